@@ -1,0 +1,30 @@
+"""Builds the compiled core; everything else is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# No -march: a wheel must run on any CPU of its architecture.
+FLAGS = ["-g0", "-fno-math-errno"] if "CFLAGS" not in os.environ else []
+
+extensions = [
+    Extension(f"squigpipe._core.{source.stem}", [str(source)], extra_compile_args=FLAGS)
+    for source in sorted(Path("shared/squigpipe/_core").glob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(  # type: ignore[no-untyped-call]
+        extensions,
+        build_dir="build/cython",
+        include_path=["shared"],
+        compiler_directives={
+            "language_level": 3,
+            "auto_pickle": False,
+            "binding": False,
+            "cdivision": True,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

@@ -1,0 +1,1 @@
+"""The compiled loops over bytes, bases and samples. Policy and wording stay in Python."""

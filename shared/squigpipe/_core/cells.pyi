@@ -1,0 +1,10 @@
+from typing import Any
+
+CONSTANT: int  # bytes, the same in every row
+INTEGERS: int  # int64; a negative one is written "."
+DECIMALS: int  # float64; NaN is written "."
+LETTERS: int  # fixed-width bytes; an empty one is written "."
+LISTS: int  # float64, cut by a rows x 2 int64 array of bounds
+
+def format_rows(rows: int, columns: list[tuple[int, Any, int, Any]]) -> bytearray:
+    """Each column is (kind, values, decimal places or width, bounds or b"")."""

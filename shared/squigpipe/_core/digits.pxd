@@ -1,0 +1,62 @@
+# Writing numbers. Every function may store up to NUMBER_ROOM bytes, whatever it keeps.
+from cpython.bytearray cimport PyByteArray_FromStringAndSize
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+from .base cimport EACH_BYTE, likely, lowest_bit
+
+
+cdef extern from *:
+    """
+    static uint32_t sq_four_digits[10000];
+    """
+    uint32_t FOUR_DIGITS "sq_four_digits"[10000]
+
+cdef enum:
+    NUMBER_ROOM = 32
+
+
+cdef inline void prepare_digits() noexcept:
+    """Fill this module's table; call it once, on import."""
+    cdef uint32_t n
+    for n in range(10000):
+        FOUR_DIGITS[n] = (
+            0x30303030U | n // 1000 | n // 100 % 10 << 8 | n // 10 % 10 << 16 | n % 10 << 24
+        )
+
+
+cdef inline bytearray scratch(Py_ssize_t size):
+    """An unfilled buffer, to be cut down to what was written."""
+    return PyByteArray_FromStringAndSize(NULL, size)
+
+
+cdef inline uint64_t eight_digits(uint32_t value) noexcept:
+    return FOUR_DIGITS[value // 10000] | <uint64_t>FOUR_DIGITS[value % 10000] << 32
+
+
+cdef inline uint8_t* put_short(uint8_t* out, uint32_t value) noexcept:
+    """A number under 10^8, without a branch on its length."""
+    cdef uint64_t text = eight_digits(value)
+    cdef int zero_bits = lowest_bit((text ^ EACH_BYTE * 48) | 1ULL << 56) & 56
+    text >>= zero_bits
+    memcpy(out, &text, 8)
+    return out + 8 - (zero_bits >> 3)
+
+
+cdef inline uint8_t* put_eight(uint8_t* out, uint32_t value) noexcept:
+    cdef uint64_t text = eight_digits(value)
+    memcpy(out, &text, 8)
+    return out + 8
+
+
+cdef inline uint8_t* put_number(uint8_t* out, uint64_t value) noexcept:
+    cdef uint64_t high
+    if likely(value < 100000000):
+        return put_short(out, <uint32_t>value)
+    high = value // 100000000
+    if high < 100000000:
+        out = put_short(out, <uint32_t>high)
+    else:
+        out = put_short(out, <uint32_t>(high // 100000000))
+        out = put_eight(out, <uint32_t>(high % 100000000))
+    return put_eight(out, <uint32_t>(value % 100000000))

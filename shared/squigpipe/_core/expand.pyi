@@ -1,0 +1,18 @@
+class RowCursor:
+    def __init__(
+        self,
+        operations: bytes,
+        first_index: int,
+        step: int,
+        sample: int,
+        lead: int,
+        tail: int,
+        skip_silent: bool,
+    ) -> None:
+        """Rows in signal order, with `lead` and `tail` rows without signal around them."""
+
+    def text(self, prefix: bytes, size: int) -> bytearray:
+        """About `size` bytes of four-column rows; empty at the end."""
+
+    def arrays(self, rows: int) -> tuple[bytes, int]:
+        """A 3 x `rows` int64 array of indices, starts and ends, and how many are filled."""

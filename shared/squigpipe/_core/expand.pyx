@@ -1,0 +1,133 @@
+"""Operations to rows, a bounded number at a time, so that an intron needs no memory."""
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.string cimport memcpy, memset
+
+from .base cimport MAX_COORDINATE, MAX_RECORD, MAX_RUN, Text, begin, blank, likely
+from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
+from .runs cimport DELETION, KIND_SHIFT, MATCH, words
+
+prepare_digits()
+
+cdef enum:
+    SHORT_NAME = 48  # up to here, one copy of a fixed size is quicker than one that fits
+
+
+cdef struct State:
+    const uint32_t* at
+    const uint32_t* end
+    int64_t index, step, sample
+    int64_t silent  # rows without signal that come next
+    int64_t tail  # and after the last operation
+    bint skip_silent
+
+
+cdef inline int64_t advance(State* state) noexcept:
+    """Step to the next row: its dwell, 0 without signal, or -1 at the end."""
+    cdef uint32_t item
+    while True:
+        if state.silent:
+            if not state.skip_silent:
+                state.silent -= 1
+                state.index += state.step
+                return 0
+            state.index += state.step * state.silent
+            state.silent = 0
+        if state.at == state.end:
+            if not state.tail:
+                return -1
+            state.silent, state.tail = state.tail, 0
+            continue
+        item = state.at[0]
+        state.at += 1
+        if likely(item >> KIND_SHIFT == MATCH):
+            state.index += state.step
+            state.sample += item
+            return item
+        if item >> KIND_SHIFT == DELETION:
+            state.silent = item & MAX_RUN
+        else:
+            state.sample += item & MAX_RUN
+
+
+@cython.final
+cdef class RowCursor:
+    cdef bytes operations
+    cdef State state
+
+    def __cinit__(
+        self, bytes operations, int64_t first_index, int step, int64_t sample,
+        int64_t lead, int64_t tail, bint skip_silent,
+    ):
+        cdef Py_ssize_t count
+        if abs(step) != 1 or min(first_index, sample, lead, tail) < 0:
+            raise ValueError("a coordinate is negative")
+        if max(first_index, sample, lead, tail) > MAX_COORDINATE:
+            raise ValueError("a coordinate is too large")
+        self.operations = operations
+        self.state.at = words(operations, &count)
+        self.state.end = self.state.at + count
+        self.state.index, self.state.step, self.state.sample = first_index - step, step, sample
+        self.state.silent, self.state.tail, self.state.skip_silent = lead, tail, skip_silent
+
+    def text(self, bytes prefix, Py_ssize_t size):
+        cdef Text name = begin(prefix)
+        cdef Py_ssize_t length = len(prefix)
+        cdef uint8_t[SHORT_NAME] padded
+        if not 0 < size <= MAX_RECORD:
+            raise ValueError("size out of range")
+        cdef bytearray text = scratch(size + length + SHORT_NAME + 4 * NUMBER_ROOM)
+        cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
+        cdef uint8_t* out = first
+        cdef State state = self.state
+        cdef int64_t dwell
+        memset(padded, 0, SHORT_NAME)
+        memcpy(padded, name, min(length, SHORT_NAME))
+        while out - first < size:
+            dwell = advance(&state)
+            if dwell < 0:
+                break
+            if likely(length <= SHORT_NAME):
+                memcpy(out, padded, SHORT_NAME)
+            else:
+                memcpy(out, name, length)
+            out = put_number(out + length, state.index)
+            if likely(dwell):
+                out[0] = c"\t"
+                out = put_number(out + 1, state.sample - dwell)
+                out[0] = c"\t"
+                out = put_number(out + 1, state.sample)
+                out[0] = c"\n"
+                out += 1
+            else:
+                memcpy(out, b"\t.\t.\n", 5)
+                out += 5
+        self.state = state
+        PyByteArray_Resize(text, out - first)
+        return text
+
+    def arrays(self, Py_ssize_t rows):
+        if not 0 < rows <= MAX_RECORD:
+            raise ValueError("rows out of range")
+        cdef bytes storage = blank(24 * rows)
+        cdef int64_t* indices = <int64_t*>begin(storage)
+        cdef int64_t* starts = indices + rows
+        cdef int64_t* ends = starts + rows
+        cdef State state = self.state
+        cdef Py_ssize_t count = 0
+        cdef int64_t dwell
+        while count < rows:
+            dwell = advance(&state)
+            if dwell < 0:
+                break
+            indices[count] = state.index
+            starts[count] = state.sample - dwell if dwell else -1
+            ends[count] = state.sample if dwell else -1
+            count += 1
+        self.state = state
+        if count < rows:
+            memset(indices + count, 0, 8 * (rows - count))
+            memset(starts + count, 0, 8 * (rows - count))
+            memset(ends + count, 0, 8 * (rows - count))
+        return storage, count

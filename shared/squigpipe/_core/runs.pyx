@@ -1,0 +1,94 @@
+"""The builder through which every reader and transform makes canonical operations."""
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from libc.stdint cimport int64_t, uint32_t
+
+from .base cimport MAX_COORDINATE, MAX_RECORD, MAX_RUN, MAX_SPAN, Text, copy
+
+from squigpipe.errors import fault
+
+LIMITS = (MAX_COORDINATE, MAX_RUN, MAX_SPAN, MAX_RECORD)
+
+
+@cython.final
+cdef class Runs:
+    """Gaps wait in the tail until a match follows, so they merge and never reach an end."""
+
+    def __dealloc__(self):
+        PyMem_Free(self.items)
+
+    cdef int reserve(self, Py_ssize_t extra) except -1:
+        cdef Py_ssize_t capacity
+        cdef void* grown
+        if self.size + extra <= self.capacity:
+            return 0
+        if self.matches + self.deleted > MAX_SPAN:
+            raise fault("span-limit", self.matches + self.deleted, MAX_SPAN)
+        capacity = max(self.size + extra, self.capacity + self.capacity // 2, 256)
+        grown = PyMem_Realloc(self.items, capacity * sizeof(uint32_t))
+        if grown == NULL:
+            raise MemoryError()
+        self.items, self.capacity = <uint32_t*>grown, capacity
+        return 0
+
+    cdef int close_gap(self) except -1:
+        """Write the waiting gap; the caller adds a match next."""
+        cdef int64_t positions = self.tail_positions, samples = self.tail_samples
+        self.tail_positions = self.tail_samples = 0
+        if self.size == 0:
+            self.lead_positions += positions
+            self.lead_samples += samples
+            return 0
+        if self.matches + self.deleted + positions > MAX_SPAN:
+            raise fault("span-limit", self.matches + self.deleted + positions, MAX_SPAN)
+        if samples > MAX_RUN:
+            raise fault("run-limit", samples, MAX_RUN)
+        self.reserve(2)
+        if positions:
+            self.items[self.size] = <uint32_t>DELETION << KIND_SHIFT | <uint32_t>positions
+            self.size += 1
+            self.deleted += positions
+        if samples:
+            self.items[self.size] = <uint32_t>INSERTION << KIND_SHIFT | <uint32_t>samples
+            self.size += 1
+            self.samples += samples
+        return 0
+
+    cpdef int add_gap(self, int64_t positions, int64_t samples) except -1:
+        """Add positions without signal, and samples without a position."""
+        if positions < 0 or samples < 0:
+            raise ValueError("a gap cannot be negative")
+        if positions > MAX_COORDINATE - self.tail_positions:
+            raise fault("span-limit", positions, MAX_SPAN)
+        if samples > MAX_COORDINATE - self.tail_samples:
+            raise fault("run-limit", samples, MAX_RUN)
+        self.tail_positions += positions
+        self.tail_samples += samples
+        return 0
+
+    cpdef int add_position(self, int64_t dwell) except -1:
+        """Add one position that takes `dwell` samples."""
+        if dwell == 0:
+            return self.add_gap(1, 0)
+        if dwell < 0:
+            raise ValueError("a dwell cannot be negative")
+        if dwell > MAX_RUN:
+            raise fault("run-limit", dwell, MAX_RUN)
+        self.close_gap()
+        self.reserve(1)
+        self.items[self.size] = <uint32_t>dwell
+        self.size += 1
+        self.matches += 1
+        self.samples += dwell
+        return 0
+
+    @property
+    def positions(self):
+        return self.matches + self.deleted
+
+    def operations(self):
+        if self.matches + self.deleted > MAX_SPAN:
+            raise fault("span-limit", self.matches + self.deleted, MAX_SPAN)
+        if self.size == 0:
+            return b""
+        return copy(<Text>self.items, <Text>(self.items + self.size))

@@ -1,0 +1,10 @@
+from squigpipe._core.runs import Runs
+
+NO_FINAL_COMMA: int
+ZERO_COUNT: int
+LOOSE_GAPS: int
+
+def parse_ss(data: bytes, start: int, stop: int) -> tuple[Runs, int, int, int]:
+    """The runs, the dialect flags, the number of `,` operations, and a leading `I` count."""
+
+def format_ss(before: bytes, operations: bytes, after: bytes) -> bytearray: ...
