@@ -1,0 +1,1 @@
+"""Bytes in and bytes out: files, pipes, compression, encodings and shards."""

@@ -1,0 +1,140 @@
+"""gzip and BGZF, on libdeflate where blocks allow it."""
+
+import struct
+import zlib
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import deflate
+
+from squigpipe.errors import fault
+from squigpipe.streams import raw
+from squigpipe.streams.raw import ByteStream
+
+GZIP_MAGIC = b"\x1f\x8b"
+BGZF_MAGIC = b"\x1f\x8b\x08\x04"
+BGZF_HEADER_SIZE = 18
+BGZF_MAX_BLOCK = 1 << 16
+_BGZF_FIELD = b"\x06\x00BC\x02\x00"
+_BGZF_HEADER = BGZF_MAGIC + b"\0\0\0\0\0\xff" + _BGZF_FIELD
+BGZF_EOF = _BGZF_HEADER + b"\x1b\x00\x03\x00" + bytes(8)
+_BGZF_PAYLOAD = 0xFF00
+_BLOCKS_PER_THREAD = 8
+
+Mapper = Callable[[Callable[[Any], bytes], Iterable[Any]], Iterable[bytes]]
+
+
+@contextmanager
+def _mapper(threads: int) -> Iterator[Mapper]:
+    """`map`, spread over extra threads when there are any."""
+    if not threads:
+        yield map
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads + 1) as pool:
+        yield pool.map
+
+
+def bgzf_block_size(data: bytes, offset: int = 0) -> int:
+    """The size of the BGZF block whose header is at `offset`; 0 if none is."""
+    if (
+        len(data) - offset >= BGZF_HEADER_SIZE
+        and data.startswith(BGZF_MAGIC, offset)
+        and data.startswith(_BGZF_FIELD, offset + 10)
+    ):
+        return data[offset + 16] + (data[offset + 17] << 8) + 1
+    return 0
+
+
+def inflate_block(block: bytes) -> bytes:
+    size = int.from_bytes(block[-4:], "little")
+    if len(block) < len(BGZF_EOF) or size > BGZF_MAX_BLOCK:
+        raise fault("corrupt", "a BGZF block has an impossible size")
+    try:
+        # libdeflate's wrapper does not look inside a block that claims to be empty.
+        return deflate.gzip_decompress(block) if size else zlib.decompress(block, 31)  # type: ignore[return-value]
+    except (deflate.DeflateError, zlib.error):
+        raise fault("corrupt", "a BGZF block fails its checksum") from None
+
+
+def decompress(stream: ByteStream, threads: int = 0) -> Generator[bytes, None, None]:
+    """Any series of gzip members and BGZF blocks."""
+    needs_eof = False
+    with _mapper(threads) as mapper:
+        while stream.fill(1):
+            size = bgzf_block_size(stream.peek(BGZF_HEADER_SIZE))
+            if not size:
+                yield from _inflate_member(stream)
+                needs_eof = False
+                continue
+            if not stream.fill(size):
+                raise fault("truncated", "it ends inside a compressed block")
+            blocks: list[bytes] = []
+            while 0 < size <= stream.waiting and len(blocks) < _BLOCKS_PER_THREAD * (threads + 1):
+                blocks.append(stream.take(size))
+                size = bgzf_block_size(stream.data, stream.position)
+            needs_eof = blocks[-1][-4:] != bytes(4)
+            if data := b"".join(mapper(inflate_block, blocks)):
+                yield data
+    if needs_eof:
+        raise missing_eof()
+
+
+def missing_eof() -> Exception:
+    return fault("truncated", "the BGZF end-of-file (EOF) block is missing")
+
+
+def _inflate_member(stream: ByteStream) -> Iterator[bytes]:
+    inflater = zlib.decompressobj(31)
+    pending, data = b"", b""
+    while not inflater.eof:
+        if not pending and not data:
+            if not stream.fill(1):
+                raise fault("truncated", "it ends inside a gzip stream")
+            pending = stream.take(stream.waiting)
+        try:
+            data = inflater.decompress(pending, raw.CHUNK_SIZE)
+        except zlib.error as error:
+            raise fault("corrupt", f"gzip: {error}") from None
+        pending = inflater.unconsumed_tail
+        if data:
+            yield data
+    stream.data, stream.position = inflater.unused_data, 0
+
+
+def _deflate_block(level: int, data: memoryview) -> bytes:
+    if level:
+        body = (deflate.deflate_compress(data, level),)
+    else:
+        body = (struct.pack("<BHH", 1, len(data), len(data) ^ 0xFFFF), data)  # type: ignore[assignment]
+    size = struct.pack("<H", sum(map(len, body)) + BGZF_HEADER_SIZE + 7)
+    trailer = struct.pack("<II", deflate.crc32(data), len(data))
+    return b"".join((_BGZF_HEADER, size, *body, trailer))
+
+
+class BgzfCompressor:
+    def __init__(self, sink: Callable[[bytes], object], level: int, threads: int) -> None:
+        self._sink = sink
+        self._deflate = partial(_deflate_block, level)
+        self._batch = _BGZF_PAYLOAD * 4 * (threads + 1)
+        self._pieces: list[bytes | bytearray] = []
+        self._size = 0
+        self._threads = threads
+
+    def write(self, data: bytes | bytearray) -> None:
+        self._pieces.append(data)
+        self._size += len(data)
+        if self._size >= self._batch:
+            self.flush(whole_blocks=True)
+
+    def flush(self, whole_blocks: bool = False) -> None:
+        data = memoryview(b"".join(self._pieces))
+        self._size = len(data) % _BGZF_PAYLOAD if whole_blocks else 0
+        stop = len(data) - self._size
+        self._pieces = [bytes(data[stop:])]
+        blocks = [data[at : min(at + _BGZF_PAYLOAD, stop)] for at in range(0, stop, _BGZF_PAYLOAD)]
+        with _mapper(self._threads) as mapper:
+            self._sink(b"".join(mapper(self._deflate, blocks)))

@@ -1,0 +1,117 @@
+"""Text as people save it, turned into UTF-8 lines that each end in one newline."""
+
+import codecs
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from squigpipe._core.lines import split_lines
+from squigpipe.errors import Location, RecordError, fault
+from squigpipe.limits import MAX_RECORD
+from squigpipe.streams import compression
+from squigpipe.streams.raw import ByteStream, RawInput
+
+# Whole lines are data[start:stop]; passing offsets spares a copy of every chunk.
+Block = tuple[bytes, int, int]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """The encoding that the first four bytes show, unless it is a superset of ASCII."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in head[:4]]
+    if zeros == [False, True, False, True]:
+        return "utf-16-le"
+    return "utf-16-be" if zeros == [True, False, True, False] else None
+
+
+def _recode(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    try:
+        for text in codecs.iterdecode(chunks, encoding):
+            yield text.encode()
+    except UnicodeError as error:
+        raise fault("encoding", f"{encoding.upper()} ({error})") from None
+
+
+def _unix_newlines(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for chunk in chunks:
+        if after_return and chunk.startswith(b"\n"):
+            chunk = chunk[1:]
+        after_return = chunk.endswith(b"\r")
+        if b"\r" in chunk:
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield chunk
+
+
+class TextStream:
+    def __init__(self, stream: ByteStream) -> None:
+        self.encoding = wide_encoding(stream.peek(4))
+        if stream.peek(3) == codecs.BOM_UTF8:
+            stream.take(3)
+        chunks = _recode(stream, self.encoding) if self.encoding else stream
+        self._blocks = self._whole_lines(_unix_newlines(chunks))
+        self._peeked: deque[Block] = deque()
+        self._unterminated: Block | None = None
+        # True once the reader has been given a last line that had no newline.
+        self.lacks_newline = False
+
+    def _whole_lines(self, chunks: Iterable[bytes]) -> Iterator[Block]:
+        partial = bytearray()
+        for chunk in chunks:
+            start, stop = 0, chunk.rfind(b"\n") + 1
+            if partial and stop:
+                start = chunk.index(b"\n") + 1
+                partial += chunk[:start]
+                line, partial = bytes(partial), bytearray()
+                yield line, 0, len(line)
+            if start < stop:
+                yield chunk, start, stop
+            partial += memoryview(chunk)[stop:]
+            if len(partial) > MAX_RECORD:
+                raise fault("record-limit", MAX_RECORD)
+        # Ctrl-Z is how some Windows programs end a text file.
+        if partial and partial != b"\x1a":
+            partial += b"\n"
+            self._unterminated = (bytes(partial), 0, len(partial))
+            yield self._unterminated
+
+    def peek_lines(self) -> Iterator[bytes]:
+        """Lines from the start, which `blocks` will give again."""
+        for block in self._blocks:
+            self._peeked.append(block)
+            data, start, stop = block
+            while start < stop:
+                end = data.index(b"\n", start)
+                yield data[start:end].removeprefix(codecs.BOM_UTF8)
+                start = end + 1
+
+    def blocks(self) -> Iterator[Block]:
+        while block := self._peeked.popleft() if self._peeked else next(self._blocks, None):
+            self.lacks_newline = block is self._unterminated
+            yield block
+
+    def lines(self) -> Iterator[bytes]:
+        for block in self.blocks():
+            yield from split_lines(*block)
+
+
+def side_file_lines(path: str) -> Iterator[bytes]:
+    """The trimmed lines of a file such as BED or FASTA, however it was saved."""
+    file = RawInput.open(path)
+    try:
+        stream = ByteStream(file.chunks())
+        if stream.peek(2) == compression.GZIP_MAGIC:
+            stream = ByteStream(compression.decompress(stream))
+        yield from map(bytes.strip, TextStream(stream).lines())
+    except RecordError as error:
+        raise error.at(Location(file.name)) from None
+    finally:
+        file.close()
