@@ -1,0 +1,34 @@
+"""The reader for whatever a source turns out to hold."""
+
+from typing import Any, NamedTuple
+
+from squigpipe.formats.reader import Reader
+from squigpipe.formats.sam import SamOptions, SamReader
+from squigpipe.formats.sniff import SAM_FAMILY, Format
+from squigpipe.formats.source import Source
+from squigpipe.report import Report
+from squigpipe.streams.diskmap import DiskMap
+
+
+class ReadOptions(NamedTuple):
+    sam: SamOptions = SamOptions()
+    contig_lengths: dict[str, int] | None = None  # for tables that do not give them
+    read_names: DiskMap[str] | None = None  # by eventalign's read_index
+
+
+def reader_for(source: Source, report: Report, options: ReadOptions) -> Reader[Any]:
+    # Each format is imported when it turns up, which keeps start-up short.
+    if source.format in SAM_FAMILY:
+        return SamReader(source, report, options.sam)
+    if source.format is Format.PAF:
+        from squigpipe.formats.paf import PafReader
+
+        return PafReader(source, report)
+    if source.format is Format.TSV:
+        from squigpipe.formats.tsv import TsvReader
+
+        return TsvReader(source, report, options.contig_lengths)
+    from squigpipe.formats.eventalign import EventalignOptions, EventalignReader
+
+    eventalign = EventalignOptions(options.read_names, options.sam.moves.rna)
+    return EventalignReader(source, report, options.contig_lengths, eventalign)

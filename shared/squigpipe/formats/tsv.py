@@ -1,0 +1,209 @@
+"""f5c's four-column TSV, and the context lines that make it lossless."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING, NamedTuple
+
+from squigpipe import orientation
+from squigpipe._core.tsv_rows import TsvRows
+from squigpipe.alignment import SignalAlignment, checked, row_cursor, target_range
+from squigpipe.errors import Skipped, fault
+from squigpipe.formats import dialect
+from squigpipe.formats.rows import Group, Key, Layout, RowReader
+from squigpipe.formats.sniff import TSV_COLUMNS
+from squigpipe.formats.source import Source
+from squigpipe.limits import MAX_SPAN
+from squigpipe.names import to_bytes, to_text
+from squigpipe.report import Report
+from squigpipe.streams import raw
+from squigpipe.streams.diskmap import DiskMap
+from squigpipe.streams.output import Output
+
+if TYPE_CHECKING:
+    from squigpipe.columns import Table
+    from squigpipe.signal.levels import Signal
+
+_TAG = rb"[A-Za-z]\w:[AifZHB]:"
+_NUMBER_NAMES = ("len_raw_signal", "len_kmer", "mapq", "rna")
+_TEXT_NAMES = ("ref_id", "strand")
+
+
+class Context(NamedTuple):
+    numbers: dict[str, int]
+    texts: dict[str, str]
+    tags: tuple[str, ...]
+
+
+_NO_CONTEXT = Context({}, {}, ())
+
+
+class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
+    def __init__(self, source: Source, report: Report, lengths: dict[str, int] | None) -> None:
+        super().__init__(source, report)
+        self._lengths = lengths
+        # Whether each read's rows were whole, to notice a table that has been sorted.
+        self._seen: DiskMap[bool] = DiskMap()
+
+    def new_scanner(self, layout: Layout, key: Key) -> TsvRows:
+        return TsvRows(layout.columns, len(layout.names), key)
+
+    def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
+        if missing := [name for name in TSV_COLUMNS if name not in names]:
+            needed = " ".join(TSV_COLUMNS)
+            raise fault("missing-column", f"the header lacks {missing[0]}; it needs {needed}")
+        wanted = (TSV_COLUMNS[0], "contig", "strand", *TSV_COLUMNS[1:])
+        return (*(names.index(name) if name in names else -1 for name in wanted), -1)
+
+    def default_names(self, row: list[bytes]) -> tuple[str, ...]:
+        return TSV_COLUMNS + ("",) * (len(dialect.trimmed(row)) - 4)
+
+    def parse_context(self, fields: list[bytes]) -> list[bytes] | None:
+        if not fields or not re.match(rb"##\S", fields[0]):
+            return None
+        values = [field for field in fields[1:] if field.lower() not in dialect.MISSING]
+        if values and not any(re.match(rb"\w+=|" + _TAG, value) for value in values):
+            return None
+        return [fields[0][2:], *values]
+
+    def on_unused_context(self, name: bytes) -> None:
+        self._seen.add(to_text(name), False)
+
+    def items(self) -> Iterator[Group[TsvRows]]:
+        with closing(self._seen):
+            yield from self.groups()
+
+    def original(self, item: Group[TsvRows]) -> bytes:
+        return b"".join(item.text or ())
+
+    def _check_together(self, group: Group[TsvRows], name: str) -> None:
+        """A read may come again whole, as after `cat`, or behind a context line."""
+        whole = min(group.rows.first_index, group.rows.last_index) == 0
+        earlier = self._seen.get(name)
+        if earlier and not group.context and not (whole and earlier[-1]):
+            raise fault("rows-scattered")
+        if not earlier or earlier[-1] != whole:
+            self._seen.add(name, whole)
+
+    def decode(self, item: Group[TsvRows]) -> SignalAlignment:
+        rows, runs = item.rows, item.rows.runs
+        name = to_text(item.key[0])
+        if rows.fault:
+            self._seen.add(name, False)
+            raise rows.fault
+        self._check_together(item, name)
+        numbers, texts, tags = _read_context(item.context) if item.context else _NO_CONTEXT
+        if not runs.matches:
+            raise Skipped("no-signal")
+        _, contig, strand_column = item.key
+        target = texts.get("ref_id", name) if contig in (b"", b".") else to_text(contig)
+        strand = (
+            texts.get("strand", "+") if strand_column in (b"", b".") else to_text(strand_column)
+        )
+        if strand not in ("+", "-"):
+            raise fault("bad-field", "strand", "+ or -", strand[:24])
+        minus = strand == "-"
+        rna = orientation.is_rna(rows.step < 0, minus) if rows.step else bool(numbers.get("rna"))
+        if numbers.get("rna", rna) != rna:
+            raise fault("bad-context", f"rna={numbers['rna']} goes against the order of the rows")
+        falling = orientation.positions_fall(rna, minus)
+        low, high = target_range(runs, rows.first_index + falling, falling)
+        length = numbers.get("len_kmer") or max(rows.first_index, rows.last_index) + 1
+        if self._lengths is not None and target != name and "len_kmer" not in numbers:
+            length = contig_length(self._lengths, target)
+        end = runs.lead_samples + runs.samples
+        alignment = SignalAlignment(
+            name, numbers.get("len_raw_signal", end), runs.lead_samples, end, strand, target,
+            length, low, high, rna, runs.matches, runs.operations(), tags, numbers.get("mapq", 255),
+        )  # fmt: skip
+        if length > MAX_SPAN and alignment.in_read_space:
+            raise fault("span-limit", length, MAX_SPAN)
+        return checked(alignment)
+
+
+def contig_length(lengths: dict[str, int], contig: str) -> int:
+    if contig not in lengths:
+        raise fault("unknown-contig", contig, "--ref; give the reference that was aligned to")
+    return lengths[contig]
+
+
+def _read_context(fields: list[bytes]) -> Context:
+    numbers, texts, tags = {}, {}, []
+    for field in fields[1:]:
+        key, _, value = field.partition(b"=")
+        name = to_text(key)
+        if min(field) < 32:
+            raise fault("control-character", field[:24])
+        if re.match(_TAG, field) and not field.startswith(b"ss:Z:"):
+            tags.append(to_text(field))
+        elif name in _NUMBER_NAMES:
+            numbers[name] = dialect.whole_number(value, name)
+        elif name in _TEXT_NAMES and value:
+            texts[name] = to_text(value)
+        else:
+            known = ", ".join(_NUMBER_NAMES + _TEXT_NAMES)
+            raise fault("bad-context", f"expected a tag or one of {known}, found '{name[:24]}'")
+    if numbers.get("mapq", 0) > 255:
+        raise fault("bad-context", f"mapq={numbers['mapq']} is over 255")
+    return Context(numbers, texts, tuple(tags))
+
+
+class TsvOptions(NamedTuple):
+    header: bool = True
+    context: bool = True
+    skip_deleted: bool = False
+
+
+class TsvWriter:
+    def __init__(self, output: Output, options: TsvOptions, table: "Table | None" = None) -> None:
+        self._write, self._options, self._table = output.write, options, table
+        self._header_due = options.header
+        self._previous = ""
+
+    def start(self) -> None:
+        """Write the header, which waits so that a run that fails at once prints nothing."""
+        if self._header_due:
+            names = self._table.names if self._table else TSV_COLUMNS
+            self._write("\t".join(names).encode() + b"\n")
+            self._header_due = False
+
+    def write(self, alignment: SignalAlignment, signal: "Signal | None" = None) -> None:
+        in_read = alignment.in_read_space
+        # Look-ups can fail, so they come before the first byte.
+        chunks = self._table.text(alignment, signal) if self._table else None
+        if self._header_due:
+            self.start()
+        if self._options.context and (context := self._context_line(alignment, in_read)):
+            self._write(context)
+        self._previous = alignment.read_id
+        if chunks is not None:
+            for chunk in chunks:
+                self._write(chunk)
+            return
+        cursor = row_cursor(alignment, in_read, self._options.skip_deleted)
+        prefix = to_bytes(alignment.read_id + "\t")
+        while rows := cursor.text(prefix, raw.CHUNK_SIZE):
+            self._write(rows)
+
+    def _context_line(self, alignment: SignalAlignment, in_read: bool) -> bytes:
+        (name, samples, _, end, strand, target, length, low, high, rna, _, _, tags, mapq,
+         _) = alignment  # fmt: skip
+        if in_read and not self._options.skip_deleted:
+            low, high = 0, length
+        values = []
+        if samples != end:
+            values.append(f"len_raw_signal={samples}")
+        if strand != "+":
+            values.append(f"strand={strand}")
+        if target != name:
+            values.append(f"ref_id={target}")
+        if length != high:
+            values.append(f"len_kmer={length}")
+        if mapq != 255:
+            values.append(f"mapq={mapq}")
+        if rna and high - low == 1:
+            values.append("rna=1")
+        # Rows would pass for a comment, or for the rest of an earlier alignment.
+        if not (values or tags or name == self._previous or low or name[0] == "#"):
+            return b""
+        return to_bytes("\t".join((f"##{name}", *values, *tags)) + "\n")

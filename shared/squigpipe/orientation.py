@@ -1,0 +1,42 @@
+"""The direction rules. Signal order is the one order that every format agrees on.
+
+DNA goes through the pore 5' first and RNA 3' first, while reads are stored 5' first, and
+reversed once more on the minus strand.
+"""
+
+_COMPLEMENT = bytes.maketrans(b"ACGTUMRWSYKVHDB", b"TGCAAKYWSRMBDHV")
+
+
+def positions_fall(rna: bool, minus: bool) -> bool:
+    """Do positions, and so SEQ and the CIGAR, run against the signal?"""
+    return rna != minus
+
+
+def is_rna(falling: bool, minus: bool) -> bool:
+    return falling != minus
+
+
+def is_minus(falling: bool, rna: bool) -> bool:
+    return falling != rna
+
+
+def event_numbers_rise(minus: bool) -> bool:
+    """f5c numbers events along the read, so they rise down its table on the plus strand."""
+    return not minus
+
+
+def kmer_shift(offset: int, kmer: int, minus: bool) -> int:
+    """How far left of a base its k-mer starts, with the base `offset` from the k-mer's 5' end."""
+    return kmer - 1 - offset if minus else offset
+
+
+def complement(letters: bytes) -> bytes:
+    return letters.translate(_COMPLEMENT)
+
+
+def as_basecalled(
+    stored: bytes, leading_clip: int, read_length: int, minus: bool, padding: bytes
+) -> bytes:
+    """Per-base values of a SAM record in the read's own order, padded where hard-clipped."""
+    whole = (padding * leading_clip + stored).ljust(read_length, padding)
+    return whole[::-1] if minus else whole

@@ -1,0 +1,1 @@
+"""Raw signal: fetching it, and the levels between boundaries."""
