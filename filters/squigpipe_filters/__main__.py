@@ -1,0 +1,3 @@
+from squigpipe_filters import launch
+
+launch.squigpipe()

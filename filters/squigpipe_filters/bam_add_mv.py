@@ -1,0 +1,81 @@
+from contextlib import closing
+from typing import Annotated, NamedTuple
+
+from typer import Option
+
+from squigpipe._core.records import Record
+from squigpipe.errors import UsageError
+from squigpipe.formats.moves import MAX_STRIDE, MoveOptions
+from squigpipe.formats.readers import ReadOptions
+from squigpipe.formats.sam import SamOptions, SamReader, Use
+from squigpipe.formats.sniff import SAM_FAMILY, Format
+from squigpipe.join import AlignmentIndex, BasecallIndex
+from squigpipe.retag import EncodeOptions, MoveTagger
+from squigpipe_filters.common.command import command
+from squigpipe_filters.common.joining import index_second, load_second, open_second
+from squigpipe_filters.common.options import Force, SourceKmer
+from squigpipe_filters.common.records import OutputFormat, RecordOutput, SamOutput, retag
+from squigpipe_filters.common.run import Run
+
+
+class Source(NamedTuple):
+    path: Annotated[
+        str,
+        Option(
+            "--from",
+            metavar="SOURCE",
+            help="The basecaller's SAM, BAM or CRAM, or read-space PAF or TSV; in any order.",
+        ),
+    ]
+    stride: Annotated[
+        int | None,
+        Option(
+            "--stride",
+            metavar="N",
+            min=1,
+            max=MAX_STRIDE,
+            help="The stride to encode PAF or TSV with. By default it is inferred from the dwells.",
+        ),
+    ] = None
+    snap: Annotated[
+        bool,
+        Option("--snap", help="Shift boundaries as little as possible to fit a 0/1 move table."),
+    ] = False
+    kmer: SourceKmer = None
+
+
+@command()
+def bam_add_mv(
+    run: Run, source: Source, sam: SamOutput, force: Force = False, kind: OutputFormat = None
+) -> None:
+    """Give SAM, BAM or CRAM records the mv, ts, ns, sp and pi tags that SOURCE holds for them."""
+    # sp is copied as it is, so there is no assumption about it to report.
+    options = ReadOptions(SamOptions(Use.mv, MoveOptions(split_offset=0)))
+    reader = open_second(run, source.path, (*SAM_FAMILY, Format.PAF, Format.TSV), options)
+    index: AlignmentIndex | BasecallIndex
+    if isinstance(reader, SamReader):
+        if source.stride or source.snap or source.kmer:
+            raise UsageError("--stride, --snap and -k are for PAF or TSV; move tables are copied")
+        index = basecalls = run.stack.enter_context(closing(BasecallIndex()))
+        load_second(run, reader, lambda item: basecalls.add(reader, item))
+        groups = list(basecalls.rna_groups.values())
+    else:
+        index, groups = (
+            index_second(run, reader, in_read_space=True, find_stride=not source.stride),
+            [],
+        )
+    tagger = MoveTagger(index, EncodeOptions(source.stride, source.snap, source.kmer), force)
+
+    def tagged(record: Record) -> bytes:
+        if "mv" in record.tags and not force:
+            run.report.note("already-tagged")
+            return record.data
+        return tagger.tagged(record)
+
+    retag(run, RecordOutput(run, kind, sam, groups), tagged)
+    if 1 in tagger.inferred_strides:
+        run.report.remarks.append("dwells share no stride, so 1 was used (--stride sets another)")
+    if tagger.snapped:
+        run.report.remarks.append(
+            f"{tagger.snapped} snapped; the largest shift is {tagger.largest_shift} samples"
+        )

@@ -1,0 +1,29 @@
+"""Every command, by purpose. Nothing here imports one."""
+
+PURPOSES = {
+    "Convert": {
+        "mv2tsv": "move tables to a TSV with a row per base",
+        "mv2paf": "move tables to PAF with an ss tag",
+        "tsv2paf": "TSV or eventalign TSV to PAF",
+        "paf2tsv": "PAF to a TSV with a row per position",
+        "sam2paf": "ss and si tags to PAF",
+    },
+    "Place on a reference": {
+        "ss-realign": "move tables onto the reference, along each CIGAR",
+    },
+    "Add tags to records": {
+        "bam-add-mv": "restore or encode move tables",
+        "bam-add-ss": "add ss and si tags from PAF",
+    },
+    "Use the raw signal": {
+        "ss-signal": "current levels per position, as TSV or Parquet",
+        "paf2eventalign": "write f5c's eventalign TSV",
+        "ss-plot": "draw a read or a pile-up",
+    },
+    "Inspect": {
+        "ss-validate": "check signal alignments and list every finding",
+        "ss-stats": "summarise reads and dwells",
+    },
+}
+
+SUMMARIES = {name: summary for group in PURPOSES.values() for name, summary in group.items()}

@@ -1,0 +1,43 @@
+"""The second input of the commands that have `--from`."""
+
+from collections import deque
+from collections.abc import Callable, Collection
+from contextlib import closing
+from typing import Any
+
+from squigpipe.errors import SquigpipeError, UsageError
+from squigpipe.formats.reader import Item, Reader
+from squigpipe.formats.readers import ReadOptions, reader_for
+from squigpipe.formats.sniff import Format
+from squigpipe.join import AlignmentIndex
+from squigpipe.report import Report
+from squigpipe_filters.common.run import Run
+
+
+def open_second(
+    run: Run, path: str, accepted: Collection[Format], options: ReadOptions
+) -> Reader[Any]:
+    """It is read whole even in a shard, and has counts of its own."""
+    if path == "-" and "-" in run.inputs:
+        raise UsageError("--from and the input cannot both be standard input")
+    run.will_read(path, *run.inputs)
+    source = run.open_source(run.stack, path, None)
+    source.expect(accepted)
+    return reader_for(source, Report(run.common.skip_invalid), options)
+
+
+def load_second(run: Run, reader: Reader[Item], step: Callable[[Item], object]) -> None:
+    report = reader.report
+    deque(report.each(reader, step), maxlen=0)
+    if report.nothing_converted:
+        raise SquigpipeError(f"--from has nothing to give: {report.summary()}")
+    if summary := report.summary():
+        run.report.remarks.append(f"in --from: {summary}")
+
+
+def index_second(
+    run: Run, reader: Reader[Any], in_read_space: bool, find_stride: bool = False
+) -> AlignmentIndex:
+    index = run.stack.enter_context(closing(AlignmentIndex(in_read_space, find_stride)))
+    load_second(run, reader, lambda item: index.add(reader.decode(item)))
+    return index
