@@ -1,0 +1,207 @@
+"""Write the simulated example data: python examples/simulate.py [FOLDER]
+
+Nothing here comes from a sequencer. The pore model is invented, and every file says so.
+"""
+
+import random
+import sys
+import uuid
+from dataclasses import dataclass, field
+from itertools import groupby, product
+from pathlib import Path
+
+import numpy as np
+import pysam
+import pyslow5
+
+KMER, CENTRE = 5, 2
+STRIDE, RATE = 6, 5000
+OFFSET, RANGE, DIGITISATION = -240.0, 748.5, 2048.0
+GROUPS = {False: "simulated_dna_r10.4.1_sup@v5.0.0", True: "simulated_rna004_130bps_sup@v5.1.0"}
+NOTICE = "simulated by examples/simulate.py; not real data"
+_COMPLEMENT = str.maketrans("ACGT", "TGCA")
+
+
+def reverse_complement(letters: str) -> str:
+    return letters.translate(_COMPLEMENT)[::-1]
+
+
+@dataclass
+class Read:
+    name: str
+    letters: str  # 5' to 3'
+    rna: bool
+    contig: str | None = None
+    position: int = 0
+    minus: bool = False
+    cigar: str = "*"
+    # The rest is in signal order.
+    blocks: list[int] = field(default_factory=list)
+    levels: list[float] = field(default_factory=list)
+    trim: int = 0
+    parent: str | None = None
+    origin: int = 0
+
+    def sam(self, with_moves: bool = True) -> str:
+        flag = 4 if self.contig is None else 16 * self.minus
+        stored = reverse_complement(self.letters) if self.minus else self.letters
+        qualities = "".join(chr(43 + 3 * min(blocks, 6)) for blocks in self.blocks)
+        place = f"{self.contig}\t{self.position + 1}\t60" if self.contig else "*\t0\t0"
+        line = f"{self.name}\t{flag}\t{place}\t{self.cigar}\t*\t0\t0\t{stored}\t{qualities}"
+        if not with_moves:
+            return line
+        length = self.trim + STRIDE * sum(self.blocks)
+        moves = "".join(",1" + ",0" * (blocks - 1) for blocks in self.blocks)
+        line += f"\tdu:f:{length / RATE:g}\tns:i:{length}\tts:i:{self.trim}"
+        line += f"\tRG:Z:{GROUPS[self.rna]}"
+        if self.parent:
+            line += f"\tpi:Z:{self.parent}\tsp:i:{self.origin}"
+        return f"{line}\tmv:B:c,{STRIDE}{moves}"
+
+
+class Simulation:
+    def __init__(self, seed: int = 1, noise: float = 1.8, contig_length: int = 400) -> None:
+        self.random, self.noise = random.Random(seed), noise
+        weights = (3, 7, 15, 6, 2)
+        value = {"A": 0.3, "C": -0.4, "G": -1.2, "T": 1.3}
+        self.model = {
+            "".join(kmer): round(
+                90
+                + sum(weight * value[base] for weight, base in zip(weights, kmer, strict=True))
+                + self.random.uniform(-3, 3),
+                2,
+            )
+            for kmer in product("ACGT", repeat=KMER)
+        }
+        self.contigs = {name: self._letters(contig_length) for name in ("sim_dna", "sim_rna")}
+        self.reads: list[Read] = []
+        self.signals: dict[str, list[int]] = {}
+
+    def _letters(self, count: int) -> str:
+        return "".join(self.random.choices("ACGT", k=count))
+
+    def new_id(self) -> str:
+        return str(uuid.UUID(int=self.random.getrandbits(128), version=4))
+
+    def _copy(self, template: str, error_rate: float) -> tuple[str, str]:
+        """Letters with sequencing errors, and a CIGAR operator for each step."""
+        letters, steps = "", ""
+        for index, base in enumerate(template):
+            chance = self.random.random() if 5 < index < len(template) - 5 else 1
+            if chance < error_rate / 2:
+                steps += "D"
+            elif chance < error_rate:
+                letters, steps = letters + self._letters(1) + base, steps + "IM"
+            else:
+                letters, steps = letters + base, steps + "M"
+        return letters, steps
+
+    def add_read(
+        self,
+        exons: list[tuple[int, int]],
+        *,
+        rna: bool = False,
+        minus: bool = False,
+        parent: str | None = None,
+        error_rate: float = 0.02,
+    ) -> Read:
+        """A read of these parts of its contig; with none, an unmapped one."""
+        contig = "sim_rna" if rna else "sim_dna"
+        stored, steps = self._letters(4), "SSSS"
+        for number, (start, stop) in enumerate(exons):
+            letters, copied = self._copy(self.contigs[contig][start:stop], error_rate)
+            stored += letters
+            steps += "N" * (start - exons[number - 1][1] if number else 0) + copied
+        stored += self._letters(3 if exons else 80)
+        read = Read(self.new_id(), reverse_complement(stored) if minus else stored, rna)
+        if exons:
+            read.contig, read.position, read.minus = contig, exons[0][0], minus
+            read.cigar = "".join(f"{len(list(run))}{step}" for step, run in groupby(steps + "SSS"))
+        self._add_signal(read, parent)
+        self.reads.append(read)
+        return read
+
+    def _add_signal(self, read: Read, parent: str | None) -> None:
+        padded = "A" * CENTRE + read.letters + "A" * KMER
+        read.levels = [self.model[padded[i : i + KMER]] for i in range(len(read.letters))]
+        if read.rna:
+            read.levels.reverse()
+        mean_wait = 3.0 if read.rna else 1.6
+        read.blocks = [1 + int(self.random.expovariate(1 / mean_wait)) for _ in read.levels]
+        signal = self.signals.setdefault(parent or read.name, [])
+        read.trim, read.parent, read.origin = self.random.randrange(10, 60), parent, len(signal)
+        currents = [200.0] * read.trim
+        for level, blocks in zip(read.levels, read.blocks, strict=True):
+            currents += [level] * (blocks * STRIDE)
+        signal += (
+            round((current + self.random.gauss(0, self.noise)) * DIGITISATION / RANGE - OFFSET)
+            for current in currents
+        )
+
+    def header(self) -> str:
+        lines = ["@HD\tVN:1.6\tSO:coordinate"]
+        lines += (f"@SQ\tSN:{name}\tLN:{len(letters)}" for name, letters in self.contigs.items())
+        lines += (f"@RG\tID:{group}\tPL:ONT" for group in GROUPS.values())
+        return "\n".join((*lines, f"@CO\t{NOTICE}")) + "\n"
+
+    def sam(self, with_moves: bool = True) -> str:
+        reads = sorted(self.reads, key=lambda read: (read.contig or "~", read.position))
+        return self.header() + "".join(read.sam(with_moves) + "\n" for read in reads)
+
+    def write_bam(self, path: Path, with_moves: bool = True) -> None:
+        header = pysam.AlignmentHeader.from_text(self.header())
+        with pysam.AlignmentFile(str(path), "wb", header=header) as bam:
+            for line in self.sam(with_moves).splitlines():
+                if not line.startswith("@"):
+                    bam.write(pysam.AlignedSegment.fromstring(line, header))
+
+    def write_blow5(self, path: Path) -> None:
+        file = pyslow5.Open(str(path), "w")
+        file.write_header({"run_id": "simulated", "sample_id": NOTICE})
+        for name, samples in self.signals.items():
+            file.write_record(
+                {
+                    "read_id": name,
+                    "read_group": 0,
+                    "digitisation": DIGITISATION,
+                    "offset": OFFSET,
+                    "range": RANGE,
+                    "sampling_rate": float(RATE),
+                    "len_raw_signal": len(samples),
+                    "signal": np.array(samples, np.int16),
+                }
+            )
+        file.close()
+
+    def write(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "calls.sam").write_text(self.sam())
+        self.write_bam(folder / "calls.bam")
+        self.write_bam(folder / "minimap2.bam", with_moves=False)
+        self.write_blow5(folder / "signal.blow5")
+        (folder / "ref.fa").write_text(
+            "".join(f">{name} {NOTICE}\n{letters}\n" for name, letters in self.contigs.items())
+        )
+        (folder / "pore.model").write_text(
+            f"#{NOTICE}\n#k\t{KMER}\nkmer\tlevel_mean\tlevel_stdv\n"
+            + "".join(f"{kmer}\t{level:.2f}\t1.80\n" for kmer, level in self.model.items())
+        )
+
+
+def example(noise: float = 1.8, error_rate: float = 0.02) -> Simulation:
+    """DNA on both strands, a read split in two, spliced RNA on both strands, an unmapped read."""
+    run = Simulation(noise=noise)
+    for number in range(10):
+        start = 20 + 7 * number
+        run.add_read([(start, start + 160)], minus=number % 2 == 1, error_rate=error_rate)
+    parent = run.new_id()
+    for minus in (False, True):
+        run.add_read([(95, 260)], minus=minus, parent=parent, error_rate=error_rate)
+    for start, minus in ((30, False), (40, False), (50, True)):
+        run.add_read([(start, 120), (240, 330)], rna=True, minus=minus, error_rate=error_rate)
+    run.add_read([])
+    return run
+
+
+if __name__ == "__main__":
+    example().write(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "data")
