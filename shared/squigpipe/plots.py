@@ -13,7 +13,7 @@ from squigpipe import orientation
 from squigpipe.alignment import SignalAlignment, falls
 from squigpipe.errors import printable
 from squigpipe.extras import require
-from squigpipe.signal.levels import Signal
+from squigpipe.signal.levels import Floats, Signal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +30,7 @@ _COLOURS = {"A": "#009E73", "C": "#0072B2", "G": "#E69F00", "T": "#D55E00", "U":
 _GREY, _INK = "#888888", "#222222"
 _WIDTH = 12.0
 _MOST_LETTERS = 200
+_MOST_BOUNDARIES = 1000
 _STYLE = {
     "text.parse_math": False,  # a $ in a read's name is a $
     "text.usetex": False,
@@ -45,7 +46,7 @@ class Trace(NamedTuple):
     """An alignment cropped to the picture, with the samples from its start to its end."""
 
     alignment: SignalAlignment
-    values: "np.typing.NDArray[np.float64]"
+    values: Floats
 
     @classmethod
     def of(cls, alignment: SignalAlignment, signal: Signal) -> "Trace":
@@ -94,6 +95,21 @@ def _letter(axes: "Axes", x: float, letter: str, size: float) -> None:
     )  # fmt: skip
 
 
+def _shade(axes: "Axes", start: float, end: float, letter: str) -> None:
+    axes.axvspan(start, end, color=_COLOURS.get(letter, _GREY), alpha=0.14, linewidth=0)
+    axes.axvline(start, color="white", linewidth=0.8, zorder=1.5)
+
+
+def _apart(centres: Floats, low: int, high: int) -> Floats:
+    """Nudge crowded letters apart, so that the sequence stays whole and readable."""
+    room = np.arange(len(centres)) * (high - low) / max(150, len(centres))
+    rising = (
+        np.maximum.accumulate(centres - room) + np.minimum.accumulate((centres - room)[::-1])[::-1]
+    )
+    places: Floats = np.clip(rising / 2, low, high - room[-1]) + room
+    return places
+
+
 def _place(alignment: SignalAlignment, low: int, high: int) -> str:
     if alignment.in_read_space:
         return f"bases {low + 1:,}-{high:,} of {alignment.target_length:,}"
@@ -114,15 +130,15 @@ def draw_read(canvas: Canvas, trace: Trace, letters: bytes, unit: str) -> None:
         axes = figure.subplots()
         times = np.arange(alignment.signal_start, alignment.signal_end) + 0.5
         axes.plot(times, trace.values, color=_INK, linewidth=0.8)
-        free_from = -np.inf
-        for position, start, end in rows if len(rows) <= 5 * _MOST_LETTERS else ():
-            letter = text[position - alignment.target_start] if text else " "
-            axes.axvspan(start, end, color=_COLOURS.get(letter, _GREY), alpha=0.14, linewidth=0)
-            axes.axvline(start, color="white", linewidth=0.8, zorder=1.5)
-            # A letter that would print over its neighbour is left to its colour.
-            if len(rows) <= _MOST_LETTERS and (start + end) / 2 >= free_from:
-                _letter(axes, (start + end) / 2, letter, 8)
-                free_from = (start + end) / 2 + samples / 190
+        bases = [text[row[0] - alignment.target_start] if text else " " for row in rows]
+        if len(rows) <= _MOST_BOUNDARIES:
+            for (_, start, end), letter in zip(rows, bases, strict=True):
+                _shade(axes, start, end, letter)
+        if len(rows) <= _MOST_LETTERS:
+            centres = np.array([(start + end) / 2 for _, start, end in rows])
+            places = _apart(centres, alignment.signal_start, alignment.signal_end)
+            for x, letter in zip(places, bases, strict=True):
+                _letter(axes, x, letter, min(8, 1200 / len(rows)))
         ticks: list[tuple[float, int]] = []
         for position, start, end in rows:
             if not ticks or (start + end) / 2 - ticks[-1][0] >= samples / 9:
@@ -192,14 +208,13 @@ def _draw_panel(axes: "Axes", traces: list[Trace], window: tuple[int, int], lett
     text = _in_pore(letters, first)
     for position in range(low, high) if high - low <= _MOST_LETTERS else ():
         letter = text[position - low] if text else " "
-        colour = _COLOURS.get(letter, _GREY)
-        axes.axvspan(position + 0.5, position + 1.5, color=colour, alpha=0.14, linewidth=0)
-        axes.axvline(position + 0.5, color="white", linewidth=0.8, zorder=1.5)
+        _shade(axes, position + 0.5, position + 1.5, letter)
         _letter(axes, position + 1, letter, min(10, 1100 / (high - low)))
     time = "right to left" if falls(first) else "left to right"
     reads = f"{len(traces)} read{'s' * (len(traces) != 1)}"
+    strand = " (letters complemented)" if text and first.strand == "-" else ""
     axes.set_title(
-        f"{_describe(first)}: {reads}; time runs {time}; bars are the median level",
+        f"{_describe(first)}{strand}: {reads}; time runs {time}; bars are the median level",
         loc="left", fontsize=10, pad=18,
     )  # fmt: skip
 

@@ -35,8 +35,7 @@ def read_bed(path: str) -> Iterator[Interval]:
     for number, line in enumerate(side_file_lines(path), 1):
         if dialect.is_blank(line) or re.match(rb"#|(?:track|browser)\s", line):
             continue
-        delimiter = next((mark for mark in dialect.DELIMITERS if mark in line), dialect.TAB)
-        fields = [*dialect.split(line, delimiter), b"", b""]
+        fields = [*dialect.split_any(line), b"", b""]
         is_header, is_first = is_first and fields[1][:1].isalpha(), False
         if is_header:
             continue

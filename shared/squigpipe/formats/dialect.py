@@ -35,6 +35,18 @@ def split(line: bytes, delimiter: bytes) -> list[bytes]:
     return fields
 
 
+def delimiters_of(line: bytes) -> list[bytes]:
+    """Those that the line holds, the likeliest first: a tab, then whichever comes earliest."""
+    text = line.strip()
+    found = [mark for mark in DELIMITERS if mark in line]
+    return sorted(found, key=lambda mark: -1 if mark == TAB else text.find(mark) % (len(text) + 1))
+
+
+def split_any(line: bytes) -> list[bytes]:
+    """For a side file, whose lines are judged one by one."""
+    return trimmed(split(line, next((mark for mark in DELIMITERS if mark in line), TAB)))
+
+
 def trimmed(fields: list[bytes]) -> list[bytes]:
     """Without the empty fields that trailing delimiters leave."""
     count = len(fields)

@@ -235,10 +235,10 @@ def _origin(alignment: SignalAlignment) -> int:
 
 
 def likeliest_stride(divisor: int, alignment: SignalAlignment) -> int:
-    """The largest stride that divides `divisor`."""
-    # With one base there is no distance between starts, only its dwell.
-    divisor = divisor or alignment.signal_end - alignment.signal_start
-    return next(stride for stride in range(MAX_STRIDE, 0, -1) if divisor % stride == 0)
+    """The largest stride that divides `divisor` and leaves the last base a whole block."""
+    last_dwell = int.from_bytes(alignment.operations[-4:], "little")
+    strides = range(min(MAX_STRIDE, last_dwell), 0, -1)
+    return next(stride for stride in strides if (divisor or last_dwell) % stride == 0)
 
 
 def exact_tags(alignment: SignalAlignment, bases: int, stride: int) -> dict[str, TagValue]:

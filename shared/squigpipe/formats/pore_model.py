@@ -44,8 +44,7 @@ def read_model(path: str) -> PoreModel:
     for number, line in enumerate(side_file_lines(path), 1):
         if dialect.is_blank(line) or dialect.is_comment(line):
             continue
-        delimiter = next((mark for mark in dialect.DELIMITERS if mark in line), dialect.TAB)
-        fields = dialect.trimmed(dialect.split(line, delimiter))
+        fields = dialect.split_any(line)
         letters, *values = fields[1:] if fields[0].isdigit() and len(fields) > 2 else fields
         try:
             levels = [float(value.replace(b",", b".")) for value in values[:2]]

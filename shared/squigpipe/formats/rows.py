@@ -221,22 +221,16 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         layout = self._layout
         if layout.delimiter not in line and shape:
             layout = layout._replace(delimiter=shape[1])  # a header typed by hand
-        fields = dialect.trimmed(dialect.split(line, layout.delimiter))
-        if len(fields) != len(layout.names) + 1 and not _has_row_name(line, layout):
-            return layout
-        # R's write.table gives row names no header; awk may add a column without one.
-        wider = layout._replace(names=(*layout.names, ""))
         row = dialect.split(line, layout.delimiter)
-        fitting = [option for option in (layout.shifted(), wider) if _fits(option, row)]
+        if len(row) <= len(layout.names) or _fits(layout, row):
+            return layout
+        # R's write.table gives row numbers no header; awk may add a column without one.
+        options = [layout._replace(names=(*layout.names, ""))]
+        options += [layout.shifted()] if row[0].isdigit() else []
+        fitting = [option for option in options if _fits(option, row)]
         if len(fitting) == 2:
             raise fault("ambiguous-columns", "the rows have one more column than the header")
         return fitting[0] if fitting else layout
-
-
-def _has_row_name(line: bytes, layout: Layout) -> bool:
-    """One field too many, though the last is empty: is the first a row number?"""
-    fields = dialect.split(line, layout.delimiter)
-    return len(fields) == len(layout.names) + 1 and not _fits(layout, fields)
 
 
 def _fits(layout: Layout, fields: list[bytes]) -> bool:
@@ -261,6 +255,8 @@ def _parse_row(layout: Layout, fields: list[bytes]) -> tuple[Key, Numbers]:
     if len(fields) != len(names) and (len(fields) < len(names) or any(fields[len(names) :])):
         raise fault("field-count", len(names), len(fields))
     key = _key(layout, fields)
+    if fields[start] and not fields[end]:
+        raise fault("row-interval", fields[start][:24], "nothing")
     if not key[0]:
         raise fault("bad-field", names[layout.columns[0]], "a name", "")
     if min(b"".join(key)) < 32:

@@ -12,7 +12,7 @@ from squigpipe.errors import Location, RecordError, fault
 from squigpipe.formats import bam, dialect, moves, records, sniff, ss
 from squigpipe.formats.moves import MoveDecoder, MoveOptions, Split
 from squigpipe.formats.reader import Reader, first_field
-from squigpipe.formats.sam_header import Header
+from squigpipe.formats.sam_header import Header, names_rna_model
 from squigpipe.formats.sniff import Format
 from squigpipe.formats.source import Source
 from squigpipe.names import to_text
@@ -45,7 +45,7 @@ class SamReader(Reader[bytes]):
         self.binary = source.format is not Format.SAM
         self.header_is_written = False
         self._use, self._options, self._ss_kmer = options
-        self._current = self._previous = b""
+        self._first = self._previous = self._current = b""
         self._text = source.text
         try:
             if self.binary:
@@ -66,6 +66,7 @@ class SamReader(Reader[bytes]):
                     raise fault("truncated", "it ends inside the header")
                 self.header.add_line(_tidy_header(line))
             elif not self._is_filler(line):
+                self._first = line
                 return chain((line,), lines)
             self.number += 1
         return lines
@@ -132,15 +133,16 @@ class SamReader(Reader[bytes]):
 
     def _check_last_line(self, record: Record) -> None:
         """Without its `RG`, RNA would pass for DNA, and nothing else would look wrong."""
-        groups = set(self.header.groups)
-        expected = re.search(rb"\tRG:Z:([^\t]*)", self._previous)
-        if expected:
-            groups.add(to_text(expected[1]))
+        first, previous = (
+            to_text(b"".join(re.findall(rb"\tRG:Z:([^\t]*)", line)[:1]))
+            for line in (self._first, self._previous)
+        )
         group = record.tags.get("RG")
         if group is None:
-            cut = expected is not None and b"\tRG:Z:" in self._previous.partition(b"\tmv:B")[2]
+            cut = bool(first) and (names_rna_model(previous) or previous in self.header.rna_groups)
         else:
-            cut = group not in groups and any(name.startswith(group) for name in groups)
+            known = {previous, *self.header.groups}
+            cut = group not in known and any(name.startswith(group) for name in known)
         if cut and "mv" in record.tags:
             raise fault("truncated", "its last line has no newline, and its RG tag is cut off")
 

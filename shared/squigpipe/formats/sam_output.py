@@ -11,7 +11,7 @@ from squigpipe.formats import bam
 from squigpipe.formats.sam_header import Header
 from squigpipe.names import to_text
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
-from squigpipe.streams.output import DEFAULT_LEVEL, PLAIN, Output, is_compressed, suffix_of
+from squigpipe.streams.output import DEFAULT_LEVEL, PLAIN, Output, suffix_of
 
 
 class SamFormat(str, Enum):
@@ -72,12 +72,13 @@ class SamWriter:
                 job["reference"] = indexed_fasta(stack, target.reference)
             else:
                 job["options"] = ["no_ref=1"]
-        elif is_compressed(target.path):
-            job["mode"] = "wz"
         if not self.binary:
             job["sam_header"] = to_text(self.header.text())
-        output = stack.enter_context(Output(target.path, PLAIN))
-        worker = Worker(stack, job, stdout=output.descriptor)
+        output = stack.enter_context(
+            Output(target.path, None if target.format is SamFormat.sam else PLAIN, target.threads)
+        )
+        worker = Worker(stack, job)
+        worker.copy_to(output)
 
         def send(data: bytes) -> None:
             try:

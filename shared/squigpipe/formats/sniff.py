@@ -124,14 +124,14 @@ def _record_format(fields: list[bytes], line: bytes) -> Format | None:
     samples = [
         dialect.is_number(field) or field.lower() in dialect.MISSING for field in fields[2:4]
     ]
-    if samples == [True, True] and numbers(1):
+    if samples == [True, True] and numbers(1) and b"ss:Z:" not in line:
         return Format.TSV
     return None
 
 
 def record_shape(line: bytes) -> tuple[Format, bytes, int] | None:
     """The format, the delimiter and the number of index columns, if the line is a record."""
-    for delimiter in dialect.DELIMITERS:
+    for delimiter in dialect.delimiters_of(line[:_HEAD]):
         fields = dialect.split(line[:_HEAD], delimiter)
         if _is_default_header(fields):
             return None

@@ -103,7 +103,8 @@ class Source:
             reference = indexed_fasta(self._stack, self._options.reference)
         job = {"mode": "wb0", "path": path, "reference": reference, "regions": regions}
         worker = Worker(self._stack, {**job, "threads": self._options.threads})
-        chunks = worker.output(like=self._file)
+        # The file is now read on another thread, which must leave the output alone.
+        chunks, self._file.on_idle = worker.output(self._file.on_idle), None
         if cram:
             worker.feed_cram(cram)
         self.binary = self._decompressed(ByteStream(chunks))

@@ -60,12 +60,17 @@ def _spread(values: Floats) -> float:
     return float(np.median(np.abs(values - np.median(values)))) * MAD_TO_SD
 
 
-def fit_scaling(levels: Floats, expected: Floats) -> tuple[float, float]:
+def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, float]:
     """Shift and scale such that `levels` is about `scale * expected + shift`.
 
     It matches centre and spread, without the outliers. A regression would flatten the slope,
-    because coarse boundaries give some positions a neighbour's level.
+    because coarse boundaries give some positions a neighbour's level. So would the positions
+    that blend two levels, which is why only the steadier half is used.
     """
+    if len(levels) >= 2 * _FEWEST_TO_JUDGE:
+        steady = sds <= np.median(sds)
+        if np.ptp(expected[steady]) and np.ptp(levels[steady]):
+            levels, expected = levels[steady], expected[steady]
     if len(levels) < _FEWEST_TO_FIT or not np.ptp(expected) or not np.ptp(levels):
         raise Skipped("unfittable")
     robust = _spread(levels) > 0 and _spread(expected) > 0
@@ -148,7 +153,7 @@ class EventMaker:
         if scaling and model.is_standardised != (scaling[1] > _LEAST_STANDARDISED_SCALE):
             self._report.note("refitted")
             scaling = None
-        shift, scale = scaling or fit_scaling(means[known], expected[known])
+        shift, scale = scaling or fit_scaling(means[known], sds[known], expected[known])
         if known.sum() >= _FEWEST_TO_JUDGE and _correlation(means, expected) < _POOR_CORRELATION:
             self._report.note("poor-fit")
         if model.deviations is not None:

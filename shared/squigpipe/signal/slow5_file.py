@@ -1,27 +1,34 @@
 """SLOW5 and BLOW5, through pyslow5."""
 
 import os
-import sys
+import re
+import resource
+import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from squigpipe.errors import printable
 from squigpipe.extras import require
 from squigpipe.signal.levels import Signal
+from squigpipe.streams.scratch import temporary_root
 
 
 @contextmanager
-def _silenced() -> Iterator[None]:
-    """slow5lib reports on standard error even when all is well."""
-    sys.stderr.flush()
-    saved, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(nowhere, 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-        os.close(nowhere)
+def _errors_raised() -> Iterator[None]:
+    """slow5lib talks on standard error even when all is well, and tells of failure only there."""
+    saved = os.dup(2)
+    with tempfile.TemporaryFile(dir=temporary_root()) as messages:
+        try:
+            os.dup2(messages.fileno(), 2)
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+        messages.seek(0)
+        if error := re.search(rb"::ERROR\](?:\x1b\[[\d;]*m)? *([^\x1b\n]*)", messages.read()):
+            raise OSError(printable(error[1]))
 
 
 class Slow5File:
@@ -35,10 +42,30 @@ class Slow5File:
         index = path + ".idx"
         if os.path.isfile(index) and os.path.getmtime(index) >= os.path.getmtime(path):
             os.symlink(os.path.abspath(index), link + ".idx")
+        self._probed = False
+
+    def _probe(self) -> None:
+        """pyslow5 crashes on a damaged header, so a child process opens the file first."""
+        with _errors_raised(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # the child needs no other thread
+            if not (child := os.fork()):
+                try:
+                    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+                    self._pyslow5.Open(self._link, "r")
+                finally:
+                    os._exit(0)
+            _, status = os.waitpid(child, 0)
+        if status:
+            raise OSError("its header is damaged")
+        self._probed = True
 
     def _open(self) -> Any:
+        if not self._probed:
+            self._probe()
         if self._reader is None:
-            self._reader = self._pyslow5.Open(self._link, "r")
+            with _errors_raised():
+                reader = self._pyslow5.Open(self._link, "r")
+            self._reader = reader
         return self._reader
 
     def close(self) -> None:
@@ -47,15 +74,14 @@ class Slow5File:
         self._reader = None
 
     def read_ids(self) -> Iterator[str]:
-        with _silenced():
-            read_ids, count = self._open().get_read_ids()
-        if not count and not os.path.exists(self._link + ".idx"):
-            raise OSError("it cannot be indexed")
+        reader = self._open()
+        with _errors_raised():
+            read_ids, _ = reader.get_read_ids()
         yield from read_ids
 
     def fetch(self, read_ids: list[str]) -> dict[str, Signal]:
-        with _silenced():
-            reader = self._open()
+        reader = self._open()
+        with _errors_raised():
             if self._threads:
                 reads = list(
                     reader.get_read_list_multi(

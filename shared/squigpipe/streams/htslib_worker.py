@@ -34,17 +34,12 @@ def _in_regions(source: pysam.AlignmentFile, regions: Regions) -> Iterator[pysam
             covered = stop
 
 
-def _write_sam(
-    header: pysam.AlignmentHeader, records: Iterator[pysam.AlignedSegment], compress: bool
-) -> None:
-    """Line by line, as AlignmentFile can neither flush nor compress SAM."""
-    sink = pysam.BGZFile("-", "wb", None) if compress else sys.stdout.buffer
+def _write_sam(header: pysam.AlignmentHeader, records: Iterator[pysam.AlignedSegment]) -> None:
+    """Line by line, as AlignmentFile cannot flush."""
     lines = filter(None, str(header).split("\n"))
     for line in chain(lines, (record.to_string() for record in records)):
-        sink.write(line.encode(errors="surrogateescape") + b"\n")
-        if not compress:
-            sink.flush()
-    sink.close()
+        sys.stdout.buffer.write(line.encode(errors="surrogateescape") + b"\n")
+        sys.stdout.buffer.flush()
 
 
 def convert(
@@ -66,16 +61,16 @@ def convert(
         )
         header = source.header
         records = source.fetch(until_eof=True) if regions is None else _in_regions(source, regions)
-    if mode in ("w", "wz"):
-        _write_sam(header, records, compress=mode == "wz")
+    if mode == "w":
+        _write_sam(header, records)
         return
     sink = pysam.AlignmentFile(
         "-",
-        mode,  # type: ignore[arg-type]
+        mode,
         header=header,
         reference_filename=reference if mode == "wc" else None,
         threads=threads + 1,
-        format_options=[option.encode() for option in options or ()],
+        format_options=[option.encode() for option in options or ()],  # type: ignore[misc]
     )
     for record in records:
         sink.write(record)

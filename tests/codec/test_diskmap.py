@@ -1,0 +1,28 @@
+import os
+import random
+from contextlib import closing
+
+import pytest
+
+from squigpipe.streams import diskmap
+
+
+def test_values_keep_their_order_across_spills_and_leave_no_file(monkeypatch, tmp_path):
+    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    rng, expected = random.Random(1), {}
+    with closing(diskmap.DiskMap()) as found:
+        for value in range(3000):
+            name = f"é\udcff{rng.randrange(900)}"
+            found.add(name, value)
+            expected.setdefault(name, []).append(value)
+            assert found.get(name) == expected[name]
+        assert found.get("absent") == []
+        assert os.listdir(tmp_path) == []
+
+
+def test_an_unusable_tmpdir_is_an_error(monkeypatch, tmp_path):
+    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 0)
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "absent"))
+    with pytest.raises(OSError, match="TMPDIR"):
+        diskmap.DiskMap().add("a", 1)

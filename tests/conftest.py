@@ -1,0 +1,35 @@
+import os
+import shutil
+
+import pytest
+
+from support import ENV, SHARED
+
+# An internal error must fail a test with its traceback, not pass as exit code 1.
+os.environ["SQUIGPIPE_DEBUG"] = ENV["SQUIGPIPE_DEBUG"] = "1"
+
+
+def pytest_runtest_setup(item):
+    missing = [
+        f"{program} is not installed"
+        for marker in item.iter_markers("needs")
+        for program in marker.args
+        if not shutil.which(program, path=ENV["PATH"])
+    ]
+    if item.get_closest_marker("realdata") and not (SHARED / "data").is_dir():
+        missing.append("the real data is not in ../shared")
+    if missing:
+        (pytest.fail if os.environ.get("SQUIGPIPE_NO_SKIPS") else pytest.skip)(missing[0])
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Write a file and return its path."""
+
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
