@@ -1,4 +1,5 @@
 from contextlib import closing
+from functools import partial
 from typing import Annotated, NamedTuple
 
 from typer import Option
@@ -9,13 +10,13 @@ from squigpipe.formats.moves import MAX_STRIDE, MoveOptions
 from squigpipe.formats.readers import ReadOptions
 from squigpipe.formats.sam import SamOptions, SamReader, Use
 from squigpipe.formats.sniff import SAM_FAMILY, Format
-from squigpipe.join import AlignmentIndex, BasecallIndex
-from squigpipe.retag import EncodeOptions, MoveTagger
+from squigpipe.move_source import EncodeOptions, MoveSource
+from squigpipe.retag import with_moves
 from squigpipe_filters.common.command import command
-from squigpipe_filters.common.joining import index_second, load_second, open_second
+from squigpipe_filters.common.joining import load_second, open_second
 from squigpipe_filters.common.options import Force, SourceKmer
 from squigpipe_filters.common.records import OutputFormat, RecordOutput, SamOutput, retag
-from squigpipe_filters.common.run import Run
+from squigpipe_filters.common.run import Run, then
 
 
 class Source(NamedTuple):
@@ -52,30 +53,25 @@ def bam_add_mv(
     # sp is copied as it is, so there is no assumption about it to report.
     options = ReadOptions(SamOptions(Use.mv, MoveOptions(split_offset=0)))
     reader = open_second(run, source.path, (*SAM_FAMILY, Format.PAF, Format.TSV), options)
-    index: AlignmentIndex | BasecallIndex
-    if isinstance(reader, SamReader):
-        if source.stride or source.snap or source.kmer:
-            raise UsageError("--stride, --snap and -k are for PAF or TSV; move tables are copied")
-        index = basecalls = run.stack.enter_context(closing(BasecallIndex()))
-        load_second(run, reader, lambda item: basecalls.add(reader, item))
-        groups = list(basecalls.rna_groups.values())
+    encoding = EncodeOptions(source.stride, source.snap, source.kmer)
+    tables = run.stack.enter_context(closing(MoveSource(encoding)))
+    if not isinstance(reader, SamReader):
+        load_second(run, reader, then(reader.decode, tables.add_alignment))
+    elif any(encoding):
+        raise UsageError("--stride, --snap and -k are for PAF or TSV; move tables are copied")
     else:
-        index, groups = (
-            index_second(run, reader, in_read_space=True, find_stride=not source.stride),
-            [],
-        )
-    tagger = MoveTagger(index, EncodeOptions(source.stride, source.snap, source.kmer), force)
+        load_second(run, reader, partial(tables.add_record, reader))
 
     def tagged(record: Record) -> bytes:
         if "mv" in record.tags and not force:
             run.report.note("already-tagged")
             return record.data
-        return tagger.tagged(record)
+        return with_moves(record, tables.of_record(record), force)
 
-    retag(run, RecordOutput(run, kind, sam, groups), tagged)
-    if 1 in tagger.inferred_strides:
+    retag(run, RecordOutput(run, kind, sam, tables.rna_groups.values()), tagged)
+    if 1 in tables.inferred_strides:
         run.report.remarks.append("dwells share no stride, so 1 was used (--stride sets another)")
-    if tagger.snapped:
+    if tables.snapped:
         run.report.remarks.append(
-            f"{tagger.snapped} snapped; the largest shift is {tagger.largest_shift} samples"
+            f"{tables.snapped} snapped; the largest shift is {tables.largest_shift} samples"
         )

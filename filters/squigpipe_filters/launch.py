@@ -14,6 +14,8 @@ from squigpipe_filters.catalog import SUMMARIES
 if TYPE_CHECKING:
     from squigpipe_filters.common.command import Command
 
+_KEPT_MEMORY = 8 << 20
+
 
 def load(name: str) -> "Command":
     module = name.replace("-", "_")
@@ -40,6 +42,8 @@ def _prepare() -> None:
     os.close(spare)
     # numpy's linear algebra is not used, and would start a thread for each core of the node.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Freeing one large block teaches glibc to keep such memory, not to map it anew for each read.
+    bytes(_KEPT_MEMORY)
     # Imports make many objects and no garbage.
     gc.set_threshold(50_000)
 

@@ -114,7 +114,7 @@ def ss_realign(
 
 def _joined(run: Run, index: AlignmentIndex, record: Record, kmer: int | None) -> SignalAlignment:
     alignment = index.of_read(record.name)
-    check_length(alignment, record.read_length, kmer)
+    check_length(alignment.target_length, record.read_length, kmer)
     if kmer is None and alignment.target_length < record.read_length:
         run.report.note("counted-as-kmers")
     return alignment

@@ -1,77 +1,28 @@
 """Giving records the tags that a second input holds for them."""
 
-from typing import NamedTuple
-
-from squigpipe._core.moves import common_divisor
 from squigpipe._core.records import Record
 from squigpipe.alignment import SignalAlignment
 from squigpipe.errors import fault
 from squigpipe.formats import moves, records, ss
 from squigpipe.formats.records import TagValue
 from squigpipe.formats.sam_header import names_rna_model
-from squigpipe.join import AlignmentIndex, Basecall, BasecallIndex, check_length
+from squigpipe.move_source import Basecall
 
 _MOVE_KEYS = (b"mvB", b"tsi", b"nsi", b"spi", b"piZ")
 _SS_KEYS = (b"siZ", b"ssZ", b"scf", b"shf")
 _SPLIT_KEYS = (b"spi", b"piZ")
-# With this many bases, all dwells being multiples of twice the stride is no accident.
-_BASES_TO_SHOW_STRIDE = 32
 
 
-class EncodeOptions(NamedTuple):
-    stride: int | None = None
-    snap: bool = False
-    kmer: int | None = None
-
-
-class MoveTagger:
-    def __init__(
-        self, index: AlignmentIndex | BasecallIndex, options: EncodeOptions, force: bool
-    ) -> None:
-        self._index, self._options, self._force = index, options, force
-        self.snapped = self.largest_shift = 0
-        self.inferred_strides: set[int] = set()
-
-    def tagged(self, record: Record) -> bytes:
-        if isinstance(self._index, BasecallIndex):
-            call = self._index.of_read(record.name)
-            if record.read_length and call.bases != record.read_length:
-                raise fault("length-mismatch", "the move table", call.bases, record.read_length)
-        else:
-            call = self._encode(self._index, record)
-        tags = call.tags
-        present = [name for name in ("mv", *moves.PLACING_TAGS) if name in record.tags]
-        if not self._force:
-            for name in present:
-                if record.tags[name] != tags.get(name) and not _is_neutral(record, name, tags):
-                    raise fault("tag-conflict", name, record.tags[name], tags.get(name, "absent"))
-                tags.pop(name, None)
-        if call.rna and not moves.says_rna(record):
-            tags.update(_rna_tags(record, call.group))
-        return records.with_tags(
-            record, tags.items(), _MOVE_KEYS if self._force and present else ()
-        )
-
-    def _encode(self, index: AlignmentIndex, record: Record) -> Basecall:
-        alignment = index.of_read(record.name)
-        bases = record.read_length or alignment.target_length + (self._options.kmer or 1) - 1
-        check_length(alignment, bases, self._options.kmer)
-        stride = self._options.stride or self._infer_stride(alignment, index.divisor)
-        if self._options.snap:
-            tags, shift = moves.snapped_tags(alignment, bases, stride)
-            self.snapped += 1
-            self.largest_shift = max(self.largest_shift, shift)
-        else:
-            tags = moves.exact_tags(alignment, bases, stride)
-        return Basecall(tags, bases, alignment.rna, None)
-
-    def _infer_stride(self, alignment: SignalAlignment, file_divisor: int) -> int:
-        divisor = common_divisor(alignment.operations)
-        if alignment.matches < _BASES_TO_SHOW_STRIDE and file_divisor > 1:
-            divisor = file_divisor
-        stride = moves.likeliest_stride(divisor, alignment)
-        self.inferred_strides.add(stride)
-        return stride
+def with_moves(record: Record, call: Basecall, force: bool) -> bytes:
+    tags = call.tags
+    present = [name for name in ("mv", *moves.PLACING_TAGS) if name in record.tags]
+    for name in () if force else present:
+        if record.tags[name] != tags.get(name) and not _is_neutral(record, name, tags):
+            raise fault("tag-conflict", name, record.tags[name], tags.get(name, "absent"))
+        tags.pop(name, None)
+    if call.rna and not moves.says_rna(record):
+        tags.update(_rna_tags(record, call.group))
+    return records.with_tags(record, tags.items(), _MOVE_KEYS if force and present else ())
 
 
 def _is_neutral(record: Record, name: str, tags: dict[str, TagValue]) -> bool:

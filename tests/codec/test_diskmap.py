@@ -17,7 +17,8 @@ def test_values_keep_their_order_across_spills_and_leave_no_file(monkeypatch, tm
             found.add(name, value)
             expected.setdefault(name, []).append(value)
             assert found.get(name) == expected[name]
-        assert found.get("absent") == []
+        assert (found.get("absent"), found.last("absent")) == ([], None)
+        assert all(found.last(name) == values[-1] for name, values in expected.items())
         assert os.listdir(tmp_path) == []
 
 

@@ -35,9 +35,7 @@ def load_second(run: Run, reader: Reader[Item], step: Callable[[Item], object]) 
         run.report.remarks.append(f"in --from: {summary}")
 
 
-def index_second(
-    run: Run, reader: Reader[Any], in_read_space: bool, find_stride: bool = False
-) -> AlignmentIndex:
-    index = run.stack.enter_context(closing(AlignmentIndex(in_read_space, find_stride)))
+def index_second(run: Run, reader: Reader[Any], in_read_space: bool) -> AlignmentIndex:
+    index = run.stack.enter_context(closing(AlignmentIndex(in_read_space)))
     load_second(run, reader, lambda item: index.add(reader.decode(item)))
     return index

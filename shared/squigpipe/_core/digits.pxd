@@ -14,6 +14,7 @@ cdef extern from *:
 
 cdef enum:
     NUMBER_ROOM = 32
+    SHORT_LIMIT = 100000000
 
 
 cdef inline void prepare_digits() noexcept:
@@ -34,13 +35,19 @@ cdef inline uint64_t eight_digits(uint32_t value) noexcept:
     return FOUR_DIGITS[value // 10000] | <uint64_t>FOUR_DIGITS[value % 10000] << 32
 
 
-cdef inline uint8_t* put_short(uint8_t* out, uint32_t value) noexcept:
-    """A number under 10^8, without a branch on its length."""
+cdef inline uint64_t short_text(uint32_t value, int* length) noexcept:
+    """The digits of a number under SHORT_LIMIT, without a branch on its length."""
     cdef uint64_t text = eight_digits(value)
     cdef int zero_bits = lowest_bit((text ^ EACH_BYTE * 48) | 1ULL << 56) & 56
-    text >>= zero_bits
+    length[0] = 8 - (zero_bits >> 3)
+    return text >> zero_bits
+
+
+cdef inline uint8_t* put_short(uint8_t* out, uint32_t value) noexcept:
+    cdef int length
+    cdef uint64_t text = short_text(value, &length)
     memcpy(out, &text, 8)
-    return out + 8 - (zero_bits >> 3)
+    return out + length
 
 
 cdef inline uint8_t* put_eight(uint8_t* out, uint32_t value) noexcept:
@@ -49,14 +56,15 @@ cdef inline uint8_t* put_eight(uint8_t* out, uint32_t value) noexcept:
     return out + 8
 
 
-cdef inline uint8_t* put_number(uint8_t* out, uint64_t value) noexcept:
-    cdef uint64_t high
-    if likely(value < 100000000):
-        return put_short(out, <uint32_t>value)
-    high = value // 100000000
-    if high < 100000000:
+cdef inline uint8_t* put_long(uint8_t* out, uint64_t value) noexcept:
+    cdef uint64_t high = value // 100000000
+    if high < SHORT_LIMIT:
         out = put_short(out, <uint32_t>high)
     else:
         out = put_short(out, <uint32_t>(high // 100000000))
         out = put_eight(out, <uint32_t>(high % 100000000))
     return put_eight(out, <uint32_t>(value % 100000000))
+
+
+cdef inline uint8_t* put_number(uint8_t* out, uint64_t value) noexcept:
+    return put_short(out, <uint32_t>value) if likely(value < SHORT_LIMIT) else put_long(out, value)

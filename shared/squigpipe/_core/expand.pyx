@@ -1,11 +1,11 @@
 """Operations to rows, a bounded number at a time, so that an intron needs no memory."""
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
-from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from .base cimport MAX_COORDINATE, MAX_RECORD, MAX_RUN, Text, begin, blank, likely
-from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
+from .digits cimport NUMBER_ROOM, SHORT_LIMIT, prepare_digits, put_number, scratch, short_text
 from .runs cimport DELETION, KIND_SHIFT, MATCH, words
 
 prepare_digits()
@@ -51,6 +51,38 @@ cdef inline int64_t advance(State* state) noexcept:
             state.sample += item & MAX_RUN
 
 
+cdef inline uint8_t* put_matches(
+    uint8_t* out, Text limit, State* state, Text padded, Py_ssize_t length
+) noexcept:
+    """Write the plain matches that come next. Each row's end is the next one's start."""
+    cdef const uint32_t* at = state.at
+    cdef const uint32_t* end = state.end
+    cdef uint64_t index = state.index, step = state.step, sample = state.sample, text
+    cdef int digits
+    if state.silent or sample >= SHORT_LIMIT:
+        return out
+    text = short_text(<uint32_t>sample, &digits)
+    while at < end and out < limit:
+        # A gap's kind bits take it past the limit too.
+        if at[0] == 0 or sample + at[0] >= SHORT_LIMIT:
+            break
+        index += step
+        sample += at[0]
+        at += 1
+        memcpy(out, padded, SHORT_NAME)
+        out = put_number(out + length, index)
+        out[0] = c"\t"
+        memcpy(out + 1, &text, 8)
+        out += 1 + digits
+        out[0] = c"\t"
+        text = short_text(<uint32_t>sample, &digits)
+        memcpy(out + 1, &text, 8)
+        out += 2 + digits
+        out[-1] = c"\n"
+    state.at, state.index, state.sample = at, index, sample
+    return out
+
+
 @cython.final
 cdef class RowCursor:
     cdef bytes operations
@@ -77,7 +109,7 @@ cdef class RowCursor:
         cdef uint8_t[SHORT_NAME] padded
         if not 0 < size <= MAX_RECORD:
             raise ValueError("size out of range")
-        cdef bytearray text = scratch(size + length + SHORT_NAME + 4 * NUMBER_ROOM)
+        cdef bytearray text = scratch(size + 2 * (length + SHORT_NAME + 4 * NUMBER_ROOM))
         cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
         cdef uint8_t* out = first
         cdef State state = self.state
@@ -85,13 +117,12 @@ cdef class RowCursor:
         memset(padded, 0, SHORT_NAME)
         memcpy(padded, name, min(length, SHORT_NAME))
         while out - first < size:
+            if length <= SHORT_NAME:
+                out = put_matches(out, first + size, &state, padded, length)
             dwell = advance(&state)
             if dwell < 0:
                 break
-            if likely(length <= SHORT_NAME):
-                memcpy(out, padded, SHORT_NAME)
-            else:
-                memcpy(out, name, length)
+            memcpy(out, name, length)
             out = put_number(out + length, state.index)
             if likely(dwell):
                 out[0] = c"\t"

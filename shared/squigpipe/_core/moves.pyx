@@ -5,7 +5,7 @@ from libc.string cimport memcpy, memset
 
 from .base cimport (
     EACH_BYTE, MAX_RECORD, MAX_RUN, Text, begin, blank, copy, excerpt, find, gather_bits, load32,
-    load64, lowest_bit, read_signed, window,
+    likely, load64, lowest_bit, read_signed, window,
 )
 from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
 from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
@@ -13,6 +13,9 @@ from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 from squigpipe.errors import fault
 
 prepare_digits()
+
+cdef enum:
+    SHORT_DWELL = 256
 
 
 cdef inline bint continues(int64_t element) noexcept:
@@ -176,6 +179,7 @@ def walk_moves(bytes moves, int64_t stride):
         raise ValueError("stride or move table out of range")
     if at < end and continues(<int8_t>end[-1]):
         raise fault("mv-open-overflow", <int8_t>end[-1])
+    runs.reserve(len(moves) // 2 + 64)
     while at < end:
         if (
             end - at >= 64
@@ -218,13 +222,31 @@ def walk_moves(bytes moves, int64_t stride):
 
 
 def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):
-    cdef Py_ssize_t count, i, size
+    cdef Py_ssize_t count, i
     cdef const uint32_t* items = words(operations, &count)
-    cdef bytearray moves = bytearray()
-    cdef int64_t waiting = lead_positions, length, blocks
-    if stride <= 0 or not 0 <= lead_positions <= MAX_RUN:
+    cdef int64_t waiting = lead_positions, samples = 0, positions = lead_positions + count
+    cdef int64_t length, blocks
+    cdef uint8_t[SHORT_DWELL] blocks_in  # 0 for a dwell that is off the stride
+    if not 0 < stride <= MAX_RUN or not 0 <= lead_positions <= MAX_RUN:
         raise ValueError("stride or lead out of range")
     for i in range(count):
+        samples += items[i] if items[i] <= MAX_RUN else 0
+        positions += items[i] & MAX_RUN if items[i] >> KIND_SHIFT == DELETION else 0
+    cdef int64_t room = samples // stride + positions // 127 + 1
+    if room > MAX_RECORD:
+        raise fault("record-limit", MAX_RECORD)
+    cdef bytearray moves = scratch(room)
+    cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(moves)
+    cdef uint8_t* out = first
+    memset(first, 0, room)
+    memset(blocks_in, 0, SHORT_DWELL)
+    for blocks in range((SHORT_DWELL - 1) // stride + 1):
+        blocks_in[blocks * stride] = <uint8_t>blocks
+    for i in range(count):
+        if likely(items[i] < SHORT_DWELL and blocks_in[items[i]] and not waiting):
+            out[0] = 1
+            out += blocks_in[items[i]]
+            continue
         length = items[i] & MAX_RUN
         if items[i] >> KIND_SHIFT == DELETION:
             waiting += length
@@ -234,25 +256,30 @@ def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):
         blocks = length // stride
         if blocks == 0 or (length % stride and i < count - 1):
             raise fault("mv-inexact", f"a dwell of {length} samples is off the stride of {stride}")
-        append_move(moves, waiting + 1)
-        waiting, size = 0, len(moves)
-        if size + blocks > MAX_RECORD:
-            raise fault("record-limit", MAX_RECORD)
-        PyByteArray_Resize(moves, size + blocks - 1)
-        memset(PyByteArray_AS_STRING(moves) + size, 0, blocks - 1)
-    return bytes(moves)
+        memset(out, 127, (waiting + 1) // 127)
+        out += (waiting + 1) // 127
+        out[0] = (waiting + 1) % 127
+        out += blocks
+        waiting = 0
+    return copy(first, out)
 
 
 def common_divisor(bytes operations):
     cdef Py_ssize_t count, i
     cdef const uint32_t* items = words(operations, &count)
     cdef uint32_t divisor = 0, other
+    cdef uint64_t inverse = 0
     for i in range(count - 1):
-        if items[i] >> KIND_SHIFT != DELETION:
-            other = items[i] & MAX_RUN
-            while divisor and other % divisor:
-                other, divisor = divisor, other % divisor
-            divisor = divisor or other
+        other = items[i] & MAX_RUN
+        # Lemire's test of divisibility, which needs no division.
+        if likely(other * inverse < inverse) or items[i] >> KIND_SHIFT == DELETION:
+            continue
+        while divisor:
+            other, divisor = divisor, other % divisor
+        divisor = other
+        if divisor == 1:
+            break
+        inverse = 0xFFFFFFFFFFFFFFFFULL // divisor + 1 if divisor else 0
     return divisor
 
 

@@ -88,6 +88,7 @@ def parse_ss(bytes data, Py_ssize_t start, Py_ssize_t stop):
     cdef int64_t count, empty_matches = 0, first_insertion = 0
     cdef int flags = 0
     cdef uint8_t kind
+    runs.reserve((stop - start) // 3 + BLOCK)
     while at < end:
         if end - at >= BLOCK and at - origin >= 4 and not runs.tail_positions | runs.tail_samples:
             after = take_block(runs, at)

@@ -16,7 +16,7 @@ from squigpipe.streams.scratch import temporary_root
 def _line(alignment: SignalAlignment) -> bytes:
     if alignment.in_read_space:
         stride = moves.likeliest_stride(common_divisor(alignment.operations), alignment)
-        tags = moves.exact_tags(alignment, alignment.target_length, stride)
+        tags = moves.exact_tags(alignment, stride)
         if alignment.rna:
             tags[moves.MOLECULE_TAG] = moves.RNA
         place = f"{records.UNMAPPED}\t*\t0\t0\t*"

@@ -118,7 +118,7 @@ class EventalignReader(RowReader[EventRows, EventItem]):
     ) -> None:
         super().__init__(source, report)
         self._lengths, self._options = lengths, options
-        self._seen: DiskMap[tuple[int, ...]] = DiskMap()
+        self._seen: DiskMap[Extent] = DiskMap()
 
     def new_scanner(self, layout: Layout, key: Key) -> EventRows:
         return EventRows(layout.columns, len(layout.names), key)
@@ -166,15 +166,15 @@ class EventalignReader(RowReader[EventRows, EventItem]):
 
     def _check_together(self, group: Group[EventRows], pieces: list[Piece]) -> None:
         key = to_text(b"\t".join(group.key))
-        previous = [Extent(*extent) for extent in self._seen.get(key)[-1:]]
+        previous = self._seen.last(key)
         for runs, low, high, _, _, covered, _ in pieces:
             start = runs.lead_samples
             extent = Extent(low, high, start, start + runs.samples, covered)
-            if previous and previous[0].interlocks(extent):
+            if previous and previous.interlocks(extent):
                 raise fault("rows-scattered").at(self.location())
-            previous = [extent]
-        if pieces:
-            self._seen.add(key, tuple(previous[0]))
+            previous = extent
+        if previous:
+            self._seen.add(key, previous)
 
     def decode(self, item: EventItem) -> SignalAlignment:
         group, piece, _ = item

@@ -241,11 +241,9 @@ def likeliest_stride(divisor: int, alignment: SignalAlignment) -> int:
     return next(stride for stride in strides if (divisor or last_dwell) % stride == 0)
 
 
-def exact_tags(alignment: SignalAlignment, bases: int, stride: int) -> dict[str, TagValue]:
+def exact_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
     """The tags that decode to exactly this read-space alignment."""
     lead, tail = unaligned_ends(alignment)
-    if alignment.target_length < bases:
-        raise fault("mv-inexact", f"it has {alignment.target_length} k-mers for {bases} bases")
     if tail:
         raise fault("mv-inexact", f"its last {tail} bases have no signal")
     origin = _origin(alignment)

@@ -50,7 +50,8 @@ class SamWriter:
 
     def write(self, data: bytes) -> None:
         if self.binary:
-            self._write(len(data).to_bytes(4, "little") + data)
+            self._write(len(data).to_bytes(4, "little"))
+            self._write(data)
             return
         if self._through_htslib:
             # htslib would quietly make the record unmapped.

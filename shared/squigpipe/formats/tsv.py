@@ -44,6 +44,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         self._lengths = lengths
         # Whether each read's rows were whole, to notice a table that has been sorted.
         self._seen: DiskMap[bool] = DiskMap()
+        self._any_partial = False
 
     def new_scanner(self, layout: Layout, key: Key) -> TsvRows:
         return TsvRows(layout.columns, len(layout.names), key)
@@ -67,7 +68,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         return [fields[0][2:], *values]
 
     def on_unused_context(self, name: bytes) -> None:
-        self._seen.add(to_text(name), False)
+        self._remember(to_text(name), False)
 
     def items(self) -> Iterator[Group[TsvRows]]:
         with closing(self._seen):
@@ -79,17 +80,21 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
     def _check_together(self, group: Group[TsvRows], name: str) -> None:
         """A read may come again whole, as after `cat`, or behind a context line."""
         whole = min(group.rows.first_index, group.rows.last_index) == 0
-        earlier = self._seen.get(name)
-        if earlier and not group.context and not (whole and earlier[-1]):
-            raise fault("rows-scattered")
-        if not earlier or earlier[-1] != whole:
-            self._seen.add(name, whole)
+        if not group.context and (self._any_partial or not whole):
+            was_whole = self._seen.last(name)
+            if was_whole is not None and not (whole and was_whole):
+                raise fault("rows-scattered")
+        self._remember(name, whole)
+
+    def _remember(self, name: str, whole: bool) -> None:
+        self._seen.add(name, whole)
+        self._any_partial |= not whole
 
     def decode(self, item: Group[TsvRows]) -> SignalAlignment:
         rows, runs = item.rows, item.rows.runs
         name = to_text(item.key[0])
         if rows.fault:
-            self._seen.add(name, False)
+            self._remember(name, False)
             raise rows.fault
         self._check_together(item, name)
         numbers, texts, tags = _read_context(item.context) if item.context else _NO_CONTEXT

@@ -137,4 +137,5 @@ class BgzfCompressor:
         self._pieces = [bytes(data[stop:])]
         blocks = [data[at : min(at + _BGZF_PAYLOAD, stop)] for at in range(0, stop, _BGZF_PAYLOAD)]
         with _mapper(self._threads) as mapper:
-            self._sink(b"".join(mapper(self._deflate, blocks)))
+            for block in mapper(self._deflate, blocks):
+                self._sink(block)

@@ -40,13 +40,21 @@ class DiskMap(Generic[Value]):
             self._spill()
 
     def get(self, name: str) -> list[Value]:
-        packed = self._recent.get(name, [])
-        if self._disk:
-            index, values = self._disk
-            query = "SELECT start, size FROM places WHERE name = ? ORDER BY start"
-            places = index.execute(query, (to_bytes(name),))
-            packed = [os.pread(values.fileno(), size, start) for start, size in places] + packed
+        packed = self._on_disk(name, "ASC") + self._recent.get(name, [])
         return [pickle.loads(value) for value in packed]
+
+    def last(self, name: str) -> Value | None:
+        """As quick for a name that was added a million times as for any other."""
+        packed = self._recent.get(name, [])[-1:] or self._on_disk(name, "DESC LIMIT 1")
+        return pickle.loads(packed[0]) if packed else None
+
+    def _on_disk(self, name: str, order: str) -> list[bytes]:
+        if not self._disk:
+            return []
+        index, values = self._disk
+        query = f"SELECT start, size FROM places WHERE name = ? ORDER BY start {order}"
+        places = index.execute(query, (to_bytes(name),))
+        return [os.pread(values.fileno(), size, start) for start, size in places]
 
     def close(self) -> None:
         for part in self._disk or ():

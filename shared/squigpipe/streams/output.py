@@ -18,7 +18,7 @@ from squigpipe.streams.scratch import undone_at_exit
 DEFAULT_LEVEL = 6
 PLAIN = -1  # as a level: no BGZF, whatever the extension
 _COMPRESSED_SUFFIXES = (".gz", ".bgz")
-_BUFFER_SIZE = 1 << 17
+_BUFFER_SIZE = 1 << 16
 
 
 def _inherited_descriptor(path: str) -> int | None:
