@@ -6,7 +6,7 @@ from typer import Option
 
 from squigpipe.alignment import SignalAlignment
 from squigpipe.errors import UsageError
-from squigpipe.formats.sniff import ANY_FORMAT, TSV_COLUMNS
+from squigpipe.formats.sniff import ANY_FORMAT, LEVEL_COLUMNS
 from squigpipe.formats.tsv import TsvOptions, TsvWriter
 from squigpipe.streams.output import suffix_of
 from squigpipe_filters.common.command import command
@@ -25,7 +25,6 @@ from squigpipe_filters.common.tables import Rows, column_names, make_table
 if TYPE_CHECKING:
     from squigpipe.signal.levels import Signal
 
-COLUMNS = ("read_id", "contig", "strand", *TSV_COLUMNS[1:], "dwell", "mean", "sd")
 EXTRA_COLUMNS = ("median", "mad", "dwell_ms", "signal_id", "base", "kmer", "qual", "samples")
 
 
@@ -63,7 +62,7 @@ def ss_signal(run: Run, levels: Levels, rows: Rows, source: AnyInput, molecule: 
     """Measure the current at each position of signal alignments in any format."""
     from squigpipe.signal.levels import in_unit
 
-    names = column_names(COLUMNS, levels.columns, EXTRA_COLUMNS)
+    names = column_names(LEVEL_COLUMNS, levels.columns, EXTRA_COLUMNS)
     kind = levels.kind or Kind.__members__.get(suffix_of(run.common.output), Kind.tsv)
     if kind is Kind.parquet and run.common.output == "-" and os.isatty(1):
         raise UsageError("Parquet is binary; give -o FILE or a pipe")

@@ -11,7 +11,10 @@ from squigpipe.alignment import SignalAlignment, row_cursor
 from squigpipe.errors import fault
 from squigpipe.formats import records
 from squigpipe.formats.cells import Column, Lists, format_columns
+from squigpipe.formats.sniff import LEVEL_COLUMNS
+from squigpipe.names import to_bytes
 from squigpipe.sequences import Sequences
+from squigpipe.streams import raw
 
 if TYPE_CHECKING:
     from squigpipe.signal.levels import Signal
@@ -39,10 +42,20 @@ class Table:
     def text(
         self, alignment: SignalAlignment, signal: "Signal | None" = None
     ) -> Iterator[bytearray]:
+        if signal and self.names == LEVEL_COLUMNS:
+            return self._level_text(alignment, signal)
         return (
             format_columns(count, [(columns[name], _DECIMALS) for name in self.names])
             for count, columns in self.chunks(alignment, signal)
         )
+
+    def _level_text(self, alignment: SignalAlignment, signal: "Signal") -> Iterator[bytearray]:
+        in_read = alignment.in_read_space
+        rows = signal.rows(row_cursor(alignment, in_read, self._skip_deleted), alignment.signal_end)
+        contig = "." if in_read else alignment.target
+        prefix = to_bytes(f"{alignment.read_id}\t{contig}\t{alignment.strand}\t")
+        while text := rows.text(prefix, raw.CHUNK_SIZE):
+            yield text
 
     def chunks(self, alignment: SignalAlignment, signal: "Signal | None" = None) -> Iterator[Chunk]:
         """Whatever can fail does so in this call, before there is a first row."""

@@ -93,6 +93,14 @@ def sections():
                         f"ss-signal --signal {x}.{kind} {x}.paf", target, check, limit_memory=False
                     )
                     for x, target, check in (("levels10", 2, None), ("levels", None, "levels"))
+                ]
+                + [
+                    Case(
+                        f"ss-signal -@ 1 --signal levels10.{kind} levels10.paf",
+                        2,
+                        wall=True,
+                        limit_memory=False,
+                    )
                 ],
             )
             for kind in ("pod5", "blow5")

@@ -11,7 +11,7 @@ import pytest
 import oracle
 import squigpipe
 from oracle import Read, random_read
-from squigpipe._core import cells, expand, levels, moves, records, snap, ss, transform
+from squigpipe._core import cells, expand, levels, medians, moves, records, snap, ss, transform
 from squigpipe.errors import RecordError
 from squigpipe.formats.cells import format_columns
 from squigpipe.streams import raw
@@ -167,13 +167,15 @@ def test_snap_has_the_least_possible_largest_shift():
         assert shift(starts, ns) == reported == best
 
 
-def test_level_statistics():
+@pytest.mark.parametrize("extreme", [8192, 8193, 32768])
+def test_level_statistics(extreme):
     rng = random.Random(7)
-    samples = [rng.choice([-32768, 32767, rng.randint(300, 900)]) for _ in range(3000)]
+    samples = [rng.choice([-extreme, extreme - 1, rng.randint(300, 900)]) for _ in range(3000)]
     samples += [rng.randint(500, 520) for _ in range(3000)]
-    lengths = [*range(1, 70), 199, 200, 201, 202, 1000] * 2
+    samples += [-extreme] * 256 + [extreme - 1] * 256
+    lengths = [*range(1, 70), 199, 200, 201, 202, 255, 256, 1024, 1025] * 2
     starts = [rng.randrange(len(samples) - length + 1) for length in lengths]
-    starts, lengths = [*starts, len(samples) - 1, len(samples) - 9], [*lengths, 1, 9]
+    starts, lengths = [*starts, 6000, 6256, len(samples) - 1], [*lengths, 256, 256, 1]
     arrays = (
         np.array(samples, np.int16),
         np.array([*starts, -1]),
@@ -181,7 +183,7 @@ def test_level_statistics():
     )
     found = np.empty((4, len(starts) + 1))
     levels.mean_and_sd(*arrays, 3.0, 0.25, found[0], found[1])
-    levels.median_and_mad(*arrays, 3.0, 0.25, found[2], found[3])
+    medians.median_and_mad(*arrays, 3.0, 0.25, found[2], found[3])
     assert np.isnan(found[:, -1]).all()
     for start, length, row in zip(starts, lengths, found.T[:-1], strict=True):
         values = [(sample + 3) * 0.25 for sample in samples[start : start + length]]
@@ -233,7 +235,7 @@ SIGNAL, OUT = np.zeros(4, np.int16), np.zeros(1)
         lambda: cells.format_rows(1, [(cells.LISTS, bytes(8), 3, np.array([0, 2]))]),
         lambda: cells.format_rows(1, [(cells.DECIMALS, bytes(8), 7, b"")]),
         lambda: levels.mean_and_sd(SIGNAL, np.array([0]), np.array([5]), 0, 1, OUT, OUT),
-        lambda: levels.median_and_mad(SIGNAL, np.array([2]), np.array([2]), 0, 1, OUT, OUT),
+        lambda: medians.median_and_mad(SIGNAL, np.array([2]), np.array([2]), 0, 1, OUT, OUT),
     ],
 )
 def test_kernels_check_their_arguments(call):

@@ -96,6 +96,15 @@ def test_scales_and_columns(scale, first, last, file):
     ]
 
 
+def test_added_columns_leave_the_usual_ones_as_they_are():
+    paf = run("ss-realign", EXAMPLE / "calls.bam").data
+    usual = run(f"ss-signal --signal {EXAMPLE}", stdin=paf)
+    wider = run(f"ss-signal --signal {EXAMPLE} --columns mad", stdin=paf)
+    assert usual.lines == [line.rpartition("\t")[0] for line in wider.lines]
+    wanted = (1, 3, 4, 5, 6, 8, 9, -1)
+    assert columns(run("tsv2paf", stdin=usual.data).out, *wanted) == columns(paf.decode(), *wanted)
+
+
 def test_parquet_schema_version_1(file, tmp_path):
     signal, fasta = file("a.slow5", SLOW5), file("c.fa", ">c\n" + "ACGT" * 25)
     options = f"--signal {signal} --ref {fasta} --columns kmer,samples"

@@ -3,14 +3,12 @@ from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer,
 )
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
-from libc.math cimport fabs, isinf, isnan
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.stdio cimport snprintf
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
 from .base cimport MAX_RECORD, Text, likely
 from .digits cimport (
-    FOUR_DIGITS, NUMBER_ROOM, eight_digits, prepare_digits, put_number, scratch,
+    NUMBER_ROOM, prepare_digits, put_decimal, put_number, put_thousandths, scratch,
 )
 
 prepare_digits()
@@ -26,40 +24,12 @@ cdef enum:
 CONSTANT, INTEGERS, DECIMALS = KIND_CONSTANT, KIND_INTEGERS, KIND_DECIMALS
 LETTERS, LISTS = KIND_LETTERS, KIND_LISTS
 
-cdef double[7] POWERS = [1, 10, 100, 1000, 10000, 100000, 1000000]
-
 
 cdef struct Column:
     int kind
     Py_ssize_t parameter  # decimal places, or letters a row
     Py_buffer values
     Py_buffer bounds  # for lists: each row's start and end in `values`
-
-
-cdef inline uint8_t* put_decimal(uint8_t* out, double value, int places) noexcept:
-    cdef uint64_t scaled, whole, fraction
-    if not likely(fabs(value) < 1e12):
-        if isnan(value):
-            out[0] = c"."
-            return out + 1
-        if isinf(value):
-            out[0] = c"-"
-            memcpy(out + (value < 0), b"inf", 3)
-            return out + 3 + (value < 0)
-        return out + snprintf(<char*>out, NUMBER_ROOM, "%.0e", value)
-    out[0] = c"-"
-    out += value < 0
-    scaled = <int64_t>(fabs(value) * POWERS[places] + 0.5)
-    if likely(places == 3):
-        whole = scaled // 1000
-        fraction = FOUR_DIGITS[scaled % 1000] >> 8
-    else:
-        whole = scaled // <uint64_t>POWERS[places]
-        fraction = eight_digits(<uint32_t>(scaled % <uint64_t>POWERS[places])) >> 64 - 8 * places
-    out = put_number(out, whole)
-    fraction = fraction << 8 | c"."
-    memcpy(out, &fraction, 8)
-    return out + 1 + places
 
 
 cdef Py_ssize_t room_for(const Column* column, Py_ssize_t rows) except -1:
@@ -113,6 +83,8 @@ cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_
                 number = (<const int64_t*>column.values.buf)[row]
                 out[0] = c"."
                 out = put_number(out, number) if likely(number >= 0) else out + 1
+            elif column.kind == KIND_DECIMALS and column.parameter == 3:
+                out = put_thousandths(out, (<const double*>column.values.buf)[row])
             elif column.kind == KIND_DECIMALS:
                 out = put_decimal(out, (<const double*>column.values.buf)[row], column.parameter)
             elif column.kind == KIND_CONSTANT:

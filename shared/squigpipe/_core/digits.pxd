@@ -1,6 +1,8 @@
 # Writing numbers. Every function may store up to NUMBER_ROOM bytes, whatever it keeps.
 from cpython.bytearray cimport PyByteArray_FromStringAndSize
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.math cimport fabs, isinf, isnan
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdio cimport snprintf
 from libc.string cimport memcpy
 
 from .base cimport EACH_BYTE, likely, lowest_bit
@@ -66,5 +68,51 @@ cdef inline uint8_t* put_long(uint8_t* out, uint64_t value) noexcept:
     return put_eight(out, <uint32_t>(value % 100000000))
 
 
+cdef inline uint8_t* put_small(uint8_t* out, uint32_t value) noexcept:
+    """A number under 10,000."""
+    cdef uint32_t text = FOUR_DIGITS[value]
+    cdef int zero_bits = lowest_bit((text ^ 0x30303030U) | 1U << 24) & 24
+    text >>= zero_bits
+    memcpy(out, &text, 4)
+    return out + 4 - (zero_bits >> 3)
+
+
 cdef inline uint8_t* put_number(uint8_t* out, uint64_t value) noexcept:
+    if value < 10000:
+        return put_small(out, <uint32_t>value)
     return put_short(out, <uint32_t>value) if likely(value < SHORT_LIMIT) else put_long(out, value)
+
+
+cdef inline uint8_t* put_decimal(uint8_t* out, double value, int places) noexcept:
+    """With 1 to 6 places; NaN is written "."."""
+    cdef uint64_t power = 10, scaled, fraction
+    cdef int _
+    if not fabs(value) < 1e12:
+        if isnan(value):
+            out[0] = c"."
+            return out + 1
+        if isinf(value):
+            out[0] = c"-"
+            memcpy(out + (value < 0), b"inf", 3)
+            return out + 3 + (value < 0)
+        return out + snprintf(<char*>out, NUMBER_ROOM, "%.0e", value)
+    for _ in range(places - 1):
+        power *= 10
+    out[0] = c"-"
+    scaled = <int64_t>(fabs(value) * power + 0.5)
+    out = put_number(out + (value < 0), scaled // power)
+    fraction = eight_digits(<uint32_t>(scaled % power)) >> 64 - 8 * places << 8 | c"."
+    memcpy(out, &fraction, 8)
+    return out + 1 + places
+
+
+cdef inline uint8_t* put_thousandths(uint8_t* out, double value) noexcept:
+    """`put_decimal` with three places, and quicker for the sizes that currents have."""
+    if not likely(0 <= value < 9999):
+        return put_decimal(out, value, 3)
+    cdef uint32_t scaled = <uint32_t>(value * 1000 + 0.5)
+    # A fraction's first digit is always 0, so it can become the point.
+    cdef uint32_t fraction = FOUR_DIGITS[scaled % 1000] - (48 - 46)
+    out = put_small(out, scaled // 1000)
+    memcpy(out, &fraction, 4)
+    return out + 4

@@ -4,51 +4,14 @@ from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from .base cimport MAX_COORDINATE, MAX_RECORD, MAX_RUN, Text, begin, blank, likely
+from .base cimport MAX_COORDINATE, MAX_RECORD, Text, begin, blank, likely
 from .digits cimport NUMBER_ROOM, SHORT_LIMIT, prepare_digits, put_number, scratch, short_text
-from .runs cimport DELETION, KIND_SHIFT, MATCH, words
+from .runs cimport words
 
 prepare_digits()
 
 cdef enum:
     SHORT_NAME = 48  # up to here, one copy of a fixed size is quicker than one that fits
-
-
-cdef struct State:
-    const uint32_t* at
-    const uint32_t* end
-    int64_t index, step, sample
-    int64_t silent  # rows without signal that come next
-    int64_t tail  # and after the last operation
-    bint skip_silent
-
-
-cdef inline int64_t advance(State* state) noexcept:
-    """Step to the next row: its dwell, 0 without signal, or -1 at the end."""
-    cdef uint32_t item
-    while True:
-        if state.silent:
-            if not state.skip_silent:
-                state.silent -= 1
-                state.index += state.step
-                return 0
-            state.index += state.step * state.silent
-            state.silent = 0
-        if state.at == state.end:
-            if not state.tail:
-                return -1
-            state.silent, state.tail = state.tail, 0
-            continue
-        item = state.at[0]
-        state.at += 1
-        if likely(item >> KIND_SHIFT == MATCH):
-            state.index += state.step
-            state.sample += item
-            return item
-        if item >> KIND_SHIFT == DELETION:
-            state.silent = item & MAX_RUN
-        else:
-            state.sample += item & MAX_RUN
 
 
 cdef inline uint8_t* put_matches(
@@ -85,9 +48,6 @@ cdef inline uint8_t* put_matches(
 
 @cython.final
 cdef class RowCursor:
-    cdef bytes operations
-    cdef State state
-
     def __cinit__(
         self, bytes operations, int64_t first_index, int step, int64_t sample,
         int64_t lead, int64_t tail, bint skip_silent,

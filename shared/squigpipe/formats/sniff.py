@@ -13,6 +13,7 @@ _MAX_PREAMBLE = 64 << 20
 _HEAD = 4096  # bytes of a line that are enough to tell its kind
 
 TSV_COLUMNS = ("read_id", "kmer_idx", "start_raw_idx", "end_raw_idx")
+LEVEL_COLUMNS = ("read_id", "contig", "strand", *TSV_COLUMNS[1:], "dwell", "mean", "sd")
 
 _SIGNAL_ADVICE = "it is raw signal: give it to ss-signal --signal, with the alignments as input"
 _SAM_ADVICE = "use mv2paf, mv2tsv or ss-realign for its mv tags, or sam2paf for its ss tags"

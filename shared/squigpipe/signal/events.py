@@ -51,9 +51,10 @@ class Events(NamedTuple):
 
 def measure(alignment: SignalAlignment, signal: Signal) -> Levels:
     storage, count = row_cursor(alignment, False, skip_deleted=True).arrays(alignment.matches)
-    rows = np.frombuffer(storage, np.int64).reshape(3, count)
-    positions, starts, ends = np.ascontiguousarray(rows[:, ::-1]) if falls(alignment) else rows
-    return Levels(positions, starts, ends, *signal.mean_and_sd(starts, ends))
+    positions, starts, ends = np.frombuffer(storage, np.int64).reshape(3, count)
+    means, sds = signal.mean_and_sd(starts, ends)
+    order = slice(None, None, -1 if falls(alignment) else 1)
+    return Levels(positions[order], starts[order], ends[order], means[order], sds[order])
 
 
 def _spread(values: Floats) -> float:

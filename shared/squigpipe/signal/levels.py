@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core import levels
+from squigpipe._core.expand import RowCursor
+from squigpipe._core.level_rows import LevelRows
+from squigpipe._core.levels import mean_and_sd
+from squigpipe._core.medians import median_and_mad
 from squigpipe.alignment import SignalAlignment
 from squigpipe.errors import fault
 
@@ -33,14 +36,17 @@ class Signal(NamedTuple):
     def values(self, start: int, stop: int) -> Floats:
         return (self.samples[start:stop].astype(np.float64) + self.offset) * self.scale
 
+    def rows(self, cursor: RowCursor, last: int) -> LevelRows:
+        return LevelRows(cursor, self.samples, last, self.offset, self.scale)
+
     def mean_and_sd(self, starts: Integers, ends: Integers) -> tuple[Floats, Floats]:
         means, sds = np.empty((2, len(starts)))
-        levels.mean_and_sd(self.samples, starts, ends, self.offset, self.scale, means, sds)
+        mean_and_sd(self.samples, starts, ends, self.offset, self.scale, means, sds)
         return means, sds
 
     def median_and_mad(self, starts: Integers, ends: Integers) -> tuple[Floats, Floats]:
         medians, mads = np.empty((2, len(starts)))
-        levels.median_and_mad(self.samples, starts, ends, self.offset, self.scale, medians, mads)
+        median_and_mad(self.samples, starts, ends, self.offset, self.scale, medians, mads)
         return medians, mads
 
 

@@ -5,7 +5,7 @@ import re
 import resource
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -79,7 +79,7 @@ class Slow5File:
             read_ids, _ = reader.get_read_ids()
         yield from read_ids
 
-    def fetch(self, read_ids: list[str]) -> dict[str, Signal]:
+    def request(self, read_ids: list[str]) -> Callable[[], dict[str, Signal]]:
         reader = self._open()
         with _errors_raised():
             if self._threads:
@@ -90,7 +90,7 @@ class Slow5File:
                 )
             else:
                 reads = list(reader.get_read_list(read_ids))
-        return {
+        return lambda: {
             read["read_id"]: Signal(
                 read["signal"],
                 read["offset"],

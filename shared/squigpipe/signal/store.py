@@ -77,14 +77,17 @@ class SignalStore:
         advice = "; convert FAST5 with pod5 convert" if kind is Format.FAST5 else ""
         raise side_file_fault(path, f"expected POD5, SLOW5 or BLOW5{advice}")
 
-    @contextmanager
-    def _using(self, number: int) -> Iterator[Pod5File | Slow5File]:
+    def _file(self, number: int) -> Pod5File | Slow5File:
         self._open[number] = None
         self._open.move_to_end(number)
         if len(self._open) > MAX_OPEN_FILES:
             self._files[self._open.popitem(last=False)[0]].close()
+        return self._files[number]
+
+    @contextmanager
+    def _reading(self, number: int) -> Iterator[None]:
         try:
-            yield self._files[number]
+            yield
         except (SquigpipeError, MemoryError):
             raise
         except Exception as error:  # each library has errors of its own
@@ -98,29 +101,44 @@ class SignalStore:
         while not (found := self._index.get(read_id)) and len(self._files) < len(self._paths):
             number = len(self._files)
             self._files.append(self._new_file(self._paths[number]))
-            with self._using(number) as file:
-                names = list(file.read_ids())
+            with self._reading(number):
+                names = list(self._file(number).read_ids())
             for name in names:
                 self._index.add(name, number)
         return found[0] if found else None
 
-    def fetch(self, read_ids: Iterable[str]) -> dict[str, Signal]:
-        """Those of the reads that exist."""
-        by_file: dict[int | None, list[str]] = {}
+    def request(self, read_ids: Iterable[str]) -> Callable[[], dict[str, Signal]]:
+        """Start on those of the reads that exist; calling the result waits for them."""
+        by_file: dict[int, list[str]] = {}
         for read_id in dict.fromkeys(read_ids):
-            by_file.setdefault(self._locate(read_id), []).append(read_id)
+            if (number := self._locate(read_id)) is not None:
+                by_file.setdefault(number, []).append(read_id)
         found: dict[str, Signal] = {}
+        pending: dict[int, Callable[[], dict[str, Signal]]] = {}
+
+        def result() -> dict[str, Signal]:
+            while pending:
+                number, wait = pending.popitem()
+                with self._reading(number):
+                    found.update(wait())
+                self._check(number, by_file[number], found)
+            return found
+
         for number, names in by_file.items():
-            if number is None:
-                continue
-            with self._using(number) as file:
-                found.update(file.fetch(names))
-            for name in names:
-                if name not in found:
-                    raise self._damaged(number, f"read {name} does not decode")
-                if not (found[name].scale and found[name].rate > 0):
-                    raise self._damaged(number, f"read {name} has no calibration or sample rate")
-        return found
+            result()  # an unfinished request keeps its file open
+            with self._reading(number):
+                pending[number] = self._file(number).request(names)
+        return result
+
+    def fetch(self, read_ids: Iterable[str]) -> dict[str, Signal]:
+        return self.request(read_ids)()
+
+    def _check(self, number: int, names: list[str], found: dict[str, Signal]) -> None:
+        for name in names:
+            if name not in found:
+                raise self._damaged(number, f"read {name} does not decode")
+            if not (found[name].scale and found[name].rate > 0):
+                raise self._damaged(number, f"read {name} has no calibration or sample rate")
 
 
 def signal_of(alignment: SignalAlignment, fetched: dict[str, Signal]) -> Signal:
@@ -143,16 +161,25 @@ class SignalBatches:
         self._store, self._report, self._use = store, report, use
         self._waiting: list[tuple[SignalAlignment, Location]] = []
         self._samples = 0
+        # The batch that is being decoded while the one before it is used.
+        self._ahead: tuple[list[tuple[SignalAlignment, Location]], Callable[[], dict[str, Signal]]]
+        self._ahead = [], dict
 
     def add(self, alignment: SignalAlignment) -> None:
         self._waiting.append((alignment, self._report.location()))
         self._samples += alignment.signal_length
         if self._samples >= _BATCH_SAMPLES or len(self._waiting) >= _BATCH_READS:
-            self.flush()
+            self._advance()
 
     def flush(self) -> None:
+        self._advance()
+        self._advance()
+
+    def _advance(self) -> None:
+        batch, wait = self._ahead
         waiting, self._waiting, self._samples = self._waiting, [], 0
-        fetched = self._store.fetch(alignment.signal_id for alignment, _ in waiting)
-        for alignment, location in waiting:
+        fetched = wait()
+        self._ahead = waiting, self._store.request(found.signal_id for found, _ in waiting)
+        for alignment, location in batch:
             with self._report.deferred(location):
                 self._use(alignment, signal_of(alignment, fetched))
