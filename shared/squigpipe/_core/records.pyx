@@ -91,7 +91,9 @@ cdef bytes parse_cigar(Text at, Text end):
     cdef int64_t length
     while at < end:
         after = read_digits(at, end, &length)
-        kind = NULL if after == NULL or after == end else <Text>memchr(operators, after[0], 9)
+        kind = NULL
+        if after != NULL and after < end:
+            kind = <Text>memchr(operators, after[0], 9)
         if kind == NULL or length >= 1 << 28:
             raise fault(
                 "bad-field", "CIGAR", "lengths under 2^28 before MIDNSHP=X", excerpt(at, end)

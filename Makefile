@@ -1,0 +1,127 @@
+# Every target sets up what it needs, in .venv and build/.
+PYTHON ?= python3
+PREFIX ?= $(HOME)/.local
+FUZZ_SECONDS ?= 300
+BENCH_OPTIONS ?=
+
+SHELL := bash
+.SHELLFLAGS := -eo pipefail -c
+.DELETE_ON_ERROR:
+
+VENV := .venv
+BIN := $(CURDIR)/$(VENV)/bin
+KERNELS := $(wildcard shared/squigpipe/_core/*.pyx shared/squigpipe/_core/*.pxd)
+SOURCES := $(KERNELS) $(shell find shared filters -name '*.py') pyproject.toml setup.py
+FUZZ_TARGETS := sam mv ss paf tsv eventalign bam
+SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefined
+SANITIZED := PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
+
+.PHONY: demo test lint sanitize fuzz bench man example-data install uninstall dist clean \
+	test-squigualiser test-xpore test-slurm $(FUZZ_TARGETS:%=fuzz-%)
+
+demo: $(VENV)/core
+	@echo '$$ mv2tsv examples/data/calls.bam | head -n 4'
+	@"$(BIN)/mv2tsv" examples/data/calls.bam | sed -n 1,4p
+	@echo; echo '$$ mv2tsv examples/data/calls.bam | tsv2paf | head -n 3 | cut -c 1-150'
+	@"$(BIN)/mv2tsv" examples/data/calls.bam | "$(BIN)/tsv2paf" | sed -n 1,3p | cut -c 1-150
+	@echo; echo 'The reads are simulated. To run the commands yourself: . $(VENV)/bin/activate'
+
+test: $(VENV)/dev build/tools/snakemake/ready
+	"$(BIN)/pytest" -q -n auto --dist worksteal
+
+lint: $(VENV)/dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/cython-lint" $(KERNELS)
+	"$(BIN)/mypy"
+
+# The kernel tests and the fuzzer's past findings, under AddressSanitizer and UBSan.
+sanitize: build/sanitized-gcc/ready
+	export $(SANITIZED) PYTHONPATH=build/sanitized-gcc/lib \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)"; \
+	"$(BIN)/python" -c 'import squigpipe._core.ss as m; assert "sanitized" in m.__file__'; \
+	"$(BIN)/pytest" -q -n auto --capture=sys tests/codec/test_kernels.py tests/fuzz
+
+# Needs clang. `make -j2 fuzz` runs two parsers at a time.
+fuzz: $(FUZZ_TARGETS:%=fuzz-%)
+
+$(FUZZ_TARGETS:%=fuzz-%): fuzz-%: build/sanitized-clang/ready $(VENV)/atheris
+	$(SANITIZED) PYTHONPATH=build/sanitized-clang/lib:tests \
+		LD_PRELOAD="$$("$(BIN)/python" -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so" \
+		"$(BIN)/python" tests/fuzz/run.py $* build/fuzz $(FUZZ_SECONDS)
+
+# Needs samtools. It measures a normal installation: an editable one starts more slowly.
+bench: build/bench/venv/ready build/tools/squigualiser/ready
+	PATH="$$PATH:$(CURDIR)/build/tools/squigualiser/bin" \
+		build/bench/venv/bin/python tests/bench/run.py $(BENCH_OPTIONS)
+
+# Other people's programs reading our output. Each has an environment of its own.
+test-squigualiser test-xpore: test-%: $(VENV)/dev build/tools/%/ready
+	"$(BIN)/pytest" -q tests/interop/check_$*.py
+
+# Needs root, and Debian's slurmctld, slurmd, slurm-client, slurmdbd, mariadb-server and munge.
+test-slurm: $(VENV)/dev build/tools/snakemake/ready
+	"$(BIN)/pytest" -q tests/interop/check_slurm.py
+
+man: $(VENV)/dev
+	"$(BIN)/python" man/refresh.py
+
+example-data: $(VENV)/dev
+	"$(BIN)/python" examples/simulate.py
+
+dist: $(VENV)/dev
+	"$(BIN)/python" -m build
+
+# Into an environment of its own under PREFIX, with links to the commands and man pages.
+EXTRAS ?= all
+HOME_OF_INSTALL = $(abspath $(PREFIX))/lib/squigpipe
+install:
+	$(PYTHON) -m venv "$(HOME_OF_INSTALL)"
+	"$(HOME_OF_INSTALL)/bin/pip" install --quiet ".$(if $(EXTRAS),[$(EXTRAS)])"
+	mkdir -p "$(PREFIX)"/{bin,share/man/man1,share/man/man7}
+	for name in $(basename $(notdir $(wildcard man/*.1))); do \
+		ln -sf "$(HOME_OF_INSTALL)/bin/$$name" "$(PREFIX)/bin/"; \
+		ln -sf "$(HOME_OF_INSTALL)/share/man/man1/$$name.1" "$(PREFIX)/share/man/man1/"; \
+	done
+	ln -sf "$(HOME_OF_INSTALL)/share/man/man7/squigpipe.7" "$(PREFIX)/share/man/man7/"
+
+uninstall:
+	for name in $(basename $(notdir $(wildcard man/*.1))); do \
+		rm -f "$(PREFIX)/bin/$$name" "$(PREFIX)/share/man/man1/$$name.1"; \
+	done
+	rm -rf "$(PREFIX)/share/man/man7/squigpipe.7" "$(HOME_OF_INSTALL)"
+
+clean:
+	rm -rf $(VENV) build dist shared/*.egg-info shared/squigpipe/_core/*.so
+
+$(VENV)/bin/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/core: pyproject.toml setup.py $(KERNELS) | $(VENV)/bin/pip
+	"$(BIN)/pip" install --quiet --editable .
+	touch $@
+
+$(VENV)/dev: pyproject.toml setup.py $(KERNELS) | $(VENV)/bin/pip
+	"$(BIN)/pip" install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/core
+
+$(VENV)/atheris: | $(VENV)/dev
+	"$(BIN)/pip" install --quiet atheris
+	touch $@
+
+build/sanitized-clang/ready: SANITIZERS += -fsanitize=fuzzer-no-link -fno-sanitize=function
+build/sanitized-%/ready: $(SOURCES) $(VENV)/dev
+	CC=$* LDSHARED='$* -shared' CFLAGS='$(SANITIZERS)' "$(BIN)/python" setup.py --quiet \
+		build --build-base $(@D) --build-lib $(@D)/lib
+	touch $@
+
+build/bench/venv/ready: $(SOURCES)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet '.[all]'
+	touch $@
+
+build/tools/snakemake/ready: ALSO := snakemake-executor-plugin-slurm
+build/tools/%/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet $* $(ALSO)
+	touch $@

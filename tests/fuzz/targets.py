@@ -1,0 +1,163 @@
+"""What the fuzzer does with its bytes. Bad input may only ever raise a SquigpipeError."""
+
+import os
+import struct
+import tempfile
+from contextlib import ExitStack, suppress
+from types import SimpleNamespace
+
+from squigpipe._core.ss import parse_ss
+from squigpipe.errors import Skipped, SquigpipeError
+from squigpipe.formats import moves, records, sniff
+from squigpipe.formats.paf import PafWriter
+from squigpipe.formats.readers import ReadOptions, reader_for
+from squigpipe.formats.sniff import Format
+from squigpipe.formats.source import InputOptions, Source
+from squigpipe.formats.tsv import TsvOptions, TsvWriter
+from squigpipe.realign import realign
+from squigpipe.report import Report
+from squigpipe.retag import with_ss
+from squigpipe.streams.raw import RawInput
+
+_FILE = tempfile.TemporaryFile()  # noqa: SIM115
+_SMALL = 3000  # positions; a legal alignment can have 268 million rows
+_SAM = (
+    b"r\t16\tref\t101\t0\t1S2M1D1M\t*\t0\t0\tAACG\tIIII\tmv:B:c,5,1,0,1,1,0,0,1,0\tts:i:10\tns:i:50"
+)
+_PAF = b"r\t50\t10\t50\t-\tc\t900\t105\t100\t4\t5\t255\tsc:f:1\tss:Z:10,1D2I3,15,10,\n"
+_BAM_HEADER = b"BAM\1" + struct.pack("<III", 0, 1, 4) + b"ref\0" + struct.pack("<I", 1000)
+_BAM = (
+    struct.pack("<iiBBHHHIiii", 0, 100, 2, 0, 0, 1, 16, 4, -1, -1, 0)
+    + b"r\0" + struct.pack("<I", 4 << 4) + b"\x11\x24" + b"\x20" * 4
+    + b"mvBc" + struct.pack("<I", 5) + b"\5\1\1\1\1tsC\0nsC\x14piZp\0spS\1\1ssZ5,5,\0siZ0,10,100,102\0"
+)  # fmt: skip
+_EVENTS = b"".join(
+    b"c\t%d\tACGGT\t0\tt\t%d\t80\t1\t0.1\tACGGT\t80\t1\t0\t%d\t%d\n" % (i // 2, i, 5 * i, 5 * i + 5)
+    for i in range(8)
+)
+
+
+def read(data, accepted):
+    """The alignments in `data`, with the malformed records skipped."""
+    os.ftruncate(_FILE.fileno(), 0)
+    os.pwrite(_FILE.fileno(), data, 0)
+    os.lseek(_FILE.fileno(), 0, os.SEEK_SET)
+    found, report = [], Report(skip_invalid=True)
+    with ExitStack() as stack, suppress(SquigpipeError):
+        source = Source(stack, RawInput(_FILE.fileno(), "fuzz"), InputOptions())
+        if source.format is Format.CRAM:  # that parser is htslib's
+            return found
+        source.expect(accepted)
+        reader = reader_for(source, report, ReadOptions())
+        for alignment in report.each(reader, reader.decode):
+            found.append(alignment)
+            if alignment.record:
+                found += use_record(alignment, reader.header)
+    return found
+
+
+def use_record(alignment, header):
+    record, found = alignment.record, []
+    with suppress(SquigpipeError, Skipped):
+        if record.read_length < _SMALL:
+            records.basecalled_letters(record)
+            records.basecalled_qualities(record)
+        records.sample_rate(record)
+        with_ss(record, alignment)
+        if "ss" not in record.tags:
+            moves.stride_of(record)
+            if records.is_mapped(record):
+                found.append(realign(alignment, record, header))
+            found.append(moves.as_kmers(alignment, 3, 1))
+    return found
+
+
+def written(writer_class, alignment, *options):
+    pieces = []
+    writer_class(SimpleNamespace(write=pieces.append), *options).write(alignment)
+    return b"".join(pieces)
+
+
+def check(data, accepted):
+    """Whatever is read must come back the same from PAF and from TSV."""
+    for alignment in read(data, accepted)[:4]:
+        paf = written(PafWriter, alignment)
+        texts = [alignment.read_id, alignment.target, *alignment.tags]
+        # Quotes and spaces around a name are taken for a spreadsheet's.
+        if not all(
+            text.replace(":", "").replace("_", "").isalnum() and text.isascii() for text in texts
+        ):
+            continue
+        is_small = alignment.target_length < _SMALL
+        tsv = written(TsvWriter, alignment, TsvOptions(skip_deleted=not is_small))
+        for text, kind in (paf, Format.PAF), (tsv, Format.TSV):
+            assert [written(PafWriter, again) for again in read(text, [kind])] == [paf], text
+        if is_small and alignment.in_read_space:
+            with suppress(SquigpipeError):
+                moves.snapped_tags(
+                    alignment, alignment.target_length, 5 + 122 * (alignment.signal_end > 10**6)
+                )
+                moves.exact_tags(alignment, 127)
+
+
+def fuzz_ss(data):
+    """The sums are supplied, as no fuzzer would hit on them."""
+    with suppress(SquigpipeError):
+        runs, _, commas, _ = parse_ss(b"ss:Z:" + data, 5, 5 + len(data))
+        samples = runs.lead_samples + runs.samples + runs.tail_samples
+        span = runs.lead_positions + runs.positions + runs.tail_positions
+        numbers = (samples, samples, span, span, commas, span)
+        check(
+            b"r\t%d\t0\t%d\t+\tc\t%d\t0\t%d\t%d\t%d\t255\tss:Z:" % numbers + data + b"\n",
+            [Format.PAF],
+        )
+
+
+def fuzz_mv(data):
+    """Without SEQ or ns, any sound table is accepted; as text, and as each BAM subtype."""
+    check(b"r\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\tmv:B:" + data + b"\n", sniff.SAM_FAMILY)
+    core = struct.pack("<iiBBHHHIiii", -1, -1, 2, 0, 0, 0, 4, 0, -1, -1, 0) + b"r\0mvB"
+    subtype, width = ((b"c", 1), (b"c", 1), (b"C", 1), (b"s", 2))[len(data) % 4]
+    count = len(data) // width
+    record = core + subtype + struct.pack("<I", count) + data[: count * width]
+    check(_BAM_HEADER + struct.pack("<I", len(record)) + record, sniff.SAM_FAMILY)
+
+
+# Each parser: the function to fuzz, and inputs to start from.
+TARGETS = {
+    "sam": (
+        lambda data: check(data, sniff.SAM_FAMILY),
+        [
+            b"@SQ\tSN:ref\tLN:1000\n@RG\tID:g\tDS:basecall_model=rna004\n" + _SAM + b"\tRG:Z:g\n",
+            _SAM + b"\tpi:Z:p\tsp:i:7\tdu:f:0.01\tsi:Z:0,10,100,102\tss:Z:5,5,\tsc:f:1\n",
+            _SAM.replace(b"1S2M1D1M", b"4S4N") + b"\tCG:B:I,64\n",
+            _SAM.replace(b"\t", b" "),
+        ],
+    ),
+    "mv": (fuzz_mv, [b"c,5" + b",1,0,0,1" * 40, b"i,6,1,300,127,0", b"\5" + b"\1\0\0" * 61]),
+    "ss": (fuzz_ss, [b"10,1D2I3," + b"5,15,120,1000," * 12, b"0,7"]),
+    "paf": (
+        lambda data: check(data, [Format.PAF]),
+        [_PAF, _PAF.replace(b"\t", b","), b'"1";' + _PAF.replace(b"\t", b";")],
+    ),
+    "tsv": (
+        lambda data: check(data, sniff.TABLES),
+        [
+            b"read_id\tkmer_idx\tstart_raw_idx\tend_raw_idx\n##r\tref_id=c\tstrand=-\tsc:f:1\n"
+            + b"".join(b"r\t%d\t%d\t%d\n" % (i, 9 * i, 9 * i + 9) for i in range(20))
+            + b"r\t20\t.\t.\n",
+            b',read_id,contig,strand,kmer_idx,start_raw_idx,end_raw_idx\r\n0,"r",c,+,1,2.0,1e+01\r\n',
+        ],
+    ),
+    "eventalign": (
+        lambda data: check(data, sniff.TABLES),
+        [
+            _EVENTS,
+            b"contig position read_name event_index start_idx end_idx\nc 1 r 9 8 9\nc 2 r 8 5 8\n",
+        ],
+    ),
+    "bam": (
+        lambda data: check(_BAM_HEADER + data, sniff.SAM_FAMILY),
+        [struct.pack("<I", len(x)) + x for x in (_BAM, _BAM[: _BAM.index(b"ssZ")])],
+    ),
+}
