@@ -107,7 +107,7 @@ def ss_realign(
     output = RecordOutput(run, SamFormat.__members__.get(kind.value), sam)
     for reader in sam_readers(run, options, regions.by_contig if regions else None):
         if regions:
-            where.check_contigs(regions, reader)
+            where.check_contigs(run, regions, reader)
         emit = _to_paf(paf) if paf else _to_records(output.writer_for(reader))
         run.each(reader, partial(step, reader, emit))
 

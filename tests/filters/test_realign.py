@@ -202,6 +202,10 @@ def test_region_mistakes(file):
     assert run("ss-realign --region ref:500-600", stdin=sam) == (0, b"", "")
     bed = file("r.bed", "ref\t1\t5\nref\t7\n")
     assert "r.bed: line 2" in run("ss-realign --bed", bed, stdin=sam, status=1).err
+    assert "expected BED" in run("ss-realign --bed", file("t", "text\n"), stdin=sam, status=1).err
+    titled = file("titled.bed", "My sites\nchrom,start,end\nref,100,102\nchrUn,1,2\n")
+    result = run("ss-realign --bed", titled, stdin=sam)
+    assert (tag(result.out, "ss"), "such as chrUn" in result.err) == ("10,5,", True)
     odd = sam.replace("ref", "HLA:1-2")
     assert len(run("ss-realign --region HLA:1-2", stdin=odd).lines) == 1
 

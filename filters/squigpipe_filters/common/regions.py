@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 from typer import Option
 
-from squigpipe.errors import Location, fault
+from squigpipe.errors import Location, fault, printable
 from squigpipe.formats.bed import Regions, parse_region, read_bed
 from squigpipe.formats.sam import SamReader
 from squigpipe_filters.common.run import Run
@@ -33,7 +33,7 @@ class RegionOptions(NamedTuple):
         from_bed = read_bed(self.bed) if self.bed is not None else ()
         return Regions(chain(*map(parse_region, self.region or ()), from_bed))
 
-    def check_contigs(self, regions: Regions, reader: SamReader) -> None:
+    def check_contigs(self, run: Run, regions: Regions, reader: SamReader) -> None:
         """`chr1` for `1` would otherwise give an empty result and no word of why."""
         known = reader.header.lengths
         asked = [[contig for contig, _, _ in parse_region(text)] for text in self.region or ()]
@@ -41,3 +41,8 @@ class RegionOptions(NamedTuple):
             if known and names and not any(name in known for name in names):
                 where = f"the header, whose contigs are named like {reader.header.contigs[0]}"
                 raise fault("unknown-contig", names[0], where).at(Location(reader.source.name))
+        absent = sorted(regions.by_contig.keys() - known.keys() - set(chain(*asked)))
+        if known and absent:
+            run.report.remarks.append(
+                f"{len(absent)} of --bed's contigs not in the header, such as {printable(absent[0])}"
+            )

@@ -31,14 +31,16 @@ def parse_region(text: str) -> list[Interval]:
 
 
 def read_bed(path: str) -> Iterator[Interval]:
-    is_first = True
+    is_first, has_text = True, False
     for number, line in enumerate(side_file_lines(path), 1):
         if dialect.is_blank(line) or re.match(rb"#|(?:track|browser)\s", line):
             continue
         fields = [*dialect.split_any(line), b"", b""]
-        is_header, is_first = is_first and fields[1][:1].isalpha(), False
-        if is_header:
+        # A title or the columns' names have no number where a BED line has two.
+        if is_first and not any(map(dialect.is_number, fields[1:3])):
+            has_text = True
             continue
+        is_first = False
         try:
             start, stop = (dialect.whole_number(field, "BED") for field in fields[1:3])
         except RecordError:
@@ -46,6 +48,8 @@ def read_bed(path: str) -> Iterator[Interval]:
         if stop < start:
             raise side_file_fault(path, "the interval ends before it starts", number)
         yield to_text(fields[0]), start, stop
+    if is_first and has_text:
+        raise side_file_fault(path, "expected BED: contig, start and end")
 
 
 class Regions:

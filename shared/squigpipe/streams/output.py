@@ -53,7 +53,9 @@ class _Descriptor(io.RawIOBase):
             try:
                 return os.write(self.descriptor, data)
             except BlockingIOError:
-                select.select([], [self.descriptor], [])
+                writable = select.poll()
+                writable.register(self.descriptor, select.POLLOUT)
+                writable.poll()
             except OSError as error:
                 raise OSError(error.errno, error.strerror, self.name) from None
         return len(data)

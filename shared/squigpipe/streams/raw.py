@@ -45,11 +45,13 @@ class RawInput:
         os.close(self.descriptor)
 
     def chunks(self) -> Iterator[bytes]:
+        readable = select.poll()
+        readable.register(self.descriptor, select.POLLIN)
         while True:
-            if self.size is None and not select.select([self.descriptor], [], [], 0)[0]:
+            if self.size is None and not readable.poll(0):
                 if self.on_idle:
                     self.on_idle()
-                select.select([self.descriptor], [], [])
+                readable.poll()
             chunk = self._read(CHUNK_SIZE, None)
             if not chunk:
                 return
