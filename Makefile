@@ -59,7 +59,7 @@ bench: build/bench/venv/ready build/tools/squigualiser/ready
 test-squigualiser test-xpore: test-%: $(VENV)/dev build/tools/%/ready
 	"$(BIN)/pytest" -q tests/interop/check_$*.py
 
-# Needs root, and Debian's slurmctld, slurmd, slurm-client, slurmdbd, mariadb-server and munge.
+# Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
 test-slurm: $(VENV)/dev build/tools/snakemake/ready
 	"$(BIN)/pytest" -q tests/interop/check_slurm.py
 

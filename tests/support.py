@@ -20,7 +20,9 @@ ROOT = Path(__file__).resolve().parent.parent
 EXAMPLE = ROOT / "examples" / "data"
 SHARED = ROOT.parent / "shared"
 DATA = SHARED / "data"
-ENV = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+# Our commands come first, and the other programs that `make` installs come last.
+_PATH = [Path(sys.executable).parent, os.environ["PATH"], *sorted(ROOT.glob("build/tools/*/bin"))]
+ENV = {**os.environ, "PATH": os.pathsep.join(map(str, _PATH))}
 
 
 class Result(NamedTuple):

@@ -1,6 +1,6 @@
 """Builds the benchmark's inputs, and the checksums that their outputs must have.
 
-Run as `inputs.py FOLDER BASES`. Every input repeats a few reads under new ids, so the right
+run.py calls it with a folder and a number of bases. Every input repeats a few reads under new ids, so the right
 output is the naive oracle's for those few, repeated likewise.
 """
 
@@ -15,8 +15,6 @@ from pathlib import Path
 import numpy as np
 import pod5
 import pyslow5
-
-sys.path[:0] = [str(Path(__file__).resolve().parents[2] / name) for name in ("tests", "examples")]
 
 import oracle
 import simulate
@@ -207,7 +205,7 @@ def main(folder, bases):
     expected |= read_space(folder, "in10", long, 10 * bases, full=False)
     expected |= read_space(folder, "long10", list(map(tenfold, long[:8])), bases, full=False)
     shell(f"cd {folder}; samtools view -b -x mv,ts,ns -o bare.bam in.bam")
-    shell(f"cd {folder}; samtools view -@ 2 -b -x mv,ts,ns -o bare10.bam in10.bam")
+    shell(f"cd {folder}; samtools view -@ 2 -1 -x mv,ts,ns -o bare10.bam in10.bam")
     expected |= aligned(folder, bases) | eventalign(folder, bases) | signal(folder, bases)
     (folder / "expected.json").write_text(json.dumps(expected))
 

@@ -232,7 +232,10 @@ def main():
         print(f"Building the inputs in {folder}", file=sys.stderr)
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
-        subprocess.run([sys.executable, HERE / "inputs.py", folder, str(options.bases)], check=True)
+        env = {**os.environ, "PYTHONPATH": f"{HERE.parent}{os.pathsep}{HERE.parents[1]}/examples"}
+        subprocess.run(
+            [sys.executable, HERE / "inputs.py", folder, str(options.bases)], env=env, check=True
+        )
         for name in "null.paf", "null.tsv":  # squigualiser insists on these extensions
             os.symlink(os.devnull, folder / name)
     os.chdir(folder)

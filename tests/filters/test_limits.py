@@ -9,7 +9,11 @@ from oracle import Read
 from support import columns, run, sh
 
 CAP = "ulimit -v 1000000; "
-LINE = "r\t60\t10\t50\t+\tc\t{length}\t100\t{end}\t4\t{span}\t255\tss:Z:10,5,{gap}15,10,\n"
+
+
+def with_deletion(size):
+    place = f"{10**14}\t100\t{104 + size}\t4\t{4 + size}"
+    return f"r\t60\t10\t50\t+\tc\t{place}\t255\tss:Z:10,5,{size}D15,10,\n"
 
 
 def test_a_five_megabase_read(file):
@@ -49,10 +53,10 @@ def test_coordinates_past_32_bits_and_megabase_introns():
 @pytest.mark.parametrize(
     ("command", "text"),
     [
-        ("paf2tsv", LINE.format(length=10**14, end=10**12 + 103, span=10**12 + 3, gap="999999999999D")),
-        ("paf2tsv", LINE.format(length=10**14, end=10**9 + 104, span=10**9 + 4, gap="1000000000D")),
-        ("paf2tsv", LINE.format(length=900, end=104, span=4, gap=f"{2**64}D")),
-        ("paf2tsv", LINE.format(length=2**64 + 900, end=104, span=4, gap="")),
+        ("paf2tsv", with_deletion(999_999_999_999)),
+        ("paf2tsv", with_deletion(10**9)),
+        ("paf2tsv", with_deletion(0).replace("0D", f"{2**64}D")),
+        ("paf2tsv", with_deletion(1).replace(f"\t{10**14}", f"\t{2**64 + 900}")),
         ("paf2tsv", "r\t5\t0\t5\t+\tr\t999999999999\t0\t1\t1\t999999999999\t255\tss:Z:5,\n"),
         ("tsv2paf", "r\t0\t0\t5\nr\t999999999999\t5\t9\n"),
         ("tsv2paf", "r\t0\t0\t5\nr\t1\t5\t999999999999\n"),
@@ -62,7 +66,7 @@ def test_coordinates_past_32_bits_and_megabase_introns():
         ("mv2tsv", Read(letters="*").sam().replace("c,5,1,", "i,5,2000000000,")),
         ("mv2tsv", Read(parent="p", sp=10**15 - 1).sam()),
         ("ss-realign", Read(flag=0, cigar="4M").sam().replace("4M", "2M999999999999N2M")),
-        ("ss-realign", Read(flag=0, cigar="4M").sam().replace("4M", "2M" + "200000000N" * 9 + "2M")),
+        ("ss-realign", Read(flag=0, cigar="4M").sam().replace("4M", f"2M{'200000000N' * 9}2M")),
     ],
     ids=range(14),
 )  # fmt: skip

@@ -18,7 +18,9 @@ READS = [
 ]
 PAF = "".join(read.paf() for read in READS)
 ROWS = [oracle.tsv_rows(read.name, read.rows()) for read in READS]
-EVENT_HEADER = "contig\tposition\treference_kmer\tread_name\tstrand\tevent_index\tmodel_kmer\tstart_idx\tend_idx\n"
+EVENT_HEADER = (
+    "contig position reference_kmer read_name strand event_index model_kmer start_idx end_idx\n"
+).replace(" ", "\t")
 EVENTS = "".join(
     f"ref\t{100 + i}\tACGGT\t{name}\tt\t{i}\tACGGT\t{start}\t{end}\n"
     for name in ("réad", "b")

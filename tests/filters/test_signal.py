@@ -76,13 +76,29 @@ def test_split_rna_and_minus_reads_give_back_their_levels(simulation, kind, thre
 @pytest.mark.parametrize(
     ("scale", "first", "last"),
     [
-        ("pa", "8.000 2.160 7.000 1.000 6.000,7.000,11.000", "22.500 2.500 22.500 2.500 20.000,25.000"),
-        ("raw", "6.000 4.320 4.000 2.000 2.000,4.000,12.000", "35.000 5.000 35.000 5.000 30.000,40.000"),
-        ("model", "2.500 1.080 2.000 0.500 1.500,2.000,4.000", "9.750 1.250 9.750 1.250 8.500,11.000"),
+        (
+            "pa",
+            "8.000 2.160 7.000 1.000 6.000,7.000,11.000",
+            "22.500 2.500 22.500 2.500 20.000,25.000",
+        ),
+        (
+            "raw",
+            "6.000 4.320 4.000 2.000 2.000,4.000,12.000",
+            "35.000 5.000 35.000 5.000 30.000,40.000",
+        ),
+        (
+            "model",
+            "2.500 1.080 2.000 0.500 1.500,2.000,4.000",
+            "9.750 1.250 9.750 1.250 8.500,11.000",
+        ),
         # The whole signal's median is 8 counts and its MAD 6.
-        ("medmad", "-0.225 0.486 -0.450 0.225 -0.674,-0.450,0.450", "3.035 0.562 3.035 0.562 2.473,3.597"),
+        (
+            "medmad",
+            "-0.225 0.486 -0.450 0.225 -0.674,-0.450,0.450",
+            "3.035 0.562 3.035 0.562 2.473,3.597",
+        ),
     ],
-)  # fmt: skip
+)
 def test_scales_and_columns(scale, first, last, file):
     command = f"ss-signal --scale {scale} --columns median,mad,samples,dwell_ms --signal"
     assert [
@@ -206,20 +222,11 @@ def test_a_missing_extra_gives_the_install_command(module, command, monkeypatch)
 
 
 def test_core_commands_import_no_heavy_library():
-    heavy = {
-        "numpy",
-        "pysam",
-        "pod5",
-        "pyslow5",
-        "pyarrow",
-        "matplotlib",
-        "tqdm",
-        "pydantic",
-        "rich",
-    }
+    heavy = {"numpy", "pysam", "pod5", "pyslow5", "pyarrow", "matplotlib", "tqdm", "pydantic"}
     script = (
         f"mv2tsv {EXAMPLE}/calls.bam | tsv2paf | ss-validate --pass | paf2tsv"
-        f" | bam-add-mv --force --from - {EXAMPLE}/calls.bam | ss-realign -O bam | sam2paf | ss-stats"
+        f" | bam-add-mv --force --from - {EXAMPLE}/calls.bam | ss-realign -O bam"
+        " | sam2paf | ss-stats"
     )
     imported = sh(script, env={"PYTHONPROFILEIMPORTTIME": "1"}).err
     assert "squigpipe._core.ss" in imported

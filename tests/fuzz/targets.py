@@ -29,7 +29,8 @@ _BAM_HEADER = b"BAM\1" + struct.pack("<III", 0, 1, 4) + b"ref\0" + struct.pack("
 _BAM = (
     struct.pack("<iiBBHHHIiii", 0, 100, 2, 0, 0, 1, 16, 4, -1, -1, 0)
     + b"r\0" + struct.pack("<I", 4 << 4) + b"\x11\x24" + b"\x20" * 4
-    + b"mvBc" + struct.pack("<I", 5) + b"\5\1\1\1\1tsC\0nsC\x14piZp\0spS\1\1ssZ5,5,\0siZ0,10,100,102\0"
+    + b"mvBc" + struct.pack("<I", 5) + b"\5\1\1\1\1tsC\0nsC\x14"
+    + b"piZp\0spS\1\1ssZ5,5,\0siZ0,10,100,102\0"
 )  # fmt: skip
 _EVENTS = b"".join(
     b"c\t%d\tACGGT\t0\tt\t%d\t80\t1\t0.1\tACGGT\t80\t1\t0\t%d\t%d\n" % (i // 2, i, 5 * i, 5 * i + 5)

@@ -27,6 +27,12 @@ def _is_group(annotation: object) -> bool:
     return hasattr(annotation, "_field_defaults")
 
 
+def _default_sentence(option: Any) -> str:
+    if option.is_flag or option.default is None or not option.show_default:
+        return ""
+    return f" The default is {getattr(option.default, 'value', option.default)}."
+
+
 class Command:
     """The function takes a `Run` and its options. A NamedTuple stands for a group of them."""
 
@@ -74,7 +80,7 @@ class Command:
                 option.opts + option.secondary_opts,
                 "" if option.is_flag else option.metavar,
                 [str(choice) for choice in getattr(option.type, "choices", ())],
-                option.help,
+                option.help + _default_sentence(option),
             )
             for option in self.parser().params
             if option.param_type_name == "option"

@@ -44,5 +44,5 @@ class RegionOptions(NamedTuple):
         absent = sorted(regions.by_contig.keys() - known.keys() - set(chain(*asked)))
         if known and absent:
             run.report.remarks.append(
-                f"{len(absent)} of --bed's contigs not in the header, such as {printable(absent[0])}"
+                f"the header lacks {len(absent)} of --bed's contigs, such as {printable(absent[0])}"
             )

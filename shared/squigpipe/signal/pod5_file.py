@@ -62,7 +62,7 @@ class Pod5File:
             self.close()
 
         def result() -> dict[str, Signal]:
-            found = {}
+            found: dict[str, Signal] = {}
             for reads in batches:
                 if loader:
                     pairs = zip(reads, loader.release_next_batch().samples, strict=True)

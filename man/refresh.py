@@ -1,0 +1,84 @@
+"""Rewrite the parts of the manual that come from the code: python man/refresh.py"""
+
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+from squigpipe.codes import CODES, Level
+from squigpipe_filters.catalog import PURPOSES, SUMMARIES
+from squigpipe_filters.launch import load
+
+ROOT = Path(__file__).resolve().parent.parent
+_TITLES = {
+    Level.FATAL: "Errors that end a file",
+    Level.ERROR: "Errors in one record",
+    Level.WARNING: "Warnings",
+    Level.SKIP: "Skips",
+    Level.NOTE: "Notes",
+}
+_NO_CURE = dict.fromkeys(Level, "none needed") | dict.fromkeys(
+    (Level.FATAL, Level.ERROR), "the message gives it"
+)
+
+
+def _roff(text: str) -> str:
+    """A sentence to a line, as roff wants."""
+    text = text.replace("\\", r"\e").replace("-", r"\-").replace("'", r"\(aq")
+    return "\n".join(_wrapped(sentence) for sentence in re.split(r"(?<=\.) ", text))
+
+
+def _wrapped(sentence: str) -> str:
+    lines = textwrap.wrap(sentence, 76, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(rf"\&{line}" if line.startswith(".") else line for line in lines)
+
+
+def _options(name: str) -> str:
+    entries = []
+    for option in load(name).options():
+        flags = ", ".join(rf"\fB{_roff(flag)}\fR" for flag in option.flags)
+        value = rf" \fI{_roff(option.value)}\fR" if option.value else ""
+        entries.append(f".TP\n{flags}{value}\n{_roff(option.help)}\n")
+    return "".join(entries)
+
+
+def _commands() -> str:
+    return "".join(
+        f".SS {purpose}\n"
+        + "".join(f".TP\n.BR {_roff(name)} (1)\n{_roff(text)}\n" for name, text in group.items())
+        for purpose, group in PURPOSES.items()
+    )
+
+
+def _codes() -> str:
+    def cell(text: str) -> str:
+        return text.replace("|", r"\|").replace("_", r"\_").replace("*", r"\*")
+
+    return "\n".join(
+        f"### {title}\n\n| Code | Cause | Cure |\n|---|---|---|\n"
+        + "".join(
+            f"| `{code}` | {cell(entry.cause)} | {cell(entry.cure or _NO_CURE[level])} |\n"
+            for code, entry in CODES.items()
+            if entry.level is level
+        )
+        for level, title in _TITLES.items()
+    )
+
+
+def _between(path: Path, opening: str, closing: str, text: str) -> tuple[Path, str]:
+    before, found, rest = path.read_text().partition(opening)
+    assert found, f"{path} lacks {opening}"
+    return path, before + opening + text + rest[rest.index(closing) :]
+
+
+def pages() -> Iterator[tuple[Path, str]]:
+    """Each page, as it should be."""
+    for name in SUMMARIES:
+        yield _between(ROOT / "man" / f"{name}.1", ".SH OPTIONS\n", ".SH ", _options(name))
+    yield _between(ROOT / "man" / "squigpipe.1", ".SH COMMANDS\n", ".SH ", _commands())
+    yield _between(ROOT / "docs" / "errors.md", "<!-- codes -->\n", "<!-- /codes", _codes())
+
+
+if __name__ == "__main__":
+    for page, content in pages():
+        page.write_text(content)

@@ -1,0 +1,111 @@
+"""The manual agrees with the code, and its examples run."""
+
+import re
+import runpy
+import subprocess
+import sys
+
+import pytest
+
+import squigpipe
+from pages import example_folder, fenced, man_examples
+from squigpipe import limits
+from squigpipe.codes import CODES
+from squigpipe.formats.moves import PROFILES
+from squigpipe_filters.catalog import SUMMARIES
+from squigpipe_filters.launch import load
+from support import ROOT, sh
+
+MAN = sorted((ROOT / "man").glob("*.[17]"))
+DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHELL_EXAMPLES = [(page, text) for page in MAN for text in man_examples(page)] + [
+    (page, text) for page in DOCS for text in fenced(page, "sh")
+]
+
+
+def test_generated_parts_are_current():
+    for page, content in runpy.run_path(str(ROOT / "man" / "refresh.py"))["pages"]():
+        assert page.read_text() == content, "run make man"
+
+
+def test_every_command_has_a_page_with_an_example():
+    assert {page.stem for page in MAN if man_examples(page)} == {*SUMMARIES, "squigpipe"}
+
+
+@pytest.mark.needs("mandoc")
+def test_man_pages_are_clean():
+    assert sh(f"mandoc -T lint {' '.join(map(str, MAN))}") == (0, b"", "")
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        pytest.param(
+            text,
+            id=page.name,
+            marks=pytest.mark.needs(*re.findall(r"\b(?:samtools|tabix|bgzip)\b", text)),
+        )
+        for page, text in SHELL_EXAMPLES
+    ],
+)
+def test_shell_examples(script, tmp_path):
+    work = example_folder(tmp_path)
+    before = set(work.rglob("*"))
+    result = sh(f"set -e; {script}", cwd=work)
+    made = [path for path in set(work.rglob("*")) - before if path.stat().st_size]
+    assert result.data or made or re.search("ss-validate|completion", script)
+
+
+@pytest.mark.parametrize("code", fenced(ROOT / "docs" / "python.md", "python"), ids=lambda _: "")
+def test_python_examples(code, tmp_path):
+    subprocess.run(
+        [sys.executable, "-W", "error", "-c", code], cwd=example_folder(tmp_path), check=True
+    )
+
+
+def test_the_python_page_has_every_public_name():
+    page = (ROOT / "docs" / "python.md").read_text()
+    internal = {"operations", "record", "count", "index"}
+    attributes = {name for name in dir(squigpipe.SignalAlignment) if name[0] != "_"} - internal
+    assert [name for name in {*squigpipe.__all__, *attributes} if f"`{name}" not in page] == []
+
+
+def test_options_named_in_prose_and_cures_exist():
+    ours = {flag for name in SUMMARIES for option in load(name).options() for flag in option.flags}
+    of_others = {"--emit-moves", "--moves_out", "--m6anet", "--collapse-events", "--plot_reverse"}
+    texts = [re.sub(r"(?s)```.*?```", "", page.read_text()) for page in DOCS]
+    texts = [text.replace("\\_", "_") for text in texts]
+    texts += [page.read_text().replace("\\-", "-") for page in MAN]
+    texts += [entry.cause + " " + entry.cure for entry in CODES.values()]
+    assert set(re.findall(r"--[a-z][\w-]+", " ".join(texts))) - ours - of_others == set()
+
+
+def test_links_lead_somewhere():
+    for page in DOCS:
+        for target in re.findall(r"\]\(([^)#:]+)\)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_limits_are_those_of_the_code():
+    values = limits.MAX_RECORD, limits.MAX_SPAN, limits.MAX_RUN, limits.MAX_COORDINATE
+    for page in ROOT / "docs" / "errors.md", ROOT / "man" / "squigpipe.7":
+        stated = re.findall(r"\d{1,3}(?:,\d{3}){2,}", page.read_text())
+        assert stated == [f"{value:,}" for value in values]
+
+
+def test_profiles_are_those_of_the_code():
+    page = (ROOT / "man" / "mv2paf.1").read_text()
+    stated = {}
+    for pattern, kmer, move in re.findall(r"\\fB(guppy\S+)\\fR\n(\d), (\d)", page):
+        names = sh("echo " + pattern.replace("[_prom]", "{,_prom}")).out.split()
+        stated |= dict.fromkeys(names, (int(kmer), int(move)))
+    assert stated == PROFILES
+
+
+def test_every_code_is_raised_somewhere():
+    sources = [path for root in ("shared", "filters") for path in (ROOT / root).rglob("*.py*")]
+    text = "".join(
+        x.read_text() for x in sources if x.suffix in (".py", ".pyx") and x.name != "codes.py"
+    )
+    assert [code for code in CODES if f'"{code}"' not in text] == []
+    assert set(re.findall(r'\b(?:fault|finding|note|Skipped)\(\s*"([\w-]+)"', text)) <= set(CODES)
