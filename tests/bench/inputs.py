@@ -1,7 +1,7 @@
 """Builds the benchmark's inputs, and the checksums that their outputs must have.
 
-run.py calls it with a folder and a number of bases. Every input repeats a few reads under new ids, so the right
-output is the naive oracle's for those few, repeated likewise.
+run.py calls it with a folder and a number of bases. Every input repeats a few reads under new
+ids, so the right output is the naive oracle's for those few, repeated likewise.
 """
 
 import json

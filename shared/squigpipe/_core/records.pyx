@@ -135,7 +135,7 @@ cdef int scan_text_tag(Record record, Text origin, Text at, Text stop) except -1
         keep_tag(record, at, (at + 6 - origin, stop - origin, at[5]))
     elif wanted == c"z" and kind == c"Z":
         keep_tag(record, at, (at + 5 - origin, stop - origin))
-    elif wanted and wanted == kind:
+    elif wanted == kind and kind in b"Zf":
         keep_tag(record, at, decode(at + 5, stop))
     return 0
 
