@@ -6,7 +6,7 @@ from typer import Option
 
 from squigpipe._core.records import Record
 from squigpipe.errors import UsageError
-from squigpipe.formats.moves import MAX_STRIDE, MoveOptions
+from squigpipe.formats.moves import MAX_STRIDE, MoveOptions, says_rna
 from squigpipe.formats.readers import ReadOptions
 from squigpipe.formats.sam import SamOptions, SamReader, Use
 from squigpipe.formats.sniff import SAM_FAMILY, Format
@@ -66,12 +66,16 @@ def bam_add_mv(
         if "mv" in record.tags and not force:
             run.report.note("already-tagged")
             return record.data
-        return with_moves(record, tables.of_record(record), force)
+        call = tables.of_record(record)
+        if not call.rna and (says_rna(record) or record.has_uracil):
+            run.report.note("rna-by-record")
+        return with_moves(record, call, force)
 
     retag(run, RecordOutput(run, kind, sam, tables.rna_groups.values()), tagged)
     if 1 in tables.inferred_strides:
         run.report.remarks.append("dwells share no stride, so 1 was used (--stride sets another)")
     if tables.snapped:
         run.report.remarks.append(
-            f"{tables.snapped} snapped; the largest shift is {tables.largest_shift} samples"
+            f"{tables.snapped} snapped; the largest shift is {tables.largest_shift} "
+            f"sample{'s' * (tables.largest_shift != 1)}"
         )

@@ -74,11 +74,17 @@ def paf2eventalign(run: Run, sources: Sources, style: Style, summary: Summary = 
         raise UsageError("--shard needs --print-read-names and --kmer-offset, so that shards agree")
     run.will_read(sources.model)
     model = read_model(sources.model)
+    if model.lacking:
+        run.report.remarks.append(
+            f"warning: the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?"
+        )
     offsets = {"auto": None, "none": None} | {str(offset): offset for offset in range(model.kmer)}
     if sources.kmer_offset not in offsets:
         raise UsageError(f"--kmer-offset: expected auto, none, or 0 to {model.kmer - 1}")
     store = open_store(run, sources.signal)
-    maker = EventMaker(model, Sequences(run.stack, run.common.reference, None), run.report)
+    maker = EventMaker(
+        model, Sequences(run.stack, run.report, run.common.reference, None), run.report
+    )
     summary_file = run.side_output(summary) if summary is not None else None
     writer = EventalignWriter(run.output(), summary_file, EventalignStyle(*style))
     indices = count()

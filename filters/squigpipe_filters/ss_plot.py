@@ -78,7 +78,7 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
     canvas = plots.Canvas(view.kind.value if view.kind else image_format(run.common.output))
     run.will_read(view.reads)
     store, output = open_store(run, view.signal), run.output()
-    sequences = Sequences(run.stack, run.common.reference, view.reads)
+    sequences = Sequences(run.stack, run.report, run.common.reference, view.reads)
     window = Window(view.region, view.read, view.max_bases)
     traces: list[plots.Trace] = []
 
@@ -86,7 +86,7 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
         part = window.part_of(alignment)
         signal = signal_of(alignment, store.fetch([alignment.signal_id]))
         if sequences.has_letters(part):
-            sequences.kmer_length(part)
+            sequences.check(alignment)
         traces.append(plots.Trace.of(part, in_unit(signal, view.scale.value, alignment)))
 
     options = read_options(run, source.resolve(molecule), view.summary)

@@ -83,7 +83,9 @@ def ss_realign(
     index = None
     if choices.source is not None:
         accepted = (*SAM_FAMILY, Format.PAF, Format.TSV)
-        second = open_second(run, choices.source, accepted, ReadOptions(options))
+        # --rna and --dna apply after the join, where they can turn a PAF line round too.
+        as_written = SamOptions(Use.mv, options.moves._replace(rna=None))
+        second = open_second(run, choices.source, accepted, ReadOptions(as_written))
         index = index_second(run, second, in_read_space=True)
     also = records.SUPPLEMENTARY * choices.supplementary | records.SECONDARY * choices.secondary
 
@@ -98,7 +100,12 @@ def ss_realign(
             raise Skipped("unmapped")
         records.require_primary(record, also)
         if index:
-            in_read = as_molecule(_joined(run, index, record, choices.kmer), molecule.choice())
+            in_read = _joined(run, index, record, choices.kmer)
+            rna = molecule.choice()
+            if rna is None and not in_read.rna and reader.moves.is_rna(record):
+                run.report.note("rna-by-record")
+                rna = True
+            in_read = as_molecule(in_read, rna)
         else:
             in_read = reader.moves.decode(record)
         emit(record, apply_split(realign(in_read, record, reader.header), choices.split), intervals)

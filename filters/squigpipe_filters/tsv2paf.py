@@ -12,12 +12,10 @@ from squigpipe_filters.common.summary import Summary, read_options
 def tsv2paf(run: Run, molecule: Molecule, summary: Summary = None) -> None:
     """Write a TSV, or the eventalign TSV of f5c or nanopolish, as PAF with an ss tag.
 
-    --rna and --dna matter only for an eventalign table that cannot tell, such as that of
-    --m6anet. --ref may be a FASTA or its .fai, and gives the contigs' lengths.
+    --rna and --dna are for a table that cannot tell, such as that of --m6anet.
+    --ref may be a FASTA or its .fai, and gives the contigs' lengths.
     """
     options = read_options(run, SamOptions(moves=MoveOptions(rna=molecule.choice())), summary)
     if run.common.reference:
-        from squigpipe.formats.fasta import contig_lengths
-
-        options = options._replace(contig_lengths=contig_lengths(run.common.reference))
+        options = options._replace(contig_lengths=run.contig_lengths())
     run.convert(TABLES, options, PafWriter(run.output()).write)

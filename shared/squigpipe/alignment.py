@@ -64,11 +64,16 @@ class SignalAlignment(NamedTuple):
 
         if strand not in ("+", "-"):
             raise fault("bad-field", "strand", "+ or -", strand)
+        if not np.size(positions):
+            raise fault("no-signal")
         index, first, last = (
             np.asarray(column).astype(np.int64, casting="same_kind").ravel()
             for column in (positions, starts, ends)
         )
         falling = orientation.positions_fall(rna, strand == "-")
+        if len(index) > 1 and (index[-1] < index[0]) != falling:
+            way = "falling" if falling else "rising"
+            raise fault("bad-field", "positions", f"{way} ones for this rna and strand", index[:3])
         runs = from_intervals(
             index.tobytes(), first.tobytes(), last.tobytes(), -1 if falling else 1
         )

@@ -37,7 +37,7 @@ def read(
     """The alignments in SAM, BAM, CRAM, PAF, TSV or eventalign TSV; "-" is standard input.
 
     A SAM record gives its `ss` tag if it has one, else its move table; `use` chooses one.
-    `rna` overrules detection, and `reference` is the FASTA that a CRAM needs.
+    `rna` overrules detection for move tables, and `reference` is the FASTA that a CRAM needs.
     """
     report = Report(skip_invalid)
     options = ReadOptions(SamOptions(Use(use), MoveOptions(rna=rna)))
@@ -47,7 +47,8 @@ def read(
         )
         source.expect(ANY_FORMAT)
         reader = reader_for(source, report, options)
-        yield from report.each(reader, reader.decode)
+        # Without their records, they can be compared and pickled.
+        yield from report.each(reader, lambda item: reader.decode(item)._replace(record=None))
     if report.nothing_converted:
         raise SquigpipeError(f"{source.name}: no record could be read: {report.summary()}")
     if any(CODES[code].level in (Level.ERROR, Level.WARNING) for code in report.counts):
@@ -66,6 +67,8 @@ def write(
     as `mv` on unmapped records, and reference space as `ss` and `si`.
     """
     path = os.fspath(path)
+    if isinstance(alignments, SignalAlignment):
+        alignments = [alignments]
     kind = format or suffix_of(path)
     if kind in ("sam", "bam", "cram"):
         from squigpipe.formats.bare_sam import write_bare_records

@@ -106,6 +106,8 @@ class Table:
     ) -> dict[str, NDArray[np.uint8]]:
         """For each column of letters or qualities, a row of bytes for each position."""
         found = {}
+        if not alignment.in_read_space and self._wanted.intersection(("base", "kmer")):
+            self._sequences.check(alignment)
         for name in self._wanted.intersection(("base", "kmer", "qual")):
             width = (self._kmer or self._sequences.kmer_length(alignment)) if name == "kmer" else 1
             fetch = self._sequences.qualities if name == "qual" else self._sequences.letters

@@ -5,7 +5,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ _GREY, _INK = "#888888", "#222222"
 _WIDTH = 12.0
 _MOST_LETTERS = 200
 _MOST_BOUNDARIES = 1000
+_LONGEST_DRAWN = 10  # median dwells
 _STYLE = {
     "text.parse_math": False,  # a $ in a read's name is a $
     "text.usetex": False,
@@ -121,36 +122,54 @@ def _describe(alignment: SignalAlignment) -> str:
     return molecule if alignment.in_read_space else f"{molecule}, {alignment.strand} strand"
 
 
+class _TimeAxis:
+    """Samples to places on the page. A stall is drawn shorter, or it would take the whole width."""
+
+    def __init__(self, rows: list[tuple[int, int, int]]) -> None:
+        self._edges = np.unique([row[1:] for row in rows])
+        self.longest = _LONGEST_DRAWN * int(np.median([end - start for _, start, end in rows]))
+        widths = np.minimum(np.diff(self._edges), self.longest)
+        self._places = np.concatenate(([0], np.cumsum(widths)))
+        self.width = int(self._places[-1])
+        self.is_shortened = self.width < int(self._edges[-1] - self._edges[0])
+
+    def place(self, samples: Any) -> Any:
+        return np.interp(samples, self._edges, self._places)
+
+    def ticks(self) -> tuple[Any, list[str]]:
+        """At boundaries, where the scale may change."""
+        even = np.linspace(0, self.width, 9)
+        chosen = np.unique(np.searchsorted(self._places, even))
+        return self._places[chosen], [f"{sample:,}" for sample in self._edges[chosen]]
+
+
 def draw_read(canvas: Canvas, trace: Trace, letters: bytes, unit: str) -> None:
     """Time runs left to right. `letters` covers the alignment's range, from low to high."""
     alignment, rows = trace.alignment, list(trace.rows())
-    text = _in_pore(letters, alignment)
-    samples = alignment.signal_end - alignment.signal_start
+    text, time = _in_pore(letters, alignment), _TimeAxis(rows)
+    bases = [text[row[0] - alignment.target_start] if text else " " for row in rows]
+    spans = time.place([row[1:] for row in rows])
+    centres = spans.mean(axis=1)
     with canvas.figure(4.2) as figure:
         axes = figure.subplots()
-        times = np.arange(alignment.signal_start, alignment.signal_end) + 0.5
-        axes.plot(times, trace.values, color=_INK, linewidth=0.8)
-        bases = [text[row[0] - alignment.target_start] if text else " " for row in rows]
+        samples = np.arange(alignment.signal_start, alignment.signal_end) + 0.5
+        axes.plot(time.place(samples), trace.values, color=_INK, linewidth=0.8)
         if len(rows) <= _MOST_BOUNDARIES:
-            for (_, start, end), letter in zip(rows, bases, strict=True):
+            for (start, end), letter in zip(spans, bases, strict=True):
                 _shade(axes, start, end, letter)
         if len(rows) <= _MOST_LETTERS:
-            centres = np.array([(start + end) / 2 for _, start, end in rows])
-            places = _apart(centres, alignment.signal_start, alignment.signal_end)
-            for x, letter in zip(places, bases, strict=True):
+            for x, letter in zip(_apart(centres, 0, time.width), bases, strict=True):
                 _letter(axes, x, letter, min(8, 1200 / len(rows)))
-        ticks: list[tuple[float, int]] = []
-        for position, start, end in rows:
-            if not ticks or (start + end) / 2 - ticks[-1][0] >= samples / 9:
-                ticks.append(((start + end) / 2, position + 1))
+        labelled = np.unique(np.searchsorted(centres, np.linspace(0, centres[-1], 9)))
         top = axes.secondary_xaxis(1.08)
-        top.set_xticks([x for x, _ in ticks], [f"{position:,}" for _, position in ticks])
+        top.set_xticks(centres[labelled], [f"{rows[row][0] + 1:,}" for row in labelled])
         where = "the read" if alignment.in_read_space else printable(alignment.target)
         top.set_xlabel(f"Position in {where} (from 1)")
-        axes.set_xlim(alignment.signal_start, alignment.signal_end)
-        axes.ticklabel_format(axis="x", style="plain", useOffset=False)
+        axes.set_xlim(0, time.width)
+        axes.set_xticks(*time.ticks())
         first, last = (3, 5) if alignment.rna else (5, 3)
-        axes.set_xlabel(f"Sample (time runs from the {first}' end to the {last}' end)")
+        stalls = f"; dwells over {time.longest} samples are drawn shorter" * time.is_shortened
+        axes.set_xlabel(f"Sample (time runs from the {first}' end to the {last}' end{stalls})")
         axes.set_ylabel(UNITS[unit])
         place = _place(alignment, alignment.target_start, alignment.target_end)
         figure.suptitle(f"{printable(alignment.read_id)}   {place}   {_describe(alignment)}")

@@ -48,9 +48,7 @@ def with_ss(record: Record, alignment: SignalAlignment) -> bytes:
     if ss.has_ss(record) or "sc" in tags or "sh" in tags:
         removed = _SS_KEYS
     placing = moves.placing_tags(alignment)
-    if "pi" in placing and record.tags.get("pi") != placing["pi"]:
+    if any(record.tags.get(name) != value for name, value in placing.items()):
         tags.update(placing)
-        removed += _SPLIT_KEYS
-    elif "sp" in placing and "sp" not in record.tags:
-        tags["sp"] = placing["sp"]
+        removed += _SPLIT_KEYS if "pi" in placing else (b"spi",)
     return records.with_tags(record, tags.items(), removed)

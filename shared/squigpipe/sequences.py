@@ -19,7 +19,10 @@ _Read = tuple[bytes | None, bytes | None]
 class Sequences:
     """Files are opened on first use. Zero bytes stand for what is not known."""
 
-    def __init__(self, stack: ExitStack, reference: str | None, reads: str | None) -> None:
+    def __init__(
+        self, stack: ExitStack, report: Report, reference: str | None, reads: str | None
+    ) -> None:
+        self._report = report
         self._stack, self._reference_path, self._reads_path = stack, reference, reads
         self._reference: Reference | None = None
         self._reads: DiskMap[_Read] | None = None
@@ -35,6 +38,15 @@ class Sequences:
             raise fault("no-sequence", "letters in reference space need --ref FASTA")
         self._reference = self._reference or Reference(self._stack, self._reference_path)
         return self._reference
+
+    def check(self, alignment: SignalAlignment) -> None:
+        """Is this the sequence that it was aligned to, as far as lengths can tell?"""
+        if alignment.in_read_space:
+            self._read(alignment)
+            return
+        shortfall = self._contig_length(alignment) - alignment.target_length
+        if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
+            self._report.note("reference-length")
 
     def kmer_length(self, alignment: SignalAlignment) -> int:
         """What the alignment's positions count, told by how far they fall short of the bases."""

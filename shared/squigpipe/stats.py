@@ -54,8 +54,8 @@ class Statistics:
         seconds = (samples - inserted) / rate if rate else 0.0
         self._totals.update(
             reads=1,
-            split=alignment.signal_id != name,
-            rna=alignment.rna,
+            split=int(alignment.signal_id != name),
+            rna=int(alignment.rna),
             bases=alignment.matches,
             timed_bases=alignment.matches if rate else 0,
             deleted=deleted,

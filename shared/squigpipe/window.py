@@ -2,7 +2,7 @@
 
 import re
 
-from squigpipe.alignment import SignalAlignment, basecall_id, crop, falls
+from squigpipe.alignment import SignalAlignment, basecall_id, crop, falls, row_cursor
 from squigpipe.errors import Skipped, printable
 from squigpipe.formats.bed import Regions, parse_region
 from squigpipe.limits import MAX_COORDINATE
@@ -36,19 +36,20 @@ class Window:
             raise Skipped
         low, high = asked[0]
         most = self._most or (DEFAULT_POSITIONS if high == MAX_COORDINATE else DEFAULT_IN_RANGE)
+        inside = crop(alignment, [(low, high)])
+        if inside is None:
+            raise Skipped
         if not self.is_pileup:
-            low, high = max(low, alignment.target_start), min(high, alignment.target_end)
-        elif high == MAX_COORDINATE and not low:
-            # A whole contig: start where the first read does.
-            low = self.shown[0] if self.shown[1] else alignment.target_start
-        if falls(alignment) and self._region is None:
-            shown = max(low, high - most), high
-        else:
-            shown = low, min(high, low + most)
-        part = crop(alignment, [shown])
+            self.shown = _first_with_signal(inside, most, from_start=self._region is None)
+            self.was_cut = inside.matches > most
+        elif self.shown == (0, 0):
+            # Of a long range, show where the first read has signal.
+            self.was_cut = high - low > most
+            start = min(inside.target_start, high - most) if self.was_cut else low
+            self.shown = start, min(high, start + most)
+        part = crop(inside, [self.shown])
         if part is None:
             raise Skipped
-        self.shown, self.was_cut = shown, shown != (low, high)
         return part
 
     def why_empty(self) -> str:
@@ -59,3 +60,12 @@ class Window:
             )
         read = "no read" if self._read_id is None else f"no read named {printable(self._read_id)}"
         return f"{read} has signal in {printable(self._region or 'the input')}"
+
+
+def _first_with_signal(alignment: SignalAlignment, most: int, from_start: bool) -> tuple[int, int]:
+    """The range of the first positions in time, or else the lowest. Introns take no room."""
+    count = alignment.matches
+    storage, _ = row_cursor(alignment, False, skip_deleted=True).arrays(count)
+    positions = memoryview(storage).cast("q")[:count]
+    chosen = positions[-most:] if falls(alignment) and not from_start else positions[:most]
+    return min(chosen[0], chosen[-1]), max(chosen[0], chosen[-1]) + 1

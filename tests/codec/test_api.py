@@ -1,4 +1,5 @@
 import os
+import pickle
 
 import numpy as np
 import pytest
@@ -55,7 +56,9 @@ def test_from_arrays(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "code"),
     [
-        (([1, 0], [0, 5], [5, 9]), "row-order"),
+        (([1, 0], [0, 5], [5, 9]), "bad-field"),
+        (([0, 2, 1], [0, 5, 9], [5, 9, 12]), "row-order"),
+        (([], [], []), "no-signal"),
         (([0, 1], [0, 4], [5, 9]), "row-overlap"),
         (([0], [5], [4]), "row-interval"),
         (([0], [-1], [-1]), "no-signal"),
@@ -94,3 +97,8 @@ def test_stopping_early_closes_the_file(file):
     next(alignments)
     alignments.close()
     assert len(os.listdir("/dev/fd")) == before
+
+
+def test_alignments_are_values(file):
+    path = file("in.sam", oracle.sam(*READS))
+    assert pickle.loads(pickle.dumps(list(squigpipe.read(path)))) == list(squigpipe.read(path))

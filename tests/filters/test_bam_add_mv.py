@@ -141,7 +141,7 @@ def test_snap(source, moves, ts, ns, shift, file):
     assert "--snap" in run(command, stdin=BARE, status=1).err
     result = run(command + " --snap", stdin=BARE)
     assert move_tags(result.records[0]) == [f"mv:B:c,5,{moves}", f"ns:i:{ns}", f"ts:i:{ts}"]
-    assert f"largest shift is {shift} samples" in result.err
+    assert f"largest shift is {shift} sample" in result.err
 
 
 @pytest.mark.realdata

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 
@@ -166,3 +168,16 @@ def test_mistakes(paf, file):
     assert "--ref" in run(f"paf2eventalign --signal {EXAMPLE} --model {MODEL}", status=2).err
     assert "line 2" in run(COMMAND, "--model", file("m", "AAA\t1\nAAC\tx\n"), status=1).err
     assert "pore model" in run(COMMAND, "--model", EXAMPLE / "ref.fa", status=1).err
+
+
+def test_weak_grounds_are_named(paf, file):
+    half = file("half.model", "".join(MODEL.read_text().splitlines(keepends=True)[:503]))
+    assert "lacks 524 of 1024 k-mers" in run(COMMAND, "--model", half, stdin=paf).err
+    cropped = run("ss-realign --region sim_dna:121-140", EXAMPLE / "calls.bam").data
+    assert "under 100 positions" in run(COMMAND, "--model", MODEL, stdin=cropped).err
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_no_table_without_its_summary(paf, tmp_path):
+    run(f"{COMMAND} --model {MODEL} --summary /dev/full -o {tmp_path}/out", stdin=paf, status=1)
+    assert os.listdir(tmp_path) == []

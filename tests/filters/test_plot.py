@@ -69,7 +69,7 @@ def test_pileup_has_a_panel_for_each_strand(paf, simulation):
     assert sum("6 reads" in text for text in texts(svg)) == 2
     limited = run(f"{COMMAND} --region sim_dna:1-400 --max-reads 3", stdin=paf).err
     assert "--max-reads 3" in limited
-    assert "positions 1-200" in limited
+    assert "positions 21-220" in limited
 
 
 def test_names_stay_text(tmp_path):
@@ -90,3 +90,20 @@ def test_nothing_to_draw(options, words, tmp_path):
     result = run(f"{COMMAND} {options} -o {tmp_path}/o.png", EXAMPLE / "calls.bam", status=1)
     assert words in result.err
     assert not list(tmp_path.iterdir())
+
+
+def test_introns_take_none_of_the_positions(paf, simulation):
+    read = next(x for x in simulation.reads if x.rna)
+    options = f"--read {read.name} --region sim_rna:101-300 --max-bases 50"
+    assert len(letters(run(f"{COMMAND} {options}", stdin=paf).data)) == 50
+    assert (
+        "positions 241-260"
+        in run(f"{COMMAND} --region sim_rna:130-400 --max-bases 20", stdin=paf).err
+    )
+
+
+def test_a_stall_is_drawn_shorter(simulation):
+    name = simulation.reads[0].name
+    line = f"{name}\t999\t0\t930\t+\t{name}\t4\t0\t4\t4\t4\t255\tss:Z:10,900,10,10,\n"
+    drawn = texts(run(COMMAND, stdin=line).data)
+    assert any("dwells over 100 samples are drawn shorter" in text for text in drawn)

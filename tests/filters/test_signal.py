@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pyarrow.parquet
+import pyslow5
 import pytest
 
 import simulate
@@ -231,3 +232,23 @@ def test_core_commands_import_no_heavy_library():
     imported = sh(script, env={"PYTHONPROFILEIMPORTTIME": "1"}).err
     assert "squigpipe._core.ss" in imported
     assert not {line.rpartition("|")[2].strip() for line in imported.splitlines()} & heavy
+
+
+@pytest.mark.parametrize("threads", [0, 1])
+def test_damage_inside_a_blow5_is_named_and_leaves_nothing(threads, file, tmp_path):
+    path = file("in/s.blow5", (EXAMPLE / "signal.blow5").read_bytes())
+    whole = pyslow5.Open(str(path), "r")
+    whole.get_read_ids()
+    whole.close()
+    path.write_bytes(path.read_bytes()[:9000] + bytes(300) + path.read_bytes()[9300:])
+    os.utime(f"{path}.idx")
+    script = f"TMPDIR=. ss-signal -@ {threads} --signal in {EXAMPLE}/calls.bam -o out"
+    assert "s.blow5: cannot read the signal" in sh(script, status=1, cwd=tmp_path).err
+    assert os.listdir(tmp_path) == ["in"]
+
+
+def test_slow5_with_windows_newlines(file):
+    saved, clean = file("a.slow5", SLOW5.replace("\n", "\r\n")), file("b.slow5", SLOW5)
+    assert run("ss-signal --signal", saved, stdin=PAF) == run(
+        "ss-signal --signal", clean, stdin=PAF
+    )

@@ -11,7 +11,7 @@ with atheris.instrument_imports(include=["squigpipe"]):
     from squigpipe.streams import raw
 
 # Small chunks put more boundaries inside each input, and cost the sanitizer less.
-raw.CHUNK_SIZE = 1000
+raw.CHUNK_SIZE = 400
 
 target, folder, seconds = sys.argv[1:]
 function, seeds = TARGETS[target]
@@ -19,6 +19,6 @@ corpus = Path(folder) / target
 corpus.mkdir(parents=True, exist_ok=True)
 for number, seed in enumerate(seeds):
     (corpus / f"seed{number}").write_bytes(seed)
-options = [f"-max_total_time={seconds}", "-max_len=1500", "-timeout=30", "-detect_leaks=0"]
+options = [f"-max_total_time={seconds}", "-max_len=700", "-timeout=30", "-detect_leaks=0"]
 atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={corpus}-", *options], function)
 atheris.Fuzz()

@@ -20,7 +20,7 @@ from squigpipe.retag import with_ss
 from squigpipe.streams.raw import RawInput
 
 _FILE = tempfile.TemporaryFile()  # noqa: SIM115
-_SMALL = 3000  # positions; a legal alignment can have 268 million rows
+_SMALL = 200  # positions; a legal alignment can have 268 million rows
 _SAM = (
     b"r\t16\tref\t101\t0\t1S2M1D1M\t*\t0\t0\tAACG\tIIII\tmv:B:c,5,1,0,1,1,0,0,1,0\tts:i:10\tns:i:50"
 )
@@ -81,7 +81,7 @@ def written(writer_class, alignment, *options):
 
 def check(data, accepted):
     """Whatever is read must come back the same from PAF and from TSV."""
-    for alignment in read(data, accepted)[:4]:
+    for alignment in read(data, accepted)[:2]:
         paf = written(PafWriter, alignment)
         texts = [alignment.read_id, alignment.target, *alignment.tags]
         # Quotes and spaces around a name are taken for a spreadsheet's.

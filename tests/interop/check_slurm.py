@@ -63,9 +63,11 @@ def slurm():
         env = {"SLURM_CONF": str(home / "slurm.conf"), "XDG_CACHE_HOME": str(home / "cache")}
 
         def start(command):
-            # Slurm binds to the address of the host's name, so it gets a name of its own.
-            script = f"hostname localhost; exec {command}"
-            daemon = subprocess.Popen(["unshare", "--uts", "sh", "-ec", script], env=ENV | env)
+            # In namespaces of its own: Slurm binds to the address of the host's name, and
+            # Snakemake's jobs drop SLURM_CONF.
+            script = f"hostname localhost; mount --bind {home} /etc/slurm; exec {command}"
+            isolated = ["unshare", "--uts", "--mount", "sh", "-ec", script]
+            daemon = subprocess.Popen(isolated, env=ENV | env)
             stack.enter_context(daemon)
             stack.callback(daemon.terminate)
 

@@ -13,10 +13,12 @@ from squigpipe.alignment import SignalAlignment
 from squigpipe.errors import SquigpipeError, UsageError, printable
 from squigpipe.formats.reader import Item, Reader
 from squigpipe.formats.readers import ReadOptions, reader_for
+from squigpipe.formats.sam import SamReader
 from squigpipe.formats.sniff import Format
 from squigpipe.formats.source import InputOptions, Intervals, Source
+from squigpipe.names import to_bytes
 from squigpipe.report import Report
-from squigpipe.streams.output import Output
+from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
 from squigpipe_filters.common.options import Common
@@ -65,6 +67,7 @@ class Run:
         with self.stack:
             if self.has_failed:
                 raise SquigpipeError(f"no record could be converted: {self.closing_line()}")
+            self._flush()  # a full disk under any output must keep all from their names
 
     @property
     def has_failed(self) -> bool:
@@ -100,6 +103,10 @@ class Run:
             raise UsageError(f"{name} is also an input; write to another file")
 
     def output(self, path: str | None = None) -> Output:
+        if suffix_of(path or self.common.output) in ("bam", "cram"):
+            raise UsageError(
+                f"{printable(path or self.common.output)}: this output is not BAM or CRAM"
+            )
         output = Output(path or self.common.output, threads=self.common.threads)
         self.stack.enter_context(output)
         self.flushes.append(output.flush)
@@ -151,7 +158,19 @@ class Run:
     ) -> Reader[Any]:
         source = self.open_source(stack, path, self._shard)
         source.expect(accepted, regions)
-        return reader_for(source, self.report, options)
+        reader = reader_for(source, self.report, options)
+        is_text = source.format is Format.SAM and self.common.reference
+        if is_text and isinstance(reader, SamReader) and not reader.header.contigs:
+            # As samtools does with -T.
+            for contig, length in self.contig_lengths().items():
+                reader.header.add_line(to_bytes(f"@SQ\tSN:{contig}\tLN:{length}"))
+        return reader
+
+    def contig_lengths(self) -> dict[str, int]:
+        from squigpipe.formats.fasta import contig_lengths
+
+        assert self.common.reference
+        return contig_lengths(self.common.reference)
 
     def readers(
         self, accepted: Collection[Format], options: ReadOptions, regions: Intervals | None = None

@@ -69,7 +69,7 @@ def make_table(run: Run, names: tuple[str, ...], rows: Rows, rate: float | None 
     from squigpipe.sequences import Sequences
 
     run.will_read(rows.reads)
-    sequences = Sequences(run.stack, run.common.reference, rows.reads)
+    sequences = Sequences(run.stack, run.report, run.common.reference, rows.reads)
     return Table(TableOptions(names, rows.skip_deleted, rate, rows.kmer_size), sequences)
 
 

@@ -1,6 +1,5 @@
 """SAM records made from alignments alone, with no sequence."""
 
-import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack
 
@@ -10,7 +9,7 @@ from squigpipe.formats import moves, records, ss
 from squigpipe.formats.sam_header import Header
 from squigpipe.formats.sam_output import SamFormat, SamTarget, SamWriter
 from squigpipe.names import to_bytes
-from squigpipe.streams.scratch import temporary_root
+from squigpipe.streams.scratch import unnamed_file
 
 
 def _line(alignment: SignalAlignment) -> bytes:
@@ -35,7 +34,7 @@ def _line(alignment: SignalAlignment) -> bytes:
 def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: str) -> None:
     with ExitStack() as stack:
         # The header must list the contigs, which are known only at the end.
-        lines = stack.enter_context(tempfile.TemporaryFile(dir=temporary_root()))
+        lines = stack.enter_context(unnamed_file())
         lengths: dict[str, int] = {}
         for alignment in alignments:
             lines.write(_line(alignment) + b"\n")

@@ -10,6 +10,7 @@ from squigpipe._core.runs import Runs
 from squigpipe.alignment import SignalAlignment, checked, target_range
 from squigpipe.errors import RecordError, Skipped, fault, side_file_fault
 from squigpipe.formats import dialect
+from squigpipe.formats.moves import MoveOptions, under_options
 from squigpipe.formats.rows import Group, Key, Layout, RowReader
 from squigpipe.formats.source import Source
 from squigpipe.formats.tsv import contig_length
@@ -32,7 +33,7 @@ _DNA_KMER = 6
 
 class EventalignOptions(NamedTuple):
     names: DiskMap[str] | None = None  # by read_index
-    rna: bool | None = None
+    moves: MoveOptions = MoveOptions()
 
 
 class Piece(NamedTuple):
@@ -193,10 +194,11 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         if self._lengths is not None:
             length = contig_length(self._lengths, contig) - max(len(kmer), 1) + 1
         end = runs.lead_samples + runs.samples
-        return checked(SignalAlignment(
+        alignment = checked(SignalAlignment(
             self._read_name(group), end, runs.lead_samples, end, "-" if minus else "+", contig,
             length, low, high, rna, runs.matches, runs.operations(),
         ))  # fmt: skip
+        return under_options(alignment, self._options.moves)
 
     def _direction(self, piece: Piece, kmer: bytes, model_kmer: bytes) -> tuple[bool, bool]:
         """Minus strand and RNA."""
@@ -210,7 +212,7 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         minus = tells and model_kmer == mirrored
         if tells and piece.signal_step:
             return minus, orientation.is_rna(falling, minus)
-        rna = self._options.rna
+        rna = self._options.moves.rna
         if rna is None:
             rna = len(kmer) != _DNA_KMER
             self.report.note("assumed-rna" if rna else "assumed-dna")

@@ -64,7 +64,7 @@ def decode_mv(elements: Sequence[int]) -> tuple[int, list[int]]:
 def encode_mv(stride: int, moves: Iterable[int]) -> "array[int]":
     """The int8 elements of an `mv` tag, as pysam's `set_tag` takes them."""
     if not 0 < stride <= MAX_STRIDE:
-        raise fault("mv-stride", stride)
+        raise fault("bad-field", "stride", f"1 to {MAX_STRIDE}", stride)
     return array("b", bytes((stride,)) + kernel.split_overflow(array("q", moves).tobytes()))
 
 
@@ -204,6 +204,26 @@ def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAl
         target_length=count,
         target_start=kept.target_start - shift,
         target_end=kept.target_end - shift,
+    )
+
+
+def under_options(alignment: SignalAlignment, options: MoveOptions) -> SignalAlignment:
+    """For an alignment that is already placed, as one from PAF is: no option goes unheeded."""
+    if options.rna not in (None, alignment.rna):
+        raise fault("molecule-conflict", *(("RNA", "dna") if alignment.rna else ("DNA", "rna")))
+    offset, origin = options.split_offset, alignment.tag("sp")
+    if not offset or origin is None or alignment.tag("pi") is None:
+        return alignment
+    shifted = records.integer_tag("sp", origin) + offset
+    if min(shifted, alignment.signal_start + offset) < 0:
+        raise fault("negative-tag", "sp with --split-offset", shifted)
+    if alignment.signal_length + offset > MAX_COORDINATE:
+        raise fault("coordinate-limit", alignment.signal_length + offset, MAX_COORDINATE)
+    return alignment._replace(
+        signal_length=alignment.signal_length + offset,
+        signal_start=alignment.signal_start + offset,
+        signal_end=alignment.signal_end + offset,
+        tags=tuple(f"sp:i:{shifted}" if tag[:3] == "sp:" else tag for tag in alignment.tags),
     )
 
 

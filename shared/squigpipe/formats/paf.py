@@ -9,9 +9,12 @@ from squigpipe._core.ss import format_ss, parse_ss
 from squigpipe.alignment import SignalAlignment
 from squigpipe.errors import Finding, RecordError, Skipped, fault, finding
 from squigpipe.formats import dialect, sniff, ss
+from squigpipe.formats.moves import MoveOptions, under_options
 from squigpipe.formats.reader import Reader, first_field
 from squigpipe.formats.sniff import Format
+from squigpipe.formats.source import Source
 from squigpipe.limits import MAX_SPAN
+from squigpipe.report import Report
 from squigpipe.streams.output import Output
 
 _NUMBER_COLUMNS = (1, 2, 3, 6, 7, 8, 9, 10, 11)
@@ -20,7 +23,10 @@ _new = tuple.__new__  # skips a Python call for each record
 
 
 class PafReader(Reader[bytes]):
-    _current = b""
+    def __init__(self, source: Source, report: Report, options: MoveOptions) -> None:
+        super().__init__(source, report)
+        self._options = options if options.rna is not None or options.split_offset else None
+        self._current = b""
 
     def items(self) -> Iterator[bytes]:
         titles = self.source.titles
@@ -79,7 +85,7 @@ class PafReader(Reader[bytes]):
         ))  # fmt: skip
         if length > MAX_SPAN and alignment.in_read_space:
             raise fault("span-limit", length, MAX_SPAN)
-        return alignment
+        return under_options(alignment, self._options) if self._options else alignment
 
     def _check(self, columns: list[Any], parsed: Any) -> tuple[int, int, int, int]:
         """Return the signal's start, the target's range and its length, in canonical form."""

@@ -28,6 +28,10 @@ class PoreModel(NamedTuple):
         """Is it in standard deviations about zero, not in pA?"""
         return bool(abs(np.nanmean(self.means)) < 10)
 
+    @property
+    def lacking(self) -> int:
+        return int(np.isnan(self.means[:-1]).sum())
+
     def numbers(self, kmers: NDArray[np.uint8]) -> NDArray[np.int64]:
         """For rows of letters; -1 where a row holds anything but ACGT."""
         numbers = np.zeros(len(kmers), np.int64)

@@ -23,12 +23,12 @@ def reader_for(source: Source, report: Report, options: ReadOptions) -> Reader[A
     if source.format is Format.PAF:
         from squigpipe.formats.paf import PafReader
 
-        return PafReader(source, report)
+        return PafReader(source, report, options.sam.moves)
     if source.format is Format.TSV:
         from squigpipe.formats.tsv import TsvReader
 
-        return TsvReader(source, report, options.contig_lengths)
+        return TsvReader(source, report, options.contig_lengths, options.sam.moves)
     from squigpipe.formats.eventalign import EventalignOptions, EventalignReader
 
-    eventalign = EventalignOptions(options.read_names, options.sam.moves.rna)
+    eventalign = EventalignOptions(options.read_names, options.sam.moves)
     return EventalignReader(source, report, options.contig_lengths, eventalign)

@@ -151,6 +151,7 @@ class SamReader(Reader[bytes]):
         use, options = self._use, self._options
         if use is not Use.mv and (use is Use.ss or ss.has_ss(record)):
             alignment = ss.decode_tags(record, self.header, self.report, self._ss_kmer)
+            alignment = moves.under_options(alignment, options)
         else:
             if record.flag & _NOT_PRIMARY:
                 records.require_primary(record)

@@ -6,8 +6,9 @@ from contextlib import ExitStack
 from enum import Enum
 from typing import NamedTuple
 
+from squigpipe._core.records import scan_sam
 from squigpipe.errors import Location, RecordError, fault
-from squigpipe.formats import bam
+from squigpipe.formats import bam, moves, records
 from squigpipe.formats.sam_header import Header
 from squigpipe.names import to_text
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
@@ -54,11 +55,18 @@ class SamWriter:
             self._write(data)
             return
         if self._through_htslib:
-            # htslib would quietly make the record unmapped.
-            for contig in data[:4096].split(b"\t", 7)[2:7:4]:
-                if contig not in (b"*", b"=") and to_text(contig) not in self.header.lengths:
-                    raise fault("unknown-contig", contig, "the header; use samtools view -h")
+            data = self._for_htslib(data)
         self._write(data + b"\n")
+
+    def _for_htslib(self, line: bytes) -> bytes:
+        """Guard what htslib would quietly lose: an unknown contig, and U, which marks RNA."""
+        record = scan_sam(line)
+        for contig in line[: record.seq_start].split(b"\t")[2:7:4]:
+            if contig not in (b"*", b"=") and to_text(contig) not in self.header.lengths:
+                raise fault("unknown-contig", contig, "the header; use samtools view -h, or -T")
+        if record.has_uracil and not moves.says_rna(record):
+            return records.with_tags(record, [(moves.MOLECULE_TAG, moves.RNA)])
+        return line
 
     def _start_htslib(self, stack: ExitStack, target: SamTarget, level: int) -> None:
         from squigpipe.formats.fasta import indexed_fasta

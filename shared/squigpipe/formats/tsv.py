@@ -10,6 +10,7 @@ from squigpipe._core.tsv_rows import TsvRows
 from squigpipe.alignment import SignalAlignment, checked, row_cursor, target_range
 from squigpipe.errors import Skipped, fault
 from squigpipe.formats import dialect
+from squigpipe.formats.moves import MoveOptions, under_options
 from squigpipe.formats.rows import Group, Key, Layout, RowReader
 from squigpipe.formats.sniff import TSV_COLUMNS
 from squigpipe.formats.source import Source
@@ -35,13 +36,16 @@ class Context(NamedTuple):
     tags: tuple[str, ...]
 
 
+_NO_VALUE = (b"", b".")
 _NO_CONTEXT = Context({}, {}, ())
 
 
 class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
-    def __init__(self, source: Source, report: Report, lengths: dict[str, int] | None) -> None:
+    def __init__(
+        self, source: Source, report: Report, lengths: dict[str, int] | None, options: MoveOptions
+    ) -> None:
         super().__init__(source, report)
-        self._lengths = lengths
+        self._lengths, self._options = lengths, options
         # Whether each read's rows were whole, to notice a table that has been sorted.
         self._seen: DiskMap[bool] = DiskMap()
         self._any_partial = False
@@ -100,17 +104,12 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         numbers, texts, tags = _read_context(item.context) if item.context else _NO_CONTEXT
         if not runs.matches:
             raise Skipped("no-signal")
-        _, contig, strand_column = item.key
-        target = texts.get("ref_id", name) if contig in (b"", b".") else to_text(contig)
-        strand = (
-            texts.get("strand", "+") if strand_column in (b"", b".") else to_text(strand_column)
-        )
-        if strand not in ("+", "-"):
-            raise fault("bad-field", "strand", "+ or -", strand[:24])
+        contig = item.key[1]
+        target = texts.get("ref_id", name) if contig in _NO_VALUE else to_text(contig)
+        strand, rna = self._direction(item, texts.get("strand", "+"), numbers.get("rna"))
         minus = strand == "-"
-        rna = orientation.is_rna(rows.step < 0, minus) if rows.step else bool(numbers.get("rna"))
-        if numbers.get("rna", rna) != rna:
-            raise fault("bad-context", f"rna={numbers['rna']} goes against the order of the rows")
+        if not item.context and "signal_id" in item.layout.names:
+            tags = _parent_tags(item)
         falling = orientation.positions_fall(rna, minus)
         low, high = target_range(runs, rows.first_index + falling, falling)
         length = numbers.get("len_kmer") or max(rows.first_index, rows.last_index) + 1
@@ -123,7 +122,38 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         )  # fmt: skip
         if length > MAX_SPAN and alignment.in_read_space:
             raise fault("span-limit", length, MAX_SPAN)
-        return checked(alignment)
+        return under_options(checked(alignment), self._options)
+
+    def _direction(
+        self, group: Group[TsvRows], strand: str, stated: int | None
+    ) -> tuple[str, bool]:
+        """Strand and RNA. The order of the rows gives either from the other."""
+        _, contig, column = group.key
+        step, chosen = group.rows.step, self._options.rna
+        if column not in _NO_VALUE:
+            strand = to_text(column)
+        elif contig not in _NO_VALUE and not group.context:
+            if chosen is None:
+                self.report.note("no-strand")
+            elif step and orientation.is_minus(step < 0, chosen):
+                strand = "-"
+        if strand not in ("+", "-"):
+            raise fault("bad-field", "strand", "+ or -", strand[:24])
+        if not step:
+            return strand, bool(chosen if stated is None else stated)
+        rna = orientation.is_rna(step < 0, strand == "-")
+        if stated not in (None, rna):
+            raise fault("bad-context", f"rna={stated} goes against the order of the rows")
+        return strand, rna
+
+
+def _parent_tags(group: Group[TsvRows]) -> tuple[str, ...]:
+    owner = group.first_row[group.layout.names.index("signal_id")]
+    if owner == group.key[0] or owner.lower() in dialect.MISSING:
+        return ()
+    if min(owner) < 32:
+        raise fault("control-character", owner[:24])
+    return (f"pi:Z:{to_text(owner)}",)
 
 
 def contig_length(lengths: dict[str, int], contig: str) -> int:

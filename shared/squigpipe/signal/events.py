@@ -17,6 +17,7 @@ from squigpipe.signal.levels import MAD_TO_SD, Floats, Integers, Signal, model_s
 _COMPLEMENT = np.frombuffer(orientation.complement(bytes(range(256))), np.uint8)
 _FEWEST_TO_FIT = 3
 _FEWEST_TO_JUDGE = 30
+_ENOUGH_TO_FIT = 100
 _POOR_CORRELATION = 0.3
 _OUTLIER_DEVIATIONS = 3
 # An `sc` near 1 is for a model in pA; one for a standardised model is the signal's spread.
@@ -105,7 +106,7 @@ class EventMaker:
     def check(self, alignment: SignalAlignment) -> None:
         if alignment.in_read_space:
             raise fault("wrong-space", "reference")
-        self._sequences.kmer_length(alignment)
+        self._sequences.check(alignment)
 
     def _kmers(
         self, alignment: SignalAlignment, positions: Integers, offset: int | None
@@ -155,6 +156,8 @@ class EventMaker:
             self._report.note("refitted")
             scaling = None
         shift, scale = scaling or fit_scaling(means[known], sds[known], expected[known])
+        if not scaling and known.sum() < _ENOUGH_TO_FIT:
+            self._report.note("short-fit")
         if known.sum() >= _FEWEST_TO_JUDGE and _correlation(means, expected) < _POOR_CORRELATION:
             self._report.note("poor-fit")
         if model.deviations is not None:

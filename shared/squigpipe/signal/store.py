@@ -66,14 +66,14 @@ class SignalStore:
         if not os.path.isfile(path):
             raise side_file_fault(path, "signal is read out of order, so it cannot be a pipe")
         with open(path, "rb") as file:
-            head = file.read(16)
+            head = file.read(64)
         kind = Format.SLOW5 if head.startswith(b"#slow5_version") else sniff.binary_format(head)
         if kind is Format.POD5:
             return Pod5File(path, self._threads)
         if kind is Format.SLOW5 or kind is Format.BLOW5:
             self._links = self._links or self._stack.enter_context(temporary_folder())
             link = os.path.join(self._links, f"{len(self._files)}.{kind.name.lower()}")
-            return Slow5File(path, link, self._threads)
+            return Slow5File(path, link, self._threads, kind is Format.SLOW5 and b"\r" in head)
         advice = "; convert FAST5 with pod5 convert" if kind is Format.FAST5 else ""
         raise side_file_fault(path, f"expected POD5, SLOW5 or BLOW5{advice}")
 
@@ -94,7 +94,7 @@ class SignalStore:
             raise self._damaged(number, str(error)) from None
 
     def _damaged(self, number: int, reason: str) -> Exception:
-        problem = f"cannot read the signal ({reason}); is the file truncated? Copy it again"
+        problem = f"cannot read the signal ({reason}); is it truncated, or its index stale?"
         return side_file_fault(self._paths[number], problem)
 
     def _locate(self, read_id: str) -> int | None:

@@ -8,16 +8,15 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from typing import IO, Any
+from typing import Any
 
 from squigpipe.errors import fault
 from squigpipe.streams.output import Output
 from squigpipe.streams.raw import RawInput
-from squigpipe.streams.scratch import temporary_root, undone_at_exit
+from squigpipe.streams.scratch import undone_at_exit, unnamed_file
 
 _CRAM_EOF_SIZE = 38
 
@@ -29,9 +28,9 @@ class Worker:
     """
 
     def __init__(self, stack: ExitStack, job: dict[str, Any]) -> None:
-        self._messages = stack.enter_context(_unnamed_file())
+        self._messages = stack.enter_context(unnamed_file())
         # In a file, as regions can outgrow a command line.
-        with _unnamed_file() as job_file:
+        with unnamed_file() as job_file:
             job_file.write(json.dumps(job).encode())
             job_file.seek(0)
             script = os.path.join(os.path.dirname(__file__), "htslib_worker.py")
@@ -130,7 +129,3 @@ class Worker:
         pipe.on_idle = on_idle
         yield from pipe.chunks()
         self.finish()
-
-
-def _unnamed_file() -> IO[bytes]:
-    return tempfile.TemporaryFile(dir=temporary_root())

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import IO
 
 _pending: list[Callable[[], object]] = []
 
@@ -28,6 +29,12 @@ def undo_all() -> None:
 def temporary_root() -> str:
     """Not `tempfile`'s choice, which silently fills /tmp when TMPDIR is unusable."""
     return os.environ.get("TMPDIR") or "/tmp"
+
+
+def unnamed_file() -> IO[bytes]:
+    import tempfile
+
+    return tempfile.TemporaryFile(dir=temporary_root())
 
 
 @contextmanager
