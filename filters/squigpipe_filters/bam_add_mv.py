@@ -5,8 +5,9 @@ from typing import Annotated, NamedTuple
 from typer import Option
 
 from squigpipe._core.records import Record
+from squigpipe.choices import MoveOptions
 from squigpipe.errors import UsageError
-from squigpipe.formats.moves import MAX_STRIDE, MoveOptions, says_rna
+from squigpipe.formats.moves import MAX_STRIDE, says_rna
 from squigpipe.formats.readers import ReadOptions
 from squigpipe.formats.sam import SamOptions, SamReader, Use
 from squigpipe.formats.sniff import SAM_FAMILY, Format

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Option
 
-from squigpipe.formats.moves import MoveOptions, Split
+from squigpipe.choices import MoveOptions, Split
 from squigpipe.formats.paf import PafWriter
 from squigpipe.formats.readers import ReadOptions
 from squigpipe.formats.sam import SamOptions, Use

@@ -7,16 +7,16 @@ from typer import Option
 
 from squigpipe._core.records import Record
 from squigpipe.alignment import SignalAlignment, crop
+from squigpipe.choices import MoveOptions, Split, apply_split, as_molecule
 from squigpipe.errors import Skipped, UsageError
 from squigpipe.formats import records
-from squigpipe.formats.moves import MoveOptions, Split, apply_split
 from squigpipe.formats.paf import PafWriter
 from squigpipe.formats.readers import ReadOptions
 from squigpipe.formats.sam import SamOptions, SamReader, Use
 from squigpipe.formats.sam_output import SamFormat, SamWriter
 from squigpipe.formats.sniff import SAM_FAMILY, Format
 from squigpipe.join import AlignmentIndex, check_length
-from squigpipe.realign import as_molecule, realign
+from squigpipe.realign import realign
 from squigpipe.retag import with_ss
 from squigpipe.streams.output import suffix_of
 from squigpipe_filters.common.command import command

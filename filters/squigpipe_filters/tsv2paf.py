@@ -1,4 +1,4 @@
-from squigpipe.formats.moves import MoveOptions
+from squigpipe.choices import MoveOptions
 from squigpipe.formats.paf import PafWriter
 from squigpipe.formats.sam import SamOptions
 from squigpipe.formats.sniff import TABLES

@@ -164,6 +164,14 @@ def is_unplaced(alignment: SignalAlignment) -> bool:
     return alignment.signal_id != alignment.read_id and not _tag_value(alignment, "sp:i:")
 
 
+def signal_origin(alignment: SignalAlignment) -> int | None:
+    """Its `sp`: where the read starts in its owner's signal."""
+    text = alignment.tag("sp")
+    if text is not None and not (text.isascii() and text.isdigit() and len(text) <= 15):
+        raise fault("bad-number", "sp", text[:24])
+    return None if text is None else int(text)
+
+
 def falls(alignment: SignalAlignment) -> bool:
     return orientation.positions_fall(alignment.rna, alignment.strand == "-")
 

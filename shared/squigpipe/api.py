@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from typing import Literal
 
 from squigpipe.alignment import SignalAlignment
+from squigpipe.choices import MoveOptions
 from squigpipe.codes import CODES, Level
 from squigpipe.errors import Location, RecordError, SquigpipeError, UsageError, fault
-from squigpipe.formats.moves import MoveOptions
 from squigpipe.formats.paf import PafWriter
 from squigpipe.formats.readers import ReadOptions, reader_for
 from squigpipe.formats.sam import SamOptions, Use

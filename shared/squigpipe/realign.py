@@ -31,15 +31,3 @@ def realign(alignment: SignalAlignment, record: Record, header: Header) -> Signa
             target_length=ss.contig_kmers(header, record.contig, 1, placed.target_end),
         )
     )
-
-
-def as_molecule(alignment: SignalAlignment, rna: bool | None) -> SignalAlignment:
-    """A read-space alignment whose indices count the other way, if `rna` overrules it."""
-    if rna is None or rna == alignment.rna:
-        return alignment
-    length = alignment.target_length
-    return alignment._replace(
-        rna=rna,
-        target_start=length - alignment.target_end,
-        target_end=length - alignment.target_start,
-    )

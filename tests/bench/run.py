@@ -56,6 +56,22 @@ def core(stem, factor):
     ]
 
 
+def signal(kind):
+    def levels(stem, options=""):
+        return f"ss-signal {options}--signal {stem}.{kind} {stem}.paf"
+
+    cases = [
+        Case(f"python decode.py levels10.{kind} pA"),
+        Case(levels("levels10"), 2),
+        Case(levels("levels10", "-@ 1 "), 2, wall=True),
+        Case(levels("levels"), None, "levels"),
+    ]
+    cases = [case._replace(limit_memory=False) for case in cases]
+    return Section(
+        f"Raw signal from {kind.upper()}", f"python decode.py levels10.{kind}", cases, 0.6
+    )
+
+
 def sections():
     others = [
         "squigualiser reform -k 1 -m 0 -c --bam in.bam -o null.paf",
@@ -84,27 +100,8 @@ def sections():
             [Case("ss-realign aligned.bam", 3, "aligned.paf")],
         ),
         Section("Eventalign", "cut -f2 events.tsv", [Case("tsv2paf events.tsv", 1, "events.paf")]),
-        *(
-            Section(
-                f"Raw signal from {kind.upper()}",
-                f"python decode.py levels10.{kind}",
-                [
-                    Case(
-                        f"ss-signal --signal {x}.{kind} {x}.paf", target, check, limit_memory=False
-                    )
-                    for x, target, check in (("levels10", 2, None), ("levels", None, "levels"))
-                ]
-                + [
-                    Case(
-                        f"ss-signal -@ 1 --signal levels10.{kind} levels10.paf",
-                        2,
-                        wall=True,
-                        limit_memory=False,
-                    )
-                ],
-            )
-            for kind in ("pod5", "blow5")
-        ),
+        signal("pod5"),
+        signal("blow5"),
         Section("Start-up", "python -c pass", [Case(f"{x} < /dev/null", 10) for x in empty], 4),
         Section(
             "Ten times the input, and ten times the read length",

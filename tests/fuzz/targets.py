@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 
 from squigpipe._core.ss import parse_ss
+from squigpipe.choices import as_kmers
 from squigpipe.errors import Skipped, SquigpipeError
 from squigpipe.formats import moves, records, sniff
 from squigpipe.formats.paf import PafWriter
@@ -69,7 +70,7 @@ def use_record(alignment, header):
             moves.stride_of(record)
             if records.is_mapped(record):
                 found.append(realign(alignment, record, header))
-            found.append(moves.as_kmers(alignment, 3, 1))
+            found.append(as_kmers(alignment, 3, 1))
     return found
 
 

@@ -10,8 +10,8 @@ import pytest
 import squigpipe
 from pages import example_folder, fenced, man_examples
 from squigpipe import limits
+from squigpipe.choices import PROFILES
 from squigpipe.codes import CODES
-from squigpipe.formats.moves import PROFILES
 from squigpipe_filters.catalog import SUMMARIES
 from squigpipe_filters.launch import load
 from support import ROOT, sh

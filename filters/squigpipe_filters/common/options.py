@@ -4,8 +4,8 @@ from typing import Annotated, NamedTuple
 
 from typer import Argument, BadParameter, Option
 
+from squigpipe.choices import PROFILES, MoveOptions, Split
 from squigpipe.errors import UsageError
-from squigpipe.formats.moves import PROFILES, MoveOptions, Split
 from squigpipe.formats.sam import SamOptions, Use
 
 MAX_KMER_OPTION = 1000

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 
 from squigpipe._core.moves import common_divisor
-from squigpipe.alignment import SignalAlignment, basecall_id
+from squigpipe.alignment import SignalAlignment, basecall_id, signal_origin
 from squigpipe.formats import moves, records, ss
 from squigpipe.formats.sam_header import Header
 from squigpipe.formats.sam_output import SamFormat, SamTarget, SamWriter
@@ -21,7 +21,7 @@ def _line(alignment: SignalAlignment) -> bytes:
         place = f"{records.UNMAPPED}\t*\t0\t0\t*"
     else:
         tags = ss.encode_tags(alignment) | moves.placing_tags(alignment)
-        origin = records.integer_tag("sp", alignment.tag("sp") or "0")
+        origin = signal_origin(alignment) or 0
         tags["ns"] = alignment.signal_length - origin
         flag = records.REVERSE if alignment.strand == "-" else 0
         span = alignment.target_end - alignment.target_start

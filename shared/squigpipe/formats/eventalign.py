@@ -8,9 +8,9 @@ from squigpipe import orientation
 from squigpipe._core.event_rows import NEARBY, EventRows
 from squigpipe._core.runs import Runs
 from squigpipe.alignment import SignalAlignment, checked, target_range
+from squigpipe.choices import MoveOptions, under_options
 from squigpipe.errors import RecordError, Skipped, fault, side_file_fault
 from squigpipe.formats import dialect
-from squigpipe.formats.moves import MoveOptions, under_options
 from squigpipe.formats.rows import Group, Key, Layout, RowReader
 from squigpipe.formats.source import Source
 from squigpipe.formats.tsv import contig_length

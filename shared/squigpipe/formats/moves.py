@@ -2,15 +2,18 @@
 
 from array import array
 from collections.abc import Iterable, Sequence
-from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any
 
 from squigpipe._core import moves as kernel
 from squigpipe._core.records import Record
 from squigpipe._core.snap import snap_moves
-from squigpipe.alignment import SUBREAD_TAG, SignalAlignment, crop, is_unplaced, unaligned_ends
+from squigpipe.alignment import (
+    SignalAlignment,
+    signal_origin,
+    unaligned_ends,
+)
+from squigpipe.choices import MoveOptions, Split
 from squigpipe.errors import Finding, RecordError, Skipped, fault, finding
-from squigpipe.formats import records
 from squigpipe.formats.records import MoveArray, TagValue
 from squigpipe.formats.sam_header import Header, names_rna_model
 from squigpipe.limits import MAX_COORDINATE, MAX_RUN, MAX_SPAN
@@ -23,33 +26,6 @@ MOLECULE_TAG, RNA = "mt", "rna"
 
 # NamedTuple's own constructor is a Python call, which counts when reads are short.
 _new = tuple.__new__
-
-PROFILES = {
-    f"guppy_{chemistry}_{size}{suffix}": preset
-    for chemistry, sizes, suffixes, preset in (
-        ("dna_r9.4.1_450bps", ("fast", "hac"), ("", "_prom"), (3, 2)),
-        ("dna_r9.4.1_450bps", ("sup",), ("", "_prom"), (4, 3)),
-        ("dna_r10.4.1_e8.2_400bps", ("fast", "hac"), ("", "_prom"), (2, 1)),
-        ("dna_r10.4.1_e8.2_400bps", ("sup",), ("",), (2, 1)),
-        ("rna_r9.4.1_70bps", ("fast", "hac"), ("", "_prom"), (1, 0)),
-    )
-    for size in sizes
-    for suffix in suffixes
-}
-
-
-class Split(str, Enum):
-    keep = "keep"
-    parent = "parent"
-    skip = "skip"
-
-
-class MoveOptions(NamedTuple):
-    kmer: int = 1
-    first_move: int = 0
-    rna: bool | None = None
-    split: Split = Split.keep
-    split_offset: int | None = None
 
 
 def decode_mv(elements: Sequence[int]) -> tuple[int, list[int]]:
@@ -191,65 +167,18 @@ class MoveDecoder:
         return origin, (f"pi:Z:{parent}", f"sp:i:{origin}")
 
 
-def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAlignment:
-    """squigualiser's view: `bases - kmer + 1` k-mers, the first of them at `first_move`."""
-    count = alignment.target_length - kmer + 1
-    if count < 1:
-        raise Skipped("too-short")
-    shift = kmer - 1 - first_move if alignment.rna else first_move
-    kept = crop(alignment, [(shift, shift + count)])
-    if kept is None:
-        raise Skipped("no-signal")
-    return kept._replace(
-        target_length=count,
-        target_start=kept.target_start - shift,
-        target_end=kept.target_end - shift,
-    )
-
-
-def under_options(alignment: SignalAlignment, options: MoveOptions) -> SignalAlignment:
-    """For an alignment that is already placed, as one from PAF is: no option goes unheeded."""
-    if options.rna not in (None, alignment.rna):
-        raise fault("molecule-conflict", *(("RNA", "dna") if alignment.rna else ("DNA", "rna")))
-    offset, origin = options.split_offset, alignment.tag("sp")
-    if not offset or origin is None or alignment.tag("pi") is None:
-        return alignment
-    shifted = records.integer_tag("sp", origin) + offset
-    if min(shifted, alignment.signal_start + offset) < 0:
-        raise fault("negative-tag", "sp with --split-offset", shifted)
-    if alignment.signal_length + offset > MAX_COORDINATE:
-        raise fault("coordinate-limit", alignment.signal_length + offset, MAX_COORDINATE)
-    return alignment._replace(
-        signal_length=alignment.signal_length + offset,
-        signal_start=alignment.signal_start + offset,
-        signal_end=alignment.signal_end + offset,
-        tags=tuple(f"sp:i:{shifted}" if tag[:3] == "sp:" else tag for tag in alignment.tags),
-    )
-
-
-def apply_split(alignment: SignalAlignment, split: Split) -> SignalAlignment:
-    if split is Split.keep or alignment.signal_id == alignment.read_id:
-        return alignment
-    if split is Split.skip:
-        raise Skipped("split-read")
-    if is_unplaced(alignment):
-        raise Skipped("unplaced-subread")
-    subread = () if alignment.in_read_space else (SUBREAD_TAG + alignment.read_id,)
-    return alignment._replace(read_id=alignment.signal_id, tags=alignment.tags + subread)
-
-
 def placing_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
     """`pi` and `sp` as SAM holds them."""
-    parent, origin = alignment.tag("pi"), alignment.tag("sp")
+    parent, origin = alignment.tag("pi"), signal_origin(alignment)
     tags: dict[str, TagValue] = {"pi": parent} if parent else {}
     if origin is not None:
-        tags["sp"] = records.integer_tag("sp", origin)
+        tags["sp"] = origin
     return tags
 
 
 def _origin(alignment: SignalAlignment) -> int:
-    origin = records.integer_tag("sp", alignment.tag("sp") or "0")
-    if not 0 <= origin <= alignment.signal_start:
+    origin = signal_origin(alignment) or 0
+    if origin > alignment.signal_start:
         raise fault("bad-field", "sp", f"0 to the signal's start, {alignment.signal_start}", origin)
     return origin
 

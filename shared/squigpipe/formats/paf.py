@@ -7,9 +7,9 @@ from typing import Any
 from squigpipe._core.paf import scan_paf
 from squigpipe._core.ss import format_ss, parse_ss
 from squigpipe.alignment import SignalAlignment
+from squigpipe.choices import MoveOptions, under_options
 from squigpipe.errors import Finding, RecordError, Skipped, fault, finding
 from squigpipe.formats import dialect, sniff, ss
-from squigpipe.formats.moves import MoveOptions, under_options
 from squigpipe.formats.reader import Reader, first_field
 from squigpipe.formats.sniff import Format
 from squigpipe.formats.source import Source

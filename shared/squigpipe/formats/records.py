@@ -1,6 +1,5 @@
 """Reading the long fields of a SAM or BAM record, and changing its tags."""
 
-import re
 import struct
 from collections.abc import Collection, Iterable
 from itertools import takewhile
@@ -139,9 +138,3 @@ def with_tags(record: Record, added: Tags, removed: Collection[bytes] = ()) -> b
     if record.binary:
         return b"".join((data, *(_binary_tag(*tag) for tag in added)))
     return b"\t".join((data.rstrip(b"\t"), *(text_tag(*tag) for tag in added)))
-
-
-def integer_tag(name: str, text: str) -> int:
-    if not re.fullmatch(r"[-+]?\d{1,15}", text, re.ASCII):
-        raise fault("bad-number", name, text[:24])
-    return int(text)

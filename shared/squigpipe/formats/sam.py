@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from squigpipe._core.records import Record, scan_bam, scan_sam
 from squigpipe.alignment import SignalAlignment
+from squigpipe.choices import MoveOptions, Split, apply_split, as_kmers, under_options
 from squigpipe.errors import Location, RecordError, fault
-from squigpipe.formats import bam, dialect, moves, records, sniff, ss
-from squigpipe.formats.moves import MoveDecoder, MoveOptions, Split
+from squigpipe.formats import bam, dialect, records, sniff, ss
+from squigpipe.formats.moves import MoveDecoder
 from squigpipe.formats.reader import Reader, first_field
 from squigpipe.formats.sam_header import Header, names_rna_model
 from squigpipe.formats.sniff import Format
@@ -151,15 +152,15 @@ class SamReader(Reader[bytes]):
         use, options = self._use, self._options
         if use is not Use.mv and (use is Use.ss or ss.has_ss(record)):
             alignment = ss.decode_tags(record, self.header, self.report, self._ss_kmer)
-            alignment = moves.under_options(alignment, options)
+            alignment = under_options(alignment, options)
         else:
             if record.flag & _NOT_PRIMARY:
                 records.require_primary(record)
             alignment = self.moves.decode(record)
             if options.kmer > 1:
-                alignment = moves.as_kmers(alignment, options.kmer, options.first_move)
+                alignment = as_kmers(alignment, options.kmer, options.first_move)
         if options.split is not Split.keep:
-            return moves.apply_split(alignment, options.split)
+            return apply_split(alignment, options.split)
         return alignment
 
 

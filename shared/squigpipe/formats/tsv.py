@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from squigpipe import orientation
 from squigpipe._core.tsv_rows import TsvRows
 from squigpipe.alignment import SignalAlignment, checked, row_cursor, target_range
+from squigpipe.choices import MoveOptions, under_options
 from squigpipe.errors import Skipped, fault
 from squigpipe.formats import dialect
-from squigpipe.formats.moves import MoveOptions, under_options
 from squigpipe.formats.rows import Group, Key, Layout, RowReader
 from squigpipe.formats.sniff import TSV_COLUMNS
 from squigpipe.formats.source import Source
