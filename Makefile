@@ -61,6 +61,7 @@ test-squigualiser test-xpore: test-%: $(VENV)/dev build/tools/%/ready
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
 test-slurm: $(VENV)/dev build/tools/snakemake/ready
+	build/tools/snakemake/bin/pip install --quiet snakemake-executor-plugin-slurm
 	"$(BIN)/pytest" -q tests/interop/check_slurm.py
 
 man: $(VENV)/dev
@@ -120,8 +121,7 @@ build/bench/venv/ready: $(SOURCES)
 	$(@D)/bin/pip install --quiet '.[all]'
 	touch $@
 
-build/tools/snakemake/ready: ALSO := snakemake-executor-plugin-slurm
 build/tools/%/ready:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet $* $(ALSO)
+	$(@D)/bin/pip install --quiet $*
 	touch $@

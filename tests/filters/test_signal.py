@@ -50,7 +50,7 @@ def test_every_real_signal_file_fits_its_reads():
 
 
 @pytest.mark.parametrize("kind", ["blow5", "pod5"])
-@pytest.mark.parametrize("threads", [0, 1])
+@pytest.mark.parametrize("threads", [0, 1, 2])
 def test_split_rna_and_minus_reads_give_back_their_levels(simulation, kind, threads, tmp_path):
     path = tmp_path / f"signal.{kind}"
     simulation.write_blow5(path) if kind == "blow5" else write_pod5(path, simulation.signals)
@@ -234,7 +234,7 @@ def test_core_commands_import_no_heavy_library():
     assert not {line.rpartition("|")[2].strip() for line in imported.splitlines()} & heavy
 
 
-@pytest.mark.parametrize("threads", [0, 1])
+@pytest.mark.parametrize("threads", [0, 1, 2])
 def test_damage_inside_a_blow5_is_named_and_leaves_nothing(threads, file, tmp_path):
     path = file("in/s.blow5", (EXAMPLE / "signal.blow5").read_bytes())
     whole = pyslow5.Open(str(path), "r")

@@ -1,12 +1,13 @@
 """SLOW5 and BLOW5, through pyslow5."""
 
 import os
-import pickle
 import re
 import resource
+import signal
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from multiprocessing import Pipe
 from typing import IO, Any
 
 from squigpipe.errors import printable
@@ -39,31 +40,41 @@ def _errors_raised() -> Iterator[None]:
 class _Child:
     """Work in a forked process: slow5lib crashes on a damaged header, and exits from threads."""
 
-    def __init__(self, work: Callable[[], object]) -> None:
-        self._messages, self._result = unnamed_file(), unnamed_file()
+    def __init__(self, work: Callable[[Any], object]) -> None:
+        self._messages = unnamed_file()
+        self._connection, theirs = Pipe()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # it needs no other thread
             self._pid = os.fork()
         if self._pid:
+            theirs.close()
             return
-        status = 1
         try:
+            self._connection.close()
             os.dup2(self._messages.fileno(), 2)
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-            pickle.dump(work(), self._result, pickle.HIGHEST_PROTOCOL)
-            self._result.flush()
-            status = 0
+            while True:
+                theirs.send(work(theirs.recv()))
         finally:
-            os._exit(status)
+            os._exit(1)
 
-    def result(self) -> Any:
-        with self._messages, self._result:
-            _, status = os.waitpid(self._pid, 0)
+    def start(self, task: object) -> Callable[[], Any]:
+        self._connection.send(task)
+        return self._result
+
+    def _result(self) -> Any:
+        try:
+            return self._connection.recv()
+        except EOFError:
+            raise OSError("slow5lib gave up") from None
+        finally:
             _raise_errors(self._messages)
-            if status:
-                raise OSError("slow5lib gave up")
-            self._result.seek(0)
-            return pickle.load(self._result)
+
+    def close(self) -> None:
+        os.kill(self._pid, signal.SIGKILL)
+        os.waitpid(self._pid, 0)
+        self._connection.close()
+        self._messages.close()
 
 
 class Slow5File:
@@ -73,6 +84,7 @@ class Slow5File:
         self._pyslow5 = require("pyslow5", "reading SLOW5 or BLOW5")
         self._path, self._link, self._threads = path, link, threads
         self._reader: Any = None
+        self._decoder: _Child | None = None
         self._probed = False
         if has_returns:
             with open(link, "wb") as copy:
@@ -85,18 +97,18 @@ class Slow5File:
 
     def _open(self) -> Any:
         if not self._probed:
-            self._probed = _Child(lambda: bool(self._pyslow5.Open(self._link, "r"))).result()
+            with closing(_Child(lambda link: bool(self._pyslow5.Open(link, "r")))) as probe:
+                self._probed = probe.start(self._link)()
         if self._reader is None:
             with _errors_raised():
                 self._reader = self._pyslow5.Open(self._link, "r")
-                if self._threads:  # load the index once, not in every child
-                    self._reader.get_read_ids()
         return self._reader
 
     def close(self) -> None:
-        if self._reader is not None:
-            self._reader.close()
-        self._reader = None
+        for part in self._decoder, self._reader:
+            if part is not None:
+                part.close()
+        self._decoder = self._reader = None
 
     def read_ids(self) -> Iterator[str]:
         reader = self._open()
@@ -105,15 +117,19 @@ class Slow5File:
         yield from read_ids
 
     def request(self, read_ids: list[str]) -> Callable[[], dict[str, Signal]]:
-        reader = self._open()
+        self._open()
         if self._threads:
-            options = {"threads": self._threads, "batchsize": len(read_ids)}
-            return _Child(
-                lambda: self._signals(reader.get_read_list_multi(read_ids, **options))
-            ).result
+            self._decoder = self._decoder or _Child(self._decode)
+            return self._decoder.start(read_ids)
         with _errors_raised():
-            found = self._signals(reader.get_read_list(read_ids))
+            found = self._decode(read_ids)
         return lambda: found
+
+    def _decode(self, read_ids: list[str]) -> dict[str, Signal]:
+        if self._threads < 2:
+            return self._signals(self._reader.get_read_list(read_ids))
+        options = {"threads": self._threads, "batchsize": len(read_ids)}
+        return self._signals(self._reader.get_read_list_multi(read_ids, **options))
 
     def _signals(self, reads: Iterator[dict[str, Any] | None]) -> dict[str, Signal]:
         return {
