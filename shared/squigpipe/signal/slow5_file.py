@@ -1,18 +1,19 @@
 """SLOW5 and BLOW5, through pyslow5."""
 
 import os
+import pickle
 import re
 import resource
 import signal
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from multiprocessing import Pipe
+from contextlib import closing, contextmanager, suppress
 from typing import IO, Any
 
 from squigpipe.errors import printable
 from squigpipe.extras import require
 from squigpipe.signal.levels import Signal
+from squigpipe.streams.raw import widen_pipe
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.streams.text import side_file_lines
 
@@ -42,30 +43,38 @@ class _Child:
 
     def __init__(self, work: Callable[[Any], object]) -> None:
         self._messages = unnamed_file()
-        self._connection, theirs = Pipe()
+        (tasks, tasks_end), (results, results_end) = os.pipe(), os.pipe()
+        widen_pipe(results)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # it needs no other thread
             self._pid = os.fork()
+        ours, theirs = (results, tasks_end), (tasks, results_end)
+        incoming, outgoing = ours if self._pid else theirs
+        for descriptor in theirs if self._pid else ours:
+            os.close(descriptor)
+        self._incoming, self._outgoing = os.fdopen(incoming, "rb"), os.fdopen(outgoing, "wb")
         if self._pid:
-            theirs.close()
             return
         try:
-            self._connection.close()
             os.dup2(self._messages.fileno(), 2)
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             while True:
-                theirs.send(work(theirs.recv()))
+                self._send(work(pickle.load(self._incoming)))
         finally:
             os._exit(1)
 
+    def _send(self, value: object) -> None:
+        pickle.dump(value, self._outgoing, pickle.HIGHEST_PROTOCOL)
+        self._outgoing.flush()
+
     def start(self, task: object) -> Callable[[], Any]:
-        self._connection.send(task)
+        self._send(task)
         return self._result
 
     def _result(self) -> Any:
         try:
-            return self._connection.recv()
-        except EOFError:
+            return pickle.load(self._incoming)
+        except (EOFError, pickle.UnpicklingError):
             raise OSError("slow5lib gave up") from None
         finally:
             _raise_errors(self._messages)
@@ -73,8 +82,9 @@ class _Child:
     def close(self) -> None:
         os.kill(self._pid, signal.SIGKILL)
         os.waitpid(self._pid, 0)
-        self._connection.close()
-        self._messages.close()
+        for file in self._incoming, self._outgoing, self._messages:
+            with suppress(BrokenPipeError):
+                file.close()
 
 
 class Slow5File:
