@@ -11,9 +11,9 @@ from squigpipe.alignment import SignalAlignment, checked, target_range
 from squigpipe.choices import MoveOptions, under_options
 from squigpipe.errors import RecordError, Skipped, fault, side_file_fault
 from squigpipe.formats import dialect
+from squigpipe.formats.fasta import contig_length
 from squigpipe.formats.rows import Group, Key, Layout, RowReader
 from squigpipe.formats.source import Source
-from squigpipe.formats.tsv import contig_length
 from squigpipe.names import to_text
 from squigpipe.report import Report
 from squigpipe.streams.diskmap import DiskMap

@@ -41,6 +41,12 @@ def contig_lengths(path: str) -> dict[str, int]:
     return lengths
 
 
+def contig_length(lengths: dict[str, int], contig: str) -> int:
+    if contig not in lengths:
+        raise fault("unknown-contig", contig, "--ref; give the reference that was aligned to")
+    return lengths[contig]
+
+
 def indexed_fasta(stack: ExitStack, path: str) -> str:
     """A path at which htslib finds the FASTA and an index, with nothing written beside it."""
     os.stat(path)
@@ -92,9 +98,7 @@ class Reference:
         self.lengths = dict(zip(self._fasta.references, self._fasta.lengths, strict=True))
 
     def length(self, contig: str) -> int:
-        if contig not in self.lengths:
-            raise fault("unknown-contig", contig, "--ref; give the reference that was aligned to")
-        return self.lengths[contig]
+        return contig_length(self.lengths, contig)
 
     def letters(self, contig: str, start: int, stop: int) -> bytes:
         """In upper case, with zero bytes for whatever lies off the contig."""

@@ -11,6 +11,7 @@ from squigpipe.alignment import SignalAlignment, checked, row_cursor, target_ran
 from squigpipe.choices import MoveOptions, under_options
 from squigpipe.errors import Skipped, fault
 from squigpipe.formats import dialect
+from squigpipe.formats.fasta import contig_length
 from squigpipe.formats.rows import Group, Key, Layout, RowReader
 from squigpipe.formats.sniff import TSV_COLUMNS
 from squigpipe.formats.source import Source
@@ -154,12 +155,6 @@ def _parent_tags(group: Group[TsvRows]) -> tuple[str, ...]:
     if min(owner) < 32:
         raise fault("control-character", owner[:24])
     return (f"pi:Z:{to_text(owner)}",)
-
-
-def contig_length(lengths: dict[str, int], contig: str) -> int:
-    if contig not in lengths:
-        raise fault("unknown-contig", contig, "--ref; give the reference that was aligned to")
-    return lengths[contig]
 
 
 def _read_context(fields: list[bytes]) -> Context:
