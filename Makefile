@@ -32,7 +32,7 @@ test: $(VENV)/dev build/tools/snakemake/ready
 lint: $(VENV)/dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	"$(BIN)/cython-lint" $(KERNELS)
+	PATH="$(BIN):$$PATH" cython-lint $(KERNELS)
 	"$(BIN)/mypy"
 
 # The kernel tests and the fuzzer's past findings, under AddressSanitizer and UBSan.
