@@ -9,6 +9,11 @@ from support import ENV, SHARED
 os.environ["SQUIGPIPE_DEBUG"] = ENV["SQUIGPIPE_DEBUG"] = "1"
 
 
+def pytest_collection_modifyitems(items):
+    # The installation test compiles four times, so it starts first and the rest run beside it.
+    items.sort(key=lambda item: item.path.name != "test_packaging.py")
+
+
 def pytest_runtest_setup(item):
     missing = [
         f"{program} is not installed"

@@ -1,5 +1,6 @@
 """What the fuzzer does with its bytes. Bad input may only ever raise a SquigpipeError."""
 
+import atexit
 import os
 import struct
 import tempfile
@@ -21,6 +22,7 @@ from squigpipe.retag import with_ss
 from squigpipe.streams.raw import RawInput
 
 _FILE = tempfile.TemporaryFile()  # noqa: SIM115
+atexit.register(_FILE.close)
 _SMALL = 200  # positions; a legal alignment can have 268 million rows
 _SAM = (
     b"r\t16\tref\t101\t0\t1S2M1D1M\t*\t0\t0\tAACG\tIIII\tmv:B:c,5,1,0,1,1,0,0,1,0\tts:i:10\tns:i:50"
