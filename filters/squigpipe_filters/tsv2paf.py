@@ -17,5 +17,5 @@ def tsv2paf(run: Run, molecule: Molecule, summary: Summary = None) -> None:
     """
     options = read_options(run, SamOptions(moves=MoveOptions(rna=molecule.choice())), summary)
     if run.common.reference:
-        options = options._replace(contig_lengths=run.contig_lengths())
+        options = options._replace(contig_lengths=run.contig_lengths)
     run.convert(TABLES, options, PafWriter(run.output()).write)

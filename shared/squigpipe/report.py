@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -50,6 +50,10 @@ class Report:
                     yield result
         except RecordError as error:
             raise error.at(reader.file_location()) from None
+
+    def apply(self, reader: Reader[Item], step: Callable[[Item], object]) -> None:
+        """`each`, for a step whose results nobody needs."""
+        deque(self.each(reader, step), maxlen=0)
 
     @contextmanager
     def deferred(self, location: Location) -> Iterator[None]:

@@ -113,8 +113,7 @@ class Sequences:
                 (records.basecalled_letters(record), records.basecalled_qualities(record)),
             )
 
-        for _ in report.each(reader, add):
-            pass
+        report.apply(reader, add)
         return reads
 
 

@@ -1,6 +1,5 @@
 """The second input of the commands that have `--from`."""
 
-from collections import deque
 from collections.abc import Callable, Collection
 from contextlib import closing
 from typing import Any
@@ -11,7 +10,7 @@ from squigpipe.formats.readers import ReadOptions, reader_for
 from squigpipe.formats.sniff import Format
 from squigpipe.join import AlignmentIndex
 from squigpipe.report import Report
-from squigpipe_filters.common.run import Run
+from squigpipe_filters.common.run import Run, then
 
 
 def open_second(
@@ -28,7 +27,7 @@ def open_second(
 
 def load_second(run: Run, reader: Reader[Item], step: Callable[[Item], object]) -> None:
     report = reader.report
-    deque(report.each(reader, step), maxlen=0)
+    report.apply(reader, step)
     if report.nothing_converted:
         raise SquigpipeError(f"--from has nothing to give: {report.summary()}")
     if summary := report.summary():
@@ -37,5 +36,5 @@ def load_second(run: Run, reader: Reader[Item], step: Callable[[Item], object]) 
 
 def index_second(run: Run, reader: Reader[Any], in_read_space: bool) -> AlignmentIndex:
     index = run.stack.enter_context(closing(AlignmentIndex(in_read_space)))
-    load_second(run, reader, lambda item: index.add(reader.decode(item)))
+    load_second(run, reader, then(reader.decode, index.add))
     return index

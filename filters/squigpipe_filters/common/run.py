@@ -3,9 +3,9 @@
 import os
 import stat
 import sys
-from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, suppress
+from functools import cached_property
 from types import TracebackType
 from typing import Any
 
@@ -103,11 +103,10 @@ class Run:
             raise UsageError(f"{name} is also an input; write to another file")
 
     def output(self, path: str | None = None) -> Output:
-        if suffix_of(path or self.common.output) in ("bam", "cram"):
-            raise UsageError(
-                f"{printable(path or self.common.output)}: this output is not BAM or CRAM"
-            )
-        output = Output(path or self.common.output, threads=self.common.threads)
+        path = path or self.common.output
+        if suffix_of(path) in ("bam", "cram"):
+            raise UsageError(f"{printable(path)}: this output is not BAM or CRAM")
+        output = Output(path, threads=self.common.threads)
         self.stack.enter_context(output)
         self.flushes.append(output.flush)
         return output
@@ -162,10 +161,11 @@ class Run:
         is_text = source.format is Format.SAM and self.common.reference
         if is_text and isinstance(reader, SamReader) and not reader.header.contigs:
             # As samtools does with -T.
-            for contig, length in self.contig_lengths().items():
+            for contig, length in self.contig_lengths.items():
                 reader.header.add_line(to_bytes(f"@SQ\tSN:{contig}\tLN:{length}"))
         return reader
 
+    @cached_property
     def contig_lengths(self) -> dict[str, int]:
         from squigpipe.formats.fasta import contig_lengths
 
@@ -183,7 +183,7 @@ class Run:
             stack.close()
 
     def each(self, reader: Reader[Item], step: Callable[[Item], object]) -> None:
-        deque(self.report.each(reader, step), maxlen=0)
+        self.report.apply(reader, step)
 
     def convert(
         self,
