@@ -1,0 +1,58 @@
+"""What each release promised: its outputs, its flags, and the files that it wrote."""
+
+import gzip
+import hashlib
+
+import pyarrow.parquet
+import pytest
+
+import squigpipe
+from squigpipe_filters.launch import load
+from support import EXAMPLE, SHARED, columns, run, text_of
+
+pytestmark = pytest.mark.realdata
+RELEASES = SHARED / "released"
+
+
+def rows(name):
+    """The two columns of this table, for every release. Without the data, one row that skips."""
+    tables = sorted(RELEASES.glob(f"*/{name}"))
+    return [row for table in tables for row in columns(text_of(table), 1, 2)] or [("", "")]
+
+
+@pytest.mark.parametrize(("digest", "command"), rows("outputs.tsv"))
+def test_outputs_are_byte_identical(digest, command, monkeypatch):
+    monkeypatch.chdir(SHARED)
+    assert hashlib.sha256(run(command).data).hexdigest()[:16] == digest
+
+
+@pytest.mark.parametrize(("command", "flags"), rows("flags.tsv"))
+def test_every_flag_is_still_accepted(command, flags):
+    takes_value = {flag: bool(x.value) for x in load(command).options() for flag in x.flags}
+    for flag in flags.split():
+        # --help ends the run, but only after an unknown flag would have been refused.
+        result = run(command, flag, *["1"] * takes_value[flag], "--help")
+        assert command in result.out.partition("\n")[0]
+    assert "No such option" in run(command, "--no-such-flag", "--help", status=2).err
+
+
+def test_every_released_file_opens_whole():
+    paths = [x for x in sorted(RELEASES.glob("*/*")) if x.suffix in (".gz", ".bam")]
+    assert len(paths) >= 7
+    for path in paths:
+        assert run("ss-validate --strict", path).out == ""
+        if path.name.endswith(".paf.gz"):
+            expected = gzip.decompress(path.read_bytes()).count(b"\n")
+            assert len(list(squigpipe.read(path))) == expected
+        if path.name.endswith(".tsv.gz"):
+            assert run("paf2tsv", stdin=run("tsv2paf", path).data).out == text_of(path)
+
+
+def test_released_parquet_has_the_schema_that_is_written_today(tmp_path):
+    released = pyarrow.parquet.read_table(RELEASES / "b65a958" / "levels.parquet")
+    assert released.num_rows > 0
+    command = f"ss-signal --signal {EXAMPLE} --columns {','.join(released.column_names)}"
+    run(command, EXAMPLE / "calls.bam", "-o", tmp_path / "new.parquet")
+    assert pyarrow.parquet.read_schema(tmp_path / "new.parquet").equals(
+        released.schema, check_metadata=True
+    )
