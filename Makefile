@@ -39,8 +39,8 @@ lint: $(VENV)/dev
 sanitize: build/sanitized-gcc/ready
 	export $(SANITIZED) PYTHONPATH=build/sanitized-gcc/lib \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)"; \
-	"$(BIN)/python" -c 'import squigpipe._core.ss as m; assert "sanitized" in m.__file__'; \
-	"$(BIN)/pytest" -q -n auto --capture=sys tests/codec/test_kernels.py tests/fuzz
+	"$(BIN)/python" -c 'import squigpipe._core.ss_codec as m; assert "sanitized" in m.__file__'; \
+	"$(BIN)/pytest" -q -n auto --capture=sys tests/codec/core tests/fuzz
 
 # Needs clang. `make -j2 fuzz` runs two parsers at a time.
 fuzz: $(FUZZ_TARGETS:%=fuzz-%)

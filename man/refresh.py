@@ -5,9 +5,9 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from squigpipe.codes import CODES, Level
-from squigpipe_filters.catalog import PURPOSES, SUMMARIES
-from squigpipe_filters.launch import load
+from squigpipe.base.codes import CODES, Level
+from squigpipe_filters.runtime.catalog import PURPOSES, SUMMARIES
+from squigpipe_filters.runtime.launch import load
 
 ROOT = Path(__file__).resolve().parent.parent
 _TITLES = {

@@ -1,3 +1,3 @@
-from squigpipe_filters import launch
+from squigpipe_filters.runtime import launch
 
 launch.squigpipe()

@@ -6,13 +6,13 @@ The names in `__all__` are the public API. Every submodule is internal and may c
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from squigpipe.version import VERSION as __version__
+from squigpipe.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from squigpipe.alignment import SignalAlignment
     from squigpipe.api import SquigpipeWarning, read, write
-    from squigpipe.errors import RecordError, SquigpipeError
-    from squigpipe.formats.moves import decode_mv, encode_mv
+    from squigpipe.base.errors import RecordError, SquigpipeError
+    from squigpipe.formats.sam.mv_tags import decode_mv, encode_mv
+    from squigpipe.values.alignment import SignalAlignment
 
 __all__ = [
     "RecordError",
@@ -26,7 +26,7 @@ __all__ = [
     "write",
 ]
 
-_HOMES = ("errors", "alignment", "formats.moves", "api")
+_HOMES = ("base.errors", "values.alignment", "formats.sam.mv_tags", "api")
 
 
 def __getattr__(name: str) -> object:

@@ -6,18 +6,18 @@ from collections.abc import Generator, Iterable
 from contextlib import ExitStack
 from typing import Literal
 
-from squigpipe.alignment import SignalAlignment
-from squigpipe.choices import MoveOptions
-from squigpipe.codes import CODES, Level
-from squigpipe.errors import Location, RecordError, SquigpipeError, UsageError, fault
+from squigpipe.base.codes import CODES, Level
+from squigpipe.base.errors import Location, RecordError, SquigpipeError, UsageError, fault
+from squigpipe.base.report import Report
+from squigpipe.formats.detect import ANY_FORMAT
+from squigpipe.formats.input_file import InputOptions, Source
 from squigpipe.formats.paf import PafWriter
-from squigpipe.formats.readers import ReadOptions, reader_for
-from squigpipe.formats.sam import SamOptions, Use
-from squigpipe.formats.sniff import ANY_FORMAT
-from squigpipe.formats.source import InputOptions, Source
-from squigpipe.formats.tsv import TsvOptions, TsvWriter
-from squigpipe.report import Report
+from squigpipe.formats.registry import ReadOptions, reader_for
+from squigpipe.formats.sam.reader import SamOptions, Use
+from squigpipe.formats.tables.tsv import TsvOptions, TsvWriter
 from squigpipe.streams.output import Output, suffix_of
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.choices import MoveOptions
 
 Path = str | os.PathLike[str]
 
@@ -71,7 +71,7 @@ def write(
         alignments = [alignments]
     kind = format or suffix_of(path)
     if kind in ("sam", "bam", "cram"):
-        from squigpipe.formats.bare_sam import write_bare_records
+        from squigpipe.formats.sam.bare import write_bare_records
 
         write_bare_records(map(_writable, alignments), path, kind)
         return

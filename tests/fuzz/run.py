@@ -6,7 +6,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["squigpipe"]):
-    import squigpipe.formats.eventalign  # noqa: F401 (readers would import it later, unwatched)
+    import squigpipe.formats.tables.eventalign  # noqa: F401 (readers would import it later, unwatched)
     from fuzz.targets import TARGETS
     from squigpipe.streams import raw
 

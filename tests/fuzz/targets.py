@@ -7,19 +7,20 @@ import tempfile
 from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 
-from squigpipe._core.ss import parse_ss
-from squigpipe.choices import as_kmers
-from squigpipe.errors import Skipped, SquigpipeError
-from squigpipe.formats import moves, records, sniff
+from squigpipe._core.ss_codec import parse_ss
+from squigpipe.base.errors import Skipped, SquigpipeError
+from squigpipe.base.report import Report
+from squigpipe.formats import detect
+from squigpipe.formats.detect import Format
+from squigpipe.formats.input_file import InputOptions, Source
 from squigpipe.formats.paf import PafWriter
-from squigpipe.formats.readers import ReadOptions, reader_for
-from squigpipe.formats.sniff import Format
-from squigpipe.formats.source import InputOptions, Source
-from squigpipe.formats.tsv import TsvOptions, TsvWriter
-from squigpipe.realign import realign
-from squigpipe.report import Report
-from squigpipe.retag import with_ss
+from squigpipe.formats.registry import ReadOptions, reader_for
+from squigpipe.formats.sam import fields, mv_tags
+from squigpipe.formats.tables.tsv import TsvOptions, TsvWriter
 from squigpipe.streams.raw import RawInput
+from squigpipe.transforms.realign import realign
+from squigpipe.transforms.retag import with_ss
+from squigpipe.values.choices import as_kmers
 
 _FILE = tempfile.TemporaryFile()  # noqa: SIM115
 atexit.register(_FILE.close)
@@ -64,13 +65,13 @@ def use_record(alignment, header):
     record, found = alignment.record, []
     with suppress(SquigpipeError, Skipped):
         if record.read_length < _SMALL:
-            records.basecalled_letters(record)
-            records.basecalled_qualities(record)
-        records.sample_rate(record)
+            fields.basecalled_letters(record)
+            fields.basecalled_qualities(record)
+        fields.sample_rate(record)
         with_ss(record, alignment)
         if "ss" not in record.tags:
-            moves.stride_of(record)
-            if records.is_mapped(record):
+            mv_tags.stride_of(record)
+            if fields.is_mapped(record):
                 found.append(realign(alignment, record, header))
             found.append(as_kmers(alignment, 3, 1))
     return found
@@ -98,10 +99,10 @@ def check(data, accepted):
             assert [written(PafWriter, again) for again in read(text, [kind])] == [paf], text
         if is_small and alignment.in_read_space:
             with suppress(SquigpipeError):
-                moves.snapped_tags(
+                mv_tags.snapped_tags(
                     alignment, alignment.target_length, 5 + 122 * (alignment.signal_end > 10**6)
                 )
-                moves.exact_tags(alignment, 127)
+                mv_tags.exact_tags(alignment, 127)
 
 
 def fuzz_ss(data):
@@ -119,18 +120,18 @@ def fuzz_ss(data):
 
 def fuzz_mv(data):
     """Without SEQ or ns, any sound table is accepted; as text, and as each BAM subtype."""
-    check(b"r\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\tmv:B:" + data + b"\n", sniff.SAM_FAMILY)
+    check(b"r\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\tmv:B:" + data + b"\n", detect.SAM_FAMILY)
     core = struct.pack("<iiBBHHHIiii", -1, -1, 2, 0, 0, 0, 4, 0, -1, -1, 0) + b"r\0mvB"
     subtype, width = ((b"c", 1), (b"c", 1), (b"C", 1), (b"s", 2))[len(data) % 4]
     count = len(data) // width
     record = core + subtype + struct.pack("<I", count) + data[: count * width]
-    check(_BAM_HEADER + struct.pack("<I", len(record)) + record, sniff.SAM_FAMILY)
+    check(_BAM_HEADER + struct.pack("<I", len(record)) + record, detect.SAM_FAMILY)
 
 
 # Each parser: the function to fuzz, and inputs to start from.
 TARGETS = {
     "sam": (
-        lambda data: check(data, sniff.SAM_FAMILY),
+        lambda data: check(data, detect.SAM_FAMILY),
         [
             b"@SQ\tSN:ref\tLN:1000\n@RG\tID:g\tDS:basecall_model=rna004\n" + _SAM + b"\tRG:Z:g\n",
             _SAM + b"\tpi:Z:p\tsp:i:7\tdu:f:0.01\tsi:Z:0,10,100,102\tss:Z:5,5,\tsc:f:1\n",
@@ -145,7 +146,7 @@ TARGETS = {
         [_PAF, _PAF.replace(b"\t", b","), b'"1";' + _PAF.replace(b"\t", b";")],
     ),
     "tsv": (
-        lambda data: check(data, sniff.TABLES),
+        lambda data: check(data, detect.TABLES),
         [
             b"read_id\tkmer_idx\tstart_raw_idx\tend_raw_idx\n##r\tref_id=c\tstrand=-\tsc:f:1\n"
             + b"".join(b"r\t%d\t%d\t%d\n" % (i, 9 * i, 9 * i + 9) for i in range(20))
@@ -154,14 +155,14 @@ TARGETS = {
         ],
     ),
     "eventalign": (
-        lambda data: check(data, sniff.TABLES),
+        lambda data: check(data, detect.TABLES),
         [
             _EVENTS,
             b"contig position read_name event_index start_idx end_idx\nc 1 r 9 8 9\nc 2 r 8 5 8\n",
         ],
     ),
     "bam": (
-        lambda data: check(_BAM_HEADER + data, sniff.SAM_FAMILY),
+        lambda data: check(_BAM_HEADER + data, detect.SAM_FAMILY),
         [struct.pack("<I", len(x)) + x for x in (_BAM, _BAM[: _BAM.index(b"ssZ")])],
     ),
 }

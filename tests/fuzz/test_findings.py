@@ -3,7 +3,7 @@
 import pytest
 
 from fuzz.targets import TARGETS, read
-from squigpipe.formats.sniff import ANY_FORMAT
+from squigpipe.formats.detect import ANY_FORMAT
 
 FINDINGS = [
     # A tag of type z was taken for the span of an ss:Z.

@@ -9,11 +9,11 @@ import pytest
 
 import squigpipe
 from pages import example_folder, fenced, man_examples
-from squigpipe import limits
-from squigpipe.choices import PROFILES
-from squigpipe.codes import CODES
-from squigpipe_filters.catalog import SUMMARIES
-from squigpipe_filters.launch import load
+from squigpipe.base import limits
+from squigpipe.base.codes import CODES
+from squigpipe.values.choices import PROFILES
+from squigpipe_filters.runtime.catalog import SUMMARIES
+from squigpipe_filters.runtime.launch import load
 from support import ROOT, sh
 
 MAN = sorted((ROOT / "man").glob("*.[17]"))

@@ -4,7 +4,7 @@ import shutil
 import sys
 
 import oracle
-from squigpipe_filters.catalog import SUMMARIES
+from squigpipe_filters.runtime.catalog import SUMMARIES
 from support import EXAMPLE, ROOT, sh
 
 READ = oracle.Read(flag=16, cigar="1S3M")

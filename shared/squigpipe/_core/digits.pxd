@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdio cimport snprintf
 from libc.string cimport memcpy
 
-from .base cimport EACH_BYTE, likely, lowest_bit
+from .buffers cimport EACH_BYTE, likely, lowest_bit
 
 
 cdef extern from *:

@@ -4,7 +4,7 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
 from libc.math cimport NAN, fabs
 from libc.stdint cimport int16_t, int32_t, int64_t
 
-from .levels cimport check_rows
+from .means cimport check_rows
 
 cdef enum:
     SORT_LIMIT = 200  # above this many samples, counting values beats sorting them

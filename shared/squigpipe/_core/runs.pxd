@@ -2,7 +2,7 @@ cimport cython
 from cpython.bytes cimport PyBytes_GET_SIZE
 from libc.stdint cimport int64_t, uint32_t
 
-from .base cimport MAX_RUN, begin, unlikely
+from .buffers cimport MAX_RUN, begin, unlikely
 
 
 # An operation is 32 bits: its kind in the top two, its count in the rest.

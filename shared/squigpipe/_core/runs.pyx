@@ -3,9 +3,9 @@ cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.stdint cimport int64_t, uint32_t
 
-from .base cimport MAX_COORDINATE, MAX_RECORD, MAX_RUN, MAX_SPAN, Text, copy
+from .buffers cimport MAX_COORDINATE, MAX_RECORD, MAX_RUN, MAX_SPAN, Text, copy
 
-from squigpipe.errors import fault
+from squigpipe.base.errors import fault
 
 LIMITS = (MAX_COORDINATE, MAX_RUN, MAX_SPAN, MAX_RECORD)
 

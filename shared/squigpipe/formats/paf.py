@@ -4,18 +4,19 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from squigpipe._core.paf import scan_paf
-from squigpipe._core.ss import format_ss, parse_ss
-from squigpipe.alignment import SignalAlignment
-from squigpipe.choices import MoveOptions, under_options
-from squigpipe.errors import Finding, RecordError, Skipped, fault, finding
-from squigpipe.formats import dialect, sniff, ss
+from squigpipe._core.scan_paf import scan_paf
+from squigpipe._core.ss_codec import format_ss, parse_ss
+from squigpipe.base.errors import Finding, RecordError, Skipped, fault, finding
+from squigpipe.base.limits import MAX_SPAN
+from squigpipe.base.report import Report
+from squigpipe.formats import detect, spreadsheet
+from squigpipe.formats.detect import Format
+from squigpipe.formats.input_file import Source
 from squigpipe.formats.reader import Reader, first_field
-from squigpipe.formats.sniff import Format
-from squigpipe.formats.source import Source
-from squigpipe.limits import MAX_SPAN
-from squigpipe.report import Report
+from squigpipe.formats.sam import ss_tags
 from squigpipe.streams.output import Output
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.choices import MoveOptions, under_options
 
 _NUMBER_COLUMNS = (1, 2, 3, 6, 7, 8, 9, 10, 11)
 _UNUSUAL_START = frozenset(b'#" \t,;\x0c\x1a')
@@ -35,8 +36,8 @@ class PafReader(Reader[bytes]):
             self.number += 1
             if len(line) <= longest_title or line[0] in _UNUSUAL_START:
                 # A read's name may start with #.
-                is_record = line.startswith(b"#") and sniff.record_shape(line)
-                if is_record != (Format.PAF, dialect.TAB, 0) and self.is_filler(line):
+                is_record = line.startswith(b"#") and detect.record_shape(line)
+                if is_record != (Format.PAF, spreadsheet.TAB, 0) and self.is_filler(line):
                     self.pass_on(line)
                     continue
             self._current = line
@@ -52,7 +53,7 @@ class PafReader(Reader[bytes]):
         try:
             columns, tags, ss_start, ss_stop, padded = scan_paf(item)
         except RecordError:
-            if not sniff.record_shape(item):
+            if not detect.record_shape(item):
                 raise
             padded = True
         if padded:
@@ -93,7 +94,9 @@ class PafReader(Reader[bytes]):
             columns
         )
         problems: list[Finding] = []
-        placed = ss.place(parsed, (start, end, first, last), strand == "-", problems, self.report)
+        placed = ss_tags.place(
+            parsed, (start, end, first, last), strand == "-", problems, self.report
+        )
         span, high = abs(last - first), max(first, last)
         dialects = []
         if end > samples:
@@ -123,13 +126,15 @@ class PafReader(Reader[bytes]):
 
 
 def _tidy(line: bytes) -> bytes:
-    _, delimiter, index_columns = sniff.record_shape(line) or (None, dialect.TAB, 0)
-    fields = dialect.split(line, delimiter)[index_columns:]
+    _, delimiter, index_columns = detect.record_shape(line) or (None, spreadsheet.TAB, 0)
+    fields = spreadsheet.split(line, delimiter)[index_columns:]
     for column in _NUMBER_COLUMNS:
         if column < len(fields):
-            fields[column] = b"%d" % dialect.whole_number(fields[column], f"column {column + 1}")
-    tags = b"\t".join(tag for tag in fields[12:] if tag.lower() not in dialect.MISSING)
-    if delimiter != dialect.TAB:
+            fields[column] = b"%d" % spreadsheet.whole_number(
+                fields[column], f"column {column + 1}"
+            )
+    tags = b"\t".join(tag for tag in fields[12:] if tag.lower() not in spreadsheet.MISSING)
+    if delimiter != spreadsheet.TAB:
         # A delimiter that starts no tag was part of the tag before it, as the commas of ss are.
         tags = re.sub(rb"\t(?![A-Za-z]\w:[AifZHB]:)", delimiter, tags)
         if delimiter == b",":

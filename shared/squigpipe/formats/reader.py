@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
-from squigpipe.alignment import SignalAlignment
-from squigpipe.errors import Location
-from squigpipe.formats import dialect
-from squigpipe.formats.source import Source
-from squigpipe.names import to_text
-from squigpipe.report import Report
+from squigpipe.base.errors import Location
+from squigpipe.base.names import to_text
+from squigpipe.base.report import Report
+from squigpipe.formats import spreadsheet
+from squigpipe.formats.input_file import Source
+from squigpipe.values.alignment import SignalAlignment
 
 Item = TypeVar("Item")
 
@@ -56,7 +56,7 @@ class Reader(ABC, Generic[Item]):
         if line in self.source.titles:
             self.report.note("title-line")
             return True
-        return dialect.is_blank(line) or dialect.is_comment(line)
+        return spreadsheet.is_blank(line) or spreadsheet.is_comment(line)
 
     def pass_on(self, line: bytes) -> None:
         if self.on_other_line:

@@ -9,7 +9,7 @@ from typing import Any
 
 import deflate
 
-from squigpipe.errors import fault
+from squigpipe.base.errors import fault
 from squigpipe.streams import raw
 from squigpipe.streams.raw import ByteStream
 

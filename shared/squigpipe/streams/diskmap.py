@@ -5,7 +5,7 @@ import pickle
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Generic, TypeVar
 
-from squigpipe.names import to_bytes
+from squigpipe.base.names import to_bytes
 from squigpipe.streams.scratch import temporary_folder, temporary_root
 
 if TYPE_CHECKING:

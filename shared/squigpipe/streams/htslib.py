@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from typing import Any
 
-from squigpipe.errors import fault
+from squigpipe.base.errors import fault
 from squigpipe.streams.output import Output
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.scratch import undone_at_exit, unnamed_file

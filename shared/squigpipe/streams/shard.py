@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from squigpipe.errors import RecordError, UsageError, fault
+from squigpipe.base.errors import RecordError, UsageError, fault
 from squigpipe.streams import compression
 from squigpipe.streams.raw import ByteStream, RawInput
 

@@ -4,9 +4,9 @@ import codecs
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from squigpipe._core.lines import split_lines
-from squigpipe.errors import Location, RecordError, fault
-from squigpipe.limits import MAX_RECORD
+from squigpipe._core.split_lines import split_lines
+from squigpipe.base.errors import Location, RecordError, fault
+from squigpipe.base.limits import MAX_RECORD
 from squigpipe.streams import compression
 from squigpipe.streams.raw import ByteStream, RawInput
 

@@ -1,1 +1,0 @@
-"""What the commands share: options, the course of a run, and how it ends."""

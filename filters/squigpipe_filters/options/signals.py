@@ -1,0 +1,72 @@
+"""What the commands that read raw signal share."""
+
+import os
+from collections.abc import Callable, Collection
+from enum import Enum
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from squigpipe.base.errors import UsageError
+from squigpipe.formats.detect import Format
+from squigpipe.formats.registry import ReadOptions
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe_filters.runtime.run import Run
+
+if TYPE_CHECKING:
+    from squigpipe.lookup.signal_store import SignalStore
+    from squigpipe.values.signal import Signal
+
+SIGNAL_OPTION = Option(
+    "--signal",
+    metavar="PATH",
+    help="POD5, SLOW5 or BLOW5 files, or folders of them. Repeat it, or follow it with a glob.",
+)
+SignalPaths = Annotated[list[str], SIGNAL_OPTION]
+
+
+class Unit(str, Enum):
+    pa = "pa"
+    raw = "raw"
+    medmad = "medmad"
+    model = "model"
+
+
+Scale = Annotated[
+    Unit,
+    Option(
+        "--scale",
+        metavar="pa|raw|medmad|model",
+        case_sensitive=False,
+        help="Picoamperes, raw counts, (pA - median) / (1.4826 MAD) of the whole signal, "
+        "or (pA - sh) / sc.",
+    ),
+]
+
+
+def open_store(run: Run, paths: list[str]) -> "SignalStore":
+    from squigpipe.lookup.signal_store import SUFFIXES, SignalStore, signal_paths
+
+    # `--signal *.pod5` leaves all but the first file among the inputs.
+    strays = [path for path in run.inputs if path.lower().endswith(SUFFIXES) or os.path.isdir(path)]
+    run.inputs = [path for path in run.inputs if path not in strays] or ["-"]
+    if run.inputs == ["-"] and os.isatty(0):
+        raise UsageError("give the alignments as a file or on standard input")
+    files = signal_paths(paths + strays)
+    run.will_read(*files)
+    return SignalStore(run.stack, files, run.common.threads)
+
+
+def convert_with_signal(
+    run: Run,
+    store: "SignalStore",
+    accepted: Collection[Format],
+    options: ReadOptions,
+    use: "Callable[[SignalAlignment, Signal], object]",
+) -> None:
+    from squigpipe.lookup.signal_store import SignalBatches
+
+    batches = SignalBatches(store, run.report, use)
+    run.flushes.append(batches.flush)
+    run.convert(accepted, options, batches.add)
+    batches.flush()

@@ -1,0 +1,1 @@
+"""From a function to a command, and the course of a run."""

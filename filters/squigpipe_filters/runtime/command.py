@@ -1,0 +1,157 @@
+"""From a function to a command: its options, and the one place where errors become exit codes."""
+
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import typer
+
+from squigpipe.base.errors import RecordError, SquigpipeError, UsageError, printable
+from squigpipe.base.version import VERSION
+from squigpipe_filters.options.reads import Common
+from squigpipe_filters.runtime.run import Run
+
+Function = Callable[..., None]
+
+
+class OptionSummary(NamedTuple):
+    flags: list[str]
+    value: str  # its metavar; empty for a switch
+    choices: list[str]
+    help: str
+
+
+def _is_group(annotation: object) -> bool:
+    return hasattr(annotation, "_field_defaults")
+
+
+def _default_sentence(option: Any) -> str:
+    if option.is_flag or option.default is None or not option.show_default:
+        return ""
+    return f" The default is {getattr(option.default, 'value', option.default)}."
+
+
+class Command:
+    """The function takes a `Run` and its options. A NamedTuple stands for a group of them."""
+
+    def __init__(self, function: Function, without: tuple[str, ...]) -> None:
+        self.name = function.__name__.replace("_", "-")
+        self._function, self._without = function, without
+        _, *self._parameters = inspect.signature(function).parameters.values()
+
+    def _flat_parameters(self) -> list[inspect.Parameter]:
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        flat = []
+        for parameter in (*self._parameters, inspect.Parameter("_", keyword, annotation=Common)):
+            group = parameter.annotation
+            if not _is_group(group):
+                flat.append(parameter.replace(kind=keyword))
+                continue
+            for name, annotation in group.__annotations__.items():
+                if name not in self._without:
+                    default = group._field_defaults.get(name, parameter.empty)
+                    flat.append(
+                        inspect.Parameter(name, keyword, default=default, annotation=annotation)
+                    )
+        return flat
+
+    def parser(self, callback: Callable[[dict[str, Any]], object] = print) -> Any:
+        def entry(**values: Any) -> None:
+            callback(values)
+
+        parameters = self._flat_parameters()
+        entry.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        entry.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        app = typer.Typer(add_completion=False, rich_markup_mode=None)
+        app.command(
+            self.name,
+            help=self._function.__doc__,
+            epilog=f"See `man {self.name}` for details and examples.",
+            context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+        )(entry)
+        return typer.main.get_command(app)
+
+    def options(self) -> list[OptionSummary]:
+        """For man pages and completion."""
+        found = [
+            OptionSummary(
+                option.opts + option.secondary_opts,
+                "" if option.is_flag else option.metavar,
+                [str(choice) for choice in getattr(option.type, "choices", ())],
+                option.help + _default_sentence(option),
+            )
+            for option in self.parser().params
+            if option.param_type_name == "option"
+        ]
+        return [*found, OptionSummary(["-h", "--help"], "", [], "Show the options and exit.")]
+
+    def main(self, arguments: list[str]) -> int:
+        """Run with these arguments and return the exit code. Only a closed pipe is raised."""
+        parsed: list[dict[str, Any]] = []
+        parser = self.parser(parsed.append)
+        if "--version" in arguments[: [*arguments, "--"].index("--")]:
+            print(f"{self.name} (squigpipe) {VERSION}")
+            return 0
+        try:
+            parser.main(arguments, prog_name=self.name)
+        except SystemExit as leaving:
+            if not parsed:
+                return int(leaving.code or 0)
+        common: Common = _take(Common, parsed[0])
+        if not common.inputs and os.isatty(0):
+            print(parser.get_help(typer.Context(parser, info_name=self.name)), file=sys.stderr)
+            return 2
+        options = {
+            parameter.name: _take(parameter.annotation, parsed[0])
+            if _is_group(parameter.annotation)
+            else parsed[0][parameter.name]
+            for parameter in self._parameters
+        }
+        return self._run(Run(self.name, arguments, common), options)
+
+    def _run(self, run: Run, options: dict[str, Any]) -> int:
+        status = 1
+        try:
+            with run:
+                self._function(run, **options)
+        except BrokenPipeError:
+            raise
+        except UsageError as error:
+            status, message = 2, str(error)
+        except RecordError as error:
+            message = str(error)
+            if not error.fatal and error.location.place and "skip_invalid" not in self._without:
+                message += (
+                    f"{'' if message.endswith('?') else ';'} --skip-invalid skips such records"
+                )
+        except SquigpipeError as error:
+            message = str(error)
+        except OSError as error:
+            message = ": ".join(
+                map(printable, filter(None, (error.filename, error.strerror or error)))
+            )
+        except MemoryError:
+            message = f"{run.report.location()}: out of memory; the longest record must fit in it"
+        except Exception as error:
+            if os.environ.get("SQUIGPIPE_DEBUG"):
+                raise
+            message = (
+                f"{run.report.location()}: internal error ({printable(repr(error))}); "
+                "please report it, with the traceback that SQUIGPIPE_DEBUG=1 prints"
+            )
+        else:
+            status, message = run.status, "" if run.common.quiet else run.closing_line()
+        if message:
+            run.say(message)
+        return status
+
+
+def _take(group: Any, values: dict[str, Any]) -> Any:
+    return group(**{name: values[name] for name in group._fields if name in values})
+
+
+def command(without: tuple[str, ...] = ()) -> Callable[[Function], Command]:
+    """`without` names the shared options that make no sense for this command."""
+    return lambda function: Command(function, without)

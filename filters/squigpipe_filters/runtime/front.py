@@ -1,0 +1,46 @@
+"""`squigpipe`: lists the commands and runs one. It leaves a command's options to the command."""
+
+import sys
+
+from squigpipe.base.errors import printable
+from squigpipe.base.version import VERSION
+from squigpipe_filters.runtime.catalog import PURPOSES, SUMMARIES
+from squigpipe_filters.runtime.launch import load
+
+
+def overview() -> str:
+    lines = ["Usage: squigpipe COMMAND [OPTIONS] [INPUT]...", ""]
+    lines.append("samtools for nanopore signal alignments. Each command also runs by its own name.")
+    for purpose, commands in PURPOSES.items():
+        lines += "", f"{purpose}:"
+        lines += (f"  {name:<16}{summary}" for name, summary in commands.items())
+    lines += "", "COMMAND --help lists its options, and `man 7 squigpipe` describes the formats."
+    lines.append("`squigpipe completion bash|zsh|fish` prints a script for tab completion.")
+    return "\n".join(lines)
+
+
+def main(arguments: list[str]) -> int:
+    name, *rest = arguments or ["--help"]
+    if name == "help" and rest:
+        name, rest = rest[0], ["--help"]
+    if name in SUMMARIES:
+        return load(name).main(rest)
+    if name in ("-h", "--help", "help"):
+        print(overview())
+    elif name == "--version":
+        print(f"squigpipe {VERSION}")
+    elif name == "completion":
+        from squigpipe_filters.runtime.completion import SCRIPTS
+
+        if len(rest) != 1 or rest[0] not in SCRIPTS:
+            print(f"squigpipe: completion takes one of {', '.join(SCRIPTS)}", file=sys.stderr)
+            return 2
+        print(SCRIPTS[rest[0]]())
+    else:
+        from difflib import get_close_matches
+
+        close = get_close_matches(name, SUMMARIES, 1)
+        hint = f"did you mean {close[0]}?" if close else "`squigpipe` alone lists them"
+        print(f"squigpipe: no command '{printable(name)}'; {hint}", file=sys.stderr)
+        return 2
+    return 0

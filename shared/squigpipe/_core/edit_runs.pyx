@@ -1,0 +1,151 @@
+"""Operations in, operations or totals out."""
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+from .buffers cimport MAX_COORDINATE, MAX_RUN, begin
+from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
+
+from squigpipe.base.errors import fault
+
+# A bit for each CIGAR operator, in BAM's order MIDNSHP=X.
+cdef enum:
+    ALIGNED = 0b110000001
+    READ_ONLY = 0b000110010
+    REFERENCE_ONLY = 0b000001100
+
+
+cdef struct Cursor:
+    const uint32_t* at
+    const uint32_t* end
+    int64_t silent  # positions without signal that come before `at`
+
+
+cdef int carry(Cursor* source, Runs runs, int64_t positions, bint keep) except -1:
+    """Move `positions` from source to runs. Unless kept, they vanish and leave an insertion."""
+    cdef int64_t taken, samples
+    cdef uint32_t item
+    while positions > 0:
+        if source.silent or source.at == source.end:
+            taken = min(positions, source.silent) if source.silent else positions
+            source.silent -= min(taken, source.silent)
+            positions -= taken
+            runs.add_gap(taken if keep else 0, 0)
+            continue
+        item = source.at[0]
+        source.at += 1
+        if item >> KIND_SHIFT == DELETION:
+            source.silent = item & MAX_RUN
+        elif item >> KIND_SHIFT != MATCH:
+            runs.add_gap(0, item & MAX_RUN)
+        elif not keep:
+            runs.add_gap(0, item)
+            positions -= 1
+        else:
+            add_dwell(runs, item)
+            positions -= 1
+            if item == 0:
+                continue
+            # The matches that follow need no checks, and are copied as they are.
+            taken = samples = 0
+            while (
+                taken < positions
+                and source.at + taken < source.end
+                and 0 < source.at[taken] <= MAX_RUN
+            ):
+                samples += source.at[taken]
+                taken += 1
+            runs.reserve(taken)
+            memcpy(runs.items + runs.size, source.at, 4 * taken)
+            runs.size += taken
+            runs.matches += taken
+            runs.samples += samples
+            source.at += taken
+            positions -= taken
+    return 0
+
+
+cdef int open_cursor(Cursor* source, bytes operations, int64_t lead) except -1:
+    cdef Py_ssize_t count
+    if not 0 <= lead <= MAX_COORDINATE:
+        raise ValueError("lead out of range")
+    source.at = words(operations, &count)
+    source.end, source.silent = source.at + count, lead
+    return 0
+
+
+def project(bytes operations, int64_t lead_positions, bytes cigar, bint backwards):
+    cdef Cursor source
+    cdef Py_ssize_t count, i
+    cdef const uint32_t* steps = words(cigar, &count)
+    cdef Runs runs = Runs.__new__(Runs)
+    cdef uint32_t step, bit
+    open_cursor(&source, operations, lead_positions)
+    for i in range(count):
+        step = steps[count - 1 - i if backwards else i]
+        bit = 1U << (step & 15)
+        if bit & (ALIGNED | READ_ONLY):
+            carry(&source, runs, step >> 4, bit & ALIGNED)
+        elif bit & REFERENCE_ONLY:
+            runs.add_gap(step >> 4, 0)
+    return runs
+
+
+def keep_ranges(bytes operations, list ranges):
+    cdef Cursor source
+    cdef Runs runs = Runs.__new__(Runs)
+    cdef int64_t start, stop, done = 0
+    open_cursor(&source, operations, 0)
+    for start, stop in ranges:
+        if not done <= start <= stop <= MAX_COORDINATE:
+            raise ValueError("ranges must rise")
+        carry(&source, runs, start - done, False)
+        runs.add_gap(start - done, 0)
+        carry(&source, runs, stop - start, True)
+        done = stop
+    return runs
+
+
+def from_intervals(bytes positions, bytes starts, bytes ends, int step):
+    cdef const int64_t* position = <const int64_t*>begin(positions)
+    cdef const int64_t* start = <const int64_t*>begin(starts)
+    cdef const int64_t* end = <const int64_t*>begin(ends)
+    cdef Runs runs = Runs.__new__(Runs)
+    cdef int64_t sample = 0, distance
+    cdef Py_ssize_t i
+    if not len(positions) == len(starts) == len(ends) or abs(step) != 1:
+        raise ValueError("positions, starts and ends differ in length")
+    for i in range(len(positions) // 8):
+        if not 0 <= position[i] <= MAX_COORDINATE or end[i] > MAX_COORDINATE:
+            raise fault("bad-number", "a coordinate", f"{position[i]} or {end[i]}")
+        distance = (position[i] - position[i - 1]) * step if i else 1
+        if distance <= 0:
+            raise fault("row-order", position[i], position[i - 1])
+        runs.add_gap(distance - 1, 0)
+        if start[i] == -1 and end[i] == -1:
+            runs.add_gap(1, 0)
+            continue
+        if start[i] < sample:
+            raise fault("row-overlap", position[i], start[i], sample)
+        if end[i] < start[i]:
+            raise fault("row-interval", start[i], end[i])
+        runs.add_gap(0, start[i] - sample)
+        add_dwell(runs, end[i] - start[i])
+        sample = end[i]
+    return runs
+
+
+def count_dwells(bytes operations, bytearray histogram not None):
+    cdef Py_ssize_t count, i
+    cdef const uint32_t* items = words(operations, &count)
+    cdef uint64_t* bins = <uint64_t*><char*>histogram
+    cdef int64_t last_bin = len(histogram) // 8 - 1, inserted = 0
+    cdef uint32_t longest = 0
+    if last_bin < 0:
+        raise ValueError("the histogram has no bins")
+    for i in range(count):
+        if items[i] >> KIND_SHIFT == MATCH:
+            bins[min(items[i], last_bin)] += 1
+            longest = max(longest, items[i])
+        elif items[i] >> KIND_SHIFT != DELETION:
+            inserted += items[i] & MAX_RUN
+    return inserted, longest

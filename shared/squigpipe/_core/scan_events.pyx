@@ -1,0 +1,136 @@
+"""One read's eventalign rows on one contig, cut into alignments."""
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from libc.stdint cimport int64_t
+
+from .buffers cimport MAX_SPAN
+from .runs cimport Runs, add_dwell
+from .scan_rows cimport RowScanner
+
+from squigpipe.base.errors import fault
+
+cdef enum:
+    SLACK = 1  # nanopolish derives indices from times, so neighbours can be a sample out
+    NEAR = 10  # positions; closer than this, overlapping samples are no second alignment
+
+NEARBY = NEAR
+
+
+cdef struct Event:
+    int64_t position, start, end, number
+
+
+cdef inline int sign(int64_t value) noexcept:
+    return (value > 0) - (value < 0)
+
+
+cdef inline int64_t sample_gap(const Event* a, const Event* b) noexcept:
+    """Samples between two events; negative when they overlap."""
+    return max(a.start, b.start) - min(a.end, b.end)
+
+
+cdef inline int signal_step(const Event* a, const Event* b) noexcept:
+    return sign(b.start + b.end - a.start - a.end)
+
+
+cdef inline int number_step(const Event* a, const Event* b) noexcept:
+    return (b.number > a.number) - (b.number < a.number)
+
+
+cdef inline bint touches(const Event* a, const Event* b) noexcept:
+    return b.position >= a.position and -SLACK <= sample_gap(a, b) <= SLACK
+
+
+@cython.final
+cdef class EventRows(RowScanner):
+    cdef Event* events
+    cdef Py_ssize_t size, capacity
+
+    def __dealloc__(self):
+        PyMem_Free(self.events)
+
+    cdef int take(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
+        cdef Event row = Event(index, start, end, event)
+        cdef Event* last
+        cdef void* grown
+        if start < 0 and end < 0:
+            return 0
+        if start < 0 or end < start:
+            raise fault("row-interval", start if start >= 0 else ".", end if end >= 0 else ".")
+        if self.size:
+            last = self.events + self.size - 1
+            if last.position == index and touches(last, &row):
+                last.start, last.end = min(last.start, start), max(last.end, end)
+                return 0
+        if self.size == self.capacity:
+            if self.size > MAX_SPAN:
+                raise fault("span-limit", self.size, MAX_SPAN)
+            grown = PyMem_Realloc(self.events, (self.size * 3 // 2 + 256) * sizeof(Event))
+            if grown == NULL:
+                raise MemoryError()
+            self.events, self.capacity = <Event*>grown, self.size * 3 // 2 + 256
+        self.events[self.size] = row
+        self.size += 1
+        return 0
+
+    cdef Py_ssize_t find_end(self, Py_ssize_t first, int* signal, int* numbers) except -1:
+        """Where the alignment from `first` ends, and which way its two counters run."""
+        cdef Py_ssize_t i
+        cdef const Event* a
+        cdef const Event* b
+        signal[0] = numbers[0] = 0
+        for i in range(first + 1, self.size):
+            a, b = self.events + i - 1, self.events + i
+            if b.position < a.position:
+                return i
+            if sample_gap(a, b) < -SLACK:
+                if 0 < b.position - a.position <= NEAR:
+                    raise fault("row-overlap", b.position, max(a.start, b.start), min(a.end, b.end))
+                return i
+            if signal_step(a, b) * signal[0] < 0 or number_step(a, b) * numbers[0] < 0:
+                return i
+            # After a jump, the next step tells whether this row went on or began anew.
+            if not touches(a, b) and i + 1 < self.size and touches(b, b + 1):
+                if signal_step(a, b) * signal_step(b, b + 1) < 0:
+                    return i
+                if number_step(a, b) * number_step(b, b + 1) < 0:
+                    return i
+            signal[0] = signal[0] or signal_step(a, b)
+            numbers[0] = numbers[0] or number_step(a, b)
+        return self.size
+
+    cdef tuple build(self, Py_ssize_t first, Py_ssize_t stop, int signal, int numbers):
+        cdef Runs runs = Runs.__new__(Runs)
+        cdef int step = -1 if signal < 0 else 1
+        cdef Py_ssize_t i = stop - 1 if step < 0 else first
+        cdef int64_t position = self.events[i].position - step, sample = 0, covered = 0
+        cdef bint overlapped = False
+        cdef Event merged
+        while first <= i < stop:
+            merged = self.events[i]
+            i += step
+            while first <= i < stop and self.events[i].position == merged.position:
+                merged.start = min(merged.start, self.events[i].start)
+                merged.end = max(merged.end, self.events[i].end)
+                i += step
+            overlapped |= merged.start < sample
+            merged.start, merged.end = max(merged.start, sample), max(merged.end, sample)
+            if (merged.position - position) * step > 1 or merged.start > sample:
+                runs.add_gap((merged.position - position) * step - 1, merged.start - sample)
+            add_dwell(runs, merged.end - merged.start)
+            covered += merged.end - merged.start
+            position, sample = merged.position, merged.end
+        return (
+            runs, self.events[first].position, self.events[stop - 1].position + 1,
+            signal, numbers, covered, overlapped,
+        )
+
+    def pieces(self):
+        cdef Py_ssize_t first = 0, stop
+        cdef int signal, numbers
+        cdef list pieces = []
+        while first < self.size:
+            stop = self.find_end(first, &signal, &numbers)
+            pieces.append(self.build(first, stop, signal, numbers))
+            first = stop
+        return pieces

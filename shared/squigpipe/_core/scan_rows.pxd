@@ -1,0 +1,32 @@
+from libc.stdint cimport int64_t
+
+from .buffers cimport Text
+
+
+cdef enum:
+    # The columns that matter: three that name an alignment, then four numbers.
+    NAME = 0
+    CONTIG = 1
+    STRAND = 2
+    INDEX = 3
+    START = 4
+    END = 5
+    EVENT = 6
+    ROLES = 7
+
+
+cdef class RowScanner:
+    cdef int[ROLES] columns
+    cdef int width
+    cdef tuple key
+    cdef Text[3] key_text
+    cdef Py_ssize_t[3] key_length
+    cdef public int64_t line
+    cdef readonly int64_t fault_line
+    cdef readonly object fault
+
+    cdef Text scan_row(self, Text at, Text end) except? NULL
+    cdef Text scan_usual_rows(self, Text at, Text end) noexcept
+    cdef Text scan_rows(self, Text at, Text end) except NULL
+    cdef int take(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1
+    cpdef fail(self, object error)

@@ -1,0 +1,18 @@
+from squigpipe.base.errors import RecordError
+
+class RowScanner:
+    line: int  # of the last row taken
+    fault: RecordError | None
+    fault_line: int
+    def __init__(
+        self, columns: tuple[int, ...], width: int, key: tuple[bytes, bytes, bytes]
+    ) -> None:
+        """`columns` places name, contig, strand, index, start, end and event; -1 is absent."""
+
+    def scan(self, data: bytes, start: int, stop: int) -> int:
+        """Take rows, and return the offset of the first line that is not one."""
+
+    def add(self, index: int, start: int, end: int, event: int) -> None:
+        """Take one row that Python has read; -1 is a missing value."""
+
+    def fail(self, error: RecordError) -> None: ...

@@ -1,0 +1,339 @@
+"""Finding the fields of a SAM line or BAM record, without decoding the long ones."""
+cimport cython
+from cpython.unicode cimport PyUnicode_DecodeUTF8
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint32_t
+from libc.string cimport memchr, memcmp, memcpy
+
+from .buffers cimport (
+    MAX_RECORD, Text, begin, blank, copy, excerpt, find, has_control, load32, read_digits,
+    read_signed, window,
+)
+
+from squigpipe.base.errors import fault
+
+cdef enum:
+    BAM_CORE = 32  # bytes of fixed fields
+    # A bit for each CIGAR operator, in BAM's order MIDNSHP=X.
+    IN_SEQ = 0b110010011
+    IN_REFERENCE = 0b110001101
+    SOFT_CLIP = 4
+    HARD_CLIP = 5
+
+# The tags worth decoding, by type: `ts:A` is not `ts:i`. B and z are left as spans.
+cdef uint8_t WANTED[65536]
+cdef dict TAG_NAMES = {}
+for _kind, _names in {
+    "i": "ts ns sp dx", "f": "du sc sh", "Z": "pi RG mt si", "z": "ss", "B": "mv CG"
+}.items():
+    for _name in _names.split():
+        WANTED[ord(_name[0]) | ord(_name[1]) << 8] = ord(_kind)
+        TAG_NAMES[ord(_name[0]) | ord(_name[1]) << 8] = _name
+
+
+@cython.final
+@cython.no_gc
+cdef class Record:
+    cdef readonly bytes data, cigar
+    cdef readonly bint binary, has_uracil
+    cdef readonly str name, contig
+    cdef readonly dict tags
+    cdef readonly int flag
+    cdef readonly int64_t position, read_length, reference_length, leading_hard_clip
+    cdef readonly Py_ssize_t seq_start, seq_length, qual_start, tags_start
+
+
+cdef inline str decode(Text start, Text stop):
+    if has_control(start, stop):
+        raise fault("control-character", excerpt(start, stop))
+    return PyUnicode_DecodeUTF8(<const char*>start, stop - start, "surrogateescape")
+
+
+cdef inline int keep_tag(Record record, Text key, object value) except -1:
+    name = TAG_NAMES[key[0] | key[1] << 8]
+    if record.tags.setdefault(name, value) != value:
+        raise fault("repeated-tag", name)
+    return 0
+
+
+cdef int measure_cigar(Record record) except -1:
+    cdef Text steps = begin(record.cigar)
+    cdef int64_t stored = 0, clipped = 0, length
+    cdef uint32_t kind
+    cdef Py_ssize_t i
+    for i in range(0, len(record.cigar), 4):
+        kind, length = load32(steps + i) & 15, load32(steps + i) >> 4
+        if kind > 8:
+            raise fault("bad-field", "CIGAR", "operators of MIDNSHP=X", f"operator {kind}")
+        stored += length * (IN_SEQ >> kind & 1)
+        record.reference_length += length * (IN_REFERENCE >> kind & 1)
+        if kind == HARD_CLIP:
+            clipped += length
+            record.leading_hard_clip += length if stored == 0 else 0
+    if record.cigar and record.seq_length and stored != record.seq_length:
+        raise fault("cigar-length", stored, record.seq_length)
+    record.read_length = stored + clipped if record.cigar else record.seq_length
+    return 0
+
+
+cdef bint cigar_is_in_tag(Record record) except -1:
+    """Past 65,535 operations the CIGAR field is a soft clip of the whole read, and CG has it."""
+    if "CG" not in record.tags or len(record.cigar) < 4:
+        return False
+    return load32(begin(record.cigar)) == (record.seq_length << 4 | SOFT_CLIP)
+
+
+cdef bytes parse_cigar(Text at, Text end):
+    cdef Text operators = <Text>b"MIDNSHP=X"
+    cdef Text after, kind
+    cdef bytes packed = blank(4 * ((end - at) // 2))
+    cdef uint32_t* out = <uint32_t*>begin(packed)
+    cdef Py_ssize_t count = 0
+    cdef int64_t length
+    while at < end:
+        after = read_digits(at, end, &length)
+        kind = NULL
+        if after != NULL and after < end:
+            kind = <Text>memchr(operators, after[0], 9)
+        if kind == NULL or length >= 1 << 28:
+            raise fault(
+                "bad-field", "CIGAR", "lengths under 2^28 before MIDNSHP=X", excerpt(at, end)
+            )
+        out[count] = <uint32_t>(length << 4 | (kind - operators))
+        count += 1
+        at = after + 1
+    return packed[:4 * count]
+
+
+cdef bytes parse_cigar_tag(Text at, Text end):
+    cdef bytes packed = blank(4 * ((end - at) // 2))
+    cdef uint32_t* out = <uint32_t*>begin(packed)
+    cdef Py_ssize_t count = 0
+    cdef int64_t step
+    cdef Text after
+    while at < end:
+        after = read_digits(at + 1, end, &step) if at[0] == c"," else NULL
+        if after == NULL or step >> 32:
+            raise fault("bad-field", "CG", "packed CIGAR operations", excerpt(at, end))
+        out[count] = <uint32_t>step
+        count += 1
+        at = after
+    return packed[:4 * count]
+
+
+cdef int scan_text_tag(Record record, Text origin, Text at, Text stop) except -1:
+    if stop - at < 5 or at[2] != c":" or at[4] != c":":
+        raise fault("bad-tag", excerpt(at, stop))
+    cdef uint8_t wanted = WANTED[at[0] | at[1] << 8], kind = at[3]
+    cdef int64_t number
+    if wanted == c"i" and kind == c"i":
+        if read_signed(at + 5, stop, &number) != stop:
+            raise fault("bad-number", TAG_NAMES[at[0] | at[1] << 8], excerpt(at + 5, stop))
+        keep_tag(record, at, number)
+    elif wanted == c"B" and kind == c"B":
+        if stop - at < 6:
+            raise fault("bad-tag", excerpt(at, stop))
+        keep_tag(record, at, (at + 6 - origin, stop - origin, at[5]))
+    elif wanted == c"z" and kind == c"Z":
+        keep_tag(record, at, (at + 5 - origin, stop - origin))
+    elif wanted == kind and kind in b"Zf":
+        keep_tag(record, at, decode(at + 5, stop))
+    return 0
+
+
+cdef inline bint is_star(Text start, Text stop) noexcept:
+    return stop - start == 1 and start[0] == c"*"
+
+
+def scan_sam(bytes line):
+    cdef Text origin = begin(line)
+    cdef Text end = origin + len(line), at = origin, stop
+    cdef Text[11] starts
+    cdef Text[11] stops
+    cdef int64_t number
+    cdef int i
+    cdef Record record = Record.__new__(Record)
+    for i in range(11):
+        starts[i], stops[i] = at, find(at, end, c"\t")
+        if stops[i] == end and i < 10:
+            raise fault("field-count", "at least 11", i + 1)
+        if stops[i] == at:
+            raise fault("bad-field", f"field {i + 1}", "a value or *", b"")
+        at = stops[i] + 1
+    record.data, record.name, record.tags = line, decode(origin, stops[0]), {}
+    if read_digits(starts[1], stops[1], &number) != stops[1] or number > 0xFFFF:
+        raise fault("bad-field", "FLAG", "0 to 65535", excerpt(starts[1], stops[1]))
+    record.flag = number
+    if not is_star(starts[2], stops[2]):
+        record.contig = decode(starts[2], stops[2])
+    if read_digits(starts[3], stops[3], &number) != stops[3]:
+        raise fault("bad-number", "POS", excerpt(starts[3], stops[3]))
+    record.position = number - 1
+    record.cigar = b"" if is_star(starts[5], stops[5]) else parse_cigar(starts[5], stops[5])
+    record.seq_start, record.qual_start = starts[9] - origin, -1
+    if not is_star(starts[9], stops[9]):
+        record.seq_length = stops[9] - starts[9]
+        record.has_uracil = (
+            find(starts[9], stops[9], c"U") < stops[9] or find(starts[9], stops[9], c"u") < stops[9]
+        )
+    if not is_star(starts[10], stops[10]):
+        if stops[10] - starts[10] != record.seq_length:
+            raise fault("qual-length", stops[10] - starts[10], record.seq_length)
+        record.qual_start = starts[10] - origin
+    record.tags_start = min(at, end) - origin
+    while at < end:
+        stop = find(at, end, c"\t")
+        if stop > at:
+            scan_text_tag(record, origin, at, stop)
+        at = stop + 1
+    if cigar_is_in_tag(record):
+        span = record.tags["CG"]
+        record.cigar = parse_cigar_tag(origin + <Py_ssize_t>span[0], origin + <Py_ssize_t>span[1])
+    measure_cigar(record)
+    return record
+
+
+cdef inline int value_width(uint8_t kind) noexcept:
+    return 1 if kind in b"AcC" else 2 if kind in b"sS" else 4 if kind in b"iIf" else 0
+
+
+cdef Text skip_binary_tag(Text at, Text end) noexcept:
+    """The end of the tag at `at`; NULL if it is malformed or passes `end`."""
+    cdef int64_t size
+    if end - at < 4:
+        return NULL
+    if at[2] in b"ZH":
+        at = find(at + 3, end, 0)
+        return at + 1 if at < end else NULL
+    if at[2] == c"B":
+        if end - at < 8 or not value_width(at[3]):
+            return NULL
+        size = 8 + <int64_t>value_width(at[3]) * load32(at + 4)
+    else:
+        size = 3 + (8 if at[2] == c"d" else value_width(at[2]))
+    return at + size if 3 < size <= end - at else NULL
+
+
+cdef int scan_binary_tag(Record record, Text origin, Text at, Text stop) except -1:
+    cdef uint8_t wanted = WANTED[at[0] | at[1] << 8], kind = at[2]
+    cdef Text value = at + 3
+    cdef float real
+    if wanted == c"i" and kind in b"cCsSiI":
+        keep_tag(
+            record, at,
+            <int64_t><int8_t>value[0] if kind == c"c"
+            else <int64_t>value[0] if kind == c"C"
+            else <int64_t><int16_t>(value[0] | value[1] << 8) if kind == c"s"
+            else <int64_t>(value[0] | value[1] << 8) if kind == c"S"
+            else <int64_t><int32_t>load32(value) if kind == c"i"
+            else <int64_t>load32(value)
+        )
+    elif wanted == c"f" and kind == c"f":
+        memcpy(&real, value, 4)
+        if real == real:
+            keep_tag(record, at, real)
+    elif wanted == c"B" and kind == c"B":
+        keep_tag(record, at, (at + 8 - origin, stop - origin, at[3]))
+    elif wanted == c"z" and kind == c"Z":
+        keep_tag(record, at, (value - origin, stop - 1 - origin))
+    elif wanted == c"Z" and kind == c"Z":
+        keep_tag(record, at, decode(value, stop - 1))
+    return 0
+
+
+cdef inline int64_t tags_offset(Text core) noexcept:
+    cdef int64_t bases = load32(core + 16)
+    return BAM_CORE + core[8] + 4 * (core[12] | core[13] << 8) + (bases + 1) // 2 + bases
+
+
+def scan_bam(bytes data, list contigs not None):
+    cdef Text origin = begin(data)
+    cdef Text end = origin + len(data), at, stop
+    if len(data) < BAM_CORE or tags_offset(origin) > len(data):
+        raise fault("bad-bam-record", "its fields are longer than the record")
+    at = origin + BAM_CORE + origin[8]
+    if origin[8] < 2 or at[-1] != 0:
+        raise fault("bad-bam-record", "it has no name")
+    cdef Record record = Record.__new__(Record)
+    cdef int32_t contig = <int32_t>load32(origin)
+    if not -1 <= contig < len(contigs):
+        raise fault("bad-bam-record", f"the header has no contig number {contig}")
+    record.data, record.binary, record.tags = data, True, {}
+    record.name = decode(origin + BAM_CORE, find(origin + BAM_CORE, at, 0))
+    record.contig = contigs[contig] if contig >= 0 else None
+    record.position = <int32_t>load32(origin + 4)
+    record.flag = origin[14] | origin[15] << 8
+    stop = at + 4 * (origin[12] | origin[13] << 8)
+    record.cigar = copy(at, stop)
+    record.seq_start, record.seq_length = stop - origin, load32(origin + 16)
+    record.tags_start = tags_offset(origin)
+    record.qual_start = record.tags_start - record.seq_length
+    if record.seq_length == 0 or origin[record.qual_start] == 0xFF:
+        record.qual_start = -1
+    at = origin + record.tags_start
+    while at < end:
+        stop = skip_binary_tag(at, end)
+        if stop == NULL:
+            raise fault("bad-bam-record", "a tag is cut short or has an unknown type")
+        if WANTED[at[0] | at[1] << 8]:
+            scan_binary_tag(record, origin, at, stop)
+        at = stop
+    if cigar_is_in_tag(record) and record.tags["CG"][2] in b"iI":
+        record.cigar = data[record.tags["CG"][0]:record.tags["CG"][1]]
+    measure_cigar(record)
+    return record
+
+
+def tag_spans(Record record not None):
+    cdef Text origin = begin(record.data)
+    cdef Text end = origin + len(record.data), at = origin + record.tags_start, stop
+    cdef list spans = []
+    cdef uint8_t kind
+    while at < end:
+        stop = skip_binary_tag(at, end) if record.binary else find(at, end, c"\t")
+        if stop > at:
+            kind = at[2] if record.binary else at[3]
+            kind = c"i" if kind in b"cCsSI" else kind
+            spans.append((copy(at, at + 2) + bytes((kind,)), at - origin, stop - origin))
+        at = stop + (not record.binary)
+    return spans
+
+
+def sequence(Record record not None):
+    cdef Text at = begin(record.data) + record.seq_start
+    if not record.binary:
+        return copy(at, at + record.seq_length)
+    cdef Text letters = <Text>b"=ACMGRSVTWYHKDBN"
+    cdef bytes text = blank(record.seq_length)
+    cdef uint8_t* out = <uint8_t*>begin(text)
+    cdef Py_ssize_t i
+    for i in range(record.seq_length):
+        out[i] = letters[at[i >> 1] >> (0 if i & 1 else 4) & 15]
+    return text
+
+
+def split_bam(bytes data, Py_ssize_t start):
+    cdef Text origin = window(data, start, len(data))
+    cdef Text at = origin + start, end = origin + len(data)
+    cdef list records = []
+    while end - at >= 4 and BAM_CORE <= load32(at) <= end - at - 4 and memcmp(at, b"BAM\1", 4):
+        records.append(copy(at + 4, at + 4 + load32(at)))
+        at += 4 + load32(at)
+    return records, at - origin
+
+
+def next_bam_candidate(bytes data, Py_ssize_t start, int64_t contigs):
+    cdef Text origin = window(data, start, len(data))
+    cdef Text core
+    cdef Py_ssize_t offset
+    for offset in range(start, len(data) - 4 - BAM_CORE + 1):
+        core = origin + offset + 4
+        if (
+            tags_offset(core) <= load32(core - 4) <= MAX_RECORD
+            and core[8] >= 2
+            and -1 <= <int32_t>load32(core) < contigs
+            and -1 <= <int32_t>load32(core + 20) < contigs
+            and <int32_t>load32(core + 4) >= -1
+            and <int32_t>load32(core + 24) >= -1
+        ):
+            return offset
+    return -1

@@ -1,0 +1,133 @@
+"""Columns of numbers and letters to tab-separated rows."""
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer,
+)
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy
+
+from .buffers cimport MAX_RECORD, Text, likely
+from .digits cimport (
+    NUMBER_ROOM, prepare_digits, put_decimal, put_number, put_thousandths, scratch,
+)
+
+prepare_digits()
+
+cdef enum:
+    MAX_COLUMNS = 64
+    KIND_CONSTANT = 0
+    KIND_INTEGERS = 1
+    KIND_DECIMALS = 2
+    KIND_LETTERS = 3
+    KIND_LISTS = 4
+
+CONSTANT, INTEGERS, DECIMALS = KIND_CONSTANT, KIND_INTEGERS, KIND_DECIMALS
+LETTERS, LISTS = KIND_LETTERS, KIND_LISTS
+
+
+cdef struct Column:
+    int kind
+    Py_ssize_t parameter  # decimal places, or letters a row
+    Py_buffer values
+    Py_buffer bounds  # for lists: each row's start and end in `values`
+
+
+cdef Py_ssize_t room_for(const Column* column, Py_ssize_t rows) except -1:
+    """Check that a column holds `rows` values, and return the most text they can need."""
+    cdef const int64_t* bounds = <const int64_t*>column.bounds.buf
+    cdef Py_ssize_t row, values = rows
+    if column.kind == KIND_CONSTANT:
+        return rows * (column.values.len + 1)
+    if column.kind == KIND_LETTERS:
+        if not 0 < column.parameter <= MAX_RECORD or column.values.len != rows * column.parameter:
+            raise ValueError("a column of letters has the wrong size")
+        return rows * (column.parameter + 1)
+    if column.kind != KIND_INTEGERS and not 1 <= column.parameter <= 6:
+        raise ValueError("decimal places out of range")
+    if column.kind == KIND_LISTS:
+        if column.bounds.len != 16 * rows:
+            raise ValueError("a column of lists has the wrong size")
+        for row in range(rows):
+            if bounds[2 * row] >= 0:
+                if not bounds[2 * row] <= bounds[2 * row + 1] <= column.values.len // 8:
+                    raise ValueError("a list lies outside its values")
+                values += bounds[2 * row + 1] - bounds[2 * row]
+    elif not KIND_INTEGERS <= column.kind <= KIND_DECIMALS or column.values.len != 8 * rows:
+        raise ValueError("a column of numbers has the wrong size")
+    return values * 24
+
+
+cdef inline uint8_t* put_list(uint8_t* out, const Column* column, Py_ssize_t row) noexcept:
+    cdef const int64_t* bounds = <const int64_t*>column.bounds.buf + 2 * row
+    cdef int64_t i
+    if bounds[0] < 0 or bounds[0] == bounds[1]:
+        out[0] = c"."
+        return out + 1
+    for i in range(bounds[0], bounds[1]):
+        out = put_decimal(out, (<const double*>column.values.buf)[i], column.parameter)
+        out[0] = c","
+        out += 1
+    return out - 1
+
+
+cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_t rows) noexcept:
+    cdef const Column* column
+    cdef Py_ssize_t row
+    cdef int64_t number
+    cdef Text letters
+    cdef int i
+    for row in range(rows):
+        for i in range(count):
+            column = columns + i
+            if column.kind == KIND_INTEGERS:
+                number = (<const int64_t*>column.values.buf)[row]
+                out[0] = c"."
+                out = put_number(out, number) if likely(number >= 0) else out + 1
+            elif column.kind == KIND_DECIMALS and column.parameter == 3:
+                out = put_thousandths(out, (<const double*>column.values.buf)[row])
+            elif column.kind == KIND_DECIMALS:
+                out = put_decimal(out, (<const double*>column.values.buf)[row], column.parameter)
+            elif column.kind == KIND_CONSTANT:
+                memcpy(out, column.values.buf, column.values.len)
+                out += column.values.len
+            elif column.kind == KIND_LETTERS:
+                letters = <Text>column.values.buf + row * column.parameter
+                memcpy(out, letters, column.parameter)
+                if letters[0] == 0:
+                    out[0] = c"."
+                out += column.parameter if letters[0] else 1
+            else:
+                out = put_list(out, column, row)
+            out[0] = c"\t"
+            out += 1
+        out[-1] = c"\n"
+    return out
+
+
+def format_rows(Py_ssize_t rows, list columns not None):
+    cdef Column[MAX_COLUMNS] table
+    cdef int count = 0, i
+    cdef Py_ssize_t room = NUMBER_ROOM
+    cdef bytearray text
+    cdef uint8_t* first
+    if not 0 < len(columns) <= MAX_COLUMNS or not 0 <= rows <= MAX_RECORD:
+        raise ValueError("too few or too many columns or rows")
+    try:
+        for kind, values, parameter, bounds in columns:
+            table[count].kind, table[count].parameter = kind, parameter
+            PyObject_GetBuffer(values, &table[count].values, PyBUF_C_CONTIGUOUS)
+            try:
+                PyObject_GetBuffer(bounds, &table[count].bounds, PyBUF_C_CONTIGUOUS)
+            except BaseException:
+                PyBuffer_Release(&table[count].values)
+                raise
+            count += 1
+            room += room_for(&table[count - 1], rows)
+        text = scratch(room)
+        first = <uint8_t*>PyByteArray_AS_STRING(text)
+        PyByteArray_Resize(text, put_rows(first, table, count, rows) - first)
+        return text
+    finally:
+        for i in range(count):
+            PyBuffer_Release(&table[i].values)
+            PyBuffer_Release(&table[i].bounds)

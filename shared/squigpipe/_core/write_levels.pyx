@@ -1,0 +1,168 @@
+"""The usual table of levels as text."""
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from .buffers cimport MAX_RECORD, MAX_RUN, Text, begin, likely
+from .digits cimport (
+    NUMBER_ROOM, SHORT_LIMIT, prepare_digits, put_number, put_thousandths, scratch, short_text,
+)
+from .cursor cimport RowCursor, State, advance
+from .means cimport Signal, describe, measure
+
+prepare_digits()
+
+cdef enum:
+    SHORT_PREFIX = 64
+    BATCH = 128
+
+# A tab and a number under 1000, and a point and three digits.
+cdef uint32_t[1000] TABBED, POINTED
+cdef uint8_t[1000] TABBED_LENGTH
+for _value in range(1000):
+    TABBED[_value] = int.from_bytes(b"\t%d" % _value, "little")
+    TABBED_LENGTH[_value] = len(b"\t%d" % _value)
+    POINTED[_value] = int.from_bytes(b".%03d" % _value, "little")
+
+
+cdef struct Batch:
+    int64_t[BATCH] indices, starts, ends
+    double[BATCH] means, sds
+
+
+@cython.final
+cdef class LevelRows:
+    """The usual table straight from the operations, in half the time that arrays would take."""
+    cdef RowCursor cursor
+    cdef const int16_t[::1] samples
+    cdef Signal signal
+    cdef int64_t last
+
+    @cython.boundscheck(False)
+    def __cinit__(
+        self, RowCursor cursor not None, const int16_t[::1] samples not None, int64_t last,
+        double offset, double scale,
+    ):
+        if not cursor.state.sample <= last <= samples.shape[0]:
+            raise ValueError("the rows lie outside the signal")
+        self.cursor, self.samples, self.last = cursor, samples, last
+        self.signal = describe(
+            &samples[0], samples.shape[0], cursor.state.sample, last, offset, scale
+        )
+
+    cdef Py_ssize_t next_batch(self, Batch* batch) except -1:
+        cdef State state = self.cursor.state
+        cdef Py_ssize_t rows = 0
+        cdef int64_t dwell
+        while rows < BATCH:
+            if likely(not state.silent and state.at < state.end and 0 < state.at[0] <= MAX_RUN):
+                state.index += state.step
+                batch.indices[rows], batch.starts[rows] = state.index, state.sample
+                state.sample += state.at[0]
+                batch.ends[rows] = state.sample
+                state.at += 1
+                rows += 1
+                continue
+            dwell = advance(&state)
+            if dwell < 0:
+                break
+            batch.indices[rows] = state.index
+            batch.starts[rows] = state.sample - dwell if dwell else -1
+            batch.ends[rows] = state.sample if dwell else -1
+            rows += 1
+        if state.sample > self.last:
+            raise ValueError("a row lies outside the signal")
+        self.cursor.state = state
+        measure(&self.signal, rows, batch.starts, batch.ends, batch.means, batch.sds)
+        return rows
+
+    def text(self, bytes prefix, Py_ssize_t size):
+        cdef Text name = begin(prefix)
+        cdef Py_ssize_t length = len(prefix), row, rows = BATCH
+        cdef uint8_t[SHORT_PREFIX] padded
+        cdef Batch batch
+        if not 0 < size <= MAX_RECORD or length > MAX_RECORD:
+            raise ValueError("size out of range")
+        cdef bytearray text = scratch(size + BATCH * (length + SHORT_PREFIX + 7 * NUMBER_ROOM))
+        cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
+        cdef uint8_t* out = first
+        memset(padded, 0, SHORT_PREFIX)
+        memcpy(padded, name, min(length, SHORT_PREFIX))
+        while out - first < size and rows == BATCH:
+            rows = self.next_batch(&batch)
+            row = 0
+            while row < rows:
+                if length <= SHORT_PREFIX:
+                    out = put_usual_rows(out, &batch, &row, rows, padded, length)
+                if row < rows:
+                    memcpy(out, name, length)
+                    out = put_row(out + length, &batch, row)
+                    row += 1
+        PyByteArray_Resize(text, out - first)
+        return text
+
+
+cdef inline uint8_t* tab(uint8_t* out) noexcept:
+    out[0] = c"\t"
+    return out + 1
+
+
+cdef uint8_t* put_row(uint8_t* out, const Batch* batch, Py_ssize_t row) noexcept:
+    out = put_number(out, batch.indices[row])
+    if batch.starts[row] < 0:
+        memcpy(out, b"\t.\t.\t.\t.\t.\n", 11)
+        return out + 11
+    out = put_number(tab(out), batch.starts[row])
+    out = put_number(tab(out), batch.ends[row])
+    out = put_number(tab(out), batch.ends[row] - batch.starts[row])
+    out = put_thousandths(tab(out), batch.means[row])
+    out = put_thousandths(tab(out), batch.sds[row])
+    out[0] = c"\n"
+    return out + 1
+
+
+cdef inline uint8_t* put_tabbed(uint8_t* out, uint32_t value) noexcept:
+    memcpy(out, &TABBED[value], 4)
+    return out + TABBED_LENGTH[value]
+
+
+cdef inline uint8_t* put_level(uint8_t* out, uint32_t thousandths) noexcept:
+    out = put_tabbed(out, thousandths // 1000)
+    memcpy(out, &POINTED[thousandths % 1000], 4)
+    return out + 4
+
+
+cdef inline uint8_t* put_usual_rows(
+    uint8_t* out, const Batch* batch, Py_ssize_t* next_row, Py_ssize_t rows,
+    Text padded, Py_ssize_t length,
+) noexcept:
+    """`put_row` from tables, for rows that follow on and whose numbers are small."""
+    cdef Py_ssize_t row = next_row[0]
+    cdef int64_t sample = batch.starts[row], end
+    cdef int digits
+    cdef double mean, sd
+    if not 0 <= sample < SHORT_LIMIT - 1000 * BATCH:
+        return out
+    cdef uint64_t text = short_text(<uint32_t>sample, &digits)
+    while row < rows:
+        end, mean, sd = batch.ends[row], batch.means[row], batch.sds[row]
+        if not likely(
+            batch.starts[row] == sample and end - sample < 1000 and 0 <= mean < 999 and sd < 999
+        ):
+            break
+        memcpy(out, padded, SHORT_PREFIX)
+        out = tab(put_number(out + length, batch.indices[row]))
+        memcpy(out, &text, 8)
+        out = tab(out + digits)
+        text = short_text(<uint32_t>end, &digits)
+        memcpy(out, &text, 8)
+        out = put_tabbed(out + digits, <uint32_t>(end - sample))
+        out = put_level(out, <uint32_t>(mean * 1000 + 0.5))
+        out = put_level(out, <uint32_t>(sd * 1000 + 0.5))
+        out[0] = c"\n"
+        out += 1
+        sample = end
+        row += 1
+    next_row[0] = row
+    return out

@@ -1,0 +1,1 @@
+"""SAM, BAM and CRAM, with a module for each family of tags."""

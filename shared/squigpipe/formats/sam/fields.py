@@ -1,0 +1,140 @@
+"""Reading the long fields of a SAM or BAM record, and changing its tags."""
+
+import struct
+from collections.abc import Collection, Iterable
+from itertools import takewhile
+from typing import NamedTuple
+
+from squigpipe._core.mv_codec import format_move_text
+from squigpipe._core.scan_sam import Record, sequence, tag_spans
+from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.names import to_bytes
+from squigpipe.values import orientation
+
+UNMAPPED, REVERSE, SECONDARY, SUPPLEMENTARY = 4, 16, 256, 2048
+
+_CLIPS = (4, 5)  # S and H
+_PLUS_33 = bytes(min(quality + 33, 126) for quality in range(256))
+_INTEGER_TYPES = (("C", "B"), ("c", "b"), ("S", "H"), ("s", "h"), ("I", "I"), ("i", "i"))
+
+
+class MoveArray(NamedTuple):
+    stride: int
+    moves: bytes  # int8, under the overflow rule
+
+
+TagValue = int | float | str | MoveArray
+Tags = Iterable[tuple[str, TagValue]]
+
+
+class FloatText(str):
+    """A float tag's value as it was spelled, which SAM output keeps."""
+
+
+def is_mapped(record: Record) -> bool:
+    placed = record.contig is not None and record.position >= 0 and record.reference_length > 0
+    return placed and not record.flag & UNMAPPED
+
+
+def require_primary(record: Record, also: int = 0) -> None:
+    """`also` holds the flags of the other kinds that are wanted."""
+    if unwanted := record.flag & (SECONDARY | SUPPLEMENTARY) & ~also:
+        raise Skipped("secondary" if unwanted & SECONDARY else "supplementary")
+
+
+def aligned_centre(record: Record) -> float:
+    """The middle of the unclipped bases, counted along the stored read with its hard clips."""
+
+    def clipped(steps: Iterable[tuple[int]]) -> int:
+        return sum(step >> 4 for (step,) in takewhile(lambda step: step[0] & 15 in _CLIPS, steps))
+
+    first, last = (
+        list(struct.iter_unpack("<I", end)) for end in (record.cigar[:8], record.cigar[-8:])
+    )
+    return (clipped(first) + record.read_length - clipped(reversed(last))) / 2
+
+
+def basecalled_letters(record: Record) -> bytes | None:
+    """The whole read, 5' to 3', with N where it is hard-clipped."""
+    if not record.seq_length:
+        return None
+    letters = sequence(record).upper()
+    if record.flag & REVERSE:
+        letters = orientation.complement(letters)
+    return _as_basecalled(record, letters, b"N")
+
+
+def basecalled_qualities(record: Record) -> bytes | None:
+    """Phred + 33 for the whole read, 5' to 3', with 0 where it is hard-clipped."""
+    if record.qual_start < 0:
+        return None
+    stored = record.data[record.qual_start : record.qual_start + record.seq_length]
+    return _as_basecalled(record, stored.translate(_PLUS_33) if record.binary else stored, b"\0")
+
+
+def _as_basecalled(record: Record, stored: bytes, padding: bytes) -> bytes:
+    return orientation.as_basecalled(
+        stored, record.leading_hard_clip, record.read_length, bool(record.flag & REVERSE), padding
+    )
+
+
+def sample_rate(record: Record) -> float | None:
+    """`ns / du`, if that is a rate an instrument has. Trimming can change `ns` and leave `du`."""
+    try:
+        rate = record.tags["ns"] / float(record.tags["du"])
+        nearest = round(rate)
+    except (KeyError, ValueError, ArithmeticError):
+        return None
+    plausible = nearest > 0 and (nearest % 100 == 0 or nearest == 3012)
+    return float(nearest) if plausible and abs(rate - nearest) < 0.5e-4 * nearest else None
+
+
+def float_text(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def text_tag(name: str, value: TagValue) -> bytes:
+    if isinstance(value, MoveArray):
+        subtype = b"c" if value.stride <= 127 else b"i"
+        return b"mv:B:%b,%d%b" % (subtype, value.stride, format_move_text(value.moves))
+    kind = "f" if isinstance(value, FloatText) else "Z" if isinstance(value, str) else "i"
+    return to_bytes(f"{name}:{kind}:{value}")
+
+
+def _binary_tag(name: str, value: TagValue) -> bytes:
+    key = name.encode()
+    if isinstance(value, MoveArray):
+        if value.stride <= 127:
+            return b"mvBc" + struct.pack("<Ib", len(value.moves) + 1, value.stride) + value.moves
+        import numpy as np
+
+        wide = np.frombuffer(value.moves, np.int8).astype("<i4").tobytes()
+        return b"mvBi" + struct.pack("<Ii", len(value.moves) + 1, value.stride) + wide
+    if isinstance(value, FloatText):
+        try:
+            return key + b"f" + struct.pack("<f", float(value))
+        except (ValueError, OverflowError):
+            raise fault("bad-field", name, "a number", value[:24]) from None
+    if isinstance(value, str):
+        return key + b"Z" + to_bytes(value) + b"\0"
+    # The narrowest type, as htslib chooses it.
+    for kind, layout in _INTEGER_TYPES:
+        bits = 8 * struct.calcsize("<" + layout)
+        if (0 <= value < 1 << bits) if kind.isupper() else (-(1 << bits - 1) <= value < 0):
+            return key + kind.encode() + struct.pack("<" + layout, value)
+    raise fault("coordinate-limit", value, f"{2**32 - 1} for a BAM tag")
+
+
+def with_tags(record: Record, added: Tags, removed: Collection[bytes] = ()) -> bytes:
+    """The record's bytes with tags changed. `removed` goes by name and type, such as b"tsi"."""
+    data = record.data
+    if removed:
+        kept, start = [], 0
+        for key, first, stop in tag_spans(record):
+            if key in removed:
+                kept.append(data[start : first if record.binary else first - 1])
+                start = stop
+        data = b"".join((*kept, data[start:]))
+    if record.binary:
+        return b"".join((data, *(_binary_tag(*tag) for tag in added)))
+    return b"\t".join((data.rstrip(b"\t"), *(text_tag(*tag) for tag in added)))

@@ -1,0 +1,83 @@
+"""The header of SAM and BAM: contigs, read groups and programs."""
+
+import re
+
+from squigpipe.base.errors import printable
+from squigpipe.base.names import to_bytes, to_text
+from squigpipe.base.version import VERSION
+
+_FIRST_DORADO_WITH_WHOLE_SP = (2, 1, 0)
+
+
+def names_rna_model(text: str) -> bool:
+    return re.search(r"(?:^|_)rna[\d_]", text) is not None
+
+
+def _fields(line: bytes) -> dict[str, str]:
+    return {field[:2]: field[3:] for field in to_text(line).split("\t")[1:]}
+
+
+class Header:
+    def __init__(self) -> None:
+        self.lines: list[bytes] = []
+        self.contigs: list[str] = []
+        self.lengths: dict[str, int] = {}
+        self.groups: dict[str, bytes] = {}
+        self.rna_groups: set[str] = set()
+        self.old_dorado = False
+        self._known: set[bytes] = set()
+        self._programs: list[str] = []
+
+    def knows(self, line: bytes) -> bool:
+        return line in self._known
+
+    def add_contig(self, name: str, length: int) -> None:
+        self.contigs.append(name)
+        self.lengths[name] = length
+
+    def add_line(self, line: bytes) -> None:
+        """Learn from one line. Contigs that BAM lists itself must have been added before."""
+        self._known.add(line)
+        self.lines.append(line)
+        fields = _fields(line)
+        if line.startswith(b"@SQ") and "SN" in fields:
+            length = fields.get("LN", "")
+            length = length if length.isdecimal() and len(length) <= 15 else "0"
+            if fields["SN"] not in self.lengths:
+                self.contigs.append(fields["SN"])
+            self.lengths[fields["SN"]] = int(length) or self.lengths.get(fields["SN"], 0)
+        elif line.startswith(b"@RG") and "ID" in fields:
+            self.groups[fields["ID"]] = line
+            model = re.search(r"(?:^|\s)basecall_model=(\S+)", fields.get("DS", ""))
+            if model and names_rna_model(model[1]):
+                self.rna_groups.add(fields["ID"])
+        elif line.startswith(b"@PG"):
+            self._programs.append(fields.get("ID", ""))
+            version = re.match(r"(\d{1,6})\.(\d{1,6})\.(\d{1,6})", fields.get("VN", ""))
+            if version and fields.get("PN") == "dorado" and _basecalls(fields):
+                self.old_dorado |= tuple(map(int, version.groups())) < _FIRST_DORADO_WITH_WHOLE_SP
+
+    def add_group(self, line: bytes) -> None:
+        if _fields(line)["ID"] not in self.groups:
+            self.add_line(line)
+
+    def add_program(self, name: str, command_line: str) -> None:
+        identifier, copies = name, 0
+        while identifier in self._programs:
+            copies += 1
+            identifier = f"{name}.{copies}"
+        previous = f"\tPP:{self._programs[-1]}" if self._programs else ""
+        self.add_line(
+            to_bytes(
+                f"@PG\tID:{identifier}\tPN:{name}{previous}\tVN:{VERSION}"
+                f"\tCL:{printable(command_line)}"
+            )
+        )
+
+    def text(self) -> bytes:
+        return b"".join(line + b"\n" for line in self.lines)
+
+
+def _basecalls(program: dict[str, str]) -> bool:
+    """Dorado also signs the files that it only aligns, trims or sorts into barcodes."""
+    return not re.match(r"aligner|demux|trim", program.get("ID", ""))

@@ -1,0 +1,1 @@
+"""Side files, which are given by an option and hold no alignments."""

@@ -1,0 +1,135 @@
+"""Reference sequences and basecalled reads."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+from squigpipe.base.errors import fault, side_file_fault
+from squigpipe.base.names import to_bytes, to_text
+from squigpipe.formats import spreadsheet
+from squigpipe.streams.scratch import temporary_folder
+from squigpipe.streams.text import side_file_lines
+
+
+def _name(header: bytes) -> str:
+    return to_text(b"".join(header[1:].split()[:1]))
+
+
+def _has_current_index(path: str) -> bool:
+    index = path + ".fai"
+    return os.path.isfile(index) and os.path.getmtime(index) >= os.path.getmtime(path)
+
+
+def contig_lengths(path: str) -> dict[str, int]:
+    """From FASTA or its .fai."""
+    lengths: dict[str, int] = {}
+    contig = None
+    if _has_current_index(path):
+        path += ".fai"
+    for number, line in enumerate(side_file_lines(path), 1):
+        if line.startswith(b">"):
+            contig = _name(line)
+            lengths[contig] = 0
+        elif not line or line.startswith((b"#", b";")):
+            continue
+        elif contig is not None:
+            lengths[contig] += len(line)
+        elif len(fields := line.split()) >= 2 and spreadsheet.is_number(fields[1]):
+            lengths[to_text(fields[0])] = spreadsheet.whole_number(fields[1], "length")
+        else:
+            raise side_file_fault(path, "expected FASTA or a .fai index", number)
+    return lengths
+
+
+def contig_length(lengths: dict[str, int], contig: str) -> int:
+    if contig not in lengths:
+        raise fault("unknown-contig", contig, "--ref; give the reference that was aligned to")
+    return lengths[contig]
+
+
+def indexed_fasta(stack: ExitStack, path: str) -> str:
+    """A path at which htslib finds the FASTA and an index, with nothing written beside it."""
+    os.stat(path)
+    if _has_current_index(path) and (not path.endswith("gz") or os.path.exists(path + ".gzi")):
+        return os.path.abspath(path)
+    # A clean copy serves for whatever htslib would refuse: gzip, pipes, ragged lines, UTF-16.
+    copy = os.path.join(stack.enter_context(temporary_folder()), "reference.fa")
+    with open(copy, "wb") as fasta, open(copy + ".fai", "wb") as index:
+        for name, pieces in _contigs(path):
+            fasta.write(b">" + to_bytes(name) + b"\n")
+            start = fasta.tell()
+            length = sum(map(fasta.write, pieces))
+            fasta.write(b"\n")
+            width = max(length, 1)
+            index.write(b"%b\t%d\t%d\t%d\t%d\n" % (to_bytes(name), length, start, width, width + 1))
+    return copy
+
+
+def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
+    lines = (line for line in side_file_lines(path) if line and not line.startswith((b"#", b";")))
+    header = next(lines, None)
+    if header is None or not header.startswith(b">"):
+        raise side_file_fault(path, "expected FASTA, which starts with >")
+
+    def letters() -> Iterator[bytes]:
+        nonlocal header
+        header = None
+        for line in lines:
+            if line.startswith(b">"):
+                header = line
+                return
+            yield line
+
+    while header:
+        yield _name(header), letters()
+
+
+class Reference:
+    def __init__(self, stack: ExitStack, path: str) -> None:
+        import pysam
+
+        if path.endswith(".fai"):
+            raise side_file_fault(path, "letters are needed here: give the FASTA, not its index")
+        try:
+            self._fasta = stack.enter_context(pysam.FastaFile(indexed_fasta(stack, path)))
+        except ValueError as error:
+            raise side_file_fault(path, f"{error}; run samtools faidx again") from None
+        self._path = path
+        self.lengths = dict(zip(self._fasta.references, self._fasta.lengths, strict=True))
+
+    def length(self, contig: str) -> int:
+        return contig_length(self.lengths, contig)
+
+    def letters(self, contig: str, start: int, stop: int) -> bytes:
+        """In upper case, with zero bytes for whatever lies off the contig."""
+        first, last = max(start, 0), min(stop, self.length(contig))
+        try:
+            inside = self._fasta.fetch(contig, first, last).encode() if first < last else b""
+        except (ValueError, OSError) as error:
+            raise side_file_fault(self._path, f"{error}; run samtools faidx again") from None
+        return (bytes(first - start) + inside.upper()).ljust(stop - start, b"\0")[: stop - start]
+
+
+def fastx_reads(text: Iterator[bytes], path: str) -> Iterator[tuple[str, bytes, bytes | None]]:
+    """Name, letters and qualities of each FASTA or FASTQ record."""
+    lines = enumerate(map(bytes.strip, text), 1)
+    name, letters = None, bytearray()
+    for number, line in lines:
+        if line.startswith((b">", b"@")):
+            if name is not None:
+                yield name, bytes(letters).upper(), None
+            name, letters = _name(line), bytearray()
+        elif name is not None and line.startswith(b"+"):
+            qualities = bytearray()
+            while len(qualities) < len(letters) and (more := next(lines, None)):
+                qualities += more[1]
+            if len(qualities) != len(letters):
+                raise side_file_fault(path, f"{name}: qualities and bases differ in number", number)
+            yield name, bytes(letters).upper(), bytes(qualities)
+            name = None
+        elif name is not None:
+            letters += line
+        elif line:
+            raise side_file_fault(path, "expected FASTA or FASTQ", number)
+    if name is not None:
+        yield name, bytes(letters).upper(), None

@@ -1,0 +1,95 @@
+"""Lines and numbers as R, pandas and spreadsheets write them.
+
+The compiled readers take only clean tab-separated lines, and hand any other to this module.
+"""
+
+import re
+
+from squigpipe.base.errors import fault
+from squigpipe.base.limits import MAX_COORDINATE
+
+TAB, SPACE = b"\t", b" "
+DELIMITERS = (TAB, b";", b",", SPACE)
+MISSING = frozenset((b".", b"", b"na", b"nan", b"-nan", b"n/a", b"#n/a", b"<na>", b"null", b"none"))
+
+_QUOTED = rb'"([^"]*(?:""[^"]*)*)"'
+_NUMBER = rb"\+?(\d{1,40})(?:[.,](\d{0,40}))?(?:[eE]([-+]?\d{1,3}))?"
+
+
+def split(line: bytes, delimiter: bytes) -> list[bytes]:
+    """Fields without their quotes or the spaces around them."""
+    if b'"' not in line:
+        if delimiter == SPACE:
+            return line.split()
+        fields = line.split(delimiter)
+        return [field.strip() for field in fields] if SPACE in line else fields
+    if delimiter == SPACE:
+        line, field = line.strip(), re.compile(rb"(?:%b|(\S*))(\s+|\Z)" % _QUOTED)
+    else:
+        field = re.compile(rb"(?: *%b *|([^%b]*))(%b|\Z)" % (_QUOTED, delimiter, delimiter))
+    fields = []
+    for match in field.finditer(line):
+        fields.append(match[2].strip() if match[1] is None else match[1].replace(b'""', b'"'))
+        if not match[3]:
+            break
+    return fields
+
+
+def delimiters_of(line: bytes) -> list[bytes]:
+    """Those that the line holds, the likeliest first: a tab, then whichever comes earliest."""
+    text = line.strip()
+    found = [mark for mark in DELIMITERS if mark in line]
+    return sorted(found, key=lambda mark: -1 if mark == TAB else text.find(mark) % (len(text) + 1))
+
+
+def split_any(line: bytes) -> list[bytes]:
+    """For a side file, whose lines are judged one by one."""
+    return trimmed(split(line, next((mark for mark in DELIMITERS if mark in line), TAB)))
+
+
+def trimmed(fields: list[bytes]) -> list[bytes]:
+    """Without the empty fields that trailing delimiters leave."""
+    count = len(fields)
+    while count and not fields[count - 1]:
+        count -= 1
+    return fields[:count]
+
+
+def is_blank(line: bytes) -> bool:
+    return not line.lstrip(b' \t,;"\x0c\x1a')
+
+
+def is_comment(line: bytes) -> bool:
+    return line[:40].lstrip(b' \t"').startswith(b"#")
+
+
+def column_name(field: bytes) -> str:
+    """`Start Raw Idx` and `#start.raw.idx` are both `start_raw_idx`."""
+    return re.sub(r"[\s._-]+", "_", field.decode(errors="replace").lstrip("#").strip().lower())
+
+
+def is_number(field: bytes) -> bool:
+    return field.isdigit() or re.fullmatch(_NUMBER, field) is not None
+
+
+def whole_number(field: bytes, column: str) -> int:
+    """Read `12`, `12.0` or `1e+05`, exactly."""
+    if field.isdigit() and len(field) <= 15:
+        return int(field)
+    match = re.fullmatch(_NUMBER, field)
+    if not match:
+        raise fault("bad-number", column, field[:24])
+    digits = match[1] + (match[2] or b"")
+    power = int(match[3] or 0) - len(match[2] or b"")
+    value, rest = divmod(int(digits) * 10 ** max(power, 0), 10 ** max(-power, 0))
+    if rest or value > MAX_COORDINATE:
+        raise fault("bad-number", column, field[:24])
+    # R writes 1.2e+07 because it is shorter and exact. %g writes 1.23457e+06, which is neither.
+    if power > 0 and value >= 10**6 and len(digits) > 2 and len(field) >= len(str(value)):
+        raise fault("rounded-number", column, field)
+    return int(value)
+
+
+def optional_number(field: bytes, column: str) -> int:
+    """-1 for a missing value."""
+    return -1 if not field.isdigit() and field.lower() in MISSING else whole_number(field, column)

@@ -1,0 +1,1 @@
+"""Tables in which an alignment has a row for each position."""

@@ -1,0 +1,38 @@
+"""Columns of a table, as arrays, and as text."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from squigpipe._core import write_columns
+from squigpipe.base.names import to_bytes
+
+
+class Lists(NamedTuple):
+    values: NDArray[np.float64]
+    bounds: NDArray[np.int64]  # each row's start and end in `values`; -1 for none
+
+
+# A missing value is "", a negative integer, NaN, or empty letters. Text is the same in each row.
+Column = str | NDArray[np.int64] | NDArray[np.float64] | NDArray[np.bytes_] | Lists
+
+_KINDS = {"i": write_columns.INTEGERS, "f": write_columns.DECIMALS, "S": write_columns.LETTERS}
+
+
+def format_columns(rows: int, columns: list[tuple[Column, int]]) -> bytearray:
+    """Tab-separated rows; each column comes with its decimal places."""
+    packed: list[tuple[int, Any, int, Any]] = []
+    for column, places in columns:
+        if isinstance(column, str):
+            text = to_bytes(column or ".")
+            if packed and packed[-1][0] == write_columns.CONSTANT:
+                text = packed.pop()[1] + b"\t" + text
+            packed.append((write_columns.CONSTANT, text, 0, b""))
+        elif isinstance(column, Lists):
+            packed.append((write_columns.LISTS, column.values, places, column.bounds))
+        else:
+            kind = _KINDS[column.dtype.kind]
+            parameter = column.itemsize if kind == write_columns.LETTERS else places
+            packed.append((kind, np.ascontiguousarray(column), parameter, b""))
+    return write_columns.format_rows(rows, packed)

@@ -1,0 +1,273 @@
+"""Reading any table in which a read has many rows: its layout, and where each read ends."""
+
+import codecs
+from abc import abstractmethod
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from squigpipe._core.scan_rows import RowScanner
+from squigpipe.base.errors import Location, RecordError, fault
+from squigpipe.base.names import to_text
+from squigpipe.base.report import Report
+from squigpipe.formats import detect, spreadsheet
+from squigpipe.formats.input_file import Source
+from squigpipe.formats.reader import Item, Reader
+
+Scanner = TypeVar("Scanner", bound=RowScanner)
+Key = tuple[bytes, bytes, bytes]  # read, contig and strand; empty where there is no such column
+Numbers = tuple[int, int, int, int]  # index, start, end and event; -1 where missing
+
+
+class Layout(NamedTuple):
+    names: tuple[str, ...]
+    delimiter: bytes
+    columns: tuple[int, ...]  # of the key's three and the four numbers; -1 where absent
+
+    def shifted(self) -> "Layout":
+        """With a column of row names in front."""
+        columns = tuple(column + (column >= 0) for column in self.columns)
+        return Layout(("", *self.names), self.delimiter, columns)
+
+
+@dataclass(slots=True)
+class Group(Generic[Scanner]):
+    """The consecutive rows that share a key."""
+
+    key: Key
+    rows: Scanner
+    line: int
+    layout: Layout
+    first_row: list[bytes]
+    context: list[bytes] | None = None
+    text: list[bytes] | None = None  # as it was read, if a filter is passing it on
+
+
+class RowReader(Reader[Item], Generic[Scanner, Item]):
+    def __init__(self, source: Source, report: Report) -> None:
+        super().__init__(source, report)
+        self._layout: Layout | None = None
+        self._first_row = True
+        self._group: Group[Scanner] | None = None
+        self._context: list[bytes] | None = None
+        self._context_text: list[bytes] = []
+        self._line = 0
+        self._name = b""
+
+    @abstractmethod
+    def new_scanner(self, layout: Layout, key: Key) -> Scanner: ...
+
+    @abstractmethod
+    def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]: ...
+
+    @abstractmethod
+    def default_names(self, row: list[bytes]) -> tuple[str, ...]:
+        """The column names of a table that has no header."""
+
+    def parse_context(self, fields: list[bytes]) -> list[bytes] | None:
+        """The read's name and its values, if the line is a context line."""
+        return None
+
+    def on_unused_context(self, name: bytes) -> None:
+        """No rows followed a context line."""
+
+    def read_id(self) -> str:
+        return to_text(self._name)
+
+    def file_location(self) -> Location:
+        return Location(self.source.name, f"line {self._line}" if self._line else "")
+
+    def lacks_newline(self) -> bool:
+        return super().lacks_newline() and self.number == self._line
+
+    def groups(self) -> Iterator[Group[Scanner]]:
+        for data, start, stop in self.source.text.blocks():
+            while start < stop:
+                if (group := self._group) and group.layout.delimiter == spreadsheet.TAB:
+                    after = group.rows.scan(data, start, stop)
+                    self._line = group.rows.line
+                    if group.text is not None:
+                        group.text.append(data[start:after])
+                    if after == stop:
+                        break
+                    start = after
+                end = data.index(b"\n", start)
+                self._line += 1
+                yield from self._take_line(data[start:end].removeprefix(codecs.BOM_UTF8))
+                if self._group:
+                    self._group.rows.line = self._line
+                start = end + 1
+        yield from self._close_group()
+        self._drop_context()
+
+    def _close_group(self) -> Iterator[Group[Scanner]]:
+        group, self._group = self._group, None
+        if group:
+            self.number = group.rows.fault_line if group.rows.fault else group.line
+            self._name = group.key[0]
+            yield group
+
+    def _drop_context(self) -> None:
+        if self._context:
+            self.on_unused_context(self._context[0])
+        for line in self._context_text:
+            self.pass_on(line)
+        self._context, self._context_text = None, []
+
+    def _take_line(self, line: bytes) -> Iterator[Group[Scanner]]:
+        """Deal with a line that the compiled scanner would not take."""
+        layout = self._layout
+        if layout is None or self._first_row:
+            if (yield from self._take_other_line(line)):
+                return
+            layout = self._layout = self._settle_layout(line)
+            self._first_row = False
+        fields = spreadsheet.split(line, layout.delimiter)
+        try:
+            key, numbers = _parse_row(layout, fields)
+            error = None
+        except RecordError as failure:
+            key, numbers, error = self._key_of_bad_row(layout, fields), None, failure
+        is_hashed = line.startswith((b"#", b'"#')) or key[0].startswith(b"#")
+        is_row = not error and (not is_hashed or self._is_named(key[0]))
+        if not is_row and (yield from self._take_other_line(line)):
+            return
+        if not self._group or key != self._group.key:
+            yield from self._close_group()
+            self._open_group(layout, key, fields)
+        assert self._group
+        rows = self._group.rows
+        rows.line = self._line
+        if numbers:
+            rows.add(*numbers)
+        elif error:
+            rows.fail(error)
+        if self._group.text is not None:
+            self._group.text.append(line + b"\n")
+
+    def _is_named(self, name: bytes) -> bool:
+        """Has a context line vouched for this name, which would otherwise start a comment?"""
+        if self._context:
+            return self._context[0] == name
+        return self._group is not None and self._group.key[0] == name
+
+    def _key_of_bad_row(self, layout: Layout, fields: list[bytes]) -> Key:
+        """A row too damaged to name its read spoils the read that it interrupts."""
+        if max(layout.columns[:3]) + 1 < len(fields) or not self._group:
+            padded = fields + [b""] * len(layout.names)
+            return _key(layout, padded)
+        return self._group.key
+
+    def _open_group(self, layout: Layout, key: Key, fields: list[bytes]) -> None:
+        if self._context and self._context[0] != key[0]:
+            self._drop_context()
+        text = [line + b"\n" for line in self._context_text] if self.on_other_line else None
+        scanner = self.new_scanner(layout, key)
+        self._group = Group(key, scanner, self._line, layout, fields, self._context, text)
+        self._context, self._context_text = None, []
+
+    def _take_other_line(self, line: bytes) -> Generator[Group[Scanner], None, bool]:
+        """Take a header, context line, comment or title; False if it is none of them."""
+        context = self._as_context(line) if b"##" in line[:40] else None
+        if context:
+            yield from self._close_group()
+            self._drop_context()
+            self._context, self._context_text = context, [line] if self.on_other_line else []
+            return True
+        if header := detect.table_header(line):
+            yield from self._close_group()
+            if header[0] is not self.source.format:
+                raise detect.wrong_format(header[0], [self.source.format])
+            fields = spreadsheet.trimmed(spreadsheet.split(line, header[1]))
+            self._set_layout(tuple(map(spreadsheet.column_name, fields)), header[1])
+            self.pass_on(line)
+            return True
+        if self._context and line.startswith(self._context[0] + b"\t"):
+            return False
+        if not self.is_filler(line):
+            return False
+        if line.startswith(b"#") and detect.record_shape(line):
+            self.report.note("commented-row")
+        if self._group and self._group.text is not None:
+            self._group.text.append(line + b"\n")
+        else:
+            self.pass_on(line)
+        return True
+
+    def _as_context(self, line: bytes) -> list[bytes] | None:
+        if (
+            self._context
+            and line.startswith(self._context[0] + b"\t")
+            and detect.record_shape(line)
+        ):
+            return None  # a row of a read whose name starts with ##
+        delimiters = [self._layout.delimiter] if self._layout else spreadsheet.DELIMITERS
+        delimiter = next((mark for mark in delimiters if mark in line), spreadsheet.TAB)
+        fields = spreadsheet.split(line, spreadsheet.TAB if spreadsheet.TAB in line else delimiter)
+        return self.parse_context(fields[1:] if fields[0].isdigit() else fields)
+
+    def _set_layout(self, names: tuple[str, ...], delimiter: bytes) -> Layout:
+        columns = self.find_columns(names)
+        for column in columns:
+            if column >= 0 and names.count(names[column]) > 1:
+                raise fault("ambiguous-columns", f"the header has {names[column]} twice")
+        self._layout, self._first_row = Layout(names, delimiter, columns), True
+        return self._layout
+
+    def _settle_layout(self, line: bytes) -> Layout:
+        """Fit the layout to the first row."""
+        shape = detect.record_shape(line)
+        if self._layout is None:
+            _, delimiter, index_columns = shape or (None, spreadsheet.TAB, 0)
+            names = self.default_names(spreadsheet.split(line, delimiter)[index_columns:])
+            layout = self._set_layout(names, delimiter)
+            return layout.shifted() if index_columns else layout
+        layout = self._layout
+        if layout.delimiter not in line and shape:
+            layout = layout._replace(delimiter=shape[1])  # a header typed by hand
+        row = spreadsheet.split(line, layout.delimiter)
+        if len(row) <= len(layout.names) or _fits(layout, row):
+            return layout
+        # R's write.table gives row numbers no header; awk may add a column without one.
+        options = [layout._replace(names=(*layout.names, ""))]
+        options += [layout.shifted()] if row[0].isdigit() else []
+        fitting = [option for option in options if _fits(option, row)]
+        if len(fitting) == 2:
+            raise fault("ambiguous-columns", "the rows have one more column than the header")
+        return fitting[0] if fitting else layout
+
+
+def _fits(layout: Layout, fields: list[bytes]) -> bool:
+    try:
+        _parse_row(layout, fields)
+    except RecordError:
+        return False
+    return True
+
+
+def _key(layout: Layout, fields: list[bytes]) -> Key:
+    name, contig, strand = layout.columns[:3]
+    return (
+        fields[name],
+        fields[contig] if contig >= 0 else b"",
+        fields[strand] if strand >= 0 else b"",
+    )
+
+
+def _parse_row(layout: Layout, fields: list[bytes]) -> tuple[Key, Numbers]:
+    names, _, (_, _, _, index, start, end, event) = layout
+    if len(fields) != len(names) and (len(fields) < len(names) or any(fields[len(names) :])):
+        raise fault("field-count", len(names), len(fields))
+    key = _key(layout, fields)
+    if fields[start] and not fields[end]:
+        raise fault("row-interval", fields[start][:24], "nothing")
+    if not key[0]:
+        raise fault("bad-field", names[layout.columns[0]], "a name", "")
+    if min(b"".join(key)) < 32:
+        raise fault("control-character", b" ".join(key)[:60])
+    return key, (
+        spreadsheet.whole_number(fields[index], names[index]),
+        spreadsheet.optional_number(fields[start], names[start]),
+        spreadsheet.optional_number(fields[end], names[end]),
+        spreadsheet.optional_number(fields[event], names[event]) if event >= 0 else -1,
+    )

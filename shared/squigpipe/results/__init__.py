@@ -1,0 +1,1 @@
+"""Alignments go in, and something else comes out: tables, figures, findings, plots."""

@@ -1,0 +1,118 @@
+"""Writing f5c's eventalign TSV, a row for each position, and its summary file."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from squigpipe.base.errors import printable
+from squigpipe.base.names import to_bytes
+from squigpipe.formats.tables.cells import Column, format_columns
+from squigpipe.formats.tables.eventalign import COLUMNS, SIGNAL_COLUMNS
+from squigpipe.results.events import Events
+from squigpipe.results.position_table import sample_lists
+from squigpipe.streams.output import Output
+from squigpipe.values import orientation
+from squigpipe.values.alignment import SignalAlignment
+
+SUMMARY_COLUMNS = (
+    "read_index", "read_name", "fast5_path", "model_name", "strand", "num_events", "num_steps",
+    "num_skips", "num_stays", "total_duration", "shift", "scale", "drift", "var",
+)  # fmt: skip
+_CHUNK_ROWS = 4096
+
+
+class EventalignStyle(NamedTuple):
+    read_names: bool = False
+    signal_index: bool = False
+    scale_events: bool = False
+    samples: bool = False
+
+
+def _words(letters: NDArray[np.uint8]) -> NDArray[np.bytes_]:
+    return np.ascontiguousarray(letters).view(f"S{letters.shape[1]}").ravel()
+
+
+class EventalignWriter:
+    def __init__(self, output: Output, summary: Output | None, style: EventalignStyle) -> None:
+        self._output, self._summary, self._style = output, summary, style
+        self._header_due = True
+
+    def start(self) -> None:
+        if not self._header_due:
+            return
+        self._header_due = False
+        names = [*COLUMNS, *SIGNAL_COLUMNS * self._style.signal_index]
+        names += ["samples"] * self._style.samples
+        if self._style.read_names:
+            names[names.index("read_index")] = "read_name"
+        self._output.write("\t".join(names).encode() + b"\n")
+        if self._summary:
+            self._summary.write("\t".join(SUMMARY_COLUMNS).encode() + b"\n")
+
+    def write(self, index: int, alignment: SignalAlignment, events: Events) -> None:
+        self.start()
+        count = len(events.positions)
+        numbers = np.arange(count)
+        if not orientation.event_numbers_rise(alignment.strand == "-"):
+            numbers = numbers[::-1]
+        read = alignment.read_id if self._style.read_names else str(index)
+        for first in range(0, count, _CHUNK_ROWS):
+            rows = slice(first, first + _CHUNK_ROWS)
+            columns: list[tuple[Column, int]] = [
+                (alignment.target, 0),
+                (events.positions[rows], 0),
+                (_words(events.reference_kmers[rows]), 0),
+                (read, 0),
+                ("t", 0),
+                (numbers[rows], 0),
+                *self._level_columns(events, rows),
+            ]
+            self._output.write(format_columns(len(numbers[rows]), columns))
+        if self._summary:
+            self._summary.write(_summary_line(index, alignment, events))
+
+    def _level_columns(self, events: Events, rows: slice) -> list[tuple[Column, int]]:
+        scale, shift = events.scale, events.shift
+        starts, ends, means = events.starts[rows], events.ends[rows], events.means[rows]
+        model_means, model_sds = events.model_means[rows], events.model_sds[rows]
+        if self._style.scale_events:
+            means = (means - shift) / scale
+        else:
+            model_means = model_means * scale + shift
+            model_sds = model_sds * events.sd_scale
+        unknown = np.isnan(model_means)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            standardised = np.where(unknown, np.inf, (means - model_means) / model_sds)
+        columns: list[tuple[Column, int]] = [
+            (means, 2),
+            (events.sds[rows], 3),
+            ((ends - starts) / events.signal.rate, 5),
+            (_words(np.where(unknown[:, None], np.uint8(ord("N")), events.model_kmers[rows])), 0),
+            (np.where(unknown, 0.0, model_means), 2),
+            (np.where(unknown, 0.0, model_sds), 2),
+            (np.where(np.isnan(standardised), np.inf, standardised), 2),
+        ]
+        if self._style.signal_index:
+            columns += (starts, 0), (ends, 0)
+        if self._style.samples:
+            columns.append((sample_lists(events.signal.rescaled(shift, scale), starts, ends), 3))
+        return columns
+
+
+def _summary_line(index: int, alignment: SignalAlignment, events: Events) -> bytes:
+    steps = np.diff(events.positions)
+    values = (
+        index,
+        alignment.read_id,
+        printable(events.signal.path),
+        "rna" if alignment.rna else "dna",
+        "template",
+        len(events.positions),
+        np.count_nonzero(steps == 1),
+        np.count_nonzero(steps > 1),
+        0,
+        f"{(events.ends - events.starts).sum() / events.signal.rate:.2f}",
+        *(f"{value:.3f}" for value in (events.shift, events.scale, 0, 1)),
+    )
+    return to_bytes("\t".join(map(str, values)) + "\n")

@@ -1,0 +1,172 @@
+"""Levels beside a pore model: which k-mer each position has, and how the two are scaled."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.report import Report
+from squigpipe.formats.side.model_file import PoreModel
+from squigpipe.lookup.sequences import Sequences
+from squigpipe.values import orientation
+from squigpipe.values.alignment import SignalAlignment, falls, row_cursor
+from squigpipe.values.signal import MAD_TO_SD, Floats, Integers, Signal, model_scaling
+
+_COMPLEMENT = np.frombuffer(orientation.complement(bytes(range(256))), np.uint8)
+_FEWEST_TO_FIT = 3
+_FEWEST_TO_JUDGE = 30
+_ENOUGH_TO_FIT = 100
+_POOR_CORRELATION = 0.3
+_OUTLIER_DEVIATIONS = 3
+# An `sc` near 1 is for a model in pA; one for a standardised model is the signal's spread.
+_LEAST_STANDARDISED_SCALE = 3
+
+
+class Levels(NamedTuple):
+    """The positions that have signal, from low to high."""
+
+    positions: Integers
+    starts: Integers
+    ends: Integers
+    means: Floats
+    sds: Floats
+
+
+class Events(NamedTuple):
+    positions: Integers  # of each k-mer's leftmost base
+    starts: Integers
+    ends: Integers
+    means: Floats
+    sds: Floats
+    reference_kmers: NDArray[np.uint8]
+    model_kmers: NDArray[np.uint8]
+    model_means: Floats
+    model_sds: Floats
+    sd_scale: float  # turns `model_sds` into pA
+    shift: float
+    scale: float
+    signal: Signal
+
+
+def measure(alignment: SignalAlignment, signal: Signal) -> Levels:
+    storage, count = row_cursor(alignment, False, skip_deleted=True).arrays(alignment.matches)
+    positions, starts, ends = np.frombuffer(storage, np.int64).reshape(3, count)
+    means, sds = signal.mean_and_sd(starts, ends)
+    order = slice(None, None, -1 if falls(alignment) else 1)
+    return Levels(positions[order], starts[order], ends[order], means[order], sds[order])
+
+
+def _spread(values: Floats) -> float:
+    return float(np.median(np.abs(values - np.median(values)))) * MAD_TO_SD
+
+
+def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, float]:
+    """Shift and scale such that `levels` is about `scale * expected + shift`.
+
+    It matches centre and spread, without the outliers. A regression would flatten the slope,
+    because coarse boundaries give some positions a neighbour's level. So would the positions
+    that blend two levels, which is why only the steadier half is used.
+    """
+    if len(levels) >= 2 * _FEWEST_TO_JUDGE:
+        steady = sds <= np.median(sds)
+        if np.ptp(expected[steady]) and np.ptp(levels[steady]):
+            levels, expected = levels[steady], expected[steady]
+    if len(levels) < _FEWEST_TO_FIT or not np.ptp(expected) or not np.ptp(levels):
+        raise Skipped("unfittable")
+    robust = _spread(levels) > 0 and _spread(expected) > 0
+    scale = _spread(levels) / _spread(expected) if robust else float(levels.std() / expected.std())
+    shift = float(np.median(levels - scale * expected))
+    for _ in range(5):
+        residuals = levels - scale * expected - shift
+        kept = np.abs(residuals - np.median(residuals)) <= _OUTLIER_DEVIATIONS * _spread(residuals)
+        if not np.ptp(expected[kept]) or not np.ptp(levels[kept]):
+            break
+        scale = float(levels[kept].std() / expected[kept].std())
+        shift = float(levels[kept].mean() - scale * expected[kept].mean())
+    return shift, scale
+
+
+def _correlation(levels: Floats, expected: Floats) -> float:
+    """Of ranks, which a few wild levels cannot sway."""
+    known = ~np.isnan(expected)
+    if known.sum() < _FEWEST_TO_FIT or not np.ptp(expected[known]) or not np.ptp(levels[known]):
+        return 0.0
+    ranks = [np.searchsorted(np.sort(side[known]), side[known]) for side in (levels, expected)]
+    return float(np.corrcoef(ranks[0], ranks[1])[0, 1])
+
+
+class EventMaker:
+    """An offset is the base's place in its k-mer from the 5' end; None if positions are k-mers."""
+
+    def __init__(self, model: PoreModel, sequences: Sequences, report: Report) -> None:
+        self._model, self._sequences, self._report = model, sequences, report
+
+    def check(self, alignment: SignalAlignment) -> None:
+        if alignment.in_read_space:
+            raise fault("wrong-space", "reference")
+        self._sequences.check(alignment)
+
+    def _kmers(
+        self, alignment: SignalAlignment, positions: Integers, offset: int | None
+    ) -> tuple[Integers, NDArray[np.uint8], NDArray[np.uint8]]:
+        """Where each k-mer starts, and its letters on the forward strand and on the read's."""
+        kmer, minus = self._model.kmer, alignment.strand == "-"
+        if offset is not None:
+            positions = positions - orientation.kmer_shift(offset, kmer, minus)
+        first = int(positions[0])
+        letters = self._sequences.letters(alignment, first, int(positions[-1]) + kmer)
+        dna = np.frombuffer(letters.replace(b"U", b"T"), np.uint8)
+        forward = sliding_window_view(dna, kmer)[positions - first]
+        return positions, forward, _COMPLEMENT[forward[:, ::-1]] if minus else forward
+
+    def estimate_offset(
+        self, reads: list[tuple[SignalAlignment, Signal]]
+    ) -> tuple[int | None, float]:
+        """The offset at which levels follow the model best, and their correlation there."""
+        offsets: list[int | None] = [*range(self._model.kmer)]
+        # On one strand alone, k-mer positions tie with an offset; f5c's tags break the tie.
+        from_f5c = any(model_scaling(alignment) for alignment, _ in reads) or all(
+            self._sequences.kmer_length(alignment) > 1 for alignment, _ in reads
+        )
+        offsets.insert(0 if from_f5c else len(offsets), None)
+        scores = np.zeros(len(offsets))
+        for alignment, signal in reads:
+            levels = measure(alignment, signal)
+            for number, offset in enumerate(offsets):
+                kmers = self._kmers(alignment, levels.positions, offset)[2]
+                expected = self._model.means[self._model.numbers(kmers)]
+                scores[number] += _correlation(levels.means, expected) * alignment.matches
+        total = sum(alignment.matches for alignment, _ in reads)
+        return offsets[int(scores.argmax())], float(scores.max()) / total
+
+    def events(self, alignment: SignalAlignment, signal: Signal, offset: int | None) -> Events:
+        model, levels = self._model, measure(alignment, signal)
+        positions, forward, in_pore = self._kmers(alignment, levels.positions, offset)
+        on_contig = (forward[:, 0] != 0) & (forward[:, -1] != 0)
+        if not on_contig.any():
+            raise Skipped("no-signal")
+        _, starts, ends, means, sds = (column[on_contig] for column in levels)
+        numbers = model.numbers(in_pore[on_contig])
+        expected = model.means[numbers]
+        known = ~np.isnan(expected)
+        scaling = model_scaling(alignment)
+        if scaling and model.is_standardised != (scaling[1] > _LEAST_STANDARDISED_SCALE):
+            self._report.note("refitted")
+            scaling = None
+        shift, scale = scaling or fit_scaling(means[known], sds[known], expected[known])
+        if not scaling and known.sum() < _ENOUGH_TO_FIT:
+            self._report.note("short-fit")
+        if known.sum() >= _FEWEST_TO_JUDGE and _correlation(means, expected) < _POOR_CORRELATION:
+            self._report.note("poor-fit")
+        if model.deviations is not None:
+            model_sds, sd_scale = model.deviations[numbers], scale if model.is_standardised else 1.0
+        else:
+            residuals = (means[known] - shift) / scale - expected[known]
+            model_sds = np.full(len(means), _spread(residuals) if known.any() else 0.0)
+            sd_scale = scale
+        return Events(
+            positions[on_contig], starts, ends, means, sds, forward[on_contig], in_pore[on_contig],
+            expected, model_sds, sd_scale, shift, scale, signal,
+        )  # fmt: skip

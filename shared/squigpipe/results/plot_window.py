@@ -1,0 +1,71 @@
+"""Which reads a picture shows, and how much of them: a long read must not become a smear."""
+
+import re
+
+from squigpipe.base.errors import Skipped, printable
+from squigpipe.base.limits import MAX_COORDINATE
+from squigpipe.formats.side.bed import Regions, parse_region
+from squigpipe.values.alignment import SignalAlignment, basecall_id, crop, falls, row_cursor
+
+DEFAULT_POSITIONS = 60
+DEFAULT_IN_RANGE = 200
+_ANY_TARGET = "*"  # no contig may have this name
+
+
+class Window:
+    def __init__(self, region: str | None, read_id: str | None, most: int | None) -> None:
+        self._region, self._read_id, self._most = region, read_id, most
+        self._any_target = region is None or re.fullmatch(r"[\d,]+-[\d,]*", region) is not None
+        text = f"{_ANY_TARGET}:{region or 1}" if self._any_target else region or ""
+        self._regions = Regions(parse_region(text))
+        self.is_pileup = not self._any_target and read_id is None
+        # For a BAM index.
+        self.intervals = None if self._any_target else self._regions.by_contig
+        self.shown = (0, 0)
+        self.was_cut = False
+        self._saw_reference = False
+
+    def part_of(self, alignment: SignalAlignment) -> SignalAlignment:
+        """Raises Skipped if none of it is to be drawn."""
+        self._saw_reference |= not alignment.in_read_space
+        if self._read_id not in (None, alignment.read_id, basecall_id(alignment)):
+            raise Skipped
+        target = _ANY_TARGET if self._any_target else alignment.target
+        asked = self._regions.overlapping(target, alignment.target_start, alignment.target_end)
+        if not asked:
+            raise Skipped
+        low, high = asked[0]
+        most = self._most or (DEFAULT_POSITIONS if high == MAX_COORDINATE else DEFAULT_IN_RANGE)
+        inside = crop(alignment, [(low, high)])
+        if inside is None:
+            raise Skipped
+        if not self.is_pileup:
+            self.shown = _first_with_signal(inside, most, from_start=self._region is None)
+            self.was_cut = inside.matches > most
+        elif self.shown == (0, 0):
+            # Of a long range, show where the first read has signal.
+            self.was_cut = high - low > most
+            start = min(inside.target_start, high - most) if self.was_cut else low
+            self.shown = start, min(high, start + most)
+        part = crop(inside, [self.shown])
+        if part is None:
+            raise Skipped
+        return part
+
+    def why_empty(self) -> str:
+        if not self._any_target and not self._saw_reference:
+            return (
+                f"no reference-space alignment lies in {printable(self._region)}; "
+                "ss-realign makes them from move tables"
+            )
+        read = "no read" if self._read_id is None else f"no read named {printable(self._read_id)}"
+        return f"{read} has signal in {printable(self._region or 'the input')}"
+
+
+def _first_with_signal(alignment: SignalAlignment, most: int, from_start: bool) -> tuple[int, int]:
+    """The range of the first positions in time, or else the lowest. Introns take no room."""
+    count = alignment.matches
+    storage, _ = row_cursor(alignment, False, skip_deleted=True).arrays(count)
+    positions = memoryview(storage).cast("q")[:count]
+    chosen = positions[-most:] if falls(alignment) and not from_start else positions[:most]
+    return min(chosen[0], chosen[-1]), max(chosen[0], chosen[-1]) + 1

@@ -1,0 +1,158 @@
+"""Tables with a row for each position and the columns that the user chose."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from squigpipe.base.errors import fault
+from squigpipe.base.names import to_bytes
+from squigpipe.formats.detect import LEVEL_COLUMNS
+from squigpipe.formats.sam import fields
+from squigpipe.formats.tables.cells import Column, Lists, format_columns
+from squigpipe.lookup.sequences import Sequences
+from squigpipe.streams import raw
+from squigpipe.values.alignment import SignalAlignment, row_cursor
+
+if TYPE_CHECKING:
+    from squigpipe.values.signal import Signal
+
+_CHUNK_ROWS = 4096
+_CHUNK_NAME_BYTES = 1 << 20
+_DECIMALS = 3
+
+Chunk = tuple[int, dict[str, Column]]
+
+
+class TableOptions(NamedTuple):
+    names: tuple[str, ...]
+    skip_deleted: bool = False
+    sample_rate: float | None = None
+    kmer: int | None = None
+
+
+class Table:
+    def __init__(self, options: TableOptions, sequences: Sequences) -> None:
+        self.names, self._skip_deleted, self._sample_rate, self._kmer = options
+        self._wanted = frozenset(self.names)
+        self._sequences = sequences
+
+    def text(
+        self, alignment: SignalAlignment, signal: "Signal | None" = None
+    ) -> Iterator[bytearray]:
+        if signal and self.names == LEVEL_COLUMNS:
+            return self._level_text(alignment, signal)
+        return (
+            format_columns(count, [(columns[name], _DECIMALS) for name in self.names])
+            for count, columns in self.chunks(alignment, signal)
+        )
+
+    def _level_text(self, alignment: SignalAlignment, signal: "Signal") -> Iterator[bytearray]:
+        in_read = alignment.in_read_space
+        rows = signal.rows(row_cursor(alignment, in_read, self._skip_deleted), alignment.signal_end)
+        contig = "." if in_read else alignment.target
+        prefix = to_bytes(f"{alignment.read_id}\t{contig}\t{alignment.strand}\t")
+        while text := rows.text(prefix, raw.CHUNK_SIZE):
+            yield text
+
+    def chunks(self, alignment: SignalAlignment, signal: "Signal | None" = None) -> Iterator[Chunk]:
+        """Whatever can fail does so in this call, before there is a first row."""
+        in_read = alignment.in_read_space
+        low, high = alignment.target_start, alignment.target_end
+        if in_read:
+            low, high = 0, alignment.target_length
+        rate = self._rate(alignment, signal) if "dwell_ms" in self._wanted else 0.0
+        by_position = self._by_position(alignment, low, high)
+        constants: dict[str, Column] = {
+            "read_id": alignment.read_id,
+            "contig": "" if in_read else alignment.target,
+            "strand": alignment.strand,
+        }
+        if "signal_id" in self._wanted:
+            constants["signal_id"] = alignment.signal_id
+
+        def generate() -> Iterator[Chunk]:
+            cursor = row_cursor(alignment, in_read, self._skip_deleted)
+            left = alignment.matches if self._skip_deleted else high - low
+            most = min(
+                _CHUNK_ROWS, 1 + _CHUNK_NAME_BYTES // len(alignment.read_id + alignment.target)
+            )
+            while left > 0:
+                storage, count = cursor.arrays(size := min(left, most))
+                left -= size
+                indices, starts, ends = np.frombuffer(storage, np.int64).reshape(3, size)[:, :count]
+                columns = {
+                    **constants, "kmer_idx": indices, "start_raw_idx": starts, "end_raw_idx": ends
+                }  # fmt: skip
+                self._add_dwells(columns, starts, ends, rate)
+                for name, values in by_position.items():
+                    columns[name] = _pick(name, values, indices - low)
+                if signal:
+                    self._add_levels(columns, signal, starts, ends)
+                yield count, columns
+
+        return generate()
+
+    def _rate(self, alignment: SignalAlignment, signal: "Signal | None") -> float:
+        told = signal.rate if signal else alignment.record and fields.sample_rate(alignment.record)
+        if rate := told or self._sample_rate:
+            return rate
+        raise fault("no-sample-rate")
+
+    def _by_position(
+        self, alignment: SignalAlignment, low: int, high: int
+    ) -> dict[str, NDArray[np.uint8]]:
+        """For each column of letters or qualities, a row of bytes for each position."""
+        found = {}
+        if not alignment.in_read_space and self._wanted.intersection(("base", "kmer")):
+            self._sequences.check(alignment)
+        for name in self._wanted.intersection(("base", "kmer", "qual")):
+            width = (self._kmer or self._sequences.kmer_length(alignment)) if name == "kmer" else 1
+            fetch = self._sequences.qualities if name == "qual" else self._sequences.letters
+            values = np.frombuffer(fetch(alignment, low, high + width - 1), np.uint8)
+            found[name] = sliding_window_view(values, width)
+        return found
+
+    def _add_dwells(
+        self,
+        columns: dict[str, Column],
+        starts: NDArray[np.int64],
+        ends: NDArray[np.int64],
+        rate: float,
+    ) -> None:
+        dwells = ends - starts
+        dwells[starts < 0] = -1
+        columns["dwell"] = dwells
+        if rate:
+            columns["dwell_ms"] = np.where(dwells < 0, np.nan, dwells * 1000 / rate)
+
+    def _add_levels(
+        self,
+        columns: dict[str, Column],
+        signal: "Signal",
+        starts: NDArray[np.int64],
+        ends: NDArray[np.int64],
+    ) -> None:
+        columns["mean"], columns["sd"] = signal.mean_and_sd(starts, ends)
+        if "median" in self._wanted or "mad" in self._wanted:
+            columns["median"], columns["mad"] = signal.median_and_mad(starts, ends)
+        if "samples" in self._wanted:
+            columns["samples"] = sample_lists(signal, starts, ends)
+
+
+def _pick(name: str, windows: NDArray[np.uint8], rows: NDArray[np.int64]) -> Column:
+    picked = np.ascontiguousarray(windows[rows])
+    if name == "qual":
+        return np.maximum(picked[:, 0].astype(np.int64) - 33, -1)
+    picked[picked[:, -1] == 0] = 0  # a k-mer that runs off the end is no k-mer
+    letters: NDArray[np.bytes_] = picked.view(f"S{picked.shape[1]}").ravel()
+    return letters
+
+
+def sample_lists(signal: "Signal", starts: NDArray[np.int64], ends: NDArray[np.int64]) -> Lists:
+    last = max(int(ends.max()), 0)
+    first = int(starts.min(where=starts >= 0, initial=last))
+    bounds = np.stack((starts, ends), axis=1)
+    return Lists(signal.values(first, last), np.where(bounds < 0, -1, bounds - first))

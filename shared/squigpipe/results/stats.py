@@ -1,0 +1,109 @@
+"""Totals and the distribution of dwells, in constant memory."""
+
+from bisect import bisect_left
+from collections import Counter
+from itertools import accumulate
+from math import ceil
+from typing import Any, NamedTuple
+
+from squigpipe._core.edit_runs import count_dwells
+from squigpipe.formats.sam import fields, mv_tags, ss_tags
+from squigpipe.values.alignment import SignalAlignment, basecall_id
+
+# Dwells are counted exactly below this, and as this from here up.
+DWELL_CAP = 1 << 16
+QUANTILES = (5, 25, 50, 75, 95, 99)
+
+
+class ReadStats(NamedTuple):
+    read_id: str
+    signal_id: str
+    contig: str | None
+    strand: str
+    molecule: str
+    stride: int | None
+    bases: int
+    deleted: int
+    samples: int
+    inserted: int
+    mean_dwell: float
+    max_dwell: int
+    bases_per_second: float | None
+
+
+def _ratio(part: float, whole: float, digits: int = 6) -> float | None:
+    return round(part / whole, digits) if whole else None
+
+
+class Statistics:
+    def __init__(self, sample_rate: float | None) -> None:
+        self._default_rate = sample_rate
+        self._histogram = bytearray(8 * (DWELL_CAP + 1))
+        self._totals: Counter[str] = Counter()
+        self._strides: Counter[int] = Counter()
+        self._seconds = 0.0
+        self._longest = 0
+
+    def add(self, alignment: SignalAlignment) -> ReadStats:
+        inserted, longest = count_dwells(alignment.operations, self._histogram)
+        samples = alignment.signal_end - alignment.signal_start
+        deleted = alignment.target_end - alignment.target_start - alignment.matches
+        record, name = alignment.record, basecall_id(alignment)
+        stride = mv_tags.stride_of(record) if record and not ss_tags.has_ss(record) else None
+        rate = (record and fields.sample_rate(record)) or self._default_rate
+        seconds = (samples - inserted) / rate if rate else 0.0
+        self._totals.update(
+            reads=1,
+            split=int(alignment.signal_id != name),
+            rna=int(alignment.rna),
+            bases=alignment.matches,
+            timed_bases=alignment.matches if rate else 0,
+            deleted=deleted,
+            samples=samples,
+            inserted=inserted,
+        )
+        if stride:
+            self._strides[stride] += 1
+        self._seconds += seconds
+        self._longest = max(self._longest, longest)
+        return ReadStats(
+            name, alignment.signal_id, None if alignment.in_read_space else alignment.target,
+            alignment.strand, "RNA" if alignment.rna else "DNA", stride, alignment.matches, deleted,
+            samples, inserted, round((samples - inserted) / alignment.matches, 3), longest,
+            _ratio(alignment.matches, seconds, 3),
+        )  # fmt: skip
+
+    def histogram(self) -> dict[int, int]:
+        counts = memoryview(self._histogram).cast("Q")
+        return {dwell: count for dwell, count in enumerate(counts) if count}
+
+    def summary(self, skipped: dict[str, int]) -> dict[str, Any]:
+        totals, histogram = self._totals, self.histogram()
+        dwells, reached = list(histogram), list(accumulate(histogram.values()))
+        # By nearest rank, so that each quantile is a dwell that occurs.
+        quantiles = {
+            str(percent): dwells[bisect_left(reached, ceil(reached[-1] * percent / 100))]
+            for percent in (QUANTILES if dwells else ())
+        }
+        return {
+            "reads": totals["reads"],
+            "split_reads": totals["split"],
+            "rna_reads": totals["rna"],
+            "skipped": sum(skipped.values()),
+            "skipped_by_reason": skipped,
+            "bases": totals["bases"],
+            "samples": totals["samples"],
+            "strides": {str(stride): self._strides[stride] for stride in sorted(self._strides)},
+            "bases_per_second": _ratio(totals["timed_bases"], self._seconds, 3),
+            "deleted_positions": totals["deleted"],
+            "deleted_share": _ratio(totals["deleted"], totals["deleted"] + totals["bases"]),
+            "inserted_samples": totals["inserted"],
+            "inserted_share": _ratio(totals["inserted"], totals["samples"]),
+            "dwell": {
+                "mean": _ratio(totals["samples"] - totals["inserted"], totals["bases"], 3),
+                "min": dwells[0] if dwells else None,
+                "max": self._longest or None,
+                "quantiles": quantiles,
+                "histogram": {str(dwell): count for dwell, count in histogram.items()},
+            },
+        }

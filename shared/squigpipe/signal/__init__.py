@@ -1,1 +1,0 @@
-"""Raw signal: fetching it, and the levels between boundaries."""

@@ -1,0 +1,1 @@
+"""An alignment goes in, and an alignment or its record comes out."""

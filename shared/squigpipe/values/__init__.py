@@ -1,0 +1,1 @@
+"""The typed values that pass between readers, transforms and writers."""

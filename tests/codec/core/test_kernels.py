@@ -1,0 +1,255 @@
+"""The compiled code against the naive oracle, and against arguments that would overrun it."""
+
+import gzip
+import random
+import statistics
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import oracle
+import squigpipe
+from oracle import Read, random_read
+from squigpipe._core import (
+    cursor,
+    edit_runs,
+    means,
+    medians,
+    mv_codec,
+    scan_sam,
+    snap_moves,
+    ss_codec,
+    write_columns,
+)
+from squigpipe.base.errors import RecordError
+from squigpipe.formats.tables.cells import format_columns
+from squigpipe.streams import raw
+from support import bgzf, run, to_bam
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_move_tables(seed, tmp_path):
+    rng = random.Random(seed)
+    reads = [random_read(rng, f"r{n}" * rng.choice([1, 30])) for n in range(60)]
+    sam, paf = oracle.sam(*reads), "".join(read.paf() for read in reads)
+    rows = "".join(oracle.tsv_rows(read.name, read.rows()) for read in reads)
+    assert run("mv2paf", stdin=sam).out == paf
+    assert run("mv2paf", to_bam(sam, tmp_path / "in.bam")).out == paf
+    assert run("mv2tsv --plain --no-header", stdin=sam).out == rows
+    assert run("paf2tsv --plain --no-header", stdin=paf).out == rows
+    for options in "", "--skip-deleted", "--columns dwell,contig,strand", "--no-header":
+        assert run("tsv2paf", stdin=run(f"mv2tsv {options}", stdin=sam).data).out == paf
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_cigars_with_strand_rna_clips_and_splits(seed, tmp_path):
+    rng = random.Random(seed)
+    reads = [random_read(rng, f"r{n}", aligned=True) for n in range(80)]
+    sam = oracle.sam(*reads, length=10**6)
+    paf = "".join(read.reference_paf(10**6) for read in reads)
+    assert run("ss-realign", stdin=sam).out == paf
+    assert run("ss-realign", to_bam(sam, tmp_path / "in.bam")).out == paf
+    assert run("sam2paf", stdin=run("ss-realign -O sam", stdin=sam).data).out == paf
+    rows = "".join(oracle.tsv_rows(x.split("\t")[0], oracle.paf_rows(x)) for x in paf.splitlines())
+    assert run("paf2tsv --plain --no-header", stdin=paf).out == rows
+    for options in "", "--skip-deleted", "--columns strand,dwell,contig":
+        assert run("tsv2paf", stdin=run(f"paf2tsv {options}", stdin=paf).data).out == paf
+
+
+def test_random_crops():
+    rng = random.Random(1)
+    reads = [random_read(rng, f"r{n}", aligned=True) for n in range(80)]
+    for _ in range(10):
+        low, high = sorted(rng.sample(range(400), 2))
+        expected = "".join(
+            read.reference_paf(
+                10**6, [row for row in read.reference_rows() if low <= row[0] < high]
+            )
+            for read in reads
+        )
+        sam = oracle.sam(*reads, length=10**6)
+        assert run(f"ss-realign --region ref:{low + 1}-{high}", stdin=sam).out == expected
+
+
+def test_random_kmers():
+    rng = random.Random(2)
+    reads = [random_read(rng, f"r{n}") for n in range(60)]
+    for kmer, first in (2, 0), (2, 1), (5, 2), (9, 8):
+        expected = ""
+        for read in reads:
+            count = max(sum(read.moves) - kmer + 1, 0)
+            order = range(count)[::-1] if read.rna else range(count)
+            rows = [(i, *row[1:]) for i, row in zip(order, read.rows()[first:], strict=False)]
+            expected += oracle.paf_line(
+                read.name, read.sp + read.ns, rows, read.rna, tags=read.tags
+            )
+        assert run(f"mv2paf -k {kmer} -m {first}", stdin=oracle.sam(*reads)).out == expected
+
+
+def test_random_ss_strings_come_out_canonical():
+    rng = random.Random(3)
+    lines = []
+    for number in range(300):
+        sizes = rng.choice([(9,), (9, 99), (9, 999, 9999, 99999, 10**8)])
+        kinds = rng.choice([",", ",,,,,,,,,,,,,,,,,,,,,,,DI", ",DI"])
+        steps = [(rng.randint(1, rng.choice(sizes)), rng.choice(kinds)) for _ in range(number)]
+        steps = [(count % 50 if kind == "D" else count % 10**7, kind) for count, kind in steps]
+        steps = [step for step in steps if step != (0, ",")] + [(7, ",")]
+        rng.shuffle(steps)
+        samples = sum(count for count, kind in steps if kind != "D")
+        span = sum(count if kind == "D" else kind == "," for count, kind in steps)
+        ends = rng.choice([(5, 5 + span), (5 + span, 5)])
+        matches = sum(kind == "," for _, kind in steps)
+        fields = [f"r{number}", samples + 3, 3, samples + 3, rng.choice("+-"), "c", 10**6, *ends]
+        text = "".join(f"{count}{kind}" for count, kind in steps)
+        lines.append("\t".join(map(str, [*fields, matches, span, 255, f"ss:Z:{text}\n"])))
+    expected = ""
+    for line in lines:
+        name, length, _, _, strand, _, _, first, last, *_ = line.split("\t")
+        rna, target = int(first) > int(last), ("c", 10**6, strand)
+        expected += oracle.paf_line(name, length, oracle.paf_rows(line), rna, target)
+    assert run("tsv2paf", stdin=run("paf2tsv", stdin="".join(lines)).data).out == expected
+
+
+@pytest.mark.parametrize("kind", ["sam", "crlf", "utf-16", "gzip", "bam", "paf", "tsv"])
+def test_every_buffer_size(kind, monkeypatch, tmp_path):
+    reads = [Read("a"), Read("b", (1, 0, 2, 1) * 3, rna=True), Read("c", parent="p", sp=9)]
+    sam, paf = oracle.sam(*reads), "".join(read.paf() for read in reads)
+    data = {
+        "sam": sam.encode(),
+        "crlf": sam.replace("\n", "\r\n").encode(),
+        "utf-16": sam.encode("utf-16"),
+        "gzip": gzip.compress(sam[:99].encode()) + gzip.compress(sam[99:].encode()),
+        "bam": bgzf(gzip.decompress(to_bam(sam, tmp_path / "in.bam").read_bytes()), 70),
+        "paf": paf.encode(),
+        "tsv": run("paf2tsv", stdin=paf).data,
+    }[kind]
+    (tmp_path / "in").write_bytes(data)
+    rows = [oracle.tsv_rows(read.name, read.rows()) for read in reads]
+    tsv = f"{oracle.HEADER}{rows[0]}{rows[1]}##c\tpi:Z:p\tsp:i:9\n{rows[2]}"
+    for size in range(1, len(data) + 2):
+        monkeypatch.setattr(raw, "CHUNK_SIZE", size)
+        squigpipe.write(squigpipe.read(tmp_path / "in"), tmp_path / "out.tsv")
+        assert (tmp_path / "out.tsv").read_text() == tsv, size
+
+
+def test_overflow_rule_both_ways():
+    rng = random.Random(4)
+    for _ in range(200):
+        values = [
+            rng.choice([0, 1, 127, -128, 254, -256, rng.randint(-999, 999)]) for _ in range(9)
+        ]
+        elements = [6, *oracle.int8_elements(values)]
+        assert list(squigpipe.encode_mv(6, values)) == elements
+        assert squigpipe.decode_mv(elements) == (6, values)
+
+
+def test_packed_moves_come_back():
+    rng = random.Random(5)
+    for length in range(200):
+        table = bytes(rng.choice([0, 1, 1, 0, 2 * (length % 7 == 0)]) for _ in range(length))
+        assert mv_codec.unpack_moves(*mv_codec.pack_moves(table)) == table
+
+
+def test_snap_has_the_least_possible_largest_shift():
+    rng = random.Random(6)
+    for _ in range(150):
+        stride, bases, length = rng.randint(2, 4), rng.randint(1, 4), rng.randint(17, 24)
+        wanted = sorted(rng.sample(range(length + 1), bases + 1))
+        if bases > 1 and rng.random() < 0.4:
+            wanted[rng.randrange(bases)] = -1
+
+        def shift(starts, end, wanted=wanted):
+            moved = [abs(a - b) for a, b in zip(starts, wanted[:-1], strict=True) if b >= 0]
+            return max([*moved, abs(end - wanted[-1])])
+
+        best = min(
+            shift(starts, max(wanted[-1], starts[-1] + stride))
+            for phase in range(stride)
+            for starts in combinations(range(phase, length - stride + 1, stride), bases)
+        )
+        table, ts, ns, reported = snap_moves.snap_moves(np.array(wanted).tobytes(), stride, length)
+        starts = [ts + block * stride for block, move in enumerate(table) if move]
+        assert set(table) <= {0, 1}
+        assert 0 <= ns - ts - len(table) * stride < stride
+        assert 0 <= ts < ns <= length
+        assert shift(starts, ns) == reported == best
+
+
+@pytest.mark.parametrize("extreme", [8192, 8193, 32768])
+def test_level_statistics(extreme):
+    rng = random.Random(7)
+    samples = [rng.choice([-extreme, extreme - 1, rng.randint(300, 900)]) for _ in range(3000)]
+    samples += [rng.randint(500, 520) for _ in range(3000)]
+    samples += [-extreme] * 256 + [extreme - 1] * 256
+    lengths = [*range(1, 70), 199, 200, 201, 202, 255, 256, 1024, 1025] * 2
+    starts = [rng.randrange(len(samples) - length + 1) for length in lengths]
+    starts, lengths = [*starts, 6000, 6256, len(samples) - 1], [*lengths, 256, 256, 1]
+    arrays = (
+        np.array(samples, np.int16),
+        np.array([*starts, -1]),
+        np.append(np.add(starts, lengths), -1),
+    )
+    found = np.empty((4, len(starts) + 1))
+    means.mean_and_sd(*arrays, 3.0, 0.25, found[0], found[1])
+    medians.median_and_mad(*arrays, 3.0, 0.25, found[2], found[3])
+    assert np.isnan(found[:, -1]).all()
+    for start, length, row in zip(starts, lengths, found.T[:-1], strict=True):
+        values = [(sample + 3) * 0.25 for sample in samples[start : start + length]]
+        median = statistics.median(values)
+        mad = statistics.median(abs(value - median) for value in values)
+        expected = [statistics.fmean(values), statistics.pstdev(values), median, mad]
+        assert list(row) == pytest.approx(expected, abs=1e-6)
+
+
+def test_numbers_are_written_as_python_writes_them():
+    rng = random.Random(8)
+    whole = [10**power + change for power in range(19) for change in (-1, 0, 1)]
+    assert format_columns(len(whole), [(np.array(whole), 0)]).split() == [b"%d" % n for n in whole]
+    real = [rng.uniform(-1, 1) * 10 ** rng.randint(-4, 8) for _ in range(2000)] + [np.inf, -np.inf]
+    for places in range(1, 7):
+        text = format_columns(len(real), [(np.array(real), places)]).decode().split()
+        assert [len(cell.partition(".")[2]) for cell in text[:-2]] == [places] * 2000
+        assert list(map(float, text)) == pytest.approx(real, abs=0.51 * 10**-places, rel=0)
+
+
+ONE = np.array([1], np.uint32).tobytes()
+SIGNAL, OUT = np.zeros(4, np.int16), np.zeros(1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: ss_codec.parse_ss(b"5,", 0, 3),
+        lambda: ss_codec.parse_ss(b"5,", -1, 2),
+        lambda: ss_codec.parse_ss(None, 0, 0),
+        lambda: ss_codec.format_ss(b"", b"abc", b""),
+        lambda: ss_codec.format_ss(b"", b"\xff" * 4, b""),
+        lambda: mv_codec.parse_move_text(b",5", 0, 9, ord("c")),
+        lambda: mv_codec.parse_move_array(b"\5", 1, 0, ord("c")),
+        lambda: mv_codec.walk_moves(b"\1", 0),
+        lambda: mv_codec.walk_moves(b"\1" + bytes(200) + b"\1", 2**30 - 1),
+        lambda: mv_codec.encode_moves(ONE, 0, 0),
+        lambda: mv_codec.split_overflow(np.array([2**62]).tobytes()),
+        lambda: edit_runs.project(ONE, -1, b"", False),
+        lambda: edit_runs.keep_ranges(ONE, [(3, 2)]),
+        lambda: edit_runs.from_intervals(bytes(8), b"", b"", 1),
+        lambda: edit_runs.count_dwells(ONE, bytearray()),
+        lambda: cursor.RowCursor(ONE, -1, 1, 0, 0, 0, False),
+        lambda: cursor.RowCursor(ONE, 0, 1, 0, 0, 0, False).arrays(2**62),
+        lambda: snap_moves.snap_moves(np.array([0, 99]).tobytes(), 5, 10),
+        lambda: scan_sam.scan_bam(bytes(31), []),
+        lambda: scan_sam.split_bam(b"", 1),
+        lambda: write_columns.format_rows(2, [(write_columns.INTEGERS, bytes(8), 0, b"")]),
+        lambda: write_columns.format_rows(
+            1, [(write_columns.LISTS, bytes(8), 3, np.array([0, 2]))]
+        ),
+        lambda: write_columns.format_rows(1, [(write_columns.DECIMALS, bytes(8), 7, b"")]),
+        lambda: means.mean_and_sd(SIGNAL, np.array([0]), np.array([5]), 0, 1, OUT, OUT),
+        lambda: medians.median_and_mad(SIGNAL, np.array([2]), np.array([2]), 0, 1, OUT, OUT),
+    ],
+)
+def test_kernels_check_their_arguments(call):
+    with pytest.raises((ValueError, IndexError, TypeError, RecordError)):
+        call()
