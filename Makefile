@@ -11,8 +11,9 @@ SHELL := bash
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
 KERNELS := $(wildcard shared/squigpipe/_core/*.pyx shared/squigpipe/_core/*.pxd)
+COMPILED_FROM := $(KERNELS) shared/squigpipe/base/limits.py pyproject.toml setup.py
 SOURCES := $(KERNELS) $(shell find shared filters -name '*.py') pyproject.toml setup.py
-FUZZ_TARGETS := sam mv ss paf tsv eventalign bam
+FUZZ_TARGETS := sam mv ss paf tsv eventalign levels bam
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefined
 SANITIZED := PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
 
@@ -34,6 +35,7 @@ lint: $(VENV)/dev
 	"$(BIN)/ruff" format --check .
 	PATH="$(BIN):$$PATH" cython-lint $(KERNELS)
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 # The kernel tests and the fuzzer's past findings, under AddressSanitizer and UBSan.
 sanitize: build/sanitized-gcc/ready
@@ -98,11 +100,11 @@ clean:
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/core: pyproject.toml setup.py $(KERNELS) | $(VENV)/bin/pip
+$(VENV)/core: $(COMPILED_FROM) | $(VENV)/bin/pip
 	"$(BIN)/pip" install --quiet --editable .
 	touch $@
 
-$(VENV)/dev: pyproject.toml setup.py $(KERNELS) | $(VENV)/bin/pip
+$(VENV)/dev: $(COMPILED_FROM) | $(VENV)/bin/pip
 	"$(BIN)/pip" install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/core
 

@@ -1,6 +1,7 @@
 """Builds the compiled core; everything else is in pyproject.toml."""
 
 import os
+import runpy
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -9,8 +10,21 @@ from setuptools import Extension, setup
 # No -march: a wheel must run on any CPU of its architecture.
 FLAGS = ["-g0", "-fno-math-errno"] if "CFLAGS" not in os.environ else []
 
+LIMITS = "shared/squigpipe/base/limits.py"
+MACROS: list[tuple[str, str | None]] = [
+    (f"SQ_{name}", f"{value}LL")
+    for name, value in runpy.run_path(LIMITS).items()
+    if name.startswith("MAX_")
+]
+
 extensions = [
-    Extension(f"squigpipe._core.{source.stem}", [str(source)], extra_compile_args=FLAGS)
+    Extension(
+        f"squigpipe._core.{source.stem}",
+        [str(source)],
+        define_macros=MACROS,
+        depends=[LIMITS],
+        extra_compile_args=FLAGS,
+    )
     for source in sorted(Path("shared/squigpipe/_core").glob("*.pyx"))
 ]
 

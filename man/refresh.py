@@ -5,20 +5,19 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from squigpipe.base.codes import CODES, Level
-from squigpipe_filters.runtime.catalog import PURPOSES, SUMMARIES
-from squigpipe_filters.runtime.launch import load
+from squigpipe.base.codes import BY_NAME, Severity
+from squigpipe_filters.runtime.catalog import PURPOSES, SUMMARIES, load
 
 ROOT = Path(__file__).resolve().parent.parent
 _TITLES = {
-    Level.FATAL: "Errors that end a file",
-    Level.ERROR: "Errors in one record",
-    Level.WARNING: "Warnings",
-    Level.SKIP: "Skips",
-    Level.NOTE: "Notes",
+    Severity.FATAL: "Errors that end a file",
+    Severity.ERROR: "Errors in one record",
+    Severity.WARNING: "Warnings",
+    Severity.SKIP: "Skips",
+    Severity.NOTE: "Notes",
 }
-_NO_CURE = dict.fromkeys(Level, "none needed") | dict.fromkeys(
-    (Level.FATAL, Level.ERROR), "the message gives it"
+_NO_CURE = dict.fromkeys(Severity, "none needed") | dict.fromkeys(
+    (Severity.FATAL, Severity.ERROR), "the message gives it"
 )
 
 
@@ -57,11 +56,11 @@ def _codes() -> str:
     return "\n".join(
         f"### {title}\n\n| Code | Cause | Cure |\n|---|---|---|\n"
         + "".join(
-            f"| `{code}` | {cell(entry.cause)} | {cell(entry.cure or _NO_CURE[level])} |\n"
-            for code, entry in CODES.items()
-            if entry.level is level
+            f"| `{code.name}` | {cell(code.cause)} | {cell(code.cure or _NO_CURE[severity])} |\n"
+            for code in BY_NAME.values()
+            if code.severity is severity
         )
-        for level, title in _TITLES.items()
+        for severity, title in _TITLES.items()
     )
 
 

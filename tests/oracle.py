@@ -4,6 +4,7 @@ A row is (position, start, end) in signal order, with None for both where there 
 """
 
 import re
+import statistics
 from dataclasses import dataclass, field
 
 HEADER = "read_id\tkmer_idx\tstart_raw_idx\tend_raw_idx\n"
@@ -150,6 +151,16 @@ def paf_rows(line):
             position += step
         sample += 0 if kind == "D" else int(count)
     return rows
+
+
+def level_rows(rows, samples, offset, scale):
+    """Position, start, end, dwell, mean and deviation of each row with signal."""
+    table = []
+    for position, start, end in with_signal(rows):
+        values = [(sample + offset) * scale for sample in samples[start:end]]
+        figures = end - start, statistics.fmean(values), statistics.pstdev(values)
+        table.append([position, start, end, *figures])
+    return table
 
 
 def tsv_rows(name, rows):

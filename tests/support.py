@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import pysam
 
-from squigpipe_filters.runtime.launch import load
+from squigpipe_filters.runtime.catalog import load
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLE = ROOT / "examples" / "data"

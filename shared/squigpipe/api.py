@@ -4,20 +4,26 @@ import os
 import warnings
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack
+from itertools import chain
 from typing import Literal
 
-from squigpipe.base.codes import CODES, Level
+from squigpipe.base import codes
+from squigpipe.base.codes import Severity
 from squigpipe.base.errors import Location, RecordError, SquigpipeError, UsageError, fault
 from squigpipe.base.report import Report
-from squigpipe.formats.detect import ANY_FORMAT
-from squigpipe.formats.input_file import InputOptions, Source
-from squigpipe.formats.paf import PafWriter
-from squigpipe.formats.registry import ReadOptions, reader_for
-from squigpipe.formats.sam.reader import SamOptions, Use
-from squigpipe.formats.tables.tsv import TsvOptions, TsvWriter
+from squigpipe.formats.column_registry import TSV_COLUMNS
+from squigpipe.formats.input_file import InputFile
+from squigpipe.formats.opening import Access, open_reader
+from squigpipe.formats.paf import paf_line
+from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.sam.bare import write_bare_records
+from squigpipe.formats.sam.tag_registry import FAMILIES
+from squigpipe.formats.sam.writer import SAM_FORMATS
+from squigpipe.formats.steps import on_alignment, run_all
+from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
 from squigpipe.streams.output import Output, suffix_of
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import MoveOptions
+from squigpipe.values.choices import ReadChoices
 
 Path = str | os.PathLike[str]
 
@@ -39,20 +45,19 @@ def read(
     A SAM record gives its `ss` tag if it has one, else its move table; `use` chooses one.
     `rna` overrules detection for move tables, and `reference` is the FASTA that a CRAM needs.
     """
+    if use != "auto" and use not in FAMILIES:
+        raise ValueError(f"use: expected auto or one of {', '.join(FAMILIES)}, found {use!r}")
     report = Report(skip_invalid)
-    options = ReadOptions(SamOptions(Use(use), MoveOptions(rna=rna)))
+    access = Access(os.fspath(reference) if reference else None)
     with ExitStack() as stack:
-        source = Source.open(
-            stack, os.fspath(path), InputOptions(os.fspath(reference) if reference else None)
-        )
-        source.expect(ANY_FORMAT)
-        reader = reader_for(source, report, options)
-        # Without their records, they can be compared and pickled.
-        yield from report.each(reader, lambda item: reader.decode(item)._replace(record=None))
-    if report.nothing_converted:
-        raise SquigpipeError(f"{source.name}: no record could be read: {report.summary()}")
-    if any(CODES[code].level in (Level.ERROR, Level.WARNING) for code in report.counts):
-        warnings.warn(f"{source.name}: {report.summary()}", SquigpipeWarning, stacklevel=2)
+        file = InputFile.open(stack, os.fspath(path))
+        reader = open_reader(file, ANY_FORMAT, report, ReadChoices(use=use, rna=rna), access)
+        # A record would keep its letters, qualities and tags in memory.
+        yield from run_all(reader.batches(), on_alignment(lambda x: (x._replace(record=None),)))
+    if report.tally.nothing_converted:
+        raise SquigpipeError(f"{file.name}: no record could be read: {report.closing_line()}")
+    if any(code.severity in (Severity.ERROR, Severity.WARNING) for code in report.tally.counts):
+        warnings.warn(f"{file.name}: {report.closing_line()}", SquigpipeWarning, stacklevel=2)
 
 
 def write(
@@ -69,31 +74,31 @@ def write(
     path = os.fspath(path)
     if isinstance(alignments, SignalAlignment):
         alignments = [alignments]
-    kind = format or suffix_of(path)
-    if kind in ("sam", "bam", "cram"):
-        from squigpipe.formats.sam.bare import write_bare_records
-
-        write_bare_records(map(_writable, alignments), path, kind)
-        return
-    if kind not in ("paf", "tsv"):
+    kind, writable = format or suffix_of(path), map(_writable, alignments)
+    if kind == "paf":
+        with Output(path) as output:
+            for alignment in writable:
+                output.write(paf_line(alignment))
+    elif kind == "tsv":
+        with Output(path, header=header_line(TSV_COLUMNS)) as output:
+            encoder, joiner = TsvEncoder(), TsvJoiner(output.write)
+            for piece in chain.from_iterable(map(encoder.encode, writable)):
+                joiner.write(piece)
+    elif sam_format := next((name for name in SAM_FORMATS if name == kind), None):
+        write_bare_records(writable, path, sam_format)
+    else:
         raise UsageError(f"{path}: give format= as paf, tsv, sam, bam or cram")
-    with Output(path) as output:
-        writer = PafWriter(output) if kind == "paf" else TsvWriter(output, TsvOptions())
-        for alignment in alignments:
-            writer.write(_writable(alignment))
-        if isinstance(writer, TsvWriter):
-            writer.start()
 
 
 def _writable(alignment: SignalAlignment) -> SignalAlignment:
-    """The readers check their own; these may have been made or edited by hand."""
+    """The alignment, once its names and tags are checked: it may have been edited by hand."""
     try:
         for text in (alignment.read_id, alignment.target, *alignment.tags):
             if not text or min(text) < " ":
-                raise fault("control-character" if text else "bad-tag", text[:24])
+                raise fault(codes.CONTROL_CHARACTER if text else codes.BAD_TAG, text[:24])
         for tag in alignment.tags:
             if tag[2:3] + tag[4:5] != "::" or tag.startswith("ss:"):
-                raise fault("bad-tag", tag[:24])
+                raise fault(codes.BAD_TAG, tag[:24])
     except RecordError as error:
         raise error.at(Location(read_id=alignment.read_id)) from None
     return alignment

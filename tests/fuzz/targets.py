@@ -2,25 +2,30 @@
 
 import atexit
 import os
+import re
 import struct
 import tempfile
 from contextlib import ExitStack, suppress
-from types import SimpleNamespace
 
+import numpy as np
+
+import oracle
 from squigpipe._core.ss_codec import parse_ss
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
-from squigpipe.formats import detect
-from squigpipe.formats.detect import Format
-from squigpipe.formats.input_file import InputOptions, Source
-from squigpipe.formats.paf import PafWriter
-from squigpipe.formats.registry import ReadOptions, reader_for
-from squigpipe.formats.sam import fields, mv_tags
-from squigpipe.formats.tables.tsv import TsvOptions, TsvWriter
+from squigpipe.formats.input_file import InputFile
+from squigpipe.formats.opening import Access, open_reader
+from squigpipe.formats.paf import paf_line
+from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLES, TSV
+from squigpipe.formats.sam import fields, mv_encoding, mv_tags
+from squigpipe.formats.steps import on_alignment, run_all
+from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner
 from squigpipe.streams.raw import RawInput
 from squigpipe.transforms.realign import realign
 from squigpipe.transforms.retag import with_ss
-from squigpipe.values.choices import as_kmers
+from squigpipe.values.alignment import SignalAlignment, row_cursor
+from squigpipe.values.choices import ReadChoices, as_kmers
+from squigpipe.values.signal import Signal
 
 _FILE = tempfile.TemporaryFile()  # noqa: SIM115
 atexit.register(_FILE.close)
@@ -49,12 +54,11 @@ def read(data, accepted):
     os.lseek(_FILE.fileno(), 0, os.SEEK_SET)
     found, report = [], Report(skip_invalid=True)
     with ExitStack() as stack, suppress(SquigpipeError):
-        source = Source(stack, RawInput(_FILE.fileno(), "fuzz"), InputOptions())
-        if source.format is Format.CRAM:  # that parser is htslib's
+        file = InputFile(stack, RawInput(_FILE.fileno(), "fuzz"))
+        if file.format is CRAM:  # that parser is htslib's
             return found
-        source.expect(accepted)
-        reader = reader_for(source, report, ReadOptions())
-        for alignment in report.each(reader, reader.decode):
+        reader = open_reader(file, accepted, report, ReadChoices(), Access())
+        for alignment in run_all(reader.batches(), on_alignment(lambda x: [x])):
             found.append(alignment)
             if alignment.record:
                 found += use_record(alignment, reader.header)
@@ -77,32 +81,32 @@ def use_record(alignment, header):
     return found
 
 
-def written(writer_class, alignment, *options):
+def tsv_text(alignment, skip_deleted):
     pieces = []
-    writer_class(SimpleNamespace(write=pieces.append), *options).write(alignment)
+    joiner = TsvJoiner(pieces.append)
+    for piece in TsvEncoder(skip_deleted=skip_deleted).encode(alignment):
+        joiner.write(piece)
     return b"".join(pieces)
+
+
+def comes_back(alignment):
+    """Must its names survive a round trip? Quotes and spaces are taken for a spreadsheet's."""
+    texts = [alignment.read_id, alignment.target, *alignment.tags]
+    return all(re.fullmatch(r"[!#-~]+", text) for text in texts)
 
 
 def check(data, accepted):
     """Whatever is read must come back the same from PAF and from TSV."""
-    for alignment in read(data, accepted)[:2]:
-        paf = written(PafWriter, alignment)
-        texts = [alignment.read_id, alignment.target, *alignment.tags]
-        # Quotes and spaces around a name are taken for a spreadsheet's.
-        if not all(
-            text.replace(":", "").replace("_", "").isalnum() and text.isascii() for text in texts
-        ):
-            continue
-        is_small = alignment.target_length < _SMALL
-        tsv = written(TsvWriter, alignment, TsvOptions(skip_deleted=not is_small))
-        for text, kind in (paf, Format.PAF), (tsv, Format.TSV):
-            assert [written(PafWriter, again) for again in read(text, [kind])] == [paf], text
+    for alignment in filter(comes_back, read(data, accepted)[:2]):
+        paf, is_small = bytes(paf_line(alignment)), alignment.target_length < _SMALL
+        for text, kind in (paf, PAF), (tsv_text(alignment, skip_deleted=not is_small), TSV):
+            assert [paf_line(again) for again in read(text, [kind])] == [paf], text
         if is_small and alignment.in_read_space:
             with suppress(SquigpipeError):
-                mv_tags.snapped_tags(
+                mv_encoding.snapped_tags(
                     alignment, alignment.target_length, 5 + 122 * (alignment.signal_end > 10**6)
                 )
-                mv_tags.exact_tags(alignment, 127)
+                mv_encoding.exact_tags(alignment, 127)
 
 
 def fuzz_ss(data):
@@ -114,39 +118,65 @@ def fuzz_ss(data):
         numbers = (samples, samples, span, span, commas, span)
         check(
             b"r\t%d\t0\t%d\t+\tc\t%d\t0\t%d\t%d\t%d\t255\tss:Z:" % numbers + data + b"\n",
-            [Format.PAF],
+            [PAF],
         )
 
 
 def fuzz_mv(data):
     """Without SEQ or ns, any sound table is accepted; as text, and as each BAM subtype."""
-    check(b"r\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\tmv:B:" + data + b"\n", detect.SAM_FAMILY)
+    check(b"r\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\tmv:B:" + data + b"\n", SAM_FAMILY)
     core = struct.pack("<iiBBHHHIiii", -1, -1, 2, 0, 0, 0, 4, 0, -1, -1, 0) + b"r\0mvB"
     subtype, width = ((b"c", 1), (b"c", 1), (b"C", 1), (b"s", 2))[len(data) % 4]
     count = len(data) // width
     record = core + subtype + struct.pack("<I", count) + data[: count * width]
-    check(_BAM_HEADER + struct.pack("<I", len(record)) + record, detect.SAM_FAMILY)
+    check(_BAM_HEADER + struct.pack("<I", len(record)) + record, SAM_FAMILY)
+
+
+def fuzz_levels(data):
+    """The table of levels, for dwells, gaps, calibration and samples all taken from the bytes."""
+    head, steps, raw = data[:4].ljust(4, b"\1"), data[4:24], data[24:]
+    samples = np.frombuffer(raw[: len(raw) // 2 * 2], np.int16).repeat(1 + head[0] % 4 * 20).copy()
+    rows, sample = [], 0
+    for position, step in enumerate(steps):
+        start, end = (
+            sample + (step >= 240),
+            sample + (step >= 240) + step % 16 * (1 + step // 16) ** 2,
+        )
+        if start < end <= len(samples):
+            rows.append((position, start, end))
+            sample = end
+    if not rows:
+        return
+    alignment = SignalAlignment.from_arrays("r", *zip(*rows, strict=True), target="c")
+    signal = Signal(samples, head[1] - 128.0, (head[2] - 100.5) ** 3 / 1e4, 4000.0, "")
+    writer, text = signal.rows(row_cursor(alignment, False, True), sample), b""
+    while piece := writer.text(b"x" * head[3] + b"\t", 1 + head[0]):
+        text += piece
+    found = np.array([line.split(b"\t")[1:] for line in text.splitlines()], float)
+    expected = oracle.level_rows(rows, samples.tolist(), signal.offset, signal.scale)
+    assert np.allclose(found, expected, rtol=1e-9, atol=0.00051), text
 
 
 # Each parser: the function to fuzz, and inputs to start from.
 TARGETS = {
     "sam": (
-        lambda data: check(data, detect.SAM_FAMILY),
+        lambda data: check(data, SAM_FAMILY),
         [
             b"@SQ\tSN:ref\tLN:1000\n@RG\tID:g\tDS:basecall_model=rna004\n" + _SAM + b"\tRG:Z:g\n",
             _SAM + b"\tpi:Z:p\tsp:i:7\tdu:f:0.01\tsi:Z:0,10,100,102\tss:Z:5,5,\tsc:f:1\n",
             _SAM.replace(b"1S2M1D1M", b"4S4N") + b"\tCG:B:I,64\n",
             _SAM.replace(b"\t", b" "),
+            b"6e37823a-9398-4be8-b111-65cab029f4e0" + _SAM[1:] + b"\tpi:Z:a-b.1\tsp:i:7\n",
         ],
     ),
     "mv": (fuzz_mv, [b"c,5" + b",1,0,0,1" * 40, b"i,6,1,300,127,0", b"\5" + b"\1\0\0" * 61]),
     "ss": (fuzz_ss, [b"10,1D2I3," + b"5,15,120,1000," * 12, b"0,7"]),
     "paf": (
-        lambda data: check(data, [Format.PAF]),
+        lambda data: check(data, [PAF]),
         [_PAF, _PAF.replace(b"\t", b","), b'"1";' + _PAF.replace(b"\t", b";")],
     ),
     "tsv": (
-        lambda data: check(data, detect.TABLES),
+        lambda data: check(data, TABLES),
         [
             b"read_id\tkmer_idx\tstart_raw_idx\tend_raw_idx\n##r\tref_id=c\tstrand=-\tsc:f:1\n"
             + b"".join(b"r\t%d\t%d\t%d\n" % (i, 9 * i, 9 * i + 9) for i in range(20))
@@ -155,14 +185,18 @@ TARGETS = {
         ],
     ),
     "eventalign": (
-        lambda data: check(data, detect.TABLES),
+        lambda data: check(data, TABLES),
         [
             _EVENTS,
             b"contig position read_name event_index start_idx end_idx\nc 1 r 9 8 9\nc 2 r 8 5 8\n",
         ],
     ),
+    "levels": (
+        fuzz_levels,
+        [b"\0\x80\x70\x24" + bytes(range(1, 21)) + b"\x10\2\x20\2\xff\x7f" * 40],
+    ),
     "bam": (
-        lambda data: check(_BAM_HEADER + data, detect.SAM_FAMILY),
+        lambda data: check(_BAM_HEADER + data, SAM_FAMILY),
         [struct.pack("<I", len(x)) + x for x in (_BAM, _BAM[: _BAM.index(b"ssZ")])],
     ),
 }

@@ -2,8 +2,8 @@
 
 import pytest
 
-from fuzz.targets import TARGETS, read
-from squigpipe.formats.detect import ANY_FORMAT
+from fuzz.targets import TARGETS, comes_back, read
+from squigpipe.formats.registry import ANY_FORMAT
 
 FINDINGS = [
     # A tag of type z was taken for the span of an ss:Z.
@@ -21,7 +21,10 @@ def test_seeds_cut_at_every_byte(target):
 
 @pytest.mark.parametrize("target", ["sam", "paf", "tsv", "eventalign"])
 def test_seeds_hold_alignments(target):
-    assert all(read(seed, ANY_FORMAT) for seed in TARGETS[target][1])
+    for seed in TARGETS[target][1]:
+        alignments = read(seed, ANY_FORMAT)
+        assert alignments
+        assert all(map(comes_back, alignments))
 
 
 @pytest.mark.parametrize(("target", "data"), FINDINGS)

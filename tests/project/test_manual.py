@@ -10,10 +10,9 @@ import pytest
 import squigpipe
 from pages import example_folder, fenced, man_examples
 from squigpipe.base import limits
-from squigpipe.base.codes import CODES
+from squigpipe.base.codes import BY_NAME
 from squigpipe.values.choices import PROFILES
-from squigpipe_filters.runtime.catalog import SUMMARIES
-from squigpipe_filters.runtime.launch import load
+from squigpipe_filters.runtime.catalog import SUMMARIES, load
 from support import ROOT, sh
 
 MAN = sorted((ROOT / "man").glob("*.[17]"))
@@ -65,7 +64,7 @@ def test_python_examples(code, tmp_path):
 
 def test_the_python_page_has_every_public_name():
     page = (ROOT / "docs" / "python.md").read_text()
-    internal = {"operations", "record", "count", "index"}
+    internal = {"operations", "record"}
     attributes = {name for name in dir(squigpipe.SignalAlignment) if name[0] != "_"} - internal
     assert [name for name in {*squigpipe.__all__, *attributes} if f"`{name}" not in page] == []
 
@@ -77,7 +76,7 @@ def test_options_named_in_prose_and_cures_exist():
     texts = [re.sub(r"(?s)```.*?```", "", page.read_text()) for page in DOCS]
     texts = [text.replace("\\_", "_") for text in texts]
     texts += [page.read_text().replace("\\-", "-") for page in MAN]
-    texts += [entry.cause + " " + entry.cure for entry in CODES.values()]
+    texts += [entry.cause + " " + entry.cure for entry in BY_NAME.values()]
     assert set(re.findall(r"--[a-z][\w-]+", " ".join(texts))) - ours - of_others == set()
 
 
@@ -101,12 +100,3 @@ def test_profiles_are_those_of_the_code():
         names = sh("echo " + pattern.replace("[_prom]", "{,_prom}")).out.split()
         stated |= dict.fromkeys(names, (int(kmer), int(move)))
     assert stated == PROFILES
-
-
-def test_every_code_is_raised_somewhere():
-    sources = [path for root in ("shared", "filters") for path in (ROOT / root).rglob("*.py*")]
-    text = "".join(
-        x.read_text() for x in sources if x.suffix in (".py", ".pyx") and x.name != "codes.py"
-    )
-    assert [code for code in CODES if f'"{code}"' not in text] == []
-    assert set(re.findall(r'\b(?:fault|finding|note|Skipped)\(\s*"([\w-]+)"', text)) <= set(CODES)

@@ -7,7 +7,7 @@ import pyarrow.parquet
 import pytest
 
 import squigpipe
-from squigpipe_filters.runtime.launch import load
+from squigpipe_filters.runtime.catalog import load
 from support import EXAMPLE, SHARED, columns, run, text_of
 
 pytestmark = pytest.mark.realdata

@@ -1,22 +1,26 @@
+from collections.abc import Iterator
 from itertools import count
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.formats.detect import SAM_FAMILY, Format
-from squigpipe.formats.registry import ReadOptions
-from squigpipe.formats.sam.reader import SamOptions, Use
-from squigpipe_filters.options.signals import SignalPaths, convert_with_signal, open_store
+from squigpipe.formats import registry
+from squigpipe.formats.registry import SAM_FAMILY
+from squigpipe.formats.steps import Job, look_ahead, on_alignment
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.choices import ReadChoices
+from squigpipe_filters.options.signals import SignalPaths, open_store
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.values.alignment import SignalAlignment
     from squigpipe.values.signal import Signal
 
 
-class Sources(NamedTuple):
+class ModelOptions(NamedTuple):
+    """The signal, and the model to set it beside."""
+
     signal: SignalPaths
     model: Annotated[
         str,
@@ -37,7 +41,9 @@ class Sources(NamedTuple):
     ] = "auto"
 
 
-class Style(NamedTuple):
+class StyleOptions(NamedTuple):
+    """The options that f5c has for its table."""
+
     read_names: Annotated[
         bool, Option("--print-read-names", help="Write read_name in place of read_index.")
     ] = False
@@ -52,20 +58,22 @@ class Style(NamedTuple):
     ] = False
 
 
-Summary = Annotated[
+SummaryOutput = Annotated[
     str | None,
     Option("--summary", metavar="FILE", help="Also write the summary that m6anet and xpore read."),
 ]
 
 
 @command()
-def paf2eventalign(run: Run, sources: Sources, style: Style, summary: Summary = None) -> None:
+def paf2eventalign(
+    run: Run, sources: ModelOptions, style: StyleOptions, summary: SummaryOutput = None
+) -> None:
     """Write reference-space PAF as f5c's eventalign TSV, with a row per position. Needs --ref."""
     from squigpipe.formats.side.model_file import read_model
     from squigpipe.lookup.sequences import Sequences
-    from squigpipe.results.eventalign_table import EventalignStyle, EventalignWriter
+    from squigpipe.results import eventalign_table
     from squigpipe.results.events import EventMaker
-    from squigpipe.results.kmer_offset import OffsetChooser
+    from squigpipe.results.kmer_offset import OffsetSample
 
     if not run.common.reference:
         raise UsageError("--ref FASTA is needed, for the k-mers")
@@ -75,7 +83,7 @@ def paf2eventalign(run: Run, sources: Sources, style: Style, summary: Summary = 
     run.will_read(sources.model)
     model = read_model(sources.model)
     if model.lacking:
-        run.report.remarks.append(
+        run.report.remark(
             f"warning: the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?"
         )
     offsets = {"auto": None, "none": None} | {str(offset): offset for offset in range(model.kmer)}
@@ -85,17 +93,33 @@ def paf2eventalign(run: Run, sources: Sources, style: Style, summary: Summary = 
     maker = EventMaker(
         model, Sequences(run.stack, run.report, run.common.reference, None), run.report
     )
-    summary_file = run.side_output(summary) if summary is not None else None
-    writer = EventalignWriter(run.output(), summary_file, EventalignStyle(*style))
-    indices = count()
+    encoder = eventalign_table.EventalignEncoder(
+        eventalign_table.EventalignStyle(**style._asdict())
+    )
+    summary_file = None
+    if summary is not None:
+        summary_file = run.side_output(summary, eventalign_table.SUMMARY_HEADER)
+    output, indices, offset = run.output(encoder.header), count(), offsets[sources.kmer_offset]
 
-    def write(alignment: "SignalAlignment", signal: "Signal", offset: int | None) -> None:
-        events = maker.events(alignment, signal, offset)
-        writer.write(next(indices), alignment, events)
+    def fetch(alignment: SignalAlignment) -> "tuple[SignalAlignment, Signal]":
+        signal = store.signal_of(alignment)
+        maker.check(alignment)
+        return alignment, signal
 
-    chooser = OffsetChooser(maker, run.report, write, estimate, offsets[sources.kmer_offset])
-    accepted = (Format.PAF, Format.TSV, *SAM_FAMILY)
-    convert_with_signal(run, store, accepted, ReadOptions(SamOptions(Use.ss)), chooser.add)
-    chooser.settle()
-    if not run.has_failed:
-        writer.start()
+    def rows(alignment: SignalAlignment, signal: "Signal") -> Iterator[bytearray]:
+        events, index = maker.events(alignment, signal, offset), next(indices)
+        yield from encoder.rows(index, alignment, events)
+        if summary_file:
+            summary_file.write(eventalign_table.summary_line(index, alignment, events))
+
+    batches = run.batches((registry.PAF, registry.TSV, *SAM_FAMILY), ReadChoices(use="ss"))
+    if estimate:
+        sample = OffsetSample()
+        held, batches = look_ahead(batches, on_alignment(lambda x: [fetch(x)]), sample.add)
+        offset = sample.choose_offset(maker, run.report)
+        for read, location in held:
+            with run.report.resuming(location):
+                for text in rows(*read):
+                    output.write(text)
+    job = Job(on_alignment(lambda x: rows(*fetch(x))), output.write, in_workers=False)
+    run.process(batches, job)

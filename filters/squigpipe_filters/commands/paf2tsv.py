@@ -1,12 +1,11 @@
-from squigpipe.formats.detect import Format
-from squigpipe.formats.registry import ReadOptions
-from squigpipe_filters.options.tables import Rows, Tsv, tsv_writer
+from squigpipe.formats import registry
+from squigpipe.values.choices import ReadChoices
+from squigpipe_filters.options.tables import RowOptions, TsvOptions, tsv_job
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 
 @command()
-def paf2tsv(run: Run, tsv: Tsv, rows: Rows) -> None:
+def paf2tsv(run: Run, tsv: TsvOptions, rows: RowOptions) -> None:
     """Write PAF with an ss tag as a TSV with a row per position."""
-    with tsv_writer(run, tsv, rows) as writer:
-        run.convert([Format.PAF], ReadOptions(), writer.write)
+    run.process(run.batches([registry.PAF], ReadChoices()), tsv_job(run, tsv, rows))

@@ -2,11 +2,10 @@ from typing import Annotated
 
 from typer import Option
 
-from squigpipe.formats.detect import SAM_FAMILY
-from squigpipe.formats.paf import PafWriter
-from squigpipe.formats.registry import ReadOptions
-from squigpipe.formats.sam.reader import SamOptions, Use
-from squigpipe.values.choices import MoveOptions, Split
+from squigpipe.formats.paf import paf_step
+from squigpipe.formats.registry import SAM_FAMILY
+from squigpipe.formats.steps import Job
+from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.reads import MAX_KMER_OPTION, SplitChoice
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
@@ -25,7 +24,7 @@ Kmer = Annotated[
 
 
 @command()
-def sam2paf(run: Run, kmer: Kmer = 1, split: SplitChoice = Split.keep) -> None:
+def sam2paf(run: Run, kmer: Kmer = 1, split: SplitChoice = "keep") -> None:
     """Write the ss and si tags of SAM, BAM or CRAM records as reference-space PAF."""
-    options = ReadOptions(SamOptions(Use.ss, MoveOptions(split=split), kmer))
-    run.convert(SAM_FAMILY, options, PafWriter(run.output()).write)
+    batches = run.batches(SAM_FAMILY, ReadChoices(use="ss", ss_kmer=kmer, split=split))
+    run.process(batches, Job(paf_step, run.output().write))

@@ -1,24 +1,30 @@
 import os
-from collections.abc import Callable
-from contextlib import closing
+from itertools import islice
 from typing import Annotated, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import SquigpipeError, UsageError
-from squigpipe.formats.detect import ANY_FORMAT
-from squigpipe.formats.registry import ReadOptions
+from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.steps import on_alignment, run_all
 from squigpipe.results.plot_window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, Window
+from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.options.images import ImageFormat, image_format
-from squigpipe_filters.options.read_names import Summary, read_options
-from squigpipe_filters.options.reads import AnyInput, Molecule, Reads
-from squigpipe_filters.options.signals import Scale, SignalPaths, Unit, open_store
+from squigpipe_filters.options.read_names import NamesFile, with_read_names
+from squigpipe_filters.options.reads import (
+    AnyInput,
+    Molecule,
+    Reads,
+)
+from squigpipe_filters.options.signals import Scale, SignalPaths, open_store
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.run import Run, then
+from squigpipe_filters.runtime.run import Run
 
 
 class View(NamedTuple):
+    """What to draw, and how."""
+
     signal: SignalPaths
     read: Annotated[
         str | None,
@@ -47,7 +53,7 @@ class View(NamedTuple):
     max_reads: Annotated[
         int, Option("--max-reads", metavar="N", min=1, help="Pile up only the first N reads.")
     ] = 50
-    scale: Scale = Unit.pa
+    scale: Scale = "pa"
     kind: Annotated[
         ImageFormat | None,
         Option(
@@ -59,7 +65,7 @@ class View(NamedTuple):
         ),
     ] = None
     reads: Reads = None
-    summary: Summary = None
+    summary: NamesFile = None
 
 
 @command(without=("shard",))
@@ -69,28 +75,30 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
     Letters come from the record, from --reads, or in reference space from --ref.
     """
     from squigpipe.lookup.sequences import Sequences
-    from squigpipe.lookup.signal_store import signal_of
     from squigpipe.results import plots
-    from squigpipe.values.signal import in_unit
 
     if run.common.output == "-" and os.isatty(1):
         raise UsageError("give -o FILE, such as -o read.png, or a pipe")
-    canvas = plots.Canvas(view.kind.value if view.kind else image_format(run.common.output))
+    canvas = plots.Canvas(view.kind or image_format(run.common.output))
     run.will_read(view.reads)
     store, output = open_store(run, view.signal), run.output()
     sequences = Sequences(run.stack, run.report, run.common.reference, view.reads)
     window = Window(view.region, view.read, view.max_bases)
-    traces: list[plots.Trace] = []
 
-    def add(alignment: SignalAlignment) -> None:
-        part = window.part_of(alignment)
-        signal = signal_of(alignment, store.fetch([alignment.signal_id]))
+    def trace(alignment: SignalAlignment) -> list[plots.Trace]:
+        part, signal = window.part_of(alignment), store.signal_of(alignment)
         if sequences.has_letters(part):
             sequences.check(alignment)
-        traces.append(plots.Trace.of(part, in_unit(signal, view.scale.value, alignment)))
+        return [plots.Trace.of(part, in_unit(signal, view.scale, alignment))]
 
-    options = read_options(run, source.resolve(molecule), view.summary)
-    _collect(run, options, window, add, view.max_reads if window.is_pileup else 1)
+    choices = with_read_names(run, source.resolve(molecule), view.summary)
+    batches = run.batches(ANY_FORMAT, choices, window.intervals)
+    # Reading stops once there is enough to draw.
+    most = view.max_reads if window.is_pileup else 1
+    traces = list(islice(run_all(batches, on_alignment(trace)), most))
+    run.report.tally.converted = len(traces)
+    if window.is_pileup and len(traces) == most:
+        run.report.remark(f"stopped at --max-reads {most}")
     if not traces:
         reasons = run.closing_line() or window.why_empty()
         raise SquigpipeError(f"nothing to draw: {reasons}")
@@ -100,32 +108,13 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
     if sequences.has_letters(first):
         letters = sequences.letters(first, low, high)
     else:
-        run.report.remarks.append(
-            f"no letters without {'--reads' if first.in_read_space else '--ref'}"
-        )
+        run.report.remark(f"no letters without {'--reads' if first.in_read_space else '--ref'}")
     if window.is_pileup:
-        plots.draw_pileup(canvas, traces, (low, high), letters, view.scale.value)
+        plots.draw_pileup(canvas, traces, (low, high), letters, view.scale)
     else:
-        plots.draw_read(canvas, traces[0], letters, view.scale.value)
+        plots.draw_read(canvas, traces[0], letters, view.scale)
     if window.was_cut:
-        run.report.remarks.append(
+        run.report.remark(
             f"drew only positions {low + 1}-{high}; --region or --max-bases draws others"
         )
     output.write(canvas.image)
-
-
-def _collect(
-    run: Run,
-    options: ReadOptions,
-    window: Window,
-    add: Callable[[SignalAlignment], None],
-    most: int,
-) -> None:
-    """Stop reading once there is enough to draw."""
-    for reader in run.readers(ANY_FORMAT, options, window.intervals):
-        with closing(run.report.each(reader, then(reader.decode, add))) as added:
-            for _ in added:
-                if run.report.converted == most:
-                    if window.is_pileup:
-                        run.report.remarks.append(f"stopped at --max-reads {most}")
-                    return

@@ -1,43 +1,39 @@
-from collections.abc import Callable
-from enum import Enum
+from collections.abc import Iterable
 from functools import partial
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
-from squigpipe._core.scan_sam import Record
-from squigpipe.base.errors import Skipped, UsageError
-from squigpipe.formats.detect import SAM_FAMILY, Format
-from squigpipe.formats.paf import PafWriter
-from squigpipe.formats.registry import ReadOptions
+from squigpipe.base.errors import UsageError
+from squigpipe.formats import registry
+from squigpipe.formats.paf import paf_line
+from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.sam import fields
-from squigpipe.formats.sam.reader import SamOptions, SamReader, Use
-from squigpipe.formats.sam.writer import SamFormat, SamWriter
-from squigpipe.lookup.join import AlignmentIndex, check_length
+from squigpipe.formats.sam.reader import SamReader
+from squigpipe.formats.sam.writer import SAM_FORMATS, SamWriter
+from squigpipe.formats.steps import Job
 from squigpipe.streams.output import suffix_of
-from squigpipe.transforms.realign import realign
+from squigpipe.streams.raw import Bytes
+from squigpipe.transforms.crop import masked_outside, parts_inside
+from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.retag import with_ss
-from squigpipe.values.alignment import SignalAlignment, crop
-from squigpipe.values.choices import MoveOptions, Split, apply_split, as_molecule
+from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.joining import index_second, open_second
-from squigpipe_filters.options.reads import Molecule, SourceKmer, SplitChoice, SplitOffset
+from squigpipe_filters.options.reads import (
+    Molecule,
+    SourceKmer,
+    SplitChoice,
+    SplitOffset,
+)
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, sam_readers
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
-# Takes a record, its alignment on the reference, and the intervals to crop that to, if any.
-Emit = Callable[[Record, SignalAlignment, list[tuple[int, int]] | None], None]
 
+class RealignOptions(NamedTuple):
+    """Which records to take, where their signal comes from, and what to write."""
 
-class Kind(str, Enum):
-    paf = "paf"
-    sam = "sam"
-    bam = "bam"
-    cram = "cram"
-
-
-class Choices(NamedTuple):
     source: Annotated[
         str | None,
         Option(
@@ -49,7 +45,7 @@ class Choices(NamedTuple):
     ] = None
     kmer: SourceKmer = None
     kind: Annotated[
-        Kind | None,
+        Literal["paf", "sam", "bam", "cram"] | None,
         Option(
             "-O",
             "--output-fmt",
@@ -63,94 +59,48 @@ class Choices(NamedTuple):
         bool, Option("--supplementary", help="Include supplementary records.")
     ] = False
     secondary: Annotated[bool, Option("--secondary", help="Include secondary records.")] = False
-    split: SplitChoice = Split.keep
+    split: SplitChoice = "keep"
     split_offset: SplitOffset = None
 
 
 @command()
 def ss_realign(
-    run: Run, choices: Choices, where: RegionOptions, molecule: Molecule, sam: SamOutput
+    run: Run, options: RealignOptions, where: RegionOptions, molecule: Molecule, sam: SamOutput
 ) -> None:
     """Carry the move tables of aligned SAM, BAM or CRAM records onto the reference."""
-    default = Kind.bam if sam.uncompressed else Kind.paf
-    kind = choices.kind or Kind.__members__.get(suffix_of(run.common.output), default)
-    if kind is not Kind.paf and choices.split is Split.parent:
+    default = "bam" if sam.uncompressed else "paf"
+    named = suffix_of(run.common.output)
+    kind = options.kind or (named if named in ("paf", *SAM_FORMATS) else default)
+    sam_format = next((name for name in SAM_FORMATS if name == kind), None)
+    if sam_format and options.split == "parent":
         raise UsageError("--split parent is for PAF; records keep their names, and have pi")
-    options = SamOptions(
-        Use.mv, MoveOptions(rna=molecule.choice(), split_offset=choices.split_offset)
+    choices = ReadChoices(
+        use="mv", rna=molecule.choice(), split=options.split, split_offset=options.split_offset
     )
-    regions = where.load(run)
-    index = None
-    if choices.source is not None:
-        accepted = (*SAM_FAMILY, Format.PAF, Format.TSV)
+    regions, index = where.load(run), None
+    if options.source is not None:
         # --rna and --dna apply after the join, where they can turn a PAF line round too.
-        as_written = SamOptions(Use.mv, options.moves._replace(rna=None))
-        second = open_second(run, choices.source, accepted, ReadOptions(as_written))
-        index = index_second(run, second, in_read_space=True)
-    also = fields.SUPPLEMENTARY * choices.supplementary | fields.SECONDARY * choices.secondary
+        as_written = ReadChoices(use="mv", split_offset=options.split_offset)
+        accepted = (*SAM_FAMILY, registry.PAF, registry.TSV)
+        index = index_second(run, open_second(run, options.source, accepted, as_written), "read")
+    also = fields.SUPPLEMENTARY * options.supplementary | fields.SECONDARY * options.secondary
+    realigner = Realigner(regions, also, index, options.kmer)
 
-    def step(reader: SamReader, emit: Emit, item: bytes) -> None:
-        record, intervals = reader.record(item), None
-        if regions:
-            end = record.position + record.reference_length
-            intervals = regions.overlapping(record.contig, record.position, end)
-            if not intervals:
-                raise Skipped
-        if not fields.is_mapped(record):
-            raise Skipped("unmapped")
-        fields.require_primary(record, also)
-        if index:
-            in_read = _joined(run, index, record, choices.kmer)
-            rna = molecule.choice()
-            if rna is None and not in_read.rna and reader.moves.is_rna(record):
-                run.report.note("rna-by-record")
-                rna = True
-            in_read = as_molecule(in_read, rna)
-        else:
-            in_read = reader.moves.decode(record)
-        emit(record, apply_split(realign(in_read, record, reader.header), choices.split), intervals)
+    def to_paf(reader: SamReader, item: bytes) -> Iterable[Bytes]:
+        return map(paf_line, parts_inside(realigner.place(reader, reader.record(item)), regions))
 
-    paf = PafWriter(run.output()) if kind is Kind.paf else None
-    output = RecordOutput(run, SamFormat.__members__.get(kind.value), sam)
-    for reader in sam_readers(run, options, regions.by_contig if regions else None):
+    def to_record(writer: SamWriter, reader: SamReader, item: bytes) -> Iterable[Bytes]:
+        record = reader.record(item)
+        alignment = masked_outside(realigner.place(reader, record), regions)
+        return writer.encode(with_ss(record, alignment))
+
+    records = RecordOutput(run, sam_format, sam)
+    paf = None if sam_format else Job(to_paf, run.output().write)
+    for reader in sam_readers(run, choices, regions.by_contig if regions else None):
         if regions:
             where.check_contigs(run, regions, reader)
-        emit = _to_paf(paf) if paf else _to_records(output.writer_for(reader))
-        run.each(reader, partial(step, reader, emit))
-
-
-def _joined(run: Run, index: AlignmentIndex, record: Record, kmer: int | None) -> SignalAlignment:
-    alignment = index.of_read(record.name)
-    check_length(alignment.target_length, record.read_length, kmer)
-    if kmer is None and alignment.target_length < record.read_length:
-        run.report.note("counted-as-kmers")
-    return alignment
-
-
-def _to_paf(writer: PafWriter) -> Emit:
-    def emit(
-        _: Record, alignment: SignalAlignment, intervals: list[tuple[int, int]] | None
-    ) -> None:
-        if intervals is None:
-            writer.write(alignment)
-            return
-        pieces = [piece for interval in intervals if (piece := crop(alignment, [interval]))]
-        if not pieces:
-            raise Skipped
-        for piece in pieces:
-            writer.write(piece)
-
-    return emit
-
-
-def _to_records(writer: SamWriter) -> Emit:
-    def emit(
-        record: Record, alignment: SignalAlignment, intervals: list[tuple[int, int]] | None
-    ) -> None:
-        # A record comes out once, so what lies between its intervals becomes a gap.
-        kept = alignment if intervals is None else crop(alignment, intervals)
-        if kept is None:
-            raise Skipped
-        writer.write(with_ss(record, kept))
-
-    return emit
+        if paf:
+            run.process(reader.batches(), paf)
+        else:
+            writer = records.writer_for(reader)
+            run.process(reader.batches(), Job(partial(to_record, writer), writer.write))

@@ -1,51 +1,44 @@
 import os
-from enum import Enum
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from collections.abc import Iterable
+from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.formats.detect import ANY_FORMAT, LEVEL_COLUMNS
-from squigpipe.formats.tables.tsv import TsvOptions, TsvWriter
+from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS, MORE_LEVEL_COLUMNS
+from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.steps import Job, on_alignment
+from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.streams.output import suffix_of
+from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe_filters.options.read_names import Summary, read_options
+from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule
-from squigpipe_filters.options.signals import (
-    Scale,
-    SignalPaths,
-    Unit,
-    convert_with_signal,
-    open_store,
+from squigpipe_filters.options.signals import Scale, SignalPaths, open_store
+from squigpipe_filters.options.tables import (
+    RowOptions,
+    column_names,
+    make_table,
 )
-from squigpipe_filters.options.tables import Rows, column_names, make_table
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
-if TYPE_CHECKING:
-    from squigpipe.values.signal import Signal
 
-EXTRA_COLUMNS = ("median", "mad", "dwell_ms", "signal_id", "base", "kmer", "qual", "samples")
+class LevelOptions(NamedTuple):
+    """What to measure, and how to write it."""
 
-
-class Kind(str, Enum):
-    tsv = "tsv"
-    parquet = "parquet"
-
-
-class Levels(NamedTuple):
     signal: SignalPaths
-    scale: Scale = Unit.pa
+    scale: Scale = "pa"
     columns: Annotated[
         list[str] | None,
         Option(
             "--columns",
             metavar="LIST",
-            help=f"Add columns, separated by commas: {', '.join(EXTRA_COLUMNS)}.",
+            help=f"Add columns, separated by commas: {', '.join(MORE_LEVEL_COLUMNS)}.",
         ),
     ] = None
     kind: Annotated[
-        Kind | None,
+        Literal["tsv", "parquet"] | None,
         Option(
             "-O",
             "--output-fmt",
@@ -54,39 +47,31 @@ class Levels(NamedTuple):
             help="The output's format. By default the extension of -o decides, else TSV.",
         ),
     ] = None
-    summary: Summary = None
+    summary: NamesFile = None
 
 
 @command()
-def ss_signal(run: Run, levels: Levels, rows: Rows, source: AnyInput, molecule: Molecule) -> None:
+def ss_signal(
+    run: Run, levels: LevelOptions, rows: RowOptions, source: AnyInput, molecule: Molecule
+) -> None:
     """Measure the current at each position of signal alignments in any format."""
-    from squigpipe.values.signal import in_unit
-
-    names = column_names(LEVEL_COLUMNS, levels.columns, EXTRA_COLUMNS)
-    kind = levels.kind or Kind.__members__.get(suffix_of(run.common.output), Kind.tsv)
-    if kind is Kind.parquet and run.common.output == "-" and os.isatty(1):
+    names = column_names(LEVEL_COLUMNS, levels.columns, MORE_LEVEL_COLUMNS)
+    is_parquet = (levels.kind or suffix_of(run.common.output)) == "parquet"
+    if is_parquet and run.common.output == "-" and os.isatty(1):
         raise UsageError("Parquet is binary; give -o FILE or a pipe")
-    options = read_options(run, source.resolve(molecule), levels.summary)
-    store, table, output = (
-        open_store(run, levels.signal),
-        make_table(run, names, rows),
-        run.output(),
-    )
-    tsv = TsvWriter(output, TsvOptions(header=not rows.no_header, context=False), table)
-    parquet = None
-    if kind is Kind.parquet:
+    choices = with_read_names(run, source.resolve(molecule), levels.summary)
+    store, table = open_store(run, levels.signal), make_table(run, names, rows)
+    output = run.output(b"" if rows.no_header or is_parquet else header_line(names))
+
+    def measure(alignment: SignalAlignment) -> Iterable[object]:
+        signal = in_unit(store.signal_of(alignment), levels.scale, alignment)
+        return table.chunks(alignment, signal) if is_parquet else table.text(alignment, signal)
+
+    job = Job(on_alignment(measure), output.write)
+    if is_parquet:
         from squigpipe.formats.tables.parquet import ParquetWriter
 
-        parquet = run.stack.enter_context(ParquetWriter(output, names, levels.scale.value))
-
-    def write(alignment: SignalAlignment, signal: "Signal") -> None:
-        signal = in_unit(signal, levels.scale.value, alignment)
-        if parquet:
-            for chunk in table.chunks(alignment, signal):
-                parquet.write(chunk)
-        else:
-            tsv.write(alignment, signal)
-
-    convert_with_signal(run, store, ANY_FORMAT, options, write)
-    if not parquet and not run.has_failed:
-        tsv.start()
+        columns = {name: COLUMNS[name] for name in names}
+        parquet = ParquetWriter(output, columns, {"squigpipe.scale": levels.scale})
+        job = job._replace(write=run.stack.enter_context(parquet).write)
+    run.process(run.batches(ANY_FORMAT, choices), job)

@@ -1,101 +1,132 @@
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Annotated, Any, NamedTuple
 
 from typer import Option
 
-from squigpipe.base.errors import Location, RecordError, UsageError, finding
-from squigpipe.formats.detect import ANY_FORMAT, SAM_FAMILY, Format
+from squigpipe.base import codes
+from squigpipe.base.errors import RecordError, UsageError
+from squigpipe.formats import registry
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.sam.reader import SamOptions, SamReader
+from squigpipe.formats.registry import ANY_FORMAT, SAM_FAMILY
+from squigpipe.formats.sam.reader import SamReader
+from squigpipe.formats.steps import Job
 from squigpipe.results.validation import Findings
-from squigpipe.values.alignment import SignalAlignment
-from squigpipe_filters.options.read_names import Summary, read_options
-from squigpipe_filters.options.sam_output import OutputFormat, RecordOutput, SamOutput
+from squigpipe.streams.output import Output
+from squigpipe.streams.raw import Bytes
+from squigpipe.values.choices import ReadChoices
+from squigpipe_filters.options.read_names import NamesFile, with_read_names
+from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat
 from squigpipe_filters.options.signals import SIGNAL_OPTION, open_store
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 
 class Checks(NamedTuple):
+    """What to check, and what to do with the records."""
+
     strict: Annotated[bool, Option("--strict", help="Treat warnings as errors.")] = False
     passing: Annotated[
         bool, Option("--pass", help="Write the valid records unchanged, and findings to stderr.")
     ] = False
     signal: Annotated[list[str] | None, SIGNAL_OPTION] = None
-    summary: Summary = None
+    summary: NamesFile = None
+
+
+class _FindingLines(NamedTuple):
+    """Among passed records, the text that goes to standard error."""
+
+    text: bytes
 
 
 class _Passer:
-    """Where valid records go, in the one format that all inputs must then have."""
+    """Passes valid records on, in the one format that all inputs must then have."""
 
-    def __init__(self, run: Run, kind: OutputFormat, sam: SamOutput) -> None:
-        self._run, self._records = run, RecordOutput(run, kind, sam)
+    def __init__(self, run: Run, findings: Findings, kind: SamOutputFormat, sam: SamOutput) -> None:
+        self._run, self._findings, self._records = run, findings, RecordOutput(run, kind, sam)
         self._wants_records = kind is not None or sam.uncompressed
-        self._format: Format | None = None
-        self._write: Callable[[bytes], object] | None = None
+        self._format: registry.Format | None = None
+        self._text: Output | None = None
+        self._is_spoiled = False  # by an earlier alignment in the same rows
 
-    def writer_for(self, reader: Reader[Any]) -> Callable[[bytes], object]:
-        found = Format.SAM if reader.source.format in SAM_FAMILY else reader.source.format
+    def job_for(self, reader: Reader[Any]) -> Job:
+        found = registry.SAM if reader.file.format in SAM_FAMILY else reader.file.format
         if self._format not in (None, found):
             raise UsageError("--pass needs inputs of one format")
         self._format = found
         if isinstance(reader, SamReader):
-            return self._records.writer_for(reader).write
+            writer = self._records.writer_for(reader)
+            return self._job(writer.encode, writer.write)
         if self._wants_records:
             raise UsageError("-O and -u are for SAM, BAM and CRAM input")
-        self._write = reader.on_other_line = self._write or self._run.output().write
-        return self._write
+        output = self._text = self._text or self._run.output()
+
+        def pass_other_line(line: bytes) -> None:
+            self._run.catch_up()
+            output.write(line)
+
+        reader.on_other_line = pass_other_line
+        return self._job(lambda text: (text,), output.write)
+
+    def _job(
+        self, encode: Callable[[bytes], Iterable[bytes]], write: Callable[[Bytes], object]
+    ) -> Job:
+        findings = self._findings
+
+        def step(reader: Reader[Any], item: Any) -> Iterable[bytes]:
+            before = findings.faults
+            findings.check(reader, item)
+            is_spoiled = self._is_spoiled or findings.faults > before
+            original = reader.original(item)
+            self._is_spoiled = is_spoiled and original is None
+            return () if is_spoiled or original is None else encode(original)
+
+        def route(piece: Bytes | _FindingLines) -> object:
+            return os.write(2, piece.text) if isinstance(piece, _FindingLines) else write(piece)
+
+        def end_batch() -> list[_FindingLines]:
+            return [_FindingLines(text)] if (text := findings.take_lines()) else []
+
+        return Job(step, route, end_batch)
 
 
 @command(without=("skip_invalid",))
-def ss_validate(run: Run, checks: Checks, sam: SamOutput, kind: OutputFormat = None) -> None:
+def ss_validate(run: Run, checks: Checks, sam: SamOutput, kind: SamOutputFormat = None) -> None:
     """Check PAF, TSV, or the mv, ss and si tags of SAM, BAM or CRAM, and list every finding.
 
     A finding is a line of five columns: place, read, error or warning, code, and message.
     """
-    passer = _Passer(run, kind, sam) if checks.passing else None
-    findings = Findings((lambda line: os.write(2, line)) if passer else run.output().write)
-    run.report, run.may_convert_nothing = findings, True
-    fits_signal = _signal_check(run, checks.signal) if checks.signal else None
-    options = read_options(run, SamOptions(), checks.summary)
+    run.report = findings = Findings(checks.strict)
+    run.may_convert_nothing = True
+    if checks.passing:
+        job_for = _Passer(run, findings, kind, sam).job_for
+    else:
+        write = run.output().write
 
-    def faults() -> int:
-        return findings.errors + findings.warnings * checks.strict
+        def check(reader: Reader[Any], item: Any) -> tuple[()]:
+            findings.check(reader, item)
+            return ()
 
-    def validate(reader: Reader[Any]) -> None:
-        write = passer.writer_for(reader) if passer else None
-        checked = findings.records - findings.untagged
-        untagged, before = findings.untagged, faults()
+        def job_for(reader: Reader[Any]) -> Job:
+            return Job(check, write, lambda: [findings.take_lines()])
 
-        def step(item: Any) -> None:
-            nonlocal before
-            findings.check(reader, item, fits_signal)
-            if write and (original := reader.original(item)) is not None:
-                if faults() == before:
-                    write(original)
-                before = faults()
-
-        run.each(reader, step)
-        if findings.untagged > untagged and findings.records - findings.untagged == checked:
-            findings.add(finding("nothing-to-check"), Location(reader.source.name))
-
+    if checks.signal:
+        findings.further_check = open_store(run, checks.signal).signal_of
+    choices = with_read_names(run, ReadChoices(), checks.summary)
     run.will_read(*run.inputs)
     for path in run.inputs:
         try:
             with ExitStack() as stack:
-                validate(run.reader(stack, path, ANY_FORMAT, options))
+                reader, before = run.reader(stack, path, ANY_FORMAT, choices), findings.progress()
+                run.process(reader.batches(), job_for(reader))
+                findings.end_file(reader.file.name, before)
         except RecordError as error:
-            if passer or error.code == "bad-side-file":
+            if checks.passing or error.code == codes.BAD_SIDE_FILE.name:
                 raise  # what was passed on must not look complete
-            findings.reject(error, error.location)
-            findings.remarks.append(str(error))
-    run.status = int(faults() > 0)
-
-
-def _signal_check(run: Run, paths: list[str]) -> Callable[[SignalAlignment], object]:
-    from squigpipe.lookup.signal_store import signal_of
-
-    store = open_store(run, paths)
-    return lambda alignment: signal_of(alignment, store.fetch([alignment.signal_id]))
+            findings.add_broken_file(error)
+        if checks.passing:
+            os.write(2, findings.take_lines())
+        else:
+            write(findings.take_lines())
+    run.status = int(findings.faults > 0)

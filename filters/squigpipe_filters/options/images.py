@@ -1,20 +1,17 @@
 """The formats of pictures."""
 
-from enum import Enum
+from typing import Literal, get_args
 
-from squigpipe.base.errors import UsageError, printable
+from squigpipe.base.errors import UsageError
+from squigpipe.base.names import printable
 from squigpipe.streams.output import suffix_of
 
-
-class ImageFormat(str, Enum):
-    svg = "svg"
-    png = "png"
-    pdf = "pdf"
+ImageFormat = Literal["svg", "png", "pdf"]
 
 
 def image_format(path: str) -> str:
-    """From the extension; SVG where there is none."""
+    """The format that the extension names; SVG where there is none."""
     suffix = suffix_of(path) or "svg"
-    if suffix not in ImageFormat.__members__:
+    if suffix not in get_args(ImageFormat):
         raise UsageError(f"{printable(path)}: expected a name ending in .svg, .png or .pdf")
     return suffix

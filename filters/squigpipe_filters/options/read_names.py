@@ -1,15 +1,14 @@
-"""What an eventalign table lacks, supplied by options."""
+"""The read names that an eventalign table lacks."""
 
 from typing import Annotated
 
 from typer import Option
 
-from squigpipe.formats.registry import ReadOptions
-from squigpipe.formats.sam.reader import SamOptions
 from squigpipe.streams.diskmap import DiskMap
+from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.runtime.run import Run
 
-Summary = Annotated[
+NamesFile = Annotated[
     str | None,
     Option(
         "--summary",
@@ -19,13 +18,14 @@ Summary = Annotated[
 ]
 
 
-def read_options(run: Run, sam: SamOptions, summary: str | None) -> ReadOptions:
-    if summary is None:
-        return ReadOptions(sam)
-    from squigpipe.formats.tables.eventalign import read_summary
+def with_read_names(run: Run, choices: ReadChoices, path: str | None) -> ReadChoices:
+    """`choices` with the names of this summary file, if one was given."""
+    if path is None:
+        return choices
+    from squigpipe.formats.side.summary import read_summary
 
-    run.will_read(summary)
+    run.will_read(path)
     names: DiskMap[str] = DiskMap()
     run.stack.callback(names.close)
-    read_summary(summary, names)
-    return ReadOptions(sam, read_names=names)
+    read_summary(path, names)
+    return choices._replace(name_of_index=names.last)

@@ -1,74 +1,25 @@
-"""Options that more than one command has, each declared once."""
+"""Options that say how to read alignments, each declared once."""
 
-from typing import Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
-from typer import Argument, BadParameter, Option
+from typer import BadParameter, Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.formats.sam.reader import SamOptions, Use
-from squigpipe.values.choices import PROFILES, MoveOptions, Split
+from squigpipe.formats.sam.tag_registry import FAMILIES
+from squigpipe.values.choices import PROFILES, ReadChoices
+from squigpipe.values.split_reads import Split
+
+if TYPE_CHECKING:
+    FamilyName = str
+else:
+    FamilyName = Literal[("auto", *FAMILIES)]
 
 MAX_KMER_OPTION = 1000
 
 
-class Common(NamedTuple):
-    inputs: Annotated[
-        list[str] | None,
-        Argument(metavar="[INPUT]...", help="Files; none or - is standard input."),
-    ] = None
-    output: Annotated[
-        str,
-        Option(
-            "-o",
-            "--output",
-            metavar="FILE",
-            show_default=False,
-            help="Write here, not to standard output. FILE appears only when complete; "
-            "a name ending in .gz is compressed as BGZF.",
-        ),
-    ] = "-"
-    reference: Annotated[
-        str | None,
-        Option(
-            "-T",
-            "--ref",
-            "--reference",
-            metavar="FASTA",
-            help="The reference: for CRAM, and wherever its letters or lengths are needed.",
-        ),
-    ] = None
-    threads: Annotated[
-        int,
-        Option(
-            "-@",
-            "--threads",
-            metavar="N",
-            min=0,
-            max=256,
-            help="Extra threads for compression and decoding.",
-        ),
-    ] = 0
-    shard: Annotated[
-        str | None,
-        Option(
-            "--shard",
-            metavar="I/N",
-            help="Read only part I (from 1) of N of a BAM, or of a plain or BGZF SAM or PAF.",
-        ),
-    ] = None
-    skip_invalid: Annotated[
-        bool, Option("--skip-invalid", help="Skip and count malformed records instead of stopping.")
-    ] = False
-    quiet: Annotated[
-        bool, Option("-q", "--quiet", help="Print nothing but errors on standard error.")
-    ] = False
-    progress: Annotated[
-        bool, Option("--progress", help="Show a progress bar, even in a pipeline or a log.")
-    ] = False
-    version: Annotated[bool, Option("--version", help="Show the version and exit.")] = False
-
-
 class Molecule(NamedTuple):
+    """RNA or DNA, where the user knows better than the input."""
+
     rna: Annotated[bool, Option("--rna", help="The reads are direct RNA.")] = False
     dna: Annotated[bool, Option("--dna", help="The reads are DNA.")] = False
 
@@ -99,6 +50,8 @@ SplitChoice = Annotated[
 
 
 class Moves(NamedTuple):
+    """How to present a move table."""
+
     kmer: Annotated[
         int | None,
         Option(
@@ -130,10 +83,10 @@ class Moves(NamedTuple):
             help="Take K and M from a squigualiser preset, such as guppy_dna_r9.4.1_450bps_sup.",
         ),
     ] = None
-    split: SplitChoice = Split.keep
+    split: SplitChoice = "keep"
     split_offset: SplitOffset = None
 
-    def resolve(self, molecule: Molecule) -> SamOptions:
+    def resolve(self, molecule: Molecule) -> ReadChoices:
         kmer, first_move = self.kmer or 1, self.first_move or 0
         if self.profile is not None:
             if self.kmer is not None or self.first_move is not None:
@@ -143,27 +96,31 @@ class Moves(NamedTuple):
             kmer, first_move = PROFILES[self.profile]
         if first_move >= kmer:
             raise UsageError(f"-m {first_move} must be less than -k {kmer}")
-        options = MoveOptions(kmer, first_move, molecule.choice(), self.split, self.split_offset)
-        return SamOptions(Use.mv, options)
+        return ReadChoices(
+            use="mv",
+            kmer=kmer,
+            first_move=first_move,
+            rna=molecule.choice(),
+            split=self.split,
+            split_offset=self.split_offset,
+        )
 
 
 class AnyInput(NamedTuple):
     """For the commands that read every format."""
 
     use: Annotated[
-        Use,
+        FamilyName,
         Option(
             "--use",
-            metavar="auto|mv|ss",
+            metavar="|".join(("auto", *FAMILIES)),
             help="Which tags of a SAM record to read; auto is ss if it has one, else mv.",
         ),
-    ] = Use.auto
+    ] = "auto"
     split_offset: SplitOffset = None
 
-    def resolve(self, molecule: Molecule) -> SamOptions:
-        return SamOptions(
-            self.use, MoveOptions(rna=molecule.choice(), split_offset=self.split_offset)
-        )
+    def resolve(self, molecule: Molecule) -> ReadChoices:
+        return ReadChoices(use=self.use, rna=molecule.choice(), split_offset=self.split_offset)
 
 
 def _positive(rate: float | None) -> float | None:

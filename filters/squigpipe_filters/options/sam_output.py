@@ -2,20 +2,22 @@
 
 import shlex
 from collections.abc import Callable, Iterable, Iterator
-from typing import Annotated, Any, NamedTuple
+from functools import partial
+from typing import Annotated, Any, NamedTuple, cast
 
 from typer import Option
 
 from squigpipe._core.scan_sam import Record
-from squigpipe.base.errors import Location, Skipped, fault
-from squigpipe.formats.detect import SAM_FAMILY
-from squigpipe.formats.input_file import Intervals
-from squigpipe.formats.registry import ReadOptions
-from squigpipe.formats.sam.reader import SamOptions, SamReader
+from squigpipe.base.errors import Location, RecordError, Skipped
+from squigpipe.formats.registry import SAM_FAMILY
+from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SamFormat, SamTarget, SamWriter, choose_format
+from squigpipe.formats.steps import Job
+from squigpipe.values.choices import ReadChoices
+from squigpipe.values.regions import Intervals
 from squigpipe_filters.runtime.run import Run
 
-OutputFormat = Annotated[
+SamOutputFormat = Annotated[
     SamFormat | None,
     Option(
         "-O",
@@ -28,6 +30,8 @@ OutputFormat = Annotated[
 
 
 class SamOutput(NamedTuple):
+    """How records are written."""
+
     uncompressed: Annotated[
         bool, Option("-u", "--uncompressed", help="Write uncompressed BAM, for a pipe.")
     ] = False
@@ -35,9 +39,10 @@ class SamOutput(NamedTuple):
 
 
 def sam_readers(
-    run: Run, options: SamOptions, regions: Intervals | None = None
+    run: Run, choices: ReadChoices, regions: Intervals | None = None
 ) -> Iterator[SamReader]:
-    readers: Iterator[Any] = run.readers(SAM_FAMILY, ReadOptions(options), regions)
+    """`Run.readers`, for a command that reads only SAM, BAM and CRAM."""
+    readers: Iterator[Any] = run.readers(SAM_FAMILY, choices, regions)
     return readers
 
 
@@ -51,10 +56,14 @@ class RecordOutput:
         self._writer: SamWriter | None = None
 
     def writer_for(self, reader: SamReader) -> SamWriter:
+        """The writer for this input's records. The first input opens it."""
         if self._writer is None:
             self._writer = self._open(reader)
         else:
-            self._check_agrees(self._writer, reader)
+            try:
+                self._writer.check_accepts(reader.header, reader.binary)
+            except RecordError as error:
+                raise error.at(Location(reader.file.name)) from None
         reader.header_is_written = True
         return self._writer
 
@@ -64,9 +73,8 @@ class RecordOutput:
             header.add_group(line)
         if not self._options.no_pg:
             header.add_program(run.name, shlex.join((run.name, *run.arguments)))
-        fallback = SamFormat(
-            "bam" if self._options.uncompressed else reader.source.format.name.lower()
-        )
+        as_read = cast(SamFormat, reader.file.format.name.lower())
+        fallback = "bam" if self._options.uncompressed else as_read
         target = SamTarget(
             common.output,
             choose_format(self._kind, common.output, fallback),
@@ -78,36 +86,19 @@ class RecordOutput:
         run.flushes.append(writer.flush)
         return writer
 
-    @staticmethod
-    def _check_agrees(writer: SamWriter, reader: SamReader) -> None:
-        first, later = writer.header, reader.header
-        problem = None
-        if reader.binary != writer.binary:
-            problem = "SAM and BAM inputs are mixed"
-        elif later.contigs != first.contigs:
-            problem = "its contigs are not those of the first input"
-        elif not later.groups.keys() <= first.groups.keys():
-            problem = "it has a read group that the first input lacks"
-        if problem:
-            raise fault("header-conflict", problem).at(Location(reader.source.name))
-
 
 def retag(run: Run, output: RecordOutput, tagged: Callable[[Record], bytes]) -> None:
     """Write every record: as `tagged` makes it, or unchanged where that skips it."""
     run.skipped_verb = "passed through"
 
-    def copy(reader: SamReader) -> None:
-        write = output.writer_for(reader).write
+    def step(writer: SamWriter, reader: SamReader, item: bytes) -> Iterator[bytes]:
+        record = reader.record(item)
+        try:
+            yield from writer.encode(tagged(record))
+        except Skipped:
+            yield from writer.encode(record.data)
+            raise
 
-        def step(item: bytes) -> None:
-            record = reader.record(item)
-            try:
-                write(tagged(record))
-            except Skipped:
-                write(record.data)
-                raise
-
-        run.each(reader, step)
-
-    for reader in sam_readers(run, SamOptions()):
-        copy(reader)
+    for reader in sam_readers(run, ReadChoices()):
+        writer = output.writer_for(reader)
+        run.process(reader.batches(), Job(partial(step, writer), writer.write))

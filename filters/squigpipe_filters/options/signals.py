@@ -1,21 +1,16 @@
 """What the commands that read raw signal share."""
 
 import os
-from collections.abc import Callable, Collection
-from enum import Enum
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.formats.detect import Format
-from squigpipe.formats.registry import ReadOptions
-from squigpipe.values.alignment import SignalAlignment
+from squigpipe.transforms.scale import Unit
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
     from squigpipe.lookup.signal_store import SignalStore
-    from squigpipe.values.signal import Signal
 
 SIGNAL_OPTION = Option(
     "--signal",
@@ -23,14 +18,6 @@ SIGNAL_OPTION = Option(
     help="POD5, SLOW5 or BLOW5 files, or folders of them. Repeat it, or follow it with a glob.",
 )
 SignalPaths = Annotated[list[str], SIGNAL_OPTION]
-
-
-class Unit(str, Enum):
-    pa = "pa"
-    raw = "raw"
-    medmad = "medmad"
-    model = "model"
-
 
 Scale = Annotated[
     Unit,
@@ -45,6 +32,7 @@ Scale = Annotated[
 
 
 def open_store(run: Run, paths: list[str]) -> "SignalStore":
+    """The signal in these files and folders, and in those among the inputs."""
     from squigpipe.lookup.signal_store import SUFFIXES, SignalStore, signal_paths
 
     # `--signal *.pod5` leaves all but the first file among the inputs.
@@ -54,19 +42,6 @@ def open_store(run: Run, paths: list[str]) -> "SignalStore":
         raise UsageError("give the alignments as a file or on standard input")
     files = signal_paths(paths + strays)
     run.will_read(*files)
-    return SignalStore(run.stack, files, run.common.threads)
-
-
-def convert_with_signal(
-    run: Run,
-    store: "SignalStore",
-    accepted: Collection[Format],
-    options: ReadOptions,
-    use: "Callable[[SignalAlignment, Signal], object]",
-) -> None:
-    from squigpipe.lookup.signal_store import SignalBatches
-
-    batches = SignalBatches(store, run.report, use)
-    run.flushes.append(batches.flush)
-    run.convert(accepted, options, batches.add)
-    batches.flush()
+    store = SignalStore(run.stack, files)
+    run.before_workers.append(store.share)
+    return store

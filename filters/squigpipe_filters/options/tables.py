@@ -1,24 +1,24 @@
 """What the commands that write a row for each position share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Option
 
-from squigpipe.base.errors import UsageError, printable
-from squigpipe.formats.detect import TSV_COLUMNS
-from squigpipe.formats.tables.tsv import TsvOptions, TsvWriter
+from squigpipe.base.errors import UsageError
+from squigpipe.base.names import printable
+from squigpipe.formats.column_registry import MORE_TSV_COLUMNS, TSV_COLUMNS
+from squigpipe.formats.steps import Job, on_alignment
+from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
 from squigpipe_filters.options.reads import MAX_KMER_OPTION, Reads, SampleRate
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.results.position_table import Table
-
-EXTRA_COLUMNS = ("dwell", "dwell_ms", "contig", "strand", "signal_id", "base", "kmer", "qual")
+    from squigpipe.results.position_table import PositionTable
 
 
-class Rows(NamedTuple):
+class RowOptions(NamedTuple):
+    """For every table with a row for each position."""
+
     no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
     skip_deleted: Annotated[
         bool, Option("--skip-deleted", help="Leave out rows without signal, such as introns.")
@@ -37,13 +37,15 @@ class Rows(NamedTuple):
     reads: Reads = None
 
 
-class Tsv(NamedTuple):
+class TsvOptions(NamedTuple):
+    """For the TSV of mv2tsv and paf2tsv."""
+
     columns: Annotated[
         list[str] | None,
         Option(
             "--columns",
             metavar="LIST",
-            help=f"Add columns, separated by commas: {', '.join(EXTRA_COLUMNS)}.",
+            help=f"Add columns, separated by commas: {', '.join(MORE_TSV_COLUMNS)}.",
         ),
     ] = None
     plain: Annotated[
@@ -55,6 +57,7 @@ class Tsv(NamedTuple):
 def column_names(
     fixed: tuple[str, ...], requested: list[str] | None, offered: tuple[str, ...]
 ) -> tuple[str, ...]:
+    """The fixed columns, and then those requested, which must be among the offered ones."""
     names = [name.strip().lower() for text in requested or () for name in text.split(",")]
     for name in names:
         if name not in fixed + offered:
@@ -63,22 +66,24 @@ def column_names(
     return tuple(dict.fromkeys((*fixed, *names)))
 
 
-def make_table(run: Run, names: tuple[str, ...], rows: Rows, rate: float | None = None) -> "Table":
+def make_table(
+    run: Run, names: tuple[str, ...], rows: RowOptions, rate: float | None = None
+) -> "PositionTable":
     # numpy takes longer to import than a plain run takes to start.
     from squigpipe.lookup.sequences import Sequences
-    from squigpipe.results.position_table import Table, TableOptions
+    from squigpipe.results.position_table import PositionTable, TableOptions
 
     run.will_read(rows.reads)
     sequences = Sequences(run.stack, run.report, run.common.reference, rows.reads)
-    return Table(TableOptions(names, rows.skip_deleted, rate, rows.kmer_size), sequences)
+    table = PositionTable(TableOptions(names, rows.skip_deleted, rate, rows.kmer_size), sequences)
+    run.before_workers.append(table.share)
+    return table
 
 
-@contextmanager
-def tsv_writer(run: Run, tsv: Tsv, rows: Rows) -> Iterator[TsvWriter]:
-    names = column_names(TSV_COLUMNS, tsv.columns, EXTRA_COLUMNS)
-    table = make_table(run, names, rows, tsv.sample_rate) if names != TSV_COLUMNS else None
-    options = TsvOptions(not rows.no_header, not tsv.plain, rows.skip_deleted)
-    writer = TsvWriter(run.output(), options, table)
-    yield writer
-    if not run.has_failed:
-        writer.start()
+def tsv_job(run: Run, tsv: TsvOptions, rows: RowOptions) -> Job:
+    """The job that writes each record as TSV, with the chosen columns."""
+    names = column_names(TSV_COLUMNS, tsv.columns, MORE_TSV_COLUMNS)
+    text = make_table(run, names, rows, tsv.sample_rate).text if names != TSV_COLUMNS else None
+    encoder = TsvEncoder(not tsv.plain, rows.skip_deleted, text)
+    output = run.output(b"" if rows.no_header else header_line(names))
+    return Job(on_alignment(encoder.encode), TsvJoiner(output.write).write, encoder.end_batch)

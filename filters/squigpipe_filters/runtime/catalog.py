@@ -1,4 +1,10 @@
-"""Every command, by purpose. Nothing here imports one."""
+"""Every command, by purpose. A command is imported only when it is loaded."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from squigpipe_filters.runtime.command import Command
 
 PURPOSES = {
     "Convert": {
@@ -27,3 +33,10 @@ PURPOSES = {
 }
 
 SUMMARIES = {name: summary for group in PURPOSES.values() for name, summary in group.items()}
+
+
+def load(name: str) -> "Command":
+    """The command of this name, which is the function of that name in the module of that name."""
+    module = name.replace("-", "_")
+    command: Command = getattr(import_module(f"squigpipe_filters.commands.{module}"), module)
+    return command

@@ -8,15 +8,18 @@ from typing import Any, NamedTuple
 
 import typer
 
-from squigpipe.base.errors import RecordError, SquigpipeError, UsageError, printable
+from squigpipe.base.errors import RecordError, SquigpipeError, UsageError
+from squigpipe.base.names import printable
 from squigpipe.base.version import VERSION
-from squigpipe_filters.options.reads import Common
+from squigpipe_filters.runtime.common_options import Common
 from squigpipe_filters.runtime.run import Run
 
 Function = Callable[..., None]
 
 
-class OptionSummary(NamedTuple):
+class OptionInfo(NamedTuple):
+    """One option, as man pages and completion scripts show it."""
+
     flags: list[str]
     value: str  # its metavar; empty for a switch
     choices: list[str]
@@ -30,11 +33,15 @@ def _is_group(annotation: object) -> bool:
 def _default_sentence(option: Any) -> str:
     if option.is_flag or option.default is None or not option.show_default:
         return ""
-    return f" The default is {getattr(option.default, 'value', option.default)}."
+    return f" The default is {option.default}."
 
 
 class Command:
-    """The function takes a `Run` and its options. A NamedTuple stands for a group of them."""
+    """A function made into a command.
+
+    The function takes a `Run`, and then its options. A parameter whose type is a NamedTuple
+    stands for a group of options, one for each field.
+    """
 
     def __init__(self, function: Function, without: tuple[str, ...]) -> None:
         self.name = function.__name__.replace("_", "-")
@@ -58,6 +65,8 @@ class Command:
         return flat
 
     def parser(self, callback: Callable[[dict[str, Any]], object] = print) -> Any:
+        """typer's parser, which hands the options to `callback` by name."""
+
         def entry(**values: Any) -> None:
             callback(values)
 
@@ -73,10 +82,10 @@ class Command:
         )(entry)
         return typer.main.get_command(app)
 
-    def options(self) -> list[OptionSummary]:
-        """For man pages and completion."""
+    def options(self) -> list[OptionInfo]:
+        """Every option, for man pages and completion."""
         found = [
-            OptionSummary(
+            OptionInfo(
                 option.opts + option.secondary_opts,
                 "" if option.is_flag else option.metavar,
                 [str(choice) for choice in getattr(option.type, "choices", ())],
@@ -85,7 +94,7 @@ class Command:
             for option in self.parser().params
             if option.param_type_name == "option"
         ]
-        return [*found, OptionSummary(["-h", "--help"], "", [], "Show the options and exit.")]
+        return [*found, OptionInfo(["-h", "--help"], "", [], "Show the options and exit.")]
 
     def main(self, arguments: list[str]) -> int:
         """Run with these arguments and return the exit code. Only a closed pipe is raised."""
@@ -133,12 +142,12 @@ class Command:
                 map(printable, filter(None, (error.filename, error.strerror or error)))
             )
         except MemoryError:
-            message = f"{run.report.location()}: out of memory; the longest record must fit in it"
+            message = f"{run.report.locate()}: out of memory; the longest record must fit in it"
         except Exception as error:
             if os.environ.get("SQUIGPIPE_DEBUG"):
                 raise
             message = (
-                f"{run.report.location()}: internal error ({printable(repr(error))}); "
+                f"{run.report.locate()}: internal error ({printable(repr(error))}); "
                 "please report it, with the traceback that SQUIGPIPE_DEBUG=1 prints"
             )
         else:
@@ -153,5 +162,5 @@ def _take(group: Any, values: dict[str, Any]) -> Any:
 
 
 def command(without: tuple[str, ...] = ()) -> Callable[[Function], Command]:
-    """`without` names the shared options that make no sense for this command."""
+    """Make a function a command. `without` names shared options that make no sense for it."""
     return lambda function: Command(function, without)

@@ -2,8 +2,7 @@
 
 import shlex
 
-from squigpipe_filters.runtime.catalog import SUMMARIES
-from squigpipe_filters.runtime.launch import load
+from squigpipe_filters.runtime.catalog import SUMMARIES, load
 
 _BASH = """\
 _squigpipe() {{

@@ -2,10 +2,9 @@
 
 import sys
 
-from squigpipe.base.errors import printable
+from squigpipe.base.names import printable
 from squigpipe.base.version import VERSION
-from squigpipe_filters.runtime.catalog import PURPOSES, SUMMARIES
-from squigpipe_filters.runtime.launch import load
+from squigpipe_filters.runtime.catalog import PURPOSES, SUMMARIES, load
 
 
 def overview() -> str:

@@ -5,22 +5,12 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from importlib import import_module
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 from squigpipe.streams import scratch
-from squigpipe_filters.runtime.catalog import SUMMARIES
-
-if TYPE_CHECKING:
-    from squigpipe_filters.runtime.command import Command
+from squigpipe_filters.runtime.catalog import SUMMARIES, load
 
 _KEPT_MEMORY = 8 << 20
-
-
-def load(name: str) -> "Command":
-    module = name.replace("-", "_")
-    command: Command = getattr(import_module(f"squigpipe_filters.commands.{module}"), module)
-    return command
 
 
 def _die_by(number: int, _frame: object = None) -> NoReturn:
@@ -33,7 +23,7 @@ def _die_by(number: int, _frame: object = None) -> NoReturn:
 
 
 def _prepare() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU, signal.SIGUSR1):
+    for number in scratch.ENDING_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _die_by)
     # Keep the standard descriptors taken, or a file opened later would stand in for one.

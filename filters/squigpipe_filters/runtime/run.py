@@ -3,37 +3,43 @@
 import os
 import stat
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from types import TracebackType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from squigpipe.base.errors import SquigpipeError, UsageError, printable
-from squigpipe.base.names import to_bytes
+from squigpipe.base.errors import SquigpipeError, UsageError
+from squigpipe.base.names import printable
 from squigpipe.base.report import Report
-from squigpipe.formats.detect import Format
-from squigpipe.formats.input_file import InputOptions, Intervals, Source
-from squigpipe.formats.reader import Item, Reader
-from squigpipe.formats.registry import ReadOptions, reader_for
+from squigpipe.formats import registry
+from squigpipe.formats.input_file import InputFile
+from squigpipe.formats.opening import Access, open_reader
+from squigpipe.formats.reader import Batch, Reader
+from squigpipe.formats.registry import Format
 from squigpipe.formats.sam.reader import SamReader
+from squigpipe.formats.steps import Job
 from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
-from squigpipe.values.alignment import SignalAlignment
-from squigpipe_filters.options.reads import Common
+from squigpipe.values.choices import ReadChoices
+from squigpipe.values.regions import Intervals
+from squigpipe_filters.runtime.common_options import Common
+
+if TYPE_CHECKING:
+    from squigpipe_filters.runtime.workers import Workers
 
 _PROGRESS_DELAY = 2.0  # seconds
 
 
 def _identity(path: str, standard: int) -> tuple[int, int] | None:
-    """Of a regular file, however it is named."""
+    """The device and inode of a regular file; "-" stands for the descriptor `standard`."""
     status = os.fstat(standard) if path == "-" else os.stat(path)
     return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
 
 
 class Run:
-    """Outputs are committed when the `with` block ends without an error."""
+    """One run of a command. Its outputs take their names when the `with` block ends well."""
 
     def __init__(self, name: str, arguments: list[str], common: Common) -> None:
         self.name, self.arguments, self.common = name, arguments, common
@@ -43,8 +49,9 @@ class Run:
         self.status = 0
         self.skipped_verb = "skipped"
         self.may_convert_nothing = common.shard is not None  # a shard of unmapped reads is fine
-        # What to do before waiting for input, last first: a batch empties before its file.
-        self.flushes: list[Callable[[], object]] = []
+        self.flushes: list[Callable[[], object]] = []  # what to do before waiting for input
+        self.before_workers: list[Callable[[], object]] = []  # opens what workers will read
+        self._workers: Workers | None = None
         self._read: dict[tuple[int, int] | None, str] = {}
         self._written: dict[tuple[int, int] | None, str] = {}
         self._shard: Shard | None = None
@@ -71,15 +78,17 @@ class Run:
 
     @property
     def has_failed(self) -> bool:
-        return self.report.nothing_converted and not self.may_convert_nothing
+        """Were there records, none of which could be converted?"""
+        return self.report.tally.nothing_converted and not self.may_convert_nothing
 
     def say(self, message: str) -> None:
+        """Write a line to standard error."""
         with suppress(OSError):
             if sys.stderr:
                 print(f"{self.name}: {message}", file=sys.stderr, flush=True)
 
     def closing_line(self) -> str:
-        return self.report.summary(self.skipped_verb)
+        return self.report.closing_line(self.skipped_verb)
 
     def will_read(self, *paths: str | None) -> None:
         """Fail early on a file that is missing, or that would be overwritten."""
@@ -89,6 +98,7 @@ class Run:
                 self._check_apart(identity)
 
     def will_write(self, path: str) -> None:
+        """Fail early on an output that is also an input."""
         if not path:
             raise UsageError("the output's name is empty")
         with suppress(OSError):
@@ -102,35 +112,38 @@ class Run:
             name = "standard output" if path == "-" else printable(path)
             raise UsageError(f"{name} is also an input; write to another file")
 
-    def output(self, path: str | None = None) -> Output:
+    def output(self, header: bytes = b"", path: str | None = None) -> Output:
+        """The main output, for text. Its header waits for the first row or a successful end."""
         path = path or self.common.output
         if suffix_of(path) in ("bam", "cram"):
             raise UsageError(f"{printable(path)}: this output is not BAM or CRAM")
-        output = Output(path, threads=self.common.threads)
+        output = Output(path, threads=self.common.threads, header=header)
         self.stack.enter_context(output)
         self.flushes.append(output.flush)
         return output
 
-    def side_output(self, path: str) -> Output:
+    def side_output(self, path: str, header: bytes = b"") -> Output:
         """A second file, such as a summary or a picture."""
         if os.path.realpath(path) == os.path.realpath(self.common.output):
             raise UsageError(f"{printable(path)} is named for two outputs")
         self.will_write(path)
-        return self.output(path)
+        return self.output(header, path)
 
     def _flush(self) -> None:
-        for flush in reversed(self.flushes):
+        self.catch_up()
+        for flush in self.flushes:
             flush()
 
-    def open_source(self, stack: ExitStack, path: str, shard: Shard | None) -> Source:
+    def open_file(self, stack: ExitStack, path: str, shard: Shard | None) -> InputFile:
+        """Open an input, with a progress bar if one is due."""
         file = RawInput.open(path)
         stack.callback(file.close)
         file.on_idle = self._flush
         self._show_progress(stack, file, shard)
-        return Source(stack, file, InputOptions(self.common.reference, self.common.threads, shard))
+        return InputFile(stack, file, self.common.threads)
 
     def _show_progress(self, stack: ExitStack, file: RawInput, shard: Shard | None) -> None:
-        """Unasked, only from the command of a pipeline that reads a file."""
+        """Without --progress, only the command of a pipeline that reads a file shows a bar."""
         data_on_terminal = self.common.output == "-" and os.isatty(1)
         unasked = file.size is not None and os.isatty(2) and not data_on_terminal
         if not (self.common.progress or (unasked and not self.common.quiet)):
@@ -152,51 +165,64 @@ class Run:
         stack: ExitStack,
         path: str,
         accepted: Collection[Format],
-        options: ReadOptions,
+        choices: ReadChoices,
         regions: Intervals | None = None,
     ) -> Reader[Any]:
-        source = self.open_source(stack, path, self._shard)
-        source.expect(accepted, regions)
-        reader = reader_for(source, self.report, options)
-        is_text = source.format is Format.SAM and self.common.reference
+        """The reader of one input, or of this run's shard of it, open until `stack` closes."""
+        file = self.open_file(stack, path, self._shard)
+        access = Access(self.common.reference, self._shard, regions)
+        reader = open_reader(file, accepted, self.report, choices, access)
+        is_text = file.format is registry.SAM and self.common.reference
         if is_text and isinstance(reader, SamReader) and not reader.header.contigs:
-            # As samtools does with -T.
-            for contig, length in self.contig_lengths.items():
-                reader.header.add_line(to_bytes(f"@SQ\tSN:{contig}\tLN:{length}"))
+            reader.header.add_lengths(self.contig_lengths)  # as samtools does with -T
         return reader
 
     @cached_property
     def contig_lengths(self) -> dict[str, int]:
+        """Those of `--ref`, which must have been given."""
         from squigpipe.formats.side.fasta import contig_lengths
 
         assert self.common.reference
         return contig_lengths(self.common.reference)
 
     def readers(
-        self, accepted: Collection[Format], options: ReadOptions, regions: Intervals | None = None
+        self, accepted: Collection[Format], choices: ReadChoices, regions: Intervals | None = None
     ) -> Iterator[Reader[Any]]:
         """One input at a time, each closed before the next is opened."""
         self.will_read(*self.inputs)
         stack = self.stack.enter_context(ExitStack())
         for path in self.inputs:
-            yield self.reader(stack, path, accepted, options, regions)
+            yield self.reader(stack, path, accepted, choices, regions)
             stack.close()
 
-    def each(self, reader: Reader[Item], step: Callable[[Item], object]) -> None:
-        self.report.apply(reader, step)
+    def batches(
+        self, accepted: Collection[Format], choices: ReadChoices, regions: Intervals | None = None
+    ) -> Iterator[Batch[Any]]:
+        """The batches of every input, in order."""
+        for reader in self.readers(accepted, choices, regions):
+            yield from reader.batches()
 
-    def convert(
-        self,
-        accepted: Collection[Format],
-        options: ReadOptions,
-        use: Callable[[SignalAlignment], object],
-    ) -> None:
-        """Hand every alignment of every input to `use`."""
-        for reader in self.readers(accepted, options):
-            self.each(reader, then(reader.decode, use))
+    def process(self, batches: Iterable[Batch[Any]], job: Job) -> None:
+        """Run the job on every batch, on as many cores as `-@` allows."""
+        if self.common.threads and job.in_workers:
+            from squigpipe.streams.children import can_share_files
+            from squigpipe_filters.runtime.workers import Workers
 
+            if can_share_files():
+                self._workers = Workers(job, self.report, self.common.threads, self._share)
+                try:
+                    self._workers.run(batches)
+                finally:
+                    self._workers = None
+                return
+        for batch in batches:
+            job.run(batch)
 
-def then(
-    decode: Callable[[Item], SignalAlignment], use: Callable[[SignalAlignment], object]
-) -> Callable[[Item], object]:
-    return lambda item: use(decode(item))
+    def catch_up(self) -> None:
+        """Write the output of every record that has been read."""
+        if self._workers:
+            self._workers.finish()
+
+    def _share(self) -> None:
+        while self.before_workers:
+            self.before_workers.pop()()

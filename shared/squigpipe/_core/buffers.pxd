@@ -1,5 +1,6 @@
-# Limits and byte-level helpers, inlined into every kernel.
+# Byte-level helpers, inlined into every kernel. The limits come from base/limits.py.
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy
 
@@ -9,10 +10,6 @@ cdef extern from *:
     #if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
     #error "squigpipe reads words of text and BAM in little-endian order"
     #endif
-    #define SQ_MAX_COORDINATE 999999999999999LL /* 15 digits: exact in R and awk */
-    #define SQ_MAX_RUN 0x3FFFFFFFLL
-    #define SQ_MAX_SPAN 0x10000000LL
-    #define SQ_MAX_RECORD 0x10000000LL
     #define SQ_EACH_BYTE 0x0101010101010101ULL
     """
     const int64_t MAX_COORDINATE "SQ_MAX_COORDINATE"
@@ -118,3 +115,11 @@ cdef inline bint has_control(Text start, Text stop) noexcept:
         lowest = min(lowest, start[0])
         start += 1
     return lowest < 32
+
+
+cdef inline str decode(Text start, Text stop):
+    """A name or tag as text. Control characters are refused; any other bytes survive."""
+    if has_control(start, stop):
+        from squigpipe._core import faults
+        raise faults.control_character(excerpt(start, stop))
+    return PyUnicode_DecodeUTF8(<const char*>start, stop - start, "surrogateescape")

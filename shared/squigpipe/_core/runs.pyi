@@ -1,16 +1,28 @@
-LIMITS: tuple[int, int, int, int]
-
 class Runs:
-    # The gaps before the first match and after the last, which the operations leave out.
-    lead_positions: int
-    lead_samples: int
-    tail_positions: int
-    tail_samples: int
-    # From the first match to the last.
-    matches: int
-    deleted: int
-    positions: int
-    samples: int
-    def add_gap(self, positions: int, samples: int) -> int: ...
-    def add_position(self, dwell: int) -> int: ...
-    def operations(self) -> bytes: ...
+    """Builds an alignment's operations from positions and gaps, given in signal order.
+
+    A match is a position with samples. Gaps before the first match (the lead) and after the
+    last (the tail) are counted, but are not among the operations:
+
+        lead          operations             tail
+        2D 30I   |   10, 1D 4I 5, 15,   |    3D
+
+    Here `matches` is 3, `deleted` 1, `positions` 4 and `samples` 34.
+    """
+
+    lead_positions: int  # positions without signal before the first match
+    lead_samples: int  # samples without a position before the first match
+    tail_positions: int  # positions without signal after the last match
+    tail_samples: int  # samples without a position after the last match
+    matches: int  # positions with signal
+    deleted: int  # positions without signal, between the first match and the last
+    positions: int  # matches + deleted
+    samples: int  # from the start of the first match to the end of the last
+    def add_gap(self, positions: int, samples: int) -> int:
+        """Add positions without signal, and samples without a position."""
+
+    def add_position(self, dwell: int) -> int:
+        """Add a position that takes `dwell` samples; with 0, a position without signal."""
+
+    def operations(self) -> bytes:
+        """32 bits each: the kind (match, deletion, insertion) in the top two, then the count."""

@@ -1,8 +1,20 @@
 from squigpipe._core.runs import Runs
 from squigpipe._core.scan_rows import RowScanner
 
-NEARBY: int
-
 class EventRows(RowScanner):
-    def pieces(self) -> list[tuple[Runs, int, int, int, int, int, bool]]:
-        """Each alignment, as the fields of `formats.eventalign.Piece`."""
+    """Gathers one read's eventalign rows on one contig, and cuts them into alignments."""
+
+    def __init__(
+        self,
+        columns: tuple[int, ...],
+        width: int,
+        key: tuple[bytes, bytes, bytes],
+        *,
+        slack: int,
+        nearby: int,
+    ) -> None:
+        """Events up to `slack` samples apart are neighbours. Events that overlap by more are an
+        error within `nearby` positions, and start another alignment beyond that."""
+
+    def stretches(self) -> list[tuple[Runs, int, int, int, int, int, bool]]:
+        """Each alignment, as the fields of `formats.tables.eventalign.Stretch`."""

@@ -7,13 +7,7 @@ from .buffers cimport MAX_SPAN
 from .runs cimport Runs, add_dwell
 from .scan_rows cimport RowScanner
 
-from squigpipe.base.errors import fault
-
-cdef enum:
-    SLACK = 1  # nanopolish derives indices from times, so neighbours can be a sample out
-    NEAR = 10  # positions; closer than this, overlapping samples are no second alignment
-
-NEARBY = NEAR
+from squigpipe._core import faults
 
 
 cdef struct Event:
@@ -37,14 +31,21 @@ cdef inline int number_step(const Event* a, const Event* b) noexcept:
     return (b.number > a.number) - (b.number < a.number)
 
 
-cdef inline bint touches(const Event* a, const Event* b) noexcept:
-    return b.position >= a.position and -SLACK <= sample_gap(a, b) <= SLACK
+cdef inline bint touches(const Event* a, const Event* b, int64_t slack) noexcept:
+    return b.position >= a.position and -slack <= sample_gap(a, b) <= slack
 
 
 @cython.final
 cdef class EventRows(RowScanner):
     cdef Event* events
     cdef Py_ssize_t size, capacity
+    cdef int slack, nearby
+
+    def __init__(self, tuple columns, int width, tuple key, *, int slack, int nearby):
+        RowScanner.__init__(self, columns, width, key)
+        if slack < 0 or nearby < 0:
+            raise ValueError("a threshold is negative")
+        self.slack, self.nearby = slack, nearby
 
     def __dealloc__(self):
         PyMem_Free(self.events)
@@ -56,15 +57,15 @@ cdef class EventRows(RowScanner):
         if start < 0 and end < 0:
             return 0
         if start < 0 or end < start:
-            raise fault("row-interval", start if start >= 0 else ".", end if end >= 0 else ".")
+            raise faults.row_interval(start, end)
         if self.size:
             last = self.events + self.size - 1
-            if last.position == index and touches(last, &row):
+            if last.position == index and touches(last, &row, self.slack):
                 last.start, last.end = min(last.start, start), max(last.end, end)
                 return 0
         if self.size == self.capacity:
             if self.size > MAX_SPAN:
-                raise fault("span-limit", self.size, MAX_SPAN)
+                raise faults.span_limit(self.size)
             grown = PyMem_Realloc(self.events, (self.size * 3 // 2 + 256) * sizeof(Event))
             if grown == NULL:
                 raise MemoryError()
@@ -78,19 +79,20 @@ cdef class EventRows(RowScanner):
         cdef Py_ssize_t i
         cdef const Event* a
         cdef const Event* b
+        cdef int slack = self.slack
         signal[0] = numbers[0] = 0
         for i in range(first + 1, self.size):
             a, b = self.events + i - 1, self.events + i
             if b.position < a.position:
                 return i
-            if sample_gap(a, b) < -SLACK:
-                if 0 < b.position - a.position <= NEAR:
-                    raise fault("row-overlap", b.position, max(a.start, b.start), min(a.end, b.end))
+            if sample_gap(a, b) < -slack:
+                if 0 < b.position - a.position <= self.nearby:
+                    raise faults.row_overlap(b.position, max(a.start, b.start), min(a.end, b.end))
                 return i
             if signal_step(a, b) * signal[0] < 0 or number_step(a, b) * numbers[0] < 0:
                 return i
             # After a jump, the next step tells whether this row went on or began anew.
-            if not touches(a, b) and i + 1 < self.size and touches(b, b + 1):
+            if i + 1 < self.size and not touches(a, b, slack) and touches(b, b + 1, slack):
                 if signal_step(a, b) * signal_step(b, b + 1) < 0:
                     return i
                 if number_step(a, b) * number_step(b, b + 1) < 0:
@@ -125,12 +127,12 @@ cdef class EventRows(RowScanner):
             signal, numbers, covered, overlapped,
         )
 
-    def pieces(self):
+    def stretches(self):
         cdef Py_ssize_t first = 0, stop
         cdef int signal, numbers
-        cdef list pieces = []
+        cdef list found = []
         while first < self.size:
             stop = self.find_end(first, &signal, &numbers)
-            pieces.append(self.build(first, stop, signal, numbers))
+            found.append(self.build(first, stop, signal, numbers))
             first = stop
-        return pieces
+        return found

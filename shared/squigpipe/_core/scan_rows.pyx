@@ -9,7 +9,7 @@ from .buffers cimport (
     MAX_COORDINATE, Text, begin, find, flag_bytes, load64, lowest_bit, read_digits, window,
 )
 
-from squigpipe.base.errors import RecordError
+from squigpipe._core import faults
 
 cdef enum:
     MAX_WIDTH = 64
@@ -87,7 +87,7 @@ cdef class RowScanner:
             at = self.scan_usual_rows(at, end)
             try:
                 after = self.scan_row(at, end)
-            except RecordError as error:
+            except faults.RecordError as error:
                 self.fail(error)
                 after = find(at, end, c"\n") + 1
             if after == NULL:
@@ -107,5 +107,5 @@ cdef class RowScanner:
         try:
             if self.fault is None:
                 self.take(index, start, end, event)
-        except RecordError as error:
+        except faults.RecordError as error:
             self.fail(error)

@@ -1,6 +1,14 @@
 from typing import Any
 
+class TagFilter:
+    """The tags that a scan decodes. All others are passed over."""
+
+    def __init__(self, types: dict[str, str]) -> None:
+        """By name, the SAM type: i, f or Z for a value, B for an array, z for a long Z."""
+
 class Record:
+    """One SAM line or BAM record. Its long fields are located, but not decoded."""
+
     data: bytes  # a line without its newline, or a BAM record without its size
     binary: bool
     name: str
@@ -16,16 +24,18 @@ class Record:
     seq_length: int
     qual_start: int  # -1 without qualities
     tags_start: int
-    # ts ns sp dx: int. pi RG mt si: str. du sc sh: float, or its text in SAM.
-    # ss: (start, stop) in `data`. mv CG: (start, stop, subtype).
+    # By the type in the TagFilter. i: int. Z: str. f: float, or its text in SAM.
+    # z: (start, stop) in `data`. B: (start, stop, subtype).
     tags: dict[str, Any]
 
-def scan_sam(line: bytes) -> Record: ...
-def scan_bam(data: bytes, contigs: list[str]) -> Record: ...
+def scan_sam(line: bytes, tags: TagFilter) -> Record: ...
+def scan_bam(data: bytes, contigs: list[str], tags: TagFilter) -> Record: ...
 def tag_spans(record: Record) -> list[tuple[bytes, int, int]]:
     """Each tag's name and SAM type, such as b"tsi", and its place in `data`."""
 
-def sequence(record: Record) -> bytes: ...
+def sequence(record: Record) -> bytes:
+    """SEQ as it is stored."""
+
 def split_bam(data: bytes, start: int) -> tuple[list[bytes], int]:
     """The whole records from `start` on, and where they end."""
 

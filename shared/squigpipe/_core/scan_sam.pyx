@@ -1,15 +1,14 @@
 """Finding the fields of a SAM line or BAM record, without decoding the long ones."""
 cimport cython
-from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcmp, memcpy
 
 from .buffers cimport (
-    MAX_RECORD, Text, begin, blank, copy, excerpt, find, has_control, load32, read_digits,
+    MAX_RECORD, Text, begin, blank, copy, decode, excerpt, find, load32, read_digits,
     read_signed, window,
 )
 
-from squigpipe.base.errors import fault
+from squigpipe._core import faults
 
 cdef enum:
     BAM_CORE = 32  # bytes of fixed fields
@@ -19,15 +18,21 @@ cdef enum:
     SOFT_CLIP = 4
     HARD_CLIP = 5
 
-# The tags worth decoding, by type: `ts:A` is not `ts:i`. B and z are left as spans.
-cdef uint8_t WANTED[65536]
-cdef dict TAG_NAMES = {}
-for _kind, _names in {
-    "i": "ts ns sp dx", "f": "du sc sh", "Z": "pi RG mt si", "z": "ss", "B": "mv CG"
-}.items():
-    for _name in _names.split():
-        WANTED[ord(_name[0]) | ord(_name[1]) << 8] = ord(_kind)
-        TAG_NAMES[ord(_name[0]) | ord(_name[1]) << 8] = _name
+
+@cython.final
+cdef class TagFilter:
+    cdef uint8_t[65536] types  # by the two letters of a tag's name; 0 if it is not wanted
+    cdef dict names
+
+    def __cinit__(self, dict types not None):
+        cdef bytes letters
+        self.names = {}
+        for name, kind in types.items():
+            letters = name.encode()
+            if len(letters) != 2 or kind not in ("i", "f", "Z", "z", "B"):
+                raise ValueError("expected a two-letter name and a known type")
+            self.types[letters[0] | letters[1] << 8] = ord(kind)
+            self.names[letters[0] | letters[1] << 8] = name
 
 
 @cython.final
@@ -42,16 +47,10 @@ cdef class Record:
     cdef readonly Py_ssize_t seq_start, seq_length, qual_start, tags_start
 
 
-cdef inline str decode(Text start, Text stop):
-    if has_control(start, stop):
-        raise fault("control-character", excerpt(start, stop))
-    return PyUnicode_DecodeUTF8(<const char*>start, stop - start, "surrogateescape")
-
-
-cdef inline int keep_tag(Record record, Text key, object value) except -1:
-    name = TAG_NAMES[key[0] | key[1] << 8]
+cdef inline int keep_tag(Record record, TagFilter tags, Text key, object value) except -1:
+    name = tags.names[key[0] | key[1] << 8]
     if record.tags.setdefault(name, value) != value:
-        raise fault("repeated-tag", name)
+        raise faults.repeated_tag(name)
     return 0
 
 
@@ -63,14 +62,14 @@ cdef int measure_cigar(Record record) except -1:
     for i in range(0, len(record.cigar), 4):
         kind, length = load32(steps + i) & 15, load32(steps + i) >> 4
         if kind > 8:
-            raise fault("bad-field", "CIGAR", "operators of MIDNSHP=X", f"operator {kind}")
+            raise faults.bad_cigar_operator(kind)
         stored += length * (IN_SEQ >> kind & 1)
         record.reference_length += length * (IN_REFERENCE >> kind & 1)
         if kind == HARD_CLIP:
             clipped += length
             record.leading_hard_clip += length if stored == 0 else 0
     if record.cigar and record.seq_length and stored != record.seq_length:
-        raise fault("cigar-length", stored, record.seq_length)
+        raise faults.cigar_length(stored, record.seq_length)
     record.read_length = stored + clipped if record.cigar else record.seq_length
     return 0
 
@@ -95,9 +94,7 @@ cdef bytes parse_cigar(Text at, Text end):
         if after != NULL and after < end:
             kind = <Text>memchr(operators, after[0], 9)
         if kind == NULL or length >= 1 << 28:
-            raise fault(
-                "bad-field", "CIGAR", "lengths under 2^28 before MIDNSHP=X", excerpt(at, end)
-            )
+            raise faults.bad_cigar_text(excerpt(at, end))
         out[count] = <uint32_t>(length << 4 | (kind - operators))
         count += 1
         at = after + 1
@@ -113,30 +110,32 @@ cdef bytes parse_cigar_tag(Text at, Text end):
     while at < end:
         after = read_digits(at + 1, end, &step) if at[0] == c"," else NULL
         if after == NULL or step >> 32:
-            raise fault("bad-field", "CG", "packed CIGAR operations", excerpt(at, end))
+            raise faults.bad_cigar_tag(excerpt(at, end))
         out[count] = <uint32_t>step
         count += 1
         at = after
     return packed[:4 * count]
 
 
-cdef int scan_text_tag(Record record, Text origin, Text at, Text stop) except -1:
+cdef int scan_text_tag(
+    Record record, TagFilter tags, Text origin, Text at, Text stop
+) except -1:
     if stop - at < 5 or at[2] != c":" or at[4] != c":":
-        raise fault("bad-tag", excerpt(at, stop))
-    cdef uint8_t wanted = WANTED[at[0] | at[1] << 8], kind = at[3]
+        raise faults.bad_tag(excerpt(at, stop))
+    cdef uint8_t wanted = tags.types[at[0] | at[1] << 8], kind = at[3]
     cdef int64_t number
     if wanted == c"i" and kind == c"i":
         if read_signed(at + 5, stop, &number) != stop:
-            raise fault("bad-number", TAG_NAMES[at[0] | at[1] << 8], excerpt(at + 5, stop))
-        keep_tag(record, at, number)
+            raise faults.bad_number(tags.names[at[0] | at[1] << 8], excerpt(at + 5, stop))
+        keep_tag(record, tags, at, number)
     elif wanted == c"B" and kind == c"B":
         if stop - at < 6:
-            raise fault("bad-tag", excerpt(at, stop))
-        keep_tag(record, at, (at + 6 - origin, stop - origin, at[5]))
+            raise faults.bad_tag(excerpt(at, stop))
+        keep_tag(record, tags, at, (at + 6 - origin, stop - origin, at[5]))
     elif wanted == c"z" and kind == c"Z":
-        keep_tag(record, at, (at + 5 - origin, stop - origin))
+        keep_tag(record, tags, at, (at + 5 - origin, stop - origin))
     elif wanted == kind and kind in b"Zf":
-        keep_tag(record, at, decode(at + 5, stop))
+        keep_tag(record, tags, at, decode(at + 5, stop))
     return 0
 
 
@@ -144,7 +143,7 @@ cdef inline bint is_star(Text start, Text stop) noexcept:
     return stop - start == 1 and start[0] == c"*"
 
 
-def scan_sam(bytes line):
+def scan_sam(bytes line, TagFilter tags not None):
     cdef Text origin = begin(line)
     cdef Text end = origin + len(line), at = origin, stop
     cdef Text[11] starts
@@ -155,18 +154,18 @@ def scan_sam(bytes line):
     for i in range(11):
         starts[i], stops[i] = at, find(at, end, c"\t")
         if stops[i] == end and i < 10:
-            raise fault("field-count", "at least 11", i + 1)
+            raise faults.too_few_fields(11, i + 1)
         if stops[i] == at:
-            raise fault("bad-field", f"field {i + 1}", "a value or *", b"")
+            raise faults.empty_sam_field(i + 1)
         at = stops[i] + 1
     record.data, record.name, record.tags = line, decode(origin, stops[0]), {}
     if read_digits(starts[1], stops[1], &number) != stops[1] or number > 0xFFFF:
-        raise fault("bad-field", "FLAG", "0 to 65535", excerpt(starts[1], stops[1]))
+        raise faults.bad_flag(excerpt(starts[1], stops[1]))
     record.flag = number
     if not is_star(starts[2], stops[2]):
         record.contig = decode(starts[2], stops[2])
     if read_digits(starts[3], stops[3], &number) != stops[3]:
-        raise fault("bad-number", "POS", excerpt(starts[3], stops[3]))
+        raise faults.bad_position(excerpt(starts[3], stops[3]))
     record.position = number - 1
     record.cigar = b"" if is_star(starts[5], stops[5]) else parse_cigar(starts[5], stops[5])
     record.seq_start, record.qual_start = starts[9] - origin, -1
@@ -177,13 +176,13 @@ def scan_sam(bytes line):
         )
     if not is_star(starts[10], stops[10]):
         if stops[10] - starts[10] != record.seq_length:
-            raise fault("qual-length", stops[10] - starts[10], record.seq_length)
+            raise faults.qual_length(stops[10] - starts[10], record.seq_length)
         record.qual_start = starts[10] - origin
     record.tags_start = min(at, end) - origin
     while at < end:
         stop = find(at, end, c"\t")
         if stop > at:
-            scan_text_tag(record, origin, at, stop)
+            scan_text_tag(record, tags, origin, at, stop)
         at = stop + 1
     if cigar_is_in_tag(record):
         span = record.tags["CG"]
@@ -213,13 +212,15 @@ cdef Text skip_binary_tag(Text at, Text end) noexcept:
     return at + size if 3 < size <= end - at else NULL
 
 
-cdef int scan_binary_tag(Record record, Text origin, Text at, Text stop) except -1:
-    cdef uint8_t wanted = WANTED[at[0] | at[1] << 8], kind = at[2]
+cdef int scan_binary_tag(
+    Record record, TagFilter tags, Text origin, Text at, Text stop
+) except -1:
+    cdef uint8_t wanted = tags.types[at[0] | at[1] << 8], kind = at[2]
     cdef Text value = at + 3
     cdef float real
     if wanted == c"i" and kind in b"cCsSiI":
         keep_tag(
-            record, at,
+            record, tags, at,
             <int64_t><int8_t>value[0] if kind == c"c"
             else <int64_t>value[0] if kind == c"C"
             else <int64_t><int16_t>(value[0] | value[1] << 8) if kind == c"s"
@@ -230,13 +231,13 @@ cdef int scan_binary_tag(Record record, Text origin, Text at, Text stop) except 
     elif wanted == c"f" and kind == c"f":
         memcpy(&real, value, 4)
         if real == real:
-            keep_tag(record, at, real)
+            keep_tag(record, tags, at, real)
     elif wanted == c"B" and kind == c"B":
-        keep_tag(record, at, (at + 8 - origin, stop - origin, at[3]))
+        keep_tag(record, tags, at, (at + 8 - origin, stop - origin, at[3]))
     elif wanted == c"z" and kind == c"Z":
-        keep_tag(record, at, (value - origin, stop - 1 - origin))
+        keep_tag(record, tags, at, (value - origin, stop - 1 - origin))
     elif wanted == c"Z" and kind == c"Z":
-        keep_tag(record, at, decode(value, stop - 1))
+        keep_tag(record, tags, at, decode(value, stop - 1))
     return 0
 
 
@@ -245,18 +246,18 @@ cdef inline int64_t tags_offset(Text core) noexcept:
     return BAM_CORE + core[8] + 4 * (core[12] | core[13] << 8) + (bases + 1) // 2 + bases
 
 
-def scan_bam(bytes data, list contigs not None):
+def scan_bam(bytes data, list contigs not None, TagFilter tags not None):
     cdef Text origin = begin(data)
     cdef Text end = origin + len(data), at, stop
     if len(data) < BAM_CORE or tags_offset(origin) > len(data):
-        raise fault("bad-bam-record", "its fields are longer than the record")
+        raise faults.bam_fields_overrun()
     at = origin + BAM_CORE + origin[8]
     if origin[8] < 2 or at[-1] != 0:
-        raise fault("bad-bam-record", "it has no name")
+        raise faults.bam_without_name()
     cdef Record record = Record.__new__(Record)
     cdef int32_t contig = <int32_t>load32(origin)
     if not -1 <= contig < len(contigs):
-        raise fault("bad-bam-record", f"the header has no contig number {contig}")
+        raise faults.bam_contig_unknown(contig)
     record.data, record.binary, record.tags = data, True, {}
     record.name = decode(origin + BAM_CORE, find(origin + BAM_CORE, at, 0))
     record.contig = contigs[contig] if contig >= 0 else None
@@ -273,9 +274,9 @@ def scan_bam(bytes data, list contigs not None):
     while at < end:
         stop = skip_binary_tag(at, end)
         if stop == NULL:
-            raise fault("bad-bam-record", "a tag is cut short or has an unknown type")
-        if WANTED[at[0] | at[1] << 8]:
-            scan_binary_tag(record, origin, at, stop)
+            raise faults.bam_tag_malformed()
+        if tags.types[at[0] | at[1] << 8]:
+            scan_binary_tag(record, tags, origin, at, stop)
         at = stop
     if cigar_is_in_tag(record) and record.tags["CG"][2] in b"iI":
         record.cigar = data[record.tags["CG"][0]:record.tags["CG"][1]]

@@ -7,7 +7,7 @@ from .buffers cimport EACH_BYTE, Text, is_digit, likely, load64
 from .runs cimport Runs, add_dwell
 from .scan_rows cimport END, INDEX, NAME, START, RowScanner
 
-from squigpipe.base.errors import fault
+from squigpipe._core import faults
 
 
 cdef enum:
@@ -62,14 +62,14 @@ cdef class TsvRows(RowScanner):
             self.step = self.step or (1 if index > self.last_index else -1)
             distance = (index - self.last_index) * self.step
             if distance <= 0:
-                raise fault("row-order", index, self.last_index)
+                raise faults.row_order(index, self.last_index)
         self.last_index = index
         if start < 0 and end < 0:
             return self.runs.add_gap(distance, 0)
         if start < 0 or end < start:
-            raise fault("row-interval", start if start >= 0 else ".", end if end >= 0 else ".")
+            raise faults.row_interval(start, end)
         if start < self.sample:
-            raise fault("row-overlap", index, start, self.sample)
+            raise faults.row_overlap(index, start, self.sample)
         if distance > 1 or start > self.sample:
             self.runs.add_gap(distance - 1, start - self.sample)
         self.sample = end

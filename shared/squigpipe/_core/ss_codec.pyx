@@ -1,5 +1,6 @@
 """The `ss` string, both ways."""
-from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from cpython.bytearray cimport PyByteArray_AS_STRING
+from cpython.unicode cimport PyUnicode_DecodeASCII
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
@@ -10,7 +11,7 @@ from .buffers cimport (
 from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
 from .runs cimport DELETION, INSERTION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
-from squigpipe.base.errors import fault
+from squigpipe._core import faults
 
 cdef enum:
     FLAG_NO_FINAL_COMMA = 1
@@ -97,9 +98,9 @@ def parse_ss(bytes data, Py_ssize_t start, Py_ssize_t stop):
                 continue
         after = read_digits(at, end, &count)
         if after == NULL and not is_digit(at[0]):
-            raise fault("ss-grammar", at - origin - start + 1, excerpt(at, end))
+            raise faults.ss_grammar(at - origin - start + 1, excerpt(at, end))
         if after == NULL or count > MAX_RUN:
-            raise fault("run-limit", excerpt(at, end if after == NULL else after), MAX_RUN)
+            raise faults.run_limit(excerpt(at, end if after == NULL else after))
         if after == end:
             flags |= FLAG_NO_FINAL_COMMA
             kind = c","
@@ -122,23 +123,23 @@ def parse_ss(bytes data, Py_ssize_t start, Py_ssize_t stop):
                 first_insertion = count
             runs.add_gap(0, count)
         else:
-            raise fault("ss-grammar", after - origin - start, excerpt(after - 1, end))
+            raise faults.ss_grammar(after - origin - start, excerpt(after - 1, end))
         at = after
     return runs, flags, runs.matches + empty_matches, first_insertion
 
 
-def format_ss(bytes before, bytes operations, bytes after):
+cdef Py_ssize_t ss_room(bytes operations) except -1:
     cdef Py_ssize_t count, i, long_ones = 0
     cdef const uint32_t* items = words(operations, &count)
-    cdef uint32_t item, kind
     for i in range(count):
         long_ones += items[i] >= 1000
-    cdef bytearray text = scratch(
-        len(before) + 4 * count + 7 * long_ones + NUMBER_ROOM + len(after)
-    )
-    cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
-    cdef uint8_t* out = first + len(before)
-    memcpy(first, <const char*>before, len(before))
+    return 4 * count + 7 * long_ones + NUMBER_ROOM
+
+
+cdef uint8_t* put_ss(uint8_t* out, bytes operations) except NULL:
+    cdef Py_ssize_t count, i
+    cdef const uint32_t* items = words(operations, &count)
+    cdef uint32_t item, kind
     for i in range(count):
         item = items[i]
         if likely(item < 1000):
@@ -151,6 +152,10 @@ def format_ss(bytes before, bytes operations, bytes after):
         out = put_number(out, item & MAX_RUN)
         out[0] = c"," if kind == MATCH else c"D" if kind == DELETION else c"I"
         out += 1
-    memcpy(out, <const char*>after, len(after))
-    PyByteArray_Resize(text, out + len(after) - first)
-    return text
+    return out
+
+
+def format_ss(bytes operations):
+    cdef bytearray text = scratch(ss_room(operations))
+    cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
+    return PyUnicode_DecodeASCII(<const char*>first, put_ss(first, operations) - first, NULL)

@@ -1,226 +1,443 @@
-"""Every finding, by its stable code: how grave it is, its wording, and its cure."""
+"""Every finding that we can report: its stable name, how grave it is, its wording and its cure.
+
+Only a cure may name a command's option, because Python callers see the other texts too.
+"""
 
 from enum import Enum
-from typing import NamedTuple
 
 
-class Level(Enum):
-    FATAL = "fatal"  # the file cannot be trusted, so --skip-invalid does not apply
-    ERROR = "error"  # one record is malformed
+class Severity(Enum):
+    """What a finding does to the run."""
+
+    FATAL = "fatal"  # the file cannot be trusted, so the run always stops
+    ERROR = "error"  # one record is malformed; the run stops, unless told to skip such records
     WARNING = "warning"  # a dialect or an assumption; the record is converted
     SKIP = "skip"  # a sound record with nothing to convert
     NOTE = "note"  # worth a word in the closing line, but no finding for ss-validate
 
 
-class Code(NamedTuple):
-    level: Level
-    cause: str
-    cure: str = ""
-    detail: str = ""  # a template for one case of it; the cause serves when there is none
-    by_cut: bool = False  # a line that was cut short can look like this
+class Code:
+    """One kind of finding. Each is a constant of this module, so a mistyped one fails mypy."""
+
+    def __init__(
+        self,
+        name: str,
+        severity: Severity,
+        cause: str,
+        *,
+        cure: str = "",
+        detail: str = "",
+        by_cut: bool = False,
+        counts: str = "record",
+        names_reads: bool = False,
+    ) -> None:
+        self.name, self.severity, self.cause, self.cure = name, severity, cause, cure
+        self.detail = detail  # a template for one case; without it, the cause is the message
+        self.by_cut = by_cut  # a line that was cut short can look like this
+        self.counts = counts  # what the closing line counts
+        self.names_reads = names_reads  # the closing line names the first few reads
+        BY_NAME[name] = self
+
+    def __reduce__(self) -> str:
+        # Pickled as this module's constant, so it is the same object in every process.
+        return self.name.upper().replace("-", "_")
 
 
-_F, _E, _W, _S, _N = Level
+BY_NAME: dict[str, Code] = {}
+
 _RESTORE = "restore it from the tool that wrote it"
 _RECOPY = "copy or make the file again"
 _LIMITS = "see LIMITS in squigpipe(7)"
 _UNSORT = "use the table as it was written, before sorting"
 
 # fmt: off
-CODES = {
-    # Whole files
-    "truncated": Code(_F, "the input ends early", _RECOPY, "the input is truncated: {}"),
-    "corrupt": Code(_F, "compressed or binary data is damaged", _RECOPY,
-                    "the input is damaged: {}"),
-    "encoding": Code(_F, "text that its own encoding cannot decode", "save it as UTF-8",
-                     "not valid {}"),
-    "wrong-format": Code(_F, "a format that this command does not read", "", "{}"),
-    "header-conflict": Code(_F, "inputs with different headers, for one SAM or BAM output",
-                            "join them with samtools merge first", "{}"),
-    "missing-column": Code(_F, "a table lacks a column that is needed", "", "{}"),
-    "ambiguous-columns": Code(_F, "a table's header does not fit its rows",
-                              "give each column one name of its own", "{}"),
-    "rows-scattered": Code(_F, "one alignment's rows are apart or out of order", _UNSORT,
-                           "rows are out of order: these belong with earlier rows of the read"),
-    "htslib": Code(_F, "htslib could not read or convert the records", "", "{}"),
-    "bad-side-file": Code(_F, "a reference, BED, model, summary or signal file is unusable", "",
-                          "{}"),
-    "record-limit": Code(_F, "a line, record or move table is too long", _LIMITS,
-                         "a line or record is longer than the limit of {} bytes"),
-    # Any record
-    "field-count": Code(_E, "a line has too few or too many fields", _RESTORE,
-                        "expected {} tab-separated fields, found {}", True),
-    "bad-field": Code(_E, "a field has a value that its format forbids", _RESTORE,
-                      "{}: expected {}, found '{}'", True),
-    "bad-number": Code(_E, "not a whole number, or over 15 digits", _RESTORE,
-                       "{}: expected a whole number of at most 15 digits, found '{}'", True),
-    "rounded-number": Code(_E, "a number in scientific notation has lost digits",
-                           "save the table with numbers in full",
-                           "{}: '{}' looks rounded"),
-    "bad-tag": Code(_E, "a tag is not NAME:TYPE:VALUE", _RESTORE,
-                    "expected a tag such as ts:i:10, found '{}'", True),
-    "repeated-tag": Code(_E, "a tag appears twice with different values", "remove one of them",
-                         "{} appears twice"),
-    "control-character": Code(_E, "a name or tag holds a control character", _RESTORE,
-                              "'{}' holds a control character"),
-    "span-limit": Code(_E, "an alignment covers too many positions", _LIMITS,
-                       "{} positions is over the limit of {}"),
-    "run-limit": Code(_E, "one operation is too long", _LIMITS,
-                      "an operation of {} is over the limit of {}"),
-    "coordinate-limit": Code(_E, "a coordinate is too large", _LIMITS,
-                             "coordinate {} is over the limit of {}"),
-    # SAM and BAM
-    "bad-bam-record": Code(_E, "a BAM record is malformed", _RECOPY, "malformed BAM record: {}"),
-    "cigar-length": Code(_E, "CIGAR and SEQ differ in length", _RESTORE,
-                         "the CIGAR covers {} bases but SEQ has {}"),
-    "qual-length": Code(_E, "QUAL and SEQ differ in length", _RESTORE,
-                        "QUAL has {} values but SEQ has {} bases", True),
-    "unknown-contig": Code(_E, "a contig is missing from the header or reference", "",
-                           "contig {} is not in {}"),
-    # Move tables
-    "mv-grammar": Code(_E, "mv is not a list of integers of its subtype", _RESTORE,
-                       "mv: expected an integer of the tag's subtype, found '{}'", True),
-    "mv-stride": Code(_E, "the stride is missing or out of range", _RESTORE,
-                      "mv: expected a positive stride first, found {}", True),
-    "mv-negative": Code(_E, "a move is negative", _RESTORE,
-                        "mv: block {} has a negative move ({}), which has no meaning in signal"),
-    "mv-open-overflow": Code(_E, "mv ends inside an overflow", _RESTORE,
-                             "mv ends in {}, an overflow with nothing after it", True),
-    "mv-count": Code(_E, "moves and bases differ in number",
-                     "was it trimmed after basecalling? Trim with dorado, which updates mv",
-                     "mv has {} moves but the read has {} bases", True),
-    "ns-too-small": Code(_E, "the moves run past ns", "was the record edited after basecalling?",
-                         "the last block of mv ends at sample {} but ns is {}", True),
-    "negative-tag": Code(_E, "ts, ns or sp is negative", _RESTORE,
-                         "{}: expected 0 or more, found {}"),
-    "no-ts": Code(_W, "no ts tag, taken as 0", "restore ts if the signal was trimmed", "", True),
-    "no-ns": Code(_W, "no ns tag, ended at the last block", "restore ns for the true end", "",
-                  True),
-    "ns-too-large": Code(_W, "ns is a stride or more past the moves, ended at the last block",
-                         "Dorado 0.4 to 0.5.0 did this; basecall again for the true end",
-                         "ns is {} samples past the last block, which is taken as the end", True),
-    "pi-without-sp": Code(_W, "pi without sp, coordinates left relative to the subread",
-                          "basecall with a Dorado that writes sp", "", True),
-    "old-dorado-sp": Code(_N, "split by Dorado before 2.1.0, whose sp omits the parent's trim",
-                          "--split-offset N corrects it; N is usually 10"),
-    # ss
-    "no-ss-tag": Code(_E, "a PAF line has no ss tag, or a record only one of ss and si",
-                      "an ordinary minimap2 PAF has no signal; ss-realign makes one from a BAM",
-                      "no {} tag", True),
-    "ss-grammar": Code(_E, "ss is not numbers each followed by a comma, D or I", _RESTORE,
-                       "ss: at character {} expected a number and then , D or I, found '{}'"),
-    "ss-signal-sum": Code(_E, "the samples in ss do not fill the signal range", _RESTORE,
-                          "ss covers {} samples but the signal range {}-{} has {}", True),
-    "ss-position-sum": Code(_E, "the positions in ss do not fill the target range", _RESTORE,
-                            "ss covers {} positions but the target range {}-{} has {}", True),
-    "signal-bounds": Code(_E, "the alignment ends past the signal's length", _RESTORE,
-                          "the alignment ends at sample {} but the signal has {}"),
-    "target-bounds": Code(_E, "the alignment ends past the target's length", _RESTORE,
-                          "the alignment ends at position {} but the target has {}"),
-    "match-count": Code(_E, "PAF column 10 is not the number of matches", _RESTORE,
-                        "column 10 is {} but ss has {} matches"),
-    "block-length": Code(_E, "PAF column 11 is neither the span nor column 7", _RESTORE,
-                         "column 11 is {} but should be {}"),
-    "no-final-comma": Code(_W, "ss lacks its final comma", "paf2tsv | tsv2paf rewrites it"),
-    "zero-count": Code(_W, "a count of 0 in ss; '0,' is read as 1D",
-                       "paf2tsv | tsv2paf rewrites it"),
-    "loose-gaps": Code(_W, "gaps in ss are unmerged, I before D, or at an end",
-                       "paf2tsv | tsv2paf rewrites it"),
-    "false-insertion": Code(_W, "ss starts with the false insertion of f5c 1.4 and older, dropped",
-                            "paf2tsv | tsv2paf rewrites it"),
-    "span-as-length": Code(_W, "column 7 is the span, as squigualiser writes it",
-                           "ss-realign writes the contig's length"),
-    "deletions-as-matches": Code(_W, "column 10 counts deletions, as squigualiser writes it",
-                                 "paf2tsv | tsv2paf rewrites it"),
-    "si-outside-cigar": Code(_W, "si lies outside the record's place on the reference",
-                             "was the read aligned again after ss was added?",
-                             "si covers {}-{} but the CIGAR covers {}-{}"),
-    # Tables
-    "row-order": Code(_E, "a read's rows repeat an index or change direction",
-                      f"{_UNSORT}; a second alignment of a read needs a ## line before it",
-                      "rows are out of order: index {} follows {}"),
-    "row-overlap": Code(_E, "a row starts before the one above it ends", _UNSORT,
-                        "rows are out of order or overlap: index {} starts at sample {}, "
-                        "before {}"),
-    "row-interval": Code(_E, "a row ends before it starts, or has only one of the two", _RESTORE,
-                         "expected a start and a later end, or '.' for both; found {} and {}",
-                         True),
-    "bad-context": Code(_E, "a ## line is malformed or contradicts its rows",
-                        "see CONTEXT LINES in squigpipe(7)", "context line: {}"),
-    "event-overlap": Code(_W, "events overlap by a sample, given to the earlier position",
-                          "none needed; nanopolish rounds its indices"),
-    "unknown-read-index": Code(_E, "a read_index is not in the summary file",
-                               "give the summary of the same eventalign run",
-                               "read_index {} is not in the summary file"),
-    "read-index-as-name": Code(_N, "named by read_index", "--summary gives the read names"),
-    "assumed-rna": Code(_N, "the table cannot tell, taken as RNA", "--dna overrides"),
-    "assumed-dna": Code(_N, "the table cannot tell, taken as DNA", "--rna overrides"),
-    "no-strand": Code(_W, "a contig column without a strand column, taken as +",
-                      "add the strand column, or give --rna or --dna"),
-    "molecule-conflict": Code(_E, "--rna or --dna contradicts what the alignment says",
-                              "leave the option out; it is for move tables, which cannot say",
-                              "the alignment is {}, against --{}"),
-    "title-line": Code(_N, "title above the data, ignored"),
-    "commented-row": Code(_N, "row commented out with #, ignored"),
-    # Joining
-    "length-mismatch": Code(_E, "--from, --reads or --ref has another length for the sequence",
-                            "do both come from the same basecalls or reference?",
-                            "{} has {} positions but the sequence has {} bases"),
-    "duplicate-source": Code(_E, "--from has two different entries for one read",
-                             "keep one of them", "--from has two different entries for it"),
-    "wrong-space": Code(_E, "read space where reference space is needed, or the reverse",
-                        "mv2paf writes read space and ss-realign reference space",
-                        "expected an alignment in {} space"),
-    "tag-conflict": Code(_E, "a tag is already there with another value", "--force replaces it",
-                         "{} is {} here but {} in --from"),
-    "mv-inexact": Code(_E, "a move table cannot express the alignment exactly",
-                       "bam-add-mv --snap writes the nearest one",
-                       "a move table cannot express this alignment: {}"),
-    "snap-no-room": Code(_E, "the signal has fewer blocks than the read has bases",
-                         "use a smaller --stride",
-                         "{} bases do not fit at stride {} in {} samples"),
-    "counted-as-kmers": Code(_N, "fewer positions in --from than bases, taken as k-mers",
-                             "-k states their length"),
-    "rna-by-record": Code(_N, "DNA in --from but RNA by its own tags, taken as RNA"),
-    "no-match": Code(_S, "no match in --from",
-                     "do read names agree, and for ss contigs and strands?"),
-    "already-tagged": Code(_N, "already tagged, left unchanged", "--force replaces the tags"),
-    "unused-source": Code(_N, "in --from, but taken by no record"),
-    # Columns and signal
-    "no-sample-rate": Code(_E, "dwell_ms needs a sample rate that the record does not give",
-                           "give --sample-rate"),
-    "no-sequence": Code(_E, "a column needs letters that the record does not give", "", "{}"),
-    "reference-length": Code(_W, "the contig has another length in --ref",
-                             "give the reference that was aligned to"),
-    "no-scaling": Code(_E, "--scale model needs sc and sh, and a usable sc",
-                       "f5c writes them; --scale medmad needs none"),
-    "flat-signal": Code(_E, "--scale medmad on a signal whose deviation is 0", "use --scale pa"),
-    "past-signal": Code(_E, "the alignment runs past the read's raw signal",
-                        "are these the signal files that were basecalled?",
-                        "the alignment ends at sample {} but the raw signal has {}"),
-    "signal-missing": Code(_S, "not in the signal files",
-                           "give --signal every file of the run, and a read_index its --summary"),
-    "unplaced-subread": Code(_S, "pi without sp, so its place in the signal is unknown",
-                             "basecall with a Dorado that writes sp"),
-    "unfittable": Code(_S, "too few distinct levels to fit to the model"),
-    "short-fit": Code(_N, "scaling fitted to under 100 positions, so it is rough",
-                      "convert whole reads, and crop afterwards"),
-    "poor-fit": Code(_N, "levels barely follow the model",
-                     "check the model's chemistry, --ref and --kmer-offset"),
-    "refitted": Code(_N, "sc and sh are for a model in other units, fitted anew"),
-    # Nothing to convert
-    "no-moves": Code(_S, "no mv tag",
-                     "basecall with --emit-moves (Dorado) or --moves_out (Guppy), or run "
-                     "bam-add-mv if an aligner dropped it", "", True),
-    "no-ss": Code(_S, "no ss and si tags", "ss-realign -O bam or bam-add-ss adds them", "", True),
-    "duplex": Code(_S, "duplex, which has no moves", "use the simplex parents"),
-    "secondary": Code(_S, "secondary"),
-    "supplementary": Code(_S, "supplementary"),
-    "unmapped": Code(_S, "unmapped", "align the reads first"),
-    "split-read": Code(_S, "split read", "--split keep keeps them"),
-    "too-short": Code(_S, "shorter than -k"),
-    "no-signal": Code(_S, "no position has signal"),
-    "nothing-to-check": Code(_W, "no record has mv or ss",
-                             "basecall with --emit-moves, or run bam-add-mv"),
-}
+# Whole files
+TRUNCATED = Code(
+    "truncated", Severity.FATAL, "the input ends early", cure=_RECOPY,
+    detail="the input is truncated: {}",
+)
+CORRUPT = Code(
+    "corrupt", Severity.FATAL, "compressed or binary data is damaged", cure=_RECOPY,
+    detail="the input is damaged: {}",
+)
+ENCODING = Code(
+    "encoding", Severity.FATAL, "text that its own encoding cannot decode", cure="save it as UTF-8",
+    detail="not valid {}",
+)
+WRONG_FORMAT = Code(
+    "wrong-format", Severity.FATAL, "a format that this command does not read", detail="{}",
+)
+HEADER_CONFLICT = Code(
+    "header-conflict", Severity.FATAL, "inputs with different headers, for one SAM or BAM output",
+    cure="join them with samtools merge first", detail="{}",
+)
+MISSING_COLUMN = Code(
+    "missing-column", Severity.FATAL, "a table lacks a column that is needed", detail="{}",
+)
+AMBIGUOUS_COLUMNS = Code(
+    "ambiguous-columns", Severity.FATAL, "a table's header does not fit its rows",
+    cure="give each column one name of its own", detail="{}",
+)
+ROWS_SCATTERED = Code(
+    "rows-scattered", Severity.FATAL, "one alignment's rows are apart or out of order",
+    cure=_UNSORT, detail="rows are out of order: these belong with earlier rows of the read",
+)
+HTSLIB = Code("htslib", Severity.FATAL, "htslib could not read or convert the records", detail="{}")
+BAD_SIDE_FILE = Code(
+    "bad-side-file", Severity.FATAL, "a reference, BED, model, summary or signal file is unusable",
+    detail="{}",
+)
+RECORD_LIMIT = Code(
+    "record-limit", Severity.FATAL, "a line, record or move table is too long", cure=_LIMITS,
+    detail="a line or record is longer than the limit of {} bytes",
+)
+
+# Any record
+FIELD_COUNT = Code(
+    "field-count", Severity.ERROR, "a line has too few or too many fields", cure=_RESTORE,
+    detail="expected {} tab-separated fields, found {}", by_cut=True,
+)
+BAD_FIELD = Code(
+    "bad-field", Severity.ERROR, "a field has a value that its format forbids", cure=_RESTORE,
+    detail="{}: expected {}, found '{}'", by_cut=True,
+)
+BAD_NUMBER = Code(
+    "bad-number", Severity.ERROR, "not a whole number, or over 15 digits", cure=_RESTORE,
+    detail="{}: expected a whole number of at most 15 digits, found '{}'", by_cut=True,
+)
+ROUNDED_NUMBER = Code(
+    "rounded-number", Severity.ERROR, "a number in scientific notation has lost digits",
+    cure="save the table with numbers in full", detail="{}: '{}' looks rounded",
+)
+BAD_TAG = Code(
+    "bad-tag", Severity.ERROR, "a tag is not NAME:TYPE:VALUE", cure=_RESTORE,
+    detail="expected a tag such as ts:i:10, found '{}'", by_cut=True,
+)
+REPEATED_TAG = Code(
+    "repeated-tag", Severity.ERROR, "a tag appears twice with different values",
+    cure="remove one of them", detail="{} appears twice",
+)
+CONTROL_CHARACTER = Code(
+    "control-character", Severity.ERROR, "a name or tag holds a control character", cure=_RESTORE,
+    detail="'{}' holds a control character",
+)
+SPAN_LIMIT = Code(
+    "span-limit", Severity.ERROR, "an alignment covers too many positions", cure=_LIMITS,
+    detail="{} positions is over the limit of {}",
+)
+RUN_LIMIT = Code(
+    "run-limit", Severity.ERROR, "one operation is too long", cure=_LIMITS,
+    detail="an operation of {} is over the limit of {}",
+)
+COORDINATE_LIMIT = Code(
+    "coordinate-limit", Severity.ERROR, "a coordinate is too large", cure=_LIMITS,
+    detail="coordinate {} is over the limit of {}",
+)
+
+# SAM and BAM
+BAD_BAM_RECORD = Code(
+    "bad-bam-record", Severity.ERROR, "a BAM record is malformed", cure=_RECOPY,
+    detail="malformed BAM record: {}",
+)
+CIGAR_LENGTH = Code(
+    "cigar-length", Severity.ERROR, "CIGAR and SEQ differ in length", cure=_RESTORE,
+    detail="the CIGAR covers {} bases but SEQ has {}",
+)
+QUAL_LENGTH = Code(
+    "qual-length", Severity.ERROR, "QUAL and SEQ differ in length", cure=_RESTORE,
+    detail="QUAL has {} values but SEQ has {} bases", by_cut=True,
+)
+UNKNOWN_CONTIG = Code(
+    "unknown-contig", Severity.ERROR, "a contig is missing from the header or reference",
+    detail="contig {} is not in {}",
+)
+
+# Move tables
+MV_GRAMMAR = Code(
+    "mv-grammar", Severity.ERROR, "mv is not a list of integers of its subtype", cure=_RESTORE,
+    detail="mv: expected an integer of the tag's subtype, found '{}'", by_cut=True,
+)
+MV_STRIDE = Code(
+    "mv-stride", Severity.ERROR, "the stride is missing or out of range", cure=_RESTORE,
+    detail="mv: expected a positive stride first, found {}", by_cut=True,
+)
+MV_NEGATIVE = Code(
+    "mv-negative", Severity.ERROR, "a move is negative", cure=_RESTORE,
+    detail="mv: block {} has a negative move ({}), which has no meaning in signal",
+)
+MV_OPEN_OVERFLOW = Code(
+    "mv-open-overflow", Severity.ERROR, "mv ends inside an overflow", cure=_RESTORE,
+    detail="mv ends in {}, an overflow with nothing after it", by_cut=True,
+)
+MV_COUNT = Code(
+    "mv-count", Severity.ERROR, "moves and bases differ in number",
+    cure="was it trimmed after basecalling? Trim with dorado, which updates mv",
+    detail="mv has {} moves but the read has {} bases", by_cut=True,
+)
+NS_TOO_SMALL = Code(
+    "ns-too-small", Severity.ERROR, "the moves run past ns",
+    cure="was the record edited after basecalling?",
+    detail="the last block of mv ends at sample {} but ns is {}", by_cut=True,
+)
+NEGATIVE_TAG = Code(
+    "negative-tag", Severity.ERROR, "ts, ns or sp is negative", cure=_RESTORE,
+    detail="{}: expected 0 or more, found {}",
+)
+NO_TS = Code(
+    "no-ts", Severity.WARNING, "no ts tag, taken as 0", cure="restore ts if the signal was trimmed",
+    by_cut=True,
+)
+NO_NS = Code(
+    "no-ns", Severity.WARNING, "no ns tag, ended at the last block",
+    cure="restore ns for the true end", by_cut=True,
+)
+NS_TOO_LARGE = Code(
+    "ns-too-large", Severity.WARNING,
+    "ns is a stride or more past the moves, ended at the last block",
+    cure="Dorado 0.4 to 0.5.0 did this; basecall again for the true end",
+    detail="ns is {} samples past the last block, which is taken as the end", by_cut=True,
+)
+PI_WITHOUT_SP = Code(
+    "pi-without-sp", Severity.WARNING, "pi without sp, coordinates left relative to the subread",
+    cure="basecall with a Dorado that writes sp", by_cut=True,
+)
+OLD_DORADO_SP = Code(
+    "old-dorado-sp", Severity.NOTE,
+    "split by Dorado before 2.1.0, whose sp omits the parent's trim",
+    cure="--split-offset N corrects it; N is usually 10",
+)
+
+# ss
+NO_SS_TAG = Code(
+    "no-ss-tag", Severity.ERROR, "a PAF line has no ss tag, or a record only one of ss and si",
+    cure="an ordinary minimap2 PAF has no signal; ss-realign makes one from a BAM",
+    detail="no {} tag", by_cut=True,
+)
+SS_GRAMMAR = Code(
+    "ss-grammar", Severity.ERROR, "ss is not numbers each followed by a comma, D or I",
+    cure=_RESTORE, detail="ss: at character {} expected a number and then , D or I, found '{}'",
+)
+SS_SIGNAL_SUM = Code(
+    "ss-signal-sum", Severity.ERROR, "the samples in ss do not fill the signal range",
+    cure=_RESTORE, detail="ss covers {} samples but the signal range {}-{} has {}", by_cut=True,
+)
+SS_POSITION_SUM = Code(
+    "ss-position-sum", Severity.ERROR, "the positions in ss do not fill the target range",
+    cure=_RESTORE, detail="ss covers {} positions but the target range {}-{} has {}", by_cut=True,
+)
+SIGNAL_BOUNDS = Code(
+    "signal-bounds", Severity.ERROR, "the alignment ends past the signal's length", cure=_RESTORE,
+    detail="the alignment ends at sample {} but the signal has {}",
+)
+TARGET_BOUNDS = Code(
+    "target-bounds", Severity.ERROR, "the alignment ends past the target's length", cure=_RESTORE,
+    detail="the alignment ends at position {} but the target has {}",
+)
+MATCH_COUNT = Code(
+    "match-count", Severity.ERROR, "PAF column 10 is not the number of matches", cure=_RESTORE,
+    detail="column 10 is {} but ss has {} matches",
+)
+BLOCK_LENGTH = Code(
+    "block-length", Severity.ERROR, "PAF column 11 is neither the span nor column 7", cure=_RESTORE,
+    detail="column 11 is {} but should be {}",
+)
+NO_FINAL_COMMA = Code(
+    "no-final-comma", Severity.WARNING, "ss lacks its final comma",
+    cure="paf2tsv | tsv2paf rewrites it",
+)
+ZERO_COUNT = Code(
+    "zero-count", Severity.WARNING, "a count of 0 in ss; '0,' is read as 1D",
+    cure="paf2tsv | tsv2paf rewrites it",
+)
+LOOSE_GAPS = Code(
+    "loose-gaps", Severity.WARNING, "gaps in ss are unmerged, I before D, or at an end",
+    cure="paf2tsv | tsv2paf rewrites it",
+)
+FALSE_INSERTION = Code(
+    "false-insertion", Severity.WARNING,
+    "ss starts with the false insertion of f5c 1.4 and older, dropped",
+    cure="paf2tsv | tsv2paf rewrites it",
+)
+SPAN_AS_LENGTH = Code(
+    "span-as-length", Severity.WARNING, "column 7 is the span, as squigualiser writes it",
+    cure="ss-realign writes the contig's length",
+)
+DELETIONS_AS_MATCHES = Code(
+    "deletions-as-matches", Severity.WARNING,
+    "column 10 counts deletions, as squigualiser writes it", cure="paf2tsv | tsv2paf rewrites it",
+)
+SI_OUTSIDE_CIGAR = Code(
+    "si-outside-cigar", Severity.WARNING, "si lies outside the record's place on the reference",
+    cure="was the read aligned again after ss was added?",
+    detail="si covers {}-{} but the CIGAR covers {}-{}",
+)
+
+# Tables
+ROW_ORDER = Code(
+    "row-order", Severity.ERROR, "a read's rows repeat an index or change direction",
+    cure="use the table as it was written, before sorting; a second alignment of a read needs "
+    "a ## line before it",
+    detail="rows are out of order: index {} follows {}",
+)
+ROW_OVERLAP = Code(
+    "row-overlap", Severity.ERROR, "a row starts before the one above it ends", cure=_UNSORT,
+    detail="rows are out of order or overlap: index {} starts at sample {}, before {}",
+)
+ROW_INTERVAL = Code(
+    "row-interval", Severity.ERROR, "a row ends before it starts, or has only one of the two",
+    cure=_RESTORE, detail="expected a start and a later end, or '.' for both; found {} and {}",
+    by_cut=True,
+)
+BAD_CONTEXT = Code(
+    "bad-context", Severity.ERROR, "a ## line is malformed or contradicts its rows",
+    cure="see CONTEXT LINES in squigpipe(7)", detail="context line: {}",
+)
+EVENT_OVERLAP = Code(
+    "event-overlap", Severity.WARNING, "events overlap by a sample, given to the earlier position",
+    cure="none needed; nanopolish rounds its indices",
+)
+UNKNOWN_READ_INDEX = Code(
+    "unknown-read-index", Severity.ERROR, "a read_index is not in the summary file",
+    cure="give the summary of the same eventalign run",
+    detail="read_index {} is not in the summary file",
+)
+READ_INDEX_AS_NAME = Code(
+    "read-index-as-name", Severity.NOTE, "named by read_index",
+    cure="--summary gives the read names",
+)
+ASSUMED_RNA = Code(
+    "assumed-rna", Severity.NOTE, "the table cannot tell, taken as RNA", cure="--dna overrides",
+)
+ASSUMED_DNA = Code(
+    "assumed-dna", Severity.NOTE, "the table cannot tell, taken as DNA", cure="--rna overrides",
+)
+NO_STRAND = Code(
+    "no-strand", Severity.WARNING, "a contig column without a strand column, taken as +",
+    cure="add the strand column, or give --rna or --dna",
+)
+MOLECULE_CONFLICT = Code(
+    "molecule-conflict", Severity.ERROR, "the molecule that was given contradicts the alignment",
+    cure="leave out --rna or --dna, which are for move tables",
+    detail="the alignment is {}, but {} was given",
+)
+TITLE_LINE = Code("title-line", Severity.NOTE, "title above the data, ignored", counts="line")
+COMMENTED_ROW = Code(
+    "commented-row", Severity.NOTE, "row commented out with #, ignored", counts="line",
+)
+
+# Joining
+LENGTH_MISMATCH = Code(
+    "length-mismatch", Severity.ERROR, "two inputs have different lengths for one sequence",
+    cure="do both come from the same basecalls or reference?",
+    detail="{} has {} positions but the sequence has {} bases",
+)
+DUPLICATE_SOURCE = Code(
+    "duplicate-source", Severity.ERROR, "the second input has two different entries for one read",
+    cure="keep one of them in --from", detail="the second input has two different entries for it",
+)
+WRONG_SPACE = Code(
+    "wrong-space", Severity.ERROR, "read space where reference space is needed, or the reverse",
+    cure="mv2paf writes read space and ss-realign reference space",
+    detail="expected an alignment in {} space",
+)
+TAG_CONFLICT = Code(
+    "tag-conflict", Severity.ERROR, "a tag is already there with another value",
+    cure="--force replaces it", detail="{} is {} here but {} in the second input",
+)
+MV_INEXACT = Code(
+    "mv-inexact", Severity.ERROR, "a move table cannot express the alignment exactly",
+    cure="bam-add-mv --snap writes the nearest one",
+    detail="a move table cannot express this alignment: {}",
+)
+SNAP_NO_ROOM = Code(
+    "snap-no-room", Severity.ERROR, "the signal has fewer blocks than the read has bases",
+    cure="use a smaller --stride", detail="{} bases do not fit at stride {} in {} samples",
+)
+COUNTED_AS_KMERS = Code(
+    "counted-as-kmers", Severity.NOTE,
+    "fewer positions in the second input than bases, taken as k-mers",
+    cure="-k states their length",
+)
+RNA_BY_RECORD = Code(
+    "rna-by-record", Severity.NOTE, "DNA in the second input but RNA by its own tags, taken as RNA",
+)
+NO_MATCH = Code(
+    "no-match", Severity.SKIP, "no match in the second input",
+    cure="do read names agree with those of --from, and for ss contigs and strands?",
+)
+ALREADY_TAGGED = Code(
+    "already-tagged", Severity.NOTE, "already tagged, left unchanged",
+    cure="--force replaces the tags",
+)
+UNUSED_SOURCE = Code(
+    "unused-source", Severity.NOTE, "in the second input, but taken by no record", counts="line",
+)
+
+# Columns and signal
+NO_SAMPLE_RATE = Code(
+    "no-sample-rate", Severity.ERROR, "dwell_ms needs a sample rate that the record does not give",
+    cure="give --sample-rate",
+)
+NO_SEQUENCE = Code(
+    "no-sequence", Severity.ERROR, "a column needs letters that the record does not give",
+    detail="{}",
+)
+REFERENCE_LENGTH = Code(
+    "reference-length", Severity.WARNING, "the contig has another length in the reference",
+    cure="give --ref the reference that was aligned to",
+)
+NO_SCALING = Code(
+    "no-scaling", Severity.ERROR, "scaling to the model needs sc and sh, and sc above 0",
+    cure="f5c writes them; --scale medmad needs none",
+)
+FLAT_SIGNAL = Code(
+    "flat-signal", Severity.ERROR, "the signal is flat, so it cannot be scaled by its deviation",
+    cure="use --scale pa",
+)
+PAST_SIGNAL = Code(
+    "past-signal", Severity.ERROR, "the alignment runs past the read's raw signal",
+    cure="are these the signal files that were basecalled?",
+    detail="the alignment ends at sample {} but the raw signal has {}",
+)
+SIGNAL_MISSING = Code(
+    "signal-missing", Severity.SKIP, "not in the signal files",
+    cure="give --signal every file of the run, and a read_index its --summary", names_reads=True,
+)
+UNPLACED_SUBREAD = Code(
+    "unplaced-subread", Severity.SKIP, "pi without sp, so its place in the signal is unknown",
+    cure="basecall with a Dorado that writes sp",
+)
+UNFITTABLE = Code("unfittable", Severity.SKIP, "too few distinct levels to fit to the model")
+SHORT_FIT = Code(
+    "short-fit", Severity.NOTE, "scaling fitted to under 100 positions, so it is rough",
+    cure="convert whole reads, and crop afterwards",
+)
+POOR_FIT = Code(
+    "poor-fit", Severity.NOTE, "levels barely follow the model",
+    cure="check the model's chemistry, --ref and --kmer-offset",
+)
+REFITTED = Code("refitted", Severity.NOTE, "sc and sh are for a model in other units, fitted anew")
+
+# Nothing to convert
+NO_MOVES = Code(
+    "no-moves", Severity.SKIP, "no mv tag",
+    cure="basecall with --emit-moves (Dorado) or --moves_out (Guppy), or run bam-add-mv if an "
+    "aligner dropped it",
+    by_cut=True,
+)
+NO_SS = Code(
+    "no-ss", Severity.SKIP, "no ss and si tags", cure="ss-realign -O bam or bam-add-ss adds them",
+    by_cut=True,
+)
+DUPLEX = Code("duplex", Severity.SKIP, "duplex, which has no moves", cure="use the simplex parents")
+SECONDARY = Code("secondary", Severity.SKIP, "secondary")
+SUPPLEMENTARY = Code("supplementary", Severity.SKIP, "supplementary")
+UNMAPPED = Code("unmapped", Severity.SKIP, "unmapped", cure="align the reads first")
+SPLIT_READ = Code("split-read", Severity.SKIP, "split read", cure="--split keep keeps them")
+TOO_SHORT = Code("too-short", Severity.SKIP, "shorter than one k-mer")
+NO_SIGNAL = Code("no-signal", Severity.SKIP, "no position has signal")
+NOTHING_TO_CHECK = Code(
+    "nothing-to-check", Severity.WARNING, "no record has mv or ss",
+    cure="basecall with --emit-moves, or run bam-add-mv",
+)
 # fmt: on

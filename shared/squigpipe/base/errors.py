@@ -2,15 +2,20 @@
 
 from typing import NamedTuple
 
-from squigpipe.base.codes import CODES, Level
+from squigpipe.base.codes import BAD_SIDE_FILE, Code, Severity
+from squigpipe.base.names import printable
 
 
 class Finding(NamedTuple):
-    code: str
+    """One thing that is wrong, or worth a warning."""
+
+    code: Code
     message: str
 
 
 class Location(NamedTuple):
+    """Where a finding is, as far as that is known."""
+
     file: str = ""
     place: str = ""  # "line 3" or "record 12"
     read_id: str = ""
@@ -39,11 +44,13 @@ class RecordError(SquigpipeError):
 
     @property
     def code(self) -> str:
-        return self.findings[0].code
+        """The stable name of the first finding, such as "mv-count"."""
+        return self.findings[0].code.name
 
     @property
     def fatal(self) -> bool:
-        return CODES[self.code].level is Level.FATAL
+        """Does it spoil the whole file, so that it cannot be skipped?"""
+        return self.findings[0].code.severity is Severity.FATAL
 
     def at(self, location: Location) -> "RecordError":
         """Place the error, unless something nearer to it already has."""
@@ -58,29 +65,23 @@ class RecordError(SquigpipeError):
 class Skipped(Exception):
     """A sound record has nothing to convert. Without a code, the user asked to leave it out."""
 
-    def __init__(self, code: str = "") -> None:
+    def __init__(self, code: Code | None = None) -> None:
         self.code = code
 
 
-def printable(value: object) -> str:
-    """Any value as text that stays on one line and in one column."""
-    if isinstance(value, bytes):
-        value = value.decode(errors="surrogateescape")
-    text = str(value)
-    if text.isprintable():
-        return text
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+def finding(code: Code, *values: object, cure: str = "") -> Finding:
+    """Fill the code's message with `values`. A `cure` replaces the code's own."""
+    detail = code.detail.format(*map(printable, values)) if code.detail else code.cause
+    cure = cure or code.cure
+    return Finding(code, f"{detail}; {cure}" if cure else detail)
 
 
-def finding(code: str, *values: object) -> Finding:
-    entry = CODES[code]
-    detail = entry.detail.format(*map(printable, values)) if entry.detail else entry.cause
-    return Finding(code, f"{detail}; {entry.cure}" if entry.cure else detail)
+def fault(code: Code, *values: object, cure: str = "") -> RecordError:
+    """The error for one finding."""
+    return RecordError(finding(code, *values, cure=cure))
 
 
-def fault(code: str, *values: object) -> RecordError:
-    return RecordError(finding(code, *values))
-
-
-def side_file_fault(path: str, problem: str, line: int = 0) -> RecordError:
-    return fault("bad-side-file", problem).at(Location(path, f"line {line}" if line else ""))
+def side_file_fault(path: str, problem: str, line: int = 0, cure: str = "") -> RecordError:
+    """The error for a reference, BED, model, summary or signal file."""
+    location = Location(path, f"line {line}" if line else "")
+    return fault(BAD_SIDE_FILE, problem, cure=cure).at(location)

@@ -9,6 +9,7 @@ _EXTRAS = {"pod5": "pod5", "pyslow5": "slow5", "pyarrow": "parquet", "matplotlib
 
 
 def require(module: str, purpose: str) -> ModuleType:
+    """Import an optional library, or say how to install it for this `purpose`."""
     package = module.partition(".")[0]
     try:
         return importlib.import_module(module)

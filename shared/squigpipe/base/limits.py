@@ -1,7 +1,8 @@
-"""The limits that the compiled core enforces; squigpipe(7) explains them."""
+"""The limits on one record; squigpipe(7) lists them. setup.py compiles them into the core."""
 
-from squigpipe._core.runs import LIMITS
-
-MAX_COORDINATE, MAX_RUN, MAX_SPAN, MAX_RECORD = LIMITS
-# The longest k-mer of any pore model in use, which bounds what a length shortfall may mean.
+MAX_COORDINATE = 10**15 - 1  # 15 digits, which R and awk hold exactly
+MAX_RUN = 2**30 - 1  # the count of one operation, which has 30 bits
+MAX_SPAN = 2**28  # positions in one alignment
+MAX_RECORD = 2**28  # bytes in one line or record
+# The longest k-mer of any pore model in use. A target is never more k-mers short of its bases.
 MAX_KMER = 9

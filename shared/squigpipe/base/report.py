@@ -1,130 +1,146 @@
-"""What a run does about findings: count them, or stop."""
+"""What a run does about findings: count them for its closing line, or stop."""
 
-from __future__ import annotations
-
-from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
 
-from squigpipe.base.codes import CODES, Level
-from squigpipe.base.errors import Location, RecordError, Skipped, fault, finding, printable
-
-if TYPE_CHECKING:
-    from squigpipe.formats.reader import Reader
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+from squigpipe.base import codes
+from squigpipe.base.codes import Code, Severity
+from squigpipe.base.errors import Location, RecordError, Skipped, fault, finding
+from squigpipe.base.names import counted, printable
 
 _NAMED_READS = 5
-_ABOUT_LINES = ("title-line", "commented-row", "unused-source")
 
 
-class Report:
-    def __init__(self, skip_invalid: bool = False) -> None:
-        self.skip_invalid = skip_invalid
+class Tally:
+    """What became of some records. Tallies of consecutive parts merge into that of the whole."""
+
+    def __init__(self) -> None:
         self.converted = 0
         self.left_out = 0  # at the user's request, which needs no mention
-        self.counts: Counter[str] = Counter()
-        self.remarks: list[str] = []
-        self.reader: Reader[Any] | None = None
-        self._missing_reads: list[str] = []
+        self.counts: dict[Code, int] = {}  # in the order first seen
+        self.named_reads: dict[Code, list[str]] = {}
+        self.remarks: list[str] = []  # about the run as a whole
+        # A command's own figures, which merge by adding up and by keeping the larger.
+        self.sums: Counter[str] = Counter()
+        self.maxima: Counter[str] = Counter()
 
-    def each(
-        self, reader: Reader[Item], step: Callable[[Item], Result]
-    ) -> Generator[Result, None, None]:
-        """Apply `step` to every record of `reader`, and yield what it makes of the sound ones."""
-        self.reader = reader
-        try:
-            for item in reader.items():
-                try:
-                    try:
-                        result = step(item)
-                    except Skipped as skipped:
-                        self.skip(skipped.code)
-                        continue
-                except RecordError as error:
-                    self.reject(error)
-                else:
-                    self.converted += 1
-                    yield result
-        except RecordError as error:
-            raise error.at(reader.file_location()) from None
+    def count(self, code: Code, times: int = 1) -> None:
+        self.counts[code] = self.counts.get(code, 0) + times
 
-    def apply(self, reader: Reader[Item], step: Callable[[Item], object]) -> None:
-        """`each`, for a step whose results nobody needs."""
-        deque(self.each(reader, step), maxlen=0)
+    def name_reads(self, code: Code, read_ids: list[str]) -> None:
+        named = self.named_reads.setdefault(code, [])
+        named += read_ids[: _NAMED_READS - len(named)]
 
-    @contextmanager
-    def deferred(self, location: Location) -> Iterator[None]:
-        """Finish a record that `each` has already counted, such as one held for a batch."""
-        try:
-            yield
-        except Skipped as skipped:
-            self.converted -= 1
-            self.skip(skipped.code, location)
-        except RecordError as error:
-            self.converted -= 1
-            self.reject(error, location)
+    def remark(self, text: str) -> None:
+        if text not in self.remarks:
+            self.remarks.append(text)
 
-    def location(self) -> Location:
-        return self.reader.location() if self.reader else Location()
+    def merge(self, later: "Tally") -> None:
+        """Add the tally of the records that came after these."""
+        self.converted += later.converted
+        self.left_out += later.left_out
+        for code, times in later.counts.items():
+            self.count(code, times)
+        for code, read_ids in later.named_reads.items():
+            self.name_reads(code, read_ids)
+        for text in later.remarks:
+            self.remark(text)
+        self.sums.update(later.sums)
+        self.maxima |= later.maxima
 
-    def note(self, code: str, *values: object) -> None:
-        """Count a warning or an assumption about the current record."""
-        if code not in self.counts and self.converted and self._may_be_cut(code):
-            raise self._cut(finding(code, *values).message)
-        self.counts[code] += 1
-
-    def skip(self, code: str, location: Location | None = None) -> None:
-        if not code:
-            self.left_out += 1
-            return
-        self.note(code)
-        if code == "signal-missing" and len(self._missing_reads) <= _NAMED_READS:
-            self._missing_reads.append(printable((location or self.location()).read_id))
-
-    def reject(self, error: RecordError, location: Location | None = None) -> None:
-        if location is None and self._may_be_cut(error.code):
-            error = self._cut(error.findings[0].message)
-        error.at(location or self.location())
-        if error.fatal or not self.skip_invalid:
-            raise error
-        self.counts[error.code] += 1
-
-    def _may_be_cut(self, code: str) -> bool:
-        return CODES[code].by_cut and self.reader is not None and self.reader.lacks_newline()
-
-    @staticmethod
-    def _cut(symptom: str) -> RecordError:
-        return fault("truncated", f"its last line has no newline and is incomplete ({symptom})")
+    def not_converted(self) -> dict[Code, int]:
+        """The counts of skipped and invalid records."""
+        failures = Severity.SKIP, Severity.ERROR
+        return {code: times for code, times in self.counts.items() if code.severity in failures}
 
     @property
     def nothing_converted(self) -> bool:
         """Were there records, none of which could be used?"""
-        failed = any(CODES[code].level in (Level.SKIP, Level.ERROR) for code in self.counts)
-        return failed and not self.converted and not self.left_out
+        return bool(self.not_converted()) and not self.converted and not self.left_out
 
-    def summary(self, skipped: str = "skipped") -> str:
+
+class Report:
+    """Takes the findings about the record at hand, and either counts or raises each one."""
+
+    def __init__(self, skip_invalid: bool = False) -> None:
+        self.skip_invalid = skip_invalid
+        self.tally = Tally()
+        # Whoever works through the records keeps these two up to date.
+        self.locate: Callable[[], Location] = Location
+        self.at_unfinished_line = False  # the record is a last line that has no newline
+
+    def take(self) -> Tally:
+        """Hand over what has been counted, and count from nothing again."""
+        tally, self.tally = self.tally, Tally()
+        return tally
+
+    def note(self, code: Code, *values: object) -> None:
+        """Count a warning or an assumption about the record at hand."""
+        counts = self.tally.counts
+        # What is wrong with the last line alone is more likely a cut than a dialect.
+        if code not in counts and self.tally.converted and self._may_be_cut(code):
+            raise self._cut(finding(code, *values).message)
+        counts[code] = counts.get(code, 0) + 1
+
+    def remark(self, text: str) -> None:
+        """Add a sentence about the whole run to the closing line, once."""
+        self.tally.remark(text)
+
+    def skip(self, code: Code | None) -> None:
+        """Count a sound record that gave nothing."""
+        if code is None:
+            self.tally.left_out += 1
+            return
+        self.note(code)
+        if code.names_reads:
+            self.tally.name_reads(code, [self.locate().read_id])
+
+    def reject(self, error: RecordError) -> None:
+        """Count a malformed record if such records are to be skipped, and raise it otherwise."""
+        first = error.findings[0]
+        if self._may_be_cut(first.code):
+            error = self._cut(first.message)
+        if error.fatal or not self.skip_invalid:
+            raise error.at(self.locate())
+        self.tally.count(first.code)
+
+    @contextmanager
+    def resuming(self, location: Location) -> Iterator[None]:
+        """Finish a record that was held back, and has already been counted as converted."""
+        self.locate, self.at_unfinished_line = lambda: location, False
+        try:
+            yield
+        except Skipped as skipped:
+            self.tally.converted -= 1
+            self.skip(skipped.code)
+        except RecordError as error:
+            self.tally.converted -= 1
+            self.reject(error)
+
+    def _may_be_cut(self, code: Code) -> bool:
+        return self.at_unfinished_line and code.by_cut
+
+    @staticmethod
+    def _cut(symptom: str) -> RecordError:
+        return fault(codes.TRUNCATED, f"its last line has no newline and is incomplete ({symptom})")
+
+    def closing_line(self, skipped: str = "skipped") -> str:
         """Every skip and assumption, counted by reason; empty after a clean run."""
-        parts = []
-        for code, count in self.counts.items():
-            entry = CODES[code]
-            reason = entry.cause
-            if code == "signal-missing":
-                more = ", ..." if count > _NAMED_READS else ""
-                reason += f": {', '.join(self._missing_reads[:_NAMED_READS])}{more}"
-            if entry.cure and (entry.level is Level.NOTE or self.nothing_converted):
-                reason += f" ({entry.cure})"
-            parts.append(_counted(code, count, skipped) + reason)
-        return "; ".join(parts + self.remarks)
+        tally, parts = self.tally, []
+        for code, count in tally.counts.items():
+            reason = code.cause
+            if named := tally.named_reads.get(code):
+                reason += f": {', '.join(map(printable, named))}{', ...' * (count > len(named))}"
+            if code.cure and (code.severity is Severity.NOTE or tally.nothing_converted):
+                reason += f" ({code.cure})"
+            parts.append(f"{_how_many(code, count, skipped)}: {reason}")
+        return "; ".join(parts + tally.remarks)
 
 
-def _counted(code: str, count: int, skipped: str) -> str:
-    level = CODES[code].level
-    things = f"{'line' if code in _ABOUT_LINES else 'record'}{'s' * (count != 1)}"
-    if level is Level.ERROR:
-        return f"{count} invalid {things} skipped ({code}): "
-    if level is Level.SKIP:
-        return f"{count} {things} {skipped}: "
-    return f"{'warning: ' * (level is Level.WARNING)}{count} {things}: "
+def _how_many(code: Code, count: int, skipped: str) -> str:
+    if code.severity is Severity.ERROR:
+        return f"{counted(count, f'invalid {code.counts}')} skipped ({code.name})"
+    if code.severity is Severity.SKIP:
+        return f"{counted(count, code.counts)} {skipped}"
+    return "warning: " * (code.severity is Severity.WARNING) + counted(count, code.counts)

@@ -1,34 +1,112 @@
-"""The reader for whatever a source turns out to hold."""
+"""Every format that we recognise, and which class reads it.
 
-from typing import Any, NamedTuple
+A new format needs an entry here and a module with its reader. If it has neither magic bytes nor
+a header line, `detect.py` must also learn what its records look like.
+"""
 
-from squigpipe.base.report import Report
-from squigpipe.formats.detect import SAM_FAMILY, Format
-from squigpipe.formats.input_file import Source
-from squigpipe.formats.reader import Reader
-from squigpipe.formats.sam.reader import SamOptions, SamReader
-from squigpipe.streams.diskmap import DiskMap
+from collections.abc import Callable, Collection
+from typing import Literal, NamedTuple
 
-
-class ReadOptions(NamedTuple):
-    sam: SamOptions = SamOptions()
-    contig_lengths: dict[str, int] | None = None  # for tables that do not give them
-    read_names: DiskMap[str] | None = None  # by eventalign's read_index
+from squigpipe.base import codes
+from squigpipe.base.errors import RecordError, fault
+from squigpipe.formats.column_registry import TSV_COLUMNS
 
 
-def reader_for(source: Source, report: Report, options: ReadOptions) -> Reader[Any]:
-    # Each format is imported when it turns up, which keeps start-up short.
-    if source.format in SAM_FAMILY:
-        return SamReader(source, report, options.sam)
-    if source.format is Format.PAF:
-        from squigpipe.formats.paf import PafReader
+class Format(NamedTuple):
+    """One kind of file."""
 
-        return PafReader(source, report, options.sam.moves)
-    if source.format is Format.TSV:
-        from squigpipe.formats.tables.tsv import TsvReader
+    name: str  # in messages
+    cure: str  # what to do with it when it reaches the wrong command
+    # Commands accept formats by family. A format without one holds no alignments that we read.
+    family: Literal["sam", "paf", "table"] | None = None
+    reader: str = ""  # as "module:Class" under `formats`; imported when the format turns up
+    magic: tuple[bytes, ...] = ()  # any of these starts the file
+    # Is a line with these column names its header? The flag says that the line may be prose.
+    is_header: Callable[[set[str], bool], bool] | None = None
+    can_shard: bool = False
 
-        return TsvReader(source, report, options.contig_lengths, options.sam.moves)
-    from squigpipe.formats.tables.eventalign import EventalignOptions, EventalignReader
 
-    eventalign = EventalignOptions(options.read_names, options.sam.moves)
-    return EventalignReader(source, report, options.contig_lengths, eventalign)
+ALL: list[Format] = []
+
+
+def _listed(entry: Format) -> Format:
+    ALL.append(entry)
+    return entry
+
+
+def _is_methylation_header(names: set[str], _: bool) -> bool:
+    return "log_lik_ratio" in names
+
+
+def _is_eventalign_header(names: set[str], _: bool) -> bool:
+    has_read = bool(names & {"read_index", "read_name", "read_id"})
+    return has_read and names >= {"contig", "position"} and "log_lik_ratio" not in names
+
+
+def _is_tsv_header(names: set[str], may_be_prose: bool) -> bool:
+    is_other = "len_raw_signal" in names or _is_eventalign_header(names, may_be_prose)
+    return len(names.intersection(TSV_COLUMNS)) >= (4 if may_be_prose else 2) and not is_other
+
+
+_SAM_CURE = "use mv2paf, mv2tsv or ss-realign for its mv tags, or sam2paf for its ss tags"
+_SIGNAL_CURE = "it is raw signal: give it to ss-signal --signal, with the alignments as input"
+_UNKNOWN_CURE = "see squigpipe(7) for the formats"
+_SAM_READER = "sam.reader:SamReader"
+
+# fmt: off
+SAM = _listed(Format("SAM", _SAM_CURE, "sam", _SAM_READER, can_shard=True))
+BAM = _listed(Format("BAM", _SAM_CURE, "sam", _SAM_READER, (b"BAM\1",), can_shard=True))
+CRAM = _listed(Format("CRAM", _SAM_CURE, "sam", _SAM_READER, (b"CRAM\2", b"CRAM\3", b"CRAM\4")))
+PAF = _listed(Format(
+    "PAF", cure="use paf2tsv, or give it to bam-add-mv or bam-add-ss as --from",
+    family="paf", reader="paf:PafReader", can_shard=True,
+))
+TSV = _listed(Format(
+    "TSV", "use tsv2paf", "table", "tables.tsv:TsvReader", is_header=_is_tsv_header
+))
+EVENTALIGN = _listed(Format(
+    "eventalign TSV", "use tsv2paf", "table", "tables.eventalign:EventalignReader",
+    is_header=_is_eventalign_header,
+))
+
+PLAIN_PAF = _listed(Format(
+    "minimap2 PAF, with no ss tag", cure="align to BAM (minimap2 -a) and use ss-realign"
+))
+METHYLATION = _listed(Format(
+    "call-methylation TSV", is_header=_is_methylation_header,
+    cure="it has no signal coordinates: run f5c eventalign --signal-index, then tsv2paf",
+))
+FASTQ = _listed(Format(
+    "FASTQ", cure="it has no move table: basecall to BAM with --emit-moves, then use mv2tsv; "
+    "samtools import -T '*' keeps tags that FASTQ holds",
+))
+FASTA = _listed(Format("FASTA", cure="give it as --ref or --reads, with the alignments as input"))
+POD5 = _listed(Format("POD5", _SIGNAL_CURE, magic=(b"\x8bPOD",)))
+SLOW5 = _listed(Format("SLOW5", _SIGNAL_CURE, magic=(b"#slow5_version",)))
+BLOW5 = _listed(Format("BLOW5", _SIGNAL_CURE, magic=(b"BLOW5\1",)))
+FAST5 = _listed(Format(
+    "FAST5", cure="convert it with pod5 convert, and give that to ss-signal --signal",
+    magic=(b"\x89HDF",),
+))
+PARQUET = _listed(Format("Parquet", "read it with pyarrow or pandas", magic=(b"PAR1\x15",)))
+ZSTD = _listed(Format("zstd-compressed", "pipe it through zstdcat", magic=(b"\x28\xb5\x2f\xfd",)))
+BZIP2 = _listed(Format("bzip2-compressed", "pipe it through bzcat", magic=(b"BZh91AY&",)))
+XZ = _listed(Format("xz-compressed", "pipe it through xzcat", magic=(b"\xfd7zXZ",)))
+ZIP = _listed(Format(
+    "a ZIP archive or spreadsheet", "unpack it, or save it as text", magic=(b"PK\3\4",)
+))
+EMPTY = _listed(Format("empty", ""))
+BINARY = _listed(Format("binary data of no known format", _UNKNOWN_CURE))
+UNKNOWN = _listed(Format("text of no known format", _UNKNOWN_CURE))
+# fmt: on
+
+SAM_FAMILY = tuple(entry for entry in ALL if entry.family == "sam")
+TABLES = tuple(entry for entry in ALL if entry.family == "table")
+ANY_FORMAT = tuple(entry for entry in ALL if entry.family)
+
+
+def wrong_format(found: Format, accepted: Collection[Format]) -> RecordError:
+    """The error for a file that reached a command which does not read it."""
+    *others, last = (entry.name for entry in accepted)
+    expected = f"{', '.join(others)} or {last}" if others else last
+    return fault(codes.WRONG_FORMAT, f"expected {expected}, found {found.name}", cure=found.cure)

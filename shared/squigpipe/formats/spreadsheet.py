@@ -5,12 +5,17 @@ The compiled readers take only clean tab-separated lines, and hand any other to 
 
 import re
 
+from squigpipe.base import codes
 from squigpipe.base.errors import fault
 from squigpipe.base.limits import MAX_COORDINATE
 
 TAB, SPACE = b"\t", b" "
 DELIMITERS = (TAB, b";", b",", SPACE)
 MISSING = frozenset((b".", b"", b"na", b"nan", b"-nan", b"n/a", b"#n/a", b"<na>", b"null", b"none"))
+
+TAG_START = rb"[A-Za-z]\w:[AifZHB]:"
+# No plain record starts with one of these bytes, so only such lines need a closer look.
+UNUSUAL_START = frozenset(b'#" \t,;\x0c\x1a')
 
 _QUOTED = rb'"([^"]*(?:""[^"]*)*)"'
 _NUMBER = rb"\+?(\d{1,40})(?:[.,](\d{0,40}))?(?:[eE]([-+]?\d{1,3}))?"
@@ -43,7 +48,7 @@ def delimiters_of(line: bytes) -> list[bytes]:
 
 
 def split_any(line: bytes) -> list[bytes]:
-    """For a side file, whose lines are judged one by one."""
+    """The fields of a side file's line, cut at the first kind of delimiter that it holds."""
     return trimmed(split(line, next((mark for mark in DELIMITERS if mark in line), TAB)))
 
 
@@ -78,18 +83,26 @@ def whole_number(field: bytes, column: str) -> int:
         return int(field)
     match = re.fullmatch(_NUMBER, field)
     if not match:
-        raise fault("bad-number", column, field[:24])
+        raise fault(codes.BAD_NUMBER, column, field[:24])
     digits = match[1] + (match[2] or b"")
     power = int(match[3] or 0) - len(match[2] or b"")
     value, rest = divmod(int(digits) * 10 ** max(power, 0), 10 ** max(-power, 0))
     if rest or value > MAX_COORDINATE:
-        raise fault("bad-number", column, field[:24])
+        raise fault(codes.BAD_NUMBER, column, field[:24])
     # R writes 1.2e+07 because it is shorter and exact. %g writes 1.23457e+06, which is neither.
     if power > 0 and value >= 10**6 and len(digits) > 2 and len(field) >= len(str(value)):
-        raise fault("rounded-number", column, field)
+        raise fault(codes.ROUNDED_NUMBER, column, field)
     return int(value)
 
 
 def optional_number(field: bytes, column: str) -> int:
-    """-1 for a missing value."""
+    """A whole number, or -1 for a missing value."""
     return -1 if not field.isdigit() and field.lower() in MISSING else whole_number(field, column)
+
+
+def rejoined_tags(fields: list[bytes], delimiter: bytes) -> bytes:
+    """SAM-style tags, separated by tabs, from the fields that `delimiter` cut them into.
+
+    A field that starts no tag is part of the tag before it, as the numbers of mv and ss are.
+    """
+    return re.sub(rb"\t(?!%b)" % TAG_START, delimiter, TAB.join(fields))

@@ -1,55 +1,65 @@
-"""Looking up, by read name, what a second input says. It waits on disk, in any order."""
+"""The alignments of a second input, looked up by read name. They are kept on disk."""
 
 from typing import TypeVar
 
 from squigpipe._core.scan_sam import Record
+from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.limits import MAX_KMER
 from squigpipe.formats.sam import fields
 from squigpipe.streams.diskmap import DiskMap
-from squigpipe.values.alignment import SignalAlignment, basecall_id, falls
+from squigpipe.values.alignment import SignalAlignment, Space, falls
+from squigpipe.values.split_reads import record_name
 
 Entry = TypeVar("Entry")
 
 
-def only(entries: list[Entry]) -> Entry:
+def sole_entry(entries: list[Entry]) -> Entry:
+    """A read's one entry. Copies of it are allowed, but no other entry is."""
     if not entries:
-        raise Skipped("no-match")
+        raise Skipped(codes.NO_MATCH)
     if any(entry != entries[0] for entry in entries[1:]):
-        raise fault("duplicate-source")
+        raise fault(codes.DUPLICATE_SOURCE)
     return entries[0]
 
 
 def check_length(positions: int, bases: int, kmer: int | None) -> None:
-    """A read has `kmer - 1` fewer k-mers than bases."""
+    """Refuse a count of positions that no k-mer length, or not the one given, can explain."""
     shortfall = bases - positions
     if not (0 <= shortfall < MAX_KMER if kmer is None else shortfall == kmer - 1):
-        raise fault("length-mismatch", "the alignment", positions, bases)
+        raise fault(codes.LENGTH_MISMATCH, "the alignment", positions, bases)
 
 
-def for_keeping(alignment: SignalAlignment, in_read_space: bool) -> SignalAlignment:
-    """Under its record's name, and ready to be written to disk."""
-    if alignment.in_read_space != in_read_space:
-        raise fault("wrong-space", "read" if in_read_space else "reference")
-    return alignment._replace(read_id=basecall_id(alignment), record=None)
+def under_record_name(alignment: SignalAlignment, space: Space) -> SignalAlignment:
+    """The alignment with the name of its SAM record as `read_id`. It must be in `space`."""
+    if alignment.space != space:
+        raise fault(codes.WRONG_SPACE, space)
+    return alignment._replace(read_id=record_name(alignment), record=None)
 
 
 class AlignmentIndex:
-    def __init__(self, in_read_space: bool) -> None:
-        self._in_read_space = in_read_space
+    """Alignments in one space, which may have been added in any order."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
         self._alignments: DiskMap[SignalAlignment] = DiskMap()
         self.count = 0
 
     def close(self) -> None:
         self._alignments.close()
 
+    def share(self) -> None:
+        """Get ready to be read by workers."""
+        self._alignments.share()
+
     def add(self, alignment: SignalAlignment) -> None:
-        alignment = for_keeping(alignment, self._in_read_space)
+        alignment = under_record_name(alignment, self._space)
         self._alignments.add(alignment.read_id, alignment)
         self.count += 1
 
     def of_read(self, name: str) -> SignalAlignment:
-        return only(self._alignments.get(name))
+        """The read's one alignment. Raises Skipped if it has none."""
+        return sole_entry(self._alignments.get(name))
 
     def at_place(self, record: Record) -> SignalAlignment:
         """The alignment on the record's contig and strand that fills most of its CIGAR."""
@@ -64,7 +74,7 @@ class AlignmentIndex:
             and low < alignment.target_end < high + MAX_KMER
         ]
         if not candidates:
-            raise Skipped("no-match")
+            raise Skipped(codes.NO_MATCH)
         return min(
             candidates,
             key=lambda found: (
@@ -75,7 +85,10 @@ class AlignmentIndex:
 
 
 def _distance_along_read(alignment: SignalAlignment, record: Record) -> float:
-    """Tells apart the passes of a concatemer, which share one place on the reference."""
+    """How far apart the alignment and the record lie along the read, as a share of it.
+
+    This tells apart the passes of a concatemer, which have one place on the reference.
+    """
     share = fields.aligned_centre(record) / max(record.read_length, 1)
     if falls(alignment):
         share = 1 - share

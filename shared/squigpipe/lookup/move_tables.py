@@ -6,52 +6,66 @@ from typing import Any, NamedTuple
 
 from squigpipe._core.mv_codec import common_divisor, pack_moves, unpack_moves
 from squigpipe._core.scan_sam import Record
+from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, fault
-from squigpipe.formats.sam import fields, mv_tags
+from squigpipe.base.report import Report
+from squigpipe.formats.sam import fields, mv_encoding, mv_tags
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.join import check_length, for_keeping, only
+from squigpipe.lookup.join import check_length, sole_entry, under_record_name
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 
 # With this many bases, all dwells being multiples of twice the stride is no accident.
 _BASES_TO_SHOW_STRIDE = 32
+# In a tally: how many tables were snapped, and the farthest that a boundary moved.
+SNAPPED = "snapped"
 
 
 class EncodeOptions(NamedTuple):
+    """How to make a move table of an alignment."""
+
     stride: int | None = None
     snap: bool = False
     kmer: int | None = None
 
 
 class Basecall(NamedTuple):
+    """What a record is to be given: its move tags, and what shows its molecule."""
+
     tags: dict[str, TagValue]
     bases: int
     rna: bool
     group: str | None = None
 
 
-class MoveSource:
-    """Tables wait on disk at a bit a move. An alignment that needs its record waits as it is."""
+class MoveTables:
+    """The move tables of a second input, looked up by read name.
 
-    def __init__(self, options: EncodeOptions) -> None:
-        self._options = options
-        self._entries: DiskMap[tuple[Any, ...]] = DiskMap()
+    They are kept on disk, packed to one bit per move. An alignment whose table depends on the
+    record that asks for it is kept as it is, and encoded then.
+    """
+
+    def __init__(self, options: EncodeOptions, report: Report) -> None:
+        self._options, self._report = options, report
+        self._entries: DiskMap[tuple[Any, ...] | SignalAlignment] = DiskMap()
         self._from_records = False
         self._divisor = 0  # of the distances between starts, over all reads
         self.rna_groups: dict[str, bytes] = {}  # their @RG lines
-        self.inferred_strides: set[int] = set()
-        self.snapped = self.largest_shift = 0
 
     def close(self) -> None:
         self._entries.close()
+
+    def share(self) -> None:
+        """Get ready to be read by workers."""
+        self._entries.share()
 
     def add_record(self, reader: SamReader, item: bytes) -> None:
         """Keep a basecaller's tags exactly as it wrote them, once they are known to be sound."""
         record = reader.record(item)
         fields.require_primary(record)
         table = mv_tags.move_array(record)
-        alignment = reader.moves.decode(record, table)
+        alignment = reader.moves.decode_any(record, table)
         placing = {name: record.tags[name] for name in mv_tags.PLACING_TAGS if name in record.tags}
         group = record.tags.get("RG") if alignment.rna else None
         if group in reader.header.groups:
@@ -61,8 +75,8 @@ class MoveSource:
         self._keep(record.name, call)
 
     def add_alignment(self, alignment: SignalAlignment) -> None:
-        alignment = for_keeping(alignment, in_read_space=True)
-        stride, snap, _ = self._options
+        alignment = under_record_name(alignment, "read")
+        stride, snap = self._options.stride, self._options.snap
         if not stride:
             divisor = common_divisor(alignment.operations)
             self._divisor = gcd(self._divisor, divisor)
@@ -71,7 +85,7 @@ class MoveSource:
         if stride and not snap:
             # If it cannot be encoded, that is an error only when a record asks for it.
             with suppress(RecordError):
-                tags = mv_tags.exact_tags(alignment, stride)
+                tags = mv_encoding.exact_tags(alignment, stride)
                 self._keep(
                     alignment.read_id, Basecall(tags, alignment.target_length, alignment.rna)
                 )
@@ -84,12 +98,14 @@ class MoveSource:
         self._entries.add(name, (table.stride, pack_moves(table.moves), *call))
 
     def _inferred(self, divisor: int, alignment: SignalAlignment) -> int:
-        stride = mv_tags.likeliest_stride(divisor, alignment)
-        self.inferred_strides.add(stride)
+        stride = mv_encoding.likeliest_stride(divisor, alignment)
+        if stride == 1:
+            self._report.remark("dwells share no stride, so 1 was used; --stride sets another")
         return stride
 
     def of_record(self, record: Record) -> Basecall:
-        entry = only(self._entries.get(record.name))
+        """The tags for this record. Raises Skipped if its read is not here."""
+        entry = sole_entry(self._entries.get(record.name))
         if isinstance(entry, SignalAlignment):
             return self._encode(entry, self._bases(record, entry.target_length))
         stride, packed, placing, positions, rna, group = entry
@@ -97,11 +113,12 @@ class MoveSource:
         return Basecall(tags, self._bases(record, positions), rna, group)
 
     def _bases(self, record: Record, positions: int) -> int:
+        """The record's length, which must fit the positions of its entry."""
         kmer = 1 if self._from_records else self._options.kmer
         bases = record.read_length or positions + (kmer or 1) - 1
         check_length(positions, bases, kmer)
         if positions < bases and not self._options.snap:
-            raise fault("mv-inexact", f"it has {positions} k-mers for {bases} bases")
+            raise fault(codes.MV_INEXACT, f"it has {positions} k-mers for {bases} bases")
         return bases
 
     def _encode(self, alignment: SignalAlignment, bases: int) -> Basecall:
@@ -111,8 +128,9 @@ class MoveSource:
             divisor = self._divisor if is_short else common_divisor(alignment.operations)
             stride = self._inferred(divisor, alignment)
         if not self._options.snap:
-            return Basecall(mv_tags.exact_tags(alignment, stride), bases, alignment.rna)
-        tags, shift = mv_tags.snapped_tags(alignment, bases, stride)
-        self.snapped += 1
-        self.largest_shift = max(self.largest_shift, shift)
+            return Basecall(mv_encoding.exact_tags(alignment, stride), bases, alignment.rna)
+        tags, shift = mv_encoding.snapped_tags(alignment, bases, stride)
+        tally = self._report.tally
+        tally.sums[SNAPPED] += 1
+        tally.maxima[SNAPPED] = max(tally.maxima[SNAPPED], shift)
         return Basecall(tags, bases, alignment.rna)

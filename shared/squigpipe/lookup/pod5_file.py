@@ -1,107 +1,97 @@
-"""POD5, through the pod5 library."""
+"""POD5, through the pod5 library.
 
-from collections.abc import Callable, Iterator
-from typing import Any
+The library says where each read's samples lie, and decodes them. In between they are read
+straight from the file, because its own reader maps the file, and every page that it touches would
+count as our memory.
+"""
+
+import mmap
+import os
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe.base.extras import require
+from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.values.signal import Signal
 
-# The library maps the file, and touched pages count as our memory until it is closed.
-_SAMPLES_BEFORE_REOPENING = 1 << 24
-# Reopening rebuilds the library's table of ids, so a file of many reads does it less often.
-_SAMPLES_PER_READ_BEFORE_REOPENING = 200
-_NO_SAMPLES = np.empty(0, np.int16)
+_BATCHES_BETWEEN_RELEASES = 64
 
 
-class Pod5File:
-    def __init__(self, path: str, threads: int) -> None:
+class Pod5Entry(NamedTuple):
+    """All that it takes to fetch one read."""
+
+    offset: float
+    scale: float
+    rate: float
+    length: int
+    chunks: list[list[int]]  # the byte position, byte size and number of samples of each
+
+
+class Pod5File(SignalFile):
+    """One POD5 file."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
         self._pod5 = require("pod5", "reading POD5")
         self._arrow = require("pyarrow", "reading POD5")
-        self._pieces: tuple[int, Any, list[int]] | None = None  # of the signal batch used last
-        self._path, self._threads = path, threads
-        self._reader: Any = None
-        self._budget = self._only_rate = 0
+        self._descriptor: int | None = None
+        self._is_compressed = True
 
-    def _open(self) -> Any:
-        if self._reader is None:
-            self._reader = self._pod5.Reader(self._path)
-            # Looking up each read's run is slow, and most files have a single rate.
-            rates = set(self._reader.run_info_table.read_all()["sample_rate"].to_pylist())
-            self._only_rate = rates.pop() if len(rates) == 1 else 0
-            per_read = _SAMPLES_PER_READ_BEFORE_REOPENING * self._reader.num_reads
-            self._budget = max(_SAMPLES_BEFORE_REOPENING, per_read)
-        return self._reader
+    def entries(self) -> Iterator[tuple[str, Pod5Entry]]:
+        with self._pod5.Reader(self.path) as reader:
+            self._is_compressed = reader.is_vbz_compressed
+            runs = reader.run_info_table.read_all().to_pydict()
+            rates = dict(zip(runs["acquisition_id"], runs["sample_rate"], strict=True))
+            chunks = self._chunks(reader.inner_file_reader.get_file_signal_table_location())
+            wanted = "calibration_offset", "calibration_scale", "run_info", "num_samples", "signal"
+            for number in range(reader.batch_count):
+                batch = reader.read_table.get_batch(number)
+                names = self._pod5.format_read_ids(batch["read_id"])
+                columns = (batch[name].to_pylist() for name in wanted)
+                for name, offset, scale, run, length, rows in zip(names, *columns, strict=True):
+                    yield name, Pod5Entry(offset, scale, rates[run], length, chunks[rows].tolist())
+
+    def _chunks(self, table: Any) -> NDArray[np.int64]:
+        """For each row of the signal table, the three numbers of `Pod5Entry.chunks`."""
+        with open(self.path, "rb") as file:
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        whole = self._arrow.py_buffer(mapped)
+        batches = self._arrow.ipc.open_file(whole.slice(table.offset, table.length))
+        found = [np.empty((0, 3), np.int64)]
+        for number in range(batches.num_record_batches):
+            batch = batches.get_batch(number)
+            if batch.num_rows:
+                _, offsets, *_, data = batch["signal"].buffers()
+                bounds = np.frombuffer(offsets, np.int64, batch.num_rows + 1)
+                bounds = bounds * (1 if self._is_compressed else 2) + (data.address - whole.address)
+                found.append(np.stack((bounds[:-1], np.diff(bounds), batch["samples"]), axis=1))
+            if number % _BATCHES_BETWEEN_RELEASES == 0:
+                mapped.madvise(mmap.MADV_DONTNEED)
+        return np.concatenate(found)
+
+    def fetch(self, read_id: str, entry: Pod5Entry) -> Signal:
+        if self._descriptor is None:
+            self._descriptor = os.open(self.path, os.O_RDONLY)
+        if sum(count for _, _, count in entry.chunks) != entry.length:
+            raise OSError("a read's samples are not as many as it says")
+        samples, done = np.empty(entry.length, np.int16), 0
+        for position, size, count in entry.chunks:
+            stored = os.pread(self._descriptor, size, position) if count else b""
+            if count and not stored:
+                raise OSError("a read's samples are missing")
+            if self._is_compressed:
+                self._pod5.vbz_decompress_signal_into(
+                    memoryview(stored), samples[done : done + count]
+                )
+            else:
+                samples[done : done + count] = np.frombuffer(stored, np.int16)
+            done += count
+        return Signal(samples, entry.offset, entry.scale, entry.rate, self.path)
 
     def close(self) -> None:
-        self._pieces = None  # it holds on to the mapping
-        if self._reader is not None:
-            self._reader.close()
-        self._reader = None
-
-    def read_ids(self) -> Iterator[str]:
-        for batch in self._open().read_batches():
-            yield from self._pod5.format_read_ids(batch.read_id_column)
-
-    def request(self, read_ids: list[str]) -> Callable[[], dict[str, Signal]]:
-        """With threads, the library decodes in the background until the result is asked for."""
-        reader = self._open()
-        counts, rows = np.empty(reader.batch_count, np.uint32), np.empty(len(read_ids), np.uint32)
-        inner = reader.inner_file_reader
-        inner.plan_traversal(self._pod5.pack_read_ids(read_ids), counts, rows)
-        loader = (
-            inner.batch_get_signal_selection(True, False, counts, rows) if self._threads else None
-        )
-        batches = [
-            self._reads(number, selected.tolist(), decode=not loader) if len(selected) else []
-            for number, selected in enumerate(np.split(rows, np.cumsum(counts))[:-1])
-        ]
-        if self._budget < 0:
-            self.close()
-
-        def result() -> dict[str, Signal]:
-            found: dict[str, Signal] = {}
-            for reads in batches:
-                if loader:
-                    pairs = zip(reads, loader.release_next_batch().samples, strict=True)
-                    reads = [(name, signal._replace(samples=raw)) for (name, signal), raw in pairs]
-                found.update(reads)
-            return found
-
-        return result
-
-    def _reads(self, number: int, rows: list[int], decode: bool) -> list[tuple[str, Signal]]:
-        """By column: the library's record of a single read costs a third of its decoding."""
-        batch = self._reader.get_batch(number)
-        table, picks = batch.columns, self._arrow.array(rows)
-        names = self._pod5.format_read_ids(table.read_id.take(picks))
-        wanted = table.calibration_offset, table.calibration_scale, table.num_samples, table.signal
-        values = zip(
-            rows, names, *(column.take(picks).to_pylist() for column in wanted), strict=True
-        )
-        reads = []
-        for row, name, offset, scale, length, pieces in values:
-            samples = _NO_SAMPLES
-            if decode:
-                is_packed = self._reader.is_vbz_compressed
-                samples = self._decode(pieces, length) if is_packed else batch.get_read(row).signal
-            rate = self._only_rate or batch.get_read(row).run_info.sample_rate
-            reads.append((name, Signal(samples, offset, scale, rate, self._path)))
-            self._budget -= length
-        return reads
-
-    def _decode(self, pieces: list[int], length: int) -> NDArray[np.int16]:
-        samples, done = np.empty(length, np.int16), 0
-        for piece in pieces:
-            number, row = divmod(piece, self._reader.signal_batch_row_count)
-            if not self._pieces or self._pieces[0] != number:
-                batch = self._reader.signal_table.get_batch(number)
-                self._pieces = number, batch["signal"], batch["samples"].to_pylist()
-            _, packed, sizes = self._pieces
-            part, done = samples[done : done + sizes[row]], done + sizes[row]
-            self._pod5.vbz_decompress_signal_into(memoryview(packed[row].as_buffer()), part)
-        if done != length:
-            raise OSError("a read's samples are not as many as it says")
-        return samples
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+        self._descriptor = None

@@ -1,155 +1,103 @@
-"""SLOW5 and BLOW5, through pyslow5."""
+"""SLOW5 and BLOW5, through pyslow5.
+
+slow5lib talks on standard error even when all is well, and tells why it failed only there.
+"""
 
 import os
-import pickle
 import re
-import resource
-import signal
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import IO, Any
 
-from squigpipe.base.errors import printable
 from squigpipe.base.extras import require
-from squigpipe.streams.raw import widen_pipe
+from squigpipe.base.names import printable
+from squigpipe.lookup.signal_file import SignalFile
+from squigpipe.streams.children import Child
+from squigpipe.streams.indexes import is_current
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.streams.text import side_file_lines
 from squigpipe.values.signal import Signal
 
 
-def _raise_errors(messages: IO[bytes]) -> None:
-    """slow5lib talks on standard error even when all is well, and tells of failure only there."""
+def _raise_first_error(messages: IO[bytes]) -> None:
     messages.seek(0)
     if error := re.search(rb"::ERROR\](?:\x1b\[[\d;]*m)? *([^\x1b\n]*)", messages.read()):
         raise OSError(printable(error[1]))
 
 
 @contextmanager
-def _errors_raised() -> Iterator[None]:
+def _stderr_to(file: IO[bytes]) -> Iterator[None]:
     saved = os.dup(2)
+    try:
+        os.dup2(file.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+@contextmanager
+def _errors_raised() -> Iterator[None]:
+    """Turn an error that slow5lib prints inside the block into an OSError."""
     with unnamed_file() as messages:
-        try:
-            os.dup2(messages.fileno(), 2)
+        with _stderr_to(messages):
             yield
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)
-        _raise_errors(messages)
+        _raise_first_error(messages)
 
 
-class _Child:
-    """Work in a forked process: slow5lib crashes on a damaged header, and exits from threads."""
+class Slow5File(SignalFile):
+    """One SLOW5 or BLOW5 file. pyslow5 opens it by `link`, and may write an index beside that."""
 
-    def __init__(self, work: Callable[[Any], object]) -> None:
-        self._messages = unnamed_file()
-        (tasks, tasks_end), (results, results_end) = os.pipe(), os.pipe()
-        widen_pipe(results)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # it needs no other thread
-            self._pid = os.fork()
-        ours, theirs = (results, tasks_end), (tasks, results_end)
-        incoming, outgoing = ours if self._pid else theirs
-        for descriptor in theirs if self._pid else ours:
-            os.close(descriptor)
-        self._incoming, self._outgoing = os.fdopen(incoming, "rb"), os.fdopen(outgoing, "wb")
-        if self._pid:
-            return
-        try:
-            os.dup2(self._messages.fileno(), 2)
-            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-            while True:
-                self._send(work(pickle.load(self._incoming)))
-        finally:
-            os._exit(1)
-
-    def _send(self, value: object) -> None:
-        pickle.dump(value, self._outgoing, pickle.HIGHEST_PROTOCOL)
-        self._outgoing.flush()
-
-    def start(self, task: object) -> Callable[[], Any]:
-        self._send(task)
-        return self._result
-
-    def _result(self) -> Any:
-        try:
-            return pickle.load(self._incoming)
-        except (EOFError, pickle.UnpicklingError):
-            raise OSError("slow5lib gave up") from None
-        finally:
-            _raise_errors(self._messages)
-
-    def close(self) -> None:
-        os.kill(self._pid, signal.SIGKILL)
-        os.waitpid(self._pid, 0)
-        for file in self._incoming, self._outgoing, self._messages:
-            with suppress(BrokenPipeError):
-                file.close()
-
-
-class Slow5File:
-    """Opened through `link`, as pyslow5 writes an index beside the path it is given."""
-
-    def __init__(self, path: str, link: str, threads: int, has_returns: bool) -> None:
+    def __init__(self, path: str, link: str, has_windows_newlines: bool) -> None:
+        super().__init__(path)
         self._pyslow5 = require("pyslow5", "reading SLOW5 or BLOW5")
-        self._path, self._link, self._threads = path, link, threads
+        self._link = link
         self._reader: Any = None
-        self._decoder: _Child | None = None
-        self._probed = False
-        if has_returns:
+        if has_windows_newlines:
             with open(link, "wb") as copy:
                 copy.writelines(line + b"\n" for line in side_file_lines(path) if line)
             return
         os.symlink(os.path.abspath(path), link)
-        index = path + ".idx"
-        if os.path.isfile(index) and os.path.getmtime(index) >= os.path.getmtime(path):
-            os.symlink(os.path.abspath(index), link + ".idx")
+        if is_current(path + ".idx", path):
+            os.symlink(os.path.abspath(path + ".idx"), link + ".idx")
+
+    def _try_header(self) -> None:
+        """Open it in a child first, because slow5lib crashes on a damaged header."""
+        with unnamed_file() as messages:
+            standard = {2: messages.fileno()}
+            child = Child(lambda: self._pyslow5.Open(self._link, "r"), standard=standard)
+            with closing(child):
+                status = child.wait()
+            _raise_first_error(messages)
+        if status:
+            raise OSError("slow5lib gave up")
 
     def _open(self) -> Any:
-        if not self._probed:
-            with closing(_Child(lambda link: bool(self._pyslow5.Open(link, "r")))) as probe:
-                self._probed = probe.start(self._link)()
         if self._reader is None:
             with _errors_raised():
                 self._reader = self._pyslow5.Open(self._link, "r")
         return self._reader
 
-    def close(self) -> None:
-        for part in self._decoder, self._reader:
-            if part is not None:
-                part.close()
-        self._decoder = self._reader = None
-
-    def read_ids(self) -> Iterator[str]:
+    def entries(self) -> Iterator[tuple[str, None]]:
+        self._try_header()
         reader = self._open()
         with _errors_raised():
             read_ids, _ = reader.get_read_ids()
-        yield from read_ids
+        return ((read_id, None) for read_id in read_ids)
 
-    def request(self, read_ids: list[str]) -> Callable[[], dict[str, Signal]]:
-        self._open()
-        if self._threads:
-            self._decoder = self._decoder or _Child(self._decode)
-            return self._decoder.start(read_ids)
-        with _errors_raised():
-            found = self._decode(read_ids)
-        return lambda: found
+    def fetch(self, read_id: str, entry: None) -> Signal:
+        reader = self._open()
+        # Keeping the messages is slow, so only a read that failed is tried again to get them.
+        with open(os.devnull, "wb", buffering=0) as nowhere, _stderr_to(nowhere):
+            read = reader.get_read(read_id)
+        if not read:
+            with _errors_raised():
+                reader.get_read(read_id)
+            raise OSError(f"read {read_id} does not decode")
+        scale = read["range"] / read["digitisation"]
+        return Signal(read["signal"], read["offset"], scale, read["sampling_rate"], self.path)
 
-    def _decode(self, read_ids: list[str]) -> dict[str, Signal]:
-        if self._threads < 2:
-            return self._signals(self._reader.get_read_list(read_ids))
-        options = {"threads": self._threads, "batchsize": len(read_ids)}
-        return self._signals(self._reader.get_read_list_multi(read_ids, **options))
-
-    def _signals(self, reads: Iterator[dict[str, Any] | None]) -> dict[str, Signal]:
-        return {
-            read["read_id"]: Signal(
-                read["signal"],
-                read["offset"],
-                read["range"] / read["digitisation"],
-                read["sampling_rate"],
-                self._path,
-            )
-            for read in reads
-            if read
-        }
+    def close(self) -> None:
+        if self._reader is not None:
+            self._reader.close()
+        self._reader = None

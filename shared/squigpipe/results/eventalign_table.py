@@ -1,17 +1,17 @@
 """Writing f5c's eventalign TSV, a row for each position, and its summary file."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.base.errors import printable
-from squigpipe.base.names import to_bytes
-from squigpipe.formats.tables.cells import Column, format_columns
+from squigpipe.base.names import printable, to_bytes
+from squigpipe.formats.tables.cells import Cells, format_columns
 from squigpipe.formats.tables.eventalign import COLUMNS, SIGNAL_COLUMNS
+from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.results.events import Events
 from squigpipe.results.position_table import sample_lists
-from squigpipe.streams.output import Output
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 
@@ -23,6 +23,8 @@ _CHUNK_ROWS = 4096
 
 
 class EventalignStyle(NamedTuple):
+    """The choices that f5c's eventalign offers about its table."""
+
     read_names: bool = False
     signal_index: bool = False
     scale_events: bool = False
@@ -33,25 +35,21 @@ def _words(letters: NDArray[np.uint8]) -> NDArray[np.bytes_]:
     return np.ascontiguousarray(letters).view(f"S{letters.shape[1]}").ravel()
 
 
-class EventalignWriter:
-    def __init__(self, output: Output, summary: Output | None, style: EventalignStyle) -> None:
-        self._output, self._summary, self._style = output, summary, style
-        self._header_due = True
+SUMMARY_HEADER = header_line(SUMMARY_COLUMNS)
 
-    def start(self) -> None:
-        if not self._header_due:
-            return
-        self._header_due = False
-        names = [*COLUMNS, *SIGNAL_COLUMNS * self._style.signal_index]
-        names += ["samples"] * self._style.samples
-        if self._style.read_names:
+
+class EventalignEncoder:
+    """Turns events into the text of the table."""
+
+    def __init__(self, style: EventalignStyle) -> None:
+        self._style = style
+        names = [*COLUMNS, *SIGNAL_COLUMNS * style.signal_index, *["samples"] * style.samples]
+        if style.read_names:
             names[names.index("read_index")] = "read_name"
-        self._output.write("\t".join(names).encode() + b"\n")
-        if self._summary:
-            self._summary.write("\t".join(SUMMARY_COLUMNS).encode() + b"\n")
+        self.header = header_line(names)
 
-    def write(self, index: int, alignment: SignalAlignment, events: Events) -> None:
-        self.start()
+    def rows(self, index: int, alignment: SignalAlignment, events: Events) -> Iterator[bytearray]:
+        """The rows of the alignment that is number `index` in the table."""
         count = len(events.positions)
         numbers = np.arange(count)
         if not orientation.event_numbers_rise(alignment.strand == "-"):
@@ -59,7 +57,7 @@ class EventalignWriter:
         read = alignment.read_id if self._style.read_names else str(index)
         for first in range(0, count, _CHUNK_ROWS):
             rows = slice(first, first + _CHUNK_ROWS)
-            columns: list[tuple[Column, int]] = [
+            columns: list[tuple[Cells, int]] = [
                 (alignment.target, 0),
                 (events.positions[rows], 0),
                 (_words(events.reference_kmers[rows]), 0),
@@ -68,11 +66,9 @@ class EventalignWriter:
                 (numbers[rows], 0),
                 *self._level_columns(events, rows),
             ]
-            self._output.write(format_columns(len(numbers[rows]), columns))
-        if self._summary:
-            self._summary.write(_summary_line(index, alignment, events))
+            yield format_columns(len(numbers[rows]), columns)
 
-    def _level_columns(self, events: Events, rows: slice) -> list[tuple[Column, int]]:
+    def _level_columns(self, events: Events, rows: slice) -> list[tuple[Cells, int]]:
         scale, shift = events.scale, events.shift
         starts, ends, means = events.starts[rows], events.ends[rows], events.means[rows]
         model_means, model_sds = events.model_means[rows], events.model_sds[rows]
@@ -84,7 +80,7 @@ class EventalignWriter:
         unknown = np.isnan(model_means)
         with np.errstate(divide="ignore", invalid="ignore"):
             standardised = np.where(unknown, np.inf, (means - model_means) / model_sds)
-        columns: list[tuple[Column, int]] = [
+        columns: list[tuple[Cells, int]] = [
             (means, 2),
             (events.sds[rows], 3),
             ((ends - starts) / events.signal.rate, 5),
@@ -100,7 +96,8 @@ class EventalignWriter:
         return columns
 
 
-def _summary_line(index: int, alignment: SignalAlignment, events: Events) -> bytes:
+def summary_line(index: int, alignment: SignalAlignment, events: Events) -> bytes:
+    """The alignment's line in the summary file."""
     steps = np.diff(events.positions)
     values = (
         index,

@@ -6,13 +6,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.report import Report
-from squigpipe.formats.side.model_file import PoreModel
 from squigpipe.lookup.sequences import Sequences
+from squigpipe.transforms.scale import model_scaling
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls, row_cursor
-from squigpipe.values.signal import MAD_TO_SD, Floats, Integers, Signal, model_scaling
+from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.signal import MAD_TO_SD, Floats, Integers, Signal
 
 _COMPLEMENT = np.frombuffer(orientation.complement(bytes(range(256))), np.uint8)
 _FEWEST_TO_FIT = 3
@@ -24,8 +26,8 @@ _OUTLIER_DEVIATIONS = 3
 _LEAST_STANDARDISED_SCALE = 3
 
 
-class Levels(NamedTuple):
-    """The positions that have signal, from low to high."""
+class Measured(NamedTuple):
+    """The positions that have signal, from low to high, with their samples and current."""
 
     positions: Integers
     starts: Integers
@@ -35,6 +37,8 @@ class Levels(NamedTuple):
 
 
 class Events(NamedTuple):
+    """One alignment's rows of an eventalign table, from low position to high."""
+
     positions: Integers  # of each k-mer's leftmost base
     starts: Integers
     ends: Integers
@@ -50,12 +54,13 @@ class Events(NamedTuple):
     signal: Signal
 
 
-def measure(alignment: SignalAlignment, signal: Signal) -> Levels:
+def measure(alignment: SignalAlignment, signal: Signal) -> Measured:
+    """The mean and deviation of the current at each position with signal."""
     storage, count = row_cursor(alignment, False, skip_deleted=True).arrays(alignment.matches)
     positions, starts, ends = np.frombuffer(storage, np.int64).reshape(3, count)
     means, sds = signal.mean_and_sd(starts, ends)
     order = slice(None, None, -1 if falls(alignment) else 1)
-    return Levels(positions[order], starts[order], ends[order], means[order], sds[order])
+    return Measured(positions[order], starts[order], ends[order], means[order], sds[order])
 
 
 def _spread(values: Floats) -> float:
@@ -74,7 +79,7 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
         if np.ptp(expected[steady]) and np.ptp(levels[steady]):
             levels, expected = levels[steady], expected[steady]
     if len(levels) < _FEWEST_TO_FIT or not np.ptp(expected) or not np.ptp(levels):
-        raise Skipped("unfittable")
+        raise Skipped(codes.UNFITTABLE)
     robust = _spread(levels) > 0 and _spread(expected) > 0
     scale = _spread(levels) / _spread(expected) if robust else float(levels.std() / expected.std())
     shift = float(np.median(levels - scale * expected))
@@ -89,7 +94,7 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
 
 
 def _correlation(levels: Floats, expected: Floats) -> float:
-    """Of ranks, which a few wild levels cannot sway."""
+    """The correlation of their ranks, which a few wild levels cannot sway."""
     known = ~np.isnan(expected)
     if known.sum() < _FEWEST_TO_FIT or not np.ptp(expected[known]) or not np.ptp(levels[known]):
         return 0.0
@@ -98,14 +103,19 @@ def _correlation(levels: Floats, expected: Floats) -> float:
 
 
 class EventMaker:
-    """An offset is the base's place in its k-mer from the 5' end; None if positions are k-mers."""
+    """Sets each position's level beside that of its k-mer in the model.
+
+    An offset is the place of a position's base within its k-mer, counted from the 5' end. It is
+    None where the positions are k-mers already, as f5c's are.
+    """
 
     def __init__(self, model: PoreModel, sequences: Sequences, report: Report) -> None:
         self._model, self._sequences, self._report = model, sequences, report
 
     def check(self, alignment: SignalAlignment) -> None:
+        """Refuse an alignment that is not on this reference."""
         if alignment.in_read_space:
-            raise fault("wrong-space", "reference")
+            raise fault(codes.WRONG_SPACE, "reference")
         self._sequences.check(alignment)
 
     def _kmers(
@@ -146,20 +156,20 @@ class EventMaker:
         positions, forward, in_pore = self._kmers(alignment, levels.positions, offset)
         on_contig = (forward[:, 0] != 0) & (forward[:, -1] != 0)
         if not on_contig.any():
-            raise Skipped("no-signal")
+            raise Skipped(codes.NO_SIGNAL)
         _, starts, ends, means, sds = (column[on_contig] for column in levels)
         numbers = model.numbers(in_pore[on_contig])
         expected = model.means[numbers]
         known = ~np.isnan(expected)
         scaling = model_scaling(alignment)
         if scaling and model.is_standardised != (scaling[1] > _LEAST_STANDARDISED_SCALE):
-            self._report.note("refitted")
+            self._report.note(codes.REFITTED)
             scaling = None
         shift, scale = scaling or fit_scaling(means[known], sds[known], expected[known])
         if not scaling and known.sum() < _ENOUGH_TO_FIT:
-            self._report.note("short-fit")
+            self._report.note(codes.SHORT_FIT)
         if known.sum() >= _FEWEST_TO_JUDGE and _correlation(means, expected) < _POOR_CORRELATION:
-            self._report.note("poor-fit")
+            self._report.note(codes.POOR_FIT)
         if model.deviations is not None:
             model_sds, sd_scale = model.deviations[numbers], scale if model.is_standardised else 1.0
         else:

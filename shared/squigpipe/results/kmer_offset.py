@@ -1,8 +1,5 @@
 """Choosing, from the first reads, which base of a k-mer the positions mark."""
 
-from collections.abc import Callable
-
-from squigpipe.base.errors import Location
 from squigpipe.base.report import Report
 from squigpipe.results.events import EventMaker
 from squigpipe.values.alignment import SignalAlignment
@@ -12,43 +9,28 @@ _ENOUGH_POSITIONS = 50_000
 _MOST_SAMPLES = 1 << 24
 
 
-class OffsetChooser:
-    """Holds reads back until the offset is known, then hands them on in order."""
+class OffsetSample:
+    """The first reads of a run, as many as it takes to tell the offset."""
 
-    def __init__(
-        self,
-        maker: EventMaker,
-        report: Report,
-        use: Callable[[SignalAlignment, Signal, int | None], object],
-        estimate: bool,
-        offset: int | None,
-    ) -> None:
-        self._maker, self._report, self._use = maker, report, use
-        self._estimating, self._offset = estimate, offset
-        self._held: list[tuple[SignalAlignment, Signal]] = []
+    def __init__(self) -> None:
+        self._reads: list[tuple[SignalAlignment, Signal]] = []
         self._positions = self._samples = 0
 
-    def add(self, alignment: SignalAlignment, signal: Signal) -> None:
-        self._maker.check(alignment)
-        if not self._estimating:
-            self._use(alignment, signal, self._offset)
-            return
-        self._held.append((alignment, signal))
-        self._positions += alignment.matches
-        self._samples += len(signal.samples)
-        if self._positions >= _ENOUGH_POSITIONS or self._samples >= _MOST_SAMPLES:
-            self.settle()
+    def add(self, read: tuple[SignalAlignment, Signal]) -> bool:
+        """Keep one more read; True once there are enough."""
+        self._reads.append(read)
+        self._positions += read[0].matches
+        self._samples += len(read[1].samples)
+        return self._positions >= _ENOUGH_POSITIONS or self._samples >= _MOST_SAMPLES
 
-    def settle(self) -> None:
-        held, self._held, self._estimating = self._held, [], False
-        if not held:
-            return
-        self._offset, correlation = self._maker.estimate_offset(held)
-        chosen = "none (positions are k-mers)" if self._offset is None else self._offset
-        self._report.remarks.append(
-            f"chose --kmer-offset {chosen}, at which the levels of the first {len(held)} reads "
-            f"correlate {correlation:.2f} with the model"
+    def choose_offset(self, maker: EventMaker, report: Report) -> int | None:
+        """The offset that fits these reads best. The report says which it is."""
+        if not self._reads:
+            return None
+        offset, correlation = maker.estimate_offset(self._reads)
+        chosen = "none (positions are k-mers)" if offset is None else offset
+        report.remark(
+            f"the levels of the first {len(self._reads)} reads correlate {correlation:.2f} with "
+            f"the model; chose --kmer-offset {chosen}, which fits them best"
         )
-        for alignment, signal in held:
-            with self._report.deferred(Location(read_id=alignment.read_id)):
-                self._use(alignment, signal, self._offset)
+        return offset

@@ -2,10 +2,12 @@
 
 import re
 
-from squigpipe.base.errors import Skipped, printable
+from squigpipe.base.errors import Skipped
 from squigpipe.base.limits import MAX_COORDINATE
-from squigpipe.formats.side.bed import Regions, parse_region
-from squigpipe.values.alignment import SignalAlignment, basecall_id, crop, falls, row_cursor
+from squigpipe.base.names import printable
+from squigpipe.values.alignment import SignalAlignment, crop, falls, row_cursor
+from squigpipe.values.regions import Regions, parse_region
+from squigpipe.values.split_reads import record_name
 
 DEFAULT_POSITIONS = 60
 DEFAULT_IN_RANGE = 200
@@ -13,6 +15,8 @@ _ANY_TARGET = "*"  # no contig may have this name
 
 
 class Window:
+    """The part of the input that a picture shows: at most `most` positions of a read or region."""
+
     def __init__(self, region: str | None, read_id: str | None, most: int | None) -> None:
         self._region, self._read_id, self._most = region, read_id, most
         self._any_target = region is None or re.fullmatch(r"[\d,]+-[\d,]*", region) is not None
@@ -26,9 +30,9 @@ class Window:
         self._saw_reference = False
 
     def part_of(self, alignment: SignalAlignment) -> SignalAlignment:
-        """Raises Skipped if none of it is to be drawn."""
+        """The part of the alignment that is to be drawn. Raises Skipped if there is none."""
         self._saw_reference |= not alignment.in_read_space
-        if self._read_id not in (None, alignment.read_id, basecall_id(alignment)):
+        if self._read_id not in (None, alignment.read_id, record_name(alignment)):
             raise Skipped
         target = _ANY_TARGET if self._any_target else alignment.target
         asked = self._regions.overlapping(target, alignment.target_start, alignment.target_end)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from squigpipe.base.errors import printable
 from squigpipe.base.extras import require
+from squigpipe.base.names import printable
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls
 from squigpipe.values.signal import Floats, Signal
@@ -60,6 +60,8 @@ class Trace(NamedTuple):
 
 
 class Canvas:
+    """Draws one figure, and keeps it in `image` as SVG, PNG or PDF."""
+
     def __init__(self, file_format: str) -> None:
         # Its notices about font caches and folders would break the one closing line.
         logging.getLogger("matplotlib").setLevel(logging.ERROR)
@@ -144,7 +146,7 @@ class _TimeAxis:
 
 
 def draw_read(canvas: Canvas, trace: Trace, letters: bytes, unit: str) -> None:
-    """Time runs left to right. `letters` covers the alignment's range, from low to high."""
+    """Draw one read against time. `letters` covers the alignment's range, from low to high."""
     alignment, rows = trace.alignment, list(trace.rows())
     text, time = _in_pore(letters, alignment), _TimeAxis(rows)
     bases = [text[row[0] - alignment.target_start] if text else " " for row in rows]
@@ -195,7 +197,7 @@ def _stretched(trace: Trace) -> tuple[list[float], list[float], dict[int, float]
 def draw_pileup(
     canvas: Canvas, traces: list[Trace], window: tuple[int, int], letters: bytes, unit: str
 ) -> None:
-    """The reference runs left to right. Strands carry other k-mers, so each has its own panel."""
+    """Draw reads along the reference. The strands have different k-mers, so each gets a panel."""
     low, high = window
     panels: dict[tuple[bool, str], list[Trace]] = {}
     for trace in traces:

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from squigpipe.base import codes
 from squigpipe.base.errors import fault
 from squigpipe.base.names import to_bytes
-from squigpipe.formats.detect import LEVEL_COLUMNS
+from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS
 from squigpipe.formats.sam import fields
-from squigpipe.formats.tables.cells import Column, Lists, format_columns
+from squigpipe.formats.tables.cells import Cells, Lists, Rows, format_columns
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.streams import raw
 from squigpipe.values.alignment import SignalAlignment, row_cursor
@@ -23,25 +24,34 @@ _CHUNK_ROWS = 4096
 _CHUNK_NAME_BYTES = 1 << 20
 _DECIMALS = 3
 
-Chunk = tuple[int, dict[str, Column]]
-
 
 class TableOptions(NamedTuple):
+    """Which rows and columns a table has."""
+
     names: tuple[str, ...]
     skip_deleted: bool = False
-    sample_rate: float | None = None
-    kmer: int | None = None
+    sample_rate: float | None = None  # for reads that do not tell
+    kmer: int | None = None  # the letters in the kmer column
 
 
-class Table:
+class PositionTable:
+    """Computes the columns of `column_registry` for each position of an alignment."""
+
     def __init__(self, options: TableOptions, sequences: Sequences) -> None:
-        self.names, self._skip_deleted, self._sample_rate, self._kmer = options
+        self.names, self._skip_deleted = options.names, options.skip_deleted
+        self._sample_rate, self._kmer = options.sample_rate, options.kmer
         self._wanted = frozenset(self.names)
         self._sequences = sequences
+
+    def share(self) -> None:
+        """Open the files that its columns need, for workers."""
+        if any(COLUMNS[name].needs == "letters" for name in self.names):
+            self._sequences.share()
 
     def text(
         self, alignment: SignalAlignment, signal: "Signal | None" = None
     ) -> Iterator[bytearray]:
+        """The rows as TSV. Whatever can fail does so in this call, before the first row."""
         if signal and self.names == LEVEL_COLUMNS:
             return self._level_text(alignment, signal)
         return (
@@ -57,15 +67,15 @@ class Table:
         while text := rows.text(prefix, raw.CHUNK_SIZE):
             yield text
 
-    def chunks(self, alignment: SignalAlignment, signal: "Signal | None" = None) -> Iterator[Chunk]:
-        """Whatever can fail does so in this call, before there is a first row."""
+    def chunks(self, alignment: SignalAlignment, signal: "Signal | None" = None) -> Iterator[Rows]:
+        """The rows as arrays. Whatever can fail does so in this call, before the first row."""
         in_read = alignment.in_read_space
         low, high = alignment.target_start, alignment.target_end
         if in_read:
             low, high = 0, alignment.target_length
         rate = self._rate(alignment, signal) if "dwell_ms" in self._wanted else 0.0
         by_position = self._by_position(alignment, low, high)
-        constants: dict[str, Column] = {
+        constants: dict[str, Cells] = {
             "read_id": alignment.read_id,
             "contig": "" if in_read else alignment.target,
             "strand": alignment.strand,
@@ -73,7 +83,7 @@ class Table:
         if "signal_id" in self._wanted:
             constants["signal_id"] = alignment.signal_id
 
-        def generate() -> Iterator[Chunk]:
+        def generate() -> Iterator[Rows]:
             cursor = row_cursor(alignment, in_read, self._skip_deleted)
             left = alignment.matches if self._skip_deleted else high - low
             most = min(
@@ -99,7 +109,7 @@ class Table:
         told = signal.rate if signal else alignment.record and fields.sample_rate(alignment.record)
         if rate := told or self._sample_rate:
             return rate
-        raise fault("no-sample-rate")
+        raise fault(codes.NO_SAMPLE_RATE)
 
     def _by_position(
         self, alignment: SignalAlignment, low: int, high: int
@@ -117,7 +127,7 @@ class Table:
 
     def _add_dwells(
         self,
-        columns: dict[str, Column],
+        columns: dict[str, Cells],
         starts: NDArray[np.int64],
         ends: NDArray[np.int64],
         rate: float,
@@ -130,7 +140,7 @@ class Table:
 
     def _add_levels(
         self,
-        columns: dict[str, Column],
+        columns: dict[str, Cells],
         signal: "Signal",
         starts: NDArray[np.int64],
         ends: NDArray[np.int64],
@@ -142,7 +152,7 @@ class Table:
             columns["samples"] = sample_lists(signal, starts, ends)
 
 
-def _pick(name: str, windows: NDArray[np.uint8], rows: NDArray[np.int64]) -> Column:
+def _pick(name: str, windows: NDArray[np.uint8], rows: NDArray[np.int64]) -> Cells:
     picked = np.ascontiguousarray(windows[rows])
     if name == "qual":
         return np.maximum(picked[:, 0].astype(np.int64) - 33, -1)
@@ -152,6 +162,7 @@ def _pick(name: str, windows: NDArray[np.uint8], rows: NDArray[np.int64]) -> Col
 
 
 def sample_lists(signal: "Signal", starts: NDArray[np.int64], ends: NDArray[np.int64]) -> Lists:
+    """The samples of each row, as a column."""
     last = max(int(ends.max()), 0)
     first = int(starts.min(where=starts >= 0, initial=last))
     bounds = np.stack((starts, ends), axis=1)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from squigpipe._core.edit_runs import count_dwells
 from squigpipe.formats.sam import fields, mv_tags, ss_tags
-from squigpipe.values.alignment import SignalAlignment, basecall_id
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.split_reads import record_name
 
 # Dwells are counted exactly below this, and as this from here up.
 DWELL_CAP = 1 << 16
@@ -16,6 +17,8 @@ QUANTILES = (5, 25, 50, 75, 95, 99)
 
 
 class ReadStats(NamedTuple):
+    """The figures of one alignment, in the order of their columns."""
+
     read_id: str
     signal_id: str
     contig: str | None
@@ -36,6 +39,8 @@ def _ratio(part: float, whole: float, digits: int = 6) -> float | None:
 
 
 class Statistics:
+    """Adds up alignments. `sample_rate` serves the reads that do not tell theirs."""
+
     def __init__(self, sample_rate: float | None) -> None:
         self._default_rate = sample_rate
         self._histogram = bytearray(8 * (DWELL_CAP + 1))
@@ -48,7 +53,7 @@ class Statistics:
         inserted, longest = count_dwells(alignment.operations, self._histogram)
         samples = alignment.signal_end - alignment.signal_start
         deleted = alignment.target_end - alignment.target_start - alignment.matches
-        record, name = alignment.record, basecall_id(alignment)
+        record, name = alignment.record, record_name(alignment)
         stride = mv_tags.stride_of(record) if record and not ss_tags.has_ss(record) else None
         rate = (record and fields.sample_rate(record)) or self._default_rate
         seconds = (samples - inserted) / rate if rate else 0.0
@@ -74,10 +79,12 @@ class Statistics:
         )  # fmt: skip
 
     def histogram(self) -> dict[int, int]:
+        """How many positions have each dwell."""
         counts = memoryview(self._histogram).cast("Q")
         return {dwell: count for dwell, count in enumerate(counts) if count}
 
-    def summary(self, skipped: dict[str, int]) -> dict[str, Any]:
+    def figures(self, skipped: dict[str, int]) -> dict[str, Any]:
+        """All the totals by name, as they are written in JSON. `skipped` counts by reason."""
         totals, histogram = self._totals, self.histogram()
         dwells, reached = list(histogram), list(accumulate(histogram.values()))
         # By nearest rank, so that each quantile is a dwell that occurs.

@@ -9,9 +9,10 @@ from typing import Any
 
 import deflate
 
+from squigpipe.base import codes
 from squigpipe.base.errors import fault
 from squigpipe.streams import raw
-from squigpipe.streams.raw import ByteStream
+from squigpipe.streams.raw import Bytes, ByteStream
 
 GZIP_MAGIC = b"\x1f\x8b"
 BGZF_MAGIC = b"\x1f\x8b\x08\x04"
@@ -50,14 +51,15 @@ def bgzf_block_size(data: bytes, offset: int = 0) -> int:
 
 
 def inflate_block(block: bytes) -> bytes:
+    """The content of one BGZF block, checked against its checksum."""
     size = int.from_bytes(block[-4:], "little")
     if len(block) < len(BGZF_EOF) or size > BGZF_MAX_BLOCK:
-        raise fault("corrupt", "a BGZF block has an impossible size")
+        raise fault(codes.CORRUPT, "a BGZF block has an impossible size")
     try:
         # libdeflate's wrapper does not look inside a block that claims to be empty.
         return deflate.gzip_decompress(block) if size else zlib.decompress(block, 31)  # type: ignore[return-value]
     except (deflate.DeflateError, zlib.error):
-        raise fault("corrupt", "a BGZF block fails its checksum") from None
+        raise fault(codes.CORRUPT, "a BGZF block fails its checksum") from None
 
 
 def decompress(stream: ByteStream, threads: int = 0) -> Generator[bytes, None, None]:
@@ -71,7 +73,7 @@ def decompress(stream: ByteStream, threads: int = 0) -> Generator[bytes, None, N
                 needs_eof = False
                 continue
             if not stream.fill(size):
-                raise fault("truncated", "it ends inside a compressed block")
+                raise fault(codes.TRUNCATED, "it ends inside a compressed block")
             blocks: list[bytes] = []
             while 0 < size <= stream.waiting and len(blocks) < _BLOCKS_PER_THREAD * (threads + 1):
                 blocks.append(stream.take(size))
@@ -84,7 +86,7 @@ def decompress(stream: ByteStream, threads: int = 0) -> Generator[bytes, None, N
 
 
 def missing_eof() -> Exception:
-    return fault("truncated", "the BGZF end-of-file (EOF) block is missing")
+    return fault(codes.TRUNCATED, "the BGZF end-of-file (EOF) block is missing")
 
 
 def _inflate_member(stream: ByteStream) -> Iterator[bytes]:
@@ -93,12 +95,12 @@ def _inflate_member(stream: ByteStream) -> Iterator[bytes]:
     while not inflater.eof:
         if not pending and not data:
             if not stream.fill(1):
-                raise fault("truncated", "it ends inside a gzip stream")
+                raise fault(codes.TRUNCATED, "it ends inside a gzip stream")
             pending = stream.take(stream.waiting)
         try:
             data = inflater.decompress(pending, raw.CHUNK_SIZE)
         except zlib.error as error:
-            raise fault("corrupt", f"gzip: {error}") from None
+            raise fault(codes.CORRUPT, f"gzip: {error}") from None
         pending = inflater.unconsumed_tail
         if data:
             yield data
@@ -116,6 +118,8 @@ def _deflate_block(level: int, data: memoryview) -> bytes:
 
 
 class BgzfCompressor:
+    """Packs what is written into BGZF blocks for `sink`. The caller adds the EOF block."""
+
     def __init__(self, sink: Callable[[bytes], object], level: int, threads: int) -> None:
         self._sink = sink
         self._deflate = partial(_deflate_block, level)
@@ -124,13 +128,15 @@ class BgzfCompressor:
         self._size = 0
         self._threads = threads
 
-    def write(self, data: bytes | bytearray) -> None:
-        self._pieces.append(data)
+    def write(self, data: Bytes) -> None:
+        # The memory behind a view may be reused as soon as this returns.
+        self._pieces.append(bytes(data) if isinstance(data, memoryview) else data)
         self._size += len(data)
         if self._size >= self._batch:
             self.flush(whole_blocks=True)
 
     def flush(self, whole_blocks: bool = False) -> None:
+        """Compress what is waiting; with `whole_blocks`, keep back what fills no block."""
         data = memoryview(b"".join(self._pieces))
         self._size = len(data) % _BGZF_PAYLOAD if whole_blocks else 0
         stop = len(data) - self._size

@@ -2,11 +2,12 @@
 
 import os
 import pickle
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Generic, TypeVar
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import IO, TYPE_CHECKING, Generic, TypeVar
 
 from squigpipe.base.names import to_bytes
-from squigpipe.streams.scratch import temporary_folder, temporary_root
+from squigpipe.streams.scratch import temporary_folder, temporary_root, unnamed_file
 
 if TYPE_CHECKING:
     import sqlite3
@@ -20,7 +21,7 @@ _ENTRY_OVERHEAD = 250
 
 
 class DiskMap(Generic[Value]):
-    """Each name holds its values in the order added.
+    """Values by name, in the order added. Past a few megabytes they move to disk.
 
     Values go to one flat file and SQLite indexes them. Both are unlinked as soon as they are
     open, so not even SIGKILL leaves them behind.
@@ -44,7 +45,7 @@ class DiskMap(Generic[Value]):
         return [pickle.loads(value) for value in packed]
 
     def last(self, name: str) -> Value | None:
-        """As quick for a name that was added a million times as for any other."""
+        """The value added last, found without reading the others."""
         packed = self._recent.get(name, [])[-1:] or self._on_disk(name, "DESC LIMIT 1")
         return pickle.loads(packed[0]) if packed else None
 
@@ -56,6 +57,11 @@ class DiskMap(Generic[Value]):
         places = index.execute(query, (to_bytes(name),))
         return [os.pread(values.fileno(), size, start) for start, size in places]
 
+    def share(self) -> None:
+        """Get ready to be read by forked workers, which cannot write to its files."""
+        if self._disk:
+            self._disk[0].executescript("BEGIN")  # which first commits what is in the cache
+
     def close(self) -> None:
         for part in self._disk or ():
             part.close()
@@ -63,12 +69,9 @@ class DiskMap(Generic[Value]):
     def _spill(self) -> None:
         import sqlite3
 
-        try:
+        with _disk_errors_explained(sqlite3.Error):
             index, values = self._disk = self._disk or _create()
             index.executemany("INSERT INTO places VALUES (?, ?, ?)", self._write(values))
-        except (sqlite3.Error, OSError) as error:
-            reason = f"cannot write temporary files ({error}); point TMPDIR at a disk with room"
-            raise OSError(0, reason, temporary_root()) from None
         self._recent, self._recent_bytes = {}, 0
 
     def _write(self, values: "BinaryIO") -> Iterable[tuple[bytes, int, int]]:
@@ -85,12 +88,69 @@ class DiskMap(Generic[Value]):
         return places
 
 
+class RarelyReadMap(DiskMap[Value]):
+    """A DiskMap that only keeps a log until it is first read, which makes adding much cheaper."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._unindexed: list[tuple[str, Value]] | None = []  # None once it has been read
+        self._log: IO[bytes] | None = None
+
+    def add(self, name: str, value: Value) -> None:
+        if self._unindexed is None:
+            super().add(name, value)
+            return
+        self._unindexed.append((name, value))
+        if len(self._unindexed) * _ENTRY_OVERHEAD > MEMORY_BYTES:
+            with _disk_errors_explained():
+                self._log = self._log or unnamed_file()
+                pickle.dump(self._unindexed, self._log, pickle.HIGHEST_PROTOCOL)
+                self._log.flush()
+            self._unindexed = []
+
+    def get(self, name: str) -> list[Value]:
+        self._index_log()
+        return super().get(name)
+
+    def last(self, name: str) -> Value | None:
+        self._index_log()
+        return super().last(name)
+
+    def close(self) -> None:
+        super().close()
+        if self._log:
+            self._log.close()
+
+    def _index_log(self) -> None:
+        if self._unindexed is None:
+            return
+        newest, self._unindexed = self._unindexed, None
+        if self._log:
+            size = self._log.tell()
+            self._log.seek(0)
+            while self._log.tell() < size:
+                for name, value in pickle.load(self._log):
+                    self.add(name, value)
+        for name, value in newest:
+            self.add(name, value)
+
+
+@contextmanager
+def _disk_errors_explained(*others: type[Exception]) -> Iterator[None]:
+    kinds: tuple[type[Exception], ...] = (OSError, *others)
+    try:
+        yield
+    except kinds as error:
+        reason = f"cannot write temporary files ({error}); point TMPDIR at a disk with room"
+        raise OSError(0, reason, temporary_root()) from None
+
+
 def _create() -> "tuple[sqlite3.Connection, BinaryIO]":
     import sqlite3
 
     with temporary_folder() as folder:
         index = sqlite3.connect(os.path.join(folder, "index"), isolation_level=None)
-        # One transaction that never ends: nothing here outlives the process.
+        # One long transaction without a journal: nothing here outlives the process.
         index.executescript(
             "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -8000;"
             "PRAGMA locking_mode = EXCLUSIVE;"

@@ -4,60 +4,59 @@ htslib wants a descriptor of its own, from the first byte, and writes its reason
 error. A child gives it both, and keeps pysam's import out of every other run.
 """
 
-import json
 import os
-import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
+from squigpipe.base import codes
 from squigpipe.base.errors import fault
+from squigpipe.streams.children import Child
 from squigpipe.streams.output import Output
-from squigpipe.streams.raw import RawInput
-from squigpipe.streams.scratch import undone_at_exit, unnamed_file
+from squigpipe.streams.raw import Bytes, RawInput
+from squigpipe.streams.scratch import unnamed_file
 
 _CRAM_EOF_SIZE = 38
 
 
-class Worker:
-    """One run of `htslib_worker`; `job` holds the arguments of its `convert`.
+def _run_job(job: dict[str, Any]) -> None:
+    try:
+        from squigpipe.streams.htslib_job import convert
+
+        convert(**job)
+    except Exception as error:
+        os.write(2, f"{error}\n".encode(errors="replace"))
+        # Leave at once, or closing the output would give it an EOF block.
+        os._exit(1)
+
+
+class HtslibProcess:
+    """One run of `htslib_job.convert`, whose arguments `job` holds.
 
     This thread serves one of the child's pipes, and a second thread the other.
     """
 
     def __init__(self, stack: ExitStack, job: dict[str, Any]) -> None:
         self._messages = stack.enter_context(unnamed_file())
-        # In a file, as regions can outgrow a command line.
-        with unnamed_file() as job_file:
-            job_file.write(json.dumps(job).encode())
-            job_file.seek(0)
-            script = os.path.join(os.path.dirname(__file__), "htslib_worker.py")
-            self._process = subprocess.Popen(
-                [sys.executable, script, str(job_file.fileno())],
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._messages,
-                pass_fds=[job_file.fileno()],
-                # With REF_PATH unset, some builds of htslib ask a public server.
-                env={**os.environ, "REF_PATH": os.environ.get("REF_PATH") or os.devnull},
-            )
-        assert self._process.stdin
-        assert self._process.stdout
-        self._stdin, self._stdout = self._process.stdin, self._process.stdout
+        (its_input, stdin), (stdout, its_output) = os.pipe(), os.pipe()
+        self._stdin = stack.enter_context(open(stdin, "wb", buffering=0))  # noqa: SIM115
+        self._stdout = stack.enter_context(open(stdout, "rb", buffering=0))  # noqa: SIM115
+        try:
+            standard = {0: its_input, 1: its_output, 2: self._messages.fileno()}
+            self._process = Child(partial(_run_job, job), standard=standard)
+        finally:
+            os.close(its_input)
+            os.close(its_output)
         self._copier: threading.Thread | None = None
         self._thread_error: Exception | None = None
-        stack.callback(self._reap)
-        stack.enter_context(undone_at_exit(self._process.kill))
+        stack.callback(self._close)
 
-    def _reap(self) -> None:
-        self._process.wait()
+    def _close(self) -> None:
+        self._process.close()
         if self._copier:
             self._copier.join()
-        self._stdin.close()
-        self._stdout.close()
 
     def _in_thread(self, work: Callable[[], None]) -> threading.Thread:
         def guarded() -> None:
@@ -71,7 +70,7 @@ class Worker:
         thread.start()
         return thread
 
-    def _write(self, data: bytes | bytearray) -> bool:
+    def _write(self, data: Bytes) -> bool:
         """False if the child has ended, in which case it tells why itself."""
         view = memoryview(data)
         try:
@@ -81,10 +80,11 @@ class Worker:
             return False
         return True
 
-    def send(self, data: bytes | bytearray) -> None:
+    def send(self, data: Bytes) -> None:
+        """Write to the child's input, and raise whatever has stopped it."""
         if not self._write(data):
             self.finish()
-            raise fault("htslib", "htslib stopped reading")
+            raise fault(codes.HTSLIB, "htslib stopped reading")
 
     def finish(self) -> None:
         """Wait for the child, and raise whatever stopped it."""
@@ -98,10 +98,12 @@ class Worker:
             self._messages.seek(0)
             lines = self._messages.read().decode(errors="replace").splitlines()
             reasons = "; ".join(list(dict.fromkeys(lines))[-4:]) or f"it ended with status {status}"
-            advice = "; give the CRAM's reference with -T" if "reference" in reasons.lower() else ""
-            raise fault("htslib", f"htslib: {reasons}{advice}")
+            cure = "give the CRAM's reference with -T" if "reference" in reasons.lower() else ""
+            raise fault(codes.HTSLIB, f"htslib: {reasons}", cure=cure)
 
     def feed_cram(self, chunks: Iterable[bytes]) -> None:
+        """Send a whole CRAM file from a second thread."""
+
         def feed() -> None:
             tail = b""
             for chunk in chunks:
@@ -110,12 +112,14 @@ class Worker:
                     return
             # htslib only warns about this.
             if b"EOF" not in tail:
-                raise fault("truncated", "the CRAM end-of-file (EOF) container is missing")
+                raise fault(codes.TRUNCATED, "the CRAM end-of-file (EOF) container is missing")
             self._stdin.close()
 
         self._in_thread(feed)
 
     def copy_to(self, output: Output) -> None:
+        """Copy the child's output from a second thread."""
+
         def copy() -> None:
             pipe = RawInput(self._stdout.fileno(), output.name)
             pipe.on_idle = output.flush
@@ -125,6 +129,7 @@ class Worker:
         self._copier = self._in_thread(copy)
 
     def output(self, on_idle: Callable[[], None] | None) -> Iterator[bytes]:
+        """The child's output as it arrives. `on_idle` runs before each wait."""
         pipe = RawInput(self._stdout.fileno(), "htslib")
         pipe.on_idle = on_idle
         yield from pipe.chunks()

@@ -12,7 +12,7 @@ from types import TracebackType
 from typing import Any
 
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
-from squigpipe.streams.raw import widen_pipe
+from squigpipe.streams.raw import Bytes, widen_pipe
 from squigpipe.streams.scratch import undone_at_exit
 
 DEFAULT_LEVEL = 6
@@ -64,10 +64,13 @@ class _Descriptor(io.RawIOBase):
 class Output:
     """Standard output, a device, or a file that takes its name only when complete.
 
-    `level` is BGZF's; by default the extension decides whether there is compression.
+    `level` is BGZF's; by default the extension decides whether there is compression. `header`
+    waits for the first write or for a successful end, so a run that fails at once prints nothing.
     """
 
-    def __init__(self, path: str = "-", level: int | None = None, threads: int = 0) -> None:
+    def __init__(
+        self, path: str = "-", level: int | None = None, threads: int = 0, header: bytes = b""
+    ) -> None:
         self.name = "stdout" if path == "-" else path
         self._cleanup = ExitStack()
         self._rename: tuple[str, str] | None = None
@@ -79,13 +82,21 @@ class Output:
         widen_pipe(self.descriptor)
         self._raw = _Descriptor(self.descriptor, self.name)
         self._buffer = io.BufferedWriter(self._raw, _BUFFER_SIZE)
-        self.write: Callable[[bytes | bytearray], object] = self._buffer.write
+        self._write: Callable[[Bytes], object] = self._buffer.write
         self._compressor: BgzfCompressor | None = None
         if level is None:
             level = DEFAULT_LEVEL if is_compressed(path) else PLAIN
         if level != PLAIN:
             self._compressor = BgzfCompressor(self._buffer.write, level, threads)
-            self.write = self._compressor.write
+            self._write = self._compressor.write
+        self._header = header
+        self.write = self._write_after_header if header else self._write
+
+    def _write_after_header(self, data: Bytes) -> object:
+        if self._header:
+            self._write(self._header)
+            self._header = b""
+        return self._write(data)
 
     def _open(self, path: str) -> int:
         inherited = _inherited_descriptor(path)
@@ -140,6 +151,7 @@ class Output:
                 self._named(os.replace, *self._rename)
 
     def _finish(self) -> None:
+        self.write(b"")
         self.flush()
         if self._compressor:
             self._buffer.write(BGZF_EOF)

@@ -7,13 +7,15 @@ import stat
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
+Bytes = bytes | bytearray | memoryview
+
 # Large enough to amortise Python, small enough to stay in the CPU's cache.
 CHUNK_SIZE = 1 << 18
 _PIPE_SIZE = 1 << 20
 
 
 def widen_pipe(descriptor: int) -> None:
-    """The default 64 KB makes both ends of a pipe take turns. Only Linux can change it."""
+    """Enlarge a pipe, because at the default 64 KB its two ends take turns. Only Linux can."""
     request = getattr(fcntl, "F_SETPIPE_SZ", None)
     if request is not None and stat.S_ISFIFO(os.fstat(descriptor).st_mode):
         with suppress(OSError):
@@ -45,6 +47,7 @@ class RawInput:
         os.close(self.descriptor)
 
     def chunks(self) -> Iterator[bytes]:
+        """The rest of the input, in whatever pieces it arrives."""
         readable = select.poll()
         readable.register(self.descriptor, select.POLLIN)
         while True:
@@ -103,6 +106,7 @@ class ByteStream:
         return have >= size
 
     def peek(self, size: int) -> bytes:
+        """The next `size` bytes, or as many as there are, without taking them."""
         self.fill(size)
         return self.data[self.position : self.position + size]
 

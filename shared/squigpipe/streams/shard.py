@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, UsageError, fault
 from squigpipe.streams import compression
 from squigpipe.streams.raw import ByteStream, RawInput
@@ -18,6 +19,8 @@ RecordFinder = Callable[[ByteStream], int | None]
 
 
 class Shard(NamedTuple):
+    """One of several parts of a file, for a job of its own."""
+
     number: int  # from 1
     total: int
 
@@ -25,7 +28,7 @@ class Shard(NamedTuple):
     def parse(cls, text: str) -> "Shard":
         number, _, total = text.partition("/")
         if not (number.isdecimal() and total.isdecimal() and 1 <= int(number) <= int(total)):
-            raise UsageError(f"--shard: expected I/N with I from 1 to N, found '{text}'")
+            raise UsageError(f"expected a shard as I/N with I from 1 to N, found '{text}'")
         return cls(int(number), int(total))
 
 
@@ -35,6 +38,8 @@ class _Cut(NamedTuple):
 
 
 class ShardedFile:
+    """A plain or BGZF file that can give any one of its shards."""
+
     def __init__(self, file: RawInput, bgzf: bool, find_record: RecordFinder) -> None:
         assert file.size is not None
         self._file, self._size = file, file.size
@@ -77,7 +82,7 @@ class ShardedFile:
         while stream.fill(1):
             size = compression.bgzf_block_size(stream.peek(compression.BGZF_HEADER_SIZE))
             if not size or not stream.fill(size):
-                raise fault("corrupt", f"no whole BGZF block at byte {offset}")
+                raise fault(codes.CORRUPT, f"no whole BGZF block at byte {offset}")
             yield offset, compression.inflate_block(stream.take(size))
             offset += size
 
@@ -95,7 +100,7 @@ class ShardedFile:
                     return offset + at
             at = window.find(compression.BGZF_MAGIC, at + 1)
         if len(window) > compression.BGZF_MAX_BLOCK:
-            raise fault("corrupt", f"no BGZF block near byte {offset}")
+            raise fault(codes.CORRUPT, f"no BGZF block near byte {offset}")
         return self._size
 
 

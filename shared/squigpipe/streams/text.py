@@ -3,8 +3,10 @@
 import codecs
 from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import chain, starmap
 
 from squigpipe._core.split_lines import split_lines
+from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, fault
 from squigpipe.base.limits import MAX_RECORD
 from squigpipe.streams import compression
@@ -37,7 +39,7 @@ def _recode(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
         for text in codecs.iterdecode(chunks, encoding):
             yield text.encode()
     except UnicodeError as error:
-        raise fault("encoding", f"{encoding.upper()} ({error})") from None
+        raise fault(codes.ENCODING, f"{encoding.upper()} ({error})") from None
 
 
 def _unix_newlines(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -52,6 +54,8 @@ def _unix_newlines(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 class TextStream:
+    """Whole lines of UTF-8, from bytes in any encoding and with any newlines."""
+
     def __init__(self, stream: ByteStream) -> None:
         self.encoding = wide_encoding(stream.peek(4))
         if stream.peek(3) == codecs.BOM_UTF8:
@@ -76,7 +80,7 @@ class TextStream:
                 yield chunk, start, stop
             partial += memoryview(chunk)[stop:]
             if len(partial) > MAX_RECORD:
-                raise fault("record-limit", MAX_RECORD)
+                raise fault(codes.RECORD_LIMIT, MAX_RECORD)
         # Ctrl-Z is how some Windows programs end a text file.
         if partial and partial != b"\x1a":
             partial += b"\n"
@@ -94,13 +98,17 @@ class TextStream:
                 start = end + 1
 
     def blocks(self) -> Iterator[Block]:
+        """Many whole lines at a time."""
         while block := self._peeked.popleft() if self._peeked else next(self._blocks, None):
             self.lacks_newline = block is self._unterminated
             yield block
 
+    def line_lists(self) -> Iterator[list[bytes]]:
+        """The lines of each block, without their newlines."""
+        return starmap(split_lines, self.blocks())
+
     def lines(self) -> Iterator[bytes]:
-        for block in self.blocks():
-            yield from split_lines(*block)
+        return chain.from_iterable(self.line_lists())
 
 
 def side_file_lines(path: str) -> Iterator[bytes]:

@@ -1,17 +1,28 @@
 """From read space to reference space, along a record's CIGAR."""
 
+from typing import NamedTuple
+
 from squigpipe._core.edit_runs import project
 from squigpipe._core.scan_sam import Record
-from squigpipe.base.errors import fault
+from squigpipe.base import codes
+from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.limits import MAX_COORDINATE
-from squigpipe.formats.sam import fields, ss_tags
+from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.header import Header
+from squigpipe.formats.sam.reader import SamReader
+from squigpipe.lookup.join import AlignmentIndex, check_length
 from squigpipe.values import orientation
-from squigpipe.values.alignment import SignalAlignment, checked, unaligned_ends, with_runs
+from squigpipe.values.alignment import SignalAlignment, unaligned_ends, with_runs, within_bounds
+from squigpipe.values.choices import as_molecule
+from squigpipe.values.regions import Regions
+from squigpipe.values.split_reads import apply_split
 
 
 def realign(alignment: SignalAlignment, record: Record, header: Header) -> SignalAlignment:
-    """Index i of `alignment` is base i of the whole read, also where it counts k-mers."""
+    """Carry an alignment in read space onto the reference, along its mapped record's CIGAR.
+
+    Index i of `alignment` is taken for base i of the whole read, also where it counts k-mers.
+    """
     assert record.contig
     minus = bool(record.flag & fields.REVERSE)
     falling = orientation.positions_fall(alignment.rna, minus)
@@ -22,12 +33,47 @@ def realign(alignment: SignalAlignment, record: Record, header: Header) -> Signa
     )
     end = record.position + record.reference_length
     if end > MAX_COORDINATE:
-        raise fault("coordinate-limit", end, MAX_COORDINATE)
+        raise fault(codes.COORDINATE_LIMIT, end, MAX_COORDINATE)
     placed = with_runs(alignment, runs, end if falling else record.position, falling)
-    return checked(
+    return within_bounds(
         placed._replace(
             strand="-" if minus else "+",
             target=record.contig,
-            target_length=ss_tags.contig_kmers(header, record.contig, 1, placed.target_end),
+            target_length=header.contig_kmers(record.contig, 1) or placed.target_end,
+            space="reference",
         )
     )
+
+
+class Realigner(NamedTuple):
+    """Which records to place on the reference, and where their signal alignments come from."""
+
+    regions: Regions | None = None  # records that touch none of them are left out
+    also: int = 0  # the flags of the secondary or supplementary records that are wanted
+    second_input: AlignmentIndex | None = None  # in place of each record's own move table
+    kmer: int | None = None  # the length of the k-mers that the second input counts
+
+    def place(self, reader: SamReader, record: Record) -> SignalAlignment:
+        """The record's whole alignment on the reference. Raises Skipped if it is not wanted."""
+        end = record.position + record.reference_length
+        if self.regions and not self.regions.overlapping(record.contig, record.position, end):
+            raise Skipped
+        if not fields.is_mapped(record):
+            raise Skipped(codes.UNMAPPED)
+        fields.require_primary(record, self.also)
+        if self.second_input:
+            in_read = self._joined(self.second_input, reader, record)
+        else:
+            in_read = reader.moves.decode_any(record)
+        return apply_split(realign(in_read, record, reader.header), reader.choices.split)
+
+    def _joined(self, index: AlignmentIndex, reader: SamReader, record: Record) -> SignalAlignment:
+        alignment = index.of_read(record.name)
+        check_length(alignment.target_length, record.read_length, self.kmer)
+        if self.kmer is None and alignment.target_length < record.read_length:
+            reader.report.note(codes.COUNTED_AS_KMERS)
+        rna = reader.choices.rna
+        if rna is None and not alignment.rna and reader.moves.is_rna(record):
+            reader.report.note(codes.RNA_BY_RECORD)
+            rna = True
+        return as_molecule(alignment, rna)

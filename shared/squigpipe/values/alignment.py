@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal
 
+from squigpipe._core.alignment_fields import AlignmentFields
 from squigpipe._core.cursor import RowCursor
 from squigpipe._core.edit_runs import from_intervals, keep_ranges
 from squigpipe._core.ss_codec import format_ss
+from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.values import orientation
 
@@ -15,34 +17,19 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
     from squigpipe._core.runs import Runs
-    from squigpipe._core.scan_sam import Record
 
-# Names the subread where column 1 holds its parent and column 6 a contig.
-SUBREAD_TAG = "sr:Z:"
+# What positions count along: the read as it was basecalled, or a contig.
+Space = Literal["read", "reference"]
 
 
-class SignalAlignment(NamedTuple):
+class SignalAlignment(AlignmentFields):
     """Which raw samples belong to which position of a read or a reference.
 
-    Ranges are 0-based, half-open and low to high, whatever the direction. Use the fields by
-    name: their order, `operations` and `record` are not part of the public API.
+    It cannot be changed; `_replace` makes a copy with other values. Ranges are 0-based,
+    half-open and low to high, whatever the direction. `operations` and `record` are internal.
     """
 
-    read_id: str
-    signal_length: int
-    signal_start: int
-    signal_end: int
-    strand: str
-    target: str
-    target_length: int
-    target_start: int
-    target_end: int
-    rna: bool
-    matches: int
-    operations: bytes  # canonical and run-length, in signal order; see _core/runs.pxd
-    tags: tuple[str, ...] = ()
-    mapq: int = 255
-    record: Record | None = None  # where it came from, for its letters and sample rate
+    __slots__ = ()
 
     @classmethod
     def from_arrays(
@@ -58,14 +45,18 @@ class SignalAlignment(NamedTuple):
         rna: bool = False,
         signal_length: int | None = None,
         tags: tuple[str, ...] = (),
+        space: Space | None = None,
     ) -> SignalAlignment:
-        """Build an alignment from rows in signal order; -1 marks a row without signal."""
+        """Build an alignment from rows in signal order; -1 marks a row without signal.
+
+        By default it is in reference space if `target` names something other than the read.
+        """
         import numpy as np
 
         if strand not in ("+", "-"):
-            raise fault("bad-field", "strand", "+ or -", strand)
+            raise fault(codes.BAD_FIELD, "strand", "+ or -", strand)
         if not np.size(positions):
-            raise fault("no-signal")
+            raise fault(codes.NO_SIGNAL)
         index, first, last = (
             np.asarray(column).astype(np.int64, casting="same_kind").ravel()
             for column in (positions, starts, ends)
@@ -73,25 +64,38 @@ class SignalAlignment(NamedTuple):
         falling = orientation.positions_fall(rna, strand == "-")
         if len(index) > 1 and (index[-1] < index[0]) != falling:
             way = "falling" if falling else "rising"
-            raise fault("bad-field", "positions", f"{way} ones for this rna and strand", index[:3])
+            raise fault(
+                codes.BAD_FIELD, "positions", f"{way} ones for this rna and strand", index[:3]
+            )
         runs = from_intervals(
             index.tobytes(), first.tobytes(), last.tobytes(), -1 if falling else 1
         )
         if not runs.matches:
-            raise fault("no-signal")
+            raise fault(codes.NO_SIGNAL)
         low, high = target_range(runs, int(index[0]) + falling, falling)
         end = runs.lead_samples + runs.samples
-        return checked(cls(
-            read_id, end if signal_length is None else signal_length, runs.lead_samples, end,
-            strand, target or read_id,
-            int(index.max()) + 1 if target_length is None else target_length,
-            low, high, rna, runs.matches, runs.operations(), tuple(tags),
-        ))  # fmt: skip
+        alignment = cls(
+            read_id=read_id,
+            signal_length=end if signal_length is None else signal_length,
+            signal_start=runs.lead_samples,
+            signal_end=end,
+            strand=strand,
+            target=target or read_id,
+            target_length=int(index.max()) + 1 if target_length is None else target_length,
+            target_start=low,
+            target_end=high,
+            rna=rna,
+            matches=runs.matches,
+            operations=runs.operations(),
+            space=space or space_in_file(read_id, target or read_id, tuple(tags)),
+            tags=tags,
+        )
+        return within_bounds(alignment)
 
     @property
     def ss(self) -> str:
         """The operations as a canonical `ss` string."""
-        return format_ss(b"", self.operations, b"").decode()
+        return format_ss(self.operations)
 
     @property
     def positions(self) -> NDArray[np.int64]:
@@ -109,23 +113,13 @@ class SignalAlignment(NamedTuple):
         return _row(self, 2)
 
     @property
-    def in_read_space(self) -> bool:
-        """Are the positions on the read itself, not on a reference?"""
-        return self.target == self.read_id or (
-            _is_under_parent(self) and not _tag_value(self, SUBREAD_TAG)
-        )
-
-    @property
     def signal_id(self) -> str:
         """The id under which POD5 or SLOW5 holds the samples: the parent's, for a split read."""
-        return _tag_value(self, "pi:Z:") or self.read_id
+        return tag_value(self.tags, "pi:Z:") or self.read_id
 
     def tag(self, name: str) -> str | None:
         """The value of a tag such as "sc", as text."""
-        for tag in self.tags:
-            if tag[:2] == name:
-                return tag[5:]
-        return None
+        return tag_value(self.tags, name + ":")
 
     def __repr__(self) -> str:
         return (
@@ -135,13 +129,23 @@ class SignalAlignment(NamedTuple):
         )
 
 
-def _tag_value(alignment: SignalAlignment, prefix: str) -> str:
-    return next((tag[5:] for tag in alignment.tags if tag.startswith(prefix)), "")
+def tag_value(tags: tuple[str, ...], prefix: str) -> str | None:
+    """The value of the first tag that starts with `prefix`, such as "pi:Z:"."""
+    for tag in tags:
+        if tag.startswith(prefix):
+            return tag[5:]
+    return None
 
 
-def _is_under_parent(alignment: SignalAlignment) -> bool:
-    """Was it written with `--split parent`?"""
-    return f"pi:Z:{alignment.read_id}" in alignment.tags and bool(_tag_value(alignment, "sp:i:"))
+def space_in_file(read_id: str, target: str, tags: tuple[str, ...]) -> Space:
+    """The space that these names and tags stand for in PAF and TSV, which have no column for it.
+
+    The target is the read itself, or else a subread that is listed under its parent's name.
+    """
+    if target == read_id:
+        return "read"
+    is_under_parent = f"pi:Z:{read_id}" in tags and tag_value(tags, "sp:i:")
+    return "read" if is_under_parent and not tag_value(tags, "sr:Z:") else "reference"
 
 
 def _row(alignment: SignalAlignment, which: int) -> NDArray[np.int64]:
@@ -152,32 +156,13 @@ def _row(alignment: SignalAlignment, which: int) -> NDArray[np.int64]:
     return np.frombuffer(storage, np.int64, span, 8 * span * which).copy()
 
 
-def basecall_id(alignment: SignalAlignment) -> str:
-    """The name of its SAM record."""
-    if alignment.in_read_space:
-        return alignment.target
-    return _tag_value(alignment, SUBREAD_TAG) or alignment.read_id
-
-
-def is_unplaced(alignment: SignalAlignment) -> bool:
-    """Is it a subread whose start in its parent's signal is unknown?"""
-    return alignment.signal_id != alignment.read_id and not _tag_value(alignment, "sp:i:")
-
-
-def signal_origin(alignment: SignalAlignment) -> int | None:
-    """Its `sp`: where the read starts in its owner's signal."""
-    text = alignment.tag("sp")
-    if text is not None and not (text.isascii() and text.isdigit() and len(text) <= 15):
-        raise fault("bad-number", "sp", text[:24])
-    return None if text is None else int(text)
-
-
 def falls(alignment: SignalAlignment) -> bool:
+    """Do its positions fall as the signal goes on?"""
     return orientation.positions_fall(alignment.rna, alignment.strand == "-")
 
 
 def target_range(runs: Runs, edge: int, falling: bool) -> tuple[int, int]:
-    """The range of `runs`, whose lead starts at the boundary `edge`."""
+    """The low and high end of `runs` on the target, if its lead starts at the boundary `edge`."""
     if falling:
         return edge - runs.lead_positions - runs.positions, edge - runs.lead_positions
     return edge + runs.lead_positions, edge + runs.lead_positions + runs.positions
@@ -192,6 +177,7 @@ def unaligned_ends(alignment: SignalAlignment) -> tuple[int, int]:
 def row_cursor(
     alignment: SignalAlignment, with_ends: bool, skip_deleted: bool = False
 ) -> RowCursor:
+    """A cursor over its rows in signal order; `with_ends` adds the unaligned ends of the target."""
     lead, tail = unaligned_ends(alignment) if with_ends else (0, 0)
     if falls(alignment):
         first, step = alignment.target_end - 1 + lead, -1
@@ -203,9 +189,9 @@ def row_cursor(
 
 
 def with_runs(alignment: SignalAlignment, runs: Runs, edge: int, falling: bool) -> SignalAlignment:
-    """The alignment with operations that were derived from its own."""
+    """The alignment with `runs`, which were derived from its own operations, in their place."""
     if not runs.matches:
-        raise Skipped("no-signal")
+        raise Skipped(codes.NO_SIGNAL)
     low, high = target_range(runs, edge, falling)
     start = alignment.signal_start + runs.lead_samples
     return alignment._replace(
@@ -230,9 +216,10 @@ def crop(alignment: SignalAlignment, intervals: list[tuple[int, int]]) -> Signal
     return with_runs(alignment, runs, high if falling else low, falling) if runs.matches else None
 
 
-def checked(alignment: SignalAlignment) -> SignalAlignment:
+def within_bounds(alignment: SignalAlignment) -> SignalAlignment:
+    """The alignment itself, unless it ends past its signal or its target."""
     if alignment.signal_end > alignment.signal_length:
-        raise fault("signal-bounds", alignment.signal_end, alignment.signal_length)
+        raise fault(codes.SIGNAL_BOUNDS, alignment.signal_end, alignment.signal_length)
     if alignment.target_end > alignment.target_length:
-        raise fault("target-bounds", alignment.target_end, alignment.target_length)
+        raise fault(codes.TARGET_BOUNDS, alignment.target_end, alignment.target_length)
     return alignment

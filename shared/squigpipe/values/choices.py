@@ -1,17 +1,12 @@
 """What the user can choose about how reads are presented: k-mers, molecule, and split reads."""
 
-from enum import Enum
+from collections.abc import Callable
 from typing import NamedTuple
 
+from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
-from squigpipe.base.limits import MAX_COORDINATE
-from squigpipe.values.alignment import (
-    SUBREAD_TAG,
-    SignalAlignment,
-    crop,
-    is_unplaced,
-    signal_origin,
-)
+from squigpipe.values.alignment import SignalAlignment, crop
+from squigpipe.values.split_reads import Split, shifted_in_parent
 
 # squigualiser's presets: the k-mer's length and its first move.
 PROFILES = {
@@ -28,29 +23,29 @@ PROFILES = {
 }
 
 
-class Split(str, Enum):
-    keep = "keep"
-    parent = "parent"
-    skip = "skip"
+class ReadChoices(NamedTuple):
+    """What the user has said about the input. Every reader takes these."""
 
-
-class MoveOptions(NamedTuple):
-    kmer: int = 1
-    first_move: int = 0
-    rna: bool | None = None
-    split: Split = Split.keep
-    split_offset: int | None = None
+    use: str = "auto"  # the family of SAM tags to read
+    kmer: int = 1  # the length of the k-mers to make of a move table
+    first_move: int = 0  # the move at which the first of those k-mers starts
+    ss_kmer: int = 1  # the length of the k-mers that ss and si count
+    rna: bool | None = None  # None to find out
+    split: Split = "keep"
+    split_offset: int | None = None  # samples to add to the start of each subread
+    contig_lengths: dict[str, int] | None = None  # for tables, which do not give them
+    name_of_index: Callable[[str], str | None] | None = None  # for eventalign's read_index
 
 
 def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAlignment:
     """squigualiser's view: `bases - kmer + 1` k-mers, the first of them at `first_move`."""
     count = alignment.target_length - kmer + 1
     if count < 1:
-        raise Skipped("too-short")
+        raise Skipped(codes.TOO_SHORT)
     shift = kmer - 1 - first_move if alignment.rna else first_move
     kept = crop(alignment, [(shift, shift + count)])
     if kept is None:
-        raise Skipped("no-signal")
+        raise Skipped(codes.NO_SIGNAL)
     return kept._replace(
         target_length=count,
         target_start=kept.target_start - shift,
@@ -58,35 +53,11 @@ def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAl
     )
 
 
-def under_options(alignment: SignalAlignment, options: MoveOptions) -> SignalAlignment:
-    """For an alignment that is already placed, as one from PAF is: no option goes unheeded."""
-    if options.rna not in (None, alignment.rna):
-        raise fault("molecule-conflict", *(("RNA", "dna") if alignment.rna else ("DNA", "rna")))
-    offset, origin = options.split_offset, signal_origin(alignment)
-    if not offset or origin is None or alignment.tag("pi") is None:
-        return alignment
-    shifted = origin + offset
-    if min(shifted, alignment.signal_start + offset) < 0:
-        raise fault("negative-tag", "sp with --split-offset", shifted)
-    if alignment.signal_length + offset > MAX_COORDINATE:
-        raise fault("coordinate-limit", alignment.signal_length + offset, MAX_COORDINATE)
-    return alignment._replace(
-        signal_length=alignment.signal_length + offset,
-        signal_start=alignment.signal_start + offset,
-        signal_end=alignment.signal_end + offset,
-        tags=tuple(f"sp:i:{shifted}" if tag[:3] == "sp:" else tag for tag in alignment.tags),
-    )
-
-
-def apply_split(alignment: SignalAlignment, split: Split) -> SignalAlignment:
-    if split is Split.keep or alignment.signal_id == alignment.read_id:
-        return alignment
-    if split is Split.skip:
-        raise Skipped("split-read")
-    if is_unplaced(alignment):
-        raise Skipped("unplaced-subread")
-    subread = () if alignment.in_read_space else (SUBREAD_TAG + alignment.read_id,)
-    return alignment._replace(read_id=alignment.signal_id, tags=alignment.tags + subread)
+def apply_choices(alignment: SignalAlignment, choices: ReadChoices) -> SignalAlignment:
+    """Apply the split offset to an alignment that states its molecule, which must then agree."""
+    if choices.rna not in (None, alignment.rna):
+        raise fault(codes.MOLECULE_CONFLICT, *(("RNA", "DNA") if alignment.rna else ("DNA", "RNA")))
+    return shifted_in_parent(alignment, choices.split_offset) if choices.split_offset else alignment
 
 
 def as_molecule(alignment: SignalAlignment, rna: bool | None) -> SignalAlignment:

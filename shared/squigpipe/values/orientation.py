@@ -13,10 +13,12 @@ def positions_fall(rna: bool, minus: bool) -> bool:
 
 
 def is_rna(falling: bool, minus: bool) -> bool:
+    """The molecule, from the strand and from whether positions fall as the signal goes on."""
     return falling != minus
 
 
 def is_minus(falling: bool, rna: bool) -> bool:
+    """The strand, from the molecule and from whether positions fall as the signal goes on."""
     return falling != rna
 
 

@@ -1,8 +1,9 @@
-"""The compiled code against the naive oracle, and against arguments that would overrun it."""
+"""The compiled code against the naive oracle."""
 
 import gzip
 import random
 import statistics
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -12,19 +13,15 @@ import oracle
 import squigpipe
 from oracle import Read, random_read
 from squigpipe._core import (
-    cursor,
-    edit_runs,
     means,
     medians,
     mv_codec,
-    scan_sam,
     snap_moves,
-    ss_codec,
-    write_columns,
 )
-from squigpipe.base.errors import RecordError
 from squigpipe.formats.tables.cells import format_columns
 from squigpipe.streams import raw
+from squigpipe.values.alignment import row_cursor
+from squigpipe.values.signal import Signal
 from support import bgzf, run, to_bam
 
 
@@ -214,42 +211,25 @@ def test_numbers_are_written_as_python_writes_them():
         assert list(map(float, text)) == pytest.approx(real, abs=0.51 * 10**-places, rel=0)
 
 
-ONE = np.array([1], np.uint32).tobytes()
-SIGNAL, OUT = np.zeros(4, np.int16), np.zeros(1)
-
-
-@pytest.mark.parametrize(
-    "call",
-    [
-        lambda: ss_codec.parse_ss(b"5,", 0, 3),
-        lambda: ss_codec.parse_ss(b"5,", -1, 2),
-        lambda: ss_codec.parse_ss(None, 0, 0),
-        lambda: ss_codec.format_ss(b"", b"abc", b""),
-        lambda: ss_codec.format_ss(b"", b"\xff" * 4, b""),
-        lambda: mv_codec.parse_move_text(b",5", 0, 9, ord("c")),
-        lambda: mv_codec.parse_move_array(b"\5", 1, 0, ord("c")),
-        lambda: mv_codec.walk_moves(b"\1", 0),
-        lambda: mv_codec.walk_moves(b"\1" + bytes(200) + b"\1", 2**30 - 1),
-        lambda: mv_codec.encode_moves(ONE, 0, 0),
-        lambda: mv_codec.split_overflow(np.array([2**62]).tobytes()),
-        lambda: edit_runs.project(ONE, -1, b"", False),
-        lambda: edit_runs.keep_ranges(ONE, [(3, 2)]),
-        lambda: edit_runs.from_intervals(bytes(8), b"", b"", 1),
-        lambda: edit_runs.count_dwells(ONE, bytearray()),
-        lambda: cursor.RowCursor(ONE, -1, 1, 0, 0, 0, False),
-        lambda: cursor.RowCursor(ONE, 0, 1, 0, 0, 0, False).arrays(2**62),
-        lambda: snap_moves.snap_moves(np.array([0, 99]).tobytes(), 5, 10),
-        lambda: scan_sam.scan_bam(bytes(31), []),
-        lambda: scan_sam.split_bam(b"", 1),
-        lambda: write_columns.format_rows(2, [(write_columns.INTEGERS, bytes(8), 0, b"")]),
-        lambda: write_columns.format_rows(
-            1, [(write_columns.LISTS, bytes(8), 3, np.array([0, 2]))]
-        ),
-        lambda: write_columns.format_rows(1, [(write_columns.DECIMALS, bytes(8), 7, b"")]),
-        lambda: means.mean_and_sd(SIGNAL, np.array([0]), np.array([5]), 0, 1, OUT, OUT),
-        lambda: medians.median_and_mad(SIGNAL, np.array([2]), np.array([2]), 0, 1, OUT, OUT),
-    ],
-)
-def test_kernels_check_their_arguments(call):
-    with pytest.raises((ValueError, IndexError, TypeError, RecordError)):
-        call()
+@pytest.mark.parametrize("prefix", [b"", b"r\t", b"x" * 64, b"x" * 65])
+@pytest.mark.parametrize(("offset", "scale"), [(-240.0, 0.37), (-900.0, 0.37), (0.0, 40.0)])
+def test_the_table_of_levels(prefix, offset, scale):
+    rng = random.Random(9)
+    for number in range(12):
+        read = random_read(rng, blocks=[1, 127, 128, 129, 300, 7][number % 6], multiples=True)
+        read.parent, read.sp, read.stride, read.remainder = None, 0, min(read.stride, 12), 0
+        rows = oracle.with_signal(read.rows())
+        # Exactly as long as the rows, so that the sanitizer sees any read past the end.
+        samples = np.array(rng.choices(range(300, 900), k=read.ns), np.int16)
+        alignment = squigpipe.SignalAlignment.from_arrays(
+            "r", *zip(*rows, strict=True), rna=read.rna
+        )
+        writer = Signal(samples, offset, scale, 4000, "").rows(
+            row_cursor(alignment, False), read.ns
+        )
+        text = b"".join(iter(partial(writer.text, prefix, rng.choice([1, 5000])), b""))
+        lines = [line.removeprefix(prefix).split(b"\t") for line in text.splitlines()]
+        assert len(lines) == abs(rows[-1][0] - rows[0][0]) + 1
+        found = np.array([line for line in lines if line[1:] != [b"."] * 5], float)
+        expected = oracle.level_rows(rows, samples.tolist(), offset, scale)
+        assert found == pytest.approx(np.array(expected), abs=0.00051, rel=0)

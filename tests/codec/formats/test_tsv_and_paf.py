@@ -215,7 +215,10 @@ def test_letters_from_the_reads(reads, qualities, file):
     assert [(row["base"], row["qual"]) for row in table] == list(
         zip("ACGT", qualities, strict=True)
     )
-    assert "not in --reads" in run(command, stdin=Read("absent").paf(), status=1).err
+    assert (
+        "not among the basecalls; give --reads"
+        in run(command, stdin=Read("absent").paf(), status=1).err
+    )
     assert "5 positions" in run(command, stdin=Read(moves=(1,) * 5).paf(), status=1).err
 
 

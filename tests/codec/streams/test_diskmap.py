@@ -27,3 +27,14 @@ def test_an_unusable_tmpdir_is_an_error(monkeypatch, tmp_path):
     monkeypatch.setenv("TMPDIR", str(tmp_path / "absent"))
     with pytest.raises(OSError, match="TMPDIR"):
         diskmap.DiskMap().add("a", 1)
+
+
+@pytest.mark.parametrize("first_read", ["get", "last"])
+def test_a_rarely_read_map_forgets_nothing(first_read, monkeypatch):
+    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
+    with closing(diskmap.RarelyReadMap()) as found:
+        for value in range(100):
+            found.add(str(value % 7), value)
+        assert getattr(found, first_read)("1") in (99, list(range(1, 100, 7)))
+        found.add("1", -1)
+        assert found.get("1") == [*range(1, 100, 7), -1]

@@ -228,7 +228,7 @@ def test_each_line_finds_its_own_record(file):
         None,
     ]
     assert "1 record passed through" in result.err
-    assert "1 line: in --from, but taken by no record" in result.err
+    assert "1 line: in the second input, but taken by no record" in result.err
 
 
 def test_ss_is_replaced_only_by_force(file):
@@ -237,3 +237,10 @@ def test_ss_is_replaced_only_by_force(file):
     assert run("bam-add-ss --no-PG --from", source, stdin=tagged.sam()).out == tagged.sam()
     forced = run("bam-add-ss --force --no-PG --from", source, stdin=tagged.sam()).out
     assert forced == MATCH.sam()[:-1] + "\tsi:Z:10,50,100,104\tss:Z:10,5,15,10,\n"
+
+
+def test_sp_without_pi_survives_sam():
+    sam = oracle.sam(Read(flag=0, cigar="4M", extra=["sp:i:100"]))
+    expected = "r\t150\t110\t150\t+\tref\t1000\t100\t104\t4\t4\t255\tsp:i:100\tss:Z:10,5,15,10,\n"
+    assert run("ss-realign", stdin=sam).out == expected
+    assert run("sam2paf", stdin=run("ss-realign -O sam", stdin=sam).data).out == expected

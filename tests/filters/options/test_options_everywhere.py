@@ -38,7 +38,10 @@ def test_the_molecule_gives_a_missing_strand():
 @pytest.mark.parametrize("command", ["mv2paf", "mv2tsv", "ss-realign -O sam"])
 def test_a_molecule_against_the_alignment_is_refused(command):
     data = run(command, stdin=oracle.sam(MINUS)).data
-    assert "is DNA, against --rna" in run("ss-stats --rna", stdin=data, status=1).err
+    assert (
+        "is DNA, but RNA was given; leave out --rna"
+        in run("ss-stats --rna", stdin=data, status=1).err
+    )
     assert json.loads(run("ss-stats --dna --json", stdin=data).out)["rna_reads"] == 0
 
 
@@ -62,7 +65,7 @@ def test_the_reference_stands_in_for_a_header(file):
     bam = run("ss-realign -O bam -T", fasta, stdin=MINUS.sam()).data
     assert run("sam2paf", stdin=bam).out == MINUS.reference_paf()
     other = run("paf2tsv --columns base -T", fasta, stdin=MINUS.reference_paf(1030))
-    assert "another length in --ref" in other.err
+    assert "another length in the reference" in other.err
 
 
 def test_signal_id_keeps_the_parent():

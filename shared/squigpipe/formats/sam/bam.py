@@ -1,13 +1,15 @@
 """BAM's framing: the header, and where records start and end."""
 
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from squigpipe._core.scan_sam import next_bam_candidate, scan_bam, split_bam
-from squigpipe.base.errors import RecordError, fault, printable
+from squigpipe.base import codes
+from squigpipe.base.errors import RecordError, fault
 from squigpipe.base.limits import MAX_RECORD
-from squigpipe.base.names import to_bytes, to_text
+from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.formats.sam.header import Header
+from squigpipe.formats.sam.tag_registry import WANTED_TAGS
 from squigpipe.streams.raw import ByteStream
 from squigpipe.streams.shard import RecordFinder
 
@@ -18,9 +20,9 @@ _MAX_NAME = 255
 
 def _take(stream: ByteStream, size: int, what: str) -> bytes:
     if size > MAX_RECORD:
-        raise fault("record-limit", MAX_RECORD)
+        raise fault(codes.RECORD_LIMIT, MAX_RECORD)
     if not stream.fill(size):
-        raise fault("truncated", f"it ends inside {what}")
+        raise fault(codes.TRUNCATED, f"it ends inside {what}")
     return stream.take(size)
 
 
@@ -31,13 +33,15 @@ def _take_size(stream: ByteStream, what: str) -> int:
 def read_header(stream: ByteStream) -> Header:
     what = "the BAM header"
     if _take(stream, 4, what) != MAGIC:
-        raise fault("corrupt", "the BAM header is missing")
+        raise fault(codes.CORRUPT, "the BAM header is missing")
     text = _take(stream, _take_size(stream, what), what).partition(b"\0")[0]
     header = Header()
     for _ in range(_take_size(stream, what)):
         name = _take(stream, _take_size(stream, what), what)[:-1]
         if not name or min(name) < 32:
-            raise fault("corrupt", f"the BAM header has a contig named '{printable(name[:24])}'")
+            raise fault(
+                codes.CORRUPT, f"the BAM header has a contig named '{printable(name[:24])}'"
+            )
         header.add_contig(to_text(name), _take_size(stream, what))
     for line in filter(None, text.splitlines()):
         header.add_line(line)
@@ -54,22 +58,23 @@ def pack_header(header: Header) -> bytes:
     return b"".join(pieces)
 
 
-def records(stream: ByteStream, on_header: Callable[[Header], None]) -> Iterator[bytes]:
-    """Records without their size. `cat` of BAM files leaves more headers between them."""
+def record_lists(stream: ByteStream) -> Iterator[list[bytes] | Header]:
+    """Records without their size, many at a time. `cat` of BAM files leaves headers between."""
     while stream.fill(1):
         whole, stream.position = split_bam(stream.data, stream.position)
-        yield from whole
-        if stream.peek(4) == MAGIC:
-            on_header(read_header(stream))
-        elif stream.waiting:
-            size = _take_size(stream, "a record")
-            if size < _FIXED_FIELDS:
-                raise fault("corrupt", f"a BAM record claims to be {size} bytes long")
-            yield _take(stream, size, "a record")
+        if whole:
+            yield whole
+        elif stream.peek(4) == MAGIC:
+            yield read_header(stream)
+        else:
+            size = int.from_bytes(stream.peek(4), "little")
+            if stream.waiting >= 4 and size < _FIXED_FIELDS:
+                raise fault(codes.CORRUPT, f"a BAM record claims to be {size} bytes long")
+            yield [_take(stream, _take_size(stream, "a record"), "a record")]
 
 
 def record_finder(contigs: list[str]) -> RecordFinder:
-    """Finds a record by parsing every likely offset to its last tag."""
+    """Finds where a record starts, by parsing from every likely offset to the last tag."""
 
     def find(stream: ByteStream) -> int | None:
         distance = 0
@@ -99,7 +104,7 @@ def _starts_record(stream: ByteStream, contigs: list[str]) -> bool:
     if not stream.fill(4 + size):
         return False
     try:
-        scan_bam(stream.peek(4 + size)[4:], contigs)
+        scan_bam(stream.peek(4 + size)[4:], contigs, WANTED_TAGS)
     except RecordError:
         return False
     return True

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from squigpipe._core.mv_codec import format_move_text
 from squigpipe._core.scan_sam import Record, sequence, tag_spans
+from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.names import to_bytes
 from squigpipe.values import orientation
@@ -19,6 +20,8 @@ _INTEGER_TYPES = (("C", "B"), ("c", "b"), ("S", "H"), ("s", "h"), ("I", "I"), ("
 
 
 class MoveArray(NamedTuple):
+    """The value of an `mv` tag."""
+
     stride: int
     moves: bytes  # int8, under the overflow rule
 
@@ -37,9 +40,9 @@ def is_mapped(record: Record) -> bool:
 
 
 def require_primary(record: Record, also: int = 0) -> None:
-    """`also` holds the flags of the other kinds that are wanted."""
+    """Skip a secondary or supplementary record, unless its flag is in `also`."""
     if unwanted := record.flag & (SECONDARY | SUPPLEMENTARY) & ~also:
-        raise Skipped("secondary" if unwanted & SECONDARY else "supplementary")
+        raise Skipped(codes.SECONDARY if unwanted & SECONDARY else codes.SUPPLEMENTARY)
 
 
 def aligned_centre(record: Record) -> float:
@@ -90,10 +93,12 @@ def sample_rate(record: Record) -> float | None:
 
 
 def float_text(value: float | str) -> str:
+    """A float tag as SAM spells it."""
     return value if isinstance(value, str) else f"{value:g}"
 
 
 def text_tag(name: str, value: TagValue) -> bytes:
+    """A tag as SAM spells it."""
     if isinstance(value, MoveArray):
         subtype = b"c" if value.stride <= 127 else b"i"
         return b"mv:B:%b,%d%b" % (subtype, value.stride, format_move_text(value.moves))
@@ -114,7 +119,7 @@ def _binary_tag(name: str, value: TagValue) -> bytes:
         try:
             return key + b"f" + struct.pack("<f", float(value))
         except (ValueError, OverflowError):
-            raise fault("bad-field", name, "a number", value[:24]) from None
+            raise fault(codes.BAD_FIELD, name, "a number", value[:24]) from None
     if isinstance(value, str):
         return key + b"Z" + to_bytes(value) + b"\0"
     # The narrowest type, as htslib chooses it.
@@ -122,7 +127,7 @@ def _binary_tag(name: str, value: TagValue) -> bytes:
         bits = 8 * struct.calcsize("<" + layout)
         if (0 <= value < 1 << bits) if kind.isupper() else (-(1 << bits - 1) <= value < 0):
             return key + kind.encode() + struct.pack("<" + layout, value)
-    raise fault("coordinate-limit", value, f"{2**32 - 1} for a BAM tag")
+    raise fault(codes.COORDINATE_LIMIT, value, f"{2**32 - 1} for a BAM tag")
 
 
 def with_tags(record: Record, added: Tags, removed: Collection[bytes] = ()) -> bytes:

@@ -2,14 +2,16 @@
 
 import re
 
-from squigpipe.base.errors import printable
-from squigpipe.base.names import to_bytes, to_text
+from squigpipe.base import codes
+from squigpipe.base.errors import fault
+from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.base.version import VERSION
 
 _FIRST_DORADO_WITH_WHOLE_SP = (2, 1, 0)
 
 
 def names_rna_model(text: str) -> bool:
+    """Does the text name a basecalling model for RNA?"""
     return re.search(r"(?:^|_)rna[\d_]", text) is not None
 
 
@@ -18,6 +20,8 @@ def _fields(line: bytes) -> dict[str, str]:
 
 
 class Header:
+    """A header's lines as they were read, and what we have learned from them."""
+
     def __init__(self) -> None:
         self.lines: list[bytes] = []
         self.contigs: list[str] = []
@@ -29,6 +33,7 @@ class Header:
         self._programs: list[str] = []
 
     def knows(self, line: bytes) -> bool:
+        """Has it this very line already?"""
         return line in self._known
 
     def add_contig(self, name: str, length: int) -> None:
@@ -57,11 +62,30 @@ class Header:
             if version and fields.get("PN") == "dorado" and _basecalls(fields):
                 self.old_dorado |= tuple(map(int, version.groups())) < _FIRST_DORADO_WITH_WHOLE_SP
 
+    def contig_kmers(self, contig: str, kmer: int) -> int:
+        """The contig's length in k-mers; 0 if the header does not give it."""
+        length = self.lengths.get(contig)
+        return length - kmer + 1 if length else 0
+
+    def add_lengths(self, lengths: dict[str, int]) -> None:
+        """Add an @SQ line for each of these contigs."""
+        for contig, length in lengths.items():
+            self.add_line(to_bytes(f"@SQ\tSN:{contig}\tLN:{length}"))
+
+    def check_covers(self, later: "Header") -> None:
+        """Refuse a later header whose records could not be written under this one."""
+        if later.contigs != self.contigs:
+            raise fault(codes.HEADER_CONFLICT, "its contigs are not those of the first header")
+        if not later.groups.keys() <= self.groups.keys():
+            raise fault(codes.HEADER_CONFLICT, "it has a read group that the first header lacks")
+
     def add_group(self, line: bytes) -> None:
+        """Add an @RG line, unless its id is taken."""
         if _fields(line)["ID"] not in self.groups:
             self.add_line(line)
 
     def add_program(self, name: str, command_line: str) -> None:
+        """Add our own @PG line, after the last one."""
         identifier, copies = name, 0
         while identifier in self._programs:
             copies += 1

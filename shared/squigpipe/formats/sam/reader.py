@@ -2,143 +2,136 @@
 
 import re
 from collections.abc import Iterator
-from enum import Enum
+from copy import copy
 from itertools import chain
-from typing import NamedTuple
 
 from squigpipe._core.scan_sam import Record, scan_bam, scan_sam
-from squigpipe.base.errors import Location, RecordError, fault
+from squigpipe.base import codes
+from squigpipe.base.errors import RecordError, fault
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
-from squigpipe.formats import detect, spreadsheet
-from squigpipe.formats.detect import Format
-from squigpipe.formats.input_file import Source
-from squigpipe.formats.reader import Reader, first_field
-from squigpipe.formats.sam import bam, ss_tags
-from squigpipe.formats.sam import fields as records
+from squigpipe.formats import detect, registry, spreadsheet
+from squigpipe.formats.input_file import InputFile
+from squigpipe.formats.reader import Batch, LineReader
+from squigpipe.formats.sam import bam
 from squigpipe.formats.sam.header import Header, names_rna_model
 from squigpipe.formats.sam.mv_tags import MoveDecoder
+from squigpipe.formats.sam.tag_decoder import TagDecoder
+from squigpipe.formats.sam.tag_registry import FAMILIES, WANTED_TAGS
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import MoveOptions, Split, apply_split, as_kmers, under_options
+from squigpipe.values.choices import ReadChoices
+from squigpipe.values.split_reads import apply_split
 
-_NOT_PRIMARY = records.SECONDARY | records.SUPPLEMENTARY
-# No record starts with one of these unless something is unusual about it.
-_UNUSUAL_START = frozenset(b'@#" \t,;\x0c\x1a')
-
-
-class Use(str, Enum):
-    """Which tags to take the alignment from."""
-
-    auto = "auto"
-    mv = "mv"
-    ss = "ss"
+_UNUSUAL_START = spreadsheet.UNUSUAL_START | frozenset(b"@")
 
 
-class SamOptions(NamedTuple):
-    use: Use = Use.auto
-    moves: MoveOptions = MoveOptions()
-    ss_kmer: int = 1
+class SamReader(LineReader):
+    """Reads SAM lines or BAM records. The header has been read once it is made."""
 
-
-class SamReader(Reader[bytes]):
-    """Its header is complete once it is made; items are lines, or BAM records."""
-
-    def __init__(self, source: Source, report: Report, options: SamOptions) -> None:
-        super().__init__(source, report)
-        self.binary = source.format is not Format.SAM
-        self.header_is_written = False
-        self._use, self._options, self._ss_kmer = options
-        self._first = self._previous = self._current = b""
-        self._text = source.text
-        try:
-            if self.binary:
-                self.unit, self.header = "record", bam.read_header(source.binary)
-            else:
-                self.header = Header()
-                self._lines = self._read_text_header()
-        except RecordError as error:
-            raise error.at(Location(source.name)) from None
-        self.moves = MoveDecoder(self.header, report, self._options)
-        self._contigs = self.header.contigs
-
-    def _read_text_header(self) -> Iterator[bytes]:
-        lines = self._text.lines()
-        for line in lines:
-            if detect.is_sam_header(line):
-                if self.lacks_newline() and not re.search(rb"\t[A-Z]\w:[^\t]+$|^@CO", line):
-                    raise fault("truncated", "it ends inside the header")
-                self.header.add_line(_tidy_header(line))
-            elif not self._is_filler(line):
-                self._first = line
-                return chain((line,), lines)
-            self.number += 1
-        return lines
-
-    def _is_filler(self, line: bytes) -> bool:
-        # A read's name may start with #.
-        shape = detect.record_shape(line) if line.startswith(b"#") else None
-        return shape != (Format.SAM, spreadsheet.TAB, 0) and self.is_filler(line)
-
-    def items(self) -> Iterator[bytes]:
+    def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
+        super().__init__(file, report, choices)
+        self.binary = file.format is not registry.SAM
+        self.header_is_written = False  # if so, a later header may add nothing that records need
+        self._first_line = self._line_before_last = b""
         if self.binary:
-            for data in bam.records(self.source.binary, self._later_bam_header):
-                self.number += 1
-                self._current = data
-                yield data
-            return
-        for line in self._lines:
-            self.number += 1
-            if not line or line[0] in _UNUSUAL_START:
-                if detect.is_sam_header(line):
-                    self._later_header_line(_tidy_header(line))
-                    continue
-                if self._is_filler(line):
-                    continue
-            self._previous, self._current = self._current, line
-            yield line
+            self.unit, self.header = "record", bam.read_header(file.binary)
+        else:
+            self.header = Header()
+            self._blocks = self._read_text_header()
+        self._contigs = self.header.contigs
+        # Batches name a copy of this reader after each later header, so workers start afresh.
+        self._current = self
+        self.decoders = {
+            name: family.decoder(self.header, report, choices) for name, family in FAMILIES.items()
+        }
+        self._by_rank = [self.decoders[x] for x in sorted(FAMILIES, key=lambda x: FAMILIES[x].rank)]
+        self._chosen = None if choices.use == "auto" else self.decoders[choices.use]
+        moves = self.decoders["mv"]
+        assert isinstance(moves, MoveDecoder)
+        self.moves = moves
 
-    def _later_header_line(self, line: bytes) -> None:
+    def _read_text_header(self) -> Iterator[list[bytes]]:
+        """Returns the lines from the first record on."""
+        blocks = self.file.text.line_lists()
+        for lines in blocks:
+            for index, line in enumerate(lines):
+                if detect.is_sam_header(line):
+                    if self.file.text.lacks_newline and not _looks_whole(line):
+                        raise fault(codes.TRUNCATED, "it ends inside the header")
+                    self.header.add_line(_tidy_header(line))
+                elif not super().take_other_line(line):
+                    self._first_line = line
+                    return chain([lines[index:]], blocks)
+                self.count += 1
+        return blocks
+
+    def _cut(self) -> Iterator[Batch[bytes]]:
+        if self.binary:
+            for found in bam.record_lists(self.file.binary):
+                if isinstance(found, Header):
+                    self._take_bam_header(found)
+                    continue
+                yield Batch(
+                    self._current, found, range(self.count + 1, self.count + 1 + len(found))
+                )
+                self.count += len(found)
+            return
+        for lines, numbers in self.cut_lines(self._blocks, _UNUSUAL_START):
+            yield Batch(self._current, lines, numbers, self.file.text.lacks_newline)
+            self._current._line_before_last = self._line_before_last = lines[-1]
+
+    def take_other_line(self, line: bytes) -> bool:
+        if not detect.is_sam_header(line):
+            return super().take_other_line(line)
+        self._take_header_line(_tidy_header(line))
+        return True
+
+    def _take_header_line(self, line: bytes) -> None:
         if self.header.knows(line):
             return
         if self.header_is_written and line.startswith((b"@SQ", b"@RG")):
-            raise fault("header-conflict", f"a later header adds '{to_text(line[:60])}'")
+            raise fault(codes.HEADER_CONFLICT, f"a later header adds '{to_text(line[:60])}'")
         self.header.add_line(line)
+        self._current = copy(self)
 
-    def _later_bam_header(self, header: Header) -> None:
-        if self.header_is_written and header.contigs != self._contigs:
-            raise fault("header-conflict", "a later header lists other contigs")
+    def _take_bam_header(self, header: Header) -> None:
+        if self.header_is_written:
+            self.header.check_covers(header)
         for line in header.lines:
-            self._later_header_line(line)
-        self._contigs = header.contigs
+            self._take_header_line(line)
+        if header.contigs != self._current._contigs:
+            self._current = copy(self)
+            self._current._contigs = header.contigs
 
     def original(self, item: bytes) -> bytes:
         return item
 
-    def read_id(self) -> str:
+    def read_id(self, item: bytes) -> str:
         if self.binary:
-            return to_text(self._current[32 : 32 + 255].partition(b"\0")[0])
-        return first_field(self._current)
+            return to_text(item[32 : 32 + 255].partition(b"\0")[0])
+        return super().read_id(item)
 
     def record(self, item: bytes) -> Record:
+        """The item with its fields located, and the tags that we use decoded."""
         if self.binary:
-            return scan_bam(item, self._contigs)
+            return scan_bam(item, self._contigs, WANTED_TAGS)
         try:
-            record = scan_sam(item)
+            record = scan_sam(item, WANTED_TAGS)
         except RecordError:
             if not (tidied := _scan_dialect(item)):
                 raise
             record = tidied
         if item[0] in b'" ' or item[-1] in b'" ':
             record = _scan_dialect(item) or record
-        if self._text.lacks_newline:
+        if self.report.at_unfinished_line:
             self._check_last_line(record)
         return record
 
     def _check_last_line(self, record: Record) -> None:
-        """Without its `RG`, RNA would pass for DNA, and nothing else would look wrong."""
+        """Notice a cut in its `RG`. RNA would pass for DNA, and nothing else would look wrong."""
         first, previous = (
             to_text(b"".join(re.findall(rb"\tRG:Z:([^\t]*)", line)[:1]))
-            for line in (self._first, self._previous)
+            for line in (self._first_line, self._line_before_last)
         )
         group = record.tags.get("RG")
         if group is None:
@@ -147,26 +140,30 @@ class SamReader(Reader[bytes]):
             known = {previous, *self.header.groups}
             cut = group not in known and any(name.startswith(group) for name in known)
         if cut and "mv" in record.tags:
-            raise fault("truncated", "its last line has no newline, and its RG tag is cut off")
+            raise fault(codes.TRUNCATED, "its last line has no newline, and its RG tag is cut off")
+
+    def decoder_for(self, record: Record) -> TagDecoder:
+        """That of the family which the user chose, else of the best one that the record has."""
+        if self._chosen:
+            return self._chosen
+        for decoder in self._by_rank:
+            if decoder.is_in(record):
+                return decoder
+        return self.moves
 
     def decode(self, item: bytes) -> SignalAlignment:
         record = self.record(item)
-        use, options = self._use, self._options
-        if use is not Use.mv and (use is Use.ss or ss_tags.has_ss(record)):
-            alignment = ss_tags.decode_tags(record, self.header, self.report, self._ss_kmer)
-            alignment = under_options(alignment, options)
-        else:
-            if record.flag & _NOT_PRIMARY:
-                records.require_primary(record)
-            alignment = self.moves.decode(record)
-            if options.kmer > 1:
-                alignment = as_kmers(alignment, options.kmer, options.first_move)
-        if options.split is not Split.keep:
-            return apply_split(alignment, options.split)
-        return alignment
+        alignment = (self._chosen or self.decoder_for(record)).decode(record)
+        split = self.choices.split
+        return alignment if split == "keep" else apply_split(alignment, split)
+
+
+def _looks_whole(header_line: bytes) -> bool:
+    return re.search(rb"\t[A-Z]\w:[^\t]+$|^@CO", header_line) is not None
 
 
 def _tidy_header(line: bytes) -> bytes:
+    """A header line with tabs between its fields, whatever a spreadsheet made of them."""
     if line.startswith(b"@CO") or re.match(rb"@..\t[^\"]", line):
         return line.rstrip(b"\t")
     delimiter = line.lstrip(b'"')[3:].lstrip(b'"')[:1]
@@ -178,17 +175,15 @@ def _tidy_header(line: bytes) -> bytes:
 def _scan_dialect(line: bytes) -> Record | None:
     """A record that has been through a spreadsheet or a terminal; None if it is no better."""
     shape = detect.record_shape(line)
-    if not shape or shape[0] is not Format.SAM:
+    if not shape or shape[0] is not registry.SAM:
         return None
     _, delimiter, index_columns = shape
     fields = spreadsheet.trimmed(spreadsheet.split(line, delimiter)[index_columns:])
     tidy = b"\t".join(fields[:11])
     if len(fields) > 11:
-        # A delimiter that starts no tag was part of the tag before it.
-        inside = rb"\t(?![A-Za-z]\w:[AifZHB]:)"
-        tidy += b"\t" + re.sub(inside, delimiter, b"\t".join(fields[11:]))
+        tidy += b"\t" + spreadsheet.rejoined_tags(fields[11:], delimiter)
     try:
-        return scan_sam(tidy)
+        return scan_sam(tidy, WANTED_TAGS)
     except RecordError:
         if delimiter == spreadsheet.TAB:
             return None

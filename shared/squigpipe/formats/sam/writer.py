@@ -3,79 +3,88 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
-from enum import Enum
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from squigpipe._core.scan_sam import scan_sam
+from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, fault
 from squigpipe.base.names import to_text
 from squigpipe.formats.sam import bam, fields, mv_tags
 from squigpipe.formats.sam.header import Header
+from squigpipe.formats.sam.tag_registry import WANTED_TAGS
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
 from squigpipe.streams.output import DEFAULT_LEVEL, PLAIN, Output, suffix_of
+from squigpipe.streams.raw import Bytes
 
-
-class SamFormat(str, Enum):
-    sam = "sam"
-    bam = "bam"
-    cram = "cram"
+SamFormat = Literal["sam", "bam", "cram"]
+SAM_FORMATS: tuple[SamFormat, ...] = get_args(SamFormat)
 
 
 class SamTarget(NamedTuple):
+    """Where records go, and in what form."""
+
     path: str
     format: SamFormat
     uncompressed: bool = False
     threads: int = 0
-    reference: str | None = None
+    reference: str | None = None  # for CRAM
 
 
 class SamWriter:
-    """Takes records as `Record.data` holds them: all BAM if `binary`, else all SAM lines."""
+    """Writes a header and then records: all from BAM if `binary`, else all from SAM lines.
+
+    `encode` prepares a record in any process, and `write` takes what it gives.
+    """
 
     def __init__(self, stack: ExitStack, target: SamTarget, header: Header, binary: bool) -> None:
         self.header, self.binary = header, binary
         level = 0 if target.uncompressed else DEFAULT_LEVEL
-        self._through_htslib = target.format is not (SamFormat.bam if binary else SamFormat.sam)
-        self._write: Callable[[bytes], object]
+        self._through_htslib = target.format != ("bam" if binary else "sam")
+        self.write: Callable[[Bytes], object]
         if self._through_htslib:
             self._start_htslib(stack, target, level)
         else:
             output = stack.enter_context(
                 Output(target.path, level if binary else None, target.threads)
             )
-            self._write, self.flush = output.write, output.flush
+            self.write, self.flush = output.write, output.flush
         if binary:
-            self._write(bam.pack_header(header))
+            self.write(bam.pack_header(header))
         elif not self._through_htslib:
-            self._write(header.text())
+            self.write(header.text())
 
-    def write(self, data: bytes) -> None:
+    def check_accepts(self, header: Header, binary: bool) -> None:
+        """Refuse a further input whose records do not fit the header that was written."""
+        if binary != self.binary:
+            raise fault(codes.HEADER_CONFLICT, "SAM and BAM inputs are mixed")
+        self.header.check_covers(header)
+
+    def encode(self, data: bytes) -> tuple[bytes, bytes]:
+        """A record as `Record.data` holds it, with the size or newline that frames it."""
         if self.binary:
-            self._write(len(data).to_bytes(4, "little"))
-            self._write(data)
-            return
-        if self._through_htslib:
-            data = self._for_htslib(data)
-        self._write(data + b"\n")
+            return len(data).to_bytes(4, "little"), data
+        return self._for_htslib(data) if self._through_htslib else data, b"\n"
 
     def _for_htslib(self, line: bytes) -> bytes:
         """Guard what htslib would quietly lose: an unknown contig, and U, which marks RNA."""
-        record = scan_sam(line)
+        record = scan_sam(line, WANTED_TAGS)
         for contig in line[: record.seq_start].split(b"\t")[2:7:4]:
             if contig not in (b"*", b"=") and to_text(contig) not in self.header.lengths:
-                raise fault("unknown-contig", contig, "the header; use samtools view -h, or -T")
+                raise fault(
+                    codes.UNKNOWN_CONTIG, contig, "the header", cure="use samtools view -h, or -T"
+                )
         if record.has_uracil and not mv_tags.says_rna(record):
             return fields.with_tags(record, [(mv_tags.MOLECULE_TAG, mv_tags.RNA)])
         return line
 
     def _start_htslib(self, stack: ExitStack, target: SamTarget, level: int) -> None:
         from squigpipe.formats.side.fasta import indexed_fasta
-        from squigpipe.streams.htslib import Worker
+        from squigpipe.streams.htslib import HtslibProcess
 
         job: dict[str, object] = {"mode": "w", "threads": target.threads}
-        if target.format is SamFormat.bam:
+        if target.format == "bam":
             job["mode"] = "wb" if level else "wb0"
-        elif target.format is SamFormat.cram:
+        elif target.format == "cram":
             job["mode"] = "wc"
             if target.reference:
                 job["reference"] = indexed_fasta(stack, target.reference)
@@ -84,19 +93,19 @@ class SamWriter:
         if not self.binary:
             job["sam_header"] = to_text(self.header.text())
         output = stack.enter_context(
-            Output(target.path, None if target.format is SamFormat.sam else PLAIN, target.threads)
+            Output(target.path, None if target.format == "sam" else PLAIN, target.threads)
         )
-        worker = Worker(stack, job)
-        worker.copy_to(output)
+        process = HtslibProcess(stack, job)
+        process.copy_to(output)
 
-        def send(data: bytes) -> None:
+        def send(data: Bytes) -> None:
             try:
-                worker.send(data)
+                process.send(data)
             except RecordError as error:
                 raise error.at(Location(output.name)) from None
 
         compressor = BgzfCompressor(send, 0, 0)
-        self._write = compressor.write if self.binary else send
+        self.write = compressor.write if self.binary else send
         self.flush = compressor.flush
 
         def finish(kind: object, error: object, traceback: object) -> None:
@@ -104,7 +113,7 @@ class SamWriter:
                 compressor.flush()
                 send(BGZF_EOF if self.binary else b"")
                 try:
-                    worker.finish()
+                    process.finish()
                 except RecordError as failure:
                     raise failure.at(Location(output.name)) from None
 
@@ -112,7 +121,7 @@ class SamWriter:
 
 
 def choose_format(requested: SamFormat | None, path: str, fallback: SamFormat) -> SamFormat:
-    """`-O`, else the extension, else the input's format; and never binary on a terminal."""
+    """The one requested, else that of the extension, else `fallback`. A terminal gets SAM."""
     if path == "-" and os.isatty(1):
-        return SamFormat.sam
-    return requested or SamFormat.__members__.get(suffix_of(path), fallback)
+        return "sam"
+    return requested or next((x for x in SAM_FORMATS if x == suffix_of(path)), fallback)

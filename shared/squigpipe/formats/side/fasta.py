@@ -4,9 +4,11 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 
+from squigpipe.base import codes
 from squigpipe.base.errors import fault, side_file_fault
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.formats import spreadsheet
+from squigpipe.streams.indexes import is_current
 from squigpipe.streams.scratch import temporary_folder
 from squigpipe.streams.text import side_file_lines
 
@@ -15,16 +17,11 @@ def _name(header: bytes) -> str:
     return to_text(b"".join(header[1:].split()[:1]))
 
 
-def _has_current_index(path: str) -> bool:
-    index = path + ".fai"
-    return os.path.isfile(index) and os.path.getmtime(index) >= os.path.getmtime(path)
-
-
 def contig_lengths(path: str) -> dict[str, int]:
-    """From FASTA or its .fai."""
+    """The length of each contig, from a FASTA or its .fai."""
     lengths: dict[str, int] = {}
     contig = None
-    if _has_current_index(path):
+    if is_current(path + ".fai", path):
         path += ".fai"
     for number, line in enumerate(side_file_lines(path), 1):
         if line.startswith(b">"):
@@ -42,15 +39,23 @@ def contig_lengths(path: str) -> dict[str, int]:
 
 
 def contig_length(lengths: dict[str, int], contig: str) -> int:
+    """The length of a contig that must be in the reference."""
     if contig not in lengths:
-        raise fault("unknown-contig", contig, "--ref; give the reference that was aligned to")
+        raise fault(
+            codes.UNKNOWN_CONTIG,
+            contig,
+            "the reference",
+            cure="give --ref the one that was aligned to",
+        )
     return lengths[contig]
 
 
 def indexed_fasta(stack: ExitStack, path: str) -> str:
     """A path at which htslib finds the FASTA and an index, with nothing written beside it."""
     os.stat(path)
-    if _has_current_index(path) and (not path.endswith("gz") or os.path.exists(path + ".gzi")):
+    if is_current(path + ".fai", path) and (
+        not path.endswith("gz") or os.path.exists(path + ".gzi")
+    ):
         return os.path.abspath(path)
     # A clean copy serves for whatever htslib would refuse: gzip, pipes, ragged lines, UTF-16.
     copy = os.path.join(stack.enter_context(temporary_folder()), "reference.fa")
@@ -85,6 +90,8 @@ def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
 
 
 class Reference:
+    """A FASTA file, read by place."""
+
     def __init__(self, stack: ExitStack, path: str) -> None:
         import pysam
 

@@ -10,17 +10,22 @@ from squigpipe.base.names import to_bytes
 
 
 class Lists(NamedTuple):
+    """A column in which each cell is a list of numbers."""
+
     values: NDArray[np.float64]
     bounds: NDArray[np.int64]  # each row's start and end in `values`; -1 for none
 
 
 # A missing value is "", a negative integer, NaN, or empty letters. Text is the same in each row.
-Column = str | NDArray[np.int64] | NDArray[np.float64] | NDArray[np.bytes_] | Lists
+Cells = str | NDArray[np.int64] | NDArray[np.float64] | NDArray[np.bytes_] | Lists
+
+# Some rows of a table: how many, and the cells of each column by its name.
+Rows = tuple[int, dict[str, Cells]]
 
 _KINDS = {"i": write_columns.INTEGERS, "f": write_columns.DECIMALS, "S": write_columns.LETTERS}
 
 
-def format_columns(rows: int, columns: list[tuple[Column, int]]) -> bytearray:
+def format_columns(rows: int, columns: list[tuple[Cells, int]]) -> bytearray:
     """Tab-separated rows; each column comes with its decimal places."""
     packed: list[tuple[int, Any, int, Any]] = []
     for column, places in columns:

@@ -5,19 +5,20 @@ from contextlib import closing
 from typing import NamedTuple
 
 from squigpipe._core.runs import Runs
-from squigpipe._core.scan_events import NEARBY, EventRows
-from squigpipe.base.errors import RecordError, Skipped, fault, side_file_fault
+from squigpipe._core.scan_events import EventRows
+from squigpipe.base import codes
+from squigpipe.base.errors import RecordError, Skipped, fault
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
-from squigpipe.formats.input_file import Source
+from squigpipe.formats.input_file import InputFile
+from squigpipe.formats.reader import Batch
 from squigpipe.formats.side.fasta import contig_length
 from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
 from squigpipe.streams.diskmap import DiskMap
-from squigpipe.streams.text import side_file_lines
 from squigpipe.values import orientation
-from squigpipe.values.alignment import SignalAlignment, checked, target_range
-from squigpipe.values.choices import MoveOptions, under_options
+from squigpipe.values.alignment import SignalAlignment, target_range, within_bounds
+from squigpipe.values.choices import ReadChoices, apply_choices
 
 COLUMNS = (
     "contig", "position", "reference_kmer", "read_index", "strand", "event_index",
@@ -29,14 +30,13 @@ _M6ANET_COLUMNS = (*COLUMNS[:4], *COLUMNS[6:9])
 _READ_COLUMNS = ("read_name", "read_id", "read_index")
 # R9's DNA models have 6-mers. Its RNA models have 5-mers, and --m6anet is meant for RNA.
 _DNA_KMER = 6
+# Samples. nanopolish derives indices from times, so neighbours can overlap or part by this much.
+_SLACK = 1
+# Positions. Rows that are this close and overlap in the signal are a fault, not a new alignment.
+_NEARBY = 10
 
 
-class EventalignOptions(NamedTuple):
-    names: DiskMap[str] | None = None  # by read_index
-    moves: MoveOptions = MoveOptions()
-
-
-class Piece(NamedTuple):
+class Stretch(NamedTuple):
     """One alignment among a read's rows."""
 
     runs: Runs
@@ -49,6 +49,8 @@ class Piece(NamedTuple):
 
 
 class Extent(NamedTuple):
+    """How far an alignment reaches on the contig and in the signal."""
+
     low: int
     high: int
     start: int
@@ -62,74 +64,36 @@ class Extent(NamedTuple):
         """
         if 1 in (self.high - self.low, other.high - other.low):
             return True
-        near = max(self.low, other.low) - min(self.high, other.high) <= NEARBY
-        touching = max(self.start, other.start) - min(self.end, other.end) <= 1
+        near = max(self.low, other.low) - min(self.high, other.high) <= _NEARBY
+        touching = max(self.start, other.start) - min(self.end, other.end) <= _SLACK
         union = max(self.end, other.end) - min(self.start, other.start)
-        return near and touching and self.covered + other.covered <= union + 1
+        return near and touching and self.covered + other.covered <= union + _SLACK
 
 
 class EventItem(NamedTuple):
+    """One alignment of a group of rows, or the fault that spoils the group."""
+
     group: Group[EventRows]
-    piece: Piece | RecordError | None
+    stretch: Stretch | RecordError | None
     is_last: bool  # of its group
 
 
-def read_summary(path: str, names: DiskMap[str]) -> None:
-    """Fill `names` from the file that eventalign's --summary writes."""
-    header: tuple[list[str], bytes] | None = None
-    for number, line in enumerate(side_file_lines(path), 1):
-        if b"index" in line.lower() and (found := _summary_header(line)):
-            header = found
-        elif header and not spreadsheet.is_blank(line) and not spreadsheet.is_comment(line):
-            row = dict(zip(reversed(header[0]), reversed(_padded(line, *header)), strict=False))
-            index, name = row["read_index"], row["read_name"]
-            if not spreadsheet.is_number(index) or not name or min(name) < 32:
-                raise side_file_fault(path, "expected a read_index and a read_name", number)
-            key = str(spreadsheet.whole_number(index, "read_index"))
-            if names.get(key) not in ([], [to_text(name)]):
-                raise side_file_fault(path, f"read_index {key} has two names; give one run", number)
-            if not names.get(key):
-                names.add(key, to_text(name))
-    if header is None:
-        problem = "expected columns read_index and read_name, as eventalign --summary writes"
-        raise side_file_fault(path, problem)
-
-
-def _summary_header(line: bytes) -> tuple[list[str], bytes] | None:
-    for delimiter in spreadsheet.DELIMITERS:
-        names = [spreadsheet.column_name(field) for field in spreadsheet.split(line, delimiter)]
-        if "read_index" in names and "read_name" in names:
-            return names[names.index("read_index") :], delimiter
-    return None
-
-
-def _padded(line: bytes, names: list[str], delimiter: bytes) -> list[bytes]:
-    """Lined up from the right, as an index column may or may not have a header."""
-    fields = spreadsheet.split(line, delimiter)
-    return fields + [b""] * (len(names) - len(fields))
-
-
 class EventalignReader(RowReader[EventRows, EventItem]):
-    def __init__(
-        self,
-        source: Source,
-        report: Report,
-        lengths: dict[str, int] | None,
-        options: EventalignOptions,
-    ) -> None:
-        super().__init__(source, report)
-        self._lengths, self._options = lengths, options
+    """Reads a table with a row for each event, or for each position."""
+
+    def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
+        super().__init__(file, report, choices)
         self._seen: DiskMap[Extent] = DiskMap()
 
     def new_scanner(self, layout: Layout, key: Key) -> EventRows:
-        return EventRows(layout.columns, len(layout.names), key)
+        return EventRows(layout.columns, len(layout.names), key, slack=_SLACK, nearby=_NEARBY)
 
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
         if not set(SIGNAL_COLUMNS) <= set(names):
             raise fault(
-                "missing-column",
-                "this eventalign table has no start_idx and end_idx; "
-                "run eventalign again with --signal-index",
+                codes.MISSING_COLUMN,
+                "this eventalign table has no start_idx and end_idx",
+                cure="run eventalign again with --signal-index",
             )
         read = next(name for name in _READ_COLUMNS if name in names)
         wanted = (read, "contig", None, "position", *SIGNAL_COLUMNS, "event_index")
@@ -146,77 +110,91 @@ class EventalignReader(RowReader[EventRows, EventItem]):
             known = tuple("read_name" if name == "read_index" else name for name in known)
         return known + ("",) * (len(row) - len(known))
 
-    def items(self) -> Iterator[EventItem]:
+    def _cut(self) -> Iterator[Batch[EventItem]]:
         with closing(self._seen):
-            for group in self.groups():
-                pieces: list[Piece | RecordError | None]
-                try:
-                    if group.rows.fault:
-                        raise group.rows.fault
-                    found = [Piece(*piece) for piece in group.rows.pieces()]
-                    pieces = list(found) or [None]
-                except RecordError as error:
-                    pieces = [error]
-                else:
-                    self._check_together(group, found)
-                for number, piece in enumerate(pieces, 1):
-                    yield EventItem(group, piece, number == len(pieces))
+            yield from super()._cut()
+
+    def items_of(self, group: Group[EventRows]) -> list[EventItem]:
+        try:
+            if group.rows.fault:
+                raise group.rows.fault
+            found = [Stretch(*values) for values in group.rows.stretches()]
+        except RecordError as error:
+            return [EventItem(group, error, is_last=True)]
+        self._check_together(group, found)
+        items = [EventItem(group, stretch, stretch is found[-1]) for stretch in found]
+        return items or [EventItem(group, None, is_last=True)]
+
+    def read_id(self, item: EventItem) -> str:
+        return item.group.read_id
 
     def original(self, item: EventItem) -> bytes | None:
         return b"".join(item.group.text or ()) if item.is_last else None
 
-    def _check_together(self, group: Group[EventRows], pieces: list[Piece]) -> None:
+    def _check_together(self, group: Group[EventRows], stretches: list[Stretch]) -> None:
+        """Refuse rows that sorting has pulled apart from the rest of their alignment."""
         key = to_text(b"\t".join(group.key))
         previous = self._seen.last(key)
-        for runs, low, high, _, _, covered, _ in pieces:
+        for runs, low, high, _, _, covered, _ in stretches:
             start = runs.lead_samples
             extent = Extent(low, high, start, start + runs.samples, covered)
             if previous and previous.interlocks(extent):
-                raise fault("rows-scattered").at(self.location())
+                raise fault(codes.ROWS_SCATTERED).at(self.location_of(group))
             previous = extent
         if previous:
             self._seen.add(key, previous)
 
     def decode(self, item: EventItem) -> SignalAlignment:
-        group, piece, _ = item
-        if isinstance(piece, RecordError):
-            raise piece
-        if piece is None or not piece.runs.matches:
-            raise Skipped("no-signal")
-        if piece.overlapped:
-            self.report.note("event-overlap")
+        group, stretch, _ = item
+        if isinstance(stretch, RecordError):
+            raise stretch
+        if stretch is None or not stretch.runs.matches:
+            raise Skipped(codes.NO_SIGNAL)
+        if stretch.overlapped:
+            self.report.note(codes.EVENT_OVERLAP)
         row = dict(zip(group.layout.names, group.first_row, strict=False))
         kmer = row.get("reference_kmer", b"").upper()
-        minus, rna = self._direction(piece, kmer, row.get("model_kmer", b"").upper())
-        runs, falling = piece.runs, piece.signal_step < 0
-        low, high = target_range(runs, piece.high if falling else piece.low, falling)
+        minus, rna = self._direction(stretch, kmer, row.get("model_kmer", b"").upper())
+        runs, falling = stretch.runs, stretch.signal_step < 0
+        low, high = target_range(runs, stretch.high if falling else stretch.low, falling)
         contig, length = to_text(group.key[1]), high
-        if self._lengths is not None:
-            length = contig_length(self._lengths, contig) - max(len(kmer), 1) + 1
+        if self.choices.contig_lengths is not None:
+            length = contig_length(self.choices.contig_lengths, contig) - max(len(kmer), 1) + 1
         end = runs.lead_samples + runs.samples
-        alignment = checked(SignalAlignment(
-            self._read_name(group), end, runs.lead_samples, end, "-" if minus else "+", contig,
-            length, low, high, rna, runs.matches, runs.operations(),
-        ))  # fmt: skip
-        return under_options(alignment, self._options.moves)
+        alignment = SignalAlignment._build(
+            read_id=self._read_name(group),
+            signal_length=end,
+            signal_start=runs.lead_samples,
+            signal_end=end,
+            strand="-" if minus else "+",
+            target=contig,
+            target_length=length,
+            target_start=low,
+            target_end=high,
+            rna=rna,
+            matches=runs.matches,
+            operations=runs.operations(),
+            space="reference",
+        )
+        return apply_choices(within_bounds(alignment), self.choices)
 
-    def _direction(self, piece: Piece, kmer: bytes, model_kmer: bytes) -> tuple[bool, bool]:
-        """Minus strand and RNA."""
-        falling = piece.signal_step < 0
-        if piece.event_step and piece.signal_step:
-            minus = orientation.event_numbers_rise(minus=True) == (piece.event_step > 0)
+    def _direction(self, stretch: Stretch, kmer: bytes, model_kmer: bytes) -> tuple[bool, bool]:
+        """Is it on the minus strand, and is it RNA?"""
+        falling = stretch.signal_step < 0
+        if stretch.event_step and stretch.signal_step:
+            minus = orientation.event_numbers_rise(minus=True) == (stretch.event_step > 0)
             return minus, orientation.is_rna(falling, minus)
         # The model's k-mer is the read's, so on the minus strand it is the reverse complement.
         mirrored = orientation.complement(kmer)[::-1]
         tells = kmer != mirrored and model_kmer in (kmer, mirrored)
         minus = tells and model_kmer == mirrored
-        if tells and piece.signal_step:
+        if tells and stretch.signal_step:
             return minus, orientation.is_rna(falling, minus)
-        rna = self._options.moves.rna
+        rna = self.choices.rna
         if rna is None:
             rna = len(kmer) != _DNA_KMER
-            self.report.note("assumed-rna" if rna else "assumed-dna")
-        return orientation.is_minus(falling, rna) if piece.signal_step else minus, rna
+            self.report.note(codes.ASSUMED_RNA if rna else codes.ASSUMED_DNA)
+        return orientation.is_minus(falling, rna) if stretch.signal_step else minus, rna
 
     def _read_name(self, group: Group[EventRows]) -> str:
         name = to_text(group.key[0])
@@ -224,9 +202,9 @@ class EventalignReader(RowReader[EventRows, EventItem]):
             return name
         if spreadsheet.is_number(group.key[0]):
             name = str(spreadsheet.whole_number(group.key[0], "read_index"))
-        if self._options.names is None:
-            self.report.note("read-index-as-name")
+        if self.choices.name_of_index is None:
+            self.report.note(codes.READ_INDEX_AS_NAME)
             return name
-        if not (found := self._options.names.get(name)):
-            raise fault("unknown-read-index", name)
-        return found[0]
+        if not (found := self.choices.name_of_index(name)):
+            raise fault(codes.UNKNOWN_READ_INDEX, name)
+        return found

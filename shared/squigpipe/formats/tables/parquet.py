@@ -6,17 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from squigpipe.base.errors import printable
 from squigpipe.base.extras import require
-from squigpipe.formats.tables.cells import Column, Lists
-from squigpipe.results.position_table import Chunk
+from squigpipe.base.names import printable
+from squigpipe.formats.column_registry import CellType, ColumnSpec
+from squigpipe.formats.tables.cells import Cells, Lists, Rows
 from squigpipe.streams.output import Output
 
 SCHEMA_VERSION = "1"
 _ROW_GROUP_BYTES = 32 << 20
-
-_TEXT = ("read_id", "contig", "strand", "signal_id", "base", "kmer")
-_INTEGERS = ("kmer_idx", "start_raw_idx", "end_raw_idx", "dwell", "qual")
 
 
 class _Sink(io.RawIOBase):
@@ -33,28 +30,33 @@ class _Sink(io.RawIOBase):
 
 
 class ParquetWriter:
-    def __init__(self, output: Output, names: tuple[str, ...], scale: str) -> None:
+    """Writes rows under a schema of these columns. The file is complete when the block ends."""
+
+    def __init__(
+        self, output: Output, columns: dict[str, ColumnSpec], metadata: dict[str, str]
+    ) -> None:
         self._arrow = arrow = require("pyarrow", "Parquet output")
-        types = {
-            **dict.fromkeys(_TEXT, arrow.string()),
-            **dict.fromkeys(_INTEGERS, arrow.int64()),
-            "samples": arrow.list_(arrow.float32()),
+        types: dict[CellType, Any] = {
+            "text": arrow.string(),
+            "integer": arrow.int64(),
+            "decimal": arrow.float64(),
+            "decimal list": arrow.list_(arrow.float32()),
         }
         self._schema = arrow.schema(
-            [(name, types.get(name, arrow.float64())) for name in names],
-            metadata={"squigpipe.schema": SCHEMA_VERSION, "squigpipe.scale": scale},
+            [(name, types[spec.type]) for name, spec in columns.items()],
+            metadata={"squigpipe.schema": SCHEMA_VERSION, **metadata},
         )
         self._sink = _Sink(output)
         self._writer = require("pyarrow.parquet", "Parquet output").ParquetWriter(
             self._sink,
             self._schema,
             compression="zstd",
-            use_dictionary=[name for name in names if name in (*_TEXT, "dwell", "qual")],
+            use_dictionary=[name for name, spec in columns.items() if spec.few_values],
         )
         self._batches: list[Any] = []
         self._size = 0
 
-    def write(self, chunk: Chunk) -> None:
+    def write(self, chunk: Rows) -> None:
         rows, columns = chunk
         arrays = [self._array(columns[field.name], rows, field.type) for field in self._schema]
         self._batches.append(self._arrow.record_batch(arrays, schema=self._schema))
@@ -62,7 +64,7 @@ class ParquetWriter:
         if self._size >= _ROW_GROUP_BYTES:
             self._write_row_group()
 
-    def _array(self, column: Column, rows: int, kind: Any) -> Any:
+    def _array(self, column: Cells, rows: int, kind: Any) -> Any:
         arrow = self._arrow
         if isinstance(column, str):
             return arrow.repeat(arrow.scalar(printable(column) or None, kind), rows)

@@ -2,17 +2,19 @@
 
 import codecs
 from abc import abstractmethod
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 from squigpipe._core.scan_rows import RowScanner
+from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, fault
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
-from squigpipe.formats import detect, spreadsheet
-from squigpipe.formats.input_file import Source
-from squigpipe.formats.reader import Item, Reader
+from squigpipe.formats import detect, registry, spreadsheet
+from squigpipe.formats.input_file import InputFile
+from squigpipe.formats.reader import Batch, Item, Reader
+from squigpipe.values.choices import ReadChoices
 
 Scanner = TypeVar("Scanner", bound=RowScanner)
 Key = tuple[bytes, bytes, bytes]  # read, contig and strand; empty where there is no such column
@@ -20,6 +22,8 @@ Numbers = tuple[int, int, int, int]  # index, start, end and event; -1 where mis
 
 
 class Layout(NamedTuple):
+    """Where a table keeps the columns that we read."""
+
     names: tuple[str, ...]
     delimiter: bytes
     columns: tuple[int, ...]  # of the key's three and the four numbers; -1 where absent
@@ -42,23 +46,31 @@ class Group(Generic[Scanner]):
     context: list[bytes] | None = None
     text: list[bytes] | None = None  # as it was read, if a filter is passing it on
 
+    @property
+    def read_id(self) -> str:
+        return to_text(self.key[0])
+
 
 class RowReader(Reader[Item], Generic[Scanner, Item]):
-    def __init__(self, source: Source, report: Report) -> None:
-        super().__init__(source, report)
+    """A reader of a table in which consecutive rows make up an alignment."""
+
+    has_portable_items = False  # the rows are already in compiled form
+
+    def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
+        super().__init__(file, report, choices)
         self._layout: Layout | None = None
         self._first_row = True
         self._group: Group[Scanner] | None = None
         self._context: list[bytes] | None = None
         self._context_text: list[bytes] = []
-        self._line = 0
-        self._name = b""
 
     @abstractmethod
-    def new_scanner(self, layout: Layout, key: Key) -> Scanner: ...
+    def new_scanner(self, layout: Layout, key: Key) -> Scanner:
+        """The compiled loop that takes the rows with this key."""
 
     @abstractmethod
-    def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]: ...
+    def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
+        """The `columns` of a `Layout` with these names."""
 
     @abstractmethod
     def default_names(self, row: list[bytes]) -> tuple[str, ...]:
@@ -71,40 +83,65 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
     def on_unused_context(self, name: bytes) -> None:
         """No rows followed a context line."""
 
-    def read_id(self) -> str:
-        return to_text(self._name)
+    def stream_location(self) -> Location:
+        return Location(self.file.name, f"line {self.count}" if self.count else "")
 
-    def file_location(self) -> Location:
-        return Location(self.source.name, f"line {self._line}" if self._line else "")
+    @abstractmethod
+    def items_of(self, group: Group[Scanner]) -> Iterable[Item]:
+        """The alignments among these rows. Raises if they belong with rows that came earlier."""
 
-    def lacks_newline(self) -> bool:
-        return super().lacks_newline() and self.number == self._line
+    def location_of(self, group: Group[Scanner]) -> Location:
+        return Location(self.file.name, f"line {group.line}", group.read_id)
 
-    def groups(self) -> Iterator[Group[Scanner]]:
-        for data, start, stop in self.source.text.blocks():
+    def _cut(self) -> Iterator[Batch[Item]]:
+        items: list[Item] = []
+        lines: list[int] = []
+        is_unfinished = False
+        try:
+            for group in self._groups():
+                if group:
+                    line = group.rows.fault_line if group.rows.fault else group.line
+                    is_unfinished = line == self.count and self.file.text.lacks_newline
+                    if is_unfinished and items:
+                        yield Batch(self, items, lines)
+                        items, lines = [], []
+                    for item in self.items_of(group):
+                        items.append(item)
+                        lines.append(line)
+                # Lines that are passed on must keep their place between the groups.
+                if items and (not group or is_unfinished or self.on_other_line):
+                    yield Batch(self, items, lines, is_unfinished)
+                    items, lines = [], []
+        except RecordError:
+            yield Batch(self, items, lines)  # the sound rows before the fault
+            raise
+        yield Batch(self, items, lines)
+
+    def _groups(self) -> Iterator[Group[Scanner] | None]:
+        """Each run of rows that share read, contig and strand, and None before each wait."""
+        for data, start, stop in self.file.text.blocks():
             while start < stop:
                 if (group := self._group) and group.layout.delimiter == spreadsheet.TAB:
                     after = group.rows.scan(data, start, stop)
-                    self._line = group.rows.line
+                    self.count = group.rows.line
                     if group.text is not None:
                         group.text.append(data[start:after])
                     if after == stop:
                         break
                     start = after
                 end = data.index(b"\n", start)
-                self._line += 1
+                self.count += 1
                 yield from self._take_line(data[start:end].removeprefix(codecs.BOM_UTF8))
                 if self._group:
-                    self._group.rows.line = self._line
+                    self._group.rows.line = self.count
                 start = end + 1
+            yield None
         yield from self._close_group()
         self._drop_context()
 
     def _close_group(self) -> Iterator[Group[Scanner]]:
         group, self._group = self._group, None
         if group:
-            self.number = group.rows.fault_line if group.rows.fault else group.line
-            self._name = group.key[0]
             yield group
 
     def _drop_context(self) -> None:
@@ -137,7 +174,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             self._open_group(layout, key, fields)
         assert self._group
         rows = self._group.rows
-        rows.line = self._line
+        rows.line = self.count
         if numbers:
             rows.add(*numbers)
         elif error:
@@ -163,7 +200,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             self._drop_context()
         text = [line + b"\n" for line in self._context_text] if self.on_other_line else None
         scanner = self.new_scanner(layout, key)
-        self._group = Group(key, scanner, self._line, layout, fields, self._context, text)
+        self._group = Group(key, scanner, self.count, layout, fields, self._context, text)
         self._context, self._context_text = None, []
 
     def _take_other_line(self, line: bytes) -> Generator[Group[Scanner], None, bool]:
@@ -176,8 +213,8 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             return True
         if header := detect.table_header(line):
             yield from self._close_group()
-            if header[0] is not self.source.format:
-                raise detect.wrong_format(header[0], [self.source.format])
+            if header[0] is not self.file.format:
+                raise registry.wrong_format(header[0], [self.file.format])
             fields = spreadsheet.trimmed(spreadsheet.split(line, header[1]))
             self._set_layout(tuple(map(spreadsheet.column_name, fields)), header[1])
             self.pass_on(line)
@@ -187,7 +224,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         if not self.is_filler(line):
             return False
         if line.startswith(b"#") and detect.record_shape(line):
-            self.report.note("commented-row")
+            self.report.tally.count(codes.COMMENTED_ROW)
         if self._group and self._group.text is not None:
             self._group.text.append(line + b"\n")
         else:
@@ -210,7 +247,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         columns = self.find_columns(names)
         for column in columns:
             if column >= 0 and names.count(names[column]) > 1:
-                raise fault("ambiguous-columns", f"the header has {names[column]} twice")
+                raise fault(codes.AMBIGUOUS_COLUMNS, f"the header has {names[column]} twice")
         self._layout, self._first_row = Layout(names, delimiter, columns), True
         return self._layout
 
@@ -233,7 +270,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         options += [layout.shifted()] if row[0].isdigit() else []
         fitting = [option for option in options if _fits(option, row)]
         if len(fitting) == 2:
-            raise fault("ambiguous-columns", "the rows have one more column than the header")
+            raise fault(codes.AMBIGUOUS_COLUMNS, "the rows have one more column than the header")
         return fitting[0] if fitting else layout
 
 
@@ -257,14 +294,14 @@ def _key(layout: Layout, fields: list[bytes]) -> Key:
 def _parse_row(layout: Layout, fields: list[bytes]) -> tuple[Key, Numbers]:
     names, _, (_, _, _, index, start, end, event) = layout
     if len(fields) != len(names) and (len(fields) < len(names) or any(fields[len(names) :])):
-        raise fault("field-count", len(names), len(fields))
+        raise fault(codes.FIELD_COUNT, len(names), len(fields))
     key = _key(layout, fields)
     if fields[start] and not fields[end]:
-        raise fault("row-interval", fields[start][:24], "nothing")
+        raise fault(codes.ROW_INTERVAL, fields[start][:24], "nothing")
     if not key[0]:
-        raise fault("bad-field", names[layout.columns[0]], "a name", "")
+        raise fault(codes.BAD_FIELD, names[layout.columns[0]], "a name", "")
     if min(b"".join(key)) < 32:
-        raise fault("control-character", b" ".join(key)[:60])
+        raise fault(codes.CONTROL_CHARACTER, b" ".join(key)[:60])
     return key, (
         spreadsheet.whole_number(fields[index], names[index]),
         spreadsheet.optional_number(fields[start], names[start]),

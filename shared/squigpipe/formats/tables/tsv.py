@@ -1,37 +1,35 @@
-"""f5c's four-column TSV, and the context lines that make it lossless."""
+"""Reading f5c's four-column TSV, and the context lines that make it lossless."""
 
 import re
 from collections.abc import Iterator
 from contextlib import closing
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from squigpipe._core.scan_tsv import TsvRows
+from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.limits import MAX_SPAN
-from squigpipe.base.names import to_bytes, to_text
+from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
-from squigpipe.formats.detect import TSV_COLUMNS
-from squigpipe.formats.input_file import Source
+from squigpipe.formats.column_registry import TSV_COLUMNS
+from squigpipe.formats.input_file import InputFile
+from squigpipe.formats.reader import Batch
 from squigpipe.formats.side.fasta import contig_length
+from squigpipe.formats.spreadsheet import TAG_START
 from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
-from squigpipe.streams import raw
-from squigpipe.streams.diskmap import DiskMap
-from squigpipe.streams.output import Output
+from squigpipe.streams.diskmap import RarelyReadMap
 from squigpipe.values import orientation
-from squigpipe.values.alignment import SignalAlignment, checked, row_cursor, target_range
-from squigpipe.values.choices import MoveOptions, under_options
+from squigpipe.values.alignment import SignalAlignment, space_in_file, target_range, within_bounds
+from squigpipe.values.choices import ReadChoices, apply_choices
 
-if TYPE_CHECKING:
-    from squigpipe.results.position_table import Table
-    from squigpipe.values.signal import Signal
-
-_TAG = rb"[A-Za-z]\w:[AifZHB]:"
 _NUMBER_NAMES = ("len_raw_signal", "len_kmer", "mapq", "rna")
 _TEXT_NAMES = ("ref_id", "strand")
 
 
 class Context(NamedTuple):
+    """The values and tags of a context line."""
+
     numbers: dict[str, int]
     texts: dict[str, str]
     tags: tuple[str, ...]
@@ -42,13 +40,12 @@ _NO_CONTEXT = Context({}, {}, ())
 
 
 class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
-    def __init__(
-        self, source: Source, report: Report, lengths: dict[str, int] | None, options: MoveOptions
-    ) -> None:
-        super().__init__(source, report)
-        self._lengths, self._options = lengths, options
+    """Reads the four columns, with or without a header, context lines or further columns."""
+
+    def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
+        super().__init__(file, report, choices)
         # Whether each read's rows were whole, to notice a table that has been sorted.
-        self._seen: DiskMap[bool] = DiskMap()
+        self._seen: RarelyReadMap[bool] = RarelyReadMap()
         self._any_partial = False
 
     def new_scanner(self, layout: Layout, key: Key) -> TsvRows:
@@ -57,7 +54,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
         if missing := [name for name in TSV_COLUMNS if name not in names]:
             needed = " ".join(TSV_COLUMNS)
-            raise fault("missing-column", f"the header lacks {missing[0]}; it needs {needed}")
+            raise fault(codes.MISSING_COLUMN, f"the header lacks {missing[0]}; it needs {needed}")
         wanted = (TSV_COLUMNS[0], "contig", "strand", *TSV_COLUMNS[1:])
         return (*(names.index(name) if name in names else -1 for name in wanted), -1)
 
@@ -68,28 +65,36 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         if not fields or not re.match(rb"##\S", fields[0]):
             return None
         values = [field for field in fields[1:] if field.lower() not in spreadsheet.MISSING]
-        if values and not any(re.match(rb"\w+=|" + _TAG, value) for value in values):
+        if values and not any(re.match(rb"\w+=|" + TAG_START, value) for value in values):
             return None
         return [fields[0][2:], *values]
 
     def on_unused_context(self, name: bytes) -> None:
         self._remember(to_text(name), False)
 
-    def items(self) -> Iterator[Group[TsvRows]]:
+    def _cut(self) -> Iterator[Batch[Group[TsvRows]]]:
         with closing(self._seen):
-            yield from self.groups()
+            yield from super()._cut()
+
+    def read_id(self, item: Group[TsvRows]) -> str:
+        return item.read_id
 
     def original(self, item: Group[TsvRows]) -> bytes:
         return b"".join(item.text or ())
 
-    def _check_together(self, group: Group[TsvRows], name: str) -> None:
-        """A read may come again whole, as after `cat`, or behind a context line."""
-        whole = min(group.rows.first_index, group.rows.last_index) == 0
-        if not group.context and (self._any_partial or not whole):
+    def items_of(self, group: Group[TsvRows]) -> tuple[Group[TsvRows]]:
+        """Refuse rows that sorting has pulled apart from the rest of their read.
+
+        A read may come again whole, as after `cat`, or behind a context line.
+        """
+        name, rows = group.read_id, group.rows
+        whole = not rows.fault and (rows.first_index == 0 or rows.last_index == 0)
+        if not rows.fault and not group.context and (self._any_partial or not whole):
             was_whole = self._seen.last(name)
             if was_whole is not None and not (whole and was_whole):
-                raise fault("rows-scattered")
+                raise fault(codes.ROWS_SCATTERED).at(self.location_of(group))
         self._remember(name, whole)
+        return (group,)
 
     def _remember(self, name: str, whole: bool) -> None:
         self._seen.add(name, whole)
@@ -99,12 +104,10 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         rows, runs = item.rows, item.rows.runs
         name = to_text(item.key[0])
         if rows.fault:
-            self._remember(name, False)
             raise rows.fault
-        self._check_together(item, name)
         numbers, texts, tags = _read_context(item.context) if item.context else _NO_CONTEXT
         if not runs.matches:
-            raise Skipped("no-signal")
+            raise Skipped(codes.NO_SIGNAL)
         contig = item.key[1]
         target = texts.get("ref_id", name) if contig in _NO_VALUE else to_text(contig)
         strand, rna = self._direction(item, texts.get("strand", "+"), numbers.get("rna"))
@@ -114,37 +117,50 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         falling = orientation.positions_fall(rna, minus)
         low, high = target_range(runs, rows.first_index + falling, falling)
         length = numbers.get("len_kmer") or max(rows.first_index, rows.last_index) + 1
-        if self._lengths is not None and target != name and "len_kmer" not in numbers:
-            length = contig_length(self._lengths, target)
+        if self.choices.contig_lengths is not None and target != name and "len_kmer" not in numbers:
+            length = contig_length(self.choices.contig_lengths, target)
         end = runs.lead_samples + runs.samples
-        alignment = SignalAlignment(
-            name, numbers.get("len_raw_signal", end), runs.lead_samples, end, strand, target,
-            length, low, high, rna, runs.matches, runs.operations(), tags, numbers.get("mapq", 255),
-        )  # fmt: skip
+        alignment = SignalAlignment._build(
+            read_id=name,
+            signal_length=numbers.get("len_raw_signal", end),
+            signal_start=runs.lead_samples,
+            signal_end=end,
+            strand=strand,
+            target=target,
+            target_length=length,
+            target_start=low,
+            target_end=high,
+            rna=rna,
+            matches=runs.matches,
+            operations=runs.operations(),
+            space=space_in_file(name, target, tags),
+            tags=tags,
+            mapq=numbers.get("mapq", 255),
+        )
         if length > MAX_SPAN and alignment.in_read_space:
-            raise fault("span-limit", length, MAX_SPAN)
-        return under_options(checked(alignment), self._options)
+            raise fault(codes.SPAN_LIMIT, length, MAX_SPAN)
+        return apply_choices(within_bounds(alignment), self.choices)
 
     def _direction(
         self, group: Group[TsvRows], strand: str, stated: int | None
     ) -> tuple[str, bool]:
         """Strand and RNA. The order of the rows gives either from the other."""
         _, contig, column = group.key
-        step, chosen = group.rows.step, self._options.rna
+        step, chosen = group.rows.step, self.choices.rna
         if column not in _NO_VALUE:
             strand = to_text(column)
         elif contig not in _NO_VALUE and not group.context:
             if chosen is None:
-                self.report.note("no-strand")
+                self.report.note(codes.NO_STRAND)
             elif step and orientation.is_minus(step < 0, chosen):
                 strand = "-"
         if strand not in ("+", "-"):
-            raise fault("bad-field", "strand", "+ or -", strand[:24])
+            raise fault(codes.BAD_FIELD, "strand", "+ or -", strand[:24])
         if not step:
             return strand, bool(chosen if stated is None else stated)
         rna = orientation.is_rna(step < 0, strand == "-")
         if stated not in (None, rna):
-            raise fault("bad-context", f"rna={stated} goes against the order of the rows")
+            raise fault(codes.BAD_CONTEXT, f"rna={stated} goes against the order of the rows")
         return strand, rna
 
 
@@ -153,7 +169,7 @@ def _parent_tags(group: Group[TsvRows]) -> tuple[str, ...]:
     if owner == group.key[0] or owner.lower() in spreadsheet.MISSING:
         return ()
     if min(owner) < 32:
-        raise fault("control-character", owner[:24])
+        raise fault(codes.CONTROL_CHARACTER, owner[:24])
     return (f"pi:Z:{to_text(owner)}",)
 
 
@@ -163,8 +179,8 @@ def _read_context(fields: list[bytes]) -> Context:
         key, _, value = field.partition(b"=")
         name = to_text(key)
         if min(field) < 32:
-            raise fault("control-character", field[:24])
-        if re.match(_TAG, field) and not field.startswith(b"ss:Z:"):
+            raise fault(codes.CONTROL_CHARACTER, field[:24])
+        if re.match(TAG_START, field) and not field.startswith(b"ss:Z:"):
             tags.append(to_text(field))
         elif name in _NUMBER_NAMES:
             numbers[name] = spreadsheet.whole_number(value, name)
@@ -172,68 +188,7 @@ def _read_context(fields: list[bytes]) -> Context:
             texts[name] = to_text(value)
         else:
             known = ", ".join(_NUMBER_NAMES + _TEXT_NAMES)
-            raise fault("bad-context", f"expected a tag or one of {known}, found '{name[:24]}'")
+            raise fault(codes.BAD_CONTEXT, f"expected a tag or one of {known}, found '{name[:24]}'")
     if numbers.get("mapq", 0) > 255:
-        raise fault("bad-context", f"mapq={numbers['mapq']} is over 255")
+        raise fault(codes.BAD_CONTEXT, f"mapq={numbers['mapq']} is over 255")
     return Context(numbers, texts, tuple(tags))
-
-
-class TsvOptions(NamedTuple):
-    header: bool = True
-    context: bool = True
-    skip_deleted: bool = False
-
-
-class TsvWriter:
-    def __init__(self, output: Output, options: TsvOptions, table: "Table | None" = None) -> None:
-        self._write, self._options, self._table = output.write, options, table
-        self._header_due = options.header
-        self._previous = ""
-
-    def start(self) -> None:
-        """Write the header, which waits so that a run that fails at once prints nothing."""
-        if self._header_due:
-            names = self._table.names if self._table else TSV_COLUMNS
-            self._write("\t".join(names).encode() + b"\n")
-            self._header_due = False
-
-    def write(self, alignment: SignalAlignment, signal: "Signal | None" = None) -> None:
-        in_read = alignment.in_read_space
-        # Look-ups can fail, so they come before the first byte.
-        chunks = self._table.text(alignment, signal) if self._table else None
-        if self._header_due:
-            self.start()
-        if self._options.context and (context := self._context_line(alignment, in_read)):
-            self._write(context)
-        self._previous = alignment.read_id
-        if chunks is not None:
-            for chunk in chunks:
-                self._write(chunk)
-            return
-        cursor = row_cursor(alignment, in_read, self._options.skip_deleted)
-        prefix = to_bytes(alignment.read_id + "\t")
-        while rows := cursor.text(prefix, raw.CHUNK_SIZE):
-            self._write(rows)
-
-    def _context_line(self, alignment: SignalAlignment, in_read: bool) -> bytes:
-        (name, samples, _, end, strand, target, length, low, high, rna, _, _, tags, mapq,
-         _) = alignment  # fmt: skip
-        if in_read and not self._options.skip_deleted:
-            low, high = 0, length
-        values = []
-        if samples != end:
-            values.append(f"len_raw_signal={samples}")
-        if strand != "+":
-            values.append(f"strand={strand}")
-        if target != name:
-            values.append(f"ref_id={target}")
-        if length != high:
-            values.append(f"len_kmer={length}")
-        if mapq != 255:
-            values.append(f"mapq={mapq}")
-        if rna and high - low == 1:
-            values.append("rna=1")
-        # Rows would pass for a comment, or for the rest of an earlier alignment.
-        if not (values or tags or name == self._previous or low or name[0] == "#"):
-            return b""
-        return to_bytes("\t".join((f"##{name}", *values, *tags)) + "\n")

@@ -1,28 +1,24 @@
-"""The child process of `htslib.Worker`. It runs as a script and imports only pysam."""
+"""What the child process of `htslib.HtslibProcess` does, on descriptors 0 and 1."""
 
-import json
 import os
-import signal
-import sys
 from collections.abc import Iterator
 from itertools import chain
 
-if __name__ == "__main__":
-    # A script's folder leads the path, where its neighbours would shadow other modules.
-    sys.path = [entry for entry in sys.path if entry != os.path.dirname(os.path.realpath(__file__))]
-
 import pysam
 
-Regions = dict[str, list[tuple[int, int]]]
+from squigpipe.values.regions import Intervals
 
 
 def _sam_records(header: pysam.AlignmentHeader) -> Iterator[pysam.AlignedSegment]:
     # pysam's own iterator refuses SAM without @SQ, which is what basecallers write.
-    for line in sys.stdin.buffer:
-        yield pysam.AlignedSegment.fromstring(line[:-1].decode(errors="surrogateescape"), header)
+    with open(0, "rb") as lines:
+        for line in lines:
+            yield pysam.AlignedSegment.fromstring(
+                line[:-1].decode(errors="surrogateescape"), header
+            )
 
 
-def _in_regions(source: pysam.AlignmentFile, regions: Regions) -> Iterator[pysam.AlignedSegment]:
+def _in_regions(source: pysam.AlignmentFile, regions: Intervals) -> Iterator[pysam.AlignedSegment]:
     for contig in source.references:
         covered = -1
         for start, stop in regions.get(contig, ()):
@@ -37,9 +33,10 @@ def _in_regions(source: pysam.AlignmentFile, regions: Regions) -> Iterator[pysam
 def _write_sam(header: pysam.AlignmentHeader, records: Iterator[pysam.AlignedSegment]) -> None:
     """Line by line, as AlignmentFile cannot flush."""
     lines = filter(None, str(header).split("\n"))
-    for line in chain(lines, (record.to_string() for record in records)):
-        sys.stdout.buffer.write(line.encode(errors="surrogateescape") + b"\n")
-        sys.stdout.buffer.flush()
+    with open(1, "wb") as output:
+        for line in chain(lines, (record.to_string() for record in records)):
+            output.write(line.encode(errors="surrogateescape") + b"\n")
+            output.flush()
 
 
 def convert(
@@ -47,11 +44,14 @@ def convert(
     path: str = "-",
     sam_header: str | None = None,
     reference: str | None = None,
-    regions: Regions | None = None,
+    regions: Intervals | None = None,
     threads: int = 0,
     options: list[str] | None = None,
 ) -> None:
     """Copy records to standard output in pysam's `mode`; with `sam_header`, from SAM lines."""
+    pysam.set_encoding_error_handler("surrogateescape")
+    # With REF_PATH unset, some builds of htslib ask a public server.
+    os.environ["REF_PATH"] = os.environ.get("REF_PATH") or os.devnull
     if sam_header is not None:
         header = pysam.AlignmentHeader.from_text(sam_header)
         records = _sam_records(header)
@@ -75,21 +75,3 @@ def convert(
     for record in records:
         sink.write(record)
     sink.close()
-
-
-def main() -> None:
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    pysam.set_encoding_error_handler("surrogateescape")
-    with open(int(sys.argv[1]), encoding="utf-8") as job:
-        arguments = json.load(job)
-    try:
-        convert(**arguments)
-    except Exception as error:
-        print(error, file=sys.stderr, flush=True)
-        # Leave at once, or closing the output would give it an EOF block.
-        os._exit(1)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,64 @@
+"""The options that every command has."""
+
+from typing import Annotated, NamedTuple
+
+from typer import Argument, Option
+
+
+class Common(NamedTuple):
+    """Inputs, output, and how the run goes."""
+
+    inputs: Annotated[
+        list[str] | None,
+        Argument(metavar="[INPUT]...", help="Files; none or - is standard input."),
+    ] = None
+    output: Annotated[
+        str,
+        Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            show_default=False,
+            help="Write here, not to standard output. FILE appears only when complete; "
+            "a name ending in .gz is compressed as BGZF.",
+        ),
+    ] = "-"
+    reference: Annotated[
+        str | None,
+        Option(
+            "-T",
+            "--ref",
+            "--reference",
+            metavar="FASTA",
+            help="The reference: for CRAM, and wherever its letters or lengths are needed.",
+        ),
+    ] = None
+    threads: Annotated[
+        int,
+        Option(
+            "-@",
+            "--threads",
+            metavar="N",
+            min=0,
+            max=256,
+            help="Use N more cores. The output is the same.",
+        ),
+    ] = 0
+    shard: Annotated[
+        str | None,
+        Option(
+            "--shard",
+            metavar="I/N",
+            help="Read only part I (from 1) of N of a BAM, or of a plain or BGZF SAM or PAF.",
+        ),
+    ] = None
+    skip_invalid: Annotated[
+        bool, Option("--skip-invalid", help="Skip and count malformed records instead of stopping.")
+    ] = False
+    quiet: Annotated[
+        bool, Option("-q", "--quiet", help="Print nothing but errors on standard error.")
+    ] = False
+    progress: Annotated[
+        bool, Option("--progress", help="Show a progress bar, even in a pipeline or a log.")
+    ] = False
+    version: Annotated[bool, Option("--version", help="Show the version and exit.")] = False

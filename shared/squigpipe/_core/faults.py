@@ -1,0 +1,93 @@
+"""The errors that the compiled loops raise. They pass the values; the wording is here."""
+
+from functools import partial
+
+from squigpipe.base import codes
+from squigpipe.base.errors import RecordError, fault
+from squigpipe.base.limits import MAX_RECORD, MAX_RUN, MAX_SPAN
+
+# Any format
+bad_number = partial(fault, codes.BAD_NUMBER)
+bad_tag = partial(fault, codes.BAD_TAG)
+control_character = partial(fault, codes.CONTROL_CHARACTER)
+record_limit = partial(fault, codes.RECORD_LIMIT, MAX_RECORD)
+repeated_tag = partial(fault, codes.REPEATED_TAG)
+
+
+def span_limit(positions: int) -> RecordError:
+    return fault(codes.SPAN_LIMIT, positions, MAX_SPAN)
+
+
+def run_limit(count: int | bytes) -> RecordError:
+    return fault(codes.RUN_LIMIT, count, MAX_RUN)
+
+
+def too_few_fields(expected: int, found: int) -> RecordError:
+    return fault(codes.FIELD_COUNT, f"at least {expected}", found)
+
+
+# SAM and BAM
+bad_cigar_tag = partial(fault, codes.BAD_FIELD, "CG", "packed CIGAR operations")
+bad_cigar_text = partial(fault, codes.BAD_FIELD, "CIGAR", "lengths under 2^28 before MIDNSHP=X")
+bad_flag = partial(fault, codes.BAD_FIELD, "FLAG", "0 to 65535")
+bad_position = partial(fault, codes.BAD_NUMBER, "POS")
+bam_fields_overrun = partial(fault, codes.BAD_BAM_RECORD, "its fields are longer than the record")
+bam_tag_malformed = partial(
+    fault, codes.BAD_BAM_RECORD, "a tag is cut short or has an unknown type"
+)
+bam_without_name = partial(fault, codes.BAD_BAM_RECORD, "it has no name")
+cigar_length = partial(fault, codes.CIGAR_LENGTH)
+qual_length = partial(fault, codes.QUAL_LENGTH)
+
+
+def bad_cigar_operator(number: int) -> RecordError:
+    return fault(codes.BAD_FIELD, "CIGAR", "operators of MIDNSHP=X", f"operator {number}")
+
+
+def bam_contig_unknown(number: int) -> RecordError:
+    return fault(codes.BAD_BAM_RECORD, f"the header has no contig number {number}")
+
+
+def empty_sam_field(number: int) -> RecordError:
+    return fault(codes.BAD_FIELD, f"field {number}", "a value or *", "")
+
+
+# Move tables
+mv_grammar = partial(fault, codes.MV_GRAMMAR)
+mv_negative = partial(fault, codes.MV_NEGATIVE)
+mv_open_overflow = partial(fault, codes.MV_OPEN_OVERFLOW)
+snap_no_room = partial(fault, codes.SNAP_NO_ROOM)
+
+
+def dwell_off_stride(dwell: int, stride: int) -> RecordError:
+    return fault(codes.MV_INEXACT, f"a dwell of {dwell} samples is off the stride of {stride}")
+
+
+def moves_cannot_insert(samples: int) -> RecordError:
+    return fault(codes.MV_INEXACT, f"{samples} samples belong to no base")
+
+
+# PAF
+bad_paf_strand = partial(fault, codes.BAD_FIELD, "column 5", "+ or -")
+ss_grammar = partial(fault, codes.SS_GRAMMAR)
+
+
+def bad_paf_number(column: int, found: bytes) -> RecordError:
+    return fault(codes.BAD_NUMBER, f"column {column}", found)
+
+
+def empty_paf_name(column: int) -> RecordError:
+    return fault(codes.BAD_FIELD, f"column {column}", "a name", "")
+
+
+# Rows
+row_order = partial(fault, codes.ROW_ORDER)
+row_overlap = partial(fault, codes.ROW_OVERLAP)
+
+
+def bad_coordinate(position: int, end: int) -> RecordError:
+    return fault(codes.BAD_NUMBER, "a coordinate", f"{position} or {end}")
+
+
+def row_interval(start: int, end: int) -> RecordError:
+    return fault(codes.ROW_INTERVAL, *("." if sample == -1 else sample for sample in (start, end)))

@@ -1,0 +1,6 @@
+from squigpipe._core.alignment_fields import AlignmentFields
+
+def format_paf(
+    alignment: AlignmentFields, first: int, last: int, block: int, tags: tuple[str, ...]
+) -> bytearray:
+    """The line, with `first`, `last` and `block` as columns 8, 9 and 11, and `ss` last."""

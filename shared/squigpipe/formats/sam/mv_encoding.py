@@ -1,0 +1,63 @@
+"""From an alignment in read space back to a move table."""
+
+from squigpipe._core import mv_codec
+from squigpipe._core.snap_moves import snap_moves
+from squigpipe.base import codes
+from squigpipe.base.errors import fault
+from squigpipe.formats.sam.fields import MoveArray, TagValue
+from squigpipe.formats.sam.mv_tags import MAX_STRIDE
+from squigpipe.values.alignment import SignalAlignment, unaligned_ends
+from squigpipe.values.split_reads import record_tags, signal_origin
+
+
+def _origin(alignment: SignalAlignment) -> int:
+    origin = signal_origin(alignment) or 0
+    if origin > alignment.signal_start:
+        raise fault(
+            codes.BAD_FIELD, "sp", f"0 to the signal's start, {alignment.signal_start}", origin
+        )
+    return origin
+
+
+def likeliest_stride(divisor: int, alignment: SignalAlignment) -> int:
+    """The largest stride that divides `divisor` and leaves the last base a whole block."""
+    last_dwell = int.from_bytes(alignment.operations[-4:], "little")
+    strides = range(min(MAX_STRIDE, last_dwell), 0, -1)
+    return next(stride for stride in strides if (divisor or last_dwell) % stride == 0)
+
+
+def exact_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
+    """The tags that decode to exactly this read-space alignment."""
+    lead, tail = unaligned_ends(alignment)
+    if tail:
+        raise fault(codes.MV_INEXACT, f"its last {tail} bases have no signal")
+    origin = _origin(alignment)
+    return {
+        "mv": MoveArray(stride, mv_codec.encode_moves(alignment.operations, lead, stride)),
+        "ts": alignment.signal_start - origin,
+        "ns": alignment.signal_end - origin,
+        **record_tags(alignment),
+    }
+
+
+def snapped_tags(
+    alignment: SignalAlignment, bases: int, stride: int
+) -> tuple[dict[str, TagValue], int]:
+    """The tags of the nearest 0/1 table, and the farthest that a boundary moved."""
+    import numpy as np
+
+    origin = _origin(alignment)
+    lead, _ = unaligned_ends(alignment._replace(target_length=bases))
+    starts = alignment.starts
+    wanted = np.full(bases + 1, -1, np.int64)
+    wanted[lead : lead + len(starts)] = np.where(starts < 0, -1, starts - origin)
+    wanted[-1] = alignment.signal_end - origin
+    moves, start, end, shift = snap_moves(
+        wanted.tobytes(), stride, alignment.signal_length - origin
+    )
+    return {
+        "mv": MoveArray(stride, moves),
+        "ts": start,
+        "ns": end,
+        **record_tags(alignment),
+    }, shift

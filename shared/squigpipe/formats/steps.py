@@ -1,0 +1,97 @@
+"""Running a step over records.
+
+A step takes a reader and one of its items, and gives the pieces of that record's output. It tells
+the report what it assumes, and raises RecordError or Skipped if there is nothing to give. It keeps
+nothing from one record to the next, so batches can be run in any process and their tallies merged.
+"""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
+
+from squigpipe.base.errors import Location, RecordError, Skipped
+from squigpipe.formats.reader import Batch, Reader
+from squigpipe.values.alignment import SignalAlignment
+
+Piece = TypeVar("Piece")
+Step = Callable[[Any, Any], Iterable[Piece]]
+
+
+def on_alignment(use: Callable[[SignalAlignment], Iterable[Piece]]) -> Step[Piece]:
+    """The step that decodes an item, and gives what `use` makes of the alignment."""
+    return lambda reader, item: use(reader.decode(item))
+
+
+def run_batch(batch: Batch[Any], step: Step[Piece]) -> Generator[Piece, None, None]:
+    """The output of the batch's sound records. The reader's report learns about all of them."""
+    reader, report, index = batch.reader, batch.reader.report, 0
+    report.locate = lambda: batch.location(index)
+    report.at_unfinished_line = batch.is_unfinished
+    for index, item in enumerate(batch.items):  # noqa: B007 (`locate` reads it)
+        try:
+            try:
+                yield from step(reader, item)
+            except Skipped as skipped:
+                report.skip(skipped.code)
+                continue
+        except RecordError as error:
+            report.reject(error)
+        else:
+            report.tally.converted += 1
+    report.at_unfinished_line = False
+
+
+def run_all(batches: Iterable[Batch[Any]], step: Step[Piece]) -> Iterator[Piece]:
+    """`run_batch` for one batch after another, in this process."""
+    for batch in batches:
+        yield from run_batch(batch, step)
+
+
+def for_each_item(reader: Reader[Any], use: Callable[[Any, Any], object]) -> None:
+    """Call `use` with the reader and each of its items, for the effect alone."""
+    deque(run_all(reader.batches(), lambda reader, item: (use(reader, item),)), maxlen=0)
+
+
+def look_ahead(
+    batches: Iterator[Batch[Any]], step: Step[Piece], is_enough: Callable[[Piece], bool]
+) -> tuple[list[tuple[Piece, Location]], Iterator[Batch[Any]]]:
+    """Run `step` record by record, until `is_enough` says so of a piece.
+
+    Returns the pieces with their places, for `Report.resuming`, and the batches that are left.
+    """
+    held: list[tuple[Piece, Location]] = []
+    for batch in batches:
+        for index in range(len(batch.items)):
+            one = batch.part(index, index + 1)
+            pieces = list(run_batch(one, step))
+            held += ((piece, one.location(0)) for piece in pieces)
+            if any(map(is_enough, pieces)):
+                rest = batch.part(index + 1)
+                return held, chain([rest] if rest.items else [], batches)
+    return held, batches
+
+
+class Job(NamedTuple):
+    """A step, and where its output goes."""
+
+    step: Step[Any]
+    # Takes the pieces in order, in the main process. Bytes may have been joined or cut anywhere.
+    write: Callable[[Any], object]
+    end_batch: Callable[[], Iterable[Any]] = tuple  # gives the pieces that close a batch
+    in_workers: bool = True  # False if the step does keep something between records
+
+    def output(self, batch: Batch[Any]) -> Iterator[Any]:
+        """All the pieces for one batch, also if it ends in an error."""
+        try:
+            yield from run_batch(batch, self.step)
+        except Exception:
+            yield from self.end_batch()
+            raise
+        yield from self.end_batch()
+
+    def run(self, batch: Batch[Any]) -> None:
+        """Do one batch from start to finish in this process."""
+        write = self.write
+        for piece in self.output(batch):
+            write(piece)

@@ -1,0 +1,40 @@
+"""A pore model: the current that each k-mer is expected to give."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_CODES = np.full(256, -1, np.int64)
+_CODES[list(b"ACGTU")] = 0, 1, 2, 3, 3
+
+
+class PoreModel(NamedTuple):
+    """Levels by k-mer number, which reads the letters as base-4 digits in the order ACGT.
+
+    NaN marks a k-mer that the model lacks. One more NaN at the end serves number -1.
+    """
+
+    kmer: int
+    means: NDArray[np.float64]
+    deviations: NDArray[np.float64] | None
+
+    @property
+    def is_standardised(self) -> bool:
+        """Is it in standard deviations about zero, not in pA?"""
+        return bool(abs(np.nanmean(self.means)) < 10)
+
+    @property
+    def lacking(self) -> int:
+        """How many k-mers have no level."""
+        return int(np.isnan(self.means[:-1]).sum())
+
+    def numbers(self, kmers: NDArray[np.uint8]) -> NDArray[np.int64]:
+        """The number of the k-mer in each row of letters; -1 if it has any but A, C, G, T and U."""
+        numbers = np.zeros(len(kmers), np.int64)
+        unknown = np.zeros(len(kmers), np.bool_)
+        for letters in kmers.T:
+            codes = _CODES[letters]
+            numbers = numbers * 4 + codes
+            unknown |= codes < 0
+        return np.where(unknown, -1, numbers)

@@ -1,0 +1,47 @@
+"""The parts of a reference that the user asked for."""
+
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+
+from squigpipe.base.errors import UsageError
+from squigpipe.base.limits import MAX_COORDINATE
+
+Interval = tuple[str, int, int]  # contig, start and end
+Intervals = dict[str, list[tuple[int, int]]]  # by contig
+
+
+def parse_region(text: str) -> list[Interval]:
+    """`contig`, `contig:start` or `contig:start-end`, counted from 1 with both ends included.
+
+    A contig's name may hold a colon, so the whole text is kept as a name as well; only a
+    contig that exists can match.
+    """
+    whole = (text, 0, MAX_COORDINATE)
+    match = re.fullmatch(r"(.+):(\d[\d,]{0,20})(?:-(\d[\d,]{0,20})?)?", text, re.ASCII)
+    if not match:
+        return [whole]
+    start = int(match[2].replace(",", ""))
+    stop = int(match[3].replace(",", "")) if match[3] else MAX_COORDINATE
+    if stop < start:
+        raise UsageError(f"the region '{text}' ends before it starts")
+    return [(match[1], max(start - 1, 0), min(stop, MAX_COORDINATE)), whole]
+
+
+class Regions:
+    """Intervals by contig, in rising order. Those that overlap or touch are merged."""
+
+    def __init__(self, intervals: Iterable[Interval]) -> None:
+        self.by_contig: Intervals = {}
+        for contig, start, stop in sorted(intervals):
+            merged = self.by_contig.setdefault(contig, [])
+            if merged and start <= merged[-1][1]:
+                merged[-1] = (merged[-1][0], max(merged[-1][1], stop))
+            elif start < stop:
+                merged.append((start, stop))
+
+    def overlapping(self, contig: str | None, start: int, stop: int) -> list[tuple[int, int]]:
+        """The intervals that share a position with this range."""
+        intervals = self.by_contig.get(contig or "", [])
+        first = bisect_right(intervals, start, key=lambda interval: interval[1])
+        return intervals[first : bisect_left(intervals, stop, key=lambda interval: interval[0])]

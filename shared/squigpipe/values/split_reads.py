@@ -1,0 +1,86 @@
+"""The rules for split reads, whose samples lie in the signal of another read.
+
+`pi` names that parent, and `sp` is where the subread starts in the parent's signal. An alignment
+counts samples from the start of the parent, and carries both tags.
+"""
+
+from typing import Literal
+
+from squigpipe.base import codes
+from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.limits import MAX_COORDINATE
+from squigpipe.values.alignment import SignalAlignment, tag_value
+
+# How subreads are written: under their own name, under the parent's, or not at all.
+Split = Literal["keep", "parent", "skip"]
+# Names the subread where PAF column 1 holds its parent and column 6 a contig.
+SUBREAD_TAG = "sr:Z:"
+
+
+def carried_tags(name: str, parent: str | None, origin: int | None) -> tuple[str, ...]:
+    """The tags that an alignment carries for a SAM record with this name, `pi` and `sp`."""
+    if origin is not None and origin < 0:
+        raise fault(codes.NEGATIVE_TAG, "sp", origin)
+    if not parent or parent == name:
+        return (f"sp:i:{origin}",) if origin else ()
+    return (f"pi:Z:{parent}",) if origin is None else (f"pi:Z:{parent}", f"sp:i:{origin}")
+
+
+def record_tags(alignment: SignalAlignment) -> dict[str, int | str]:
+    """`pi` and `sp` as a SAM record holds them: the way back from `carried_tags`."""
+    parent, origin = alignment.tag("pi"), signal_origin(alignment)
+    tags: dict[str, int | str] = {"pi": parent} if parent else {}
+    if origin is not None:
+        tags["sp"] = origin
+    return tags
+
+
+def signal_origin(alignment: SignalAlignment) -> int | None:
+    """Its `sp`, if it has one."""
+    text = alignment.tag("sp")
+    if text is not None and not (text.isascii() and text.isdigit() and len(text) <= 15):
+        raise fault(codes.BAD_NUMBER, "sp", text[:24])
+    return None if text is None else int(text)
+
+
+def record_name(alignment: SignalAlignment) -> str:
+    """The name of its SAM record, even if it is listed under its parent's."""
+    if alignment.in_read_space:
+        return alignment.target
+    return tag_value(alignment.tags, SUBREAD_TAG) or alignment.read_id
+
+
+def is_unplaced(alignment: SignalAlignment) -> bool:
+    """Is it a subread whose start in its parent's signal is unknown?"""
+    return alignment.signal_id != alignment.read_id and not tag_value(alignment.tags, "sp:i:")
+
+
+def shifted_in_parent(alignment: SignalAlignment, offset: int) -> SignalAlignment:
+    """A subread `offset` samples later in its parent's signal. Other reads stay as they are."""
+    origin = signal_origin(alignment)
+    if origin is None or alignment.tag("pi") is None:
+        return alignment
+    if min(origin, alignment.signal_start) + offset < 0:
+        raise fault(
+            codes.NEGATIVE_TAG, "sp with its offset", origin + offset, cure="check --split-offset"
+        )
+    if alignment.signal_length + offset > MAX_COORDINATE:
+        raise fault(codes.COORDINATE_LIMIT, alignment.signal_length + offset, MAX_COORDINATE)
+    return alignment._replace(
+        signal_length=alignment.signal_length + offset,
+        signal_start=alignment.signal_start + offset,
+        signal_end=alignment.signal_end + offset,
+        tags=tuple(f"sp:i:{origin + offset}" if x[:3] == "sp:" else x for x in alignment.tags),
+    )
+
+
+def apply_split(alignment: SignalAlignment, split: Split) -> SignalAlignment:
+    """The alignment under the name that `split` asks for. Raises Skipped if it is left out."""
+    if split == "keep" or alignment.signal_id == alignment.read_id:
+        return alignment
+    if split == "skip":
+        raise Skipped(codes.SPLIT_READ)
+    if is_unplaced(alignment):
+        raise Skipped(codes.UNPLACED_SUBREAD)
+    subread = () if alignment.in_read_space else (SUBREAD_TAG + alignment.read_id,)
+    return alignment._replace(read_id=alignment.signal_id, tags=alignment.tags + subread)

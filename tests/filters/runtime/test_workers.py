@@ -1,0 +1,164 @@
+"""With -@, every command gives the bytes, notes and first error of one core."""
+
+import gzip
+import os
+import random
+import signal
+
+import pytest
+
+import oracle
+import simulate
+from oracle import Read
+from signal_files import write_pod5
+from squigpipe.formats import paf
+from squigpipe.streams import diskmap, raw
+from squigpipe_filters.runtime import worker_process, workers
+from support import EXAMPLE, as_sam, bgzf, run, sh, to_bam
+
+RNG = random.Random(1)
+READS = [oracle.random_read(RNG, f"r{n // 3}", aligned=True) for n in range(150)]
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """Makes batches and slots tiny, and lists the batches that went to a worker."""
+    monkeypatch.setattr(raw, "CHUNK_SIZE", 1500)
+    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
+    monkeypatch.setattr(worker_process, "_SLOT_SIZE", 700)
+    monkeypatch.setattr(worker_process, "_BATCH_ROOM", 60_000)
+    monkeypatch.setattr(workers, "_MOST_HELD_BYTES", 20_000)
+    batches, send = [], worker_process.WorkerProcess.send
+    monkeypatch.setattr(
+        worker_process.WorkerProcess, "send", lambda self, x: batches.append(x) or send(self, x)
+    )
+    return batches
+
+
+def same_on_more_cores(command, *more, stdin=b"", status=0, threads=(1, 3)):
+    results = [run(command, *more, "-@", n, stdin=stdin, status=status) for n in (0, *threads)]
+    is_packed = results[0].data.startswith((b"\x1f\x8b", b"CRAM"))
+    found = [(as_sam(x.data) if is_packed else x.data, x.err) for x in results]
+    assert found[1:] == found[:1] * len(threads)
+    return results[0]
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    """The example reads in every format, and their signal in every format."""
+    folder, simulation = tmp_path_factory.mktemp("formats"), simulate.example()
+    simulation.write(folder)
+    write_pod5(folder / "signal.pod5", simulation.signals)
+    simulation.write_blow5(folder / "signal.slow5")
+    (folder / "in.sam").write_text(simulation.sam())
+    (folder / "in.bam").write_bytes(bgzf(gzip.decompress((folder / "calls.bam").read_bytes()), 900))
+    to_bam(simulation.sam(), folder / "in.cram", "wc", format_options=[b"no_ref=1"])
+    run("ss-realign", folder / "in.sam", "-o", folder / "in.paf")
+    run("paf2tsv", folder / "in.paf", "-o", folder / "in.tsv")
+    return folder
+
+
+@pytest.mark.parametrize("signal_format", ["pod5", "blow5", "slow5"])
+@pytest.mark.parametrize("source", ["sam", "bam", "cram", "paf", "tsv"])
+def test_every_signal_input_and_output_format(signal_format, source, files, started):
+    options = f"--signal {files}/signal.{signal_format} {files}/in.{source}"
+    for kind in "tsv", "parquet":
+        command = f"ss-signal -O {kind} --columns base --ref {files}/ref.fa {options}"
+        assert len(same_on_more_cores(command, threads=[1]).data) > 20_000
+    for kind in ["-O sam", "-O bam", "-O cram"] if source.endswith("am") else [""]:
+        result = same_on_more_cores(f"ss-validate --pass --no-PG {kind} {options}", threads=[1])
+        assert ", 0 errors" in result.err
+    if source in ("paf", "tsv"):
+        model = f"--model {files}/pore.model --ref {files}/ref.fa"
+        same_on_more_cores(f"paf2eventalign {model} {options}", threads=[1])
+    assert started or source in ("tsv", "cram")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "mv2paf",
+        "mv2tsv",
+        "mv2tsv --columns base,dwell",
+        "ss-realign",
+        "ss-realign -O sam --no-PG",
+        "ss-validate",
+        "ss-validate --pass --no-PG",
+    ],
+)
+@pytest.mark.parametrize("flawed", [3, 70, 149])
+def test_notes_and_the_first_error(command, flawed, started):
+    lines = [read.sam() for read in READS]
+    lines[40] = lines[40].replace("\tts:i", "\txx:i").replace("\tns:i", "\tyy:i")
+    lines[90] += "# a comment\n" + Read(flag=256, cigar="4M").sam()
+    for number in flawed, 120:
+        lines[number] = Read(f"bad{number}", flag=0, cigar="1M", letters="A").sam()
+    sam = oracle.sam(length=10**6) + "".join(lines)
+    stopped = same_on_more_cores(command, stdin=sam, status=1)
+    assert f"bad{min(flawed, 120)}" in stopped.err + stopped.out * (command == "ss-validate")
+    if "validate" not in command:
+        skipped = same_on_more_cores(command, "--skip-invalid", stdin=sam)
+        assert "2 invalid records skipped" in skipped.err
+        assert "no ts tag" in skipped.err
+        cut = same_on_more_cores(command, "--skip-invalid", stdin=sam[:-30], status=1)
+        assert "truncated" in cut.err
+    assert started
+
+
+def test_a_read_that_comes_twice_across_batches_keeps_its_context_line(started):
+    reads = [Read("twice", (1, 0) * 400)] * 20
+    table = same_on_more_cores("mv2tsv", stdin=oracle.sam(*reads)).out
+    assert table.count("##twice\n") == 19
+    assert run("tsv2paf", stdin=table).out == reads[0].paf() * 20
+    assert started
+
+
+def test_joins_are_shared_with_workers(file, started):
+    reads = [oracle.random_read(RNG, f"r{n}", aligned=True, multiples=False) for n in range(150)]
+    bare = oracle.sam(*reads, length=10**6, with_moves=False)
+    in_read = file("read.paf", "".join(read.paf() for read in reads))
+    placed = same_on_more_cores("ss-realign --from", in_read, stdin=bare).out
+    assert placed == "".join(read.reference_paf(10**6) for read in reads)
+    same_on_more_cores("bam-add-ss --no-PG --from", file("ref.paf", placed), stdin=bare)
+    snap = "bam-add-mv --no-PG --snap --stride 1 --from"
+    assert "150 snapped" in same_on_more_cores(snap, in_read, stdin=bare).err
+    assert started
+
+
+def test_later_headers_reach_the_workers(tmp_path, started):
+    grouped = [
+        Read(f"g{n}", (1, 0) * 200, flag=0, cigar="200M", extra=["RG:Z:g"]) for n in range(30)
+    ]
+    header = "@SQ\tSN:two\tLN:900\n@RG\tID:g\tDS:basecall_model=rna004\n"
+    first = oracle.sam(*READS, length=10**6)
+    second = header + "".join(read.sam() for read in grouped).replace("\tref\t", "\ttwo\t")
+    bams = (to_bam(text, tmp_path / "in.bam").read_bytes() for text in (first, second))
+    for data in first + second, b"".join(bgzf(gzip.decompress(x), 900) for x in bams):
+        lines = same_on_more_cores("ss-realign", stdin=data).lines
+        assert all("\ttwo\t900\t300\t100\t" in line for line in lines[-30:])
+    assert started
+
+
+def test_other_lines_keep_their_place(started):
+    text = "".join(f"# {number}\n" * (number % 20 == 0) + x.paf() for number, x in enumerate(READS))
+    assert same_on_more_cores("ss-validate --pass", stdin=text).out == text
+    assert started
+
+
+def test_a_worker_that_is_killed_is_an_error(started, monkeypatch):
+    main, line = os.getpid(), paf.paf_line
+    monkeypatch.setattr(
+        paf, "paf_line", lambda x: line(x) if os.getpid() == main else os.kill(os.getpid(), 9)
+    )
+    result = run("mv2paf -@ 1", stdin=oracle.sam(*READS), status=1)
+    assert f"a worker process ended by signal {signal.SIGKILL}" in result.err
+
+
+def test_htslib_and_slow5_children_do_not_wait_for_each_other(tmp_path):
+    passed = f"timeout 100 ss-validate --pass -O bam -@ 1 --signal {EXAMPLE} {EXAMPLE}/calls.sam"
+    assert len(sh(passed).records) == 16
+    simulation = simulate.example()
+    simulation.reads *= 150
+    cram = to_bam(simulation.sam(), tmp_path / "in.cram", "wc", format_options=[b"no_ref=1"])
+    rows = sh(f"cat {cram} | timeout 100 ss-signal -@ 1 --signal {EXAMPLE} | wc -l").out
+    assert int(rows) == 1 + sum(len(read.letters) for read in simulation.reads)
