@@ -26,9 +26,9 @@ RUN = pod5.RunInfo(
 )
 
 
-def write_pod5(path, signals):
+def write_pod5(path, signals, **options):
     """`signals` maps read ids to raw samples."""
-    with pod5.Writer(path) as writer:
+    with pod5.Writer(path, **options) as writer:
         for number, (name, samples) in enumerate(signals.items()):
             read = pod5.Read(
                 read_id=uuid.UUID(name),

@@ -102,3 +102,20 @@ def test_stopping_early_closes_the_file(file):
 def test_alignments_are_values(file):
     path = file("in.sam", oracle.sam(*READS))
     assert pickle.loads(pickle.dumps(list(squigpipe.read(path)))) == list(squigpipe.read(path))
+
+
+def test_arguments_that_are_refused(tmp_path):
+    alignment = SignalAlignment.from_arrays("r", [0], [0], [5], rna=True)
+    assert repr(alignment) == "<SignalAlignment r 0-5 on r:0-1+ RNA>"
+    assert set(dir(squigpipe)) == set(squigpipe.__all__)
+    for call, words in [
+        (lambda: SignalAlignment.from_arrays("r", [0], [0], [5], strand="x"), "strand"),
+        (lambda: SignalAlignment.from_arrays("r", [-1], [0], [5]), "a coordinate"),
+        (lambda: squigpipe.decode_mv([]), "stride"),
+        (lambda: squigpipe.encode_mv(0, [1]), "stride"),
+        (lambda: squigpipe.write(alignment._replace(tags=("x",)), tmp_path / "o.paf"), "a tag"),
+    ]:
+        with pytest.raises(squigpipe.RecordError, match=words):
+            call()
+    with pytest.raises(ValueError, match="use: expected"):
+        next(squigpipe.read("-", use="other"))

@@ -12,7 +12,7 @@ class RowCursor:
         """Rows in signal order, with `lead` and `tail` rows without signal around them."""
 
     def text(self, prefix: bytes, size: int) -> bytearray:
-        """About `size` bytes of four-column rows; empty at the end."""
+        """Four-column rows: `size` bytes or a little more, and less only at the end."""
 
     def arrays(self, rows: int) -> tuple[bytes, int]:
         """A 3 x `rows` int64 array of indices, starts and ends, and how many are filled."""

@@ -178,11 +178,12 @@ def row_cursor(
     alignment: SignalAlignment, with_ends: bool, skip_deleted: bool = False
 ) -> RowCursor:
     """A cursor over its rows in signal order; `with_ends` adds the unaligned ends of the target."""
-    lead, tail = unaligned_ends(alignment) if with_ends else (0, 0)
+    low, high = alignment.target_start, alignment.target_end
+    below, above = (low, alignment.target_length - high) if with_ends else (0, 0)
     if falls(alignment):
-        first, step = alignment.target_end - 1 + lead, -1
+        first, step, lead, tail = high - 1 + above, -1, above, below
     else:
-        first, step = alignment.target_start - lead, 1
+        first, step, lead, tail = low - below, 1, below, above
     return RowCursor(
         alignment.operations, first, step, alignment.signal_start, lead, tail, skip_deleted
     )

@@ -125,3 +125,15 @@ def test_read_index_needs_its_summary(file):
     assert "two names" in run("tsv2paf --summary", twice, stdin=table, status=1).err
     saved = file("saved.csv", '"","read_index","read_name"\r\n"1",7,"x"\r\n')
     assert run("tsv2paf --summary", saved, stdin=table).out.startswith("x\t")
+
+
+def test_rows_are_passed_on_only_if_all_their_alignments_are_sound():
+    rng = random.Random(6)
+    twice = events(rng, gaps=False)[0] + events(rng, low=5, sample=9000, gaps=False)[0]
+    assert run("ss-validate --pass", stdin=HEADER + twice).out == HEADER + twice
+
+
+def test_without_event_numbers_the_model_kmer_gives_the_strand():
+    table = "contig\tposition\treference_kmer\tread_name\tmodel_kmer\tstart_idx\tend_idx\n"
+    table += "c\t5\tACGGTA\tr\tTACCGT\t10\t20\nc\t6\tCGGTAA\tr\tTTACCG\t5\t10\n"
+    assert columns(run("tsv2paf", stdin=table).out, 5, 8, 9) == [["-", "5", "7"]]

@@ -226,3 +226,13 @@ def test_plain_tables_with_contig_and_strand_read_back(file):
     paf = SPLICED.reference_paf()
     table = run("paf2tsv --plain --skip-deleted --columns contig,strand", stdin=paf).data
     assert run("tsv2paf --ref", file("r.fai", "ref\t1000\t5\t60\t61\n"), stdin=table).out == paf
+
+
+def test_comments_and_typed_headers_among_rows():
+    rows = oracle.tsv_rows("r", Read().rows()).splitlines(keepends=True)
+    text = "".join(
+        [oracle.HEADER.replace("\t", " "), *rows[:2], "#s\t0\t0\t5\n", *rows[2:], "##s\n"]
+    )
+    result = run("tsv2paf", stdin=text)
+    assert (result.out, "1 line: row commented out" in result.err) == (Read().paf(), True)
+    assert run("ss-validate --pass", stdin=text).out == text

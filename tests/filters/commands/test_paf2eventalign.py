@@ -181,3 +181,16 @@ def test_weak_grounds_are_named(paf, file):
 def test_no_table_without_its_summary(paf, tmp_path):
     run(f"{COMMAND} --model {MODEL} --summary /dev/full -o {tmp_path}/out", stdin=paf, status=1)
     assert os.listdir(tmp_path) == []
+
+
+def test_reads_after_the_sample_and_reads_that_cannot_be_fitted(paf, monkeypatch):
+    command = f"{COMMAND} --model {MODEL}"
+    name = paf.split()[0]
+    tiny = f"{name}\t90\t0\t9\t+\tsim_dna\t400\t{{}}\t1\t1\t255\tss:Z:9,\n"
+    text = tiny.format("9\t10") + tiny.format("0\t1") + paf
+    whole = run(command, stdin=text)
+    assert "1 record skipped: too few distinct levels" in whole.err
+    assert "1 record skipped: no position has signal" in whole.err
+    monkeypatch.setattr("squigpipe.results.kmer_offset._ENOUGH_POSITIONS", 600)
+    early = run(command, stdin=text)
+    assert (early.out, "the first 6 reads" in early.err) == (whole.out, True)

@@ -5,6 +5,7 @@ import shutil
 import sys
 
 import numpy as np
+import pod5
 import pyarrow.parquet
 import pyslow5
 import pytest
@@ -252,3 +253,25 @@ def test_slow5_with_windows_newlines(file):
     assert run("ss-signal --signal", saved, stdin=PAF) == run(
         "ss-signal --signal", clean, stdin=PAF
     )
+
+
+@pytest.mark.parametrize("compression", ["VbzSignal", "UncompressedSignal"])
+def test_pod5_reads_of_several_chunks(compression, tmp_path):
+    samples = np.random.default_rng(1).integers(0, 900, 250_000)
+    name, path = simulate.Simulation().new_id(), tmp_path / "in.pod5"
+    kind = getattr(pod5.SignalType, compression)
+    write_pod5(path, {name: samples}, signal_compression_type=kind)
+    paf = (
+        f"{name}\t250000\t0\t250000\t+\t{name}\t250\t0\t250\t250\t250\t255\tss:Z:{'1000,' * 250}\n"
+    )
+    table = run("ss-signal --scale raw --signal", path, stdin=paf).table
+    means = samples.reshape(250, -1).mean(axis=1)
+    assert [float(row["mean"]) for row in table] == pytest.approx(means, abs=0.00051)
+
+
+@pytest.mark.parametrize("threads", [0, 1])
+def test_a_bad_signal_file_matters_only_once_a_search_reaches_it(threads, file):
+    paf = run("mv2paf", EXAMPLE / "calls.bam").out * 40
+    command = f"ss-signal -@ {threads} --signal {EXAMPLE} --signal {file('bad.pod5', 'junk')}"
+    assert run(command, stdin=paf).err == ""
+    assert "bad.pod5: expected POD5" in run(command, stdin=paf + PAF, status=1).err

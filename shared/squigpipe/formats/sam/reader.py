@@ -153,7 +153,7 @@ class SamReader(LineReader):
 
     def decode(self, item: bytes) -> SignalAlignment:
         record = self.record(item)
-        alignment = (self._chosen or self.decoder_for(record)).decode(record)
+        alignment = self.decoder_for(record).decode(record)
         split = self.choices.split
         return alignment if split == "keep" else apply_split(alignment, split)
 

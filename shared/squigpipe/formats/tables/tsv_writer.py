@@ -47,8 +47,9 @@ class TsvEncoder:
             return
         cursor = row_cursor(alignment, alignment.in_read_space, self._skip_deleted)
         prefix = to_bytes(alignment.read_id + "\t")
-        while text := cursor.text(prefix, raw.CHUNK_SIZE):
+        while len(text := cursor.text(prefix, raw.CHUNK_SIZE)) >= raw.CHUNK_SIZE:
             yield text
+        yield text
 
     def end_batch(self) -> Iterator[Seam]:
         if self._previous is not None:
