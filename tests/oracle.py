@@ -8,6 +8,8 @@ import statistics
 from dataclasses import dataclass, field
 
 HEADER = "read_id\tkmer_idx\tstart_raw_idx\tend_raw_idx\n"
+# So that records without a read group of their own are DNA by evidence, and draw no note.
+DNA_GROUP = "@RG\tID:dna\tDS:basecall_model=dna_r10.4.1_e8.2_400bps_sup@v5.0.0\n"
 
 
 def int8_elements(moves):
@@ -103,7 +105,7 @@ class Read:
 
 
 def sam(*reads, length=1000, with_moves=True):
-    header = f"@HD\tVN:1.6\n@SQ\tSN:ref\tLN:{length}\n"
+    header = f"@HD\tVN:1.6\n@SQ\tSN:ref\tLN:{length}\n{DNA_GROUP}"
     return header + "".join(read.sam(with_moves) for read in reads)
 
 

@@ -128,6 +128,19 @@ def bgzf(data, size=60000, level=6):
     return b"".join(blocks)
 
 
+def slow5(samples=(7,) * 50, **header):
+    """A SLOW5 file with one read, r."""
+    attributes = "".join(
+        f"@{name}\t{value}\n" for name, value in ({"run_id": "x"} | header).items()
+    )
+    return (
+        f"#slow5_version\t0.2.0\n#num_read_groups\t1\n{attributes}"
+        "#char*\tuint32_t\tdouble\tdouble\tdouble\tdouble\tuint64_t\tint16_t*\n"
+        "#read_id\tread_group\tdigitisation\toffset\trange\tsampling_rate\tlen_raw_signal"
+        f"\traw_signal\nr\t0\t1000\t10\t500\t4000\t{len(samples)}\t{','.join(map(str, samples))}\n"
+    )
+
+
 def text_of(path):
     data = Path(path).read_bytes()
     return (gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data).decode()

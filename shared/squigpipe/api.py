@@ -1,5 +1,6 @@
 """Reading and writing alignments from Python."""
 
+import logging
 import os
 import warnings
 from collections.abc import Generator, Iterable
@@ -9,21 +10,23 @@ from typing import Literal
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Severity
-from squigpipe.base.errors import Location, RecordError, SquigpipeError, UsageError, fault
+from squigpipe.base.errors import Location, RecordError, Skipped, SquigpipeError, UsageError, fault
 from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import Access, open_reader
-from squigpipe.formats.paf import paf_line
+from squigpipe.formats.paf import paf_line, parse_paf
 from squigpipe.formats.registry import ANY_FORMAT
 from squigpipe.formats.sam.bare import write_bare_records
 from squigpipe.formats.sam.tag_registry import FAMILIES
 from squigpipe.formats.sam.writer import SAM_FORMATS
+from squigpipe.formats.side.fasta import Reference
 from squigpipe.formats.steps import on_alignment, run_all
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
 from squigpipe.streams.output import Output, suffix_of
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
+from squigpipe.values.split_reads import signal_origin
 
 Path = str | os.PathLike[str]
 
@@ -35,7 +38,7 @@ class SquigpipeWarning(UserWarning):
 def read(
     path: Path,
     *,
-    use: Literal["auto", "mv", "ss"] = "auto",
+    use: Literal["auto", "mv", "ss", "uncalled4"] = "auto",
     rna: bool | None = None,
     reference: Path | None = None,
     skip_invalid: bool = False,
@@ -48,16 +51,21 @@ def read(
     if use != "auto" and use not in FAMILIES:
         raise ValueError(f"use: expected auto or one of {', '.join(FAMILIES)}, found {use!r}")
     report = Report(skip_invalid)
-    access = Access(os.fspath(reference) if reference else None)
     with ExitStack() as stack:
         file = InputFile.open(stack, os.fspath(path))
-        reader = open_reader(file, ANY_FORMAT, report, ReadChoices(use=use, rna=rna), access)
+        fasta = Reference(stack, os.fspath(reference)) if reference else None
+        choices = ReadChoices(use=use, rna=rna, reference=fasta)
+        reader = open_reader(file, ANY_FORMAT, report, choices, Access(fasta))
         # A record would keep its letters, qualities and tags in memory.
         yield from run_all(reader.batches(), on_alignment(lambda x: (x._replace(record=None),)))
     if report.tally.nothing_converted:
         raise SquigpipeError(f"{file.name}: no record could be read: {report.closing_line()}")
-    if any(code.severity in (Severity.ERROR, Severity.WARNING) for code in report.tally.counts):
+    severities = {code.severity for code in report.tally.counts}
+    if severities & {Severity.ERROR, Severity.WARNING}:
         warnings.warn(f"{file.name}: {report.closing_line()}", SquigpipeWarning, stacklevel=2)
+    elif Severity.NOTE in severities:
+        # Logged, since a sound file must not stop a program that turns warnings into errors.
+        logging.getLogger("squigpipe").warning("%s: %s", file.name, report.closing_line())
 
 
 def write(
@@ -91,7 +99,7 @@ def write(
 
 
 def _writable(alignment: SignalAlignment) -> SignalAlignment:
-    """The alignment, once its names and tags are checked: it may have been edited by hand."""
+    """The alignment, once it has passed a reader's checks: it may have been edited by hand."""
     try:
         for text in (alignment.read_id, alignment.target, *alignment.tags):
             if not text or min(text) < " ":
@@ -99,6 +107,26 @@ def _writable(alignment: SignalAlignment) -> SignalAlignment:
         for tag in alignment.tags:
             if tag[2:3] + tag[4:5] != "::" or tag.startswith("ss:"):
                 raise fault(codes.BAD_TAG, tag[:24])
+        _check_as_paf(alignment)
     except RecordError as error:
         raise error.at(Location(read_id=alignment.read_id)) from None
     return alignment
+
+
+def _check_as_paf(alignment: SignalAlignment) -> None:
+    """Its fields agree if its line of PAF reads back as itself, with no warning."""
+    try:
+        line = bytes(paf_line(alignment)[:-1])
+    except ValueError as error:
+        raise fault(codes.BAD_FIELD, "the alignment", "valid fields", error) from None
+    report = Report()
+    try:
+        again = parse_paf(line, report)._asdict()
+    except Skipped:
+        raise fault(codes.NO_SIGNAL) from None
+    for code in report.tally.counts:
+        raise fault(codes.BAD_FIELD, "the alignment", "fields that agree", code.cause)
+    for name, value in alignment._asdict().items():
+        if name != "record" and again[name] != value:
+            raise fault(codes.BAD_FIELD, name, f"{again[name]!r:.40}", f"{value!r:.40}")
+    signal_origin(alignment)

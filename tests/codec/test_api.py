@@ -81,7 +81,7 @@ def test_a_failed_write_leaves_nothing(tmp_path):
 
 def test_errors_and_warnings(file):
     path = file("in.sam", oracle.sam(Read("bad", letters="AC"), Read("good")))
-    with pytest.raises(squigpipe.RecordError, match=r"in.sam: line 3 \(read bad\): mv has 4") as e:
+    with pytest.raises(squigpipe.RecordError, match=r"in.sam: line 4 \(read bad\): mv has 4") as e:
         list(squigpipe.read(path))
     assert e.value.code == "mv-count"
     with pytest.warns(squigpipe.SquigpipeWarning, match="1 invalid record skipped"):
@@ -119,3 +119,24 @@ def test_arguments_that_are_refused(tmp_path):
             call()
     with pytest.raises(ValueError, match="use: expected"):
         next(squigpipe.read("-", use="other"))
+
+
+@pytest.mark.parametrize("name", ["o.paf", "o.tsv", "o.sam"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"signal_end": 99}, {"signal_length": 3}, {"signal_start": -1}, {"target_end": 3},
+        {"target_length": 1}, {"matches": 1}, {"strand": "x"}, {"mapq": 256}, {"operations": b""},
+        {"target_start": 2, "target_end": 0}, {"tags": ("sp:i:x",)},
+    ],
+)  # fmt: skip
+def test_write_refuses_fields_that_disagree(change, name, tmp_path):
+    alignment = SignalAlignment.from_arrays("r", [0, 1], [0, 5], [5, 9], target="c")
+    with pytest.raises(squigpipe.RecordError, match="read r"):
+        squigpipe.write([alignment, alignment._replace(**change)], tmp_path / name)
+    assert os.listdir(tmp_path) == []
+
+
+def test_a_guess_is_logged(file, caplog):
+    list(squigpipe.read(file("in.sam", Read().sam())))
+    assert "nothing says DNA or RNA" in caplog.text

@@ -18,6 +18,7 @@ from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.paf import paf_line
 from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLES, TSV
 from squigpipe.formats.sam import fields, mv_encoding, mv_tags
+from squigpipe.formats.side.model_file import read_model
 from squigpipe.formats.steps import on_alignment, run_all
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner
 from squigpipe.streams.raw import RawInput
@@ -61,11 +62,11 @@ def read(data, accepted):
         for alignment in run_all(reader.batches(), on_alignment(lambda x: [x])):
             found.append(alignment)
             if alignment.record:
-                found += use_record(alignment, reader.header)
+                found += use_record(alignment, reader)
     return found
 
 
-def use_record(alignment, header):
+def use_record(alignment, reader):
     record, found = alignment.record, []
     with suppress(SquigpipeError, Skipped):
         if record.read_length < _SMALL:
@@ -73,10 +74,10 @@ def use_record(alignment, header):
             fields.basecalled_qualities(record)
         fields.sample_rate(record)
         with_ss(record, alignment)
-        if "ss" not in record.tags:
+        if "mv" in record.tags and "ss" not in record.tags:
             mv_tags.stride_of(record)
             if fields.is_mapped(record):
-                found.append(realign(alignment, record, header))
+                found.append(realign(alignment, record, reader))
             found.append(as_kmers(alignment, 3, 1))
     return found
 
@@ -157,6 +158,15 @@ def fuzz_levels(data):
     assert np.allclose(found, expected, rtol=1e-9, atol=0.00051), text
 
 
+def fuzz_model(data):
+    os.ftruncate(_FILE.fileno(), 0)
+    os.pwrite(_FILE.fileno(), data, 0)
+    with suppress(SquigpipeError):
+        model = read_model(f"/proc/self/fd/{_FILE.fileno()}")
+        assert len(model.means) == 4**model.kmer + 1
+        assert not np.isinf(model.means).any()
+
+
 # Each parser: the function to fuzz, and inputs to start from.
 TARGETS = {
     "sam": (
@@ -166,6 +176,10 @@ TARGETS = {
             _SAM + b"\tpi:Z:p\tsp:i:7\tdu:f:0.01\tsi:Z:0,10,100,102\tss:Z:5,5,\tsc:f:1\n",
             _SAM.replace(b"1S2M1D1M", b"4S4N") + b"\tCG:B:I,64\n",
             _SAM.replace(b"\t", b" "),
+            b"@r mv:B:c,5,1,0,1 ts:i:10\nAC\n+\nII\n",
+            b'@CO\tUNC:{"models":{"m":{"k":5,"reverse":false}}}\n'
+            + _SAM[: _SAM.index(b"mv:")]
+            + b"ur:B:i,100,108\tul:B:s,-10,5,0,7,6,-3\n",
             b"6e37823a-9398-4be8-b111-65cab029f4e0" + _SAM[1:] + b"\tpi:Z:a-b.1\tsp:i:7\n",
         ],
     ),
@@ -189,7 +203,12 @@ TARGETS = {
         [
             _EVENTS,
             b"contig position read_name event_index start_idx end_idx\nc 1 r 9 8 9\nc 2 r 8 5 8\n",
+            b"#r\tc\nref_pos\tnum_events\tstart_idx\tend_idx\n1\t1\t9\t12\n2\t1\t5\t9\n",
         ],
+    ),
+    "model": (
+        fuzz_model,
+        [b"#reverse true\nkmer\tlevel_mean\tlevel_stdv\nAA\t80.5\t1.5\nAC\t-1e1\t2\nAU\t.5\t3\n"],
     ),
     "levels": (
         fuzz_levels,

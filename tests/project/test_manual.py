@@ -72,6 +72,7 @@ def test_the_python_page_has_every_public_name():
 def test_options_named_in_prose_and_cures_exist():
     ours = {flag for name in SUMMARIES for option in load(name).options() for flag in option.flags}
     of_others = {"--emit-moves", "--moves_out", "--m6anet", "--collapse-events", "--plot_reverse"}
+    of_others |= {"--no-trim", "--estimate-poly-a"}  # Dorado's
     of_others |= {"--bam", "--docs"}  # squigualiser's and the benchmark's
     texts = [re.sub(r"(?s)```.*?```", "", page.read_text()) for page in DOCS]
     texts = [text.replace("\\_", "_") for text in texts]

@@ -1,18 +1,17 @@
 from contextlib import closing
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import counted
-from squigpipe.formats import registry
-from squigpipe.formats.registry import SAM_FAMILY
+from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam.mv_tags import MAX_STRIDE
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.move_tables import SNAPPED, EncodeOptions, MoveTables
 from squigpipe.transforms.retag import add_moves
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.joining import load_second, open_second
+from squigpipe_filters.options.joining import FROM_HELP, READ_SPACE_FORMATS, load_second
 from squigpipe_filters.options.reads import (
     Force,
     SourceKmer,
@@ -25,12 +24,13 @@ from squigpipe_filters.runtime.run import Run
 class MoveSource(NamedTuple):
     """Where the move tables come from, and how to encode them."""
 
-    path: Annotated[
-        str,
+    paths: Annotated[
+        list[str],
         Option(
             "--from",
             metavar="SOURCE",
-            help="The basecaller's SAM, BAM or CRAM, or read-space PAF or TSV; in any order.",
+            help="The basecaller's SAM, BAM or CRAM, or read-space PAF or TSV; in any order. "
+            + FROM_HELP,
         ),
     ]
     stride: Annotated[
@@ -57,18 +57,18 @@ def bam_add_mv(
     """Give SAM, BAM or CRAM records the mv, ts, ns, sp and pi tags that SOURCE holds for them."""
     # sp is copied as it is, so there is no assumption about it to report.
     choices = ReadChoices(use="mv", split_offset=0)
-    reader = open_second(run, source.path, (*SAM_FAMILY, registry.PAF, registry.TSV), choices)
     encoding = EncodeOptions(source.stride, source.snap, source.kmer)
     tables = run.stack.enter_context(closing(MoveTables(encoding, run.report)))
-    if not isinstance(reader, SamReader):
-        load_second(run, reader, lambda reader, item: tables.add_alignment(reader.decode(item)))
-    elif any(encoding):
-        raise UsageError("--stride, --snap and -k are for PAF or TSV; move tables are copied")
-    else:
-        load_second(run, reader, tables.add_record)
+
+    def keep(reader: Reader[Any], item: Any) -> None:
+        if isinstance(reader, SamReader) and any(encoding):
+            raise UsageError("--stride, --snap and -k are for PAF or TSV; move tables are copied")
+        tables.add(reader, item)
+
+    load_second(run, source.paths, READ_SPACE_FORMATS, choices, keep)
     run.before_workers.append(tables.share)
     output = RecordOutput(run, kind, sam, tables.rna_groups.values())
-    retag(run, output, lambda record: add_moves(record, tables, force, run.report))
+    retag(run, output, lambda record, reader: add_moves(record, reader, tables, force))
     tally = run.report.tally
     if snapped := tally.sums[SNAPPED]:
         shift = counted(tally.maxima[SNAPPED], "sample")

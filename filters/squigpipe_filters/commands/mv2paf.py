@@ -1,6 +1,5 @@
-from squigpipe.formats.paf import paf_step
 from squigpipe.formats.registry import SAM_FAMILY
-from squigpipe.formats.steps import Job
+from squigpipe_filters.options.decoding import paf_job
 from squigpipe_filters.options.reads import Molecule, Moves
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
@@ -10,4 +9,4 @@ from squigpipe_filters.runtime.run import Run
 def mv2paf(run: Run, moves: Moves, molecule: Molecule) -> None:
     """Write the move tables of SAM, BAM or CRAM records as PAF with an ss tag."""
     batches = run.batches(SAM_FAMILY, moves.resolve(molecule))
-    run.process(batches, Job(paf_step, run.output().write))
+    run.process(batches, paf_job(run, moves.space))

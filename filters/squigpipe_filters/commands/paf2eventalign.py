@@ -1,15 +1,19 @@
 from collections.abc import Iterator
 from itertools import count
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.formats import registry
+from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import SAM_FAMILY
-from squigpipe.formats.steps import Job, look_ahead, on_alignment
+from squigpipe.formats.steps import Job, look_ahead
+from squigpipe.transforms.spaces import decode_in_space
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
+from squigpipe_filters.options.models import MODEL_HELP, load_model
+from squigpipe_filters.options.reads import Molecule, Use
 from squigpipe_filters.options.signals import SignalPaths, open_store
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
@@ -27,7 +31,7 @@ class ModelOptions(NamedTuple):
         Option(
             "--model",
             metavar="FILE",
-            help="A pore model of f5c or nanopolish, or a two-column level table of ONT.",
+            help=MODEL_HELP,
         ),
     ]
     kmer_offset: Annotated[
@@ -60,66 +64,75 @@ class StyleOptions(NamedTuple):
 
 SummaryOutput = Annotated[
     str | None,
-    Option("--summary", metavar="FILE", help="Also write the summary that m6anet and xpore read."),
+    Option(
+        "--write-summary",
+        "--summary",
+        metavar="FILE",
+        help="Also write the summary that m6anet and xpore read.",
+    ),
 ]
 
 
 @command()
 def paf2eventalign(
-    run: Run, sources: ModelOptions, style: StyleOptions, summary: SummaryOutput = None
+    run: Run,
+    sources: ModelOptions,
+    style: StyleOptions,
+    molecule: Molecule,
+    summary: SummaryOutput = None,
+    use: Use = "auto",
 ) -> None:
     """Write reference-space PAF as f5c's eventalign TSV, with a row per position. Needs --ref."""
-    from squigpipe.formats.side.model_file import read_model
     from squigpipe.lookup.sequences import Sequences
     from squigpipe.results import eventalign_table
-    from squigpipe.results.events import EventMaker
-    from squigpipe.results.kmer_offset import OffsetSample
+    from squigpipe.results.events import EventMaker, check_on_reference
+    from squigpipe.results.model_fit import FirstReads
 
-    if not run.common.reference:
+    if not run.reference:
         raise UsageError("--ref FASTA is needed, for the k-mers")
-    estimate = sources.kmer_offset == "auto"
-    if run.common.shard and (estimate or not style.read_names):
-        raise UsageError("--shard needs --print-read-names and --kmer-offset, so that shards agree")
-    run.will_read(sources.model)
-    model = read_model(sources.model)
-    if model.lacking:
-        run.report.remark(
-            f"warning: the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?"
-        )
-    offsets = {"auto": None, "none": None} | {str(offset): offset for offset in range(model.kmer)}
+    if run.shard and sources.kmer_offset == "auto":
+        raise UsageError("--shard needs --kmer-offset, so that shards agree")
+    model = load_model(run, sources.model)
+    offsets: dict[str, int | Literal["auto"] | None] = {"auto": "auto", "none": None}
+    offsets |= {str(offset): offset for offset in range(model.kmer)}
     if sources.kmer_offset not in offsets:
         raise UsageError(f"--kmer-offset: expected auto, none, or 0 to {model.kmer - 1}")
-    store = open_store(run, sources.signal)
-    maker = EventMaker(
-        model, Sequences(run.stack, run.report, run.common.reference, None), run.report
-    )
+    store = open_store(run, sources.signal, molecule.choice())
+    sequences = Sequences(run.stack, run.report, run.reference)
     encoder = eventalign_table.EventalignEncoder(
         eventalign_table.EventalignStyle(**style._asdict())
     )
     summary_file = None
     if summary is not None:
-        summary_file = run.side_output(summary, eventalign_table.SUMMARY_HEADER)
-    output, indices, offset = run.output(encoder.header), count(), offsets[sources.kmer_offset]
+        summary_file = run.side_output(summary, "tsv", eventalign_table.SUMMARY_HEADER)
+    output = run.output("tsv", encoder.header)
+    # Shard I of N takes every Nth index from I - 1 on, so no two shards share one.
+    indices = count(run.shard.number - 1, run.shard.total) if run.shard else count()
 
-    def fetch(alignment: SignalAlignment) -> "tuple[SignalAlignment, Signal]":
+    def fetch(reader: Reader[Any], item: Any) -> "list[tuple[SignalAlignment, Signal]]":
+        alignment = decode_in_space("reference", reader, item)
         signal = store.signal_of(alignment)
-        maker.check(alignment)
-        return alignment, signal
+        check_on_reference(alignment, sequences)
+        return [(alignment, signal)]
+
+    choices = ReadChoices(
+        use=use, prefer="ss", rna=molecule.choice(), is_rna_by_signal=store.is_rna
+    )
+    batches = run.batches((registry.PAF, registry.TSV, *SAM_FAMILY), choices)
+    first = FirstReads(sequences)
+    held, batches = look_ahead(batches, fetch, first.add)
+    fit = first.fit(model, offsets[sources.kmer_offset], run.report)
+    maker = EventMaker(fit, sequences, run.report)
 
     def rows(alignment: SignalAlignment, signal: "Signal") -> Iterator[bytearray]:
-        events, index = maker.events(alignment, signal, offset), next(indices)
+        events, index = maker.events(alignment, signal), next(indices)
         yield from encoder.rows(index, alignment, events)
         if summary_file:
             summary_file.write(eventalign_table.summary_line(index, alignment, events))
 
-    batches = run.batches((registry.PAF, registry.TSV, *SAM_FAMILY), ReadChoices(use="ss"))
-    if estimate:
-        sample = OffsetSample()
-        held, batches = look_ahead(batches, on_alignment(lambda x: [fetch(x)]), sample.add)
-        offset = sample.choose_offset(maker, run.report)
-        for read, location in held:
-            with run.report.resuming(location):
-                for text in rows(*read):
-                    output.write(text)
-    job = Job(on_alignment(lambda x: rows(*fetch(x))), output.write, in_workers=False)
+    for read, location in held:
+        with run.report.resuming(location):
+            for text in rows(*read):
+                output.write(text)
+    job = Job(lambda reader, item: rows(*fetch(reader, item)[0]), output.write, in_workers=False)
     run.process(batches, job)

@@ -2,11 +2,11 @@ from typing import Annotated
 
 from typer import Option
 
-from squigpipe.formats.paf import paf_step
 from squigpipe.formats.registry import SAM_FAMILY
-from squigpipe.formats.steps import Job
+from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.reads import MAX_KMER_OPTION, SplitChoice
+from squigpipe_filters.options.decoding import paf_job
+from squigpipe_filters.options.reads import MAX_KMER_OPTION, Molecule, SplitChoice, Use
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
@@ -24,7 +24,10 @@ Kmer = Annotated[
 
 
 @command()
-def sam2paf(run: Run, kmer: Kmer = 1, split: SplitChoice = "keep") -> None:
-    """Write the ss and si tags of SAM, BAM or CRAM records as reference-space PAF."""
-    batches = run.batches(SAM_FAMILY, ReadChoices(use="ss", ss_kmer=kmer, split=split))
-    run.process(batches, Job(paf_step, run.output().write))
+def sam2paf(
+    run: Run, molecule: Molecule, kmer: Kmer = 1, split: SplitChoice = "keep", use: Use = "auto"
+) -> None:
+    """Write the ss and si tags of SAM, BAM or CRAM records, or uncalled4's, as PAF."""
+    choices = ReadChoices(use=use, prefer="ss", ss_kmer=kmer, rna=molecule.choice(), split=split)
+    space: Space | None = "reference" if use == "mv" else None
+    run.process(run.batches(SAM_FAMILY, choices), paf_job(run, space))

@@ -6,10 +6,11 @@ from typer import Option
 
 from squigpipe.base.errors import SquigpipeError, UsageError
 from squigpipe.formats.registry import ANY_FORMAT
-from squigpipe.formats.steps import on_alignment, run_all
+from squigpipe.formats.steps import run_all
 from squigpipe.results.plot_window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, Window
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
+from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.images import ImageFormat, image_format
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import (
@@ -27,8 +28,10 @@ class View(NamedTuple):
 
     signal: SignalPaths
     read: Annotated[
-        str | None,
-        Option("--read", metavar="ID", help="Draw this read. By default, the first one."),
+        list[str] | None,
+        Option(
+            "--read", metavar="ID", help="Draw this read, by default the first. May be repeated."
+        ),
     ] = None
     region: Annotated[
         str | None,
@@ -79,11 +82,12 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
 
     if run.common.output == "-" and os.isatty(1):
         raise UsageError("give -o FILE, such as -o read.png, or a pipe")
-    canvas = plots.Canvas(view.kind or image_format(run.common.output))
-    run.will_read(view.reads)
-    store, output = open_store(run, view.signal), run.output()
-    sequences = Sequences(run.stack, run.report, run.common.reference, view.reads)
-    window = Window(view.region, view.read, view.max_bases)
+    kind = view.kind or image_format(run.common.output)
+    canvas = plots.Canvas(kind)
+    run.will_read(*view.reads or ())
+    store, output = open_store(run, view.signal, molecule.choice()), run.output(kind)
+    sequences = Sequences(run.stack, run.report, run.reference, view.reads or ())
+    window = Window(view.region, view.read or (), view.max_bases)
 
     def trace(alignment: SignalAlignment) -> list[plots.Trace]:
         part, signal = window.part_of(alignment), store.signal_of(alignment)
@@ -91,29 +95,35 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
             sequences.check(alignment)
         return [plots.Trace.of(part, in_unit(signal, view.scale, alignment))]
 
+    def letters(alignment: SignalAlignment, low: int, high: int) -> bytes:
+        if sequences.has_letters(alignment):
+            return sequences.letters(alignment, low, high)
+        run.report.remark(f"no letters without {'--reads' if alignment.in_read_space else '--ref'}")
+        return b""
+
     choices = with_read_names(run, source.resolve(molecule), view.summary)
+    choices = choices._replace(is_rna_by_signal=store.is_rna)
     batches = run.batches(ANY_FORMAT, choices, window.intervals)
     # Reading stops once there is enough to draw.
-    most = view.max_reads if window.is_pileup else 1
-    traces = list(islice(run_all(batches, on_alignment(trace)), most))
+    most = view.max_reads if window.is_pileup else len(window.wanted) or 1
+    traces = list(islice(run_all(batches, alignment_step(run, trace, source.space)), most))
     run.report.tally.converted = len(traces)
-    if window.is_pileup and len(traces) == most:
-        run.report.remark(f"stopped at --max-reads {most}")
     if not traces:
-        reasons = run.closing_line() or window.why_empty()
+        reasons = "; ".join(filter(None, (window.why_empty(), run.closing_line())))
         raise SquigpipeError(f"nothing to draw: {reasons}")
-    first = traces[0].alignment
-    low, high = window.shown if window.is_pileup else (first.target_start, first.target_end)
-    letters = b""
-    if sequences.has_letters(first):
-        letters = sequences.letters(first, low, high)
-    else:
-        run.report.remark(f"no letters without {'--reads' if first.in_read_space else '--ref'}")
     if window.is_pileup:
-        plots.draw_pileup(canvas, traces, (low, high), letters, view.scale)
+        if len(traces) == most:
+            run.report.remark(f"stopped at --max-reads {most}")
+        shown = letters(traces[0].alignment, *window.shown)
+        plots.draw_pileup(canvas, traces, window.shown, shown, view.scale)
     else:
-        plots.draw_read(canvas, traces[0], letters, view.scale)
+        parts = [trace.alignment for trace in traces]
+        texts = [letters(part, part.target_start, part.target_end) for part in parts]
+        plots.draw_reads(canvas, list(zip(traces, texts, strict=True)), view.scale)
+    if window.wanted:
+        run.report.remark(f"warning: {window.why_empty()}")
     if window.was_cut:
+        low, high = window.shown
         run.report.remark(
             f"drew only positions {low + 1}-{high}; --region or --max-bases draws others"
         )

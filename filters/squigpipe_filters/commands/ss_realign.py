@@ -5,9 +5,7 @@ from typing import Annotated, Literal, NamedTuple
 from typer import Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.formats import registry
 from squigpipe.formats.paf import paf_line
-from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SAM_FORMATS, SamWriter
@@ -18,12 +16,13 @@ from squigpipe.transforms.crop import masked_outside, parts_inside
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.retag import with_ss
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.joining import index_second, open_second
+from squigpipe_filters.options.joining import FROM_HELP, READ_SPACE_FORMATS, index_second
 from squigpipe_filters.options.reads import (
     Molecule,
     SourceKmer,
     SplitChoice,
     SplitOffset,
+    Use,
 )
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, sam_readers
@@ -35,12 +34,12 @@ class RealignOptions(NamedTuple):
     """Which records to take, where their signal comes from, and what to write."""
 
     source: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             "--from",
             metavar="SOURCE",
             help="Take each read's signal from read-space PAF or TSV, or from the basecaller's "
-            "SAM, BAM or CRAM, instead of the record's mv.",
+            "SAM, BAM or CRAM, instead of the record's mv. " + FROM_HELP,
         ),
     ] = None
     kmer: SourceKmer = None
@@ -61,6 +60,7 @@ class RealignOptions(NamedTuple):
     secondary: Annotated[bool, Option("--secondary", help="Include secondary records.")] = False
     split: SplitChoice = "keep"
     split_offset: SplitOffset = None
+    use: Use = "auto"
 
 
 @command()
@@ -75,14 +75,24 @@ def ss_realign(
     if sam_format and options.split == "parent":
         raise UsageError("--split parent is for PAF; records keep their names, and have pi")
     choices = ReadChoices(
-        use="mv", rna=molecule.choice(), split=options.split, split_offset=options.split_offset
+        use=options.use,
+        prefer="mv",
+        rna=molecule.choice(),
+        split=options.split,
+        split_offset=options.split_offset,
     )
-    regions, index = where.load(run), None
-    if options.source is not None:
+    selection, index = where.load(run), None
+    regions = selection.regions if selection else None
+    if sam.uncompressed and not sam_format:
+        run.ignored("-u", "on PAF")
+    if options.kmer and not options.source:
+        run.ignored("-k", "without --from")
+    if options.source:
+        if options.use not in ("auto", "mv"):
+            raise UsageError(f"--from and --use {options.use} exclude each other")
         # --rna and --dna apply after the join, where they can turn a PAF line round too.
         as_written = ReadChoices(use="mv", split_offset=options.split_offset)
-        accepted = (*SAM_FAMILY, registry.PAF, registry.TSV)
-        index = index_second(run, open_second(run, options.source, accepted, as_written), "read")
+        index = index_second(run, options.source, READ_SPACE_FORMATS, as_written, "read")
     also = fields.SUPPLEMENTARY * options.supplementary | fields.SECONDARY * options.secondary
     realigner = Realigner(regions, also, index, options.kmer)
 
@@ -95,12 +105,14 @@ def ss_realign(
         return writer.encode(with_ss(record, alignment))
 
     records = RecordOutput(run, sam_format, sam)
-    paf = None if sam_format else Job(to_paf, run.output().write)
+    paf = None if sam_format else Job(to_paf, run.output("paf").write)
     for reader in sam_readers(run, choices, regions.by_contig if regions else None):
-        if regions:
-            where.check_contigs(run, regions, reader)
+        if selection:
+            selection.check_header(reader)
         if paf:
             run.process(reader.batches(), paf)
         else:
             writer = records.writer_for(reader)
             run.process(reader.batches(), Job(partial(to_record, writer), writer.write))
+    if selection:
+        selection.report_unmet()

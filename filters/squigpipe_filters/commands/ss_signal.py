@@ -1,24 +1,26 @@
-import os
 from collections.abc import Iterable
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
 from typer import Option
 
-from squigpipe.base.errors import UsageError
-from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS, MORE_LEVEL_COLUMNS
+from squigpipe.formats.column_registry import LEVEL_COLUMNS, MORE_LEVEL_COLUMNS
 from squigpipe.formats.registry import ANY_FORMAT
-from squigpipe.formats.steps import Job, on_alignment
+from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import header_line
-from squigpipe.streams.output import suffix_of
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
+from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule
 from squigpipe_filters.options.signals import Scale, SignalPaths, open_store
 from squigpipe_filters.options.tables import (
     RowOptions,
+    TableFormat,
     column_names,
+    is_parquet,
     make_table,
+    parquet_writer,
+    remark_on_unused,
 )
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
@@ -37,16 +39,7 @@ class LevelOptions(NamedTuple):
             help=f"Add columns, separated by commas: {', '.join(MORE_LEVEL_COLUMNS)}.",
         ),
     ] = None
-    kind: Annotated[
-        Literal["tsv", "parquet"] | None,
-        Option(
-            "-O",
-            "--output-fmt",
-            metavar="tsv|parquet",
-            case_sensitive=False,
-            help="The output's format. By default the extension of -o decides, else TSV.",
-        ),
-    ] = None
+    kind: TableFormat = None
     summary: NamesFile = None
 
 
@@ -56,22 +49,18 @@ def ss_signal(
 ) -> None:
     """Measure the current at each position of signal alignments in any format."""
     names = column_names(LEVEL_COLUMNS, levels.columns, MORE_LEVEL_COLUMNS)
-    is_parquet = (levels.kind or suffix_of(run.common.output)) == "parquet"
-    if is_parquet and run.common.output == "-" and os.isatty(1):
-        raise UsageError("Parquet is binary; give -o FILE or a pipe")
+    remark_on_unused(run, names, rows, None)
+    as_parquet = is_parquet(run, levels.kind)
+    store, table = open_store(run, levels.signal, molecule.choice()), make_table(run, names, rows)
     choices = with_read_names(run, source.resolve(molecule), levels.summary)
-    store, table = open_store(run, levels.signal), make_table(run, names, rows)
-    output = run.output(b"" if rows.no_header or is_parquet else header_line(names))
 
     def measure(alignment: SignalAlignment) -> Iterable[object]:
         signal = in_unit(store.signal_of(alignment), levels.scale, alignment)
-        return table.chunks(alignment, signal) if is_parquet else table.text(alignment, signal)
+        return table.chunks(alignment, signal) if as_parquet else table.text(alignment, signal)
 
-    job = Job(on_alignment(measure), output.write)
-    if is_parquet:
-        from squigpipe.formats.tables.parquet import ParquetWriter
-
-        columns = {name: COLUMNS[name] for name in names}
-        parquet = ParquetWriter(output, columns, {"squigpipe.scale": levels.scale})
-        job = job._replace(write=run.stack.enter_context(parquet).write)
-    run.process(run.batches(ANY_FORMAT, choices), job)
+    step = alignment_step(run, measure, source.space, column_names((), levels.columns, names))
+    if as_parquet:
+        job = Job(step, parquet_writer(run, names, {"squigpipe.scale": levels.scale}))
+    else:
+        job = Job(step, run.output("tsv", b"" if rows.no_header else header_line(names)).write)
+    run.process(run.batches(ANY_FORMAT, choices._replace(is_rna_by_signal=store.is_rna)), job)

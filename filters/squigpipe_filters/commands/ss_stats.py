@@ -5,11 +5,13 @@ from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.formats.registry import ANY_FORMAT
-from squigpipe.formats.steps import Job, on_alignment
+from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.results.stats import ReadStats, Statistics
 from squigpipe.results.stats_text import overview, read_row
+from squigpipe.streams.output import suffix_of
 from squigpipe.values.alignment import SignalAlignment
+from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.images import image_format
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import (
@@ -43,23 +45,26 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
     """Summarise signal alignments in any format: counts, dwells, speed, and gaps."""
     if reports.as_json and reports.per_read:
         raise UsageError("--json and --per-read exclude each other")
-    output = run.output(header_line(ReadStats._fields) if reports.per_read else b"")
+    as_json = reports.as_json or (suffix_of(run.common.output) == "json" and not reports.per_read)
+    kind = "json" if as_json else "tsv" if reports.per_read else "text"
+    output = run.output(kind, header_line(ReadStats._fields) if reports.per_read else b"")
     statistics = Statistics(reports.sample_rate)
     if reports.plot is not None:
         from squigpipe.results import plots
 
-        canvas, picture = plots.Canvas(image_format(reports.plot)), run.side_output(reports.plot)
+        image_kind = image_format(reports.plot)
+        canvas, picture = plots.Canvas(image_kind), run.side_output(reports.plot, image_kind)
 
     def add(alignment: SignalAlignment) -> list[bytes]:
         stats = statistics.add(alignment)
         return [read_row(stats)] if reports.per_read else []
 
     choices = with_read_names(run, source.resolve(molecule), reports.summary)
-    job = Job(on_alignment(add), output.write, in_workers=False)
+    job = Job(alignment_step(run, add, source.space), output.write, in_workers=False)
     run.process(run.batches(ANY_FORMAT, choices), job)
     skipped = run.report.tally.not_converted()
     figures = statistics.figures({code.name: count for code, count in skipped.items()})
-    if reports.as_json:
+    if as_json:
         output.write(json.dumps(figures, indent=2).encode() + b"\n")
     elif not reports.per_read:
         output.write(overview(figures, statistics.histogram()))

@@ -1,6 +1,7 @@
 import os
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 from typer import Option
@@ -11,12 +12,14 @@ from squigpipe.formats import registry
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ANY_FORMAT, SAM_FAMILY
 from squigpipe.formats.sam.reader import SamReader
+from squigpipe.formats.sam.writer import SAM_FORMATS
 from squigpipe.formats.steps import Job
-from squigpipe.results.validation import Findings
-from squigpipe.streams.output import Output
+from squigpipe.results.validation import Findings, SubreadClaim
+from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
+from squigpipe_filters.options.reads import Molecule, Use
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat
 from squigpipe_filters.options.signals import SIGNAL_OPTION, open_store
 from squigpipe_filters.runtime.command import command
@@ -32,12 +35,17 @@ class Checks(NamedTuple):
     ] = False
     signal: Annotated[list[str] | None, SIGNAL_OPTION] = None
     summary: NamesFile = None
+    use: Use = "auto"
 
 
-class _FindingLines(NamedTuple):
-    """Among passed records, the text that goes to standard error."""
+class _Pending(NamedTuple):
+    """Among a job's pieces, those that `Findings.text_of` takes."""
 
-    text: bytes
+    pieces: list[bytes | SubreadClaim]
+
+
+def _end_batch(findings: Findings) -> list[_Pending]:
+    return [_Pending(pieces)] if (pieces := findings.take_pending()) else []
 
 
 class _Passer:
@@ -51,26 +59,36 @@ class _Passer:
         self._is_spoiled = False  # by an earlier alignment in the same rows
 
     def job_for(self, reader: Reader[Any]) -> Job:
-        found = registry.SAM if reader.file.format in SAM_FAMILY else reader.file.format
+        found = reader.file.format
+        asks_for_sam = self._wants_records or suffix_of(self._run.common.output) in SAM_FORMATS
+        if found in SAM_FAMILY and (found is not registry.MOVE_FASTQ or asks_for_sam):
+            found = registry.SAM
         if self._format not in (None, found):
             raise UsageError("--pass needs inputs of one format")
         self._format = found
-        if isinstance(reader, SamReader):
+        if found is registry.SAM and isinstance(reader, SamReader):
             writer = self._records.writer_for(reader)
             return self._job(writer.encode, writer.write)
         if self._wants_records:
             raise UsageError("-O and -u are for SAM, BAM and CRAM input")
-        output = self._text = self._text or self._run.output()
+        kind = {registry.PAF: "paf", registry.MOVE_FASTQ: "fastq"}.get(found, "tsv")
+        output = self._text = self._text or self._run.output(kind)
 
         def pass_other_line(line: bytes) -> None:
             self._run.catch_up()
             output.write(line)
 
         reader.on_other_line = pass_other_line
-        return self._job(lambda text: (text,), output.write)
+        is_fastq = found is registry.MOVE_FASTQ
+        return self._job(
+            lambda text: (text,), output.write, (lambda x: x + b"\n") if is_fastq else None
+        )
 
     def _job(
-        self, encode: Callable[[bytes], Iterable[bytes]], write: Callable[[Bytes], object]
+        self,
+        encode: Callable[[bytes], Iterable[bytes]],
+        write: Callable[[Bytes], object],
+        as_read: Callable[[bytes], bytes] | None = None,
     ) -> Job:
         findings = self._findings
 
@@ -78,55 +96,55 @@ class _Passer:
             before = findings.faults
             findings.check(reader, item)
             is_spoiled = self._is_spoiled or findings.faults > before
-            original = reader.original(item)
+            original = (as_read or reader.original)(item)
             self._is_spoiled = is_spoiled and original is None
             return () if is_spoiled or original is None else encode(original)
 
-        def route(piece: Bytes | _FindingLines) -> object:
-            return os.write(2, piece.text) if isinstance(piece, _FindingLines) else write(piece)
+        def route(piece: Bytes | _Pending) -> object:
+            if isinstance(piece, _Pending):
+                return os.write(2, findings.text_of(piece.pieces))
+            return write(piece)
 
-        def end_batch() -> list[_FindingLines]:
-            return [_FindingLines(text)] if (text := findings.take_lines()) else []
-
-        return Job(step, route, end_batch)
+        return Job(step, route, partial(_end_batch, findings))
 
 
 @command(without=("skip_invalid",))
-def ss_validate(run: Run, checks: Checks, sam: SamOutput, kind: SamOutputFormat = None) -> None:
+def ss_validate(
+    run: Run, checks: Checks, molecule: Molecule, sam: SamOutput, kind: SamOutputFormat = None
+) -> None:
     """Check PAF, TSV, or the mv, ss and si tags of SAM, BAM or CRAM, and list every finding.
 
     A finding is a line of five columns: place, read, error or warning, code, and message.
     """
-    run.report = findings = Findings(checks.strict)
+    run.report = findings = run.stack.enter_context(closing(Findings(checks.strict)))
     run.may_convert_nothing = True
-    if checks.passing:
-        job_for = _Passer(run, findings, kind, sam).job_for
-    else:
-        write = run.output().write
+    passer = _Passer(run, findings, kind, sam) if checks.passing else None
+    write = partial(os.write, 2) if passer else run.output("tsv").write
+    if not passer and (kind or any(sam)):
+        run.ignored("-O, -u or --no-PG", "without --pass")
 
-        def check(reader: Reader[Any], item: Any) -> tuple[()]:
-            findings.check(reader, item)
-            return ()
+    def check(reader: Reader[Any], item: Any) -> tuple[()]:
+        findings.check(reader, item)
+        return ()
 
-        def job_for(reader: Reader[Any]) -> Job:
-            return Job(check, write, lambda: [findings.take_lines()])
-
+    listing = Job(check, lambda x: write(findings.text_of(x.pieces)), partial(_end_batch, findings))
+    choices = with_read_names(
+        run, ReadChoices(use=checks.use, rna=molecule.choice()), checks.summary
+    )
     if checks.signal:
-        findings.further_check = open_store(run, checks.signal).signal_of
-    choices = with_read_names(run, ReadChoices(), checks.summary)
+        store = open_store(run, checks.signal, choices.rna)
+        findings.further_check = store.signal_of
+        choices = choices._replace(is_rna_by_signal=store.is_rna)
     run.will_read(*run.inputs)
     for path in run.inputs:
         try:
             with ExitStack() as stack:
                 reader, before = run.reader(stack, path, ANY_FORMAT, choices), findings.progress()
-                run.process(reader.batches(), job_for(reader))
+                run.process(reader.batches(), passer.job_for(reader) if passer else listing)
                 findings.end_file(reader.file.name, before)
         except RecordError as error:
             if checks.passing or error.code == codes.BAD_SIDE_FILE.name:
                 raise  # what was passed on must not look complete
             findings.add_broken_file(error)
-        if checks.passing:
-            os.write(2, findings.take_lines())
-        else:
-            write(findings.take_lines())
+        write(findings.text_of(findings.take_pending()))
     run.status = int(findings.faults > 0)

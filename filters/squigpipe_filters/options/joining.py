@@ -1,45 +1,86 @@
 """The second input of the commands that have `--from`."""
 
+import os
 from collections.abc import Callable, Collection
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import Any
 
-from squigpipe.base.errors import SquigpipeError, UsageError
+from squigpipe.base.errors import SquigpipeError, UsageError, side_file_fault
+from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
+from squigpipe.formats import registry
 from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.steps import for_each_item
 from squigpipe.lookup.join import AlignmentIndex
+from squigpipe.streams.folders import files_in
+from squigpipe.streams.output import suffix_of
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.runtime.run import Run
 
+FROM_HELP = "May be a folder, and may be repeated."
+# What holds alignments in read space.
+READ_SPACE_FORMATS = (*registry.SAM_FAMILY, registry.PAF, registry.TSV)
+_EXTENSIONS = ("sam", "bam", "cram", "paf", "tsv", "fastq", "fq")
 
-def open_second(
-    run: Run, path: str, accepted: Collection[Format], choices: ReadChoices
-) -> Reader[Any]:
-    """The reader of `--from`. It reads the whole file even in a shard, and has its own report."""
-    if path == "-" and "-" in run.inputs:
+
+def load_second(
+    run: Run,
+    paths: list[str],
+    accepted: Collection[Format],
+    choices: ReadChoices,
+    keep: Callable[[Reader[Any], Any], object],
+) -> None:
+    """Call `keep` with each item of `--from`, which is read whole even in a shard.
+
+    Its notes join the closing line.
+    """
+    if "-" in paths and "-" in run.inputs:
         raise UsageError("--from and the input cannot both be standard input")
-    run.will_read(path, *run.inputs)
-    file, report = run.open_file(run.stack, path, None), Report(run.common.skip_invalid)
-    return open_reader(file, accepted, report, choices, Access(run.common.reference))
-
-
-def load_second(run: Run, reader: Reader[Any], keep: Callable[[Any, Any], object]) -> None:
-    """Call `keep` with the reader and each item, and add what was noted to the closing line."""
-    for_each_item(reader, keep)
-    notes = reader.report.closing_line()
-    if reader.report.tally.nothing_converted:
+    run.will_read(*run.inputs)
+    report, files, passed_over = Report(run.common.skip_invalid), _files(run, paths), []
+    choices = choices._replace(reference=run.reference)
+    for path, is_found in files:
+        run.will_read(path)
+        with ExitStack() as stack:
+            file = run.open_file(stack, path, None)
+            if is_found and file.format not in (*accepted, registry.EMPTY):
+                passed_over.append(path)
+                continue
+            for_each_item(open_reader(file, accepted, report, choices, Access(run.reference)), keep)
+    if passed_over:
+        count = counted(len(passed_over), "file")
+        report.remark(f"{count} of other formats passed over, such as {printable(passed_over[0])}")
+    notes = report.closing_line()
+    if report.tally.nothing_converted or len(passed_over) == len(files):
         raise SquigpipeError(f"--from has nothing to give: {notes}")
     if notes:
         run.report.remark(f"in --from: {notes}")
 
 
-def index_second(run: Run, reader: Reader[Any], space: Space) -> AlignmentIndex:
+def _files(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
+    """Each file, and whether it was only found in a folder."""
+    own = {os.path.realpath(path) for path in (*run.inputs, run.common.output)}
+    files = []
+    for path in dict.fromkeys(paths):
+        if not os.path.isdir(path):
+            files.append((path, False))
+            continue
+        inside = files_in(path, lambda name: suffix_of(name) in _EXTENSIONS)
+        found = [(name, True) for name in inside if os.path.realpath(name) not in own]
+        if not found:
+            raise side_file_fault(path, f"this folder has no .{', .'.join(_EXTENSIONS)} file")
+        files += found
+    return files
+
+
+def index_second(
+    run: Run, paths: list[str], accepted: Collection[Format], choices: ReadChoices, space: Space
+) -> AlignmentIndex:
     """All the alignments of `--from`, which must be in `space`."""
     index = run.stack.enter_context(closing(AlignmentIndex(space)))
-    load_second(run, reader, lambda reader, item: index.add(reader.decode(item)))
+    load_second(run, paths, accepted, choices, index.add)
     run.before_workers.append(index.share)
     return index

@@ -1,31 +1,46 @@
 """The read names that an eventalign table lacks."""
 
+from contextlib import closing
 from typing import Annotated
 
 from typer import Option
 
 from squigpipe.streams.diskmap import DiskMap
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import ReadChoices, SummaryRow
 from squigpipe_filters.runtime.run import Run
 
 NamesFile = Annotated[
-    str | None,
+    list[str] | None,
     Option(
+        "--names-from",
         "--summary",
         metavar="FILE",
-        help="The summary file of eventalign, for the read names behind its read_index.",
+        help="The summary file of eventalign, for the read names behind its read_index. "
+        "May be repeated.",
     ),
 ]
 
 
-def with_read_names(run: Run, choices: ReadChoices, path: str | None) -> ReadChoices:
-    """`choices` with the names of this summary file, if one was given."""
-    if path is None:
+def with_read_names(run: Run, choices: ReadChoices, paths: list[str] | None) -> ReadChoices:
+    """`choices` with the names of these summary files."""
+    if not paths:
         return choices
     from squigpipe.formats.side.summary import read_summary
 
-    run.will_read(path)
-    names: DiskMap[str] = DiskMap()
-    run.stack.callback(names.close)
-    read_summary(path, names)
-    return choices._replace(name_of_index=names.last)
+    run.will_read(*paths)
+    rows: DiskMap[SummaryRow] = run.stack.enter_context(closing(DiskMap()))
+    for path in paths:
+        read_summary(path, rows)
+    was_asked = False
+
+    def summary_of_index(index: str) -> SummaryRow | None:
+        nonlocal was_asked
+        was_asked = True
+        return rows.last(index)
+
+    def remark_if_unused() -> None:
+        if not was_asked:
+            run.ignored("--names-from", "on input without a read_index")
+
+    run.stack.callback(remark_if_unused)
+    return choices._replace(summary_of_index=summary_of_index)

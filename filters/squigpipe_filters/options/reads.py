@@ -6,6 +6,7 @@ from typer import BadParameter, Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.formats.sam.tag_registry import FAMILIES
+from squigpipe.values.alignment import Space
 from squigpipe.values.choices import PROFILES, ReadChoices
 from squigpipe.values.split_reads import Split
 
@@ -49,6 +50,26 @@ SplitChoice = Annotated[
 ]
 
 
+Use = Annotated[
+    FamilyName,
+    Option(
+        "--use",
+        metavar="|".join(("auto", *FAMILIES)),
+        help="Which tags of a SAM record to read. auto takes those that the command is for, or "
+        "else ss before mv; uncalled4's serve if there is nothing else.",
+    ),
+]
+SpaceChoice = Annotated[
+    Space | None,
+    Option(
+        "--space",
+        metavar="read|reference",
+        help="Count positions along the read, or along the reference by each record's CIGAR. "
+        "By default they stay as the input has them.",
+    ),
+]
+
+
 class Moves(NamedTuple):
     """How to present a move table."""
 
@@ -85,6 +106,8 @@ class Moves(NamedTuple):
     ] = None
     split: SplitChoice = "keep"
     split_offset: SplitOffset = None
+    use: Use = "auto"
+    space: SpaceChoice = None
 
     def resolve(self, molecule: Molecule) -> ReadChoices:
         kmer, first_move = self.kmer or 1, self.first_move or 0
@@ -96,8 +119,11 @@ class Moves(NamedTuple):
             kmer, first_move = PROFILES[self.profile]
         if first_move >= kmer:
             raise UsageError(f"-m {first_move} must be less than -k {kmer}")
+        if kmer > 1 and self.use not in ("auto", "mv"):
+            raise UsageError(f"-k, -m and --profile are for move tables, not for --use {self.use}")
         return ReadChoices(
-            use="mv",
+            use=tags_for_space(self.use, self.space),
+            prefer="mv",
             kmer=kmer,
             first_move=first_move,
             rna=molecule.choice(),
@@ -109,18 +135,23 @@ class Moves(NamedTuple):
 class AnyInput(NamedTuple):
     """For the commands that read every format."""
 
-    use: Annotated[
-        FamilyName,
-        Option(
-            "--use",
-            metavar="|".join(("auto", *FAMILIES)),
-            help="Which tags of a SAM record to read; auto is ss if it has one, else mv.",
-        ),
-    ] = "auto"
+    use: Use = "auto"
+    space: SpaceChoice = None
     split_offset: SplitOffset = None
 
     def resolve(self, molecule: Molecule) -> ReadChoices:
-        return ReadChoices(use=self.use, rna=molecule.choice(), split_offset=self.split_offset)
+        return ReadChoices(
+            use=tags_for_space(self.use, self.space),
+            rna=molecule.choice(),
+            split_offset=self.split_offset,
+        )
+
+
+def tags_for_space(use: str, space: Space | None) -> str:
+    """The family to read. Only a move table is in read space."""
+    if space == "read" and use not in ("auto", "mv"):
+        raise UsageError(f"--use {use} gives reference space, against --space read")
+    return "mv" if space == "read" else use
 
 
 def _positive(rate: float | None) -> float | None:
@@ -139,11 +170,12 @@ SampleRate = Annotated[
     ),
 ]
 Reads = Annotated[
-    str | None,
+    list[str] | None,
     Option(
         "--reads",
         metavar="FILE",
-        help="The basecalls as FASTQ, FASTA, SAM or BAM, for letters in read space.",
+        help="The basecalls as FASTQ, FASTA, SAM or BAM, for letters in read space. "
+        "May be repeated.",
     ),
 ]
 SourceKmer = Annotated[

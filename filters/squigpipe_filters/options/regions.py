@@ -1,4 +1,4 @@
-"""`--region` and `--bed`."""
+"""`--region` and `--bed`, with a word on whatever in them can select nothing."""
 
 from itertools import chain
 from typing import Annotated, NamedTuple
@@ -7,10 +7,12 @@ from typer import Option
 
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, fault
-from squigpipe.base.names import printable
+from squigpipe.base.limits import MAX_COORDINATE
+from squigpipe.base.names import counted, printable
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.side.bed import read_bed
-from squigpipe.values.regions import Regions, parse_region
+from squigpipe.transforms.realign import MET_CONTIG
+from squigpipe.values.regions import Interval, Regions, parse_region
 from squigpipe_filters.runtime.run import Run
 
 
@@ -27,28 +29,76 @@ class RegionOptions(NamedTuple):
         ),
     ] = None
     bed: Annotated[
-        str | None,
-        Option("--bed", metavar="FILE", help="Keep and crop to the intervals of a BED file."),
+        list[str] | None,
+        Option(
+            "--bed",
+            metavar="FILE",
+            help="Keep and crop to the intervals of a BED file. May be repeated.",
+        ),
     ] = None
 
-    def load(self, run: Run) -> Regions | None:
-        """The intervals of both options together; None if neither was given."""
-        if not self.region and self.bed is None:
-            return None
-        run.will_read(self.bed)
-        from_bed = read_bed(self.bed) if self.bed is not None else ()
-        return Regions(chain(*map(parse_region, self.region or ()), from_bed))
+    def load(self, run: Run) -> "Selection | None":
+        """Both options together; None if neither was given."""
+        return (
+            Selection(run, self.region or [], self.bed or []) if self.region or self.bed else None
+        )
 
-    def check_contigs(self, run: Run, regions: Regions, reader: SamReader) -> None:
+
+class Selection:
+    """The regions that the user asked for, and the checks that they exist."""
+
+    def __init__(self, run: Run, texts: list[str], bed_paths: list[str]) -> None:
+        self._run = run
+        self._asked = [parse_region(text) for text in texts]  # each with its possible readings
+        self._from_bed: list[Interval] = []
+        for path in bed_paths:
+            run.will_read(path)
+            intervals = [interval for interval in read_bed(path) if interval[1] < interval[2]]
+            if not intervals:
+                run.report.remark(
+                    f"warning: {printable(path)} has no interval, and selects nothing"
+                )
+            self._from_bed += intervals
+        self.regions = Regions(chain(*self._asked, self._from_bed))
+        self._has_seen_header = False
+
+    def check_header(self, reader: SamReader) -> None:
         """Refuse contigs that the header lacks, as `chr1` for `1` would silently give nothing."""
         known = reader.header.lengths
-        asked = [[contig for contig, _, _ in parse_region(text)] for text in self.region or ()]
-        for names in (*asked, list(regions.by_contig)):
-            if known and names and not any(name in known for name in names):
+        if not known:
+            return
+        self._has_seen_header = True
+        for intervals in (*self._asked, list(chain(*self._asked, self._from_bed))):
+            if intervals and not any(contig in known for contig, _, _ in intervals):
                 where = f"the header, whose contigs are named like {reader.header.contigs[0]}"
-                raise fault(codes.UNKNOWN_CONTIG, names[0], where).at(Location(reader.file.name))
-        absent = sorted(regions.by_contig.keys() - known.keys() - set(chain(*asked)))
-        if known and absent:
-            run.report.remark(
+                error = fault(codes.UNKNOWN_CONTIG, intervals[0][0], where)
+                raise error.at(Location(reader.file.name))
+        if absent := sorted({contig for contig, _, _ in self._from_bed} - known.keys()):
+            self._run.report.remark(
                 f"the header lacks {len(absent)} of --bed's contigs, such as {printable(absent[0])}"
+            )
+        beyond = [
+            (contig, start, stop)
+            for contig, start, stop in chain(*self._asked, self._from_bed)
+            if 0 < known.get(contig, 0) < (start + 1 if stop == MAX_COORDINATE else stop)
+        ]
+        if beyond:
+            contig, start, stop = beyond[0]
+            self._run.report.remark(
+                f"warning: {counted(len(beyond), 'region')} beyond the end of its contig, such as "
+                f"{printable(contig)}:{start + 1}-{stop if stop < MAX_COORDINATE else ''}, "
+                f"where {printable(contig)} has {known[contig]} bases"
+            )
+
+    def report_unmet(self) -> None:
+        """After the run: name the contigs that no header listed and no record was on."""
+        if self._has_seen_header:
+            return
+        met = self._run.report.tally.sums
+        groups = [*self._asked, *([interval] for interval in self._from_bed)]
+        unmet = {x[0][0]: None for x in groups if not any(met[MET_CONTIG + y[0]] for y in x)}
+        if unmet:
+            self._run.report.remark(
+                f"warning: no record is on {counted(len(unmet), 'contig')} asked for, such as "
+                f"{printable(next(iter(unmet)))}; the input has no header to check names against"
             )

@@ -1,21 +1,24 @@
 """What the commands that write SAM, BAM or CRAM share."""
 
+import os
 import shlex
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Annotated, Any, NamedTuple, cast
+from typing import Annotated, Any, NamedTuple
 
 from typer import Option
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base.errors import Location, RecordError, Skipped
-from squigpipe.formats.registry import SAM_FAMILY
+from squigpipe.formats.registry import BAM, CRAM, SAM_FAMILY, Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SamFormat, SamTarget, SamWriter, choose_format
 from squigpipe.formats.steps import Job
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Intervals
 from squigpipe_filters.runtime.run import Run
+
+_AS_READ: dict[Format, SamFormat] = {BAM: "bam", CRAM: "cram"}
 
 SamOutputFormat = Annotated[
     SamFormat | None,
@@ -73,28 +76,32 @@ class RecordOutput:
             header.add_group(line)
         if not self._options.no_pg:
             header.add_program(run.name, shlex.join((run.name, *run.arguments)))
-        as_read = cast(SamFormat, reader.file.format.name.lower())
+        as_read = _AS_READ.get(reader.file.format, "sam")
         fallback = "bam" if self._options.uncompressed else as_read
         target = SamTarget(
             common.output,
             choose_format(self._kind, common.output, fallback),
             self._options.uncompressed,
             common.threads,
-            common.reference,
+            run.reference,
         )
+        run.check_extension(common.output, target.format)
+        if target.uncompressed and target.format != "bam" and not os.isatty(1):
+            run.ignored("-u", f"on {target.format.upper()}")
         writer = SamWriter(run.stack, target, header, reader.binary)
         run.flushes.append(writer.flush)
         return writer
 
 
-def retag(run: Run, output: RecordOutput, tagged: Callable[[Record], bytes]) -> None:
+def retag(run: Run, output: RecordOutput, tagged: Callable[[Record, SamReader], bytes]) -> None:
     """Write every record: as `tagged` makes it, or unchanged where that skips it."""
     run.skipped_verb = "passed through"
 
     def step(writer: SamWriter, reader: SamReader, item: bytes) -> Iterator[bytes]:
         record = reader.record(item)
         try:
-            yield from writer.encode(tagged(record))
+            reader.check_wanted(record)
+            yield from writer.encode(tagged(record, reader))
         except Skipped:
             yield from writer.encode(record.data)
             raise

@@ -31,8 +31,8 @@ Scale = Annotated[
 ]
 
 
-def open_store(run: Run, paths: list[str]) -> "SignalStore":
-    """The signal in these files and folders, and in those among the inputs."""
+def open_store(run: Run, paths: list[str], rna: bool | None) -> "SignalStore":
+    """The signal in these files and folders, and in any among the inputs. `rna` overrules it."""
     from squigpipe.lookup.signal_store import SUFFIXES, SignalStore, signal_paths
 
     # `--signal *.pod5` leaves all but the first file among the inputs.
@@ -42,6 +42,6 @@ def open_store(run: Run, paths: list[str]) -> "SignalStore":
         raise UsageError("give the alignments as a file or on standard input")
     files = signal_paths(paths + strays)
     run.will_read(*files)
-    store = SignalStore(run.stack, files)
+    store = SignalStore(run.stack, files, run.report, rna)
     run.before_workers.append(store.share)
     return store

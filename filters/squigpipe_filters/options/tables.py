@@ -1,19 +1,37 @@
 """What the commands that write a row for each position share."""
 
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+import os
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 from typer import Option
 
+from squigpipe.base import codes
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
-from squigpipe.formats.column_registry import MORE_TSV_COLUMNS, TSV_COLUMNS
-from squigpipe.formats.steps import Job, on_alignment
+from squigpipe.formats.column_registry import COLUMNS, MORE_TSV_COLUMNS, TSV_COLUMNS
+from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
+from squigpipe.streams.output import suffix_of
+from squigpipe.values.alignment import SignalAlignment, Space
+from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.reads import MAX_KMER_OPTION, Reads, SampleRate
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
+    from squigpipe.formats.tables.cells import Rows
     from squigpipe.results.position_table import PositionTable
+
+TableFormat = Annotated[
+    Literal["tsv", "parquet"] | None,
+    Option(
+        "-O",
+        "--output-fmt",
+        metavar="tsv|parquet",
+        case_sensitive=False,
+        help="The output's format. By default the extension of -o decides, else TSV.",
+    ),
+]
 
 
 class RowOptions(NamedTuple):
@@ -52,6 +70,7 @@ class TsvOptions(NamedTuple):
         bool, Option("--plain", help="Leave out the ## context lines that make TSV lossless.")
     ] = False
     sample_rate: SampleRate = None
+    kind: TableFormat = None
 
 
 def column_names(
@@ -73,17 +92,59 @@ def make_table(
     from squigpipe.lookup.sequences import Sequences
     from squigpipe.results.position_table import PositionTable, TableOptions
 
-    run.will_read(rows.reads)
-    sequences = Sequences(run.stack, run.report, run.common.reference, rows.reads)
-    table = PositionTable(TableOptions(names, rows.skip_deleted, rate, rows.kmer_size), sequences)
+    run.will_read(*rows.reads or ())
+    sequences = Sequences(run.stack, run.report, run.reference, rows.reads or ())
+    options = TableOptions(names, rows.skip_deleted, rate, rows.kmer_size)
+    table = PositionTable(options, sequences, run.report)
     run.before_workers.append(table.share)
     return table
 
 
-def tsv_job(run: Run, tsv: TsvOptions, rows: RowOptions) -> Job:
-    """The job that writes each record as TSV, with the chosen columns."""
+def remark_on_unused(
+    run: Run, names: tuple[str, ...], rows: RowOptions, rate: float | None
+) -> None:
+    """Name each option that is for a column which the table does not have."""
+    if rows.kmer_size and "kmer" not in names:
+        run.ignored("--kmer-size", "without --columns kmer")
+    if rows.reads and not any(COLUMNS[name].needs == "letters" for name in names):
+        run.ignored("--reads", "without --columns base, kmer or qual")
+    if rate and "dwell_ms" not in names:
+        run.ignored("--sample-rate", "without --columns dwell_ms")
+
+
+def is_parquet(run: Run, kind: str | None) -> bool:
+    """By `-O`, else by the extension."""
+    chosen = (kind or suffix_of(run.common.output)) == "parquet"
+    if chosen and run.common.output == "-" and os.isatty(1):
+        raise UsageError("Parquet is binary; give -o FILE or a pipe")
+    return chosen
+
+
+def parquet_writer(
+    run: Run, names: tuple[str, ...], metadata: dict[str, str]
+) -> "Callable[[Rows], None]":
+    """What takes the rows of a table with these columns, as the main output."""
+    from squigpipe.formats.tables.parquet import ParquetWriter
+
+    columns = {name: COLUMNS[name] for name in names}
+    return run.stack.enter_context(ParquetWriter(run.output("parquet"), columns, metadata)).write
+
+
+def table_job(run: Run, tsv: TsvOptions, rows: RowOptions, space: Space | None = None) -> Job:
+    """The job that writes a row for each position, with the chosen columns."""
     names = column_names(TSV_COLUMNS, tsv.columns, MORE_TSV_COLUMNS)
+    remark_on_unused(run, names, rows, tsv.sample_rate)
+    if is_parquet(run, tsv.kind):
+        table = make_table(run, names, rows, tsv.sample_rate)
+
+        def chunks(alignment: SignalAlignment) -> "Iterator[Rows]":
+            if not alignment.in_read_space and not {"contig", "strand"} <= set(names):
+                run.report.note(codes.PLACE_NOT_WRITTEN)  # Parquet has no context lines
+            return table.chunks(alignment)
+
+        return Job(alignment_step(run, chunks, space, names), parquet_writer(run, names, {}))
     text = make_table(run, names, rows, tsv.sample_rate).text if names != TSV_COLUMNS else None
     encoder = TsvEncoder(not tsv.plain, rows.skip_deleted, text)
-    output = run.output(b"" if rows.no_header else header_line(names))
-    return Job(on_alignment(encoder.encode), TsvJoiner(output.write).write, encoder.end_batch)
+    output = run.output("tsv", b"" if rows.no_header else header_line(names))
+    step = alignment_step(run, encoder.encode, space, names)
+    return Job(step, TsvJoiner(output.write).write, encoder.end_batch)

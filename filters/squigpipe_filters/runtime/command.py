@@ -108,6 +108,9 @@ class Command:
         except SystemExit as leaving:
             if not parsed:
                 return int(leaving.code or 0)
+        if conflict := _conflicting_values(parser, arguments):
+            print(f"{self.name}: {conflict}", file=sys.stderr)
+            return 2
         common: Common = _take(Common, parsed[0])
         if not common.inputs and os.isatty(0):
             print(parser.get_help(typer.Context(parser, info_name=self.name)), file=sys.stderr)
@@ -120,6 +123,11 @@ class Command:
         }
         return self._run(Run(self.name, arguments, common), options)
 
+    def _would_skipping_help(self, run: Run, error: RecordError) -> bool:
+        is_one_record = not error.fatal and error.findings[0].code.skipping_helps
+        is_offered = "skip_invalid" not in self._without and run.report.skipping_helps
+        return is_one_record and is_offered and bool(error.location.place)
+
     def _run(self, run: Run, options: dict[str, Any]) -> int:
         status = 1
         try:
@@ -131,7 +139,7 @@ class Command:
             status, message = 2, str(error)
         except RecordError as error:
             message = str(error)
-            if not error.fatal and error.location.place and "skip_invalid" not in self._without:
+            if self._would_skipping_help(run, error):
                 message += (
                     f"{'' if message.endswith('?') else ';'} --skip-invalid skips such records"
                 )
@@ -155,6 +163,22 @@ class Command:
         if message:
             run.say(message)
         return status
+
+
+def _conflicting_values(parser: Any, arguments: list[str]) -> str | None:
+    """The complaint, if an option that takes one value was given two. typer would keep the last."""
+    single = [
+        x for x in parser.params if x.param_type_name == "option" and not (x.multiple or x.is_flag)
+    ]
+    for option in single:
+        option.multiple = True
+    given, _, _ = parser.make_parser(typer.Context(parser)).parse_args(list(arguments))
+    for option in single:
+        option.multiple = False
+        if len(values := list(dict.fromkeys(given.get(option.name, ())))) > 1:
+            first, second = map(printable, values[:2])
+            return f"{option.opts[0]} takes one value, but was given '{first}' and '{second}'"
+    return None
 
 
 def _take(group: Any, values: dict[str, Any]) -> Any:

@@ -52,6 +52,16 @@ class Common(NamedTuple):
             help="Read only part I (from 1) of N of a BAM, or of a plain or BGZF SAM or PAF.",
         ),
     ] = None
+    min_mapq: Annotated[
+        int,
+        Option(
+            "--min-mapq",
+            metavar="N",
+            min=0,
+            max=255,
+            help="Skip and count records whose mapping quality is below N.",
+        ),
+    ] = 0
     skip_invalid: Annotated[
         bool, Option("--skip-invalid", help="Skip and count malformed records instead of stopping.")
     ] = False

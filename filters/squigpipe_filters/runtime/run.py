@@ -5,19 +5,17 @@ import stat
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, suppress
-from functools import cached_property
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
 from squigpipe.base.errors import SquigpipeError, UsageError
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
-from squigpipe.formats import registry
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
-from squigpipe.formats.sam.reader import SamReader
+from squigpipe.formats.side.fasta import Reference
 from squigpipe.formats.steps import Job
 from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import RawInput
@@ -29,6 +27,7 @@ from squigpipe_filters.runtime.common_options import Common
 if TYPE_CHECKING:
     from squigpipe_filters.runtime.workers import Workers
 
+_EXTENSIONS = {"paf", "tsv", "parquet", "sam", "bam", "cram", "json", "svg", "png", "pdf"}
 _PROGRESS_DELAY = 2.0  # seconds
 
 
@@ -51,13 +50,16 @@ class Run:
         self.may_convert_nothing = common.shard is not None  # a shard of unmapped reads is fine
         self.flushes: list[Callable[[], object]] = []  # what to do before waiting for input
         self.before_workers: list[Callable[[], object]] = []  # opens what workers will read
+        self.reference = Reference(self.stack, common.reference) if common.reference else None
+        if self.reference:
+            self.before_workers.append(self.reference.share)
         self._workers: Workers | None = None
         self._read: dict[tuple[int, int] | None, str] = {}
         self._written: dict[tuple[int, int] | None, str] = {}
-        self._shard: Shard | None = None
+        self.shard: Shard | None = None
 
     def __enter__(self) -> "Run":
-        self._shard = Shard.parse(self.common.shard) if self.common.shard is not None else None
+        self.shard = Shard.parse(self.common.shard) if self.common.shard is not None else None
         self.will_write(self.common.output)
         self.will_read(self.common.reference)
         return self
@@ -112,22 +114,37 @@ class Run:
             name = "standard output" if path == "-" else printable(path)
             raise UsageError(f"{name} is also an input; write to another file")
 
-    def output(self, header: bytes = b"", path: str | None = None) -> Output:
-        """The main output, for text. Its header waits for the first row or a successful end."""
+    def ignored(self, option: str, reason: str) -> None:
+        """Say that an option which was given has no effect."""
+        self.report.remark(f"{option} has no effect {reason}")
+
+    def check_extension(self, path: str, written: str) -> None:
+        """Say so if the name promises another of our formats than the one that is written."""
+        named = suffix_of(path)
+        if named in _EXTENSIONS and named != written:
+            what = f"{printable(path)} is named like {named.upper()} but holds {written.upper()}"
+            self.report.remark(what)
+
+    def output(self, kind: str, header: bytes = b"", path: str | None = None) -> Output:
+        """The main output, in the format with the extension `kind`, but not for SAM records.
+
+        Its header waits for the first row or a successful end.
+        """
         path = path or self.common.output
         if suffix_of(path) in ("bam", "cram"):
             raise UsageError(f"{printable(path)}: this output is not BAM or CRAM")
+        self.check_extension(path, kind)
         output = Output(path, threads=self.common.threads, header=header)
         self.stack.enter_context(output)
         self.flushes.append(output.flush)
         return output
 
-    def side_output(self, path: str, header: bytes = b"") -> Output:
+    def side_output(self, path: str, kind: str, header: bytes = b"") -> Output:
         """A second file, such as a summary or a picture."""
         if os.path.realpath(path) == os.path.realpath(self.common.output):
             raise UsageError(f"{printable(path)} is named for two outputs")
         self.will_write(path)
-        return self.output(header, path)
+        return self.output(kind, header, path)
 
     def _flush(self) -> None:
         self.catch_up()
@@ -169,21 +186,10 @@ class Run:
         regions: Intervals | None = None,
     ) -> Reader[Any]:
         """The reader of one input, or of this run's shard of it, open until `stack` closes."""
-        file = self.open_file(stack, path, self._shard)
-        access = Access(self.common.reference, self._shard, regions)
-        reader = open_reader(file, accepted, self.report, choices, access)
-        is_text = file.format is registry.SAM and self.common.reference
-        if is_text and isinstance(reader, SamReader) and not reader.header.contigs:
-            reader.header.add_lengths(self.contig_lengths)  # as samtools does with -T
-        return reader
-
-    @cached_property
-    def contig_lengths(self) -> dict[str, int]:
-        """Those of `--ref`, which must have been given."""
-        from squigpipe.formats.side.fasta import contig_lengths
-
-        assert self.common.reference
-        return contig_lengths(self.common.reference)
+        file = self.open_file(stack, path, self.shard)
+        choices = choices._replace(reference=self.reference, min_mapq=self.common.min_mapq)
+        access = Access(self.reference, self.shard, regions)
+        return open_reader(file, accepted, self.report, choices, access)
 
     def readers(
         self, accepted: Collection[Format], choices: ReadChoices, regions: Intervals | None = None

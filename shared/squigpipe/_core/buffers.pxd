@@ -123,3 +123,17 @@ cdef inline str decode(Text start, Text stop):
         from squigpipe._core import faults
         raise faults.control_character(excerpt(start, stop))
     return PyUnicode_DecodeUTF8(<const char*>start, stop - start, "surrogateescape")
+
+
+cdef inline int64_t kmer_number(Text at, Text stop) noexcept:
+    """The letters as digits in base 4; -1 if there is any but A, C, G, T and U."""
+    cdef int64_t number = 0
+    if not 0 < stop - at <= 31:
+        return -1
+    while at < stop:
+        if at[0] not in b"ACGTUacgtu":
+            return -1
+        # This makes 0, 1, 2 and 3 of A, C, G and T or U, in either case.
+        number = number << 2 | (at[0] >> 1 ^ at[0] >> 2) & 3
+        at += 1
+    return number

@@ -12,6 +12,7 @@ bad_tag = partial(fault, codes.BAD_TAG)
 control_character = partial(fault, codes.CONTROL_CHARACTER)
 record_limit = partial(fault, codes.RECORD_LIMIT, MAX_RECORD)
 repeated_tag = partial(fault, codes.REPEATED_TAG)
+repeated_ss = partial(repeated_tag, "ss")
 
 
 def span_limit(positions: int) -> RecordError:

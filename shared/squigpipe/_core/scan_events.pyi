@@ -16,5 +16,8 @@ class EventRows(RowScanner):
         """Events up to `slack` samples apart are neighbours. Events that overlap by more are an
         error within `nearby` positions, and start another alignment beyond that."""
 
-    def stretches(self) -> list[tuple[Runs, int, int, int, int, int, bool]]:
+    def stretches(self) -> list[tuple[Runs, int, int, int, int, int, int, bool, tuple[int, int]]]:
         """Each alignment, as the fields of `formats.tables.eventalign.Stretch`."""
+
+    def kmers(self, first: int, stop: int) -> bytes:
+        """An int64 pair for each of these events: its position, and its k-mer's number or -1."""

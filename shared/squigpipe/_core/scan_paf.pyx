@@ -37,7 +37,7 @@ def scan_paf(bytes line):
         stop = find(at, end, c"\t")
         if stop - at >= 5 and memcmp(at, b"ss:Z:", 5) == 0:
             if ss_start >= 0:
-                raise faults.repeated_tag("ss")
+                raise faults.repeated_ss()
             ss_start, ss_stop = at + 5 - origin, stop - origin
             padded |= stop[-1] == c" "
         elif stop - at >= 5 and at[2] == c":" and at[4] == c":":

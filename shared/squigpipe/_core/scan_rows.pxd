@@ -4,7 +4,7 @@ from .buffers cimport Text
 
 
 cdef enum:
-    # The columns that matter: three that name an alignment, then four numbers.
+    # The columns that matter: three that name an alignment, four numbers, and a k-mer.
     NAME = 0
     CONTIG = 1
     STRAND = 2
@@ -12,12 +12,14 @@ cdef enum:
     START = 4
     END = 5
     EVENT = 6
-    ROLES = 7
+    KMER = 7
+    ROLES = 8
 
 
 cdef class RowScanner:
     cdef int[ROLES] columns
     cdef int width
+    cdef int64_t kmer  # of the row being taken, in base 4; -1 if unknown
     cdef tuple key
     cdef Text[3] key_text
     cdef Py_ssize_t[3] key_length

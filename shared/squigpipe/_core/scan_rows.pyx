@@ -6,7 +6,8 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp
 
 from .buffers cimport (
-    MAX_COORDINATE, Text, begin, find, flag_bytes, load64, lowest_bit, read_digits, window,
+    MAX_COORDINATE, Text, begin, find, flag_bytes, kmer_number, load64, lowest_bit, read_digits,
+    window,
 )
 
 from squigpipe._core import faults
@@ -69,10 +70,13 @@ cdef class RowScanner:
                     return NULL
                 if memcmp(first, self.key_text[role], stop - first):
                     return NULL
+            elif role == KMER:
+                numbers[role] = kmer_number(first, stop)
             elif role == INDEX or stop - first != 1 or first[0] != c".":
                 if read_digits(first, stop, &numbers[role]) != stop:
                     return NULL
         self.line += 1
+        self.kmer = numbers[KMER]
         if self.fault is None:
             self.take(numbers[INDEX], numbers[START], numbers[END], numbers[EVENT])
         return newline + 1
@@ -101,7 +105,8 @@ cdef class RowScanner:
             raise ValueError("the scanner has no layout")
         return self.scan_rows(origin + start, origin + stop) - origin
 
-    def add(self, int64_t index, int64_t start, int64_t end, int64_t event):
+    def add(self, int64_t index, int64_t start, int64_t end, int64_t event, bytes kmer):
+        self.kmer = kmer_number(begin(kmer), begin(kmer) + len(kmer))
         if index < 0 or min(start, end, event) < -1 or max(index, start, end) > MAX_COORDINATE:
             raise ValueError("a number is out of range")
         try:

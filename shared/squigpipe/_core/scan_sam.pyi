@@ -13,6 +13,7 @@ class Record:
     binary: bool
     name: str
     flag: int
+    mapq: int  # -1 if the field is not a number up to 255
     contig: str | None
     position: int
     cigar: bytes  # packed as in BAM
@@ -33,8 +34,8 @@ def scan_bam(data: bytes, contigs: list[str], tags: TagFilter) -> Record: ...
 def tag_spans(record: Record) -> list[tuple[bytes, int, int]]:
     """Each tag's name and SAM type, such as b"tsi", and its place in `data`."""
 
-def sequence(record: Record) -> bytes:
-    """SEQ as it is stored."""
+def unpack_bases(packed: bytes, count: int) -> bytes:
+    """The letters of a SEQ as BAM packs it."""
 
 def split_bam(data: bytes, start: int) -> tuple[list[bytes], int]:
     """The whole records from `start` on, and where they end."""

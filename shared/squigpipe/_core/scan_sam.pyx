@@ -42,7 +42,7 @@ cdef class Record:
     cdef readonly bint binary, has_uracil
     cdef readonly str name, contig
     cdef readonly dict tags
-    cdef readonly int flag
+    cdef readonly int flag, mapq
     cdef readonly int64_t position, read_length, reference_length, leading_hard_clip
     cdef readonly Py_ssize_t seq_start, seq_length, qual_start, tags_start
 
@@ -167,6 +167,9 @@ def scan_sam(bytes line, TagFilter tags not None):
     if read_digits(starts[3], stops[3], &number) != stops[3]:
         raise faults.bad_position(excerpt(starts[3], stops[3]))
     record.position = number - 1
+    record.mapq = -1
+    if read_digits(starts[4], stops[4], &number) == stops[4] and number <= 255:
+        record.mapq = number
     record.cigar = b"" if is_star(starts[5], stops[5]) else parse_cigar(starts[5], stops[5])
     record.seq_start, record.qual_start = starts[9] - origin, -1
     if not is_star(starts[9], stops[9]):
@@ -262,6 +265,7 @@ def scan_bam(bytes data, list contigs not None, TagFilter tags not None):
     record.name = decode(origin + BAM_CORE, find(origin + BAM_CORE, at, 0))
     record.contig = contigs[contig] if contig >= 0 else None
     record.position = <int32_t>load32(origin + 4)
+    record.mapq = origin[9]
     record.flag = origin[14] | origin[15] << 8
     stop = at + 4 * (origin[12] | origin[13] << 8)
     record.cigar = copy(at, stop)
@@ -299,16 +303,18 @@ def tag_spans(Record record not None):
     return spans
 
 
-def sequence(Record record not None):
-    cdef Text at = begin(record.data) + record.seq_start
-    if not record.binary:
-        return copy(at, at + record.seq_length)
+def unpack_bases(bytes packed, Py_ssize_t count):
+    cdef Text at = begin(packed)
     cdef Text letters = <Text>b"=ACMGRSVTWYHKDBN"
-    cdef bytes text = blank(record.seq_length)
+    if not 0 <= count <= 2 * len(packed):
+        raise ValueError("more bases than are packed")
+    cdef bytes text = blank(count)
     cdef uint8_t* out = <uint8_t*>begin(text)
     cdef Py_ssize_t i
-    for i in range(record.seq_length):
-        out[i] = letters[at[i >> 1] >> (0 if i & 1 else 4) & 15]
+    for i in range(count // 2):
+        out[2 * i], out[2 * i + 1] = letters[at[i] >> 4], letters[at[i] & 15]
+    if count % 2:
+        out[count - 1] = letters[at[count // 2] >> 4]
     return text
 
 

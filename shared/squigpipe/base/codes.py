@@ -30,12 +30,16 @@ class Code:
         by_cut: bool = False,
         counts: str = "record",
         names_reads: bool = False,
+        shows_example: bool = False,
+        skipping_helps: bool = True,
     ) -> None:
         self.name, self.severity, self.cause, self.cure = name, severity, cause, cure
         self.detail = detail  # a template for one case; without it, the cause is the message
         self.by_cut = by_cut  # a line that was cut short can look like this
         self.counts = counts  # what the closing line counts
         self.names_reads = names_reads  # the closing line names the first few reads
+        self.shows_example = shows_example  # the closing line has the first case's message
+        self.skipping_helps = skipping_helps  # False if the next record would fail too
         BY_NAME[name] = self
 
     def __reduce__(self) -> str:
@@ -109,6 +113,11 @@ ROUNDED_NUMBER = Code(
     "rounded-number", Severity.ERROR, "a number in scientific notation has lost digits",
     cure="save the table with numbers in full", detail="{}: '{}' looks rounded",
 )
+DIGIT_GROUPS = Code(
+    "digit-groups", Severity.ERROR, "a number has a thousands separator",
+    cure="save the table without thousands separators",
+    detail="{}: '{}' looks like a number with the thousands separator '{}'", skipping_helps=False,
+)
 BAD_TAG = Code(
     "bad-tag", Severity.ERROR, "a tag is not NAME:TYPE:VALUE", cure=_RESTORE,
     detail="expected a tag such as ts:i:10, found '{}'", by_cut=True,
@@ -149,7 +158,26 @@ QUAL_LENGTH = Code(
 )
 UNKNOWN_CONTIG = Code(
     "unknown-contig", Severity.ERROR, "a contig is missing from the header or reference",
-    detail="contig {} is not in {}",
+    detail="contig {} is not in {}", skipping_helps=False,
+)
+REFERENCE_MISMATCH = Code(
+    "reference-mismatch", Severity.ERROR, "the reference is not the one that was aligned to",
+    cure="give --ref the FASTA that was aligned to", detail="{}", skipping_helps=False,
+)
+CONTIG_NOT_IN_REFERENCE = Code(
+    "contig-not-in-reference", Severity.NOTE, "on a contig that the reference lacks",
+    cure="is --ref the FASTA that was aligned to?",
+)
+LOW_MAPQ = Code(
+    "low-mapq", Severity.SKIP, "mapping quality below the minimum", cure="lower --min-mapq",
+)
+NO_MAPQ = Code(
+    "no-mapq", Severity.NOTE, "no mapping quality to compare, kept",
+    cure="give --min-mapq to the command that reads the BAM",
+)
+BAD_FASTQ = Code(
+    "bad-fastq", Severity.FATAL, "a FASTQ record is not four lines",
+    cure="write FASTQ without wrapping its lines", detail="{}",
 )
 
 # Move tables
@@ -184,12 +212,12 @@ NEGATIVE_TAG = Code(
     detail="{}: expected 0 or more, found {}",
 )
 NO_TS = Code(
-    "no-ts", Severity.WARNING, "no ts tag, taken as 0", cure="restore ts if the signal was trimmed",
-    by_cut=True,
+    "no-ts", Severity.WARNING, "no ts tag, taken as 0",
+    cure="bam-add-mv --from the basecaller's BAM restores it", by_cut=True,
 )
 NO_NS = Code(
     "no-ns", Severity.WARNING, "no ns tag, ended at the last block",
-    cure="restore ns for the true end", by_cut=True,
+    cure="bam-add-mv restores it", by_cut=True,
 )
 NS_TOO_LARGE = Code(
     "ns-too-large", Severity.WARNING,
@@ -205,6 +233,43 @@ OLD_DORADO_SP = Code(
     "old-dorado-sp", Severity.NOTE,
     "split by Dorado before 2.1.0, whose sp omits the parent's trim",
     cure="--split-offset N corrects it; N is usually 10",
+)
+DORADO_SPLIT_TWICE = Code(
+    "dorado-split-twice", Severity.NOTE,
+    "split by Dorado 1.4.0 or older, whose sp is wrong for a read that it split twice",
+    cure="ss-validate finds those that overlap",
+)
+DORADO_RNA_TRIM = Code(
+    "dorado-rna-trim", Severity.NOTE,
+    "RNA from a Dorado that cuts the moves at the wrong end when it trims adapters or "
+    "barcodes, which shifts every base",
+    cure="basecall with --no-trim or with Dorado 1.4.0 or later, and give dorado trim --rna",
+)
+SUBREADS_OVERLAP = Code(
+    "subreads-overlap", Severity.WARNING, "two subreads claim the same samples of their parent",
+    cure="Dorado up to 1.4.0 misplaces a read that it split twice; leave both out",
+    detail="{} and {} claim the same samples of their parent {}, {}-{}",
+)
+MOVES_MISPLACED = Code(
+    "moves-misplaced", Severity.WARNING, "no ts tag, and the moves end well before the signal does",
+    cure="bam-add-mv --from the basecaller's BAM restores ts",
+    detail="without ts the moves cover {} of {} samples, and may be misplaced", shows_example=True,
+)
+
+# RNA or DNA
+NO_MOLECULE = Code(
+    "no-molecule", Severity.NOTE, "nothing says DNA or RNA, taken as DNA",
+    cure="--rna or --dna settles it",
+)
+MOLECULE_MISMATCH = Code(
+    "molecule-mismatch", Severity.ERROR, "two inputs disagree on RNA or DNA",
+    cure="are they of one run? If an earlier command had to guess, run it again with --rna or "
+    "--dna",
+    detail="it is {} by {}, but {} by {}", skipping_helps=False,
+)
+MOLECULE_OVERRULED = Code(
+    "molecule-overruled", Severity.NOTE, "the molecule that was given goes against the signal file",
+    cure="leave out --rna or --dna to follow the file",
 )
 
 # ss
@@ -272,6 +337,19 @@ SI_OUTSIDE_CIGAR = Code(
     detail="si covers {}-{} but the CIGAR covers {}-{}",
 )
 
+# uncalled4
+NO_UNCALLED4 = Code(
+    "no-uncalled4", Severity.SKIP, "no ur and ul tags", cure="uncalled4 align writes them",
+)
+BAD_UNCALLED4 = Code(
+    "bad-uncalled4", Severity.ERROR, "uncalled4's ur and ul tags do not fit each other",
+    cure="run uncalled4 align again", detail="ur and ul: {}", by_cut=True,
+)
+READ_FROM_UNCALLED4 = Code(
+    "read-from-uncalled4", Severity.NOTE, "read from uncalled4's tags, for want of others",
+    cure="--use uncalled4 asks for them",
+)
+
 # Tables
 ROW_ORDER = Code(
     "row-order", Severity.ERROR, "a read's rows repeat an index or change direction",
@@ -300,10 +378,39 @@ UNKNOWN_READ_INDEX = Code(
     "unknown-read-index", Severity.ERROR, "a read_index is not in the summary file",
     cure="give the summary of the same eventalign run",
     detail="read_index {} is not in the summary file",
+    skipping_helps=False,
+)
+SUMMARY_MISMATCH = Code(
+    "summary-mismatch", Severity.ERROR, "the summary's counts are not those of the table",
+    cure="give --names-from the summary of the same eventalign run",
+    detail="read_index {} has {} positions in the table but {} in the summary",
+    skipping_helps=False,
+)
+FEWER_THAN_SUMMARY = Code(
+    "fewer-than-summary", Severity.NOTE, "fewer positions than the summary counts",
+    cure="unless rows were filtered, --names-from is of another run and the names are wrong",
+)
+POSITIONS_SHIFTED = Code(
+    "positions-shifted", Severity.NOTE, "positions disagree with the table's own k-mers, corrected",
+    detail="positions disagree with the table's own k-mers, moved by {}", shows_example=True,
+)
+LOST_CONTEXT = Code(
+    "lost-context", Severity.WARNING,
+    "rows look like reference positions that lost their contig and strand, taken as read "
+    "space",
+    cure="write the table without --plain, or with --columns contig,strand",
+)
+PARTIAL_ROWS = Code(
+    "partial-rows", Severity.NOTE,
+    "rows lack the start of their read and name no contig, taken as read space",
+    cure="reference positions need their ## lines, or --columns contig,strand",
+)
+TOTAL_ROW = Code(
+    "total-row", Severity.NOTE, "a row of totals, left out", counts="line",
 )
 READ_INDEX_AS_NAME = Code(
     "read-index-as-name", Severity.NOTE, "named by read_index",
-    cure="--summary gives the read names",
+    cure="--names-from gives the read names",
 )
 ASSUMED_RNA = Code(
     "assumed-rna", Severity.NOTE, "the table cannot tell, taken as RNA", cure="--dna overrides",
@@ -319,6 +426,7 @@ MOLECULE_CONFLICT = Code(
     "molecule-conflict", Severity.ERROR, "the molecule that was given contradicts the alignment",
     cure="leave out --rna or --dna, which are for move tables",
     detail="the alignment is {}, but {} was given",
+    skipping_helps=False,
 )
 TITLE_LINE = Code("title-line", Severity.NOTE, "title above the data, ignored", counts="line")
 COMMENTED_ROW = Code(
@@ -331,6 +439,20 @@ LENGTH_MISMATCH = Code(
     cure="do both come from the same basecalls or reference?",
     detail="{} has {} positions but the sequence has {} bases",
 )
+LETTERS_MISMATCH = Code(
+    "letters-mismatch", Severity.ERROR, "two inputs have different letters for one read",
+    cure="do both come from the same basecalls? No tool may trim or reorient reads between "
+    "them",
+    detail="{}",
+)
+FEWER_THAN_BASECALLS = Code(
+    "fewer-than-basecalls", Severity.NOTE,
+    "fewer positions than the basecall has bases, taken as k-mers",
+)
+NOT_IN_READS = Code(
+    "not-in-reads", Severity.NOTE, "not among the basecalls, so the record's own letters were used",
+    cure="is --reads of the same run?",
+)
 DUPLICATE_SOURCE = Code(
     "duplicate-source", Severity.ERROR, "the second input has two different entries for one read",
     cure="keep one of them in --from", detail="the second input has two different entries for it",
@@ -339,6 +461,7 @@ WRONG_SPACE = Code(
     "wrong-space", Severity.ERROR, "read space where reference space is needed, or the reverse",
     cure="mv2paf writes read space and ss-realign reference space",
     detail="expected an alignment in {} space",
+    skipping_helps=False,
 )
 TAG_CONFLICT = Code(
     "tag-conflict", Severity.ERROR, "a tag is already there with another value",
@@ -348,6 +471,7 @@ MV_INEXACT = Code(
     "mv-inexact", Severity.ERROR, "a move table cannot express the alignment exactly",
     cure="bam-add-mv --snap writes the nearest one",
     detail="a move table cannot express this alignment: {}",
+    skipping_helps=False,
 )
 SNAP_NO_ROOM = Code(
     "snap-no-room", Severity.ERROR, "the signal has fewer blocks than the read has bases",
@@ -377,10 +501,30 @@ UNUSED_SOURCE = Code(
 NO_SAMPLE_RATE = Code(
     "no-sample-rate", Severity.ERROR, "dwell_ms needs a sample rate that the record does not give",
     cure="give --sample-rate",
+    skipping_helps=False,
 )
 NO_SEQUENCE = Code(
     "no-sequence", Severity.ERROR, "a column needs letters that the record does not give",
     detail="{}",
+    skipping_helps=False,
+)
+IN_READ_SPACE = Code(
+    "in-read-space", Severity.NOTE,
+    "in read space, which has no contig, strand or reference letters",
+    cure="--space reference or ss-realign places reads on the reference",
+)
+PLACE_NOT_WRITTEN = Code(
+    "place-not-written", Severity.NOTE,
+    "in reference space, but the table has no contig and strand",
+    cure="add --columns contig,strand",
+)
+NO_POLYA = Code(
+    "no-polya", Severity.NOTE, "no pa tag for the polya column",
+    cure="basecall with --estimate-poly-a, and read the BAM itself",
+)
+OTHER_SAMPLE_RATE = Code(
+    "other-sample-rate", Severity.NOTE,
+    "the record's sample rate is not the one given, and was used", cure="leave out --sample-rate",
 )
 REFERENCE_LENGTH = Code(
     "reference-length", Severity.WARNING, "the contig has another length in the reference",
@@ -389,6 +533,7 @@ REFERENCE_LENGTH = Code(
 NO_SCALING = Code(
     "no-scaling", Severity.ERROR, "scaling to the model needs sc and sh, and sc above 0",
     cure="f5c writes them; --scale medmad needs none",
+    skipping_helps=False,
 )
 FLAT_SIGNAL = Code(
     "flat-signal", Severity.ERROR, "the signal is flat, so it cannot be scaled by its deviation",
@@ -398,6 +543,14 @@ PAST_SIGNAL = Code(
     "past-signal", Severity.ERROR, "the alignment runs past the read's raw signal",
     cure="are these the signal files that were basecalled?",
     detail="the alignment ends at sample {} but the raw signal has {}",
+)
+SIGNAL_SHORTER = Code(
+    "signal-shorter", Severity.NOTE, "the raw signal is shorter than the alignment says",
+    cure="are these the signal files that were basecalled?",
+)
+DAMAGED_SIGNAL = Code(
+    "damaged-signal", Severity.ERROR, "a read's samples cannot be decoded",
+    cure="copy the signal file again", detail="{}: cannot read the signal ({})", shows_example=True,
 )
 SIGNAL_MISSING = Code(
     "signal-missing", Severity.SKIP, "not in the signal files",
@@ -413,8 +566,13 @@ SHORT_FIT = Code(
     cure="convert whole reads, and crop afterwards",
 )
 POOR_FIT = Code(
-    "poor-fit", Severity.NOTE, "levels barely follow the model",
+    "poor-fit", Severity.NOTE, "a poor fit: levels barely follow the model",
     cure="check the model's chemistry, --ref and --kmer-offset",
+)
+NOT_FOR_M6ANET = Code(
+    "not-for-m6anet", Severity.NOTE,
+    "RNA with a model that is not of 5-mers in pA, which m6anet and xpore need",
+    cure="for those tools, give --model such a table",
 )
 REFITTED = Code("refitted", Severity.NOTE, "sc and sh are for a model in other units, fitted anew")
 

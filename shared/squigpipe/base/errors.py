@@ -81,7 +81,11 @@ def fault(code: Code, *values: object, cure: str = "") -> RecordError:
     return RecordError(finding(code, *values, cure=cure))
 
 
-def side_file_fault(path: str, problem: str, line: int = 0, cure: str = "") -> RecordError:
-    """The error for a reference, BED, model, summary or signal file."""
+def side_file_fault(
+    path: str, problem: str, line: int = 0, cure: str = "", found: bytes | None = None
+) -> RecordError:
+    """The error for a reference, BED, model, summary or signal file, and the text `found` there."""
+    if found is not None:
+        problem += f", found '{printable(found[:60])}'"
     location = Location(path, f"line {line}" if line else "")
     return fault(BAD_SIDE_FILE, problem, cure=cure).at(location)

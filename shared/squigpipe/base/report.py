@@ -20,6 +20,7 @@ class Tally:
         self.left_out = 0  # at the user's request, which needs no mention
         self.counts: dict[Code, int] = {}  # in the order first seen
         self.named_reads: dict[Code, list[str]] = {}
+        self.examples: dict[Code, str] = {}  # the first message, where the code shows one
         self.remarks: list[str] = []  # about the run as a whole
         # A command's own figures, which merge by adding up and by keeping the larger.
         self.sums: Counter[str] = Counter()
@@ -44,6 +45,7 @@ class Tally:
             self.count(code, times)
         for code, read_ids in later.named_reads.items():
             self.name_reads(code, read_ids)
+        self.examples = later.examples | self.examples
         for text in later.remarks:
             self.remark(text)
         self.sums.update(later.sums)
@@ -65,6 +67,7 @@ class Report:
 
     def __init__(self, skip_invalid: bool = False) -> None:
         self.skip_invalid = skip_invalid
+        self.skipping_helps = True  # False once the input is of no format that we know
         self.tally = Tally()
         # Whoever works through the records keeps these two up to date.
         self.locate: Callable[[], Location] = Location
@@ -78,9 +81,12 @@ class Report:
     def note(self, code: Code, *values: object) -> None:
         """Count a warning or an assumption about the record at hand."""
         counts = self.tally.counts
-        # What is wrong with the last line alone is more likely a cut than a dialect.
-        if code not in counts and self.tally.converted and self._may_be_cut(code):
-            raise self._cut(finding(code, *values).message)
+        if code not in counts:
+            # What is wrong with the last line alone is more likely a cut than a dialect.
+            if self.tally.converted and self._may_be_cut(code):
+                raise self._cut(finding(code, *values).message)
+            if code.shows_example:
+                self.tally.examples[code] = finding(code, *values).message
         counts[code] = counts.get(code, 0) + 1
 
     def remark(self, text: str) -> None:
@@ -104,6 +110,8 @@ class Report:
         if error.fatal or not self.skip_invalid:
             raise error.at(self.locate())
         self.tally.count(first.code)
+        if first.code.shows_example:
+            self.tally.examples.setdefault(first.code, first.message)
 
     @contextmanager
     def resuming(self, location: Location) -> Iterator[None]:
@@ -127,15 +135,20 @@ class Report:
 
     def closing_line(self, skipped: str = "skipped") -> str:
         """Every skip and assumption, counted by reason; empty after a clean run."""
-        tally, parts = self.tally, []
-        for code, count in tally.counts.items():
-            reason = code.cause
-            if named := tally.named_reads.get(code):
-                reason += f": {', '.join(map(printable, named))}{', ...' * (count > len(named))}"
-            if code.cure and (code.severity is Severity.NOTE or tally.nothing_converted):
-                reason += f" ({code.cure})"
-            parts.append(f"{_how_many(code, count, skipped)}: {reason}")
-        return "; ".join(parts + tally.remarks)
+        counts = [self.describe(*item, skipped) for item in self.tally.counts.items()]
+        return "; ".join(counts + self.tally.remarks)
+
+    def describe(self, code: Code, count: int, skipped: str = "skipped") -> str:
+        """One code's part of the closing line."""
+        tally, reason = self.tally, code.cause
+        if named := tally.named_reads.get(code):
+            reason += f": {', '.join(map(printable, named))}{', ...' * (count > len(named))}"
+        is_assumption = code.severity in (Severity.NOTE, Severity.WARNING)
+        if code in tally.examples:
+            reason = "the first: " * (count > 1) + tally.examples[code]
+        elif code.cure and (is_assumption or tally.nothing_converted):
+            reason += f" ({code.cure})"
+        return f"{_how_many(code, count, skipped)}: {reason}"
 
 
 def _how_many(code: Code, count: int, skipped: str) -> str:

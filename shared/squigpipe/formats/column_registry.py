@@ -29,6 +29,7 @@ COLUMNS = {
     "base": ColumnSpec("text", "letters", few_values=True),
     "kmer": ColumnSpec("text", "letters", few_values=True),
     "qual": ColumnSpec("integer", "letters", few_values=True),
+    "polya": ColumnSpec("integer", few_values=True),
     "mean": ColumnSpec("decimal", "signal"),
     "sd": ColumnSpec("decimal", "signal"),
     "median": ColumnSpec("decimal", "signal"),

@@ -1,7 +1,8 @@
 """Telling formats apart by their content."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from squigpipe.formats import registry, spreadsheet
@@ -9,6 +10,7 @@ from squigpipe.formats.registry import TABLES, Format
 
 _MAX_STRAY_LINES = 30
 _MAX_PREAMBLE = 64 << 20
+_FASTQ_LINES_SEARCHED = 400  # for a move table, as duplex reads have none
 _HEAD = 4096  # bytes of a line that are enough to tell its kind
 
 MAGIC_SIZE = max(len(magic) for entry in registry.ALL for magic in entry.magic)
@@ -105,7 +107,11 @@ def _is_title(line: bytes, delimiter: bytes) -> bool:
     return len(fields) == 1 and len(line) < 200 and b":Z:" not in line and b":B:" not in line
 
 
-def detect_text(lines: Iterable[bytes]) -> Detected:
+def _is_fastq_header_with_moves(line: bytes) -> bool:
+    return line.startswith(b"@") and re.search(rb"[\t ]mv:B:", line) is not None
+
+
+def detect_text(lines: Iterator[bytes]) -> Detected:
     """Read as many lines as it takes to tell the format."""
     preamble: list[bytes] = []
     stray: list[bytes] = []
@@ -122,6 +128,8 @@ def detect_text(lines: Iterable[bytes]) -> Detected:
                 titles, has_sam_header = frozenset(stray), True
         elif spreadsheet.is_blank(line):
             pass
+        elif not has_sam_header and _is_fastq_header_with_moves(line):
+            return Detected(registry.MOVE_FASTQ, [])
         elif has_sam_header and (not spreadsheet.is_comment(line) or record_shape(line)):
             break
         elif header := table_header(line):
@@ -136,7 +144,8 @@ def detect_text(lines: Iterable[bytes]) -> Detected:
         elif line.startswith(b">") and not stray:
             return Detected(registry.FASTA, [])
         elif line.startswith(b"+") and stray and stray[0].startswith(b"@"):
-            return Detected(registry.FASTQ, [])
+            has_moves = any(map(_is_fastq_header_with_moves, islice(lines, _FASTQ_LINES_SEARCHED)))
+            return Detected(registry.MOVE_FASTQ if has_moves else registry.FASTQ, [])
         else:
             stray.append(line)
         preamble.append(line)

@@ -13,6 +13,7 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.sam import bam
+from squigpipe.formats.side.fasta import Reference
 from squigpipe.streams import indexes
 from squigpipe.streams.raw import ByteStream
 from squigpipe.streams.shard import Shard, ShardedFile, line_finder
@@ -24,7 +25,7 @@ from squigpipe.values.regions import Intervals
 class Access(NamedTuple):
     """How to get at a file's records."""
 
-    reference: str | None = None  # the FASTA that a CRAM needs
+    reference: Reference | None = None  # for CRAM
     shard: Shard | None = None
     regions: Intervals | None = None  # with an index, records elsewhere are not read
 
@@ -38,6 +39,7 @@ def open_reader(
 ) -> Reader[Any]:
     """The reader for whichever of the accepted formats the file holds."""
     try:
+        report.skipping_helps = file.format is not registry.UNKNOWN
         _settle_format(file, accepted)
         if access.shard:
             _cut_shard(file, access.shard)
@@ -74,14 +76,15 @@ def _has_index(file: InputFile) -> bool:
     return bool(found) and all(indexes.is_current(index, path) for index in found)
 
 
-def _through_htslib(file: InputFile, reference: str | None, regions: Intervals | None) -> None:
+def _through_htslib(
+    file: InputFile, reference: Reference | None, regions: Intervals | None
+) -> None:
     """Have htslib turn a CRAM, or the regions of an indexed file, into plain BAM."""
-    from squigpipe.formats.side.fasta import indexed_fasta
     from squigpipe.streams.htslib import HtslibProcess
 
     job: dict[str, object] = {"mode": "wb0", "threads": file.threads}
     if reference and file.format is registry.CRAM:
-        job["reference"] = indexed_fasta(file.stack, reference)
+        job["reference"] = reference.indexed_path
     if regions is not None:
         job |= {"path": os.path.abspath(file.raw.name), "regions": regions}
     process = HtslibProcess(file.stack, job)

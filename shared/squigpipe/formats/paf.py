@@ -10,10 +10,11 @@ from squigpipe._core.write_paf import format_paf
 from squigpipe.base import codes
 from squigpipe.base.errors import Finding, RecordError, Skipped, fault, finding
 from squigpipe.base.limits import MAX_SPAN
+from squigpipe.base.report import Report
 from squigpipe.formats import detect, spreadsheet, ss_string
 from squigpipe.formats.reader import Batch, Item, LineReader, Reader
-from squigpipe.values.alignment import SignalAlignment, space_in_file
-from squigpipe.values.choices import apply_choices
+from squigpipe.values.alignment import SignalAlignment, space_in_file, tags_in_file
+from squigpipe.values.choices import apply_choices, check_mapq
 
 _NUMBER_COLUMNS = (1, 2, 3, 6, 7, 8, 9, 10, 11)
 
@@ -30,95 +31,101 @@ class PafReader(LineReader):
         return item + b"\n"
 
     def decode(self, item: bytes) -> SignalAlignment:
-        try:
-            columns, tags, ss_start, ss_stop, padded = scan_paf(item)
-        except RecordError:
-            if not detect.record_shape(item):
-                raise
-            padded = True
-        if padded:
-            item = _tidy(item)
-            columns, tags, ss_start, ss_stop, _ = scan_paf(item)
-        if ss_start < 0:
-            raise fault(codes.NO_SS_TAG, "ss")
-        parsed = parse_ss(item, ss_start, ss_stop)
-        runs, flags, commas, _ = parsed
-        name, samples, start, end, strand, target, length, first, last, matches, block, mapq = (
-            columns
-        )
-        low, high = (last, first) if first > last else (first, last)
-        # Anything but a canonical line takes the long way, through every check by name.
-        if (
-            flags
-            or runs.samples != end - start
-            or runs.matches + runs.deleted != high - low
-            or runs.lead_samples | runs.lead_positions | runs.tail_samples | runs.tail_positions
-            or not 0 < matches == commas
-            or end > samples
-            or high > length
-            or block != (length if name == target else high - low)
-            or mapq > 255
-        ):
-            start, low, high, length = self._check(columns, parsed)
-        alignment = SignalAlignment._build(
-            read_id=name,
-            signal_length=samples,
-            signal_start=start,
-            signal_end=start + runs.samples,
-            strand=strand,
-            target=target,
-            target_length=length,
-            target_start=low,
-            target_end=high,
-            rna=first > last,
-            matches=runs.matches,
-            operations=runs.operations(),
-            space=space_in_file(name, target, tags),
-            tags=tags,
-            mapq=mapq,
-        )
-        if length > MAX_SPAN and alignment.in_read_space:
-            raise fault(codes.SPAN_LIMIT, length, MAX_SPAN)
-        choices = self.choices
+        alignment, choices = parse_paf(item, self.report), self.choices
+        if choices.min_mapq:
+            check_mapq(alignment.mapq, choices.min_mapq, self.report)
         if choices.rna is not None or choices.split_offset:
             return apply_choices(alignment, choices)
         return alignment
 
-    def _check(self, columns: list[Any], parsed: Any) -> tuple[int, int, int, int]:
-        """Return the signal's start, the target's range and its length, in canonical form."""
-        name, samples, start, end, strand, target, length, first, last, matches, block, mapq = (
-            columns
-        )
-        problems: list[Finding] = []
-        placed = ss_string.place(
-            parsed, (start, end, first, last), strand == "-", problems, self.report
-        )
-        span, high = abs(last - first), max(first, last)
-        dialects = []
-        if end > samples:
-            problems.append(finding(codes.SIGNAL_BOUNDS, end, samples))
-        if block not in (span, length):
-            problems.append(finding(codes.BLOCK_LENGTH, block, length if name == target else span))
-        if high > length:
-            if length == span and name != target:
-                dialects.append(codes.SPAN_AS_LENGTH)
-                length = high
-            else:
-                problems.append(finding(codes.TARGET_BOUNDS, high, length))
-        if matches not in (placed.commas, placed.runs.matches):
-            if matches == span:
-                dialects.append(codes.DELETIONS_AS_MATCHES)
-            else:
-                problems.append(finding(codes.MATCH_COUNT, matches, placed.commas))
-        if mapq > 255:
-            problems.append(finding(codes.BAD_FIELD, "column 12", "0 to 255", mapq))
-        if problems:
-            raise RecordError(*problems)
-        for code in dialects:
-            self.report.note(code)
-        if not placed.runs.matches:
-            raise Skipped(codes.NO_SIGNAL)
-        return placed.signal_start, placed.target_start, placed.target_end, length
+
+def parse_paf(item: bytes, report: Report) -> SignalAlignment:
+    """One line, without its newline. The report learns of its dialects."""
+    try:
+        columns, tags, ss_start, ss_stop, padded = scan_paf(item)
+    except RecordError:
+        if not detect.record_shape(item):
+            raise
+        padded = True
+    if padded:
+        item = _tidy(item)
+        columns, tags, ss_start, ss_stop, _ = scan_paf(item)
+    if ss_start < 0:
+        raise fault(codes.NO_SS_TAG, "ss")
+    parsed = parse_ss(item, ss_start, ss_stop)
+    runs, flags, commas, _ = parsed
+    name, samples, start, end, strand, target, length, first, last, matches, block, mapq = columns
+    low, high = (last, first) if first > last else (first, last)
+    # Anything but a canonical line takes the long way, through every check by name.
+    if (
+        flags
+        or runs.samples != end - start
+        or runs.matches + runs.deleted != high - low
+        or runs.lead_samples | runs.lead_positions | runs.tail_samples | runs.tail_positions
+        or not 0 < matches == commas
+        or end > samples
+        or high > length
+        or block != (length if name == target else high - low)
+        or mapq > 255
+    ):
+        start, low, high, length = _check(columns, parsed, report)
+    space, tags = space_in_file(name, target, tags)
+    # Another tool's read 1 on contig 1 has no tag to say so, but its columns cannot be a read's.
+    if name == target and block != length and (strand == "-" or length > samples):
+        space = "reference"
+    alignment = SignalAlignment._build(
+        read_id=name,
+        signal_length=samples,
+        signal_start=start,
+        signal_end=start + runs.samples,
+        strand=strand,
+        target=target,
+        target_length=length,
+        target_start=low,
+        target_end=high,
+        rna=first > last,
+        matches=runs.matches,
+        operations=runs.operations(),
+        space=space,
+        tags=tags,
+        mapq=mapq,
+    )
+    if length > MAX_SPAN and alignment.in_read_space:
+        raise fault(codes.SPAN_LIMIT, length, MAX_SPAN)
+    return alignment
+
+
+def _check(columns: list[Any], parsed: Any, report: Report) -> tuple[int, int, int, int]:
+    """Return the signal's start, the target's range and its length, in canonical form."""
+    name, samples, start, end, strand, target, length, first, last, matches, block, mapq = columns
+    problems: list[Finding] = []
+    placed = ss_string.place(parsed, (start, end, first, last), strand == "-", problems, report)
+    span, high = abs(last - first), max(first, last)
+    dialects = []
+    if end > samples:
+        problems.append(finding(codes.SIGNAL_BOUNDS, end, samples))
+    if block not in (span, length):
+        problems.append(finding(codes.BLOCK_LENGTH, block, length if name == target else span))
+    if high > length:
+        if length == span and name != target:
+            dialects.append(codes.SPAN_AS_LENGTH)
+            length = high
+        else:
+            problems.append(finding(codes.TARGET_BOUNDS, high, length))
+    if matches not in (placed.commas, placed.runs.matches):
+        if matches == span:
+            dialects.append(codes.DELETIONS_AS_MATCHES)
+        else:
+            problems.append(finding(codes.MATCH_COUNT, matches, placed.commas))
+    if mapq > 255:
+        problems.append(finding(codes.BAD_FIELD, "column 12", "0 to 255", mapq))
+    if problems:
+        raise RecordError(*problems)
+    for code in dialects:
+        report.note(code)
+    if not placed.runs.matches:
+        raise Skipped(codes.NO_SIGNAL)
+    return placed.signal_start, placed.target_start, placed.target_end, length
 
 
 def _tidy(line: bytes) -> bytes:
@@ -143,8 +150,8 @@ def paf_line(alignment: SignalAlignment) -> bytearray:
     low, high = alignment.target_start, alignment.target_end
     block = alignment.target_length if alignment.in_read_space else high - low
     if alignment.rna:
-        return format_paf(alignment, high, low, block, alignment.tags)
-    return format_paf(alignment, low, high, block, alignment.tags)
+        return format_paf(alignment, high, low, block, tags_in_file(alignment))
+    return format_paf(alignment, low, high, block, tags_in_file(alignment))
 
 
 def paf_step(reader: Reader[Item], item: Item) -> tuple[bytearray]:

@@ -57,6 +57,7 @@ _SAM_READER = "sam.reader:SamReader"
 SAM = _listed(Format("SAM", _SAM_CURE, "sam", _SAM_READER, can_shard=True))
 BAM = _listed(Format("BAM", _SAM_CURE, "sam", _SAM_READER, (b"BAM\1",), can_shard=True))
 CRAM = _listed(Format("CRAM", _SAM_CURE, "sam", _SAM_READER, (b"CRAM\2", b"CRAM\3", b"CRAM\4")))
+MOVE_FASTQ = _listed(Format("FASTQ with mv", _SAM_CURE, "sam", "fastq:FastqReader"))
 PAF = _listed(Format(
     "PAF", cure="use paf2tsv, or give it to bam-add-mv or bam-add-ss as --from",
     family="paf", reader="paf:PafReader", can_shard=True,
@@ -68,6 +69,10 @@ EVENTALIGN = _listed(Format(
     "eventalign TSV", "use tsv2paf", "table", "tables.eventalign:EventalignReader",
     is_header=_is_eventalign_header,
 ))
+COLLAPSED = _listed(Format(
+    "NanopolishComp's table", "use tsv2paf", "table", "tables.collapsed:CollapsedReader",
+    is_header=lambda names, _: names >= {"ref_pos", "ref_kmer", "num_events"},
+))
 
 PLAIN_PAF = _listed(Format(
     "minimap2 PAF, with no ss tag", cure="align to BAM (minimap2 -a) and use ss-realign"
@@ -77,8 +82,7 @@ METHYLATION = _listed(Format(
     cure="it has no signal coordinates: run f5c eventalign --signal-index, then tsv2paf",
 ))
 FASTQ = _listed(Format(
-    "FASTQ", cure="it has no move table: basecall to BAM with --emit-moves, then use mv2tsv; "
-    "samtools import -T '*' keeps tags that FASTQ holds",
+    "plain FASTQ", cure="it has no move table: basecall to BAM with --emit-moves, then use mv2tsv",
 ))
 FASTA = _listed(Format("FASTA", cure="give it as --ref or --reads, with the alignments as input"))
 POD5 = _listed(Format("POD5", _SIGNAL_CURE, magic=(b"\x8bPOD",)))

@@ -6,7 +6,7 @@ The compiled readers take only clean tab-separated lines, and hand any other to 
 import re
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import RecordError, fault, side_file_fault
 from squigpipe.base.limits import MAX_COORDINATE
 
 TAB, SPACE = b"\t", b" "
@@ -81,6 +81,11 @@ def whole_number(field: bytes, column: str) -> int:
     """Read `12`, `12.0` or `1e+05`, exactly."""
     if field.isdigit() and len(field) <= 15:
         return int(field)
+    # A lone point before three digits is taken for a decimal point, as pandas writes it.
+    if groups := re.fullmatch(
+        rb"[1-9]\d{0,2}(?:([,' _])\d{3}|(\.)\d{3}\.\d{3})(?:\D\d{3})*", field
+    ):
+        raise fault(codes.DIGIT_GROUPS, column, field[:24], groups[1] or groups[2])
     match = re.fullmatch(_NUMBER, field)
     if not match:
         raise fault(codes.BAD_NUMBER, column, field[:24])
@@ -93,6 +98,14 @@ def whole_number(field: bytes, column: str) -> int:
     if power > 0 and value >= 10**6 and len(digits) > 2 and len(field) >= len(str(value)):
         raise fault(codes.ROUNDED_NUMBER, column, field)
     return int(value)
+
+
+def number_in_side_file(field: bytes, what: str, path: str, line: int) -> int:
+    """A whole number, where anything else spoils the file."""
+    try:
+        return whole_number(field, what)
+    except RecordError as error:
+        raise side_file_fault(path, error.findings[0].message.partition(";")[0], line) from None
 
 
 def optional_number(field: bytes, column: str) -> int:

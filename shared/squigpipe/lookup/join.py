@@ -1,12 +1,15 @@
 """The alignments of a second input, looked up by read name. They are kept on disk."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.limits import MAX_KMER
+from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam import fields
+from squigpipe.formats.sam.reader import SamReader
+from squigpipe.lookup.basecalls import Witness, read_basecall
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment, Space, falls
 from squigpipe.values.split_reads import record_name
@@ -14,20 +17,13 @@ from squigpipe.values.split_reads import record_name
 Entry = TypeVar("Entry")
 
 
-def sole_entry(entries: list[Entry]) -> Entry:
+def sole_entry(entries: list[tuple[Entry, Witness | None]]) -> tuple[Entry, Witness | None]:
     """A read's one entry. Copies of it are allowed, but no other entry is."""
     if not entries:
         raise Skipped(codes.NO_MATCH)
-    if any(entry != entries[0] for entry in entries[1:]):
+    if len(entries) > 1 and any(entry != entries[0][0] for entry, _ in entries[1:]):
         raise fault(codes.DUPLICATE_SOURCE)
     return entries[0]
-
-
-def check_length(positions: int, bases: int, kmer: int | None) -> None:
-    """Refuse a count of positions that no k-mer length, or not the one given, can explain."""
-    shortfall = bases - positions
-    if not (0 <= shortfall < MAX_KMER if kmer is None else shortfall == kmer - 1):
-        raise fault(codes.LENGTH_MISMATCH, "the alignment", positions, bases)
 
 
 def under_record_name(alignment: SignalAlignment, space: Space) -> SignalAlignment:
@@ -42,24 +38,30 @@ class AlignmentIndex:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._alignments: DiskMap[SignalAlignment] = DiskMap()
+        self._entries: DiskMap[tuple[SignalAlignment, Witness | None]] = DiskMap()
         self.count = 0
 
     def close(self) -> None:
-        self._alignments.close()
+        self._entries.close()
 
     def share(self) -> None:
         """Get ready to be read by workers."""
-        self._alignments.share()
+        self._entries.share()
 
-    def add(self, alignment: SignalAlignment) -> None:
+    def add(self, reader: Reader[Any], item: Any) -> None:
+        """Keep the alignment of one of the reader's items."""
+        witness = None
+        if isinstance(reader, SamReader) and self._space == "read":
+            alignment, _, witness = read_basecall(reader, item)
+        else:
+            alignment = reader.decode(item)
         alignment = under_record_name(alignment, self._space)
-        self._alignments.add(alignment.read_id, alignment)
+        self._entries.add(alignment.read_id, (alignment, witness))
         self.count += 1
 
-    def of_read(self, name: str) -> SignalAlignment:
+    def of_read(self, name: str) -> tuple[SignalAlignment, Witness | None]:
         """The read's one alignment. Raises Skipped if it has none."""
-        return sole_entry(self._alignments.get(name))
+        return sole_entry(self._entries.get(name))
 
     def at_place(self, record: Record) -> SignalAlignment:
         """The alignment on the record's contig and strand that fills most of its CIGAR."""
@@ -67,7 +69,7 @@ class AlignmentIndex:
         strand = "-" if record.flag & fields.REVERSE else "+"
         candidates = [
             alignment
-            for alignment in self._alignments.get(record.name)
+            for alignment, _ in self._entries.get(record.name)
             if (alignment.target, alignment.strand) == (record.contig, strand)
             # A tool that places k-mers may overhang by part of one.
             and low - MAX_KMER < alignment.target_start < high

@@ -9,10 +9,12 @@ from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, fault
 from squigpipe.base.report import Report
-from squigpipe.formats.sam import fields, mv_encoding, mv_tags
+from squigpipe.formats.reader import Reader
+from squigpipe.formats.sam import mv_encoding, mv_tags
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.join import check_length, sole_entry, under_record_name
+from squigpipe.lookup.basecalls import Witness, check_same_read, read_basecall
+from squigpipe.lookup.join import sole_entry, under_record_name
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 
@@ -36,7 +38,8 @@ class Basecall(NamedTuple):
     tags: dict[str, TagValue]
     bases: int
     rna: bool
-    group: str | None = None
+    group: str | None = None  # the RG of an RNA read
+    is_known_dna: bool = False  # and not just taken for it
 
 
 class MoveTables:
@@ -48,8 +51,7 @@ class MoveTables:
 
     def __init__(self, options: EncodeOptions, report: Report) -> None:
         self._options, self._report = options, report
-        self._entries: DiskMap[tuple[Any, ...] | SignalAlignment] = DiskMap()
-        self._from_records = False
+        self._entries: DiskMap[tuple[tuple[Any, ...] | SignalAlignment, Witness | None]] = DiskMap()
         self._divisor = 0  # of the distances between starts, over all reads
         self.rna_groups: dict[str, bytes] = {}  # their @RG lines
 
@@ -60,21 +62,26 @@ class MoveTables:
         """Get ready to be read by workers."""
         self._entries.share()
 
-    def add_record(self, reader: SamReader, item: bytes) -> None:
+    def add(self, reader: Reader[Any], item: Any) -> None:
+        """Keep the move table of one of the reader's items, or what it takes to make one."""
+        if isinstance(reader, SamReader):
+            self._add_record(reader, item)
+        else:
+            self._add_alignment(reader.decode(item))
+
+    def _add_record(self, reader: SamReader, item: bytes) -> None:
         """Keep a basecaller's tags exactly as it wrote them, once they are known to be sound."""
-        record = reader.record(item)
-        fields.require_primary(record)
-        table = mv_tags.move_array(record)
-        alignment = reader.moves.decode_any(record, table)
-        placing = {name: record.tags[name] for name in mv_tags.PLACING_TAGS if name in record.tags}
-        group = record.tags.get("RG") if alignment.rna else None
+        alignment, table, witness = read_basecall(reader, item)
+        assert alignment.record
+        tags = alignment.record.tags
+        placing = {name: tags[name] for name in mv_tags.PLACING_TAGS if name in tags}
+        group = tags.get("RG") if alignment.rna else None
         if group in reader.header.groups:
             self.rna_groups[group] = reader.header.groups[group]
-        self._from_records = True
         call = Basecall({"mv": table, **placing}, alignment.target_length, alignment.rna, group)
-        self._keep(record.name, call)
+        self._keep(alignment.read_id, call, witness)
 
-    def add_alignment(self, alignment: SignalAlignment) -> None:
+    def _add_alignment(self, alignment: SignalAlignment) -> None:
         alignment = under_record_name(alignment, "read")
         stride, snap = self._options.stride, self._options.snap
         if not stride:
@@ -90,12 +97,13 @@ class MoveTables:
                     alignment.read_id, Basecall(tags, alignment.target_length, alignment.rna)
                 )
                 return
-        self._entries.add(alignment.read_id, alignment)
+        self._entries.add(alignment.read_id, (alignment, None))
 
-    def _keep(self, name: str, call: Basecall) -> None:
+    def _keep(self, name: str, call: Basecall, witness: Witness | None = None) -> None:
         table = call.tags.pop("mv")
         assert isinstance(table, MoveArray)
-        self._entries.add(name, (table.stride, pack_moves(table.moves), *call))
+        packed = table.stride, pack_moves(table.moves), call.tags, call.bases, call.rna, call.group
+        self._entries.add(name, (packed, witness))
 
     def _inferred(self, divisor: int, alignment: SignalAlignment) -> int:
         stride = mv_encoding.likeliest_stride(divisor, alignment)
@@ -105,18 +113,19 @@ class MoveTables:
 
     def of_record(self, record: Record) -> Basecall:
         """The tags for this record. Raises Skipped if its read is not here."""
-        entry = sole_entry(self._entries.get(record.name))
+        entry, witness = sole_entry(self._entries.get(record.name))
         if isinstance(entry, SignalAlignment):
-            return self._encode(entry, self._bases(record, entry.target_length))
+            return self._encode(entry, self._bases(record, entry.target_length, None))
         stride, packed, placing, positions, rna, group = entry
         tags = {"mv": MoveArray(stride, unpack_moves(*packed)), **placing}
-        return Basecall(tags, self._bases(record, positions), rna, group)
+        call = Basecall(tags, self._bases(record, positions, witness), rna, group)
+        return call._replace(is_known_dna=True) if witness and witness.rna is False else call
 
-    def _bases(self, record: Record, positions: int) -> int:
-        """The record's length, which must fit the positions of its entry."""
-        kmer = 1 if self._from_records else self._options.kmer
+    def _bases(self, record: Record, positions: int, witness: Witness | None) -> int:
+        """The record's length, once it is known to be of the same read as its entry."""
+        kmer = self._options.kmer
+        check_same_read(record, positions, witness, kmer)
         bases = record.read_length or positions + (kmer or 1) - 1
-        check_length(positions, bases, kmer)
         if positions < bases and not self._options.snap:
             raise fault(codes.MV_INEXACT, f"it has {positions} k-mers for {bases} bases")
         return bases

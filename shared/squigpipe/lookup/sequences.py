@@ -1,5 +1,6 @@
 """The letters and qualities under an alignment: from its record, the reads, or the reference."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 
 from squigpipe.base import codes
@@ -14,6 +15,7 @@ from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.side.fasta import Reference, fastx_reads
 from squigpipe.formats.steps import for_each_item
+from squigpipe.lookup.basecalls import check_same_letters
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
@@ -28,37 +30,42 @@ class Sequences:
     """
 
     def __init__(
-        self, stack: ExitStack, report: Report, reference: str | None, reads: str | None
+        self,
+        stack: ExitStack,
+        report: Report,
+        reference: Reference | None,
+        reads: Sequence[str] = (),
     ) -> None:
-        self._report = report
-        self._stack, self._reference_path, self._reads_path = stack, reference, reads
-        self._reference = Lazy(self._open_reference)
+        self._stack, self._report, self._reference, self._read_files = (
+            stack,
+            report,
+            reference,
+            reads,
+        )
         self._reads = Lazy(self._load_reads)
 
     def share(self) -> None:
         """Open the files now, for workers."""
-        self._reference.prepare()
+        if self._reference:
+            self._reference.share(letters=True)
         self._reads.prepare()
 
     def has_letters(self, alignment: SignalAlignment) -> bool:
         if alignment.in_read_space:
-            return bool(alignment.record or self._reads_path)
-        return bool(self._reference_path)
+            return bool(alignment.record or self._read_files)
+        return bool(self._reference)
 
     @property
     def reference(self) -> Reference:
-        return self._reference.get()
-
-    def _open_reference(self) -> Reference:
-        if not self._reference_path:
+        if not self._reference:
             problem = "letters in reference space need the reference"
             raise fault(codes.NO_SEQUENCE, problem, cure="give --ref FASTA")
-        return Reference(self._stack, self._reference_path)
+        return self._reference
 
     def check(self, alignment: SignalAlignment) -> None:
-        """Check that this is the sequence that it was aligned to, as far as lengths can tell."""
+        """Check that this is the sequence that it was aligned to, as far as the inputs can tell."""
         if alignment.in_read_space:
-            self._read(alignment)
+            self._check_read(alignment)
             return
         shortfall = self._contig_length(alignment) - alignment.target_length
         if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
@@ -81,12 +88,14 @@ class Sequences:
         return _padded(self._read(alignment)[0], start, stop)
 
     def qualities(self, alignment: SignalAlignment, start: int, stop: int) -> bytes:
-        """Of the read from 5' to 3', as Phred + 33."""
-        if not alignment.in_read_space:
-            raise fault(
-                codes.NO_SEQUENCE, "a reference position has no base quality; leave out qual"
-            )
-        return _padded(self._read(alignment)[1], start, stop)
+        """Phred + 33: of the read from 5' to 3', or of the base aligned to each position."""
+        if alignment.in_read_space:
+            return _padded(self._read(alignment)[1], start, stop)
+        if not alignment.record:
+            problem = "a reference position has no base quality without its SAM record"
+            raise fault(codes.NO_SEQUENCE, problem, cure="read the BAM with --space reference")
+        first = alignment.record.position
+        return _padded(fields.aligned_qualities(alignment.record), start - first, stop - first)
 
     def _contig_length(self, alignment: SignalAlignment) -> int:
         length = self.reference.length(alignment.target)
@@ -96,21 +105,37 @@ class Sequences:
 
     def _read(self, alignment: SignalAlignment) -> _Read:
         record = alignment.record
-        if record and (record.seq_length or not self._reads_path):
+        if record and (record.seq_length or not self._read_files):
             return fields.basecalled_letters(record), fields.basecalled_qualities(record)
         found = self._reads.get().get(alignment.target)
         if not found:
             problem = "it is not among the basecalls"
             raise fault(codes.NO_SEQUENCE, problem, cure="give --reads those of the same run")
-        letters, qualities = found[0]
-        if letters and not 0 <= len(letters) - alignment.target_length < MAX_KMER:
-            raise fault(
-                codes.LENGTH_MISMATCH, "the alignment", alignment.target_length, len(letters)
-            )
-        return letters, qualities
+        return found[0]
+
+    def _check_read(self, alignment: SignalAlignment) -> None:
+        record = alignment.record
+        if record and not self._read_files:
+            return
+        if record and (own := fields.basecalled_letters(record)):
+            found = self._reads.get().get(alignment.target)
+            if not found:
+                self._report.note(codes.NOT_IN_READS)
+            for letters, _ in found:
+                check_same_letters(own, letters or b"")
+            return
+        letters, _ = self._read(alignment)
+        # A record knows its length even without SEQ. PAF and TSV may count k-mers.
+        known = record.read_length if record else 0
+        shortfall = len(letters or b"") - (known or alignment.target_length)
+        if not 0 <= shortfall < (1 if known else MAX_KMER):
+            bases = len(letters or b"")
+            raise fault(codes.LENGTH_MISMATCH, "the alignment", alignment.target_length, bases)
+        if shortfall:
+            self._report.note(codes.FEWER_THAN_BASECALLS)
 
     def _load_reads(self) -> DiskMap[_Read]:
-        if not self._reads_path:
+        if not self._read_files:
             problem = "letters in read space need the basecalls"
             raise fault(codes.NO_SEQUENCE, problem, cure="give --reads FASTQ, FASTA or BAM")
         reads: DiskMap[_Read] = DiskMap()
@@ -126,13 +151,16 @@ class Sequences:
                 (fields.basecalled_letters(record), fields.basecalled_qualities(record)),
             )
 
-        file = InputFile.open(self._stack, self._reads_path)
-        if file.format in SAM_FAMILY:
-            access = Access(self._reference_path)
-            for_each_item(open_reader(file, SAM_FAMILY, Report(), ReadChoices(), access), add)
-        else:
-            for name, letters, qualities in fastx_reads(file.text.lines(), file.name):
-                reads.add(name, (letters, qualities))
+        for path in self._read_files:
+            with ExitStack() as stack:
+                file = InputFile.open(stack, path)
+                if file.format in SAM_FAMILY:
+                    access = Access(self._reference)
+                    reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), access)
+                    for_each_item(reader, add)
+                    continue
+                for name, letters, qualities in fastx_reads(file.text.lines(), file.name):
+                    reads.add(name, (letters, qualities))
         reads.share()
         return reads
 

@@ -24,4 +24,8 @@ class SignalFile(ABC):
     def fetch(self, read_id: str, entry: Any) -> Signal: ...
 
     @abstractmethod
+    def is_rna(self, read_id: str, entry: Any) -> bool | None:
+        """What the file says of the read's run, if it says anything."""
+
+    @abstractmethod
     def close(self) -> None: ...

@@ -16,6 +16,7 @@ from squigpipe.streams.children import Child
 from squigpipe.streams.indexes import is_current
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.streams.text import side_file_lines
+from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
 
 
@@ -53,6 +54,7 @@ class Slow5File(SignalFile):
         self._pyslow5 = require("pyslow5", "reading SLOW5 or BLOW5")
         self._link = link
         self._reader: Any = None
+        self._groups_are_rna: list[bool | None] = []
         if has_windows_newlines:
             with open(link, "wb") as copy:
                 copy.writelines(line + b"\n" for line in side_file_lines(path) if line)
@@ -83,6 +85,10 @@ class Slow5File(SignalFile):
         reader = self._open()
         with _errors_raised():
             read_ids, _ = reader.get_read_ids()
+            for group in range(reader.get_num_read_groups()):
+                run = reader.get_all_headers(read_group=group)
+                rna = is_rna_run(run.get("experiment_type"), run.get("sequencing_kit"))
+                self._groups_are_rna.append(rna)
         return ((read_id, None) for read_id in read_ids)
 
     def fetch(self, read_id: str, entry: None) -> Signal:
@@ -95,7 +101,13 @@ class Slow5File(SignalFile):
                 reader.get_read(read_id)
             raise OSError(f"read {read_id} does not decode")
         scale = read["range"] / read["digitisation"]
-        return Signal(read["signal"], read["offset"], scale, read["sampling_rate"], self.path)
+        rna = self._groups_are_rna[read["read_group"]]
+        return Signal(read["signal"], read["offset"], scale, read["sampling_rate"], self.path, rna)
+
+    def is_rna(self, read_id: str, entry: None) -> bool | None:
+        if len(set(self._groups_are_rna)) == 1:
+            return self._groups_are_rna[0]
+        return self.fetch(read_id, entry).rna
 
     def close(self) -> None:
         if self._reader is not None:

@@ -22,6 +22,7 @@ _FEWEST_TO_JUDGE = 30
 _ENOUGH_TO_FIT = 100
 _POOR_CORRELATION = 0.3
 _OUTLIER_DEVIATIONS = 3
+_KMER_OF_RNA_TOOLS = 5
 # An `sc` near 1 is for a model in pA; one for a standardised model is the signal's spread.
 _LEAST_STANDARDISED_SCALE = 3
 
@@ -93,7 +94,7 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
     return shift, scale
 
 
-def _correlation(levels: Floats, expected: Floats) -> float:
+def correlation(levels: Floats, expected: Floats) -> float:
     """The correlation of their ranks, which a few wild levels cannot sway."""
     known = ~np.isnan(expected)
     if known.sum() < _FEWEST_TO_FIT or not np.ptp(expected[known]) or not np.ptp(levels[known]):
@@ -102,58 +103,52 @@ def _correlation(levels: Floats, expected: Floats) -> float:
     return float(np.corrcoef(ranks[0], ranks[1])[0, 1])
 
 
+def check_on_reference(alignment: SignalAlignment, sequences: Sequences) -> None:
+    """Refuse an alignment that is not on this reference."""
+    if alignment.in_read_space:
+        raise fault(codes.WRONG_SPACE, "reference")
+    sequences.check(alignment)
+
+
+def kmers_at(
+    alignment: SignalAlignment,
+    sequences: Sequences,
+    positions: Integers,
+    kmer: int,
+    offset: int | None,
+) -> tuple[Integers, NDArray[np.uint8], NDArray[np.uint8]]:
+    """Where each position's k-mer starts, and its letters on the forward strand and the read's."""
+    minus = alignment.strand == "-"
+    if offset is not None:
+        positions = positions - orientation.kmer_shift(offset, kmer, minus)
+    first = int(positions[0])
+    letters = sequences.letters(alignment, first, int(positions[-1]) + kmer)
+    dna = np.frombuffer(letters.replace(b"U", b"T"), np.uint8)
+    forward = sliding_window_view(dna, kmer)[positions - first]
+    return positions, forward, _COMPLEMENT[forward[:, ::-1]] if minus else forward
+
+
+class ModelFit(NamedTuple):
+    """How a pore model applies to the reads of a run."""
+
+    model: PoreModel
+    # The place of a position's base within its k-mer, counted from the 5' end. It is None where
+    # the positions are k-mers already, as f5c's are.
+    offset: int | None
+    is_poor: bool = False  # it is clearly for another chemistry
+
+
 class EventMaker:
-    """Sets each position's level beside that of its k-mer in the model.
+    """Sets each position's level beside that of its k-mer in the model."""
 
-    An offset is the place of a position's base within its k-mer, counted from the 5' end. It is
-    None where the positions are k-mers already, as f5c's are.
-    """
+    def __init__(self, fit: ModelFit, sequences: Sequences, report: Report) -> None:
+        self._fit, self._sequences, self._report = fit, sequences, report
 
-    def __init__(self, model: PoreModel, sequences: Sequences, report: Report) -> None:
-        self._model, self._sequences, self._report = model, sequences, report
-
-    def check(self, alignment: SignalAlignment) -> None:
-        """Refuse an alignment that is not on this reference."""
-        if alignment.in_read_space:
-            raise fault(codes.WRONG_SPACE, "reference")
-        self._sequences.check(alignment)
-
-    def _kmers(
-        self, alignment: SignalAlignment, positions: Integers, offset: int | None
-    ) -> tuple[Integers, NDArray[np.uint8], NDArray[np.uint8]]:
-        """Where each k-mer starts, and its letters on the forward strand and on the read's."""
-        kmer, minus = self._model.kmer, alignment.strand == "-"
-        if offset is not None:
-            positions = positions - orientation.kmer_shift(offset, kmer, minus)
-        first = int(positions[0])
-        letters = self._sequences.letters(alignment, first, int(positions[-1]) + kmer)
-        dna = np.frombuffer(letters.replace(b"U", b"T"), np.uint8)
-        forward = sliding_window_view(dna, kmer)[positions - first]
-        return positions, forward, _COMPLEMENT[forward[:, ::-1]] if minus else forward
-
-    def estimate_offset(
-        self, reads: list[tuple[SignalAlignment, Signal]]
-    ) -> tuple[int | None, float]:
-        """The offset at which levels follow the model best, and their correlation there."""
-        offsets: list[int | None] = [*range(self._model.kmer)]
-        # On one strand alone, k-mer positions tie with an offset; f5c's tags break the tie.
-        from_f5c = any(model_scaling(alignment) for alignment, _ in reads) or all(
-            self._sequences.kmer_length(alignment) > 1 for alignment, _ in reads
+    def events(self, alignment: SignalAlignment, signal: Signal) -> Events:
+        model, levels = self._fit.model, measure(alignment, signal)
+        positions, forward, in_pore = kmers_at(
+            alignment, self._sequences, levels.positions, model.kmer, self._fit.offset
         )
-        offsets.insert(0 if from_f5c else len(offsets), None)
-        scores = np.zeros(len(offsets))
-        for alignment, signal in reads:
-            levels = measure(alignment, signal)
-            for number, offset in enumerate(offsets):
-                kmers = self._kmers(alignment, levels.positions, offset)[2]
-                expected = self._model.means[self._model.numbers(kmers)]
-                scores[number] += _correlation(levels.means, expected) * alignment.matches
-        total = sum(alignment.matches for alignment, _ in reads)
-        return offsets[int(scores.argmax())], float(scores.max()) / total
-
-    def events(self, alignment: SignalAlignment, signal: Signal, offset: int | None) -> Events:
-        model, levels = self._model, measure(alignment, signal)
-        positions, forward, in_pore = self._kmers(alignment, levels.positions, offset)
         on_contig = (forward[:, 0] != 0) & (forward[:, -1] != 0)
         if not on_contig.any():
             raise Skipped(codes.NO_SIGNAL)
@@ -168,8 +163,11 @@ class EventMaker:
         shift, scale = scaling or fit_scaling(means[known], sds[known], expected[known])
         if not scaling and known.sum() < _ENOUGH_TO_FIT:
             self._report.note(codes.SHORT_FIT)
-        if known.sum() >= _FEWEST_TO_JUDGE and _correlation(means, expected) < _POOR_CORRELATION:
+        can_judge = known.sum() >= _FEWEST_TO_JUDGE
+        if self._fit.is_poor or (can_judge and correlation(means, expected) < _POOR_CORRELATION):
             self._report.note(codes.POOR_FIT)
+        if alignment.rna and (model.kmer != _KMER_OF_RNA_TOOLS or model.is_standardised):
+            self._report.note(codes.NOT_FOR_M6ANET)
         if model.deviations is not None:
             model_sds, sd_scale = model.deviations[numbers], scale if model.is_standardised else 1.0
         else:

@@ -1,12 +1,13 @@
 """Which reads a picture shows, and how much of them: a long read must not become a smear."""
 
 import re
+from collections.abc import Sequence
 
 from squigpipe.base.errors import Skipped
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import printable
 from squigpipe.values.alignment import SignalAlignment, crop, falls, row_cursor
-from squigpipe.values.regions import Regions, parse_region
+from squigpipe.values.regions import RANGE_MARK, Regions, parse_region
 from squigpipe.values.split_reads import record_name
 
 DEFAULT_POSITIONS = 60
@@ -17,12 +18,15 @@ _ANY_TARGET = "*"  # no contig may have this name
 class Window:
     """The part of the input that a picture shows: at most `most` positions of a read or region."""
 
-    def __init__(self, region: str | None, read_id: str | None, most: int | None) -> None:
-        self._region, self._read_id, self._most = region, read_id, most
-        self._any_target = region is None or re.fullmatch(r"[\d,]+-[\d,]*", region) is not None
+    def __init__(self, region: str | None, read_ids: Sequence[str], most: int | None) -> None:
+        self._region, self._most, self._by_name = region, most, bool(read_ids)
+        self.wanted = dict.fromkeys(read_ids)  # the named reads that have not been met
+        self._any_target = (
+            region is None or re.fullmatch(rf"[\d,]+{RANGE_MARK}[\d,]*", region) is not None
+        )
         text = f"{_ANY_TARGET}:{region or 1}" if self._any_target else region or ""
         self._regions = Regions(parse_region(text))
-        self.is_pileup = not self._any_target and read_id is None
+        self.is_pileup = not self._any_target and not read_ids
         # For a BAM index.
         self.intervals = None if self._any_target else self._regions.by_contig
         self.shown = (0, 0)
@@ -32,7 +36,8 @@ class Window:
     def part_of(self, alignment: SignalAlignment) -> SignalAlignment:
         """The part of the alignment that is to be drawn. Raises Skipped if there is none."""
         self._saw_reference |= not alignment.in_read_space
-        if self._read_id not in (None, alignment.read_id, record_name(alignment)):
+        names = [x for x in (alignment.read_id, record_name(alignment)) if x in self.wanted]
+        if self._by_name and not names:
             raise Skipped
         target = _ANY_TARGET if self._any_target else alignment.target
         asked = self._regions.overlapping(target, alignment.target_start, alignment.target_end)
@@ -45,7 +50,7 @@ class Window:
             raise Skipped
         if not self.is_pileup:
             self.shown = _first_with_signal(inside, most, from_start=self._region is None)
-            self.was_cut = inside.matches > most
+            self.was_cut |= inside.matches > most
         elif self.shown == (0, 0):
             # Of a long range, show where the first read has signal.
             self.was_cut = high - low > most
@@ -54,15 +59,15 @@ class Window:
         part = crop(inside, [self.shown])
         if part is None:
             raise Skipped
+        for name in names[:1]:
+            del self.wanted[name]
         return part
 
     def why_empty(self) -> str:
         if not self._any_target and not self._saw_reference:
-            return (
-                f"no reference-space alignment lies in {printable(self._region)}; "
-                "ss-realign makes them from move tables"
-            )
-        read = "no read" if self._read_id is None else f"no read named {printable(self._read_id)}"
+            cure = "--space reference or ss-realign makes them from move tables"
+            return f"no reference-space alignment lies in {printable(self._region)}; {cure}"
+        read = f"no read named {printable(' or '.join(self.wanted))}" if self.wanted else "no read"
         return f"{read} has signal in {printable(self._region or 'the input')}"
 
 

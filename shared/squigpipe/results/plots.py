@@ -17,7 +17,7 @@ from squigpipe.values.signal import Floats, Signal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 UNITS = {
     "pa": "Current (pA)",
@@ -145,36 +145,44 @@ class _TimeAxis:
         return self._places[chosen], [f"{sample:,}" for sample in self._edges[chosen]]
 
 
-def draw_read(canvas: Canvas, trace: Trace, letters: bytes, unit: str) -> None:
+def draw_reads(canvas: Canvas, reads: list[tuple[Trace, bytes]], unit: str) -> None:
+    """Draw each read with its letters, one below the other."""
+    with canvas.figure(4.2 * len(reads)) as figure:
+        for panel, read in zip(
+            figure.subfigures(len(reads), squeeze=False)[:, 0], reads, strict=True
+        ):
+            _draw_read(panel, *read, unit)
+
+
+def _draw_read(figure: "SubFigure", trace: Trace, letters: bytes, unit: str) -> None:
     """Draw one read against time. `letters` covers the alignment's range, from low to high."""
     alignment, rows = trace.alignment, list(trace.rows())
     text, time = _in_pore(letters, alignment), _TimeAxis(rows)
     bases = [text[row[0] - alignment.target_start] if text else " " for row in rows]
     spans = time.place([row[1:] for row in rows])
     centres = spans.mean(axis=1)
-    with canvas.figure(4.2) as figure:
-        axes = figure.subplots()
-        samples = np.arange(alignment.signal_start, alignment.signal_end) + 0.5
-        axes.plot(time.place(samples), trace.values, color=_INK, linewidth=0.8)
-        if len(rows) <= _MOST_BOUNDARIES:
-            for (start, end), letter in zip(spans, bases, strict=True):
-                _shade(axes, start, end, letter)
-        if len(rows) <= _MOST_LETTERS:
-            for x, letter in zip(_apart(centres, 0, time.width), bases, strict=True):
-                _letter(axes, x, letter, min(8, 1200 / len(rows)))
-        labelled = np.unique(np.searchsorted(centres, np.linspace(0, centres[-1], 9)))
-        top = axes.secondary_xaxis(1.08)
-        top.set_xticks(centres[labelled], [f"{rows[row][0] + 1:,}" for row in labelled])
-        where = "the read" if alignment.in_read_space else printable(alignment.target)
-        top.set_xlabel(f"Position in {where} (from 1)")
-        axes.set_xlim(0, time.width)
-        axes.set_xticks(*time.ticks())
-        first, last = (3, 5) if alignment.rna else (5, 3)
-        stalls = f"; dwells over {time.longest} samples are drawn shorter" * time.is_shortened
-        axes.set_xlabel(f"Sample (time runs from the {first}' end to the {last}' end{stalls})")
-        axes.set_ylabel(UNITS[unit])
-        place = _place(alignment, alignment.target_start, alignment.target_end)
-        figure.suptitle(f"{printable(alignment.read_id)}   {place}   {_describe(alignment)}")
+    axes = figure.subplots()
+    samples = np.arange(alignment.signal_start, alignment.signal_end) + 0.5
+    axes.plot(time.place(samples), trace.values, color=_INK, linewidth=0.8)
+    if len(rows) <= _MOST_BOUNDARIES:
+        for (start, end), letter in zip(spans, bases, strict=True):
+            _shade(axes, start, end, letter)
+    if len(rows) <= _MOST_LETTERS:
+        for x, letter in zip(_apart(centres, 0, time.width), bases, strict=True):
+            _letter(axes, x, letter, min(8, 1200 / len(rows)))
+    labelled = np.unique(np.searchsorted(centres, np.linspace(0, centres[-1], 9)))
+    top = axes.secondary_xaxis(1.08)
+    top.set_xticks(centres[labelled], [f"{rows[row][0] + 1:,}" for row in labelled])
+    where = "the read" if alignment.in_read_space else printable(alignment.target)
+    top.set_xlabel(f"Position in {where} (from 1)")
+    axes.set_xlim(0, time.width)
+    axes.set_xticks(*time.ticks())
+    first, last = (3, 5) if alignment.rna else (5, 3)
+    stalls = f"; dwells over {time.longest} samples are drawn shorter" * time.is_shortened
+    axes.set_xlabel(f"Sample (time runs from the {first}' end to the {last}' end{stalls})")
+    axes.set_ylabel(UNITS[unit])
+    place = _place(alignment, alignment.target_start, alignment.target_end)
+    figure.suptitle(f"{printable(alignment.read_id)}   {place}   {_describe(alignment)}")
 
 
 def _stretched(trace: Trace) -> tuple[list[float], list[float], dict[int, float]]:

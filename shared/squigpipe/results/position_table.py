@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from squigpipe.base import codes
 from squigpipe.base.errors import fault
 from squigpipe.base.names import to_bytes
+from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS
 from squigpipe.formats.sam import fields
 from squigpipe.formats.tables.cells import Cells, Lists, Rows, format_columns
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.streams import raw
 from squigpipe.values.alignment import SignalAlignment, row_cursor
+from squigpipe.values.split_reads import signal_origin
 
 if TYPE_CHECKING:
     from squigpipe.values.signal import Signal
@@ -37,11 +39,11 @@ class TableOptions(NamedTuple):
 class PositionTable:
     """Computes the columns of `column_registry` for each position of an alignment."""
 
-    def __init__(self, options: TableOptions, sequences: Sequences) -> None:
+    def __init__(self, options: TableOptions, sequences: Sequences, report: Report) -> None:
         self.names, self._skip_deleted = options.names, options.skip_deleted
         self._sample_rate, self._kmer = options.sample_rate, options.kmer
         self._wanted = frozenset(self.names)
-        self._sequences = sequences
+        self._sequences, self._report = sequences, report
 
     def share(self) -> None:
         """Open the files that its columns need, for workers."""
@@ -75,6 +77,7 @@ class PositionTable:
             low, high = 0, alignment.target_length
         rate = self._rate(alignment, signal) if "dwell_ms" in self._wanted else 0.0
         by_position = self._by_position(alignment, low, high)
+        tails = self._polya_tails(alignment) if "polya" in self._wanted else None
         constants: dict[str, Cells] = {
             "read_id": alignment.read_id,
             "contig": "" if in_read else alignment.target,
@@ -99,6 +102,8 @@ class PositionTable:
                 self._add_dwells(columns, starts, ends, rate)
                 for name, values in by_position.items():
                     columns[name] = _pick(name, values, indices - low)
+                if "polya" in self._wanted:
+                    columns["polya"] = _inside(starts, ends, tails)
                 if signal:
                     self._add_levels(columns, signal, starts, ends)
                 yield count, columns
@@ -107,16 +112,34 @@ class PositionTable:
 
     def _rate(self, alignment: SignalAlignment, signal: "Signal | None") -> float:
         told = signal.rate if signal else alignment.record and fields.sample_rate(alignment.record)
+        if told and self._sample_rate not in (None, told):
+            self._report.note(codes.OTHER_SAMPLE_RATE)
         if rate := told or self._sample_rate:
             return rate
         raise fault(codes.NO_SAMPLE_RATE)
+
+    def _polya_tails(self, alignment: SignalAlignment) -> NDArray[np.int64] | None:
+        """The first and last sample of each part of the tail; None if the record does not say."""
+        record = alignment.record
+        if not record or "pa" not in record.tags:
+            self._report.note(codes.NO_POLYA)
+            return None
+        values = fields.integer_array(record, "pa")
+        if len(values) not in (3, 5):
+            raise fault(
+                codes.BAD_FIELD, "pa", "an anchor and one or two ranges", values.tolist()[:9]
+            )
+        tails = values[1:].reshape(-1, 2)
+        found: NDArray[np.int64] = tails[tails.min(axis=1) >= 0].astype(np.int64)
+        found += signal_origin(alignment) or 0
+        return found
 
     def _by_position(
         self, alignment: SignalAlignment, low: int, high: int
     ) -> dict[str, NDArray[np.uint8]]:
         """For each column of letters or qualities, a row of bytes for each position."""
         found = {}
-        if not alignment.in_read_space and self._wanted.intersection(("base", "kmer")):
+        if self._wanted & {"base", "kmer"} or ("qual" in self._wanted and alignment.in_read_space):
             self._sequences.check(alignment)
         for name in self._wanted.intersection(("base", "kmer", "qual")):
             width = (self._kmer or self._sequences.kmer_length(alignment)) if name == "kmer" else 1
@@ -150,6 +173,17 @@ class PositionTable:
             columns["median"], columns["mad"] = signal.median_and_mad(starts, ends)
         if "samples" in self._wanted:
             columns["samples"] = sample_lists(signal, starts, ends)
+
+
+def _inside(
+    starts: NDArray[np.int64], ends: NDArray[np.int64], ranges: NDArray[np.int64] | None
+) -> NDArray[np.int64]:
+    """1 for each row whose middle sample lies in one of the ranges, 0 otherwise, -1 if unknown."""
+    if ranges is None:
+        return np.full(len(starts), -1)
+    middles = (starts + ends)[:, None] // 2
+    inside = ((ranges[:, 0] <= middles) & (middles < ranges[:, 1])).any(axis=1)
+    return np.where(starts < 0, -1, inside)
 
 
 def _pick(name: str, windows: NDArray[np.uint8], rows: NDArray[np.int64]) -> Cells:

@@ -7,7 +7,7 @@ from math import ceil
 from typing import Any, NamedTuple
 
 from squigpipe._core.edit_runs import count_dwells
-from squigpipe.formats.sam import fields, mv_tags, ss_tags
+from squigpipe.formats.sam import fields, mv_tags
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import record_name
 
@@ -54,7 +54,7 @@ class Statistics:
         samples = alignment.signal_end - alignment.signal_start
         deleted = alignment.target_end - alignment.target_start - alignment.matches
         record, name = alignment.record, record_name(alignment)
-        stride = mv_tags.stride_of(record) if record and not ss_tags.has_ss(record) else None
+        stride = mv_tags.stride_of(record) if record and mv_tags.is_from_moves(alignment) else None
         rate = (record and fields.sample_rate(record)) or self._default_rate
         seconds = (samples - inserted) / rate if rate else 0.0
         self._totals.update(

@@ -1,7 +1,7 @@
 """Listing findings. They come from the readers' own checks, which here stop nothing."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Code, Severity
@@ -10,11 +10,23 @@ from squigpipe.base.names import counted, printable, to_bytes
 from squigpipe.base.report import Report
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam.reader import SamReader
+from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.split_reads import is_unplaced, record_name
 
-_NOTHING_TO_CHECK = (codes.NO_MOVES, codes.NO_SS, codes.DUPLEX)
+_NOTHING_TO_CHECK = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
 # The names of its sums in the tally.
 _RECORDS, _UNTAGGED, _ERRORS, _WARNINGS = "record", "untagged", "error", "warning"
+
+
+class SubreadClaim(NamedTuple):
+    """The samples of its parent that a subread says are its own."""
+
+    parent: str
+    name: str
+    start: int
+    end: int
+    location: Location
 
 
 class Findings(Report):
@@ -23,7 +35,8 @@ class Findings(Report):
     def __init__(self, strict: bool = False) -> None:
         super().__init__()
         self._strict = strict
-        self._lines: list[bytes] = []
+        self._pending: list[bytes | SubreadClaim] = []
+        self._claims: DiskMap[SubreadClaim] = DiskMap()  # by parent
         self.further_check: Callable[[SignalAlignment], object] | None = None
 
     @property
@@ -32,19 +45,44 @@ class Findings(Report):
         sums = self.tally.sums
         return sums[_ERRORS] + sums[_WARNINGS] * self._strict
 
-    def take_lines(self) -> bytes:
-        """The lines written since the last call."""
-        lines, self._lines = self._lines, []
-        return b"".join(lines)
+    def close(self) -> None:
+        self._claims.close()
+
+    def take_pending(self) -> list[bytes | SubreadClaim]:
+        """What the checks have given since the last call, for `text_of` in the main process."""
+        pending, self._pending = self._pending, []
+        return pending
+
+    def text_of(self, pending: list[bytes | SubreadClaim]) -> bytes:
+        """The lines of findings. Claims are judged here, where all of them come in order."""
+        return b"".join(x if isinstance(x, bytes) else self._judge(x) for x in pending)
+
+    def _judge(self, claim: SubreadClaim) -> bytes:
+        siblings = self._claims.get(claim.parent)
+        if any(x[:4] == claim[:4] for x in siblings):  # another record of the same subread
+            return b""
+        self._claims.add(claim.parent, claim)
+        for other in siblings:
+            start, end = max(claim.start, other.start), min(claim.end, other.end)
+            if other.name != claim.name and start < end:
+                found = finding(
+                    codes.SUBREADS_OVERLAP, other.name, claim.name, claim.parent, start, end
+                )
+                return self._line(found, claim.location)
+        return b""
 
     def add(self, found: Finding, location: Location | None = None) -> None:
-        file, place, read_id = location or self.locate()
+        self._pending.append(self._line(found, location or self.locate()))
+
+    def _line(self, found: Finding, location: Location) -> bytes:
+        """Count the finding, and word it."""
+        file, place, read_id = location
         grade = _WARNINGS if found.code.severity is Severity.WARNING else _ERRORS
         self.tally.sums[grade] += 1
         number = place.rpartition(" ")[2]
         where = printable(f"{file}:{number}" if number else file)
         columns = where, printable(read_id) or ".", grade, found.code.name, found.message
-        self._lines.append(to_bytes("\t".join(columns) + "\n"))
+        return to_bytes("\t".join(columns) + "\n")
 
     def note(self, code: Code, *values: object) -> None:
         super().note(code, *values)
@@ -76,13 +114,17 @@ class Findings(Report):
         except RecordError as error:
             self.reject(error)
             return
+        reader.check_wanted(record)
         present = [decoder for decoder in reader.decoders.values() if decoder.is_in(record)]
-        for decoder in present or [reader.moves]:
+        if not present or reader.choices.use != "auto":
+            present = [reader.decoder_for(record)]
+        for decoder in present:
             self._try(decoder.decode_any, record)
 
     def _try(self, decode: Callable[[Any], SignalAlignment], item: Any) -> None:
         try:
             alignment = decode(item)
+            self._add_claim(alignment)
             if self.further_check:
                 self.further_check(alignment)
         except Skipped as skipped:
@@ -92,6 +134,12 @@ class Findings(Report):
                 self.add(finding(codes.SIGNAL_MISSING))
         except RecordError as error:
             self.reject(error)
+
+    def _add_claim(self, alignment: SignalAlignment) -> None:
+        name = record_name(alignment)
+        if alignment.signal_id != name and not is_unplaced(alignment):
+            samples = alignment.signal_start, alignment.signal_end
+            self._pending.append(SubreadClaim(alignment.signal_id, name, *samples, self.locate()))
 
     def progress(self) -> tuple[int, int]:
         """How many records so far had something to check, and how many had nothing."""
@@ -108,4 +156,9 @@ class Findings(Report):
         sums = self.tally.sums
         totals = ", ".join(counted(sums[noun], noun) for noun in (_RECORDS, _ERRORS, _WARNINGS))
         untagged = [f"{sums[_UNTAGGED]} without mv or ss"] if sums[_UNTAGGED] else []
-        return "; ".join((totals, *untagged, *self.tally.remarks))
+        notes = [
+            self.describe(code, count)
+            for code, count in self.tally.counts.items()
+            if code.severity is Severity.NOTE or code is codes.LOW_MAPQ
+        ]
+        return "; ".join((totals, *untagged, *notes, *self.tally.remarks))

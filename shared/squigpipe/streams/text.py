@@ -3,6 +3,7 @@
 import codecs
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from itertools import chain, starmap
 
 from squigpipe._core.split_lines import split_lines
@@ -111,15 +112,19 @@ class TextStream:
         return chain.from_iterable(self.line_lists())
 
 
+def side_file_bytes(stack: ExitStack, path: str) -> ByteStream:
+    """The content of a file, decompressed if need be, until `stack` closes."""
+    file = RawInput.open(path)
+    stack.callback(file.close)
+    stream = ByteStream(file.chunks())
+    is_compressed = stream.peek(2) == compression.GZIP_MAGIC
+    return ByteStream(compression.decompress(stream)) if is_compressed else stream
+
+
 def side_file_lines(path: str) -> Iterator[bytes]:
     """The trimmed lines of a file such as BED or FASTA, however it was saved."""
-    file = RawInput.open(path)
-    try:
-        stream = ByteStream(file.chunks())
-        if stream.peek(2) == compression.GZIP_MAGIC:
-            stream = ByteStream(compression.decompress(stream))
-        yield from map(bytes.strip, TextStream(stream).lines())
-    except RecordError as error:
-        raise error.at(Location(file.name)) from None
-    finally:
-        file.close()
+    with ExitStack() as stack:
+        try:
+            yield from map(bytes.strip, TextStream(side_file_bytes(stack, path)).lines())
+        except RecordError as error:
+            raise error.at(Location("stdin" if path == "-" else path)) from None

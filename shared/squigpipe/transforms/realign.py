@@ -8,17 +8,21 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.formats.sam import fields
-from squigpipe.formats.sam.header import Header
+from squigpipe.formats.sam.molecule_tags import is_rna_by_any_evidence, is_rna_by_record
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.join import AlignmentIndex, check_length
-from squigpipe.values import orientation
+from squigpipe.lookup.basecalls import Witness, check_same_read
+from squigpipe.lookup.join import AlignmentIndex
+from squigpipe.values import molecule, orientation
 from squigpipe.values.alignment import SignalAlignment, unaligned_ends, with_runs, within_bounds
 from squigpipe.values.choices import as_molecule
 from squigpipe.values.regions import Regions
 from squigpipe.values.split_reads import apply_split
 
+# Starts the name of a sum in the tally: the records met on a contig that no header lists.
+MET_CONTIG = "contig "
 
-def realign(alignment: SignalAlignment, record: Record, header: Header) -> SignalAlignment:
+
+def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> SignalAlignment:
     """Carry an alignment in read space onto the reference, along its mapped record's CIGAR.
 
     Index i of `alignment` is taken for base i of the whole read, also where it counts k-mers.
@@ -39,7 +43,7 @@ def realign(alignment: SignalAlignment, record: Record, header: Header) -> Signa
         placed._replace(
             strand="-" if minus else "+",
             target=record.contig,
-            target_length=header.contig_kmers(record.contig, 1) or placed.target_end,
+            target_length=reader.moves.contig_kmers(record.contig, 1) or placed.target_end,
             space="reference",
         )
     )
@@ -55,25 +59,47 @@ class Realigner(NamedTuple):
 
     def place(self, reader: SamReader, record: Record) -> SignalAlignment:
         """The record's whole alignment on the reference. Raises Skipped if it is not wanted."""
-        end = record.position + record.reference_length
-        if self.regions and not self.regions.overlapping(record.contig, record.position, end):
-            raise Skipped
+        if self.regions:
+            if not reader.header.contigs and record.contig in self.regions.by_contig:
+                reader.report.tally.sums[f"{MET_CONTIG}{record.contig}"] += 1
+            end = record.position + record.reference_length
+            if not self.regions.overlapping(record.contig, record.position, end):
+                raise Skipped
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
         fields.require_primary(record, self.also)
+        reader.check_wanted(record)
         if self.second_input:
-            in_read = self._joined(self.second_input, reader, record)
+            alignment = self._joined(self.second_input, reader, record)
         else:
-            in_read = reader.moves.decode_any(record)
-        return apply_split(realign(in_read, record, reader.header), reader.choices.split)
+            alignment = reader.decoder_for(record).decode_any(record)
+        if alignment.in_read_space:
+            alignment = realign(alignment, record, reader)
+        return apply_split(alignment, reader.choices.split)
 
     def _joined(self, index: AlignmentIndex, reader: SamReader, record: Record) -> SignalAlignment:
-        alignment = index.of_read(record.name)
-        check_length(alignment.target_length, record.read_length, self.kmer)
+        alignment, witness = index.of_read(record.name)
+        check_same_read(record, alignment.target_length, witness, self.kmer)
         if self.kmer is None and alignment.target_length < record.read_length:
             reader.report.note(codes.COUNTED_AS_KMERS)
-        rna = reader.choices.rna
-        if rna is None and not alignment.rna and reader.moves.is_rna(record):
-            reader.report.note(codes.RNA_BY_RECORD)
-            rna = True
-        return as_molecule(alignment, rna)
+        rna = _joined_molecule(alignment, witness, record, reader)
+        return as_molecule(alignment, rna)._replace(record=record)
+
+
+def _joined_molecule(
+    alignment: SignalAlignment, witness: Witness | None, record: Record, reader: SamReader
+) -> bool:
+    """Is the read RNA, by the second input and the record together?"""
+    if reader.choices.rna is not None:
+        return reader.choices.rna
+    # DNA in a PAF or TSV may be no more than what an earlier command assumed.
+    stated = witness.rna if witness else alignment.rna or None
+    if stated is not None:
+        if is_rna_by_record(record, reader.header) == (not stated):
+            raise molecule.mismatch(stated, "the second input", "its own tags")
+        return stated
+    if witness:
+        return reader.moves.is_rna(record)
+    if rna := bool(is_rna_by_any_evidence(record, reader.header, reader.choices)):
+        reader.report.note(codes.RNA_BY_RECORD)
+    return rna

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 # What positions count along: the read as it was basecalled, or a contig.
 Space = Literal["read", "reference"]
+Tags = tuple[str, ...]
+# States the space where names cannot, as for a read named 1 on a contig named 1.
+SPACE_TAG = "sx:Z:"
 
 
 class SignalAlignment(AlignmentFields):
@@ -87,7 +90,7 @@ class SignalAlignment(AlignmentFields):
             rna=rna,
             matches=runs.matches,
             operations=runs.operations(),
-            space=space or space_in_file(read_id, target or read_id, tuple(tags)),
+            space=space or space_by_names(read_id, target or read_id, tuple(tags)),
             tags=tags,
         )
         return within_bounds(alignment)
@@ -137,7 +140,7 @@ def tag_value(tags: tuple[str, ...], prefix: str) -> str | None:
     return None
 
 
-def space_in_file(read_id: str, target: str, tags: tuple[str, ...]) -> Space:
+def space_by_names(read_id: str, target: str, tags: tuple[str, ...]) -> Space:
     """The space that these names and tags stand for in PAF and TSV, which have no column for it.
 
     The target is the read itself, or else a subread that is listed under its parent's name.
@@ -146,6 +149,25 @@ def space_in_file(read_id: str, target: str, tags: tuple[str, ...]) -> Space:
         return "read"
     is_under_parent = f"pi:Z:{read_id}" in tags and tag_value(tags, "sp:i:")
     return "read" if is_under_parent and not tag_value(tags, "sr:Z:") else "reference"
+
+
+def space_in_file(read_id: str, target: str, tags: Tags) -> tuple[Space, Tags]:
+    """The space of an alignment in PAF or TSV, and its tags without the one that may state it."""
+    stated = tag_value(tags, SPACE_TAG) if tags else None
+    if stated is None:
+        return space_by_names(read_id, target, tags), tags
+    if stated not in ("read", "reference"):
+        raise fault(codes.BAD_FIELD, SPACE_TAG[:2], "read or reference", stated[:24])
+    others = tuple(tag for tag in tags if not tag.startswith(SPACE_TAG))
+    return "read" if stated == "read" else "reference", others
+
+
+def tags_in_file(alignment: SignalAlignment) -> Tags:
+    """Its tags for PAF or TSV, with its space among them where the names would mislead."""
+    tags, space = alignment.tags, alignment.space
+    if space_by_names(alignment.read_id, alignment.target, tags) == space:
+        return tags
+    return (*tags, SPACE_TAG + space)
 
 
 def _row(alignment: SignalAlignment, which: int) -> NDArray[np.int64]:

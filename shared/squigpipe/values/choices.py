@@ -1,10 +1,11 @@
 """What the user can choose about how reads are presented: k-mers, molecule, and split reads."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.report import Report
 from squigpipe.values.alignment import SignalAlignment, crop
 from squigpipe.values.split_reads import Split, shifted_in_parent
 
@@ -23,18 +24,44 @@ PROFILES = {
 }
 
 
+class Contigs(Protocol):
+    """The reference, as far as readers need it."""
+
+    @property
+    def lengths(self) -> dict[str, int]: ...
+
+    @property
+    def has_letters(self) -> bool: ...
+
+    def length(self, contig: str) -> int: ...
+
+    def letters(self, contig: str, start: int, stop: int) -> bytes: ...
+
+
+class SummaryRow(NamedTuple):
+    """What eventalign's summary file says about one alignment."""
+
+    read_name: str
+    positions: int | None  # exactly, where it counts steps and skips
+    events: int | None  # which are never fewer than the positions
+
+
 class ReadChoices(NamedTuple):
     """What the user has said about the input. Every reader takes these."""
 
     use: str = "auto"  # the family of SAM tags to read
+    prefer: str | None = None  # the one family that "auto" tries before those of last resort
+    min_mapq: int = 0
     kmer: int = 1  # the length of the k-mers to make of a move table
     first_move: int = 0  # the move at which the first of those k-mers starts
     ss_kmer: int = 1  # the length of the k-mers that ss and si count
     rna: bool | None = None  # None to find out
     split: Split = "keep"
     split_offset: int | None = None  # samples to add to the start of each subread
-    contig_lengths: dict[str, int] | None = None  # for tables, which do not give them
-    name_of_index: Callable[[str], str | None] | None = None  # for eventalign's read_index
+    # Evidence from other files.
+    reference: Contigs | None = None
+    summary_of_index: Callable[[str], SummaryRow | None] | None = None  # by eventalign's read_index
+    is_rna_by_signal: Callable[[str], bool | None] | None = None  # by the id that owns the signal
 
 
 def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAlignment:
@@ -58,6 +85,16 @@ def apply_choices(alignment: SignalAlignment, choices: ReadChoices) -> SignalAli
     if choices.rna not in (None, alignment.rna):
         raise fault(codes.MOLECULE_CONFLICT, *(("RNA", "DNA") if alignment.rna else ("DNA", "RNA")))
     return shifted_in_parent(alignment, choices.split_offset) if choices.split_offset else alignment
+
+
+def check_mapq(mapq: int, least: int, report: Report) -> None:
+    """Skip a record below the least mapping quality. One that has none (255) is kept."""
+    if mapq < 0:
+        raise fault(codes.BAD_FIELD, "MAPQ", "0 to 255", "something else")
+    if mapq < least:
+        raise Skipped(codes.LOW_MAPQ)
+    if mapq == 255:
+        report.note(codes.NO_MAPQ)
 
 
 def as_molecule(alignment: SignalAlignment, rna: bool | None) -> SignalAlignment:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 _CODES = np.full(256, -1, np.int64)
@@ -18,6 +19,16 @@ class PoreModel(NamedTuple):
     kmer: int
     means: NDArray[np.float64]
     deviations: NDArray[np.float64] | None
+    states_direction: bool = False  # so its k-mers are known to run from 5' to 3' here
+
+    def turned_round(self) -> "PoreModel":
+        """The model with each k-mer read backwards."""
+
+        def turned(values: NDArray[np.float64]) -> NDArray[np.float64]:
+            return np.append(values[:-1].reshape([4] * self.kmer).T, np.nan)
+
+        deviations = None if self.deviations is None else turned(self.deviations)
+        return self._replace(means=turned(self.means), deviations=deviations)
 
     @property
     def is_standardised(self) -> bool:
@@ -31,10 +42,19 @@ class PoreModel(NamedTuple):
 
     def numbers(self, kmers: NDArray[np.uint8]) -> NDArray[np.int64]:
         """The number of the k-mer in each row of letters; -1 if it has any but A, C, G, T and U."""
-        numbers = np.zeros(len(kmers), np.int64)
-        unknown = np.zeros(len(kmers), np.bool_)
-        for letters in kmers.T:
-            codes = _CODES[letters]
-            numbers = numbers * 4 + codes
-            unknown |= codes < 0
-        return np.where(unknown, -1, numbers)
+        return _numbers(kmers)
+
+
+def kmer_numbers(letters: bytes, kmer: int) -> NDArray[np.int64]:
+    """The number of the k-mer that starts at each place; -1 if it has any but A, C, G, T and U."""
+    return _numbers(sliding_window_view(np.frombuffer(letters, np.uint8), kmer))
+
+
+def _numbers(kmers: NDArray[np.uint8]) -> NDArray[np.int64]:
+    numbers = np.zeros(len(kmers), np.int64)
+    unknown = np.zeros(len(kmers), np.bool_)
+    for letters in kmers.T:
+        digits = _CODES[letters]
+        numbers = numbers * 4 + digits
+        unknown |= digits < 0
+    return np.where(unknown, -1, numbers)

@@ -9,6 +9,8 @@ from squigpipe.base.limits import MAX_COORDINATE
 
 Interval = tuple[str, int, int]  # contig, start and end
 Intervals = dict[str, list[tuple[int, int]]]  # by contig
+# Genome browsers write two dots, and word processors make a dash of a hyphen.
+RANGE_MARK = r" ?(?:-|\.\.|[\u2010-\u2014\u2212]) ?"
 
 
 def parse_region(text: str) -> list[Interval]:
@@ -18,7 +20,9 @@ def parse_region(text: str) -> list[Interval]:
     contig that exists can match.
     """
     whole = (text, 0, MAX_COORDINATE)
-    match = re.fullmatch(r"(.+):(\d[\d,]{0,20})(?:-(\d[\d,]{0,20})?)?", text, re.ASCII)
+    match = re.fullmatch(
+        rf"(.+):(\d[\d,]{{0,20}})(?:{RANGE_MARK}(\d[\d,]{{0,20}})?)?", text, re.ASCII
+    )
     if not match:
         return [whole]
     start = int(match[2].replace(",", ""))

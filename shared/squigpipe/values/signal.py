@@ -25,6 +25,7 @@ class Signal(NamedTuple):
     scale: float
     rate: float  # samples a second
     path: str  # of the file that holds it
+    rna: bool | None = None  # as that file says
 
     def rescaled(self, shift: float, scale: float) -> "Signal":
         """With each value v turned into `(v - shift) / scale`."""

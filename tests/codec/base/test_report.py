@@ -29,7 +29,8 @@ def test_tallies_of_parts_merge_into_that_of_the_whole():
         assert whole.closing_line() == (
             "7 records skipped: not in the signal files: r1, r5, r9, r13, r17, ...; "
             "7 invalid records skipped (mv-count): moves and bases differ in number; "
-            "warning: 7 records: no ts tag, taken as 0; said once"
+            "warning: 7 records: no ts tag, taken as 0 "
+            "(bam-add-mv --from the basecaller's BAM restores it); said once"
         )
 
 

@@ -16,6 +16,7 @@ from squigpipe._core import (
 )
 from squigpipe._core.cursor import RowCursor
 from squigpipe._core.scan_events import EventRows
+from squigpipe._core.scan_model import scan_levels
 from squigpipe._core.scan_tsv import TsvRows
 from squigpipe._core.write_columns import DECIMALS, INTEGERS, LISTS
 from squigpipe._core.write_levels import LevelRows
@@ -24,7 +25,7 @@ from squigpipe.base.errors import RecordError
 
 ONE, FIVE = (np.array([dwell], np.uint32).tobytes() for dwell in (1, 5))
 SIGNAL, OUT = np.zeros(4, np.int16), np.zeros(1)
-COLUMNS, KEY = (0, -1, -1, 1, 2, 3, -1), (b"r", b"", b"")
+COLUMNS, KEY = (0, -1, -1, 1, 2, 3, -1, -1), (b"r", b"", b"")
 ALIGNMENT = SignalAlignment.from_arrays("r", [0], [0], [5])
 OUTSIDE = IndexError, "outside the buffer"
 
@@ -72,6 +73,9 @@ CASES = [
     (lambda: LevelRows(cursor(), SIGNAL, 5, 0, 1), ValueError, "rows lie outside"),
     (lambda: LevelRows(cursor(FIVE), SIGNAL, 4, 0, 1).text(b"", 9), ValueError, "a row lies"),
     (lambda: LevelRows(cursor(), SIGNAL, 4, 0, 1).text(b"", 0), ValueError, "size out of range"),
+    (lambda: scan_sam.unpack_bases(b"\1", 3), ValueError, "more bases"),
+    (lambda: scan_levels(b"", 0, 0, 2, (0, 1, -1), OUT, OUT), ValueError, "too small"),
+    (lambda: EventRows(COLUMNS, 4, KEY, slack=1, nearby=0).kmers(0, 1), ValueError, "no such"),
     (lambda: TsvRows(COLUMNS, 3, KEY), ValueError, "outside the row"),
     (lambda: TsvRows(COLUMNS, 4, KEY).scan(b"", 0, 1), *OUTSIDE),
     (lambda: EventRows(COLUMNS, 4, KEY, slack=-1, nearby=0), ValueError, "threshold"),

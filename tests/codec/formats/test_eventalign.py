@@ -1,5 +1,6 @@
 """tsv2paf on the eventalign TSV of f5c and nanopolish."""
 
+import itertools
 import random
 
 import pytest
@@ -47,9 +48,10 @@ def test_f5c_tables_give_f5c_paf(molecule, kind, file):
     assert columns(run("tsv2paf", stdin=headless).out, *PLACE) == columns(expected, *PLACE)
     names = "".join(f"{i}\t{name}\tx.fast5\n" for i, (name,) in enumerate(columns(expected, 1)))
     summary = file("summary", "read_index\tread_name\tfast5_path\n" + names)
-    full = run("tsv2paf --ref", F5C / f"{molecule}.fa", "--summary", summary, table)
+    full = run("tsv2paf --ref", F5C / f"{molecule}.fa", "--names-from", summary, table)
     assert columns(full.out, 1, 7, *PLACE) == columns(expected, 1, 7, *PLACE)
-    assert (full.err == "") == (kind != "m6anet")
+    assert (full.err == "") == (kind == "collapse")
+    assert ("--names-from has no effect" in full.err) == (kind == "eventalign")
 
 
 def test_random_alignments_on_both_strands():
@@ -92,21 +94,32 @@ def test_one_position_takes_its_strand_from_the_kmers():
 
 
 @pytest.mark.parametrize(
-    "key",
+    ("key", "minus"),
     [
-        lambda row: int(row[1]),
-        lambda row: (row[3], -int(row[1])),
-        lambda row: (row[3], row[1]),
-        lambda row: random.Random(str(row)).random(),
+        *itertools.product(
+            [
+                lambda row: int(row[1]),
+                lambda row: (row[3], row[1]),
+                lambda row: random.Random(str(row)).random(),
+            ],
+            [False, True],
+        ),
+        (lambda row: (row[3], -int(row[1])), False),
     ],
 )
-@pytest.mark.parametrize("minus", [False, True])
 def test_sorted_tables_are_refused(key, minus):
     rng = random.Random(3)
     table = "".join(events(rng, name, 5, minus=minus, count=150, gaps=False)[0] for name in "abc")
     rows = sorted((line.split("\t") for line in table.splitlines(keepends=True)), key=key)
     result = run("tsv2paf --skip-invalid", stdin=HEADER + "".join(map("\t".join, rows)), status=1)
     assert "out of order" in result.err
+
+
+def test_rows_in_signal_order_are_read():
+    table, paf = events(random.Random(3), minus=True, count=150, gaps=False)
+    in_signal_order = HEADER + "".join(table.splitlines(keepends=True)[::-1])
+    assert run("tsv2paf --dna", stdin=in_signal_order).out == paf
+    assert "--dna overrides" in run("tsv2paf", stdin=in_signal_order).err
 
 
 def test_without_signal_indices_the_option_is_named():
@@ -118,7 +131,7 @@ def test_without_signal_indices_the_option_is_named():
 
 def test_read_index_needs_its_summary(file):
     table = HEADER.replace("read_name", "read_index") + events(random.Random(5), "7")[0]
-    assert "--summary" in run("tsv2paf", stdin=table).err
+    assert "--names-from" in run("tsv2paf", stdin=table).err
     other = file("other", "read_index\tread_name\n3\tx\n")
     assert "read_index 7" in run("tsv2paf --summary", other, stdin=table, status=1).err
     twice = file("twice", "read_index\tread_name\n7\tx\n7\ty\n")

@@ -103,7 +103,8 @@ def test_existing_tags_need_force(file, tmp_path):
     ],
 )
 def test_rna_stays_recognisable(source, own, file):
-    result = run("bam-add-mv --from", file("in", source), stdin=Read(extra=own).sam(False))
+    bare = Read(extra=own, letters="*").sam(False)
+    result = run("bam-add-mv --from", file("in", source), stdin=bare)
     (record,) = result.records
     assert run("mv2paf", stdin=record + "\n").out == Read(rna=True).paf()
     assert not own or tag(record, "RG") == "sample"

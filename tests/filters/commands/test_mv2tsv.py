@@ -108,26 +108,6 @@ def test_real_files_that_cannot_be_converted(name, words):
     assert words in run("mv2paf", DATA / "moves" / name, status=1).err
 
 
-@pytest.mark.parametrize(
-    ("header", "read", "options", "rna"),
-    [
-        ("", Read(extra=["RG:Z:rna004"]), "", True),
-        ("", Read(extra=["RG:Z:x_rna_r9"]), "", True),
-        ("", Read(extra=["RG:Z:internal_dna"]), "", False),
-        ("", Read(extra=["RG:Z:mrna_1"]), "", False),
-        ("@RG\tID:g\tDS:runid=1 basecall_model=rna004_sup\n", Read(extra=["RG:Z:g"]), "", True),
-        ("@RG\tID:g\tDS:runid=1 basecall_model=rna004_sup\n", Read(extra=["RG:Z:h"]), "", False),
-        ("", Read(letters="AACU"), "", True),
-        ("", Read(letters="aacu"), "", True),
-        ("", Read(letters="aacg"), "", False),
-        ("", Read(), "--rna", True),
-        ("", Read(rna=True), "--dna", False),
-    ],
-)
-def test_rna_is_found(header, read, options, rna):
-    assert run(f"mv2paf {options}", stdin=header + read.sam()).out == Read(rna=rna).paf()
-
-
 @pytest.mark.parametrize("subtype", "cCsSiI")
 def test_any_integer_subtype_and_tag_order(subtype, tmp_path):
     read = Read(moves=(1, 0, 130, 1) * 30, flag=0, cigar="3960M")

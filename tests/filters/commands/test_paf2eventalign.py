@@ -145,7 +145,7 @@ def test_unknown_letters_have_no_model(paf, file):
     contigs = simulate.example().contigs
     masked = contigs["sim_dna"][:50].lower() + "N" + contigs["sim_dna"][51:]
     fasta = file("ref.fa", f">sim_dna\n{masked}\n")
-    command = f"{COMMAND} --ref {fasta} --kmer-offset 2 --model {MODEL}"
+    command = f"paf2eventalign --signal {EXAMPLE} --ref {fasta} --kmer-offset 2 --model {MODEL}"
     rows = run(command, stdin=paf.splitlines()[0]).table
     unknown = [row for row in rows if row["model_kmer"] == "NNNNN"]
     assert unknown == [row for row in rows if 46 <= int(row["position"]) <= 50] != []
@@ -191,6 +191,14 @@ def test_reads_after_the_sample_and_reads_that_cannot_be_fitted(paf, monkeypatch
     whole = run(command, stdin=text)
     assert "1 record skipped: too few distinct levels" in whole.err
     assert "1 record skipped: no position has signal" in whole.err
-    monkeypatch.setattr("squigpipe.results.kmer_offset._ENOUGH_POSITIONS", 600)
+    monkeypatch.setattr("squigpipe.results.model_fit._ENOUGH_POSITIONS", 600)
     early = run(command, stdin=text)
     assert (early.out, "the first 6 reads" in early.err) == (whole.out, True)
+
+
+def test_shards_never_share_a_read_index(paf, file, tmp_path):
+    command = f"{COMMAND} --model {MODEL} --kmer-offset 2 {file('in.paf', paf)}"
+    tables = [run(f"{command} --shard {n}/3 --write-summary {tmp_path}/{n}").out for n in (1, 2, 3)]
+    names = [part for n in (1, 2, 3) for part in ("--names-from", tmp_path / str(n))]
+    back = run("tsv2paf", *names, stdin="".join(tables))
+    assert (columns(back.out, 1, -1), back.err) == (columns(paf, 1, -1), "")

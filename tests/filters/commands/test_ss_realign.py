@@ -108,7 +108,7 @@ def test_from_sources_with_gaps_and_kmers(file):
 def test_from_basecalls_and_overrides(file):
     rna = Read(flag=16, cigar="1S3M", rna=True, parent="p", sp=5)
     bare = oracle.sam(rna, with_moves=False)
-    calls = file("calls.sam", Read(rna=True, parent="p", sp=5).sam())
+    calls = file("calls.sam", Read(rna=True, parent="p", sp=5, letters="*").sam())
     assert run("ss-realign --from", calls, stdin=bare).out == rna.reference_paf()
     as_dna = file("dna.paf", Read(parent="p", sp=5).paf())
     assert run("ss-realign --rna --from", as_dna, stdin=bare).out == rna.reference_paf()

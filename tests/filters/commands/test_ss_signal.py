@@ -13,14 +13,9 @@ import pytest
 import simulate
 from oracle import Read
 from signal_files import write_pod5
-from support import DATA, EXAMPLE, columns, run, sh, text_of
+from support import DATA, EXAMPLE, columns, run, sh, slow5, text_of
 
-SLOW5 = (
-    "#slow5_version\t0.2.0\n#num_read_groups\t1\n@run_id\tsimulated\n"
-    "#char*\tuint32_t\tdouble\tdouble\tdouble\tdouble\tuint64_t\tint16_t*\n"
-    "#read_id\tread_group\tdigitisation\toffset\trange\tsampling_rate\tlen_raw_signal\traw_signal\n"
-    "r\t0\t1000\t10\t500\t4000\t9\t0,2,4,12,20,30,40,8,6\n"
-)
+SLOW5 = slow5([0, 2, 4, 12, 20, 30, 40, 8, 6])
 PAF = "r\t9\t1\t7\t-\tc\t99\t5\t8\t2\t3\t255\tsc:f:2\tsh:f:3\tss:Z:3,1D1I2,\n"
 
 

@@ -29,7 +29,7 @@ def test_sound_real_files_have_no_error():
         for path in sorted(DATA.rglob("*"))
         if re.search(r"\.(paf|tsv|sam|bam)(\.gz)?$", path.name)
         and not re.match(r"bad_|r10_dna\.remora", path.name)
-        and path.parent.name != "uncalled4"
+        and path != DATA / "uncalled4" / "r10.bam"  # three of its ss tags are a position short
     ]
     assert len(paths) > 45
     for path in paths:

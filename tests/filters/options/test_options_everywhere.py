@@ -2,11 +2,12 @@
 
 import json
 
+import pyarrow.parquet
 import pytest
 
 import oracle
 from oracle import Read, tag
-from support import columns, run
+from support import EXAMPLE, columns, run, to_bam
 
 MINUS = Read(flag=16, cigar="4M")
 SPLIT = Read(flag=0, cigar="4M", parent="p", sp=100)
@@ -79,3 +80,119 @@ def test_counts_are_numbers_even_for_one_read():
 
 def test_text_is_not_written_under_the_name_of_a_bam(tmp_path):
     assert "not BAM" in run("mv2paf -o", tmp_path / "o.bam", status=2).err
+
+
+def test_repeated_options_add_up_or_are_refused(file):
+    sam = oracle.sam(MINUS)
+    beds = [file(f"{n}.bed", f"ref\t{n}\t{n + 1}\n") for n in (100, 103)]
+    assert len(run("ss-realign --bed", beds[0], "--bed", beds[1], stdin=sam).lines) == 2
+    for twice in "-o a -o b", "--output=a -ob", "-k 2 --kmer_length 3", "--ref a -T b":
+        assert "takes one value" in run(f"mv2paf {twice}", status=2).err
+    assert run("mv2paf -k 1 -k 1 -q -q", stdin=sam).out == MINUS.paf()
+    names = [name for (name,) in columns(run("mv2paf", EXAMPLE / "calls.bam").out, 1)]
+    reads = f"--read {names[3]} --read {names[1]} --read absent"
+    picture = run(f"ss-plot --signal {EXAMPLE} {reads}", EXAMPLE / "calls.bam")
+    assert [name for name in names if name in picture.out] == [names[1], names[3]]
+    assert "no read named absent" in picture.err
+
+
+@pytest.mark.parametrize("region", ["ref:102..103", "ref:102\u2013103", "'ref:102 - 103'"])
+def test_spellings_of_a_region(region):
+    assert tag(run("ss-realign --region " + region, stdin=oracle.sam(MINUS)).out, "ss") == "5,15,"
+
+
+def test_regions_that_select_nothing_are_reported(file):
+    sam = oracle.sam(MINUS)
+    for options, text, words in [
+        ("--region ref:2000-3000", sam, "beyond the end of its contig, such as ref:2000-3000"),
+        ("--region ref:1001", sam, "ref has 1000 bases"),
+        (f"--bed {file('far.bed', 'ref 5000 5001')}", sam, "beyond the end"),
+        (f"--bed {file('empty.bed', '')}", sam, "empty.bed has no interval"),
+        (
+            "--region chrref:1-900",
+            MINUS.sam(),
+            "no record is on 1 contig asked for, such as chrref",
+        ),
+    ]:
+        result = run(f"ss-realign {options}", stdin=text)
+        assert (result.out, words in result.err) == ("", True)
+    for text in sam, MINUS.sam():
+        assert run("ss-realign --dna --region ref:500-1000", stdin=text).err == ""
+
+
+def test_an_extension_gets_its_format_or_a_note(tmp_path):
+    sam = oracle.sam(MINUS)
+    assert run("mv2tsv --dna --columns dwell -o", tmp_path / "o.parquet", stdin=sam).err == ""
+    rows = pyarrow.parquet.read_table(tmp_path / "o.parquet").to_pylist()
+    assert [tuple(row.values()) for row in rows] == [("r", *x, x[2] - x[1]) for x in MINUS.rows()]
+    placed = run("paf2tsv -o", tmp_path / "o.parquet", stdin=MINUS.reference_paf())
+    assert "add --columns contig,strand" in placed.err
+    run("ss-stats -o", tmp_path / "o.json", stdin=sam)
+    assert json.loads((tmp_path / "o.json").read_text())["reads"] == 1
+    for command, name in [
+        ("mv2paf", "o.tsv.gz"), ("mv2tsv", "o.paf"), ("ss-realign", "o.parquet"),
+        ("ss-realign -O sam", "o.bam"), ("ss-validate --pass", "o.paf"),
+    ]:  # fmt: skip
+        assert f"{name} is named like" in run(command, "-o", tmp_path / name, stdin=sam).err
+    assert run("mv2paf --dna -o", tmp_path / "o.txt", stdin=sam).err == ""
+
+
+@pytest.mark.parametrize("command", ["mv2paf", "ss-realign", "ss-stats --per-read", "sam2paf"])
+@pytest.mark.parametrize("binary", [False, True])
+def test_min_mapq(command, binary, tmp_path):
+    tagged = run("ss-realign -O sam", stdin=oracle.sam(MINUS)).lines
+    lines = [
+        tagged[-1].replace("r\t16\tref\t101\t0", f"q{n}\t16\tref\t101\t{n}") for n in (19, 20, 255)
+    ]
+    sam = "\n".join([*tagged[:-1], *lines, ""])
+    data = to_bam(sam, tmp_path / "in.bam").read_bytes() if binary else sam
+    result = run(command, "--min-mapq", 20, stdin=data)
+    assert [line.split()[0] for line in result.lines if line[0] == "q"] == ["q20", "q255"]
+    assert "1 record skipped: mapping quality below" in result.err
+    assert "1 record: no mapping quality" in result.err
+
+
+def test_min_mapq_of_paf():
+    paf = MINUS.reference_paf().replace("\t255\t", "\t7\t")
+    assert "lower --min-mapq" in run("paf2tsv --min-mapq 8", stdin=paf, status=1).err
+    assert run("paf2tsv --min-mapq 7", stdin=paf).err == ""
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "mv2tsv --kmer-size 3",
+        "mv2tsv --sample-rate 4000",
+        "ss-realign -k 5",
+        "ss-realign -u -O paf",
+        "ss-realign -u -O sam",
+        "ss-validate -O bam",
+        f"ss-signal --signal {EXAMPLE} --reads {EXAMPLE}/calls.bam",
+        "ss-stats --names-from NAMES",
+    ],
+)
+def test_an_option_that_has_no_effect_says_so(command, file):
+    command = command.replace("NAMES", str(file("names", "read_index\tread_name\n")))
+    assert "has no effect" in run(command, EXAMPLE / "calls.bam").err
+
+
+@pytest.mark.parametrize(
+    ("command", "text", "helps"),
+    [
+        ("mv2paf", Read(letters="A").sam(), True),
+        ("mv2paf", "Dear diary\n", False),
+        ("mv2tsv --columns dwell_ms", Read().sam(), False),
+        ("paf2tsv --columns base", Read().paf(), False),
+        ("ss-realign -O bam", MINUS.sam(), False),
+    ],
+)
+def test_skipping_is_advised_only_where_it_helps(command, text, helps):
+    assert ("--skip-invalid" in run(command, stdin=text, status=1).err) == helps
+
+
+def test_errors_in_side_files_show_the_value(file):
+    bed = file("r.bed", "ref\t1\t5\nref\t1k\t5\n")
+    assert "line 2: BED's start: expected" in (err := run("ss-realign --bed", bed, status=1).err)
+    assert "found '1k'" in err
+    names = file("names", "read_index\tread_name\nfirst\tr\n")
+    assert "found 'first'" in run("tsv2paf --names-from", names, status=1).err

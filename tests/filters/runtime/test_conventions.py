@@ -183,7 +183,7 @@ def test_compression_of_records(tmp_path):
 def test_the_command_line_stays_text_in_the_header(file):
     odd = file("a\tb\n@CO\t$(x).sam", SAM.replace("@SQ", "@PG\tID:ss-realign\n@SQ"))
     header = [x for x in run("ss-realign -O sam", odd).lines if x.startswith("@")]
-    assert len(header) == 4
+    assert len(header) == 5
     assert header[-1].split("\t")[:4] == [
         "@PG",
         "ID:ss-realign.1",
@@ -216,7 +216,7 @@ MINIMAP2 = "r\t100\t0\t100\t+\tc\t900\t5\t105\t90\t100\t60\ttp:A:P\tcm:i:9\n"
     [
         ("mv2tsv", Read().paf(), ["found PAF", "paf2tsv"]),
         ("mv2paf", HEADER, ["found TSV", "tsv2paf"]),
-        ("mv2paf", "@r mv:B:c,5\nACGT\n+\nIIII\n", ["FASTQ", "--emit-moves"]),
+        ("mv2paf", "@r ts:i:5\nACGT\n+\nIIII\n", ["FASTQ", "--emit-moves"]),
         ("ss-stats", ">r\nACGT\n", ["FASTA", "--ref"]),
         ("mv2tsv", b"\x8bPOD\r\n\x1a\n" + bytes(50), ["POD5", "ss-signal --signal"]),
         ("tsv2paf", (EXAMPLE / "signal.blow5").read_bytes(), ["BLOW5", "ss-signal --signal"]),

@@ -9,19 +9,14 @@ import pytest
 
 import oracle
 from oracle import HEADER, Read
-from support import EXAMPLE, bgzf, run, sh, to_bam
+from support import EXAMPLE, bgzf, run, sh, slow5, to_bam
 
 MAPPED, SPLIT = Read(flag=0, cigar="4M"), Read(parent="p", sp=5)
 SAM, PAF, PLACED = oracle.sam(MAPPED), Read().paf(), MAPPED.reference_paf()
 ROWS = oracle.tsv_rows("r", Read().rows())
 EVENTS = "contig\tposition\tread_index\tstart_idx\tend_idx\nc\t1\t0\t0\t5\n"
 SIGNAL = f"--signal {EXAMPLE}"
-SLOW5 = (
-    "#slow5_version\t0.2.0\n#num_read_groups\t1\n@run_id\tsimulated\n"
-    "#char*\tuint32_t\tdouble\tdouble\tdouble\tdouble\tuint64_t\tint16_t*\n"
-    "#read_id\tread_group\tdigitisation\toffset\trange\tsampling_rate\tlen_raw_signal\traw_signal\n"
-    "r\t0\t1000\t10\t500\t4000\t50\t" + ",".join("7" * 50) + "\n"
-)
+SLOW5 = slow5()
 BAM_HEADER = b"BAM\1" + bytes(8)
 
 
@@ -75,14 +70,14 @@ BAD_DATA = [
     ("paf2tsv", "", PAF + PAF[1:].replace("\tr\t", "\t\t").join(["r", ""]), "column 6: expected"),
     ("paf2tsv --columns base", "", PLACED, "give --ref"),
     ("paf2tsv --columns base", "", PAF, "give --reads"),
-    ("paf2tsv --columns base --ref F", "ACGT\n", PLACED, "starts with >"),
+    ("paf2tsv --columns base --ref F", "ACGT\n", PLACED, "line 1: expected FASTA or a .fai"),
     ("paf2tsv --columns base --ref F", ">ref\nACGT\n", PLACED, "the sequence has 4 bases"),
     ("paf2tsv --columns base --reads F", "@r\nACGT\n+\nII\n", PAF, "differ in number"),
     ("paf2tsv --columns base --reads F", "ACGT\n", PAF, "expected FASTA or FASTQ"),
     ("paf2tsv --columns base --reads F", ">r\nAC\n>s\nA\n", PAF, "the sequence has 2 bases"),
     ("paf2tsv --columns base --reads F", Read(letters="*").sam(), PAF, "not among the basecalls"),
     ("paf2tsv --columns qual", "", PLACED, "no base quality"),
-    ("tsv2paf --ref F", "; old style\nprose\n", ROWS, "line 2: expected FASTA or a .fai"),
+    ("tsv2paf --ref F", "; old style\nprose\n", EVENTS, "line 2: expected FASTA or a .fai"),
     ("tsv2paf --summary F", "read_index\tread_name\nx\ty\n", EVENTS, "line 2"),
     ("tsv2paf --summary F", "index of nothing\n", EVENTS, "read_index and read_name"),
     ("tsv2paf", "", EVENTS.replace("0\t5", ".\t."), "no position has signal"),
@@ -164,7 +159,7 @@ def test_validation_of_unreadable_and_cut_records():
 def test_an_internal_error_asks_for_a_report(monkeypatch):
     monkeypatch.delenv("SQUIGPIPE_DEBUG")
     for error, words in (
-        (KeyError, "line 3 (read r): internal error"),
+        (KeyError, "line 4 (read r): internal error"),
         (MemoryError, "out of memory"),
     ):
 

@@ -6,8 +6,9 @@ from contextlib import ExitStack
 from squigpipe._core.mv_codec import common_divisor
 from squigpipe.base.names import to_bytes
 from squigpipe.formats.sam import fields as records
-from squigpipe.formats.sam import mv_encoding, mv_tags, ss_tags
+from squigpipe.formats.sam import mv_encoding, ss_tags
 from squigpipe.formats.sam.header import Header
+from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA
 from squigpipe.formats.sam.writer import SamFormat, SamTarget, SamWriter
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.values.alignment import SignalAlignment
@@ -19,7 +20,7 @@ def _line(alignment: SignalAlignment) -> bytes:
         stride = mv_encoding.likeliest_stride(common_divisor(alignment.operations), alignment)
         tags = mv_encoding.exact_tags(alignment, stride)
         if alignment.rna:
-            tags[mv_tags.MOLECULE_TAG] = mv_tags.RNA
+            tags[MOLECULE_TAG] = RNA
         place = f"{records.UNMAPPED}\t*\t0\t0\t*"
     else:
         tags = ss_tags.encode_tags(alignment) | record_tags(alignment)

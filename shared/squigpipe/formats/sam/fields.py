@@ -1,16 +1,21 @@
 """Reading the long fields of a SAM or BAM record, and changing its tags."""
 
+import re
 import struct
 from collections.abc import Collection, Iterable
 from itertools import takewhile
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from squigpipe._core.mv_codec import format_move_text
-from squigpipe._core.scan_sam import Record, sequence, tag_spans
+from squigpipe._core.scan_sam import Record, tag_spans, unpack_bases
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.names import to_bytes
 from squigpipe.values import orientation
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 UNMAPPED, REVERSE, SECONDARY, SUPPLEMENTARY = 4, 16, 256, 2048
 
@@ -27,7 +32,7 @@ class MoveArray(NamedTuple):
 
 
 TagValue = int | float | str | MoveArray
-Tags = Iterable[tuple[str, TagValue]]
+NamedTags = Iterable[tuple[str, TagValue]]
 
 
 class FloatText(str):
@@ -57,14 +62,39 @@ def aligned_centre(record: Record) -> float:
     return (clipped(first) + record.read_length - clipped(reversed(last))) / 2
 
 
+class StoredLetters(NamedTuple):
+    """A record's SEQ as it is stored. Two that are equal need no decoding to be compared."""
+
+    data: bytes
+    is_packed: bool
+    length: int
+    leading_hard_clip: int
+    read_length: int
+    minus: bool
+
+    @classmethod
+    def of(cls, record: Record) -> "StoredLetters | None":
+        if not (length := record.seq_length):
+            return None
+        size = (length + 1) // 2 if record.binary else length
+        data = record.data[record.seq_start : record.seq_start + size]
+        minus = bool(record.flag & REVERSE)
+        return cls(data, record.binary, length, record.leading_hard_clip, record.read_length, minus)
+
+    def basecalled(self) -> bytes:
+        """The whole read, 5' to 3', with N where it is hard-clipped."""
+        letters = unpack_bases(self.data, self.length) if self.is_packed else self.data.upper()
+        if self.minus:
+            letters = orientation.complement(letters)
+        return orientation.as_basecalled(
+            letters, self.leading_hard_clip, self.read_length, self.minus, b"N"
+        )
+
+
 def basecalled_letters(record: Record) -> bytes | None:
-    """The whole read, 5' to 3', with N where it is hard-clipped."""
-    if not record.seq_length:
-        return None
-    letters = sequence(record).upper()
-    if record.flag & REVERSE:
-        letters = orientation.complement(letters)
-    return _as_basecalled(record, letters, b"N")
+    """The whole read, 5' to 3', with N where it is hard-clipped; None without SEQ."""
+    stored = StoredLetters.of(record)
+    return stored.basecalled() if stored else None
 
 
 def basecalled_qualities(record: Record) -> bytes | None:
@@ -72,13 +102,43 @@ def basecalled_qualities(record: Record) -> bytes | None:
     if record.qual_start < 0:
         return None
     stored = record.data[record.qual_start : record.qual_start + record.seq_length]
-    return _as_basecalled(record, stored.translate(_PLUS_33) if record.binary else stored, b"\0")
-
-
-def _as_basecalled(record: Record, stored: bytes, padding: bytes) -> bytes:
     return orientation.as_basecalled(
-        stored, record.leading_hard_clip, record.read_length, bool(record.flag & REVERSE), padding
+        stored.translate(_PLUS_33) if record.binary else stored,
+        record.leading_hard_clip,
+        record.read_length,
+        bool(record.flag & REVERSE),
+        b"\0",
     )
+
+
+def aligned_qualities(record: Record) -> bytes:
+    """Phred + 33 of the base aligned to each position from POS on, with 0 where there is none."""
+    if record.qual_start < 0:
+        return b""
+    stored = record.data[record.qual_start : record.qual_start + record.seq_length]
+    stored = stored.translate(_PLUS_33) if record.binary else stored
+    pieces, start = [], 0
+    for (step,) in struct.iter_unpack("<I", record.cigar):
+        length, operator = step >> 4, "MIDNSHP=X"[step & 15]
+        if operator in "M=X":
+            pieces.append(stored[start : start + length])
+        elif operator in "DN":
+            pieces.append(bytes(length))
+        start += length * (operator in "MIS=X")
+    return b"".join(pieces)
+
+
+def integer_array(record: Record, name: str) -> "NDArray[np.int64]":
+    """The numbers of an array tag that the record has."""
+    import numpy as np
+
+    start, stop, subtype = record.tags[name]
+    layout, data = dict(_INTEGER_TYPES).get(chr(subtype)), record.data[start:stop]
+    if layout and record.binary:
+        return np.frombuffer(data, "<" + layout).astype(np.int64)
+    if not layout or not re.fullmatch(rb"(?:,[-+]?\d{1,10})*", data):
+        raise fault(codes.BAD_FIELD, name, "an array of integers", data[:24])
+    return np.array(list(map(int, data.split(b",")[1:])), np.int64)
 
 
 def sample_rate(record: Record) -> float | None:
@@ -130,7 +190,7 @@ def _binary_tag(name: str, value: TagValue) -> bytes:
     raise fault(codes.COORDINATE_LIMIT, value, f"{2**32 - 1} for a BAM tag")
 
 
-def with_tags(record: Record, added: Tags, removed: Collection[bytes] = ()) -> bytes:
+def with_tags(record: Record, added: NamedTags, removed: Collection[bytes] = ()) -> bytes:
     """The record's bytes with tags changed. `removed` goes by name and type, such as b"tsi"."""
     data = record.data
     if removed:

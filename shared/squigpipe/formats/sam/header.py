@@ -6,17 +6,12 @@ from squigpipe.base import codes
 from squigpipe.base.errors import fault
 from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.base.version import VERSION
-
-_FIRST_DORADO_WITH_WHOLE_SP = (2, 1, 0)
-
-
-def names_rna_model(text: str) -> bool:
-    """Does the text name a basecalling model for RNA?"""
-    return re.search(r"(?:^|_)rna[\d_]", text) is not None
+from squigpipe.formats.sam.programs import Programs
+from squigpipe.values import molecule
 
 
 def _fields(line: bytes) -> dict[str, str]:
-    return {field[:2]: field[3:] for field in to_text(line).split("\t")[1:]}
+    return {field[:2]: field[3:].strip() for field in to_text(line).split("\t")[1:]}
 
 
 class Header:
@@ -27,10 +22,10 @@ class Header:
         self.contigs: list[str] = []
         self.lengths: dict[str, int] = {}
         self.groups: dict[str, bytes] = {}
-        self.rna_groups: set[str] = set()
-        self.old_dorado = False
+        self.group_is_rna: dict[str, bool] = {}  # for the groups that name their model
+        self.programs = Programs()
         self._known: set[bytes] = set()
-        self._programs: list[str] = []
+        self._program_ids: list[str] = []
 
     def knows(self, line: bytes) -> bool:
         """Has it this very line already?"""
@@ -54,18 +49,20 @@ class Header:
         elif line.startswith(b"@RG") and "ID" in fields:
             self.groups[fields["ID"]] = line
             model = re.search(r"(?:^|\s)basecall_model=(\S+)", fields.get("DS", ""))
-            if model and names_rna_model(model[1]):
-                self.rna_groups.add(fields["ID"])
+            stated = molecule.is_rna_model(model[1]) if model else None
+            rna = molecule.is_rna_group(fields["ID"]) if stated is None else stated
+            if rna is not None:
+                self.group_is_rna[fields["ID"]] = rna
         elif line.startswith(b"@PG"):
-            self._programs.append(fields.get("ID", ""))
-            version = re.match(r"(\d{1,6})\.(\d{1,6})\.(\d{1,6})", fields.get("VN", ""))
-            if version and fields.get("PN") == "dorado" and _basecalls(fields):
-                self.old_dorado |= tuple(map(int, version.groups())) < _FIRST_DORADO_WITH_WHOLE_SP
+            self._program_ids.append(fields.get("ID", ""))
+            self.programs.add_program(fields)
+        elif line.startswith(b"@CO"):
+            self.programs.add_comment(to_text(line[4:]))
 
-    def contig_kmers(self, contig: str, kmer: int) -> int:
-        """The contig's length in k-mers; 0 if the header does not give it."""
-        length = self.lengths.get(contig)
-        return length - kmer + 1 if length else 0
+    @property
+    def is_rna(self) -> bool | None:
+        """What every model that the header names is for; None if they disagree, or it has none."""
+        return molecule.agreed((*self.group_is_rna.values(), *self.programs.molecules))
 
     def add_lengths(self, lengths: dict[str, int]) -> None:
         """Add an @SQ line for each of these contigs."""
@@ -87,10 +84,10 @@ class Header:
     def add_program(self, name: str, command_line: str) -> None:
         """Add our own @PG line, after the last one."""
         identifier, copies = name, 0
-        while identifier in self._programs:
+        while identifier in self._program_ids:
             copies += 1
             identifier = f"{name}.{copies}"
-        previous = f"\tPP:{self._programs[-1]}" if self._programs else ""
+        previous = f"\tPP:{self._program_ids[-1]}" if self._program_ids else ""
         self.add_line(
             to_bytes(
                 f"@PG\tID:{identifier}\tPN:{name}{previous}\tVN:{VERSION}"
@@ -100,8 +97,3 @@ class Header:
 
     def text(self) -> bytes:
         return b"".join(line + b"\n" for line in self.lines)
-
-
-def _basecalls(program: dict[str, str]) -> bool:
-    """Dorado also signs the files that it only aligns, trims or sorts into barcodes."""
-    return not re.match(r"aligner|demux|trim", program.get("ID", ""))

@@ -11,7 +11,6 @@ from squigpipe.base.errors import Finding, RecordError, Skipped, fault, finding
 from squigpipe.base.limits import MAX_COORDINATE, MAX_RUN, MAX_SPAN
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.fields import MoveArray
-from squigpipe.formats.sam.header import names_rna_model
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.values import split_reads
 from squigpipe.values.alignment import SignalAlignment
@@ -19,8 +18,6 @@ from squigpipe.values.choices import as_kmers
 
 MAX_STRIDE = 127  # that we write: it is an int8
 PLACING_TAGS = ("ts", "ns", "sp", "pi")
-# Marks RNA where the read group does not.
-MOLECULE_TAG, RNA = "mt", "rna"
 
 _NOT_PRIMARY = fields.SECONDARY | fields.SUPPLEMENTARY
 _NO_TAGS: tuple[str, ...] = ()
@@ -64,33 +61,22 @@ def stride_of(record: Record) -> int:
     return int(record.data[start + 1 : min(start + 20, stop)].partition(b",")[0])
 
 
-def says_rna(record: Record) -> bool:
-    """Does the record show by itself, even as BAM and without its header, that it is RNA?"""
-    return record.tags.get(MOLECULE_TAG) == RNA or names_rna_model(record.tags.get("RG", ""))
+def is_from_moves(alignment: SignalAlignment) -> bool:
+    """Was it made from its record's move table? In reference space, only if that is all it has."""
+    record = alignment.record
+    if not record or "mv" not in record.tags:
+        return False
+    return alignment.in_read_space or not ("ss" in record.tags or "ul" in record.tags)
 
 
 class MoveDecoder(TagDecoder):
     """Reads a record's move table as an alignment in read space."""
 
-    tag_types = (("mv", "B"), ("ts", "i"), ("ns", "i"), ("dx", "i"), (MOLECULE_TAG, "Z"))
-    _last_group: tuple[str | None, bool] = (None, False)  # and whether its name says RNA
+    tag_types = (("mv", "B"), ("ts", "i"), ("ns", "i"), ("dx", "i"))
 
     @staticmethod
     def is_in(record: Record) -> bool:
         return "mv" in record.tags
-
-    def is_rna(self, record: Record) -> bool:
-        if self.choices.rna is not None:
-            return self.choices.rna
-        group = record.tags.get("RG")
-        if group != self._last_group[0]:
-            self._last_group = group, group is not None and names_rna_model(group)
-        return (
-            self._last_group[1]
-            or record.has_uracil
-            or group in self.header.rna_groups
-            or record.tags.get(MOLECULE_TAG) == RNA
-        )
 
     def decode(self, record: Record) -> SignalAlignment:
         """Each read once, from its primary record, and as k-mers if the user chose those."""
@@ -101,9 +87,11 @@ class MoveDecoder(TagDecoder):
             return as_kmers(alignment, choices.kmer, choices.first_move)
         return alignment
 
-    def decode_any(self, record: Record, table: MoveArray | None = None) -> SignalAlignment:
-        """The whole read, whatever the record's flag and clipping."""
-        name, tags, rna = record.name, record.tags, self.is_rna(record)
+    def decode_any(
+        self, record: Record, table: MoveArray | None = None, rna: bool | None = None
+    ) -> SignalAlignment:
+        """The whole read, whatever the record's flag and clipping. `rna` overrules the evidence."""
+        name, tags = record.name, record.tags
         stride, moves = table or move_array(record)
         if not 0 < stride <= MAX_RUN:
             raise fault(codes.MV_STRIDE, stride)
@@ -123,6 +111,10 @@ class MoveDecoder(TagDecoder):
         if bases > MAX_SPAN:
             raise fault(codes.SPAN_LIMIT, bases, MAX_SPAN)
         runs.add_position(end - trim - last_block * stride)
+        if rna is None:
+            rna = self.is_rna(record)
+        if rna and self.header.programs.rna_moves_trimmed_wrongly:
+            self.report.note(codes.DORADO_RNA_TRIM)
         origin, carried = 0, _NO_TAGS
         if "pi" in tags or "sp" in tags:
             carried = split_reads.carried_tags(name, tags.get("pi"), tags.get("sp"))
@@ -185,6 +177,8 @@ class MoveDecoder(TagDecoder):
         if "sp" not in tags:
             self.report.note(codes.PI_WITHOUT_SP)
             return
-        is_settled = self.choices.split_offset is not None or self.choices.split == "skip"
-        if self.header.old_dorado and not rna and not is_settled:
-            self.report.note(codes.OLD_DORADO_SP)
+        if self.choices.split_offset is None and self.choices.split != "skip":
+            if self.header.programs.sp_omits_trim and not rna:
+                self.report.note(codes.OLD_DORADO_SP)
+            if self.header.programs.second_split_misplaced:
+                self.report.note(codes.DORADO_SPLIT_TWICE)

@@ -14,12 +14,13 @@ from squigpipe.formats import detect, registry, spreadsheet
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Batch, LineReader
 from squigpipe.formats.sam import bam
-from squigpipe.formats.sam.header import Header, names_rna_model
+from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.mv_tags import MoveDecoder
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.formats.sam.tag_registry import FAMILIES, WANTED_TAGS
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import ReadChoices, check_mapq
+from squigpipe.values.molecule import is_rna_group
 from squigpipe.values.split_reads import apply_split
 
 _UNUSUAL_START = spreadsheet.UNUSUAL_START | frozenset(b"@")
@@ -30,25 +31,37 @@ class SamReader(LineReader):
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
-        self.binary = file.format is not registry.SAM
+        self.binary = file.format in (registry.BAM, registry.CRAM)
         self.header_is_written = False  # if so, a later header may add nothing that records need
         self._first_line = self._line_before_last = b""
-        if self.binary:
-            self.unit, self.header = "record", bam.read_header(file.binary)
-        else:
-            self.header = Header()
-            self._blocks = self._read_text_header()
+        self.header = Header()
+        self._read_header()
         self._contigs = self.header.contigs
         # Batches name a copy of this reader after each later header, so workers start afresh.
         self._current = self
         self.decoders = {
             name: family.decoder(self.header, report, choices) for name, family in FAMILIES.items()
         }
-        self._by_rank = [self.decoders[x] for x in sorted(FAMILIES, key=lambda x: FAMILIES[x].rank)]
-        self._chosen = None if choices.use == "auto" else self.decoders[choices.use]
+        ranked = sorted(FAMILIES, key=lambda name: FAMILIES[name].rank)
+        self._candidates = [
+            (self.decoders[name], FAMILIES[name].fallback_note)
+            for name in ranked
+            if choices.prefer in (None, name) or FAMILIES[name].fallback_note
+        ]
+        self._default = self.decoders[choices.prefer or "mv"]
+        if choices.use != "auto":
+            self._candidates, self._default = [], self.decoders[choices.use]
         moves = self.decoders["mv"]
         assert isinstance(moves, MoveDecoder)
         self.moves = moves
+
+    def _read_header(self) -> None:
+        if self.binary:
+            self.unit, self.header = "record", bam.read_header(self.file.binary)
+            return
+        self._blocks = self._read_text_header()
+        if self.choices.reference and not self.header.contigs:
+            self.header.add_lengths(self.choices.reference.lengths)  # as samtools does
 
     def _read_text_header(self) -> Iterator[list[bytes]]:
         """Returns the lines from the first record on."""
@@ -135,24 +148,31 @@ class SamReader(LineReader):
         )
         group = record.tags.get("RG")
         if group is None:
-            cut = bool(first) and (names_rna_model(previous) or previous in self.header.rna_groups)
+            cut = bool(first) and self.header.group_is_rna.get(previous, is_rna_group(previous))
         else:
             known = {previous, *self.header.groups}
             cut = group not in known and any(name.startswith(group) for name in known)
         if cut and "mv" in record.tags:
             raise fault(codes.TRUNCATED, "its last line has no newline, and its RG tag is cut off")
 
+    def check_wanted(self, record: Record) -> None:
+        """Raises Skipped if the record's mapping quality is too low."""
+        if self.choices.min_mapq:
+            check_mapq(record.mapq, self.choices.min_mapq, self.report)
+
     def decoder_for(self, record: Record) -> TagDecoder:
         """That of the family which the user chose, else of the best one that the record has."""
-        if self._chosen:
-            return self._chosen
-        for decoder in self._by_rank:
+        for decoder, note in self._candidates:
             if decoder.is_in(record):
+                if note:
+                    self.report.note(note)
                 return decoder
-        return self.moves
+        return self._default
 
     def decode(self, item: bytes) -> SignalAlignment:
         record = self.record(item)
+        if self.choices.min_mapq:
+            self.check_wanted(record)
         alignment = self.decoder_for(record).decode(record)
         split = self.choices.split
         return alignment if split == "keep" else apply_split(alignment, split)
@@ -164,8 +184,10 @@ def _looks_whole(header_line: bytes) -> bool:
 
 def _tidy_header(line: bytes) -> bytes:
     """A header line with tabs between its fields, whatever a spreadsheet made of them."""
-    if line.startswith(b"@CO") or re.match(rb"@..\t[^\"]", line):
-        return line.rstrip(b"\t")
+    if line.startswith(b"@CO"):
+        return line if line[3:] else b"@CO\t"
+    if re.match(rb"@..\t[^\"]", line):
+        return line.rstrip(b"\t " if line.startswith((b"@HD", b"@SQ")) else b"\t")
     delimiter = line.lstrip(b'"')[3:].lstrip(b'"')[:1]
     if delimiter == spreadsheet.SPACE:
         return re.sub(rb" +(?=[A-Z][A-Z]:)", b"\t", line.strip())

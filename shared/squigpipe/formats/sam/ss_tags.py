@@ -56,7 +56,7 @@ class SsDecoder(TagDecoder):
             signal_end=placed.signal_start + runs.samples,
             strand="-" if minus else "+",
             target=record.contig,
-            target_length=self.header.contig_kmers(record.contig, self.choices.ss_kmer) or high,
+            target_length=self.contig_kmers(record.contig, self.choices.ss_kmer) or high,
             target_start=low,
             target_end=high,
             rna=first > last,

@@ -9,9 +9,11 @@ from squigpipe._core.scan_sam import scan_sam
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, fault
 from squigpipe.base.names import to_text
-from squigpipe.formats.sam import bam, fields, mv_tags
+from squigpipe.formats.sam import bam, fields
 from squigpipe.formats.sam.header import Header
+from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA, is_rna_by_tags
 from squigpipe.formats.sam.tag_registry import WANTED_TAGS
+from squigpipe.formats.side.fasta import Reference
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
 from squigpipe.streams.output import DEFAULT_LEVEL, PLAIN, Output, suffix_of
 from squigpipe.streams.raw import Bytes
@@ -27,7 +29,7 @@ class SamTarget(NamedTuple):
     format: SamFormat
     uncompressed: bool = False
     threads: int = 0
-    reference: str | None = None  # for CRAM
+    reference: Reference | None = None  # for CRAM
 
 
 class SamWriter:
@@ -73,12 +75,11 @@ class SamWriter:
                 raise fault(
                     codes.UNKNOWN_CONTIG, contig, "the header", cure="use samtools view -h, or -T"
                 )
-        if record.has_uracil and not mv_tags.says_rna(record):
-            return fields.with_tags(record, [(mv_tags.MOLECULE_TAG, mv_tags.RNA)])
+        if record.has_uracil and is_rna_by_tags(record, self.header) is None:
+            return fields.with_tags(record, [(MOLECULE_TAG, RNA)])
         return line
 
     def _start_htslib(self, stack: ExitStack, target: SamTarget, level: int) -> None:
-        from squigpipe.formats.side.fasta import indexed_fasta
         from squigpipe.streams.htslib import HtslibProcess
 
         job: dict[str, object] = {"mode": "w", "threads": target.threads}
@@ -87,7 +88,7 @@ class SamWriter:
         elif target.format == "cram":
             job["mode"] = "wc"
             if target.reference:
-                job["reference"] = indexed_fasta(stack, target.reference)
+                job["reference"] = target.reference.indexed_path
             else:
                 job["options"] = ["no_ref=1"]
         if not self.binary:

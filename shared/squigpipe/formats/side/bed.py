@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from squigpipe.base.errors import RecordError, side_file_fault
+from squigpipe.base.errors import side_file_fault
 from squigpipe.base.names import to_text
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.text import side_file_lines
@@ -11,22 +11,20 @@ from squigpipe.values.regions import Interval
 
 
 def read_bed(path: str) -> Iterator[Interval]:
-    is_first, has_text = True, False
+    is_first, title = True, b""
     for number, line in enumerate(side_file_lines(path), 1):
         if spreadsheet.is_blank(line) or re.match(rb"#|(?:track|browser)\s", line):
             continue
         fields = [*spreadsheet.split_any(line), b"", b""]
         # A title or the columns' names have no number where a BED line has two.
         if is_first and not any(map(spreadsheet.is_number, fields[1:3])):
-            has_text = True
+            title = title or line
             continue
         is_first = False
-        try:
-            start, stop = (spreadsheet.whole_number(field, "BED") for field in fields[1:3])
-        except RecordError:
-            raise side_file_fault(path, "expected BED: contig, start and end", number) from None
+        start = spreadsheet.number_in_side_file(fields[1], "BED's start", path, number)
+        stop = spreadsheet.number_in_side_file(fields[2], "BED's end", path, number)
         if stop < start:
-            raise side_file_fault(path, "the interval ends before it starts", number)
+            raise side_file_fault(path, "the interval ends before it starts", number, found=line)
         yield to_text(fields[0]), start, stop
-    if is_first and has_text:
-        raise side_file_fault(path, "expected BED: contig, start and end")
+    if is_first and title:
+        raise side_file_fault(path, "expected BED: contig, start and end", found=title)

@@ -3,21 +3,27 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from squigpipe.base import codes
 from squigpipe.base.errors import fault, side_file_fault
+from squigpipe.base.lazy import Lazy
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.indexes import is_current
 from squigpipe.streams.scratch import temporary_folder
 from squigpipe.streams.text import side_file_lines
 
+if TYPE_CHECKING:
+    import pysam
+
 
 def _name(header: bytes) -> str:
     return to_text(b"".join(header[1:].split()[:1]))
 
 
-def contig_lengths(path: str) -> dict[str, int]:
+def _contig_lengths(path: str) -> dict[str, int]:
     """The length of each contig, from a FASTA or its .fai."""
     lengths: dict[str, int] = {}
     contig = None
@@ -32,25 +38,15 @@ def contig_lengths(path: str) -> dict[str, int]:
         elif contig is not None:
             lengths[contig] += len(line)
         elif len(fields := line.split()) >= 2 and spreadsheet.is_number(fields[1]):
-            lengths[to_text(fields[0])] = spreadsheet.whole_number(fields[1], "length")
+            lengths[to_text(fields[0])] = spreadsheet.number_in_side_file(
+                fields[1], "length", path, number
+            )
         else:
-            raise side_file_fault(path, "expected FASTA or a .fai index", number)
+            raise side_file_fault(path, "expected FASTA or a .fai index", number, found=line)
     return lengths
 
 
-def contig_length(lengths: dict[str, int], contig: str) -> int:
-    """The length of a contig that must be in the reference."""
-    if contig not in lengths:
-        raise fault(
-            codes.UNKNOWN_CONTIG,
-            contig,
-            "the reference",
-            cure="give --ref the one that was aligned to",
-        )
-    return lengths[contig]
-
-
-def indexed_fasta(stack: ExitStack, path: str) -> str:
+def _indexed_fasta(stack: ExitStack, path: str) -> str:
     """A path at which htslib finds the FASTA and an index, with nothing written beside it."""
     os.stat(path)
     if is_current(path + ".fai", path) and (
@@ -70,11 +66,15 @@ def indexed_fasta(stack: ExitStack, path: str) -> str:
     return copy
 
 
+def _content_lines(path: str) -> Iterator[bytes]:
+    return (line for line in side_file_lines(path) if line and not line.startswith((b"#", b";")))
+
+
 def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
-    lines = (line for line in side_file_lines(path) if line and not line.startswith((b"#", b";")))
+    lines = _content_lines(path)
     header = next(lines, None)
     if header is None or not header.startswith(b">"):
-        raise side_file_fault(path, "expected FASTA, which starts with >")
+        raise side_file_fault(path, "expected FASTA, which starts with >", found=header)
 
     def letters() -> Iterator[bytes]:
         nonlocal header
@@ -90,28 +90,68 @@ def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
 
 
 class Reference:
-    """A FASTA file, read by place."""
+    """A FASTA file, or its .fai alone. Nothing is read until it is needed."""
 
     def __init__(self, stack: ExitStack, path: str) -> None:
+        self._stack, self._path = stack, path
+        self._file = Lazy(self._as_regular_file)
+        self._indexed = Lazy(lambda: _indexed_fasta(stack, self._file.get()))
+        self._lengths = Lazy(lambda: _contig_lengths(self._file.get()))
+        self._fasta = Lazy(self._open)
+
+    @property
+    def indexed_path(self) -> str:
+        """A path at which htslib finds the FASTA and an index."""
+        return self._indexed.get()
+
+    @property
+    def lengths(self) -> dict[str, int]:
+        return self._lengths.get()
+
+    @cached_property
+    def has_letters(self) -> bool:
+        """False for a table of lengths."""
+        return next(_content_lines(self._file.get()), b"").startswith(b">")
+
+    def share(self, letters: bool = False) -> None:
+        """Read now what workers will need."""
+        self._file.prepare()
+        if letters:
+            self._lengths.prepare()
+            self._fasta.prepare()
+
+    def _as_regular_file(self) -> str:
+        """A pipe is saved, because it may have to be read twice: for lengths and for letters."""
+        if os.path.isfile(self._path):
+            return self._path
+        copy = os.path.join(self._stack.enter_context(temporary_folder()), "piped reference")
+        with open(copy, "wb") as saved:
+            saved.writelines(line + b"\n" for line in side_file_lines(self._path))
+        return copy
+
+    def _open(self) -> "pysam.FastaFile":
         import pysam
 
-        if path.endswith(".fai"):
-            raise side_file_fault(path, "letters are needed here: give the FASTA, not its index")
+        if self._path.endswith(".fai"):
+            raise side_file_fault(self._path, "letters are needed: give the FASTA, not its index")
         try:
-            self._fasta = stack.enter_context(pysam.FastaFile(indexed_fasta(stack, path)))
+            return self._stack.enter_context(pysam.FastaFile(self.indexed_path))
         except ValueError as error:
-            raise side_file_fault(path, f"{error}; run samtools faidx again") from None
-        self._path = path
-        self.lengths = dict(zip(self._fasta.references, self._fasta.lengths, strict=True))
+            raise side_file_fault(self._path, f"{error}; run samtools faidx again") from None
 
     def length(self, contig: str) -> int:
-        return contig_length(self.lengths, contig)
+        """The length of a contig that must be in the reference."""
+        if contig not in self.lengths:
+            cure = "give --ref the one that was aligned to"
+            raise fault(codes.UNKNOWN_CONTIG, contig, "the reference", cure=cure)
+        return self.lengths[contig]
 
     def letters(self, contig: str, start: int, stop: int) -> bytes:
         """In upper case, with zero bytes for whatever lies off the contig."""
         first, last = max(start, 0), min(stop, self.length(contig))
+        fasta = self._fasta.get()
         try:
-            inside = self._fasta.fetch(contig, first, last).encode() if first < last else b""
+            inside = fasta.fetch(contig, first, last).encode() if first < last else b""
         except (ValueError, OSError) as error:
             raise side_file_fault(self._path, f"{error}; run samtools faidx again") from None
         return (bytes(first - start) + inside.upper()).ljust(stop - start, b"\0")[: stop - start]
@@ -137,6 +177,6 @@ def fastx_reads(text: Iterator[bytes], path: str) -> Iterator[tuple[str, bytes, 
         elif name is not None:
             letters += line
         elif line:
-            raise side_file_fault(path, "expected FASTA or FASTQ", number)
+            raise side_file_fault(path, "expected FASTA or FASTQ", number, found=line)
     if name is not None:
         yield name, bytes(letters).upper(), None

@@ -1,42 +1,173 @@
-"""Pore models: f5c's and nanopolish's, and ONT's two-column level tables."""
+"""Pore models: the tables of f5c, nanopolish, ONT and uncalled4, and uncalled4's .npz."""
 
+import io
 import math
+import re
+import zipfile
+import zlib
+from contextlib import ExitStack
 
 import numpy as np
 
-from squigpipe.base.errors import side_file_fault
-from squigpipe.formats import spreadsheet
-from squigpipe.streams.text import side_file_lines
+from squigpipe._core.scan_model import scan_levels
+from squigpipe.base.errors import Location, RecordError, side_file_fault
+from squigpipe.formats import registry, spreadsheet
+from squigpipe.streams.text import TextStream, side_file_bytes
 from squigpipe.values.pore_model import PoreModel
 
-_MAX_KMER = 12
+MAX_MODEL_KMER = 12
 _DIGITS = bytes.maketrans(b"ACGTU", b"01233")
+# What each program calls the columns, in order of preference.
+_KMER_NAMES = ("kmer", "model_kmer", "k_mer")
+_LEVEL_NAMES = ("level_mean", "current_mean", "model_mean", "mean", "level", "current")
+_DEVIATION_NAMES = ("level_stdv", "current_stdv", "model_stdv", "stdv", "sd", "std", "stdev")
 
 
 def read_model(path: str) -> PoreModel:
-    """Read a table with a k-mer, its level and perhaps its deviation on each line."""
-    kmer, table = 0, np.empty((0, 2))
-    for number, line in enumerate(side_file_lines(path), 1):
-        if spreadsheet.is_blank(line) or spreadsheet.is_comment(line):
-            continue
-        fields = spreadsheet.split_any(line)
-        letters, *values = fields[1:] if fields[0].isdigit() and len(fields) > 2 else fields
+    """The model in a file, with its k-mers from 5' to 3' if the file says which way they run."""
+    with ExitStack() as stack:
         try:
-            levels = [float(value.replace(b",", b".")) for value in values[:2]]
-        except ValueError:
-            levels = []
-        if not levels or not all(map(math.isfinite, levels)):
-            if not kmer:
-                continue  # a title or the header
-            raise side_file_fault(path, "expected a k-mer and its level", number)
-        if not kmer and letters.isalpha() and len(letters) <= _MAX_KMER:
-            kmer, table = len(letters), np.full((4 ** len(letters) + 1, 2), np.nan)
-        if len(letters) != kmer or not letters.isalpha():
-            raise side_file_fault(path, f"expected a k-mer of {kmer or '1 to 12'} letters", number)
+            stream = side_file_bytes(stack, path)
+            if stream.peek(4).startswith(registry.ZIP.magic):
+                return _read_npz(b"".join(stream), path)
+            return _ModelTable(path).read(TextStream(stream))
+        except RecordError as error:
+            raise error.at(Location(path)) from None
+
+
+def _directed(model: PoreModel, is_reversed: bool | None) -> PoreModel:
+    if is_reversed is None:
+        return model
+    return (model.turned_round() if is_reversed else model)._replace(states_direction=True)
+
+
+class _ModelTable:
+    """Reads a table with a k-mer, its level and perhaps its deviation on each line."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._line_number = path, 0
+        self._kmer = 0  # known from the first row on
+        self._names: list[str] = []
+        self._columns = (0, 1, -1)  # of the k-mer, the level and the deviation
+        self._means = self._deviations = np.empty(0)
+        self._is_reversed: bool | None = None
+
+    def read(self, text: TextStream) -> PoreModel:
+        first_line = b""
+        for data, start, stop in text.blocks():
+            while start < stop:
+                if self._kmer:
+                    start, lines = scan_levels(
+                        data, start, stop, self._kmer, self._columns, self._means, self._deviations
+                    )
+                    self._line_number += lines
+                if start < stop:
+                    end = data.index(b"\n", start)
+                    first_line = first_line or data[start:end]
+                    self._take_line(data[start:end].strip(b" "))
+                    start = end + 1
+        if np.isnan(self._means).all():
+            problem = "expected a pore model, with a k-mer and its level on each line"
+            raise side_file_fault(self._path, problem, found=first_line)
+        deviations = None if np.isnan(self._deviations).all() else self._deviations
+        return _directed(PoreModel(self._kmer, self._means, deviations), self._is_reversed)
+
+    def _take_line(self, line: bytes) -> None:
+        self._line_number += 1
+        if stated := re.match(rb'(?i)"?#\s*reverse[\s",;=:]+(true|false|1|0)\b', line):
+            self._is_reversed = stated[1].lower() in (b"true", b"1")
+        if spreadsheet.is_blank(line):
+            return
+        fields = spreadsheet.split_any(line)
+        names = [spreadsheet.column_name(field) for field in fields] if not self._kmer else []
+        if len(names) > 1 and set(names) & set(_KMER_NAMES) and _level(fields[-1]) is None:
+            if not spreadsheet.is_comment(line) or set(names) & set(_LEVEL_NAMES):
+                self._names = names
+        elif not spreadsheet.is_comment(line) and (self._kmer or self._settle(fields, line)):
+            self._take_row(fields, line)
+
+    def _settle(self, fields: list[bytes], line: bytes) -> bool:
+        """Fit the columns to the first row; False if this line is only a title."""
+        if self._names:
+            # A row number has no header.
+            is_numbered = len(fields) == len(self._names) + 1 and fields[0].isdigit()
+            self._columns = self._named_columns(is_numbered)
+        else:
+            first = int(fields[0].isdigit() and len(fields) > 2)
+            self._columns = first, first + 1, first + 2 if len(fields) > first + 2 else -1
+        letters, level = (_cell(fields, column) for column in self._columns[:2])
+        if _level(level) is None:
+            return False
+        if not letters.isalpha() or len(letters) > MAX_MODEL_KMER:
+            raise self._fault(f"expected a k-mer of 1 to {MAX_MODEL_KMER} letters", line)
+        self._kmer = len(letters)
+        self._means, self._deviations = np.full((2, 4**self._kmer + 1), np.nan)
+        return True
+
+    def _named_columns(self, shift: int) -> tuple[int, int, int]:
+        kmer, level, deviation = (
+            next((self._names.index(name) + shift for name in known if name in self._names), -1)
+            for known in (_KMER_NAMES, _LEVEL_NAMES, _DEVIATION_NAMES)
+        )
+        others = [x + shift for x, name in enumerate(self._names) if name not in (*_KMER_NAMES, "")]
+        if level < 0 and len(others) != 1:
+            problem = f"expected a column named one of {', '.join(_LEVEL_NAMES)}"
+            raise self._fault(problem, " ".join(self._names).encode())
+        return (kmer, level, deviation) if level >= 0 else (kmer, others[0], -1)
+
+    def _take_row(self, fields: list[bytes], line: bytes) -> None:
+        letters, level_text, deviation_text = (_cell(fields, column) for column in self._columns)
+        level, deviation = _level(level_text), _level(deviation_text)
+        if level is None or (
+            deviation is None and deviation_text.lower() not in spreadsheet.MISSING
+        ):
+            raise self._fault("expected a k-mer and its level", line)
+        if len(letters) != self._kmer or not letters.isalpha():
+            raise self._fault(f"expected a k-mer of {self._kmer} letters", letters)
         digits = letters.upper().translate(_DIGITS)
-        if digits.isdigit():  # models of methylation have more letters
-            table[int(digits, 4), : len(levels)] = levels
-    means, deviations = table.T.copy()
-    if np.isnan(means).all():
-        raise side_file_fault(path, "expected a pore model: a k-mer and its level on each line")
-    return PoreModel(kmer, means, None if np.isnan(deviations).all() else deviations)
+        if not digits.isdigit():  # models of methylation have more letters
+            return
+        number = int(digits, 4)
+        if not math.isnan(self._means[number]) and self._means[number] != level:
+            raise self._fault("expected one level for each k-mer", line)
+        self._means[number] = level
+        self._deviations[number] = math.nan if deviation is None else deviation
+
+    def _fault(self, problem: str, found: bytes) -> RecordError:
+        return side_file_fault(self._path, problem, self._line_number, found=found)
+
+
+def _cell(fields: list[bytes], column: int) -> bytes:
+    return fields[column] if 0 <= column < len(fields) else b""
+
+
+def _level(text: bytes) -> float | None:
+    try:
+        value = float(text.replace(b",", b"."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def _read_npz(data: bytes, path: str) -> PoreModel:
+    """uncalled4 keeps an array for each column, in the order of the k-mers."""
+    try:
+        # Unpickling would run whatever code the file holds.
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            if "current.mean" not in arrays:
+                problem = "expected uncalled4's pore model, with the array current.mean"
+                raise side_file_fault(path, problem, found=" ".join(arrays).encode())
+            means = arrays["current.mean"].astype(np.float64)
+            deviations = np.asarray(arrays.get("current.stdv", ()), np.float64)
+            is_reversed = bool(arrays["_reverse"]) if "_reverse" in arrays else None
+            is_complemented = bool(arrays.get("_complement", False))
+    except (ValueError, TypeError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
+        raise side_file_fault(path, f"cannot read it as plain arrays ({error})") from None
+    kmer = max(means.size.bit_length() // 2, 1)
+    if means.shape != (4**kmer,) or kmer > MAX_MODEL_KMER or not np.isfinite(means).any():
+        raise side_file_fault(path, "expected a level for every k-mer", found=b"%d" % means.size)
+    if is_complemented:
+        raise side_file_fault(path, "its k-mers are complemented", cure="give the plain model")
+    means = np.append(np.where(np.isfinite(means), means, np.nan), np.nan)
+    known = np.append(deviations, np.nan) if deviations.size == 4**kmer else None
+    return _directed(PoreModel(kmer, means, known), is_reversed)

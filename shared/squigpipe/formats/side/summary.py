@@ -5,38 +5,54 @@ from squigpipe.base.names import to_text
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.streams.text import side_file_lines
+from squigpipe.values.choices import SummaryRow
 
 
-def read_summary(path: str, names: DiskMap[str]) -> None:
-    """Fill `names` from the summary file."""
+def read_summary(path: str, rows: DiskMap[SummaryRow]) -> None:
+    """Add the file's rows to `rows`, by read_index. Columns are found by name."""
     header: tuple[list[str], bytes] | None = None
+    first_line = b""
     for number, line in enumerate(side_file_lines(path), 1):
-        if b"index" in line.lower() and (found := _summary_header(line)):
+        first_line = first_line or line
+        if b"index" in line.lower() and (found := _header(line)):
             header = found
         elif header and not spreadsheet.is_blank(line) and not spreadsheet.is_comment(line):
-            row = dict(zip(reversed(header[0]), reversed(_padded(line, *header)), strict=False))
-            index, name = row["read_index"], row["read_name"]
-            if not spreadsheet.is_number(index) or not name or min(name) < 32:
-                raise side_file_fault(path, "expected a read_index and a read_name", number)
-            key = str(spreadsheet.whole_number(index, "read_index"))
-            if names.get(key) not in ([], [to_text(name)]):
-                raise side_file_fault(path, f"read_index {key} has two names; give one run", number)
-            if not names.get(key):
-                names.add(key, to_text(name))
+            index, row = _parse(_cells(line, *header), path, number)
+            known = rows.last(index)
+            if known and known.read_name != row.read_name:
+                problem = f"read_index {index} has two names, {known.read_name} and {row.read_name}"
+                raise side_file_fault(path, problem, number, cure="give the summary of one run")
+            rows.add(index, row)
     if header is None:
         problem = "expected columns read_index and read_name"
-        raise side_file_fault(path, problem, cure="give the file that eventalign --summary wrote")
+        raise side_file_fault(path, problem, cure="give eventalign's --summary", found=first_line)
 
 
-def _summary_header(line: bytes) -> tuple[list[str], bytes] | None:
+def _header(line: bytes) -> tuple[list[str], bytes] | None:
     for delimiter in spreadsheet.DELIMITERS:
-        names = [spreadsheet.column_name(field) for field in spreadsheet.split(line, delimiter)]
+        fields = spreadsheet.trimmed(spreadsheet.split(line, delimiter))
+        names = [spreadsheet.column_name(field) for field in fields]
         if "read_index" in names and "read_name" in names:
-            return names[names.index("read_index") :], delimiter
+            return names, delimiter
     return None
 
 
-def _padded(line: bytes, names: list[str], delimiter: bytes) -> list[bytes]:
-    """Lined up from the right, as an index column may or may not have a header."""
-    fields = spreadsheet.split(line, delimiter)
-    return fields + [b""] * (len(names) - len(fields))
+def _cells(line: bytes, names: list[str], delimiter: bytes) -> dict[str, bytes]:
+    fields = spreadsheet.trimmed(spreadsheet.split(line, delimiter))
+    has_row_number = len(fields) == len(names) + 1  # to which R and pandas give no header
+    return dict(zip(names, fields[has_row_number:], strict=False))
+
+
+def _parse(cells: dict[str, bytes], path: str, line: int) -> tuple[str, SummaryRow]:
+    def count(column: str) -> int | None:
+        if cells.get(column, b"").lower() in spreadsheet.MISSING:
+            return None
+        return spreadsheet.number_in_side_file(cells[column], column, path, line)
+
+    index = spreadsheet.number_in_side_file(cells.get("read_index", b""), "read_index", path, line)
+    name = cells.get("read_name", b"")
+    if not name or min(name) < 32:
+        raise side_file_fault(path, "expected a read_name", line, found=name)
+    steps, skips = count("num_steps"), count("num_skips")
+    positions = None if steps is None or skips is None else 1 + steps + skips
+    return str(index), SummaryRow(to_text(name), positions, count("num_events"))

@@ -1,4 +1,4 @@
-"""Reading the eventalign TSV of f5c and nanopolish."""
+"""Reading the eventalign TSV of f5c, nanopolish and uncalled4."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -13,12 +13,11 @@ from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Batch
-from squigpipe.formats.side.fasta import contig_length
 from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, target_range, within_bounds
-from squigpipe.values.choices import ReadChoices, apply_choices
+from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
 COLUMNS = (
     "contig", "position", "reference_kmer", "read_index", "strand", "event_index",
@@ -42,10 +41,12 @@ class Stretch(NamedTuple):
     runs: Runs
     low: int
     high: int
+    position_step: int  # down the table: 1, or -1 where the table is in signal order
     signal_step: int  # down the table: 1, -1, or 0 with a single position
     event_step: int
     covered: int  # samples in its rows
     overlapped: bool
+    events: tuple[int, int]  # its range among those of its group
 
 
 class Extent(NamedTuple):
@@ -76,10 +77,13 @@ class EventItem(NamedTuple):
     group: Group[EventRows]
     stretch: Stretch | RecordError | None
     is_last: bool  # of its group
+    positions: int = 0  # with signal, in the whole group
 
 
 class EventalignReader(RowReader[EventRows, EventItem]):
     """Reads a table with a row for each event, or for each position."""
+
+    position_column, kmer_column = "position", "reference_kmer"
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
@@ -95,8 +99,11 @@ class EventalignReader(RowReader[EventRows, EventItem]):
                 "this eventalign table has no start_idx and end_idx",
                 cure="run eventalign again with --signal-index",
             )
-        read = next(name for name in _READ_COLUMNS if name in names)
-        wanted = (read, "contig", None, "position", *SIGNAL_COLUMNS, "event_index")
+        read = next((name for name in _READ_COLUMNS if name in names), None)
+        # K-mers are read only where there are letters to compare them with.
+        reference = self.choices.reference
+        kmer = self.kmer_column if reference and reference.has_letters else None
+        wanted = (read, "contig", None, self.position_column, *SIGNAL_COLUMNS, "event_index", kmer)
         return tuple(names.index(name) if name in names else -1 for name in wanted)
 
     def default_names(self, row: list[bytes]) -> tuple[str, ...]:
@@ -122,7 +129,8 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         except RecordError as error:
             return [EventItem(group, error, is_last=True)]
         self._check_together(group, found)
-        items = [EventItem(group, stretch, stretch is found[-1]) for stretch in found]
+        positions = sum(stretch.runs.matches for stretch in found)
+        items = [EventItem(group, stretch, stretch is found[-1], positions) for stretch in found]
         return items or [EventItem(group, None, is_last=True)]
 
     def read_id(self, item: EventItem) -> str:
@@ -135,9 +143,10 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         """Refuse rows that sorting has pulled apart from the rest of their alignment."""
         key = to_text(b"\t".join(group.key))
         previous = self._seen.last(key)
-        for runs, low, high, _, _, covered, _ in stretches:
-            start = runs.lead_samples
-            extent = Extent(low, high, start, start + runs.samples, covered)
+        for stretch in stretches:
+            start = stretch.runs.lead_samples
+            end = start + stretch.runs.samples
+            extent = Extent(stretch.low, stretch.high, start, end, stretch.covered)
             if previous and previous.interlocks(extent):
                 raise fault(codes.ROWS_SCATTERED).at(self.location_of(group))
             previous = extent
@@ -145,24 +154,37 @@ class EventalignReader(RowReader[EventRows, EventItem]):
             self._seen.add(key, previous)
 
     def decode(self, item: EventItem) -> SignalAlignment:
-        group, stretch, _ = item
+        group, stretch = item.group, item.stretch
         if isinstance(stretch, RecordError):
             raise stretch
         if stretch is None or not stretch.runs.matches:
             raise Skipped(codes.NO_SIGNAL)
+        if self.choices.min_mapq:
+            check_mapq(255, self.choices.min_mapq, self.report)
         if stretch.overlapped:
             self.report.note(codes.EVENT_OVERLAP)
-        row = dict(zip(group.layout.names, group.first_row, strict=False))
-        kmer = row.get("reference_kmer", b"").upper()
-        minus, rna = self._direction(stretch, kmer, row.get("model_kmer", b"").upper())
-        runs, falling = stretch.runs, stretch.signal_step < 0
+        name, row = (
+            self._read_name(item),
+            dict(zip(group.layout.names, group.first_row, strict=False)),
+        )
+        kmer = row.get(self.kmer_column, b"").upper().replace(b"U", b"T")
+        model_kmer = row.get("model_kmer", b"").upper().replace(b"U", b"T")
+        minus, rna = self._direction(stretch, kmer, model_kmer, name)
+        runs, falling = stretch.runs, stretch.signal_step * stretch.position_step < 0
         low, high = target_range(runs, stretch.high if falling else stretch.low, falling)
         contig, length = to_text(group.key[1]), high
-        if self.choices.contig_lengths is not None:
-            length = contig_length(self.choices.contig_lengths, contig) - max(len(kmer), 1) + 1
+        if reference := self.choices.reference:
+            length = reference.length(contig) - max(len(kmer), 1) + 1
+            if kmer and reference.has_letters:
+                from squigpipe.formats.tables.kmer_check import shift_to_reference
+
+                events = group.rows.kmers(*stretch.events)
+                if shift := shift_to_reference(events, len(kmer), reference, contig):
+                    self.report.note(codes.POSITIONS_SHIFTED, f"{shift:+}")
+                    low, high = low + shift, high + shift
         end = runs.lead_samples + runs.samples
         alignment = SignalAlignment._build(
-            read_id=self._read_name(group),
+            read_id=name,
             signal_length=end,
             signal_start=runs.lead_samples,
             signal_end=end,
@@ -178,33 +200,56 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         )
         return apply_choices(within_bounds(alignment), self.choices)
 
-    def _direction(self, stretch: Stretch, kmer: bytes, model_kmer: bytes) -> tuple[bool, bool]:
-        """Is it on the minus strand, and is it RNA?"""
-        falling = stretch.signal_step < 0
-        if stretch.event_step and stretch.signal_step:
-            minus = orientation.event_numbers_rise(minus=True) == (stretch.event_step > 0)
-            return minus, orientation.is_rna(falling, minus)
-        # The model's k-mer is the read's, so on the minus strand it is the reverse complement.
-        mirrored = orientation.complement(kmer)[::-1]
-        tells = kmer != mirrored and model_kmer in (kmer, mirrored)
-        minus = tells and model_kmer == mirrored
-        if tells and stretch.signal_step:
+    def _direction(
+        self, stretch: Stretch, kmer: bytes, model_kmer: bytes, name: str
+    ) -> tuple[bool, bool]:
+        """Is it on the minus strand, and is it RNA? Either gives the other."""
+        falling = stretch.signal_step * stretch.position_step < 0
+        minus = _is_minus(stretch, kmer, model_kmer)
+        if minus is not None and stretch.signal_step:
             return minus, orientation.is_rna(falling, minus)
         rna = self.choices.rna
+        if rna is None and self.choices.is_rna_by_signal:
+            rna = self.choices.is_rna_by_signal(name)
         if rna is None:
             rna = len(kmer) != _DNA_KMER
             self.report.note(codes.ASSUMED_RNA if rna else codes.ASSUMED_DNA)
-        return orientation.is_minus(falling, rna) if stretch.signal_step else minus, rna
+        return orientation.is_minus(falling, rna) if stretch.signal_step else bool(minus), rna
 
-    def _read_name(self, group: Group[EventRows]) -> str:
-        name = to_text(group.key[0])
-        if group.layout.names[group.layout.columns[0]] != "read_index":
+    def is_indexed(self, group: Group[EventRows]) -> bool:
+        """Do these rows have a read_index in place of a name?"""
+        return group.layout.names[group.layout.columns[0]] == "read_index"
+
+    def _read_name(self, item: EventItem) -> str:
+        name, summary_of = item.group.read_id, self.choices.summary_of_index
+        if not self.is_indexed(item.group):
             return name
-        if spreadsheet.is_number(group.key[0]):
-            name = str(spreadsheet.whole_number(group.key[0], "read_index"))
-        if self.choices.name_of_index is None:
+        if spreadsheet.is_number(item.group.key[0]):
+            name = str(spreadsheet.whole_number(item.group.key[0], "read_index"))
+        if summary_of is None:
             self.report.note(codes.READ_INDEX_AS_NAME)
             return name
-        if not (found := self.choices.name_of_index(name)):
+        if not (summary := summary_of(name)):
             raise fault(codes.UNKNOWN_READ_INDEX, name)
-        return found
+        # Rows may have been filtered out, but never added.
+        most = summary.positions or summary.events
+        if most is not None and item.positions > most:
+            raise fault(codes.SUMMARY_MISMATCH, name, item.positions, most)
+        if item.positions < (summary.positions or 0):
+            self.report.note(codes.FEWER_THAN_SUMMARY)
+        return summary.read_name
+
+
+def _is_minus(stretch: Stretch, kmer: bytes, model_kmer: bytes) -> bool | None:
+    """The strand, as far as the table shows it."""
+    # The model's k-mer is the read's, so on the minus strand it is the reverse complement.
+    mirrored = orientation.complement(kmer)[::-1]
+    by_kmer = (
+        model_kmer == mirrored if kmer != mirrored and model_kmer in (kmer, mirrored) else None
+    )
+    if not (stretch.event_step and stretch.signal_step) or stretch.position_step < 0:
+        return by_kmer
+    # uncalled4 numbers events in signal order, so numbers that rise with the signal prove nothing.
+    if stretch.event_step == stretch.signal_step == 1 and by_kmer is not None:
+        return by_kmer
+    return orientation.event_numbers_rise(minus=True) == (stretch.event_step > 0)

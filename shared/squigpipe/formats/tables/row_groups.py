@@ -18,7 +18,7 @@ from squigpipe.values.choices import ReadChoices
 
 Scanner = TypeVar("Scanner", bound=RowScanner)
 Key = tuple[bytes, bytes, bytes]  # read, contig and strand; empty where there is no such column
-Numbers = tuple[int, int, int, int]  # index, start, end and event; -1 where missing
+RowValues = tuple[int, int, int, int, bytes]  # index, start, end, event (-1 if missing), k-mer
 
 
 class Layout(NamedTuple):
@@ -26,7 +26,7 @@ class Layout(NamedTuple):
 
     names: tuple[str, ...]
     delimiter: bytes
-    columns: tuple[int, ...]  # of the key's three and the four numbers; -1 where absent
+    columns: tuple[int, ...]  # of the key's three and the five values; -1 where absent
 
     def shifted(self) -> "Layout":
         """With a column of row names in front."""
@@ -55,6 +55,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
     """A reader of a table in which consecutive rows make up an alignment."""
 
     has_portable_items = False  # the rows are already in compiled form
+    context_mark = b"##"  # starts a line about the rows that follow
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
@@ -161,7 +162,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             self._first_row = False
         fields = spreadsheet.split(line, layout.delimiter)
         try:
-            key, numbers = _parse_row(layout, fields)
+            key, numbers = self._parse_row(layout, fields)
             error = None
         except RecordError as failure:
             key, numbers, error = self._key_of_bad_row(layout, fields), None, failure
@@ -192,7 +193,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         """A row too damaged to name its read spoils the read that it interrupts."""
         if max(layout.columns[:3]) + 1 < len(fields) or not self._group:
             padded = fields + [b""] * len(layout.names)
-            return _key(layout, padded)
+            return self.key_of(layout, padded)
         return self._group.key
 
     def _open_group(self, layout: Layout, key: Key, fields: list[bytes]) -> None:
@@ -205,7 +206,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
 
     def _take_other_line(self, line: bytes) -> Generator[Group[Scanner], None, bool]:
         """Take a header, context line, comment or title; False if it is none of them."""
-        context = self._as_context(line) if b"##" in line[:40] else None
+        context = self._as_context(line) if self.context_mark in line[:40] else None
         if context:
             yield from self._close_group()
             self._drop_context()
@@ -217,7 +218,10 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                 raise registry.wrong_format(header[0], [self.file.format])
             fields = spreadsheet.trimmed(spreadsheet.split(line, header[1]))
             self._set_layout(tuple(map(spreadsheet.column_name, fields)), header[1])
-            self.pass_on(line)
+            if self._context_text:
+                self._context_text.append(line)
+            else:
+                self.pass_on(line)
             return True
         if self._context and line.startswith(self._context[0] + b"\t"):
             return False
@@ -263,48 +267,47 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         if layout.delimiter not in line and shape:
             layout = layout._replace(delimiter=shape[1])  # a header typed by hand
         row = spreadsheet.split(line, layout.delimiter)
-        if len(row) <= len(layout.names) or _fits(layout, row):
+        if len(row) <= len(layout.names) or self._fits(layout, row):
             return layout
         # R's write.table gives row numbers no header; awk may add a column without one.
         options = [layout._replace(names=(*layout.names, ""))]
         options += [layout.shifted()] if row[0].isdigit() else []
-        fitting = [option for option in options if _fits(option, row)]
+        fitting = [option for option in options if self._fits(option, row)]
         if len(fitting) == 2:
             raise fault(codes.AMBIGUOUS_COLUMNS, "the rows have one more column than the header")
         return fitting[0] if fitting else layout
 
+    def key_of(self, layout: Layout, fields: list[bytes]) -> Key:
+        """The read, contig and strand of a row."""
+        name, contig, strand = layout.columns[:3]
+        return (
+            fields[name],
+            fields[contig] if contig >= 0 else b"",
+            fields[strand] if strand >= 0 else b"",
+        )
 
-def _fits(layout: Layout, fields: list[bytes]) -> bool:
-    try:
-        _parse_row(layout, fields)
-    except RecordError:
-        return False
-    return True
+    def _fits(self, layout: Layout, fields: list[bytes]) -> bool:
+        try:
+            self._parse_row(layout, fields)
+        except RecordError:
+            return False
+        return True
 
-
-def _key(layout: Layout, fields: list[bytes]) -> Key:
-    name, contig, strand = layout.columns[:3]
-    return (
-        fields[name],
-        fields[contig] if contig >= 0 else b"",
-        fields[strand] if strand >= 0 else b"",
-    )
-
-
-def _parse_row(layout: Layout, fields: list[bytes]) -> tuple[Key, Numbers]:
-    names, _, (_, _, _, index, start, end, event) = layout
-    if len(fields) != len(names) and (len(fields) < len(names) or any(fields[len(names) :])):
-        raise fault(codes.FIELD_COUNT, len(names), len(fields))
-    key = _key(layout, fields)
-    if fields[start] and not fields[end]:
-        raise fault(codes.ROW_INTERVAL, fields[start][:24], "nothing")
-    if not key[0]:
-        raise fault(codes.BAD_FIELD, names[layout.columns[0]], "a name", "")
-    if min(b"".join(key)) < 32:
-        raise fault(codes.CONTROL_CHARACTER, b" ".join(key)[:60])
-    return key, (
-        spreadsheet.whole_number(fields[index], names[index]),
-        spreadsheet.optional_number(fields[start], names[start]),
-        spreadsheet.optional_number(fields[end], names[end]),
-        spreadsheet.optional_number(fields[event], names[event]) if event >= 0 else -1,
-    )
+    def _parse_row(self, layout: Layout, fields: list[bytes]) -> tuple[Key, RowValues]:
+        names, (index, start, end, event, kmer) = layout.names, layout.columns[3:]
+        if len(fields) != len(names) and (len(fields) < len(names) or any(fields[len(names) :])):
+            raise fault(codes.FIELD_COUNT, len(names), len(fields))
+        key = self.key_of(layout, fields)
+        if fields[start] and not fields[end]:
+            raise fault(codes.ROW_INTERVAL, fields[start][:24], "nothing")
+        if not key[0]:
+            raise fault(codes.BAD_FIELD, "the read", "a name", "")
+        if min(b"".join(key)) < 32:
+            raise fault(codes.CONTROL_CHARACTER, b" ".join(key)[:60])
+        return key, (
+            spreadsheet.whole_number(fields[index], names[index]),
+            spreadsheet.optional_number(fields[start], names[start]),
+            spreadsheet.optional_number(fields[end], names[end]),
+            spreadsheet.optional_number(fields[event], names[event]) if event >= 0 else -1,
+            fields[kmer] if kmer >= 0 else b"",
+        )

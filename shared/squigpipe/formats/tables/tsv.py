@@ -15,13 +15,12 @@ from squigpipe.formats import spreadsheet
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Batch
-from squigpipe.formats.side.fasta import contig_length
 from squigpipe.formats.spreadsheet import TAG_START
 from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
 from squigpipe.streams.diskmap import RarelyReadMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, space_in_file, target_range, within_bounds
-from squigpipe.values.choices import ReadChoices, apply_choices
+from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
 _NUMBER_NAMES = ("len_raw_signal", "len_kmer", "mapq", "rna")
 _TEXT_NAMES = ("ref_id", "strand")
@@ -35,6 +34,12 @@ class Context(NamedTuple):
     tags: tuple[str, ...]
 
 
+# What spreadsheets call a last row that adds up the others.
+_TOTALS = r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count|summe|gesamt):?"
+# Rows that start this far into a read were either cut from it, or are not of a read at all.
+_FEW_POSITIONS = 20
+_FEWEST_SAMPLES_A_BASE = 2
+_LONGEST_RNA = 100_000
 _NO_VALUE = (b"", b".")
 _NO_CONTEXT = Context({}, {}, ())
 
@@ -56,7 +61,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
             needed = " ".join(TSV_COLUMNS)
             raise fault(codes.MISSING_COLUMN, f"the header lacks {missing[0]}; it needs {needed}")
         wanted = (TSV_COLUMNS[0], "contig", "strand", *TSV_COLUMNS[1:])
-        return (*(names.index(name) if name in names else -1 for name in wanted), -1)
+        return (*(names.index(name) if name in names else -1 for name in wanted), -1, -1)
 
     def default_names(self, row: list[bytes]) -> tuple[str, ...]:
         return TSV_COLUMNS + ("",) * (len(spreadsheet.trimmed(row)) - 4)
@@ -82,12 +87,15 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
     def original(self, item: Group[TsvRows]) -> bytes:
         return b"".join(item.text or ())
 
-    def items_of(self, group: Group[TsvRows]) -> tuple[Group[TsvRows]]:
+    def items_of(self, group: Group[TsvRows]) -> tuple[Group[TsvRows], ...]:
         """Refuse rows that sorting has pulled apart from the rest of their read.
 
         A read may come again whole, as after `cat`, or behind a context line.
         """
         name, rows = group.read_id, group.rows
+        if len(name) < 12 and _is_total(group):
+            self.report.tally.count(codes.TOTAL_ROW)
+            return ()
         whole = not rows.fault and (rows.first_index == 0 or rows.last_index == 0)
         if not rows.fault and not group.context and (self._any_partial or not whole):
             was_whole = self._seen.last(name)
@@ -117,8 +125,11 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         falling = orientation.positions_fall(rna, minus)
         low, high = target_range(runs, rows.first_index + falling, falling)
         length = numbers.get("len_kmer") or max(rows.first_index, rows.last_index) + 1
-        if self.choices.contig_lengths is not None and target != name and "len_kmer" not in numbers:
-            length = contig_length(self.choices.contig_lengths, target)
+        space, tags = space_in_file(name, target, tags)
+        if contig not in _NO_VALUE and not item.context:
+            space = "reference"
+        if self.choices.reference and space == "reference" and "len_kmer" not in numbers:
+            length = self.choices.reference.length(target)
         end = runs.lead_samples + runs.samples
         alignment = SignalAlignment._build(
             read_id=name,
@@ -133,13 +144,27 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
             rna=rna,
             matches=runs.matches,
             operations=runs.operations(),
-            space=space_in_file(name, target, tags),
+            space=space,
             tags=tags,
             mapq=numbers.get("mapq", 255),
         )
         if length > MAX_SPAN and alignment.in_read_space:
             raise fault(codes.SPAN_LIMIT, length, MAX_SPAN)
+        lowest = min(rows.first_index, rows.last_index)
+        if (lowest or minus) and space == "read" and not item.context:
+            self._judge_bare_rows(alignment, lowest)
+        if self.choices.min_mapq:
+            check_mapq(alignment.mapq, self.choices.min_mapq, self.report)
         return apply_choices(within_bounds(alignment), self.choices)
+
+    def _judge_bare_rows(self, alignment: SignalAlignment, lowest: int) -> None:
+        """Say so if rows that name no contig may still be positions on one."""
+        # DNA's earlier bases would have needed samples before these. RNA's come after them.
+        room = _LONGEST_RNA if alignment.rna else alignment.signal_start // _FEWEST_SAMPLES_A_BASE
+        if alignment.strand == "-" or lowest > max(room, _FEW_POSITIONS):
+            self.report.note(codes.LOST_CONTEXT)
+        elif lowest >= _FEW_POSITIONS:
+            self.report.note(codes.PARTIAL_ROWS)
 
     def _direction(
         self, group: Group[TsvRows], strand: str, stated: int | None
@@ -162,6 +187,13 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         if stated not in (None, rna):
             raise fault(codes.BAD_CONTEXT, f"rna={stated} goes against the order of the rows")
         return strand, rna
+
+
+def _is_total(group: Group[TsvRows]) -> bool:
+    """A read of one row would have index 0, or else a context line."""
+    rows = group.rows
+    is_lone_row = rows.first_index == rows.last_index != 0
+    return is_lone_row and not group.context and re.fullmatch(_TOTALS, group.read_id) is not None
 
 
 def _parent_tags(group: Group[TsvRows]) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from squigpipe.base.names import to_bytes
 from squigpipe.streams import raw
 from squigpipe.streams.raw import Bytes
-from squigpipe.values.alignment import SignalAlignment, row_cursor
+from squigpipe.values.alignment import SignalAlignment, row_cursor, tags_in_file
 
 
 def header_line(names: Iterable[str]) -> bytes:
@@ -62,7 +62,7 @@ class TsvEncoder:
         low, high = alignment.target_start, alignment.target_end
         if alignment.in_read_space and not self._skip_deleted:
             low, high = 0, length
-        values = []
+        values, tags = [], tags_in_file(alignment)
         if alignment.signal_length != alignment.signal_end:
             values.append(f"len_raw_signal={alignment.signal_length}")
         if alignment.strand != "+":
@@ -76,9 +76,9 @@ class TsvEncoder:
         if alignment.rna and high - low == 1:
             values.append("rna=1")
         # Rows would pass for a comment, or for the rest of an earlier alignment.
-        if not (values or alignment.tags or name == self._previous or low or name[0] == "#"):
+        if not (values or tags or name == self._previous or low or name[0] == "#"):
             return b""
-        return to_bytes("\t".join((f"##{name}", *values, *alignment.tags)) + "\n")
+        return to_bytes("\t".join((f"##{name}", *values, *tags)) + "\n")
 
 
 class TsvJoiner:

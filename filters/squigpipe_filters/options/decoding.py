@@ -1,0 +1,44 @@
+"""From a record to its alignment, in the space that the options ask for."""
+
+from collections.abc import Callable, Collection, Iterable
+from typing import Any
+
+from squigpipe.base import codes
+from squigpipe.formats.paf import paf_line, paf_step
+from squigpipe.formats.reader import Reader
+from squigpipe.formats.registry import CRAM
+from squigpipe.formats.steps import Job, Piece, Step, on_alignment
+from squigpipe.transforms.spaces import decode_in_space
+from squigpipe.values.alignment import SignalAlignment, Space
+from squigpipe_filters.runtime.run import Run
+
+
+def alignment_step(
+    run: Run,
+    use: Callable[[SignalAlignment], Iterable[Piece]],
+    space: Space | None = None,
+    columns: Collection[str] = (),
+) -> Step[Piece]:
+    """The step that gives what `use` makes of each alignment, in `space` if one was chosen.
+
+    It notes a request that read space cannot meet: `--ref`, or `columns` with contig or strand.
+    """
+    wants_place = "contig" in columns or "strand" in columns
+    if not (space or wants_place or run.reference):
+        return on_alignment(use)
+
+    def step(reader: Reader[Any], item: Any) -> Iterable[Piece]:
+        alignment = decode_in_space(space, reader, item)
+        is_asked = wants_place or (run.reference and reader.file.format is not CRAM)
+        if is_asked and alignment.in_read_space:
+            reader.report.note(codes.IN_READ_SPACE)
+        return use(alignment)
+
+    return step
+
+
+def paf_job(run: Run, space: Space | None = None) -> Job:
+    """The job that writes each record as PAF."""
+    is_plain = not (space or run.reference)
+    step = paf_step if is_plain else alignment_step(run, lambda x: (paf_line(x),), space)
+    return Job(step, run.output("paf").write)

@@ -1,0 +1,23 @@
+"""What the commands that take `--model` share."""
+
+from typing import TYPE_CHECKING
+
+from squigpipe_filters.runtime.run import Run
+
+if TYPE_CHECKING:
+    from squigpipe.values.pore_model import PoreModel
+
+MODEL_HELP = "A pore model: a table of f5c, nanopolish, ONT or uncalled4, or uncalled4's .npz."
+
+
+def load_model(run: Run, path: str) -> "PoreModel":
+    """The model in this file. The closing line says if it lacks k-mers."""
+    from squigpipe.formats.side.model_file import read_model
+
+    run.will_read(path)
+    model = read_model(path)
+    if model.lacking:
+        run.report.remark(
+            f"warning: the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?"
+        )
+    return model

@@ -1,0 +1,64 @@
+"""FASTQ with SAM tags in its headers, as Dorado and `samtools fastq -T` write it.
+
+Each record is read as the unmapped SAM record that it stands for.
+"""
+
+import re
+from collections.abc import Iterator
+
+from squigpipe._core.scan_sam import Record, scan_sam
+from squigpipe.base import codes
+from squigpipe.base.errors import Location, fault
+from squigpipe.base.names import printable
+from squigpipe.formats.reader import Batch
+from squigpipe.formats.sam.reader import SamReader
+from squigpipe.formats.sam.tag_registry import WANTED_TAGS
+from squigpipe.formats.spreadsheet import TAG_START
+
+
+class FastqReader(SamReader):
+    """An item is a record's four lines."""
+
+    def _read_header(self) -> None:
+        """FASTQ has none."""
+
+    def _cut(self) -> Iterator[Batch[bytes]]:
+        record: list[bytes] = []
+        for lines in self.file.text.line_lists():
+            items: list[bytes] = []
+            numbers: list[int] = []
+            for line in lines:
+                self.count += 1
+                if record or line.strip():
+                    record.append(line)
+                if len(record) == 4:
+                    if not (record[0].startswith(b"@") and record[2].startswith(b"+")):
+                        yield Batch(self, items, numbers)
+                        found = printable(record[2 if record[0][:1] == b"@" else 0][:24])
+                        problem = f"expected lines of @, bases, + and qualities, found '{found}'"
+                        where = Location(self.file.name, f"line {self.count - 3}")
+                        raise fault(codes.BAD_FASTQ, problem).at(where)
+                    items.append(b"\n".join(record))
+                    numbers.append(self.count - 3)
+                    record = []
+            yield Batch(self, items, numbers, self.file.text.lacks_newline)
+        if record:
+            raise fault(codes.TRUNCATED, "it ends inside a FASTQ record")
+
+    def read_id(self, item: bytes) -> str:
+        return super().read_id(item[1:261].partition(b"\n")[0])
+
+    def original(self, item: bytes) -> bytes:
+        """The record as a line of SAM."""
+        header, letters, _, qualities = item.split(b"\n")
+        name, *fields = header[1:].rstrip().split(b"\t" if b"\t" in header else None)
+        name, *words = name.split() or [b""]
+        tags = [field for field in (*words, *fields) if re.match(TAG_START, field)]
+        unmapped = b"%b\t4\t*\t0\t0\t*\t*\t0\t0" % name
+        return b"\t".join((unmapped, letters.strip() or b"*", qualities.strip() or b"*", *tags))
+
+    def record(self, item: bytes) -> Record:
+        record = scan_sam(self.original(item), WANTED_TAGS)
+        if record.seq_length and item.endswith(b"\n"):
+            raise fault(codes.QUAL_LENGTH, 0, record.seq_length)
+        return record

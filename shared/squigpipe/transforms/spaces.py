@@ -1,0 +1,29 @@
+"""Reading any record as an alignment in the space that the user asked for."""
+
+from typing import Any
+
+from squigpipe.base import codes
+from squigpipe.base.errors import Skipped, fault
+from squigpipe.formats.reader import Reader
+from squigpipe.formats.sam import fields
+from squigpipe.formats.sam.reader import SamReader
+from squigpipe.transforms.realign import realign
+from squigpipe.values.alignment import SignalAlignment, Space
+from squigpipe.values.split_reads import apply_split
+
+
+def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> SignalAlignment:
+    """The item's alignment. A move table is realigned if need be; PAF and TSV cannot be."""
+    if space == "reference" and isinstance(reader, SamReader):
+        record = reader.record(item)
+        if not fields.is_mapped(record):
+            raise Skipped(codes.UNMAPPED)
+        reader.check_wanted(record)
+        alignment = reader.decoder_for(record).decode(record)
+        if alignment.in_read_space:
+            alignment = realign(alignment, record, reader)
+        return apply_split(alignment, reader.choices.split)
+    alignment = reader.decode(item)
+    if space and alignment.space != space:
+        raise fault(codes.WRONG_SPACE, space)
+    return alignment

@@ -1,0 +1,220 @@
+"""FASTQ with moves, uncalled4's tags and tables, NanopolishComp's table, eventalign's checks."""
+
+import dataclasses
+import gzip
+import random
+
+import pytest
+
+import oracle
+from oracle import Read, tag
+from support import DATA, EXAMPLE, as_sam, columns, run, sh, text_of, to_bam
+
+PLACE = (1, 3, 4, 5, 6, 7, 8, 9, -1)
+UNCALLED4 = DATA / "uncalled4"
+
+
+def fastq(read, mark="\t", lost=()):
+    read = dataclasses.replace(read, flag=4, cigar="*")
+    name, *_, letters, _ = read.sam(with_moves=False).rstrip().split("\t")
+    tags = [x for x in read.sam().rstrip().split("\t")[11:] if x[:2] not in lost]
+    return f"@{mark.join([name, *tags])}\n{letters}\n+\n{'@' * len(letters)}\n"
+
+
+@pytest.mark.parametrize("mark", ["\t", " "])
+def test_fastq_is_read_wherever_sam_is(mark, file):
+    rng = random.Random(1)
+    reads = [oracle.random_read(rng, f"r{n}", aligned=True) for n in range(40)]
+    text = "@duplex\nA\n+\nI\n" + "".join(fastq(read, mark) for read in reads)
+    assert run("mv2paf", stdin=gzip.compress(text.encode())).out == "".join(x.paf() for x in reads)
+    assert run("ss-validate --pass", stdin=text).out == text
+    assert len(run("ss-validate --pass -O bam", stdin=text).records) == 41
+    assert {row["qual"] for row in run("mv2tsv --columns qual", stdin=text).table} == {"31"}
+    for read in reads:
+        read.letters = "*"
+    bare, source = oracle.sam(*reads, length=10**6, with_moves=False), file("in.fq", text)
+    placed = "".join(read.reference_paf(10**6) for read in reads)
+    assert run("ss-realign --from", source, stdin=bare).out == placed
+
+
+@pytest.mark.needs("samtools")
+def test_the_fastq_of_samtools():
+    text = sh(f"samtools fastq -T mv,ts,ns,pi,sp,RG {EXAMPLE}/calls.bam").data
+    command = f"ss-signal --signal {EXAMPLE} --columns base,qual"
+    assert run(command, stdin=text) == run(command, EXAMPLE / "calls.bam")
+
+
+def test_broken_fastq():
+    whole = fastq(Read("a")) + fastq(Read("b"))
+    for size in range(whole.index("@b") + 1, len(whole) - 1):
+        assert "truncated" in run("mv2paf", stdin=whole[:size], status=1).err
+    wrapped = whole.replace("AACG", "AA\nCG")
+    assert "line 1: expected lines of @" in run("mv2paf", stdin=wrapped, status=1).err
+    short = whole.replace("AACG\n+\n@@@@\n@b", "AACG\n+\n@@\n@b")
+    assert "line 1 (read a): QUAL has 2" in run("mv2paf", stdin=short, status=1).err
+
+
+@pytest.mark.parametrize("lost", [("ts", "ns", "sp", "pi"), ("sp", "pi"), ("ns",)])
+def test_records_that_lost_their_placing_are_completed(lost, file):
+    read = Read(parent="p", sp=700, rna=True)
+    source = file("calls.sam", read.sam())
+    result = run("bam-add-mv --from", source, stdin=fastq(read, lost=lost))
+    assert (run("mv2paf", stdin=result.data).out, result.err) == (read.paf(), "")
+    assert result.out.count("mv:B") == 1
+    if "ns" in lost:
+        other = fastq(Read(moves=(1, 1, 1, 1)), lost=lost)
+        assert "mv is one table here" in run("bam-add-mv --from", source, stdin=other, status=1).err
+
+
+def test_polya_follows_both_ranges_and_the_parent():
+    read = Read(moves=(1, 1, 2, 1, 1), parent="p", sp=100, extra=["pa:B:i,0,10,15,24,31"])
+    assert columns(run("mv2tsv --plain --no-header --columns polya", stdin=read.sam()).out, 5) == [
+        [x] for x in "10.010"
+    ]
+    none = run("mv2tsv --columns polya", stdin=Read(extra=["pa:B:i,-1,-1,-1,-1,-1"]).sam())
+    assert {row["polya"] for row in none.table} == {"0"}
+    untagged = run("mv2tsv --columns polya", stdin=Read().sam())
+    assert ({row["polya"] for row in untagged.table}, "no pa tag" in untagged.err) == ({"."}, True)
+    assert (
+        "pa: expected"
+        in run("mv2tsv --columns polya", stdin=Read(extra=["pa:B:i,1"]).sam(), status=1).err
+    )
+
+
+def uncalled4(flag=0, ur="100,103,200,204", ul="-32768,-232,5,0,7,-3,4,6", extra=""):
+    return f"r\t{flag}\tref\t101\t60\t3M97N4M\t*\t0\t0\t*\t*\tur:B:i,{ur}\tul:B:s,{ul}{extra}\n"
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(
+    ("flag", "reverse", "expected"),
+    [
+        (0, "false", "+ 100 202 ss:Z:5,1D7,97D3I4,6,"),
+        (16, "false", "- 100 202 ss:Z:5,98D7,3I4,6,"),
+        (0, "true", "+ 202 100 ss:Z:5,98D7,3I4,6,"),
+        (16, "true", "- 202 100 ss:Z:5,1D7,97D3I4,6,"),
+    ],
+)
+def test_uncalled4_tags_across_an_intron(flag, reverse, expected, binary, tmp_path):
+    comment = f'@CO\tUNC:{{"models": {{"m": {{"k": 3, "reverse": {reverse}}}}}}}\n'
+    sam = oracle.sam() + comment + uncalled4(flag, extra="\tpi:Z:p\tsp:i:1000")
+    data = to_bam(sam, tmp_path / "in.bam").read_bytes() if binary else sam
+    chosen = run("sam2paf --use uncalled4", stdin=data)
+    assert columns(chosen.out, 3, 4, 7, 5, 8, 9, -1) == [
+        ["34000", "34025", "998", *expected.split()]
+    ]
+    for command in "sam2paf", "mv2paf", "ss-realign":
+        by_default = run(command, stdin=data)
+        assert (by_default.out, "uncalled4's tags" in by_default.err) == (chosen.out, True)
+    assert "no ss and si" in run("sam2paf --use ss", stdin=data, status=1).err
+
+
+@pytest.mark.parametrize(
+    ("record", "words"),
+    [
+        (uncalled4(ur="100"), "rising pairs"),
+        (uncalled4(ur="100,90"), "rising pairs"),
+        (uncalled4(ur="100,102"), "2 bases do not make 5 k-mers"),
+        (uncalled4(ur="0,2000000000"), "over the limit"),
+        (uncalled4(ul="1,x"), "an array of integers"),
+        (uncalled4(ul="0,0"), "no position has signal"),
+        (uncalled4().replace("ul:", "xx:"), "only one of the two"),
+        (uncalled4(flag=4), "unmapped"),
+        (Read().sam(), "no ur and ul"),
+        ('@CO\tUNC:{"models": {"m": {"k": 9, "reverse": false}}}\n' + uncalled4(), "do not make"),
+        ('@CO\tUNC:{"models": {"m": {"k": 3, "reverse": false}}}\n' + uncalled4(extra="\tmt:Z:rna"),
+         "DNA by uncalled4's pore model"),
+    ],
+)  # fmt: skip
+def test_uncalled4_tags_that_are_refused(record, words):
+    assert words in run("ss-stats --use uncalled4", stdin=record, status=1).err
+
+
+@pytest.mark.realdata
+def test_real_uncalled4_tags_give_its_own_ss_and_table():
+    bam, table = UNCALLED4 / "r10.bam", UNCALLED4 / "r10.eventalign.tsv.gz"
+    ours = {line.split()[0]: line for line in run("sam2paf --use uncalled4", bam).lines}
+    sound = run("sam2paf --use ss --skip-invalid -k 9", bam).lines
+    one_pair = [line for line in sound if not line.startswith("40cd7c")]
+    assert (len(ours), len(one_pair)) == (14, 10)
+    for line in one_pair:
+        assert columns(ours[line.split()[0]], *PLACE) == columns(line, *PLACE)
+    result = run("tsv2paf --ref", DATA / "refine" / "r10.fa", table)
+    assert "1 record: positions disagree with the table's own k-mers, moved by +4" in result.err
+    assert sorted(columns(result.out, 5)) == [["+"], ["-"]]
+    for line in result.lines:
+        assert columns(ours[line.split()[0]], *PLACE) == columns(line, *PLACE)
+    headerless = "".join(x for x in as_sam(bam).splitlines(True) if x[0] != "@")
+    bare = run("sam2paf --dna --use uncalled4", stdin=headerless).out
+    assert columns(bare, 8, 9, -1) == columns("\n".join(ours.values()), 8, 9, -1)
+    wrong = run("tsv2paf --ref", DATA / "refine" / "r10.planted.fa", table, status=1)
+    assert "the table has" in wrong.err
+
+
+@pytest.mark.realdata
+def test_real_uncalled4_rna():
+    tags = run("sam2paf", DATA / "refine" / "rna002.bam").lines
+    table = run(
+        "tsv2paf --ref", DATA / "refine" / "rna002.fa", UNCALLED4 / "rna002.eventalign.tsv.gz"
+    )
+    assert table.err == ""
+    for first, second in zip(tags, table.lines, strict=True):
+        assert columns(first, 1, 3, 5, 6, 7, 8) == columns(second, 1, 3, 5, 6, 7, 8)
+        rows = [set(oracle.with_signal(oracle.paf_rows(line))) for line in (first, second)]
+        assert len(rows[0] & rows[1]) > 0.95 * len(rows[0])  # they are from two runs
+
+
+@pytest.mark.realdata
+def test_a_table_collapsed_as_nanopolishcomp_does():
+    rows = columns(text_of(DATA / "f5c" / "rna.collapse.tsv.gz"), 4, 1, 2, 3, 14, 15)[1:]
+    text, last = "", None
+    for read, contig, position, kmer, start, end in rows:
+        if (read, contig) != last:
+            text += f"#{read}\t{contig}\n"
+            text += "ref_pos\tref_kmer\tnum_events\tdwell_time\tstart_idx\tend_idx\n"
+        text, last = text + f"{position}\t{kmer}\t1\t0.1\t{start}\t{end}\n", (read, contig)
+    text += "#\n"
+    found = run("tsv2paf --rna --ref", DATA / "f5c" / "rna.fa", stdin=text)
+    assert columns(found.out, *PLACE[1:]) == columns(
+        text_of(DATA / "f5c/rna.eventalign.paf"), *PLACE[1:]
+    )
+    assert "named by read_index" in found.err
+    assert run("ss-validate --pass", stdin=text).out == text
+    assert "keep the lines" in run("tsv2paf", stdin=text.partition("\n")[2], status=1).err
+
+
+@pytest.fixture(scope="module")
+def events(tmp_path_factory):
+    """The example's eventalign table, and its summary."""
+    summary = tmp_path_factory.mktemp("events") / "summary"
+    options = (
+        f"--signal {EXAMPLE} --ref {EXAMPLE}/ref.fa --model {EXAMPLE}/pore.model --signal-index"
+    )
+    table = run(
+        f"paf2eventalign {options} --use mv --write-summary", summary, EXAMPLE / "calls.bam"
+    )
+    return table.out, summary.read_text()
+
+
+@pytest.mark.parametrize("shift", [-3, 2])
+def test_a_constant_shift_is_corrected(shift, events):
+    header, *rows = (line.split("\t") for line in events[0].splitlines(keepends=True))
+    moved = "".join("\t".join([x[0], str(int(x[1]) + shift), *x[2:]]) for x in rows)
+    command = f"tsv2paf --ref {EXAMPLE}/ref.fa"
+    result = run(command, stdin="\t".join(header) + moved)
+    assert result.out == run(command, stdin=events[0]).out
+    assert f"moved by {-shift:+}" in result.err
+
+
+def test_a_summary_of_another_run(events, file):
+    table, summary = events
+    header, *rows = (line.split("\t") for line in summary.splitlines(keepends=True))
+    assert run("tsv2paf --names-from", file("own", summary), stdin=table).err == ""
+    other = [[mine[0], *theirs[1:]] for mine, theirs in zip(rows, rows[::-1], strict=True)]
+    path = file("other", "".join(map("\t".join, [header, *other])))
+    assert (
+        "positions in the table but" in run("tsv2paf --names-from", path, stdin=table, status=1).err
+    )
+    filtered = "".join(table.splitlines(keepends=True)[:50])
+    assert "fewer positions" in run("tsv2paf --summary", file("own", summary), stdin=filtered).err
+    assert tag(run("tsv2paf", stdin=filtered).out, "ss")

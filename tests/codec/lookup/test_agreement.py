@@ -1,0 +1,159 @@
+"""Two inputs that must be of one run: what happens when they are not."""
+
+import random
+
+import pytest
+
+import oracle
+import simulate
+from oracle import Read
+from signal_files import write_pod5
+from support import EXAMPLE, run, sh, slow5, to_bam
+
+MAPPED = Read(flag=0, cigar="4M")
+
+
+def aligned(rng, letters):
+    """A record of these letters, on either strand and with any clips."""
+    read = Read("r", (1,) * len(letters), flag=rng.choice([0, 16]))
+    read.cigar = oracle.random_cigar(rng, len(letters))
+    stored = simulate.reverse_complement(letters) if read.flag else letters
+    lead = len(read.steps) - len(read.steps.lstrip("H"))
+    read.letters = stored[lead : lead + len(letters) - read.steps.count("H")]
+    return read
+
+
+@pytest.mark.parametrize("command", ["ss-realign --from", "bam-add-mv --force --from", "mv2tsv"])
+@pytest.mark.parametrize("binary", [False, True])
+def test_letters_are_compared_through_strand_clips_and_u(command, binary, file, tmp_path):
+    rng = random.Random(1)
+    command = command.replace(
+        "mv2tsv", f"ss-signal --signal {file('s.slow5', slow5([7] * 200))} --columns base --reads"
+    )
+    for _ in range(12):
+        letters = "".join(rng.choices("ACGT", k=rng.randint(12, 31)))
+        read = aligned(rng, letters)
+        source = file("calls.sam", Read("r", read.moves, letters=letters.replace("T", "U")).sam())
+        for change in False, True:
+            if change:
+                at = rng.randrange(len(read.letters))
+                other = rng.choice([x for x in "ACGT" if x != read.letters[at]])
+                read.letters = read.letters[:at] + other + read.letters[at + 1 :]
+            sam = oracle.sam(read)
+            data = to_bam(sam, tmp_path / "in.bam").read_bytes() if binary else sam
+            result = run(command, source, stdin=data, status=int(change))
+            assert ("in the record but" in result.err) == change
+
+
+def test_basecalls_of_another_length(file):
+    command = f"ss-signal --signal {file('s.slow5', slow5())} --dna --columns base --reads"
+    longer = file("longer.fa", ">r\nAACGTT\n")
+    assert (
+        "has 4 bases but the basecall has 6"
+        in run(command, longer, stdin=Read().sam(), status=1).err
+    )
+    without_seq = Read(flag=0, cigar="4M", letters="*").sam()
+    assert "6 bases" in run(command, longer, stdin=without_seq, status=1).err
+    assert "taken as k-mers" in run(command, longer, stdin=Read().paf()).err
+    other = file("other.fa", ">s\nAACG\n")
+    assert "is --reads of the same run" in run(command, other, stdin=Read().sam()).err
+    assert run(command, other, "--reads", file("r.fa", ">r\nAACG\n"), stdin=Read().sam()).err == ""
+
+
+@pytest.mark.parametrize(
+    "command", ["ss-realign", "sam2paf", "mv2tsv --space reference", "ss-validate"]
+)
+def test_the_reference_against_the_header(command, file):
+    sam = run("ss-realign -O sam", stdin=oracle.sam(MAPPED)).data
+    result = run(command, "--ref", file("ref.fa", ">ref\n" + "A" * 999), stdin=sam, status=1)
+    assert "1000 bases in the header but 999 in the reference" in result.err + result.out
+    assert "the reference lacks" in run(command, "--ref", file("x.fa", ">x\nA"), stdin=sam).err
+
+
+def test_a_piped_reference_serves_for_lengths_and_letters():
+    command = f"mv2tsv --space reference --columns base {EXAMPLE}/calls.bam --ref"
+    assert sh(f"{command} <(cat {EXAMPLE}/ref.fa)") == sh(f"{command} {EXAMPLE}/ref.fa")
+
+
+@pytest.mark.parametrize(
+    ("line", "extra", "words"),
+    [
+        (MAPPED.reference_paf(5000), [], "contig has 5000 positions but the sequence has 1000"),
+        (MAPPED.reference_paf(), ["RG:Z:rna004"], "DNA by the second input"),
+        (Read(flag=0, cigar="4M", parent="p").reference_paf(), ["pi:Z:q"], "pi is q here but p"),
+    ],
+)
+def test_ss_of_another_run(line, extra, words, file):
+    sam = oracle.sam(Read(flag=0, cigar="4M", extra=extra), with_moves=False)
+    assert words in run("bam-add-ss --from", file("in.paf", line), stdin=sam, status=1).err
+
+
+def test_signal_of_another_length_or_rate(file):
+    command = f"ss-signal --signal {file('s.slow5', slow5())}"
+    assert "signal is shorter" in run(command, stdin=Read().paf().replace("r\t50", "r\t99")).err
+    no_ts = Read(ts=0).sam().replace("\tts:i:0", "")
+    assert (
+        "cover 40 of 50" in run("ss-validate --signal", file("t.slow5", slow5()), stdin=no_ts).out
+    )
+    whole = Read(moves=(1, 1, 1, 1), stride=12, ts=0, remainder=2).sam().replace("\tts:i:0", "")
+    assert "misplaced" not in run(command, stdin=whole).err
+    timed = Read(extra=["du:f:0.0125"]).sam()
+    assert (
+        "not the one given" in run("mv2tsv --columns dwell_ms --sample-rate 5000", stdin=timed).err
+    )
+
+
+@pytest.fixture
+def run_folder(tmp_path):
+    """The example's signal in two POD5 files, beside an empty one."""
+    names = list((signals := simulate.example().signals).items())
+    (tmp_path / "pod5").mkdir()
+    for name, part in ("a", []), ("b", names[:7]), ("d", names[7:]):
+        write_pod5(tmp_path / "pod5" / f"{name}.pod5", dict(part))
+    assert len(signals) > 7
+    return tmp_path / "pod5"
+
+
+@pytest.mark.parametrize("threads", [0, 1])
+def test_a_damaged_signal_file_is_named_counted_and_passed_over(run_folder, threads):
+    command = f"ss-signal -@ {threads} --signal {run_folder} {EXAMPLE}/calls.bam"
+    whole = run(command)
+    assert whole.err == ""
+    (run_folder / "c.pod5").write_bytes((run_folder / "d.pod5").read_bytes()[:-99])
+    (run_folder / "e.blow5").write_bytes(b"")
+    assert "c.pod5: cannot read the signal" in run(command, status=1).err
+    skipped = run(command, "--skip-invalid")
+    assert skipped.out == whole.out
+    assert all(
+        x in skipped.err for x in ("2 damaged signal files passed over", "c.pod5", "e.blow5")
+    )
+
+
+def test_pod5_files_joined_by_cat(run_folder, file):
+    joined = file("all.pod5", b"".join((run_folder / f"{x}.pod5").read_bytes() for x in "bd"))
+    assert "pod5 merge" in run("ss-signal --signal", joined, EXAMPLE / "calls.bam", status=1).err
+
+
+def test_old_pod5_that_cannot_be_migrated(run_folder, monkeypatch):
+    def refuse(path):
+        raise RuntimeError("Invalid: Failed to make temp dir for migration")
+
+    monkeypatch.setattr("pod5.Reader", refuse)
+    err = run("ss-signal --signal", run_folder, EXAMPLE / "calls.bam", status=1).err
+    assert ("writable" in err, "pod5 update" in err, "truncated" in err) == (True, True, False)
+
+
+@pytest.mark.parametrize("command", ["ss-realign", "bam-add-mv --no-PG"])
+def test_from_repeats_and_takes_folders(command, file, tmp_path):
+    reads = [Read(name, flag=0, cigar="4M", rna=True) for name in "abc"]
+    bare = oracle.sam(*reads, with_moves=False)
+    expected = run(command, "--from", file("all.sam", oracle.sam(*reads)), stdin=bare).out
+    first, second = file("run/pass/a.sam", reads[0].sam()), tmp_path / "run" / "b.bam"
+    to_bam(oracle.sam(*reads[1:]), second)
+    assert run(command, "--from", first, "--from", second, stdin=bare) == (0, expected.encode(), "")
+    file("run/fail/a.fastq", "@a\nA\n+\nI\n")
+    file("run/report.txt", "not read")
+    found = run(command, "--from", tmp_path / "run", stdin=bare)
+    assert (found.out, "1 file of other formats passed over" in found.err) == (expected, True)
+    assert "nothing to give" in run(command, "--from", tmp_path / "run/fail", status=1).err
+    assert "this folder has no" in run(command, "--from", file("x/y", "").parent, status=1).err
