@@ -11,8 +11,9 @@ SHELL := bash
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
 KERNELS := $(wildcard shared/squigpipe/_core/*.pyx shared/squigpipe/_core/*.pxd)
-COMPILED_FROM := $(KERNELS) shared/squigpipe/base/limits.py pyproject.toml setup.py
-SOURCES := $(KERNELS) $(shell find shared filters -name '*.py') pyproject.toml setup.py
+COMPILED_FROM := $(KERNELS) $(wildcard shared/squigpipe/_core/*.[ch]) \
+	shared/squigpipe/base/limits.py pyproject.toml setup.py
+SOURCES := $(COMPILED_FROM) $(shell find shared filters -name '*.py')
 FUZZ_TARGETS := sam mv ss paf tsv eventalign model levels bam
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefined
 SANITIZED := PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16

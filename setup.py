@@ -8,8 +8,11 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # No -march: a wheel must run on any CPU of its architecture.
-FLAGS = ["-g0", "-fno-math-errno"] if "CFLAGS" not in os.environ else []
+FLAGS = ["-g0", "-O3", "-fno-math-errno"] if "CFLAGS" not in os.environ else []
+# Fused multiplication would round differently on ARM.
+FLAGS.append("-ffp-contract=off")
 
+CORE = Path("shared/squigpipe/_core")
 LIMITS = "shared/squigpipe/base/limits.py"
 MACROS: list[tuple[str, str | None]] = [
     (f"SQ_{name}", f"{value}LL")
@@ -22,10 +25,10 @@ extensions = [
         f"squigpipe._core.{source.stem}",
         [str(source)],
         define_macros=MACROS,
-        depends=[LIMITS],
+        depends=[LIMITS, *map(str, CORE.glob("*.h"))],
         extra_compile_args=FLAGS,
     )
-    for source in sorted(Path("shared/squigpipe/_core").glob("*.pyx"))
+    for source in sorted(CORE.glob("*.pyx"))
 ]
 
 setup(

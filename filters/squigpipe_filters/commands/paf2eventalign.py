@@ -40,7 +40,8 @@ class ModelOptions(NamedTuple):
             "--kmer-offset",
             metavar="N|none|auto",
             help="The place of a position's base within its k-mer, from 0 at the 5' end; "
-            "none if positions are k-mers already, as f5c's are; auto estimates it.",
+            "none if positions are k-mers already, as f5c's are; "
+            "auto follows the tags of ss-refine, or else estimates it.",
         ),
     ] = "auto"
 
@@ -90,8 +91,6 @@ def paf2eventalign(
 
     if not run.reference:
         raise UsageError("--ref FASTA is needed, for the k-mers")
-    if run.shard and sources.kmer_offset == "auto":
-        raise UsageError("--shard needs --kmer-offset, so that shards agree")
     model = load_model(run, sources.model)
     offsets: dict[str, int | Literal["auto"] | None] = {"auto": "auto", "none": None}
     offsets |= {str(offset): offset for offset in range(model.kmer)}
@@ -121,6 +120,8 @@ def paf2eventalign(
     batches = run.batches((registry.PAF, registry.TSV, *SAM_FAMILY), choices)
     first = FirstReads(sequences)
     held, batches = look_ahead(batches, fetch, first.add)
+    if run.shard and held and sources.kmer_offset == "auto" and not first.fit_by_tags(model):
+        raise UsageError("--shard needs --kmer-offset or refined input, so that shards agree")
     fit = first.fit(model, offsets[sources.kmer_offset], run.report)
     maker = EventMaker(fit, sequences, run.report)
 
@@ -130,9 +131,6 @@ def paf2eventalign(
         if summary_file:
             summary_file.write(eventalign_table.summary_line(index, alignment, events))
 
-    for read, location in held:
-        with run.report.resuming(location):
-            for text in rows(*read):
-                output.write(text)
+    run.resume(held, lambda read: rows(*read), output.write)
     job = Job(lambda reader, item: rows(*fetch(reader, item)[0]), output.write, in_workers=False)
     run.process(batches, job)

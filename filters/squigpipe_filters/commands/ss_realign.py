@@ -1,31 +1,35 @@
 from collections.abc import Iterable
 from functools import partial
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
 from typer import Option
 
-from squigpipe.base.errors import UsageError
 from squigpipe.formats.paf import paf_line
-from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.formats.sam.writer import SAM_FORMATS, SamWriter
+from squigpipe.formats.sam.writer import SamWriter
 from squigpipe.formats.steps import Job
-from squigpipe.streams.output import suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.transforms.crop import masked_outside, parts_inside
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.retag import with_ss
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.joining import FROM_HELP, READ_SPACE_FORMATS, index_second
+from squigpipe_filters.options.joining import SOURCE_HELP, index_moves
 from squigpipe_filters.options.reads import (
     Molecule,
+    OtherRecords,
     SourceKmer,
     SplitChoice,
     SplitOffset,
     Use,
 )
 from squigpipe_filters.options.regions import RegionOptions
-from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, sam_readers
+from squigpipe_filters.options.sam_output import (
+    PafOrRecords,
+    RecordOutput,
+    SamOutput,
+    record_format,
+    sam_readers,
+)
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
@@ -33,31 +37,9 @@ from squigpipe_filters.runtime.run import Run
 class RealignOptions(NamedTuple):
     """Which records to take, where their signal comes from, and what to write."""
 
-    source: Annotated[
-        list[str] | None,
-        Option(
-            "--from",
-            metavar="SOURCE",
-            help="Take each read's signal from read-space PAF or TSV, or from the basecaller's "
-            "SAM, BAM or CRAM, instead of the record's mv. " + FROM_HELP,
-        ),
-    ] = None
+    source: Annotated[list[str] | None, Option("--from", metavar="SOURCE", help=SOURCE_HELP)] = None
     kmer: SourceKmer = None
-    kind: Annotated[
-        Literal["paf", "sam", "bam", "cram"] | None,
-        Option(
-            "-O",
-            "--output-fmt",
-            metavar="paf|sam|bam|cram",
-            case_sensitive=False,
-            help="PAF, or the records with ss and si. By default the extension of -o decides, "
-            "else PAF.",
-        ),
-    ] = None
-    supplementary: Annotated[
-        bool, Option("--supplementary", help="Include supplementary records.")
-    ] = False
-    secondary: Annotated[bool, Option("--secondary", help="Include secondary records.")] = False
+    kind: PafOrRecords = None
     split: SplitChoice = "keep"
     split_offset: SplitOffset = None
     use: Use = "auto"
@@ -65,15 +47,15 @@ class RealignOptions(NamedTuple):
 
 @command()
 def ss_realign(
-    run: Run, options: RealignOptions, where: RegionOptions, molecule: Molecule, sam: SamOutput
+    run: Run,
+    options: RealignOptions,
+    where: RegionOptions,
+    others: OtherRecords,
+    molecule: Molecule,
+    sam: SamOutput,
 ) -> None:
     """Carry the move tables of aligned SAM, BAM or CRAM records onto the reference."""
-    default = "bam" if sam.uncompressed else "paf"
-    named = suffix_of(run.common.output)
-    kind = options.kind or (named if named in ("paf", *SAM_FORMATS) else default)
-    sam_format = next((name for name in SAM_FORMATS if name == kind), None)
-    if sam_format and options.split == "parent":
-        raise UsageError("--split parent is for PAF; records keep their names, and have pi")
+    sam_format = record_format(run, options.kind, sam, options.split)
     choices = ReadChoices(
         use=options.use,
         prefer="mv",
@@ -81,20 +63,12 @@ def ss_realign(
         split=options.split,
         split_offset=options.split_offset,
     )
-    selection, index = where.load(run), None
+    selection = where.load(run)
     regions = selection.regions if selection else None
-    if sam.uncompressed and not sam_format:
-        run.ignored("-u", "on PAF")
     if options.kmer and not options.source:
         run.ignored("-k", "without --from")
-    if options.source:
-        if options.use not in ("auto", "mv"):
-            raise UsageError(f"--from and --use {options.use} exclude each other")
-        # --rna and --dna apply after the join, where they can turn a PAF line round too.
-        as_written = ReadChoices(use="mv", split_offset=options.split_offset)
-        index = index_second(run, options.source, READ_SPACE_FORMATS, as_written, "read")
-    also = fields.SUPPLEMENTARY * options.supplementary | fields.SECONDARY * options.secondary
-    realigner = Realigner(regions, also, index, options.kmer)
+    index = index_moves(run, options.source, options.use, options.split_offset)
+    realigner = Realigner(regions, others.flags(), index, options.kmer)
 
     def to_paf(reader: SamReader, item: bytes) -> Iterable[Bytes]:
         return map(paf_line, parts_inside(realigner.place(reader, reader.record(item)), regions))

@@ -21,6 +21,10 @@ from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.runtime.run import Run
 
 FROM_HELP = "May be a folder, and may be repeated."
+SOURCE_HELP = (
+    "Take each read's signal alignment from read-space PAF or TSV, or from the basecaller's SAM, "
+    f"BAM or CRAM, instead of the record's mv. {FROM_HELP}"
+)
 # What holds alignments in read space.
 READ_SPACE_FORMATS = (*registry.SAM_FAMILY, registry.PAF, registry.TSV)
 _EXTENSIONS = ("sam", "bam", "cram", "paf", "tsv", "fastq", "fq")
@@ -84,3 +88,16 @@ def index_second(
     load_second(run, paths, accepted, choices, index.add)
     run.before_workers.append(index.share)
     return index
+
+
+def index_moves(
+    run: Run, paths: list[str] | None, use: str, split_offset: int | None
+) -> AlignmentIndex | None:
+    """The read-space alignments of `--from`, which stand in for the records' move tables."""
+    if not paths:
+        return None
+    if use not in ("auto", "mv"):
+        raise UsageError(f"--from and --use {use} exclude each other")
+    # --rna and --dna apply after the join, where they can turn a PAF line round too.
+    as_written = ReadChoices(use="mv", split_offset=split_offset)
+    return index_second(run, paths, READ_SPACE_FORMATS, as_written, "read")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 from typer import BadParameter, Option
 
 from squigpipe.base.errors import UsageError
+from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.tag_registry import FAMILIES
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import PROFILES, ReadChoices
@@ -29,6 +30,18 @@ class Molecule(NamedTuple):
         if self.rna and self.dna:
             raise UsageError("--rna and --dna exclude each other")
         return self.rna if self.rna or self.dna else None
+
+
+class OtherRecords(NamedTuple):
+    """The alignments of a read beside its primary one."""
+
+    supplementary: Annotated[
+        bool, Option("--supplementary", help="Include supplementary records.")
+    ] = False
+    secondary: Annotated[bool, Option("--secondary", help="Include secondary records.")] = False
+
+    def flags(self) -> int:
+        return fields.SUPPLEMENTARY * self.supplementary | fields.SECONDARY * self.secondary
 
 
 SplitOffset = Annotated[

@@ -4,16 +4,18 @@ import os
 import shlex
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from typer import Option
 
 from squigpipe._core.scan_sam import Record
-from squigpipe.base.errors import Location, RecordError, Skipped
+from squigpipe.base.errors import Location, RecordError, Skipped, UsageError
 from squigpipe.formats.registry import BAM, CRAM, SAM_FAMILY, Format
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.formats.sam.writer import SamFormat, SamTarget, SamWriter, choose_format
+from squigpipe.formats.sam.writer import SAM_FORMATS, SamFormat, SamTarget, SamWriter, choose_format
 from squigpipe.formats.steps import Job
+from squigpipe.streams.output import suffix_of
+from squigpipe.streams.raw import Bytes
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Intervals
 from squigpipe_filters.runtime.run import Run
@@ -30,6 +32,17 @@ SamOutputFormat = Annotated[
         help="The output's format. By default the extension of -o decides, else the input's.",
     ),
 ]
+PafOrRecords = Annotated[
+    Literal["paf", "sam", "bam", "cram"] | None,
+    Option(
+        "-O",
+        "--output-fmt",
+        metavar="paf|sam|bam|cram",
+        case_sensitive=False,
+        help="PAF, or the records with ss and si. By default the extension of -o decides, "
+        "else PAF.",
+    ),
+]
 
 
 class SamOutput(NamedTuple):
@@ -39,6 +52,18 @@ class SamOutput(NamedTuple):
         bool, Option("-u", "--uncompressed", help="Write uncompressed BAM, for a pipe.")
     ] = False
     no_pg: Annotated[bool, Option("--no-PG", help="Do not add a @PG line.")] = False
+
+
+def record_format(run: Run, kind: str | None, sam: SamOutput, split: str) -> SamFormat | None:
+    """For a command that writes PAF or records: the records' format, or None for PAF."""
+    named, default = suffix_of(run.common.output), "bam" if sam.uncompressed else "paf"
+    kind = kind or (named if named in ("paf", *SAM_FORMATS) else default)
+    chosen = next((name for name in SAM_FORMATS if name == kind), None)
+    if chosen and split == "parent":
+        raise UsageError("--split parent is for PAF; records keep their names, and have pi")
+    if sam.uncompressed and not chosen:
+        run.ignored("-u", "on PAF")
+    return chosen
 
 
 def sam_readers(
@@ -69,6 +94,15 @@ class RecordOutput:
                 raise error.at(Location(reader.file.name)) from None
         reader.header_is_written = True
         return self._writer
+
+    def encode(self, record: bytes) -> Iterable[Bytes]:
+        """A record's bytes in the output's format, once `writer_for` has opened it."""
+        assert self._writer
+        return self._writer.encode(record)
+
+    def write(self, data: Bytes) -> None:
+        assert self._writer
+        self._writer.write(data)
 
     def _open(self, reader: SamReader) -> SamWriter:
         run, header, common = self._run, reader.header, self._run.common

@@ -17,6 +17,10 @@ PURPOSES = {
     "Place on a reference": {
         "ss-realign": "move tables onto the reference, along each CIGAR",
     },
+    "Fit boundaries to the signal": {
+        "ss-refine": "move boundaries until the levels match a pore model",
+        "ss-model": "learn a pore model from the reads",
+    },
     "Add tags to records": {
         "bam-add-mv": "restore or encode move tables",
         "bam-add-ss": "add ss and si tags from PAF",

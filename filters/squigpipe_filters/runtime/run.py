@@ -4,11 +4,11 @@ import os
 import stat
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
-from squigpipe.base.errors import SquigpipeError, UsageError
+from squigpipe.base.errors import Location, SquigpipeError, UsageError
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.formats.input_file import InputFile
@@ -16,7 +16,7 @@ from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.side.fasta import Reference
-from squigpipe.formats.steps import Job
+from squigpipe.formats.steps import Job, Piece
 from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
@@ -223,6 +223,32 @@ class Run:
                 return
         for batch in batches:
             job.run(batch)
+
+    def resume(
+        self,
+        held: list[tuple[Piece, Location]],
+        finish: Callable[[Piece], Iterable[Any]],
+        write: Callable[[Any], object],
+    ) -> None:
+        """Finish the records that `look_ahead` held back, and let go of them."""
+        held.reverse()
+        while held:
+            piece, location = held.pop()
+            with self.report.resuming(location):
+                for output in finish(piece):
+                    write(output)
+
+    @contextmanager
+    def rehearsal(self) -> Iterator[None]:
+        """Read the inputs from their start whatever the shard, and count no record."""
+        report, shard, tally = self.report, self.shard, self.report.take()
+        self.shard, report.skip_invalid = None, True
+        try:
+            yield
+        finally:
+            for text in report.tally.remarks:
+                tally.remark(text)
+            self.shard, report.skip_invalid, report.tally = shard, self.common.skip_invalid, tally
 
     def catch_up(self) -> None:
         """Write the output of every record that has been read."""

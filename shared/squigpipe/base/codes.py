@@ -574,7 +574,35 @@ NOT_FOR_M6ANET = Code(
     "RNA with a model that is not of 5-mers in pA, which m6anet and xpore need",
     cure="for those tools, give --model such a table",
 )
-REFITTED = Code("refitted", Severity.NOTE, "sc and sh are for a model in other units, fitted anew")
+REFITTED = Code("refitted", Severity.NOTE, "sc and sh are for another model, fitted anew")
+NOT_FITTED = Code(
+    "not-fitted", Severity.SKIP, "the signal does not follow the model, so it cannot be refined",
+    cure="is the model for this chemistry, is --ref what was aligned to, is the molecule right "
+    "(--rna or --dna), and did the records keep their ts tags?", names_reads=True,
+)
+FIT_UNCHECKED = Code(
+    "fit-unchecked", Severity.NOTE, "refined, but too short to tell a good fit from chance",
+    cure="refine whole reads, and crop with --region",
+)
+TOO_SHORT_TO_LEARN = Code("too-short-to-learn", Severity.SKIP, "too short to learn from")
+OFFSET_OVERRULED = Code(
+    "offset-overruled", Severity.NOTE, "refined at another k-mer offset than the one given",
+    cure="leave out --kmer-offset to follow the ko tag",
+)
+FLAT_MODEL = Code(
+    "flat-model", Severity.FATAL, "the model has the same level for every k-mer",
+    cure="check its column of levels",
+)
+OTHER_CHEMISTRY = Code(
+    "other-chemistry", Severity.FATAL, "the model is for another chemistry than the reads",
+    cure="give --model the right one, or leave it out to learn one from the reads",
+)
+CANNOT_LEARN = Code(
+    "cannot-learn", Severity.FATAL,
+    "no model can be learned: the signal does not follow the letters",
+    cure="is --ref what was aligned to, is the molecule right (--rna or --dna), and did the "
+    "records keep their ts tags? With very few reads, give --model",
+)
 
 # Nothing to convert
 NO_MOVES = Code(

@@ -34,7 +34,7 @@ class PafReader(LineReader):
         alignment, choices = parse_paf(item, self.report), self.choices
         if choices.min_mapq:
             check_mapq(alignment.mapq, choices.min_mapq, self.report)
-        if choices.rna is not None or choices.split_offset:
+        if choices.rna is not None or choices.split_offset or choices.split != "keep":
             return apply_choices(alignment, choices)
         return alignment
 

@@ -50,6 +50,10 @@ class Sequences:
             self._reference.share(letters=True)
         self._reads.prepare()
 
+    @property
+    def has_reference(self) -> bool:
+        return self._reference is not None
+
     def has_letters(self, alignment: SignalAlignment) -> bool:
         if alignment.in_read_space:
             return bool(alignment.record or self._read_files)
@@ -71,11 +75,17 @@ class Sequences:
         if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
             self._report.note(codes.REFERENCE_LENGTH)
 
+    def length(self, alignment: SignalAlignment) -> int:
+        """The number of bases in its contig or read; 0 for a read without letters."""
+        if alignment.in_read_space:
+            return len(self._read(alignment)[0] or b"")
+        return self._contig_length(alignment)
+
     def kmer_length(self, alignment: SignalAlignment) -> int:
         """The length of the k-mers that it counts, told by how many fewer they are than bases."""
         if not alignment.in_read_space:
             shortfall = self._contig_length(alignment) - alignment.target_length
-            # Cells 7 may be no more than the end position.
+            # Column 7 may be no more than the end position.
             return shortfall + 1 if 0 <= shortfall < MAX_KMER else 1
         letters, _ = self._read(alignment)
         return len(letters) - alignment.target_length + 1 if letters else 1

@@ -14,6 +14,7 @@ from squigpipe.transforms.scale import model_scaling
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls, row_cursor
 from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.refinement import refinement_of
 from squigpipe.values.signal import MAD_TO_SD, Floats, Integers, Signal
 
 _COMPLEMENT = np.frombuffer(orientation.complement(bytes(range(256))), np.uint8)
@@ -136,6 +137,7 @@ class ModelFit(NamedTuple):
     # the positions are k-mers already, as f5c's are.
     offset: int | None
     is_poor: bool = False  # it is clearly for another chemistry
+    follows_tags: bool = False  # a read that was refined with this model has its own offset
 
 
 class EventMaker:
@@ -143,11 +145,19 @@ class EventMaker:
 
     def __init__(self, fit: ModelFit, sequences: Sequences, report: Report) -> None:
         self._fit, self._sequences, self._report = fit, sequences, report
+        self._fingerprint = fit.model.fingerprint
 
     def events(self, alignment: SignalAlignment, signal: Signal) -> Events:
         model, levels = self._fit.model, measure(alignment, signal)
+        refined, offset = refinement_of(alignment), self._fit.offset
+        is_other_model = refined is not None and refined.model != self._fingerprint
+        if refined and not is_other_model and refined.offset != offset:
+            if self._fit.follows_tags:
+                offset = refined.offset
+            else:
+                self._report.note(codes.OFFSET_OVERRULED)
         positions, forward, in_pore = kmers_at(
-            alignment, self._sequences, levels.positions, model.kmer, self._fit.offset
+            alignment, self._sequences, levels.positions, model.kmer, offset
         )
         on_contig = (forward[:, 0] != 0) & (forward[:, -1] != 0)
         if not on_contig.any():
@@ -157,7 +167,11 @@ class EventMaker:
         expected = model.means[numbers]
         known = ~np.isnan(expected)
         scaling = model_scaling(alignment)
-        if scaling and model.is_standardised != (scaling[1] > _LEAST_STANDARDISED_SCALE):
+        if scaling and (
+            is_other_model
+            if refined
+            else model.is_standardised != (scaling[1] > _LEAST_STANDARDISED_SCALE)
+        ):
             self._report.note(codes.REFITTED)
             scaling = None
         shift, scale = scaling or fit_scaling(means[known], sds[known], expected[known])

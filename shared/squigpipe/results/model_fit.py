@@ -11,6 +11,7 @@ from squigpipe.transforms.scale import model_scaling
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.chemistry import is_for_other_chemistry
 from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.refinement import refinement_of
 from squigpipe.values.signal import Signal
 
 _ENOUGH_POSITIONS = 50_000
@@ -43,6 +44,8 @@ class FirstReads:
         """How the model fits these reads best. The report learns of whatever had to be chosen."""
         if not self._reads:
             return ModelFit(model, None)
+        if told := self.fit_by_tags(model):
+            return told if offset == "auto" else told._replace(offset=offset, follows_tags=False)
         best, score = self._best_offset(model)
         is_rna = all(alignment.rna for alignment, _ in self._reads)
         if is_rna and not model.states_direction and self._positions >= _FEWEST_TO_TURN:
@@ -53,19 +56,30 @@ class FirstReads:
                     f"correlate {turned_score:.2f} with it that way, and {score:.2f} as it is"
                 )
                 model, best, score = turned, turned_best, turned_score
+        follows_tags = offset == "auto"
         if offset == "auto":
             offset, chosen = best, "none (positions are k-mers)" if best is None else best
             report.remark(
                 f"the levels of the first {len(self._reads)} reads correlate {score:.2f} with "
                 f"the model; chose --kmer-offset {chosen}, which fits them best"
             )
-        return ModelFit(model, offset, self._is_poor(model, offset))
+        return ModelFit(model, offset, self._is_poor(model, offset), follows_tags)
+
+    def fit_by_tags(self, model: PoreModel) -> ModelFit | None:
+        """The fit that the reads state, if all were refined alike and with this model."""
+        stated = {refinement_of(alignment) for alignment, _ in self._reads}
+        if len(stated) == 1 and (how := stated.pop()):
+            if how.model != model.fingerprint:
+                model = model.turned_round()
+            if how.model == model.fingerprint and how.offset < model.kmer:
+                return ModelFit(model, how.offset, follows_tags=True)
+        return None
 
     def _best_offset(self, model: PoreModel) -> tuple[int | None, float]:
         """The offset at which levels follow the model best, and their correlation there."""
         offsets: list[int | None] = [*range(model.kmer)]
         # On one strand alone, k-mer positions tie with an offset; f5c's tags break the tie.
-        from_f5c = any(model_scaling(alignment) for alignment, _ in self._reads) or all(
+        from_f5c = any(model_scaling(x) and not refinement_of(x) for x, _ in self._reads) or all(
             self._sequences.kmer_length(alignment) > 1 for alignment, _ in self._reads
         )
         offsets.insert(0 if from_f5c else len(offsets), None)

@@ -7,6 +7,7 @@ from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.limits import MAX_COORDINATE
+from squigpipe.base.report import Report
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.molecule_tags import is_rna_by_any_evidence, is_rna_by_record
 from squigpipe.formats.sam.reader import SamReader
@@ -18,7 +19,7 @@ from squigpipe.values.choices import as_molecule
 from squigpipe.values.regions import Regions
 from squigpipe.values.split_reads import apply_split
 
-# Starts the name of a sum in the tally: the records met on a contig that no header lists.
+# Starts the name of a sum in the tally: the records met on a contig that was asked for.
 MET_CONTIG = "contig "
 
 
@@ -60,11 +61,8 @@ class Realigner(NamedTuple):
     def place(self, reader: SamReader, record: Record) -> SignalAlignment:
         """The record's whole alignment on the reference. Raises Skipped if it is not wanted."""
         if self.regions:
-            if not reader.header.contigs and record.contig in self.regions.by_contig:
-                reader.report.tally.sums[f"{MET_CONTIG}{record.contig}"] += 1
             end = record.position + record.reference_length
-            if not self.regions.overlapping(record.contig, record.position, end):
-                raise Skipped
+            self.check_touches(reader.report, record.contig, record.position, end)
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
         fields.require_primary(record, self.also)
@@ -76,6 +74,21 @@ class Realigner(NamedTuple):
         if alignment.in_read_space:
             alignment = realign(alignment, record, reader)
         return apply_split(alignment, reader.choices.split)
+
+    def check_touches(self, report: Report, contig: str | None, start: int, end: int) -> None:
+        """Raise Skipped unless this range touches a region."""
+        if self.regions:
+            if contig in self.regions.by_contig:
+                report.tally.sums[f"{MET_CONTIG}{contig}"] += 1
+            if not self.regions.overlapping(contig, start, end):
+                raise Skipped
+
+    def in_read_space(self, reader: SamReader, record: Record) -> SignalAlignment:
+        """The second input's alignment for a primary record, mapped or not."""
+        assert self.second_input
+        fields.require_primary(record)
+        reader.check_wanted(record)
+        return apply_split(self._joined(self.second_input, reader, record), reader.choices.split)
 
     def _joined(self, index: AlignmentIndex, reader: SamReader, record: Record) -> SignalAlignment:
         alignment, witness = index.of_read(record.name)

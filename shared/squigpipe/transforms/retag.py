@@ -13,10 +13,11 @@ from squigpipe.lookup.join import AlignmentIndex
 from squigpipe.lookup.move_tables import Basecall, MoveTables
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.refinement import MODEL_TAGS
 from squigpipe.values.split_reads import record_tags
 
 _MOVE_KEYS = (b"mvB", b"tsi", b"nsi", b"spi", b"piZ")
-_SS_KEYS = (b"siZ", b"ssZ", b"scf", b"shf")
+_SS_KEYS = (b"siZ", b"ssZ", *(f"{name}{kind}".encode() for name, kind in MODEL_TAGS.items()))
 _NO_HEADER = Header()
 _SPLIT_KEYS = (b"spi", b"piZ")
 

@@ -7,7 +7,7 @@ from squigpipe.base.errors import Skipped, fault
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.transforms.realign import realign
+from squigpipe.transforms.realign import Realigner, realign
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe.values.split_reads import apply_split
 
@@ -27,3 +27,12 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
     if space and alignment.space != space:
         raise fault(codes.WRONG_SPACE, space)
     return alignment
+
+
+def select_on_reference(realigner: Realigner, reader: Reader[Any], item: Any) -> SignalAlignment:
+    """The item's whole alignment in reference space. Raises Skipped if it is not wanted."""
+    if isinstance(reader, SamReader):
+        return realigner.place(reader, reader.record(item))
+    found = decode_in_space("reference", reader, item)
+    realigner.check_touches(reader.report, found.target, found.target_start, found.target_end)
+    return found

@@ -1,5 +1,6 @@
 """A pore model: the current that each k-mer is expected to give."""
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,28 @@ class PoreModel(NamedTuple):
     def is_standardised(self) -> bool:
         """Is it in standard deviations about zero, not in pA?"""
         return bool(abs(np.nanmean(self.means)) < 10)
+
+    @property
+    def centre_and_spread(self) -> tuple[float, float]:
+        """The mean and standard deviation of its levels."""
+        known = self.means[~np.isnan(self.means)]
+        return float(known.mean()), float(known.std())
+
+    @property
+    def strongest_base(self) -> int:
+        """The place in the k-mer, from the 5' end, whose letter sways the level most."""
+        rest, sways = np.nan_to_num(self.means[:-1] - self.centre_and_spread[0]), []
+        for _ in range(self.kmer):
+            by_first_letter = rest.reshape(4, -1)
+            sways.append(by_first_letter.sum(axis=1).var())
+            rest = by_first_letter.sum(axis=0)
+        return int(np.argmax(sways))
+
+    @property
+    def fingerprint(self) -> str:
+        """A name that two models share if their levels are the same to four decimals."""
+        levels = np.nan_to_num(np.rint(self.means * 1e4), nan=0.5).astype(np.float32) + 0
+        return f"{self.kmer}mer-{zlib.crc32(levels.tobytes()):08x}"
 
     @property
     def lacking(self) -> int:

@@ -72,7 +72,6 @@ def test_nothing_is_unpickled(file, monkeypatch):
         ("kmer\tmean\nAAA\tn/a\nAAC\t1\n", "line 2: expected a k-mer and its level"),
         (table("", "{k}\t{m}") + "AAA\t1000\n",
          "line 65: expected one level for each k-mer, found 'AAA"),
-        ("kmer\tmean\nAAA\tn/a\nAAC\t1\n", "line 2: expected a k-mer and its level"),
         (table("", "{k}\t{m}") + "AAA\tx\n", "line 65: expected a k-mer and its level, found 'AAA"),
     ],
     ids=range(7),

@@ -1,4 +1,4 @@
-"""The `ss` and `si` tags of f5c and squigualiser, with `sc` and `sh`."""
+"""The `ss` and `si` tags of f5c and squigualiser, with those that tie them to a pore model."""
 
 import re
 
@@ -13,8 +13,7 @@ from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.values import split_reads
 from squigpipe.values.alignment import SignalAlignment, within_bounds
 from squigpipe.values.choices import apply_choices
-
-SCALING_TAGS = ("sc", "sh")
+from squigpipe.values.refinement import MODEL_TAGS
 
 
 def has_ss(record: Record) -> bool:
@@ -24,7 +23,7 @@ def has_ss(record: Record) -> bool:
 class SsDecoder(TagDecoder):
     """Reads a record's `ss` as an alignment in reference space."""
 
-    tag_types = (("ss", "z"), ("si", "Z"), ("sc", "f"), ("sh", "f"))
+    tag_types = (("ss", "z"), ("si", "Z"), *MODEL_TAGS.items())
     is_in = staticmethod(has_ss)
 
     def decode(self, record: Record) -> SignalAlignment:
@@ -48,7 +47,11 @@ class SsDecoder(TagDecoder):
         stop = record.position + record.reference_length
         if record.reference_length and (low < record.position or high > stop):
             self.report.note(codes.SI_OUTSIDE_CIGAR, low, high, record.position, stop)
-        scaling = (f"{x}:f:{fields.float_text(tags[x])}" for x in SCALING_TAGS if x in tags)
+        scaling = (
+            f"{name}:{kind}:{fields.float_text(tags[name]) if kind == 'f' else tags[name]}"
+            for name, kind in MODEL_TAGS.items()
+            if name in tags
+        )
         alignment = SignalAlignment._build(
             read_id=record.name,
             signal_length=max(end, tags.get("sp", 0) + tags.get("ns", 0)),
@@ -78,12 +81,14 @@ def _parse_si(text: str) -> ss_string.Coordinates:
 
 
 def encode_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
-    """`si ss sc sh`, in f5c's order."""
+    """`si ss sc sh`, in f5c's order, and then our own."""
     tags: dict[str, TagValue] = {
         "si": ",".join(map(str, ss_string.coordinates(alignment))),
         "ss": alignment.ss,
     }
-    for name in SCALING_TAGS:
+    for name, kind in MODEL_TAGS.items():
         if (value := alignment.tag(name)) is not None:
-            tags[name] = FloatText(value)
+            if kind == "i" and not re.fullmatch(r"\d{1,9}", value, re.ASCII):
+                raise fault(codes.BAD_NUMBER, name, value[:24])
+            tags[name] = FloatText(value) if kind == "f" else int(value) if kind == "i" else value
     return tags

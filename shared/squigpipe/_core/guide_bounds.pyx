@@ -1,0 +1,81 @@
+"""Between operations and the plain row of boundaries that refinement works on."""
+cimport cython
+from libc.stdint cimport int64_t, uint32_t
+
+from .buffers cimport MAX_COORDINATE, MAX_RUN
+from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
+
+
+@cython.boundscheck(False)
+@cython.wraparound(False)
+def unpack(
+    bytes operations, int64_t most_deleted, int64_t most_inserted, int64_t[::1] bounds not None
+):
+    cdef Py_ssize_t count, i, filled = 0, room = bounds.shape[0] - 1
+    cdef const uint32_t* items = words(operations, &count)
+    cdef int64_t sample = 0, start = 0, size, _
+    cdef list deletions = [], insertions = []
+    if room < 0:
+        raise ValueError("no room for the boundaries")
+    for i in range(count):
+        size = items[i] & MAX_RUN
+        if items[i] >> KIND_SHIFT == MATCH:
+            if filled == room:
+                raise ValueError("no room for the boundaries")
+            bounds[filled] = start
+            filled += 1
+            start = sample = sample + size
+        elif items[i] >> KIND_SHIFT != DELETION:
+            if size > most_inserted:
+                insertions.append((sample, size))
+            else:
+                sample += size
+                start = sample - size // 2
+        elif size > most_deleted:
+            deletions.append((filled, size))
+        elif size > room - filled:
+            raise ValueError("no room for the boundaries")
+        else:
+            for _ in range(size):
+                bounds[filled] = start
+                filled += 1
+    bounds[filled] = sample
+    return filled, deletions, insertions
+
+
+@cython.boundscheck(False)
+@cython.wraparound(False)
+def keep_apart(int64_t[::1] bounds not None, int64_t least):
+    cdef Py_ssize_t j, last = bounds.shape[0] - 1
+    cdef int64_t edge
+    if last < 1 or not 0 <= bounds[0] <= bounds[last] <= MAX_COORDINATE:
+        raise ValueError("boundaries out of range")
+    if not 0 < least <= (bounds[last] - bounds[0]) // last:
+        raise ValueError("too few samples for the boundaries")
+    edge = bounds[last]
+    for j in range(last - 1, 0, -1):
+        edge = bounds[j] = min(bounds[j], edge - least) if bounds[j] > 0 else 0
+    edge = bounds[0]
+    for j in range(1, last):
+        edge = bounds[j] = max(bounds[j], edge + least)
+
+
+@cython.boundscheck(False)
+@cython.wraparound(False)
+def pack(const int64_t[::1] bounds not None, list gaps not None):
+    cdef Runs runs = Runs.__new__(Runs)
+    cdef Py_ssize_t j, done = 0, stop, last = bounds.shape[0] - 1
+    cdef int64_t positions, samples
+    if last < 0 or bounds[0] < 0:
+        raise ValueError("boundaries out of range")
+    runs.reserve(last + 2 * len(gaps))
+    for stop, positions, samples in (*gaps, (last, 0, 0)):
+        if not done <= stop <= last:
+            raise ValueError("gaps must be in order, between the boundaries")
+        for j in range(done, stop):
+            if bounds[j + 1] <= bounds[j]:
+                raise ValueError("boundaries must rise")
+            add_dwell(runs, bounds[j + 1] - bounds[j])
+        runs.add_gap(positions, samples)
+        done = stop
+    return runs

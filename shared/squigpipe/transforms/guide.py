@@ -1,0 +1,130 @@
+"""An alignment as refinement sees it: one unbroken row of positions, boundaries and letters.
+
+Long deletions, which include introns, are cut out of the positions, so that the k-mers on either
+side are those of the spliced molecule. Long insertions are cut out of the samples.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from squigpipe._core.guide_bounds import pack, unpack
+from squigpipe.lookup.sequences import Sequences
+from squigpipe.values import orientation
+from squigpipe.values.alignment import SignalAlignment, falls, with_runs
+from squigpipe.values.regions import Regions
+from squigpipe.values.signal import Integers, Signal
+from squigpipe.values.split_reads import signal_origin
+
+# In bases. A shorter gap is more likely the basecaller's error than the molecule's.
+LONGEST_SHORT_GAP = 10
+FLANK = 32  # letters beyond each end, for k-mers and for trying offsets
+
+
+class Guide(NamedTuple):
+    """Boundaries to start from. Positions are numbered from 0, in signal order."""
+
+    alignment: SignalAlignment
+    signal: Signal
+    raw: NDArray[np.int16]  # all the read's own samples, but for long insertions
+    origin: int  # where `raw` starts in the signal
+    bounds: Integers  # in `raw`: where each position starts, and where the last ends
+    letters: bytes  # as they went through the pore, from 5' to 3', with the flanks
+    deletions: list[tuple[int, int]]  # the position that each comes before, and its length
+    insertions: list[tuple[int, int]]  # the place in `raw` that each comes before, and its length
+
+    @property
+    def positions(self) -> int:
+        return len(self.bounds) - 1
+
+    def kmer_letters(self, kmer: int, offset: int, margin: int = 0) -> bytes:
+        """The letters for a k-mer at each position, and at `margin` more on each side."""
+        first = FLANK - margin - offset
+        return self.letters[first : first + self.positions + 2 * margin + kmer - 1]
+
+    def is_inside(self, regions: Regions) -> NDArray[np.bool_]:
+        """For each position, whether it lies in one of the regions."""
+        steps = np.ones(self.positions, np.int64)
+        for at, size in self.deletions:
+            steps[at] += size
+        low, high = self.alignment.target_start, self.alignment.target_end
+        places = high - steps.cumsum() if falls(self.alignment) else low - 1 + steps.cumsum()
+        edges = np.ravel(regions.overlapping(self.alignment.target, low, high))
+        inside: NDArray[np.bool_] = edges.searchsorted(places, "right") % 2 == 1
+        return inside
+
+    def with_bounds(self, first: int, bounds: Integers) -> SignalAlignment:
+        """The alignment with these boundaries for the positions from `first` on."""
+        alignment, count = self.alignment, len(bounds) - 1
+        gaps = [(0, first, 0)]
+        gaps += ((min(max(at - first, 0), count), size, 0) for at, size in self.deletions)
+        if self.insertions:
+            bounds = bounds.copy()
+            gaps += _pin_insertions(bounds, self.insertions)
+        runs, falling = pack(bounds, sorted(gaps)), falls(alignment)
+        moved = alignment._replace(signal_start=self.origin + int(bounds[0]))
+        edge = alignment.target_end if falling else alignment.target_start
+        placed = with_runs(moved, runs, edge, falling)
+        return placed._replace(signal_length=max(placed.signal_length, placed.signal_end))
+
+
+def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences) -> Guide:
+    """The guide of an alignment that has been checked against its signal."""
+    start, end, matches = alignment.signal_start, alignment.signal_end, alignment.matches
+    gaps = len(alignment.operations) // 4 - matches
+    bounds = np.empty(matches + gaps * LONGEST_SHORT_GAP + 1, np.int64)
+    most_inserted = LONGEST_SHORT_GAP * (end - start) // matches
+    count, deletions, cuts = unpack(alignment.operations, LONGEST_SHORT_GAP, most_inserted, bounds)
+
+    is_subread = alignment.tag("pi") is not None
+    origin = min(signal_origin(alignment) or 0, start)
+    raw = signal.samples[origin : alignment.signal_length if is_subread else None]
+    bounds = bounds[: count + 1] + (start - origin)
+    insertions = [(at + start - origin, size) for at, size in cuts]
+    if insertions:
+        raw = _without(raw, insertions)
+    letters = _spliced_letters(alignment, sequences, deletions)
+    if bases := sequences.length(alignment):  # the input may have counted k-mers
+        alignment = alignment._replace(target_length=bases)
+    return Guide(alignment, signal, raw, origin, bounds, letters, deletions, insertions)
+
+
+def _without(raw: NDArray[np.int16], insertions: list[tuple[int, int]]) -> NDArray[np.int16]:
+    pieces, done, removed = [], 0, 0
+    for at, size in insertions:
+        pieces.append(raw[done : at + removed])
+        removed += size
+        done = at + removed
+    return np.concatenate([*pieces, raw[done:]])
+
+
+def _spliced_letters(
+    alignment: SignalAlignment, sequences: Sequences, deletions: list[tuple[int, int]]
+) -> bytes:
+    low, high, falling = alignment.target_start, alignment.target_end, falls(alignment)
+    edges, removed = [low - FLANK, high + FLANK], 0
+    for at, size in deletions:
+        near, removed = at + removed, removed + size
+        edges += (high - near, high - near - size) if falling else (low + near, low + near + size)
+    edges.sort()
+    exons = zip(edges[::2], edges[1::2], strict=True)
+    letters = b"".join([sequences.letters(alignment, start, stop) for start, stop in exons])
+    return orientation.complement(letters)[::-1] if alignment.strand == "-" else letters
+
+
+def _pin_insertions(
+    bounds: Integers, insertions: list[tuple[int, int]]
+) -> list[tuple[int, int, int]]:
+    """Move a boundary onto each insertion, which no position may span, and give their gaps."""
+    gaps: list[tuple[int, int, int]] = []
+    pinned = -1
+    for at, size in insertions:
+        nearest = int(bounds.searchsorted(at))
+        if 0 < nearest < len(bounds):
+            if nearest - 1 != pinned and at - bounds[nearest - 1] < bounds[nearest] - at:
+                nearest -= 1
+            bounds[nearest] = at
+        pinned = min(nearest, len(bounds) - 1)
+        gaps.append((pinned, 0, size))
+    return gaps

@@ -1,0 +1,274 @@
+"""Fitting one read's boundaries to a pore model. docs/refinement.md gives the method.
+
+Each read is fitted from its own data alone, so the result does not depend on its neighbours,
+on shards or on cores.
+"""
+
+import math
+import os
+import threading
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from squigpipe._core import fit_boundaries as kernel
+from squigpipe._core.guide_bounds import keep_apart
+from squigpipe._core.match_levels import correlate_lags, look_up_levels, match_scale, raw_means
+from squigpipe.base import codes
+from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.report import Report
+from squigpipe.transforms.guide import Guide
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.refinement import Refinement, refined_tags
+from squigpipe.values.signal import MAD_TO_SD, Integers
+
+Levels = NDArray[np.int16]
+Costs = tuple[int, ...]
+
+# Levels are whole numbers, with this many to the model's standard deviation. A sample that is one
+# deviation off then costs 128: fine enough for DNA, with room for the long dwells of RNA.
+UNIT = 2896
+_CAP = 512  # so a spike counts as two deviations at most
+_UNKNOWN = 24  # any sample fits an unknown k-mer, as if 0.4 deviations off
+_PULL = 1
+_BRIEF = (220, 120, 35)  # at `_USUAL_DWELL`; more for a slower read, which has more noise to fit
+_USUAL_DWELL = 11
+
+_LAGS = 13  # the farthest that a guide is tried from the k-mers' strongest base
+_FARNESS = 0.2 * np.abs(np.arange(-_LAGS, _LAGS + 1))
+_SAMPLED = 512  # positions, to judge a lag or a fit by
+_PILOTS, _PILOT_LENGTH = 3, 256
+_OUTLIER = UNIT // 2
+_EXTENSION = 3  # positions that may be fitted beyond the guide's ends
+_FREE_END = 2  # how many dwells the first and last boundary may move outwards
+_LEAST_DWELL = 2  # of a guide, so that the band can follow it
+
+_FEWEST_TO_JUDGE = 20
+_LEAST_GUIDE_CORRELATION = 0.4
+# Unless its guide correlates by this many standard errors, a read must also fit closely.
+_BEYOND_CHANCE = 8
+_CLOSE_FIT = 0.24 * UNIT  # the median distance from the model; wrong letters give 0.3
+
+
+class Scaling(NamedTuple):
+    """A raw sample is about `shift + scale * level`."""
+
+    shift: float
+    scale: float
+
+
+class Fit(NamedTuple):
+    """A guide's new boundaries."""
+
+    first: int  # the position that they start at
+    bounds: Integers
+    levels: Levels
+    scaling: Scaling
+    correlation: float  # of the positions' means with their levels
+    is_checked: bool  # False if the read is too short to tell a good fit from chance
+
+
+class Refiner:
+    """Refines reads with one model. Threads can share it."""
+
+    def __init__(self, model: PoreModel, offset: int | None = None) -> None:
+        """`offset` is the base of the k-mer that a position marks; by default the strongest."""
+        self._centre, self._spread = model.centre_and_spread
+        if not self._spread > 0:
+            raise fault(codes.FLAT_MODEL)
+        self.model, self.strongest = model, model.strongest_base
+        self._how = Refinement(model.fingerprint, self.strongest if offset is None else offset)
+        scaled = np.rint((model.means - self._centre) * (UNIT / self._spread))
+        scaled = scaled.clip(-kernel.LEVEL_LIMIT, kernel.LEVEL_LIMIT)
+        self._table: Levels = np.where(np.isnan(scaled), kernel.ANY_LEVEL, scaled).astype(np.int16)
+        self._use_avx2 = kernel.HAS_AVX2 and not os.environ.get("SQUIGPIPE_PORTABLE")
+        self._of_thread = threading.local()
+
+    def refine(self, guide: Guide, report: Report) -> SignalAlignment:
+        """The refined alignment. Raises Skipped if the read cannot be fitted."""
+        fit, signal = self.fit(guide), guide.signal
+        if not fit.is_checked:
+            report.note(codes.FIT_UNCHECKED)
+        # Another base of the k-mer only renames the positions.
+        first = fit.first + (self._how.offset - self.strongest) * (-1 if guide.alignment.rna else 1)
+        bounds = fit.bounds[max(-first, 0) : max(guide.positions + 1 - first, 0)]
+        if len(bounds) < 2:
+            raise Skipped(codes.NOT_FITTED)
+        alignment = guide.with_bounds(max(first, 0), bounds)
+        scale = fit.scaling.scale * signal.scale * UNIT / self._spread
+        shift = (fit.scaling.shift + signal.offset) * signal.scale - scale * self._centre
+        tags = refined_tags(alignment.tags, self._how, shift, scale, fit.correlation)
+        return alignment._replace(tags=tags)
+
+    def fit(self, guide: Guide) -> Fit:
+        """Raises Skipped if the signal does not follow the model."""
+        count, raw = guide.positions, guide.raw
+        around = self._levels(guide)
+        lag, evidence = _best_lag(guide, around)
+        is_checked = evidence > 0
+        first, stop = max(lag - _EXTENSION, 0), min(count + lag + _EXTENSION, count)
+        levels = around[_LAGS + first : _LAGS + stop]
+        dwell = int(guide.bounds[-1] - guide.bounds[0]) / count
+        bounds = _lagged_bounds(guide, first - lag, stop - lag, round(dwell))
+        scaling = _first_scaling(raw, bounds, levels, dwell)
+        slowness = math.sqrt(dwell / _USUAL_DWELL)
+        one, two, three = (min(round(cost * slowness), kernel.MOST_PENALTY) for cost in _BRIEF)
+        costs = _CAP, _UNKNOWN, _PULL, one, two, three
+        if is_checked:
+            scaling = self._pilot_scaling(raw, bounds, levels, scaling, costs)
+        bounds = self._fit_with_free_ends(raw, bounds, levels, scaling, costs)
+        step = -(-len(levels) // (2 * _SAMPLED))
+        means = interval_means(raw, bounds, step)
+        better, correlation = _matched(means, levels[::step], scaling)
+        if 0 < evidence < _BEYOND_CHANCE and _distance(means, levels[::step], better) > _CLOSE_FIT:
+            raise Skipped(codes.NOT_FITTED)
+        return Fit(
+            first, bounds, levels, better if is_checked else scaling, correlation, is_checked
+        )
+
+    def lag(self, guide: Guide) -> int:
+        """How many positions ahead the guide's intervals belong. Raises Skipped if nowhere."""
+        return _best_lag(guide, self._levels(guide))[0]
+
+    def _levels(self, guide: Guide) -> Levels:
+        """In signal order, with `_LAGS` more at each end."""
+        levels = np.empty(guide.positions + 2 * _LAGS, np.int16)
+        letters = guide.kmer_letters(self.model.kmer, self.strongest, _LAGS)
+        look_up_levels(letters, self.model.kmer, self.strongest, self._table, levels)
+        return levels[::-1].copy() if guide.alignment.rna else levels
+
+    def _pilot_scaling(
+        self, raw: Levels, bounds: Integers, levels: Levels, rough: Scaling, costs: Costs
+    ) -> Scaling:
+        """A scaling from fitting a few stretches, which is as good as one from a whole pass."""
+        count = len(levels)
+        if count <= _PILOTS * _PILOT_LENGTH:
+            fitted = self._fit_with_free_ends(raw, bounds, levels, rough, costs)
+            return _matched(interval_means(raw, fitted), levels, rough)[0]
+        middles = (count * (2 * number + 1) // (2 * _PILOTS) for number in range(_PILOTS))
+        parts = [(x - _PILOT_LENGTH // 2, x + _PILOT_LENGTH // 2) for x in middles]
+        means = [
+            interval_means(raw, self._viterbi(raw, bounds[a : b + 1], levels[a:b], rough, costs))
+            for a, b in parts
+        ]
+        expected = np.concatenate([levels[a:b] for a, b in parts])
+        return _matched(np.concatenate(means), expected, rough)[0]
+
+    def _fit_with_free_ends(
+        self,
+        raw: Levels,
+        bounds: Integers,
+        levels: Levels,
+        scaling: Scaling,
+        costs: Costs,
+    ) -> Integers:
+        """Where the read has more samples, a position of any level stands before and after."""
+        first, last = int(bounds[0]), int(bounds[-1])
+        reach = _FREE_END * (last - first) // len(levels)
+        start, end = max(first - reach, 0), min(last + reach, len(raw))
+        before, after = int(first - start >= _LEAST_DWELL), int(end - last >= _LEAST_DWELL)
+        inner = slice(before, before + len(bounds))
+        wider = np.empty(len(bounds) + before + after, np.int64)
+        wider[0], wider[-1], wider[inner] = start, end, bounds
+        padded = np.full(len(wider) - 1, kernel.ANY_LEVEL, np.int16)
+        padded[before : before + len(levels)] = levels
+        return self._viterbi(raw, wider, padded, scaling, costs)[inner]
+
+    def _viterbi(
+        self, raw: Levels, guide: Integers, levels: Levels, scaling: Scaling, costs: Costs
+    ) -> Integers:
+        gain = (1 << kernel.GAIN_SHIFT) / scaling.scale
+        if not (1 <= gain < 1 << 25 and abs(scaling.shift) < 1 << 14):
+            raise Skipped(codes.NOT_FITTED)
+        start, samples = guide[0], raw[guide[0] : guide[-1]]
+        size = kernel.workspace_size(len(samples), len(levels))
+        # Fresh memory would cost a page fault for every 500 samples.
+        if len(getattr(self._of_thread, "workspace", b"")) < size:
+            self._of_thread.workspace = np.empty(size, np.uint8)
+        bounds = np.empty(len(guide), np.int64)
+        kernel.fit_boundaries(
+            samples, round(scaling.shift), round(gain), levels, guide - start, costs,
+            self._of_thread.workspace, bounds, self._use_avx2,
+        )  # fmt: skip
+        bounds += start
+        return bounds
+
+
+def interval_means(raw: Levels, bounds: Integers, step: int = 1) -> Levels:
+    """The mean of every `step`th interval; `ANY_LEVEL` for one without samples."""
+    starts = bounds[:-1:step]
+    means = np.empty(len(starts), np.int16)
+    raw_means(raw, starts, bounds[1::step], means)
+    return means
+
+
+def _best_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
+    """How many positions ahead the guide's intervals belong, and the evidence for that.
+
+    The evidence is in standard errors, and 0 for a read that is too short to judge.
+
+    This is also the test that signal and letters belong together, made before any fitting could
+    bend one to the other.
+    """
+    step = -(-guide.positions // _SAMPLED)
+    known = np.count_nonzero(levels[_LAGS:-_LAGS:step] != kernel.ANY_LEVEL)
+    if known < _FEWEST_TO_JUDGE:
+        if guide.positions >= 2 * _FEWEST_TO_JUDGE:
+            raise Skipped(codes.NOT_FITTED)
+        return 0, 0.0
+    correlations = np.empty(2 * _LAGS + 1)
+    correlate_lags(interval_means(guide.raw, guide.bounds, step), step, levels, correlations)
+    # Chance can favour a far lag in a short read.
+    lag = int((correlations - _FARNESS / math.sqrt(known)).argmax())
+    if correlations[lag] < _LEAST_GUIDE_CORRELATION:
+        raise Skipped(codes.NOT_FITTED)
+    return lag - _LAGS, float(correlations[lag]) * math.sqrt(known)
+
+
+def _lagged_bounds(guide: Guide, start: int, stop: int, dwell: int) -> Integers:
+    """The guide's boundaries `start` to `stop`, which go on by `dwell` beyond its ends."""
+    known, count = guide.bounds, guide.positions
+    # Half the room at each end is left over, for the samples that belong to no position.
+    lowest, highest = known[0] // 2, (known[-1] + len(guide.raw)) // 2
+    before = [max(known[0] + number * dwell, lowest) for number in range(start, 0)]
+    after = [min(known[-1] + (x + 1) * dwell, highest) for x in range(stop - count)]
+    pieces = before, known[max(start, 0) : stop + 1], after
+    bounds: Integers = np.concatenate([piece for piece in pieces if len(piece)])
+    if bounds[-1] - bounds[0] < _LEAST_DWELL * (stop - start):
+        raise Skipped(codes.NOT_FITTED)
+    keep_apart(bounds, _LEAST_DWELL)
+    return bounds
+
+
+def _first_scaling(raw: Levels, bounds: Integers, levels: Levels, dwell: float) -> Scaling:
+    """Match the quantiles of the positions' middle samples to those of their levels."""
+    step = -(-len(levels) // _SAMPLED)
+    is_known = levels[::step] != kernel.ANY_LEVEL
+    expected = np.sort(levels[::step][is_known])
+    # A few positions of a long read say less than its other samples do.
+    if len(expected) >= _FEWEST_TO_JUDGE or len(raw) < 3 * _FEWEST_TO_JUDGE * dwell:
+        middles = np.sort(raw[(bounds[:-1:step] + bounds[1::step])[is_known] // 2])
+        trimmed = slice(len(expected) // 20, len(expected) - len(expected) // 20)
+        shift, scale, correlation, _ = match_scale(middles[trimmed], expected[trimmed], 0, 1, 1e9)
+        if correlation > 0:
+            return Scaling(shift, scale)
+    median = float(np.median(raw))
+    spread = float(np.median(np.abs(raw - median))) * MAD_TO_SD
+    if not spread:
+        raise Skipped(codes.NOT_FITTED)
+    return Scaling(median, spread / UNIT)
+
+
+def _matched(means: Levels, levels: Levels, rough: Scaling) -> tuple[Scaling, float]:
+    """A better scaling, and the correlation."""
+    shift, scale, _, _ = match_scale(means, levels, *rough, 2 * _OUTLIER)
+    shift, scale, correlation, _ = match_scale(means, levels, shift, scale, _OUTLIER)
+    return Scaling(shift, scale), correlation
+
+
+def _distance(means: Levels, levels: Levels, scaling: Scaling) -> float:
+    """The median distance of the scaled means from the known levels."""
+    distances = np.abs((means - scaling.shift) / scaling.scale - levels)[levels != kernel.ANY_LEVEL]
+    return float(np.sort(distances)[len(distances) // 2]) if len(distances) else math.inf
