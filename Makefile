@@ -14,22 +14,43 @@ KERNELS := $(wildcard shared/squigpipe/_core/*.pyx shared/squigpipe/_core/*.pxd)
 COMPILED_FROM := $(KERNELS) $(wildcard shared/squigpipe/_core/*.[ch]) \
 	shared/squigpipe/base/limits.py pyproject.toml setup.py
 SOURCES := $(COMPILED_FROM) $(shell find shared filters -name '*.py')
-FUZZ_TARGETS := sam mv ss paf tsv eventalign model levels bam
+PYTEST := "$(BIN)/pytest" -q -n auto --dist worksteal
+DEMO := --signal . --ref ref.fa --model pore.model
+FUZZ_TARGETS := sam mv ss paf tsv eventalign model viterbi levels bam
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefined
 SANITIZED := PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
 
-.PHONY: demo test lint sanitize fuzz bench man example-data install uninstall dist clean \
-	test-squigualiser test-xpore test-slurm $(FUZZ_TARGETS:%=fuzz-%)
+.PHONY: demo test test-slow test-pythons lint sanitize fuzz bench man example-data install uninstall dist clean \
+	test-squigualiser test-xpore test-slurm test-html pictures $(FUZZ_TARGETS:%=fuzz-%)
 
-demo: $(VENV)/core
+demo: $(VENV)/all
 	@echo '$$ mv2tsv examples/data/calls.bam | head -n 4'
 	@"$(BIN)/mv2tsv" examples/data/calls.bam | sed -n 1,4p
 	@echo; echo '$$ mv2tsv examples/data/calls.bam | tsv2paf | head -n 3 | cut -c 1-150'
 	@"$(BIN)/mv2tsv" examples/data/calls.bam | "$(BIN)/tsv2paf" | sed -n 1,3p | cut -c 1-150
+	@echo; echo '$$ ss-refine $(DEMO) sample.bam | ss-signal --signal . | head -n 4'
+	@cd examples/data; "$(BIN)/ss-refine" $(DEMO) sample.bam | "$(BIN)/ss-signal" --signal . | sed -n 1,4p
 	@echo; echo 'The reads are simulated. To run the commands yourself: . $(VENV)/bin/activate'
 
-test: $(VENV)/dev build/tools/snakemake/ready
-	"$(BIN)/pytest" -q -n auto --dist worksteal
+test: $(VENV)/dev
+	$(PYTEST) -m 'not slow'
+
+# The rest: installing in every way, the workflows, and the examples of the docs and man pages.
+test-slow: $(VENV)/dev build/tools/snakemake/ready
+	$(PYTEST) -m slow
+
+# On the oldest and the newest Python that we claim and can find, on PATH or in pyenv.
+test-pythons:
+	found=$$(for minor in $$(seq 10 20); do \
+		for python in python3.$$minor "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.$$minor.*/bin/python; do \
+			if "$$python" -c 'import venv' 2>/dev/null; then echo "$$python"; break; fi; \
+		done; done); \
+	for python in $$(sed -n '1p;$$p' <<< "$$found" | uniq); do \
+		place=build/pythons/$$("$$python" -V | tr -d ' '); \
+		"$$python" -m venv $$place; \
+		$$place/bin/pip install --quiet '.[dev]'; \
+		$$place/bin/pytest -q -n auto --dist worksteal -m 'not slow'; \
+	done
 
 lint: $(VENV)/dev
 	"$(BIN)/ruff" check .
@@ -54,13 +75,19 @@ $(FUZZ_TARGETS:%=fuzz-%): fuzz-%: build/sanitized-clang/ready $(VENV)/atheris
 		"$(BIN)/python" tests/fuzz/run.py $* build/fuzz $(FUZZ_SECONDS)
 
 # Needs samtools. It measures a normal installation: an editable one starts more slowly.
-bench: build/bench/venv/ready build/tools/squigualiser/ready
+bench: build/bench/venv/ready build/tools/squigualiser/ready build/tools/remora/ready
 	PATH="$$PATH:$(CURDIR)/build/tools/squigualiser/bin" \
+		REMORA_PYTHON="$(CURDIR)/build/tools/remora/bin/python" \
 		build/bench/venv/bin/python tests/bench/run.py $(BENCH_OPTIONS)
 
 # Other people's programs reading our output. Each has an environment of its own.
 test-squigualiser test-xpore: test-%: $(VENV)/dev build/tools/%/ready
 	"$(BIN)/pytest" -q tests/interop/check_$*.py
+
+# Needs Chromium on PATH. It leaves screenshots in build/screenshots.
+test-html: $(VENV)/dev
+	"$(BIN)/pip" install --quiet playwright
+	"$(BIN)/pytest" -q tests/interop/check_html.py
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
 test-slurm: $(VENV)/dev build/tools/snakemake/ready
@@ -73,11 +100,20 @@ man: $(VENV)/dev
 example-data: $(VENV)/dev
 	"$(BIN)/python" examples/simulate.py
 
+pictures: $(VENV)/dev
+	PATH="$(BIN):$$PATH" bash docs/pictures.sh
+
+# The wheel gets the oldest manylinux tag that its symbols allow.
 dist: $(VENV)/dev
-	"$(BIN)/python" -m build
+	rm -rf build/dist
+	"$(BIN)/python" -m build --outdir build/dist
+	PATH="$(BIN):$$PATH" auditwheel repair --wheel-dir dist build/dist/*.whl
+	cp build/dist/*.tar.gz dist/
 
 # Into an environment of its own under PREFIX, with links to the commands and man pages.
 EXTRAS ?= all
+# sh and zsh leave the ~ of PREFIX=~/.local as it is.
+override PREFIX := $(if $(filter ~%,$(firstword $(PREFIX))),$(HOME)$(shell printf %s '$(PREFIX)' | cut -c 2-),$(PREFIX))
 HOME_OF_INSTALL = $(abspath $(PREFIX))/lib/squigpipe
 install:
 	$(PYTHON) -m venv "$(HOME_OF_INSTALL)"
@@ -101,13 +137,13 @@ clean:
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/core: $(COMPILED_FROM) | $(VENV)/bin/pip
-	"$(BIN)/pip" install --quiet --editable .
+$(VENV)/all: $(COMPILED_FROM) | $(VENV)/bin/pip
+	"$(BIN)/pip" install --quiet --editable '.[all]'
 	touch $@
 
 $(VENV)/dev: $(COMPILED_FROM) | $(VENV)/bin/pip
 	"$(BIN)/pip" install --quiet --editable '.[dev]'
-	touch $@ $(VENV)/core
+	touch $@ $(VENV)/all
 
 $(VENV)/atheris: | $(VENV)/dev
 	"$(BIN)/pip" install --quiet atheris
@@ -122,6 +158,13 @@ build/sanitized-%/ready: $(SOURCES) $(VENV)/dev
 build/bench/venv/ready: $(SOURCES)
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet '.[all]'
+	touch $@
+
+# Its refinement needs neither torch nor the rest of what it asks for.
+build/tools/remora/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet 'numpy<2' scipy polars pysam pod5
+	$(@D)/bin/pip install --quiet --no-deps ont-remora
 	touch $@
 
 build/tools/%/ready:

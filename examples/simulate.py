@@ -4,10 +4,11 @@ Nothing here comes from a sequencer. The pore model is invented, and every file 
 """
 
 import random
+import re
 import sys
 import uuid
 from dataclasses import dataclass, field
-from itertools import groupby, product
+from itertools import accumulate, groupby, product
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +20,16 @@ STRIDE, RATE = 6, 5000
 OFFSET, RANGE, DIGITISATION = -240.0, 748.5, 2048.0
 GROUPS = {False: "simulated_dna_r10.4.1_sup@v5.0.0", True: "simulated_rna004_130bps_sup@v5.1.0"}
 NOTICE = "simulated by examples/simulate.py; not real data"
+MODIFIED = 149  # on sim_dna, from 0
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 
 def reverse_complement(letters: str) -> str:
     return letters.translate(_COMPLEMENT)[::-1]
+
+
+def all_kmers(length: int) -> list[str]:
+    return ["".join(letters) for letters in product("ACGT", repeat=length)]
 
 
 @dataclass
@@ -38,6 +44,7 @@ class Read:
     # The rest is in signal order.
     blocks: list[int] = field(default_factory=list)
     levels: list[float] = field(default_factory=list)
+    dwells: list[int] = field(default_factory=list)  # the true ones, in samples
     trim: int = 0
     parent: str | None = None
     origin: int = 0
@@ -59,19 +66,32 @@ class Read:
         return f"{line}\tmv:B:c,{STRIDE}{moves}"
 
 
+def _modify(read: Read, site: int) -> None:
+    """Raise the levels around the base of a plus-strand read that lies on `site`."""
+    base, position = 0, read.position
+    for count, step in re.findall(r"(\d+)(\D)", read.cigar):
+        if step == "M" and 0 <= site - position < int(count):
+            for distance, rise in (-1, 2.0), (0, 7.0), (1, 2.0):
+                read.levels[base + site - position + distance] += rise
+        base += int(count) * (step in "MIS")
+        position += int(count) * (step in "MDN")
+
+
 class Simulation:
     def __init__(self, seed: int = 1, noise: float = 1.8, contig_length: int = 400) -> None:
         self.random, self.noise = random.Random(seed), noise
+        self.rough = False  # move tables miss the true boundaries, as a basecaller's do
+        self.modified: int | None = None  # a position that raises the current on the plus strand
         weights = (3, 7, 15, 6, 2)
         value = {"A": 0.3, "C": -0.4, "G": -1.2, "T": 1.3}
         self.model = {
-            "".join(kmer): round(
+            kmer: round(
                 90
                 + sum(weight * value[base] for weight, base in zip(weights, kmer, strict=True))
                 + self.random.uniform(-3, 3),
                 2,
             )
-            for kmer in product("ACGT", repeat=KMER)
+            for kmer in all_kmers(KMER)
         }
         self.contigs = {name: self._letters(contig_length) for name in ("sim_dna", "sim_rna")}
         self.reads: list[Read] = []
@@ -124,19 +144,37 @@ class Simulation:
     def _add_signal(self, read: Read, parent: str | None) -> None:
         padded = "A" * CENTRE + read.letters + "A" * KMER
         read.levels = [self.model[padded[i : i + KMER]] for i in range(len(read.letters))]
+        if self.modified is not None and not read.minus:
+            _modify(read, self.modified)
         if read.rna:
             read.levels.reverse()
         mean_wait = 3.0 if read.rna else 1.6
         read.blocks = [1 + int(self.random.expovariate(1 / mean_wait)) for _ in read.levels]
+        read.dwells = [blocks * STRIDE for blocks in read.blocks]
+        if self.rough:
+            self._roughen(read)
         signal = self.signals.setdefault(parent or read.name, [])
         read.trim, read.parent, read.origin = self.random.randrange(10, 60), parent, len(signal)
         currents = [200.0] * read.trim
-        for level, blocks in zip(read.levels, read.blocks, strict=True):
-            currents += [level] * (blocks * STRIDE)
+        for level, dwell in zip(read.levels, read.dwells, strict=True):
+            currents += [level] * dwell
         signal += (
             round((current + self.random.gauss(0, self.noise)) * DIGITISATION / RANGE - OFFSET)
             for current in currents
         )
+
+    def _roughen(self, read: Read) -> None:
+        """Draw true dwells off the stride, and moves that are late and scattered about them."""
+        mean = 30 if read.rna else 9
+        read.dwells = [4 + int(self.random.expovariate(1 / mean)) for _ in read.levels]
+        read.blocks, blocks = [], 0
+        for boundary in accumulate(read.dwells):
+            move = round((boundary + self.random.gauss(mean / 3, mean / 3)) / STRIDE)
+            read.blocks.append(max(move - blocks, 1))
+            blocks += read.blocks[-1]
+        shortfall = STRIDE * blocks - sum(read.dwells)
+        read.blocks[-1] += max(-(shortfall // STRIDE), 0)
+        read.dwells[-1] += STRIDE * sum(read.blocks) - sum(read.dwells)
 
     def header(self) -> str:
         lines = ["@HD\tVN:1.6\tSO:coordinate"]
@@ -203,5 +241,20 @@ def example(noise: float = 1.8, error_rate: float = 0.02) -> Simulation:
     return run
 
 
+def write_two_samples(folder: Path) -> None:
+    """Reads with rough move tables: a control, and a sample with one modified base."""
+    run = Simulation(noise=2.2)
+    run.random.seed(2)
+    run.rough = True
+    for name, modified in ("control", None), ("sample", MODIFIED):
+        run.reads, run.modified = [], modified
+        for number in range(48):
+            run.add_read([(50 + number, 210 + number)], minus=number % 2 == 1)
+        run.write_bam(folder / f"{name}.bam")
+    run.write_blow5(folder / "two_samples.blow5")
+
+
 if __name__ == "__main__":
-    example().write(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "data")
+    target = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "data"
+    example().write(target)
+    write_two_samples(target)

@@ -9,24 +9,41 @@ from typing import TYPE_CHECKING
 from squigpipe.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from squigpipe.api import SquigpipeWarning, read, write
+    from squigpipe.api.files import read, write
+    from squigpipe.api.refining import learn_model, load_model, refine, save_model
+    from squigpipe.api.signals import Signals
+    from squigpipe.api.tables import level_table, site_table
+    from squigpipe.api.telling import SquigpipeWarning
     from squigpipe.base.errors import RecordError, SquigpipeError
     from squigpipe.formats.sam.mv_tags import decode_mv, encode_mv
     from squigpipe.values.alignment import SignalAlignment
+    from squigpipe.values.pore_model import PoreModel
 
 __all__ = [
+    "PoreModel",
     "RecordError",
     "SignalAlignment",
+    "Signals",
     "SquigpipeError",
     "SquigpipeWarning",
     "__version__",
     "decode_mv",
     "encode_mv",
+    "learn_model",
+    "level_table",
+    "load_model",
     "read",
+    "refine",
+    "save_model",
+    "site_table",
     "write",
 ]
 
-_HOMES = ("base.errors", "values.alignment", "formats.sam.mv_tags", "api")
+# The lightest come first.
+_HOMES = (
+    "base.errors", "values.alignment", "formats.sam.mv_tags", "api.telling", "api.files",
+    "api.signals", "api.refining", "api.tables",
+)  # fmt: skip
 
 
 def __getattr__(name: str) -> object:

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pod5
 import pyslow5
+import refine_inputs
 
 import oracle
 import simulate
@@ -207,6 +208,7 @@ def main(folder, bases):
     shell(f"cd {folder}; samtools view -b -x mv,ts,ns -o bare.bam in.bam")
     shell(f"cd {folder}; samtools view -@ 2 -1 -x mv,ts,ns -o bare10.bam in10.bam")
     expected |= aligned(folder, bases) | eventalign(folder, bases) | signal(folder, bases)
+    refine_inputs.build(folder, bases, new_ids)
     (folder / "expected.json").write_text(json.dumps(expected))
 
 

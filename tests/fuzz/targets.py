@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 
 import numpy as np
 
+import naive_viterbi
 import oracle
 from squigpipe._core.ss_codec import parse_ss
 from squigpipe.base.errors import Skipped, SquigpipeError
@@ -167,6 +168,22 @@ def fuzz_model(data):
         assert not np.isinf(model.means).any()
 
 
+def fuzz_viterbi(data):
+    """Both paths give the same rising boundaries, whatever the samples, levels and guide."""
+    head, steps, rest = data[:12].ljust(12, b"\1"), data[12:60], data[60:].ljust(4, b"\1")
+    guide = np.cumsum([0, 2, *(2 + step % 16 * (1 + step // 16) for step in steps)])
+    words = np.frombuffer(rest[: len(rest) // 2 * 2], np.int16)
+    raw = np.resize(words.repeat(1 + head[0] % 9), guide[-1])
+    levels = np.resize(words[::-1], len(guide) - 1)
+    levels = np.where(levels % 7 == 0, naive_viterbi.ANY, levels // 3).astype(np.int16)
+    costs = (4 * head[1], 4 * head[2], head[3] % 17, *(16 * x for x in head[4:7]))
+    problem = raw, 128 * (head[7] - 128), 1 + head[8] * head[9] * head[10], levels, guide, costs
+    found = [naive_viterbi.by_kernel(*problem, use_avx2) for use_avx2 in naive_viterbi.PATHS]
+    assert found[0] == found[-1]
+    assert (found[0][0], found[0][-1]) == (0, len(raw))
+    assert min(np.diff(found[0])) > 0
+
+
 # Each parser: the function to fuzz, and inputs to start from.
 TARGETS = {
     "sam": (
@@ -210,6 +227,7 @@ TARGETS = {
         fuzz_model,
         [b"#reverse true\nkmer\tlevel_mean\tlevel_stdv\nAA\t80.5\t1.5\nAC\t-1e1\t2\nAU\t.5\t3\n"],
     ),
+    "viterbi": (fuzz_viterbi, [b"\4\x80\6\1\x0e\7\2\x80\x10\x10\x10\0" + bytes(range(3, 200))]),
     "levels": (
         fuzz_levels,
         [b"\0\x80\x70\x24" + bytes(range(1, 21)) + b"\x10\2\x20\2\xff\x7f" * 40],

@@ -41,3 +41,20 @@ def test_real_reads(tmp_path):
     sh(script, cwd=tmp_path)
     assert len(plots_in(tmp_path / "read_plots")) == 2
     assert len(plots_in(tmp_path / "reference_plots")) == 2
+
+
+def test_refined_reads(tmp_path):
+    work = example_folder(tmp_path)
+    script = """
+        set -e
+        refine="ss-refine --signal two_samples.blow5 --model pore.model sample.bam"
+        $refine -o reads.paf
+        samtools fastq sample.bam > reads.fastq
+        squigualiser plot -f reads.fastq -s two_samples.blow5 -a reads.paf --plot_limit 2 -o reads
+        $refine --ref ref.fa -u | samtools sort -o ss.bam
+        samtools index ss.bam
+        squigualiser plot_pileup -f ref.fa -s two_samples.blow5 -a ss.bam -o pileup \\
+            --region sim_dna:131-170
+    """
+    sh(script, cwd=work)
+    assert (len(plots_in(work / "reads")), len(plots_in(work / "pileup"))) == (2, 1)

@@ -7,10 +7,23 @@ from support import EXAMPLE, as_sam
 def test_the_example_data_is_what_the_script_makes(tmp_path):
     simulation = simulate.example()
     simulation.write(tmp_path)
+    simulate.write_two_samples(tmp_path)
     assert {path.name for path in EXAMPLE.iterdir()} == {path.name for path in tmp_path.iterdir()}
-    for name in "calls.sam", "calls.bam", "minimap2.bam", "ref.fa", "pore.model":
+    for name in (
+        "calls.sam",
+        "calls.bam",
+        "minimap2.bam",
+        "sample.bam",
+        "control.bam",
+        "ref.fa",
+        "pore.model",
+    ):
         assert as_sam(EXAMPLE / name) == as_sam(tmp_path / name)
         assert simulate.NOTICE in as_sam(EXAMPLE / name)
     signal = pyslow5.Open(str(EXAMPLE / "signal.blow5"), "r")
     assert signal.get_header_value("sample_id") == simulate.NOTICE
     assert {x["read_id"]: x["signal"].tolist() for x in signal.seq_reads()} == simulation.signals
+    kept, made = (pyslow5.Open(str(x / "two_samples.blow5"), "r") for x in (EXAMPLE, tmp_path))
+    assert kept.get_header_value("sample_id") == simulate.NOTICE
+    for one, other in zip(kept.seq_reads(), made.seq_reads(), strict=True):
+        assert one["signal"].tolist() == other["signal"].tolist()

@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 from typer import Option
 
+from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.formats.steps import Job
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.reads import Molecule
@@ -20,8 +21,15 @@ class LearnOptions(NamedTuple):
 
     kmer: Annotated[
         int,
-        Option("-k", "--kmer-length", metavar="K", min=1, max=10, help="Letters in each k-mer."),
-    ] = 9
+        Option(
+            "-k",
+            "--kmer-length",
+            metavar="K",
+            min=1,
+            max=LONGEST_LEARNED_KMER,
+            help="Letters in each k-mer.",
+        ),
+    ] = DEFAULT_KMER
     units: Annotated[
         Literal["pa", "standard"],
         Option(

@@ -1,26 +1,41 @@
 import os
+from collections.abc import Callable
+from functools import partial
 from itertools import islice
-from typing import Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import SquigpipeError, UsageError
 from squigpipe.formats.registry import ANY_FORMAT
 from squigpipe.formats.steps import run_all
-from squigpipe.results.plot_window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, Window
-from squigpipe.transforms.scale import in_unit
+from squigpipe.results.plots.window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, Window
+from squigpipe.streams.output import suffix_of
+from squigpipe.transforms.comparable import SameTreatment, Treatment
+from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.values.alignment import SignalAlignment
+from squigpipe_filters.options.comparing import (
+    Control,
+    KmerPositions,
+    check_control,
+    position_mover,
+)
 from squigpipe_filters.options.decoding import alignment_step
-from squigpipe_filters.options.images import ImageFormat, image_format
+from squigpipe_filters.options.images import image_format
+from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import (
     AnyInput,
     Molecule,
     Reads,
 )
-from squigpipe_filters.options.signals import Scale, SignalPaths, open_store
+from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_store
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
+
+if TYPE_CHECKING:
+    from squigpipe.results.plots.scene import Scene
+    from squigpipe.results.plots.trace import Chosen
 
 
 class View(NamedTuple):
@@ -39,7 +54,7 @@ class View(NamedTuple):
             "--region",
             metavar="REGION",
             help="CONTIG:START-END, counted from 1: a pile-up, or with --read that part of it. "
-            "START-END alone is part of one read.",
+            "START-END alone is part of one read. One position, such as 150-150, is centred.",
         ),
     ] = None
     max_bases: Annotated[
@@ -54,15 +69,35 @@ class View(NamedTuple):
         ),
     ] = None
     max_reads: Annotated[
-        int, Option("--max-reads", metavar="N", min=1, help="Pile up only the first N reads.")
+        int,
+        Option(
+            "--max-reads", metavar="N", min=1, help="Pile up only the first N reads of each sample."
+        ),
     ] = 50
-    scale: Scale = "pa"
+    control: Control = None
+    model: Annotated[
+        str | None,
+        Option("--model", metavar="FILE", help=f"Draw the expected levels. {MODEL_HELP}"),
+    ] = None
+    stack: Annotated[
+        bool, Option("--stack", help="In a pile-up, give each read a row of its own.")
+    ] = False
+    scale: Annotated[
+        Unit | None,
+        Option(
+            "--scale",
+            metavar="pa|raw|medmad|model",
+            case_sensitive=False,
+            help=f"{SCALE_HELP} The default is pa, or with --control as in ss-pileup.",
+        ),
+    ] = None
+    kmer_positions: KmerPositions = None
     kind: Annotated[
-        ImageFormat | None,
+        Literal["svg", "png", "pdf", "html"] | None,
         Option(
             "-O",
             "--output-fmt",
-            metavar="svg|png|pdf",
+            metavar="svg|png|pdf|html",
             case_sensitive=False,
             help="The picture's format. By default the extension of -o decides, else SVG.",
         ),
@@ -78,22 +113,30 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
     Letters come from the record, from --reads, or in reference space from --ref.
     """
     from squigpipe.lookup.sequences import Sequences
-    from squigpipe.results import plots
+    from squigpipe.results.plots.pile_view import PileStyle, pile_scene
+    from squigpipe.results.plots.read_view import read_scene
+    from squigpipe.results.plots.trace import Chosen, make_traces
 
-    if run.common.output == "-" and os.isatty(1):
-        raise UsageError("give -o FILE, such as -o read.png, or a pipe")
-    kind = view.kind or image_format(run.common.output)
-    canvas = plots.Canvas(kind)
+    window = Window(view.region, view.read or (), view.max_bases)
+    if not window.is_pileup and (view.control or view.stack):
+        raise UsageError(
+            "--control and --stack are for a pile-up; give --region CONTIG:START-END, and no --read"
+        )
+    kind, render = _renderer(run, view.kind)
     run.will_read(*view.reads or ())
     store, output = open_store(run, view.signal, molecule.choice()), run.output(kind)
+    check_control(run, view.control)
     sequences = Sequences(run.stack, run.report, run.reference, view.reads or ())
-    window = Window(view.region, view.read or (), view.max_bases)
+    model = None if view.model is None else load_model(run, view.model)
+    moved = position_mover(view.kmer_positions, model)
 
-    def trace(alignment: SignalAlignment) -> list[plots.Trace]:
-        part, signal = window.part_of(alignment), store.signal_of(alignment)
-        if sequences.has_letters(part):
-            sequences.check(alignment)
-        return [plots.Trace.of(part, in_unit(signal, view.scale, alignment))]
+    def choose(is_control: bool, given: SignalAlignment) -> list[Chosen]:
+        whole = moved(given)
+        part, signal = window.part_of(whole), store.signal_of(whole)
+        if model or sequences.has_letters(part):
+            sequences.check(given)
+        in_unit(signal, view.scale or "pa", whole)  # here its errors name the record
+        return [Chosen(whole, part, signal, is_control)]
 
     def letters(alignment: SignalAlignment, low: int, high: int) -> bytes:
         if sequences.has_letters(alignment):
@@ -103,23 +146,34 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
 
     choices = with_read_names(run, source.resolve(molecule), view.summary)
     choices = choices._replace(is_rna_by_signal=store.is_rna)
-    batches = run.batches(ANY_FORMAT, choices, window.intervals)
     # Reading stops once there is enough to draw.
     most = view.max_reads if window.is_pileup else len(window.wanted) or 1
-    traces = list(islice(run_all(batches, alignment_step(run, trace, source.space)), most))
-    run.report.tally.converted = len(traces)
-    if not traces:
-        reasons = "; ".join(filter(None, (window.why_empty(), run.closing_line())))
-        raise SquigpipeError(f"nothing to draw: {reasons}")
-    if window.is_pileup:
-        if len(traces) == most:
+    chosen: list[Chosen] = []
+    for is_control, paths in [(False, run.inputs), (True, view.control or [])][
+        : 1 + bool(view.control)
+    ]:
+        run.inputs = paths
+        step = alignment_step(run, partial(choose, is_control), source.space)
+        found = list(
+            islice(run_all(run.batches(ANY_FORMAT, choices, window.intervals), step), most)
+        )
+        chosen += found
+        run.report.tally.converted = len(chosen)
+        if not found:
+            reasons = "; ".join(filter(None, (window.why_empty(), run.closing_line())))
+            raise SquigpipeError(f"nothing to draw{' for --control' * is_control}: {reasons}")
+        if window.is_pileup and len(found) == most:
             run.report.remark(f"stopped at --max-reads {most}")
+    unit = _comparable_unit(run, chosen) if view.control else "pa"
+    unit = view.scale or unit
+    traces = make_traces(chosen, unit, model, sequences, run.report)
+    if window.is_pileup:
         shown = letters(traces[0].alignment, *window.shown)
-        plots.draw_pileup(canvas, traces, window.shown, shown, view.scale)
+        style = PileStyle(window.shown, shown, unit, bool(view.control), view.stack, window.marked)
+        scene = pile_scene(traces, style)
     else:
-        parts = [trace.alignment for trace in traces]
-        texts = [letters(part, part.target_start, part.target_end) for part in parts]
-        plots.draw_reads(canvas, list(zip(traces, texts, strict=True)), view.scale)
+        texts = [letters(x.part, x.part.target_start, x.part.target_end) for x in chosen]
+        scene = read_scene(list(zip(traces, texts, strict=True)), unit, window.marked)
     if window.wanted:
         run.report.remark(f"warning: {window.why_empty()}")
     if window.was_cut:
@@ -127,4 +181,29 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
         run.report.remark(
             f"drew only positions {low + 1}-{high}; --region or --max-bases draws others"
         )
-    output.write(canvas.image)
+    output.write(render(scene))
+
+
+def _renderer(run: Run, kind: str | None) -> "tuple[str, Callable[[Scene], bytes]]":
+    """The format, and what draws it. A missing library is an error before any read is fetched."""
+    path = run.common.output
+    if path == "-" and os.isatty(1):
+        raise UsageError("give -o FILE, such as -o read.png, or a pipe")
+    if (kind or suffix_of(path)) == "html":
+        from squigpipe.results.plots.interactive import Page
+
+        return "html", Page().html
+    from squigpipe.results.plots.canvas import Canvas
+    from squigpipe.results.plots.static import draw
+
+    kind = kind or image_format(path, also=".html, ")
+    return kind, partial(draw, Canvas(kind))
+
+
+def _comparable_unit(run: Run, reads: "list[Chosen]") -> Unit:
+    """The unit that ss-pileup would compare these reads in, if it would not refuse them."""
+    same = SameTreatment()
+    for read in reads:
+        same.check(Treatment.of(read.whole), read.whole.read_id)
+    same.remark(run.report)
+    return Treatment.of(reads[0].whole).unit

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 from typer import Option
 
 from squigpipe.base.errors import UsageError
+from squigpipe.base.limits import DEFAULT_KMER
 from squigpipe.formats.paf import paf_line
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.steps import Job
@@ -63,7 +64,7 @@ def ss_refine(
     sam: SamOutput,
 ) -> None:
     """Fit the boundaries of signal alignments in any format to the raw signal."""
-    from squigpipe.results.learning import DEFAULT_KMER, ENOUGH_POSITIONS, learned_refiner
+    from squigpipe.results.learning import ENOUGH_POSITIONS, learned_refiner
     from squigpipe.transforms.model_check import ENOUGH_TO_CHECK, checked_refiner
 
     sam_format = record_format(run, options.kind, sam, options.split)

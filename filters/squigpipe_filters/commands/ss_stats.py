@@ -50,10 +50,10 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
     output = run.output(kind, header_line(ReadStats._fields) if reports.per_read else b"")
     statistics = Statistics(reports.sample_rate)
     if reports.plot is not None:
-        from squigpipe.results import plots
+        from squigpipe.results.plots.canvas import Canvas, draw_dwells
 
         image_kind = image_format(reports.plot)
-        canvas, picture = plots.Canvas(image_kind), run.side_output(reports.plot, image_kind)
+        canvas, picture = Canvas(image_kind), run.side_output(reports.plot, image_kind)
 
     def add(alignment: SignalAlignment) -> list[bytes]:
         stats = statistics.add(alignment)
@@ -69,5 +69,5 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
     elif not reports.per_read:
         output.write(overview(figures, statistics.histogram()))
     if reports.plot is not None:
-        plots.draw_dwells(canvas, statistics.histogram())
+        draw_dwells(canvas, statistics.histogram())
         picture.write(canvas.image)

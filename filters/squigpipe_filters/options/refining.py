@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
-from squigpipe.base import codes
-from squigpipe.base.errors import Location, SquigpipeError, UsageError
+from squigpipe.base.errors import Location, UsageError
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import ANY_FORMAT, SAM_FAMILY
-from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.steps import look_ahead
 from squigpipe.transforms.realign import Realigner
 from squigpipe.values.alignment import Space
@@ -18,7 +16,7 @@ from squigpipe.values.choices import ReadChoices
 from squigpipe.values.split_reads import Split
 from squigpipe_filters.options.joining import SOURCE_HELP, index_moves
 from squigpipe_filters.options.reads import Molecule, Reads, SplitOffset, Use, tags_for_space
-from squigpipe_filters.options.regions import RegionOptions
+from squigpipe_filters.options.regions import RegionOptions, selected_batches
 from squigpipe_filters.options.signals import SignalPaths, open_store
 from squigpipe_filters.runtime.run import Run
 
@@ -26,7 +24,7 @@ if TYPE_CHECKING:
     from squigpipe.transforms.guide import Guide
 
 _MOST_BATCHES_TO_SAMPLE = 200
-_FEWEST_FOR_A_SHARD_TO_FAIL = 20
+_TOLERATED_IN_A_SHARD = 20  # reads that do not fit, since a small shard may have only such
 
 
 class GuideOptions(NamedTuple):
@@ -90,13 +88,9 @@ class GuideReader:
         ).guide
 
     def batches(self) -> Iterator[Batch[Any]]:
-        intervals = self.regions.by_contig if self.regions else None
-        for reader in self._run.readers(self.accepted, self._choices, intervals):
-            if self._selection and isinstance(reader, SamReader):
-                self._selection.check_header(reader)
-            if self.on_reader:
-                self.on_reader(reader)
-            yield from reader.batches()
+        return selected_batches(
+            self._run, self.accepted, self._choices, self._selection, self.on_reader
+        )
 
     def first(
         self, positions: int, batches: Iterator[Batch[Any]] | None = None
@@ -116,13 +110,9 @@ class GuideReader:
         return [guide for guide, _ in held]
 
     def finish(self) -> None:
-        """Fail if most reads could not be fitted, since the few that could are then suspect."""
+        """Report on the regions, and fail if most reads could not be fitted."""
+        from squigpipe.transforms.guide_source import check_most_fitted
+
         if self._selection:
             self._selection.report_unmet()
-        tally = self._run.report.tally
-        failed = tally.counts.get(codes.NOT_FITTED, 0)
-        if failed > max(tally.converted, _FEWEST_FOR_A_SHARD_TO_FAIL if self._run.shard else 0):
-            raise SquigpipeError(
-                f"{failed} of {failed + tally.converted} reads cannot be fitted to the model; "
-                + codes.NOT_FITTED.cure
-            )
+        check_most_fitted(self._run.report.tally, _TOLERATED_IN_A_SHARD if self._run.shard else 0)

@@ -1,17 +1,19 @@
 """`--region` and `--bed`, with a word on whatever in them can select nothing."""
 
+from collections.abc import Callable, Collection, Iterator
 from itertools import chain
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from typer import Option
 
-from squigpipe.base import codes
-from squigpipe.base.errors import Location, fault
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import counted, printable
+from squigpipe.formats.reader import Batch
+from squigpipe.formats.registry import Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.side.bed import read_bed
 from squigpipe.transforms.realign import MET_CONTIG
+from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Interval, Regions, parse_region
 from squigpipe_filters.runtime.run import Run
 
@@ -68,11 +70,8 @@ class Selection:
         if not known:
             return
         self._has_seen_header = True
-        for intervals in (*self._asked, list(chain(*self._asked, self._from_bed))):
-            if intervals and not any(contig in known for contig, _, _ in intervals):
-                where = f"the header, whose contigs are named like {reader.header.contigs[0]}"
-                error = fault(codes.UNKNOWN_CONTIG, intervals[0][0], where)
-                raise error.at(Location(reader.file.name))
+        everything = list(chain(*self._asked, self._from_bed))
+        reader.header.check_has_contigs((*self._asked, everything), reader.file.name)
         if absent := sorted({contig for contig, _, _ in self._from_bed} - known.keys()):
             self._run.report.remark(
                 f"the header lacks {len(absent)} of --bed's contigs, such as {printable(absent[0])}"
@@ -102,3 +101,21 @@ class Selection:
                 f"warning: no record is on {counted(len(unmet), 'contig')} asked for, such as "
                 f"{printable(next(iter(unmet)))}; the input has no header to check names against"
             )
+
+
+def selected_batches(
+    run: Run,
+    accepted: Collection[Format],
+    choices: ReadChoices,
+    selection: Selection | None,
+    on_reader: Callable[[Any], object] | None = None,
+) -> Iterator[Batch[Any]]:
+    """The batches of every input, through its index where there is a selection."""
+    for reader in run.readers(
+        accepted, choices, selection.regions.by_contig if selection else None
+    ):
+        if selection and isinstance(reader, SamReader):
+            selection.check_header(reader)
+        if on_reader:
+            on_reader(reader)
+        yield from reader.batches()

@@ -27,7 +27,8 @@ from squigpipe_filters.runtime.common_options import Common
 if TYPE_CHECKING:
     from squigpipe_filters.runtime.workers import Workers
 
-_EXTENSIONS = {"paf", "tsv", "parquet", "sam", "bam", "cram", "json", "svg", "png", "pdf"}
+_EXTENSIONS = {"paf", "tsv", "parquet", "sam", "bam", "cram", "json", "bedgraph", "ssi"}
+_EXTENSIONS |= {"svg", "png", "pdf", "html"}
 _PROGRESS_DELAY = 2.0  # seconds
 
 

@@ -38,5 +38,6 @@ def match_scale(
     """A better shift and scale for `mean = shift + scale * level`.
 
     It matches the centre and spread of the pairs that now lie within `tolerance`, in the levels'
-    unit. The correlation and the number of all known pairs come after.
+    unit. The correlation and the number of all known pairs come after. For that, no mean counts
+    as more than four times the tolerance off.
     """

@@ -1,6 +1,6 @@
 """Expected levels from letters, and how measured ones compare. All sums are of integers."""
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t
 
 cdef enum:
@@ -156,13 +156,17 @@ def match_scale(
     cdef Py_ssize_t i
     cdef Sums near = Sums(0, 0, 0, 0, 0, 0), known = near
     cdef bint is_known
-    cdef double level_spread, mean_spread
+    cdef double level_spread, mean_spread, expected, held, reach = tolerance * scale
+    if not isfinite(shift + scale + reach):
+        raise ValueError("shift, scale and tolerance must be finite")
     if not means.shape[0] == levels.shape[0] <= MOST_PAIRS:
         raise ValueError("means and levels differ in length, or are too many")
     for i in range(means.shape[0]):
         is_known = (means[i] != ANY_LEVEL) & (levels[i] != ANY_LEVEL)
-        add_pair(&known, means[i], levels[i], is_known)
-        is_known &= fabs(means[i] - shift - scale * levels[i]) <= tolerance * scale
+        expected = shift + scale * levels[i]
+        held = min(max(<double>means[i], expected - 4 * reach), expected + 4 * reach)
+        add_pair(&known, <int64_t>max(-32768.0, min(held, 32767.0)), levels[i], is_known)
+        is_known &= fabs(means[i] - expected) <= reach
         add_pair(&near, means[i], levels[i], is_known)
     mean_spread = spread(near.count, near.x, near.xx)
     level_spread = spread(near.count, near.y, near.yy)

@@ -45,9 +45,9 @@ enum { ONE, TWO, THREE, MORE, LEFT };
 
 /* What was chosen in one block. Bit i of a lane is for the block's sample i. */
 typedef struct {
-    uint16_t two_over_one[LANES];
-    uint16_t more_over_three[LANES];
-    uint16_t longer_pair[LANES];  /* three or more, over one or two */
+    uint16_t beats_one[LANES];    /* in `left`, the best longer dwell beat one sample */
+    uint16_t beats_two[LANES];
+    uint16_t beats_three[LANES];
     uint16_t became_more[LANES];  /* `more` came from `three` */
 } Choices;
 
@@ -133,7 +133,7 @@ static void forward_portable(const SqProblem *problem, const Tables *tables) {
     for (int64_t block = 0; block < tables->blocks; block++) {
         const int64_t lowest = tables->lowest[block];
         int16_t x[BLOCK], level[LANES];
-        uint16_t cap[LANES], extra[LANES], barred[LANES], fallen[LANES], entering[LANES];
+        uint16_t cap[LANES], extra[LANES], is_barred[LANES], fallen[LANES], entering[LANES];
         uint16_t least = UINT16_MAX;
         Choices chosen = {{0}, {0}, {0}, {0}};
         scale_block(problem, block, reach, x);
@@ -144,7 +144,7 @@ static void forward_portable(const SqProblem *problem, const Tables *tables) {
             extra[lane] = (uint16_t)(costs.pull * (place < BEHIND ? BEHIND - place : place - BEHIND)
                 + (level[lane] == SQ_ANY_LEVEL ? costs.unknown : 0)
                 + (level[lane] == OUTSIDE_LEVEL ? SQ_MOST_COST : 0));
-            barred[lane] = place == 0 ? CEILING : 0;
+            is_barred[lane] = place == 0 ? UINT16_MAX : 0;  /* the position before it is closed */
             fallen[lane] = ((lane - previous) & (LANES - 1)) < lowest - previous ? UINT16_MAX : 0;
         }
         for (int kind = 0; kind < STATES; kind++)
@@ -165,15 +165,14 @@ static void forward_portable(const SqProblem *problem, const Tables *tables) {
                 const int became_more = stayed == state[THREE][lane];
                 const uint16_t more = stayed + cost, three = state[TWO][lane] + cost;
                 const uint16_t two = state[ONE][lane] + cost;
-                const uint16_t one = greater(entering[lane], barred[lane]) + cost;
-                const uint16_t left_two = two + costs.brief[1];
-                const uint16_t shorter = lesser(one + costs.brief[0], left_two);
-                const uint16_t longer = lesser(three + costs.brief[2], more);
-                const uint16_t left = lesser(shorter, longer);
+                const uint16_t one = greater(entering[lane], is_barred[lane] & CEILING) + cost;
+                const uint16_t over_two = lesser(three + costs.brief[2], more);
+                const uint16_t over_one = lesser(two + costs.brief[1], over_two);
+                const uint16_t left = lesser((one + costs.brief[0]) | is_barred[lane], over_one);
                 chosen.became_more[lane] = push_bit(chosen.became_more[lane], became_more);
-                chosen.two_over_one[lane] = push_bit(chosen.two_over_one[lane], shorter == left_two);
-                chosen.more_over_three[lane] = push_bit(chosen.more_over_three[lane], longer == more);
-                chosen.longer_pair[lane] = push_bit(chosen.longer_pair[lane], left == longer);
+                chosen.beats_three[lane] = push_bit(chosen.beats_three[lane], over_two == more);
+                chosen.beats_two[lane] = push_bit(chosen.beats_two[lane], over_one == over_two);
+                chosen.beats_one[lane] = push_bit(chosen.beats_one[lane], left == over_one);
                 state[ONE][lane] = one, state[TWO][lane] = two, state[THREE][lane] = three;
                 state[MORE][lane] = more, state[LEFT][lane] = left;
             }
@@ -190,6 +189,7 @@ int sq_has_avx2(void) { return __builtin_cpu_supports("avx2") != 0; }
 #define LOAD(from) _mm256_loadu_si256((const __m256i *)(from))
 #define STORE(to, value) _mm256_storeu_si256((__m256i *)(to), value)
 #define ADD _mm256_add_epi16
+#define ADD_CAPPED _mm256_adds_epu16
 #define LESSER _mm256_min_epu16
 #define EQUAL _mm256_cmpeq_epi16
 /* Averaging with all ones or all zeros shifts right, and sets or clears the top bit. */
@@ -224,7 +224,8 @@ static void forward_avx2(const SqProblem *problem, const Tables *tables) {
         const __m256i off_guide = _mm256_abs_epi16(_mm256_sub_epi16(place, EACH(BEHIND)));
         const __m256i extra = ADD(_mm256_mullo_epi16(off_guide, EACH(costs.pull)),
             (is_any & EACH(costs.unknown)) | (is_outside & EACH(SQ_MOST_COST)));
-        const __m256i barred = EQUAL(place, zero) & ceiling;
+        const __m256i is_barred = EQUAL(place, zero), barred = is_barred & ceiling;
+        const __m256i toll_of_one = brief_one | is_barred;
 
         const __m256i best = LESSER(LESSER(LESSER(one, two), LESSER(three, more)), left) | fallen;
         const __m256i least = _mm256_broadcastw_epi16(_mm_minpos_epu16(
@@ -233,7 +234,7 @@ static void forward_avx2(const SqProblem *problem, const Tables *tables) {
         one = LOWERED(one), two = LOWERED(two), three = LOWERED(three);
         more = LOWERED(more), left = LOWERED(left);
 
-        __m256i two_over_one = zero, more_over_three = zero, longer_pair = zero, became_more = zero;
+        __m256i beats_one = zero, beats_two = zero, beats_three = zero, became_more = zero;
         const int16_t *next = x;
         __asm__("" : "+r"(next) : "m"(x));  /* broadcast from memory, not by shuffles */
 #pragma GCC unroll 4
@@ -246,18 +247,18 @@ static void forward_avx2(const SqProblem *problem, const Tables *tables) {
             PUSH_BIT(became_more, EQUAL(stayed, three));
             more = ADD(stayed, cost), three = ADD(two, cost), two = ADD(one, cost);
             one = ADD(_mm256_max_epu16(entering, barred), cost);
-            const __m256i left_two = ADD(two, brief_two);
-            const __m256i shorter = LESSER(ADD(one, brief_one), left_two);
-            const __m256i longer = LESSER(ADD(three, brief_three), more);
-            left = LESSER(shorter, longer);
-            PUSH_BIT(two_over_one, EQUAL(shorter, left_two));
-            PUSH_BIT(more_over_three, EQUAL(longer, more));
-            PUSH_BIT(longer_pair, EQUAL(left, longer));
+            const __m256i over_two = LESSER(ADD(three, brief_three), more);
+            const __m256i over_one = LESSER(ADD(two, brief_two), over_two);
+            /* The next sample waits for this, so `entering` takes the shortest way into it. */
+            left = LESSER(ADD_CAPPED(entering, ADD_CAPPED(cost, toll_of_one)), over_one);
+            PUSH_BIT(beats_three, EQUAL(over_two, more));
+            PUSH_BIT(beats_two, EQUAL(over_one, over_two));
+            PUSH_BIT(beats_one, EQUAL(left, over_one));
         }
         Choices *chosen = tables->choices + block;
-        STORE(chosen->two_over_one, two_over_one);
-        STORE(chosen->more_over_three, more_over_three);
-        STORE(chosen->longer_pair, longer_pair);
+        STORE(chosen->beats_one, beats_one);
+        STORE(chosen->beats_two, beats_two);
+        STORE(chosen->beats_three, beats_three);
         STORE(chosen->became_more, became_more);
         previous = lowest;
     }
@@ -272,10 +273,9 @@ INLINE int64_t start_of(const Choices *choices, int lane, int64_t last) {
     int64_t block = last / BLOCK;
     const int bit = (int)(last % BLOCK);
     const Choices *chosen = choices + block;
-    if (!((chosen->longer_pair[lane] & chosen->more_over_three[lane]) >> bit & 1)) {
-        const int is_three = chosen->longer_pair[lane] >> bit & 1;
-        return last - (is_three ? 2 : chosen->two_over_one[lane] >> bit & 1);
-    }
+    const int over_one = chosen->beats_one[lane], over_two = over_one & chosen->beats_two[lane];
+    if (!((over_two & chosen->beats_three[lane]) >> bit & 1))
+        return last - (over_one >> bit & 1) - (over_two >> bit & 1);
     /* Most dwells begin within two blocks, so both are searched at once. */
     uint32_t bits = (chosen->became_more[lane] & ((2u << bit) - 1)) << BLOCK;
     bits |= --block >= 0 ? choices[block].became_more[lane] : 0;

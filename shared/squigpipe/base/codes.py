@@ -589,6 +589,20 @@ OFFSET_OVERRULED = Code(
     "offset-overruled", Severity.NOTE, "refined at another k-mer offset than the one given",
     cure="leave out --kmer-offset to follow the ko tag",
 )
+TREATED_DIFFERENTLY = Code(
+    "treated-differently", Severity.FATAL, "reads were refined or scaled differently",
+    cure="run ss-refine on every input with one --model, which ss-model can learn",
+    detail="levels cannot be compared: read {} is {}, but read {} is {}",
+)
+SCALED_TO_OTHER_MODEL = Code(
+    "scaled-to-other-model", Severity.FATAL, "the reads are scaled to another model",
+    cure="give --model the one that they were refined with, or run ss-refine with this one",
+    detail="the reads are {}, but the model is {}",
+)
+ALREADY_UNDER_BASE = Code(
+    "already-under-base", Severity.FATAL, "its positions are bases already, by its ko tag",
+    cure="leave out --kmer-positions",
+)
 FLAT_MODEL = Code(
     "flat-model", Severity.FATAL, "the model has the same level for every k-mer",
     cure="check its column of levels",

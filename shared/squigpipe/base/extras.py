@@ -5,16 +5,23 @@ from types import ModuleType
 
 from squigpipe.base.errors import SquigpipeError
 
-_EXTRAS = {"pod5": "pod5", "pyslow5": "slow5", "pyarrow": "parquet", "matplotlib": "plot"}
+# For each module, the package that brings it and our extra that asks for that.
+_EXTRAS = {
+    "lib_pod5": ("pod5", "pod5"),
+    "pyslow5": ("pyslow5", "slow5"),
+    "pyarrow": ("pyarrow", "parquet"),
+    "matplotlib": ("matplotlib", "plot"),
+    "plotly": ("plotly", "html"),
+}
 
 
 def require(module: str, purpose: str) -> ModuleType:
     """Import an optional library, or say how to install it for this `purpose`."""
-    package = module.partition(".")[0]
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package, extra = _EXTRAS[module.partition(".")[0]]
         raise SquigpipeError(
             f"{purpose} needs {package} ({error}); install it with: pip install {package} "
-            f"(or install the extra squigpipe[{_EXTRAS[package]}])"
+            f"(or install the extra squigpipe[{extra}])"
         ) from None

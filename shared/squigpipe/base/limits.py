@@ -6,3 +6,6 @@ MAX_SPAN = 2**28  # positions in one alignment
 MAX_RECORD = 2**28  # bytes in one line or record
 # The longest k-mer of any pore model in use. A target is never more k-mers short of its bases.
 MAX_KMER = 9
+
+DEFAULT_KMER, LONGEST_LEARNED_KMER = 9, 10  # of a model that we learn
+DEFAULT_MAX_DEPTH = 2000  # reads of one sample at one site

@@ -88,6 +88,9 @@ FASTA = _listed(Format("FASTA", cure="give it as --ref or --reads, with the alig
 POD5 = _listed(Format("POD5", _SIGNAL_CURE, magic=(b"\x8bPOD",)))
 SLOW5 = _listed(Format("SLOW5", _SIGNAL_CURE, magic=(b"#slow5_version",)))
 BLOW5 = _listed(Format("BLOW5", _SIGNAL_CURE, magic=(b"BLOW5\1",)))
+SIGNAL_INDEX = _listed(Format(
+    "an index of signal files", _SIGNAL_CURE, magic=(b"\x89SSI\r\n\x1a\n",)
+))
 FAST5 = _listed(Format(
     "FAST5", cure="convert it with pod5 convert, and give that to ss-signal --signal",
     magic=(b"\x89HDF",),

@@ -1,29 +1,34 @@
-"""POD5, through the pod5 library.
+"""POD5, through lib_pod5 and pyarrow.
 
-The library says where each read's samples lie, and decodes them. In between they are read
-straight from the file, because its own reader maps the file, and every page that it touches would
-count as our memory.
+The library says where the file's tables lie, and decodes samples. The rest is read straight from
+the file. The pod5 package's own reader would take longer to import than we take for a thousand
+reads, and it maps the file, so every page that it touched would count as our memory.
 """
 
 import mmap
 import os
 import re
+import struct
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from contextlib import closing
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe.base.errors import side_file_fault
 from squigpipe.base.extras import require
+from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, new_entries
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.streams.scratch import temporary_root
 from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
 
-_BATCHES_BETWEEN_RELEASES = 64
+_BATCHES_BETWEEN_RELEASES = 32
 _SIGNATURE_SIZE, _MARKER_SIZE = 8, 16
 _MIGRATION_FOLDER = "POD5_MIGRATION_TMP_DIR"
+# A row of the signal table: its byte position, byte size and number of samples.
+_CHUNK = struct.Struct("<3q")
 
 
 def _is_rna(run: dict[str, Any]) -> bool | None:
@@ -33,46 +38,80 @@ def _is_rna(run: dict[str, Any]) -> bool | None:
     )
 
 
-class Pod5Entry(NamedTuple):
-    """All that it takes to fetch one read."""
+def _numbers(column: Any, kind: str, extra: int = 0) -> NDArray[Any]:
+    """A column's values, or a list column's offsets. pyarrow's own way would import pandas."""
+    if not len(column):
+        return np.zeros(extra, kind)
+    return np.frombuffer(column.buffers()[1], kind, len(column) + extra)
 
-    offset: float
-    scale: float
-    rate: float
-    rna: bool | None
-    length: int
-    chunks: list[list[int]]  # the byte position, byte size and number of samples of each
+
+def _batches(table: Any) -> Iterator[tuple[Any, int]]:
+    """Each batch of an embedded table that has rows, with the address of the file's first byte."""
+    arrow = require("pyarrow", "reading POD5")
+    with open(table.file_path, "rb") as file:
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    whole = arrow.py_buffer(mapped)
+    batches = arrow.ipc.open_file(whole.slice(table.offset, table.length))
+    for number in range(batches.num_record_batches):
+        if (batch := batches.get_batch(number)).num_rows:
+            yield batch, whole.address
+        if number % _BATCHES_BETWEEN_RELEASES == 0:
+            mapped.madvise(mmap.MADV_DONTNEED)
 
 
 class Pod5File(SignalFile):
     """One POD5 file."""
 
-    def __init__(self, path: str) -> None:
-        super().__init__(path)
-        self._pod5 = require("pod5", "reading POD5")
-        self._arrow = require("pyarrow", "reading POD5")
+    def __init__(self, path: str, index: ReadIndex) -> None:
+        super().__init__(path, index)
+        self._library = require("lib_pod5", "reading POD5")
         self._descriptor: int | None = None
-        self._is_compressed = True
 
-    def entries(self) -> Iterator[tuple[str, Pod5Entry]]:
+    def entries(self) -> Iterator[Entries]:
         self._check_is_one_file()
-        with self._open_reader() as reader:
-            if not reader.batch_count:
-                return
-            self._is_compressed = reader.is_vbz_compressed
+        with closing(self._open_reader()) as reader:
+            wanted = ["acquisition_id", "sample_rate", "context_tags", "sequencing_kit"]
             runs = {
                 run["acquisition_id"]: (run["sample_rate"], _is_rna(run))
-                for run in reader.run_info_table.read_all().to_pylist()
+                for batch, _ in _batches(reader.get_file_run_info_table_location())
+                for run in batch.select(wanted).to_pylist()
             }
-            chunks = self._chunks(reader.inner_file_reader.get_file_signal_table_location())
-            wanted = "calibration_offset", "calibration_scale", "run_info", "num_samples", "signal"
-            for number in range(reader.batch_count):
-                batch = reader.read_table.get_batch(number)
-                names = self._pod5.format_read_ids(batch["read_id"])
-                columns = (batch[name].to_pylist() for name in wanted)
-                for name, offset, scale, run, length, rows in zip(names, *columns, strict=True):
-                    rate, rna = runs[run]
-                    yield name, Pod5Entry(offset, scale, rate, rna, length, chunks[rows].tolist())
+            self.facts = {"runs": list(runs.values()), "chunks_at": self.index.size}
+            chunks = self._keep_chunks(reader.get_file_signal_table_location())
+            numbers = {name: number for number, name in enumerate(runs)}
+            for batch, _ in _batches(reader.get_file_read_table_location()):
+                yield self._entries_of(batch, numbers, chunks)
+
+    def _entries_of(self, batch: Any, runs: dict[str, int], chunks: int) -> Entries:
+        entries = new_entries(_numbers(batch["read_id"], "V16"))
+        entries["offset"] = _numbers(batch["calibration_offset"], "<f4")
+        entries["scale"] = _numbers(batch["calibration_scale"], "<f4")
+        entries["samples"] = _numbers(batch["num_samples"], "<u8")
+        run_numbers = np.array([runs.get(x, -1) for x in batch["run_info"].dictionary.to_pylist()])
+        entries["run"] = used = run_numbers[_numbers(batch["run_info"].indices, "<i2")]
+        rows, bounds = _numbers(batch["signal"].values, "<u8"), _numbers(batch["signal"], "<i4", 1)
+        counts = np.diff(bounds)
+        if min(used.min(), bounds[0], counts.min()) < 0 or bounds[-1] > len(rows):
+            raise OSError("its table of reads is damaged")
+        if (rows >= chunks).any():
+            raise OSError("a read's samples are missing")
+        entries["rows_at"] = self.index.keep(rows.data) + 8 * bounds[:-1].astype(np.int64)
+        entries["rows"] = counts
+        return entries
+
+    def _keep_chunks(self, table: Any) -> int:
+        """Put a `_CHUNK` into the index for each row of the signal table, and count them."""
+        total = 0
+        for batch, origin in _batches(table):
+            signal = batch["signal"]
+            is_compressed = self.facts["is_compressed"] = not signal.type.num_fields
+            data = signal.buffers()[-1]
+            bounds = _numbers(signal, "<i8", 1) * (1 if is_compressed else 2)
+            bounds += data.address - origin if data.size else 0
+            columns = bounds[:-1], np.diff(bounds), _numbers(batch["samples"], "<u4")
+            self.index.keep(np.stack(columns, axis=1).data)
+            total += batch.num_rows
+        return total
 
     def _check_is_one_file(self) -> None:
         """A POD5 file has a random marker of its own, beside the signature at each end."""
@@ -88,7 +127,7 @@ class Pod5File(SignalFile):
         """The library converts an old file's tables in a folder, by default the current one."""
         os.environ.setdefault(_MIGRATION_FOLDER, temporary_root())
         try:
-            return self._pod5.Reader(self.path)
+            return self._library.open_file(self.path)
         except RuntimeError as error:
             if not re.search(r"(?i)migrat|temp(?:orary)? dir", str(error)):
                 raise
@@ -96,45 +135,33 @@ class Pod5File(SignalFile):
             cure = f"point TMPDIR or {_MIGRATION_FOLDER} at one, or convert it with pod5 update"
             raise side_file_fault(self.path, problem, cure=cure) from None
 
-    def _chunks(self, table: Any) -> NDArray[np.int64]:
-        """For each row of the signal table, the three numbers of `Pod5Entry.chunks`."""
-        with open(self.path, "rb") as file:
-            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        whole = self._arrow.py_buffer(mapped)
-        batches = self._arrow.ipc.open_file(whole.slice(table.offset, table.length))
-        found = [np.empty((0, 3), np.int64)]
-        for number in range(batches.num_record_batches):
-            batch = batches.get_batch(number)
-            if batch.num_rows:
-                _, offsets, *_, data = batch["signal"].buffers()
-                bounds = np.frombuffer(offsets, np.int64, batch.num_rows + 1)
-                bounds = bounds * (1 if self._is_compressed else 2) + (data.address - whole.address)
-                found.append(np.stack((bounds[:-1], np.diff(bounds), batch["samples"]), axis=1))
-            if number % _BATCHES_BETWEEN_RELEASES == 0:
-                mapped.madvise(mmap.MADV_DONTNEED)
-        return np.concatenate(found)
-
-    def fetch(self, read_id: str, entry: Pod5Entry) -> Signal:
+    def fetch(self, read_id: str, entry: Entry) -> Signal:
         if self._descriptor is None:
             self._descriptor = os.open(self.path, os.O_RDONLY)
-        if sum(count for _, _, count in entry.chunks) != entry.length:
+        read, first = self.index.read, self.facts["chunks_at"]
+        chunks = [
+            _CHUNK.unpack(read(first + row * _CHUNK.size, _CHUNK.size))
+            for (row,) in struct.iter_unpack("<Q", read(entry.rows_at, 8 * entry.rows))
+        ]
+        if sum(count for _, _, count in chunks) != entry.samples:
             raise OSError("a read's samples are not as many as it says")
-        samples, done = np.empty(entry.length, np.int16), 0
-        for position, size, count in entry.chunks:
-            stored = os.pread(self._descriptor, size, position) if count else b""
-            if count and not stored:
+        samples, done = np.empty(entry.samples, np.int16), 0
+        for position, size, count in chunks:
+            if not count:
+                continue
+            if not (stored := os.pread(self._descriptor, size, position)):
                 raise OSError("a read's samples are missing")
-            if self._is_compressed:
-                self._pod5.vbz_decompress_signal_into(
-                    memoryview(stored), samples[done : done + count]
-                )
+            if self.facts["is_compressed"]:
+                self._library.decompress_signal(memoryview(stored), samples[done : done + count])
             else:
                 samples[done : done + count] = np.frombuffer(stored, np.int16)
             done += count
-        return Signal(samples, entry.offset, entry.scale, entry.rate, self.path, entry.rna)
+        rate, rna = self.facts["runs"][entry.run]
+        return Signal(samples, entry.offset, entry.scale, rate, self.path, rna)
 
-    def is_rna(self, read_id: str, entry: Pod5Entry) -> bool | None:
-        return entry.rna
+    def is_rna(self, read_id: str, entry: Entry) -> bool | None:
+        rna: bool | None = self.facts["runs"][entry.run][1]
+        return rna
 
     def close(self) -> None:
         if self._descriptor is not None:

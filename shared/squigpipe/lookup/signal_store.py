@@ -1,74 +1,106 @@
 """Finding reads among any number of signal files, with few of them open."""
 
-import os
+import errno
+import resource
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
 
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, Skipped, SquigpipeError, fault, side_file_fault
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
-from squigpipe.formats import detect, registry
+from squigpipe.formats import registry
 from squigpipe.formats.sam.mv_tags import is_from_moves, move_array
-from squigpipe.lookup.pod5_file import Pod5File
+from squigpipe.lookup.read_index import Entry, ReadIndex
 from squigpipe.lookup.signal_file import SignalFile
-from squigpipe.lookup.slow5_file import Slow5File
-from squigpipe.streams.diskmap import DiskMap
-from squigpipe.streams.folders import files_in
-from squigpipe.streams.scratch import temporary_folder
+from squigpipe.lookup.signal_paths import SignalOpener, format_of, signal_paths
+from squigpipe.streams.scratch import unnamed_file
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.signal import Signal
 from squigpipe.values.split_reads import is_unplaced
 
-SUFFIXES = (".pod5", ".blow5", ".slow5")
-_MAX_OPEN_FILES = 8
+_MOST_OPEN_FILES = 256
+_MOST_READS_IN_MEMORY = 500_000  # in the indexes of open SLOW5 files
 
-
-def signal_paths(paths: Iterable[str]) -> list[str]:
-    """The files given, and the signal files in the folders given, at any depth."""
-    found = []
-    for path in paths:
-        if not os.path.isdir(path):
-            os.stat(path)
-            found.append(path)
-            continue
-        inside = files_in(path, lambda name: name.lower().endswith(SUFFIXES))
-        if not inside:
-            raise side_file_fault(path, "this folder has no .pod5, .blow5 or .slow5 file")
-        found += inside
-    return found
+_Files = list[SignalFile | None]  # by their number in an index; None if passed over
 
 
 class SignalStore:
-    """Raw signal by read id. Files are indexed one by one, until the read asked for is found."""
+    """Raw signal by read id. Files are indexed in turn, until the read asked for is found."""
 
     def __init__(
-        self, stack: ExitStack, paths: list[str], report: Report, rna: bool | None = None
+        self,
+        stack: ExitStack,
+        given: Sequence[str],
+        report: Report,
+        rna: bool | None = None,
+        reuses_indexes: bool = True,
     ) -> None:
-        """`rna` is the user's word on the molecule, which overrules that of the files."""
-        self._stack, self._paths, self._report, self._rna = stack, paths, report, rna
-        self._files: list[SignalFile | None] = []  # those indexed so far; None if passed over
-        self._open: OrderedDict[SignalFile, None] = OrderedDict()  # the last used comes last
-        self._index: DiskMap[tuple[int, Any]] = DiskMap()
+        """`given` has files, folders and saved indexes. `rna` overrules what the files say."""
+        self._given, self._report, self._rna = given, report, rna
+        self._opener = SignalOpener(stack)
+        self._index = stack.enter_context(closing(ReadIndex(unnamed_file())))
+        self._index.keep(registry.SIGNAL_INDEX.magic[0])
+        self._files: _Files = []
+        self._parts: list[tuple[ReadIndex, _Files]] = [(self._index, self._files)]
+        self._to_index: list[str] = []
+        self.paths = signal_paths(given)  # all that it may read
+        for path in self.paths[:]:
+            is_named = reuses_indexes and path in given
+            if is_named and format_of(path) is registry.SIGNAL_INDEX:
+                self._use_saved(stack, path)
+            else:
+                self._to_index.append(path)
+        self._open: OrderedDict[SignalFile, int] = OrderedDict()  # the last used comes last
+        self._reads_in_memory = 0
+        descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        self._most_open = min(descriptors // 8, _MOST_OPEN_FILES) if descriptors > 0 else 8
         self._failure: Exception | None = None  # of the first file that could not be indexed
-        self._links: str | None = None
+        self._last_found: tuple[str, tuple[SignalFile, Entry]] | None = None
         self._last: tuple[str, Signal] | None = None  # subreads share their parent's signal
         stack.callback(self._close)
 
+    def _use_saved(self, stack: ExitStack, path: str) -> None:
+        from squigpipe.lookup.saved_index import load_index
+
+        index, paths, facts = load_index(stack, path)
+        self.paths += paths
+        if facts is None:
+            self._report.remark(
+                f"warning: {printable(path)} is stale, as its signal files have changed, so they "
+                "were indexed anew; write it again with ss-index"
+            )
+            self._to_index += paths
+            return
+        files: _Files = []
+        for each, known in zip(paths, facts, strict=True):
+            files.append(file := self._opener.file(each, index))
+            file.facts = known
+        self._parts.insert(-1, (index, files))
+
+    def saved_index(self, folder: str | None) -> Iterator[bytes]:
+        """Index every file, and give the bytes of a saved index that will lie in `folder`."""
+        from squigpipe.lookup.saved_index import saved_bytes
+
+        self._index_more(everything=True)
+        if self._failure:
+            raise self._failure
+        return saved_bytes(self._index, self._given, [x for x in self._files if x], folder)
+
     def _close(self) -> None:
-        self._index.close()
         for file in self._open:
             file.close()
 
     def share(self) -> None:
         """Index every file now, for workers. A bad file is an error once a search reaches it."""
         with suppress(SquigpipeError, OSError):
-            while self._index_more():
-                pass
-        self._index.share()
+            self._index_more(everything=True)
+        for _, files in self._parts:
+            for file in filter(None, files):
+                with suppress(OSError):
+                    file.prepare()
 
     def signal_of(self, alignment: SignalAlignment) -> Signal:
         """The whole signal that the alignment's samples count along."""
@@ -105,8 +137,13 @@ class SignalStore:
         """What the signal file says of this read, if any has it and says anything."""
         if not (found := self._find(read_id)):
             return None
-        with self._using(found[0]) as file:
-            return file.is_rna(read_id, found[1])
+        file, entry = found
+        try:
+            return self._used(file).is_rna(read_id, entry)
+        except (SquigpipeError, MemoryError):
+            raise
+        except Exception as error:
+            raise fault(codes.DAMAGED_SIGNAL, file.path, error) from None
 
     def fetch(self, read_id: str) -> Signal | None:
         """The read's signal from the first file that has it; None if none has."""
@@ -114,87 +151,88 @@ class SignalStore:
             return self._last[1]
         if not (found := self._find(read_id)):
             return None
-        with self._using(found[0]) as file:
-            signal = file.fetch(read_id, found[1])
+        file, entry = found
+        try:
+            signal = self._used(file).fetch(read_id, entry)
             if not (signal.scale and signal.rate > 0):
                 raise ValueError(f"read {read_id} has no calibration or sample rate")
+        except (SquigpipeError, MemoryError):
+            raise
+        except Exception as error:
+            raise fault(codes.DAMAGED_SIGNAL, file.path, error) from None
         self._last = read_id, signal
         return signal
 
-    def _find(self, read_id: str) -> tuple[SignalFile, Any] | None:
-        while not (found := self._index.get(read_id)):
-            if not self._index_more():
+    def _find(self, read_id: str) -> tuple[SignalFile, Entry] | None:
+        if self._last_found and self._last_found[0] == read_id:
+            return self._last_found[1]
+        while True:
+            for index, files in self._parts:
+                for entry in index.find(read_id):
+                    if entry.file < len(files) and (file := files[entry.file]):
+                        self._last_found = read_id, (file, entry)
+                        return file, entry
+            if not self._index_more(everything=self._report.skip_invalid):
                 return None
-        file = self._files[found[0][0]]
-        assert file
-        return file, found[0][1]
 
-    def _index_more(self) -> bool:
-        """Index one more file, or all if damaged ones are to be counted. False if none is left."""
+    def _index_more(self, everything: bool) -> bool:
+        """Index the files that are left, or as many as so far, which keeps the segments few.
+
+        Returns False if none was left.
+        """
         if self._failure:
             raise self._failure
-        if len(self._files) == len(self._paths):
-            return False
+        done = len(self._files)
+        paths = self._to_index[done : None if everything else 2 * done + 1]
         damaged: list[RecordError] = []
-        for path in self._paths[len(self._files) :]:
+        for path in paths:
             try:
-                self._index_file(path)
+                self._files.append(self._indexed(path))
             except (SquigpipeError, OSError) as error:
                 if not (self._report.skip_invalid and isinstance(error, RecordError)):
                     self._failure = error
-                    raise
+                    break
                 damaged.append(error)
                 self._files.append(None)
-            if not self._report.skip_invalid:
-                break
+        if paths:
+            self._index.seal()
         if damaged:
             others = "".join(f"; and {printable(error.location.file)}" for error in damaged[1:])
             count = counted(len(damaged), "damaged signal file")
             self._report.remark(
                 f"{count} passed over: {str(damaged[0]).partition('; ')[0]}{others}"
             )
-        return True
+        return bool(paths)
 
-    def _index_file(self, path: str) -> None:
-        def damaged(reason: Exception) -> RecordError:
-            cure = "is it truncated, or its index stale? --skip-invalid passes over such files"
-            return side_file_fault(path, f"cannot read the signal ({reason})", cure=cure)
-
-        with self._using(self._new_file(path), damaged) as file:
-            entries = list(file.entries())
-        for read_id, entry in entries:
-            self._index.add(read_id, (len(self._files), entry))
-        self._files.append(file)
-
-    def _new_file(self, path: str) -> SignalFile:
-        if not os.path.isfile(path):
-            raise side_file_fault(path, "signal is read out of order, so it cannot be a pipe")
-        with open(path, "rb") as file:
-            head = file.read(64)
-        found = detect.format_by_magic(head)
-        if found is registry.POD5:
-            return Pod5File(path)
-        if found is registry.SLOW5 or found is registry.BLOW5:
-            self._links = self._links or self._stack.enter_context(temporary_folder())
-            link = os.path.join(self._links, f"{len(self._files)}.{found.name.lower()}")
-            return Slow5File(path, link, found is registry.SLOW5 and b"\r" in head)
-        cure = "convert FAST5 with pod5 convert" if found is registry.FAST5 else ""
-        raise side_file_fault(path, "expected POD5, SLOW5 or BLOW5", cure=cure)
-
-    @contextmanager
-    def _using(
-        self, file: SignalFile, as_error: Callable[[Exception], RecordError] | None = None
-    ) -> Iterator[SignalFile]:
-        """Close the file that has rested longest, and name this one in its library's errors."""
-        self._open[file] = None
-        self._open.move_to_end(file)
-        if len(self._open) > _MAX_OPEN_FILES:
-            self._open.popitem(last=False)[0].close()
+    def _indexed(self, path: str) -> SignalFile:
+        file = self._opener.file(path, self._index)
         try:
-            yield file
+            for entries in file.entries():
+                entries["file"] = len(self._files)
+                self._index.add(entries)
         except (SquigpipeError, MemoryError):
             raise
         except Exception as error:
-            raise (
-                as_error(error) if as_error else fault(codes.DAMAGED_SIGNAL, file.path, error)
-            ) from None
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            cure = "is it truncated, or its index stale? --skip-invalid passes over such files"
+            raise side_file_fault(path, f"cannot read the signal ({error})", cure=cure) from None
+        finally:
+            self._used(file)
+        return file
+
+    def _used(self, file: SignalFile) -> SignalFile:
+        """Count the file as open, and close those that have rested longest if too many are."""
+        if file in self._open:
+            self._open.move_to_end(file)
+            return file
+        while self._open and (
+            len(self._open) >= self._most_open
+            or self._reads_in_memory + file.reads_in_memory > _MOST_READS_IN_MEMORY
+        ):
+            oldest, reads = self._open.popitem(last=False)
+            oldest.close()
+            self._reads_in_memory -= reads
+        self._open[file] = file.reads_in_memory
+        self._reads_in_memory += file.reads_in_memory
+        return file

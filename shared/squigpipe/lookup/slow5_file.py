@@ -11,6 +11,7 @@ from typing import IO, Any
 
 from squigpipe.base.extras import require
 from squigpipe.base.names import printable
+from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, key_of, new_entries
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.streams.children import Child
 from squigpipe.streams.indexes import is_current
@@ -49,12 +50,11 @@ def _errors_raised() -> Iterator[None]:
 class Slow5File(SignalFile):
     """One SLOW5 or BLOW5 file. pyslow5 opens it by `link`, and may write an index beside that."""
 
-    def __init__(self, path: str, link: str, has_windows_newlines: bool) -> None:
-        super().__init__(path)
+    def __init__(self, path: str, index: ReadIndex, link: str, has_windows_newlines: bool) -> None:
+        super().__init__(path, index)
         self._pyslow5 = require("pyslow5", "reading SLOW5 or BLOW5")
         self._link = link
         self._reader: Any = None
-        self._groups_are_rna: list[bool | None] = []
         if has_windows_newlines:
             with open(link, "wb") as copy:
                 copy.writelines(line + b"\n" for line in side_file_lines(path) if line)
@@ -80,18 +80,29 @@ class Slow5File(SignalFile):
                 self._reader = self._pyslow5.Open(self._link, "r")
         return self._reader
 
-    def entries(self) -> Iterator[tuple[str, None]]:
+    def entries(self) -> Iterator[Entries]:
         self._try_header()
         reader = self._open()
         with _errors_raised():
             read_ids, _ = reader.get_read_ids()
+            self.facts = {"reads": len(read_ids), "rna": []}
             for group in range(reader.get_num_read_groups()):
                 run = reader.get_all_headers(read_group=group)
                 rna = is_rna_run(run.get("experiment_type"), run.get("sequencing_kit"))
-                self._groups_are_rna.append(rna)
-        return ((read_id, None) for read_id in read_ids)
+                self.facts["rna"].append(rna)
+        yield new_entries(b"".join(map(key_of, read_ids)))
 
-    def fetch(self, read_id: str, entry: None) -> Signal:
+    @property
+    def reads_in_memory(self) -> int:
+        return int(self.facts.get("reads", 0))
+
+    def prepare(self) -> None:
+        if not os.path.exists(self._link + ".idx"):
+            with _errors_raised():
+                self._open().get_read_ids()
+            self.close()
+
+    def fetch(self, read_id: str, entry: Entry) -> Signal:
         reader = self._open()
         # Keeping the messages is slow, so only a read that failed is tried again to get them.
         with open(os.devnull, "wb", buffering=0) as nowhere, _stderr_to(nowhere):
@@ -101,12 +112,13 @@ class Slow5File(SignalFile):
                 reader.get_read(read_id)
             raise OSError(f"read {read_id} does not decode")
         scale = read["range"] / read["digitisation"]
-        rna = self._groups_are_rna[read["read_group"]]
+        rna = self.facts["rna"][read["read_group"]]
         return Signal(read["signal"], read["offset"], scale, read["sampling_rate"], self.path, rna)
 
-    def is_rna(self, read_id: str, entry: None) -> bool | None:
-        if len(set(self._groups_are_rna)) == 1:
-            return self._groups_are_rna[0]
+    def is_rna(self, read_id: str, entry: Entry) -> bool | None:
+        of_groups: list[bool | None] = self.facts["rna"]
+        if len(set(of_groups)) == 1:
+            return of_groups[0]
         return self.fetch(read_id, entry).rna
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.transforms.scale import model_scaling
+from squigpipe.transforms.scale import is_for_standardised_model, model_scaling
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls, row_cursor
 from squigpipe.values.pore_model import PoreModel
@@ -24,8 +24,6 @@ _ENOUGH_TO_FIT = 100
 _POOR_CORRELATION = 0.3
 _OUTLIER_DEVIATIONS = 3
 _KMER_OF_RNA_TOOLS = 5
-# An `sc` near 1 is for a model in pA; one for a standardised model is the signal's spread.
-_LEAST_STANDARDISED_SCALE = 3
 
 
 class Measured(NamedTuple):
@@ -170,7 +168,7 @@ class EventMaker:
         if scaling and (
             is_other_model
             if refined
-            else model.is_standardised != (scaling[1] > _LEAST_STANDARDISED_SCALE)
+            else model.is_standardised != is_for_standardised_model(scaling)
         ):
             self._report.note(codes.REFITTED)
             scaling = None

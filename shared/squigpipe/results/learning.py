@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe._core.fit_boundaries import ANY_LEVEL
-from squigpipe._core.match_levels import number_kmers, raw_means
+from squigpipe._core.match_levels import raw_means
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.limits import DEFAULT_KMER
 from squigpipe.base.names import counted
 from squigpipe.base.report import Report
 from squigpipe.results.kmer_terms import KmerSums, fit_deviations, fit_levels
@@ -23,7 +24,6 @@ from squigpipe.values.signal import MAD_TO_SD, Floats
 
 Units = Literal["pa", "standard"]
 
-DEFAULT_KMER = 9
 ENOUGH_POSITIONS = 200_000  # for the rounds, which fit only the short terms
 # For each round, the longest stretch of letters with a term. Detail comes late, because a
 # detailed model would learn the errors of rough boundaries and then keep them.
@@ -45,13 +45,6 @@ class Observation(NamedTuple):
     picoamperes: tuple[int, int]  # the current at level 0, and of one unit; both in 1/100 pA
 
 
-def _numbers(guide: Guide, kmer: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
-    """The k-mer at each position, in signal order."""
-    numbers = np.empty(guide.positions + 2 * margin, np.int32)
-    number_kmers(guide.kmer_letters(kmer, offset, margin), kmer, numbers)
-    return numbers[::-1] if guide.alignment.rna else numbers
-
-
 def observe(
     refiner: Refiner, guide: Guide, kmer: int, offset: int, regions: Regions | None = None
 ) -> Observation:
@@ -60,7 +53,7 @@ def observe(
     if not fit.is_checked:
         raise Skipped(codes.TOO_SHORT_TO_LEARN)
     shift, scale = fit.scaling
-    numbers = _numbers(guide, kmer, offset)[fit.first : fit.first + len(fit.levels)]
+    numbers = guide.kmer_numbers(kmer, offset)[fit.first : fit.first + len(fit.levels)]
     kept = (numbers >= 0) & (np.diff(fit.bounds) >= _SHORTEST_DWELL)
     kept &= fit.levels != ANY_LEVEL
     if regions:
@@ -176,7 +169,7 @@ def _sways(reads: list[tuple[Guide, int, Floats]]) -> Floats:
     """
     columns, targets = [], []
     for guide, first, levels in reads:
-        letters = _numbers(guide, 1, 0, _REACH)[first : first + len(levels) + 2 * _REACH]
+        letters = guide.kmer_numbers(1, 0, _REACH)[first : first + len(levels) + 2 * _REACH]
         step = 1 + len(reads) * len(levels) // 40_000
         around = np.lib.stride_tricks.sliding_window_view(letters, 2 * _REACH + 1)[::step]
         columns.append(around[:, ::-1] if guide.alignment.rna else around)
@@ -226,7 +219,7 @@ def _rough_model(guides: Sequence[Guide], kmer: int) -> PoreModel:
         sways = np.array([_sways(reads) for reads in trials])
         phase, strongest = divmod(int(sways.argmax()), sways.shape[1])
         for guide, _, levels in trials[phase]:
-            numbers = _numbers(guide, kmer, kmer // 2 - (strongest - _REACH))
+            numbers = guide.kmer_numbers(kmer, kmer // 2 - (strongest - _REACH))
             kept = (numbers >= 0) & (levels != 0)
             learner.add(Observation(numbers[kept], (levels[kept] * UNIT).astype(np.int16), (0, 0)))
     return learner.model(longest=2)
@@ -239,7 +232,7 @@ def _levels_at(guide: Guide, phase: int) -> Floats:
     two levels, and the rounds would learn that blend and keep it.
     """
     bounds = guide.bounds
-    reach = max(int(bounds[-1] - bounds[0]) // (_NARROW * guide.positions), 1)
+    reach = max(int(guide.usual_dwell() / _NARROW), 1)
     places = bounds[:-1] + np.diff(bounds) * phase // _PHASES
     starts, ends = np.maximum(places - reach, 0), np.minimum(places + reach, len(guide.raw))
     means = np.empty(guide.positions, np.int16)

@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from squigpipe.base.names import counted
 from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.results.events import Measured, ModelFit, correlation, kmers_at, measure
@@ -38,8 +39,16 @@ class FirstReads:
         self._samples += len(signal.samples)
         return self._positions >= _ENOUGH_POSITIONS or self._samples >= _MOST_SAMPLES
 
+    @property
+    def alignments(self) -> list[SignalAlignment]:
+        return [alignment for alignment, _ in self._reads]
+
     def fit(
-        self, model: PoreModel, offset: int | Literal["auto"] | None, report: Report
+        self,
+        model: PoreModel,
+        offset: int | Literal["auto"] | None,
+        report: Report,
+        names_option: bool = True,
     ) -> ModelFit:
         """How the model fits these reads best. The report learns of whatever had to be chosen."""
         if not self._reads:
@@ -59,9 +68,10 @@ class FirstReads:
         follows_tags = offset == "auto"
         if offset == "auto":
             offset, chosen = best, "none (positions are k-mers)" if best is None else best
+            what = "; chose --kmer-offset" if names_option else "; chose the k-mer offset"
             report.remark(
-                f"the levels of the first {len(self._reads)} reads correlate {score:.2f} with "
-                f"the model; chose --kmer-offset {chosen}, which fits them best"
+                f"the levels of the first {counted(len(self._reads), 'read')} correlate "
+                f"{score:.2f} with the model{what} {chosen}, which fits them best"
             )
         return ModelFit(model, offset, self._is_poor(model, offset), follows_tags)
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe._core.guide_bounds import pack, unpack
+from squigpipe._core.match_levels import number_kmers
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls, with_runs
@@ -19,6 +20,7 @@ from squigpipe.values.split_reads import signal_origin
 
 # In bases. A shorter gap is more likely the basecaller's error than the molecule's.
 LONGEST_SHORT_GAP = 10
+_STALL = 1000  # samples
 FLANK = 32  # letters beyond each end, for k-mers and for trying offsets
 
 
@@ -38,20 +40,37 @@ class Guide(NamedTuple):
     def positions(self) -> int:
         return len(self.bounds) - 1
 
+    def usual_dwell(self) -> float:
+        """The mean number of samples to a position, but for stalls."""
+        dwells = self.bounds[1:] - self.bounds[:-1]
+        return int(np.minimum(dwells, _STALL, out=dwells).sum()) / len(dwells)
+
     def kmer_letters(self, kmer: int, offset: int, margin: int = 0) -> bytes:
         """The letters for a k-mer at each position, and at `margin` more on each side."""
         first = FLANK - margin - offset
         return self.letters[first : first + self.positions + 2 * margin + kmer - 1]
 
-    def is_inside(self, regions: Regions) -> NDArray[np.bool_]:
-        """For each position, whether it lies in one of the regions."""
+    def kmer_numbers(self, kmer: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
+        """The numbers of those k-mers, in signal order."""
+        numbers = np.empty(self.positions + 2 * margin, np.int32)
+        number_kmers(self.kmer_letters(kmer, offset, margin), kmer, numbers)
+        return numbers[::-1] if self.alignment.rna else numbers
+
+    def places(self) -> Integers:
+        """Where each position lies on the target."""
         steps = np.ones(self.positions, np.int64)
         for at, size in self.deletions:
             steps[at] += size
         low, high = self.alignment.target_start, self.alignment.target_end
-        places = high - steps.cumsum() if falls(self.alignment) else low - 1 + steps.cumsum()
+        np.cumsum(steps, out=steps)
+        places: Integers = high - steps if falls(self.alignment) else low - 1 + steps
+        return places
+
+    def is_inside(self, regions: Regions) -> NDArray[np.bool_]:
+        """For each position, whether it lies in one of the regions."""
+        low, high = self.alignment.target_start, self.alignment.target_end
         edges = np.ravel(regions.overlapping(self.alignment.target, low, high))
-        inside: NDArray[np.bool_] = edges.searchsorted(places, "right") % 2 == 1
+        inside: NDArray[np.bool_] = edges.searchsorted(self.places(), "right") % 2 == 1
         return inside
 
     def with_bounds(self, first: int, bounds: Integers) -> SignalAlignment:

@@ -3,6 +3,8 @@
 from typing import Any, NamedTuple
 
 from squigpipe.base import codes
+from squigpipe.base.errors import SquigpipeError
+from squigpipe.base.report import Tally
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import CRAM
 from squigpipe.formats.sam.reader import SamReader
@@ -66,3 +68,11 @@ class Quota:
         self._positions_left -= guide.positions
         self._samples_left -= len(guide.signal.samples) + _SAMPLES_FOR_OVERHEAD
         return min(self._positions_left, self._samples_left) <= 0
+
+
+def check_most_fitted(tally: Tally, tolerated: int = 0) -> None:
+    """Fail if most reads could not be fitted, since the few that could are then suspect."""
+    failed = tally.counts.get(codes.NOT_FITTED, 0)
+    if failed > max(tally.converted, tolerated):
+        count = f"{failed} of {failed + tally.converted} reads"
+        raise SquigpipeError(f"{count} cannot be fitted to the model; {codes.NOT_FITTED.cure}")

@@ -110,15 +110,15 @@ class Refiner:
         is_checked = evidence > 0
         first, stop = max(lag - _EXTENSION, 0), min(count + lag + _EXTENSION, count)
         levels = around[_LAGS + first : _LAGS + stop]
-        dwell = int(guide.bounds[-1] - guide.bounds[0]) / count
+        dwell = guide.usual_dwell()
         bounds = _lagged_bounds(guide, first - lag, stop - lag, round(dwell))
         scaling = _first_scaling(raw, bounds, levels, dwell)
         slowness = math.sqrt(dwell / _USUAL_DWELL)
         one, two, three = (min(round(cost * slowness), kernel.MOST_PENALTY) for cost in _BRIEF)
-        costs = _CAP, _UNKNOWN, _PULL, one, two, three
+        costs, reach = (_CAP, _UNKNOWN, _PULL, one, two, three), int(_FREE_END * dwell)
         if is_checked:
-            scaling = self._pilot_scaling(raw, bounds, levels, scaling, costs)
-        bounds = self._fit_with_free_ends(raw, bounds, levels, scaling, costs)
+            scaling = self._pilot_scaling(raw, bounds, levels, scaling, costs, reach)
+        bounds = self._fit_with_free_ends(raw, bounds, levels, scaling, costs, reach)
         step = -(-len(levels) // (2 * _SAMPLED))
         means = interval_means(raw, bounds, step)
         better, correlation = _matched(means, levels[::step], scaling)
@@ -140,12 +140,18 @@ class Refiner:
         return levels[::-1].copy() if guide.alignment.rna else levels
 
     def _pilot_scaling(
-        self, raw: Levels, bounds: Integers, levels: Levels, rough: Scaling, costs: Costs
+        self,
+        raw: Levels,
+        bounds: Integers,
+        levels: Levels,
+        rough: Scaling,
+        costs: Costs,
+        reach: int,
     ) -> Scaling:
         """A scaling from fitting a few stretches, which is as good as one from a whole pass."""
         count = len(levels)
         if count <= _PILOTS * _PILOT_LENGTH:
-            fitted = self._fit_with_free_ends(raw, bounds, levels, rough, costs)
+            fitted = self._fit_with_free_ends(raw, bounds, levels, rough, costs, reach)
             return _matched(interval_means(raw, fitted), levels, rough)[0]
         middles = (count * (2 * number + 1) // (2 * _PILOTS) for number in range(_PILOTS))
         parts = [(x - _PILOT_LENGTH // 2, x + _PILOT_LENGTH // 2) for x in middles]
@@ -163,10 +169,10 @@ class Refiner:
         levels: Levels,
         scaling: Scaling,
         costs: Costs,
+        reach: int,
     ) -> Integers:
         """Where the read has more samples, a position of any level stands before and after."""
         first, last = int(bounds[0]), int(bounds[-1])
-        reach = _FREE_END * (last - first) // len(levels)
         start, end = max(first - reach, 0), min(last + reach, len(raw))
         before, after = int(first - start >= _LEAST_DWELL), int(end - last >= _LEAST_DWELL)
         inner = slice(before, before + len(bounds))
@@ -219,12 +225,23 @@ def _best_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
             raise Skipped(codes.NOT_FITTED)
         return 0, 0.0
     correlations = np.empty(2 * _LAGS + 1)
-    correlate_lags(interval_means(guide.raw, guide.bounds, step), step, levels, correlations)
+    means = _without_spikes(interval_means(guide.raw, guide.bounds, step))
+    correlate_lags(means, step, levels, correlations)
     # Chance can favour a far lag in a short read.
     lag = int((correlations - _FARNESS / math.sqrt(known)).argmax())
     if correlations[lag] < _LEAST_GUIDE_CORRELATION:
         raise Skipped(codes.NOT_FITTED)
     return lag - _LAGS, float(correlations[lag]) * math.sqrt(known)
+
+
+def _without_spikes(means: Levels) -> Levels:
+    """Cut off at twice the interquartile range beyond the quartiles."""
+    is_known = means != kernel.ANY_LEVEL
+    if len(rising := np.sort(means[is_known])):
+        low, high = int(rising[len(rising) // 4]), int(rising[3 * len(rising) // 4])
+        np.minimum(means, min(3 * high - 2 * low + 1, int(rising[-1])), out=means)
+        np.maximum(means, max(3 * low - 2 * high - 1, int(rising[0])), out=means, where=is_known)
+    return means
 
 
 def _lagged_bounds(guide: Guide, start: int, stop: int, dwell: int) -> Integers:

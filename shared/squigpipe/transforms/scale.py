@@ -22,6 +22,11 @@ def model_scaling(alignment: SignalAlignment) -> tuple[float, float] | None:
     return (shift, scale) if math.isfinite(shift + scale) and scale > 0 else None
 
 
+def is_for_standardised_model(scaling: tuple[float, float]) -> bool:
+    """An `sc` near 1 is for a model in pA; one for a standardised model is the signal's spread."""
+    return scaling[1] > 3
+
+
 def in_unit(signal: "Signal", unit: Unit, alignment: SignalAlignment) -> "Signal":
     """The signal of this alignment, which is in pA, converted to `unit`."""
     if unit == "raw":

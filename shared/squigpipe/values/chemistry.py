@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe.values.pore_model import PoreModel
-from squigpipe.values.signal import Floats
+from squigpipe.values.signal import MAD_TO_SD, Floats
 
 _POOR_SHARE = 0.85
+_LEAST_TO_JUDGE = 0.25  # where even the sum explains less, the fault is not the model's
 _FEWEST_CONTEXTS = 300  # with fewer, the sum learns each one by heart
 _FEWEST_IN_READ = 20
 _MOST_ROWS = 20_000
@@ -25,7 +26,7 @@ def is_for_other_chemistry(model: PoreModel, reads: list[tuple[NDArray[np.uint8]
     if not usable:
         return False
     letters = np.concatenate([rows for rows, _ in usable])
-    levels = np.concatenate([(means - np.median(means)) / means.std() for _, means in usable])
+    levels = np.concatenate([_standardised(means) for _, means in usable])
     step = 1 + len(levels) // _MOST_ROWS
     letters, levels = letters[::step], levels[::step].clip(-_WILD, _WILD)
     first = (letters.shape[1] - model.kmer) // 2
@@ -39,7 +40,13 @@ def is_for_other_chemistry(model: PoreModel, reads: list[tuple[NDArray[np.uint8]
     if len({row.tobytes() for row in letters[: 20 * _FEWEST_CONTEXTS]}) < _FEWEST_CONTEXTS:
         return False
     by_base = np.concatenate([letters == base for base in b"ACG"], axis=1)
-    return _explained(expected, levels) < _POOR_SHARE * _explained(by_base.astype(float), levels)
+    yardstick = _explained(by_base.astype(float), levels)
+    return yardstick > _LEAST_TO_JUDGE and _explained(expected, levels) < _POOR_SHARE * yardstick
+
+
+def _standardised(levels: Floats) -> Floats:
+    distances = levels - np.median(levels)
+    return distances / (float(np.median(np.abs(distances))) * MAD_TO_SD or float(levels.std()))
 
 
 def _explained(terms: Floats, levels: Floats) -> float:

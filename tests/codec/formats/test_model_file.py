@@ -74,7 +74,7 @@ def test_nothing_is_unpickled(file, monkeypatch):
          "line 65: expected one level for each k-mer, found 'AAA"),
         (table("", "{k}\t{m}") + "AAA\tx\n", "line 65: expected a k-mer and its level, found 'AAA"),
     ],
-    ids=range(7),
+    ids=range(8),
 )  # fmt: skip
 def test_refusals(content, words, file):
     with pytest.raises(RecordError, match=words):

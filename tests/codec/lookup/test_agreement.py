@@ -138,7 +138,7 @@ def test_old_pod5_that_cannot_be_migrated(run_folder, monkeypatch):
     def refuse(path):
         raise RuntimeError("Invalid: Failed to make temp dir for migration")
 
-    monkeypatch.setattr("pod5.Reader", refuse)
+    monkeypatch.setattr("lib_pod5.open_file", refuse)
     err = run("ss-signal --signal", run_folder, EXAMPLE / "calls.bam", status=1).err
     assert ("writable" in err, "pod5 update" in err, "truncated" in err) == (True, True, False)
 

@@ -1,10 +1,13 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
 
 import simulate
+from squigpipe.results.plots import scene, static
 from support import EXAMPLE, run
 
+MODEL = EXAMPLE / "pore.model"
 COMMAND = f"ss-plot --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa"
 
 
@@ -107,3 +110,78 @@ def test_a_stall_is_drawn_shorter(simulation):
     line = f"{name}\t999\t0\t930\t+\t{name}\t4\t0\t4\t4\t4\t255\tss:Z:10,900,10,10,\n"
     drawn = texts(run(COMMAND, stdin=line).data)
     assert any("dwells over 100 samples are drawn shorter" in text for text in drawn)
+
+
+def drawn(options, stdin, monkeypatch):
+    """The panels that the command lays out."""
+    scenes = []
+    monkeypatch.setattr(static, "draw", lambda canvas, scene: scenes.append(scene) or b"")
+    run(f"{COMMAND} {options}", stdin=stdin)
+    return scenes[0].panels
+
+
+def strokes(panel, label):
+    return next(x.ends for x in panel.strokes if x.label == label)
+
+
+def test_two_samples_around_one_position(file, monkeypatch):
+    refine = f"ss-refine --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa --model {MODEL}"
+    sample, control = (run(refine, EXAMPLE / f"{x}.bam").out for x in ("sample", "control"))
+    options = f"--region sim_dna:150-150 --model {MODEL} --control {file('c.paf', control)}"
+    assert {"sample median", "control median", "model", "150"} <= set(
+        texts(run(f"{COMMAND} {options}", stdin=sample).data)
+    )
+    assert (
+        "ss-refine"
+        in run(f"{COMMAND} {options} --space reference", EXAMPLE / "sample.bam", status=1).err
+    )
+    plus, track, minus, _ = drawn(options, sample, monkeypatch)
+    assert (plus.limits, plus.marked, plus.has_dots) == ((139.5, 160.5), (149.5, 150.5), True)
+    assert max(track.columns, key=lambda x: abs(x[1])) == (150, pytest.approx(7, abs=1))
+    assert len({curve.colour for curve in plus.curves}) == 2
+    for panel in plus, minus:
+        expected = strokes(panel, "model")
+        assert strokes(panel, "control median") == pytest.approx(expected, abs=1.5)
+    rows = drawn(f"{options} --stack --max-reads 4", sample, monkeypatch)[0]
+    assert len(rows.rows.labels) == len(rows.curves) == 4
+
+
+def test_gaps_are_marked_and_the_model_spans_them(paf, simulation, monkeypatch):
+    read = next(x for x in simulation.reads if x.rna)
+    options = f"--read {read.name} --region sim_rna:110-250 --model {MODEL}"
+    words = texts(run(f"{COMMAND} {options}", stdin=paf).data)
+    assert {"120 bases skipped", scene.GAP_LABEL} <= set(words)
+    pile = texts(run(f"{COMMAND} --region sim_dna:61-200", stdin=paf).data)
+    assert {scene.GAP_LABEL, scene.INSERTION_LABEL} <= set(pile)
+    (panel,) = drawn(options, paf, monkeypatch)
+    assert strokes(panel, "level") == pytest.approx(strokes(panel, "model"), abs=2.5)
+    assert panel.top_axis.labels[:2] == ["250", "248"]
+
+
+def test_kmer_positions_move_under_their_base(monkeypatch):
+    refine = (
+        f"ss-refine --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa --model {MODEL} {EXAMPLE}/sample.bam"
+    )
+    # f5c counts by the leftmost base, which on the minus strand is the k-mer's last.
+    kmers = "".join(
+        line.replace("ko:i", "xx:i") + "\n"
+        for strand, offset in (("+", 0), ("-", 4))
+        for line in run(f"{refine} --kmer-offset {offset}").lines
+        if line.split()[4] == strand
+    )
+    expected = drawn("--region sim_dna:130-160", run(refine).out, monkeypatch)
+    for option in "5:2", f"model --model {MODEL}":
+        found = drawn(f"--region sim_dna:130-160 --kmer-positions {option}", kmers, monkeypatch)
+        for one, other in zip(found, expected, strict=True):
+            assert (strokes(one, "median") == strokes(other, "median")).all()
+
+
+def test_html_is_one_file_in_which_names_stay_text(tmp_path):
+    odd = simulate.Simulation()
+    read = odd.add_read([], parent="owner")
+    read.name = "</script><b>%{x}&"
+    odd.write_blow5(tmp_path / "s.blow5")
+    page = run("ss-plot -O html --signal", tmp_path, stdin=read.sam()).out
+    assert not re.search(r"<(?:script|link)[^>]*(?:src|href)=.(?:https?:)?//", page)
+    assert read.name not in page
+    assert "&lt;b&gt;&#37;{x}&amp;" in page.replace("\\u0026", "&")

@@ -25,9 +25,12 @@ REQUIRED = {
     "bam-add-ss": "--from /dev/null",
     "ss-signal": SIGNAL,
     "ss-plot": SIGNAL,
+    "ss-refine": SIGNAL,
+    "ss-model": SIGNAL,
+    "ss-pileup": SIGNAL,
     "paf2eventalign": f"{SIGNAL} --ref {EXAMPLE}/ref.fa --model {EXAMPLE}/pore.model",
 }
-COMMANDS = [f"{name} {REQUIRED.get(name, '')}" for name in SUMMARIES]
+COMMANDS = [f"{name} {REQUIRED.get(name, '')}" for name in SUMMARIES if name != "ss-index"]
 
 
 def on_terminal(script, *streams):

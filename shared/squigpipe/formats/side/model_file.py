@@ -96,7 +96,9 @@ class _ModelTable:
             first = int(fields[0].isdigit() and len(fields) > 2)
             self._columns = first, first + 1, first + 2 if len(fields) > first + 2 else -1
         letters, level = (_cell(fields, column) for column in self._columns[:2])
-        if _level(level) is None and not re.fullmatch(rb"[ACGTU]+", letters):
+        if _level(level) is None and not re.fullmatch(
+            rb"[ACGTU]{1,12}", letters if fields[1:] else b""
+        ):
             return False
         if not letters.isalpha() or len(letters) > MAX_MODEL_KMER:
             raise self._fault(f"expected a k-mer of 1 to {MAX_MODEL_KMER} letters", line)

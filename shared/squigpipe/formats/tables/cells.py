@@ -41,3 +41,22 @@ def format_columns(rows: int, columns: list[tuple[Cells, int]]) -> bytearray:
             parameter = column.itemsize if kind == write_columns.LETTERS else places
             packed.append((kind, np.ascontiguousarray(column), parameter, b""))
     return write_columns.format_rows(rows, packed)
+
+
+def scientific(chances: NDArray[np.float64]) -> NDArray[np.bytes_]:
+    """Numbers from 0 to 1 as text such as 1.234e-05, padded with zero bytes; NaN is missing."""
+    is_known = ~np.isnan(chances)
+    values = np.where(is_known, chances, 1).clip(1e-300, 1)
+    powers = -np.floor(np.log10(values * (1 + 5e-5))).astype(np.int64)
+    digits = np.rint(values * 10.0 ** (powers + 3)).astype(np.int64).clip(1000, 9999)
+    text = np.empty((len(values), 10), np.uint8)
+    text[:] = np.frombuffer(b"0.000e-000", np.uint8)
+    for place, number in zip((0, 2, 3, 4), (digits // 10**x for x in (3, 2, 1, 0)), strict=True):
+        text[:, place] += (number % 10).astype(np.uint8)
+    for place, number in zip((7, 8, 9), (powers // 10**x for x in (2, 1, 0)), strict=True):
+        text[:, place] += (number % 10).astype(np.uint8)
+    is_short = powers < 100
+    text[is_short, 7:9], text[is_short, 9] = text[is_short, 8:], 0
+    text[powers == 0, 5:] = 0
+    text[~is_known] = 0
+    return text.view("S10")[:, 0]

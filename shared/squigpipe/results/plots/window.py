@@ -12,6 +12,7 @@ from squigpipe.values.split_reads import record_name
 
 DEFAULT_POSITIONS = 60
 DEFAULT_IN_RANGE = 200
+AROUND_ONE = 21
 _ANY_TARGET = "*"  # no contig may have this name
 
 
@@ -26,6 +27,12 @@ class Window:
         )
         text = f"{_ANY_TARGET}:{region or 1}" if self._any_target else region or ""
         self._regions = Regions(parse_region(text))
+        self.marked: int | None = None
+        spans = [(name, *x) for name, own in self._regions.by_contig.items() for x in own]
+        if site := next((x for x in spans if x[2] - x[1] == 1), None):
+            # One position is shown amid its neighbours.
+            name, self.marked, reach = site[0], site[1], ((most or AROUND_ONE) - 1) // 2
+            self._regions = Regions([(name, max(site[1] - reach, 0), site[2] + reach)])
         self.is_pileup = not self._any_target and not read_ids
         # For a BAM index.
         self.intervals = None if self._any_target else self._regions.by_contig

@@ -1,38 +1,36 @@
-"""Reading and writing alignments from Python."""
+"""Reading and writing alignments."""
 
-import logging
 import os
-import warnings
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack
 from itertools import chain
-from typing import Literal
+from typing import Any, Literal
 
+from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
-from squigpipe.base.codes import Severity
 from squigpipe.base.errors import Location, RecordError, Skipped, SquigpipeError, UsageError, fault
 from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.paf import paf_line, parse_paf
+from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ANY_FORMAT
 from squigpipe.formats.sam.bare import write_bare_records
+from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.tag_registry import FAMILIES
 from squigpipe.formats.sam.writer import SAM_FORMATS
 from squigpipe.formats.side.fasta import Reference
-from squigpipe.formats.steps import on_alignment, run_all
+from squigpipe.formats.steps import run_all
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
 from squigpipe.streams.output import Output, suffix_of
-from squigpipe.values.alignment import SignalAlignment
+from squigpipe.transforms.crop import parts_inside
+from squigpipe.transforms.realign import Realigner
+from squigpipe.transforms.spaces import decode_in_space, select_on_reference
+from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe.values.choices import ReadChoices
+from squigpipe.values.regions import Regions, parse_region
 from squigpipe.values.split_reads import signal_origin
-
-Path = str | os.PathLike[str]
-
-
-class SquigpipeWarning(UserWarning):
-    """Records were converted under an assumption, or left out as invalid."""
 
 
 def read(
@@ -42,30 +40,48 @@ def read(
     rna: bool | None = None,
     reference: Path | None = None,
     skip_invalid: bool = False,
+    space: Space | None = None,
+    region: str | Iterable[str] | None = None,
+    min_mapq: int = 0,
 ) -> Generator[SignalAlignment, None, None]:
-    """The alignments in SAM, BAM, CRAM, PAF, TSV or eventalign TSV; "-" is standard input.
+    """The alignments in SAM, BAM, CRAM, FASTQ, PAF, TSV or eventalign TSV; "-" is standard input.
 
     A SAM record gives its `ss` tag if it has one, else its move table; `use` chooses one.
     `rna` overrules detection for move tables, and `reference` is the FASTA that a CRAM needs.
+    With `space="reference"` move tables are realigned, and `region` also crops them.
     """
     if use != "auto" and use not in FAMILIES:
         raise ValueError(f"use: expected auto or one of {', '.join(FAMILIES)}, found {use!r}")
-    report = Report(skip_invalid)
+    texts = [region] if isinstance(region, str) else list(region or ())
+    asked = [parse_region(text) for text in texts]
+    regions = None if region is None else Regions(chain(*asked))
+    if space not in (None, "reference") and (
+        space != "read" or regions or use not in ("auto", "mv")
+    ):
+        raise UsageError('space is "read" or "reference", and "read" is for whole move tables')
+    report, realigner = Report(skip_invalid), Realigner(regions)
+
+    def step(reader: Reader[Any], item: Any) -> Iterable[SignalAlignment]:
+        if regions or space == "reference":
+            parts = parts_inside(select_on_reference(realigner, reader, item), regions)
+        else:
+            parts = [decode_in_space(space, reader, item)]
+        # A record would keep its letters, qualities and tags in memory.
+        return (part._replace(record=None) for part in parts)
+
     with ExitStack() as stack:
         file = InputFile.open(stack, os.fspath(path))
         fasta = Reference(stack, os.fspath(reference)) if reference else None
-        choices = ReadChoices(use=use, rna=rna, reference=fasta)
-        reader = open_reader(file, ANY_FORMAT, report, choices, Access(fasta))
-        # A record would keep its letters, qualities and tags in memory.
-        yield from run_all(reader.batches(), on_alignment(lambda x: (x._replace(record=None),)))
+        family = "mv" if space == "read" else use
+        choices = ReadChoices(use=family, rna=rna, reference=fasta, min_mapq=min_mapq)
+        access = Access(fasta, None, regions.by_contig if regions else None)
+        reader = open_reader(file, ANY_FORMAT, report, choices, access)
+        if isinstance(reader, SamReader):
+            reader.header.check_has_contigs(asked, file.name)
+        yield from run_all(reader.batches(), step)
     if report.tally.nothing_converted:
         raise SquigpipeError(f"{file.name}: no record could be read: {report.closing_line()}")
-    severities = {code.severity for code in report.tally.counts}
-    if severities & {Severity.ERROR, Severity.WARNING}:
-        warnings.warn(f"{file.name}: {report.closing_line()}", SquigpipeWarning, stacklevel=2)
-    elif Severity.NOTE in severities:
-        # Logged, since a sound file must not stop a program that turns warnings into errors.
-        logging.getLogger("squigpipe").warning("%s: %s", file.name, report.closing_line())
+    tell(report, file.name, warn_of_skips=False)
 
 
 def write(

@@ -1,0 +1,197 @@
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+
+from typer import Option
+
+from squigpipe.base.errors import SquigpipeError, UsageError
+from squigpipe.base.limits import DEFAULT_MAX_DEPTH
+from squigpipe.formats.reader import Reader
+from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.steps import Job, look_ahead
+from squigpipe.formats.tables.tsv_writer import header_line
+from squigpipe.streams.output import suffix_of
+from squigpipe.transforms.crop import masked_outside
+from squigpipe.transforms.realign import Realigner
+from squigpipe.transforms.spaces import select_on_reference
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.choices import ReadChoices
+from squigpipe_filters.options.comparing import (
+    Control,
+    KmerPositions,
+    check_control,
+    position_mover,
+)
+from squigpipe_filters.options.models import MODEL_HELP, load_model
+from squigpipe_filters.options.reads import Molecule, SplitOffset, Use
+from squigpipe_filters.options.regions import RegionOptions, selected_batches
+from squigpipe_filters.options.signals import SignalPaths, open_store
+from squigpipe_filters.options.tables import is_parquet
+from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.run import Run
+
+if TYPE_CHECKING:
+    from squigpipe.formats.tables.cells import Rows
+    from squigpipe.results.pile import ReadLevels
+    from squigpipe.results.site_table import SiteOptions
+    from squigpipe.values.signal import Signal
+
+
+class PileOptions(NamedTuple):
+    """The reads to pile up, and what to set them against."""
+
+    signal: SignalPaths
+    control: Control = None
+    model: Annotated[
+        str | None,
+        Option("--model", metavar="FILE", help=f"Add the expected levels. {MODEL_HELP}"),
+    ] = None
+    max_depth: Annotated[
+        int,
+        Option(
+            "--max-depth",
+            metavar="N",
+            min=0,
+            help="Use at most N reads of each sample at a site and strand; 0 for all.",
+        ),
+    ] = DEFAULT_MAX_DEPTH
+    seed: Annotated[
+        int, Option("--seed", metavar="N", help="For the draw of reads beyond --max-depth.")
+    ] = 0
+    kmer_positions: KmerPositions = None
+    use: Use = "auto"
+    split_offset: SplitOffset = None
+
+
+class SiteOutput(NamedTuple):
+    """The rows and columns to write."""
+
+    min_depth: Annotated[
+        int,
+        Option(
+            "--min-depth",
+            metavar="N",
+            min=0,
+            help="Write only sites with N reads or more, in the control too.",
+        ),
+    ] = 0
+    strand: Annotated[
+        Literal["+", "-"] | None, Option("--strand", metavar="+|-", help="Write only this strand.")
+    ] = None
+    kmer_size: Annotated[
+        int, Option("--kmer-size", metavar="N", min=1, max=99, help="Letters in the kmer column.")
+    ] = 5
+    kind: Annotated[
+        Literal["tsv", "parquet", "bedgraph"] | None,
+        Option(
+            "-O",
+            "--output-fmt",
+            metavar="tsv|parquet|bedgraph",
+            case_sensitive=False,
+            help="The output's format. By default the extension of -o decides, else TSV.",
+        ),
+    ] = None
+    column: Annotated[
+        str | None,
+        Option(
+            "--column",
+            metavar="NAME",
+            help="The column for bedGraph. The default is level_ks with --control, "
+            "else level_median.",
+        ),
+    ] = None
+    no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
+
+
+@command(without=("shard",))
+def ss_pileup(
+    run: Run, reads: PileOptions, table: SiteOutput, where: RegionOptions, molecule: Molecule
+) -> None:
+    """Summarise the levels at each site and strand, and compare them with a control or a model."""
+    from squigpipe.lookup.sequences import Sequences
+    from squigpipe.results.model_fit import FirstReads
+    from squigpipe.results.pile import Pile, read_levels
+    from squigpipe.results.site_table import SiteOptions, fit_for_sites, site_rows
+
+    if reads.model is not None and not run.reference:
+        raise UsageError("--model needs --ref FASTA, for the k-mers")
+    model = None if reads.model is None else load_model(run, reads.model)
+    moved, selection = position_mover(reads.kmer_positions, model), where.load(run)
+    regions = selection.regions if selection else None
+    store = open_store(run, reads.signal, molecule.choice())
+    check_control(run, reads.control)
+    sequences = Sequences(run.stack, run.report, run.reference)
+    options = SiteOptions(
+        bool(reads.control),
+        table.min_depth,
+        table.strand,
+        run.reference,
+        table.kmer_size,
+        bool(model),
+    )
+    write, pile = _writer(run, table, options), Pile(run.stack, reads.max_depth)
+    choices = ReadChoices(
+        use=reads.use,
+        rna=molecule.choice(),
+        split_offset=reads.split_offset,
+        is_rna_by_signal=store.is_rna,
+    )
+    realigner = Realigner(regions)
+
+    def fetch(reader: Reader[Any], item: Any) -> "tuple[tuple[SignalAlignment, Signal]]":
+        whole = moved(select_on_reference(realigner, reader, item))
+        part = masked_outside(whole, regions)
+        if run.reference:
+            sequences.check(part)
+        return ((part, store.signal_of(whole)),)
+
+    def measured(read: "tuple[SignalAlignment, Signal]") -> "Iterator[ReadLevels]":
+        yield read_levels(*read, reads.seed)
+
+    fit = None
+    for is_control, paths in (False, run.inputs), (True, reads.control or []):
+        run.inputs, add = paths, partial(pile.add, is_control=is_control)
+        batches = selected_batches(run, ANY_FORMAT, choices, selection)
+        if model and not fit:
+            first = FirstReads(sequences)
+            held, batches = look_ahead(batches, fetch, first.add)
+            fit = fit_for_sites(first, model, run.report)
+            run.resume(held, measured, add)
+        run.process(batches, Job(lambda reader, item: measured(*fetch(reader, item)), add))
+    if selection:
+        selection.report_unmet()
+    if reads.control and not all(pile.reads) and run.report.tally.not_converted() and not regions:
+        which = "control" if pile.reads[0] else "sample"
+        raise SquigpipeError(f"no read of the {which} could be used: {run.closing_line()}")
+    for rows in site_rows(pile, options, fit, run.report):
+        write(rows)
+
+
+def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[Rows], object]":
+    from squigpipe.results.site_table import as_bedgraph, as_text, has_both_strands
+
+    columns = options.columns()
+    if (table.kind or suffix_of(run.common.output)) == "bedgraph":
+        name = table.column or ("level_ks" if options.has_control else "level_median")
+        figures = [x for x, spec in list(columns.items())[3:] if spec.type != "text"]
+        if name not in figures:
+            raise UsageError(f"--column: expected one of {', '.join(figures)}")
+        track = run.output("bedgraph")
+
+        def write_track(rows: "Rows") -> None:
+            if has_both_strands(rows):
+                run.report.remark("the track has both strands, which overlap; --strand takes one")
+            track.write(as_bedgraph(rows, name))
+
+        return write_track
+    if table.column:
+        run.ignored("--column", "without -O bedgraph")
+    if is_parquet(run, table.kind):
+        from squigpipe.formats.tables.parquet import ParquetWriter
+
+        metadata = {"squigpipe.table": "sites"}
+        return run.stack.enter_context(
+            ParquetWriter(run.output("parquet"), columns, metadata)
+        ).write
+    output = run.output("tsv", b"" if table.no_header else header_line(tuple(columns)))
+    return lambda rows: output.write(as_text(rows, list(columns)))

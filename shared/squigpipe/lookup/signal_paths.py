@@ -1,0 +1,63 @@
+"""From the paths that the user gave to signal files, and the reader for each."""
+
+import os
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+from squigpipe.base.errors import side_file_fault
+from squigpipe.formats import detect, registry
+from squigpipe.formats.registry import Format
+from squigpipe.lookup.pod5_file import Pod5File
+from squigpipe.lookup.read_index import ReadIndex
+from squigpipe.lookup.signal_file import SignalFile
+from squigpipe.lookup.slow5_file import Slow5File
+from squigpipe.streams.folders import files_in
+from squigpipe.streams.scratch import temporary_folder
+
+SUFFIXES = (".pod5", ".blow5", ".slow5")
+
+
+def signal_paths(paths: Iterable[str]) -> list[str]:
+    """The files given, and the signal files in the folders given, at any depth."""
+    found = []
+    for path in paths:
+        if not os.path.isdir(path):
+            os.stat(path)
+            found.append(path)
+            continue
+        inside = files_in(path, lambda name: name.lower().endswith(SUFFIXES))
+        if not inside:
+            raise side_file_fault(path, "this folder has no .pod5, .blow5 or .slow5 file")
+        found += inside
+    return found
+
+
+def _head(path: str) -> bytes:
+    if not os.path.isfile(path):
+        raise side_file_fault(path, "signal is read out of order, so it cannot be a pipe")
+    with open(path, "rb") as file:
+        return file.read(64)
+
+
+def format_of(path: str) -> Format | None:
+    return detect.format_by_magic(_head(path))
+
+
+class SignalOpener:
+    """Makes the reader for a file, by its content."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack, self._made = stack, 0
+        self._links: str | None = None
+
+    def file(self, path: str, index: ReadIndex) -> SignalFile:
+        found = detect.format_by_magic(head := _head(path))
+        if found is registry.POD5:
+            return Pod5File(path, index)
+        if found is registry.SLOW5 or found is registry.BLOW5:
+            self._links = self._links or self._stack.enter_context(temporary_folder())
+            self._made += 1
+            link = os.path.join(self._links, f"{self._made}.{found.name.lower()}")
+            return Slow5File(path, index, link, found is registry.SLOW5 and b"\r" in head)
+        cure = "convert FAST5 with pod5 convert" if found is registry.FAST5 else ""
+        raise side_file_fault(path, "expected POD5, SLOW5 or BLOW5", cure=cure)

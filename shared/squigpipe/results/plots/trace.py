@@ -1,0 +1,118 @@
+"""One read, as far as a picture needs it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from squigpipe.base import codes
+from squigpipe.base.errors import Skipped
+from squigpipe.base.names import printable
+from squigpipe.base.report import Report
+from squigpipe.lookup.sequences import Sequences
+from squigpipe.results.events import EventMaker, ModelFit
+from squigpipe.results.model_fit import FirstReads
+from squigpipe.transforms.guide import make_guide
+from squigpipe.transforms.scale import Unit, in_unit
+from squigpipe.values import orientation
+from squigpipe.values.alignment import SignalAlignment, row_cursor
+from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.signal import Floats, Integers, Signal
+
+
+class Chosen(NamedTuple):
+    """A read that is to be drawn."""
+
+    whole: SignalAlignment
+    part: SignalAlignment
+    signal: Signal
+    is_control: bool
+
+
+class Trace(NamedTuple):
+    """The drawn part of a read: its positions that have signal, in signal order."""
+
+    alignment: SignalAlignment
+    is_control: bool
+    values: Floats  # from the part's first sample to its last
+    positions: Integers
+    starts: Integers
+    ends: Integers
+    means: Floats
+    expected: Floats  # NaN where there is no model
+
+    def by_sample(self) -> tuple[Integers, Floats]:
+        """Each sample's row, or -1 if it is inserted, and how far through that row it lies."""
+        samples = np.arange(self.starts[0], self.ends[-1])
+        rows = self.starts.searchsorted(samples, "right") - 1
+        shares = (samples + 0.5 - self.starts[rows]) / (self.ends - self.starts)[rows]
+        return np.where(shares < 1, rows, -1), shares
+
+    def before_gaps(self) -> Integers:
+        """The rows that a deletion or intron follows."""
+        return np.flatnonzero(np.abs(np.diff(self.positions)) > 1)
+
+    def before_insertions(self) -> Integers:
+        return np.flatnonzero(self.starts[1:] > self.ends[:-1])
+
+
+def make_traces(
+    reads: list[Chosen], unit: Unit, model: PoreModel | None, sequences: Sequences, report: Report
+) -> list[Trace]:
+    if not model:
+        return [_trace(read, unit, None) for read in reads]
+    first, findings = FirstReads(sequences), Report()  # most of which are about eventalign tables
+    any(first.add((read.whole, read.signal)) for read in reads)
+    fit = first.fit(model, "auto", report, names_option=False)
+    maker = EventMaker(fit, sequences, findings)
+    traces = [_trace(read, unit, _expected(read, fit, maker, sequences)) for read in reads]
+    if poor := findings.tally.counts.get(codes.POOR_FIT):
+        report.tally.count(codes.POOR_FIT, poor)
+    return traces
+
+
+def _expected(
+    read: Chosen, fit: ModelFit, maker: EventMaker, sequences: Sequences
+) -> tuple[Integers, Floats] | None:
+    """Positions, and the model's current for each in this read's own pA."""
+    try:
+        events = maker.events(read.whole, read.signal)
+    except Skipped:
+        return None
+    if fit.offset is None:
+        return events.positions, events.shift + events.scale * events.model_means
+    guide = make_guide(read.whole, read.signal, sequences)  # whose k-mers span introns
+    levels = fit.model.means[guide.kmer_numbers(fit.model.kmer, fit.offset)]
+    return guide.places(), events.shift + events.scale * levels
+
+
+def _trace(read: Chosen, unit: Unit, model: tuple[Integers, Floats] | None) -> Trace:
+    part, shown = read.part, in_unit(read.signal, unit, read.whole)
+    storage, count = row_cursor(part, False, skip_deleted=True).arrays(part.matches)
+    positions, starts, ends = np.frombuffer(storage, np.int64).reshape(3, count)
+    expected = np.full(count, np.nan)
+    if model:
+        _, ours, theirs = np.intersect1d(positions, model[0], return_indices=True)
+        raw = model[1][theirs] / read.signal.scale - read.signal.offset
+        expected[ours] = (raw + shown.offset) * shown.scale
+    values = shown.values(part.signal_start, part.signal_end)
+    means, _ = shown.mean_and_sd(starts, ends)
+    return Trace(part, read.is_control, values, positions, starts, ends, means, expected)
+
+
+def in_pore(letters: bytes, alignment: SignalAlignment) -> str:
+    """The letters of the strand that went through the pore."""
+    if alignment.strand == "-":
+        letters = orientation.complement(letters)
+    text = letters.decode("ascii", "replace").replace("\0", " ")
+    return text.replace("T", "U") if alignment.rna else text
+
+
+def place_name(alignment: SignalAlignment, low: int, high: int) -> str:
+    if alignment.in_read_space:
+        return f"bases {low + 1:,}-{high:,} of {alignment.target_length:,}"
+    return f"{printable(alignment.target)}:{low + 1:,}-{high:,}"
+
+
+def molecule_name(alignment: SignalAlignment) -> str:
+    molecule = "RNA" if alignment.rna else "DNA"
+    return molecule if alignment.in_read_space else f"{molecule}, {alignment.strand} strand"

@@ -1,0 +1,66 @@
+"""The inputs for ss-refine and what follows it: aligned reads, signal, reference and model."""
+
+import gzip
+import shutil
+import subprocess
+
+import numpy as np
+import pod5
+
+import simulate
+from signal_files import write_pod5
+from support import DATA
+
+REAL = DATA.is_dir()
+
+
+def _source(folder):
+    """A few reads as SAM, and their signal. It writes ref.fa and model.txt."""
+    if REAL:
+        shutil.copyfile(DATA / "refine" / "r10.fa", folder / "ref.fa")
+        (folder / "model.txt").write_bytes(
+            gzip.decompress((DATA / "models" / "dna_r10.txt.gz").read_bytes())
+        )
+        sam = subprocess.check_output(["samtools", "view", "-h", DATA / "refine" / "r10.bam"])
+        with pod5.Reader(DATA / "signal" / "r10_dna.pod5") as reader:
+            return sam.decode(), {str(read.read_id): read.signal for read in reader.reads()}
+    run = simulate.Simulation(contig_length=22_000)
+    for number in range(14):
+        run.add_read([(1000 * number, 1000 * number + 6200)], minus=number % 2 == 1)
+    (folder / "ref.fa").write_text(f">sim_dna\n{run.contigs['sim_dna']}\n")
+    levels = np.tile(np.repeat(list(run.model.values()), 16), 16)  # the 5-mer within a 9-mer
+    kmers = simulate.all_kmers(9)
+    (folder / "model.txt").write_text("".join(map("{}\t{}\n".format, kmers, levels)))
+    return run.sam(), {name: np.array(x, np.int16) for name, x in run.signals.items()}
+
+
+def build(folder, bases, new_ids):
+    """refine.* with a fifth of `bases`; refine10.* with ten times that, deeper or wider."""
+    sam, signals = _source(folder)
+    header = "".join(x for x in sam.splitlines(True) if x[0] == "@" and x[:3] != "@SQ")
+    records = [x.split("\t") for x in sam.splitlines() if x[0] != "@"]
+    contig, *lines = (folder / "ref.fa").read_text().split("\n")
+    contig, letters = contig[1:].split()[0], "".join(lines)
+    copies = -(-bases // 5 // sum(len(fields[9]) for fields in records))
+    # Each contig is as deep as refine.bam's one.
+    names = [contig, *(f"copy{number}" for number in range(1, 10))]
+    (folder / "ref.fa").write_text("".join(f">{name}\n{letters}\n" for name in names))
+    header += "".join(f"@SQ\tSN:{name}\tLN:{len(letters)}\n" for name in names)
+    for stem, count in ("refine", copies), ("refine10", 10 * copies), ("wide10", 10 * copies):
+        reads = list(zip(new_ids(count * len(records)), records * count, strict=True))
+        if stem != "wide10":
+            write_pod5(folder / f"{stem}.pod5", {name: signals[x[0]] for name, x in reads})
+        command = ["samtools", "view", "-@", "2", "-b", "-o", folder / f"{stem}.bam"]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as samtools:
+            samtools.stdin.write(header)
+            for number, (name, fields) in enumerate(reads):
+                place = names[number * 10 // len(reads)] if stem == "wide10" else contig
+                samtools.stdin.write("\t".join((name, fields[1], place, *fields[3:])) + "\n")
+    script = """
+        samtools faidx ref.fa
+        refine="ss-refine -@ 1 --ref ref.fa --model model.txt"
+        $refine --signal refine.pod5 refine.bam -o refined.paf
+        $refine --signal refine10.pod5 refine10.bam -o refined10.paf
+        $refine --signal refine10.pod5 wide10.bam -o wide10.paf
+    """
+    subprocess.run(["bash", "-ec", script], cwd=folder, check=True)

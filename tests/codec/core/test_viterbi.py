@@ -1,0 +1,114 @@
+"""Each path of the kernel against a naive Viterbi, and the loops around it."""
+
+import random
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from fuzz.targets import fuzz_viterbi
+from naive_viterbi import ANY, PATHS, by_kernel, dwell_costs, least_cost
+from squigpipe._core import fit_boundaries as kernel
+from squigpipe._core import guide_bounds, match_levels
+
+COSTS = (512, 24, 1, 220, 120, 35)
+
+
+def problem(seed):
+    rng = np.random.default_rng(seed)
+    count = int(rng.choice([1, 2, 5, 17, 36]))
+    levels, dwells = rng.normal(0, 2900, count), rng.geometric(0.2, count) + 1
+    raw = np.repeat(levels, dwells) / 20 + rng.normal(500, 30, dwells.sum())
+    raw[rng.random(len(raw)) < 0.01] = 30_000
+    levels[rng.random(count) < 0.1] = ANY
+    guide = np.cumsum([0, *np.roll(dwells, seed % 4)])
+    costs = COSTS if seed % 3 else (300, 90, 4, 50, 400, 0)
+    return raw.astype(np.int16), 500, 20 * 4096, levels.astype(np.int16), guide, costs
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_path_finds_the_cheapest_boundaries(seed):
+    case = problem(seed)
+    cost = dwell_costs(*case)
+    cheapest = least_cost(cost, len(case[3]), len(case[0]))
+    for use_avx2 in PATHS:
+        bounds = by_kernel(*case, use_avx2)
+        assert sum(cost(j, *ends) for j, ends in enumerate(pairwise(bounds))) == cheapest
+
+
+@pytest.mark.parametrize("use_avx2", PATHS)
+def test_a_stall_overflows_nothing(use_avx2):
+    dwells = [6] * 20 + [200_000] + [6] * 20
+    levels = np.resize(np.array([-3000, 0, 3000], np.int16), 41)
+    truth = np.cumsum([0, *dwells])
+    raw = np.repeat(levels, dwells) + np.resize([400, -400], truth[-1]).astype(np.int16)
+    guide = truth + np.array([0, *[2] * 40, 0])
+    assert by_kernel(raw, 0, 4096, levels, guide, COSTS, use_avx2) == truth.tolist()
+
+
+def test_paths_agree_on_nonsense():
+    rng = random.Random(1)
+    for _ in range(300):
+        fuzz_viterbi(rng.randbytes(rng.randrange(200)))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"guide": [0, 1, 8]},
+        {"guide": [0, 4, 9]},
+        {"guide": [1, 4, 8]},
+        {"guide": [0, -(2**63), 8]},
+        {"guide": [0, 2**63 - 1, 8]},
+        {"guide": [0, 8]},
+        {"levels": [0, 20_000]},
+        {"levels": [0, ANY + 1]},
+        {"gain": 0},
+        {"costs": (2000, *COSTS[1:])},
+        {"workspace": 10},
+    ],
+    ids=str,
+)
+def test_an_unsound_problem_is_refused(change):
+    given = {"guide": [0, 4, 8], "levels": [0, 1], "gain": 1, "costs": COSTS, "workspace": 999}
+    guide, levels, gain, costs, size = (given | change).values()
+    arrays = np.array(levels, np.int16), np.array(guide), costs, np.empty(size, np.uint8)
+    with pytest.raises(ValueError, match=r"range|must be|too small"):
+        kernel.fit_boundaries(np.zeros(8, np.int16), 0, gain, *arrays, np.empty(3, int), False)
+
+
+def test_levels_of_unknown_letters():
+    table, levels = np.arange(16, dtype=np.int16) * 10, np.empty(6, np.int16)
+    match_levels.look_up_levels(b"ACNGNNU", 2, 1, table, levels)
+    assert levels.tolist() == [10, 55, 80, 95, ANY, 90]
+
+
+def test_boundaries_are_kept_apart():
+    rng = np.random.default_rng(1)
+    for _ in range(200):
+        bounds = np.array([3, *np.sort(rng.choice([0, 3, 4, 20, 43], 19)), 43])
+        guide_bounds.keep_apart(bounds, 2)
+        assert bounds.tolist() == list(range(3, 44, 2))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: guide_bounds.unpack(b"\5\0\0\0" * 3, 10, 10, np.empty(3, int)),
+        lambda: guide_bounds.unpack(b"\5\0\0\x40", 10, 10, np.empty(3, int)),
+        lambda: guide_bounds.keep_apart(np.array([0, 1, 3]), 2),
+        lambda: guide_bounds.pack(np.array([0, 5, 5]), []),
+        lambda: guide_bounds.pack(np.array([0, 5]), [(2, 1, 0)]),
+        lambda: match_levels.number_kmers(b"ACGT", 2, np.empty(2, np.int32)),
+        lambda: match_levels.look_up_levels(b"AC", 2, 0, *np.empty((2, 1), np.int16)),
+        lambda: match_levels.raw_means(
+            np.empty(4, np.int16), np.array([0]), np.array([5]), np.empty(1, np.int16)
+        ),
+        lambda: match_levels.correlate_lags(
+            np.empty(4, np.int16), 2, np.empty(8, np.int16), np.empty(3)
+        ),
+    ],
+)
+def test_lengths_are_checked(call):
+    with pytest.raises(ValueError, match=r"room|few|must|lacks|outside"):
+        call()

@@ -1,0 +1,81 @@
+"""The index of reads on disk, and saving it with ss-index."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from contextlib import closing
+
+import pytest
+
+import simulate
+from signal_files import write_pod5
+from squigpipe.lookup import read_index
+from support import EXAMPLE, run, sh
+
+CALLS = EXAMPLE / "calls.bam"
+
+
+@pytest.mark.parametrize("most_in_memory", [50, 10**6])
+def test_every_read_is_found_in_order(most_in_memory, monkeypatch):
+    monkeypatch.setattr(read_index, "_MOST_IN_MEMORY", most_in_memory)
+    names = [str(uuid.UUID(int=n << 64 * (n % 2))) for n in range(400)]
+    names += [f"read{n}" for n in range(400)]
+    with closing(read_index.ReadIndex(tempfile.TemporaryFile())) as index:
+        for number in range(17):
+            entries = read_index.new_entries(
+                b"".join(map(read_index.key_of, names[number % 16 :: 16]))
+            )
+            entries["file"] = number
+            index.add(entries)
+            if number in (0, 16):
+                index.seal()
+        for number, name in enumerate(names):
+            assert [x.file for x in index.find(name)] == ([number % 16] if number % 16 else [0, 16])
+        assert not list(index.find(names[11].upper()))
+
+
+@pytest.fixture
+def folder(tmp_path):
+    simulation = simulate.example()
+    signals = list(simulation.signals.items())
+    (tmp_path / "run" / "signal").mkdir(parents=True)
+    for number in range(3):
+        write_pod5(tmp_path / "run" / "signal" / f"{number}.pod5", dict(signals[number::4]))
+    simulation.signals = dict(signals[3::4])
+    simulation.write_blow5(tmp_path / "run" / "signal" / "3.blow5")
+    sh("ss-index signal -o signal.ssi", cwd=tmp_path / "run")
+    return tmp_path / "run"
+
+
+def test_a_saved_index_serves_and_moves_with_its_files(folder, monkeypatch):
+    expected = run("ss-signal --signal", EXAMPLE / "signal.blow5", CALLS)
+    moved = folder.rename(folder.with_name("moved"))
+    monkeypatch.setattr("lib_pod5.open_file", None)  # nothing may be indexed again
+    assert run("ss-signal --signal", moved / "signal.ssi", CALLS) == expected
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda signal: os.utime(signal / "1.pod5", (0, 0)),
+        lambda signal: shutil.copy(signal / "1.pod5", signal / "new.pod5"),
+        lambda signal: (signal / "0.pod5").rename(signal / "00.pod5"),
+    ],
+)
+def test_a_stale_index_is_noticed(change, folder):
+    change(folder / "signal")
+    result = run("ss-signal --signal", folder / "signal.ssi", CALLS)
+    assert result.out == run("ss-signal --signal", EXAMPLE / "signal.blow5", CALLS).out
+    assert "stale" in result.err
+
+
+def test_a_broken_index_has_a_cure(folder):
+    index = folder / "signal.ssi"
+    whole = index.read_bytes()
+    for data in whole[:8], whole[:-1], whole[:200], whole.replace(b'"version": 1', b'"version": 9'):
+        index.write_bytes(data)
+        assert "ss-index" in run("ss-signal --signal", index, CALLS, status=1).err
+    index.write_bytes(whole)
+    shutil.rmtree(folder / "signal")
+    assert "is gone" in run("ss-signal --signal", index, CALLS, status=1).err

@@ -1,0 +1,84 @@
+"""Our HTML in headless Chromium, with no network. Run by `make test-html`."""
+
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import simulate
+from support import EXAMPLE, ROOT, run
+
+SCREENSHOTS = ROOT / "build" / "screenshots"
+
+
+@pytest.fixture
+def show(tmp_path, request):
+    """Opens a page. It may ask for no other file, and raise no error or dialog."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_context(
+            offline=True, viewport={"width": 1400, "height": 1200}
+        ).new_page()
+        requests, trouble = [], []
+        page.on("request", lambda asked: requests.append(asked.url))
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+
+        def opened(html):
+            (tmp_path / "page.html").write_bytes(html)
+            page.goto((tmp_path / "page.html").as_uri())
+            page.wait_for_selector(".scatterlayer .js-line", state="attached")
+            return page
+
+        yield opened
+        page.screenshot(path=SCREENSHOTS / f"{request.node.name}.png")
+        browser.close()
+    assert ([x for x in requests if not x.startswith(("data:", "blob:"))][1:], trouble) == ([], [])
+
+
+def point_at_a_sample(page):
+    """Move the mouse to the middle of the first read."""
+    page.mouse.move(*page.evaluate("""() => {
+        const read = plot._fullData[0], layout = plot._fullLayout, at = read.x.length >> 1;
+        const box = plot.getBoundingClientRect();
+        return [box.left + layout.xaxis._offset + layout.xaxis.l2p(read.x[at]),
+                box.top + layout.yaxis._offset + layout.yaxis.l2p(read.y[at])];
+    }"""))  # fmt: skip
+
+
+def test_hover_zoom_and_pan(show):
+    command = f"ss-plot -O html --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa --space reference"
+    options = f"--region sim_dna:110-190 --max-reads 8 --control {EXAMPLE}/control.bam"
+    page = show(run(f"{command} {options}", EXAMPLE / "sample.bam").data)
+    point_at_a_sample(page)
+    expect(page.locator(".hovertext")).to_have_text(
+        re.compile(r"read \S{36}position 1\d\dlevel -?\d")
+    )
+    assert page.evaluate("plot._fullData[0].mode") == "lines"
+    for _ in range(14):
+        page.mouse.wheel(0, -300)
+        page.wait_for_timeout(80)
+    page.wait_for_function("plot._fullData[0].mode === 'lines+markers'")
+    low, high = page.evaluate("plot._fullLayout.xaxis.range")
+    assert high - low < 40
+    page.mouse.down()
+    page.mouse.move(300, 250, steps=5)
+    page.mouse.up()
+    page.wait_for_function(f"plot._fullLayout.xaxis.range[0] > {low + 1}")
+    assert page.evaluate("plot._fullLayout.xaxis3.range") == page.evaluate(
+        "plot._fullLayout.xaxis.range"
+    )
+
+
+def test_names_stay_text(show, tmp_path):
+    odd = simulate.Simulation()
+    read = odd.add_read([(20, 80)], parent="owner")
+    read.name, read.contig = "</script><script>alert(1)</script><b>%{y}", "<i>&amp;$x$"
+    odd.write_blow5(tmp_path / "s.blow5")
+    page = show(
+        run(f"ss-plot -O html --space reference --signal {tmp_path}", stdin=read.sam()).data
+    )
+    expect(page.locator(".annotation-text").last).to_contain_text(f"{read.name}   {read.contig}")
+    point_at_a_sample(page)
+    expect(page.locator(".hovertext")).to_contain_text(f"read {read.name}")
