@@ -137,11 +137,17 @@ clean:
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/all: $(COMPILED_FROM) | $(VENV)/bin/pip
+# An editable install leaves the man pages out, and `man` looks beside each folder of PATH.
+$(VENV)/man: | $(VENV)/bin/pip
+	mkdir -p $@
+	ln -s ../../man $@/man1
+	ln -s ../../man $@/man7
+
+$(VENV)/all: $(COMPILED_FROM) | $(VENV)/man
 	"$(BIN)/pip" install --quiet --editable '.[all]'
 	touch $@
 
-$(VENV)/dev: $(COMPILED_FROM) | $(VENV)/bin/pip
+$(VENV)/dev: $(COMPILED_FROM) | $(VENV)/man
 	"$(BIN)/pip" install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/all
 

@@ -6,7 +6,9 @@ from matplotlib.figure import Figure
 
 def draw(results, path):
     rows = [
-        row for row in results["Long reads"] + results.get("Other tools", [])[1:] if not row["wall"]
+        row
+        for row in results["Long reads"] + results.get("Other tools", [])[1:]
+        if not row["wall"] and not row["command"].startswith("dd")
     ]
     labels = [row["command"].replace("-k 1 -m 0 ", "").partition(" -o ")[0] for row in rows]
     colours = ["#0072B2" if row["target"] else "#999999" for row in rows]

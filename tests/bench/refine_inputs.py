@@ -3,6 +3,7 @@
 import gzip
 import shutil
 import subprocess
+import uuid
 
 import numpy as np
 import pod5
@@ -64,3 +65,46 @@ def build(folder, bases, new_ids):
         $refine --signal refine10.pod5 wide10.bam -o wide10.paf
     """
     subprocess.run(["bash", "-ec", script], cwd=folder, check=True)
+
+
+def build_derived(folder):
+    """Halves of the refined reads, and what f5c needs if it is there."""
+    script = """
+        awk 'NR % 28 < 14' refined.paf > odd.paf
+        awk 'NR % 28 >= 14' refined.paf > even.paf
+        ss-realign --dna refine.bam -o moves.paf
+        shuf --random-source=refine.bam refined.paf > shuffled.paf
+        if command -v f5c; then
+            ss-model --signal refine.pod5 --ref ref.fa --model model.txt refine.bam -o f5c.model
+            samtools fastq refine.bam > refine.fastq
+            samtools sort --write-index -o sorted.bam##idx##sorted.bam.bai refine.bam
+            f5c index --slow5 refine.blow5 refine.fastq
+        fi
+    """
+    with pod5.Reader(folder / "refine.pod5") as reader:
+        reads = [(str(read.read_id), read.signal) for read in reader.reads()]
+    if shutil.which("f5c"):
+        run = simulate.Simulation()
+        run.signals = dict(reads)
+        run.write_blow5(folder / "refine.blow5")
+    subprocess.run(["bash", "-ec", script], cwd=folder, check=True)
+    (folder / "many").mkdir()
+    for number in range(200):
+        part = reads[number * len(reads) // 200 : (number + 1) * len(reads) // 200]
+        write_pod5(folder / "many" / f"{number:03}.pod5", dict(part))
+
+
+def build_millions(folder, files=250, reads=20_000):
+    """Many tiny reads. Each file is the first with other ids, which is quicker than writing it."""
+    (folder / "millions").mkdir()
+    mark = 0x5A5B5C5D5E5F6061
+    names = [str(uuid.UUID(int=mark << 64 | number)) for number in range(reads)]
+    write_pod5(folder / "millions" / "000.pod5", dict.fromkeys(names, np.arange(40)))
+    first = (folder / "millions" / "000.pod5").read_bytes()
+    for number in range(1, files):
+        other = first.replace(mark.to_bytes(8, "big"), (mark + number).to_bytes(8, "big"))
+        (folder / "millions" / f"{number:03}.pod5").write_bytes(other)
+    name = uuid.UUID(int=mark + files - 1 << 64)
+    (folder / "one.paf").write_text(
+        f"{name}\t40\t0\t40\t+\t{name}\t2\t0\t2\t2\t2\t255\tss:Z:20,20,\n"
+    )

@@ -16,24 +16,9 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+from cases import REMORA, Case, sections
+
 HERE = Path(__file__).resolve().parent
-MEMORY_LIMIT = 100  # MB
-
-
-class Case(NamedTuple):
-    command: str
-    target: float | None = None
-    output: str | None = None  # the name of the checksum that its output must have
-    then: str = ""  # what turns its output into that
-    wall: bool = False
-    limit_memory: bool = True
-
-
-class Section(NamedTuple):
-    title: str
-    yardstick: str
-    cases: list[Case]
-    rounds: float = 1  # as a share of --rounds
 
 
 class Timing(NamedTuple):
@@ -42,101 +27,17 @@ class Timing(NamedTuple):
     megabytes: float
 
 
-def core(stem, factor):
-    paf, tsv = f"{stem}.paf", f"{stem}.tsv"
-    return [
-        Case(f"mv2paf < {stem}.sam", 1.0 * factor, paf),
-        Case(f"mv2paf {stem}.bam", 1.4 * factor, paf),
-        Case(f"mv2tsv < {stem}.sam", 1.4 * factor, tsv),
-        Case(f"mv2tsv {stem}.bam", 3.0 * factor, tsv),
-        Case(f"paf2tsv {paf}", 1.4 * factor, tsv),
-        Case(f"tsv2paf {tsv}", 2.5 * factor, paf),
-        Case(f"ss-validate -q {paf}", 0.7 * factor, "nothing"),
-        Case(f"samtools view {stem}.bam | mv2tsv | tsv2paf", 4.0 * factor, paf, wall=True),
-    ]
-
-
-def signal(kind):
-    def levels(stem, options=""):
-        return f"ss-signal {options}--signal {stem}.{kind} {stem}.paf"
-
-    cases = [
-        Case(f"python decode.py levels10.{kind} pA"),
-        Case(levels("levels10"), 2),
-        Case(levels("levels10", "-@ 1 "), 2, wall=True),
-        Case(levels("levels"), None, "levels"),
-    ]
-    cases = [case._replace(limit_memory=False) for case in cases]
-    return Section(
-        f"Raw signal from {kind.upper()}", f"python decode.py levels10.{kind}", cases, 0.6
-    )
-
-
-def sections():
-    others = [
-        "squigualiser reform -k 1 -m 0 -c --bam in.bam -o null.paf",
-        "squigualiser reform -k 1 -m 0 --bam in.bam -o null.tsv",
-        "poregen reform -k 1 -m 0 -c in.bam",
-        "poregen reform -k 1 -m 0 in.bam",
-        "sigtk ss paf2tsv in.paf",
-    ]
-    present = [Case(x, limit_memory=False) for x in others if shutil.which(x.split()[0])]
-    empty = ["mv2tsv", "mv2paf", "tsv2paf", "paf2tsv", "ss-validate -q", "ss-realign", "sam2paf"]
-    empty += ["ss-stats", "bam-add-mv --from /dev/null", "bam-add-ss --from /dev/null"]
-    return [
-        Section("Long reads", "samtools view in.bam", core("in", 1)),
-        Section("Short reads", "samtools view short.bam", core("short", 2)),
-        Section(
-            "Restoring move tables",
-            "samtools view -u in.bam",
-            [
-                Case(f"bam-add-mv -u --from in.{kind} bare.bam", 4, "in.paf", "| mv2paf")
-                for kind in ("bam", "paf")
-            ],
-        ),
-        Section(
-            "Reference space",
-            "samtools view aligned.bam",
-            [Case("ss-realign aligned.bam", 3, "aligned.paf")],
-        ),
-        Section("Eventalign", "cut -f2 events.tsv", [Case("tsv2paf events.tsv", 1, "events.paf")]),
-        signal("pod5"),
-        signal("blow5"),
-        Section("Start-up", "python -c pass", [Case(f"{x} < /dev/null", 10) for x in empty], 4),
-        Section(
-            "Ten times the input, and ten times the read length",
-            "samtools view in.bam",
-            [
-                Case("mv2paf in10.bam", None, "in10.paf"),
-                Case("mv2tsv in10.bam | tsv2paf", None, "in10.paf"),
-                Case("mv2paf in10.bam | paf2tsv"),
-                Case("bam-add-mv -u --from in10.bam bare10.bam", None, "in10.paf", "| mv2paf"),
-                Case("mv2paf long10.bam", None, "long10.paf"),
-                Case("mv2tsv long10.bam | tsv2paf", None, "long10.paf"),
-            ],
-            0.2,
-        ),
-        Section(
-            "Two shards on two cores",
-            "mv2paf in10.bam",
-            [
-                Case(
-                    "mv2paf --shard 1/2 in10.bam & mv2paf --shard 2/2 in10.bam; wait $!",
-                    round(1 / 1.7, 3),
-                    wall=True,
-                ),
-                Case("mv2paf --shard 1/2 in10.bam; mv2paf --shard 2/2 in10.bam", None, "in10.paf"),
-            ],
-        ),
-        *([Section("Other tools", "samtools view in.bam", present, 0.2)] if present else []),
-    ]
-
-
 def start(command, stdout):
     return subprocess.Popen(["bash", "-eo", "pipefail", "-c", command], stdout=stdout)
 
 
 def measure(command):
+    if command == REMORA:
+        script, *arguments = command.split()
+        seconds = float(
+            subprocess.check_output([os.environ["REMORA_PYTHON"], HERE / script, *arguments])
+        )
+        return Timing(seconds, seconds, 0)
     for name in set(re.findall(r"\w+\.\w+", command)):
         if os.path.isfile(name):  # into the page cache, so that no disk is timed
             subprocess.run(["cat", name], stdout=subprocess.DEVNULL, check=True)
@@ -180,17 +81,17 @@ def run_section(section, rounds, expected):
         for command, found in timings.items():
             found.append(measure(command))
     rows = []
-    for case in Case(section.yardstick, limit_memory=False), *section.cases:
+    for case in Case(section.yardstick, memory=None), *section.cases:
         seconds, yardstick = (
             median(x.wall if case.wall else x.cpu for x in timings[command])
             for command in (case.command, section.yardstick)
         )
         memory = max(x.megabytes for x in timings[case.command])
         slow = case.target is not None and seconds / yardstick > case.target
-        missed = slow or (case.limit_memory and memory > MEMORY_LIMIT)
+        missed = slow or memory > (case.memory or memory)
         rows.append(
             case._asdict()
-            | {"seconds": seconds, "ratio": seconds / yardstick, "memory": memory, "missed": missed}
+            | {"seconds": seconds, "ratio": seconds / yardstick, "peak": memory, "missed": missed}
         )
     return rows
 
@@ -205,10 +106,9 @@ def table(title, rows):
     for row in rows:
         command = "`" + row["command"].replace("|", "\\|") + "`" + " (wall time)" * row["wall"]
         target = f"{row['target']:g}" if row["target"] else ""
-        ratio = f"{row['ratio']:.2f}" + " (missed)" * row["missed"]
-        lines.append(
-            f"| {command} | {row['seconds']:.2f} | {ratio} | {target} | {row['memory']:.0f} |"
-        )
+        ratio = f"{row['ratio']:.{2 if row['ratio'] > 0.1 else 3}f}" + " (missed)" * row["missed"]
+        peak = round(row["peak"]) or ""
+        lines.append(f"| {command} | {row['seconds']:.2f} | {ratio} | {target} | {peak} |")
     return "\n".join(lines) + "\n"
 
 

@@ -13,13 +13,15 @@ from squigpipe.base import limits
 from squigpipe.base.codes import BY_NAME
 from squigpipe.values.choices import PROFILES
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
-from support import ROOT, sh
+from support import ENV, ROOT, sh
 
 MAN = sorted((ROOT / "man").glob("*.[17]"))
 DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHELL_EXAMPLES = [(page, text) for page in MAN for text in man_examples(page)] + [
-    (page, text) for page in DOCS for text in fenced(page, "sh")
+    (page, text) for page in DOCS[1:] for text in fenced(page, "sh")
 ]
+# The README's examples build on each other.
+SHELL_EXAMPLES.append((DOCS[0], "".join(fenced(DOCS[0], "sh"))))
 
 
 def test_generated_parts_are_current():
@@ -36,6 +38,7 @@ def test_man_pages_are_clean():
     assert sh(f"mandoc -T lint {' '.join(map(str, MAN))}") == (0, b"", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "script",
     [
@@ -55,10 +58,16 @@ def test_shell_examples(script, tmp_path):
     assert result.data or made or re.search("ss-validate|completion", script)
 
 
-@pytest.mark.parametrize("code", fenced(ROOT / "docs" / "python.md", "python"), ids=lambda _: "")
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "code", [x for page in DOCS for x in fenced(page, "python")], ids=lambda _: ""
+)
 def test_python_examples(code, tmp_path):
     subprocess.run(
-        [sys.executable, "-W", "error", "-c", code], cwd=example_folder(tmp_path), check=True
+        [sys.executable, "-W", "error", "-c", code],
+        cwd=example_folder(tmp_path),
+        env=ENV,
+        check=True,
     )
 
 
@@ -73,6 +82,7 @@ def test_options_named_in_prose_and_cures_exist():
     ours = {flag for name in SUMMARIES for option in load(name).options() for flag in option.flags}
     of_others = {"--emit-moves", "--moves_out", "--m6anet", "--collapse-events", "--plot_reverse"}
     of_others |= {"--no-trim", "--estimate-poly-a"}  # Dorado's
+    of_others |= {"--color"}  # grep's
     of_others |= {"--bam", "--docs"}  # squigualiser's and the benchmark's
     texts = [re.sub(r"(?s)```.*?```", "", page.read_text()) for page in DOCS]
     texts = [text.replace("\\_", "_") for text in texts]
@@ -101,3 +111,25 @@ def test_profiles_are_those_of_the_code():
         names = sh("echo " + pattern.replace("[_prom]", "{,_prom}")).out.split()
         stated |= dict.fromkeys(names, (int(kmer), int(move)))
     assert stated == PROFILES
+
+
+def test_the_readme_shows_what_its_example_gives(tmp_path):
+    work, readme = example_folder(tmp_path), DOCS[0]
+    table = sh(fenced(readme, "sh")[0] + "cat levels.tsv", cwd=work).lines
+    (shown,) = fenced(readme, "text")
+    assert [x.replace("...", "").split()[1:] for x in shown.splitlines()] == [
+        x.split()[1:] for x in table[:3]
+    ]
+
+
+def test_the_recipe_for_two_samples_finds_the_site_as_its_twin_does(tmp_path):
+    work, docs = example_folder(tmp_path), ROOT / "docs"
+    (recipe,) = (x for x in fenced(docs / "recipes.md", "sh") if "sites.tsv" in x)
+    (twin,) = (x for x in fenced(docs / "python.md", "python") if "site_table" in x)
+    rows = sh(f"set -e; {recipe.replace('site.png', 'site.svg')} cat sites.tsv", cwd=work).table
+    assert "sim_dna:140-160" in (work / "site.svg").read_text()
+    (work / "twin.py").write_text(twin + "sites.to_csv('twin.tsv', sep='\\t', index=False)")
+    twins = sh("python twin.py > /dev/null; cat twin.tsv", cwd=work).table
+    for name in "start", "level_diff", "level_ks", "dwell_p":
+        expected = [float(row[name]) for row in rows]
+        assert [float(row[name]) for row in twins] == pytest.approx(expected, abs=0.00051)

@@ -3,6 +3,8 @@
 import shutil
 import sys
 
+import pytest
+
 import oracle
 from squigpipe_filters.runtime.catalog import SUMMARIES
 from support import EXAMPLE, ROOT, sh
@@ -26,6 +28,7 @@ def check_installed(prefix, folder):
     assert "pip install pyslow5" in lacking.err
 
 
+@pytest.mark.slow
 def test_make_install_wheel_sdist_and_git(tmp_path):
     source, prefix = tmp_path / "source", tmp_path / "prefix"
     built = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "__pycache__")
@@ -36,14 +39,20 @@ def test_make_install_wheel_sdist_and_git(tmp_path):
         cwd=source,
         env=BUILD,
     )
-    make = f"make PYTHON={sys.executable} PREFIX={prefix} EXTRAS="
-    sh(f"{make} install; {sys.executable} -m build --wheel", cwd=source, env=BUILD)
+    make = f"make HOME={tmp_path} PYTHON={sys.executable} 'PREFIX=~/prefix' EXTRAS="
+    wheel = f"{sys.executable} -m build --wheel -o plain; auditwheel repair -w dist plain/*.whl"
+    sh(f"set -e; {make} install; {wheel}", cwd=source, env=BUILD)
     check_installed(prefix, tmp_path)
     pip = f"{prefix}/lib/squigpipe/bin/pip -q"
-    for package in f"{source}/dist/*.whl", f"{source}/dist/*.tar.gz", f"git+file://{source}":
+    for package in (
+        f"{source}/dist/*manylinux*.whl",
+        f"{source}/dist/*.tar.gz",
+        f"git+file://{source}",
+    ):
         sh(f"{pip} uninstall -y squigpipe")
         assert not (prefix / "bin" / "mv2tsv").exists()
-        sh(f"{pip} install --no-cache-dir {package}", cwd=tmp_path, env=BUILD)
+        no_compiler = "PATH=/nowhere " * package.endswith("whl")
+        sh(f"{no_compiler}{pip} install --no-cache-dir {package}", cwd=tmp_path, env=BUILD)
         check_installed(prefix, tmp_path)
     sh(f"{make} uninstall", cwd=source, env=BUILD)
     assert [path for path in prefix.rglob("*") if not path.is_dir()] == []

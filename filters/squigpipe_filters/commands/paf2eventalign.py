@@ -98,6 +98,7 @@ def paf2eventalign(
         raise UsageError(f"--kmer-offset: expected auto, none, or 0 to {model.kmer - 1}")
     store = open_store(run, sources.signal, molecule.choice())
     sequences = Sequences(run.stack, run.report, run.reference)
+    run.before_workers.append(sequences.share)
     encoder = eventalign_table.EventalignEncoder(
         eventalign_table.EventalignStyle(**style._asdict())
     )
@@ -125,12 +126,15 @@ def paf2eventalign(
     fit = first.fit(model, offsets[sources.kmer_offset], run.report)
     maker = EventMaker(fit, sequences, run.report)
 
-    def rows(alignment: SignalAlignment, signal: "Signal") -> Iterator[bytearray]:
-        events, index = maker.events(alignment, signal), next(indices)
-        yield from encoder.rows(index, alignment, events)
-        if summary_file:
-            summary_file.write(eventalign_table.summary_line(index, alignment, events))
+    numberer = eventalign_table.ReadNumberer(
+        indices, output.write, summary_file.write if summary_file else None
+    )
 
-    run.resume(held, lambda read: rows(*read), output.write)
-    job = Job(lambda reader, item: rows(*fetch(reader, item)[0]), output.write, in_workers=False)
-    run.process(batches, job)
+    def rows(alignment: SignalAlignment, signal: "Signal") -> Iterator[object]:
+        events = maker.events(alignment, signal)
+        line = eventalign_table.summary_line(alignment, events) if summary_file else b""
+        yield eventalign_table.NewRead(line)
+        yield from encoder.rows(alignment, events)
+
+    run.resume(held, lambda read: rows(*read), numberer.write)
+    run.process(batches, Job(lambda reader, item: rows(*fetch(reader, item)[0]), numberer.write))

@@ -5,9 +5,12 @@ from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 
-@command(without=("shard", "reference", "min_mapq", "threads", "skip_invalid", "progress"))
+@command(without=("shard", "reference", "min_mapq", "threads", "level", "skip_invalid", "progress"))
 def ss_index(run: Run) -> None:
-    """Index signal files and folders once, for the --signal of any later command."""
+    """Index signal files and folders once, for the --signal of any later command.
+
+    Each INPUT is a file or folder, not standard input, and the index is never compressed.
+    """
     from squigpipe.lookup.signal_store import SignalStore
 
     path = run.common.output

@@ -58,12 +58,13 @@ def ss_model(
     from squigpipe.transforms.model_check import directed_refiner
 
     start = None if options.start is None else load_model(run, options.start)
-    source, output = GuideReader(run, inputs, where, molecule), run.output("tsv")
+    source = GuideReader(run, inputs, where, molecule)
     held, batches = source.first(ENOUGH_POSITIONS)
     if not held:
         source.finish()
         run.report.remark("no read to learn from, so no model was written")
         return
+    output = run.output("tsv")
     guides = [guide for guide, _ in held]
     if start:
         start = directed_refiner(start, None, guides, run.report).model

@@ -140,13 +140,12 @@ def ss_pileup(
 
     def fetch(reader: Reader[Any], item: Any) -> "tuple[tuple[SignalAlignment, Signal]]":
         whole = moved(select_on_reference(realigner, reader, item))
-        part = masked_outside(whole, regions)
         if run.reference:
-            sequences.check(part)
-        return ((part, store.signal_of(whole)),)
+            sequences.check(whole)
+        return ((whole, store.signal_of(whole)),)
 
     def measured(read: "tuple[SignalAlignment, Signal]") -> "Iterator[ReadLevels]":
-        yield read_levels(*read, reads.seed)
+        yield read_levels(masked_outside(read[0], regions), read[1], reads.seed)
 
     fit = None
     for is_control, paths in (False, run.inputs), (True, reads.control or []):

@@ -1,4 +1,5 @@
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Option
@@ -6,7 +7,7 @@ from typer import Option
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_KMER
 from squigpipe.formats.paf import paf_line
-from squigpipe.formats.registry import SAM_FAMILY
+from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.steps import Job
 from squigpipe.streams.raw import Bytes
 from squigpipe.transforms.crop import masked_outside, parts_inside
@@ -81,10 +82,8 @@ def ss_refine(
     source = GuideReader(run, inputs, where, molecule, options.split, others.flags())
     records = RecordOutput(run, sam_format, sam)
     write = records.write if sam_format else run.output("paf").write
-    if sam_format:
-        source.accepted = SAM_FAMILY
     judges = source.first_of_whole_input(ENOUGH_TO_CHECK) if run.shard else []
-    source.on_reader = records.writer_for if sam_format else None
+    source.on_reader = partial(_open_records, records) if sam_format else None
     held, batches = source.first(ENOUGH_TO_CHECK if model else ENOUGH_POSITIONS)
     if not held:
         source.finish()
@@ -106,3 +105,11 @@ def ss_refine(
     del judges
     run.process(batches, Job(lambda reader, item: refined(source.guide(reader, item)), write))
     source.finish()
+
+
+def _open_records(records: RecordOutput, reader: object) -> None:
+    if not isinstance(reader, SamReader):
+        raise UsageError(
+            "only SAM, BAM and CRAM have records to tag; write PAF, then use bam-add-ss"
+        )
+    records.writer_for(reader)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from squigpipe.base import codes
-from squigpipe.formats.paf import paf_line, paf_step
+from squigpipe.formats.paf import paf_line, paf_step, plain_paf_lines
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import CRAM
 from squigpipe.formats.steps import Job, Piece, Step, on_alignment
@@ -39,6 +39,7 @@ def alignment_step(
 
 def paf_job(run: Run, space: Space | None = None) -> Job:
     """The job that writes each record as PAF."""
-    is_plain = not (space or run.reference)
-    step = paf_step if is_plain else alignment_step(run, lambda x: (paf_line(x),), space)
-    return Job(step, run.output("paf").write)
+    write = run.output("paf").write
+    if space or run.reference:
+        return Job(alignment_step(run, lambda x: (paf_line(x),), space), write)
+    return Job(paf_step, write, of_plain=plain_paf_lines)

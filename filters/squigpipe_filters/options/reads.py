@@ -95,7 +95,8 @@ class Moves(NamedTuple):
             metavar="K",
             min=1,
             max=MAX_KMER_OPTION,
-            help="Count k-mers of K bases. The default is 1.",
+            help="Give a position to each k-mer of K bases, as squigualiser does, in place of each "
+            "base. A read then has K-1 fewer positions.",
         ),
     ] = None
     first_move: Annotated[
@@ -179,7 +180,8 @@ SampleRate = Annotated[
         "--sample-rate",
         metavar="HZ",
         callback=_positive,
-        help="Samples per second, for records that do not tell by their du tag.",
+        help="The run's samples per second, such as 5000, to turn dwells into time. It is needed "
+        "only if the input does not tell: BAM from Dorado does, and PAF does not.",
     ),
 ]
 Reads = Annotated[
@@ -199,7 +201,8 @@ SourceKmer = Annotated[
         metavar="K",
         min=1,
         max=MAX_KMER_OPTION,
-        help="The length of the k-mers that --from counts. By default any up to 9 is accepted.",
+        help="If --from has a position for each k-mer, as f5c resquiggle does, their length. It "
+        "makes the check of read lengths exact; without it any length up to 9 passes.",
     ),
 ]
 Force = Annotated[bool, Option("--force", help="Replace tags that are already there.")]

@@ -71,6 +71,7 @@ class GuideReader:
         self._choices = ReadChoices(
             use=tags_for_space(options.use, options.space),
             prefer="mv",
+            otherwise="ss",
             rna=molecule.choice(),
             split=split,
             split_offset=options.split_offset,
@@ -80,7 +81,7 @@ class GuideReader:
         sequences = Sequences(run.stack, run.report, run.reference, options.reads or ())
         run.before_workers.append(sequences.share)
         index = index_moves(run, options.source, options.use, options.split_offset)
-        self.accepted = SAM_FAMILY if index else ANY_FORMAT
+        self._accepted = SAM_FAMILY if index else ANY_FORMAT
         self.on_reader: Callable[[Any], object] | None = None
         space = "reference" if self.regions else options.space
         self.guide = GuideSource(
@@ -89,7 +90,7 @@ class GuideReader:
 
     def batches(self) -> Iterator[Batch[Any]]:
         return selected_batches(
-            self._run, self.accepted, self._choices, self._selection, self.on_reader
+            self._run, self._accepted, self._choices, self._selection, self.on_reader
         )
 
     def first(

@@ -14,7 +14,7 @@ from squigpipe.formats.registry import BAM, CRAM, SAM_FAMILY, Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SAM_FORMATS, SamFormat, SamTarget, SamWriter, choose_format
 from squigpipe.formats.steps import Job
-from squigpipe.streams.output import suffix_of
+from squigpipe.streams.output import is_compressed, suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Intervals
@@ -118,7 +118,10 @@ class RecordOutput:
             self._options.uncompressed,
             common.threads,
             run.reference,
+            common.level,
         )
+        if common.level is not None and target.format != "bam" and not is_compressed(common.output):
+            run.ignored("-l", f"on {target.format.upper()}")
         run.check_extension(common.output, target.format)
         if target.uncompressed and target.format != "bam" and not os.isatty(1):
             run.ignored("-u", f"on {target.format.upper()}")

@@ -48,8 +48,8 @@ class RowOptions(NamedTuple):
             metavar="N",
             min=1,
             max=MAX_KMER_OPTION,
-            help="Letters in the kmer column, from the row's position on. "
-            "By default, as many as the positions count.",
+            help="How many letters the kmer column has, from the row's position on. The default is "
+            "the alignment's own k-mer length (1 for a move table).",
         ),
     ] = None
     reads: Reads = None
@@ -147,4 +147,5 @@ def table_job(run: Run, tsv: TsvOptions, rows: RowOptions, space: Space | None =
     encoder = TsvEncoder(not tsv.plain, rows.skip_deleted, text)
     output = run.output("tsv", b"" if rows.no_header else header_line(names))
     step = alignment_step(run, encoder.encode, space, names)
-    return Job(step, TsvJoiner(output.write).write, encoder.end_batch)
+    of_plain = None if text or space or run.reference else encoder.encode_plain
+    return Job(step, TsvJoiner(output.write).write, encoder.end_batch, of_plain=of_plain)

@@ -30,7 +30,8 @@ class Common(NamedTuple):
             "--ref",
             "--reference",
             metavar="FASTA",
-            help="The reference: for CRAM, and wherever its letters or lengths are needed.",
+            help="The FASTA that the reads were aligned to. CRAM needs it, and so does whatever "
+            "uses letters in reference space. Its lengths are checked against the header's.",
         ),
     ] = None
     threads: Annotated[
@@ -44,6 +45,18 @@ class Common(NamedTuple):
             help="Use N more cores. The output is the same.",
         ),
     ] = 0
+    level: Annotated[
+        int | None,
+        Option(
+            "-l",
+            "--compression-level",
+            metavar="N",
+            min=0,
+            max=9,
+            help="From 0 for none to 9 for the smallest, in .gz or BAM output. The default is "
+            "2 for text and 6 for BAM.",
+        ),
+    ] = None
     shard: Annotated[
         str | None,
         Option(

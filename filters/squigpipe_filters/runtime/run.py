@@ -17,7 +17,7 @@ from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.side.fasta import Reference
 from squigpipe.formats.steps import Job, Piece
-from squigpipe.streams.output import Output, suffix_of
+from squigpipe.streams.output import Output, is_compressed, suffix_of
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
 from squigpipe.values.choices import ReadChoices
@@ -135,7 +135,10 @@ class Run:
         if suffix_of(path) in ("bam", "cram"):
             raise UsageError(f"{printable(path)}: this output is not BAM or CRAM")
         self.check_extension(path, kind)
-        output = Output(path, threads=self.common.threads, header=header)
+        level = self.common.level if is_compressed(path) else None
+        if self.common.level is not None and not is_compressed(self.common.output):
+            self.ignored("-l", "unless -o ends in .gz")
+        output = Output(path, level, self.common.threads, header)
         self.stack.enter_context(output)
         self.flushes.append(output.flush)
         return output

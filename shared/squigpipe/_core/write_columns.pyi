@@ -8,3 +8,6 @@ LISTS: int  # float64, cut by a rows x 2 int64 array of bounds
 
 def format_rows(rows: int, columns: list[tuple[int, Any, int, Any]]) -> bytearray:
     """Each column is (kind, values, decimal places or width, bounds or b"")."""
+
+def fill_blanks(text: bytes | bytearray | memoryview, blank: int, filling: bytes) -> bytearray:
+    """The text with `filling` in place of each byte `blank`."""

@@ -6,7 +6,7 @@ from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
-from .buffers cimport MAX_RECORD, Text, likely
+from .buffers cimport MAX_RECORD, Text, find, likely
 from .digits cimport (
     NUMBER_ROOM, prepare_digits, put_decimal, put_number, put_thousandths, scratch,
 )
@@ -70,6 +70,18 @@ cdef inline uint8_t* put_list(uint8_t* out, const Column* column, Py_ssize_t row
     return out - 1
 
 
+cdef inline void put_text(uint8_t* out, Text text, Py_ssize_t length) noexcept:
+    """memcpy, without a call for the usual short texts."""
+    if 8 <= length <= 16:
+        memcpy(out, text, 8)
+        memcpy(out + length - 8, text + length - 8, 8)
+    elif 4 <= length < 8:
+        memcpy(out, text, 4)
+        memcpy(out + length - 4, text + length - 4, 4)
+    else:
+        memcpy(out, text, length)
+
+
 cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_t rows) noexcept:
     cdef const Column* column
     cdef Py_ssize_t row
@@ -85,14 +97,19 @@ cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_
                 out = put_number(out, number) if likely(number >= 0) else out + 1
             elif column.kind == KIND_DECIMALS and column.parameter == 3:
                 out = put_thousandths(out, (<const double*>column.values.buf)[row])
+            elif column.kind == KIND_DECIMALS and column.parameter == 2:
+                # With constant places, the compiler does without divisions.
+                out = put_decimal(out, (<const double*>column.values.buf)[row], 2)
+            elif column.kind == KIND_DECIMALS and column.parameter == 5:
+                out = put_decimal(out, (<const double*>column.values.buf)[row], 5)
             elif column.kind == KIND_DECIMALS:
                 out = put_decimal(out, (<const double*>column.values.buf)[row], column.parameter)
             elif column.kind == KIND_CONSTANT:
-                memcpy(out, column.values.buf, column.values.len)
+                put_text(out, <Text>column.values.buf, column.values.len)
                 out += column.values.len
             elif column.kind == KIND_LETTERS:
                 letters = <Text>column.values.buf + row * column.parameter
-                memcpy(out, letters, column.parameter)
+                put_text(out, letters, column.parameter)
                 if letters[0] == 0:
                     out[0] = c"."
                 out += column.parameter if letters[0] else 1
@@ -131,3 +148,31 @@ def format_rows(Py_ssize_t rows, list columns not None):
         for i in range(count):
             PyBuffer_Release(&table[i].values)
             PyBuffer_Release(&table[i].bounds)
+
+
+def fill_blanks(const uint8_t[::1] text not None, uint8_t blank, bytes filling not None):
+    cdef uint8_t[NUMBER_ROOM] padded
+    cdef Py_ssize_t length = len(filling), size = text.shape[0], done = 0, room = size + size // 8
+    if not 0 < length <= NUMBER_ROOM or size > MAX_RECORD * 8:
+        raise ValueError("the text or the filling is too long")
+    if size == 0:
+        return bytearray()
+    memcpy(padded, <const char*>filling, length)
+    cdef bytearray filled = scratch(room)
+    cdef uint8_t* out = <uint8_t*>PyByteArray_AS_STRING(filled)
+    cdef Text at = &text[0]
+    cdef Text end = at + size, stop
+    while at < end:
+        stop = find(at, end, blank)
+        if room - done < stop - at + NUMBER_ROOM:
+            room = 2 * room + NUMBER_ROOM
+            PyByteArray_Resize(filled, room)
+            out = <uint8_t*>PyByteArray_AS_STRING(filled)
+        memcpy(out + done, at, stop - at)
+        done += stop - at
+        if stop == end:
+            break
+        put_text(out + done, padded, length)
+        done, at = done + length, stop + 1
+    PyByteArray_Resize(filled, done)
+    return filled

@@ -79,6 +79,8 @@ def read(
         if isinstance(reader, SamReader):
             reader.header.check_has_contigs(asked, file.name)
         yield from run_all(reader.batches(), step)
+    if regions and not report.tally.converted:
+        report.remark(f"no alignment lies in {', '.join(texts)}")
     if report.tally.nothing_converted:
         raise SquigpipeError(f"{file.name}: no record could be read: {report.closing_line()}")
     tell(report, file.name, warn_of_skips=False)

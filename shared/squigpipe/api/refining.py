@@ -7,7 +7,8 @@ from typing import get_args
 
 from squigpipe.api.signals import Signals, as_alignments
 from squigpipe.api.telling import Path, each_used, tell
-from squigpipe.base.errors import SquigpipeError, UsageError
+from squigpipe.base import codes
+from squigpipe.base.errors import SquigpipeError, UsageError, fault
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.formats.side.model_file import read_model
 from squigpipe.formats.side.model_writer import model_text
@@ -26,6 +27,10 @@ def load_model(path: Path) -> PoreModel:
     return read_model(os.fspath(path))
 
 
+def as_model(given: PoreModel | Path | None) -> PoreModel | None:
+    return given if given is None or isinstance(given, PoreModel) else load_model(given)
+
+
 def save_model(model: PoreModel, path: Path) -> None:
     """Write the table that `ss-model` writes."""
     with Output(os.fspath(path)) as output:
@@ -40,6 +45,9 @@ def _guides(
 
     def guide(alignment: SignalAlignment) -> Guide:
         signals._check_open()
+        if not signals._sequences.has_letters(alignment):
+            cure = 'give Signals reads=, or reference= and read with space="reference"'
+            raise fault(codes.NO_SEQUENCE, f"no letters in {alignment.space} space", cure=cure)
         return guide_of(alignment, signals._store, signals._sequences)
 
     rest = each_used(as_alignments(alignments), guide, lambda x: x.read_id, signals._report)
@@ -61,7 +69,7 @@ def learn_model(
     *,
     kmer: int = DEFAULT_KMER,
     units: Units = "pa",
-    start: PoreModel | None = None,
+    start: PoreModel | Path | None = None,
 ) -> PoreModel:
     """The model that `ss-model` learns from these reads."""
     if not 1 <= kmer <= LONGEST_LEARNED_KMER or units not in get_args(Units):
@@ -73,6 +81,7 @@ def learn_model(
     if not first:
         tell(report, "learn_model")
         raise SquigpipeError("learn_model: there is no read to learn from")
+    start = as_model(start)
     start = start and directed_refiner(start, None, first, report).model
     refiner, offset, _ = learning.learn(first, kmer, start, report)
     learner = learning.Learner(kmer)
@@ -91,11 +100,12 @@ def learn_model(
 def refine(
     alignments: Iterable[SignalAlignment],
     signals: Signals,
-    model: PoreModel | None = None,
+    model: PoreModel | Path | None = None,
     *,
     kmer_offset: int | None = None,
 ) -> Generator[SignalAlignment, None, None]:
     """The alignments with their boundaries fitted to the signal, as by `ss-refine`."""
+    model = as_model(model)
     kmer, report = model.kmer if model else DEFAULT_KMER, signals._report
     if kmer_offset is not None and not 0 <= kmer_offset < kmer:
         raise UsageError(f"kmer_offset: expected 0 to {kmer - 1}, found {kmer_offset}")

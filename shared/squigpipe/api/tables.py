@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, as_alignments
-from squigpipe.api.telling import each_used, tell
+from squigpipe.api.telling import Path, each_used, tell
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, fault
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
@@ -49,6 +50,7 @@ def level_table(
     kmer_size: int | None = None,
 ) -> Table:
     """A row for each position with signal, as from `ss-signal --skip-deleted`."""
+    columns = columns.split(",") if isinstance(columns, str) else columns
     if not set(columns) <= {*LEVEL_COLUMNS, *_MORE_COLUMNS} or (
         kmer_size is not None and kmer_size < 1
     ):
@@ -74,15 +76,18 @@ def site_table(
     signals: Signals,
     *,
     control: Iterable[SignalAlignment] | None = None,
-    model: PoreModel | None = None,
+    model: PoreModel | Path | None = None,
     min_depth: int = 0,
-    max_depth: int = DEFAULT_MAX_DEPTH,
+    max_depth: int | None = DEFAULT_MAX_DEPTH,
     seed: int = 0,
 ) -> Table:
     """A row for each site and strand, as from `ss-pileup`."""
     reference, report = signals._reference, signals._report
-    if min(min_depth, max_depth) < 0 or (model and not reference):
-        raise UsageError("depths cannot be negative, and a model needs Signals with a reference")
+    model, max_depth = as_model(model), max_depth or 0
+    if min(min_depth, max_depth) < 0:
+        raise UsageError("a depth cannot be negative")
+    if model and not reference:
+        raise UsageError("a model needs the k-mers; give Signals a reference")
     options = SiteOptions(control is not None, min_depth, None, reference, has_model=bool(model))
     first, is_enough = FirstReads(signals._sequences), not model
 

@@ -49,7 +49,11 @@ class Code:
 
 BY_NAME: dict[str, Code] = {}
 
-_RESTORE = "restore it from the tool that wrote it"
+_LINE_CURE = "was the line cut or edited? Write it again with the program that made it"
+_MOVES_CURE = "take the tags from the basecaller's BAM again, with bam-add-mv --force --from"
+_SS_CURE = (
+    "were ss or the coordinates edited? Crop with ss-realign --region, which keeps them in step"
+)
 _RECOPY = "copy or make the file again"
 _LIMITS = "see LIMITS in squigpipe(7)"
 _UNSORT = "use the table as it was written, before sorting"
@@ -73,14 +77,16 @@ WRONG_FORMAT = Code(
 )
 HEADER_CONFLICT = Code(
     "header-conflict", Severity.FATAL, "inputs with different headers, for one SAM or BAM output",
-    cure="join them with samtools merge first", detail="{}",
+    cure="join them with samtools merge first",
+    detail="{}",
 )
 MISSING_COLUMN = Code(
     "missing-column", Severity.FATAL, "a table lacks a column that is needed", detail="{}",
 )
 AMBIGUOUS_COLUMNS = Code(
     "ambiguous-columns", Severity.FATAL, "a table's header does not fit its rows",
-    cure="give each column one name of its own", detail="{}",
+    cure="give each column one name of its own",
+    detail="{}",
 )
 ROWS_SCATTERED = Code(
     "rows-scattered", Severity.FATAL, "one alignment's rows are apart or out of order",
@@ -98,20 +104,24 @@ RECORD_LIMIT = Code(
 
 # Any record
 FIELD_COUNT = Code(
-    "field-count", Severity.ERROR, "a line has too few or too many fields", cure=_RESTORE,
+    "field-count", Severity.ERROR, "a line has too few or too many fields",
+    cure=_LINE_CURE,
     detail="expected {} tab-separated fields, found {}", by_cut=True,
 )
 BAD_FIELD = Code(
-    "bad-field", Severity.ERROR, "a field has a value that its format forbids", cure=_RESTORE,
+    "bad-field", Severity.ERROR, "a field has a value that its format forbids",
+    cure="correct the field, or check that no column was added, dropped or moved",
     detail="{}: expected {}, found '{}'", by_cut=True,
 )
 BAD_NUMBER = Code(
-    "bad-number", Severity.ERROR, "not a whole number, or over 15 digits", cure=_RESTORE,
+    "bad-number", Severity.ERROR, "not a whole number, or over 15 digits",
+    cure="check that no column was moved, and that no spreadsheet has rewritten the numbers",
     detail="{}: expected a whole number of at most 15 digits, found '{}'", by_cut=True,
 )
 ROUNDED_NUMBER = Code(
     "rounded-number", Severity.ERROR, "a number in scientific notation has lost digits",
-    cure="save the table with numbers in full", detail="{}: '{}' looks rounded",
+    cure="save the table with numbers in full",
+    detail="{}: '{}' looks rounded",
 )
 DIGIT_GROUPS = Code(
     "digit-groups", Severity.ERROR, "a number has a thousands separator",
@@ -119,15 +129,18 @@ DIGIT_GROUPS = Code(
     detail="{}: '{}' looks like a number with the thousands separator '{}'", skipping_helps=False,
 )
 BAD_TAG = Code(
-    "bad-tag", Severity.ERROR, "a tag is not NAME:TYPE:VALUE", cure=_RESTORE,
+    "bad-tag", Severity.ERROR, "a tag is not NAME:TYPE:VALUE",
+    cure="remove the field, or keep a FASTQ comment out of the tags (minimap2 -y copies it there)",
     detail="expected a tag such as ts:i:10, found '{}'", by_cut=True,
 )
 REPEATED_TAG = Code(
     "repeated-tag", Severity.ERROR, "a tag appears twice with different values",
-    cure="remove one of them", detail="{} appears twice",
+    cure="remove one of them",
+    detail="{} appears twice",
 )
 CONTROL_CHARACTER = Code(
-    "control-character", Severity.ERROR, "a name or tag holds a control character", cure=_RESTORE,
+    "control-character", Severity.ERROR, "a name or tag holds a control character",
+    cure="remove it; colour codes come from grep --color=always and the like",
     detail="'{}' holds a control character",
 )
 SPAN_LIMIT = Code(
@@ -149,11 +162,13 @@ BAD_BAM_RECORD = Code(
     detail="malformed BAM record: {}",
 )
 CIGAR_LENGTH = Code(
-    "cigar-length", Severity.ERROR, "CIGAR and SEQ differ in length", cure=_RESTORE,
+    "cigar-length", Severity.ERROR, "CIGAR and SEQ differ in length",
+    cure="was SEQ trimmed after alignment? Trim first, and then align",
     detail="the CIGAR covers {} bases but SEQ has {}",
 )
 QUAL_LENGTH = Code(
-    "qual-length", Severity.ERROR, "QUAL and SEQ differ in length", cure=_RESTORE,
+    "qual-length", Severity.ERROR, "QUAL and SEQ differ in length",
+    cure="was one trimmed without the other? Make QUAL * if it is not needed",
     detail="QUAL has {} values but SEQ has {} bases", by_cut=True,
 )
 UNKNOWN_CONTIG = Code(
@@ -162,7 +177,8 @@ UNKNOWN_CONTIG = Code(
 )
 REFERENCE_MISMATCH = Code(
     "reference-mismatch", Severity.ERROR, "the reference is not the one that was aligned to",
-    cure="give --ref the FASTA that was aligned to", detail="{}", skipping_helps=False,
+    cure="give --ref the FASTA that was aligned to",
+    detail="{}", skipping_helps=False,
 )
 CONTIG_NOT_IN_REFERENCE = Code(
     "contig-not-in-reference", Severity.NOTE, "on a contig that the reference lacks",
@@ -177,24 +193,29 @@ NO_MAPQ = Code(
 )
 BAD_FASTQ = Code(
     "bad-fastq", Severity.FATAL, "a FASTQ record is not four lines",
-    cure="write FASTQ without wrapping its lines", detail="{}",
+    cure="write FASTQ without wrapping its lines",
+    detail="{}",
 )
 
 # Move tables
 MV_GRAMMAR = Code(
-    "mv-grammar", Severity.ERROR, "mv is not a list of integers of its subtype", cure=_RESTORE,
+    "mv-grammar", Severity.ERROR, "mv is not a list of integers of its subtype",
+    cure=_MOVES_CURE,
     detail="mv: expected an integer of the tag's subtype, found '{}'", by_cut=True,
 )
 MV_STRIDE = Code(
-    "mv-stride", Severity.ERROR, "the stride is missing or out of range", cure=_RESTORE,
+    "mv-stride", Severity.ERROR, "the stride is missing or out of range",
+    cure=_MOVES_CURE,
     detail="mv: expected a positive stride first, found {}", by_cut=True,
 )
 MV_NEGATIVE = Code(
-    "mv-negative", Severity.ERROR, "a move is negative", cure=_RESTORE,
+    "mv-negative", Severity.ERROR, "a move is negative",
+    cure=_MOVES_CURE,
     detail="mv: block {} has a negative move ({}), which has no meaning in signal",
 )
 MV_OPEN_OVERFLOW = Code(
-    "mv-open-overflow", Severity.ERROR, "mv ends inside an overflow", cure=_RESTORE,
+    "mv-open-overflow", Severity.ERROR, "mv ends inside an overflow",
+    cure=_MOVES_CURE,
     detail="mv ends in {}, an overflow with nothing after it", by_cut=True,
 )
 MV_COUNT = Code(
@@ -208,7 +229,8 @@ NS_TOO_SMALL = Code(
     detail="the last block of mv ends at sample {} but ns is {}", by_cut=True,
 )
 NEGATIVE_TAG = Code(
-    "negative-tag", Severity.ERROR, "ts, ns or sp is negative", cure=_RESTORE,
+    "negative-tag", Severity.ERROR, "ts, ns or sp is negative",
+    cure=_MOVES_CURE,
     detail="{}: expected 0 or more, found {}",
 )
 NO_TS = Code(
@@ -280,30 +302,35 @@ NO_SS_TAG = Code(
 )
 SS_GRAMMAR = Code(
     "ss-grammar", Severity.ERROR, "ss is not numbers each followed by a comma, D or I",
-    cure=_RESTORE, detail="ss: at character {} expected a number and then , D or I, found '{}'",
+    cure="a spreadsheet cuts long cells and splits at commas; use the file as it was written",
+    detail="ss: at character {} expected a number and then , D or I, found '{}'",
 )
 SS_SIGNAL_SUM = Code(
     "ss-signal-sum", Severity.ERROR, "the samples in ss do not fill the signal range",
-    cure=_RESTORE, detail="ss covers {} samples but the signal range {}-{} has {}", by_cut=True,
+    cure=_SS_CURE, detail="ss covers {} samples but the signal range {}-{} has {}", by_cut=True,
 )
 SS_POSITION_SUM = Code(
     "ss-position-sum", Severity.ERROR, "the positions in ss do not fill the target range",
-    cure=_RESTORE, detail="ss covers {} positions but the target range {}-{} has {}", by_cut=True,
+    cure=_SS_CURE, detail="ss covers {} positions but the target range {}-{} has {}", by_cut=True,
 )
 SIGNAL_BOUNDS = Code(
-    "signal-bounds", Severity.ERROR, "the alignment ends past the signal's length", cure=_RESTORE,
+    "signal-bounds", Severity.ERROR, "the alignment ends past the signal's length",
+    cure="PAF column 2 or len_raw_signal must count the whole signal, of the parent if split",
     detail="the alignment ends at sample {} but the signal has {}",
 )
 TARGET_BOUNDS = Code(
-    "target-bounds", Severity.ERROR, "the alignment ends past the target's length", cure=_RESTORE,
+    "target-bounds", Severity.ERROR, "the alignment ends past the target's length",
+    cure="PAF column 7, len_kmer or the header must give the whole length of the read or contig",
     detail="the alignment ends at position {} but the target has {}",
 )
 MATCH_COUNT = Code(
-    "match-count", Severity.ERROR, "PAF column 10 is not the number of matches", cure=_RESTORE,
+    "match-count", Severity.ERROR, "PAF column 10 is not the number of matches",
+    cure="set it to the number of commas in ss",
     detail="column 10 is {} but ss has {} matches",
 )
 BLOCK_LENGTH = Code(
-    "block-length", Severity.ERROR, "PAF column 11 is neither the span nor column 7", cure=_RESTORE,
+    "block-length", Severity.ERROR, "PAF column 11 is neither the span nor column 7",
+    cure="set it to the distance between columns 8 and 9",
     detail="column 11 is {} but should be {}",
 )
 NO_FINAL_COMMA = Code(
@@ -343,7 +370,8 @@ NO_UNCALLED4 = Code(
 )
 BAD_UNCALLED4 = Code(
     "bad-uncalled4", Severity.ERROR, "uncalled4's ur and ul tags do not fit each other",
-    cure="run uncalled4 align again", detail="ur and ul: {}", by_cut=True,
+    cure="run uncalled4 align again",
+    detail="ur and ul: {}", by_cut=True,
 )
 READ_FROM_UNCALLED4 = Code(
     "read-from-uncalled4", Severity.NOTE, "read from uncalled4's tags, for want of others",
@@ -363,12 +391,14 @@ ROW_OVERLAP = Code(
 )
 ROW_INTERVAL = Code(
     "row-interval", Severity.ERROR, "a row ends before it starts, or has only one of the two",
-    cure=_RESTORE, detail="expected a start and a later end, or '.' for both; found {} and {}",
+    cure="start_raw_idx comes before end_raw_idx, and a row without signal has . in both",
+    detail="expected a start and a later end, or '.' for both; found {} and {}",
     by_cut=True,
 )
 BAD_CONTEXT = Code(
     "bad-context", Severity.ERROR, "a ## line is malformed or contradicts its rows",
-    cure="see CONTEXT LINES in squigpipe(7)", detail="context line: {}",
+    cure="see CONTEXT LINES in squigpipe(7)",
+    detail="context line: {}",
 )
 EVENT_OVERLAP = Code(
     "event-overlap", Severity.WARNING, "events overlap by a sample, given to the earlier position",
@@ -455,7 +485,8 @@ NOT_IN_READS = Code(
 )
 DUPLICATE_SOURCE = Code(
     "duplicate-source", Severity.ERROR, "the second input has two different entries for one read",
-    cure="keep one of them in --from", detail="the second input has two different entries for it",
+    cure="keep one of them in --from",
+    detail="the second input has two different entries for it",
 )
 WRONG_SPACE = Code(
     "wrong-space", Severity.ERROR, "read space where reference space is needed, or the reverse",
@@ -465,7 +496,8 @@ WRONG_SPACE = Code(
 )
 TAG_CONFLICT = Code(
     "tag-conflict", Severity.ERROR, "a tag is already there with another value",
-    cure="--force replaces it", detail="{} is {} here but {} in the second input",
+    cure="--force replaces it",
+    detail="{} is {} here but {} in the second input",
 )
 MV_INEXACT = Code(
     "mv-inexact", Severity.ERROR, "a move table cannot express the alignment exactly",
@@ -475,12 +507,13 @@ MV_INEXACT = Code(
 )
 SNAP_NO_ROOM = Code(
     "snap-no-room", Severity.ERROR, "the signal has fewer blocks than the read has bases",
-    cure="use a smaller --stride", detail="{} bases do not fit at stride {} in {} samples",
+    cure="use a smaller --stride",
+    detail="{} bases do not fit at stride {} in {} samples",
 )
 COUNTED_AS_KMERS = Code(
     "counted-as-kmers", Severity.NOTE,
     "fewer positions in the second input than bases, taken as k-mers",
-    cure="-k states their length",
+    cure="ss-realign and bam-add-mv check their length if given -k",
 )
 RNA_BY_RECORD = Code(
     "rna-by-record", Severity.NOTE, "DNA in the second input but RNA by its own tags, taken as RNA",
@@ -550,7 +583,8 @@ SIGNAL_SHORTER = Code(
 )
 DAMAGED_SIGNAL = Code(
     "damaged-signal", Severity.ERROR, "a read's samples cannot be decoded",
-    cure="copy the signal file again", detail="{}: cannot read the signal ({})", shows_example=True,
+    cure="copy the signal file again",
+    detail="{}: cannot read the signal ({})", shows_example=True,
 )
 SIGNAL_MISSING = Code(
     "signal-missing", Severity.SKIP, "not in the signal files",
@@ -596,8 +630,8 @@ TREATED_DIFFERENTLY = Code(
 )
 SCALED_TO_OTHER_MODEL = Code(
     "scaled-to-other-model", Severity.FATAL, "the reads are scaled to another model",
-    cure="give --model the one that they were refined with, or run ss-refine with this one",
-    detail="the reads are {}, but the model is {}",
+    cure="run ss-refine with this model, or give --model theirs, in the same units",
+    detail="the reads are {}, but this model is {}, in {}",
 )
 ALREADY_UNDER_BASE = Code(
     "already-under-base", Severity.FATAL, "its positions are bases already, by its ko tag",

@@ -4,15 +4,16 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from squigpipe._core.plain_records import plain_paf
 from squigpipe._core.scan_paf import scan_paf
 from squigpipe._core.ss_codec import parse_ss
-from squigpipe._core.write_paf import format_paf
+from squigpipe._core.write_paf import format_paf, format_plain_paf
 from squigpipe.base import codes
 from squigpipe.base.errors import Finding, RecordError, Skipped, fault, finding
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, spreadsheet, ss_string
-from squigpipe.formats.reader import Batch, Item, LineReader, Reader
+from squigpipe.formats.reader import Batch, Item, LineReader, Plain, Reader
 from squigpipe.values.alignment import SignalAlignment, space_in_file, tags_in_file
 from squigpipe.values.choices import apply_choices, check_mapq
 
@@ -30,11 +31,17 @@ class PafReader(LineReader):
     def original(self, item: bytes) -> bytes:
         return item + b"\n"
 
+    def decode_plain(self, batch: Batch[bytes]) -> Plain | None:
+        choices = self.choices
+        if choices.min_mapq or choices.rna is not None:
+            return None
+        return Plain(plain_paf(SignalAlignment, batch.items))
+
     def decode(self, item: bytes) -> SignalAlignment:
         alignment, choices = parse_paf(item, self.report), self.choices
         if choices.min_mapq:
             check_mapq(alignment.mapq, choices.min_mapq, self.report)
-        if choices.rna is not None or choices.split_offset or choices.split != "keep":
+        if choices.rna is not None or choices.split_offset:
             return apply_choices(alignment, choices)
         return alignment
 
@@ -157,3 +164,8 @@ def paf_line(alignment: SignalAlignment) -> bytearray:
 def paf_step(reader: Reader[Item], item: Item) -> tuple[bytearray]:
     """The step that writes any record as PAF."""
     return (paf_line(reader.decode(item)),)
+
+
+def plain_paf_lines(alignments: list[SignalAlignment]) -> tuple[bytearray]:
+    """What `paf_step` gives for a row of plain alignments."""
+    return (format_plain_paf(alignments),)

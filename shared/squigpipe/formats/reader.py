@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from squigpipe.base import codes
+from squigpipe.base.codes import Code
 from squigpipe.base.errors import Location, RecordError
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
@@ -43,6 +44,16 @@ class Batch(Generic[Item]):
         return Location(reader.file.name, f"{reader.unit} {self.numbers[index]}", read_id)
 
 
+class Plain(NamedTuple):
+    """For each item of a batch, what `decode` would give if that is plain, and else None.
+
+    A plain alignment is in read space, on the plus strand, without tags or mapping quality.
+    """
+
+    alignments: list[SignalAlignment | None]
+    note: Code | None = None  # the one thing that `decode` would report about each
+
+
 class Reader(ABC, Generic[Item]):
     """Reads one file. Cutting and decoding are apart, so one bad item does not end the file."""
 
@@ -69,6 +80,10 @@ class Reader(ABC, Generic[Item]):
     @abstractmethod
     def decode(self, item: Item) -> SignalAlignment:
         """Raises RecordError or Skipped where there is no alignment to give."""
+
+    def decode_plain(self, batch: Batch[Item]) -> "Plain | None":
+        """A short cut for a whole batch, if the format and the user's choices allow one."""
+        return None
 
     @abstractmethod
     def read_id(self, item: Item) -> str:

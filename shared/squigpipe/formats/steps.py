@@ -80,11 +80,30 @@ class Job(NamedTuple):
     write: Callable[[Any], object]
     end_batch: Callable[[], Iterable[Any]] = tuple  # gives the pieces that close a batch
     in_workers: bool = True  # False if the step does keep something between records
+    # What the step would give for a row of plain alignments, if it cannot fail on those.
+    of_plain: Callable[[list[Any]], Iterable[Any]] | None = None
+
+    def _pieces(self, batch: Batch[Any]) -> Iterator[Any]:
+        plain = self.of_plain and not batch.is_unfinished and batch.reader.decode_plain(batch)
+        if not (plain and self.of_plain):
+            yield from run_batch(batch, self.step)
+            return
+        report, alignments, done = batch.reader.report, plain.alignments, 0
+        others = [index for index, found in enumerate(alignments) if found is None]
+        for index in (*others, len(alignments)):
+            if done < index:
+                report.tally.converted += index - done
+                if plain.note:
+                    report.tally.count(plain.note, index - done)
+                yield from self.of_plain(alignments[done:index])
+            if index < len(alignments):
+                yield from run_batch(batch.part(index, index + 1), self.step)
+            done = index + 1
 
     def output(self, batch: Batch[Any]) -> Iterator[Any]:
         """All the pieces for one batch, also if it ends in an error."""
         try:
-            yield from run_batch(batch, self.step)
+            yield from self._pieces(batch)
         except Exception:
             yield from self.end_batch()
             raise

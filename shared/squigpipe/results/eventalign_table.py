@@ -1,17 +1,18 @@
 """Writing f5c's eventalign TSV, a row for each position, and its summary file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from squigpipe._core.write_columns import fill_blanks
 from squigpipe.base.names import printable, to_bytes
 from squigpipe.formats.tables.cells import Cells, format_columns
 from squigpipe.formats.tables.eventalign import COLUMNS, SIGNAL_COLUMNS
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.results.events import Events
 from squigpipe.results.position_table import sample_lists
+from squigpipe.streams.raw import Bytes
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 
@@ -31,10 +32,6 @@ class EventalignStyle(NamedTuple):
     samples: bool = False
 
 
-def _words(letters: NDArray[np.uint8]) -> NDArray[np.bytes_]:
-    return np.ascontiguousarray(letters).view(f"S{letters.shape[1]}").ravel()
-
-
 SUMMARY_HEADER = header_line(SUMMARY_COLUMNS)
 
 
@@ -48,19 +45,19 @@ class EventalignEncoder:
             names[names.index("read_index")] = "read_name"
         self.header = header_line(names)
 
-    def rows(self, index: int, alignment: SignalAlignment, events: Events) -> Iterator[bytearray]:
-        """The rows of the alignment that is number `index` in the table."""
+    def rows(self, alignment: SignalAlignment, events: Events) -> Iterator[bytearray]:
+        """The alignment's rows, with a blank for its index that `ReadNumberer` fills."""
         count = len(events.positions)
         numbers = np.arange(count)
         if not orientation.event_numbers_rise(alignment.strand == "-"):
             numbers = numbers[::-1]
-        read = alignment.read_id if self._style.read_names else str(index)
+        read = alignment.read_id if self._style.read_names else ReadNumberer.BLANK
         for first in range(0, count, _CHUNK_ROWS):
             rows = slice(first, first + _CHUNK_ROWS)
             columns: list[tuple[Cells, int]] = [
                 (alignment.target, 0),
                 (events.positions[rows], 0),
-                (_words(events.reference_kmers[rows]), 0),
+                (events.reference_kmers[rows], 0),
                 (read, 0),
                 ("t", 0),
                 (numbers[rows], 0),
@@ -77,17 +74,21 @@ class EventalignEncoder:
         else:
             model_means = model_means * scale + shift
             model_sds = model_sds * events.sd_scale
-        unknown = np.isnan(model_means)
+        unknown, kmers = np.isnan(model_means), events.model_kmers[rows]
         with np.errstate(divide="ignore", invalid="ignore"):
-            standardised = np.where(unknown, np.inf, (means - model_means) / model_sds)
+            standardised = (means - model_means) / model_sds
+        standardised[np.isnan(standardised)] = np.inf
+        if unknown.any():
+            kmers = np.where(unknown, b"N" * kmers.itemsize, kmers)
+            model_means, model_sds = (np.where(unknown, 0.0, x) for x in (model_means, model_sds))
         columns: list[tuple[Cells, int]] = [
             (means, 2),
             (events.sds[rows], 3),
             ((ends - starts) / events.signal.rate, 5),
-            (_words(np.where(unknown[:, None], np.uint8(ord("N")), events.model_kmers[rows])), 0),
-            (np.where(unknown, 0.0, model_means), 2),
-            (np.where(unknown, 0.0, model_sds), 2),
-            (np.where(np.isnan(standardised), np.inf, standardised), 2),
+            (kmers, 0),
+            (model_means, 2),
+            (model_sds, 2),
+            (standardised, 2),
         ]
         if self._style.signal_index:
             columns += (starts, 0), (ends, 0)
@@ -96,11 +97,11 @@ class EventalignEncoder:
         return columns
 
 
-def summary_line(index: int, alignment: SignalAlignment, events: Events) -> bytes:
-    """The alignment's line in the summary file."""
+def summary_line(alignment: SignalAlignment, events: Events) -> bytes:
+    """The alignment's line in the summary file, after its index."""
     steps = np.diff(events.positions)
     values = (
-        index,
+        "",
         alignment.read_id,
         printable(events.signal.path),
         "rna" if alignment.rna else "dna",
@@ -113,3 +114,32 @@ def summary_line(index: int, alignment: SignalAlignment, events: Events) -> byte
         *(f"{value:.3f}" for value in (events.shift, events.scale, 0, 1)),
     )
     return to_bytes("\t".join(map(str, values)) + "\n")
+
+
+class NewRead(NamedTuple):
+    """Goes before an alignment's rows."""
+
+    summary: bytes
+
+
+class ReadNumberer:
+    """Numbers alignments as they are written, since no worker knows how many came before."""
+
+    BLANK = "\1"  # stands for the index in the rows; no name has a control character
+
+    def __init__(
+        self,
+        indices: Iterator[int],
+        write_rows: Callable[[Bytes], object],
+        write_summary: Callable[[Bytes], object] | None,
+    ) -> None:
+        self._indices, self._write_rows, self._write_summary = indices, write_rows, write_summary
+        self._index = b""
+
+    def write(self, piece: NewRead | Bytes) -> None:
+        if isinstance(piece, NewRead):
+            self._index = b"%d" % next(self._indices)
+            if self._write_summary:
+                self._write_summary(self._index + piece.summary)
+        else:
+            self._write_rows(fill_blanks(piece, ord(self.BLANK), self._index))

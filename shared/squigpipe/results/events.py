@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from squigpipe.base import codes
@@ -13,15 +12,15 @@ from squigpipe.lookup.sequences import Sequences
 from squigpipe.transforms.scale import is_for_standardised_model, model_scaling
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls, row_cursor
-from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.pore_model import PoreModel, kmer_numbers
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.signal import MAD_TO_SD, Floats, Integers, Signal
 
-_COMPLEMENT = np.frombuffer(orientation.complement(bytes(range(256))), np.uint8)
 _FEWEST_TO_FIT = 3
 _FEWEST_TO_JUDGE = 30
 _ENOUGH_TO_FIT = 100
-_POOR_CORRELATION = 0.3
+_POOR_CORRELATION, _CLEARLY_GOOD = 0.3, 0.6
+_ENOUGH_TO_PASS = 1000
 _OUTLIER_DEVIATIONS = 3
 _KMER_OF_RNA_TOOLS = 5
 
@@ -44,8 +43,8 @@ class Events(NamedTuple):
     ends: Integers
     means: Floats
     sds: Floats
-    reference_kmers: NDArray[np.uint8]
-    model_kmers: NDArray[np.uint8]
+    reference_kmers: NDArray[np.bytes_]
+    model_kmers: NDArray[np.bytes_]
     model_means: Floats
     model_sds: Floats
     sd_scale: float  # turns `model_sds` into pA
@@ -63,8 +62,14 @@ def measure(alignment: SignalAlignment, signal: Signal) -> Measured:
     return Measured(positions[order], starts[order], ends[order], means[order], sds[order])
 
 
+def _median(values: Floats) -> float:
+    """Sorting is vector code, and np.median's selection is not."""
+    rising = np.sort(values)
+    return float(rising[(len(rising) - 1) // 2] + rising[len(rising) // 2]) / 2
+
+
 def _spread(values: Floats) -> float:
-    return float(np.median(np.abs(values - np.median(values)))) * MAD_TO_SD
+    return _median(np.abs(values - _median(values))) * MAD_TO_SD
 
 
 def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, float]:
@@ -75,21 +80,25 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
     that blend two levels, which is why only the steadier half is used.
     """
     if len(levels) >= 2 * _FEWEST_TO_JUDGE:
-        steady = sds <= np.median(sds)
+        steady = sds <= _median(sds)
         if np.ptp(expected[steady]) and np.ptp(levels[steady]):
             levels, expected = levels[steady], expected[steady]
     if len(levels) < _FEWEST_TO_FIT or not np.ptp(expected) or not np.ptp(levels):
         raise Skipped(codes.UNFITTABLE)
-    robust = _spread(levels) > 0 and _spread(expected) > 0
-    scale = _spread(levels) / _spread(expected) if robust else float(levels.std() / expected.std())
-    shift = float(np.median(levels - scale * expected))
+    spreads = _spread(levels), _spread(expected)
+    scale = spreads[0] / spreads[1] if min(spreads) > 0 else float(levels.std() / expected.std())
+    shift, kept_before = _median(levels - scale * expected), None
     for _ in range(5):
         residuals = levels - scale * expected - shift
-        kept = np.abs(residuals - np.median(residuals)) <= _OUTLIER_DEVIATIONS * _spread(residuals)
-        if not np.ptp(expected[kept]) or not np.ptp(levels[kept]):
+        distances = np.abs(residuals - _median(residuals))
+        kept = distances <= _OUTLIER_DEVIATIONS * (_median(distances) * MAD_TO_SD)
+        if kept_before is not None and (kept == kept_before).all():
             break
-        scale = float(levels[kept].std() / expected[kept].std())
-        shift = float(levels[kept].mean() - scale * expected[kept].mean())
+        ours, theirs, kept_before = levels[kept], expected[kept], kept
+        if not np.ptp(theirs) or not np.ptp(ours):
+            break
+        scale = float(ours.std() / theirs.std())
+        shift = float(ours.mean() - scale * theirs.mean())
     return shift, scale
 
 
@@ -98,8 +107,25 @@ def correlation(levels: Floats, expected: Floats) -> float:
     known = ~np.isnan(expected)
     if known.sum() < _FEWEST_TO_FIT or not np.ptp(expected[known]) or not np.ptp(levels[known]):
         return 0.0
-    ranks = [np.searchsorted(np.sort(side[known]), side[known]) for side in (levels, expected)]
-    return float(np.corrcoef(ranks[0], ranks[1])[0, 1])
+    return float(np.corrcoef(_ranks(levels[known]), _ranks(expected[known]))[0, 1])
+
+
+def _ranks(values: Floats) -> Integers:
+    """How many others are lower than each."""
+    order = values.argsort()
+    rising, ranks = values[order], np.empty(len(values), np.int64)
+    ranks[order] = rising.searchsorted(rising)
+    return ranks
+
+
+def _follows_poorly(levels: Floats, expected: Floats) -> bool:
+    # Ranks are slow, and most reads are far from poor, as every few positions show.
+    few = slice(None, None, 1 + len(levels) // _ENOUGH_TO_PASS)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        x, y = (side[few] - side[few].mean() for side in (levels, expected))
+        if x @ y > _CLEARLY_GOOD * np.sqrt((x @ x) * (y @ y)):
+            return False
+    return correlation(levels, expected) < _POOR_CORRELATION
 
 
 def check_on_reference(alignment: SignalAlignment, sequences: Sequences) -> None:
@@ -109,22 +135,52 @@ def check_on_reference(alignment: SignalAlignment, sequences: Sequences) -> None
     sequences.check(alignment)
 
 
+class Kmers(NamedTuple):
+    """The k-mer of each position, within a stretch of the target."""
+
+    starts: Integers  # on the target
+    forward: bytes  # the stretch, from the first k-mer's start to the last one's end
+    length: int
+    minus: bool
+
+    def _of_strand(self, in_pore: bool) -> tuple[bytes, Integers]:
+        """The stretch on that strand, and where each k-mer starts in it."""
+        if in_pore and self.minus:
+            return orientation.complement(self.forward)[::-1], self.starts[-1] - self.starts
+        return self.forward, self.starts - self.starts[0]
+
+    def words(self, in_pore: bool) -> NDArray[np.bytes_]:
+        """On the forward strand, or as they went through the pore, from 5' to 3'."""
+        letters, places = self._of_strand(in_pore)
+        count = len(letters) - self.length + 1
+        overlapping: NDArray[np.bytes_] = np.ndarray(count, f"S{self.length}", letters, strides=1)
+        return overlapping.take(places)
+
+    def numbers(self) -> NDArray[np.int32]:
+        letters, places = self._of_strand(in_pore=True)
+        return kmer_numbers(letters, self.length)[places]
+
+    def on_target(self) -> slice:
+        """Those that run off neither end."""
+        first = int(self.starts[0])
+        low = first + len(self.forward) - len(self.forward.lstrip(b"\0"))
+        high = first + len(self.forward.rstrip(b"\0")) - self.length + 1
+        return slice(*self.starts.searchsorted((low, max(low, high))).tolist())
+
+
 def kmers_at(
     alignment: SignalAlignment,
     sequences: Sequences,
     positions: Integers,
     kmer: int,
     offset: int | None,
-) -> tuple[Integers, NDArray[np.uint8], NDArray[np.uint8]]:
-    """Where each position's k-mer starts, and its letters on the forward strand and the read's."""
+) -> Kmers:
+    """The k-mers of rising positions, each with its position's base at `offset`."""
     minus = alignment.strand == "-"
     if offset is not None:
         positions = positions - orientation.kmer_shift(offset, kmer, minus)
-    first = int(positions[0])
-    letters = sequences.letters(alignment, first, int(positions[-1]) + kmer)
-    dna = np.frombuffer(letters.replace(b"U", b"T"), np.uint8)
-    forward = sliding_window_view(dna, kmer)[positions - first]
-    return positions, forward, _COMPLEMENT[forward[:, ::-1]] if minus else forward
+    letters = sequences.letters(alignment, int(positions[0]), int(positions[-1]) + kmer)
+    return Kmers(positions, letters.replace(b"U", b"T"), kmer, minus)
 
 
 class ModelFit(NamedTuple):
@@ -154,14 +210,13 @@ class EventMaker:
                 offset = refined.offset
             else:
                 self._report.note(codes.OFFSET_OVERRULED)
-        positions, forward, in_pore = kmers_at(
-            alignment, self._sequences, levels.positions, model.kmer, offset
-        )
-        on_contig = (forward[:, 0] != 0) & (forward[:, -1] != 0)
-        if not on_contig.any():
+        kmers = kmers_at(alignment, self._sequences, levels.positions, model.kmer, offset)
+        on_contig = kmers.on_target()
+        if on_contig.start == on_contig.stop:
             raise Skipped(codes.NO_SIGNAL)
-        _, starts, ends, means, sds = (column[on_contig] for column in levels)
-        numbers = model.numbers(in_pore[on_contig])
+        starts, ends = levels.starts[on_contig], levels.ends[on_contig]
+        means, sds = levels.means[on_contig], levels.sds[on_contig]
+        numbers = kmers.numbers()[on_contig]
         expected = model.means[numbers]
         known = ~np.isnan(expected)
         scaling = model_scaling(alignment)
@@ -176,7 +231,7 @@ class EventMaker:
         if not scaling and known.sum() < _ENOUGH_TO_FIT:
             self._report.note(codes.SHORT_FIT)
         can_judge = known.sum() >= _FEWEST_TO_JUDGE
-        if self._fit.is_poor or (can_judge and correlation(means, expected) < _POOR_CORRELATION):
+        if self._fit.is_poor or (can_judge and _follows_poorly(means, expected)):
             self._report.note(codes.POOR_FIT)
         if alignment.rna and (model.kmer != _KMER_OF_RNA_TOOLS or model.is_standardised):
             self._report.note(codes.NOT_FOR_M6ANET)
@@ -186,7 +241,9 @@ class EventMaker:
             residuals = (means[known] - shift) / scale - expected[known]
             model_sds = np.full(len(means), _spread(residuals) if known.any() else 0.0)
             sd_scale = scale
+        forward = kmers.words(in_pore=False)[on_contig]
         return Events(
-            positions[on_contig], starts, ends, means, sds, forward[on_contig], in_pore[on_contig],
+            kmers.starts[on_contig], starts, ends, means, sds,
+            forward, kmers.words(in_pore=True)[on_contig] if kmers.minus else forward,
             expected, model_sds, sd_scale, shift, scale, signal,
         )  # fmt: skip

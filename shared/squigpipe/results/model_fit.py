@@ -68,10 +68,13 @@ class FirstReads:
         follows_tags = offset == "auto"
         if offset == "auto":
             offset, chosen = best, "none (positions are k-mers)" if best is None else best
-            what = "; chose --kmer-offset" if names_option else "; chose the k-mer offset"
+            what = f"; chose --kmer-offset {chosen}, which fits them best"
+            if not names_option:
+                meaning = "whole k-mers" if best is None else f"base {best} of their k-mers, from 0"
+                what = f", if positions are taken as {meaning}"
             report.remark(
                 f"the levels of the first {counted(len(self._reads), 'read')} correlate "
-                f"{score:.2f} with the model{what} {chosen}, which fits them best"
+                f"{score:.2f} with the model{what}"
             )
         return ModelFit(model, offset, self._is_poor(model, offset), follows_tags)
 
@@ -93,21 +96,24 @@ class FirstReads:
             self._sequences.kmer_length(alignment) > 1 for alignment, _ in self._reads
         )
         offsets.insert(0 if from_f5c else len(offsets), None)
-        scores = np.zeros(len(offsets))
+        scores = [self.correlation(ModelFit(model, offset)) for offset in offsets]
+        return offsets[int(np.argmax(scores))], max(scores)
+
+    def correlation(self, fit: ModelFit) -> float:
+        """How well the levels follow the model, as the mean over the reads' positions."""
+        total, model = 0.0, fit.model
         for alignment, levels in self._reads:
-            for number, offset in enumerate(offsets):
-                kmers = kmers_at(alignment, self._sequences, levels.positions, model.kmer, offset)[
-                    2
-                ]
-                expected = model.means[model.numbers(kmers)]
-                scores[number] += correlation(levels.means, expected) * alignment.matches
-        return offsets[int(scores.argmax())], float(scores.max()) / self._positions
+            kmers = kmers_at(alignment, self._sequences, levels.positions, model.kmer, fit.offset)
+            total += correlation(levels.means, model.means[kmers.numbers()]) * alignment.matches
+        return total / self._positions
 
     def _is_poor(self, model: PoreModel, offset: int | None) -> bool:
         reads, width = [], model.kmer + 2 * _FLANK
         for alignment, levels in self._reads:
             positions = levels.positions - (_FLANK if offset is None else 0)
             wide_offset = None if offset is None else offset + _FLANK
-            letters = kmers_at(alignment, self._sequences, positions, width, wide_offset)[2]
-            reads.append((letters, levels.means))
+            letters = kmers_at(alignment, self._sequences, positions, width, wide_offset).words(
+                in_pore=True
+            )
+            reads.append((letters.view(np.uint8).reshape(-1, width), levels.means))
         return is_for_other_chemistry(model, reads)

@@ -101,6 +101,7 @@ class Pile:
         self.capped_sites = 0
         self.reads = [0, 0]  # of the sample and of the control
         self.has_both_molecules = False  # on one contig
+        self.shares_reads = False  # between the sample and the control
         self._max_depth, self._size = max_depth, 0
         self._spool = stack.enter_context(unnamed_file())
         # A database without a name lives in TMPDIR, and vanishes with the process.
@@ -129,8 +130,10 @@ class Pile:
             rows = self._table.execute("SELECT * FROM parts ORDER BY contig, tile, lot, at")
         for (contig, tile), group in groupby(rows, itemgetter(0, 1)):
             parts: dict[tuple[bool, bool], list[tuple[int, int]]] = {}
-            molecules = set()
-            for _, _, minus, control, rna, _, at, size in group:
+            molecules, before = set(), None
+            for _, _, minus, control, rna, lot, at, size in group:
+                self.shares_reads |= before == (lot, not control)
+                before = lot, bool(control)
                 parts.setdefault((bool(minus), bool(control)), []).append((size, at))
                 molecules.add(rna)
             self.has_both_molecules |= len(molecules) > 1

@@ -30,6 +30,7 @@ _TYPES: dict[str, CellType] = {
     **dict.fromkeys(("contig", "strand", "base", "kmer"), "text"),
     **dict.fromkeys(("start", "end", "depth", "control_depth"), "integer"),
 }
+_LEAST_CORRELATION = 0.3
 _Columns = dict[str, NDArray[Any]]
 
 
@@ -62,6 +63,9 @@ def fit_for_sites(first: FirstReads, model: PoreModel, report: Report) -> ModelF
         Treatment.of(first.alignments[0]),
     )
     model = fit.model
+    if (found := first.correlation(fit)) < _LEAST_CORRELATION:
+        problem = f"levels correlate only {found:.2f} with the model's on this reference"
+        raise fault(codes.REFERENCE_MISMATCH, problem, cure="check --ref and --model")
     if fit.is_poor:
         raise fault(codes.OTHER_CHEMISTRY, cure="give --model the right one")
     if treatment.unit == "medmad":
@@ -75,7 +79,12 @@ def fit_for_sites(first: FirstReads, model: PoreModel, report: Report) -> ModelF
     else:
         is_same = treatment.is_standardised == model.is_standardised
     if not is_same:
-        raise fault(codes.SCALED_TO_OTHER_MODEL, treatment.describe(), model.fingerprint)
+        raise fault(
+            codes.SCALED_TO_OTHER_MODEL,
+            treatment.describe(),
+            model.fingerprint,
+            "standard units" if model.is_standardised else "pA",
+        )
     return fit
 
 
@@ -108,6 +117,8 @@ def _remark(pile: Pile, options: SiteOptions, hid_all: bool, report: Report) -> 
             f"{counted(pile.capped_sites, 'site')} had too many reads, and a draw of them was "
             "used; --max-depth raises the limit"
         )
+    if pile.shares_reads:
+        report.remark("warning: some reads are in both the sample and the control")
     if pile.has_both_molecules:
         report.remark("warning: DNA and RNA reads lie on the same sites, and their levels differ")
     if options.has_control and any(pile.reads) and not all(pile.reads):

@@ -136,6 +136,8 @@ class Findings(Report):
             self.reject(error)
 
     def _add_claim(self, alignment: SignalAlignment) -> None:
+        if not alignment.tags:
+            return
         name = record_name(alignment)
         if alignment.signal_id != name and not is_unplaced(alignment):
             samples = alignment.signal_start, alignment.signal_end

@@ -15,7 +15,8 @@ from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
 from squigpipe.streams.raw import Bytes, widen_pipe
 from squigpipe.streams.scratch import undone_at_exit
 
-DEFAULT_LEVEL = 6
+DEFAULT_LEVEL = 6  # for BAM, as in samtools
+TEXT_LEVEL = 2  # PAF is a tenth larger than at 6, and is compressed in under half the time
 PLAIN = -1  # as a level: no BGZF, whatever the extension
 _COMPRESSED_SUFFIXES = (".gz", ".bgz")
 _BUFFER_SIZE = 1 << 16
@@ -85,7 +86,7 @@ class Output:
         self._write: Callable[[Bytes], object] = self._buffer.write
         self._compressor: BgzfCompressor | None = None
         if level is None:
-            level = DEFAULT_LEVEL if is_compressed(path) else PLAIN
+            level = TEXT_LEVEL if is_compressed(path) else PLAIN
         if level != PLAIN:
             self._compressor = BgzfCompressor(self._buffer.write, level, threads)
             self._write = self._compressor.write

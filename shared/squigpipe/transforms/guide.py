@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe._core.guide_bounds import pack, unpack
-from squigpipe._core.match_levels import number_kmers
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls, with_runs
+from squigpipe.values.pore_model import kmer_numbers
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers, Signal
 from squigpipe.values.split_reads import signal_origin
@@ -52,8 +52,7 @@ class Guide(NamedTuple):
 
     def kmer_numbers(self, kmer: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
         """The numbers of those k-mers, in signal order."""
-        numbers = np.empty(self.positions + 2 * margin, np.int32)
-        number_kmers(self.kmer_letters(kmer, offset, margin), kmer, numbers)
+        numbers = kmer_numbers(self.kmer_letters(kmer, offset, margin), kmer)
         return numbers[::-1] if self.alignment.rna else numbers
 
     def places(self) -> Integers:

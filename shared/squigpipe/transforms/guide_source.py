@@ -14,6 +14,7 @@ from squigpipe.transforms.guide import Guide, make_guide
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_in_space, select_on_reference
 from squigpipe.values.alignment import SignalAlignment, Space
+from squigpipe.values.split_reads import apply_split
 
 _MOST_HELD_SAMPLES = 1 << 24
 _SAMPLES_FOR_OVERHEAD = 2000  # what a held read costs beside its samples
@@ -28,7 +29,12 @@ class GuideSource(NamedTuple):
     space: Space | None  # None: the reference if there is one and the file is aligned
 
     def guide(self, reader: Reader[Any], item: Any) -> Guide:
-        return guide_of(self._alignment(reader, item), self.store, self.sequences)
+        alignment = self._alignment(reader, item)
+        if not isinstance(reader, SamReader):  # which sees to split reads itself
+            is_under_parent = alignment.read_id == alignment.tag("pi")
+            if reader.choices.split == "skip" or not is_under_parent:
+                alignment = apply_split(alignment, reader.choices.split)
+        return guide_of(alignment, self.store, self.sequences)
 
     def _alignment(self, reader: Reader[Any], item: Any) -> SignalAlignment:
         has_reference = self.sequences.has_reference

@@ -51,6 +51,7 @@ class ReadChoices(NamedTuple):
 
     use: str = "auto"  # the family of SAM tags to read
     prefer: str | None = None  # the one family that "auto" tries before those of last resort
+    otherwise: str | None = None  # a family to try after the preferred one
     min_mapq: int = 0
     kmer: int = 1  # the length of the k-mers to make of a move table
     first_move: int = 0  # the move at which the first of those k-mers starts

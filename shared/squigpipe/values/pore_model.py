@@ -4,8 +4,9 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+
+from squigpipe._core.match_levels import number_kmers
 
 _CODES = np.full(256, -1, np.int64)
 _CODES[list(b"ACGTU")] = 0, 1, 2, 3, 3
@@ -30,6 +31,11 @@ class PoreModel(NamedTuple):
 
         deviations = None if self.deviations is None else turned(self.deviations)
         return self._replace(means=turned(self.means), deviations=deviations)
+
+    @property
+    def levels(self) -> NDArray[np.float64]:
+        """The level of each k-mer, by its number."""
+        return self.means[:-1]
 
     @property
     def is_standardised(self) -> bool:
@@ -68,9 +74,11 @@ class PoreModel(NamedTuple):
         return _numbers(kmers)
 
 
-def kmer_numbers(letters: bytes, kmer: int) -> NDArray[np.int64]:
+def kmer_numbers(letters: bytes, kmer: int) -> NDArray[np.int32]:
     """The number of the k-mer that starts at each place; -1 if it has any but A, C, G, T and U."""
-    return _numbers(sliding_window_view(np.frombuffer(letters, np.uint8), kmer))
+    numbers = np.empty(max(len(letters) - kmer + 1, 0), np.int32)
+    number_kmers(letters, kmer, numbers)
+    return numbers
 
 
 def _numbers(kmers: NDArray[np.uint8]) -> NDArray[np.int64]:

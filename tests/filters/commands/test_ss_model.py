@@ -65,3 +65,9 @@ def test_every_kmer_gets_a_level(reads):
         for at in range(4)
     ]
     assert max(fits) > 0.995
+
+
+def test_no_reads_leave_an_older_model_alone(file):
+    older = file("m.txt", "AAA\t1\n")
+    assert "no model was written" in run(f"ss-model --signal {EXAMPLE} -o {older}").err
+    assert older.read_text() == "AAA\t1\n"

@@ -180,3 +180,17 @@ def test_samples_that_were_treated_differently_are_refused(other, file):
 def test_a_control_without_signal_is_an_error():
     command = f"ss-pileup {SOURCES} --control {EXAMPLE}/calls.bam {EXAMPLE}/sample.bam"
     assert "no read of the control" in run(command, status=1).err
+
+
+def test_the_model_is_placed_by_whole_reads_and_checked(file):
+    command = f"ss-pileup {SOURCES} {MODEL} {EXAMPLE}/control.bam"
+    whole = [row for row in run(command).table if row["end"] == "150"]
+    assert run(f"{command} --region sim_dna:150-150").table == whole
+    refined = run(f"ss-refine {SOURCES} {MODEL}", EXAMPLE / "control.bam").out
+    wrong = file(
+        "ref.fa", (EXAMPLE / "ref.fa").read_text().translate(str.maketrans("ACGT", "CATG"))
+    )
+    command = f"ss-pileup --signal {EXAMPLE} --ref {wrong} {MODEL}"
+    assert "check --ref" in run(command, stdin=refined, status=1).err
+    shared = file("c.paf", refined.splitlines(keepends=True)[0])
+    assert "in both" in run(f"ss-pileup {SOURCES} --control {shared}", stdin=refined).err

@@ -1,6 +1,7 @@
 import re
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import simulate
@@ -144,6 +145,11 @@ def test_two_samples_around_one_position(file, monkeypatch):
         assert strokes(panel, "control median") == pytest.approx(expected, abs=1.5)
     rows = drawn(f"{options} --stack --max-reads 4", sample, monkeypatch)[0]
     assert len(rows.rows.labels) == len(rows.curves) == 4
+    shifted = re.sub(r"sh:f:\S+", "sh:f:30", sample, count=1)
+    rows = drawn(f"--region sim_dna:150-150 --model {MODEL} --stack", shifted, monkeypatch)[0]
+    lifts = np.diff(rows.rows.places)[0] * np.arange(3)
+    by_read = strokes(rows, "model")[: 3 * 21, 1].reshape(3, 21).mean(axis=1) - lifts
+    assert by_read[0] - 25 > by_read[1] == pytest.approx(by_read[2], abs=2)
 
 
 def test_gaps_are_marked_and_the_model_spans_them(paf, simulation, monkeypatch):

@@ -219,6 +219,9 @@ def test_other_inputs_and_outputs(file):
         assert run(f"ss-refine {sources}", stdin=text).out == expected
     records = run(f"{REFINE} -O bam").data
     assert run("sam2paf", stdin=records).out == expected
+    without_moves = re.sub(r"\tmv:B\S*", "", run("ss-realign -O sam", EXAMPLE / "sample.bam").out)
+    assert run(f"ss-refine {sources}", stdin=without_moves).out == expected
+    assert "bam-add-ss" in run(f"ss-refine {sources} -O bam", stdin=paf, status=2).err
     assert "km:Z" not in run("ss-realign -O sam", stdin=records).out
     cropped = run(f"{REFINE} --region sim_dna:141-160").lines
     inside = [[x for x in oracle.paf_rows(y) if 140 <= x[0] < 160] for y in expected.splitlines()]

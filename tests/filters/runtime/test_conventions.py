@@ -238,3 +238,17 @@ def test_the_wrong_format_is_named(command, data, words):
     result = run(command, stdin=data, status=1)
     assert result.out == ""
     assert all(word in result.err for word in words), result.err
+
+
+@pytest.mark.parametrize(
+    "command", ["mv2paf -o o.paf.gz", "ss-realign -o o.bam", "ss-realign -o o.sam.gz"]
+)
+@pytest.mark.parametrize("source", ["calls.sam", "calls.bam"])
+def test_the_compression_level(command, source, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sizes = []
+    for level in 0, 1, 9:
+        assert "-l" not in run(f"{command} -l {level}", EXAMPLE / source).err
+        sizes.append(os.path.getsize(command.split()[-1]))
+    assert sizes[0] > sizes[1] > sizes[2]
+    assert "-l has no effect" in run("mv2paf -l 1", EXAMPLE / source).err

@@ -39,7 +39,7 @@ BAD_USAGE = [
     ("mv2paf -o ''", "", SAM, "name is empty"),
     ("mv2paf --shard 1/2 F", SAM.encode("utf-16"), "", "needs UTF-8"),
     (f"paf2eventalign {SIGNAL} --ref {EXAMPLE}/ref.fa --model {EXAMPLE}/pore.model --shard 1/1 "
-     f"{EXAMPLE}/calls.bam", "", "", "shards agree"),
+     f"{EXAMPLE}/calls.bam --use mv", "", "", "shards agree"),
     ("ss-index", "", "", "give the signal files"),
 ]
 BAD_DATA = [
@@ -169,7 +169,7 @@ def test_an_internal_error_asks_for_a_report(monkeypatch):
             raise error
 
         monkeypatch.setattr("squigpipe.formats.paf.paf_line", fail)
-        assert words in run("mv2paf", stdin=SAM, status=1).err
+        assert words in run("mv2paf -k 2", stdin=SAM, status=1).err
 
 
 def test_the_other_words_of_the_front_command():

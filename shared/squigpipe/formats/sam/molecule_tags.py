@@ -18,10 +18,12 @@ def is_rna_by_tags(record: Record, header: Header) -> bool | None:
     tags = record.tags
     if MOLECULE_TAG in tags and tags[MOLECULE_TAG] in _STATED:
         return _STATED[tags[MOLECULE_TAG]]
-    if "RG" not in tags:
-        return None
-    stated = header.group_is_rna.get(tags["RG"])
-    return _is_rna_group(tags["RG"]) if stated is None else stated
+    return _is_rna_by_group(tags["RG"], header) if "RG" in tags else None
+
+
+def _is_rna_by_group(group: str, header: Header) -> bool | None:
+    stated = header.group_is_rna.get(group)
+    return _is_rna_group(group) if stated is None else stated
 
 
 def is_rna_by_record(record: Record, header: Header) -> bool | None:
@@ -38,3 +40,30 @@ def is_rna_by_any_evidence(record: Record, header: Header, choices: ReadChoices)
     if rna is None and choices.is_rna_by_signal:
         rna = choices.is_rna_by_signal(record.tags.get("pi") or record.name)
     return header.is_rna if rna is None else rna
+
+
+class PlainMolecules(dict[str | None, bool | None]):
+    """By read group, whether a record with no other evidence is RNA, for one batch.
+
+    Either all of the batch's plain records are guesses or none is, as its first one decides.
+    """
+
+    def __init__(self, header: Header, choices: ReadChoices) -> None:
+        self._header, self._chosen = header, choices.rna
+        self.is_guessing = False
+
+    def __missing__(self, group: str | None) -> bool | None:
+        header = self._header
+        evidence = (
+            self._chosen,
+            None if group is None else _is_rna_by_group(group, header),
+            header.is_rna,
+        )
+        rna = next((verdict for verdict in evidence if verdict is not None), None)
+        if not self:
+            self.is_guessing = rna is None
+        is_plain = self.is_guessing == (rna is None) and not (
+            rna and header.programs.rna_moves_trimmed_wrongly
+        )
+        self[group] = bool(rna) if is_plain else None
+        return self[group]

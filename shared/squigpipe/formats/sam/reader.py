@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from copy import copy
 from itertools import chain
 
+from squigpipe._core.plain_records import plain_moves
 from squigpipe._core.scan_sam import Record, scan_bam, scan_sam
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, fault
@@ -12,9 +13,10 @@ from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, registry, spreadsheet
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.reader import Batch, LineReader
+from squigpipe.formats.reader import Batch, LineReader, Plain
 from squigpipe.formats.sam import bam
 from squigpipe.formats.sam.header import Header
+from squigpipe.formats.sam.molecule_tags import PlainMolecules
 from squigpipe.formats.sam.mv_tags import MoveDecoder
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.formats.sam.tag_registry import FAMILIES, WANTED_TAGS
@@ -42,11 +44,13 @@ class SamReader(LineReader):
         self.decoders = {
             name: family.decoder(self.header, report, choices) for name, family in FAMILIES.items()
         }
-        ranked = sorted(FAMILIES, key=lambda name: FAMILIES[name].rank)
+        ranked = sorted(FAMILIES, key=lambda name: (name != choices.prefer, FAMILIES[name].rank))
         self._candidates = [
             (self.decoders[name], FAMILIES[name].fallback_note)
             for name in ranked
-            if choices.prefer in (None, name) or FAMILIES[name].fallback_note
+            if choices.prefer in (None, name)
+            or name == choices.otherwise
+            or FAMILIES[name].fallback_note
         ]
         self._default = self.decoders[choices.prefer or "mv"]
         if choices.use != "auto":
@@ -168,6 +172,16 @@ class SamReader(LineReader):
                     self.report.note(note)
                 return decoder
         return self._default
+
+    def decode_plain(self, batch: Batch[bytes]) -> Plain | None:
+        choices = self.choices
+        reads_moves = choices.use == "mv" or (choices.use, choices.prefer) == ("auto", "mv")
+        if not reads_moves or choices.kmer > 1 or choices.min_mapq or choices.is_rna_by_signal:
+            return None
+        molecules = PlainMolecules(self.header, choices)
+        contigs = self._contigs if self.binary else None
+        found = plain_moves(SignalAlignment, batch.items, contigs, WANTED_TAGS, molecules)
+        return Plain(found, codes.NO_MOLECULE if molecules.is_guessing else None)
 
     def decode(self, item: bytes) -> SignalAlignment:
         record = self.record(item)

@@ -15,7 +15,7 @@ from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA, is_rna_by_tag
 from squigpipe.formats.sam.tag_registry import WANTED_TAGS
 from squigpipe.formats.side.fasta import Reference
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
-from squigpipe.streams.output import DEFAULT_LEVEL, PLAIN, Output, suffix_of
+from squigpipe.streams.output import DEFAULT_LEVEL, PLAIN, Output, is_compressed, suffix_of
 from squigpipe.streams.raw import Bytes
 
 SamFormat = Literal["sam", "bam", "cram"]
@@ -30,6 +30,7 @@ class SamTarget(NamedTuple):
     uncompressed: bool = False
     threads: int = 0
     reference: Reference | None = None  # for CRAM
+    level: int | None = None  # of compression; None for the usual one
 
 
 class SamWriter:
@@ -40,14 +41,15 @@ class SamWriter:
 
     def __init__(self, stack: ExitStack, target: SamTarget, header: Header, binary: bool) -> None:
         self.header, self.binary = header, binary
-        level = 0 if target.uncompressed else DEFAULT_LEVEL
+        usual = 0 if target.uncompressed else DEFAULT_LEVEL
+        level = usual if target.level is None else target.level
         self._through_htslib = target.format != ("bam" if binary else "sam")
         self.write: Callable[[Bytes], object]
         if self._through_htslib:
             self._start_htslib(stack, target, level)
         else:
             output = stack.enter_context(
-                Output(target.path, level if binary else None, target.threads)
+                Output(target.path, level if binary else _text_level(target), target.threads)
             )
             self.write, self.flush = output.write, output.flush
         if binary:
@@ -85,6 +87,7 @@ class SamWriter:
         job: dict[str, object] = {"mode": "w", "threads": target.threads}
         if target.format == "bam":
             job["mode"] = "wb" if level else "wb0"
+            job["options"] = [f"level={level}"]
         elif target.format == "cram":
             job["mode"] = "wc"
             if target.reference:
@@ -94,7 +97,11 @@ class SamWriter:
         if not self.binary:
             job["sam_header"] = to_text(self.header.text())
         output = stack.enter_context(
-            Output(target.path, None if target.format == "sam" else PLAIN, target.threads)
+            Output(
+                target.path,
+                _text_level(target) if target.format == "sam" else PLAIN,
+                target.threads,
+            )
         )
         process = HtslibProcess(stack, job)
         process.copy_to(output)
@@ -126,3 +133,7 @@ def choose_format(requested: SamFormat | None, path: str, fallback: SamFormat) -
     if path == "-" and os.isatty(1):
         return "sam"
     return requested or next((x for x in SAM_FORMATS if x == suffix_of(path)), fallback)
+
+
+def _text_level(target: SamTarget) -> int | None:
+    return target.level if is_compressed(target.path) else None

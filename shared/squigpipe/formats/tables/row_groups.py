@@ -3,13 +3,12 @@
 import codecs
 from abc import abstractmethod
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from squigpipe._core.scan_rows import RowScanner
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, fault
-from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, registry, spreadsheet
 from squigpipe.formats.input_file import InputFile
@@ -45,10 +44,10 @@ class Group(Generic[Scanner]):
     first_row: list[bytes]
     context: list[bytes] | None = None
     text: list[bytes] | None = None  # as it was read, if a filter is passing it on
+    read_id: str = field(init=False)
 
-    @property
-    def read_id(self) -> str:
-        return to_text(self.key[0])
+    def __post_init__(self) -> None:
+        self.read_id = self.key[0].decode("utf-8", "surrogateescape")
 
 
 class RowReader(Reader[Item], Generic[Scanner, Item]):
@@ -130,6 +129,12 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                     if after == stop:
                         break
                     start = after
+                    while following := self._next_plain_group(data, start, stop):
+                        yield group
+                        group, start = following
+                        self._group, self.count = group, group.rows.line
+                    if start == stop:
+                        break
                 end = data.index(b"\n", start)
                 self.count += 1
                 yield from self._take_line(data[start:end].removeprefix(codecs.BOM_UTF8))
@@ -139,6 +144,12 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             yield None
         yield from self._close_group()
         self._drop_context()
+
+    def _next_plain_group(
+        self, data: bytes, start: int, stop: int
+    ) -> tuple[Group[Scanner], int] | None:
+        """A short cut to the next read, and where its clean rows end, if its first row is clean."""
+        return None
 
     def _close_group(self) -> Iterator[Group[Scanner]]:
         group, self._group = self._group, None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import NamedTuple
 
+from squigpipe._core.plain_records import plain_rows
 from squigpipe._core.scan_tsv import TsvRows
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
@@ -14,7 +15,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.reader import Batch
+from squigpipe.formats.reader import Batch, Plain
 from squigpipe.formats.spreadsheet import TAG_START
 from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
 from squigpipe.streams.diskmap import RarelyReadMap
@@ -40,6 +41,7 @@ _TOTALS = r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count|summe|gesa
 _FEW_POSITIONS = 20
 _FEWEST_SAMPLES_A_BASE = 2
 _LONGEST_RNA = 100_000
+_PLAIN_NAME = re.compile(rb"\w[\w.:-]*(?=\t)").match
 _NO_VALUE = (b"", b".")
 _NO_CONTEXT = Context({}, {}, ())
 
@@ -55,6 +57,20 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
 
     def new_scanner(self, layout: Layout, key: Key) -> TsvRows:
         return TsvRows(layout.columns, len(layout.names), key)
+
+    def _next_plain_group(
+        self, data: bytes, start: int, stop: int
+    ) -> tuple[Group[TsvRows], int] | None:
+        assert self._group
+        layout, name = self._group.layout, _PLAIN_NAME(data, start, stop)
+        if not name or layout.names != TSV_COLUMNS or self.on_other_line:
+            return None
+        if (key := (name[0], b"", b"")) == self._group.key:
+            return None
+        rows = TsvRows(layout.columns, 4, key)
+        rows.line = self.count
+        after = rows.scan(data, start, stop)
+        return (Group(key, rows, self.count + 1, layout, []), after) if after > start else None
 
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
         if missing := [name for name in TSV_COLUMNS if name not in names]:
@@ -110,7 +126,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
 
     def decode(self, item: Group[TsvRows]) -> SignalAlignment:
         rows, runs = item.rows, item.rows.runs
-        name = to_text(item.key[0])
+        name = item.read_id
         if rows.fault:
             raise rows.fault
         numbers, texts, tags = _read_context(item.context) if item.context else _NO_CONTEXT
@@ -156,6 +172,18 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         if self.choices.min_mapq:
             check_mapq(alignment.mapq, self.choices.min_mapq, self.report)
         return apply_choices(within_bounds(alignment), self.choices)
+
+    def decode_plain(self, batch: Batch[Group[TsvRows]]) -> Plain | None:
+        if self.choices.rna is not None or self.choices.min_mapq:
+            return None
+        return Plain(
+            [
+                None
+                if x.context or x.layout.names != TSV_COLUMNS
+                else plain_rows(SignalAlignment, x.read_id, x.rows)
+                for x in batch.items
+            ]
+        )
 
     def _judge_bare_rows(self, alignment: SignalAlignment, lowest: int) -> None:
         """Say so if rows that name no contig may still be positions on one."""

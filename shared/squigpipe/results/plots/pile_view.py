@@ -68,17 +68,17 @@ def _panels(traces: list[Trace], style: PileStyle) -> list[Panel]:
     spans = np.arange(low, high)[:, None] + np.array([0.5, 1.5])
     medians = [_medians(own, [x.means for x in own], style.window) for own in samples]
     lifts = _add_reads(panel, traces, style)
-    expected = _medians(traces, [x.expected for x in traces], style.window)
     if style.is_stacked:
-        lifted = (expected + lifts[:, None]).ravel()
+        lifted = np.concatenate([x.expected + lift for x, lift in zip(traces, lifts, strict=True)])
         colour = scene.EXPECTED if style.has_control else scene.CONTROL
-        all_spans = np.tile(spans, (len(lifts), 1))
+        all_spans = spans[np.concatenate([x.positions for x in traces]) - low]
         panel.strokes.append(level_strokes("model", colour, all_spans, lifted, 1))
         for name, colour in _kinds(style) if style.has_control else ():
             panel.strokes.append(Strokes(name, colour, np.full((1, 4), np.nan)))
     else:
         for (name, colour), levels in reversed(list(zip(_kinds(style), medians, strict=False))):
             panel.strokes.append(level_strokes(f"{name} median".strip(), colour, spans, levels, 3))
+        expected = _medians(traces, [x.expected for x in traces], style.window)
         panel.strokes.append(level_strokes("model", scene.EXPECTED, spans, expected, 1.5, True))
     if not style.has_control:
         return [panel]

@@ -1,0 +1,26 @@
+"""A plain alignment is in read space, on the plus strand, without tags or mapping quality."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+from squigpipe._core.alignment_fields import AlignmentFields
+from squigpipe._core.scan_sam import TagFilter
+from squigpipe._core.scan_tsv import TsvRows
+
+_Alignment = TypeVar("_Alignment", bound=AlignmentFields)
+
+def plain_moves(
+    cls: type[_Alignment],
+    items: list[bytes],
+    contigs: list[str] | None,
+    wanted_tags: TagFilter,
+    molecules: Mapping[str | None, bool | None],
+) -> list[_Alignment | None]:
+    """For BAM records, or without `contigs` for SAM lines.
+
+    `molecules` says by read group whether a read is RNA, or with None that it is not plain.
+    """
+
+def plain_paf(cls: type[_Alignment], lines: list[bytes]) -> list[_Alignment | None]: ...
+def plain_rows(cls: type[_Alignment], name: str, rows: TsvRows) -> _Alignment | None:
+    """For four columns without a context line."""

@@ -1,0 +1,209 @@
+"""What the benchmark runs, and the targets."""
+
+import os
+import shutil
+from typing import NamedTuple
+
+MEMORY_LIMIT = 100  # MB
+# It prints the CPU seconds of its refinement, and only those count.
+REMORA = "remora_refine.py refine.bam refine.pod5 model.txt"
+
+
+class Case(NamedTuple):
+    command: str
+    target: float | None = None
+    output: str | None = None  # the name of the checksum that its output must have
+    then: str = ""  # what turns its output into that
+    wall: bool = False
+    memory: int | None = MEMORY_LIMIT  # MB
+
+
+class Section(NamedTuple):
+    title: str
+    yardstick: str
+    cases: list[Case]
+    rounds: float = 1  # as a share of --rounds
+
+
+def core(stem, targets):
+    paf, tsv = f"{stem}.paf", f"{stem}.tsv"
+    cases = [
+        Case(f"mv2paf < {stem}.sam", output=paf),
+        Case(f"mv2paf {stem}.bam", output=paf),
+        Case(f"mv2tsv < {stem}.sam", output=tsv),
+        Case(f"mv2tsv {stem}.bam", output=tsv),
+        Case(f"paf2tsv {paf}", output=tsv),
+        Case(f"tsv2paf {tsv}", output=paf),
+        Case(f"ss-validate -q {paf}", output="nothing"),
+        Case(f"samtools view {stem}.bam | mv2tsv | tsv2paf", output=paf, wall=True),
+    ]
+    floor = Case(f"dd if={tsv} bs=256K status=none")
+    return [*(x._replace(target=y) for x, y in zip(cases, targets, strict=True)), floor]
+
+
+def with_signal(name, stem="refine", options="", table=None):
+    """A command on the R10 reads, with the 9-mer model unless it measures levels alone."""
+    letters = "" if name in ("ss-signal", "ss-pileup") else " --ref ref.fa --model model.txt"
+    source = table or (
+        f"{stem}.bam" if name == "ss-refine" else stem.replace("refine", "refined") + ".paf"
+    )
+    return f"{name}{options} --signal {stem}.pod5{letters} {source}"
+
+
+def refinement():
+    refine = with_signal("ss-refine")
+    remora = os.environ.get("REMORA_PYTHON")
+    others = {
+        "f5c": "f5c eventalign -t 1 -c --min-mapq 0 --pore r10 --kmer-model f5c.model "
+        "--slow5 refine.blow5 -r refine.fastq -b sorted.bam -g ref.fa",
+        "uncalled4": "uncalled4 align --ref ref.fa --reads refine.pod5 --bam-in refine.bam "
+        "-m dna_r10.4.1_400bps_9mer -o uncalled4.bam",
+    }
+    peers = [Case(x, memory=None) for name, x in others.items() if shutil.which(name)]
+    yield Section(
+        "Refinement",
+        "python decode.py refine.pod5",
+        [
+            Case(refine, 5, memory=250),
+            Case(refine.replace(" --model model.txt", ""), memory=250),
+            Case(with_signal("ss-model").replace("refined.paf", "refine.bam"), memory=250),
+        ],
+    )
+    yield Section(
+        "Refinement of ten times the reads",
+        "python decode.py refine10.pod5",
+        [Case(with_signal("ss-refine", "refine10"), 5, memory=250)],
+        0.2,
+    )
+    if remora:
+        yield Section(
+            "Beside Remora", REMORA, [Case(refine, round(1 / 15, 3), memory=250), *peers], 0.2
+        )
+
+
+def levels():
+    pileup, events = with_signal("ss-pileup"), with_signal("paf2eventalign")
+    yield Section(
+        "From refined reads",
+        with_signal("ss-signal"),
+        [
+            Case(with_signal("ss-signal", options=" -O parquet"), 2, memory=250),
+            Case(events, 3, memory=250),
+            Case(events.replace("refined.paf", "moves.paf"), 3, memory=250),
+            Case(pileup, 2, memory=300),
+            Case(pileup.replace("refined.paf", "--control odd.paf even.paf"), 2, memory=300),
+        ],
+    )
+    yield Section(
+        "Sites of ten times the reads, deeper or wider",
+        with_signal("ss-signal", "refine10"),
+        [
+            Case(with_signal("ss-pileup", "refine10", table=x), 2, memory=300)
+            for x in (None, "wide10.paf")
+        ],
+        0.2,
+    )
+    nothing = "--signal refine.pod5 /dev/null"
+    load = Case(f"paf2eventalign --ref ref.fa --model model.txt {nothing}", 2)
+    yield Section("Loading a 9-mer model", f"ss-signal {nothing}", [load], 2)
+
+
+def two_cores():
+    for command, speed_up in (
+        ("mv2paf in10.bam", 1.5),
+        ("ss-realign aligned.bam", 1.5),
+        ("ss-signal --signal levels10.pod5 levels10.paf", 1.5),
+        (with_signal("paf2eventalign", "refine10", " --shard 1/3"), 1.5),
+        (with_signal("ss-refine", "refine10", " --shard 1/2"), 1.6),
+    ):
+        threaded = Case(
+            command.replace(" ", " -@ 1 ", 1), round(1 / speed_up, 3), wall=True, memory=250
+        )
+        shards = "mv2paf --shard 1/2 in10.bam & mv2paf --shard 2/2 in10.bam; wait $!"
+        more = [Case(shards, round(1 / 1.7, 3), wall=True)] * command.startswith("mv2paf")
+        yield Section(f"Two cores: {command.split()[0]}", command, [threaded, *more], 0.2)
+
+
+def whole_run():
+    shuffled = "ss-signal --signal many shuffled.paf"
+    yield Section(
+        "200 signal files", "ss-signal --signal many refined.paf", [Case(shuffled, 1.5, memory=250)]
+    )
+    one = "ss-signal --signal {} one.paf"
+    yield Section(
+        "Fetching one of 5 million reads",
+        "ss-index millions -o millions.ssi",
+        [Case(one.format(x), memory=250) for x in ("millions", "millions.ssi")],
+        0.2,
+    )
+
+
+def signal(kind):
+    def levels(stem, options=""):
+        return f"ss-signal {options}--signal {stem}.{kind} {stem}.paf"
+
+    cases = [
+        Case(levels("levels10"), 2),
+        Case(levels("levels"), None, "levels"),
+    ]
+    cases = [case._replace(memory=None) for case in cases]
+    return Section(
+        f"Raw signal from {kind.upper()}", f"python decode.py levels10.{kind}", cases, 0.2
+    )
+
+
+def sections():
+    others = [
+        "squigualiser reform -k 1 -m 0 -c --bam in.bam -o null.paf",
+        "squigualiser reform -k 1 -m 0 --bam in.bam -o null.tsv",
+        "poregen reform -k 1 -m 0 -c in.bam",
+        "poregen reform -k 1 -m 0 in.bam",
+        "sigtk ss paf2tsv in.paf",
+    ]
+    present = [Case(x, memory=None) for x in others if shutil.which(x.split()[0])]
+    empty = ["mv2tsv", "mv2paf", "tsv2paf", "paf2tsv", "ss-validate -q", "ss-realign", "sam2paf"]
+    empty += ["ss-stats", "bam-add-mv --from /dev/null", "bam-add-ss --from /dev/null"]
+    return [
+        Section("Long reads", "samtools view in.bam", core("in", (1, 1.4, 1.4, 3, 1.4, 1, 0.7, 4))),
+        Section(
+            "Short reads",
+            "samtools view short.bam",
+            core("short", (2, 0.9, 2.8, 1.3, 1, 1.8, 1.4, 8)),
+        ),
+        Section("Compressed output", "mv2paf in.bam", [Case("mv2paf in.bam -o out.paf.gz", 3)]),
+        Section(
+            "Restoring move tables",
+            "samtools view -u in.bam",
+            [
+                Case(f"bam-add-mv -u --from in.{kind} bare.bam", 4, "in.paf", "| mv2paf")
+                for kind in ("bam", "paf")
+            ],
+        ),
+        Section(
+            "Reference space",
+            "samtools view aligned.bam",
+            [Case("ss-realign aligned.bam", 3, "aligned.paf")],
+        ),
+        Section("Eventalign", "cut -f2 events.tsv", [Case("tsv2paf events.tsv", 1, "events.paf")]),
+        signal("pod5"),
+        signal("blow5"),
+        *refinement(),
+        *levels(),
+        *two_cores(),
+        *whole_run(),
+        Section("Start-up", "python -c pass", [Case(f"{x} < /dev/null", 10) for x in empty], 4),
+        Section(
+            "Ten times the input, and ten times the read length",
+            "samtools view in.bam",
+            [
+                Case("mv2paf in10.bam", None, "in10.paf"),
+                Case("mv2tsv in10.bam | tsv2paf", None, "in10.paf"),
+                Case("mv2paf in10.bam | paf2tsv"),
+                Case("bam-add-mv -u --from in10.bam bare10.bam", None, "in10.paf", "| mv2paf"),
+                Case("mv2paf long10.bam", None, "long10.paf"),
+                Case("mv2tsv long10.bam | tsv2paf", None, "long10.paf"),
+            ],
+            0.2,
+        ),
+        *([Section("Other tools", "samtools view in.bam", present, 0.2)] if present else []),
+    ]
