@@ -37,8 +37,8 @@ def core(stem, targets):
         Case(f"ss-validate -q {paf}", output="nothing"),
         Case(f"samtools view {stem}.bam | mv2tsv | tsv2paf", output=paf, wall=True),
     ]
-    floor = Case(f"dd if={tsv} bs=256K status=none")
-    return [*(x._replace(target=y) for x, y in zip(cases, targets, strict=True)), floor]
+    floors = Case(f"samtools view -c {stem}.bam"), Case(f"dd if={tsv} bs=256K status=none")
+    return [*(x._replace(target=y) for x, y in zip(cases, targets, strict=True)), *floors]
 
 
 def with_signal(name, stem="refine", options="", table=None):
@@ -111,7 +111,7 @@ def levels():
 def two_cores():
     for command, speed_up in (
         ("mv2paf in10.bam", 1.5),
-        ("ss-realign aligned.bam", 1.5),
+        ("ss-realign refine10.bam", 1.5),
         ("ss-signal --signal levels10.pod5 levels10.paf", 1.5),
         (with_signal("paf2eventalign", "refine10", " --shard 1/3"), 1.5),
         (with_signal("ss-refine", "refine10", " --shard 1/2"), 1.6),

@@ -26,7 +26,7 @@ from squigpipe.streams.raw import Bytes
 # One to work on and one waiting, so that a worker does not rest while the main process is busy.
 MOST_BATCHES = 2
 _BATCH_ROOM = 16 << 20
-_SLOTS, _SLOT_SIZE = 16, 1 << 20
+_SLOTS, _SLOT_SIZE = 96, 1 << 18
 _NOTICE = struct.Struct("<cI")  # what a slot holds, and how many bytes
 # Output that is bytes; part of a pickle; the end of a pickled piece; the end of a pickled Outcome.
 _BYTES, _PART, _PIECE, _OUTCOME = b"b", b"m", b"p", b"o"

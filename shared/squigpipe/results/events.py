@@ -1,5 +1,6 @@
 """Levels beside a pore model: which k-mer each position has, and how the two are scaled."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,14 @@ def _median(values: Floats) -> float:
     return float(rising[(len(rising) - 1) // 2] + rising[len(rising) // 2]) / 2
 
 
+def _moments(values: Floats) -> tuple[float, float]:
+    """The mean and standard deviation, which is exactly 0 for equal values."""
+    distances = values - values[0]
+    mean = float(distances.sum()) / len(values)
+    variance = float(distances @ distances) / len(values) - mean * mean
+    return float(values[0]) + mean, math.sqrt(max(variance, 0))
+
+
 def _spread(values: Floats) -> float:
     return _median(np.abs(values - _median(values))) * MAD_TO_SD
 
@@ -81,8 +90,9 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
     """
     if len(levels) >= 2 * _FEWEST_TO_JUDGE:
         steady = sds <= _median(sds)
-        if np.ptp(expected[steady]) and np.ptp(levels[steady]):
-            levels, expected = levels[steady], expected[steady]
+        ours, theirs = levels.compress(steady), expected.compress(steady)
+        if np.ptp(ours) and np.ptp(theirs):
+            levels, expected = ours, theirs
     if len(levels) < _FEWEST_TO_FIT or not np.ptp(expected) or not np.ptp(levels):
         raise Skipped(codes.UNFITTABLE)
     spreads = _spread(levels), _spread(expected)
@@ -94,11 +104,12 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
         kept = distances <= _OUTLIER_DEVIATIONS * (_median(distances) * MAD_TO_SD)
         if kept_before is not None and (kept == kept_before).all():
             break
-        ours, theirs, kept_before = levels[kept], expected[kept], kept
-        if not np.ptp(theirs) or not np.ptp(ours):
+        ours, theirs, kept_before = levels.compress(kept), expected.compress(kept), kept
+        (centre, spread), (their_centre, their_spread) = _moments(ours), _moments(theirs)
+        if not spread or not their_spread:
             break
-        scale = float(ours.std() / theirs.std())
-        shift = float(ours.mean() - scale * theirs.mean())
+        scale = spread / their_spread
+        shift = centre - scale * their_centre
     return shift, scale
 
 
@@ -116,6 +127,10 @@ def _ranks(values: Floats) -> Integers:
     rising, ranks = values[order], np.empty(len(values), np.int64)
     ranks[order] = rising.searchsorted(rising)
     return ranks
+
+
+def _where(known: NDArray[np.bool_], *columns: Floats) -> tuple[Floats, ...]:
+    return columns if known.all() else tuple(column[known] for column in columns)
 
 
 def _follows_poorly(levels: Floats, expected: Floats) -> bool:
@@ -217,7 +232,7 @@ class EventMaker:
         starts, ends = levels.starts[on_contig], levels.ends[on_contig]
         means, sds = levels.means[on_contig], levels.sds[on_contig]
         numbers = kmers.numbers()[on_contig]
-        expected = model.means[numbers]
+        expected = model.means.take(numbers)
         known = ~np.isnan(expected)
         scaling = model_scaling(alignment)
         if scaling and (
@@ -227,18 +242,21 @@ class EventMaker:
         ):
             self._report.note(codes.REFITTED)
             scaling = None
-        shift, scale = scaling or fit_scaling(means[known], sds[known], expected[known])
-        if not scaling and known.sum() < _ENOUGH_TO_FIT:
+        shift, scale = scaling or fit_scaling(*_where(known, means, sds, expected))
+        if not scaling and np.count_nonzero(known) < _ENOUGH_TO_FIT:
             self._report.note(codes.SHORT_FIT)
-        can_judge = known.sum() >= _FEWEST_TO_JUDGE
+        can_judge = np.count_nonzero(known) >= _FEWEST_TO_JUDGE
         if self._fit.is_poor or (can_judge and _follows_poorly(means, expected)):
             self._report.note(codes.POOR_FIT)
         if alignment.rna and (model.kmer != _KMER_OF_RNA_TOOLS or model.is_standardised):
             self._report.note(codes.NOT_FOR_M6ANET)
         if model.deviations is not None:
-            model_sds, sd_scale = model.deviations[numbers], scale if model.is_standardised else 1.0
+            model_sds, sd_scale = (
+                model.deviations.take(numbers),
+                scale if model.is_standardised else 1.0,
+            )
         else:
-            residuals = (means[known] - shift) / scale - expected[known]
+            (residuals,) = _where(known, (means - shift) / scale - expected)
             model_sds = np.full(len(means), _spread(residuals) if known.any() else 0.0)
             sd_scale = scale
         forward = kmers.words(in_pore=False)[on_contig]

@@ -35,8 +35,18 @@ def _mapper(threads: int) -> Iterator[Mapper]:
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(threads + 1) as pool:
-        yield pool.map
+    def in_shares(function: Callable[[Any], bytes], items: Iterable[Any]) -> Iterator[bytes]:
+        """One task for each thread, and one for this one: a task for each block costs too much."""
+        blocks = list(items)
+        size = -(-len(blocks) // (threads + 1)) or 1
+        shares = (map(function, blocks[x : x + size]) for x in range(size, len(blocks), size))
+        others = [pool.submit(list, share) for share in shares]
+        yield from map(function, blocks[:size])
+        for other in others:
+            yield from other.result()
+
+    with ThreadPoolExecutor(threads) as pool:
+        yield in_shares
 
 
 def bgzf_block_size(data: bytes, offset: int = 0) -> int:

@@ -89,6 +89,8 @@ class ParquetWriter:
 
     def write(self, chunk: Rows) -> None:
         rows, columns = chunk
+        if not rows:
+            return
         cells = {name: _compact(columns[name]) for name in self._columns}
         self._waiting.append((rows, cells))
         self._size += 8 * rows * len(cells) + _CHUNK_OVERHEAD
@@ -111,7 +113,7 @@ class ParquetWriter:
             lengths = np.concatenate([np.diff(x.bounds)[:, 0] for x in parts])
             values = np.concatenate([x.values for x in parts], dtype=np.float32)
             children = [self._wrapped(kind.value_type, values)]
-            missing = np.concatenate([x.bounds[:, 0] for x in parts]) < 0
+            missing: Any = np.concatenate([x.bounds[:, 0] for x in parts]) < 0
             offsets = np.append(0, lengths.cumsum()).astype(np.int32)
             buffers = [self._validity(missing), self._arrow.py_buffer(offsets)]
             return self._arrow.Array.from_buffers(kind, len(lengths), buffers, children=children)
@@ -124,8 +126,10 @@ class ParquetWriter:
             words, picks = np.unique(values, return_inverse=True)
             return self._dictionary(words.tolist(), picks.astype(np.int32))
         if values.dtype.kind == "f":
-            return self._wrapped(kind, values.astype(np.float64, copy=False), np.isnan(values))
-        return self._wrapped(kind, values.astype(np.int64, copy=False), values < 0)
+            missing = np.isnan(values) if np.isnan(values.min()) else None
+            return self._wrapped(kind, values.astype(np.float64, copy=False), missing)
+        missing = values < 0 if values.min() < 0 else None
+        return self._wrapped(kind, values.astype(np.int64, copy=False), missing)
 
     def _dictionary(self, words: list[bytes], indices: NDArray[np.int32]) -> Any:
         arrow = self._arrow
