@@ -35,7 +35,7 @@ demo: $(VENV)/all
 test: $(VENV)/dev
 	$(PYTEST) -m 'not slow'
 
-# The rest: installing in every way, the workflows, and the examples of the docs and man pages.
+# The rest: installing in every way, workflows, the docs' examples, accuracy, limits and faults.
 test-slow: $(VENV)/dev build/tools/snakemake/ready
 	$(PYTEST) -m slow
 

@@ -3,6 +3,8 @@ import shutil
 
 import pytest
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads, or its idle threads spin
+
 from support import ENV, SHARED
 
 # An internal error must fail a test with its traceback, not pass as exit code 1.

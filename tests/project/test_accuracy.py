@@ -50,12 +50,14 @@ def refine(records, signal, fasta, model=None, status=0):
     ],
     ids=["r10", "r10 without a model", "rna002", "trna"],
 )
+@pytest.mark.slow
 def test_targets(inputs, targets, reads, file):
     judged_by = inputs[1:] if len(inputs) == 4 else R10[1:]
     check(score(refine(*inputs).out, file, *judged_by), targets, reads)
 
 
 @pytest.mark.parametrize(("model", "target"), [(R10[3], 0.870), (None, 0.840)])
+@pytest.mark.slow
 def test_planted_bases_stand_out(model, target, file):
     fasta = REFINE / "r10.planted.fa"
     paf = refine(*R10[:2], fasta, model).out
@@ -75,12 +77,14 @@ def test_r9_in_read_space(file):
 
 
 @pytest.mark.parametrize("source", ["refine/r10.f5c.paf.gz", "uncalled4/r10.bam --use uncalled4"])
+@pytest.mark.slow
 def test_other_tools_alignments_are_guides_too(source, file):
     found = score(refine(f"{DATA}/{source}", *R10[1:]).out, file, *R10[1:])
     assert found["level_error"] <= 0.090
     assert found["reads"] == 14
 
 
+@pytest.mark.slow
 def test_the_learned_model_follows_the_published_one():
     learned = run(f"ss-model --signal {R10[1]} --ref {R10[2]} {R10[0]}").lines
     levels = [
@@ -90,6 +94,7 @@ def test_the_learned_model_follows_the_published_one():
     assert np.corrcoef(levels)[0, 1] >= 0.98
 
 
+@pytest.mark.slow
 def test_wrong_models_and_moves(file):
     assert "another chemistry" in refine(*R10[:3], DATA / "f5c" / "dna.model", status=1).err
     backwards = refine(*RNA002[:3], MODELS / "rna002_3to5.model")

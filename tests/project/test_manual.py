@@ -122,6 +122,7 @@ def test_the_readme_shows_what_its_example_gives(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_recipe_for_two_samples_finds_the_site_as_its_twin_does(tmp_path):
     work, docs = example_folder(tmp_path), ROOT / "docs"
     (recipe,) = (x for x in fenced(docs / "recipes.md", "sh") if "sites.tsv" in x)

@@ -110,6 +110,7 @@ def test_random_ss_strings_come_out_canonical():
 
 
 @pytest.mark.parametrize("kind", ["sam", "crlf", "utf-16", "gzip", "bam", "paf", "tsv"])
+@pytest.mark.slow
 def test_every_buffer_size(kind, monkeypatch, tmp_path):
     reads = [Read("a"), Read("b", (1, 0, 2, 1) * 3, rna=True), Read("c", parent="p", sp=9)]
     sam, paf = oracle.sam(*reads), "".join(read.paf() for read in reads)

@@ -109,6 +109,7 @@ def test_a_legacy_rna_model_is_turned_round(options):
         ("rna002", "refine/rna002.pod5", "f5c/dna.model", True, False),
     ],
 )
+@pytest.mark.slow
 def test_a_model_of_another_chemistry_is_a_poor_fit(name, signal, model, is_poor, is_for_xpore):
     result = events(name, signal, model)
     reads = len({row["read_index"] for row in result.table})

@@ -134,6 +134,7 @@ def test_marks_that_cat_leaves_in_the_middle(kind):
 
 
 @pytest.mark.parametrize("locale", ["C", "POSIX", "de_DE.UTF-8", "tr_TR.ISO-8859-9"])
+@pytest.mark.slow
 def test_any_locale_and_any_name(locale):
     reads = [Read("漢字"), Read("caf\udce9")]
     env = {"LC_ALL": locale, "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

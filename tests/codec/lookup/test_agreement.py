@@ -25,6 +25,7 @@ def aligned(rng, letters):
 
 @pytest.mark.parametrize("command", ["ss-realign --from", "bam-add-mv --force --from", "mv2tsv"])
 @pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.slow
 def test_letters_are_compared_through_strand_clips_and_u(command, binary, file, tmp_path):
     rng = random.Random(1)
     command = command.replace(

@@ -24,6 +24,7 @@ def shards(command, path, total):
 @pytest.mark.parametrize("total", [1, 2, 3, 7, 60])
 @pytest.mark.parametrize("block", [0, 37, 1000, 60000])
 @pytest.mark.parametrize("kind", ["sam", "crlf", "paf", "bam"])
+@pytest.mark.slow
 def test_shards_in_order_are_the_whole(kind, block, total, file, tmp_path):
     if kind == "bam":
         data = gzip.decompress(to_bam(SAM, tmp_path / "in.bam").read_bytes())
@@ -68,6 +69,7 @@ def test_real_files(name):
     assert "".join(part.out for part in shards("mv2paf", path, 9)) == run("mv2paf", path).out
 
 
+@pytest.mark.slow
 def test_a_worker_reads_about_its_share(file, tmp_path, monkeypatch):
     reads = (Read(f"r{n}", (1, 0) * 3000) for n in range(2000))
     data = gzip.decompress(to_bam(oracle.sam(*reads), tmp_path / "in.bam").read_bytes())

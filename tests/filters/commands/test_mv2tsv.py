@@ -56,6 +56,7 @@ def test_reported_invalid_cases():
 @pytest.mark.realdata
 @pytest.mark.needs("samtools")
 @pytest.mark.parametrize(("name", "kmer", "move"), EXPECTED)
+@pytest.mark.slow
 def test_squigualiser_expected_files(name, kmer, move):
     path, options = DATA / "moves" / name, f"-k {kmer} -m {move}"
     stem = DATA / "expected" / f"{path.stem}.k{kmer}m{move}"

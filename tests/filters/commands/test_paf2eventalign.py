@@ -23,6 +23,7 @@ def numbers(rows, name):
 
 @pytest.mark.realdata
 @pytest.mark.parametrize("molecule", ["dna", "rna"])
+@pytest.mark.slow
 def test_f5c_collapse_table(molecule):
     stem, signal = DATA / "f5c" / molecule, DATA / "signal" / f"r9_{molecule}.blow5"
     options = f"--signal {signal} --ref {stem}.fa --model {stem}.model --signal-index"

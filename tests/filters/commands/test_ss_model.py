@@ -33,6 +33,7 @@ def error(found, truth):
     return np.sqrt(np.mean(np.square([found[kmer] - truth[kmer] for kmer in truth])))
 
 
+@pytest.mark.slow
 def test_detail_grows_with_the_data(reads):
     inputs, truth = reads
     few, many = (run(f"ss-model -k 5 {inputs} {x}") for x in ("--region sim_dna:1-300", ""))
@@ -57,6 +58,7 @@ def test_a_start_units_and_formats(reads, file):
     assert f"km:Z:{table.lines[0].split()[1]}\tko:i:2" in refined.out
 
 
+@pytest.mark.slow
 def test_every_kmer_gets_a_level(reads):
     found = levels(run(f"ss-model -k 8 {reads[0]}"))
     assert list(found) == simulate.all_kmers(8)

@@ -179,6 +179,7 @@ def test_reads_that_do_not_fit_are_left_out(spoiled, status, tmp_path):
     assert all(word in result.err for word in words)
 
 
+@pytest.mark.slow
 def test_every_path_and_division_gives_the_same_bytes(tmp_path):
     simulation = rough(6000)
     for number in range(60):
@@ -244,6 +245,7 @@ def test_kmer_positions_are_recognised(tmp_path):
     assert share_right(line, read, on_reference=False) > 0.85
 
 
+@pytest.mark.slow
 def test_without_a_model_one_is_learned(tmp_path, file):
     simulation = rough(6000)
     read, *_ = [simulation.add_read([(5, 5990)], minus=n % 2 == 1, error_rate=0) for n in range(4)]

@@ -26,6 +26,7 @@ def simulation():
 
 @pytest.mark.realdata
 @pytest.mark.parametrize("threads", [0, 2])
+@pytest.mark.slow
 def test_remora_levels(threads):
     stem = DATA / "signal" / "r10_dna"
     found = run(f"ss-signal -@ {threads} --signal {stem}.pod5 {stem}.bam").out
@@ -165,6 +166,7 @@ def test_missing_reads_are_named_and_overruns_are_errors(file):
     ]
 
 
+@pytest.mark.slow
 def test_many_files_with_few_descriptors(tmp_path, file):
     simulation = simulate.Simulation()
     reads = [simulation.add_read([]) for _ in range(150)]
@@ -187,6 +189,7 @@ def test_many_files_with_few_descriptors(tmp_path, file):
 
 
 @pytest.mark.parametrize("kind", ["blow5", "pod5"])
+@pytest.mark.slow
 def test_truncated_signal_files(kind, simulation, tmp_path):
     path = tmp_path / f"signal.{kind}"
     simulation.write_blow5(path) if kind == "blow5" else write_pod5(path, simulation.signals)

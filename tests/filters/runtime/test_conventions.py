@@ -109,6 +109,7 @@ def test_terminals(tmp_path):
     assert "\tsi:Z:10,50,100,104\t" in on_terminal(f"ss-realign -O bam {bam}", "stdout")[1]
 
 
+@pytest.mark.slow
 def test_one_progress_bar_and_only_on_a_terminal(tmp_path):
     bam = to_bam(SAM, tmp_path / "in.bam")
     at_once = (
@@ -153,6 +154,7 @@ MAGIC = {"sam": b"@HD", "bam": b"\x1f\x8b", "cram": b"CRAM"}
 
 @pytest.mark.parametrize("source", MAGIC)
 @pytest.mark.parametrize("target", MAGIC)
+@pytest.mark.slow
 def test_every_pair_of_record_formats(source, target, file, tmp_path):
     fasta = file("ref.fa", ">ref\n" + "ACGT" * 250 + "\n")
     read = Read("é", flag=16, cigar="1S3M", qualities="IIII", extra=["ts:A:+", "XX:Z:a b"])

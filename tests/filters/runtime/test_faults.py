@@ -129,6 +129,7 @@ def test_cut_cram(tmp_path):
 @pytest.mark.parametrize(
     "text", [oracle.sam(Read(flag=0, cigar="4M")), MANY], ids=["small", "large"]
 )
+@pytest.mark.slow
 def test_a_full_disk(command, text):
     assert "No space left" in sh(f"{command} > /dev/full", stdin=text, status=1).err
 
@@ -162,6 +163,7 @@ def test_a_failure_on_close(call, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "command", ["mv2tsv", "ss-realign -O bam", f"ss-signal --signal {EXAMPLE}"]
 )
+@pytest.mark.slow
 def test_signals(number, command, file, tmp_path):
     output, scratch = file("work/out", "older"), tmp_path / "scratch"
     scratch.mkdir()

@@ -16,6 +16,7 @@ def with_deletion(size):
     return f"r\t60\t10\t50\t+\tc\t{place}\t255\tss:Z:10,5,{size}D15,10,\n"
 
 
+@pytest.mark.slow
 def test_a_five_megabase_read(file):
     bases = 5_000_000
     path = file(
@@ -70,6 +71,7 @@ def test_coordinates_past_32_bits_and_megabase_introns():
     ],
     ids=range(14),
 )  # fmt: skip
+@pytest.mark.slow
 def test_absurd_numbers_are_refused(command, text):
     result = sh(CAP + command, stdin=text, status=1)
     assert result.out == ""
@@ -85,6 +87,7 @@ def test_absurd_numbers_are_refused(command, text):
         r"(printf 'BAM\1\0\0\0\0\0\0\0\0\377\377\377\377'; yes) | mv2paf",
     ],
 )
+@pytest.mark.slow
 def test_an_endless_record_is_refused(script):
     result = sh(CAP + script + "; exit ${PIPESTATUS[-1]}", status=1)
     assert "longer than the limit" in result.err

@@ -60,6 +60,7 @@ def files(tmp_path_factory):
 
 @pytest.mark.parametrize("signal_format", ["pod5", "blow5", "slow5"])
 @pytest.mark.parametrize("source", ["sam", "bam", "cram", "paf", "tsv"])
+@pytest.mark.slow
 def test_every_signal_input_and_output_format(signal_format, source, files, started):
     options = f"--signal {files}/signal.{signal_format} {files}/in.{source}"
     for kind in "tsv", "parquet":
@@ -87,6 +88,7 @@ def test_every_signal_input_and_output_format(signal_format, source, files, star
     ],
 )
 @pytest.mark.parametrize("flawed", [3, 70, 149])
+@pytest.mark.slow
 def test_notes_and_the_first_error(command, flawed, started):
     lines = [read.sam() for read in READS]
     lines[40] = lines[40].replace("\tts:i", "\txx:i").replace("\tns:i", "\tyy:i")
