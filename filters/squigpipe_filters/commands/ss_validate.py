@@ -135,6 +135,8 @@ def ss_validate(
         store = open_store(run, checks.signal, choices.rna)
         findings.further_check = store.signal_of
         choices = choices._replace(is_rna_by_signal=store.is_rna)
+    else:
+        listing = listing._replace(of_plain=findings.count_plain)
     run.will_read(*run.inputs)
     for path in run.inputs:
         try:

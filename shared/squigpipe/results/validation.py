@@ -121,6 +121,11 @@ class Findings(Report):
         for decoder in present:
             self._try(decoder.decode_any, record)
 
+    def count_plain(self, alignments: list[SignalAlignment]) -> tuple[()]:
+        """Take records that have passed every check by being plain."""
+        self.tally.sums[_RECORDS] += len(alignments)
+        return ()
+
     def _try(self, decode: Callable[[Any], SignalAlignment], item: Any) -> None:
         try:
             alignment = decode(item)

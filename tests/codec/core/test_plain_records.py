@@ -30,12 +30,14 @@ def test_the_short_cut_changes_nothing(seed, monkeypatch, tmp_path):
     cases += [("paf2tsv", mutated(paf, rng)), ("paf2tsv --plain", paf), ("tsv2paf", tsv)]
 
     def results():
-        return [run(f"{name} --skip-invalid", stdin=data, status=None) for name, data in cases]
+        checked = [run("ss-validate", stdin=data, status=None) for _, data in cases[-3:]]
+        converted = [run(f"{x} --skip-invalid", stdin=data, status=None) for x, data in cases]
+        return checked + converted
 
     quick = results()
     monkeypatch.setattr(steps.Job, "_pieces", lambda job, batch: steps.run_batch(batch, job.step))
     assert results() == quick
-    assert quick[0].out == quick[-1].out == paf
+    assert quick[3].out == quick[-1].out == paf
 
 
 def test_plain_records_take_the_short_cut(monkeypatch):
