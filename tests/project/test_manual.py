@@ -83,7 +83,7 @@ def test_options_named_in_prose_and_cures_exist():
     of_others = {"--emit-moves", "--moves_out", "--m6anet", "--collapse-events", "--plot_reverse"}
     of_others |= {"--no-trim", "--estimate-poly-a"}  # Dorado's
     of_others |= {"--color"}  # grep's
-    of_others |= {"--bam", "--docs"}  # squigualiser's and the benchmark's
+    of_others |= {"--bam", "--docs", "--rounds"}  # squigualiser's and the benchmark's
     texts = [re.sub(r"(?s)```.*?```", "", page.read_text()) for page in DOCS]
     texts = [text.replace("\\_", "_") for text in texts]
     texts += [page.read_text().replace("\\-", "-") for page in MAN]
