@@ -126,7 +126,7 @@ class RecordOutput:
         if target.uncompressed and target.format != "bam" and not os.isatty(1):
             run.ignored("-u", f"on {target.format.upper()}")
         writer = SamWriter(run.stack, target, header, reader.binary)
-        run.flushes.append(writer.flush)
+        run.outputs.append(writer)
         return writer
 
 

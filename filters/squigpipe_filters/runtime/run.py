@@ -25,6 +25,7 @@ from squigpipe.values.regions import Intervals
 from squigpipe_filters.runtime.common_options import Common
 
 if TYPE_CHECKING:
+    from squigpipe.formats.sam.writer import SamWriter
     from squigpipe_filters.runtime.workers import Workers
 
 _EXTENSIONS = {"paf", "tsv", "parquet", "sam", "bam", "cram", "json", "bedgraph", "ssi"}
@@ -49,7 +50,7 @@ class Run:
         self.status = 0
         self.skipped_verb = "skipped"
         self.may_convert_nothing = common.shard is not None  # a shard of unmapped reads is fine
-        self.flushes: list[Callable[[], object]] = []  # what to do before waiting for input
+        self.outputs: list[Output | SamWriter] = []
         self.before_workers: list[Callable[[], object]] = []  # opens what workers will read
         self.reference = Reference(self.stack, common.reference) if common.reference else None
         if self.reference:
@@ -77,7 +78,8 @@ class Run:
         with self.stack:
             if self.has_failed:
                 raise SquigpipeError(f"no record could be converted: {self.closing_line()}")
-            self._flush()  # a full disk under any output must keep all from their names
+            for output in self.outputs:
+                output.flush()  # a full disk under any output must keep all from their names
 
     @property
     def has_failed(self) -> bool:
@@ -140,7 +142,7 @@ class Run:
             self.ignored("-l", "unless -o ends in .gz")
         output = Output(path, level, self.common.threads, header)
         self.stack.enter_context(output)
-        self.flushes.append(output.flush)
+        self.outputs.append(output)
         return output
 
     def side_output(self, path: str, kind: str, header: bytes = b"") -> Output:
@@ -150,16 +152,16 @@ class Run:
         self.will_write(path)
         return self.output(kind, header, path)
 
-    def _flush(self) -> None:
+    def _on_idle(self) -> None:
         self.catch_up()
-        for flush in self.flushes:
-            flush()
+        for output in self.outputs:
+            output.on_idle()
 
     def open_file(self, stack: ExitStack, path: str, shard: Shard | None) -> InputFile:
         """Open an input, with a progress bar if one is due."""
         file = RawInput.open(path)
         stack.callback(file.close)
-        file.on_idle = self._flush
+        file.on_idle = self._on_idle
         self._show_progress(stack, file, shard)
         return InputFile(stack, file, self.common.threads)
 

@@ -122,7 +122,7 @@ class HtslibProcess:
 
         def copy() -> None:
             pipe = RawInput(self._stdout.fileno(), output.name)
-            pipe.on_idle = output.flush
+            pipe.on_idle = output.on_idle
             for chunk in pipe.chunks():
                 output.write(chunk)
 

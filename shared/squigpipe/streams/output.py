@@ -127,6 +127,14 @@ class Output:
             self._compressor.flush()
         self._buffer.flush()
 
+    def on_idle(self) -> None:
+        """Nothing will come for a while, so whoever reads the output gets what there is.
+
+        Nobody reads a file that has no name yet, and its BGZF blocks should not depend on timing.
+        """
+        if not self._rename:
+            self.flush()
+
     def __enter__(self) -> "Output":
         return self
 

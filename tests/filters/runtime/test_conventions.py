@@ -254,3 +254,11 @@ def test_the_compression_level(command, source, tmp_path, monkeypatch):
         sizes.append(os.path.getsize(command.split()[-1]))
     assert sizes[0] > sizes[1] > sizes[2]
     assert "-l has no effect" in run("mv2paf -l 1", EXAMPLE / source).err
+
+
+def test_a_compressed_file_does_not_depend_on_pauses_in_the_input(tmp_path):
+    sam = EXAMPLE / "calls.sam"
+    sh(f"mv2paf -o steady.paf.gz {sam}", cwd=tmp_path)
+    halting = f"(head -n 10 {sam}; sleep 1; tail -n +11 {sam})"
+    sh(f"{halting} | mv2paf -o halting.paf.gz", cwd=tmp_path)
+    assert (tmp_path / "halting.paf.gz").read_bytes() == (tmp_path / "steady.paf.gz").read_bytes()

@@ -51,7 +51,7 @@ class SamWriter:
             output = stack.enter_context(
                 Output(target.path, level if binary else _text_level(target), target.threads)
             )
-            self.write, self.flush = output.write, output.flush
+            self.write, self.flush, self.on_idle = output.write, output.flush, output.on_idle
         if binary:
             self.write(bam.pack_header(header))
         elif not self._through_htslib:
@@ -114,7 +114,7 @@ class SamWriter:
 
         compressor = BgzfCompressor(send, 0, 0)
         self.write = compressor.write if self.binary else send
-        self.flush = compressor.flush
+        self.flush = self.on_idle = compressor.flush
 
         def finish(kind: object, error: object, traceback: object) -> None:
             if error is None:
