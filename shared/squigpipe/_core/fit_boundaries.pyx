@@ -52,12 +52,7 @@ cdef bint is_sound(const SqProblem* problem) noexcept nogil:
         wrong_level |= (level > <int16_t>SQ_LEVEL_LIMIT) | (
             (level < <int16_t>-SQ_LEVEL_LIMIT) & (level != <int16_t>SQ_ANY_LEVEL)
         )
-    return (
-        wrong >= 0
-        and not wrong_level
-        and problem.guide[0] == 0
-        and problem.guide[problem.positions] == problem.samples
-    )
+    return wrong >= 0 and not wrong_level
 
 
 @cython.boundscheck(False)
@@ -87,9 +82,12 @@ def fit_boundaries(
         raise ValueError("this processor lacks AVX2")
     if not 1 < levels.shape[0] + 1 == guide.shape[0] == bounds.shape[0]:
         raise ValueError("there must be levels, and one boundary more")
-    if workspace.shape[0] < workspace_size(raw.shape[0], levels.shape[0]):
+    cdef int64_t start = guide[0], end = guide[levels.shape[0]]
+    if not 0 <= start < end <= raw.shape[0]:
+        raise ValueError("the guide is out of range")
+    if workspace.shape[0] < workspace_size(end - start, levels.shape[0]):
         raise ValueError("the workspace is too small")
-    problem.raw, problem.samples = &raw[0], raw.shape[0]
+    problem.raw, problem.samples = &raw[start], end - start
     problem.centre, problem.gain = centre, gain
     problem.levels, problem.positions, problem.guide = &levels[0], levels.shape[0], &guide[0]
     with nogil:

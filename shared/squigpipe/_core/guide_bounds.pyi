@@ -4,14 +4,17 @@ from numpy.typing import NDArray
 from squigpipe._core.runs import Runs
 
 def unpack(
-    operations: bytes, most_deleted: int, most_inserted: int, bounds: NDArray[np.int64]
+    operations: bytes, first: int, most_deleted: int, most_inserted: int, bounds: NDArray[np.int64]
 ) -> tuple[int, list[tuple[int, int]], list[tuple[int, int]]]:
-    """Write each position's first sample, counted from the first, and then the end.
+    """Write each position's first sample, starting at `first`, and then the end.
 
     A short deletion is positions of no length, and a short insertion is shared by its neighbours.
     Longer ones are cut out. Returns the number of positions, the deletions that were cut out as
     (positions before, length), and the insertions as (samples before, length).
     """
+
+def capped_dwells(bounds: NDArray[np.int64], cap: int) -> int:
+    """The sum of the intervals' lengths, with none counting as more than `cap`."""
 
 def keep_apart(bounds: NDArray[np.int64], least: int) -> None:
     """Move the inner boundaries until all are at least `least` apart."""

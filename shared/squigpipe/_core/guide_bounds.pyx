@@ -1,6 +1,6 @@
 """Between operations and the plain row of boundaries that refinement works on."""
 cimport cython
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from .buffers cimport MAX_COORDINATE, MAX_RUN
 from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
@@ -9,12 +9,15 @@ from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 @cython.boundscheck(False)
 @cython.wraparound(False)
 def unpack(
-    bytes operations, int64_t most_deleted, int64_t most_inserted, int64_t[::1] bounds not None
+    bytes operations, int64_t first, int64_t most_deleted, int64_t most_inserted,
+    int64_t[::1] bounds not None,
 ):
     cdef Py_ssize_t count, i, filled = 0, room = bounds.shape[0] - 1
     cdef const uint32_t* items = words(operations, &count)
-    cdef int64_t sample = 0, start = 0, size, _
+    cdef int64_t sample = first, start = first, size, _
     cdef list deletions = [], insertions = []
+    if not 0 <= first <= MAX_COORDINATE:
+        raise ValueError("the first sample is out of range")
     if room < 0:
         raise ValueError("no room for the boundaries")
     for i in range(count):
@@ -41,6 +44,16 @@ def unpack(
                 filled += 1
     bounds[filled] = sample
     return filled, deletions, insertions
+
+
+@cython.boundscheck(False)
+@cython.wraparound(False)
+def capped_dwells(const int64_t[::1] bounds not None, uint32_t cap):
+    cdef uint64_t total = 0
+    cdef Py_ssize_t j
+    for j in range(1, bounds.shape[0]):
+        total += min(<uint64_t>bounds[j] - <uint64_t>bounds[j - 1], cap)
+    return total
 
 
 @cython.boundscheck(False)

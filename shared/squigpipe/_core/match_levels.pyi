@@ -24,9 +24,17 @@ def raw_means(
     """The rounded mean of each interval."""
 
 def correlate_lags(
-    means: NDArray[np.int16], step: int, levels: NDArray[np.int16], out: NDArray[np.float64]
+    means: NDArray[np.int16],
+    least: int,
+    most: int,
+    step: int,
+    levels: NDArray[np.int16],
+    out: NDArray[np.float64],
 ) -> None:
-    """For each lag, the correlation of `means[i]` with `levels[i * step + lag]`."""
+    """For each lag, the correlation of `means[i]` with `levels[i * step + lag]`.
+
+    A mean counts as at least `least` and at most `most`.
+    """
 
 def match_scale(
     means: NDArray[np.int16],
@@ -34,10 +42,18 @@ def match_scale(
     shift: float,
     scale: float,
     tolerance: float,
-) -> tuple[float, float, float, int]:
+) -> tuple[float, float]:
     """A better shift and scale for `mean = shift + scale * level`.
 
     It matches the centre and spread of the pairs that now lie within `tolerance`, in the levels'
-    unit. The correlation and the number of all known pairs come after. For that, no mean counts
-    as more than four times the tolerance off.
+    unit. If those have no spread, shift and scale stay.
     """
+
+def correlate(
+    means: NDArray[np.int16],
+    levels: NDArray[np.int16],
+    shift: float,
+    scale: float,
+    tolerance: float,
+) -> float:
+    """The correlation of the known pairs, with no mean counting as more than `tolerance` off."""

@@ -3,14 +3,26 @@ cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t
 
+from .buffers cimport likely
+
+
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void*) nogil
+
 cdef enum:
+    AHEAD = 64  # levels that are asked for before the first of them is needed
+    STEP = 32  # samples that are summed at once; most intervals have no more
     ANY_LEVEL = -32768
     LONGEST_KMER = 15
     MOST_PAIRS = 1 << 15  # so that sums of products stay within 64 bits
+    MOST_LAGGED = 1024
     NO_LETTER = 4
 
 cdef unsigned char[256] DIGITS
 DIGITS[:] = [(b"ACGT%c" % x).index(x) for x in bytes(range(256)).replace(b"U", b"T")]
+
+# From STEP - n on, this keeps n samples.
+cdef int16_t[2 * STEP] KEEP = [1] * 32 + [0] * 32
 
 
 cdef struct Sums:
@@ -85,7 +97,7 @@ def look_up_levels(
     int16_t[::1] out not None,
 ):
     cdef Py_ssize_t i, clear_from = kmer - 1
-    cdef uint32_t number = 0, digit, mask
+    cdef uint32_t number = 0, coming = 0, digit, mask
     if not 0 < kmer <= LONGEST_KMER or out.shape[0] != max(letters.shape[0] - kmer + 1, 0):
         raise ValueError("there must be a level for each k-mer")
     mask = (1U << 2 * kmer) - 1
@@ -93,6 +105,9 @@ def look_up_levels(
         raise ValueError("the table lacks k-mers, or they lack this centre")
     with nogil:
         for i in range(letters.shape[0]):
+            if i + AHEAD < letters.shape[0]:
+                coming = coming << 2 | DIGITS[letters[i + AHEAD]] & 3
+                prefetch(&table[coming & mask])
             digit = DIGITS[letters[i]]
             if digit == NO_LETTER:
                 clear_from = i + kmer
@@ -105,6 +120,19 @@ def look_up_levels(
                 )
 
 
+cdef inline int64_t sum_of(const int16_t* samples, int64_t count, int64_t readable) noexcept nogil:
+    """A step of fixed length spares a guess at where the interval ends."""
+    cdef int64_t total = 0, t
+    cdef int32_t of_step = 0
+    if likely(count <= STEP <= readable):
+        for t in range(STEP):
+            of_step += samples[t] * KEEP[STEP - count + t]
+        return of_step
+    for t in range(count):
+        total += samples[t]
+    return total
+
+
 @cython.boundscheck(False)
 @cython.wraparound(False)
 def raw_means(
@@ -112,15 +140,14 @@ def raw_means(
     const int64_t[:] ends not None, int16_t[::1] out not None,
 ):
     cdef Py_ssize_t i
-    cdef int64_t t, total, count
+    cdef int64_t total, count
     if not starts.shape[0] == ends.shape[0] == out.shape[0]:
         raise ValueError("starts, ends and means differ in length")
     for i in range(out.shape[0]):
         if not 0 <= starts[i] <= ends[i] <= raw.shape[0]:
             raise ValueError("an interval lies outside the signal")
-        total, count = 0, ends[i] - starts[i]
-        for t in range(starts[i], ends[i]):
-            total += raw[t]
+        count = ends[i] - starts[i]
+        total = sum_of(&raw[starts[i]], count, raw.shape[0] - starts[i])
         # Made positive first, so that it rounds the same way on both sides of zero.
         total += count // 2 - count * ANY_LEVEL
         out[i] = max(total // count, 1) + ANY_LEVEL if count else ANY_LEVEL
@@ -129,22 +156,44 @@ def raw_means(
 @cython.boundscheck(False)
 @cython.wraparound(False)
 def correlate_lags(
-    const int16_t[::1] means not None, Py_ssize_t step, const int16_t[::1] levels not None,
-    double[::1] out not None,
+    const int16_t[::1] means not None, int16_t least, int16_t most, Py_ssize_t step,
+    const int16_t[::1] levels not None, double[::1] out not None,
 ):
-    cdef Py_ssize_t lag, i, count = means.shape[0]
-    cdef Sums sums
-    cdef int16_t level
-    if not (0 < count <= MOST_PAIRS and 0 < step <= levels.shape[0]):
+    cdef Py_ssize_t lag, i, known = 0, count = means.shape[0]
+    cdef Sums sums, of_means = Sums(0, 0, 0, 0, 0, 0)
+    cdef int64_t level
+    cdef int64_t[MOST_LAGGED] held
+    cdef Py_ssize_t[MOST_LAGGED] places
+    if not (0 < count <= MOST_LAGGED and 0 < step <= levels.shape[0]):
         raise ValueError("too few or too many means")
     if (count - 1) * step + out.shape[0] > levels.shape[0]:
         raise ValueError("too few levels")
+    for i in range(count):
+        if means[i] != ANY_LEVEL:
+            held[known], places[known] = max(min(means[i], most), least), i * step
+            add_pair(&of_means, held[known], 0, 1)
+            known += 1
     for lag in range(out.shape[0]):
-        sums = Sums(0, 0, 0, 0, 0, 0)
-        for i in range(count):
-            level = levels[i * step + lag]
-            add_pair(&sums, means[i], level, (means[i] != ANY_LEVEL) & (level != ANY_LEVEL))
+        sums = of_means
+        for i in range(known):
+            level = levels[places[i] + lag]
+            if likely(level != ANY_LEVEL):
+                sums.y += level
+                sums.yy += level * level
+                sums.xy += level * held[i]
+            else:
+                sums.count -= 1
+                sums.x -= held[i]
+                sums.xx -= held[i] * held[i]
         out[lag] = correlation(&sums)
+
+
+cdef int check_pairs(Py_ssize_t means, Py_ssize_t levels, double figures) except -1:
+    if not isfinite(figures):
+        raise ValueError("shift, scale and tolerance must be finite")
+    if not means == levels <= MOST_PAIRS:
+        raise ValueError("means and levels differ in length, or are too many")
+    return 0
 
 
 @cython.boundscheck(False)
@@ -154,23 +203,36 @@ def match_scale(
     double tolerance,
 ):
     cdef Py_ssize_t i
-    cdef Sums near = Sums(0, 0, 0, 0, 0, 0), known = near
-    cdef bint is_known
-    cdef double level_spread, mean_spread, expected, held, reach = tolerance * scale
-    if not isfinite(shift + scale + reach):
-        raise ValueError("shift, scale and tolerance must be finite")
-    if not means.shape[0] == levels.shape[0] <= MOST_PAIRS:
-        raise ValueError("means and levels differ in length, or are too many")
+    cdef Sums near = Sums(0, 0, 0, 0, 0, 0)
+    cdef double level_spread, mean_spread, reach = tolerance * scale
+    check_pairs(means.shape[0], levels.shape[0], shift + scale + reach)
     for i in range(means.shape[0]):
-        is_known = (means[i] != ANY_LEVEL) & (levels[i] != ANY_LEVEL)
-        expected = shift + scale * levels[i]
-        held = min(max(<double>means[i], expected - 4 * reach), expected + 4 * reach)
-        add_pair(&known, <int64_t>max(-32768.0, min(held, 32767.0)), levels[i], is_known)
-        is_known &= fabs(means[i] - expected) <= reach
-        add_pair(&near, means[i], levels[i], is_known)
+        add_pair(
+            &near, means[i], levels[i],
+            (means[i] != ANY_LEVEL) & (levels[i] != ANY_LEVEL)
+            & (fabs(means[i] - (shift + scale * levels[i])) <= reach),
+        )
     mean_spread = spread(near.count, near.x, near.xx)
     level_spread = spread(near.count, near.y, near.yy)
     if mean_spread > 0 and level_spread > 0:
         scale = mean_spread / level_spread
         shift = (near.x - scale * near.y) / near.count
-    return shift, scale, correlation(&known), known.count
+    return shift, scale
+
+
+@cython.boundscheck(False)
+@cython.wraparound(False)
+def correlate(
+    const int16_t[:] means not None, const int16_t[:] levels not None, double shift, double scale,
+    double tolerance,
+):
+    cdef Py_ssize_t i
+    cdef Sums known = Sums(0, 0, 0, 0, 0, 0)
+    cdef double expected, held, reach = tolerance * scale
+    check_pairs(means.shape[0], levels.shape[0], shift + scale + reach)
+    for i in range(means.shape[0]):
+        if likely(means[i] != ANY_LEVEL and levels[i] != ANY_LEVEL):
+            expected = shift + scale * levels[i]
+            held = min(max(<double>means[i], expected - reach), expected + reach)
+            add_pair(&known, <int64_t>max(-32768.0, min(held, 32767.0)), levels[i], 1)
+    return correlation(&known)

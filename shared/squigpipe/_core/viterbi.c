@@ -45,9 +45,8 @@ enum { ONE, TWO, THREE, MORE, LEFT };
 
 /* What was chosen in one block. Bit i of a lane is for the block's sample i. */
 typedef struct {
-    uint16_t beats_one[LANES];    /* in `left`, the best longer dwell beat one sample */
-    uint16_t beats_two[LANES];
-    uint16_t beats_three[LANES];
+    /* Two bits for the state that `left` came from: ONE, TWO, THREE or MORE. */
+    uint16_t left_low[LANES], left_high[LANES];
     uint16_t became_more[LANES];  /* `more` came from `three` */
 } Choices;
 
@@ -81,7 +80,7 @@ static Tables lay_out(const SqProblem *problem, void *workspace) {
 
     memset(tables.lowest, 0, (size_t)(tables.blocks + 1) * sizeof(int64_t));
     for (int64_t j = 1; j < count; j++)
-        tables.lowest[(problem->guide[j] + BLOCK / 2 - 1) / BLOCK] = j;
+        tables.lowest[(problem->guide[j] - problem->guide[0] + BLOCK / 2 - 1) / BLOCK] = j;
     for (int64_t block = 0, guided = 0; block < tables.blocks; block++) {
         guided = tables.lowest[block] > guided ? tables.lowest[block] : guided;
         tables.lowest[block] = guided - BEHIND + LANES;
@@ -89,19 +88,24 @@ static Tables lay_out(const SqProblem *problem, void *workspace) {
     return tables;
 }
 
-/* One block's samples, scaled. The last block is filled up with zeros. */
-INLINE void scale_block(const SqProblem *problem, int64_t block, int32_t reach, int16_t *scaled) {
-    int16_t raw[BLOCK] = {0};
-    int64_t rest = problem->samples - block * BLOCK;
-    if (rest >= BLOCK)
-        memcpy(raw, problem->raw + block * BLOCK, sizeof raw);
-    else
-        memcpy(raw, problem->raw + block * BLOCK, (size_t)rest * sizeof *raw);
+/* One block's samples, scaled. The last block is filled up with zeros.
+ * Each is in both halves of its word, because a word is broadcast by a mere load. */
+INLINE void scale_block(const SqProblem *problem, int64_t block, int32_t reach, uint32_t *scaled) {
+    const int16_t *raw = problem->raw + block * BLOCK;
+    const int64_t rest = problem->samples - block * BLOCK;
+    const int32_t centre = problem->centre, gain = problem->gain;
+    int16_t last[BLOCK];
+    if (__builtin_expect(rest < BLOCK, 0)) {
+        for (int i = 0; i < BLOCK; i++)
+            last[i] = i < rest ? raw[i] : 0;
+        raw = last;
+    }
     for (int i = 0; i < BLOCK; i++) {
-        int32_t distance = raw[i] - problem->centre;
+        int32_t distance = raw[i] - centre;
         distance = distance > reach ? reach : distance;
         distance = distance < -reach ? -reach : distance;
-        scaled[i] = (int16_t)(distance * problem->gain >> SQ_GAIN_SHIFT);
+        const uint32_t x = (uint16_t)(distance * gain >> SQ_GAIN_SHIFT);
+        scaled[i] = x | x << 16;
     }
 }
 
@@ -132,10 +136,13 @@ static void forward_portable(const SqProblem *problem, const Tables *tables) {
     int64_t previous = tables->lowest[0];
     for (int64_t block = 0; block < tables->blocks; block++) {
         const int64_t lowest = tables->lowest[block];
-        int16_t x[BLOCK], level[LANES];
+        uint32_t x[BLOCK];
+        int16_t level[LANES];
         uint16_t cap[LANES], extra[LANES], is_barred[LANES], fallen[LANES], entering[LANES];
         uint16_t least = UINT16_MAX;
-        Choices chosen = {{0}, {0}, {0}, {0}};
+        /* In `left`, the best longer dwell beat one of one, two or three samples. */
+        uint16_t beats_one[LANES] = {0}, beats_two[LANES] = {0}, beats_three[LANES] = {0};
+        Choices chosen = {{0}, {0}, {0}};
         scale_block(problem, block, reach, x);
         for (int lane = 0; lane < LANES; lane++) {
             const int place = (int)((lane - lowest) & (LANES - 1));
@@ -158,7 +165,7 @@ static void forward_portable(const SqProblem *problem, const Tables *tables) {
             memcpy(entering + 1, state[LEFT], (LANES - 1) * sizeof *entering);
 #pragma GCC unroll 1
             for (int lane = 0; lane < LANES; lane++) {
-                const int16_t distance = (int16_t)(x[i] - level[lane]);
+                const int16_t distance = (int16_t)((int16_t)x[i] - level[lane]);
                 const uint16_t square = (uint16_t)(distance * distance >> 16);
                 const uint16_t cost = lesser(square, cap[lane]) + extra[lane];
                 const uint16_t stayed = lesser(state[THREE][lane], state[MORE][lane]);
@@ -170,12 +177,16 @@ static void forward_portable(const SqProblem *problem, const Tables *tables) {
                 const uint16_t over_one = lesser(two + costs.brief[1], over_two);
                 const uint16_t left = lesser((one + costs.brief[0]) | is_barred[lane], over_one);
                 chosen.became_more[lane] = push_bit(chosen.became_more[lane], became_more);
-                chosen.beats_three[lane] = push_bit(chosen.beats_three[lane], over_two == more);
-                chosen.beats_two[lane] = push_bit(chosen.beats_two[lane], over_one == over_two);
-                chosen.beats_one[lane] = push_bit(chosen.beats_one[lane], left == over_one);
+                beats_three[lane] = push_bit(beats_three[lane], over_two == more);
+                beats_two[lane] = push_bit(beats_two[lane], over_one == over_two);
+                beats_one[lane] = push_bit(beats_one[lane], left == over_one);
                 state[ONE][lane] = one, state[TWO][lane] = two, state[THREE][lane] = three;
                 state[MORE][lane] = more, state[LEFT][lane] = left;
             }
+        }
+        for (int lane = 0; lane < LANES; lane++) {
+            chosen.left_low[lane] = beats_one[lane] & (~beats_two[lane] | beats_three[lane]);
+            chosen.left_high[lane] = beats_one[lane] & beats_two[lane];
         }
         tables->choices[block] = chosen;
         previous = lowest;
@@ -207,11 +218,14 @@ static void forward_avx2(const SqProblem *problem, const Tables *tables) {
     start_states(state);
     __m256i one = LOAD(state[ONE]), two = one, three = one, more = one, left = LOAD(state[LEFT]);
     __m256i place = zero;
+    uint32_t scaled[2][BLOCK];  /* one block ahead, so that no step waits for its sample */
+    scale_block(problem, 0, reach, scaled[0]);
     int64_t previous = tables->lowest[0];
     for (int64_t block = 0; block < tables->blocks; block++) {
         const int64_t lowest = tables->lowest[block];
-        int16_t x[BLOCK];
-        scale_block(problem, block, reach, x);
+        const uint32_t *x = scaled[block % 2];
+        if (block + 1 < tables->blocks)
+            scale_block(problem, block + 1, reach, scaled[1 - block % 2]);
         const __m256i fallen = _mm256_cmpgt_epi16(EACH(lowest - previous), place);
         const __m256i first_lane = EACH(lowest % LANES);
         const int16_t *row = tables->levels + lowest - lowest % LANES;
@@ -235,11 +249,9 @@ static void forward_avx2(const SqProblem *problem, const Tables *tables) {
         more = LOWERED(more), left = LOWERED(left);
 
         __m256i beats_one = zero, beats_two = zero, beats_three = zero, became_more = zero;
-        const int16_t *next = x;
-        __asm__("" : "+r"(next) : "m"(x));  /* broadcast from memory, not by shuffles */
-#pragma GCC unroll 4
+#pragma GCC unroll 16
         for (int i = 0; i < BLOCK; i++) {
-            const __m256i distance = _mm256_sub_epi16(EACH(next[i]), level);
+            const __m256i distance = _mm256_sub_epi16(_mm256_set1_epi32((int)x[i]), level);
             const __m256i cost = ADD(LESSER(_mm256_mulhi_epi16(distance, distance), cap), extra);
             const __m256i entering =
                 _mm256_alignr_epi8(left, _mm256_permute2x128_si256(left, left, 1), 14);
@@ -256,9 +268,8 @@ static void forward_avx2(const SqProblem *problem, const Tables *tables) {
             PUSH_BIT(beats_one, EQUAL(left, over_one));
         }
         Choices *chosen = tables->choices + block;
-        STORE(chosen->beats_one, beats_one);
-        STORE(chosen->beats_two, beats_two);
-        STORE(chosen->beats_three, beats_three);
+        STORE(chosen->left_low, beats_one & (~beats_two | beats_three));
+        STORE(chosen->left_high, beats_one & beats_two);
         STORE(chosen->became_more, became_more);
         previous = lowest;
     }
@@ -273,9 +284,9 @@ INLINE int64_t start_of(const Choices *choices, int lane, int64_t last) {
     int64_t block = last / BLOCK;
     const int bit = (int)(last % BLOCK);
     const Choices *chosen = choices + block;
-    const int over_one = chosen->beats_one[lane], over_two = over_one & chosen->beats_two[lane];
-    if (!((over_two & chosen->beats_three[lane]) >> bit & 1))
-        return last - (over_one >> bit & 1) - (over_two >> bit & 1);
+    const int low = chosen->left_low[lane], high = chosen->left_high[lane];
+    if (!((low & high) >> bit & 1))
+        return last - (low >> bit & 1) - 2 * (high >> bit & 1);
     /* Most dwells begin within two blocks, so both are searched at once. */
     uint32_t bits = (chosen->became_more[lane] & ((2u << bit) - 1)) << BLOCK;
     bits |= --block >= 0 ? choices[block].became_more[lane] : 0;
@@ -289,7 +300,9 @@ INLINE int64_t start_of(const Choices *choices, int lane, int64_t last) {
 
 /* Costs at the ceiling can lead out of the band, so each boundary is held within it. */
 static void trace_back(const SqProblem *problem, const Tables *tables, int64_t *bounds) {
-    int64_t end = bounds[problem->positions] = problem->samples;
+    const int64_t origin = problem->guide[0];
+    int64_t end = problem->samples;
+    bounds[problem->positions] = origin + end;
     for (int64_t j = problem->positions - 1; j > 0; j--) {
         int64_t start = start_of(tables->choices, (int)(j % LANES), end - 1);
         if (start < j)
@@ -298,9 +311,10 @@ static void trace_back(const SqProblem *problem, const Tables *tables, int64_t *
             start--;
         while (start < end - 1 && tables->lowest[start / BLOCK] <= j)
             start++;
-        end = bounds[j] = start;
+        end = start;
+        bounds[j] = origin + start;
     }
-    bounds[0] = 0;
+    bounds[0] = origin;
 }
 
 void sq_viterbi(const SqProblem *problem, int use_avx2, void *workspace, int64_t *bounds) {

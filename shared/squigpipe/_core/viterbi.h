@@ -20,19 +20,19 @@ typedef struct {
 } SqCosts;
 
 typedef struct {
-    const int16_t *raw;
+    const int16_t *raw;  /* from the guide's first boundary to its last */
     int64_t samples;
     int32_t centre, gain;  /* a sample is scaled as (raw - centre) * gain >> SQ_GAIN_SHIFT */
     const int16_t *levels;
     int64_t positions;
-    const int64_t *guide;  /* positions + 1 boundaries from 0 to `samples`, at least 2 apart */
+    const int64_t *guide;  /* positions + 1 boundaries, at least 2 apart */
     SqCosts costs;
 } SqProblem;
 
 int sq_has_avx2(void);
 size_t sq_workspace_size(int64_t samples, int64_t positions);
 
-/* Writes positions + 1 rising boundaries from 0 to `samples`. The caller checks the problem. */
+/* Writes positions + 1 rising boundaries with the guide's ends. The caller checks the problem. */
 void sq_viterbi(const SqProblem *problem, int use_avx2, void *workspace, int64_t *bounds);
 
 #endif

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.guide_bounds import pack, unpack
+from squigpipe._core.guide_bounds import capped_dwells, pack, unpack
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls, with_runs
@@ -42,8 +42,7 @@ class Guide(NamedTuple):
 
     def usual_dwell(self) -> float:
         """The mean number of samples to a position, but for stalls."""
-        dwells = self.bounds[1:] - self.bounds[:-1]
-        return int(np.minimum(dwells, _STALL, out=dwells).sum()) / len(dwells)
+        return capped_dwells(self.bounds, _STALL) / self.positions
 
     def kmer_letters(self, kmer: int, offset: int, margin: int = 0) -> bytes:
         """The letters for a k-mer at each position, and at `margin` more on each side."""
@@ -93,19 +92,21 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
     gaps = len(alignment.operations) // 4 - matches
     bounds = np.empty(matches + gaps * LONGEST_SHORT_GAP + 1, np.int64)
     most_inserted = LONGEST_SHORT_GAP * (end - start) // matches
-    count, deletions, cuts = unpack(alignment.operations, LONGEST_SHORT_GAP, most_inserted, bounds)
+    origin = min(signal_origin(alignment) or 0, start)
+    count, deletions, insertions = unpack(
+        alignment.operations, start - origin, LONGEST_SHORT_GAP, most_inserted, bounds
+    )
 
     is_subread = alignment.tag("pi") is not None
-    origin = min(signal_origin(alignment) or 0, start)
     raw = signal.samples[origin : alignment.signal_length if is_subread else None]
-    bounds = bounds[: count + 1] + (start - origin)
-    insertions = [(at + start - origin, size) for at, size in cuts]
     if insertions:
         raw = _without(raw, insertions)
     letters = _spliced_letters(alignment, sequences, deletions)
     if bases := sequences.length(alignment):  # the input may have counted k-mers
         alignment = alignment._replace(target_length=bases)
-    return Guide(alignment, signal, raw, origin, bounds, letters, deletions, insertions)
+    return Guide(
+        alignment, signal, raw, origin, bounds[: count + 1], letters, deletions, insertions
+    )
 
 
 def _without(raw: NDArray[np.int16], insertions: list[tuple[int, int]]) -> NDArray[np.int16]:

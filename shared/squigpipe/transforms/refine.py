@@ -14,7 +14,13 @@ from numpy.typing import NDArray
 
 from squigpipe._core import fit_boundaries as kernel
 from squigpipe._core.guide_bounds import keep_apart
-from squigpipe._core.match_levels import correlate_lags, look_up_levels, match_scale, raw_means
+from squigpipe._core.match_levels import (
+    correlate,
+    correlate_lags,
+    look_up_levels,
+    match_scale,
+    raw_means,
+)
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.report import Report
@@ -121,7 +127,8 @@ class Refiner:
         bounds = self._fit_with_free_ends(raw, bounds, levels, scaling, costs, reach)
         step = -(-len(levels) // (2 * _SAMPLED))
         means = interval_means(raw, bounds, step)
-        better, correlation = _matched(means, levels[::step], scaling)
+        better = _matched(means, levels[::step], scaling)
+        correlation = correlate(means, levels[::step], *better, 4 * _OUTLIER)
         if 0 < evidence < _BEYOND_CHANCE and _distance(means, levels[::step], better) > _CLOSE_FIT:
             raise Skipped(codes.NOT_FITTED)
         return Fit(
@@ -152,7 +159,7 @@ class Refiner:
         count = len(levels)
         if count <= _PILOTS * _PILOT_LENGTH:
             fitted = self._fit_with_free_ends(raw, bounds, levels, rough, costs, reach)
-            return _matched(interval_means(raw, fitted), levels, rough)[0]
+            return _matched(interval_means(raw, fitted), levels, rough)
         middles = (count * (2 * number + 1) // (2 * _PILOTS) for number in range(_PILOTS))
         parts = [(x - _PILOT_LENGTH // 2, x + _PILOT_LENGTH // 2) for x in middles]
         means = [
@@ -160,7 +167,7 @@ class Refiner:
             for a, b in parts
         ]
         expected = np.concatenate([levels[a:b] for a, b in parts])
-        return _matched(np.concatenate(means), expected, rough)[0]
+        return _matched(np.concatenate(means), expected, rough)
 
     def _fit_with_free_ends(
         self,
@@ -188,17 +195,15 @@ class Refiner:
         gain = (1 << kernel.GAIN_SHIFT) / scaling.scale
         if not (1 <= gain < 1 << 25 and abs(scaling.shift) < 1 << 14):
             raise Skipped(codes.NOT_FITTED)
-        start, samples = guide[0], raw[guide[0] : guide[-1]]
-        size = kernel.workspace_size(len(samples), len(levels))
+        size = kernel.workspace_size(guide[-1] - guide[0], len(levels))
         # Fresh memory would cost a page fault for every 500 samples.
         if len(getattr(self._of_thread, "workspace", b"")) < size:
             self._of_thread.workspace = np.empty(size, np.uint8)
         bounds = np.empty(len(guide), np.int64)
         kernel.fit_boundaries(
-            samples, round(scaling.shift), round(gain), levels, guide - start, costs,
+            raw, round(scaling.shift), round(gain), levels, guide, costs,
             self._of_thread.workspace, bounds, self._use_avx2,
         )  # fmt: skip
-        bounds += start
         return bounds
 
 
@@ -225,8 +230,8 @@ def _best_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
             raise Skipped(codes.NOT_FITTED)
         return 0, 0.0
     correlations = np.empty(2 * _LAGS + 1)
-    means = _without_spikes(interval_means(guide.raw, guide.bounds, step))
-    correlate_lags(means, step, levels, correlations)
+    means = interval_means(guide.raw, guide.bounds, step)
+    correlate_lags(means, *_range_without_spikes(means), step, levels, correlations)
     # Chance can favour a far lag in a short read.
     lag = int((correlations - _FARNESS / math.sqrt(known)).argmax())
     if correlations[lag] < _LEAST_GUIDE_CORRELATION:
@@ -234,23 +239,25 @@ def _best_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
     return lag - _LAGS, float(correlations[lag]) * math.sqrt(known)
 
 
-def _without_spikes(means: Levels) -> Levels:
-    """Cut off at twice the interquartile range beyond the quartiles."""
-    is_known = means != kernel.ANY_LEVEL
-    if len(rising := np.sort(means[is_known])):
-        low, high = int(rising[len(rising) // 4]), int(rising[3 * len(rising) // 4])
-        np.minimum(means, min(3 * high - 2 * low + 1, int(rising[-1])), out=means)
-        np.maximum(means, max(3 * low - 2 * high - 1, int(rising[0])), out=means, where=is_known)
-    return means
+def _range_without_spikes(means: Levels) -> tuple[int, int]:
+    """Up to twice the interquartile range beyond the quartiles."""
+    rising = means[means != kernel.ANY_LEVEL]
+    if not (count := len(rising)):
+        return 0, 0
+    rising.sort()
+    at = rising.item
+    low, high = at(count // 4), at(3 * count // 4)
+    return max(3 * low - 2 * high - 1, at(0)), min(3 * high - 2 * low + 1, at(-1))
 
 
 def _lagged_bounds(guide: Guide, start: int, stop: int, dwell: int) -> Integers:
     """The guide's boundaries `start` to `stop`, which go on by `dwell` beyond its ends."""
     known, count = guide.bounds, guide.positions
+    first, last = known.item(0), known.item(-1)
     # Half the room at each end is left over, for the samples that belong to no position.
-    lowest, highest = known[0] // 2, (known[-1] + len(guide.raw)) // 2
-    before = [max(known[0] + number * dwell, lowest) for number in range(start, 0)]
-    after = [min(known[-1] + (x + 1) * dwell, highest) for x in range(stop - count)]
+    lowest, highest = first // 2, (last + len(guide.raw)) // 2
+    before = [max(first + number * dwell, lowest) for number in range(start, 0)]
+    after = [min(last + (x + 1) * dwell, highest) for x in range(stop - count)]
     pieces = before, known[max(start, 0) : stop + 1], after
     bounds: Integers = np.concatenate([piece for piece in pieces if len(piece)])
     if bounds[-1] - bounds[0] < _LEAST_DWELL * (stop - start):
@@ -268,9 +275,9 @@ def _first_scaling(raw: Levels, bounds: Integers, levels: Levels, dwell: float) 
     if len(expected) >= _FEWEST_TO_JUDGE or len(raw) < 3 * _FEWEST_TO_JUDGE * dwell:
         middles = np.sort(raw[(bounds[:-1:step] + bounds[1::step])[is_known] // 2])
         trimmed = slice(len(expected) // 20, len(expected) - len(expected) // 20)
-        shift, scale, correlation, _ = match_scale(middles[trimmed], expected[trimmed], 0, 1, 1e9)
-        if correlation > 0:
-            return Scaling(shift, scale)
+        middles, expected = middles[trimmed], expected[trimmed]
+        if len(expected) and middles[0] < middles[-1] and expected[0] < expected[-1]:
+            return Scaling(*match_scale(middles, expected, 0, 1, 1e9))
     median = float(np.median(raw))
     spread = float(np.median(np.abs(raw - median))) * MAD_TO_SD
     if not spread:
@@ -278,11 +285,10 @@ def _first_scaling(raw: Levels, bounds: Integers, levels: Levels, dwell: float) 
     return Scaling(median, spread / UNIT)
 
 
-def _matched(means: Levels, levels: Levels, rough: Scaling) -> tuple[Scaling, float]:
-    """A better scaling, and the correlation."""
-    shift, scale, _, _ = match_scale(means, levels, *rough, 2 * _OUTLIER)
-    shift, scale, correlation, _ = match_scale(means, levels, shift, scale, _OUTLIER)
-    return Scaling(shift, scale), correlation
+def _matched(means: Levels, levels: Levels, rough: Scaling) -> Scaling:
+    """A better scaling, from the means that are no outliers."""
+    closer = match_scale(means, levels, *rough, 2 * _OUTLIER)
+    return Scaling(*match_scale(means, levels, *closer, _OUTLIER))
 
 
 def _distance(means: Levels, levels: Levels, scaling: Scaling) -> float:

@@ -46,6 +46,14 @@ def test_a_stall_overflows_nothing(use_avx2):
     assert by_kernel(raw, 0, 4096, levels, guide, COSTS, use_avx2) == truth.tolist()
 
 
+@pytest.mark.parametrize("use_avx2", PATHS)
+def test_samples_outside_the_guide_do_not_count(use_avx2):
+    raw, centre, gain, levels, guide, costs = problem(2)
+    alone = by_kernel(raw, centre, gain, levels, guide, costs, use_avx2)
+    inside = by_kernel(np.pad(raw, 21), centre, gain, levels, guide + 21, costs, use_avx2)
+    assert inside == [bound + 21 for bound in alone]
+
+
 def test_paths_agree_on_nonsense():
     rng = random.Random(1)
     for _ in range(300):
@@ -57,7 +65,7 @@ def test_paths_agree_on_nonsense():
     [
         {"guide": [0, 1, 8]},
         {"guide": [0, 4, 9]},
-        {"guide": [1, 4, 8]},
+        {"guide": [-1, 4, 8]},
         {"guide": [0, -(2**63), 8]},
         {"guide": [0, 2**63 - 1, 8]},
         {"guide": [0, 8]},
@@ -83,6 +91,24 @@ def test_levels_of_unknown_letters():
     assert levels.tolist() == [10, 55, 80, 95, ANY, 90]
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_means_and_their_correlation_at_each_lag(seed):
+    rng = np.random.default_rng(seed)
+    bounds = np.cumsum([0, *rng.choice([0, 1, 5, 31, 32, 33, 90], 60)])
+    raw = rng.integers(-30_000, 30_000, bounds[-1]).astype(np.int16)
+    means, found = np.empty(60, np.int16), np.empty(5)
+    match_levels.raw_means(raw, bounds[:-1], bounds[1:], means)
+    spans = pairwise(bounds)
+    assert means.tolist() == [np.floor(raw[a:b].mean() + 0.5) if a < b else ANY for a, b in spans]
+    levels = np.where(rng.random(125) < 0.1, ANY, rng.normal(0, 3000, 125)).astype(np.int16)
+    match_levels.correlate_lags(means, -9000, 8000, 2, levels, found)
+    for lag, correlation in enumerate(found):
+        lagged = levels[lag::2][:60]
+        known = (means != ANY) & (lagged != ANY)
+        expected = np.corrcoef(means[known].clip(-9000, 8000), lagged[known])[0, 1]
+        assert correlation == pytest.approx(expected)
+
+
 def test_boundaries_are_kept_apart():
     rng = np.random.default_rng(1)
     for _ in range(200):
@@ -94,8 +120,8 @@ def test_boundaries_are_kept_apart():
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: guide_bounds.unpack(b"\5\0\0\0" * 3, 10, 10, np.empty(3, int)),
-        lambda: guide_bounds.unpack(b"\5\0\0\x40", 10, 10, np.empty(3, int)),
+        lambda: guide_bounds.unpack(b"\5\0\0\0" * 3, 0, 10, 10, np.empty(3, int)),
+        lambda: guide_bounds.unpack(b"\5\0\0\x40", 0, 10, 10, np.empty(3, int)),
         lambda: guide_bounds.keep_apart(np.array([0, 1, 3]), 2),
         lambda: guide_bounds.pack(np.array([0, 5, 5]), []),
         lambda: guide_bounds.pack(np.array([0, 5]), [(2, 1, 0)]),
@@ -105,7 +131,7 @@ def test_boundaries_are_kept_apart():
             np.empty(4, np.int16), np.array([0]), np.array([5]), np.empty(1, np.int16)
         ),
         lambda: match_levels.correlate_lags(
-            np.empty(4, np.int16), 2, np.empty(8, np.int16), np.empty(3)
+            np.empty(4, np.int16), 0, 9, 2, np.empty(8, np.int16), np.empty(3)
         ),
     ],
 )
