@@ -7,9 +7,10 @@ from squigpipe.base.errors import UsageError
 from squigpipe.formats.registry import ANY_FORMAT
 from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import header_line
-from squigpipe.results.stats import ReadStats, Statistics
+from squigpipe.results.stats import ReadStats, Statistics, Sums
 from squigpipe.results.stats_text import overview, read_row
 from squigpipe.streams.output import suffix_of
+from squigpipe.streams.raw import Bytes
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.images import image_format
@@ -48,7 +49,7 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
     as_json = reports.as_json or (suffix_of(run.common.output) == "json" and not reports.per_read)
     kind = "json" if as_json else "tsv" if reports.per_read else "text"
     output = run.output(kind, header_line(ReadStats._fields) if reports.per_read else b"")
-    statistics = Statistics(reports.sample_rate)
+    of_batch, statistics = Statistics(reports.sample_rate), Statistics(reports.sample_rate)
     if reports.plot is not None:
         from squigpipe.results.plots.canvas import Canvas, draw_dwells
 
@@ -56,11 +57,17 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
         canvas, picture = Canvas(image_kind), run.side_output(reports.plot, image_kind)
 
     def add(alignment: SignalAlignment) -> list[bytes]:
-        stats = statistics.add(alignment)
+        stats = of_batch.add(alignment)
         return [read_row(stats)] if reports.per_read else []
 
+    def write(piece: Bytes | Sums) -> None:
+        if isinstance(piece, Sums):
+            statistics.merge(piece)
+        else:
+            output.write(piece)
+
     choices = with_read_names(run, source.resolve(molecule), reports.summary)
-    job = Job(alignment_step(run, add, source.space), output.write, in_workers=False)
+    job = Job(alignment_step(run, add, source.space), write, lambda: [of_batch.take()])
     run.process(run.batches(ANY_FORMAT, choices), job)
     skipped = run.report.tally.not_converted()
     figures = statistics.figures({code.name: count for code, count in skipped.items()})

@@ -9,6 +9,8 @@ from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.choices import ReadChoices, SummaryRow
 from squigpipe_filters.runtime.run import Run
 
+_LOOKED_UP = "read names looked up"
+
 NamesFile = Annotated[
     list[str] | None,
     Option(
@@ -31,15 +33,14 @@ def with_read_names(run: Run, choices: ReadChoices, paths: list[str] | None) -> 
     rows: DiskMap[SummaryRow] = run.stack.enter_context(closing(DiskMap()))
     for path in paths:
         read_summary(path, rows)
-    was_asked = False
+    run.before_workers.append(rows.share)
 
     def summary_of_index(index: str) -> SummaryRow | None:
-        nonlocal was_asked
-        was_asked = True
+        run.report.tally.sums[_LOOKED_UP] += 1
         return rows.last(index)
 
     def remark_if_unused() -> None:
-        if not was_asked:
+        if not run.report.tally.sums[_LOOKED_UP]:
             run.ignored("--names-from", "on input without a read_index")
 
     run.stack.callback(remark_if_unused)

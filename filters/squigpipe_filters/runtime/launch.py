@@ -10,7 +10,7 @@ from typing import NoReturn
 from squigpipe.streams import scratch
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
 
-_KEPT_MEMORY = 8 << 20
+_KEPT_MEMORY = 24 << 20
 
 
 def _die_by(number: int, _frame: object = None) -> NoReturn:

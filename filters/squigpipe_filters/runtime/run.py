@@ -216,7 +216,7 @@ class Run:
 
     def process(self, batches: Iterable[Batch[Any]], job: Job) -> None:
         """Run the job on every batch, on as many cores as `-@` allows."""
-        if self.common.threads and job.in_workers:
+        if self.common.threads:
             from squigpipe.streams.children import can_share_files
             from squigpipe_filters.runtime.workers import Workers
 

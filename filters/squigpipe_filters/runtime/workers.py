@@ -1,5 +1,7 @@
 """Spreading batches over cores, with the output, notes and first error that one core gives."""
 
+import pickle
+import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -13,6 +15,9 @@ from squigpipe_filters.runtime.worker_process import MOST_BATCHES, Outcome, Work
 _MOST_HELD_BYTES = 16 << 20
 _MOST_HELD_BATCHES = 16
 _SIZE_OF_OTHER_PIECES = 1 << 16  # a guess, for those that are not bytes
+# Seconds to hand a byte to a worker, and to take one back. Lighter jobs are quicker done here.
+_COST_OF_INPUT, _COST_OF_OUTPUT = 0.9e-9, 0.25e-9
+_BATCHES_BETWEEN_TRIALS = 16
 
 
 class _Done(NamedTuple):
@@ -24,7 +29,10 @@ class _Done(NamedTuple):
 
 
 class Workers:
-    """The main process reads and writes. It runs a batch itself whenever every worker is busy."""
+    """The main process reads and writes. It runs a batch itself whenever every worker is busy.
+
+    It also does if the job is so light that moving a batch would take longer.
+    """
 
     def __init__(self, job: Job, report: Report, count: int, share: Callable[[], None]) -> None:
         """`share` is called before workers start, to open all that they will read."""
@@ -33,6 +41,8 @@ class Workers:
         self._processes: list[WorkerProcess] = []
         self._turns: deque[WorkerProcess | _Done] = deque()  # unwritten batches, oldest first
         self._held_bytes = 0
+        self._gain = 0.0  # seconds that workers would have saved on the last few batches run here
+        self._until_trial = 0  # batches, while there is no gain
         self._written = Tally()  # of the batches that have had their turn
 
     def run(self, batches: Iterable[Batch[Any]]) -> None:
@@ -63,20 +73,34 @@ class Workers:
     def _submit(self, batch: Batch[Any]) -> None:
         # A file of one batch starts no worker, and judging a last line takes the whole tally.
         reader = batch.reader
-        if reader is not self._reader or batch.is_unfinished or not reader.has_portable_items:
+        if reader is not self._reader or batch.is_unfinished:
             self.finish()
             self._stop()
             self._reader = reader
             self._job.run(batch)
             return
+        if self._gain <= 0 and self._until_trial:
+            self._until_trial -= 1
+            self.finish()
+            self._job.run(batch)
+            return
         self._turns.append(_Done([], 0, Outcome(self._report.take())))  # notes from reading
         while self._turns and self._write_oldest(wait=self._holds_too_much()):
             pass
-        worker = self._least_busy(reader)
-        if worker.waiting < MOST_BATCHES and worker.send(batch):
+        inflaters = reader.file.inflaters
+        is_wanted = self._gain > 0 and not (inflaters and inflaters.need_every_core)
+        worker = self._least_busy(reader) if is_wanted else None
+        if worker and worker.waiting < MOST_BATCHES and worker.send(batch):
             self._turns.append(worker)
         else:
             self._run_here(batch)
+
+    def _weigh(self, batch: Batch[Any], seconds: float, output_size: int) -> None:
+        """Compare the time that a batch took with what moving it would have cost."""
+        input_size = len(pickle.dumps(batch.items[:1])) * len(batch.items)
+        cost = input_size * _COST_OF_INPUT + output_size * _COST_OF_OUTPUT / self._count
+        self._gain = self._gain * 0.75 + seconds - cost
+        self._until_trial = _BATCHES_BETWEEN_TRIALS
 
     def _least_busy(self, reader: Reader[Any]) -> WorkerProcess:
         if len(self._processes) < self._count and all(x.waiting for x in self._processes):
@@ -90,17 +114,17 @@ class Workers:
 
     def _run_here(self, batch: Batch[Any]) -> None:
         pieces, size, error = [], 0, None
-        output = self._job.output(batch)
+        output, began = self._job.output(batch), time.thread_time()
         try:
             for piece in output:
                 pieces.append(piece)
-                size += (
-                    len(piece) if isinstance(piece, bytes | bytearray) else _SIZE_OF_OTHER_PIECES
-                )
+                is_bytes = isinstance(piece, bytes | bytearray)
+                size += len(piece) if is_bytes else _SIZE_OF_OTHER_PIECES
                 if size > _MOST_HELD_BYTES:
                     break
         except Exception as failure:
             error = failure
+        self._weigh(batch, time.thread_time() - began, size)
         self._turns.append(_Done(pieces, size, Outcome(self._report.take(), error)))
         self._held_bytes += size
         if error or size > _MOST_HELD_BYTES:

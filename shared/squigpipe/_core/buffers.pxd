@@ -1,6 +1,6 @@
 # Byte-level helpers, inlined into every kernel. The limits come from base/limits.py.
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
-from cpython.unicode cimport PyUnicode_DecodeUTF8
+from cpython.unicode cimport PyUnicode_AsEncodedString, PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy
 
@@ -123,6 +123,10 @@ cdef inline str decode(Text start, Text stop):
         from squigpipe._core import faults
         raise faults.control_character(excerpt(start, stop))
     return PyUnicode_DecodeUTF8(<const char*>start, stop - start, "surrogateescape")
+
+
+cdef inline bytes encode(str text):
+    return PyUnicode_AsEncodedString(text, "utf-8", "surrogateescape")
 
 
 cdef inline int64_t kmer_number(Text at, Text stop) noexcept:

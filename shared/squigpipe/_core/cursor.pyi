@@ -1,3 +1,7 @@
+from collections.abc import Iterator, Sequence
+
+from squigpipe._core.alignment_fields import AlignmentFields
+
 class RowCursor:
     def __init__(
         self,
@@ -16,3 +20,8 @@ class RowCursor:
 
     def arrays(self, rows: int) -> tuple[bytes, int]:
         """A 3 x `rows` int64 array of indices, starts and ends, and how many are filled."""
+
+def rows_of_whole_reads(
+    alignments: Sequence[AlignmentFields], skip_silent: bool, size: int
+) -> Iterator[bytearray]:
+    """The rows of a list of alignments that each cover their read, about `size` bytes at a time."""

@@ -11,3 +11,6 @@ def from_intervals(positions: bytes, starts: bytes, ends: bytes, step: int) -> R
 
 def count_dwells(operations: bytes, histogram: bytearray) -> tuple[int, int]:
     """Add dwells to uint64 bins, the last one open; return inserted samples and longest dwell."""
+
+def add_counts(counts: bytearray, histogram: bytearray) -> None:
+    """Add one histogram to another that has at least as many bins."""

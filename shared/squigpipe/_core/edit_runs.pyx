@@ -149,3 +149,11 @@ def count_dwells(bytes operations, bytearray histogram not None):
         elif items[i] >> KIND_SHIFT != DELETION:
             inserted += items[i] & MAX_RUN
     return inserted, longest
+
+
+def add_counts(bytearray counts not None, bytearray histogram not None):
+    cdef Py_ssize_t i
+    if len(counts) > len(histogram):
+        raise ValueError("the histogram has too few bins")
+    for i in range(len(counts) // 8):
+        (<uint64_t*><char*>histogram)[i] += (<uint64_t*><char*>counts)[i]

@@ -168,28 +168,31 @@ cdef inline bint gather_moves(Text at, uint64_t* mask) noexcept:
     return not seen & ~EACH_BYTE
 
 
-def walk_moves(bytes moves, int64_t stride):
-    cdef Text at = begin(moves)
-    cdef Text end = at + len(moves)
-    cdef Runs runs = Runs.__new__(Runs)
-    cdef int64_t block = 0, last = -1, move, here, first
+cdef int64_t walk(Runs runs, Text at, Text end, int64_t stride, int64_t* last_block) except -1:
+    """`walk_moves`, which returns the number of blocks."""
+    cdef int64_t block = 0, last = -1, move, here, first, taken
     cdef uint64_t mask
     cdef uint32_t* out
-    if not 0 < stride <= MAX_RUN or len(moves) > MAX_RECORD:
+    cdef uint8_t[64] padded
+    if not 0 < stride <= MAX_RUN or end - at > MAX_RECORD:
         raise ValueError("stride or move table out of range")
     if at < end and continues(<int8_t>end[-1]):
         raise faults.mv_open_overflow(<int8_t>end[-1])
-    runs.reserve(len(moves) // 2 + 64)
+    runs.reserve((end - at) // 2 + 64)
     while at < end:
+        taken = min(end - at, 64)
+        if taken < 64:
+            memset(padded, 0, 64)
+            memcpy(padded, at, taken)
         if (
-            end - at >= 64
-            and last >= 0
+            last >= 0
             and (block + 64 - last) * stride <= MAX_RUN
-            and gather_moves(at, &mask)
+            and gather_moves(at if taken == 64 else padded, &mask)
         ):
             if runs.tail_positions | runs.tail_samples:
                 runs.close_gap()
-            runs.reserve(64)
+            if runs.capacity - runs.size < 64:
+                runs.reserve(64)
             out, first = runs.items + runs.size, last
             while mask:
                 here = block + lowest_bit(mask)
@@ -200,8 +203,8 @@ def walk_moves(bytes moves, int64_t stride):
             runs.matches += out - (runs.items + runs.size)
             runs.size = out - runs.items
             runs.samples += (last - first) * stride
-            at += 64
-            block += 64
+            at += taken
+            block += taken
             continue
         move = 0
         while continues(<int8_t>at[0]):
@@ -218,7 +221,15 @@ def walk_moves(bytes moves, int64_t stride):
                 runs.add_gap(move - 1, block * stride if last < 0 else 0)
             last = block
         block += 1
-    return runs, block, last
+    last_block[0] = last
+    return block
+
+
+def walk_moves(bytes moves, int64_t stride):
+    cdef Text at = begin(moves)
+    cdef Runs runs = Runs.__new__(Runs)
+    cdef int64_t last, blocks = walk(runs, at, at + len(moves), stride, &last)
+    return runs, blocks, last
 
 
 def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):

@@ -3,15 +3,17 @@
 With short reads, Python would spend longer on a record than all the loops over its bytes. Any
 other record gives None here, and takes the usual way, through every check by name.
 """
-from libc.stdint cimport int64_t
+from libc.stdint cimport int8_t, int64_t
 
 from .alignment_fields cimport AlignmentFields
-from .buffers cimport MAX_COORDINATE, MAX_RUN, MAX_SPAN
+from .buffers cimport MAX_COORDINATE, MAX_RUN, MAX_SPAN, Text, begin, window
+from .mv_codec cimport walk
 from .runs cimport Runs
+from .scan_sam cimport Record
 
 from squigpipe._core import faults
 
-from .mv_codec import parse_move_array, parse_move_text, walk_moves
+from .mv_codec import parse_move_text
 from .scan_paf import scan_paf
 from .scan_sam import scan_bam, scan_sam
 from .ss_codec import parse_ss
@@ -29,26 +31,38 @@ cdef AlignmentFields on_read(cls, str name, Runs runs, int64_t start, bint rna):
     return new
 
 
-cdef object of_moves(cls, record, molecules):
+cdef object of_moves(cls, Record record, molecules):
     cdef dict tags = record.tags
     cdef int64_t trim, length, stride, blocks, last_block, bases
-    cdef Runs runs
-    if <int>record.flag & NOT_PRIMARY or record.has_uracil:
+    cdef Py_ssize_t start, stop
+    cdef Text at, end
+    cdef bytes moves
+    if record.flag & NOT_PRIMARY or record.has_uracil:
         return None
     if "pi" in tags or "sp" in tags or "mt" in tags:
         return None
     span, rna = tags.get("mv"), molecules[tags.get("RG")]
     trim, length = tags.get("ts", -1), tags.get("ns", -1)
-    if span is None or rna is None or span[2] != c"c" or not 0 <= trim <= length <= MAX_COORDINATE:
+    if span is None or rna is None or not 0 <= trim <= length <= MAX_COORDINATE:
         return None
-    stride, moves = (parse_move_array if record.binary else parse_move_text)(record.data, *span)
+    start, stop, subtype = span
+    if subtype != c"c" or start == stop:
+        return None
+    if record.binary:
+        at = window(record.data, start, stop) + start
+        stride, at, end = <int8_t>at[0], at + 1, at + (stop - start)
+    else:
+        stride, moves = parse_move_text(record.data, start, stop, subtype)
+        at = begin(moves)
+        end = at + len(moves)
     if not 0 < stride <= MAX_RUN:
         return None
-    runs, blocks, last_block = walk_moves(moves, stride)
+    cdef Runs runs = Runs.__new__(Runs)
+    blocks = walk(runs, at, end, stride, &last_block)
     bases = runs.lead_positions + runs.matches + runs.deleted + runs.tail_positions + 1
     if (
         last_block < 0
-        or not MAX_SPAN >= bases == <int64_t>record.read_length
+        or not MAX_SPAN >= bases == record.read_length
         or not 0 <= length - trim - blocks * stride < stride
     ):
         return None

@@ -24,6 +24,7 @@ cdef class Runs:
     cdef int close_gap(self) except -1
     cpdef int add_gap(self, int64_t positions, int64_t samples) except -1
     cpdef int add_position(self, int64_t dwell) except -1
+    cpdef bytes operations(self)
 
 
 cdef inline int add_dwell(Runs runs, int64_t dwell) except -1:

@@ -84,9 +84,31 @@ cdef class Runs:
     def positions(self):
         return self.matches + self.deleted
 
-    def operations(self):
+    cpdef bytes operations(self):
         if self.matches + self.deleted > MAX_SPAN:
             raise faults.span_limit(self.matches + self.deleted)
         if self.size == 0:
             return b""
         return copy(<Text>self.items, <Text>(self.items + self.size))
+
+    def __reduce__(self):
+        lead = self.lead_positions, self.lead_samples
+        tail = self.tail_positions, self.tail_samples
+        return _unpickled, (lead, copy(<Text>self.items, <Text>(self.items + self.size)), tail)
+
+
+def _unpickled(tuple lead not None, bytes operations, tuple tail not None):
+    cdef Runs runs = Runs.__new__(Runs)
+    cdef Py_ssize_t count, i
+    cdef const uint32_t* items = words(operations, &count)
+    runs.lead_positions, runs.lead_samples = lead
+    runs.reserve(count)
+    for i in range(count):
+        if items[i] >> KIND_SHIFT == MATCH:
+            add_dwell(runs, items[i])
+        elif items[i] >> KIND_SHIFT == DELETION:
+            runs.add_gap(items[i] & MAX_RUN, 0)
+        else:
+            runs.add_gap(0, items[i] & MAX_RUN)
+    runs.add_gap(tail[0], tail[1])
+    return runs

@@ -1,9 +1,10 @@
 """One read's eventalign rows on one contig, cut into alignments."""
 cimport cython
-from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
-from .buffers cimport MAX_SPAN, begin, blank
+from .buffers cimport MAX_SPAN, Text, begin, blank, copy
 from .runs cimport Runs, add_dwell
 from .scan_rows cimport RowScanner
 
@@ -49,6 +50,18 @@ cdef class EventRows(RowScanner):
 
     def __dealloc__(self):
         PyMem_Free(self.events)
+
+    def _rows(self):
+        return copy(<Text>self.events, <Text>(self.events + self.size))
+
+    def _set_rows(self, bytes rows not None):
+        if self.events != NULL or len(rows) % sizeof(Event):
+            raise ValueError("expected whole events, for a scanner that has none")
+        self.events = <Event*>PyMem_Malloc(len(rows))
+        if self.events == NULL:
+            raise MemoryError()
+        memcpy(self.events, begin(rows), len(rows))
+        self.size = self.capacity = len(rows) // sizeof(Event)
 
     cdef int take(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
         cdef Event row = Event(index, start, end, event, self.kmer)

@@ -10,6 +10,8 @@ from .buffers cimport (
     window,
 )
 
+import copyreg
+
 from squigpipe._core import faults
 
 cdef enum:
@@ -26,6 +28,14 @@ cdef class RowScanner:
         for role in range(INDEX):
             self.key_text[role], self.key_length[role] = begin(key[role]), len(key[role])
         self.width, self.key = width, key
+
+    def __reduce__(self):
+        """The rows so far, for another process to decode. It cannot scan on."""
+        return copyreg.__newobj__, (type(self),), (self.fault, self.fault_line, self._rows())
+
+    def __setstate__(self, tuple state not None):
+        self.fault, self.fault_line, rows = state
+        self._set_rows(rows)
 
     cdef int take(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
         raise NotImplementedError

@@ -1,19 +1,14 @@
 """An alignment's fields as a line of PAF."""
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
-from cpython.unicode cimport PyUnicode_AsEncodedString
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
 from .alignment_fields cimport AlignmentFields
-from .buffers cimport begin
+from .buffers cimport begin, encode
 from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
 from .ss_codec cimport put_ss, ss_room
 
 prepare_digits()
-
-
-cdef inline bytes encode(str text):
-    return PyUnicode_AsEncodedString(text, "utf-8", "surrogateescape")
 
 
 cdef inline uint8_t* text_column(uint8_t* out, bytes text) except NULL:

@@ -1,12 +1,16 @@
 """An opened input: decompressed, decoded and recognised."""
 
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from squigpipe.base.errors import Location, RecordError
 from squigpipe.formats import detect
 from squigpipe.streams import compression
 from squigpipe.streams.raw import ByteStream, RawInput
 from squigpipe.streams.text import TextStream
+
+if TYPE_CHECKING:
+    from squigpipe.streams.inflaters import Inflaters
 
 
 class InputFile:
@@ -15,6 +19,7 @@ class InputFile:
     def __init__(self, stack: ExitStack, raw: RawInput, threads: int = 0) -> None:
         self.name = raw.name
         self.stack, self.raw, self.threads = stack, raw, threads
+        self.inflaters: Inflaters | None = None
         self.preamble: list[bytes] = []  # the lines before the first record
         self.titles: frozenset[bytes] = frozenset()  # those of them that only people can read
         try:
@@ -35,18 +40,19 @@ class InputFile:
         self.is_bgzf = self.is_compressed and bool(
             compression.bgzf_block_size(stream.peek(compression.BGZF_HEADER_SIZE))
         )
-        # Twice, for a BAM that someone has gzipped.
-        for _ in range(2):
-            if stream.peek(2) == compression.GZIP_MAGIC:
-                stream = self.decompressed(stream)
+        if self.is_bgzf and self.threads:
+            from squigpipe.streams.inflaters import Inflaters
+
+            self.inflaters = Inflaters(self.threads, self.raw.would_wait)
+            self.stack.callback(self.inflaters.close)
+            stream = ByteStream(compression.decompress(stream, self.inflaters.inflate))
+        elif self.is_compressed:
+            stream = ByteStream(compression.decompress(stream))
+        if self.is_compressed and stream.peek(2) == compression.GZIP_MAGIC:
+            stream = ByteStream(compression.decompress(stream))  # a BAM that someone has gzipped
         self.binary, self.text = stream, TextStream(ByteStream(()))
         if found := detect.format_by_magic(stream.peek(detect.MAGIC_SIZE)):
             self.format = found
         else:
             self.text = TextStream(stream)
             self.format, self.preamble, self.titles = detect.detect_text(self.text.peek_lines())
-
-    def decompressed(self, stream: ByteStream) -> ByteStream:
-        chunks = compression.decompress(stream, self.threads)
-        self.stack.callback(chunks.close)
-        return ByteStream(chunks)

@@ -14,7 +14,7 @@ from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.sam import bam
 from squigpipe.formats.side.fasta import Reference
-from squigpipe.streams import indexes
+from squigpipe.streams import compression, indexes
 from squigpipe.streams.raw import ByteStream
 from squigpipe.streams.shard import Shard, ShardedFile, line_finder
 from squigpipe.streams.text import TextStream
@@ -92,7 +92,7 @@ def _through_htslib(
     chunks, file.raw.on_idle = process.output(file.raw.on_idle), None
     if regions is None:
         process.feed_cram(file.binary)
-    file.binary = file.decompressed(ByteStream(chunks))
+    file.binary = ByteStream(compression.decompress(ByteStream(chunks)))
 
 
 def _cut_shard(file: InputFile, shard: Shard) -> None:

@@ -14,7 +14,8 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 
-# One record before it is decoded: a line, a BAM record, or a read's rows.
+# One record before it is decoded: a line, a BAM record, or a read's rows. Items go to workers,
+# so they must pickle, and not depend on each other.
 Item = TypeVar("Item")
 
 
@@ -58,8 +59,6 @@ class Reader(ABC, Generic[Item]):
     """Reads one file. Cutting and decoding are apart, so one bad item does not end the file."""
 
     unit = "line"
-    # Can another process decode its items? They must pickle, and not depend on each other.
-    has_portable_items = True
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         self.file, self.report, self.choices = file, report, choices

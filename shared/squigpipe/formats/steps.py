@@ -79,7 +79,6 @@ class Job(NamedTuple):
     # Takes the pieces in order, in the main process. Bytes may have been joined or cut anywhere.
     write: Callable[[Any], object]
     end_batch: Callable[[], Iterable[Any]] = tuple  # gives the pieces that close a batch
-    in_workers: bool = True  # False if the step does keep something between records
     # What the step would give for a row of plain alignments, if it cannot fail on those.
     of_plain: Callable[[list[Any]], Iterable[Any]] | None = None
 

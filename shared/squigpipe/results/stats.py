@@ -3,10 +3,10 @@
 from bisect import bisect_left
 from collections import Counter
 from itertools import accumulate
-from math import ceil
+from math import ceil, fsum
 from typing import Any, NamedTuple
 
-from squigpipe._core.edit_runs import count_dwells
+from squigpipe._core.edit_runs import add_counts, count_dwells
 from squigpipe.formats.sam import fields, mv_tags
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import record_name
@@ -38,6 +38,16 @@ def _ratio(part: float, whole: float, digits: int = 6) -> float | None:
     return round(part / whole, digits) if whole else None
 
 
+class Sums(NamedTuple):
+    """What some alignments add to the statistics. All are whole numbers, so order is no matter."""
+
+    histogram: bytearray  # 64 bits for each dwell
+    totals: Counter[str]
+    strides: Counter[int]
+    timed_samples: Counter[float]  # by sample rate
+    longest: int
+
+
 class Statistics:
     """Adds up alignments. `sample_rate` serves the reads that do not tell theirs."""
 
@@ -46,8 +56,25 @@ class Statistics:
         self._histogram = bytearray(8 * (DWELL_CAP + 1))
         self._totals: Counter[str] = Counter()
         self._strides: Counter[int] = Counter()
-        self._seconds = 0.0
+        self._timed_samples: Counter[float] = Counter()
         self._longest = 0
+
+    def take(self) -> Sums:
+        """Hand over what has been added, and add from nothing again."""
+        used = 8 * (min(self._longest, DWELL_CAP) + 1)
+        counters = self._totals, self._strides, self._timed_samples
+        sums = Sums(self._histogram[:used], *counters, self._longest)
+        self._histogram[:used] = bytes(used)
+        self._totals, self._strides, self._timed_samples = Counter(), Counter(), Counter()
+        self._longest = 0
+        return sums
+
+    def merge(self, sums: Sums) -> None:
+        add_counts(sums.histogram, self._histogram)
+        self._totals.update(sums.totals)
+        self._strides.update(sums.strides)
+        self._timed_samples.update(sums.timed_samples)
+        self._longest = max(self._longest, sums.longest)
 
     def add(self, alignment: SignalAlignment) -> ReadStats:
         inserted, longest = count_dwells(alignment.operations, self._histogram)
@@ -69,7 +96,8 @@ class Statistics:
         )
         if stride:
             self._strides[stride] += 1
-        self._seconds += seconds
+        if rate:
+            self._timed_samples[rate] += samples - inserted
         self._longest = max(self._longest, longest)
         return ReadStats(
             name, alignment.signal_id, None if alignment.in_read_space else alignment.target,
@@ -87,6 +115,7 @@ class Statistics:
         """All the totals by name, as they are written in JSON. `skipped` counts by reason."""
         totals, histogram = self._totals, self.histogram()
         dwells, reached = list(histogram), list(accumulate(histogram.values()))
+        seconds = fsum(samples / rate for rate, samples in self._timed_samples.items())
         # By nearest rank, so that each quantile is a dwell that occurs.
         quantiles = {
             str(percent): dwells[bisect_left(reached, ceil(reached[-1] * percent / 100))]
@@ -101,7 +130,7 @@ class Statistics:
             "bases": totals["bases"],
             "samples": totals["samples"],
             "strides": {str(stride): self._strides[stride] for stride in sorted(self._strides)},
-            "bases_per_second": _ratio(totals["timed_bases"], self._seconds, 3),
+            "bases_per_second": _ratio(totals["timed_bases"], seconds, 3),
             "deleted_positions": totals["deleted"],
             "deleted_share": _ratio(totals["deleted"], totals["deleted"] + totals["bases"]),
             "inserted_samples": totals["inserted"],

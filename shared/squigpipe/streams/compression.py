@@ -10,7 +10,7 @@ from typing import Any
 import deflate
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import RecordError, fault
 from squigpipe.streams import raw
 from squigpipe.streams.raw import Bytes, ByteStream
 
@@ -22,8 +22,10 @@ _BGZF_FIELD = b"\x06\x00BC\x02\x00"
 _BGZF_HEADER = BGZF_MAGIC + b"\0\0\0\0\0\xff" + _BGZF_FIELD
 BGZF_EOF = _BGZF_HEADER + b"\x1b\x00\x03\x00" + bytes(8)
 _BGZF_PAYLOAD = 0xFF00
-_BLOCKS_PER_THREAD = 8
+BLOCKS_IN_GROUP = 8
 
+# BGZF blocks, a few at a time. An empty group comes before each read from the file.
+Groups = Iterator[list[memoryview]]
 Mapper = Callable[[Callable[[Any], bytes], Iterable[Any]], Iterable[bytes]]
 
 
@@ -60,7 +62,7 @@ def bgzf_block_size(data: bytes, offset: int = 0) -> int:
     return 0
 
 
-def inflate_block(block: bytes) -> bytes:
+def inflate_block(block: Bytes) -> bytes:
     """The content of one BGZF block, checked against its checksum."""
     size = int.from_bytes(block[-4:], "little")
     if len(block) < len(BGZF_EOF) or size > BGZF_MAX_BLOCK:
@@ -72,27 +74,69 @@ def inflate_block(block: bytes) -> bytes:
         raise fault(codes.CORRUPT, "a BGZF block fails its checksum") from None
 
 
-def decompress(stream: ByteStream, threads: int = 0) -> Generator[bytes, None, None]:
-    """Any series of gzip members and BGZF blocks."""
-    needs_eof = False
-    with _mapper(threads) as mapper:
-        while stream.fill(1):
-            size = bgzf_block_size(stream.peek(BGZF_HEADER_SIZE))
-            if not size:
-                yield from _inflate_member(stream)
-                needs_eof = False
-                continue
-            if not stream.fill(size):
-                raise fault(codes.TRUNCATED, "it ends inside a compressed block")
-            blocks: list[bytes] = []
-            while 0 < size <= stream.waiting and len(blocks) < _BLOCKS_PER_THREAD * (threads + 1):
-                blocks.append(stream.take(size))
-                size = bgzf_block_size(stream.data, stream.position)
-            needs_eof = blocks[-1][-4:] != bytes(4)
-            if data := b"".join(mapper(inflate_block, blocks)):
-                yield data
-    if needs_eof:
+def inflate_blocks(blocks: Iterable[Bytes]) -> Iterator[bytes]:
+    """Their content as one chunk. What comes before a damaged block is given before the error."""
+    pieces: list[bytes] = []
+    try:
+        pieces.extend(map(inflate_block, blocks))
+    except RecordError:
+        yield b"".join(pieces)
+        raise
+    yield b"".join(pieces)
+
+
+def split_blocks(data: Bytes, start: int, stop: int) -> list[memoryview]:
+    """The whole BGZF blocks from `start` on, as many as make a group."""
+    blocks: list[memoryview] = []
+    view = memoryview(data)
+    while len(blocks) < BLOCKS_IN_GROUP:
+        size = bgzf_block_size(bytes(view[start : start + BGZF_HEADER_SIZE]))
+        if not 0 < size <= stop - start:
+            break
+        blocks.append(view[start : start + size])
+        start += size
+    return blocks
+
+
+def _block_groups(stream: ByteStream) -> Groups:
+    """The BGZF blocks that come next."""
+
+    def arrives(size: int) -> Generator[list[memoryview], None, bool]:
+        while stream.waiting < size:
+            yield []
+            if not stream.fill(stream.waiting + 1):
+                return False
+        return True
+
+    is_ended = True
+    while True:
+        yield from arrives(BGZF_HEADER_SIZE)
+        if not (size := bgzf_block_size(stream.data, stream.position)):
+            break
+        if not (yield from arrives(size)):
+            raise fault(codes.TRUNCATED, "it ends inside a compressed block")
+        blocks = split_blocks(stream.data, stream.position, len(stream.data))
+        stream.position += sum(map(len, blocks))
+        is_ended = blocks[-1][-4:] == bytes(4)
+        yield blocks
+    if not (is_ended or stream.waiting):
         raise missing_eof()
+
+
+def _inflate_in_turn(groups: Groups) -> Iterator[bytes]:
+    for blocks in groups:
+        yield from inflate_blocks(blocks)
+
+
+def decompress(
+    stream: ByteStream, inflate: Callable[[Groups], Iterator[bytes]] = _inflate_in_turn
+) -> Generator[bytes, None, None]:
+    """Any series of gzip members and BGZF blocks."""
+    while stream.fill(1):
+        if bgzf_block_size(stream.peek(BGZF_HEADER_SIZE)):
+            yield from filter(None, inflate(_block_groups(stream)))
+        else:
+            yield from _inflate_member(stream)
 
 
 def missing_eof() -> Exception:
@@ -136,7 +180,7 @@ class BgzfCompressor:
         self._batch = _BGZF_PAYLOAD * 4 * (threads + 1)
         self._pieces: list[bytes | bytearray] = []
         self._size = 0
-        self._threads = threads
+        self._threads = threads if level else 0  # storing is less work than handing over
 
     def write(self, data: Bytes) -> None:
         # The memory behind a view may be reused as soon as this returns.

@@ -31,6 +31,8 @@ class RawInput:
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
         self.on_idle: Callable[[], None] | None = None
         self.on_bytes: Callable[[int], object] | None = None
+        self._readable = select.poll()
+        self._readable.register(descriptor, select.POLLIN)
         widen_pipe(descriptor)
 
     @classmethod
@@ -46,15 +48,17 @@ class RawInput:
     def close(self) -> None:
         os.close(self.descriptor)
 
+    def would_wait(self) -> bool:
+        """Is it a pipe with nothing in it just now?"""
+        return self.size is None and not self._readable.poll(0)
+
     def chunks(self) -> Iterator[bytes]:
         """The rest of the input, in whatever pieces it arrives."""
-        readable = select.poll()
-        readable.register(self.descriptor, select.POLLIN)
         while True:
-            if self.size is None and not readable.poll(0):
+            if self.would_wait():
                 if self.on_idle:
                     self.on_idle()
-                readable.poll()
+                self._readable.poll()
             chunk = self._read(CHUNK_SIZE, None)
             if not chunk:
                 return
@@ -111,9 +115,15 @@ class ByteStream:
         return self.data[self.position : self.position + size]
 
     def take(self, size: int) -> bytes:
-        taken = self.peek(size)
-        self.position += len(taken)
-        return taken
+        """The next `size` bytes, or as many as there are. The rest of a chunk is not copied."""
+        pieces = [self.data[self.position : self.position + size]]
+        self.position += len(pieces[0])
+        size -= len(pieces[0])
+        while size and (chunk := next(self._chunks, None)) is not None:
+            self.data, self.position = chunk, min(size, len(chunk))
+            pieces.append(chunk[:size])
+            size -= self.position
+        return b"".join(pieces)
 
     def __iter__(self) -> Iterator[bytes]:
         if self.waiting:

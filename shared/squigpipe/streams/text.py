@@ -4,7 +4,7 @@ import codecs
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from itertools import chain, starmap
+from itertools import chain
 
 from squigpipe._core.split_lines import split_lines
 from squigpipe.base import codes
@@ -62,51 +62,59 @@ class TextStream:
         if stream.peek(3) == codecs.BOM_UTF8:
             stream.take(3)
         chunks = _recode(stream, self.encoding) if self.encoding else stream
-        self._blocks = self._whole_lines(_unix_newlines(chunks))
-        self._peeked: deque[Block] = deque()
-        self._unterminated: Block | None = None
+        self._arrivals = self._whole_lines(_unix_newlines(chunks))
+        self._peeked: deque[list[Block]] = deque()
+        self._unterminated: list[Block] = []
         # True once the reader has been given a last line that had no newline.
         self.lacks_newline = False
 
-    def _whole_lines(self, chunks: Iterable[bytes]) -> Iterator[Block]:
+    def _whole_lines(self, chunks: Iterable[bytes]) -> Iterator[list[Block]]:
+        """For each chunk, the line that it completes and the lines that lie within it."""
         partial = bytearray()
         for chunk in chunks:
             start, stop = 0, chunk.rfind(b"\n") + 1
+            blocks: list[Block] = []
             if partial and stop:
                 start = chunk.index(b"\n") + 1
-                partial += chunk[:start]
-                line, partial = bytes(partial), bytearray()
-                yield line, 0, len(line)
+                partial += memoryview(chunk)[:start]
+                blocks.append((bytes(partial), 0, len(partial)))
+                partial = bytearray()
             if start < stop:
-                yield chunk, start, stop
+                blocks.append((chunk, start, stop))
+            if blocks:
+                yield blocks
             partial += memoryview(chunk)[stop:]
             if len(partial) > MAX_RECORD:
                 raise fault(codes.RECORD_LIMIT, MAX_RECORD)
         # Ctrl-Z is how some Windows programs end a text file.
         if partial and partial != b"\x1a":
             partial += b"\n"
-            self._unterminated = (bytes(partial), 0, len(partial))
+            self._unterminated.append((bytes(partial), 0, len(partial)))
             yield self._unterminated
 
     def peek_lines(self) -> Iterator[bytes]:
-        """Lines from the start, which `blocks` will give again."""
-        for block in self._blocks:
-            self._peeked.append(block)
-            data, start, stop = block
-            while start < stop:
-                end = data.index(b"\n", start)
-                yield data[start:end].removeprefix(codecs.BOM_UTF8)
-                start = end + 1
+        """Lines from the start, which `arrivals` will give again."""
+        for blocks in self._arrivals:
+            self._peeked.append(blocks)
+            for data, start, stop in blocks:
+                while start < stop:
+                    end = data.index(b"\n", start)
+                    yield data[start:end].removeprefix(codecs.BOM_UTF8)
+                    start = end + 1
 
-    def blocks(self) -> Iterator[Block]:
-        """Many whole lines at a time."""
-        while block := self._peeked.popleft() if self._peeked else next(self._blocks, None):
-            self.lacks_newline = block is self._unterminated
-            yield block
+    def arrivals(self) -> Iterator[list[Block]]:
+        """Whole lines, as many at a time as have arrived."""
+        while blocks := self._peeked.popleft() if self._peeked else next(self._arrivals, None):
+            self.lacks_newline = blocks is self._unterminated
+            yield blocks
 
     def line_lists(self) -> Iterator[list[bytes]]:
-        """The lines of each block, without their newlines."""
-        return starmap(split_lines, self.blocks())
+        """The lines of each arrival, without their newlines."""
+        for first, *others in self.arrivals():
+            lines = split_lines(*first)
+            for block in others:
+                lines += split_lines(*block)
+            yield lines
 
     def lines(self) -> Iterator[bytes]:
         return chain.from_iterable(self.line_lists())

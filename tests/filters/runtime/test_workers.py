@@ -1,9 +1,11 @@
 """With -@, every command gives the bytes, notes and first error of one core."""
 
 import gzip
+import json
 import os
 import random
 import signal
+import subprocess
 
 import pytest
 
@@ -12,9 +14,9 @@ import simulate
 from oracle import Read
 from signal_files import write_pod5
 from squigpipe.formats import paf
-from squigpipe.streams import diskmap, raw
+from squigpipe.streams import diskmap, inflaters, raw
 from squigpipe_filters.runtime import worker_process, workers
-from support import EXAMPLE, as_sam, bgzf, run, sh, to_bam
+from support import ENV, EXAMPLE, as_sam, bgzf, run, sh, to_bam
 
 RNG = random.Random(1)
 READS = [oracle.random_read(RNG, f"r{n // 3}", aligned=True) for n in range(150)]
@@ -28,6 +30,10 @@ def started(monkeypatch):
     monkeypatch.setattr(worker_process, "_SLOT_SIZE", 700)
     monkeypatch.setattr(worker_process, "_BATCH_ROOM", 60_000)
     monkeypatch.setattr(workers, "_MOST_HELD_BYTES", 20_000)
+    monkeypatch.setattr(workers, "_COST_OF_INPUT", 0)
+    monkeypatch.setattr(workers, "_COST_OF_OUTPUT", 0)
+    monkeypatch.setattr(inflaters, "_GROUPS_OF_SMALL_FILE", 1)
+    monkeypatch.setattr(inflaters, "_KEPT_UP", 0)
     batches, send = [], worker_process.WorkerProcess.send
     monkeypatch.setattr(
         worker_process.WorkerProcess, "send", lambda self, x: batches.append(x) or send(self, x)
@@ -72,7 +78,7 @@ def test_every_signal_input_and_output_format(signal_format, source, files, star
     if source in ("paf", "tsv"):
         model = f"--model {files}/pore.model --ref {files}/ref.fa"
         same_on_more_cores(f"paf2eventalign {model} {options}", threads=[1])
-    assert started or source in ("tsv", "cram")
+    assert started or source == "cram"
 
 
 @pytest.mark.parametrize(
@@ -145,6 +151,81 @@ def test_other_lines_keep_their_place(started):
     text = "".join(f"# {number}\n" * (number % 20 == 0) + x.paf() for number, x in enumerate(READS))
     assert same_on_more_cores("ss-validate --pass", stdin=text).out == text
     assert started
+
+
+@pytest.mark.parametrize("options", ["", "--json", "--per-read"])
+def test_statistics_add_up_across_workers(options, started):
+    sam = oracle.sam(*READS, length=10**6)
+    result = same_on_more_cores(f"ss-stats --sample-rate 4000 {options}", stdin=sam)
+    if options == "--json":
+        assert json.loads(result.out)["bases"] == run("mv2paf", stdin=sam).out.count(",")
+    assert started
+
+
+def test_tables_are_decoded_by_workers(files, tmp_path, started):
+    signal_and_reference = f"--signal {files}/signal.blow5 --ref {files}/ref.fa"
+    table, summary = tmp_path / "events.tsv", tmp_path / "summary.tsv"
+    run(
+        f"paf2eventalign {signal_and_reference} --model {files}/pore.model --signal-index "
+        f"--write-summary {summary} -o {table} {files}/in.paf"
+    )
+    levels = same_on_more_cores(f"ss-signal {signal_and_reference} --names-from {summary} {table}")
+    assert len(levels.lines) > 1000
+    assert "no effect" not in levels.err
+    assert started
+    lines = (files / "in.tsv").read_text().splitlines(keepends=True)
+    lines[-50], lines[-51] = lines[-51], lines[-50]
+    assert "line" in same_on_more_cores("tsv2paf", stdin="".join(lines), status=1).err
+
+
+def test_a_light_job_stays_in_the_main_process(started, monkeypatch):
+    monkeypatch.setattr(workers, "_COST_OF_INPUT", 1)
+    paf_text = same_on_more_cores("mv2paf", stdin=oracle.sam(*READS, length=10**6)).out
+    assert paf_text == "".join(read.paf() for read in READS)
+    assert not started
+
+
+@pytest.fixture
+def inflated(started, monkeypatch):
+    """Lists what came back from the processes that inflate."""
+    answers, receive = [], inflaters._Inflater.receive
+    monkeypatch.setattr(
+        inflaters._Inflater, "receive", lambda self: answers.append(receive(self)) or answers[-1]
+    )
+    return answers
+
+
+@pytest.mark.parametrize("share", [0.3, 0.7, 0.999])
+def test_a_damaged_block_is_met_in_its_place(share, inflated):
+    paf_text = "".join(read.paf() for read in READS)
+    packed = bgzf(oracle.sam(*READS, length=10**6).encode(), 300)
+    assert same_on_more_cores("mv2paf", stdin=packed).out == paf_text
+    assert inflated
+    assert all(inflated)
+    at = packed.index(b"\x1f\x8b\x08\x04", int(share * (len(packed) - 400))) + 25
+    for broken in packed[:at], packed[:at] + bytes([packed[at] ^ 1]) + packed[at + 1 :]:
+        before = same_on_more_cores("mv2paf", stdin=broken, status=1).out
+        assert paf_text.startswith(before)
+        assert len(before) > (share - 0.2) * len(paf_text)
+
+
+def test_the_blocks_of_a_killed_inflater_are_not_lost(inflated, monkeypatch):
+    monkeypatch.setattr(inflaters._Inflater, "_serve", lambda *_: os.kill(os.getpid(), 9))
+    packed = bgzf(oracle.sam(*READS, length=10**6).encode(), 300)
+    assert run("mv2paf -@ 1", stdin=packed).out == "".join(read.paf() for read in READS)
+    assert None in inflated
+
+
+def test_inflating_ahead_holds_nothing_back_from_an_open_pipe():
+    reads = [Read(f"r{n}") for n in range(300)]
+    packed = bgzf(oracle.sam(*reads).encode(), 100)
+    command = ["timeout", "60", "mv2paf", "-q", "-@", "2"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=ENV) as child:
+        child.stdin.write(packed[:-20])
+        child.stdin.flush()
+        assert [child.stdout.readline().decode() for _ in reads] == [x.paf() for x in reads]
+        child.stdin.write(packed[-20:])
+    assert child.returncode == 0
 
 
 def test_a_worker_that_is_killed_is_an_error(started, monkeypatch):

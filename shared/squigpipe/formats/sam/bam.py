@@ -21,9 +21,9 @@ _MAX_NAME = 255
 def _take(stream: ByteStream, size: int, what: str) -> bytes:
     if size > MAX_RECORD:
         raise fault(codes.RECORD_LIMIT, MAX_RECORD)
-    if not stream.fill(size):
+    if len(taken := stream.take(size)) < size:
         raise fault(codes.TRUNCATED, f"it ends inside {what}")
-    return stream.take(size)
+    return taken
 
 
 def _take_size(stream: ByteStream, what: str) -> int:
@@ -70,7 +70,9 @@ def record_lists(stream: ByteStream) -> Iterator[list[bytes] | Header]:
             size = int.from_bytes(stream.peek(4), "little")
             if stream.waiting >= 4 and size < _FIXED_FIELDS:
                 raise fault(codes.CORRUPT, f"a BAM record claims to be {size} bytes long")
-            yield [_take(stream, _take_size(stream, "a record"), "a record")]
+            across_chunks = _take(stream, _take_size(stream, "a record"), "a record")
+            whole, stream.position = split_bam(stream.data, stream.position)
+            yield [across_chunks, *whole]
 
 
 def record_finder(contigs: list[str]) -> RecordFinder:

@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from contextlib import ExitStack
+from itertools import chain
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class _ModelTable:
 
     def read(self, text: TextStream) -> PoreModel:
         first_line = b""
-        for data, start, stop in text.blocks():
+        for data, start, stop in chain.from_iterable(text.arrivals()):
             while start < stop:
                 if self._kmer:
                     start, lines = scan_levels(

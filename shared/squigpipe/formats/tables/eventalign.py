@@ -1,7 +1,5 @@
 """Reading the eventalign TSV of f5c, nanopolish and uncalled4."""
 
-from collections.abc import Iterator
-from contextlib import closing
 from typing import NamedTuple
 
 from squigpipe._core.runs import Runs
@@ -12,7 +10,6 @@ from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.reader import Batch
 from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values import orientation
@@ -88,6 +85,7 @@ class EventalignReader(RowReader[EventRows, EventItem]):
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
         self._seen: DiskMap[Extent] = DiskMap()
+        file.stack.callback(self._seen.close)
 
     def new_scanner(self, layout: Layout, key: Key) -> EventRows:
         return EventRows(layout.columns, len(layout.names), key, slack=_SLACK, nearby=_NEARBY)
@@ -116,10 +114,6 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         if len(row) > 3 and not row[3].isdigit():
             known = tuple("read_name" if name == "read_index" else name for name in known)
         return known + ("",) * (len(row) - len(known))
-
-    def _cut(self) -> Iterator[Batch[EventItem]]:
-        with closing(self._seen):
-            yield from super()._cut()
 
     def items_of(self, group: Group[EventRows]) -> list[EventItem]:
         try:

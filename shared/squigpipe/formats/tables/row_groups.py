@@ -53,7 +53,6 @@ class Group(Generic[Scanner]):
 class RowReader(Reader[Item], Generic[Scanner, Item]):
     """A reader of a table in which consecutive rows make up an alignment."""
 
-    has_portable_items = False  # the rows are already in compiled form
     context_mark = b"##"  # starts a line about the rows that follow
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
@@ -119,31 +118,36 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
 
     def _groups(self) -> Iterator[Group[Scanner] | None]:
         """Each run of rows that share read, contig and strand, and None before each wait."""
-        for data, start, stop in self.file.text.blocks():
-            while start < stop:
-                if (group := self._group) and group.layout.delimiter == spreadsheet.TAB:
-                    after = group.rows.scan(data, start, stop)
-                    self.count = group.rows.line
-                    if group.text is not None:
-                        group.text.append(data[start:after])
-                    if after == stop:
-                        break
-                    start = after
-                    while following := self._next_plain_group(data, start, stop):
-                        yield group
-                        group, start = following
-                        self._group, self.count = group, group.rows.line
-                    if start == stop:
-                        break
-                end = data.index(b"\n", start)
-                self.count += 1
-                yield from self._take_line(data[start:end].removeprefix(codecs.BOM_UTF8))
-                if self._group:
-                    self._group.rows.line = self.count
-                start = end + 1
+        for blocks in self.file.text.arrivals():
+            for block in blocks:
+                yield from self._take_block(*block)
             yield None
         yield from self._close_group()
         self._drop_context()
+
+    def _take_block(self, data: bytes, start: int, stop: int) -> Iterator[Group[Scanner]]:
+        """Take whole lines, and give the groups that end among them."""
+        while start < stop:
+            if (group := self._group) and group.layout.delimiter == spreadsheet.TAB:
+                after = group.rows.scan(data, start, stop)
+                self.count = group.rows.line
+                if group.text is not None:
+                    group.text.append(data[start:after])
+                if after == stop:
+                    break
+                start = after
+                while following := self._next_plain_group(data, start, stop):
+                    yield group
+                    group, start = following
+                    self._group, self.count = group, group.rows.line
+                if start == stop:
+                    break
+            end = data.index(b"\n", start)
+            self.count += 1
+            yield from self._take_line(data[start:end].removeprefix(codecs.BOM_UTF8))
+            if self._group:
+                self._group.rows.line = self.count
+            start = end + 1
 
     def _next_plain_group(
         self, data: bytes, start: int, stop: int

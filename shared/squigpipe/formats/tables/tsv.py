@@ -1,8 +1,6 @@
 """Reading f5c's four-column TSV, and the context lines that make it lossless."""
 
 import re
-from collections.abc import Iterator
-from contextlib import closing
 from typing import NamedTuple
 
 from squigpipe._core.plain_records import plain_rows
@@ -53,6 +51,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         super().__init__(file, report, choices)
         # Whether each read's rows were whole, to notice a table that has been sorted.
         self._seen: RarelyReadMap[bool] = RarelyReadMap()
+        file.stack.callback(self._seen.close)
         self._any_partial = False
 
     def new_scanner(self, layout: Layout, key: Key) -> TsvRows:
@@ -92,10 +91,6 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
 
     def on_unused_context(self, name: bytes) -> None:
         self._remember(to_text(name), False)
-
-    def _cut(self) -> Iterator[Batch[Group[TsvRows]]]:
-        with closing(self._seen):
-            yield from super()._cut()
 
     def read_id(self, item: Group[TsvRows]) -> str:
         return item.read_id

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from squigpipe._core.cursor import RowCursor
+from squigpipe._core.cursor import rows_of_whole_reads
 from squigpipe.base.names import to_bytes
 from squigpipe.streams import raw
 from squigpipe.streams.raw import Bytes
@@ -54,7 +54,8 @@ class TsvEncoder:
 
     def encode_plain(self, alignments: list[SignalAlignment]) -> Iterator[Bytes | Seam]:
         """Like `encode` for each, with a short cut for whole reads that need no context line."""
-        size, context = raw.CHUNK_SIZE, self._context
+        whole: list[SignalAlignment] = []
+        context = self._context
         for each in alignments:
             name, length, previous = each.read_id, each.target_length, self._previous
             if each.target_end - each.target_start != length or (
@@ -63,18 +64,14 @@ class TsvEncoder:
                     or each.signal_length != each.signal_end
                 )
             ):  # fmt: skip
+                yield from rows_of_whole_reads(whole, self._skip_deleted, raw.CHUNK_SIZE)
+                whole = []
                 yield from self.encode(each)
                 continue
             if context:
                 self._previous = name
-            first, step = (length - 1, -1) if each.rna else (0, 1)
-            cursor = RowCursor(
-                each.operations, first, step, each.signal_start, 0, 0, self._skip_deleted
-            )
-            prefix = to_bytes(name + "\t")
-            while len(text := cursor.text(prefix, size)) >= size:
-                yield text
-            yield text
+            whole.append(each)
+        yield from rows_of_whole_reads(whole, self._skip_deleted, raw.CHUNK_SIZE)
 
     def end_batch(self) -> Iterator[Seam]:
         if self._previous is not None:

@@ -1,0 +1,7 @@
+from libc.stdint cimport int64_t
+
+from .buffers cimport Text
+from .runs cimport Runs
+
+
+cdef int64_t walk(Runs runs, Text at, Text end, int64_t stride, int64_t* last_block) except -1

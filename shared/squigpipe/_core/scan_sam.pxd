@@ -1,0 +1,20 @@
+cimport cython
+from libc.stdint cimport int64_t, uint8_t
+
+
+@cython.final
+cdef class TagFilter:
+    cdef uint8_t[65536] types  # by the two letters of a tag's name; 0 if it is not wanted
+    cdef dict names
+
+
+@cython.final
+@cython.no_gc
+cdef class Record:
+    cdef readonly bytes data, cigar
+    cdef readonly bint binary, has_uracil
+    cdef readonly str name, contig
+    cdef readonly dict tags
+    cdef readonly int flag, mapq
+    cdef readonly int64_t position, read_length, reference_length, leading_hard_clip
+    cdef readonly Py_ssize_t seq_start, seq_length, qual_start, tags_start
