@@ -1,7 +1,5 @@
 """Spreading batches over cores, with the output, notes and first error that one core gives."""
 
-import pickle
-import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -9,15 +7,12 @@ from typing import Any, NamedTuple
 from squigpipe.base.report import Report, Tally
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.steps import Job
+from squigpipe_filters.runtime.trials import Trials, size_of
 from squigpipe_filters.runtime.worker_process import MOST_BATCHES, Outcome, WorkerProcess
 
 # What the main process may hold while earlier batches are unfinished.
 _MOST_HELD_BYTES = 16 << 20
 _MOST_HELD_BATCHES = 16
-_SIZE_OF_OTHER_PIECES = 1 << 16  # a guess, for those that are not bytes
-# Seconds to hand a byte to a worker, and to take one back. Lighter jobs are quicker done here.
-_COST_OF_INPUT, _COST_OF_OUTPUT = 0.9e-9, 0.25e-9
-_BATCHES_BETWEEN_TRIALS = 16
 
 
 class _Done(NamedTuple):
@@ -31,7 +26,7 @@ class _Done(NamedTuple):
 class Workers:
     """The main process reads and writes. It runs a batch itself whenever every worker is busy.
 
-    It also does if the job is so light that moving a batch would take longer.
+    It runs them all while the job is so light that moving a batch would take longer.
     """
 
     def __init__(self, job: Job, report: Report, count: int, share: Callable[[], None]) -> None:
@@ -41,8 +36,7 @@ class Workers:
         self._processes: list[WorkerProcess] = []
         self._turns: deque[WorkerProcess | _Done] = deque()  # unwritten batches, oldest first
         self._held_bytes = 0
-        self._gain = 0.0  # seconds that workers would have saved on the last few batches run here
-        self._until_trial = 0  # batches, while there is no gain
+        self._trials = Trials(job, count)
         self._written = Tally()  # of the batches that have had their turn
 
     def run(self, batches: Iterable[Batch[Any]]) -> None:
@@ -79,28 +73,18 @@ class Workers:
             self._reader = reader
             self._job.run(batch)
             return
-        if self._gain <= 0 and self._until_trial:
-            self._until_trial -= 1
-            self.finish()
-            self._job.run(batch)
+        if not self._trials.favour_workers:
+            self._trials.run(batch)
             return
         self._turns.append(_Done([], 0, Outcome(self._report.take())))  # notes from reading
         while self._turns and self._write_oldest(wait=self._holds_too_much()):
             pass
         inflaters = reader.file.inflaters
-        is_wanted = self._gain > 0 and not (inflaters and inflaters.need_every_core)
-        worker = self._least_busy(reader) if is_wanted else None
+        worker = None if inflaters and inflaters.need_every_core else self._least_busy(reader)
         if worker and worker.waiting < MOST_BATCHES and worker.send(batch):
             self._turns.append(worker)
         else:
             self._run_here(batch)
-
-    def _weigh(self, batch: Batch[Any], seconds: float, output_size: int) -> None:
-        """Compare the time that a batch took with what moving it would have cost."""
-        input_size = len(pickle.dumps(batch.items[:1])) * len(batch.items)
-        cost = input_size * _COST_OF_INPUT + output_size * _COST_OF_OUTPUT / self._count
-        self._gain = self._gain * 0.75 + seconds - cost
-        self._until_trial = _BATCHES_BETWEEN_TRIALS
 
     def _least_busy(self, reader: Reader[Any]) -> WorkerProcess:
         if len(self._processes) < self._count and all(x.waiting for x in self._processes):
@@ -114,17 +98,15 @@ class Workers:
 
     def _run_here(self, batch: Batch[Any]) -> None:
         pieces, size, error = [], 0, None
-        output, began = self._job.output(batch), time.thread_time()
+        output = self._job.output(batch)
         try:
             for piece in output:
                 pieces.append(piece)
-                is_bytes = isinstance(piece, bytes | bytearray)
-                size += len(piece) if is_bytes else _SIZE_OF_OTHER_PIECES
+                size += size_of(piece)
                 if size > _MOST_HELD_BYTES:
                     break
         except Exception as failure:
             error = failure
-        self._weigh(batch, time.thread_time() - began, size)
         self._turns.append(_Done(pieces, size, Outcome(self._report.take(), error)))
         self._held_bytes += size
         if error or size > _MOST_HELD_BYTES:

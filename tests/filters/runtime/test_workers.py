@@ -14,8 +14,9 @@ import simulate
 from oracle import Read
 from signal_files import write_pod5
 from squigpipe.formats import paf
+from squigpipe.formats.sam.reader import SamReader
 from squigpipe.streams import diskmap, inflaters, raw
-from squigpipe_filters.runtime import worker_process, workers
+from squigpipe_filters.runtime import trials, worker_process, workers
 from support import ENV, EXAMPLE, as_sam, bgzf, run, sh, to_bam
 
 RNG = random.Random(1)
@@ -30,8 +31,7 @@ def started(monkeypatch):
     monkeypatch.setattr(worker_process, "_SLOT_SIZE", 700)
     monkeypatch.setattr(worker_process, "_BATCH_ROOM", 60_000)
     monkeypatch.setattr(workers, "_MOST_HELD_BYTES", 20_000)
-    monkeypatch.setattr(workers, "_COST_OF_INPUT", 0)
-    monkeypatch.setattr(workers, "_COST_OF_OUTPUT", 0)
+    monkeypatch.setattr(trials, "_COST_OF_BATCH", -1)
     monkeypatch.setattr(inflaters, "_GROUPS_OF_SMALL_FILE", 1)
     monkeypatch.setattr(inflaters, "_KEPT_UP", 0)
     batches, send = [], worker_process.WorkerProcess.send
@@ -179,10 +179,28 @@ def test_tables_are_decoded_by_workers(files, tmp_path, started):
 
 
 def test_a_light_job_stays_in_the_main_process(started, monkeypatch):
-    monkeypatch.setattr(workers, "_COST_OF_INPUT", 1)
+    monkeypatch.setattr(trials, "_COST_OF_BATCH", 1)
     paf_text = same_on_more_cores("mv2paf", stdin=oracle.sam(*READS, length=10**6)).out
     assert paf_text == "".join(read.paf() for read in READS)
     assert not started
+
+
+def test_a_job_that_turns_heavy_reaches_the_workers(started, monkeypatch):
+    monkeypatch.setattr(trials, "_COST_OF_BATCH", 0.5)
+    clock, line = [0], paf.paf_line
+
+    def slow_at_the_end(alignment):
+        clock[0] += 10 * int(alignment.read_id.startswith("late"))
+        return line(alignment)
+
+    monkeypatch.setattr(trials, "thread_time", lambda: clock[0])
+    monkeypatch.setattr(paf, "paf_line", slow_at_the_end)
+    monkeypatch.setattr(SamReader, "decode_plain", lambda *_: None)
+    reads = [Read(f"{x}{n}") for x in ("early", "late") for n in range(400)]
+    result = run("mv2paf -@ 1", stdin=oracle.sam(*reads))
+    assert result.out == "".join(read.paf() for read in reads)
+    assert started
+    assert all(item.startswith(b"late") for batch in started for item in batch.items)
 
 
 @pytest.fixture
