@@ -116,3 +116,15 @@ cdef inline uint8_t* put_thousandths(uint8_t* out, double value) noexcept:
     out = put_small(out, scaled // 1000)
     memcpy(out, &fraction, 4)
     return out + 4
+
+
+cdef inline uint8_t* put_hundredths(uint8_t* out, double value) noexcept:
+    """The same for two places, and for either sign."""
+    if not likely(fabs(value) < 9999):
+        return put_decimal(out, value, 2)
+    cdef uint32_t scaled = <uint32_t>(fabs(value) * 100 + 0.5)
+    cdef uint32_t fraction = (FOUR_DIGITS[scaled % 100] >> 8) - (48 - 46)
+    out[0] = c"-"
+    out = put_small(out + (value < 0), scaled // 100)
+    memcpy(out, &fraction, 4)
+    return out + 3

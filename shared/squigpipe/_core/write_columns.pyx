@@ -1,4 +1,5 @@
 """Columns of numbers and letters to tab-separated rows."""
+cimport cython
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer,
 )
@@ -6,9 +7,9 @@ from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
-from .buffers cimport MAX_RECORD, Text, find, likely
+from .buffers cimport MAX_RECORD, Text, begin, find, likely
 from .digits cimport (
-    NUMBER_ROOM, prepare_digits, put_decimal, put_number, put_thousandths, scratch,
+    NUMBER_ROOM, prepare_digits, put_decimal, put_hundredths, put_number, put_thousandths, scratch,
 )
 
 prepare_digits()
@@ -78,6 +79,8 @@ cdef inline void put_text(uint8_t* out, Text text, Py_ssize_t length) noexcept:
     elif 4 <= length < 8:
         memcpy(out, text, 4)
         memcpy(out + length - 4, text + length - 4, 4)
+    elif 0 < length < 4:
+        out[0], out[length // 2], out[length - 1] = text[0], text[length // 2], text[length - 1]
     else:
         memcpy(out, text, length)
 
@@ -98,9 +101,9 @@ cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_
             elif column.kind == KIND_DECIMALS and column.parameter == 3:
                 out = put_thousandths(out, (<const double*>column.values.buf)[row])
             elif column.kind == KIND_DECIMALS and column.parameter == 2:
-                # With constant places, the compiler does without divisions.
-                out = put_decimal(out, (<const double*>column.values.buf)[row], 2)
+                out = put_hundredths(out, (<const double*>column.values.buf)[row])
             elif column.kind == KIND_DECIMALS and column.parameter == 5:
+                # With constant places, the compiler does without divisions.
                 out = put_decimal(out, (<const double*>column.values.buf)[row], 5)
             elif column.kind == KIND_DECIMALS:
                 out = put_decimal(out, (<const double*>column.values.buf)[row], column.parameter)
@@ -148,6 +151,22 @@ def format_rows(Py_ssize_t rows, list columns not None):
         for i in range(count):
             PyBuffer_Release(&table[i].values)
             PyBuffer_Release(&table[i].bounds)
+
+
+@cython.boundscheck(False)
+@cython.wraparound(False)
+def pick_words(bytes letters, const int64_t[:] starts not None, Py_ssize_t length):
+    cdef Text first = begin(letters)
+    cdef Py_ssize_t i, last = len(letters) - length
+    if not 0 < length <= MAX_RECORD or starts.shape[0] > MAX_RECORD:
+        raise ValueError("too many words, or their length is out of range")
+    cdef bytearray words = scratch(starts.shape[0] * length)
+    cdef uint8_t* out = <uint8_t*>PyByteArray_AS_STRING(words)
+    for i in range(starts.shape[0]):
+        if not 0 <= starts[i] <= last:
+            raise ValueError("a word lies outside the letters")
+        put_text(out + i * length, first + starts[i], length)
+    return words
 
 
 def fill_blanks(const uint8_t[::1] text not None, uint8_t blank, bytes filling not None):

@@ -21,7 +21,7 @@ COLUMNS = {
     "kmer_idx": ColumnSpec("integer"),
     "start_raw_idx": ColumnSpec("integer"),
     "end_raw_idx": ColumnSpec("integer"),
-    "dwell": ColumnSpec("integer", few_values=True),
+    "dwell": ColumnSpec("integer"),
     "dwell_ms": ColumnSpec("decimal"),
     "contig": ColumnSpec("text", few_values=True),
     "strand": ColumnSpec("text", few_values=True),

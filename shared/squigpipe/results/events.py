@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from squigpipe._core.medians import median
+from squigpipe._core.write_columns import pick_words
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.report import Report
@@ -20,7 +22,7 @@ from squigpipe.values.signal import MAD_TO_SD, Floats, Integers, Signal
 _FEWEST_TO_FIT = 3
 _FEWEST_TO_JUDGE = 30
 _ENOUGH_TO_FIT = 100
-_POOR_CORRELATION, _CLEARLY_GOOD = 0.3, 0.6
+_POOR_CORRELATION, _CLEARLY_NOT_POOR, _CLEARLY_GOOD = 0.3, 0.45, 0.6
 _ENOUGH_TO_PASS = 1000
 _OUTLIER_DEVIATIONS = 3
 _KMER_OF_RNA_TOOLS = 5
@@ -63,12 +65,6 @@ def measure(alignment: SignalAlignment, signal: Signal) -> Measured:
     return Measured(positions[order], starts[order], ends[order], means[order], sds[order])
 
 
-def _median(values: Floats) -> float:
-    """Sorting is vector code, and np.median's selection is not."""
-    rising = np.sort(values)
-    return float(rising[(len(rising) - 1) // 2] + rising[len(rising) // 2]) / 2
-
-
 def _moments(values: Floats) -> tuple[float, float]:
     """The mean and standard deviation, which is exactly 0 for equal values."""
     distances = values - values[0]
@@ -78,7 +74,12 @@ def _moments(values: Floats) -> tuple[float, float]:
 
 
 def _spread(values: Floats) -> float:
-    return _median(np.abs(values - _median(values))) * MAD_TO_SD
+    return median(np.abs(values - median(values))) * MAD_TO_SD
+
+
+def _both_vary(levels: Floats, expected: Floats) -> bool:
+    """Are there enough pairs, and more than one value on each side?"""
+    return len(levels) >= _FEWEST_TO_FIT and all((x != x[0]).any() for x in (levels, expected))
 
 
 def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, float]:
@@ -88,20 +89,21 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
     because coarse boundaries give some positions a neighbour's level. So would the positions
     that blend two levels, which is why only the steadier half is used.
     """
+    half = None
     if len(levels) >= 2 * _FEWEST_TO_JUDGE:
-        steady = sds <= _median(sds)
-        ours, theirs = levels.compress(steady), expected.compress(steady)
-        if np.ptp(ours) and np.ptp(theirs):
-            levels, expected = ours, theirs
-    if len(levels) < _FEWEST_TO_FIT or not np.ptp(expected) or not np.ptp(levels):
+        steady = sds <= median(sds)
+        half = levels.compress(steady), expected.compress(steady)
+    if half and _both_vary(*half):
+        levels, expected = half
+    elif not _both_vary(levels, expected):
         raise Skipped(codes.UNFITTABLE)
     spreads = _spread(levels), _spread(expected)
     scale = spreads[0] / spreads[1] if min(spreads) > 0 else float(levels.std() / expected.std())
-    shift, kept_before = _median(levels - scale * expected), None
+    shift, kept_before = median(levels - scale * expected), None
     for _ in range(5):
         residuals = levels - scale * expected - shift
-        distances = np.abs(residuals - _median(residuals))
-        kept = distances <= _OUTLIER_DEVIATIONS * (_median(distances) * MAD_TO_SD)
+        distances = np.abs(residuals - median(residuals))
+        kept = distances <= _OUTLIER_DEVIATIONS * (median(distances) * MAD_TO_SD)
         if kept_before is not None and (kept == kept_before).all():
             break
         ours, theirs, kept_before = levels.compress(kept), expected.compress(kept), kept
@@ -115,10 +117,10 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
 
 def correlation(levels: Floats, expected: Floats) -> float:
     """The correlation of their ranks, which a few wild levels cannot sway."""
-    known = ~np.isnan(expected)
-    if known.sum() < _FEWEST_TO_FIT or not np.ptp(expected[known]) or not np.ptp(levels[known]):
+    levels, expected = _where(~np.isnan(expected), levels, expected)
+    if not _both_vary(levels, expected):
         return 0.0
-    return float(np.corrcoef(_ranks(levels[known]), _ranks(expected[known]))[0, 1])
+    return float(np.corrcoef(_ranks(levels), _ranks(expected))[0, 1])
 
 
 def _ranks(values: Floats) -> Integers:
@@ -140,6 +142,8 @@ def _follows_poorly(levels: Floats, expected: Floats) -> bool:
         x, y = (side[few] - side[few].mean() for side in (levels, expected))
         if x @ y > _CLEARLY_GOOD * np.sqrt((x @ x) * (y @ y)):
             return False
+    if few.step > 1 and correlation(levels[few], expected[few]) > _CLEARLY_NOT_POOR:
+        return False
     return correlation(levels, expected) < _POOR_CORRELATION
 
 
@@ -167,9 +171,7 @@ class Kmers(NamedTuple):
     def words(self, in_pore: bool) -> NDArray[np.bytes_]:
         """On the forward strand, or as they went through the pore, from 5' to 3'."""
         letters, places = self._of_strand(in_pore)
-        count = len(letters) - self.length + 1
-        overlapping: NDArray[np.bytes_] = np.ndarray(count, f"S{self.length}", letters, strides=1)
-        return overlapping.take(places)
+        return np.frombuffer(pick_words(letters, places, self.length), f"S{self.length}")
 
     def numbers(self) -> NDArray[np.int32]:
         letters, places = self._of_strand(in_pore=True)

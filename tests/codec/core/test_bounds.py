@@ -40,6 +40,11 @@ def rows(start, end):
 
 # fmt: off
 CASES = [
+    (lambda: medians.median(OUT[:0]), ValueError, "too few"),
+    (lambda: write_columns.pick_words(b"ACG", np.array([2]), 2), ValueError, "outside"),
+    (lambda: write_columns.pick_words(b"ACG", np.array([-1]), 2), ValueError, "outside"),
+    (lambda: edit_runs.add_counts(bytearray(16), bytearray(8)), ValueError, "too few bins"),
+    (lambda: EventRows.__new__(EventRows)._set_rows(b"x"), ValueError, "whole events"),
     (lambda: ss_codec.parse_ss(b"5,", 0, 3), *OUTSIDE),
     (lambda: ss_codec.parse_ss(b"5,", -1, 2), *OUTSIDE),
     (lambda: ss_codec.parse_ss(None, 0, 0), TypeError, "^expected bytes$"),

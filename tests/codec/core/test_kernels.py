@@ -4,7 +4,7 @@ import gzip
 import random
 import statistics
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -18,6 +18,8 @@ from squigpipe._core import (
     mv_codec,
     snap_moves,
 )
+from squigpipe._core.cursor import RowCursor
+from squigpipe._core.scan_tsv import TsvRows
 from squigpipe.formats.tables.cells import format_columns
 from squigpipe.streams import raw
 from squigpipe.values.alignment import row_cursor
@@ -234,3 +236,50 @@ def test_the_table_of_levels(prefix, offset, scale):
         found = np.array([line for line in lines if line[1:] != [b"."] * 5], float)
         expected = oracle.level_rows(rows, samples.tolist(), offset, scale)
         assert found == pytest.approx(np.array(expected), abs=0.00051, rel=0)
+
+
+def test_the_median_of_levels():
+    rng = np.random.default_rng(1)
+    for count in *range(1, 40), 1000, 1001:
+        ties = rng.integers(0, 4, count).astype(float)
+        for values in rng.normal(0, 1, count), ties, np.arange(count, dtype=float)[::-1]:
+            assert medians.median(values) == statistics.median(values)
+
+
+def test_decimals_with_two_places():
+    values = [0.0, 0.004, -0.004, 0.126, -7.5, 99.996, 9998.996, -9998.996, 12345.678, 1.07]
+    text = format_columns(len(values), [(np.array(values), 2)])
+    assert text.decode().split() == [f"{value:.2f}" for value in values]
+
+
+@pytest.mark.parametrize("first_sample", [0, 95, 9_999_900, 99_999_900])
+@pytest.mark.parametrize("first_index", [0, 9_950, 9_999_950])
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("name", ["r", "12345", "a" * 31, "a" * 36, "a" * 47, "a" * 48])
+def test_rows_whose_numbers_change_width(first_sample, first_index, step, name):
+    starts = [first_sample + 3 * n for n in range(120)]
+    indices = [first_index + n for n in range(120)][::step]
+    table = "".join(f"{name}\t{i}\t{x}\t{x + 3}\n" for i, x in zip(indices, starts, strict=True))
+    rows = TsvRows((0, -1, -1, 1, 2, 3, -1, -1), 4, (name.encode(), b"", b""))
+    assert rows.scan(table.encode(), 0, len(table)) == len(table)
+    assert (rows.fault, rows.last_index, rows.line) == (None, indices[-1], 120)
+    assert rows.runs.operations() == np.full(120, 3, np.uint32).tobytes()
+    cursor = RowCursor(rows.runs.operations(), indices[0], step, first_sample, 0, 0, False)
+    pieces = iter(partial(cursor.text, f"{name}\t".encode(), 700), b"")
+    assert b"".join(pieces).decode() == table
+
+
+def test_no_changed_byte_of_a_usual_row_is_overlooked():
+    name = "cd613e30-d8f1-4adf-91b7-584a2265b1f5"
+    lines = [f"{name}\t{10 + n}\t{100 + 5 * n}\t{105 + 5 * n}\n".encode() for n in range(30)]
+
+    def scanned(table, width):
+        rows = TsvRows((0, -1, -1, 1, 2, 3, -1, -1), width, (name.encode(), b"", b""))
+        rows.scan(table, 0, len(table))
+        return rows.line, rows.last_index, rows.runs.operations(), bool(rows.fault)
+
+    for row, place, byte in product((9, 10, 11), range(len(lines[0]) - 1), b"07:/\t\xb1"):
+        changed = lines[row][:place] + bytes([byte]) + lines[row][place + 1 :]
+        table = b"".join([*lines[:row], changed, *lines[row + 1 :]])
+        # A fifth column rules out the short cut.
+        assert scanned(table, 4) == scanned(table.replace(b"\n", b"\tx\n"), 5)

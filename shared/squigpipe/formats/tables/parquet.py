@@ -64,21 +64,20 @@ class ParquetWriter:
             (x, as_dictionary if y.type == "text" else types[y.type]) for x, y in columns.items()
         ]
         self._schema = arrow.schema(fields)
-        scattered = [name for name, spec in columns.items() if not spec.few_values]
+        by_deltas = [x for x, y in columns.items() if y.type == "integer" and not y.few_values]
+        # Packed differences and the digits of a mean are as good as random, so they do not shrink.
+        incompressible = by_deltas + [x for x, y in columns.items() if y.type == "decimal"]
         self._writer = require("pyarrow.parquet", "Parquet output").ParquetWriter(
             self._sink,
             self._schema,
-            # The digits of a mean are as good as random, so compressing them only costs time.
             compression={
                 name + ".list.element" * (spec.type == "decimal list"): "none"
-                if spec.type == "decimal"
+                if name in incompressible
                 else "zstd"
                 for name, spec in columns.items()
             },
             use_dictionary=[name for name, spec in columns.items() if spec.few_values],
-            column_encoding={
-                x: "DELTA_BINARY_PACKED" for x in scattered if columns[x].type == "integer"
-            },
+            column_encoding=dict.fromkeys(by_deltas, "DELTA_BINARY_PACKED"),
             write_statistics=[x for x in columns if x in _FILTERED_BY],
             write_batch_size=1 << 14,
             store_schema=False,
