@@ -60,11 +60,25 @@ def read(data, accepted):
         if file.format is CRAM:  # that parser is htslib's
             return found
         reader = open_reader(file, accepted, report, ReadChoices(), Access())
-        for alignment in run_all(reader.batches(), on_alignment(lambda x: [x])):
+        for alignment in run_all(with_short_cut(reader.batches()), on_alignment(lambda x: [x])):
             found.append(alignment)
             if alignment.record:
                 found += use_record(alignment, reader)
     return found
+
+
+def with_short_cut(batches):
+    """The batches, once it is clear that their plain records decode the same either way."""
+    for batch in batches:
+        plain = not batch.is_unfinished and batch.reader.decode_plain(batch)
+        for item, quick in zip(batch.items, plain.alignments, strict=True) if plain else ():
+            if quick:
+                try:
+                    usual = batch.reader.decode(item)
+                except (SquigpipeError, Skipped) as error:
+                    raise AssertionError(item) from error
+                assert paf_line(quick) == paf_line(usual), item
+        yield batch
 
 
 def use_record(alignment, reader):
@@ -193,6 +207,7 @@ TARGETS = {
             _SAM + b"\tpi:Z:p\tsp:i:7\tdu:f:0.01\tsi:Z:0,10,100,102\tss:Z:5,5,\tsc:f:1\n",
             _SAM.replace(b"1S2M1D1M", b"4S4N") + b"\tCG:B:I,64\n",
             _SAM.replace(b"\t", b" "),
+            _SAM + b"\n",
             b"@r mv:B:c,5,1,0,1 ts:i:10\nAC\n+\nII\n",
             b'@CO\tUNC:{"models":{"m":{"k":5,"reverse":false}}}\n'
             + _SAM[: _SAM.index(b"mv:")]
@@ -204,7 +219,12 @@ TARGETS = {
     "ss": (fuzz_ss, [b"10,1D2I3," + b"5,15,120,1000," * 12, b"0,7"]),
     "paf": (
         lambda data: check(data, [PAF]),
-        [_PAF, _PAF.replace(b"\t", b","), b'"1";' + _PAF.replace(b"\t", b";")],
+        [
+            _PAF,
+            b"r\t50\t10\t50\t+\tr\t3\t0\t3\t3\t3\t255\tss:Z:10,5,25,\n",
+            _PAF.replace(b"\t", b","),
+            b'"1";' + _PAF.replace(b"\t", b";"),
+        ],
     ),
     "tsv": (
         lambda data: check(data, TABLES),
@@ -212,6 +232,10 @@ TARGETS = {
             b"read_id\tkmer_idx\tstart_raw_idx\tend_raw_idx\n##r\tref_id=c\tstrand=-\tsc:f:1\n"
             + b"".join(b"r\t%d\t%d\t%d\n" % (i, 9 * i, 9 * i + 9) for i in range(20))
             + b"r\t20\t.\t.\n",
+            b"".join(
+                b"%s\t%d\t%d\t%d\n" % (b"a" * 32, i, 99 - 3 * i, 102 - 3 * i)
+                for i in range(14, -1, -1)
+            ),
             b',read_id,contig,strand,kmer_idx,start_raw_idx,end_raw_idx\r\n0,"r",c,+,1,2.0,1e+01\r\n',
         ],
     ),
@@ -234,6 +258,9 @@ TARGETS = {
     ),
     "bam": (
         lambda data: check(_BAM_HEADER + data, SAM_FAMILY),
-        [struct.pack("<I", len(x)) + x for x in (_BAM, _BAM[: _BAM.index(b"ssZ")])],
+        [
+            struct.pack("<I", len(x)) + x
+            for x in (_BAM, _BAM[: _BAM.index(b"ssZ")], _BAM[: _BAM.index(b"piZ")])
+        ],
     ),
 }

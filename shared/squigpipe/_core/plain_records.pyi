@@ -14,6 +14,7 @@ def plain_moves(
     items: list[bytes],
     contigs: list[str] | None,
     wanted_tags: TagFilter,
+    unplain_tags: tuple[str, ...],
     molecules: Mapping[str | None, bool | None],
 ) -> list[_Alignment | None]:
     """For BAM records, or without `contigs` for SAM lines.

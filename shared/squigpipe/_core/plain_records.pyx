@@ -31,7 +31,7 @@ cdef AlignmentFields on_read(cls, str name, Runs runs, int64_t start, bint rna):
     return new
 
 
-cdef object of_moves(cls, Record record, molecules):
+cdef object of_moves(cls, Record record, tuple unplain_tags, molecules):
     cdef dict tags = record.tags
     cdef int64_t trim, length, stride, blocks, last_block, bases
     cdef Py_ssize_t start, stop
@@ -39,8 +39,9 @@ cdef object of_moves(cls, Record record, molecules):
     cdef bytes moves
     if record.flag & NOT_PRIMARY or record.has_uracil:
         return None
-    if "pi" in tags or "sp" in tags or "mt" in tags:
-        return None
+    for name in unplain_tags:
+        if name in tags:
+            return None
     span, rna = tags.get("mv"), molecules[tags.get("RG")]
     trim, length = tags.get("ts", -1), tags.get("ns", -1)
     if span is None or rna is None or not 0 <= trim <= length <= MAX_COORDINATE:
@@ -74,16 +75,20 @@ cdef object of_moves(cls, Record record, molecules):
     return new
 
 
-def plain_moves(cls, list items not None, list contigs, wanted_tags, molecules):
+def plain_moves(
+    cls, list items not None, list contigs, wanted_tags, tuple unplain_tags not None, molecules
+):
     cdef list found = []
     cdef bytes item
     for item in items:
-        alignment = None
+        record = alignment = None
         try:
             if contigs is not None:
-                alignment = of_moves(cls, scan_bam(item, contigs, wanted_tags), molecules)
+                record = scan_bam(item, contigs, wanted_tags)
             elif item and item[0] not in b'" ' and item[len(item) - 1] not in b'" ':
-                alignment = of_moves(cls, scan_sam(item, wanted_tags), molecules)
+                record = scan_sam(item, wanted_tags)
+            if record is not None:
+                alignment = of_moves(cls, record, unplain_tags, molecules)
         except (faults.RecordError, OverflowError):
             pass
         found.append(alignment)

@@ -30,14 +30,20 @@ def test_the_short_cut_changes_nothing(seed, monkeypatch, tmp_path):
     cases += [("paf2tsv", mutated(paf, rng)), ("paf2tsv --plain", paf), ("tsv2paf", tsv)]
 
     def results():
-        checked = [run("ss-validate", stdin=data, status=None) for _, data in cases[-3:]]
+        checked = [run("ss-validate", stdin=data, status=None) for _, data in cases[1:]]
         converted = [run(f"{x} --skip-invalid", stdin=data, status=None) for x, data in cases]
         return checked + converted
 
     quick = results()
     monkeypatch.setattr(steps.Job, "_pieces", lambda job, batch: steps.run_batch(batch, job.step))
     assert results() == quick
-    assert quick[3].out == quick[-1].out == paf
+    assert quick[len(cases) - 1].out == quick[-1].out == paf
+
+
+def test_a_record_with_other_tags_is_not_plain_to_the_validator():
+    sound, flawed = oracle.Read(), oracle.Read("x", flag=0, cigar="4M", extra=["ss:Z:5,x"])
+    found = run("ss-validate", stdin=oracle.sam(sound, flawed, sound), status=1)
+    assert [line.split("\t")[1] for line in found.lines] == ["x"]
 
 
 def test_plain_records_take_the_short_cut(monkeypatch):

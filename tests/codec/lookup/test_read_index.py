@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import uuid
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -79,3 +80,20 @@ def test_a_broken_index_has_a_cure(folder):
     index.write_bytes(whole)
     shutil.rmtree(folder / "signal")
     assert "is gone" in run("ss-signal --signal", index, CALLS, status=1).err
+
+
+def test_saved_index_version_1(tmp_path):
+    """ss-index wrote it for two simulated reads, one in each file, with their times set to 0."""
+    folder = shutil.copytree(Path(__file__).with_name("index_version_1"), tmp_path / "copy")
+    for path in folder.glob("simulated.*"):
+        os.utime(path, (0, 0))
+    names = str(uuid.UUID(int=1)), "r"
+    paf = "".join(f"{x}\t4\t0\t4\t+\t{x}\t2\t0\t2\t2\t2\t255\tss:Z:2,2,\n" for x in names)
+    result = run("ss-signal --scale raw --signal", folder / "signal.ssi", stdin=paf)
+    assert [line.split("\t")[7] for line in result.lines[1:]] == [
+        "2.000",
+        "7.000",
+        "15.000",
+        "35.000",
+    ]
+    assert result.err == ""

@@ -16,7 +16,7 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Batch, LineReader, Plain
 from squigpipe.formats.sam import bam
 from squigpipe.formats.sam.header import Header
-from squigpipe.formats.sam.molecule_tags import PlainMolecules
+from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, PlainMolecules
 from squigpipe.formats.sam.mv_tags import MoveDecoder
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.formats.sam.tag_registry import FAMILIES, WANTED_TAGS
@@ -26,6 +26,10 @@ from squigpipe.values.molecule import is_rna_group
 from squigpipe.values.split_reads import apply_split
 
 _UNUSUAL_START = spreadsheet.UNUSUAL_START | frozenset(b"@")
+_UNPLAIN_TAGS = ("pi", "sp", MOLECULE_TAG)
+_TAGS_OF_OTHER_FAMILIES = tuple(
+    tag for name, family in FAMILIES.items() if name != "mv" for tag, _ in family.decoder.tag_types
+)
 
 
 class SamReader(LineReader):
@@ -175,12 +179,16 @@ class SamReader(LineReader):
 
     def decode_plain(self, batch: Batch[bytes]) -> Plain | None:
         choices = self.choices
+        is_open = (choices.use, choices.prefer) == ("auto", None)
         reads_moves = choices.use == "mv" or (choices.use, choices.prefer) == ("auto", "mv")
-        if not reads_moves or choices.kmer > 1 or choices.min_mapq or choices.is_rna_by_signal:
+        if not (reads_moves or is_open):
             return None
+        if choices.kmer > 1 or choices.min_mapq or choices.is_rna_by_signal:
+            return None
+        unplain = _UNPLAIN_TAGS + _TAGS_OF_OTHER_FAMILIES * is_open
         molecules = PlainMolecules(self.header, choices)
         contigs = self._contigs if self.binary else None
-        found = plain_moves(SignalAlignment, batch.items, contigs, WANTED_TAGS, molecules)
+        found = plain_moves(SignalAlignment, batch.items, contigs, WANTED_TAGS, unplain, molecules)
         return Plain(found, codes.NO_MOLECULE if molecules.is_guessing else None)
 
     def decode(self, item: bytes) -> SignalAlignment:
