@@ -8,6 +8,8 @@ from squigpipe.formats.registry import ANY_FORMAT
 FINDINGS = [
     # A tag of type z was taken for the span of an ss:Z.
     ("sam", b"r\t0\tref\t101\t0\t2M\t*\t0\t0\t*\t*\tsi:Z:0,10,100,102\tss:z:5,5,\n"),
+    # A read's name that lists the columns made its line of PAF pass for a header.
+    ("tsv", b"a\t0\t0\t3\nb,read_id,kmer_idx,start_raw_idx,end_raw_idx,\t0\t0\t3\n"),
 ]
 
 

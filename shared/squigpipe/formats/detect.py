@@ -43,7 +43,9 @@ def table_header(line: bytes) -> tuple[Format, bytes] | None:
         may_be_prose = delimiter == spreadsheet.SPACE or spreadsheet.is_comment(line)
         for entry in registry.ALL:
             if entry.is_header and entry.is_header(names, may_be_prose):
-                return entry, delimiter
+                # Between tabs, the names can only be part of a read's name or of a tag.
+                is_record = _record_format(line[:_HEAD].split(spreadsheet.TAB), line)
+                return None if is_record else (entry, delimiter)
     return None
 
 
