@@ -5,6 +5,7 @@ import runpy
 import subprocess
 import sys
 
+import pysam
 import pytest
 
 import squigpipe
@@ -56,6 +57,16 @@ def test_shell_examples(script, tmp_path):
     result = sh(f"set -e; {script}", cwd=work)
     made = [path for path in set(work.rglob("*")) - before if path.stat().st_size]
     assert result.data or made or re.search("ss-validate|completion", script)
+
+
+@pytest.mark.needs("tabix")
+def test_the_tabix_recipe_finds_the_reads(tmp_path):
+    (script,) = (text for page, text in SHELL_EXAMPLES if page in DOCS and "tabix" in text)
+    work = example_folder(tmp_path)
+    with pysam.AlignmentFile(work / "calls.bam") as records:
+        spans = [x for x in records if x.reference_name == "sim_rna" and x.reference_start < 110]
+    assert len(spans) == 3
+    assert re.search(r"(?m)^reads +3$", sh(f"set -e; {script}", cwd=work).out)
 
 
 @pytest.mark.slow

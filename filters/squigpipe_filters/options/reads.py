@@ -68,8 +68,9 @@ Use = Annotated[
     Option(
         "--use",
         metavar="|".join(("auto", *FAMILIES)),
-        help="Which tags of a SAM record to read. auto takes those that the command is for, or "
-        "else ss before mv; uncalled4's serve if there is nothing else.",
+        help="Which tags of a SAM record to read. Of mv and ss, auto prefers mv in mv2tsv, "
+        "mv2paf, ss-realign, ss-refine and ss-model, and ss elsewhere. It reads uncalled4's "
+        "tags if there are no others.",
     ),
 ]
 SpaceChoice = Annotated[

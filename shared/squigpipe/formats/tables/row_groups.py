@@ -206,10 +206,12 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
 
     def _key_of_bad_row(self, layout: Layout, fields: list[bytes]) -> Key:
         """A row too damaged to name its read spoils the read that it interrupts."""
-        if max(layout.columns[:3]) + 1 < len(fields) or not self._group:
-            padded = fields + [b""] * len(layout.names)
-            return self.key_of(layout, padded)
-        return self._group.key
+        padded = fields + [b""] * len(layout.names)
+        index = padded[layout.columns[3]]
+        is_prose = len(fields) != len(layout.names) and index and not spreadsheet.is_number(index)
+        if self._group and (is_prose or len(fields) <= max(layout.columns[:3]) + 1):
+            return self._group.key
+        return self.key_of(layout, padded)
 
     def _open_group(self, layout: Layout, key: Key, fields: list[bytes]) -> None:
         if self._context and self._context[0] != key[0]:
