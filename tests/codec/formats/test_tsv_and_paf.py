@@ -122,6 +122,8 @@ def test_context_lines_sorted_away_from_their_rows_are_refused():
         ("b\t2\t25.5\t40", "start_raw_idx: expected a whole number"),
         ("b\t2\t25\t1.23457e+06", "looks rounded"),
         ("garbage", "found 1"),
+        ("stray\tline", "found 2"),
+        ("[log]\tstep\tdone", "found 3"),
     ],
 )
 def test_a_bad_row_spoils_its_read_only(row, words):
@@ -236,14 +238,3 @@ def test_comments_and_typed_headers_among_rows():
     result = run("tsv2paf", stdin=text)
     assert (result.out, "1 line: row commented out" in result.err) == (Read().paf(), True)
     assert run("ss-validate --pass", stdin=text).out == text
-
-
-@pytest.mark.parametrize("stray", ["junk", "junk\tline", "[log]\tstep\tdone"])
-@pytest.mark.parametrize("row", [1, 3])
-def test_a_stray_line_spoils_only_the_read_that_it_interrupts(stray, row):
-    reads = [Read(name) for name in "abc"]
-    rows = [run("paf2tsv --no-header", stdin=read.paf()).lines for read in reads]
-    rows[1][row] = stray
-    table = "".join(f"{line}\n" for lines in rows for line in lines)
-    assert run("tsv2paf", stdin=table, status=1).out == reads[0].paf()
-    assert run("tsv2paf --skip-invalid", stdin=table).out == reads[0].paf() + reads[2].paf()
