@@ -101,9 +101,9 @@ def test_the_kolmogorov_smirnov_test(n, m, shift, digits):
     )
     found = np.empty((2, 1))
     compare(a, np.array([n]), b, np.array([m]), *found)
-    assert found.ravel() == pytest.approx(
-        ks_2samp(a[0], b[0], method="exact")[:2], rel=1e-9, abs=1e-300
-    )
+    # Given single precision, scipy 1.18 answers in it too.
+    expected = ks_2samp(a[0].astype(float), b[0].astype(float), method="exact")[:2]
+    assert found.ravel() == pytest.approx(expected, rel=1e-9, abs=1e-300)
 
 
 def test_small_p_values_keep_their_digits():
