@@ -127,14 +127,14 @@ def paf2eventalign(
     maker = EventMaker(fit, sequences, run.report)
 
     numberer = eventalign_table.ReadNumberer(
-        indices, output.write, summary_file.write if summary_file else None
+        indices, output.write, summary_file.write if summary_file else None, run.common.threads > 0
     )
 
     def rows(alignment: SignalAlignment, signal: "Signal") -> Iterator[object]:
         events = maker.events(alignment, signal)
         line = eventalign_table.summary_line(alignment, events) if summary_file else b""
         yield eventalign_table.NewRead(line)
-        yield from encoder.rows(alignment, events)
+        yield from encoder.rows(alignment, events, numberer.index)
 
     run.resume(held, lambda read: rows(*read), numberer.write)
     run.process(batches, Job(lambda reader, item: rows(*fetch(reader, item)[0]), numberer.write))

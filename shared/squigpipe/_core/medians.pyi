@@ -11,6 +11,3 @@ def median_and_mad(
     mads: NDArray[np.float64],
 ) -> None:
     """As `levels.mean_and_sd`."""
-
-def median(values: NDArray[np.float64]) -> float:
-    """What `np.median` gives for values without NaN, in a fraction of its time."""

@@ -1,10 +1,9 @@
-"""Medians: of levels, and of raw samples between boundaries, where a negative start gives NaN."""
+"""Medians of raw samples between boundaries. A row with a negative start gives NaN."""
 cimport cython
 from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
 from libc.math cimport NAN, fabs
-from libc.stdint cimport int16_t, int32_t, int64_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t
 
-from .buffers cimport MAX_RECORD
 from .means cimport check_rows
 
 cdef enum:
@@ -76,49 +75,3 @@ def median_and_mad(
             mads[row] = twice_median(values, count) / 4.0 * fabs(scale)
     finally:
         PyMem_Free(values)
-
-
-cdef double select_median(double* lower, double* higher, Py_ssize_t count) noexcept:
-    """Quickselect, with no branch on the values. They start in `lower`; `higher` is as large."""
-    cdef const double* values = lower
-    cdef Py_ssize_t rank = count // 2, lows, highs, i
-    cdef bint is_even = count % 2 == 0
-    cdef double pivot, value, a, b, before = NAN  # the largest value that was dropped as too low
-    cdef uint64_t chance = 1
-    while True:
-        chance = chance * 6364136223846793005ULL + 1
-        i = (chance >> 24) % count
-        a, b, value = values[i], values[(i + count // 3) % count], values[(i + count // 2) % count]
-        pivot = max(min(a, b), min(max(a, b), value))
-        lows = highs = 0
-        for i in range(count):
-            lower[lows] = higher[highs] = value = values[i]
-            lows += value < pivot
-            highs += value > pivot
-        if rank < lows:
-            values, count = lower, lows
-        elif rank >= count - highs:
-            values, rank, count, before = higher, rank - (count - highs), highs, pivot
-        else:
-            break
-    if not is_even or rank > lows:
-        return pivot
-    for i in range(lows):
-        before = max(before, lower[i]) if i else lower[0]
-    return (before + pivot) / 2
-
-
-@cython.boundscheck(False)
-@cython.wraparound(False)
-def median(const double[:] values not None):
-    cdef Py_ssize_t count = values.shape[0], i
-    if not 0 < count <= MAX_RECORD:
-        raise ValueError("too few or too many values")
-    cdef double* room = <double*>PyMem_Malloc(2 * count * sizeof(double))
-    if room == NULL:
-        raise MemoryError()
-    for i in range(count):
-        room[i] = values[i]
-    cdef double found = select_median(room, room + count, count)
-    PyMem_Free(room)
-    return found

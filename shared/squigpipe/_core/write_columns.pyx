@@ -21,13 +21,14 @@ cdef enum:
     KIND_DECIMALS = 2
     KIND_LETTERS = 3
     KIND_LISTS = 4
+    PLACES = 8  # plus their number, as a style
 
 CONSTANT, INTEGERS, DECIMALS = KIND_CONSTANT, KIND_INTEGERS, KIND_DECIMALS
 LETTERS, LISTS = KIND_LETTERS, KIND_LISTS
 
 
 cdef struct Column:
-    int kind
+    int kind, style
     Py_ssize_t parameter  # decimal places, or letters a row
     Py_buffer values
     Py_buffer bounds  # for lists: each row's start and end in `values`
@@ -85,37 +86,46 @@ cdef inline void put_text(uint8_t* out, Text text, Py_ssize_t length) noexcept:
         memcpy(out, text, length)
 
 
+cdef inline int style_of(const Column* column) noexcept:
+    """Its kind, but the usual numbers of decimal places have code of their own."""
+    if column.kind == KIND_DECIMALS and column.parameter in (2, 3, 5):
+        return PLACES + column.parameter
+    return column.kind
+
+
 cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_t rows) noexcept:
     cdef const Column* column
+    cdef const void* values
     cdef Py_ssize_t row
     cdef int64_t number
     cdef Text letters
-    cdef int i
+    cdef int i, style
     for row in range(rows):
         for i in range(count):
             column = columns + i
-            if column.kind == KIND_INTEGERS:
-                number = (<const int64_t*>column.values.buf)[row]
+            style, values = column.style, column.values.buf
+            if style == PLACES + 2:
+                out = put_hundredths(out, (<const double*>values)[row])
+            elif style == KIND_INTEGERS:
+                number = (<const int64_t*>values)[row]
                 out[0] = c"."
                 out = put_number(out, number) if likely(number >= 0) else out + 1
-            elif column.kind == KIND_DECIMALS and column.parameter == 3:
-                out = put_thousandths(out, (<const double*>column.values.buf)[row])
-            elif column.kind == KIND_DECIMALS and column.parameter == 2:
-                out = put_hundredths(out, (<const double*>column.values.buf)[row])
-            elif column.kind == KIND_DECIMALS and column.parameter == 5:
-                # With constant places, the compiler does without divisions.
-                out = put_decimal(out, (<const double*>column.values.buf)[row], 5)
-            elif column.kind == KIND_DECIMALS:
-                out = put_decimal(out, (<const double*>column.values.buf)[row], column.parameter)
-            elif column.kind == KIND_CONSTANT:
-                put_text(out, <Text>column.values.buf, column.values.len)
+            elif style == KIND_CONSTANT:
+                put_text(out, <Text>values, column.values.len)
                 out += column.values.len
-            elif column.kind == KIND_LETTERS:
-                letters = <Text>column.values.buf + row * column.parameter
+            elif style == KIND_LETTERS:
+                letters = <Text>values + row * column.parameter
                 put_text(out, letters, column.parameter)
                 if letters[0] == 0:
                     out[0] = c"."
                 out += column.parameter if letters[0] else 1
+            elif style == PLACES + 3:
+                out = put_thousandths(out, (<const double*>values)[row])
+            elif style == PLACES + 5:
+                # With constant places, the compiler does without divisions.
+                out = put_decimal(out, (<const double*>values)[row], 5)
+            elif style == KIND_DECIMALS:
+                out = put_decimal(out, (<const double*>values)[row], column.parameter)
             else:
                 out = put_list(out, column, row)
             out[0] = c"\t"
@@ -135,6 +145,7 @@ def format_rows(Py_ssize_t rows, list columns not None):
     try:
         for kind, values, parameter, bounds in columns:
             table[count].kind, table[count].parameter = kind, parameter
+            table[count].style = style_of(&table[count])
             PyObject_GetBuffer(values, &table[count].values, PyBUF_C_CONTIGUOUS)
             try:
                 PyObject_GetBuffer(bounds, &table[count].bounds, PyBUF_C_CONTIGUOUS)

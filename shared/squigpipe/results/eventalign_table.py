@@ -21,6 +21,7 @@ SUMMARY_COLUMNS = (
     "num_skips", "num_stays", "total_duration", "shift", "scale", "drift", "var",
 )  # fmt: skip
 _CHUNK_ROWS = 4096
+_BLANK = "\1"  # no name has a control character
 
 
 class EventalignStyle(NamedTuple):
@@ -45,13 +46,13 @@ class EventalignEncoder:
             names[names.index("read_index")] = "read_name"
         self.header = header_line(names)
 
-    def rows(self, alignment: SignalAlignment, events: Events) -> Iterator[bytearray]:
-        """The alignment's rows, with a blank for its index that `ReadNumberer` fills."""
+    def rows(self, alignment: SignalAlignment, events: Events, index: str) -> Iterator[bytearray]:
+        """The alignment's rows. `index` comes from a `ReadNumberer`."""
         count = len(events.positions)
         numbers = np.arange(count)
         if not orientation.event_numbers_rise(alignment.strand == "-"):
             numbers = numbers[::-1]
-        read = alignment.read_id if self._style.read_names else ReadNumberer.BLANK
+        read = alignment.read_id if self._style.read_names else index
         for first in range(0, count, _CHUNK_ROWS):
             rows = slice(first, first + _CHUNK_ROWS)
             columns: list[tuple[Cells, int]] = [
@@ -125,21 +126,27 @@ class NewRead(NamedTuple):
 class ReadNumberer:
     """Numbers alignments as they are written, since no worker knows how many came before."""
 
-    BLANK = "\1"  # stands for the index in the rows; no name has a control character
-
     def __init__(
         self,
         indices: Iterator[int],
         write_rows: Callable[[Bytes], object],
         write_summary: Callable[[Bytes], object] | None,
+        has_workers: bool,
     ) -> None:
         self._indices, self._write_rows, self._write_summary = indices, write_rows, write_summary
-        self._index = b""
+        self._has_workers, self._index = has_workers, b""
+
+    @property
+    def index(self) -> str:
+        """For the rows after a `NewRead`. With workers it is a blank, which `write` fills."""
+        return _BLANK if self._has_workers else self._index.decode()
 
     def write(self, piece: NewRead | Bytes) -> None:
         if isinstance(piece, NewRead):
             self._index = b"%d" % next(self._indices)
             if self._write_summary:
                 self._write_summary(self._index + piece.summary)
+        elif self._has_workers:
+            self._write_rows(fill_blanks(piece, ord(_BLANK), self._index))
         else:
-            self._write_rows(fill_blanks(piece, ord(self.BLANK), self._index))
+            self._write_rows(piece)

@@ -1,12 +1,11 @@
 """Levels beside a pore model: which k-mer each position has, and how the two are scaled."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.medians import median
+from squigpipe._core.robust_fit import inlier_moments, median
 from squigpipe._core.write_columns import pick_words
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
@@ -65,16 +64,8 @@ def measure(alignment: SignalAlignment, signal: Signal) -> Measured:
     return Measured(positions[order], starts[order], ends[order], means[order], sds[order])
 
 
-def _moments(values: Floats) -> tuple[float, float]:
-    """The mean and standard deviation, which is exactly 0 for equal values."""
-    distances = values - values[0]
-    mean = float(distances.sum()) / len(values)
-    variance = float(distances @ distances) / len(values) - mean * mean
-    return float(values[0]) + mean, math.sqrt(max(variance, 0))
-
-
 def _spread(values: Floats) -> float:
-    return median(np.abs(values - median(values))) * MAD_TO_SD
+    return median(values, of_distances=True) * MAD_TO_SD
 
 
 def _both_vary(levels: Floats, expected: Floats) -> bool:
@@ -99,19 +90,17 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
         raise Skipped(codes.UNFITTABLE)
     spreads = _spread(levels), _spread(expected)
     scale = spreads[0] / spreads[1] if min(spreads) > 0 else float(levels.std() / expected.std())
-    shift, kept_before = median(levels - scale * expected), None
+    shift = median(levels - scale * expected)
     for _ in range(5):
-        residuals = levels - scale * expected - shift
-        distances = np.abs(residuals - median(residuals))
-        kept = distances <= _OUTLIER_DEVIATIONS * (median(distances) * MAD_TO_SD)
-        if kept_before is not None and (kept == kept_before).all():
-            break
-        ours, theirs, kept_before = levels.compress(kept), expected.compress(kept), kept
-        (centre, spread), (their_centre, their_spread) = _moments(ours), _moments(theirs)
+        (centre, spread), (their_centre, their_spread) = inlier_moments(
+            levels, expected, shift, scale, _OUTLIER_DEVIATIONS, MAD_TO_SD
+        )
         if not spread or not their_spread:
             break
-        scale = spread / their_spread
+        before, scale = (shift, scale), spread / their_spread
         shift = centre - scale * their_centre
+        if (shift, scale) == before:
+            break
     return shift, scale
 
 

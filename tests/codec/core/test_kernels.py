@@ -16,6 +16,7 @@ from squigpipe._core import (
     means,
     medians,
     mv_codec,
+    robust_fit,
     snap_moves,
 )
 from squigpipe._core.cursor import RowCursor
@@ -240,10 +241,26 @@ def test_the_table_of_levels(prefix, offset, scale):
 
 def test_the_median_of_levels():
     rng = np.random.default_rng(1)
-    for count in *range(1, 40), 1000, 1001:
+    for count in *range(1, 40), *range(510, 640), 1024, 5001:
         ties = rng.integers(0, 4, count).astype(float)
-        for values in rng.normal(0, 1, count), ties, np.arange(count, dtype=float)[::-1]:
-            assert medians.median(values) == statistics.median(values)
+        missed_by_a_sample = rng.random(count) + (np.arange(count) % 8 == 0)
+        falling = np.arange(count, dtype=float)[::-1]
+        for values in rng.normal(0, 1, count), ties, falling, missed_by_a_sample:
+            middle = statistics.median(values)
+            assert robust_fit.median(values) == middle
+            assert robust_fit.median(values, True) == statistics.median(abs(values - middle))
+
+
+def test_moments_without_outliers():
+    rng = np.random.default_rng(1)
+    expected = rng.normal(90, 12, 900)
+    levels = 1.1 * expected + 4 + rng.standard_t(2, 900)
+    residuals = levels - expected - 10
+    distances = abs(residuals - np.median(residuals))
+    kept = distances <= 3 * 1.5 * np.median(distances)
+    found = robust_fit.inlier_moments(levels, expected, 10, 1, 3, 1.5)
+    assert 800 < kept.sum() < 900
+    assert np.allclose(found, [(x[kept].mean(), x[kept].std()) for x in (levels, expected)])
 
 
 def test_decimals_with_two_places():
