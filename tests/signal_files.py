@@ -13,6 +13,7 @@ _UNSET = (
     "experiment_name flow_cell_id flow_cell_product_code protocol_name protocol_run_id sample_id "
     "sequencing_kit sequencer_position sequencer_position_type software system_name system_type"
 )
+CALIBRATION = pod5.Calibration(simulate.OFFSET, simulate.RANGE / simulate.DIGITISATION)
 RUN = pod5.RunInfo(
     acquisition_id="simulated",
     acquisition_start_time=_START,
@@ -26,16 +27,14 @@ RUN = pod5.RunInfo(
 )
 
 
-def write_pod5(path, signals, **options):
+def write_pod5(path, signals, calibration=CALIBRATION, **options):
     """`signals` maps read ids to raw samples."""
     with pod5.Writer(path, **options) as writer:
         for number, (name, samples) in enumerate(signals.items()):
             read = pod5.Read(
                 read_id=uuid.UUID(name),
                 pore=pod5.Pore(channel=1, well=1, pore_type="simulated"),
-                calibration=pod5.Calibration(
-                    simulate.OFFSET, simulate.RANGE / simulate.DIGITISATION
-                ),
+                calibration=calibration,
                 read_number=number,
                 start_sample=0,
                 median_before=200.0,

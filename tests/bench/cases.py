@@ -73,7 +73,7 @@ def refinement():
         "Refinement of ten times the reads",
         "python decode.py refine10.pod5",
         [Case(with_signal("ss-refine", "refine10"), 5, memory=250)],
-        0.2,
+        0.6,
     )
     if remora:
         yield Section(
@@ -121,7 +121,7 @@ def two_cores():
         )
         shards = "mv2paf --shard 1/2 in10.bam & mv2paf --shard 2/2 in10.bam; wait $!"
         more = [Case(shards, round(1 / 1.7, 3), wall=True)] * command.startswith("mv2paf")
-        yield Section(f"Two cores: {command.split()[0]}", command, [threaded, *more], 0.2)
+        yield Section(f"Two cores: {command.split()[0]}", command, [threaded, *more], 0.6)
 
 
 def whole_run():

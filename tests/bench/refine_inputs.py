@@ -9,14 +9,14 @@ import numpy as np
 import pod5
 
 import simulate
-from signal_files import write_pod5
+from signal_files import CALIBRATION, write_pod5
 from support import DATA
 
 REAL = DATA.is_dir()
 
 
 def _source(folder):
-    """A few reads as SAM, and their signal. It writes ref.fa and model.txt."""
+    """A few reads as SAM, their signal, and a calibration that suits it. It writes ref.fa and model.txt."""
     if REAL:
         shutil.copyfile(DATA / "refine" / "r10.fa", folder / "ref.fa")
         (folder / "model.txt").write_bytes(
@@ -24,7 +24,9 @@ def _source(folder):
         )
         sam = subprocess.check_output(["samtools", "view", "-h", DATA / "refine" / "r10.bam"])
         with pod5.Reader(DATA / "signal" / "r10_dna.pod5") as reader:
-            return sam.decode(), {str(read.read_id): read.signal for read in reader.reads()}
+            signals = {str(read.read_id): read.signal for read in reader.reads()}
+            # uncalled4 aligns nothing unless currents are of the usual size.
+            return sam.decode(), signals, next(reader.reads()).calibration
     run = simulate.Simulation(contig_length=22_000)
     for number in range(14):
         run.add_read([(1000 * number, 1000 * number + 6200)], minus=number % 2 == 1)
@@ -32,12 +34,13 @@ def _source(folder):
     levels = np.tile(np.repeat(list(run.model.values()), 16), 16)  # the 5-mer within a 9-mer
     kmers = simulate.all_kmers(9)
     (folder / "model.txt").write_text("".join(map("{}\t{}\n".format, kmers, levels)))
-    return run.sam(), {name: np.array(x, np.int16) for name, x in run.signals.items()}
+    signals = {name: np.array(x, np.int16) for name, x in run.signals.items()}
+    return run.sam(), signals, CALIBRATION
 
 
 def build(folder, bases, new_ids):
     """refine.* with a fifth of `bases`; refine10.* with ten times that, deeper or wider."""
-    sam, signals = _source(folder)
+    sam, signals, calibration = _source(folder)
     header = "".join(x for x in sam.splitlines(True) if x[0] == "@" and x[:3] != "@SQ")
     records = [x.split("\t") for x in sam.splitlines() if x[0] != "@"]
     contig, *lines = (folder / "ref.fa").read_text().split("\n")
@@ -50,7 +53,9 @@ def build(folder, bases, new_ids):
     for stem, count in ("refine", copies), ("refine10", 10 * copies), ("wide10", 10 * copies):
         reads = list(zip(new_ids(count * len(records)), records * count, strict=True))
         if stem != "wide10":
-            write_pod5(folder / f"{stem}.pod5", {name: signals[x[0]] for name, x in reads})
+            write_pod5(
+                folder / f"{stem}.pod5", {name: signals[x[0]] for name, x in reads}, calibration
+            )
         command = ["samtools", "view", "-@", "2", "-b", "-o", folder / f"{stem}.bam"]
         with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as samtools:
             samtools.stdin.write(header)

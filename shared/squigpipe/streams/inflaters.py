@@ -11,6 +11,7 @@ import struct
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from time import monotonic
 from typing import NamedTuple
 
 from squigpipe.base.errors import RecordError
@@ -29,7 +30,7 @@ _ROOM = BLOCKS_IN_GROUP * BGZF_MAX_BLOCK  # for a group, and again for its conte
 _SIZE = struct.Struct("<i")
 _FAILED = -1
 _GROUPS_OF_SMALL_FILE = 8  # for which no child is started
-_KEPT_UP = 16  # groups in a row that were ready in time
+_TIME_TO_CATCH_UP = 0.01  # seconds
 
 
 class _Inflater:
@@ -112,12 +113,12 @@ class Inflaters:
         self._children: list[_Inflater] = []
         self._turns: deque[_Turn] = deque()
         self._groups_seen = 0
-        self._in_time = _KEPT_UP
+        self._behind_until = 0.0
 
     @property
     def need_every_core(self) -> bool:
         """Would any other work on the further cores only hold them up?"""
-        return len(self._children) == self._count and self._in_time < _KEPT_UP
+        return len(self._children) == self._count and monotonic() < self._behind_until
 
     def close(self) -> None:
         while self._children:
@@ -146,15 +147,13 @@ class Inflaters:
         while not (child := self._child_with_room()):
             oldest = self._turns[0].child
             if oldest and not oldest.is_ready():
-                self._in_time = 0
+                self._behind_until = monotonic() + _TIME_TO_CATCH_UP
                 if len(self._children) < self._count:
                     self._children.append(_Inflater())
                     continue
                 if len(self._turns) < 2 * _SLOTS * self._count:
                     self._turns.append(_inflated_here(blocks))
                     return
-            else:
-                self._in_time += 1
             yield from self._next_turn()
         child.send(blocks)
         self._turns.append(_Turn(blocks, child))

@@ -33,7 +33,7 @@ def started(monkeypatch):
     monkeypatch.setattr(workers, "_MOST_HELD_BYTES", 20_000)
     monkeypatch.setattr(trials, "_COST_OF_BATCH", -1)
     monkeypatch.setattr(inflaters, "_GROUPS_OF_SMALL_FILE", 1)
-    monkeypatch.setattr(inflaters, "_KEPT_UP", 0)
+    monkeypatch.setattr(inflaters, "_TIME_TO_CATCH_UP", 0)
     batches, send = [], worker_process.WorkerProcess.send
     monkeypatch.setattr(
         worker_process.WorkerProcess, "send", lambda self, x: batches.append(x) or send(self, x)
