@@ -23,8 +23,8 @@ from squigpipe.formats.steps import Job
 from squigpipe.streams.children import Child
 from squigpipe.streams.raw import Bytes
 
-# One to work on and one waiting, so that a worker does not rest while the main process is busy.
-MOST_BATCHES = 2
+# One to work on and some waiting, so that a worker does not rest while the main process is busy.
+MOST_BATCHES = 4
 _BATCH_ROOM = 16 << 20
 _SLOTS, _SLOT_SIZE = 96, 1 << 18
 _NOTICE = struct.Struct("<cI")  # what a slot holds, and how many bytes

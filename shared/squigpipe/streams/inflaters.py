@@ -25,7 +25,7 @@ from squigpipe.streams.compression import (
     split_blocks,
 )
 
-_SLOTS = 6  # groups that a child may have been given at a time
+_SLOTS = 10  # groups that a child may have been given at a time
 _ROOM = BLOCKS_IN_GROUP * BGZF_MAX_BLOCK  # for a group, and again for its content
 _SIZE = struct.Struct("<i")
 _FAILED = -1
