@@ -11,7 +11,7 @@ from squigpipe_filters.runtime.trials import Trials, size_of
 from squigpipe_filters.runtime.worker_process import MOST_BATCHES, Outcome, WorkerProcess
 
 # What the main process may hold while earlier batches are unfinished.
-_MOST_HELD_BYTES = 16 << 20
+_MOST_HELD_BYTES = 40 << 20
 _MOST_HELD_BATCHES = 16
 
 
@@ -36,6 +36,7 @@ class Workers:
         self._processes: list[WorkerProcess] = []
         self._turns: deque[WorkerProcess | _Done] = deque()  # unwritten batches, oldest first
         self._held_bytes = 0
+        self._queue_length = MOST_BATCHES  # for each worker
         self._trials = Trials(job, count)
         self._written = Tally()  # of the batches that have had their turn
 
@@ -81,7 +82,7 @@ class Workers:
             pass
         inflaters = reader.file.inflaters
         worker = None if inflaters and inflaters.need_every_core else self._least_busy(reader)
-        if worker and worker.waiting < MOST_BATCHES and worker.send(batch):
+        if worker and worker.waiting < self._queue_length and worker.send(batch):
             self._turns.append(worker)
         else:
             self._run_here(batch)
@@ -109,6 +110,8 @@ class Workers:
             error = failure
         self._turns.append(_Done(pieces, size, Outcome(self._report.take(), error)))
         self._held_bytes += size
+        # This process would rest, if a worker had more to do than can be held meanwhile.
+        self._queue_length = min(max(_MOST_HELD_BYTES // (2 * size + 1), 2), MOST_BATCHES)
         if error or size > _MOST_HELD_BYTES:
             self.finish()
             for piece in output:
