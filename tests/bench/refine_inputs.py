@@ -16,7 +16,7 @@ REAL = DATA.is_dir()
 
 
 def _source(folder):
-    """A few reads as SAM, their signal, and a calibration that suits it. It writes ref.fa and model.txt."""
+    """A few reads as SAM, their signal, and its calibration. It writes ref.fa and model.txt."""
     if REAL:
         shutil.copyfile(DATA / "refine" / "r10.fa", folder / "ref.fa")
         (folder / "model.txt").write_bytes(
