@@ -175,7 +175,7 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
         texts = [letters(x.part, x.part.target_start, x.part.target_end) for x in chosen]
         scene = read_scene(list(zip(traces, texts, strict=True)), unit, window.marked)
     if window.wanted:
-        run.report.remark(f"warning: {window.why_empty()}")
+        run.report.warn(f"{window.why_empty()}")
     if window.was_cut:
         low, high = window.shown
         run.report.remark(

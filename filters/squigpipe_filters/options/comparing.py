@@ -39,7 +39,7 @@ def check_control(run: Run, paths: list[str] | None) -> None:
     if "-" in (paths or ()) and "-" in run.inputs:
         raise UsageError("--control and the input cannot both be standard input")
     if same := set(paths or ()) & set(run.inputs):
-        run.report.remark(f"warning: {printable(min(same))} is both the sample and the control")
+        run.report.warn(f"{printable(min(same))} is both the sample and the control")
 
 
 def position_mover(

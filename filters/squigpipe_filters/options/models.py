@@ -17,7 +17,7 @@ def load_model(run: Run, path: str) -> "PoreModel":
     run.will_read(path)
     model = read_model(path)
     if model.lacking:
-        run.report.remark(
-            f"warning: the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?"
+        run.report.warn(
+            f"the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?"
         )
     return model

@@ -57,9 +57,7 @@ class Selection:
             run.will_read(path)
             intervals = [interval for interval in read_bed(path) if interval[1] < interval[2]]
             if not intervals:
-                run.report.remark(
-                    f"warning: {printable(path)} has no interval, and selects nothing"
-                )
+                run.report.warn(f"{printable(path)} has no interval, and selects nothing")
             self._from_bed += intervals
         self.regions = Regions(chain(*self._asked, self._from_bed))
         self._has_seen_header = False
@@ -83,8 +81,8 @@ class Selection:
         ]
         if beyond:
             contig, start, stop = beyond[0]
-            self._run.report.remark(
-                f"warning: {counted(len(beyond), 'region')} beyond the end of its contig, such as "
+            self._run.report.warn(
+                f"{counted(len(beyond), 'region')} beyond the end of its contig, such as "
                 f"{printable(contig)}:{start + 1}-{stop if stop < MAX_COORDINATE else ''}, "
                 f"where {printable(contig)} has {known[contig]} bases"
             )
@@ -97,8 +95,8 @@ class Selection:
         groups = [*self._asked, *([interval] for interval in self._from_bed)]
         unmet = {x[0][0]: None for x in groups if not any(met[MET_CONTIG + y[0]] for y in x)}
         if unmet:
-            self._run.report.remark(
-                f"warning: no record is on {counted(len(unmet), 'contig')} asked for, such as "
+            self._run.report.warn(
+                f"no record is on {counted(len(unmet), 'contig')} asked for, such as "
                 f"{printable(next(iter(unmet)))}; the input has no header to check names against"
             )
 

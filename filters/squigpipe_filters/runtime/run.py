@@ -252,8 +252,7 @@ class Run:
         try:
             yield
         finally:
-            for text in report.tally.remarks:
-                tally.remark(text)
+            tally.remarks |= report.tally.remarks
             self.shard, report.skip_invalid, report.tally = shard, self.common.skip_invalid, tally
 
     def catch_up(self) -> None:

@@ -35,7 +35,7 @@ def tell(report: Report, subject: str, warn_of_skips: bool = True) -> None:
         raise SquigpipeError(line.replace(": ", ": no record could be used: ", 1))
     severities = {code.severity for code in tally.counts}
     grave = {Severity.ERROR, Severity.WARNING} | ({Severity.SKIP} if warn_of_skips else set())
-    if severities & grave or any(text.startswith("warning") for text in tally.remarks):
+    if severities & grave or any(remark.is_warning for remark in tally.remarks):
         warnings.warn(line, SquigpipeWarning, stacklevel=3)
     elif Severity.NOTE in severities or tally.remarks:
         # Logged, since a sound file must not stop a program that turns warnings into errors.

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Code, Severity
@@ -10,6 +11,16 @@ from squigpipe.base.errors import Location, RecordError, Skipped, fault, finding
 from squigpipe.base.names import counted, printable
 
 _NAMED_READS = 5
+
+
+class Remark(NamedTuple):
+    """A sentence about a run as a whole."""
+
+    text: str
+    is_warning: bool = False
+
+    def __str__(self) -> str:
+        return "warning: " * self.is_warning + self.text
 
 
 class Tally:
@@ -21,7 +32,7 @@ class Tally:
         self.counts: dict[Code, int] = {}  # in the order first seen
         self.named_reads: dict[Code, list[str]] = {}
         self.examples: dict[Code, str] = {}  # the first message, where the code shows one
-        self.remarks: list[str] = []  # about the run as a whole
+        self.remarks: dict[Remark, None] = {}  # each once, in the order first made
         # A command's own figures, which merge by adding up and by keeping the larger.
         self.sums: Counter[str] = Counter()
         self.maxima: Counter[str] = Counter()
@@ -33,10 +44,6 @@ class Tally:
         named = self.named_reads.setdefault(code, [])
         named += read_ids[: _NAMED_READS - len(named)]
 
-    def remark(self, text: str) -> None:
-        if text not in self.remarks:
-            self.remarks.append(text)
-
     def merge(self, later: "Tally") -> None:
         """Add the tally of the records that came after these."""
         self.converted += later.converted
@@ -46,8 +53,7 @@ class Tally:
         for code, read_ids in later.named_reads.items():
             self.name_reads(code, read_ids)
         self.examples = later.examples | self.examples
-        for text in later.remarks:
-            self.remark(text)
+        self.remarks |= later.remarks
         self.sums.update(later.sums)
         self.maxima |= later.maxima
 
@@ -91,7 +97,11 @@ class Report:
 
     def remark(self, text: str) -> None:
         """Add a sentence about the whole run to the closing line, once."""
-        self.tally.remark(text)
+        self.tally.remarks[Remark(text)] = None
+
+    def warn(self, text: str) -> None:
+        """Like `remark`, for something that may make the result wrong."""
+        self.tally.remarks[Remark(text, is_warning=True)] = None
 
     def skip(self, code: Code | None) -> None:
         """Count a sound record that gave nothing."""
@@ -136,7 +146,7 @@ class Report:
     def closing_line(self, skipped: str = "skipped") -> str:
         """Every skip and assumption, counted by reason; empty after a clean run."""
         counts = [self.describe(*item, skipped) for item in self.tally.counts.items()]
-        return "; ".join(counts + self.tally.remarks)
+        return "; ".join([*counts, *map(str, self.tally.remarks)])
 
     def describe(self, code: Code, count: int, skipped: str = "skipped") -> str:
         """One code's part of the closing line."""

@@ -68,8 +68,8 @@ class SignalStore:
         index, paths, facts = load_index(stack, path)
         self.paths += paths
         if facts is None:
-            self._report.remark(
-                f"warning: {printable(path)} is stale, as its signal files have changed, so they "
+            self._report.warn(
+                f"{printable(path)} is stale, as its signal files have changed, so they "
                 "were indexed anew; write it again with ss-index"
             )
             self._to_index += paths

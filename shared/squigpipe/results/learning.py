@@ -109,8 +109,8 @@ class Learner:
         """Warn if the reads hold too few distinct k-mers to speak for the others."""
         seen, kmers = np.count_nonzero(self._sums.counts), len(self._sums.counts)
         if seen < min(_FEW_CONTEXTS, 0.9 * kmers):
-            report.remark(
-                f"warning: only {seen} distinct k-mers were seen, so the model is rough for other "
+            report.warn(
+                f"only {seen} distinct k-mers were seen, so the model is rough for other "
                 "sequences, and takes any modified base in these for normal"
             )
 
@@ -140,7 +140,7 @@ def learned_refiner(guides: Sequence[Guide], offset: int | None, report: Report)
 def learn(guides: Sequence[Guide], kmer: int, start: PoreModel | None, report: Report) -> Learned:
     """Go through the rounds on these reads. A start saves the early ones, and sets the offset."""
     if len({guide.alignment.rna for guide in guides}) > 1:
-        report.remark("warning: one model was learned from both DNA and RNA, whose levels differ")
+        report.warn("one model was learned from both DNA and RNA, whose levels differ")
     width = max(kmer, DEFAULT_KMER)  # a short k-mer is measured best with a long one's boundaries
     refiner = Refiner(start or _rough_model(guides, width))
     sways = _refined_sways(refiner, guides) if start else np.empty(0)

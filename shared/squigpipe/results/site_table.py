@@ -118,11 +118,11 @@ def _remark(pile: Pile, options: SiteOptions, hid_all: bool, report: Report) -> 
             "used; --max-depth raises the limit"
         )
     if pile.shares_reads:
-        report.remark("warning: some reads are in both the sample and the control")
+        report.warn("some reads are in both the sample and the control")
     if pile.has_both_molecules:
-        report.remark("warning: DNA and RNA reads lie on the same sites, and their levels differ")
+        report.warn("DNA and RNA reads lie on the same sites, and their levels differ")
     if options.has_control and any(pile.reads) and not all(pile.reads):
-        report.remark(f"warning: the {'control' if pile.reads[0] else 'sample'} has no read here")
+        report.warn(f"the {'control' if pile.reads[0] else 'sample'} has no read here")
     elif hid_all:
         report.remark("no site is deep enough; lower --min-depth")
 

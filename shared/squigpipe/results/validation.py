@@ -168,4 +168,4 @@ class Findings(Report):
             for code, count in self.tally.counts.items()
             if code.severity is Severity.NOTE or code is codes.LOW_MAPQ
         ]
-        return "; ".join((totals, *untagged, *notes, *self.tally.remarks))
+        return "; ".join((totals, *untagged, *notes, *map(str, self.tally.remarks)))
