@@ -85,9 +85,9 @@ def paf2eventalign(
 ) -> None:
     """Write reference-space PAF as f5c's eventalign TSV, with a row per position. Needs --ref."""
     from squigpipe.lookup.sequences import Sequences
-    from squigpipe.results import eventalign_table
-    from squigpipe.results.events import EventMaker, check_on_reference
     from squigpipe.results.model_fit import FirstReads
+    from squigpipe.results.tables import eventalign
+    from squigpipe.results.tables.events import EventMaker, check_on_reference
 
     if not run.reference:
         raise UsageError("--ref FASTA is needed, for the k-mers")
@@ -99,12 +99,10 @@ def paf2eventalign(
     store = open_store(run, sources.signal, molecule.choice())
     sequences = Sequences(run.stack, run.report, run.reference)
     run.before_workers.append(sequences.share)
-    encoder = eventalign_table.EventalignEncoder(
-        eventalign_table.EventalignStyle(**style._asdict())
-    )
+    encoder = eventalign.EventalignEncoder(eventalign.EventalignStyle(**style._asdict()))
     summary_file = None
     if summary is not None:
-        summary_file = run.side_output(summary, "tsv", eventalign_table.SUMMARY_HEADER)
+        summary_file = run.side_output(summary, "tsv", eventalign.SUMMARY_HEADER)
     output = run.output("tsv", encoder.header)
     # Shard I of N takes every Nth index from I - 1 on, so no two shards share one.
     indices = count(run.shard.number - 1, run.shard.total) if run.shard else count()
@@ -126,14 +124,14 @@ def paf2eventalign(
     fit = first.fit(model, offsets[sources.kmer_offset], run.report)
     maker = EventMaker(fit, sequences, run.report)
 
-    numberer = eventalign_table.ReadNumberer(
+    numberer = eventalign.ReadNumberer(
         indices, output.write, summary_file.write if summary_file else None, run.common.threads > 0
     )
 
     def rows(alignment: SignalAlignment, signal: "Signal") -> Iterator[object]:
         events = maker.events(alignment, signal)
-        line = eventalign_table.summary_line(alignment, events) if summary_file else b""
-        yield eventalign_table.NewRead(line)
+        line = eventalign.summary_line(alignment, events) if summary_file else b""
+        yield eventalign.NewRead(line)
         yield from encoder.rows(alignment, events, numberer.index)
 
     run.resume(held, lambda read: rows(*read), numberer.write)

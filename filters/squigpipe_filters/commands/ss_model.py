@@ -12,7 +12,7 @@ from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.results.learning import Observation
+    from squigpipe.results.models.learning import Observation
     from squigpipe.transforms.guide import Guide
 
 
@@ -54,7 +54,7 @@ def ss_model(
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
     from squigpipe.formats.side.model_writer import model_text
-    from squigpipe.results.learning import ENOUGH_POSITIONS, Learner, learn, observe
+    from squigpipe.results.models.learning import ENOUGH_POSITIONS, Learner, learn, observe
     from squigpipe.transforms.model_check import directed_refiner
 
     start = None if options.start is None else load_model(run, options.start)

@@ -32,8 +32,8 @@ from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
     from squigpipe.formats.tables.cells import Rows
-    from squigpipe.results.pile import ReadLevels
-    from squigpipe.results.site_table import SiteOptions
+    from squigpipe.results.sites.pile import ReadLevels
+    from squigpipe.results.sites.table import SiteOptions
     from squigpipe.values.signal import Signal
 
 
@@ -110,8 +110,8 @@ def ss_pileup(
     """Summarise the levels at each site and strand, and compare them with a control or a model."""
     from squigpipe.lookup.sequences import Sequences
     from squigpipe.results.model_fit import FirstReads
-    from squigpipe.results.pile import Pile, read_levels
-    from squigpipe.results.site_table import SiteOptions, fit_for_sites, site_rows
+    from squigpipe.results.sites.pile import Pile, read_levels
+    from squigpipe.results.sites.table import SiteOptions, fit_for_sites, site_rows
 
     if reads.model is not None and not run.reference:
         raise UsageError("--model needs --ref FASTA, for the k-mers")
@@ -167,7 +167,7 @@ def ss_pileup(
 
 
 def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[Rows], object]":
-    from squigpipe.results.site_table import as_bedgraph, as_text, has_both_strands
+    from squigpipe.results.sites.table import as_bedgraph, as_text, has_both_strands
 
     columns = options.columns()
     if (table.kind or suffix_of(run.common.output)) == "bedgraph":

@@ -65,7 +65,7 @@ def ss_refine(
     sam: SamOutput,
 ) -> None:
     """Fit the boundaries of signal alignments in any format to the raw signal."""
-    from squigpipe.results.learning import ENOUGH_POSITIONS, learned_refiner
+    from squigpipe.results.models.learning import ENOUGH_POSITIONS, learned_refiner
     from squigpipe.transforms.model_check import ENOUGH_TO_CHECK, checked_refiner
 
     sam_format = record_format(run, options.kind, sam, options.split)

@@ -51,7 +51,8 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
     output = run.output(kind, header_line(ReadStats._fields) if reports.per_read else b"")
     of_batch, statistics = Statistics(reports.sample_rate), Statistics(reports.sample_rate)
     if reports.plot is not None:
-        from squigpipe.results.plots.canvas import Canvas, draw_dwells
+        from squigpipe.results.plots.canvas import Canvas
+        from squigpipe.results.plots.dwells import draw_dwells
 
         image_kind = image_format(reports.plot)
         canvas, picture = Canvas(image_kind), run.side_output(reports.plot, image_kind)

@@ -20,7 +20,7 @@ from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
     from squigpipe.formats.tables.cells import Rows
-    from squigpipe.results.position_table import PositionTable
+    from squigpipe.results.tables.positions import PositionTable
 
 TableFormat = Annotated[
     Literal["tsv", "parquet"] | None,
@@ -90,7 +90,7 @@ def make_table(
 ) -> "PositionTable":
     # numpy takes longer to import than a plain run takes to start.
     from squigpipe.lookup.sequences import Sequences
-    from squigpipe.results.position_table import PositionTable, TableOptions
+    from squigpipe.results.tables.positions import PositionTable, TableOptions
 
     run.will_read(*rows.reads or ())
     sequences = Sequences(run.stack, run.report, run.reference, rows.reads or ())

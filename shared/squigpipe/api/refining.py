@@ -12,8 +12,8 @@ from squigpipe.base.errors import SquigpipeError, UsageError, fault
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.formats.side.model_file import read_model
 from squigpipe.formats.side.model_writer import model_text
-from squigpipe.results import learning
-from squigpipe.results.learning import Units
+from squigpipe.results.models import learning
+from squigpipe.results.models.learning import Units
 from squigpipe.streams.output import Output
 from squigpipe.transforms.guide import Guide
 from squigpipe.transforms.guide_source import Quota, check_most_fitted, guide_of

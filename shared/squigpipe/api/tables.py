@@ -16,9 +16,9 @@ from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS, ColumnSpec
 from squigpipe.formats.tables.cells import Lists, Rows
 from squigpipe.results.model_fit import FirstReads
-from squigpipe.results.pile import Pile, ReadLevels, read_levels
-from squigpipe.results.position_table import PositionTable, TableOptions
-from squigpipe.results.site_table import SiteOptions, fit_for_sites, site_rows
+from squigpipe.results.sites.pile import Pile, ReadLevels, read_levels
+from squigpipe.results.sites.table import SiteOptions, fit_for_sites, site_rows
+from squigpipe.results.tables.positions import PositionTable, TableOptions
 from squigpipe.transforms.scale import Unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel

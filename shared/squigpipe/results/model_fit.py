@@ -7,7 +7,7 @@ import numpy as np
 from squigpipe.base.names import counted
 from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.results.events import Measured, ModelFit, correlation, kmers_at, measure
+from squigpipe.results.tables.events import Measured, ModelFit, correlation, kmers_at, measure
 from squigpipe.transforms.scale import model_scaling
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.chemistry import is_for_other_chemistry

@@ -5,7 +5,7 @@ import pytest
 
 import simulate
 from oracle import tag
-from squigpipe.results.events import fit_scaling
+from squigpipe.results.tables.events import fit_scaling
 from support import DATA, EXAMPLE, Result, columns, run, text_of
 
 MODEL = EXAMPLE / "pore.model"

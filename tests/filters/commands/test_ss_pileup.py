@@ -14,7 +14,7 @@ import oracle
 import simulate
 from squigpipe._core.site_stats import compare
 from squigpipe.formats.tables.cells import scientific
-from squigpipe.results import pile
+from squigpipe.results.sites import pile
 from support import EXAMPLE, run, sh
 
 SOURCES = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa"

@@ -9,8 +9,8 @@ from squigpipe.base.errors import Skipped
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.results.events import EventMaker, ModelFit
 from squigpipe.results.model_fit import FirstReads
+from squigpipe.results.tables.events import EventMaker, ModelFit
 from squigpipe.transforms.guide import make_guide
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.values import orientation

@@ -15,9 +15,9 @@ from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import CellType, ColumnSpec
 from squigpipe.formats.side.fasta import Reference
 from squigpipe.formats.tables.cells import Cells, Rows, format_columns, scientific
-from squigpipe.results.events import ModelFit
 from squigpipe.results.model_fit import FirstReads
-from squigpipe.results.pile import Pile, Sites, Stack
+from squigpipe.results.sites.pile import Pile, Sites, Stack
+from squigpipe.results.tables.events import ModelFit
 from squigpipe.transforms.comparable import Treatment
 from squigpipe.values import orientation
 from squigpipe.values.pore_model import PoreModel, kmer_numbers

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from squigpipe._core.site_stats import deposit
 from squigpipe.base.errors import SquigpipeError
 from squigpipe.base.names import to_bytes, to_text
-from squigpipe.results.events import measure
+from squigpipe.results.tables.events import measure
 from squigpipe.streams.scratch import temporary_root, unnamed_file
 from squigpipe.transforms.comparable import SameTreatment, Treatment
 from squigpipe.transforms.scale import in_unit

@@ -15,7 +15,7 @@ from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.limits import DEFAULT_KMER
 from squigpipe.base.names import counted
 from squigpipe.base.report import Report
-from squigpipe.results.kmer_terms import KmerSums, fit_deviations, fit_levels
+from squigpipe.results.models.kmer_terms import KmerSums, fit_deviations, fit_levels
 from squigpipe.transforms.guide import Guide
 from squigpipe.transforms.refine import UNIT, Levels, Refiner, interval_means
 from squigpipe.values.pore_model import PoreModel

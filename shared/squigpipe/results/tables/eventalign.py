@@ -10,8 +10,8 @@ from squigpipe.base.names import printable, to_bytes
 from squigpipe.formats.tables.cells import Cells, format_columns
 from squigpipe.formats.tables.eventalign import COLUMNS, SIGNAL_COLUMNS
 from squigpipe.formats.tables.tsv_writer import header_line
-from squigpipe.results.events import Events
-from squigpipe.results.position_table import sample_lists
+from squigpipe.results.tables.events import Events
+from squigpipe.results.tables.positions import sample_lists
 from squigpipe.streams.raw import Bytes
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment

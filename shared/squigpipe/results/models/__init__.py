@@ -1,0 +1,1 @@
+"""Pore models: learning one, judging one, and setting it beside a read."""

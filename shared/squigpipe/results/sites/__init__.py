@@ -1,0 +1,1 @@
+"""Sites: what many reads say about one position and strand."""
