@@ -1,39 +1,30 @@
 from collections.abc import Iterator
+from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import UsageError
+from squigpipe.base.report import Report
 from squigpipe.formats import registry
-from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import SAM_FAMILY
-from squigpipe.formats.steps import Job, look_ahead
 from squigpipe.transforms.spaces import decode_in_space
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
+from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.reads import Molecule, Use
-from squigpipe_filters.options.signals import SignalPaths, open_store
+from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
-
-if TYPE_CHECKING:
-    from squigpipe.values.signal import Signal
 
 
 class ModelOptions(NamedTuple):
     """The signal, and the model to set it beside."""
 
     signal: SignalPaths
-    model: Annotated[
-        str,
-        Option(
-            "--model",
-            metavar="FILE",
-            help=MODEL_HELP,
-        ),
-    ]
+    model: Annotated[str, Option("--model", metavar="FILE", help=MODEL_HELP)]
     kmer_offset: Annotated[
         str,
         Option(
@@ -77,28 +68,25 @@ SummaryOutput = Annotated[
 @command()
 def paf2eventalign(
     run: Run,
-    sources: ModelOptions,
+    inputs: ModelOptions,
     style: StyleOptions,
     molecule: Molecule,
     summary: SummaryOutput = None,
     use: Use = "auto",
 ) -> None:
     """Write reference-space PAF as f5c's eventalign TSV, with a row per position. Needs --ref."""
-    from squigpipe.lookup.sequences import Sequences
-    from squigpipe.results.model_fit import FirstReads
+    from squigpipe.results.models.placing import plan_model
     from squigpipe.results.tables import eventalign
-    from squigpipe.results.tables.events import EventMaker, check_on_reference
+    from squigpipe.results.tables.events import events_of
 
     if not run.reference:
         raise UsageError("--ref FASTA is needed, for the k-mers")
-    model = load_model(run, sources.model)
+    model = load_model(run, inputs.model)
     offsets: dict[str, int | Literal["auto"] | None] = {"auto": "auto", "none": None}
     offsets |= {str(offset): offset for offset in range(model.kmer)}
-    if sources.kmer_offset not in offsets:
+    if inputs.kmer_offset not in offsets:
         raise UsageError(f"--kmer-offset: expected auto, none, or 0 to {model.kmer - 1}")
-    store = open_store(run, sources.signal, molecule.choice())
-    sequences = Sequences(run.stack, run.report, run.reference)
-    run.before_workers.append(sequences.share)
+    sources = open_sources(run, inputs.signal, molecule.choice())
     encoder = eventalign.EventalignEncoder(eventalign.EventalignStyle(**style._asdict()))
     summary_file = None
     if summary is not None:
@@ -106,33 +94,27 @@ def paf2eventalign(
     output = run.output("tsv", encoder.header)
     # Shard I of N takes every Nth index from I - 1 on, so no two shards share one.
     indices = count(run.shard.number - 1, run.shard.total) if run.shard else count()
-
-    def fetch(reader: Reader[Any], item: Any) -> "list[tuple[SignalAlignment, Signal]]":
-        alignment = decode_in_space("reference", reader, item)
-        signal = store.signal_of(alignment)
-        check_on_reference(alignment, sequences)
-        return [(alignment, signal)]
-
+    numberer = eventalign.ReadNumberer(indices, output, summary_file)
     choices = ReadChoices(
-        use=use, prefer="ss", rna=molecule.choice(), is_rna_by_signal=store.is_rna
+        use=use, prefer="ss", rna=molecule.choice(), is_rna_by_signal=sources.store.is_rna
     )
-    batches = run.batches((registry.PAF, registry.TSV, *SAM_FAMILY), choices)
-    first = FirstReads(sequences)
-    held, batches = look_ahead(batches, fetch, first.add)
-    if run.shard and held and sources.kmer_offset == "auto" and not first.fit_by_tags(model):
-        raise UsageError("--shard needs --kmer-offset or refined input, so that shards agree")
-    fit = first.fit(model, offsets[sources.kmer_offset], run.report)
-    maker = EventMaker(fit, sequences, run.report)
-
-    numberer = eventalign.ReadNumberer(
-        indices, output.write, summary_file.write if summary_file else None, run.common.threads > 0
+    accepted = registry.PAF, registry.TSV, *SAM_FAMILY
+    feed = open_feed(run, choices, partial(decode_in_space, "reference"), accepted=accepted)
+    asked = offsets[inputs.kmer_offset]
+    plan = feed.plan(
+        sources.guide, lambda first: plan_model(first, model, sources.sequences, asked, _as_option)
     )
+    if not plan:
+        return
 
-    def rows(alignment: SignalAlignment, signal: "Signal") -> Iterator[object]:
-        events = maker.events(alignment, signal)
-        line = eventalign.summary_line(alignment, events) if summary_file else b""
-        yield eventalign.NewRead(line)
-        yield from encoder.rows(alignment, events, numberer.index)
+    def rows(alignment: SignalAlignment, report: Report) -> Iterator[object]:
+        events = events_of(plan, sources, alignment, report)
+        yield eventalign.NewRead(eventalign.summary_line(alignment, events) if summary else b"")
+        yield from encoder.rows(alignment, events)
 
-    run.resume(held, lambda read: rows(*read), numberer.write)
-    run.process(batches, Job(lambda reader, item: rows(*fetch(reader, item)[0]), numberer.write))
+    feed.run(rows, numberer.write)
+
+
+def _as_option(offset: int | None) -> str:
+    value = "none (positions are k-mers)" if offset is None else offset
+    return f"; chose --kmer-offset {value}, which fits them best"

@@ -1,19 +1,16 @@
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from functools import partial
+from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
-from squigpipe.formats.steps import Job
+from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.reads import Molecule
-from squigpipe_filters.options.refining import GuideOptions, GuideReader
+from squigpipe_filters.options.refining import GuideOptions, open_to_fit
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
-
-if TYPE_CHECKING:
-    from squigpipe.results.models.learning import Observation
-    from squigpipe.transforms.guide import Guide
 
 
 class LearnOptions(NamedTuple):
@@ -54,33 +51,17 @@ def ss_model(
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
     from squigpipe.formats.side.model_writer import model_text
-    from squigpipe.results.models.learning import ENOUGH_POSITIONS, Learner, learn, observe
-    from squigpipe.transforms.model_check import directed_refiner
+    from squigpipe.results.models.learning import learn, plan_learning
 
     start = None if options.start is None else load_model(run, options.start)
-    source = GuideReader(run, inputs, where, molecule)
-    held, batches = source.first(ENOUGH_POSITIONS)
-    if not held:
-        source.finish()
+    selection = where.load(run)
+    feed, sources = open_to_fit(run, inputs, selection, ReadChoices(rna=molecule.choice()))
+    plan = feed.plan(sources.guide, partial(plan_learning, k=options.kmer, start=start))
+    if not plan:
         run.report.remark("no read to learn from, so no model was written")
         return
     output = run.output("tsv")
-    guides = [guide for guide, _ in held]
-    if start:
-        start = directed_refiner(start, None, guides, run.report).model
-    refiner, offset, _ = learn(guides, options.kmer, start, run.report)
-    learner = Learner(options.kmer)
-
-    def measured(guide: "Guide") -> "tuple[Observation]":
-        return (observe(refiner, guide, options.kmer, offset, source.regions),)
-
-    run.resume(held, measured, learner.add)
-    del guides
-    run.process(
-        batches, Job(lambda reader, item: measured(source.guide(reader, item)), learner.add)
-    )
-    source.finish()
+    learner = learn(plan, feed, sources, selection.regions if selection else None)
     description = f"learned by squigpipe from {learner.summary()}"
     for text in model_text(learner.model(options.units), description, options.two_columns):
         output.write(text)
-    learner.remark_on_gaps(run.report)

@@ -1,17 +1,13 @@
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from typer import Option
 
-from squigpipe.base.errors import SquigpipeError, UsageError
+from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.registry import ANY_FORMAT
-from squigpipe.formats.steps import Job, look_ahead
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.streams.output import suffix_of
-from squigpipe.transforms.crop import masked_outside
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import select_on_reference
 from squigpipe.values.alignment import SignalAlignment
@@ -22,19 +18,18 @@ from squigpipe_filters.options.comparing import (
     check_control,
     position_mover,
 )
+from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.reads import Molecule, SplitOffset, Use
-from squigpipe_filters.options.regions import RegionOptions, selected_batches
-from squigpipe_filters.options.signals import SignalPaths, open_store
+from squigpipe_filters.options.regions import RegionOptions
+from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.options.tables import is_parquet
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
     from squigpipe.formats.tables.cells import Rows
-    from squigpipe.results.sites.pile import ReadLevels
     from squigpipe.results.sites.table import SiteOptions
-    from squigpipe.values.signal import Signal
 
 
 class PileOptions(NamedTuple):
@@ -108,66 +103,39 @@ def ss_pileup(
     run: Run, reads: PileOptions, table: SiteOutput, where: RegionOptions, molecule: Molecule
 ) -> None:
     """Summarise the levels at each site and strand, and compare them with a control or a model."""
-    from squigpipe.lookup.sequences import Sequences
-    from squigpipe.results.model_fit import FirstReads
-    from squigpipe.results.sites.pile import Pile, read_levels
-    from squigpipe.results.sites.table import SiteOptions, fit_for_sites, site_rows
+    from squigpipe.results.sites.pileup import site_rows
+    from squigpipe.results.sites.table import SiteOptions
 
     if reads.model is not None and not run.reference:
         raise UsageError("--model needs --ref FASTA, for the k-mers")
     model = None if reads.model is None else load_model(run, reads.model)
     moved, selection = position_mover(reads.kmer_positions, model), where.load(run)
     regions = selection.regions if selection else None
-    store = open_store(run, reads.signal, molecule.choice())
+    sources = open_sources(run, reads.signal, molecule.choice())
     check_control(run, reads.control)
-    sequences = Sequences(run.stack, run.report, run.reference)
     options = SiteOptions(
-        bool(reads.control),
-        table.min_depth,
-        table.strand,
-        run.reference,
-        table.kmer_size,
-        bool(model),
-    )
-    write, pile = _writer(run, table, options), Pile(run.stack, reads.max_depth)
+        bool(reads.control), table.min_depth, table.strand, run.reference, table.kmer_size, model,
+        reads.max_depth, reads.seed, regions,
+    )  # fmt: skip
+    write, realigner = _writer(run, table, options), Realigner(regions)
     choices = ReadChoices(
         use=reads.use,
         rna=molecule.choice(),
         split_offset=reads.split_offset,
-        is_rna_by_signal=store.is_rna,
+        is_rna_by_signal=sources.store.is_rna,
     )
-    realigner = Realigner(regions)
 
-    def fetch(reader: Reader[Any], item: Any) -> "tuple[tuple[SignalAlignment, Signal]]":
-        whole = moved(select_on_reference(realigner, reader, item))
-        if run.reference:
-            sequences.check(whole)
-        return ((whole, store.signal_of(whole)),)
+    def decode(reader: Reader[Any], item: Any) -> SignalAlignment:
+        return moved(select_on_reference(realigner, reader, item))
 
-    def measured(read: "tuple[SignalAlignment, Signal]") -> "Iterator[ReadLevels]":
-        yield read_levels(masked_outside(read[0], regions), read[1], reads.seed)
-
-    fit = None
-    for is_control, paths in (False, run.inputs), (True, reads.control or []):
-        run.inputs, add = paths, partial(pile.add, is_control=is_control)
-        batches = selected_batches(run, ANY_FORMAT, choices, selection)
-        if model and not fit:
-            first = FirstReads(sequences)
-            held, batches = look_ahead(batches, fetch, first.add)
-            fit = fit_for_sites(first, model, run.report)
-            run.resume(held, measured, add)
-        run.process(batches, Job(lambda reader, item: measured(*fetch(reader, item)), add))
-    if selection:
-        selection.report_unmet()
-    if reads.control and not all(pile.reads) and run.report.tally.not_converted() and not regions:
-        which = "control" if pile.reads[0] else "sample"
-        raise SquigpipeError(f"no read of the {which} could be used: {run.closing_line()}")
-    for rows in site_rows(pile, options, fit, run.report):
+    sides = filter(None, (run.inputs, reads.control))
+    feeds = [open_feed(run, choices, decode, selection, paths=paths) for paths in sides]
+    for rows in site_rows(feeds, sources, options):
         write(rows)
 
 
 def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[Rows], object]":
-    from squigpipe.results.sites.table import as_bedgraph, as_text, has_both_strands
+    from squigpipe.results.sites.text import as_bedgraph, as_text, has_both_strands
 
     columns = options.columns()
     if (table.kind or suffix_of(run.common.output)) == "bedgraph":

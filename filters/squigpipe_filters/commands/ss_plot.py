@@ -24,12 +24,8 @@ from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.images import image_format
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import (
-    AnyInput,
-    Molecule,
-    Reads,
-)
-from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_store
+from squigpipe_filters.options.reads import AnyInput, Molecule, Reads
+from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_sources
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
@@ -112,7 +108,6 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
 
     Letters come from the record, from --reads, or in reference space from --ref.
     """
-    from squigpipe.lookup.sequences import Sequences
     from squigpipe.results.plots.pile_view import PileStyle, pile_scene
     from squigpipe.results.plots.read_view import read_scene
     from squigpipe.results.plots.trace import Chosen, make_traces
@@ -123,18 +118,17 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
             "--control and --stack are for a pile-up; give --region CONTIG:START-END, and no --read"
         )
     kind, render = _renderer(run, view.kind)
-    run.will_read(*view.reads or ())
-    store, output = open_store(run, view.signal, molecule.choice()), run.output(kind)
+    store, sequences = open_sources(run, view.signal, molecule.choice(), view.reads)
+    output = run.output(kind)
     check_control(run, view.control)
-    sequences = Sequences(run.stack, run.report, run.reference, view.reads or ())
     model = None if view.model is None else load_model(run, view.model)
     moved = position_mover(view.kmer_positions, model)
 
     def choose(is_control: bool, given: SignalAlignment) -> list[Chosen]:
         whole = moved(given)
-        part, signal = window.part_of(whole), store.signal_of(whole)
+        part, signal = window.part_of(whole), store.signal_of(whole, run.report)
         if model or sequences.has_letters(part):
-            sequences.check(given)
+            sequences.check(given, run.report)
         in_unit(signal, view.scale or "pa", whole)  # here its errors name the record
         return [Chosen(whole, part, signal, is_control)]
 
@@ -149,14 +143,10 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
     # Reading stops once there is enough to draw.
     most = view.max_reads if window.is_pileup else len(window.wanted) or 1
     chosen: list[Chosen] = []
-    for is_control, paths in [(False, run.inputs), (True, view.control or [])][
-        : 1 + bool(view.control)
-    ]:
-        run.inputs = paths
-        step = alignment_step(run, partial(choose, is_control), source.space)
-        found = list(
-            islice(run_all(run.batches(ANY_FORMAT, choices, window.intervals), step), most)
-        )
+    for is_control, paths in enumerate(filter(None, (run.inputs, view.control))):
+        step = alignment_step(run, partial(choose, bool(is_control)), source.space)
+        batches = run.batches(ANY_FORMAT, choices, window.intervals, paths)
+        found = list(islice(run_all(batches, step), most))
         chosen += found
         run.report.tally.converted = len(chosen)
         if not found:

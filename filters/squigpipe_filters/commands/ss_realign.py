@@ -1,18 +1,13 @@
-from collections.abc import Iterable
 from functools import partial
 from typing import Annotated, NamedTuple
 
 from typer import Option
 
-from squigpipe.formats.paf import paf_line
-from squigpipe.formats.sam.reader import SamReader
-from squigpipe.formats.sam.writer import SamWriter
-from squigpipe.formats.steps import Job
-from squigpipe.streams.raw import Bytes
-from squigpipe.transforms.crop import masked_outside, parts_inside
+from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.transforms.realign import Realigner
-from squigpipe.transforms.retag import with_ss
+from squigpipe.transforms.spaces import select_on_reference
 from squigpipe.values.choices import ReadChoices
+from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.joining import SOURCE_HELP, index_moves
 from squigpipe_filters.options.reads import (
     Molecule,
@@ -23,13 +18,7 @@ from squigpipe_filters.options.reads import (
     Use,
 )
 from squigpipe_filters.options.regions import RegionOptions
-from squigpipe_filters.options.sam_output import (
-    PafOrRecords,
-    RecordOutput,
-    SamOutput,
-    record_format,
-    sam_readers,
-)
+from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutput
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
@@ -55,7 +44,6 @@ def ss_realign(
     sam: SamOutput,
 ) -> None:
     """Carry the move tables of aligned SAM, BAM or CRAM records onto the reference."""
-    sam_format = record_format(run, options.kind, sam, options.split)
     choices = ReadChoices(
         use=options.use,
         prefer="mv",
@@ -65,28 +53,10 @@ def ss_realign(
     )
     selection = where.load(run)
     regions = selection.regions if selection else None
+    output = AlignmentOutput(run, options.kind, sam, options.split, regions)
     if options.kmer and not options.source:
         run.ignored("-k", "without --from")
     index = index_moves(run, options.source, options.use, options.split_offset)
-    realigner = Realigner(regions, others.flags(), index, options.kmer)
-
-    def to_paf(reader: SamReader, item: bytes) -> Iterable[Bytes]:
-        return map(paf_line, parts_inside(realigner.place(reader, reader.record(item)), regions))
-
-    def to_record(writer: SamWriter, reader: SamReader, item: bytes) -> Iterable[Bytes]:
-        record = reader.record(item)
-        alignment = masked_outside(realigner.place(reader, record), regions)
-        return writer.encode(with_ss(record, alignment))
-
-    records = RecordOutput(run, sam_format, sam)
-    paf = None if sam_format else Job(to_paf, run.output("paf").write)
-    for reader in sam_readers(run, choices, regions.by_contig if regions else None):
-        if selection:
-            selection.check_header(reader)
-        if paf:
-            run.process(reader.batches(), paf)
-        else:
-            writer = records.writer_for(reader)
-            run.process(reader.batches(), Job(partial(to_record, writer), writer.write))
-    if selection:
-        selection.report_unmet()
+    decode = partial(select_on_reference, Realigner(regions, others.flags(), index, options.kmer))
+    feed = open_feed(run, choices, decode, selection, SAM_FAMILY, on_reader=output.open_for)
+    feed.run(lambda alignment, _: output.encode(alignment), output.write)

@@ -55,7 +55,7 @@ def ss_signal(
     choices = with_read_names(run, source.resolve(molecule), levels.summary)
 
     def measure(alignment: SignalAlignment) -> Iterable[object]:
-        signal = in_unit(store.signal_of(alignment), levels.scale, alignment)
+        signal = in_unit(store.signal_of(alignment, run.report), levels.scale, alignment)
         return table.chunks(alignment, signal) if as_parquet else table.text(alignment, signal)
 
     step = alignment_step(run, measure, source.space, column_names((), levels.columns, names))

@@ -15,11 +15,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.images import image_format
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import (
-    AnyInput,
-    Molecule,
-    SampleRate,
-)
+from squigpipe_filters.options.reads import AnyInput, Molecule, SampleRate
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 

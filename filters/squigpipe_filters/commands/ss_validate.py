@@ -133,7 +133,7 @@ def ss_validate(
     )
     if checks.signal:
         store = open_store(run, checks.signal, choices.rna)
-        findings.further_check = store.signal_of
+        findings.further_check = partial(store.signal_of, report=findings)
         choices = choices._replace(is_rna_by_signal=store.is_rna)
     else:
         listing = listing._replace(of_plain=findings.count_plain)

@@ -49,13 +49,13 @@ def position_mover(
     if text is None:
         return lambda alignment: alignment
     if text == "model" and model:
-        kmer, base = model.kmer, model.strongest_base
+        k, base = model.kmer, model.strongest_base
     elif (numbers := re.fullmatch(r"([1-9]|1[0-6]):(\d\d?)", text)) and int(numbers[2]) < int(
         numbers[1]
     ):
-        kmer, base = int(numbers[1]), int(numbers[2])
+        k, base = int(numbers[1]), int(numbers[2])
     else:
         raise UsageError(
             "--kmer-positions: expected K:N with N less than K, or model beside --model"
         )
-    return lambda alignment: under_base(alignment, kmer, base)
+    return lambda alignment: under_base(alignment, k, base)

@@ -1,19 +1,15 @@
 """`--region` and `--bed`, with a word on whatever in them can select nothing."""
 
-from collections.abc import Callable, Collection, Iterator
 from itertools import chain
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import counted, printable
-from squigpipe.formats.reader import Batch
-from squigpipe.formats.registry import Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.side.bed import read_bed
 from squigpipe.transforms.realign import MET_CONTIG
-from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Interval, Regions, parse_region
 from squigpipe_filters.runtime.run import Run
 
@@ -61,6 +57,7 @@ class Selection:
             self._from_bed += intervals
         self.regions = Regions(chain(*self._asked, self._from_bed))
         self._has_seen_header = False
+        run.stack.callback(self._report_unmet)
 
     def check_header(self, reader: SamReader) -> None:
         """Refuse contigs that the header lacks, as `chr1` for `1` would silently give nothing."""
@@ -87,7 +84,7 @@ class Selection:
                 f"where {printable(contig)} has {known[contig]} bases"
             )
 
-    def report_unmet(self) -> None:
+    def _report_unmet(self) -> None:
         """After the run: name the contigs that no header listed and no record was on."""
         if self._has_seen_header:
             return
@@ -99,21 +96,3 @@ class Selection:
                 f"no record is on {counted(len(unmet), 'contig')} asked for, such as "
                 f"{printable(next(iter(unmet)))}; the input has no header to check names against"
             )
-
-
-def selected_batches(
-    run: Run,
-    accepted: Collection[Format],
-    choices: ReadChoices,
-    selection: Selection | None,
-    on_reader: Callable[[Any], object] | None = None,
-) -> Iterator[Batch[Any]]:
-    """The batches of every input, through its index where there is a selection."""
-    for reader in run.readers(
-        accepted, choices, selection.regions.by_contig if selection else None
-    ):
-        if selection and isinstance(reader, SamReader):
-            selection.check_header(reader)
-        if on_reader:
-            on_reader(reader)
-        yield from reader.batches()

@@ -10,14 +10,19 @@ from typer import Option
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base.errors import Location, RecordError, Skipped, UsageError
+from squigpipe.formats.paf import paf_line
+from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import BAM, CRAM, SAM_FAMILY, Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SAM_FORMATS, SamFormat, SamTarget, SamWriter, choose_format
 from squigpipe.formats.steps import Job
 from squigpipe.streams.output import is_compressed, suffix_of
 from squigpipe.streams.raw import Bytes
+from squigpipe.transforms.crop import masked_outside, parts_inside
+from squigpipe.transforms.retag import with_ss
+from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
-from squigpipe.values.regions import Intervals
+from squigpipe.values.regions import Regions
 from squigpipe_filters.runtime.run import Run
 
 _AS_READ: dict[Format, SamFormat] = {BAM: "bam", CRAM: "cram"}
@@ -52,26 +57,6 @@ class SamOutput(NamedTuple):
         bool, Option("-u", "--uncompressed", help="Write uncompressed BAM, for a pipe.")
     ] = False
     no_pg: Annotated[bool, Option("--no-PG", help="Do not add a @PG line.")] = False
-
-
-def record_format(run: Run, kind: str | None, sam: SamOutput, split: str) -> SamFormat | None:
-    """For a command that writes PAF or records: the records' format, or None for PAF."""
-    named, default = suffix_of(run.common.output), "bam" if sam.uncompressed else "paf"
-    kind = kind or (named if named in ("paf", *SAM_FORMATS) else default)
-    chosen = next((name for name in SAM_FORMATS if name == kind), None)
-    if chosen and split == "parent":
-        raise UsageError("--split parent is for PAF; records keep their names, and have pi")
-    if sam.uncompressed and not chosen:
-        run.ignored("-u", "on PAF")
-    return chosen
-
-
-def sam_readers(
-    run: Run, choices: ReadChoices, regions: Intervals | None = None
-) -> Iterator[SamReader]:
-    """`Run.readers`, for a command that reads only SAM, BAM and CRAM."""
-    readers: Iterator[Any] = run.readers(SAM_FAMILY, choices, regions)
-    return readers
 
 
 class RecordOutput:
@@ -130,6 +115,38 @@ class RecordOutput:
         return writer
 
 
+class AlignmentOutput:
+    """PAF, or the records with `ss` and `si`, cropped to the regions."""
+
+    def __init__(
+        self, run: Run, kind: str | None, sam: SamOutput, split: str, regions: Regions | None
+    ) -> None:
+        named, default = suffix_of(run.common.output), "bam" if sam.uncompressed else "paf"
+        kind = kind or (named if named in ("paf", *SAM_FORMATS) else default)
+        chosen = next((name for name in SAM_FORMATS if name == kind), None)
+        if chosen and split == "parent":
+            raise UsageError("--split parent is for PAF; records keep their names, and have pi")
+        if sam.uncompressed and not chosen:
+            run.ignored("-u", "on PAF")
+        self._regions, self.records = regions, chosen and RecordOutput(run, chosen, sam)
+        self.write = self.records.write if self.records else run.output("paf").write
+
+    def open_for(self, reader: Reader[Any]) -> None:
+        if self.records and isinstance(reader, SamReader):
+            self.records.writer_for(reader)
+        elif self.records:
+            raise UsageError(
+                "only SAM, BAM and CRAM have records to tag; write PAF, then use bam-add-ss"
+            )
+
+    def encode(self, alignment: SignalAlignment) -> Iterable[Bytes]:
+        if not self.records:
+            return map(paf_line, parts_inside(alignment, self._regions))
+        assert alignment.record
+        cropped = masked_outside(alignment, self._regions)
+        return self.records.encode(with_ss(alignment.record, cropped))
+
+
 def retag(run: Run, output: RecordOutput, tagged: Callable[[Record, SamReader], bytes]) -> None:
     """Write every record: as `tagged` makes it, or unchanged where that skips it."""
     run.skipped_verb = "passed through"
@@ -143,6 +160,7 @@ def retag(run: Run, output: RecordOutput, tagged: Callable[[Record, SamReader], 
             yield from writer.encode(record.data)
             raise
 
-    for reader in sam_readers(run, ReadChoices()):
+    for reader in run.readers(SAM_FAMILY, ReadChoices()):
+        assert isinstance(reader, SamReader)
         writer = output.writer_for(reader)
         run.process(reader.batches(), Job(partial(step, writer), writer.write))

@@ -11,6 +11,7 @@ from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
     from squigpipe.lookup.signal_store import SignalStore
+    from squigpipe.transforms.sources import Sources
 
 SIGNAL_OPTION = Option(
     "--signal",
@@ -48,3 +49,16 @@ def open_store(run: Run, paths: list[str], rna: bool | None) -> "SignalStore":
     run.will_read(*store.paths)
     run.before_workers.append(store.share)
     return store
+
+
+def open_sources(
+    run: Run, signal: list[str], rna: bool | None, reads: list[str] | None = None
+) -> "Sources":
+    """The signal as `open_store` finds it, with the letters of --ref or of `reads`."""
+    from squigpipe.lookup.sequences import Sequences
+    from squigpipe.transforms.sources import Sources
+
+    run.will_read(*reads or ())
+    sequences = Sequences(run.stack, run.reference, reads or ())
+    run.before_workers.append(sequences.share)
+    return Sources(open_store(run, signal, rna), sequences)

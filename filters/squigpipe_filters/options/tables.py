@@ -93,7 +93,7 @@ def make_table(
     from squigpipe.results.tables.positions import PositionTable, TableOptions
 
     run.will_read(*rows.reads or ())
-    sequences = Sequences(run.stack, run.report, run.reference, rows.reads or ())
+    sequences = Sequences(run.stack, run.reference, rows.reads or ())
     options = TableOptions(names, rows.skip_deleted, rate, rows.kmer_size)
     table = PositionTable(options, sequences, run.report)
     run.before_workers.append(table.share)

@@ -4,11 +4,11 @@ import os
 import stat
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
-from squigpipe.base.errors import Location, SquigpipeError, UsageError
+from squigpipe.base.errors import SquigpipeError, UsageError
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.formats.input_file import InputFile
@@ -16,7 +16,7 @@ from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.side.fasta import Reference
-from squigpipe.formats.steps import Job, Piece
+from squigpipe.formats.steps import Job, run_job
 from squigpipe.streams.output import Output, is_compressed, suffix_of
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
@@ -190,28 +190,42 @@ class Run:
         accepted: Collection[Format],
         choices: ReadChoices,
         regions: Intervals | None = None,
+        unsharded: Report | None = None,
     ) -> Reader[Any]:
-        """The reader of one input, or of this run's shard of it, open until `stack` closes."""
-        file = self.open_file(stack, path, self.shard)
+        """The reader of this run's shard of one input, open until `stack` closes.
+
+        With `unsharded` it reads the whole input, and tells that report in place of the run's.
+        """
+        shard = None if unsharded else self.shard
+        file = self.open_file(stack, path, shard)
         choices = choices._replace(reference=self.reference, min_mapq=self.common.min_mapq)
-        access = Access(self.reference, self.shard, regions)
-        return open_reader(file, accepted, self.report, choices, access)
+        access = Access(self.reference, shard, regions)
+        return open_reader(file, accepted, unsharded or self.report, choices, access)
 
     def readers(
-        self, accepted: Collection[Format], choices: ReadChoices, regions: Intervals | None = None
+        self,
+        accepted: Collection[Format],
+        choices: ReadChoices,
+        regions: Intervals | None = None,
+        paths: list[str] | None = None,
+        unsharded: Report | None = None,
     ) -> Iterator[Reader[Any]]:
-        """One input at a time, each closed before the next is opened."""
-        self.will_read(*self.inputs)
+        """One input at a time, or one of `paths`, each closed before the next is opened."""
+        self.will_read(*paths or self.inputs)
         stack = self.stack.enter_context(ExitStack())
-        for path in self.inputs:
-            yield self.reader(stack, path, accepted, choices, regions)
-            stack.close()
+        for path in paths or self.inputs:
+            with stack:
+                yield self.reader(stack, path, accepted, choices, regions, unsharded)
 
     def batches(
-        self, accepted: Collection[Format], choices: ReadChoices, regions: Intervals | None = None
+        self,
+        accepted: Collection[Format],
+        choices: ReadChoices,
+        regions: Intervals | None = None,
+        paths: list[str] | None = None,
     ) -> Iterator[Batch[Any]]:
         """The batches of every input, in order."""
-        for reader in self.readers(accepted, choices, regions):
+        for reader in self.readers(accepted, choices, regions, paths):
             yield from reader.batches()
 
     def process(self, batches: Iterable[Batch[Any]], job: Job) -> None:
@@ -227,33 +241,7 @@ class Run:
                 finally:
                     self._workers = None
                 return
-        for batch in batches:
-            job.run(batch)
-
-    def resume(
-        self,
-        held: list[tuple[Piece, Location]],
-        finish: Callable[[Piece], Iterable[Any]],
-        write: Callable[[Any], object],
-    ) -> None:
-        """Finish the records that `look_ahead` held back, and let go of them."""
-        held.reverse()
-        while held:
-            piece, location = held.pop()
-            with self.report.resuming(location):
-                for output in finish(piece):
-                    write(output)
-
-    @contextmanager
-    def rehearsal(self) -> Iterator[None]:
-        """Read the inputs from their start whatever the shard, and count no record."""
-        report, shard, tally = self.report, self.shard, self.report.take()
-        self.shard, report.skip_invalid = None, True
-        try:
-            yield
-        finally:
-            tally.remarks |= report.tally.remarks
-            self.shard, report.skip_invalid, report.tally = shard, self.common.skip_invalid, tally
+        run_job(batches, job)
 
     def catch_up(self) -> None:
         """Write the output of every record that has been read."""

@@ -10,6 +10,7 @@ cdef class AlignmentFields:
     cdef readonly bytes operations
     cdef readonly tuple tags
     cdef readonly object record
+    cdef public object _origin
 
     cdef int set_space(self, object space) except -1
     cdef int set_field(self, str name, object value) except -1

@@ -24,6 +24,7 @@ class AlignmentFields:
     mapq: Final[int]
     record: Final[Record | None]  # where it came from, for its letters and sample rate
     in_read_space: Final[bool]
+    _origin: Any  # for `squigpipe.read` to say what it decoded; no copy has it
     def __init__(
         self,
         *,

@@ -22,5 +22,5 @@ def fit_boundaries(
     """Fill `bounds` with the cheapest boundaries near the guide. viterbi.h defines the rest.
 
     Both count along `raw`, and have the same ends.
-    `costs` is the cap, the cost of an unknown level, the pull, and the three penalties.
+    `costs` is a `Costs` of transforms/refine.py.
     """

@@ -26,6 +26,6 @@ def compare(
     other_rows: NDArray[np.float32],
     other_depths: NDArray[np.int64],
     distances: NDArray[np.float64],
-    chances: NDArray[np.float64],
+    p_values: NDArray[np.float64],
 ) -> None:
     """The Kolmogorov-Smirnov distance of each pair of sorted rows, and its exact p-value."""

@@ -101,7 +101,7 @@ cdef int64_t widest_gap(const float* a, int64_t n, const float* b, int64_t m) no
     return widest
 
 
-cdef double chance_of_gap(int64_t n, int64_t m, int64_t gap, double* space) noexcept nogil:
+cdef double p_value_of_gap(int64_t n, int64_t m, int64_t gap, double* space) noexcept nogil:
     """The share of the orders of n and m values in which the gap gets this wide.
 
     An order is a path from (0, 0) to (n, m). Of the paths to (i, j), the share that has had it
@@ -138,14 +138,14 @@ def compare(
     const float[:, ::1] other_rows not None,
     const int64_t[::1] other_depths not None,
     double[::1] distances not None,
-    double[::1] chances not None,
+    double[::1] p_values not None,
 ):
     cdef Py_ssize_t site
     cdef int64_t n, m, gap
     cdef double* space
     check_depths(rows, depths)
     check_depths(other_rows, other_depths)
-    if not depths.shape[0] == other_depths.shape[0] == distances.shape[0] == chances.shape[0]:
+    if not depths.shape[0] == other_depths.shape[0] == distances.shape[0] == p_values.shape[0]:
         raise ValueError("there must be a result for each pair of rows")
     space = <double*>PyMem_Malloc((2 * rows.shape[1] + 6) * sizeof(double))
     if space == NULL:
@@ -153,9 +153,9 @@ def compare(
     with nogil:
         for site in range(depths.shape[0]):
             n, m = depths[site], other_depths[site]
-            distances[site] = chances[site] = NAN
+            distances[site] = p_values[site] = NAN
             if n and m:
                 gap = widest_gap(&rows[site, 0], n, &other_rows[site, 0], m)
                 distances[site] = <double>gap / (n * m)
-                chances[site] = chance_of_gap(n, m, gap, space) if gap else 1
+                p_values[site] = p_value_of_gap(n, m, gap, space) if gap else 1
     PyMem_Free(space)

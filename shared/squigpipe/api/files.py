@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from itertools import chain
 from typing import Any, Literal
 
+from squigpipe.api.given import Origin
 from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, Skipped, SquigpipeError, UsageError, fault
@@ -66,8 +67,13 @@ def read(
             parts = parts_inside(select_on_reference(realigner, reader, item), regions)
         else:
             parts = [decode_in_space(space, reader, item)]
-        # A record would keep its letters, qualities and tags in memory.
-        return (part._replace(record=None) for part in parts)
+        for part in parts:
+            found = part._replace(record=None)
+            if isinstance(reader, SamReader):
+                place = part.target, part.target_start, part.target_end
+                window = regions and Regions((part.target, *x) for x in regions.overlapping(*place))
+                found._origin = Origin(reader, item, window)
+            yield found
 
     with ExitStack() as stack:
         file = InputFile.open(stack, os.fspath(path))

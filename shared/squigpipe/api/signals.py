@@ -1,25 +1,23 @@
 """Raw signal and letters, by alignment."""
 
 import os
-from collections.abc import Iterable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
-from squigpipe.api.telling import Path, Paths, about_read, as_paths
+from squigpipe.api.telling import Path, Paths, about_read, as_paths, tell
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
 from squigpipe.formats.side.fasta import Reference
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.lookup.signal_store import SignalStore
 from squigpipe.transforms.scale import Unit, in_unit
+from squigpipe.transforms.sources import Sources
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls
 from squigpipe.values.signal import Floats, Signal
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 class Signals:
@@ -27,19 +25,18 @@ class Signals:
 
     def __init__(self, paths: Paths, *, reference: Path | None = None, reads: Paths = ()) -> None:
         """`paths` are POD5, SLOW5 or BLOW5 files, folders of them, or saved indexes."""
-        self._report = Report()
+        report = Report()
         with ExitStack() as stack:
-            self._reference = Reference(stack, os.fspath(reference)) if reference else None
-            self._stack = ExitStack()
-            stack.push(self._stack)
-            self._store = SignalStore(self._stack, as_paths(paths), self._report)
-            self._sequences = Sequences(self._stack, self._report, self._reference, as_paths(reads))
-            self._everything = stack.pop_all()
-        self._is_open = True
+            fasta = Reference(stack, os.fspath(reference)) if reference else None
+            # What they open later must close too, and `pop_all` would leave that behind.
+            later = stack.enter_context(ExitStack())
+            store = SignalStore(later, as_paths(paths), report)
+            self._sources = Sources(store, Sequences(later, fasta, as_paths(reads)))
+            tell(report, "Signals")
+            self._stack = stack.pop_all()
 
     def close(self) -> None:
-        self._is_open = False
-        self._everything.close()
+        self._stack.close()
 
     def __enter__(self) -> "Signals":
         return self
@@ -47,38 +44,36 @@ class Signals:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _check_open(self) -> None:
-        if not self._is_open:
-            raise UsageError("these signal files have been closed")
-
     def _signal(self, alignment: SignalAlignment, unit: Unit) -> Signal:
-        self._check_open()
-        if unit not in get_args(Unit):
-            raise UsageError(f"unit: expected one of {', '.join(get_args(Unit))}, found {unit!r}")
-        return in_unit(self._store.signal_of(alignment), unit, alignment)
+        check_unit(unit)
+        with about_read(alignment) as report:
+            return in_unit(self._sources.store.signal_of(alignment, report), unit, alignment)
 
     def samples(self, alignment: SignalAlignment, unit: Unit = "pa") -> Floats:
         """The read's whole signal, which the alignment's `starts` and `ends` count along."""
-        with about_read(alignment, self._report):
-            signal = self._signal(alignment, unit)
+        signal = self._signal(alignment, unit)
         return signal.values(0, len(signal.samples))
 
     def levels(self, alignment: SignalAlignment, unit: Unit = "pa") -> Floats:
         """The mean of the samples at each of its `positions`; NaN where there are none."""
-        with about_read(alignment, self._report):
-            return self._signal(alignment, unit).mean_and_sd(alignment.starts, alignment.ends)[0]
+        return self._signal(alignment, unit).mean_and_sd(alignment.starts, alignment.ends)[0]
 
-    def letters(self, alignment: SignalAlignment) -> "NDArray[np.str_]":
+    def letters(self, alignment: SignalAlignment) -> NDArray[np.str_]:
         """The base that went through the pore at each of its `positions`."""
-        self._check_open()
-        with about_read(alignment, self._report):
-            self._sequences.check(alignment)
-            text = self._sequences.letters(alignment, alignment.target_start, alignment.target_end)
+        sequences = sources_of(self).sequences
+        with about_read(alignment) as report:
+            sequences.check(alignment, report)
+            text = sequences.letters(alignment, alignment.target_start, alignment.target_end)
         text = orientation.complement(text) if alignment.strand == "-" else text
         return np.frombuffer(text[::-1] if falls(alignment) else text, "S1").astype(str)
 
 
-def as_alignments(given: Iterable[SignalAlignment] | SignalAlignment) -> Iterable[SignalAlignment]:
-    if isinstance(given, str | os.PathLike):
-        raise UsageError(f"expected alignments, such as squigpipe.read({os.fspath(given)!r})")
-    return [given] if isinstance(given, SignalAlignment) else given
+def sources_of(opened: Signals) -> Sources:
+    """What the library's jobs take in place of a `Signals`."""
+    opened._sources.store.check_open()
+    return opened._sources
+
+
+def check_unit(unit: str) -> None:
+    if unit not in get_args(Unit):
+        raise UsageError(f"unit: expected one of {', '.join(get_args(Unit))}, found {unit!r}")

@@ -1,25 +1,25 @@
 """Tables, as dictionaries of arrays that pandas and polars take as they are."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from squigpipe.api.given import Alignments, feed_of
 from squigpipe.api.refining import as_model
-from squigpipe.api.signals import Signals, as_alignments
-from squigpipe.api.telling import Path, each_used, tell
+from squigpipe.api.signals import Signals, check_unit, sources_of
+from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, fault
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
+from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS, ColumnSpec
 from squigpipe.formats.tables.cells import Lists, Rows
-from squigpipe.results.model_fit import FirstReads
-from squigpipe.results.sites.pile import Pile, ReadLevels, read_levels
-from squigpipe.results.sites.table import SiteOptions, fit_for_sites, site_rows
+from squigpipe.results.sites.pileup import site_rows
+from squigpipe.results.sites.table import SiteOptions
 from squigpipe.results.tables.positions import PositionTable, TableOptions
-from squigpipe.transforms.scale import Unit
+from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 
@@ -42,7 +42,7 @@ def _joined(chunks: Iterable[Rows], columns: dict[str, ColumnSpec]) -> Table:
 
 
 def level_table(
-    alignments: Iterable[SignalAlignment],
+    alignments: Alignments,
     signals: Signals,
     *,
     columns: Sequence[str] = (),
@@ -57,57 +57,48 @@ def level_table(
         raise UsageError(
             f"expected columns among {', '.join(_MORE_COLUMNS)}, and a kmer_size over 0"
         )
-    names, report = tuple(dict.fromkeys((*LEVEL_COLUMNS, *columns))), signals._report
-    table = PositionTable(TableOptions(names, True, None, kmer_size), signals._sequences, report)
+    check_unit(unit)
+    names, report = tuple(dict.fromkeys((*LEVEL_COLUMNS, *columns))), Report()
+    store, sequences = sources = sources_of(signals)
+    table = PositionTable(TableOptions(names, True, None, kmer_size), sequences, report)
 
-    def rows(alignment: SignalAlignment) -> list[Rows]:
-        chunks = list(table.chunks(alignment, signals._signal(alignment, unit)))
-        report.tally.converted += 1
-        return chunks
+    def rows(alignment: SignalAlignment, report: Report) -> Iterator[Rows]:
+        return table.chunks(alignment, in_unit(store.signal_of(alignment, report), unit, alignment))
 
-    reads = each_used(as_alignments(alignments), rows, lambda x: x.read_id, report)
-    joined = _joined((x for read in reads for x in read), {name: COLUMNS[name] for name in names})
+    chunks = feed_of(alignments, sources, report).results(rows)
+    joined = _joined(chunks, {name: COLUMNS[name] for name in names})
     tell(report, "level_table")
     return joined
 
 
 def site_table(
-    alignments: Iterable[SignalAlignment],
+    alignments: Alignments,
     signals: Signals,
     *,
-    control: Iterable[SignalAlignment] | None = None,
+    control: Alignments | None = None,
     model: PoreModel | Path | None = None,
     min_depth: int = 0,
     max_depth: int | None = DEFAULT_MAX_DEPTH,
     seed: int = 0,
 ) -> Table:
     """A row for each site and strand, as from `ss-pileup`."""
-    reference, report = signals._reference, signals._report
+    sources, report = sources_of(signals), Report()
+    reference = sources.sequences.reference
     model, max_depth = as_model(model), max_depth or 0
     if min(min_depth, max_depth) < 0:
         raise UsageError("a depth cannot be negative")
     if model and not reference:
         raise UsageError("a model needs the k-mers; give Signals a reference")
-    options = SiteOptions(control is not None, min_depth, None, reference, has_model=bool(model))
-    first, is_enough = FirstReads(signals._sequences), not model
-
-    def measured(alignment: SignalAlignment) -> ReadLevels:
-        nonlocal is_enough
-        if alignment.in_read_space:
-            raise fault(codes.WRONG_SPACE, "reference", cure='read it with space="reference"')
-        if reference:
-            signals._sequences.check(alignment)
-        signal = signals._signal(alignment, "pa")
-        is_enough = is_enough or first.add((alignment, signal))
-        report.tally.converted += 1
-        return read_levels(alignment, signal, seed)
-
-    with ExitStack() as stack:
-        pile = Pile(stack, max_depth)
-        for is_control, reads in (False, alignments), (True, () if control is None else control):
-            for read in each_used(as_alignments(reads), measured, lambda x: x.read_id, report):
-                pile.add(read, is_control)
-        fit = fit_for_sites(first, model, report) if model else None
-        joined = _joined(site_rows(pile, options, fit, report), options.columns())
+    options = SiteOptions(
+        control is not None, min_depth, None, reference, model=model, max_depth=max_depth, seed=seed
+    )
+    sides = [alignments] if control is None else [alignments, control]
+    feeds = [feed_of(side, sources, report, _check_on_reference) for side in sides]
+    joined = _joined(site_rows(feeds, sources, options), options.columns())
     tell(report, "site_table")
     return joined
+
+
+def _check_on_reference(alignment: SignalAlignment) -> None:
+    if alignment.in_read_space:
+        raise fault(codes.WRONG_SPACE, "reference", cure='read it with space="reference"')

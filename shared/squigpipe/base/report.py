@@ -1,13 +1,12 @@
 """What a run does about findings: count them for its closing line, or stop."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Code, Severity
-from squigpipe.base.errors import Location, RecordError, Skipped, fault, finding
+from squigpipe.base.errors import Location, RecordError, fault, finding
 from squigpipe.base.names import counted, printable
 
 _NAMED_READS = 5
@@ -99,6 +98,9 @@ class Report:
         """Add a sentence about the whole run to the closing line, once."""
         self.tally.remarks[Remark(text)] = None
 
+    def add_remarks(self, remarks: Iterable[Remark]) -> None:
+        self.tally.remarks |= dict.fromkeys(remarks)
+
     def warn(self, text: str) -> None:
         """Like `remark`, for something that may make the result wrong."""
         self.tally.remarks[Remark(text, is_warning=True)] = None
@@ -122,19 +124,6 @@ class Report:
         self.tally.count(first.code)
         if first.code.shows_example:
             self.tally.examples.setdefault(first.code, first.message)
-
-    @contextmanager
-    def resuming(self, location: Location) -> Iterator[None]:
-        """Finish a record that was held back, and has already been counted as converted."""
-        self.locate, self.at_unfinished_line = lambda: location, False
-        try:
-            yield
-        except Skipped as skipped:
-            self.tally.converted -= 1
-            self.skip(skipped.code)
-        except RecordError as error:
-            self.tally.converted -= 1
-            self.reject(error)
 
     def _may_be_cut(self, code: Code) -> bool:
         return self.at_unfinished_line and code.by_cut

@@ -40,9 +40,7 @@ class Batch(Generic[Item]):
         return Batch(self.reader, items, numbers, self.is_unfinished)
 
     def location(self, index: int) -> Location:
-        reader = self.reader
-        read_id = reader.read_id(self.items[index])[:260]
-        return Location(reader.file.name, f"{reader.unit} {self.numbers[index]}", read_id)
+        return self.reader.location(self.items[index], self.numbers[index])
 
 
 class Plain(NamedTuple):
@@ -91,6 +89,9 @@ class Reader(ABC, Generic[Item]):
     @abstractmethod
     def original(self, item: Item) -> bytes | None:
         """The item as it was read; None if it shares its text with the next item."""
+
+    def location(self, item: Item, number: int) -> Location:
+        return Location(self.file.name, f"{self.unit} {number}", self.read_id(item)[:260])
 
     def stream_location(self) -> Location:
         """Where reading has got to, for a fault that belongs to no record."""

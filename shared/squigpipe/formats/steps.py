@@ -7,10 +7,9 @@ nothing from one record to the next, so batches can be run in any process and th
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
-from squigpipe.base.errors import Location, RecordError, Skipped
+from squigpipe.base.errors import RecordError, Skipped
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.values.alignment import SignalAlignment
 
@@ -51,25 +50,6 @@ def run_all(batches: Iterable[Batch[Any]], step: Step[Piece]) -> Iterator[Piece]
 def for_each_item(reader: Reader[Any], use: Callable[[Any, Any], object]) -> None:
     """Call `use` with the reader and each of its items, for the effect alone."""
     deque(run_all(reader.batches(), lambda reader, item: (use(reader, item),)), maxlen=0)
-
-
-def look_ahead(
-    batches: Iterator[Batch[Any]], step: Step[Piece], is_enough: Callable[[Piece], bool]
-) -> tuple[list[tuple[Piece, Location]], Iterator[Batch[Any]]]:
-    """Run `step` record by record, until `is_enough` says so of a piece.
-
-    Returns the pieces with their places, for `Report.resuming`, and the batches that are left.
-    """
-    held: list[tuple[Piece, Location]] = []
-    for batch in batches:
-        for index in range(len(batch.items)):
-            one = batch.part(index, index + 1)
-            pieces = list(run_batch(one, step))
-            held += ((piece, one.location(0)) for piece in pieces)
-            if any(map(is_enough, pieces)):
-                rest = batch.part(index + 1)
-                return held, chain([rest] if rest.items else [], batches)
-    return held, batches
 
 
 class Job(NamedTuple):
@@ -113,3 +93,8 @@ class Job(NamedTuple):
         write = self.write
         for piece in self.output(batch):
             write(piece)
+
+
+def run_job(batches: Iterable[Batch[Any]], job: Job) -> None:
+    for batch in batches:
+        job.run(batch)

@@ -30,50 +30,37 @@ class Sequences:
     """
 
     def __init__(
-        self,
-        stack: ExitStack,
-        report: Report,
-        reference: Reference | None,
-        reads: Sequence[str] = (),
+        self, stack: ExitStack, reference: Reference | None, reads: Sequence[str] = ()
     ) -> None:
-        self._stack, self._report, self._reference, self._read_files = (
-            stack,
-            report,
-            reference,
-            reads,
-        )
+        self._stack, self.reference, self._read_files = stack, reference, reads
         self._reads = Lazy(self._load_reads)
 
     def share(self) -> None:
         """Open the files now, for workers."""
-        if self._reference:
-            self._reference.share(letters=True)
+        if self.reference:
+            self.reference.share(letters=True)
         self._reads.prepare()
-
-    @property
-    def has_reference(self) -> bool:
-        return self._reference is not None
 
     def has_letters(self, alignment: SignalAlignment) -> bool:
         if alignment.in_read_space:
             return bool(alignment.record or self._read_files)
-        return bool(self._reference)
+        return bool(self.reference)
 
     @property
-    def reference(self) -> Reference:
-        if not self._reference:
+    def _needed_reference(self) -> Reference:
+        if not self.reference:
             problem = "letters in reference space need the reference"
             raise fault(codes.NO_SEQUENCE, problem, cure="give --ref FASTA")
-        return self._reference
+        return self.reference
 
-    def check(self, alignment: SignalAlignment) -> None:
+    def check(self, alignment: SignalAlignment, report: Report) -> None:
         """Check that this is the sequence that it was aligned to, as far as the inputs can tell."""
         if alignment.in_read_space:
-            self._check_read(alignment)
+            self._check_read(alignment, report)
             return
         shortfall = self._contig_length(alignment) - alignment.target_length
         if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
-            self._report.note(codes.REFERENCE_LENGTH)
+            report.note(codes.REFERENCE_LENGTH)
 
     def length(self, alignment: SignalAlignment) -> int:
         """The number of bases in its contig or read; 0 for a read without letters."""
@@ -94,7 +81,7 @@ class Sequences:
         """The reference's forward strand, or the read from 5' to 3'."""
         if not alignment.in_read_space:
             self._contig_length(alignment)
-            return self.reference.letters(alignment.target, start, stop)
+            return self._needed_reference.letters(alignment.target, start, stop)
         return _padded(self._read(alignment)[0], start, stop)
 
     def qualities(self, alignment: SignalAlignment, start: int, stop: int) -> bytes:
@@ -108,7 +95,7 @@ class Sequences:
         return _padded(fields.aligned_qualities(alignment.record), start - first, stop - first)
 
     def _contig_length(self, alignment: SignalAlignment) -> int:
-        length = self.reference.length(alignment.target)
+        length = self._needed_reference.length(alignment.target)
         if alignment.target_end > length:
             raise fault(codes.LENGTH_MISMATCH, "the alignment", alignment.target_end, length)
         return length
@@ -123,14 +110,14 @@ class Sequences:
             raise fault(codes.NO_SEQUENCE, problem, cure="give --reads those of the same run")
         return found[0]
 
-    def _check_read(self, alignment: SignalAlignment) -> None:
+    def _check_read(self, alignment: SignalAlignment, report: Report) -> None:
         record = alignment.record
         if record and not self._read_files:
             return
         if record and (own := fields.basecalled_letters(record)):
             found = self._reads.get().get(alignment.target)
             if not found:
-                self._report.note(codes.NOT_IN_READS)
+                report.note(codes.NOT_IN_READS)
             for letters, _ in found:
                 check_same_letters(own, letters or b"")
             return
@@ -142,7 +129,7 @@ class Sequences:
             bases = len(letters or b"")
             raise fault(codes.LENGTH_MISMATCH, "the alignment", alignment.target_length, bases)
         if shortfall:
-            self._report.note(codes.FEWER_THAN_BASECALLS)
+            report.note(codes.FEWER_THAN_BASECALLS)
 
     def _load_reads(self) -> DiskMap[_Read]:
         if not self._read_files:
@@ -165,7 +152,7 @@ class Sequences:
             with ExitStack() as stack:
                 file = InputFile.open(stack, path)
                 if file.format in SAM_FAMILY:
-                    access = Access(self._reference)
+                    access = Access(self.reference)
                     reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), access)
                     for_each_item(reader, add)
                     continue

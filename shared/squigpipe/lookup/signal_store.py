@@ -7,7 +7,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, Skipped, SquigpipeError, fault, side_file_fault
+from squigpipe.base.errors import (
+    RecordError,
+    Skipped,
+    SquigpipeError,
+    UsageError,
+    fault,
+    side_file_fault,
+)
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
@@ -38,7 +45,10 @@ class SignalStore:
         rna: bool | None = None,
         reuses_indexes: bool = True,
     ) -> None:
-        """`given` has files, folders and saved indexes. `rna` overrules what the files say."""
+        """`given` has files, folders and saved indexes. `rna` overrules what the files say.
+
+        `report` learns of faults in the files, and says whether to pass over damaged ones.
+        """
         self._given, self._report, self._rna = given, report, rna
         self._opener = SignalOpener(stack)
         self._index = stack.enter_context(closing(ReadIndex(unnamed_file())))
@@ -60,6 +70,7 @@ class SignalStore:
         self._failure: Exception | None = None  # of the first file that could not be indexed
         self._last_found: tuple[str, tuple[SignalFile, Entry]] | None = None
         self._last: tuple[str, Signal] | None = None  # subreads share their parent's signal
+        self._is_open = True
         stack.callback(self._close)
 
     def _use_saved(self, stack: ExitStack, path: str) -> None:
@@ -89,7 +100,12 @@ class SignalStore:
             raise self._failure
         return saved_bytes(self._index, self._given, [x for x in self._files if x], folder)
 
+    def check_open(self) -> None:
+        if not self._is_open:
+            raise UsageError("these signal files have been closed")
+
     def _close(self) -> None:
+        self._is_open = False
         for file in self._open:
             file.close()
 
@@ -102,17 +118,17 @@ class SignalStore:
                 with suppress(OSError):
                     file.prepare()
 
-    def signal_of(self, alignment: SignalAlignment) -> Signal:
+    def signal_of(self, alignment: SignalAlignment, report: Report) -> Signal:
         """The whole signal that the alignment's samples count along."""
         if is_unplaced(alignment):
             raise Skipped(codes.UNPLACED_SUBREAD)
         signal = self.fetch(alignment.signal_id)
         if signal is None:
             raise Skipped(codes.SIGNAL_MISSING)
-        self._compare(alignment, signal)
+        self._compare(alignment, signal, report)
         return signal
 
-    def _compare(self, alignment: SignalAlignment, signal: Signal) -> None:
+    def _compare(self, alignment: SignalAlignment, signal: Signal, report: Report) -> None:
         """Check all that both say about the read."""
         samples, record = len(signal.samples), alignment.record
         if alignment.signal_end > samples:
@@ -122,16 +138,16 @@ class SignalStore:
                 raise molecule.mismatch(
                     alignment.rna, "its alignment", f"its signal in {signal.path}"
                 )
-            self._report.note(codes.MOLECULE_OVERRULED)
+            report.note(codes.MOLECULE_OVERRULED)
         if alignment.signal_length > samples:
-            self._report.note(codes.SIGNAL_SHORTER)
+            report.note(codes.SIGNAL_SHORTER)
         if record and "ts" not in record.tags and is_from_moves(alignment):
             table = move_array(record)
             covered = table.stride * len(table.moves)
             # A subread ends before its parent's signal does.
             whole = record.tags.get("ns", 0) if "sp" in record.tags else samples
             if whole - covered >= table.stride:
-                self._report.note(codes.MOVES_MISPLACED, covered, whole)
+                report.note(codes.MOVES_MISPLACED, covered, whole)
 
     def is_rna(self, read_id: str) -> bool | None:
         """What the signal file says of this read, if any has it and says anything."""
@@ -147,6 +163,7 @@ class SignalStore:
 
     def fetch(self, read_id: str) -> Signal | None:
         """The read's signal from the first file that has it; None if none has."""
+        self.check_open()
         if self._last and self._last[0] == read_id:
             return self._last[1]
         if not (found := self._find(read_id)):
@@ -164,6 +181,7 @@ class SignalStore:
         return signal
 
     def _find(self, read_id: str) -> tuple[SignalFile, Entry] | None:
+        self.check_open()
         if self._last_found and self._last_found[0] == read_id:
             return self._last_found[1]
         while True:

@@ -4,24 +4,28 @@ Long deletions, which include introns, are cut out of the positions, so that the
 side are those of the spliced molecule. Long insertions are cut out of the samples.
 """
 
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from squigpipe._core.guide_bounds import capped_dwells, pack, unpack
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls, with_runs
-from squigpipe.values.pore_model import kmer_numbers
+from squigpipe.values.kmers import Exons, Kmers
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers, Signal
 from squigpipe.values.split_reads import signal_origin
 
 # In bases. A shorter gap is more likely the basecaller's error than the molecule's.
 LONGEST_SHORT_GAP = 10
-_STALL = 1000  # samples
-FLANK = 32  # letters beyond each end, for k-mers and for trying offsets
+_STALL = 1000  # samples; a longer dwell counts as this in a read's mean
+_FLANK = 32  # letters beyond each end, for k-mers and for trying offsets
+_MOST_HELD_SAMPLES = 1 << 24  # bounds the memory of the first guides
+_SAMPLES_FOR_OVERHEAD = 2000  # what a held guide costs beside its samples
 
 
 class Guide(NamedTuple):
@@ -32,7 +36,8 @@ class Guide(NamedTuple):
     raw: NDArray[np.int16]  # all the read's own samples, but for long insertions
     origin: int  # where `raw` starts in the signal
     bounds: Integers  # in `raw`: where each position starts, and where the last ends
-    letters: bytes  # as they went through the pore, from 5' to 3', with the flanks
+    kmers: Kmers
+    bases: int  # in the whole target, where the alignment may count k-mers
     deletions: list[tuple[int, int]]  # the position that each comes before, and its length
     insertions: list[tuple[int, int]]  # the place in `raw` that each comes before, and its length
 
@@ -44,15 +49,16 @@ class Guide(NamedTuple):
         """The mean number of samples to a position, but for stalls."""
         return capped_dwells(self.bounds, _STALL) / self.positions
 
-    def kmer_letters(self, kmer: int, offset: int, margin: int = 0) -> bytes:
-        """The letters for a k-mer at each position, and at `margin` more on each side."""
-        first = FLANK - margin - offset
-        return self.letters[first : first + self.positions + 2 * margin + kmer - 1]
-
-    def kmer_numbers(self, kmer: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
-        """The numbers of those k-mers, in signal order."""
-        numbers = kmer_numbers(self.kmer_letters(kmer, offset, margin), kmer)
+    def kmer_numbers(self, k: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
+        """Of the k-mer at each position, and at `margin` more on each side, in signal order."""
+        numbers = self.kmers.all_numbers(k, offset, margin)
         return numbers[::-1] if self.alignment.rna else numbers
+
+    def letters_around(self, offset: int, width: int) -> NDArray[np.uint8]:
+        """For each position in signal order, a row of letters from 5' to 3', with U as T."""
+        letters = np.frombuffer(self.kmers.text(width, offset).replace(b"U", b"T"), np.uint8)
+        rows = sliding_window_view(letters, width)
+        return rows[::-1] if self.alignment.rna else rows
 
     def places(self) -> Integers:
         """Where each position lies on the target."""
@@ -80,7 +86,9 @@ class Guide(NamedTuple):
             bounds = bounds.copy()
             gaps += _pin_insertions(bounds, self.insertions)
         runs, falling = pack(bounds, sorted(gaps)), falls(alignment)
-        moved = alignment._replace(signal_start=self.origin + int(bounds[0]))
+        moved = alignment._replace(
+            signal_start=self.origin + int(bounds[0]), target_length=self.bases
+        )
         edge = alignment.target_end if falling else alignment.target_start
         placed = with_runs(moved, runs, edge, falling)
         return placed._replace(signal_length=max(placed.signal_length, placed.signal_end))
@@ -101,12 +109,24 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
     raw = signal.samples[origin : alignment.signal_length if is_subread else None]
     if insertions:
         raw = _without(raw, insertions)
-    letters = _spliced_letters(alignment, sequences, deletions)
-    if bases := sequences.length(alignment):  # the input may have counted k-mers
-        alignment = alignment._replace(target_length=bases)
+    letters, minus = partial(sequences.letters, alignment), alignment.strand == "-"
+    kmers = Kmers.along(letters, _exons(alignment, deletions), minus, _FLANK)
+    bases = sequences.length(alignment) or alignment.target_length
     return Guide(
-        alignment, signal, raw, origin, bounds[: count + 1], letters, deletions, insertions
+        alignment, signal, raw, origin, bounds[: count + 1], kmers, bases, deletions, insertions
     )
+
+
+def first_guides(guides: Iterable[Guide], positions: int) -> list[Guide]:
+    """As many as it takes to have this many positions, or as fit in memory."""
+    taken, samples = [], 0
+    for guide in guides:
+        taken.append(guide)
+        positions -= guide.positions
+        samples += len(guide.signal.samples) + _SAMPLES_FOR_OVERHEAD
+        if positions <= 0 or samples >= _MOST_HELD_SAMPLES:
+            break
+    return taken
 
 
 def _without(raw: NDArray[np.int16], insertions: list[tuple[int, int]]) -> NDArray[np.int16]:
@@ -118,18 +138,14 @@ def _without(raw: NDArray[np.int16], insertions: list[tuple[int, int]]) -> NDArr
     return np.concatenate([*pieces, raw[done:]])
 
 
-def _spliced_letters(
-    alignment: SignalAlignment, sequences: Sequences, deletions: list[tuple[int, int]]
-) -> bytes:
+def _exons(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exons:
     low, high, falling = alignment.target_start, alignment.target_end, falls(alignment)
-    edges, removed = [low - FLANK, high + FLANK], 0
+    edges, removed = [low, high], 0
     for at, size in deletions:
         near, removed = at + removed, removed + size
         edges += (high - near, high - near - size) if falling else (low + near, low + near + size)
     edges.sort()
-    exons = zip(edges[::2], edges[1::2], strict=True)
-    letters = b"".join([sequences.letters(alignment, start, stop) for start, stop in exons])
-    return orientation.complement(letters)[::-1] if alignment.strand == "-" else letters
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _pin_insertions(

@@ -28,29 +28,24 @@ from squigpipe.transforms.guide import Guide
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import Refinement, refined_tags
-from squigpipe.values.signal import MAD_TO_SD, Integers
+from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
 Levels = NDArray[np.int16]
-Costs = tuple[int, ...]
 
 # Levels are whole numbers, with this many to the model's standard deviation. A sample that is one
 # deviation off then costs 128: fine enough for DNA, with room for the long dwells of RNA.
 UNIT = 2896
-_CAP = 512  # so a spike counts as two deviations at most
-_UNKNOWN = 24  # any sample fits an unknown k-mer, as if 0.4 deviations off
-_PULL = 1
-_BRIEF = (220, 120, 35)  # at `_USUAL_DWELL`; more for a slower read, which has more noise to fit
-_USUAL_DWELL = 11
 
-_LAGS = 13  # the farthest that a guide is tried from the k-mers' strongest base
-_FARNESS = 0.2 * np.abs(np.arange(-_LAGS, _LAGS + 1))
-_SAMPLED = 512  # positions, to judge a lag or a fit by
-_PILOTS, _PILOT_LENGTH = 3, 256
-_OUTLIER = UNIT // 2
-_EXTENSION = 3  # positions that may be fitted beyond the guide's ends
-_FREE_END = 2  # how many dwells the first and last boundary may move outwards
+_LAGS = 13  # how far a guide is tried from the strongest base; more only adds chance matches
+_LAG_PENALTY = 0.2 * np.abs(np.arange(-_LAGS, _LAGS + 1))  # in standard errors
+_SAMPLED = 512  # positions to judge a lag or a fit by; more would cost time and change little
+_PILOTS, _PILOT_LENGTH = 3, 256  # these scale a read as well as a whole extra pass does
+_OUTLIER = UNIT // 2  # a tighter limit would hold the scaling at its first guess
+_EXTENSION = 3  # positions fitted beyond the guide's ends; more would take the adapter's signal
+_FREE_END = 2  # dwells by which the outer boundaries may move outwards, for the same reason
 _LEAST_DWELL = 2  # of a guide, so that the band can follow it
 
+# Stricter limits would lose noisy reads, and looser ones would pass reads with wrong letters.
 _FEWEST_TO_JUDGE = 20
 _LEAST_GUIDE_CORRELATION = 0.4
 # Unless its guide correlates by this many standard errors, a read must also fit closely.
@@ -58,11 +53,41 @@ _BEYOND_CHANCE = 8
 _CLOSE_FIT = 0.24 * UNIT  # the median distance from the model; wrong letters give 0.3
 
 
+class Costs(NamedTuple):
+    """What the kernel charges, beside a sample's squared distance from its level."""
+
+    cap: int = 512  # two deviations; with more, one spike could drag a boundary
+    unknown: int = 24  # 0.4 deviations; with less, an unknown k-mer would rob its neighbours
+    pull: int = 1  # towards the guide; more would keep its errors
+    # For dwells this brief. Less fits noise, and more misses the bases that do pass quickly.
+    one_sample: int = 220
+    two_samples: int = 120
+    three_samples: int = 35
+
+    @classmethod
+    def for_dwell(cls, dwell: float) -> "Costs":
+        """The defaults suit 11 samples a base. A slower read has more noise to fit."""
+        usual, slowness = cls(), math.sqrt(dwell / 11)
+        brief = (min(round(cost * slowness), kernel.MOST_PENALTY) for cost in usual[3:])
+        return cls(*usual[:3], *brief)
+
+
 class Scaling(NamedTuple):
     """A raw sample is about `shift + scale * level`."""
 
     shift: float
     scale: float
+
+
+class _Problem(NamedTuple):
+    """What one pass of the kernel fits."""
+
+    raw: Levels
+    bounds: Integers  # to start from
+    levels: Levels
+    scaling: Scaling
+    costs: Costs
+    reach: int  # samples by which the first and last boundary may move outwards
 
 
 class Fit(NamedTuple):
@@ -119,12 +144,11 @@ class Refiner:
         dwell = guide.usual_dwell()
         bounds = _lagged_bounds(guide, first - lag, stop - lag, round(dwell))
         scaling = _first_scaling(raw, bounds, levels, dwell)
-        slowness = math.sqrt(dwell / _USUAL_DWELL)
-        one, two, three = (min(round(cost * slowness), kernel.MOST_PENALTY) for cost in _BRIEF)
-        costs, reach = (_CAP, _UNKNOWN, _PULL, one, two, three), int(_FREE_END * dwell)
+        costs, reach = Costs.for_dwell(dwell), int(_FREE_END * dwell)
+        problem = _Problem(raw, bounds, levels, scaling, costs, reach)
         if is_checked:
-            scaling = self._pilot_scaling(raw, bounds, levels, scaling, costs, reach)
-        bounds = self._fit_with_free_ends(raw, bounds, levels, scaling, costs, reach)
+            problem = problem._replace(scaling=self._pilot_scaling(problem))
+        bounds, scaling = self._fit_with_free_ends(problem), problem.scaling
         step = -(-len(levels) // (2 * _SAMPLED))
         means = interval_means(raw, bounds, step)
         better = _matched(means, levels[::step], scaling)
@@ -142,56 +166,40 @@ class Refiner:
     def _levels(self, guide: Guide) -> Levels:
         """In signal order, with `_LAGS` more at each end."""
         levels = np.empty(guide.positions + 2 * _LAGS, np.int16)
-        letters = guide.kmer_letters(self.model.kmer, self.strongest, _LAGS)
+        letters = guide.kmers.text(self.model.kmer, self.strongest, _LAGS)
         look_up_levels(letters, self.model.kmer, self.strongest, self._table, levels)
         return levels[::-1].copy() if guide.alignment.rna else levels
 
-    def _pilot_scaling(
-        self,
-        raw: Levels,
-        bounds: Integers,
-        levels: Levels,
-        rough: Scaling,
-        costs: Costs,
-        reach: int,
-    ) -> Scaling:
-        """A scaling from fitting a few stretches, which is as good as one from a whole pass."""
-        count = len(levels)
+    def _pilot_scaling(self, problem: _Problem) -> Scaling:
+        """A better scaling, from fitting a few stretches."""
+        raw, levels, count = problem.raw, problem.levels, len(problem.levels)
         if count <= _PILOTS * _PILOT_LENGTH:
-            fitted = self._fit_with_free_ends(raw, bounds, levels, rough, costs, reach)
-            return _matched(interval_means(raw, fitted), levels, rough)
+            fitted = self._fit_with_free_ends(problem)
+            return _matched(interval_means(raw, fitted), levels, problem.scaling)
         middles = (count * (2 * number + 1) // (2 * _PILOTS) for number in range(_PILOTS))
-        parts = [(x - _PILOT_LENGTH // 2, x + _PILOT_LENGTH // 2) for x in middles]
-        means = [
-            interval_means(raw, self._viterbi(raw, bounds[a : b + 1], levels[a:b], rough, costs))
-            for a, b in parts
+        ranges = ((x - _PILOT_LENGTH // 2, x + _PILOT_LENGTH // 2) for x in middles)
+        pilots = [
+            problem._replace(bounds=problem.bounds[start : stop + 1], levels=levels[start:stop])
+            for start, stop in ranges
         ]
-        expected = np.concatenate([levels[a:b] for a, b in parts])
-        return _matched(np.concatenate(means), expected, rough)
+        means = np.concatenate([interval_means(raw, self._viterbi(pilot)) for pilot in pilots])
+        return _matched(means, np.concatenate([x.levels for x in pilots]), problem.scaling)
 
-    def _fit_with_free_ends(
-        self,
-        raw: Levels,
-        bounds: Integers,
-        levels: Levels,
-        scaling: Scaling,
-        costs: Costs,
-        reach: int,
-    ) -> Integers:
+    def _fit_with_free_ends(self, problem: _Problem) -> Integers:
         """Where the read has more samples, a position of any level stands before and after."""
+        bounds, levels = problem.bounds, problem.levels
         first, last = int(bounds[0]), int(bounds[-1])
-        start, end = max(first - reach, 0), min(last + reach, len(raw))
+        start, end = max(first - problem.reach, 0), min(last + problem.reach, len(problem.raw))
         before, after = int(first - start >= _LEAST_DWELL), int(end - last >= _LEAST_DWELL)
         inner = slice(before, before + len(bounds))
         wider = np.empty(len(bounds) + before + after, np.int64)
         wider[0], wider[-1], wider[inner] = start, end, bounds
         padded = np.full(len(wider) - 1, kernel.ANY_LEVEL, np.int16)
         padded[before : before + len(levels)] = levels
-        return self._viterbi(raw, wider, padded, scaling, costs)[inner]
+        return self._viterbi(problem._replace(bounds=wider, levels=padded))[inner]
 
-    def _viterbi(
-        self, raw: Levels, guide: Integers, levels: Levels, scaling: Scaling, costs: Costs
-    ) -> Integers:
+    def _viterbi(self, problem: _Problem) -> Integers:
+        raw, guide, levels, scaling, costs, _ = problem
         gain = (1 << kernel.GAIN_SHIFT) / scaling.scale
         if not (1 <= gain < 1 << 25 and abs(scaling.shift) < 1 << 14):
             raise Skipped(codes.NOT_FITTED)
@@ -215,6 +223,15 @@ def interval_means(raw: Levels, bounds: Integers, step: int = 1) -> Levels:
     return means
 
 
+def standardised(means: Levels) -> Floats:
+    """By median and MAD, and cut off at three deviations; 0 for an interval without samples."""
+    is_known = means != kernel.ANY_LEVEL
+    if not is_known.any():
+        return np.zeros(len(means))
+    centre, spread = centre_and_spread(means[is_known])
+    return np.where(is_known, (means - centre) / (spread or 1), 0).clip(-3, 3)
+
+
 def _best_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
     """How many positions ahead the guide's intervals belong, and the evidence for that.
 
@@ -233,7 +250,7 @@ def _best_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
     means = interval_means(guide.raw, guide.bounds, step)
     correlate_lags(means, *_range_without_spikes(means), step, levels, correlations)
     # Chance can favour a far lag in a short read.
-    lag = int((correlations - _FARNESS / math.sqrt(known)).argmax())
+    lag = int((correlations - _LAG_PENALTY / math.sqrt(known)).argmax())
     if correlations[lag] < _LEAST_GUIDE_CORRELATION:
         raise Skipped(codes.NOT_FITTED)
     return lag - _LAGS, float(correlations[lag]) * math.sqrt(known)
@@ -278,11 +295,10 @@ def _first_scaling(raw: Levels, bounds: Integers, levels: Levels, dwell: float) 
         middles, expected = middles[trimmed], expected[trimmed]
         if len(expected) and middles[0] < middles[-1] and expected[0] < expected[-1]:
             return Scaling(*match_scale(middles, expected, 0, 1, 1e9))
-    median = float(np.median(raw))
-    spread = float(np.median(np.abs(raw - median))) * MAD_TO_SD
+    centre, spread = centre_and_spread(raw)
     if not spread:
         raise Skipped(codes.NOT_FITTED)
-    return Scaling(median, spread / UNIT)
+    return Scaling(centre, spread / UNIT)
 
 
 def _matched(means: Levels, levels: Levels, rough: Scaling) -> Scaling:

@@ -5,6 +5,7 @@ from typing import Any
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.formats.reader import Reader
+from squigpipe.formats.registry import CRAM
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.transforms.realign import Realigner, realign
@@ -36,3 +37,27 @@ def select_on_reference(realigner: Realigner, reader: Reader[Any], item: Any) ->
     found = decode_in_space("reference", reader, item)
     realigner.check_touches(reader.report, found.target, found.target_start, found.target_end)
     return found
+
+
+def decode_to_fit(
+    realigner: Realigner, space: Space | None, reader: Reader[Any], item: Any
+) -> SignalAlignment:
+    """The item's alignment in `space`; by default on the reference, if there is one to use."""
+    has_reference = reader.choices.reference is not None
+    if space == "reference" or (not space and has_reference and _may_be_aligned(reader)):
+        alignment = select_on_reference(realigner, reader, item)
+    elif realigner.second_input and isinstance(reader, SamReader):
+        alignment = realigner.in_read_space(reader, reader.record(item))
+    else:
+        alignment = decode_in_space(space, reader, item)
+    if has_reference and not space and alignment.in_read_space and reader.file.format is not CRAM:
+        reader.report.note(codes.IN_READ_SPACE)
+    is_under_parent = alignment.read_id == alignment.tag("pi")
+    if isinstance(reader, SamReader) or (is_under_parent and reader.choices.split != "skip"):
+        return alignment
+    return apply_split(alignment, reader.choices.split)
+
+
+def _may_be_aligned(reader: Reader[Any]) -> bool:
+    """Is it SAM with contigs in its header, or with no header to tell?"""
+    return isinstance(reader, SamReader) and bool(reader.header.contigs or not reader.header.lines)

@@ -239,11 +239,11 @@ def crop(alignment: SignalAlignment, intervals: list[tuple[int, int]]) -> Signal
     return with_runs(alignment, runs, high if falling else low, falling) if runs.matches else None
 
 
-def under_base(alignment: SignalAlignment, kmer: int, base: int) -> SignalAlignment:
+def under_base(alignment: SignalAlignment, k: int, base: int) -> SignalAlignment:
     """Positions that count k-mers, moved to the base that is `base` from each k-mer's 5' end."""
     if alignment.tag("ko") is not None:
         raise fault(codes.ALREADY_UNDER_BASE)
-    shift = orientation.kmer_shift(base, kmer, alignment.strand == "-")
+    shift = orientation.kmer_shift(base, k, alignment.strand == "-")
     end = alignment.target_end + shift
     return alignment._replace(
         target_start=alignment.target_start + shift,

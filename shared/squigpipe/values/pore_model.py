@@ -6,11 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.match_levels import number_kmers
-
-_CODES = np.full(256, -1, np.int64)
-_CODES[list(b"ACGTU")] = 0, 1, 2, 3, 3
-
 
 class PoreModel(NamedTuple):
     """Levels by k-mer number, which reads the letters as base-4 digits in the order ACGT.
@@ -50,13 +45,13 @@ class PoreModel(NamedTuple):
 
     @property
     def strongest_base(self) -> int:
-        """The place in the k-mer, from the 5' end, whose letter sways the level most."""
-        rest, sways = np.nan_to_num(self.means[:-1] - self.centre_and_spread[0]), []
+        """The place in the k-mer, from the 5' end, whose letter has the largest effect."""
+        rest, effects = np.nan_to_num(self.means[:-1] - self.centre_and_spread[0]), []
         for _ in range(self.kmer):
             by_first_letter = rest.reshape(4, -1)
-            sways.append(by_first_letter.sum(axis=1).var())
+            effects.append(by_first_letter.sum(axis=1).var())
             rest = by_first_letter.sum(axis=0)
-        return int(np.argmax(sways))
+        return int(np.argmax(effects))
 
     @property
     def fingerprint(self) -> str:
@@ -68,24 +63,3 @@ class PoreModel(NamedTuple):
     def lacking(self) -> int:
         """How many k-mers have no level."""
         return int(np.isnan(self.means[:-1]).sum())
-
-    def numbers(self, kmers: NDArray[np.uint8]) -> NDArray[np.int64]:
-        """The number of the k-mer in each row of letters; -1 if it has any but A, C, G, T and U."""
-        return _numbers(kmers)
-
-
-def kmer_numbers(letters: bytes, kmer: int) -> NDArray[np.int32]:
-    """The number of the k-mer that starts at each place; -1 if it has any but A, C, G, T and U."""
-    numbers = np.empty(max(len(letters) - kmer + 1, 0), np.int32)
-    number_kmers(letters, kmer, numbers)
-    return numbers
-
-
-def _numbers(kmers: NDArray[np.uint8]) -> NDArray[np.int64]:
-    numbers = np.zeros(len(kmers), np.int64)
-    unknown = np.zeros(len(kmers), np.bool_)
-    for letters in kmers.T:
-        digits = _CODES[letters]
-        numbers = numbers * 4 + digits
-        unknown |= digits < 0
-    return np.where(unknown, -1, numbers)

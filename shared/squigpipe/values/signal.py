@@ -1,6 +1,6 @@
-"""One read's samples, in a chosen unit."""
+"""One read's samples in a chosen unit, and their statistics."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +9,10 @@ from squigpipe._core.cursor import RowCursor
 from squigpipe._core.means import mean_and_sd
 from squigpipe._core.medians import median_and_mad
 from squigpipe._core.write_levels import LevelRows
+from squigpipe.values.alignment import SignalAlignment, falls, row_cursor
 
 # Makes the median absolute deviation of a normal distribution equal its standard deviation.
-MAD_TO_SD = 1.4826
+_MAD_TO_SD = 1.4826
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -51,6 +52,47 @@ class Signal(NamedTuple):
         return medians, mads
 
     def centre_and_spread(self) -> tuple[float, float]:
-        """The median of all samples, and their MAD scaled to stand for a standard deviation."""
-        (median,), (mad,) = self.median_and_mad(np.array([0]), np.array([len(self.samples)]))
-        return float(median), float(mad) * MAD_TO_SD
+        """Of all its samples, in its unit."""
+        centre, spread = centre_and_spread(self.samples)
+        return (centre + self.offset) * self.scale, spread * abs(self.scale)
+
+
+def centre_and_spread(values: NDArray[Any]) -> tuple[float, float]:
+    """The median, and the median absolute deviation scaled to stand for a standard deviation.
+
+    >>> centre_and_spread(np.array([1.0, 2.0, 3.0, 4.0, 900.0]))
+    (3.0, 1.4826)
+    """
+    if values.dtype == np.int16:  # raw samples are counted, which is faster than sorting them
+        whole = Signal(np.ascontiguousarray(values), 0, 1, 0, "")
+        (centre,), (mad,) = whole.median_and_mad(np.array([0]), np.array([len(values)]))
+    else:
+        centre = median(values)
+        mad = median(np.abs(values - centre))
+    return float(centre), float(mad) * _MAD_TO_SD
+
+
+def median(values: NDArray[Any]) -> float:
+    """On one read's levels, `np.median` takes several times as long."""
+    rising = np.sort(values)
+    return float(rising.item((len(rising) - 1) // 2) + rising.item(len(rising) // 2)) / 2
+
+
+class Measured(NamedTuple):
+    """The positions that have signal, from low to high, with their samples and current."""
+
+    positions: Integers
+    starts: Integers
+    ends: Integers
+    means: Floats
+    sds: Floats
+
+    def rows(self, which: slice | NDArray[np.bool_]) -> "Measured":
+        return Measured._make(column[which] for column in self)
+
+
+def measure(alignment: SignalAlignment, signal: Signal) -> Measured:
+    storage, count = row_cursor(alignment, False, skip_deleted=True).arrays(alignment.matches)
+    positions, starts, ends = np.frombuffer(storage, np.int64).reshape(3, count)
+    found = Measured(positions, starts, ends, *signal.mean_and_sd(starts, ends))
+    return found.rows(slice(None, None, -1)) if falls(alignment) else found

@@ -9,7 +9,6 @@ from squigpipe._core import (
     means,
     medians,
     mv_codec,
-    robust_fit,
     scan_sam,
     snap_moves,
     ss_codec,
@@ -41,8 +40,6 @@ def rows(start, end):
 
 # fmt: off
 CASES = [
-    (lambda: robust_fit.median(OUT[:0]), ValueError, "too few"),
-    (lambda: robust_fit.inlier_moments(OUT, OUT[:0], 0, 1, 3, 1), ValueError, "differ in length"),
     (lambda: write_columns.pick_words(b"ACG", np.array([2]), 2), ValueError, "outside"),
     (lambda: write_columns.pick_words(b"ACG", np.array([-1]), 2), ValueError, "outside"),
     (lambda: edit_runs.add_counts(bytearray(16), bytearray(8)), ValueError, "too few bins"),

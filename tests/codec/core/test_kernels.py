@@ -16,7 +16,6 @@ from squigpipe._core import (
     means,
     medians,
     mv_codec,
-    robust_fit,
     snap_moves,
 )
 from squigpipe._core.cursor import RowCursor
@@ -24,7 +23,7 @@ from squigpipe._core.scan_tsv import TsvRows
 from squigpipe.formats.tables.cells import format_columns
 from squigpipe.streams import raw
 from squigpipe.values.alignment import row_cursor
-from squigpipe.values.signal import Signal
+from squigpipe.values.signal import Signal, centre_and_spread
 from support import bgzf, run, to_bam
 
 
@@ -239,28 +238,17 @@ def test_the_table_of_levels(prefix, offset, scale):
         assert found == pytest.approx(np.array(expected), abs=0.00051, rel=0)
 
 
-def test_the_median_of_levels():
+@pytest.mark.parametrize("kind", [float, np.int16])
+def test_the_median_and_spread_of_levels(kind):
     rng = np.random.default_rng(1)
-    for count in *range(1, 40), *range(510, 640), 1024, 5001:
-        ties = rng.integers(0, 4, count).astype(float)
-        missed_by_a_sample = rng.random(count) + (np.arange(count) % 8 == 0)
-        falling = np.arange(count, dtype=float)[::-1]
-        for values in rng.normal(0, 1, count), ties, falling, missed_by_a_sample:
-            middle = statistics.median(values)
-            assert robust_fit.median(values) == middle
-            assert robust_fit.median(values, True) == statistics.median(abs(values - middle))
-
-
-def test_moments_without_outliers():
-    rng = np.random.default_rng(1)
-    expected = rng.normal(90, 12, 900)
-    levels = 1.1 * expected + 4 + rng.standard_t(2, 900)
-    residuals = levels - expected - 10
-    distances = abs(residuals - np.median(residuals))
-    kept = distances <= 3 * 1.5 * np.median(distances)
-    found = robust_fit.inlier_moments(levels, expected, 10, 1, 3, 1.5)
-    assert 800 < kept.sum() < 900
-    assert np.allclose(found, [(x[kept].mean(), x[kept].std()) for x in (levels, expected)])
+    for count in *range(1, 40), 511, 5000:
+        for values in (
+            rng.normal(0, 900, count).astype(kind),
+            rng.integers(0, 4, count).astype(kind),
+        ):
+            middle = statistics.median(values.tolist())
+            mad = statistics.median(abs(values - float(middle)))
+            assert centre_and_spread(values) == (middle, 1.4826 * mad)
 
 
 def test_decimals_with_two_places():

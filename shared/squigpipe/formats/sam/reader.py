@@ -45,6 +45,17 @@ class SamReader(LineReader):
         self._contigs = self.header.contigs
         # Batches name a copy of this reader after each later header, so workers start afresh.
         self._current = self
+        self._make_decoders()
+
+    def with_choices(self, choices: ReadChoices, report: Report) -> "SamReader":
+        """A reader that decodes the same items in another way."""
+        other = copy(self)
+        other.choices, other.report = choices, report
+        other._make_decoders()
+        return other
+
+    def _make_decoders(self) -> None:
+        report, choices = self.report, self.choices
         self.decoders = {
             name: family.decoder(self.header, report, choices) for name, family in FAMILIES.items()
         }

@@ -43,10 +43,10 @@ def format_columns(rows: int, columns: list[tuple[Cells, int]]) -> bytearray:
     return write_columns.format_rows(rows, packed)
 
 
-def scientific(chances: NDArray[np.float64]) -> NDArray[np.bytes_]:
+def scientific(p_values: NDArray[np.float64]) -> NDArray[np.bytes_]:
     """Numbers from 0 to 1 as text such as 1.234e-05, padded with zero bytes; NaN is missing."""
-    is_known = ~np.isnan(chances)
-    values = np.where(is_known, chances, 1).clip(1e-300, 1)
+    is_known = ~np.isnan(p_values)
+    values = np.where(is_known, p_values, 1).clip(1e-300, 1)
     powers = -np.floor(np.log10(values * (1 + 5e-5))).astype(np.int64)
     digits = np.rint(values * 10.0 ** (powers + 3)).astype(np.int64).clip(1000, 9999)
     text = np.empty((len(values), 10), np.uint8)

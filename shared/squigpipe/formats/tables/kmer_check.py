@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from squigpipe.base import codes
 from squigpipe.base.errors import fault
 from squigpipe.values.choices import Contigs
-from squigpipe.values.pore_model import kmer_numbers
+from squigpipe.values.kmers import kmer_numbers
 
 # A jump this long is an intron or a masked deletion, and uncalled4's k-mers reach across those.
 _LONG_JUMP = 5

@@ -1,8 +1,8 @@
 """A level for every k-mer, from measurements of some of them.
 
-A k-mer's level is a sum of terms, one for each of its stretches of 1, 2, 3, ... letters. Short
-stretches are seen often and fitted first. Each term is shrunk towards zero by as much as its
-evidence could be chance, so longer stretches gain weight only as the data grows.
+A k-mer's level is a sum of terms, one for each of its stretches of 1, 2, 3, ... letters. The terms
+are fitted by backfitting, the short ones first. Each is an empirical Bayes estimate, shrunk
+towards zero the more the fewer reads support it, so long stretches gain weight as the data grows.
 """
 
 import numpy as np
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from squigpipe.values.signal import Floats, Integers
 
-_SWEEPS = 3
-_LONGEST_PARTIAL = 6  # beyond this, only the whole k-mer has a term
+_SWEEPS = 3  # of backfitting over the shortest terms; more change nothing that shows
+_LONGEST_PARTIAL = 6  # longer terms would cost time, and add little to the whole k-mer's own
 # In the levels' own variance: how much one measurement errs, and how much a k-mer has of its own,
 # which no depth of reads averages out.
 _NOISE, _OWN_VARIANCE = 0.04, 0.01
@@ -20,9 +20,9 @@ _NOISE, _OWN_VARIANCE = 0.04, 0.01
 class KmerSums:
     """Counts and sums of whole-numbered levels, which add up the same in any order."""
 
-    def __init__(self, kmer: int) -> None:
-        self.kmer = kmer
-        self.counts, self.sums, self.squares = np.zeros((3, 4**kmer), np.int64)
+    def __init__(self, k: int) -> None:
+        self.k = k
+        self.counts, self.sums, self.squares = np.zeros((3, 4**k), np.int64)
 
     def add(self, numbers: NDArray[np.int32], levels: NDArray[np.int16]) -> None:
         wide = levels.astype(np.int64)
@@ -34,9 +34,9 @@ class KmerSums:
 class _Term:
     """What the letters at some adjacent places of a k-mer add to its level."""
 
-    def __init__(self, kmer: int, first: int, length: int) -> None:
-        self._shape = 4**first, 4**length, 4 ** (kmer - first - length)
-        self._shift = 2 * (kmer - first - length)
+    def __init__(self, k: int, first: int, length: int) -> None:
+        self._shape = 4**first, 4**length, 4 ** (k - first - length)
+        self._shift = 2 * (k - first - length)
         self._values = np.zeros(4**length)
 
     def refit(self, numbers: Integers, weights: Floats, residuals: Floats) -> None:
@@ -60,21 +60,21 @@ class _Term:
 
 def fit_levels(sums: KmerSums, unit: float, longest: int) -> Floats:
     """Every k-mer's level, in multiples of `unit`, from terms of up to `longest` letters."""
-    kmer, numbers = sums.kmer, np.flatnonzero(sums.counts)
+    k, numbers = sums.k, np.flatnonzero(sums.counts)
     counts = sums.counts[numbers]
     means = sums.sums[numbers] / counts / unit
     weights = 1 / (_OWN_VARIANCE + _NOISE / counts)
     centre = float(np.average(means, weights=weights))
-    levels, residuals = np.full(4**kmer, centre), means - centre
+    levels, residuals = np.full(4**k, centre), means - centre
     terms: list[_Term] = []
-    for length in range(1, min(longest, kmer - 1, _LONGEST_PARTIAL) + 1):
-        added = [_Term(kmer, first, length) for first in range(kmer - length + 1)]
+    for length in range(1, min(longest, k - 1, _LONGEST_PARTIAL) + 1):
+        added = [_Term(k, first, length) for first in range(k - length + 1)]
         for term in added * (_SWEEPS if length < 3 else 1) + terms + added:
             term.refit(numbers, weights, residuals)
         terms += added
     for term in terms:
         term.add_to(levels)
-    if longest >= kmer:
+    if longest >= k:
         noise = _pooled_variance(sums) / unit**2 or _NOISE
         own = max(float(np.average(np.square(residuals) - noise / counts, weights=weights)), 0)
         levels[numbers] += residuals * own / (own + noise / counts)

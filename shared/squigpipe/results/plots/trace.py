@@ -9,14 +9,13 @@ from squigpipe.base.errors import Skipped
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.results.model_fit import FirstReads
-from squigpipe.results.tables.events import EventMaker, ModelFit
-from squigpipe.transforms.guide import make_guide
+from squigpipe.results.models.placing import ModelPlan, plan_model
+from squigpipe.transforms.guide import Guide, make_guide
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.values import orientation
-from squigpipe.values.alignment import SignalAlignment, row_cursor
+from squigpipe.values.alignment import SignalAlignment, falls
 from squigpipe.values.pore_model import PoreModel
-from squigpipe.values.signal import Floats, Integers, Signal
+from squigpipe.values.signal import Floats, Integers, Signal, measure
 
 
 class Chosen(NamedTuple):
@@ -60,42 +59,40 @@ def make_traces(
 ) -> list[Trace]:
     if not model:
         return [_trace(read, unit, None) for read in reads]
-    first, findings = FirstReads(sequences), Report()  # most of which are about eventalign tables
-    any(first.add((read.whole, read.signal)) for read in reads)
-    fit = first.fit(model, "auto", report, names_option=False)
-    maker = EventMaker(fit, sequences, findings)
-    traces = [_trace(read, unit, _expected(read, fit, maker, sequences)) for read in reads]
-    if poor := findings.tally.counts.get(codes.POOR_FIT):
+    guides = [make_guide(read.whole, read.signal, sequences) for read in reads]
+    plan, findings = plan_model(guides, model, sequences), Report()
+    report.add_remarks(plan.remarks)
+    traces = [
+        _trace(read, unit, _expected(plan, guide, findings))
+        for read, guide in zip(reads, guides, strict=True)
+    ]
+    if poor := findings.tally.counts.get(codes.POOR_FIT):  # the others are about tables
         report.tally.count(codes.POOR_FIT, poor)
     return traces
 
 
-def _expected(
-    read: Chosen, fit: ModelFit, maker: EventMaker, sequences: Sequences
-) -> tuple[Integers, Floats] | None:
+def _expected(plan: ModelPlan, guide: Guide, report: Report) -> tuple[Integers, Floats] | None:
     """Positions, and the model's current for each in this read's own pA."""
+    alignment, levels = guide.alignment, measure(guide.alignment, guide.signal)
+    offset = plan.offset_of(alignment, report)
+    expected = plan.model.means[guide.kmers.numbers(levels.positions, plan.model.kmer, offset)]
     try:
-        events = maker.events(read.whole, read.signal)
+        shift, scale = plan.scaling_of(alignment, levels, expected, report)
     except Skipped:
         return None
-    if fit.offset is None:
-        return events.positions, events.shift + events.scale * events.model_means
-    guide = make_guide(read.whole, read.signal, sequences)  # whose k-mers span introns
-    levels = fit.model.means[guide.kmer_numbers(fit.model.kmer, fit.offset)]
-    return guide.places(), events.shift + events.scale * levels
+    return levels.positions, shift + scale * expected
 
 
 def _trace(read: Chosen, unit: Unit, model: tuple[Integers, Floats] | None) -> Trace:
     part, shown = read.part, in_unit(read.signal, unit, read.whole)
-    storage, count = row_cursor(part, False, skip_deleted=True).arrays(part.matches)
-    positions, starts, ends = np.frombuffer(storage, np.int64).reshape(3, count)
-    expected = np.full(count, np.nan)
+    in_signal_order = slice(None, None, -1 if falls(part) else 1)
+    positions, starts, ends, means, _ = measure(part, shown).rows(in_signal_order)
+    expected = np.full(len(positions), np.nan)
     if model:
         _, ours, theirs = np.intersect1d(positions, model[0], return_indices=True)
         raw = model[1][theirs] / read.signal.scale - read.signal.offset
         expected[ours] = (raw + shown.offset) * shown.scale
     values = shown.values(part.signal_start, part.signal_end)
-    means, _ = shown.mean_and_sd(starts, ends)
     return Trace(part, read.is_control, values, positions, starts, ends, means, expected)
 
 

@@ -19,15 +19,14 @@ from numpy.typing import NDArray
 from squigpipe._core.site_stats import deposit
 from squigpipe.base.errors import SquigpipeError
 from squigpipe.base.names import to_bytes, to_text
-from squigpipe.results.tables.events import measure
 from squigpipe.streams.scratch import temporary_root, unnamed_file
 from squigpipe.transforms.comparable import SameTreatment, Treatment
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.signal import Integers, Signal
+from squigpipe.values.signal import Integers, Signal, measure
 from squigpipe.values.split_reads import record_name
 
-_TILE = 2048
+_TILE = 2048  # positions; wider tiles mean fewer rows in SQLite, and more memory
 _ITEM = np.dtype([("site", "<u2"), ("level", "<f4"), ("dwell", "<f4")])
 _MOST_CELLS = 1 << 20  # of one table; a deep tile is taken in narrower windows
 _ROWS_AT_A_TIME = 4096
@@ -41,7 +40,7 @@ class ReadLevels(NamedTuple):
     contig: str
     minus: bool
     rna: bool
-    lot: int  # where there are too many reads, those with the lowest are kept
+    sampling_key: int  # where there are too many reads, the lowest are kept
     items: bytes
     tiles: list[tuple[int, int, int]]  # each tile's number, and its range of the items' bytes
 
@@ -59,10 +58,10 @@ def read_levels(alignment: SignalAlignment, signal: Signal, seed: int) -> ReadLe
         x for x in zip(range(first, last + 1), bounds, bounds[1:], strict=False) if x[1] < x[2]
     ]
     name = record_name(alignment)
-    lot = int.from_bytes(blake2b(to_bytes(f"{seed} {name}"), digest_size=7).digest(), "big")
+    key = int.from_bytes(blake2b(to_bytes(f"{seed} {name}"), digest_size=7).digest(), "big")
     minus = alignment.strand == "-"
     return ReadLevels(
-        name, treatment, alignment.target, minus, alignment.rna, lot, items.tobytes(), tiles
+        name, treatment, alignment.target, minus, alignment.rna, key, items.tobytes(), tiles
     )
 
 
@@ -106,13 +105,13 @@ class Pile:
         self._spool = stack.enter_context(unnamed_file())
         # A database without a name lives in TMPDIR, and vanishes with the process.
         self._table = stack.enter_context(closing(sqlite3.connect("")))
-        self._table.execute("CREATE TABLE parts (contig, tile, minus, control, rna, lot, at, size)")
+        self._table.execute("CREATE TABLE parts (contig, tile, minus, control, rna, key, at, size)")
         self._waiting: list[tuple[object, ...]] = []
 
     def add(self, read: ReadLevels, is_control: bool = False) -> None:
         self.treatments.check(read.treatment, read.read_id)
         self.reads[is_control] += 1
-        contig, facts = to_bytes(read.contig), (read.minus, is_control, read.rna, read.lot)
+        contig, facts = to_bytes(read.contig), (read.minus, is_control, read.rna, read.sampling_key)
         self._waiting += [(contig, x, *facts, self._size + a, b - a) for x, a, b in read.tiles]
         with _on_scratch_disk():
             self._size += self._spool.write(read.items)
@@ -127,20 +126,20 @@ class Pile:
         with _on_scratch_disk():
             self._store_waiting()
             self._spool.flush()
-            rows = self._table.execute("SELECT * FROM parts ORDER BY contig, tile, lot, at")
+            rows = self._table.execute("SELECT * FROM parts ORDER BY contig, tile, key, at")
         for (contig, tile), group in groupby(rows, itemgetter(0, 1)):
             parts: dict[tuple[bool, bool], list[tuple[int, int]]] = {}
             molecules, before = set(), None
-            for _, _, minus, control, rna, lot, at, size in group:
-                self.shares_reads |= before == (lot, not control)
-                before = lot, bool(control)
+            for _, _, minus, control, rna, key, at, size in group:
+                self.shares_reads |= before == (key, not control)
+                before = key, bool(control)
                 parts.setdefault((bool(minus), bool(control)), []).append((size, at))
                 molecules.add(rna)
             self.has_both_molecules |= len(molecules) > 1
             width = max(min(_MOST_CELLS // max(map(self._room, parts.values())), _TILE), 1)
             for first in range(0, _TILE, width):
                 sites = min(width, _TILE - first)
-                stacks = {key: self._stack(each, first, sites) for key, each in parts.items()}
+                stacks = {side: self._stack(x, first, sites) for side, x in parts.items()}
                 yield Sites(to_text(contig), tile * _TILE + first, stacks)
 
     def _room(self, parts: list[tuple[int, int]]) -> int:

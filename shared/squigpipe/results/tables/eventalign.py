@@ -1,6 +1,6 @@
 """Writing f5c's eventalign TSV, a row for each position, and its summary file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from squigpipe.formats.tables.eventalign import COLUMNS, SIGNAL_COLUMNS
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.results.tables.events import Events
 from squigpipe.results.tables.positions import sample_lists
+from squigpipe.streams.output import Output
 from squigpipe.streams.raw import Bytes
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
@@ -46,13 +47,13 @@ class EventalignEncoder:
             names[names.index("read_index")] = "read_name"
         self.header = header_line(names)
 
-    def rows(self, alignment: SignalAlignment, events: Events, index: str) -> Iterator[bytearray]:
-        """The alignment's rows. `index` comes from a `ReadNumberer`."""
+    def rows(self, alignment: SignalAlignment, events: Events) -> Iterator[bytearray]:
+        """The alignment's rows, with a blank for its index, which a `ReadNumberer` fills."""
         count = len(events.positions)
         numbers = np.arange(count)
         if not orientation.event_numbers_rise(alignment.strand == "-"):
             numbers = numbers[::-1]
-        read = alignment.read_id if self._style.read_names else index
+        read = alignment.read_id if self._style.read_names else _BLANK
         for first in range(0, count, _CHUNK_ROWS):
             rows = slice(first, first + _CHUNK_ROWS)
             columns: list[tuple[Cells, int]] = [
@@ -68,7 +69,7 @@ class EventalignEncoder:
 
     def _level_columns(self, events: Events, rows: slice) -> list[tuple[Cells, int]]:
         scale, shift = events.scale, events.shift
-        starts, ends, means = events.starts[rows], events.ends[rows], events.means[rows]
+        _, starts, ends, means, sds = events.levels.rows(rows)
         model_means, model_sds = events.model_means[rows], events.model_sds[rows]
         if self._style.scale_events:
             means = (means - shift) / scale
@@ -84,7 +85,7 @@ class EventalignEncoder:
             model_means, model_sds = (np.where(unknown, 0.0, x) for x in (model_means, model_sds))
         columns: list[tuple[Cells, int]] = [
             (means, 2),
-            (events.sds[rows], 3),
+            (sds, 3),
             ((ends - starts) / events.signal.rate, 5),
             (kmers, 0),
             (model_means, 2),
@@ -111,7 +112,7 @@ def summary_line(alignment: SignalAlignment, events: Events) -> bytes:
         np.count_nonzero(steps == 1),
         np.count_nonzero(steps > 1),
         0,
-        f"{(events.ends - events.starts).sum() / events.signal.rate:.2f}",
+        f"{(events.levels.ends - events.levels.starts).sum() / events.signal.rate:.2f}",
         *(f"{value:.3f}" for value in (events.shift, events.scale, 0, 1)),
     )
     return to_bytes("\t".join(map(str, values)) + "\n")
@@ -126,27 +127,14 @@ class NewRead(NamedTuple):
 class ReadNumberer:
     """Numbers alignments as they are written, since no worker knows how many came before."""
 
-    def __init__(
-        self,
-        indices: Iterator[int],
-        write_rows: Callable[[Bytes], object],
-        write_summary: Callable[[Bytes], object] | None,
-        has_workers: bool,
-    ) -> None:
-        self._indices, self._write_rows, self._write_summary = indices, write_rows, write_summary
-        self._has_workers, self._index = has_workers, b""
-
-    @property
-    def index(self) -> str:
-        """For the rows after a `NewRead`. With workers it is a blank, which `write` fills."""
-        return _BLANK if self._has_workers else self._index.decode()
+    def __init__(self, indices: Iterator[int], table: Output, summary: Output | None) -> None:
+        self._indices, self._table, self._summary = indices, table, summary
+        self._index = b""
 
     def write(self, piece: NewRead | Bytes) -> None:
         if isinstance(piece, NewRead):
             self._index = b"%d" % next(self._indices)
-            if self._write_summary:
-                self._write_summary(self._index + piece.summary)
-        elif self._has_workers:
-            self._write_rows(fill_blanks(piece, ord(_BLANK), self._index))
+            if self._summary:
+                self._summary.write(self._index + piece.summary)
         else:
-            self._write_rows(piece)
+            self._table.write(fill_blanks(piece, ord(_BLANK), self._index))

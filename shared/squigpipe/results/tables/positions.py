@@ -1,10 +1,10 @@
 """Tables with a row for each position and the columns that the user chose."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from squigpipe.base import codes
@@ -17,10 +17,9 @@ from squigpipe.formats.tables.cells import Cells, Lists, Rows, format_columns
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.streams import raw
 from squigpipe.values.alignment import SignalAlignment, row_cursor
+from squigpipe.values.kmers import Kmers
+from squigpipe.values.signal import Signal
 from squigpipe.values.split_reads import signal_origin
-
-if TYPE_CHECKING:
-    from squigpipe.values.signal import Signal
 
 _CHUNK_ROWS = 4096
 _CHUNK_NAME_BYTES = 1 << 20
@@ -50,9 +49,7 @@ class PositionTable:
         if any(COLUMNS[name].needs == "letters" for name in self.names):
             self._sequences.share()
 
-    def text(
-        self, alignment: SignalAlignment, signal: "Signal | None" = None
-    ) -> Iterator[bytearray]:
+    def text(self, alignment: SignalAlignment, signal: Signal | None = None) -> Iterator[bytearray]:
         """The rows as TSV. Whatever can fail does so in this call, before the first row."""
         if signal and self.names == LEVEL_COLUMNS:
             return self._level_text(alignment, signal)
@@ -61,7 +58,7 @@ class PositionTable:
             for count, columns in self.chunks(alignment, signal)
         )
 
-    def _level_text(self, alignment: SignalAlignment, signal: "Signal") -> Iterator[bytearray]:
+    def _level_text(self, alignment: SignalAlignment, signal: Signal) -> Iterator[bytearray]:
         in_read = alignment.in_read_space
         rows = signal.rows(row_cursor(alignment, in_read, self._skip_deleted), alignment.signal_end)
         contig = "." if in_read else alignment.target
@@ -69,14 +66,15 @@ class PositionTable:
         while text := rows.text(prefix, raw.CHUNK_SIZE):
             yield text
 
-    def chunks(self, alignment: SignalAlignment, signal: "Signal | None" = None) -> Iterator[Rows]:
+    def chunks(self, alignment: SignalAlignment, signal: Signal | None = None) -> Iterator[Rows]:
         """The rows as arrays. Whatever can fail does so in this call, before the first row."""
         in_read = alignment.in_read_space
         low, high = alignment.target_start, alignment.target_end
         if in_read:
             low, high = 0, alignment.target_length
         rate = self._rate(alignment, signal) if "dwell_ms" in self._wanted else 0.0
-        by_position = self._by_position(alignment, low, high)
+        letters = self._letters(alignment, low, high)
+        qualities = self._qualities(alignment, low, high) if "qual" in self._wanted else None
         tails = self._polya_tails(alignment) if "polya" in self._wanted else None
         constants: dict[str, Cells] = {
             "read_id": alignment.read_id,
@@ -100,8 +98,10 @@ class PositionTable:
                     **constants, "kmer_idx": indices, "start_raw_idx": starts, "end_raw_idx": ends
                 }  # fmt: skip
                 self._add_dwells(columns, starts, ends, rate)
-                for name, values in by_position.items():
-                    columns[name] = _pick(name, values, indices - low)
+                for name, (kmers, k) in letters.items():
+                    columns[name] = _whole_words(kmers.words(indices, k, 0))
+                if qualities is not None:
+                    columns["qual"] = qualities[indices - low]
                 if "polya" in self._wanted:
                     columns["polya"] = _inside(starts, ends, tails)
                 if signal:
@@ -110,7 +110,7 @@ class PositionTable:
 
         return generate()
 
-    def _rate(self, alignment: SignalAlignment, signal: "Signal | None") -> float:
+    def _rate(self, alignment: SignalAlignment, signal: Signal | None) -> float:
         told = signal.rate if signal else alignment.record and fields.sample_rate(alignment.record)
         if told and self._sample_rate not in (None, told):
             self._report.note(codes.OTHER_SAMPLE_RATE)
@@ -134,19 +134,22 @@ class PositionTable:
         found += signal_origin(alignment) or 0
         return found
 
-    def _by_position(
+    def _letters(
         self, alignment: SignalAlignment, low: int, high: int
-    ) -> dict[str, NDArray[np.uint8]]:
-        """For each column of letters or qualities, a row of bytes for each position."""
-        found = {}
+    ) -> dict[str, tuple[Kmers, int]]:
+        """For each column of letters, the plus strand's and how many a row has."""
+        sequences, found = self._sequences, {}
         if self._wanted & {"base", "kmer"} or ("qual" in self._wanted and alignment.in_read_space):
-            self._sequences.check(alignment)
-        for name in self._wanted.intersection(("base", "kmer", "qual")):
-            width = (self._kmer or self._sequences.kmer_length(alignment)) if name == "kmer" else 1
-            fetch = self._sequences.qualities if name == "qual" else self._sequences.letters
-            values = np.frombuffer(fetch(alignment, low, high + width - 1), np.uint8)
-            found[name] = sliding_window_view(values, width)
+            sequences.check(alignment, self._report)
+        for name in self._wanted & {"base", "kmer"}:
+            k = (self._kmer or sequences.kmer_length(alignment)) if name == "kmer" else 1
+            letters = partial(sequences.letters, alignment)
+            found[name] = Kmers.along(letters, [(low, high)], minus=False, flank=k), k
         return found
+
+    def _qualities(self, alignment: SignalAlignment, low: int, high: int) -> NDArray[np.int64]:
+        text = np.frombuffer(self._sequences.qualities(alignment, low, high), np.uint8)
+        return np.maximum(text.astype(np.int64) - 33, -1)
 
     def _add_dwells(
         self,
@@ -164,7 +167,7 @@ class PositionTable:
     def _add_levels(
         self,
         columns: dict[str, Cells],
-        signal: "Signal",
+        signal: Signal,
         starts: NDArray[np.int64],
         ends: NDArray[np.int64],
     ) -> None:
@@ -186,16 +189,13 @@ def _inside(
     return np.where(starts < 0, -1, inside)
 
 
-def _pick(name: str, windows: NDArray[np.uint8], rows: NDArray[np.int64]) -> Cells:
-    picked = np.ascontiguousarray(windows[rows])
-    if name == "qual":
-        return np.maximum(picked[:, 0].astype(np.int64) - 33, -1)
-    picked[picked[:, -1] == 0] = 0  # a k-mer that runs off the end is no k-mer
-    letters: NDArray[np.bytes_] = picked.view(f"S{picked.shape[1]}").ravel()
-    return letters
+def _whole_words(words: NDArray[np.bytes_]) -> NDArray[np.bytes_]:
+    """A k-mer that runs off the end is no k-mer."""
+    words[words.view(np.uint8)[words.itemsize - 1 :: words.itemsize] == 0] = b""
+    return words
 
 
-def sample_lists(signal: "Signal", starts: NDArray[np.int64], ends: NDArray[np.int64]) -> Lists:
+def sample_lists(signal: Signal, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> Lists:
     """The samples of each row, as a column."""
     last = max(int(ends.max()), 0)
     first = int(starts.min(where=starts >= 0, initial=last))

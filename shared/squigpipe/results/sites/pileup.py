@@ -1,0 +1,99 @@
+"""From the reads of a sample, and perhaps of a control, to the rows of their sites."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from squigpipe.base import codes
+from squigpipe.base.errors import SquigpipeError, fault
+from squigpipe.base.names import counted
+from squigpipe.base.report import Report
+from squigpipe.formats.feed import Feed
+from squigpipe.formats.tables.cells import Rows
+from squigpipe.lookup.sequences import Sequences
+from squigpipe.results.models.placing import ModelPlan, plan_model
+from squigpipe.results.sites.pile import Pile, ReadLevels, read_levels
+from squigpipe.results.sites.table import SiteOptions, window_rows
+from squigpipe.transforms.comparable import Treatment
+from squigpipe.transforms.crop import masked_outside
+from squigpipe.transforms.guide import Guide
+from squigpipe.transforms.sources import Sources
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.signal import centre_and_spread
+
+_LEAST_CORRELATION = 0.3  # the right model follows even coarse move tables at twice this
+
+
+def site_rows(feeds: list[Feed], sources: Sources, options: SiteOptions) -> Iterator[Rows]:
+    """The rows in order of contig, position and strand. A second feed is the control."""
+
+    def measured(alignment: SignalAlignment, report: Report) -> tuple[ReadLevels]:
+        signal = sources.store.signal_of(alignment, report)
+        if options.reference:
+            sources.sequences.check(alignment, report)
+        return (read_levels(masked_outside(alignment, options.regions), signal, options.seed),)
+
+    report, plan = feeds[0].report, None
+    with ExitStack() as stack:
+        pile = Pile(stack, options.max_depth)
+        for is_control, feed in zip((False, True), feeds, strict=False):
+            if options.model and not plan:
+                decide = partial(_plan, model=options.model, sequences=sources.sequences)
+                plan = feed.plan(sources.guide, decide)
+            feed.run(measured, partial(pile.add, is_control=is_control))
+        lacking = "control" if pile.reads[0] else "sample"
+        is_one_sided = options.has_control and not all(pile.reads)
+        if is_one_sided and report.tally.not_converted() and not options.regions:
+            raise SquigpipeError(f"no read of the {lacking} could be used: {report.closing_line()}")
+        has_rows = False
+        for window in pile.windows():
+            if rows := window_rows(window, options, plan):
+                has_rows = True
+                yield rows
+    _remark(pile, report)
+    if is_one_sided and any(pile.reads):
+        report.warn(f"the {lacking} has no read here")
+    elif any(pile.reads) and options.min_depth and not has_rows:
+        report.remark("no site is deep enough; lower --min-depth")
+
+
+def _plan(guides: Iterator[Guide], model: PoreModel, sequences: Sequences) -> ModelPlan:
+    """How the model applies to these reads, with its levels in their unit."""
+    first = next(guides)
+    plan = plan_model(chain([first], guides), model, sequences)
+    model, treatment = plan.model, Treatment.of(first.alignment)
+    if plan.correlation < _LEAST_CORRELATION:
+        problem = f"levels correlate only {plan.correlation:.2f} with the model's on this reference"
+        raise fault(codes.REFERENCE_MISMATCH, problem, cure="check --ref and --model")
+    if plan.is_poor:
+        raise fault(codes.OTHER_CHEMISTRY, cure="give --model the right one")
+    if treatment.unit == "medmad":
+        centre, spread = centre_and_spread(model.means[~np.isnan(model.means)])
+        if not spread > 0:
+            raise fault(codes.FLAT_MODEL)
+        return plan._replace(model=model._replace(means=(model.means - centre) / spread))
+    if treatment.refinement:
+        is_same = treatment.refinement.model == plan.fingerprint
+    else:
+        is_same = treatment.is_standardised == plan.is_standardised
+    if not is_same:
+        unit = "standard units" if plan.is_standardised else "pA"
+        raise fault(codes.SCALED_TO_OTHER_MODEL, treatment.describe(), plan.fingerprint, unit)
+    return plan
+
+
+def _remark(pile: Pile, report: Report) -> None:
+    pile.treatments.remark(report)
+    if pile.capped_sites:
+        report.remark(
+            f"{counted(pile.capped_sites, 'site')} had too many reads, and a draw of them was "
+            "used; --max-depth raises the limit"
+        )
+    if pile.shares_reads:
+        report.warn("some reads are in both the sample and the control")
+    if pile.has_both_molecules:
+        report.warn("DNA and RNA reads lie on the same sites, and their levels differ")
