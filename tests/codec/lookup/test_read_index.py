@@ -7,6 +7,7 @@ import uuid
 from contextlib import closing
 from pathlib import Path
 
+import pyslow5
 import pytest
 
 import simulate
@@ -69,6 +70,33 @@ def test_a_stale_index_is_noticed(change, folder):
     result = run("ss-signal --signal", folder / "signal.ssi", CALLS)
     assert result.out == run("ss-signal --signal", EXAMPLE / "signal.blow5", CALLS).out
     assert "stale" in result.err
+
+
+def test_a_file_of_another_size_but_the_same_time_is_noticed(folder):
+    path = folder / "signal" / "1.pod5"
+    before = path.stat()
+    path.unlink()
+    write_pod5(path, simulate.example().signals)
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    result = run("ss-signal --signal", folder / "signal.ssi", CALLS)
+    assert result.out == run("ss-signal --signal", EXAMPLE / "signal.blow5", CALLS).out
+    assert "stale" in result.err
+
+
+def test_an_idx_older_than_its_blow5_is_not_used(tmp_path):
+    path, idx = tmp_path / "signal.blow5", tmp_path / "signal.blow5.idx"
+    earlier = simulate.Simulation(seed=2)
+    earlier.add_read([])
+    earlier.write_blow5(path)
+    reader = pyslow5.Open(str(path), "r")
+    reader.get_read_ids()  # which writes the index
+    reader.close()
+    os.utime(idx, (0, 0))
+    stale = idx.read_bytes()
+    shutil.copy(EXAMPLE / "signal.blow5", path)
+    expected = run("ss-signal --signal", EXAMPLE / "signal.blow5", CALLS)
+    assert run("ss-signal --signal", path, CALLS) == expected
+    assert idx.read_bytes() == stale
 
 
 def test_a_broken_index_has_a_cure(folder):

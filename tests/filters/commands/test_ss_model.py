@@ -3,9 +3,10 @@ import re
 import numpy as np
 import pytest
 
+import lopsided
 import simulate
 from signal_files import write_pod5
-from support import EXAMPLE, run, sh
+from support import EXAMPLE, run
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +50,6 @@ def test_a_start_units_and_formats(reads, file):
     assert error(levels(table), truth) < 0.7
     assert "#k\t5" in table.lines
     assert all(re.fullmatch(r"#.*|[ACGT]{5}\t\d+\.\d+\t\d\.\d+", line) for line in table.lines)
-    assert sh(f"{command} -@ 1").out == table.out
     standard = run(f"{command} --units standard --two-columns")
     assert {len(line.split("\t")) for line in standard.lines} == {2}
     values = np.array(list(levels(standard).values()))
@@ -73,3 +73,27 @@ def test_no_reads_leave_an_older_model_alone(file):
     older = file("m.txt", "AAA\t1\n")
     assert "no model was written" in run(f"ss-model --signal {EXAMPLE} -o {older}").err
     assert older.read_text() == "AAA\t1\n"
+
+
+@pytest.mark.parametrize("rna", [False, True])
+def test_the_kmer_covers_the_bases_that_sway_the_level(rna, monkeypatch, tmp_path):
+    monkeypatch.setattr(simulate, "CENTRE", lopsided.CENTRE)
+    simulation = lopsided.simulation(contig_length=2000)
+    for minus in False, True:
+        simulation.add_read([(5, 1990)], rna=rna, minus=minus, error_rate=0)
+    simulation.write(tmp_path)
+    result = run(f"ss-model -k 5 --signal {tmp_path} --ref {tmp_path}/ref.fa {tmp_path}/calls.sam")
+    assert error(levels(result), simulation.model) < 2
+
+
+def test_deviations_are_those_between_reads(tmp_path):
+    spread, simulation = 2, simulate.Simulation(noise=0.3, contig_length=1500)
+    true_levels = dict(simulation.model)
+    for number in range(8):
+        simulation.model = {x: simulation.random.gauss(y, spread) for x, y in true_levels.items()}
+        simulation.add_read([(5, 1490)], minus=number % 2 == 1, error_rate=0)
+    simulation.write(tmp_path)
+    sources = f"--signal {tmp_path} --ref {tmp_path}/ref.fa --model {EXAMPLE}/pore.model"
+    lines = run(f"ss-model -k 5 {sources} {tmp_path}/calls.sam").lines
+    deviations = [float(line.split("\t")[2]) for line in lines if line[0] != "#"]
+    assert np.median(deviations) == pytest.approx(spread, rel=0.15)

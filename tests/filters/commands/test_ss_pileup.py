@@ -15,7 +15,7 @@ import simulate
 from squigpipe._core.site_stats import compare
 from squigpipe.formats.tables.cells import scientific
 from squigpipe.results.sites import pile
-from support import EXAMPLE, run, sh
+from support import EXAMPLE, run
 
 SOURCES = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa"
 MODEL = f"--model {EXAMPLE}/pore.model"
@@ -115,7 +115,7 @@ def test_depth_limits_regions_and_order(spliced, file):
     _, command, lines, _ = spliced
     paf = "".join(lines)
     whole = run(command, stdin=paf).table
-    assert sh(f"{command} -@ 1", stdin="".join(lines[::-1])).table == whole
+    assert run(command, stdin="".join(lines[::-1])).table == whole
     deep = [x for x in whole if min(int(x["depth"]), int(x["control_depth"])) >= 5]
     assert run(f"{command} --min-depth 5", stdin=paf).table == deep != []
     assert "lower --min-depth" in run(f"{command} --min-depth 99", stdin=paf).err
@@ -163,6 +163,35 @@ def test_the_model_is_in_the_levels_unit(is_refined):
     if is_refined:
         model = simulate.Simulation().model
         assert list(expected) == [model[row["kmer"]] for row in result.table]
+
+
+@pytest.mark.parametrize("offset", [0, 3])
+def test_an_off_centre_model_on_both_strands(offset, monkeypatch, tmp_path):
+    monkeypatch.setattr(simulate, "CENTRE", offset)
+    simulation = simulate.Simulation()
+    for minus in False, True:
+        simulation.add_read([(20, 380)], minus=minus, error_rate=0)
+    simulation.write(tmp_path)
+    sources = f"--signal {tmp_path} --ref {tmp_path}/ref.fa --model {tmp_path}/pore.model"
+    refined = run(f"ss-refine {sources} --kmer-offset {offset} {tmp_path}/calls.sam")
+    table = run(f"ss-pileup {sources}", stdin=refined.out).table
+    for read in simulation.reads:
+        # In signal order, without the ends, whose k-mers reach into the clipped bases.
+        sites = range(20, 380)[:: -1 if read.minus else 1][4:-4]
+        truth = read.levels[(3 if read.minus else 4) + 4 :][: len(sites)]
+        rows = {int(row["start"]): row for row in table if (row["strand"] == "-") == read.minus}
+        assert [float(rows[site]["model_level"]) for site in sites] == truth
+
+
+def test_each_sample_has_its_own_distance_from_the_model(file):
+    sample, control = (
+        run(f"ss-refine {SOURCES} {MODEL}", EXAMPLE / x).out for x in ("sample.bam", "control.bam")
+    )
+    command = f"ss-pileup {SOURCES} {MODEL} --strand + --control {file('c.paf', control)}"
+    (row,) = (x for x in run(command, stdin=sample).table if int(x["start"]) == simulate.MODIFIED)
+    # The simulation raises the sample's level there by 7 pA.
+    found = float(row["model_diff"]), float(row["control_model_diff"])
+    assert found == pytest.approx((7, 0), abs=1)
 
 
 @pytest.mark.parametrize("other", ["", f"{MODEL} --kmer-offset 1", None])

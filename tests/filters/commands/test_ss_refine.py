@@ -212,6 +212,20 @@ def test_another_offset_renames_the_positions(offset, rna, tmp_path):
     assert rows[1].err == ""
 
 
+@pytest.mark.parametrize("rna", [False, True])
+@pytest.mark.parametrize("offset", [1, 3])
+def test_moves_that_mark_another_base_are_no_other_chemistry(offset, rna, monkeypatch, tmp_path):
+    monkeypatch.setattr(simulate, "CENTRE", offset)
+    simulation = simulate.Simulation(contig_length=700)
+    reads = [
+        simulation.add_read([(50, 650)], rna=rna, minus=x, error_rate=0) for x in (False, True)
+    ]
+    result = refine(simulation, tmp_path, f"--kmer-offset {offset}")
+    assert result.err == ""
+    for line, read in zip(result.lines, reads, strict=True):
+        assert share_right(line, read) > 0.85
+
+
 def test_other_inputs_and_outputs(file):
     expected = run(REFINE).out
     sources = f"--model {MODEL} " + SAMPLE.rpartition(" ")[0]
