@@ -56,3 +56,22 @@ def test_released_parquet_has_the_schema_that_is_written_today(tmp_path):
     assert pyarrow.parquet.read_schema(tmp_path / "new.parquet").equals(
         released.schema, check_metadata=True
     )
+
+
+def test_released_sites_are_those_that_are_written_today(tmp_path, monkeypatch):
+    monkeypatch.chdir(SHARED)
+    released = pyarrow.parquet.read_table("released/cdb6333/sites.parquet")
+    released.validate(full=True)
+    assert released.num_rows == 364
+    run(
+        "ss-pileup --signal data/refine/trna_wild.pod5 --signal data/refine/trna_mutant.pod5 "
+        "--ref data/refine/trna.fa --control released/cdb6333/wild.paf.gz "
+        f"released/cdb6333/mutant.paf.gz -o {tmp_path}/new.parquet"
+    )
+    today = pyarrow.parquet.read_table(tmp_path / "new.parquet")
+    assert today.schema.equals(released.schema, check_metadata=True)
+    for name in released.column_names:
+        expected = released[name].to_pylist()
+        if name.endswith("_p"):  # whose last digit may depend on the maths library
+            expected = [x and pytest.approx(x, rel=1e-9, abs=0) for x in expected]
+        assert today[name].to_pylist() == expected, name
