@@ -62,7 +62,7 @@ def fit_boundaries(
     int32_t gain,
     const int16_t[::1] levels not None,
     const int64_t[::1] guide not None,
-    tuple costs not None,
+    costs,
     unsigned char[::1] workspace not None,
     int64_t[::1] bounds not None,
     bint use_avx2,
