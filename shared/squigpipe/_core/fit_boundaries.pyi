@@ -1,6 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from squigpipe._core.arrays import Int16s, Int64s
+
 LEVEL_LIMIT: int
 ANY_LEVEL: int
 GAIN_SHIFT: int
@@ -9,14 +11,14 @@ HAS_AVX2: bool
 
 def workspace_size(samples: int, positions: int) -> int: ...
 def fit_boundaries(
-    raw: NDArray[np.int16],
+    raw: Int16s,
     centre: int,
     gain: int,
-    levels: NDArray[np.int16],
-    guide: NDArray[np.int64],
+    levels: Int16s,
+    guide: Int64s,
     costs: tuple[int, ...],
     workspace: NDArray[np.uint8],
-    bounds: NDArray[np.int64],
+    bounds: Int64s,
     use_avx2: bool,
 ) -> None:
     """Fill `bounds` with the cheapest boundaries near the guide. viterbi.h defines the rest.

@@ -1,10 +1,8 @@
-import numpy as np
-from numpy.typing import NDArray
-
+from squigpipe._core.arrays import Int64s
 from squigpipe._core.runs import Runs
 
 def unpack(
-    operations: bytes, first: int, most_deleted: int, most_inserted: int, bounds: NDArray[np.int64]
+    operations: bytes, first: int, most_deleted: int, most_inserted: int, bounds: Int64s
 ) -> tuple[int, list[tuple[int, int]], list[tuple[int, int]]]:
     """Write each position's first sample, starting at `first`, and then the end.
 
@@ -13,11 +11,11 @@ def unpack(
     (positions before, length), and the insertions as (samples before, length).
     """
 
-def capped_dwells(bounds: NDArray[np.int64], cap: int) -> int:
+def capped_dwells(bounds: Int64s, cap: int) -> int:
     """The sum of the intervals' lengths, with none counting as more than `cap`."""
 
-def keep_apart(bounds: NDArray[np.int64], least: int) -> None:
+def keep_apart(bounds: Int64s, least: int) -> None:
     """Move the inner boundaries until all are at least `least` apart."""
 
-def pack(bounds: NDArray[np.int64], gaps: list[tuple[int, int, int]]) -> Runs:
+def pack(bounds: Int64s, gaps: list[tuple[int, int, int]]) -> Runs:
     """The operations, with each gap (boundary number, positions, samples) put in."""

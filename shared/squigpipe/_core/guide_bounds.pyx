@@ -1,13 +1,11 @@
+# cython: boundscheck=False, wraparound=False
 """Between operations and the plain row of boundaries that refinement works on."""
-cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from .buffers cimport MAX_COORDINATE, MAX_RUN
 from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def unpack(
     bytes operations, int64_t first, int64_t most_deleted, int64_t most_inserted,
     int64_t[::1] bounds not None,
@@ -46,8 +44,6 @@ def unpack(
     return filled, deletions, insertions
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def capped_dwells(const int64_t[::1] bounds not None, uint32_t cap):
     cdef uint64_t total = 0
     cdef Py_ssize_t j
@@ -56,8 +52,6 @@ def capped_dwells(const int64_t[::1] bounds not None, uint32_t cap):
     return total
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def keep_apart(int64_t[::1] bounds not None, int64_t least):
     cdef Py_ssize_t j, last = bounds.shape[0] - 1
     cdef int64_t edge
@@ -73,8 +67,6 @@ def keep_apart(int64_t[::1] bounds not None, int64_t least):
         edge = bounds[j] = max(bounds[j], edge + least)
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def pack(const int64_t[::1] bounds not None, list gaps not None):
     cdef Runs runs = Runs.__new__(Runs)
     cdef Py_ssize_t j, done = 0, stop, last = bounds.shape[0] - 1

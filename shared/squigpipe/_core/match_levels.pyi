@@ -3,33 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from squigpipe._core.arrays import Floats, Int16s, Int64s
+
 def number_kmers(letters: bytes, kmer: int, out: NDArray[np.int32]) -> None:
     """The number of the k-mer at each place; -1 if it has any letter but A, C, G, T and U."""
 
-def look_up_levels(
-    letters: bytes, kmer: int, centre: int, table: NDArray[np.int16], out: NDArray[np.int16]
-) -> None:
+def look_up_levels(letters: bytes, kmer: int, centre: int, table: Int16s, out: Int16s) -> None:
     """The level of the k-mer at each place.
 
     Unknown letters are tried as A, C, G and T, and the mean is taken. Only a run of them over
     `centre` makes the level unknown, since a lone position of any level would rob its neighbours.
     """
 
-def raw_means(
-    raw: NDArray[np.int16],
-    starts: NDArray[np.int64],
-    ends: NDArray[np.int64],
-    out: NDArray[np.int16],
-) -> None:
+def raw_means(raw: Int16s, starts: Int64s, ends: Int64s, out: Int16s) -> None:
     """The rounded mean of each interval."""
 
 def correlate_lags(
-    means: NDArray[np.int16],
-    least: int,
-    most: int,
-    step: int,
-    levels: NDArray[np.int16],
-    out: NDArray[np.float64],
+    means: Int16s, least: int, most: int, step: int, levels: Int16s, out: Floats
 ) -> None:
     """For each lag, the correlation of `means[i]` with `levels[i * step + lag]`.
 
@@ -37,11 +27,7 @@ def correlate_lags(
     """
 
 def match_scale(
-    means: NDArray[np.int16],
-    levels: NDArray[np.int16],
-    shift: float,
-    scale: float,
-    tolerance: float,
+    means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float
 ) -> tuple[float, float]:
     """A better shift and scale for `mean = shift + scale * level`.
 
@@ -49,11 +35,5 @@ def match_scale(
     unit. If those have no spread, shift and scale stay.
     """
 
-def correlate(
-    means: NDArray[np.int16],
-    levels: NDArray[np.int16],
-    shift: float,
-    scale: float,
-    tolerance: float,
-) -> float:
+def correlate(means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float) -> float:
     """The correlation of the known pairs, with no mean counting as more than `tolerance` off."""

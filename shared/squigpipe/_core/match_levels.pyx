@@ -1,5 +1,5 @@
+# cython: boundscheck=False, wraparound=False
 """Expected levels from letters, and how measured ones compare. All sums are of integers."""
-cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t
 
@@ -48,8 +48,6 @@ cdef double correlation(const Sums* sums) noexcept nogil:
     return <double>(sums.count * sums.xy - sums.x * sums.y) / both if both > 0 else 0
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def number_kmers(const unsigned char[::1] letters not None, int kmer, int32_t[::1] out not None):
     cdef Py_ssize_t i, clear_from = kmer - 1
     cdef uint32_t number = 0, digit, mask
@@ -87,8 +85,6 @@ cdef int16_t level_despite_gaps(
     return total // 4
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def look_up_levels(
     const unsigned char[::1] letters not None,
     int kmer,
@@ -133,8 +129,6 @@ cdef inline int64_t sum_of(const int16_t* samples, int64_t count, int64_t readab
     return total
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def raw_means(
     const int16_t[::1] raw not None, const int64_t[:] starts not None,
     const int64_t[:] ends not None, int16_t[::1] out not None,
@@ -153,8 +147,6 @@ def raw_means(
         out[i] = max(total // count, 1) + ANY_LEVEL if count else ANY_LEVEL
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def correlate_lags(
     const int16_t[::1] means not None, int16_t least, int16_t most, Py_ssize_t step,
     const int16_t[::1] levels not None, double[::1] out not None,
@@ -196,8 +188,6 @@ cdef int check_pairs(Py_ssize_t means, Py_ssize_t levels, double figures) except
     return 0
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def match_scale(
     const int16_t[:] means not None, const int16_t[:] levels not None, double shift, double scale,
     double tolerance,
@@ -220,8 +210,6 @@ def match_scale(
     return shift, scale
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def correlate(
     const int16_t[:] means not None, const int16_t[:] levels not None, double shift, double scale,
     double tolerance,

@@ -1,13 +1,12 @@
-import numpy as np
-from numpy.typing import NDArray
+from squigpipe._core.arrays import Floats, Int16s, Int64s
 
 def mean_and_sd(
-    samples: NDArray[np.int16],
-    starts: NDArray[np.int64],
-    ends: NDArray[np.int64],
+    samples: Int16s,
+    starts: Int64s,
+    ends: Int64s,
     offset: float,
     scale: float,
-    means: NDArray[np.float64],
-    sds: NDArray[np.float64],
+    means: Floats,
+    sds: Floats,
 ) -> None:
     """Fill the last two arrays, with a sample's value taken as (raw + offset) * scale."""

@@ -1,5 +1,5 @@
+# cython: boundscheck=False, wraparound=False
 """Mean and deviation of raw samples between boundaries. A row with a negative start gives NaN."""
-cimport cython
 from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint64_t
 
@@ -80,8 +80,6 @@ cdef void measure(
         sds[row] = sqrt(sds[row]) * fabs(share)
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 cdef int check_rows(
     Py_ssize_t samples, const int64_t[::1] starts, const int64_t[::1] ends,
     const double[::1] first, const double[::1] second,
@@ -97,8 +95,6 @@ cdef int check_rows(
     return 0
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def mean_and_sd(
     const int16_t[::1] samples not None, const int64_t[::1] starts not None,
     const int64_t[::1] ends not None, double offset, double scale,

@@ -1,13 +1,12 @@
-import numpy as np
-from numpy.typing import NDArray
+from squigpipe._core.arrays import Floats, Int16s, Int64s
 
 def median_and_mad(
-    signal: NDArray[np.int16],
-    starts: NDArray[np.int64],
-    ends: NDArray[np.int64],
+    signal: Int16s,
+    starts: Int64s,
+    ends: Int64s,
     offset: float,
     scale: float,
-    medians: NDArray[np.float64],
-    mads: NDArray[np.float64],
+    medians: Floats,
+    mads: Floats,
 ) -> None:
-    """As `levels.mean_and_sd`."""
+    """As `means.mean_and_sd`."""

@@ -1,5 +1,4 @@
-import numpy as np
-from numpy.typing import NDArray
+from squigpipe._core.arrays import Floats
 
 def scan_levels(
     data: bytes,
@@ -7,8 +6,8 @@ def scan_levels(
     stop: int,
     kmer: int,
     columns: tuple[int, int, int],
-    means: NDArray[np.float64],
-    deviations: NDArray[np.float64],
+    means: Floats,
+    deviations: Floats,
 ) -> tuple[int, int]:
     """Fill the NaN entries of both tables. Returns where it stopped, and how many lines it took.
 

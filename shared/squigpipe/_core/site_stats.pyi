@@ -1,31 +1,19 @@
 """Here a table has a row for each site, of which the first `depths[site]` values count."""
 
-import numpy as np
-from numpy.typing import NDArray
+from squigpipe._core.arrays import Float32s, Floats, Int64s
 
-def deposit(
-    items: bytes,
-    first: int,
-    levels: NDArray[np.float32],
-    dwells: NDArray[np.float32],
-    counts: NDArray[np.int64],
-) -> None:
+def deposit(items: bytes, first: int, levels: Float32s, dwells: Float32s, counts: Int64s) -> None:
     """Add each item to the row of its site less `first`. What a row has no room for is counted."""
 
-def describe(
-    rows: NDArray[np.float32],
-    depths: NDArray[np.int64],
-    medians: NDArray[np.float64],
-    sds: NDArray[np.float64] | None,
-) -> None:
+def describe(rows: Float32s, depths: Int64s, medians: Floats, sds: Floats | None) -> None:
     """The median and population deviation of each sorted row; NaN for an empty one."""
 
 def compare(
-    rows: NDArray[np.float32],
-    depths: NDArray[np.int64],
-    other_rows: NDArray[np.float32],
-    other_depths: NDArray[np.int64],
-    distances: NDArray[np.float64],
-    p_values: NDArray[np.float64],
+    rows: Float32s,
+    depths: Int64s,
+    other_rows: Float32s,
+    other_depths: Int64s,
+    distances: Floats,
+    p_values: Floats,
 ) -> None:
     """The Kolmogorov-Smirnov distance of each pair of sorted rows, and its exact p-value."""

@@ -1,5 +1,5 @@
+# cython: boundscheck=False, wraparound=False
 """Gathering levels by site, and comparing two samples there."""
-cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport NAN, sqrt
 from libc.stdint cimport int64_t, uint16_t
@@ -10,8 +10,6 @@ cdef enum:
     MOST_DEPTH = 1 << 30
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def deposit(
     const unsigned char[::1] items not None,
     Py_ssize_t first,
@@ -50,8 +48,6 @@ cdef int check_depths(const float[:, ::1] rows, const int64_t[::1] depths) excep
     return 0
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def describe(
     const float[:, ::1] rows not None,
     const int64_t[::1] depths not None,
@@ -130,8 +126,6 @@ cdef double p_value_of_gap(int64_t n, int64_t m, int64_t gap, double* space) noe
     return min(old[n], 1.0)
 
 
-@cython.boundscheck(False)
-@cython.wraparound(False)
 def compare(
     const float[:, ::1] rows not None,
     const int64_t[::1] depths not None,

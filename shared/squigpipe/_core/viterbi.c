@@ -196,14 +196,15 @@ static void forward_portable(const SqProblem *problem, const Tables *tables) {
 #ifdef CAN_COMPILE_AVX2
 int sq_has_avx2(void) { return __builtin_cpu_supports("avx2") != 0; }
 
+/* Each acts on all 16 lanes. A comparison gives all ones where it holds, and else zero. */
 #define EACH(value) _mm256_set1_epi16((short)(value))
 #define LOAD(from) _mm256_loadu_si256((const __m256i *)(from))
 #define STORE(to, value) _mm256_storeu_si256((__m256i *)(to), value)
-#define ADD _mm256_add_epi16
-#define ADD_CAPPED _mm256_adds_epu16
-#define LESSER _mm256_min_epu16
-#define EQUAL _mm256_cmpeq_epi16
-/* Averaging with all ones or all zeros shifts right, and sets or clears the top bit. */
+#define ADD _mm256_add_epi16          /* a + b */
+#define ADD_CAPPED _mm256_adds_epu16  /* min(a + b, 65535) */
+#define LESSER _mm256_min_epu16       /* min(a, b) */
+#define EQUAL _mm256_cmpeq_epi16      /* a == b */
+/* bits = bits >> 1 | is_set << 15, which is what averaging with all ones or all zeros does. */
 #define PUSH_BIT(bits, is_set) bits = _mm256_avg_epu16(bits, is_set)
 
 /* The same steps as `forward_portable`, with a vector for each of its arrays. */
@@ -226,23 +227,24 @@ static void forward_avx2(const SqProblem *problem, const Tables *tables) {
         const uint32_t *x = scaled[block % 2];
         if (block + 1 < tables->blocks)
             scale_block(problem, block + 1, reach, scaled[1 - block % 2]);
-        const __m256i fallen = _mm256_cmpgt_epi16(EACH(lowest - previous), place);
+        const __m256i fallen = _mm256_cmpgt_epi16(EACH(lowest - previous), place);  /* > */
         const __m256i first_lane = EACH(lowest % LANES);
         const int16_t *row = tables->levels + lowest - lowest % LANES;
-        const __m256i level =
+        const __m256i level =  /* row[lane < first_lane ? lane + LANES : lane] */
             _mm256_blendv_epi8(LOAD(row), LOAD(row + LANES), _mm256_cmpgt_epi16(first_lane, lanes));
         const __m256i is_any = EQUAL(level, EACH(SQ_ANY_LEVEL));
         const __m256i is_outside = EQUAL(level, EACH(OUTSIDE_LEVEL));
         const __m256i cap = EACH(costs.cap) & ~(is_any | is_outside);
-        place = _mm256_sub_epi16(lanes, first_lane) & EACH(LANES - 1);
+        place = _mm256_sub_epi16(lanes, first_lane) & EACH(LANES - 1);  /* (lane - lowest) % 16 */
         const __m256i off_guide = _mm256_abs_epi16(_mm256_sub_epi16(place, EACH(BEHIND)));
+        /* pull * |place - BEHIND| + (is_any ? unknown : 0) + (is_outside ? SQ_MOST_COST : 0) */
         const __m256i extra = ADD(_mm256_mullo_epi16(off_guide, EACH(costs.pull)),
             (is_any & EACH(costs.unknown)) | (is_outside & EACH(SQ_MOST_COST)));
         const __m256i is_barred = EQUAL(place, zero), barred = is_barred & ceiling;
         const __m256i toll_of_one = brief_one | is_barred;
 
         const __m256i best = LESSER(LESSER(LESSER(one, two), LESSER(three, more)), left) | fallen;
-        const __m256i least = _mm256_broadcastw_epi16(_mm_minpos_epu16(
+        const __m256i least = _mm256_broadcastw_epi16(_mm_minpos_epu16(  /* min of all lanes */
             _mm_min_epu16(_mm256_castsi256_si128(best), _mm256_extracti128_si256(best, 1))));
 #define LOWERED(costs) LESSER(_mm256_sub_epi16(costs, least) | fallen, ceiling)
         one = LOWERED(one), two = LOWERED(two), three = LOWERED(three);
@@ -251,14 +253,15 @@ static void forward_avx2(const SqProblem *problem, const Tables *tables) {
         __m256i beats_one = zero, beats_two = zero, beats_three = zero, became_more = zero;
 #pragma GCC unroll 16
         for (int i = 0; i < BLOCK; i++) {
+            /* cost = min((x[i] - level)^2 >> 16, cap) + extra */
             const __m256i distance = _mm256_sub_epi16(_mm256_set1_epi32((int)x[i]), level);
             const __m256i cost = ADD(LESSER(_mm256_mulhi_epi16(distance, distance), cap), extra);
-            const __m256i entering =
+            const __m256i entering =  /* left[(lane - 1) % 16] */
                 _mm256_alignr_epi8(left, _mm256_permute2x128_si256(left, left, 1), 14);
             const __m256i stayed = LESSER(three, more);
             PUSH_BIT(became_more, EQUAL(stayed, three));
             more = ADD(stayed, cost), three = ADD(two, cost), two = ADD(one, cost);
-            one = ADD(_mm256_max_epu16(entering, barred), cost);
+            one = ADD(_mm256_max_epu16(entering, barred), cost);  /* max(entering, barred) + cost */
             const __m256i over_two = LESSER(ADD(three, brief_three), more);
             const __m256i over_one = LESSER(ADD(two, brief_two), over_two);
             /* The next sample waits for this, so `entering` takes the shortest way into it. */
