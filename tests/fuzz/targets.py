@@ -20,7 +20,7 @@ from squigpipe.formats.paf import paf_line
 from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLES, TSV
 from squigpipe.formats.sam import fields, mv_encoding, mv_tags
 from squigpipe.formats.side.model_file import read_model
-from squigpipe.formats.steps import on_alignment, run_all
+from squigpipe.formats.steps import run_all
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner
 from squigpipe.streams.raw import RawInput
 from squigpipe.transforms.realign import realign
@@ -60,7 +60,7 @@ def read(data, accepted):
         if file.format is CRAM:  # that parser is htslib's
             return found
         reader = open_reader(file, accepted, report, ReadChoices(), Access())
-        for alignment in run_all(with_short_cut(reader.batches()), on_alignment(lambda x: [x])):
+        for alignment in run_all(with_short_cut(reader.batches()), lambda r, x: [r.decode(x)]):
             found.append(alignment)
             if alignment.record:
                 found += use_record(alignment, reader)

@@ -1,25 +1,15 @@
 from typing import Annotated
 
-from typer import Option
-
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.decoding import paf_job
-from squigpipe_filters.options.reads import MAX_KMER_OPTION, Molecule, SplitChoice, Use
+from squigpipe_filters.options.reads import Molecule, SplitChoice, Use, kmer_option
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 Kmer = Annotated[
-    int,
-    Option(
-        "-k",
-        "--kmer-length",
-        metavar="K",
-        min=1,
-        max=MAX_KMER_OPTION,
-        help="Give column 7 as the contig's length in k-mers of K bases, as f5c does.",
-    ),
+    int, kmer_option("Give column 7 as the contig's length in k-mers of K bases, as f5c does.")
 ]
 
 

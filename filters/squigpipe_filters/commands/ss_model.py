@@ -6,7 +6,7 @@ from typer import Option
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.reads import Molecule
+from squigpipe_filters.options.reads import Molecule, kmer_option
 from squigpipe_filters.options.refining import GuideOptions, open_to_fit
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.runtime.command import command
@@ -16,22 +16,13 @@ from squigpipe_filters.runtime.run import Run
 class LearnOptions(NamedTuple):
     """The model to learn."""
 
-    kmer: Annotated[
-        int,
-        Option(
-            "-k",
-            "--kmer-length",
-            metavar="K",
-            min=1,
-            max=LONGEST_LEARNED_KMER,
-            help="Letters in each k-mer.",
-        ),
-    ] = DEFAULT_KMER
+    kmer: Annotated[int, kmer_option("Letters in each k-mer.", most=LONGEST_LEARNED_KMER)] = (
+        DEFAULT_KMER
+    )
     units: Annotated[
         Literal["pa", "standard"],
         Option(
             "--units",
-            metavar="pa|standard",
             case_sensitive=False,
             help="Picoamperes, as in the median read; or standard deviations about zero.",
         ),

@@ -23,8 +23,9 @@ from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.reads import Molecule, SplitOffset, Use
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.signals import SignalPaths, open_sources
-from squigpipe_filters.options.tables import is_parquet
+from squigpipe_filters.options.tables import is_parquet, parquet_writer
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -71,20 +72,14 @@ class SiteOutput(NamedTuple):
         ),
     ] = 0
     strand: Annotated[
-        Literal["+", "-"] | None, Option("--strand", metavar="+|-", help="Write only this strand.")
+        Literal["+", "-"] | None, Option("--strand", help="Write only this strand.")
     ] = None
     kmer_size: Annotated[
         int, Option("--kmer-size", metavar="N", min=1, max=99, help="Letters in the kmer column.")
     ] = 5
     kind: Annotated[
         Literal["tsv", "parquet", "bedgraph"] | None,
-        Option(
-            "-O",
-            "--output-fmt",
-            metavar="tsv|parquet|bedgraph",
-            case_sensitive=False,
-            help="The output's format. By default the extension of -o decides, else TSV.",
-        ),
+        format_option("The output's format. By default the extension of -o decides, else TSV."),
     ] = None
     column: Annotated[
         str | None,
@@ -154,11 +149,6 @@ def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[R
     if table.column:
         run.ignored("--column", "without -O bedgraph")
     if is_parquet(run, table.kind):
-        from squigpipe.formats.tables.parquet import ParquetWriter
-
-        metadata = {"squigpipe.table": "sites"}
-        return run.stack.enter_context(
-            ParquetWriter(run.output("parquet"), columns, metadata)
-        ).write
+        return parquet_writer(run, columns, {"squigpipe.table": "sites"})
     output = run.output("tsv", b"" if table.no_header else header_line(tuple(columns)))
     return lambda rows: output.write(as_text(rows, list(columns)))

@@ -27,6 +27,7 @@ from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule, Reads
 from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_sources
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -82,7 +83,6 @@ class View(NamedTuple):
         Unit | None,
         Option(
             "--scale",
-            metavar="pa|raw|medmad|model",
             case_sensitive=False,
             help=f"{SCALE_HELP} The default is pa, or with --control as in ss-pileup.",
         ),
@@ -90,13 +90,7 @@ class View(NamedTuple):
     kmer_positions: KmerPositions = None
     kind: Annotated[
         Literal["svg", "png", "pdf", "html"] | None,
-        Option(
-            "-O",
-            "--output-fmt",
-            metavar="svg|png|pdf|html",
-            case_sensitive=False,
-            help="The picture's format. By default the extension of -o decides, else SVG.",
-        ),
+        format_option("The picture's format. By default the extension of -o decides, else SVG."),
     ] = None
     reads: Reads = None
     summary: NamesFile = None
@@ -145,7 +139,8 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
     chosen: list[Chosen] = []
     for is_control, paths in enumerate(filter(None, (run.inputs, view.control))):
         step = alignment_step(run, partial(choose, bool(is_control)), source.space)
-        batches = run.batches(ANY_FORMAT, choices, window.intervals, paths)
+        readers = run.readers(ANY_FORMAT, choices, window.intervals, paths)
+        batches = (batch for reader in readers for batch in reader.batches())
         found = list(islice(run_all(batches, step), most))
         chosen += found
         run.report.tally.converted = len(chosen)

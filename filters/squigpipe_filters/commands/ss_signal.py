@@ -12,7 +12,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule
-from squigpipe_filters.options.signals import Scale, SignalPaths, open_store
+from squigpipe_filters.options.signals import Scale, SignalPaths, open_sources
 from squigpipe_filters.options.tables import (
     RowOptions,
     TableFormat,
@@ -51,7 +51,8 @@ def ss_signal(
     names = column_names(LEVEL_COLUMNS, levels.columns, MORE_LEVEL_COLUMNS)
     remark_on_unused(run, names, rows, None)
     as_parquet = is_parquet(run, levels.kind)
-    store, table = open_store(run, levels.signal, molecule.choice()), make_table(run, names, rows)
+    store = open_sources(run, levels.signal, molecule.choice()).store
+    table = make_table(run, names, rows)
     choices = with_read_names(run, source.resolve(molecule), levels.summary)
 
     def measure(alignment: SignalAlignment) -> Iterable[object]:
@@ -60,7 +61,7 @@ def ss_signal(
 
     step = alignment_step(run, measure, source.space, column_names((), levels.columns, names))
     if as_parquet:
-        job = Job(step, parquet_writer(run, names, {"squigpipe.scale": levels.scale}))
+        job = Job(step, parquet_writer(run, table.columns, {"squigpipe.scale": levels.scale}))
     else:
         job = Job(step, run.output("tsv", b"" if rows.no_header else header_line(names)).write)
     run.process(run.batches(ANY_FORMAT, choices._replace(is_rna_by_signal=store.is_rna)), job)

@@ -7,7 +7,7 @@ from squigpipe.base.errors import UsageError
 from squigpipe.formats.registry import ANY_FORMAT
 from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import header_line
-from squigpipe.results.stats import ReadStats, Statistics, Sums
+from squigpipe.results.stats import ReadStats, Statistics
 from squigpipe.results.stats_text import overview, read_row
 from squigpipe.streams.output import suffix_of
 from squigpipe.streams.raw import Bytes
@@ -57,8 +57,8 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
         stats = of_batch.add(alignment)
         return [read_row(stats)] if reports.per_read else []
 
-    def write(piece: Bytes | Sums) -> None:
-        if isinstance(piece, Sums):
+    def write(piece: Bytes | Statistics) -> None:
+        if isinstance(piece, Statistics):
             statistics.merge(piece)
         else:
             output.write(piece)

@@ -21,7 +21,7 @@ from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import Molecule, Use
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat
-from squigpipe_filters.options.signals import SIGNAL_OPTION, open_store
+from squigpipe_filters.options.signals import SIGNAL_OPTION, open_sources
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
@@ -132,7 +132,7 @@ def ss_validate(
         run, ReadChoices(use=checks.use, rna=molecule.choice()), checks.summary
     )
     if checks.signal:
-        store = open_store(run, checks.signal, choices.rna)
+        store = open_sources(run, checks.signal, choices.rna).store
         findings.further_check = partial(store.signal_of, report=findings)
         choices = choices._replace(is_rna_by_signal=store.is_rna)
     else:

@@ -7,7 +7,7 @@ from squigpipe.base import codes
 from squigpipe.formats.paf import paf_line, paf_step, plain_paf_lines
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import CRAM
-from squigpipe.formats.steps import Job, Piece, Step, on_alignment
+from squigpipe.formats.steps import Job, Piece, Step
 from squigpipe.transforms.spaces import decode_in_space
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe_filters.runtime.run import Run
@@ -25,7 +25,7 @@ def alignment_step(
     """
     wants_place = "contig" in columns or "strand" in columns
     if not (space or wants_place or run.reference):
-        return on_alignment(use)
+        return lambda reader, item: use(reader.decode(item))
 
     def step(reader: Reader[Any], item: Any) -> Iterable[Piece]:
         alignment = decode_in_space(space, reader, item)

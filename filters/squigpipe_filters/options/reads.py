@@ -1,6 +1,6 @@
 """Options that say how to read alignments, each declared once."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from typer import BadParameter, Option
 
@@ -17,6 +17,10 @@ else:
     FamilyName = Literal[("auto", *FAMILIES)]
 
 MAX_KMER_OPTION = 1000
+
+
+def kmer_option(help: str, *aliases: str, most: int = MAX_KMER_OPTION) -> Any:
+    return Option("-k", "--kmer-length", *aliases, metavar="K", min=1, max=most, help=help)
 
 
 class Molecule(NamedTuple):
@@ -57,7 +61,6 @@ SplitChoice = Annotated[
     Split,
     Option(
         "--split",
-        metavar="keep|parent|skip",
         help="Split reads: keep their own name, put the parent's in column 1, or skip them.",
     ),
 ]
@@ -67,7 +70,6 @@ Use = Annotated[
     FamilyName,
     Option(
         "--use",
-        metavar="|".join(("auto", *FAMILIES)),
         help="Which tags of a SAM record to read. Of mv and ss, auto prefers mv in mv2tsv, "
         "mv2paf, ss-realign, ss-refine and ss-model, and ss elsewhere. It reads uncalled4's "
         "tags if there are no others.",
@@ -77,7 +79,6 @@ SpaceChoice = Annotated[
     Space | None,
     Option(
         "--space",
-        metavar="read|reference",
         help="Count positions along the read, or along the reference by each record's CIGAR. "
         "By default they stay as the input has them.",
     ),
@@ -89,15 +90,10 @@ class Moves(NamedTuple):
 
     kmer: Annotated[
         int | None,
-        Option(
-            "-k",
-            "--kmer-length",
-            "--kmer_length",
-            metavar="K",
-            min=1,
-            max=MAX_KMER_OPTION,
-            help="Give a position to each k-mer of K bases, as squigualiser does, in place of each "
+        kmer_option(
+            "Give a position to each k-mer of K bases, as squigualiser does, in place of each "
             "base. A read then has K-1 fewer positions.",
+            "--kmer_length",
         ),
     ] = None
     first_move: Annotated[
@@ -196,14 +192,9 @@ Reads = Annotated[
 ]
 SourceKmer = Annotated[
     int | None,
-    Option(
-        "-k",
-        "--kmer-length",
-        metavar="K",
-        min=1,
-        max=MAX_KMER_OPTION,
-        help="If --from has a position for each k-mer, as f5c resquiggle does, their length. It "
-        "makes the check of read lengths exact; without it any length up to 9 passes.",
+    kmer_option(
+        "If --from has a position for each k-mer, as f5c resquiggle does, their length. It "
+        "makes the check of read lengths exact; without it any length up to 9 passes."
     ),
 ]
 Force = Annotated[bool, Option("--force", help="Replace tags that are already there.")]

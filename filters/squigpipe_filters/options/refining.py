@@ -33,7 +33,6 @@ class GuideOptions(NamedTuple):
         Space | None,
         Option(
             "--space",
-            metavar="read|reference",
             help="Fit the signal to the basecall, or to the reference. By default aligned records "
             "are fitted to --ref if it is given, and PAF and TSV stay in their space.",
         ),

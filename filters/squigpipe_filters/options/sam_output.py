@@ -23,29 +23,19 @@ from squigpipe.transforms.retag import with_ss
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Regions
+from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
 _AS_READ: dict[Format, SamFormat] = {BAM: "bam", CRAM: "cram"}
 
 SamOutputFormat = Annotated[
     SamFormat | None,
-    Option(
-        "-O",
-        "--output-fmt",
-        metavar="sam|bam|cram",
-        case_sensitive=False,
-        help="The output's format. By default the extension of -o decides, else the input's.",
-    ),
+    format_option("The output's format. By default the extension of -o decides, else the input's."),
 ]
 PafOrRecords = Annotated[
     Literal["paf", "sam", "bam", "cram"] | None,
-    Option(
-        "-O",
-        "--output-fmt",
-        metavar="paf|sam|bam|cram",
-        case_sensitive=False,
-        help="PAF, or the records with ss and si. By default the extension of -o decides, "
-        "else PAF.",
+    format_option(
+        "PAF, or the records with ss and si. By default the extension of -o decides, else PAF."
     ),
 ]
 

@@ -9,13 +9,14 @@ from typer import Option
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
-from squigpipe.formats.column_registry import COLUMNS, MORE_TSV_COLUMNS, TSV_COLUMNS
+from squigpipe.formats.column_registry import COLUMNS, MORE_TSV_COLUMNS, TSV_COLUMNS, ColumnSpec
 from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
 from squigpipe.streams.output import suffix_of
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.reads import MAX_KMER_OPTION, Reads, SampleRate
+from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -24,13 +25,7 @@ if TYPE_CHECKING:
 
 TableFormat = Annotated[
     Literal["tsv", "parquet"] | None,
-    Option(
-        "-O",
-        "--output-fmt",
-        metavar="tsv|parquet",
-        case_sensitive=False,
-        help="The output's format. By default the extension of -o decides, else TSV.",
-    ),
+    format_option("The output's format. By default the extension of -o decides, else TSV."),
 ]
 
 
@@ -121,13 +116,13 @@ def is_parquet(run: Run, kind: str | None) -> bool:
 
 
 def parquet_writer(
-    run: Run, names: tuple[str, ...], metadata: dict[str, str]
+    run: Run, columns: dict[str, ColumnSpec], metadata: dict[str, str]
 ) -> "Callable[[Rows], None]":
     """What takes the rows of a table with these columns, as the main output."""
     from squigpipe.formats.tables.parquet import ParquetWriter
 
-    columns = {name: COLUMNS[name] for name in names}
-    return run.stack.enter_context(ParquetWriter(run.output("parquet"), columns, metadata)).write
+    writer = ParquetWriter(run.output("parquet"), columns, metadata)
+    return run.stack.enter_context(writer.completed())
 
 
 def table_job(run: Run, tsv: TsvOptions, rows: RowOptions, space: Space | None = None) -> Job:
@@ -142,7 +137,9 @@ def table_job(run: Run, tsv: TsvOptions, rows: RowOptions, space: Space | None =
                 run.report.note(codes.PLACE_NOT_WRITTEN)  # Parquet has no context lines
             return table.chunks(alignment)
 
-        return Job(alignment_step(run, chunks, space, names), parquet_writer(run, names, {}))
+        return Job(
+            alignment_step(run, chunks, space, names), parquet_writer(run, table.columns, {})
+        )
     text = make_table(run, names, rows, tsv.sample_rate).text if names != TSV_COLUMNS else None
     encoder = TsvEncoder(not tsv.plain, rows.skip_deleted, text)
     output = run.output("tsv", b"" if rows.no_header else header_line(names))

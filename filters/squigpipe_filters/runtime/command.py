@@ -80,7 +80,10 @@ class Command:
             epilog=f"See `man {self.name}` for details and examples.",
             context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
         )(entry)
-        return typer.main.get_command(app)
+        parser: Any = typer.main.get_command(app)
+        for option in parser.params:
+            option.metavar = option.metavar or "|".join(getattr(option.type, "choices", ()))
+        return parser
 
     def options(self) -> list[OptionInfo]:
         """Every option, for man pages and completion."""
@@ -131,7 +134,7 @@ class Command:
     def _run(self, run: Run, options: dict[str, Any]) -> int:
         status = 1
         try:
-            with run:
+            with run.under_way():
                 self._function(run, **options)
         except BrokenPipeError:
             raise

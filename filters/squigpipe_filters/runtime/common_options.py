@@ -1,8 +1,13 @@
 """The options that every command has."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
+
+
+def format_option(help: str) -> Any:
+    """-O, for a parameter whose type lists the formats."""
+    return Option("-O", "--output-fmt", case_sensitive=False, help=help)
 
 
 class Common(NamedTuple):

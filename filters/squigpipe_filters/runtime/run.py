@@ -4,8 +4,7 @@ import os
 import stat
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import ExitStack, suppress
-from types import TracebackType
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from squigpipe.base.errors import SquigpipeError, UsageError
@@ -40,7 +39,7 @@ def _identity(path: str, standard: int) -> tuple[int, int] | None:
 
 
 class Run:
-    """One run of a command. Its outputs take their names when the `with` block ends well."""
+    """One run of a command."""
 
     def __init__(self, name: str, arguments: list[str], common: Common) -> None:
         self.name, self.arguments, self.common = name, arguments, common
@@ -60,31 +59,18 @@ class Run:
         self._written: dict[tuple[int, int] | None, str] = {}
         self.shard: Shard | None = None
 
-    def __enter__(self) -> "Run":
-        self.shard = Shard.parse(self.common.shard) if self.common.shard is not None else None
-        self.will_write(self.common.output)
-        self.will_read(self.common.reference)
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        if error is not None:
-            self.stack.__exit__(kind, error, traceback)
-            return
+    @contextmanager
+    def under_way(self) -> Iterator[None]:
+        """The outputs take their names when the block ends well."""
         with self.stack:
-            if self.has_failed:
+            self.shard = None if self.common.shard is None else Shard.parse(self.common.shard)
+            self.will_write(self.common.output)
+            self.will_read(self.common.reference)
+            yield
+            if self.report.tally.nothing_converted and not self.may_convert_nothing:
                 raise SquigpipeError(f"no record could be converted: {self.closing_line()}")
             for output in self.outputs:
                 output.flush()  # a full disk under any output must keep all from their names
-
-    @property
-    def has_failed(self) -> bool:
-        """Were there records, none of which could be converted?"""
-        return self.report.tally.nothing_converted and not self.may_convert_nothing
 
     def say(self, message: str) -> None:
         """Write a line to standard error."""
@@ -217,15 +203,9 @@ class Run:
             with stack:
                 yield self.reader(stack, path, accepted, choices, regions, unsharded)
 
-    def batches(
-        self,
-        accepted: Collection[Format],
-        choices: ReadChoices,
-        regions: Intervals | None = None,
-        paths: list[str] | None = None,
-    ) -> Iterator[Batch[Any]]:
+    def batches(self, accepted: Collection[Format], choices: ReadChoices) -> Iterator[Batch[Any]]:
         """The batches of every input, in order."""
-        for reader in self.readers(accepted, choices, regions, paths):
+        for reader in self.readers(accepted, choices):
             yield from reader.batches()
 
     def process(self, batches: Iterable[Batch[Any]], job: Job) -> None:

@@ -14,7 +14,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, fault
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.base.report import Report
-from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS, ColumnSpec
+from squigpipe.formats.column_registry import LEVEL_COLUMNS, ColumnSpec
 from squigpipe.formats.tables.cells import Lists, Rows
 from squigpipe.results.sites.pileup import site_rows
 from squigpipe.results.sites.table import SiteOptions
@@ -66,7 +66,7 @@ def level_table(
         return table.chunks(alignment, in_unit(store.signal_of(alignment, report), unit, alignment))
 
     chunks = feed_of(alignments, sources, report).results(rows)
-    joined = _joined(chunks, {name: COLUMNS[name] for name in names})
+    joined = _joined(chunks, table.columns)
     tell(report, "level_table")
     return joined
 

@@ -11,15 +11,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from squigpipe.base.errors import RecordError, Skipped
 from squigpipe.formats.reader import Batch, Reader
-from squigpipe.values.alignment import SignalAlignment
 
 Piece = TypeVar("Piece")
 Step = Callable[[Any, Any], Iterable[Piece]]
-
-
-def on_alignment(use: Callable[[SignalAlignment], Iterable[Piece]]) -> Step[Piece]:
-    """The step that decodes an item, and gives what `use` makes of the alignment."""
-    return lambda reader, item: use(reader.decode(item))
 
 
 def run_batch(batch: Batch[Any], step: Step[Piece]) -> Generator[Piece, None, None]:

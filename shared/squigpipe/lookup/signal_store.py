@@ -3,8 +3,9 @@
 import errno
 import resource
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from typing import TypeVar
 
 from squigpipe.base import codes
 from squigpipe.base.errors import (
@@ -31,6 +32,7 @@ from squigpipe.values.split_reads import is_unplaced
 _MOST_OPEN_FILES = 256
 _MOST_READS_IN_MEMORY = 500_000  # in the indexes of open SLOW5 files
 
+_Answer = TypeVar("_Answer")
 _Files = list[SignalFile | None]  # by their number in an index; None if passed over
 
 
@@ -69,7 +71,7 @@ class SignalStore:
         self._most_open = min(descriptors // 8, _MOST_OPEN_FILES) if descriptors > 0 else 8
         self._failure: Exception | None = None  # of the first file that could not be indexed
         self._last_found: tuple[str, tuple[SignalFile, Entry]] | None = None
-        self._last: tuple[str, Signal] | None = None  # subreads share their parent's signal
+        self._last: tuple[str, Signal | None] | None = None  # subreads share their parent's
         self._is_open = True
         stack.callback(self._close)
 
@@ -105,7 +107,7 @@ class SignalStore:
             raise UsageError("these signal files have been closed")
 
     def _close(self) -> None:
-        self._is_open = False
+        self._is_open, self._last = False, None
         for file in self._open:
             file.close()
 
@@ -151,34 +153,28 @@ class SignalStore:
 
     def is_rna(self, read_id: str) -> bool | None:
         """What the signal file says of this read, if any has it and says anything."""
-        if not (found := self._find(read_id)):
-            return None
-        file, entry = found
-        try:
-            return self._used(file).is_rna(read_id, entry)
-        except (SquigpipeError, MemoryError):
-            raise
-        except Exception as error:
-            raise fault(codes.DAMAGED_SIGNAL, file.path, error) from None
+        return self._ask(read_id, lambda file, entry: file.is_rna(read_id, entry))
 
     def fetch(self, read_id: str) -> Signal | None:
         """The read's signal from the first file that has it; None if none has."""
-        self.check_open()
-        if self._last and self._last[0] == read_id:
-            return self._last[1]
+        if not (self._last and self._last[0] == read_id):
+            self._last = read_id, self._ask(read_id, lambda file, entry: file.fetch(read_id, entry))
+        signal = self._last[1]
+        if signal and not (signal.scale and signal.rate > 0):
+            problem = f"read {read_id} has no calibration or sample rate"
+            raise fault(codes.DAMAGED_SIGNAL, signal.path, problem)
+        return signal
+
+    def _ask(self, read_id: str, ask: Callable[[SignalFile, Entry], _Answer]) -> _Answer | None:
         if not (found := self._find(read_id)):
             return None
         file, entry = found
         try:
-            signal = self._used(file).fetch(read_id, entry)
-            if not (signal.scale and signal.rate > 0):
-                raise ValueError(f"read {read_id} has no calibration or sample rate")
+            return ask(self._used(file), entry)
         except (SquigpipeError, MemoryError):
             raise
         except Exception as error:
             raise fault(codes.DAMAGED_SIGNAL, file.path, error) from None
-        self._last = read_id, signal
-        return signal
 
     def _find(self, read_id: str) -> tuple[SignalFile, Entry] | None:
         self.check_open()

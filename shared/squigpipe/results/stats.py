@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
+from copy import copy
 from itertools import accumulate
 from math import ceil, fsum
 from typing import Any, NamedTuple
@@ -38,43 +39,32 @@ def _ratio(part: float, whole: float, digits: int = 6) -> float | None:
     return round(part / whole, digits) if whole else None
 
 
-class Sums(NamedTuple):
-    """What some alignments add to the statistics. All are whole numbers, so order is no matter."""
-
-    histogram: bytearray  # 64 bits for each dwell
-    totals: Counter[str]
-    strides: Counter[int]
-    timed_samples: Counter[float]  # by sample rate
-    longest: int
-
-
 class Statistics:
-    """Adds up alignments. `sample_rate` serves the reads that do not tell theirs."""
+    """Adds up alignments in whole numbers, so that their order does not matter."""
 
     def __init__(self, sample_rate: float | None) -> None:
+        """`sample_rate` serves the reads that do not tell theirs."""
         self._default_rate = sample_rate
-        self._histogram = bytearray(8 * (DWELL_CAP + 1))
+        self._histogram = bytearray(8 * (DWELL_CAP + 1))  # 64 bits for each dwell
         self._totals: Counter[str] = Counter()
         self._strides: Counter[int] = Counter()
-        self._timed_samples: Counter[float] = Counter()
+        self._timed_samples: Counter[float] = Counter()  # by sample rate
         self._longest = 0
 
-    def take(self) -> Sums:
+    def take(self) -> "Statistics":
         """Hand over what has been added, and add from nothing again."""
-        used = 8 * (min(self._longest, DWELL_CAP) + 1)
-        counters = self._totals, self._strides, self._timed_samples
-        sums = Sums(self._histogram[:used], *counters, self._longest)
-        self._histogram[:used] = bytes(used)
+        taken, used = copy(self), 8 * (min(self._longest, DWELL_CAP) + 1)
+        taken._histogram, self._histogram[:used] = self._histogram[:used], bytes(used)
         self._totals, self._strides, self._timed_samples = Counter(), Counter(), Counter()
         self._longest = 0
-        return sums
+        return taken
 
-    def merge(self, sums: Sums) -> None:
-        add_counts(sums.histogram, self._histogram)
-        self._totals.update(sums.totals)
-        self._strides.update(sums.strides)
-        self._timed_samples.update(sums.timed_samples)
-        self._longest = max(self._longest, sums.longest)
+    def merge(self, other: "Statistics") -> None:
+        add_counts(other._histogram, self._histogram)
+        self._totals.update(other._totals)
+        self._strides.update(other._strides)
+        self._timed_samples.update(other._timed_samples)
+        self._longest = max(self._longest, other._longest)
 
     def add(self, alignment: SignalAlignment) -> ReadStats:
         inserted, longest = count_dwells(alignment.operations, self._histogram)

@@ -60,22 +60,13 @@ class Guide(NamedTuple):
         rows = sliding_window_view(letters, width)
         return rows[::-1] if self.alignment.rna else rows
 
-    def places(self) -> Integers:
-        """Where each position lies on the target."""
-        steps = np.ones(self.positions, np.int64)
-        for at, size in self.deletions:
-            steps[at] += size
-        low, high = self.alignment.target_start, self.alignment.target_end
-        np.cumsum(steps, out=steps)
-        places: Integers = high - steps if falls(self.alignment) else low - 1 + steps
-        return places
-
     def is_inside(self, regions: Regions) -> NDArray[np.bool_]:
         """For each position, whether it lies in one of the regions."""
         low, high = self.alignment.target_start, self.alignment.target_end
         edges = np.ravel(regions.overlapping(self.alignment.target, low, high))
-        inside: NDArray[np.bool_] = edges.searchsorted(self.places(), "right") % 2 == 1
-        return inside
+        places = np.concatenate([np.arange(*exon) for exon in self.kmers.exons])
+        inside: NDArray[np.bool_] = edges.searchsorted(places, "right") % 2 == 1
+        return inside[::-1] if falls(self.alignment) else inside
 
     def with_bounds(self, first: int, bounds: Integers) -> SignalAlignment:
         """The alignment with these boundaries for the positions from `first` on."""

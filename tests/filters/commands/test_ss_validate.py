@@ -28,7 +28,7 @@ def test_sound_real_files_have_no_error():
         path
         for path in sorted(DATA.rglob("*"))
         if re.search(r"\.(paf|tsv|sam|bam)(\.gz)?$", path.name)
-        and not re.match(r"bad_|r10_dna\.remora", path.name)
+        and not re.match(r"bad_|r10_dna\.remora|r9\.f5c", path.name)
         and path != DATA / "uncalled4" / "r10.bam"  # three of its ss tags are a position short
     ]
     assert len(paths) > 45

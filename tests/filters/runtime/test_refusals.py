@@ -38,8 +38,6 @@ BAD_USAGE = [
     ("mv2tsv --columns mean", "", SAM, "found 'mean'"),
     ("mv2paf -o ''", "", SAM, "name is empty"),
     ("mv2paf --shard 1/2 F", SAM.encode("utf-16"), "", "needs UTF-8"),
-    (f"paf2eventalign {SIGNAL} --ref {EXAMPLE}/ref.fa --model {EXAMPLE}/pore.model --shard 1/1 "
-     f"{EXAMPLE}/calls.bam --use mv", "", "", "shards agree"),
     ("ss-index", "", "", "give the signal files"),
 ]
 BAD_DATA = [

@@ -1,7 +1,8 @@
 """The table of levels as Parquet, a row group at a time."""
 
 import io
-from types import TracebackType
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def _compact(column: Cells) -> Cells:
 
 
 class ParquetWriter:
-    """Writes rows under a schema of these columns. The file is complete when the block ends."""
+    """Writes rows under a schema of these columns."""
 
     def __init__(
         self, output: Output, columns: dict[str, ColumnSpec], metadata: dict[str, str]
@@ -150,19 +151,13 @@ class ParquetWriter:
             return None
         return self._arrow.py_buffer(np.packbits(~missing, bitorder="little"))
 
-    def __enter__(self) -> "ParquetWriter":
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    @contextmanager
+    def completed(self) -> Iterator[Callable[[Rows], None]]:
+        """Gives `write`. The file is complete when the block ends well."""
         try:
-            if error is None:
-                self._write_row_group()
-                self._writer.close()
+            yield self.write
+            self._write_row_group()
+            self._writer.close()
         finally:
             # After a failure there must be no footer, so that no reader takes it for complete.
             self._sink.output = None

@@ -41,6 +41,7 @@ class PositionTable:
     def __init__(self, options: TableOptions, sequences: Sequences, report: Report) -> None:
         self.names, self._skip_deleted = options.names, options.skip_deleted
         self._sample_rate, self._kmer = options.sample_rate, options.kmer
+        self.columns = {name: COLUMNS[name] for name in self.names}
         self._wanted = frozenset(self.names)
         self._sequences, self._report = sequences, report
 
