@@ -112,7 +112,7 @@ cdef double p_value_of_gap(int64_t n, int64_t m, int64_t gap, double* space) noe
     cdef double part
     cdef int64_t step, low = 0, high = 0
     cdef int i
-    old[-1], old[0], old[1] = 1, 0, 1
+    space[0], old[0], old[1] = 1, 0, 1
     for step in range(1, n + m + 1):
         low += low * (n + m) <= step * n - gap or low < step - m
         high += (high + 1) * (n + m) < step * n + gap and high < n
