@@ -43,9 +43,8 @@ def table_header(line: bytes) -> tuple[Format, bytes] | None:
         may_be_prose = delimiter == spreadsheet.SPACE or spreadsheet.is_comment(line)
         for entry in registry.ALL:
             if entry.is_header and entry.is_header(names, may_be_prose):
-                # Between tabs, the names can only be part of a read's name or of a tag.
-                is_record = _record_format(line[:_HEAD].split(spreadsheet.TAB), line)
-                return None if is_record else (entry, delimiter)
+                # In a record, the names can only be part of a read's name or of a tag.
+                return None if record_shape(line) else (entry, delimiter)
     return None
 
 
