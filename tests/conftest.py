@@ -5,6 +5,8 @@ import pytest
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads, or its idle threads spin
 
+from squigpipe.streams import diskmap, inflaters, raw, ring, scheduler
+from squigpipe_filters.runtime import workers
 from support import ENV, SHARED
 
 # An internal error must fail a test with its traceback, not pass as exit code 1.
@@ -40,3 +42,25 @@ def file(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """Makes batches and slots tiny, and lists the items of each batch that went to a worker."""
+    monkeypatch.setattr(raw, "CHUNK_SIZE", 1500)
+    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
+    monkeypatch.setattr(ring, "_TASK_ROOM", 60_000)
+    monkeypatch.setattr(scheduler, "_MOST_HELD_BYTES", 20_000)
+    monkeypatch.setattr(workers, "_SLOT_SIZE", 700)
+    monkeypatch.setattr(workers, "_COST_OF_BATCH", -1)
+    monkeypatch.setattr(workers, "_TIME_BETWEEN_TRIALS", 0)
+    monkeypatch.setattr(inflaters, "_GROUPS_OF_SMALL_FILE", 1)
+    batches = []
+
+    class WatchedRing(ring.Ring):
+        def send(self, task):
+            batches.append(task[0])
+            return super().send(task)
+
+    monkeypatch.setattr(workers, "Ring", WatchedRing)
+    return batches

@@ -1,26 +1,29 @@
-"""Spreading batches over cores, with the output, notes and first error that one core gives."""
+"""Running batches in workers, with the output, notes and first error that one core gives."""
 
-from collections import deque
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from time import monotonic, thread_time
+from typing import Any
 
 from squigpipe.base.report import Report, Tally
-from squigpipe.formats.reader import Batch, Reader
+from squigpipe.formats.reader import Batch
 from squigpipe.formats.steps import Job
-from squigpipe_filters.runtime.trials import Trials, size_of
-from squigpipe_filters.runtime.worker_process import MOST_BATCHES, Outcome, WorkerProcess
+from squigpipe.streams.ring import Ring
+from squigpipe.streams.scheduler import Scheduler, size_of
 
-# What the main process may hold while earlier batches are unfinished.
-_MOST_HELD_BYTES = 40 << 20
-_MOST_HELD_BATCHES = 16
+# One batch to work on and some waiting, so that a worker does not rest while the main process is
+# busy. More would leave the main process waiting longer at the end.
+_QUEUE_LENGTH = 4
+# How far a worker's output may run ahead: memory, against resting until the main process writes.
+_SLOTS, _SLOT_SIZE = 96, 1 << 18
+# Seconds that workers cost. Set too low, they slow light jobs; set too high, cores stay idle.
+_COST_OF_STARTING = 2e-3
+_COST_OF_BATCH, _COST_OF_OUTPUT_BYTE = 0.15e-3, 0.3e-9
+_COST_OF_INFLATING = 1e-3  # for a batch of BGZF, whose inflaters need the same cores
+_TIME_BETWEEN_TRIALS = 2e-3  # seconds: less slows tiny batches, and more delays the workers
 
-
-class _Done(NamedTuple):
-    """A batch that the main process ran, and that waits for its turn to be written."""
-
-    pieces: list[Any]
-    size: int
-    outcome: Outcome
+# A batch's items, their numbers, and the notes from reading them. Workers inherit the reader.
+_Task = tuple[list[Any], Sequence[int], Tally]
 
 
 class Workers:
@@ -32,111 +35,86 @@ class Workers:
     def __init__(self, job: Job, report: Report, count: int, share: Callable[[], None]) -> None:
         """`share` is called before workers start, to open all that they will read."""
         self._job, self._report, self._count, self._share = job, report, count, share
-        self._reader: Reader[Any] | None = None
-        self._processes: list[WorkerProcess] = []
-        self._turns: deque[WorkerProcess | _Done] = deque()  # unwritten batches, oldest first
-        self._held_bytes = 0
-        self._queue_length = MOST_BATCHES  # for each worker
-        self._trials = Trials(job, count)
+        self._scheduler = Scheduler(self._output, self._start_worker, count)
+        self._reader: Any = None  # of the latest batch
+        self._next_trial = 0.0
+        self._gain = -_COST_OF_STARTING  # seconds that workers would have saved lately
         self._written = Tally()  # of the batches that have had their turn
 
     def run(self, batches: Iterable[Batch[Any]]) -> None:
-        try:
-            for batch in batches:
-                self._submit(batch)
-        except Exception:
-            self.finish()  # an error in an earlier batch comes first
-            raise
-        else:
+        with closing(self._scheduler):
+            try:
+                for batch in batches:
+                    self._submit(batch)
+            except Exception:
+                self.finish()  # an error in an earlier batch comes first
+                raise
             self.finish()
-        finally:
-            self._stop()
 
     def finish(self) -> None:
         """Write all that is under way, and bring the report up to date."""
         try:
-            while self._turns:
-                self._write_oldest(wait=True)
+            self._write(self._scheduler.drain())
         finally:
             self._written.merge(self._report.take())
             self._report.tally, self._written = self._written, Tally()
 
-    def _stop(self) -> None:
-        while self._processes:
-            self._processes.pop().close()
-
     def _submit(self, batch: Batch[Any]) -> None:
         # A file of one batch starts no worker, and judging a last line takes the whole tally.
-        reader = batch.reader
-        if reader is not self._reader or batch.is_unfinished:
+        if batch.reader is not self._reader or batch.is_unfinished:
             self.finish()
-            self._stop()
-            self._reader = reader
+            self._scheduler.close()
+            self._reader = batch.reader
             self._job.run(batch)
-            return
-        if not self._trials.favour_workers:
-            self._trials.run(batch)
-            return
-        self._turns.append(_Done([], 0, Outcome(self._report.take())))  # notes from reading
-        while self._turns and self._write_oldest(wait=self._holds_too_much()):
-            pass
-        inflaters = reader.file.inflaters
-        worker = None if inflaters and inflaters.need_every_core else self._least_busy(reader)
-        if worker and worker.waiting < self._queue_length and worker.send(batch):
-            self._turns.append(worker)
+        elif self._gain > 0:
+            self._write(self._scheduler.submit((batch.items, batch.numbers, self._report.take())))
+        elif monotonic() < self._next_trial:
+            self._job.run(batch)
         else:
-            self._run_here(batch)
+            self._next_trial = monotonic() + _TIME_BETWEEN_TRIALS
+            self._run_timed(batch)
 
-    def _least_busy(self, reader: Reader[Any]) -> WorkerProcess:
-        if len(self._processes) < self._count and all(x.waiting for x in self._processes):
-            self._share()
-            self._processes.append(WorkerProcess(reader, self._job))
-        return min(self._processes, key=lambda process: process.waiting)
+    def _run_timed(self, batch: Batch[Any]) -> None:
+        """Run a batch here, and weigh its time, without the writing, against moving it."""
+        seconds, size, began = 0.0, 0, thread_time()
+        for piece in self._job.output(batch):
+            seconds, size = seconds + thread_time() - began, size + size_of(piece)
+            self._job.write(piece)
+            began = thread_time()
+        seconds += thread_time() - began
+        shared_cost = size * _COST_OF_OUTPUT_BYTE + batch.reader.file.is_bgzf * _COST_OF_INFLATING
+        gain = seconds - _COST_OF_BATCH - shared_cost / self._count
+        # Losses do not pile up, since a file may start with records that give no work.
+        self._gain = max(self._gain + gain, -_COST_OF_STARTING)
 
-    def _holds_too_much(self) -> bool:
-        most_turns = 2 * (_MOST_HELD_BATCHES + MOST_BATCHES * self._count)
-        return self._held_bytes > _MOST_HELD_BYTES or len(self._turns) > most_turns
+    def _start_worker(self) -> Ring:
+        self._share()
+        return Ring(self._output_in_worker, _QUEUE_LENGTH, _SLOTS, _SLOT_SIZE, share_files=True)
 
-    def _run_here(self, batch: Batch[Any]) -> None:
-        pieces, size, error = [], 0, None
-        output = self._job.output(batch)
+    def _output_in_worker(self, task: _Task) -> Iterator[Any]:
+        self._report.take()  # the main process keeps what was counted before the fork
+        return self._output(task)
+
+    def _output(self, task: _Task) -> Iterator[Any]:
+        """A batch's pieces and then its tally, also if it ends in an error."""
+        items, numbers, notes = task
+        self._report.tally.merge(notes)
         try:
-            for piece in output:
-                pieces.append(piece)
-                size += size_of(piece)
-                if size > _MOST_HELD_BYTES:
-                    break
-        except Exception as failure:
-            error = failure
-        self._turns.append(_Done(pieces, size, Outcome(self._report.take(), error)))
-        self._held_bytes += size
-        # This process would rest, if a worker had more to do than can be held meanwhile.
-        self._queue_length = min(max(_MOST_HELD_BYTES // (2 * size + 1), 2), MOST_BATCHES)
-        if error or size > _MOST_HELD_BYTES:
-            self.finish()
-            for piece in output:
-                self._job.write(piece)
+            yield from self._job.output(Batch(self._reader, items, numbers))
+        except Exception:
+            yield self._report.take()
+            raise
+        yield self._report.take()
 
-    def _write_oldest(self, wait: bool) -> bool:
-        """Write what there is of the oldest batch; True if that was all of it."""
-        turn = self._turns[0]
+    def _write(self, pieces: Iterator[Any]) -> None:
         try:
-            if isinstance(turn, _Done):
-                outcome: Outcome | None = turn.outcome
-                self._held_bytes -= turn.size
-                for piece in turn.pieces:
+            for piece in pieces:
+                if isinstance(piece, Tally):
+                    self._written.merge(piece)
+                else:
                     self._job.write(piece)
-            else:
-                outcome = turn.receive(self._job.write, wait)
-            if outcome is None:
-                return False
-            self._turns.popleft()
-            self._written.merge(outcome.tally)
-            if outcome.error:
-                raise outcome.error
         except Exception:
             # Nothing that came after the error may be written or counted.
-            self._turns.clear()
+            self._scheduler.close()
             self._report.take()
             raise
-        return True

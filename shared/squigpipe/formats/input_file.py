@@ -1,16 +1,13 @@
 """An opened input: decompressed, decoded and recognised."""
 
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from functools import partial
 
 from squigpipe.base.errors import Location, RecordError
 from squigpipe.formats import detect
 from squigpipe.streams import compression
 from squigpipe.streams.raw import ByteStream, RawInput
 from squigpipe.streams.text import TextStream
-
-if TYPE_CHECKING:
-    from squigpipe.streams.inflaters import Inflaters
 
 
 class InputFile:
@@ -19,7 +16,6 @@ class InputFile:
     def __init__(self, stack: ExitStack, raw: RawInput, threads: int = 0) -> None:
         self.name = raw.name
         self.stack, self.raw, self.threads = stack, raw, threads
-        self.inflaters: Inflaters | None = None
         self.preamble: list[bytes] = []  # the lines before the first record
         self.titles: frozenset[bytes] = frozenset()  # those of them that only people can read
         try:
@@ -41,11 +37,12 @@ class InputFile:
             compression.bgzf_block_size(stream.peek(compression.BGZF_HEADER_SIZE))
         )
         if self.is_bgzf and self.threads:
-            from squigpipe.streams.inflaters import Inflaters
+            from squigpipe.streams.inflaters import inflate_ahead
 
-            self.inflaters = Inflaters(self.threads, self.raw.would_wait)
-            self.stack.callback(self.inflaters.close)
-            stream = ByteStream(compression.decompress(stream, self.inflaters.inflate))
+            inflate = partial(inflate_ahead, self.threads, self.raw.would_wait)
+            chunks = compression.decompress(stream, inflate)
+            self.stack.callback(chunks.close)  # which ends the children
+            stream = ByteStream(chunks)
         elif self.is_compressed:
             stream = ByteStream(compression.decompress(stream))
         if self.is_compressed and stream.peek(2) == compression.GZIP_MAGIC:

@@ -6,6 +6,7 @@ import os
 import random
 import signal
 import subprocess
+from functools import partial
 
 import pytest
 
@@ -15,30 +16,12 @@ from oracle import Read
 from signal_files import write_pod5
 from squigpipe.formats import paf
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.streams import diskmap, inflaters, raw
-from squigpipe_filters.runtime import trials, worker_process, workers
+from squigpipe.streams import inflaters, ring
+from squigpipe_filters.runtime import workers
 from support import ENV, EXAMPLE, as_sam, bgzf, run, sh, to_bam
 
 RNG = random.Random(1)
 READS = [oracle.random_read(RNG, f"r{n // 3}", aligned=True) for n in range(150)]
-
-
-@pytest.fixture
-def started(monkeypatch):
-    """Makes batches and slots tiny, and lists the batches that went to a worker."""
-    monkeypatch.setattr(raw, "CHUNK_SIZE", 1500)
-    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
-    monkeypatch.setattr(worker_process, "_SLOT_SIZE", 700)
-    monkeypatch.setattr(worker_process, "_BATCH_ROOM", 60_000)
-    monkeypatch.setattr(workers, "_MOST_HELD_BYTES", 20_000)
-    monkeypatch.setattr(trials, "_COST_OF_BATCH", -1)
-    monkeypatch.setattr(inflaters, "_GROUPS_OF_SMALL_FILE", 1)
-    monkeypatch.setattr(inflaters, "_TIME_TO_CATCH_UP", 0)
-    batches, send = [], worker_process.WorkerProcess.send
-    monkeypatch.setattr(
-        worker_process.WorkerProcess, "send", lambda self, x: batches.append(x) or send(self, x)
-    )
-    return batches
 
 
 def same_on_more_cores(command, *more, stdin=b"", status=0, threads=(1, 3)):
@@ -179,37 +162,50 @@ def test_tables_are_decoded_by_workers(files, tmp_path, started):
 
 
 def test_a_light_job_stays_in_the_main_process(started, monkeypatch):
-    monkeypatch.setattr(trials, "_COST_OF_BATCH", 1)
+    monkeypatch.setattr(workers, "_COST_OF_BATCH", 1)
     paf_text = same_on_more_cores("mv2paf", stdin=oracle.sam(*READS, length=10**6)).out
     assert paf_text == "".join(read.paf() for read in READS)
     assert not started
 
 
 def test_a_job_that_turns_heavy_reaches_the_workers(started, monkeypatch):
-    monkeypatch.setattr(trials, "_COST_OF_BATCH", 0.5)
+    monkeypatch.setattr(workers, "_COST_OF_BATCH", 0.5)
     clock, line = [0], paf.paf_line
 
     def slow_at_the_end(alignment):
         clock[0] += 10 * int(alignment.read_id.startswith("late"))
         return line(alignment)
 
-    monkeypatch.setattr(trials, "thread_time", lambda: clock[0])
+    monkeypatch.setattr(workers, "thread_time", lambda: clock[0])
     monkeypatch.setattr(paf, "paf_line", slow_at_the_end)
     monkeypatch.setattr(SamReader, "decode_plain", lambda *_: None)
     reads = [Read(f"{x}{n}") for x in ("early", "late") for n in range(400)]
     result = run("mv2paf -@ 1", stdin=oracle.sam(*reads))
     assert result.out == "".join(read.paf() for read in reads)
     assert started
-    assert all(item.startswith(b"late") for batch in started for item in batch.items)
+    assert all(item.startswith(b"late") for items in started for item in items)
 
 
 @pytest.fixture
 def inflated(started, monkeypatch):
-    """Lists what came back from the processes that inflate."""
-    answers, receive = [], inflaters._Inflater.receive
-    monkeypatch.setattr(
-        inflaters._Inflater, "receive", lambda self: answers.append(receive(self)) or answers[-1]
-    )
+    """Lists whether each group came back from the processes that inflate: True, or else None."""
+    answers, start = [], inflaters._start_child
+
+    def receive(child, wait):
+        try:
+            is_done = yield from ring.Ring.receive(child, wait)
+        except Exception:
+            answers.append(None)
+            raise
+        answers.extend([True] * is_done)
+        return is_done
+
+    def start_and_watch():
+        child = start()
+        child.receive = partial(receive, child)
+        return child
+
+    monkeypatch.setattr(inflaters, "_start_child", start_and_watch)
     return answers
 
 
@@ -228,7 +224,7 @@ def test_a_damaged_block_is_met_in_its_place(share, inflated):
 
 
 def test_the_blocks_of_a_killed_inflater_are_not_lost(inflated, monkeypatch):
-    monkeypatch.setattr(inflaters._Inflater, "_serve", lambda *_: os.kill(os.getpid(), 9))
+    monkeypatch.setattr(inflaters, "_inflate_all", lambda *_: os.kill(os.getpid(), 9))
     packed = bgzf(oracle.sam(*READS, length=10**6).encode(), 300)
     assert run("mv2paf -@ 1", stdin=packed).out == "".join(read.paf() for read in READS)
     assert None in inflated
