@@ -24,24 +24,6 @@ SOURCES = "--signal signal --ref ref.fa"
 SPLIT, READS = 8, 18  # how many of the sample's reads share a parent, and how many it has
 
 
-# TEMPORARY: delete this copy once conftest.py has the fixture.
-@pytest.fixture
-def started(monkeypatch):
-    from squigpipe.streams import raw
-    from squigpipe_filters.runtime import trials, worker_process
-
-    monkeypatch.setattr(raw, "CHUNK_SIZE", 1500)
-    monkeypatch.setattr(trials, "_COST_OF_BATCH", -1)
-    batches, send = [], worker_process.WorkerProcess.send
-    monkeypatch.setattr(
-        worker_process.WorkerProcess, "send", lambda self, x: batches.append(x) or send(self, x)
-    )
-    return batches
-
-
-# END OF TEMPORARY
-
-
 def read(path="calls.sam", **options):
     return squigpipe.read(path, space="reference", **options)
 
