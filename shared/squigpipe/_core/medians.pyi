@@ -1,6 +1,9 @@
 from squigpipe._core.arrays import Floats, Int16s, Int64s
 
-def median_and_mad(
+def of_values(values: Int16s | Floats) -> tuple[float, float]:
+    """The median, and the median absolute deviation."""
+
+def of_rows(
     signal: Int16s,
     starts: Int64s,
     ends: Int64s,

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from squigpipe._core import medians
 from squigpipe._core.cursor import RowCursor
 from squigpipe._core.means import mean_and_sd
-from squigpipe._core.medians import median_and_mad
 from squigpipe._core.write_levels import LevelRows
 from squigpipe.values.alignment import SignalAlignment, falls, row_cursor
 
@@ -47,9 +47,9 @@ class Signal(NamedTuple):
 
     def median_and_mad(self, starts: Integers, ends: Integers) -> tuple[Floats, Floats]:
         """Of the samples of each row; NaN for a row that starts at -1."""
-        medians, mads = np.empty((2, len(starts)))
-        median_and_mad(self.samples, starts, ends, self.offset, self.scale, medians, mads)
-        return medians, mads
+        centres, mads = np.empty((2, len(starts)))
+        medians.of_rows(self.samples, starts, ends, self.offset, self.scale, centres, mads)
+        return centres, mads
 
     def centre_and_spread(self) -> tuple[float, float]:
         """Of all its samples, in its unit."""
@@ -63,19 +63,8 @@ def centre_and_spread(values: NDArray[Any]) -> tuple[float, float]:
     >>> centre_and_spread(np.array([1.0, 2.0, 3.0, 4.0, 900.0]))
     (3.0, 1.4826)
     """
-    if values.dtype == np.int16:  # raw samples are counted, which is faster than sorting them
-        whole = Signal(np.ascontiguousarray(values), 0, 1, 0, "")
-        (centre,), (mad,) = whole.median_and_mad(np.array([0]), np.array([len(values)]))
-    else:
-        centre = median(values)
-        mad = median(np.abs(values - centre))
-    return float(centre), float(mad) * _MAD_TO_SD
-
-
-def median(values: NDArray[Any]) -> float:
-    """On one read's levels, `np.median` takes several times as long."""
-    rising = np.sort(values)
-    return float(rising.item((len(rising) - 1) // 2) + rising.item(len(rising) // 2)) / 2
+    centre, mad = medians.of_values(np.ascontiguousarray(values))
+    return centre, mad * _MAD_TO_SD
 
 
 class Measured(NamedTuple):

@@ -73,7 +73,7 @@ CASES = [
      "outside its values"),
     (lambda: write_columns.format_rows(1, [(DECIMALS, bytes(8), 7, b"")]), ValueError, "places"),
     (lambda: means.mean_and_sd(*rows(0, 5)), ValueError, "outside the signal"),
-    (lambda: medians.median_and_mad(*rows(2, 2)), ValueError, "outside the signal"),
+    (lambda: medians.of_rows(*rows(2, 2)), ValueError, "outside the signal"),
     (lambda: LevelRows(cursor(), SIGNAL, 5, 0, 1), ValueError, "rows lie outside"),
     (lambda: LevelRows(cursor(FIVE), SIGNAL, 4, 0, 1).text(b"", 9), ValueError, "a row lies"),
     (lambda: LevelRows(cursor(), SIGNAL, 4, 0, 1).text(b"", 0), ValueError, "size out of range"),

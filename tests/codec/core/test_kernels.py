@@ -241,7 +241,7 @@ def test_the_table_of_levels(prefix, offset, scale):
 @pytest.mark.parametrize("kind", [float, np.int16])
 def test_the_median_and_spread_of_levels(kind):
     rng = np.random.default_rng(1)
-    for count in *range(1, 40), 511, 5000:
+    for count in *range(1, 40), *range(510, 640), 1024, 5001:
         for values in (
             rng.normal(0, 900, count).astype(kind),
             rng.integers(0, 4, count).astype(kind),

@@ -9,7 +9,7 @@ from squigpipe._core.match_levels import match_scale
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
 from squigpipe.transforms.refine import UNIT, Levels
-from squigpipe.values.signal import Floats, Integers, centre_and_spread, median
+from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
 _FEWEST_TO_FIT = 3
 _FEWEST_TO_JUDGE = 30  # positions; with fewer, chance alone can look like a poor fit
@@ -27,7 +27,7 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
     that blend two levels, which is why only the steadier half is used.
     """
     if len(levels) >= 2 * _FEWEST_TO_JUDGE:
-        steady = sds <= median(_sampled(sds))
+        steady = sds <= centre_and_spread(_sampled(sds))[0]
         half = levels.compress(steady), expected.compress(steady)
         levels, expected = half if _both_vary(*half) else (levels, expected)
     if not _both_vary(levels, expected):
