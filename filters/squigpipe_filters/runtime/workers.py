@@ -1,5 +1,6 @@
 """Running batches in workers, with the output, notes and first error that one core gives."""
 
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from time import monotonic, thread_time
@@ -17,10 +18,10 @@ _QUEUE_LENGTH = 4
 # How far a worker's output may run ahead: memory, against resting until the main process writes.
 _SLOTS, _SLOT_SIZE = 96, 1 << 18
 # Seconds that workers cost. Set too low, they slow light jobs; set too high, cores stay idle.
-_COST_OF_STARTING = 2e-3
-_COST_OF_BATCH, _COST_OF_OUTPUT_BYTE = 0.15e-3, 0.3e-9
+_COST_OF_STARTING = 4e-3
+_COST_OF_BATCH, _COST_OF_OUTPUT_BYTE = 0.1e-3, 0.3e-9
 _COST_OF_INFLATING = 1e-3  # for a batch of BGZF, whose inflaters need the same cores
-_TIME_BETWEEN_TRIALS = 2e-3  # seconds: less slows tiny batches, and more delays the workers
+_TIME_BETWEEN_TRIALS = 0.01  # seconds: less slows tiny batches, and more delays the workers
 
 # A batch's items, their numbers, and the notes from reading them. Workers inherit the reader.
 _Task = tuple[list[Any], Sequence[int], Tally]
@@ -71,7 +72,6 @@ class Workers:
         elif monotonic() < self._next_trial:
             self._job.run(batch)
         else:
-            self._next_trial = monotonic() + _TIME_BETWEEN_TRIALS
             self._run_timed(batch)
 
     def _run_timed(self, batch: Batch[Any]) -> None:
@@ -81,11 +81,13 @@ class Workers:
             seconds, size = seconds + thread_time() - began, size + size_of(piece)
             self._job.write(piece)
             began = thread_time()
-        seconds += thread_time() - began
+        ended = thread_time()
+        pickle.dumps(batch.items, pickle.HIGHEST_PROTOCOL)  # slow for a table's rows
+        cost = _COST_OF_BATCH + 2 * (thread_time() - ended)  # as they are unpickled too
         shared_cost = size * _COST_OF_OUTPUT_BYTE + batch.reader.file.is_bgzf * _COST_OF_INFLATING
-        gain = seconds - _COST_OF_BATCH - shared_cost / self._count
-        # Losses do not pile up, since a file may start with records that give no work.
-        self._gain = max(self._gain + gain, -_COST_OF_STARTING)
+        self._gain += seconds + ended - began - cost - shared_cost / self._count
+        if self._gain < -_COST_OF_STARTING:  # try afresh, as later records may give more work
+            self._gain, self._next_trial = -_COST_OF_STARTING, monotonic() + _TIME_BETWEEN_TRIALS
 
     def _start_worker(self) -> Ring:
         self._share()
