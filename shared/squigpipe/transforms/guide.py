@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from squigpipe._core.guide_bounds import capped_dwells, pack, unpack
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.values.alignment import SignalAlignment, falls, with_runs
-from squigpipe.values.kmers import Exons, Kmers
+from squigpipe.values.kmers import Exons, Kmers, kmer_numbers
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers, Signal
 from squigpipe.values.split_reads import signal_origin
@@ -51,7 +51,7 @@ class Guide(NamedTuple):
 
     def kmer_numbers(self, k: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
         """Of the k-mer at each position, and at `margin` more on each side, in signal order."""
-        numbers = self.kmers.all_numbers(k, offset, margin)
+        numbers = kmer_numbers(self.kmers.text(k, offset, margin), k)
         return numbers[::-1] if self.alignment.rna else numbers
 
     def letters_around(self, offset: int, width: int) -> NDArray[np.uint8]:

@@ -32,10 +32,12 @@ def in_unit(signal: "Signal", unit: Unit, alignment: SignalAlignment) -> "Signal
     if unit == "raw":
         return signal._replace(offset=0.0, scale=1.0)
     if unit == "medmad":
-        median, deviation = signal.centre_and_spread()
-        if not deviation:
+        from squigpipe.values.signal import centre_and_spread
+
+        centre, spread = centre_and_spread(signal.samples)
+        if not spread:
             raise fault(codes.FLAT_SIGNAL)
-        return signal.rescaled(median, deviation)
+        return signal._replace(offset=-centre, scale=math.copysign(1 / spread, signal.scale))
     if unit == "model":
         scaling = model_scaling(alignment)
         if scaling is None:

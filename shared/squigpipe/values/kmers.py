@@ -52,12 +52,8 @@ class Kmers(NamedTuple):
         spare = self.flank - margin
         return self.letters[spare - offset : len(self.letters) - spare + k - 1 - offset]
 
-    def all_numbers(self, k: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
-        """The numbers of those k-mers."""
-        return kmer_numbers(self.text(k, offset, margin), k)
-
     def numbers(self, positions: Integers, k: int, offset: int) -> NDArray[np.int32]:
-        return self.all_numbers(k, offset)[self._from_5_prime_end(positions)]
+        return kmer_numbers(self.text(k, offset), k)[self._from_5_prime_end(positions)]
 
     def words(self, positions: Integers, k: int, offset: int) -> NDArray[np.bytes_]:
         words = pick_words(self.text(k, offset), self._from_5_prime_end(positions), k)

@@ -51,11 +51,6 @@ class Signal(NamedTuple):
         medians.of_rows(self.samples, starts, ends, self.offset, self.scale, centres, mads)
         return centres, mads
 
-    def centre_and_spread(self) -> tuple[float, float]:
-        """Of all its samples, in its unit."""
-        centre, spread = centre_and_spread(self.samples)
-        return (centre + self.offset) * self.scale, spread * abs(self.scale)
-
 
 def centre_and_spread(values: NDArray[Any]) -> tuple[float, float]:
     """The median, and the median absolute deviation scaled to stand for a standard deviation.

@@ -9,7 +9,7 @@ from squigpipe._core.match_levels import match_scale
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
 from squigpipe.transforms.refine import UNIT, Levels
-from squigpipe.values.signal import Floats, Integers, centre_and_spread
+from squigpipe.values.signal import Floats, centre_and_spread
 
 _FEWEST_TO_FIT = 3
 _FEWEST_TO_JUDGE = 30  # positions; with fewer, chance alone can look like a poor fit
@@ -62,15 +62,8 @@ def rank_correlation(levels: Floats, expected: Floats) -> float:
     """Spearman's, which a few wild levels cannot move. Neither may have NaN."""
     if not _both_vary(levels, expected):
         return 0.0
-    return float(np.corrcoef(_ranks(levels), _ranks(expected))[0, 1])
-
-
-def _ranks(values: Floats) -> Integers:
-    """How many others are lower than each."""
-    order = values.argsort()
-    rising, ranks = values[order], np.empty(len(values), np.int64)
-    ranks[order] = rising.searchsorted(rising)
-    return ranks
+    ranks = [np.sort(values).searchsorted(values) for values in (levels, expected)]
+    return float(np.corrcoef(ranks)[0, 1])
 
 
 def follows_poorly(levels: Floats, expected: Floats) -> bool:
