@@ -87,7 +87,7 @@ def use_record(alignment, reader):
         if record.read_length < _SMALL:
             fields.basecalled_letters(record)
             fields.basecalled_qualities(record)
-        fields.sample_rate(record)
+        fields.sample_rate(record, 4000, Report())
         with_ss(record, alignment)
         if "mv" in record.tags and "ss" not in record.tags:
             mv_tags.stride_of(record)

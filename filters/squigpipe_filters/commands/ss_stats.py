@@ -54,7 +54,7 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
         canvas, picture = Canvas(image_kind), run.side_output(reports.plot, image_kind)
 
     def add(alignment: SignalAlignment) -> list[bytes]:
-        stats = of_batch.add(alignment)
+        stats = of_batch.add(alignment, run.report)
         return [read_row(stats)] if reports.per_read else []
 
     def write(piece: Bytes | Statistics) -> None:
@@ -66,6 +66,7 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
     choices = with_read_names(run, source.resolve(molecule), reports.summary)
     job = Job(alignment_step(run, add, source.space), write, lambda: [of_batch.take()])
     run.process(run.batches(ANY_FORMAT, choices), job)
+    statistics.remark(run.report)
     skipped = run.report.tally.not_converted()
     figures = statistics.figures({code.name: count for code, count in skipped.items()})
     if as_json:

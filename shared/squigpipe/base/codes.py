@@ -557,7 +557,9 @@ NO_POLYA = Code(
 )
 OTHER_SAMPLE_RATE = Code(
     "other-sample-rate", Severity.NOTE,
-    "the record's sample rate is not the one given, and was used", cure="leave out --sample-rate",
+    "the record's sample rate is not the one given; trimming can only lower it, so the higher one "
+    "was used", cure="leave out --sample-rate to follow the records",
+    detail="ns / du gives {} Hz, not the one given, and {} Hz was used", shows_example=True,
 )
 REFERENCE_LENGTH = Code(
     "reference-length", Severity.WARNING, "the contig has another length in the reference",

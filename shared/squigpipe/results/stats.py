@@ -8,6 +8,7 @@ from math import ceil, fsum
 from typing import Any, NamedTuple
 
 from squigpipe._core.edit_runs import add_counts, count_dwells
+from squigpipe.base.report import Report
 from squigpipe.formats.sam import fields, mv_tags
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import record_name
@@ -66,13 +67,13 @@ class Statistics:
         self._timed_samples.update(other._timed_samples)
         self._longest = max(self._longest, other._longest)
 
-    def add(self, alignment: SignalAlignment) -> ReadStats:
+    def add(self, alignment: SignalAlignment, report: Report) -> ReadStats:
         inserted, longest = count_dwells(alignment.operations, self._histogram)
         samples = alignment.signal_end - alignment.signal_start
         deleted = alignment.target_end - alignment.target_start - alignment.matches
         record, name = alignment.record, record_name(alignment)
         stride = mv_tags.stride_of(record) if record and mv_tags.is_from_moves(alignment) else None
-        rate = (record and fields.sample_rate(record)) or self._default_rate
+        rate = fields.sample_rate(record, self._default_rate, report)
         seconds = (samples - inserted) / rate if rate else 0.0
         self._totals.update(
             reads=1,
@@ -95,6 +96,10 @@ class Statistics:
             samples, inserted, round((samples - inserted) / alignment.matches, 3), longest,
             _ratio(alignment.matches, seconds, 3),
         )  # fmt: skip
+
+    def remark(self, report: Report) -> None:
+        if len(rates := sorted(self._timed_samples)) > 1:
+            report.remark(f"dwells count samples, at {' and '.join(f'{x:g}' for x in rates)} Hz")
 
     def histogram(self) -> dict[int, int]:
         """How many positions have each dwell."""

@@ -11,6 +11,7 @@ from squigpipe._core.scan_sam import Record, tag_spans, unpack_bases
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.names import to_bytes
+from squigpipe.base.report import Report
 from squigpipe.values import orientation
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 UNMAPPED, REVERSE, SECONDARY, SUPPLEMENTARY = 4, 16, 256, 2048
 
 _CLIPS = (4, 5)  # S and H
+_SAMPLE_RATES = (3000.0, 3012.0, 4000.0, 5000.0)
 _PLUS_33 = bytes(min(quality + 33, 126) for quality in range(256))
 _INTEGER_TYPES = (("C", "B"), ("c", "b"), ("S", "H"), ("s", "h"), ("I", "I"), ("i", "i"))
 
@@ -141,15 +143,20 @@ def integer_array(record: Record, name: str) -> "NDArray[np.int64]":
     return np.array(list(map(int, data.split(b",")[1:])), np.int64)
 
 
-def sample_rate(record: Record) -> float | None:
-    """`ns / du`, if that is a rate an instrument has. Trimming can change `ns` and leave `du`."""
+def sample_rate(record: Record | None, given: float | None, report: Report) -> float | None:
+    """`ns / du`, if that is a rate which sequencers have, and else the one that the user gave.
+
+    Trimming shortens `ns` and leaves `du`. So it can feign a lower rate, but never a higher one.
+    """
     try:
-        rate = record.tags["ns"] / float(record.tags["du"])
-        nearest = round(rate)
+        measured = record.tags["ns"] / float(record.tags["du"]) if record else 0
     except (KeyError, ValueError, ArithmeticError):
-        return None
-    plausible = nearest > 0 and (nearest % 100 == 0 or nearest == 3012)
-    return float(nearest) if plausible and abs(rate - nearest) < 0.5e-4 * nearest else None
+        return given
+    told = next((rate for rate in _SAMPLE_RATES if abs(measured - rate) < 0.5e-4 * rate), None)
+    if told and given and told != given:
+        report.note(codes.OTHER_SAMPLE_RATE, f"{told:g}", f"{max(told, given):g}")
+        return max(told, given)
+    return told or given
 
 
 def float_text(value: float | str) -> str:

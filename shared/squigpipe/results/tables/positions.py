@@ -112,10 +112,9 @@ class PositionTable:
         return generate()
 
     def _rate(self, alignment: SignalAlignment, signal: Signal | None) -> float:
-        told = signal.rate if signal else alignment.record and fields.sample_rate(alignment.record)
-        if told and self._sample_rate not in (None, told):
-            self._report.note(codes.OTHER_SAMPLE_RATE)
-        if rate := told or self._sample_rate:
+        if signal:
+            return signal.rate
+        if rate := fields.sample_rate(alignment.record, self._sample_rate, self._report):
             return rate
         raise fault(codes.NO_SAMPLE_RATE)
 
