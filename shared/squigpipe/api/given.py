@@ -34,6 +34,12 @@ class Origin(NamedTuple):
     cropped_to: Regions | None
 
 
+def with_record(alignment: SignalAlignment) -> SignalAlignment:
+    """The alignment as it is, with the record that a command would check it by."""
+    origin: Origin | None = alignment._origin
+    return alignment._replace(record=origin.reader.record(origin.item)) if origin else alignment
+
+
 class _Caller:
     """Stands in for the reader of a file. Its items are the caller's alignments."""
 

@@ -7,6 +7,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from squigpipe.api.given import with_record
 from squigpipe.api.telling import Path, Paths, about_read, as_paths, tell
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
@@ -47,7 +48,8 @@ class Signals:
     def _signal(self, alignment: SignalAlignment, unit: Unit) -> Signal:
         check_unit(unit)
         with about_read(alignment) as report:
-            return in_unit(self._sources.store.signal_of(alignment, report), unit, alignment)
+            signal = self._sources.store.signal_of(with_record(alignment), report)
+            return in_unit(signal, unit, alignment)
 
     def samples(self, alignment: SignalAlignment, unit: Unit = "pa") -> Floats:
         """The read's whole signal, which the alignment's `starts` and `ends` count along."""
@@ -60,7 +62,7 @@ class Signals:
 
     def letters(self, alignment: SignalAlignment) -> NDArray[np.str_]:
         """The base that went through the pore at each of its `positions`."""
-        sequences = sources_of(self).sequences
+        sequences, alignment = sources_of(self).sequences, with_record(alignment)
         with about_read(alignment) as report:
             sequences.check(alignment, report)
             text = sequences.letters(alignment, alignment.target_start, alignment.target_end)

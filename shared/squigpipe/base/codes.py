@@ -54,6 +54,10 @@ _MOVES_CURE = "take the tags from the basecaller's BAM again, with bam-add-mv --
 _SS_CURE = (
     "were ss or the coordinates edited? Crop with ss-realign --region, which keeps them in step"
 )
+_TS_CURE = (
+    "Dorado's FASTQ has no ts tags, so basecall to BAM; "
+    "if there is one, bam-add-mv --from restores them"
+)
 _RECOPY = "copy or make the file again"
 _LIMITS = "see LIMITS in squigpipe(7)"
 _UNSORT = "use the table as it was written, before sorting"
@@ -235,7 +239,7 @@ NEGATIVE_TAG = Code(
 )
 NO_TS = Code(
     "no-ts", Severity.WARNING, "no ts tag, taken as 0",
-    cure="bam-add-mv --from the basecaller's BAM restores it", by_cut=True,
+    cure=_TS_CURE, by_cut=True,
 )
 NO_NS = Code(
     "no-ns", Severity.WARNING, "no ns tag, ended at the last block",
@@ -274,8 +278,13 @@ SUBREADS_OVERLAP = Code(
 )
 MOVES_MISPLACED = Code(
     "moves-misplaced", Severity.WARNING, "no ts tag, and the moves end well before the signal does",
-    cure="bam-add-mv --from the basecaller's BAM restores ts",
+    cure=_TS_CURE,
     detail="without ts the moves cover {} of {} samples, and may be misplaced", shows_example=True,
+)
+MOVES_FAR_SHORT = Code(
+    "moves-far-short", Severity.ERROR, "no ts tag, and the moves are far shorter than the signal",
+    cure=_TS_CURE, skipping_helps=False,
+    detail="without ts the moves cover only {} of {} samples, so they cannot be placed",
 )
 
 # RNA or DNA

@@ -31,6 +31,7 @@ from squigpipe.values.split_reads import is_unplaced
 
 _MOST_OPEN_FILES = 256
 _MOST_READS_IN_MEMORY = 500_000  # in the indexes of open SLOW5 files
+_FAR_SHORT = 1000  # samples; DNA's trim is usually 10, and RNA's several thousand
 
 _Answer = TypeVar("_Answer")
 _Files = list[SignalFile | None]  # by their number in an index; None if passed over
@@ -148,8 +149,12 @@ class SignalStore:
             covered = table.stride * len(table.moves)
             # A subread ends before its parent's signal does.
             whole = record.tags.get("ns", 0) if "sp" in record.tags else samples
+            if whole - covered >= _FAR_SHORT:
+                raise fault(codes.MOVES_FAR_SHORT, covered, whole)
             if whole - covered >= table.stride:
                 report.note(codes.MOVES_MISPLACED, covered, whole)
+        elif not record and _may_lack_ts(alignment, samples):
+            report.note(codes.MOVES_MISPLACED, alignment.signal_length, samples)
 
     def is_rna(self, read_id: str) -> bool | None:
         """What the signal file says of this read, if any has it and says anything."""
@@ -250,3 +255,9 @@ class SignalStore:
         self._open[file] = file.reads_in_memory
         self._reads_in_memory += file.reads_in_memory
         return file
+
+
+def _may_lack_ts(alignment: SignalAlignment, samples: int) -> bool:
+    """PAF has no `ts` to miss. But RNA that starts at sample 0 should end with its signal."""
+    is_untrimmed_rna = alignment.rna and alignment.signal_start == 0 and not alignment.tags
+    return is_untrimmed_rna and samples - alignment.signal_length >= _FAR_SHORT
