@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+from squigpipe._core.differences import differences
+from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.lazy import Lazy
@@ -19,6 +21,9 @@ from squigpipe.lookup.basecalls import check_same_letters
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
+
+# Unrelated letters differ at three bases in four, and the worst real reads at one in three.
+_FEWEST_TO_COMPARE = 30
 
 _Read = tuple[bytes | None, bytes | None]
 
@@ -61,6 +66,21 @@ class Sequences:
         shortfall = self._contig_length(alignment) - alignment.target_length
         if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
             report.note(codes.REFERENCE_LENGTH)
+        if alignment.record:
+            marks, compared = self.differences(alignment.record)
+            if compared >= _FEWEST_TO_COMPARE and 2 * (differing := marks.count(1)) > compared:
+                problem = f"SEQ differs from the reference at {differing} of {compared} bases"
+                raise fault(codes.REFERENCE_MISMATCH, problem)
+
+    def differences(self, record: Record) -> tuple[bytes, int]:
+        """What `_core.differences` finds from the record's POS on; nothing without SEQ."""
+        stored, start = fields.StoredLetters.of(record), record.position
+        if not (stored and record.contig and fields.is_mapped(record)):
+            return b"", 0
+        theirs = self._needed_reference.letters(
+            record.contig, start, start + record.reference_length
+        )
+        return differences(stored.text(), record.cigar, theirs)
 
     def length(self, alignment: SignalAlignment) -> int:
         """The number of bases in its contig or read; 0 for a read without letters."""

@@ -83,11 +83,12 @@ class StoredLetters(NamedTuple):
         minus = bool(record.flag & REVERSE)
         return cls(data, record.binary, length, record.leading_hard_clip, record.read_length, minus)
 
+    def text(self) -> bytes:
+        return unpack_bases(self.data, self.length) if self.is_packed else self.data.upper()
+
     def basecalled(self) -> bytes:
         """The whole read, 5' to 3', with N where it is hard-clipped."""
-        letters = unpack_bases(self.data, self.length) if self.is_packed else self.data.upper()
-        if self.minus:
-            letters = orientation.complement(letters)
+        letters = orientation.complement(self.text()) if self.minus else self.text()
         return orientation.as_basecalled(
             letters, self.leading_hard_clip, self.read_length, self.minus, b"N"
         )

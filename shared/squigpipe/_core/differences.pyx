@@ -1,0 +1,41 @@
+"""Where a record's letters differ from the reference's."""
+from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.string cimport memcpy, memset
+
+from .buffers cimport Text, begin, blank
+
+cdef enum:
+    SAME, MISMATCH, DELETED
+
+# Other letters, such as N or the = of SEQ, differ from nothing.
+cdef uint8_t[256] BASES
+BASES[:] = [b"ACGT".find(x) + 1 for x in bytes(range(256)).upper().replace(b"U", b"T")]
+cdef const char* OPERATORS = b"MIDNSHP=X???????"
+
+
+def differences(bytes letters, bytes cigar, bytes reference):
+    cdef Text read = begin(letters), steps = begin(cigar), expected = begin(reference)
+    cdef int64_t read_size = len(letters), size = len(reference), at = 0, place = 0, i, length
+    cdef int64_t compared = 0, number
+    cdef uint32_t step
+    cdef uint8_t ours, theirs, operator
+    cdef bytes marks = blank(size)
+    cdef uint8_t* out = <uint8_t*>begin(marks)
+    memset(out, SAME, size)
+    for number in range(len(cigar) // 4):
+        memcpy(&step, steps + 4 * number, 4)
+        length, operator = step >> 4, OPERATORS[step & 15]
+        if (operator in b"MIS=X" and length > read_size - at) or (
+            operator in b"MDN=X" and length > size - place
+        ):
+            raise ValueError("the CIGAR is longer than the letters")
+        if operator in b"M=X":
+            for i in range(length):
+                ours, theirs = BASES[read[at + i]], BASES[expected[place + i]]
+                compared += ours != 0 and theirs != 0
+                out[place + i] = MISMATCH * (ours != 0 and theirs != 0 and ours != theirs)
+        elif operator == b"D":
+            memset(out + place, DELETED, length)
+        at += length * (operator in b"MIS=X")
+        place += length * (operator in b"MDN=X")
+    return marks, compared
