@@ -14,7 +14,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.reads import Molecule, Use
+from squigpipe_filters.options.reads import Molecule, OtherRecords, Use
 from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
@@ -70,6 +70,7 @@ def paf2eventalign(
     run: Run,
     inputs: ModelOptions,
     style: StyleOptions,
+    others: OtherRecords,
     molecule: Molecule,
     summary: SummaryOutput = None,
     use: Use = "auto",
@@ -96,7 +97,11 @@ def paf2eventalign(
     indices = count(run.shard.number - 1, run.shard.total) if run.shard else count()
     numberer = eventalign.ReadNumberer(indices, output, summary_file)
     choices = ReadChoices(
-        use=use, prefer="ss", rna=molecule.choice(), is_rna_by_signal=sources.store.is_rna
+        use=use,
+        prefer="ss",
+        also=others.flags(),
+        rna=molecule.choice(),
+        is_rna_by_signal=sources.store.is_rna,
     )
     accepted = registry.PAF, registry.TSV, *SAM_FAMILY
     feed = open_feed(run, choices, partial(decode_in_space, "reference"), accepted=accepted)

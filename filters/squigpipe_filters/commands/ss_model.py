@@ -6,7 +6,7 @@ from typer import Option
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.reads import Molecule, kmer_option
+from squigpipe_filters.options.reads import Molecule, OtherRecords, kmer_option
 from squigpipe_filters.options.refining import GuideOptions, open_to_fit
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.runtime.command import command
@@ -38,7 +38,12 @@ class LearnOptions(NamedTuple):
 
 @command(without=("shard",))
 def ss_model(
-    run: Run, inputs: GuideOptions, options: LearnOptions, where: RegionOptions, molecule: Molecule
+    run: Run,
+    inputs: GuideOptions,
+    options: LearnOptions,
+    where: RegionOptions,
+    others: OtherRecords,
+    molecule: Molecule,
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
     from squigpipe.formats.side.model_writer import model_text
@@ -46,7 +51,8 @@ def ss_model(
 
     start = None if options.start is None else load_model(run, options.start)
     selection = where.load(run)
-    feed, sources = open_to_fit(run, inputs, selection, ReadChoices(rna=molecule.choice()))
+    choices = ReadChoices(rna=molecule.choice(), also=others.flags())
+    feed, sources = open_to_fit(run, inputs, selection, choices)
     plan = feed.plan(sources.guide, partial(plan_learning, k=options.kmer, start=start))
     if not plan:
         run.report.remark("no read to learn from, so no model was written")

@@ -20,7 +20,7 @@ from squigpipe_filters.options.comparing import (
 )
 from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.reads import Molecule, SplitOffset, Use
+from squigpipe_filters.options.reads import Molecule, OtherRecords, SplitOffset, Use
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.options.tables import is_parquet, parquet_writer
@@ -95,7 +95,12 @@ class SiteOutput(NamedTuple):
 
 @command(without=("shard",))
 def ss_pileup(
-    run: Run, reads: PileOptions, table: SiteOutput, where: RegionOptions, molecule: Molecule
+    run: Run,
+    reads: PileOptions,
+    table: SiteOutput,
+    where: RegionOptions,
+    others: OtherRecords,
+    molecule: Molecule,
 ) -> None:
     """Summarise the levels at each site and strand, and compare them with a control or a model."""
     from squigpipe.results.sites.pileup import site_rows
@@ -115,6 +120,7 @@ def ss_pileup(
     write, realigner = _writer(run, table, options), Realigner(regions)
     choices = ReadChoices(
         use=reads.use,
+        also=others.flags(),
         rna=molecule.choice(),
         split_offset=reads.split_offset,
         is_rna_by_signal=sources.store.is_rna,

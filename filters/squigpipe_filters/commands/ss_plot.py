@@ -24,7 +24,7 @@ from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.images import image_format
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import AnyInput, Molecule, Reads
+from squigpipe_filters.options.reads import AnyInput, Molecule, OtherRecords, Reads
 from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_sources
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import format_option
@@ -97,7 +97,9 @@ class View(NamedTuple):
 
 
 @command(without=("shard",))
-def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
+def ss_plot(
+    run: Run, view: View, source: AnyInput, others: OtherRecords, molecule: Molecule
+) -> None:
     """Draw the raw signal of one read, or of the reads over a region, with bases and boundaries.
 
     Letters come from the record, from --reads, or in reference space from --ref.
@@ -133,7 +135,7 @@ def ss_plot(run: Run, view: View, source: AnyInput, molecule: Molecule) -> None:
         return b""
 
     choices = with_read_names(run, source.resolve(molecule), view.summary)
-    choices = choices._replace(is_rna_by_signal=store.is_rna)
+    choices = choices._replace(also=others.flags(), is_rna_by_signal=store.is_rna)
     # Reading stops once there is enough to draw.
     most = view.max_reads if window.is_pileup else len(window.wanted) or 1
     chosen: list[Chosen] = []

@@ -47,6 +47,7 @@ def ss_realign(
     choices = ReadChoices(
         use=options.use,
         prefer="mv",
+        also=others.flags(),
         rna=molecule.choice(),
         split=options.split,
         split_offset=options.split_offset,
@@ -57,6 +58,6 @@ def ss_realign(
     if options.kmer and not options.source:
         run.ignored("-k", "without --from")
     index = index_moves(run, options.source, options.use, options.split_offset)
-    decode = partial(select_on_reference, Realigner(regions, others.flags(), index, options.kmer))
+    decode = partial(select_on_reference, Realigner(regions, index, options.kmer))
     feed = open_feed(run, choices, decode, selection, SAM_FAMILY, on_reader=output.open_for)
     feed.run(lambda alignment, _: output.encode(alignment), output.write)

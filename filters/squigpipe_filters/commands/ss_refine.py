@@ -67,8 +67,8 @@ def ss_refine(
     k, offset = model.kmer if model else DEFAULT_KMER, options.kmer_offset
     if offset is not None and offset >= k:
         raise UsageError(f"--kmer-offset: expected 0 to {k - 1}")
-    choices = ReadChoices(rna=molecule.choice(), split=options.split)
-    feed, sources = open_to_fit(run, inputs, selection, choices, others.flags(), output.open_for)
+    choices = ReadChoices(rna=molecule.choice(), split=options.split, also=others.flags())
+    feed, sources = open_to_fit(run, inputs, selection, choices, output.open_for)
     if plan := feed.plan(sources.guide, partial(plan_refinement, model=model, offset=offset)):
         feed.run(lambda x, report: output.encode(plan.refine(sources, x, report)), output.write)
         check_most_fitted(run.report.tally, plan.tolerated_in_shard if run.shard else 0)

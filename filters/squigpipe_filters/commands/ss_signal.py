@@ -11,7 +11,7 @@ from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import AnyInput, Molecule
+from squigpipe_filters.options.reads import AnyInput, Molecule, OtherRecords
 from squigpipe_filters.options.signals import Scale, SignalPaths, open_sources
 from squigpipe_filters.options.tables import (
     RowOptions,
@@ -45,7 +45,12 @@ class LevelOptions(NamedTuple):
 
 @command()
 def ss_signal(
-    run: Run, levels: LevelOptions, rows: RowOptions, source: AnyInput, molecule: Molecule
+    run: Run,
+    levels: LevelOptions,
+    rows: RowOptions,
+    source: AnyInput,
+    others: OtherRecords,
+    molecule: Molecule,
 ) -> None:
     """Measure the current at each position of signal alignments in any format."""
     names = column_names(LEVEL_COLUMNS, levels.columns, MORE_LEVEL_COLUMNS)
@@ -64,4 +69,5 @@ def ss_signal(
         job = Job(step, parquet_writer(run, table.columns, {"squigpipe.scale": levels.scale}))
     else:
         job = Job(step, run.output("tsv", b"" if rows.no_header else header_line(names)).write)
-    run.process(run.batches(ANY_FORMAT, choices._replace(is_rna_by_signal=store.is_rna)), job)
+    choices = choices._replace(also=others.flags(), is_rna_by_signal=store.is_rna)
+    run.process(run.batches(ANY_FORMAT, choices), job)

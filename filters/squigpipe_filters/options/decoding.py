@@ -3,12 +3,11 @@
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
-from squigpipe.base import codes
 from squigpipe.formats.paf import paf_line, paf_step, plain_paf_lines
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import CRAM
 from squigpipe.formats.steps import Job, Piece, Step
-from squigpipe.transforms.spaces import decode_in_space
+from squigpipe.transforms.spaces import decode_in_space, note_read_space
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe_filters.runtime.run import Run
 
@@ -31,7 +30,7 @@ def alignment_step(
         alignment = decode_in_space(space, reader, item)
         is_asked = wants_place or (run.reference and reader.file.format is not CRAM)
         if is_asked and alignment.in_read_space:
-            reader.report.note(codes.IN_READ_SPACE)
+            note_read_space(alignment, reader.report)
         return use(alignment)
 
     return step

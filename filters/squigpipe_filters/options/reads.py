@@ -40,12 +40,14 @@ class OtherRecords(NamedTuple):
     """The alignments of a read beside its primary one."""
 
     supplementary: Annotated[
-        bool, Option("--supplementary", help="Include supplementary records.")
+        bool, Option("--supplementary", help="Also place supplementary records on the reference.")
     ] = False
-    secondary: Annotated[bool, Option("--secondary", help="Include secondary records.")] = False
+    secondary: Annotated[
+        bool, Option("--secondary", help="Also place secondary records on the reference.")
+    ] = False
 
     def flags(self) -> int:
-        return fields.SUPPLEMENTARY * self.supplementary | fields.SECONDARY * self.secondary
+        return fields.other_records(self.supplementary, self.secondary)
 
 
 SplitOffset = Annotated[

@@ -48,10 +48,9 @@ def open_to_fit(
     options: GuideOptions,
     selection: Selection | None,
     choices: ReadChoices,
-    also: int = 0,
     on_reader: Callable[[Reader[Any]], object] | None = None,
 ) -> "tuple[Feed, Sources]":
-    """The inputs' records, with their signal and letters. `also` is as in `Realigner`."""
+    """The inputs' records, with their signal and letters."""
     regions = selection.regions if selection else None
     if regions and options.space == "read":
         raise UsageError("--region and --bed are on the reference, against --space read")
@@ -67,6 +66,6 @@ def open_to_fit(
         is_rna_by_signal=sources.store.is_rna,
     )
     index = index_moves(run, options.source, options.use, options.split_offset)
-    decode = partial(decode_to_fit, Realigner(regions, also, index), space)
+    decode = partial(decode_to_fit, Realigner(regions, index), space)
     accepted = SAM_FAMILY if index else ANY_FORMAT
     return open_feed(run, choices, decode, selection, accepted, on_reader=on_reader), sources

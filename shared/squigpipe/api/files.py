@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from itertools import chain
 from typing import Any, Literal
 
-from squigpipe.api.given import Origin
+from squigpipe.api.given import Origin, each_of
 from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, Skipped, SquigpipeError, UsageError, fault
@@ -17,6 +17,7 @@ from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.paf import paf_line, parse_paf
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.bare import write_bare_records
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.tag_registry import FAMILIES
@@ -44,6 +45,8 @@ def read(
     space: Space | None = None,
     region: str | Iterable[str] | None = None,
     min_mapq: int = 0,
+    supplementary: bool = False,
+    secondary: bool = False,
 ) -> Generator[SignalAlignment, None, None]:
     """The alignments in SAM, BAM, CRAM, FASTQ, PAF, TSV or eventalign TSV; "-" is standard input.
 
@@ -79,7 +82,8 @@ def read(
         file = InputFile.open(stack, os.fspath(path))
         fasta = Reference(stack, os.fspath(reference)) if reference else None
         family = "mv" if space == "read" else use
-        choices = ReadChoices(use=family, rna=rna, reference=fasta, min_mapq=min_mapq)
+        also = fields.other_records(supplementary, secondary)
+        choices = ReadChoices(use=family, rna=rna, reference=fasta, min_mapq=min_mapq, also=also)
         access = Access(fasta, None, regions.by_contig if regions else None)
         reader = open_reader(file, ANY_FORMAT, report, choices, access)
         if isinstance(reader, SamReader):
@@ -104,9 +108,7 @@ def write(
     as `mv` on unmapped records, and reference space as `ss` and `si`.
     """
     path = os.fspath(path)
-    if isinstance(alignments, SignalAlignment):
-        alignments = [alignments]
-    kind, writable = format or suffix_of(path), map(_writable, alignments)
+    kind, writable = format or suffix_of(path), map(_writable, each_of(alignments))
     if kind == "paf":
         with Output(path) as output:
             for alignment in writable:

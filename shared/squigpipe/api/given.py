@@ -5,12 +5,13 @@ that the read is RNA, and refinement prefers `mv` to `ss`. So such a record is d
 """
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from types import GeneratorType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from squigpipe.base.errors import Location, UsageError
 from squigpipe.base.report import Report
-from squigpipe.formats.feed import Feed
+from squigpipe.formats.feed import Batches, Feed
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from squigpipe.transforms.sources import Sources
 
 Alignments = Iterable[SignalAlignment] | SignalAlignment
-_ANY_RECORD = Realigner(also=fields.SECONDARY | fields.SUPPLEMENTARY)
 
 
 class Origin(NamedTuple):
@@ -32,6 +32,17 @@ class Origin(NamedTuple):
     reader: SamReader
     item: bytes
     cropped_to: Regions | None
+
+
+def each_of(given: Alignments) -> Iterator[SignalAlignment]:
+    """A generator is checked when its turn comes, as an earlier argument may be the same one."""
+    if isinstance(given, str | os.PathLike):
+        raise UsageError(f"expected alignments, such as squigpipe.read({os.fspath(given)!r})")
+    if isinstance(given, GeneratorType) and given.gi_frame is None:
+        raise UsageError("this generator is used up; make it again, or keep a list() of it")
+    # Not `yield from`, which would close the caller's generator if the job ends early.
+    for alignment in [given] if isinstance(given, SignalAlignment) else given:  # noqa: UP028
+        yield alignment
 
 
 def with_record(alignment: SignalAlignment) -> SignalAlignment:
@@ -59,7 +70,7 @@ class _Caller:
             reader = self._readers[origin.reader] = origin.reader.with_choices(choices, self.report)
         if item.in_read_space:
             return reader.decode(origin.item)
-        whole = _ANY_RECORD.place(reader, reader.record(origin.item))
+        whole = Realigner().place(reader, reader.record(origin.item))
         return masked_outside(whole, origin.cropped_to)
 
 
@@ -71,15 +82,21 @@ def feed_of(
     **choices: Any,
 ) -> Feed:
     """`check` may refuse an alignment, and `choices` are the job's own `ReadChoices`."""
-    if isinstance(given, str | os.PathLike):
-        raise UsageError(f"expected alignments, such as squigpipe.read({os.fspath(given)!r})")
-    alignments = [given] if isinstance(given, SignalAlignment) else given
     reference = sources.sequences.reference
-    choices |= {"reference": reference, "min_mapq": 0, "is_rna_by_signal": sources.store.is_rna}
+    choices |= {"reference": reference, "is_rna_by_signal": sources.store.is_rna}
+    choices |= {"min_mapq": 0, "also": fields.SECONDARY | fields.SUPPLEMENTARY}  # `read` chose
     caller: Any = _Caller(report, choices)
 
     def decode(reader: Reader[Any], item: SignalAlignment) -> SignalAlignment:
         check(alignment := reader.decode(item))
         return alignment
 
-    return Feed((Batch(caller, [each], [0]) for each in alignments), decode, report)
+    def batches() -> Batches:
+        is_empty = True
+        for alignment in each_of(given):
+            is_empty = False
+            yield Batch(caller, [alignment], [0])
+        if is_empty and isinstance(given, Iterator):
+            report.remark("an iterator gave no alignment; if there should be some, it is used up")
+
+    return Feed(batches(), decode, report)

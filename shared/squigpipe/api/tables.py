@@ -10,8 +10,7 @@ from squigpipe.api.given import Alignments, feed_of
 from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, check_unit, sources_of
 from squigpipe.api.telling import Path, tell
-from squigpipe.base import codes
-from squigpipe.base.errors import UsageError, fault
+from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import LEVEL_COLUMNS, ColumnSpec
@@ -20,6 +19,7 @@ from squigpipe.results.sites.pileup import site_rows
 from squigpipe.results.sites.table import SiteOptions
 from squigpipe.results.tables.positions import PositionTable, TableOptions
 from squigpipe.transforms.scale import Unit, in_unit
+from squigpipe.transforms.spaces import wrong_space
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 
@@ -101,4 +101,4 @@ def site_table(
 
 def _check_on_reference(alignment: SignalAlignment) -> None:
     if alignment.in_read_space:
-        raise fault(codes.WRONG_SPACE, "reference", cure='read it with space="reference"')
+        raise wrong_space(alignment, cure='read it with space="reference"')

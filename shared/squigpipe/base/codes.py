@@ -555,6 +555,10 @@ IN_READ_SPACE = Code(
     "in read space, which has no contig, strand or reference letters",
     cure="--space reference or ss-realign places reads on the reference",
 )
+NOT_ALIGNED = Code(
+    "not-aligned", Severity.NOTE, "not aligned, so in read space, where the reference has no use",
+    cure="align the reads first, as dorado aligner does",
+)
 PLACE_NOT_WRITTEN = Code(
     "place-not-written", Severity.NOTE,
     "in reference space, but the table has no contig and strand",

@@ -54,7 +54,6 @@ class Realigner(NamedTuple):
     """Which records to place on the reference, and where their signal alignments come from."""
 
     regions: Regions | None = None  # records that touch none of them are left out
-    also: int = 0  # the flags of the secondary or supplementary records that are wanted
     second_input: AlignmentIndex | None = None  # in place of each record's own move table
     kmer: int | None = None  # the length of the k-mers that the second input counts
 
@@ -65,7 +64,7 @@ class Realigner(NamedTuple):
             self.check_touches(reader.report, record.contig, record.position, end)
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
-        fields.require_primary(record, self.also)
+        fields.require_primary(record, reader.choices.also)
         reader.check_wanted(record)
         if self.second_input:
             alignment = self._joined(self.second_input, reader, record)

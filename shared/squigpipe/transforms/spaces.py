@@ -3,7 +3,8 @@
 from typing import Any
 
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import RecordError, Skipped, fault
+from squigpipe.base.report import Report
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import CRAM
 from squigpipe.formats.sam import fields
@@ -20,14 +21,30 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
         reader.check_wanted(record)
-        alignment = reader.decoder_for(record).decode(record)
+        decoder = reader.decoder_for(record)
+        if decoder is reader.moves:  # other tags are the record's own, and repeat no other's
+            fields.require_primary(record, reader.choices.also)
+        alignment = decoder.decode_any(record)
         if alignment.in_read_space:
             alignment = realign(alignment, record, reader)
         return apply_split(alignment, reader.choices.split)
     alignment = reader.decode(item)
     if space and alignment.space != space:
-        raise fault(codes.WRONG_SPACE, space)
+        raise wrong_space(alignment)
     return alignment
+
+
+def wrong_space(alignment: SignalAlignment, cure: str = "") -> RecordError:
+    """The error for an alignment that is needed in the other space."""
+    if alignment.in_read_space and alignment.tag("km"):
+        cure = "it was refined against its basecall; run ss-refine again, with --ref"
+    return fault(codes.WRONG_SPACE, "reference" if alignment.in_read_space else "read", cure=cure)
+
+
+def note_read_space(alignment: SignalAlignment, report: Report) -> None:
+    """For an alignment in read space, where the user seems to expect the reference."""
+    is_unaligned = alignment.record and not fields.is_mapped(alignment.record)
+    report.note(codes.NOT_ALIGNED if is_unaligned else codes.IN_READ_SPACE)
 
 
 def select_on_reference(realigner: Realigner, reader: Reader[Any], item: Any) -> SignalAlignment:
@@ -51,7 +68,7 @@ def decode_to_fit(
     else:
         alignment = decode_in_space(space, reader, item)
     if has_reference and not space and alignment.in_read_space and reader.file.format is not CRAM:
-        reader.report.note(codes.IN_READ_SPACE)
+        note_read_space(alignment, reader.report)
     is_under_parent = alignment.read_id == alignment.tag("pi")
     if isinstance(reader, SamReader) or (is_under_parent and reader.choices.split != "skip"):
         return alignment

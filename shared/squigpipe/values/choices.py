@@ -53,6 +53,7 @@ class ReadChoices(NamedTuple):
     prefer: str | None = None  # the one family that "auto" tries before those of last resort
     otherwise: str | None = None  # a family to try after the preferred one
     min_mapq: int = 0
+    also: int = 0  # the flags of the secondary or supplementary records to place on the reference
     kmer: int = 1  # the length of the k-mers to make of a move table
     first_move: int = 0  # the move at which the first of those k-mers starts
     ss_kmer: int = 1  # the length of the k-mers that ss and si count

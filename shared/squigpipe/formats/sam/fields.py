@@ -46,6 +46,11 @@ def is_mapped(record: Record) -> bool:
     return placed and not record.flag & UNMAPPED
 
 
+def other_records(supplementary: bool, secondary: bool) -> int:
+    """The `also` of `require_primary`."""
+    return SUPPLEMENTARY * supplementary | SECONDARY * secondary
+
+
 def require_primary(record: Record, also: int = 0) -> None:
     """Skip a secondary or supplementary record, unless its flag is in `also`."""
     if unwanted := record.flag & (SECONDARY | SUPPLEMENTARY) & ~also:
