@@ -60,7 +60,7 @@ SummaryOutput = Annotated[
         "--write-summary",
         "--summary",
         metavar="FILE",
-        help="Also write the summary that m6anet and xpore read.",
+        help="Also write the summary that xpore reads.",
     ),
 ]
 

@@ -46,7 +46,7 @@ def ss_model(
     molecule: Molecule,
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
-    from squigpipe.formats.side.model_writer import model_text
+    from squigpipe.formats.side.model_writer import LEARNED, model_text
     from squigpipe.results.models.learning import learn, plan_learning
 
     start = None if options.start is None else load_model(run, options.start)
@@ -59,6 +59,6 @@ def ss_model(
         return
     output = run.output("tsv")
     learner = learn(plan, feed, sources, selection.regions if selection else None)
-    description = f"learned by squigpipe from {learner.summary()}"
+    description = f"{LEARNED} from {learner.summary()}"
     for text in model_text(learner.model(options.units), description, options.two_columns):
         output.write(text)

@@ -17,6 +17,7 @@ from squigpipe_filters.options.comparing import (
     KmerPositions,
     check_control,
     position_mover,
+    remark_on_sides,
 )
 from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.models import MODEL_HELP, load_model
@@ -133,6 +134,7 @@ def ss_pileup(
     feeds = [open_feed(run, choices, decode, selection, paths=paths) for paths in sides]
     for rows in site_rows(feeds, sources, options):
         write(rows)
+    remark_on_sides(run, reads.control)
 
 
 def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[Rows], object]":

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.base.names import printable
+from squigpipe.base.names import counted, printable
+from squigpipe.transforms.comparable import SIDES
 from squigpipe.values.alignment import SignalAlignment, under_base
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
     from squigpipe.values.pore_model import PoreModel
+
+_NAMED_FILES = 10
 
 Control = Annotated[
     list[str] | None,
@@ -20,7 +23,7 @@ Control = Annotated[
         "--control",
         metavar="FILE",
         help="Alignments of the sample to compare with. Its signal goes to --signal too. "
-        "May be repeated.",
+        "Repeat it for each file.",
     ),
 ]
 KmerPositions = Annotated[
@@ -40,6 +43,18 @@ def check_control(run: Run, paths: list[str] | None) -> None:
         raise UsageError("--control and the input cannot both be standard input")
     if same := set(paths or ()) & set(run.inputs):
         run.report.warn(f"{printable(min(same))} is both the sample and the control")
+
+
+def remark_on_sides(run: Run, control: list[str] | None) -> None:
+    """After the run. `--control wt*.paf` leaves all but its first file among the inputs."""
+    if not control or len(run.inputs) == 1:
+        return
+    for side, paths in zip(SIDES, (run.inputs, control), strict=True):
+        names = ", ".join(map(printable, paths[:_NAMED_FILES]))
+        more = f" and {len(paths) - _NAMED_FILES} more" * (len(paths) > _NAMED_FILES)
+        reads = counted(run.report.tally.sums[side], "read")
+        run.report.remark(f"the {side} has {reads}, from {names}{more}")
+    run.report.remark("each file of the control needs a --control of its own")
 
 
 def position_mover(

@@ -2,8 +2,19 @@
 
 from squigpipe._core.arrays import Float32s, Floats, Int64s
 
-def deposit(items: bytes, first: int, levels: Float32s, dwells: Float32s, counts: Int64s) -> None:
-    """Add each item to the row of its site less `first`. What a row has no room for is counted."""
+def deposit(
+    items: bytes | bytearray,
+    first: int,
+    read: int,
+    levels: Float32s,
+    dwells: Float32s,
+    counts: Int64s,
+    last_reads: Int64s,
+) -> int:
+    """Add each item to the row of its site less `first`. What a row has no room for is counted.
+
+    A site whose last read was this one is passed over. Returns how many were.
+    """
 
 def describe(rows: Float32s, depths: Int64s, medians: Floats, sds: Floats | None) -> None:
     """The median and population deviation of each sorted row; NaN for an empty one."""

@@ -13,16 +13,18 @@ cdef enum:
 def deposit(
     const unsigned char[::1] items not None,
     Py_ssize_t first,
+    int64_t read,
     float[:, ::1] levels not None,
     float[:, ::1] dwells not None,
     int64_t[::1] counts not None,
+    int64_t[::1] last_reads not None,
 ):
-    cdef Py_ssize_t i, site, sites = counts.shape[0], room = levels.shape[1]
+    cdef Py_ssize_t repeats = 0, i, site, sites = counts.shape[0], room = levels.shape[1]
     cdef uint16_t place
     cdef const unsigned char* item
     if (
         items.shape[0] % ITEM_SIZE
-        or not levels.shape[0] == dwells.shape[0] == sites
+        or not levels.shape[0] == dwells.shape[0] == last_reads.shape[0] == sites
         or dwells.shape[1] != room
         or not 0 <= first < 1 << 16
     ):
@@ -31,11 +33,15 @@ def deposit(
         item = &items[i * ITEM_SIZE]
         memcpy(&place, item, 2)
         site = place - first
-        if 0 <= site < sites:
+        if 0 <= site < sites and last_reads[site] == read:
+            repeats += 1
+        elif 0 <= site < sites:
+            last_reads[site] = read
             if 0 <= counts[site] < room:
                 memcpy(&levels[site, counts[site]], item + 2, 4)
                 memcpy(&dwells[site, counts[site]], item + 6, 4)
             counts[site] += 1
+    return repeats
 
 
 cdef int check_depths(const float[:, ::1] rows, const int64_t[::1] depths) except -1:

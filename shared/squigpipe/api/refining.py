@@ -14,7 +14,7 @@ from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.base.report import Report
 from squigpipe.formats.feed import Feed
 from squigpipe.formats.side.model_file import read_model
-from squigpipe.formats.side.model_writer import model_text
+from squigpipe.formats.side.model_writer import LEARNED, model_text
 from squigpipe.results.models.judge import check_most_fitted
 from squigpipe.results.models.learner import Units
 from squigpipe.results.models.learning import learn, plan_learning
@@ -37,7 +37,7 @@ def as_model(given: PoreModel | Path | None) -> PoreModel | None:
 def save_model(model: PoreModel, path: Path) -> None:
     """Write the table that `ss-model` writes."""
     with Output(os.fspath(path)) as output:
-        for text in model_text(model, "saved by squigpipe"):
+        for text in model_text(model, LEARNED if model.is_learned else "saved by squigpipe"):
             output.write(text)
 
 

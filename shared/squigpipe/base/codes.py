@@ -620,8 +620,8 @@ POOR_FIT = Code(
 )
 NOT_FOR_M6ANET = Code(
     "not-for-m6anet", Severity.NOTE,
-    "RNA with a model that is not of 5-mers in pA, which m6anet and xpore need",
-    cure="for those tools, give --model such a table",
+    "RNA with a model that is learned, or not of 5-mers in pA, which misleads m6anet and xpore",
+    cure="for xpore, give --model f5c's own table of 5-mers; m6anet needs f5c's eventalign itself",
 )
 REFITTED = Code("refitted", Severity.NOTE, "sc and sh are for another model, fitted anew")
 NOT_FITTED = Code(

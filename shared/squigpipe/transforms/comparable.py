@@ -10,6 +10,8 @@ from squigpipe.transforms.scale import Unit, is_for_standardised_model, model_sc
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.refinement import Refinement, refinement_of
 
+SIDES = ("sample", "control")  # the tally has a sum of the reads of each
+
 
 class Treatment(NamedTuple):
     """What has been done to a read's boundaries and levels."""

@@ -13,9 +13,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from squigpipe._core.guide_bounds import capped_dwells, pack, unpack
+from squigpipe.formats.sam import fields
 from squigpipe.lookup.sequences import Sequences
+from squigpipe.transforms.scale import model_scaling
 from squigpipe.values.alignment import SignalAlignment, falls, with_runs
 from squigpipe.values.kmers import Exons, Kmers, kmer_numbers
+from squigpipe.values.refinement import refinement_of
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers, Signal
 from squigpipe.values.split_reads import signal_origin
@@ -127,6 +130,23 @@ def _without(raw: NDArray[np.int16], insertions: list[tuple[int, int]]) -> NDArr
         removed += size
         done = at + removed
     return np.concatenate([*pieces, raw[done:]])
+
+
+def fitted_exons(alignment: SignalAlignment, positions: Integers) -> Exons:
+    """The stretches that k-mers run along, given the rising positions that have signal.
+
+    f5c's k-mers run on into an intron, where ours span it.
+    """
+    if model_scaling(alignment) and not refinement_of(alignment):
+        return [(alignment.target_start, alignment.target_end)]
+    if alignment.record and not alignment.in_read_space:
+        # Its CIGAR still has the introns where cropping has made other gaps, or hidden them.
+        exons = fields.exons(alignment.record, LONGEST_SHORT_GAP)
+        if (np.ravel(exons).searchsorted(positions, "right") % 2).all():
+            return exons
+    before = np.flatnonzero(np.diff(positions) > LONGEST_SHORT_GAP + 1)
+    starts = [alignment.target_start, *positions[before + 1].tolist()]
+    return list(zip(starts, [*(positions[before] + 1).tolist(), alignment.target_end], strict=True))
 
 
 def _exons(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exons:

@@ -17,6 +17,7 @@ class PoreModel(NamedTuple):
     means: NDArray[np.float64]
     deviations: NDArray[np.float64] | None
     states_direction: bool = False  # so its k-mers are known to run from 5' to 3' here
+    is_learned: bool = False  # by us, so its scale and window are its own
 
     def turned_round(self) -> "PoreModel":
         """The model with each k-mer read backwards."""

@@ -75,8 +75,15 @@ class Measured(NamedTuple):
         return Measured._make(column[which] for column in self)
 
 
-def measure(alignment: SignalAlignment, signal: Signal) -> Measured:
+def with_signal(alignment: SignalAlignment) -> Integers:
+    """Three rows: the positions that have signal from low to high, their starts, and their ends."""
     storage, count = row_cursor(alignment, False, skip_deleted=True).arrays(alignment.matches)
-    positions, starts, ends = np.frombuffer(storage, np.int64).reshape(3, count)
-    found = Measured(positions, starts, ends, *signal.mean_and_sd(starts, ends))
-    return found.rows(slice(None, None, -1)) if falls(alignment) else found
+    return np.frombuffer(storage, np.int64).reshape(3, count)[:, :: -1 if falls(alignment) else 1]
+
+
+def measure(alignment: SignalAlignment, signal: Signal) -> Measured:
+    in_signal_order = slice(None, None, -1 if falls(alignment) else 1)
+    positions, starts, ends = with_signal(alignment)[:, in_signal_order]
+    return Measured(positions, starts, ends, *signal.mean_and_sd(starts, ends)).rows(
+        in_signal_order
+    )

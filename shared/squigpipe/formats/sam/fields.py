@@ -136,6 +136,20 @@ def aligned_qualities(record: Record) -> bytes:
     return b"".join(pieces)
 
 
+def exons(record: Record, longest_gap: int) -> list[tuple[int, int]]:
+    """Its ranges of the reference, apart from introns and deletions longer than this."""
+    found, start, end, place = [], record.position, record.position, record.position
+    for (step,) in struct.iter_unpack("<I", record.cigar):
+        operator = "MIDNSHP=X"[step & 15]
+        if operator in "M=X":
+            if place - end > longest_gap:
+                found.append((start, end))
+                start = place
+            end = place + (step >> 4)
+        place += (step >> 4) * (operator in "MDN=X")
+    return [*found, (start, end)]
+
+
 def integer_array(record: Record, name: str) -> "NDArray[np.int64]":
     """The numbers of an array tag that the record has."""
     import numpy as np

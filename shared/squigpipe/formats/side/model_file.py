@@ -13,6 +13,7 @@ import numpy as np
 from squigpipe._core.scan_model import scan_levels
 from squigpipe.base.errors import Location, RecordError, side_file_fault
 from squigpipe.formats import registry, spreadsheet
+from squigpipe.formats.side.model_writer import LEARNED
 from squigpipe.streams.text import TextStream, side_file_bytes
 from squigpipe.values.pore_model import PoreModel
 
@@ -52,6 +53,7 @@ class _ModelTable:
         self._columns = (0, 1, -1)  # of the k-mer, the level and the deviation
         self._means = self._deviations = np.empty(0)
         self._is_reversed: bool | None = None
+        self._is_learned = False
 
     def read(self, text: TextStream) -> PoreModel:
         first_line = b""
@@ -71,12 +73,14 @@ class _ModelTable:
             problem = "expected a pore model, with a k-mer and its level on each line"
             raise side_file_fault(self._path, problem, found=first_line)
         deviations = None if np.isnan(self._deviations).all() else self._deviations
-        return _directed(PoreModel(self._kmer, self._means, deviations), self._is_reversed)
+        model = PoreModel(self._kmer, self._means, deviations, is_learned=self._is_learned)
+        return _directed(model, self._is_reversed)
 
     def _take_line(self, line: bytes) -> None:
         self._line_number += 1
         if stated := re.match(rb'(?i)"?#\s*reverse[\s",;=:]+(true|false|1|0)\b', line):
             self._is_reversed = stated[1].lower() in (b"true", b"1")
+        self._is_learned |= line.startswith(b"#") and LEARNED.encode() in line
         if spreadsheet.is_blank(line):
             return
         fields = spreadsheet.split_any(line)

@@ -6,6 +6,7 @@ from itertools import islice, product
 
 from squigpipe.values.pore_model import PoreModel
 
+LEARNED = "learned by squigpipe"  # in the description, it marks such a model
 _ROWS_AT_A_TIME = 1 << 14
 
 

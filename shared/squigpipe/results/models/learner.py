@@ -80,7 +80,9 @@ class Learner:
         else:
             centre, spread = -levels.mean() / levels.std(), 1 / levels.std()
         means, sds = (np.append(x, np.nan) for x in (centre + levels * spread, deviations * spread))
-        return PoreModel(sums.k, means.round(3), sds.round(3), states_direction=True)
+        return PoreModel(
+            sums.k, means.round(3), sds.round(3), states_direction=True, is_learned=True
+        )
 
     def summary(self) -> str:
         counts, k = self._sums.counts, self._sums.k

@@ -9,7 +9,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from hashlib import blake2b
-from itertools import groupby
+from itertools import chain, groupby, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -21,15 +21,34 @@ from squigpipe.base.errors import SquigpipeError
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.streams.scratch import temporary_root, unnamed_file
 from squigpipe.transforms.comparable import SameTreatment, Treatment
+from squigpipe.transforms.crop import masked_outside
+from squigpipe.transforms.guide import fitted_exons
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.signal import Integers, Signal, measure
+from squigpipe.values.regions import Regions
+from squigpipe.values.signal import Integers, Signal, measure, with_signal
 from squigpipe.values.split_reads import record_name
 
 _TILE = 2048  # positions; wider tiles mean fewer rows in SQLite, and more memory
 _ITEM = np.dtype([("site", "<u2"), ("level", "<f4"), ("dwell", "<f4")])
 _MOST_CELLS = 1 << 20  # of one table; a deep tile is taken in narrower windows
 _ROWS_AT_A_TIME = 4096
+_LONGEST_KMER = 99  # so an intron this near to a tile may change its k-mers
+
+
+class Part(NamedTuple):
+    """One read in one tile, as a row of the table."""
+
+    tile: int
+    minus: bool
+    rna: bool
+    sampling_key: int  # of its name. Where there are too many reads, the lowest are kept.
+    rate: float
+    start: int  # its first position here
+    end: int
+    introns: str  # those in or near the tile, as "start,end,start,end"
+    size: int  # of its items, in bytes
+    at: int  # in the spool; at first, among the read's own items
 
 
 class ReadLevels(NamedTuple):
@@ -38,31 +57,35 @@ class ReadLevels(NamedTuple):
     read_id: str
     treatment: Treatment
     contig: str
-    minus: bool
-    rna: bool
-    sampling_key: int  # where there are too many reads, the lowest are kept
     items: bytes
-    tiles: list[tuple[int, int, int]]  # each tile's number, and its range of the items' bytes
+    parts: list[Part]
 
 
-def read_levels(alignment: SignalAlignment, signal: Signal, seed: int) -> ReadLevels:
-    treatment = Treatment.of(alignment)
+def read_levels(
+    whole: SignalAlignment, signal: Signal, regions: Regions | None, seed: int
+) -> ReadLevels:
+    treatment, alignment = Treatment.of(whole), masked_outside(whole, regions)
     found = measure(alignment, in_unit(signal, treatment.unit, alignment))
-    items = np.empty(len(found.positions), _ITEM)
-    items["site"], items["level"] = found.positions & _TILE - 1, found.means
+    positions, name = found.positions, record_name(alignment)
+    items = np.empty(len(positions), _ITEM)
+    items["site"], items["level"] = positions & _TILE - 1, found.means
     items["dwell"] = found.ends - found.starts
-    first, last = alignment.target_start // _TILE, (alignment.target_end - 1) // _TILE
-    edges = found.positions.searchsorted(np.arange(first, last + 2) * _TILE) * _ITEM.itemsize
-    bounds = edges.tolist()
-    tiles = [
-        x for x in zip(range(first, last + 1), bounds, bounds[1:], strict=False) if x[1] < x[2]
-    ]
-    name = record_name(alignment)
     key = int.from_bytes(blake2b(to_bytes(f"{seed} {name}"), digest_size=7).digest(), "big")
-    minus = alignment.strand == "-"
-    return ReadLevels(
-        name, treatment, alignment.target, minus, alignment.rna, key, items.tobytes(), tiles
-    )
+    facts = alignment.strand == "-", alignment.rna, key, signal.rate
+    exons = fitted_exons(whole, positions if alignment is whole else with_signal(whole)[0])
+    introns = [(end, start) for (_, end), (start, _) in pairwise(exons)]
+    tiles = range(alignment.target_start // _TILE, (alignment.target_end - 1) // _TILE + 1)
+    edges = positions.searchsorted(np.arange(tiles.start, tiles.stop + 1) * _TILE).tolist()
+    parts = []
+    for tile, (first, stop) in zip(tiles, pairwise(edges), strict=True):
+        if first < stop:
+            start, end = positions.item(first), positions.item(stop - 1) + 1
+            near = [
+                x for x in introns if start - _LONGEST_KMER < x[1] and x[0] < end + _LONGEST_KMER
+            ]
+            place = (stop - first) * _ITEM.itemsize, first * _ITEM.itemsize
+            parts.append(Part(tile, *facts, start, end, ",".join(map(str, chain(*near))), *place))
+    return ReadLevels(name, treatment, alignment.target, items.tobytes(), parts)
 
 
 class Stack(NamedTuple):
@@ -71,6 +94,7 @@ class Stack(NamedTuple):
     levels: NDArray[np.float32]
     dwells: NDArray[np.float32]
     depths: Integers
+    parts: list[Part]  # of the window's whole tile
 
 
 class Sites(NamedTuple):
@@ -101,62 +125,84 @@ class Pile:
         self.reads = [0, 0]  # of the sample and of the control
         self.has_both_molecules = False  # on one contig
         self.shares_reads = False  # between the sample and the control
+        self.repeats_reads = False  # at one site of one sample
+        self.rates: set[float] = set()  # dwells are given in samples at the highest
         self._max_depth, self._size = max_depth, 0
         self._spool = stack.enter_context(unnamed_file())
         # A database without a name lives in TMPDIR, and vanishes with the process.
         self._table = stack.enter_context(closing(sqlite3.connect("")))
-        self._table.execute("CREATE TABLE parts (contig, tile, minus, control, rna, key, at, size)")
+        self._table.execute(f"CREATE TABLE parts (contig, control, {', '.join(Part._fields)})")
         self._waiting: list[tuple[object, ...]] = []
 
     def add(self, read: ReadLevels, is_control: bool = False) -> None:
         self.treatments.check(read.treatment, read.read_id)
         self.reads[is_control] += 1
-        contig, facts = to_bytes(read.contig), (read.minus, is_control, read.rna, read.sampling_key)
-        self._waiting += [(contig, x, *facts, self._size + a, b - a) for x, a, b in read.tiles]
+        self.rates.add(read.parts[0].rate)
+        contig = to_bytes(read.contig)
+        self._waiting += [(contig, is_control, *x[:-1], self._size + x.at) for x in read.parts]
         with _on_scratch_disk():
             self._size += self._spool.write(read.items)
             if len(self._waiting) >= _ROWS_AT_A_TIME:
                 self._store_waiting()
 
     def _store_waiting(self) -> None:
-        self._table.executemany("INSERT INTO parts VALUES (?, ?, ?, ?, ?, ?, ?, ?)", self._waiting)
+        blanks = ", ?" * len(Part._fields)
+        self._table.executemany(f"INSERT INTO parts VALUES (?, ?{blanks})", self._waiting)
         self._waiting.clear()
 
     def windows(self) -> Iterator[Sites]:
         with _on_scratch_disk():
             self._store_waiting()
             self._spool.flush()
-            rows = self._table.execute("SELECT * FROM parts ORDER BY contig, tile, key, at")
-        for (contig, tile), group in groupby(rows, itemgetter(0, 1)):
-            parts: dict[tuple[bool, bool], list[tuple[int, int]]] = {}
-            molecules, before = set(), None
-            for _, _, minus, control, rna, key, at, size in group:
-                self.shares_reads |= before == (key, not control)
-                before = key, bool(control)
-                parts.setdefault((bool(minus), bool(control)), []).append((size, at))
-                molecules.add(rna)
-            self.has_both_molecules |= len(molecules) > 1
+            # Of a read's records at one site, the longest counts.
+            order = "contig, tile, sampling_key, size DESC, at"
+            rows = self._table.execute(f"SELECT * FROM parts ORDER BY {order}")
+        for (contig, tile), group in groupby(rows, itemgetter(0, 2)):
+            parts: dict[tuple[bool, bool], list[Part]] = {}
+            keys: list[set[int]] = [set(), set()]
+            for row in group:
+                part = Part._make(row[2:])
+                parts.setdefault((bool(part.minus), bool(row[1])), []).append(part)
+                keys[row[1]].add(part.sampling_key)
+            self.shares_reads |= not keys[0].isdisjoint(keys[1])
+            self.has_both_molecules |= len({x.rna for x in chain(*parts.values())}) > 1
             width = max(min(_MOST_CELLS // max(map(self._room, parts.values())), _TILE), 1)
             for first in range(0, _TILE, width):
                 sites = min(width, _TILE - first)
                 stacks = {side: self._stack(x, first, sites) for side, x in parts.items()}
                 yield Sites(to_text(contig), tile * _TILE + first, stacks)
 
-    def _room(self, parts: list[tuple[int, int]]) -> int:
+    def _room(self, parts: list[Part]) -> int:
         return min(len(parts), self._max_depth or len(parts))
 
-    def _stack(self, parts: list[tuple[int, int]], first: int, sites: int) -> Stack:
+    def _stack(self, parts: list[Part], first: int, sites: int) -> Stack:
         room, spool = self._room(parts), self._spool.fileno()
         tables = np.full((2, sites, room), np.inf, np.float32)
-        counts = np.zeros(sites, np.int64)
+        counts, last_reads = np.zeros(sites, np.int64), np.full(sites, -1)
         levels, dwells = tables
-        for size, at in parts:
+        for part in parts:
             # A part has at most one item for each site, so those of the window lie in here.
-            skip = max(size - (_TILE - first) * _ITEM.itemsize, 0)
-            stop = min(size, (first + sites) * _ITEM.itemsize)
+            skip = max(part.size - (_TILE - first) * _ITEM.itemsize, 0)
+            stop = min(part.size, (first + sites) * _ITEM.itemsize)
             if skip < stop:
-                deposit(os.pread(spool, stop - skip, at + skip), first, levels, dwells, counts)
+                items = os.pread(spool, stop - skip, part.at + skip)
+                if len(self.rates) > 1:
+                    items = _at_rate(max(self.rates), part, items)
+                if deposit(items, first, part.sampling_key, levels, dwells, counts, last_reads):
+                    self.repeats_reads = True
         self.capped_sites += int(np.count_nonzero(counts > room))
         if (covered := np.flatnonzero(counts)).size:
             tables[:, covered[0] : covered[-1] + 1].sort(axis=2)
-        return Stack(levels, dwells, np.minimum(counts, room))
+        return Stack(levels, dwells, np.minimum(counts, room), parts)
+
+
+def _at_rate(rate: float, part: Part, data: bytes) -> bytes:
+    """The items, with dwells in samples at this rate.
+
+    Whole numbers at one rate fall between those at another, which a test by ranks would notice.
+    So each dwell is also moved by up to half a sample, by an amount that its read and site fix.
+    """
+    items = np.frombuffer(data, _ITEM).copy()
+    dither = (items["site"] * 0.618034 + part.sampling_key % 1009 / 1009) % 1 - 0.5
+    items["dwell"] = (items["dwell"] + dither) * (rate / part.rate)
+    return items.tobytes()

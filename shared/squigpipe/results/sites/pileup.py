@@ -17,8 +17,7 @@ from squigpipe.lookup.sequences import Sequences
 from squigpipe.results.models.placing import ModelPlan, plan_model
 from squigpipe.results.sites.pile import Pile, ReadLevels, read_levels
 from squigpipe.results.sites.table import SiteOptions, window_rows
-from squigpipe.transforms.comparable import Treatment
-from squigpipe.transforms.crop import masked_outside
+from squigpipe.transforms.comparable import SIDES, Treatment
 from squigpipe.transforms.guide import Guide
 from squigpipe.transforms.sources import Sources
 from squigpipe.values.alignment import SignalAlignment
@@ -35,7 +34,7 @@ def site_rows(feeds: list[Feed], sources: Sources, options: SiteOptions) -> Iter
         signal = sources.store.signal_of(alignment, report)
         if options.reference:
             sources.sequences.check(alignment, report)
-        return (read_levels(masked_outside(alignment, options.regions), signal, options.seed),)
+        return (read_levels(alignment, signal, options.regions, options.seed),)
 
     report, plan = feeds[0].report, None
     with ExitStack() as stack:
@@ -45,6 +44,7 @@ def site_rows(feeds: list[Feed], sources: Sources, options: SiteOptions) -> Iter
                 decide = partial(_plan, model=options.model, sequences=sources.sequences)
                 plan = feed.plan(sources.guide, decide)
             feed.run(measured, partial(pile.add, is_control=is_control))
+        report.tally.sums.update(dict(zip(SIDES, pile.reads, strict=True)))
         lacking = "control" if pile.reads[0] else "sample"
         is_one_sided = options.has_control and not all(pile.reads)
         if is_one_sided and report.tally.not_converted() and not options.regions:
@@ -93,6 +93,11 @@ def _remark(pile: Pile, report: Report) -> None:
             f"{counted(pile.capped_sites, 'site')} had too many reads, and a draw of them was "
             "used; --max-depth raises the limit"
         )
+    if pile.repeats_reads:
+        report.remark("some reads were given twice at a site, and count once there")
+    if len(pile.rates) > 1:
+        rates = " and ".join(f"{rate:g}" for rate in sorted(pile.rates))
+        report.remark(f"the sample rates are {rates} Hz, so dwells are in samples at the last")
     if pile.shares_reads:
         report.warn("some reads are in both the sample and the control")
     if pile.has_both_molecules:

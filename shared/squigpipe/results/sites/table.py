@@ -12,8 +12,8 @@ from squigpipe.formats.column_registry import CellType, ColumnSpec
 from squigpipe.formats.side.fasta import Reference
 from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.results.models.placing import ModelPlan
-from squigpipe.results.sites.pile import Sites, Stack
-from squigpipe.values.kmers import Kmers
+from squigpipe.results.sites.fitted_kmers import FittedKmers
+from squigpipe.results.sites.pile import Part, Sites, Stack
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers
@@ -73,7 +73,7 @@ def _strand_columns(
     """The columns of the sites that are deep enough."""
     width = len(next(iter(window.stacks.values())).depths)
     no_rows = np.empty((width, 0), np.float32)
-    nothing = Stack(no_rows, no_rows, np.zeros(width, np.int64))
+    nothing = Stack(no_rows, no_rows, np.zeros(width, np.int64), [])
     stacks = [
         window.stacks.get((minus, x), nothing) for x in (False, True)[: 1 + options.has_control]
     ]
@@ -87,7 +87,8 @@ def _strand_columns(
     columns: _Columns = {"start": starts, "end": starts + 1}
     columns["strand"] = np.full(len(sites), b"-" if minus else b"+")
     if options.reference:
-        columns |= _letter_columns(window.contig, starts, minus, options, plan)
+        parts = [part for stack in stacks for part in stack.parts]
+        columns |= _letter_columns(window.contig, starts, parts, options, plan)
     for prefix, stack in zip(("", "control_"), stacks, strict=False):
         medians, sds, dwells = np.empty((3, width))
         describe(stack.levels, stack.depths, medians, sds)
@@ -110,18 +111,18 @@ def _strand_columns(
 
 
 def _letter_columns(
-    contig: str, starts: Integers, minus: bool, options: SiteOptions, plan: ModelPlan | None
+    contig: str, starts: Integers, parts: list[Part], options: SiteOptions, plan: ModelPlan | None
 ) -> _Columns:
     assert options.reference
-    letters, size = partial(options.reference.letters, contig), options.kmer_size
-    span = int(starts[0]), int(starts[-1]) + 1
-    kmers = Kmers.along(letters, [span], minus, flank=max(size, plan.model.kmer if plan else 0))
-    kmers = kmers._replace(letters=kmers.letters.replace(b"\0", b"N"))
-    columns: _Columns = {
-        "base": kmers.words(starts, 1, 0),
-        "kmer": kmers.words(starts, size, size // 2),
+    minus, size = parts[0].minus, options.kmer_size
+    letters = partial(options.reference.letters, contig)
+    fitted = FittedKmers(letters, minus, starts, parts, max(size, plan.model.kmer if plan else 0))
+    columns = {
+        "base": fitted.agreed(lambda kmers, sites: kmers.words(sites, 1, 0), b""),
+        "kmer": fitted.agreed(lambda kmers, sites: kmers.words(sites, size, size // 2), b""),
     }
     if plan:
-        numbers = kmers.numbers(starts, plan.model.kmer, plan.offset_on(minus))
+        k, offset = plan.model.kmer, plan.offset_on(minus)
+        numbers = fitted.agreed(lambda kmers, sites: kmers.numbers(sites, k, offset), -1)
         columns["model_level"] = plan.model.means[numbers]
     return columns

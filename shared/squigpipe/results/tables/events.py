@@ -9,6 +9,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
 from squigpipe.base.report import Report
 from squigpipe.results.models.placing import ModelPlan
+from squigpipe.transforms.guide import fitted_exons
 from squigpipe.transforms.sources import Sources
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
@@ -41,6 +42,8 @@ def events_of(
     signal, sequences = sources.store.signal_of(alignment, report), sources.sequences
     sequences.check(alignment, report)
     levels, offset = measure(alignment, signal), plan.offset_of(alignment, report)
+    span = alignment.target_start, alignment.target_end
+    exons = [span] if plan.counts_kmers(alignment) else fitted_exons(alignment, levels.positions)
     to_left = orientation.kmer_shift(offset, k, minus)
     last = sequences.length(alignment) - k
     levels = levels.rows(slice(*levels.positions.searchsorted((to_left, to_left + last + 1))))
@@ -50,14 +53,15 @@ def events_of(
     def letters(start: int, stop: int) -> bytes:
         return sequences.letters(alignment, start, stop).replace(b"U", b"T")
 
-    plus = Kmers.along(letters, [(alignment.target_start, alignment.target_end)], False, flank=k)
+    plus = Kmers.along(letters, exons, False, flank=k)
     in_pore = plus.other_strand() if minus else plus
     reference_kmers = plus.words(levels.positions, k, to_left)
     model_kmers = in_pore.words(levels.positions, k, offset) if minus else reference_kmers
     numbers = in_pore.numbers(levels.positions, k, offset)
     expected = model.means.take(numbers)
     shift, scale = plan.scaling_of(alignment, levels, expected, report)
-    if alignment.rna and (k != _KMER_OF_RNA_TOOLS or plan.is_standardised):
+    is_of_f5c = model.deviations is not None and not (model.is_learned or plan.is_standardised)
+    if alignment.rna and not (is_of_f5c and k == _KMER_OF_RNA_TOOLS):
         report.note(codes.NOT_FOR_M6ANET)
     if model.deviations is None:
         sds, sd_scale = _spread_about((levels.means - shift) / scale - expected), scale
