@@ -36,7 +36,7 @@ class Common(NamedTuple):
             "--reference",
             metavar="FASTA",
             help="The FASTA that the reads were aligned to. CRAM needs it, and so does whatever "
-            "uses letters in reference space. It is checked against the header's lengths and the records' SEQ.",
+            "uses letters in reference space. It is checked against the header and SEQ.",
         ),
     ] = None
     threads: Annotated[

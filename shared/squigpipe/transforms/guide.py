@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from squigpipe._core.guide_bounds import capped_dwells, pack, unpack
 from squigpipe.formats.sam import fields
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.transforms.scale import model_scaling
 from squigpipe.values.alignment import SignalAlignment, falls, with_runs
 from squigpipe.values.kmers import Exons, Kmers, kmer_numbers
 from squigpipe.values.refinement import refinement_of
@@ -135,9 +134,9 @@ def _without(raw: NDArray[np.int16], insertions: list[tuple[int, int]]) -> NDArr
 def fitted_exons(alignment: SignalAlignment, positions: Integers) -> Exons:
     """The stretches that k-mers run along, given the rising positions that have signal.
 
-    f5c's k-mers run on into an intron, where ours span it.
+    Our refinement's span an intron, where f5c's run on into it.
     """
-    if model_scaling(alignment) and not refinement_of(alignment):
+    if not refinement_of(alignment):
         return [(alignment.target_start, alignment.target_end)]
     if alignment.record and not alignment.in_read_space:
         # Its CIGAR still has the introns where cropping has made other gaps, or hidden them.

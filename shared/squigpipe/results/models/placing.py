@@ -39,10 +39,6 @@ class ModelPlan(NamedTuple):
     is_poor: bool  # it is clearly for another chemistry, or the offset that was given is wrong
     remarks: tuple[Remark, ...]
 
-    def counts_kmers(self, alignment: SignalAlignment) -> bool:
-        """Are its positions those of f5c, whose k-mers are the reference's even at an intron?"""
-        return self.offset is None and not refinement_of(alignment)
-
     def offset_on(self, minus: bool) -> int:
         leftmost = orientation.leftmost_offset(self.model.kmer, minus)
         return leftmost if self.offset is None else self.offset

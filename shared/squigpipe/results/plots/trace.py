@@ -1,5 +1,6 @@
 """One read, as far as a picture needs it."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,13 @@ from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.results.models.placing import ModelPlan, plan_model
-from squigpipe.transforms.guide import Guide, make_guide
+from squigpipe.transforms.guide import Guide, fitted_exons, make_guide
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls
+from squigpipe.values.kmers import Kmers
 from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.refinement import refinement_of
 from squigpipe.values.signal import Floats, Integers, Signal, measure
 
 
@@ -63,7 +66,7 @@ def make_traces(
     plan, findings = plan_model(guides, model, sequences), Report()
     report.add_remarks(plan.remarks)
     traces = [
-        _trace(read, unit, _expected(plan, guide, findings))
+        _trace(read, unit, _expected(plan, guide, sequences, findings))
         for read, guide in zip(reads, guides, strict=True)
     ]
     if poor := findings.tally.counts.get(codes.POOR_FIT):  # the others are about tables
@@ -71,11 +74,17 @@ def make_traces(
     return traces
 
 
-def _expected(plan: ModelPlan, guide: Guide, report: Report) -> tuple[Integers, Floats] | None:
+def _expected(
+    plan: ModelPlan, guide: Guide, sequences: Sequences, report: Report
+) -> tuple[Integers, Floats] | None:
     """Positions, and the model's current for each in this read's own pA."""
     alignment, levels = guide.alignment, measure(guide.alignment, guide.signal)
     offset = plan.offset_of(alignment, report)
-    expected = plan.model.means[guide.kmers.numbers(levels.positions, plan.model.kmer, offset)]
+    k, kmers = plan.model.kmer, guide.kmers  # which span introns, as the molecule's do
+    if plan.offset is None or refinement_of(alignment):
+        exons = fitted_exons(alignment, levels.positions)
+        kmers = Kmers.along(partial(sequences.letters, alignment), exons, kmers.minus, flank=k)
+    expected = plan.model.means[kmers.numbers(levels.positions, k, offset)]
     try:
         shift, scale = plan.scaling_of(alignment, levels, expected, report)
     except Skipped:

@@ -42,8 +42,7 @@ def events_of(
     signal, sequences = sources.store.signal_of(alignment, report), sources.sequences
     sequences.check(alignment, report)
     levels, offset = measure(alignment, signal), plan.offset_of(alignment, report)
-    span = alignment.target_start, alignment.target_end
-    exons = [span] if plan.counts_kmers(alignment) else fitted_exons(alignment, levels.positions)
+    exons = fitted_exons(alignment, levels.positions)
     to_left = orientation.kmer_shift(offset, k, minus)
     last = sequences.length(alignment) - k
     levels = levels.rows(slice(*levels.positions.searchsorted((to_left, to_left + last + 1))))
