@@ -1,26 +1,30 @@
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import SquigpipeError, UsageError
-from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.reader import Batch, Reader
+from squigpipe.formats.registry import ANY_FORMAT, CRAM
+from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.steps import run_all
 from squigpipe.results.plots.window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, Window
 from squigpipe.streams.output import suffix_of
-from squigpipe.transforms.comparable import SameTreatment, Treatment
+from squigpipe.transforms.comparable import SIDES, SameTreatment, Treatment
 from squigpipe.transforms.scale import Unit, in_unit
+from squigpipe.transforms.spaces import decode_in_space, note_read_space
 from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.comparing import (
     Control,
     KmerPositions,
     check_control,
     position_mover,
+    remark_on_sides,
 )
-from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.images import image_format
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
@@ -120,9 +124,15 @@ def ss_plot(
     model = None if view.model is None else load_model(run, view.model)
     moved = position_mover(view.kmer_positions, model)
 
-    def choose(is_control: bool, given: SignalAlignment) -> list[Chosen]:
+    def choose(is_control: bool, reader: Reader[Any], item: Any) -> list[Chosen]:
+        space = source.space
+        if not space and isinstance(reader, SamReader):
+            space = window.space_for(reader.record(item), bool(run.reference))
+        given = decode_in_space(space, reader, item)
         whole = moved(given)
-        part, signal = window.part_of(whole), store.signal_of(whole, run.report)
+        part, signal = window.part_of(whole, is_control), store.signal_of(whole, run.report)
+        if given.in_read_space and run.reference and reader.file.format is not CRAM:
+            note_read_space(given, run.report)
         if model or sequences.has_letters(part):
             sequences.check(given, run.report)
         in_unit(signal, view.scale or "pa", whole)  # here its errors name the record
@@ -140,10 +150,9 @@ def ss_plot(
     most = view.max_reads if window.is_pileup else len(window.wanted) or 1
     chosen: list[Chosen] = []
     for is_control, paths in enumerate(filter(None, (run.inputs, view.control))):
-        step = alignment_step(run, partial(choose, bool(is_control)), source.space)
-        readers = run.readers(ANY_FORMAT, choices, window.intervals, paths)
-        batches = (batch for reader in readers for batch in reader.batches())
-        found = list(islice(run_all(batches, step), most))
+        step = partial(choose, bool(is_control))
+        found = list(islice(run_all(_batches(run, choices, window, paths), step), most))
+        run.report.tally.sums[SIDES[is_control]] = len(found)
         chosen += found
         run.report.tally.converted = len(chosen)
         if not found:
@@ -161,14 +170,18 @@ def ss_plot(
     else:
         texts = [letters(x.part, x.part.target_start, x.part.target_end) for x in chosen]
         scene = read_scene(list(zip(traces, texts, strict=True)), unit, window.marked)
-    if window.wanted:
-        run.report.warn(f"{window.why_empty()}")
-    if window.was_cut:
-        low, high = window.shown
-        run.report.remark(
-            f"drew only positions {low + 1}-{high}; --region or --max-bases draws others"
-        )
+    window.remark(run.report)
+    remark_on_sides(run, view.control)
     output.write(render(scene))
+
+
+def _batches(
+    run: Run, choices: ReadChoices, window: Window, paths: list[str]
+) -> Iterator[Batch[Any]]:
+    for reader in run.readers(ANY_FORMAT, choices, window.intervals, paths):
+        if window.is_pileup and isinstance(reader, SamReader):
+            reader.header.check_has_contigs([window.asked], reader.file.name)
+        yield from reader.batches()
 
 
 def _renderer(run: Run, kind: str | None) -> "tuple[str, Callable[[Scene], bytes]]":

@@ -9,8 +9,8 @@ from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import counted, printable
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.side.bed import read_bed
-from squigpipe.transforms.realign import MET_CONTIG
-from squigpipe.values.regions import Interval, Regions, parse_region
+from squigpipe.transforms.realign import met
+from squigpipe.values.regions import Interval, Regions, parse_region, region_text
 from squigpipe_filters.runtime.run import Run
 
 
@@ -51,7 +51,10 @@ class Selection:
         self._from_bed: list[Interval] = []
         for path in bed_paths:
             run.will_read(path)
-            intervals = [interval for interval in read_bed(path) if interval[1] < interval[2]]
+            rows = list(read_bed(path))
+            intervals = [interval for interval, _ in rows if interval[1] < interval[2]]
+            if any(strand for _, strand in rows):
+                run.report.remark(f"the strands in {printable(path)} are ignored: both are kept")
             if not intervals:
                 run.report.warn(f"{printable(path)} has no interval, and selects nothing")
             self._from_bed += intervals
@@ -77,22 +80,29 @@ class Selection:
             if 0 < known.get(contig, 0) < (start + 1 if stop == MAX_COORDINATE else stop)
         ]
         if beyond:
-            contig, start, stop = beyond[0]
+            contig = beyond[0][0]
             self._run.report.warn(
                 f"{counted(len(beyond), 'region')} beyond the end of its contig, such as "
-                f"{printable(contig)}:{start + 1}-{stop if stop < MAX_COORDINATE else ''}, "
-                f"where {printable(contig)} has {known[contig]} bases"
+                f"{region_text(beyond[0])}, where {printable(contig)} has {known[contig]} bases"
             )
 
     def _report_unmet(self) -> None:
-        """After the run: name the contigs that no header listed and no record was on."""
-        if self._has_seen_header:
-            return
-        met = self._run.report.tally.sums
-        groups = [*self._asked, *([interval] for interval in self._from_bed)]
-        unmet = {x[0][0]: None for x in groups if not any(met[MET_CONTIG + y[0]] for y in x)}
-        if unmet:
-            self._run.report.warn(
-                f"no record is on {counted(len(unmet), 'contig')} asked for, such as "
-                f"{printable(next(iter(unmet)))}; the input has no header to check names against"
+        """After the run: name what was asked for and had no record."""
+        report, is_shard = self._run.report, self._run.shard is not None
+        absent, empty = {}, []  # contigs, and regions on the others
+        for readings in (*self._asked, *([interval] for interval in self._from_bed)):
+            if not (self._has_seen_header or any(report.tally.sums[met(x[0])] for x in readings)):
+                absent[readings[0][0]] = None
+            elif not any(map(self._was_met, readings)):
+                empty.append(region_text(readings[0]))
+        if absent:
+            report.warn(
+                f"no record is on {counted(len(absent), 'contig')} asked for, such as "
+                f"{printable(next(iter(absent)))}; the input has no header to check names against"
             )
+        if empty and not is_shard:
+            report.remark(f"no read lies in {counted(len(empty), 'region')}, such as {empty[0]}")
+
+    def _was_met(self, interval: Interval) -> bool:
+        merged = self.regions.overlapping(*interval)
+        return any(self._run.report.tally.sums[met(interval[0], start)] for start, _ in merged)

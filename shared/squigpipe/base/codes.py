@@ -681,6 +681,7 @@ NO_SS = Code(
 DUPLEX = Code("duplex", Severity.SKIP, "duplex, which has no moves", cure="use the simplex parents")
 SECONDARY = Code("secondary", Severity.SKIP, "secondary")
 SUPPLEMENTARY = Code("supplementary", Severity.SKIP, "supplementary")
+REPEATED_READ = Code("repeated-read", Severity.SKIP, "a read that is already drawn there")
 UNMAPPED = Code("unmapped", Severity.SKIP, "unmapped", cure="align the reads first")
 SPLIT_READ = Code("split-read", Severity.SKIP, "split read", cure="--split keep keeps them")
 TOO_SHORT = Code("too-short", Severity.SKIP, "shorter than one k-mer")

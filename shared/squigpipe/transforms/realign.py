@@ -19,8 +19,10 @@ from squigpipe.values.choices import as_molecule
 from squigpipe.values.regions import Regions
 from squigpipe.values.split_reads import apply_split
 
-# Starts the name of a sum in the tally: the records met on a contig that was asked for.
-MET_CONTIG = "contig "
+
+def met(contig: str | None, start: int | None = None) -> str:
+    """Names a sum in the tally: the records on this contig, or in its region that starts there."""
+    return f"{contig}\t{start}"
 
 
 def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> SignalAlignment:
@@ -78,9 +80,10 @@ class Realigner(NamedTuple):
         """Raise Skipped unless this range touches a region."""
         if self.regions:
             if contig in self.regions.by_contig:
-                report.tally.sums[f"{MET_CONTIG}{contig}"] += 1
-            if not self.regions.overlapping(contig, start, end):
+                report.tally.sums[met(contig)] += 1
+            if not (touched := self.regions.overlapping(contig, start, end)):
                 raise Skipped
+            report.tally.sums.update(met(contig, first) for first, _ in touched)
 
     def in_read_space(self, reader: SamReader, record: Record) -> SignalAlignment:
         """The second input's alignment for a primary record, mapped or not."""

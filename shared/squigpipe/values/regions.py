@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import MAX_COORDINATE
+from squigpipe.base.names import printable
 
 Interval = tuple[str, int, int]  # contig, start and end
 Intervals = dict[str, list[tuple[int, int]]]  # by contig
@@ -30,6 +31,12 @@ def parse_region(text: str) -> list[Interval]:
     if stop < start:
         raise UsageError(f"the region '{text}' ends before it starts")
     return [(match[1], max(start - 1, 0), min(stop, MAX_COORDINATE)), whole]
+
+
+def region_text(interval: Interval) -> str:
+    """As the user would write it."""
+    contig, start, stop = interval
+    return f"{printable(contig)}:{start + 1}-{stop if stop < MAX_COORDINATE else ''}"
 
 
 class Regions:

@@ -10,12 +10,13 @@ from squigpipe.streams.text import side_file_lines
 from squigpipe.values.regions import Interval
 
 
-def read_bed(path: str) -> Iterator[Interval]:
+def read_bed(path: str) -> Iterator[tuple[Interval, str | None]]:
+    """Each interval, with its strand if the sixth column has one."""
     is_first, title = True, b""
     for number, line in enumerate(side_file_lines(path), 1):
         if spreadsheet.is_blank(line) or re.match(rb"#|(?:track|browser)\s", line):
             continue
-        fields = [*spreadsheet.split_any(line), b"", b""]
+        fields = [*spreadsheet.split_any(line), *[b""] * 5]
         # A title or the columns' names have no number where a BED line has two.
         if is_first and not any(map(spreadsheet.is_number, fields[1:3])):
             title = title or line
@@ -25,6 +26,6 @@ def read_bed(path: str) -> Iterator[Interval]:
         stop = spreadsheet.number_in_side_file(fields[2], "BED's end", path, number)
         if stop < start:
             raise side_file_fault(path, "the interval ends before it starts", number, found=line)
-        yield to_text(fields[0]), start, stop
+        yield (to_text(fields[0]), start, stop), {b"+": "+", b"-": "-"}.get(fields[5])
     if is_first and title:
         raise side_file_fault(path, "expected BED: contig, start and end", found=title)

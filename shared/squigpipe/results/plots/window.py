@@ -3,10 +3,15 @@
 import re
 from collections.abc import Sequence
 
+from squigpipe._core.scan_sam import Record
+from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import printable
-from squigpipe.values.alignment import SignalAlignment, crop, falls, row_cursor
+from squigpipe.base.report import Report
+from squigpipe.formats.sam import fields
+from squigpipe.transforms.spaces import wrong_space
+from squigpipe.values.alignment import SignalAlignment, Space, crop, falls, row_cursor
 from squigpipe.values.regions import RANGE_MARK, Regions, parse_region
 from squigpipe.values.split_reads import record_name
 
@@ -26,7 +31,8 @@ class Window:
             region is None or re.fullmatch(rf"[\d,]+{RANGE_MARK}[\d,]*", region) is not None
         )
         text = f"{_ANY_TARGET}:{region or 1}" if self._any_target else region or ""
-        self._regions = Regions(parse_region(text))
+        self.asked = parse_region(text)  # each way to read it
+        self._regions = Regions(self.asked)
         self.marked: int | None = None
         spans = [(name, *x) for name, own in self._regions.by_contig.items() for x in own]
         if site := next((x for x in spans if x[2] - x[1] == 1), None):
@@ -38,11 +44,39 @@ class Window:
         self.intervals = None if self._any_target else self._regions.by_contig
         self.shown = (0, 0)
         self.was_cut = False
-        self._saw_reference = False
+        self._in_read_space: SignalAlignment | None = None  # the last that was
+        self._contigs: dict[str, None] = {}  # that any alignment was on
+        self._drawn: dict[tuple[str, str, bool], tuple[int, int]] = {}  # ranges, by read and side
 
-    def part_of(self, alignment: SignalAlignment) -> SignalAlignment:
+    def space_for(self, record: Record, has_reference: bool) -> Space | None:
+        """An aligned record is drawn on the reference if there is one, or the region is on it."""
+        is_expected = has_reference if self._region is None else not self._any_target
+        is_named = self.asked[0][0] == record.name != record.contig
+        return "reference" if is_expected and not is_named and fields.is_mapped(record) else None
+
+    def remark(self, report: Report) -> None:
+        """Say what is not drawn."""
+        if self.wanted:
+            report.warn(self.why_empty())
+        if self.was_cut:
+            low, high = self.shown
+            report.remark(
+                f"drew only positions {low + 1}-{high}; --region or --max-bases draws others"
+            )
+        if (
+            len(self.asked) > 1
+            and not self._any_target
+            and re.search(r":[\d,]+$", self._region or "")
+        ):
+            site = self.asked[0][1] + 1
+            report.remark(f"the region runs to the contig's end; one site is {site}-{site}")
+
+    def part_of(self, alignment: SignalAlignment, is_control: bool) -> SignalAlignment:
         """The part of the alignment that is to be drawn. Raises Skipped if there is none."""
-        self._saw_reference |= not alignment.in_read_space
+        if alignment.in_read_space:
+            self._in_read_space = alignment
+        else:
+            self._contigs[alignment.target] = None
         names = [x for x in (alignment.read_id, record_name(alignment)) if x in self.wanted]
         if self._by_name and not names:
             raise Skipped
@@ -66,14 +100,27 @@ class Window:
         part = crop(inside, [self.shown])
         if part is None:
             raise Skipped
+        if self.is_pileup:
+            read = record_name(part), part.strand, is_control
+            low, high = self._drawn.get(read, (0, 0))
+            if low < part.target_end and part.target_start < high:
+                raise Skipped(codes.REPEATED_READ)
+            self._drawn[read] = part.target_start, part.target_end
         for name in names[:1]:
             del self.wanted[name]
         return part
 
     def why_empty(self) -> str:
-        if not self._any_target and not self._saw_reference:
-            cure = "--space reference or ss-realign makes them from move tables"
-            return f"no reference-space alignment lies in {printable(self._region)}; {cure}"
+        if not self._any_target and not self._contigs and self._in_read_space:
+            cure = "align the reads, and give their BAM or the PAF of ss-realign"
+            return str(wrong_space(self._in_read_space, cure))
+        if (
+            not self._any_target
+            and self._contigs
+            and self._contigs.keys().isdisjoint(self._regions.by_contig)
+        ):
+            contig, example = map(printable, (self.asked[0][0], next(iter(self._contigs))))
+            return f"no read is on a contig named {contig}; others are on {example}, for example"
         read = f"no read named {printable(' or '.join(self.wanted))}" if self.wanted else "no read"
         return f"{read} has signal in {printable(self._region or 'the input')}"
 
