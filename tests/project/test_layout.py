@@ -56,7 +56,7 @@ def test_the_library_names_options_only_in_cures():
             names.append(getattr(node, "arg", "") or "")
             if isinstance(node, ast.Expr | ast.keyword | ast.Assign):
                 is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-                if is_docstring or any(name.lower().endswith("cure") for name in names):
+                if is_docstring or any(x.lower().endswith(("cure", "otherwise")) for x in names):
                     allowed.update(ast.walk(node))
         named += [
             (path.name, node.value)

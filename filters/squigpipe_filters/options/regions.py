@@ -89,7 +89,8 @@ class Selection:
     def _report_unmet(self) -> None:
         """After the run: name what was asked for and had no record."""
         report, is_shard = self._run.report, self._run.shard is not None
-        absent, empty = {}, []  # contigs, and regions on the others
+        absent: dict[str, None] = {}  # contigs
+        empty = []  # regions on the others
         for readings in (*self._asked, *([interval] for interval in self._from_bed)):
             if not (self._has_seen_header or any(report.tally.sums[met(x[0])] for x in readings)):
                 absent[readings[0][0]] = None

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import typer
 
+from squigpipe.base.cures import offering
 from squigpipe.base.errors import RecordError, SquigpipeError, UsageError
 from squigpipe.base.names import printable
 from squigpipe.base.version import VERSION
@@ -124,7 +125,8 @@ class Command:
             else parsed[0][parameter.name]
             for parameter in self._parameters
         }
-        return self._run(Run(self.name, arguments, common), options)
+        with offering({flag for option in parser.params for flag in option.opts}):
+            return self._run(Run(self.name, arguments, common), options)
 
     def _would_skipping_help(self, run: Run, error: RecordError) -> bool:
         is_one_record = not error.fatal and error.findings[0].code.skipping_helps

@@ -26,6 +26,7 @@ class Code:
         cause: str,
         *,
         cure: str = "",
+        otherwise: str = "",
         detail: str = "",
         by_cut: bool = False,
         counts: str = "record",
@@ -34,6 +35,7 @@ class Code:
         skipping_helps: bool = True,
     ) -> None:
         self.name, self.severity, self.cause, self.cure = name, severity, cause, cure
+        self.otherwise = otherwise  # the cure for a command that lacks an option of the first
         self.detail = detail  # a template for one case; without it, the cause is the message
         self.by_cut = by_cut  # a line that was cut short can look like this
         self.counts = counts  # what the closing line counts
@@ -259,6 +261,7 @@ OLD_DORADO_SP = Code(
     "old-dorado-sp", Severity.NOTE,
     "split by Dorado before 2.1.0, whose sp omits the parent's trim",
     cure="--split-offset N corrects it; N is usually 10",
+    otherwise="ss-realign --split-offset N corrects it; N is usually 10",
 )
 DORADO_SPLIT_TWICE = Code(
     "dorado-split-twice", Severity.NOTE,
@@ -291,11 +294,13 @@ MOVES_FAR_SHORT = Code(
 NO_MOLECULE = Code(
     "no-molecule", Severity.NOTE, "nothing says DNA or RNA, taken as DNA",
     cure="--rna or --dna settles it",
+    otherwise="mv2paf --rna or --dna settles it, as for most commands",
 )
 MOLECULE_MISMATCH = Code(
     "molecule-mismatch", Severity.ERROR, "two inputs disagree on RNA or DNA",
     cure="are they of one run? If an earlier command had to guess, run it again with --rna or "
     "--dna",
+    otherwise="are they of one run? If an earlier command had to guess, tell it the molecule",
     detail="it is {} by {}, but {} by {}", skipping_helps=False,
 )
 MOLECULE_OVERRULED = Code(
@@ -385,6 +390,7 @@ BAD_UNCALLED4 = Code(
 READ_FROM_UNCALLED4 = Code(
     "read-from-uncalled4", Severity.NOTE, "read from uncalled4's tags, for want of others",
     cure="--use uncalled4 asks for them",
+    otherwise="sam2paf --use uncalled4 asks for them",
 )
 
 # Tables
@@ -437,12 +443,12 @@ LOST_CONTEXT = Code(
     "lost-context", Severity.WARNING,
     "rows look like reference positions that lost their contig and strand, taken as read "
     "space",
-    cure="write the table without --plain, or with --columns contig,strand",
+    cure="write the table with paf2tsv --columns contig,strand, or without its --plain",
 )
 PARTIAL_ROWS = Code(
     "partial-rows", Severity.NOTE,
     "rows lack the start of their read and name no contig, taken as read space",
-    cure="reference positions need their ## lines, or --columns contig,strand",
+    cure="reference positions need their ## lines, or paf2tsv --columns contig,strand",
 )
 TOTAL_ROW = Code(
     "total-row", Severity.NOTE, "a row of totals, left out", counts="line",
@@ -450,16 +456,20 @@ TOTAL_ROW = Code(
 READ_INDEX_AS_NAME = Code(
     "read-index-as-name", Severity.NOTE, "named by read_index",
     cure="--names-from gives the read names",
+    otherwise="tsv2paf --names-from gives the read names",
 )
 ASSUMED_RNA = Code(
     "assumed-rna", Severity.NOTE, "the table cannot tell, taken as RNA", cure="--dna overrides",
+    otherwise="tsv2paf --dna overrides",
 )
 ASSUMED_DNA = Code(
     "assumed-dna", Severity.NOTE, "the table cannot tell, taken as DNA", cure="--rna overrides",
+    otherwise="tsv2paf --rna overrides",
 )
 NO_STRAND = Code(
     "no-strand", Severity.WARNING, "a contig column without a strand column, taken as +",
     cure="add the strand column, or give --rna or --dna",
+    otherwise="add the strand column",
 )
 MOLECULE_CONFLICT = Code(
     "molecule-conflict", Severity.ERROR, "the molecule that was given contradicts the alignment",
@@ -554,6 +564,7 @@ IN_READ_SPACE = Code(
     "in-read-space", Severity.NOTE,
     "in read space, which has no contig, strand or reference letters",
     cure="--space reference or ss-realign places reads on the reference",
+    otherwise="ss-realign places reads on the reference",
 )
 NOT_ALIGNED = Code(
     "not-aligned", Severity.NOTE, "not aligned, so in read space, where the reference has no use",
@@ -570,9 +581,7 @@ NO_POLYA = Code(
 )
 OTHER_SAMPLE_RATE = Code(
     "other-sample-rate", Severity.NOTE,
-    "the record's sample rate is not the one given; trimming can only lower it, so the higher one "
-    "was used", cure="leave out --sample-rate to follow the records",
-    detail="ns / du gives {} Hz, not the one given, and {} Hz was used", shows_example=True,
+    "the record's sample rate is not the one given, and was used", cure="leave out --sample-rate",
 )
 REFERENCE_LENGTH = Code(
     "reference-length", Severity.WARNING, "the contig has another length in the reference",
@@ -586,6 +595,7 @@ NO_SCALING = Code(
 FLAT_SIGNAL = Code(
     "flat-signal", Severity.ERROR, "the signal is flat, so it cannot be scaled by its deviation",
     cure="use --scale pa",
+    otherwise="leave the read out",
 )
 PAST_SIGNAL = Code(
     "past-signal", Severity.ERROR, "the alignment runs past the read's raw signal",
@@ -603,7 +613,8 @@ DAMAGED_SIGNAL = Code(
 )
 SIGNAL_MISSING = Code(
     "signal-missing", Severity.SKIP, "not in the signal files",
-    cure="give --signal every file of the run, and a read_index its --summary", names_reads=True,
+    cure="give --signal every file of the run; reads that are named by read_index need their names "
+    "from tsv2paf --names-from", names_reads=True,
 )
 UNPLACED_SUBREAD = Code(
     "unplaced-subread", Severity.SKIP, "pi without sp, so its place in the signal is unknown",
@@ -617,6 +628,7 @@ SHORT_FIT = Code(
 POOR_FIT = Code(
     "poor-fit", Severity.NOTE, "a poor fit: levels barely follow the model",
     cure="check the model's chemistry, --ref and --kmer-offset",
+    otherwise="check the model's chemistry and --ref",
 )
 NOT_FOR_M6ANET = Code(
     "not-for-m6anet", Severity.NOTE,

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from squigpipe.base.codes import BAD_SIDE_FILE, Code, Severity
+from squigpipe.base.cures import usable
 from squigpipe.base.names import printable
 
 
@@ -72,7 +73,7 @@ class Skipped(Exception):
 def finding(code: Code, *values: object, cure: str = "") -> Finding:
     """Fill the code's message with `values`. A `cure` replaces the code's own."""
     detail = code.detail.format(*map(printable, values)) if code.detail else code.cause
-    cure = cure or code.cure
+    cure = usable(cure or code.cure, code.otherwise)
     return Finding(code, f"{detail}; {cure}" if cure else detail)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Code, Severity
+from squigpipe.base.cures import usable
 from squigpipe.base.errors import Location, RecordError, fault, finding
 from squigpipe.base.names import counted, printable
 
@@ -139,14 +140,14 @@ class Report:
 
     def describe(self, code: Code, count: int, skipped: str = "skipped") -> str:
         """One code's part of the closing line."""
-        tally, reason = self.tally, code.cause
+        tally, reason, cure = self.tally, code.cause, usable(code.cure, code.otherwise)
         if named := tally.named_reads.get(code):
             reason += f": {', '.join(map(printable, named))}{', ...' * (count > len(named))}"
         is_assumption = code.severity in (Severity.NOTE, Severity.WARNING)
         if code in tally.examples:
             reason = "the first: " * (count > 1) + tally.examples[code]
-        elif code.cure and (is_assumption or tally.nothing_converted):
-            reason += f" ({code.cure})"
+        elif cure and (is_assumption or tally.nothing_converted):
+            reason += f" ({cure})"
         return f"{_how_many(code, count, skipped)}: {reason}"
 
 

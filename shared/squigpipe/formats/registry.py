@@ -84,7 +84,9 @@ METHYLATION = _listed(Format(
 FASTQ = _listed(Format(
     "plain FASTQ", cure="it has no move table: basecall to BAM with --emit-moves, then use mv2tsv",
 ))
-FASTA = _listed(Format("FASTA", cure="give it as --ref or --reads, with the alignments as input"))
+FASTA = _listed(Format(
+    "FASTA", cure="give the alignments as input; a reference goes to --ref; basecalls to --reads"
+))
 POD5 = _listed(Format("POD5", _SIGNAL_CURE, magic=(b"\x8bPOD",)))
 SLOW5 = _listed(Format("SLOW5", _SIGNAL_CURE, magic=(b"#slow5_version",)))
 BLOW5 = _listed(Format("BLOW5", _SIGNAL_CURE, magic=(b"BLOW5\1",)))

@@ -110,7 +110,11 @@ class Sequences:
             return _padded(self._read(alignment)[1], start, stop)
         if not alignment.record:
             problem = "a reference position has no base quality without its SAM record"
-            raise fault(codes.NO_SEQUENCE, problem, cure="read the BAM with --space reference")
+            raise fault(
+                codes.NO_SEQUENCE,
+                problem,
+                cure="give mv2tsv --space reference the BAM",
+            )
         first = alignment.record.position
         return _padded(fields.aligned_qualities(alignment.record), start - first, stop - first)
 

@@ -234,7 +234,10 @@ class SignalStore:
         except Exception as error:
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
-            cure = "is it truncated, or its index stale? --skip-invalid passes over such files"
+            cure = (
+                "is it truncated, or its index stale? Copy it again; "
+                "--skip-invalid passes over such files"
+            )
             raise side_file_fault(path, f"cannot read the signal ({error})", cure=cure) from None
         finally:
             self._used(file)

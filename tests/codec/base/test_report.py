@@ -30,7 +30,8 @@ def test_tallies_of_parts_merge_into_that_of_the_whole():
             "7 records skipped: not in the signal files: r1, r5, r9, r13, r17, ...; "
             "7 invalid records skipped (mv-count): moves and bases differ in number; "
             "warning: 7 records: no ts tag, taken as 0 "
-            "(bam-add-mv --from the basecaller's BAM restores it); said once"
+            "(Dorado's FASTQ has no ts tags, so basecall to BAM; "
+            "if there is one, bam-add-mv --from restores them); said once"
         )
 
 

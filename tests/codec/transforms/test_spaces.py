@@ -110,7 +110,6 @@ def test_statistics_in_either_space():
         f"ss-stats --ref {EXAMPLE}/ref.fa",
         f"ss-signal {SIGNAL} --columns strand",
         f"ss-signal {SIGNAL} --ref {EXAMPLE}/ref.fa --columns base",
-        f"ss-plot {SIGNAL} --ref {EXAMPLE}/ref.fa",
     ],
 )
 def test_asking_read_space_for_a_place_gets_a_note(command):

@@ -49,7 +49,7 @@ def test_formats(kind, magic, tmp_path):
 )
 def test_one_read_shows_its_bases_in_time_order(rna, minus, simulation):
     read = next(x for x in simulation.reads if (x.rna, x.minus) == (rna, minus))
-    result = run(f"{COMMAND} --read {read.name}", EXAMPLE / "calls.bam")
+    result = run(f"{COMMAND} --space read --read {read.name}", EXAMPLE / "calls.bam")
     in_pore = read.letters[::-1].replace("T", "U") if rna else read.letters
     assert letters(result.data) == in_pore[:60]
     assert "drew only" in result.err
@@ -88,7 +88,10 @@ def test_names_stay_text(tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [("--read absent", "no read named absent"), ("--region sim_dna:1-50", "ss-realign")],
+    [
+        ("--read absent", "no read named absent"),
+        ("--region sim_dna:1-50 --space read", "ss-realign"),
+    ],
 )
 def test_nothing_to_draw(options, words, tmp_path):
     result = run(f"{COMMAND} {options} -o {tmp_path}/o.png", EXAMPLE / "calls.bam", status=1)

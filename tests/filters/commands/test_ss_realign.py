@@ -199,7 +199,8 @@ def test_region_mistakes(file):
     sam = oracle.sam(MATCH)
     assert "named like ref" in run("ss-realign --region chrref:1-9", stdin=sam, status=1).err
     assert run("ss-realign --region ref:9-1", stdin=sam, status=2).out == ""
-    assert run("ss-realign --region ref:500-600", stdin=sam) == (0, b"", "")
+    note = "ss-realign: no read lies in 1 region, such as ref:500-600\n"
+    assert run("ss-realign --region ref:500-600", stdin=sam) == (0, b"", note)
     bed = file("r.bed", "ref\t1\t5\nref\t7\n")
     assert "r.bed: line 2" in run("ss-realign --bed", bed, stdin=sam, status=1).err
     assert "expected BED" in run("ss-realign --bed", file("t", "text\n"), stdin=sam, status=1).err

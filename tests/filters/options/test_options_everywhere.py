@@ -117,7 +117,8 @@ def test_regions_that_select_nothing_are_reported(file):
         result = run(f"ss-realign {options}", stdin=text)
         assert (result.out, words in result.err) == ("", True)
     for text in sam, MINUS.sam():
-        assert run("ss-realign --dna --region ref:500-1000", stdin=text).err == ""
+        told = run("ss-realign --dna --region ref:500-1000", stdin=text).err
+        assert told == "ss-realign: no read lies in 1 region, such as ref:500-1000\n"
 
 
 def test_an_extension_gets_its_format_or_a_note(tmp_path):

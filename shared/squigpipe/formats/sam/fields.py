@@ -166,7 +166,7 @@ def integer_array(record: Record, name: str) -> "NDArray[np.int64]":
 def sample_rate(record: Record | None, given: float | None, report: Report) -> float | None:
     """`ns / du`, if that is a rate which sequencers have, and else the one that the user gave.
 
-    Trimming shortens `ns` and leaves `du`. So it can feign a lower rate, but never a higher one.
+    Trimming shortens `ns` and leaves `du`. Their ratio can then be any number.
     """
     try:
         measured = record.tags["ns"] / float(record.tags["du"]) if record else 0
@@ -174,8 +174,7 @@ def sample_rate(record: Record | None, given: float | None, report: Report) -> f
         return given
     told = next((rate for rate in _SAMPLE_RATES if abs(measured - rate) < 0.5e-4 * rate), None)
     if told and given and told != given:
-        report.note(codes.OTHER_SAMPLE_RATE, f"{told:g}", f"{max(told, given):g}")
-        return max(told, given)
+        report.note(codes.OTHER_SAMPLE_RATE)
     return told or given
 
 

@@ -33,6 +33,8 @@ _TILE = 2048  # positions; wider tiles mean fewer rows in SQLite, and more memor
 _ITEM = np.dtype([("site", "<u2"), ("level", "<f4"), ("dwell", "<f4")])
 _MOST_CELLS = 1 << 20  # of one table; a deep tile is taken in narrower windows
 _ROWS_AT_A_TIME = 4096
+# Refinement stretches briefer dwells towards four samples at any rate, so those do not compare.
+_BRIEF = 4.5
 _LONGEST_KMER = 99  # so an intron this near to a tile may change its k-mers
 
 
@@ -187,7 +189,7 @@ class Pile:
             if skip < stop:
                 items = os.pread(spool, stop - skip, part.at + skip)
                 if len(self.rates) > 1:
-                    items = _at_rate(max(self.rates), part, items)
+                    items = _at_highest(self.rates, part, items)
                 if deposit(items, first, part.sampling_key, levels, dwells, counts, last_reads):
                     self.repeats_reads = True
         self.capped_sites += int(np.count_nonzero(counts > room))
@@ -196,13 +198,14 @@ class Pile:
         return Stack(levels, dwells, np.minimum(counts, room), parts)
 
 
-def _at_rate(rate: float, part: Part, data: bytes) -> bytes:
-    """The items, with dwells in samples at this rate.
+def _at_highest(rates: set[float], part: Part, data: bytes) -> bytes:
+    """The items, with dwells in samples at the highest rate.
 
     Whole numbers at one rate fall between those at another, which a test by ranks would notice.
     So each dwell is also moved by up to half a sample, by an amount that its read and site fix.
     """
     items = np.frombuffer(data, _ITEM).copy()
     dither = (items["site"] * 0.618034 + part.sampling_key % 1009 / 1009) % 1 - 0.5
-    items["dwell"] = (items["dwell"] + dither) * (rate / part.rate)
+    seconds = np.maximum((items["dwell"] + dither) / part.rate, _BRIEF / min(rates))
+    items["dwell"] = seconds * max(rates)
     return items.tobytes()
