@@ -14,7 +14,7 @@ from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.steps import for_each_item
 from squigpipe.lookup.join import AlignmentIndex
-from squigpipe.streams.folders import files_in
+from squigpipe.streams.folders import distinct, files_in
 from squigpipe.streams.output import suffix_of
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
@@ -65,19 +65,20 @@ def load_second(
 
 
 def _files(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
-    """Each file, and whether it was only found in a folder."""
+    """Each file once, and whether it was only found in a folder."""
     own = {os.path.realpath(path) for path in (*run.inputs, run.common.output)}
     files = []
-    for path in dict.fromkeys(paths):
+    for path in paths:
         if not os.path.isdir(path):
-            files.append((path, False))
+            files.append(path)
             continue
         inside = files_in(path, lambda name: suffix_of(name) in _EXTENSIONS)
-        found = [(name, True) for name in inside if os.path.realpath(name) not in own]
+        found = [name for name in inside if os.path.realpath(name) not in own]
         if not found:
             raise side_file_fault(path, f"this folder has no .{', .'.join(_EXTENSIONS)} file")
         files += found
-    return files
+    named = set(paths)
+    return [(path, path not in named) for path in distinct(files)]
 
 
 def index_second(

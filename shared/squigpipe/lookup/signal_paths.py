@@ -11,14 +11,14 @@ from squigpipe.lookup.pod5_file import Pod5File
 from squigpipe.lookup.read_index import ReadIndex
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.slow5_file import Slow5File
-from squigpipe.streams.folders import files_in
+from squigpipe.streams.folders import distinct, files_in
 from squigpipe.streams.scratch import temporary_folder
 
 SUFFIXES = (".pod5", ".blow5", ".slow5")
 
 
 def signal_paths(paths: Iterable[str]) -> list[str]:
-    """The files given, and the signal files in the folders given, at any depth."""
+    """The files given, and the signal files in the folders given, at any depth. Each comes once."""
     found = []
     for path in paths:
         if not os.path.isdir(path):
@@ -29,7 +29,7 @@ def signal_paths(paths: Iterable[str]) -> list[str]:
         if not inside:
             raise side_file_fault(path, "this folder has no .pod5, .blow5 or .slow5 file")
         found += inside
-    return found
+    return distinct(found)
 
 
 def _head(path: str) -> bytes:
