@@ -1,5 +1,6 @@
 """The index of reads on disk, and saving it with ss-index."""
 
+import json
 import os
 import shutil
 import tempfile
@@ -125,3 +126,54 @@ def test_saved_index_version_1(tmp_path):
         "35.000",
     ]
     assert result.err == ""
+
+
+def levels(signal):
+    return run("ss-signal --signal", signal, CALLS)
+
+
+@pytest.fixture
+def project(folder, tmp_path):
+    """A project whose signal folder is a link, with an index. It is also reached by a link."""
+    (tmp_path / "project").mkdir()
+    (tmp_path / "project" / "signal").symlink_to(folder / "signal")
+    (tmp_path / "alias").symlink_to("project")
+    run("ss-index", tmp_path / "alias" / "signal", "-o", tmp_path / "project" / "signal.ssi")
+    return tmp_path / "project"
+
+
+def test_an_index_moves_with_a_link_to_its_files(project, tmp_path):
+    (tmp_path / "archive").mkdir()
+    moved = project.rename(tmp_path / "archive" / "project")
+    assert levels(moved / "signal.ssi") == levels(EXAMPLE / "signal.blow5")
+
+
+@pytest.mark.parametrize("given", ["signal", ".", "signal/*", "../project/signal/../signal"])
+def test_an_index_can_be_copied_alone(given, project, file):
+    sh(f"ss-index {given} -o signal.ssi", cwd=project)
+    copy = file("far/away/signal.ssi", (project / "signal.ssi").read_bytes())
+    assert levels(copy) == levels(EXAMPLE / "signal.blow5")
+
+
+@pytest.mark.parametrize("is_copied", [False, True])
+def test_an_index_follows_its_link_to_another_run(is_copied, project, tmp_path):
+    if is_copied:
+        project = shutil.copytree(project, tmp_path / "second", symlinks=True)
+    (other := tmp_path / "other").mkdir()
+    write_pod5(other / "0.pod5", {x: raw[::-1] for x, raw in simulate.example().signals.items()})
+    (project / "signal").unlink()
+    (project / "signal").symlink_to(other)
+    result = levels(project / "signal.ssi")
+    assert result.out == levels(other).out != levels(EXAMPLE / "signal.blow5").out
+    assert "stale" in result.err
+    shutil.rmtree(other)
+    assert "is gone" in run("ss-signal --signal", project / "signal.ssi", CALLS, status=1).err
+
+
+def test_saved_index_origins(project):
+    """The field is an addition to version 1, whose readers pass over it."""
+    sh("ss-index signal . -o signal.ssi", cwd=project)
+    data = (project / "signal.ssi").read_bytes()
+    footer = json.loads(data[-8 - int.from_bytes(data[-8:], "little") : -8])
+    assert (footer["version"], footer["given"]) == (1, ["signal", "."])
+    assert footer["origins"] == [[f"{project}/signal", "signal"], [str(project), "signal/0.pod5"]]
