@@ -16,7 +16,7 @@ from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.side.fasta import Reference
 from squigpipe.formats.steps import Job, run_job
-from squigpipe.streams.output import Output, is_compressed, suffix_of
+from squigpipe.streams.output import Output, check_replaceable, is_compressed, suffix_of
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
 from squigpipe.values.choices import ReadChoices
@@ -89,9 +89,10 @@ class Run:
                 self._check_apart(identity)
 
     def will_write(self, path: str) -> None:
-        """Fail early on an output that is also an input."""
+        """Fail early on an output that is also an input, or would replace raw signal."""
         if not path:
             raise UsageError("the output's name is empty")
+        check_replaceable(path)
         with suppress(OSError):
             if identity := _identity(path, 1):
                 self._written[identity] = path

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, fault
+from squigpipe.base.signatures import RAW_SIGNAL
 from squigpipe.formats.column_registry import TSV_COLUMNS
 
 
@@ -87,15 +88,15 @@ FASTQ = _listed(Format(
 FASTA = _listed(Format(
     "FASTA", cure="give the alignments as input; a reference goes to --ref; basecalls to --reads"
 ))
-POD5 = _listed(Format("POD5", _SIGNAL_CURE, magic=(b"\x8bPOD",)))
-SLOW5 = _listed(Format("SLOW5", _SIGNAL_CURE, magic=(b"#slow5_version",)))
-BLOW5 = _listed(Format("BLOW5", _SIGNAL_CURE, magic=(b"BLOW5\1",)))
+POD5 = _listed(Format("POD5", _SIGNAL_CURE, magic=(RAW_SIGNAL["POD5"],)))
+SLOW5 = _listed(Format("SLOW5", _SIGNAL_CURE, magic=(RAW_SIGNAL["SLOW5"],)))
+BLOW5 = _listed(Format("BLOW5", _SIGNAL_CURE, magic=(RAW_SIGNAL["BLOW5"],)))
 SIGNAL_INDEX = _listed(Format(
     "an index of signal files", _SIGNAL_CURE, magic=(b"\x89SSI\r\n\x1a\n",)
 ))
 FAST5 = _listed(Format(
     "FAST5", cure="convert it with pod5 convert, and give that to ss-signal --signal",
-    magic=(b"\x89HDF",),
+    magic=(RAW_SIGNAL["FAST5"],),
 ))
 PARQUET = _listed(Format("Parquet", "read it with pyarrow or pandas", magic=(b"PAR1\x15",)))
 ZSTD = _listed(Format("zstd-compressed", "pipe it through zstdcat", magic=(b"\x28\xb5\x2f\xfd",)))

@@ -11,6 +11,9 @@ from contextlib import ExitStack, suppress
 from types import TracebackType
 from typing import Any
 
+from squigpipe.base.errors import UsageError
+from squigpipe.base.names import printable
+from squigpipe.base.signatures import RAW_SIGNAL
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
 from squigpipe.streams.raw import Bytes, widen_pipe
 from squigpipe.streams.scratch import undone_at_exit
@@ -37,6 +40,20 @@ def suffix_of(path: str) -> str:
     """The extension that names the format: "sam" for `x.SAM.gz`."""
     stem, suffix = os.path.splitext(path.lower())
     return (os.path.splitext(stem)[1] if suffix in _COMPRESSED_SUFFIXES else suffix)[1:]
+
+
+def check_replaceable(path: str) -> None:
+    """Refuse to write over raw signal, which no program can make again."""
+    if _inherited_descriptor(path) is not None or not os.path.isfile(path):
+        return
+    with suppress(OSError), open(path, "rb") as file:
+        head = file.read(max(map(len, RAW_SIGNAL.values())))
+        for kind, magic in RAW_SIGNAL.items():
+            if head.startswith(magic):
+                raise UsageError(
+                    f"{printable(path)} holds raw signal ({kind}), which is never replaced; "
+                    "give the output another name"
+                )
 
 
 class _Descriptor(io.RawIOBase):
@@ -72,6 +89,7 @@ class Output:
     def __init__(
         self, path: str = "-", level: int | None = None, threads: int = 0, header: bytes = b""
     ) -> None:
+        check_replaceable(path)
         self.name = "stdout" if path == "-" else path
         self._cleanup = ExitStack()
         self._rename: tuple[str, str] | None = None
