@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from contextlib import ExitStack
 
-from squigpipe.base.errors import side_file_fault
+from squigpipe.base.errors import RecordError, side_file_fault
 from squigpipe.formats import detect, registry
 from squigpipe.formats.registry import Format
 from squigpipe.lookup.pod5_file import Pod5File
@@ -15,6 +15,7 @@ from squigpipe.streams.folders import distinct, files_in
 from squigpipe.streams.scratch import temporary_folder
 
 SUFFIXES = (".pod5", ".blow5", ".slow5")
+SIGNAL_FORMATS = (registry.POD5, registry.SLOW5, registry.BLOW5)
 
 
 def signal_paths(paths: Iterable[str]) -> list[str]:
@@ -43,6 +44,16 @@ def format_of(path: str) -> Format | None:
     return detect.format_by_magic(_head(path))
 
 
+def not_signal(path: str, found: Format | None) -> RecordError:
+    """The error for a file that does not start like signal that we read."""
+    cure = "give the raw signal here, and not basecalls or alignments"
+    if found is registry.FAST5:
+        cure = "convert FAST5 with pod5 convert"
+    elif path.lower().endswith(SUFFIXES):
+        cure = "is it damaged? Copy the file again"
+    return side_file_fault(path, "expected POD5, SLOW5 or BLOW5", cure=cure)
+
+
 class SignalOpener:
     """Makes the reader for a file, by its content."""
 
@@ -59,5 +70,4 @@ class SignalOpener:
             self._made += 1
             link = os.path.join(self._links, f"{self._made}.{found.name.lower()}")
             return Slow5File(path, index, link, found is registry.SLOW5 and b"\r" in head)
-        cure = "convert FAST5 with pod5 convert" if found is registry.FAST5 else ""
-        raise side_file_fault(path, "expected POD5, SLOW5 or BLOW5", cure=cure)
+        raise not_signal(path, found)

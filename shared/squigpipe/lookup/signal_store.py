@@ -22,7 +22,14 @@ from squigpipe.formats import registry
 from squigpipe.formats.sam.mv_tags import is_from_moves, move_array
 from squigpipe.lookup.read_index import Entry, ReadIndex
 from squigpipe.lookup.signal_file import SignalFile
-from squigpipe.lookup.signal_paths import SignalOpener, format_of, signal_paths
+from squigpipe.lookup.signal_paths import (
+    SIGNAL_FORMATS,
+    SUFFIXES,
+    SignalOpener,
+    format_of,
+    not_signal,
+    signal_paths,
+)
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
@@ -60,12 +67,17 @@ class SignalStore:
         self._parts: list[tuple[ReadIndex, _Files]] = [(self._index, self._files)]
         self._to_index: list[str] = []
         self.paths = signal_paths(given)  # all that it may read
+        named = set(given)
         for path in self.paths[:]:
-            is_named = reuses_indexes and path in given
-            if is_named and format_of(path) is registry.SIGNAL_INDEX:
-                self._use_saved(stack, path)
-            else:
-                self._to_index.append(path)
+            # The files of a folder may be thousands, so they wait until a search reaches them.
+            if path in named and (found := format_of(path)) not in SIGNAL_FORMATS:
+                if reuses_indexes and found is registry.SIGNAL_INDEX:
+                    self._use_saved(stack, path)
+                    continue
+                is_damaged = path.lower().endswith(SUFFIXES)
+                if not (is_damaged and report.skip_invalid):
+                    raise not_signal(path, found)
+            self._to_index.append(path)
         self._open: OrderedDict[SignalFile, int] = OrderedDict()  # the last used comes last
         self._reads_in_memory = 0
         descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0]

@@ -268,8 +268,10 @@ def test_pod5_reads_of_several_chunks(compression, tmp_path):
 
 
 @pytest.mark.parametrize("threads", [0, 1])
-def test_a_bad_signal_file_matters_only_once_a_search_reaches_it(threads, file):
+def test_a_bad_file_in_a_folder_matters_only_once_a_search_reaches_it(threads, file):
     paf = run("mv2paf", EXAMPLE / "calls.bam").out * 40
-    command = f"ss-signal -@ {threads} --signal {EXAMPLE} --signal {file('bad.pod5', 'junk')}"
+    command = (
+        f"ss-signal -@ {threads} --signal {EXAMPLE} --signal {file('bad.pod5', 'junk').parent}"
+    )
     assert run(command, stdin=paf).err == ""
     assert "bad.pod5: expected POD5" in run(command, stdin=paf + PAF, status=1).err

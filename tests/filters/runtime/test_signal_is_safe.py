@@ -48,3 +48,26 @@ def test_python_replaces_no_signal(file):
 def test_an_index_is_replaced(tmp_path):
     for _ in range(2):
         run("ss-index", EXAMPLE, "-o", tmp_path / "signal.ssi")
+
+
+@pytest.mark.parametrize("option", ["", "--skip-invalid", "-@ 1"])
+@pytest.mark.parametrize("command", ["ss-refine", "ss-signal", "ss-pileup", "ss-validate"])
+def test_signal_is_checked_though_no_read_asks_for_it(command, option):
+    option = "" if (command, option) == ("ss-validate", "--skip-invalid") else option
+    result = run(f"{command} {option} --signal", CALLS, EXAMPLE / "signal.blow5", status=1)
+    assert f"{CALLS}: expected POD5, SLOW5 or BLOW5; give the raw signal" in result.err
+
+
+def test_python_checks_signal_when_it_opens(file):
+    with pytest.raises(squigpipe.RecordError, match="expected POD5"):
+        squigpipe.Signals([EXAMPLE, CALLS])
+    with pytest.raises(squigpipe.RecordError, match="pod5 convert"):
+        squigpipe.Signals(file("a.fast5", SIGNAL["FAST5"]))
+
+
+def test_a_named_file_that_is_damaged_can_be_passed_over(file):
+    command = f"ss-signal --signal {file('empty.pod5', '')} {EXAMPLE}/signal.blow5"
+    assert "empty.pod5: expected POD5" in run(command, status=1).err
+    result = run(command, "--skip-invalid", CALLS)
+    assert result.out == run("ss-signal --signal", EXAMPLE, CALLS).out
+    assert "1 damaged signal file passed over" in result.err
