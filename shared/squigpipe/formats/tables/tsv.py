@@ -14,7 +14,6 @@ from squigpipe.formats import spreadsheet
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Batch, Plain
-from squigpipe.formats.spreadsheet import TAG_START
 from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
 from squigpipe.streams.diskmap import RarelyReadMap
 from squigpipe.values import orientation
@@ -23,6 +22,7 @@ from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
 _NUMBER_NAMES = ("len_raw_signal", "len_kmer", "mapq", "rna")
 _TEXT_NAMES = ("ref_id", "strand")
+_TAG_START = rb"..:.:"  # whatever PAF takes for a tag, since a context line carries it
 
 
 class Context(NamedTuple):
@@ -85,7 +85,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         if not fields or not re.match(rb"##\S", fields[0]):
             return None
         values = [field for field in fields[1:] if field.lower() not in spreadsheet.MISSING]
-        if values and not any(re.match(rb"\w+=|" + TAG_START, value) for value in values):
+        if values and not any(re.match(rb"\w+=|" + _TAG_START, value) for value in values):
             return None
         return [fields[0][2:], *values]
 
@@ -235,7 +235,7 @@ def _read_context(fields: list[bytes]) -> Context:
         name = to_text(key)
         if min(field) < 32:
             raise fault(codes.CONTROL_CHARACTER, field[:24])
-        if re.match(TAG_START, field) and not field.startswith(b"ss:Z:"):
+        if re.match(_TAG_START, field) and not field.startswith(b"ss:Z:"):
             tags.append(to_text(field))
         elif name in _NUMBER_NAMES:
             numbers[name] = spreadsheet.whole_number(value, name)
