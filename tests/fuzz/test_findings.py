@@ -3,7 +3,8 @@
 import pytest
 
 from fuzz.targets import TARGETS, comes_back, read
-from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.registry import ALL, ANY_FORMAT
+from support import run
 
 _AFTER_NAME = b"\t5\t0\t5\t+\tc\t9\t0\t1\t1\t1\t255\tss:Z:5,"
 FINDINGS = [
@@ -14,6 +15,8 @@ FINDINGS = [
     # PAF took a tag that a context line did not.
     ("paf", b"r" + _AFTER_NAME + b"\t00:i:1\n"),
     ("paf", b"r" + _AFTER_NAME + b"\t=#:?:\n"),
+    # The first read's name made its PAF pass for bzip2.
+    ("paf", b"r" + _AFTER_NAME + b"\nBZh91AY&SY" + _AFTER_NAME + b"\n"),
 ]
 
 
@@ -36,3 +39,23 @@ def test_seeds_hold_alignments(target):
 @pytest.mark.parametrize(("target", "data"), FINDINGS)
 def test_findings(target, data):
     TARGETS[target][0](data)
+
+
+_SPELLABLE = [magic for entry in ALL for magic in entry.magic if min(magic) >= 32]
+
+
+@pytest.mark.parametrize("name", [*_SPELLABLE, b"@HD", b"@CO", b"@SQ,x", b"@r", b">r"])
+def test_no_name_passes_for_the_start_of_another_format(name):
+    paf = name + b"\t5\t0\t5\t+\tc\t9\t0\t1\t1\t1\t255\tmv:B:c,5,1\tss:Z:5,\n"
+    for header in "", "--no-header":
+        assert run("tsv2paf", stdin=run(f"paf2tsv {header}", stdin=paf).data).data == paf
+    rows = name + b"\t0\t0\t5\n"
+    if not name.startswith(b"#"):  # which makes a comment of a row without a context line
+        assert run("paf2tsv --no-header", stdin=run("tsv2paf", stdin=rows).data).data == rows
+
+
+@pytest.mark.parametrize("magic", _SPELLABLE)
+def test_such_a_start_without_a_record_is_still_that_format(magic):
+    (entry,) = (x for x in ALL if magic in x.magic)
+    for rest in b"", b"\t0.2.0\n", bytes(range(256)):
+        assert f"found {entry.name}" in run("paf2tsv", stdin=magic + rest, status=1).err

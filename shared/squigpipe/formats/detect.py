@@ -29,6 +29,12 @@ def format_by_magic(head: bytes) -> Format | None:
     return next((entry for entry in registry.ALL if head.startswith(entry.magic)), None)
 
 
+def format_by_sure_magic(head: bytes) -> Format | None:
+    """The same, but only by magic that no read's name can spell. `detect_text` judges the rest."""
+    found = format_by_magic(head)
+    return found if found and all(min(magic) < 32 for magic in found.magic) else None
+
+
 def is_sam_header(line: bytes) -> bool:
     return re.match(rb'"?@(?:HD|SQ|RG|PG|CO)(?:[\t ,;"]|$)', line) is not None
 
@@ -112,6 +118,15 @@ def _is_fastq_header_with_moves(line: bytes) -> bool:
     return line.startswith(b"@") and re.search(rb"[\t ]mv:B:", line) is not None
 
 
+def _is_record_like_a_signature(line: bytes) -> bool:
+    """Is it a record whose read's name starts like another format, such as @HD or BZh91AY&?"""
+    if not (line.startswith(b"@") or format_by_magic(line)):
+        return False
+    found = _record_format(line[:_HEAD].split(spreadsheet.TAB), line)
+    # SAM forbids @ in a name, so there it can only start a header line.
+    return found is not None and not (found is registry.SAM and line.startswith(b"@"))
+
+
 def detect_text(lines: Iterator[bytes]) -> Detected:
     """Read as many lines as it takes to tell the format."""
     preamble: list[bytes] = []
@@ -120,16 +135,18 @@ def detect_text(lines: Iterator[bytes]) -> Detected:
     size = 0
     titles: frozenset[bytes] = frozenset()
     for line in lines:
+        is_record = not has_sam_header and _is_record_like_a_signature(line)
+        may_be_magic = not preamble or line.startswith(registry.SLOW5.magic)
+        if may_be_magic and not is_record and (found := format_by_magic(line)):
+            return Detected(found, [])
         if b"\0" in line[:_HEAD] and not has_sam_header:
             return Detected(registry.BINARY, [])
-        if line.startswith(registry.SLOW5.magic):
-            return Detected(registry.SLOW5, [])
-        if is_sam_header(line):
+        if is_sam_header(line) and not is_record:
             if not has_sam_header:
                 titles, has_sam_header = frozenset(stray), True
         elif spreadsheet.is_blank(line):
             pass
-        elif not has_sam_header and _is_fastq_header_with_moves(line):
+        elif not (has_sam_header or is_record) and _is_fastq_header_with_moves(line):
             return Detected(registry.MOVE_FASTQ, [])
         elif has_sam_header and (not spreadsheet.is_comment(line) or record_shape(line)):
             break

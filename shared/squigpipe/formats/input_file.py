@@ -48,7 +48,7 @@ class InputFile:
         if self.is_compressed and stream.peek(2) == compression.GZIP_MAGIC:
             stream = ByteStream(compression.decompress(stream))  # a BAM that someone has gzipped
         self.binary, self.text = stream, TextStream(ByteStream(()))
-        if found := detect.format_by_magic(stream.peek(detect.MAGIC_SIZE)):
+        if found := detect.format_by_sure_magic(stream.peek(detect.MAGIC_SIZE)):
             self.format = found
         else:
             self.text = TextStream(stream)
