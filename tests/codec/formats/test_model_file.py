@@ -41,6 +41,26 @@ def test_columns_are_found_by_name(text, file):
     assert model.states_direction == ("#reverse" in text)
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "has_deviations"),
+    [
+        ("sequence\tpA\tcount\n", "{k}\t{m}\t112", False),
+        ("sequence\tpA\tdwell\n", "{k}\t{m}\t{s}", False),
+        ("#sequence,pA,dwell\n", "{k},{m},{s}", False),
+        ("sequence\tpA\tdwell\n", "1\t{k}\t{m}\t{s}", False),
+        ("", "{k}\t{m}\t112", False),
+        ("sequence\tpA\tcount\tsd\n", "{k}\t{m}\t112\t{s}", True),
+        ("sequence\tcount\tmean\tsd\n", "{k}\t112\t{m}\t{s}", True),
+        ("My own model\n#k\t3\n", "{k}\t{m}\t{s}", True),
+    ],
+)
+def test_a_third_column_need_not_be_the_deviation(header, row, has_deviations, file):
+    model = read_model(str(file("model", table(header, row))))
+    assert model.means[:-1].tolist() == MEANS
+    deviations = None if model.deviations is None else model.deviations[:-1].tolist()
+    assert deviations == (DEVIATIONS if has_deviations else None)
+
+
 def npz(**arrays):
     np.savez_compressed(buffer := io.BytesIO(), **arrays)
     return buffer.getvalue()

@@ -5,10 +5,12 @@ import math
 import re
 import zipfile
 import zlib
+from collections import deque
 from contextlib import ExitStack
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from squigpipe._core.scan_model import scan_levels
 from squigpipe.base.errors import Location, RecordError, side_file_fault
@@ -18,6 +20,7 @@ from squigpipe.streams.text import TextStream, side_file_bytes
 from squigpipe.values.pore_model import PoreModel
 
 MAX_MODEL_KMER = 12
+_LINES_TO_HEADER = 8  # how far above the first row an unknown header is looked for
 _DIGITS = bytes.maketrans(b"ACGTU", b"01233")
 # What each program calls the columns, in order of preference.
 _KMER_NAMES = ("kmer", "model_kmer", "k_mer")
@@ -50,6 +53,7 @@ class _ModelTable:
         self._path, self._line_number = path, 0
         self._kmer = 0  # known from the first row on
         self._names: list[str] = []
+        self._titles: deque[bytes] = deque(maxlen=_LINES_TO_HEADER)  # the last before any row
         self._columns = (0, 1, -1)  # of the k-mer, the level and the deviation
         self._means = self._deviations = np.empty(0)
         self._is_reversed: bool | None = None
@@ -73,6 +77,10 @@ class _ModelTable:
             problem = "expected a pore model, with a k-mer and its level on each line"
             raise side_file_fault(self._path, problem, found=first_line)
         deviations = None if np.isnan(self._deviations).all() else self._deviations
+        # A column without a name is no deviation if it would drown the levels' differences.
+        is_guess = deviations is not None and not self._names
+        if is_guess and not 0 < np.nanmedian(self._deviations) < _spread(self._means):
+            deviations = None
         model = PoreModel(self._kmer, self._means, deviations, is_learned=self._is_learned)
         return _directed(model, self._is_reversed)
 
@@ -90,15 +98,18 @@ class _ModelTable:
                 self._names = names
         elif not spreadsheet.is_comment(line) and (self._kmer or self._settle(fields, line)):
             self._take_row(fields, line)
+        else:
+            self._titles.append(line)
 
     def _settle(self, fields: list[bytes], line: bytes) -> bool:
         """Fit the columns to the first row; False if this line is only a title."""
-        if self._names:
+        first = int(fields[0].isdigit() and len(fields) > 2)
+        names = self._names or self._unknown_header(line, len(fields), first)
+        if names:
             # A row number has no header.
-            is_numbered = len(fields) == len(self._names) + 1 and fields[0].isdigit()
-            self._columns = self._named_columns(is_numbered)
+            is_numbered = len(fields) == len(names) + 1 and fields[0].isdigit()
+            self._columns = self._named_columns(names, is_numbered)
         else:
-            first = int(fields[0].isdigit() and len(fields) > 2)
             self._columns = first, first + 1, first + 2 if len(fields) > first + 2 else -1
         letters, level = (_cell(fields, column) for column in self._columns[:2])
         if _level(level) is None and not re.fullmatch(
@@ -107,19 +118,33 @@ class _ModelTable:
             return False
         if not letters.isalpha() or len(letters) > MAX_MODEL_KMER:
             raise self._fault(f"expected a k-mer of 1 to {MAX_MODEL_KMER} letters", line)
-        self._kmer = len(letters)
+        self._kmer, self._names = len(letters), names
         self._means, self._deviations = np.full((2, 4**self._kmer + 1), np.nan)
         return True
 
-    def _named_columns(self, shift: int) -> tuple[int, int, int]:
+    def _unknown_header(self, row: bytes, width: int, first: int) -> list[str]:
+        """The names in a title that has a word for each column, with k-mer and level filled in."""
+        if width < 2:
+            return []
+        delimiter = next(x for x in spreadsheet.DELIMITERS if x in row)
+        for title in reversed(self._titles):
+            words = spreadsheet.trimmed(spreadsheet.split(title, delimiter))
+            if width - first <= len(words) <= width and all(_level(x) is None for x in words):
+                names = ["kmer", *map(spreadsheet.column_name, words[first + 1 - width :])]
+                if not set(names) & set(_LEVEL_NAMES):
+                    names[1] = _LEVEL_NAMES[0]
+                return names
+        return []
+
+    def _named_columns(self, names: list[str], shift: int) -> tuple[int, int, int]:
         kmer, level, deviation = (
-            next((self._names.index(name) + shift for name in known if name in self._names), -1)
+            next((names.index(name) + shift for name in known if name in names), -1)
             for known in (_KMER_NAMES, _LEVEL_NAMES, _DEVIATION_NAMES)
         )
-        others = [x + shift for x, name in enumerate(self._names) if name not in (*_KMER_NAMES, "")]
+        others = [x + shift for x, name in enumerate(names) if name not in (*_KMER_NAMES, "")]
         if level < 0 and len(others) != 1:
             problem = f"expected a column named one of {', '.join(_LEVEL_NAMES)}"
-            raise self._fault(problem, " ".join(self._names).encode())
+            raise self._fault(problem, " ".join(names).encode())
         return (kmer, level, deviation) if level >= 0 else (kmer, others[0], -1)
 
     def _take_row(self, fields: list[bytes], line: bytes) -> None:
@@ -142,6 +167,11 @@ class _ModelTable:
 
     def _fault(self, problem: str, found: bytes) -> RecordError:
         return side_file_fault(self._path, problem, self._line_number, found=found)
+
+
+def _spread(levels: NDArray[np.float64]) -> float:
+    with np.errstate(all="ignore"):  # absurd levels overflow
+        return float(np.nanstd(levels))
 
 
 def _cell(fields: list[bytes], column: int) -> bytes:
