@@ -387,6 +387,14 @@ BAD_UNCALLED4 = Code(
     cure="run uncalled4 align again",
     detail="ur and ul: {}", by_cut=True,
 )
+UNCALLED4_GAPS = Code(
+    "uncalled4-gaps", Severity.ERROR, "uncalled4's ss has its long gaps counted from the wrong end",
+    cure="--use uncalled4 reads its ur and ul tags instead",
+)
+UNCALLED4_SHIFT = Code(
+    "uncalled4-shift", Severity.NOTE, "uncalled4's sh was multiplied by sc squared, to be f5c's",
+    cure="none needed",
+)
 READ_FROM_UNCALLED4 = Code(
     "read-from-uncalled4", Severity.NOTE, "read from uncalled4's tags, for want of others",
     cure="--use uncalled4 asks for them",

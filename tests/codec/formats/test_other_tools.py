@@ -4,9 +4,12 @@ import dataclasses
 import gzip
 import random
 
+import numpy as np
+import pysam
 import pytest
 
 import oracle
+import squigpipe
 from oracle import Read, tag
 from support import DATA, EXAMPLE, as_sam, columns, run, sh, text_of, to_bam
 
@@ -128,6 +131,42 @@ def test_uncalled4_tags_across_an_intron(flag, reverse, expected, binary, tmp_pa
 )  # fmt: skip
 def test_uncalled4_tags_that_are_refused(record, words):
     assert words in run("ss-stats --use uncalled4", stdin=record, status=1).err
+
+
+def bam_f5c(ss, si="0,9,100,102", ur="100,104", flag=0):
+    """The tags of uncalled4's --bam-f5c, in its order."""
+    return uncalled4(flag, ur, "5,4", f"\tsc:f:0.5\tsh:f:8\tss:Z:{ss}\tsi:Z:{si}")
+
+
+def test_the_faults_of_uncalled4s_ss_have_their_cure():
+    intron = "5,100D4,", "0,9,100,202", "100,101,201,204"
+    for record in bam_f5c("9,"), bam_f5c(*intron, flag=16):
+        assert "--use uncalled4" in run("sam2paf", stdin=record, status=1).err
+        assert "--use uncalled4" in run("ss-validate", stdin=record, status=1).out
+        run("sam2paf --use uncalled4", stdin=record)
+    run("sam2paf", stdin=bam_f5c(*intron))
+
+
+def test_the_sh_of_uncalled4_is_corrected_once():
+    result = run("sam2paf", stdin=bam_f5c("5,4,"))
+    assert ("sc:f:0.5\tsh:f:2\t" in result.out, "sh" in result.err) == (True, True)
+    rewritten = run("ss-realign --use ss -O sam", stdin=oracle.sam() + bam_f5c("5,4,")).data
+    again = run("sam2paf", stdin=rewritten)
+    assert ("sc:f:0.5\tsh:f:2\t" in again.out, again.err) == (True, "")
+
+
+@pytest.mark.realdata
+def test_real_uncalled4_scaling_gives_its_own_levels(file):
+    """Its `uc` tag has each k-mer's level, in units that its header gives."""
+    bam = UNCALLED4 / "r10.bam"
+    with pysam.AlignmentFile(bam) as records:
+        own = {x.query_name: np.array(x.get_tag("uc")) for x in records}
+    sound = list(squigpipe.read(file("a.paf", run("sam2paf --skip-invalid", bam).data)))
+    assert len(sound) == 11
+    with squigpipe.Signals(DATA / "signal" / "r10_dna.pod5") as signals:
+        for alignment in (x for x in sound if not x.read_id.startswith("40cd7c")):
+            expected = own[alignment.read_id] / 6553.4 * 23.110514 + 92.561935
+            assert np.nanmedian(abs(signals.levels(alignment, "model") - expected)) < 0.003
 
 
 @pytest.mark.realdata

@@ -1,16 +1,17 @@
 """The `ss` and `si` tags of f5c and squigualiser, with those that tie them to a pore model."""
 
 import re
+from typing import Any
 
 from squigpipe._core.scan_sam import Record
 from squigpipe._core.ss_codec import parse_ss
 from squigpipe.base import codes
 from squigpipe.base.errors import Finding, RecordError, Skipped, fault
 from squigpipe.formats import ss_string
-from squigpipe.formats.sam import fields
+from squigpipe.formats.sam import fields, uncalled4_tags
 from squigpipe.formats.sam.fields import FloatText, TagValue
 from squigpipe.formats.sam.tag_decoder import TagDecoder
-from squigpipe.values import split_reads
+from squigpipe.values import orientation, split_reads
 from squigpipe.values.alignment import SignalAlignment, within_bounds
 from squigpipe.values.choices import apply_choices
 from squigpipe.values.refinement import MODEL_TAGS
@@ -40,6 +41,10 @@ class SsDecoder(TagDecoder):
         parsed = parse_ss(record.data, *tags["ss"])
         placed = ss_string.place(parsed, coordinates, minus, problems, self.report)
         runs, low, high = placed.runs, placed.target_start, placed.target_end
+        if uncalled4_tags.wrote_ss(record):
+            falling = orientation.positions_fall(first > last, minus)
+            uncalled4_tags.check_ss(record, problems, falling)
+            tags = self._with_f5c_shift(tags)
         if problems:
             raise RecordError(*problems)
         if not runs.matches:
@@ -70,6 +75,14 @@ class SsDecoder(TagDecoder):
             record=record,
         )
         return apply_choices(within_bounds(alignment), self.choices)
+
+    def _with_f5c_shift(self, tags: dict[str, Any]) -> dict[str, Any]:
+        try:
+            shift = uncalled4_tags.f5c_shift(float(tags["sh"]), float(tags["sc"]))
+        except (KeyError, ValueError):  # then nothing will be scaled by them
+            return tags
+        self.report.note(codes.UNCALLED4_SHIFT)
+        return tags | {"sh": f"{shift:.6g}"}
 
 
 def _parse_si(text: str) -> ss_string.Coordinates:

@@ -2,7 +2,7 @@
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Finding, RecordError, Skipped, fault
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.molecule_tags import is_rna_by_record
@@ -12,6 +12,36 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import apply_choices
 
 _LONGEST_KMER = 16
+
+
+def wrote_ss(record: Record) -> bool:
+    """Is the record's `ss` that of uncalled4's --bam-f5c?
+
+    It writes `sc sh ss si`. f5c and we write `si ss sc sh`, and may do so beside its `ur`.
+    """
+    if "ur" not in record.tags:
+        return False
+    return [x for x in record.tags if x in ("sh", "ss", "si")] == ["sh", "ss", "si"]
+
+
+def check_ss(record: Record, problems: list[Finding], falling: bool) -> None:
+    """Raise the faults of an `ss` that uncalled4 wrote. Its own tags do not have them."""
+    if problems:
+        cure = f"this is a known fault of uncalled4; {codes.UNCALLED4_GAPS.cure}"
+        raise RecordError(
+            *(Finding(code, f"{text.partition(';')[0]}; {cure}") for code, text in problems)
+        )
+    # It takes the stretches in the reference's order, but their k-mers in the signal's.
+    if falling and len(fields.integer_array(record, "ur")) > 2:
+        raise fault(codes.UNCALLED4_GAPS)
+
+
+def f5c_shift(shift: float, scale: float) -> float:
+    """The `sh` for which (pA - sh) / sc is a level, from uncalled4's `sh` and `sc`.
+
+    For level = a * pA + b it writes sc = 1 / a, which is right, and sh = -b * a in place of -b / a.
+    """
+    return shift * scale * scale
 
 
 class Uncalled4Decoder(TagDecoder):
