@@ -82,3 +82,28 @@ def test_names_stay_text(show, tmp_path):
     expect(page.locator(".annotation-text").last).to_contain_text(f"{read.name}   {read.contig}")
     point_at_a_sample(page)
     expect(page.locator(".hovertext")).to_contain_text(f"read {read.name}")
+
+
+def test_no_button_uploads_and_the_picture_can_be_saved(show):
+    page = show(run("ss-plot -O html --signal", EXAMPLE, EXAMPLE / "calls.bam").data)
+    titles = page.locator(".modebar-btn").evaluate_all("all => all.map(x => x.dataset.title)")
+    assert "Pan" in titles
+    assert not [title for title in titles if re.search("(?i)share|cloud|studio", title)]
+    assert page.locator("a[href], form").count() == 0
+    with page.expect_download() as saving:
+        page.locator(".modebar-btn[data-title*='png' i]").click()
+    assert saving.value.path().read_bytes().startswith(b"\x89PNG")
+
+
+def test_connections_and_forms_are_forbidden(show):
+    """They aim at a data: address and the page's own file, so neither could reach a network."""
+    page = show(run("ss-plot -O html --signal", EXAMPLE, EXAMPLE / "calls.bam").data)
+    page.evaluate("""() => {
+        window.refused = [];
+        addEventListener("securitypolicyviolation", x => refused.push(x.effectiveDirective));
+        fetch("data:,").catch(() => {});
+        const form = Object.assign(document.createElement("form"), {action: location.href});
+        document.body.appendChild(form).submit();
+    }""")
+    page.wait_for_timeout(500)
+    assert sorted(set(page.evaluate("refused"))) == ["connect-src", "form-action"]

@@ -194,3 +194,15 @@ def test_html_is_one_file_in_which_names_stay_text(tmp_path):
     assert not re.search(r"<(?:script|link)[^>]*(?:src|href)=.(?:https?:)?//", page)
     assert read.name not in page
     assert "&lt;b&gt;&#37;{x}&amp;" in page.replace("\\u0026", "&")
+
+
+def test_html_can_reach_no_network():
+    page = run("ss-plot -O html --signal", EXAMPLE, EXAMPLE / "calls.bam").out
+    head = page.partition("<script")[0]  # a policy binds only what follows it
+    (policy,) = re.findall(r'<meta http-equiv="Content-Security-Policy" content="([^"]*)"', head)
+    rules = {name: set(sources) for name, *sources in map(str.split, policy.split(";"))}
+    for name in "default-src", "connect-src", "form-action", "base-uri":
+        assert rules[name] == {"'none'"}
+    assert set().union(*rules.values()) <= {"'none'", "'unsafe-inline'", "data:", "blob:"}
+    drawing = page.rpartition("Plotly.newPlot(")[2]
+    assert '"showSendToCloud": false' in drawing

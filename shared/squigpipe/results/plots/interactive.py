@@ -12,10 +12,22 @@ from squigpipe.results.plots.scene import BASE_COLOURS, GREY, INK, Panel, Scene
 
 _PIXELS_PER_INCH = 95
 _STRIP, _ABOVE, _BELOW = 22, 34, 50  # pixels: the row of letters, and the room around a panel
-_UNUSED = ["select2d", "lasso2d"]
+_CONFIG = {
+    "scrollZoom": True,
+    "displaylogo": False,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d"],
+    # plotly's own default is a button that uploads the data to its cloud.
+    "showSendToCloud": False,
+}
+# The browser refuses any connection, whatever plotly may try. Saving a PNG needs images.
+_POLICY = (
+    "default-src 'none'; connect-src 'none'; form-action 'none'; base-uri 'none'; "
+    "script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+)
 _PAGE = (
-    '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{}</title>'
-    '<link rel="icon" href="data:,"></head><body>{}</body></html>\n'
+    '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+    f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+    '<title>{}</title><link rel="icon" href="data:,"></head><body>{}</body></html>\n'
 )
 # Shows a dot for each sample whenever few enough of them are in view.
 _DOTS = f"""
@@ -73,8 +85,7 @@ class Page:
         }
         body = self._plotly.to_html(
             {"data": self._data, "layout": self._layout}, validate=False, full_html=False,
-            include_plotlyjs=True, div_id="plot", post_script=_DOTS,
-            config={"scrollZoom": True, "displaylogo": False, "modeBarButtonsToRemove": _UNUSED},
+            include_plotlyjs=True, div_id="plot", post_script=_DOTS, config=_CONFIG,
         )  # fmt: skip
         return _PAGE.format(html.escape(picture.title or picture.panels[0].title), body).encode()
 
