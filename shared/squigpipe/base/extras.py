@@ -20,7 +20,13 @@ def require(module: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package, extra = _EXTRAS[module.partition(".")[0]]
+        package, extra = _EXTRAS[top := module.partition(".")[0]]
+        # A shared library that does not fit in memory is an ImportError too.
+        if not (isinstance(error, ModuleNotFoundError) and error.name == top):
+            raise SquigpipeError(
+                f"{purpose} needs {package}, which is installed but cannot be loaded ({error}); "
+                "allow more memory (see ulimit -v), or else repair the installation"
+            ) from None
         raise SquigpipeError(
             f"{purpose} needs {package} ({error}); install it with: pip install {package} "
             f"(or install the extra squigpipe[{extra}])"
