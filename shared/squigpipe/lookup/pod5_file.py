@@ -129,9 +129,12 @@ class Pod5File(SignalFile):
         try:
             return self._library.open_file(self.path)
         except RuntimeError as error:
-            if not re.search(r"(?i)migrat|temp(?:orary)? dir", str(error)):
+            if not re.search(
+                r"(?i)migrat|temp(?:orary)? dir|no space left|quota exceeded", str(error)
+            ):
                 raise
-            problem = f"a POD5 file this old needs a writable directory to be read ({error})"
+            reason = f"{os.environ[_MIGRATION_FOLDER]}: {error}"
+            problem = f"a POD5 file this old needs a writable directory to be read ({reason})"
             cure = f"point TMPDIR or {_MIGRATION_FOLDER} at one, or convert it with pod5 update"
             raise side_file_fault(self.path, problem, cure=cure) from None
 

@@ -1,6 +1,5 @@
 """Finding reads among any number of signal files, with few of them open."""
 
-import errno
 import resource
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +29,7 @@ from squigpipe.lookup.signal_paths import (
     not_signal,
     signal_paths,
 )
-from squigpipe.streams.scratch import unnamed_file
+from squigpipe.streams.scratch import ScratchError, check_room, unnamed_file
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.signal import Signal
@@ -188,9 +187,10 @@ class SignalStore:
         file, entry = found
         try:
             return ask(self._used(file), entry)
-        except (SquigpipeError, MemoryError):
+        except (SquigpipeError, ScratchError, MemoryError):
             raise
         except Exception as error:
+            check_room()
             raise fault(codes.DAMAGED_SIGNAL, file.path, error) from None
 
     def _find(self, read_id: str) -> tuple[SignalFile, Entry] | None:
@@ -241,11 +241,10 @@ class SignalStore:
             for entries in file.entries():
                 entries["file"] = len(self._files)
                 self._index.add(entries)
-        except (SquigpipeError, MemoryError):
+        except (SquigpipeError, ScratchError, MemoryError):
             raise
         except Exception as error:
-            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-                raise
+            check_room()
             cure = (
                 "is it truncated, or its index stale? Copy it again; "
                 "--skip-invalid passes over such files"

@@ -15,7 +15,7 @@ from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, key_of, new_e
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.streams.children import Child
 from squigpipe.streams.indexes import is_current
-from squigpipe.streams.scratch import unnamed_file
+from squigpipe.streams.scratch import errors_explained, named_file, unnamed_file
 from squigpipe.streams.text import side_file_lines
 from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
@@ -56,12 +56,14 @@ class Slow5File(SignalFile):
         self._link = link
         self._reader: Any = None
         if has_windows_newlines:
-            with open(link, "wb") as copy:
+            with named_file(link) as copy:
                 copy.writelines(line + b"\n" for line in side_file_lines(path) if line)
             return
-        os.symlink(os.path.abspath(path), link)
-        if is_current(path + ".idx", path):
-            os.symlink(os.path.abspath(path + ".idx"), link + ".idx")
+        has_index = is_current(path + ".idx", path)
+        with errors_explained():
+            os.symlink(os.path.abspath(path), link)
+            if has_index:
+                os.symlink(os.path.abspath(path + ".idx"), link + ".idx")
 
     def _try_header(self) -> None:
         """Open it in a child first, because slow5lib crashes on a damaged header."""

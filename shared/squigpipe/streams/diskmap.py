@@ -2,12 +2,11 @@
 
 import os
 import pickle
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import IO, TYPE_CHECKING, Generic, TypeVar
 
 from squigpipe.base.names import to_bytes
-from squigpipe.streams.scratch import temporary_folder, temporary_root, unnamed_file
+from squigpipe.streams.scratch import errors_explained, temporary_folder, unnamed_file
 
 if TYPE_CHECKING:
     import sqlite3
@@ -54,13 +53,16 @@ class DiskMap(Generic[Value]):
             return []
         index, values = self._disk
         query = f"SELECT start, size FROM places WHERE name = ? ORDER BY start {order}"
-        places = index.execute(query, (to_bytes(name),))
+        with errors_explained(index.Error):  # to read a page, it may have to write another
+            places = index.execute(query, (to_bytes(name),)).fetchall()
         return [os.pread(values.fileno(), size, start) for start, size in places]
 
     def share(self) -> None:
         """Get ready to be read by forked workers, which cannot write to its files."""
         if self._disk:
-            self._disk[0].executescript("BEGIN")  # which first commits what is in the cache
+            index = self._disk[0]
+            with errors_explained(index.Error):
+                index.executescript("BEGIN")  # which first commits what is in the cache
 
     def close(self) -> None:
         for part in self._disk or ():
@@ -69,7 +71,7 @@ class DiskMap(Generic[Value]):
     def _spill(self) -> None:
         import sqlite3
 
-        with _disk_errors_explained(sqlite3.Error):
+        with errors_explained(sqlite3.Error):
             index, values = self._disk = self._disk or _create()
             index.executemany("INSERT INTO places VALUES (?, ?, ?)", self._write(values))
         self._recent, self._recent_bytes = {}, 0
@@ -102,10 +104,9 @@ class RarelyReadMap(DiskMap[Value]):
             return
         self._unindexed.append((name, value))
         if len(self._unindexed) * _ENTRY_OVERHEAD > MEMORY_BYTES:
-            with _disk_errors_explained():
-                self._log = self._log or unnamed_file()
-                pickle.dump(self._unindexed, self._log, pickle.HIGHEST_PROTOCOL)
-                self._log.flush()
+            self._log = self._log or unnamed_file()
+            pickle.dump(self._unindexed, self._log, pickle.HIGHEST_PROTOCOL)
+            self._log.flush()
             self._unindexed = []
 
     def get(self, name: str) -> list[Value]:
@@ -133,16 +134,6 @@ class RarelyReadMap(DiskMap[Value]):
                     self.add(name, value)
         for name, value in newest:
             self.add(name, value)
-
-
-@contextmanager
-def _disk_errors_explained(*others: type[Exception]) -> Iterator[None]:
-    kinds: tuple[type[Exception], ...] = (OSError, *others)
-    try:
-        yield
-    except kinds as error:
-        reason = f"cannot write temporary files ({error}); point TMPDIR at a disk with room"
-        raise OSError(0, reason, temporary_root()) from None
 
 
 def _create() -> "tuple[sqlite3.Connection, BinaryIO]":

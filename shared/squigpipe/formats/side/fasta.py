@@ -12,7 +12,7 @@ from squigpipe.base.lazy import Lazy
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.indexes import is_current
-from squigpipe.streams.scratch import temporary_folder
+from squigpipe.streams.scratch import named_file, temporary_folder
 from squigpipe.streams.text import side_file_lines
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def _indexed_fasta(stack: ExitStack, path: str) -> str:
         return os.path.abspath(path)
     # A clean copy serves for whatever htslib would refuse: gzip, pipes, ragged lines, UTF-16.
     copy = os.path.join(stack.enter_context(temporary_folder()), "reference.fa")
-    with open(copy, "wb") as fasta, open(copy + ".fai", "wb") as index:
+    with named_file(copy) as fasta, named_file(copy + ".fai") as index:
         for name, pieces in _contigs(path):
             fasta.write(b">" + to_bytes(name) + b"\n")
             start = fasta.tell()
@@ -125,7 +125,7 @@ class Reference:
         if os.path.isfile(self._path):
             return self._path
         copy = os.path.join(self._stack.enter_context(temporary_folder()), "piped reference")
-        with open(copy, "wb") as saved:
+        with named_file(copy) as saved:
             saved.writelines(line + b"\n" for line in side_file_lines(self._path))
         return copy
 
