@@ -63,7 +63,7 @@ def rank_correlation(levels: Floats, expected: Floats) -> float:
     if not _both_vary(levels, expected):
         return 0.0
     ranks = [np.sort(values).searchsorted(values) for values in (levels, expected)]
-    return float(np.corrcoef(ranks).item(1))
+    return float(np.corrcoef(*ranks)[0, 1])
 
 
 def follows_poorly(levels: Floats, expected: Floats) -> bool:

@@ -7,7 +7,7 @@ which part of the spool each read has in each tile. Only one tile is ever in mem
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from hashlib import blake2b
 from itertools import chain, groupby, pairwise
 from operator import itemgetter
@@ -17,9 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe._core.site_stats import deposit
-from squigpipe.base.errors import SquigpipeError
 from squigpipe.base.names import to_bytes, to_text
-from squigpipe.streams.scratch import temporary_root, unnamed_file
+from squigpipe.streams.scratch import errors_explained, unnamed_file
 from squigpipe.transforms.comparable import SameTreatment, Treatment
 from squigpipe.transforms.crop import masked_outside
 from squigpipe.transforms.guide import fitted_exons
@@ -107,16 +106,6 @@ class Sites(NamedTuple):
     stacks: dict[tuple[bool, bool], Stack]  # by whether it is the minus strand, and the control
 
 
-@contextmanager
-def _on_scratch_disk() -> Iterator[None]:
-    try:
-        yield
-    except (sqlite3.OperationalError, OSError) as error:
-        raise SquigpipeError(
-            f"cannot keep the levels in {temporary_root()} ({error}); point TMPDIR at more room"
-        ) from None
-
-
 class Pile:
     """Takes the reads of a sample and a control, and then gives their sites in order."""
 
@@ -142,7 +131,7 @@ class Pile:
         self.rates.add(read.parts[0].rate)
         contig = to_bytes(read.contig)
         self._waiting += [(contig, is_control, *x[:-1], self._size + x.at) for x in read.parts]
-        with _on_scratch_disk():
+        with errors_explained(sqlite3.OperationalError):
             self._size += self._spool.write(read.items)
             if len(self._waiting) >= _ROWS_AT_A_TIME:
                 self._store_waiting()
@@ -153,7 +142,7 @@ class Pile:
         self._waiting.clear()
 
     def windows(self) -> Iterator[Sites]:
-        with _on_scratch_disk():
+        with errors_explained(sqlite3.OperationalError):
             self._store_waiting()
             self._spool.flush()
             # Of a read's records at one site, the longest counts.
