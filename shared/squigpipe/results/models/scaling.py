@@ -62,8 +62,8 @@ def rank_correlation(levels: Floats, expected: Floats) -> float:
     """Spearman's, which a few wild levels cannot move. Neither may have NaN."""
     if not _both_vary(levels, expected):
         return 0.0
-    ranks = [np.sort(values).searchsorted(values) for values in (levels, expected)]
-    return float(np.corrcoef(*ranks)[0, 1])
+    ours, theirs = (np.sort(values).searchsorted(values) for values in (levels, expected))
+    return float(np.corrcoef(ours, theirs)[0, 1])
 
 
 def follows_poorly(levels: Floats, expected: Floats) -> bool:
