@@ -3,3 +3,9 @@ def differences(letters: bytes, cigar: bytes, reference: bytes) -> tuple[bytes, 
 
     The mark is 1 for a mismatch, 2 for a deleted base, and else 0. `cigar` is packed as in BAM.
     """
+
+def marked_positions(marks: bytes, first: int) -> str:
+    """The positions with a mark, each as its distance from the one before and a comma.
+
+    `marks` starts at the position `first`, and the first distance is from 0.
+    """

@@ -1,8 +1,12 @@
 """Where a record's letters differ from the reference's."""
+from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from .buffers cimport Text, begin, blank
+from .buffers cimport MAX_COORDINATE, Text, begin, blank, copy
+from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
+
+prepare_digits()
 
 cdef enum:
     SAME, MISMATCH, DELETED
@@ -39,3 +43,19 @@ def differences(bytes letters, bytes cigar, bytes reference):
         at += length * (operator in b"MIS=X")
         place += length * (operator in b"MDN=X")
     return marks, compared
+
+
+def marked_positions(bytes marks, int64_t first):
+    cdef Text mark = begin(marks)
+    cdef int64_t i, before = -first
+    cdef bytearray text = scratch((len(marks) - marks.count(0) + 1) * NUMBER_ROOM)
+    cdef uint8_t* start = <uint8_t*>PyByteArray_AS_STRING(text)
+    cdef uint8_t* out = start
+    if not 0 <= first <= MAX_COORDINATE:
+        raise ValueError("the first position is out of range")
+    for i in range(len(marks)):
+        if mark[i] != SAME:
+            out = put_number(out, i - before)
+            out[0] = c","
+            out, before = out + 1, i
+    return copy(start, out).decode()

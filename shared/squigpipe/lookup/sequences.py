@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from squigpipe._core.differences import differences
+from squigpipe._core.differences import differences, marked_positions
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
@@ -39,6 +39,7 @@ class Sequences:
     ) -> None:
         self._stack, self.reference, self._read_files = stack, reference, reads
         self._reads = Lazy(self._load_reads)
+        self._compared: tuple[Record, tuple[bytes, int]] | None = None  # the last
 
     def share(self) -> None:
         """Open the files now, for workers."""
@@ -67,20 +68,30 @@ class Sequences:
         if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
             report.note(codes.REFERENCE_LENGTH)
         if alignment.record:
-            marks, compared = self.differences(alignment.record)
+            marks, compared = self._differences(alignment.record)
             if compared >= _FEWEST_TO_COMPARE and 2 * (differing := marks.count(1)) > compared:
                 problem = f"SEQ differs from the reference at {differing} of {compared} bases"
                 raise fault(codes.REFERENCE_MISMATCH, problem)
 
-    def differences(self, record: Record) -> tuple[bytes, int]:
+    def differences_tag(self, alignment: SignalAlignment) -> str | None:
+        """The value of `kd`: where its bases differ from the reference, if that is known."""
+        record = alignment.record
+        if record and record.seq_length and self.reference and not alignment.in_read_space:
+            return marked_positions(self._differences(record)[0], record.position) or "."
+        return alignment.tag("kd")
+
+    def _differences(self, record: Record) -> tuple[bytes, int]:
         """What `_core.differences` finds from the record's POS on; nothing without SEQ."""
+        if self._compared and self._compared[0] is record:
+            return self._compared[1]
         stored, start = fields.StoredLetters.of(record), record.position
         if not (stored and record.contig and fields.is_mapped(record)):
             return b"", 0
         theirs = self._needed_reference.letters(
             record.contig, start, start + record.reference_length
         )
-        return differences(stored.text(), record.cigar, theirs)
+        self._compared = record, differences(stored.text(), record.cigar, theirs)
+        return self._compared[1]
 
     def length(self, alignment: SignalAlignment) -> int:
         """The number of bases in its contig or read; 0 for a read without letters."""

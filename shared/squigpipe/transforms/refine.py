@@ -117,8 +117,8 @@ class Refiner:
         self._use_avx2 = kernel.HAS_AVX2 and not os.environ.get("SQUIGPIPE_PORTABLE")
         self._of_thread = threading.local()
 
-    def refine(self, guide: Guide, report: Report) -> SignalAlignment:
-        """The refined alignment. Raises Skipped if the read cannot be fitted."""
+    def refine(self, guide: Guide, differences: str | None, report: Report) -> SignalAlignment:
+        """The refined alignment, with this `kd`. Raises Skipped if the read cannot be fitted."""
         fit, signal = self.fit(guide), guide.signal
         if not fit.is_checked:
             report.note(codes.FIT_UNCHECKED)
@@ -130,7 +130,7 @@ class Refiner:
         alignment = guide.with_bounds(max(first, 0), bounds)
         scale = fit.scaling.scale * signal.scale * UNIT / self._spread
         shift = (fit.scaling.shift + signal.offset) * signal.scale - scale * self._centre
-        tags = refined_tags(alignment.tags, self._how, shift, scale, fit.correlation)
+        tags = refined_tags(alignment.tags, self._how, shift, scale, fit.correlation, differences)
         return alignment._replace(tags=tags)
 
     def fit(self, guide: Guide) -> Fit:

@@ -6,8 +6,8 @@ from squigpipe.base import codes
 from squigpipe.base.errors import fault
 from squigpipe.values.alignment import SignalAlignment, Tags
 
-# Every tag that ties an alignment to a pore model, with its SAM type.
-MODEL_TAGS = {"sc": "f", "sh": "f", "km": "Z", "ko": "i", "kf": "f"}
+# Every tag that refinement writes, with its SAM type.
+MODEL_TAGS = {"sc": "f", "sh": "f", "km": "Z", "ko": "i", "kf": "f", "kd": "Z"}
 
 
 class Refinement(NamedTuple):
@@ -27,7 +27,10 @@ def refinement_of(alignment: SignalAlignment) -> Refinement | None:
     return Refinement(model, int(offset))
 
 
-def refined_tags(old: Tags, how: Refinement, shift: float, scale: float, fit: float) -> Tags:
+def refined_tags(
+    old: Tags, how: Refinement, shift: float, scale: float, fit: float, differences: str | None
+) -> Tags:
     """The old tags, with these in place of any that spoke of another model."""
-    new = f"sc:f:{scale:.6g}", f"sh:f:{shift:.6g}", f"km:Z:{how.model}", f"ko:i:{how.offset}"
-    return (*new, f"kf:f:{round(fit, 3):g}", *(tag for tag in old if tag[:2] not in MODEL_TAGS))
+    new = [f"sc:f:{scale:.6g}", f"sh:f:{shift:.6g}", f"km:Z:{how.model}", f"ko:i:{how.offset}"]
+    new += [f"kf:f:{round(fit, 3):g}", *([f"kd:Z:{differences}"] if differences else [])]
+    return (*new, *(tag for tag in old if tag[:2] not in MODEL_TAGS))

@@ -29,7 +29,8 @@ class RefinePlan(NamedTuple):
     def refine(
         self, sources: Sources, alignment: SignalAlignment, report: Report
     ) -> SignalAlignment:
-        return self.refiner.refine(sources.guide(alignment, report), report)
+        guide = sources.guide(alignment, report)
+        return self.refiner.refine(guide, sources.sequences.differences_tag(alignment), report)
 
 
 def plan_refinement(
