@@ -39,6 +39,13 @@ class PileOptions(NamedTuple):
 
     signal: SignalPaths
     control: Control = None
+    test: Annotated[
+        bool, Option("--test", help="Add the columns that ss-sites needs. It needs --control.")
+    ] = False
+    replicates: Annotated[
+        bool,
+        Option("--replicates", help="In the test, take each input and --control as one replicate."),
+    ] = False
     model: Annotated[
         str | None,
         Option("--model", metavar="FILE", help=f"Add the expected levels. {MODEL_HELP}"),
@@ -104,21 +111,36 @@ def ss_pileup(
     molecule: Molecule,
 ) -> None:
     """Summarise the levels at each site and strand, and compare them with a control or a model."""
+    from squigpipe.results.sites.hotelling import MARGIN
     from squigpipe.results.sites.pileup import site_rows
     from squigpipe.results.sites.table import SiteOptions
 
     if reads.model is not None and not run.reference:
         raise UsageError("--model needs --ref FASTA, for the k-mers")
     model = None if reads.model is None else load_model(run, reads.model)
-    moved, selection = position_mover(reads.kmer_positions, model), where.load(run)
-    regions = selection.regions if selection else None
+    if reads.test and not reads.control:
+        raise UsageError("--test needs --control FILE, the sample to compare with")
+    if reads.replicates and not reads.test:
+        raise UsageError("--replicates needs --test")
+    moved, selection = (
+        position_mover(reads.kmer_positions, model),
+        where.load(run, MARGIN * reads.test),
+    )
     sources = open_sources(run, reads.signal, molecule.choice())
     check_control(run, reads.control)
+    sides = [
+        [[path] for path in paths] if reads.replicates else [paths]
+        for paths in filter(None, (run.inputs, reads.control))
+    ]
+    replicates = len(sides[0]), len(sides[-1])
+    if reads.replicates and replicates == (1, 1):
+        raise UsageError("--replicates needs several inputs, or --control several times")
     options = SiteOptions(
         bool(reads.control), table.min_depth, table.strand, run.reference, table.kmer_size, model,
-        reads.max_depth, reads.seed, regions,
+        reads.max_depth, reads.seed, selection.exact if selection else None, reads.test, replicates,
     )  # fmt: skip
-    write, realigner = _writer(run, table, options), Realigner(regions)
+    write = _writer(run, table, options)
+    realigner = Realigner(selection.regions if selection else None)
     choices = ReadChoices(
         use=reads.use,
         also=others.flags(),
@@ -130,8 +152,7 @@ def ss_pileup(
     def decode(reader: Reader[Any], item: Any) -> SignalAlignment:
         return moved(select_on_reference(realigner, reader, item))
 
-    sides = filter(None, (run.inputs, reads.control))
-    feeds = [open_feed(run, choices, decode, selection, paths=paths) for paths in sides]
+    feeds = [[open_feed(run, choices, decode, selection, paths=x) for x in side] for side in sides]
     for rows in site_rows(feeds, sources, options):
         write(rows)
     remark_on_sides(run, reads.control)

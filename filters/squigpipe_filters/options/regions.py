@@ -35,17 +35,17 @@ class RegionOptions(NamedTuple):
         ),
     ] = None
 
-    def load(self, run: Run) -> "Selection | None":
-        """Both options together; None if neither was given."""
-        return (
-            Selection(run, self.region or [], self.bed or []) if self.region or self.bed else None
-        )
+    def load(self, run: Run, margin: int = 0) -> "Selection | None":
+        """Both options together, or None. Records up to `margin` beyond them are read too."""
+        if not (self.region or self.bed):
+            return None
+        return Selection(run, self.region or [], self.bed or [], margin)
 
 
 class Selection:
     """The regions that the user asked for, and the checks that they exist."""
 
-    def __init__(self, run: Run, texts: list[str], bed_paths: list[str]) -> None:
+    def __init__(self, run: Run, texts: list[str], bed_paths: list[str], margin: int) -> None:
         self._run = run
         self._asked = [parse_region(text) for text in texts]  # each with its possible readings
         self._from_bed: list[Interval] = []
@@ -58,7 +58,8 @@ class Selection:
             if not intervals:
                 run.report.warn(f"{printable(path)} has no interval, and selects nothing")
             self._from_bed += intervals
-        self.regions = Regions(chain(*self._asked, self._from_bed))
+        self.exact = Regions(chain(*self._asked, self._from_bed))
+        self.regions = self.exact.widened(margin)
         self._has_seen_header = False
         run.stack.callback(self._report_unmet)
 

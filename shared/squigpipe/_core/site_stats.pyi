@@ -1,23 +1,48 @@
 """Here a table has a row for each site, of which the first `depths[site]` values count."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from squigpipe._core.arrays import Float32s, Floats, Int64s
 
 def deposit(
-    items: bytes | bytearray,
+    items: bytes,
     first: int,
-    read: int,
-    levels: Float32s,
-    dwells: Float32s,
+    key: int,
+    table: Float32s,
     counts: Int64s,
-    last_reads: Int64s,
+    last_keys: Int64s,
+    number: int,
+    numbers: NDArray[np.int32] | None,
 ) -> int:
-    """Add each item to the row of its site less `first`. What a row has no room for is counted.
+    """Add one read's items to `table[site, slot]`, and its number to `numbers[site, slot]`.
 
-    A site whose last read was this one is passed over. Returns how many were.
+    An item is its position in 16 bits, and a float for each value. Its site counts from `first`.
+    What a row has no room for is only counted. A site whose last read had this key is passed over,
+    and the result is how many were.
     """
 
-def describe(rows: Float32s, depths: Int64s, medians: Floats, sds: Floats | None) -> None:
-    """The median and population deviation of each sorted row; NaN for an empty one."""
+def with_neighbours(
+    table: Float32s,
+    numbers: NDArray[np.int32],
+    depths: Int64s,
+    limits: Floats,
+    groups: Int64s,
+    sites: Int64s,
+    out: Floats,
+) -> None:
+    """Fill `out[i, slot]` for each read of `sites[i]`, and the rest with zeros.
+
+    It has the read's first three values at the site, at the one before, and at the one after, and
+    then a 1 in the column of `groups[its number]`. Each value is clipped to the first two of
+    `limits[site, value]`, less the third; it is 0 where the read has none. Numbers rise in a row.
+    """
+
+def describe(rows: Float32s, depths: Int64s, out: Floats) -> None:
+    """Of each sorted row, `out[0]` is the median, and NaN for an empty one.
+
+    If there is room, the population's deviation and the sum of distances from the median follow.
+    """
 
 def compare(
     rows: Float32s,

@@ -1,47 +1,100 @@
 # cython: boundscheck=False, wraparound=False
 """Gathering levels by site, and comparing two samples there."""
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport NAN, sqrt
-from libc.stdint cimport int64_t, uint16_t
-from libc.string cimport memcpy
+from libc.math cimport NAN, fabs, sqrt
+from libc.stdint cimport int32_t, int64_t, uint16_t
+from libc.string cimport memcpy, memset
 
 cdef enum:
-    ITEM_SIZE = 10  # the site as 16 bits, then level and dwell as 32-bit floats
     MOST_DEPTH = 1 << 30
+    FEATURES = 3  # of a read at one site
 
 
 def deposit(
     const unsigned char[::1] items not None,
-    Py_ssize_t first,
-    int64_t read,
-    float[:, ::1] levels not None,
-    float[:, ::1] dwells not None,
+    uint16_t first,
+    int64_t key,
+    float[:, :, :] table not None,
     int64_t[::1] counts not None,
-    int64_t[::1] last_reads not None,
+    int64_t[::1] last_keys not None,
+    int32_t number,
+    int32_t[:, ::1] numbers,
 ):
-    cdef Py_ssize_t repeats = 0, i, site, sites = counts.shape[0], room = levels.shape[1]
-    cdef uint16_t place
+    cdef Py_ssize_t sites = table.shape[0], room = table.shape[1], width = table.shape[2]
+    cdef Py_ssize_t repeats = 0, size = 2 + 4 * width, i, j, slot
+    cdef uint16_t site
     cdef const unsigned char* item
+    cdef bint wants_numbers = numbers is not None
     if (
-        items.shape[0] % ITEM_SIZE
-        or not levels.shape[0] == dwells.shape[0] == last_reads.shape[0] == sites
-        or dwells.shape[1] != room
-        or not 0 <= first < 1 << 16
+        items.shape[0] % size
+        or not counts.shape[0] == last_keys.shape[0] == sites
+        or (wants_numbers and (numbers.shape[0] != sites or numbers.shape[1] != room))
     ):
         raise ValueError("the items or the tables have the wrong size")
-    for i in range(items.shape[0] // ITEM_SIZE):
-        item = &items[i * ITEM_SIZE]
-        memcpy(&place, item, 2)
-        site = place - first
-        if 0 <= site < sites and last_reads[site] == read:
+    for i in range(items.shape[0] // size):
+        item = &items[i * size]
+        memcpy(&site, item, 2)
+        site -= first
+        if site < sites and last_keys[site] == key:
             repeats += 1
-        elif 0 <= site < sites:
-            last_reads[site] = read
-            if 0 <= counts[site] < room:
-                memcpy(&levels[site, counts[site]], item + 2, 4)
-                memcpy(&dwells[site, counts[site]], item + 6, 4)
+        elif site < sites:
+            slot, last_keys[site] = counts[site], key
             counts[site] += 1
+            if 0 <= slot < room:
+                for j in range(width):
+                    memcpy(&table[site, slot, j], item + 2 + 4 * j, 4)
+                if wants_numbers:
+                    numbers[site, slot] = number
     return repeats
+
+
+def with_neighbours(
+    const float[:, :, ::1] table not None,
+    const int32_t[:, ::1] numbers not None,
+    const int64_t[::1] depths not None,
+    const double[:, :, ::1] limits not None,
+    const int64_t[::1] groups not None,
+    const int64_t[::1] sites not None,
+    double[:, :, ::1] out not None,
+):
+    cdef Py_ssize_t i, j, side, slot, other, site, at, width = out.shape[2]
+    cdef Py_ssize_t count = table.shape[0], room = table.shape[1]
+    cdef const double* limit
+    cdef double* row
+    if not (
+        numbers.shape[0] == depths.shape[0] == limits.shape[0] == count
+        and numbers.shape[1] == room and table.shape[2] >= FEATURES
+        and limits.shape[1] == FEATURES and limits.shape[2] == 3
+        and out.shape[0] == sites.shape[0]
+    ):
+        raise ValueError("the tables have the wrong size")
+    for i in range(sites.shape[0]):
+        site = sites[i]
+        if not 0 < site < count - 1:
+            raise ValueError("a site lacks a neighbour")
+        for at in range(site - 1, site + 2):
+            if not 0 <= depths[at] <= room or depths[site] > out.shape[1]:
+                raise ValueError("a depth must fit its row")
+        memset(&out[i, 0, 0], 0, out.shape[1] * width * sizeof(double))
+        for slot in range(depths[site]):
+            if not 0 <= numbers[site, slot] < groups.shape[0]:
+                raise ValueError("a read has no group")
+            j = 3 * FEATURES + groups[numbers[site, slot]]
+            if not 3 * FEATURES <= j < width:
+                raise ValueError("a group has no column")
+            out[i, slot, j] = 1
+        for side in range(3):
+            at, other = site + (0 if side == 0 else 2 * side - 3), 0
+            limit = &limits[at, 0, 0]
+            for slot in range(depths[site]):
+                while other < depths[at] and numbers[at, other] < numbers[site, slot]:
+                    other += 1
+                if other < depths[at] and numbers[at, other] == numbers[site, slot]:
+                    row = &out[i, slot, side * FEATURES]
+                    for j in range(FEATURES):
+                        row[j] = min(max(table[at, other, j], limit[3 * j]), limit[3 * j + 1])
+                        row[j] -= limit[3 * j + 2]
+                    other += 1
 
 
 cdef int check_depths(const float[:, ::1] rows, const int64_t[::1] depths) except -1:
@@ -57,27 +110,28 @@ cdef int check_depths(const float[:, ::1] rows, const int64_t[::1] depths) excep
 def describe(
     const float[:, ::1] rows not None,
     const int64_t[::1] depths not None,
-    double[::1] medians not None,
-    double[::1] sds,
+    double[:, ::1] out not None,
 ):
     cdef Py_ssize_t site, i, depth
-    cdef double total, squares, distance
-    cdef bint wants_sds = sds is not None
+    cdef double median, total, squares, absolute, distance
     check_depths(rows, depths)
-    if medians.shape[0] != depths.shape[0] or (wants_sds and sds.shape[0] != depths.shape[0]):
+    if out.shape[0] not in (1, 3) or out.shape[1] != depths.shape[0]:
         raise ValueError("there must be a result for each row")
     with nogil:
         for site in range(depths.shape[0]):
-            depth, medians[site] = depths[site], NAN
+            depth, median = depths[site], NAN
             if depth:
-                medians[site] = (<double>rows[site, (depth - 1) // 2] + rows[site, depth // 2]) / 2
-            if wants_sds:
-                total = squares = 0
+                median = (<double>rows[site, (depth - 1) // 2] + rows[site, depth // 2]) / 2
+            out[0, site] = median
+            if out.shape[0] > 1:
+                total = squares = absolute = 0
                 for i in range(depth):
-                    distance = rows[site, i] - medians[site]
+                    distance = rows[site, i] - median
                     total += distance
                     squares += distance * distance
-                sds[site] = sqrt(max(squares - total * total / depth, 0) / depth) if depth else NAN
+                    absolute += fabs(distance)
+                squares = max(squares - total * total / depth, 0) / depth if depth else NAN
+                out[1, site], out[2, site] = sqrt(squares), absolute
 
 
 cdef int64_t widest_gap(const float* a, int64_t n, const float* b, int64_t m) noexcept nogil:

@@ -687,6 +687,30 @@ CANNOT_LEARN = Code(
     "records keep their ts tags? With very few reads, give --model",
 )
 
+# Tables of tested sites
+SITES_UNTESTED = Code(
+    "sites-untested", Severity.FATAL, "a table of sites lacks the columns of a test",
+    cure="make it with ss-pileup --test --control",
+)
+SITES_CUT_SHORT = Code(
+    "sites-cut-short", Severity.FATAL, "a table of sites is cut short: it lacks its last row",
+    cure="did the job that wrote it fail? Give all its rows, as the correction counts every site",
+)
+SITES_BAD_ROW = Code(
+    "sites-bad-row", Severity.FATAL, "a row of a table of sites is malformed",
+    cure="give the table as ss-pileup wrote it", detail="{}",
+)
+SITES_OVERLAP = Code(
+    "sites-overlap", Severity.FATAL, "tables of sites overlap",
+    cure="give each table once, and each job of ss-pileup a --region of its own",
+    detail="the tables overlap: {} is in both {} and {}",
+)
+SITES_MADE_DIFFERENTLY = Code(
+    "sites-made-differently", Severity.FATAL, "tables of sites were made differently",
+    cure="run every job of ss-pileup with the same options, on reads refined with one model",
+    detail="this table was made differently from the first: {}",
+)
+
 # Nothing to convert
 NO_MOVES = Code(
     "no-moves", Severity.SKIP, "no mv tag",

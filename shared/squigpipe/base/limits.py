@@ -9,3 +9,4 @@ MAX_KMER = 9
 
 DEFAULT_KMER, LONGEST_LEARNED_KMER = 9, 10  # of a model that we learn
 DEFAULT_MAX_DEPTH = 2000  # reads of one sample at one site
+DEFAULT_MAX_Q = 0.05  # of a place that is listed

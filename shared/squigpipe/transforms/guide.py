@@ -64,10 +64,8 @@ class Guide(NamedTuple):
 
     def is_inside(self, regions: Regions) -> NDArray[np.bool_]:
         """For each position, whether it lies in one of the regions."""
-        low, high = self.alignment.target_start, self.alignment.target_end
-        edges = np.ravel(regions.overlapping(self.alignment.target, low, high))
         places = np.concatenate([np.arange(*exon) for exon in self.kmers.exons])
-        inside: NDArray[np.bool_] = edges.searchsorted(places, "right") % 2 == 1
+        inside = regions.contain(self.alignment.target, places)
         return inside[::-1] if falls(self.alignment) else inside
 
     def with_bounds(self, first: int, bounds: Integers) -> SignalAlignment:

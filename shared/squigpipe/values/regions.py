@@ -3,10 +3,15 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import printable
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 Interval = tuple[str, int, int]  # contig, start and end
 Intervals = dict[str, list[tuple[int, int]]]  # by contig
@@ -56,3 +61,18 @@ class Regions:
         intervals = self.by_contig.get(contig or "", [])
         first = bisect_right(intervals, start, key=lambda interval: interval[1])
         return intervals[first : bisect_left(intervals, stop, key=lambda interval: interval[0])]
+
+    def contain(self, contig: str, positions: "NDArray[np.int64]") -> "NDArray[np.bool_]":
+        """For each of these rising positions, whether it lies in an interval."""
+        import numpy as np
+
+        edges = np.ravel(self.overlapping(contig, int(positions[0]), int(positions[-1]) + 1))
+        inside: NDArray[np.bool_] = edges.searchsorted(positions, "right") % 2 == 1
+        return inside
+
+    def widened(self, margin: int) -> "Regions":
+        return Regions(
+            (contig, max(start - margin, 0), min(stop + margin, MAX_COORDINATE))
+            for contig, intervals in self.by_contig.items()
+            for start, stop in intervals
+        )

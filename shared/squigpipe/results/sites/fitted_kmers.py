@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.results.sites.pile import Part
+from squigpipe.results.sites.spooled import Part
 from squigpipe.values.kmers import Kmers
 from squigpipe.values.signal import Integers
 

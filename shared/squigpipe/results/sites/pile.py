@@ -8,8 +8,7 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from hashlib import blake2b
-from itertools import chain, groupby, pairwise
+from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -18,99 +17,51 @@ from numpy.typing import NDArray
 
 from squigpipe._core.site_stats import deposit
 from squigpipe.base.names import to_bytes, to_text
+from squigpipe.results.sites import spooled
+from squigpipe.results.sites.spooled import Part, ReadLevels
 from squigpipe.streams.scratch import errors_explained, unnamed_file
-from squigpipe.transforms.comparable import SameTreatment, Treatment
-from squigpipe.transforms.crop import masked_outside
-from squigpipe.transforms.guide import fitted_exons
-from squigpipe.transforms.scale import in_unit
-from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.regions import Regions
-from squigpipe.values.signal import Integers, Signal, measure, with_signal
-from squigpipe.values.split_reads import record_name
+from squigpipe.transforms.comparable import SameTreatment
+from squigpipe.values.signal import Integers
 
-_TILE = 2048  # positions; wider tiles mean fewer rows in SQLite, and more memory
-_ITEM = np.dtype([("site", "<u2"), ("level", "<f4"), ("dwell", "<f4")])
 _MOST_CELLS = 1 << 20  # of one table; a deep tile is taken in narrower windows
 _ROWS_AT_A_TIME = 4096
 # Refinement stretches briefer dwells towards four samples at any rate, so those do not compare.
 _BRIEF = 4.5
-_LONGEST_KMER = 99  # so an intron this near to a tile may change its k-mers
-
-
-class Part(NamedTuple):
-    """One read in one tile, as a row of the table."""
-
-    tile: int
-    minus: bool
-    rna: bool
-    sampling_key: int  # of its name. Where there are too many reads, the lowest are kept.
-    rate: float
-    start: int  # its first position here
-    end: int
-    introns: str  # those in or near the tile, as "start,end,start,end"
-    size: int  # of its items, in bytes
-    at: int  # in the spool; at first, among the read's own items
-
-
-class ReadLevels(NamedTuple):
-    """One read, ready for the spool."""
-
-    read_id: str
-    treatment: Treatment
-    contig: str
-    items: bytes
-    parts: list[Part]
-
-
-def read_levels(
-    whole: SignalAlignment, signal: Signal, regions: Regions | None, seed: int
-) -> ReadLevels:
-    treatment, alignment = Treatment.of(whole), masked_outside(whole, regions)
-    found = measure(alignment, in_unit(signal, treatment.unit, alignment))
-    positions, name = found.positions, record_name(alignment)
-    items = np.empty(len(positions), _ITEM)
-    items["site"], items["level"] = positions & _TILE - 1, found.means
-    items["dwell"] = found.ends - found.starts
-    key = int.from_bytes(blake2b(to_bytes(f"{seed} {name}"), digest_size=7).digest(), "big")
-    facts = alignment.strand == "-", alignment.rna, key, signal.rate
-    exons = fitted_exons(whole, positions if alignment is whole else with_signal(whole)[0])
-    introns = [(end, start) for (_, end), (start, _) in pairwise(exons)]
-    tiles = range(alignment.target_start // _TILE, (alignment.target_end - 1) // _TILE + 1)
-    edges = positions.searchsorted(np.arange(tiles.start, tiles.stop + 1) * _TILE).tolist()
-    parts = []
-    for tile, (first, stop) in zip(tiles, pairwise(edges), strict=True):
-        if first < stop:
-            start, end = positions.item(first), positions.item(stop - 1) + 1
-            near = [
-                x for x in introns if start - _LONGEST_KMER < x[1] and x[0] < end + _LONGEST_KMER
-            ]
-            place = (stop - first) * _ITEM.itemsize, first * _ITEM.itemsize
-            parts.append(Part(tile, *facts, start, end, ",".join(map(str, chain(*near))), *place))
-    return ReadLevels(name, treatment, alignment.target, items.tobytes(), parts)
 
 
 class Stack(NamedTuple):
-    """One sample's reads on one strand of a window: a sorted row for each site."""
+    """One sample's reads on one strand of a window and its margins."""
 
-    levels: NDArray[np.float32]
-    dwells: NDArray[np.float32]
-    depths: Integers
+    table: NDArray[np.float32]  # by site, slot and value, as in `item_type`; infinite if unused
+    depths: Integers  # the slots in use at each site
+    numbers: NDArray[np.int32] | None  # for a test: each slot's place among `parts`
     parts: list[Part]  # of the window's whole tile
+    replicates: Integers  # of each part
 
 
-class Sites(NamedTuple):
+def sorted_rows(stack: Stack, value: int) -> NDArray[np.float32]:
+    """One of its values, with a rising row for each site. A test's table keeps its order."""
+    rows = stack.table[:, :, value]
+    rows = rows if stack.numbers is None else rows.copy()
+    rows.sort()
+    return rows
+
+
+class Window(NamedTuple):
     """Adjacent sites."""
 
     contig: str
     start: int
-    stacks: dict[tuple[bool, bool], Stack]  # by whether it is the minus strand, and the control
+    end: int
+    margin: int  # further sites that its stacks have on each side
+    reads: dict[tuple[bool, bool], list[tuple[Part, int]]]  # by minus and control, with replicate
 
 
 class Pile:
     """Takes the reads of a sample and a control, and then gives their sites in order."""
 
-    def __init__(self, stack: ExitStack, max_depth: int) -> None:
-        """A `max_depth` of 0 is no limit."""
+    def __init__(self, stack: ExitStack, max_depth: int, margin: int = 0) -> None:
+        """A `max_depth` of 0 is no limit. `margin` is that of the `Spooling`."""
         self.treatments = SameTreatment()
         self.capped_sites = 0
         self.reads = [0, 0]  # of the sample and of the control
@@ -118,19 +69,21 @@ class Pile:
         self.shares_reads = False  # between the sample and the control
         self.repeats_reads = False  # at one site of one sample
         self.rates: set[float] = set()  # dwells are given in samples at the highest
-        self._max_depth, self._size = max_depth, 0
+        self._max_depth, self._margin, self._size = max_depth, margin, 0
+        self._item = spooled.item_type(margin > 0)
         self._spool = stack.enter_context(unnamed_file())
         # A database without a name lives in TMPDIR, and vanishes with the process.
         self._table = stack.enter_context(closing(sqlite3.connect("")))
-        self._table.execute(f"CREATE TABLE parts (contig, control, {', '.join(Part._fields)})")
+        columns = ", ".join(Part._fields)
+        self._table.execute(f"CREATE TABLE parts (contig, control, replicate, {columns})")
         self._waiting: list[tuple[object, ...]] = []
 
-    def add(self, read: ReadLevels, is_control: bool = False) -> None:
+    def add(self, read: ReadLevels, is_control: bool = False, replicate: int = 0) -> None:
         self.treatments.check(read.treatment, read.read_id)
         self.reads[is_control] += 1
         self.rates.add(read.parts[0].rate)
-        contig = to_bytes(read.contig)
-        self._waiting += [(contig, is_control, *x[:-1], self._size + x.at) for x in read.parts]
+        owner = to_bytes(read.contig), is_control, replicate
+        self._waiting += [(*owner, *part[:-1], self._size + part.at) for part in read.parts]
         with errors_explained(sqlite3.OperationalError):
             self._size += self._spool.write(read.items)
             if len(self._waiting) >= _ROWS_AT_A_TIME:
@@ -138,63 +91,69 @@ class Pile:
 
     def _store_waiting(self) -> None:
         blanks = ", ?" * len(Part._fields)
-        self._table.executemany(f"INSERT INTO parts VALUES (?, ?{blanks})", self._waiting)
+        self._table.executemany(f"INSERT INTO parts VALUES (?, ?, ?{blanks})", self._waiting)
         self._waiting.clear()
 
-    def windows(self) -> Iterator[Sites]:
+    def windows(self) -> Iterator[Window]:
         with errors_explained(sqlite3.OperationalError):
             self._store_waiting()
             self._spool.flush()
             # Of a read's records at one site, the longest counts.
             order = "contig, tile, sampling_key, size DESC, at"
             rows = self._table.execute(f"SELECT * FROM parts ORDER BY {order}")
-        for (contig, tile), group in groupby(rows, itemgetter(0, 2)):
-            parts: dict[tuple[bool, bool], list[Part]] = {}
+        for (contig, tile), group in groupby(rows, itemgetter(0, 3)):
+            reads: dict[tuple[bool, bool], list[tuple[Part, int]]] = {}
             keys: list[set[int]] = [set(), set()]
-            for row in group:
-                part = Part._make(row[2:])
-                parts.setdefault((bool(part.minus), bool(row[1])), []).append(part)
-                keys[row[1]].add(part.sampling_key)
+            parts = []
+            for _, is_control, replicate, *values in group:
+                parts.append(part := Part._make(values))
+                reads.setdefault((bool(part.minus), bool(is_control)), []).append((part, replicate))
+                keys[is_control].add(part.sampling_key)
             self.shares_reads |= not keys[0].isdisjoint(keys[1])
-            self.has_both_molecules |= len({x.rna for x in chain(*parts.values())}) > 1
-            width = max(min(_MOST_CELLS // max(map(self._room, parts.values())), _TILE), 1)
-            for first in range(0, _TILE, width):
-                sites = min(width, _TILE - first)
-                stacks = {side: self._stack(x, first, sites) for side, x in parts.items()}
-                yield Sites(to_text(contig), tile * _TILE + first, stacks)
+            self.has_both_molecules |= len({part.rna for part in parts}) > 1
+            low = max(min(part.start for part in parts), tile * spooled.TILE)
+            high = min(max(part.end for part in parts), (tile + 1) * spooled.TILE)
+            width = max(_MOST_CELLS // max(self._room(len(x)) for x in reads.values()), 1)
+            for start in range(low, high, width):
+                yield Window(to_text(contig), start, min(start + width, high), self._margin, reads)
 
-    def _room(self, parts: list[Part]) -> int:
-        return min(len(parts), self._max_depth or len(parts))
+    def _room(self, reads: int) -> int:
+        return min(reads, self._max_depth or reads)
 
-    def _stack(self, parts: list[Part], first: int, sites: int) -> Stack:
-        room, spool = self._room(parts), self._spool.fileno()
-        tables = np.full((2, sites, room), np.inf, np.float32)
-        counts, last_reads = np.zeros(sites, np.int64), np.full(sites, -1)
-        levels, dwells = tables
-        for part in parts:
+    def stack(self, window: Window, minus: bool, is_control: bool) -> Stack:
+        reads, size = window.reads.get((minus, is_control), []), self._item.itemsize
+        low, high = window.start - self._margin, window.end + self._margin
+        shape = high - low, self._room(len(reads)), (size - 2) // 4
+        if self._margin:
+            table, numbers = np.full(shape, np.inf, np.float32), np.empty(shape[:2], np.int32)
+        else:  # each value in a plane of its own, where it can be sorted without a copy
+            planes = np.full((shape[2], *shape[:2]), np.inf, np.float32)
+            table, numbers = planes.transpose(1, 2, 0), None
+        counts, last_keys = np.zeros(high - low, np.int64), np.full(high - low, -1)
+        for number, (part, _) in enumerate(reads):
             # A part has at most one item for each site, so those of the window lie in here.
-            skip = max(part.size - (_TILE - first) * _ITEM.itemsize, 0)
-            stop = min(part.size, (first + sites) * _ITEM.itemsize)
+            skip = max(part.size - (part.end - low) * size, 0)
+            stop = min(part.size, (high - part.start) * size)
             if skip < stop:
-                items = os.pread(spool, stop - skip, part.at + skip)
+                items = os.pread(self._spool.fileno(), stop - skip, part.at + skip)
                 if len(self.rates) > 1:
-                    items = _at_highest(self.rates, part, items)
-                if deposit(items, first, part.sampling_key, levels, dwells, counts, last_reads):
+                    items = self._at_highest_rate(part, items)
+                key = part.sampling_key
+                if deposit(items, low & 0xFFFF, key, table, counts, last_keys, number, numbers):
                     self.repeats_reads = True
-        self.capped_sites += int(np.count_nonzero(counts > room))
-        if (covered := np.flatnonzero(counts)).size:
-            tables[:, covered[0] : covered[-1] + 1].sort(axis=2)
-        return Stack(levels, dwells, np.minimum(counts, room), parts)
+        own = counts[self._margin : len(counts) - self._margin]
+        self.capped_sites += int(np.count_nonzero(own > shape[1]))
+        parts, replicates = [x for x, _ in reads], np.array([x for _, x in reads], np.int64)
+        return Stack(table, np.minimum(counts, shape[1]), numbers, parts, replicates)
 
+    def _at_highest_rate(self, part: Part, data: bytes) -> bytes:
+        """The items, with dwells in samples at the highest rate.
 
-def _at_highest(rates: set[float], part: Part, data: bytes) -> bytes:
-    """The items, with dwells in samples at the highest rate.
-
-    Whole numbers at one rate fall between those at another, which a test by ranks would notice.
-    So each dwell is also moved by up to half a sample, by an amount that its read and site fix.
-    """
-    items = np.frombuffer(data, _ITEM).copy()
-    dither = (items["site"] * 0.618034 + part.sampling_key % 1009 / 1009) % 1 - 0.5
-    seconds = np.maximum((items["dwell"] + dither) / part.rate, _BRIEF / min(rates))
-    items["dwell"] = seconds * max(rates)
-    return items.tobytes()
+        Whole numbers at one rate fall between those at another, which a test by ranks would
+        notice. So each is also moved by up to half a sample, by an amount that read and site fix.
+        """
+        items = np.frombuffer(data, self._item).copy()
+        dither = (items["site"] * 0.618034 + part.sampling_key % 1009 / 1009) % 1 - 0.5
+        seconds = np.maximum((items["dwell"] + dither) / part.rate, _BRIEF / min(self.rates))
+        items["dwell"] = seconds * max(self.rates)
+        return items.tobytes()

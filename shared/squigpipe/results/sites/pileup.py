@@ -9,13 +9,16 @@ import numpy as np
 
 from squigpipe.base import codes
 from squigpipe.base.errors import SquigpipeError, fault
-from squigpipe.base.names import counted
+from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats.feed import Feed
 from squigpipe.formats.tables.cells import Rows
+from squigpipe.formats.tables.tested import with_end
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.results.models.placing import ModelPlan, plan_model
-from squigpipe.results.sites.pile import Pile, ReadLevels, read_levels
+from squigpipe.results.sites.pile import Pile
+from squigpipe.results.sites.significance import FEWEST_READS
+from squigpipe.results.sites.spooled import ReadLevels, Spooling
 from squigpipe.results.sites.table import SiteOptions, window_rows
 from squigpipe.transforms.comparable import SIDES, Treatment
 from squigpipe.transforms.guide import Guide
@@ -27,38 +30,68 @@ from squigpipe.values.signal import centre_and_spread
 _LEAST_CORRELATION = 0.3  # the right model follows even coarse move tables at twice this
 
 
-def site_rows(feeds: list[Feed], sources: Sources, options: SiteOptions) -> Iterator[Rows]:
-    """The rows in order of contig, position and strand. A second feed is the control."""
+def site_rows(sides: list[list[Feed]], sources: Sources, options: SiteOptions) -> Iterator[Rows]:
+    """The rows in order of contig, position and strand.
+
+    `sides` has the sample and perhaps the control, each with a feed for each of its replicates.
+    """
+    regions = options.regions and options.regions.widened(options.margin)
+    spooling = Spooling(regions, options.seed, options.margin)
 
     def measured(alignment: SignalAlignment, report: Report) -> tuple[ReadLevels]:
         signal = sources.store.signal_of(alignment, report)
         if options.reference:
             sources.sequences.check(alignment, report)
-        return (read_levels(alignment, signal, options.regions, options.seed),)
+        differences = sources.sequences.differences_tag(alignment) if options.test else None
+        return (spooling.read(alignment, signal, differences),)
 
-    report, plan = feeds[0].report, None
+    report, plan = sides[0][0].report, None
     with ExitStack() as stack:
-        pile = Pile(stack, options.max_depth)
-        for is_control, feed in zip((False, True), feeds, strict=False):
-            if options.model and not plan:
-                decide = partial(_plan, model=options.model, sequences=sources.sequences)
-                plan = feed.plan(sources.guide, decide)
-            feed.run(measured, partial(pile.add, is_control=is_control))
-        report.tally.sums.update(dict(zip(SIDES, pile.reads, strict=True)))
-        lacking = "control" if pile.reads[0] else "sample"
-        is_one_sided = options.has_control and not all(pile.reads)
-        if is_one_sided and report.tally.not_converted() and not options.regions:
-            raise SquigpipeError(f"no read of the {lacking} could be used: {report.closing_line()}")
-        has_rows = False
-        for window in pile.windows():
-            if rows := window_rows(window, options, plan):
-                has_rows = True
-                yield rows
+        pile = Pile(stack, options.max_depth, options.margin)
+        for is_control, feeds in zip((False, True), sides, strict=False):
+            for replicate, feed in enumerate(feeds):
+                if options.model and not plan:
+                    decide = partial(_plan, model=options.model, sequences=sources.sequences)
+                    plan = feed.plan(sources.guide, decide)
+                before = sum(pile.reads)
+                feed.run(measured, partial(pile.add, is_control=is_control, replicate=replicate))
+                if len(feeds) > 1 and sum(pile.reads) == before and not regions:
+                    report.warn(f"replicate {replicate + 1} of the {SIDES[is_control]} has no read")
+        yield from rows_of(pile, options, plan, report)
+
+
+def rows_of(
+    pile: Pile, options: SiteOptions, plan: ModelPlan | None, report: Report
+) -> Iterator[Rows]:
+    """The rows of a pile that has all its reads."""
+    report.tally.sums.update(dict(zip(SIDES, pile.reads, strict=True)))
+    lacking = "control" if pile.reads[0] else "sample"
+    is_one_sided = options.has_control and not all(pile.reads)
+    if is_one_sided and report.tally.not_converted() and not options.regions:
+        raise SquigpipeError(f"no read of the {lacking} could be used: {report.closing_line()}")
+    chunks = filter(None, (window_rows(pile, x, options, plan) for x in pile.windows()))
+    has_rows = False
+    for rows in with_end(chunks, _recipe(pile, options)) if options.test else chunks:
+        has_rows = True
+        yield rows
     _remark(pile, report)
     if is_one_sided and any(pile.reads):
         report.warn(f"the {lacking} has no read here")
     elif any(pile.reads) and options.min_depth and not has_rows:
         report.remark("no site is deep enough; lower --min-depth")
+
+
+def _recipe(pile: Pile, options: SiteOptions) -> dict[str, object]:
+    """All that tables must share to be ranked together."""
+    treatment = pile.treatments.first
+    how = treatment and (treatment.refinement or (treatment.unit,))
+    return {
+        "model": ":".join(map(printable, how or ())),
+        "replicates": "+".join(map(str, options.replicates)),
+        "min_depth": max(options.min_depth, FEWEST_READS),
+        "max_depth": options.max_depth,
+        "seed": options.seed,
+    }
 
 
 def _plan(guides: Iterator[Guide], model: PoreModel, sequences: Sequences) -> ModelPlan:

@@ -11,9 +11,12 @@ from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.formats.column_registry import CellType, ColumnSpec
 from squigpipe.formats.side.fasta import Reference
 from squigpipe.formats.tables.cells import Cells, Rows
+from squigpipe.formats.tables.tested import END, TEST_COLUMNS
 from squigpipe.results.models.placing import ModelPlan
 from squigpipe.results.sites.fitted_kmers import FittedKmers
-from squigpipe.results.sites.pile import Part, Sites, Stack
+from squigpipe.results.sites.hotelling import MARGIN, tested_columns
+from squigpipe.results.sites.pile import Pile, Window, sorted_rows
+from squigpipe.results.sites.spooled import Part
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers
@@ -22,7 +25,7 @@ _PLACE = ("contig", "start", "end", "strand")
 _FIGURES = ("depth", "level_median", "level_sd", "dwell_median")
 _COMPARISON = ("level_diff", "level_ks", "level_p", "dwell_ks", "dwell_p")
 _TYPES: dict[str, CellType] = {
-    **dict.fromkeys(("contig", "strand", "base", "kmer"), "text"),
+    **dict.fromkeys(("contig", "strand", "base", "kmer", END), "text"),
     **dict.fromkeys(("start", "end", "depth", "control_depth"), "integer"),
 }
 _Columns = dict[str, NDArray[Any]]
@@ -40,6 +43,13 @@ class SiteOptions(NamedTuple):
     max_depth: int = DEFAULT_MAX_DEPTH  # 0 for no limit
     seed: int = 0
     regions: Regions | None = None
+    test: bool = False
+    replicates: tuple[int, int] = (1, 1)  # of the sample and of the control
+
+    @property
+    def margin(self) -> int:
+        """How far beyond the regions the reads are needed."""
+        return MARGIN * self.test
 
     def columns(self) -> dict[str, ColumnSpec]:
         names = [*_PLACE, *_FIGURES, *("base", "kmer") * bool(self.reference)]
@@ -47,17 +57,20 @@ class SiteOptions(NamedTuple):
         if self.has_control:
             names += (f"control_{x}" for x in _FIGURES + ("model_diff",) * bool(self.model))
             names += _COMPARISON
+        names += (*TEST_COLUMNS, END) * self.test
         kinds = {name: _TYPES.get(name, "decimal") for name in names}
         return {name: ColumnSpec(kind, few_values=kind == "text") for name, kind in kinds.items()}
 
 
-def window_rows(window: Sites, options: SiteOptions, plan: ModelPlan | None) -> Rows | None:
+def window_rows(
+    pile: Pile, window: Window, options: SiteOptions, plan: ModelPlan | None
+) -> Rows | None:
     """Its rows in order of position and strand, if it has any. `plan` is in the reads' unit."""
     strands = [
         columns
-        for minus in sorted({minus for minus, _ in window.stacks})
+        for minus in sorted({minus for minus, _ in window.reads})
         if options.strand in (None, "+-"[minus])
-        and (columns := _strand_columns(window, minus, options, plan))
+        and (columns := _strand_columns(pile, window, minus, options, plan))
     ]
     if not strands:
         return None
@@ -68,45 +81,42 @@ def window_rows(window: Sites, options: SiteOptions, plan: ModelPlan | None) -> 
 
 
 def _strand_columns(
-    window: Sites, minus: bool, options: SiteOptions, plan: ModelPlan | None
+    pile: Pile, window: Window, minus: bool, options: SiteOptions, plan: ModelPlan | None
 ) -> _Columns:
     """The columns of the sites that are deep enough."""
-    width = len(next(iter(window.stacks.values())).depths)
-    no_rows = np.empty((width, 0), np.float32)
-    nothing = Stack(no_rows, no_rows, np.zeros(width, np.int64), [])
-    stacks = [
-        window.stacks.get((minus, x), nothing) for x in (False, True)[: 1 + options.has_control]
-    ]
+    stacks = [pile.stack(window, minus, x) for x in (False, True)[: 1 + options.has_control]]
+    positions = np.arange(window.start - window.margin, window.end + window.margin)
     depths = np.stack([stack.depths for stack in stacks])
     is_kept = depths.any(axis=0) & (depths.min(axis=0) >= options.min_depth)
+    is_kept &= (window.start <= positions) & (positions < window.end)
+    if options.regions:
+        is_kept &= options.regions.contain(window.contig, positions)
     sites = np.flatnonzero(is_kept)
     if not len(sites):
         return {}
-    stacks = [stack._replace(depths=stack.depths * is_kept) for stack in stacks]
-    starts = window.start + sites
+    starts, depths = positions[sites], depths * is_kept
     columns: _Columns = {"start": starts, "end": starts + 1}
     columns["strand"] = np.full(len(sites), b"-" if minus else b"+")
     if options.reference:
         parts = [part for stack in stacks for part in stack.parts]
         columns |= _letter_columns(window.contig, starts, parts, options, plan)
-    for prefix, stack in zip(("", "control_"), stacks, strict=False):
-        medians, sds, dwells = np.empty((3, width))
-        describe(stack.levels, stack.depths, medians, sds)
-        describe(stack.dwells, stack.depths, dwells, None)
-        for name, values in zip(_FIGURES, (stack.depths, medians, sds, dwells), strict=True):
+    levels, dwells = ([sorted_rows(stack, value) for stack in stacks] for value in (0, -1))
+    for prefix, *rows, depth in zip(("", "control_"), levels, dwells, depths, strict=False):
+        of_levels, of_dwells = np.empty((3, len(positions))), np.empty((1, len(positions)))
+        describe(rows[0], depth, of_levels)
+        describe(rows[1], depth, of_dwells)
+        for name, values in zip(_FIGURES, (depth, *of_levels[:2], *of_dwells), strict=True):
             columns[prefix + name] = values[sites]
         if plan:
-            columns[f"{prefix}model_diff"] = medians[sites] - columns["model_level"]
+            columns[f"{prefix}model_diff"] = of_levels[0, sites] - columns["model_level"]
     if options.has_control:
-        sample, control = stacks
         columns["level_diff"] = columns["level_median"] - columns["control_level_median"]
-        for name, rows, others in (
-            ("level", sample.levels, control.levels),
-            ("dwell", sample.dwells, control.dwells),
-        ):
-            distances, p_values = np.empty((2, width))
-            compare(rows, sample.depths, others, control.depths, distances, p_values)
+        for name, (ours, theirs) in ("level", levels), ("dwell", dwells):
+            distances, p_values = np.empty((2, len(positions)))
+            compare(ours, depths[0], theirs, depths[1], distances, p_values)
             columns[f"{name}_ks"], columns[f"{name}_p"] = distances[sites], p_values[sites]
+    if options.test:
+        columns |= tested_columns(stacks, levels, options.replicates, sites)
     return columns
 
 

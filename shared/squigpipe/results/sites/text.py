@@ -1,4 +1,4 @@
-"""A table of sites as TSV or bedGraph."""
+"""A table of sites as TSV, bedGraph or BED."""
 
 from typing import Any
 
@@ -6,13 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe.formats.tables.cells import Cells, Rows, format_columns, scientific
+from squigpipe.formats.tables.tested import TEST_COLUMNS
+
+_P_VALUES = ("level_p", "dwell_p", "p_value", "q_value")
 
 
 def as_text(rows: Rows, names: list[str]) -> bytearray:
     """These columns as TSV. A p-value keeps four digits however small it is."""
     count, cells = rows
-    columns = [scientific(_array(cells[x])) if x.endswith("_p") else cells[x] for x in names]
-    return format_columns(count, [(column, 3) for column in columns]).replace(b"\0", b"")
+    columns = [scientific(_array(cells[x])) if x in _P_VALUES else cells[x] for x in names]
+    places = [TEST_COLUMNS.get(name, 3) for name in names]
+    return format_columns(count, list(zip(columns, places, strict=True))).replace(b"\0", b"")
 
 
 def as_bedgraph(rows: Rows, name: str) -> bytearray:
@@ -22,6 +26,14 @@ def as_bedgraph(rows: Rows, name: str) -> bytearray:
     picked = {x: _array(cells[x])[kept] for x in ("start", "end", name)}
     chosen: dict[str, Cells] = {"contig": cells["contig"], **picked}
     return as_text((int(kept.sum()), chosen), ["contig", "start", "end", name])
+
+
+def as_bed(rows: Rows) -> bytearray:
+    """Ranked sites as BED6. The name is the k-mer, and the score is the q-value in Phred."""
+    count, cells = rows
+    scores = np.rint(-10 * np.log10(_array(cells["q_value"]))).clip(0, 1000).astype(np.int64)
+    names = ["contig", "start", "end", "kmer", "score", "strand"]
+    return as_text((count, {**cells, "score": scores}), names)
 
 
 def has_both_strands(rows: Rows) -> bool:
