@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from squigpipe.api.files import read, write
     from squigpipe.api.refining import learn_model, load_model, refine, save_model
     from squigpipe.api.signals import Signals
-    from squigpipe.api.tables import level_table, site_table
+    from squigpipe.api.tables import differing_sites, level_table, site_table
     from squigpipe.api.telling import SquigpipeWarning
     from squigpipe.base.errors import RecordError, SquigpipeError
     from squigpipe.formats.sam.mv_tags import decode_mv, encode_mv
@@ -28,6 +28,7 @@ __all__ = [
     "SquigpipeWarning",
     "__version__",
     "decode_mv",
+    "differing_sites",
     "encode_mv",
     "learn_model",
     "level_table",

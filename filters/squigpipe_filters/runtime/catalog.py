@@ -27,10 +27,13 @@ PURPOSES = {
     },
     "Use the raw signal": {
         "ss-signal": "current levels per position, as TSV or Parquet",
-        "ss-pileup": "levels by site and strand, against a control or a model",
         "paf2eventalign": "write f5c's eventalign TSV",
         "ss-plot": "draw a read or a pile-up",
         "ss-index": "index a run's signal files once, for reuse",
+    },
+    "Compare samples": {
+        "ss-pileup": "levels by site and strand, against a control or a model",
+        "ss-sites": "list the places where two samples differ, best first",
     },
     "Inspect": {
         "ss-validate": "check signal alignments and list every finding",

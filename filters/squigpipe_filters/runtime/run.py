@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from squigpipe.formats.sam.writer import SamWriter
     from squigpipe_filters.runtime.workers import Workers
 
-_EXTENSIONS = {"paf", "tsv", "parquet", "sam", "bam", "cram", "json", "bedgraph", "ssi"}
+_EXTENSIONS = {"paf", "tsv", "parquet", "sam", "bam", "cram", "json", "bed", "bedgraph", "ssi"}
 _EXTENSIONS |= {"svg", "png", "pdf", "html"}
 _PROGRESS_DELAY = 2.0  # seconds
 

@@ -1,21 +1,27 @@
 """Tables, as dictionaries of arrays that pandas and polars take as they are."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from squigpipe.api.given import Alignments, feed_of
 from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, check_unit, sources_of
 from squigpipe.api.telling import Path, tell
 from squigpipe.base.errors import UsageError
-from squigpipe.base.limits import DEFAULT_MAX_DEPTH
+from squigpipe.base.limits import DEFAULT_MAX_DEPTH, DEFAULT_MAX_Q
 from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import LEVEL_COLUMNS, ColumnSpec
+from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.tables.cells import Lists, Rows
+from squigpipe.formats.tables.tested import TestedReader
 from squigpipe.results.sites.pileup import site_rows
+from squigpipe.results.sites.ranking import COLUMNS as RANKED_COLUMNS
+from squigpipe.results.sites.ranking import Ranking
 from squigpipe.results.sites.table import SiteOptions
 from squigpipe.results.tables.positions import PositionTable, TableOptions
 from squigpipe.transforms.scale import Unit, in_unit
@@ -72,16 +78,21 @@ def level_table(
 
 
 def site_table(
-    alignments: Alignments,
+    alignments: Alignments | Sequence[Alignments],
     signals: Signals,
     *,
-    control: Alignments | None = None,
+    control: Alignments | Sequence[Alignments] | None = None,
     model: PoreModel | Path | None = None,
     min_depth: int = 0,
     max_depth: int | None = DEFAULT_MAX_DEPTH,
     seed: int = 0,
+    test: bool = False,
+    replicates: bool = False,
 ) -> Table:
-    """A row for each site and strand, as from `ss-pileup`."""
+    """A row for each site and strand, as from `ss-pileup`.
+
+    With `replicates`, the sample and the control are each a list of their replicates' alignments.
+    """
     sources, report = sources_of(signals), Report()
     reference = sources.sequences.reference
     model, max_depth = as_model(model), max_depth or 0
@@ -89,13 +100,47 @@ def site_table(
         raise UsageError("a depth cannot be negative")
     if model and not reference:
         raise UsageError("a model needs the k-mers; give Signals a reference")
+    if (test and control is None) or (replicates and not test):
+        raise UsageError("test needs a control, and replicates needs test")
+    given: list[Any] = [alignments] if control is None else [alignments, control]
+    sides = [list(side) if replicates else [side] for side in given]
+    counts = len(sides[0]), len(sides[-1])
+    is_flat = any(isinstance(x, SignalAlignment) for side in sides for x in side)
+    if replicates and (is_flat or not all(counts) or counts == (1, 1)):
+        raise UsageError("replicates needs a list of alignments for each of several replicates")
     options = SiteOptions(
-        control is not None, min_depth, None, reference, model=model, max_depth=max_depth, seed=seed
-    )
-    sides = [alignments] if control is None else [alignments, control]
-    feeds = [feed_of(side, sources, report, _check_on_reference) for side in sides]
+        control is not None, min_depth, None, reference, model=model, max_depth=max_depth,
+        seed=seed, test=test, replicates=counts,
+    )  # fmt: skip
+    feeds = [[feed_of(x, sources, report, _check_on_reference) for x in side] for side in sides]
     joined = _joined(site_rows(feeds, sources, options), options.columns())
     tell(report, "site_table")
+    return joined
+
+
+def differing_sites(
+    *tables: Mapping[str, ArrayLike] | Path, max_q: float = DEFAULT_MAX_Q, all: bool = False
+) -> Table:
+    """The places where two samples differ, best first, as from `ss-sites`.
+
+    Each table comes from `site_table` with `test=True`, or is a file of `ss-pileup --test`.
+    """
+    if not 0 < max_q <= 1:
+        raise UsageError(f"max_q: expected a number above 0, and at most 1, found {max_q}")
+    report, reader = Report(), TestedReader()
+    with ExitStack() as stack:
+        ranking = Ranking(stack, max_q)
+        for number, table in enumerate(tables, 1):
+            with ExitStack() as opened:
+                if isinstance(table, str | os.PathLike):
+                    found = reader.read(InputFile.open(opened, os.fspath(table)))
+                else:
+                    found = reader.take_arrays(table, f"table {number}")
+                for tested in found:
+                    ranking.add(tested)
+        ranking.finish().tell(report)
+        joined = _joined(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
+    tell(report, "differing_sites")
     return joined
 
 

@@ -1,0 +1,52 @@
+from contextlib import ExitStack
+from typing import Annotated, Literal, NamedTuple
+
+from typer import Option
+
+from squigpipe.base.errors import UsageError
+from squigpipe.base.limits import DEFAULT_MAX_Q
+from squigpipe.formats.tables.tsv_writer import header_line
+from squigpipe.streams.output import suffix_of
+from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import format_option
+from squigpipe_filters.runtime.run import Run
+
+
+class ListOptions(NamedTuple):
+    """Which sites to write, and how."""
+
+    max_q: Annotated[
+        float,
+        Option("--max-q", metavar="Q", help="List places whose q-value is at most Q."),
+    ] = DEFAULT_MAX_Q
+    every_site: Annotated[
+        bool, Option("--all", help="Write every tested site, in order of position.")
+    ] = False
+    kind: Annotated[
+        Literal["tsv", "bed"] | None,
+        format_option("The output's format. By default the extension of -o decides, else TSV."),
+    ] = None
+    no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
+
+
+@command(without=("shard", "reference", "min_mapq", "skip_invalid"))
+def ss_sites(run: Run, options: ListOptions) -> None:
+    """List the places where two samples differ, best first, from tables of ss-pileup --test."""
+    from squigpipe.formats.tables.tested import TestedReader
+    from squigpipe.results.sites.ranking import COLUMNS, Ranking
+    from squigpipe.results.sites.text import as_bed, as_text
+
+    if not 0 < options.max_q <= 1:
+        raise UsageError("--max-q: expected a number above 0, and at most 1")
+    is_bed = (options.kind or suffix_of(run.common.output)) == "bed"
+    header = b"" if is_bed or options.no_header else header_line(tuple(COLUMNS))
+    run.will_read(*run.inputs)
+    output = run.output("bed" if is_bed else "tsv", header)
+    reader, ranking = TestedReader(), Ranking(run.stack, options.max_q)
+    for path in run.inputs:
+        with ExitStack() as stack:
+            for tested in reader.read(run.open_file(stack, path, None)):
+                ranking.add(tested)
+    ranking.finish().tell(run.report)
+    for rows in ranking.sites() if options.every_site else ranking.places():
+        output.write(as_bed(rows) if is_bed else as_text(rows, list(COLUMNS)))

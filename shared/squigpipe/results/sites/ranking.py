@@ -1,0 +1,169 @@
+"""From tested sites in any order to the places that differ, best first, in flat memory.
+
+The sites wait in SQLite, since no p-value is known until all have been seen.
+"""
+
+import pickle
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from squigpipe.base import codes
+from squigpipe.base.errors import fault
+from squigpipe.base.limits import DEFAULT_MAX_Q
+from squigpipe.base.names import to_bytes, to_text
+from squigpipe.formats.column_registry import CellType, ColumnSpec
+from squigpipe.formats.tables.cells import Rows
+from squigpipe.formats.tables.tested import STATISTICS, TEST_COLUMNS, Columns, Tested
+from squigpipe.results.sites import significance
+from squigpipe.results.sites.verdict import FEWEST_SITES, Verdict
+from squigpipe.streams.scratch import errors_explained
+
+_TYPES: dict[str, CellType] = {
+    "contig": "text", "start": "integer", "end": "integer", "strand": "text", "kmer": "text",
+    "p_value": "decimal", "q_value": "decimal", "level_diff": "decimal", "dwell_ratio": "decimal",
+    "fraction": "decimal", "variant": "decimal", "depth": "integer", "control_depth": "integer",
+}  # fmt: skip
+COLUMNS = {name: ColumnSpec(kind) for name, kind in _TYPES.items()}
+_PLACES = {"level_diff": 3, **TEST_COLUMNS}
+_BLOCK = 1 << 15  # positions that are in memory at a time
+# Significant sites this near are one place. With less, one base's effect would split in two at a
+# level that it leaves alone; with more, distinct bases would merge.
+_NEIGHBOURS = 5
+_DEEPEST_COUNTED = 10_000
+
+
+class Ranking:
+    """Takes the tables of all jobs, and then gives their tested sites or their places."""
+
+    def __init__(self, stack: ExitStack, max_q: float = DEFAULT_MAX_Q) -> None:
+        self.max_q, self.run_variance = max_q, 0.0
+        self._runs, self._q_values = significance.RunVariance(), significance.QValues()
+        self._depths = np.zeros(_DEEPEST_COUNTED + 1, np.int64)  # sites, by their shallower side
+        self._sources: list[str] = []
+        self._store = stack.enter_context(closing(sqlite3.connect("")))
+        self._store.execute("CREATE TABLE blocks (contig, block, source, data)")
+        self._store.execute("CREATE INDEX in_order ON blocks (contig, block)")
+        self._store.execute(f"CREATE TABLE places (strength, {', '.join(COLUMNS)})")
+
+    def add(self, tested: Tested) -> None:
+        if self._sources[-1:] != [tested.source]:
+            self._sources.append(tested.source)
+        # As text has them, so that a table in Python gives the same.
+        columns = {
+            name: values.round(_PLACES[name]) if name in _PLACES else values
+            for name, values in tested.columns.items()
+        }
+        columns = _rows(columns, ~np.isnan(columns["test_distance"]))
+        self._runs.add(*(columns[name] for name in STATISTICS))
+        depths = np.minimum(columns["depth"], columns["control_depth"])
+        np.add.at(self._depths, depths.clip(max=_DEEPEST_COUNTED), 1)
+        blocks = columns["start"] // _BLOCK
+        with errors_explained(sqlite3.OperationalError):
+            for block in np.unique(blocks).tolist():
+                data = pickle.dumps(_rows(columns, blocks == block), pickle.HIGHEST_PROTOCOL)
+                row = to_bytes(tested.contig), block, len(self._sources) - 1, data
+                self._store.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
+
+    def finish(self) -> Verdict:
+        """Call it once all tables are in. Raises RecordError if they overlap."""
+        tested, measured = int(self._depths.sum()), self._runs.estimate()
+        # A few sites may all lie at one modification, which would then pass for the runs' doing.
+        most = significance.USUAL_RUN_VARIANCE if tested < FEWEST_SITES else measured
+        self.run_variance = min(measured, most)
+        for _, columns in self._blocks():
+            self._q_values.add(columns["rank"])
+        self._q_values.finish()
+        with errors_explained(sqlite3.OperationalError):
+            significant, places = self._store_places()
+        depth = int(np.cumsum(self._depths).searchsorted(tested / 2))
+        return Verdict(tested, significant, places, self.run_variance, depth, self.max_q)
+
+    def sites(self) -> Iterator[Rows]:
+        """Every tested site, in order of contig, position and strand."""
+        for contig, columns in self._judged():
+            yield len(columns["start"]), {"contig": contig, **columns}
+
+    def places(self) -> Iterator[Rows]:
+        """The best site of each place, the best of them first."""
+        order = "p_value, strength DESC, contig, start, strand"
+        with errors_explained(sqlite3.OperationalError):
+            found = self._store.execute(f"SELECT {', '.join(COLUMNS)} FROM places ORDER BY {order}")
+        while some := found.fetchmany(4096):
+            for contig, run in groupby(some, itemgetter(0)):
+                _, *values = zip(*run, strict=True)
+                cells: dict[str, Any] = {
+                    name: np.array(column, float if _TYPES[name] == "decimal" else None)
+                    for name, column in zip(list(COLUMNS)[1:], values, strict=True)
+                }
+                yield len(values[0]), {"contig": to_text(contig), **cells}
+
+    def _blocks(self) -> Iterator[tuple[str, Columns]]:
+        """In order, with the rank of each site's p-value."""
+        stored = self._store.execute("SELECT * FROM blocks ORDER BY contig, block")
+        for (contig, _), group in groupby(stored, itemgetter(0, 1)):
+            parts = [(pickle.loads(data), source) for _, _, source, data in group]
+            columns = _joined([part for part, _ in parts])
+            places = 2 * columns["start"] + (columns["strand"] == b"-")
+            order = places.argsort(kind="stable")
+            if len(repeats := np.flatnonzero(np.diff(places[order]) == 0)):
+                first, second = order[repeats[0] : repeats[0] + 2]
+                sources = [self._sources[x] for part, x in parts for _ in part["start"]]
+                site = f"{to_text(contig)}:{columns['start'][first] + 1}"
+                raise fault(codes.SITES_OVERLAP, site, sources[first], sources[second])
+            columns = _rows(columns, order)
+            distances, variances, df = (columns[name] for name in STATISTICS)
+            p = significance.p_values(distances, variances, df, self.run_variance)
+            strengths = distances / (variances + self.run_variance)
+            yield to_text(contig), {**columns, "rank": significance.ranks_of(p), "F": strengths}
+
+    def _judged(self) -> Iterator[tuple[str, Columns]]:
+        for contig, columns in self._blocks():
+            ranks = columns["rank"]
+            found = {"p_value": significance.p_at(ranks), "q_value": self._q_values.at(ranks)}
+            yield contig, {**columns, **found, "end": columns["start"] + 1}
+
+    def _store_places(self) -> tuple[int, int]:
+        """Returns how many sites are significant, and how many places they make."""
+        sites = places = 0
+        for contig, blocks in groupby(self._judged(), itemgetter(0)):
+            open_ended: dict[bytes, Columns] = {}  # the last place of each strand, which may go on
+            for _, columns in blocks:
+                is_significant = columns["q_value"] <= self.max_q
+                sites += int(is_significant.sum())
+                for strand in np.unique(columns["strand"][is_significant]).tolist():
+                    found = _rows(columns, is_significant & (columns["strand"] == strand))
+                    found["reach"] = found["start"]
+                    earlier = [open_ended[strand]] if strand in open_ended else []
+                    best = _best_of_each_place(_joined([*earlier, found]))
+                    places += self._store_sites(contig, _rows(best, slice(-1)))
+                    open_ended[strand] = _rows(best, slice(-1, None))
+            places += sum(self._store_sites(contig, last) for last in open_ended.values())
+        return sites, places
+
+    def _store_sites(self, contig: str, sites: Columns) -> int:
+        columns = [sites[name].tolist() for name in ("F", *list(COLUMNS)[1:])]
+        rows = [(row[0], to_bytes(contig), *row[1:]) for row in zip(*columns, strict=True)]
+        self._store.executemany(f"INSERT INTO places VALUES (?{', ?' * len(COLUMNS)})", rows)
+        return len(rows)
+
+
+def _best_of_each_place(sites: Columns) -> Columns:
+    """Of rising sites on one strand. A row's `reach` is the last site of what it stands for."""
+    is_first = np.append(True, sites["start"][1:] - sites["reach"][:-1] > _NEIGHBOURS)
+    firsts = np.flatnonzero(is_first)
+    best = np.lexsort((-sites["F"], sites["rank"], np.cumsum(is_first)))[firsts]
+    return {**_rows(sites, best), "reach": np.maximum.reduceat(sites["reach"], firsts)}
+
+
+def _rows(columns: Columns, which: Any) -> Columns:
+    return {name: values[which] for name, values in columns.items()}
+
+
+def _joined(parts: list[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
