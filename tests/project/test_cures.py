@@ -6,7 +6,7 @@ import re
 import pytest
 
 from squigpipe.base.codes import BY_NAME
-from squigpipe.base.cures import offering
+from squigpipe.base.cures import offering, usable
 from squigpipe.base.errors import finding
 from squigpipe.base.report import Report
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
@@ -51,3 +51,9 @@ def test_a_command_without_the_option_has_another_cure():
     paf, options = run("mv2paf", EXAMPLE / "calls.bam").out, "--columns contig"
     assert "(ss-realign places" in run(f"paf2tsv {options}", stdin=paf).err
     assert "(--space reference or" in run(f"mv2tsv {options}", EXAMPLE / "calls.bam").err
+
+
+def test_the_options_of_other_programs_cost_no_cure():
+    cures = [*OTHER_CURES, *(code.cure for code in BY_NAME.values())]
+    with offering(set().union(*FLAGS.values())):
+        assert list(map(usable, cures)) == cures

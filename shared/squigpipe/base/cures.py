@@ -11,7 +11,7 @@ from contextvars import ContextVar
 OPTION = r"(?<![\w-])(?:--[a-z][\w-]+|-[A-Za-z@](?![\w-]))"
 PROGRAM = (
     r"\b(?:ss-[a-z]+|bam-add-\w\w|[a-z]+2(?:paf|tsv|eventalign)"
-    r"|basecall with|dorado|samtools|minimap2|grep|eventalign)\b"
+    r"|basecall|dorado|samtools|minimap2|grep|eventalign)\b"
 )
 _offered: ContextVar[Collection[str] | None] = ContextVar("offered", default=None)
 

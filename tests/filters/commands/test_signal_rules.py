@@ -99,7 +99,7 @@ def test_a_model_is_learned_from_the_region_to_the_base(minus, misplaced, tmp_pa
     contig = simulation.contigs["sim_dna"]
     simulation.contigs["sim_dna"] = contig[:220] + "N" * 20 + contig[240:]
     command = f"ss-model -k 5 {written(simulation, tmp_path)} --region sim_dna:181-230"
-    result = run(command, stdin=simulation.sam())
+    result = run(command, stdin=run("ss-realign", stdin=simulation.sam()).out)  # which has no SEQ
     assert f"with {len(range(180, 220 - simulate.CENTRE))} positions" in result.out
 
 

@@ -231,7 +231,8 @@ def test_other_inputs_and_outputs(file):
     sources = f"--model {MODEL} " + SAMPLE.rpartition(" ")[0]
     paf = run("ss-realign", EXAMPLE / "sample.bam").out
     for text in paf, run("paf2tsv", stdin=paf).out:
-        assert run(f"ss-refine {sources}", stdin=text).out == expected
+        # Without SEQ, nothing says where the bases differ from the reference.
+        assert run(f"ss-refine {sources}", stdin=text).out == re.sub(r"kd:Z:\S+\t", "", expected)
     records = run(f"{REFINE} -O bam").data
     assert run("sam2paf", stdin=records).out == expected
     without_moves = re.sub(r"\tmv:B\S*", "", run("ss-realign -O sam", EXAMPLE / "sample.bam").out)
@@ -271,7 +272,8 @@ def test_without_a_model_one_is_learned(tmp_path, file):
     assert "warning" not in result.err
     assert "distinct k-mers" in run(f"ss-refine {SAMPLE}").err
     file("r.fa", ">sim_dna\n" + "".join(random.Random(5).choices("ACGT", k=6000)))
-    assert "no model can be learned" in run(command, stdin=simulation.sam(), status=1).err
+    without_seq = run("ss-realign", stdin=simulation.sam()).out
+    assert "no model can be learned" in run(command, stdin=without_seq, status=1).err
 
 
 @pytest.mark.parametrize(

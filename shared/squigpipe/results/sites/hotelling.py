@@ -19,17 +19,16 @@ from squigpipe.values.signal import Floats, Integers
 _OWN, _ALL = 3, 9  # features of the site itself, which come first, and with its neighbours'
 # In deviations from each sample's median. Less makes noise look like a shift, and more lets one
 # stray read hide a true one.
-_CLIP, _CLIP_FOR_FRACTION = 2.5, 8
+_CLIP, _CLIP_FOR_FRACTION = 3, 8
 _MEAN_DISTANCE_TO_SD = 1.25
-# How many reads' worth the sites around count, and how far they reach. With more weight, noisy
-# sites give false finds; with less, shallow sites can show nothing.
-_SPREAD_PRIOR, _SPREAD_REACH = 10, 16
-_COVARIANCE_PRIOR, _COVARIANCE_REACH = 16, 32
+# How many reads' worth the covariance of the sites around counts, and how far they reach. With
+# more weight, noisy sites give false finds; with less, shallow sites can show nothing.
+_PRIOR_READS, _PRIOR_REACH = 20, 32
 _REPLICATE_PRIOR = 4  # degrees of freedom added to theirs, or three a side could show nothing
 _VARIANT_REACH = 6  # as far as one base affects the levels
 _LEAST_F_FOR_FRACTION = 2  # below this no site is significant, and a fraction would be noise
 _CELLS_AT_A_TIME = 1 << 14  # reads times sites, so that their vectors stay in the cache
-MARGIN = _SPREAD_REACH + _COVARIANCE_REACH + 2  # sites beyond a window that its results depend on
+MARGIN = _PRIOR_REACH + 1  # sites beyond a window that its results depend on
 
 
 class _Side(NamedTuple):
@@ -122,7 +121,7 @@ def _test(
     """For each column, the sites that have a value, and those."""
     is_shared, degrees = depths.min(axis=0) > 0, np.maximum(depths - 1, 0).sum(axis=0)
     distances = sides[0].distances + sides[1].distances
-    spreads = _shrunk(distances, degrees, _SPREAD_PRIOR, _SPREAD_REACH) * _MEAN_DISTANCE_TO_SD
+    spreads = distances / np.maximum(degrees, 1)[:, None] * _MEAN_DISTANCE_TO_SD
     spreads[~is_shared] = np.nan
     centres = np.where(is_shared[:, None], (sides[0].medians + sides[1].medians) / 2, np.nan)
     shared = np.flatnonzero(is_shared[1:-1]) + 1
@@ -131,7 +130,7 @@ def _test(
     scatter, degrees = np.zeros((len(is_shared), _ALL, _ALL)), np.zeros(len(is_shared))
     scatter[shared] = moments[0].scatter + moments[1].scatter
     degrees[shared] = sum(side.counts.sum(axis=1) - side.present for side in moments)
-    covariances = _shrunk(scatter, degrees, _COVARIANCE_PRIOR, _COVARIANCE_REACH)
+    covariances = _shrunk(scatter, degrees[:, None, None])
 
     is_tested = np.isin(shared, wanted) & (depths.min(axis=0)[shared] >= FEWEST_READS)
     for side, found in zip(sides, moments, strict=True):
@@ -150,7 +149,7 @@ def _test(
 
     # What the neighbours add counts half, so that a place peaks at its own site. Three terms and
     # six halves have the mean and variance of `DIMENSIONS` terms of 3/4.
-    freedom = degrees[sites] + _COVARIANCE_PRIOR
+    freedom = degrees[sites] + _PRIOR_READS
     df = freedom - DIMENSIONS + 1
     distance = (of_own + of_all) / 2 / 0.75 * df / (DIMENSIONS * freedom)
     variance, df = _with_replicates(sample, control, directions, df)
@@ -181,19 +180,18 @@ def _with_replicates(
     return variance, 1 / (1 / df + np.square(1 - of_reads / variance) / (spare + _REPLICATE_PRIOR))
 
 
-def _shrunk(sums: Floats, degrees: Floats, prior: int, reach: int) -> Floats:
-    """Each site's `sums / degrees`, shrunk towards that of the sites within reach."""
-    degrees = degrees.reshape(-1, *[1] * (sums.ndim - 1))
-    around = _within(sums, reach) / np.maximum(_within(degrees, reach), 1)
-    return np.asarray((sums + prior * around) / (degrees + prior))
+def _shrunk(scatter: Floats, degrees: Floats) -> Floats:
+    """Each site's covariance, shrunk towards that of the sites around (empirical Bayes)."""
+    around = _sums_around(scatter) / np.maximum(_sums_around(degrees), 1)
+    return np.asarray((scatter + _PRIOR_READS * around) / (degrees + _PRIOR_READS))
 
 
-def _within(values: Floats, reach: int) -> Floats:
-    """For each site, the sum over those up to `reach` away."""
-    totals = np.zeros((len(values) + 2 * reach + 1, *values.shape[1:]))
-    totals[reach + 1 : -reach] = values
+def _sums_around(values: Floats) -> Floats:
+    width = 2 * _PRIOR_REACH + 1
+    totals = np.zeros((len(values) + width, *values.shape[1:]))
+    totals[_PRIOR_REACH + 1 : -_PRIOR_REACH] = values
     np.cumsum(totals, axis=0, out=totals)
-    return np.asarray(totals[2 * reach + 1 :] - totals[: -2 * reach - 1])
+    return np.asarray(totals[width:] - totals[:-width])
 
 
 def _along(vectors: Iterator[Floats], directions: Floats) -> Floats:

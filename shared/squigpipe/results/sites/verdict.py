@@ -13,6 +13,7 @@ from squigpipe.results.sites.significance import DIMENSIONS, FEWEST_READS, p_val
 FEWEST_SITES = 100  # to tell the runs' difference from that of one or two modifications
 # Five times the variance between two flow cells; and more sites than sparse modifications reach.
 _MOST_RUN_VARIANCE, _MOST_SIGNIFICANT = 0.1, 0.5
+_DF_WITHOUT_READS = 11  # about, as the test borrows from the sites around
 _CLEAR_SHIFT = 2  # standard deviations between reads, as many modifications give
 
 
@@ -58,6 +59,6 @@ class Verdict(NamedTuple):
         depths = np.arange(FEWEST_READS, DEFAULT_MAX_DEPTH + 1, dtype=float)
         distances = 2 / depths + self.run_variance  # by chance alone
         distances += (fraction * _CLEAR_SHIFT) ** 2 / 0.75 / DIMENSIONS
-        p = p_values(distances, 2 / depths, 2 * depths + DIMENSIONS, self.run_variance)
+        p = p_values(distances, 2 / depths, 2 * depths + _DF_WITHOUT_READS, self.run_variance)
         enough = depths[p * self.tested <= self.max_q]
         return f"about {enough[0]:.0f}" if len(enough) else f"over {DEFAULT_MAX_DEPTH}"
