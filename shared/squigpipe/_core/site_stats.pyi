@@ -22,6 +22,21 @@ def deposit(
     and the result is how many were.
     """
 
+def sum_by_group(
+    table: Float32s,
+    numbers: NDArray[np.int32],
+    depths: Int64s,
+    limits: Floats,
+    groups: Int64s,
+    out: Floats,
+) -> None:
+    """Add each read to `out[site, groups[its number]]`.
+
+    That has the sums of the first three values, then the count of reads, of those whose fourth
+    value is not negative, and of those where it is positive. Each value is clipped to the first
+    two of `limits[site, value]`, less the third.
+    """
+
 def with_neighbours(
     table: Float32s,
     numbers: NDArray[np.int32],
@@ -31,11 +46,10 @@ def with_neighbours(
     sites: Int64s,
     out: Floats,
 ) -> None:
-    """Fill `out[i, slot]` for each read of `sites[i]`, and the rest with zeros.
+    """Write `out[i, slot]`, which must be zeros, for as many reads of `sites[i]` as it holds.
 
-    It has the read's first three values at the site, at the one before, and at the one after, and
-    then a 1 in the column of `groups[its number]`. Each value is clipped to the first two of
-    `limits[site, value]`, less the third; it is 0 where the read has none. Numbers rise in a row.
+    It gets the read's three clipped values at the site, at the one before and at the one after, as
+    far as it has any, and then a 1 in the column of its group. Numbers must rise along a row.
     """
 
 def describe(rows: Float32s, depths: Int64s, out: Floats) -> None:

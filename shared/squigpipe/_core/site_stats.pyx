@@ -3,7 +3,7 @@
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint16_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 cdef enum:
     MOST_DEPTH = 1 << 30
@@ -48,6 +48,60 @@ def deposit(
     return repeats
 
 
+cdef int check_stack(
+    const float[:, :, ::1] table,
+    const int32_t[:, ::1] numbers,
+    const int64_t[::1] depths,
+    const double[:, :, ::1] limits,
+) except -1:
+    cdef Py_ssize_t site
+    if not (
+        numbers.shape[0] == depths.shape[0] == limits.shape[0] == table.shape[0]
+        and numbers.shape[1] == table.shape[1] and table.shape[2] > FEATURES
+        and limits.shape[1] == FEATURES and limits.shape[2] == 3
+    ):
+        raise ValueError("the tables have the wrong size")
+    for site in range(depths.shape[0]):
+        if not 0 <= depths[site] <= table.shape[1]:
+            raise ValueError("a depth must fit its row")
+    return 0
+
+
+cdef inline Py_ssize_t group_of(int32_t number, const int64_t[::1] groups, int count) except -1:
+    if not (0 <= number < groups.shape[0] and 0 <= groups[number] < count):
+        raise ValueError("a read has no group")
+    return groups[number]
+
+
+cdef inline double clipped(double value, const double* limit) noexcept:
+    return min(max(value, limit[0]), limit[1]) - limit[2]
+
+
+def sum_by_group(
+    const float[:, :, ::1] table not None,
+    const int32_t[:, ::1] numbers not None,
+    const int64_t[::1] depths not None,
+    const double[:, :, ::1] limits not None,
+    const int64_t[::1] groups not None,
+    double[:, :, ::1] out not None,
+):
+    cdef Py_ssize_t site, slot, j
+    cdef const float* values
+    cdef double* sums
+    check_stack(table, numbers, depths, limits)
+    if out.shape[0] != table.shape[0] or out.shape[2] != FEATURES + 3:
+        raise ValueError("the sums have the wrong size")
+    for site in range(table.shape[0]):
+        for slot in range(depths[site]):
+            values = &table[site, slot, 0]
+            sums = &out[site, group_of(numbers[site, slot], groups, out.shape[1]), 0]
+            for j in range(FEATURES):
+                sums[j] += clipped(values[j], &limits[site, j, 0])
+            sums[FEATURES] += 1
+            sums[FEATURES + 1] += values[FEATURES] >= 0
+            sums[FEATURES + 2] += values[FEATURES] > 0
+
+
 def with_neighbours(
     const float[:, :, ::1] table not None,
     const int32_t[:, ::1] numbers not None,
@@ -57,43 +111,27 @@ def with_neighbours(
     const int64_t[::1] sites not None,
     double[:, :, ::1] out not None,
 ):
-    cdef Py_ssize_t i, j, side, slot, other, site, at, width = out.shape[2]
-    cdef Py_ssize_t count = table.shape[0], room = table.shape[1]
-    cdef const double* limit
-    cdef double* row
-    if not (
-        numbers.shape[0] == depths.shape[0] == limits.shape[0] == count
-        and numbers.shape[1] == room and table.shape[2] >= FEATURES
-        and limits.shape[1] == FEATURES and limits.shape[2] == 3
-        and out.shape[0] == sites.shape[0]
-    ):
-        raise ValueError("the tables have the wrong size")
+    cdef Py_ssize_t i, j, side, slot, other, site, at, reads, count = out.shape[2] - 3 * FEATURES
+    check_stack(table, numbers, depths, limits)
+    if out.shape[0] != sites.shape[0] or count < 1:
+        raise ValueError("the vectors have the wrong size")
     for i in range(sites.shape[0]):
         site = sites[i]
-        if not 0 < site < count - 1:
+        if not 0 < site < table.shape[0] - 1:
             raise ValueError("a site lacks a neighbour")
-        for at in range(site - 1, site + 2):
-            if not 0 <= depths[at] <= room or depths[site] > out.shape[1]:
-                raise ValueError("a depth must fit its row")
-        memset(&out[i, 0, 0], 0, out.shape[1] * width * sizeof(double))
-        for slot in range(depths[site]):
-            if not 0 <= numbers[site, slot] < groups.shape[0]:
-                raise ValueError("a read has no group")
-            j = 3 * FEATURES + groups[numbers[site, slot]]
-            if not 3 * FEATURES <= j < width:
-                raise ValueError("a group has no column")
-            out[i, slot, j] = 1
+        reads = min(depths[site], out.shape[1])
+        for slot in range(reads):
+            out[i, slot, 3 * FEATURES + group_of(numbers[site, slot], groups, count)] = 1
         for side in range(3):
             at, other = site + (0 if side == 0 else 2 * side - 3), 0
-            limit = &limits[at, 0, 0]
-            for slot in range(depths[site]):
+            for slot in range(reads):
                 while other < depths[at] and numbers[at, other] < numbers[site, slot]:
                     other += 1
                 if other < depths[at] and numbers[at, other] == numbers[site, slot]:
-                    row = &out[i, slot, side * FEATURES]
                     for j in range(FEATURES):
-                        row[j] = min(max(table[at, other, j], limit[3 * j]), limit[3 * j + 1])
-                        row[j] -= limit[3 * j + 2]
+                        out[i, slot, side * FEATURES + j] = clipped(
+                            table[at, other, j], &limits[at, j, 0]
+                        )
                     other += 1
 
 

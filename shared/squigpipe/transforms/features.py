@@ -17,7 +17,8 @@ def features(found: Measured) -> tuple[NDArray[np.float32], ...]:
     """The `FEATURES`. Each pore has its own speed and noise, so the read's mean is taken off."""
     levels = found.means.astype(np.float32)
     dwells = np.log((found.ends - found.starts).astype(np.float32))
-    sds = np.log(found.sds.astype(np.float32) + (_LEAST_SD * float(levels.std()) or 1))
+    spread = float(levels[:: 1 + len(levels) // 1000].std())
+    sds = np.log(found.sds.astype(np.float32) + (_LEAST_SD * spread or 1))
     return levels, dwells - dwells.mean(), sds - sds.mean()
 
 

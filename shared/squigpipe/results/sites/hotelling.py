@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from squigpipe._core.site_stats import describe, with_neighbours
+from squigpipe._core.site_stats import describe, sum_by_group, with_neighbours
+from squigpipe.formats.tables.tested import TEST_COLUMNS
 from squigpipe.results.sites.fraction import modified_fraction
-from squigpipe.results.sites.pile import Stack, sorted_rows
+from squigpipe.results.sites.pile import Stack
 from squigpipe.results.sites.significance import DIMENSIONS, FEWEST_READS
 from squigpipe.values.signal import Floats, Integers
 
@@ -27,6 +27,8 @@ _PRIOR_READS, _PRIOR_REACH = 20, 32
 _REPLICATE_PRIOR = 4  # degrees of freedom added to theirs, or three a side could show nothing
 _VARIANT_REACH = 6  # as far as one base affects the levels
 _LEAST_F_FOR_FRACTION = 2  # below this no site is significant, and a fraction would be noise
+# Of each side. Means come from all reads, but more than these would cost time and add little.
+_READS_FOR_SPREAD, _READS_FOR_FRACTION = 48, 1000
 _CELLS_AT_A_TIME = 1 << 14  # reads times sites, so that their vectors stay in the cache
 MARGIN = _PRIOR_REACH + 1  # sites beyond a window that its results depend on
 
@@ -36,44 +38,57 @@ class _Side(NamedTuple):
 
     stack: Stack
     replicates: int
-    medians: Floats  # by site and feature
-    distances: Floats  # from those, summed over the reads
+    medians: Floats  # by site and feature, of the first reads
+    distances: Floats  # from those, summed over the same reads
 
     @classmethod
-    def of(cls, stack: Stack, sorted_levels: NDArray[np.float32], replicates: int) -> "_Side":
+    def of(cls, stack: Stack, replicates: int) -> "_Side":
+        first_reads = stack.table[:, :_READS_FOR_SPREAD, :_OWN].transpose(2, 0, 1).copy()
+        first_reads.sort()
         found = np.empty((_OWN, 3, len(stack.depths)))
-        for feature, out in enumerate(found):
-            rows = sorted_rows(stack, feature) if feature else sorted_levels
-            describe(rows, stack.depths, out)
-        return cls(stack, replicates, np.nan_to_num(found[:, 0].T), found[:, 2].T)
+        for rows, out in zip(first_reads, found, strict=True):
+            describe(rows, stack.depths.clip(max=_READS_FOR_SPREAD), out)
+        return cls(stack, replicates, found[:, 0].T, found[:, 2].T)
 
-    def vectors(self, sites: Integers, centres: Floats, reach: Floats) -> Iterator[Floats]:
+    def limits(self, centres: Floats, reach: Floats) -> Floats:
+        """For the kernels. Where only one side has reads they are 0, or those would differ."""
+        limits = np.stack((self.medians - reach, self.medians + reach, centres), axis=2)
+        return np.ascontiguousarray(np.where(np.isnan(centres)[:, :, None], 0, limits))
+
+    def sums(self, limits: Floats) -> Floats:
+        table, depths, numbers, _, groups = self.stack
+        assert numbers is not None
+        sums = np.zeros((len(depths), self.replicates, _OWN + 3))
+        sum_by_group(table, numbers, depths, limits, groups, sums)
+        return sums
+
+    def vectors(self, sites: Integers, limits: Floats, most_reads: int) -> Iterator[Floats]:
         """By site and read, a few sites at a time. A 1 in a further column marks the replicate."""
         table, depths, numbers, _, groups = self.stack
         assert numbers is not None
-        limits = np.stack((self.medians - reach, self.medians + reach, centres), axis=2)
-        # Where the other side has no read, this one's values would pass for a difference.
-        limits = np.ascontiguousarray(np.nan_to_num(limits))
-        step = max(_CELLS_AT_A_TIME // table.shape[1], 1)
+        reads = min(int(depths[sites].max()), most_reads)
+        step = max(_CELLS_AT_A_TIME // reads, 1)
         for some in np.split(sites, range(step, len(sites), step)):
-            out = np.empty((len(some), depths[some].max(), _ALL + self.replicates))
+            out = np.zeros((len(some), reads, _ALL + self.replicates))
             with_neighbours(table, numbers, depths, limits, groups, some, out)
             yield out
 
 
-class _Moments(NamedTuple):
-    """Of one side, by site."""
+class _Means(NamedTuple):
+    """One side's mean vectors, by site and replicate; 0 without reads."""
 
-    counts: Floats  # by replicate
-    means: Floats  # by replicate and feature; 0 without reads
-    scatter: Floats  # the sums of products about each replicate's mean
+    counts: Floats
+    means: Floats
 
     @classmethod
-    def of(cls, vectors: Iterator[Floats]) -> "_Moments":
-        products = np.concatenate([x.transpose(0, 2, 1) @ x for x in vectors])
-        counts, sums = products.diagonal(0, 1, 2)[:, _ALL:], products[:, _ALL:, :_ALL]
-        means = sums / np.maximum(counts, 1)[:, :, None]
-        return cls(counts, means, products[:, :_ALL, :_ALL] - means.transpose(0, 2, 1) @ sums)
+    def of(cls, sums: Floats, sites: Integers) -> "_Means":
+        counts = sums[sites, :, _OWN]
+        # A read that lacks a neighbour counts as halfway between the two samples there.
+        parts = [
+            sums[at, :, :_OWN] / np.maximum(sums[at, :, _OWN], counts).clip(1)[:, :, None]
+            for at in (sites, sites - 1, sites + 1)
+        ]
+        return cls(counts, np.concatenate(parts, axis=2) * (counts > 0)[:, :, None])
 
     @property
     def present(self) -> Integers:
@@ -98,79 +113,84 @@ class _Moments(NamedTuple):
 
 
 def tested_columns(
-    stacks: list[Stack],
-    sorted_levels: list[NDArray[np.float32]],
-    replicates: tuple[int, int],
-    wanted: Integers,
+    stacks: list[Stack], replicates: tuple[int, int], wanted: Integers
 ) -> dict[str, Floats]:
     """For the wanted sites of a sample's and a control's stacks; NaN where there is no test."""
-    names = "dwell_ratio", "fraction", "test_distance", "test_variance", "test_df"
-    columns = {name: np.full(len(stacks[0].depths), np.nan) for name in names}
+    sides = list(map(_Side.of, stacks, replicates))
     depths = np.stack([stack.depths for stack in stacks])
-    if (depths.min(axis=0)[wanted] >= FEWEST_READS).any():
-        sides = list(map(_Side.of, stacks, sorted_levels, replicates))
-        for name, (sites, values) in _test(sides, depths, wanted).items():
+    centres = (sides[0].medians + sides[1].medians) / 2
+    degrees = (depths.clip(1, _READS_FOR_SPREAD) - 1).sum(axis=0).clip(1)[:, None]
+    spreads = (sides[0].distances + sides[1].distances) / degrees * _MEAN_DISTANCE_TO_SD
+    limits = [side.limits(centres, _CLIP * spreads) for side in sides]
+    sums = list(map(_Side.sums, sides, limits))
+    columns = {name: np.full(len(centres), np.nan) for name in TEST_COLUMNS}
+    columns["variant"] = _variant_shares(sums)
+
+    is_tested = depths.min(axis=0) >= FEWEST_READS
+    for side, found in zip(sides, sums, strict=True):
+        is_tested &= np.count_nonzero(found[:, :, _OWN], axis=1) >= min(side.replicates, 2)
+    if len(sites := wanted[is_tested[wanted]]):
+        covariances, freedom = _covariances(sides, limits, depths)
+        means = [_Means.of(found, sites) for found in sums]
+        tested, directions = _compare(means[0], means[1], covariances[sites], freedom[sites])
+        for name, values in tested.items():
             columns[name][sites] = values
-    columns["variant"] = _variant_shares(stacks)
+        is_clear = tested["test_distance"] >= _LEAST_F_FOR_FRACTION * tested["test_variance"]
+        if is_clear.any():
+            clear, wide = sites[is_clear], _CLIP_FOR_FRACTION * spreads
+            vectors = (
+                x.vectors(clear, x.limits(centres, wide), _READS_FOR_FRACTION) for x in sides
+            )
+            along = (_along(each, directions[is_clear]) for each in vectors)
+            columns["fraction"][clear] = modified_fraction(*along)
     return {name: values[wanted] for name, values in columns.items()}
 
 
-def _test(
-    sides: list[_Side], depths: Integers, wanted: Integers
-) -> dict[str, tuple[Integers, Floats]]:
-    """For each column, the sites that have a value, and those."""
-    is_shared, degrees = depths.min(axis=0) > 0, np.maximum(depths - 1, 0).sum(axis=0)
-    distances = sides[0].distances + sides[1].distances
-    spreads = distances / np.maximum(degrees, 1)[:, None] * _MEAN_DISTANCE_TO_SD
-    spreads[~is_shared] = np.nan
-    centres = np.where(is_shared[:, None], (sides[0].medians + sides[1].medians) / 2, np.nan)
-    shared = np.flatnonzero(is_shared[1:-1]) + 1
-    moments = [_Moments.of(side.vectors(shared, centres, _CLIP * spreads)) for side in sides]
+def _covariances(
+    sides: list[_Side], limits: list[Floats], depths: Integers
+) -> tuple[Floats, Floats]:
+    """Between the reads of a replicate, with its degrees of freedom.
 
-    scatter, degrees = np.zeros((len(is_shared), _ALL, _ALL)), np.zeros(len(is_shared))
-    scatter[shared] = moments[0].scatter + moments[1].scatter
-    degrees[shared] = sum(side.counts.sum(axis=1) - side.present for side in moments)
-    covariances = _shrunk(scatter, degrees[:, None, None])
+    Each site's is shrunk towards that of the sites around (empirical Bayes).
+    """
+    sites = np.flatnonzero(depths.min(axis=0)[1:-1]) + 1
+    scatter, degrees = np.zeros((depths.shape[1], _ALL, _ALL)), np.zeros((depths.shape[1], 1, 1))
+    for side, own_limits in zip(sides, limits, strict=True):
+        vectors = side.vectors(sites, own_limits, _READS_FOR_SPREAD)
+        products = np.concatenate([some.transpose(0, 2, 1) @ some for some in vectors])
+        counts, sums = products.diagonal(0, 1, 2)[:, _ALL:], products[:, _ALL:, :_ALL]
+        means = sums / counts.clip(1)[:, :, None]
+        scatter[sites] += products[:, :_ALL, :_ALL] - means.transpose(0, 2, 1) @ sums
+        degrees[sites, 0, 0] += (counts - 1).clip(0).sum(axis=1)
+    around = _sums_around(scatter) / _sums_around(degrees).clip(1)
+    shrunk = (scatter + _PRIOR_READS * around) / (degrees + _PRIOR_READS)
+    return shrunk + 1e-9 * np.eye(_ALL), degrees[:, 0, 0] + _PRIOR_READS
 
-    is_tested = np.isin(shared, wanted) & (depths.min(axis=0)[shared] >= FEWEST_READS)
-    for side, found in zip(sides, moments, strict=True):
-        is_tested &= found.present >= min(side.replicates, 2)
-    is_tested &= degrees[shared] > 0
-    sites = shared[is_tested]
-    sample, control = (_Moments._make(x[is_tested] for x in side) for side in moments)
-    differences, covariances = sample.mean - control.mean, covariances[sites] + 1e-9 * np.eye(_ALL)
-    directions = np.linalg.solve(covariances, differences[:, :, None])[:, :, 0]
-    own = np.linalg.solve(covariances[:, :_OWN, :_OWN], differences[:, :_OWN, None])[:, :, 0]
-    of_all, of_own = (
-        (directions * differences).sum(axis=1),
-        (own * differences[:, :_OWN]).sum(axis=1),
-    )
+
+def _compare(
+    sample: _Means, control: _Means, covariances: Floats, freedom: Floats
+) -> tuple[dict[str, Floats], Floats]:
+    """Columns of the table, and the direction that tells the two apart best at each site."""
+    differences = sample.mean - control.mean
+    directions = _solve(covariances, differences)
+    own = _solve(covariances[:, :_OWN, :_OWN], differences[:, :_OWN])
+    of_all = (directions * differences).sum(axis=1)
+    of_own = (own * differences[:, :_OWN]).sum(axis=1)
     directions /= np.sqrt(of_all.clip(1e-12))[:, None]  # along it, one read's variance is 1
-
     # What the neighbours add counts half, so that a place peaks at its own site. Three terms and
     # six halves have the mean and variance of `DIMENSIONS` terms of 3/4.
-    freedom = degrees[sites] + _PRIOR_READS
     df = freedom - DIMENSIONS + 1
-    distance = (of_own + of_all) / 2 / 0.75 * df / (DIMENSIONS * freedom)
-    variance, df = _with_replicates(sample, control, directions, df)
+    columns = {"test_distance": (of_own + of_all) / 2 / 0.75 * df / (DIMENSIONS * freedom)}
+    columns["test_variance"], columns["test_df"] = _with_replicates(sample, control, directions, df)
+    return {**columns, "dwell_ratio": np.exp(differences[:, 1])}, directions
 
-    is_clear = distance >= _LEAST_F_FOR_FRACTION * variance
-    fractions = np.empty(0)
-    if is_clear.any():
-        reach, clear = _CLIP_FOR_FRACTION * spreads, sites[is_clear]
-        along = [_along(x.vectors(clear, centres, reach), directions[is_clear]) for x in sides]
-        fractions = modified_fraction(*along)
-    return {
-        "dwell_ratio": (sites, np.exp(differences[:, 1])),
-        "fraction": (sites[is_clear], fractions),
-        "test_distance": (sites, distance),
-        "test_variance": (sites, variance),
-        "test_df": (sites, df),
-    }
+
+def _solve(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray(np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0], np.float64)
 
 
 def _with_replicates(
-    sample: _Moments, control: _Moments, directions: Floats, df: Floats
+    sample: _Means, control: _Means, directions: Floats, df: Floats
 ) -> tuple[Floats, Floats]:
     """The variance of the difference, and its degrees of freedom by Satterthwaite's rule."""
     of_reads, spare = sample.variance + control.variance, sample.present + control.present - 2
@@ -178,12 +198,6 @@ def _with_replicates(
     of_replicates = scatter / np.maximum(spare, 1) * (1 / sample.present + 1 / control.present)
     variance = np.maximum(of_reads, of_replicates)
     return variance, 1 / (1 / df + np.square(1 - of_reads / variance) / (spare + _REPLICATE_PRIOR))
-
-
-def _shrunk(scatter: Floats, degrees: Floats) -> Floats:
-    """Each site's covariance, shrunk towards that of the sites around (empirical Bayes)."""
-    around = _sums_around(scatter) / np.maximum(_sums_around(degrees), 1)
-    return np.asarray((scatter + _PRIOR_READS * around) / (degrees + _PRIOR_READS))
 
 
 def _sums_around(values: Floats) -> Floats:
@@ -201,18 +215,13 @@ def _along(vectors: Iterator[Floats], directions: Floats) -> Floats:
         along = (some[:, :, :_ALL] @ directions[done : done + len(some), :, None])[:, :, 0]
         found.append(np.where(some[:, :, _ALL:].any(axis=2), along, np.nan))
         done += len(some)
-    width = max(x.shape[1] for x in found)
-    padded = (np.pad(x, ((0, 0), (0, width - x.shape[1])), constant_values=np.nan) for x in found)
-    return np.concatenate(list(padded))
+    return np.concatenate(found)
 
 
-def _variant_shares(stacks: list[Stack]) -> Floats:
+def _variant_shares(sums: list[Floats]) -> Floats:
     """The largest share of one sample's reads that differ from the reference at one base nearby."""
-    shares = np.full(len(stacks[0].depths) + 2 * _VARIANT_REACH, np.nan)
-    inner = shares[_VARIANT_REACH:-_VARIANT_REACH]
-    for stack in stacks:
-        marks = stack.table[:, :, _OWN]
-        differing, known = (marks == 1).sum(axis=1), stack.depths - (marks < 0).sum(axis=1)
-        # One or two reads that end nearby say nothing of a strain.
-        np.fmax(inner, np.where(known >= FEWEST_READS, differing / known.clip(1), np.nan), inner)
-    return np.asarray(np.fmax.reduce(sliding_window_view(shares, 2 * _VARIANT_REACH + 1), axis=1))
+    known, differing = np.stack([x[:, :, _OWN + 1 :].sum(axis=1) for x in sums]).transpose(2, 0, 1)
+    # One or two reads that end nearby say nothing of a strain.
+    shares = np.fmax(*np.where(known >= FEWEST_READS, differing / known.clip(1), np.nan))
+    padded = np.pad(shares, _VARIANT_REACH, constant_values=np.nan)
+    return np.asarray(np.fmax.reduce(sliding_window_view(padded, 2 * _VARIANT_REACH + 1), axis=1))

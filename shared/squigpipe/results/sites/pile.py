@@ -23,7 +23,7 @@ from squigpipe.streams.scratch import errors_explained, unnamed_file
 from squigpipe.transforms.comparable import SameTreatment
 from squigpipe.values.signal import Integers
 
-_MOST_CELLS = 1 << 20  # of one table; a deep tile is taken in narrower windows
+_MOST_CELLS = 1 << 19  # of one table; a deep tile is taken in narrower windows
 _ROWS_AT_A_TIME = 4096
 # Refinement stretches briefer dwells towards four samples at any rate, so those do not compare.
 _BRIEF = 4.5
@@ -42,7 +42,7 @@ class Stack(NamedTuple):
 def sorted_rows(stack: Stack, value: int) -> NDArray[np.float32]:
     """One of its values, with a rising row for each site. A test's table keeps its order."""
     rows = stack.table[:, :, value]
-    rows = rows if stack.numbers is None else rows.copy()
+    rows = rows if stack.numbers is None else rows[:, : stack.depths.max()].copy()
     rows.sort()
     return rows
 
@@ -113,17 +113,21 @@ class Pile:
             self.has_both_molecules |= len({part.rna for part in parts}) > 1
             low = max(min(part.start for part in parts), tile * spooled.TILE)
             high = min(max(part.end for part in parts), (tile + 1) * spooled.TILE)
-            width = max(_MOST_CELLS // max(self._room(len(x)) for x in reads.values()), 1)
+            width = max(_MOST_CELLS // max(map(self._room, reads.values())), 1)
             for start in range(low, high, width):
                 yield Window(to_text(contig), start, min(start + width, high), self._margin, reads)
 
-    def _room(self, reads: int) -> int:
-        return min(reads, self._max_depth or reads)
+    def _room(self, reads: list[tuple[Part, int]]) -> int:
+        """The most that overlap at one site, up to the limit."""
+        starts, ends = np.sort(np.reshape([(x.start, x.end) for x, _ in reads], (-1, 2)).T)
+        depths = np.arange(1, len(reads) + 1) - ends.searchsorted(starts, "right")
+        deepest = int(depths.max(initial=0))
+        return min(deepest, self._max_depth or deepest)
 
     def stack(self, window: Window, minus: bool, is_control: bool) -> Stack:
         reads, size = window.reads.get((minus, is_control), []), self._item.itemsize
         low, high = window.start - self._margin, window.end + self._margin
-        shape = high - low, self._room(len(reads)), (size - 2) // 4
+        shape = high - low, self._room(reads), (size - 2) // 4
         if self._margin:
             table, numbers = np.full(shape, np.inf, np.float32), np.empty(shape[:2], np.int32)
         else:  # each value in a plane of its own, where it can be sorted without a copy

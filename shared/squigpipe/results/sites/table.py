@@ -116,7 +116,7 @@ def _strand_columns(
             compare(ours, depths[0], theirs, depths[1], distances, p_values)
             columns[f"{name}_ks"], columns[f"{name}_p"] = distances[sites], p_values[sites]
     if options.test:
-        columns |= tested_columns(stacks, levels, options.replicates, sites)
+        columns |= tested_columns(stacks, options.replicates, sites)
     return columns
 
 
