@@ -191,6 +191,12 @@ def test_skipping_is_advised_only_where_it_helps(command, text, helps):
     assert ("--skip-invalid" in run(command, stdin=text, status=1).err) == helps
 
 
+def test_a_contig_may_be_named_like_the_title_of_a_bed_file(file):
+    bed = file("track.bed", "track name=x\ntrack\t100\t101\n")
+    sam = oracle.sam(MINUS).replace("ref", "track")
+    assert len(run("ss-realign --bed", bed, stdin=sam).lines) == 1
+
+
 def test_errors_in_side_files_show_the_value(file):
     bed = file("r.bed", "ref\t1\t5\nref\t1k\t5\n")
     assert "line 2: BED's start: expected" in (err := run("ss-realign --bed", bed, status=1).err)

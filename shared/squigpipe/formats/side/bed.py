@@ -14,7 +14,8 @@ def read_bed(path: str) -> Iterator[tuple[Interval, str | None]]:
     """Each interval, with its strand if the sixth column has one."""
     is_first, title = True, b""
     for number, line in enumerate(side_file_lines(path), 1):
-        if spreadsheet.is_blank(line) or re.match(rb"#|(?:track|browser)\s", line):
+        # A contig may be named track or browser too; then a number follows.
+        if spreadsheet.is_blank(line) or re.match(rb"#|(?:track|browser)\s(?!\s*\d)", line):
             continue
         fields = [*spreadsheet.split_any(line), *[b""] * 5]
         # A title or the columns' names have no number where a BED line has two.
