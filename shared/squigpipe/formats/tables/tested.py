@@ -89,7 +89,8 @@ class TestedReader:
                         is_whole = table[END][-1] != b"."
                         yield from _by_contig(table, file.name, "latin-1")
                     done += len(rows)
-            if not is_whole:
+            # An empty pipe is success, as everywhere; an empty file is what a failed job leaves.
+            if not is_whole or not (has_header or file.name == "stdin"):
                 where = Location(file.name, f"after line {done}")
                 raise fault(codes.SITES_CUT_SHORT)
         except RecordError as error:
@@ -165,7 +166,7 @@ class TestedReader:
 
 
 def _no_header(file: InputFile) -> RecordError:
-    if file.format.family:
+    if file.format.family and file.format.name != "TSV":
         problem = f"expected a table of sites, found {file.format.name}"
         return fault(codes.WRONG_FORMAT, problem, cure="ss-pileup --test makes one of alignments")
     cure = "give the table of ss-pileup --test, with its header"

@@ -54,12 +54,10 @@ class Ranking:
     def add(self, tested: Tested) -> None:
         if self._sources[-1:] != [tested.source]:
             self._sources.append(tested.source)
-        # As text has them, so that a table in Python gives the same.
-        columns = {
-            name: values.round(_PLACES[name]) if name in _PLACES else values
-            for name, values in tested.columns.items()
-        }
-        columns = _rows(columns, ~np.isnan(columns["test_distance"]))
+        columns = _rows(tested.columns, ~np.isnan(tested.columns["test_distance"]))
+        for name, places in _PLACES.items():  # as text has them, so that Python gives the same
+            steps = np.trunc(columns[name] * 10**places + np.copysign(0.5, columns[name]))
+            columns[name] = steps / 10**places
         self._runs.add(*(columns[name] for name in STATISTICS))
         depths = np.minimum(columns["depth"], columns["control_depth"])
         np.add.at(self._depths, depths.clip(max=_DEEPEST_COUNTED), 1)

@@ -29,7 +29,10 @@ class Verdict(NamedTuple):
 
     def tell(self, report: Report) -> None:
         if not self.tested:
-            report.remark(f"0 sites tested: that takes {FEWEST_READS} reads or more on each side")
+            report.remark(
+                f"0 sites tested: a site needs {FEWEST_READS} reads or more of each sample on one "
+                "strand, and with --replicates they must come from two replicates or more"
+            )
             return
         found = f"{counted(self.tested, 'site')} tested, {counted(self.places, 'place')} found"
         report.remark(
@@ -47,6 +50,7 @@ class Verdict(NamedTuple):
                 "the samples differ nearly everywhere, so single sites cannot be trusted; are they "
                 "of one chemistry, and is the modification rare?"
             )
+            return  # no depth would help
         if not self.places:
             report.remark(
                 f"the median depth is {self.depth} a side, and a shift of {_CLEAR_SHIFT} standard "

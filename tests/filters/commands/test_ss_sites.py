@@ -1,0 +1,365 @@
+"""ss-pileup --test | ss-sites, on simulated reads and against scipy."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pandas
+import pytest
+from scipy import stats
+
+import lopsided
+import oracle
+import simulate
+import squigpipe
+from squigpipe._core.differences import marked_positions
+from squigpipe.results.sites import pile, ranking, significance, spooled
+from squigpipe.results.sites.fraction import modified_fraction
+from support import EXAMPLE, Result, run, sh
+
+COLUMNS = (
+    "contig start end strand kmer p_value q_value level_diff dwell_ratio fraction variant depth "
+    "control_depth"
+)
+SOURCES = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa"
+SITE = 250
+
+
+@cache
+def refined(name):
+    return run(f"ss-refine {SOURCES} --model {EXAMPLE}/pore.model {EXAMPLE}/{name}.bam").out
+
+
+@pytest.fixture(scope="module")
+def pileup(tmp_path_factory):
+    """The command for the example's two samples."""
+    folder = tmp_path_factory.mktemp("refined")
+    for name in "sample", "control":
+        (folder / f"{name}.paf").write_text(refined(name))
+    return f"ss-pileup --test {SOURCES} --control {folder}/control.paf {folder}/sample.paf"
+
+
+@pytest.fixture(scope="module")
+def table(pileup):
+    return run(pileup).out
+
+
+def numbers(rows, name):
+    return np.array([float("nan" if row[name] == "." else row[name]) for row in rows])
+
+
+class Experiment:
+    """Simulated reads of one stretch, each sample in a file of its own."""
+
+    def __init__(self, folder, rna=False, minus=False):
+        self.simulation, self.folder = lopsided.simulation(500), folder
+        self.simulation.rough, self.rna, self.minus = True, rna, minus
+        self.contig, self.names = "sim_rna" if rna else "sim_dna", []
+
+    def add(self, name, reads, modified=0, site=SITE, shift=8, slowness=1, letter=None):
+        """The first `modified` have their current raised at the site, or another letter there."""
+        simulation, contig = self.simulation, self.simulation.contigs[self.contig]
+        simulation.reads = []
+        for number in range(reads):
+            if letter and number < modified:
+                simulation.contigs[self.contig] = contig[:site] + letter + contig[site + 1 :]
+            read = simulation.add_read([(50, 450)], rna=self.rna, minus=self.minus, error_rate=0)
+            simulation.contigs[self.contig] = contig
+            base = (site - 46) if not self.minus else len(read.letters) - 1 - (site - 46)
+            base = len(read.letters) - 1 - base if self.rna else base
+            start, samples = read.trim + sum(read.dwells[:base]), simulation.signals[read.name]
+            if number < modified and not letter:
+                for at in range(start, start + read.dwells[base]):
+                    samples[at] += round(shift * simulate.DIGITISATION / simulate.RANGE)
+            if slowness > 1:
+                body = np.repeat(samples[read.trim :], slowness).tolist()
+                simulation.signals[read.name] = samples[: read.trim] + body
+                read.blocks = [slowness * blocks for blocks in read.blocks]
+        (self.folder / f"{name}.sam").write_text(simulation.sam())
+        self.names.append(name)
+
+    def test(self, options):
+        """Refine every sample, and give the rows of ss-pileup --test."""
+        self.simulation.write(self.folder)
+        sources = "--signal signal.blow5 --ref ref.fa"
+        for name in self.names:
+            run(f"ss-refine {sources} --model pore.model {name}.sam -o {name}.paf")
+        return run(f"ss-pileup --test {sources} {options}")
+
+
+@pytest.fixture
+def experiment(tmp_path, monkeypatch):
+    monkeypatch.setattr(simulate, "CENTRE", lopsided.CENTRE)
+    monkeypatch.chdir(tmp_path)
+    return lambda **options: Experiment(tmp_path, **options)
+
+
+def test_the_example_has_one_place(pileup):
+    result = sh(f"{pileup} | ss-sites")
+    (place,) = result.table
+    assert " ".join(place) == COLUMNS
+    letters = simulate.Simulation().contigs["sim_dna"][147:152]
+    assert list(place.values())[:5] == ["sim_dna", "149", "150", "+", letters]
+    assert (place["depth"], place["control_depth"]) == ("24", "24")
+    assert (float(place["level_diff"]), float(place["fraction"])) == pytest.approx((7, 1), rel=0.2)
+    assert re.fullmatch(
+        r"ss-sites: \d+ sites tested, 1 place found; the runs differ.*\n", result.err
+    )
+    assert "warning" not in result.err
+
+
+def test_the_test_only_appends_columns(pileup, table):
+    plain = run(pileup.replace("--test", "")).lines
+    assert [x[: len(y) + 1] for x, y in zip(table.splitlines(), plain, strict=True)] == [
+        x + "\t" for x in plain
+    ]
+
+
+@pytest.mark.parametrize(("rna", "minus"), [(False, True), (True, False), (True, True)])
+def test_the_place_and_its_fraction(rna, minus, experiment):
+    made = experiment(rna=rna, minus=minus)
+    made.add("control", 40)
+    made.add("sample", 40, modified=20)
+    (place,) = run("ss-sites", stdin=made.test("--control control.paf sample.paf").out).table
+    assert (abs(int(place["start"]) - SITE) <= 1, place["strand"]) == (True, "+-"[minus])
+    assert (float(place["fraction"]), float(place["variant"])) == pytest.approx((0.5, 0), abs=0.2)
+
+
+def test_a_slower_run_does_not_differ(experiment):
+    made = experiment()
+    made.add("control", 20)
+    made.add("sample", 20, slowness=2)
+    rows = made.test("--control control.paf sample.paf")
+    assert np.median(numbers(rows.table, "dwell_p")) < 0.05
+    assert np.median(numbers(rows.table, "dwell_ratio")) == pytest.approx(1, abs=0.05)
+    assert run("ss-sites", stdin=rows.out).table == []
+
+
+def test_three_reads_a_side_are_tested_and_two_are_not(experiment):
+    made = experiment()
+    made.add("control", 3)
+    made.add("few", 2)
+    made.add("sample", 3, modified=3, shift=25)
+    rows = run("ss-sites --all", stdin=made.test("--control control.paf sample.paf").out).table
+    assert abs(int(rows[numbers(rows, "p_value").argmin()]["start"]) - SITE) <= 1
+    result = run("ss-sites", stdin=made.test("--control control.paf few.paf").out)
+    assert (result.table, "needs 3 reads or more" in result.err) == ([], True)
+
+
+def test_a_variant_shows_through_paf_and_bam(experiment):
+    made = experiment(minus=True)
+    other = "T" if made.simulation.contigs["sim_dna"][SITE] in "CG" else "G"
+    made.add("control", 20)
+    made.add("sample", 20, modified=15, letter=other)
+    rows = made.test("--control control.paf sample.paf").table
+    near = [int(row["start"]) for row in rows if row["variant"] != "0.00"]
+    assert near == list(range(SITE - 6, SITE + 7))
+    assert {row["variant"] for row in rows} == {"0.00", "0.75"}
+    unrefined = made.test("--control control.sam sample.sam").table
+    assert [row["variant"] for row in unrefined] == [row["variant"] for row in rows]
+    for name in "sample", "control":
+        run(f"ss-realign {name}.sam -o bare_{name}.paf")
+    assert {
+        x["variant"] for x in made.test("--control bare_control.paf bare_sample.paf").table
+    } == {"."}
+
+
+def test_kd_lists_the_deleted_bases():
+    for line, record in zip(
+        refined("sample").splitlines(),
+        run(f"ss-realign -O sam {EXAMPLE}/sample.bam").records,
+        strict=True,
+    ):
+        position, deleted = int(record.split("\t")[3]) - 1, []
+        for count, step in re.findall(r"(\d+)([MD])", record.split("\t")[5]):
+            deleted += range(position, position + int(count)) if step == "D" else ()
+            position += int(count)
+        steps = [int(x) for x in re.findall(r"\d+", oracle.tag(line, "kd"))]
+        assert np.cumsum(steps).tolist() == deleted
+    assert marked_positions(bytes([1, 0, 2, 2]), 0) == "0,2,1,"
+
+
+def test_a_site_must_differ_by_more_than_replicates_do(experiment):
+    made = experiment()
+    for number in range(3):
+        made.add(f"c{number}", 15)
+        made.add(f"all{number}", 15, modified=15)
+    made.add("deep", 60, modified=60)
+    made.add("plain1", 10)
+    made.add("plain2", 10)
+    controls = "--control c0.paf --control c1.paf --control c2.paf"
+    pooled = made.test(f"{controls} deep.paf plain1.paf plain2.paf").out
+    made.names.clear()
+    alone = made.test(f"--replicates {controls} deep.paf plain1.paf plain2.paf").out
+    every = made.test(f"--replicates {controls} all0.paf all1.paf all2.paf").out
+    found = [run("ss-sites", stdin=x).table for x in (pooled, alone, every)]
+    assert [[abs(int(x["start"]) - SITE) <= 1 for x in rows] for rows in found] == [[1], [], [1]]
+    with squigpipe.Signals("signal.blow5", reference="ref.fa") as signals:
+        sample, control = ([squigpipe.read(f"{x}{n}.paf") for n in range(3)] for x in ("all", "c"))
+        twin = squigpipe.site_table(sample, signals, control=control, test=True, replicates=True)
+    p_values = squigpipe.differing_sites(twin)["p_value"]
+    assert p_values == pytest.approx(numbers(found[2], "p_value"), rel=1e-9)
+
+
+@pytest.mark.parametrize("options", ["", "--max-depth 10"])
+def test_no_cut_changes_the_list(options, pileup, file, monkeypatch):
+    expected = [run("ss-sites", *x, stdin=run(f"{pileup} {options}").out) for x in ([], ["--all"])]
+    for module, name, size in (
+        (spooled, "TILE", 50),
+        (pile, "_MOST_CELLS", 400),
+        (ranking, "_BLOCK", 15),
+    ):
+        monkeypatch.setattr(module, name, size)
+    combed = file("a.bed", "sim_dna\t0\t100\nsim_dna\t149\t150\n")
+    jobs = "--region sim_dna:151-400 --strand +", f"--bed {combed}", "--region sim_dna:101-149"
+    tables = [run(f"{pileup} {options} {x}").out for x in (*jobs, jobs[0].replace("+", "-"))]
+    tables.append(run(f"{pileup} {options} --region sim_rna").out)
+    paths = [file(f"{number}.tsv", text) for number, text in enumerate(tables)]
+    assert run("ss-sites", *paths) == run("ss-sites", stdin="".join(tables)) == expected[0]
+    assert run("ss-sites --all", *paths) == expected[1]
+
+
+def test_p_and_q_values_are_those_of_scipy(table):
+    rows = run("ss-sites --all", stdin=table).table
+    tested = [x for x in Result(0, table.encode(), "").table if x["test_distance"] != "."]
+    assert [(x["start"], x["strand"]) for x in rows] == [(x["start"], x["strand"]) for x in tested]
+    p_values = numbers(rows, "p_value")
+    assert numbers(rows, "q_value") == pytest.approx(
+        stats.false_discovery_control(p_values), rel=1e-3
+    )
+    rng = np.random.default_rng(1)
+    distances, variances, df = (
+        rng.exponential(2, 99),
+        rng.uniform(0.01, 0.7, 99),
+        rng.uniform(5, 99, 99),
+    )
+    expected = stats.f.sf(distances / variances, 8, df)
+    assert significance.p_values(distances, variances, df, 0) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("truth", [0, 0.02, 0.3])
+def test_the_variance_between_runs_is_found(truth):
+    rng, found = np.random.default_rng(1), significance.RunVariance()
+    variances, df = rng.choice([0.01, 0.5], 20_000), np.full(20_000, 60.0)
+    found.add(rng.f(8, df) * (variances + truth), variances, df)
+    assert found.estimate() == pytest.approx(truth, rel=0.05, abs=0.0005)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 1])
+def test_the_fraction_of_a_known_mixture(share):
+    rng = np.random.default_rng(1)
+    sample, control = rng.normal(3, 1, (2, 20, 400))
+    sample[:, : int(300 * share)] += 5
+    sample[:, 300:] = control[:, 350:] = np.nan
+    assert modified_fraction(sample, control) == pytest.approx(share, abs=0.05)
+
+
+def made_up(table, strong):
+    """A table of two contigs, in which the sites at these starts and strands have this distance."""
+    header, *_, last = table.splitlines()
+    names, end = header.split("\t"), last.rpartition("\t")[2]
+    lines = []
+    for contig, start, strand in [(x, y, z) for x in "ba" for y in range(200) for z in "+-"]:
+        row = dict.fromkeys(names, "1") | {"contig": contig, "start": start, "strand": strand}
+        distance = strong.get((contig, start, strand), 0.01)
+        row |= {"test_distance": distance, "test_variance": 0.1, "test_df": 50, "test_end": "."}
+        lines.append("\t".join(map(str, row.values())))
+    return "\n".join((header, *lines))[:-1] + end + "\n"
+
+
+@pytest.mark.parametrize("block", [7, 1 << 15])
+def test_neighbours_are_one_place(block, table, monkeypatch):
+    monkeypatch.setattr(ranking, "_BLOCK", block)
+    chain = {("a", start, "+"): 2 for start in (10, 15, 20, 25)} | {("a", 15, "+"): 5}
+    others = {("a", 31, "+"): 3, ("a", 16, "-"): 4, ("b", 31, "+"): 9, ("b", 90, "-"): 0.45}
+    text = made_up(table, chain | others)
+    found = [" ".join(list(x.values())[:4]) for x in run("ss-sites", stdin=text).table]
+    assert found == ["b 31 32 +", "a 15 16 +", "a 16 17 -", "a 31 32 +", "b 90 91 -"]
+    assert len(run("ss-sites --max-q 0.001", stdin=text).table) == 4
+    every = run("ss-sites --all", stdin=text).table
+    assert [(x["contig"], int(x["start"])) for x in every[::2]] == [
+        (contig, start) for contig in "ab" for start in range(200)
+    ]
+
+
+def test_bed(table, tmp_path):
+    (place,) = run("ss-sites", stdin=table).table
+    score = min(round(-10 * np.log10(float(place["q_value"]))), 1000)
+    run("ss-sites -o", tmp_path / "o.bed", stdin=table)
+    expected = f"sim_dna\t149\t150\t{place['kmer']}\t{score}\t+\n"
+    assert (tmp_path / "o.bed").read_text() == run("ss-sites -O bed", stdin=table).out == expected
+
+
+def test_the_closing_line(pileup, table):
+    assert (
+        "too few sites" in run("ss-sites", stdin=run(f"{pileup} --region sim_dna:140-160").out).err
+    )
+    assert len(run("ss-sites", stdin=run(f"{pileup} --region sim_dna:150-150").out).table) == 1
+    quiet = run("ss-sites", stdin=run(f"{pileup} --strand -").out)
+    assert re.search(r"0 places found.*median depth is 24 a side.* takes about \d+", quiet.err)
+    everywhere = {(x, y, z): 1 for x in "ab" for y in range(200) for z in "+-"}
+    assert "nearly everywhere" in run("ss-sites", stdin=made_up(table, everywhere)).err
+    assert run("ss-sites").lines == [COLUMNS.replace(" ", "\t")]
+
+
+def test_the_empty_file_of_a_failed_job_is_cut_short(table, file):
+    result = run("ss-sites", file("1.tsv", table), file("2.tsv", ""), status=1)
+    assert "2.tsv: after line 0: a table of sites is cut short" in result.err
+
+
+def test_tables_that_are_refused(pileup, table, file):
+    lines, first = table.splitlines(keepends=True), run(f"{pileup} --region sim_dna:1-100").out
+    rest = f"{pileup} --region sim_dna:101-400"
+    for text, words in [
+        (run(pileup.replace("--test", "")).out, "ss-pileup --test"),
+        (table[:-3], "cut short"),
+        (table[:5000], "cut short"),
+        ("".join(lines[:-1]), "cut short"),
+        ("".join(lines[:9]) + run(rest).out, "cut short"),
+        ("".join(lines[1:]), "with its header"),
+        (table + first, "overlap: sim_dna:55"),
+        (first + run(f"{rest} --min-depth 9").out, "min_depth=9, not min_depth=3"),
+        (first + run(f"{rest} --model {EXAMPLE}/pore.model").out, "columns differ in"),
+        (first + run(rest).out.replace("model=5mer", "model=9mer"), "made differently"),
+        (table.replace("test=1", "test=2"), "expected test=1"),
+        (table.replace(lines[70], lines[70].replace("\t", "\tx", 1)), "line 71"),
+        (table.replace(lines[70], lines[70].replace("\t", "\t-", 1)), "start is out of range"),
+        (table.replace(lines[70], lines[70].replace("\t", "", 1)), "fields, found"),
+        (refined("sample"), "found PAF"),
+        (run(f"{pileup} -O parquet").data, "found Parquet"),
+    ]:
+        result = run("ss-sites", stdin=text, status=1)
+        assert (result.out, words in result.err) == ("", True), result.err
+    paths = file("a.tsv", table), file("b.tsv", first)
+    assert "in both {} and {}".format(*paths) in run("ss-sites", *paths, status=1).err
+
+
+def test_usage(pileup):
+    for command, words in [
+        (f"ss-pileup --test {SOURCES}", "--control"),
+        (pileup.replace("--test", "--replicates"), "--test"),
+        (f"{pileup} --replicates", "several"),
+        ("ss-sites --max-q 5", "at most 1"),
+    ]:
+        assert words in run(command, status=2).err
+
+
+def test_python_and_workers_give_the_same(pileup, table, file, started):
+    assert run(f"{pileup} -@ 1").out == table
+    assert started
+    with squigpipe.Signals(EXAMPLE, reference=EXAMPLE / "ref.fa") as signals:
+        sample, control = (
+            squigpipe.refine(squigpipe.read(x, space="reference"), signals, EXAMPLE / "pore.model")
+            for x in (EXAMPLE / "sample.bam", EXAMPLE / "control.bam")
+        )
+        arrays = squigpipe.site_table(sample, signals, control=control, test=True)
+        with pytest.raises(squigpipe.RecordError, match="columns of a test"):
+            squigpipe.differing_sites(squigpipe.site_table([], signals))
+    rows = run("ss-sites --all", stdin=table).table
+    for given in arrays, pandas.DataFrame(arrays), file("t.tsv", table):
+        found = squigpipe.differing_sites(given, all=True)
+        assert " ".join(found) == COLUMNS
+        assert found["kmer"].tolist() == [row["kmer"] for row in rows]
+        for name in COLUMNS.split()[5:]:
+            assert found[name] == pytest.approx(numbers(rows, name), rel=1e-3, nan_ok=True)
+    assert squigpipe.differing_sites(arrays)["start"].tolist() == [149]
