@@ -23,6 +23,7 @@ class Section(NamedTuple):
     yardstick: str
     cases: list[Case]
     rounds: float = 1  # as a share of --rounds
+    prepare: str = ""  # a command to run first, untimed
 
 
 def core(stem, targets):
@@ -108,6 +109,20 @@ def levels():
     yield Section("Loading a 9-mer model", f"ss-signal {nothing}", [load], 2)
 
 
+def sites(rows):
+    pileup = with_signal("ss-pileup", table="--control odd.paf even.paf")
+    tested = pileup.replace(" ", " --test ", 1)
+    yield Section("Places that differ", pileup, [Case(f"{tested} | ss-sites -q", 1.5, memory=300)])
+    repeat = f"python repeat.py tested.tsv {rows}"
+    yield Section(
+        f"Ranking {rows / 1e6:g} million sites",
+        repeat,
+        [Case(f"{repeat} | ss-sites -q", memory=300)],
+        0.2,
+        prepare=f"{tested} --ref ref.fa -o tested.tsv",
+    )
+
+
 def two_cores():
     for command, speed_up in (
         ("mv2paf in10.bam", 1.5),
@@ -152,7 +167,7 @@ def signal(kind):
     )
 
 
-def sections():
+def sections(bases):
     others = [
         "squigualiser reform -k 1 -m 0 -c --bam in.bam -o null.paf",
         "squigualiser reform -k 1 -m 0 --bam in.bam -o null.tsv",
@@ -189,6 +204,7 @@ def sections():
         signal("blow5"),
         *refinement(),
         *levels(),
+        *sites(2 * bases),
         *two_cores(),
         *whole_run(),
         Section("Start-up", "python -c pass", [Case(f"{x} < /dev/null", 10) for x in empty], 4),

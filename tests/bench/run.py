@@ -73,6 +73,8 @@ def is_right(case, expected):
 
 
 def run_section(section, rounds, expected):
+    if section.prepare:
+        measure(section.prepare)
     for case in section.cases:
         if case.output and not is_right(case, expected):
             sys.exit(f"wrong output: {case.command}")
@@ -136,11 +138,12 @@ def main():
         for name in "null.paf", "null.tsv":  # squigualiser insists on these extensions
             os.symlink(os.devnull, folder / name)
     os.chdir(folder)
-    shutil.copy(HERE / "decode.py", folder)
+    for script in "decode.py", "repeat.py":
+        shutil.copy(HERE / script, folder)
     expected = json.loads(Path("expected.json").read_text())
     print(f"{expected['bases']:,} bases of {'real' if expected['real'] else 'simulated'} reads\n")
     results = {}
-    for section in sections():
+    for section in sections(options.bases):
         if re.search(options.only, section.title):
             results[section.title] = run_section(section, options.rounds, expected)
             print(table(section.title, results[section.title]), flush=True)
