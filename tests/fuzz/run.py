@@ -19,6 +19,7 @@ corpus = Path(folder) / target
 corpus.mkdir(parents=True, exist_ok=True)
 for number, seed in enumerate(seeds):
     (corpus / f"seed{number}").write_bytes(seed)
-options = [f"-max_total_time={seconds}", "-max_len=700", "-timeout=30", "-detect_leaks=0"]
+longest = max(700, 200 + max(map(len, seeds)))  # a table of sites is refused if it is cut short
+options = [f"-max_total_time={seconds}", f"-max_len={longest}", "-timeout=30", "-detect_leaks=0"]
 atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={corpus}-", *options], function)
 atheris.Fuzz()

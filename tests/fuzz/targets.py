@@ -21,7 +21,10 @@ from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLES, TSV
 from squigpipe.formats.sam import fields, mv_encoding, mv_tags
 from squigpipe.formats.side.model_file import read_model
 from squigpipe.formats.steps import run_all
+from squigpipe.formats.tables.tested import TestedReader
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner
+from squigpipe.results.sites.ranking import COLUMNS, Ranking
+from squigpipe.results.sites.text import as_bed, as_text
 from squigpipe.streams.raw import RawInput
 from squigpipe.transforms.realign import realign
 from squigpipe.transforms.retag import with_ss
@@ -47,16 +50,43 @@ _EVENTS = b"".join(
     b"c\t%d\tACGGT\t0\tt\t%d\t80\t1\t0.1\tACGGT\t80\t1\t0\t%d\t%d\n" % (i // 2, i, 5 * i, 5 * i + 5)
     for i in range(8)
 )
+# From ss-pileup --test on the example data, with --ref and without.
+_SITES = (
+    b"contig start end strand depth level_median level_sd dwell_median base kmer control_depth "
+    b"control_level_median control_level_sd control_dwell_median level_diff level_ks level_p "
+    b"dwell_ks dwell_p dwell_ratio fraction variant test_distance test_variance test_df test_end\n"
+    b"sim_dna 148 149 + 24 119.163 2.152 11.000 T CATTC 24 117.519 2.014 13.500 1.644 0.833 "
+    b"1.207e-08 0.250 4.490e-01 0.701 1.00 0.08 3.532400 0.083333 55.0 .\n"
+    b"sim_dna 149 150 + 24 124.268 1.049 12.500 T ATTCT 24 117.972 1.446 6.500 6.296 1.000 "
+    b"6.202e-14 0.375 6.780e-02 1.681 1.00 0.08 6.116840 0.083333 55.0 .\n"
+    b"sim_dna 149 150 - 24 88.632 1.094 11.500 A AGAAT 24 88.764 0.688 13.000 -0.131 0.167 "
+    b"9.024e-01 0.083 1.000 0.942 . 0.04 0.150992 0.083333 55.0 "
+    b"test=1,model=5mer-04fbd93f:2,replicates=1+1,min_depth=3,max_depth=2000,seed=0\n"
+).replace(b" ", b"\t")
+_BARE_SITES = (
+    b"contig start end strand depth level_median level_sd dwell_median control_depth "
+    b"control_level_median control_level_sd control_dwell_median level_diff level_ks level_p "
+    b"dwell_ks dwell_p dwell_ratio fraction variant test_distance test_variance test_df test_end\n"
+    b"sim_dna 50 51 + 1 65.458 0.000 12.000 1 70.175 0.000 15.000 -4.717 1.000 1.000 1.000 1.000 ."
+    b" . 0.00 . . . .\n"
+    b"sim_dna 149 150 - 24 88.632 1.094 11.500 24 88.764 0.688 13.000 -0.131 0.167 9.024e-01 0.083"
+    b" 1.000 0.942 . 0.04 0.150992 0.083333 55.0 "
+    b"test=1,model=5mer-04fbd93f:2,replicates=1+1,min_depth=3,max_depth=2000,seed=0\n"
+).replace(b" ", b"\t")
+
+
+def as_input(data):
+    os.ftruncate(_FILE.fileno(), 0)
+    os.pwrite(_FILE.fileno(), data, 0)
+    os.lseek(_FILE.fileno(), 0, os.SEEK_SET)
+    return RawInput(_FILE.fileno(), "fuzz")
 
 
 def read(data, accepted):
     """The alignments in `data`, with the malformed records skipped."""
-    os.ftruncate(_FILE.fileno(), 0)
-    os.pwrite(_FILE.fileno(), data, 0)
-    os.lseek(_FILE.fileno(), 0, os.SEEK_SET)
     found, report = [], Report(skip_invalid=True)
     with ExitStack() as stack, suppress(SquigpipeError):
-        file = InputFile(stack, RawInput(_FILE.fileno(), "fuzz"))
+        file = InputFile(stack, as_input(data))
         if file.format is CRAM:  # that parser is htslib's
             return found
         reader = open_reader(file, accepted, report, ReadChoices(), Access())
@@ -198,6 +228,23 @@ def fuzz_viterbi(data):
     assert min(np.diff(found[0])) > 0
 
 
+def fuzz_sites(data):
+    """What ss-sites does with a table. Returns how many places it finds."""
+    with ExitStack() as stack, suppress(SquigpipeError):
+        ranking = Ranking(stack)
+        for tested in TestedReader().read(InputFile(stack, as_input(data))):
+            ranking.add(tested)
+        verdict = ranking.finish()
+        verdict.tell(Report())
+        for found, count in (ranking.sites(), verdict.tested), (ranking.places(), verdict.places):
+            for rows in found:
+                assert as_text(rows, list(COLUMNS)).count(b"\t") == (len(COLUMNS) - 1) * rows[0]
+                assert as_bed(rows).count(b"\n") == rows[0]
+                count -= rows[0]
+            assert count == 0
+        return verdict.places
+
+
 # Each parser: the function to fuzz, and inputs to start from.
 TARGETS = {
     "sam": (
@@ -263,4 +310,5 @@ TARGETS = {
             for x in (_BAM, _BAM[: _BAM.index(b"ssZ")], _BAM[: _BAM.index(b"piZ")])
         ],
     ),
+    "sites": (fuzz_sites, [_SITES, _BARE_SITES + _BARE_SITES.replace(b"sim_dna", b"c")]),
 }

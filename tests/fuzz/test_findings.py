@@ -36,6 +36,11 @@ def test_seeds_hold_alignments(target):
         assert all(map(comes_back, alignments))
 
 
+def test_seeds_of_sites_are_accepted():
+    function, seeds = TARGETS["sites"]
+    assert list(map(function, seeds)) == [1, 0]
+
+
 @pytest.mark.parametrize(("target", "data"), FINDINGS)
 def test_findings(target, data):
     TARGETS[target][0](data)
