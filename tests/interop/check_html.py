@@ -28,7 +28,7 @@ def show(tmp_path, request):
         def opened(html):
             (tmp_path / "page.html").write_bytes(html)
             page.goto((tmp_path / "page.html").as_uri())
-            page.wait_for_selector(".scatterlayer .js-line", state="attached")
+            page.wait_for_selector(".scatterlayer .js-line, .boxlayer .box", state="attached")
             return page
 
         yield opened
@@ -49,7 +49,7 @@ def point_at_a_sample(page):
 
 def test_hover_zoom_and_pan(show):
     command = f"ss-plot -O html --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa --space reference"
-    options = f"--region sim_dna:110-190 --max-reads 8 --control {EXAMPLE}/control.bam"
+    options = f"--region sim_dna:110-190 --stack --max-reads 8 --control {EXAMPLE}/control.bam"
     page = show(run(f"{command} {options}", EXAMPLE / "sample.bam").data)
     point_at_a_sample(page)
     expect(page.locator(".hovertext")).to_have_text(
@@ -69,6 +69,16 @@ def test_hover_zoom_and_pan(show):
     assert page.evaluate("plot._fullLayout.xaxis3.range") == page.evaluate(
         "plot._fullLayout.xaxis.range"
     )
+
+
+def test_two_samples_side_by_side(show):
+    command = f"ss-plot -O html --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa"
+    options = f"--region sim_dna:150-150 --control {EXAMPLE}/control.bam {EXAMPLE}/sample.bam"
+    name = "<b>wild</b> &amp; %{y}"
+    page = show(run(f"{command} {options}", "--sample-name", name, "--title", name).data)
+    expect(page.locator(".boxlayer .box")).to_have_count(2 * 2 * 21)
+    expect(page.locator(".legendtext").first).to_have_text(name)
+    expect(page.locator(".gtitle")).to_have_text(name)
 
 
 def test_names_stay_text(show, tmp_path):

@@ -1,19 +1,19 @@
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import SquigpipeError, UsageError
+from squigpipe.base.names import printable
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import ANY_FORMAT, CRAM
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.steps import run_all
-from squigpipe.results.plots.window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, Window
+from squigpipe.results.plots.window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, PlotWindow
 from squigpipe.streams.output import suffix_of
-from squigpipe.transforms.comparable import SIDES, SameTreatment, Treatment
+from squigpipe.transforms.comparable import SIDES, Treatment
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.transforms.spaces import decode_in_space, note_read_space
 from squigpipe.values.alignment import SignalAlignment
@@ -25,7 +25,7 @@ from squigpipe_filters.options.comparing import (
     position_mover,
     remark_on_sides,
 )
-from squigpipe_filters.options.images import image_format
+from squigpipe_filters.options.images import Look, image_format
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule, OtherRecords, Reads
@@ -35,6 +35,7 @@ from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
+    from squigpipe.results.plots.comparison import Spooled
     from squigpipe.results.plots.scene import Scene
     from squigpipe.results.plots.trace import Chosen
 
@@ -66,16 +67,27 @@ class View(NamedTuple):
             min=1,
             max=100_000,
             help=f"Draw only the first N positions. The default is {DEFAULT_POSITIONS}, "
-            f"or {DEFAULT_IN_RANGE} of a range.",
+            f"or {DEFAULT_IN_RANGE} of a range or of a contig no longer than that.",
         ),
     ] = None
     max_reads: Annotated[
         int,
         Option(
-            "--max-reads", metavar="N", min=1, help="Pile up only the first N reads of each sample."
+            "--max-reads",
+            metavar="N",
+            min=1,
+            help="Draw only the first N reads of each sample. With --control, the boxes, depth "
+            "and test are not limited by it.",
         ),
     ] = 50
     control: Control = None
+    sample_name: Annotated[
+        str | None,
+        Option("--sample-name", metavar="TEXT", help="With --control, what to call the sample."),
+    ] = None
+    control_name: Annotated[
+        str | None, Option("--control-name", metavar="TEXT", help="What to call the control.")
+    ] = None
     model: Annotated[
         str | None,
         Option("--model", metavar="FILE", help=f"Draw the expected levels. {MODEL_HELP}"),
@@ -102,29 +114,36 @@ class View(NamedTuple):
 
 @command(without=("shard",))
 def ss_plot(
-    run: Run, view: View, source: AnyInput, others: OtherRecords, molecule: Molecule
+    run: Run, view: View, look: Look, source: AnyInput, others: OtherRecords, molecule: Molecule
 ) -> None:
     """Draw the raw signal of one read, or of the reads over a region, with bases and boundaries.
 
     Letters come from the record, from --reads, or in reference space from --ref.
     """
+    from squigpipe.results.plots.choice import DrawnReads
+    from squigpipe.results.plots.comparison import Comparison, spooled_read
+    from squigpipe.results.plots.comparison_view import comparison_scene
     from squigpipe.results.plots.pile_view import PileStyle, pile_scene
     from squigpipe.results.plots.read_view import read_scene
-    from squigpipe.results.plots.trace import Chosen, make_traces
+    from squigpipe.results.plots.trace import Chosen, axis_unit, make_traces
 
-    window = Window(view.region, view.read or (), view.max_bases)
+    window = PlotWindow(view.region, view.read or (), view.max_bases)
     if not window.is_pileup and (view.control or view.stack):
         raise UsageError(
             "--control and --stack are for a pile-up; give --region CONTIG:START-END, and no --read"
         )
-    kind, render = _renderer(run, view.kind)
+    names = _side_names(run, view)
+    kind, render = _renderer(run, view.kind, look)
     store, sequences = open_sources(run, view.signal, molecule.choice(), view.reads)
     output = run.output(kind)
     check_control(run, view.control)
     model = None if view.model is None else load_model(run, view.model)
     moved = position_mover(view.kmer_positions, model)
+    comparison = Comparison(run.stack, bool(view.scale)) if view.control else None
 
-    def choose(is_control: bool, reader: Reader[Any], item: Any) -> list[Chosen]:
+    def choose(
+        is_control: bool, reader: Reader[Any], item: Any
+    ) -> "list[tuple[Chosen, Spooled | None]]":
         space = source.space
         if not space and isinstance(reader, SamReader):
             space = window.space_for(reader.record(item), bool(run.reference))
@@ -136,7 +155,8 @@ def ss_plot(
         if model or sequences.has_letters(part):
             sequences.check(given, run.report)
         in_unit(signal, view.scale or "pa", whole)  # here its errors name the record
-        return [Chosen(whole, part, signal, is_control)]
+        read = Chosen(whole, part, signal, is_control)
+        return [(read, spooled_read(read, view.scale) if comparison else None)]
 
     def letters(alignment: SignalAlignment, low: int, high: int) -> bytes:
         if sequences.has_letters(alignment):
@@ -146,37 +166,47 @@ def ss_plot(
 
     choices = with_read_names(run, source.resolve(molecule), view.summary)
     choices = choices._replace(also=others.flags(), is_rna_by_signal=store.is_rna)
-    # Reading stops once there is enough to draw.
     most = view.max_reads if window.is_pileup else len(window.wanted) or 1
     chosen: list[Chosen] = []
     for is_control, paths in enumerate(filter(None, (run.inputs, view.control))):
-        step = partial(choose, bool(is_control))
-        found = list(islice(run_all(_batches(run, choices, window, paths), step), most))
-        run.report.tally.sums[SIDES[is_control]] = len(found)
-        chosen += found
-        run.report.tally.converted = len(chosen)
-        if not found:
+        step, choice = partial(choose, bool(is_control)), DrawnReads(window, most)
+        for read, levels in run_all(_batches(run, choices, window, paths), step):
+            choice.offer(read)
+            if comparison and levels:
+                comparison.add(read, levels, window.shown)
+            elif choice.is_full:
+                run.report.tally.converted += 1  # reading stops before it is counted
+                break
+        run.report.tally.sums[SIDES[is_control]] = choice.offered
+        if not choice.reads:
             reasons = "; ".join(filter(None, (window.why_empty(), run.closing_line())))
             raise SquigpipeError(f"nothing to draw{' for --control' * is_control}: {reasons}")
-        if window.is_pileup and len(found) == most:
+        if window.is_pileup and choice.is_full and (view.stack or not comparison):
             run.report.remark(f"stopped at --max-reads {most}")
-    unit = _comparable_unit(run, chosen) if view.control else "pa"
-    unit = view.scale or unit
-    traces = make_traces(chosen, unit, model, sequences, run.report)
+        if choice.misses_site:
+            side = f" of the {SIDES[is_control]}" * bool(comparison)
+            run.report.remark(f"no read{side} covers the position itself")
+        chosen += choice.reads
+    # The unit that ss-pileup would compare these reads in.
+    unit = view.scale or (Treatment.of(chosen[0].whole).unit if comparison else "pa")
+    traces, axis = make_traces(chosen, unit, model, sequences, run.report), axis_unit(unit, chosen)
     if window.is_pileup:
         shown = letters(traces[0].alignment, *window.shown)
-        style = PileStyle(window.shown, shown, unit, bool(view.control), view.stack, window.marked)
-        scene = pile_scene(traces, style)
+        style = PileStyle(window.shown, shown, axis, names, view.stack, window.marked)
+        if comparison:
+            scene = comparison_scene(comparison.finish(window.shown, run.report), traces, style)
+        else:
+            scene = pile_scene(traces, style)
     else:
         texts = [letters(x.part, x.part.target_start, x.part.target_end) for x in chosen]
-        scene = read_scene(list(zip(traces, texts, strict=True)), unit, window.marked)
+        scene = read_scene(list(zip(traces, texts, strict=True)), axis, window.marked)
     window.remark(run.report)
     remark_on_sides(run, view.control)
-    output.write(render(scene))
+    output.write(render(scene._replace(title=look.heading(scene.title), notice=window.notice())))
 
 
 def _batches(
-    run: Run, choices: ReadChoices, window: Window, paths: list[str]
+    run: Run, choices: ReadChoices, window: PlotWindow, paths: list[str]
 ) -> Iterator[Batch[Any]]:
     for reader in run.readers(ANY_FORMAT, choices, window.intervals, paths):
         if window.is_pileup and isinstance(reader, SamReader):
@@ -184,7 +214,7 @@ def _batches(
         yield from reader.batches()
 
 
-def _renderer(run: Run, kind: str | None) -> "tuple[str, Callable[[Scene], bytes]]":
+def _renderer(run: Run, kind: str | None, look: Look) -> "tuple[str, Callable[[Scene], bytes]]":
     """The format, and what draws it. A missing library is an error before any read is fetched."""
     path = run.common.output
     if path == "-" and os.isatty(1):
@@ -192,18 +222,22 @@ def _renderer(run: Run, kind: str | None) -> "tuple[str, Callable[[Scene], bytes
     if (kind or suffix_of(path)) == "html":
         from squigpipe.results.plots.interactive import Page
 
-        return "html", Page().html
-    from squigpipe.results.plots.canvas import Canvas
+        look.remark_on_dpi(run, "html")
+        return "html", Page(look.inches()).html
     from squigpipe.results.plots.static import draw
 
     kind = kind or image_format(path, also=".html, ")
-    return kind, partial(draw, Canvas(kind))
+    return kind, partial(draw, look.canvas(run, kind))
 
 
-def _comparable_unit(run: Run, reads: "list[Chosen]") -> Unit:
-    """The unit that ss-pileup would compare these reads in, if it would not refuse them."""
-    same = SameTreatment()
-    for read in reads:
-        same.check(Treatment.of(read.whole), read.whole.read_id)
-    same.remark(run.report)
-    return Treatment.of(reads[0].whole).unit
+def _side_names(run: Run, view: View) -> tuple[str, ...]:
+    """None without a control."""
+    given = view.sample_name, view.control_name
+    if not view.control:
+        for side in (side for side, name in zip(SIDES, given, strict=True) if name):
+            run.ignored(f"--{side}-name", "without --control")
+        return ()
+    names = tuple(printable(name or side) for side, name in zip(SIDES, given, strict=True))
+    if names[0] == names[1]:
+        raise UsageError(f"--sample-name and --control-name are both {names[0]}")
+    return names

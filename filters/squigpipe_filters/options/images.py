@@ -1,12 +1,66 @@
-"""The formats of pictures."""
+"""The formats of pictures, and their title and size."""
 
-from typing import Literal, get_args
+import re
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, get_args
+
+from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
 from squigpipe.streams.output import suffix_of
+from squigpipe_filters.runtime.run import Run
+
+if TYPE_CHECKING:
+    from squigpipe.results.plots.canvas import Canvas
 
 ImageFormat = Literal["svg", "png", "pdf"]
+_LEAST_INCHES, _MOST_INCHES = 2, 100
+
+
+class Look(NamedTuple):
+    """A picture's title, size and resolution."""
+
+    title: Annotated[
+        str | None, Option("--title", metavar="TEXT", help="The picture's title; '' for none.")
+    ] = None
+    size: Annotated[
+        str | None,
+        Option("--size", metavar="WxH", help="The picture's size in inches, such as 7x4.5."),
+    ] = None
+    dpi: Annotated[
+        int | None,
+        Option(
+            "--dpi",
+            metavar="N",
+            min=30,
+            max=2400,
+            help="A PNG's dots per inch. The default is 130.",
+        ),
+    ] = None
+
+    def heading(self, usual: str = "") -> str:
+        return usual if self.title is None else printable(self.title)
+
+    def inches(self) -> tuple[float, float] | None:
+        if self.size is None:
+            return None
+        found = re.fullmatch(r"(\d+\.?\d*)[xX](\d+\.?\d*)", self.size, re.ASCII)
+        if not found or not all(_LEAST_INCHES <= float(x) <= _MOST_INCHES for x in found.groups()):
+            raise UsageError(
+                f"--size: expected WxH in inches from {_LEAST_INCHES} to {_MOST_INCHES}, "
+                f"such as 7x4.5, found {printable(self.size)}"
+            )
+        return float(found[1]), float(found[2])
+
+    def remark_on_dpi(self, run: Run, kind: str) -> None:
+        if self.dpi and kind != "png":
+            run.ignored("--dpi", f"on {kind.upper()}")
+
+    def canvas(self, run: Run, kind: str) -> "Canvas":
+        from squigpipe.results.plots.canvas import Canvas
+
+        self.remark_on_dpi(run, kind)
+        return Canvas(kind, self.inches(), self.dpi)
 
 
 def image_format(path: str, also: str = "") -> str:

@@ -1,12 +1,13 @@
 import re
+import struct
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 import simulate
-from squigpipe.results.plots import scene, static
-from support import EXAMPLE, run
+from squigpipe.results.plots import comparison, scene, static
+from support import EXAMPLE, SHARED, run
 
 MODEL = EXAMPLE / "pore.model"
 COMMAND = f"ss-plot --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa"
@@ -20,6 +21,13 @@ def simulation():
 @pytest.fixture(scope="module")
 def paf():
     return run("ss-realign", EXAMPLE / "calls.bam").out
+
+
+@pytest.fixture(scope="module")
+def refined():
+    """The sample's PAF and the control's."""
+    refine = f"ss-refine --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa --model {MODEL}"
+    return tuple(run(refine, EXAMPLE / f"{x}.bam").out for x in ("sample", "control"))
 
 
 def texts(svg):
@@ -76,6 +84,20 @@ def test_pileup_has_a_panel_for_each_strand(paf, simulation):
     assert "positions 21-220" in limited
 
 
+def test_the_picture_says_which_part_of_a_long_region_it_shows(paf, tmp_path):
+    notice = "Only positions 21-80 of sim_dna are shown"
+    command = f"{COMMAND} --max-reads 1 --title mine --region"
+    assert {notice, "mine"} <= set(texts(run(command, "sim_dna", stdin=paf).data))
+    assert notice in run(command, "sim_dna", "-Ohtml", stdin=paf).out
+    assert "Only" not in run(command, "sim_dna:21-40", stdin=paf).out
+    short = simulate.Simulation(contig_length=90)
+    short.add_read([(10, 80)])
+    short.write(tmp_path)
+    whole = run(f"ss-plot --signal {tmp_path} --region sim_dna", tmp_path / "calls.bam")
+    assert "sim_dna:1-90" in texts(whole.data)
+    assert "only" not in (whole.out + whole.err).lower()
+
+
 def test_names_stay_text(tmp_path):
     name = r"$\frac{<b>&$"
     odd = simulate.Simulation()
@@ -128,31 +150,142 @@ def strokes(panel, label):
     return next(x.ends for x in panel.strokes if x.label == label)
 
 
-def test_two_samples_around_one_position(file, monkeypatch):
-    refine = f"ss-refine --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa --model {MODEL}"
-    sample, control = (run(refine, EXAMPLE / f"{x}.bam").out for x in ("sample", "control"))
+def boxes(panel, label):
+    """The percentiles by position. Thin sites have no label."""
+    own = [x for x in panel.boxes if x.label == label]
+    return {round(x): row for each in own for x, row in zip(*each[2:5:2], strict=True)}
+
+
+def bars(panel, label=""):
+    own = next(x for x in panel.bars if x.label == label)
+    return dict(zip(map(round, own.places), own.heights, strict=True))
+
+
+def test_two_samples_around_one_position(refined, file, monkeypatch):
+    sample, control = refined
     options = f"--region sim_dna:150-150 --model {MODEL} --control {file('c.paf', control)}"
-    assert {"sample median", "control median", "model", "150"} <= set(
+    assert {"sample", "control", "model", "150", "position 150"} <= set(
         texts(run(f"{COMMAND} {options}", stdin=sample).data)
     )
     assert (
         "ss-refine"
         in run(f"{COMMAND} {options} --space reference", EXAMPLE / "sample.bam", status=1).err
     )
-    plus, track, minus, _ = drawn(options, sample, monkeypatch)
-    assert (plus.limits, plus.marked, plus.has_dots) == ((139.5, 160.5), (149.5, 150.5), True)
-    assert max(track.columns, key=lambda x: abs(x[1])) == (150, pytest.approx(7, abs=1))
-    assert len({curve.colour for curve in plus.curves}) == 2
+    plus, test, depth, minus, minus_test, _ = drawn(f"{options} --max-reads 9", sample, monkeypatch)
+    assert (plus.limits, plus.marked) == ((139.5, 160.5), (149.5, 150.5))
+    ours, theirs = boxes(plus, "sample"), boxes(plus, "control")
+    rises = {x: ours[x][2] - theirs[x][2] for x in ours}
+    assert max(rises.items(), key=lambda x: abs(x[1])) == (150, pytest.approx(7, abs=1))
+    assert ours[150][1] > theirs[150][3]
+    assert max(bars(test), key=bars(test).get) in (149, 150, 151)
+    assert bars(test)[150] > 8 > 3 > max(bars(minus_test).values())
+    assert max(bars(depth, "sample").values()) == max(bars(depth, "control").values()) == 24
     for panel in plus, minus:
-        expected = strokes(panel, "model")
-        assert strokes(panel, "control median") == pytest.approx(expected, abs=1.5)
+        medians = [row[2] for row in boxes(panel, "control").values()]
+        assert medians == pytest.approx(strokes(panel, "model")[:, 1], abs=1.5)
     rows = drawn(f"{options} --stack --max-reads 4", sample, monkeypatch)[0]
     assert len(rows.rows.labels) == len(rows.curves) == 4
+    assert (len({curve.colour for curve in rows.curves}), rows.has_dots) == (2, True)
     shifted = re.sub(r"sh:f:\S+", "sh:f:30", sample, count=1)
     rows = drawn(f"--region sim_dna:150-150 --model {MODEL} --stack", shifted, monkeypatch)[0]
     lifts = np.diff(rows.rows.places)[0] * np.arange(3)
     by_read = strokes(rows, "model")[: 3 * 21, 1].reshape(3, 21).mean(axis=1) - lifts
     assert by_read[0] - 25 > by_read[1] == pytest.approx(by_read[2], abs=2)
+
+
+def test_the_tracks_are_those_of_the_commands(refined, file, monkeypatch):
+    sample, control = refined[0], f"--control {file('c.paf', refined[1])}"
+    table = run(f"ss-pileup --test --signal {EXAMPLE} {control}", stdin=sample)
+    sites = [x for x in run("ss-sites --all", stdin=table.data).table if x["strand"] == "+"]
+    rows = {int(x["end"]): x for x in table.table if x["strand"] == "+"}
+    options = f"--region sim_dna:41-160 --max-reads 1 {control}"
+    levels, test, depth, *_ = drawn(options, sample, monkeypatch)
+    expected = {int(x["end"]): -np.log10(float(x["p_value"])) for x in sites}
+    assert bars(test) == pytest.approx({x: y for x, y in expected.items() if x <= 160}, abs=1e-3)
+    for name, prefix in ("sample", ""), ("control", "control_"):
+        for position, reads in bars(depth, name).items():
+            assert reads == int(rows[position][f"{prefix}depth"] if position in rows else 0)
+        for position, row in boxes(levels, name).items():
+            assert row[2] == pytest.approx(float(rows[position][f"{prefix}level_median"]), abs=0.01)
+    # The plus strand's reads start at 51, 53, 55, ...
+    assert (test.thin_spans[0], sorted(boxes(levels, ""))) == ((40.5, 54.5), [51, 52, 53, 54])
+    assert {x.colour for x in levels.boxes if not x.label} == {scene.GREY}
+
+
+def test_another_unit_changes_the_boxes_but_not_the_test(refined, file, monkeypatch):
+    options = f"--region sim_dna:150-150 --control {file('c.paf', refined[1])}"
+    usual, raw = (drawn(options + x, refined[0], monkeypatch) for x in ("", " --scale raw"))
+    counts = boxes(usual[0], "sample")[150][2] * simulate.DIGITISATION / simulate.RANGE
+    assert boxes(raw[0], "sample")[150][2] == pytest.approx(counts - simulate.OFFSET, abs=3)
+    assert (raw[0].y_title, bars(raw[1])) == ("Raw signal (ADC counts)", bars(usual[1]))
+    assert usual[0].y_title == "Scaled current (pA)"
+    standard = re.sub(r"sc:f:\S+", "sc:f:20", refined[0])
+    panel = drawn("--region sim_dna:150-150 --scale model", standard, monkeypatch)[0]
+    assert panel.y_title == "Scaled current (standard deviations)"
+
+
+def test_reads_that_no_deep_site_would_use_are_only_counted(refined, file, monkeypatch):
+    options = f"--region sim_dna:150-150 --control {file('c.paf', refined[1])}"
+    monkeypatch.setattr(comparison, "DEFAULT_MAX_DEPTH", 5)
+    every = drawn(options, refined[0], monkeypatch)
+    monkeypatch.setattr(comparison, "_KEPT_OF_ONE_SPAN", 10)
+    some = drawn(options, refined[0], monkeypatch)
+    assert (some[0].boxes[0].percentiles == every[0].boxes[0].percentiles).all()
+    assert max(bars(some[2], "sample").values()) == 24
+
+
+@pytest.mark.parametrize("more", ["", "--stack --max-reads 2"])
+def test_a_title_and_names_stay_text(more, refined, file):
+    title, ours, theirs = r"$\frac{<i>&$", "_wild $x$", "</script><b>%{y}"
+    command = f"{COMMAND} {more} --region sim_dna:148-152 --control {file('c.paf', refined[1])}"
+    names = "--title", title, "--sample-name", ours, "--control-name", theirs
+    assert {title, ours, theirs} <= set(texts(run(command, *names, stdin=refined[0]).data))
+    page = run(command, *names, "-Ohtml", stdin=refined[0]).out.rpartition("Plotly.newPlot(")[2]
+    page = page.replace("\\u0026", "&")
+    assert '"name":"&lt;\\u002fscript&gt;&lt;b&gt;&#37;{y}"' in page
+    assert ('"type":"box"' in page) == (not more)
+
+
+def test_size_and_resolution():
+    command = f"{COMMAND} {EXAMPLE}/calls.bam --max-bases 9"
+    png = run(command, "-Opng", "--size=3.5x2", "--dpi=200").data
+    assert struct.unpack(">II", png[16:24]) == (700, 400)
+    told = run(command, "--dpi=200", "--sample-name=x").err
+    assert "--dpi has no effect on SVG" in told
+    assert "--sample-name has no effect" in told
+    for size in "7", "0x4", "7x4cm", "nanx4":
+        assert "WxH" in run(command, "--size", size, status=2).err
+    assert "too large" in run(command, "-Opng", "--size=99x99", "--dpi=900", status=2).err
+
+
+def test_reads_cover_the_site_and_a_spike_is_off_the_axis(tmp_path, monkeypatch):
+    amplicons = simulate.Simulation()
+    for exon in [(20, 143)] * 4 + [(135, 200)] * 3:
+        last = amplicons.add_read([exon], error_rate=0)
+    amplicons.signals[last.name][last.trim + sum(last.dwells[:18])] = 3000
+    amplicons.write(tmp_path)
+    scenes = []
+    monkeypatch.setattr(static, "draw", lambda canvas, scene: scenes.append(scene) or b"")
+    command = f"ss-plot --signal {tmp_path} {tmp_path}/calls.bam --max-reads 3 --region"
+    run(command, "sim_dna:150-150")
+    (panel,) = scenes[0].panels
+    assert [x.read_id for x in panel.curves] == [x.name for x in amplicons.reads[4:]]
+    levels = last.levels[8:29]
+    assert panel.curves[-1].ys.max() > 900
+    assert min(levels) - 15 < panel.y_limits[0] < min(levels)
+    assert max(levels) < panel.y_limits[1] < max(levels) + 15
+    assert "no read covers the position itself" in run(command, "sim_dna:205-205").err
+
+
+@pytest.mark.realdata
+def test_the_amplicons(monkeypatch):
+    case, scenes = SHARED / "cases" / "signal" / "amplicons", []
+    monkeypatch.setattr(static, "draw", lambda canvas, scene: scenes.append(scene) or b"")
+    for region in "c:150-150", "c:145-170":
+        run(f"ss-plot --signal {case} {case}/reads.sam --region {region}")
+    site, spike = (x.panels[0] for x in scenes)
+    assert [150 in x.positions for x in site.curves] == [True] * 40
+    assert spike.y_limits[1] < 150 < max(np.nanmax(x.ys) for x in spike.curves)
 
 
 def test_gaps_are_marked_and_the_model_spans_them(paf, simulation, monkeypatch):

@@ -2,17 +2,20 @@
 
 import io
 import logging
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from squigpipe.base.errors import UsageError
 from squigpipe.base.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WIDTH = 12.0
+_WIDTH, _DPI = 12.0, 130
+_MOST_PIXELS = 200_000_000
 _STYLE = {
     "text.parse_math": False,  # a $ in a read's name is a $
     "text.usetex": False,
@@ -20,29 +23,52 @@ _STYLE = {
     "svg.hashsalt": "squigpipe",
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "font.size": 10,
 }
+
+
+def letters_across(figure: Any, font_scale: float = 1.0) -> int:
+    """About how many fit beside the y axis. Call it while the figure is being drawn."""
+    from matplotlib import rcParams
+
+    return max(int((figure.get_figwidth() - 0.7) * 125 / rcParams["font.size"] / font_scale), 10)
+
+
+def wrapped(text: str, figure: Any, font_scale: float = 1.0) -> str:
+    """In lines that fit. matplotlib's own wrapping would take a $ for mathematics."""
+    return textwrap.fill(text, letters_across(figure, font_scale), break_on_hyphens=False)
 
 
 class Canvas:
     """Draws one figure, and keeps it in `image` as SVG, PNG or PDF."""
 
-    def __init__(self, file_format: str) -> None:
+    def __init__(
+        self, file_format: str, size: tuple[float, float] | None = None, dpi: int | None = None
+    ) -> None:
+        """A `size` in inches overrides the one that a picture asks for."""
         # Its notices about font caches and folders would break the one closing line.
         logging.getLogger("matplotlib").setLevel(logging.ERROR)
         self._matplotlib = require("matplotlib", "drawing")
-        self._format = file_format
+        self._format, self._size, self._dpi = file_format, size, dpi or _DPI
         self.image = b""
 
     @contextmanager
     def figure(self, height: float, width: float = _WIDTH) -> Iterator["Figure"]:
         from matplotlib.figure import Figure
 
-        with self._matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")
+        width, height = self._size or (width, height)
+        if self._format == "png" and width * height * self._dpi**2 > _MOST_PIXELS:
+            size = f"{width:g} by {height:g} inches at {self._dpi} dots an inch"
+            raise UsageError(
+                f"{size} is too large a PNG; lower --dpi or --size, or draw SVG or PDF"
+            )
+        # A journal's column wants smaller letters than a screen does.
+        font_size = 10 if not self._size or width > 9 else 8 if width > 5 else 6.5
+        style = {**_STYLE, "font.size": font_size}
+        with self._matplotlib.rc_context(style), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph|constrained_layout not applied")
             figure = Figure(figsize=(width, height), layout="constrained")
             yield figure
             buffer = io.BytesIO()
             undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(self._format)
-            figure.savefig(buffer, format=self._format, dpi=130, metadata=undated)
+            figure.savefig(buffer, format=self._format, dpi=self._dpi, metadata=undated)
             self.image = buffer.getvalue()

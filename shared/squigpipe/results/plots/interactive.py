@@ -12,6 +12,7 @@ from squigpipe.results.plots.scene import BASE_COLOURS, GREY, INK, Panel, Scene
 
 _PIXELS_PER_INCH = 95
 _STRIP, _ABOVE, _BELOW = 22, 34, 50  # pixels: the row of letters, and the room around a panel
+_BETWEEN = 14  # pixels above a track
 _CONFIG = {
     "scrollZoom": True,
     "displaylogo": False,
@@ -58,7 +59,9 @@ def _numbers(values: Any) -> list[Any]:
 class Page:
     """Gathers the panels' traces and axes."""
 
-    def __init__(self) -> None:
+    def __init__(self, size: tuple[float, float] | None = None) -> None:
+        """Without a `size` in inches, the page is as wide as the window."""
+        self._size = size
         self._plotly = require("plotly.io", "HTML output")
         self._data: list[dict[str, Any]] = []
         self._layout: dict[str, Any] = {"shapes": [], "annotations": []}
@@ -67,14 +70,22 @@ class Page:
         self._axes: dict[str, str] = {}  # those that new traces go to
 
     def html(self, picture: Scene) -> bytes:
-        sizes = [self._room_above(x) + x.height * _PIXELS_PER_INCH + _BELOW for x in picture.panels]
+        # A track has no numbers of its own between it and the panel above.
+        below = [_BETWEEN if x.bars else _BELOW for x in picture.panels[1:]] + [_BELOW]
+        sizes = [
+            self._room_above(panel) + panel.height * _PIXELS_PER_INCH + room
+            for panel, room in zip(picture.panels, below, strict=True)
+        ]
         top = total = sum(sizes)
         for number, (panel, size) in enumerate(zip(picture.panels, sizes, strict=True)):
-            upper, lower = top - self._room_above(panel), top - size + _BELOW
+            upper, lower = top - self._room_above(panel), top - size + below[number]
             self._add_panel(panel, number, (lower / total, upper / total), _STRIP / total, picture)
+            if below[number] == _BETWEEN:
+                axis = self._layout[f"xaxis{2 * number + 1 if number else ''}"]
+                axis |= {"title": {"text": ""}, "showticklabels": False}
             top -= size
         self._layout |= {
-            "title": {"text": _text(picture.title)},
+            "title": {"text": _text("\n".join(filter(None, (picture.title, picture.notice))))},
             "height": total + 130,
             "margin": {"t": 60, "b": 70, "l": 90, "r": 30},
             "dragmode": "pan",
@@ -83,6 +94,10 @@ class Page:
             "plot_bgcolor": "white",
             "legend": {"orientation": "h", "y": 0, "yanchor": "top"},
         }
+        self._layout["legend"]["title"] = {"text": _text(picture.key), "side": "top"}
+        if self._size:
+            width, height = (round(x * _PIXELS_PER_INCH) for x in self._size)
+            self._layout |= {"width": width, "height": height}
         body = self._plotly.to_html(
             {"data": self._data, "layout": self._layout}, validate=False, full_html=False,
             include_plotlyjs=True, div_id="plot", post_script=_DOTS, config=_CONFIG,
@@ -95,7 +110,8 @@ class Page:
 
     def _add(self, label: str = "", **trace: Any) -> None:
         """A trace with a label has one entry in the legend, which switches all of its kind."""
-        legend = {"name": label, "legendgroup": label, "showlegend": label not in self._in_legend}
+        legend: dict[str, Any] = {"name": _text(label), "legendgroup": label}
+        legend["showlegend"] = label not in self._in_legend
         self._in_legend.add(label)
         usual = {"type": "scatter", "hoverinfo": "skip"} | (
             legend if label else {"showlegend": False}
@@ -120,7 +136,9 @@ class Page:
             "title": {"text": _text(panel.y_title)},
             "anchor": f"x{main}",
         }
-        y_axis |= {"showgrid": False, "zeroline": bool(panel.columns), "fixedrange": True}
+        y_axis |= {"showgrid": False, "zeroline": False, "fixedrange": True}
+        if limits := picture.y_limits(panel):
+            y_axis["range"] = _numbers(limits)
         first_of_kind = self._first_of_kind.setdefault(panel.y_title, f"y{main}")
         if picture.shares_x and not panel.rows and first_of_kind != f"y{main}":
             y_axis["matches"] = first_of_kind
@@ -129,6 +147,7 @@ class Page:
         self._layout |= {f"xaxis{main}": x_axis, f"yaxis{main}": y_axis}
         self._axes = {"xaxis": f"x{main}", "yaxis": f"y{main}"}
         self._add_data(panel)
+        self._add_summaries(panel)
         self._add_marks(panel, {"xref": f"x{main}", "yref": f"y{main} domain"})
         if panel.title:
             self._layout["annotations"].append({
@@ -183,12 +202,21 @@ class Page:
             xs, ys = map(_numbers, zip(*panel.inserted_points, strict=True))
             marker = {"symbol": "triangle-down", "color": INK}
             self._add(scene.INSERTION_LABEL, x=xs, y=ys, mode="markers", marker=marker)
-        if panel.columns:
-            xs, ys = map(_numbers, zip(*panel.columns, strict=True))
-            colours = [scene.SAMPLE if y > 0 else scene.CONTROL for y in ys]
+
+    def _add_summaries(self, panel: Panel) -> None:
+        for boxes in (x for x in panel.boxes if len(x.places)):
+            names = "lowerfence", "q1", "median", "q3", "upperfence"
+            figures = dict(zip(names, map(_numbers, boxes.percentiles.T), strict=True))
             self._add(
-                type="bar", x=xs, y=ys, width=0.8, marker={"color": colours}, hoverinfo=None,
-                hovertemplate="position %{x:,d}<br>difference %{y}<extra></extra>",
+                boxes.label, type="box", x=_numbers(boxes.places), width=boxes.width,
+                line={"color": boxes.colour, "width": 1.2}, whiskerwidth=0, hoverinfo="y",
+                **figures,
+            )  # fmt: skip
+        for bars in panel.bars:
+            self._add(
+                bars.label, type="bar", x=_numbers(bars.places), y=_numbers(bars.heights),
+                width=bars.width, marker={"color": bars.colour, "opacity": bars.opacity},
+                hoverinfo=None, hovertemplate="position %{x:,.0f}<br>%{y}<extra></extra>",
             )  # fmt: skip
 
     def _add_marks(self, panel: Panel, place: dict[str, str]) -> None:
@@ -207,5 +235,7 @@ class Page:
             self._layout["annotations"].append(words | where | place)
         for start, end in panel.inserted_spans:
             shape(scene.INSERTION_LABEL, start, end, fillcolor=GREY, opacity=0.3, line={"width": 0})
+        for span in panel.thin_spans:
+            shape(scene.THIN_LABEL, *span, fillcolor=scene.THIN, layer="below", line={"width": 0})
         if panel.marked:
-            shape("position asked for", *panel.marked, line={"color": scene.MARK, "width": 1})
+            shape(panel.marked_label, *panel.marked, line={"color": scene.MARK, "width": 1})

@@ -8,7 +8,7 @@ from squigpipe.base.names import counted, printable
 from squigpipe.results.plots import scene
 from squigpipe.results.plots.scene import Base, Curve, Panel, Scene, Strokes, Ticks, level_strokes
 from squigpipe.results.plots.trace import Trace, in_pore, molecule_name, place_name
-from squigpipe.values.alignment import falls
+from squigpipe.values.alignment import SignalAlignment, falls
 from squigpipe.values.signal import Floats
 
 _ROW_INCHES = 0.36
@@ -20,7 +20,7 @@ class PileStyle(NamedTuple):
     window: tuple[int, int]
     letters: bytes  # of the window's forward strand
     unit: str
-    has_control: bool
+    names: tuple[str, ...]  # of the sample and the control, if there is one
     is_stacked: bool
     marked: int | None
 
@@ -29,7 +29,9 @@ def pile_scene(traces: list[Trace], style: PileStyle) -> Scene:
     groups: dict[tuple[bool, str], list[Trace]] = {}
     for trace in traces:
         groups.setdefault((trace.alignment.rna, trace.alignment.strand), []).append(trace)
-    panels = [panel for key in sorted(groups) for panel in _panels(groups[key], style)]
+    panels = [
+        reads_panel(own, style, counted(len(own), "read")) for _, own in sorted(groups.items())
+    ]
     return Scene(place_name(traces[0].alignment, *style.window), panels, shares_x=True)
 
 
@@ -43,56 +45,60 @@ def _medians(traces: list[Trace], values: list[Floats], window: tuple[int, int])
     return medians
 
 
-def _empty_panel(title: str, y_title: str, target: str, style: PileStyle) -> Panel:
+def empty_panel(y_title: str, target: str, style: PileStyle) -> Panel:
     low, high = style.window
     step = scene.tick_step(high - low, 13 if high < 10**6 else 8)
     places = range(-(-(low + 1) // step) * step, high + 1, step)
-    axis = Ticks(f"Position in {printable(target)} (from 1)", [*places], [f"{x:,}" for x in places])
-    marked = None if style.marked is None else (style.marked + 0.5, style.marked + 1.5)
-    return Panel(title, (low + 0.5, high + 0.5), axis, y_title, marked=marked)
+    title = f"Position in {printable(target)} (bases, from 1)"
+    axis = Ticks(title, [*places], [f"{x:,}" for x in places])
+    panel = Panel("", (low + 0.5, high + 0.5), axis, y_title)
+    if style.marked is not None:
+        panel.marked = style.marked + 0.5, style.marked + 1.5
+        panel.marked_label = f"position {style.marked + 1:,}"
+    return panel
 
 
-def _panels(traces: list[Trace], style: PileStyle) -> list[Panel]:
-    first, (low, high) = traces[0].alignment, style.window
-    samples = [[x for x in traces if x.is_control == is_control] for is_control in (False, True)]
-    text = in_pore(style.letters, first)
-    reads = counted(len(samples[0]), "read")
-    reads += f" and {len(samples[1])} of the control" * style.has_control
-    strand = " (letters complemented)" if text and first.strand == "-" else ""
-    time = "right to left" if falls(first) else "left to right"
-    title = f"{molecule_name(first)}{strand}: {reads}; time runs {time}"
-    panel = _empty_panel(title, scene.UNITS[style.unit], first.target, style)
+def lettered_panel(example: SignalAlignment, style: PileStyle, about: str) -> Panel:
+    """For the levels of the strand that `example` is on."""
+    (low, high), text = style.window, in_pore(style.letters, example)
+    panel = empty_panel(scene.UNITS[style.unit], example.target, style)
+    strand = " (letters complemented)" if text and example.strand == "-" else ""
+    panel.title = f"{molecule_name(example)}{strand}: {about}"
     panel.bases = [
         Base(x + 0.5, x + 1.5, text[x - low] if text else " ", x + 1) for x in range(low, high)
     ]
-    spans = np.arange(low, high)[:, None] + np.array([0.5, 1.5])
-    medians = [_medians(own, [x.means for x in own], style.window) for own in samples]
+    return panel
+
+
+def _spans(style: PileStyle) -> Floats:
+    return np.add.outer(np.arange(*style.window), [0.5, 1.5], dtype=np.float64)
+
+
+def model_strokes(traces: list[Trace], style: PileStyle) -> Strokes:
+    expected = _medians(traces, [x.expected for x in traces], style.window)
+    return level_strokes("model", scene.EXPECTED, _spans(style), expected, 1.5, True)
+
+
+def reads_panel(traces: list[Trace], style: PileStyle, about: str) -> Panel:
+    """The samples of one strand's reads, over one another or stacked."""
+    first, spans = traces[0].alignment, _spans(style)
+    time = "right to left" if falls(first) else "left to right"
+    panel = lettered_panel(first, style, f"{about}; time runs {time}")
     lifts = _add_reads(panel, traces, style)
+    medians = _medians(traces, [x.means for x in traces], style.window)
+    model = model_strokes(traces, style)
+    low, high = scene.limits_without_spikes(
+        np.concatenate([x.values for x in traces]), np.append(medians, model.ends[:, 1])
+    )
+    panel.y_limits = low + lifts.min(), high + lifts.max()
     if style.is_stacked:
         lifted = np.concatenate([x.expected + lift for x, lift in zip(traces, lifts, strict=True)])
-        colour = scene.EXPECTED if style.has_control else scene.CONTROL
-        all_spans = spans[np.concatenate([x.positions for x in traces]) - low]
+        colour = scene.EXPECTED if style.names else scene.CONTROL
+        all_spans = spans[np.concatenate([x.positions for x in traces]) - style.window[0]]
         panel.strokes.append(level_strokes("model", colour, all_spans, lifted, 1))
-        for name, colour in _kinds(style) if style.has_control else ():
-            panel.strokes.append(Strokes(name, colour, np.full((1, 4), np.nan)))
     else:
-        for (name, colour), levels in reversed(list(zip(_kinds(style), medians, strict=False))):
-            panel.strokes.append(level_strokes(f"{name} median".strip(), colour, spans, levels, 3))
-        expected = _medians(traces, [x.expected for x in traces], style.window)
-        panel.strokes.append(level_strokes("model", scene.EXPECTED, spans, expected, 1.5, True))
-    if not style.has_control:
-        return [panel]
-    track = _empty_panel("", "Sample\n- control", first.target, style)
-    differences = zip(range(low + 1, high + 1), (medians[0] - medians[1]).tolist(), strict=True)
-    track.height, track.columns = 1.1, [(x, y) for x, y in differences if not np.isnan(y)]
-    return [panel, track]
-
-
-def _kinds(style: PileStyle) -> list[tuple[str, str]]:
-    """The name and colour of each sample."""
-    if style.has_control:
-        return [("sample", scene.SAMPLE), ("control", scene.CONTROL)]
-    return [("", scene.SAMPLE)]
+        panel.strokes += [level_strokes("median", scene.SAMPLE, spans, medians, 3), model]
+    return panel
 
 
 def _add_reads(panel: Panel, traces: list[Trace], style: PileStyle) -> Floats:
@@ -103,10 +109,11 @@ def _add_reads(panel: Panel, traces: list[Trace], style: PileStyle) -> Floats:
         rows = -np.arange(len(traces)) * (top - bottom or 1.0)
         lifts, opacity = rows - (top + bottom) / 2, 1
         panel.rows = Ticks("", rows.tolist(), [printable(x.alignment.read_id)[:8] for x in traces])
-        panel.height, panel.y_title = 1.3 + _ROW_INCHES * len(traces), "Read"
+        panel.height = 1.3 + _ROW_INCHES * len(traces)
+        panel.y_title = f"{scene.UNITS[style.unit]},\nwith reads {top - bottom or 1:.3g} apart"
     bridges = [np.empty((0, 4))]
     for trace, lift in zip(traces, lifts, strict=True):
-        colour = _kinds(style)[trace.is_control][1] if style.has_control else scene.INK
+        colour = (scene.SAMPLE, scene.CONTROL)[trace.is_control] if style.names else scene.INK
         panel.curves.append(_stretched(trace, lift, colour, opacity))
         edges = trace.positions + (0.5 if falls(trace.alignment) else 1.5)  # where each is left
         levels, gaps = trace.means + lift, trace.before_gaps()

@@ -11,14 +11,18 @@ UNITS = {
     "pa": "Current (pA)",
     "raw": "Raw signal (ADC counts)",
     "medmad": "Current (median/MAD units)",
-    "model": "Current (scaled to the model)",
+    "model": "Scaled current (pA)",
+    "standard": "Scaled current (standard deviations)",  # a model without pA
 }
+SIGNIFICANCE = "\N{MINUS SIGN}log\N{SUBSCRIPT ONE}\N{SUBSCRIPT ZERO} p"
 # The bases differ in lightness as well as hue, so that colour-blind readers can tell them apart.
 BASE_COLOURS = {"A": "#44BB99", "C": "#332288", "G": "#F0E442", "T": "#C23B00", "U": "#C23B00"}
-GREY, INK, MARK = "#999999", "#222222", "#000000"
+GREY, DARK_GREY, INK, MARK = "#999999", "#555555", "#222222", "#000000"
 SAMPLE, CONTROL, EXPECTED = "#D1186B", "#1F78B4", "#000000"
+FILL = 0.5  # the opacity of a side's colour over an area
 MOST_SAMPLES_WITH_DOTS = 400  # of one read across the picture
 INSERTION_LABEL = "insertion: samples without a position"
+THIN_LABEL, THIN = "too few reads to test", "#DDDDDD"
 GAP_LABEL = "deletion or intron: positions without samples"
 
 
@@ -64,6 +68,27 @@ def level_strokes(
     return Strokes(label, colour, ends[~np.isnan(levels)], width, dotted)
 
 
+class Boxes(NamedTuple):
+    """Distributions of one kind. The legend names those that have a label."""
+
+    label: str
+    colour: str
+    places: Floats
+    width: float
+    percentiles: Floats  # a row for each: whisker, quartile, median, quartile, whisker
+
+
+class Bars(NamedTuple):
+    """Heights from zero. The legend names those that have a label."""
+
+    label: str
+    colour: str
+    places: Floats
+    width: float
+    heights: Floats
+    opacity: float = 1.0
+
+
 class Ticks(NamedTuple):
     """An axis's title, with its labels and their places."""
 
@@ -98,8 +123,12 @@ class Panel:
     gaps: list[tuple[float, str]] = field(default_factory=list)  # across the panel, with a label
     inserted_spans: list[tuple[float, float]] = field(default_factory=list)
     inserted_points: list[tuple[float, float]] = field(default_factory=list)
-    columns: list[tuple[float, float]] = field(default_factory=list)  # x, and height from zero
+    boxes: list[Boxes] = field(default_factory=list)
+    bars: list[Bars] = field(default_factory=list)
+    thin_spans: list[tuple[float, float]] = field(default_factory=list)
+    y_limits: tuple[float, float] | None = None  # by default, all that is drawn
     marked: tuple[float, float] | None = None
+    marked_label: str = "position asked for"
 
     @property
     def has_dots(self) -> bool:
@@ -112,6 +141,28 @@ class Scene(NamedTuple):
     title: str
     panels: list[Panel]
     shares_x: bool
+    notice: str = ""  # under the title: what the picture leaves out
+    key: str = ""  # at the foot: how to read it
+
+    def y_limits(self, panel: Panel) -> tuple[float, float] | None:
+        """Panels of one kind get one scale, so that the strands compare."""
+        if not panel.y_limits or panel.rows:
+            return panel.y_limits
+        alike = [x.y_limits for x in self.panels if x.y_title == panel.y_title and x.y_limits]
+        return min(low for low, _ in alike), max(high for _, high in alike)
+
+
+def limits_without_spikes(values: Floats, kept: Floats) -> tuple[float, float]:
+    """An axis for all of `kept`, and for the values that are not far from most others.
+
+    >>> limits_without_spikes(np.array([80.0, 100.0] * 50 + [900.0]), np.array([90.0]))
+    (79.0, 101.0)
+    """
+    low, high = np.percentile(values, (5, 95))
+    near = values[(2 * low - high <= values) & (values <= 2 * high - low)]
+    shown = np.concatenate((near, kept[~np.isnan(kept)]))
+    margin = float(np.ptp(shown)) / 20 or 1.0
+    return float(shown.min()) - margin, float(shown.max()) + margin
 
 
 def tick_step(count: int, most: int = 13) -> int:

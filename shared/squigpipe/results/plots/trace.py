@@ -12,7 +12,7 @@ from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.results.models.placing import ModelPlan, plan_model
 from squigpipe.transforms.guide import Guide, fitted_exons, make_guide
-from squigpipe.transforms.scale import Unit, in_unit
+from squigpipe.transforms.scale import Unit, in_unit, is_for_standardised_model, model_scaling
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls
 from squigpipe.values.kmers import Kmers
@@ -103,6 +103,13 @@ def _trace(read: Chosen, unit: Unit, model: tuple[Integers, Floats] | None) -> T
         expected[ours] = (raw + shown.offset) * shown.scale
     values = shown.values(part.signal_start, part.signal_end)
     return Trace(part, read.is_control, values, positions, starts, ends, means, expected)
+
+
+def axis_unit(unit: Unit, reads: list[Chosen]) -> str:
+    """A key of `scene.UNITS`. Levels that are scaled to a model have the model's own unit."""
+    scalings = filter(None, (model_scaling(read.whole) for read in reads))
+    standardised = sum(map(is_for_standardised_model, scalings))
+    return "standard" if unit == "model" and 2 * standardised > len(reads) else unit
 
 
 def in_pore(letters: bytes, alignment: SignalAlignment) -> str:

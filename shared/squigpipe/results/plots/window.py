@@ -18,10 +18,11 @@ from squigpipe.values.split_reads import record_name
 DEFAULT_POSITIONS = 60
 DEFAULT_IN_RANGE = 200
 AROUND_ONE = 21
+_MOST_REMEMBERED = 100_000  # reads, to notice one that comes twice
 _ANY_TARGET = "*"  # no contig may have this name
 
 
-class Window:
+class PlotWindow:
     """The part of the input that a picture shows: at most `most` positions of a read or region."""
 
     def __init__(self, region: str | None, read_ids: Sequence[str], most: int | None) -> None:
@@ -71,6 +72,17 @@ class Window:
             site = self.asked[0][1] + 1
             report.remark(f"the region runs to the contig's end; one site is {site}-{site}")
 
+    def notice(self) -> str:
+        """What a pile-up must itself say that it leaves out."""
+        if not (self.is_pileup and self.was_cut):
+            return ""
+        low, high = self.shown
+        return f"Only positions {low + 1:,}-{high:,} of {printable(self._region)} are shown"
+
+    def covers_site(self, part: SignalAlignment) -> bool:
+        """True also if no single position was asked for."""
+        return self.marked is None or part.target_start <= self.marked < part.target_end
+
     def part_of(self, alignment: SignalAlignment, is_control: bool) -> SignalAlignment:
         """The part of the alignment that is to be drawn. Raises Skipped if there is none."""
         if alignment.in_read_space:
@@ -85,6 +97,10 @@ class Window:
         if not asked:
             raise Skipped
         low, high = asked[0]
+        # A short contig is drawn whole. Where its length is unknown, that is the read's own end.
+        is_short = alignment.target_end < alignment.target_length <= low + DEFAULT_IN_RANGE
+        if self.is_pileup and is_short and high == MAX_COORDINATE:
+            high = alignment.target_length
         most = self._most or (DEFAULT_POSITIONS if high == MAX_COORDINATE else DEFAULT_IN_RANGE)
         inside = crop(alignment, [(low, high)])
         if inside is None:
@@ -105,7 +121,8 @@ class Window:
             low, high = self._drawn.get(read, (0, 0))
             if low < part.target_end and part.target_start < high:
                 raise Skipped(codes.REPEATED_READ)
-            self._drawn[read] = part.target_start, part.target_end
+            if len(self._drawn) < _MOST_REMEMBERED:
+                self._drawn[read] = part.target_start, part.target_end
         for name in names[:1]:
             del self.wanted[name]
         return part
