@@ -7,6 +7,7 @@ from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_Q
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.streams.output import suffix_of
+from squigpipe_filters.options.images import Look, image_format
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
@@ -27,10 +28,18 @@ class ListOptions(NamedTuple):
         format_option("The output's format. By default the extension of -o decides, else TSV."),
     ] = None
     no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
+    plot: Annotated[
+        str | None,
+        Option(
+            "--plot",
+            metavar="FILE",
+            help="Also draw significance along the contigs, as .svg, .png or .pdf.",
+        ),
+    ] = None
 
 
 @command(without=("shard", "reference", "min_mapq", "skip_invalid"))
-def ss_sites(run: Run, options: ListOptions) -> None:
+def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
     """List the places where two samples differ, best first, from tables of ss-pileup --test."""
     from squigpipe.formats.tables.tested import TestedReader
     from squigpipe.results.sites.ranking import COLUMNS, Ranking
@@ -42,11 +51,24 @@ def ss_sites(run: Run, options: ListOptions) -> None:
     header = b"" if is_bed or options.no_header else header_line(tuple(COLUMNS))
     run.will_read(*run.inputs)
     output = run.output("bed" if is_bed else "tsv", header)
+    if options.plot is not None:
+        kind = image_format(options.plot)
+        canvas, picture = look.canvas(run, kind), run.side_output(options.plot, kind)
+    else:
+        for name in (name for name, value in look._asdict().items() if value is not None):
+            run.ignored(f"--{name}", "without --plot")
     reader, ranking = TestedReader(), Ranking(run.stack, options.max_q)
     for path in run.inputs:
         with ExitStack() as stack:
             for tested in reader.read(run.open_file(stack, path, None)):
                 ranking.add(tested)
-    ranking.finish().tell(run.report)
+    verdict = ranking.finish()
+    verdict.tell(run.report)
+    if options.plot is not None:
+        from squigpipe.results.plots.manhattan import draw_sites
+        from squigpipe.results.plots.skyline import Skyline
+
+        skyline = Skyline(ranking.sites(), ranking.places())
+        picture.write(draw_sites(canvas, skyline, verdict, look.heading()))
     for rows in ranking.sites() if options.every_site else ranking.places():
         output.write(as_bed(rows) if is_bed else as_text(rows, list(COLUMNS)))
