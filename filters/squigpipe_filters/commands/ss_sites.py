@@ -33,7 +33,8 @@ class ListOptions(NamedTuple):
         Option(
             "--plot",
             metavar="FILE",
-            help="Also draw significance along the contigs, as .svg, .png or .pdf.",
+            help="Also draw significance along the contigs, as .svg, .png or .pdf. "
+            "A dot is the better strand's site, and labels count positions from 1.",
         ),
     ] = None
 

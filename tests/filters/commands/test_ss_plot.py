@@ -212,6 +212,15 @@ def test_the_tracks_are_those_of_the_commands(refined, file, monkeypatch):
     assert {x.colour for x in levels.boxes if not x.label} == {scene.GREY}
 
 
+@pytest.mark.parametrize("kind", ["svg", "html"])
+def test_samples_that_share_no_strand(kind, refined, file):
+    plus, minus = refined[0].splitlines(True)[0], refined[1].splitlines(True)[1]
+    command = f"{COMMAND} -O {kind} --region sim_dna:150-150 --control {file('c.paf', minus)}"
+    picture = run(command, "--model", MODEL, stdin=plus).out
+    assert scene.THIN_LABEL in picture
+    assert "sample 1 read, control 0 reads" in picture
+
+
 def test_another_unit_changes_the_boxes_but_not_the_test(refined, file, monkeypatch):
     options = f"--region sim_dna:150-150 --control {file('c.paf', refined[1])}"
     usual, raw = (drawn(options + x, refined[0], monkeypatch) for x in ("", " --scale raw"))

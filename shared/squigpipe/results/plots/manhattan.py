@@ -120,6 +120,8 @@ def _short(name: str) -> str:
 
 def _label_peaks(axes: "Axes", skyline: Skyline, layout: _Layout) -> None:
     """A label that would cover a site or a better label wherever it goes is left out."""
+    from matplotlib.transforms import Bbox
+
     points = axes.transData.transform(np.column_stack((layout.place(skyline.xs), skyline.heights)))
     xs, ys = points.T
     taken: list[Any] = []
@@ -134,8 +136,11 @@ def _label_peaks(axes: "Axes", skyline: Skyline, layout: _Layout) -> None:
             box = label.get_window_extent().padded(1)
             is_inside = axes.bbox.x0 <= box.x0 and box.x1 <= axes.bbox.x1 and box.y1 <= axes.bbox.y1
             covers = (box.x0 < xs) & (xs < box.x1) & (box.y0 < ys)  # a site, or its stem
-            if is_inside and not box.count_overlaps(taken) and not covers.any():
-                taken.append(box)
+            # The way from the site to its label must be free too.
+            tip = axes.transData.transform(site)
+            way = Bbox.union([box, Bbox([tip, tip])])
+            if is_inside and not way.count_overlaps(taken) and not covers.any():
+                taken.append(way)
                 if y > _OFFSETS[0][1]:
                     line = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0}
                     axes.annotate("", site, (x, y), textcoords="offset points", arrowprops=line)

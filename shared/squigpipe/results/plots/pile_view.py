@@ -110,7 +110,7 @@ def _add_reads(panel: Panel, traces: list[Trace], style: PileStyle) -> Floats:
         lifts, opacity = rows - (top + bottom) / 2, 1
         panel.rows = Ticks("", rows.tolist(), [printable(x.alignment.read_id)[:8] for x in traces])
         panel.height = 1.3 + _ROW_INCHES * len(traces)
-        panel.y_title = f"{scene.UNITS[style.unit]},\nwith reads {top - bottom or 1:.3g} apart"
+        panel.y_title = f"{scene.UNITS[style.unit]},\nrows {top - bottom or 1:.3g} apart"
     bridges = [np.empty((0, 4))]
     for trace, lift in zip(traces, lifts, strict=True):
         colour = (scene.SAMPLE, scene.CONTROL)[trace.is_control] if style.names else scene.INK

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _MOST_LETTERS = 200
 _MOST_BOUNDARIES = 1000
+_MOST_SHADED_BEHIND_BOXES = 70  # narrower stripes would look like boxes
 _MOST_GAP_LABELS = 30
 _STRIP = 15  # points: the height of the row of letters
 _LISTED = " "  # put before a name, since the legend drops any that starts with an underscore
@@ -73,6 +74,8 @@ def _draw_bases(axes: "Axes", panel: Panel) -> None:
     colours = [BASE_COLOURS.get(base.letter, GREY) for base in bases]
     boxes = [[(x.start, 0), (x.start, 1), (x.end, 1), (x.end, 0)] for x in bases]
     shade = 0.16 if len(panel.curves) == 1 else 0.07
+    if panel.boxes and len(bases) > _MOST_SHADED_BEHIND_BOXES:
+        shade = 0
     bands = PolyCollection(boxes, facecolors=colours, alpha=shade, linewidths=0, transform=across)
     axes.add_collection(bands, autolim=False)
     axes.vlines(
