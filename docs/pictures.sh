@@ -10,4 +10,6 @@ one_read() { ss-plot -q "${inputs[@]}" --model pore.model --region 101-130 -o "$
 ss-realign control.bam | sed -n 1p | one_read before.png
 refined control.bam | sed -n 1p | one_read after.png
 ss-plot "${inputs[@]}" --control <(refined control.bam) <(refined sample.bam) \
-    --region sim_dna:150-150 -o "$docs/site.png"
+    --region sim_dna:150-150 --size 11x9 -o "$docs/site.png"
+ss-pileup --test "${inputs[@]}" --control <(refined control.bam) <(refined sample.bam) |
+    ss-sites --plot "$docs/sites.png" --size 10x3.2 >/dev/null
