@@ -11,6 +11,7 @@ from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import ANY_FORMAT, CRAM
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.steps import run_all
+from squigpipe.results.plots.canvas import image_format
 from squigpipe.results.plots.window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, PlotWindow
 from squigpipe.streams.output import suffix_of
 from squigpipe.transforms.comparable import SIDES, Treatment
@@ -25,7 +26,7 @@ from squigpipe_filters.options.comparing import (
     position_mover,
     remark_on_sides,
 )
-from squigpipe_filters.options.images import Look, image_format
+from squigpipe_filters.options.images import Look
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule, OtherRecords, Reads

@@ -6,8 +6,9 @@ from typer import Option
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_Q
 from squigpipe.formats.tables.tsv_writer import header_line
+from squigpipe.results.plots.canvas import image_format
 from squigpipe.streams.output import suffix_of
-from squigpipe_filters.options.images import Look, image_format
+from squigpipe_filters.options.images import Look
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run

@@ -7,13 +7,13 @@ from squigpipe.base.errors import UsageError
 from squigpipe.formats.registry import ANY_FORMAT
 from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import header_line
+from squigpipe.results.plots.canvas import image_format
 from squigpipe.results.stats import ReadStats, Statistics
 from squigpipe.results.stats_text import overview, read_row
 from squigpipe.streams.output import suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.options.decoding import alignment_step
-from squigpipe_filters.options.images import image_format
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule, SampleRate
 from squigpipe_filters.runtime.command import command

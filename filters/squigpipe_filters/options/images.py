@@ -1,19 +1,15 @@
-"""The formats of pictures, and their title and size."""
+"""The options for a picture's title, size and resolution."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, get_args
+from typing import Annotated, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
-from squigpipe.streams.output import suffix_of
+from squigpipe.results.plots.canvas import Canvas
 from squigpipe_filters.runtime.run import Run
 
-if TYPE_CHECKING:
-    from squigpipe.results.plots.canvas import Canvas
-
-ImageFormat = Literal["svg", "png", "pdf"]
 _LEAST_INCHES, _MOST_INCHES = 2, 100
 
 
@@ -56,16 +52,6 @@ class Look(NamedTuple):
         if self.dpi and kind != "png":
             run.ignored("--dpi", f"on {kind.upper()}")
 
-    def canvas(self, run: Run, kind: str) -> "Canvas":
-        from squigpipe.results.plots.canvas import Canvas
-
+    def canvas(self, run: Run, kind: str) -> Canvas:
         self.remark_on_dpi(run, kind)
         return Canvas(kind, self.inches(), self.dpi)
-
-
-def image_format(path: str, also: str = "") -> str:
-    """The format that the extension names; SVG where there is none."""
-    suffix = suffix_of(path) or "svg"
-    if suffix not in get_args(ImageFormat):
-        raise UsageError(f"{printable(path)}: expected a name ending in {also}.svg, .png or .pdf")
-    return suffix

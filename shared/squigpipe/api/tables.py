@@ -19,11 +19,15 @@ from squigpipe.formats.column_registry import LEVEL_COLUMNS, ColumnSpec
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.tables.cells import Lists, Rows
 from squigpipe.formats.tables.tested import TestedReader
+from squigpipe.results.plots.canvas import Canvas, image_format
+from squigpipe.results.plots.manhattan import draw_sites
+from squigpipe.results.plots.skyline import Skyline
 from squigpipe.results.sites.pileup import site_rows
 from squigpipe.results.sites.ranking import COLUMNS as RANKED_COLUMNS
 from squigpipe.results.sites.ranking import Ranking
 from squigpipe.results.sites.table import SiteOptions
 from squigpipe.results.tables.positions import PositionTable, TableOptions
+from squigpipe.streams.output import Output
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.transforms.spaces import wrong_space
 from squigpipe.values.alignment import SignalAlignment
@@ -119,15 +123,20 @@ def site_table(
 
 
 def differing_sites(
-    *tables: Mapping[str, ArrayLike] | Path, max_q: float = DEFAULT_MAX_Q, all: bool = False
+    *tables: Mapping[str, ArrayLike] | Path,
+    max_q: float = DEFAULT_MAX_Q,
+    all: bool = False,
+    plot: Path | None = None,
 ) -> Table:
     """The places where two samples differ, best first, as from `ss-sites`.
 
     Each table comes from `site_table` with `test=True`, or is a file of `ss-pileup --test`.
+    `plot` names a file for a picture of the significance along the contigs.
     """
     if not 0 < max_q <= 1:
         raise UsageError(f"max_q: expected a number above 0, and at most 1, found {max_q}")
     report, reader = Report(), TestedReader()
+    canvas = Canvas(image_format(os.fspath(plot))) if plot else None
     with ExitStack() as stack:
         ranking = Ranking(stack, max_q)
         for number, table in enumerate(tables, 1):
@@ -138,7 +147,12 @@ def differing_sites(
                     found = reader.take_arrays(table, f"table {number}")
                 for tested in found:
                     ranking.add(tested)
-        ranking.finish().tell(report)
+        verdict = ranking.finish()
+        verdict.tell(report)
+        if plot and canvas:
+            with Output(os.fspath(plot)) as output:
+                skyline = Skyline(ranking.sites(), ranking.places())
+                output.write(draw_sites(canvas, skyline, verdict, ""))
         joined = _joined(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
     tell(report, "differing_sites")
     return joined

@@ -282,6 +282,21 @@ def test_neighbours_are_one_place(block, table, monkeypatch):
     ]
 
 
+def test_a_table_of_version_1():
+    """Written out, as tables that were saved must go on giving the same."""
+    header = "contig start end strand depth control_depth level_diff dwell_ratio fraction variant"
+    rows = [
+        f"{header} test_distance test_variance test_df test_end",
+        "c 7 8 - 9 8 1.500 2.000 0.50 0.10 3.000000 0.250000 30.0 .",
+        "c 8 9 - 9 8 0.100 1.000 . 0.10 0.100000 0.250000 30.0 .",
+        "c 9 10 - 9 2 0.100 . . 0.10 . . . test=1,model=5mer-0,min_depth=0",
+    ]
+    (place,) = run("ss-sites", stdin="".join(f"{row}\n" for row in rows).replace(" ", "\t")).table
+    p = stats.f.sf(3 / 0.25, 8, 30)
+    assert [float(place[x]) for x in ("p_value", "q_value")] == pytest.approx([p, 2 * p], rel=1e-3)
+    assert (place["start"], place["strand"], place["fraction"]) == ("7", "-", "0.50")
+
+
 def test_bed(table, tmp_path):
     (place,) = run("ss-sites", stdin=table).table
     score = min(round(-10 * np.log10(float(place["q_value"]))), 1000)

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.extras import require
+from squigpipe.base.names import printable
+from squigpipe.streams.output import suffix_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +26,14 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
+
+
+def image_format(path: str, also: str = "") -> str:
+    """The format that the extension names; SVG where there is none."""
+    suffix = suffix_of(path) or "svg"
+    if suffix not in ("svg", "png", "pdf"):
+        raise UsageError(f"{printable(path)}: expected a name ending in {also}.svg, .png or .pdf")
+    return suffix
 
 
 def letters_across(figure: Any, font_scale: float = 1.0) -> int:

@@ -31,7 +31,7 @@ class Verdict(NamedTuple):
         if not self.tested:
             report.remark(
                 f"0 sites tested: a site needs {FEWEST_READS} reads or more of each sample on one "
-                "strand, and with --replicates they must come from two replicates or more"
+                "strand, and from at least two of its replicates if it has several"
             )
             return
         found = f"{counted(self.tested, 'site')} tested, {counted(self.places, 'place')} found"
