@@ -128,21 +128,32 @@ def test_profiles_are_those_of_the_code():
 def test_the_readme_shows_what_its_example_gives(tmp_path):
     work, readme = example_folder(tmp_path), DOCS[0]
     table = sh(fenced(readme, "sh")[0] + "cat levels.tsv", cwd=work).lines
-    (shown,) = fenced(readme, "text")
+    shown, _ = fenced(readme, "text")
     assert [x.replace("...", "").split()[1:] for x in shown.splitlines()] == [
         x.split()[1:] for x in table[:3]
     ]
 
 
 @pytest.mark.slow
-def test_the_recipe_for_two_samples_finds_the_site_as_its_twin_does(tmp_path):
+@pytest.mark.parametrize("model", ["pore.model", "learned.model"])
+def test_the_recipe_for_two_samples_finds_the_site_as_its_twin_does(model, tmp_path):
     work, docs = example_folder(tmp_path), ROOT / "docs"
-    (recipe,) = (x for x in fenced(docs / "recipes.md", "sh") if "sites.tsv" in x)
+    (recipe,) = (x for x in fenced(docs / "recipes.md", "sh") if "places.tsv" in x)
+    (learn,) = (x for x in fenced(docs / "recipes.md", "sh") if "learned.model" in x)
     (twin,) = (x for x in fenced(docs / "python.md", "python") if "site_table" in x)
-    rows = sh(f"set -e; {recipe.replace('site.png', 'site.svg')} cat sites.tsv", cwd=work).table
+    recipe, twin = (x.replace("pore.model", model).replace(".png", ".svg") for x in (recipe, twin))
+    (place,) = sh(f"set -e; {learn} {recipe}", cwd=work).table
+    assert (place["end"], place["strand"]) == ("150", "+")
     assert "sim_dna:140-160" in (work / "site.svg").read_text()
-    (work / "twin.py").write_text(twin + "sites.to_csv('twin.tsv', sep='\\t', index=False)")
-    twins = sh("python twin.py > /dev/null; cat twin.tsv", cwd=work).table
-    for name in "start", "level_diff", "level_ks", "dwell_p":
-        expected = [float(row[name]) for row in rows]
-        assert [float(row[name]) for row in twins] == pytest.approx(expected, abs=0.00051)
+    picture = (work / "sites.svg").rename(work / "first.svg").read_text()
+    (work / "twin.py").write_text(twin + "places.to_csv('twin.tsv', sep='\\t', index=False)")
+    (again,) = sh("python twin.py > /dev/null; cat twin.tsv", cwd=work).table
+    for name in "start", "q_value", "level_diff", "fraction", "variant":
+        assert float(again[name]) == pytest.approx(float(place[name]), rel=0.001, abs=0)
+    assert (work / "sites.svg").read_text() == picture
+
+
+def test_the_readme_shows_the_place_that_its_commands_find(tmp_path):
+    start, places, _ = fenced(DOCS[0], "sh")
+    (shown,) = (x for x in fenced(DOCS[0], "text") if "q_value" in x)
+    assert sh(f"set -e; {start}{places}", cwd=example_folder(tmp_path)).out.split() == shown.split()
