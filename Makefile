@@ -30,9 +30,9 @@ demo: $(VENV)/all
 	@"$(BIN)/mv2tsv" examples/data/calls.bam | "$(BIN)/tsv2paf" | sed -n 1,3p | cut -c 1-150
 	@echo; echo '$$ ss-refine $(DEMO) sample.bam | ss-signal --signal . | head -n 4'
 	@cd examples/data; "$(BIN)/ss-refine" $(DEMO) sample.bam | "$(BIN)/ss-signal" --signal . | sed -n 1,4p
-	@echo; echo '$$ ss-pileup --test --signal . --ref ref.fa --control control.paf sample.paf | ss-sites'
-	@cd examples/data; for x in sample control; do "$(BIN)/ss-refine" $(DEMO) $$x.bam -o $$x.paf; done; \
-		"$(BIN)/ss-pileup" --test --signal . --ref ref.fa --control control.paf sample.paf | "$(BIN)/ss-sites"
+	@echo; echo '$$ ss-pileup --test --signal . --ref ref.fa --control control.paf sample.paf | ss-sites  # both refined'
+	@cd examples/data; "$(BIN)/ss-refine" $(DEMO) sample.bam | "$(BIN)/ss-pileup" --test --signal . --ref ref.fa \
+		--control <("$(BIN)/ss-refine" $(DEMO) control.bam) | "$(BIN)/ss-sites"
 	@echo; echo 'The reads are simulated. To run the commands yourself: . $(VENV)/bin/activate'
 
 test: $(VENV)/dev

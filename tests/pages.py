@@ -3,7 +3,7 @@
 import re
 import shutil
 
-from support import EXAMPLE
+from support import EXAMPLE, ROOT
 
 
 def fenced(path, language):
@@ -16,7 +16,13 @@ def man_examples(path):
     return [text.replace(r"\-", "-").replace(r"\(aq", "'").replace(r"\e", "\\") for text in blocks]
 
 
+def left_by_readers(folder, names):
+    """Those that someone who followed the manual has written into examples/data."""
+    patterns = re.findall(r"(?m)^/examples/data/(.+)", (ROOT / ".gitignore").read_text())
+    return shutil.ignore_patterns(*patterns)(folder, names)
+
+
 def example_folder(tmp_path):
     """Where examples run: a copy of the example data, which is also its own examples/data."""
-    shutil.copytree(EXAMPLE, tmp_path / "work" / "examples" / "data")
-    return shutil.copytree(EXAMPLE, tmp_path / "work", dirs_exist_ok=True)
+    shutil.copytree(EXAMPLE, tmp_path / "work" / "examples" / "data", ignore=left_by_readers)
+    return shutil.copytree(EXAMPLE, tmp_path / "work", ignore=left_by_readers, dirs_exist_ok=True)

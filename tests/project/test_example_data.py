@@ -1,6 +1,7 @@
 import pyslow5
 
 import simulate
+from pages import left_by_readers
 from support import EXAMPLE, as_sam
 
 
@@ -8,7 +9,8 @@ def test_the_example_data_is_what_the_script_makes(tmp_path):
     simulation = simulate.example()
     simulation.write(tmp_path)
     simulate.write_two_samples(tmp_path)
-    assert {path.name for path in EXAMPLE.iterdir()} == {path.name for path in tmp_path.iterdir()}
+    names = {path.name for path in EXAMPLE.iterdir()}
+    assert names - left_by_readers(EXAMPLE, names) == {path.name for path in tmp_path.iterdir()}
     for name in (
         "calls.sam",
         "calls.bam",

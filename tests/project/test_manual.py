@@ -9,7 +9,7 @@ import pysam
 import pytest
 
 import squigpipe
-from pages import example_folder, fenced, man_examples
+from pages import example_folder, fenced, left_by_readers, man_examples
 from squigpipe.base import limits
 from squigpipe.base.codes import BY_NAME
 from squigpipe.values.choices import PROFILES
@@ -153,6 +153,17 @@ def test_the_recipe_for_two_samples_finds_the_site_as_its_twin_does(model, tmp_p
     assert (work / "sites.svg").read_text() == picture
 
 
+@pytest.mark.slow
+def test_git_and_the_tests_ignore_what_the_readme_writes(tmp_path):
+    data = example_folder(tmp_path) / "examples" / "data"
+    before = {path.name for path in data.iterdir()}
+    sh("set -e; " + "".join(fenced(DOCS[0], "sh")), cwd=data.parents[1])
+    written = {path.name for path in data.iterdir()} - before
+    assert "sites.png" in written
+    assert left_by_readers(data, written) == written
+
+
+@pytest.mark.slow
 def test_the_readme_shows_the_place_that_its_commands_find(tmp_path):
     start, places, _ = fenced(DOCS[0], "sh")
     (shown,) = (x for x in fenced(DOCS[0], "text") if "q_value" in x)
