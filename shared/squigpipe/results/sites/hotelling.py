@@ -24,7 +24,10 @@ _MEAN_DISTANCE_TO_SD = 1.25
 # How many reads' worth the covariance of the sites around counts, and how far they reach. With
 # more weight, noisy sites give false finds; with less, shallow sites can show nothing.
 _PRIOR_READS, _PRIOR_REACH = 20, 32
-_REPLICATE_PRIOR = 4  # degrees of freedom added to theirs, or three a side could show nothing
+# Two or three replicates give a poor variance, so it is drawn towards that from the reads, by this
+# many degrees of freedom. With fewer, chance alone can hide a clear site.
+_REPLICATE_PRIOR = 4
+_READS_FOR_HALF_WEIGHT = 10  # of a replicate
 _VARIANT_REACH = 6  # as far as one base affects the levels
 _LEAST_F_FOR_FRACTION = 2  # below this no site is significant, and a fraction would be noise
 # Of each side. Means come from all reads, but more than these would cost time and add little.
@@ -96,20 +99,27 @@ class _Means(NamedTuple):
         return np.asarray(np.count_nonzero(self.counts, axis=1))
 
     @property
+    def weights(self) -> Floats:
+        """Deep replicates count about the same, and one with a few reads counts little."""
+        return self.counts / (self.counts + _READS_FOR_HALF_WEIGHT)
+
+    @property
+    def shares(self) -> Floats:
+        return np.asarray(self.weights / self.weights.sum(axis=1, keepdims=True))
+
+    @property
     def mean(self) -> Floats:
-        """Each replicate counts the same, whatever its depth."""
-        return np.asarray(self.means.sum(axis=1) / self.present[:, None])
+        return np.asarray(np.einsum("sr,srf->sf", self.shares, self.means))
 
     @property
     def variance(self) -> Floats:
         """Of that mean, if one read's is 1."""
-        of_each = (self.counts > 0) / np.maximum(self.counts, 1)
-        return np.asarray(of_each.sum(axis=1) / self.present**2)
+        return np.asarray((self.shares**2 / self.counts.clip(1)).sum(axis=1))
 
     def replicate_scatter(self, directions: Floats) -> Floats:
         """The sum of squares of the replicates' means about their mean, along each direction."""
         along = np.einsum("srf,sf->sr", self.means - self.mean[:, None], directions)
-        return np.asarray(np.square(along * (self.counts > 0)).sum(axis=1))
+        return np.asarray((self.weights * along**2).sum(axis=1))
 
 
 def tested_columns(
@@ -195,7 +205,8 @@ def _with_replicates(
     """The variance of the difference, and its degrees of freedom by Satterthwaite's rule."""
     of_reads, spare = sample.variance + control.variance, sample.present + control.present - 2
     scatter = sample.replicate_scatter(directions) + control.replicate_scatter(directions)
-    of_replicates = scatter / np.maximum(spare, 1) * (1 / sample.present + 1 / control.present)
+    scatter *= 1 / sample.weights.sum(axis=1) + 1 / control.weights.sum(axis=1)
+    of_replicates = (scatter + _REPLICATE_PRIOR * of_reads) / (spare + _REPLICATE_PRIOR)
     variance = np.maximum(of_reads, of_replicates)
     return variance, 1 / (1 / df + np.square(1 - of_reads / variance) / (spare + _REPLICATE_PRIOR))
 
