@@ -19,7 +19,11 @@ class ListOptions(NamedTuple):
 
     max_q: Annotated[
         float,
-        Option("--max-q", metavar="Q", help="List places whose q-value is at most Q."),
+        Option(
+            "--max-q",
+            metavar="Q",
+            help="List places whose q-value is at most Q. To see every site, use --all.",
+        ),
     ] = DEFAULT_MAX_Q
     every_site: Annotated[
         bool, Option("--all", help="Write every tested site, in order of position.")
@@ -65,7 +69,10 @@ def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
             for tested in reader.read(run.open_file(stack, path, None)):
                 ranking.add(tested)
     verdict = ranking.finish()
-    verdict.tell(run.report)
+    if reader.has_table:
+        verdict.tell(run.report)
+    else:
+        run.report.warn("the input is empty; did ss-pileup fail?")
     if options.plot is not None:
         from squigpipe.results.plots.manhattan import draw_sites
         from squigpipe.results.plots.skyline import Skyline

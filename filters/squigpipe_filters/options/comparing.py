@@ -54,7 +54,8 @@ def remark_on_sides(run: Run, control: list[str] | None) -> None:
         more = f" and {len(paths) - _NAMED_FILES} more" * (len(paths) > _NAMED_FILES)
         reads = counted(run.report.tally.sums[side], "read")
         run.report.remark(f"the {side} has {reads}, from {names}{more}")
-    run.report.remark("each file of the control needs a --control of its own")
+    if len(control) == 1:
+        run.report.remark("each file of the control needs a --control of its own")
 
 
 def position_mover(

@@ -41,7 +41,9 @@ def each_of(given: Alignments) -> Iterator[SignalAlignment]:
     if isinstance(given, GeneratorType) and given.gi_frame is None:
         raise UsageError("this generator is used up; make it again, or keep a list() of it")
     # Not `yield from`, which would close the caller's generator if the job ends early.
-    for alignment in [given] if isinstance(given, SignalAlignment) else given:  # noqa: UP028
+    for alignment in [given] if isinstance(given, SignalAlignment) else given:
+        if not isinstance(alignment, SignalAlignment):
+            raise UsageError(f"expected alignments, but one is a {type(alignment).__name__}")
         yield alignment
 
 

@@ -143,6 +143,8 @@ def differing_sites(
             with ExitStack() as opened:
                 if isinstance(table, str | os.PathLike):
                     found = reader.read(InputFile.open(opened, os.fspath(table)))
+                elif isinstance(table, Sequence | Iterator):
+                    raise UsageError("give each table as an argument: differing_sites(*tables)")
                 else:
                     found = reader.take_arrays(table, f"table {number}")
                 for tested in found:

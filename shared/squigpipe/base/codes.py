@@ -694,7 +694,7 @@ SITES_UNTESTED = Code(
 )
 SITES_CUT_SHORT = Code(
     "sites-cut-short", Severity.FATAL, "a table of sites is cut short: it lacks its last row",
-    cure="did the job that wrote it fail? Give all its rows, as the correction counts every site",
+    cure="did the job that wrote it fail? Give all its rows, neither filtered nor sorted",
 )
 SITES_BAD_ROW = Code(
     "sites-bad-row", Severity.FATAL, "a row of a table of sites is malformed",

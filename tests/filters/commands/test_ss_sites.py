@@ -315,6 +315,7 @@ def test_the_closing_line(pileup, table):
     everywhere = {(x, y, z): 1 for x in "ab" for y in range(200) for z in "+-"}
     assert "nearly everywhere" in run("ss-sites", stdin=made_up(table, everywhere)).err
     assert run("ss-sites").lines == [COLUMNS.replace(" ", "\t")]
+    assert "the input is empty; did ss-pileup fail?" in run("ss-sites").err
 
 
 def test_the_empty_file_of_a_failed_job_is_cut_short(table, file):
@@ -354,6 +355,7 @@ def test_usage(pileup):
         (f"ss-pileup --test {SOURCES}", "--control"),
         (pileup.replace("--test", "--replicates"), "--test"),
         (f"{pileup} --replicates", "several"),
+        (f"{pileup} --max-depth 2", "raise --max-depth"),
         ("ss-sites --max-q 5", "at most 1"),
     ]:
         assert words in run(command, status=2).err
@@ -371,10 +373,39 @@ def test_python_and_workers_give_the_same(pileup, table, file, started):
         with pytest.raises(squigpipe.RecordError, match="columns of a test"):
             squigpipe.differing_sites(squigpipe.site_table([], signals))
     rows = run("ss-sites --all", stdin=table).table
-    for given in arrays, pandas.DataFrame(arrays), file("t.tsv", table):
+    path, frame = file("t.tsv", table), pandas.DataFrame(arrays)
+    saved = file("saved.tsv", frame.to_csv(sep="\t", index=False))
+    for given in arrays, frame, path, pandas.read_csv(path, sep="\t"), saved:
         found = squigpipe.differing_sites(given, all=True)
         assert " ".join(found) == COLUMNS
         assert found["kmer"].tolist() == [row["kmer"] for row in rows]
         for name in COLUMNS.split()[5:]:
             assert found[name] == pytest.approx(numbers(rows, name), rel=1e-3, nan_ok=True)
     assert squigpipe.differing_sites(arrays)["start"].tolist() == [149]
+
+
+def test_lists_in_the_wrong_place_are_explained():
+    with pytest.raises(squigpipe.SquigpipeError, match=r"\*tables"):
+        squigpipe.differing_sites(["a.tsv", "b.tsv"])
+    with (
+        squigpipe.Signals(EXAMPLE) as signals,
+        pytest.raises(squigpipe.SquigpipeError, match="a list"),
+    ):
+        squigpipe.site_table([[]], signals, control=[[]], test=True)
+
+
+def test_neither_chance_nor_a_tiny_replicate_hides_a_clear_site(file):
+    sample, control = (list(squigpipe.read(file(x, refined(x)))) for x in ("sample", "control"))
+    rng = np.random.default_rng(1)
+    with squigpipe.Signals(EXAMPLE) as signals:
+        options = {"signals": signals, "control": [control], "test": True, "replicates": True}
+        for _ in range(20):
+            reads = [sample[number] for number in rng.permutation(len(sample))]
+            table = squigpipe.site_table([reads[::2], reads[1::2]], **options)
+            assert squigpipe.differing_sites(table)["start"] == pytest.approx([149], abs=1)
+        plus = [read for read in sample if read.strand == "+"]
+        table = squigpipe.site_table([plus[:12], plus[12:23], plus[23:]], **options)
+    counts = np.array([12, 11, 1])
+    weights = counts / (counts + 10)
+    of_reads = np.sum((weights / weights.sum()) ** 2 / counts) + 1 / 24
+    assert np.nanmin(table["test_variance"]) == pytest.approx(of_reads)

@@ -31,6 +31,7 @@ KEPT = {
     "level_diff": "f8", **dict.fromkeys(TEST_COLUMNS, "f8"),
 }  # fmt: skip
 Columns = dict[str, NDArray[Any]]
+_UNKNOWN = (b".", b"", b"nan", b"None")  # ours, and what pandas and polars make of it
 _HEADER = b"contig\tstart\tend\tstrand\t"
 
 
@@ -61,6 +62,10 @@ class TestedReader:
         self._header: list[str] = []
         self._recipe = ""
 
+    @property
+    def has_table(self) -> bool:
+        return bool(self._header)
+
     def read(self, file: InputFile) -> Iterator[Tested]:
         """A file may hold several tables, one after another."""
         where, done, is_whole, has_header = Location(file.name), 0, True, False
@@ -86,7 +91,7 @@ class TestedReader:
                             raise fault(codes.SITES_CUT_SHORT)
                         table = self._parsed(rows, file, done)
                         self._take_recipes(table[END])
-                        is_whole = table[END][-1] != b"."
+                        is_whole = table[END][-1] not in _UNKNOWN
                         yield from _by_contig(table, file.name, "latin-1")
                     done += len(rows)
             # An empty pipe is success, as everywhere; an empty file is what a failed job leaves.
@@ -100,7 +105,7 @@ class TestedReader:
         """A table that is in memory, such as a dictionary or a data frame."""
         try:
             self._take_header(list(getattr(table, "columns", table)))
-            columns = {x: np.asarray(table[x]).astype(kind) for x, kind in self._kinds().items()}
+            columns = {x: _typed(np.asarray(table[x]), kind) for x, kind in self._kinds().items()}
             _check_values(columns)
             self._take_recipes(columns[END])
         except ValueError as error:
@@ -127,7 +132,7 @@ class TestedReader:
             raise fault(codes.SITES_MADE_DIFFERENTLY, f"its columns differ in {other}")
 
     def _take_recipes(self, ends: NDArray[np.bytes_]) -> None:
-        for recipe in map(to_text, ends[~np.isin(ends, (b".", b"", b"nan", b"None"))].tolist()):
+        for recipe in map(to_text, ends[~np.isin(ends, _UNKNOWN)].tolist()):
             if not recipe.startswith(f"test={VERSION},"):
                 raise fault(
                     codes.SITES_BAD_ROW, f"{END}: expected test={VERSION}, found {recipe[:9]}"
@@ -155,7 +160,8 @@ class TestedReader:
         if text.count(b"\t") != tabs * len(rows):
             raise ValueError(f"expected {tabs + 1} fields, found {text.count(9) + 1}")
         kinds = self._kinds()
-        text = text.replace(b"\t.\t", b"\tnan\t").replace(b"\t.\t", b"\tnan\t")
+        for unknown in b"\t.\t", b"\t\t":  # twice, as neighbours share a tab
+            text = text.replace(unknown, b"\tnan\t").replace(unknown, b"\tnan\t")
         table = np.loadtxt(
             text.decode("latin-1").split("\n"), list(kinds.items()), comments=None, delimiter="\t",
             usecols=list(map(self._header.index, kinds)), ndmin=1, encoding="latin-1",
@@ -163,6 +169,12 @@ class TestedReader:
         columns = {name: table[name] for name in kinds}
         _check_values(columns)
         return columns
+
+
+def _typed(values: NDArray[Any], kind: str) -> NDArray[Any]:
+    if kind == "f8" and values.dtype.kind in "OU":  # a frame that was read with its dots
+        values = np.where(values == ".", "nan", values)
+    return values.astype(kind)
 
 
 def _no_header(file: InputFile) -> RecordError:

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from squigpipe.base import codes
-from squigpipe.base.errors import SquigpipeError, fault
+from squigpipe.base.errors import SquigpipeError, UsageError, fault
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats.feed import Feed
@@ -35,6 +35,8 @@ def site_rows(sides: list[list[Feed]], sources: Sources, options: SiteOptions) -
 
     `sides` has the sample and perhaps the control, each with a feed for each of its replicates.
     """
+    if options.test and 0 < options.max_depth < FEWEST_READS:
+        raise UsageError(f"a test needs {FEWEST_READS} reads a side; raise --max-depth")
     regions = options.regions and options.regions.widened(options.margin)
     spooling = Spooling(regions, options.seed, options.margin)
 
