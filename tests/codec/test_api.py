@@ -17,7 +17,7 @@ def test_the_public_names():
     assert sorted(squigpipe.__all__) == [
         "PoreModel", "RecordError", "SignalAlignment", "Signals", "SquigpipeError",
         "SquigpipeWarning", "__version__",
-        "decode_mv", "encode_mv", "learn_model", "level_table", "load_model",
+        "decode_mv", "differing_sites", "encode_mv", "learn_model", "level_table", "load_model",
         "read", "refine", "save_model", "site_table", "write",
     ]  # fmt: skip
     assert all(getattr(squigpipe, name) for name in squigpipe.__all__)

@@ -79,7 +79,7 @@ def test_the_front_command():
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        ("squigpipe ss-s", "ss-signal ss-stats"),
+        ("squigpipe ss-s", "ss-signal ss-sites ss-stats"),
         ("squigpipe mv2tsv --spl", "--split --split-offset"),
         ("ss-signal --scale m", "medmad model"),
         ("mv2paf some", ""),
