@@ -7,7 +7,6 @@ from squigpipe.base.errors import UsageError
 from squigpipe.formats.registry import ANY_FORMAT
 from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import header_line
-from squigpipe.results.plots.canvas import image_format
 from squigpipe.results.stats import ReadStats, Statistics
 from squigpipe.results.stats_text import overview, read_row
 from squigpipe.streams.output import suffix_of
@@ -47,7 +46,7 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
     output = run.output(kind, header_line(ReadStats._fields) if reports.per_read else b"")
     of_batch, statistics = Statistics(reports.sample_rate), Statistics(reports.sample_rate)
     if reports.plot is not None:
-        from squigpipe.results.plots.canvas import Canvas
+        from squigpipe.results.plots.canvas import Canvas, image_format
         from squigpipe.results.plots.dwells import draw_dwells
 
         image_kind = image_format(reports.plot)

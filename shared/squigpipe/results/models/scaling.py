@@ -16,7 +16,7 @@ _FEWEST_TO_JUDGE = 30  # positions; with fewer, chance alone can look like a poo
 _SAMPLED = 1000  # positions for medians and ranks, whose cost grows faster than their use
 _MOST_FITTED = 1 << 15  # the kernel's limit
 _OUTLIER = 3  # standard deviations; a tighter limit would hold the scale at its first guess
-_POOR_CORRELATION = 0.3  # the right model follows even coarse move tables at twice this
+POOR_CORRELATION = 0.3  # the right model follows even coarse move tables at twice this
 
 
 def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, float]:
@@ -72,6 +72,6 @@ def follows_poorly(levels: Floats, expected: Floats) -> bool:
     levels, expected = _sampled(levels), _sampled(expected)
     # Ranks are slow, and Pearson's correlation shows most reads to be far from poor.
     x, y = levels - levels.mean(), expected - expected.mean()
-    if x @ y > 2 * _POOR_CORRELATION * np.sqrt((x @ x) * (y @ y)):
+    if x @ y > 2 * POOR_CORRELATION * np.sqrt((x @ x) * (y @ y)):
         return False
-    return rank_correlation(levels, expected) < _POOR_CORRELATION
+    return rank_correlation(levels, expected) < POOR_CORRELATION

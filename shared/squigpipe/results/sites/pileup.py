@@ -16,6 +16,7 @@ from squigpipe.formats.tables.cells import Rows
 from squigpipe.formats.tables.tested import with_end
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.results.models.placing import ModelPlan, plan_model
+from squigpipe.results.models.scaling import POOR_CORRELATION
 from squigpipe.results.sites.pile import Pile
 from squigpipe.results.sites.significance import FEWEST_READS
 from squigpipe.results.sites.spooled import ReadLevels, Spooling
@@ -26,8 +27,6 @@ from squigpipe.transforms.sources import Sources
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.signal import centre_and_spread
-
-_LEAST_CORRELATION = 0.3  # the right model follows even coarse move tables at twice this
 
 
 def site_rows(sides: list[list[Feed]], sources: Sources, options: SiteOptions) -> Iterator[Rows]:
@@ -101,7 +100,7 @@ def _plan(guides: Iterator[Guide], model: PoreModel, sequences: Sequences) -> Mo
     first = next(guides)
     plan = plan_model(chain([first], guides), model, sequences)
     model, treatment = plan.model, Treatment.of(first.alignment)
-    if plan.correlation < _LEAST_CORRELATION:
+    if plan.correlation < POOR_CORRELATION:
         problem = f"levels correlate only {plan.correlation:.2f} with the model's on this reference"
         raise fault(codes.REFERENCE_MISMATCH, problem, cure="check --ref and --model")
     if plan.is_poor:

@@ -1,5 +1,6 @@
 """One read's values at each position, cut into tiles of the reference for the pile's spool."""
 
+from functools import cache
 from hashlib import blake2b
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ TILE = 2048  # positions; wider tiles mean fewer rows in SQLite, and more memory
 _LONGEST_KMER = 99  # so an intron this near to a tile may change its k-mers
 
 
+@cache
 def item_type(for_test: bool) -> np.dtype[Any]:
     """The low 16 bits of a position, and its values."""
     values = (*FEATURES, "differs", "dwell") if for_test else ("level", "dwell")
