@@ -12,6 +12,7 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pysam
 
 from squigpipe_filters.runtime.catalog import load
@@ -150,3 +151,7 @@ def columns(text, *numbers):
     """Some columns of each line, counted from 1; -1 is the last."""
     rows = (line.split("\t") for line in text.splitlines())
     return [[row[number - (number > 0)] for number in numbers] for row in rows]
+
+
+def numbers(rows, name):
+    return np.array([float("nan" if row[name] == "." else row[name]) for row in rows])

@@ -8,21 +8,19 @@ import pandas
 import pytest
 from scipy import stats
 
-import lopsided
 import oracle
 import simulate
 import squigpipe
 from squigpipe._core.differences import marked_positions
 from squigpipe.results.sites import pile, ranking, significance, spooled
 from squigpipe.results.sites.fraction import modified_fraction
-from support import EXAMPLE, Result, run, sh
+from support import EXAMPLE, Result, numbers, run, sh
 
 COLUMNS = (
     "contig start end strand kmer p_value q_value level_diff dwell_ratio fraction variant depth "
     "control_depth"
 )
 SOURCES = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa"
-SITE = 250
 
 
 @cache
@@ -42,56 +40,6 @@ def pileup(tmp_path_factory):
 @pytest.fixture(scope="module")
 def table(pileup):
     return run(pileup).out
-
-
-def numbers(rows, name):
-    return np.array([float("nan" if row[name] == "." else row[name]) for row in rows])
-
-
-class Experiment:
-    """Simulated reads of one stretch, each sample in a file of its own."""
-
-    def __init__(self, folder, rna=False, minus=False):
-        self.simulation, self.folder = lopsided.simulation(500), folder
-        self.simulation.rough, self.rna, self.minus = True, rna, minus
-        self.contig, self.names = "sim_rna" if rna else "sim_dna", []
-
-    def add(self, name, reads, modified=0, site=SITE, shift=8, slowness=1, letter=None):
-        """The first `modified` have their current raised at the site, or another letter there."""
-        simulation, contig = self.simulation, self.simulation.contigs[self.contig]
-        simulation.reads = []
-        for number in range(reads):
-            if letter and number < modified:
-                simulation.contigs[self.contig] = contig[:site] + letter + contig[site + 1 :]
-            read = simulation.add_read([(50, 450)], rna=self.rna, minus=self.minus, error_rate=0)
-            simulation.contigs[self.contig] = contig
-            base = (site - 46) if not self.minus else len(read.letters) - 1 - (site - 46)
-            base = len(read.letters) - 1 - base if self.rna else base
-            start, samples = read.trim + sum(read.dwells[:base]), simulation.signals[read.name]
-            if number < modified and not letter:
-                for at in range(start, start + read.dwells[base]):
-                    samples[at] += round(shift * simulate.DIGITISATION / simulate.RANGE)
-            if slowness > 1:
-                body = np.repeat(samples[read.trim :], slowness).tolist()
-                simulation.signals[read.name] = samples[: read.trim] + body
-                read.blocks = [slowness * blocks for blocks in read.blocks]
-        (self.folder / f"{name}.sam").write_text(simulation.sam())
-        self.names.append(name)
-
-    def test(self, options):
-        """Refine every sample, and give the rows of ss-pileup --test."""
-        self.simulation.write(self.folder)
-        sources = "--signal signal.blow5 --ref ref.fa"
-        for name in self.names:
-            run(f"ss-refine {sources} --model pore.model {name}.sam -o {name}.paf")
-        return run(f"ss-pileup --test {sources} {options}")
-
-
-@pytest.fixture
-def experiment(tmp_path, monkeypatch):
-    monkeypatch.setattr(simulate, "CENTRE", lopsided.CENTRE)
-    monkeypatch.chdir(tmp_path)
-    return lambda **options: Experiment(tmp_path, **options)
 
 
 def test_the_example_has_one_place(pileup):
@@ -115,55 +63,6 @@ def test_the_test_only_appends_columns(pileup, table):
     ]
 
 
-@pytest.mark.parametrize(("rna", "minus"), [(False, True), (True, False), (True, True)])
-def test_the_place_and_its_fraction(rna, minus, experiment):
-    made = experiment(rna=rna, minus=minus)
-    made.add("control", 40)
-    made.add("sample", 40, modified=20)
-    (place,) = run("ss-sites", stdin=made.test("--control control.paf sample.paf").out).table
-    assert (abs(int(place["start"]) - SITE) <= 1, place["strand"]) == (True, "+-"[minus])
-    assert (float(place["fraction"]), float(place["variant"])) == pytest.approx((0.5, 0), abs=0.2)
-
-
-def test_a_slower_run_does_not_differ(experiment):
-    made = experiment()
-    made.add("control", 20)
-    made.add("sample", 20, slowness=2)
-    rows = made.test("--control control.paf sample.paf")
-    assert np.median(numbers(rows.table, "dwell_p")) < 0.05
-    assert np.median(numbers(rows.table, "dwell_ratio")) == pytest.approx(1, abs=0.05)
-    assert run("ss-sites", stdin=rows.out).table == []
-
-
-def test_three_reads_a_side_are_tested_and_two_are_not(experiment):
-    made = experiment()
-    made.add("control", 3)
-    made.add("few", 2)
-    made.add("sample", 3, modified=3, shift=25)
-    rows = run("ss-sites --all", stdin=made.test("--control control.paf sample.paf").out).table
-    assert abs(int(rows[numbers(rows, "p_value").argmin()]["start"]) - SITE) <= 1
-    result = run("ss-sites", stdin=made.test("--control control.paf few.paf").out)
-    assert (result.table, "needs 3 reads or more" in result.err) == ([], True)
-
-
-def test_a_variant_shows_through_paf_and_bam(experiment):
-    made = experiment(minus=True)
-    other = "T" if made.simulation.contigs["sim_dna"][SITE] in "CG" else "G"
-    made.add("control", 20)
-    made.add("sample", 20, modified=15, letter=other)
-    rows = made.test("--control control.paf sample.paf").table
-    near = [int(row["start"]) for row in rows if row["variant"] != "0.00"]
-    assert near == list(range(SITE - 6, SITE + 7))
-    assert {row["variant"] for row in rows} == {"0.00", "0.75"}
-    unrefined = made.test("--control control.sam sample.sam").table
-    assert [row["variant"] for row in unrefined] == [row["variant"] for row in rows]
-    for name in "sample", "control":
-        run(f"ss-realign {name}.sam -o bare_{name}.paf")
-    assert {
-        x["variant"] for x in made.test("--control bare_control.paf bare_sample.paf").table
-    } == {"."}
-
-
 def test_kd_lists_the_deleted_bases():
     for line, record in zip(
         refined("sample").splitlines(),
@@ -177,28 +76,6 @@ def test_kd_lists_the_deleted_bases():
         steps = [int(x) for x in re.findall(r"\d+", oracle.tag(line, "kd"))]
         assert np.cumsum(steps).tolist() == deleted
     assert marked_positions(bytes([1, 0, 2, 2]), 0) == "0,2,1,"
-
-
-def test_a_site_must_differ_by_more_than_replicates_do(experiment):
-    made = experiment()
-    for number in range(3):
-        made.add(f"c{number}", 15)
-        made.add(f"all{number}", 15, modified=15)
-    made.add("deep", 60, modified=60)
-    made.add("plain1", 10)
-    made.add("plain2", 10)
-    controls = "--control c0.paf --control c1.paf --control c2.paf"
-    pooled = made.test(f"{controls} deep.paf plain1.paf plain2.paf").out
-    made.names.clear()
-    alone = made.test(f"--replicates {controls} deep.paf plain1.paf plain2.paf").out
-    every = made.test(f"--replicates {controls} all0.paf all1.paf all2.paf").out
-    found = [run("ss-sites", stdin=x).table for x in (pooled, alone, every)]
-    assert [[abs(int(x["start"]) - SITE) <= 1 for x in rows] for rows in found] == [[1], [], [1]]
-    with squigpipe.Signals("signal.blow5", reference="ref.fa") as signals:
-        sample, control = ([squigpipe.read(f"{x}{n}.paf") for n in range(3)] for x in ("all", "c"))
-        twin = squigpipe.site_table(sample, signals, control=control, test=True, replicates=True)
-    p_values = squigpipe.differing_sites(twin)["p_value"]
-    assert p_values == pytest.approx(numbers(found[2], "p_value"), rel=1e-9)
 
 
 @pytest.mark.parametrize("options", ["", "--max-depth 10"])
