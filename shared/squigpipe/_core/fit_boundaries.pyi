@@ -20,9 +20,11 @@ def fit_boundaries(
     workspace: NDArray[np.uint8],
     bounds: Int64s,
     use_avx2: bool,
+    stretch: int = 0,
 ) -> None:
     """Fill `bounds` with the cheapest boundaries near the guide. viterbi.h defines the rest.
 
     Both count along `raw`, and have the same ends.
-    `costs` is a `Costs` of transforms/refine.py.
+    `costs` is a `Costs` of transforms/viterbi.py.
+    With a `stretch`, every so many positions are a problem of their own.
     """

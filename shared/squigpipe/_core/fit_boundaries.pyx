@@ -66,10 +66,12 @@ def fit_boundaries(
     unsigned char[::1] workspace not None,
     int64_t[::1] bounds not None,
     bint use_avx2,
+    int64_t stretch=0,
 ):
     cdef SqProblem problem
     cdef SqCosts* cost = &problem.costs
     cdef bint sound
+    cdef int64_t first = 0
     cost.cap, cost.unknown, cost.pull, cost.brief[0], cost.brief[1], cost.brief[2] = costs
     if (
         max(cost.cap, cost.unknown) > SQ_MOST_COST
@@ -87,12 +89,18 @@ def fit_boundaries(
         raise ValueError("the guide is out of range")
     if workspace.shape[0] < workspace_size(end - start, levels.shape[0]):
         raise ValueError("the workspace is too small")
-    problem.raw, problem.samples = &raw[start], end - start
+    if stretch < 0 or levels.shape[0] % (stretch or 1):
+        raise ValueError("the stretches do not add up to the levels")
     problem.centre, problem.gain = centre, gain
     problem.levels, problem.positions, problem.guide = &levels[0], levels.shape[0], &guide[0]
     with nogil:
         sound = is_sound(&problem)
-        if sound:
-            sq_viterbi(&problem, use_avx2, &workspace[0], &bounds[0])
+        problem.positions = stretch or levels.shape[0]
+        while sound and first < levels.shape[0]:
+            problem.levels, problem.guide = &levels[first], &guide[first]
+            problem.raw = &raw[guide[first]]
+            problem.samples = guide[first + problem.positions] - guide[first]
+            sq_viterbi(&problem, use_avx2, &workspace[0], &bounds[first])
+            first += problem.positions
     if not sound:
         raise ValueError("the guide or a level is out of range")

@@ -5,12 +5,9 @@ on shards or on cores.
 """
 
 import math
-import os
-import threading
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from squigpipe._core import fit_boundaries as kernel
 from squigpipe._core.guide_bounds import keep_apart
@@ -19,22 +16,25 @@ from squigpipe._core.match_levels import (
     correlate_lags,
     look_up_levels,
     match_scale,
-    raw_means,
 )
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.report import Report
 from squigpipe.transforms.guide import Guide
+from squigpipe.transforms.viterbi import (
+    LEAST_DWELL,
+    UNIT,
+    Costs,
+    Levels,
+    Scaling,
+    as_levels,
+    best_bounds,
+    interval_means,
+)
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import Refinement, refined_tags
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
-
-Levels = NDArray[np.int16]
-
-# Levels are whole numbers, with this many to the model's standard deviation. A sample that is one
-# deviation off then costs 128: fine enough for DNA, with room for the long dwells of RNA.
-UNIT = 2896
 
 _LAGS = 13  # how far a guide is tried from the strongest base; more only adds chance matches
 _LAG_PENALTY = 0.2 * np.abs(np.arange(-_LAGS, _LAGS + 1))  # in standard errors
@@ -43,7 +43,6 @@ _PILOTS, _PILOT_LENGTH = 3, 256  # these scale a read as well as a whole extra p
 _OUTLIER = UNIT // 2  # a tighter limit would hold the scaling at its first guess
 _EXTENSION = 3  # positions fitted beyond the guide's ends; more would take the adapter's signal
 _FREE_END = 2  # dwells by which the outer boundaries may move outwards, for the same reason
-_LEAST_DWELL = 2  # of a guide, so that the band can follow it
 
 # Stricter limits would lose noisy reads, and looser ones would pass reads with wrong letters.
 _FEWEST_TO_JUDGE = 20
@@ -51,32 +50,6 @@ _LEAST_GUIDE_CORRELATION = 0.4
 # Unless its guide correlates by this many standard errors, a read must also fit closely.
 _BEYOND_CHANCE = 8
 _CLOSE_FIT = 0.24 * UNIT  # the median distance from the model; wrong letters give 0.3
-
-
-class Costs(NamedTuple):
-    """What the kernel charges, beside a sample's squared distance from its level."""
-
-    cap: int = 512  # two deviations; with more, one spike could drag a boundary
-    unknown: int = 24  # 0.4 deviations; with less, an unknown k-mer would rob its neighbours
-    pull: int = 1  # towards the guide; more would keep its errors
-    # For dwells this brief. Less fits noise, and more misses the bases that do pass quickly.
-    one_sample: int = 220
-    two_samples: int = 120
-    three_samples: int = 35
-
-    @classmethod
-    def for_dwell(cls, dwell: float) -> "Costs":
-        """The defaults suit 11 samples a base. A slower read has more noise to fit."""
-        usual, slowness = cls(), math.sqrt(dwell / 11)
-        brief = (min(round(cost * slowness), kernel.MOST_PENALTY) for cost in usual[3:])
-        return cls(*usual[:3], *brief)
-
-
-class Scaling(NamedTuple):
-    """A raw sample is about `shift + scale * level`."""
-
-    shift: float
-    scale: float
 
 
 class _Problem(NamedTuple):
@@ -111,11 +84,7 @@ class Refiner:
             raise fault(codes.FLAT_MODEL)
         self.model, self.strongest = model, model.strongest_base
         self._how = Refinement(model.fingerprint, self.strongest if offset is None else offset)
-        scaled = np.rint((model.means - self._centre) * (UNIT / self._spread))
-        scaled = scaled.clip(-kernel.LEVEL_LIMIT, kernel.LEVEL_LIMIT)
-        self._table: Levels = np.where(np.isnan(scaled), kernel.ANY_LEVEL, scaled).astype(np.int16)
-        self._use_avx2 = kernel.HAS_AVX2 and not os.environ.get("SQUIGPIPE_PORTABLE")
-        self._of_thread = threading.local()
+        self._table = as_levels((model.means - self._centre) / self._spread)
 
     def refine(self, guide: Guide, differences: str | None, report: Report) -> SignalAlignment:
         """The refined alignment, with this `kd`. Raises Skipped if the read cannot be fitted."""
@@ -182,7 +151,7 @@ class Refiner:
             problem._replace(bounds=problem.bounds[start : stop + 1], levels=levels[start:stop])
             for start, stop in ranges
         ]
-        means = np.concatenate([interval_means(raw, self._viterbi(pilot)) for pilot in pilots])
+        means = np.concatenate([interval_means(raw, best_bounds(*pilot[:5])) for pilot in pilots])
         return _matched(means, np.concatenate([x.levels for x in pilots]), problem.scaling)
 
     def _fit_with_free_ends(self, problem: _Problem) -> Integers:
@@ -190,37 +159,13 @@ class Refiner:
         bounds, levels = problem.bounds, problem.levels
         first, last = int(bounds[0]), int(bounds[-1])
         start, end = max(first - problem.reach, 0), min(last + problem.reach, len(problem.raw))
-        before, after = int(first - start >= _LEAST_DWELL), int(end - last >= _LEAST_DWELL)
+        before, after = int(first - start >= LEAST_DWELL), int(end - last >= LEAST_DWELL)
         inner = slice(before, before + len(bounds))
         wider = np.empty(len(bounds) + before + after, np.int64)
         wider[0], wider[-1], wider[inner] = start, end, bounds
         padded = np.full(len(wider) - 1, kernel.ANY_LEVEL, np.int16)
         padded[before : before + len(levels)] = levels
-        return self._viterbi(problem._replace(bounds=wider, levels=padded))[inner]
-
-    def _viterbi(self, problem: _Problem) -> Integers:
-        raw, guide, levels, scaling, costs, _ = problem
-        gain = (1 << kernel.GAIN_SHIFT) / scaling.scale
-        if not (1 <= gain < 1 << 25 and abs(scaling.shift) < 1 << 14):
-            raise Skipped(codes.NOT_FITTED)
-        size = kernel.workspace_size(guide[-1] - guide[0], len(levels))
-        # Fresh memory would cost a page fault for every 500 samples.
-        if len(getattr(self._of_thread, "workspace", b"")) < size:
-            self._of_thread.workspace = np.empty(size, np.uint8)
-        bounds = np.empty(len(guide), np.int64)
-        kernel.fit_boundaries(
-            raw, round(scaling.shift), round(gain), levels, guide, costs,
-            self._of_thread.workspace, bounds, self._use_avx2,
-        )  # fmt: skip
-        return bounds
-
-
-def interval_means(raw: Levels, bounds: Integers, step: int = 1) -> Levels:
-    """The mean of every `step`th interval; `ANY_LEVEL` for one without samples."""
-    starts = bounds[:-1:step]
-    means = np.empty(len(starts), np.int16)
-    raw_means(raw, starts, bounds[1::step], means)
-    return means
+        return best_bounds(problem.raw, wider, padded, problem.scaling, problem.costs)[inner]
 
 
 def standardised(means: Levels) -> Floats:
@@ -277,9 +222,9 @@ def _lagged_bounds(guide: Guide, start: int, stop: int, dwell: int) -> Integers:
     after = [min(last + (x + 1) * dwell, highest) for x in range(stop - count)]
     pieces = before, known[max(start, 0) : stop + 1], after
     bounds: Integers = np.concatenate([piece for piece in pieces if len(piece)])
-    if bounds[-1] - bounds[0] < _LEAST_DWELL * (stop - start):
+    if bounds[-1] - bounds[0] < LEAST_DWELL * (stop - start):
         raise Skipped(codes.NOT_FITTED)
-    keep_apart(bounds, _LEAST_DWELL)
+    keep_apart(bounds, LEAST_DWELL)
     return bounds
 
 

@@ -53,13 +53,13 @@ class Kmers(NamedTuple):
         return self.letters[spare - offset : len(self.letters) - spare + k - 1 - offset]
 
     def numbers(self, positions: Integers, k: int, offset: int) -> NDArray[np.int32]:
-        return kmer_numbers(self.text(k, offset), k)[self._from_5_prime_end(positions)]
+        return kmer_numbers(self.text(k, offset), k)[self.from_5_prime_end(positions)]
 
     def words(self, positions: Integers, k: int, offset: int) -> NDArray[np.bytes_]:
-        words = pick_words(self.text(k, offset), self._from_5_prime_end(positions), k)
+        words = pick_words(self.text(k, offset), self.from_5_prime_end(positions), k)
         return np.frombuffer(words, f"S{k}")
 
-    def _from_5_prime_end(self, positions: Integers) -> Integers:
+    def from_5_prime_end(self, positions: Integers) -> Integers:
         """How many of the exons' bases come before each position."""
         places = positions - self.exons[0][0]
         if len(self.exons) > 1:

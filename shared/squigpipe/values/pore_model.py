@@ -28,6 +28,13 @@ class PoreModel(NamedTuple):
         deviations = None if self.deviations is None else turned(self.deviations)
         return self._replace(means=turned(self.means), deviations=deviations)
 
+    def with_fingerprint(self, fingerprint: str) -> "PoreModel | None":
+        """The model as it is or turned round, if either is the one that a `km` tag names."""
+        if self.fingerprint == fingerprint:
+            return self
+        turned = self.turned_round()
+        return turned if turned.fingerprint == fingerprint else None
+
     @property
     def levels(self) -> NDArray[np.float64]:
         """The level of each k-mer, by its number."""

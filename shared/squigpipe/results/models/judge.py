@@ -12,7 +12,8 @@ from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Remark, Tally
 from squigpipe.results.models.scaling import rank_correlation
 from squigpipe.transforms.guide import Guide
-from squigpipe.transforms.refine import Refiner, interval_means, standardised
+from squigpipe.transforms.refine import Refiner, standardised
+from squigpipe.transforms.viterbi import interval_means
 from squigpipe.values import orientation
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.signal import Floats

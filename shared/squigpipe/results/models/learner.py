@@ -13,7 +13,8 @@ from squigpipe.base.names import counted
 from squigpipe.base.report import Remark
 from squigpipe.results.models.kmer_terms import KmerSums, fit_deviations, fit_levels
 from squigpipe.transforms.guide import Guide
-from squigpipe.transforms.refine import UNIT, Levels, Refiner, interval_means
+from squigpipe.transforms.refine import Refiner
+from squigpipe.transforms.viterbi import UNIT, Levels, interval_means
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 

@@ -15,8 +15,9 @@ from squigpipe.formats.feed import Feed
 from squigpipe.results.models import judge
 from squigpipe.results.models.learner import Learner, Observation, observe
 from squigpipe.transforms.guide import Guide, first_guides
-from squigpipe.transforms.refine import UNIT, Refiner, interval_means, standardised
+from squigpipe.transforms.refine import Refiner, standardised
 from squigpipe.transforms.sources import Sources
+from squigpipe.transforms.viterbi import UNIT, interval_means
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions

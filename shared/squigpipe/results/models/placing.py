@@ -116,10 +116,9 @@ def _stated_by_tags(model: PoreModel, guides: list[Guide]) -> tuple[PoreModel, i
     """The model's direction and offset, if all the reads were refined alike and with it."""
     stated = {refinement_of(guide.alignment) for guide in guides}
     if len(stated) == 1 and (how := stated.pop()):
-        if how.model != model.fingerprint:
-            model = model.turned_round()
-        if how.model == model.fingerprint and how.offset < model.kmer:
-            return model, how.offset
+        named = model.with_fingerprint(how.model)
+        if named and how.offset < model.kmer:
+            return named, how.offset
     return None
 
 

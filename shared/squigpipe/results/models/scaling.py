@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from squigpipe._core.match_levels import match_scale
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
-from squigpipe.transforms.refine import UNIT, Levels
+from squigpipe.transforms.viterbi import UNIT, Levels
 from squigpipe.values.signal import Floats, centre_and_spread
 
 _FEWEST_TO_FIT = 3
