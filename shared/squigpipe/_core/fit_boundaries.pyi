@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.arrays import Int16s, Int64s
+from squigpipe._core.arrays import Floats, Int16s, Int64s
 
 LEVEL_LIMIT: int
 ANY_LEVEL: int
@@ -20,11 +20,27 @@ def fit_boundaries(
     workspace: NDArray[np.uint8],
     bounds: Int64s,
     use_avx2: bool,
-    stretch: int = 0,
 ) -> None:
     """Fill `bounds` with the cheapest boundaries near the guide. viterbi.h defines the rest.
 
     Both count along `raw`, and have the same ends.
     `costs` is a `Costs` of transforms/viterbi.py.
-    With a `stretch`, every so many positions are a problem of their own.
+    """
+
+def refit_windows(
+    samples: Int16s,
+    dwells: NDArray[np.int32],
+    old: Int16s,
+    new: Int16s,
+    costs: tuple[int, ...],
+    cap: int,
+    workspace: NDArray[np.uint8],
+    out: Floats,
+    use_avx2: bool,
+) -> None:
+    """Fit each window's boundaries to its `new` levels. The samples are in the levels' unit.
+
+    A row of `out` gets each position's mean, and then the window's gain: how much less the squared
+    distances of its samples add up to than with its `dwells` and `old` levels. No distance counts
+    as more than `cap`.
     """

@@ -1,7 +1,7 @@
 # distutils: sources = shared/squigpipe/_core/viterbi.c
-"""Checks a problem for the kernel in viterbi.c, and runs it without the GIL."""
+"""Checks problems for the kernel in viterbi.c, and runs them without the GIL."""
 cimport cython
-from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint32_t
 
 from .buffers cimport MAX_COORDINATE
 
@@ -27,6 +27,10 @@ cdef extern from "viterbi.h" nogil:
     size_t sq_workspace_size(int64_t samples, int64_t positions)
     void sq_viterbi(const SqProblem* problem, bint use_avx2, void* workspace, int64_t* bounds)
 
+
+cdef enum:
+    STEP = 16  # a loop of fixed length spares a guess at where each position ends
+    WIDEST = 32  # positions of a window
 
 LEVEL_LIMIT, ANY_LEVEL, GAIN_SHIFT = SQ_LEVEL_LIMIT, SQ_ANY_LEVEL, SQ_GAIN_SHIFT
 MOST_PENALTY = SQ_MOST_PENALTY
@@ -55,6 +59,22 @@ cdef bint is_sound(const SqProblem* problem) noexcept nogil:
     return wrong >= 0 and not wrong_level
 
 
+cdef int set_up(SqProblem* problem, int16_t centre, int32_t gain, costs, bint use_avx2) except -1:
+    cdef SqCosts* cost = &problem.costs
+    cost.cap, cost.unknown, cost.pull, cost.brief[0], cost.brief[1], cost.brief[2] = costs
+    if (
+        max(cost.cap, cost.unknown) > SQ_MOST_COST
+        or cost.pull > SQ_MOST_PULL
+        or max(cost.brief[0], cost.brief[1], cost.brief[2]) > SQ_MOST_PENALTY
+        or gain <= 0
+    ):
+        raise ValueError("a cost or the gain is out of range")
+    if use_avx2 and not sq_has_avx2():
+        raise ValueError("this processor lacks AVX2")
+    problem.centre, problem.gain = centre, gain
+    return 0
+
+
 @cython.boundscheck(False)
 def fit_boundaries(
     const int16_t[::1] raw not None,
@@ -66,22 +86,10 @@ def fit_boundaries(
     unsigned char[::1] workspace not None,
     int64_t[::1] bounds not None,
     bint use_avx2,
-    int64_t stretch=0,
 ):
     cdef SqProblem problem
-    cdef SqCosts* cost = &problem.costs
     cdef bint sound
-    cdef int64_t first = 0
-    cost.cap, cost.unknown, cost.pull, cost.brief[0], cost.brief[1], cost.brief[2] = costs
-    if (
-        max(cost.cap, cost.unknown) > SQ_MOST_COST
-        or cost.pull > SQ_MOST_PULL
-        or max(cost.brief[0], cost.brief[1], cost.brief[2]) > SQ_MOST_PENALTY
-        or gain <= 0
-    ):
-        raise ValueError("a cost or the gain is out of range")
-    if use_avx2 and not sq_has_avx2():
-        raise ValueError("this processor lacks AVX2")
+    set_up(&problem, centre, gain, costs, use_avx2)
     if not 1 < levels.shape[0] + 1 == guide.shape[0] == bounds.shape[0]:
         raise ValueError("there must be levels, and one boundary more")
     cdef int64_t start = guide[0], end = guide[levels.shape[0]]
@@ -89,18 +97,76 @@ def fit_boundaries(
         raise ValueError("the guide is out of range")
     if workspace.shape[0] < workspace_size(end - start, levels.shape[0]):
         raise ValueError("the workspace is too small")
-    if stretch < 0 or levels.shape[0] % (stretch or 1):
-        raise ValueError("the stretches do not add up to the levels")
-    problem.centre, problem.gain = centre, gain
+    problem.raw, problem.samples = &raw[start], end - start
     problem.levels, problem.positions, problem.guide = &levels[0], levels.shape[0], &guide[0]
     with nogil:
         sound = is_sound(&problem)
-        problem.positions = stretch or levels.shape[0]
-        while sound and first < levels.shape[0]:
-            problem.levels, problem.guide = &levels[first], &guide[first]
-            problem.raw = &raw[guide[first]]
-            problem.samples = guide[first + problem.positions] - guide[first]
-            sq_viterbi(&problem, use_avx2, &workspace[0], &bounds[first])
-            first += problem.positions
+        if sound:
+            sq_viterbi(&problem, use_avx2, &workspace[0], &bounds[0])
     if not sound:
         raise ValueError("the guide or a level is out of range")
+
+
+cdef int64_t misfit(
+    const int16_t* samples, const int64_t* bounds, const int16_t* levels, int64_t count,
+    int16_t cap, int16_t* expected,
+) noexcept nogil:
+    """`expected` is scratch, for the samples and a step more."""
+    cdef int64_t total = 0, j, t, lane
+    cdef int16_t distance, level
+    for j in range(count):
+        level, t = levels[j], bounds[j]
+        while t < bounds[j + 1]:
+            for lane in range(STEP):
+                expected[t + lane] = level
+            t += STEP
+    for t in range(bounds[count]):
+        distance = max(min(<int16_t>(samples[t] - expected[t]), cap), <int16_t>-cap)
+        total += <uint32_t>(distance * distance)
+    return total
+
+
+@cython.boundscheck(False)
+@cython.wraparound(False)
+def refit_windows(
+    const int16_t[::1] samples not None,
+    const int32_t[:, ::1] dwells not None,
+    const int16_t[:, ::1] old not None,
+    const int16_t[:, ::1] new not None,
+    costs,
+    uint16_t cap,
+    unsigned char[::1] workspace not None,
+    double[:, ::1] out not None,
+    bint use_avx2,
+):
+    cdef SqProblem problem
+    cdef int64_t[WIDEST + 1] given, guide, bounds
+    cdef int64_t count = dwells.shape[0], width = dwells.shape[1], done = 0, row, j, t, total
+    cdef int16_t* scratch = <int16_t*>(<size_t>&workspace[0] + 1 & -2)  # the kernel takes far more
+    set_up(&problem, 0, 1 << SQ_GAIN_SHIFT, costs, use_avx2)
+    if not count == old.shape[0] == new.shape[0] == out.shape[0] or cap > SQ_LEVEL_LIMIT:
+        raise ValueError("the windows differ in number, or the cap is out of range")
+    if not 0 < width == old.shape[1] == new.shape[1] == out.shape[1] - 1 <= WIDEST:
+        raise ValueError("the windows differ in width, or are too wide")
+    problem.positions, problem.guide, given[0], guide[0] = width, guide, 0, 0
+    for row in range(count):
+        for j in range(width):
+            given[j + 1] = given[j] + max(dwells[row, j], 1)
+        if not 2 * width <= given[width] <= samples.shape[0] - done:
+            raise ValueError("a window has too few samples, or lies outside them")
+        for j in range(1, width + 1):  # the kernel needs them two apart
+            guide[j] = min(max(given[j], guide[j - 1] + 2), given[width] - 2 * (width - j))
+        problem.raw, problem.samples, problem.levels = &samples[done], given[width], &new[row, 0]
+        if <size_t>workspace.shape[0] < sq_workspace_size(given[width], width):
+            raise ValueError("the workspace is too small")
+        if not is_sound(&problem):
+            raise ValueError("a level is out of range")
+        sq_viterbi(&problem, use_avx2, &workspace[0], bounds)
+        for j in range(width):
+            total = 0
+            for t in range(bounds[j], bounds[j + 1]):
+                total += problem.raw[t]
+            out[row, j] = <double>total / (bounds[j + 1] - bounds[j])
+        out[row, width] = misfit(problem.raw, given, &old[row, 0], width, cap, scratch)
+        out[row, width] -= misfit(problem.raw, bounds, &new[row, 0], width, cap, scratch)
+        done += given[width]

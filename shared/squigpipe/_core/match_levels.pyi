@@ -18,9 +18,6 @@ def look_up_levels(letters: bytes, kmer: int, centre: int, table: Int16s, out: I
 def raw_means(raw: Int16s, starts: Int64s, ends: Int64s, out: Int16s) -> None:
     """The rounded mean of each interval."""
 
-def misfits(raw: Int16s, bounds: Int64s, levels: Int16s, cap: int, out: Int64s) -> None:
-    """For each interval, its samples' squared distances from its level. None counts over `cap`."""
-
 def correlate_lags(
     means: Int16s, least: int, most: int, step: int, levels: Int16s, out: Floats
 ) -> None:

@@ -147,25 +147,6 @@ def raw_means(
         out[i] = max(total // count, 1) + ANY_LEVEL if count else ANY_LEVEL
 
 
-def misfits(
-    const int16_t[::1] raw not None, const int64_t[::1] bounds not None,
-    const int16_t[::1] levels not None, int16_t cap, int64_t[::1] out not None,
-):
-    cdef Py_ssize_t j, t
-    cdef int32_t distance
-    cdef int64_t total
-    if not bounds.shape[0] - 1 == levels.shape[0] == out.shape[0] or cap < 0:
-        raise ValueError("there must be a level and a misfit for each interval, and a cap")
-    for j in range(out.shape[0]):
-        if not 0 <= bounds[j] <= bounds[j + 1] <= raw.shape[0]:
-            raise ValueError("an interval lies outside the signal")
-        total = 0
-        for t in range(bounds[j], bounds[j + 1]):
-            distance = max(min(raw[t] - levels[j], cap), -cap)
-            total += distance * distance
-        out[j] = total
-
-
 def correlate_lags(
     const int16_t[::1] means not None, int16_t least, int16_t most, Py_ssize_t step,
     const int16_t[::1] levels not None, double[::1] out not None,

@@ -100,8 +100,8 @@ ROWS_SCATTERED = Code(
 )
 HTSLIB = Code("htslib", Severity.FATAL, "htslib could not read or convert the records", detail="{}")
 BAD_SIDE_FILE = Code(
-    "bad-side-file", Severity.FATAL, "a reference, BED, model, summary or signal file is unusable",
-    detail="{}",
+    "bad-side-file", Severity.FATAL,
+    "a reference, BED, model, modification, summary or signal file is unusable", detail="{}",
 )
 RECORD_LIMIT = Code(
     "record-limit", Severity.FATAL, "a line, record or move table is too long", cure=_LIMITS,
@@ -709,6 +709,49 @@ SITES_MADE_DIFFERENTLY = Code(
     "sites-made-differently", Severity.FATAL, "tables of sites were made differently",
     cure="run every job of ss-pileup with the same options, on reads refined with one model",
     detail="this table was made differently from the first: {}",
+)
+
+# Calling modifications
+_REFINE_CURE = "run ss-refine first, with --ref and the same --model"
+NOT_REFINED = Code(
+    "not-refined", Severity.FATAL, "the read has not been refined on the reference",
+    cure=_REFINE_CURE,
+)
+NO_REFINED_TAGS = Code(
+    "no-refined-tags", Severity.SKIP, "no ss and si tags, as from ss-refine", cure=_REFINE_CURE,
+)
+TRAINED_FOR_OTHER_MODEL = Code(
+    "trained-for-other-model", Severity.FATAL, "the modification is for another pore model",
+    cure="run ss-refine as it was run for training, or run ss-train again on reads like these",
+    detail="the modification was trained on reads {}, but {}",
+)
+TABLE_FOR_OTHER_MODEL = Code(
+    "table-for-other-model", Severity.FATAL,
+    "the table with M has another k-mer length or other levels than the pore model",
+    cure="take the table for this pore; it can also serve as --model, here and in ss-refine",
+)
+NOT_IN_TABLE = Code(
+    "not-in-table", Severity.NOTE, "not called, as the table with M lacks a k-mer",
+    cure="is --motif the one that the table is for?", counts="motif",
+)
+ALREADY_CALLED = Code(
+    "already-called", Severity.ERROR, "MM has calls of this modification already",
+    cure="--force replaces them, and --code gives the new ones another name",
+    detail="MM has calls of {} already", skipping_helps=False,
+)
+STALE_CALLS = Code(
+    "stale-calls", Severity.SKIP, "its MM has no ML, or is for another SEQ, so none can be added",
+    cure="align with soft clips, or drop the old tags with samtools view -x MM,ML,MN",
+)
+NO_LETTERS_TO_TAG = Code("no-letters-to-tag", Severity.SKIP, "no SEQ, which MM counts along")
+BASE_NOT_IN_READ = Code(
+    "base-not-in-read", Severity.NOTE, "left out of MM, as the read has another base there or none",
+    counts="call",
+)
+CALL_LOWERED = Code(
+    "call-lowered", Severity.NOTE,
+    "lowered in ML, so that the chances of one base's modifications add up to at most 1",
+    counts="call",
 )
 
 # Nothing to convert

@@ -38,7 +38,8 @@ class Tally:
         self.maxima: Counter[str] = Counter()
 
     def count(self, code: Code, times: int = 1) -> None:
-        self.counts[code] = self.counts.get(code, 0) + times
+        if times:
+            self.counts[code] = self.counts.get(code, 0) + times
 
     def name_reads(self, code: Code, read_ids: list[str]) -> None:
         named = self.named_reads.setdefault(code, [])

@@ -5,21 +5,20 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from squigpipe._core.features import log_features
 from squigpipe.base import codes
 from squigpipe.base.errors import fault
 from squigpipe.values.signal import Integers, Measured
 
 FEATURES = ("level", "log_dwell", "log_sd")
-_LEAST_SD = 0.03  # of the spread of a read's levels; it keeps the logarithm of a brief dwell finite
 
 
 def features(found: Measured) -> tuple[NDArray[np.float32], ...]:
     """The `FEATURES`. Each pore has its own speed and noise, so the read's mean is taken off."""
-    levels = found.means.astype(np.float32)
-    dwells = np.log((found.ends - found.starts).astype(np.float32))
-    spread = float(levels[:: 1 + len(levels) // 1000].std())
-    sds = np.log(found.sds.astype(np.float32) + (_LEAST_SD * spread or 1))
-    return levels, dwells - dwells.mean(), sds - sds.mean()
+    logs = np.empty((2, len(found.means)), np.float32)
+    starts, ends = np.ascontiguousarray(found.starts), np.ascontiguousarray(found.ends)
+    log_features(starts, ends, found.means.copy(), found.sds.copy(), logs)
+    return found.means.astype(np.float32), *logs
 
 
 def differing(positions: Integers, tag: str | None) -> NDArray[np.int8]:

@@ -141,6 +141,8 @@ def fitted_exons(alignment: SignalAlignment, positions: Integers) -> Exons:
         exons = fields.exons(alignment.record, LONGEST_SHORT_GAP)
         if (np.ravel(exons).searchsorted(positions, "right") % 2).all():
             return exons
+    if alignment.target_end - alignment.target_start - len(positions) <= LONGEST_SHORT_GAP:
+        return [(alignment.target_start, alignment.target_end)]
     before = np.flatnonzero(np.diff(positions) > LONGEST_SHORT_GAP + 1)
     starts = [alignment.target_start, *positions[before + 1].tolist()]
     return list(zip(starts, [*(positions[before] + 1).tolist(), alignment.target_end], strict=True))

@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,11 @@ Levels = NDArray[np.int16]
 # Levels are whole numbers, with this many to the model's standard deviation. A sample that is one
 # deviation off then costs 128: fine enough for DNA, with room for the long dwells of RNA.
 UNIT = 2896
+LEVEL_LIMIT = kernel.LEVEL_LIMIT
 LEAST_DWELL = 2  # of a guide, so that the band can follow it
 
+_FAR = round(0.63 * UNIT)  # in a window's gain, a sample that is further off counts no more
+_USE_AVX2 = kernel.HAS_AVX2 and not os.environ.get("SQUIGPIPE_PORTABLE")
 _of_thread = threading.local()
 
 
@@ -50,30 +53,47 @@ class Scaling(NamedTuple):
     scale: float
 
 
-def as_levels(deviations: Floats) -> Levels:
+def as_levels(deviations: NDArray[np.floating[Any]]) -> Levels:
     """From standard deviations about the model's mean. NaN becomes the kernel's `ANY_LEVEL`."""
-    scaled = np.rint(deviations * UNIT).clip(-kernel.LEVEL_LIMIT, kernel.LEVEL_LIMIT)
-    scaled[np.isnan(scaled)] = kernel.ANY_LEVEL
-    return scaled.astype(np.int16)
+    scaled = np.maximum(np.minimum(np.rint(deviations * UNIT), LEVEL_LIMIT), -LEVEL_LIMIT)
+    levels: Levels = np.fmax(scaled, kernel.ANY_LEVEL).astype(np.int16)
+    return levels
+
+
+def _workspace(samples: int, positions: int) -> NDArray[np.uint8]:
+    """Kept for the next call, as fresh memory would cost a page fault for every 500 samples."""
+    size = kernel.workspace_size(samples, positions)
+    if len(getattr(_of_thread, "workspace", b"")) < size:
+        _of_thread.workspace = np.empty(size, np.uint8)
+    workspace: NDArray[np.uint8] = _of_thread.workspace
+    return workspace
 
 
 def best_bounds(
-    raw: Levels, guide: Integers, levels: Levels, scaling: Scaling, costs: Costs, stretch: int = 0
+    raw: Levels, guide: Integers, levels: Levels, scaling: Scaling, costs: Costs
 ) -> Integers:
-    """The boundaries near the guide's that fit best. Each `stretch` positions are fitted alone."""
+    """The boundaries near the guide's that fit best."""
     gain = (1 << kernel.GAIN_SHIFT) / scaling.scale
     if not (1 <= gain < 1 << 25 and abs(scaling.shift) < 1 << 14):
         raise Skipped(codes.NOT_FITTED)
-    size = kernel.workspace_size(guide[-1] - guide[0], len(levels))
-    # Fresh memory would cost a page fault for every 500 samples.
-    if len(getattr(_of_thread, "workspace", b"")) < size:
-        _of_thread.workspace = np.empty(size, np.uint8)
-    bounds = np.empty(len(guide), np.int64)
+    workspace, bounds = _workspace(guide[-1] - guide[0], len(levels)), np.empty_like(guide)
     kernel.fit_boundaries(
-        raw, round(scaling.shift), round(gain), levels, guide, costs, _of_thread.workspace, bounds,
-        kernel.HAS_AVX2 and not os.environ.get("SQUIGPIPE_PORTABLE"), stretch,
-    )  # fmt: skip
+        raw, round(scaling.shift), round(gain), levels, guide, costs, workspace, bounds, _USE_AVX2
+    )
     return bounds
+
+
+def refit(
+    samples: Levels, dwells: NDArray[np.int32], old: Levels, new: Levels
+) -> tuple[Floats, Floats]:
+    """Fit windows to new levels. Gives each position's mean in deviations, and each window's gain.
+
+    A gain of 1 is one sample that was far from its old level, and lies on its new one.
+    """
+    width, found = new.shape[1], np.empty((len(new), new.shape[1] + 1))
+    workspace = _workspace(max(len(samples), width), width)
+    kernel.refit_windows(samples, dwells, old, new, Costs(), _FAR, workspace, found, _USE_AVX2)
+    return found[:, :width] / UNIT, found[:, width] / _FAR**2
 
 
 def interval_means(raw: Levels, bounds: Integers, step: int = 1) -> Levels:

@@ -16,6 +16,7 @@ _MAD_TO_SD = 1.4826
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Float32s = NDArray[np.float32]
 
 
 class Signal(NamedTuple):
