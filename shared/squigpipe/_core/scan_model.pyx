@@ -2,7 +2,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from .buffers cimport Text, find, is_digit, kmer_number, window
+from .buffers cimport Text, find, is_digit, window
 
 cdef double[16] POWERS = [10.0 ** power for power in range(16)]
 
@@ -26,10 +26,25 @@ cdef inline bint read_decimal(Text at, Text stop, double* value) noexcept:
     return at == stop and count > 0
 
 
+cdef unsigned char[256] DIGITS  # 5 for any but a base and M
+DIGITS[:] = [(b"ACGTM%c" % x).index(x) for x in bytes(range(256)).upper().replace(b"U", b"T")]
+
+
+cdef inline int64_t number_in_base(Text at, Text stop, int base) noexcept:
+    """Of at most 15 letters; -1 if any is no digit in this base."""
+    cdef int64_t number = 0
+    while at < stop:
+        if DIGITS[at[0]] >= base:
+            return -1
+        number = number * base + DIGITS[at[0]]
+        at += 1
+    return number
+
+
 @cython.boundscheck(False)
 @cython.wraparound(False)
 def scan_levels(
-    bytes data, Py_ssize_t start, Py_ssize_t stop, int kmer, tuple columns not None,
+    bytes data, Py_ssize_t start, Py_ssize_t stop, int kmer, int base, tuple columns not None,
     double[::1] means not None, double[::1] deviations not None,
 ):
     cdef Text origin = window(data, start, stop)
@@ -38,7 +53,9 @@ def scan_levels(
     cdef int64_t number = 0, lines = 0
     cdef double mean = 0, deviation = 0
     kmer_column, mean_column, deviation_column = columns
-    if not 0 < kmer <= 15 or min(means.shape[0], deviations.shape[0]) < 1 << 2 * kmer:
+    if not (0 < kmer <= 15 and 4 <= base <= 5):
+        raise ValueError("the k-mers' length or alphabet is out of range")
+    if min(means.shape[0], deviations.shape[0]) < (<object>base) ** kmer:
         raise ValueError("the table is too small for its k-mers")
     while line < end:
         newline = find(line, end, c"\n")
@@ -50,8 +67,8 @@ def scan_levels(
             while after < newline and after[0] != c"\t":
                 after += 1
             if column == kmer_column:
-                number = kmer_number(at, after)
-                found += after - at == kmer and number >= 0
+                number = number_in_base(at, after, base) if after - at == kmer else -1
+                found += number >= 0
             elif column == mean_column:
                 found += read_decimal(at, after, &mean)
             elif column == deviation_column:

@@ -6,7 +6,7 @@ Each record is read as the unmapped SAM record that it stands for.
 import re
 from collections.abc import Iterator
 
-from squigpipe._core.scan_sam import Record, scan_sam
+from squigpipe._core.scan_sam import Record, TagFilter, scan_sam
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, fault
 from squigpipe.base.names import printable
@@ -57,8 +57,8 @@ class FastqReader(SamReader):
         unmapped = b"%b\t4\t*\t0\t0\t*\t*\t0\t0" % name
         return b"\t".join((unmapped, letters.strip() or b"*", qualities.strip() or b"*", *tags))
 
-    def record(self, item: bytes) -> Record:
-        record = scan_sam(self.original(item), WANTED_TAGS)
+    def record(self, item: bytes, wanted: TagFilter = WANTED_TAGS) -> Record:
+        record = scan_sam(self.original(item), wanted)
         if record.seq_length and item.endswith(b"\n"):
             raise fault(codes.QUAL_LENGTH, 0, record.seq_length)
         return record

@@ -78,7 +78,7 @@ CASES = [
     (lambda: LevelRows(cursor(FIVE), SIGNAL, 4, 0, 1).text(b"", 9), ValueError, "a row lies"),
     (lambda: LevelRows(cursor(), SIGNAL, 4, 0, 1).text(b"", 0), ValueError, "size out of range"),
     (lambda: scan_sam.unpack_bases(b"\1", 3), ValueError, "more bases"),
-    (lambda: scan_levels(b"", 0, 0, 2, (0, 1, -1), OUT, OUT), ValueError, "too small"),
+    (lambda: scan_levels(b"", 0, 0, 2, 4, (0, 1, -1), OUT, OUT), ValueError, "too small"),
     (lambda: EventRows(COLUMNS, 4, KEY, slack=1, nearby=0).kmers(0, 1), ValueError, "no such"),
     (lambda: TsvRows(COLUMNS, 3, KEY), ValueError, "outside the row"),
     (lambda: TsvRows(COLUMNS, 4, KEY).scan(b"", 0, 1), *OUTSIDE),

@@ -33,7 +33,7 @@ class MoveArray(NamedTuple):
     moves: bytes  # int8, under the overflow rule
 
 
-TagValue = int | float | str | MoveArray
+TagValue = int | float | str | bytes | MoveArray  # bytes are an array of type C
 NamedTags = Iterable[tuple[str, TagValue]]
 
 
@@ -136,6 +136,21 @@ def aligned_qualities(record: Record) -> bytes:
     return b"".join(pieces)
 
 
+def aligned_indices(record: Record, positions: "NDArray[np.int64]") -> "NDArray[np.int64]":
+    """The index in SEQ of the base aligned to each position; -1 where there is none."""
+    import numpy as np
+
+    steps = np.frombuffer(record.cigar, "<u4").astype(np.int64)
+    operators, lengths = np.frombuffer(b"MIDNSHP=X", "S1")[steps & 15], steps >> 4
+    in_read, in_reference = (
+        np.isin(operators, np.frombuffer(x, "S1")) for x in (b"MIS=X", b"MDN=X")
+    )
+    ends = record.position + (lengths * in_reference).cumsum()
+    step = ends.searchsorted(positions, "right").clip(max=len(ends) - 1)
+    is_aligned = in_read[step] & (record.position <= positions) & (positions < ends[step])
+    return np.where(is_aligned, (lengths * in_read).cumsum()[step] - ends[step] + positions, -1)
+
+
 def exons(record: Record, longest_gap: int) -> list[tuple[int, int]]:
     """Its ranges of the reference, apart from introns and deletions longer than this."""
     found, start, end, place = [], record.position, record.position, record.position
@@ -188,6 +203,8 @@ def text_tag(name: str, value: TagValue) -> bytes:
     if isinstance(value, MoveArray):
         subtype = b"c" if value.stride <= 127 else b"i"
         return b"mv:B:%b,%d%b" % (subtype, value.stride, format_move_text(value.moves))
+    if isinstance(value, bytes):
+        return ",".join([f"{name}:B:C", *map(str, value)]).encode()
     kind = "f" if isinstance(value, FloatText) else "Z" if isinstance(value, str) else "i"
     return to_bytes(f"{name}:{kind}:{value}")
 
@@ -201,6 +218,8 @@ def _binary_tag(name: str, value: TagValue) -> bytes:
 
         wide = np.frombuffer(value.moves, np.int8).astype("<i4").tobytes()
         return b"mvBi" + struct.pack("<Ii", len(value.moves) + 1, value.stride) + wide
+    if isinstance(value, bytes):
+        return key + b"BC" + struct.pack("<I", len(value)) + value
     if isinstance(value, FloatText):
         try:
             return key + b"f" + struct.pack("<f", float(value))

@@ -6,7 +6,7 @@ from copy import copy
 from itertools import chain
 
 from squigpipe._core.plain_records import plain_moves
-from squigpipe._core.scan_sam import Record, scan_bam, scan_sam
+from squigpipe._core.scan_sam import Record, TagFilter, scan_bam, scan_sam
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, fault
 from squigpipe.base.names import to_text
@@ -143,12 +143,12 @@ class SamReader(LineReader):
             return to_text(item[32 : 32 + 255].partition(b"\0")[0])
         return super().read_id(item)
 
-    def record(self, item: bytes) -> Record:
+    def record(self, item: bytes, wanted: TagFilter = WANTED_TAGS) -> Record:
         """The item with its fields located, and the tags that we use decoded."""
         if self.binary:
-            return scan_bam(item, self._contigs, WANTED_TAGS)
+            return scan_bam(item, self._contigs, wanted)
         try:
-            record = scan_sam(item, WANTED_TAGS)
+            record = scan_sam(item, wanted)
         except RecordError:
             if not (tidied := _scan_dialect(item)):
                 raise

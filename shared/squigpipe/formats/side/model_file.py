@@ -17,11 +17,14 @@ from squigpipe.base.errors import Location, RecordError, side_file_fault
 from squigpipe.formats import registry, spreadsheet
 from squigpipe.formats.side.model_writer import LEARNED
 from squigpipe.streams.text import TextStream, side_file_bytes
+from squigpipe.values.modification import MethylTable
 from squigpipe.values.pore_model import PoreModel
 
 MAX_MODEL_KMER = 12
+_MAX_KMER_WITH_M = 10
+_MOST_LEVEL = 1e6  # of a table with M; sums of larger ones could overflow
 _LINES_TO_HEADER = 8  # how far above the first row an unknown header is looked for
-_DIGITS = bytes.maketrans(b"ACGTU", b"01233")
+_DIGITS = bytes.maketrans(b"ACGTUM", b"012334")
 # What each program calls the columns, in order of preference.
 _KMER_NAMES = ("kmer", "model_kmer", "k_mer")
 _LEVEL_NAMES = ("level_mean", "current_mean", "model_mean", "mean", "level", "current")
@@ -40,6 +43,18 @@ def read_model(path: str) -> PoreModel:
             raise error.at(Location(path)) from None
 
 
+def read_methyl_table(text: TextStream, path: str) -> MethylTable:
+    """f5c's and nanopolish's table of k-mers with a fifth letter, M."""
+    k, means, deviations, *_ = _ModelTable(path, base=5).parse(text)
+    means = np.where(abs(means) < _MOST_LEVEL, means, np.nan)[:-1]
+    spreads = np.zeros(len(means)) if deviations is None else np.nan_to_num(deviations[:-1])
+    table = MethylTable(k, means, spreads.clip(0, _MOST_LEVEL))
+    if np.isfinite(table.plain_levels).sum() == np.isfinite(means).sum():
+        cure = "give the file that ss-train wrote, or a table of methylation"
+        raise side_file_fault(path, "this is a pore model, since no k-mer has an M", cure=cure)
+    return table
+
+
 def _directed(model: PoreModel, is_reversed: bool | None) -> PoreModel:
     if is_reversed is None:
         return model
@@ -49,8 +64,9 @@ def _directed(model: PoreModel, is_reversed: bool | None) -> PoreModel:
 class _ModelTable:
     """Reads a table with a k-mer, its level and perhaps its deviation on each line."""
 
-    def __init__(self, path: str) -> None:
-        self._path, self._line_number = path, 0
+    def __init__(self, path: str, base: int = 4) -> None:
+        """With a `base` of 5, k-mers with M are kept, and numbered as in a `MethylTable`."""
+        self._path, self._base, self._line_number = path, base, 0
         self._kmer = 0  # known from the first row on
         self._names: list[str] = []
         self._titles: deque[bytes] = deque(maxlen=_LINES_TO_HEADER)  # the last before any row
@@ -60,13 +76,17 @@ class _ModelTable:
         self._is_learned = False
 
     def read(self, text: TextStream) -> PoreModel:
+        return _directed(self.parse(text), self._is_reversed)
+
+    def parse(self, text: TextStream) -> PoreModel:
         first_line = b""
         for data, start, stop in chain.from_iterable(text.arrivals()):
             while start < stop:
                 if self._kmer:
                     start, lines = scan_levels(
-                        data, start, stop, self._kmer, self._columns, self._means, self._deviations
-                    )
+                        data, start, stop, self._kmer, self._base, self._columns, self._means,
+                        self._deviations,
+                    )  # fmt: skip
                     self._line_number += lines
                 if start < stop:
                     end = data.index(b"\n", start)
@@ -74,15 +94,15 @@ class _ModelTable:
                     self._take_line(data[start:end].strip(b" "))
                     start = end + 1
         if np.isnan(self._means).all():
-            problem = "expected a pore model, with a k-mer and its level on each line"
+            kind = "a pore model" if self._base == 4 else "the file of ss-train, or a table"
+            problem = f"expected {kind}, with a k-mer and its level on each line"
             raise side_file_fault(self._path, problem, found=first_line)
         deviations = None if np.isnan(self._deviations).all() else self._deviations
         # A column without a name is no deviation if it would drown the levels' differences.
         is_guess = deviations is not None and not self._names
         if is_guess and not 0 < np.nanmedian(self._deviations) < _spread(self._means):
             deviations = None
-        model = PoreModel(self._kmer, self._means, deviations, is_learned=self._is_learned)
-        return _directed(model, self._is_reversed)
+        return PoreModel(self._kmer, self._means, deviations, is_learned=self._is_learned)
 
     def _take_line(self, line: bytes) -> None:
         self._line_number += 1
@@ -116,10 +136,11 @@ class _ModelTable:
             rb"[ACGTU]{1,12}", letters if fields[1:] else b""
         ):
             return False
-        if not letters.isalpha() or len(letters) > MAX_MODEL_KMER:
-            raise self._fault(f"expected a k-mer of 1 to {MAX_MODEL_KMER} letters", line)
+        longest = MAX_MODEL_KMER if self._base == 4 else _MAX_KMER_WITH_M
+        if not letters.isalpha() or len(letters) > longest:
+            raise self._fault(f"expected a k-mer of 1 to {longest} letters", line)
         self._kmer, self._names = len(letters), names
-        self._means, self._deviations = np.full((2, 4**self._kmer + 1), np.nan)
+        self._means, self._deviations = np.full((2, self._base**self._kmer + 1), np.nan)
         return True
 
     def _unknown_header(self, row: bytes, width: int, first: int) -> list[str]:
@@ -157,9 +178,9 @@ class _ModelTable:
         if len(letters) != self._kmer or not letters.isalpha():
             raise self._fault(f"expected a k-mer of {self._kmer} letters", letters)
         digits = letters.upper().translate(_DIGITS)
-        if not digits.isdigit():  # models of methylation have more letters
+        if not digits.isdigit() or int(max(digits.decode())) >= self._base:  # a modified base
             return
-        number = int(digits, 4)
+        number = int(digits, self._base)
         if not math.isnan(self._means[number]) and self._means[number] != level:
             raise self._fault("expected one level for each k-mer", line)
         self._means[number] = level
