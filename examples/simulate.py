@@ -82,6 +82,7 @@ class Simulation:
         self.random, self.noise = random.Random(seed), noise
         self.rough = False  # move tables miss the true boundaries, as a basecaller's do
         self.modified: int | None = None  # a position that raises the current on the plus strand
+        self.is_methylated = False  # every CpG lowers the current
         weights = (3, 7, 15, 6, 2)
         value = {"A": 0.3, "C": -0.4, "G": -1.2, "T": 1.3}
         self.model = {
@@ -141,11 +142,19 @@ class Simulation:
         self.reads.append(read)
         return read
 
+    def modify(self, read: Read) -> None:
+        """Change the read's levels, which are still in the order of its letters."""
+        if self.modified is not None and not read.minus:
+            _modify(read, self.modified)
+        if self.is_methylated:
+            for found in re.finditer("(?<=..)CG(?=.)", read.letters):
+                for distance, drop in (-1, 1.0), (0, 3.5), (1, 2.0):
+                    read.levels[found.start() + distance] -= drop
+
     def _add_signal(self, read: Read, parent: str | None) -> None:
         padded = "A" * CENTRE + read.letters + "A" * KMER
         read.levels = [self.model[padded[i : i + KMER]] for i in range(len(read.letters))]
-        if self.modified is not None and not read.minus:
-            _modify(read, self.modified)
+        self.modify(read)
         if read.rna:
             read.levels.reverse()
         mean_wait = 3.0 if read.rna else 1.6
@@ -211,15 +220,18 @@ class Simulation:
             )
         file.close()
 
+    def write_fasta(self, path: Path) -> None:
+        path.write_text(
+            "".join(f">{x} {NOTICE}\n{letters}\n" for x, letters in self.contigs.items())
+        )
+
     def write(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "calls.sam").write_text(self.sam())
         self.write_bam(folder / "calls.bam")
         self.write_bam(folder / "minimap2.bam", with_moves=False)
         self.write_blow5(folder / "signal.blow5")
-        (folder / "ref.fa").write_text(
-            "".join(f">{name} {NOTICE}\n{letters}\n" for name, letters in self.contigs.items())
-        )
+        self.write_fasta(folder / "ref.fa")
         (folder / "pore.model").write_text(
             f"#{NOTICE}\n#k\t{KMER}\nkmer\tlevel_mean\tlevel_stdv\n"
             + "".join(f"{kmer}\t{level:.2f}\t1.80\n" for kmer, level in self.model.items())
@@ -254,7 +266,24 @@ def write_two_samples(folder: Path) -> None:
     run.write_blow5(folder / "two_samples.blow5")
 
 
+def write_cpg(folder: Path) -> None:
+    """A control, a sample methylated at every CpG, and a mixture whose first two reads are."""
+    run = Simulation(noise=2.2, contig_length=1200)
+    run.random.seed(3)
+    run.rough = True
+    folder.mkdir(exist_ok=True)
+    for name, methylated, length in ("control", 0, 1200), ("treated", 4, 1200), ("mixed", 2, 300):
+        run.reads = []
+        for number in range(4):
+            run.is_methylated = number < methylated
+            run.add_read([(0, length)], minus=number % 2 == 1)
+        run.write_bam(folder / f"{name}.bam")
+    run.write_blow5(folder / "signal.blow5")
+    run.write_fasta(folder / "ref.fa")
+
+
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "data"
     example().write(target)
     write_two_samples(target)
+    write_cpg(target / "cpg")
