@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from squigpipe.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from squigpipe.api.calls import call_table, save_modification, train_modification
     from squigpipe.api.files import read, write
     from squigpipe.api.refining import learn_model, load_model, refine, save_model
     from squigpipe.api.signals import Signals
@@ -17,9 +18,11 @@ if TYPE_CHECKING:
     from squigpipe.base.errors import RecordError, SquigpipeError
     from squigpipe.formats.sam.mv_tags import decode_mv, encode_mv
     from squigpipe.values.alignment import SignalAlignment
+    from squigpipe.values.modification import Modification
     from squigpipe.values.pore_model import PoreModel
 
 __all__ = [
+    "Modification",
     "PoreModel",
     "RecordError",
     "SignalAlignment",
@@ -27,6 +30,7 @@ __all__ = [
     "SquigpipeError",
     "SquigpipeWarning",
     "__version__",
+    "call_table",
     "decode_mv",
     "differing_sites",
     "encode_mv",
@@ -36,14 +40,16 @@ __all__ = [
     "read",
     "refine",
     "save_model",
+    "save_modification",
     "site_table",
+    "train_modification",
     "write",
 ]
 
 # The lightest come first.
 _HOMES = (
     "base.errors", "values.alignment", "formats.sam.mv_tags", "api.telling", "api.files",
-    "api.signals", "api.refining", "api.tables",
+    "api.signals", "api.refining", "api.tables", "api.calls",
 )  # fmt: skip
 
 

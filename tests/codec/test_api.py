@@ -15,10 +15,11 @@ READS = [Read("a", (1, 0, 2, 1), flag=16, cigar="1S1M4N2M"), Read("b", rna=True,
 
 def test_the_public_names():
     assert sorted(squigpipe.__all__) == [
-        "PoreModel", "RecordError", "SignalAlignment", "Signals", "SquigpipeError",
+        "Modification", "PoreModel", "RecordError", "SignalAlignment", "Signals", "SquigpipeError",
         "SquigpipeWarning", "__version__",
-        "decode_mv", "differing_sites", "encode_mv", "learn_model", "level_table", "load_model",
-        "read", "refine", "save_model", "site_table", "write",
+        "call_table", "decode_mv", "differing_sites", "encode_mv", "learn_model", "level_table",
+        "load_model", "read", "refine", "save_model", "save_modification", "site_table",
+        "train_modification", "write",
     ]  # fmt: skip
     assert all(getattr(squigpipe, name) for name in squigpipe.__all__)
     with pytest.raises(AttributeError):

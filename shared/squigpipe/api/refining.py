@@ -3,7 +3,7 @@
 import os
 from collections.abc import Generator
 from functools import partial
-from typing import get_args
+from typing import get_args, overload
 
 from squigpipe.api.given import Alignments, feed_of
 from squigpipe.api.signals import Signals, sources_of
@@ -30,6 +30,10 @@ def load_model(path: Path) -> PoreModel:
     return read_model(os.fspath(path))
 
 
+@overload
+def as_model(given: PoreModel | Path) -> PoreModel: ...
+@overload
+def as_model(given: None) -> None: ...
 def as_model(given: PoreModel | Path | None) -> PoreModel | None:
     return given if given is None or isinstance(given, PoreModel) else load_model(given)
 

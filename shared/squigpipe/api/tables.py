@@ -38,7 +38,7 @@ _MORE_COLUMNS = ("dwell_ms", "signal_id", "base", "kmer", "median", "mad")
 _EMPTY = {"text": str, "integer": np.int64, "decimal": np.float64}
 
 
-def _joined(chunks: Iterable[Rows], columns: dict[str, ColumnSpec]) -> Table:
+def joined_rows(chunks: Iterable[Rows], columns: dict[str, ColumnSpec]) -> Table:
     parts: dict[str, list[NDArray[Any]]] = {
         x: [np.empty(0, _EMPTY[y.type])] for x, y in columns.items()
     }
@@ -76,7 +76,7 @@ def level_table(
         return table.chunks(alignment, in_unit(store.signal_of(alignment, report), unit, alignment))
 
     chunks = feed_of(alignments, sources, report).results(rows)
-    joined = _joined(chunks, table.columns)
+    joined = joined_rows(chunks, table.columns)
     tell(report, "level_table")
     return joined
 
@@ -117,7 +117,7 @@ def site_table(
         seed=seed, test=test, replicates=counts,
     )  # fmt: skip
     feeds = [[feed_of(x, sources, report, _check_on_reference) for x in side] for side in sides]
-    joined = _joined(site_rows(feeds, sources, options), options.columns())
+    joined = joined_rows(site_rows(feeds, sources, options), options.columns())
     tell(report, "site_table")
     return joined
 
@@ -155,7 +155,7 @@ def differing_sites(
             with Output(os.fspath(plot)) as output:
                 skyline = Skyline(ranking.sites(), ranking.places())
                 output.write(draw_sites(canvas, skyline, verdict, ""))
-        joined = _joined(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
+        joined = joined_rows(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
     tell(report, "differing_sites")
     return joined
 

@@ -1,0 +1,86 @@
+"""Training a caller for a modification, and calling it in each read."""
+
+import os
+from functools import partial
+
+from squigpipe.api.given import Alignments, feed_of
+from squigpipe.api.refining import as_model
+from squigpipe.api.signals import Signals, sources_of
+from squigpipe.api.tables import Table, joined_rows
+from squigpipe.api.telling import Path, Paths, as_paths, tell
+from squigpipe.base.errors import SquigpipeError, UsageError
+from squigpipe.base.report import Report
+from squigpipe.formats.feed import Feed
+from squigpipe.formats.side.bed import read_sites
+from squigpipe.formats.side.modification_file import modification_text, read_modification
+from squigpipe.results.calls.calling import CALL_COLUMNS, ModificationCaller
+from squigpipe.results.calls.training import train
+from squigpipe.streams.output import Output
+from squigpipe.transforms.marking import Marker
+from squigpipe.transforms.sources import Sources
+from squigpipe.values.modification import Modification, checked_code
+from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.targets import Motif
+
+
+def _refined(alignments: Alignments, sources: Sources, report: Report) -> Feed:
+    if not sources.sequences.reference:
+        raise UsageError("modifications need the letters; give Signals a reference")
+    return feed_of(alignments, sources, report)
+
+
+def train_modification(
+    alignments: Alignments,
+    signals: Signals,
+    model: PoreModel | Path,
+    *,
+    control: Alignments,
+    motif: str | None = None,
+    bed: Paths | None = None,
+    code: str | int | None = None,
+) -> Modification:
+    """The caller that `ss-train` learns from these refined reads, for a motif or known sites."""
+    if (motif is None) == (bed is None):
+        raise UsageError('give either motif, such as "CG:0", or bed with known sites')
+    targets = Motif.parse(str(motif)) if bed is None else read_sites(as_paths(bed))
+    marker = Marker(as_model(model), targets)
+    code = "" if code is None else checked_code(str(code))
+    sources, report = sources_of(signals), Report()
+    plain, treated = (_refined(side, sources, report) for side in (control, alignments))
+    trained = train(plain, treated, sources, marker, code)
+    tell(report, "train_modification")
+    if not trained:
+        raise SquigpipeError("train_modification: there is no read to learn from")
+    return trained
+
+
+def save_modification(modification: Modification, path: Path) -> None:
+    """Write the file that `ss-train` writes."""
+    with Output(os.fspath(path)) as output:
+        output.write(modification_text(modification))
+
+
+def call_table(
+    alignments: Alignments,
+    signals: Signals,
+    model: PoreModel | Path,
+    modification: Modification | Path,
+    *,
+    motif: str | None = None,
+) -> Table:
+    """A row for each refined read and motif, as from `ss-call`. `motif` is for a table with M."""
+    known = (
+        modification
+        if isinstance(modification, Modification)
+        else read_modification(os.fspath(modification))
+    )
+    caller = ModificationCaller(
+        known,
+        as_model(model),
+        None if motif is None else Motif.parse(motif),
+    )
+    sources, report = sources_of(signals), Report()
+    feed = _refined(alignments, sources, report)
+    table = joined_rows(feed.results(partial(caller.rows, sources)), CALL_COLUMNS)
+    tell(report, "call_table")
+    return table

@@ -1,0 +1,1 @@
+"""Which reads carry a modification: training a caller, and calling."""
