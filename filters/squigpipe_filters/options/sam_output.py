@@ -23,6 +23,8 @@ from squigpipe.transforms.retag import with_ss
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Regions
+from squigpipe_filters.options.feeding import selected_readers
+from squigpipe_filters.options.regions import Selection
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
@@ -105,20 +107,27 @@ class RecordOutput:
         return writer
 
 
+def records_if_asked(
+    run: Run, kind: str | None, sam: SamOutput, otherwise: str
+) -> RecordOutput | None:
+    """An output of records if `-O`, the extension or `-u` asks for one, and not `otherwise`."""
+    named, default = suffix_of(run.common.output), "bam" if sam.uncompressed else otherwise
+    kind = kind or (named if named in (otherwise, *SAM_FORMATS) else default)
+    chosen = next((name for name in SAM_FORMATS if name == kind), None)
+    if sam.uncompressed and not chosen:
+        run.ignored("-u", f"on {otherwise.upper()}")
+    return chosen and RecordOutput(run, chosen, sam)
+
+
 class AlignmentOutput:
     """PAF, or the records with `ss` and `si`, cropped to the regions."""
 
     def __init__(
         self, run: Run, kind: str | None, sam: SamOutput, split: str, regions: Regions | None
     ) -> None:
-        named, default = suffix_of(run.common.output), "bam" if sam.uncompressed else "paf"
-        kind = kind or (named if named in ("paf", *SAM_FORMATS) else default)
-        chosen = next((name for name in SAM_FORMATS if name == kind), None)
-        if chosen and split == "parent":
+        self._regions, self.records = regions, records_if_asked(run, kind, sam, "paf")
+        if self.records and split == "parent":
             raise UsageError("--split parent is for PAF; records keep their names, and have pi")
-        if sam.uncompressed and not chosen:
-            run.ignored("-u", "on PAF")
-        self._regions, self.records = regions, chosen and RecordOutput(run, chosen, sam)
         self.write = self.records.write if self.records else run.output("paf").write
 
     def open_for(self, reader: Reader[Any]) -> None:
@@ -137,12 +146,22 @@ class AlignmentOutput:
         return self.records.encode(with_ss(alignment.record, cropped))
 
 
-def retag(run: Run, output: RecordOutput, tagged: Callable[[Record, SamReader], bytes]) -> None:
-    """Write every record: as `tagged` makes it, or unchanged where that skips it."""
+def retag(
+    run: Run,
+    output: RecordOutput,
+    tagged: Callable[[Record, SamReader], bytes],
+    choices: ReadChoices | None = None,
+    selection: Selection | None = None,
+) -> None:
+    """Write every selected record: as `tagged` makes it, or unchanged where that skips it."""
     run.skipped_verb = "passed through"
 
     def step(writer: SamWriter, reader: SamReader, item: bytes) -> Iterator[bytes]:
         record = reader.record(item)
+        if selection:
+            end = record.position + record.reference_length
+            if not selection.regions.overlapping(record.contig, record.position, end):
+                raise Skipped
         try:
             reader.check_wanted(record)
             yield from writer.encode(tagged(record, reader))
@@ -150,7 +169,7 @@ def retag(run: Run, output: RecordOutput, tagged: Callable[[Record, SamReader], 
             yield from writer.encode(record.data)
             raise
 
-    for reader in run.readers(SAM_FAMILY, ReadChoices()):
+    for reader in selected_readers(run, choices or ReadChoices(), selection, SAM_FAMILY):
         assert isinstance(reader, SamReader)
         writer = output.writer_for(reader)
         run.process(reader.batches(), Job(partial(step, writer), writer.write))

@@ -35,6 +35,10 @@ PURPOSES = {
         "ss-pileup": "levels by site and strand, against a control or a model",
         "ss-sites": "list the places where two samples differ, best first",
     },
+    "Call modifications in each read": {
+        "ss-train": "learn a modification from a treated sample and a control",
+        "ss-call": "call it in each read, as a table or as MM and ML tags",
+    },
     "Inspect": {
         "ss-validate": "check signal alignments and list every finding",
         "ss-stats": "summarise reads and dwells",

@@ -15,11 +15,13 @@ import oracle
 import squigpipe
 from oracle import HEADER, Read
 from squigpipe_filters.runtime.catalog import SUMMARIES
-from support import ENV, EXAMPLE, as_sam, bgzf, run, sh, to_bam
+from support import ENV, EXAMPLE, ROOT, as_sam, bgzf, run, sh, to_bam
 
 ALIGNED = Read(flag=0, cigar="4M")
 SAM = oracle.sam(ALIGNED)
 SIGNAL = f"--signal {EXAMPLE}/signal.blow5"
+MODELLED = f"{SIGNAL} --ref {EXAMPLE}/ref.fa --model {EXAMPLE}/pore.model"
+TABLE_WITH_M = ROOT / "tests" / "filters" / "commands" / "tiny_table_with_m.tsv"
 REQUIRED = {
     "bam-add-mv": "--from /dev/null",
     "bam-add-ss": "--from /dev/null",
@@ -28,7 +30,9 @@ REQUIRED = {
     "ss-refine": SIGNAL,
     "ss-model": SIGNAL,
     "ss-pileup": SIGNAL,
-    "paf2eventalign": f"{SIGNAL} --ref {EXAMPLE}/ref.fa --model {EXAMPLE}/pore.model",
+    "paf2eventalign": MODELLED,
+    "ss-train": f"{MODELLED} --motif CG:0 --control /dev/null",
+    "ss-call": f"{MODELLED} --modification {TABLE_WITH_M}",
 }
 COMMANDS = [f"{name} {REQUIRED.get(name, '')}" for name in SUMMARIES if name != "ss-index"]
 

@@ -1,0 +1,96 @@
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated, Literal, NamedTuple
+
+from typer import Option
+
+from squigpipe._core.scan_sam import Record
+from squigpipe.base.report import Report
+from squigpipe.formats.sam.reader import SamReader
+from squigpipe.formats.tables.tsv_writer import header_line
+from squigpipe.transforms.realign import Realigner
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe_filters.options.calling import RefinedReads, decode_refined
+from squigpipe_filters.options.feeding import open_feed
+from squigpipe_filters.options.reads import Molecule, OtherRecords
+from squigpipe_filters.options.regions import RegionOptions
+from squigpipe_filters.options.sam_output import SamOutput, records_if_asked, retag
+from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import format_option
+from squigpipe_filters.runtime.run import Run
+
+
+class CallOptions(NamedTuple):
+    """The modification, and how its calls are written."""
+
+    modification: Annotated[
+        str,
+        Option(
+            "--modification",
+            metavar="FILE",
+            help="The file of ss-train, or a table with M from f5c or nanopolish.",
+        ),
+    ]
+    motif: Annotated[
+        str | None,
+        Option(
+            "--motif",
+            metavar="LETTERS:INDEX",
+            help="The motif that a table with M is for. The default is CG:0.",
+        ),
+    ] = None
+    kind: Annotated[
+        Literal["tsv", "sam", "bam", "cram"] | None,
+        format_option("A table, or the records with MM and ML. By default -o decides, else TSV."),
+    ] = None
+    code: Annotated[
+        str | None,
+        Option("--code", metavar="CODE", help="Another SAM letter or ChEBI number for MM."),
+    ] = None
+    force: Annotated[
+        bool, Option("--force", help="Replace calls of the same modification in MM.")
+    ] = False
+    no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
+
+
+@command()
+def ss_call(
+    run: Run,
+    reads: RefinedReads,
+    options: CallOptions,
+    where: RegionOptions,
+    others: OtherRecords,
+    molecule: Molecule,
+    sam: SamOutput,
+) -> None:
+    """Call a modification in each refined read, as a table or as MM and ML tags."""
+    from squigpipe.formats.side.modification_file import read_modification
+    from squigpipe.formats.tables.cells import format_columns
+    from squigpipe.results.calls.calling import CALL_COLUMNS, DECIMALS, ModificationCaller
+    from squigpipe.values.targets import Motif
+
+    motif = None if options.motif is None else Motif.parse(options.motif)
+    sources, model, choices = reads.open(run, others, molecule)
+    run.will_read(options.modification)
+    known, selection = read_modification(options.modification), where.load(run)
+    regions = selection.regions if selection else None
+    caller = ModificationCaller(known, model, motif, options.code, regions)
+    decode = partial(decode_refined, Realigner(regions))
+
+    def tagged(record: Record, reader: SamReader) -> bytes:
+        return caller.tagged(sources, decode(reader, record.data), options.force, reader)
+
+    def text(alignment: SignalAlignment, report: Report) -> Iterator[bytearray]:
+        for count, cells in caller.rows(sources, alignment, report):
+            yield format_columns(count, [(column, DECIMALS) for column in cells.values()])
+
+    if records := records_if_asked(run, options.kind, sam, "tsv"):
+        if options.no_header:
+            run.ignored("--no-header", "on records")
+        retag(run, records, tagged, choices, selection)
+        return
+    for option, is_given in ("--force", options.force), ("--code", options.code):
+        if is_given:
+            run.ignored(option, "on TSV")
+    output = run.output("tsv", b"" if options.no_header else header_line(tuple(CALL_COLUMNS)))
+    open_feed(run, choices, decode, selection).run(text, output.write)

@@ -1,0 +1,78 @@
+from functools import partial
+from typing import Annotated, NamedTuple
+
+from typer import Option
+
+from squigpipe.base.errors import UsageError
+from squigpipe.transforms.realign import Realigner
+from squigpipe_filters.options.calling import RefinedReads, decode_refined
+from squigpipe_filters.options.comparing import check_control
+from squigpipe_filters.options.feeding import open_feed
+from squigpipe_filters.options.reads import Molecule, OtherRecords
+from squigpipe_filters.options.regions import RegionOptions
+from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.run import Run
+
+
+class TrainOptions(NamedTuple):
+    """The control, and the modification to learn."""
+
+    control: Annotated[
+        list[str],
+        Option(
+            "--control",
+            metavar="FILE",
+            help="Refined reads without the modification. Repeat it for each file.",
+        ),
+    ]
+    motif: Annotated[
+        str | None,
+        Option(
+            "--motif",
+            metavar="LETTERS:INDEX",
+            help="IUPAC letters and the modified one, from 0: CG:0, DRACH:2 or T:0.",
+        ),
+    ] = None
+    sites: Annotated[
+        list[str] | None,
+        Option("--bed", metavar="FILE", help="Known sites with strands, in place of a motif."),
+    ] = None
+    code: Annotated[
+        str | None,
+        Option("--code", metavar="CODE", help="The modification's SAM letter or ChEBI number."),
+    ] = None
+    region: Annotated[
+        list[str] | None,
+        Option("--region", metavar="REGION", help="Train only on CONTIG or CONTIG:START-END."),
+    ] = None
+
+
+@command(without=("shard",))
+def ss_train(
+    run: Run, reads: RefinedReads, options: TrainOptions, others: OtherRecords, molecule: Molecule
+) -> None:
+    """Learn from a treated sample and a control how a modification changes the signal."""
+    from squigpipe.formats.side.bed import read_sites
+    from squigpipe.formats.side.modification_file import modification_text
+    from squigpipe.results.calls.training import train
+    from squigpipe.transforms.marking import Marker
+    from squigpipe.values.modification import checked_code
+    from squigpipe.values.targets import Motif
+
+    if (options.motif is None) == (options.sites is None):
+        raise UsageError("give either --motif, such as CG:0, or --bed with known sites")
+    run.will_read(*options.sites or ())
+    targets = read_sites(options.sites) if options.sites else Motif.parse(options.motif or "")
+    code = "" if options.code is None else checked_code(options.code)
+    sources, model, choices = reads.open(run, others, molecule)
+    check_control(run, options.control)
+    selection = RegionOptions(options.region).load(run)
+    regions = selection.regions if selection else None
+    decode = partial(decode_refined, Realigner(regions))
+    control, treated = (
+        open_feed(run, choices, decode, selection, paths=x) for x in (options.control, run.inputs)
+    )
+    if trained := train(control, treated, sources, Marker(model, targets), code, regions):
+        run.output("json").write(modification_text(trained))
+    else:
+        run.report.warn("no read to learn from, so no modification was written")

@@ -1,0 +1,64 @@
+"""Simulated samples with a modification, refined and ready for ss-train and ss-call."""
+
+import re
+
+import numpy as np
+
+import simulate
+from support import EXAMPLE, numbers, run
+
+MODEL = EXAMPLE / "pore.model"
+
+
+class Experiment(simulate.Simulation):
+    """Samples of one reference. The first letter of each match of `pattern` may be modified."""
+
+    def __init__(self, folder, pattern, rna=False, length=1500, shifts=(-1.5, -5, -2.5), seed=5):
+        super().__init__(noise=2.2, contig_length=length)
+        self.random.seed(seed)
+        self.folder, self.pattern, self.rna, self.shifts = folder, pattern, rna, shifts
+        self.rough, self.contig = True, "sim_rna" if rna else "sim_dna"
+        self.truth = {}  # by read, the indices of its modified letters
+        self.write_fasta(folder / "ref.fa")
+        self.options = f"--signal {folder} --ref {folder}/ref.fa --model {MODEL}"
+
+    def modify(self, read):
+        found = (x.start() for x in re.finditer(self.pattern, read.letters[:-2]))
+        self.truth[read.name] = [x for x in found if x and self.random.random() < self._share]
+        for index in self.truth[read.name]:
+            for distance, shift in enumerate(self.shifts, -1):
+                read.levels[index + distance] += shift
+        read.levels = [self._flow_cell(x) + self.random.gauss(0, self._wobble) for x in read.levels]
+
+    def sample(self, name, share, reads=6, exons=None, errors=0.0, wobble=0.8, flow_cell=float):
+        """Writes NAME.bam, refined. `share` of the bases that may be modified are."""
+        self._share, self._wobble, self._flow_cell = share, wobble, flow_cell
+        self.reads, self.signals = [], {}
+        for number in range(reads):
+            whole = [(0, len(self.contigs[self.contig]))]
+            self.add_read(exons or whole, rna=self.rna, minus=number % 2 == 1, error_rate=errors)
+        self.write_blow5(self.folder / f"{name}.blow5")
+        path = self.folder / f"{name}.bam"
+        run(f"ss-refine {self.options} -o {path}", stdin=self.sam())
+        return path
+
+    def train(self, options, control="control", treated="treated", status=0):
+        """Writes mod.json."""
+        files = f"--control {self.folder}/{control}.bam {self.folder}/{treated}.bam"
+        command = f"ss-train {self.options} {options} {files} -o {self.folder}/mod.json"
+        return run(command, status=status)
+
+    def call(self, name, options="", status=0):
+        command = f"ss-call {self.options} --modification {self.folder}/mod.json {options}"
+        return run(command, self.folder / f"{name}.bam", status=status)
+
+    def ratios(self, name, options=""):
+        return numbers(self.call(name, options).table, "log_lik_ratio")
+
+
+def auc(plain, modified):
+    return float(np.mean(np.sign(np.subtract.outer(modified, plain))) + 1) / 2
+
+
+def accuracy(plain, modified):
+    return (np.mean(plain < 0) + np.mean(modified > 0)) / 2

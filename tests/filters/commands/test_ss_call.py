@@ -1,0 +1,368 @@
+import gzip
+import json
+import math
+import re
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pysam
+import pytest
+
+import simulate
+import squigpipe
+from experiments import MODEL, Experiment, accuracy
+from support import EXAMPLE, as_sam, numbers, run, sh, to_bam
+
+HEADER = (
+    "chromosome strand start end read_name log_lik_ratio log_lik_methylated log_lik_unmethylated "
+    "num_calling_strands num_motifs sequence"
+)
+EXONS = [(100, 400), (700, 1000)]
+
+
+def trained(folder, pattern, options, rna):
+    experiment = Experiment(folder, pattern, rna, shifts=(-4, 6, -3))
+    experiment.sample("control", 0)
+    experiment.sample("treated", 1)
+    experiment.train(options)
+    experiment.sample("mixed", 0.5, exons=EXONS, errors=0.04)
+    return experiment
+
+
+@pytest.fixture(scope="module")
+def cpg(tmp_path_factory):
+    return trained(tmp_path_factory.mktemp("cpg"), "CG", "--motif CG:0 --code m", rna=False)
+
+
+@pytest.fixture(scope="module")
+def rac(tmp_path_factory):
+    return trained(tmp_path_factory.mktemp("rac"), "(?<=[AG])AC", "--motif RAC:1 --code a", True)
+
+
+@pytest.fixture(params=["cpg", "rac"])
+def either(request):
+    return request.getfixturevalue(request.param)
+
+
+def records(data, tmp_path):
+    (tmp_path / "out").write_bytes(data)
+    with pysam.AlignmentFile(tmp_path / "out") as file:
+        return list(file)
+
+
+def base_of(row, experiment):
+    """The position of the row's modified base."""
+    return int(row["start"]) + (row["strand"] == "-" and experiment.pattern == "CG")
+
+
+def test_every_motif_of_the_spliced_molecule_has_a_row(either):
+    result, letters = either.call("mixed"), either.contigs[either.contig]
+    assert (result.lines[0].split("\t"), result.err) == (HEADER.split(), "")
+    for read in either.reads:
+        positions = [x for exon in EXONS for x in range(*exon)]
+        spliced = "".join(letters[x] for x in positions)
+        if read.minus:
+            positions, spliced = positions[::-1], simulate.reverse_complement(spliced)
+        found = [x.start() for x in re.finditer(either.pattern, spliced)]
+        rows = [row for row in result.table if row["read_name"] == read.name]
+        called = [base_of(row, either) for row in rows]
+        assert called == sorted(set(called))
+        inner = {positions[x] for x in found if 8 <= x < len(spliced) - 8}
+        assert inner <= set(called) <= {positions[x] for x in found}
+        assert {row["strand"] for row in rows} == {"+-"[read.minus]}
+    for row in result.table:
+        start = int(row["start"])
+        assert (row["end"], row["sequence"]) == (row["start"], letters[start - 5 : start + 6])
+        difference = float(row["log_lik_methylated"]) - float(row["log_lik_unmethylated"])
+        assert float(row["log_lik_ratio"]) == pytest.approx(difference, abs=1e-6)
+
+
+def test_a_cpg_that_splicing_makes_starts_at_its_c(cpg):
+    letters = cpg.contigs["sim_dna"]
+    end, start = letters.index("CA", 200) + 1, letters.index("AG", 600) + 1
+    cpg.sample("junction", 1, reads=2, exons=[(50, end), (start, 900)])
+    rows = [x for x in cpg.call("junction").table if int(x["start"]) in range(end - 1, start + 1)]
+    assert sorted((x["strand"], int(x["start"])) for x in rows) == [("+", end - 1), ("-", end - 1)]
+    cpg.sample("mixed", 0.5, exons=EXONS, errors=0.04)
+
+
+@pytest.mark.parametrize("kind", ["sam", "bam", "cram"])
+def test_tags_hold_the_calls_of_the_table_and_they_are_true(either, kind, tmp_path):
+    rows, result = either.call("mixed").table, either.call("mixed", f"-O {kind}")
+    sam = as_sam(result.data, reference_filename=str(either.folder / "ref.fa"))
+    base, code = ("C", "m") if either.pattern == "CG" else ("A", "a")
+    lacking, right = 0, []
+    for record in records(sam.encode(), tmp_path):
+        index_at = {y: x for x, y in record.get_aligned_pairs(matches_only=True)}
+        letter = simulate.reverse_complement(base) if record.is_reverse else base
+        expected = []
+        for row in (x for x in rows if x["read_name"] == record.query_name):
+            index = index_at.get(base_of(row, either))
+            if index is None or record.query_sequence[index] != letter:
+                lacking += 1
+                continue
+            chance = 1 / (1 + math.exp(-float(row["log_lik_ratio"])))
+            expected.append((index, min(int(256 * chance), 255)))
+        ((key, found),) = record.modified_bases.items()
+        assert (key, sorted(found)) == ((base, int(record.is_reverse), code), expected)
+        assert record.get_tag("MM").startswith(f"{base}+{code}?,")
+        assert record.get_tag("MN") == record.query_length
+        ((_, forward),) = record.modified_bases_forward.items()
+        right += [(x in either.truth[record.query_name]) == (y > 127) for x, y in forward]
+    assert lacking
+    assert f"{lacking} calls: left out of MM" in result.err
+    assert np.mean(right) > 0.85
+
+
+def first_minus(cpg):
+    """The header, and the fields of a refined record on the minus strand."""
+    lines = as_sam(cpg.folder / "mixed.bam").splitlines(True)
+    fields = next(x for x in lines if x.split("\t")[1:2] == ["16"]).rstrip("\n").split("\t")
+    return "".join(x for x in lines if x[0] == "@"), fields
+
+
+def tag(cpg, header, fields, options="", status=0, as_bam=None):
+    sam = header + "\t".join(fields) + "\n"
+    command = f"ss-call {cpg.options} --modification {cpg.folder}/mod.json -O sam {options}"
+    return run(command, stdin=to_bam(sam, as_bam).read_bytes() if as_bam else sam, status=status)
+
+
+def by_position(result, tmp_path):
+    (record,) = records(result.data, tmp_path)
+    at = record.get_reference_positions(full_length=True)
+    return {key[2]: {at[x]: y for x, y in calls} for key, calls in record.modified_bases.items()}
+
+
+def test_hard_clips_and_mismatches(cpg, tmp_path):
+    header, fields = first_minus(cpg)
+    whole = by_position(tag(cpg, header, fields), tmp_path)["m"]
+    (record,) = records((header + "\t".join(fields) + "\n").encode(), tmp_path)
+    miscalled = record.get_reference_positions(full_length=True).index(min(whole))
+    fields[9] = fields[9][:miscalled] + "A" + fields[9][miscalled + 1 :]
+    fields[5], fields[9], fields[10] = fields[5].replace("S", "H"), fields[9][4:-3], "*"
+    del whole[min(whole)]
+    assert by_position(tag(cpg, header, fields), tmp_path)["m"] == whole
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(
+    ("old", "same", "kept"),
+    [
+        ("MM:Z:A+a.,0,2; ML:B:C,9,8", False, "A+a.,0,2; 9,8"),
+        ("Mm:Z:A+a,1 Ml:B:C,9", False, "A+a,1; 9"),
+        ("MM:Z:G-m?,1;N+n; ML:B:C,7", False, "G-m?,1;N+n; 7"),
+        ("MM:Z:C+m?,0;A+a?,1; ML:B:C,200,9", True, "A+a?,1; 9"),
+        ("MM:Z:C+27551?,0;A+a?,1; ML:B:C,200,9", True, "A+a?,1; 9"),
+        ("MM:Z:C+hmf?,0,0; ML:B:C,0,1,0,0,2,0", True, "C+hf?,0,0; 0,0,0,0"),
+    ],
+)
+def test_other_calls_are_kept_and_the_same_need_force(cpg, old, same, kept, binary, tmp_path):
+    header, fields = first_minus(cpg)
+    as_bam = binary and tmp_path / "in.bam"
+    new = dict(re.findall(r"\t(M[ML]):(?:Z:|B:C)(\S+)", tag(cpg, header, fields).out))
+    if same:
+        assert "--force" in tag(cpg, header, fields + old.split(), status=1, as_bam=as_bam).err
+    result = tag(cpg, header, fields + old.split(), "--force" * same, as_bam=as_bam)
+    lists, values = kept.split()
+    assert result.records[0].split("\t")[len(fields) :] == [
+        f"MM:Z:{lists}{new['MM']}", f"ML:B:C,{values}{new['ML']}", f"MN:i:{len(fields[9])}",
+    ]  # fmt: skip
+
+
+def test_the_chances_of_one_base_add_up_to_at_most_one(cpg, tmp_path):
+    header, fields = first_minus(cpg)
+    alone, count = by_position(tag(cpg, header, fields), tmp_path)["m"], fields[9].count("G")
+    result = tag(cpg, header, [*fields, f"MM:Z:C+h?{',0' * count};", "ML:B:C" + ",55" * count])
+    both = by_position(result, tmp_path)
+    assert both["m"] == {position: min(value, 200) for position, value in alone.items()}
+    assert set(both["h"].values()) == {55}
+    assert f"{sum(x > 200 for x in alone.values())} calls: lowered" in result.err
+
+
+@pytest.mark.parametrize(
+    "old", ["MM:Z:A+a,0; ML:B:C,9 MN:i:7", "MM:Z:A+a,0;", "MM:Z:A+a,9999; ML:B:C,9"]
+)
+def test_a_record_whose_calls_are_stale_is_passed_through(cpg, old):
+    header, fields = first_minus(cpg)
+    header += "\t".join(fields) + "\n"
+    result = tag(cpg, header, fields + old.split())
+    assert result.records[1].split("\t") == fields + old.split()
+    assert "1 record passed through: its MM" in result.err
+
+
+@pytest.mark.parametrize(
+    "old",
+    [
+        "MM:Z:A+a,x; ML:B:C,9",
+        "MM:Z:A+a,0,0; ML:B:C,9",
+        "ML:B:C,9",
+        "MM:Z: Mm:Z:A+a,0; ML:B:C,9",
+        "MM:Z:A+a,0; ML:B:S,256",
+    ],
+)
+def test_malformed_calls_are_an_error(cpg, old):
+    header, fields = first_minus(cpg)
+    assert re.search("line.*M[ML]: expected", tag(cpg, header, fields + old.split(), status=1).err)
+
+
+def test_records_that_cannot_be_called_are_passed_through(cpg):
+    header, fields = first_minus(cpg)
+    others = [fields[:11], [fields[0], "4", "*", "0", "0", "*", *fields[6:11]]]
+    others += [[*fields[:9], "*", "*", *fields[11:]], [fields[0], "272", *fields[2:]]]
+    lines = ["\t".join(x) for x in others]
+    result = tag(cpg, header + "\n".join(lines) + "\n", fields, "--code h")
+    assert result.records[:-1] == lines
+    assert result.err.count("1 record passed through") == 4
+    assert "MM:Z:C+h?," in result.records[-1]
+
+
+def test_regions_shards_cores_and_pipes_give_the_same_rows(either, file, started):
+    whole, contig = either.call("mixed").lines, either.contig
+    edge = int(whole[len(whole) // 2].split("\t")[2])
+    bed = file("r.bed", f"{contig}\t{edge}\t1500\n")
+    before, after = (
+        either.call("mixed", x).lines[1:] for x in (f"--region {contig}:1-{edge}", f"--bed {bed}")
+    )
+    assert before == [x for x in whole[1:] if int(x.split("\t")[2]) < edge]
+    assert after == [x for x in whole[1:] if int(x.split("\t")[2]) >= edge]
+    paf = file("in.paf", run("sam2paf", either.folder / "mixed.bam").out)
+    command = f"ss-call {either.options} --modification {either.folder}/mod.json"
+    shards = [run(f"{command} --no-header --shard {x}/3 {paf}").lines for x in (1, 2, 3)]
+    assert [line for shard in shards for line in shard] == whole[1:]
+    assert run(f"{command} -@ 1 {paf}").lines == sh(f"cat {paf} | {command}").lines == whole
+    assert started
+    assert either.call("mixed", f"-O sam --region {contig}:1200").records == []
+
+
+def test_python_gives_the_table(either):
+    rows = either.call("mixed").table
+    with squigpipe.Signals(either.folder, reference=either.folder / "ref.fa") as signals:
+        reads = squigpipe.read(either.folder / "mixed.bam")
+        table = squigpipe.call_table(reads, signals, MODEL, either.folder / "mod.json")
+        reads = squigpipe.read(EXAMPLE / "calls.bam")
+        with pytest.raises(squigpipe.RecordError, match="run ss-refine"):
+            squigpipe.call_table(reads, signals, MODEL, either.folder / "mod.json")
+    assert list(table) == HEADER.split()
+    for name, column in table.items():
+        assert column.tolist() == pytest.approx([type(column[0].item())(x[name]) for x in rows])
+
+
+def test_no_call_is_made_near_unknown_letters(cpg, tmp_path):
+    starts = sorted({int(row["start"]) for row in cpg.call("mixed").table})
+    letters, at = cpg.contigs["sim_dna"], starts[len(starts) // 3] + 3
+    (tmp_path / "n.fa").write_text(f">sim_dna\n{letters[:at]}N{letters[at + 1 :]}\n")
+    options = f"--signal {cpg.folder} --model {MODEL} --modification {cpg.folder}/mod.json"
+    table = run(f"ss-call {options} --ref {tmp_path}/n.fa", cpg.folder / "mixed.bam").table
+    left = {int(row["start"]) for row in table}
+    assert at - 3 not in left
+    assert {x for x in starts if abs(x - at) > 8} <= left
+
+
+def table_with_m(experiment, backwards=False):
+    """The true levels. The simulation shifts three positions about each modified base."""
+    lines = []
+    for kmer in map("".join, product("ACGMT", repeat=5)):
+        shift = sum(
+            x for x, at in zip(experiment.shifts, (3, 2, 1), strict=True) if kmer[at] == "M"
+        )
+        level = experiment.model[kmer.replace("M", "C" if experiment.pattern == "CG" else "A")]
+        lines.append(f"{kmer[::-1] if backwards else kmer}\t{level + shift}\t1.2\n")
+    return "".join(lines)
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_a_table_with_m(either, backwards, file):
+    table = file("m.model.gz", gzip.compress(table_with_m(either, backwards).encode()))
+    motif = "" if either.pattern == "CG" else "--motif RAC:1"
+    command = f"ss-call {either.options} --modification {table} {motif}"
+    results = [run(command, either.folder / f"{x}.bam").table for x in ("control", "treated")]
+    assert accuracy(*(numbers(rows, "log_lik_ratio") for rows in results)) > 0.97
+    expected = "C+m?" if either.pattern == "CG" else "A+a?"
+    assert f"MM:Z:{expected}," in run(command, "-O", "sam", either.folder / "mixed.bam").out
+
+
+def test_tables_that_do_not_serve(cpg, file):
+    def call(text, status):
+        command = f"ss-call {cpg.options} --modification {file('m.model', text)}"
+        return run(command, cpg.folder / "mixed.bam", status=status)
+
+    lines = table_with_m(cpg).splitlines(True)
+    partial = call("".join(x for x in lines if "AMG" not in x), 0)
+    lacking = len(cpg.call("mixed").lines) - len(partial.lines)
+    assert f"{lacking} motifs: not called" in partial.err
+    assert "no k-mer has an M" in call(MODEL.read_text(), 1).err
+    assert "the file of ss-train" in call("", 1).err
+    assert "another k-mer length or other levels" in call("C\t80\nM\t75\n", 1).err
+    rotated = "".join(x[1:5] + x[0] + x[5:] for x in lines)
+    assert "another k-mer length or other levels" in call(rotated, 1).err
+
+
+def test_reads_must_be_refined_as_in_training(cpg, file):
+    command, mixed = (
+        f"ss-call {cpg.options} --modification {cpg.folder}/mod.json",
+        cpg.folder / "mixed.bam",
+    )
+    for unrefined in "mv2paf", "ss-realign", "ss-realign -O sam", "ss-validate --pass":
+        data = run(unrefined, EXAMPLE / "cpg" / "mixed.bam").data.replace(b"LN:1200", b"LN:1500")
+        assert "run ss-refine" in run(command, stdin=data, status=1).err
+    other = file("other.model", MODEL.read_text().replace("\t1.80", "5\t1.80"))
+    options = cpg.options.replace(str(MODEL), str(other))
+    refined = run(f"ss-refine {options}", mixed).out
+    assert "but this read is refined with the model" in run(command, stdin=refined, status=1).err
+    wrong = run(command.replace(str(MODEL), str(other)), stdin=refined, status=1)
+    assert "but the pore model given is" in wrong.err
+    moved = run(f"ss-refine {cpg.options} --kmer-offset 1", mixed).out
+    assert "at k-mer offset 1" in run(command, stdin=moved, status=1).err
+    absurd = re.sub(r"sc:f:\S+", "sc:f:1e-30", run("sam2paf", mixed).out)
+    assert "sc and sh" in run(command, stdin=absurd, status=1).err
+
+
+def test_options_without_effect_say_so(cpg):
+    assert "trained for CG:0; leave out --motif" in cpg.call("mixed", "--motif GC:1", 2).err
+    assert cpg.call("mixed", "--motif CG:0").err == ""
+    assert cpg.call("mixed", "--force --code h").err.count("no effect") == 2
+    assert "no effect" in cpg.call("mixed", "--no-header -O sam").err
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"version": 2}, "expected version 1 of the file, found 2; upgrade"),
+        ({"format": "x"}, "no modification"),
+        ({"code": "m;\tXX:Z:"}, "SAM letter"),
+        ({"motif": "CG"}, "such as CG:0"),
+        ({"sites": [["c", "+", 1, "C"]] * 2}, "field sites"),
+        ({"kmer": 6}, "field shift: expected 49 by 10 numbers"),
+        ({"kmer_offset": 5}, "field kmer_offset"),
+        ({"chosen": [1000]}, "field chosen"),
+        ({"slope": float("nan")}, "field slope"),
+        ({"plain_whitening": None}, "field plain_whitening"),
+    ],
+)
+def test_a_damaged_file_is_refused(cpg, change, words, file):
+    fields = json.loads((cpg.folder / "mod.json").read_text()) | change
+    command = f"ss-call {cpg.options} --modification {file('m.json', json.dumps(fields))}"
+    assert words in run(command, status=1).err
+
+
+def test_the_file_as_people_save_it(cpg, file):
+    text, expected = (cpg.folder / "mod.json").read_text(), cpg.call("mixed").out
+    command = f"ss-call {cpg.options} {cpg.folder}/mixed.bam --modification"
+    indented = "\n" + json.dumps(json.loads(text), indent=1, sort_keys=True)
+    for data in text.encode("utf-16"), text.replace("\n", "\r\n").encode("utf-8-sig"), indented:
+        assert run(command, file("m.json", data)).out == expected
+    assert "cut short" in run(command, file("m.json", text[:-200]), status=1).err
+
+
+def test_a_modification_of_version_1():
+    """The file was written by the recipe in docs/calls.md. Its numbers must keep their meaning."""
+    folder, saved = EXAMPLE / "cpg", Path(__file__).with_name("modification_version_1")
+    options = f"--signal {folder} --ref {folder}/ref.fa --model {MODEL}"
+    rows = run(f"ss-call {options} --modification {saved}/5mc.json {saved}/mixed.paf").table
+    expected = [float(x) for x in (saved / "ratios.txt").read_text().split()]
+    assert numbers(rows, "log_lik_ratio") == pytest.approx(expected, abs=0.03)
+    with pysam.AlignmentFile(folder / "mixed.bam") as file:
+        methylated = [record.query_name for record in file][:2]
+    right = [(float(x["log_lik_ratio"]) > 0) == (x["read_name"] in methylated) for x in rows]
+    assert np.mean(right) > 0.8
