@@ -2,34 +2,15 @@
 
 import json
 import sys
-from functools import cache
 
 import numpy as np
 import pytest
 
 import squigpipe
+from real_samples import CASES, SAMPLES, SIGNAL, SIGNALS, SITES, refined
 from support import DATA, SHARED, run, sh
 
 pytestmark = [pytest.mark.realdata, pytest.mark.slow]
-SITES, REFINE, CASES = DATA / "sites", DATA / "refine", SHARED / "cases" / "signal"
-SIGNALS = SITES, REFINE, DATA / "signal" / "r10_dna.pod5"
-SIGNAL = " ".join(f"--signal {path}" for path in SIGNALS)
-R10 = f"--ref {REFINE}/r10.fa --model {DATA}/models/dna_r10.txt.gz"
-RRNA = f"--ref {SITES}/rrna.fa --model {DATA}/f5c/rna.model"
-TRNA = f"--ref {REFINE}/trna.fa --model {DATA}/models/rna004.txt.gz"
-SAMPLES = {
-    "methylated": f"{R10} {SITES}/r10_methylated.bam",
-    "r10": f"{R10} {REFINE}/r10.bam",
-    "native": f"{RRNA} {SITES}/rrna_native.bam",
-    "ivt": f"{RRNA} {SITES}/rrna_ivt.bam",
-    "wild": f"{TRNA} {REFINE}/trna_wild.bam",
-    "mutant": f"{TRNA} {REFINE}/trna_mutant.bam",
-}
-
-
-@cache
-def refined(name):
-    return run(f"ss-refine {SIGNAL} {SAMPLES[name]}").out
 
 
 def pileup(sample, control, file, options=""):

@@ -1,0 +1,25 @@
+"""The public samples with known modifications, refined once for all tests."""
+
+from functools import cache
+
+from support import DATA, SHARED, run
+
+SITES, REFINE, CASES = DATA / "sites", DATA / "refine", SHARED / "cases" / "signal"
+SIGNALS = SITES, REFINE, DATA / "signal" / "r10_dna.pod5"
+SIGNAL = " ".join(f"--signal {path}" for path in SIGNALS)
+R10 = f"--ref {REFINE}/r10.fa --model {DATA}/models/dna_r10.txt.gz"
+RRNA = f"--ref {SITES}/rrna.fa --model {DATA}/f5c/rna.model"
+TRNA = f"--ref {REFINE}/trna.fa --model {DATA}/models/rna004.txt.gz"
+SAMPLES = {
+    "methylated": f"{R10} {SITES}/r10_methylated.bam",
+    "r10": f"{R10} {REFINE}/r10.bam",
+    "native": f"{RRNA} {SITES}/rrna_native.bam",
+    "ivt": f"{RRNA} {SITES}/rrna_ivt.bam",
+    "wild": f"{TRNA} {REFINE}/trna_wild.bam",
+    "mutant": f"{TRNA} {REFINE}/trna_mutant.bam",
+}
+
+
+@cache
+def refined(name):
+    return run(f"ss-refine {SIGNAL} {SAMPLES[name]}").out
