@@ -16,12 +16,12 @@ COMPILED_FROM := $(KERNELS) $(wildcard shared/squigpipe/_core/*.[ch]) \
 SOURCES := $(COMPILED_FROM) $(shell find shared filters -name '*.py')
 PYTEST := "$(BIN)/pytest" -q -n auto --dist worksteal
 DEMO := --signal . --ref ref.fa --model pore.model
-FUZZ_TARGETS := sam mv ss paf tsv eventalign model viterbi levels bam sites
+FUZZ_TARGETS := sam mv ss paf tsv eventalign model viterbi levels bam sites windows modification methyl mm
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefined
 SANITIZED := PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
 
 .PHONY: demo test test-slow test-pythons lint sanitize fuzz bench man example-data install uninstall dist clean \
-	test-squigualiser test-xpore test-slurm test-html pictures $(FUZZ_TARGETS:%=fuzz-%)
+	test-squigualiser test-xpore test-methplotlib test-slurm test-html pictures $(FUZZ_TARGETS:%=fuzz-%)
 
 demo: $(VENV)/all
 	@echo '$$ mv2tsv examples/data/calls.bam | head -n 4'
@@ -84,7 +84,7 @@ bench: build/bench/venv/ready build/tools/squigualiser/ready build/tools/remora/
 		build/bench/venv/bin/python tests/bench/run.py $(BENCH_OPTIONS)
 
 # Other people's programs reading our output. Each has an environment of its own.
-test-squigualiser test-xpore: test-%: $(VENV)/dev build/tools/%/ready
+test-squigualiser test-xpore test-methplotlib: test-%: $(VENV)/dev build/tools/%/ready
 	"$(BIN)/pytest" -q tests/interop/check_$*.py
 
 # Needs Chromium on PATH. It leaves screenshots in build/screenshots.

@@ -123,6 +123,19 @@ def sites(rows):
     )
 
 
+def calls():
+    """The caller is trained on two halves of one sample. Its scores do not change its speed."""
+    train = with_signal("ss-train", table="-q --motif CG:0 --control odd.paf even.paf -o cpg.json")
+    for stem, title, rounds in (
+        ("refine", "Calls", 1),
+        ("refine10", "Calls of ten times the reads", 0.6),
+    ):
+        call = Case(with_signal("ss-call", stem, " --modification cpg.json"), 2, memory=250)
+        trained = Case(train.replace("cpg.json", os.devnull), memory=250)
+        cases = [call, trained] if stem == "refine" else [call]
+        yield Section(title, with_signal("ss-signal", stem), cases, rounds, prepare=train)
+
+
 def two_cores():
     for command, speed_up in (
         ("mv2paf in10.bam", 1.5),
@@ -205,6 +218,7 @@ def sections(bases):
         *refinement(),
         *levels(),
         *sites(2 * bases),
+        *calls(),
         *two_cores(),
         *whole_run(),
         Section("Start-up", "python -c pass", [Case(f"{x} < /dev/null", 10) for x in empty], 4),

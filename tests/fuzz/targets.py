@@ -11,6 +11,7 @@ import numpy as np
 
 import naive_viterbi
 import oracle
+from fuzz.calls import CALL_TARGETS, as_path
 from squigpipe._core.ss_codec import parse_ss
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
@@ -204,10 +205,8 @@ def fuzz_levels(data):
 
 
 def fuzz_model(data):
-    os.ftruncate(_FILE.fileno(), 0)
-    os.pwrite(_FILE.fileno(), data, 0)
     with suppress(SquigpipeError):
-        model = read_model(f"/proc/self/fd/{_FILE.fileno()}")
+        model = read_model(as_path(data))
         assert len(model.means) == 4**model.kmer + 1
         assert not np.isinf(model.means).any()
 
@@ -311,4 +310,5 @@ TARGETS = {
         ],
     ),
     "sites": (fuzz_sites, [_SITES, _BARE_SITES + _BARE_SITES.replace(b"sim_dna", b"c")]),
+    **CALL_TARGETS,
 }

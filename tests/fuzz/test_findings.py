@@ -1,5 +1,6 @@
 """The fuzzer's seeds, and every input on which it has found a fault."""
 
+import numpy as np
 import pytest
 
 from fuzz.targets import TARGETS, comes_back, read
@@ -39,6 +40,12 @@ def test_seeds_hold_alignments(target):
 def test_seeds_of_sites_are_accepted():
     function, seeds = TARGETS["sites"]
     assert list(map(function, seeds)) == [1, 0]
+
+
+@pytest.mark.parametrize("target", ["modification", "methyl", "mm"])
+def test_seeds_of_calls_are_accepted(target):
+    function, seeds = TARGETS[target]
+    assert all(np.any(function(seed)) for seed in seeds)
 
 
 @pytest.mark.parametrize(("target", "data"), FINDINGS)
