@@ -131,7 +131,7 @@ def calls():
         ("refine10", "Calls of ten times the reads", 0.6),
     ):
         call = Case(with_signal("ss-call", stem, " --modification cpg.json"), 2, memory=250)
-        trained = Case(train.replace("cpg.json", os.devnull), memory=250)
+        trained = Case(train.replace("cpg.json", os.devnull), memory=None)
         cases = [call, trained] if stem == "refine" else [call]
         yield Section(title, with_signal("ss-signal", stem), cases, rounds, prepare=train)
 

@@ -1,27 +1,28 @@
-"""methplotlib reads and draws our table of calls. Run by `make test-methplotlib`."""
+"""methplotlib draws our table of calls. Run by `make test-methplotlib`."""
 
+import base64
 import json
+
+import numpy as np
 
 from pages import example_folder, fenced
 from support import ROOT, sh
 
-READ_BACK = """
-from methplotlib.import_methylation import parse_nanopolish
-from methplotlib.utils import Region, file_sniffer
-(found,) = parse_nanopolish("calls.tsv", file_sniffer("calls.tsv"), "x", Region("sim_dna:1-300"))
-print(found.table[["read_name", "strand", "pos", "log_lik_ratio"]].to_json(orient="values"))
-"""
 
-
-def test_the_recipe(tmp_path):
+def test_the_recipe_draws_each_call_with_its_ratio(tmp_path):
     work, page = example_folder(tmp_path), ROOT / "docs" / "calls.md"
     (plot,) = (x for x in fenced(page, "bash") if "methplotlib" in x)
     ours = sh(f"set -e; {fenced(page, 'sh')[0]} cat calls.tsv", cwd=work).table
     sh(plot, cwd=work)
-    assert all(row["read_name"] in (work / "calls.html").read_text() for row in ours)
-    python = ROOT / "build" / "tools" / "methplotlib" / "bin" / "python"
-    theirs = json.loads(sh(f"{python} -", stdin=READ_BACK, cwd=work).out)
-    assert len(ours) > 40
-    assert sorted(theirs) == sorted(
-        [x["read_name"], x["strand"], int(x["start"]), float(x["log_lik_ratio"])] for x in ours
+    html = (work / "calls.html").read_text()
+    traces, _ = json.JSONDecoder().raw_decode(html, html.index("[{", html.index("Plotly.newPlot")))
+    (dots,) = (trace for trace in traces if "text" in trace)
+    places, ratios, colours = (
+        np.frombuffer(base64.b64decode(x["bdata"]), x["dtype"])
+        for x in (dots["x"], dots["text"], dots["marker"]["color"])
     )
+    assert len(ours) > 40
+    assert sorted(zip(places, ratios, strict=True)) == sorted(
+        (int(row["start"]), float(row["log_lik_ratio"])) for row in ours
+    )
+    assert (colours * ratios > -1e-9).all()

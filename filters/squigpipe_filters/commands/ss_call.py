@@ -74,23 +74,25 @@ def ss_call(
     run.will_read(options.modification)
     known, selection = read_modification(options.modification), where.load(run)
     regions = selection.regions if selection else None
-    caller = ModificationCaller(known, model, motif, options.code, regions)
+    caller = ModificationCaller(known, model, motif, sources, run.report, options.code, regions)
     decode = partial(decode_refined, Realigner(regions))
 
     def tagged(record: Record, reader: SamReader) -> bytes:
-        return caller.tagged(sources, decode(reader, record.data), options.force, reader)
+        return caller.tagged(decode(reader, record.data), options.force, reader)
 
     def text(alignment: SignalAlignment, report: Report) -> Iterator[bytearray]:
-        for count, cells in caller.rows(sources, alignment, report):
+        for count, cells in caller.rows(alignment, report):
             yield format_columns(count, [(column, DECIMALS) for column in cells.values()])
 
     if records := records_if_asked(run, options.kind, sam, "tsv"):
         if options.no_header:
             run.ignored("--no-header", "on records")
-        retag(run, records, tagged, choices, selection)
-        return
-    for option, is_given in ("--force", options.force), ("--code", options.code):
-        if is_given:
-            run.ignored(option, "on TSV")
-    output = run.output("tsv", b"" if options.no_header else header_line(tuple(CALL_COLUMNS)))
-    open_feed(run, choices, decode, selection).run(text, output.write)
+        retag(run, records, tagged, choices, selection, "give it the records of ss-refine -O bam")
+    else:
+        for option, is_given in ("--force", options.force), ("--code", options.code):
+            if is_given:
+                run.ignored(option, "on TSV")
+        output = run.output("tsv", b"" if options.no_header else header_line(tuple(CALL_COLUMNS)))
+        open_feed(run, choices, decode, selection).run(text, output.write)
+    if not run.shard:
+        caller.finish(run.report)

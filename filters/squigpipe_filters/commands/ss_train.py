@@ -6,7 +6,7 @@ from typer import Option
 from squigpipe.base.errors import UsageError
 from squigpipe.transforms.realign import Realigner
 from squigpipe_filters.options.calling import RefinedReads, decode_refined
-from squigpipe_filters.options.comparing import check_control
+from squigpipe_filters.options.comparing import check_control, remark_on_sides
 from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.reads import Molecule, OtherRecords
 from squigpipe_filters.options.regions import RegionOptions
@@ -76,3 +76,4 @@ def ss_train(
         run.output("json").write(modification_text(trained))
     else:
         run.report.warn("no read to learn from, so no modification was written")
+    remark_on_sides(run, options.control)

@@ -12,7 +12,7 @@ from squigpipe._core.scan_sam import Record
 from squigpipe.base.errors import Location, RecordError, Skipped, UsageError
 from squigpipe.formats.paf import paf_line
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.registry import BAM, CRAM, SAM_FAMILY, Format
+from squigpipe.formats.registry import ANY_FORMAT, BAM, CRAM, SAM_FAMILY, Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SAM_FORMATS, SamFormat, SamTarget, SamWriter, choose_format
 from squigpipe.formats.steps import Job
@@ -152,8 +152,12 @@ def retag(
     tagged: Callable[[Record, SamReader], bytes],
     choices: ReadChoices | None = None,
     selection: Selection | None = None,
+    cure: str = "",
 ) -> None:
-    """Write every selected record: as `tagged` makes it, or unchanged where that skips it."""
+    """Write every selected record: as `tagged` makes it, or unchanged where that skips it.
+
+    `cure` is for an input that has alignments but no records.
+    """
     run.skipped_verb = "passed through"
 
     def step(writer: SamWriter, reader: SamReader, item: bytes) -> Iterator[bytes]:
@@ -169,7 +173,9 @@ def retag(
             yield from writer.encode(record.data)
             raise
 
-    for reader in selected_readers(run, choices or ReadChoices(), selection, SAM_FAMILY):
-        assert isinstance(reader, SamReader)
+    accepted = ANY_FORMAT if cure else SAM_FAMILY
+    for reader in selected_readers(run, choices or ReadChoices(), selection, accepted):
+        if not isinstance(reader, SamReader):
+            raise UsageError(f"only SAM, BAM and CRAM have records to tag; {cure}")
         writer = output.writer_for(reader)
         run.process(reader.batches(), Job(partial(step, writer), writer.write))

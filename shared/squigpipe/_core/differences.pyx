@@ -36,7 +36,7 @@ def differences(bytes letters, bytes cigar, bytes reference):
         if operator in b"M=X":
             for i in range(length):
                 ours, theirs = BASES[read[at + i]], BASES[expected[place + i]]
-                compared += ours != 0 and theirs != 0
+                compared += (ours != 0 or read[at + i] == c"=") and theirs != 0
                 out[place + i] = MISMATCH * (ours != 0 and theirs != 0 and ours != theirs)
         elif operator == b"D":
             memset(out + place, DELETED, length)

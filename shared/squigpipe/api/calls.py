@@ -1,7 +1,6 @@
 """Training a caller for a modification, and calling it in each read."""
 
 import os
-from functools import partial
 
 from squigpipe.api.given import Alignments, feed_of
 from squigpipe.api.refining import as_model
@@ -74,13 +73,13 @@ def call_table(
         if isinstance(modification, Modification)
         else read_modification(os.fspath(modification))
     )
-    caller = ModificationCaller(
-        known,
-        as_model(model),
+    sources, report = sources_of(signals), Report()
+    feed, chosen = (
+        _refined(alignments, sources, report),
         None if motif is None else Motif.parse(motif),
     )
-    sources, report = sources_of(signals), Report()
-    feed = _refined(alignments, sources, report)
-    table = joined_rows(feed.results(partial(caller.rows, sources)), CALL_COLUMNS)
+    caller = ModificationCaller(known, as_model(model), chosen, sources, report)
+    table = joined_rows(feed.results(caller.rows), CALL_COLUMNS)
+    caller.finish(report)
     tell(report, "call_table")
     return table

@@ -736,14 +736,25 @@ NOT_IN_TABLE = Code(
 )
 ALREADY_CALLED = Code(
     "already-called", Severity.ERROR, "MM has calls of this modification already",
-    cure="--force replaces them, and --code gives the new ones another name",
+    cure="--force replaces them",
     detail="MM has calls of {} already", skipping_helps=False,
 )
 STALE_CALLS = Code(
     "stale-calls", Severity.SKIP, "its MM has no ML, or is for another SEQ, so none can be added",
     cure="align with soft clips, or drop the old tags with samtools view -x MM,ML,MN",
 )
-NO_LETTERS_TO_TAG = Code("no-letters-to-tag", Severity.SKIP, "no SEQ, which MM counts along")
+NO_LETTERS_TO_TAG = Code(
+    "no-letters-to-tag", Severity.SKIP, "SEQ is missing or has =, and MM counts its letters",
+)
+OFF_THE_MODEL = Code(
+    "off-the-model", Severity.SKIP, "its levels do not follow the pore model on this reference",
+    cure="give --ref the FASTA that ss-refine had", names_reads=True,
+)
+REFINED_ON_OTHER_LETTERS = Code(
+    "refined-on-other-letters", Severity.WARNING,
+    "refined on a reference with other letters, by its kd tag",
+    cure="give --ref the FASTA that ss-refine had",
+)
 BASE_NOT_IN_READ = Code(
     "base-not-in-read", Severity.NOTE, "left out of MM, as the read has another base there or none",
     counts="call",
@@ -767,7 +778,9 @@ NO_SS = Code(
 )
 DUPLEX = Code("duplex", Severity.SKIP, "duplex, which has no moves", cure="use the simplex parents")
 SECONDARY = Code("secondary", Severity.SKIP, "secondary")
-SUPPLEMENTARY = Code("supplementary", Severity.SKIP, "supplementary")
+SUPPLEMENTARY = Code(
+    "supplementary", Severity.SKIP, "supplementary", cure="--supplementary takes them",
+)
 REPEATED_READ = Code("repeated-read", Severity.SKIP, "a read that is already drawn there")
 UNMAPPED = Code("unmapped", Severity.SKIP, "unmapped", cure="align the reads first")
 SPLIT_READ = Code("split-read", Severity.SKIP, "split read", cure="--split keep keeps them")

@@ -7,7 +7,8 @@ import numpy as np
 
 from squigpipe._core.features import cut_windows
 from squigpipe.base import codes
-from squigpipe.base.errors import UsageError, fault
+from squigpipe.base.errors import Skipped, UsageError, fault
+from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.transforms.comparable import Treatment
 from squigpipe.transforms.guide import fitted_exons
@@ -22,11 +23,12 @@ from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Float32s, Integers, with_signal
-from squigpipe.values.targets import CPG, LONGEST_MOTIF, Targets
+from squigpipe.values.targets import CPG, LONGEST_MOTIF, KnownSites, Targets
 
 _FLANK = LONGEST_MOTIF + REACH  # letters, so that a motif may run past the read's end
 _AT_A_TIME = 1024  # windows; it bounds the memory that a long read takes
 _DECOY_STEPS = np.outer((-1, 1), range(20, 28))  # from a target
+_NOISE_OF_WRONG_LETTERS = 0.48  # they give about 0.53, and a sound read 0.15
 _DIGITS = bytes({65: 0, 67: 1, 71: 2, 84: 3, 85: 3}.get(byte, 4) for byte in range(256))
 
 
@@ -42,6 +44,18 @@ class Marker:
         if not self.spread > 0:
             raise fault(codes.FLAT_MODEL)
         self._levels: dict[str, Float32s] = {}  # by fingerprint, which tells the model's direction
+
+    def check_contigs(self, sources: Sources, report: Report) -> None:
+        """Known sites on `chr1`, for a reference that has `1`, would silently give nothing."""
+        if isinstance(self.targets, KnownSites) and (reference := sources.sequences.reference):
+            contigs = {site.contig for site in self.targets.sites}
+            absent = sorted(contigs - reference.lengths.keys())
+            if len(absent) == len(contigs):
+                cure = "the known sites must have the contig names of --ref"
+                raise fault(codes.UNKNOWN_CONTIG, absent[0], "the reference", cure=cure)
+            if absent:
+                name = printable(absent[0])
+                report.warn(f"the reference lacks contigs of known sites, such as {name}")
 
     def levels(self, fingerprint: str) -> Float32s | None:
         """The model's, in standard deviations; None if it is not the one with this fingerprint."""
@@ -70,6 +84,9 @@ class MarkedRead:
         if not (abs(signal.offset) < 1e5 and abs(signal.scale) < 1):  # sc or sh is absurd
             raise fault(codes.NO_SCALING)
         sources.sequences.check(alignment, report)
+        differences = alignment.record and sources.sequences.differences_tag(alignment)
+        if differences and alignment.tag("kd") not in (None, differences):
+            report.note(codes.REFINED_ON_OTHER_LETTERS)
         self._minus, rows = alignment.strand == "-", with_signal(alignment)
         letters = partial(sources.sequences.letters, alignment)
         kmers = Kmers.along(letters, fitted_exons(alignment, rows[0]), self._minus, _FLANK)
@@ -110,6 +127,8 @@ class MarkedRead:
                 self._ends, kmers, self._letters, self.levels, k, offset - k + 1 - PAD, REACH, UNIT,
                 LEVEL_LIMIT, own, values, dwells,
             )  # fmt: skip
+            if count and values[0, -2] > _NOISE_OF_WRONG_LETTERS:
+                raise Skipped(codes.OFF_THE_MODEL)
             if count:
                 own, values = own[:count], values[:count]
                 near = self._places.take(own)[:, None] + np.arange(1 - k - PAD, k + PAD)

@@ -91,7 +91,7 @@ def refit(
     A gain of 1 is one sample that was far from its old level, and lies on its new one.
     """
     width, found = new.shape[1], np.empty((len(new), new.shape[1] + 1))
-    workspace = _workspace(max(len(samples), width), width)
+    workspace = _workspace(width * int(dwells.max(initial=1)), width)
     kernel.refit_windows(samples, dwells, old, new, Costs(), _FAR, workspace, found, _USE_AVX2)
     return found[:, :width] / UNIT, found[:, width] / _FAR**2
 

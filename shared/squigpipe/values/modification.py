@@ -7,6 +7,7 @@ import numpy as np
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
+from squigpipe.base.report import Report
 from squigpipe.values.refinement import Refinement
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import Targets
@@ -34,6 +35,13 @@ def checked_code(code: str) -> str:
         "expected a modification's SAM letter, such as m, or its ChEBI number, such as 17802, "
         f"found '{printable(code[:60])}'"
     )
+
+
+def warn_of_other_base(code: str, bases: str, report: Report) -> None:
+    """If the SAM specification has this code for another base."""
+    base = code.replace("U", "T") if code.isupper() else SAM_CODES.get(code, ("N",))[0]
+    if base not in ("N", bases):
+        report.warn(f"the code {code} is for {base}, but it is given to {', '.join(bases)}")
 
 
 def sizes(k: int) -> tuple[int, int, int]:
@@ -99,3 +107,13 @@ class MethylTable(NamedTuple):
     def plain_levels(self) -> Floats:
         """Those of the k-mers without M, in the order of a `PoreModel`."""
         return self.means.reshape([5] * self.kmer)[(np.s_[:4],) * self.kmer].ravel()
+
+    @property
+    def base(self) -> str:
+        """The one whose levels lie nearest to M's; N if the table cannot tell."""
+        distances = np.zeros(4)
+        for place in range(self.kmer):
+            by_letter = self.means.reshape(5**place, 5, -1)
+            apart = abs(by_letter[:, :4] - by_letter[:, 4:])
+            distances += np.where(np.isnan(apart).any(axis=1, keepdims=True), 0, apart).sum((0, 2))
+        return "ACGT"[distances.argmin()] if distances.any() else "N"

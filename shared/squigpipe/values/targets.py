@@ -72,6 +72,9 @@ class Site(NamedTuple):
     position: int
     base: str = ""  # on that strand, once reads have shown it
 
+    def __str__(self) -> str:
+        return f"{printable(self.contig)}:{self.position + 1} ({self.strand})"
+
 
 class KnownSites:
     """Sites, numbered in their sorted order."""

@@ -366,3 +366,40 @@ def test_a_modification_of_version_1():
         methylated = [record.query_name for record in file][:2]
     right = [(float(x["log_lik_ratio"]) > 0) == (x["read_name"] in methylated) for x in rows]
     assert np.mean(right) > 0.8
+
+
+def test_another_reference_than_that_of_refinement(cpg, file):
+    letters, mixed = cpg.contigs["sim_dna"], cpg.folder / "mixed.bam"
+    command = f"ss-call --signal {cpg.folder} --model {MODEL} --modification {cpg.folder}/mod.json"
+    rotated = file("r.fa", f">sim_dna\n{letters[50:]}{letters[:50]}\n")
+    wrong = run(f"{command} --ref {rotated}", stdin=run("sam2paf", mixed).out, status=1)
+    assert "6 records skipped: its levels do not follow the pore model" in wrong.err
+    changed = file("c.fa", f">sim_dna\n{letters[:200]}{'AC'[letters[200] == 'A']}{letters[201:]}\n")
+    assert "refined on a reference with other letters" in run(command, "-T", changed, mixed).err
+
+
+def test_any_modification_is_no_rival_of_one(cpg, tmp_path):
+    header, fields = first_minus(cpg)
+    once = tag(cpg, header, fields).records[0].split("\t")
+    both = by_position(tag(cpg, header, once, "--code C"), tmp_path)
+    assert both["C"] == both["m"]
+    assert max(both["m"].values()) > 200
+
+
+def test_slips_with_codes_tables_and_formats(cpg, file):
+    assert "the code a is for A, but it is given to C" in cpg.call("mixed", "-O sam --code a").err
+    command = f"ss-call {cpg.options} --modification {file('m.model', table_with_m(cpg))}"
+    paf = run("sam2paf", cpg.folder / "mixed.bam").out
+    assert "M is most like C, but" in run(f"{command} --motif GATC:1", stdin=paf).err
+    assert "records of ss-refine -O bam" in run(f"{command} -O bam", stdin=paf, status=2).err
+
+
+def test_records_whose_letters_mm_cannot_count(cpg):
+    header, fields = first_minus(cpg)
+    header += "\t".join(fields) + "\n"
+    clipped = [*fields[:5], fields[5].replace("S", "H"), *fields[6:9], fields[9][4:-3], "*"]
+    old = ["MM:Z:A+a,0;", "ML:B:C,9"]
+    assert "passed through: its MM" in tag(cpg, header, clipped + fields[11:] + old).err
+    # As from samtools calmd -e, which keeps only the letters that differ.
+    equal = [*fields[:9], "A" * 60 + "=" * (len(fields[9]) - 60), *fields[10:]]
+    assert "passed through: SEQ is missing or has =" in tag(cpg, header, equal).err

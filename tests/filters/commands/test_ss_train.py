@@ -71,11 +71,13 @@ def test_neither_order_nor_cores_change_a_bounded_draw(cpg, file, started, monke
 
 def test_python_writes_the_file_that_a_pipe_does(cpg, tmp_path):
     control, treated = cpg.folder / "control.bam", cpg.folder / "treated.bam"
-    script = f"sam2paf {treated} | ss-train {cpg.options} --motif CG:0 --code m --control {control}"
+    script = (
+        f"sam2paf {treated} | ss-train {cpg.options} --motif CG:0 --code 27551 --control {control}"
+    )
     with squigpipe.Signals(cpg.folder, reference=cpg.folder / "ref.fa") as signals:
         trained = squigpipe.train_modification(
             squigpipe.read(treated), signals, MODEL, control=squigpipe.read(control), motif="CG:0",
-            code="m",
+            code=27551,
         )  # fmt: skip
         with pytest.raises(squigpipe.SquigpipeError, match="no read"):
             squigpipe.train_modification([], signals, MODEL, control=[], motif="CG:0")
@@ -90,7 +92,9 @@ def test_an_unmodified_sample_is_near_chance_even_from_a_noisier_flow_cell(wobbl
     experiment.sample("control", 0)
     experiment.noise *= wobble / 0.8
     experiment.sample("treated", 0, wobble=wobble)
-    assert "warning: that is near chance" in experiment.train(f"--motif CG:0 {FIRST_HALF}").err
+    assert (
+        "warning: the caller is near chance" in experiment.train(f"--motif CG:0 {FIRST_HALF}").err
+    )
     plain, modified = (experiment.ratios(name, SECOND_HALF) for name in ("control", "treated"))
     assert auc(plain, modified) < 0.62
     assert np.mean(abs(np.append(plain, modified)) >= 2) < 0.02
@@ -118,7 +122,10 @@ def test_known_sites_are_served_on_their_strand_alone(tmp_path, file):
     far = file("far.bed", "other\t5\t6\t.\t0\t+\n")
     result = experiment.train(f"--bed {bed} --bed {far}")
     assert "held-out reads" in result.err
-    assert "1 site of 9 had fewer than 3 reads" in result.err
+    assert "1 site of 9, such as other:6 (+), had fewer than 3 reads" in result.err
+    assert "the reference lacks contigs of known sites, such as other" in result.err
+    assert "near chance" not in result.err
+    assert "no call was made" in experiment.call("modified", "--region sim_dna:1-60").err
     assert saved(experiment)["sites"] == [["sim_dna", "-", x, "C"] for x, _ in sites]
     table = experiment.call("modified").table
     assert {(int(row["start"]), row["strand"]) for row in table} == set(sites)
@@ -129,6 +136,8 @@ def test_known_sites_are_served_on_their_strand_alone(tmp_path, file):
     experiment.write_fasta(tmp_path / "ref.fa")
     problem = f"sim_dna:{at + 1} (-) is A, but was C in training"
     assert problem in experiment.call("modified", status=1).err
+    (tmp_path / "ref.fa").write_text(">chr1\nACGT\n")
+    assert "contig names of --ref" in experiment.call("modified", status=1).err
 
 
 def test_many_known_sites_with_few_reads_each_are_a_warning(cpg, file, monkeypatch):
@@ -197,3 +206,22 @@ def test_the_samples_must_be_refined_alike_and_apart(cpg, file):
     assert "run ss-refine" in run(command, file("c.paf", moves), status=1).err
     assert "from ss-refine" in run(command, EXAMPLE / "control.bam", status=1).err
     assert "in both" in cpg.train("--motif CG:0", control="treated").err
+
+
+def test_slips_that_would_invert_or_dilute_the_caller(cpg):
+    assert "not swapped" in cpg.train("--motif CG:0", "treated", "control").err
+    glob = f"--control {cpg.folder}/control.bam {cpg.folder}/control.bam {cpg.folder}/treated.bam"
+    result = run(f"ss-train {cpg.options} --motif CG:0 {glob}")
+    assert "the sample has 12 reads, from" in result.err
+    assert "needs a --control of its own" in result.err
+
+
+def test_a_known_site_that_is_not_modified_is_named(tmp_path, file):
+    experiment = Experiment(tmp_path, "CG", length=400, shifts=(-4, 6, -3))
+    experiment.sample("control", 0, reads=40)
+    experiment.sample("treated", 1, reads=40)
+    letters = experiment.contigs["sim_dna"]
+    plain = next(x for x in range(50, 350) if "CG" not in letters[x - 8 : x + 9])
+    extra = file("more.bed", f"sim_dna\t{plain}\t{plain + 1}\t.\t0\t+\n")
+    result = experiment.train(f"--bed {bed_of(experiment, file, '+')[1]} --bed {extra}")
+    assert f"1 site of 9 near chance, such as sim_dna:{plain + 1} (+)" in result.err

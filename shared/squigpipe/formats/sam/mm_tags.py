@@ -63,9 +63,9 @@ class _Entry(NamedTuple):
 
 def with_calls(record: Record, added: list[BaseCalls], force: bool, reader: SamReader) -> bytes:
     """The record with these calls beside those that it has. `force` replaces the same ones."""
-    if not (stored := fields.StoredLetters.of(record)):
+    stored = fields.StoredLetters.of(record)
+    if not stored or b"=" in (letters := stored.text().replace(b"U", b"T")):
         raise Skipped(codes.NO_LETTERS_TO_TAG)
-    letters = stored.text().replace(b"U", b"T")
     read = np.frombuffer(complement(letters)[::-1] if stored.minus else letters, np.uint8)
     entries = _entries_of(reader.record(record.data, _WANTED))
     for calls in added:
@@ -77,11 +77,7 @@ def with_calls(record: Record, added: list[BaseCalls], force: bool, reader: SamR
         kept = np.flatnonzero(aligned >= 0)[:: -1 if stored.minus else 1]
         kept = kept[read[indices[kept]] == ord(calls.base)]
         values = np.minimum(256 * calls.chances[kept], _CERTAIN).astype(np.int64)
-        # The chances of all the modifications of one base may not add up to over 1.
-        room = np.full(len(read), _CERTAIN)
-        for entry in entries:
-            room[entry.indices(read)] -= entry.values.sum(axis=1) * entry.is_about(calls.base)
-        fitting = np.minimum(values, room[indices[kept]].clip(0))
+        fitting = np.minimum(values, _room_left(entries, calls, read)[indices[kept]])
         ranks = np.flatnonzero(read == ord(calls.base)).searchsorted(indices[kept])
         skips = np.diff(ranks, prepend=-1) - 1
         new.append(_Entry(calls.base, "+", [calls.code], "?", skips, fitting[:, None]))
@@ -94,6 +90,19 @@ def with_calls(record: Record, added: list[BaseCalls], force: bool, reader: SamR
         "MN": len(read),
     }
     return fields.with_tags(record, tags.items(), _KEYS)
+
+
+def _room_left(entries: list[_Entry], calls: BaseCalls, read: NDArray[np.uint8]) -> Integers:
+    """For each base, the highest value that keeps its modifications' chances to a sum of 1.
+
+    A capital letter stands for any modification of its base, so it is no rival of the others.
+    """
+    room = np.full(len(read), _CERTAIN)
+    for entry in entries:
+        is_rival = entry.is_about(calls.base) and not calls.code.isupper()
+        rivals = [is_rival and not code.isupper() for code in entry.modifications]
+        room[entry.indices(read)] -= entry.values[:, rivals].sum(axis=1)
+    return room.clip(0)
 
 
 def _without(entries: list[_Entry], calls: BaseCalls, force: bool) -> list[_Entry]:
@@ -110,7 +119,7 @@ def _without(entries: list[_Entry], calls: BaseCalls, force: bool) -> list[_Entr
             if not (entry.is_about(calls.base) and number(code) == number(calls.code))
         ]
         if len(others) < len(entry.modifications) and not force:
-            raise fault(codes.ALREADY_CALLED, f"{calls.base}+{calls.code}")
+            raise fault(codes.ALREADY_CALLED, f"{entry.base}+{''.join(entry.modifications)}")
         if others:
             names = [entry.modifications[column] for column in others]
             kept.append(entry._replace(modifications=names, values=entry.values[:, others]))
@@ -125,7 +134,8 @@ def _entries_of(record: Record) -> list[_Entry]:
         raise fault(codes.BAD_FIELD, "MM", "either it and ML, or the older Mm and Ml", "both")
     text = to_text(record.data[slice(*tags[lists])]) if lists in tags else ""
     chances = fields.integer_array(record, values) if values in tags else np.empty(0, np.int64)
-    if text and (values not in tags or tags.get("MN", record.seq_length) != record.seq_length):
+    # Without MN, calls are taken to be for the whole read, as the basecaller's are.
+    if text and (values not in tags or tags.get("MN", record.read_length) != record.seq_length):
         raise Skipped(codes.STALE_CALLS)
     entries, used = [], 0
     for listed in filter(None, text.split(";")):

@@ -69,7 +69,7 @@ def parse_modification(text: bytes, path: str = "") -> Modification:
     if fields.get("format") != FORMAT:
         raise side_file_fault(path, "this JSON is no modification", cure="ss-train writes one")
     if fields.get("version") != VERSION:
-        problem = f"expected version {VERSION} of the file, found {str(fields.get('version'))[:20]}"
+        problem = f"expected version {VERSION} of the file, found {fields.get('version')!r:.20}"
         raise side_file_fault(path, problem, cure=f"upgrade squigpipe, or {_AGAIN}")
     try:
         return _Fields(fields).modification()

@@ -136,9 +136,9 @@ def _on_one_flow_cell(samples: list[_Sample], evidence: list[Floats]) -> Floats:
     return means - offsets + (evidence[1] - means) / widening
 
 
-def fit_classifier(examples: Labelled) -> Classifier:
-    """It is not calibrated yet. Each sample must have an example that is no decoy."""
-    samples = [_Sample(examples.rows(examples.is_treated == side)) for side in (False, True)]
+def fit_classifier(examples: Labelled, used: Marks) -> Classifier:
+    """It is not calibrated yet. Each sample must have a used example that is no decoy."""
+    samples = [_Sample(examples.rows(used & (examples.is_treated == x))) for x in (False, True)]
     shift = samples[1].shift()
     evidence = [sample.evidence(shift) for sample in samples]
     evidence[1] = _on_one_flow_cell(samples, evidence)

@@ -14,17 +14,17 @@ from squigpipe.results.calls import examples as drawing
 from squigpipe.results.calls.examples import Draw, Examples, examples_of, scrambled, site_keys
 from squigpipe.results.calls.fitting import Labelled, calibration, fit_classifier
 from squigpipe.results.calls.likelihood import Judge
-from squigpipe.results.calls.scores import judged, remarks_on
-from squigpipe.transforms.comparable import SameTreatment, Treatment
+from squigpipe.results.calls.scores import judged, remarks_on, sites_near_chance
+from squigpipe.transforms.comparable import SIDES, SameTreatment, Treatment
 from squigpipe.transforms.marking import MarkedRead, Marker
 from squigpipe.transforms.sources import Sources
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.modification import SAM_CODES, Classifier, Modification, Regression
+from squigpipe.values.modification import Classifier, Modification, Regression, warn_of_other_base
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import KnownSites, Motif, Targets
 
-_SIDES = ("control", "treated sample")
+_NAMES = ("control", "treated sample")
 _FOLDS = 5
 _BLOCK = 50  # positions that are held out together, since near windows share samples
 _FEWEST_EXAMPLES = 10  # of each sample
@@ -42,20 +42,24 @@ def train(
     report, targets, same = treated.report, marker.targets, SameTreatment()
 
     def pieces(alignment: SignalAlignment, report: Report) -> Iterator[_Piece]:
-        read = MarkedRead(marker, sources, alignment, report)
-        for is_decoy, found in examples_of(read, regions):
+        for is_decoy, found in examples_of(MarkedRead(marker, sources, alignment, report), regions):
             yield alignment.read_id, Treatment.of(alignment), is_decoy, found
 
     def add(side: list[Draw], piece: _Piece) -> None:
         same.check(piece[1], piece[0])
         side[piece[2]].add(piece[3])
 
-    draws = [[Draw(drawing.MOST_EXAMPLES), Draw(drawing.MOST_DECOYS)] for _ in _SIDES]
-    for side, feed in zip(draws, (control, treated), strict=True):
+    draws = [[Draw(drawing.MOST_EXAMPLES), Draw(drawing.MOST_DECOYS)] for _ in _NAMES]
+    marker.check_contigs(sources, report)
+    for side, feed, name in zip(draws, (control, treated), SIDES[::-1], strict=True):
+        before = report.tally.converted
         feed.run(pieces, partial(add, side))
+        report.tally.sums[name] = report.tally.converted - before
     if not (report.tally.converted or report.tally.left_out or report.tally.not_converted()):
         return None
     examples, labelled = _labelled(draws, targets, report)
+    is_thin = any((side[0].depth or _ENOUGH_READS) < _ENOUGH_READS for side in draws)
+    draws.clear()  # frees their copy of the windows
     if np.intersect1d(*(examples.reads[labelled.is_treated == x] for x in (0, 1))).size:
         report.warn("some reads are in both the treated sample and the control")
 
@@ -63,16 +67,16 @@ def train(
     ratios = _held_out_ratios(labelled, folds)
     is_target = ~labelled.is_decoy
     slope, intercept = calibration(ratios[is_target], labelled.is_treated[is_target])
-    classifier = fit_classifier(labelled)._replace(slope=slope, intercept=intercept)
+    classifier = fit_classifier(labelled, folds >= 0)._replace(slope=slope, intercept=intercept)
     scores = judged(labelled, ratios, slope, intercept)
     report.add_remarks(remarks_on(scores, isinstance(targets, Motif), by_read))
     if isinstance(targets, KnownSites):
-        targets, classifier = _for_served_sites(targets, classifier, examples, labelled, report)
-        if any((side[0].depth or _ENOUGH_READS) < _ENOUGH_READS for side in draws):
+        targets, classifier = _for_served_sites(
+            targets, classifier, examples, labelled, ratios, report
+        )
+        if is_thin:
             report.warn("so many sites leave few reads for each; train on a part of them at a time")
-    if SAM_CODES.get(code, ("N",))[0] not in ("N", targets.bases):
-        bases = ", ".join(targets.bases)
-        report.warn(f"the code {code} is for {SAM_CODES[code][0]}, but it is given to {bases}")
+    warn_of_other_base(code, targets.bases, report)
     how = same.first and same.first.refinement
     assert how
     trained = Modification(code, targets, how, marker.model.kmer, classifier, scores)
@@ -85,7 +89,7 @@ def _labelled(
     """All that was drawn, but for the known sites that either sample barely covers."""
     drawn = [draw.drawn() for side in draws for draw in side]
     counts = [len(found.sites) if found else 0 for found in drawn]
-    for name, count in zip(_SIDES, counts[::2], strict=True):
+    for name, count in zip(_NAMES, counts[::2], strict=True):
         if count < _FEWEST_EXAMPLES:
             where = f"the motif {targets}" if isinstance(targets, Motif) else "the known sites"
             problem = f"the {name} has {counted(count, 'example')} of {where}, too few to train on"
@@ -127,7 +131,7 @@ def _held_out_ratios(labelled: Labelled, folds: Integers) -> Floats:
     ratios = np.empty(len(folds))
     for fold in np.unique(folds):
         held = labelled.rows(folds == fold)
-        classifier = fit_classifier(labelled.rows(folds != fold))
+        classifier = fit_classifier(labelled, folds != fold)
         plain, modified = Judge(classifier).likelihoods(held.windows, held.own_terms)
         ratios[folds == fold] = modified - plain
     return ratios
@@ -138,6 +142,7 @@ def _for_served_sites(
     classifier: Classifier,
     examples: Examples,
     labelled: Labelled,
+    ratios: Floats,
     report: Report,
 ) -> tuple[KnownSites, Classifier]:
     """The sites that had examples, and the classifier with the terms of just those."""
@@ -148,12 +153,14 @@ def _for_served_sites(
         key = site_keys(site.contig, site.strand == "-", np.array([site.position])).item()
         if key in rows:
             served.append(site._replace(base=str(bases[rows[key]])))
-            numbers.append(labelled.sites[rows[key]])
-    if lacking := len(asked.sites) - len(served):
+            numbers.append(int(labelled.sites[rows[key]]))
+    if lacking := sorted({*asked.sites} - {site._replace(base="") for site in served}):
         report.remark(
-            f"{counted(lacking, 'site')} of {len(asked.sites)} had fewer than {_FEWEST_READS} "
-            "reads in a sample, and will not be called"
+            f"{counted(len(lacking), 'site')} of {len(asked.sites)}, such as {lacking[0]}, had "
+            f"fewer than {_FEWEST_READS} reads in a sample, and will not be called"
         )
+    if weak := [served[x] for x in sites_near_chance(labelled, ratios, numbers)]:
+        report.warn(f"{counted(len(weak), 'site')} of {len(served)} near chance, such as {weak[0]}")
 
     def served_only(regression: Regression) -> Regression:
         return regression._replace(by_site=regression.by_site[numbers])
