@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport exp, fabs, isnan, logf, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
 from .buffers cimport MAX_RUN
 from .means cimport Signal, describe, measure
@@ -152,6 +153,18 @@ cdef class _Rows:
         return total
 
 
+cdef inline int64_t copy_samples(
+    const int16_t* samples, int64_t count, bint backwards, int16_t* out
+) noexcept:
+    cdef int64_t t
+    if backwards:
+        for t in range(count):
+            out[t] = samples[count - 1 - t]
+    else:
+        memcpy(out, samples, 2 * count)
+    return count
+
+
 def cut_windows(
     const int16_t[::1] samples not None, float offset, float scale, bint backwards,
     const int64_t[:] starts not None, const int64_t[:] ends not None,
@@ -198,9 +211,7 @@ def cut_windows(
             out[kept, width + j] = (taken.means[row] - taken.expected[row]) / taken.noise
             out[kept, 2 * width + far + j] = taken.log_sds[row] / taken.sd_spread
             dwells[kept, j] = span = taken.ends[row] - taken.starts[row]
-            for t in range(span):
-                copy[size + t] = samples[taken.starts[row] + (span - 1 - t if backwards else t)]
-            size += span
+            size += copy_samples(&samples[taken.starts[row]], span, backwards, copy + size)
         for j in range(far):
             row = min(max(rows[i] - reach + j, 0), count - 1)
             out[kept, 2 * width + j] = (

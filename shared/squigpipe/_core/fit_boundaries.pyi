@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.arrays import Floats, Int16s, Int64s
+from squigpipe._core.arrays import Float32s, Floats, Int16s, Int64s
 
 LEVEL_LIMIT: int
 ANY_LEVEL: int
@@ -30,17 +30,18 @@ def fit_boundaries(
 def refit_windows(
     samples: Int16s,
     dwells: NDArray[np.int32],
-    old: Int16s,
-    new: Int16s,
+    old: Float32s,
+    new: Floats,
+    unit: float,
     costs: tuple[int, ...],
     cap: int,
     workspace: NDArray[np.uint8],
     out: Floats,
     use_avx2: bool,
 ) -> None:
-    """Fit each window's boundaries to its `new` levels. The samples are in the levels' unit.
+    """Fit each window's boundaries to its `new` levels. The samples have `unit` to a level of 1.
 
     A row of `out` gets each position's mean, and then the window's gain: how much less the squared
-    distances of its samples add up to than with its `dwells` and `old` levels. No distance counts
-    as more than `cap`.
+    distances of its samples add up to than with its `dwells` and `old` levels. Distances are in
+    units of `cap`, and count as 1 at most. The workspace must be that for twice the samples.
     """

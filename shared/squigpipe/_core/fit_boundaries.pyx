@@ -1,6 +1,7 @@
 # distutils: sources = shared/squigpipe/_core/viterbi.c
 """Checks problems for the kernel in viterbi.c, and runs them without the GIL."""
 cimport cython
+from libc.math cimport isnan
 from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint32_t
 
 from .buffers cimport MAX_COORDINATE
@@ -107,6 +108,11 @@ def fit_boundaries(
         raise ValueError("the guide or a level is out of range")
 
 
+cdef inline int16_t as_level(double value) noexcept nogil:
+    cdef double limit = SQ_LEVEL_LIMIT
+    return <int16_t>SQ_ANY_LEVEL if isnan(value) else <int16_t>max(min(value, limit), -limit)
+
+
 cdef int64_t misfit(
     const int16_t* samples, const int64_t* bounds, const int16_t* levels, int64_t count,
     int16_t cap, int16_t* expected,
@@ -131,8 +137,9 @@ cdef int64_t misfit(
 def refit_windows(
     const int16_t[::1] samples not None,
     const int32_t[:, ::1] dwells not None,
-    const int16_t[:, ::1] old not None,
-    const int16_t[:, ::1] new not None,
+    const float[:, :] old not None,
+    const double[:, :] new not None,
+    double unit,
     costs,
     uint16_t cap,
     unsigned char[::1] workspace not None,
@@ -141,32 +148,36 @@ def refit_windows(
 ):
     cdef SqProblem problem
     cdef int64_t[WIDEST + 1] given, guide, bounds
+    cdef int16_t[WIDEST] old_levels, levels
     cdef int64_t count = dwells.shape[0], width = dwells.shape[1], done = 0, row, j, t, total
-    cdef int16_t* scratch = <int16_t*>(<size_t>&workspace[0] + 1 & -2)  # the kernel takes far more
+    cdef int64_t* sums = <int64_t*>(<size_t>&workspace[0] + 7 & -8)
     set_up(&problem, 0, 1 << SQ_GAIN_SHIFT, costs, use_avx2)
-    if not count == old.shape[0] == new.shape[0] == out.shape[0] or cap > SQ_LEVEL_LIMIT:
+    if not (count == old.shape[0] == new.shape[0] == out.shape[0] and 0 < cap <= SQ_LEVEL_LIMIT):
         raise ValueError("the windows differ in number, or the cap is out of range")
     if not 0 < width == old.shape[1] == new.shape[1] == out.shape[1] - 1 <= WIDEST:
         raise ValueError("the windows differ in width, or are too wide")
-    problem.positions, problem.guide, given[0], guide[0] = width, guide, 0, 0
+    problem.positions, problem.guide, problem.levels = width, guide, levels
+    given[0] = guide[0] = 0
     for row in range(count):
         for j in range(width):
             given[j + 1] = given[j] + max(dwells[row, j], 1)
+            old_levels[j], levels[j] = as_level(old[row, j] * unit), as_level(new[row, j] * unit)
         if not 2 * width <= given[width] <= samples.shape[0] - done:
             raise ValueError("a window has too few samples, or lies outside them")
         for j in range(1, width + 1):  # the kernel needs them two apart
             guide[j] = min(max(given[j], guide[j - 1] + 2), given[width] - 2 * (width - j))
-        problem.raw, problem.samples, problem.levels = &samples[done], given[width], &new[row, 0]
-        if <size_t>workspace.shape[0] < sq_workspace_size(given[width], width):
+        problem.raw, problem.samples = &samples[done], given[width]
+        # Twice what the kernel needs is enough for `sums` too, which come after it.
+        if <size_t>workspace.shape[0] < sq_workspace_size(2 * given[width], width):
             raise ValueError("the workspace is too small")
-        if not is_sound(&problem):
-            raise ValueError("a level is out of range")
         sq_viterbi(&problem, use_avx2, &workspace[0], bounds)
+        sums[0] = 0
+        for t in range(given[width]):
+            sums[t + 1] = sums[t] + problem.raw[t]
         for j in range(width):
-            total = 0
-            for t in range(bounds[j], bounds[j + 1]):
-                total += problem.raw[t]
-            out[row, j] = <double>total / (bounds[j + 1] - bounds[j])
-        out[row, width] = misfit(problem.raw, given, &old[row, 0], width, cap, scratch)
-        out[row, width] -= misfit(problem.raw, bounds, &new[row, 0], width, cap, scratch)
+            total = sums[bounds[j + 1]] - sums[bounds[j]]
+            out[row, j] = total / (unit * (bounds[j + 1] - bounds[j]))
+        total = misfit(problem.raw, given, old_levels, width, cap, <int16_t*>sums)
+        total -= misfit(problem.raw, bounds, levels, width, cap, <int16_t*>sums)
+        out[row, width] = total / (<double>cap * cap)
         done += given[width]

@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from squigpipe._core import fit_boundaries as kernel
 from squigpipe._core.match_levels import raw_means
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
-from squigpipe.values.signal import Floats, Integers
+from squigpipe.values.signal import Float32s, Floats, Integers
 
 Levels = NDArray[np.int16]
 
@@ -53,7 +53,7 @@ class Scaling(NamedTuple):
     scale: float
 
 
-def as_levels(deviations: NDArray[np.floating[Any]]) -> Levels:
+def as_levels(deviations: Floats) -> Levels:
     """From standard deviations about the model's mean. NaN becomes the kernel's `ANY_LEVEL`."""
     scaled = np.maximum(np.minimum(np.rint(deviations * UNIT), LEVEL_LIMIT), -LEVEL_LIMIT)
     levels: Levels = np.fmax(scaled, kernel.ANY_LEVEL).astype(np.int16)
@@ -83,17 +83,17 @@ def best_bounds(
     return bounds
 
 
-def refit(
-    samples: Levels, dwells: NDArray[np.int32], old: Levels, new: Levels
-) -> tuple[Floats, Floats]:
-    """Fit windows to new levels. Gives each position's mean in deviations, and each window's gain.
+def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats) -> Floats:
+    """Fit windows to new levels. A row has each position's mean, and then the window's gain.
 
     A gain of 1 is one sample that was far from its old level, and lies on its new one.
     """
-    width, found = new.shape[1], np.empty((len(new), new.shape[1] + 1))
-    workspace = _workspace(width * int(dwells.max(initial=1)), width)
-    kernel.refit_windows(samples, dwells, old, new, Costs(), _FAR, workspace, found, _USE_AVX2)
-    return found[:, :width] / UNIT, found[:, width] / _FAR**2
+    count, width = new.shape
+    found, workspace = np.empty((count, width + 1)), _workspace(2 * len(samples) + width, width)
+    kernel.refit_windows(
+        samples, dwells, old, new, UNIT, Costs(), _FAR, workspace, found, _USE_AVX2
+    )
+    return found
 
 
 def interval_means(raw: Levels, bounds: Integers, step: int = 1) -> Levels:

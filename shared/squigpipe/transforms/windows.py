@@ -54,6 +54,5 @@ class Windows(NamedTuple):
         The gain is how much closer the samples then lie to these levels than they did to the pore
         model's, by the refined boundaries.
         """
-        old, new = viterbi.as_levels(np.array((self.expected, levels)))
-        means, gains = viterbi.refit(self.samples, self.dwells, old, new)
-        return means, gains / self.usual_dwell
+        found = viterbi.refit(self.samples, self.dwells, self.expected, levels)
+        return found[:, :-1], found[:, -1] / self.usual_dwell

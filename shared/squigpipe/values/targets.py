@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from functools import reduce
 from itertools import groupby
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +18,10 @@ from squigpipe.values.signal import Integers
 Marks = NDArray[np.bool_]
 
 LONGEST_MOTIF = 20
-_IUPAC = "-ACMGRSVTWYHKDBN"  # a letter's place here has a bit for each of A, C, G and T
-_BIT_OF_BASE = bytes({65: 1, 67: 2, 71: 4, 84: 8, 85: 8}.get(byte, 0) for byte in range(256))
+_BASES_OF = {
+    "A": b"A", "C": b"C", "G": b"G", "T": b"TU", "R": b"AG", "Y": b"CTU", "S": b"CG", "W": b"ATU",
+    "K": b"GTU", "M": b"AC", "B": b"CGTU", "D": b"AGTU", "H": b"ACTU", "V": b"ACG", "N": b"ACGTU",
+}  # fmt: skip
 
 
 class Motif(NamedTuple):
@@ -32,7 +36,7 @@ class Motif(NamedTuple):
         >>> Motif.parse("drach:2"), Motif.parse("U:0").bases
         (Motif(letters='DRACH', place=2), 'T')
         """
-        pattern = rf"([{_IUPAC[1:]}]{{1,{LONGEST_MOTIF}}}):([0-9]{{1,2}})"
+        pattern = rf"([{''.join(_BASES_OF)}]{{1,{LONGEST_MOTIF}}}):([0-9]{{1,2}})"
         found = re.fullmatch(pattern, text.upper().replace("U", "T"))
         if not found or int(found[2]) >= len(found[1]):
             raise UsageError(
@@ -47,17 +51,17 @@ class Motif(NamedTuple):
     @property
     def bases(self) -> str:
         """The bases that may be modified."""
-        bits = _IUPAC.index(self.letters[self.place])
-        return "".join(base for number, base in enumerate("ACGT") if bits >> number & 1)
+        return _BASES_OF[self.letters[self.place]].decode().removesuffix("U")
 
     def marks(self, contig: str, kmers: Kmers) -> Marks:
         """For each of the letters, whether it may be modified."""
-        bits = np.frombuffer(kmers.letters.translate(_BIT_OF_BASE), np.uint8)
-        marks, count = np.zeros(len(bits), np.bool_), len(bits) - len(self.letters) + 1
+        letters = np.frombuffer(kmers.letters, np.uint8)
+        marks, count = np.zeros(len(letters), np.bool_), len(letters) - len(self.letters) + 1
         matches = marks[self.place : self.place + count]
         matches[:] = True
         for at, letter in enumerate(self.letters):
-            matches &= bits[at : at + count] & _IUPAC.index(letter) != 0
+            there = letters[at : at + count]
+            matches &= reduce(or_, (there == base for base in _BASES_OF[letter]))
         return marks
 
 

@@ -83,10 +83,10 @@ def test_cutting_checks_its_arguments(change, words):
 
 
 def refit(samples, dwells, old, new, path=naive_viterbi.PATHS[0], room=10_000):
-    out = np.empty((len(new), new.shape[1] + 1))
-    kernel.refit_windows(
-        samples, dwells, old, new, COSTS, 1500, np.empty(room, np.uint8), out, path
-    )
+    """The levels are in thousands."""
+    out, workspace = np.empty((len(new), new.shape[1] + 1)), np.empty(room, np.uint8)
+    levels = old.astype(np.float32), new.astype(float)
+    kernel.refit_windows(samples, dwells, *levels, 1000, COSTS, 1500, workspace, out, path)
     return out
 
 
@@ -94,21 +94,21 @@ def refit(samples, dwells, old, new, path=naive_viterbi.PATHS[0], room=10_000):
 def test_each_window_is_refitted_alone(path):
     true = np.array([[5, 9, 6, 20], [30, 4, 7, 5], [4, 4, 4, 4]])
     given = np.array([[9, 1, 1, 29], [25, 10, 10, 1], [2, 2, 2, 10]], np.int32)
-    new = np.array([[0, 3000, -2000, 900], [900, -4000, 0, 5000], [5000, 0, 3000, 0]], np.int16)
-    samples, old = (new.repeat(true.ravel()) + 100).astype(np.int16), new[:, ::-1].copy()
+    new = np.array([[0, 3, -2, 1], [1, -4, 0, 5], [5, 0, 3, 0]])
+    samples, old = (1000 * new.repeat(true.ravel()) + 100).astype(np.int16), new[:, ::-1]
     found = refit(samples, given, old, new, path)
-    assert found[:, :4].tolist() == (new + 100).tolist()
-    before = (samples - old.repeat(given.ravel()).astype(int)).clip(-1500, 1500) ** 2
+    assert found[:, :4] == pytest.approx(new + 0.1)
+    before = (samples - 1000 * old.repeat(given.ravel())).clip(-1500, 1500) ** 2
     starts = np.append(0, true.sum(axis=1).cumsum()[:-1])
-    assert found[:, 4].tolist() == np.add.reduceat(before - 100**2, starts).tolist()
+    assert found[:, 4] == pytest.approx(np.add.reduceat(before - 100**2, starts) / 1500**2)
 
 
 def test_refitting_checks_its_arguments():
-    samples, levels = np.zeros(8, np.int16), np.zeros((1, 2), np.int16)
+    samples, levels = np.zeros(8, np.int16), np.zeros((1, 2))
     for dwells, words in ([[4, 5]], "outside"), ([[1, 2]], "too few"), ([[4, 4, 4]], "width"):
         with pytest.raises(ValueError, match=words):
             refit(samples, np.array(dwells, np.int32), levels, levels)
+    dwells = np.array([[4, 4]], np.int32)
     with pytest.raises(ValueError, match="workspace"):
-        refit(samples, np.array([[4, 4]], np.int32), levels, levels, room=100)
-    with pytest.raises(ValueError, match="a level"):
-        refit(samples, np.array([[4, 4]], np.int32), levels, levels + 20_000)
+        refit(samples, dwells, levels, levels, room=100)
+    assert np.isfinite(refit(samples, dwells, levels, np.array([[np.nan, 1e300]]))).all()
