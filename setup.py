@@ -13,6 +13,7 @@ FLAGS = ["-g0", "-O3", "-fno-math-errno"] if "CFLAGS" not in os.environ else []
 FLAGS.append("-ffp-contract=off")
 
 CORE = Path("shared/squigpipe/_core")
+VITERBI = sorted(map(str, CORE.glob("viterbi*.c")))
 LIMITS = "shared/squigpipe/base/limits.py"
 MACROS: list[tuple[str, str | None]] = [
     (f"SQ_{name}", f"{value}LL")
@@ -23,7 +24,7 @@ MACROS: list[tuple[str, str | None]] = [
 extensions = [
     Extension(
         f"squigpipe._core.{source.stem}",
-        [str(source)],
+        [str(source), *(VITERBI if source.stem == "fit_boundaries" else ())],
         define_macros=MACROS,
         depends=[LIMITS, *map(str, CORE.glob("*.h"))],
         extra_compile_args=FLAGS,

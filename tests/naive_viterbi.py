@@ -7,13 +7,13 @@ import numpy as np
 from squigpipe._core import fit_boundaries as kernel
 
 ANY = -32768
-PATHS = [False, True] if kernel.HAS_AVX2 else [False]
+PATHS = range(len(kernel.KERNELS))
 
 
-def by_kernel(raw, centre, gain, levels, guide, costs, use_avx2):
+def by_kernel(raw, centre, gain, levels, guide, costs, path):
     workspace = np.empty(kernel.workspace_size(len(raw), len(levels)), np.uint8)
     bounds = np.empty(len(guide), np.int64)
-    kernel.fit_boundaries(raw, centre, gain, levels, guide, costs, workspace, bounds, use_avx2)
+    kernel.fit_boundaries(raw, centre, gain, levels, guide, costs, workspace, bounds, path)
     return bounds.tolist()
 
 

@@ -212,7 +212,7 @@ def fuzz_model(data):
 
 
 def fuzz_viterbi(data):
-    """Both paths give the same rising boundaries, whatever the samples, levels and guide."""
+    """All kernels give the same rising boundaries, whatever the samples, levels and guide."""
     head, steps, rest = data[:12].ljust(12, b"\1"), data[12:60], data[60:].ljust(4, b"\1")
     guide = np.cumsum([0, 2, *(2 + step % 16 * (1 + step // 16) for step in steps)])
     words = np.frombuffer(rest[: len(rest) // 2 * 2], np.int16)
@@ -221,8 +221,8 @@ def fuzz_viterbi(data):
     levels = np.where(levels % 7 == 0, naive_viterbi.ANY, levels // 3).astype(np.int16)
     costs = (4 * head[1], 4 * head[2], head[3] % 17, *(16 * x for x in head[4:7]))
     problem = raw, 128 * (head[7] - 128), 1 + head[8] * head[9] * head[10], levels, guide, costs
-    found = [naive_viterbi.by_kernel(*problem, use_avx2) for use_avx2 in naive_viterbi.PATHS]
-    assert found[0] == found[-1]
+    found = [naive_viterbi.by_kernel(*problem, path) for path in naive_viterbi.PATHS]
+    assert found == [found[0]] * len(found)
     assert (found[0][0], found[0][-1]) == (0, len(raw))
     assert min(np.diff(found[0])) > 0
 

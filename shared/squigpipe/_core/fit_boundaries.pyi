@@ -7,7 +7,7 @@ LEVEL_LIMIT: int
 ANY_LEVEL: int
 GAIN_SHIFT: int
 MOST_PENALTY: int
-HAS_AVX2: bool
+KERNELS: list[str]  # those that this processor can run, from the slowest; all give the same result
 
 def workspace_size(samples: int, positions: int) -> int: ...
 def fit_boundaries(
@@ -19,7 +19,7 @@ def fit_boundaries(
     costs: tuple[int, ...],
     workspace: NDArray[np.uint8],
     bounds: Int64s,
-    use_avx2: bool,
+    kernel: int,
 ) -> None:
     """Fill `bounds` with the cheapest boundaries near the guide. viterbi.h defines the rest.
 
@@ -37,7 +37,7 @@ def refit_windows(
     cap: int,
     workspace: NDArray[np.uint8],
     out: Floats,
-    use_avx2: bool,
+    kernel: int,
 ) -> None:
     """Fit each window's boundaries to its `new` levels. The samples have `unit` to a level of 1.
 

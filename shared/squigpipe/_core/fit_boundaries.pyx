@@ -1,4 +1,3 @@
-# distutils: sources = shared/squigpipe/_core/viterbi.c
 """Checks problems for the kernel in viterbi.c, and runs them without the GIL."""
 cimport cython
 from libc.math cimport isnan
@@ -24,9 +23,10 @@ cdef extern from "viterbi.h" nogil:
         const int64_t* guide
         SqCosts costs
 
-    bint sq_has_avx2()
+    int sq_count_kernels()
+    const char* sq_kernel_name(int kernel)
     size_t sq_workspace_size(int64_t samples, int64_t positions)
-    void sq_viterbi(const SqProblem* problem, bint use_avx2, void* workspace, int64_t* bounds)
+    void sq_viterbi(const SqProblem* problem, int kernel, void* workspace, int64_t* bounds)
 
 
 cdef enum:
@@ -35,7 +35,7 @@ cdef enum:
 
 LEVEL_LIMIT, ANY_LEVEL, GAIN_SHIFT = SQ_LEVEL_LIMIT, SQ_ANY_LEVEL, SQ_GAIN_SHIFT
 MOST_PENALTY = SQ_MOST_PENALTY
-HAS_AVX2 = sq_has_avx2()
+KERNELS = [sq_kernel_name(number).decode() for number in range(sq_count_kernels())]
 
 
 def workspace_size(int64_t samples, int64_t positions):
@@ -60,7 +60,7 @@ cdef bint is_sound(const SqProblem* problem) noexcept nogil:
     return wrong >= 0 and not wrong_level
 
 
-cdef int set_up(SqProblem* problem, int16_t centre, int32_t gain, costs, bint use_avx2) except -1:
+cdef int set_up(SqProblem* problem, int16_t centre, int32_t gain, costs, int kernel) except -1:
     cdef SqCosts* cost = &problem.costs
     cost.cap, cost.unknown, cost.pull, cost.brief[0], cost.brief[1], cost.brief[2] = costs
     if (
@@ -70,8 +70,8 @@ cdef int set_up(SqProblem* problem, int16_t centre, int32_t gain, costs, bint us
         or gain <= 0
     ):
         raise ValueError("a cost or the gain is out of range")
-    if use_avx2 and not sq_has_avx2():
-        raise ValueError("this processor lacks AVX2")
+    if not 0 <= kernel < sq_count_kernels():
+        raise ValueError("the kernel's number is out of range")
     problem.centre, problem.gain = centre, gain
     return 0
 
@@ -86,11 +86,11 @@ def fit_boundaries(
     costs,
     unsigned char[::1] workspace not None,
     int64_t[::1] bounds not None,
-    bint use_avx2,
+    int kernel,
 ):
     cdef SqProblem problem
     cdef bint sound
-    set_up(&problem, centre, gain, costs, use_avx2)
+    set_up(&problem, centre, gain, costs, kernel)
     if not 1 < levels.shape[0] + 1 == guide.shape[0] == bounds.shape[0]:
         raise ValueError("there must be levels, and one boundary more")
     cdef int64_t start = guide[0], end = guide[levels.shape[0]]
@@ -103,7 +103,7 @@ def fit_boundaries(
     with nogil:
         sound = is_sound(&problem)
         if sound:
-            sq_viterbi(&problem, use_avx2, &workspace[0], &bounds[0])
+            sq_viterbi(&problem, kernel, &workspace[0], &bounds[0])
     if not sound:
         raise ValueError("the guide or a level is out of range")
 
@@ -144,14 +144,14 @@ def refit_windows(
     uint16_t cap,
     unsigned char[::1] workspace not None,
     double[:, ::1] out not None,
-    bint use_avx2,
+    int kernel,
 ):
     cdef SqProblem problem
     cdef int64_t[WIDEST + 1] given, guide, bounds
     cdef int16_t[WIDEST] old_levels, levels
     cdef int64_t count = dwells.shape[0], width = dwells.shape[1], done = 0, row, j, t, total
     cdef int64_t* sums = <int64_t*>(<size_t>&workspace[0] + 7 & -8)
-    set_up(&problem, 0, 1 << SQ_GAIN_SHIFT, costs, use_avx2)
+    set_up(&problem, 0, 1 << SQ_GAIN_SHIFT, costs, kernel)
     if not (count == old.shape[0] == new.shape[0] == out.shape[0] and 0 < cap <= SQ_LEVEL_LIMIT):
         raise ValueError("the windows differ in number, or the cap is out of range")
     if not 0 < width == old.shape[1] == new.shape[1] == out.shape[1] - 1 <= WIDEST:
@@ -170,7 +170,7 @@ def refit_windows(
         # Twice what the kernel needs is enough for `sums` too, which come after it.
         if <size_t>workspace.shape[0] < sq_workspace_size(2 * given[width], width):
             raise ValueError("the workspace is too small")
-        sq_viterbi(&problem, use_avx2, &workspace[0], bounds)
+        sq_viterbi(&problem, kernel, &workspace[0], bounds)
         sums[0] = 0
         for t in range(given[width]):
             sums[t + 1] = sums[t] + problem.raw[t]

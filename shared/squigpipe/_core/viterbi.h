@@ -29,10 +29,13 @@ typedef struct {
     SqCosts costs;
 } SqProblem;
 
-int sq_has_avx2(void);
+/* Kernels are numbered from the slowest. This counts those that the processor can run. */
+int sq_count_kernels(void);
+const char *sq_kernel_name(int kernel);
+
 size_t sq_workspace_size(int64_t samples, int64_t positions);
 
 /* Writes positions + 1 rising boundaries with the guide's ends. The caller checks the problem. */
-void sq_viterbi(const SqProblem *problem, int use_avx2, void *workspace, int64_t *bounds);
+void sq_viterbi(const SqProblem *problem, int kernel, void *workspace, int64_t *bounds);
 
 #endif

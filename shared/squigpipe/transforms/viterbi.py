@@ -23,7 +23,8 @@ LEVEL_LIMIT = kernel.LEVEL_LIMIT
 LEAST_DWELL = 2  # of a guide, so that the band can follow it
 
 _FAR = round(0.63 * UNIT)  # in a window's gain, a sample that is further off counts no more
-_USE_AVX2 = kernel.HAS_AVX2 and not os.environ.get("SQUIGPIPE_PORTABLE")
+_AVOIDED = "avx2" if os.environ.get("SQUIGPIPE_PORTABLE") else ""
+_FASTEST = max(number for number, name in enumerate(kernel.KERNELS) if name != _AVOIDED)
 _of_thread = threading.local()
 
 
@@ -78,7 +79,7 @@ def best_bounds(
         raise Skipped(codes.NOT_FITTED)
     workspace, bounds = _workspace(guide[-1] - guide[0], len(levels)), np.empty_like(guide)
     kernel.fit_boundaries(
-        raw, round(scaling.shift), round(gain), levels, guide, costs, workspace, bounds, _USE_AVX2
+        raw, round(scaling.shift), round(gain), levels, guide, costs, workspace, bounds, _FASTEST
     )
     return bounds
 
@@ -90,9 +91,7 @@ def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats
     """
     count, width = new.shape
     found, workspace = np.empty((count, width + 1)), _workspace(2 * len(samples) + width, width)
-    kernel.refit_windows(
-        samples, dwells, old, new, UNIT, Costs(), _FAR, workspace, found, _USE_AVX2
-    )
+    kernel.refit_windows(samples, dwells, old, new, UNIT, Costs(), _FAR, workspace, found, _FASTEST)
     return found
 
 

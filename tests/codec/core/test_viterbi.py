@@ -2,6 +2,7 @@
 
 import random
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from fuzz.targets import fuzz_viterbi
 from naive_viterbi import ANY, PATHS, by_kernel, dwell_costs, least_cost
 from squigpipe._core import fit_boundaries as kernel
 from squigpipe._core import guide_bounds, match_levels
+from support import ROOT, sh
 
 COSTS = (512, 24, 1, 220, 120, 35)
 
@@ -31,26 +33,26 @@ def test_every_path_finds_the_cheapest_boundaries(seed):
     case = problem(seed)
     cost = dwell_costs(*case)
     cheapest = least_cost(cost, len(case[3]), len(case[0]))
-    for use_avx2 in PATHS:
-        bounds = by_kernel(*case, use_avx2)
+    for path in PATHS:
+        bounds = by_kernel(*case, path)
         assert sum(cost(j, *ends) for j, ends in enumerate(pairwise(bounds))) == cheapest
 
 
-@pytest.mark.parametrize("use_avx2", PATHS)
-def test_a_stall_overflows_nothing(use_avx2):
+@pytest.mark.parametrize("path", PATHS)
+def test_a_stall_overflows_nothing(path):
     dwells = [6] * 20 + [200_000] + [6] * 20
     levels = np.resize(np.array([-3000, 0, 3000], np.int16), 41)
     truth = np.cumsum([0, *dwells])
     raw = np.repeat(levels, dwells) + np.resize([400, -400], truth[-1]).astype(np.int16)
     guide = truth + np.array([0, *[2] * 40, 0])
-    assert by_kernel(raw, 0, 4096, levels, guide, COSTS, use_avx2) == truth.tolist()
+    assert by_kernel(raw, 0, 4096, levels, guide, COSTS, path) == truth.tolist()
 
 
-@pytest.mark.parametrize("use_avx2", PATHS)
-def test_samples_outside_the_guide_do_not_count(use_avx2):
+@pytest.mark.parametrize("path", PATHS)
+def test_samples_outside_the_guide_do_not_count(path):
     raw, centre, gain, levels, guide, costs = problem(2)
-    alone = by_kernel(raw, centre, gain, levels, guide, costs, use_avx2)
-    inside = by_kernel(np.pad(raw, 21), centre, gain, levels, guide + 21, costs, use_avx2)
+    alone = by_kernel(raw, centre, gain, levels, guide, costs, path)
+    inside = by_kernel(np.pad(raw, 21), centre, gain, levels, guide + 21, costs, path)
     assert inside == [bound + 21 for bound in alone]
 
 
@@ -138,3 +140,18 @@ def test_boundaries_are_kept_apart():
 def test_lengths_are_checked(call):
     with pytest.raises(ValueError, match=r"room|few|must|lacks|outside"):
         call()
+
+
+@pytest.mark.slow
+@pytest.mark.needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
+def test_neon_gives_the_same_boundaries(tmp_path):
+    core, strict = ROOT / "shared" / "squigpipe" / "_core", "-O3 -Wall -Wextra -Werror"
+    sources = f"{strict} -I {core} {core}/viterbi*.c {Path(__file__).with_name('agreement.c')}"
+    script = f"""
+        cc {sources} -o here && ./here
+        aarch64-linux-gnu-gcc -static {sources} -o arm && qemu-aarch64 arm
+    """
+    result = sh(script, cwd=tmp_path, env={"LD_PRELOAD": ""})
+    names, checksums = zip(*map(str.split, result.lines), strict=True)
+    assert names == (*kernel.KERNELS, "plain", "neon")
+    assert len(set(checksums)) == 1

@@ -1,0 +1,26 @@
+/* The forward pass with NEON. viterbi_forward.h says what each operation means. */
+#include "viterbi_tables.h"
+
+#if defined(__aarch64__)
+#include <arm_neon.h>
+
+#define FORWARD sq_forward_neon
+#define TARGET
+enum { WIDTH = 8 };
+typedef uint16x8_t Vector;
+
+#define SIGNED vreinterpretq_s16_u16
+#define UNSIGNED vreinterpretq_u16_s16
+
+INLINE Vector each(uint32_t x) { return vreinterpretq_u16_u32(vdupq_n_u32(x)); }
+INLINE Vector lesser(Vector a, Vector b) { return UNSIGNED(vminq_s16(SIGNED(a), SIGNED(b))); }
+INLINE Vector greater(Vector a, Vector b) { return UNSIGNED(vmaxq_s16(SIGNED(a), SIGNED(b))); }
+INLINE Vector equal(Vector a, Vector b) { return vceqq_u16(a, b); }
+/* The instruction doubles. It gives one too few for -32768, far above any cap. */
+INLINE Vector square(Vector a) { return UNSIGNED(vqdmulhq_s16(SIGNED(a), SIGNED(a))) >> 1; }
+INLINE Vector average(Vector a, Vector b) { return vrhaddq_u16(a, b); }
+INLINE Vector shifted(Vector a, Vector b) { return vextq_u16(a, b, 7); }
+INLINE Vector least_lane(Vector a) { return UNSIGNED(vdupq_n_s16(vminvq_s16(SIGNED(a)))); }
+
+#include "viterbi_forward.h"
+#endif
