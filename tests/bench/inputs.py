@@ -209,6 +209,7 @@ def main(folder, bases):
     shell(f"cd {folder}; samtools view -@ 2 -1 -x mv,ts,ns -o bare10.bam in10.bam")
     expected |= aligned(folder, bases) | eventalign(folder, bases) | signal(folder, bases)
     refine_inputs.build(folder, bases, new_ids)
+    refine_inputs.build_trna(folder, new_ids)
     refine_inputs.build_derived(folder)
     refine_inputs.build_millions(folder)
     (folder / "expected.json").write_text(json.dumps(expected))

@@ -4,6 +4,7 @@ import gzip
 import shutil
 import subprocess
 import uuid
+from itertools import cycle
 
 import numpy as np
 import pod5
@@ -15,6 +16,14 @@ from support import DATA
 REAL = DATA.is_dir()
 
 
+def _real(bam, signal):
+    sam = subprocess.check_output(["samtools", "view", "-h", DATA / bam])
+    with pod5.Reader(DATA / signal) as reader:
+        signals = {str(read.read_id): read.signal for read in reader.reads()}
+        # uncalled4 aligns nothing unless currents are of the usual size.
+        return sam.decode(), signals, next(reader.reads()).calibration
+
+
 def _source(folder):
     """A few reads as SAM, their signal, and its calibration. It writes ref.fa and model.txt."""
     if REAL:
@@ -22,11 +31,7 @@ def _source(folder):
         (folder / "model.txt").write_bytes(
             gzip.decompress((DATA / "models" / "dna_r10.txt.gz").read_bytes())
         )
-        sam = subprocess.check_output(["samtools", "view", "-h", DATA / "refine" / "r10.bam"])
-        with pod5.Reader(DATA / "signal" / "r10_dna.pod5") as reader:
-            signals = {str(read.read_id): read.signal for read in reader.reads()}
-            # uncalled4 aligns nothing unless currents are of the usual size.
-            return sam.decode(), signals, next(reader.reads()).calibration
+        return _real("refine/r10.bam", "signal/r10_dna.pod5")
     run = simulate.Simulation(contig_length=22_000)
     for number in range(14):
         run.add_read([(1000 * number, 1000 * number + 6200)], minus=number % 2 == 1)
@@ -70,6 +75,29 @@ def build(folder, bases, new_ids):
         $refine --signal refine10.pod5 wide10.bam -o wide10.paf
     """
     subprocess.run(["bash", "-ec", script], cwd=folder, check=True)
+
+
+def build_trna(folder, new_ids, reads=27_000):
+    """trna.*: short direct RNA reads, with their reference and pore model."""
+    if REAL:
+        shutil.copyfile(DATA / "refine" / "trna.fa", folder / "trna.fa")
+        model = gzip.decompress((DATA / "models" / "rna004.txt.gz").read_bytes())
+        sam, signals, calibration = _real("refine/trna_wild.bam", "refine/trna_wild.pod5")
+    else:
+        run = simulate.Simulation(contig_length=140)
+        for _ in range(180):
+            run.add_read([(12, 117)], rna=True)
+        run.write_fasta(folder / "trna.fa")
+        model = "".join(f"{kmer}\t{level}\n" for kmer, level in run.model.items()).encode()
+        sam, signals, calibration = run.sam(), run.signals, CALIBRATION
+    (folder / "trna.model").write_bytes(model)
+    lines = sam.splitlines(True)
+    records = [x.split("\t", 1) for x in lines if x[0] != "@" and "\tpi:Z:" not in x]
+    copies = list(zip(new_ids(reads), cycle(records), strict=False))
+    write_pod5(folder / "trna.pod5", {name: signals[x[0]] for name, x in copies}, calibration)
+    text = [*(x for x in lines if x[0] == "@"), *(f"{name}\t{x[1]}" for name, x in copies)]
+    script = "samtools view -b -o trna.bam; samtools faidx trna.fa"
+    subprocess.run(["bash", "-ec", script], input="".join(text), text=True, cwd=folder, check=True)
 
 
 def build_derived(folder):

@@ -14,6 +14,9 @@ def unpack(
 def capped_dwells(bounds: Int64s, cap: int) -> int:
     """The sum of the intervals' lengths, with none counting as more than `cap`."""
 
+def extend(bounds: Int64s, start: int, dwell: int, lowest: int, highest: int, out: Int64s) -> None:
+    """Copy the boundaries from `start` on. Beyond their ends they go on by `dwell`, to a limit."""
+
 def keep_apart(bounds: Int64s, least: int) -> None:
     """Move the inner boundaries until all are at least `least` apart."""
 

@@ -52,6 +52,25 @@ def capped_dwells(const int64_t[::1] bounds not None, uint32_t cap):
     return total
 
 
+def extend(
+    const int64_t[::1] bounds not None, Py_ssize_t start, int64_t dwell, int64_t lowest,
+    int64_t highest, int64_t[::1] out not None,
+):
+    cdef Py_ssize_t j, number, last = bounds.shape[0] - 1
+    if last < 0 or not (0 <= dwell <= MAX_RUN and -MAX_RUN <= start <= MAX_RUN - out.shape[0]):
+        raise ValueError("too few boundaries, or the start or dwell is out of range")
+    if not 0 <= bounds[0] <= bounds[last] <= MAX_COORDINATE:
+        raise ValueError("boundaries out of range")
+    for j in range(out.shape[0]):
+        number = start + j
+        if number < 0:
+            out[j] = max(bounds[0] + number * dwell, lowest)
+        elif number > last:
+            out[j] = min(bounds[last] + (number - last) * dwell, highest)
+        else:
+            out[j] = bounds[number]
+
+
 def keep_apart(int64_t[::1] bounds not None, int64_t least):
     cdef Py_ssize_t j, last = bounds.shape[0] - 1
     cdef int64_t edge

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.arrays import Floats, Int16s, Int64s
+from squigpipe._core.arrays import Int16s, Int64s
 
 def number_kmers(letters: bytes, kmer: int, out: NDArray[np.int32]) -> None:
     """The number of the k-mer at each place; -1 if it has any letter but A, C, G, T and U."""
@@ -18,12 +18,21 @@ def look_up_levels(letters: bytes, kmer: int, centre: int, table: Int16s, out: I
 def raw_means(raw: Int16s, starts: Int64s, ends: Int64s, out: Int16s) -> None:
     """The rounded mean of each interval."""
 
-def correlate_lags(
-    means: Int16s, least: int, most: int, step: int, levels: Int16s, out: Floats
-) -> None:
-    """For each lag, the correlation of `means[i]` with `levels[i * step + lag]`.
+def count_known(levels: Int16s) -> int: ...
+def correlate_lags(raw: Int16s, bounds: Int64s, step: int, levels: Int16s) -> list[float]:
+    """For each lag, the correlation of the mean of interval i with `levels[i + lag]`.
 
-    A mean counts as at least `least` and at most `most`.
+    Only every `step`th interval counts, and no mean as further beyond a quartile than twice the
+    interquartile range.
+    """
+
+def match_quantiles(
+    raw: Int16s, bounds: Int64s, step: int, levels: Int16s
+) -> tuple[int, tuple[float, float] | None]:
+    """How many of every `step`th level are known; and a shift and scale, unless nothing varies.
+
+    They match the quantiles of those levels, but for 5% at each end, to those of the intervals'
+    middle samples.
     """
 
 def match_scale(
@@ -37,3 +46,8 @@ def match_scale(
 
 def correlate(means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float) -> float:
     """The correlation of the known pairs, with no mean counting as more than `tolerance` off."""
+
+def are_most_beyond(
+    means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float
+) -> bool:
+    """Do half or more of the scaled means lie further than `tolerance` from their known levels?"""

@@ -15,7 +15,7 @@ cdef enum:
     ANY_LEVEL = -32768
     LONGEST_KMER = 15
     MOST_PAIRS = 1 << 15  # so that sums of products stay within 64 bits
-    MOST_LAGGED = 1024
+    MOST_SAMPLED = 1024
     NO_LETTER = 4
 
 cdef unsigned char[256] DIGITS
@@ -129,43 +129,74 @@ cdef inline int64_t sum_of(const int16_t* samples, int64_t count, int64_t readab
     return total
 
 
+cdef inline int16_t mean_of(const int16_t[::1] raw, int64_t start, int64_t end) except? 0:
+    if not 0 <= start <= end <= raw.shape[0]:
+        raise ValueError("an interval lies outside the signal")
+    cdef int64_t count = end - start, total = sum_of(&raw[start], count, raw.shape[0] - start)
+    # Made positive first, so that it rounds the same way on both sides of zero.
+    total += count // 2 - count * ANY_LEVEL
+    return max(total // count, 1) + ANY_LEVEL if count else ANY_LEVEL
+
+
 def raw_means(
     const int16_t[::1] raw not None, const int64_t[:] starts not None,
     const int64_t[:] ends not None, int16_t[::1] out not None,
 ):
     cdef Py_ssize_t i
-    cdef int64_t total, count
     if not starts.shape[0] == ends.shape[0] == out.shape[0]:
         raise ValueError("starts, ends and means differ in length")
     for i in range(out.shape[0]):
-        if not 0 <= starts[i] <= ends[i] <= raw.shape[0]:
-            raise ValueError("an interval lies outside the signal")
-        count = ends[i] - starts[i]
-        total = sum_of(&raw[starts[i]], count, raw.shape[0] - starts[i])
-        # Made positive first, so that it rounds the same way on both sides of zero.
-        total += count // 2 - count * ANY_LEVEL
-        out[i] = max(total // count, 1) + ANY_LEVEL if count else ANY_LEVEL
+        out[i] = mean_of(raw, starts[i], ends[i])
+
+
+cdef void sort(int16_t* values, Py_ssize_t count) noexcept:
+    """At most `MOST_SAMPLED`, by the low byte and then by the high one."""
+    cdef int16_t[MOST_SAMPLED] half_sorted
+    cdef int16_t[257] by_low, by_high
+    cdef Py_ssize_t i
+    for i in range(257):
+        by_low[i] = by_high[i] = 0
+    for i in range(count):
+        by_low[(values[i] & 255) + 1] += 1
+        by_high[(values[i] >> 8) + 129] += 1
+    for i in range(256):
+        by_low[i + 1], by_high[i + 1] = by_low[i + 1] + by_low[i], by_high[i + 1] + by_high[i]
+    for i in range(count):
+        half_sorted[by_low[values[i] & 255]] = values[i]
+        by_low[values[i] & 255] += 1
+    for i in range(count):
+        values[by_high[(half_sorted[i] >> 8) + 128]] = half_sorted[i]
+        by_high[(half_sorted[i] >> 8) + 128] += 1
+
+
+cdef int check_sample(Py_ssize_t positions, Py_ssize_t step) except -1:
+    if not (positions > 0 and 0 < step <= positions and (positions - 1) // step < MOST_SAMPLED):
+        raise ValueError("too few or too many positions for this step")
+    return 0
 
 
 def correlate_lags(
-    const int16_t[::1] means not None, int16_t least, int16_t most, Py_ssize_t step,
-    const int16_t[::1] levels not None, double[::1] out not None,
+    const int16_t[::1] raw not None, const int64_t[::1] bounds not None, Py_ssize_t step,
+    const int16_t[::1] levels not None,
 ):
-    cdef Py_ssize_t lag, i, known = 0, count = means.shape[0]
+    cdef Py_ssize_t lag, i, known = 0, count = bounds.shape[0] - 1
     cdef Sums sums, of_means = Sums(0, 0, 0, 0, 0, 0)
-    cdef int64_t level
-    cdef int64_t[MOST_LAGGED] held
-    cdef Py_ssize_t[MOST_LAGGED] places
-    if not (0 < count <= MOST_LAGGED and 0 < step <= levels.shape[0]):
-        raise ValueError("too few or too many means")
-    if (count - 1) * step + out.shape[0] > levels.shape[0]:
-        raise ValueError("too few levels")
-    for i in range(count):
-        if means[i] != ANY_LEVEL:
-            held[known], places[known] = max(min(means[i], most), least), i * step
-            add_pair(&of_means, held[known], 0, 1)
-            known += 1
-    for lag in range(out.shape[0]):
+    cdef int64_t level, low = 0, high = 0
+    cdef int16_t[MOST_SAMPLED] held, rising
+    cdef Py_ssize_t[MOST_SAMPLED] places
+    check_sample(count, step)
+    for i in range((count - 1) // step + 1):
+        held[known] = rising[known] = mean_of(raw, bounds[i * step], bounds[i * step + 1])
+        places[known] = i * step
+        known += held[known] != ANY_LEVEL
+    sort(rising, known)
+    if known:
+        low, high = rising[known // 4], rising[3 * known // 4]
+    for i in range(known):
+        held[i] = max(min(held[i], 3 * high - 2 * low + 1), 3 * low - 2 * high - 1)
+        add_pair(&of_means, held[i], 0, 1)
+    cdef list correlations = []
+    for lag in range(levels.shape[0] - count + 1):
         sums = of_means
         for i in range(known):
             level = levels[places[i] + lag]
@@ -177,7 +208,45 @@ def correlate_lags(
                 sums.count -= 1
                 sums.x -= held[i]
                 sums.xx -= held[i] * held[i]
-        out[lag] = correlation(&sums)
+        correlations.append(correlation(&sums))
+    return correlations
+
+
+def count_known(const int16_t[:] levels not None):
+    cdef Py_ssize_t i, known = 0
+    for i in range(levels.shape[0]):
+        known += levels[i] != ANY_LEVEL
+    return known
+
+
+def match_quantiles(
+    const int16_t[::1] raw not None, const int64_t[::1] bounds not None, Py_ssize_t step,
+    const int16_t[::1] levels not None,
+):
+    cdef int16_t[MOST_SAMPLED] middles, expected
+    cdef Py_ssize_t i, at, known = 0
+    cdef Sums sums = Sums(0, 0, 0, 0, 0, 0)
+    check_sample(levels.shape[0] if levels.shape[0] == bounds.shape[0] - 1 else 0, step)
+    for i in range((levels.shape[0] - 1) // step + 1):
+        at = i * step
+        if not 0 <= bounds[at] < bounds[at + 1] <= raw.shape[0]:
+            raise ValueError("an interval lies outside the signal")
+        middles[known], expected[known] = raw[(bounds[at] + bounds[at + 1]) // 2], levels[at]
+        known += levels[at] != ANY_LEVEL
+    sort(middles, known)
+    sort(expected, known)
+    for i in range(known // 20, known - known // 20):
+        add_pair(&sums, middles[i], expected[i], 1)
+    return known, scaling_of(&sums)
+
+
+cdef object scaling_of(const Sums* sums):
+    """The shift and scale that match the centre and spread of x to those of y, if both vary."""
+    cdef double of_x = spread(sums.count, sums.x, sums.xx)
+    cdef double of_y = spread(sums.count, sums.y, sums.yy)
+    if not (of_x > 0 and of_y > 0):
+        return None
+    return (sums.x - of_x / of_y * sums.y) / sums.count, of_x / of_y
 
 
 cdef int check_pairs(Py_ssize_t means, Py_ssize_t levels, double figures) except -1:
@@ -194,7 +263,7 @@ def match_scale(
 ):
     cdef Py_ssize_t i
     cdef Sums near = Sums(0, 0, 0, 0, 0, 0)
-    cdef double level_spread, mean_spread, reach = tolerance * scale
+    cdef double reach = tolerance * scale
     check_pairs(means.shape[0], levels.shape[0], shift + scale + reach)
     for i in range(means.shape[0]):
         add_pair(
@@ -202,12 +271,7 @@ def match_scale(
             (means[i] != ANY_LEVEL) & (levels[i] != ANY_LEVEL)
             & (fabs(means[i] - (shift + scale * levels[i])) <= reach),
         )
-    mean_spread = spread(near.count, near.x, near.xx)
-    level_spread = spread(near.count, near.y, near.yy)
-    if mean_spread > 0 and level_spread > 0:
-        scale = mean_spread / level_spread
-        shift = (near.x - scale * near.y) / near.count
-    return shift, scale
+    return scaling_of(&near) or (shift, scale)
 
 
 def correlate(
@@ -224,3 +288,16 @@ def correlate(
             held = min(max(<double>means[i], expected - reach), expected + reach)
             add_pair(&known, <int64_t>max(-32768.0, min(held, 32767.0)), levels[i], 1)
     return correlation(&known)
+
+
+def are_most_beyond(
+    const int16_t[:] means not None, const int16_t[:] levels not None, double shift, double scale,
+    double tolerance,
+):
+    cdef Py_ssize_t i, known = 0, near = 0
+    check_pairs(means.shape[0], levels.shape[0], shift + scale + tolerance)
+    for i in range(means.shape[0]):
+        if levels[i] != ANY_LEVEL:
+            known += 1
+            near += fabs((means[i] - shift) / scale - levels[i]) <= tolerance
+    return near <= known // 2

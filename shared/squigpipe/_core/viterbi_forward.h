@@ -145,7 +145,7 @@ TARGET void FORWARD(const SqProblem *problem, const Tables *tables) {
             scale_block(problem, block + 1, reach, scaled[1 - block % 2]);
         lower_costs(band, block ? tables->lowest[block] - tables->lowest[block - 1] : 0);
         place_band(band, tables, tables->lowest[block], costs);
-#pragma GCC unroll 4
+#pragma GCC unroll 16
         for (int i = 0; i < BLOCK; i++) {
             Vector before[PARTS];
             FOR_EACH_PART

@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from squigpipe._core import fit_boundaries as kernel
-from squigpipe._core.guide_bounds import keep_apart
+from squigpipe._core.guide_bounds import extend, keep_apart
 from squigpipe._core.match_levels import (
+    are_most_beyond,
     correlate,
     correlate_lags,
+    count_known,
     look_up_levels,
+    match_quantiles,
     match_scale,
 )
 from squigpipe.base import codes
@@ -37,7 +40,7 @@ from squigpipe.values.refinement import Refinement, refined_tags
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
 _LAGS = 13  # how far a guide is tried from the strongest base; more only adds chance matches
-_LAG_PENALTY = 0.2 * np.abs(np.arange(-_LAGS, _LAGS + 1))  # in standard errors
+_LAG_PENALTIES = [0.2 * abs(lag) for lag in range(-_LAGS, _LAGS + 1)]  # in standard errors
 _SAMPLED = 512  # positions to judge a lag or a fit by; more would cost time and change little
 _PILOTS, _PILOT_LENGTH = 3, 256  # these scale a read as well as a whole extra pass does
 _OUTLIER = UNIT // 2  # a tighter limit would hold the scaling at its first guess
@@ -52,15 +55,61 @@ _BEYOND_CHANCE = 8
 _CLOSE_FIT = 0.24 * UNIT  # the median distance from the model; wrong letters give 0.3
 
 
-class _Problem(NamedTuple):
-    """What one pass of the kernel fits."""
+class _Problem:
+    """What the kernel fits: some levels, and a guide's boundaries from `start` on.
 
-    raw: Levels
-    bounds: Integers  # to start from
-    levels: Levels
-    scaling: Scaling
-    costs: Costs
-    reach: int  # samples by which the first and last boundary may move outwards
+    Where the read has more samples, a position of any level stands before and after. That lets the
+    outer boundaries move.
+    """
+
+    def __init__(self, guide: Guide, start: int, padded: Levels) -> None:
+        """`padded` has a spare level at each end."""
+        self.raw, self.dwell, self.levels = guide.raw, guide.usual_dwell(), padded[1:-1]
+        self._costs, wider = Costs.for_dwell(self.dwell), np.empty(len(padded) + 1, np.int64)
+        self.bounds = wider[1:-1]
+        # Half the room at each end is left over, for the samples that belong to no position.
+        limits = guide.bounds.item(0) // 2, (guide.bounds.item(-1) + len(self.raw)) // 2
+        extend(guide.bounds, start, round(self.dwell), *limits, self.bounds)
+        first, last, reach = wider.item(1), wider.item(-2), int(_FREE_END * self.dwell)
+        if last - first < LEAST_DWELL * len(self.levels):
+            raise Skipped(codes.NOT_FITTED)
+        keep_apart(self.bounds, LEAST_DWELL)
+        wider[0], wider[-1] = outer = max(first - reach, 0), min(last + reach, len(self.raw))
+        padded[0] = padded[-1] = kernel.ANY_LEVEL
+        before, after = first - outer[0] >= LEAST_DWELL, outer[1] - last >= LEAST_DWELL
+        self._wider = wider[1 - before : len(padded) + after]
+        self._padded = padded[1 - before : len(padded) - 1 + after]
+        self._inner = slice(before, before + len(self.bounds))
+
+    def solve(self, scaling: Scaling) -> Integers:
+        return best_bounds(self.raw, self._wider, self._padded, scaling, self._costs)[self._inner]
+
+    def first_scaling(self) -> Scaling:
+        """Match the quantiles of the positions' middle samples to those of their levels."""
+        step = -(-len(self.levels) // _SAMPLED)
+        known, scaling = match_quantiles(self.raw, self.bounds, step, self.levels)
+        # A few positions of a long read say less than its other samples do.
+        is_short = len(self.raw) < 3 * _FEWEST_TO_JUDGE * self.dwell
+        if scaling and (known >= _FEWEST_TO_JUDGE or is_short):
+            return Scaling(*scaling)
+        centre, spread = centre_and_spread(self.raw)
+        if not spread:
+            raise Skipped(codes.NOT_FITTED)
+        return Scaling(centre, spread / UNIT)
+
+    def pilot_scaling(self, rough: Scaling) -> Scaling:
+        """A better scaling, from fitting a few stretches."""
+        raw, count = self.raw, len(self.levels)
+        if count <= _PILOTS * _PILOT_LENGTH:
+            return _matched(interval_means(raw, self.solve(rough)), self.levels, rough)
+        means, levels = [], []
+        for number in range(_PILOTS):
+            start = count * (2 * number + 1) // (2 * _PILOTS) - _PILOT_LENGTH // 2
+            guide = self.bounds[start : start + _PILOT_LENGTH + 1]
+            levels.append(self.levels[start : start + _PILOT_LENGTH])
+            fitted = best_bounds(raw, guide, levels[-1], rough, self._costs)
+            means.append(interval_means(raw, fitted))
+        return _matched(np.concatenate(means), np.concatenate(levels), rough)
 
 
 class Fit(NamedTuple):
@@ -109,20 +158,16 @@ class Refiner:
         lag, evidence = _best_lag(guide, around)
         is_checked = evidence > 0
         first, stop = max(lag - _EXTENSION, 0), min(count + lag + _EXTENSION, count)
-        levels = around[_LAGS + first : _LAGS + stop]
-        dwell = guide.usual_dwell()
-        bounds = _lagged_bounds(guide, first - lag, stop - lag, round(dwell))
-        scaling = _first_scaling(raw, bounds, levels, dwell)
-        costs, reach = Costs.for_dwell(dwell), int(_FREE_END * dwell)
-        problem = _Problem(raw, bounds, levels, scaling, costs, reach)
+        problem = _Problem(guide, first - lag, around[_LAGS + first - 1 : _LAGS + stop + 1])
+        scaling = problem.first_scaling()
         if is_checked:
-            problem = problem._replace(scaling=self._pilot_scaling(problem))
-        bounds, scaling = self._fit_with_free_ends(problem), problem.scaling
+            scaling = problem.pilot_scaling(scaling)
+        bounds, levels = problem.solve(scaling), problem.levels
         step = -(-len(levels) // (2 * _SAMPLED))
-        means = interval_means(raw, bounds, step)
-        better = _matched(means, levels[::step], scaling)
-        correlation = correlate(means, levels[::step], *better, 4 * _OUTLIER)
-        if 0 < evidence < _BEYOND_CHANCE and _distance(means, levels[::step], better) > _CLOSE_FIT:
+        means, sampled = interval_means(raw, bounds, step), levels[::step]
+        better = _matched(means, sampled, scaling)
+        correlation = correlate(means, sampled, *better, 4 * _OUTLIER)
+        if 0 < evidence < _BEYOND_CHANCE and are_most_beyond(means, sampled, *better, _CLOSE_FIT):
             raise Skipped(codes.NOT_FITTED)
         return Fit(
             first, bounds, levels, better if is_checked else scaling, correlation, is_checked
@@ -138,34 +183,6 @@ class Refiner:
         letters = guide.kmers.text(self.model.kmer, self.strongest, _LAGS)
         look_up_levels(letters, self.model.kmer, self.strongest, self._table, levels)
         return levels[::-1].copy() if guide.alignment.rna else levels
-
-    def _pilot_scaling(self, problem: _Problem) -> Scaling:
-        """A better scaling, from fitting a few stretches."""
-        raw, levels, count = problem.raw, problem.levels, len(problem.levels)
-        if count <= _PILOTS * _PILOT_LENGTH:
-            fitted = self._fit_with_free_ends(problem)
-            return _matched(interval_means(raw, fitted), levels, problem.scaling)
-        middles = (count * (2 * number + 1) // (2 * _PILOTS) for number in range(_PILOTS))
-        ranges = ((x - _PILOT_LENGTH // 2, x + _PILOT_LENGTH // 2) for x in middles)
-        pilots = [
-            problem._replace(bounds=problem.bounds[start : stop + 1], levels=levels[start:stop])
-            for start, stop in ranges
-        ]
-        means = np.concatenate([interval_means(raw, best_bounds(*pilot[:5])) for pilot in pilots])
-        return _matched(means, np.concatenate([x.levels for x in pilots]), problem.scaling)
-
-    def _fit_with_free_ends(self, problem: _Problem) -> Integers:
-        """Where the read has more samples, a position of any level stands before and after."""
-        bounds, levels = problem.bounds, problem.levels
-        first, last = int(bounds[0]), int(bounds[-1])
-        start, end = max(first - problem.reach, 0), min(last + problem.reach, len(problem.raw))
-        before, after = int(first - start >= LEAST_DWELL), int(end - last >= LEAST_DWELL)
-        inner = slice(before, before + len(bounds))
-        wider = np.empty(len(bounds) + before + after, np.int64)
-        wider[0], wider[-1], wider[inner] = start, end, bounds
-        padded = np.full(len(wider) - 1, kernel.ANY_LEVEL, np.int16)
-        padded[before : before + len(levels)] = levels
-        return best_bounds(problem.raw, wider, padded, problem.scaling, problem.costs)[inner]
 
 
 def standardised(means: Levels) -> Floats:
@@ -186,73 +203,21 @@ def _best_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
     bend one to the other.
     """
     step = -(-guide.positions // _SAMPLED)
-    known = np.count_nonzero(levels[_LAGS:-_LAGS:step] != kernel.ANY_LEVEL)
+    known = count_known(levels[_LAGS:-_LAGS:step])
     if known < _FEWEST_TO_JUDGE:
         if guide.positions >= 2 * _FEWEST_TO_JUDGE:
             raise Skipped(codes.NOT_FITTED)
         return 0, 0.0
-    correlations = np.empty(2 * _LAGS + 1)
-    means = interval_means(guide.raw, guide.bounds, step)
-    correlate_lags(means, *_range_without_spikes(means), step, levels, correlations)
+    correlations, root = correlate_lags(guide.raw, guide.bounds, step, levels), math.sqrt(known)
     # Chance can favour a far lag in a short read.
-    lag = int((correlations - _LAG_PENALTY / math.sqrt(known)).argmax())
+    scores = [x - penalty / root for x, penalty in zip(correlations, _LAG_PENALTIES, strict=True)]
+    lag = scores.index(max(scores))
     if correlations[lag] < _LEAST_GUIDE_CORRELATION:
         raise Skipped(codes.NOT_FITTED)
-    return lag - _LAGS, float(correlations[lag]) * math.sqrt(known)
-
-
-def _range_without_spikes(means: Levels) -> tuple[int, int]:
-    """Up to twice the interquartile range beyond the quartiles."""
-    rising = means[means != kernel.ANY_LEVEL]
-    if not (count := len(rising)):
-        return 0, 0
-    rising.sort()
-    at = rising.item
-    low, high = at(count // 4), at(3 * count // 4)
-    return max(3 * low - 2 * high - 1, at(0)), min(3 * high - 2 * low + 1, at(-1))
-
-
-def _lagged_bounds(guide: Guide, start: int, stop: int, dwell: int) -> Integers:
-    """The guide's boundaries `start` to `stop`, which go on by `dwell` beyond its ends."""
-    known, count = guide.bounds, guide.positions
-    first, last = known.item(0), known.item(-1)
-    # Half the room at each end is left over, for the samples that belong to no position.
-    lowest, highest = first // 2, (last + len(guide.raw)) // 2
-    before = [max(first + number * dwell, lowest) for number in range(start, 0)]
-    after = [min(last + (x + 1) * dwell, highest) for x in range(stop - count)]
-    pieces = before, known[max(start, 0) : stop + 1], after
-    bounds: Integers = np.concatenate([piece for piece in pieces if len(piece)])
-    if bounds[-1] - bounds[0] < LEAST_DWELL * (stop - start):
-        raise Skipped(codes.NOT_FITTED)
-    keep_apart(bounds, LEAST_DWELL)
-    return bounds
-
-
-def _first_scaling(raw: Levels, bounds: Integers, levels: Levels, dwell: float) -> Scaling:
-    """Match the quantiles of the positions' middle samples to those of their levels."""
-    step = -(-len(levels) // _SAMPLED)
-    is_known = levels[::step] != kernel.ANY_LEVEL
-    expected = np.sort(levels[::step][is_known])
-    # A few positions of a long read say less than its other samples do.
-    if len(expected) >= _FEWEST_TO_JUDGE or len(raw) < 3 * _FEWEST_TO_JUDGE * dwell:
-        middles = np.sort(raw[(bounds[:-1:step] + bounds[1::step])[is_known] // 2])
-        trimmed = slice(len(expected) // 20, len(expected) - len(expected) // 20)
-        middles, expected = middles[trimmed], expected[trimmed]
-        if len(expected) and middles[0] < middles[-1] and expected[0] < expected[-1]:
-            return Scaling(*match_scale(middles, expected, 0, 1, 1e9))
-    centre, spread = centre_and_spread(raw)
-    if not spread:
-        raise Skipped(codes.NOT_FITTED)
-    return Scaling(centre, spread / UNIT)
+    return lag - _LAGS, correlations[lag] * root
 
 
 def _matched(means: Levels, levels: Levels, rough: Scaling) -> Scaling:
     """A better scaling, from the means that are no outliers."""
     closer = match_scale(means, levels, *rough, 2 * _OUTLIER)
     return Scaling(*match_scale(means, levels, *closer, _OUTLIER))
-
-
-def _distance(means: Levels, levels: Levels, scaling: Scaling) -> float:
-    """The median distance of the scaled means from the known levels."""
-    distances = np.abs((means - scaling.shift) / scaling.scale - levels)[levels != kernel.ANY_LEVEL]
-    return float(np.sort(distances)[len(distances) // 2]) if len(distances) else math.inf

@@ -43,8 +43,7 @@ class Costs(NamedTuple):
     def for_dwell(cls, dwell: float) -> "Costs":
         """The defaults suit 11 samples a base. A slower read has more noise to fit."""
         usual, slowness = cls(), math.sqrt(dwell / 11)
-        brief = (min(round(cost * slowness), kernel.MOST_PENALTY) for cost in usual[3:])
-        return cls(*usual[:3], *brief)
+        return cls(*usual[:3], *[min(round(x * slowness), kernel.MOST_PENALTY) for x in usual[3:]])
 
 
 class Scaling(NamedTuple):
@@ -77,7 +76,7 @@ def best_bounds(
     gain = (1 << kernel.GAIN_SHIFT) / scaling.scale
     if not (1 <= gain < 1 << 25 and abs(scaling.shift) < 1 << 14):
         raise Skipped(codes.NOT_FITTED)
-    workspace, bounds = _workspace(guide[-1] - guide[0], len(levels)), np.empty_like(guide)
+    workspace, bounds = _workspace(len(raw), len(levels)), np.empty(len(guide), np.int64)
     kernel.fit_boundaries(
         raw, round(scaling.shift), round(gain), levels, guide, costs, workspace, bounds, _FASTEST
     )

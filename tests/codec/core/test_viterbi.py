@@ -13,7 +13,7 @@ from squigpipe._core import fit_boundaries as kernel
 from squigpipe._core import guide_bounds, match_levels
 from support import ROOT, sh
 
-COSTS = (512, 24, 1, 220, 120, 35)
+COSTS, FOUR = (512, 24, 1, 220, 120, 35), np.zeros(4, np.int16)
 
 
 def problem(seed):
@@ -97,18 +97,45 @@ def test_levels_of_unknown_letters():
 def test_means_and_their_correlation_at_each_lag(seed):
     rng = np.random.default_rng(seed)
     bounds = np.cumsum([0, *rng.choice([0, 1, 5, 31, 32, 33, 90], 60)])
-    raw = rng.integers(-30_000, 30_000, bounds[-1]).astype(np.int16)
-    means, found = np.empty(60, np.int16), np.empty(5)
+    raw = rng.integers(-9000, 9000, bounds[-1]).astype(np.int16)
+    raw[bounds[20] : bounds[21]] = 32_000
+    means = np.empty(60, np.int16)
     match_levels.raw_means(raw, bounds[:-1], bounds[1:], means)
     spans = pairwise(bounds)
     assert means.tolist() == [np.floor(raw[a:b].mean() + 0.5) if a < b else ANY for a, b in spans]
-    levels = np.where(rng.random(125) < 0.1, ANY, rng.normal(0, 3000, 125)).astype(np.int16)
-    match_levels.correlate_lags(means, -9000, 8000, 2, levels, found)
+    levels = np.where(rng.random(64) < 0.1, ANY, rng.normal(0, 3000, 64)).astype(np.int16)
+    found, means = match_levels.correlate_lags(raw, bounds, 2, levels), means[::2]
+    rising = np.sort(means[means != ANY]).astype(int)
+    low, high = rising[len(rising) // 4], rising[3 * len(rising) // 4]
+    held = means.astype(int).clip(3 * low - 2 * high - 1, 3 * high - 2 * low + 1)
+    assert len(found) == 5
     for lag, correlation in enumerate(found):
-        lagged = levels[lag::2][:60]
+        lagged = levels[lag::2][:30]
         known = (means != ANY) & (lagged != ANY)
-        expected = np.corrcoef(means[known].clip(-9000, 8000), lagged[known])[0, 1]
-        assert correlation == pytest.approx(expected)
+        assert correlation == pytest.approx(np.corrcoef(held[known], lagged[known])[0, 1])
+
+
+def test_quantiles_and_distances():
+    rng = np.random.default_rng(1)
+    raw = rng.integers(-30_000, 30_000, 600).astype(np.int16)
+    levels = np.where(rng.random(200) < 0.1, ANY, rng.normal(0, 3000, 200)).astype(np.int16)
+    known = levels[::2] != ANY
+    count, cut = known.sum(), known.sum() // 20
+    ours, theirs = (np.sort(x[known])[cut:-cut] for x in (raw[1::6], levels[::2]))
+    scale = ours.std() / theirs.std()
+    expected = pytest.approx((ours.mean() - scale * theirs.mean(), scale))
+    assert match_levels.match_quantiles(raw, np.arange(0, 601, 3), 2, levels) == (count, expected)
+    assert match_levels.match_quantiles(0 * raw, np.arange(0, 601, 3), 2, levels) == (count, None)
+    assert match_levels.count_known(levels[::2]) == count
+    middle = np.sort(abs((raw[:100] - 7) / 2 - levels[::2])[known])[count // 2]
+    for tolerance in middle - 0.1, middle:
+        found = match_levels.are_most_beyond(raw[:100], levels[::2], 7, 2, tolerance)
+        assert found == (tolerance < middle)
+
+
+def test_boundaries_go_on_beyond_their_ends():
+    guide_bounds.extend(np.array([20, 23, 30]), -3, 4, 10, 36, out := np.empty(8, int))
+    assert out.tolist() == [10, 12, 16, 20, 23, 30, 34, 36]
 
 
 def test_boundaries_are_kept_apart():
@@ -132,9 +159,11 @@ def test_boundaries_are_kept_apart():
         lambda: match_levels.raw_means(
             np.empty(4, np.int16), np.array([0]), np.array([5]), np.empty(1, np.int16)
         ),
-        lambda: match_levels.correlate_lags(
-            np.empty(4, np.int16), 0, 9, 2, np.empty(8, np.int16), np.empty(3)
-        ),
+        lambda: match_levels.correlate_lags(FOUR, np.array([0, 5]), 1, FOUR),
+        lambda: match_levels.correlate_lags(FOUR, np.zeros(1030, int), 1, FOUR),
+        lambda: match_levels.match_quantiles(FOUR, np.arange(4), 1, FOUR),
+        lambda: match_levels.match_quantiles(FOUR, np.arange(1, 6), 1, FOUR),
+        lambda: guide_bounds.extend(np.array([0, 5]), 0, 2**40, 0, 9, np.empty(3, int)),
     ],
 )
 def test_lengths_are_checked(call):
