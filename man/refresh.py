@@ -34,10 +34,13 @@ def _wrapped(sentence: str) -> str:
 
 def _options(name: str) -> str:
     entries = []
-    for option in load(name).options():
-        flags = ", ".join(rf"\fB{_roff(flag)}\fR" for flag in option.flags)
-        value = rf" \fI{_roff(option.value)}\fR" if option.value else ""
-        entries.append(f".TP\n{flags}{value}\n{_roff(option.help)}\n")
+    for title, options in load(name).option_groups().items():
+        entries.append(f".SS {_roff(title)}\n")
+        for option in options:
+            flags = ", ".join(rf"\fB{_roff(flag)}\fR" for flag in option.flags)
+            shown = "|".join(option.choices) or option.value
+            value = rf" \fI{_roff(shown)}\fR" if shown else ""
+            entries.append(f".TP\n{flags}{value}\n{_roff(option.full_text)}\n")
     return "".join(entries)
 
 

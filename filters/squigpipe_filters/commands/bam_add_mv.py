@@ -15,6 +15,7 @@ from squigpipe_filters.options.joining import FROM_HELP, READ_SPACE_FORMATS, loa
 from squigpipe_filters.options.reads import Force, SourceKmer
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat, retag
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import REF_FOR_CRAM, RETAGGING
 from squigpipe_filters.runtime.run import Run
 
 
@@ -26,8 +27,8 @@ class MoveSource(NamedTuple):
         Option(
             "--from",
             metavar="SOURCE",
-            help="The basecaller's SAM, BAM or CRAM, or read-space PAF or TSV; in any order. "
-            + FROM_HELP,
+            help="The file with the move tables. It is the basecaller's SAM, BAM or CRAM, or "
+            f"read-space PAF or TSV, with the reads in any order. {FROM_HELP}",
         ),
     ]
     stride: Annotated[
@@ -37,17 +38,29 @@ class MoveSource(NamedTuple):
             metavar="N",
             min=1,
             max=MAX_STRIDE,
-            help="The stride to encode PAF or TSV with. By default it is inferred from the dwells.",
+            help="Raw samples per move. By default it is inferred from the dwells.",
         ),
     ] = None
     snap: Annotated[
         bool,
-        Option("--snap", help="Shift boundaries as little as possible to fit a 0/1 move table."),
+        Option(
+            "--snap",
+            help="Shift boundaries to fit a 0/1 move table. They move as little as possible.",
+        ),
     ] = False
     kmer: SourceKmer = None
 
 
-@command()
+@command(
+    inputs="the SAM, BAM or CRAM whose records get the tags",
+    groups={
+        "Input": "--from --ref",
+        "Output": "-o -O --force",
+        "Encoding PAF or TSV": "--stride --snap -k",
+    },
+    reworded=RETAGGING | {"--ref": REF_FOR_CRAM},
+    example="bam-add-mv --from calls.bam minimap2.bam -o repaired.bam",
+)
 def bam_add_mv(
     run: Run, source: MoveSource, sam: SamOutput, force: Force = False, kind: SamOutputFormat = None
 ) -> None:

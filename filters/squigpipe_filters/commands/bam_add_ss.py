@@ -11,17 +11,25 @@ from squigpipe_filters.options.joining import FROM_HELP, index_second
 from squigpipe_filters.options.reads import Force
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat, retag
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import REF_WITHOUT_LETTERS, RETAGGING
 from squigpipe_filters.runtime.run import Run
 
 SsSource = Annotated[
     list[str],
     Option(
-        "--from", metavar="SOURCE", help=f"Reference-space PAF or TSV, in any order. {FROM_HELP}"
+        "--from",
+        metavar="SOURCE",
+        help=f"Reference-space PAF or TSV. The reads may be in any order. {FROM_HELP}",
     ),
 ]
 
 
-@command()
+@command(
+    inputs="the aligned SAM, BAM or CRAM whose records get the tags",
+    groups={"Input": "--from --ref", "Output": "-o -O --force"},
+    reworded=RETAGGING | REF_WITHOUT_LETTERS,
+    example="ss-realign calls.bam | bam-add-ss --from - minimap2.bam -o tagged.bam",
+)
 def bam_add_ss(
     run: Run, source: SsSource, sam: SamOutput, force: Force = False, kind: SamOutputFormat = None
 ) -> None:

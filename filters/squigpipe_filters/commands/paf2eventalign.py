@@ -14,7 +14,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.reads import Molecule, OtherRecords, Use
+from squigpipe_filters.options.reads import Molecule, OtherRecords, UseSs
 from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
@@ -24,15 +24,15 @@ class ModelOptions(NamedTuple):
     """The signal, and the model to set it beside."""
 
     signal: SignalPaths
-    model: Annotated[str, Option("--model", metavar="FILE", help=MODEL_HELP)]
+    model: Annotated[str, Option("--model", metavar="FILE", help=f"The pore model. {MODEL_HELP}")]
     kmer_offset: Annotated[
         str,
         Option(
             "--kmer-offset",
             metavar="N|none|auto",
-            help="The place of a position's base within its k-mer, from 0 at the 5' end; "
-            "none if positions are k-mers already, as f5c's are; "
-            "auto follows the tags of ss-refine, or else estimates it.",
+            help="Which base of its k-mer a position marks. N counts from 0 at the 5' end. "
+            "Give none if the positions are k-mers already, as f5c's are. auto follows "
+            "the tags of ss-refine, and without them estimates the offset.",
         ),
     ] = "auto"
 
@@ -50,7 +50,7 @@ class StyleOptions(NamedTuple):
         bool, Option("--scale-events", help="Scale levels to the model, not the model to the read.")
     ] = False
     samples: Annotated[
-        bool, Option("--samples", help="Add each position's samples, scaled to the model.")
+        bool, Option("--samples", help="Add each position's raw samples, scaled to the model.")
     ] = False
 
 
@@ -65,7 +65,18 @@ SummaryOutput = Annotated[
 ]
 
 
-@command()
+@command(
+    inputs="reference-space PAF or TSV, or SAM, BAM or CRAM with ss and si tags",
+    groups={
+        "Input": "--signal --ref --model --kmer-offset",
+        "Output": "-o --write-summary --signal-index --scale-events --print-read-names --samples",
+    },
+    required="--ref",
+    example="""
+        ss-realign calls.bam |
+            paf2eventalign --signal signal.blow5 --ref ref.fa --model pore.model -o events.tsv
+    """,
+)
 def paf2eventalign(
     run: Run,
     inputs: ModelOptions,
@@ -73,9 +84,9 @@ def paf2eventalign(
     others: OtherRecords,
     molecule: Molecule,
     summary: SummaryOutput = None,
-    use: Use = "auto",
+    use: UseSs = "auto",
 ) -> None:
-    """Write reference-space PAF as f5c's eventalign TSV, with a row per position. Needs --ref."""
+    """Write reference-space PAF as f5c's eventalign TSV, with a row per position."""
     from squigpipe.results.models.placing import plan_model
     from squigpipe.results.tables import eventalign
     from squigpipe.results.tables.events import events_of

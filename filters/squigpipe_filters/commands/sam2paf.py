@@ -4,18 +4,28 @@ from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.decoding import paf_job
-from squigpipe_filters.options.reads import Molecule, SplitChoice, Use, kmer_option
+from squigpipe_filters.options.reads import Molecule, SplitChoice, UseSs, kmer_option
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import REF_WITHOUT_LETTERS, SAM_INPUT
 from squigpipe_filters.runtime.run import Run
 
 Kmer = Annotated[
-    int, kmer_option("Give column 7 as the contig's length in k-mers of K bases, as f5c does.")
+    int,
+    kmer_option(
+        "Count the contig's length in k-mers of K bases. That length is column 7, and "
+        "f5c counts it so."
+    ),
 ]
 
 
-@command()
+@command(
+    inputs="SAM, BAM or CRAM with ss and si tags, or with uncalled4's",
+    groups={"Input and output": "-o --ref -k"},
+    reworded=REF_WITHOUT_LETTERS | SAM_INPUT,
+    example="ss-realign -O bam calls.bam | sam2paf -o aligned.paf",
+)
 def sam2paf(
-    run: Run, molecule: Molecule, kmer: Kmer = 1, split: SplitChoice = "keep", use: Use = "auto"
+    run: Run, molecule: Molecule, kmer: Kmer = 1, split: SplitChoice = "keep", use: UseSs = "auto"
 ) -> None:
     """Write the ss and si tags of SAM, BAM or CRAM records, or uncalled4's, as PAF."""
     choices = ReadChoices(use=use, prefer="ss", ss_kmer=kmer, rna=molecule.choice(), split=split)

@@ -16,7 +16,7 @@ from squigpipe_filters.options.reads import Molecule, OtherRecords
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.sam_output import SamOutput, records_if_asked, retag
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import format_option
+from squigpipe_filters.runtime.common_options import BAM_OUTPUT, format_option
 from squigpipe_filters.runtime.run import Run
 
 
@@ -28,7 +28,8 @@ class CallOptions(NamedTuple):
         Option(
             "--modification",
             metavar="FILE",
-            help="The file of ss-train, or a table with M from f5c or nanopolish.",
+            help="The modification, as ss-train wrote it. FILE may also be a k-mer table of "
+            "f5c or nanopolish that writes the modified base as M.",
         ),
     ]
     motif: Annotated[
@@ -36,16 +37,25 @@ class CallOptions(NamedTuple):
         Option(
             "--motif",
             metavar="LETTERS:INDEX",
-            help="The motif that a table with M is for. The default is CG:0.",
+            help="The motif, if --modification is a table with M.",
+            show_default="CG:0",
         ),
     ] = None
     kind: Annotated[
         Literal["tsv", "sam", "bam", "cram"] | None,
-        format_option("A table, or the records with MM and ML. By default -o decides, else TSV."),
+        format_option(
+            "Output format. sam, bam and cram give the input's records with MM and ML "
+            "tags. By default the extension of -o decides. Without one it is TSV."
+        ),
     ] = None
     code: Annotated[
         str | None,
-        Option("--code", metavar="CODE", help="Another SAM letter or ChEBI number for MM."),
+        Option(
+            "--code",
+            metavar="CODE",
+            help="The SAM letter or ChEBI number to write in MM. It replaces the "
+            "modification's own.",
+        ),
     ] = None
     force: Annotated[
         bool, Option("--force", help="Replace calls of the same modification in MM.")
@@ -53,7 +63,24 @@ class CallOptions(NamedTuple):
     no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
 
 
-@command()
+@command(
+    inputs="a file of reads that ss-refine has refined with --ref",
+    groups={
+        "Input": "--signal --ref --model --modification --region --bed --motif",
+        "Output": "-o -O --no-header --code --force",
+    },
+    required="--ref",
+    reworded=BAM_OUTPUT,
+    example=r"""
+        for x in control treated mixed; do
+            ss-refine --signal cpg --ref cpg/ref.fa --model pore.model cpg/$x.bam -o $x.paf
+        done
+        ss-train --signal cpg --ref cpg/ref.fa --model pore.model \
+            --motif CG:0 --code m --control control.paf treated.paf -o 5mc.json
+        ss-call --signal cpg --ref cpg/ref.fa --model pore.model \
+            --modification 5mc.json mixed.paf -o calls.tsv
+    """,
+)
 def ss_call(
     run: Run,
     reads: RefinedReads,

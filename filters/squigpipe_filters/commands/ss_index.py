@@ -5,12 +5,23 @@ from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 
-@command(without=("shard", "reference", "min_mapq", "threads", "level", "skip_invalid", "progress"))
+@command(
+    without=("shard", "reference", "min_mapq", "threads", "level", "skip_invalid", "progress"),
+    operand="PATH...",
+    inputs="a POD5, SLOW5 or BLOW5 file, or a folder of them",
+    groups={"Output": "-o"},
+    reworded={
+        "-o": "Write the index to FILE, such as signal.ssi. Without it, the index "
+        "goes to standard output, which must not be a terminal. FILE appears "
+        "only when complete. The index cannot be compressed."
+    },
+    example="""
+        ss-index signal.blow5 two_samples.blow5 -o signal.ssi
+        ss-signal --signal signal.ssi calls.bam -o levels.tsv
+    """,
+)
 def ss_index(run: Run) -> None:
-    """Index signal files and folders once, for the --signal of any later command.
-
-    Each INPUT is a file or folder, not standard input, and the index is never compressed.
-    """
+    """Index signal files and folders once, for the --signal of any later command."""
     from squigpipe.lookup.signal_store import SignalStore
 
     path = run.common.output

@@ -10,6 +10,7 @@ from squigpipe_filters.options.reads import Molecule, OtherRecords, kmer_option
 from squigpipe_filters.options.refining import GuideOptions, open_to_fit
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import ANY_INPUT
 from squigpipe_filters.runtime.run import Run
 
 
@@ -24,19 +25,31 @@ class LearnOptions(NamedTuple):
         Option(
             "--units",
             case_sensitive=False,
-            help="Picoamperes, as in the median read; or standard deviations about zero.",
+            help="Unit of the levels. pa is picoamperes, on the scale of the median read. "
+            "standard is standard deviations about zero.",
+            metavar="UNIT",
         ),
     ] = "pa"
     start: Annotated[
-        str | None, Option("--model", metavar="FILE", help=f"Start from this. {MODEL_HELP}")
+        str | None,
+        Option("--model", metavar="FILE", help=f"A pore model to start from. {MODEL_HELP}"),
     ] = None
     two_columns: Annotated[
         bool,
-        Option("--two-columns", help="Write only k-mer and level, with no header, for Remora."),
+        Option("--two-columns", help="Write only k-mer and level, for Remora. There is no header."),
     ] = False
 
 
-@command(without=("shard",))
+@command(
+    without=("shard",),
+    inputs=ANY_INPUT,
+    groups={
+        "Input": "--signal --ref --model --reads --from",
+        "Output": "-o -k --units --two-columns",
+        "Learning": "--region --bed --space",
+    },
+    example="ss-model --signal two_samples.blow5 --ref ref.fa control.bam -o learned.model",
+)
 def ss_model(
     run: Run,
     inputs: GuideOptions,

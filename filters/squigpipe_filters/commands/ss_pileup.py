@@ -44,11 +44,19 @@ class PileOptions(NamedTuple):
     ] = False
     replicates: Annotated[
         bool,
-        Option("--replicates", help="In the test, take each input and --control as one replicate."),
+        Option(
+            "--replicates",
+            help="In the test, take each file as one replicate. That holds for each input and "
+            "each --control.",
+        ),
     ] = False
     model: Annotated[
         str | None,
-        Option("--model", metavar="FILE", help=f"Add the expected levels. {MODEL_HELP}"),
+        Option(
+            "--model",
+            metavar="FILE",
+            help=f"Add the levels that this pore model expects. {MODEL_HELP}",
+        ),
     ] = None
     max_depth: Annotated[
         int,
@@ -56,11 +64,12 @@ class PileOptions(NamedTuple):
             "--max-depth",
             metavar="N",
             min=0,
-            help="Use at most N reads of each sample at a site and strand; 0 for all.",
+            help="Use at most N reads at a site; 0 for all. The limit holds for each strand, "
+            "and for the input and the control separately.",
         ),
     ] = DEFAULT_MAX_DEPTH
     seed: Annotated[
-        int, Option("--seed", metavar="N", help="For the draw of reads beyond --max-depth.")
+        int, Option("--seed", metavar="N", help="Seed for drawing reads beyond --max-depth.")
     ] = 0
     kmer_positions: KmerPositions = None
     use: Use = "auto"
@@ -76,32 +85,48 @@ class SiteOutput(NamedTuple):
             "--min-depth",
             metavar="N",
             min=0,
-            help="Write only sites with N reads or more, in the control too.",
+            help="Write only sites with N reads or more. The control must have as many.",
         ),
     ] = 0
     strand: Annotated[
-        Literal["+", "-"] | None, Option("--strand", help="Write only this strand.")
+        Literal["+", "-"] | None,
+        Option("--strand", help="Write only this strand.", metavar="STRAND"),
     ] = None
     kmer_size: Annotated[
         int, Option("--kmer-size", metavar="N", min=1, max=99, help="Letters in the kmer column.")
     ] = 5
     kind: Annotated[
         Literal["tsv", "parquet", "bedgraph"] | None,
-        format_option("The output's format. By default the extension of -o decides, else TSV."),
+        format_option(
+            "Output format. By default the extension of -o decides. Without one it is TSV."
+        ),
     ] = None
     column: Annotated[
         str | None,
         Option(
             "--column",
             metavar="NAME",
-            help="The column for bedGraph. The default is level_ks with --control, "
-            "else level_median.",
+            help="The column to write as bedGraph. The default is level_ks with --control, and "
+            "level_median without.",
         ),
     ] = None
     no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
 
 
-@command(without=("shard",))
+@command(
+    without=("shard",),
+    inputs="a file of alignments on a reference, ideally from ss-refine",
+    groups={
+        "Input": "--signal --ref --model --kmer-positions",
+        "Output": "-o -O --no-header --kmer-size --column",
+        "Comparing with a control": "--control --test --replicates",
+        "Sites and depth": "--region --bed --strand --min-depth --max-depth --seed",
+    },
+    example=r"""
+        ss-pileup --signal two_samples.blow5 --ref ref.fa --control control.bam sample.bam \
+            -o sites.tsv
+    """,
+)
 def ss_pileup(
     run: Run,
     reads: PileOptions,

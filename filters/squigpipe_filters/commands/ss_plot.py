@@ -32,7 +32,7 @@ from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule, OtherRecords, Reads
 from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_sources
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import format_option
+from squigpipe_filters.runtime.common_options import ANY_INPUT, format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -47,17 +47,17 @@ class View(NamedTuple):
     signal: SignalPaths
     read: Annotated[
         list[str] | None,
-        Option(
-            "--read", metavar="ID", help="Draw this read, by default the first. May be repeated."
-        ),
+        Option("--read", metavar="ID", help="Draw this read, not the first. May be repeated."),
     ] = None
     region: Annotated[
         str | None,
         Option(
             "--region",
             metavar="REGION",
-            help="CONTIG:START-END, counted from 1: a pile-up, or with --read that part of it. "
-            "START-END alone is part of one read. One position, such as 150-150, is centred.",
+            help="Draw a pile-up of the reads over CONTIG:START-END. Positions count from 1. "
+            "With --read, draw that part of the named read. START-END without a contig is "
+            "a part of one read. A single position, such as 150-150, is drawn in the "
+            "middle of its neighbours.",
         ),
     ] = None
     max_bases: Annotated[
@@ -67,8 +67,9 @@ class View(NamedTuple):
             metavar="N",
             min=1,
             max=100_000,
-            help=f"Draw only the first N positions. The default is {DEFAULT_POSITIONS}, "
-            f"or {DEFAULT_IN_RANGE} of a range or of a contig no longer than that.",
+            help=f"Draw only the first N positions. The default is {DEFAULT_POSITIONS}. It is "
+            f"{DEFAULT_IN_RANGE} if --region has an end, or names a whole contig that is "
+            "no longer than that.",
         ),
     ] = None
     max_reads: Annotated[
@@ -77,21 +78,27 @@ class View(NamedTuple):
             "--max-reads",
             metavar="N",
             min=1,
-            help="Draw only the first N reads of each sample. With --control, the boxes, depth "
-            "and test are not limited by it.",
+            help="Draw only the first N reads. With --control, N reads of the input and N of "
+            "the control are drawn; the boxes, depth and test are not limited by it.",
         ),
     ] = 50
     control: Control = None
     sample_name: Annotated[
         str | None,
-        Option("--sample-name", metavar="TEXT", help="With --control, what to call the sample."),
+        Option(
+            "--sample-name", metavar="TEXT", help="Label for the input's reads, beside a --control."
+        ),
     ] = None
     control_name: Annotated[
-        str | None, Option("--control-name", metavar="TEXT", help="What to call the control.")
+        str | None, Option("--control-name", metavar="TEXT", help="Label for the control's reads.")
     ] = None
     model: Annotated[
         str | None,
-        Option("--model", metavar="FILE", help=f"Draw the expected levels. {MODEL_HELP}"),
+        Option(
+            "--model",
+            metavar="FILE",
+            help=f"Draw the levels that this pore model expects. {MODEL_HELP}",
+        ),
     ] = None
     stack: Annotated[
         bool, Option("--stack", help="In a pile-up, give each read a row of its own.")
@@ -101,19 +108,37 @@ class View(NamedTuple):
         Option(
             "--scale",
             case_sensitive=False,
-            help=f"{SCALE_HELP} The default is pa, or with --control as in ss-pileup.",
+            help=f"{SCALE_HELP} The default is pa. With --control it is the unit that ss-pileup "
+            "compares in: model for reads with sc and sh, and medmad for others.",
+            metavar="UNIT",
         ),
     ] = None
     kmer_positions: KmerPositions = None
     kind: Annotated[
         Literal["svg", "png", "pdf", "html"] | None,
-        format_option("The picture's format. By default the extension of -o decides, else SVG."),
+        format_option(
+            "Picture format. By default the extension of -o decides. Without one it is SVG."
+        ),
     ] = None
     reads: Reads = None
     summary: NamesFile = None
 
 
-@command(without=("shard",))
+@command(
+    without=("shard",),
+    inputs=ANY_INPUT,
+    groups={
+        "Input": "--signal --ref --model --reads --names-from",
+        "Output": "-o -O --title --size --dpi",
+        "What to draw": "--region --read --max-bases --max-reads --stack --scale --space "
+        "--kmer-positions",
+        "Comparing with a control": "--control --sample-name --control-name",
+    },
+    example=r"""
+        ss-plot --signal signal.blow5 --ref ref.fa --region sim_dna:121-170 calls.bam \
+            -o pileup.svg
+    """,
+)
 def ss_plot(
     run: Run, view: View, look: Look, source: AnyInput, others: OtherRecords, molecule: Molecule
 ) -> None:

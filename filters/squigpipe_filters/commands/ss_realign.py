@@ -15,11 +15,12 @@ from squigpipe_filters.options.reads import (
     SourceKmer,
     SplitChoice,
     SplitOffset,
-    Use,
+    UseMoves,
 )
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutput
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import BAM_OUTPUT, REF_WITHOUT_LETTERS, SAM_INPUT
 from squigpipe_filters.runtime.run import Run
 
 
@@ -31,10 +32,15 @@ class RealignOptions(NamedTuple):
     kind: PafOrRecords = None
     split: SplitChoice = "keep"
     split_offset: SplitOffset = None
-    use: Use = "auto"
+    use: UseMoves = "auto"
 
 
-@command()
+@command(
+    inputs="aligned SAM, BAM or CRAM, with move tables unless --from has them",
+    groups={"Input": "--from --ref --region --bed -k", "Output": "-o -O"},
+    reworded=REF_WITHOUT_LETTERS | SAM_INPUT | BAM_OUTPUT,
+    example="ss-realign calls.bam -o aligned.paf",
+)
 def ss_realign(
     run: Run,
     options: RealignOptions,

@@ -12,6 +12,7 @@ from squigpipe_filters.options.refining import GuideOptions, open_to_fit
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutput
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import ANY_INPUT, BAM_OUTPUT
 from squigpipe_filters.runtime.run import Run
 
 
@@ -23,7 +24,7 @@ class RefineOptions(NamedTuple):
         Option(
             "--model",
             metavar="FILE",
-            help=f"{MODEL_HELP} Without it, one is learned from the first reads.",
+            help="The pore model; without it, one is learned from the first reads. " + MODEL_HELP,
         ),
     ] = None
     kmer_offset: Annotated[
@@ -32,15 +33,27 @@ class RefineOptions(NamedTuple):
             "--kmer-offset",
             metavar="N",
             min=0,
-            help="Which base of its k-mer a position marks, from 0 at the 5' end. "
-            "The default is the one with the largest effect on the level.",
+            help="Which base of its k-mer a position marks. N counts from 0 at the 5' end. The "
+            "default is the base with the largest effect on the level.",
         ),
     ] = None
     kind: PafOrRecords = None
     split: SplitChoice = "keep"
 
 
-@command()
+@command(
+    inputs=ANY_INPUT,
+    groups={
+        "Input": "--signal --ref --model --reads --from",
+        "Output": "-o -O",
+        "Fitting": "--region --bed --space --kmer-offset",
+    },
+    reworded=BAM_OUTPUT,
+    example=r"""
+        ss-refine --signal two_samples.blow5 --ref ref.fa --model pore.model sample.bam \
+            -o refined.paf
+    """,
+)
 def ss_refine(
     run: Run,
     inputs: GuideOptions,

@@ -23,6 +23,7 @@ from squigpipe_filters.options.tables import (
     remark_on_unused,
 )
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import ANY_INPUT
 from squigpipe_filters.runtime.run import Run
 
 
@@ -36,14 +37,23 @@ class LevelOptions(NamedTuple):
         Option(
             "--columns",
             metavar="LIST",
-            help=f"Add columns, separated by commas: {', '.join(MORE_LEVEL_COLUMNS)}.",
+            help="Add columns, such as base,median,dwell_ms. Separate them by commas. The "
+            f"choices are {', '.join(MORE_LEVEL_COLUMNS)}. "
+            "The samples column holds each position's raw samples.",
         ),
     ] = None
     kind: TableFormat = None
     summary: NamesFile = None
 
 
-@command()
+@command(
+    inputs=ANY_INPUT,
+    groups={
+        "Input": "--signal --ref --space --reads --names-from",
+        "Output": "-o -O --columns --scale --no-header --skip-deleted --kmer-size",
+    },
+    example="ss-signal --signal signal.blow5 --columns base,median calls.bam -o levels.tsv",
+)
 def ss_signal(
     run: Run,
     levels: LevelOptions,

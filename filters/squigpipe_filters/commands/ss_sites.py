@@ -30,7 +30,9 @@ class ListOptions(NamedTuple):
     ] = False
     kind: Annotated[
         Literal["tsv", "bed"] | None,
-        format_option("The output's format. By default the extension of -o decides, else TSV."),
+        format_option(
+            "Output format. By default the extension of -o decides. Without one it is TSV."
+        ),
     ] = None
     no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
     plot: Annotated[
@@ -38,15 +40,27 @@ class ListOptions(NamedTuple):
         Option(
             "--plot",
             metavar="FILE",
-            help="Also draw significance along the contigs, as .svg, .png or .pdf. "
-            "A dot is the better strand's site, and labels count positions from 1.",
+            help="Also draw significance along the contigs. FILE ends in .svg, .png or .pdf. "
+            "Each dot is a site, on the more significant of its strands. Labels count "
+            "positions from 1.",
         ),
     ] = None
 
 
-@command(without=("shard", "reference", "min_mapq", "skip_invalid"))
+@command(
+    without=("shard", "reference", "min_mapq", "skip_invalid"),
+    inputs="a table from ss-pileup --test",
+    groups={"Output": "-o -O --max-q --all --no-header", "Picture": "--plot --title --size --dpi"},
+    example="""
+        for x in sample control; do
+            ss-refine --signal two_samples.blow5 --ref ref.fa --model pore.model $x.bam -o $x.paf
+        done
+        ss-pileup --signal two_samples.blow5 --ref ref.fa --test --control control.paf sample.paf |
+            ss-sites -o places.tsv
+    """,
+)
 def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
-    """List the places where two samples differ, best first, from tables of ss-pileup --test."""
+    """List the places where the signal differs from a control's, best first."""
     from squigpipe.formats.tables.tested import TestedReader
     from squigpipe.results.sites.ranking import COLUMNS, Ranking
     from squigpipe.results.sites.text import as_bed, as_text

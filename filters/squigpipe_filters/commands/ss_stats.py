@@ -16,6 +16,7 @@ from squigpipe_filters.options.decoding import alignment_step
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule, SampleRate
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import ANY_INPUT, REF_WITHOUT_LETTERS
 from squigpipe_filters.runtime.run import Run
 
 
@@ -24,7 +25,7 @@ class StatsOptions(NamedTuple):
 
     as_json: Annotated[bool, Option("--json", help="Write the summary as JSON.")] = False
     per_read: Annotated[
-        bool, Option("--per-read", help="Write a TSV with a row per alignment, not the summary.")
+        bool, Option("--per-read", help="Write a TSV row per alignment, not the summary.")
     ] = False
     plot: Annotated[
         str | None,
@@ -36,7 +37,21 @@ class StatsOptions(NamedTuple):
     summary: NamesFile = None
 
 
-@command(without=("shard", "split_offset"))
+@command(
+    without=("shard", "split_offset"),
+    inputs=ANY_INPUT,
+    groups={
+        "Output": "-o --json --per-read --plot",
+        "Input": "--sample-rate --space --ref --names-from",
+    },
+    reworded=REF_WITHOUT_LETTERS
+    | {
+        "--sample-rate": "Raw samples per second, such as 5000. It turns dwells into time, and "
+        "is needed only if the input does not give the rate. BAM from Dorado "
+        "gives it, and PAF does not."
+    },
+    example="ss-stats calls.bam",
+)
 def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecule) -> None:
     """Summarise signal alignments in any format: counts, dwells, speed, and gaps."""
     if reports.as_json and reports.per_read:

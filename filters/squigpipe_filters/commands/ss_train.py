@@ -30,12 +30,13 @@ class TrainOptions(NamedTuple):
         Option(
             "--motif",
             metavar="LETTERS:INDEX",
-            help="IUPAC letters and the modified one, from 0: CG:0, DRACH:2 or T:0.",
+            help="The motif, such as CG:0, DRACH:2 or T:0. LETTERS are IUPAC codes. INDEX is "
+            "the place of the modified letter, from 0.",
         ),
     ] = None
     sites: Annotated[
         list[str] | None,
-        Option("--bed", metavar="FILE", help="Known sites with strands, in place of a motif."),
+        Option("--bed", metavar="FILE", help="Known sites with strands, in place of --motif."),
     ] = None
     code: Annotated[
         str | None,
@@ -47,11 +48,27 @@ class TrainOptions(NamedTuple):
     ] = None
 
 
-@command(without=("shard",))
+@command(
+    without=("shard",),
+    inputs="a file of reads that have the modification, refined by ss-refine with --ref",
+    groups={
+        "Input": "--signal --ref --model --control --region",
+        "Output": "-o",
+        "Modification (give --motif or --bed)": "--motif --bed --code",
+    },
+    required="--ref",
+    example=r"""
+        for x in control treated; do
+            ss-refine --signal cpg --ref cpg/ref.fa --model pore.model cpg/$x.bam -o $x.paf
+        done
+        ss-train --signal cpg --ref cpg/ref.fa --model pore.model \
+            --motif CG:0 --code m --control control.paf treated.paf -o 5mc.json
+    """,
+)
 def ss_train(
     run: Run, reads: RefinedReads, options: TrainOptions, others: OtherRecords, molecule: Molecule
 ) -> None:
-    """Learn from a treated sample and a control how a modification changes the signal."""
+    """Learn from treated reads and a control how a modification changes the signal."""
     from squigpipe.formats.side.bed import read_sites
     from squigpipe.formats.side.modification_file import modification_text
     from squigpipe.results.calls.training import train

@@ -19,10 +19,11 @@ from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import Molecule, Use
+from squigpipe_filters.options.reads import FamilyName, Molecule, use_option
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat
 from squigpipe_filters.options.signals import SIGNAL_OPTION, open_sources
 from squigpipe_filters.runtime.command import command
+from squigpipe_filters.runtime.common_options import ANY_INPUT, BAM_OUTPUT, REF_WITHOUT_LETTERS
 from squigpipe_filters.runtime.run import Run
 
 
@@ -31,11 +32,15 @@ class Checks(NamedTuple):
 
     strict: Annotated[bool, Option("--strict", help="Treat warnings as errors.")] = False
     passing: Annotated[
-        bool, Option("--pass", help="Write the valid records unchanged, and findings to stderr.")
+        bool,
+        Option(
+            "--pass",
+            help="Write the valid records, and findings to stderr. The records are unchanged.",
+        ),
     ] = False
     signal: Annotated[list[str] | None, SIGNAL_OPTION] = None
     summary: NamesFile = None
-    use: Use = "auto"
+    use: Annotated[FamilyName, use_option("checks every kind that a record has")] = "auto"
 
 
 class _Pending(NamedTuple):
@@ -108,7 +113,24 @@ class _Passer:
         return Job(step, route, partial(_end_batch, findings))
 
 
-@command(without=("skip_invalid",))
+@command(
+    without=("skip_invalid",),
+    inputs=ANY_INPUT,
+    groups={"Checks": "--signal --strict --ref --names-from", "Output": "-o --pass -O"},
+    reworded=REF_WITHOUT_LETTERS
+    | BAM_OUTPUT
+    | {
+        "--signal": "Also check each read against its raw signal. PATH is a POD5, SLOW5 or "
+        "BLOW5 file, a folder of them, or their index from ss-index. Repeat the "
+        "option, or follow it with a glob.",
+        "-O": "Format of the records of --pass. It is for SAM, BAM or CRAM input. By "
+        "default the extension of -o decides. Without one it is the input's "
+        "format.",
+        "-u": "With --pass, write uncompressed BAM, for a pipe.",
+        "--no-PG": "With --pass, do not add a @PG line.",
+    },
+    example="ss-validate --signal signal.blow5 calls.bam",
+)
 def ss_validate(
     run: Run, checks: Checks, molecule: Molecule, sam: SamOutput, kind: SamOutputFormat = None
 ) -> None:

@@ -7,13 +7,20 @@ from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 
-@command(without=("shard", "min_mapq"))
+@command(
+    without=("shard", "min_mapq"),
+    inputs="a TSV with a row per position, or an eventalign TSV",
+    groups={"Input and output": "-o --ref --names-from"},
+    reworded={
+        "--ref": "The reference or its .fai, for the contigs' lengths. A FASTA is also "
+        "compared with the table's k-mers."
+    },
+    example="mv2tsv calls.bam | tsv2paf -o calls.paf",
+)
 def tsv2paf(run: Run, molecule: Molecule, summary: NamesFile = None) -> None:
     """Write a TSV, or the eventalign TSV of f5c, nanopolish or uncalled4, as PAF with an ss tag.
 
     --rna and --dna are for a table that cannot tell, such as that of --m6anet.
-    --ref may be a FASTA or its .fai, and gives the contigs' lengths. A FASTA is also compared
-    with the table's k-mers.
     """
     choices = with_read_names(run, ReadChoices(rna=molecule.choice()), summary)
     run.process(run.batches(TABLES, choices), paf_job(run))

@@ -22,8 +22,8 @@ Control = Annotated[
     Option(
         "--control",
         metavar="FILE",
-        help="Alignments of the sample to compare with. Its signal goes to --signal too. "
-        "Repeat it for each file.",
+        help="Alignments of the control, to compare the input with. Give the control's raw "
+        "signal to --signal too. Repeat --control for each file.",
     ),
 ]
 KmerPositions = Annotated[
@@ -31,8 +31,10 @@ KmerPositions = Annotated[
     Option(
         "--kmer-positions",
         metavar="K:N|model",
-        help="The input counts k-mers of K bases, as f5c does. Move each level to base N of its "
-        "k-mer, from 0 at the 5' end; 9:6 suits R10 DNA. model takes both from --model.",
+        help="Move each level from its k-mer to base N of it. This is for input whose "
+        "positions are k-mers of K bases, as f5c's are. N counts from 0 at the 5' "
+        "end; 9:6 suits R10 DNA. Give the word model in place of K:N to take both "
+        "numbers from the pore model of --model.",
     ),
 ]
 

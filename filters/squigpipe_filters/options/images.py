@@ -30,7 +30,8 @@ class Look(NamedTuple):
             metavar="N",
             min=30,
             max=2400,
-            help="A PNG's dots per inch. The default is 130.",
+            help="Dots per inch of a PNG.",
+            show_default="130",
         ),
     ] = None
 

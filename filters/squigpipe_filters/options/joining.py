@@ -22,8 +22,8 @@ from squigpipe_filters.runtime.run import Run
 
 FROM_HELP = "May be a folder, and may be repeated."
 SOURCE_HELP = (
-    "Take each read's signal alignment from read-space PAF or TSV, or from the basecaller's SAM, "
-    f"BAM or CRAM, instead of the record's mv. {FROM_HELP}"
+    "Take signal alignments from SOURCE, not from the mv tag. SOURCE is read-space PAF or TSV, "
+    f"or the basecaller's SAM, BAM or CRAM. {FROM_HELP}"
 )
 # What holds alignments in read space.
 READ_SPACE_FORMATS = (*registry.SAM_FAMILY, registry.PAF, registry.TSV)

@@ -7,7 +7,7 @@ from squigpipe_filters.runtime.run import Run
 if TYPE_CHECKING:
     from squigpipe.values.pore_model import PoreModel
 
-MODEL_HELP = "A pore model: a table of f5c, nanopolish, ONT or uncalled4, or uncalled4's .npz."
+MODEL_HELP = "FILE is a table of f5c, nanopolish, ONT or uncalled4, or an .npz of uncalled4."
 
 
 def load_model(run: Run, path: str) -> "PoreModel":

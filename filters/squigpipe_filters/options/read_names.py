@@ -17,8 +17,9 @@ NamesFile = Annotated[
         "--names-from",
         "--summary",
         metavar="FILE",
-        help="The summary file of eventalign, for the read names behind its read_index. "
-        "May be repeated.",
+        help="Take read names from eventalign's summary file. An eventalign table may "
+        "number its reads in a read_index column. The summary gives the name for each "
+        "number. May be repeated.",
     ),
 ]
 

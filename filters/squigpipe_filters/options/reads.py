@@ -55,34 +55,41 @@ SplitOffset = Annotated[
     Option(
         "--split-offset",
         metavar="N",
-        help="Add N samples to the sp of split reads. "
-        "Dorado before 2.1.0 left out the parent's front trim, usually 10.",
+        help="Add N raw samples to the start (sp) of split reads. Dorado before 2.1.0 left "
+        "the parent's front trim out of sp. That trim is usually 10.",
     ),
 ]
 SplitChoice = Annotated[
     Split,
     Option(
         "--split",
-        help="Split reads: keep their own name, put the parent's in column 1, or skip them.",
+        help="What to do with split reads. keep writes them under their own name, parent "
+        "puts the parent's name in column 1, and skip leaves them out.",
+        metavar="MODE",
     ),
 ]
 
 
-Use = Annotated[
-    FamilyName,
-    Option(
+def use_option(auto: str) -> Any:
+    """--use. `auto` says what this command reads by default."""
+    return Option(
         "--use",
-        help="Which tags of a SAM record to read. Of mv and ss, auto prefers mv in mv2tsv, "
-        "mv2paf, ss-realign, ss-refine and ss-model, and ss elsewhere. It reads uncalled4's "
-        "tags if there are no others.",
-    ),
-]
+        metavar="TAGS",
+        help=f"SAM tags to read. auto {auto}.",
+    )
+
+
+Use = Annotated[FamilyName, use_option("takes the first of ss, mv and uncalled4 that a record has")]
+UseMoves = Annotated[FamilyName, use_option("takes mv, or uncalled4's tags if there is no mv")]
+UseSs = Annotated[FamilyName, use_option("takes ss, or uncalled4's tags if there is no ss")]
 SpaceChoice = Annotated[
     Space | None,
     Option(
         "--space",
-        help="Count positions along the read, or along the reference by each record's CIGAR. "
-        "By default they stay as the input has them.",
+        help="Where positions are counted. They count along the read, or along the "
+        "reference by each record's CIGAR. By default they stay as the input has "
+        "them.",
+        metavar="SPACE",
     ),
 ]
 
@@ -93,8 +100,8 @@ class Moves(NamedTuple):
     kmer: Annotated[
         int | None,
         kmer_option(
-            "Give a position to each k-mer of K bases, as squigualiser does, in place of each "
-            "base. A read then has K-1 fewer positions.",
+            "Give a position to each k-mer, not to each base. The k-mers have K bases, as "
+            "in squigualiser. A read then has K-1 fewer positions.",
             "--kmer_length",
         ),
     ] = None
@@ -106,7 +113,8 @@ class Moves(NamedTuple):
             "--sig_move_offset",
             metavar="M",
             min=0,
-            help="Start the first k-mer at move M, which is less than K. The default is 0.",
+            help="Start the first k-mer at move M. M must be less than K.",
+            show_default="0",
         ),
     ] = None
     profile: Annotated[
@@ -114,12 +122,13 @@ class Moves(NamedTuple):
         Option(
             "--profile",
             metavar="NAME",
-            help="Take K and M from a squigualiser preset, such as guppy_dna_r9.4.1_450bps_sup.",
+            help="Take K and M from a squigualiser preset. One such NAME is "
+            "guppy_dna_r9.4.1_450bps_sup.",
         ),
     ] = None
     split: SplitChoice = "keep"
     split_offset: SplitOffset = None
-    use: Use = "auto"
+    use: UseMoves = "auto"
     space: SpaceChoice = None
 
     def resolve(self, molecule: Molecule) -> ReadChoices:
@@ -179,8 +188,8 @@ SampleRate = Annotated[
         "--sample-rate",
         metavar="HZ",
         callback=_positive,
-        help="The run's samples per second, such as 5000, to turn dwells into time. It is needed "
-        "only if the input does not tell: BAM from Dorado does, and PAF does not.",
+        help="Raw samples per second, such as 5000. It turns dwells into time, and is "
+        "needed only if the input does not give the rate. BAM from Dorado gives it.",
     ),
 ]
 Reads = Annotated[
@@ -188,15 +197,16 @@ Reads = Annotated[
     Option(
         "--reads",
         metavar="FILE",
-        help="The basecalls as FASTQ, FASTA, SAM or BAM, for letters in read space. "
+        help="The basecalls, for letters in read space. FILE is FASTQ, FASTA, SAM or BAM. "
         "May be repeated.",
     ),
 ]
 SourceKmer = Annotated[
     int | None,
     kmer_option(
-        "If --from has a position for each k-mer, as f5c resquiggle does, their length. It "
-        "makes the check of read lengths exact; without it any length up to 9 passes."
+        "The k-mer length, if --from counts k-mers. f5c resquiggle, for one, gives a "
+        "position to each k-mer. K makes the check of read lengths exact; without it, "
+        "any k-mer length up to 9 passes."
     ),
 ]
 Force = Annotated[bool, Option("--force", help="Replace tags that are already there.")]

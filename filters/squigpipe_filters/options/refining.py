@@ -16,7 +16,13 @@ from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.joining import SOURCE_HELP, index_moves
-from squigpipe_filters.options.reads import Reads, SplitOffset, Use, tags_for_space
+from squigpipe_filters.options.reads import (
+    FamilyName,
+    Reads,
+    SplitOffset,
+    tags_for_space,
+    use_option,
+)
 from squigpipe_filters.options.regions import Selection
 from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.runtime.run import Run
@@ -33,13 +39,17 @@ class GuideOptions(NamedTuple):
         Space | None,
         Option(
             "--space",
-            help="Fit the signal to the basecall, or to the reference. By default aligned records "
-            "are fitted to --ref if it is given, and PAF and TSV stay in their space.",
+            help="Which letters to fit the signal to. read means the basecall. By default "
+            "aligned records are fitted to --ref if it is given, and PAF and TSV stay in "
+            "their space.",
+            metavar="SPACE",
         ),
     ] = None
     reads: Reads = None
     source: Annotated[list[str] | None, Option("--from", metavar="SOURCE", help=SOURCE_HELP)] = None
-    use: Use = "auto"
+    use: Annotated[
+        FamilyName, use_option("takes the first of mv, ss and uncalled4 that a record has")
+    ] = "auto"
     split_offset: SplitOffset = None
 
 

@@ -22,8 +22,8 @@ class RegionOptions(NamedTuple):
         Option(
             "--region",
             metavar="REGION",
-            help="Keep and crop to CONTIG or CONTIG:START-END, counted from 1 as in samtools. "
-            "May be repeated.",
+            help="Keep and crop to CONTIG or CONTIG:START-END. Positions count from 1, as in "
+            "samtools. May be repeated.",
         ),
     ] = None
     bed: Annotated[

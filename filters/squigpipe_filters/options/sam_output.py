@@ -32,12 +32,16 @@ _AS_READ: dict[Format, SamFormat] = {BAM: "bam", CRAM: "cram"}
 
 SamOutputFormat = Annotated[
     SamFormat | None,
-    format_option("The output's format. By default the extension of -o decides, else the input's."),
+    format_option(
+        "Output format. By default the extension of -o decides. Without one it is the "
+        "input's format."
+    ),
 ]
 PafOrRecords = Annotated[
     Literal["paf", "sam", "bam", "cram"] | None,
     format_option(
-        "PAF, or the records with ss and si. By default the extension of -o decides, else PAF."
+        "Output format. sam, bam and cram give the input's records with ss and si "
+        "tags. By default the extension of -o decides. Without one it is PAF."
     ),
 ]
 

@@ -15,18 +15,21 @@ if TYPE_CHECKING:
 SIGNAL_OPTION = Option(
     "--signal",
     metavar="PATH",
-    help="POD5, SLOW5 or BLOW5 files, folders of them, or their index from ss-index. "
-    "Repeat it, or follow it with a glob.",
+    help="Raw signal: POD5, SLOW5 or BLOW5. PATH is a file, a folder of them, or their "
+    "index from ss-index. Repeat the option, or follow it with a glob.",
 )
 SignalPaths = Annotated[list[str], SIGNAL_OPTION]
 
 SCALE_HELP = (
-    "Picoamperes, raw counts, (pA - median) / (1.4826 MAD) of the whole signal, or (pA - sh) / sc."
+    "Unit of the levels. pa is picoamperes, and raw is the instrument's counts. medmad is (pA - "
+    "median) / (1.4826 MAD), with the median and MAD of the read's whole signal. model is (pA "
+    "- sh) / sc, with the read's sh and sc tags."
 )
 Scale = Annotated[
     Unit,
     Option(
         "--scale",
+        metavar="UNIT",
         case_sensitive=False,
         help=SCALE_HELP,
     ),

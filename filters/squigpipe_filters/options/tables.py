@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 TableFormat = Annotated[
     Literal["tsv", "parquet"] | None,
-    format_option("The output's format. By default the extension of -o decides, else TSV."),
+    format_option("Output format. By default the extension of -o decides. Without one it is TSV."),
 ]
 
 
@@ -43,7 +43,7 @@ class RowOptions(NamedTuple):
             metavar="N",
             min=1,
             max=MAX_KMER_OPTION,
-            help="How many letters the kmer column has, from the row's position on. The default is "
+            help="Letters in the kmer column. They start at the row's position. The default is "
             "the alignment's own k-mer length (1 for a move table).",
         ),
     ] = None
@@ -58,11 +58,15 @@ class TsvOptions(NamedTuple):
         Option(
             "--columns",
             metavar="LIST",
-            help=f"Add columns, separated by commas: {', '.join(MORE_TSV_COLUMNS)}.",
+            help="Add columns, such as dwell,base,qual. Separate them by commas. The choices "
+            f"are {', '.join(MORE_TSV_COLUMNS)}.",
         ),
     ] = None
     plain: Annotated[
-        bool, Option("--plain", help="Leave out the ## context lines that make TSV lossless.")
+        bool,
+        Option(
+            "--plain", help="Leave out the ## context lines. They are what makes the TSV lossless."
+        ),
     ] = False
     sample_rate: SampleRate = None
     kind: TableFormat = None

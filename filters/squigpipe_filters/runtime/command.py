@@ -4,7 +4,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -15,26 +15,16 @@ from squigpipe.base.version import VERSION
 from squigpipe_filters.runtime.common_options import Common
 from squigpipe_filters.runtime.run import Run
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from squigpipe_filters.runtime.help import Help, OptionInfo
+
 Function = Callable[..., None]
-
-
-class OptionInfo(NamedTuple):
-    """One option, as man pages and completion scripts show it."""
-
-    flags: list[str]
-    value: str  # its metavar; empty for a switch
-    choices: list[str]
-    help: str
 
 
 def _is_group(annotation: object) -> bool:
     return hasattr(annotation, "_field_defaults")
-
-
-def _default_sentence(option: Any) -> str:
-    if option.is_flag or option.default is None or not option.show_default:
-        return ""
-    return f" The default is {option.default}."
 
 
 class Command:
@@ -44,9 +34,12 @@ class Command:
     stands for a group of options, one for each field.
     """
 
-    def __init__(self, function: Function, without: tuple[str, ...]) -> None:
+    def __init__(
+        self, function: Function, without: tuple[str, ...], operand: str, help: "Help"
+    ) -> None:
         self.name = function.__name__.replace("_", "-")
-        self._function, self._without = function, without
+        self._function, self._without, self._operand = function, without, operand
+        self.help = help
         _, *self._parameters = inspect.signature(function).parameters.values()
 
     def _flat_parameters(self) -> list[inspect.Parameter]:
@@ -77,28 +70,29 @@ class Command:
         app = typer.Typer(add_completion=False, rich_markup_mode=None)
         app.command(
             self.name,
-            help=self._function.__doc__,
-            epilog=f"See `man {self.name}` for details and examples.",
-            context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+            help=inspect.getdoc(self._function),
+            context_settings={"help_option_names": ["-h", "--help"]},
         )(entry)
         parser: Any = typer.main.get_command(app)
-        for option in parser.params:
-            option.metavar = option.metavar or "|".join(getattr(option.type, "choices", ()))
+        for parameter in parser.params:
+            if parameter.param_type_name == "argument":
+                parameter.metavar = self._operand
+        parser.get_help = lambda _context: self._help_text()
         return parser
 
-    def options(self) -> list[OptionInfo]:
-        """Every option, for man pages and completion."""
-        found = [
-            OptionInfo(
-                option.opts + option.secondary_opts,
-                "" if option.is_flag else option.metavar,
-                [str(choice) for choice in getattr(option.type, "choices", ())],
-                option.help + _default_sentence(option),
-            )
-            for option in self.parser().params
-            if option.param_type_name == "option"
-        ]
-        return [*found, OptionInfo(["-h", "--help"], "", [], "Show the options and exit.")]
+    def _help_text(self) -> str:
+        from squigpipe_filters.runtime.help import help_text
+
+        return help_text(self.parser(), self.help)
+
+    def option_groups(self) -> "dict[str, list[OptionInfo]]":
+        """Every option, under the titles and in the order of `--help`."""
+        from squigpipe_filters.runtime.help import option_groups
+
+        return option_groups(self.parser(), self.help)
+
+    def options(self) -> "list[OptionInfo]":
+        return [option for group in self.option_groups().values() for option in group]
 
     def main(self, arguments: list[str]) -> int:
         """Run with these arguments and return the exit code. Only a closed pipe is raised."""
@@ -117,7 +111,7 @@ class Command:
             return 2
         common: Common = _take(Common, parsed[0])
         if not common.inputs and os.isatty(0):
-            print(parser.get_help(typer.Context(parser, info_name=self.name)), file=sys.stderr)
+            print(self._help_text(), file=sys.stderr)
             return 2
         options = {
             parameter.name: _take(parameter.annotation, parsed[0])
@@ -190,6 +184,11 @@ def _take(group: Any, values: dict[str, Any]) -> Any:
     return group(**{name: values[name] for name in group._fields if name in values})
 
 
-def command(without: tuple[str, ...] = ()) -> Callable[[Function], Command]:
-    """Make a function a command. `without` names shared options that make no sense for it."""
-    return lambda function: Command(function, without)
+def command(
+    without: tuple[str, ...] = (), operand: str = "[INPUT]...", **help: "Unpack[Help]"
+) -> Callable[[Function], Command]:
+    """Make a function a command. `without` names shared options that make no sense for it.
+
+    `operand` stands for its inputs in the usage line. `Help` describes the other keywords.
+    """
+    return lambda function: Command(function, without, operand, help)

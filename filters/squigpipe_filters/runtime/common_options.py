@@ -7,16 +7,13 @@ from typer import Argument, Option
 
 def format_option(help: str) -> Any:
     """-O, for a parameter whose type lists the formats."""
-    return Option("-O", "--output-fmt", case_sensitive=False, help=help)
+    return Option("-O", "--output-fmt", metavar="FORMAT", case_sensitive=False, help=help)
 
 
 class Common(NamedTuple):
     """Inputs, output, and how the run goes."""
 
-    inputs: Annotated[
-        list[str] | None,
-        Argument(metavar="[INPUT]...", help="Files; none or - is standard input."),
-    ] = None
+    inputs: Annotated[list[str] | None, Argument()] = None
     output: Annotated[
         str,
         Option(
@@ -24,8 +21,8 @@ class Common(NamedTuple):
             "--output",
             metavar="FILE",
             show_default=False,
-            help="Write here, not to standard output. FILE appears only when complete; "
-            "a name ending in .gz is compressed as BGZF.",
+            help="Write to FILE, not to standard output. FILE appears only when complete. A "
+            "name ending in .gz is compressed as BGZF.",
         ),
     ] = "-"
     reference: Annotated[
@@ -35,8 +32,9 @@ class Common(NamedTuple):
             "--ref",
             "--reference",
             metavar="FASTA",
-            help="The FASTA that the reads were aligned to. CRAM needs it, and so does whatever "
-            "uses letters in reference space. It is checked against the header and SEQ.",
+            help="The reference that the reads were aligned to. It gives the letters in "
+            "reference space, and CRAM needs it. It is checked against the header and "
+            "SEQ.",
         ),
     ] = None
     threads: Annotated[
@@ -58,8 +56,7 @@ class Common(NamedTuple):
             metavar="N",
             min=0,
             max=9,
-            help="From 0 for none to 9 for the smallest, in .gz or BAM output. The default is "
-            "2 for text and 6 for BAM.",
+            help="Compression of .gz output, from 0 (none) to 9 (smallest). The default is 2.",
         ),
     ] = None
     shard: Annotated[
@@ -67,7 +64,8 @@ class Common(NamedTuple):
         Option(
             "--shard",
             metavar="I/N",
-            help="Read only part I (from 1) of N of a BAM, or of a plain or BGZF SAM or PAF.",
+            help="Read only part I of N, counted from 1. The input must be a BAM file, or a "
+            "SAM or PAF file that is plain or BGZF.",
         ),
     ] = None
     min_mapq: Annotated[
@@ -77,11 +75,14 @@ class Common(NamedTuple):
             metavar="N",
             min=0,
             max=255,
-            help="Skip and count records whose mapping quality is below N.",
+            help="Skip records with a mapping quality below N. They are counted.",
         ),
     ] = 0
     skip_invalid: Annotated[
-        bool, Option("--skip-invalid", help="Skip and count malformed records instead of stopping.")
+        bool,
+        Option(
+            "--skip-invalid", help="Skip malformed records instead of stopping. They are counted."
+        ),
     ] = False
     quiet: Annotated[
         bool, Option("-q", "--quiet", help="Print nothing but errors on standard error.")
@@ -90,3 +91,29 @@ class Common(NamedTuple):
         bool, Option("--progress", help="Show a progress bar, even in a pipeline or a log.")
     ] = False
     version: Annotated[bool, Option("--version", help="Show the version and exit.")] = False
+
+
+# Other words for the above, which commands give as their `inputs` and `reworded`.
+ANY_INPUT = "SAM, BAM, CRAM, PAF, TSV or eventalign TSV"
+
+REF_FOR_CRAM = (
+    "The reference, which CRAM needs. It is the FASTA that the reads were aligned to. "
+    "It gives the contigs' lengths to SAM without a header."
+)
+# For a command that uses no letters of the reference.
+REF_WITHOUT_LETTERS = {"--ref": f"{REF_FOR_CRAM} Lengths in a header are checked against it."}
+SAM_INPUT = {
+    "--shard": "Read only part I of N, counted from 1. The input must be a BAM file, or a "
+    "SAM file that is plain or BGZF."
+}
+BAM_OUTPUT = {
+    "-l": "Compression of .gz or BAM, from 0 (none) to 9 (smallest). The default is 2 "
+    "for text and 6 for BAM."
+}
+# For a command that adds tags, and writes the other records as they are.
+RETAGGING = {
+    **SAM_INPUT,
+    **BAM_OUTPUT,
+    "--min-mapq": "Tag no record with a mapping quality below N. Such records are written "
+    "unchanged, and counted.",
+}

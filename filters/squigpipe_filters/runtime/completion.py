@@ -50,7 +50,7 @@ def _fish() -> str:
                 words.append(f"-x -a '{' '.join(option.choices)}'")
             elif option.value:
                 words.append("-r")
-            words.append(f"-d {shlex.quote(option.help.partition('. ')[0])}")
+            words.append(f"-d {shlex.quote(option.summary)}")
             lines.append(f"complete -c {name} {' '.join(words)}")
             lines.append(
                 f"complete -c squigpipe -n '__fish_seen_subcommand_from {name}' {' '.join(words)}"
