@@ -16,6 +16,11 @@ class Case(NamedTuple):
     then: str = ""  # what turns its output into that
     wall: bool = False
     memory: int | None = MEMORY_LIMIT  # MB
+    floor: bool = False  # it is part of the work of the rows above, which cannot cost less
+
+
+def floor(command):
+    return Case(command, memory=None, floor=True)
 
 
 class Section(NamedTuple):
@@ -38,7 +43,7 @@ def core(stem, targets):
         Case(f"ss-validate -q {paf}", output="nothing"),
         Case(f"samtools view {stem}.bam | mv2tsv | tsv2paf", output=paf, wall=True),
     ]
-    floors = Case(f"samtools view -c {stem}.bam"), Case(f"dd if={tsv} bs=256K status=none")
+    floors = map(floor, (f"samtools view -c {stem}.bam", f"dd if={tsv} bs=256K status=none"))
     return [*(x._replace(target=y) for x, y in zip(cases, targets, strict=True)), *floors]
 
 
@@ -73,9 +78,24 @@ def refinement():
     yield Section(
         "Refinement of ten times the reads",
         "python decode.py refine10.pod5",
-        [Case(with_signal("ss-refine", "refine10"), 5, memory=250)],
+        [
+            Case(with_signal("ss-refine", "refine10"), 4.5, memory=250),
+            floor("python floors.py refine refine10.pod5 refined10.paf"),
+        ],
         0.6,
     )
+    trna = "ss-refine -q --signal trna.pod5 --ref trna.fa --model trna.model trna.bam"
+    yield Section(
+        "Refinement of tRNA reads",
+        "python decode.py trna.pod5",
+        [Case(trna, 4.5, memory=250), floor("python floors.py refine trna.pod5 trna.paf")],
+        0.6,
+        prepare=f"{trna} -o trna.paf",
+    )
+    # A shard, so that start-up weighs little and the rounds are still short.
+    wide = with_signal("ss-refine", "refine10", " --shard 1/3")
+    narrow = Case(f"env SQUIGPIPE_PORTABLE=1 {wide}", 1.6, memory=250)
+    yield Section("Refinement with 128-bit vectors", wide, [narrow], 0.6)
     if remora:
         yield Section(
             "Beside Remora", REMORA, [Case(refine, round(1 / 15, 3), memory=250), *peers], 0.2
@@ -196,7 +216,15 @@ def sections(bases):
         Section(
             "Short reads",
             "samtools view short.bam",
-            core("short", (2, 0.9, 2.8, 1.3, 1, 1.8, 1.4, 8)),
+            core("short", (2, 0.9, 2.8, 1.3, 1, 1.6, 1.4, 8)),
+        ),
+        Section(
+            "Parquet from move tables",
+            "mv2tsv in.bam",
+            [
+                Case("mv2tsv -O parquet in.bam", 2, memory=250),
+                floor("python floors.py parquet in.paf"),
+            ],
         ),
         Section("Compressed output", "mv2paf in.bam", [Case("mv2paf in.bam -o out.paf.gz", 3)]),
         Section(
@@ -236,4 +264,22 @@ def sections(bases):
             0.2,
         ),
         *([Section("Other tools", "samtools view in.bam", present, 0.2)] if present else []),
+    ]
+
+
+def to_plan_by(bases):
+    """Each job, its section and row, and how many such inputs make its unit."""
+    gigabase = 1e9 / bases
+    return [
+        ("`mv2paf`, a gigabase of long reads", "Long reads", 2, gigabase),
+        (
+            "`ss-refine`, a gigabase of R10 DNA",
+            "Refinement of ten times the reads",
+            1,
+            gigabase / 2,
+        ),
+        ("`ss-refine`, a million tRNA reads", "Refinement of tRNA reads", 1, 1e6 / 27_000),
+        ("`ss-signal`, a gigabase", "Calls of ten times the reads", 0, gigabase / 2),
+        ("`ss-pileup --test \\| ss-sites`, a gigabase", "Places that differ", 1, 5 * gigabase),
+        ("`ss-call` for CpG, a gigabase", "Calls of ten times the reads", 1, gigabase / 2),
     ]

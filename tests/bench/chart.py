@@ -1,7 +1,5 @@
 """The chart of the performance page."""
 
-import re
-
 import matplotlib
 from matplotlib.figure import Figure
 
@@ -10,7 +8,7 @@ def draw(results, path):
     rows = [
         row
         for row in results["Long reads"] + results.get("Other tools", [])[1:]
-        if not row["wall"] and not re.match("dd|samtools view -c", row["command"])
+        if not row["wall"] and not row["floor"]
     ]
     labels = [row["command"].replace("-k 1 -m 0 ", "").partition(" -o ")[0] for row in rows]
     colours = ["#0072B2" if row["target"] else "#999999" for row in rows]

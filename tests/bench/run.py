@@ -1,5 +1,7 @@
 """The benchmark: every figure is a ratio to a yardstick that ran in turn with it.
 
+Noise only ever adds time, so the least times are compared.
+
 It imports nothing heavy, because a child's peak memory starts from its parent's.
 """
 
@@ -13,10 +15,9 @@ import sys
 import time
 import zlib
 from pathlib import Path
-from statistics import median
 from typing import NamedTuple
 
-from cases import REMORA, Case, sections
+from cases import REMORA, Case, sections, to_plan_by
 
 HERE = Path(__file__).resolve().parent
 
@@ -85,7 +86,7 @@ def run_section(section, rounds, expected):
     rows = []
     for case in Case(section.yardstick, memory=None), *section.cases:
         seconds, yardstick = (
-            median(x.wall if case.wall else x.cpu for x in timings[command])
+            min(x.wall if case.wall else x.cpu for x in timings[command])
             for command in (case.command, section.yardstick)
         )
         memory = max(x.megabytes for x in timings[case.command])
@@ -107,11 +108,28 @@ def table(title, rows):
     ]
     for row in rows:
         command = "`" + row["command"].replace("|", "\\|") + "`" + " (wall time)" * row["wall"]
+        command += " (floor)" * row["floor"]
         target = f"{row['target']:g}" if row["target"] else ""
         ratio = f"{row['ratio']:.{2 if row['ratio'] > 0.1 else 3}f}" + " (missed)" * row["missed"]
         peak = round(row["peak"]) or ""
         lines.append(f"| {command} | {row['seconds']:.2f} | {ratio} | {target} | {peak} |")
     return "\n".join(lines) + "\n"
+
+
+def rewrite(page, results, bases):
+    """The parts of the performance page that hold figures."""
+    from chart import draw
+
+    draw(results, page.with_suffix(".svg"))
+    plan = "| Job | CPU minutes | MB |\n|---|--:|--:|\n"
+    for job, title, number, inputs in to_plan_by(bases):
+        row = results[title][number]
+        plan += f"| {job} | {row['seconds'] * inputs / 60:.1f} | {row['peak']:.0f} |\n"
+    text, tables = page.read_text(), "\n".join(table(*item) for item in results.items())
+    for name, content in ("plan", plan), ("bench", tables):
+        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*)(?=<!-- /{name})", text)
+        text = before + content + after
+    page.write_text(text)
 
 
 def main():
@@ -122,6 +140,8 @@ def main():
     parser.add_argument("--only", default="", help="a pattern for the sections to run")
     parser.add_argument("--docs", type=Path, help="rewrite the tables and chart of this page")
     options = parser.parse_args()
+    if options.docs and options.only:
+        parser.error("--docs needs every section, so that the page's figures come from one run")
     folder, docs = (
         options.folder.resolve() / str(options.bases),
         options.docs and options.docs.resolve(),
@@ -138,7 +158,7 @@ def main():
         for name in "null.paf", "null.tsv":  # squigualiser insists on these extensions
             os.symlink(os.devnull, folder / name)
     os.chdir(folder)
-    for script in "decode.py", "repeat.py":
+    for script in "decode.py", "floors.py", "repeat.py":
         shutil.copy(HERE / script, folder)
     expected = json.loads(Path("expected.json").read_text())
     print(f"{expected['bases']:,} bases of {'real' if expected['real'] else 'simulated'} reads\n")
@@ -148,13 +168,7 @@ def main():
             results[section.title] = run_section(section, options.rounds, expected)
             print(table(section.title, results[section.title]), flush=True)
     if docs:
-        from chart import draw
-
-        draw(results, docs.with_suffix(".svg"))
-        before, _, after = re.split(
-            r"(?s)(?<=<!-- bench -->\n)(.*)(?=<!-- /bench)", docs.read_text()
-        )
-        docs.write_text(before + "\n".join(table(*item) for item in results.items()) + after)
+        rewrite(docs, results, options.bases)
     missed = [row["command"] for rows in results.values() for row in rows if row["missed"]]
     print("Missed: " + "; ".join(missed) if missed else "Every target is met.")
     return int(bool(missed))

@@ -72,6 +72,6 @@ def follows_poorly(levels: Floats, expected: Floats) -> bool:
     levels, expected = _sampled(levels), _sampled(expected)
     # Ranks are slow, and Pearson's correlation shows most reads to be far from poor.
     x, y = levels - levels.mean(), expected - expected.mean()
-    if x @ y > 2 * POOR_CORRELATION * np.sqrt((x @ x) * (y @ y)):
+    if x @ y > 1.5 * POOR_CORRELATION * np.sqrt((x @ x) * (y @ y)):
         return False
     return rank_correlation(levels, expected) < POOR_CORRELATION

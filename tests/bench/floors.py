@@ -1,0 +1,53 @@
+"""The least that a command could cost: only the work that it cannot do without.
+
+floors.py refine SIGNAL PAF    decodes each read, and passes the kernel over it once
+floors.py parquet PAF          has pyarrow encode as many rows as mv2tsv writes, from memory
+"""
+
+import os
+import sys
+from itertools import islice
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+
+import squigpipe
+
+
+def refine(signal, paf):
+    from squigpipe.api.signals import sources_of
+    from squigpipe.transforms.viterbi import Costs, Scaling, best_bounds
+
+    with squigpipe.Signals(signal) as signals:
+        store = sources_of(signals).store
+        for read in squigpipe.read(paf):
+            raw, start = store.fetch(read.signal_id).samples, read.signal_start
+            dwell = (read.signal_end - start) / read.matches
+            guide = (np.arange(read.matches + 1) * dwell).astype(np.int64) + start
+            best_bounds(raw, guide, raw[guide[:-1]] * 8, Scaling(0, 1 / 8), Costs())
+
+
+def parquet(paf):
+    sys.modules["pandas"] = None  # or pyarrow would import it, which the command avoids
+    import pyarrow as arrow
+    import pyarrow.parquet
+
+    reads = list(islice(squigpipe.read(paf), 40))
+    numbers = np.arange(len(reads), dtype=np.int32).repeat([x.matches for x in reads])
+    columns = {"read_id": arrow.DictionaryArray.from_arrays(numbers, [x.read_id for x in reads])}
+    for name in "positions", "starts", "ends":
+        columns[name] = np.concatenate([getattr(x, name) for x in reads])
+    group, deltas = arrow.table(columns), dict.fromkeys(list(columns)[1:], "DELTA_BINARY_PACKED")
+    with open(paf, "rb") as lines:
+        rows = sum(int(line.split(b"\t", 10)[9]) for line in lines)
+    with pyarrow.parquet.ParquetWriter(
+        os.devnull, group.schema, compression="none", use_dictionary=["read_id"],
+        column_encoding=deltas, write_statistics=["positions"], write_batch_size=1 << 14,
+    ) as writer:  # fmt: skip
+        for _ in range(round(rows / len(group))):
+            writer.write_table(group)
+
+
+if __name__ == "__main__":
+    {"refine": refine, "parquet": parquet}[sys.argv[1]](*sys.argv[2:])
