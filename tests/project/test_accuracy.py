@@ -6,7 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from support import DATA, SHARED, run, sh, text_of
+from real_samples import SITES, refined
+from support import DATA, ROOT, SHARED, run, sh, text_of
 
 pytestmark = pytest.mark.realdata
 REFINE, MODELS = DATA / "refine", DATA / "models"
@@ -54,6 +55,29 @@ def refine(records, signal, fasta, model=None, status=0):
 def test_targets(inputs, targets, reads, file):
     judged_by = inputs[1:] if len(inputs) == 4 else R10[1:]
     check(score(refine(*inputs).out, file, *judged_by), targets, reads)
+
+
+@pytest.mark.parametrize(
+    ("label", "name", "stem", "fasta", "model", "reads"),
+    [
+        ("R10.4.1 DNA with 5mC", "methylated", "r10_methylated", *R10[2:], 14),
+        ("RNA002 rRNA, native", "native", "rrna_native", SITES / "rrna.fa", RNA002[3], 201),
+        ("RNA002 rRNA, in vitro", "ivt", "rrna_ivt", SITES / "rrna.fa", RNA002[3], 118),
+    ],
+    ids=["methylated r10", "native rrna", "in vitro rrna"],
+)
+@pytest.mark.slow
+def test_the_manual_has_the_scores_of_held_out_reads(label, name, stem, fasta, model, reads, file):
+    """No default of refinement was chosen on these reads. Do not tune on them."""
+    page = (ROOT / "docs" / "refinement.md").read_text()
+    rows = page[page.index(f"| {label}, {reads} reads") :].splitlines()[:2]
+    moves = run("ss-realign", SITES / f"{stem}.bam").out
+    for row, paf in zip(rows, (moves, refined(name)), strict=True):
+        found = score(paf, file, SITES / f"{stem}.pod5", fasta, model)
+        stated = [float(cell) for cell in row.split("|")[3:9]]
+        measured = [found[x] for x in (*FIGURES, "covered", "short")]
+        assert measured == pytest.approx(stated, abs=0.001)
+        assert found["reads"] == reads
 
 
 @pytest.mark.parametrize(("model", "target"), [(R10[3], 0.870), (None, 0.840)])
