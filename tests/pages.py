@@ -26,3 +26,10 @@ def example_folder(tmp_path):
     """Where examples run: a copy of the example data, which is also its own examples/data."""
     shutil.copytree(EXAMPLE, tmp_path / "work" / "examples" / "data", ignore=left_by_readers)
     return shutil.copytree(EXAMPLE, tmp_path / "work", ignore=left_by_readers, dirs_exist_ok=True)
+
+
+def written_since(before, folder):
+    """The names that are new in a copy of the example data. Git must ignore them all."""
+    written = {path.relative_to(folder).as_posix() for path in set(folder.rglob("*")) - before}
+    assert left_by_readers(folder, written) == written, "add them to .gitignore"
+    return written

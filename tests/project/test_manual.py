@@ -9,7 +9,7 @@ import pysam
 import pytest
 
 import squigpipe
-from pages import example_folder, fenced, left_by_readers, man_examples
+from pages import example_folder, fenced, man_examples, written_since
 from squigpipe.base import limits
 from squigpipe.base.codes import BY_NAME
 from squigpipe.values.choices import PROFILES
@@ -53,9 +53,10 @@ def test_man_pages_are_clean():
 )
 def test_shell_examples(script, tmp_path):
     work = example_folder(tmp_path)
-    before = set(work.rglob("*"))
+    data = work / "examples" / "data" if script.startswith("cd examples/data") else work
+    before = set(data.rglob("*"))
     result = sh(f"set -e; {script}", cwd=work)
-    made = [path for path in set(work.rglob("*")) - before if path.stat().st_size]
+    made = [name for name in written_since(before, data) if (data / name).stat().st_size]
     assert result.data or made or re.search("ss-validate|completion", script)
 
 
@@ -74,12 +75,10 @@ def test_the_tabix_recipe_finds_the_reads(tmp_path):
     "code", [x for page in DOCS for x in fenced(page, "python")], ids=lambda _: ""
 )
 def test_python_examples(code, tmp_path):
-    subprocess.run(
-        [sys.executable, "-W", "error", "-c", code],
-        cwd=example_folder(tmp_path),
-        env=ENV,
-        check=True,
-    )
+    work = example_folder(tmp_path)
+    before = set(work.rglob("*"))
+    subprocess.run([sys.executable, "-W", "error", "-c", code], cwd=work, env=ENV, check=True)
+    written_since(before, work)
 
 
 def test_the_python_page_has_every_public_name():
@@ -125,11 +124,32 @@ def test_profiles_are_those_of_the_code():
     assert stated == PROFILES
 
 
-def test_the_readme_shows_what_its_example_gives(tmp_path):
-    work, readme = example_folder(tmp_path), DOCS[0]
-    table = sh(fenced(readme, "sh")[0] + "cat levels.tsv", cwd=work).lines
-    shown, _ = fenced(readme, "text")
-    assert [x.replace("...", "").split()[1:] for x in shown.splitlines()] == [
+def test_the_readme_maps_every_command():
+    table = DOCS[0].read_text().partition("| I have | I want | Use |")[2].partition("\n\n")[0]
+    uses = " ".join(row.split("|")[3] for row in table.strip().splitlines())
+    assert set(re.findall(r"`([\w-]+)", uses)) == set(SUMMARIES)
+
+
+def test_commits_are_named_only_in_the_table_of_formats():
+    for page in *DOCS, *MAN:
+        text = page.read_text().partition("| Format | Version | First written by |")[0]
+        assert not re.search(r"(?i)commits?\s+`?[0-9a-f]{7}", text), page
+
+
+@pytest.mark.needs("samtools")
+def test_the_readme_shows_what_its_first_pipe_gives(tmp_path):
+    script, shown = (fenced(DOCS[0], language)[0] for language in ("sh", "text"))
+    assert "samtools view calls.bam | mv2tsv | tsv2paf" in script
+    assert sh(f"set -e; {script}", cwd=example_folder(tmp_path)).out.split() == shown.split()
+
+
+def test_the_readme_shows_the_place_and_the_levels_that_its_commands_give(tmp_path):
+    work = example_folder(tmp_path)
+    _, find_places, measure, _ = fenced(DOCS[0], "sh")
+    _, places, levels = fenced(DOCS[0], "text")
+    assert sh(f"set -e; {find_places}", cwd=work).out.split() == places.split()
+    table = sh(f"set -e; {measure.splitlines()[0]}; cat levels.tsv", cwd=work).lines
+    assert [x.replace("...", "").split()[1:] for x in levels.splitlines()] == [
         x.split()[1:] for x in table[:3]
     ]
 
@@ -151,20 +171,3 @@ def test_the_recipe_for_two_samples_finds_the_site_as_its_twin_does(model, tmp_p
     for name in "start", "q_value", "level_diff", "fraction", "variant":
         assert float(again[name]) == pytest.approx(float(place[name]), rel=0.001, abs=0)
     assert (work / "sites.svg").read_text() == picture
-
-
-@pytest.mark.slow
-def test_git_and_the_tests_ignore_what_the_readme_writes(tmp_path):
-    data = example_folder(tmp_path) / "examples" / "data"
-    before = {path.name for path in data.iterdir()}
-    sh("set -e; " + "".join(fenced(DOCS[0], "sh")), cwd=data.parents[1])
-    written = {path.name for path in data.iterdir()} - before
-    assert "sites.png" in written
-    assert left_by_readers(data, written) == written
-
-
-@pytest.mark.slow
-def test_the_readme_shows_the_place_that_its_commands_find(tmp_path):
-    start, places, _ = fenced(DOCS[0], "sh")
-    (shown,) = (x for x in fenced(DOCS[0], "text") if "q_value" in x)
-    assert sh(f"set -e; {start}{places}", cwd=example_folder(tmp_path)).out.split() == shown.split()
