@@ -70,7 +70,11 @@ class CallOptions(NamedTuple):
         "Output": "-o -O --no-header --code --force",
     },
     required="--ref",
-    reworded=BAM_OUTPUT,
+    reworded={
+        **BAM_OUTPUT,
+        "--region": "Call only in CONTIG or CONTIG:START-END, from 1. It may be repeated.",
+        "--bed": "Call only in the intervals of a BED file. It may be repeated.",
+    },
     example=r"""
         for x in control treated mixed; do
             ss-refine --signal cpg --ref cpg/ref.fa --model pore.model cpg/$x.bam -o $x.paf
