@@ -211,18 +211,16 @@ class Run:
 
     def process(self, batches: Iterable[Batch[Any]], job: Job) -> None:
         """Run the job on every batch, on as many cores as `-@` allows."""
-        if self.common.threads:
-            from squigpipe.streams.children import can_share_files
-            from squigpipe_filters.runtime.workers import Workers
+        if not self.common.threads:
+            run_job(batches, job)
+            return
+        from squigpipe_filters.runtime.workers import Workers
 
-            if can_share_files():
-                self._workers = Workers(job, self.report, self.common.threads, self._share)
-                try:
-                    self._workers.run(batches)
-                finally:
-                    self._workers = None
-                return
-        run_job(batches, job)
+        self._workers = Workers(job, self.report, self.common.threads, self._share)
+        try:
+            self._workers.run(batches)
+        finally:
+            self._workers = None
 
     def catch_up(self) -> None:
         """Write the output of every record that has been read."""

@@ -1,6 +1,7 @@
 """SLOW5 and BLOW5, through pyslow5.
 
 slow5lib talks on standard error even when all is well, and tells why it failed only there.
+It fetches a read with pread, so workers can share an open file.
 """
 
 import os

@@ -6,18 +6,34 @@ import os
 import signal
 import stat
 import warnings
-from collections.abc import Callable, Collection, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NoReturn
 
+from squigpipe.base.errors import side_file_fault
 from squigpipe.streams import scratch
 
-_OWN_DESCRIPTORS = "/proc/self/fd"
+_MOST_DESCRIPTORS = 1 << 16  # to try one by one; the system's limit may be a billion
+
+_to_reopen: list[tuple[str, os.stat_result]] = []
 
 
-def can_share_files() -> bool:
-    """Can a child have a reading position of its own in an open file? That takes Linux."""
-    return os.path.isdir(_OWN_DESCRIPTORS)
+@contextmanager
+def reopened_for_children(path: str) -> Iterator[None]:
+    """For a file that a library seeks in: each child gets a position of its own in it.
+
+    Only the descriptor is replaced, so the index that the library has loaded stays shared.
+    """
+    _to_reopen.append(entry := (path, os.stat(path)))
+    try:
+        yield
+    finally:
+        _to_reopen.remove(entry)
+
+
+def descriptors_of(file: os.stat_result) -> list[int]:
+    """Those by which this process has the file open. Libraries do not tell theirs."""
+    return [x for x, status in _open_descriptors().items() if os.path.samestat(status, file)]
 
 
 class Child:
@@ -25,7 +41,8 @@ class Child:
 
     It gets only the descriptors in `keep`, and those that `standard` maps to 0, 1 and 2. A stray
     copy of a pipe would keep the process at the other end waiting for ever. With `share_files`,
-    it also gets the regular files that are open for reading.
+    it also gets the regular files that are open for reading. Their positions are the parent's too,
+    so it must read them with `pread`, unless they are `reopened_for_children`.
     """
 
     def __init__(
@@ -40,11 +57,14 @@ class Child:
         # Until the child has dropped our handlers, a signal would make it delete our files.
         unblocked = signal.pthread_sigmask(signal.SIG_BLOCK, scratch.ENDING_SIGNALS)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)  # it needs no other thread
-                self._pid = os.fork()
-            if not self._pid:
-                _live(work, keep, standard or {}, share_files)
+            with ExitStack() as stack:
+                # Before the fork, since the parent may move on before the child first runs.
+                replaced = {**(standard or {}), **(_reopen(stack) if share_files else {})}
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", DeprecationWarning)  # it needs no other thread
+                    self._pid = os.fork()
+                if not self._pid:
+                    _live(work, keep, replaced, share_files)
             self._cleanup = ExitStack()
             self._cleanup.enter_context(scratch.undone_at_exit(self.kill))
         finally:
@@ -68,7 +88,7 @@ class Child:
 
 
 def _live(
-    work: Callable[[], object], keep: Collection[int], standard: Mapping[int, int], share: bool
+    work: Callable[[], object], keep: Collection[int], replaced: Mapping[int, int], share: bool
 ) -> NoReturn:
     """The child's whole life. It must never return into the parent's code."""
     status = 1
@@ -84,9 +104,9 @@ def _live(
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, scratch.ENDING_SIGNALS)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        for target, descriptor in standard.items():
+        for target, descriptor in replaced.items():
             os.dup2(descriptor, target)
-        _drop_descriptors({*keep, *standard}, share)
+        _drop_descriptors({*keep, *replaced}, share)
         work()
         status = 0
     finally:
@@ -96,24 +116,35 @@ def _live(
 
 def _drop_descriptors(keep: set[int], share_files: bool) -> None:
     """They become /dev/null. If closed, their numbers would be reused under their old owners."""
-    inherited = set(map(int, os.listdir(_OWN_DESCRIPTORS if can_share_files() else "/dev/fd")))
+    inherited = _open_descriptors()
     nothing = os.open(os.devnull, os.O_RDWR)
-    for descriptor in inherited - keep - {nothing}:
-        try:
-            is_file = stat.S_ISREG(os.fstat(descriptor).st_mode)
-        except OSError:
-            continue  # the one that listed the folder
+    for descriptor in inherited.keys() - keep:
+        is_file = stat.S_ISREG(inherited[descriptor].st_mode)
         mode = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE
-        if share_files and is_file and mode != os.O_WRONLY and descriptor > 2:
-            _reopen(descriptor)
-        else:
+        if not (share_files and is_file and mode != os.O_WRONLY and descriptor > 2):
             os.dup2(nothing, descriptor)
     os.close(nothing)
 
 
-def _reopen(descriptor: int) -> None:
-    """An inherited descriptor shares its position with the parent, and a new one does not."""
-    own = os.open(f"{_OWN_DESCRIPTORS}/{descriptor}", os.O_RDONLY)
-    os.lseek(own, os.lseek(descriptor, 0, os.SEEK_CUR), os.SEEK_SET)
-    os.dup2(own, descriptor)
-    os.close(own)
+def _open_descriptors() -> dict[int, os.stat_result]:
+    try:
+        candidates: Iterable[int] = map(int, os.listdir("/dev/fd"))
+    except OSError:  # Linux without /proc
+        candidates = range(_MOST_DESCRIPTORS)
+    found = {}
+    for descriptor in candidates:
+        with suppress(OSError):
+            found[descriptor] = os.fstat(descriptor)
+    return found
+
+
+def _reopen(stack: ExitStack) -> dict[int, int]:
+    """For each descriptor of the files to reopen, a new one at the same position."""
+    copies = {}
+    for path, file, descriptor in [(*x, y) for x in _to_reopen for y in descriptors_of(x[1])]:
+        copies[descriptor] = copy = os.open(path, os.O_RDONLY)
+        stack.callback(os.close, copy)
+        if not os.path.samestat(os.fstat(copy), file):
+            raise side_file_fault(path, "it was replaced while in use", cure="run this again")
+        os.lseek(copy, os.lseek(descriptor, 0, os.SEEK_CUR), os.SEEK_SET)
+    return copies

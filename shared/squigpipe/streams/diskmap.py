@@ -1,11 +1,13 @@
 """A map from names to values that costs disk, not memory."""
 
+import fcntl
 import os
 import pickle
 from collections.abc import Iterable
-from typing import IO, TYPE_CHECKING, Generic, TypeVar
+from typing import IO, TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from squigpipe.base.names import to_bytes
+from squigpipe.streams.children import descriptors_of
 from squigpipe.streams.scratch import errors_explained, temporary_folder, unnamed_file
 
 if TYPE_CHECKING:
@@ -19,6 +21,12 @@ MEMORY_BYTES = 8 << 20
 _ENTRY_OVERHEAD = 250
 
 
+class _Disk(NamedTuple):
+    places: "sqlite3.Connection"
+    values: "BinaryIO"
+    descriptors: list[int]  # SQLite's
+
+
 class DiskMap(Generic[Value]):
     """Values by name, in the order added. Past a few megabytes they move to disk.
 
@@ -29,8 +37,9 @@ class DiskMap(Generic[Value]):
     def __init__(self) -> None:
         self._recent: dict[str, list[bytes]] = {}
         self._recent_bytes = 0
-        self._disk: tuple[sqlite3.Connection, BinaryIO] | None = None
+        self._disk: _Disk | None = None
         self._written = 0
+        self._takes_turns = False
 
     def add(self, name: str, value: Value) -> None:
         packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
@@ -51,28 +60,37 @@ class DiskMap(Generic[Value]):
     def _on_disk(self, name: str, order: str) -> list[bytes]:
         if not self._disk:
             return []
-        index, values = self._disk
+        index, values, _ = self._disk
         query = f"SELECT start, size FROM places WHERE name = ? ORDER BY start {order}"
         with errors_explained(index.Error):  # to read a page, it may have to write another
-            places = index.execute(query, (to_bytes(name),)).fetchall()
+            if self._takes_turns:
+                fcntl.lockf(values, fcntl.LOCK_EX)
+            try:
+                places = index.execute(query, (to_bytes(name),)).fetchall()
+            finally:
+                if self._takes_turns:
+                    fcntl.lockf(values, fcntl.LOCK_UN)
         return [os.pread(values.fileno(), size, start) for start, size in places]
 
     def share(self) -> None:
-        """Get ready to be read by forked workers, which cannot write to its files."""
+        """Get ready to be read by forked workers, which must not write to its files."""
         if self._disk:
-            index = self._disk[0]
+            index, _, descriptors = self._disk
             with errors_explained(index.Error):
                 index.executescript("BEGIN")  # which first commits what is in the cache
+            # Most builds of SQLite use pread. One that seeks would move every worker's position.
+            self._takes_turns = any(os.lseek(x, 0, os.SEEK_CUR) for x in descriptors)
 
     def close(self) -> None:
-        for part in self._disk or ():
-            part.close()
+        if self._disk:
+            self._disk.places.close()
+            self._disk.values.close()
 
     def _spill(self) -> None:
         import sqlite3
 
         with errors_explained(sqlite3.Error):
-            index, values = self._disk = self._disk or _create()
+            index, values, _ = self._disk = self._disk or _create()
             index.executemany("INSERT INTO places VALUES (?, ?, ?)", self._write(values))
         self._recent, self._recent_bytes = {}, 0
 
@@ -136,11 +154,12 @@ class RarelyReadMap(DiskMap[Value]):
             self.add(name, value)
 
 
-def _create() -> "tuple[sqlite3.Connection, BinaryIO]":
+def _create() -> _Disk:
     import sqlite3
 
     with temporary_folder() as folder:
-        index = sqlite3.connect(os.path.join(folder, "index"), isolation_level=None)
+        path = os.path.join(folder, "index")
+        index = sqlite3.connect(path, isolation_level=None)
         # One long transaction without a journal: nothing here outlives the process.
         index.executescript(
             "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -8000;"
@@ -148,4 +167,5 @@ def _create() -> "tuple[sqlite3.Connection, BinaryIO]":
             "CREATE TABLE places (name, start, size, PRIMARY KEY (name, start)) WITHOUT ROWID;"
             "BEGIN"
         )
-        return index, open(os.path.join(folder, "values"), "w+b", buffering=0)
+        values = open(os.path.join(folder, "values"), "w+b", buffering=0)  # noqa: SIM115
+        return _Disk(index, values, descriptors_of(os.stat(path)))

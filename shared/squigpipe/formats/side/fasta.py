@@ -11,6 +11,7 @@ from squigpipe.base.errors import fault, side_file_fault
 from squigpipe.base.lazy import Lazy
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.formats import spreadsheet
+from squigpipe.streams.children import reopened_for_children
 from squigpipe.streams.indexes import is_current
 from squigpipe.streams.scratch import named_file, temporary_folder
 from squigpipe.streams.text import side_file_lines
@@ -134,6 +135,7 @@ class Reference:
 
         if self._path.endswith(".fai"):
             raise side_file_fault(self._path, "letters are needed: give the FASTA, not its index")
+        self._stack.enter_context(reopened_for_children(self.indexed_path))
         try:
             return self._stack.enter_context(pysam.FastaFile(self.indexed_path))
         except ValueError as error:
