@@ -21,7 +21,7 @@ SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefine
 SANITIZED := PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
 
 .PHONY: demo test test-slow test-pythons lint sanitize fuzz bench man example-data install uninstall dist clean \
-	test-squigualiser test-xpore test-methplotlib test-slurm test-html pictures $(FUZZ_TARGETS:%=fuzz-%)
+	test-squigualiser test-xpore test-methplotlib test-slurm test-html test-aarch64 pictures $(FUZZ_TARGETS:%=fuzz-%)
 
 demo: $(VENV)/all
 	@echo '$$ mv2tsv examples/data/calls.bam | head -n 4'
@@ -97,6 +97,11 @@ test-slurm: $(VENV)/dev build/tools/snakemake/ready
 	build/tools/snakemake/bin/pip install --quiet snakemake-executor-plugin-slurm
 	"$(BIN)/pytest" -q tests/interop/check_slurm.py
 
+# Needs Debian's gcc-aarch64-linux-gnu, libc6-dev-arm64-cross and qemu-user.
+test-aarch64: $(VENV)/dev build/aarch64/wheels/ready build/aarch64/package/ready
+	SQUIGPIPE_NO_SKIPS=1 build/aarch64/python -m pytest -q tests/project/test_release.py -k byte_identical
+	"$(BIN)/pytest" -q tests/interop/check_aarch64.py
+
 man: $(VENV)/dev
 	"$(BIN)/python" man/refresh.py
 
@@ -167,6 +172,18 @@ build/sanitized-%/ready: $(SOURCES) $(VENV)/dev
 build/bench/venv/ready: $(SOURCES)
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet '.[all]'
+	touch $@
+
+build/aarch64/python:
+	bash tests/interop/aarch64.sh python build/aarch64 "$(BIN)/python"
+
+build/aarch64/wheels/ready: build/aarch64/python pyproject.toml | $(VENV)/dev
+	bash tests/interop/aarch64.sh wheels build/aarch64 "$(BIN)/python"
+	touch $@
+
+# setup.py compiles only what has changed, but does not notice new flags of its own.
+build/aarch64/package/ready: build/aarch64/python $(SOURCES) | $(VENV)/dev
+	bash tests/interop/aarch64.sh package build/aarch64 "$(BIN)/python" $(if $(filter setup.py,$?),--force)
 	touch $@
 
 # Its refinement needs neither torch nor the rest of what it asks for.
