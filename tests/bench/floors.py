@@ -29,16 +29,24 @@ def refine(signal, paf):
 
 
 def parquet(paf):
-    sys.modules["pandas"] = None  # or pyarrow would import it, which the command avoids
     import pyarrow as arrow
     import pyarrow.parquet
 
+    def wrapped(kind, *buffers, count=None):
+        """As the command does, since `pyarrow.array` would import pandas."""
+        count = len(buffers[0]) if count is None else count
+        return arrow.Array.from_buffers(kind, count, [None, *map(arrow.py_buffer, buffers)])
+
     reads = list(islice(squigpipe.read(paf), 40))
-    numbers = np.arange(len(reads), dtype=np.int32).repeat([x.matches for x in reads])
-    columns = {"read_id": arrow.DictionaryArray.from_arrays(numbers, [x.read_id for x in reads])}
+    names = [x.read_id.encode() for x in reads]
+    offsets = np.cumsum([0, *map(len, names)], dtype=np.int32)
+    numbers = np.arange(len(reads), dtype=np.int32).repeat([len(x.positions) for x in reads])
+    words = wrapped(arrow.string(), offsets, b"".join(names), count=len(names))
+    columns = {"read_id": arrow.DictionaryArray.from_arrays(wrapped(arrow.int32(), numbers), words)}
     for name in "positions", "starts", "ends":
-        columns[name] = np.concatenate([getattr(x, name) for x in reads])
-    group, deltas = arrow.table(columns), dict.fromkeys(list(columns)[1:], "DELTA_BINARY_PACKED")
+        columns[name] = wrapped(arrow.int64(), np.concatenate([getattr(x, name) for x in reads]))
+    group = arrow.Table.from_arrays(list(columns.values()), list(columns))
+    deltas = dict.fromkeys(list(columns)[1:], "DELTA_BINARY_PACKED")
     with open(paf, "rb") as lines:
         rows = sum(int(line.split(b"\t", 10)[9]) for line in lines)
     with pyarrow.parquet.ParquetWriter(
