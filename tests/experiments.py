@@ -8,6 +8,7 @@ import simulate
 from support import EXAMPLE, numbers, run
 
 MODEL = EXAMPLE / "pore.model"
+EXONS = [(100, 400), (700, 1000)]  # of the spliced reads that the tests of ss-call share
 
 
 class Experiment(simulate.Simulation):
@@ -62,3 +63,8 @@ def auc(plain, modified):
 
 def accuracy(plain, modified):
     return (np.mean(plain < 0) + np.mean(modified > 0)) / 2
+
+
+def base_of(row, experiment):
+    """The position of the row's modified base."""
+    return int(row["start"]) + (row["strand"] == "-" and experiment.pattern == "CG")
