@@ -19,6 +19,7 @@ from squigpipe.formats.steps import Job
 from squigpipe.streams.output import is_compressed, suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.transforms.crop import masked_outside, parts_inside
+from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.retag import with_ss
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
@@ -163,13 +164,12 @@ def retag(
     `cure` is for an input that has alignments but no records.
     """
     run.skipped_verb = "passed through"
+    realigner = Realigner(selection.regions if selection else None)
 
     def step(writer: SamWriter, reader: SamReader, item: bytes) -> Iterator[bytes]:
         record = reader.record(item)
-        if selection:
-            end = record.position + record.reference_length
-            if not selection.regions.overlapping(record.contig, record.position, end):
-                raise Skipped
+        end = record.position + record.reference_length
+        realigner.check_touches(reader.report, record.contig, record.position, end)
         try:
             reader.check_wanted(record)
             yield from writer.encode(tagged(record, reader))
