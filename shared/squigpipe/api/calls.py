@@ -74,10 +74,8 @@ def call_table(
         else read_modification(os.fspath(modification))
     )
     sources, report = sources_of(signals), Report()
-    feed, chosen = (
-        _refined(alignments, sources, report),
-        None if motif is None else Motif.parse(motif),
-    )
+    feed = _refined(alignments, sources, report)
+    chosen = None if motif is None else Motif.parse(motif)
     caller = ModificationCaller(known, as_model(model), chosen, sources, report)
     table = joined_rows(feed.results(caller.rows), CALL_COLUMNS)
     caller.finish(report)

@@ -55,9 +55,8 @@ class Scaling(NamedTuple):
 
 def as_levels(deviations: Floats) -> Levels:
     """From standard deviations about the model's mean. NaN becomes the kernel's `ANY_LEVEL`."""
-    scaled = np.maximum(np.minimum(np.rint(deviations * UNIT), LEVEL_LIMIT), -LEVEL_LIMIT)
-    levels: Levels = np.fmax(scaled, kernel.ANY_LEVEL).astype(np.int16)
-    return levels
+    scaled = np.rint(deviations * UNIT).clip(-LEVEL_LIMIT, LEVEL_LIMIT)
+    return np.where(np.isnan(scaled), kernel.ANY_LEVEL, scaled).astype(np.int16)
 
 
 def _workspace(samples: int, positions: int) -> NDArray[np.uint8]:
