@@ -18,12 +18,14 @@ def look_up_levels(letters: bytes, kmer: int, centre: int, table: Int16s, out: I
 def raw_means(raw: Int16s, starts: Int64s, ends: Int64s, out: Int16s) -> None:
     """The rounded mean of each interval."""
 
-def count_known(levels: Int16s) -> int: ...
-def correlate_lags(raw: Int16s, bounds: Int64s, step: int, levels: Int16s) -> list[float]:
-    """For each lag, the correlation of the mean of interval i with `levels[i + lag]`.
+def best_lag(
+    raw: Int16s, bounds: Int64s, step: int, levels: Int16s, penalty: float
+) -> tuple[int, float, int]:
+    """How far ahead the intervals' means follow the levels best; that correlation; and how many
+    of the intervals have a known level.
 
-    Only every `step`th interval counts, and no mean as further beyond a quartile than twice the
-    interquartile range.
+    `levels` has as many more at each end as a lag can be. Each step of a lag counts `penalty`
+    standard errors against it. Only every `step`th interval is used, with outliers held in.
     """
 
 def match_quantiles(
@@ -36,12 +38,12 @@ def match_quantiles(
     """
 
 def match_scale(
-    means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float
+    means: Int16s, levels: Int16s, shift: float, scale: float, *tolerances: float
 ) -> tuple[float, float]:
     """A better shift and scale for `mean = shift + scale * level`.
 
-    It matches the centre and spread of the pairs that now lie within `tolerance`, in the levels'
-    unit. If those have no spread, shift and scale stay.
+    For each tolerance in turn, it matches the centre and spread of the pairs that lie within it,
+    in the levels' unit. If those have no spread, shift and scale stay.
     """
 
 def correlate(means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float) -> float:

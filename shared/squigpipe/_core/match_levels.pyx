@@ -1,7 +1,8 @@
 # cython: boundscheck=False, wraparound=False
 """Expected levels from letters, and how measured ones compare. All sums are of integers."""
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t
+from libc.string cimport memcpy
 
 from .buffers cimport likely
 
@@ -175,48 +176,64 @@ cdef int check_sample(Py_ssize_t positions, Py_ssize_t step) except -1:
     return 0
 
 
-def correlate_lags(
+cdef Sums hold_in_outliers(int16_t* means, Py_ssize_t count) noexcept:
+    """Clip the means at twice the interquartile range beyond the quartiles, and sum them."""
+    cdef int16_t[MOST_SAMPLED] rising
+    cdef Sums sums = Sums(0, 0, 0, 0, 0, 0)
+    cdef Py_ssize_t i
+    rising[0] = 0
+    memcpy(rising, means, count * sizeof(int16_t))
+    sort(rising, count)
+    cdef int64_t low = rising[count // 4], high = rising[3 * count // 4]
+    for i in range(count):
+        means[i] = max(min(means[i], 3 * high - 2 * low + 1), 3 * low - 2 * high - 1)
+        add_pair(&sums, means[i], 0, 1)
+    return sums
+
+
+cdef double correlation_at(
+    const int16_t* means, const Py_ssize_t* places, Sums sums, const int16_t* levels
+) noexcept:
+    """Of the means with the known levels at their places. `sums` has those of all the means."""
+    cdef Py_ssize_t i
+    cdef int64_t level
+    for i in range(sums.count):
+        level = levels[places[i]]
+        if likely(level != ANY_LEVEL):
+            sums.y += level
+            sums.yy += level * level
+            sums.xy += level * means[i]
+        else:
+            sums.count -= 1
+            sums.x -= means[i]
+            sums.xx -= means[i] * means[i]
+    return correlation(&sums)
+
+
+def best_lag(
     const int16_t[::1] raw not None, const int64_t[::1] bounds not None, Py_ssize_t step,
-    const int16_t[::1] levels not None,
+    const int16_t[::1] levels not None, double penalty,
 ):
-    cdef Py_ssize_t lag, i, known = 0, count = bounds.shape[0] - 1
-    cdef Sums sums, of_means = Sums(0, 0, 0, 0, 0, 0)
-    cdef int64_t level, low = 0, high = 0
-    cdef int16_t[MOST_SAMPLED] held, rising
+    cdef Py_ssize_t count = bounds.shape[0] - 1, reach = (levels.shape[0] - count) // 2
+    cdef Py_ssize_t i, lag, best = 0, measured = 0, known = 0
+    cdef int16_t[MOST_SAMPLED] means
     cdef Py_ssize_t[MOST_SAMPLED] places
+    cdef double found, score, best_found = 0, best_score = -INFINITY
     check_sample(count, step)
+    if levels.shape[0] < count:
+        raise ValueError("too few levels")
     for i in range((count - 1) // step + 1):
-        held[known] = rising[known] = mean_of(raw, bounds[i * step], bounds[i * step + 1])
-        places[known] = i * step
-        known += held[known] != ANY_LEVEL
-    sort(rising, known)
-    if known:
-        low, high = rising[known // 4], rising[3 * known // 4]
-    for i in range(known):
-        held[i] = max(min(held[i], 3 * high - 2 * low + 1), 3 * low - 2 * high - 1)
-        add_pair(&of_means, held[i], 0, 1)
-    cdef list correlations = []
-    for lag in range(levels.shape[0] - count + 1):
-        sums = of_means
-        for i in range(known):
-            level = levels[places[i] + lag]
-            if likely(level != ANY_LEVEL):
-                sums.y += level
-                sums.yy += level * level
-                sums.xy += level * held[i]
-            else:
-                sums.count -= 1
-                sums.x -= held[i]
-                sums.xx -= held[i] * held[i]
-        correlations.append(correlation(&sums))
-    return correlations
-
-
-def count_known(const int16_t[:] levels not None):
-    cdef Py_ssize_t i, known = 0
-    for i in range(levels.shape[0]):
-        known += levels[i] != ANY_LEVEL
-    return known
+        means[measured] = mean_of(raw, bounds[i * step], bounds[i * step + 1])
+        places[measured] = i * step
+        measured += means[measured] != ANY_LEVEL
+        known += levels[i * step + reach] != ANY_LEVEL
+    cdef Sums of_means = hold_in_outliers(means, measured)
+    for lag in range(-reach, reach + 1):
+        found = correlation_at(means, places, of_means, &levels[reach + lag])
+        score = found - penalty * max(lag, -lag) / sqrt(max(known, 1))
+        if score > best_score:
+            best, best_found, best_score = lag, found, score
+    return best, best_found, known
 
 
 def match_quantiles(
@@ -259,19 +276,22 @@ cdef int check_pairs(Py_ssize_t means, Py_ssize_t levels, double figures) except
 
 def match_scale(
     const int16_t[:] means not None, const int16_t[:] levels not None, double shift, double scale,
-    double tolerance,
+    *tolerances,
 ):
     cdef Py_ssize_t i
-    cdef Sums near = Sums(0, 0, 0, 0, 0, 0)
-    cdef double reach = tolerance * scale
-    check_pairs(means.shape[0], levels.shape[0], shift + scale + reach)
-    for i in range(means.shape[0]):
-        add_pair(
-            &near, means[i], levels[i],
-            (means[i] != ANY_LEVEL) & (levels[i] != ANY_LEVEL)
-            & (fabs(means[i] - (shift + scale * levels[i])) <= reach),
-        )
-    return scaling_of(&near) or (shift, scale)
+    cdef Sums near
+    cdef double reach
+    for tolerance in tolerances:
+        near, reach = Sums(0, 0, 0, 0, 0, 0), tolerance * scale
+        check_pairs(means.shape[0], levels.shape[0], shift + scale + reach)
+        for i in range(means.shape[0]):
+            add_pair(
+                &near, means[i], levels[i],
+                (means[i] != ANY_LEVEL) & (levels[i] != ANY_LEVEL)
+                & (fabs(means[i] - (shift + scale * levels[i])) <= reach),
+            )
+        shift, scale = scaling_of(&near) or (shift, scale)
+    return shift, scale
 
 
 def correlate(

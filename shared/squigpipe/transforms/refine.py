@@ -13,9 +13,8 @@ from squigpipe._core import fit_boundaries as kernel
 from squigpipe._core.guide_bounds import extend, keep_apart
 from squigpipe._core.match_levels import (
     are_most_beyond,
+    best_lag,
     correlate,
-    correlate_lags,
-    count_known,
     look_up_levels,
     match_quantiles,
     match_scale,
@@ -40,7 +39,7 @@ from squigpipe.values.refinement import Refinement, refined_tags
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
 _LAGS = 13  # how far a guide is tried from the strongest base; more only adds chance matches
-_LAG_PENALTIES = [0.2 * abs(lag) for lag in range(-_LAGS, _LAGS + 1)]  # in standard errors
+_LAG_PENALTY = 0.2  # standard errors a step, since chance can favour a far lag in a short read
 _SAMPLED = 512  # positions to judge a lag or a fit by; more would cost time and change little
 _PILOTS, _PILOT_LENGTH = 3, 256  # these scale a read as well as a whole extra pass does
 _OUTLIER = UNIT // 2  # a tighter limit would hold the scaling at its first guess
@@ -155,7 +154,7 @@ class Refiner:
         """Raises Skipped if the signal does not follow the model."""
         count, raw = guide.positions, guide.raw
         around = self._levels(guide)
-        lag, evidence = _best_lag(guide, around)
+        lag, evidence = _judged_lag(guide, around)
         is_checked = evidence > 0
         first, stop = max(lag - _EXTENSION, 0), min(count + lag + _EXTENSION, count)
         problem = _Problem(guide, first - lag, around[_LAGS + first - 1 : _LAGS + stop + 1])
@@ -175,7 +174,7 @@ class Refiner:
 
     def lag(self, guide: Guide) -> int:
         """How many positions ahead the guide's intervals belong. Raises Skipped if nowhere."""
-        return _best_lag(guide, self._levels(guide))[0]
+        return _judged_lag(guide, self._levels(guide))[0]
 
     def _levels(self, guide: Guide) -> Levels:
         """In signal order, with `_LAGS` more at each end."""
@@ -194,7 +193,7 @@ def standardised(means: Levels) -> Floats:
     return np.where(is_known, (means - centre) / (spread or 1), 0).clip(-3, 3)
 
 
-def _best_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
+def _judged_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
     """How many positions ahead the guide's intervals belong, and the evidence for that.
 
     The evidence is in standard errors, and 0 for a read that is too short to judge.
@@ -203,21 +202,16 @@ def _best_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
     bend one to the other.
     """
     step = -(-guide.positions // _SAMPLED)
-    known = count_known(levels[_LAGS:-_LAGS:step])
+    lag, correlation, known = best_lag(guide.raw, guide.bounds, step, levels, _LAG_PENALTY)
     if known < _FEWEST_TO_JUDGE:
         if guide.positions >= 2 * _FEWEST_TO_JUDGE:
             raise Skipped(codes.NOT_FITTED)
         return 0, 0.0
-    correlations, root = correlate_lags(guide.raw, guide.bounds, step, levels), math.sqrt(known)
-    # Chance can favour a far lag in a short read.
-    scores = [x - penalty / root for x, penalty in zip(correlations, _LAG_PENALTIES, strict=True)]
-    lag = scores.index(max(scores))
-    if correlations[lag] < _LEAST_GUIDE_CORRELATION:
+    if correlation < _LEAST_GUIDE_CORRELATION:
         raise Skipped(codes.NOT_FITTED)
-    return lag - _LAGS, correlations[lag] * root
+    return lag, correlation * math.sqrt(known)
 
 
 def _matched(means: Levels, levels: Levels, rough: Scaling) -> Scaling:
     """A better scaling, from the means that are no outliers."""
-    closer = match_scale(means, levels, *rough, 2 * _OUTLIER)
-    return Scaling(*match_scale(means, levels, *closer, _OUTLIER))
+    return Scaling(*match_scale(means, levels, *rough, 2 * _OUTLIER, _OUTLIER))

@@ -94,7 +94,7 @@ def test_levels_of_unknown_letters():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_means_and_their_correlation_at_each_lag(seed):
+def test_means_and_their_best_lag(seed):
     rng = np.random.default_rng(seed)
     bounds = np.cumsum([0, *rng.choice([0, 1, 5, 31, 32, 33, 90], 60)])
     raw = rng.integers(-9000, 9000, bounds[-1]).astype(np.int16)
@@ -104,15 +104,19 @@ def test_means_and_their_correlation_at_each_lag(seed):
     spans = pairwise(bounds)
     assert means.tolist() == [np.floor(raw[a:b].mean() + 0.5) if a < b else ANY for a, b in spans]
     levels = np.where(rng.random(64) < 0.1, ANY, rng.normal(0, 3000, 64)).astype(np.int16)
-    found, means = match_levels.correlate_lags(raw, bounds, 2, levels), means[::2]
+    means = means[::2]
     rising = np.sort(means[means != ANY]).astype(int)
     low, high = rising[len(rising) // 4], rising[3 * len(rising) // 4]
     held = means.astype(int).clip(3 * low - 2 * high - 1, 3 * high - 2 * low + 1)
-    assert len(found) == 5
-    for lag, correlation in enumerate(found):
-        lagged = levels[lag::2][:30]
+    correlations, count = {}, (levels[2:-2:2] != ANY).sum()
+    for lag in range(-2, 3):
+        lagged = levels[2 + lag :: 2][:30]
         known = (means != ANY) & (lagged != ANY)
-        assert correlation == pytest.approx(np.corrcoef(held[known], lagged[known])[0, 1])
+        correlations[lag] = np.corrcoef(held[known], lagged[known])[0, 1]
+    for penalty in 0, 0.3, 0.6, 99:
+        lag = max(correlations, key=lambda x: correlations[x] * count**0.5 - penalty * abs(x))
+        found = match_levels.best_lag(raw, bounds, 2, levels, penalty)
+        assert found == (lag, pytest.approx(correlations[lag]), count)
 
 
 def test_quantiles_and_distances():
@@ -126,7 +130,6 @@ def test_quantiles_and_distances():
     expected = pytest.approx((ours.mean() - scale * theirs.mean(), scale))
     assert match_levels.match_quantiles(raw, np.arange(0, 601, 3), 2, levels) == (count, expected)
     assert match_levels.match_quantiles(0 * raw, np.arange(0, 601, 3), 2, levels) == (count, None)
-    assert match_levels.count_known(levels[::2]) == count
     middle = np.sort(abs((raw[:100] - 7) / 2 - levels[::2])[known])[count // 2]
     for tolerance in middle - 0.1, middle:
         found = match_levels.are_most_beyond(raw[:100], levels[::2], 7, 2, tolerance)
@@ -159,8 +162,9 @@ def test_boundaries_are_kept_apart():
         lambda: match_levels.raw_means(
             np.empty(4, np.int16), np.array([0]), np.array([5]), np.empty(1, np.int16)
         ),
-        lambda: match_levels.correlate_lags(FOUR, np.array([0, 5]), 1, FOUR),
-        lambda: match_levels.correlate_lags(FOUR, np.zeros(1030, int), 1, FOUR),
+        lambda: match_levels.best_lag(FOUR, np.array([0, 5]), 1, FOUR, 0),
+        lambda: match_levels.best_lag(FOUR, np.zeros(6, int), 1, FOUR, 0),
+        lambda: match_levels.best_lag(FOUR, np.zeros(1030, int), 1, np.zeros(1030, np.int16), 0),
         lambda: match_levels.match_quantiles(FOUR, np.arange(4), 1, FOUR),
         lambda: match_levels.match_quantiles(FOUR, np.arange(1, 6), 1, FOUR),
         lambda: guide_bounds.extend(np.array([0, 5]), 0, 2**40, 0, 9, np.empty(3, int)),
