@@ -1,5 +1,5 @@
-def differences(letters: bytes, cigar: bytes, reference: bytes) -> tuple[bytes, int]:
-    """A mark for each position of `reference`, and how many pairs of letters were compared.
+def differences(letters: bytes, cigar: bytes, reference: bytes) -> tuple[bytes, int, int]:
+    """A mark for each position of `reference`; how many letters were compared; how many differ.
 
     The mark is 1 for a mismatch, 2 for a deleted base, and else 0. `cigar` is packed as in BAM.
     """

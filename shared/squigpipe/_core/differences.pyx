@@ -20,7 +20,7 @@ cdef const char* OPERATORS = b"MIDNSHP=X???????"
 def differences(bytes letters, bytes cigar, bytes reference):
     cdef Text read = begin(letters), steps = begin(cigar), expected = begin(reference)
     cdef int64_t read_size = len(letters), size = len(reference), at = 0, place = 0, i, length
-    cdef int64_t compared = 0, number
+    cdef int64_t compared = 0, mismatches = 0, number
     cdef uint32_t step
     cdef uint8_t ours, theirs, operator
     cdef bytes marks = blank(size)
@@ -38,17 +38,19 @@ def differences(bytes letters, bytes cigar, bytes reference):
                 ours, theirs = BASES[read[at + i]], BASES[expected[place + i]]
                 compared += (ours != 0 or read[at + i] == c"=") and theirs != 0
                 out[place + i] = MISMATCH * (ours != 0 and theirs != 0 and ours != theirs)
+                mismatches += out[place + i]
         elif operator == b"D":
             memset(out + place, DELETED, length)
         at += length * (operator in b"MIS=X")
         place += length * (operator in b"MDN=X")
-    return marks, compared
+    return marks, compared, mismatches
 
 
 def marked_positions(bytes marks, int64_t first):
     cdef Text mark = begin(marks)
     cdef int64_t i, before = -first
-    cdef bytearray text = scratch((len(marks) - marks.count(0) + 1) * NUMBER_ROOM)
+    # After the first, no distance takes more room with its comma than twice itself.
+    cdef bytearray text = scratch(2 * len(marks) + 2 * NUMBER_ROOM)
     cdef uint8_t* start = <uint8_t*>PyByteArray_AS_STRING(text)
     cdef uint8_t* out = start
     if not 0 <= first <= MAX_COORDINATE:

@@ -133,7 +133,8 @@ class ReadIndex:
         hashed = (head ^ tail * _ODD) * _ODD & _MASK
         wanted, size = struct.pack("<QQ", hashed, tail), _PACKED.size
         for start, bits, fences in self.segments:
-            first, stop = fences[hashed >> 64 - bits :][:2].tolist()
+            fence = hashed >> 64 - bits
+            first, stop = fences.item(fence), fences.item(fence + 1)
             near = self.read(start + first * size, (stop - first) * size)
             at = near.find(wanted)
             while at >= 0:

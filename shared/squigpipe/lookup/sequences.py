@@ -39,7 +39,7 @@ class Sequences:
     ) -> None:
         self._stack, self.reference, self._read_files = stack, reference, reads
         self._reads = Lazy(self._load_reads)
-        self._compared: tuple[Record, tuple[bytes, int]] | None = None  # the last
+        self._compared: tuple[Record, tuple[bytes, int, int]] | None = None  # the last
 
     def share(self) -> None:
         """Open the files now, for workers."""
@@ -68,8 +68,8 @@ class Sequences:
         if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
             report.note(codes.REFERENCE_LENGTH)
         if alignment.record:
-            marks, compared = self._differences(alignment.record)
-            if compared >= _FEWEST_TO_COMPARE and 2 * (differing := marks.count(1)) > compared:
+            _, compared, differing = self._differences(alignment.record)
+            if compared >= _FEWEST_TO_COMPARE and 2 * differing > compared:
                 problem = f"SEQ differs from the reference at {differing} of {compared} bases"
                 raise fault(codes.REFERENCE_MISMATCH, problem)
 
@@ -80,13 +80,13 @@ class Sequences:
             return marked_positions(self._differences(record)[0], record.position) or "."
         return alignment.tag("kd")
 
-    def _differences(self, record: Record) -> tuple[bytes, int]:
+    def _differences(self, record: Record) -> tuple[bytes, int, int]:
         """What `_core.differences` finds from the record's POS on; nothing without SEQ."""
         if self._compared and self._compared[0] is record:
             return self._compared[1]
         stored, start = fields.StoredLetters.of(record), record.position
         if not (stored and record.contig and fields.is_mapped(record)):
-            return b"", 0
+            return b"", 0, 0
         theirs = self._needed_reference.letters(
             record.contig, start, start + record.reference_length
         )

@@ -19,6 +19,7 @@ from squigpipe._core import (
     snap_moves,
 )
 from squigpipe._core.cursor import RowCursor
+from squigpipe._core.differences import marked_positions
 from squigpipe._core.scan_tsv import TsvRows
 from squigpipe.formats.tables.cells import format_columns
 from squigpipe.streams import raw
@@ -288,3 +289,7 @@ def test_no_changed_byte_of_a_usual_row_is_overlooked():
         table = b"".join([*lines[:row], changed, *lines[row + 1 :]])
         # A fifth column rules out the short cut.
         assert scanned(table, 4) == scanned(table.replace(b"\n", b"\tx\n"), 5)
+
+
+def test_there_is_room_for_a_mark_at_every_position():
+    assert marked_positions(bytes([1, 2] * 900), 2**31) == f"{2**31}," + "1," * 1799

@@ -19,6 +19,8 @@ from squigpipe.streams.text import side_file_lines
 if TYPE_CHECKING:
     import pysam
 
+_MARGIN = 64  # letters fetched beyond a range, since the flanks of its k-mers are asked for next
+
 
 def _name(header: bytes) -> str:
     return to_text(b"".join(header[1:].split()[:1]))
@@ -99,13 +101,14 @@ class Reference:
         self._indexed = Lazy(lambda: _indexed_fasta(stack, self._file.get()))
         self._lengths = Lazy(lambda: _contig_lengths(self._file.get()))
         self._fasta = Lazy(self._open)
+        self._held = "", 0, 0, b""  # the contig, start, stop and letters that were fetched last
 
     @property
     def indexed_path(self) -> str:
         """A path at which htslib finds the FASTA and an index."""
         return self._indexed.get()
 
-    @property
+    @cached_property
     def lengths(self) -> dict[str, int]:
         return self._lengths.get()
 
@@ -150,6 +153,13 @@ class Reference:
 
     def letters(self, contig: str, start: int, stop: int) -> bytes:
         """In upper case, with zero bytes for whatever lies off the contig."""
+        held, first, last, letters = self._held
+        if not (contig == held and first <= start <= stop <= last):
+            first, last = start - _MARGIN, stop + _MARGIN
+            self._held = contig, first, last, (letters := self._fetch(contig, first, last))
+        return letters[start - first : stop - first]
+
+    def _fetch(self, contig: str, start: int, stop: int) -> bytes:
         first, last = max(start, 0), min(stop, self.length(contig))
         fasta = self._fasta.get()
         try:
