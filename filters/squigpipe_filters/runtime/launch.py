@@ -10,8 +10,8 @@ from typing import NoReturn
 from squigpipe.streams import scratch
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
 
-# With less, long reads and Parquet output take several times the page faults. More saves none.
-_KEPT_MEMORY = 8 << 20
+# More than a row group of Parquet, or its page faults would grow tenfold. glibc heeds up to 32 MB.
+_KEPT_MEMORY = 24 << 20
 
 
 def _die_by(number: int, _frame: object = None) -> NoReturn:

@@ -98,7 +98,8 @@ class PositionTable:
                 columns = {
                     **constants, "kmer_idx": indices, "start_raw_idx": starts, "end_raw_idx": ends
                 }  # fmt: skip
-                self._add_dwells(columns, starts, ends, rate)
+                if "dwell" in self._wanted or rate:
+                    self._add_dwells(columns, starts, ends, rate)
                 for name, (kmers, k) in letters.items():
                     columns[name] = _whole_words(kmers.words(indices, k, 0))
                 if qualities is not None:
