@@ -9,7 +9,7 @@ from squigpipe._core.match_levels import match_scale
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
 from squigpipe.transforms.viterbi import UNIT, Levels
-from squigpipe.values.signal import Floats, centre_and_spread
+from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
 _FEWEST_TO_FIT = 3
 _FEWEST_TO_JUDGE = 30  # positions; with fewer, chance alone can look like a poor fit
@@ -62,8 +62,14 @@ def rank_correlation(levels: Floats, expected: Floats) -> float:
     """Spearman's, which a few wild levels cannot move. Neither may have NaN."""
     if not _both_vary(levels, expected):
         return 0.0
-    ours, theirs = (np.sort(values).searchsorted(values) for values in (levels, expected))
-    return float(np.corrcoef(ours, theirs)[0, 1])
+    return float(np.corrcoef(_ranks(levels), _ranks(expected))[0, 1])
+
+
+def _ranks(values: Floats) -> Integers:
+    """How many values lie below each. They are looked up in order, which is much faster."""
+    order, ranks = values.argsort(), np.empty(len(values), np.int64)
+    ranks[order] = values[order].searchsorted(values[order])
+    return ranks
 
 
 def follows_poorly(levels: Floats, expected: Floats) -> bool:
