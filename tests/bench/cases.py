@@ -122,7 +122,7 @@ def levels():
             Case(with_signal("ss-pileup", "refine10", table=x), 2, memory=300)
             for x in (None, "wide10.paf")
         ],
-        0.2,
+        0.6,
     )
     nothing = "--signal refine.pod5 /dev/null"
     load = Case(f"paf2eventalign --ref ref.fa --model model.txt {nothing}", 2)
@@ -132,14 +132,23 @@ def levels():
 def sites(rows):
     pileup = with_signal("ss-pileup", table="--control odd.paf even.paf")
     tested = pileup.replace(" ", " --test ", 1)
-    yield Section("Places that differ", pileup, [Case(f"{tested} | ss-sites -q", 1.5, memory=300)])
+    save = f"{tested} --ref ref.fa -o tested.tsv"
+    yield Section(
+        "Places that differ",
+        pileup,
+        [
+            Case(f"{tested} | ss-sites -q", 1.5, memory=300),
+            floor(f"{pileup}; ss-sites -q tested.tsv"),
+        ],
+        prepare=save,
+    )
     repeat = f"python repeat.py tested.tsv {rows}"
     yield Section(
         f"Ranking {rows / 1e6:g} million sites",
         repeat,
         [Case(f"{repeat} | ss-sites -q", memory=300)],
         0.2,
-        prepare=f"{tested} --ref ref.fa -o tested.tsv",
+        prepare=save,
     )
 
 
@@ -196,7 +205,7 @@ def signal(kind):
     ]
     cases = [case._replace(memory=None) for case in cases]
     return Section(
-        f"Raw signal from {kind.upper()}", f"python decode.py levels10.{kind}", cases, 0.2
+        f"Raw signal from {kind.upper()}", f"python decode.py levels10.{kind}", cases, 0.6
     )
 
 

@@ -135,7 +135,7 @@ def rewrite(page, results, bases):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bases", type=int, default=50_000_000)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--folder", type=Path, default=HERE.parents[1] / "build" / "bench")
     parser.add_argument("--only", default="", help="a pattern for the sections to run")
     parser.add_argument("--docs", type=Path, help="rewrite the tables and chart of this page")
