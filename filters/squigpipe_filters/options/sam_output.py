@@ -30,6 +30,7 @@ from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
 _AS_READ: dict[Format, SamFormat] = {BAM: "bam", CRAM: "cram"}
+_NO_RECORDS = "only SAM, BAM and CRAM have records to tag"
 
 SamOutputFormat = Annotated[
     SamFormat | None,
@@ -139,9 +140,7 @@ class AlignmentOutput:
         if self.records and isinstance(reader, SamReader):
             self.records.writer_for(reader)
         elif self.records:
-            raise UsageError(
-                "only SAM, BAM and CRAM have records to tag; write PAF, then use bam-add-ss"
-            )
+            raise UsageError(f"{_NO_RECORDS}; write PAF, then use bam-add-ss")
 
     def encode(self, alignment: SignalAlignment) -> Iterable[Bytes]:
         if not self.records:
@@ -180,6 +179,6 @@ def retag(
     accepted = ANY_FORMAT if cure else SAM_FAMILY
     for reader in selected_readers(run, choices or ReadChoices(), selection, accepted):
         if not isinstance(reader, SamReader):
-            raise UsageError(f"only SAM, BAM and CRAM have records to tag; {cure}")
+            raise UsageError(f"{_NO_RECORDS}; {cure}")
         writer = output.writer_for(reader)
         run.process(reader.batches(), Job(partial(step, writer), writer.write))
