@@ -597,7 +597,7 @@ REFERENCE_LENGTH = Code(
 )
 NO_SCALING = Code(
     "no-scaling", Severity.ERROR, "scaling to the model needs sc and sh, and sc above 0",
-    cure="f5c writes them; --scale medmad needs none",
+    cure="ss-refine and f5c write them; --scale medmad needs none",
     skipping_helps=False,
 )
 FLAT_SIGNAL = Code(

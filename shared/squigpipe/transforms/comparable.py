@@ -59,6 +59,6 @@ class SameTreatment:
         """Say so if the reads would compare better after refinement."""
         if self.first and self.first.unit == "medmad" and not self.first.refinement:
             report.remark(
-                "the reads are not refined, so a difference is blurred over its neighbours; "
-                "ss-refine sharpens it"
+                "the reads are not refined, so a difference is blurred over its neighbours and "
+                "may be missed; run ss-refine first"
             )

@@ -188,7 +188,7 @@ def test_the_closing_line(pileup, table):
     )
     assert len(run("ss-sites", stdin=run(f"{pileup} --region sim_dna:150-150").out).table) == 1
     quiet = run("ss-sites", stdin=run(f"{pileup} --strand -").out)
-    assert re.search(r"0 places found.*median depth is 24 a side.* takes about \d+", quiet.err)
+    assert re.search(r"0 places found.*depth is 24 per sample.* takes about \d+ reads", quiet.err)
     everywhere = {(x, y, z): 1 for x in "ab" for y in range(200) for z in "+-"}
     assert "nearly everywhere" in run("ss-sites", stdin=made_up(table, everywhere)).err
     assert run("ss-sites").lines == [COLUMNS.replace(" ", "\t")]

@@ -30,7 +30,7 @@ def comparison_scene(strands: list[StrandFigures], traces: list[Trace], style: P
         whiskers = f"{PERCENTILES[0]}th to {PERCENTILES[-1]}th percentile"
         notes.append(f"Boxes: median and quartiles of the reads' levels; whiskers: {whiskers}.")
     if max(figures.depths.max() for figures in strands) > DEFAULT_MAX_DEPTH:
-        notes.append(f"Boxes and test use at most {DEFAULT_MAX_DEPTH:,} reads a side.")
+        notes.append(f"Boxes and test use at most {DEFAULT_MAX_DEPTH:,} reads per sample.")
     return Scene(place_name(strands[0].example, *style.window), panels, True, key=" ".join(notes))
 
 

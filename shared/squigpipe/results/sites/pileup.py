@@ -35,7 +35,7 @@ def site_rows(sides: list[list[Feed]], sources: Sources, options: SiteOptions) -
     `sides` has the sample and perhaps the control, each with a feed for each of its replicates.
     """
     if options.test and 0 < options.max_depth < FEWEST_READS:
-        raise UsageError(f"a test needs {FEWEST_READS} reads a side; raise --max-depth")
+        raise UsageError(f"a test needs {FEWEST_READS} reads per sample; raise --max-depth")
     regions = options.regions and options.regions.widened(options.margin)
     spooling = Spooling(regions, options.seed, options.margin)
 

@@ -53,8 +53,8 @@ class Verdict(NamedTuple):
             return  # no depth would help
         if not self.places:
             report.remark(
-                f"the median depth is {self.depth} a side, and a shift of {_CLEAR_SHIFT} standard "
-                f"deviations takes {self._depth_for(1)} if all reads have it, or "
+                f"the median depth is {self.depth} per sample; finding a shift of {_CLEAR_SHIFT} "
+                f"standard deviations takes {self._depth_for(1)} reads if all have it, or "
                 f"{self._depth_for(0.5)} if half do"
             )
 
