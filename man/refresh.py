@@ -7,6 +7,7 @@ from pathlib import Path
 
 from squigpipe.base.codes import BY_NAME, Severity
 from squigpipe_filters.runtime.catalog import PURPOSES, SUMMARIES, load
+from squigpipe_filters.runtime.help import usage
 
 ROOT = Path(__file__).resolve().parent.parent
 _TITLES = {
@@ -30,6 +31,13 @@ def _roff(text: str) -> str:
 def _wrapped(sentence: str) -> str:
     lines = textwrap.wrap(sentence, 76, break_long_words=False, break_on_hyphens=False)
     return "\n".join(rf"\&{line}" if line.startswith(".") else line for line in lines)
+
+
+def _synopsis(name: str) -> str:
+    command = load(name)
+    lines = (_roff(words) + "\n" for words in usage(command.parser(), command.help))
+    in_bold = re.sub(r"(?m)^\\-\S+", r"\\fB\g<0>\\fR", "".join(lines))
+    return f".B {_roff(name)}\n" + re.sub(r"[A-Z]{2,}", r"\\fI\g<0>\\fR", in_bold)
 
 
 def _options(name: str) -> str:
@@ -67,18 +75,23 @@ def _codes() -> str:
     )
 
 
-def _between(path: Path, opening: str, closing: str, text: str) -> tuple[Path, str]:
-    before, found, rest = path.read_text().partition(opening)
-    assert found, f"{path} lacks {opening}"
-    return path, before + opening + text + rest[rest.index(closing) :]
+def _filled(path: Path, closing: str, parts: dict[str, str]) -> tuple[Path, str]:
+    """The page, with each part between its opening and the next `closing`."""
+    page = path.read_text()
+    for opening, text in parts.items():
+        before, found, rest = page.partition(opening)
+        assert found, f"{path} lacks {opening}"
+        page = before + opening + text + rest[rest.index(closing) :]
+    return path, page
 
 
 def pages() -> Iterator[tuple[Path, str]]:
     """Each page, as it should be."""
     for name in SUMMARIES:
-        yield _between(ROOT / "man" / f"{name}.1", ".SH OPTIONS\n", ".SH ", _options(name))
-    yield _between(ROOT / "man" / "squigpipe.1", ".SH COMMANDS\n", ".SH ", _commands())
-    yield _between(ROOT / "docs" / "errors.md", "<!-- codes -->\n", "<!-- /codes", _codes())
+        parts = {".SH SYNOPSIS\n": _synopsis(name), ".SH OPTIONS\n": _options(name)}
+        yield _filled(ROOT / "man" / f"{name}.1", ".SH ", parts)
+    yield _filled(ROOT / "man" / "squigpipe.1", ".SH ", {".SH COMMANDS\n": _commands()})
+    yield _filled(ROOT / "docs" / "errors.md", "<!-- /codes", {"<!-- codes -->\n": _codes()})
 
 
 if __name__ == "__main__":

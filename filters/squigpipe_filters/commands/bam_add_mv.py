@@ -45,7 +45,8 @@ class MoveSource(NamedTuple):
         bool,
         Option(
             "--snap",
-            help="Shift boundaries to fit a 0/1 move table. They move as little as possible.",
+            help="Shift boundaries until at most one base starts in a block. They move as "
+            "little as possible.",
         ),
     ] = False
     kmer: SourceKmer = None

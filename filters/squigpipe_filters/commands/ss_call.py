@@ -13,7 +13,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.options.calling import RefinedReads, decode_refined
 from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.reads import Molecule, OtherRecords
-from squigpipe_filters.options.regions import RegionOptions
+from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
 from squigpipe_filters.options.sam_output import SamOutput, records_if_asked, retag
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import BAM_OUTPUT, format_option
@@ -28,8 +28,8 @@ class CallOptions(NamedTuple):
         Option(
             "--modification",
             metavar="FILE",
-            help="The modification, as ss-train wrote it. FILE may also be a k-mer table of "
-            "f5c or nanopolish that writes the modified base as M.",
+            help="From ss-train, or a methylation model of f5c. Those of f5c and nanopolish are "
+            "tables of k-mers in which M is the modified base.",
         ),
     ]
     motif: Annotated[
@@ -37,7 +37,7 @@ class CallOptions(NamedTuple):
         Option(
             "--motif",
             metavar="LETTERS:INDEX",
-            help="The motif, if --modification is a table with M.",
+            help="The motif, for a methylation model of f5c.",
             show_default="CG:0",
         ),
     ] = None
@@ -72,7 +72,7 @@ class CallOptions(NamedTuple):
     required="--ref",
     reworded={
         **BAM_OUTPUT,
-        "--region": "Call only in CONTIG or CONTIG:START-END, from 1. It may be repeated.",
+        "--region": f"Call only in CONTIG or CONTIG:START-END. {REGION_HELP}",
         "--bed": "Call only in the intervals of a BED file. It may be repeated.",
     },
     example=r"""

@@ -117,14 +117,17 @@ class SiteOutput(NamedTuple):
     without=("shard",),
     inputs="a file of alignments on a reference, ideally from ss-refine",
     groups={
-        "Input": "--signal --ref --model --kmer-positions",
+        "Input": "--signal --ref --control --test --replicates --model",
         "Output": "-o -O --no-header --kmer-size --column",
-        "Comparing with a control": "--control --test --replicates",
-        "Sites and depth": "--region --bed --strand --min-depth --max-depth --seed",
+        "Sites and depth": "--region --bed --strand --min-depth --max-depth --seed "
+        "--kmer-positions",
     },
     example=r"""
-        ss-pileup --signal two_samples.blow5 --ref ref.fa --control control.bam sample.bam \
-            -o sites.tsv
+        for x in sample control; do
+            ss-refine --signal two_samples.blow5 --ref ref.fa --model pore.model $x.bam -o $x.paf
+        done
+        ss-pileup --signal two_samples.blow5 --ref ref.fa --test --control control.paf \
+            sample.paf -o sites.tsv
     """,
 )
 def ss_pileup(

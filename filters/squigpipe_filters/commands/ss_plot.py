@@ -128,11 +128,10 @@ class View(NamedTuple):
     without=("shard",),
     inputs=ANY_INPUT,
     groups={
-        "Input": "--signal --ref --model --reads --names-from",
-        "Output": "-o -O --title --size --dpi",
-        "What to draw": "--region --read --max-bases --max-reads --stack --scale --space "
-        "--kmer-positions",
-        "Comparing with a control": "--control --sample-name --control-name",
+        "What to draw": "--signal --ref --region --read --control --model --reads",
+        "Output": "-o -O --title --size --dpi --sample-name --control-name",
+        "How to draw it": "--max-bases --max-reads --stack --scale --space --kmer-positions",
+        "Reads": "--rna --dna --names-from",
     },
     example=r"""
         ss-plot --signal signal.blow5 --ref ref.fa --region sim_dna:121-170 calls.bam \

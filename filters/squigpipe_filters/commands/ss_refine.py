@@ -24,7 +24,8 @@ class RefineOptions(NamedTuple):
         Option(
             "--model",
             metavar="FILE",
-            help="The pore model; without it, one is learned from the first reads. " + MODEL_HELP,
+            help="The pore model; give the same one to samples that you will compare. Without it, "
+            f"one is learned from the first reads. {MODEL_HELP}",
         ),
     ] = None
     kmer_offset: Annotated[
@@ -48,7 +49,11 @@ class RefineOptions(NamedTuple):
         "Output": "-o -O",
         "Fitting": "--region --bed --space --kmer-offset",
     },
-    reworded=BAM_OUTPUT,
+    reworded=BAM_OUTPUT
+    | {
+        "--ref": "The reference to fit aligned reads to, which sites and calls need. It is checked "
+        "against the header and the reads."
+    },
     example=r"""
         ss-refine --signal two_samples.blow5 --ref ref.fa --model pore.model sample.bam \
             -o refined.paf

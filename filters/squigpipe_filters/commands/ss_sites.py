@@ -49,7 +49,7 @@ class ListOptions(NamedTuple):
 
 @command(
     without=("shard", "reference", "min_mapq", "skip_invalid"),
-    inputs="a table from ss-pileup --test",
+    inputs="a TSV from ss-pileup --test",
     groups={"Output": "-o -O --max-q --all --no-header", "Picture": "--plot --title --size --dpi"},
     example="""
         for x in sample control; do

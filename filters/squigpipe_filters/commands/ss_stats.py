@@ -42,7 +42,7 @@ class StatsOptions(NamedTuple):
     inputs=ANY_INPUT,
     groups={
         "Output": "-o --json --per-read --plot",
-        "Input": "--sample-rate --space --ref --names-from",
+        "Reads": "--sample-rate --space --ref --rna --dna --names-from",
     },
     reworded=REF_WITHOUT_LETTERS
     | {

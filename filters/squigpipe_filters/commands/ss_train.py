@@ -9,7 +9,7 @@ from squigpipe_filters.options.calling import RefinedReads, decode_refined
 from squigpipe_filters.options.comparing import check_control, remark_on_sides
 from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.reads import Molecule, OtherRecords
-from squigpipe_filters.options.regions import RegionOptions
+from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
@@ -40,11 +40,15 @@ class TrainOptions(NamedTuple):
     ] = None
     code: Annotated[
         str | None,
-        Option("--code", metavar="CODE", help="The modification's SAM letter or ChEBI number."),
+        Option("--code", metavar="CODE", help="Its SAM letter or ChEBI number, such as m for 5mC."),
     ] = None
     region: Annotated[
         list[str] | None,
-        Option("--region", metavar="REGION", help="Train only on CONTIG or CONTIG:START-END."),
+        Option(
+            "--region",
+            metavar="REGION",
+            help=f"Train only on CONTIG or CONTIG:START-END. {REGION_HELP}",
+        ),
     ] = None
 
 
@@ -53,8 +57,8 @@ class TrainOptions(NamedTuple):
     inputs="a file of reads that have the modification, refined by ss-refine with --ref",
     groups={
         "Input": "--signal --ref --model --control --region",
-        "Output": "-o",
         "Modification (give --motif or --bed)": "--motif --bed --code",
+        "Output": "-o",
     },
     required="--ref",
     example=r"""

@@ -40,7 +40,9 @@ class Checks(NamedTuple):
     ] = False
     signal: Annotated[list[str] | None, SIGNAL_OPTION] = None
     summary: NamesFile = None
-    use: Annotated[FamilyName, use_option("checks every kind that a record has")] = "auto"
+    use: Annotated[FamilyName, use_option("checks all", "checks every kind that a record has")] = (
+        "auto"
+    )
 
 
 class _Pending(NamedTuple):

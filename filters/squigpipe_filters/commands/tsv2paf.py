@@ -20,7 +20,7 @@ from squigpipe_filters.runtime.run import Run
 def tsv2paf(run: Run, molecule: Molecule, summary: NamesFile = None) -> None:
     """Write a TSV, or the eventalign TSV of f5c, nanopolish or uncalled4, as PAF with an ss tag.
 
-    --rna and --dna are for a table that cannot tell, such as that of --m6anet.
+    --rna and --dna are for a table that does not show which it is, as from f5c's --m6anet.
     """
     choices = with_read_names(run, ReadChoices(rna=molecule.choice()), summary)
     run.process(run.batches(TABLES, choices), paf_job(run))

@@ -31,8 +31,8 @@ KmerPositions = Annotated[
     Option(
         "--kmer-positions",
         metavar="K:N|model",
-        help="Move each level from its k-mer to base N of it. This is for input whose "
-        "positions are k-mers of K bases, as f5c's are. N counts from 0 at the 5' "
+        help="Put the level of each of f5c's k-mers at its base N. This is for any "
+        "input whose positions are k-mers of K bases. N counts from 0 at the 5' "
         "end; 9:6 suits R10 DNA. Give the word model in place of K:N to take both "
         "numbers from the pore model of --model.",
     ),

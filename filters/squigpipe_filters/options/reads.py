@@ -70,18 +70,22 @@ SplitChoice = Annotated[
 ]
 
 
-def use_option(auto: str) -> Any:
-    """--use. `auto` says what this command reads by default."""
-    return Option(
-        "--use",
-        metavar="TAGS",
-        help=f"SAM tags to read. auto {auto}.",
-    )
+def use_option(briefly: str, in_full: str) -> Any:
+    """--use, with what `auto` does in this command."""
+    text = f"Tags (auto {briefly}). These are the SAM tags to read; auto {in_full}."
+    return Option("--use", metavar="TAGS", help=text)
 
 
-Use = Annotated[FamilyName, use_option("takes the first of ss, mv and uncalled4 that a record has")]
-UseMoves = Annotated[FamilyName, use_option("takes mv, or uncalled4's tags if there is no mv")]
-UseSs = Annotated[FamilyName, use_option("takes ss, or uncalled4's tags if there is no ss")]
+Use = Annotated[
+    FamilyName,
+    use_option("prefers ss", "takes the first of ss, mv and uncalled4 that a record has"),
+]
+UseMoves = Annotated[
+    FamilyName, use_option("prefers mv", "takes mv, or uncalled4's tags if there is no mv")
+]
+UseSs = Annotated[
+    FamilyName, use_option("prefers ss", "takes ss, or uncalled4's tags if there is no ss")
+]
 SpaceChoice = Annotated[
     Space | None,
     Option(
@@ -100,8 +104,8 @@ class Moves(NamedTuple):
     kmer: Annotated[
         int | None,
         kmer_option(
-            "Give a position to each k-mer, not to each base. The k-mers have K bases, as "
-            "in squigualiser. A read then has K-1 fewer positions.",
+            "Give a position to each k-mer of K bases, not to each base. This is as in "
+            "squigualiser. A read then has K-1 fewer positions.",
             "--kmer_length",
         ),
     ] = None
@@ -113,7 +117,7 @@ class Moves(NamedTuple):
             "--sig_move_offset",
             metavar="M",
             min=0,
-            help="Start the first k-mer at move M. M must be less than K.",
+            help="With -k, start the first k-mer at move M. M must be less than K.",
             show_default="0",
         ),
     ] = None
@@ -197,8 +201,8 @@ Reads = Annotated[
     Option(
         "--reads",
         metavar="FILE",
-        help="The basecalls, for letters in read space. FILE is FASTQ, FASTA, SAM or BAM. "
-        "May be repeated.",
+        help="The reads' sequences, if the input lacks them. They are needed only in read space. "
+        "FILE is FASTQ, FASTA, SAM or BAM. May be repeated.",
     ),
 ]
 SourceKmer = Annotated[

@@ -48,7 +48,8 @@ class GuideOptions(NamedTuple):
     reads: Reads = None
     source: Annotated[list[str] | None, Option("--from", metavar="SOURCE", help=SOURCE_HELP)] = None
     use: Annotated[
-        FamilyName, use_option("takes the first of mv, ss and uncalled4 that a record has")
+        FamilyName,
+        use_option("prefers mv", "takes the first of mv, ss and uncalled4 that a record has"),
     ] = "auto"
     split_offset: SplitOffset = None
 

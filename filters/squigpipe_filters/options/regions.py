@@ -13,6 +13,8 @@ from squigpipe.transforms.realign import met
 from squigpipe.values.regions import Interval, Regions, parse_region, region_text
 from squigpipe_filters.runtime.run import Run
 
+REGION_HELP = "Positions count from 1, as in samtools. May be repeated."
+
 
 class RegionOptions(NamedTuple):
     """The parts of the reference to keep."""
@@ -22,8 +24,7 @@ class RegionOptions(NamedTuple):
         Option(
             "--region",
             metavar="REGION",
-            help="Keep and crop to CONTIG or CONTIG:START-END. Positions count from 1, as in "
-            "samtools. May be repeated.",
+            help=f"Keep and crop to CONTIG or CONTIG:START-END. {REGION_HELP}",
         ),
     ] = None
     bed: Annotated[

@@ -23,7 +23,7 @@ SignalPaths = Annotated[list[str], SIGNAL_OPTION]
 SCALE_HELP = (
     "Unit of the levels. pa is picoamperes, and raw is the instrument's counts. medmad is (pA - "
     "median) / (1.4826 MAD), with the median and MAD of the read's whole signal. model is (pA "
-    "- sh) / sc, with the read's sh and sc tags."
+    "- sh) / sc, with the sh and sc tags that ss-refine or f5c gave the read."
 )
 Scale = Annotated[
     Unit,

@@ -99,12 +99,18 @@ def _row(option: OptionInfo) -> tuple[str, str]:
     return f"{short:<4}{_long_form(option)}", text
 
 
+def usage(parser: Any, help: Help) -> list[str]:
+    """What follows the command's name. The last is the operand."""
+    groups = option_groups(parser, help).values()
+    required = [_long_form(x) for group in groups for x in group if x.is_required]
+    (operand,) = (x.metavar for x in parser.params if x.param_type_name == "argument")
+    return ["[OPTIONS]", *required, operand]
+
+
 def help_text(parser: Any, help: Help) -> str:
     """What `--help` prints."""
-    groups = option_groups(parser, help)
-    (operand,) = (x.metavar for x in parser.params if x.param_type_name == "argument")
-    required = [_long_form(x) for group in groups.values() for x in group if x.is_required]
-    lines = [" ".join(("Usage:", parser.name, "[OPTIONS]", *required, operand)), "", parser.help]
+    groups, (*options, operand) = option_groups(parser, help), usage(parser, help)
+    lines = [" ".join(("Usage:", parser.name, *options, operand)), "", parser.help]
     lines += "", f"{operand.strip('[].')} is {help['inputs']}."
     if operand.startswith("["):
         lines.append("With no INPUT, or with -, standard input is read.")

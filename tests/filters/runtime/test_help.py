@@ -98,7 +98,7 @@ def test_help_names_only_options_that_the_command_has(name):
         ("mv2paf", "letters|or PAF|ss-refine"),
         ("bam-add-ss", "letters|Skip records"),
         ("ss-signal", "mv2tsv|for BAM"),
-        ("ss-validate", "auto takes"),
+        ("ss-validate", "auto prefers|auto takes"),
     ],
 )
 def test_shared_options_do_not_describe_other_commands(name, foreign):
@@ -111,7 +111,7 @@ def test_shared_options_do_not_describe_other_commands(name, foreign):
 )
 def test_use_does_not_promise_tags_that_auto_leaves(name, tags):
     (use,) = (x for x in load(name).options() if "--use" in x.flags)
-    assert re.findall(r"auto takes (\w+), or uncalled4", use.help) == [tags]
+    assert re.findall(r"prefers (\w+)\).* takes (\w+), or uncalled4", use.help) == [(tags, tags)]
     only_mv = (EXAMPLE / "calls.sam").read_text()
     only_ss = re.sub(r"\tmv:B:\S+", "", run("ss-realign -O sam", stdin=only_mv).out)
     assert f"no {tags} " in run(name, stdin=only_ss if tags == "mv" else only_mv, status=1).err
