@@ -148,9 +148,9 @@ def test_the_readme_shows_the_place_and_the_levels_that_its_commands_give(tmp_pa
     _, find_places, measure, _ = fenced(DOCS[0], "sh")
     _, places, levels = fenced(DOCS[0], "text")
     assert sh(f"set -e; {find_places}", cwd=work).out.split() == places.split()
-    table = sh(f"set -e; {measure.splitlines()[0]}; cat levels.tsv", cwd=work).lines
+    table = sh(measure.splitlines()[0], cwd=work).lines
     assert [x.replace("...", "").split()[1:] for x in levels.splitlines()] == [
-        x.split()[1:] for x in table[:3]
+        x.split()[1:] for x in table
     ]
 
 
