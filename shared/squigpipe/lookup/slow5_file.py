@@ -2,6 +2,8 @@
 
 slow5lib talks on standard error even when all is well, and tells why it failed only there.
 It fetches a read with pread, so workers can share an open file.
+A reader must be closed before it is dropped. pyslow5 would otherwise look up its mode in freed
+memory, and now and then take it for a writer and report an error.
 """
 
 import os
@@ -70,7 +72,7 @@ class Slow5File(SignalFile):
         """Open it in a child first, because slow5lib crashes on a damaged header."""
         with unnamed_file() as messages:
             standard = {2: messages.fileno()}
-            child = Child(lambda: self._pyslow5.Open(self._link, "r"), standard=standard)
+            child = Child(lambda: self._pyslow5.Open(self._link, "r").close(), standard=standard)
             with closing(child):
                 status = child.wait()
             _raise_first_error(messages)
