@@ -98,7 +98,7 @@ def refinement():
     yield Section("Refinement with 128-bit vectors", wide, [narrow], 0.6)
     if remora:
         yield Section(
-            "Beside Remora", REMORA, [Case(refine, round(1 / 15, 3), memory=250), *peers], 0.2
+            "Beside Remora", REMORA, [Case(refine, round(1 / 15, 3), memory=250), *peers], 0.6
         )
 
 
