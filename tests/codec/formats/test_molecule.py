@@ -5,6 +5,7 @@ import pytest
 import oracle
 from oracle import Read, tag
 from squigpipe.values.molecule import is_rna_run
+from squigpipe.base import codes
 from support import DATA, EXAMPLE, columns, run, sh, slow5
 
 RNA_MODEL, DNA_MODEL = "rna004_130bps_sup@v5.1.0", "dna_r10.4.1_e8.2_400bps_sup@v5.0.0"
@@ -39,6 +40,7 @@ def program(name, text):
         (RNA_GROUP, "RG:Z:other", "AACG", True),
         (RNA_GROUP + DNA_GROUP, "", "AACG", None),
         (program("dorado", f"CL:dorado basecaller /models/{RNA_MODEL} pod5"), "", "AACG", True),
+        (program("dorado", f'CL:dorado "basecaller" "{RNA_MODEL}" "pod5"'), "", "AACG", True),
         (program("dorado", "CL:dorado basecaller sup /data/rna_r9_run"), "", "AACG", None),
         (program("guppy", "CL:guppy -c dna_r9.4.1_450bps_hac.cfg"), "", "AACG", False),
         (program("samtools", f"CL:samtools sort {RNA_MODEL}.bam"), "", "AACG", None),
@@ -144,6 +146,35 @@ def test_notes_on_the_faults_of_dorado(line, trim, twice):
     assert ("at the wrong end" in err, "split twice" in err) == (trim, twice)
     assert run("mv2paf --dna", stdin=header + Read().sam()).err == ""
     run("ss-validate --strict", stdin=header + Read(rna=True, parent="p").sam())
+
+
+@pytest.mark.parametrize("through_spreadsheet", [False, True])
+@pytest.mark.parametrize(
+    ("step", "version", "arguments", "shifted"),
+    [
+        ("basecaller", "1.3.0", '"sup" "pod5"', True),
+        ("basecaller", "1.3.0", '"sup" "pod5" "--no-trim"', False),
+        ("basecaller", "1.3.0", '"--trim" "none" "sup" "pod5"', False),
+        ("basecaller", "1.3.0", '"--trim=none" "sup" "pod5"', False),
+        ("basecaller", "1.3.0", "--trim none sup pod5", False),
+        ("basecaller", "1.3.0", '"--trim" "all" "sup" "none"', True),
+        ("basecaller", "1.3.0", '"sup" "run with --no-trim off"', True),
+        ("basecaller", "1.3.0", '"sup" "Ann\'s run" "--no-trim"', False),
+        ("basecaller", "1.3.0", r'"sup" "D:\\pod5\\" "--no-trim"', False),
+        ("demux", "1.0.0", '"--no-trim" "x.bam"', False),
+        ("demux", "1.0.0", '"x.bam"', True),
+        ("trim", "1.4.0", '"--rna" "x.bam"', False),
+        ("trim", "1.4.0", '"x.bam" "--rna"', False),
+        ("trim", "1.4.0", '"x --rna y.bam"', True),
+    ],
+)
+def test_dorado_quotes_its_arguments(step, version, arguments, shifted, through_spreadsheet):
+    command = f'CL:dorado "{step}" {arguments}'
+    if through_spreadsheet:
+        command = '"' + command.replace('"', '""') + '"'
+    header = f"@PG\tID:{step}\tPN:dorado\tVN:{version}\t{command}\n"
+    err = run("mv2paf", stdin=header + Read(rna=True).sam()).err
+    assert (codes.DORADO_RNA_TRIM.cause in err) == shifted
 
 
 @pytest.mark.parametrize("threads", [0, 1])

@@ -1,6 +1,7 @@
 """What a header's @PG and @CO lines tell about the programs that made the records."""
 
 import re
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from squigpipe.values import molecule
@@ -45,11 +46,12 @@ class Programs:
         if step == "basecall":
             self.sp_omits_trim |= version < _FIRST_WITH_WHOLE_SP
             self.second_split_misplaced |= version <= _LAST_SEEN_TO_MISPLACE_SECOND_SPLITS
-        if step == "aligner" or re.search(r"\s-{2}(?:no-trim|trim[ =]none)\b", command):
+        options = _long_options(command)
+        if step == "aligner" or "no-trim" in options or options.get("trim") == "none":
             return
         if version < _FIRST_TO_TRIM_RNA_MOVES_RIGHT:
             self.rna_moves_trimmed_wrongly |= version >= _FIRST_TO_TRIM_BY_SEQUENCE
-        elif step == "trim" and command and not re.search(r"\s-{2}rna\b", command):
+        elif step == "trim" and command and "rna" not in options:
             self.rna_moves_trimmed_wrongly = True
 
     def add_comment(self, text: str) -> None:
@@ -65,3 +67,19 @@ class Programs:
             return
         self.uncalled4 |= found
         self.molecules.update(model.rna for model in found)
+
+
+def _long_options(command: str) -> dict[str, str]:
+    """Map each long option of a `CL` field, without its dashes, to the text that follows it.
+
+    Dorado has quoted each argument since 0.9.5. It is not shell syntax, since a path may hold a
+    lone apostrophe or end in a backslash.
+    """
+    found = re.findall(r'"(.*?)(?:"(?=\s|$)|$)|(\S+)', command)
+    arguments = [quoted or bare for quoted, bare in found]
+    options = {}
+    for argument, following in pairwise([*arguments, ""]):
+        if argument.startswith("--"):
+            name, _, value = argument[2:].partition("=")
+            options[name] = value or following
+    return options

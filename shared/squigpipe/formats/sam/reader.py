@@ -219,7 +219,8 @@ def _tidy_header(line: bytes) -> bytes:
     """A header line with tabs between its fields, whatever a spreadsheet made of them."""
     if line.startswith(b"@CO"):
         return line if line[3:] else b"@CO\t"
-    if re.match(rb"@..\t[^\"]", line):
+    # A spreadsheet may quote only the fields that hold quotes, such as Dorado's CL.
+    if re.match(rb"@..\t", line) and b'\t"' not in line:
         return line.rstrip(b"\t " if line.startswith((b"@HD", b"@SQ")) else b"\t")
     delimiter = line.lstrip(b'"')[3:].lstrip(b'"')[:1]
     if delimiter == spreadsheet.SPACE:
