@@ -12,7 +12,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Finding, RecordError, Skipped, fault, finding
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.base.report import Report
-from squigpipe.formats import detect, spreadsheet, ss_string
+from squigpipe.formats import detect, spreadsheet, ss_string, text_tags
 from squigpipe.formats.reader import Batch, Item, LineReader, Plain, Reader
 from squigpipe.values.alignment import SignalAlignment, space_in_file, tags_in_file
 from squigpipe.values.choices import apply_choices, check_mapq
@@ -59,6 +59,8 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
         columns, tags, ss_start, ss_stop, _ = scan_paf(item)
     if ss_start < 0:
         raise fault(codes.NO_SS_TAG, "ss")
+    if tags:
+        text_tags.check_repeats(tags)
     parsed = parse_ss(item, ss_start, ss_stop)
     runs, flags, commas, _ = parsed
     name, samples, start, end, strand, target, length, first, last, matches, block, mapq = columns

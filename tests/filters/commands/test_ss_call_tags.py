@@ -9,6 +9,7 @@ import pytest
 
 import simulate
 from experiments import base_of
+from squigpipe.base import codes
 from support import as_sam, run, to_bam
 
 
@@ -135,6 +136,29 @@ def test_a_record_whose_calls_are_stale_is_passed_through(cpg, old):
 def test_malformed_calls_are_an_error(cpg, old):
     header, fields = first_minus(cpg)
     assert re.search("line.*M[ML]: expected", tag(cpg, header, fields + old.split(), status=1).err)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("again", ["MM:Z:A+a,1;", "ML:B:C,8", "MN:i:1 MN:i:2"])
+def test_a_tag_that_comes_twice_is_refused(cpg, again, binary, tmp_path):
+    header, fields = first_minus(cpg)
+    fields += ["MM:Z:A+a,0;", "ML:B:C,9", *again.split()]
+    result = tag(cpg, header, fields, status=1, as_bam=binary and tmp_path / "in.bam")
+    assert codes.REPEATED_TAG.detail.format(again[:2]) in result.err
+
+
+def test_calls_are_kept_on_a_line_that_ends_in_a_quote(cpg, tmp_path):
+    header, fields = first_minus(cpg)
+    fields += ["MM:Z:A+a,0;", "ML:B:C,9", 'CO:Z:said "so"']
+    assert list(by_position(tag(cpg, header, fields), tmp_path)["a"].values()) == [9]
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("old", ["MM:i:1", "ML:Z:9", "MN:Z:9"])
+def test_a_tag_of_another_type_is_not_taken_for_absent(cpg, old, binary, tmp_path):
+    header, fields = first_minus(cpg)
+    result = tag(cpg, header, [*fields, old], status=1, as_bam=binary and tmp_path / "in.bam")
+    assert f"{old[:2]}: expected" in result.err
 
 
 def test_records_that_cannot_be_called_are_passed_through(cpg):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.scan_sam import Record, TagFilter
+from squigpipe._core.scan_sam import Record, TagFilter, tag_spans
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.names import to_text
@@ -21,6 +21,7 @@ from squigpipe.values.orientation import complement
 from squigpipe.values.signal import Floats, Integers
 
 _KEYS = (b"MMZ", b"MLB", b"MmZ", b"MlB", b"MNi")  # older programs wrote Mm and Ml
+_TYPES = {key[:2]: key[2:] for key in _KEYS}
 _WANTED = TagFilter({"MM": "z", "ML": "B", "Mm": "z", "Ml": "B", "MN": "i", "CG": "B"})
 _ENTRY = re.compile(r"([ACGTUN])([-+])([a-zA-Z]+|[0-9]+)([.?]?)((?:,[0-9]{1,9})*)")
 _CERTAIN = 255
@@ -126,8 +127,17 @@ def _without(entries: list[_Entry], calls: BaseCalls, force: bool) -> list[_Entr
     return kept
 
 
+def _check_types(record: Record) -> None:
+    """Refuse a tag of another type, which would pass for absent and then be written twice."""
+    for key, _, _ in tag_spans(record):
+        expected = _TYPES.get(key[:2])
+        if expected and key[2:] != expected:
+            raise fault(codes.BAD_FIELD, key[:2], f"the type {to_text(expected)}", key[2:])
+
+
 def _entries_of(record: Record) -> list[_Entry]:
     """The record's own calls. Raises Skipped if no others can be added to them."""
+    _check_types(record)
     tags = record.tags
     lists, values = (x.capitalize() if x.capitalize() in tags else x for x in ("MM", "ML"))
     if {"MM", "Mm"} <= tags.keys() or {"ML", "Ml"} <= tags.keys():

@@ -150,11 +150,11 @@ class SamReader(LineReader):
         try:
             record = scan_sam(item, wanted)
         except RecordError:
-            if not (tidied := _scan_dialect(item)):
+            if not (tidied := _scan_dialect(item, wanted)):
                 raise
             record = tidied
         if item[0] in b'" ' or item[-1] in b'" ':
-            record = _scan_dialect(item) or record
+            record = _scan_dialect(item, wanted) or record
         if self.report.at_unfinished_line:
             self._check_last_line(record)
         return record
@@ -228,7 +228,7 @@ def _tidy_header(line: bytes) -> bytes:
     return b"\t".join(spreadsheet.trimmed(spreadsheet.split(line, delimiter or spreadsheet.TAB)))
 
 
-def _scan_dialect(line: bytes) -> Record | None:
+def _scan_dialect(line: bytes, wanted: TagFilter) -> Record | None:
     """A record that has been through a spreadsheet or a terminal; None if it is no better."""
     shape = detect.record_shape(line)
     if not shape or shape[0] is not registry.SAM:
@@ -239,8 +239,9 @@ def _scan_dialect(line: bytes) -> Record | None:
     if len(fields) > 11:
         tidy += b"\t" + spreadsheet.rejoined_tags(fields[11:], delimiter)
     try:
-        return scan_sam(tidy, WANTED_TAGS)
-    except RecordError:
-        if delimiter == spreadsheet.TAB:
+        return scan_sam(tidy, wanted)
+    except RecordError as error:
+        # Quotes can hide a repeated tag from the first scan, or make it fail for another reason.
+        if delimiter == spreadsheet.TAB and error.findings[0].code is not codes.REPEATED_TAG:
             return None
         raise

@@ -1,7 +1,7 @@
 """Reading f5c's four-column TSV, and the context lines that make it lossless."""
 
 import re
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from squigpipe._core.plain_records import plain_rows
 from squigpipe._core.scan_tsv import TsvRows
@@ -10,7 +10,7 @@ from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
-from squigpipe.formats import spreadsheet
+from squigpipe.formats import spreadsheet, text_tags
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Batch, Plain
@@ -20,6 +20,7 @@ from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, space_in_file, target_range, within_bounds
 from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
+_Value = TypeVar("_Value")
 _NUMBER_NAMES = ("len_raw_signal", "len_kmer", "mapq", "rna")
 _TEXT_NAMES = ("ref_id", "strand")
 _TAG_START = rb"..:.:"  # whatever PAF takes for a tag, since a context line carries it
@@ -229,7 +230,9 @@ def _parent_tags(group: Group[TsvRows]) -> tuple[str, ...]:
 
 
 def _read_context(fields: list[bytes]) -> Context:
-    numbers, texts, tags = {}, {}, []
+    numbers: dict[str, int] = {}
+    texts: dict[str, str] = {}
+    tags = []
     for field in fields[1:]:
         key, _, value = field.partition(b"=")
         name = to_text(key)
@@ -238,12 +241,19 @@ def _read_context(fields: list[bytes]) -> Context:
         if re.match(_TAG_START, field) and not field.startswith(b"ss:Z:"):
             tags.append(to_text(field))
         elif name in _NUMBER_NAMES:
-            numbers[name] = spreadsheet.whole_number(value, name)
+            _set_once(numbers, name, spreadsheet.whole_number(value, name))
         elif name in _TEXT_NAMES and value:
-            texts[name] = to_text(value)
+            _set_once(texts, name, to_text(value))
         else:
             known = ", ".join(_NUMBER_NAMES + _TEXT_NAMES)
             raise fault(codes.BAD_CONTEXT, f"expected a tag or one of {known}, found '{name[:24]}'")
     if numbers.get("mapq", 0) > 255:
         raise fault(codes.BAD_CONTEXT, f"mapq={numbers['mapq']} is over 255")
-    return Context(numbers, texts, tuple(tags))
+    context = Context(numbers, texts, tuple(tags))
+    text_tags.check_repeats(context.tags)
+    return context
+
+
+def _set_once(values: dict[str, _Value], name: str, value: _Value) -> None:
+    if values.setdefault(name, value) != value:
+        raise fault(codes.BAD_CONTEXT, f"{name} appears twice with different values")
