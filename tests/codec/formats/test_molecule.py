@@ -4,8 +4,8 @@ import pytest
 
 import oracle
 from oracle import Read, tag
-from squigpipe.values.molecule import is_rna_run
 from squigpipe.base import codes
+from squigpipe.values.molecule import is_rna_run
 from support import DATA, EXAMPLE, columns, run, sh, slow5
 
 RNA_MODEL, DNA_MODEL = "rna004_130bps_sup@v5.1.0", "dna_r10.4.1_e8.2_400bps_sup@v5.0.0"
