@@ -172,11 +172,11 @@ def test_records_that_cannot_be_called_are_passed_through(cpg):
     assert "MM:Z:C+h?," in result.records[-1]
 
 
-def test_any_modification_is_no_rival_of_one(cpg, tmp_path):
+def test_any_modification_shares_the_probability_with_the_others(cpg, tmp_path):
     header, fields = first_minus(cpg)
     once = tag(cpg, header, fields).records[0].split("\t")
     both = by_position(tag(cpg, header, once, "--code C"), tmp_path)
-    assert both["C"] == both["m"]
+    assert both["C"] == {position: min(x, 255 - x) for position, x in both["m"].items()}
     assert max(both["m"].values()) > 200
 
 

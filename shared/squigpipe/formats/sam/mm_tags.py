@@ -2,6 +2,10 @@
 
 `MM` counts the bases of SEQ as they were sequenced: from its far end on the minus strand, with
 soft clips and without hard ones.
+
+modkit drops a whole record in two cases that the specification allows, so we write neither:
+the probabilities of all codes at one base add up to over 1.01, or a base is listed under one code
+and left implicit under another.
 """
 
 import re
@@ -25,6 +29,7 @@ _TYPES = {key[:2]: key[2:] for key in _KEYS}
 _WANTED = TagFilter({"MM": "z", "ML": "B", "Mm": "z", "Ml": "B", "MN": "i", "CG": "B"})
 _ENTRY = re.compile(r"([ACGTUN])([-+])([a-zA-Z]+|[0-9]+)([.?]?)((?:,[0-9]{1,9})*)")
 _CERTAIN = 255
+_MODKIT_MAX_SUM = 1.01
 
 
 class BaseCalls(NamedTuple):
@@ -53,10 +58,14 @@ class _Entry(NamedTuple):
     def is_about(self, base: str) -> bool:
         return self.strand == "+" and self.base.replace("U", "T") in (base, "N")
 
+    def counted(self, read: NDArray[np.uint8]) -> Integers:
+        """Return the indices of the bases that its skips count."""
+        return np.flatnonzero((read == ord(self.base.replace("U", "T"))) | (self.base == "N"))
+
     def indices(self, read: NDArray[np.uint8]) -> Integers:
-        """Of its calls, in the read."""
-        is_counted = (read == ord(self.base.replace("U", "T"))) | (self.base == "N")
-        counted, ranks = np.flatnonzero(is_counted), np.cumsum(self.skips + 1) - 1
+        """Return the index of each of its calls in the read."""
+        counted = self.counted(read)
+        ranks = np.cumsum(self.skips + 1) - 1
         if len(ranks) and ranks[-1] >= len(counted):
             raise Skipped(codes.STALE_CALLS)
         return counted[ranks]
@@ -71,39 +80,90 @@ def with_calls(record: Record, added: list[BaseCalls], force: bool, reader: SamR
     entries = _entries_of(reader.record(record.data, _WANTED))
     for calls in added:
         entries = _without(entries, calls, force)
-    new, lacking, lowered = [], 0, 0
-    for calls in added:
-        aligned = fields.aligned_indices(record, calls.positions)
-        indices = len(read) - 1 - aligned if stored.minus else aligned
-        kept = np.flatnonzero(aligned >= 0)[:: -1 if stored.minus else 1]
-        kept = kept[read[indices[kept]] == ord(calls.base)]
-        values = np.minimum(256 * calls.chances[kept], _CERTAIN).astype(np.int64)
-        fitting = np.minimum(values, _room_left(entries, calls, read)[indices[kept]])
-        ranks = np.flatnonzero(read == ord(calls.base)).searchsorted(indices[kept])
-        skips = np.diff(ranks, prepend=-1) - 1
-        new.append(_Entry(calls.base, "+", [calls.code], "?", skips, fitting[:, None]))
-        lacking, lowered = lacking + len(aligned) - len(kept), lowered + (fitting < values).sum()
+    new = [_new_entry(record, calls, read, stored.minus) for calls in added]
+    listed = _with_implicit_bases_listed(entries + new, read)
+    fitted = _with_sums_capped(listed, len(entries), read)
+    lowered = [int((x.values < y.values).sum()) for x, y in zip(fitted, listed, strict=True)]
+    lacking = sum(len(calls.positions) for calls in added) - sum(len(x.skips) for x in new)
     reader.report.tally.count(codes.BASE_NOT_IN_READ, lacking)
-    reader.report.tally.count(codes.CALL_LOWERED, int(lowered))
+    reader.report.tally.count(codes.CALL_LOWERED, sum(lowered))
+    if any(lowered[: len(entries)]):
+        reader.report.warn("some earlier calls in ML added up to over 1, and were lowered too")
     tags: dict[str, fields.TagValue] = {
-        "MM": "".join(entry.text() for entry in entries + new),
-        "ML": b"".join(entry.values.astype(np.uint8).tobytes() for entry in entries + new),
+        "MM": "".join(entry.text() for entry in fitted),
+        "ML": b"".join(entry.values.astype(np.uint8).tobytes() for entry in fitted),
         "MN": len(read),
     }
     return fields.with_tags(record, tags.items(), _KEYS)
 
 
-def _room_left(entries: list[_Entry], calls: BaseCalls, read: NDArray[np.uint8]) -> Integers:
-    """For each base, the highest value that keeps its modifications' chances to a sum of 1.
+def _new_entry(record: Record, calls: BaseCalls, read: NDArray[np.uint8], minus: bool) -> _Entry:
+    """Make a list of the calls at which the read has the reference's base."""
+    aligned = fields.aligned_indices(record, calls.positions)
+    indices = len(read) - 1 - aligned if minus else aligned
+    kept = np.flatnonzero(aligned >= 0)[:: -1 if minus else 1]
+    kept = kept[read[indices[kept]] == ord(calls.base)]
+    values = np.minimum(256 * calls.chances[kept], _CERTAIN).astype(np.int64)
+    ranks = np.flatnonzero(read == ord(calls.base)).searchsorted(indices[kept])
+    return _Entry(calls.base, "+", [calls.code], "?", _skips(ranks), values[:, None])
 
-    A capital letter stands for any modification of its base, so it is no rival of the others.
+
+def _skips(ranks: Integers) -> Integers:
+    return np.diff(ranks, prepend=-1) - 1
+
+
+def _with_implicit_bases_listed(entries: list[_Entry], read: NDArray[np.uint8]) -> list[_Entry]:
+    """Where one list has a base that another leaves implicit, add it there with the value 0.
+
+    An implicit base is unmodified, so the meaning stays the same.
     """
-    room = np.full(len(read), _CERTAIN)
-    for entry in entries:
-        is_rival = entry.is_about(calls.base) and not calls.code.isupper()
-        rivals = [is_rival and not code.isupper() for code in entry.modifications]
-        room[entry.indices(read)] -= entry.values[:, rivals].sum(axis=1)
-    return room.clip(0)
+    is_listed = {strand: np.zeros(len(read), bool) for strand in "+-"}
+    own_indices = [entry.indices(read) for entry in entries]
+    for entry, indices in zip(entries, own_indices, strict=True):
+        is_listed[entry.strand][indices] = True
+    result = []
+    for entry, indices in zip(entries, own_indices, strict=True):
+        # modkit infers nothing from a list for N, so such a list conflicts with none.
+        if entry.mode == "?" or entry.base == "N":
+            result.append(entry)
+            continue
+        counted = entry.counted(read)
+        ranks = np.flatnonzero(is_listed[entry.strand][counted])
+        values = np.zeros((len(ranks), len(entry.modifications)), np.int64)
+        values[counted[ranks].searchsorted(indices)] = entry.values
+        result.append(entry._replace(skips=_skips(ranks), values=values))
+    return result
+
+
+def _with_sums_capped(
+    entries: list[_Entry], first_new: int, read: NDArray[np.uint8]
+) -> list[_Entry]:
+    """Lower values, from the last list back, until each base's probabilities fit.
+
+    A new call gets at most what the earlier ones leave of 1. An earlier call is lowered only if
+    modkit would still drop the record. A capital code counts like any other, as it does in modkit.
+    """
+    totals = {strand: np.zeros(len(read), np.int64) for strand in "+-"}
+    counts = {strand: np.zeros(len(read), np.int64) for strand in "+-"}
+    own_indices = [entry.indices(read) for entry in entries]
+    for entry, indices in zip(entries, own_indices, strict=True):
+        totals[entry.strand][indices] += entry.values.sum(axis=1)
+        counts[entry.strand][indices] += len(entry.modifications)
+    result = []
+    for number, entry in reversed(list(enumerate(entries))):
+        indices = own_indices[number]
+        total = totals[entry.strand]
+        # modkit reads a value as (value + 0.5) / 256, so each code takes up half a step more.
+        max_total = (256 * _MODKIT_MAX_SUM - counts[entry.strand][indices] / 2).astype(np.int64)
+        if number >= first_new:
+            max_total = np.minimum(max_total, _CERTAIN)
+        values = entry.values.copy()
+        for column in values.T[::-1]:
+            excess = np.minimum(np.maximum(total[indices] - max_total, 0), column)
+            column[:] -= excess
+            total[indices] -= excess
+        result.append(entry._replace(values=values))
+    return result[::-1]
 
 
 def _without(entries: list[_Entry], calls: BaseCalls, force: bool) -> list[_Entry]:
