@@ -2,7 +2,8 @@
 
 import os
 
-from squigpipe.api.given import Alignments, feed_of
+from squigpipe.api.cropping import CurrentRegions
+from squigpipe.api.given import Alignments, feed_of, reads_of
 from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, sources_of
 from squigpipe.api.tables import Table, joined_rows
@@ -22,10 +23,12 @@ from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.targets import Motif
 
 
-def _refined(alignments: Alignments, sources: Sources, report: Report) -> Feed:
+def _refined(
+    alignments: Alignments, sources: Sources, report: Report, current: CurrentRegions
+) -> Feed:
     if not sources.sequences.reference:
         raise UsageError("modifications need the letters; give Signals a reference")
-    return feed_of(alignments, sources, report)
+    return feed_of(reads_of(alignments, report), sources, report, current=current)
 
 
 def train_modification(
@@ -45,8 +48,9 @@ def train_modification(
     marker = Marker(as_model(model), targets)
     code = "" if code is None else checked_code(str(code))
     sources, report = sources_of(signals), Report()
-    plain, treated = (_refined(side, sources, report) for side in (control, alignments))
-    trained = train(plain, treated, sources, marker, code)
+    current = CurrentRegions()
+    plain, treated = (_refined(side, sources, report, current) for side in (control, alignments))
+    trained = train(plain, treated, sources, marker, code, current)
     tell(report, "train_modification")
     if not trained:
         raise SquigpipeError("train_modification: there is no read to learn from")
@@ -74,9 +78,10 @@ def call_table(
         else read_modification(os.fspath(modification))
     )
     sources, report = sources_of(signals), Report()
-    feed = _refined(alignments, sources, report)
+    current = CurrentRegions()
+    feed = _refined(alignments, sources, report, current)
     chosen = None if motif is None else Motif.parse(motif)
-    caller = ModificationCaller(known, as_model(model), chosen, sources, report)
+    caller = ModificationCaller(known, as_model(model), chosen, sources, report, regions=current)
     table = joined_rows(feed.results(caller.rows), CALL_COLUMNS)
     caller.finish(report)
     tell(report, "call_table")

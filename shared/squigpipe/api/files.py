@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from itertools import chain
 from typing import Any, Literal
 
+from squigpipe.api.cropping import Cropping, WholeRead
 from squigpipe.api.given import Origin, each_of
 from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
@@ -26,7 +27,6 @@ from squigpipe.formats.side.fasta import Reference
 from squigpipe.formats.steps import run_all
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
 from squigpipe.streams.output import Output, suffix_of
-from squigpipe.transforms.crop import parts_inside
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_in_space, select_on_reference
 from squigpipe.values.alignment import SignalAlignment, Space
@@ -54,46 +54,71 @@ def read(
     `rna` overrules detection for move tables, and `reference` is the FASTA that a CRAM needs.
     With `space="reference"` move tables are realigned, and `region` also crops them.
     """
-    if use != "auto" and use not in FAMILIES:
-        raise ValueError(f"use: expected auto or one of {', '.join(FAMILIES)}, found {use!r}")
-    texts = [region] if isinstance(region, str) else list(region or ())
-    asked = [parse_region(text) for text in texts]
-    regions = None if region is None else Regions(chain(*asked))
-    if space not in (None, "reference") and (
-        space != "read" or regions or use not in ("auto", "mv")
-    ):
-        raise UsageError('space is "read" or "reference", and "read" is for whole move tables')
-    report, realigner = Report(skip_invalid), Realigner(regions)
+    cropping = Cropping()
 
-    def step(reader: Reader[Any], item: Any) -> Iterable[SignalAlignment]:
-        if regions or space == "reference":
-            parts = parts_inside(select_on_reference(realigner, reader, item), regions)
-        else:
-            parts = [decode_in_space(space, reader, item)]
-        for part in parts:
-            found = part._replace(record=None)
+    def generate() -> Generator[SignalAlignment, None, None]:
+        if use != "auto" and use not in FAMILIES:
+            raise ValueError(f"use: expected auto or one of {', '.join(FAMILIES)}, found {use!r}")
+        texts = [region] if isinstance(region, str) else list(region or ())
+        asked = [parse_region(text) for text in texts]
+        regions = None if region is None else Regions(chain(*asked))
+        if space not in (None, "reference") and (
+            space != "read" or regions or use not in ("auto", "mv")
+        ):
+            raise UsageError('space is "read" or "reference", and "read" is for whole move tables')
+        report = Report(skip_invalid)
+        widened = regions and regions.widened(_site_margin())
+        realigner = Realigner(widened)
+
+        def step(reader: Reader[Any], item: Any) -> Iterable[SignalAlignment]:
+            if regions or space == "reference":
+                decoded = select_on_reference(realigner, reader, item)
+            else:
+                decoded = decode_in_space(space, reader, item)
+            whole = decoded._replace(record=None)
             if isinstance(reader, SamReader):
-                place = part.target, part.target_start, part.target_end
-                window = regions and Regions((part.target, *x) for x in regions.overlapping(*place))
-                found._origin = Origin(reader, item, window)
-            yield found
+                whole._origin = Origin(reader, item)
+            if not regions:
+                return (whole,)
+            return cropping.parts_of(WholeRead(whole, _touched_by(decoded, regions), regions))
 
-    with ExitStack() as stack:
-        file = InputFile.open(stack, os.fspath(path))
-        fasta = Reference(stack, os.fspath(reference)) if reference else None
-        family = "mv" if space == "read" else use
-        also = fields.other_records(supplementary, secondary)
-        choices = ReadChoices(use=family, rna=rna, reference=fasta, min_mapq=min_mapq, also=also)
-        access = Access(fasta, None, regions.by_contig if regions else None)
-        reader = open_reader(file, ANY_FORMAT, report, choices, access)
-        if isinstance(reader, SamReader):
-            reader.header.check_has_contigs(asked, file.name)
-        yield from run_all(reader.batches(), step)
-    if regions and not report.tally.converted:
-        report.remark(f"no alignment lies in {', '.join(texts)}")
-    if report.tally.nothing_converted:
-        raise SquigpipeError(f"{file.name}: no record could be read: {report.closing_line()}")
-    tell(report, file.name, warn_of_skips=False)
+        with ExitStack() as stack:
+            file = InputFile.open(stack, os.fspath(path))
+            fasta = Reference(stack, os.fspath(reference)) if reference else None
+            family = "mv" if space == "read" else use
+            also = fields.other_records(supplementary, secondary)
+            choices = ReadChoices(
+                use=family, rna=rna, reference=fasta, min_mapq=min_mapq, also=also
+            )
+            access = Access(fasta, None, widened.by_contig if widened else None)
+            reader = open_reader(file, ANY_FORMAT, report, choices, access)
+            if isinstance(reader, SamReader):
+                reader.header.check_has_contigs(asked, file.name)
+            yield from run_all(reader.batches(), step)
+        cropping.is_finished = True
+        if regions and not report.tally.converted:
+            report.remark(f"no alignment lies in {', '.join(texts)}")
+        if report.tally.nothing_converted:
+            raise SquigpipeError(f"{file.name}: no record could be read: {report.closing_line()}")
+        tell(report, file.name, warn_of_skips=False)
+
+    return cropping.register(generate())
+
+
+def _site_margin() -> int:
+    """Return how far beyond a region the site test looks, so that its reads can be kept."""
+    from squigpipe.results.sites.table import SiteOptions  # which needs numpy
+
+    return SiteOptions(test=True).margin
+
+
+def _touched_by(alignment: SignalAlignment, regions: Regions) -> Regions:
+    """Return the regions for which a command would select the alignment's record."""
+    if record := alignment.record:
+        span = record.position, record.position + record.reference_length
+    else:
+        span = alignment.target_start, alignment.target_end
+    return Regions((alignment.target, *x) for x in regions.overlapping(alignment.target, *span))
 
 
 def write(

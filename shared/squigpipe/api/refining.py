@@ -1,11 +1,13 @@
 """Pore models, and refinement."""
 
 import os
-from collections.abc import Generator
+from collections import deque
+from collections.abc import Generator, Iterable
 from functools import partial
 from typing import get_args, overload
 
-from squigpipe.api.given import Alignments, feed_of
+from squigpipe.api.cropping import Cropping, CurrentRegions, WholeRead
+from squigpipe.api.given import Alignments, feed_of, reads_of
 from squigpipe.api.signals import Signals, sources_of
 from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
@@ -18,7 +20,7 @@ from squigpipe.formats.side.model_writer import LEARNED, model_text
 from squigpipe.results.models.judge import check_most_fitted
 from squigpipe.results.models.learner import Units
 from squigpipe.results.models.learning import learn, plan_learning
-from squigpipe.results.models.refining import plan_refinement
+from squigpipe.results.models.refining import RefinePlan, plan_refinement
 from squigpipe.streams.output import Output
 from squigpipe.transforms.sources import Sources
 from squigpipe.values.alignment import SignalAlignment
@@ -45,13 +47,15 @@ def save_model(model: PoreModel, path: Path) -> None:
             output.write(text)
 
 
-def _feed_to_fit(alignments: Alignments, sources: Sources) -> Feed:
+def _feed_to_fit(
+    reads: Iterable[WholeRead], sources: Sources, report: Report, current: CurrentRegions
+) -> Feed:
     def check(alignment: SignalAlignment) -> None:
         if not sources.sequences.has_letters(alignment):
             cure = 'give Signals reads=, or reference= and read with space="reference"'
             raise fault(codes.NO_SEQUENCE, f"no letters in {alignment.space} space", cure=cure)
 
-    return feed_of(alignments, sources, Report(), check, prefer="mv", otherwise="ss")
+    return feed_of(reads, sources, report, check, current, prefer="mv", otherwise="ss")
 
 
 def learn_model(
@@ -68,9 +72,11 @@ def learn_model(
             f"expected a kmer of 1 to {LONGEST_LEARNED_KMER}, and units pa or standard"
         )
     sources = sources_of(signals)
-    feed = _feed_to_fit(alignments, sources)
+    report = Report()
+    current = CurrentRegions()
+    feed = _feed_to_fit(reads_of(alignments, report), sources, report, current)
     plan = feed.plan(sources.guide, partial(plan_learning, k=kmer, start=as_model(start)))
-    model = plan and learn(plan, feed, sources).model(units)
+    model = plan and learn(plan, feed, sources, current).model(units)
     tell(feed.report, "learn_model")
     if not model:
         raise SquigpipeError("learn_model: there is no read to learn from")
@@ -85,13 +91,33 @@ def refine(
     kmer_offset: int | None = None,
 ) -> Generator[SignalAlignment, None, None]:
     """The alignments with their boundaries fitted to the signal, as by `ss-refine`."""
-    model, sources = as_model(model), sources_of(signals)
-    k = model.kmer if model else DEFAULT_KMER
-    if kmer_offset is not None and not 0 <= kmer_offset < k:
-        raise UsageError(f"kmer_offset: expected 0 to {k - 1}, found {kmer_offset}")
-    feed = _feed_to_fit(alignments, sources)
-    if plan := feed.plan(sources.guide, partial(plan_refinement, model=model, offset=kmer_offset)):
-        for refined in feed.results(lambda x, report: (plan.refine(sources, x, report),)):
-            yield refined._replace(record=None)
-    check_most_fitted(feed.report.tally)
-    tell(feed.report, "refine")
+    cropping = Cropping()
+    current = CurrentRegions()
+
+    def parts(
+        plan: RefinePlan, sources: Sources, alignment: SignalAlignment, report: Report
+    ) -> list[SignalAlignment]:
+        refined = plan.refine(sources, alignment, report)._replace(record=None)
+        return cropping.parts_of(current.read._replace(alignment=refined))
+
+    def generate() -> Generator[SignalAlignment, None, None]:
+        loaded = as_model(model)
+        sources = sources_of(signals)
+        k = loaded.kmer if loaded else DEFAULT_KMER
+        if kmer_offset is not None and not 0 <= kmer_offset < k:
+            raise UsageError(f"kmer_offset: expected 0 to {k - 1}, found {kmer_offset}")
+        report = Report()
+        beside: list[WholeRead] = []
+        feed = _feed_to_fit(reads_of(alignments, report, beside.append), sources, report, current)
+        decide = partial(plan_refinement, model=loaded, offset=kmer_offset)
+        if plan := feed.plan(sources.guide, decide):
+            yield from feed.results(partial(parts, plan, sources))
+            # The command never sees these, so they stay out of the plan and the report.
+            # They yield no part, and are refined only for a site test that may follow.
+            others = _feed_to_fit(beside, sources, Report(skip_invalid=True), current)
+            deque(others.results(partial(parts, plan, sources)), maxlen=0)
+        cropping.is_finished = True
+        check_most_fitted(report.tally)
+        tell(report, "refine")
+
+    return cropping.register(generate())

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from squigpipe.api.given import Alignments, feed_of
+from squigpipe.api.cropping import CurrentRegions
+from squigpipe.api.given import Alignments, feed_of, reads_and_regions, reads_of
 from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, check_unit, sources_of
 from squigpipe.api.telling import Path, tell
@@ -28,6 +30,7 @@ from squigpipe.results.sites.ranking import Ranking
 from squigpipe.results.sites.table import SiteOptions
 from squigpipe.results.tables.positions import PositionTable, TableOptions
 from squigpipe.streams.output import Output
+from squigpipe.transforms.crop import parts_inside
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.transforms.spaces import wrong_space
 from squigpipe.values.alignment import SignalAlignment
@@ -71,11 +74,14 @@ def level_table(
     names, report = tuple(dict.fromkeys((*LEVEL_COLUMNS, *columns))), Report()
     store, sequences = sources = sources_of(signals)
     table = PositionTable(TableOptions(names, True, None, kmer_size), sequences, report)
+    current = CurrentRegions()
 
     def rows(alignment: SignalAlignment, report: Report) -> Iterator[Rows]:
-        return table.chunks(alignment, in_unit(store.signal_of(alignment, report), unit, alignment))
+        parts = parts_inside(alignment, current.read.regions)
+        signal = in_unit(store.signal_of(alignment, report), unit, alignment)
+        return chain.from_iterable([table.chunks(part, signal) for part in parts])
 
-    chunks = feed_of(alignments, sources, report).results(rows)
+    chunks = feed_of(reads_of(alignments, report), sources, report, current=current).results(rows)
     joined = joined_rows(chunks, table.columns)
     tell(report, "level_table")
     return joined
@@ -112,11 +118,13 @@ def site_table(
     is_flat = any(isinstance(x, SignalAlignment) for side in sides for x in side)
     if replicates and (is_flat or not all(counts) or counts == (1, 1)):
         raise UsageError("replicates needs a list of alignments for each of several replicates")
+    reads, regions = reads_and_regions(list(chain(*sides)), report, with_beside=test)
     options = SiteOptions(
         control is not None, min_depth, None, reference, model=model, max_depth=max_depth,
-        seed=seed, test=test, replicates=counts,
+        seed=seed, regions=regions, test=test, replicates=counts,
     )  # fmt: skip
-    feeds = [[feed_of(x, sources, report, _check_on_reference) for x in side] for side in sides]
+    each_feed = (feed_of(x, sources, report, _check_on_reference) for x in reads)
+    feeds = [list(islice(each_feed, len(side))) for side in sides]
     joined = joined_rows(site_rows(feeds, sources, options), options.columns())
     tell(report, "site_table")
     return joined

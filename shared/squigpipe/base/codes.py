@@ -653,6 +653,11 @@ FIT_UNCHECKED = Code(
     "fit-unchecked", Severity.NOTE, "refined, but too short to tell a good fit from chance",
     cure="refine whole reads, and crop with --region",
 )
+HIDDEN_READ = Code(
+    "hidden-read", Severity.NOTE,
+    "at a region but without signal in it, left out as the cropped alignments were filtered",
+    cure="filter whole reads, or the file", counts="read",
+)
 TOO_SHORT_TO_LEARN = Code("too-short-to-learn", Severity.SKIP, "too short to learn from")
 OFFSET_OVERRULED = Code(
     "offset-overruled", Severity.NOTE, "refined at another k-mer offset than the one given",

@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from squigpipe.base.errors import UsageError
@@ -56,6 +56,11 @@ class Regions:
             elif start < stop:
                 merged.append((start, stop))
 
+    def intervals(self) -> Iterator[Interval]:
+        for contig, intervals in self.by_contig.items():
+            for start, stop in intervals:
+                yield contig, start, stop
+
     def overlapping(self, contig: str | None, start: int, stop: int) -> list[tuple[int, int]]:
         """The intervals that share a position with this range."""
         intervals = self.by_contig.get(contig or "", [])
@@ -73,6 +78,5 @@ class Regions:
     def widened(self, margin: int) -> "Regions":
         return Regions(
             (contig, max(start - margin, 0), min(stop + margin, MAX_COORDINATE))
-            for contig, intervals in self.by_contig.items()
-            for start, stop in intervals
+            for contig, start, stop in self.intervals()
         )
