@@ -67,7 +67,7 @@ def fuzz_windows(data):
 def fuzz_modification(data):
     """The file of ss-train, or a table with M. One that is accepted must be safe to call with."""
     with suppress(SquigpipeError), np.errstate(over="raise", divide="raise"):
-        known = read_modification(as_path(data))
+        known = read_modification(as_path(data), Report())
         if known.kmer > 4:
             return None
         windows = windows_from(bytes(range(80)), known.kmer)

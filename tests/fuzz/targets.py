@@ -206,7 +206,7 @@ def fuzz_levels(data):
 
 def fuzz_model(data):
     with suppress(SquigpipeError):
-        model = read_model(as_path(data))
+        model = read_model(as_path(data), Report())
         assert len(model.means) == 4**model.kmer + 1
         assert not np.isinf(model.means).any()
 

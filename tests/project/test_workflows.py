@@ -8,6 +8,7 @@ import pyslow5
 import pytest
 
 from signal_files import write_pod5
+from squigpipe.base.report import Report
 from squigpipe.formats.side.bed import read_bed
 from support import ENV, EXAMPLE, ROOT, as_sam, bgzf, run, sh, text_of, to_bam
 
@@ -158,7 +159,7 @@ def test_each_base_is_in_one_region(lengths, parts, compress, file):
     for number in range(1, parts + 1):
         bed = file("part.bed", subprocess.check_output([*command, f"{number}/{parts}"]))
         sizes.append(0)
-        for (contig, start, end), _ in read_bed(str(bed)):
+        for (contig, start, end), _ in read_bed(str(bed), Report()):
             assert start == reached.get(contig, 0)
             reached[contig] = end
             sizes[-1] += end - start

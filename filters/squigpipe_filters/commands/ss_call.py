@@ -103,7 +103,8 @@ def ss_call(
     motif = None if options.motif is None else Motif.parse(options.motif)
     sources, model, choices = reads.open(run, others, molecule)
     run.will_read(options.modification)
-    known, selection = read_modification(options.modification), where.load(run)
+    known = read_modification(options.modification, run.report)
+    selection = where.load(run)
     regions = selection.regions if selection else None
     caller = ModificationCaller(known, model, motif, sources, run.report, options.code, regions)
     decode = partial(decode_refined, Realigner(regions))

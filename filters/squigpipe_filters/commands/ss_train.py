@@ -83,7 +83,9 @@ def ss_train(
     if (options.motif is None) == (options.sites is None):
         raise UsageError("give either --motif, such as CG:0, or --bed with known sites")
     run.will_read(*options.sites or ())
-    targets = read_sites(options.sites) if options.sites else Motif.parse(options.motif or "")
+    targets = (
+        read_sites(options.sites, run.report) if options.sites else Motif.parse(options.motif or "")
+    )
     code = "" if options.code is None else checked_code(options.code)
     sources, model, choices = reads.open(run, others, molecule)
     check_control(run, options.control)

@@ -15,9 +15,4 @@ def load_model(run: Run, path: str) -> "PoreModel":
     from squigpipe.formats.side.model_file import read_model
 
     run.will_read(path)
-    model = read_model(path)
-    if model.lacking:
-        run.report.warn(
-            f"the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?"
-        )
-    return model
+    return read_model(path, run.report)

@@ -33,7 +33,7 @@ def with_read_names(run: Run, choices: ReadChoices, paths: list[str] | None) -> 
     run.will_read(*paths)
     rows: DiskMap[SummaryRow] = run.stack.enter_context(closing(DiskMap()))
     for path in paths:
-        read_summary(path, rows)
+        read_summary(path, rows, run.report)
     run.before_workers.append(rows.share)
 
     def summary_of_index(index: str) -> SummaryRow | None:

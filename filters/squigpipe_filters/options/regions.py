@@ -52,7 +52,7 @@ class Selection:
         self._from_bed: list[Interval] = []
         for path in bed_paths:
             run.will_read(path)
-            rows = list(read_bed(path))
+            rows = list(read_bed(path, run.report))
             intervals = [interval for interval, _ in rows if interval[1] < interval[2]]
             if any(strand for _, strand in rows):
                 run.report.remark(f"the strands in {printable(path)} are ignored: both are kept")

@@ -44,10 +44,11 @@ def train_modification(
     """The caller that `ss-train` learns from these refined reads, for a motif or known sites."""
     if (motif is None) == (bed is None):
         raise UsageError('give either motif, such as "CG:0", or bed with known sites')
-    targets = Motif.parse(str(motif)) if bed is None else read_sites(as_paths(bed))
+    report = Report()
+    targets = Motif.parse(str(motif)) if bed is None else read_sites(as_paths(bed), report)
     marker = Marker(as_model(model), targets)
     code = "" if code is None else checked_code(str(code))
-    sources, report = sources_of(signals), Report()
+    sources = sources_of(signals)
     current = CurrentRegions()
     plain, treated = (_refined(side, sources, report, current) for side in (control, alignments))
     trained = train(plain, treated, sources, marker, code, current)
@@ -72,12 +73,13 @@ def call_table(
     motif: str | None = None,
 ) -> Table:
     """A row for each refined read and motif, as from `ss-call`. `motif` is for a table with M."""
+    report = Report()
     known = (
         modification
         if isinstance(modification, Modification)
-        else read_modification(os.fspath(modification))
+        else read_modification(os.fspath(modification), report)
     )
-    sources, report = sources_of(signals), Report()
+    sources = sources_of(signals)
     current = CurrentRegions()
     feed = _refined(alignments, sources, report, current)
     chosen = None if motif is None else Motif.parse(motif)

@@ -29,7 +29,10 @@ from squigpipe.values.pore_model import PoreModel
 
 def load_model(path: Path) -> PoreModel:
     """The model in a table of f5c, nanopolish, ONT, uncalled4 or ours, or in uncalled4's .npz."""
-    return read_model(os.fspath(path))
+    report = Report()
+    model = read_model(os.fspath(path), report)
+    tell(report, "load_model")
+    return model
 
 
 @overload

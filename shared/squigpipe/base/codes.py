@@ -489,6 +489,28 @@ TITLE_LINE = Code("title-line", Severity.NOTE, "title above the data, ignored", 
 COMMENTED_ROW = Code(
     "commented-row", Severity.NOTE, "row commented out with #, ignored", counts="line",
 )
+AUXILIARY_TITLE = Code(
+    "auxiliary-title", Severity.NOTE, "taken for a title in an auxiliary input, and ignored",
+    detail="{}: line {} was taken for a title and ignored: '{}'",
+    counts="line", shows_example=True,
+)
+AUXILIARY_COMMENTED_ROW = Code(
+    "auxiliary-commented-row", Severity.NOTE,
+    "row of an auxiliary input commented out with #, ignored",
+    detail="{}: line {} is commented out and was ignored: '{}'",
+    counts="line", shows_example=True,
+)
+EMPTY_INTERVAL = Code(
+    "empty-interval", Severity.WARNING, "a BED interval has no length, and selects nothing",
+    cure="BED counts from 0, so one base ends at its start plus 1",
+    detail="{}: line {} selects nothing, as it ends at its start: '{}'",
+    counts="line", shows_example=True,
+)
+OTHER_BASE_IN_MODEL = Code(
+    "other-base-in-model", Severity.NOTE, "a model's k-mer has a modified or unknown base, ignored",
+    detail="{}: line {} was ignored, as its k-mer has a modified or unknown base: '{}'",
+    counts="line", shows_example=True,
+)
 
 # Joining
 LENGTH_MISMATCH = Code(

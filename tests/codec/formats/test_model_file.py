@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from squigpipe import RecordError
+from squigpipe.base.report import Report
 from squigpipe.formats.side.model_file import read_model
 from support import DATA, run
 
@@ -35,7 +36,7 @@ def table(header, row, order=1):
     ],
 )
 def test_columns_are_found_by_name(text, file):
-    model = read_model(str(file("model", text)))
+    model = read_model(str(file("model", text)), Report())
     assert model.means[:-1].tolist() == (pytest.approx(MEANS, rel=1e-6) if "E+" in text else MEANS)
     assert model.deviations[:-1].tolist() == DEVIATIONS
     assert model.states_direction == ("#reverse" in text)
@@ -55,7 +56,7 @@ def test_columns_are_found_by_name(text, file):
     ],
 )
 def test_a_third_column_need_not_be_the_deviation(header, row, has_deviations, file):
-    model = read_model(str(file("model", table(header, row))))
+    model = read_model(str(file("model", table(header, row))), Report())
     assert model.means[:-1].tolist() == MEANS
     deviations = None if model.deviations is None else model.deviations[:-1].tolist()
     assert deviations == (DEVIATIONS if has_deviations else None)
@@ -70,7 +71,7 @@ def npz(**arrays):
 def test_the_npz_of_uncalled4(reverse, file):
     means = [LEVELS[kmer[::-1] if reverse else kmer] for kmer in KMERS]
     data = npz(**{"kmer": KMERS, "current.mean": means, "current.stdv": [], "_reverse": reverse})
-    model = read_model(str(file("model", data)))
+    model = read_model(str(file("model", data)), Report())
     assert (model.kmer, model.means[:-1].tolist(), model.deviations) == (3, MEANS, None)
 
 
@@ -78,7 +79,7 @@ def test_nothing_is_unpickled(file, monkeypatch):
     data = npz(**{"current.mean": np.array(MEANS, object)})
     monkeypatch.setattr(pickle, "load", lambda *_, **__: pytest.fail("it was unpickled"))
     with pytest.raises(RecordError, match="plain arrays"):
-        read_model(str(file("model", data)))
+        read_model(str(file("model", data)), Report())
 
 
 @pytest.mark.parametrize(
@@ -98,7 +99,7 @@ def test_nothing_is_unpickled(file, monkeypatch):
 )  # fmt: skip
 def test_refusals(content, words, file):
     with pytest.raises(RecordError, match=words):
-        read_model(str(file("model", content)))
+        read_model(str(file("model", content)), Report())
 
 
 def events(name, signal, model, *options):

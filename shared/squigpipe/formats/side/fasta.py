@@ -1,15 +1,16 @@
 """Reference sequences and basecalled reads."""
 
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault, side_file_fault
+from squigpipe.base.errors import RecordError, fault, side_file_fault
 from squigpipe.base.lazy import Lazy
-from squigpipe.base.names import to_bytes, to_text
+from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.children import reopened_for_children
 from squigpipe.streams.indexes import is_current
@@ -26,27 +27,42 @@ def _name(header: bytes) -> str:
     return to_text(b"".join(header[1:].split()[:1]))
 
 
+def _repeated_name(path: str, name: str) -> RecordError:
+    problem = f"two different sequences are named {printable(name)}"
+    return side_file_fault(path, problem, cure="keep the one that was aligned to")
+
+
 def _contig_lengths(path: str) -> dict[str, int]:
     """The length of each contig, from a FASTA or its .fai."""
-    lengths: dict[str, int] = {}
-    contig = None
     if is_current(path + ".fai", path):
         path += ".fai"
+    lengths: dict[str, int] = {}
+    for contig, length in _listed_lengths(path):
+        if lengths.setdefault(contig, length) != length:
+            raise _repeated_name(path, contig)
+    return lengths
+
+
+def _listed_lengths(path: str) -> Iterator[tuple[str, int]]:
+    contig = None
+    length = 0
     for number, line in enumerate(side_file_lines(path), 1):
         if line.startswith(b">"):
+            if contig is not None:
+                yield contig, length
             contig = _name(line)
-            lengths[contig] = 0
+            length = 0
         elif not line or line.startswith((b"#", b";")):
             continue
         elif contig is not None:
-            lengths[contig] += len(line)
+            length += len(line)
         elif len(fields := line.split()) >= 2 and spreadsheet.is_number(fields[1]):
-            lengths[to_text(fields[0])] = spreadsheet.number_in_side_file(
-                fields[1], "length", path, number
-            )
+            stated = spreadsheet.number_in_side_file(fields[1], "length", path, number)
+            yield to_text(fields[0]), stated
         else:
             raise side_file_fault(path, "expected FASTA or a .fai index", number, found=line)
-    return lengths
+    if contig is not None:
+        yield contig, length
 
 
 def _indexed_fasta(stack: ExitStack, path: str) -> str:
@@ -58,12 +74,22 @@ def _indexed_fasta(stack: ExitStack, path: str) -> str:
         return os.path.abspath(path)
     # A clean copy serves for whatever htslib would refuse: gzip, pipes, ragged lines, UTF-16.
     copy = os.path.join(stack.enter_context(temporary_folder()), "reference.fa")
+    checksums: dict[str, int] = {}
     with named_file(copy) as fasta, named_file(copy + ".fai") as index:
         for name, pieces in _contigs(path):
             fasta.write(b">" + to_bytes(name) + b"\n")
             start = fasta.tell()
-            length = sum(map(fasta.write, pieces))
+            checksum = 0
+            for piece in pieces:
+                fasta.write(piece)
+                checksum = zlib.crc32(piece.upper(), checksum)
+            length = fasta.tell() - start
             fasta.write(b"\n")
+            if name in checksums:
+                if checksums[name] != checksum:
+                    raise _repeated_name(path, name)
+                continue
+            checksums[name] = checksum
             width = max(length, 1)
             index.write(b"%b\t%d\t%d\t%d\t%d\n" % (to_bytes(name), length, start, width, width + 1))
     return copy

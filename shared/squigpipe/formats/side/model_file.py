@@ -13,8 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe._core.scan_model import scan_levels
+from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, side_file_fault
+from squigpipe.base.report import Report
 from squigpipe.formats import registry, spreadsheet
+from squigpipe.formats.side.ignored import note_ignored
 from squigpipe.formats.side.model_writer import LEARNED
 from squigpipe.streams.text import TextStream, side_file_bytes
 from squigpipe.values.modification import MethylTable
@@ -25,27 +28,32 @@ _MAX_KMER_WITH_M = 10
 _MOST_LEVEL = 1e6  # of a table with M; sums of larger ones could overflow
 _LINES_TO_HEADER = 8  # how far above the first row an unknown header is looked for
 _DIGITS = bytes.maketrans(b"ACGTUM", b"012334")
+_COMMENTED_ROW = re.compile(rb'[#"\s]+[ACGTUM]+["\s,;]+[-+]?\.?\d')
 # What each program calls the columns, in order of preference.
 _KMER_NAMES = ("kmer", "model_kmer", "k_mer")
 _LEVEL_NAMES = ("level_mean", "current_mean", "model_mean", "mean", "level", "current")
 _DEVIATION_NAMES = ("level_stdv", "current_stdv", "model_stdv", "stdv", "sd", "std", "stdev")
 
 
-def read_model(path: str) -> PoreModel:
+def read_model(path: str, report: Report) -> PoreModel:
     """The model in a file, with its k-mers from 5' to 3' if the file says which way they run."""
     with ExitStack() as stack:
         try:
             stream = side_file_bytes(stack, path)
             if stream.peek(4).startswith(registry.ZIP.magic):
-                return _read_npz(b"".join(stream), path)
-            return _ModelTable(path).read(TextStream(stream))
+                model = _read_npz(b"".join(stream), path)
+            else:
+                model = _ModelTable(path, report).read(TextStream(stream))
         except RecordError as error:
             raise error.at(Location(path)) from None
+    if model.lacking:
+        report.warn(f"the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?")
+    return model
 
 
-def read_methyl_table(text: TextStream, path: str) -> MethylTable:
+def read_methyl_table(text: TextStream, path: str, report: Report) -> MethylTable:
     """f5c's and nanopolish's table of k-mers with a fifth letter, M."""
-    k, means, deviations, *_ = _ModelTable(path, base=5).parse(text)
+    k, means, deviations, *_ = _ModelTable(path, report, base=5).parse(text)
     means = np.where(abs(means) < _MOST_LEVEL, means, np.nan)[:-1]
     spreads = np.zeros(len(means)) if deviations is None else np.nan_to_num(deviations[:-1])
     table = MethylTable(k, means, spreads.clip(0, _MOST_LEVEL))
@@ -64,9 +72,10 @@ def _directed(model: PoreModel, is_reversed: bool | None) -> PoreModel:
 class _ModelTable:
     """Reads a table with a k-mer, its level and perhaps its deviation on each line."""
 
-    def __init__(self, path: str, base: int = 4) -> None:
+    def __init__(self, path: str, report: Report, base: int = 4) -> None:
         """With a `base` of 5, k-mers with M are kept, and numbered as in a `MethylTable`."""
         self._path, self._base, self._line_number = path, base, 0
+        self._report = report
         self._kmer = 0  # known from the first row on
         self._names: list[str] = []
         self._titles: deque[bytes] = deque(maxlen=_LINES_TO_HEADER)  # the last before any row
@@ -116,10 +125,18 @@ class _ModelTable:
         if len(names) > 1 and set(names) & set(_KMER_NAMES) and _level(fields[-1]) is None:
             if not spreadsheet.is_comment(line) or set(names) & set(_LEVEL_NAMES):
                 self._names = names
-        elif not spreadsheet.is_comment(line) and (self._kmer or self._settle(fields, line)):
+        elif spreadsheet.is_comment(line):
+            self._titles.append(line)
+            if _COMMENTED_ROW.match(line):
+                self._note(codes.AUXILIARY_COMMENTED_ROW, line)
+        elif self._kmer or self._settle(fields, line):
             self._take_row(fields, line)
         else:
             self._titles.append(line)
+            self._note(codes.AUXILIARY_TITLE, line)
+
+    def _note(self, code: codes.Code, line: bytes) -> None:
+        note_ignored(self._report, code, self._path, self._line_number, line)
 
     def _settle(self, fields: list[bytes], line: bytes) -> bool:
         """Fit the columns to the first row; False if this line is only a title."""
@@ -178,7 +195,8 @@ class _ModelTable:
         if len(letters) != self._kmer or not letters.isalpha():
             raise self._fault(f"expected a k-mer of {self._kmer} letters", letters)
         digits = letters.upper().translate(_DIGITS)
-        if not digits.isdigit() or int(max(digits.decode())) >= self._base:  # a modified base
+        if not digits.isdigit() or int(max(digits.decode())) >= self._base:
+            self._note(codes.OTHER_BASE_IN_MODEL, line)
             return
         number = int(digits, self._base)
         if not math.isnan(self._means[number]) and self._means[number] != level:

@@ -9,6 +9,7 @@ import numpy as np
 
 from squigpipe.base.errors import Location, RecordError, UsageError, side_file_fault
 from squigpipe.base.limits import MAX_COORDINATE
+from squigpipe.base.report import Report
 from squigpipe.formats.side.model_file import read_methyl_table
 from squigpipe.streams.text import TextStream, side_file_bytes
 from squigpipe.values.modification import (
@@ -48,14 +49,14 @@ def modification_text(modification: Modification) -> bytes:
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
-def read_modification(path: str) -> Modification | MethylTable:
+def read_modification(path: str, report: Report) -> Modification | MethylTable:
     """The file of `ss-train`, or a table with M."""
     with ExitStack() as stack:
         try:
             text = TextStream(side_file_bytes(stack, path))
             if next(filter(None, map(bytes.strip, text.peek_lines())), b"").startswith(b"{"):
                 return parse_modification(b"\n".join(text.lines()), path)
-            return read_methyl_table(text, path)
+            return read_methyl_table(text, path, report)
         except RecordError as error:
             raise error.at(Location(path)) from None
 

@@ -1,14 +1,21 @@
 """The summary file of eventalign, which has the read name behind each read_index."""
 
+import re
+
+from squigpipe.base import codes
 from squigpipe.base.errors import side_file_fault
 from squigpipe.base.names import to_text
+from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
+from squigpipe.formats.side.ignored import note_ignored
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.streams.text import side_file_lines
 from squigpipe.values.choices import SummaryRow
 
+_COMMENTED_ROW = re.compile(rb'[#"\s]+\d+"?[\t,;]')
 
-def read_summary(path: str, rows: DiskMap[SummaryRow]) -> None:
+
+def read_summary(path: str, rows: DiskMap[SummaryRow], report: Report) -> None:
     """Add the file's rows to `rows`, by read_index. Columns are found by name."""
     header: tuple[list[str], bytes] | None = None
     first_line = b""
@@ -16,7 +23,14 @@ def read_summary(path: str, rows: DiskMap[SummaryRow]) -> None:
         first_line = first_line or line
         if b"index" in line.lower() and (found := _header(line)):
             header = found
-        elif header and not spreadsheet.is_blank(line) and not spreadsheet.is_comment(line):
+        elif spreadsheet.is_blank(line):
+            continue
+        elif spreadsheet.is_comment(line):
+            if _COMMENTED_ROW.match(line):
+                note_ignored(report, codes.AUXILIARY_COMMENTED_ROW, path, number, line)
+        elif header is None:
+            note_ignored(report, codes.AUXILIARY_TITLE, path, number, line)
+        else:
             index, row = _parse(_cells(line, *header), path, number)
             known = rows.last(index)
             if known and known.read_name != row.read_name:
