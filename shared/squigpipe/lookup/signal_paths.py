@@ -12,6 +12,7 @@ from squigpipe.lookup.read_index import ReadIndex
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.slow5_file import Slow5File
 from squigpipe.streams.folders import distinct, files_in
+from squigpipe.streams.raw_signal import archive_format, content_head, signal_format
 from squigpipe.streams.scratch import temporary_folder
 
 SUFFIXES = (".pod5", ".blow5", ".slow5")
@@ -49,6 +50,8 @@ def not_signal(path: str, found: Format | None) -> RecordError:
     cure = "give the raw signal here, and not basecalls or alignments"
     if found is registry.FAST5:
         cure = "convert FAST5 with pod5 convert"
+    elif signal_format(head := content_head(path)) or archive_format(head):
+        cure = "signal is read out of order, so unpack it first; SLOW5 must be ASCII text"
     elif path.lower().endswith(SUFFIXES):
         cure = "is it damaged? Copy the file again"
     return side_file_fault(path, "expected POD5, SLOW5 or BLOW5", cure=cure)

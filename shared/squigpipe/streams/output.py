@@ -13,7 +13,7 @@ from typing import Any
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
-from squigpipe.base.signatures import RAW_SIGNAL
+from squigpipe.streams import raw_signal
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
 from squigpipe.streams.raw import Bytes, widen_pipe
 from squigpipe.streams.scratch import undone_at_exit
@@ -46,14 +46,19 @@ def check_replaceable(path: str) -> None:
     """Refuse to write over raw signal, which no program can make again."""
     if _inherited_descriptor(path) is not None or not os.path.isfile(path):
         return
-    with suppress(OSError), open(path, "rb") as file:
-        head = file.read(max(map(len, RAW_SIGNAL.values())))
-        for kind, magic in RAW_SIGNAL.items():
-            if head.startswith(magic):
-                raise UsageError(
-                    f"{printable(path)} holds raw signal ({kind}), which is never replaced; "
-                    "give the output another name"
-                )
+    head = raw_signal.content_head(path)
+    if kind := raw_signal.signal_format(head):
+        problem = f"holds raw signal ({kind})"
+    elif kind := raw_signal.archive_format(head):
+        problem = f"is packed ({kind}) and may hold raw signal"
+    elif (kind := raw_signal.signal_format_by_name(path)) and os.path.getsize(path):
+        # Its first bytes may be damaged, and the reads behind them could still be recovered.
+        problem = f"is named like raw signal ({kind})"
+    else:
+        return
+    raise UsageError(
+        f"{printable(path)} {problem}, which is never replaced; give the output another name"
+    )
 
 
 class _Descriptor(io.RawIOBase):

@@ -1,9 +1,16 @@
 """Raw signal is never written over, and nothing else passes for it."""
 
+import bz2
+import gzip
+import io
+import lzma
+import tarfile
+import zipfile
+
 import pytest
 
 import squigpipe
-from support import EXAMPLE, run, slow5
+from support import EXAMPLE, bgzf, run, slow5, text_of
 
 BLOW5 = (EXAMPLE / "signal.blow5").read_bytes()
 CALLS = EXAMPLE / "calls.bam"
@@ -15,6 +22,7 @@ SIGNAL = {
 }
 
 
+@pytest.mark.parametrize("pack", [bytes, gzip.compress], ids=["uncompressed", "gzip"])
 @pytest.mark.parametrize("kind", SIGNAL)
 @pytest.mark.parametrize(
     "command",
@@ -24,15 +32,81 @@ SIGNAL = {
         f"ss-realign -O cram {CALLS} -o",
         f"ss-plot --signal {EXAMPLE} {CALLS} -o",
         f"ss-stats {CALLS} --plot",
+        "ss-sites --plot",
         f"paf2eventalign --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa --model {EXAMPLE}/pore.model "
         f"{CALLS} --summary",
     ],
     ids=lambda command: command.split()[0],
 )
-def test_no_output_replaces_signal(command, kind, file, tmp_path):
-    (link := tmp_path / "link.svg").symlink_to(path := file("raw", SIGNAL[kind]))
+def test_no_output_replaces_signal(command, kind, pack, file, tmp_path):
+    content = pack(SIGNAL[kind])
+    (link := tmp_path / "link.svg").symlink_to(path := file("raw", content))
     assert f"{link} holds raw signal ({kind})" in run(command, link, status=2).err
-    assert path.read_bytes() == SIGNAL[kind]
+    assert path.read_bytes() == content
+
+
+def in_tar(data):
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w") as archive:
+        member = tarfile.TarInfo("a.slow5")
+        member.size = len(data)
+        archive.addfile(member, io.BytesIO(data))
+    return buffer.getvalue()
+
+
+def in_zip(data):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("a.slow5", data)
+    return buffer.getvalue()
+
+
+def in_zstd(data):
+    """One frame with one raw block, from RFC 8878."""
+    return b"\x28\xb5\x2f\xfd\0\x58" + (len(data) << 3 | 1).to_bytes(3, "little") + data
+
+
+PACKINGS = {
+    "bgzf": bgzf,
+    "tiny blocks": lambda data: bgzf(data, size=3),
+    "no EOF block": lambda data: bgzf(data)[:-28],
+    "truncated gzip": lambda data: gzip.compress(data)[:-12],
+    "empty first member": lambda data: gzip.compress(b"") + gzip.compress(data),
+    "gzip twice": lambda data: gzip.compress(gzip.compress(data)),
+    "bzip2": lambda data: bz2.compress(data, 1),
+    "xz": lzma.compress,
+    "lzma": lambda data: lzma.compress(data, lzma.FORMAT_ALONE),
+    "zstd": in_zstd,
+    "zip": in_zip,
+    "tar": in_tar,
+    "gzipped tar": lambda data: gzip.compress(in_tar(data)),
+    "byte-order mark": lambda data: data.decode().encode("utf-8-sig"),
+    "UTF-16": lambda data: data.decode().encode("utf-16"),
+}
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_packed_signal_is_not_replaced(packing, file):
+    content = PACKINGS[packing](SIGNAL["SLOW5"])
+    path = file("raw", content)
+    assert "raw signal" in run("mv2paf", CALLS, "-o", path, status=2).err
+    assert path.read_bytes() == content
+    assert "unpack it" in run("ss-signal --signal", path, CALLS, status=1).err
+
+
+@pytest.mark.parametrize("name", ["a.blow5", "A.POD5", "a.slow5.gz"])
+def test_damaged_signal_is_known_by_its_name(name, file):
+    path = file(name, bytes(8) + BLOW5[8:])
+    run("mv2paf", CALLS, "-o", path, status=2)
+    assert path.read_bytes()[8:] == BLOW5[8:]
+
+
+@pytest.mark.parametrize("name", ["a.paf.gz", "a.blow5.paf"])
+@pytest.mark.parametrize(
+    "content", [b"", gzip.compress(b"old\n"), b"\x1f\x8bdamaged"], ids=range(3)
+)
+def test_other_files_are_replaced(name, content, file):
+    path = file(name, content)
+    run("mv2paf", CALLS, "-o", path)
+    assert text_of(path) == run("mv2paf", CALLS).out
 
 
 def test_python_replaces_no_signal(file):
