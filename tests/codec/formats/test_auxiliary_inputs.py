@@ -55,7 +55,18 @@ def test_bed_lines(line, strand, is_first, file):
     assert counts(report) == {}
 
 
-@pytest.mark.parametrize("line", ["c\t1 200\t1 300", "c\t1,200\t1,300", "c\t20\tx", "c 20"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "c\t1 200\t1 300",
+        "c\t1,200\t1,300",
+        "c\t20\tx",
+        "c 20",
+        "c\tNaN\t30\ta\t0\t+\t20\t30\t255,0,0",
+        "c 2O 3O a 0 . 20 30 255,0,0",
+        "c;;30;a;0;+;20;30;255,0,0",
+    ],
+)
 def test_a_first_bed_line_with_bad_numbers_is_refused(line, file):
     with pytest.raises(RecordError, match="line 1"):
         list(read_bed(str(file("r.bed", f"{line}\nd\t1\t2\n")), Report()))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _COLUMNS = 6  # up to the strand
 # A contig may be named track or browser too; then a number follows.
 _FOR_BROWSERS = re.compile(rb"(?:track|browser)\s(?!\s*\d)")
+_SEVERAL_FIELDS = re.compile(rb"\s|[,;].*[,;].*[,;]")
 _DIGIT_GROUPS = re.compile(rb"\d{1,3}(?: \d{3})+")
 
 
@@ -31,6 +32,17 @@ class BedRow(NamedTuple):
 
 def _padded(fields: list[bytes]) -> list[bytes]:
     return fields + [b""] * (_COLUMNS - len(fields))
+
+
+def _is_interval(fields: list[bytes]) -> bool:
+    # The commas of a colour put numbers in columns 2 and 3 too, with all the rest as the contig.
+    return not _SEVERAL_FIELDS.search(fields[0]) and all(map(spreadsheet.is_number, fields[1:3]))
+
+
+def _at_first_delimiter(line: bytes) -> list[bytes]:
+    """Return the fields of a line that is no interval, for the error to name the bad one."""
+    first = re.search(rb"[\t ,;]", line)
+    return _padded(spreadsheet.split(line, first[0] if first else spreadsheet.TAB))
 
 
 def _interval_fields(line: bytes) -> list[bytes] | None:
@@ -47,7 +59,7 @@ def _interval_fields(line: bytes) -> list[bytes] | None:
     ]
     if all(map(_DIGIT_GROUPS.fullmatch, splits[0][1:3])):
         return splits[0]  # which is refused, since 1 200 is more likely one number than two
-    fitting = [fields for fields in splits if all(map(spreadsheet.is_number, fields[1:3]))]
+    fitting = filter(_is_interval, splits)
     return min(fitting, key=lambda x: (len(x[0]), x[5] not in (b"+", b"-", b".")), default=None)
 
 
@@ -68,14 +80,15 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
             if _interval_fields(line.lstrip(b"# ")):
                 note_ignored(report, codes.AUXILIARY_COMMENTED_ROW, path, number, line)
             continue
-        fields = found or _padded(spreadsheet.split_any(line))
+        words = _padded(spreadsheet.split_any(line))
         # A title or the columns' names have no number where a BED line has two.
-        if not (found or has_rows or any(map(spreadsheet.is_number, fields[1:3]))):
+        if not (found or has_rows or any(map(spreadsheet.is_number, words[1:3]))):
             title = title or line
-            if not _is_header(fields):
+            if not _is_header(words):
                 note_ignored(report, codes.AUXILIARY_TITLE, path, number, line)
             continue
         has_rows = True
+        fields = found or _at_first_delimiter(line)
         start = spreadsheet.number_in_side_file(fields[1], "BED's start", path, number)
         stop = spreadsheet.number_in_side_file(fields[2], "BED's end", path, number)
         if stop < start:
