@@ -91,6 +91,18 @@ def test_site_table(cropped, signals, test):
     check_table(table, result)
 
 
+@pytest.mark.parametrize("collect", [iter, list])
+def test_reads_that_end_beside_the_region_count_in_the_test(source, collect, signals):
+    def cropped(name):
+        if source != "refine":
+            return collect(read(f"{name}.{source}", region=REGIONS[2]))
+        return refine(collect(read(f"{name}.sam", region=REGIONS[2])), signals, MODEL)
+
+    command = f"ss-pileup --signal . --ref ref.fa --test --region {REGIONS[2]}"
+    table = site_table(cropped("treated"), signals, control=cropped("control"), test=True)
+    check_table(table, run(command, "--control", "control.paf", "treated.paf"))
+
+
 def test_call_table(cropped, signals, experiment):
     table = call_table(cropped("treated"), signals, MODEL, "mod.json")
     check_table(table, experiment.call("treated", OPTIONS))

@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from squigpipe.transforms.sources import Sources
 
 Alignments = Iterable[SignalAlignment] | SignalAlignment
-_USED_UP = "this generator is used up; make it again, or keep a list() of it"
 
 
 class Origin(NamedTuple):
@@ -40,7 +39,7 @@ def each_of(given: Alignments) -> Iterator[SignalAlignment]:
     if isinstance(given, str | os.PathLike):
         raise UsageError(f"expected alignments, such as squigpipe.read({os.fspath(given)!r})")
     if isinstance(given, GeneratorType) and given.gi_frame is None:
-        raise UsageError(_USED_UP)
+        raise UsageError("this generator is used up; make it again, or keep a list() of it")
     # Not `yield from`, which would close the caller's generator if the job ends early.
     for alignment in [given] if isinstance(given, SignalAlignment) else given:
         if not isinstance(alignment, SignalAlignment):
@@ -100,9 +99,6 @@ def reads_and_regions(
 
     A list tells all its regions. Of an iterator only the first read can be looked at.
     """
-    generators = [id(given) for given in arguments if isinstance(given, GeneratorType)]
-    if len(set(generators)) < len(generators):
-        raise UsageError(_USED_UP)
 
     def all_reads(given: Alignments) -> Iterator[WholeRead]:
         beside: list[WholeRead] = []
@@ -123,8 +119,11 @@ def reads_and_regions(
 
     streams = []
     found: list[Regions] = []
-    for given in arguments:
+    for index, given in enumerate(arguments):
         reads = all_reads(given)
+        if isinstance(given, Iterator) and any(given is other for other in arguments[:index]):
+            streams.append(reads)  # it will be found used up when its turn comes
+            continue
         is_listed = isinstance(given, Sequence | SignalAlignment)
         first = list(reads if is_listed else islice(reads, 1))
         found += filter(None, (read.regions if is_listed else read.requested for read in first))
