@@ -20,10 +20,30 @@ FUZZ_TARGETS := sam mv ss paf tsv eventalign model viterbi levels bam sites wind
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefined
 SANITIZED := PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
 
-.PHONY: demo test test-slow test-pythons lint sanitize fuzz bench man example-data install uninstall dist clean \
+# POD5's library comes only as wheels, which a new Python lacks for some months.
+POD5_LIBRARY := $(shell grep -m 1 -o 'lib_pod5>[^"]*' pyproject.toml)
+WITHOUT_POD5 := slow5,parquet,plot,html
+# Succeeds if the environment in the folder $1 has that library, or can get it.
+can_have_pod5 = { "$1/bin/python" -c 'import lib_pod5' 2>/dev/null || \
+	"$1/bin/pip" install --quiet --no-deps --only-binary :all: '$(POD5_LIBRARY)'; }
+no_pod5 = pip found no wheel of pod5's library for $$("$1/bin/python" -V)
+# Installs the package $2 with EXTRAS in the folder $1. `all` means all that can be had.
+define install_with_extras
+@extras='$(EXTRAS)'; \
+if [[ $$extras == all ]] && ! $(call can_have_pod5,$1); then \
+	extras=$(WITHOUT_POD5); \
+	echo "$(call no_pod5,$1), so POD5 files cannot be read. Installing the rest." >&2; \
+	echo "For POD5, start afresh with an older Python, such as PYTHON=python3.13." >&2; \
+fi; \
+echo "Installing squigpipe$${extras:+[$$extras]} in $1. $(MAY_COMPILE)" >&2; \
+"$1/bin/pip" install "$2$${extras:+[$$extras]}" >&2
+endef
+MAY_COMPILE := Compiling can take a few minutes.
+
+.PHONY: demo extras test test-slow test-pythons lint sanitize fuzz bench man example-data install uninstall dist clean \
 	test-squigualiser test-xpore test-methplotlib test-slurm test-html test-aarch64 pictures $(FUZZ_TARGETS:%=fuzz-%)
 
-demo: $(VENV)/all
+demo: $(VENV)/demo
 	@echo '$$ mv2tsv examples/data/calls.bam | head -n 4'
 	@"$(BIN)/mv2tsv" examples/data/calls.bam | sed -n 1,4p
 	@echo; echo '$$ mv2tsv examples/data/calls.bam | tsv2paf | head -n 3 | cut -c 1-150'
@@ -34,6 +54,11 @@ demo: $(VENV)/all
 	@cd examples/data; "$(BIN)/ss-refine" $(DEMO) sample.bam | "$(BIN)/ss-pileup" --test --signal . --ref ref.fa \
 		--control <("$(BIN)/ss-refine" $(DEMO) control.bam) | "$(BIN)/ss-sites"
 	@echo; echo 'The reads are simulated. To run the commands yourself: . $(VENV)/bin/activate'
+	@echo 'For POD5, Parquet and plots: make extras'
+
+# pip takes the extras from the package that is installed, so nothing is compiled again.
+extras: $(VENV)/demo
+	$(call install_with_extras,$(VENV),squigpipe)
 
 test: $(VENV)/dev
 	$(PYTEST) -m 'not slow'
@@ -125,7 +150,7 @@ override PREFIX := $(if $(filter ~%,$(firstword $(PREFIX))),$(HOME)$(shell print
 HOME_OF_INSTALL = $(abspath $(PREFIX))/lib/squigpipe
 install:
 	$(PYTHON) -m venv "$(HOME_OF_INSTALL)"
-	"$(HOME_OF_INSTALL)/bin/pip" install --quiet ".$(if $(EXTRAS),[$(EXTRAS)])"
+	$(call install_with_extras,$(HOME_OF_INSTALL),.)
 	mkdir -p "$(PREFIX)"/{bin,share/man/man1,share/man/man7}
 	for name in $(basename $(notdir $(wildcard man/*.1))); do \
 		ln -sf "$(HOME_OF_INSTALL)/bin/$$name" "$(PREFIX)/bin/"; \
@@ -151,13 +176,19 @@ $(VENV)/man: | $(VENV)/bin/pip
 	ln -s ../../man $@/man1
 	ln -s ../../man $@/man7
 
-$(VENV)/all: $(COMPILED_FROM) | $(VENV)/man
-	"$(BIN)/pip" install --quiet --editable '.[all]'
+# The demo's signal is BLOW5, so it needs no other extra.
+$(VENV)/demo: $(COMPILED_FROM) | $(VENV)/man
+	@echo 'Installing squigpipe[slow5] in $(VENV). $(MAY_COMPILE)' >&2
+	"$(BIN)/pip" install --editable '.[slow5]' >&2
 	touch $@
 
 $(VENV)/dev: $(COMPILED_FROM) | $(VENV)/man
-	"$(BIN)/pip" install --quiet --editable '.[dev]'
-	touch $@ $(VENV)/all
+	@$(call can_have_pod5,$(VENV)) || { \
+		echo "$(call no_pod5,$(VENV)), and the tests need it." >&2; \
+		echo "Run make clean, and then name an older Python, such as PYTHON=python3.13." >&2; exit 1; }
+	@echo 'Installing squigpipe[dev] in $(VENV). $(MAY_COMPILE)' >&2
+	"$(BIN)/pip" install --editable '.[dev]' >&2
+	touch $@ $(VENV)/demo
 
 $(VENV)/atheris: | $(VENV)/dev
 	"$(BIN)/pip" install --quiet atheris

@@ -28,6 +28,48 @@ def check_installed(prefix, folder):
     assert "pip install pyslow5" in lacking.err
 
 
+@pytest.fixture
+def make_without_pod5(tmp_path):
+    """Runs make with a Python whose pip finds no lib_pod5, and only logs what it is asked for."""
+    pip = '#!/bin/sh\ncase "$*" in *lib_pod5*) exit 1;; esac\necho "$*" >> asked\n'
+    python = '#!/bin/sh\n[ "$1" = -V ] && echo Python 3.99\n'
+    for folder in tmp_path / ".venv/bin", tmp_path / "prefix/lib/squigpipe/bin":
+        folder.mkdir(parents=True)
+        for name, script in ("pip", pip), ("python", python):
+            (folder / name).write_text(script)
+            (folder / name).chmod(0o755)
+    for name in "Makefile", "pyproject.toml", "setup.py", "shared", "filters", "man":
+        (tmp_path / name).symlink_to(ROOT / name)
+    (tmp_path / "asked").touch()
+
+    def make(target, status=0):
+        command = f"make {target} PYTHON=true PREFIX={tmp_path}/prefix"
+        result = sh(command, cwd=tmp_path, env=BUILD, status=status)
+        return result.err, (tmp_path / "asked").read_text()
+
+    return make
+
+
+def test_the_demo_installs_only_slow5(make_without_pod5):
+    told, asked = make_without_pod5("demo", status=None)  # the commands are not there
+    assert asked == "install --editable .[slow5]\n"
+    assert "Installing" in told
+
+
+@pytest.mark.parametrize("target", ["install", "extras"])
+def test_the_other_extras_are_installed_without_pod5(target, make_without_pod5):
+    told, asked = make_without_pod5(target)
+    assert asked.endswith("[slow5,parquet,plot,html]\n")
+    assert "pod5" in told
+    assert "Python 3.99" in told
+
+
+def test_the_tests_stop_at_once_without_pod5(make_without_pod5):
+    told, asked = make_without_pod5("test", status=2)
+    assert asked == ""
+    assert "pod5" in told
+
+
 @pytest.mark.slow
 def test_make_install_wheel_sdist_and_git(tmp_path):
     source, prefix = tmp_path / "source", tmp_path / "prefix"

@@ -27,7 +27,9 @@ def require(module: str, purpose: str) -> ModuleType:
                 f"{purpose} needs {package}, which is installed but cannot be loaded ({error}); "
                 "allow more memory (see ulimit -v), or else repair the installation"
             ) from None
+        # Asked for pod5 alone, pip tries all its old versions on a Python that has no lib_pod5.
+        names = f"{package} {top}" if top != package else package
         raise SquigpipeError(
-            f"{purpose} needs {package} ({error}); install it with: pip install {package} "
+            f"{purpose} needs {package} ({error}); install it with: pip install {names} "
             f"(or install the extra squigpipe[{extra}])"
         ) from None
