@@ -20,7 +20,7 @@ def pileup(sample, control, file, options=""):
 
 @pytest.mark.parametrize(
     ("sample", "control", "depth", "stem", "targets"),
-    [("methylated", "r10", 4, "r10", (52, 3, 0.955)), ("native", "ivt", 10, "rrna", (12, 4, 0.99))],
+    [("methylated", "r10", 4, "r10", (54, 2, 0.975)), ("native", "ivt", 10, "rrna", (12, 3, 0.99))],
 )
 def test_targets(sample, control, depth, stem, targets, file):
     sites = run("ss-sites --all", stdin=pileup(sample, control, file, f"--min-depth {depth}"))
@@ -52,7 +52,8 @@ def test_halves_of_one_sample_do_not_differ(name, file):
         for _ in range(40):
             reads = shuffled(name, file, rng)
             table = squigpipe.site_table(reads[::2], signals, control=reads[1::2], test=True)
-            with_places += len(squigpipe.differing_sites(table)["start"]) > 0
+            if not np.isnan(table["test_distance"]).all():  # a half may lack a whole strand
+                with_places += len(squigpipe.differing_sites(table)["start"]) > 0
     assert with_places <= 4
 
 
@@ -82,9 +83,8 @@ def places_of_case(case, file, options="", model="dna_r10"):
         "ss-sites", stdin=run(f"ss-pileup --test --signal {folder} {options}", *arguments).out
     )
     rows = sorted(result.table, key=lambda row: int(row["start"]))
-    return {
-        x: [float(row[x]) for row in rows] for x in ("start", "variant", "fraction")
-    }, result.err
+    places = {x: [float(row[x]) for row in rows] for x in ("start", "variant", "fraction")}
+    return {**places, "contig": [row["contig"] for row in rows]}, result.err
 
 
 def test_variants(file):
@@ -104,6 +104,28 @@ def test_replicates(file):
     assert places_of_case("replicates", file, "--replicates")[0]["start"] == pytest.approx(
         [200], abs=1
     )
+
+
+def test_read_ends(file):
+    assert places_of_case("../lists/read_ends", file)[0]["start"] == pytest.approx([300], abs=1)
+
+
+def test_isoforms(file):
+    places, _ = places_of_case("../lists/isoforms", file, model="rna004")
+    assert places["start"] == pytest.approx([70], abs=1)
+
+
+def test_insertion(file):
+    places, _ = places_of_case("../lists/insertion", file)
+    assert places["start"] == pytest.approx([100, 200], abs=6)
+    assert places["variant"][0] < 0.1 < 0.5 < places["variant"][1]
+
+
+def test_deep_contig(file):
+    places, summary = places_of_case("../lists/deep_contig", file, model="rna004")
+    assert places["contig"].count("tx") in (9, 10)
+    assert " deep " in summary.partition("warning")[2]
+    assert "chemistry" not in summary
 
 
 def test_rates(file):

@@ -173,7 +173,7 @@ def test_differences_from_the_reference():
         [2 << 4 | 4, 3 << 4, 1 << 4 | 1, 2 << 4 | 2, 1 << 4, 2 << 4 | 3, 3 << 4], "<u4"
     )
     found = differences(b"GGACTTCU=N", cigar.tobytes(), b"AGTCCGAATAA")
-    assert found == (bytes([0, 1, 0, 2, 2, 1, 0, 0, 0, 0, 0]), 6, 2)  # = counts, and N does not
+    assert found == (bytes([0, 1, 0, 6, 2, 1, 0, 0, 0, 0, 0]), 6, 2)  # = counts, and N does not
     for letters, reference in (b"GGACT", b"A" * 11), (b"A" * 10, b"A" * 10):
         with pytest.raises(ValueError, match="longer"):
             differences(letters, cigar.tobytes(), reference)

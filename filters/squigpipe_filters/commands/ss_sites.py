@@ -22,11 +22,17 @@ class ListOptions(NamedTuple):
         Option(
             "--max-q",
             metavar="Q",
-            help="List places whose q-value is at most Q. To see every site, use --all.",
+            help="List places whose q-value is at most Q. About that share of the listed places "
+            "may be false. To see every site, use --all.",
         ),
     ] = DEFAULT_MAX_Q
     every_site: Annotated[
-        bool, Option("--all", help="Write every tested site, in order of position.")
+        bool,
+        Option(
+            "--all",
+            help="Write every tested site, in order of position. The q-values are then a rate "
+            "over sites.",
+        ),
     ] = False
     kind: Annotated[
         Literal["tsv", "bed"] | None,
@@ -83,10 +89,8 @@ def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
             for tested in reader.read(run.open_file(stack, path, None)):
                 ranking.add(tested)
     verdict = ranking.finish()
-    if reader.has_table:
-        verdict.tell(run.report)
-    else:
-        run.report.warn("the input is empty; did ss-pileup fail?")
+    verdict.require_test()
+    verdict.tell(run.report)
     if options.plot is not None:
         from squigpipe.results.plots.manhattan import draw_sites
         from squigpipe.results.plots.skyline import Skyline

@@ -9,7 +9,12 @@ from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
 prepare_digits()
 
 cdef enum:
-    SAME, MISMATCH, DELETED
+    SAME = 0
+    MISMATCH = 1
+    DELETED = 2
+    AFTER_INSERTION = 4
+
+INSERTIONS = AFTER_INSERTION
 
 # Other letters, such as N or the = of SEQ, differ from nothing.
 cdef uint8_t[256] BASES
@@ -22,7 +27,7 @@ def differences(bytes letters, bytes cigar, bytes reference):
     cdef int64_t read_size = len(letters), size = len(reference), at = 0, place = 0, i, length
     cdef int64_t compared = 0, mismatches = 0, number
     cdef uint32_t step
-    cdef uint8_t ours, theirs, operator
+    cdef uint8_t ours, theirs, operator, is_mismatch
     cdef bytes marks = blank(size)
     cdef uint8_t* out = <uint8_t*>begin(marks)
     memset(out, SAME, size)
@@ -37,16 +42,20 @@ def differences(bytes letters, bytes cigar, bytes reference):
             for i in range(length):
                 ours, theirs = BASES[read[at + i]], BASES[expected[place + i]]
                 compared += (ours != 0 or read[at + i] == c"=") and theirs != 0
-                out[place + i] = MISMATCH * (ours != 0 and theirs != 0 and ours != theirs)
-                mismatches += out[place + i]
+                is_mismatch = ours != 0 and theirs != 0 and ours != theirs
+                out[place + i] |= MISMATCH * is_mismatch
+                mismatches += is_mismatch
         elif operator == b"D":
-            memset(out + place, DELETED, length)
+            for i in range(length):
+                out[place + i] |= DELETED
+        elif operator == b"I" and length and 0 < place < size:
+            out[place] |= AFTER_INSERTION
         at += length * (operator in b"MIS=X")
         place += length * (operator in b"MDN=X")
     return marks, compared, mismatches
 
 
-def marked_positions(bytes marks, int64_t first):
+def marked_positions(bytes marks, int64_t first, uint8_t bits=MISMATCH | DELETED):
     cdef Text mark = begin(marks)
     cdef int64_t i, before = -first
     # After the first, no distance takes more room with its comma than twice itself.
@@ -56,7 +65,7 @@ def marked_positions(bytes marks, int64_t first):
     if not 0 <= first <= MAX_COORDINATE:
         raise ValueError("the first position is out of range")
     for i in range(len(marks)):
-        if mark[i] != SAME:
+        if mark[i] & bits:
             out = put_number(out, i - before)
             out[0] = c","
             out, before = out + 1, i

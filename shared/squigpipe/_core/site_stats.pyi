@@ -22,6 +22,23 @@ def deposit(
     and the result is how many were.
     """
 
+def number_contexts(positions: Int64s, longest_gap: int, reach: int, out: Float32s) -> None:
+    """Give each of a read's rising positions a number for the end or splice junction near it.
+
+    A gap of more than `longest_gap` positions is an intron. The number is 0 if no end or intron
+    is within `reach`. Near the read's lowest position it runs from 1 to `reach`, and near its
+    highest from there to twice `reach`. Near an intron it is higher, and is the same for reads
+    that have the same intron.
+    """
+
+def keep_in_range(
+    table: Float32s, numbers: NDArray[np.int32], depths: Int64s, column: int, ranges: Float32s
+) -> None:
+    """Remove the reads whose value in `column` is outside `ranges[site]`, which includes its ends.
+
+    The other reads move up in order, `depths` shrink, and the freed slots become infinite.
+    """
+
 def sum_by_group(
     table: Float32s,
     numbers: NDArray[np.int32],
@@ -42,14 +59,13 @@ def with_neighbours(
     numbers: NDArray[np.int32],
     depths: Int64s,
     limits: Floats,
-    groups: Int64s,
     sites: Int64s,
     out: Floats,
 ) -> None:
     """Write `out[i, slot]`, which must be zeros, for as many reads of `sites[i]` as it holds.
 
     It gets the read's three clipped values at the site, at the one before and at the one after, as
-    far as it has any, and then a 1 in the column of its group. Numbers must rise along a row.
+    far as it has any, and then a 1. Numbers must rise along a row.
     """
 
 def describe(rows: Float32s, depths: Int64s, out: Floats) -> None:

@@ -1,13 +1,18 @@
 # cython: boundscheck=False, wraparound=False
 """Gathering levels by site, and comparing two samples there."""
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint16_t
 from libc.string cimport memcpy
+
+from .buffers cimport MAX_COORDINATE
 
 cdef enum:
     MOST_DEPTH = 1 << 30
     FEATURES = 3  # of a read at one site
+    # These two keep a context's number below 2 ** 24, where a float holds it exactly.
+    MAX_REACH = 8
+    GAP_MODULUS = 1000000
 
 
 def deposit(
@@ -46,6 +51,65 @@ def deposit(
                 if wants_numbers:
                     numbers[site, slot] = number
     return repeats
+
+
+def number_contexts(
+    const int64_t[:] positions not None, int longest_gap, int reach, float[::1] out not None
+):
+    cdef Py_ssize_t count = positions.shape[0], first = 0, last, i
+    cdef int64_t gap_before = 0, gap_after, from_start, to_end
+    if out.shape[0] != count or not (longest_gap >= 0 and 0 < reach <= MAX_REACH):
+        raise ValueError("the contexts or their reach have the wrong size")
+    for i in range(count):
+        if not 0 <= positions[i] <= MAX_COORDINATE or (i and positions[i] <= positions[i - 1]):
+            raise ValueError("the positions must rise, and fit a contig")
+    while first < count:
+        last = first
+        while last + 1 < count and positions[last + 1] - positions[last] - 1 <= longest_gap:
+            last += 1
+        gap_after = 0
+        if last + 1 < count:
+            gap_after = (positions[last + 1] - positions[last] - 1) % GAP_MODULUS + 1
+        for i in range(first, last + 1):
+            from_start = positions[i] - positions[first]
+            to_end = positions[last] - positions[i]
+            if min(from_start, to_end) >= reach:
+                out[i] = 0
+            elif from_start <= to_end:
+                out[i] = 2 * reach * gap_before + 1 + from_start
+            else:
+                out[i] = 2 * reach * gap_after + 1 + reach + to_end
+        first = last + 1
+        gap_before = gap_after
+
+
+def keep_in_range(
+    float[:, :, ::1] table not None,
+    int32_t[:, ::1] numbers not None,
+    int64_t[::1] depths not None,
+    Py_ssize_t column,
+    const float[:, ::1] ranges not None,
+):
+    cdef Py_ssize_t site, slot, kept, j, width = table.shape[2]
+    if not (
+        numbers.shape[0] == depths.shape[0] == ranges.shape[0] == table.shape[0]
+        and numbers.shape[1] == table.shape[1] and ranges.shape[1] == 2 and 0 <= column < width
+    ):
+        raise ValueError("the tables have the wrong size")
+    for site in range(table.shape[0]):
+        if not 0 <= depths[site] <= table.shape[1]:
+            raise ValueError("a depth must fit its row")
+        kept = 0
+        for slot in range(depths[site]):
+            if ranges[site, 0] <= table[site, slot, column] <= ranges[site, 1]:
+                if kept < slot:
+                    numbers[site, kept] = numbers[site, slot]
+                    memcpy(&table[site, kept, 0], &table[site, slot, 0], width * sizeof(float))
+                kept += 1
+        for slot in range(kept, depths[site]):
+            for j in range(width):
+                table[site, slot, j] = INFINITY
+        depths[site] = kept
 
 
 cdef int check_stack(
@@ -107,13 +171,12 @@ def with_neighbours(
     const int32_t[:, ::1] numbers not None,
     const int64_t[::1] depths not None,
     const double[:, :, ::1] limits not None,
-    const int64_t[::1] groups not None,
     const int64_t[::1] sites not None,
     double[:, :, ::1] out not None,
 ):
-    cdef Py_ssize_t i, j, side, slot, other, site, at, reads, count = out.shape[2] - 3 * FEATURES
+    cdef Py_ssize_t i, j, side, slot, other, site, at, reads
     check_stack(table, numbers, depths, limits)
-    if out.shape[0] != sites.shape[0] or count < 1:
+    if out.shape[0] != sites.shape[0] or out.shape[2] != 3 * FEATURES + 1:
         raise ValueError("the vectors have the wrong size")
     for i in range(sites.shape[0]):
         site = sites[i]
@@ -121,7 +184,7 @@ def with_neighbours(
             raise ValueError("a site lacks a neighbour")
         reads = min(depths[site], out.shape[1])
         for slot in range(reads):
-            out[i, slot, 3 * FEATURES + group_of(numbers[site, slot], groups, count)] = 1
+            out[i, slot, 3 * FEATURES] = 1
         for side in range(3):
             at, other = site + (0 if side == 0 else 2 * side - 3), 0
             for slot in range(reads):

@@ -158,6 +158,7 @@ def differing_sites(
                 for tested in found:
                     ranking.add(tested)
         verdict = ranking.finish()
+        verdict.require_test()
         verdict.tell(report)
         if plot and canvas:
             with Output(os.fspath(plot)) as output:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from squigpipe._core.differences import differences, marked_positions
+from squigpipe._core.differences import INSERTIONS, differences, marked_positions
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, fault
@@ -19,7 +19,7 @@ from squigpipe.formats.side.fasta import Reference, fastx_reads
 from squigpipe.formats.steps import for_each_item
 from squigpipe.lookup.basecalls import check_same_letters
 from squigpipe.streams.diskmap import DiskMap
-from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.choices import ReadChoices
 
 # Unrelated letters differ at three bases in four, and the worst real reads at one in three.
@@ -73,12 +73,15 @@ class Sequences:
                 problem = f"SEQ differs from the reference at {differing} of {compared} bases"
                 raise fault(codes.REFERENCE_MISMATCH, problem)
 
-    def differences_tag(self, alignment: SignalAlignment) -> str | None:
-        """The value of `kd`: where its bases differ from the reference, if that is known."""
+    def difference_tags(self, alignment: SignalAlignment) -> Tags:
+        """Return `kd` and `ki`, which say where the read differs from the reference, if known."""
         record = alignment.record
-        if record and record.seq_length and self.reference and not alignment.in_read_space:
-            return marked_positions(self._differences(record)[0], record.position) or "."
-        return alignment.tag("kd")
+        if not (record and record.seq_length and self.reference) or alignment.in_read_space:
+            return tuple(tag for tag in alignment.tags if tag.startswith(("kd:", "ki:")))
+        marks = self._differences(record)[0]
+        changed = marked_positions(marks, record.position) or "."
+        inserted = marked_positions(marks, record.position, INSERTIONS) or "."
+        return f"kd:Z:{changed}", f"ki:Z:{inserted}"
 
     def _differences(self, record: Record) -> tuple[bytes, int, int]:
         """What `_core.differences` finds from the record's POS on; nothing without SEQ."""

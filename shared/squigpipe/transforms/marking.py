@@ -16,7 +16,7 @@ from squigpipe.transforms.scale import in_unit
 from squigpipe.transforms.sources import Sources
 from squigpipe.transforms.viterbi import LEVEL_LIMIT, UNIT
 from squigpipe.transforms.windows import Windows
-from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.alignment import SignalAlignment, tag_value
 from squigpipe.values.kmers import Kmers
 from squigpipe.values.modification import KMER_LENGTHS, PAD, REACH
 from squigpipe.values.pore_model import PoreModel
@@ -84,7 +84,8 @@ class MarkedRead:
         if not (abs(signal.offset) < 1e5 and abs(signal.scale) < 1):  # sc or sh is absurd
             raise fault(codes.NO_SCALING)
         sources.sequences.check(alignment, report)
-        differences = alignment.record and sources.sequences.differences_tag(alignment)
+        tags = sources.sequences.difference_tags(alignment) if alignment.record else ()
+        differences = tag_value(tags, "kd:")
         if differences and alignment.tag("kd") not in (None, differences):
             report.note(codes.REFINED_ON_OTHER_LETTERS)
         self._minus, rows = alignment.strand == "-", with_signal(alignment)

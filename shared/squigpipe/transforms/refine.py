@@ -33,7 +33,7 @@ from squigpipe.transforms.viterbi import (
     best_bounds,
     interval_means,
 )
-from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import Refinement, refined_tags
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
@@ -134,8 +134,8 @@ class Refiner:
         self._how = Refinement(model.fingerprint, self.strongest if offset is None else offset)
         self._table = as_levels((model.means - self._centre) / self._spread)
 
-    def refine(self, guide: Guide, differences: str | None, report: Report) -> SignalAlignment:
-        """The refined alignment, with this `kd`. Raises Skipped if the read cannot be fitted."""
+    def refine(self, guide: Guide, differences: Tags, report: Report) -> SignalAlignment:
+        """Return the refined alignment, with these tags too. Raises Skipped if it does not fit."""
         fit, signal = self.fit(guide), guide.signal
         if not fit.is_checked:
             report.note(codes.FIT_UNCHECKED)

@@ -7,7 +7,7 @@ from squigpipe.base.errors import fault
 from squigpipe.values.alignment import SignalAlignment, Tags
 
 # Every tag that refinement writes, with its SAM type.
-MODEL_TAGS = {"sc": "f", "sh": "f", "km": "Z", "ko": "i", "kf": "f", "kd": "Z"}
+MODEL_TAGS = {"sc": "f", "sh": "f", "km": "Z", "ko": "i", "kf": "f", "kd": "Z", "ki": "Z"}
 
 
 class Refinement(NamedTuple):
@@ -28,9 +28,9 @@ def refinement_of(alignment: SignalAlignment) -> Refinement | None:
 
 
 def refined_tags(
-    old: Tags, how: Refinement, shift: float, scale: float, fit: float, differences: str | None
+    old: Tags, how: Refinement, shift: float, scale: float, fit: float, differences: Tags
 ) -> Tags:
     """The old tags, with these in place of any that spoke of another model."""
     new = [f"sc:f:{scale:.6g}", f"sh:f:{shift:.6g}", f"km:Z:{how.model}", f"ko:i:{how.offset}"]
-    new += [f"kf:f:{round(fit, 3):g}", *([f"kd:Z:{differences}"] if differences else [])]
+    new += [f"kf:f:{round(fit, 3):g}", *differences]
     return (*new, *(tag for tag in old if tag[:2] not in MODEL_TAGS))

@@ -3,7 +3,13 @@
 import numpy as np
 import pytest
 
-from squigpipe._core.site_stats import deposit, sum_by_group, with_neighbours
+from squigpipe._core.site_stats import (
+    deposit,
+    keep_in_range,
+    number_contexts,
+    sum_by_group,
+    with_neighbours,
+)
 
 ITEM = np.dtype([("site", "<u2"), ("values", "<f4", 4)])
 SITES, FIRST = 12, 65_530  # the window runs over the 16 bits of a position
@@ -39,25 +45,51 @@ def clipped(read, site):
 @pytest.mark.parametrize("room", [4, 9])
 def test_sums_and_vectors(room):
     reads, stack = piled(room)
-    sums, vectors = np.zeros((SITES, 2, 6)), np.zeros((SITES - 2, 5, 11))
+    sums, vectors = np.zeros((SITES, 2, 6)), np.zeros((SITES - 2, 5, 10))
     sum_by_group(*stack, sums)
-    with_neighbours(*stack, np.arange(1, SITES - 1), vectors)
+    with_neighbours(*stack[:-1], np.arange(1, SITES - 1), vectors)
     for site in range(1, SITES - 1):
         here = [(number % 2, read) for number, read in enumerate(reads) if site in read]
         rows = [
-            [*clipped(x, site), *clipped(x, site - 1), *clipped(x, site + 1), 1 - group, group]
-            for group, x in here
+            [*clipped(x, site), *clipped(x, site - 1), *clipped(x, site + 1), 1] for _, x in here
         ]
-        assert vectors[site - 1].tolist() == (rows + [[0] * 11] * 5)[:5]
+        assert vectors[site - 1].tolist() == (rows + [[0] * 10] * 5)[:5]
         expected = np.zeros((2, 6))
         for group, read in here:
             expected[group] += [*clipped(read, site), 1, read[site][3] >= 0, read[site][3] > 0]
         assert (sums[site] == expected).all()
 
 
+def test_reads_out_of_range_are_removed():
+    reads, (table, numbers, depths, _, _) = piled(9)
+    keep_in_range(table, numbers, depths, 3, np.full((SITES, 2), (0, 1), "f4"))
+    for site, depth in enumerate(depths):
+        kept = [n for n, read in enumerate(reads) if site in read and read[site][3] in (0, 1)]
+        assert numbers[site, :depth].tolist() == kept
+        assert table[site, :depth].tolist() == [reads[n][site].tolist() for n in kept]
+
+
+def contexts(*exons):
+    positions = np.concatenate([np.arange(*exon) for exon in exons])
+    out = np.empty(len(positions), "f4")
+    number_contexts(positions, 10, 3, out)
+    return dict(zip(positions.tolist(), out.tolist(), strict=True))
+
+
+def test_contexts_are_equal_only_beside_the_same_intron():
+    assert list(contexts((5, 13)).values()) == [1, 2, 3, 0, 0, 6, 5, 4]
+    assert contexts((0, 20), (30, 50))[19] == 0  # a short deletion
+    first = contexts((0, 20), (50, 70))
+    second = contexts((9, 20), (50, 90))
+    other = contexts((0, 20), (51, 70))
+    for site in 17, 18, 19, 51, 52:
+        assert other[site] != first[site] == second[site] > 6
+    assert first[16] == first[53] == 0
+
+
 def test_sizes_are_checked():
     _, (table, numbers, depths, limits, groups) = piled(4)
-    sums, vectors, one = np.zeros((SITES, 2, 6)), np.zeros((1, 4, 11)), np.array([1])
+    sums, vectors, one = np.zeros((SITES, 2, 6)), np.zeros((1, 4, 10)), np.array([1])
     for call in (
         lambda: deposit(b"x", 0, 0, table, depths, depths, 0, None),
         lambda: deposit(b"", 0, 0, table, depths, depths, 0, numbers[1:]),
@@ -66,9 +98,16 @@ def test_sizes_are_checked():
         lambda: sum_by_group(table, numbers, depths, limits, groups + 1, sums),
         lambda: sum_by_group(table, numbers, depths, limits, groups[:1], sums),
         lambda: sum_by_group(table, numbers, depths, limits, groups, sums[1:]),
-        lambda: with_neighbours(table, numbers, depths, limits, groups, one - 1, vectors),
-        lambda: with_neighbours(table, numbers, depths, limits, groups, one + 10, vectors),
-        lambda: with_neighbours(table, numbers, depths, limits, groups + 1, one, vectors),
+        lambda: with_neighbours(table, numbers, depths, limits, one - 1, vectors),
+        lambda: with_neighbours(table, numbers, depths, limits, one + 10, vectors),
+        lambda: with_neighbours(table, numbers, depths, limits, one, np.zeros((1, 4, 9))),
+        lambda: keep_in_range(table, numbers, depths + 9, 0, np.zeros((SITES, 2), "f4")),
+        lambda: keep_in_range(table, numbers, depths, 4, np.zeros((SITES, 2), "f4")),
+        lambda: keep_in_range(table, numbers, depths, 0, np.zeros((1, 2), "f4")),
+        lambda: number_contexts(one, 10, 6, np.zeros(2, "f4")),
+        lambda: number_contexts(one, 10, 9, np.zeros(1, "f4")),
+        lambda: number_contexts(np.array([2, 2]), 10, 6, np.zeros(2, "f4")),
+        lambda: number_contexts(-one, 10, 6, np.zeros(1, "f4")),
     ):
         with pytest.raises(ValueError, match=r"size|fit|group|neighbour"):
             call()

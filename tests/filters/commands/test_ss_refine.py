@@ -232,7 +232,7 @@ def test_other_inputs_and_outputs(file):
     paf = run("ss-realign", EXAMPLE / "sample.bam").out
     for text in paf, run("paf2tsv", stdin=paf).out:
         # Without SEQ, nothing says where the bases differ from the reference.
-        assert run(f"ss-refine {sources}", stdin=text).out == re.sub(r"kd:Z:\S+\t", "", expected)
+        assert run(f"ss-refine {sources}", stdin=text).out == re.sub(r"k[di]:Z:\S+\t", "", expected)
     records = run(f"{REFINE} -O bam").data
     assert run("sam2paf", stdin=records).out == expected
     without_moves = re.sub(r"\tmv:B\S*", "", run("ss-realign -O sam", EXAMPLE / "sample.bam").out)

@@ -12,7 +12,7 @@ import oracle
 import simulate
 import squigpipe
 from squigpipe._core.differences import marked_positions
-from squigpipe.results.sites import pile, ranking, significance, spooled
+from squigpipe.results.sites import background, pile, ranking, significance, spooled
 from squigpipe.results.sites.fraction import modified_fraction
 from support import EXAMPLE, Result, numbers, run, sh
 
@@ -63,23 +63,30 @@ def test_the_test_only_appends_columns(pileup, table):
     ]
 
 
-def test_kd_lists_the_deleted_bases():
+def test_kd_lists_the_deleted_bases_and_ki_the_insertions():
     for line, record in zip(
         refined("sample").splitlines(),
         run(f"ss-realign -O sam {EXAMPLE}/sample.bam").records,
         strict=True,
     ):
         position, deleted = int(record.split("\t")[3]) - 1, []
-        for count, step in re.findall(r"(\d+)([MD])", record.split("\t")[5]):
+        after_insertions = []
+        for count, step in re.findall(r"(\d+)([MID])", record.split("\t")[5]):
+            if step == "I":
+                after_insertions.append(position)
+                continue
             deleted += range(position, position + int(count)) if step == "D" else ()
             position += int(count)
         steps = [int(x) for x in re.findall(r"\d+", oracle.tag(line, "kd"))]
         assert np.cumsum(steps).tolist() == deleted
+        steps = [int(x) for x in re.findall(r"\d+", oracle.tag(line, "ki"))]
+        assert np.cumsum(steps).tolist() == after_insertions
     assert marked_positions(bytes([1, 0, 2, 2]), 0) == "0,2,1,"
 
 
 @pytest.mark.parametrize("options", ["", "--max-depth 10"])
 def test_no_cut_changes_the_list(options, pileup, file, monkeypatch):
+    monkeypatch.setattr(ranking, "STRETCH", 15)  # a block holds whole stretches
     expected = [run("ss-sites", *x, stdin=run(f"{pileup} {options}").out) for x in ([], ["--all"])]
     for module, name, size in (
         (spooled, "TILE", 50),
@@ -114,12 +121,35 @@ def test_p_and_q_values_are_those_of_scipy(table):
     assert significance.p_values(distances, variances, df, 0) == pytest.approx(expected, rel=1e-9)
 
 
+def simulated_sites(rng, count, variance, run_variance):
+    """Sites without a modification. Their covariance is known, so distances are chi-square."""
+    variances = np.broadcast_to(variance, count)
+    df = np.full(count, 60.0)
+    chi_square = rng.chisquare(8, count) / 8 * df / (df + 7) / stats.chi2.median(8) * 8
+    distances = chi_square * stats.f.median(8, df) * (variances + run_variance)
+    return np.arange(count) // background.STRETCH, distances, variances, df
+
+
 @pytest.mark.parametrize("truth", [0, 0.02, 0.3])
 def test_the_variance_between_runs_is_found(truth):
-    rng, found = np.random.default_rng(1), significance.RunVariance()
-    variances, df = rng.choice([0.01, 0.5], 20_000), np.full(20_000, 60.0)
-    found.add(rng.f(8, df) * (variances + truth), variances, df)
-    assert found.estimate() == pytest.approx(truth, rel=0.05, abs=0.0005)
+    rng = np.random.default_rng(1)
+    estimator = background.BackgroundEstimator()
+    estimator.add("c", *simulated_sites(rng, 20_000, rng.choice([0.01, 0.5], 20_000), truth))
+    found = estimator.finish()
+    assert found.variance == pytest.approx(truth, rel=0.05, abs=0.0005)
+    assert found.differing_contigs == []
+
+
+@pytest.mark.parametrize(("rnas", "length"), [(1, 4000), (40, 76)])
+def test_deep_modified_rnas_do_not_set_the_background(rnas, length):
+    rng = np.random.default_rng(1)
+    estimator = background.BackgroundEstimator()
+    estimator.add("mrna", *simulated_sites(rng, 3000, 0.05, 0.01))
+    for number in range(rnas):
+        estimator.add(f"deep{number}", *simulated_sites(rng, length, 0.001, 0.3))
+    found = estimator.finish()
+    assert found.variance == pytest.approx(0.01, abs=0.003)
+    assert set(found.differing_contigs) == {f"deep{number}" for number in range(rnas)}
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 1])
@@ -148,7 +178,7 @@ def made_up(table, strong):
 def test_neighbours_are_one_place(block, table, monkeypatch):
     monkeypatch.setattr(ranking, "_BLOCK", block)
     chain = {("a", start, "+"): 2 for start in (10, 15, 20, 25)} | {("a", 15, "+"): 5}
-    others = {("a", 31, "+"): 3, ("a", 16, "-"): 4, ("b", 31, "+"): 9, ("b", 90, "-"): 0.45}
+    others = {("a", 31, "+"): 3, ("a", 16, "-"): 4, ("b", 31, "+"): 9, ("b", 90, "-"): 0.47}
     text = made_up(table, chain | others)
     found = [" ".join(list(x.values())[:4]) for x in run("ss-sites", stdin=text).table]
     assert found == ["b 31 32 +", "a 15 16 +", "a 16 17 -", "a 31 32 +", "b 90 91 -"]
@@ -157,6 +187,20 @@ def test_neighbours_are_one_place(block, table, monkeypatch):
     assert [(x["contig"], int(x["start"])) for x in every[::2]] == [
         (contig, start) for contig in "ab" for start in range(200)
     ]
+
+
+def test_the_list_has_a_rate_over_places(table):
+    """Nine significant sites of one place must not lower the bar for a lone one."""
+    wide = {("a", start, "+"): 9 for start in range(10, 19)}
+    text = made_up(table, wide | {("a", 90, "+"): 0.43, ("b", 5, "-"): 0.9})
+    p_values = stats.f.sf([90, 9, 4.3], 8, 50)
+    expected = p_values * 800 / [1, 2, 3]
+    assert expected[2] > 0.05 > p_values[2] * 800 / 11
+    sites = run("ss-sites --all", stdin=text).table
+    assert np.count_nonzero(numbers(sites, "q_value") <= 0.05) == 11
+    for options, count in ("", 2), ("--max-q 0.2", 3):
+        places = run(f"ss-sites {options}", stdin=text).table
+        assert numbers(places, "q_value") == pytest.approx(expected[:count], rel=2e-3)
 
 
 def test_a_table_of_version_1():
@@ -191,8 +235,56 @@ def test_the_closing_line(pileup, table):
     assert re.search(r"0 places found.*depth is 24 per sample.* takes about \d+ reads", quiet.err)
     everywhere = {(x, y, z): 1 for x in "ab" for y in range(200) for z in "+-"}
     assert "nearly everywhere" in run("ss-sites", stdin=made_up(table, everywhere)).err
-    assert run("ss-sites").lines == [COLUMNS.replace(" ", "\t")]
-    assert "the input is empty; did ss-pileup fail?" in run("ss-sites").err
+
+
+@pytest.mark.parametrize("options", ["", "--min-depth 3", "--min-depth 10"])
+def test_the_share_of_covered_sites_that_was_tested(options, pileup, table):
+    rows = Result(0, table.encode(), "").table
+    fewest = int(options[-2:] or 3)
+    deep = [x for x in rows if min(int(x["depth"]), int(x["control_depth"])) >= fewest]
+    tested = sum(x["test_distance"] != "." for x in deep)
+    halves = (run(f"{pileup} {options} --strand {strand}").out for strand in "+-")
+    summary = run("ss-sites", stdin="".join(halves)).err
+    assert f"{100 * tested // len(rows)}% of the {len(rows)} covered sites" in summary
+    assert 0 < tested < len(rows)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--control typo.paf",
+        "--control /dev/null",
+        "--control /dev/null --region sim_dna",
+        f"--control {EXAMPLE}/calls.bam",  # whose signal is not given
+        f"--control {EXAMPLE}/calls.bam --region sim_dna",
+        f"--control {EXAMPLE}/control.bam --region sim_rna",
+        f"--control {EXAMPLE}/control.bam --min-depth 99",
+    ],
+)
+def test_a_list_without_a_test_fails_and_leaves_the_old_one(options, file):
+    old = file("places.tsv", "a good result")
+    pileup = f"ss-pileup --test {SOURCES} {options} {EXAMPLE}/sample.bam"
+    assert sh(f"{pileup} | ss-sites -o {old}; echo ${{PIPESTATUS[1]}}").out == "1\n"
+    assert old.read_text() == "a good result"
+
+
+@pytest.mark.parametrize(
+    ("options", "culprit"),
+    [
+        ("--control /dev/null sample.bam", "the control"),
+        ("--control control.bam /dev/null", "the sample"),
+        ("--control calls.bam sample.bam --region sim_dna", "the control"),
+        ("--replicates --control control.bam --control calls.bam sample.bam", "replicate 2"),
+    ],
+)
+def test_a_sample_that_gives_no_read_is_an_error(options, culprit, monkeypatch):
+    monkeypatch.chdir(EXAMPLE)
+    assert culprit in run(f"ss-pileup --test {SOURCES} {options}", status=1).err
+
+
+def test_python_refuses_a_list_without_a_test():
+    with pytest.raises(squigpipe.SquigpipeError, match="0 sites tested"):
+        squigpipe.differing_sites()
 
 
 def test_the_empty_file_of_a_failed_job_is_cut_short(table, file):
@@ -282,7 +374,5 @@ def test_neither_chance_nor_a_tiny_replicate_hides_a_clear_site(file):
             assert squigpipe.differing_sites(table)["start"] == pytest.approx([149], abs=1)
         plus = [read for read in sample if read.strand == "+"]
         table = squigpipe.site_table([plus[:12], plus[12:23], plus[23:]], **options)
-    counts = np.array([12, 11, 1])
-    weights = counts / (counts + 10)
-    of_reads = np.sum((weights / weights.sum()) ** 2 / counts) + 1 / 24
-    assert np.nanmin(table["test_variance"]) == pytest.approx(of_reads)
+    assert np.nanmin(table["test_variance"]) == pytest.approx(1 / 24 + 1 / 24)
+    assert squigpipe.differing_sites(table)["start"] == pytest.approx([149], abs=1)

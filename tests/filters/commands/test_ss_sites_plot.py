@@ -10,8 +10,9 @@ import simulate
 from squigpipe.results.plots.canvas import Canvas
 from squigpipe.results.plots.manhattan import draw_sites
 from squigpipe.results.plots.skyline import Skyline
+from squigpipe.results.sites.background import Background
 from squigpipe.results.sites.verdict import Verdict
-from support import EXAMPLE, run
+from support import EXAMPLE, numbers, run
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +42,9 @@ def test_the_picture_shows_what_the_list_has(table, tmp_path, monkeypatch):
     assert label.get_text() == listed.table[0]["end"]
     assert abs(int(label.get_text()) - 1 - simulate.MODIFIED) <= 1
     lines = {line.get_label(): line for line in axes.lines}
-    found = [-np.log10(float(x["p_value"])) for x in sites if float(x["q_value"]) <= 0.01]
+    # With one place, a site would have made the list by itself if its p-value is this low.
+    found = [-np.log10(p) for p in numbers(sites, "p_value") if p * len(sites) <= 0.01]
+    assert lines["q = 0.01"].get_ydata()[0] == pytest.approx(-np.log10(0.01 / len(sites)))
     assert lines["significant"].get_ydata() == pytest.approx(found)
     assert max(lines["not significant"].get_ydata()) < lines["q = 0.01"].get_ydata()[0] < min(found)
     ticks = {x.get_text(): x.get_position()[0] for x in axes.get_xticklabels()}
@@ -62,8 +65,8 @@ def test_formats_title_and_size(table, tmp_path):
 
 def test_nothing_found_still_gives_a_picture(table, tmp_path):
     path = tmp_path / "o.svg"
-    run(f"ss-sites --plot {path}")
-    assert "No site has enough reads to test" in texts(path.read_bytes())
+    run(f"ss-sites --plot {path}", status=1)
+    assert not path.exists()
     run(f"ss-sites --plot {path} --max-q 1e-99", stdin=table)
     assert any(text.endswith("0 places found") for text in texts(path.read_bytes()))
 
@@ -88,7 +91,9 @@ def test_many_contigs(contigs, label):
     sites = (rows(f"t{x}$", [5, 7, 90], [0.5, 1e-20 if x == 2 else 0.1, 1]) for x in range(contigs))
     skyline = Skyline(sites, [rows("t2$", [7], [1e-20])])
     assert skyline.origins["t2$"] + 7 == skyline.xs[skyline.heights.argmax()] == 2 * 86 + 2
-    svg = draw_sites(Canvas("svg"), skyline, Verdict(3 * contigs, 1, 1, 0, 9, 0.05), "")
+    tested = 3 * contigs
+    verdict = Verdict(tested, tested, 1, 1, 0.05 / tested, Background(0, []), 9, 0.05)
+    svg = draw_sites(Canvas("svg"), skyline, verdict, "")
     assert label in texts(svg)
     assert ("t1$" in texts(svg)) == (contigs <= 30)
     assert len(texts(svg)) < 60

@@ -3,7 +3,8 @@
 Its last row says how it was made. So a table that was cut short shows, even at the end of a line.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
@@ -32,17 +33,25 @@ KEPT = {
 }  # fmt: skip
 Columns = dict[str, NDArray[Any]]
 _UNKNOWN = (b".", b"", b"nan", b"None")  # ours, and what pandas and polars make of it
+_SHALLOW = ",shallow="  # ends the value of `END`, and may differ between tables
 _HEADER = b"contig\tstart\tend\tstrand\t"
 
 
-def with_end(chunks: Iterable[Rows], recipe: dict[str, object]) -> Iterator[Rows]:
-    """The rows with the column `END`, which is empty but in the last."""
+def with_end(
+    chunks: Iterable[Rows], recipe: dict[str, object], shallow_sites: Callable[[], int]
+) -> Iterator[Rows]:
+    """Yield the rows with the column `END`, which is empty but in the last.
+
+    `shallow_sites` is asked at the end how many sites had reads, but too few for a row.
+    """
     text = ",".join(f"{name}={value}" for name, value in {"test": VERSION, **recipe}.items())
     earlier = None
     for count, cells in chunks:
         if earlier:
             yield earlier
         earlier = count, {**cells, END: np.zeros(count, "S1")}
+    if count := shallow_sites():
+        text += f"{_SHALLOW}{count}"
     if earlier:
         yield earlier[0], {**earlier[1], END: np.array([b""] * (earlier[0] - 1) + [to_bytes(text)])}
 
@@ -53,6 +62,7 @@ class Tested(NamedTuple):
     contig: str
     columns: Columns  # those of `KEPT`
     source: str  # the file, for messages
+    shallow_sites: int = 0  # that the tables which end in these rows have left out
 
 
 class TestedReader:
@@ -61,10 +71,6 @@ class TestedReader:
     def __init__(self) -> None:
         self._header: list[str] = []
         self._recipe = ""
-
-    @property
-    def has_table(self) -> bool:
-        return bool(self._header)
 
     def read(self, file: InputFile) -> Iterator[Tested]:
         """A file may hold several tables, one after another."""
@@ -90,12 +96,11 @@ class TestedReader:
                         if file.text.lacks_newline:
                             raise fault(codes.SITES_CUT_SHORT)
                         table = self._parsed(rows, file, done)
-                        self._take_recipes(table[END])
+                        shallow = self._take_ends(table[END])
                         is_whole = table[END][-1] not in _UNKNOWN
-                        yield from _by_contig(table, file.name, "latin-1")
+                        yield from _by_contig(table, file.name, "latin-1", shallow)
                     done += len(rows)
-            # An empty pipe is success, as everywhere; an empty file is what a failed job leaves.
-            if not is_whole or not (has_header or file.name == "stdin"):
+            if not (has_header and is_whole):  # a failed job leaves an empty file or pipe
                 where = Location(file.name, f"after line {done}")
                 raise fault(codes.SITES_CUT_SHORT)
         except RecordError as error:
@@ -107,13 +112,13 @@ class TestedReader:
             self._take_header(list(getattr(table, "columns", table)))
             columns = {x: _typed(np.asarray(table[x]), kind) for x, kind in self._kinds().items()}
             _check_values(columns)
-            self._take_recipes(columns[END])
+            shallow = self._take_ends(columns[END])
         except ValueError as error:
             raise fault(codes.SITES_BAD_ROW, error).at(Location(name)) from None
         except RecordError as error:
             raise error.at(Location(name)) from None
         if len(columns[END]):
-            yield from _by_contig(columns, name, "utf-8")
+            yield from _by_contig(columns, name, "utf-8", shallow)
 
     def _kinds(self) -> dict[str, str]:
         kinds = {"contig": "O", **KEPT, END: "S200"}
@@ -131,8 +136,14 @@ class TestedReader:
             other = " ".join(sorted({*names} ^ {*self._header})) or "the order"
             raise fault(codes.SITES_MADE_DIFFERENTLY, f"its columns differ in {other}")
 
-    def _take_recipes(self, ends: NDArray[np.bytes_]) -> None:
-        for recipe in map(to_text, ends[~np.isin(ends, _UNKNOWN)].tolist()):
+    def _take_ends(self, ends: NDArray[np.bytes_]) -> int:
+        """Check how the tables that end here were made, and return their shallow sites."""
+        shallow_sites = 0
+        for end in map(to_text, ends[~np.isin(ends, _UNKNOWN)].tolist()):
+            recipe, has_count, count = end.partition(_SHALLOW)
+            if has_count and not re.fullmatch(r"[0-9]{1,15}", count):
+                raise fault(codes.SITES_BAD_ROW, f"{END}: expected a count, found {count[:9]}")
+            shallow_sites += int(count or 0)
             if not recipe.startswith(f"test={VERSION},"):
                 raise fault(
                     codes.SITES_BAD_ROW, f"{END}: expected test={VERSION}, found {recipe[:9]}"
@@ -141,6 +152,7 @@ class TestedReader:
             for this, first in zip(recipe.split(","), self._recipe.split(","), strict=False):
                 if this != first:
                     raise fault(codes.SITES_MADE_DIFFERENTLY, f"it has {this}, not {first}")
+        return shallow_sites
 
     def _parsed(self, rows: list[bytes], file: InputFile, done: int) -> Columns:
         try:
@@ -188,7 +200,9 @@ def _no_header(file: InputFile) -> RecordError:
 def _check_values(columns: Columns) -> None:
     """Raises ValueError for what no test can have written."""
     distance, variance, df = (columns[name] for name in STATISTICS)
-    is_sound = (distance >= 0) & (variance >= 1e-9) & (df >= 1) & (distance + variance + df < 1e30)
+    is_sound = (distance >= 0) & (df >= 1) & (distance + df < 1e30)
+    # A site that lacks replicates has a distance, and no variance to judge it by.
+    is_sound &= ((variance >= 1e-9) & (variance < 1e30)) | np.isnan(variance)
     sound = {
         "the test's columns": is_sound | np.isnan(distance),
         "start": (columns["start"] >= 0) & (columns["start"] < MAX_COORDINATE),
@@ -202,7 +216,7 @@ def _check_values(columns: Columns) -> None:
             raise ValueError(f"a value in {name} is out of range")
 
 
-def _by_contig(table: Columns, source: str, encoding: str) -> Iterator[Tested]:
+def _by_contig(table: Columns, source: str, encoding: str, shallow_sites: int) -> Iterator[Tested]:
     contigs = table["contig"]
     kmers = table.get("kmer", np.zeros(len(contigs), "S1"))
     kmers = np.where(kmers == b"nan", b"", kmers)
@@ -210,4 +224,5 @@ def _by_contig(table: Columns, source: str, encoding: str) -> Iterator[Tested]:
     edges = [0, *(np.flatnonzero(contigs[1:] != contigs[:-1]) + 1).tolist(), len(contigs)]
     for start, stop in pairwise(edges):
         name = to_text(str(contigs[start]).encode(encoding, "surrogateescape"))
-        yield Tested(name, {x: table[x][start:stop] for x in KEPT}, source)
+        columns = {x: table[x][start:stop] for x in KEPT}
+        yield Tested(name, columns, source, shallow_sites if start == 0 else 0)

@@ -30,7 +30,7 @@ class RefinePlan(NamedTuple):
         self, sources: Sources, alignment: SignalAlignment, report: Report
     ) -> SignalAlignment:
         guide = sources.guide(alignment, report)
-        return self.refiner.refine(guide, sources.sequences.differences_tag(alignment), report)
+        return self.refiner.refine(guide, sources.sequences.difference_tags(alignment), report)
 
 
 def plan_refinement(

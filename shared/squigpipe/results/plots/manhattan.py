@@ -49,23 +49,17 @@ def draw_sites(canvas: Canvas, skyline: Skyline, verdict: Verdict, title: str | 
         if skyline.bin_width > 1:
             found += f"; the best site of every {skyline.bin_width:,} bases is drawn"
         axes.set_title(wrapped(found, figure), loc="left", fontsize="medium")
-        if not skyline.contigs:
-            axes.set(xlabel="Position (bases)", xticks=[], ylim=(0, 5))
-            words = "No site has enough reads to test"
-            axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", color=scene.DARK_GREY)
-        else:
-            layout = _Layout(skyline)
-            _draw_points(axes, skyline, layout, verdict)
-            _draw_contigs(axes, skyline, layout)
-            figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
-            figure.draw_without_rendering()  # labels can only be placed once the axes have been
-            _label_peaks(axes, skyline, layout)
+        layout = _Layout(skyline)
+        _draw_points(axes, skyline, layout, verdict)
+        _draw_contigs(axes, skyline, layout)
+        figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+        figure.draw_without_rendering()  # labels can only be placed once the axes have been
+        _label_peaks(axes, skyline, layout)
     return canvas.image
 
 
 def _draw_points(axes: "Axes", skyline: Skyline, layout: _Layout, verdict: Verdict) -> None:
-    # The p-value that Benjamini and Hochberg's rule comes to, or that a first site would need.
-    threshold = -np.log10(verdict.max_q * max(verdict.significant, 1) / verdict.tested)
+    threshold = -np.log10(verdict.max_p)
     xs, heights = layout.place(skyline.xs), skyline.heights
     size = 3.5 if len(xs) < 1500 else 2.2
     for label, colour, own in (

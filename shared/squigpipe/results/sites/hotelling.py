@@ -14,9 +14,15 @@ from squigpipe.formats.tables.tested import TEST_COLUMNS
 from squigpipe.results.sites.fraction import modified_fraction
 from squigpipe.results.sites.pile import Stack
 from squigpipe.results.sites.significance import DIMENSIONS, FEWEST_READS
+from squigpipe.results.sites.spooled import KMER_REACH
 from squigpipe.values.signal import Floats, Integers
 
 _OWN, _ALL = 3, 9  # features of the site itself, which come first, and with its neighbours'
+# Modifications change levels most, and dwells have the heavier tails. So the terms are taken in
+# this order: the site's level, the neighbours' levels, the site's dwell and deviation, and the
+# neighbours'. The weighted sum varies about as much as `DIMENSIONS` equal terms do.
+_ORDER = np.array([0, 3, 6, 1, 2, 4, 5, 7, 8])
+_WEIGHTS = np.array([1, 0.7, 0.7, 0.6, 0.6, 0.35, 0.35, 0.35, 0.35])
 # In deviations from each sample's median. Less makes noise look like a shift, and more lets one
 # stray read hide a true one.
 _CLIP, _CLIP_FOR_FRACTION = 3, 8
@@ -24,11 +30,9 @@ _MEAN_DISTANCE_TO_SD = 1.25
 # How many reads' worth the covariance of the sites around counts, and how far they reach. With
 # more weight, noisy sites give false finds; with less, shallow sites can show nothing.
 _PRIOR_READS, _PRIOR_REACH = 20, 32
-# Two or three replicates give a poor variance, so it is drawn towards that from the reads, by this
-# many degrees of freedom. With fewer, chance alone can hide a clear site.
+# Two or three replicates give a poor variance, so it is drawn towards 0 by this many degrees of
+# freedom. With fewer, chance alone can hide a clear site.
 _REPLICATE_PRIOR = 4
-_READS_FOR_HALF_WEIGHT = 10  # of a replicate
-_VARIANT_REACH = 6  # as far as one base affects the levels
 _LEAST_F_FOR_FRACTION = 2  # below this no site is significant, and a fraction would be noise
 # Of each side. Means come from all reads, but more than these would cost time and add little.
 _READS_FOR_SPREAD, _READS_FOR_FRACTION = 48, 1000
@@ -66,14 +70,14 @@ class _Side(NamedTuple):
         return sums
 
     def vectors(self, sites: Integers, limits: Floats, most_reads: int) -> Iterator[Floats]:
-        """By site and read, a few sites at a time. A 1 in a further column marks the replicate."""
-        table, depths, numbers, _, groups = self.stack
+        """By site and read, a few sites at a time. A 1 in a further column marks a used slot."""
+        table, depths, numbers, _, _ = self.stack
         assert numbers is not None
         reads = min(int(depths[sites].max()), most_reads)
         step = max(_CELLS_AT_A_TIME // reads, 1)
         for some in np.split(sites, range(step, len(sites), step)):
-            out = np.zeros((len(some), reads, _ALL + self.replicates))
-            with_neighbours(table, numbers, depths, limits, groups, some, out)
+            out = np.zeros((len(some), reads, _ALL + 1))
+            with_neighbours(table, numbers, depths, limits, some, out)
             yield out
 
 
@@ -94,32 +98,19 @@ class _Means(NamedTuple):
         return cls(counts, np.concatenate(parts, axis=2) * (counts > 0)[:, :, None])
 
     @property
-    def present(self) -> Integers:
-        """How many replicates have reads."""
-        return np.asarray(np.count_nonzero(self.counts, axis=1))
-
-    @property
-    def weights(self) -> Floats:
-        """Deep replicates count about the same, and one with a few reads counts little."""
-        return self.counts / (self.counts + _READS_FOR_HALF_WEIGHT)
+    def depths(self) -> Floats:
+        return np.asarray(self.counts.sum(axis=1))
 
     @property
     def shares(self) -> Floats:
-        return np.asarray(self.weights / self.weights.sum(axis=1, keepdims=True))
+        """Each replicate's share of the reads."""
+        return self.counts / self.depths[:, None]
 
-    @property
-    def mean(self) -> Floats:
-        return np.asarray(np.einsum("sr,srf->sf", self.shares, self.means))
-
-    @property
-    def variance(self) -> Floats:
-        """Of that mean, if one read's is 1."""
-        return np.asarray((self.shares**2 / self.counts.clip(1)).sum(axis=1))
-
-    def replicate_scatter(self, directions: Floats) -> Floats:
-        """The sum of squares of the replicates' means about their mean, along each direction."""
-        along = np.einsum("srf,sf->sr", self.means - self.mean[:, None], directions)
-        return np.asarray((self.weights * along**2).sum(axis=1))
+    def scatter(self, directions: Floats) -> Floats:
+        """Return Cochran's Q of the replicates' means, along each site's direction."""
+        along = np.einsum("srf,sf->sr", self.means, directions)
+        mean = (self.shares * along).sum(axis=1, keepdims=True)
+        return np.asarray((self.counts * np.square(along - mean)).sum(axis=1))
 
 
 def tested_columns(
@@ -137,15 +128,16 @@ def tested_columns(
     columns["variant"] = _variant_shares(sums)
 
     is_tested = depths.min(axis=0) >= FEWEST_READS
-    for side, found in zip(sides, sums, strict=True):
-        is_tested &= np.count_nonzero(found[:, :, _OWN], axis=1) >= min(side.replicates, 2)
     if len(sites := wanted[is_tested[wanted]]):
         covariances, freedom = _covariances(sides, limits, depths)
-        means = [_Means.of(found, sites) for found in sums]
-        tested, directions = _compare(means[0], means[1], covariances[sites], freedom[sites])
+        pooled = [_Means.of(found.sum(axis=1, keepdims=True), sites) for found in sums]
+        tested, directions = _compare(pooled[0], pooled[1], covariances[sites], freedom[sites])
+        is_clear = tested["test_distance"] >= _LEAST_F_FOR_FRACTION * tested["test_variance"]
+        if max(replicates) > 1:
+            by_replicate = [_Means.of(found, sites) for found in sums]
+            tested["test_variance"] += _variance_of_replicates(by_replicate, directions)
         for name, values in tested.items():
             columns[name][sites] = values
-        is_clear = tested["test_distance"] >= _LEAST_F_FOR_FRACTION * tested["test_variance"]
         if is_clear.any():
             clear, wide = sites[is_clear], _CLIP_FOR_FRACTION * spreads
             vectors = (
@@ -159,7 +151,7 @@ def tested_columns(
 def _covariances(
     sides: list[_Side], limits: list[Floats], depths: Integers
 ) -> tuple[Floats, Floats]:
-    """Between the reads of a replicate, with its degrees of freedom.
+    """Return the covariance between the reads of a sample, and its degrees of freedom.
 
     Each site's is shrunk towards that of the sites around (empirical Bayes).
     """
@@ -181,34 +173,54 @@ def _compare(
     sample: _Means, control: _Means, covariances: Floats, freedom: Floats
 ) -> tuple[dict[str, Floats], Floats]:
     """Columns of the table, and the direction that tells the two apart best at each site."""
-    differences = sample.mean - control.mean
-    directions = _solve(covariances, differences)
-    own = _solve(covariances[:, :_OWN, :_OWN], differences[:, :_OWN])
-    of_all = (directions * differences).sum(axis=1)
-    of_own = (own * differences[:, :_OWN]).sum(axis=1)
-    directions /= np.sqrt(of_all.clip(1e-12))[:, None]  # along it, one read's variance is 1
-    # What the neighbours add counts half, so that a place peaks at its own site. Three terms and
-    # six halves have the mean and variance of `DIMENSIONS` terms of 3/4.
+    differences = sample.means[:, 0] - control.means[:, 0]
+    terms, directions = _independent_terms(covariances, differences)
+    directions /= np.sqrt(terms.sum(axis=1).clip(1e-12))[:, None]  # one read's variance is then 1
     df = freedom - DIMENSIONS + 1
-    columns = {"test_distance": (of_own + of_all) / 2 / 0.75 * df / (DIMENSIONS * freedom)}
-    columns["test_variance"], columns["test_df"] = _with_replicates(sample, control, directions, df)
-    return {**columns, "dwell_ratio": np.exp(differences[:, 1])}, directions
+    columns = {
+        "test_distance": terms @ _WEIGHTS / _WEIGHTS.sum() * df / freedom,
+        "test_variance": 1 / sample.depths + 1 / control.depths,
+        "test_df": df,
+        "dwell_ratio": np.exp(differences[:, 1]),
+    }
+    return columns, directions
 
 
-def _solve(matrices: Floats, vectors: Floats) -> Floats:
-    return np.asarray(np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0], np.float64)
+def _independent_terms(covariances: Floats, differences: Floats) -> tuple[Floats, Floats]:
+    """Split Hotelling's distance into what each feature adds to those before it in `_ORDER`.
+
+    Also return the direction that separates the samples best.
+    """
+    factors = np.linalg.cholesky(covariances[:, _ORDER][:, :, _ORDER])
+    solved = differences[:, _ORDER]
+    for row in range(_ALL):
+        solved[:, row] -= np.einsum("sf,sf->s", factors[:, row, :row], solved[:, :row])
+        solved[:, row] /= factors[:, row, row]
+    terms = np.square(solved)
+    for row in reversed(range(_ALL)):
+        solved[:, row] -= np.einsum("sf,sf->s", factors[:, row + 1 :, row], solved[:, row + 1 :])
+        solved[:, row] /= factors[:, row, row]
+    return terms, solved[:, np.argsort(_ORDER)]
 
 
-def _with_replicates(
-    sample: _Means, control: _Means, directions: Floats, df: Floats
-) -> tuple[Floats, Floats]:
-    """The variance of the difference, and its degrees of freedom by Satterthwaite's rule."""
-    of_reads, spare = sample.variance + control.variance, sample.present + control.present - 2
-    scatter = sample.replicate_scatter(directions) + control.replicate_scatter(directions)
-    scatter *= 1 / sample.weights.sum(axis=1) + 1 / control.weights.sum(axis=1)
-    of_replicates = (scatter + _REPLICATE_PRIOR * of_reads) / (spare + _REPLICATE_PRIOR)
-    variance = np.maximum(of_reads, of_replicates)
-    return variance, 1 / (1 / df + np.square(1 - of_reads / variance) / (spare + _REPLICATE_PRIOR))
+def _variance_of_replicates(sides: list[_Means], directions: Floats) -> Floats:
+    """Return what replicates add to the variance of the difference (DerSimonian and Laird).
+
+    It is never negative, so replicates cannot make a site look surer than pooling does.
+    It is NaN where a sample has several replicates, and only one of them has reads.
+    """
+    scatter, degrees, scale, exposure = np.zeros((4, len(directions)))
+    for side in sides:
+        present = np.count_nonzero(side.counts, axis=1)
+        concentration = np.square(side.shares).sum(axis=1)  # 1/2 for two equal replicates
+        scatter += side.scatter(directions)
+        degrees += present - 1
+        scale += side.depths * (1 - concentration)
+        exposure += concentration
+        if side.counts.shape[1] > 1:
+            scale[present == 1] = np.nan
+    between_replicates = (scatter - degrees).clip(0) / scale
+    return np.asarray(between_replicates * exposure * degrees / (degrees + _REPLICATE_PRIOR))
 
 
 def _sums_around(values: Floats) -> Floats:
@@ -224,7 +236,7 @@ def _along(vectors: Iterator[Floats], directions: Floats) -> Floats:
     found, done = [], 0
     for some in vectors:
         along = (some[:, :, :_ALL] @ directions[done : done + len(some), :, None])[:, :, 0]
-        found.append(np.where(some[:, :, _ALL:].any(axis=2), along, np.nan))
+        found.append(np.where(some[:, :, _ALL] > 0, along, np.nan))
         done += len(some)
     return np.concatenate(found)
 
@@ -234,5 +246,5 @@ def _variant_shares(sums: list[Floats]) -> Floats:
     known, differing = np.stack([x[:, :, _OWN + 1 :].sum(axis=1) for x in sums]).transpose(2, 0, 1)
     # One or two reads that end nearby say nothing of a strain.
     shares = np.fmax(*np.where(known >= FEWEST_READS, differing / known.clip(1), np.nan))
-    padded = np.pad(shares, _VARIANT_REACH, constant_values=np.nan)
-    return np.asarray(np.fmax.reduce(sliding_window_view(padded, 2 * _VARIANT_REACH + 1), axis=1))
+    padded = np.pad(shares, KMER_REACH, constant_values=np.nan)
+    return np.asarray(np.fmax.reduce(sliding_window_view(padded, 2 * KMER_REACH + 1), axis=1))

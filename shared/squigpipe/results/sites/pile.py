@@ -64,6 +64,7 @@ class Pile:
         """A `max_depth` of 0 is no limit. `margin` is that of the `Spooling`."""
         self.treatments = SameTreatment()
         self.capped_sites = 0
+        self.shallow_sites = 0  # with reads, but too few for a row
         self.reads = [0, 0]  # of the sample and of the control
         self.has_both_molecules = False  # on one contig
         self.shares_reads = False  # between the sample and the control

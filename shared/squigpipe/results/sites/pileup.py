@@ -1,5 +1,6 @@
 """From the reads of a sample, and perhaps of a control, to the rows of their sites."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -8,6 +9,7 @@ from itertools import chain
 import numpy as np
 
 from squigpipe.base import codes
+from squigpipe.base.codes import Code
 from squigpipe.base.errors import SquigpipeError, UsageError, fault
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
@@ -43,7 +45,7 @@ def site_rows(sides: list[list[Feed]], sources: Sources, options: SiteOptions) -
         signal = sources.store.signal_of(alignment, report)
         if options.reference:
             sources.sequences.check(alignment, report)
-        differences = sources.sequences.differences_tag(alignment) if options.test else None
+        differences = sources.sequences.difference_tags(alignment) if options.test else ()
         return (spooling.read(alignment, signal, differences),)
 
     report, plan = sides[0][0].report, None
@@ -54,11 +56,33 @@ def site_rows(sides: list[list[Feed]], sources: Sources, options: SiteOptions) -
                 if options.model and not plan:
                     decide = partial(_plan, model=options.model, sequences=sources.sequences)
                     plan = feed.plan(sources.guide, decide)
-                before = sum(pile.reads)
+                used_before = sum(pile.reads)
+                skipped_before = Counter(report.tally.not_converted())
                 feed.run(measured, partial(pile.add, is_control=is_control, replicate=replicate))
-                if len(feeds) > 1 and sum(pile.reads) == before and not regions:
-                    report.warn(f"replicate {replicate + 1} of the {SIDES[is_control]} has no read")
+                if options.has_control and sum(pile.reads) == used_before:
+                    name = f"the {SIDES[is_control]}"
+                    if len(feeds) > 1:
+                        name = f"replicate {replicate + 1} of {name}"
+                    skipped = Counter(report.tally.not_converted()) - skipped_before
+                    _check_unused(name, skipped, bool(regions), report)
+                    if len(feeds) > 1 and not regions:
+                        report.warn(f"{name} has no read")
+        if options.has_control and any(pile.reads) and not all(pile.reads) and not regions:
+            lacking = SIDES[pile.reads.index(0)]
+            raise SquigpipeError(f"the {lacking} has no read; did the command that wrote it fail?")
         yield from rows_of(pile, options, plan, report)
+
+
+def _check_unused(name: str, skipped: Counter[Code], in_regions: bool, report: Report) -> None:
+    """Raise if an input gave no read because its records had to be skipped.
+
+    A small region may hold only secondary records by chance, so there only missing signal counts.
+    """
+    if codes.SIGNAL_MISSING in skipped or (skipped and not in_regions):
+        problem = f"no read of {name} could be used: {report.closing_line()}"
+        if codes.SIGNAL_MISSING in skipped:
+            problem += "; give its raw signal to --signal too"
+        raise SquigpipeError(problem)
 
 
 def rows_of(
@@ -68,11 +92,13 @@ def rows_of(
     report.tally.sums.update(dict(zip(SIDES, pile.reads, strict=True)))
     lacking = "control" if pile.reads[0] else "sample"
     is_one_sided = options.has_control and not all(pile.reads)
-    if is_one_sided and report.tally.not_converted() and not options.regions:
-        raise SquigpipeError(f"no read of the {lacking} could be used: {report.closing_line()}")
-    chunks = filter(None, (window_rows(pile, x, options, plan) for x in pile.windows()))
+    chunks: Iterator[Rows] = filter(
+        None, (window_rows(pile, x, options, plan) for x in pile.windows())
+    )
+    if options.test:
+        chunks = with_end(chunks, _recipe(pile, options), lambda: pile.shallow_sites)
     has_rows = False
-    for rows in with_end(chunks, _recipe(pile, options)) if options.test else chunks:
+    for rows in chunks:
         has_rows = True
         yield rows
     _remark(pile, report)

@@ -7,26 +7,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from squigpipe._core.site_stats import number_contexts
 from squigpipe.base.errors import Skipped
 from squigpipe.base.names import to_bytes
 from squigpipe.transforms.comparable import Treatment
 from squigpipe.transforms.crop import masked_outside
 from squigpipe.transforms.features import FEATURES, differing, features
-from squigpipe.transforms.guide import fitted_exons
+from squigpipe.transforms.guide import LONGEST_SHORT_GAP, fitted_exons
 from squigpipe.transforms.scale import in_unit
-from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Signal, measure, with_signal
 from squigpipe.values.split_reads import record_name
 
 TILE = 2048  # positions; wider tiles mean fewer rows in SQLite, and more memory
 _LONGEST_KMER = 99  # so an intron this near to a tile may change its k-mers
+KMER_REACH = 6  # how many positions away a base still affects the level
+_TEST_VALUES = (*FEATURES, "differs", "context", "dwell")
+CONTEXT_COLUMN = _TEST_VALUES.index("context")
 
 
 @cache
 def item_type(for_test: bool) -> np.dtype[Any]:
     """The low 16 bits of a position, and its values."""
-    values = (*FEATURES, "differs", "dwell") if for_test else ("level", "dwell")
+    values = _TEST_VALUES if for_test else ("level", "dwell")
     return np.dtype([("site", "<u2"), *((name, "<f4") for name in values)])
 
 
@@ -62,10 +66,8 @@ class Spooling(NamedTuple):
     seed: int = 0
     margin: int = 0  # a test needs more values, and this many positions beyond each tile
 
-    def read(
-        self, whole: SignalAlignment, signal: Signal, differences: str | None = None
-    ) -> ReadLevels:
-        """`differences` is the value of its `kd` tag."""
+    def read(self, whole: SignalAlignment, signal: Signal, differences: Tags = ()) -> ReadLevels:
+        """`differences` are its `kd` and `ki` tags."""
         treatment, name = Treatment.of(whole), record_name(whole)
         signal = in_unit(signal, treatment.unit, whole)
         # Features depend on the whole read, and must not depend on the regions.
@@ -77,6 +79,9 @@ class Spooling(NamedTuple):
         if self.margin:
             items["level"], items["log_dwell"], items["log_sd"] = features(found)
             items["differs"] = differing(positions, differences)
+            contexts = np.empty(len(positions), np.float32)
+            number_contexts(positions, LONGEST_SHORT_GAP, KMER_REACH, contexts)
+            items["context"] = contexts
         else:
             items["level"] = found.means
         if self.margin and self.regions:

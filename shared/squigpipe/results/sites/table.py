@@ -13,6 +13,7 @@ from squigpipe.formats.side.fasta import Reference
 from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.formats.tables.tested import END, TEST_COLUMNS
 from squigpipe.results.models.placing import ModelPlan
+from squigpipe.results.sites.contexts import keep_shared_contexts
 from squigpipe.results.sites.fitted_kmers import FittedKmers
 from squigpipe.results.sites.hotelling import MARGIN, tested_columns
 from squigpipe.results.sites.pile import Pile, Window, sorted_rows
@@ -87,11 +88,12 @@ def _strand_columns(
     stacks = [pile.stack(window, minus, x) for x in (False, True)[: 1 + options.has_control]]
     positions = np.arange(window.start - window.margin, window.end + window.margin)
     depths = np.stack([stack.depths for stack in stacks])
-    is_kept = depths.any(axis=0) & (depths.min(axis=0) >= options.min_depth)
-    is_kept &= (window.start <= positions) & (positions < window.end)
+    is_covered = depths.any(axis=0) & (window.start <= positions) & (positions < window.end)
     if options.regions:
-        is_kept &= options.regions.contain(window.contig, positions)
+        is_covered &= options.regions.contain(window.contig, positions)
+    is_kept = is_covered & (depths.min(axis=0) >= options.min_depth)
     sites = np.flatnonzero(is_kept)
+    pile.shallow_sites += int(np.count_nonzero(is_covered)) - len(sites)
     if not len(sites):
         return {}
     starts, depths = positions[sites], depths * is_kept
@@ -116,6 +118,7 @@ def _strand_columns(
             compare(ours, depths[0], theirs, depths[1], distances, p_values)
             columns[f"{name}_ks"], columns[f"{name}_p"] = distances[sites], p_values[sites]
     if options.test:
+        keep_shared_contexts(*stacks)
         columns |= tested_columns(stacks, options.replicates, sites)
     return columns
 
