@@ -60,7 +60,7 @@ def ss_model(
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
     from squigpipe.formats.side.model_writer import LEARNED, model_text
-    from squigpipe.results.models.learning import learn, plan_learning
+    from squigpipe.results.models.learning import learn, no_read_to_learn_from, plan_learning
 
     start = None if options.start is None else load_model(run, options.start)
     selection = where.load(run)
@@ -68,8 +68,7 @@ def ss_model(
     feed, sources = open_to_fit(run, inputs, selection, choices)
     plan = feed.plan(sources.guide, partial(plan_learning, k=options.kmer, start=start))
     if not plan:
-        run.report.remark("no read to learn from, so no model was written")
-        return
+        raise no_read_to_learn_from(run.report)
     output = run.output("tsv")
     learner = learn(plan, feed, sources, selection.regions if selection else None)
     description = f"{LEARNED} from {learner.summary()}"

@@ -95,8 +95,6 @@ def ss_train(
     control, treated = (
         open_feed(run, choices, decode, selection, paths=x) for x in (options.control, run.inputs)
     )
-    if trained := train(control, treated, sources, Marker(model, targets), code, regions):
-        run.output("json").write(modification_text(trained))
-    else:
-        run.report.warn("no read to learn from, so no modification was written")
+    trained = train(control, treated, sources, Marker(model, targets), code, regions)
+    run.output("json").write(modification_text(trained))
     remark_on_sides(run, options.control)

@@ -8,7 +8,7 @@ from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, sources_of
 from squigpipe.api.tables import Table, joined_rows
 from squigpipe.api.telling import Path, Paths, as_paths, tell
-from squigpipe.base.errors import SquigpipeError, UsageError
+from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
 from squigpipe.formats.feed import Feed
 from squigpipe.formats.side.bed import read_sites
@@ -53,8 +53,6 @@ def train_modification(
     plain, treated = (_refined(side, sources, report, current) for side in (control, alignments))
     trained = train(plain, treated, sources, marker, code, current)
     tell(report, "train_modification")
-    if not trained:
-        raise SquigpipeError("train_modification: there is no read to learn from")
     return trained
 
 

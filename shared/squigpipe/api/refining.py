@@ -11,7 +11,7 @@ from squigpipe.api.given import Alignments, feed_of, reads_of
 from squigpipe.api.signals import Signals, sources_of
 from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
-from squigpipe.base.errors import SquigpipeError, UsageError, fault
+from squigpipe.base.errors import UsageError, fault
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.base.report import Report
 from squigpipe.formats.feed import Feed
@@ -19,7 +19,7 @@ from squigpipe.formats.side.model_file import read_model
 from squigpipe.formats.side.model_writer import LEARNED, model_text
 from squigpipe.results.models.judge import check_most_fitted
 from squigpipe.results.models.learner import Units
-from squigpipe.results.models.learning import learn, plan_learning
+from squigpipe.results.models.learning import learn, no_read_to_learn_from, plan_learning
 from squigpipe.results.models.refining import RefinePlan, plan_refinement
 from squigpipe.streams.output import Output
 from squigpipe.transforms.sources import Sources
@@ -79,10 +79,10 @@ def learn_model(
     current = CurrentRegions()
     feed = _feed_to_fit(reads_of(alignments, report), sources, report, current)
     plan = feed.plan(sources.guide, partial(plan_learning, k=kmer, start=as_model(start)))
-    model = plan and learn(plan, feed, sources, current).model(units)
+    if not plan:
+        raise no_read_to_learn_from(report)
+    model = learn(plan, feed, sources, current).model(units)
     tell(feed.report, "learn_model")
-    if not model:
-        raise SquigpipeError("learn_model: there is no read to learn from")
     return model
 
 

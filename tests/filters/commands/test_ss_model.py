@@ -71,7 +71,7 @@ def test_every_kmer_gets_a_level(reads):
 
 def test_no_reads_leave_an_older_model_alone(file):
     older = file("m.txt", "AAA\t1\n")
-    assert "no model was written" in run(f"ss-model --signal {EXAMPLE} -o {older}").err
+    assert "no read" in run(f"ss-model --signal {EXAMPLE} -o {older}", status=1).err
     assert older.read_text() == "AAA\t1\n"
 
 

@@ -62,8 +62,13 @@ def test_help_and_version(name):
 
 
 @pytest.mark.parametrize("command", [x for x in COMMANDS if "plot" not in x])
-def test_empty_input_is_success(command):
-    for empty in b"", b"\n\n", gzip.compress(b""), bgzf(b""):
+@pytest.mark.parametrize("empty", [b"", b"\n\n", gzip.compress(b""), bgzf(b"")], ids=range(4))
+def test_empty_input_is_success_unless_the_result_would_be_a_claim(command, empty, file):
+    if command.startswith(("ss-sites", "ss-model", "ss-train")):
+        older = file("older", "a good result")
+        run(command, "-o", older, stdin=empty, status=1)
+        assert older.read_text() == "a good result"
+    else:
         assert run(command, "-q", stdin=empty).err == ""
 
 

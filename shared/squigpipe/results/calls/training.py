@@ -15,6 +15,7 @@ from squigpipe.results.calls.examples import Draw, Examples, examples_of, scramb
 from squigpipe.results.calls.fitting import Labelled, calibration, fit_classifier
 from squigpipe.results.calls.likelihood import Judge
 from squigpipe.results.calls.scores import judged, remarks_on, sites_near_chance
+from squigpipe.results.models.learning import no_read_to_learn_from
 from squigpipe.transforms.comparable import SIDES, SameTreatment, Treatment
 from squigpipe.transforms.marking import MarkedRead, Marker
 from squigpipe.transforms.sources import Sources
@@ -37,8 +38,8 @@ _Piece = tuple[str, Treatment, bool, Examples]
 def train(
     control: Feed, treated: Feed, sources: Sources, marker: Marker, code: str,
     regions: Regions | None = None,
-) -> Modification | None:  # fmt: skip
-    """The caller, or None if there is no record. The feeds' report learns how good it is."""
+) -> Modification:  # fmt: skip
+    """Return the caller. The feeds' report learns how good it is."""
     report, targets, same = treated.report, marker.targets, SameTreatment()
 
     def pieces(alignment: SignalAlignment, report: Report) -> Iterator[_Piece]:
@@ -56,7 +57,7 @@ def train(
         feed.run(pieces, partial(add, side))
         report.tally.sums[name] = report.tally.converted - before
     if not (report.tally.converted or report.tally.left_out or report.tally.not_converted()):
-        return None
+        raise no_read_to_learn_from(report)
     examples, labelled = _labelled(draws, targets, report)
     is_thin = any((side[0].depth or _ENOUGH_READS) < _ENOUGH_READS for side in draws)
     draws.clear()  # frees their copy of the windows

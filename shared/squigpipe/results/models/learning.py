@@ -8,7 +8,7 @@ import numpy as np
 
 from squigpipe._core.match_levels import raw_means
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, SquigpipeError, fault
 from squigpipe.base.limits import DEFAULT_KMER
 from squigpipe.base.report import Remark, Report
 from squigpipe.formats.feed import Feed
@@ -69,6 +69,12 @@ def plan_learning(guides: Iterable[Guide], k: int, start: PoreModel | None) -> L
     if k < width:
         offset = start.strongest_base if start and start.kmer == k else _best_offset(variances, k)
     return LearnPlan(refiner, k, offset, learner.summary(), learner.gaps(), remarks)
+
+
+def no_read_to_learn_from(report: Report) -> SquigpipeError:
+    """Return the error for an input that gave no read, with the reasons if there were records."""
+    reasons = report.closing_line() or "the input is empty, or has no read in the regions"
+    return SquigpipeError(f"there is no read to learn from: {reasons}")
 
 
 def learn(plan: LearnPlan, feed: Feed, sources: Sources, regions: Regions | None = None) -> Learner:
