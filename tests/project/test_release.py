@@ -8,7 +8,7 @@ import pytest
 
 import squigpipe
 from squigpipe_filters.runtime.catalog import load
-from support import EXAMPLE, SHARED, columns, run, text_of
+from support import DATA, EXAMPLE, SHARED, Result, columns, run, text_of
 
 pytestmark = pytest.mark.realdata
 RELEASES = SHARED / "released"
@@ -46,6 +46,29 @@ def test_every_released_file_opens_whole():
             assert len(list(squigpipe.read(path))) == expected
         if path.name.endswith(".tsv.gz"):
             assert run("paf2tsv", stdin=run("tsv2paf", path).data).out == text_of(path)
+
+
+def test_a_released_table_of_tests_gives_its_first_three_places():
+    folder = RELEASES / "28aef68"
+    expected = columns(text_of(folder / "places.tsv"), 1, 2, 3, 4, 5, 8, 9, 10, 11, 12, 13)
+    found = columns(run("ss-sites", folder / "tested.tsv").out, 1, 2, 3, 4, 5, 8, 9, 10, 11, 12, 13)
+    assert found[0] == expected[0]
+    assert sorted(found[1:4]) == sorted(expected[1:4])
+
+
+def test_a_released_caller_gives_the_signs_of_its_calls():
+    folder = RELEASES / "28aef68"
+    rows = run(
+        f"ss-call --signal {DATA}/sites/r10_methylated.pod5 --ref {DATA}/refine/r10.fa "
+        f"--model {DATA}/models/dna_r10.txt.gz --modification {folder}/cpg.json -O tsv",
+        folder / "calls.bam",
+    ).table
+    expected = Result(0, (folder / "calls.tsv").read_bytes(), "").table
+
+    def signs(table):
+        return [(x["read_name"], x["start"], float(x["log_lik_ratio"]) > 0) for x in table]
+
+    assert signs(rows) == signs(expected) != []
 
 
 def test_released_parquet_has_the_schema_that_is_written_today(tmp_path):
