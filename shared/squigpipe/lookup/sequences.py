@@ -146,6 +146,9 @@ class Sequences:
         if not found:
             problem = "it is not among the basecalls"
             raise fault(codes.NO_SEQUENCE, problem, cure="give --reads those of the same run")
+        if any(other[0] != found[0][0] for other in found[1:]):
+            problem = "the basecalls have it several times, with different bases"
+            raise fault(codes.NO_SEQUENCE, problem, cure="give --reads those of one basecalling")
         return found[0]
 
     def _check_read(self, alignment: SignalAlignment, report: Report) -> None:

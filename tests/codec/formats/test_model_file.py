@@ -136,3 +136,16 @@ def test_a_model_of_another_chemistry_is_a_poor_fit(name, signal, model, is_poor
     reads = len({row["read_index"] for row in result.table})
     assert (f"{reads} records: a poor fit" in result.err) == is_poor
     assert ("m6anet and xpore" in result.err) != is_for_xpore
+
+
+@pytest.mark.parametrize(
+    ("text", "fact"),
+    [
+        (table("", "{k}\t{m}\t{s}") + f"AAA\t{MEANS[0]}\t7\n", "line 65"),
+        (table("kmer\tlevel_mean\tlevel_mean\n", "{k}\t{m}\t{s}"), "level_mean"),
+    ],
+    ids=["deviation", "column"],
+)
+def test_neither_of_two_values_is_dropped(text, fact, file):
+    with pytest.raises(RecordError, match=fact):
+        read_model(str(file("pore.model", text)), Report())

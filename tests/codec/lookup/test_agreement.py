@@ -158,3 +158,10 @@ def test_from_repeats_and_takes_folders(command, file, tmp_path):
     assert (found.out, "1 file of other formats passed over" in found.err) == (expected, True)
     assert "nothing to give" in run(command, "--from", tmp_path / "run/fail", status=1).err
     assert "this folder has no" in run(command, "--from", file("x/y", "").parent, status=1).err
+
+
+@pytest.mark.parametrize(("again", "status"), [("AACG", 0), ("TTTT", 1)])
+def test_basecalls_that_repeat_a_read_must_agree(again, status, file):
+    reads = file("reads.fa", f">r\nAACG\n>r\n{again}\n")
+    result = run("paf2tsv --columns base --reads", reads, stdin=Read().paf(), status=status)
+    assert ("different bases" in result.err) == bool(status)

@@ -175,6 +175,9 @@ class _ModelTable:
         return []
 
     def _named_columns(self, names: list[str], shift: int) -> tuple[int, int, int]:
+        for name in (*_KMER_NAMES, *_LEVEL_NAMES, *_DEVIATION_NAMES):
+            if names.count(name) > 1:
+                raise self._fault(f"expected one column named {name}", " ".join(names).encode())
         kmer, level, deviation = (
             next((names.index(name) + shift for name in known if name in names), -1)
             for known in (_KMER_NAMES, _LEVEL_NAMES, _DEVIATION_NAMES)
@@ -199,10 +202,12 @@ class _ModelTable:
             self._note(codes.OTHER_BASE_IN_MODEL, line)
             return
         number = int(digits, self._base)
-        if not math.isnan(self._means[number]) and self._means[number] != level:
-            raise self._fault("expected one level for each k-mer", line)
-        self._means[number] = level
-        self._deviations[number] = math.nan if deviation is None else deviation
+        row = level, math.nan if deviation is None else deviation
+        earlier = self._means[number], self._deviations[number]
+        if not math.isnan(earlier[0]) and not np.array_equal(earlier, row, equal_nan=True):
+            figure = "deviation" if earlier[0] == level else "level"
+            raise self._fault(f"expected one {figure} for each k-mer", line)
+        self._means[number], self._deviations[number] = row
 
     def _fault(self, problem: str, found: bytes) -> RecordError:
         return side_file_fault(self._path, problem, self._line_number, found=found)
