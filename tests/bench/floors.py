@@ -17,7 +17,7 @@ import squigpipe
 
 def refine(signal, paf):
     from squigpipe.api.signals import sources_of
-    from squigpipe.transforms.viterbi import Costs, Scaling, best_bounds
+    from squigpipe.refinement.viterbi import Costs, Scaling, best_bounds
 
     with squigpipe.Signals(signal) as signals:
         store = sources_of(signals).store

@@ -12,13 +12,13 @@ import pysam
 from squigpipe._core.features import cut_windows
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
+from squigpipe.calls.likelihood import Judge, by_table, scaled_to
+from squigpipe.calls.windows import Windows
+from squigpipe.formats.auxiliary.modification_file import read_modification
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.sam.mm_tags import BaseCalls, with_calls
-from squigpipe.formats.side.modification_file import read_modification
-from squigpipe.results.calls.likelihood import Judge, by_table, scaled_to
-from squigpipe.transforms.windows import Windows
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.modification import Modification
 from squigpipe.values.targets import Motif

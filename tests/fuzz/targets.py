@@ -15,17 +15,17 @@ from fuzz.calls import CALL_TARGETS, as_path
 from squigpipe._core.ss_codec import parse_ss
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
+from squigpipe.formats.auxiliary.model_file import read_model
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.paf import paf_line
 from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLES, TSV
 from squigpipe.formats.sam import fields, mv_encoding, mv_tags
-from squigpipe.formats.side.model_file import read_model
-from squigpipe.formats.steps import run_all
 from squigpipe.formats.tables.tested import TestedReader
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner
-from squigpipe.results.sites.ranking import COLUMNS, Ranking
-from squigpipe.results.sites.text import as_bed, as_text
+from squigpipe.pipeline.steps import run_all
+from squigpipe.sites.ranking import COLUMNS, Ranking
+from squigpipe.sites.text import as_bed, as_text
 from squigpipe.streams.raw import RawInput
 from squigpipe.transforms.realign import realign
 from squigpipe.transforms.retag import with_ss

@@ -6,8 +6,8 @@ import re
 import pytest
 
 from squigpipe.base.codes import BY_NAME
-from squigpipe.base.cures import offering, usable
 from squigpipe.base.errors import finding
+from squigpipe.base.hints import offering, usable
 from squigpipe.base.report import Report
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
 from support import EXAMPLE, ROOT, run

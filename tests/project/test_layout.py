@@ -32,7 +32,7 @@ def test_every_code_is_raised_somewhere_under_its_own_name():
 
 
 def test_kernels_leave_the_wording_to_python():
-    from squigpipe._core import faults
+    from squigpipe._core import kernel_errors as faults
 
     text = "".join(path.read_text() for path in KERNELS)
     assert set(re.findall(r"from (squigpipe\S*) import (.*)", text)) == {

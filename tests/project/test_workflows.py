@@ -9,7 +9,7 @@ import pytest
 
 from signal_files import write_pod5
 from squigpipe.base.report import Report
-from squigpipe.formats.side.bed import read_bed
+from squigpipe.formats.auxiliary.bed import read_bed
 from support import ENV, EXAMPLE, ROOT, as_sam, bgzf, run, sh, text_of, to_bam
 
 BAM = EXAMPLE / "calls.bam"

@@ -10,7 +10,7 @@ import simulate
 import squigpipe
 from oracle import Read
 from squigpipe._core.differences import differences
-from squigpipe.results.sites import spooled
+from squigpipe.sites import read_levels as spooled
 from support import DATA, EXAMPLE, SHARED, run, slow5, to_bam
 
 CASES = SHARED / "cases" / "signal"

@@ -11,7 +11,7 @@ from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.move_tables import SNAPPED, EncodeOptions, MoveTables
 from squigpipe.transforms.retag import add_moves
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.joining import FROM_HELP, READ_SPACE_FORMATS, load_second
+from squigpipe_filters.inputs.joining import FROM_HELP, READ_SPACE_FORMATS, load_second
 from squigpipe_filters.options.reads import Force, SourceKmer
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat, retag
 from squigpipe_filters.runtime.command import command

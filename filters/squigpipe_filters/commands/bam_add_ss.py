@@ -7,7 +7,7 @@ from squigpipe.formats import registry
 from squigpipe.formats.registry import TABLES
 from squigpipe.transforms.retag import add_ss
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.joining import FROM_HELP, index_second
+from squigpipe_filters.inputs.joining import FROM_HELP, index_second
 from squigpipe_filters.options.reads import Force
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat, retag
 from squigpipe_filters.runtime.command import command

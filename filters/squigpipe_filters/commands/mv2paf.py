@@ -1,5 +1,5 @@
 from squigpipe.formats.registry import SAM_FAMILY
-from squigpipe_filters.options.decoding import paf_job
+from squigpipe_filters.inputs.decoding import paf_job
 from squigpipe_filters.options.reads import Molecule, Moves
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import REF_WITHOUT_LETTERS, SAM_INPUT

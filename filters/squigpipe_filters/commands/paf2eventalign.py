@@ -12,7 +12,7 @@ from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.transforms.spaces import decode_in_space
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.feeding import open_feed
+from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.reads import Molecule, OtherRecords, UseSs
 from squigpipe_filters.options.signals import SignalPaths, open_sources
@@ -87,9 +87,9 @@ def paf2eventalign(
     use: UseSs = "auto",
 ) -> None:
     """Write reference-space PAF as f5c's eventalign TSV, with a row per position."""
-    from squigpipe.results.models.placing import plan_model
-    from squigpipe.results.tables import eventalign
-    from squigpipe.results.tables.events import events_of
+    from squigpipe.refinement.placing import plan_model
+    from squigpipe.tables import eventalign
+    from squigpipe.tables.events import events_of
 
     if not run.reference:
         raise UsageError("--ref FASTA is needed, for the k-mers")

@@ -3,7 +3,7 @@ from typing import Annotated
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.decoding import paf_job
+from squigpipe_filters.inputs.decoding import paf_job
 from squigpipe_filters.options.reads import Molecule, SplitChoice, UseSs, kmer_option
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import REF_WITHOUT_LETTERS, SAM_INPUT

@@ -10,8 +10,8 @@ from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.transforms.realign import Realigner
 from squigpipe.values.alignment import SignalAlignment
+from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.calling import RefinedReads, decode_refined
-from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.reads import Molecule, OtherRecords
 from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
 from squigpipe_filters.options.sam_output import SamOutput, records_if_asked, retag
@@ -95,9 +95,9 @@ def ss_call(
     sam: SamOutput,
 ) -> None:
     """Call a modification in each refined read, as a table or as MM and ML tags."""
-    from squigpipe.formats.side.modification_file import read_modification
+    from squigpipe.calls.calling import CALL_COLUMNS, DECIMALS, ModificationCaller
+    from squigpipe.formats.auxiliary.modification_file import read_modification
     from squigpipe.formats.tables.cells import format_columns
-    from squigpipe.results.calls.calling import CALL_COLUMNS, DECIMALS, ModificationCaller
     from squigpipe.values.targets import Motif
 
     motif = None if options.motif is None else Motif.parse(options.motif)

@@ -59,8 +59,8 @@ def ss_model(
     molecule: Molecule,
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
-    from squigpipe.formats.side.model_writer import LEARNED, model_text
-    from squigpipe.results.models.learning import learn, no_read_to_learn_from, plan_learning
+    from squigpipe.formats.auxiliary.model_writer import LEARNED, model_text
+    from squigpipe.refinement.learning import learn, no_read_to_learn_from, plan_learning
 
     start = None if options.start is None else load_model(run, options.start)
     selection = where.load(run)

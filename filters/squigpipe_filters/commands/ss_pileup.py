@@ -12,6 +12,7 @@ from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import select_on_reference
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
+from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.comparing import (
     Control,
     KmerPositions,
@@ -19,7 +20,6 @@ from squigpipe_filters.options.comparing import (
     position_mover,
     remark_on_sides,
 )
-from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.reads import Molecule, OtherRecords, SplitOffset, Use
 from squigpipe_filters.options.regions import RegionOptions
@@ -31,7 +31,7 @@ from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
     from squigpipe.formats.tables.cells import Rows
-    from squigpipe.results.sites.table import SiteOptions
+    from squigpipe.sites.columns import SiteOptions
 
 
 class PileOptions(NamedTuple):
@@ -139,9 +139,9 @@ def ss_pileup(
     molecule: Molecule,
 ) -> None:
     """Summarise the levels at each site and strand, and compare them with a control or a model."""
-    from squigpipe.results.sites.hotelling import MARGIN
-    from squigpipe.results.sites.pileup import site_rows
-    from squigpipe.results.sites.table import SiteOptions
+    from squigpipe.sites.columns import SiteOptions
+    from squigpipe.sites.hotelling import MARGIN
+    from squigpipe.sites.pileup import site_rows
 
     if reads.model is not None and not run.reference:
         raise UsageError("--model needs --ref FASTA, for the k-mers")
@@ -187,7 +187,7 @@ def ss_pileup(
 
 
 def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[Rows], object]":
-    from squigpipe.results.sites.text import as_bedgraph, as_text, has_both_strands
+    from squigpipe.sites.text import as_bedgraph, as_text, has_both_strands
 
     columns = options.columns()
     if (table.kind or suffix_of(run.common.output)) == "bedgraph":

@@ -10,11 +10,11 @@ from squigpipe.base.names import printable
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import ANY_FORMAT, CRAM
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.formats.steps import run_all
-from squigpipe.results.plots.canvas import image_format
-from squigpipe.results.plots.window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, PlotWindow
+from squigpipe.pipeline.steps import run_all
+from squigpipe.plots.canvas import image_format
+from squigpipe.plots.window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, PlotWindow
 from squigpipe.streams.output import suffix_of
-from squigpipe.transforms.comparable import SIDES, Treatment
+from squigpipe.transforms.normalisation import SIDES, Treatment
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.transforms.spaces import decode_in_space, note_read_space
 from squigpipe.values.alignment import SignalAlignment
@@ -36,9 +36,9 @@ from squigpipe_filters.runtime.common_options import ANY_INPUT, format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.results.plots.comparison import Spooled
-    from squigpipe.results.plots.scene import Scene
-    from squigpipe.results.plots.trace import Chosen
+    from squigpipe.plots.comparison import Spooled
+    from squigpipe.plots.scene import Scene
+    from squigpipe.plots.trace import Chosen
 
 
 class View(NamedTuple):
@@ -145,12 +145,12 @@ def ss_plot(
 
     Letters come from the record, from --reads, or in reference space from --ref.
     """
-    from squigpipe.results.plots.choice import DrawnReads
-    from squigpipe.results.plots.comparison import Comparison, spooled_read
-    from squigpipe.results.plots.comparison_view import comparison_scene
-    from squigpipe.results.plots.pile_view import PileStyle, pile_scene
-    from squigpipe.results.plots.read_view import read_scene
-    from squigpipe.results.plots.trace import Chosen, axis_unit, make_traces
+    from squigpipe.plots.choice import DrawnReads
+    from squigpipe.plots.comparison import Comparison, spooled_read
+    from squigpipe.plots.comparison_view import comparison_scene
+    from squigpipe.plots.pile_view import PileStyle, pile_scene
+    from squigpipe.plots.read_view import read_scene
+    from squigpipe.plots.trace import Chosen, axis_unit, make_traces
 
     window = PlotWindow(view.region, view.read or (), view.max_bases)
     if not window.is_pileup and (view.control or view.stack):
@@ -245,11 +245,11 @@ def _renderer(run: Run, kind: str | None, look: Look) -> "tuple[str, Callable[[S
     if path == "-" and os.isatty(1):
         raise UsageError("give -o FILE, such as -o read.png, or a pipe")
     if (kind or suffix_of(path)) == "html":
-        from squigpipe.results.plots.interactive import Page
+        from squigpipe.plots.interactive import Page
 
         look.remark_on_dpi(run, "html")
         return "html", Page(look.inches()).html
-    from squigpipe.results.plots.static import draw
+    from squigpipe.plots.static import draw
 
     kind = kind or image_format(path, also=".html, ")
     return kind, partial(draw, look.canvas(run, kind))

@@ -7,8 +7,8 @@ from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import select_on_reference
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.feeding import open_feed
-from squigpipe_filters.options.joining import SOURCE_HELP, index_moves
+from squigpipe_filters.inputs.feeding import open_feed
+from squigpipe_filters.inputs.joining import SOURCE_HELP, index_moves
 from squigpipe_filters.options.reads import (
     Molecule,
     OtherRecords,

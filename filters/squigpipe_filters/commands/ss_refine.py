@@ -69,8 +69,8 @@ def ss_refine(
     sam: SamOutput,
 ) -> None:
     """Fit the boundaries of signal alignments in any format to the raw signal."""
-    from squigpipe.results.models.judge import check_most_fitted
-    from squigpipe.results.models.refining import plan_refinement
+    from squigpipe.refinement.model_checks import check_most_fitted
+    from squigpipe.refinement.plan import plan_refinement
 
     selection = where.load(run)
     regions = selection.regions if selection else None

@@ -5,11 +5,11 @@ from typer import Option
 
 from squigpipe.formats.column_registry import LEVEL_COLUMNS, MORE_LEVEL_COLUMNS
 from squigpipe.formats.registry import ANY_FORMAT
-from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import header_line
+from squigpipe.pipeline.steps import Job
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe_filters.options.decoding import alignment_step
+from squigpipe_filters.inputs.decoding import alignment_step
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule, OtherRecords
 from squigpipe_filters.options.signals import Scale, SignalPaths, open_sources

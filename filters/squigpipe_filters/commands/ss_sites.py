@@ -6,7 +6,7 @@ from typer import Option
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_Q
 from squigpipe.formats.tables.tsv_writer import header_line
-from squigpipe.results.plots.canvas import image_format
+from squigpipe.plots.canvas import image_format
 from squigpipe.streams.output import suffix_of
 from squigpipe_filters.options.images import Look
 from squigpipe_filters.runtime.command import command
@@ -68,8 +68,8 @@ class ListOptions(NamedTuple):
 def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
     """List the places where the signal differs from a control's, best first."""
     from squigpipe.formats.tables.tested import TestedReader
-    from squigpipe.results.sites.ranking import COLUMNS, Ranking
-    from squigpipe.results.sites.text import as_bed, as_text
+    from squigpipe.sites.ranking import COLUMNS, Ranking
+    from squigpipe.sites.text import as_bed, as_text
 
     if not 0 < options.max_q <= 1:
         raise UsageError("--max-q: expected a number above 0, and at most 1")
@@ -92,8 +92,8 @@ def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
     verdict.require_test()
     verdict.tell(run.report)
     if options.plot is not None:
-        from squigpipe.results.plots.manhattan import draw_sites
-        from squigpipe.results.plots.skyline import Skyline
+        from squigpipe.plots.manhattan import draw_sites
+        from squigpipe.plots.skyline import Skyline
 
         skyline = Skyline(ranking.sites(), ranking.places())
         picture.write(draw_sites(canvas, skyline, verdict, look.heading()))

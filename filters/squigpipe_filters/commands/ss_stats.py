@@ -5,14 +5,14 @@ from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.formats.registry import ANY_FORMAT
-from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import header_line
-from squigpipe.results.stats import ReadStats, Statistics
-from squigpipe.results.stats_text import overview, read_row
+from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import suffix_of
 from squigpipe.streams.raw import Bytes
+from squigpipe.tables.stats import ReadStats, Statistics
+from squigpipe.tables.stats_text import overview, read_row
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe_filters.options.decoding import alignment_step
+from squigpipe_filters.inputs.decoding import alignment_step
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import AnyInput, Molecule, SampleRate
 from squigpipe_filters.runtime.command import command
@@ -61,8 +61,8 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
     output = run.output(kind, header_line(ReadStats._fields) if reports.per_read else b"")
     of_batch, statistics = Statistics(reports.sample_rate), Statistics(reports.sample_rate)
     if reports.plot is not None:
-        from squigpipe.results.plots.canvas import Canvas, image_format
-        from squigpipe.results.plots.dwells import draw_dwells
+        from squigpipe.plots.canvas import Canvas, image_format
+        from squigpipe.plots.dwells import draw_dwells
 
         image_kind = image_format(reports.plot)
         canvas, picture = Canvas(image_kind), run.side_output(reports.plot, image_kind)

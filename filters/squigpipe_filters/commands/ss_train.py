@@ -5,9 +5,9 @@ from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.transforms.realign import Realigner
+from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.calling import RefinedReads, decode_refined
 from squigpipe_filters.options.comparing import check_control, remark_on_sides
-from squigpipe_filters.options.feeding import open_feed
 from squigpipe_filters.options.reads import Molecule, OtherRecords
 from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
 from squigpipe_filters.runtime.command import command
@@ -73,10 +73,10 @@ def ss_train(
     run: Run, reads: RefinedReads, options: TrainOptions, others: OtherRecords, molecule: Molecule
 ) -> None:
     """Learn from treated reads and a control how a modification changes the signal."""
-    from squigpipe.formats.side.bed import read_sites
-    from squigpipe.formats.side.modification_file import modification_text
-    from squigpipe.results.calls.training import train
-    from squigpipe.transforms.marking import Marker
+    from squigpipe.calls.marking import Marker
+    from squigpipe.calls.training import train
+    from squigpipe.formats.auxiliary.bed import read_sites
+    from squigpipe.formats.auxiliary.modification_file import modification_text
     from squigpipe.values.modification import checked_code
     from squigpipe.values.targets import Motif
 

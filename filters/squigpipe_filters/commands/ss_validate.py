@@ -13,10 +13,10 @@ from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ANY_FORMAT, SAM_FAMILY
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SAM_FORMATS
-from squigpipe.formats.steps import Job
-from squigpipe.results.validation import Findings, SubreadClaim
+from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import Bytes
+from squigpipe.tables.validation import Findings, SubreadClaim
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import FamilyName, Molecule, use_option

@@ -1,6 +1,6 @@
 from squigpipe.formats.registry import TABLES
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.decoding import paf_job
+from squigpipe_filters.inputs.decoding import paf_job
 from squigpipe_filters.options.read_names import NamesFile, with_read_names
 from squigpipe_filters.options.reads import Molecule
 from squigpipe_filters.runtime.command import command

@@ -17,7 +17,7 @@ from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.transforms.sources import Sources
+    from squigpipe.refinement.sources import Sources
     from squigpipe.values.pore_model import PoreModel
 
 

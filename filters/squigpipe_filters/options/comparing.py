@@ -8,7 +8,7 @@ from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import counted, printable
-from squigpipe.transforms.comparable import SIDES
+from squigpipe.transforms.normalisation import SIDES
 from squigpipe.values.alignment import SignalAlignment, under_base
 from squigpipe_filters.runtime.run import Run
 

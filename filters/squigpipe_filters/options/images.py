@@ -7,7 +7,7 @@ from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
-from squigpipe.results.plots.canvas import Canvas
+from squigpipe.plots.canvas import Canvas
 from squigpipe_filters.runtime.run import Run
 
 _LEAST_INCHES, _MOST_INCHES = 2, 100

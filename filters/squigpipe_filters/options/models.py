@@ -12,7 +12,7 @@ MODEL_HELP = "FILE is a table of f5c, nanopolish, ONT or uncalled4, or an .npz o
 
 def load_model(run: Run, path: str) -> "PoreModel":
     """The model in this file. The closing line says if it lacks k-mers."""
-    from squigpipe.formats.side.model_file import read_model
+    from squigpipe.formats.auxiliary.model_file import read_model
 
     run.will_read(path)
     return read_model(path, run.report)

@@ -28,7 +28,7 @@ def with_read_names(run: Run, choices: ReadChoices, paths: list[str] | None) -> 
     """`choices` with the names of these summary files."""
     if not paths:
         return choices
-    from squigpipe.formats.side.summary import read_summary
+    from squigpipe.formats.auxiliary.summary import read_summary
 
     run.will_read(*paths)
     rows: DiskMap[SummaryRow] = run.stack.enter_context(closing(DiskMap()))

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from typer import Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.formats.feed import Feed
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ANY_FORMAT, SAM_FAMILY
+from squigpipe.pipeline.feed import Feed
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_to_fit
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.feeding import open_feed
-from squigpipe_filters.options.joining import SOURCE_HELP, index_moves
+from squigpipe_filters.inputs.feeding import open_feed
+from squigpipe_filters.inputs.joining import SOURCE_HELP, index_moves
+from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.options.reads import (
     FamilyName,
     Reads,
@@ -23,12 +24,11 @@ from squigpipe_filters.options.reads import (
     tags_for_space,
     use_option,
 )
-from squigpipe_filters.options.regions import Selection
 from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.transforms.sources import Sources
+    from squigpipe.refinement.sources import Sources
 
 
 class GuideOptions(NamedTuple):

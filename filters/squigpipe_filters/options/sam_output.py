@@ -15,7 +15,7 @@ from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ANY_FORMAT, BAM, CRAM, SAM_FAMILY, Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SAM_FORMATS, SamFormat, SamTarget, SamWriter, choose_format
-from squigpipe.formats.steps import Job
+from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import is_compressed, suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.transforms.crop import masked_outside, parts_inside
@@ -24,8 +24,8 @@ from squigpipe.transforms.retag import with_ss
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Regions
-from squigpipe_filters.options.feeding import selected_readers
-from squigpipe_filters.options.regions import Selection
+from squigpipe_filters.inputs.feeding import selected_readers
+from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 

@@ -10,7 +10,7 @@ from squigpipe.transforms.scale import Unit
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.transforms.sources import Sources
+    from squigpipe.refinement.sources import Sources
 
 SIGNAL_OPTION = Option(
     "--signal",
@@ -43,7 +43,7 @@ def open_sources(
     from squigpipe.lookup.sequences import Sequences
     from squigpipe.lookup.signal_paths import SUFFIXES
     from squigpipe.lookup.signal_store import SignalStore
-    from squigpipe.transforms.sources import Sources
+    from squigpipe.refinement.sources import Sources
 
     # `--signal *.pod5` leaves all but the first file among the inputs.
     strays = [path for path in run.inputs if path.lower().endswith(SUFFIXES) or os.path.isdir(path)]

@@ -10,18 +10,18 @@ from squigpipe.base import codes
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
 from squigpipe.formats.column_registry import COLUMNS, MORE_TSV_COLUMNS, TSV_COLUMNS, ColumnSpec
-from squigpipe.formats.steps import Job
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
+from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import suffix_of
 from squigpipe.values.alignment import SignalAlignment, Space
-from squigpipe_filters.options.decoding import alignment_step
+from squigpipe_filters.inputs.decoding import alignment_step
 from squigpipe_filters.options.reads import MAX_KMER_OPTION, Reads, SampleRate
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
     from squigpipe.formats.tables.cells import Rows
-    from squigpipe.results.tables.positions import PositionTable
+    from squigpipe.tables.positions import PositionTable
 
 TableFormat = Annotated[
     Literal["tsv", "parquet"] | None,
@@ -89,7 +89,7 @@ def make_table(
 ) -> "PositionTable":
     # numpy takes longer to import than a plain run takes to start.
     from squigpipe.lookup.sequences import Sequences
-    from squigpipe.results.tables.positions import PositionTable, TableOptions
+    from squigpipe.tables.positions import PositionTable, TableOptions
 
     run.will_read(*rows.reads or ())
     sequences = Sequences(run.stack, run.reference, rows.reads or ())

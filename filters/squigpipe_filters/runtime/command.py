@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from squigpipe.base.cures import offering
 from squigpipe.base.errors import RecordError, SquigpipeError, UsageError
+from squigpipe.base.hints import offering
 from squigpipe.base.names import printable
 from squigpipe.base.version import VERSION
 from squigpipe_filters.runtime.common_options import Common

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 from squigpipe.base.errors import SquigpipeError, UsageError
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
+from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
-from squigpipe.formats.side.fasta import Reference
-from squigpipe.formats.steps import Job, run_job
+from squigpipe.pipeline.steps import Job, run_job
 from squigpipe.streams.output import Output, check_replaceable, is_compressed, suffix_of
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard

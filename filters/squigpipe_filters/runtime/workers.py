@@ -8,7 +8,7 @@ from typing import Any
 
 from squigpipe.base.report import Report, Tally
 from squigpipe.formats.reader import Batch
-from squigpipe.formats.steps import Job
+from squigpipe.pipeline.steps import Job
 from squigpipe.streams.ring import Ring
 from squigpipe.streams.scheduler import Scheduler, size_of
 

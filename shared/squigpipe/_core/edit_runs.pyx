@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 from .buffers cimport MAX_COORDINATE, MAX_RUN, begin
 from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 # A bit for each CIGAR operator, in BAM's order MIDNSHP=X.
 cdef enum:

@@ -24,7 +24,7 @@ def fit_boundaries(
     """Fill `bounds` with the cheapest boundaries near the guide. viterbi.h defines the rest.
 
     Both count along `raw`, and have the same ends.
-    `costs` is a `Costs` of transforms/viterbi.py.
+    `costs` is a `Costs` of refinement/viterbi.py.
     """
 
 def refit_windows(

@@ -10,7 +10,7 @@ from .buffers cimport (
 from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
 from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 prepare_digits()
 

@@ -11,7 +11,7 @@ from .mv_codec cimport walk
 from .runs cimport Runs
 from .scan_sam cimport Record
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 from .mv_codec import parse_move_text
 from .scan_paf import scan_paf

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint32_t
 
 from .buffers cimport MAX_COORDINATE, MAX_RUN, MAX_SPAN, Text, copy
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 
 @cython.final

@@ -8,7 +8,7 @@ from .buffers cimport MAX_SPAN, Text, begin, blank, copy
 from .runs cimport Runs, add_dwell
 from .scan_rows cimport RowScanner
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 
 cdef struct Event:

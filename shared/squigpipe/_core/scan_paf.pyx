@@ -4,7 +4,7 @@ from libc.string cimport memcmp
 
 from .buffers cimport Text, begin, decode, excerpt, find, read_digits
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 
 def scan_paf(bytes line):

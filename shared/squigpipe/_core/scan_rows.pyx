@@ -12,7 +12,7 @@ from .buffers cimport (
 
 import copyreg
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 cdef enum:
     MAX_WIDTH = 64

@@ -8,7 +8,7 @@ from .buffers cimport (
     read_signed, window,
 )
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 cdef enum:
     BAM_CORE = 32  # bytes of fixed fields

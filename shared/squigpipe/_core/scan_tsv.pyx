@@ -7,7 +7,7 @@ from .buffers cimport EACH_BYTE, Text, is_digit, likely, load64
 from .runs cimport Runs, add_dwell
 from .scan_rows cimport END, INDEX, NAME, START, RowScanner
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 
 cdef enum:

@@ -8,7 +8,7 @@ from libc.string cimport memset
 
 from .buffers cimport MAX_COORDINATE, MAX_RECORD, begin, blank
 
-from squigpipe._core import faults
+from squigpipe._core import kernel_errors as faults
 
 
 cdef struct Grid:

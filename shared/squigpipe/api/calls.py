@@ -10,14 +10,14 @@ from squigpipe.api.tables import Table, joined_rows
 from squigpipe.api.telling import Path, Paths, as_paths, tell
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
-from squigpipe.formats.feed import Feed
-from squigpipe.formats.side.bed import read_sites
-from squigpipe.formats.side.modification_file import modification_text, read_modification
-from squigpipe.results.calls.calling import CALL_COLUMNS, ModificationCaller
-from squigpipe.results.calls.training import train
+from squigpipe.calls.calling import CALL_COLUMNS, ModificationCaller
+from squigpipe.calls.marking import Marker
+from squigpipe.calls.training import train
+from squigpipe.formats.auxiliary.bed import read_sites
+from squigpipe.formats.auxiliary.modification_file import modification_text, read_modification
+from squigpipe.pipeline.feed import Feed
+from squigpipe.refinement.sources import Sources
 from squigpipe.streams.output import Output
-from squigpipe.transforms.marking import Marker
-from squigpipe.transforms.sources import Sources
 from squigpipe.values.modification import Modification, checked_code
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.targets import Motif

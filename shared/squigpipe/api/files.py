@@ -12,6 +12,7 @@ from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, Skipped, SquigpipeError, UsageError, fault
 from squigpipe.base.report import Report
+from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import Access, open_reader
@@ -23,9 +24,8 @@ from squigpipe.formats.sam.bare import write_bare_records
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.tag_registry import FAMILIES
 from squigpipe.formats.sam.writer import SAM_FORMATS
-from squigpipe.formats.side.fasta import Reference
-from squigpipe.formats.steps import run_all
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
+from squigpipe.pipeline.steps import run_all
 from squigpipe.streams.output import Output, suffix_of
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_in_space, select_on_reference
@@ -107,7 +107,7 @@ def read(
 
 def _site_margin() -> int:
     """Return how far beyond a region the site test looks, so that its reads can be kept."""
-    from squigpipe.results.sites.table import SiteOptions  # which needs numpy
+    from squigpipe.sites.columns import SiteOptions  # which needs numpy
 
     return SiteOptions(test=True).margin
 

@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from squigpipe.api.cropping import CurrentRegions, PartOrigin, WholeRead, whole_reads
 from squigpipe.base.errors import Location, UsageError
 from squigpipe.base.report import Report
-from squigpipe.formats.feed import Batches, Feed
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
+from squigpipe.pipeline.feed import Batches, Feed
 from squigpipe.transforms.realign import Realigner
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.regions import Regions
 
 if TYPE_CHECKING:
-    from squigpipe.transforms.sources import Sources
+    from squigpipe.refinement.sources import Sources
 
 Alignments = Iterable[SignalAlignment] | SignalAlignment
 

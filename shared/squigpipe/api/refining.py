@@ -14,15 +14,15 @@ from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, fault
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.base.report import Report
-from squigpipe.formats.feed import Feed
-from squigpipe.formats.side.model_file import read_model
-from squigpipe.formats.side.model_writer import LEARNED, model_text
-from squigpipe.results.models.judge import check_most_fitted
-from squigpipe.results.models.learner import Units
-from squigpipe.results.models.learning import learn, no_read_to_learn_from, plan_learning
-from squigpipe.results.models.refining import RefinePlan, plan_refinement
+from squigpipe.formats.auxiliary.model_file import read_model
+from squigpipe.formats.auxiliary.model_writer import LEARNED, model_text
+from squigpipe.pipeline.feed import Feed
+from squigpipe.refinement.learner import Units
+from squigpipe.refinement.learning import learn, no_read_to_learn_from, plan_learning
+from squigpipe.refinement.model_checks import check_most_fitted
+from squigpipe.refinement.plan import RefinePlan, plan_refinement
+from squigpipe.refinement.sources import Sources
 from squigpipe.streams.output import Output
-from squigpipe.transforms.sources import Sources
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 

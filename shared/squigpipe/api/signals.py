@@ -11,11 +11,11 @@ from squigpipe.api.given import with_record
 from squigpipe.api.telling import Path, Paths, about_read, as_paths, tell
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
-from squigpipe.formats.side.fasta import Reference
+from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.lookup.signal_store import SignalStore
+from squigpipe.refinement.sources import Sources
 from squigpipe.transforms.scale import Unit, in_unit
-from squigpipe.transforms.sources import Sources
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, falls
 from squigpipe.values.signal import Floats, Signal

@@ -21,15 +21,15 @@ from squigpipe.formats.column_registry import LEVEL_COLUMNS, ColumnSpec
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.tables.cells import Lists, Rows
 from squigpipe.formats.tables.tested import TestedReader
-from squigpipe.results.plots.canvas import Canvas, image_format
-from squigpipe.results.plots.manhattan import draw_sites
-from squigpipe.results.plots.skyline import Skyline
-from squigpipe.results.sites.pileup import site_rows
-from squigpipe.results.sites.ranking import COLUMNS as RANKED_COLUMNS
-from squigpipe.results.sites.ranking import Ranking
-from squigpipe.results.sites.table import SiteOptions
-from squigpipe.results.tables.positions import PositionTable, TableOptions
+from squigpipe.plots.canvas import Canvas, image_format
+from squigpipe.plots.manhattan import draw_sites
+from squigpipe.plots.skyline import Skyline
+from squigpipe.sites.columns import SiteOptions
+from squigpipe.sites.pileup import site_rows
+from squigpipe.sites.ranking import COLUMNS as RANKED_COLUMNS
+from squigpipe.sites.ranking import Ranking
 from squigpipe.streams.output import Output
+from squigpipe.tables.positions import PositionTable, TableOptions
 from squigpipe.transforms.crop import parts_inside
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.transforms.spaces import wrong_space

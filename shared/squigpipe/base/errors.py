@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from squigpipe.base.codes import BAD_SIDE_FILE, Code, Severity
-from squigpipe.base.cures import usable
+from squigpipe.base.hints import usable
 from squigpipe.base.names import printable
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Code, Severity
-from squigpipe.base.cures import usable
 from squigpipe.base.errors import Location, RecordError, fault, finding
+from squigpipe.base.hints import usable
 from squigpipe.base.names import counted, printable
 
 _NAMED_READS = 5

@@ -1,6 +1,6 @@
 """Every column that a table with a row for each position can have.
 
-A new column needs an entry here, and a case in `results/tables/positions.py` that computes it.
+A new column needs an entry here, and a case in `tables/positions.py` that computes it.
 """
 
 from typing import Literal, NamedTuple

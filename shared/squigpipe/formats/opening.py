@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from squigpipe.base.errors import Location, RecordError, UsageError
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
+from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.sam import bam
-from squigpipe.formats.side.fasta import Reference
 from squigpipe.streams import compression, indexes
 from squigpipe.streams.raw import ByteStream
 from squigpipe.streams.shard import Shard, ShardedFile, line_finder

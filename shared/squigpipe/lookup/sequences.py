@@ -10,14 +10,14 @@ from squigpipe.base.errors import Skipped, fault
 from squigpipe.base.lazy import Lazy
 from squigpipe.base.limits import MAX_KMER
 from squigpipe.base.report import Report
+from squigpipe.formats.auxiliary.fasta import Reference, fastx_reads
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.formats.side.fasta import Reference, fastx_reads
-from squigpipe.formats.steps import for_each_item
 from squigpipe.lookup.basecalls import check_same_letters
+from squigpipe.pipeline.steps import for_each_item
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.choices import ReadChoices

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import oracle
-from squigpipe.formats import steps
+from squigpipe.pipeline import steps
 from support import run, to_bam
 
 

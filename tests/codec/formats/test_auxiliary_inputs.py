@@ -7,10 +7,10 @@ import pytest
 import squigpipe
 from squigpipe import RecordError, SquigpipeWarning
 from squigpipe.base.report import Report
-from squigpipe.formats.side.bed import read_bed
-from squigpipe.formats.side.fasta import Reference
-from squigpipe.formats.side.model_file import read_model
-from squigpipe.formats.side.summary import read_summary
+from squigpipe.formats.auxiliary.bed import read_bed
+from squigpipe.formats.auxiliary.fasta import Reference
+from squigpipe.formats.auxiliary.model_file import read_model
+from squigpipe.formats.auxiliary.summary import read_summary
 from squigpipe.streams.diskmap import DiskMap
 from support import EXAMPLE, run
 

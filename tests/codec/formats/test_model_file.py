@@ -8,7 +8,7 @@ import pytest
 
 from squigpipe import RecordError
 from squigpipe.base.report import Report
-from squigpipe.formats.side.model_file import read_model
+from squigpipe.formats.auxiliary.model_file import read_model
 from support import DATA, run
 
 KMERS = ["".join(kmer) for kmer in product("ACGT", repeat=3)]

@@ -1,7 +1,7 @@
 import random
 from contextlib import ExitStack
 
-from squigpipe.formats.side.fasta import Reference
+from squigpipe.formats.auxiliary.fasta import Reference
 
 
 def test_letters_do_not_depend_on_what_was_fetched_before(tmp_path):

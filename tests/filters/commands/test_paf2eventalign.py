@@ -5,7 +5,7 @@ import pytest
 
 import simulate
 from oracle import tag
-from squigpipe.results.models.scaling import fit_scaling
+from squigpipe.refinement.scaling import fit_scaling
 from support import DATA, EXAMPLE, Result, columns, run, text_of
 
 MODEL = EXAMPLE / "pore.model"
@@ -192,7 +192,7 @@ def test_reads_after_the_sample_and_reads_that_cannot_be_fitted(paf, monkeypatch
     whole = run(command, stdin=text)
     assert "1 record skipped: too few distinct levels" in whole.err
     assert "1 record skipped: no position has signal" in whole.err
-    monkeypatch.setattr("squigpipe.results.models.placing._ENOUGH_POSITIONS", 600)
+    monkeypatch.setattr("squigpipe.refinement.placing._ENOUGH_POSITIONS", 600)
     early = run(command, stdin=text)
     assert (early.out, "the first 6 reads" in early.err) == (whole.out, True)
 

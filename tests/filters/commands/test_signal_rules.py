@@ -10,8 +10,8 @@ import pytest
 import oracle
 import simulate
 import squigpipe
-from squigpipe.results.plots import static
-from squigpipe.results.sites import pile
+from squigpipe.plots import static
+from squigpipe.sites import level_store as pile
 from squigpipe.values.signal import centre_and_spread
 from support import EXAMPLE, Result, run
 

@@ -14,7 +14,7 @@ import oracle
 import simulate
 from squigpipe._core.site_stats import compare
 from squigpipe.formats.tables.cells import scientific
-from squigpipe.results.sites import pile
+from squigpipe.sites import level_store as pile
 from support import EXAMPLE, run
 
 SOURCES = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa"

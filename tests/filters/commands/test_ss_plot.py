@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simulate
-from squigpipe.results.plots import comparison, scene, static
+from squigpipe.plots import comparison, scene, static
 from support import EXAMPLE, SHARED, run
 
 MODEL = EXAMPLE / "pore.model"

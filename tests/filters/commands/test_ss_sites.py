@@ -12,8 +12,10 @@ import oracle
 import simulate
 import squigpipe
 from squigpipe._core.differences import marked_positions
-from squigpipe.results.sites import background, pile, ranking, significance, spooled
-from squigpipe.results.sites.fraction import modified_fraction
+from squigpipe.sites import background, ranking, significance
+from squigpipe.sites import level_store as pile
+from squigpipe.sites import read_levels as spooled
+from squigpipe.sites.fraction import modified_fraction
 from support import EXAMPLE, Result, numbers, run, sh
 
 COLUMNS = (

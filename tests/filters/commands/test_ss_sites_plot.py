@@ -7,11 +7,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import simulate
-from squigpipe.results.plots.canvas import Canvas
-from squigpipe.results.plots.manhattan import draw_sites
-from squigpipe.results.plots.skyline import Skyline
-from squigpipe.results.sites.background import Background
-from squigpipe.results.sites.verdict import Verdict
+from squigpipe.plots.canvas import Canvas
+from squigpipe.plots.manhattan import draw_sites
+from squigpipe.plots.skyline import Skyline
+from squigpipe.sites.background import Background
+from squigpipe.sites.verdict import Verdict
 from support import EXAMPLE, numbers, run
 
 

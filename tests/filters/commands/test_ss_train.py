@@ -6,7 +6,7 @@ import pytest
 
 import squigpipe
 from experiments import MODEL, Experiment, accuracy, auc
-from squigpipe.results.calls import examples
+from squigpipe.calls import examples
 from support import EXAMPLE, run, sh
 
 FIRST_HALF, SECOND_HALF = "--region sim_dna:1-1000", "--region sim_dna:1001"

@@ -9,11 +9,11 @@ from squigpipe._core.scan_sam import scan_sam
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, fault
 from squigpipe.base.names import to_text
+from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.sam import bam, fields
 from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA, is_rna_by_tags
 from squigpipe.formats.sam.tag_registry import WANTED_TAGS
-from squigpipe.formats.side.fasta import Reference
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
 from squigpipe.streams.output import DEFAULT_LEVEL, PLAIN, Output, is_compressed, suffix_of
 from squigpipe.streams.raw import Bytes

@@ -1,0 +1,254 @@
+"""Pore models: the tables of f5c, nanopolish, ONT and uncalled4, and uncalled4's .npz."""
+
+import io
+import math
+import re
+import zipfile
+import zlib
+from collections import deque
+from contextlib import ExitStack
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from squigpipe._core.scan_model import scan_levels
+from squigpipe.base import codes
+from squigpipe.base.errors import Location, RecordError, side_file_fault
+from squigpipe.base.report import Report
+from squigpipe.formats import registry, spreadsheet
+from squigpipe.formats.auxiliary.ignored import note_ignored
+from squigpipe.formats.auxiliary.model_writer import LEARNED
+from squigpipe.streams.text import TextStream, side_file_bytes
+from squigpipe.values.modification import MethylTable
+from squigpipe.values.pore_model import PoreModel
+
+MAX_MODEL_KMER = 12
+_MAX_KMER_WITH_M = 10
+_MOST_LEVEL = 1e6  # of a table with M; sums of larger ones could overflow
+_LINES_TO_HEADER = 8  # how far above the first row an unknown header is looked for
+_DIGITS = bytes.maketrans(b"ACGTUM", b"012334")
+_COMMENTED_ROW = re.compile(rb'[#"\s]+[ACGTUM]+["\s,;]+[-+]?\.?\d')
+# What each program calls the columns, in order of preference.
+_KMER_NAMES = ("kmer", "model_kmer", "k_mer")
+_LEVEL_NAMES = ("level_mean", "current_mean", "model_mean", "mean", "level", "current")
+_DEVIATION_NAMES = ("level_stdv", "current_stdv", "model_stdv", "stdv", "sd", "std", "stdev")
+
+
+def read_model(path: str, report: Report) -> PoreModel:
+    """The model in a file, with its k-mers from 5' to 3' if the file says which way they run."""
+    with ExitStack() as stack:
+        try:
+            stream = side_file_bytes(stack, path)
+            if stream.peek(4).startswith(registry.ZIP.magic):
+                model = _read_npz(b"".join(stream), path)
+            else:
+                model = _ModelTable(path, report).read(TextStream(stream))
+        except RecordError as error:
+            raise error.at(Location(path)) from None
+    if model.lacking:
+        report.warn(f"the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?")
+    return model
+
+
+def read_methyl_table(text: TextStream, path: str, report: Report) -> MethylTable:
+    """f5c's and nanopolish's table of k-mers with a fifth letter, M."""
+    k, means, deviations, *_ = _ModelTable(path, report, base=5).parse(text)
+    means = np.where(abs(means) < _MOST_LEVEL, means, np.nan)[:-1]
+    spreads = np.zeros(len(means)) if deviations is None else np.nan_to_num(deviations[:-1])
+    table = MethylTable(k, means, spreads.clip(0, _MOST_LEVEL))
+    if np.isfinite(table.plain_levels).sum() == np.isfinite(means).sum():
+        cure = "give the file that ss-train wrote, or a table of methylation"
+        raise side_file_fault(path, "this is a pore model, since no k-mer has an M", cure=cure)
+    return table
+
+
+def _directed(model: PoreModel, is_reversed: bool | None) -> PoreModel:
+    if is_reversed is None:
+        return model
+    return (model.turned_round() if is_reversed else model)._replace(states_direction=True)
+
+
+class _ModelTable:
+    """Reads a table with a k-mer, its level and perhaps its deviation on each line."""
+
+    def __init__(self, path: str, report: Report, base: int = 4) -> None:
+        """With a `base` of 5, k-mers with M are kept, and numbered as in a `MethylTable`."""
+        self._path, self._base, self._line_number = path, base, 0
+        self._report = report
+        self._kmer = 0  # known from the first row on
+        self._names: list[str] = []
+        self._titles: deque[bytes] = deque(maxlen=_LINES_TO_HEADER)  # the last before any row
+        self._columns = (0, 1, -1)  # of the k-mer, the level and the deviation
+        self._means = self._deviations = np.empty(0)
+        self._is_reversed: bool | None = None
+        self._is_learned = False
+
+    def read(self, text: TextStream) -> PoreModel:
+        return _directed(self.parse(text), self._is_reversed)
+
+    def parse(self, text: TextStream) -> PoreModel:
+        first_line = b""
+        for data, start, stop in chain.from_iterable(text.arrivals()):
+            while start < stop:
+                if self._kmer:
+                    start, lines = scan_levels(
+                        data, start, stop, self._kmer, self._base, self._columns, self._means,
+                        self._deviations,
+                    )  # fmt: skip
+                    self._line_number += lines
+                if start < stop:
+                    end = data.index(b"\n", start)
+                    first_line = first_line or data[start:end]
+                    self._take_line(data[start:end].strip(b" "))
+                    start = end + 1
+        if np.isnan(self._means).all():
+            kind = "a pore model" if self._base == 4 else "the file of ss-train, or a table"
+            problem = f"expected {kind}, with a k-mer and its level on each line"
+            raise side_file_fault(self._path, problem, found=first_line)
+        deviations = None if np.isnan(self._deviations).all() else self._deviations
+        # A column without a name is no deviation if it would drown the levels' differences.
+        is_guess = deviations is not None and not self._names
+        if is_guess and not 0 < np.nanmedian(self._deviations) < _spread(self._means):
+            deviations = None
+        return PoreModel(self._kmer, self._means, deviations, is_learned=self._is_learned)
+
+    def _take_line(self, line: bytes) -> None:
+        self._line_number += 1
+        if stated := re.match(rb'(?i)"?#\s*reverse[\s",;=:]+(true|false|1|0)\b', line):
+            self._is_reversed = stated[1].lower() in (b"true", b"1")
+        self._is_learned |= line.startswith(b"#") and LEARNED.encode() in line
+        if spreadsheet.is_blank(line):
+            return
+        fields = spreadsheet.split_any(line)
+        names = [spreadsheet.column_name(field) for field in fields] if not self._kmer else []
+        if len(names) > 1 and set(names) & set(_KMER_NAMES) and _level(fields[-1]) is None:
+            if not spreadsheet.is_comment(line) or set(names) & set(_LEVEL_NAMES):
+                self._names = names
+        elif spreadsheet.is_comment(line):
+            self._titles.append(line)
+            if _COMMENTED_ROW.match(line):
+                self._note(codes.AUXILIARY_COMMENTED_ROW, line)
+        elif self._kmer or self._settle(fields, line):
+            self._take_row(fields, line)
+        else:
+            self._titles.append(line)
+            self._note(codes.AUXILIARY_TITLE, line)
+
+    def _note(self, code: codes.Code, line: bytes) -> None:
+        note_ignored(self._report, code, self._path, self._line_number, line)
+
+    def _settle(self, fields: list[bytes], line: bytes) -> bool:
+        """Fit the columns to the first row; False if this line is only a title."""
+        first = int(fields[0].isdigit() and len(fields) > 2)
+        names = self._names or self._unknown_header(line, len(fields), first)
+        if names:
+            # A row number has no header.
+            is_numbered = len(fields) == len(names) + 1 and fields[0].isdigit()
+            self._columns = self._named_columns(names, is_numbered)
+        else:
+            self._columns = first, first + 1, first + 2 if len(fields) > first + 2 else -1
+        letters, level = (_cell(fields, column) for column in self._columns[:2])
+        if _level(level) is None and not re.fullmatch(
+            rb"[ACGTU]{1,12}", letters if fields[1:] else b""
+        ):
+            return False
+        longest = MAX_MODEL_KMER if self._base == 4 else _MAX_KMER_WITH_M
+        if not letters.isalpha() or len(letters) > longest:
+            raise self._fault(f"expected a k-mer of 1 to {longest} letters", line)
+        self._kmer, self._names = len(letters), names
+        self._means, self._deviations = np.full((2, self._base**self._kmer + 1), np.nan)
+        return True
+
+    def _unknown_header(self, row: bytes, width: int, first: int) -> list[str]:
+        """The names in a title that has a word for each column, with k-mer and level filled in."""
+        if width < 2:
+            return []
+        delimiter = next(x for x in spreadsheet.DELIMITERS if x in row)
+        for title in reversed(self._titles):
+            words = spreadsheet.trimmed(spreadsheet.split(title, delimiter))
+            if width - first <= len(words) <= width and all(_level(x) is None for x in words):
+                names = ["kmer", *map(spreadsheet.column_name, words[first + 1 - width :])]
+                if not set(names) & set(_LEVEL_NAMES):
+                    names[1] = _LEVEL_NAMES[0]
+                return names
+        return []
+
+    def _named_columns(self, names: list[str], shift: int) -> tuple[int, int, int]:
+        for name in (*_KMER_NAMES, *_LEVEL_NAMES, *_DEVIATION_NAMES):
+            if names.count(name) > 1:
+                raise self._fault(f"expected one column named {name}", " ".join(names).encode())
+        kmer, level, deviation = (
+            next((names.index(name) + shift for name in known if name in names), -1)
+            for known in (_KMER_NAMES, _LEVEL_NAMES, _DEVIATION_NAMES)
+        )
+        others = [x + shift for x, name in enumerate(names) if name not in (*_KMER_NAMES, "")]
+        if level < 0 and len(others) != 1:
+            problem = f"expected a column named one of {', '.join(_LEVEL_NAMES)}"
+            raise self._fault(problem, " ".join(names).encode())
+        return (kmer, level, deviation) if level >= 0 else (kmer, others[0], -1)
+
+    def _take_row(self, fields: list[bytes], line: bytes) -> None:
+        letters, level_text, deviation_text = (_cell(fields, column) for column in self._columns)
+        level, deviation = _level(level_text), _level(deviation_text)
+        if level is None or (
+            deviation is None and deviation_text.lower() not in spreadsheet.MISSING
+        ):
+            raise self._fault("expected a k-mer and its level", line)
+        if len(letters) != self._kmer or not letters.isalpha():
+            raise self._fault(f"expected a k-mer of {self._kmer} letters", letters)
+        digits = letters.upper().translate(_DIGITS)
+        if not digits.isdigit() or int(max(digits.decode())) >= self._base:
+            self._note(codes.OTHER_BASE_IN_MODEL, line)
+            return
+        number = int(digits, self._base)
+        row = level, math.nan if deviation is None else deviation
+        earlier = self._means[number], self._deviations[number]
+        if not math.isnan(earlier[0]) and not np.array_equal(earlier, row, equal_nan=True):
+            figure = "deviation" if earlier[0] == level else "level"
+            raise self._fault(f"expected one {figure} for each k-mer", line)
+        self._means[number], self._deviations[number] = row
+
+    def _fault(self, problem: str, found: bytes) -> RecordError:
+        return side_file_fault(self._path, problem, self._line_number, found=found)
+
+
+def _spread(levels: NDArray[np.float64]) -> float:
+    with np.errstate(all="ignore"):  # absurd levels overflow
+        return float(np.nanstd(levels))
+
+
+def _cell(fields: list[bytes], column: int) -> bytes:
+    return fields[column] if 0 <= column < len(fields) else b""
+
+
+def _level(text: bytes) -> float | None:
+    try:
+        value = float(text.replace(b",", b"."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def _read_npz(data: bytes, path: str) -> PoreModel:
+    """uncalled4 keeps an array for each column, in the order of the k-mers."""
+    try:
+        # Unpickling would run whatever code the file holds.
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            if "current.mean" not in arrays:
+                problem = "expected uncalled4's pore model, with the array current.mean"
+                raise side_file_fault(path, problem, found=" ".join(arrays).encode())
+            means = arrays["current.mean"].astype(np.float64)
+            deviations = np.asarray(arrays.get("current.stdv", ()), np.float64)
+            is_reversed = bool(arrays["_reverse"]) if "_reverse" in arrays else None
+            is_complemented = bool(arrays.get("_complement", False))
+    except (ValueError, TypeError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
+        raise side_file_fault(path, f"cannot read it as plain arrays ({error})") from None
+    kmer = max(means.size.bit_length() // 2, 1)
+    if means.shape != (4**kmer,) or kmer > MAX_MODEL_KMER or not np.isfinite(means).any():
+        raise side_file_fault(path, "expected a level for every k-mer", found=b"%d" % means.size)
+    if is_complemented:
+        raise side_file_fault(path, "its k-mers are complemented", cure="give the plain model")
+    means = np.append(np.where(np.isfinite(means), means, np.nan), np.nan)
+    known = np.append(deviations, np.nan) if deviations.size == 4**kmer else None
+    return _directed(PoreModel(kmer, means, known), is_reversed)

@@ -1,0 +1,72 @@
+"""The summary file of eventalign, which has the read name behind each read_index."""
+
+import re
+
+from squigpipe.base import codes
+from squigpipe.base.errors import side_file_fault
+from squigpipe.base.names import to_text
+from squigpipe.base.report import Report
+from squigpipe.formats import spreadsheet
+from squigpipe.formats.auxiliary.ignored import note_ignored
+from squigpipe.streams.diskmap import DiskMap
+from squigpipe.streams.text import side_file_lines
+from squigpipe.values.choices import SummaryRow
+
+_COMMENTED_ROW = re.compile(rb'[#"\s]+\d+"?[\t,;]')
+
+
+def read_summary(path: str, rows: DiskMap[SummaryRow], report: Report) -> None:
+    """Add the file's rows to `rows`, by read_index. Columns are found by name."""
+    header: tuple[list[str], bytes] | None = None
+    first_line = b""
+    for number, line in enumerate(side_file_lines(path), 1):
+        first_line = first_line or line
+        if b"index" in line.lower() and (found := _header(line)):
+            header = found
+        elif spreadsheet.is_blank(line):
+            continue
+        elif spreadsheet.is_comment(line):
+            if _COMMENTED_ROW.match(line):
+                note_ignored(report, codes.AUXILIARY_COMMENTED_ROW, path, number, line)
+        elif header is None:
+            note_ignored(report, codes.AUXILIARY_TITLE, path, number, line)
+        else:
+            index, row = _parse(_cells(line, *header), path, number)
+            known = rows.last(index)
+            if known and known.read_name != row.read_name:
+                problem = f"read_index {index} has two names, {known.read_name} and {row.read_name}"
+                raise side_file_fault(path, problem, number, cure="give the summary of one run")
+            rows.add(index, row)
+    if header is None:
+        problem = "expected columns read_index and read_name"
+        raise side_file_fault(path, problem, cure="give eventalign's --summary", found=first_line)
+
+
+def _header(line: bytes) -> tuple[list[str], bytes] | None:
+    for delimiter in spreadsheet.DELIMITERS:
+        fields = spreadsheet.trimmed(spreadsheet.split(line, delimiter))
+        names = [spreadsheet.column_name(field) for field in fields]
+        if "read_index" in names and "read_name" in names:
+            return names, delimiter
+    return None
+
+
+def _cells(line: bytes, names: list[str], delimiter: bytes) -> dict[str, bytes]:
+    fields = spreadsheet.trimmed(spreadsheet.split(line, delimiter))
+    has_row_number = len(fields) == len(names) + 1  # to which R and pandas give no header
+    return dict(zip(names, fields[has_row_number:], strict=False))
+
+
+def _parse(cells: dict[str, bytes], path: str, line: int) -> tuple[str, SummaryRow]:
+    def count(column: str) -> int | None:
+        if cells.get(column, b"").lower() in spreadsheet.MISSING:
+            return None
+        return spreadsheet.number_in_side_file(cells[column], column, path, line)
+
+    index = spreadsheet.number_in_side_file(cells.get("read_index", b""), "read_index", path, line)
+    name = cells.get("read_name", b"")
+    if not name or min(name) < 32:
+        raise side_file_fault(path, "expected a read_name", line, found=name)
+    steps, skips = count("num_steps"), count("num_skips")
+    positions = None if steps is None or skips is None else 1 + steps + skips
+    return str(index), SummaryRow(to_text(name), positions, count("num_events"))

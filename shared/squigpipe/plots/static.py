@@ -1,0 +1,188 @@
+"""A scene as SVG, PNG or PDF, by matplotlib."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from squigpipe.plots import scene
+from squigpipe.plots.canvas import Canvas, letters_across, wrapped
+from squigpipe.plots.scene import BASE_COLOURS, GREY, INK, Bars, Boxes, Panel, Scene
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LETTERS = 200
+_MOST_BOUNDARIES = 1000
+_MOST_SHADED_BEHIND_BOXES = 70  # narrower stripes would look like boxes
+_MOST_GAP_LABELS = 30
+_STRIP = 15  # points: the height of the row of letters
+_LISTED = " "  # put before a name, since the legend drops any that starts with an underscore
+
+
+def draw(canvas: Canvas, picture: Scene) -> bytes:
+    heights = [panel.height for panel in picture.panels]
+    with canvas.figure(0.9 + sum(heights)) as figure:
+        column = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        first_of_kind: dict[str, Axes] = {}
+        for axes, panel in zip(column, picture.panels, strict=True):
+            first = first_of_kind.setdefault(panel.y_title, axes)
+            if picture.shares_x and not panel.rows and first is not axes:
+                axes.sharey(first)
+            _draw_bases(axes, panel)
+            _draw_data(axes, panel)
+            _draw_summaries(axes, panel)
+            _draw_axes(axes, panel, is_last=not picture.shares_x or axes is column[-1])
+            if limits := picture.y_limits(panel):
+                axes.set_ylim(*limits)
+        for axes, below in zip(column, picture.panels[1:], strict=False):
+            if below.bars:  # a track shares the numbers of the last one
+                axes.tick_params(labelbottom=False)
+        figure.align_ylabels([x for x, y in zip(column, picture.panels, strict=True) if not y.rows])
+        if lines := [wrapped(x, figure, 1.2) for x in (picture.title, picture.notice) if x]:
+            figure.suptitle("\n".join(lines))
+        _draw_legend(figure, picture.key)
+    return canvas.image
+
+
+def _draw_legend(figure: "Figure", key: str) -> None:
+    handles: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            handles.setdefault(label, handle)
+    labels = sorted(handles, key=lambda label: not label.startswith(_LISTED))
+    room, columns = letters_across(figure, 0.85), 6
+    widths = sorted((len(label) + 7 for label in labels), reverse=True)
+    while columns > 1 and sum(widths[:columns]) > room:
+        columns -= 1
+    legend = figure.legend(
+        [handles[label] for label in labels], labels, loc="outside lower center", ncols=columns,
+        frameon=False, fontsize="small", title=wrapped(key, figure, 0.8), title_fontsize="small",
+    )  # fmt: skip
+    legend.get_title().set(color=scene.DARK_GREY, multialignment="center")
+    for text in legend.get_texts():
+        text.set_text(text.get_text().removeprefix(_LISTED))
+
+
+def _draw_bases(axes: "Axes", panel: Panel) -> None:
+    from matplotlib.collections import PolyCollection
+    from matplotlib.transforms import offset_copy
+
+    bases, across = panel.bases, axes.get_xaxis_transform()
+    if not 0 < len(bases) <= _MOST_BOUNDARIES:
+        return
+    colours = [BASE_COLOURS.get(base.letter, GREY) for base in bases]
+    boxes = [[(x.start, 0), (x.start, 1), (x.end, 1), (x.end, 0)] for x in bases]
+    shade = 0.16 if len(panel.curves) == 1 else 0.07
+    if panel.boxes and len(bases) > _MOST_SHADED_BEHIND_BOXES:
+        shade = 0
+    bands = PolyCollection(boxes, facecolors=colours, alpha=shade, linewidths=0, transform=across)
+    axes.add_collection(bands, autolim=False)
+    axes.vlines(
+        [x.start for x in bases], 0, 1, "white", transform=across, linewidth=0.8, zorder=1.5
+    )
+    if len(bases) > _MOST_LETTERS:
+        return
+    figure: Any = axes.figure
+    above = offset_copy(across, figure, y=_STRIP / 2, units="points")
+    for base, colour in zip(bases, colours, strict=True):
+        if base.letter != " ":
+            axes.text(
+                base.centre, 1, base.letter, transform=above, ha="center", va="center",
+                color=scene.letter_colour(base.letter), fontweight="bold", family="monospace",
+                fontsize=min(8 if panel.top_axis else 9, 71 * figure.get_figwidth() / len(bases)),
+                bbox={"facecolor": colour, "linewidth": 0, "boxstyle": "square,pad=0.15"},
+            )  # fmt: skip
+
+
+def _draw_data(axes: "Axes", panel: Panel) -> None:
+    dots = "o" if panel.has_dots else ""
+    for curve in panel.curves:
+        axes.plot(
+            curve.xs, curve.ys, color=curve.colour, alpha=curve.opacity, linewidth=0.7,
+            marker=dots, markersize=2.2, markeredgewidth=0,
+        )  # fmt: skip
+    for strokes in panel.strokes:
+        if len(strokes.ends):
+            axes.plot(
+                *strokes.joined(), ":" if strokes.is_dotted else "-", color=strokes.colour,
+                linewidth=strokes.width, label=strokes.label, solid_capstyle="butt", zorder=3,
+            )  # fmt: skip
+    for x, label in panel.gaps:
+        axes.axvline(x, color=INK, linestyle="--", linewidth=1.2, label=scene.GAP_LABEL)
+        if len(panel.gaps) <= _MOST_GAP_LABELS:
+            axes.text(
+                x, 0.98, f"{label} skipped", transform=axes.get_xaxis_transform(), rotation=90,
+                ha="right", va="top", fontsize=8,
+            )  # fmt: skip
+    for start, end in panel.inserted_spans:
+        axes.axvspan(
+            start, end, facecolor="none", edgecolor=GREY, hatch="////", linewidth=0,
+            label=scene.INSERTION_LABEL,
+        )  # fmt: skip
+    if panel.inserted_points:
+        xs, ys = zip(*panel.inserted_points, strict=True)
+        axes.plot(xs, ys, "v", color=INK, markersize=3.5, label=scene.INSERTION_LABEL)
+    if panel.marked:
+        axes.axvspan(
+            *panel.marked, fill=False, edgecolor=scene.MARK, linewidth=0.7, zorder=1.6,
+            label=panel.marked_label,
+        )  # fmt: skip
+
+
+def _draw_summaries(axes: "Axes", panel: Panel) -> None:
+    for boxes in (x for x in panel.boxes if len(x.places)):
+        low, lower, median, upper, high = boxes.percentiles.T
+        # Lines get finer as the boxes get narrower.
+        width = min(1.0, 4 * axes.figure.bbox.width / axes.figure.dpi / len(panel.bases))
+        whiskers = np.tile(boxes.places, 2), np.append(low, upper), np.append(lower, high)
+        axes.vlines(*whiskers, boxes.colour, linewidth=width)
+        _draw_rectangles(axes, boxes, lower, upper, scene.FILL)
+        edges = boxes.places - boxes.width / 2, boxes.places + boxes.width / 2
+        axes.hlines(median, *edges, boxes.colour, linewidth=0.6 + width, zorder=2.5)
+    for bars in panel.bars:
+        _draw_rectangles(axes, bars, np.zeros(len(bars.places)), bars.heights, bars.opacity)
+    if panel.bars:
+        axes.locator_params("y", nbins=3, integer=True, steps=[1, 2, 5, 10])
+    for span in panel.thin_spans:
+        axes.axvspan(*span, color=scene.THIN, linewidth=0, zorder=0, label=scene.THIN_LABEL)
+
+
+def _draw_rectangles(axes: "Axes", kind: Boxes | Bars, low: Any, high: Any, opacity: float) -> None:
+    from matplotlib.collections import PolyCollection
+
+    left, right = kind.places - kind.width / 2, kind.places + kind.width / 2
+    corners: Any = np.array([(left, low), (left, high), (right, high), (right, low)])
+    rectangles = PolyCollection(
+        corners.transpose(2, 0, 1), facecolors=kind.colour, alpha=opacity, linewidths=0, zorder=2,
+        label=kind.label and _LISTED + kind.label,
+    )  # fmt: skip
+    axes.add_collection(rectangles)
+
+
+def _draw_axes(axes: "Axes", panel: Panel, is_last: bool) -> None:
+    axes.set_xticks(*_uncrowded(axes, panel.x_axis))
+    axes.set_xlim(*panel.limits)
+    axes.set_xlabel(panel.x_axis.title if is_last else "")
+    figure: Any = axes.figure
+    is_short = figure.get_figheight() * axes.get_position().height < len(panel.y_title) / 10
+    axes.set_ylabel(
+        panel.y_title.replace(" (", "\n(") if is_short and not panel.rows else panel.y_title
+    )
+    if panel.rows:
+        axes.set_yticks(panel.rows.places, panel.rows.labels, family="monospace", fontsize=8)
+        axes.set_ymargin(0.01)
+    if panel.top_axis:
+        top = axes.secondary_xaxis("top")
+        top.spines["top"].set_position(("outward", _STRIP + 2))
+        top.set_xticks(*_uncrowded(axes, panel.top_axis))
+        top.set_xlabel(panel.top_axis.title)
+    if panel.title:
+        pad = 8 if panel.top_axis else _STRIP + 6
+        axes.set_title(wrapped(panel.title, figure), loc="left", fontsize="medium", pad=pad)
+
+
+def _uncrowded(axes: "Axes", ticks: scene.Ticks) -> tuple[list[float], list[str]]:
+    """On a narrow page, only every second or third tick."""
+    step = 1 + sum(len(label) + 1 for label in ticks.labels) // letters_across(axes.figure)
+    return ticks.places[::step], ticks.labels[::step]

@@ -1,0 +1,1 @@
+"""Fitting boundaries to the signal: guides, the fit, and pore models."""

@@ -1,1 +1,0 @@
-"""Alignments go in, and something else comes out: tables, figures, findings, plots."""

@@ -1,1 +1,0 @@
-"""Pore models: learning one, judging one, and setting it beside a read."""

@@ -1,0 +1,1 @@
+"""Tables of alignments: rows for each position, eventalign, statistics and validation."""
