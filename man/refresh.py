@@ -17,7 +17,7 @@ _TITLES = {
     Severity.SKIP: "Skips",
     Severity.NOTE: "Notes",
 }
-_NO_CURE = dict.fromkeys(Severity, "none needed") | dict.fromkeys(
+_NO_HINT = dict.fromkeys(Severity, "none needed") | dict.fromkeys(
     (Severity.FATAL, Severity.ERROR), "the message gives it"
 )
 
@@ -67,7 +67,7 @@ def _codes() -> str:
     return "\n".join(
         f"### {title}\n\n| Code | Cause | Cure |\n|---|---|---|\n"
         + "".join(
-            f"| `{code.name}` | {cell(code.cause)} | {cell(code.cure or _NO_CURE[severity])} |\n"
+            f"| `{code.name}` | {cell(code.cause)} | {cell(code.hint or _NO_HINT[severity])} |\n"
             for code in BY_NAME.values()
             if code.severity is severity
         )

@@ -50,7 +50,7 @@ def started(monkeypatch):
     monkeypatch.setattr(raw, "CHUNK_SIZE", 1500)
     monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
     monkeypatch.setattr(ring, "_TASK_ROOM", 60_000)
-    monkeypatch.setattr(scheduler, "_MOST_HELD_BYTES", 20_000)
+    monkeypatch.setattr(scheduler, "_MAX_HELD_BYTES", 20_000)
     monkeypatch.setattr(workers, "_SLOT_SIZE", 700)
     monkeypatch.setattr(workers, "_COST_OF_BATCH", -1)
     monkeypatch.setattr(workers, "_TIME_BETWEEN_TRIALS", 0)

@@ -12,7 +12,7 @@ import pysam
 from squigpipe._core.features import cut_windows
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
-from squigpipe.calls.likelihood import Judge, by_table, scaled_to
+from squigpipe.calls.likelihood import Scorer, by_table, scaled_to
 from squigpipe.calls.windows import Windows
 from squigpipe.formats.auxiliary.modification_file import read_modification
 from squigpipe.formats.input_file import InputFile
@@ -75,7 +75,7 @@ def fuzz_modification(data):
             levels = np.append(np.linspace(-2, 2, 4**known.kmer), np.nan)
             return by_table(scaled_to(levels, known), windows)
         sites = None if isinstance(known.targets, Motif) else 0 * windows.positions
-        found = Judge(known.classifier).likelihoods(windows, sites)
+        found = Scorer(known.classifier).likelihoods(windows, sites)
         assert np.isfinite(found).all()
         return found
     return None

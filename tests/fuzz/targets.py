@@ -101,7 +101,7 @@ def read(data, accepted):
 def with_short_cut(batches):
     """The batches, once it is clear that their plain records decode the same either way."""
     for batch in batches:
-        plain = not batch.is_unfinished and batch.reader.decode_plain(batch)
+        plain = not batch.is_unfinished and batch.reader.decode_fast(batch)
         for item, quick in zip(batch.items, plain.alignments, strict=True) if plain else ():
             if quick:
                 try:
@@ -116,7 +116,7 @@ def use_record(alignment, reader):
     record, found = alignment.record, []
     with suppress(SquigpipeError, Skipped):
         if record.read_length < _SMALL:
-            fields.basecalled_letters(record)
+            fields.basecalled_sequence(record)
             fields.basecalled_qualities(record)
         fields.sample_rate(record, 4000, Report())
         with_ss(record, alignment)

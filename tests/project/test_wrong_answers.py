@@ -10,7 +10,7 @@ import simulate
 import squigpipe
 from oracle import Read
 from squigpipe._core.differences import differences
-from squigpipe.sites import read_levels as spooled
+from squigpipe.sites import read_levels
 from support import DATA, EXAMPLE, SHARED, run, slow5, to_bam
 
 CASES = SHARED / "cases" / "signal"
@@ -45,7 +45,7 @@ def test_a_junction_does_not_look_modified():
 def spliced(tmp_path, monkeypatch):
     """Reads that leave the first exon at a tile's edge, for the second exon or for the third."""
     monkeypatch.setattr(simulate, "CENTRE", lopsided.CENTRE)
-    monkeypatch.setattr(spooled, "TILE", 128)
+    monkeypatch.setattr(read_levels, "TILE", 128)
     simulation = lopsided.simulation(600)
     for minus in False, True:
         for exon in (200, 300), (400, 500):

@@ -83,4 +83,4 @@ def bam_add_mv(
     tally = run.report.tally
     if snapped := tally.sums[SNAPPED]:
         shift = counted(tally.maxima[SNAPPED], "sample")
-        run.report.remark(f"{snapped} snapped; the largest shift is {shift}")
+        run.report.add_message(f"{snapped} snapped; the largest shift is {shift}")

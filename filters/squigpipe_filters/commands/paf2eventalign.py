@@ -102,7 +102,7 @@ def paf2eventalign(
     encoder = eventalign.EventalignEncoder(eventalign.EventalignStyle(**style._asdict()))
     summary_file = None
     if summary is not None:
-        summary_file = run.side_output(summary, "tsv", eventalign.SUMMARY_HEADER)
+        summary_file = run.extra_output(summary, "tsv", eventalign.SUMMARY_HEADER)
     output = run.output("tsv", encoder.header)
     # Shard I of N takes every Nth index from I - 1 on, so no two shards share one.
     indices = count(run.shard.number - 1, run.shard.total) if run.shard else count()

@@ -18,7 +18,7 @@ from squigpipe_filters.options.comparing import (
     KmerPositions,
     check_control,
     position_mover,
-    remark_on_sides,
+    report_sample_files,
 )
 from squigpipe_filters.options.models import MODEL_HELP, load_model
 from squigpipe_filters.options.reads import Molecule, OtherRecords, SplitOffset, Use
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from squigpipe.sites.columns import SiteOptions
 
 
-class PileOptions(NamedTuple):
+class PileupOptions(NamedTuple):
     """The reads to pile up, and what to set them against."""
 
     signal: SignalPaths
@@ -132,7 +132,7 @@ class SiteOutput(NamedTuple):
 )
 def ss_pileup(
     run: Run,
-    reads: PileOptions,
+    reads: PileupOptions,
     table: SiteOutput,
     where: RegionOptions,
     others: OtherRecords,
@@ -183,7 +183,7 @@ def ss_pileup(
     feeds = [[open_feed(run, choices, decode, selection, paths=x) for x in side] for side in sides]
     for rows in site_rows(feeds, sources, options):
         write(rows)
-    remark_on_sides(run, reads.control)
+    report_sample_files(run, reads.control)
 
 
 def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[Rows], object]":
@@ -199,7 +199,9 @@ def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[R
 
         def write_track(rows: "Rows") -> None:
             if has_both_strands(rows):
-                run.report.remark("the track has both strands, which overlap; --strand takes one")
+                run.report.add_message(
+                    "the track has both strands, which overlap; --strand takes one"
+                )
             track.write(as_bedgraph(rows, name))
 
         return write_track

@@ -14,7 +14,7 @@ from squigpipe.pipeline.steps import run_all
 from squigpipe.plots.canvas import image_format
 from squigpipe.plots.window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, PlotWindow
 from squigpipe.streams.output import suffix_of
-from squigpipe.transforms.normalisation import SIDES, Treatment
+from squigpipe.transforms.normalisation import SIDES, Normalisation
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.transforms.spaces import decode_in_space, note_read_space
 from squigpipe.values.alignment import SignalAlignment
@@ -24,7 +24,7 @@ from squigpipe_filters.options.comparing import (
     KmerPositions,
     check_control,
     position_mover,
-    remark_on_sides,
+    report_sample_files,
 )
 from squigpipe_filters.options.images import Look
 from squigpipe_filters.options.models import MODEL_HELP, load_model
@@ -36,7 +36,6 @@ from squigpipe_filters.runtime.common_options import ANY_INPUT, format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.plots.comparison import Spooled
     from squigpipe.plots.scene import Scene
     from squigpipe.plots.trace import Chosen
 
@@ -146,9 +145,9 @@ def ss_plot(
     Letters come from the record, from --reads, or in reference space from --ref.
     """
     from squigpipe.plots.choice import DrawnReads
-    from squigpipe.plots.comparison import Comparison, spooled_read
+    from squigpipe.plots.comparison import Comparison, compared_levels
     from squigpipe.plots.comparison_view import comparison_scene
-    from squigpipe.plots.pile_view import PileStyle, pile_scene
+    from squigpipe.plots.pileup_view import PileupStyle, pileup_scene
     from squigpipe.plots.read_view import read_scene
     from squigpipe.plots.trace import Chosen, axis_unit, make_traces
 
@@ -168,7 +167,7 @@ def ss_plot(
 
     def choose(
         is_control: bool, reader: Reader[Any], item: Any
-    ) -> "list[tuple[Chosen, Spooled | None]]":
+    ) -> "list[tuple[Chosen, ComparedLevels | None]]":
         space = source.space
         if not space and isinstance(reader, SamReader):
             space = window.space_for(reader.record(item), bool(run.reference))
@@ -177,16 +176,18 @@ def ss_plot(
         part, signal = window.part_of(whole, is_control), store.signal_of(whole, run.report)
         if given.in_read_space and run.reference and reader.file.format is not CRAM:
             note_read_space(given, run.report)
-        if model or sequences.has_letters(part):
+        if model or sequences.has_sequence(part):
             sequences.check(given, run.report)
         in_unit(signal, view.scale or "pa", whole)  # here its errors name the record
         read = Chosen(whole, part, signal, is_control)
-        return [(read, spooled_read(read, view.scale) if comparison else None)]
+        return [(read, compared_levels(read, view.scale) if comparison else None)]
 
-    def letters(alignment: SignalAlignment, low: int, high: int) -> bytes:
-        if sequences.has_letters(alignment):
-            return sequences.letters(alignment, low, high)
-        run.report.remark(f"no letters without {'--reads' if alignment.in_read_space else '--ref'}")
+    def sequence(alignment: SignalAlignment, low: int, high: int) -> bytes:
+        if sequences.has_sequence(alignment):
+            return sequences.sequence(alignment, low, high)
+        run.report.add_message(
+            f"no letters without {'--reads' if alignment.in_read_space else '--ref'}"
+        )
         return b""
 
     choices = with_read_names(run, source.resolve(molecule), view.summary)
@@ -204,29 +205,29 @@ def ss_plot(
                 break
         run.report.tally.sums[SIDES[is_control]] = choice.offered
         if not choice.reads:
-            reasons = "; ".join(filter(None, (window.why_empty(), run.closing_line())))
+            reasons = "; ".join(filter(None, (window.why_empty(), run.summary_line())))
             raise SquigpipeError(f"nothing to draw{' for --control' * is_control}: {reasons}")
         if window.is_pileup and choice.is_full and (view.stack or not comparison):
-            run.report.remark(f"stopped at --max-reads {most}")
+            run.report.add_message(f"stopped at --max-reads {most}")
         if choice.misses_site:
             side = f" of the {SIDES[is_control]}" * bool(comparison)
-            run.report.remark(f"no read{side} covers the position itself")
+            run.report.add_message(f"no read{side} covers the position itself")
         chosen += choice.reads
     # The unit that ss-pileup would compare these reads in.
-    unit = view.scale or (Treatment.of(chosen[0].whole).unit if comparison else "pa")
+    unit = view.scale or (Normalisation.of(chosen[0].whole).unit if comparison else "pa")
     traces, axis = make_traces(chosen, unit, model, sequences, run.report), axis_unit(unit, chosen)
     if window.is_pileup:
-        shown = letters(traces[0].alignment, *window.shown)
-        style = PileStyle(window.shown, shown, axis, names, view.stack, window.marked)
+        shown = sequence(traces[0].alignment, *window.shown)
+        style = PileupStyle(window.shown, shown, axis, names, view.stack, window.marked)
         if comparison:
             scene = comparison_scene(comparison.finish(window.shown, run.report), traces, style)
         else:
-            scene = pile_scene(traces, style)
+            scene = pileup_scene(traces, style)
     else:
-        texts = [letters(x.part, x.part.target_start, x.part.target_end) for x in chosen]
+        texts = [sequence(x.part, x.part.target_start, x.part.target_end) for x in chosen]
         scene = read_scene(list(zip(traces, texts, strict=True)), axis, window.marked)
-    window.remark(run.report)
-    remark_on_sides(run, view.control)
+    window.add_message(run.report)
+    report_sample_files(run, view.control)
     output.write(render(scene._replace(title=look.heading(scene.title), notice=window.notice())))
 
 
@@ -247,7 +248,7 @@ def _renderer(run: Run, kind: str | None, look: Look) -> "tuple[str, Callable[[S
     if (kind or suffix_of(path)) == "html":
         from squigpipe.plots.interactive import Page
 
-        look.remark_on_dpi(run, "html")
+        look.report_unused_dpi(run, "html")
         return "html", Page(look.inches()).html
     from squigpipe.plots.static import draw
 

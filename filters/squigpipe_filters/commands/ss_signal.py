@@ -20,7 +20,7 @@ from squigpipe_filters.options.tables import (
     is_parquet,
     make_table,
     parquet_writer,
-    remark_on_unused,
+    report_unused,
 )
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import ANY_INPUT
@@ -64,7 +64,7 @@ def ss_signal(
 ) -> None:
     """Measure the current at each position of signal alignments in any format."""
     names = column_names(LEVEL_COLUMNS, levels.columns, MORE_LEVEL_COLUMNS)
-    remark_on_unused(run, names, rows, None)
+    report_unused(run, names, rows, None)
     as_parquet = is_parquet(run, levels.kind)
     store = open_sources(run, levels.signal, molecule.choice()).store
     table = make_table(run, names, rows)

@@ -79,7 +79,7 @@ def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
     output = run.output("bed" if is_bed else "tsv", header)
     if options.plot is not None:
         kind = image_format(options.plot)
-        canvas, picture = look.canvas(run, kind), run.side_output(options.plot, kind)
+        canvas, picture = look.canvas(run, kind), run.extra_output(options.plot, kind)
     else:
         for name in (name for name, value in look._asdict().items() if value is not None):
             run.ignored(f"--{name}", "without --plot")

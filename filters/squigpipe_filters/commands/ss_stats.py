@@ -65,7 +65,7 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
         from squigpipe.plots.dwells import draw_dwells
 
         image_kind = image_format(reports.plot)
-        canvas, picture = Canvas(image_kind), run.side_output(reports.plot, image_kind)
+        canvas, picture = Canvas(image_kind), run.extra_output(reports.plot, image_kind)
 
     def add(alignment: SignalAlignment) -> list[bytes]:
         stats = of_batch.add(alignment, run.report)
@@ -80,7 +80,7 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
     choices = with_read_names(run, source.resolve(molecule), reports.summary)
     job = Job(alignment_step(run, add, source.space), write, lambda: [of_batch.take()])
     run.process(run.batches(ANY_FORMAT, choices), job)
-    statistics.remark(run.report)
+    statistics.add_message(run.report)
     skipped = run.report.tally.not_converted()
     figures = statistics.figures({code.name: count for code, count in skipped.items()})
     if as_json:

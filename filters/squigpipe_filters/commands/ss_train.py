@@ -7,7 +7,7 @@ from squigpipe.base.errors import UsageError
 from squigpipe.transforms.realign import Realigner
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.calling import RefinedReads, decode_refined
-from squigpipe_filters.options.comparing import check_control, remark_on_sides
+from squigpipe_filters.options.comparing import check_control, report_sample_files
 from squigpipe_filters.options.reads import Molecule, OtherRecords
 from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
 from squigpipe_filters.runtime.command import command
@@ -97,4 +97,4 @@ def ss_train(
     )
     trained = train(control, treated, sources, Marker(model, targets), code, regions)
     run.output("json").write(modification_text(trained))
-    remark_on_sides(run, options.control)
+    report_sample_files(run, options.control)

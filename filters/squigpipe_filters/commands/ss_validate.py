@@ -100,9 +100,9 @@ class _Passer:
         findings = self._findings
 
         def step(reader: Reader[Any], item: Any) -> Iterable[bytes]:
-            before = findings.faults
+            before = findings.kernel_errors
             findings.check(reader, item)
-            is_spoiled = self._is_spoiled or findings.faults > before
+            is_spoiled = self._is_spoiled or findings.kernel_errors > before
             original = (as_read or reader.original)(item)
             self._is_spoiled = is_spoiled and original is None
             return () if is_spoiled or original is None else encode(original)
@@ -160,7 +160,7 @@ def ss_validate(
         findings.further_check = partial(store.signal_of, report=findings)
         choices = choices._replace(is_rna_by_signal=store.is_rna)
     else:
-        listing = listing._replace(of_plain=findings.count_plain)
+        listing = listing._replace(fast_step=findings.count_fast)
     run.will_read(*run.inputs)
     for path in run.inputs:
         try:
@@ -173,4 +173,4 @@ def ss_validate(
                 raise  # what was passed on must not look complete
             findings.add_broken_file(error)
         write(findings.text_of(findings.take_pending()))
-    run.status = int(findings.faults > 0)
+    run.status = int(findings.kernel_errors > 0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
-from squigpipe.formats.paf import paf_line, paf_step, plain_paf_lines
+from squigpipe.formats.paf import fast_paf_lines, paf_line, paf_step
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import CRAM
 from squigpipe.pipeline.steps import Job, Piece, Step
@@ -41,4 +41,4 @@ def paf_job(run: Run, space: Space | None = None) -> Job:
     write = run.output("paf").write
     if space or run.reference:
         return Job(alignment_step(run, lambda x: (paf_line(x),), space), write)
-    return Job(paf_step, write, of_plain=plain_paf_lines)
+    return Job(paf_step, write, fast_step=fast_paf_lines)

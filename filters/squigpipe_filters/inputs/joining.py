@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from contextlib import ExitStack, closing
 from typing import Any
 
-from squigpipe.base.errors import SquigpipeError, UsageError, side_file_fault
+from squigpipe.base.errors import SquigpipeError, UsageError, auxiliary_error
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
@@ -56,12 +56,14 @@ def load_second(
             for_each_item(open_reader(file, accepted, report, choices, Access(run.reference)), keep)
     if passed_over:
         count = counted(len(passed_over), "file")
-        report.remark(f"{count} of other formats passed over, such as {printable(passed_over[0])}")
-    notes = report.closing_line()
+        report.add_message(
+            f"{count} of other formats passed over, such as {printable(passed_over[0])}"
+        )
+    notes = report.summary_line()
     if report.tally.nothing_converted or len(passed_over) == len(files):
         raise SquigpipeError(f"--from has nothing to give: {notes}")
     if notes:
-        run.report.remark(f"in --from: {notes}")
+        run.report.add_message(f"in --from: {notes}")
 
 
 def _files(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
@@ -75,7 +77,7 @@ def _files(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
         inside = files_in(path, lambda name: suffix_of(name) in _EXTENSIONS)
         found = [name for name in inside if os.path.realpath(name) not in own]
         if not found:
-            raise side_file_fault(path, f"this folder has no .{', .'.join(_EXTENSIONS)} file")
+            raise auxiliary_error(path, f"this folder has no .{', .'.join(_EXTENSIONS)} file")
         files += found
     named = set(paths)
     return [(path, path not in named) for path in distinct(files)]

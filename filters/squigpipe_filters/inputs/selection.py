@@ -23,7 +23,9 @@ class Selection:
             rows = list(read_bed(path, run.report))
             intervals = [interval for interval, _ in rows if interval[1] < interval[2]]
             if any(strand for _, strand in rows):
-                run.report.remark(f"the strands in {printable(path)} are ignored: both are kept")
+                run.report.add_message(
+                    f"the strands in {printable(path)} are ignored: both are kept"
+                )
             if not intervals:
                 run.report.warn(f"{printable(path)} has no interval, and selects nothing")
             self._from_bed += intervals
@@ -41,7 +43,7 @@ class Selection:
         everything = list(chain(*self._asked, self._from_bed))
         reader.header.check_has_contigs((*self._asked, everything), reader.file.name)
         if absent := sorted({contig for contig, _, _ in self._from_bed} - known.keys()):
-            self._run.report.remark(
+            self._run.report.add_message(
                 f"the header lacks {len(absent)} of --bed's contigs, such as {printable(absent[0])}"
             )
         beyond = [
@@ -72,7 +74,9 @@ class Selection:
                 f"{printable(next(iter(absent)))}; the input has no header to check names against"
             )
         if empty and not is_shard:
-            report.remark(f"no read lies in {counted(len(empty), 'region')}, such as {empty[0]}")
+            report.add_message(
+                f"no read lies in {counted(len(empty), 'region')}, such as {empty[0]}"
+            )
 
     def _was_met(self, interval: Interval) -> bool:
         merged = self.regions.overlapping(*interval)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from typer import Option
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, Skipped, UsageError, fault
+from squigpipe.base.errors import RecordError, Skipped, UsageError, record_error
 from squigpipe.formats.reader import Reader
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import select_on_reference
@@ -52,5 +52,5 @@ def decode_refined(realigner: Realigner, reader: Reader[Any], item: Any) -> Sign
         raise
     except RecordError as error:
         if error.code == codes.WRONG_SPACE.name:
-            raise fault(codes.NOT_REFINED) from None
+            raise record_error(codes.NOT_REFINED) from None
         raise

@@ -47,7 +47,7 @@ def check_control(run: Run, paths: list[str] | None) -> None:
         run.report.warn(f"{printable(min(same))} is both the sample and the control")
 
 
-def remark_on_sides(run: Run, control: list[str] | None) -> None:
+def report_sample_files(run: Run, control: list[str] | None) -> None:
     """After the run. `--control wt*.paf` leaves all but its first file among the inputs."""
     if not control or len(run.inputs) == 1:
         return
@@ -55,9 +55,9 @@ def remark_on_sides(run: Run, control: list[str] | None) -> None:
         names = ", ".join(map(printable, paths[:_NAMED_FILES]))
         more = f" and {len(paths) - _NAMED_FILES} more" * (len(paths) > _NAMED_FILES)
         reads = counted(run.report.tally.sums[side], "read")
-        run.report.remark(f"the {side} has {reads}, from {names}{more}")
+        run.report.add_message(f"the {side} has {reads}, from {names}{more}")
     if len(control) == 1:
-        run.report.remark("each file of the control needs a --control of its own")
+        run.report.add_message("each file of the control needs a --control of its own")
 
 
 def position_mover(

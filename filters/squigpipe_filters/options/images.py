@@ -10,7 +10,7 @@ from squigpipe.base.names import printable
 from squigpipe.plots.canvas import Canvas
 from squigpipe_filters.runtime.run import Run
 
-_LEAST_INCHES, _MOST_INCHES = 2, 100
+_MIN_INCHES, _MAX_INCHES = 2, 100
 
 
 class Look(NamedTuple):
@@ -42,17 +42,17 @@ class Look(NamedTuple):
         if self.size is None:
             return None
         found = re.fullmatch(r"(\d+\.?\d*)[xX](\d+\.?\d*)", self.size, re.ASCII)
-        if not found or not all(_LEAST_INCHES <= float(x) <= _MOST_INCHES for x in found.groups()):
+        if not found or not all(_MIN_INCHES <= float(x) <= _MAX_INCHES for x in found.groups()):
             raise UsageError(
-                f"--size: expected WxH in inches from {_LEAST_INCHES} to {_MOST_INCHES}, "
+                f"--size: expected WxH in inches from {_MIN_INCHES} to {_MAX_INCHES}, "
                 f"such as 7x4.5, found {printable(self.size)}"
             )
         return float(found[1]), float(found[2])
 
-    def remark_on_dpi(self, run: Run, kind: str) -> None:
+    def report_unused_dpi(self, run: Run, kind: str) -> None:
         if self.dpi and kind != "png":
             run.ignored("--dpi", f"on {kind.upper()}")
 
     def canvas(self, run: Run, kind: str) -> Canvas:
-        self.remark_on_dpi(run, kind)
+        self.report_unused_dpi(run, kind)
         return Canvas(kind, self.inches(), self.dpi)

@@ -40,9 +40,9 @@ def with_read_names(run: Run, choices: ReadChoices, paths: list[str] | None) -> 
         run.report.tally.sums[_LOOKED_UP] += 1
         return rows.last(index)
 
-    def remark_if_unused() -> None:
+    def report_if_unused() -> None:
         if not run.report.tally.sums[_LOOKED_UP]:
             run.ignored("--names-from", "on input without a read_index")
 
-    run.stack.callback(remark_if_unused)
+    run.stack.callback(report_if_unused)
     return choices._replace(summary_of_index=summary_of_index)

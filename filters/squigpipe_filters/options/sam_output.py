@@ -156,11 +156,11 @@ def retag(
     tagged: Callable[[Record, SamReader], bytes],
     choices: ReadChoices | None = None,
     selection: Selection | None = None,
-    cure: str = "",
+    hint: str = "",
 ) -> None:
     """Write every selected record: as `tagged` makes it, or unchanged where that skips it.
 
-    `cure` is for an input that has alignments but no records.
+    `hint` is for an input that has alignments but no records.
     """
     run.skipped_verb = "passed through"
     realigner = Realigner(selection.regions if selection else None)
@@ -176,9 +176,9 @@ def retag(
             yield from writer.encode(record.data)
             raise
 
-    accepted = ANY_FORMAT if cure else SAM_FAMILY
+    accepted = ANY_FORMAT if hint else SAM_FAMILY
     for reader in selected_readers(run, choices or ReadChoices(), selection, accepted):
         if not isinstance(reader, SamReader):
-            raise UsageError(f"{_NO_RECORDS}; {cure}")
+            raise UsageError(f"{_NO_RECORDS}; {hint}")
         writer = output.writer_for(reader)
         run.process(reader.batches(), Job(partial(step, writer), writer.write))

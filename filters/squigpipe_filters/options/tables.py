@@ -99,9 +99,7 @@ def make_table(
     return table
 
 
-def remark_on_unused(
-    run: Run, names: tuple[str, ...], rows: RowOptions, rate: float | None
-) -> None:
+def report_unused(run: Run, names: tuple[str, ...], rows: RowOptions, rate: float | None) -> None:
     """Name each option that is for a column which the table does not have."""
     if rows.kmer_size and "kmer" not in names:
         run.ignored("--kmer-size", "without --columns kmer")
@@ -132,7 +130,7 @@ def parquet_writer(
 def table_job(run: Run, tsv: TsvOptions, rows: RowOptions, space: Space | None = None) -> Job:
     """The job that writes a row for each position, with the chosen columns."""
     names = column_names(TSV_COLUMNS, tsv.columns, MORE_TSV_COLUMNS)
-    remark_on_unused(run, names, rows, tsv.sample_rate)
+    report_unused(run, names, rows, tsv.sample_rate)
     if is_parquet(run, tsv.kind):
         table = make_table(run, names, rows, tsv.sample_rate)
 
@@ -148,5 +146,5 @@ def table_job(run: Run, tsv: TsvOptions, rows: RowOptions, space: Space | None =
     encoder = TsvEncoder(not tsv.plain, rows.skip_deleted, text)
     output = run.output("tsv", b"" if rows.no_header else header_line(names))
     step = alignment_step(run, encoder.encode, space, names)
-    of_plain = None if text or space or run.reference else encoder.encode_plain
-    return Job(step, TsvJoiner(output.write).write, encoder.end_batch, of_plain=of_plain)
+    fast_step = None if text or space or run.reference else encoder.encode_fast
+    return Job(step, TsvJoiner(output.write).write, encoder.end_batch, fast_step=fast_step)

@@ -158,7 +158,7 @@ class Command:
                 "please report it, with the traceback that SQUIGPIPE_DEBUG=1 prints"
             )
         else:
-            status, message = run.status, "" if run.common.quiet else run.closing_line()
+            status, message = run.status, "" if run.common.quiet else run.summary_line()
         if message:
             run.say(message)
         return status

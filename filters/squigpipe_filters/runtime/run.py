@@ -68,7 +68,7 @@ class Run:
             self.will_read(self.common.reference)
             yield
             if self.report.tally.nothing_converted and not self.may_convert_nothing:
-                raise SquigpipeError(f"no record could be converted: {self.closing_line()}")
+                raise SquigpipeError(f"no record could be converted: {self.summary_line()}")
             for output in self.outputs:
                 output.flush()  # a full disk under any output must keep all from their names
 
@@ -78,8 +78,8 @@ class Run:
             if sys.stderr:
                 print(f"{self.name}: {message}", file=sys.stderr, flush=True)
 
-    def closing_line(self) -> str:
-        return self.report.closing_line(self.skipped_verb)
+    def summary_line(self) -> str:
+        return self.report.summary_line(self.skipped_verb)
 
     def will_read(self, *paths: str | None) -> None:
         """Fail early on a file that is missing, or that would be overwritten."""
@@ -106,14 +106,14 @@ class Run:
 
     def ignored(self, option: str, reason: str) -> None:
         """Say that an option which was given has no effect."""
-        self.report.remark(f"{option} has no effect {reason}")
+        self.report.add_message(f"{option} has no effect {reason}")
 
     def check_extension(self, path: str, written: str) -> None:
         """Say so if the name promises another of our formats than the one that is written."""
         named = suffix_of(path)
         if named in _EXTENSIONS and named != written:
             what = f"{printable(path)} is named like {named.upper()} but holds {written.upper()}"
-            self.report.remark(what)
+            self.report.add_message(what)
 
     def output(self, kind: str, header: bytes = b"", path: str | None = None) -> Output:
         """The main output, in the format with the extension `kind`, but not for SAM records.
@@ -132,7 +132,7 @@ class Run:
         self.outputs.append(output)
         return output
 
-    def side_output(self, path: str, kind: str, header: bytes = b"") -> Output:
+    def extra_output(self, path: str, kind: str, header: bytes = b"") -> Output:
         """A second file, such as a summary or a picture."""
         if os.path.realpath(path) == os.path.realpath(self.common.output):
             raise UsageError(f"{printable(path)} is named for two outputs")

@@ -120,8 +120,8 @@ cdef inline bint has_control(Text start, Text stop) noexcept:
 cdef inline str decode(Text start, Text stop):
     """A name or tag as text. Control characters are refused; any other bytes survive."""
     if has_control(start, stop):
-        from squigpipe._core import kernel_errors as faults
-        raise faults.control_character(excerpt(start, stop))
+        from squigpipe._core import kernel_errors
+        raise kernel_errors.control_character(excerpt(start, stop))
     return PyUnicode_DecodeUTF8(<const char*>start, stop - start, "surrogateescape")
 
 

@@ -1,6 +1,6 @@
 INSERTIONS: int  # the bit that marks a base after an insertion
 
-def differences(letters: bytes, cigar: bytes, reference: bytes) -> tuple[bytes, int, int]:
+def differences(sequence: bytes, cigar: bytes, reference: bytes) -> tuple[bytes, int, int]:
     """A mark for each position of `reference`; how many letters were compared; how many differ.
 
     A mark has the bit 1 for a mismatch, 2 for a deleted base, and 4 for a base that follows an

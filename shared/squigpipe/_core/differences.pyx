@@ -22,9 +22,9 @@ BASES[:] = [b"ACGT".find(x) + 1 for x in bytes(range(256)).upper().replace(b"U",
 cdef const char* OPERATORS = b"MIDNSHP=X???????"
 
 
-def differences(bytes letters, bytes cigar, bytes reference):
-    cdef Text read = begin(letters), steps = begin(cigar), expected = begin(reference)
-    cdef int64_t read_size = len(letters), size = len(reference), at = 0, place = 0, i, length
+def differences(bytes sequence, bytes cigar, bytes reference):
+    cdef Text read = begin(sequence), steps = begin(cigar), expected = begin(reference)
+    cdef int64_t read_size = len(sequence), size = len(reference), at = 0, place = 0, i, length
     cdef int64_t compared = 0, mismatches = 0, number
     cdef uint32_t step
     cdef uint8_t ours, theirs, operator, is_mismatch

@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 from .buffers cimport MAX_COORDINATE, MAX_RUN, begin
 from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 # A bit for each CIGAR operator, in BAM's order MIDNSHP=X.
 cdef enum:
@@ -116,18 +116,18 @@ def from_intervals(bytes positions, bytes starts, bytes ends, int step):
         raise ValueError("positions, starts and ends differ in length")
     for i in range(len(positions) // 8):
         if not 0 <= position[i] <= MAX_COORDINATE or end[i] > MAX_COORDINATE:
-            raise faults.bad_coordinate(position[i], end[i])
+            raise kernel_errors.bad_coordinate(position[i], end[i])
         distance = (position[i] - position[i - 1]) * step if i else 1
         if distance <= 0:
-            raise faults.row_order(position[i], position[i - 1])
+            raise kernel_errors.row_order(position[i], position[i - 1])
         runs.add_gap(distance - 1, 0)
         if start[i] == -1 and end[i] == -1:
             runs.add_gap(1, 0)
             continue
         if start[i] < sample:
-            raise faults.row_overlap(position[i], start[i], sample)
+            raise kernel_errors.row_overlap(position[i], start[i], sample)
         if end[i] < start[i]:
-            raise faults.row_interval(start[i], end[i])
+            raise kernel_errors.row_interval(start[i], end[i])
         runs.add_gap(0, start[i] - sample)
         add_dwell(runs, end[i] - start[i])
         sample = end[i]

@@ -14,7 +14,7 @@ def cut_windows(
     starts: Int64s,
     ends: Int64s,
     kmers: Int64s,
-    letters: NDArray[np.uint8],
+    sequence: NDArray[np.uint8],
     levels: Float32s,
     k: int,
     low: int,
@@ -27,7 +27,7 @@ def cut_windows(
 ) -> tuple[int, bytearray]:
     """Measure the window that starts `low` rows from each of `rows`, and is as wide as `dwells`.
 
-    A read's row has a start, an end, and the place of its k-mer among the `letters`, which are 0
+    A read's row has a start, an end, and the place of its k-mer among the `sequence`, which are 0
     to 3. A window is left out if it lacks a position or a level, or has under two samples for each
     position. The others move up in `rows`. Returns their number, and their samples as 16-bit
     `(x + offset) * scale * unit`, within `limit`.

@@ -11,14 +11,14 @@ from .means cimport Signal, describe, measure
 cdef enum:
     SAMPLED = 256  # positions that stand for a whole read in `cut_windows`
     USUAL_DWELLS = 256
-    MOST_REACH = 16
-    MOST_WINDOWS = 1 << 16
+    MAX_REACH = 16
+    MAX_WINDOWS = 1 << 16
 
 # Both are parts of the spread of levels.
-cdef float LEAST_SD = 0.03  # keeps the logarithm of a brief dwell's deviation finite
-cdef float MOST_NOISE = 0.5  # a level further from the model's is a stray, or is modified
+cdef float MIN_SD = 0.03  # keeps the logarithm of a brief dwell's deviation finite
+cdef float MAX_NOISE = 0.5  # a level further from the model's is a stray, or is modified
 cdef float MEAN_TO_SD = 1.25  # from a normal distribution's mean distance
-cdef float LEAST_SPREAD = 0.02  # so that a flawless read divides by no zero
+cdef float MIN_SPREAD = 0.02  # so that a flawless read divides by no zero
 cdef float[USUAL_DWELLS] LOGS = [logf(max(dwell, 1)) for dwell in range(USUAL_DWELLS)]
 
 
@@ -37,7 +37,7 @@ cdef float fill_logs(
     for i in range(usual):
         total += means[i] - means[0]
         squares += (means[i] - means[0]) * (means[i] - means[0])
-    cdef float least = LEAST_SD * sqrt(fabs(usual * squares - total * total)) / usual or 1
+    cdef float least = MIN_SD * sqrt(fabs(usual * squares - total * total)) / usual or 1
     for i in range(rows):
         log_dwells[i] = log_dwell(starts[i], ends[i])
         log_sds[i] = logf(sds[i] + least)
@@ -67,7 +67,7 @@ cdef inline float root_mean_square(const float* values, Py_ssize_t count) noexce
     cdef Py_ssize_t i
     for i in range(count):
         squares += values[i] * values[i]
-    return max(sqrt(squares / count), LEAST_SPREAD)
+    return max(sqrt(squares / count), MIN_SPREAD)
 
 
 cdef inline int32_t kmer_number(const uint8_t* kmer, int k) noexcept:
@@ -103,16 +103,16 @@ cdef class _Rows:
         self.log_dwells, self.log_sds = self.expected + count, self.expected + 2 * count
 
     cdef int look_up(
-        self, const int64_t[::1] kmers, const uint8_t[::1] letters, const float[::1] levels, int k
+        self, const int64_t[::1] kmers, const uint8_t[::1] sequence, const float[::1] levels, int k
     ) except -1:
         cdef int64_t* numbers = self.starts  # which `fill` needs only later
         cdef Py_ssize_t i
         if not (0 < k <= 15 and levels.shape[0] > 1 << 2 * k):
             raise ValueError("the levels lack k-mers")
         for i in range(self.count):
-            if not 0 <= kmers[self.rows[i]] <= letters.shape[0] - k:
+            if not 0 <= kmers[self.rows[i]] <= sequence.shape[0] - k:
                 raise ValueError("a k-mer lies outside the letters")
-            numbers[i] = kmer_number(&letters[kmers[self.rows[i]]], k)
+            numbers[i] = kmer_number(&sequence[kmers[self.rows[i]]], k)
         for i in range(self.count):  # apart, so that many wait for memory at once
             self.expected[i] = levels[numbers[i]]
         return 0
@@ -138,9 +138,9 @@ cdef class _Rows:
         self.sd_spread = root_mean_square(self.log_sds, self.usual)
         for i in range(self.usual):
             if not isnan(self.expected[i]):
-                self.noise += min(fabs(self.means[i] - self.expected[i]), MOST_NOISE)
+                self.noise += min(fabs(self.means[i] - self.expected[i]), MAX_NOISE)
                 known += 1
-        self.noise = max(MEAN_TO_SD * self.noise / max(known, 1), LEAST_SPREAD)
+        self.noise = max(MEAN_TO_SD * self.noise / max(known, 1), MIN_SPREAD)
         return 0
 
     cdef int64_t samples_in(self, Py_ssize_t first, Py_ssize_t count) noexcept:
@@ -168,7 +168,7 @@ cdef inline int64_t copy_samples(
 def cut_windows(
     const int16_t[::1] samples not None, float offset, float scale, bint backwards,
     const int64_t[:] starts not None, const int64_t[:] ends not None,
-    const int64_t[::1] kmers not None, const uint8_t[::1] letters not None,
+    const int64_t[::1] kmers not None, const uint8_t[::1] sequence not None,
     const float[::1] levels not None, int k, int low, int reach, float unit, int16_t limit,
     int64_t[::1] rows not None, float[:, ::1] out not None, int32_t[:, ::1] dwells not None,
 ):
@@ -176,11 +176,11 @@ def cut_windows(
     cdef Py_ssize_t i, j, t, row, span, whole = 0, kept = 0, size = 0
     if not ((fabs(offset) + 32768) * fabs(scale * unit) < 1 << 30 and limit > 0):
         raise ValueError("the scale or the limit is out of range")
-    if not -MOST_REACH <= -reach <= low <= 0 < low + width <= reach + 1:
+    if not -MAX_REACH <= -reach <= low <= 0 < low + width <= reach + 1:
         raise ValueError("the window is out of reach")
     if not (0 < count == ends.shape[0] == kmers.shape[0] and out.shape[1] == 3 * width + far + 2):
         raise ValueError("the read's arrays differ in length, or the output has another width")
-    if not rows.shape[0] == out.shape[0] == dwells.shape[0] <= MOST_WINDOWS:
+    if not rows.shape[0] == out.shape[0] == dwells.shape[0] <= MAX_WINDOWS:
         raise ValueError("the windows' arrays differ in length, or are too long")
     for i in range(rows.shape[0]):
         if -low <= rows[i] <= count - low - width:
@@ -194,7 +194,7 @@ def cut_windows(
     for i in range(whole):
         for j in range(width):
             taken.rows[usual + i * width + j] = rows[i] + low + j
-    taken.look_up(kmers, letters, levels, k)
+    taken.look_up(kmers, sequence, levels, k)
     taken.fill(samples, offset, scale, starts, ends)
     for i in range(whole):
         size += taken.samples_in(usual + i * width, width)

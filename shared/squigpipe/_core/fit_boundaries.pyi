@@ -6,7 +6,7 @@ from squigpipe._core.arrays import Float32s, Floats, Int16s, Int64s
 LEVEL_LIMIT: int
 ANY_LEVEL: int
 GAIN_SHIFT: int
-MOST_PENALTY: int
+MAX_PENALTY: int
 KERNELS: list[str]  # those that this processor can run, from the slowest; all give the same result
 
 def workspace_size(samples: int, positions: int) -> int: ...

@@ -8,7 +8,7 @@ from .buffers cimport MAX_COORDINATE
 
 cdef extern from "viterbi.h" nogil:
     enum:
-        SQ_LEVEL_LIMIT, SQ_ANY_LEVEL, SQ_GAIN_SHIFT, SQ_MOST_COST, SQ_MOST_PULL, SQ_MOST_PENALTY
+        SQ_LEVEL_LIMIT, SQ_ANY_LEVEL, SQ_GAIN_SHIFT, SQ_MAX_COST, SQ_MAX_PULL, SQ_MAX_PENALTY
 
     ctypedef struct SqCosts:
         uint16_t cap, unknown, pull
@@ -34,7 +34,7 @@ cdef enum:
     WIDEST = 32  # positions of a window
 
 LEVEL_LIMIT, ANY_LEVEL, GAIN_SHIFT = SQ_LEVEL_LIMIT, SQ_ANY_LEVEL, SQ_GAIN_SHIFT
-MOST_PENALTY = SQ_MOST_PENALTY
+MAX_PENALTY = SQ_MAX_PENALTY
 KERNELS = [sq_kernel_name(number).decode() for number in range(sq_count_kernels())]
 
 
@@ -64,9 +64,9 @@ cdef int set_up(SqProblem* problem, int16_t centre, int32_t gain, costs, int ker
     cdef SqCosts* cost = &problem.costs
     cost.cap, cost.unknown, cost.pull, cost.brief[0], cost.brief[1], cost.brief[2] = costs
     if (
-        max(cost.cap, cost.unknown) > SQ_MOST_COST
-        or cost.pull > SQ_MOST_PULL
-        or max(cost.brief[0], cost.brief[1], cost.brief[2]) > SQ_MOST_PENALTY
+        max(cost.cap, cost.unknown) > SQ_MAX_COST
+        or cost.pull > SQ_MAX_PULL
+        or max(cost.brief[0], cost.brief[1], cost.brief[2]) > SQ_MAX_PENALTY
         or gain <= 0
     ):
         raise ValueError("a cost or the gain is out of range")

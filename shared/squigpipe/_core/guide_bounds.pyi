@@ -2,7 +2,7 @@ from squigpipe._core.arrays import Int64s
 from squigpipe._core.runs import Runs
 
 def unpack(
-    operations: bytes, first: int, most_deleted: int, most_inserted: int, bounds: Int64s
+    operations: bytes, first: int, most_deleted: int, max_inserted: int, bounds: Int64s
 ) -> tuple[int, list[tuple[int, int]], list[tuple[int, int]]]:
     """Write each position's first sample, starting at `first`, and then the end.
 

@@ -7,7 +7,7 @@ from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
 
 def unpack(
-    bytes operations, int64_t first, int64_t most_deleted, int64_t most_inserted,
+    bytes operations, int64_t first, int64_t most_deleted, int64_t max_inserted,
     int64_t[::1] bounds not None,
 ):
     cdef Py_ssize_t count, i, filled = 0, room = bounds.shape[0] - 1
@@ -27,7 +27,7 @@ def unpack(
             filled += 1
             start = sample = sample + size
         elif items[i] >> KIND_SHIFT != DELETION:
-            if size > most_inserted:
+            if size > max_inserted:
                 insertions.append((sample, size))
             else:
                 sample += size

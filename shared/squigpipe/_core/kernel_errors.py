@@ -3,92 +3,100 @@
 from functools import partial
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, fault
+from squigpipe.base.errors import RecordError, record_error
 from squigpipe.base.limits import MAX_RECORD, MAX_RUN, MAX_SPAN
 
 # Any format
-bad_number = partial(fault, codes.BAD_NUMBER)
-bad_tag = partial(fault, codes.BAD_TAG)
-control_character = partial(fault, codes.CONTROL_CHARACTER)
-record_limit = partial(fault, codes.RECORD_LIMIT, MAX_RECORD)
-repeated_tag = partial(fault, codes.REPEATED_TAG)
+bad_number = partial(record_error, codes.BAD_NUMBER)
+bad_tag = partial(record_error, codes.BAD_TAG)
+control_character = partial(record_error, codes.CONTROL_CHARACTER)
+record_limit = partial(record_error, codes.RECORD_LIMIT, MAX_RECORD)
+repeated_tag = partial(record_error, codes.REPEATED_TAG)
 repeated_ss = partial(repeated_tag, "ss")
 
 
 def span_limit(positions: int) -> RecordError:
-    return fault(codes.SPAN_LIMIT, positions, MAX_SPAN)
+    return record_error(codes.SPAN_LIMIT, positions, MAX_SPAN)
 
 
 def run_limit(count: int | bytes) -> RecordError:
-    return fault(codes.RUN_LIMIT, count, MAX_RUN)
+    return record_error(codes.RUN_LIMIT, count, MAX_RUN)
 
 
 def too_few_fields(expected: int, found: int) -> RecordError:
-    return fault(codes.FIELD_COUNT, f"at least {expected}", found)
+    return record_error(codes.FIELD_COUNT, f"at least {expected}", found)
 
 
 # SAM and BAM
-bad_cigar_tag = partial(fault, codes.BAD_FIELD, "CG", "packed CIGAR operations")
-bad_cigar_text = partial(fault, codes.BAD_FIELD, "CIGAR", "lengths under 2^28 before MIDNSHP=X")
-bad_flag = partial(fault, codes.BAD_FIELD, "FLAG", "0 to 65535")
-bad_position = partial(fault, codes.BAD_NUMBER, "POS")
-bam_fields_overrun = partial(fault, codes.BAD_BAM_RECORD, "its fields are longer than the record")
-bam_tag_malformed = partial(
-    fault, codes.BAD_BAM_RECORD, "a tag is cut short or has an unknown type"
+bad_cigar_tag = partial(record_error, codes.BAD_FIELD, "CG", "packed CIGAR operations")
+bad_cigar_text = partial(
+    record_error, codes.BAD_FIELD, "CIGAR", "lengths under 2^28 before MIDNSHP=X"
 )
-bam_without_name = partial(fault, codes.BAD_BAM_RECORD, "it has no name")
-cigar_length = partial(fault, codes.CIGAR_LENGTH)
-qual_length = partial(fault, codes.QUAL_LENGTH)
+bad_flag = partial(record_error, codes.BAD_FIELD, "FLAG", "0 to 65535")
+bad_position = partial(record_error, codes.BAD_NUMBER, "POS")
+bam_fields_overrun = partial(
+    record_error, codes.BAD_BAM_RECORD, "its fields are longer than the record"
+)
+bam_tag_malformed = partial(
+    record_error, codes.BAD_BAM_RECORD, "a tag is cut short or has an unknown type"
+)
+bam_without_name = partial(record_error, codes.BAD_BAM_RECORD, "it has no name")
+cigar_length = partial(record_error, codes.CIGAR_LENGTH)
+qual_length = partial(record_error, codes.QUAL_LENGTH)
 
 
 def bad_cigar_operator(number: int) -> RecordError:
-    return fault(codes.BAD_FIELD, "CIGAR", "operators of MIDNSHP=X", f"operator {number}")
+    return record_error(codes.BAD_FIELD, "CIGAR", "operators of MIDNSHP=X", f"operator {number}")
 
 
 def bam_contig_unknown(number: int) -> RecordError:
-    return fault(codes.BAD_BAM_RECORD, f"the header has no contig number {number}")
+    return record_error(codes.BAD_BAM_RECORD, f"the header has no contig number {number}")
 
 
 def empty_sam_field(number: int) -> RecordError:
-    return fault(codes.BAD_FIELD, f"field {number}", "a value or *", "")
+    return record_error(codes.BAD_FIELD, f"field {number}", "a value or *", "")
 
 
 # Move tables
-mv_grammar = partial(fault, codes.MV_GRAMMAR)
-mv_negative = partial(fault, codes.MV_NEGATIVE)
-mv_open_overflow = partial(fault, codes.MV_OPEN_OVERFLOW)
-snap_no_room = partial(fault, codes.SNAP_NO_ROOM)
+mv_grammar = partial(record_error, codes.MV_GRAMMAR)
+mv_negative = partial(record_error, codes.MV_NEGATIVE)
+mv_open_overflow = partial(record_error, codes.MV_OPEN_OVERFLOW)
+snap_no_room = partial(record_error, codes.SNAP_NO_ROOM)
 
 
 def dwell_off_stride(dwell: int, stride: int) -> RecordError:
-    return fault(codes.MV_INEXACT, f"a dwell of {dwell} samples is off the stride of {stride}")
+    return record_error(
+        codes.MV_INEXACT, f"a dwell of {dwell} samples is off the stride of {stride}"
+    )
 
 
 def moves_cannot_insert(samples: int) -> RecordError:
-    return fault(codes.MV_INEXACT, f"{samples} samples belong to no base")
+    return record_error(codes.MV_INEXACT, f"{samples} samples belong to no base")
 
 
 # PAF
-bad_paf_strand = partial(fault, codes.BAD_FIELD, "column 5", "+ or -")
-ss_grammar = partial(fault, codes.SS_GRAMMAR)
+bad_paf_strand = partial(record_error, codes.BAD_FIELD, "column 5", "+ or -")
+ss_grammar = partial(record_error, codes.SS_GRAMMAR)
 
 
 def bad_paf_number(column: int, found: bytes) -> RecordError:
-    return fault(codes.BAD_NUMBER, f"column {column}", found)
+    return record_error(codes.BAD_NUMBER, f"column {column}", found)
 
 
 def empty_paf_name(column: int) -> RecordError:
-    return fault(codes.BAD_FIELD, f"column {column}", "a name", "")
+    return record_error(codes.BAD_FIELD, f"column {column}", "a name", "")
 
 
 # Rows
-row_order = partial(fault, codes.ROW_ORDER)
-row_overlap = partial(fault, codes.ROW_OVERLAP)
+row_order = partial(record_error, codes.ROW_ORDER)
+row_overlap = partial(record_error, codes.ROW_OVERLAP)
 
 
 def bad_coordinate(position: int, end: int) -> RecordError:
-    return fault(codes.BAD_NUMBER, "a coordinate", f"{position} or {end}")
+    return record_error(codes.BAD_NUMBER, "a coordinate", f"{position} or {end}")
 
 
 def row_interval(start: int, end: int) -> RecordError:
-    return fault(codes.ROW_INTERVAL, *("." if sample == -1 else sample for sample in (start, end)))
+    return record_error(
+        codes.ROW_INTERVAL, *("." if sample == -1 else sample for sample in (start, end))
+    )

@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from squigpipe._core.arrays import Int16s, Int64s
 
-def number_kmers(letters: bytes, kmer: int, out: NDArray[np.int32]) -> None:
+def number_kmers(sequence: bytes, kmer: int, out: NDArray[np.int32]) -> None:
     """The number of the k-mer at each place; -1 if it has any letter but A, C, G, T and U."""
 
-def look_up_levels(letters: bytes, kmer: int, centre: int, table: Int16s, out: Int16s) -> None:
+def look_up_levels(sequence: bytes, kmer: int, centre: int, table: Int16s, out: Int16s) -> None:
     """The level of the k-mer at each place.
 
     Unknown letters are tried as A, C, G and T, and the mean is taken. Only a run of them over

@@ -15,8 +15,8 @@ cdef enum:
     STEP = 32  # samples that are summed at once; most intervals have no more
     ANY_LEVEL = -32768
     LONGEST_KMER = 15
-    MOST_PAIRS = 1 << 15  # so that sums of products stay within 64 bits
-    MOST_SAMPLED = 1024
+    MAX_PAIRS = 1 << 15  # so that sums of products stay within 64 bits
+    MAX_SAMPLED = 1024
     NO_LETTER = 4
 
 cdef unsigned char[256] DIGITS
@@ -49,15 +49,15 @@ cdef double correlation(const Sums* sums) noexcept nogil:
     return <double>(sums.count * sums.xy - sums.x * sums.y) / both if both > 0 else 0
 
 
-def number_kmers(const unsigned char[::1] letters not None, int kmer, int32_t[::1] out not None):
+def number_kmers(const unsigned char[::1] sequence not None, int kmer, int32_t[::1] out not None):
     cdef Py_ssize_t i, clear_from = kmer - 1
     cdef uint32_t number = 0, digit, mask
-    if not 0 < kmer <= LONGEST_KMER or out.shape[0] != max(letters.shape[0] - kmer + 1, 0):
+    if not 0 < kmer <= LONGEST_KMER or out.shape[0] != max(sequence.shape[0] - kmer + 1, 0):
         raise ValueError("there must be a number for each k-mer")
     mask = (1U << 2 * kmer) - 1
     with nogil:
-        for i in range(letters.shape[0]):
-            digit = DIGITS[letters[i]]
+        for i in range(sequence.shape[0]):
+            digit = DIGITS[sequence[i]]
             if digit == NO_LETTER:
                 clear_from = i + kmer
             number = number << 2 | digit & 3
@@ -66,19 +66,19 @@ def number_kmers(const unsigned char[::1] letters not None, int kmer, int32_t[::
 
 
 cdef int16_t level_despite_gaps(
-    const unsigned char* letters, int kmer, int centre, const int16_t* table
+    const unsigned char* sequence, int kmer, int centre, const int16_t* table
 ) noexcept nogil:
     cdef int32_t total = 0
     cdef uint32_t filling, number, digit
     cdef int i, unknown = 0
     for i in range(kmer):
-        unknown += DIGITS[letters[i]] == NO_LETTER
-    if DIGITS[letters[centre]] == NO_LETTER and unknown >= min(kmer, 2):
+        unknown += DIGITS[sequence[i]] == NO_LETTER
+    if DIGITS[sequence[centre]] == NO_LETTER and unknown >= min(kmer, 2):
         return ANY_LEVEL
     for filling in range(4):
         number = 0
         for i in range(kmer):
-            digit = DIGITS[letters[i]]
+            digit = DIGITS[sequence[i]]
             number = number << 2 | (filling if digit == NO_LETTER else digit)
         if table[number] == ANY_LEVEL:
             return ANY_LEVEL
@@ -87,7 +87,7 @@ cdef int16_t level_despite_gaps(
 
 
 def look_up_levels(
-    const unsigned char[::1] letters not None,
+    const unsigned char[::1] sequence not None,
     int kmer,
     int centre,
     const int16_t[::1] table not None,
@@ -95,17 +95,17 @@ def look_up_levels(
 ):
     cdef Py_ssize_t i, clear_from = kmer - 1
     cdef uint32_t number = 0, coming = 0, digit, mask
-    if not 0 < kmer <= LONGEST_KMER or out.shape[0] != max(letters.shape[0] - kmer + 1, 0):
+    if not 0 < kmer <= LONGEST_KMER or out.shape[0] != max(sequence.shape[0] - kmer + 1, 0):
         raise ValueError("there must be a level for each k-mer")
     mask = (1U << 2 * kmer) - 1
     if table.shape[0] <= mask or not 0 <= centre < kmer:
         raise ValueError("the table lacks k-mers, or they lack this centre")
     with nogil:
-        for i in range(letters.shape[0]):
-            if i + AHEAD < letters.shape[0]:
-                coming = coming << 2 | DIGITS[letters[i + AHEAD]] & 3
+        for i in range(sequence.shape[0]):
+            if i + AHEAD < sequence.shape[0]:
+                coming = coming << 2 | DIGITS[sequence[i + AHEAD]] & 3
                 prefetch(&table[coming & mask])
-            digit = DIGITS[letters[i]]
+            digit = DIGITS[sequence[i]]
             if digit == NO_LETTER:
                 clear_from = i + kmer
             number = number << 2 | digit & 3
@@ -113,7 +113,7 @@ def look_up_levels(
                 out[i - kmer + 1] = table[number & mask]
             elif i >= kmer - 1:
                 out[i - kmer + 1] = level_despite_gaps(
-                    &letters[i - kmer + 1], kmer, centre, &table[0]
+                    &sequence[i - kmer + 1], kmer, centre, &table[0]
                 )
 
 
@@ -151,8 +151,8 @@ def raw_means(
 
 
 cdef void sort(int16_t* values, Py_ssize_t count) noexcept:
-    """At most `MOST_SAMPLED`, by the low byte and then by the high one."""
-    cdef int16_t[MOST_SAMPLED] half_sorted
+    """At most `MAX_SAMPLED`, by the low byte and then by the high one."""
+    cdef int16_t[MAX_SAMPLED] half_sorted
     cdef int16_t[257] by_low, by_high
     cdef Py_ssize_t i
     for i in range(257):
@@ -171,14 +171,14 @@ cdef void sort(int16_t* values, Py_ssize_t count) noexcept:
 
 
 cdef int check_sample(Py_ssize_t positions, Py_ssize_t step) except -1:
-    if not (positions > 0 and 0 < step <= positions and (positions - 1) // step < MOST_SAMPLED):
+    if not (positions > 0 and 0 < step <= positions and (positions - 1) // step < MAX_SAMPLED):
         raise ValueError("too few or too many positions for this step")
     return 0
 
 
 cdef Sums hold_in_outliers(int16_t* means, Py_ssize_t count) noexcept:
     """Clip the means at twice the interquartile range beyond the quartiles, and sum them."""
-    cdef int16_t[MOST_SAMPLED] rising
+    cdef int16_t[MAX_SAMPLED] rising
     cdef Sums sums = Sums(0, 0, 0, 0, 0, 0)
     cdef Py_ssize_t i
     rising[0] = 0
@@ -216,8 +216,8 @@ def best_lag(
 ):
     cdef Py_ssize_t count = bounds.shape[0] - 1, reach = (levels.shape[0] - count) // 2
     cdef Py_ssize_t i, lag, best = 0, measured = 0, known = 0
-    cdef int16_t[MOST_SAMPLED] means
-    cdef Py_ssize_t[MOST_SAMPLED] places
+    cdef int16_t[MAX_SAMPLED] means
+    cdef Py_ssize_t[MAX_SAMPLED] places
     cdef double found, score, best_found = 0, best_score = -INFINITY
     check_sample(count, step)
     if levels.shape[0] < count:
@@ -240,7 +240,7 @@ def match_quantiles(
     const int16_t[::1] raw not None, const int64_t[::1] bounds not None, Py_ssize_t step,
     const int16_t[::1] levels not None,
 ):
-    cdef int16_t[MOST_SAMPLED] middles, expected
+    cdef int16_t[MAX_SAMPLED] middles, expected
     cdef Py_ssize_t i, at, known = 0
     cdef Sums sums = Sums(0, 0, 0, 0, 0, 0)
     check_sample(levels.shape[0] if levels.shape[0] == bounds.shape[0] - 1 else 0, step)
@@ -269,7 +269,7 @@ cdef object scaling_of(const Sums* sums):
 cdef int check_pairs(Py_ssize_t means, Py_ssize_t levels, double figures) except -1:
     if not isfinite(figures):
         raise ValueError("shift, scale and tolerance must be finite")
-    if not means == levels <= MOST_PAIRS:
+    if not means == levels <= MAX_PAIRS:
         raise ValueError("means and levels differ in length, or are too many")
     return 0
 

@@ -10,7 +10,7 @@ from .buffers cimport (
 from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
 from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 prepare_digits()
 
@@ -27,7 +27,7 @@ cdef int append_move(bytearray moves, int64_t move) except -1:
     cdef int8_t full = 127 if move > 0 else -128
     cdef int64_t repeats = move // full, size = len(moves)
     if size + repeats >= MAX_RECORD:
-        raise faults.record_limit()
+        raise kernel_errors.record_limit()
     PyByteArray_Resize(moves, size + repeats + 1)
     cdef int8_t* out = <int8_t*>PyByteArray_AS_STRING(moves) + size
     memset(out, full, repeats)
@@ -65,7 +65,7 @@ def parse_move_text(bytes data, Py_ssize_t start, Py_ssize_t stop, int subtype):
             at += 8
         after = read_signed(at + 1, end, &element) if at[0] == c"," else NULL
         if after == NULL or (after < end and after[0] != c","):
-            raise faults.mv_grammar(excerpt(at + 1, find(at + 1, end, c",")))
+            raise kernel_errors.mv_grammar(excerpt(at + 1, find(at + 1, end, c",")))
         if is_stride:
             stride, is_stride = element, False
         elif wide is not None:
@@ -74,7 +74,7 @@ def parse_move_text(bytes data, Py_ssize_t start, Py_ssize_t stop, int subtype):
             out[0] = <uint8_t>element
             out += 1
         elif subtype == c"c":
-            raise faults.mv_grammar(excerpt(at + 1, after))
+            raise kernel_errors.mv_grammar(excerpt(at + 1, after))
         else:
             wide = moves[:out - first]
             append_move(wide, element)
@@ -137,7 +137,7 @@ def join_overflow(bytes moves):
     cdef int64_t* out = <int64_t*>begin(values)
     cdef int64_t move = 0
     if count and continues(elements[count - 1]):
-        raise faults.mv_open_overflow(elements[count - 1])
+        raise kernel_errors.mv_open_overflow(elements[count - 1])
     for i in range(count):
         move += elements[i]
         if not continues(elements[i]):
@@ -177,7 +177,7 @@ cdef int64_t walk(Runs runs, Text at, Text end, int64_t stride, int64_t* last_bl
     if not 0 < stride <= MAX_RUN or end - at > MAX_RECORD:
         raise ValueError("stride or move table out of range")
     if at < end and continues(<int8_t>end[-1]):
-        raise faults.mv_open_overflow(<int8_t>end[-1])
+        raise kernel_errors.mv_open_overflow(<int8_t>end[-1])
     runs.reserve((end - at) // 2 + 64)
     while at < end:
         taken = min(end - at, 64)
@@ -213,7 +213,7 @@ cdef int64_t walk(Runs runs, Text at, Text end, int64_t stride, int64_t* last_bl
         move += <int8_t>at[0]
         at += 1
         if move < 0:
-            raise faults.mv_negative(block, move)
+            raise kernel_errors.mv_negative(block, move)
         if move > 0:
             if last >= 0:
                 add_dwell(runs, (block - last) * stride)
@@ -245,7 +245,7 @@ def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):
         positions += items[i] & MAX_RUN if items[i] >> KIND_SHIFT == DELETION else 0
     cdef int64_t room = samples // stride + positions // 127 + 1
     if room > MAX_RECORD:
-        raise faults.record_limit()
+        raise kernel_errors.record_limit()
     cdef bytearray moves = scratch(room)
     cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(moves)
     cdef uint8_t* out = first
@@ -263,10 +263,10 @@ def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):
             waiting += length
             continue
         if items[i] >> KIND_SHIFT != MATCH:
-            raise faults.moves_cannot_insert(length)
+            raise kernel_errors.moves_cannot_insert(length)
         blocks = length // stride
         if blocks == 0 or (length % stride and i < count - 1):
-            raise faults.dwell_off_stride(length, stride)
+            raise kernel_errors.dwell_off_stride(length, stride)
         memset(out, 127, (waiting + 1) // 127)
         out += (waiting + 1) // 127
         out[0] = (waiting + 1) % 127

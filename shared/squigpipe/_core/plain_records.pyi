@@ -9,7 +9,7 @@ from squigpipe._core.scan_tsv import TsvRows
 
 _Alignment = TypeVar("_Alignment", bound=AlignmentFields)
 
-def plain_moves(
+def decode_moves_batch(
     cls: type[_Alignment],
     items: list[bytes],
     contigs: list[str] | None,
@@ -22,6 +22,6 @@ def plain_moves(
     `molecules` says by read group whether a read is RNA, or with None that it is not plain.
     """
 
-def plain_paf(cls: type[_Alignment], lines: list[bytes]) -> list[_Alignment | None]: ...
-def plain_rows(cls: type[_Alignment], name: str, rows: TsvRows) -> _Alignment | None:
+def decode_paf_batch(cls: type[_Alignment], lines: list[bytes]) -> list[_Alignment | None]: ...
+def decode_rows_batch(cls: type[_Alignment], name: str, rows: TsvRows) -> _Alignment | None:
     """For four columns without a context line."""

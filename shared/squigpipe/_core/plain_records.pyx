@@ -11,7 +11,7 @@ from .mv_codec cimport walk
 from .runs cimport Runs
 from .scan_sam cimport Record
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 from .mv_codec import parse_move_text
 from .scan_paf import scan_paf
@@ -75,7 +75,7 @@ cdef object of_moves(cls, Record record, tuple unplain_tags, molecules):
     return new
 
 
-def plain_moves(
+def decode_moves_batch(
     cls, list items not None, list contigs, wanted_tags, tuple unplain_tags not None, molecules
 ):
     cdef list found = []
@@ -89,7 +89,7 @@ def plain_moves(
                 record = scan_sam(item, wanted_tags)
             if record is not None:
                 alignment = of_moves(cls, record, unplain_tags, molecules)
-        except (faults.RecordError, OverflowError):
+        except (kernel_errors.RecordError, OverflowError):
             pass
         found.append(alignment)
     return found
@@ -121,20 +121,20 @@ cdef object of_paf(cls, bytes line):
     return new
 
 
-def plain_paf(cls, list lines not None):
+def decode_paf_batch(cls, list lines not None):
     cdef list found = []
     for line in lines:
         try:
             found.append(of_paf(cls, line))
-        except faults.RecordError:
+        except kernel_errors.RecordError:
             found.append(None)
     return found
 
 
-def plain_rows(cls, str name, rows):
+def decode_rows_batch(cls, str name, rows):
     cdef Runs runs = <Runs?>rows.runs
     cdef int64_t first = rows.first_index, last = rows.last_index
-    if rows.fault is not None or runs is None or first == last or min(first, last):
+    if rows.record_error is not None or runs is None or first == last or min(first, last):
         return None
     if not MAX_SPAN >= runs.matches + runs.deleted == first + last + 1:
         return None

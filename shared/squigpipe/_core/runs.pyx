@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint32_t
 
 from .buffers cimport MAX_COORDINATE, MAX_RUN, MAX_SPAN, Text, copy
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 
 @cython.final
@@ -21,7 +21,7 @@ cdef class Runs:
         if self.size + extra <= self.capacity:
             return 0
         if self.matches + self.deleted > MAX_SPAN:
-            raise faults.span_limit(self.matches + self.deleted)
+            raise kernel_errors.span_limit(self.matches + self.deleted)
         capacity = max(self.size + extra, self.capacity + self.capacity // 2, 256)
         grown = PyMem_Realloc(self.items, capacity * sizeof(uint32_t))
         if grown == NULL:
@@ -38,9 +38,9 @@ cdef class Runs:
             self.lead_samples += samples
             return 0
         if self.matches + self.deleted + positions > MAX_SPAN:
-            raise faults.span_limit(self.matches + self.deleted + positions)
+            raise kernel_errors.span_limit(self.matches + self.deleted + positions)
         if samples > MAX_RUN:
-            raise faults.run_limit(samples)
+            raise kernel_errors.run_limit(samples)
         self.reserve(2)
         if positions:
             self.items[self.size] = <uint32_t>DELETION << KIND_SHIFT | <uint32_t>positions
@@ -57,9 +57,9 @@ cdef class Runs:
         if positions < 0 or samples < 0:
             raise ValueError("a gap cannot be negative")
         if positions > MAX_COORDINATE - self.tail_positions:
-            raise faults.span_limit(positions)
+            raise kernel_errors.span_limit(positions)
         if samples > MAX_COORDINATE - self.tail_samples:
-            raise faults.run_limit(samples)
+            raise kernel_errors.run_limit(samples)
         self.tail_positions += positions
         self.tail_samples += samples
         return 0
@@ -71,7 +71,7 @@ cdef class Runs:
         if dwell < 0:
             raise ValueError("a dwell cannot be negative")
         if dwell > MAX_RUN:
-            raise faults.run_limit(dwell)
+            raise kernel_errors.run_limit(dwell)
         self.close_gap()
         self.reserve(1)
         self.items[self.size] = <uint32_t>dwell
@@ -86,7 +86,7 @@ cdef class Runs:
 
     cpdef bytes operations(self):
         if self.matches + self.deleted > MAX_SPAN:
-            raise faults.span_limit(self.matches + self.deleted)
+            raise kernel_errors.span_limit(self.matches + self.deleted)
         if self.size == 0:
             return b""
         return copy(<Text>self.items, <Text>(self.items + self.size))

@@ -8,7 +8,7 @@ from .buffers cimport MAX_SPAN, Text, begin, blank, copy
 from .runs cimport Runs, add_dwell
 from .scan_rows cimport RowScanner
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 
 cdef struct Event:
@@ -70,7 +70,7 @@ cdef class EventRows(RowScanner):
         if start < 0 and end < 0:
             return 0
         if start < 0 or end < start:
-            raise faults.row_interval(start, end)
+            raise kernel_errors.row_interval(start, end)
         if self.size:
             last = self.events + self.size - 1
             if last.position == index and touches(last, &row, self.slack, 1):
@@ -80,7 +80,7 @@ cdef class EventRows(RowScanner):
                 return 0  # how uncalled4 writes a k-mer without signal
         if self.size == self.capacity:
             if self.size > MAX_SPAN:
-                raise faults.span_limit(self.size)
+                raise kernel_errors.span_limit(self.size)
             grown = PyMem_Realloc(self.events, (self.size * 3 // 2 + 256) * sizeof(Event))
             if grown == NULL:
                 raise MemoryError()
@@ -111,7 +111,7 @@ cdef class EventRows(RowScanner):
                 return i
             if sample_gap(a, b) < -slack:
                 if 0 < (b.position - a.position) * way <= self.nearby:
-                    raise faults.row_overlap(b.position, max(a.start, b.start), min(a.end, b.end))
+                    raise kernel_errors.row_overlap(b.position, max(a.start, b.start), min(a.end, b.end))
                 return i
             if signal_step(a, b) * signal[0] < 0 or number_step(a, b) * numbers[0] < 0:
                 return i

@@ -4,7 +4,7 @@ from libc.string cimport memcmp
 
 from .buffers cimport Text, begin, decode, excerpt, find, read_digits
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 
 def scan_paf(bytes line):
@@ -18,31 +18,31 @@ def scan_paf(bytes line):
     for column in range(1, 13):
         stop = find(at, end, c"\t")
         if stop == end and column < 12:
-            raise faults.too_few_fields(12, column)
+            raise kernel_errors.too_few_fields(12, column)
         if column == 1 or column == 6:
             if at == stop:
-                raise faults.empty_paf_name(column)
+                raise kernel_errors.empty_paf_name(column)
             padded |= at[0] == c'"' or at[0] == c" " or stop[-1] == c" "
             columns.append(decode(at, stop))
         elif column == 5:
             if stop - at != 1 or (at[0] != c"+" and at[0] != c"-"):
-                raise faults.bad_paf_strand(excerpt(at, stop))
+                raise kernel_errors.bad_paf_strand(excerpt(at, stop))
             columns.append("+" if at[0] == c"+" else "-")
         elif read_digits(at, stop, &number) == stop:
             columns.append(number)
         else:
-            raise faults.bad_paf_number(column, excerpt(at, stop))
+            raise kernel_errors.bad_paf_number(column, excerpt(at, stop))
         at = stop + 1
     while at < end:
         stop = find(at, end, c"\t")
         if stop - at >= 5 and memcmp(at, b"ss:Z:", 5) == 0:
             if ss_start >= 0:
-                raise faults.repeated_ss()
+                raise kernel_errors.repeated_ss()
             ss_start, ss_stop = at + 5 - origin, stop - origin
             padded |= stop[-1] == c" "
         elif stop - at >= 5 and at[2] == c":" and at[4] == c":":
             tags.append(decode(at, stop))
         elif stop > at:
-            raise faults.bad_tag(excerpt(at, stop))
+            raise kernel_errors.bad_tag(excerpt(at, stop))
         at = stop + 1
     return columns, tuple(tags), ss_start, ss_stop, padded

@@ -24,8 +24,8 @@ cdef class RowScanner:
     cdef Text[3] key_text
     cdef Py_ssize_t[3] key_length
     cdef public int64_t line
-    cdef readonly int64_t fault_line
-    cdef readonly object fault
+    cdef readonly int64_t error_line
+    cdef readonly object record_error
 
     cdef Text scan_row(self, Text at, Text end) except? NULL
     cdef Text scan_usual_rows(self, Text at, Text end) noexcept

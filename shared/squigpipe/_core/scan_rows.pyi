@@ -4,8 +4,8 @@ class RowScanner:
     """Takes the rows that share one key: read, contig and strand."""
 
     line: int  # of the last row taken
-    fault: RecordError | None
-    fault_line: int
+    record_error: RecordError | None
+    error_line: int
     def __init__(
         self, columns: tuple[int, ...], width: int, key: tuple[bytes, bytes, bytes]
     ) -> None:

@@ -12,7 +12,7 @@ from .buffers cimport (
 
 import copyreg
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 cdef enum:
     MAX_WIDTH = 64
@@ -31,10 +31,10 @@ cdef class RowScanner:
 
     def __reduce__(self):
         """The rows so far, for another process to decode. It cannot scan on."""
-        return copyreg.__newobj__, (type(self),), (self.fault, self.fault_line, self._rows())
+        return copyreg.__newobj__, (type(self),), (self.record_error, self.error_line, self._rows())
 
     def __setstate__(self, tuple state not None):
-        self.fault, self.fault_line, rows = state
+        self.record_error, self.error_line, rows = state
         self._set_rows(rows)
 
     cdef int take(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
@@ -42,8 +42,8 @@ cdef class RowScanner:
 
     cpdef fail(self, object error):
         """Keep the first fault. The read's other rows are then passed over."""
-        if self.fault is None:
-            self.fault, self.fault_line = error, self.line
+        if self.record_error is None:
+            self.record_error, self.error_line = error, self.line
 
     cdef Text scan_row(self, Text at, Text end) except? NULL:
         """Take one row and return the start of the next; NULL leaves it to Python."""
@@ -87,7 +87,7 @@ cdef class RowScanner:
                     return NULL
         self.line += 1
         self.kmer = numbers[KMER]
-        if self.fault is None:
+        if self.record_error is None:
             self.take(numbers[INDEX], numbers[START], numbers[END], numbers[EVENT])
         return newline + 1
 
@@ -101,7 +101,7 @@ cdef class RowScanner:
             at = self.scan_usual_rows(at, end)
             try:
                 after = self.scan_row(at, end)
-            except faults.RecordError as error:
+            except kernel_errors.RecordError as error:
                 self.fail(error)
                 after = find(at, end, c"\n") + 1
             if after == NULL:
@@ -120,7 +120,7 @@ cdef class RowScanner:
         if index < 0 or min(start, end, event) < -1 or max(index, start, end) > MAX_COORDINATE:
             raise ValueError("a number is out of range")
         try:
-            if self.fault is None:
+            if self.record_error is None:
                 self.take(index, start, end, event)
-        except faults.RecordError as error:
+        except kernel_errors.RecordError as error:
             self.fail(error)

@@ -8,7 +8,7 @@ from .buffers cimport (
     read_signed, window,
 )
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 cdef enum:
     BAM_CORE = 32  # bytes of fixed fields
@@ -22,14 +22,14 @@ cdef enum:
 @cython.final
 cdef class TagFilter:
     def __cinit__(self, dict types not None):
-        cdef bytes letters
+        cdef bytes sequence
         self.names = {}
         for name, kind in types.items():
-            letters = name.encode()
-            if len(letters) != 2 or kind not in ("i", "f", "Z", "z", "B"):
+            sequence = name.encode()
+            if len(sequence) != 2 or kind not in ("i", "f", "Z", "z", "B"):
                 raise ValueError("expected a two-letter name and a known type")
-            self.types[letters[0] | letters[1] << 8] = ord(kind)
-            self.names[letters[0] | letters[1] << 8] = name
+            self.types[sequence[0] | sequence[1] << 8] = ord(kind)
+            self.names[sequence[0] | sequence[1] << 8] = name
 
 
 @cython.final
@@ -41,7 +41,7 @@ cdef class Record:
 cdef inline int keep_tag(Record record, TagFilter tags, Text key, object value) except -1:
     name = tags.names[key[0] | key[1] << 8]
     if record.tags.setdefault(name, value) != value:
-        raise faults.repeated_tag(name)
+        raise kernel_errors.repeated_tag(name)
     return 0
 
 
@@ -53,14 +53,14 @@ cdef int measure_cigar(Record record) except -1:
     for i in range(0, len(record.cigar), 4):
         kind, length = load32(steps + i) & 15, load32(steps + i) >> 4
         if kind > 8:
-            raise faults.bad_cigar_operator(kind)
+            raise kernel_errors.bad_cigar_operator(kind)
         stored += length * (IN_SEQ >> kind & 1)
         record.reference_length += length * (IN_REFERENCE >> kind & 1)
         if kind == HARD_CLIP:
             clipped += length
             record.leading_hard_clip += length if stored == 0 else 0
     if record.cigar and record.seq_length and stored != record.seq_length:
-        raise faults.cigar_length(stored, record.seq_length)
+        raise kernel_errors.cigar_length(stored, record.seq_length)
     record.read_length = stored + clipped if record.cigar else record.seq_length
     return 0
 
@@ -85,7 +85,7 @@ cdef bytes parse_cigar(Text at, Text end):
         if after != NULL and after < end:
             kind = <Text>memchr(operators, after[0], 9)
         if kind == NULL or length >= 1 << 28:
-            raise faults.bad_cigar_text(excerpt(at, end))
+            raise kernel_errors.bad_cigar_text(excerpt(at, end))
         out[count] = <uint32_t>(length << 4 | (kind - operators))
         count += 1
         at = after + 1
@@ -101,7 +101,7 @@ cdef bytes parse_cigar_tag(Text at, Text end):
     while at < end:
         after = read_digits(at + 1, end, &step) if at[0] == c"," else NULL
         if after == NULL or step >> 32:
-            raise faults.bad_cigar_tag(excerpt(at, end))
+            raise kernel_errors.bad_cigar_tag(excerpt(at, end))
         out[count] = <uint32_t>step
         count += 1
         at = after
@@ -112,16 +112,16 @@ cdef int scan_text_tag(
     Record record, TagFilter tags, Text origin, Text at, Text stop
 ) except -1:
     if stop - at < 5 or at[2] != c":" or at[4] != c":":
-        raise faults.bad_tag(excerpt(at, stop))
+        raise kernel_errors.bad_tag(excerpt(at, stop))
     cdef uint8_t wanted = tags.types[at[0] | at[1] << 8], kind = at[3]
     cdef int64_t number
     if wanted == c"i" and kind == c"i":
         if read_signed(at + 5, stop, &number) != stop:
-            raise faults.bad_number(tags.names[at[0] | at[1] << 8], excerpt(at + 5, stop))
+            raise kernel_errors.bad_number(tags.names[at[0] | at[1] << 8], excerpt(at + 5, stop))
         keep_tag(record, tags, at, number)
     elif wanted == c"B" and kind == c"B":
         if stop - at < 6:
-            raise faults.bad_tag(excerpt(at, stop))
+            raise kernel_errors.bad_tag(excerpt(at, stop))
         keep_tag(record, tags, at, (at + 6 - origin, stop - origin, at[5]))
     elif wanted == c"z" and kind == c"Z":
         keep_tag(record, tags, at, (at + 5 - origin, stop - origin))
@@ -145,18 +145,18 @@ def scan_sam(bytes line, TagFilter tags not None):
     for i in range(11):
         starts[i], stops[i] = at, find(at, end, c"\t")
         if stops[i] == end and i < 10:
-            raise faults.too_few_fields(11, i + 1)
+            raise kernel_errors.too_few_fields(11, i + 1)
         if stops[i] == at:
-            raise faults.empty_sam_field(i + 1)
+            raise kernel_errors.empty_sam_field(i + 1)
         at = stops[i] + 1
     record.data, record.name, record.tags = line, decode(origin, stops[0]), {}
     if read_digits(starts[1], stops[1], &number) != stops[1] or number > 0xFFFF:
-        raise faults.bad_flag(excerpt(starts[1], stops[1]))
+        raise kernel_errors.bad_flag(excerpt(starts[1], stops[1]))
     record.flag = number
     if not is_star(starts[2], stops[2]):
         record.contig = decode(starts[2], stops[2])
     if read_digits(starts[3], stops[3], &number) != stops[3]:
-        raise faults.bad_position(excerpt(starts[3], stops[3]))
+        raise kernel_errors.bad_position(excerpt(starts[3], stops[3]))
     record.position = number - 1
     record.mapq = -1
     if read_digits(starts[4], stops[4], &number) == stops[4] and number <= 255:
@@ -170,7 +170,7 @@ def scan_sam(bytes line, TagFilter tags not None):
         )
     if not is_star(starts[10], stops[10]):
         if stops[10] - starts[10] != record.seq_length:
-            raise faults.qual_length(stops[10] - starts[10], record.seq_length)
+            raise kernel_errors.qual_length(stops[10] - starts[10], record.seq_length)
         record.qual_start = starts[10] - origin
     record.tags_start = min(at, end) - origin
     while at < end:
@@ -244,14 +244,14 @@ def scan_bam(bytes data, list contigs not None, TagFilter tags not None):
     cdef Text origin = begin(data)
     cdef Text end = origin + len(data), at, stop
     if len(data) < BAM_CORE or tags_offset(origin) > len(data):
-        raise faults.bam_fields_overrun()
+        raise kernel_errors.bam_fields_overrun()
     at = origin + BAM_CORE + origin[8]
     if origin[8] < 2 or at[-1] != 0:
-        raise faults.bam_without_name()
+        raise kernel_errors.bam_without_name()
     cdef Record record = Record.__new__(Record)
     cdef int32_t contig = <int32_t>load32(origin)
     if not -1 <= contig < len(contigs):
-        raise faults.bam_contig_unknown(contig)
+        raise kernel_errors.bam_contig_unknown(contig)
     record.data, record.binary, record.tags = data, True, {}
     record.name = decode(origin + BAM_CORE, find(origin + BAM_CORE, at, 0))
     record.contig = contigs[contig] if contig >= 0 else None
@@ -269,7 +269,7 @@ def scan_bam(bytes data, list contigs not None, TagFilter tags not None):
     while at < end:
         stop = skip_binary_tag(at, end)
         if stop == NULL:
-            raise faults.bam_tag_malformed()
+            raise kernel_errors.bam_tag_malformed()
         if tags.types[at[0] | at[1] << 8]:
             scan_binary_tag(record, tags, origin, at, stop)
         at = stop
@@ -296,16 +296,16 @@ def tag_spans(Record record not None):
 
 def unpack_bases(bytes packed, Py_ssize_t count):
     cdef Text at = begin(packed)
-    cdef Text letters = <Text>b"=ACMGRSVTWYHKDBN"
+    cdef Text sequence = <Text>b"=ACMGRSVTWYHKDBN"
     if not 0 <= count <= 2 * len(packed):
         raise ValueError("more bases than are packed")
     cdef bytes text = blank(count)
     cdef uint8_t* out = <uint8_t*>begin(text)
     cdef Py_ssize_t i
     for i in range(count // 2):
-        out[2 * i], out[2 * i + 1] = letters[at[i] >> 4], letters[at[i] & 15]
+        out[2 * i], out[2 * i + 1] = sequence[at[i] >> 4], sequence[at[i] & 15]
     if count % 2:
-        out[count - 1] = letters[at[count // 2] >> 4]
+        out[count - 1] = sequence[at[count // 2] >> 4]
     return text
 
 

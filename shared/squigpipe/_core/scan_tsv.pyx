@@ -7,7 +7,7 @@ from .buffers cimport EACH_BYTE, Text, is_digit, likely, load64
 from .runs cimport Runs, add_dwell
 from .scan_rows cimport END, INDEX, NAME, START, RowScanner
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 
 cdef enum:
@@ -131,14 +131,14 @@ cdef class TsvRows(RowScanner):
             self.step = self.step or (1 if index > self.last_index else -1)
             distance = (index - self.last_index) * self.step
             if distance <= 0:
-                raise faults.row_order(index, self.last_index)
+                raise kernel_errors.row_order(index, self.last_index)
         self.last_index = index
         if start < 0 and end < 0:
             return self.runs.add_gap(distance, 0)
         if start < 0 or end < start:
-            raise faults.row_interval(start, end)
+            raise kernel_errors.row_interval(start, end)
         if start < self.sample:
-            raise faults.row_overlap(index, start, self.sample)
+            raise kernel_errors.row_overlap(index, start, self.sample)
         if distance > 1 or start > self.sample:
             self.runs.add_gap(distance - 1, start - self.sample)
         self.sample = end
@@ -150,7 +150,7 @@ cdef class TsvRows(RowScanner):
         Fixed widths tell where the next row is before this one has been read.
         """
         cdef Py_ssize_t length = self.key_length[NAME]
-        if self.width != 4 or self.fault is not None or end - at <= length + LONGEST_NUMBERS:
+        if self.width != 4 or self.record_error is not None or end - at <= length + LONGEST_NUMBERS:
             return at
         if (
             self.columns[NAME] != 0 or self.columns[INDEX] != 1

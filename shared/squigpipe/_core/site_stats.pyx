@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 from .buffers cimport MAX_COORDINATE
 
 cdef enum:
-    MOST_DEPTH = 1 << 30
+    MAX_DEPTH = 1 << 30
     FEATURES = 3  # of a read at one site
     # These two keep a context's number below 2 ** 24, where a float holds it exactly.
     MAX_REACH = 8
@@ -200,7 +200,7 @@ def with_neighbours(
 
 cdef int check_depths(const float[:, ::1] rows, const int64_t[::1] depths) except -1:
     cdef Py_ssize_t site
-    if rows.shape[0] != depths.shape[0] or rows.shape[1] > MOST_DEPTH:
+    if rows.shape[0] != depths.shape[0] or rows.shape[1] > MAX_DEPTH:
         raise ValueError("there must be a depth for each row")
     for site in range(depths.shape[0]):
         if not 0 <= depths[site] <= rows.shape[1]:

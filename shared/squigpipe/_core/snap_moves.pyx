@@ -8,7 +8,7 @@ from libc.string cimport memset
 
 from .buffers cimport MAX_COORDINATE, MAX_RECORD, begin, blank
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 
 cdef struct Grid:
@@ -82,7 +82,7 @@ def snap_moves(bytes wanted, int64_t stride, int64_t length):
             first = grid.wanted[base]
     choose_grid(&grid, first % stride)
     if grid.phase < 0:
-        raise faults.snap_no_room(bases, stride, length)
+        raise kernel_errors.snap_no_room(bases, stride, length)
 
     # Backwards: how late each base may start, and where it would like to.
     cdef bytes storage = blank(16 * (bases + 1))
@@ -101,7 +101,7 @@ def snap_moves(bytes wanted, int64_t stride, int64_t length):
         blocks[base] = previous
 
     if blocks[bases] - blocks[0] > MAX_RECORD:
-        raise faults.record_limit()
+        raise kernel_errors.record_limit()
     cdef bytes moves = blank(blocks[bases] - blocks[0])
     cdef uint8_t* out = <uint8_t*>begin(moves)
     memset(out, 0, len(moves))

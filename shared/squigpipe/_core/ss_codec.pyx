@@ -11,7 +11,7 @@ from .buffers cimport (
 from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
 from .runs cimport DELETION, INSERTION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
-from squigpipe._core import kernel_errors as faults
+from squigpipe._core import kernel_errors
 
 cdef enum:
     FLAG_NO_FINAL_COMMA = 1
@@ -98,9 +98,9 @@ def parse_ss(bytes data, Py_ssize_t start, Py_ssize_t stop):
                 continue
         after = read_digits(at, end, &count)
         if after == NULL and not is_digit(at[0]):
-            raise faults.ss_grammar(at - origin - start + 1, excerpt(at, end))
+            raise kernel_errors.ss_grammar(at - origin - start + 1, excerpt(at, end))
         if after == NULL or count > MAX_RUN:
-            raise faults.run_limit(excerpt(at, end if after == NULL else after))
+            raise kernel_errors.run_limit(excerpt(at, end if after == NULL else after))
         if after == end:
             flags |= FLAG_NO_FINAL_COMMA
             kind = c","
@@ -123,7 +123,7 @@ def parse_ss(bytes data, Py_ssize_t start, Py_ssize_t stop):
                 first_insertion = count
             runs.add_gap(0, count)
         else:
-            raise faults.ss_grammar(after - origin - start, excerpt(after - 1, end))
+            raise kernel_errors.ss_grammar(after - origin - start, excerpt(after - 1, end))
         at = after
     return runs, flags, runs.matches + empty_matches, first_insertion
 

@@ -8,9 +8,9 @@
 #define SQ_LEVEL_LIMIT 16383    /* levels and scaled samples lie within this of zero */
 #define SQ_ANY_LEVEL INT16_MIN  /* the level of a position whose k-mer is not known */
 #define SQ_GAIN_SHIFT 12
-#define SQ_MOST_COST 1024       /* for `cap` and `unknown` */
-#define SQ_MOST_PULL 16
-#define SQ_MOST_PENALTY 4096
+#define SQ_MAX_COST 1024       /* for `cap` and `unknown` */
+#define SQ_MAX_PULL 16
+#define SQ_MAX_PENALTY 4096
 
 typedef struct {
     uint16_t cap;       /* the most that a sample's distance from its level can cost */

@@ -18,8 +18,8 @@
 
 enum {
     PARTS = LANES / WIDTH,
-    MOST_PER_SAMPLE = SQ_MOST_COST + BEHIND * SQ_MOST_PULL,
-    CEILING = UINT16_MAX - BLOCK * MOST_PER_SAMPLE - 2 * SQ_MOST_PENALTY,
+    MOST_PER_SAMPLE = SQ_MAX_COST + BEHIND * SQ_MAX_PULL,
+    CEILING = UINT16_MAX - BLOCK * MOST_PER_SAMPLE - 2 * SQ_MAX_PENALTY,
     ZERO = 0x8000,
 };
 
@@ -105,7 +105,7 @@ TARGET INLINE void place_band(Band *band, const Tables *tables, int64_t lowest, 
         const Vector off_guide = greater(b->place - ALL(BEHIND), ALL(BEHIND) - b->place);
         b->cap = ALL(costs.cap) & ~(is_any | is_outside);
         b->extra = off_guide * ALL(costs.pull) + (is_any & ALL(costs.unknown))
-            + (is_outside & ALL(SQ_MOST_COST));
+            + (is_outside & ALL(SQ_MAX_COST));
         b->least_entering = (equal(b->place, ALL(0)) & ALL(CEILING)) + ALL(ZERO);
         b->beats_one = b->beats_two = b->beats_three = b->became_more = ALL(0);
     }

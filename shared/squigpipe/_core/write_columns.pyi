@@ -12,7 +12,7 @@ LISTS: int  # float64, cut by a rows x 2 int64 array of bounds
 def format_rows(rows: int, columns: list[tuple[int, Any, int, Any]]) -> bytearray:
     """Each column is (kind, values, decimal places or width, bounds or b"")."""
 
-def pick_words(letters: bytes, starts: NDArray[np.int64], length: int) -> bytearray:
+def pick_words(sequence: bytes, starts: NDArray[np.int64], length: int) -> bytearray:
     """The `length` letters from each start, back to back."""
 
 def fill_blanks(text: bytes | bytearray | memoryview, blank: int, filling: bytes) -> bytearray:

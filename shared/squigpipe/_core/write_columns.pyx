@@ -98,7 +98,7 @@ cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_
     cdef const void* values
     cdef Py_ssize_t row
     cdef int64_t number
-    cdef Text letters
+    cdef Text sequence
     cdef int i, style
     for row in range(rows):
         for i in range(count):
@@ -114,11 +114,11 @@ cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_
                 put_text(out, <Text>values, column.values.len)
                 out += column.values.len
             elif style == KIND_LETTERS:
-                letters = <Text>values + row * column.parameter
-                put_text(out, letters, column.parameter)
-                if letters[0] == 0:
+                sequence = <Text>values + row * column.parameter
+                put_text(out, sequence, column.parameter)
+                if sequence[0] == 0:
                     out[0] = c"."
-                out += column.parameter if letters[0] else 1
+                out += column.parameter if sequence[0] else 1
             elif style == PLACES + 3:
                 out = put_thousandths(out, (<const double*>values)[row])
             elif style == PLACES + 5:
@@ -166,9 +166,9 @@ def format_rows(Py_ssize_t rows, list columns not None):
 
 @cython.boundscheck(False)
 @cython.wraparound(False)
-def pick_words(bytes letters, const int64_t[:] starts not None, Py_ssize_t length):
-    cdef Text first = begin(letters)
-    cdef Py_ssize_t i, last = len(letters) - length
+def pick_words(bytes sequence, const int64_t[:] starts not None, Py_ssize_t length):
+    cdef Text first = begin(sequence)
+    cdef Py_ssize_t i, last = len(sequence) - length
     if not 0 < length <= MAX_RECORD or starts.shape[0] > MAX_RECORD:
         raise ValueError("too many words, or their length is out of range")
     cdef bytearray words = scratch(starts.shape[0] * length)

@@ -7,5 +7,5 @@ def format_paf(
 ) -> bytearray:
     """The line, with `first`, `last` and `block` as columns 8, 9 and 11, and `ss` last."""
 
-def format_plain_paf(alignments: list[Any]) -> bytearray:
+def format_fast_paf(alignments: list[Any]) -> bytearray:
     """The lines of alignments that `plain_records` gave."""

@@ -65,7 +65,7 @@ def format_paf(
     return text
 
 
-def format_plain_paf(list alignments not None):
+def format_fast_paf(list alignments not None):
     cdef AlignmentFields each
     cdef int64_t first, last
     cdef Py_ssize_t room = 0

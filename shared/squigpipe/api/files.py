@@ -10,7 +10,14 @@ from squigpipe.api.cropping import Cropping, WholeRead
 from squigpipe.api.given import Origin, each_of
 from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, RecordError, Skipped, SquigpipeError, UsageError, fault
+from squigpipe.base.errors import (
+    Location,
+    RecordError,
+    Skipped,
+    SquigpipeError,
+    UsageError,
+    record_error,
+)
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.column_registry import TSV_COLUMNS
@@ -97,9 +104,9 @@ def read(
             yield from run_all(reader.batches(), step)
         cropping.is_finished = True
         if regions and not report.tally.converted:
-            report.remark(f"no alignment lies in {', '.join(texts)}")
+            report.add_message(f"no alignment lies in {', '.join(texts)}")
         if report.tally.nothing_converted:
-            raise SquigpipeError(f"{file.name}: no record could be read: {report.closing_line()}")
+            raise SquigpipeError(f"{file.name}: no record could be read: {report.summary_line()}")
         tell(report, file.name, warn_of_skips=False)
 
     return cropping.register(generate())
@@ -154,10 +161,10 @@ def _writable(alignment: SignalAlignment) -> SignalAlignment:
     try:
         for text in (alignment.read_id, alignment.target, *alignment.tags):
             if not text or min(text) < " ":
-                raise fault(codes.CONTROL_CHARACTER if text else codes.BAD_TAG, text[:24])
+                raise record_error(codes.CONTROL_CHARACTER if text else codes.BAD_TAG, text[:24])
         for tag in alignment.tags:
             if tag[2:3] + tag[4:5] != "::" or tag.startswith("ss:"):
-                raise fault(codes.BAD_TAG, tag[:24])
+                raise record_error(codes.BAD_TAG, tag[:24])
         _check_as_paf(alignment)
     except RecordError as error:
         raise error.at(Location(read_id=alignment.read_id)) from None
@@ -169,15 +176,15 @@ def _check_as_paf(alignment: SignalAlignment) -> None:
     try:
         line = bytes(paf_line(alignment)[:-1])
     except ValueError as error:
-        raise fault(codes.BAD_FIELD, "the alignment", "valid fields", error) from None
+        raise record_error(codes.BAD_FIELD, "the alignment", "valid fields", error) from None
     report = Report()
     try:
         again = parse_paf(line, report)._asdict()
     except Skipped:
-        raise fault(codes.NO_SIGNAL) from None
+        raise record_error(codes.NO_SIGNAL) from None
     for code in report.tally.counts:
-        raise fault(codes.BAD_FIELD, "the alignment", "fields that agree", code.cause)
+        raise record_error(codes.BAD_FIELD, "the alignment", "fields that agree", code.cause)
     for name, value in alignment._asdict().items():
         if name != "record" and again[name] != value:
-            raise fault(codes.BAD_FIELD, name, f"{again[name]!r:.40}", f"{value!r:.40}")
+            raise record_error(codes.BAD_FIELD, name, f"{again[name]!r:.40}", f"{value!r:.40}")
     signal_origin(alignment)

@@ -89,7 +89,7 @@ def reads_of(
         else:
             yield read
     if is_empty and isinstance(given, Iterator):
-        report.remark("an iterator gave no alignment; if there should be some, it is used up")
+        report.add_message("an iterator gave no alignment; if there should be some, it is used up")
 
 
 def reads_and_regions(
@@ -109,7 +109,9 @@ def reads_and_regions(
         for read in reads:
             if not read.regions:
                 if regions:
-                    report.remark("only some reads were cropped, and their regions apply to all")
+                    report.add_message(
+                        "only some reads were cropped, and their regions apply to all"
+                    )
             elif not is_listed and (read.lacks_parts or not _covers(regions, read.regions)):
                 raise UsageError(
                     "an iterator's alignments must all be cropped to the same regions; "

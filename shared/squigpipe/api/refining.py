@@ -11,7 +11,7 @@ from squigpipe.api.given import Alignments, feed_of, reads_of
 from squigpipe.api.signals import Signals, sources_of
 from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
-from squigpipe.base.errors import UsageError, fault
+from squigpipe.base.errors import UsageError, record_error
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_model
@@ -54,9 +54,11 @@ def _feed_to_fit(
     reads: Iterable[WholeRead], sources: Sources, report: Report, current: CurrentRegions
 ) -> Feed:
     def check(alignment: SignalAlignment) -> None:
-        if not sources.sequences.has_letters(alignment):
-            cure = 'give Signals reads=, or reference= and read with space="reference"'
-            raise fault(codes.NO_SEQUENCE, f"no letters in {alignment.space} space", cure=cure)
+        if not sources.sequences.has_sequence(alignment):
+            hint = 'give Signals reads=, or reference= and read with space="reference"'
+            raise record_error(
+                codes.NO_SEQUENCE, f"no letters in {alignment.space} space", hint=hint
+            )
 
     return feed_of(reads, sources, report, check, current, prefer="mv", otherwise="ss")
 

@@ -65,7 +65,7 @@ class Signals:
         sequences, alignment = sources_of(self).sequences, with_record(alignment)
         with about_read(alignment) as report:
             sequences.check(alignment, report)
-            text = sequences.letters(alignment, alignment.target_start, alignment.target_end)
+            text = sequences.sequence(alignment, alignment.target_start, alignment.target_end)
         text = orientation.complement(text) if alignment.strand == "-" else text
         return np.frombuffer(text[::-1] if falls(alignment) else text, "S1").astype(str)
 

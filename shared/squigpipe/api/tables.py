@@ -171,4 +171,4 @@ def differing_sites(
 
 def _check_on_reference(alignment: SignalAlignment) -> None:
     if alignment.in_read_space:
-        raise wrong_space(alignment, cure='read it with space="reference"')
+        raise wrong_space(alignment, hint='read it with space="reference"')

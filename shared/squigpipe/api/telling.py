@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Severity
-from squigpipe.base.errors import Location, RecordError, Skipped, SquigpipeError, fault
+from squigpipe.base.errors import Location, RecordError, Skipped, SquigpipeError, record_error
 from squigpipe.base.report import Report
 from squigpipe.values.alignment import SignalAlignment
 
@@ -26,14 +26,14 @@ def as_paths(paths: Paths) -> list[str]:
 
 def tell(report: Report, subject: str, warn_of_skips: bool = True) -> None:
     """Raise if no record could be used, or else warn of or log the report."""
-    line, tally = report.closing_line(), report.tally
+    line, tally = report.summary_line(), report.tally
     if tally.nothing_converted:
         raise SquigpipeError(f"{subject}: no record could be used: {line}")
     severities = {code.severity for code in tally.counts}
     grave = {Severity.ERROR, Severity.WARNING} | ({Severity.SKIP} if warn_of_skips else set())
-    if severities & grave or any(remark.is_warning for remark in tally.remarks):
+    if severities & grave or any(add_message.is_warning for add_message in tally.messages):
         warnings.warn(f"{subject}: {line}", SquigpipeWarning, stacklevel=3)
-    elif Severity.NOTE in severities or tally.remarks:
+    elif Severity.NOTE in severities or tally.messages:
         # Logged, since a sound file must not stop a program that turns warnings into errors.
         logging.getLogger("squigpipe").warning("%s: %s", subject, line)
 
@@ -45,7 +45,7 @@ def about_read(alignment: SignalAlignment) -> Iterator[Report]:
     try:
         yield report
     except Skipped as skipped:
-        raise fault(skipped.code or codes.NO_SIGNAL).at(location) from None
+        raise record_error(skipped.code or codes.NO_SIGNAL).at(location) from None
     except RecordError as error:
         raise error.at(location) from None
     tell(report, f"read {alignment.read_id}")

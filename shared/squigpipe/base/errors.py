@@ -70,23 +70,23 @@ class Skipped(Exception):
         self.code = code
 
 
-def finding(code: Code, *values: object, cure: str = "") -> Finding:
-    """Fill the code's message with `values`. A `cure` replaces the code's own."""
+def finding(code: Code, *values: object, hint: str = "") -> Finding:
+    """Fill the code's message with `values`. A `hint` replaces the code's own."""
     detail = code.detail.format(*map(printable, values)) if code.detail else code.cause
-    cure = usable(cure or code.cure, code.otherwise)
-    return Finding(code, f"{detail}; {cure}" if cure else detail)
+    hint = usable(hint or code.hint, code.otherwise)
+    return Finding(code, f"{detail}; {hint}" if hint else detail)
 
 
-def fault(code: Code, *values: object, cure: str = "") -> RecordError:
+def record_error(code: Code, *values: object, hint: str = "") -> RecordError:
     """The error for one finding."""
-    return RecordError(finding(code, *values, cure=cure))
+    return RecordError(finding(code, *values, hint=hint))
 
 
-def side_file_fault(
-    path: str, problem: str, line: int = 0, cure: str = "", found: bytes | None = None
+def auxiliary_error(
+    path: str, problem: str, line: int = 0, hint: str = "", found: bytes | None = None
 ) -> RecordError:
     """The error for a reference, BED, model, summary or signal file, and the text `found` there."""
     if found is not None:
         problem += f", found '{printable(found[:60])}'"
     location = Location(path, f"line {line}" if line else "")
-    return fault(BAD_SIDE_FILE, problem, cure=cure).at(location)
+    return record_error(BAD_SIDE_FILE, problem, hint=hint).at(location)

@@ -26,7 +26,7 @@ def offering(options: Collection[str]) -> Iterator[None]:
         _offered.reset(token)
 
 
-def usable(cure: str, otherwise: str = "") -> str:
+def usable(hint: str, otherwise: str = "") -> str:
     """The cure if the command can follow it. Else `otherwise`, or the clauses that it can follow.
 
     >>> with offering(["--ref"]):
@@ -34,9 +34,9 @@ def usable(cure: str, otherwise: str = "") -> str:
     'check --ref; try mv2paf --rna'
     """
     offered = _offered.get()
-    if offered is None or "-" not in cure:
-        return cure
-    clauses = cure.split("; ")
+    if offered is None or "-" not in hint:
+        return hint
+    clauses = hint.split("; ")
     kept = [
         clause
         for clause in clauses

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Code, Severity
-from squigpipe.base.errors import Location, RecordError, fault, finding
+from squigpipe.base.errors import Location, RecordError, finding, record_error
 from squigpipe.base.hints import usable
 from squigpipe.base.names import counted, printable
 
 _NAMED_READS = 5
 
 
-class Remark(NamedTuple):
+class Message(NamedTuple):
     """A sentence about a run as a whole."""
 
     text: str
@@ -32,7 +32,7 @@ class Tally:
         self.counts: dict[Code, int] = {}  # in the order first seen
         self.named_reads: dict[Code, list[str]] = {}
         self.examples: dict[Code, str] = {}  # the first message, where the code shows one
-        self.remarks: dict[Remark, None] = {}  # each once, in the order first made
+        self.messages: dict[Message, None] = {}  # each once, in the order first made
         # A command's own figures, which merge by adding up and by keeping the larger.
         self.sums: Counter[str] = Counter()
         self.maxima: Counter[str] = Counter()
@@ -54,7 +54,7 @@ class Tally:
         for code, read_ids in later.named_reads.items():
             self.name_reads(code, read_ids)
         self.examples = later.examples | self.examples
-        self.remarks |= later.remarks
+        self.messages |= later.messages
         self.sums.update(later.sums)
         self.maxima |= later.maxima
 
@@ -96,16 +96,16 @@ class Report:
                 self.tally.examples[code] = finding(code, *values).message
         counts[code] = counts.get(code, 0) + 1
 
-    def remark(self, text: str) -> None:
+    def add_message(self, text: str) -> None:
         """Add a sentence about the whole run to the closing line, once."""
-        self.tally.remarks[Remark(text)] = None
+        self.tally.messages[Message(text)] = None
 
-    def add_remarks(self, remarks: Iterable[Remark]) -> None:
-        self.tally.remarks |= dict.fromkeys(remarks)
+    def add_messages(self, messages: Iterable[Message]) -> None:
+        self.tally.messages |= dict.fromkeys(messages)
 
     def warn(self, text: str) -> None:
-        """Like `remark`, for something that may make the result wrong."""
-        self.tally.remarks[Remark(text, is_warning=True)] = None
+        """Like `add_message`, for something that may make the result wrong."""
+        self.tally.messages[Message(text, is_warning=True)] = None
 
     def skip(self, code: Code | None) -> None:
         """Count a sound record that gave nothing."""
@@ -132,23 +132,25 @@ class Report:
 
     @staticmethod
     def _cut(symptom: str) -> RecordError:
-        return fault(codes.TRUNCATED, f"its last line has no newline and is incomplete ({symptom})")
+        return record_error(
+            codes.TRUNCATED, f"its last line has no newline and is incomplete ({symptom})"
+        )
 
-    def closing_line(self, skipped: str = "skipped") -> str:
+    def summary_line(self, skipped: str = "skipped") -> str:
         """Every skip and assumption, counted by reason; empty after a clean run."""
         counts = [self.describe(*item, skipped) for item in self.tally.counts.items()]
-        return "; ".join([*counts, *map(str, self.tally.remarks)])
+        return "; ".join([*counts, *map(str, self.tally.messages)])
 
     def describe(self, code: Code, count: int, skipped: str = "skipped") -> str:
         """One code's part of the closing line."""
-        tally, reason, cure = self.tally, code.cause, usable(code.cure, code.otherwise)
+        tally, reason, hint = self.tally, code.cause, usable(code.hint, code.otherwise)
         if named := tally.named_reads.get(code):
             reason += f": {', '.join(map(printable, named))}{', ...' * (count > len(named))}"
         is_assumption = code.severity in (Severity.NOTE, Severity.WARNING)
         if code in tally.examples:
             reason = "the first: " * (count > 1) + tally.examples[code]
-        elif cure and (is_assumption or tally.nothing_converted):
-            reason += f" ({cure})"
+        elif hint and (is_assumption or tally.nothing_converted):
+            reason += f" ({hint})"
         return f"{_how_many(code, count, skipped)}: {reason}"
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from squigpipe._core.write_columns import pick_words
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, UsageError, fault
+from squigpipe.base.errors import RecordError, UsageError, record_error
 from squigpipe.base.report import Report
-from squigpipe.calls.likelihood import Judge, by_table, scaled_to
+from squigpipe.calls.likelihood import Scorer, by_table, scaled_to
 from squigpipe.calls.marking import MarkedRead, Marker
 from squigpipe.calls.windows import Windows
 from squigpipe.formats.column_registry import ColumnSpec
@@ -18,7 +18,7 @@ from squigpipe.formats.sam.mm_tags import BaseCalls, with_calls
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.refinement.sources import Sources
-from squigpipe.transforms.normalisation import Treatment
+from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.modification import (
     MethylTable,
@@ -65,7 +65,7 @@ class _ByTraining:
 
     def __init__(self, trained: Modification, model: PoreModel, motif: Motif | None) -> None:
         self.code, self.marker = trained.code, Marker(model, trained.targets)
-        self._how, self._judge = trained.refinement, Judge(trained.classifier)
+        self._how, self._judge = trained.refinement, Scorer(trained.classifier)
         if motif and motif != trained.targets:
             own = trained.targets if isinstance(trained.targets, Motif) else "known sites"
             raise UsageError(f"the modification was trained for {own}; leave out --motif")
@@ -73,11 +73,13 @@ class _ByTraining:
             raise self._mismatch(f"the pore model given is {model.fingerprint}")
 
     def _mismatch(self, but: str) -> RecordError:
-        return fault(codes.TRAINED_FOR_OTHER_MODEL, Treatment(self._how, False).describe(), but)
+        return record_error(
+            codes.TRAINED_FOR_OTHER_MODEL, Normalisation(self._how, False).describe(), but
+        )
 
     def check(self, alignment: SignalAlignment) -> None:
         if refinement_of(alignment) not in (self._how, None):
-            raise self._mismatch(f"this read is {Treatment.of(alignment).describe()}")
+            raise self._mismatch(f"this read is {Normalisation.of(alignment).describe()}")
 
     def likelihoods(self, read: MarkedRead, windows: Windows) -> Floats:
         known, alignment = self.marker.targets, read.alignment
@@ -87,7 +89,9 @@ class _ByTraining:
         for number, found in zip(numbers.tolist(), windows.bases.astype(str), strict=True):
             if (site := known.sites[number]).base != found:
                 problem = f"{site} is {found}, but was {site.base} in training"
-                raise fault(codes.REFERENCE_MISMATCH, problem, cure="use the training's --ref")
+                raise record_error(
+                    codes.REFERENCE_MISMATCH, problem, hint="use the training's --ref"
+                )
         return self._judge.likelihoods(windows, numbers)
 
 
@@ -146,7 +150,7 @@ class ModificationCaller:
 
     def finish(self, report: Report) -> None:
         if report.tally.converted and not report.tally.sums[_CALLS]:
-            report.remark("no call was made, as no read covers a base that may be modified")
+            report.add_message("no call was made, as no read covers a base that may be modified")
 
     def rows(self, alignment: SignalAlignment, report: Report) -> Iterator[Rows]:
         """The read's rows of the table, with the `CALL_COLUMNS`."""
@@ -155,8 +159,8 @@ class ModificationCaller:
             return
         first, width, ones = int(starts[0]), 2 * _SHOWN + 1, np.ones(len(starts), np.int64)
         span = first - _SHOWN, int(starts[-1]) + _SHOWN + 1
-        letters = self._sources.sequences.letters(alignment, *span)
-        words = pick_words(letters, starts - first, width).translate(_AS_SHOWN)
+        sequence = self._sources.sequences.sequence(alignment, *span)
+        words = pick_words(sequence, starts - first, width).translate(_AS_SHOWN)
         cells: list[Cells] = [alignment.target, alignment.strand, starts, starts, alignment.read_id]
         cells += ratios, plain + ratios, plain, ones, ones, np.frombuffer(words, f"S{width}")
         yield len(starts), dict(zip(CALL_COLUMNS, cells, strict=True))
@@ -167,6 +171,6 @@ class ModificationCaller:
         calls, found = self.calls(alignment, reader.report), []
         for base in self._method.marker.targets.bases:
             own = calls.bases == base.encode()
-            chances = (1 + np.tanh(calls.ratios[own] / 2)) / 2
-            found.append(BaseCalls(base, self._code or base, calls.positions[own], chances))
+            probabilities = (1 + np.tanh(calls.ratios[own] / 2)) / 2
+            found.append(BaseCalls(base, self._code or base, calls.positions[own], probabilities))
         return with_calls(alignment.record, found, force, reader)

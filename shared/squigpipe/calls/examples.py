@@ -18,8 +18,8 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers
 from squigpipe.values.split_reads import record_name
 
-MOST_EXAMPLES, MOST_DECOYS = 20_000, 5000  # of each sample; more add little but time
-_MOST_SAMPLES = 1 << 13  # in a window. A longer one is a stall, and could take any memory.
+MAX_EXAMPLES, MAX_DECOYS = 20_000, 5000  # of each sample; more add little but time
+_MAX_SAMPLES = 1 << 13  # in a window. A longer one is a stall, and could take any memory.
 
 Keys = NDArray[np.uint64]
 
@@ -63,7 +63,7 @@ def examples_of(read: MarkedRead, regions: Regions | None) -> Iterator[tuple[boo
             sites = site_keys(contig, alignment.strand == "-", windows.positions)
             keys = (np.full(len(sites), _key(name)) for name in (contig, record_name(alignment)))
             found = Examples(windows, next(keys), sites, next(keys))
-            is_brief = windows.dwells.sum(axis=1) <= _MOST_SAMPLES
+            is_brief = windows.dwells.sum(axis=1) <= _MAX_SAMPLES
             yield is_decoy, found if is_brief.all() else found.rows(np.flatnonzero(is_brief))
 
 

@@ -10,13 +10,13 @@ from squigpipe.values.modification import Classifier, Distribution, Regression
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import Marks
 
-FEWEST_DECOYS = 20  # of each sample, to tell how the flow cells differ
+MIN_DECOYS = 20  # of each sample, to tell how the flow cells differ
 _ROUNDS = 5  # of learning the shift and fitting boundaries to it, in turn
 _RIDGE = 15  # examples' worth of belief that the context has no effect
 _SITE_RIDGE = 5  # the same, that a known site is like the others
 _DEPTH = 10  # reads of one site count as no more than this many, as they share a context
 _STRAY = 0.1  # the mean squared distance from the shifted levels that halves an example's weight
-_MOST_CHOSEN, _LEAST_EFFECT = 32, 0.03  # columns of the evidence; the effect is against the best's
+_MAX_CHOSEN, _MIN_EFFECT = 32, 0.03  # columns of the evidence; the effect is against the best's
 _POOLING = 10  # examples for each column, below which the two covariances are mostly their mean
 _EVENING = 0.1  # of each variance, added since columns can be nearly the same
 
@@ -119,7 +119,7 @@ def _effects(samples: list[_Sample], evidence: list[Floats]) -> tuple[Floats, Fl
 def _on_one_flow_cell(samples: list[_Sample], evidence: list[Floats]) -> Floats:
     """The treated sample's evidence, less the differences in mean and spread that decoys show."""
     decoys = [values[~sample.is_target] for sample, values in zip(samples, evidence, strict=True)]
-    if min(map(len, decoys)) < FEWEST_DECOYS:
+    if min(map(len, decoys)) < MIN_DECOYS:
         return evidence[1]
     chance = 1 / len(decoys[0]) + 1 / len(decoys[1])
     control, treated = (values.var(axis=0) + 1e-4 for values in decoys)
@@ -143,8 +143,8 @@ def fit_classifier(examples: Labelled, used: Marks) -> Classifier:
     evidence = [sample.evidence(shift) for sample in samples]
     evidence[1] = _on_one_flow_cell(samples, evidence)
     effects, variance = _effects(samples, evidence)
-    best = np.argsort(-effects, kind="stable")[:_MOST_CHOSEN]
-    chosen = np.sort(best[effects[best] >= _LEAST_EFFECT * effects.max()])
+    best = np.argsort(-effects, kind="stable")[:_MAX_CHOSEN]
+    chosen = np.sort(best[effects[best] >= _MIN_EFFECT * effects.max()])
     spreads = [
         sample.spread(values[:, chosen], _EVENING * variance[chosen])
         for sample, values in zip(samples, evidence, strict=True)
@@ -165,8 +165,10 @@ def calibration(ratios: Floats, is_treated: Marks) -> tuple[float, float]:
     labels = np.where(is_treated, counts + 1, 1) / (counts + 2)
     terms, fitted = np.array([ratios, np.ones(len(ratios))]), np.zeros(2)
     for _ in range(30):
-        chances = (1 + np.tanh(fitted @ terms / 2)) / 2
-        curvature = (terms * (chances * (1 - chances) / counts)) @ terms.T + 1e-6 * np.eye(2)
-        fitted += np.linalg.solve(curvature, terms @ ((labels - chances) / counts))
+        probabilities = (1 + np.tanh(fitted @ terms / 2)) / 2
+        curvature = (
+            terms * (probabilities * (1 - probabilities) / counts)
+        ) @ terms.T + 1e-6 * np.eye(2)
+        fitted += np.linalg.solve(curvature, terms @ ((labels - probabilities) / counts))
     # Ratios that are no better than chance say nothing.
     return (float(fitted[0]), float(fitted[1])) if fitted[0] > 0 else (0.0, 0.0)

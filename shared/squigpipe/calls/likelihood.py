@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.calls.windows import Windows
 from squigpipe.values.modification import NEAR, PAD, Classifier, MethylTable, Regression
 from squigpipe.values.signal import Floats, Integers
@@ -21,12 +21,12 @@ _SAME_PORE = 0.95  # the least correlation of a table's plain levels with the po
 
 def context_of(windows: Windows, is_motif: bool) -> Floats:
     """What is known without the signal: expected levels, other motifs nearby, and letters."""
-    count, middle = len(windows.positions), windows.letters.shape[1] // 2
+    count, middle = len(windows.positions), windows.sequence.shape[1] // 2
     others = windows.marks[:, PAD:middle] & is_motif, windows.marks[:, middle + 1 : -PAD] & is_motif
-    letters = _LETTERS.take(windows.letters[:, middle - NEAR : middle + NEAR + 1], 0).reshape(
+    sequence = _LETTERS.take(windows.sequence[:, middle - NEAR : middle + NEAR + 1], 0).reshape(
         count, -1
     )
-    return np.concatenate([np.full((count, 1), _CONSTANT), windows.expected, *others, letters], 1)
+    return np.concatenate([np.full((count, 1), _CONSTANT), windows.expected, *others, sequence], 1)
 
 
 def evidence_of(windows: Windows, shift: Floats, chosen: Integers | slice = np.s_[:]) -> Floats:
@@ -42,7 +42,7 @@ def evidence_of(windows: Windows, shift: Floats, chosen: Integers | slice = np.s
     return drawn_in
 
 
-class Judge:
+class Scorer:
     """A classifier, with its steps multiplied out so that a read takes few of them."""
 
     def __init__(self, classifier: Classifier) -> None:
@@ -70,7 +70,7 @@ def scaled_to(levels: NDArray[np.float32], table: MethylTable) -> MethylTable:
     """The table in the direction and unit of a pore model's levels, if it is for that pore."""
     best, scaled = _SAME_PORE, None
     for turned in (table, table.turned_round()) if len(levels) - 1 == 4**table.kmer else ():
-        pairs = np.array([turned.plain_levels, levels[:-1]])
+        pairs = np.array([turned.unmodified_levels, levels[:-1]])
         theirs, ours = pairs[:, ~np.isnan(pairs).any(axis=0)]
         is_varied = len(ours) and min(theirs.std(), ours.std()) > 1e-6
         if is_varied and (correlation := np.corrcoef(theirs, ours)[0, 1]) > best:
@@ -78,15 +78,15 @@ def scaled_to(levels: NDArray[np.float32], table: MethylTable) -> MethylTable:
             means = (turned.means - theirs.mean()) * scale + ours.mean()
             scaled = MethylTable(table.kmer, means, turned.deviations * scale)
     if not scaled:
-        raise fault(codes.TABLE_FOR_OTHER_MODEL)
+        raise record_error(codes.TABLE_FOR_OTHER_MODEL)
     return scaled
 
 
 def by_table(table: MethylTable, windows: Windows) -> Floats:
     """As `Judge.likelihoods`, by a scaled table; NaN where it lacks a k-mer."""
 
-    def under(letters: NDArray[np.uint8]) -> Floats:
-        kmers = sliding_window_view(letters, table.kmer, axis=1)
+    def under(sequence: NDArray[np.uint8]) -> Floats:
+        kmers = sliding_window_view(sequence, table.kmer, axis=1)
         numbers = kmers @ 5 ** np.arange(table.kmer)[::-1]
         levels = table.means[numbers]
         spreads = np.hypot(table.deviations[numbers], windows.noise[:, None])
@@ -95,4 +95,4 @@ def by_table(table: MethylTable, windows: Windows) -> Floats:
         logs: Floats = _WEIGHT_OF_GAIN * gains - (costs + np.log(spreads)).sum(axis=1)
         return logs
 
-    return np.array([under(windows.letters), under(np.where(windows.marks, _M, windows.letters))])
+    return np.array([under(windows.sequence), under(np.where(windows.marks, _M, windows.sequence))])

@@ -7,14 +7,14 @@ import numpy as np
 
 from squigpipe._core.features import cut_windows
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, UsageError, fault
+from squigpipe.base.errors import Skipped, UsageError, record_error
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.calls.windows import Windows
 from squigpipe.refinement.guide import fitted_exons
 from squigpipe.refinement.sources import Sources
 from squigpipe.refinement.viterbi import LEVEL_LIMIT, UNIT
-from squigpipe.transforms.normalisation import Treatment
+from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment, tag_value
 from squigpipe.values.kmers import Kmers
@@ -42,7 +42,7 @@ class Marker:
         self.model, self.targets = model, targets
         self.centre, self.spread = model.centre_and_spread
         if not self.spread > 0:
-            raise fault(codes.FLAT_MODEL)
+            raise record_error(codes.FLAT_MODEL)
         self._levels: dict[str, Float32s] = {}  # by fingerprint, which tells the model's direction
 
     def check_contigs(self, sources: Sources, report: Report) -> None:
@@ -51,8 +51,8 @@ class Marker:
             contigs = {site.contig for site in self.targets.sites}
             absent = sorted(contigs - reference.lengths.keys())
             if len(absent) == len(contigs):
-                cure = "the known sites must have the contig names of --ref"
-                raise fault(codes.UNKNOWN_CONTIG, absent[0], "the reference", cure=cure)
+                hint = "the known sites must have the contig names of --ref"
+                raise record_error(codes.UNKNOWN_CONTIG, absent[0], "the reference", hint=hint)
             if absent:
                 name = printable(absent[0])
                 report.warn(f"the reference lacks contigs of known sites, such as {name}")
@@ -72,28 +72,28 @@ class MarkedRead:
     ) -> None:
         """Raises RecordError unless the read was refined with the marker's model."""
         if alignment.in_read_space or not (how := refinement_of(alignment)):
-            raise fault(codes.NOT_REFINED)
+            raise record_error(codes.NOT_REFINED)
         model, levels = marker.model, marker.levels(how.model)
         if levels is None or how.offset >= model.kmer:
             unit = "standard units" if model.is_standardised else "pA"
-            treatment = Treatment.of(alignment).describe()
-            raise fault(codes.SCALED_TO_OTHER_MODEL, treatment, model.fingerprint, unit)
+            normalisation = Normalisation.of(alignment).describe()
+            raise record_error(codes.SCALED_TO_OTHER_MODEL, normalisation, model.fingerprint, unit)
         self.alignment, self.refinement, self.levels, self._k = alignment, how, levels, model.kmer
         signal = in_unit(sources.store.signal_of(alignment, report), "model", alignment)
         self._signal = signal = signal.rescaled(marker.centre, marker.spread)
         if not (abs(signal.offset) < 1e5 and abs(signal.scale) < 1):  # sc or sh is absurd
-            raise fault(codes.NO_SCALING)
+            raise record_error(codes.NO_SCALING)
         sources.sequences.check(alignment, report)
         tags = sources.sequences.difference_tags(alignment) if alignment.record else ()
         differences = tag_value(tags, "kd:")
         if differences and alignment.tag("kd") not in (None, differences):
             report.note(codes.REFINED_ON_OTHER_LETTERS)
         self._minus, rows = alignment.strand == "-", with_signal(alignment)
-        letters = partial(sources.sequences.letters, alignment)
-        kmers = Kmers.along(letters, fitted_exons(alignment, rows[0]), self._minus, _FLANK)
+        sequence = partial(sources.sequences.sequence, alignment)
+        kmers = Kmers.along(sequence, fitted_exons(alignment, rows[0]), self._minus, _FLANK)
         self._positions, self._starts, self._ends = rows[:, :: -1 if self._minus else 1]
         self._places = kmers.from_5_prime_end(self._positions) + _FLANK  # among the letters
-        self._letters = np.frombuffer(kmers.letters.translate(_DIGITS), np.uint8)
+        self._letters = np.frombuffer(kmers.sequence.translate(_DIGITS), np.uint8)
         self._marks = marker.targets.marks(alignment.target, kmers)
         self._to_start = int(self._minus and marker.targets == CPG)
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from squigpipe.base.names import counted
-from squigpipe.base.report import Remark
-from squigpipe.calls.fitting import FEWEST_DECOYS, Labelled
+from squigpipe.base.report import Message
+from squigpipe.calls.fitting import MIN_DECOYS, Labelled
 from squigpipe.values.signal import Floats
 from squigpipe.values.targets import Marks
 
@@ -37,7 +37,7 @@ def judged(examples: Labelled, ratios: Floats, slope: float, intercept: float) -
 
     width = examples.windows.expected.shape[1]
     misfits = abs(examples.windows.features[:, :width]).mean(axis=1) * examples.windows.noise
-    contexts = [set(map(bytes, examples.windows.letters[side])) for side in sides]
+    contexts = [set(map(bytes, examples.windows.sequence[side])) for side in sides]
     scores = {
         "control_examples": int(sides[0].sum()),
         "treated_examples": int(sides[1].sum()),
@@ -51,7 +51,7 @@ def judged(examples: Labelled, ratios: Floats, slope: float, intercept: float) -
     if scores["sure"] >= 0.005:
         scores["sure_accuracy"] = share(signed >= _SURE) / scores["sure"]
     scores["decoys"] = int(np.bincount(is_treated[~is_target], minlength=2).min())
-    if scores["decoys"] >= FEWEST_DECOYS:
+    if scores["decoys"] >= MIN_DECOYS:
         scores["decoy_auc"] = _auc(ratios[~is_target], is_treated[~is_target])
     return {name: round(value, 3) for name, value in scores.items()}
 
@@ -71,23 +71,23 @@ def _error(examples: float) -> float:
     return math.sqrt(1 / (6 * examples))
 
 
-def remarks_on(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterator[Remark]:
+def messages_on(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterator[Message]:
     """`by_read` if other reads were held out, and not other sites."""
     control, treated, area = scores["control_examples"], scores["treated_examples"], scores["auc"]
     sure = f"{scores['sure']:.0%} of calls are sure"
     if "sure_accuracy" in scores:
         sure += f", and {scores['sure_accuracy']:.1%} of those are right"
-    yield Remark(f"trained on {treated} treated and {control} control examples")
-    yield Remark(
+    yield Message(f"trained on {treated} treated and {control} control examples")
+    yield Message(
         f"on held-out {'reads' if by_read else 'sites'} the AUC is {area:.3f} and the accuracy "
         f"{scores['accuracy']:.3f}; {sure}"
     )
     away = f"away from the {'motif' if is_motif else 'sites'}"
     if "decoy_auc" in scores:
-        yield Remark(f"{away} the AUC is {scores['decoy_auc']:.3f}, where 0.5 is ideal")
+        yield Message(f"{away} the AUC is {scores['decoy_auc']:.3f}, where 0.5 is ideal")
     else:
-        yield Remark(f"too little lies {away} to tell whether the flow cells differ")
-    yield from (Remark(text, is_warning=True) for text in _warnings(scores, is_motif, by_read))
+        yield Message(f"too little lies {away} to tell whether the flow cells differ")
+    yield from (Message(text, is_warning=True) for text in _warnings(scores, is_motif, by_read))
 
 
 def _warnings(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterator[str]:

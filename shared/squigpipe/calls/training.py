@@ -11,14 +11,14 @@ from squigpipe.base.report import Report
 from squigpipe.calls import examples as drawing
 from squigpipe.calls.examples import Draw, Examples, examples_of, scrambled, site_keys
 from squigpipe.calls.fitting import Labelled, calibration, fit_classifier
-from squigpipe.calls.likelihood import Judge
+from squigpipe.calls.likelihood import Scorer
 from squigpipe.calls.marking import MarkedRead, Marker
-from squigpipe.calls.scores import judged, remarks_on, sites_near_chance
+from squigpipe.calls.scores import judged, messages_on, sites_near_chance
 from squigpipe.formats.auxiliary.modification_file import modification_text, parse_modification
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.learning import no_read_to_learn_from
 from squigpipe.refinement.sources import Sources
-from squigpipe.transforms.normalisation import SIDES, SameTreatment, Treatment
+from squigpipe.transforms.normalisation import SIDES, Normalisation, SameNormalisation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.modification import Classifier, Modification, Regression, warn_of_other_base
 from squigpipe.values.regions import Regions
@@ -28,11 +28,11 @@ from squigpipe.values.targets import KnownSites, Motif, Targets
 _NAMES = ("control", "treated sample")
 _FOLDS = 5
 _BLOCK = 50  # positions that are held out together, since near windows share samples
-_FEWEST_EXAMPLES = 10  # of each sample
-_FEWEST_READS = 3  # of each sample at a known site
+_MIN_EXAMPLES = 10  # of each sample
+_MIN_READS = 3  # of each sample at a known site
 _ENOUGH_READS = 20  # at a known site, where the draw has had to leave some out
 
-_Piece = tuple[str, Treatment, bool, Examples]
+_Piece = tuple[str, Normalisation, bool, Examples]
 
 
 def train(
@@ -40,17 +40,17 @@ def train(
     regions: Regions | None = None,
 ) -> Modification:  # fmt: skip
     """Return the caller. The feeds' report learns how good it is."""
-    report, targets, same = treated.report, marker.targets, SameTreatment()
+    report, targets, same = treated.report, marker.targets, SameNormalisation()
 
     def pieces(alignment: SignalAlignment, report: Report) -> Iterator[_Piece]:
         for is_decoy, found in examples_of(MarkedRead(marker, sources, alignment, report), regions):
-            yield alignment.read_id, Treatment.of(alignment), is_decoy, found
+            yield alignment.read_id, Normalisation.of(alignment), is_decoy, found
 
     def add(side: list[Draw], piece: _Piece) -> None:
         same.check(piece[1], piece[0])
         side[piece[2]].add(piece[3])
 
-    draws = [[Draw(drawing.MOST_EXAMPLES), Draw(drawing.MOST_DECOYS)] for _ in _NAMES]
+    draws = [[Draw(drawing.MAX_EXAMPLES), Draw(drawing.MAX_DECOYS)] for _ in _NAMES]
     marker.check_contigs(sources, report)
     for side, feed, name in zip(draws, (control, treated), SIDES[::-1], strict=True):
         before = report.tally.converted
@@ -70,7 +70,7 @@ def train(
     slope, intercept = calibration(ratios[is_target], labelled.is_treated[is_target])
     classifier = fit_classifier(labelled, folds >= 0)._replace(slope=slope, intercept=intercept)
     scores = judged(labelled, ratios, slope, intercept)
-    report.add_remarks(remarks_on(scores, isinstance(targets, Motif), by_read))
+    report.add_messages(messages_on(scores, isinstance(targets, Motif), by_read))
     if isinstance(targets, KnownSites):
         targets, classifier = _for_served_sites(
             targets, classifier, examples, labelled, ratios, report
@@ -91,21 +91,21 @@ def _labelled(
     drawn = [draw.drawn() for side in draws for draw in side]
     counts = [len(found.sites) if found else 0 for found in drawn]
     for name, count in zip(_NAMES, counts[::2], strict=True):
-        if count < _FEWEST_EXAMPLES:
+        if count < _MIN_EXAMPLES:
             where = f"the motif {targets}" if isinstance(targets, Motif) else "the known sites"
             problem = f"the {name} has {counted(count, 'example')} of {where}, too few to train on"
             skips = [report.describe(*item) for item in report.tally.not_converted().items()]
-            cure = "; ".join(skips) or "check the contigs, strands and regions, or add reads"
-            raise SquigpipeError(f"{problem}; {cure}")
+            hint = "; ".join(skips) or "check the contigs, strands and regions, or add reads"
+            raise SquigpipeError(f"{problem}; {hint}")
     examples, kinds = Examples.joined([x for x in drawn if x]), np.repeat(range(4), counts)
     keys, sites = np.unique(examples.sites, return_inverse=True)
     labelled = Labelled(examples.windows, kinds >= 2, kinds % 2 == 1, sites, 0)
     if isinstance(targets, Motif):
         return examples, labelled
     depths = [np.bincount(sites, labelled.is_treated == side) for side in (False, True)]
-    is_covered = np.minimum(depths[0], depths[1])[sites] >= _FEWEST_READS
+    is_covered = np.minimum(depths[0], depths[1])[sites] >= _MIN_READS
     if not (is_covered & ~labelled.is_decoy).any():
-        raise SquigpipeError(f"no known site has {_FEWEST_READS} reads in both samples; add reads")
+        raise SquigpipeError(f"no known site has {_MIN_READS} reads in both samples; add reads")
     labelled = labelled.rows(is_covered)._replace(known_sites=len(keys))
     return examples.rows(np.flatnonzero(is_covered)), labelled
 
@@ -133,7 +133,7 @@ def _held_out_ratios(labelled: Labelled, folds: Integers) -> Floats:
     for fold in np.unique(folds):
         held = labelled.rows(folds == fold)
         classifier = fit_classifier(labelled, folds != fold)
-        plain, modified = Judge(classifier).likelihoods(held.windows, held.own_terms)
+        plain, modified = Scorer(classifier).likelihoods(held.windows, held.own_terms)
         ratios[folds == fold] = modified - plain
     return ratios
 
@@ -156,9 +156,9 @@ def _for_served_sites(
             served.append(site._replace(base=str(bases[rows[key]])))
             numbers.append(int(labelled.sites[rows[key]]))
     if lacking := sorted({*asked.sites} - {site._replace(base="") for site in served}):
-        report.remark(
+        report.add_message(
             f"{counted(len(lacking), 'site')} of {len(asked.sites)}, such as {lacking[0]}, had "
-            f"fewer than {_FEWEST_READS} reads in a sample, and will not be called"
+            f"fewer than {_MIN_READS} reads in a sample, and will not be called"
         )
     if weak := [served[x] for x in sites_near_chance(labelled, ratios, numbers)]:
         report.warn(f"{counted(len(weak), 'site')} of {len(served)} near chance, such as {weak[0]}")

@@ -22,7 +22,7 @@ class Windows(NamedTuple):
 
     positions: Integers  # of its base on the reference
     starts: Integers  # where a table puts it: for CpG, on the C of the plus strand
-    letters: NDArray[np.uint8]  # of all its k-mers, as 0 to 3. The base is in the middle.
+    sequence: NDArray[np.uint8]  # of all its k-mers, as 0 to 3. The base is in the middle.
     marks: Marks  # which of them may be modified
     expected: Float32s  # by the pore model
     # `FEATURES` in units of the read's own spread, so that a noisier flow cell looks no different.
@@ -46,7 +46,7 @@ class Windows(NamedTuple):
     @property
     def bases(self) -> NDArray[np.bytes_]:
         """The letter of each window's own base."""
-        return _BASES.take(self.letters[:, self.letters.shape[1] // 2])
+        return _BASES.take(self.sequence[:, self.sequence.shape[1] // 2])
 
     def refitted(self, levels: Floats) -> tuple[Floats, Floats]:
         """With boundaries fitted to other levels: each position's mean, and each window's gain.

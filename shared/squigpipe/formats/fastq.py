@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from squigpipe._core.scan_sam import Record, TagFilter, scan_sam
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, fault
+from squigpipe.base.errors import Location, record_error
 from squigpipe.base.names import printable
 from squigpipe.formats.reader import Batch
 from squigpipe.formats.sam.reader import SamReader
@@ -37,28 +37,28 @@ class FastqReader(SamReader):
                         found = printable(record[2 if record[0][:1] == b"@" else 0][:24])
                         problem = f"expected lines of @, bases, + and qualities, found '{found}'"
                         where = Location(self.file.name, f"line {self.count - 3}")
-                        raise fault(codes.BAD_FASTQ, problem).at(where)
+                        raise record_error(codes.BAD_FASTQ, problem).at(where)
                     items.append(b"\n".join(record))
                     numbers.append(self.count - 3)
                     record = []
             yield Batch(self, items, numbers, self.file.text.lacks_newline)
         if record:
-            raise fault(codes.TRUNCATED, "it ends inside a FASTQ record")
+            raise record_error(codes.TRUNCATED, "it ends inside a FASTQ record")
 
     def read_id(self, item: bytes) -> str:
         return super().read_id(item[1:261].partition(b"\n")[0])
 
     def original(self, item: bytes) -> bytes:
         """The record as a line of SAM."""
-        header, letters, _, qualities = item.split(b"\n")
+        header, sequence, _, qualities = item.split(b"\n")
         name, *fields = header[1:].rstrip().split(b"\t" if b"\t" in header else None)
         name, *words = name.split() or [b""]
         tags = [field for field in (*words, *fields) if re.match(TAG_START, field)]
         unmapped = b"%b\t4\t*\t0\t0\t*\t*\t0\t0" % name
-        return b"\t".join((unmapped, letters.strip() or b"*", qualities.strip() or b"*", *tags))
+        return b"\t".join((unmapped, sequence.strip() or b"*", qualities.strip() or b"*", *tags))
 
     def record(self, item: bytes, wanted: TagFilter = WANTED_TAGS) -> Record:
         record = scan_sam(self.original(item), wanted)
         if record.seq_length and item.endswith(b"\n"):
-            raise fault(codes.QUAL_LENGTH, 0, record.seq_length)
+            raise record_error(codes.QUAL_LENGTH, 0, record.seq_length)
         return record

@@ -4,16 +4,16 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from squigpipe._core.plain_records import plain_paf
+from squigpipe._core.plain_records import decode_paf_batch
 from squigpipe._core.scan_paf import scan_paf
 from squigpipe._core.ss_codec import parse_ss
-from squigpipe._core.write_paf import format_paf, format_plain_paf
+from squigpipe._core.write_paf import format_fast_paf, format_paf
 from squigpipe.base import codes
-from squigpipe.base.errors import Finding, RecordError, Skipped, fault, finding
+from squigpipe.base.errors import Finding, RecordError, Skipped, finding, record_error
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, spreadsheet, ss_string, text_tags
-from squigpipe.formats.reader import Batch, Item, LineReader, Plain, Reader
+from squigpipe.formats.reader import Batch, FastBatch, Item, LineReader, Reader
 from squigpipe.values.alignment import SignalAlignment, space_in_file, tags_in_file
 from squigpipe.values.choices import apply_choices, check_mapq
 
@@ -31,11 +31,11 @@ class PafReader(LineReader):
     def original(self, item: bytes) -> bytes:
         return item + b"\n"
 
-    def decode_plain(self, batch: Batch[bytes]) -> Plain | None:
+    def decode_fast(self, batch: Batch[bytes]) -> FastBatch | None:
         choices = self.choices
         if choices.min_mapq or choices.rna is not None:
             return None
-        return Plain(plain_paf(SignalAlignment, batch.items))
+        return FastBatch(decode_paf_batch(SignalAlignment, batch.items))
 
     def decode(self, item: bytes) -> SignalAlignment:
         alignment, choices = parse_paf(item, self.report), self.choices
@@ -58,7 +58,7 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
         item = _tidy(item)
         columns, tags, ss_start, ss_stop, _ = scan_paf(item)
     if ss_start < 0:
-        raise fault(codes.NO_SS_TAG, "ss")
+        raise record_error(codes.NO_SS_TAG, "ss")
     if tags:
         text_tags.check_repeats(tags)
     parsed = parse_ss(item, ss_start, ss_stop)
@@ -100,7 +100,7 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
         mapq=mapq,
     )
     if length > MAX_SPAN and alignment.in_read_space:
-        raise fault(codes.SPAN_LIMIT, length, MAX_SPAN)
+        raise record_error(codes.SPAN_LIMIT, length, MAX_SPAN)
     return alignment
 
 
@@ -168,6 +168,6 @@ def paf_step(reader: Reader[Item], item: Item) -> tuple[bytearray]:
     return (paf_line(reader.decode(item)),)
 
 
-def plain_paf_lines(alignments: list[SignalAlignment]) -> tuple[bytearray]:
+def fast_paf_lines(alignments: list[SignalAlignment]) -> tuple[bytearray]:
     """What `paf_step` gives for a row of plain alignments."""
-    return (format_plain_paf(alignments),)
+    return (format_fast_paf(alignments),)

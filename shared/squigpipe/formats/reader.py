@@ -43,7 +43,7 @@ class Batch(Generic[Item]):
         return self.reader.location(self.items[index], self.numbers[index])
 
 
-class Plain(NamedTuple):
+class FastBatch(NamedTuple):
     """For each item of a batch, what `decode` would give if that is plain, and else None.
 
     A plain alignment is in read space, on the plus strand, without tags or mapping quality.
@@ -78,7 +78,7 @@ class Reader(ABC, Generic[Item]):
     def decode(self, item: Item) -> SignalAlignment:
         """Raises RecordError or Skipped where there is no alignment to give."""
 
-    def decode_plain(self, batch: Batch[Item]) -> "Plain | None":
+    def decode_fast(self, batch: Batch[Item]) -> "FastBatch | None":
         """A short cut for a whole batch, if the format and the user's choices allow one."""
         return None
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, fault
+from squigpipe.base.errors import RecordError, record_error
 from squigpipe.base.signatures import RAW_SIGNAL
 from squigpipe.formats.column_registry import TSV_COLUMNS
 
@@ -17,7 +17,7 @@ class Format(NamedTuple):
     """One kind of file."""
 
     name: str  # in messages
-    cure: str  # what to do with it when it reaches the wrong command
+    hint: str  # what to do with it when it reaches the wrong command
     # Commands accept formats by family. A format without one holds no alignments that we read.
     family: Literal["sam", "paf", "table"] | None = None
     reader: str = ""  # as "module:Class" under `formats`; imported when the format turns up
@@ -49,18 +49,18 @@ def _is_tsv_header(names: set[str], may_be_prose: bool) -> bool:
     return len(names.intersection(TSV_COLUMNS)) >= (4 if may_be_prose else 2) and not is_other
 
 
-_SAM_CURE = "use mv2paf, mv2tsv or ss-realign for its mv tags, or sam2paf for its ss tags"
-_SIGNAL_CURE = "it is raw signal: give it to ss-signal --signal, with the alignments as input"
-_UNKNOWN_CURE = "see squigpipe(7) for the formats"
+_SAM_HINT = "use mv2paf, mv2tsv or ss-realign for its mv tags, or sam2paf for its ss tags"
+_SIGNAL_HINT = "it is raw signal: give it to ss-signal --signal, with the alignments as input"
+_UNKNOWN_HINT = "see squigpipe(7) for the formats"
 _SAM_READER = "sam.reader:SamReader"
 
 # fmt: off
-SAM = _listed(Format("SAM", _SAM_CURE, "sam", _SAM_READER, can_shard=True))
-BAM = _listed(Format("BAM", _SAM_CURE, "sam", _SAM_READER, (b"BAM\1",), can_shard=True))
-CRAM = _listed(Format("CRAM", _SAM_CURE, "sam", _SAM_READER, (b"CRAM\2", b"CRAM\3", b"CRAM\4")))
-MOVE_FASTQ = _listed(Format("FASTQ with mv", _SAM_CURE, "sam", "fastq:FastqReader"))
+SAM = _listed(Format("SAM", _SAM_HINT, "sam", _SAM_READER, can_shard=True))
+BAM = _listed(Format("BAM", _SAM_HINT, "sam", _SAM_READER, (b"BAM\1",), can_shard=True))
+CRAM = _listed(Format("CRAM", _SAM_HINT, "sam", _SAM_READER, (b"CRAM\2", b"CRAM\3", b"CRAM\4")))
+MOVE_FASTQ = _listed(Format("FASTQ with mv", _SAM_HINT, "sam", "fastq:FastqReader"))
 PAF = _listed(Format(
-    "PAF", cure="use paf2tsv, or give it to bam-add-mv or bam-add-ss as --from",
+    "PAF", hint="use paf2tsv, or give it to bam-add-mv or bam-add-ss as --from",
     family="paf", reader="paf:PafReader", can_shard=True,
 ))
 TSV = _listed(Format(
@@ -76,26 +76,26 @@ COLLAPSED = _listed(Format(
 ))
 
 PLAIN_PAF = _listed(Format(
-    "minimap2 PAF, with no ss tag", cure="align to BAM (minimap2 -a) and use ss-realign"
+    "minimap2 PAF, with no ss tag", hint="align to BAM (minimap2 -a) and use ss-realign"
 ))
 METHYLATION = _listed(Format(
     "call-methylation TSV", is_header=_is_methylation_header,
-    cure="it has no signal coordinates: run f5c eventalign --signal-index, then tsv2paf",
+    hint="it has no signal coordinates: run f5c eventalign --signal-index, then tsv2paf",
 ))
 FASTQ = _listed(Format(
-    "plain FASTQ", cure="it has no move table: basecall to BAM with --emit-moves, then use mv2tsv",
+    "plain FASTQ", hint="it has no move table: basecall to BAM with --emit-moves, then use mv2tsv",
 ))
 FASTA = _listed(Format(
-    "FASTA", cure="give the alignments as input; a reference goes to --ref; basecalls to --reads"
+    "FASTA", hint="give the alignments as input; a reference goes to --ref; basecalls to --reads"
 ))
-POD5 = _listed(Format("POD5", _SIGNAL_CURE, magic=(RAW_SIGNAL["POD5"],)))
-SLOW5 = _listed(Format("SLOW5", _SIGNAL_CURE, magic=(RAW_SIGNAL["SLOW5"],)))
-BLOW5 = _listed(Format("BLOW5", _SIGNAL_CURE, magic=(RAW_SIGNAL["BLOW5"],)))
+POD5 = _listed(Format("POD5", _SIGNAL_HINT, magic=(RAW_SIGNAL["POD5"],)))
+SLOW5 = _listed(Format("SLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL["SLOW5"],)))
+BLOW5 = _listed(Format("BLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL["BLOW5"],)))
 SIGNAL_INDEX = _listed(Format(
-    "an index of signal files", _SIGNAL_CURE, magic=(b"\x89SSI\r\n\x1a\n",)
+    "an index of signal files", _SIGNAL_HINT, magic=(b"\x89SSI\r\n\x1a\n",)
 ))
 FAST5 = _listed(Format(
-    "FAST5", cure="convert it with pod5 convert, and give that to ss-signal --signal",
+    "FAST5", hint="convert it with pod5 convert, and give that to ss-signal --signal",
     magic=(RAW_SIGNAL["FAST5"],),
 ))
 PARQUET = _listed(Format("Parquet", "read it with pyarrow or pandas", magic=(b"PAR1\x15",)))
@@ -106,8 +106,8 @@ ZIP = _listed(Format(
     "a ZIP archive or spreadsheet", "unpack it, or save it as text", magic=(b"PK\3\4",)
 ))
 EMPTY = _listed(Format("empty", ""))
-BINARY = _listed(Format("binary data of no known format", _UNKNOWN_CURE))
-UNKNOWN = _listed(Format("text of no known format", _UNKNOWN_CURE))
+BINARY = _listed(Format("binary data of no known format", _UNKNOWN_HINT))
+UNKNOWN = _listed(Format("text of no known format", _UNKNOWN_HINT))
 # fmt: on
 
 SAM_FAMILY = tuple(entry for entry in ALL if entry.family == "sam")
@@ -119,4 +119,6 @@ def wrong_format(found: Format, accepted: Collection[Format]) -> RecordError:
     """The error for a file that reached a command which does not read it."""
     *others, last = (entry.name for entry in accepted)
     expected = f"{', '.join(others)} or {last}" if others else last
-    return fault(codes.WRONG_FORMAT, f"expected {expected}, found {found.name}", cure=found.cure)
+    return record_error(
+        codes.WRONG_FORMAT, f"expected {expected}, found {found.name}", hint=found.hint
+    )

@@ -6,7 +6,7 @@ The compiled readers take only clean tab-separated lines, and hand any other to 
 import re
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, fault, side_file_fault
+from squigpipe.base.errors import RecordError, auxiliary_error, record_error
 from squigpipe.base.limits import MAX_COORDINATE
 
 TAB, SPACE = b"\t", b" "
@@ -85,27 +85,27 @@ def whole_number(field: bytes, column: str) -> int:
     if groups := re.fullmatch(
         rb"[1-9]\d{0,2}(?:([,' _])\d{3}|(\.)\d{3}\.\d{3})(?:\D\d{3})*", field
     ):
-        raise fault(codes.DIGIT_GROUPS, column, field[:24], groups[1] or groups[2])
+        raise record_error(codes.DIGIT_GROUPS, column, field[:24], groups[1] or groups[2])
     match = re.fullmatch(_NUMBER, field)
     if not match:
-        raise fault(codes.BAD_NUMBER, column, field[:24])
+        raise record_error(codes.BAD_NUMBER, column, field[:24])
     digits = match[1] + (match[2] or b"")
     power = int(match[3] or 0) - len(match[2] or b"")
     value, rest = divmod(int(digits) * 10 ** max(power, 0), 10 ** max(-power, 0))
     if rest or value > MAX_COORDINATE:
-        raise fault(codes.BAD_NUMBER, column, field[:24])
+        raise record_error(codes.BAD_NUMBER, column, field[:24])
     # R writes 1.2e+07 because it is shorter and exact. %g writes 1.23457e+06, which is neither.
     if power > 0 and value >= 10**6 and len(digits) > 2 and len(field) >= len(str(value)):
-        raise fault(codes.ROUNDED_NUMBER, column, field)
+        raise record_error(codes.ROUNDED_NUMBER, column, field)
     return int(value)
 
 
-def number_in_side_file(field: bytes, what: str, path: str, line: int) -> int:
+def auxiliary_number(field: bytes, what: str, path: str, line: int) -> int:
     """A whole number, where anything else spoils the file."""
     try:
         return whole_number(field, what)
     except RecordError as error:
-        raise side_file_fault(path, error.findings[0].message.partition(";")[0], line) from None
+        raise auxiliary_error(path, error.findings[0].message.partition(";")[0], line) from None
 
 
 def optional_number(field: bytes, column: str) -> int:

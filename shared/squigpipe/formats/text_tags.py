@@ -1,7 +1,7 @@
 """The SAM-style tags that PAF and the context lines of TSV carry."""
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.values.alignment import SPACE_TAG, Tags
 from squigpipe.values.refinement import MODEL_TAGS
 from squigpipe.values.split_reads import SUBREAD_TAG
@@ -16,4 +16,4 @@ def check_repeats(tags: Tags) -> None:
     for tag in tags:
         name = tag[:2]
         if first.setdefault(name, tag) != tag and name in _INTERPRETED:
-            raise fault(codes.REPEATED_TAG, name)
+            raise record_error(codes.REPEATED_TAG, name)

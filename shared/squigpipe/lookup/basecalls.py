@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.base.limits import MAX_KMER
 from squigpipe.formats.sam import fields, mv_tags
-from squigpipe.formats.sam.fields import MoveArray, StoredLetters
+from squigpipe.formats.sam.fields import MoveArray, StoredSequence
 from squigpipe.formats.sam.molecule_tags import is_rna_by_any_evidence
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.values import orientation
@@ -20,7 +20,7 @@ _AS_DNA = bytes.maketrans(b"U", b"T")
 class Witness(NamedTuple):
     """What a basecaller's record says beside its alignment. PAF and TSV say neither."""
 
-    letters: StoredLetters | None
+    sequence: StoredSequence | None
     rna: bool | None  # None if nothing tells
 
 
@@ -33,7 +33,7 @@ def read_basecall(reader: SamReader, item: bytes) -> tuple[SignalAlignment, Move
         is_rna_by_any_evidence(record, reader.header, reader.choices),
     )
     alignment = reader.moves.decode_any(record, table, bool(rna))
-    return alignment, table, Witness(StoredLetters.of(record), rna)
+    return alignment, table, Witness(StoredSequence.of(record), rna)
 
 
 def check_same_read(
@@ -48,32 +48,37 @@ def check_same_read(
     if record.read_length and not (
         0 <= shortfall < MAX_KMER if kmer is None else shortfall == kmer - 1
     ):
-        raise fault(codes.LENGTH_MISMATCH, "the second input", positions, record.read_length)
-    if witness and witness.letters and (own := StoredLetters.of(record)) and own != witness.letters:
-        check_same_letters(own.basecalled(), witness.letters.basecalled())
+        raise record_error(codes.LENGTH_MISMATCH, "the second input", positions, record.read_length)
+    if (
+        witness
+        and witness.sequence
+        and (own := StoredSequence.of(record))
+        and own != witness.sequence
+    ):
+        check_same_sequence(own.basecalled(), witness.sequence.basecalled())
 
 
-def check_same_letters(letters: bytes, basecall: bytes) -> None:
+def check_same_sequence(sequence: bytes, basecall: bytes) -> None:
     """Refuse two spellings of a read, both from 5' to 3', that differ."""
-    if len(letters) != len(basecall):
-        problem = f"the record has {len(letters)} bases but the basecall has {len(basecall)}"
-        raise fault(codes.LETTERS_MISMATCH, problem)
-    if (place := _first_difference(letters, basecall)) is None:
+    if len(sequence) != len(basecall):
+        problem = f"the record has {len(sequence)} bases but the basecall has {len(basecall)}"
+        raise record_error(codes.LETTERS_MISMATCH, problem)
+    if (place := _first_difference(sequence, basecall)) is None:
         return
-    if _first_difference(letters, orientation.complement(basecall)[::-1]) is None:
+    if _first_difference(sequence, orientation.complement(basecall)[::-1]) is None:
         problem = "the record's letters are the reverse complement of the basecall's"
     else:
-        ours, theirs = chr(letters[place]), chr(basecall[place])
+        ours, theirs = chr(sequence[place]), chr(basecall[place])
         problem = f"base {place + 1} is {ours} in the record but {theirs} in the basecall"
-    raise fault(codes.LETTERS_MISMATCH, problem)
+    raise record_error(codes.LETTERS_MISMATCH, problem)
 
 
-def _first_difference(letters: bytes, others: bytes) -> int | None:
-    letters, others = letters.translate(_AS_DNA), others.translate(_AS_DNA)
-    start = len(letters) - len(letters.lstrip(b"N"))
-    if others.startswith(letters.strip(b"N"), start):  # the same, but for hard clips
+def _first_difference(sequence: bytes, others: bytes) -> int | None:
+    sequence, others = sequence.translate(_AS_DNA), others.translate(_AS_DNA)
+    start = len(sequence) - len(sequence.lstrip(b"N"))
+    if others.startswith(sequence.strip(b"N"), start):  # the same, but for hard clips
         return None
-    for place, (ours, theirs) in enumerate(zip(letters, others, strict=True)):
+    for place, (ours, theirs) in enumerate(zip(sequence, others, strict=True)):
         if ours != theirs and ours not in _ANY_BASE and theirs not in _ANY_BASE:
             return place
     return None

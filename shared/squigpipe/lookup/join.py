@@ -4,7 +4,7 @@ from typing import Any, TypeVar
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.limits import MAX_KMER
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam import fields
@@ -22,14 +22,14 @@ def sole_entry(entries: list[tuple[Entry, Witness | None]]) -> tuple[Entry, Witn
     if not entries:
         raise Skipped(codes.NO_MATCH)
     if len(entries) > 1 and any(entry != entries[0][0] for entry, _ in entries[1:]):
-        raise fault(codes.DUPLICATE_SOURCE)
+        raise record_error(codes.DUPLICATE_SOURCE)
     return entries[0]
 
 
 def under_record_name(alignment: SignalAlignment, space: Space) -> SignalAlignment:
     """The alignment with the name of its SAM record as `read_id`. It must be in `space`."""
     if alignment.space != space:
-        raise fault(codes.WRONG_SPACE, space)
+        raise record_error(codes.WRONG_SPACE, space)
     return alignment._replace(read_id=record_name(alignment), record=None)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from squigpipe._core.mv_codec import common_divisor, pack_moves, unpack_moves
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, fault
+from squigpipe.base.errors import RecordError, record_error
 from squigpipe.base.report import Report
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam import mv_encoding, mv_tags
@@ -108,7 +108,7 @@ class MoveTables:
     def _inferred(self, divisor: int, alignment: SignalAlignment) -> int:
         stride = mv_encoding.likeliest_stride(divisor, alignment)
         if stride == 1:
-            self._report.remark("dwells share no stride, so 1 was used; --stride sets another")
+            self._report.add_message("dwells share no stride, so 1 was used; --stride sets another")
         return stride
 
     def of_record(self, record: Record) -> Basecall:
@@ -127,7 +127,7 @@ class MoveTables:
         check_same_read(record, positions, witness, kmer)
         bases = record.read_length or positions + (kmer or 1) - 1
         if positions < bases and not self._options.snap:
-            raise fault(codes.MV_INEXACT, f"it has {positions} k-mers for {bases} bases")
+            raise record_error(codes.MV_INEXACT, f"it has {positions} k-mers for {bases} bases")
         return bases
 
     def _encode(self, alignment: SignalAlignment, bases: int) -> Basecall:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.base.errors import side_file_fault
+from squigpipe.base.errors import auxiliary_error
 from squigpipe.base.extras import require
 from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, new_entries
 from squigpipe.lookup.signal_file import SignalFile
@@ -120,8 +120,8 @@ class Pod5File(SignalFile):
             file.seek(-len(head), os.SEEK_END)
             tail = file.read()
         if tail.endswith(head[:_SIGNATURE_SIZE]) and tail[:_MARKER_SIZE] != head[_SIGNATURE_SIZE:]:
-            cure = "give the separate files, or join them with pod5 merge"
-            raise side_file_fault(self.path, "these are POD5 files joined by cat", cure=cure)
+            hint = "give the separate files, or join them with pod5 merge"
+            raise auxiliary_error(self.path, "these are POD5 files joined by cat", hint=hint)
 
     def _open_reader(self) -> Any:
         """The library converts an old file's tables in a folder, by default the current one."""
@@ -135,8 +135,8 @@ class Pod5File(SignalFile):
                 raise
             reason = f"{os.environ[_MIGRATION_FOLDER]}: {error}"
             problem = f"a POD5 file this old needs a writable directory to be read ({reason})"
-            cure = f"point TMPDIR or {_MIGRATION_FOLDER} at one, or convert it with pod5 update"
-            raise side_file_fault(self.path, problem, cure=cure) from None
+            hint = f"point TMPDIR or {_MIGRATION_FOLDER} at one, or convert it with pod5 update"
+            raise auxiliary_error(self.path, problem, hint=hint) from None
 
     def fetch(self, read_id: str, entry: Entry) -> Signal:
         if self._descriptor is None:

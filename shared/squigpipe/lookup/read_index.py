@@ -37,8 +37,8 @@ _NAMES = ("hash", "tail", *Entry._fields)
 ENTRY = np.dtype(list(zip(_NAMES, ("<" + x for x in _PACKED.format[1:]), strict=True)))
 _UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _ODD, _MASK = 0x9E3779B97F4A7C15, (1 << 64) - 1
-_MOST_IN_MEMORY = 1 << 17  # entries
-_PARTS, _MOST_FENCE_BITS = 256, 17
+_MAX_IN_MEMORY = 1 << 17  # entries
+_PARTS, _MAX_FENCE_BITS = 256, 17
 
 
 def key_of(read_id: str) -> bytes:
@@ -88,7 +88,7 @@ class ReadIndex:
     def add(self, entries: Entries) -> None:
         self._waiting.append(entries)
         self._waiting_count += len(entries)
-        if self._waiting_count >= _MOST_IN_MEMORY:
+        if self._waiting_count >= _MAX_IN_MEMORY:
             self._spill()
 
     def _take_waiting(self) -> Entries:
@@ -119,7 +119,7 @@ class ReadIndex:
         self._spool, self._runs = None, []
 
     def seal(self) -> None:
-        bits = _MOST_FENCE_BITS if self._spool else max(self._waiting_count.bit_length() - 3, 1)
+        bits = _MAX_FENCE_BITS if self._spool else max(self._waiting_count.bit_length() - 3, 1)
         start, counts = self.size, np.zeros(1 << bits, np.int64)
         for entries in self._in_order():
             counts += _counts(entries, bits)

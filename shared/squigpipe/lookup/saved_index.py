@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from squigpipe.base.errors import side_file_fault
+from squigpipe.base.errors import auxiliary_error
 from squigpipe.lookup.read_index import ReadIndex, Segment
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.signal_paths import signal_paths
@@ -100,16 +100,16 @@ def load_index(stack: ExitStack, path: str) -> SavedIndex:
         size = int.from_bytes(index.read(end, 8), "little")
         footer = json.loads(index.read(end - size, size) if size < end else b"")
         if footer["version"] != VERSION:
-            raise side_file_fault(path, "this index is of a later squigpipe", cure=_AGAIN)
+            raise auxiliary_error(path, "this index is of a later squigpipe", hint=_AGAIN)
         start, bits, fences_at = footer["segment"]
         fences = np.frombuffer(index.read(fences_at, end - size - fences_at), "<i8", 2**bits + 1)
         given = _places_now(footer, os.path.dirname(os.path.realpath(path)))
         stamps, facts = [x[1] for x in footer["files"]], [x[2] for x in footer["files"]]
         names = [x[0] for x in footer["files"]]
     except (ValueError, LookupError, TypeError, OverflowError):
-        raise side_file_fault(path, "this index is damaged or cut short", cure=_AGAIN) from None
+        raise auxiliary_error(path, "this index is damaged or cut short", hint=_AGAIN) from None
     if lost := [place for place in given if not os.path.exists(place)]:
-        raise side_file_fault(path, f"it is an index of {lost[0]}, which is gone", cure=_AGAIN)
+        raise auxiliary_error(path, f"it is an index of {lost[0]}, which is gone", hint=_AGAIN)
     index.segments.append(Segment(start, bits, fences))
     paths = signal_paths(given)
     is_current = stamps == list(map(_stamp, paths)) and all(

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from squigpipe._core.differences import INSERTIONS, differences, marked_positions
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.lazy import Lazy
 from squigpipe.base.limits import MAX_KMER
 from squigpipe.base.report import Report
@@ -16,14 +16,14 @@ from squigpipe.formats.opening import Access, open_reader
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.basecalls import check_same_letters
+from squigpipe.lookup.basecalls import check_same_sequence
 from squigpipe.pipeline.steps import for_each_item
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.choices import ReadChoices
 
 # Unrelated letters differ at three bases in four, and the worst real reads at one in three.
-_FEWEST_TO_COMPARE = 30
+_MIN_TO_COMPARE = 30
 
 _Read = tuple[bytes | None, bytes | None]
 
@@ -44,10 +44,10 @@ class Sequences:
     def share(self) -> None:
         """Open the files now, for workers."""
         if self.reference:
-            self.reference.share(letters=True)
+            self.reference.share(sequence=True)
         self._reads.prepare()
 
-    def has_letters(self, alignment: SignalAlignment) -> bool:
+    def has_sequence(self, alignment: SignalAlignment) -> bool:
         if alignment.in_read_space:
             return bool(alignment.record or self._read_files)
         return bool(self.reference)
@@ -56,7 +56,7 @@ class Sequences:
     def _needed_reference(self) -> Reference:
         if not self.reference:
             problem = "letters in reference space need the reference"
-            raise fault(codes.NO_SEQUENCE, problem, cure="give --ref FASTA")
+            raise record_error(codes.NO_SEQUENCE, problem, hint="give --ref FASTA")
         return self.reference
 
     def check(self, alignment: SignalAlignment, report: Report) -> None:
@@ -69,9 +69,9 @@ class Sequences:
             report.note(codes.REFERENCE_LENGTH)
         if alignment.record:
             _, compared, differing = self._differences(alignment.record)
-            if compared >= _FEWEST_TO_COMPARE and 2 * differing > compared:
+            if compared >= _MIN_TO_COMPARE and 2 * differing > compared:
                 problem = f"SEQ differs from the reference at {differing} of {compared} bases"
-                raise fault(codes.REFERENCE_MISMATCH, problem)
+                raise record_error(codes.REFERENCE_MISMATCH, problem)
 
     def difference_tags(self, alignment: SignalAlignment) -> Tags:
         """Return `kd` and `ki`, which say where the read differs from the reference, if known."""
@@ -87,10 +87,10 @@ class Sequences:
         """What `_core.differences` finds from the record's POS on; nothing without SEQ."""
         if self._compared and self._compared[0] is record:
             return self._compared[1]
-        stored, start = fields.StoredLetters.of(record), record.position
+        stored, start = fields.StoredSequence.of(record), record.position
         if not (stored and record.contig and fields.is_mapped(record)):
             return b"", 0, 0
-        theirs = self._needed_reference.letters(
+        theirs = self._needed_reference.sequence(
             record.contig, start, start + record.reference_length
         )
         self._compared = record, differences(stored.text(), record.cigar, theirs)
@@ -108,14 +108,14 @@ class Sequences:
             shortfall = self._contig_length(alignment) - alignment.target_length
             # Column 7 may be no more than the end position.
             return shortfall + 1 if 0 <= shortfall < MAX_KMER else 1
-        letters, _ = self._read(alignment)
-        return len(letters) - alignment.target_length + 1 if letters else 1
+        sequence, _ = self._read(alignment)
+        return len(sequence) - alignment.target_length + 1 if sequence else 1
 
-    def letters(self, alignment: SignalAlignment, start: int, stop: int) -> bytes:
+    def sequence(self, alignment: SignalAlignment, start: int, stop: int) -> bytes:
         """The reference's forward strand, or the read from 5' to 3'."""
         if not alignment.in_read_space:
             self._contig_length(alignment)
-            return self._needed_reference.letters(alignment.target, start, stop)
+            return self._needed_reference.sequence(alignment.target, start, stop)
         return _padded(self._read(alignment)[0], start, stop)
 
     def qualities(self, alignment: SignalAlignment, start: int, stop: int) -> bytes:
@@ -124,10 +124,10 @@ class Sequences:
             return _padded(self._read(alignment)[1], start, stop)
         if not alignment.record:
             problem = "a reference position has no base quality without its SAM record"
-            raise fault(
+            raise record_error(
                 codes.NO_SEQUENCE,
                 problem,
-                cure="give mv2tsv --space reference the BAM",
+                hint="give mv2tsv --space reference the BAM",
             )
         first = alignment.record.position
         return _padded(fields.aligned_qualities(alignment.record), start - first, stop - first)
@@ -135,47 +135,53 @@ class Sequences:
     def _contig_length(self, alignment: SignalAlignment) -> int:
         length = self._needed_reference.length(alignment.target)
         if alignment.target_end > length:
-            raise fault(codes.LENGTH_MISMATCH, "the alignment", alignment.target_end, length)
+            raise record_error(codes.LENGTH_MISMATCH, "the alignment", alignment.target_end, length)
         return length
 
     def _read(self, alignment: SignalAlignment) -> _Read:
         record = alignment.record
         if record and (record.seq_length or not self._read_files):
-            return fields.basecalled_letters(record), fields.basecalled_qualities(record)
+            return fields.basecalled_sequence(record), fields.basecalled_qualities(record)
         found = self._reads.get().get(alignment.target)
         if not found:
             problem = "it is not among the basecalls"
-            raise fault(codes.NO_SEQUENCE, problem, cure="give --reads those of the same run")
+            raise record_error(
+                codes.NO_SEQUENCE, problem, hint="give --reads those of the same run"
+            )
         if any(other[0] != found[0][0] for other in found[1:]):
             problem = "the basecalls have it several times, with different bases"
-            raise fault(codes.NO_SEQUENCE, problem, cure="give --reads those of one basecalling")
+            raise record_error(
+                codes.NO_SEQUENCE, problem, hint="give --reads those of one basecalling"
+            )
         return found[0]
 
     def _check_read(self, alignment: SignalAlignment, report: Report) -> None:
         record = alignment.record
         if record and not self._read_files:
             return
-        if record and (own := fields.basecalled_letters(record)):
+        if record and (own := fields.basecalled_sequence(record)):
             found = self._reads.get().get(alignment.target)
             if not found:
                 report.note(codes.NOT_IN_READS)
-            for letters, _ in found:
-                check_same_letters(own, letters or b"")
+            for sequence, _ in found:
+                check_same_sequence(own, sequence or b"")
             return
-        letters, _ = self._read(alignment)
+        sequence, _ = self._read(alignment)
         # A record knows its length even without SEQ. PAF and TSV may count k-mers.
         known = record.read_length if record else 0
-        shortfall = len(letters or b"") - (known or alignment.target_length)
+        shortfall = len(sequence or b"") - (known or alignment.target_length)
         if not 0 <= shortfall < (1 if known else MAX_KMER):
-            bases = len(letters or b"")
-            raise fault(codes.LENGTH_MISMATCH, "the alignment", alignment.target_length, bases)
+            bases = len(sequence or b"")
+            raise record_error(
+                codes.LENGTH_MISMATCH, "the alignment", alignment.target_length, bases
+            )
         if shortfall:
             report.note(codes.FEWER_THAN_BASECALLS)
 
     def _load_reads(self) -> DiskMap[_Read]:
         if not self._read_files:
             problem = "letters in read space need the basecalls"
-            raise fault(codes.NO_SEQUENCE, problem, cure="give --reads FASTQ, FASTA or BAM")
+            raise record_error(codes.NO_SEQUENCE, problem, hint="give --reads FASTQ, FASTA or BAM")
         reads: DiskMap[_Read] = DiskMap()
         self._stack.callback(reads.close)
 
@@ -186,7 +192,7 @@ class Sequences:
                 raise Skipped
             reads.add(
                 record.name,
-                (fields.basecalled_letters(record), fields.basecalled_qualities(record)),
+                (fields.basecalled_sequence(record), fields.basecalled_qualities(record)),
             )
 
         for path in self._read_files:
@@ -197,8 +203,8 @@ class Sequences:
                     reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), access)
                     for_each_item(reader, add)
                     continue
-                for name, letters, qualities in fastx_reads(file.text.lines(), file.name):
-                    reads.add(name, (letters, qualities))
+                for name, sequence, qualities in fastx_reads(file.text.lines(), file.name):
+                    reads.add(name, (sequence, qualities))
         reads.share()
         return reads
 

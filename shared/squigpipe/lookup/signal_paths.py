@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from contextlib import ExitStack
 
-from squigpipe.base.errors import RecordError, side_file_fault
+from squigpipe.base.errors import RecordError, auxiliary_error
 from squigpipe.formats import detect, registry
 from squigpipe.formats.registry import Format
 from squigpipe.lookup.pod5_file import Pod5File
@@ -29,14 +29,14 @@ def signal_paths(paths: Iterable[str]) -> list[str]:
             continue
         inside = files_in(path, lambda name: name.lower().endswith(SUFFIXES))
         if not inside:
-            raise side_file_fault(path, "this folder has no .pod5, .blow5 or .slow5 file")
+            raise auxiliary_error(path, "this folder has no .pod5, .blow5 or .slow5 file")
         found += inside
     return distinct(found)
 
 
 def _head(path: str) -> bytes:
     if not os.path.isfile(path):
-        raise side_file_fault(path, "signal is read out of order, so it cannot be a pipe")
+        raise auxiliary_error(path, "signal is read out of order, so it cannot be a pipe")
     with open(path, "rb") as file:
         return file.read(64)
 
@@ -47,14 +47,14 @@ def format_of(path: str) -> Format | None:
 
 def not_signal(path: str, found: Format | None) -> RecordError:
     """The error for a file that does not start like signal that we read."""
-    cure = "give the raw signal here, and not basecalls or alignments"
+    hint = "give the raw signal here, and not basecalls or alignments"
     if found is registry.FAST5:
-        cure = "convert FAST5 with pod5 convert"
+        hint = "convert FAST5 with pod5 convert"
     elif signal_format(head := content_head(path)) or archive_format(head):
-        cure = "signal is read out of order, so unpack it first; SLOW5 must be ASCII text"
+        hint = "signal is read out of order, so unpack it first; SLOW5 must be ASCII text"
     elif path.lower().endswith(SUFFIXES):
-        cure = "is it damaged? Copy the file again"
-    return side_file_fault(path, "expected POD5, SLOW5 or BLOW5", cure=cure)
+        hint = "is it damaged? Copy the file again"
+    return auxiliary_error(path, "expected POD5, SLOW5 or BLOW5", hint=hint)
 
 
 class SignalOpener:

@@ -12,8 +12,8 @@ from squigpipe.base.errors import (
     Skipped,
     SquigpipeError,
     UsageError,
-    fault,
-    side_file_fault,
+    auxiliary_error,
+    record_error,
 )
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
@@ -35,8 +35,8 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.signal import Signal
 from squigpipe.values.split_reads import is_unplaced
 
-_MOST_OPEN_FILES = 256
-_MOST_READS_IN_MEMORY = 500_000  # in the indexes of open SLOW5 files
+_MAX_OPEN_FILES = 256
+_MAX_READS_IN_MEMORY = 500_000  # in the indexes of open SLOW5 files
 _FAR_SHORT = 1000  # samples; DNA's trim is usually 10, and RNA's several thousand
 
 _Answer = TypeVar("_Answer")
@@ -80,7 +80,7 @@ class SignalStore:
         self._open: OrderedDict[SignalFile, int] = OrderedDict()  # the last used comes last
         self._reads_in_memory = 0
         descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        self._most_open = min(descriptors // 8, _MOST_OPEN_FILES) if descriptors > 0 else 8
+        self._most_open = min(descriptors // 8, _MAX_OPEN_FILES) if descriptors > 0 else 8
         self._failure: Exception | None = None  # of the first file that could not be indexed
         self._last_found: tuple[str, tuple[SignalFile, Entry]] | None = None
         self._last: tuple[str, Signal | None] | None = None  # subreads share their parent's
@@ -146,7 +146,7 @@ class SignalStore:
         """Check all that both say about the read."""
         samples, record = len(signal.samples), alignment.record
         if alignment.signal_end > samples:
-            raise fault(codes.PAST_SIGNAL, alignment.signal_end, samples)
+            raise record_error(codes.PAST_SIGNAL, alignment.signal_end, samples)
         if signal.rna is not None and signal.rna != alignment.rna:
             if self._rna is None:
                 raise molecule.mismatch(
@@ -161,7 +161,7 @@ class SignalStore:
             # A subread ends before its parent's signal does.
             whole = record.tags.get("ns", 0) if "sp" in record.tags else samples
             if whole - covered >= _FAR_SHORT:
-                raise fault(codes.MOVES_FAR_SHORT, covered, whole)
+                raise record_error(codes.MOVES_FAR_SHORT, covered, whole)
             if whole - covered >= table.stride:
                 report.note(codes.MOVES_MISPLACED, covered, whole)
         elif not record and _may_lack_ts(alignment, samples):
@@ -178,7 +178,7 @@ class SignalStore:
         signal = self._last[1]
         if signal and not (signal.scale and signal.rate > 0):
             problem = f"read {read_id} has no calibration or sample rate"
-            raise fault(codes.DAMAGED_SIGNAL, signal.path, problem)
+            raise record_error(codes.DAMAGED_SIGNAL, signal.path, problem)
         return signal
 
     def _ask(self, read_id: str, ask: Callable[[SignalFile, Entry], _Answer]) -> _Answer | None:
@@ -191,7 +191,7 @@ class SignalStore:
             raise
         except Exception as error:
             check_room()
-            raise fault(codes.DAMAGED_SIGNAL, file.path, error) from None
+            raise record_error(codes.DAMAGED_SIGNAL, file.path, error) from None
 
     def _find(self, read_id: str) -> tuple[SignalFile, Entry] | None:
         self.check_open()
@@ -230,7 +230,7 @@ class SignalStore:
         if damaged:
             others = "".join(f"; and {printable(error.location.file)}" for error in damaged[1:])
             count = counted(len(damaged), "damaged signal file")
-            self._report.remark(
+            self._report.add_message(
                 f"{count} passed over: {str(damaged[0]).partition('; ')[0]}{others}"
             )
         return bool(paths)
@@ -245,11 +245,11 @@ class SignalStore:
             raise
         except Exception as error:
             check_room()
-            cure = (
+            hint = (
                 "is it truncated, or its index stale? Copy it again; "
                 "--skip-invalid passes over such files"
             )
-            raise side_file_fault(path, f"cannot read the signal ({error})", cure=cure) from None
+            raise auxiliary_error(path, f"cannot read the signal ({error})", hint=hint) from None
         finally:
             self._used(file)
         return file
@@ -261,7 +261,7 @@ class SignalStore:
             return file
         while self._open and (
             len(self._open) >= self._most_open
-            or self._reads_in_memory + file.reads_in_memory > _MOST_READS_IN_MEMORY
+            or self._reads_in_memory + file.reads_in_memory > _MAX_READS_IN_MEMORY
         ):
             oldest, reads = self._open.popitem(last=False)
             oldest.close()

@@ -19,7 +19,7 @@ from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.streams.children import Child
 from squigpipe.streams.indexes import is_current
 from squigpipe.streams.scratch import errors_explained, named_file, unnamed_file
-from squigpipe.streams.text import side_file_lines
+from squigpipe.streams.text import auxiliary_lines
 from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
 
@@ -60,7 +60,7 @@ class Slow5File(SignalFile):
         self._reader: Any = None
         if has_windows_newlines:
             with named_file(link) as copy:
-                copy.writelines(line + b"\n" for line in side_file_lines(path) if line)
+                copy.writelines(line + b"\n" for line in auxiliary_lines(path) if line)
             return
         has_index = is_current(path + ".idx", path)
         with errors_explained():

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain
 from typing import Any, Protocol, TypeVar
 
-from squigpipe.base.report import Remark, Report
+from squigpipe.base.report import Message, Report
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.pipeline.steps import Job, Piece, Step, run_all, run_batch, run_job
 from squigpipe.values.alignment import SignalAlignment
@@ -19,7 +19,7 @@ class Plan(Protocol):
     """All that a job has decided."""
 
     @property
-    def remarks(self) -> tuple[Remark, ...]:
+    def messages(self) -> tuple[Message, ...]:
         """What it had to choose, or has to warn of."""
 
 
@@ -61,7 +61,7 @@ class Feed:
         if self._whole:
             self._whole.close()
         if plan:
-            self.report.add_remarks(plan.remarks)
+            self.report.add_messages(plan.messages)
         else:
             deque(run_all(self._remaining(), step), maxlen=0)
         return plan
@@ -100,7 +100,7 @@ class Feed:
                 own, self.report.tally = self.report.tally, earlier
                 # Judging a last line without a newline takes the tally of all before it.
                 if reads or record.is_unfinished:
-                    self.report.add_remarks(own.remarks)
+                    self.report.add_messages(own.messages)
                     self._held += record, batch.part(index + 1)
                     yield from reads
                     self._held.pop()  # more are wanted, so the rest is looked at too

@@ -54,11 +54,11 @@ class Job(NamedTuple):
     write: Callable[[Any], object]
     end_batch: Callable[[], Iterable[Any]] = tuple  # gives the pieces that close a batch
     # What the step would give for a row of plain alignments, if it cannot fail on those.
-    of_plain: Callable[[list[Any]], Iterable[Any]] | None = None
+    fast_step: Callable[[list[Any]], Iterable[Any]] | None = None
 
     def _pieces(self, batch: Batch[Any]) -> Iterator[Any]:
-        plain = self.of_plain and not batch.is_unfinished and batch.reader.decode_plain(batch)
-        if not (plain and self.of_plain):
+        plain = self.fast_step and not batch.is_unfinished and batch.reader.decode_fast(batch)
+        if not (plain and self.fast_step):
             yield from run_batch(batch, self.step)
             return
         report, alignments, done = batch.reader.report, plain.alignments, 0
@@ -68,7 +68,7 @@ class Job(NamedTuple):
                 report.tally.converted += index - done
                 if plain.note:
                     report.tally.count(plain.note, index - done)
-                yield from self.of_plain(alignments[done:index])
+                yield from self.fast_step(alignments[done:index])
             if index < len(alignments):
                 yield from run_batch(batch.part(index, index + 1), self.step)
             done = index + 1

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH, _DPI = 12.0, 130
-_MOST_PIXELS = 200_000_000
+_MAX_PIXELS = 200_000_000
 _STYLE = {
     "text.parse_math": False,  # a $ in a read's name is a $
     "text.usetex": False,
@@ -36,7 +36,7 @@ def image_format(path: str, also: str = "") -> str:
     return suffix
 
 
-def letters_across(figure: Any, font_scale: float = 1.0) -> int:
+def characters_across(figure: Any, font_scale: float = 1.0) -> int:
     """About how many fit beside the y axis. Call it while the figure is being drawn."""
     from matplotlib import rcParams
 
@@ -45,7 +45,7 @@ def letters_across(figure: Any, font_scale: float = 1.0) -> int:
 
 def wrapped(text: str, figure: Any, font_scale: float = 1.0) -> str:
     """In lines that fit. matplotlib's own wrapping would take a $ for mathematics."""
-    return textwrap.fill(text, letters_across(figure, font_scale), break_on_hyphens=False)
+    return textwrap.fill(text, characters_across(figure, font_scale), break_on_hyphens=False)
 
 
 class Canvas:
@@ -66,7 +66,7 @@ class Canvas:
         from matplotlib.figure import Figure
 
         width, height = self._size or (width, height)
-        if self._format == "png" and width * height * self._dpi**2 > _MOST_PIXELS:
+        if self._format == "png" and width * height * self._dpi**2 > _MAX_PIXELS:
             size = f"{width:g} by {height:g} inches at {self._dpi} dots an inch"
             raise UsageError(
                 f"{size} is too large a PNG; lower --dpi or --size, or draw SVG or PDF"

@@ -14,10 +14,10 @@ from squigpipe.formats.tables.tested import TestedReader
 from squigpipe.plots.trace import Chosen
 from squigpipe.sites.columns import SiteOptions
 from squigpipe.sites.hotelling import MARGIN
-from squigpipe.sites.level_store import Pile, sorted_rows
+from squigpipe.sites.level_store import LevelStore, sorted_rows
 from squigpipe.sites.pileup import rows_of
 from squigpipe.sites.ranking import Ranking
-from squigpipe.sites.read_levels import ReadLevels, Spooling, item_type
+from squigpipe.sites.read_levels import LevelExtractor, ReadLevels, item_type
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.signal import Floats, Integers, measure, with_signal
@@ -37,21 +37,21 @@ class StrandFigures:
     p_values: Floats  # NaN where too few reads allow no test
 
 
-class Spooled(NamedTuple):
+class ComparedLevels(NamedTuple):
     """One read as the test takes it, and with its levels in the picture's unit."""
 
     tested: ReadLevels
     shown: ReadLevels
 
 
-def spooled_read(read: Chosen, unit: Unit | None) -> Spooled:
+def compared_levels(read: Chosen, unit: Unit | None) -> ComparedLevels:
     """The whole read, since only sites beyond the picture can show how much the runs differ."""
-    tested = Spooling(None, 0, MARGIN).read(read.whole, read.signal)
+    tested = LevelExtractor(None, 0, MARGIN).read(read.whole, read.signal)
     if unit is None:
-        return Spooled(tested, tested)
+        return ComparedLevels(tested, tested)
     items = np.frombuffer(tested.items, item_type(for_test=True)).copy()
     items["level"] = measure(read.whole, in_unit(read.signal, unit, read.whole)).means
-    return Spooled(tested, tested._replace(items=items.tobytes()))
+    return ComparedLevels(tested, tested._replace(items=items.tobytes()))
 
 
 class Comparison:
@@ -59,14 +59,14 @@ class Comparison:
 
     def __init__(self, stack: ExitStack, has_own_unit: bool) -> None:
         self._stack = stack
-        self._tested = Pile(stack, DEFAULT_MAX_DEPTH, MARGIN)
-        self._shown = Pile(stack, DEFAULT_MAX_DEPTH, MARGIN) if has_own_unit else self._tested
+        self._tested = LevelStore(stack, DEFAULT_MAX_DEPTH, MARGIN)
+        self._shown = LevelStore(stack, DEFAULT_MAX_DEPTH, MARGIN) if has_own_unit else self._tested
         self._strands: dict[str, StrandFigures] = {}
         self._lowest_keys: defaultdict[tuple[object, ...], list[int]] = defaultdict(list)
 
-    def add(self, read: Chosen, levels: Spooled, window: tuple[int, int]) -> None:
+    def add(self, read: Chosen, levels: ComparedLevels, window: tuple[int, int]) -> None:
         """Raises RecordError if it was not treated as the first read was."""
-        self._tested.treatments.check(levels.tested.treatment, levels.tested.read_id)
+        self._tested.normalisations.check(levels.tested.normalisation, levels.tested.read_id)
         part, width = read.part, window[1] - window[0]
         if part.strand not in self._strands:
             self._strands[part.strand] = StrandFigures(
@@ -104,9 +104,9 @@ class Comparison:
             for tested in reader.take_arrays(table, "the reads"):
                 ranking.add(tested)
         ranking.finish().tell(findings)
-        self._tested.treatments.remark(report)
+        self._tested.normalisations.add_message(report)
         # The other remarks are about tables.
-        report.add_remarks(x for x in findings.tally.remarks if x.is_warning)
+        report.add_messages(x for x in findings.tally.messages if x.is_warning)
         for _, cells in ranking.sites():
             starts, strands, p = (np.asarray(cells[x]) for x in ("start", "strand", "p_value"))
             for strand, figures in self._strands.items():

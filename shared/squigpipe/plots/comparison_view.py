@@ -4,19 +4,21 @@ import numpy as np
 
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.base.names import counted
-from squigpipe.plots import pile_view, scene
+from squigpipe.plots import pileup_view, scene
 from squigpipe.plots.comparison import PERCENTILES, StrandFigures
-from squigpipe.plots.pile_view import PileStyle
+from squigpipe.plots.pileup_view import PileupStyle
 from squigpipe.plots.scene import Bars, Boxes, Panel, Scene
 from squigpipe.plots.trace import Trace, place_name
 from squigpipe.values.signal import Floats
 
 _ASIDE, _WIDTH = 0.2, 0.32  # of a box, in positions
-_LEAST_TOP = 5  # of -log10 p, so that noise does not fill the track
+_MIN_TOP = 5  # of -log10 p, so that noise does not fill the track
 _SIDES = ((-_ASIDE, scene.SAMPLE), (_ASIDE, scene.CONTROL))
 
 
-def comparison_scene(strands: list[StrandFigures], traces: list[Trace], style: PileStyle) -> Scene:
+def comparison_scene(
+    strands: list[StrandFigures], traces: list[Trace], style: PileupStyle
+) -> Scene:
     """`traces` are a few of the reads, for the model's levels or to be stacked."""
     panels = []
     for figures in strands:
@@ -34,22 +36,22 @@ def comparison_scene(strands: list[StrandFigures], traces: list[Trace], style: P
     return Scene(place_name(strands[0].example, *style.window), panels, True, key=" ".join(notes))
 
 
-def _places(style: PileStyle) -> Floats:
+def _places(style: PileupStyle) -> Floats:
     return np.arange(style.window[0] + 1, style.window[1] + 1, dtype=np.float64)
 
 
-def _reads(figures: StrandFigures, style: PileStyle) -> str:
+def _reads(figures: StrandFigures, style: PileupStyle) -> str:
     (sample, control), (ours, theirs) = style.names, figures.reads
     return f"{sample} {counted(ours, 'read')}, {control} {counted(theirs, 'read')}"
 
 
-def _stacked(figures: StrandFigures, traces: list[Trace], style: PileStyle) -> Panel:
+def _stacked(figures: StrandFigures, traces: list[Trace], style: PileupStyle) -> Panel:
     drawn = f"; {len(traces)} drawn" * (len(traces) < sum(figures.reads))
-    return pile_view.reads_panel(traces, style, _reads(figures, style) + drawn)
+    return pileup_view.reads_panel(traces, style, _reads(figures, style) + drawn)
 
 
-def _boxed(figures: StrandFigures, traces: list[Trace], style: PileStyle) -> Panel:
-    panel = pile_view.lettered_panel(figures.example, style, _reads(figures, style))
+def _boxed(figures: StrandFigures, traces: list[Trace], style: PileupStyle) -> Panel:
+    panel = pileup_view.panel_with_bases(figures.example, style, _reads(figures, style))
     is_tested, places = ~np.isnan(figures.p_values), _places(style)
     for name, (aside, colour), values, depths in zip(
         style.names, _SIDES, figures.percentiles, figures.depths, strict=True
@@ -57,23 +59,23 @@ def _boxed(figures: StrandFigures, traces: list[Trace], style: PileStyle) -> Pan
         for label, shade, which in (name, colour, is_tested), ("", scene.GREY, ~is_tested):
             own = which & (depths > 0)
             panel.boxes.append(Boxes(label, shade, places[own] + aside, _WIDTH, values[own]))
-    panel.strokes.append(pile_view.model_strokes(traces, style))
+    panel.strokes.append(pileup_view.model_strokes(traces, style))
     return panel
 
 
-def _significance(figures: StrandFigures, style: PileStyle) -> Panel:
-    panel = pile_view.empty_panel(scene.SIGNIFICANCE, figures.example.target, style)
+def _significance(figures: StrandFigures, style: PileupStyle) -> Panel:
+    panel = pileup_view.empty_panel(scene.SIGNIFICANCE, figures.example.target, style)
     is_tested, places = ~np.isnan(figures.p_values), _places(style)
     heights = np.abs(np.log10(figures.p_values[is_tested]))
     panel.bars = [Bars("", scene.DARK_GREY, places[is_tested], 2 * _ASIDE + _WIDTH, heights)]
     edges = np.flatnonzero(np.diff(~is_tested, prepend=False, append=False)) + places[0] - 0.5
     panel.height, panel.thin_spans = 1.0, [(a, b) for a, b in edges.reshape(-1, 2).tolist()]
-    panel.y_limits = 0, max(1.08 * heights.max(initial=0), _LEAST_TOP)
+    panel.y_limits = 0, max(1.08 * heights.max(initial=0), _MIN_TOP)
     return panel
 
 
-def _depth(figures: StrandFigures, style: PileStyle) -> Panel:
-    panel = pile_view.empty_panel("Depth\n(reads)", figures.example.target, style)
+def _depth(figures: StrandFigures, style: PileupStyle) -> Panel:
+    panel = pileup_view.empty_panel("Depth\n(reads)", figures.example.target, style)
     panel.bars = [
         Bars(name, colour, _places(style) + aside, _WIDTH, depths.astype(float), scene.FILL)
         for name, (aside, colour), depths in zip(style.names, _SIDES, figures.depths, strict=True)

@@ -39,7 +39,7 @@ plot.on("plotly_relayout", () => {{
     if (read.name !== "read") return;
     const [low, high] = plot._fullLayout[read.xaxis.replace("x", "xaxis")].range;
     const inView = read.x.filter(x => x >= low && x <= high).length;
-    const mode = inView <= {scene.MOST_SAMPLES_WITH_DOTS} ? "lines+markers" : "lines";
+    const mode = inView <= {scene.MAX_SAMPLES_WITH_DOTS} ? "lines+markers" : "lines";
     if (mode !== read.mode) {{ reads.push(number); modes.push(mode); }}
   }});
   if (reads.length) Plotly.restyle(plot, {{mode: modes}}, reads);
@@ -170,14 +170,14 @@ class Page:
             self._add(x=[None], y=[None], xaxis=f"x{second}")  # an axis without a trace is hidden
 
     def _add_bases(self, panel: Panel) -> None:
-        starts, ends, letters, _ = zip(*panel.bases, strict=True)
+        starts, ends, sequence, _ = zip(*panel.bases, strict=True)
         self._add(
             type="bar", x=starts, offset=0, width=_numbers(np.subtract(ends, starts)),
-            y=[1] * len(starts), text=[*map(_text, letters)], textposition="inside", textangle=0,
+            y=[1] * len(starts), text=[*map(_text, sequence)], textposition="inside", textangle=0,
             insidetextanchor="middle",
-            insidetextfont={"color": [*map(scene.letter_colour, letters)], "family": "monospace"},
+            insidetextfont={"color": [*map(scene.base_colour, sequence)], "family": "monospace"},
             marker={
-                "color": [BASE_COLOURS.get(letter, GREY) for letter in letters],
+                "color": [BASE_COLOURS.get(letter, GREY) for letter in sequence],
                 "line": {"color": "white", "width": 0.5},
             },
         )  # fmt: skip

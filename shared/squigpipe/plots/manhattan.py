@@ -6,14 +6,14 @@ import numpy as np
 
 from squigpipe.base.names import printable
 from squigpipe.plots import scene
-from squigpipe.plots.canvas import Canvas, letters_across, wrapped
-from squigpipe.plots.skyline import MOST_CONTIGS, Skyline, TestedSpan
+from squigpipe.plots.canvas import Canvas, characters_across, wrapped
+from squigpipe.plots.skyline import MAX_CONTIGS, Skyline, TestedSpan
 from squigpipe.sites.verdict import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_WITH_POSITIONS = 6  # contigs
+_MAX_WITH_POSITIONS = 6  # contigs
 _LONGEST_NAME = 32
 # Where a label may go, in points from its site, the best first.
 _OFFSETS = [(0, 4, "center"), (5, 0, "left"), (-5, 0, "right")]
@@ -25,7 +25,7 @@ class _Layout:
 
     def __init__(self, skyline: Skyline) -> None:
         self.stretches = sorted(skyline.longest, key=lambda stretch: stretch.x)
-        self.has_all = skyline.contigs <= MOST_CONTIGS
+        self.has_all = skyline.contigs <= MAX_CONTIGS
         self.gap = self.has_all * skyline.length * min(0.025, 0.12 / skyline.contigs)
         self.width = skyline.length + self.gap * (skyline.contigs - 1)
 
@@ -78,11 +78,11 @@ def _draw_points(axes: "Axes", skyline: Skyline, layout: _Layout, verdict: Verdi
 
 
 def _draw_contigs(axes: "Axes", skyline: Skyline, layout: _Layout) -> None:
-    per_letter = layout.width / letters_across(axes.figure)
+    per_letter = layout.width / characters_across(axes.figure)
     if skyline.contigs > 1 and layout.has_all:
         for stretch in layout.stretches:
             axes.axvspan(*layout.ends(stretch), color="#F3F3F3", linewidth=0, zorder=0)
-    has_positions = skyline.contigs <= _MOST_WITH_POSITIONS
+    has_positions = skyline.contigs <= _MAX_WITH_POSITIONS
     places, labels = [], []
     for stretch in layout.stretches if has_positions else ():
         last = stretch.start + stretch.length
@@ -120,7 +120,7 @@ def _label_peaks(axes: "Axes", skyline: Skyline, layout: _Layout) -> None:
     xs, ys = points.T
     taken: list[Any] = []
     for peak in skyline.peaks:
-        contig = f"{_short(printable(peak.contig))}:" * (skyline.contigs > _MOST_WITH_POSITIONS)
+        contig = f"{_short(printable(peak.contig))}:" * (skyline.contigs > _MAX_WITH_POSITIONS)
         site = layout.place(skyline.origins[peak.contig] + peak.start), peak.height
         for x, y, side in _OFFSETS:
             label = axes.annotate(

@@ -59,10 +59,10 @@ def read_scene(reads: list[tuple[Trace, bytes]], unit: str, marked: int | None) 
     return Scene("", [_panel(*read, unit, marked) for read in reads], shares_x=False)
 
 
-def _panel(trace: Trace, letters: bytes, unit: str, marked: int | None) -> Panel:
+def _panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) -> Panel:
     alignment, positions, time = trace.alignment, trace.positions, _TimeAxis(trace)
     spans = time.place(np.column_stack((trace.starts, trace.ends)))
-    centres, text = spans.mean(axis=1), in_pore(letters, alignment)
+    centres, text = spans.mean(axis=1), in_pore(sequence, alignment)
     first, last = (3, 5) if alignment.rna else (5, 3)
     stalls = f"; dwells over {time.longest} samples are drawn shorter" * time.is_shortened
     place = place_name(alignment, alignment.target_start, alignment.target_end)

@@ -20,13 +20,13 @@ BASE_COLOURS = {"A": "#44BB99", "C": "#332288", "G": "#F0E442", "T": "#C23B00", 
 GREY, DARK_GREY, INK, MARK = "#999999", "#555555", "#222222", "#000000"
 SAMPLE, CONTROL, EXPECTED = "#D1186B", "#1F78B4", "#000000"
 FILL = 0.5  # the opacity of a side's colour over an area
-MOST_SAMPLES_WITH_DOTS = 400  # of one read across the picture
+MAX_SAMPLES_WITH_DOTS = 400  # of one read across the picture
 INSERTION_LABEL = "insertion: samples without a position"
 THIN_LABEL, THIN = "too few reads to test", "#DDDDDD"
 GAP_LABEL = "deletion or intron: positions without samples"
 
 
-def letter_colour(letter: str) -> str:
+def base_colour(letter: str) -> str:
     """What can be read on the base's own colour."""
     return "#FFFFFF" if letter in "CTU" else "#000000"
 
@@ -132,7 +132,7 @@ class Panel:
 
     @property
     def has_dots(self) -> bool:
-        return all(len(curve.xs) <= MOST_SAMPLES_WITH_DOTS for curve in self.curves)
+        return all(len(curve.xs) <= MAX_SAMPLES_WITH_DOTS for curve in self.curves)
 
 
 class Scene(NamedTuple):

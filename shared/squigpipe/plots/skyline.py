@@ -10,7 +10,7 @@ import numpy as np
 from squigpipe.base.names import printable
 from squigpipe.formats.tables.cells import Rows
 
-MOST_CONTIGS, MOST_LABELS = 40, 10
+MAX_CONTIGS, MAX_LABELS = 40, 10
 _BINS = 4096
 
 
@@ -36,7 +36,7 @@ class Skyline:
 
     def __init__(self, sites: Iterable[Rows], places: Iterable[Rows]) -> None:
         """`sites` come in order of contig and position, and `places` best first."""
-        self.peaks = list(islice(_peaks(places), MOST_LABELS))
+        self.peaks = list(islice(_peaks(places), MAX_LABELS))
         self.origins: dict[str, int] = {}  # the x of position 0, for the contigs of the peaks
         self.contigs = self.length = 0
         self.longest: list[TestedSpan] = []  # a heap
@@ -64,7 +64,7 @@ class Skyline:
     def _close(self, stretch: TestedSpan | None) -> None:
         if stretch:
             self.contigs += 1
-            push = heapq.heappush if len(self.longest) < MOST_CONTIGS else heapq.heappushpop
+            push = heapq.heappush if len(self.longest) < MAX_CONTIGS else heapq.heappushpop
             whole = stretch._replace(length=self.length - stretch.x, name=printable(stretch.name))
             push(self.longest, whole)
 

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from squigpipe.plots import scene
-from squigpipe.plots.canvas import Canvas, letters_across, wrapped
+from squigpipe.plots.canvas import Canvas, characters_across, wrapped
 from squigpipe.plots.scene import BASE_COLOURS, GREY, INK, Bars, Boxes, Panel, Scene
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LETTERS = 200
-_MOST_BOUNDARIES = 1000
-_MOST_SHADED_BEHIND_BOXES = 70  # narrower stripes would look like boxes
-_MOST_GAP_LABELS = 30
+_MAX_LETTERS = 200
+_MAX_BOUNDARIES = 1000
+_MAX_SHADED_BEHIND_BOXES = 70  # narrower stripes would look like boxes
+_MAX_GAP_LABELS = 30
 _STRIP = 15  # points: the height of the row of letters
 _LISTED = " "  # put before a name, since the legend drops any that starts with an underscore
 
@@ -51,7 +51,7 @@ def _draw_legend(figure: "Figure", key: str) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             handles.setdefault(label, handle)
     labels = sorted(handles, key=lambda label: not label.startswith(_LISTED))
-    room, columns = letters_across(figure, 0.85), 6
+    room, columns = characters_across(figure, 0.85), 6
     widths = sorted((len(label) + 7 for label in labels), reverse=True)
     while columns > 1 and sum(widths[:columns]) > room:
         columns -= 1
@@ -69,19 +69,19 @@ def _draw_bases(axes: "Axes", panel: Panel) -> None:
     from matplotlib.transforms import offset_copy
 
     bases, across = panel.bases, axes.get_xaxis_transform()
-    if not 0 < len(bases) <= _MOST_BOUNDARIES:
+    if not 0 < len(bases) <= _MAX_BOUNDARIES:
         return
     colours = [BASE_COLOURS.get(base.letter, GREY) for base in bases]
     boxes = [[(x.start, 0), (x.start, 1), (x.end, 1), (x.end, 0)] for x in bases]
     shade = 0.16 if len(panel.curves) == 1 else 0.07
-    if panel.boxes and len(bases) > _MOST_SHADED_BEHIND_BOXES:
+    if panel.boxes and len(bases) > _MAX_SHADED_BEHIND_BOXES:
         shade = 0
     bands = PolyCollection(boxes, facecolors=colours, alpha=shade, linewidths=0, transform=across)
     axes.add_collection(bands, autolim=False)
     axes.vlines(
         [x.start for x in bases], 0, 1, "white", transform=across, linewidth=0.8, zorder=1.5
     )
-    if len(bases) > _MOST_LETTERS:
+    if len(bases) > _MAX_LETTERS:
         return
     figure: Any = axes.figure
     above = offset_copy(across, figure, y=_STRIP / 2, units="points")
@@ -89,7 +89,7 @@ def _draw_bases(axes: "Axes", panel: Panel) -> None:
         if base.letter != " ":
             axes.text(
                 base.centre, 1, base.letter, transform=above, ha="center", va="center",
-                color=scene.letter_colour(base.letter), fontweight="bold", family="monospace",
+                color=scene.base_colour(base.letter), fontweight="bold", family="monospace",
                 fontsize=min(8 if panel.top_axis else 9, 71 * figure.get_figwidth() / len(bases)),
                 bbox={"facecolor": colour, "linewidth": 0, "boxstyle": "square,pad=0.15"},
             )  # fmt: skip
@@ -110,7 +110,7 @@ def _draw_data(axes: "Axes", panel: Panel) -> None:
             )  # fmt: skip
     for x, label in panel.gaps:
         axes.axvline(x, color=INK, linestyle="--", linewidth=1.2, label=scene.GAP_LABEL)
-        if len(panel.gaps) <= _MOST_GAP_LABELS:
+        if len(panel.gaps) <= _MAX_GAP_LABELS:
             axes.text(
                 x, 0.98, f"{label} skipped", transform=axes.get_xaxis_transform(), rotation=90,
                 ha="right", va="top", fontsize=8,
@@ -184,5 +184,5 @@ def _draw_axes(axes: "Axes", panel: Panel, is_last: bool) -> None:
 
 def _uncrowded(axes: "Axes", ticks: scene.Ticks) -> tuple[list[float], list[str]]:
     """On a narrow page, only every second or third tick."""
-    step = 1 + sum(len(label) + 1 for label in ticks.labels) // letters_across(axes.figure)
+    step = 1 + sum(len(label) + 1 for label in ticks.labels) // characters_across(axes.figure)
     return ticks.places[::step], ticks.labels[::step]

@@ -64,7 +64,7 @@ def make_traces(
         return [_trace(read, unit, None) for read in reads]
     guides = [make_guide(read.whole, read.signal, sequences) for read in reads]
     plan, findings = plan_model(guides, model, sequences), Report()
-    report.add_remarks(plan.remarks)
+    report.add_messages(plan.messages)
     traces = [
         _trace(read, unit, _expected(plan, guide, sequences, findings))
         for read, guide in zip(reads, guides, strict=True)
@@ -83,7 +83,7 @@ def _expected(
     k, kmers = plan.model.kmer, guide.kmers  # which span introns, as the molecule's do
     if plan.offset is None or refinement_of(alignment):
         exons = fitted_exons(alignment, levels.positions)
-        kmers = Kmers.along(partial(sequences.letters, alignment), exons, kmers.minus, flank=k)
+        kmers = Kmers.along(partial(sequences.sequence, alignment), exons, kmers.minus, flank=k)
     expected = plan.model.means[kmers.numbers(levels.positions, k, offset)]
     try:
         shift, scale = plan.scaling_of(alignment, levels, expected, report)
@@ -112,11 +112,11 @@ def axis_unit(unit: Unit, reads: list[Chosen]) -> str:
     return "standard" if unit == "model" and 2 * standardised > len(reads) else unit
 
 
-def in_pore(letters: bytes, alignment: SignalAlignment) -> str:
+def in_pore(sequence: bytes, alignment: SignalAlignment) -> str:
     """The letters of the strand that went through the pore."""
     if alignment.strand == "-":
-        letters = orientation.complement(letters)
-    text = letters.decode("ascii", "replace").replace("\0", " ")
+        sequence = orientation.complement(sequence)
+    text = sequence.decode("ascii", "replace").replace("\0", " ")
     return text.replace("T", "U") if alignment.rna else text
 
 

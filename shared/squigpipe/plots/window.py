@@ -18,7 +18,7 @@ from squigpipe.values.split_reads import record_name
 DEFAULT_POSITIONS = 60
 DEFAULT_IN_RANGE = 200
 AROUND_ONE = 21
-_MOST_REMEMBERED = 100_000  # reads, to notice one that comes twice
+_MAX_REMEMBERED = 100_000  # reads, to notice one that comes twice
 _ANY_TARGET = "*"  # no contig may have this name
 
 
@@ -55,13 +55,13 @@ class PlotWindow:
         is_named = self.asked[0][0] == record.name != record.contig
         return "reference" if is_expected and not is_named and fields.is_mapped(record) else None
 
-    def remark(self, report: Report) -> None:
+    def add_message(self, report: Report) -> None:
         """Say what is not drawn."""
         if self.wanted:
             report.warn(self.why_empty())
         if self.was_cut:
             low, high = self.shown
-            report.remark(
+            report.add_message(
                 f"drew only positions {low + 1}-{high}; --region or --max-bases draws others"
             )
         if (
@@ -70,7 +70,7 @@ class PlotWindow:
             and re.search(r":[\d,]+$", self._region or "")
         ):
             site = self.asked[0][1] + 1
-            report.remark(f"the region runs to the contig's end; one site is {site}-{site}")
+            report.add_message(f"the region runs to the contig's end; one site is {site}-{site}")
 
     def notice(self) -> str:
         """What a pile-up must itself say that it leaves out."""
@@ -121,7 +121,7 @@ class PlotWindow:
             low, high = self._drawn.get(read, (0, 0))
             if low < part.target_end and part.target_start < high:
                 raise Skipped(codes.REPEATED_READ)
-            if len(self._drawn) < _MOST_REMEMBERED:
+            if len(self._drawn) < _MAX_REMEMBERED:
                 self._drawn[read] = part.target_start, part.target_end
         for name in names[:1]:
             del self.wanted[name]
@@ -129,8 +129,8 @@ class PlotWindow:
 
     def why_empty(self) -> str:
         if not self._any_target and not self._contigs and self._in_read_space:
-            cure = "align the reads, and give their BAM or the PAF of ss-realign"
-            return str(wrong_space(self._in_read_space, cure))
+            hint = "align the reads, and give their BAM or the PAF of ss-realign"
+            return str(wrong_space(self._in_read_space, hint))
         if (
             not self._any_target
             and self._contigs

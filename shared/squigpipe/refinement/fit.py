@@ -20,11 +20,11 @@ from squigpipe._core.match_levels import (
     match_scale,
 )
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.report import Report
 from squigpipe.refinement.guide import Guide
 from squigpipe.refinement.viterbi import (
-    LEAST_DWELL,
+    MIN_DWELL,
     UNIT,
     Costs,
     Levels,
@@ -47,8 +47,8 @@ _EXTENSION = 3  # positions fitted beyond the guide's ends; more would take the 
 _FREE_END = 2  # dwells by which the outer boundaries may move outwards, for the same reason
 
 # Stricter limits would lose noisy reads, and looser ones would pass reads with wrong letters.
-_FEWEST_TO_JUDGE = 20
-_LEAST_GUIDE_CORRELATION = 0.4
+_MIN_TO_JUDGE = 20
+_MIN_GUIDE_CORRELATION = 0.4
 # Unless its guide correlates by this many standard errors, a read must also fit closely.
 _BEYOND_CHANCE = 8
 _CLOSE_FIT = 0.24 * UNIT  # the median distance from the model; wrong letters give 0.3
@@ -70,12 +70,12 @@ class _Problem:
         limits = guide.bounds.item(0) // 2, (guide.bounds.item(-1) + len(self.raw)) // 2
         extend(guide.bounds, start, round(self.dwell), *limits, self.bounds)
         first, last, reach = wider.item(1), wider.item(-2), int(_FREE_END * self.dwell)
-        if last - first < LEAST_DWELL * len(self.levels):
+        if last - first < MIN_DWELL * len(self.levels):
             raise Skipped(codes.NOT_FITTED)
-        keep_apart(self.bounds, LEAST_DWELL)
+        keep_apart(self.bounds, MIN_DWELL)
         wider[0], wider[-1] = outer = max(first - reach, 0), min(last + reach, len(self.raw))
         padded[0] = padded[-1] = kernel.ANY_LEVEL
-        before, after = first - outer[0] >= LEAST_DWELL, outer[1] - last >= LEAST_DWELL
+        before, after = first - outer[0] >= MIN_DWELL, outer[1] - last >= MIN_DWELL
         self._wider = wider[1 - before : len(padded) + after]
         self._padded = padded[1 - before : len(padded) - 1 + after]
         self._inner = slice(before, before + len(self.bounds))
@@ -88,8 +88,8 @@ class _Problem:
         step = -(-len(self.levels) // _SAMPLED)
         known, scaling = match_quantiles(self.raw, self.bounds, step, self.levels)
         # A few positions of a long read say less than its other samples do.
-        is_short = len(self.raw) < 3 * _FEWEST_TO_JUDGE * self.dwell
-        if scaling and (known >= _FEWEST_TO_JUDGE or is_short):
+        is_short = len(self.raw) < 3 * _MIN_TO_JUDGE * self.dwell
+        if scaling and (known >= _MIN_TO_JUDGE or is_short):
             return Scaling(*scaling)
         centre, spread = centre_and_spread(self.raw)
         if not spread:
@@ -129,7 +129,7 @@ class Refiner:
         """`offset` is the base of the k-mer that a position marks; by default the strongest."""
         self._centre, self._spread = model.centre_and_spread
         if not self._spread > 0:
-            raise fault(codes.FLAT_MODEL)
+            raise record_error(codes.FLAT_MODEL)
         self.model, self.strongest = model, model.strongest_base
         self._how = Refinement(model.fingerprint, self.strongest if offset is None else offset)
         self._table = as_levels((model.means - self._centre) / self._spread)
@@ -179,8 +179,8 @@ class Refiner:
     def _levels(self, guide: Guide) -> Levels:
         """In signal order, with `_LAGS` more at each end."""
         levels = np.empty(guide.positions + 2 * _LAGS, np.int16)
-        letters = guide.kmers.text(self.model.kmer, self.strongest, _LAGS)
-        look_up_levels(letters, self.model.kmer, self.strongest, self._table, levels)
+        sequence = guide.kmers.text(self.model.kmer, self.strongest, _LAGS)
+        look_up_levels(sequence, self.model.kmer, self.strongest, self._table, levels)
         return levels[::-1].copy() if guide.alignment.rna else levels
 
 
@@ -203,11 +203,11 @@ def _judged_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
     """
     step = -(-guide.positions // _SAMPLED)
     lag, correlation, known = best_lag(guide.raw, guide.bounds, step, levels, _LAG_PENALTY)
-    if known < _FEWEST_TO_JUDGE:
-        if guide.positions >= 2 * _FEWEST_TO_JUDGE:
+    if known < _MIN_TO_JUDGE:
+        if guide.positions >= 2 * _MIN_TO_JUDGE:
             raise Skipped(codes.NOT_FITTED)
         return 0, 0.0
-    if correlation < _LEAST_GUIDE_CORRELATION:
+    if correlation < _MIN_GUIDE_CORRELATION:
         raise Skipped(codes.NOT_FITTED)
     return lag, correlation * math.sqrt(known)
 

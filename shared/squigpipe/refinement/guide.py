@@ -26,7 +26,7 @@ from squigpipe.values.split_reads import signal_origin
 LONGEST_SHORT_GAP = 10
 _STALL = 1000  # samples; a longer dwell counts as this in a read's mean
 _FLANK = 32  # letters beyond each end, for k-mers and for trying offsets
-_MOST_HELD_SAMPLES = 1 << 24  # bounds the memory of the first guides
+_MAX_HELD_SAMPLES = 1 << 24  # bounds the memory of the first guides
 _SAMPLES_FOR_OVERHEAD = 2000  # what a held guide costs beside its samples
 
 
@@ -56,10 +56,10 @@ class Guide(NamedTuple):
         numbers = kmer_numbers(self.kmers.text(k, offset, margin), k)
         return numbers[::-1] if self.alignment.rna else numbers
 
-    def letters_around(self, offset: int, width: int) -> NDArray[np.uint8]:
+    def bases_around(self, offset: int, width: int) -> NDArray[np.uint8]:
         """For each position in signal order, a row of letters from 5' to 3', with U as T."""
-        letters = np.frombuffer(self.kmers.text(width, offset).replace(b"U", b"T"), np.uint8)
-        rows = sliding_window_view(letters, width)
+        sequence = np.frombuffer(self.kmers.text(width, offset).replace(b"U", b"T"), np.uint8)
+        rows = sliding_window_view(sequence, width)
         return rows[::-1] if self.alignment.rna else rows
 
     def is_inside(self, regions: Regions) -> NDArray[np.bool_]:
@@ -90,18 +90,18 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
     start, end, matches = alignment.signal_start, alignment.signal_end, alignment.matches
     gaps = len(alignment.operations) // 4 - matches
     bounds = np.empty(matches + gaps * LONGEST_SHORT_GAP + 1, np.int64)
-    most_inserted = LONGEST_SHORT_GAP * (end - start) // matches
+    max_inserted = LONGEST_SHORT_GAP * (end - start) // matches
     origin = min(signal_origin(alignment) or 0, start)
     count, deletions, insertions = unpack(
-        alignment.operations, start - origin, LONGEST_SHORT_GAP, most_inserted, bounds
+        alignment.operations, start - origin, LONGEST_SHORT_GAP, max_inserted, bounds
     )
 
     is_subread = alignment.tag("pi") is not None
     raw = signal.samples[origin : alignment.signal_length if is_subread else None]
     if insertions:
         raw = _without(raw, insertions)
-    letters, minus = partial(sequences.letters, alignment), alignment.strand == "-"
-    kmers = Kmers.along(letters, _exons(alignment, deletions), minus, _FLANK)
+    sequence, minus = partial(sequences.sequence, alignment), alignment.strand == "-"
+    kmers = Kmers.along(sequence, _exons(alignment, deletions), minus, _FLANK)
     bases = sequences.length(alignment) or alignment.target_length
     return Guide(
         alignment, signal, raw, origin, bounds[: count + 1], kmers, bases, deletions, insertions
@@ -115,7 +115,7 @@ def first_guides(guides: Iterable[Guide], positions: int) -> list[Guide]:
         taken.append(guide)
         positions -= guide.positions
         samples += len(guide.signal.samples) + _SAMPLES_FOR_OVERHEAD
-        if positions <= 0 or samples >= _MOST_HELD_SAMPLES:
+        if positions <= 0 or samples >= _MAX_HELD_SAMPLES:
             break
     return taken
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from squigpipe._core.fit_boundaries import ANY_LEVEL
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.names import counted
-from squigpipe.base.report import Remark
+from squigpipe.base.report import Message
 from squigpipe.refinement.fit import Refiner
 from squigpipe.refinement.guide import Guide
 from squigpipe.refinement.kmer_terms import KmerSums, fit_deviations, fit_levels
@@ -72,10 +72,10 @@ class Learner:
         """The model so far, rounded as in a file. In pA, it is that of the median read."""
         sums = self._sums
         if not sums.counts.any():
-            raise fault(codes.CANNOT_LEARN)
+            raise record_error(codes.CANNOT_LEARN)
         levels, deviations = fit_levels(sums, UNIT, longest or sums.k), fit_deviations(sums, UNIT)
         if not levels.std() > 0:
-            raise fault(codes.CANNOT_LEARN)
+            raise record_error(codes.CANNOT_LEARN)
         if units == "pa":
             centre, spread = _median(self._centres) / 100, _median(self._spreads) / 100
         else:
@@ -92,7 +92,7 @@ class Learner:
             f"{np.count_nonzero(counts)} of the {len(counts)} {k}-mers"
         )
 
-    def gaps(self) -> tuple[Remark, ...]:
+    def gaps(self) -> tuple[Message, ...]:
         """A warning, if the reads hold too few distinct k-mers to speak for the others."""
         seen, kmers = np.count_nonzero(self._sums.counts), len(self._sums.counts)
         if seen >= min(_FEW_CONTEXTS, 0.9 * kmers):
@@ -101,7 +101,7 @@ class Learner:
             f"only {seen} distinct k-mers were seen, so the model is rough for other "
             "sequences, and takes any modified base in these for normal"
         )
-        return (Remark(warning, is_warning=True),)
+        return (Message(warning, is_warning=True),)
 
 
 def _median(counts: Counter[int]) -> int:

@@ -8,11 +8,11 @@ import numpy as np
 
 from squigpipe._core.match_levels import raw_means
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, SquigpipeError, fault
+from squigpipe.base.errors import Skipped, SquigpipeError, record_error
 from squigpipe.base.limits import DEFAULT_KMER
-from squigpipe.base.report import Remark, Report
+from squigpipe.base.report import Message, Report
 from squigpipe.pipeline.feed import Feed
-from squigpipe.refinement import model_checks as judge
+from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner, standardised
 from squigpipe.refinement.guide import Guide, first_guides
 from squigpipe.refinement.learner import Learner, Observation, observe
@@ -40,17 +40,17 @@ class LearnPlan(NamedTuple):
     k: int
     offset: int  # the place of a position's base in the wanted k-mer
     summary: str  # of what the last round learned from
-    gaps: tuple[Remark, ...]  # in that
-    remarks: tuple[Remark, ...]
+    gaps: tuple[Message, ...]  # in that
+    messages: tuple[Message, ...]
 
 
 def plan_learning(guides: Iterable[Guide], k: int, start: PoreModel | None) -> LearnPlan:
     """The rounds, on the first reads. A start saves the early ones, and sets the offset."""
     guides = first_guides(guides, _ENOUGH_POSITIONS)
-    start, remarks = judge.directed(start, guides) if start else (None, ())
+    start, messages = model_checks.directed(start, guides) if start else (None, ())
     if len({guide.alignment.rna for guide in guides}) > 1:
         mixed = "one model was learned from both DNA and RNA, whose levels differ"
-        remarks += (Remark(mixed, is_warning=True),)
+        messages += (Message(mixed, is_warning=True),)
     width = max(k, DEFAULT_KMER)  # a short k-mer is measured best with a long one's boundaries
     refiner = Refiner(start or _rough_model(guides, width))
     variances = _refined_effect_variances(refiner, guides) if start else np.empty(0)
@@ -68,12 +68,12 @@ def plan_learning(guides: Iterable[Guide], k: int, start: PoreModel | None) -> L
         offset = refiner.strongest
     if k < width:
         offset = start.strongest_base if start and start.kmer == k else _best_offset(variances, k)
-    return LearnPlan(refiner, k, offset, learner.summary(), learner.gaps(), remarks)
+    return LearnPlan(refiner, k, offset, learner.summary(), learner.gaps(), messages)
 
 
 def no_read_to_learn_from(report: Report) -> SquigpipeError:
     """Return the error for an input that gave no read, with the reasons if there were records."""
-    reasons = report.closing_line() or "the input is empty, or has no read in the regions"
+    reasons = report.summary_line() or "the input is empty, or has no read in the regions"
     return SquigpipeError(f"there is no read to learn from: {reasons}")
 
 
@@ -86,8 +86,8 @@ def learn(plan: LearnPlan, feed: Feed, sources: Sources, regions: Regions | None
 
     learner = Learner(plan.k)
     feed.run(measured, learner.add)
-    judge.check_most_fitted(feed.report.tally)
-    feed.report.add_remarks(learner.gaps())
+    model_checks.check_most_fitted(feed.report.tally)
+    feed.report.add_messages(learner.gaps())
     return learner
 
 
@@ -99,15 +99,15 @@ def _effect_variances(reads: list[tuple[Guide, int, Floats]]) -> Floats:
     """
     columns, targets = [], []
     for guide, first, levels in reads:
-        around = guide.letters_around(_REACH, 2 * _REACH + 1)[first : first + len(levels)]
+        around = guide.bases_around(_REACH, 2 * _REACH + 1)[first : first + len(levels)]
         step = 1 + len(reads) * len(levels) // 40_000
         columns.append(around[::step])
         targets.append(levels[::step])
     if not columns:
-        raise fault(codes.CANNOT_LEARN)
-    letters, levels = np.concatenate(columns), np.concatenate(targets)
-    is_base = letters[:, :, None] == np.frombuffer(b"ACGT", np.uint8)
-    terms = is_base.reshape(len(letters), -1).astype(np.float64)
+        raise record_error(codes.CANNOT_LEARN)
+    sequence, levels = np.concatenate(columns), np.concatenate(targets)
+    is_base = sequence[:, :, None] == np.frombuffer(b"ACGT", np.uint8)
+    terms = is_base.reshape(len(sequence), -1).astype(np.float64)
     terms -= terms.mean(axis=0)
     effects = np.linalg.solve(terms.T @ terms + 10 * np.eye(terms.shape[1]), terms.T @ levels)
     variances: Floats = effects.reshape(-1, 4).var(axis=1)

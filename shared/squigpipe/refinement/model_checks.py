@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from squigpipe._core.fit_boundaries import ANY_LEVEL
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, SquigpipeError
-from squigpipe.base.report import Remark, Tally
+from squigpipe.base.report import Message, Tally
 from squigpipe.refinement.fit import Refiner, standardised
 from squigpipe.refinement.guide import Guide
 from squigpipe.refinement.scaling import rank_correlation
@@ -18,16 +18,16 @@ from squigpipe.values import orientation
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.signal import Floats
 
-ENOUGH_TO_JUDGE = 10_000  # positions; more would delay the first output
+POSITIONS_TO_CHECK = 10_000  # positions; more would delay the first output
 # Chance must not turn a model round: it takes this many positions, and a tenth less misfit.
-_FEWEST_TO_TURN, _CLEARLY_CLOSER = 200, 0.9
+_MIN_TO_TURN, _CLEARLY_CLOSER = 200, 0.9
 _FIT_OF_WRONG_LETTERS = 0.8  # the correlation that refinement can force on any signal
 
 _FLANK = 2  # bases beside the k-mer, which affect a level where boundaries are coarse
 _POOR_SHARE = 0.85  # midway between the right model's and another chemistry's
-_LEAST_EXPLAINED = 0.25  # where even the yardstick explains less, the fault is not the model's
-_FEWEST_CONTEXTS = 300  # with fewer, the yardstick learns each one by heart
-_FEWEST_IN_READ = 20  # positions, to standardise a read by
+_MIN_EXPLAINED = 0.25  # where even the yardstick explains less, the fault is not the model's
+_MIN_CONTEXTS = 300  # with fewer, the yardstick learns each one by heart
+_MIN_IN_READ = 20  # positions, to standardise a read by
 
 
 def fit_correlations(refiner: Refiner, guides: Sequence[Guide]) -> Floats:
@@ -39,10 +39,10 @@ def fit_correlations(refiner: Refiner, guides: Sequence[Guide]) -> Floats:
     return found
 
 
-def directed(model: PoreModel, guides: Sequence[Guide]) -> tuple[PoreModel, tuple[Remark, ...]]:
+def directed(model: PoreModel, guides: Sequence[Guide]) -> tuple[PoreModel, tuple[Message, ...]]:
     """The model as it is, or turned round with a remark, if RNA fits that clearly better."""
     rna_positions = sum(guide.positions for guide in guides if guide.alignment.rna)
-    if model.states_direction or rna_positions < _FEWEST_TO_TURN:
+    if model.states_direction or rna_positions < _MIN_TO_TURN:
         return model, ()
     turned, weights = model.turned_round(), [guide.positions for guide in guides]
     fits = [fit_correlations(Refiner(each), guides) for each in (model, turned)]
@@ -53,7 +53,7 @@ def directed(model: PoreModel, guides: Sequence[Guide]) -> tuple[PoreModel, tupl
         f"the model was turned round, as its k-mers seem to run from 3' to 5': refined levels "
         f"correlate {turned_fit:.3f} with it that way, and {fit:.3f} as it is"
     )
-    return turned, (Remark(why),)
+    return turned, (Message(why),)
 
 
 def offset_correlation(model: PoreModel, offset: int | None, guides: Sequence[Guide]) -> float:
@@ -81,23 +81,23 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[Guide]) -> bool:
         with suppress(Skipped):
             lag = refiner.lag(guide)
             offset = refiner.strongest + (lag if guide.alignment.rna else -lag)
-            means = interval_means(guide.raw, guide.bounds[: ENOUGH_TO_JUDGE + 1])
+            means = interval_means(guide.raw, guide.bounds[: POSITIONS_TO_CHECK + 1])
             kept = np.flatnonzero(means != ANY_LEVEL)
-            letters = guide.letters_around(offset + _FLANK, model.kmer + 2 * _FLANK)[kept]
+            sequence = guide.bases_around(offset + _FLANK, model.kmer + 2 * _FLANK)[kept]
             # The k-mers on either side take up what a coarse boundary lets in.
             kmers = sliding_window_view(guide.kmer_numbers(model.kmer, offset, margin=1), 3)[kept]
-            if len(kept) >= _FEWEST_IN_READ:
-                reads.append((letters, model.means[kmers], standardised(means)[kept]))
+            if len(kept) >= _MIN_IN_READ:
+                reads.append((sequence, model.means[kmers], standardised(means)[kept]))
     if not reads:
         return False
-    letters, expected, levels = map(np.concatenate, zip(*reads, strict=True))
+    sequence, expected, levels = map(np.concatenate, zip(*reads, strict=True))
     known = ~np.isnan(expected).any(axis=1)
-    letters, expected, levels = letters[known], expected[known], levels[known]
-    if len({row.tobytes() for row in letters[: 20 * _FEWEST_CONTEXTS]}) < _FEWEST_CONTEXTS:
+    sequence, expected, levels = sequence[known], expected[known], levels[known]
+    if len({row.tobytes() for row in sequence[: 20 * _MIN_CONTEXTS]}) < _MIN_CONTEXTS:
         return False
-    by_base = np.concatenate([letters == base for base in b"ACG"], axis=1)
+    by_base = np.concatenate([sequence == base for base in b"ACG"], axis=1)
     yardstick = _explained(by_base.astype(float), levels)
-    return yardstick > _LEAST_EXPLAINED and _explained(expected, levels) < _POOR_SHARE * yardstick
+    return yardstick > _MIN_EXPLAINED and _explained(expected, levels) < _POOR_SHARE * yardstick
 
 
 def _explained(terms: Floats, levels: Floats) -> float:
@@ -113,4 +113,4 @@ def check_most_fitted(tally: Tally, tolerated: int = 0) -> None:
     failed = tally.counts.get(codes.NOT_FITTED, 0)
     if failed > max(tally.converted, tolerated):
         count = f"{failed} of {failed + tally.converted} reads"
-        raise SquigpipeError(f"{count} cannot be fitted to the model; {codes.NOT_FITTED.cure}")
+        raise SquigpipeError(f"{count} cannot be fitted to the model; {codes.NOT_FITTED.hint}")

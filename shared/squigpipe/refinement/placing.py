@@ -7,9 +7,9 @@ import numpy as np
 
 from squigpipe.base import codes
 from squigpipe.base.names import counted
-from squigpipe.base.report import Remark, Report
+from squigpipe.base.report import Message, Report
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.refinement import model_checks as judge
+from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner
 from squigpipe.refinement.guide import Guide, first_guides
 from squigpipe.refinement.scaling import fit_scaling, follows_poorly
@@ -37,7 +37,7 @@ class ModelPlan(NamedTuple):
     follows_tags: bool  # a read that was refined with this model has its own offset
     correlation: float  # of the first reads' levels with the model
     is_poor: bool  # it is clearly for another chemistry, or the offset that was given is wrong
-    remarks: tuple[Remark, ...]
+    messages: tuple[Message, ...]
 
     def offset_on(self, minus: bool) -> int:
         leftmost = orientation.leftmost_offset(self.model.kmer, minus)
@@ -89,26 +89,26 @@ def plan_model(
 ) -> ModelPlan:
     """How the model fits the first reads best. `describe` words an offset that it had to choose."""
     first = first_guides(guides, _ENOUGH_POSITIONS)
-    remarks: tuple[Remark, ...] = ()
+    messages: tuple[Message, ...] = ()
     if stated := _stated_by_tags(model, first):
         model, best = stated
         offset = best if asked == "auto" else asked
-        score, is_poor = judge.offset_correlation(model, offset, first), False
+        score, is_poor = model_checks.offset_correlation(model, offset, first), False
     else:
-        few = first_guides(first, judge.ENOUGH_TO_JUDGE)
-        model, remarks = judge.directed(model, few)
+        few = first_guides(first, model_checks.POSITIONS_TO_CHECK)
+        model, messages = model_checks.directed(model, few)
         offsets = _offsets(model, first, sequences)
-        scores = {x: judge.offset_correlation(model, x, first) for x in offsets}
+        scores = {x: model_checks.offset_correlation(model, x, first) for x in offsets}
         offset = max(scores, key=scores.__getitem__) if asked == "auto" else asked
         score = scores[offset]
         is_poor = score < _WRONG_OFFSET * max(scores.values())
-        is_poor |= judge.is_for_other_chemistry(Refiner(model), few)
+        is_poor |= model_checks.is_for_other_chemistry(Refiner(model), few)
         if asked == "auto":
             found = f"the levels of the first {counted(len(first), 'read')} correlate {score:.2f}"
-            remarks += (Remark(f"{found} with the model{describe(offset)}"),)
+            messages += (Message(f"{found} with the model{describe(offset)}"),)
     return ModelPlan(
         model, model.fingerprint, model.is_standardised, offset, asked == "auto", score, is_poor,
-        remarks,
+        messages,
     )  # fmt: skip
 
 

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.base.limits import DEFAULT_KMER
-from squigpipe.base.report import Remark, Report
-from squigpipe.refinement import learning
-from squigpipe.refinement import model_checks as judge
+from squigpipe.base.report import Message, Report
+from squigpipe.refinement import learning, model_checks
 from squigpipe.refinement.fit import Refiner
 from squigpipe.refinement.guide import Guide, first_guides
 from squigpipe.refinement.sources import Sources
@@ -24,7 +23,7 @@ class RefinePlan(NamedTuple):
     """How every read of a run is refined."""
 
     refiner: Refiner
-    remarks: tuple[Remark, ...]
+    messages: tuple[Message, ...]
     tolerated_in_shard: int = 0
 
     def refine(
@@ -40,13 +39,13 @@ def plan_refinement(
     """Without a model, one is learned. Raises RecordError for one of another chemistry."""
     if model is None:
         learned = learning.plan_learning(guides, DEFAULT_KMER, None)
-        how = Remark(f"no model was given, so one was learned from the first {learned.summary}")
-        remarks = *learned.remarks, how, *learned.gaps
-        return RefinePlan(Refiner(learned.refiner.model, offset), remarks)
-    first = first_guides(guides, judge.ENOUGH_TO_JUDGE)
-    model, remarks = judge.directed(model, first)
+        how = Message(f"no model was given, so one was learned from the first {learned.summary}")
+        messages = *learned.messages, how, *learned.gaps
+        return RefinePlan(Refiner(learned.refiner.model, offset), messages)
+    first = first_guides(guides, model_checks.POSITIONS_TO_CHECK)
+    model, messages = model_checks.directed(model, first)
     refiner = Refiner(model, offset)
-    if judge.is_for_other_chemistry(refiner, first):
-        raise fault(codes.OTHER_CHEMISTRY)
-    most_fit = np.isnan(judge.fit_correlations(refiner, first)).mean() <= 0.5
-    return RefinePlan(refiner, remarks, _TOLERATED_IN_A_SHARD if most_fit else 0)
+    if model_checks.is_for_other_chemistry(refiner, first):
+        raise record_error(codes.OTHER_CHEMISTRY)
+    most_fit = np.isnan(model_checks.fit_correlations(refiner, first)).mean() <= 0.5
+    return RefinePlan(refiner, messages, _TOLERATED_IN_A_SHARD if most_fit else 0)

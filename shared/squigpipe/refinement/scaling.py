@@ -11,10 +11,10 @@ from squigpipe.base.errors import Skipped
 from squigpipe.refinement.viterbi import UNIT, Levels
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
-_FEWEST_TO_FIT = 3
-_FEWEST_TO_JUDGE = 30  # positions; with fewer, chance alone can look like a poor fit
+_MIN_TO_FIT = 3
+_MIN_TO_JUDGE = 30  # positions; with fewer, chance alone can look like a poor fit
 _SAMPLED = 1000  # positions for medians and ranks, whose cost grows faster than their use
-_MOST_FITTED = 1 << 15  # the kernel's limit
+_MAX_FITTED = 1 << 15  # the kernel's limit
 _OUTLIER = 3  # standard deviations; a tighter limit would hold the scale at its first guess
 POOR_CORRELATION = 0.3  # the right model follows even coarse move tables at twice this
 
@@ -26,14 +26,14 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
     because coarse boundaries give some positions a neighbour's level. So would the positions
     that blend two levels, which is why only the steadier half is used.
     """
-    if len(levels) >= 2 * _FEWEST_TO_JUDGE:
+    if len(levels) >= 2 * _MIN_TO_JUDGE:
         steady = sds <= centre_and_spread(_sampled(sds))[0]
         half = levels.compress(steady), expected.compress(steady)
         levels, expected = half if _both_vary(*half) else (levels, expected)
     if not _both_vary(levels, expected):
         raise Skipped(codes.UNFITTABLE)
-    ours, centre, unit = _in_whole_units(_sampled(levels, _MOST_FITTED))
-    theirs, model_centre, model_unit = _in_whole_units(_sampled(expected, _MOST_FITTED))
+    ours, centre, unit = _in_whole_units(_sampled(levels, _MAX_FITTED))
+    theirs, model_centre, model_unit = _in_whole_units(_sampled(expected, _MAX_FITTED))
     shift, scale = 0.0, 1.0
     for _ in range(3):
         shift, spread = centre_and_spread(_sampled(ours) - scale * _sampled(theirs))
@@ -55,7 +55,7 @@ def _sampled(values: NDArray[Any], most: int = _SAMPLED) -> NDArray[Any]:
 
 def _both_vary(levels: Floats, expected: Floats) -> bool:
     """Are there enough pairs, and more than one value on each side?"""
-    return len(levels) >= _FEWEST_TO_FIT and all((x != x[0]).any() for x in (levels, expected))
+    return len(levels) >= _MIN_TO_FIT and all((x != x[0]).any() for x in (levels, expected))
 
 
 def rank_correlation(levels: Floats, expected: Floats) -> float:
@@ -73,7 +73,7 @@ def _ranks(values: Floats) -> Integers:
 
 
 def follows_poorly(levels: Floats, expected: Floats) -> bool:
-    if len(levels) < _FEWEST_TO_JUDGE:
+    if len(levels) < _MIN_TO_JUDGE:
         return False
     levels, expected = _sampled(levels), _sampled(expected)
     # Ranks are slow, and Pearson's correlation shows most reads to be far from poor.

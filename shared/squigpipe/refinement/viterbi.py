@@ -20,7 +20,7 @@ Levels = NDArray[np.int16]
 # deviation off then costs 128: fine enough for DNA, with room for the long dwells of RNA.
 UNIT = 2896
 LEVEL_LIMIT = kernel.LEVEL_LIMIT
-LEAST_DWELL = 2  # of a guide, so that the band can follow it
+MIN_DWELL = 2  # of a guide, so that the band can follow it
 
 _FAR = round(0.63 * UNIT)  # in a window's gain, a sample that is further off counts no more
 _AVOIDED = "avx2" if os.environ.get("SQUIGPIPE_PORTABLE") else ""
@@ -43,7 +43,7 @@ class Costs(NamedTuple):
     def for_dwell(cls, dwell: float) -> "Costs":
         """The defaults suit 11 samples a base. A slower read has more noise to fit."""
         usual, slowness = cls(), math.sqrt(dwell / 11)
-        return cls(*usual[:3], *[min(round(x * slowness), kernel.MOST_PENALTY) for x in usual[3:]])
+        return cls(*usual[:3], *[min(round(x * slowness), kernel.MAX_PENALTY) for x in usual[3:]])
 
 
 class Scaling(NamedTuple):

@@ -16,7 +16,7 @@ from squigpipe.refinement.placing import ModelPlan
 from squigpipe.sites.contexts import keep_shared_contexts
 from squigpipe.sites.fitted_kmers import FittedKmers
 from squigpipe.sites.hotelling import MARGIN, tested_columns
-from squigpipe.sites.level_store import Pile, Window, sorted_rows
+from squigpipe.sites.level_store import LevelStore, Window, sorted_rows
 from squigpipe.sites.read_levels import Part
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
@@ -64,14 +64,14 @@ class SiteOptions(NamedTuple):
 
 
 def window_rows(
-    pile: Pile, window: Window, options: SiteOptions, plan: ModelPlan | None
+    store: LevelStore, window: Window, options: SiteOptions, plan: ModelPlan | None
 ) -> Rows | None:
     """Its rows in order of position and strand, if it has any. `plan` is in the reads' unit."""
     strands = [
         columns
         for minus in sorted({minus for minus, _ in window.reads})
         if options.strand in (None, "+-"[minus])
-        and (columns := _strand_columns(pile, window, minus, options, plan))
+        and (columns := _strand_columns(store, window, minus, options, plan))
     ]
     if not strands:
         return None
@@ -82,10 +82,10 @@ def window_rows(
 
 
 def _strand_columns(
-    pile: Pile, window: Window, minus: bool, options: SiteOptions, plan: ModelPlan | None
+    store: LevelStore, window: Window, minus: bool, options: SiteOptions, plan: ModelPlan | None
 ) -> _Columns:
     """The columns of the sites that are deep enough."""
-    stacks = [pile.stack(window, minus, x) for x in (False, True)[: 1 + options.has_control]]
+    stacks = [store.stack(window, minus, x) for x in (False, True)[: 1 + options.has_control]]
     positions = np.arange(window.start - window.margin, window.end + window.margin)
     depths = np.stack([stack.depths for stack in stacks])
     is_covered = depths.any(axis=0) & (window.start <= positions) & (positions < window.end)
@@ -93,7 +93,7 @@ def _strand_columns(
         is_covered &= options.regions.contain(window.contig, positions)
     is_kept = is_covered & (depths.min(axis=0) >= options.min_depth)
     sites = np.flatnonzero(is_kept)
-    pile.shallow_sites += int(np.count_nonzero(is_covered)) - len(sites)
+    store.shallow_sites += int(np.count_nonzero(is_covered)) - len(sites)
     if not len(sites):
         return {}
     starts, depths = positions[sites], depths * is_kept
@@ -128,8 +128,8 @@ def _letter_columns(
 ) -> _Columns:
     assert options.reference
     minus, size = parts[0].minus, options.kmer_size
-    letters = partial(options.reference.letters, contig)
-    fitted = FittedKmers(letters, minus, starts, parts, max(size, plan.model.kmer if plan else 0))
+    sequence = partial(options.reference.sequence, contig)
+    fitted = FittedKmers(sequence, minus, starts, parts, max(size, plan.model.kmer if plan else 0))
     columns = {
         "base": fitted.agreed(lambda kmers, sites: kmers.words(sites, 1, 0), b""),
         "kmer": fitted.agreed(lambda kmers, sites: kmers.words(sites, size, size // 2), b""),

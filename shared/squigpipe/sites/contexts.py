@@ -10,7 +10,7 @@ import numpy as np
 from squigpipe._core.site_stats import keep_in_range
 from squigpipe.sites.level_store import Stack
 from squigpipe.sites.read_levels import CONTEXT_COLUMN, KMER_REACH
-from squigpipe.sites.significance import FEWEST_READS
+from squigpipe.sites.significance import MIN_READS
 from squigpipe.values.signal import Float32s
 
 # Ranges of the numbers that `number_contexts` gives.
@@ -26,7 +26,7 @@ def keep_shared_contexts(sample: Stack, control: Stack) -> None:
     is_open = np.zeros(len(sample.depths), np.bool_)
     for stack, rows in zip(stacks, contexts, strict=True):
         is_open |= 2 * np.count_nonzero(rows == 0, axis=1) < stack.depths
-    is_open &= np.minimum(sample.depths, control.depths) >= FEWEST_READS
+    is_open &= np.minimum(sample.depths, control.depths) >= MIN_READS
 
     ranges = np.full((len(is_open), 2), _REFERENCE, np.float32)
     for site in np.flatnonzero(is_open).tolist():

@@ -16,7 +16,7 @@ class FittedKmers:
 
     def __init__(
         self,
-        letters: Callable[[int, int], bytes],
+        sequence: Callable[[int, int], bytes],
         minus: bool,
         sites: Integers,
         parts: list[Part],
@@ -36,7 +36,7 @@ class FittedKmers:
                 edges = [min([low, *edges]), *edges, max([high, *edges])]
                 exons = list(zip(edges[::2], edges[1::2], strict=True))
                 kmers = Kmers.along(
-                    lambda *x: letters(*x).replace(b"\0", b"N"), exons, minus, flank
+                    lambda *x: sequence(*x).replace(b"\0", b"N"), exons, minus, flank
                 )
                 self._splicings.append((kmers, rows))
 

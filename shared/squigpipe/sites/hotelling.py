@@ -14,7 +14,7 @@ from squigpipe.formats.tables.tested import TEST_COLUMNS
 from squigpipe.sites.fraction import modified_fraction
 from squigpipe.sites.level_store import Stack
 from squigpipe.sites.read_levels import KMER_REACH
-from squigpipe.sites.significance import DIMENSIONS, FEWEST_READS
+from squigpipe.sites.significance import DIMENSIONS, MIN_READS
 from squigpipe.values.signal import Floats, Integers
 
 _OWN, _ALL = 3, 9  # features of the site itself, which come first, and with its neighbours'
@@ -33,7 +33,7 @@ _PRIOR_READS, _PRIOR_REACH = 20, 32
 # Two or three replicates give a poor variance, so it is drawn towards 0 by this many degrees of
 # freedom. With fewer, chance alone can hide a clear site.
 _REPLICATE_PRIOR = 4
-_LEAST_F_FOR_FRACTION = 2  # below this no site is significant, and a fraction would be noise
+_MIN_F_FOR_FRACTION = 2  # below this no site is significant, and a fraction would be noise
 # Of each side. Means come from all reads, but more than these would cost time and add little.
 _READS_FOR_SPREAD, _READS_FOR_FRACTION = 48, 1000
 _CELLS_AT_A_TIME = 1 << 14  # reads times sites, so that their vectors stay in the cache
@@ -127,12 +127,12 @@ def tested_columns(
     columns = {name: np.full(len(centres), np.nan) for name in TEST_COLUMNS}
     columns["variant"] = _variant_shares(sums)
 
-    is_tested = depths.min(axis=0) >= FEWEST_READS
+    is_tested = depths.min(axis=0) >= MIN_READS
     if len(sites := wanted[is_tested[wanted]]):
         covariances, freedom = _covariances(sides, limits, depths)
         pooled = [_Means.of(found.sum(axis=1, keepdims=True), sites) for found in sums]
         tested, directions = _compare(pooled[0], pooled[1], covariances[sites], freedom[sites])
-        is_clear = tested["test_distance"] >= _LEAST_F_FOR_FRACTION * tested["test_variance"]
+        is_clear = tested["test_distance"] >= _MIN_F_FOR_FRACTION * tested["test_variance"]
         if max(replicates) > 1:
             by_replicate = [_Means.of(found, sites) for found in sums]
             tested["test_variance"] += _variance_of_replicates(by_replicate, directions)
@@ -245,6 +245,6 @@ def _variant_shares(sums: list[Floats]) -> Floats:
     """The largest share of one sample's reads that differ from the reference at one base nearby."""
     known, differing = np.stack([x[:, :, _OWN + 1 :].sum(axis=1) for x in sums]).transpose(2, 0, 1)
     # One or two reads that end nearby say nothing of a strain.
-    shares = np.fmax(*np.where(known >= FEWEST_READS, differing / known.clip(1), np.nan))
+    shares = np.fmax(*np.where(known >= MIN_READS, differing / known.clip(1), np.nan))
     padded = np.pad(shares, KMER_REACH, constant_values=np.nan)
     return np.asarray(np.fmax.reduce(sliding_window_view(padded, 2 * KMER_REACH + 1), axis=1))

@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 
 from squigpipe._core.site_stats import deposit
 from squigpipe.base.names import to_bytes, to_text
-from squigpipe.sites import read_levels as spooled
+from squigpipe.sites import read_levels
 from squigpipe.sites.read_levels import Part, ReadLevels
 from squigpipe.streams.scratch import errors_explained, unnamed_file
-from squigpipe.transforms.normalisation import SameTreatment
+from squigpipe.transforms.normalisation import SameNormalisation
 from squigpipe.values.signal import Integers
 
-_MOST_CELLS = 1 << 19  # of one table; a deep tile is taken in narrower windows
+_MAX_CELLS = 1 << 19  # of one table; a deep tile is taken in narrower windows
 _ROWS_AT_A_TIME = 4096
 # Refinement stretches briefer dwells towards four samples at any rate, so those do not compare.
 _BRIEF = 4.5
@@ -57,12 +57,12 @@ class Window(NamedTuple):
     reads: dict[tuple[bool, bool], list[tuple[Part, int]]]  # by minus and control, with replicate
 
 
-class Pile:
+class LevelStore:
     """Takes the reads of a sample and a control, and then gives their sites in order."""
 
     def __init__(self, stack: ExitStack, max_depth: int, margin: int = 0) -> None:
-        """A `max_depth` of 0 is no limit. `margin` is that of the `Spooling`."""
-        self.treatments = SameTreatment()
+        """A `max_depth` of 0 is no limit. `margin` is that of the `LevelExtractor`."""
+        self.normalisations = SameNormalisation()
         self.capped_sites = 0
         self.shallow_sites = 0  # with reads, but too few for a row
         self.reads = [0, 0]  # of the sample and of the control
@@ -71,7 +71,7 @@ class Pile:
         self.repeats_reads = False  # at one site of one sample
         self.rates: set[float] = set()  # dwells are given in samples at the highest
         self._max_depth, self._margin, self._size = max_depth, margin, 0
-        self._item = spooled.item_type(margin > 0)
+        self._item = read_levels.item_type(margin > 0)
         self._spool = stack.enter_context(unnamed_file())
         # A database without a name lives in TMPDIR, and vanishes with the process.
         self._table = stack.enter_context(closing(sqlite3.connect("")))
@@ -80,7 +80,7 @@ class Pile:
         self._waiting: list[tuple[object, ...]] = []
 
     def add(self, read: ReadLevels, is_control: bool = False, replicate: int = 0) -> None:
-        self.treatments.check(read.treatment, read.read_id)
+        self.normalisations.check(read.normalisation, read.read_id)
         self.reads[is_control] += 1
         self.rates.add(read.parts[0].rate)
         owner = to_bytes(read.contig), is_control, replicate
@@ -112,9 +112,9 @@ class Pile:
                 keys[is_control].add(part.sampling_key)
             self.shares_reads |= not keys[0].isdisjoint(keys[1])
             self.has_both_molecules |= len({part.rna for part in parts}) > 1
-            low = max(min(part.start for part in parts), tile * spooled.TILE)
-            high = min(max(part.end for part in parts), (tile + 1) * spooled.TILE)
-            width = max(_MOST_CELLS // max(map(self._room, reads.values())), 1)
+            low = max(min(part.start for part in parts), tile * read_levels.TILE)
+            high = min(max(part.end for part in parts), (tile + 1) * read_levels.TILE)
+            width = max(_MAX_CELLS // max(map(self._room, reads.values())), 1)
             for start in range(low, high, width):
                 yield Window(to_text(contig), start, min(start + width, high), self._margin, reads)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Code
-from squigpipe.base.errors import SquigpipeError, UsageError, fault
+from squigpipe.base.errors import SquigpipeError, UsageError, record_error
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats.tables.cells import Rows
@@ -22,10 +22,10 @@ from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.refinement.scaling import POOR_CORRELATION
 from squigpipe.refinement.sources import Sources
 from squigpipe.sites.columns import SiteOptions, window_rows
-from squigpipe.sites.level_store import Pile
-from squigpipe.sites.read_levels import ReadLevels, Spooling
-from squigpipe.sites.significance import FEWEST_READS
-from squigpipe.transforms.normalisation import SIDES, Treatment
+from squigpipe.sites.level_store import LevelStore
+from squigpipe.sites.read_levels import LevelExtractor, ReadLevels
+from squigpipe.sites.significance import MIN_READS
+from squigpipe.transforms.normalisation import SIDES, Normalisation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.signal import centre_and_spread
@@ -36,30 +36,30 @@ def site_rows(sides: list[list[Feed]], sources: Sources, options: SiteOptions) -
 
     `sides` has the sample and perhaps the control, each with a feed for each of its replicates.
     """
-    if options.test and 0 < options.max_depth < FEWEST_READS:
-        raise UsageError(f"a test needs {FEWEST_READS} reads per sample; raise --max-depth")
+    if options.test and 0 < options.max_depth < MIN_READS:
+        raise UsageError(f"a test needs {MIN_READS} reads per sample; raise --max-depth")
     regions = options.regions and options.regions.widened(options.margin)
-    spooling = Spooling(regions, options.seed, options.margin)
+    extractor = LevelExtractor(regions, options.seed, options.margin)
 
     def measured(alignment: SignalAlignment, report: Report) -> tuple[ReadLevels]:
         signal = sources.store.signal_of(alignment, report)
         if options.reference:
             sources.sequences.check(alignment, report)
         differences = sources.sequences.difference_tags(alignment) if options.test else ()
-        return (spooling.read(alignment, signal, differences),)
+        return (extractor.read(alignment, signal, differences),)
 
     report, plan = sides[0][0].report, None
     with ExitStack() as stack:
-        pile = Pile(stack, options.max_depth, options.margin)
+        store = LevelStore(stack, options.max_depth, options.margin)
         for is_control, feeds in zip((False, True), sides, strict=False):
             for replicate, feed in enumerate(feeds):
                 if options.model and not plan:
                     decide = partial(_plan, model=options.model, sequences=sources.sequences)
                     plan = feed.plan(sources.guide, decide)
-                used_before = sum(pile.reads)
+                used_before = sum(store.reads)
                 skipped_before = Counter(report.tally.not_converted())
-                feed.run(measured, partial(pile.add, is_control=is_control, replicate=replicate))
-                if options.has_control and sum(pile.reads) == used_before:
+                feed.run(measured, partial(store.add, is_control=is_control, replicate=replicate))
+                if options.has_control and sum(store.reads) == used_before:
                     name = f"the {SIDES[is_control]}"
                     if len(feeds) > 1:
                         name = f"replicate {replicate + 1} of {name}"
@@ -67,10 +67,10 @@ def site_rows(sides: list[list[Feed]], sources: Sources, options: SiteOptions) -
                     _check_unused(name, skipped, bool(regions), report)
                     if len(feeds) > 1 and not regions:
                         report.warn(f"{name} has no read")
-        if options.has_control and any(pile.reads) and not all(pile.reads) and not regions:
-            lacking = SIDES[pile.reads.index(0)]
+        if options.has_control and any(store.reads) and not all(store.reads) and not regions:
+            lacking = SIDES[store.reads.index(0)]
             raise SquigpipeError(f"the {lacking} has no read; did the command that wrote it fail?")
-        yield from rows_of(pile, options, plan, report)
+        yield from rows_of(store, options, plan, report)
 
 
 def _check_unused(name: str, skipped: Counter[Code], in_regions: bool, report: Report) -> None:
@@ -79,43 +79,43 @@ def _check_unused(name: str, skipped: Counter[Code], in_regions: bool, report: R
     A small region may hold only secondary records by chance, so there only missing signal counts.
     """
     if codes.SIGNAL_MISSING in skipped or (skipped and not in_regions):
-        problem = f"no read of {name} could be used: {report.closing_line()}"
+        problem = f"no read of {name} could be used: {report.summary_line()}"
         if codes.SIGNAL_MISSING in skipped:
             problem += "; give its raw signal to --signal too"
         raise SquigpipeError(problem)
 
 
 def rows_of(
-    pile: Pile, options: SiteOptions, plan: ModelPlan | None, report: Report
+    store: LevelStore, options: SiteOptions, plan: ModelPlan | None, report: Report
 ) -> Iterator[Rows]:
     """The rows of a pile that has all its reads."""
-    report.tally.sums.update(dict(zip(SIDES, pile.reads, strict=True)))
-    lacking = "control" if pile.reads[0] else "sample"
-    is_one_sided = options.has_control and not all(pile.reads)
+    report.tally.sums.update(dict(zip(SIDES, store.reads, strict=True)))
+    lacking = "control" if store.reads[0] else "sample"
+    is_one_sided = options.has_control and not all(store.reads)
     chunks: Iterator[Rows] = filter(
-        None, (window_rows(pile, x, options, plan) for x in pile.windows())
+        None, (window_rows(store, x, options, plan) for x in store.windows())
     )
     if options.test:
-        chunks = with_end(chunks, _recipe(pile, options), lambda: pile.shallow_sites)
+        chunks = with_end(chunks, _recipe(store, options), lambda: store.shallow_sites)
     has_rows = False
     for rows in chunks:
         has_rows = True
         yield rows
-    _remark(pile, report)
-    if is_one_sided and any(pile.reads):
+    _add_messages(store, report)
+    if is_one_sided and any(store.reads):
         report.warn(f"the {lacking} has no read here")
-    elif any(pile.reads) and options.min_depth and not has_rows:
-        report.remark("no site is deep enough; lower --min-depth")
+    elif any(store.reads) and options.min_depth and not has_rows:
+        report.add_message("no site is deep enough; lower --min-depth")
 
 
-def _recipe(pile: Pile, options: SiteOptions) -> dict[str, object]:
+def _recipe(store: LevelStore, options: SiteOptions) -> dict[str, object]:
     """All that tables must share to be ranked together."""
-    treatment = pile.treatments.first
-    how = treatment and (treatment.refinement or (treatment.unit,))
+    normalisation = store.normalisations.first
+    how = normalisation and (normalisation.refinement or (normalisation.unit,))
     return {
         "model": ":".join(map(printable, how or ())),
         "replicates": "+".join(map(str, options.replicates)),
-        "min_depth": max(options.min_depth, FEWEST_READS),
+        "min_depth": max(options.min_depth, MIN_READS),
         "max_depth": options.max_depth,
         "seed": options.seed,
     }
@@ -125,40 +125,42 @@ def _plan(guides: Iterator[Guide], model: PoreModel, sequences: Sequences) -> Mo
     """How the model applies to these reads, with its levels in their unit."""
     first = next(guides)
     plan = plan_model(chain([first], guides), model, sequences)
-    model, treatment = plan.model, Treatment.of(first.alignment)
+    model, normalisation = plan.model, Normalisation.of(first.alignment)
     if plan.correlation < POOR_CORRELATION:
         problem = f"levels correlate only {plan.correlation:.2f} with the model's on this reference"
-        raise fault(codes.REFERENCE_MISMATCH, problem, cure="check --ref and --model")
+        raise record_error(codes.REFERENCE_MISMATCH, problem, hint="check --ref and --model")
     if plan.is_poor:
-        raise fault(codes.OTHER_CHEMISTRY, cure="give --model the right one")
-    if treatment.unit == "medmad":
+        raise record_error(codes.OTHER_CHEMISTRY, hint="give --model the right one")
+    if normalisation.unit == "medmad":
         centre, spread = centre_and_spread(model.means[~np.isnan(model.means)])
         if not spread > 0:
-            raise fault(codes.FLAT_MODEL)
+            raise record_error(codes.FLAT_MODEL)
         return plan._replace(model=model._replace(means=(model.means - centre) / spread))
-    if treatment.refinement:
-        is_same = treatment.refinement.model == plan.fingerprint
+    if normalisation.refinement:
+        is_same = normalisation.refinement.model == plan.fingerprint
     else:
-        is_same = treatment.is_standardised == plan.is_standardised
+        is_same = normalisation.is_standardised == plan.is_standardised
     if not is_same:
         unit = "standard units" if plan.is_standardised else "pA"
-        raise fault(codes.SCALED_TO_OTHER_MODEL, treatment.describe(), plan.fingerprint, unit)
+        raise record_error(
+            codes.SCALED_TO_OTHER_MODEL, normalisation.describe(), plan.fingerprint, unit
+        )
     return plan
 
 
-def _remark(pile: Pile, report: Report) -> None:
-    pile.treatments.remark(report)
-    if pile.capped_sites:
-        report.remark(
-            f"{counted(pile.capped_sites, 'site')} had too many reads, and a draw of them was "
+def _add_messages(store: LevelStore, report: Report) -> None:
+    store.normalisations.add_message(report)
+    if store.capped_sites:
+        report.add_message(
+            f"{counted(store.capped_sites, 'site')} had too many reads, and a draw of them was "
             "used; --max-depth raises the limit"
         )
-    if pile.repeats_reads:
-        report.remark("some reads were given twice at a site, and count once there")
-    if len(pile.rates) > 1:
-        rates = " and ".join(f"{rate:g}" for rate in sorted(pile.rates))
-        report.remark(f"the sample rates are {rates} Hz, so dwells are in samples at the last")
-    if pile.shares_reads:
+    if store.repeats_reads:
+        report.add_message("some reads were given twice at a site, and count once there")
+    if len(store.rates) > 1:
+        rates = " and ".join(f"{rate:g}" for rate in sorted(store.rates))
+        report.add_message(f"the sample rates are {rates} Hz, so dwells are in samples at the last")
+    if store.shares_reads:
         report.warn("some reads are in both the sample and the control")
-    if pile.has_both_molecules:
+    if store.has_both_molecules:
         report.warn("DNA and RNA reads lie on the same sites, and their levels differ")

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.base.limits import DEFAULT_MAX_Q
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.formats.column_registry import CellType, ColumnSpec
@@ -27,7 +27,7 @@ from squigpipe.sites.background import (
     Background,
     BackgroundEstimator,
 )
-from squigpipe.sites.verdict import FEWEST_SITES, Verdict
+from squigpipe.sites.verdict import MIN_SITES, Verdict
 from squigpipe.streams.scratch import errors_explained
 from squigpipe.values.signal import Floats
 
@@ -86,7 +86,7 @@ class Ranking:
         tested = int(self._depths.sum())
         background = self._estimate_background()
         # A few sites may all lie at one modification, which would then pass for the runs' doing.
-        if tested < FEWEST_SITES:
+        if tested < MIN_SITES:
             background = Background(min(background.variance, USUAL_VARIANCE), [])
         self._run_variance = background.variance
 
@@ -143,7 +143,7 @@ class Ranking:
                 first, second = order[repeats[0] : repeats[0] + 2]
                 sources = [self._sources[x] for part, x in parts for _ in part["start"]]
                 site = f"{to_text(contig)}:{columns['start'][first] + 1}"
-                raise fault(codes.SITES_OVERLAP, site, sources[first], sources[second])
+                raise record_error(codes.SITES_OVERLAP, site, sources[first], sources[second])
             yield to_text(contig), _rows(columns, order)
 
     def _estimate_background(self) -> Background:

@@ -13,7 +13,7 @@ from squigpipe.base.names import to_bytes
 from squigpipe.refinement.guide import LONGEST_SHORT_GAP, fitted_exons
 from squigpipe.transforms.crop import masked_outside
 from squigpipe.transforms.features import FEATURES, differing, features
-from squigpipe.transforms.normalisation import Treatment
+from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.regions import Regions
@@ -53,13 +53,13 @@ class ReadLevels(NamedTuple):
     """One read, ready for the spool."""
 
     read_id: str
-    treatment: Treatment
+    normalisation: Normalisation
     contig: str
     items: bytes
     parts: list[Part]
 
 
-class Spooling(NamedTuple):
+class LevelExtractor(NamedTuple):
     """What to keep of each read."""
 
     regions: Regions | None = None
@@ -68,8 +68,8 @@ class Spooling(NamedTuple):
 
     def read(self, whole: SignalAlignment, signal: Signal, differences: Tags = ()) -> ReadLevels:
         """`differences` are its `kd` and `ki` tags."""
-        treatment, name = Treatment.of(whole), record_name(whole)
-        signal = in_unit(signal, treatment.unit, whole)
+        normalisation, name = Normalisation.of(whole), record_name(whole)
+        signal = in_unit(signal, normalisation.unit, whole)
         # Features depend on the whole read, and must not depend on the regions.
         found = measure(whole if self.margin else masked_outside(whole, self.regions), signal)
         positions = found.positions
@@ -106,4 +106,4 @@ class Spooling(NamedTuple):
                 near = chain(*(x for x in introns if reach[0] < x[1] and x[0] < reach[1]))
                 place = (stop - first) * items.itemsize, first * items.itemsize
                 parts.append(Part(tile, *facts, start, end, ",".join(map(str, near)), *place))
-        return ReadLevels(name, treatment, whole.target, items.tobytes(), parts)
+        return ReadLevels(name, normalisation, whole.target, items.tobytes(), parts)

@@ -7,7 +7,7 @@ import numpy as np
 
 from squigpipe.values.signal import Floats, Integers
 
-FEWEST_READS = 3  # on each side, for a site to be tested
+MIN_READS = 3  # on each side, for a site to be tested
 DIMENSIONS = 8  # the numerator's degrees of freedom; an even number has a closed form
 # Some k-mers differ between runs far more than others. Fewer degrees of freedom allow for more of
 # that, and cost true finds at high depth.

@@ -10,16 +10,16 @@ from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.sites.background import DIFFERS_EVERYWHERE, Background
-from squigpipe.sites.significance import FEWEST_READS, p_values
+from squigpipe.sites.significance import MIN_READS, p_values
 
-FEWEST_SITES = 100  # to tell the runs' difference from that of one or two modifications
-_MOST_SIGNIFICANT = 0.5  # a larger share of the sites than sparse modifications reach
+MIN_SITES = 100  # to tell the runs' difference from that of one or two modifications
+_MAX_SIGNIFICANT = 0.5  # a larger share of the sites than sparse modifications reach
 _DF_WITHOUT_READS = 11  # about, as the test borrows from the sites around
 _CLEAR_SHIFT = 2  # standard deviations between reads, as many modifications give
 _WEIGHT_OF_LEVEL = 0.2  # the share of a site's distance that comes from its own level
 _NAMED_CONTIGS = 5
 _NEEDS = (
-    f"a site needs {FEWEST_READS} reads or more of each sample on one strand, and from at least "
+    f"a site needs {MIN_READS} reads or more of each sample on one strand, and from at least "
     "two of its replicates if it has several"
 )
 
@@ -48,16 +48,16 @@ class Verdict(NamedTuple):
         if not self.tested:
             return
         found = f"{counted(self.tested, 'site')} tested, {counted(self.places, 'place')} found"
-        report.remark(
+        report.add_message(
             f"{found}; the runs differ by {math.sqrt(self.background.variance):.2f} of the "
             "standard deviation between reads"
         )
-        report.remark(
+        report.add_message(
             f"{_percent(self.tested / self.covered)} of the "
             f"{counted(self.covered, 'covered site')} had enough reads to test"
         )
-        is_common = self.max_q <= 0.1 and self.significant > _MOST_SIGNIFICANT * self.tested
-        if self.tested < FEWEST_SITES:
+        is_common = self.max_q <= 0.1 and self.significant > _MAX_SIGNIFICANT * self.tested
+        if self.tested < MIN_SITES:
             report.warn(
                 "too few sites to judge how much the runs differ, so at most the usual difference "
                 "was allowed for; test a longer stretch"
@@ -76,7 +76,7 @@ class Verdict(NamedTuple):
         if self.background.variance > DIFFERS_EVERYWHERE:
             self._warn_of_everywhere(report)
         elif not self.places:
-            report.remark(
+            report.add_message(
                 f"the median depth is {self.depth} per sample; finding a shift of {_CLEAR_SHIFT} "
                 f"standard deviations takes {self._depth_for(1)} reads if all have it, or "
                 f"{self._depth_for(0.5)} if half do"
@@ -91,7 +91,7 @@ class Verdict(NamedTuple):
 
     def _depth_for(self, fraction: float) -> str:
         """Return the depth at which one such site would be found about half of the time."""
-        depths = np.arange(FEWEST_READS, DEFAULT_MAX_DEPTH + 1, dtype=float)
+        depths = np.arange(MIN_READS, DEFAULT_MAX_DEPTH + 1, dtype=float)
         variances = 2 / depths
         distances = variances + self.background.variance  # by chance alone
         distances += (fraction * _CLEAR_SHIFT) ** 2 * _WEIGHT_OF_LEVEL

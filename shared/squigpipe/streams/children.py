@@ -10,10 +10,10 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import NoReturn
 
-from squigpipe.base.errors import side_file_fault
+from squigpipe.base.errors import auxiliary_error
 from squigpipe.streams import scratch
 
-_MOST_DESCRIPTORS = 1 << 16  # to try one by one; the system's limit may be a billion
+_MAX_DESCRIPTORS = 1 << 16  # to try one by one; the system's limit may be a billion
 
 _to_reopen: list[tuple[str, os.stat_result]] = []
 
@@ -130,7 +130,7 @@ def _open_descriptors() -> dict[int, os.stat_result]:
     try:
         candidates: Iterable[int] = map(int, os.listdir("/dev/fd"))
     except OSError:  # Linux without /proc
-        candidates = range(_MOST_DESCRIPTORS)
+        candidates = range(_MAX_DESCRIPTORS)
     found = {}
     for descriptor in candidates:
         with suppress(OSError):
@@ -145,6 +145,6 @@ def _reopen(stack: ExitStack) -> dict[int, int]:
         copies[descriptor] = copy = os.open(path, os.O_RDONLY)
         stack.callback(os.close, copy)
         if not os.path.samestat(os.fstat(copy), file):
-            raise side_file_fault(path, "it was replaced while in use", cure="run this again")
+            raise auxiliary_error(path, "it was replaced while in use", hint="run this again")
         os.lseek(copy, os.lseek(descriptor, 0, os.SEEK_CUR), os.SEEK_SET)
     return copies

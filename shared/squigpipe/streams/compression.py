@@ -10,7 +10,7 @@ from typing import Any
 import deflate
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, fault
+from squigpipe.base.errors import RecordError, record_error
 from squigpipe.streams import raw
 from squigpipe.streams.raw import Bytes, ByteStream
 
@@ -66,12 +66,12 @@ def inflate_block(block: Bytes) -> bytes:
     """The content of one BGZF block, checked against its checksum."""
     size = int.from_bytes(block[-4:], "little")
     if len(block) < len(BGZF_EOF) or size > BGZF_MAX_BLOCK:
-        raise fault(codes.CORRUPT, "a BGZF block has an impossible size")
+        raise record_error(codes.CORRUPT, "a BGZF block has an impossible size")
     try:
         # libdeflate's wrapper does not look inside a block that claims to be empty.
         return deflate.gzip_decompress(block) if size else zlib.decompress(block, 31)  # type: ignore[return-value]
     except (deflate.DeflateError, zlib.error):
-        raise fault(codes.CORRUPT, "a BGZF block fails its checksum") from None
+        raise record_error(codes.CORRUPT, "a BGZF block fails its checksum") from None
 
 
 def inflate_blocks(blocks: Iterable[Bytes]) -> Iterator[bytes]:
@@ -114,7 +114,7 @@ def _block_groups(stream: ByteStream) -> Groups:
         if not (size := bgzf_block_size(stream.data, stream.position)):
             break
         if not (yield from arrives(size)):
-            raise fault(codes.TRUNCATED, "it ends inside a compressed block")
+            raise record_error(codes.TRUNCATED, "it ends inside a compressed block")
         blocks = split_blocks(stream.data, stream.position, len(stream.data))
         stream.position += sum(map(len, blocks))
         is_ended = blocks[-1][-4:] == bytes(4)
@@ -140,7 +140,7 @@ def decompress(
 
 
 def missing_eof() -> Exception:
-    return fault(codes.TRUNCATED, "the BGZF end-of-file (EOF) block is missing")
+    return record_error(codes.TRUNCATED, "the BGZF end-of-file (EOF) block is missing")
 
 
 def _inflate_member(stream: ByteStream) -> Iterator[bytes]:
@@ -149,12 +149,12 @@ def _inflate_member(stream: ByteStream) -> Iterator[bytes]:
     while not inflater.eof:
         if not pending and not data:
             if not stream.fill(1):
-                raise fault(codes.TRUNCATED, "it ends inside a gzip stream")
+                raise record_error(codes.TRUNCATED, "it ends inside a gzip stream")
             pending = stream.take(stream.waiting)
         try:
             data = inflater.decompress(pending, raw.CHUNK_SIZE)
         except zlib.error as error:
-            raise fault(codes.CORRUPT, f"gzip: {error}") from None
+            raise record_error(codes.CORRUPT, f"gzip: {error}") from None
         pending = inflater.unconsumed_tail
         if data:
             yield data

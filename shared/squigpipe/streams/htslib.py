@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.streams.children import Child
 from squigpipe.streams.output import Output
 from squigpipe.streams.raw import Bytes, RawInput
@@ -84,7 +84,7 @@ class HtslibProcess:
         """Write to the child's input, and raise whatever has stopped it."""
         if not self._write(data):
             self.finish()
-            raise fault(codes.HTSLIB, "htslib stopped reading")
+            raise record_error(codes.HTSLIB, "htslib stopped reading")
 
     def finish(self) -> None:
         """Wait for the child, and raise whatever stopped it."""
@@ -98,8 +98,8 @@ class HtslibProcess:
             self._messages.seek(0)
             lines = self._messages.read().decode(errors="replace").splitlines()
             reasons = "; ".join(list(dict.fromkeys(lines))[-4:]) or f"it ended with status {status}"
-            cure = "give the CRAM's reference with -T" if "reference" in reasons.lower() else ""
-            raise fault(codes.HTSLIB, f"htslib: {reasons}", cure=cure)
+            hint = "give the CRAM's reference with -T" if "reference" in reasons.lower() else ""
+            raise record_error(codes.HTSLIB, f"htslib: {reasons}", hint=hint)
 
     def feed_cram(self, chunks: Iterable[bytes]) -> None:
         """Send a whole CRAM file from a second thread."""
@@ -112,7 +112,9 @@ class HtslibProcess:
                     return
             # htslib only warns about this.
             if b"EOF" not in tail:
-                raise fault(codes.TRUNCATED, "the CRAM end-of-file (EOF) container is missing")
+                raise record_error(
+                    codes.TRUNCATED, "the CRAM end-of-file (EOF) container is missing"
+                )
             self._stdin.close()
 
         self._in_thread(feed)

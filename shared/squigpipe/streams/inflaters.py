@@ -14,7 +14,7 @@ from squigpipe.streams.ring import Ring
 from squigpipe.streams.scheduler import Scheduler
 
 _QUEUE_LENGTH = 10  # groups for each child: more cost memory, and with fewer it rests
-_MOST_CHILDREN = 4  # more would only wait for the process that reads
+_MAX_CHILDREN = 4  # more would only wait for the process that reads
 _GROUPS_OF_SMALL_FILE = 8  # which take less time to inflate than a child takes to start
 
 
@@ -36,7 +36,7 @@ def inflate_ahead(count: int, would_wait: Callable[[], bool], groups: Groups) ->
     """
     for blocks in islice(filter(None, groups), _GROUPS_OF_SMALL_FILE):
         yield from inflate_blocks(blocks)
-    scheduler = Scheduler(inflate_blocks, _start_child, min(count, _MOST_CHILDREN), retry=True)
+    scheduler = Scheduler(inflate_blocks, _start_child, min(count, _MAX_CHILDREN), retry=True)
     with closing(scheduler):
         while True:
             try:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from squigpipe.streams.ring import Ring, Work
 
 # What may wait for earlier tasks. More costs memory; with less, the main process rests sooner.
-_MOST_HELD_BYTES = 40 << 20
-_MOST_HELD_TASKS = 12  # for each child
+_MAX_HELD_BYTES = 40 << 20
+_MAX_HELD_TASKS = 12  # for each child
 _SIZE_OF_OTHER_PIECES = 1 << 16  # a guess, for those that are not bytes
 
 
@@ -62,7 +62,7 @@ class Scheduler:
 
     def _holds_too_much(self) -> bool:
         sizes = [turn.size for turn in self._turns if not turn.child]
-        return sum(sizes) > _MOST_HELD_BYTES or len(sizes) > _MOST_HELD_TASKS * self._count
+        return sum(sizes) > _MAX_HELD_BYTES or len(sizes) > _MAX_HELD_TASKS * self._count
 
     def _least_busy(self) -> Ring:
         if len(self._children) < self._count and all(x.waiting for x in self._children):
@@ -75,12 +75,12 @@ class Scheduler:
             for piece in output:
                 pieces.append(piece)
                 size += size_of(piece)
-                if size > _MOST_HELD_BYTES:
+                if size > _MAX_HELD_BYTES:
                     break
         except Exception:
             yield from chain(self.drain(), pieces)  # all that comes before the error
             raise
-        if size > _MOST_HELD_BYTES:
+        if size > _MAX_HELD_BYTES:
             yield from chain(self.drain(), pieces, output)
         else:
             self._turns.append(_Turn(pieces=pieces, size=size))

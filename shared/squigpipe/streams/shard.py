@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, UsageError, fault
+from squigpipe.base.errors import RecordError, UsageError, record_error
 from squigpipe.streams import compression
 from squigpipe.streams.raw import ByteStream, RawInput
 
@@ -82,7 +82,7 @@ class ShardedFile:
         while stream.fill(1):
             size = compression.bgzf_block_size(stream.peek(compression.BGZF_HEADER_SIZE))
             if not size or not stream.fill(size):
-                raise fault(codes.CORRUPT, f"no whole BGZF block at byte {offset}")
+                raise record_error(codes.CORRUPT, f"no whole BGZF block at byte {offset}")
             yield offset, compression.inflate_block(stream.take(size))
             offset += size
 
@@ -100,7 +100,7 @@ class ShardedFile:
                     return offset + at
             at = window.find(compression.BGZF_MAGIC, at + 1)
         if len(window) > compression.BGZF_MAX_BLOCK:
-            raise fault(codes.CORRUPT, f"no BGZF block near byte {offset}")
+            raise record_error(codes.CORRUPT, f"no BGZF block near byte {offset}")
         return self._size
 
 

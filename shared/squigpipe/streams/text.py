@@ -8,7 +8,7 @@ from itertools import chain
 
 from squigpipe._core.split_lines import split_lines
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, RecordError, fault
+from squigpipe.base.errors import Location, RecordError, record_error
 from squigpipe.base.limits import MAX_RECORD
 from squigpipe.streams import compression
 from squigpipe.streams.raw import ByteStream, RawInput
@@ -40,7 +40,7 @@ def _recode(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
         for text in codecs.iterdecode(chunks, encoding):
             yield text.encode()
     except UnicodeError as error:
-        raise fault(codes.ENCODING, f"{encoding.upper()} ({error})") from None
+        raise record_error(codes.ENCODING, f"{encoding.upper()} ({error})") from None
 
 
 def _unix_newlines(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -85,7 +85,7 @@ class TextStream:
                 yield blocks
             partial += memoryview(chunk)[stop:]
             if len(partial) > MAX_RECORD:
-                raise fault(codes.RECORD_LIMIT, MAX_RECORD)
+                raise record_error(codes.RECORD_LIMIT, MAX_RECORD)
         # Ctrl-Z is how some Windows programs end a text file.
         if partial and partial != b"\x1a":
             partial += b"\n"
@@ -120,7 +120,7 @@ class TextStream:
         return chain.from_iterable(self.line_lists())
 
 
-def side_file_bytes(stack: ExitStack, path: str) -> ByteStream:
+def auxiliary_bytes(stack: ExitStack, path: str) -> ByteStream:
     """The content of a file, decompressed if need be, until `stack` closes."""
     file = RawInput.open(path)
     stack.callback(file.close)
@@ -129,10 +129,10 @@ def side_file_bytes(stack: ExitStack, path: str) -> ByteStream:
     return ByteStream(compression.decompress(stream)) if is_compressed else stream
 
 
-def side_file_lines(path: str) -> Iterator[bytes]:
+def auxiliary_lines(path: str) -> Iterator[bytes]:
     """The trimmed lines of a file such as BED or FASTA, however it was saved."""
     with ExitStack() as stack:
         try:
-            yield from map(bytes.strip, TextStream(side_file_bytes(stack, path)).lines())
+            yield from map(bytes.strip, TextStream(auxiliary_bytes(stack, path)).lines())
         except RecordError as error:
             raise error.at(Location("stdin" if path == "-" else path)) from None

@@ -49,10 +49,10 @@ def events_of(
     if not len(levels.positions):  # every k-mer runs off the contig
         raise Skipped(codes.NO_SIGNAL)
 
-    def letters(start: int, stop: int) -> bytes:
-        return sequences.letters(alignment, start, stop).replace(b"U", b"T")
+    def sequence(start: int, stop: int) -> bytes:
+        return sequences.sequence(alignment, start, stop).replace(b"U", b"T")
 
-    plus = Kmers.along(letters, exons, False, flank=k)
+    plus = Kmers.along(sequence, exons, False, flank=k)
     in_pore = plus.other_strand() if minus else plus
     reference_kmers = plus.words(levels.positions, k, to_left)
     model_kmers = in_pore.words(levels.positions, k, offset) if minus else reference_kmers

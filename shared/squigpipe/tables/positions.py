@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.base.names import to_bytes
 from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS
@@ -74,7 +74,7 @@ class PositionTable:
         if in_read:
             low, high = 0, alignment.target_length
         rate = self._rate(alignment, signal) if "dwell_ms" in self._wanted else 0.0
-        letters = self._letters(alignment, low, high)
+        sequence = self._letters(alignment, low, high)
         qualities = self._qualities(alignment, low, high) if "qual" in self._wanted else None
         tails = self._polya_tails(alignment) if "polya" in self._wanted else None
         constants: dict[str, Cells] = {
@@ -100,7 +100,7 @@ class PositionTable:
                 }  # fmt: skip
                 if "dwell" in self._wanted or rate:
                     self._add_dwells(columns, starts, ends, rate)
-                for name, (kmers, k) in letters.items():
+                for name, (kmers, k) in sequence.items():
                     columns[name] = _whole_words(kmers.words(indices, k, 0))
                 if qualities is not None:
                     columns["qual"] = qualities[indices - low]
@@ -117,7 +117,7 @@ class PositionTable:
             return signal.rate
         if rate := fields.sample_rate(alignment.record, self._sample_rate, self._report):
             return rate
-        raise fault(codes.NO_SAMPLE_RATE)
+        raise record_error(codes.NO_SAMPLE_RATE)
 
     def _polya_tails(self, alignment: SignalAlignment) -> NDArray[np.int64] | None:
         """The first and last sample of each part of the tail; None if the record does not say."""
@@ -127,7 +127,7 @@ class PositionTable:
             return None
         values = fields.integer_array(record, "pa")
         if len(values) not in (3, 5):
-            raise fault(
+            raise record_error(
                 codes.BAD_FIELD, "pa", "an anchor and one or two ranges", values.tolist()[:9]
             )
         tails = values[1:].reshape(-1, 2)
@@ -144,8 +144,8 @@ class PositionTable:
             sequences.check(alignment, self._report)
         for name in self._wanted & {"base", "kmer"}:
             k = (self._kmer or sequences.kmer_length(alignment)) if name == "kmer" else 1
-            letters = partial(sequences.letters, alignment)
-            found[name] = Kmers.along(letters, [(low, high)], minus=False, flank=k), k
+            sequence = partial(sequences.sequence, alignment)
+            found[name] = Kmers.along(sequence, [(low, high)], minus=False, flank=k), k
         return found
 
     def _qualities(self, alignment: SignalAlignment, low: int, high: int) -> NDArray[np.int64]:

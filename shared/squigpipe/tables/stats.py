@@ -97,9 +97,11 @@ class Statistics:
             _ratio(alignment.matches, seconds, 3),
         )  # fmt: skip
 
-    def remark(self, report: Report) -> None:
+    def add_message(self, report: Report) -> None:
         if len(rates := sorted(self._timed_samples)) > 1:
-            report.remark(f"dwells count samples, at {' and '.join(f'{x:g}' for x in rates)} Hz")
+            report.add_message(
+                f"dwells count samples, at {' and '.join(f'{x:g}' for x in rates)} Hz"
+            )
 
     def histogram(self) -> dict[int, int]:
         """How many positions have each dwell."""

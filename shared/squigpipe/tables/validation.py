@@ -40,7 +40,7 @@ class Findings(Report):
         self.further_check: Callable[[SignalAlignment], object] | None = None
 
     @property
-    def faults(self) -> int:
+    def kernel_errors(self) -> int:
         """How many of the findings in the tally make a record invalid."""
         sums = self.tally.sums
         return sums[_ERRORS] + sums[_WARNINGS] * self._strict
@@ -101,7 +101,7 @@ class Findings(Report):
         """List the error that ended a file."""
         for found in error.findings:
             self.add(found, error.location)
-        self.remark(str(error))
+        self.add_message(str(error))
 
     def check(self, reader: Reader[Any], item: Any) -> None:
         """Check every alignment that the item holds; a SAM record has one for each tag family."""
@@ -121,7 +121,7 @@ class Findings(Report):
         for decoder in present:
             self._try(decoder.decode_any, record)
 
-    def count_plain(self, alignments: list[SignalAlignment]) -> tuple[()]:
+    def count_fast(self, alignments: list[SignalAlignment]) -> tuple[()]:
         """Take records that have passed every check by being plain."""
         self.tally.sums[_RECORDS] += len(alignments)
         return ()
@@ -159,7 +159,7 @@ class Findings(Report):
         if checked == progress_before[0] and untagged > progress_before[1]:
             self.add(finding(codes.NOTHING_TO_CHECK), Location(name))
 
-    def closing_line(self, skipped: str = "") -> str:
+    def summary_line(self, skipped: str = "") -> str:
         sums = self.tally.sums
         totals = ", ".join(counted(sums[noun], noun) for noun in (_RECORDS, _ERRORS, _WARNINGS))
         untagged = [f"{sums[_UNTAGGED]} without mv or ss"] if sums[_UNTAGGED] else []
@@ -168,4 +168,4 @@ class Findings(Report):
             for code, count in self.tally.counts.items()
             if code.severity is Severity.NOTE or code is codes.LOW_MAPQ
         ]
-        return "; ".join((totals, *untagged, *notes, *map(str, self.tally.remarks)))
+        return "; ".join((totals, *untagged, *notes, *map(str, self.tally.messages)))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from squigpipe._core.features import log_features
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.values.alignment import Tags, tag_value
 from squigpipe.values.signal import Integers, Measured
 
@@ -46,5 +46,5 @@ def _listed_positions(tags: Tags, name: str) -> Integers:
     if value is None or value == ".":
         return np.empty(0, np.int64)
     if not re.fullmatch(r"(?:\d{1,15},)+", value, re.ASCII):
-        raise fault(codes.BAD_FIELD, name, "numbers that each end in a comma", value[:24])
+        raise record_error(codes.BAD_FIELD, name, "numbers that each end in a comma", value[:24])
     return np.cumsum(np.array(value[:-1].split(","), np.int64))

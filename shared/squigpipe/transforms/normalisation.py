@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.transforms.scale import Unit, is_for_standardised_model, model_scaling
@@ -13,14 +13,14 @@ from squigpipe.values.refinement import Refinement, refinement_of
 SIDES = ("sample", "control")  # the tally has a sum of the reads of each
 
 
-class Treatment(NamedTuple):
+class Normalisation(NamedTuple):
     """What has been done to a read's boundaries and levels."""
 
     refinement: Refinement | None
     is_standardised: bool | None  # the model that `sc` and `sh` are for; None without them
 
     @classmethod
-    def of(cls, alignment: SignalAlignment) -> "Treatment":
+    def of(cls, alignment: SignalAlignment) -> "Normalisation":
         refinement, scaling = refinement_of(alignment), model_scaling(alignment)
         if scaling is None:
             return cls(refinement, None)
@@ -41,24 +41,24 @@ class Treatment(NamedTuple):
         return f"scaled by another tool to {'standard units' if self.is_standardised else 'pA'}"
 
 
-class SameTreatment:
+class SameNormalisation:
     """Refuses a read that was not treated as the first one was."""
 
     def __init__(self) -> None:
-        self.first: Treatment | None = None
+        self.first: Normalisation | None = None
         self._first_read = ""
 
-    def check(self, treatment: Treatment, read_id: str) -> None:
+    def check(self, normalisation: Normalisation, read_id: str) -> None:
         if self.first is None:
-            self.first, self._first_read = treatment, read_id
-        if treatment != self.first:
-            reads = self._first_read, self.first.describe(), read_id, treatment.describe()
-            raise fault(codes.TREATED_DIFFERENTLY, *reads)
+            self.first, self._first_read = normalisation, read_id
+        if normalisation != self.first:
+            reads = self._first_read, self.first.describe(), read_id, normalisation.describe()
+            raise record_error(codes.TREATED_DIFFERENTLY, *reads)
 
-    def remark(self, report: Report) -> None:
+    def add_message(self, report: Report) -> None:
         """Say so if the reads would compare better after refinement."""
         if self.first and self.first.unit == "medmad" and not self.first.refinement:
-            report.remark(
+            report.add_message(
                 "the reads are not refined, so a difference is blurred over its neighbours and "
                 "may be missed; run ss-refine first"
             )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from squigpipe._core.edit_runs import project
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.report import Report
 from squigpipe.formats.sam import fields
@@ -40,7 +40,7 @@ def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> Si
     )
     end = record.position + record.reference_length
     if end > MAX_COORDINATE:
-        raise fault(codes.COORDINATE_LIMIT, end, MAX_COORDINATE)
+        raise record_error(codes.COORDINATE_LIMIT, end, MAX_COORDINATE)
     placed = with_runs(alignment, runs, end if falling else record.position, falling)
     return within_bounds(
         placed._replace(

@@ -2,7 +2,7 @@
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, Skipped, fault
+from squigpipe.base.errors import RecordError, Skipped, record_error
 from squigpipe.base.limits import MAX_KMER
 from squigpipe.formats.sam import fields, mv_tags, ss_tags
 from squigpipe.formats.sam.fields import TagValue
@@ -43,7 +43,7 @@ def _completed(record: Record, reader: SamReader, tables: MoveTables) -> bytes:
             del call.tags["mv"]
             return _with_moves(record, reader, call, force=False)
         if not looks_whole:
-            raise fault(codes.TAG_CONFLICT, "mv", "one table", "another")
+            raise record_error(codes.TAG_CONFLICT, "mv", "one table", "another")
     reader.report.note(codes.ALREADY_TAGGED)
     return record.data
 
@@ -63,12 +63,12 @@ def add_ss(record: Record, reader: SamReader, index: AlignmentIndex, force: bool
         and not 0 <= bases - kmers < MAX_KMER
         and (kmers != alignment.target_end or kmers > bases)
     ):
-        raise fault(codes.LENGTH_MISMATCH, "the second input's contig", kmers, bases)
+        raise record_error(codes.LENGTH_MISMATCH, "the second input's contig", kmers, bases)
     if is_rna_by_record(record, reader.header) == (not alignment.rna):
         raise molecule.mismatch(alignment.rna, "the second input", "its own tags")
     parent = record.tags.get("pi", record.name)
     if parent not in (record.name, alignment.signal_id) and alignment.tag("pi") and not force:
-        raise fault(codes.TAG_CONFLICT, "pi", parent, alignment.signal_id)
+        raise record_error(codes.TAG_CONFLICT, "pi", parent, alignment.signal_id)
     return with_ss(record, alignment)
 
 
@@ -77,7 +77,9 @@ def _with_moves(record: Record, reader: SamReader, call: Basecall, force: bool) 
     present = [name for name in mv_tags.PLACING_TAGS if name in record.tags]
     for name in () if force else present:
         if record.tags[name] != tags.get(name) and not _is_neutral(record, name, tags):
-            raise fault(codes.TAG_CONFLICT, name, record.tags[name], tags.get(name, "absent"))
+            raise record_error(
+                codes.TAG_CONFLICT, name, record.tags[name], tags.get(name, "absent")
+            )
         tags.pop(name, None)
     if own_rna == (not call.rna):
         if call.rna or call.is_known_dna:
@@ -103,7 +105,7 @@ def _rna_tags(record: Record, group: str | None) -> dict[str, TagValue]:
         if molecule.is_rna_group(group):
             return tags
     if MOLECULE_TAG in record.tags:
-        raise fault(
+        raise record_error(
             codes.BAD_FIELD, "mt", "no tag of this name, which marks RNA", record.tags["mt"]
         )
     return {**tags, MOLECULE_TAG: RNA}

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Literal
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.values.alignment import SignalAlignment
 
 if TYPE_CHECKING:
@@ -36,11 +36,11 @@ def in_unit(signal: "Signal", unit: Unit, alignment: SignalAlignment) -> "Signal
 
         centre, spread = centre_and_spread(signal.samples)
         if not spread:
-            raise fault(codes.FLAT_SIGNAL)
+            raise record_error(codes.FLAT_SIGNAL)
         return signal._replace(offset=-centre, scale=math.copysign(1 / spread, signal.scale))
     if unit == "model":
         scaling = model_scaling(alignment)
         if scaling is None:
-            raise fault(codes.NO_SCALING)
+            raise record_error(codes.NO_SCALING)
         return signal.rescaled(*scaling)
     return signal

@@ -3,7 +3,7 @@
 from typing import Any
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, Skipped, fault
+from squigpipe.base.errors import RecordError, Skipped, record_error
 from squigpipe.base.report import Report
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import CRAM
@@ -34,11 +34,13 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
     return alignment
 
 
-def wrong_space(alignment: SignalAlignment, cure: str = "") -> RecordError:
+def wrong_space(alignment: SignalAlignment, hint: str = "") -> RecordError:
     """The error for an alignment that is needed in the other space."""
     if alignment.in_read_space and alignment.tag("km"):
-        cure = "it was refined against its basecall; run ss-refine again, with --ref"
-    return fault(codes.WRONG_SPACE, "reference" if alignment.in_read_space else "read", cure=cure)
+        hint = "it was refined against its basecall; run ss-refine again, with --ref"
+    return record_error(
+        codes.WRONG_SPACE, "reference" if alignment.in_read_space else "read", hint=hint
+    )
 
 
 def note_read_space(alignment: SignalAlignment, report: Report) -> None:

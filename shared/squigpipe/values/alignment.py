@@ -9,7 +9,7 @@ from squigpipe._core.cursor import RowCursor
 from squigpipe._core.edit_runs import from_intervals, keep_ranges
 from squigpipe._core.ss_codec import format_ss
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.values import orientation
 
 if TYPE_CHECKING:
@@ -57,9 +57,9 @@ class SignalAlignment(AlignmentFields):
         import numpy as np
 
         if strand not in ("+", "-"):
-            raise fault(codes.BAD_FIELD, "strand", "+ or -", strand)
+            raise record_error(codes.BAD_FIELD, "strand", "+ or -", strand)
         if not np.size(positions):
-            raise fault(codes.NO_SIGNAL)
+            raise record_error(codes.NO_SIGNAL)
         index, first, last = (
             np.asarray(column).astype(np.int64, casting="same_kind").ravel()
             for column in (positions, starts, ends)
@@ -67,14 +67,14 @@ class SignalAlignment(AlignmentFields):
         falling = orientation.positions_fall(rna, strand == "-")
         if len(index) > 1 and (index[-1] < index[0]) != falling:
             way = "falling" if falling else "rising"
-            raise fault(
+            raise record_error(
                 codes.BAD_FIELD, "positions", f"{way} ones for this rna and strand", index[:3]
             )
         runs = from_intervals(
             index.tobytes(), first.tobytes(), last.tobytes(), -1 if falling else 1
         )
         if not runs.matches:
-            raise fault(codes.NO_SIGNAL)
+            raise record_error(codes.NO_SIGNAL)
         low, high = target_range(runs, int(index[0]) + falling, falling)
         end = runs.lead_samples + runs.samples
         alignment = cls(
@@ -157,7 +157,7 @@ def space_in_file(read_id: str, target: str, tags: Tags) -> tuple[Space, Tags]:
     if stated is None:
         return space_by_names(read_id, target, tags), tags
     if stated not in ("read", "reference"):
-        raise fault(codes.BAD_FIELD, SPACE_TAG[:2], "read or reference", stated[:24])
+        raise record_error(codes.BAD_FIELD, SPACE_TAG[:2], "read or reference", stated[:24])
     others = tuple(tag for tag in tags if not tag.startswith(SPACE_TAG))
     return "read" if stated == "read" else "reference", others
 
@@ -242,7 +242,7 @@ def crop(alignment: SignalAlignment, intervals: list[tuple[int, int]]) -> Signal
 def under_base(alignment: SignalAlignment, k: int, base: int) -> SignalAlignment:
     """Positions that count k-mers, moved to the base that is `base` from each k-mer's 5' end."""
     if alignment.tag("ko") is not None:
-        raise fault(codes.ALREADY_UNDER_BASE)
+        raise record_error(codes.ALREADY_UNDER_BASE)
     shift = orientation.kmer_shift(base, k, alignment.strand == "-")
     end = alignment.target_end + shift
     return alignment._replace(
@@ -255,7 +255,7 @@ def under_base(alignment: SignalAlignment, k: int, base: int) -> SignalAlignment
 def within_bounds(alignment: SignalAlignment) -> SignalAlignment:
     """The alignment itself, unless it ends past its signal or its target."""
     if alignment.signal_end > alignment.signal_length:
-        raise fault(codes.SIGNAL_BOUNDS, alignment.signal_end, alignment.signal_length)
+        raise record_error(codes.SIGNAL_BOUNDS, alignment.signal_end, alignment.signal_length)
     if alignment.target_end > alignment.target_length:
-        raise fault(codes.TARGET_BOUNDS, alignment.target_end, alignment.target_length)
+        raise record_error(codes.TARGET_BOUNDS, alignment.target_end, alignment.target_length)
     return alignment

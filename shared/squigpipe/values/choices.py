@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.report import Report
 from squigpipe.values.alignment import SignalAlignment, crop
 from squigpipe.values.split_reads import Split, shifted_in_parent
@@ -31,11 +31,11 @@ class Contigs(Protocol):
     def lengths(self) -> dict[str, int]: ...
 
     @property
-    def has_letters(self) -> bool: ...
+    def has_sequence(self) -> bool: ...
 
     def length(self, contig: str) -> int: ...
 
-    def letters(self, contig: str, start: int, stop: int) -> bytes: ...
+    def sequence(self, contig: str, start: int, stop: int) -> bytes: ...
 
 
 class SummaryRow(NamedTuple):
@@ -85,14 +85,16 @@ def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAl
 def apply_choices(alignment: SignalAlignment, choices: ReadChoices) -> SignalAlignment:
     """Apply the split offset to an alignment that states its molecule, which must then agree."""
     if choices.rna not in (None, alignment.rna):
-        raise fault(codes.MOLECULE_CONFLICT, *(("RNA", "DNA") if alignment.rna else ("DNA", "RNA")))
+        raise record_error(
+            codes.MOLECULE_CONFLICT, *(("RNA", "DNA") if alignment.rna else ("DNA", "RNA"))
+        )
     return shifted_in_parent(alignment, choices.split_offset) if choices.split_offset else alignment
 
 
 def check_mapq(mapq: int, least: int, report: Report) -> None:
     """Skip a record below the least mapping quality. One that has none (255) is kept."""
     if mapq < 0:
-        raise fault(codes.BAD_FIELD, "MAPQ", "0 to 255", "something else")
+        raise record_error(codes.BAD_FIELD, "MAPQ", "0 to 255", "something else")
     if mapq < least:
         raise Skipped(codes.LOW_MAPQ)
     if mapq == 255:

@@ -20,37 +20,37 @@ Exons = list[tuple[int, int]]  # rising ranges of a target
 class Kmers(NamedTuple):
     """The letters of some exons, joined as they went through the pore.
 
-    >>> def letters(start, stop):
+    >>> def sequence(start, stop):
     ...     return b"AACCgtagGGTT"[start:stop]
-    >>> spliced = Kmers.along(letters, [(2, 4), (8, 10)], minus=False, flank=2)
+    >>> spliced = Kmers.along(sequence, [(2, 4), (8, 10)], minus=False, flank=2)
     >>> spliced.words(np.array([3, 8]), k=3, offset=0).tolist()
     [b'CGG', b'GGT']
     >>> spliced.other_strand().words(np.array([3, 8]), k=3, offset=0).tolist()
     [b'GGT', b'CGG']
     """
 
-    letters: bytes  # from 5' to 3', with the flanks. A zero byte is off the target.
+    sequence: bytes  # from 5' to 3', with the flanks. A zero byte is off the target.
     exons: Exons
     minus: bool
     flank: int
 
     @classmethod
     def along(
-        cls, letters: Callable[[int, int], bytes], exons: Exons, minus: bool, flank: int
+        cls, sequence: Callable[[int, int], bytes], exons: Exons, minus: bool, flank: int
     ) -> "Kmers":
-        """`letters` gives a range of the plus strand. A k-mer may reach `flank` past the ends."""
+        """`sequence` gives a range of the plus strand. A k-mer may reach `flank` past the ends."""
         edges = [edge for exon in exons for edge in exon]
         edges[0], edges[-1] = edges[0] - flank, edges[-1] + flank
-        plus = cls(b"".join(map(letters, edges[::2], edges[1::2])), exons, False, flank)
+        plus = cls(b"".join(map(sequence, edges[::2], edges[1::2])), exons, False, flank)
         return plus.other_strand() if minus else plus
 
     def other_strand(self) -> "Kmers":
-        return self._replace(letters=complement(self.letters)[::-1], minus=not self.minus)
+        return self._replace(sequence=complement(self.sequence)[::-1], minus=not self.minus)
 
     def text(self, k: int, offset: int, margin: int = 0) -> bytes:
         """The letters for a k-mer at every position, and at `margin` more on each side."""
         spare = self.flank - margin
-        return self.letters[spare - offset : len(self.letters) - spare + k - 1 - offset]
+        return self.sequence[spare - offset : len(self.sequence) - spare + k - 1 - offset]
 
     def numbers(self, positions: Integers, k: int, offset: int) -> NDArray[np.int32]:
         return kmer_numbers(self.text(k, offset), k)[self.from_5_prime_end(positions)]
@@ -66,11 +66,11 @@ class Kmers(NamedTuple):
             starts, ends = np.transpose(self.exons)
             introns_before = np.cumsum([0, *(starts[1:] - ends[:-1])])
             places -= introns_before[ends.searchsorted(positions, "right")]
-        return len(self.letters) - 2 * self.flank - 1 - places if self.minus else places
+        return len(self.sequence) - 2 * self.flank - 1 - places if self.minus else places
 
 
-def kmer_numbers(letters: bytes, k: int) -> NDArray[np.int32]:
+def kmer_numbers(sequence: bytes, k: int) -> NDArray[np.int32]:
     """A `PoreModel`'s number for the k-mer at each place; -1 if it has any but A, C, G, T and U."""
-    numbers = np.empty(max(len(letters) - k + 1, 0), np.int32)
-    number_kmers(letters, k, numbers)
+    numbers = np.empty(max(len(sequence) - k + 1, 0), np.int32)
+    number_kmers(sequence, k, numbers)
     return numbers

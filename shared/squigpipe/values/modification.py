@@ -104,7 +104,7 @@ class MethylTable(NamedTuple):
         return MethylTable(self.kmer, means, deviations)
 
     @property
-    def plain_levels(self) -> Floats:
+    def unmodified_levels(self) -> Floats:
         """Those of the k-mers without M, in the order of a `PoreModel`."""
         return self.means.reshape([5] * self.kmer)[(np.s_[:4],) * self.kmer].ravel()
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, fault
+from squigpipe.base.errors import RecordError, record_error
 
 # A chemistry follows the molecule in a model's name, and not in a sample's such as hek_rna_1.
 _MODEL = r"(?<![a-z0-9])(?:(rna)00\d_(?:\d+bps|fast|hac|sup)|(rna|dna)_r(?:9|10|p\d)(?![a-z0-9]))"
@@ -53,4 +53,4 @@ def is_rna_run(experiment_type: str | None, kit: str | None) -> bool | None:
 def mismatch(rna: bool, source: str, other_source: str) -> RecordError:
     """The error for a read that is `rna` by one source, and the opposite by another."""
     this, other = ("RNA", "DNA") if rna else ("DNA", "RNA")
-    return fault(codes.MOLECULE_MISMATCH, this, source, other, other_source)
+    return record_error(codes.MOLECULE_MISMATCH, this, source, other, other_source)

@@ -48,8 +48,8 @@ def leftmost_offset(k: int, minus: bool) -> int:
     return k - 1 if minus else 0
 
 
-def complement(letters: bytes) -> bytes:
-    return letters.translate(_COMPLEMENT)
+def complement(sequence: bytes) -> bytes:
+    return sequence.translate(_COMPLEMENT)
 
 
 def as_basecalled(

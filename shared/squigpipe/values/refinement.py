@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.values.alignment import SignalAlignment, Tags
 
 # Every tag that refinement writes, with its SAM type.
@@ -23,7 +23,7 @@ def refinement_of(alignment: SignalAlignment) -> Refinement | None:
     if model is None or offset is None:
         return None
     if not (offset.isascii() and offset.isdigit() and len(offset) <= 2):
-        raise fault(codes.BAD_NUMBER, "ko", offset[:24])
+        raise record_error(codes.BAD_NUMBER, "ko", offset[:24])
     return Refinement(model, int(offset))
 
 

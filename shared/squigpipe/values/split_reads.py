@@ -7,7 +7,7 @@ counts samples from the start of the parent, and carries both tags.
 from typing import Literal
 
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.values.alignment import SignalAlignment, tag_value
 
@@ -20,7 +20,7 @@ SUBREAD_TAG = "sr:Z:"
 def carried_tags(name: str, parent: str | None, origin: int | None) -> tuple[str, ...]:
     """The tags that an alignment carries for a SAM record with this name, `pi` and `sp`."""
     if origin is not None and origin < 0:
-        raise fault(codes.NEGATIVE_TAG, "sp", origin)
+        raise record_error(codes.NEGATIVE_TAG, "sp", origin)
     if not parent or parent == name:
         return (f"sp:i:{origin}",) if origin else ()
     return (f"pi:Z:{parent}",) if origin is None else (f"pi:Z:{parent}", f"sp:i:{origin}")
@@ -39,7 +39,7 @@ def signal_origin(alignment: SignalAlignment) -> int | None:
     """Its `sp`, if it has one."""
     text = alignment.tag("sp")
     if text is not None and not (text.isascii() and text.isdigit() and len(text) <= 15):
-        raise fault(codes.BAD_NUMBER, "sp", text[:24])
+        raise record_error(codes.BAD_NUMBER, "sp", text[:24])
     return None if text is None else int(text)
 
 
@@ -61,11 +61,11 @@ def shifted_in_parent(alignment: SignalAlignment, offset: int) -> SignalAlignmen
     if origin is None or alignment.tag("pi") is None:
         return alignment
     if min(origin, alignment.signal_start) + offset < 0:
-        raise fault(
-            codes.NEGATIVE_TAG, "sp with its offset", origin + offset, cure="check --split-offset"
+        raise record_error(
+            codes.NEGATIVE_TAG, "sp with its offset", origin + offset, hint="check --split-offset"
         )
     if alignment.signal_length + offset > MAX_COORDINATE:
-        raise fault(codes.COORDINATE_LIMIT, alignment.signal_length + offset, MAX_COORDINATE)
+        raise record_error(codes.COORDINATE_LIMIT, alignment.signal_length + offset, MAX_COORDINATE)
     return alignment._replace(
         signal_length=alignment.signal_length + offset,
         signal_start=alignment.signal_start + offset,

@@ -55,7 +55,7 @@ class Motif(NamedTuple):
 
     def marks(self, contig: str, kmers: Kmers) -> Marks:
         """For each of the letters, whether it may be modified."""
-        letters = np.frombuffer(kmers.letters, np.uint8)
+        letters = np.frombuffer(kmers.sequence, np.uint8)
         marks, count = np.zeros(len(letters), np.bool_), len(letters) - len(self.letters) + 1
         matches = marks[self.place : self.place + count]
         matches[:] = True
@@ -95,7 +95,7 @@ class KnownSites:
 
     def marks(self, contig: str, kmers: Kmers) -> Marks:
         """For each of the letters, whether it may be modified."""
-        marks = np.zeros(len(kmers.letters), np.bool_)
+        marks = np.zeros(len(kmers.sequence), np.bool_)
         if found := self._by_strand.get((contig, kmers.minus)):
             ranges = found[1].searchsorted(kmers.exons)
             inside = np.concatenate([found[1][first:stop] for first, stop in ranges])

@@ -35,13 +35,13 @@ def cures_beside_the_catalogue():
                 yield node.value.value
 
 
-OTHER_CURES = list(cures_beside_the_catalogue())
+OTHER_HINTS = list(cures_beside_the_catalogue())
 
 
 @pytest.mark.parametrize("command", SUMMARIES)
 def test_every_finding_in_every_command(command):
     with offering(FLAGS[command]):
-        messages = [finding(BY_NAME["htslib"], "x", cure=cure).message for cure in OTHER_CURES]
+        messages = [finding(BY_NAME["htslib"], "x", hint=hint).message for hint in OTHER_HINTS]
         for code in BY_NAME.values():
             messages += finding(code, *"abcde").message, Report().describe(code, 1)
     assert [x for message in messages for x in lacking(command, message)] == []
@@ -54,6 +54,6 @@ def test_a_command_without_the_option_has_another_cure():
 
 
 def test_the_options_of_other_programs_cost_no_cure():
-    cures = [*OTHER_CURES, *(code.cure for code in BY_NAME.values())]
+    hints = [*OTHER_HINTS, *(code.hint for code in BY_NAME.values())]
     with offering(set().union(*FLAGS.values())):
-        assert list(map(usable, cures)) == cures
+        assert list(map(usable, hints)) == hints

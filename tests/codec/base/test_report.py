@@ -2,7 +2,7 @@ import pickle
 import random
 
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, fault
+from squigpipe.base.errors import Location, record_error
 from squigpipe.base.report import Report
 
 
@@ -12,9 +12,9 @@ def tell(report, number):
         lambda: report.note(codes.NO_TS),
         lambda: report.skip(codes.SIGNAL_MISSING),
         lambda: report.skip(None),
-        lambda: report.reject(fault(codes.MV_COUNT, 1, 2)),
+        lambda: report.reject(record_error(codes.MV_COUNT, 1, 2)),
     ][number % 4]()
-    report.remark("said once")
+    report.add_message("said once")
 
 
 def test_tallies_of_parts_merge_into_that_of_the_whole():
@@ -26,7 +26,7 @@ def test_tallies_of_parts_merge_into_that_of_the_whole():
             if rng.random() < 0.3 or number == 28:
                 whole.tally.merge(pickle.loads(pickle.dumps(part.take())))
         assert whole.tally.left_out == 7
-        assert whole.closing_line() == (
+        assert whole.summary_line() == (
             "7 records skipped: not in the signal files: r1, r5, r9, r13, r17, ...; "
             "7 invalid records skipped (mv-count): moves and bases differ in number; "
             "warning: 7 records: no ts tag, taken as 0 "

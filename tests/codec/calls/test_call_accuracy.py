@@ -63,12 +63,12 @@ def test_5mc_meets_the_target_and_is_calibrated(split, file):
         assert score[name] >= least, score
     plain, modified = ratios(tables)
     signed = np.append(-plain, modified)
-    chances = 1 / (1 + np.exp(-abs(signed)))
+    probabilities = 1 / (1 + np.exp(-abs(signed)))
     for low, high in (0.5, 0.8), (0.8, 0.96), (0.96, 1):
-        band = (low <= chances) & (chances <= high)
-        print(band.sum(), chances[band].mean(), np.mean(signed[band] > 0))
-        error = np.sqrt(np.sum(chances[band] * (1 - chances[band]))) / band.sum()
-        assert np.mean(signed[band] > 0) == pytest.approx(chances[band].mean(), abs=3 * error)
+        band = (low <= probabilities) & (probabilities <= high)
+        print(band.sum(), probabilities[band].mean(), np.mean(signed[band] > 0))
+        error = np.sqrt(np.sum(probabilities[band] * (1 - probabilities[band]))) / band.sum()
+        assert np.mean(signed[band] > 0) == pytest.approx(probabilities[band].mean(), abs=3 * error)
 
 
 def test_the_known_sites_of_rrna(file):

@@ -21,10 +21,10 @@ static SqProblem make_problem(void) {
     problem.positions = 1 + below(MOST_POSITIONS);
     problem.centre = below(2000) - 1000;
     problem.gain = 1 + below(1 << 14);
-    problem.costs.cap = (uint16_t)below(SQ_MOST_COST + 1);
-    problem.costs.unknown = (uint16_t)below(SQ_MOST_COST + 1);
-    problem.costs.pull = (uint16_t)below(SQ_MOST_PULL + 1);
-    const int32_t most_penalty = SQ_MOST_PENALTY >> below(6), noise = 2 << below(14);
+    problem.costs.cap = (uint16_t)below(SQ_MAX_COST + 1);
+    problem.costs.unknown = (uint16_t)below(SQ_MAX_COST + 1);
+    problem.costs.pull = (uint16_t)below(SQ_MAX_PULL + 1);
+    const int32_t most_penalty = SQ_MAX_PENALTY >> below(6), noise = 2 << below(14);
     for (int i = 0; i < 3; i++)
         problem.costs.brief[i] = (uint16_t)below(most_penalty + 1);
     for (int64_t j = 0; j < problem.positions; j++) {

@@ -268,7 +268,7 @@ def test_rows_whose_numbers_change_width(first_sample, first_index, step, name):
     table = "".join(f"{name}\t{i}\t{x}\t{x + 3}\n" for i, x in zip(indices, starts, strict=True))
     rows = TsvRows((0, -1, -1, 1, 2, 3, -1, -1), 4, (name.encode(), b"", b""))
     assert rows.scan(table.encode(), 0, len(table)) == len(table)
-    assert (rows.fault, rows.last_index, rows.line) == (None, indices[-1], 120)
+    assert (rows.record_error, rows.last_index, rows.line) == (None, indices[-1], 120)
     assert rows.runs.operations() == np.full(120, 3, np.uint32).tobytes()
     cursor = RowCursor(rows.runs.operations(), indices[0], step, first_sample, 0, 0, False)
     pieces = iter(partial(cursor.text, f"{name}\t".encode(), 700), b"")
@@ -282,7 +282,7 @@ def test_no_changed_byte_of_a_usual_row_is_overlooked():
     def scanned(table, width):
         rows = TsvRows((0, -1, -1, 1, 2, 3, -1, -1), width, (name.encode(), b"", b""))
         rows.scan(table, 0, len(table))
-        return rows.line, rows.last_index, rows.runs.operations(), bool(rows.fault)
+        return rows.line, rows.last_index, rows.runs.operations(), bool(rows.record_error)
 
     for row, place, byte in product((9, 10, 11), range(len(lines[0]) - 1), b"07:/\t\xb1"):
         changed = lines[row][:place] + bytes([byte]) + lines[row][place + 1 :]

@@ -21,7 +21,7 @@ CALLS = EXAMPLE / "calls.bam"
 
 @pytest.mark.parametrize("most_in_memory", [50, 10**6])
 def test_every_read_is_found_in_order(most_in_memory, monkeypatch):
-    monkeypatch.setattr(read_index, "_MOST_IN_MEMORY", most_in_memory)
+    monkeypatch.setattr(read_index, "_MAX_IN_MEMORY", most_in_memory)
     names = [str(uuid.UUID(int=n << 64 * (n % 2))) for n in range(400)]
     names += [f"read{n}" for n in range(400)]
     with closing(read_index.ReadIndex(tempfile.TemporaryFile())) as index:

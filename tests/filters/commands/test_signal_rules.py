@@ -11,7 +11,7 @@ import oracle
 import simulate
 import squigpipe
 from squigpipe.plots import static
-from squigpipe.sites import level_store as pile
+from squigpipe.sites import level_store
 from squigpipe.values.signal import centre_and_spread
 from support import EXAMPLE, Result, run
 
@@ -182,7 +182,7 @@ def test_the_summary_counts_a_skip_of_any_length(tmp_path):
 
 
 def test_narrow_windows_lose_no_site_of_a_read_that_fills_them(tmp_path, monkeypatch):
-    monkeypatch.setattr(pile, "_MOST_CELLS", 300)  # as if the pile were very deep
+    monkeypatch.setattr(level_store, "_MAX_CELLS", 300)  # as if the pile were very deep
     simulation, spans = simulate.Simulation(), [(0, 400), (0, 250), (30, 400)]
     for span in spans:
         simulation.add_read([span], error_rate=0)

@@ -14,7 +14,7 @@ import oracle
 import simulate
 from squigpipe._core.site_stats import compare
 from squigpipe.formats.tables.cells import scientific
-from squigpipe.sites import level_store as pile
+from squigpipe.sites import level_store
 from support import EXAMPLE, run
 
 SOURCES = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa"
@@ -66,7 +66,7 @@ def figures(pairs):
 @pytest.mark.filterwarnings("ignore:ks_2samp")
 @pytest.mark.parametrize("cells", [1 << 20, 700])
 def test_rows_equal_the_oracle(cells, spliced, monkeypatch):
-    monkeypatch.setattr(pile, "_MOST_CELLS", cells)
+    monkeypatch.setattr(level_store, "_MAX_CELLS", cells)
     simulation, command, *lines = spliced
     sample, control = (by_site(x, simulation.signals) for x in lines)
     result = run(command, stdin="".join(lines[0]))

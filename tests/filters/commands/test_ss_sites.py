@@ -12,9 +12,7 @@ import oracle
 import simulate
 import squigpipe
 from squigpipe._core.differences import marked_positions
-from squigpipe.sites import background, ranking, significance
-from squigpipe.sites import level_store as pile
-from squigpipe.sites import read_levels as spooled
+from squigpipe.sites import background, level_store, ranking, read_levels, significance
 from squigpipe.sites.fraction import modified_fraction
 from support import EXAMPLE, Result, numbers, run, sh
 
@@ -91,8 +89,8 @@ def test_no_cut_changes_the_list(options, pileup, file, monkeypatch):
     monkeypatch.setattr(ranking, "STRETCH", 15)  # a block holds whole stretches
     expected = [run("ss-sites", *x, stdin=run(f"{pileup} {options}").out) for x in ([], ["--all"])]
     for module, name, size in (
-        (spooled, "TILE", 50),
-        (pile, "_MOST_CELLS", 400),
+        (read_levels, "TILE", 50),
+        (level_store, "_MAX_CELLS", 400),
         (ranking, "_BLOCK", 15),
     ):
         monkeypatch.setattr(module, name, size)

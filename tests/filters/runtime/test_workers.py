@@ -178,7 +178,7 @@ def test_a_job_that_turns_heavy_reaches_the_workers(started, monkeypatch):
 
     monkeypatch.setattr(workers, "thread_time", lambda: clock[0])
     monkeypatch.setattr(paf, "paf_line", slow_at_the_end)
-    monkeypatch.setattr(SamReader, "decode_plain", lambda *_: None)
+    monkeypatch.setattr(SamReader, "decode_fast", lambda *_: None)
     reads = [Read(f"{x}{n}") for x in ("early", "late") for n in range(400)]
     result = run("mv2paf -@ 1", stdin=oracle.sam(*reads))
     assert result.out == "".join(read.paf() for read in reads)

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from squigpipe.base import codes
-from squigpipe.base.errors import side_file_fault
+from squigpipe.base.errors import auxiliary_error
 from squigpipe.base.names import printable, to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.formats.auxiliary.ignored import note_ignored
-from squigpipe.streams.text import side_file_lines
+from squigpipe.streams.text import auxiliary_lines
 from squigpipe.values.regions import Interval
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
     """Yield each interval. The report learns of every line that could be data and is not used."""
     has_rows = False
     title = b""
-    for number, line in enumerate(side_file_lines(path), 1):
+    for number, line in enumerate(auxiliary_lines(path), 1):
         if spreadsheet.is_blank(line) or _FOR_BROWSERS.match(line):
             continue
         found = _interval_fields(line)
@@ -89,15 +89,15 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
             continue
         has_rows = True
         fields = found or _at_first_delimiter(line)
-        start = spreadsheet.number_in_side_file(fields[1], "BED's start", path, number)
-        stop = spreadsheet.number_in_side_file(fields[2], "BED's end", path, number)
+        start = spreadsheet.auxiliary_number(fields[1], "BED's start", path, number)
+        stop = spreadsheet.auxiliary_number(fields[2], "BED's end", path, number)
         if stop < start:
-            raise side_file_fault(path, "the interval ends before it starts", number, found=line)
+            raise auxiliary_error(path, "the interval ends before it starts", number, found=line)
         if stop == start:
             note_ignored(report, codes.EMPTY_INTERVAL, path, number, line)
         yield BedRow((to_text(fields[0]), start, stop), {b"+": "+", b"-": "-"}.get(fields[5]))
     if title and not has_rows:
-        raise side_file_fault(path, "expected BED: contig, start and end", found=title)
+        raise auxiliary_error(path, "expected BED: contig, start and end", found=title)
 
 
 def read_sites(paths: Iterable[str], report: Report) -> "KnownSites":
@@ -110,12 +110,12 @@ def read_sites(paths: Iterable[str], report: Report) -> "KnownSites":
         for (contig, start, stop), strand in found:
             place = f"{printable(contig)} {start} {stop}"
             if stop - start != 1:
-                cure = "give each modified base a line, whose end is its start plus 1"
-                raise side_file_fault(path, f"{place} is not one base", cure=cure)
+                hint = "give each modified base a line, whose end is its start plus 1"
+                raise auxiliary_error(path, f"{place} is not one base", hint=hint)
             if not strand:
-                cure = "put + or - in the sixth column"
-                raise side_file_fault(path, f"{place} has no strand", cure=cure)
+                hint = "put + or - in the sixth column"
+                raise auxiliary_error(path, f"{place} has no strand", hint=hint)
             sites.append(Site(contig, strand, start))
         if not found:
-            raise side_file_fault(path, "it names no site")
+            raise auxiliary_error(path, "it names no site")
     return KnownSites(sites)

@@ -8,14 +8,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, fault, side_file_fault
+from squigpipe.base.errors import RecordError, auxiliary_error, record_error
 from squigpipe.base.lazy import Lazy
 from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.children import reopened_for_children
 from squigpipe.streams.indexes import is_current
 from squigpipe.streams.scratch import named_file, temporary_folder
-from squigpipe.streams.text import side_file_lines
+from squigpipe.streams.text import auxiliary_lines
 
 if TYPE_CHECKING:
     import pysam
@@ -29,7 +29,7 @@ def _name(header: bytes) -> str:
 
 def _repeated_name(path: str, name: str) -> RecordError:
     problem = f"two different sequences are named {printable(name)}"
-    return side_file_fault(path, problem, cure="keep the one that was aligned to")
+    return auxiliary_error(path, problem, hint="keep the one that was aligned to")
 
 
 def _contig_lengths(path: str) -> dict[str, int]:
@@ -46,7 +46,7 @@ def _contig_lengths(path: str) -> dict[str, int]:
 def _listed_lengths(path: str) -> Iterator[tuple[str, int]]:
     contig = None
     length = 0
-    for number, line in enumerate(side_file_lines(path), 1):
+    for number, line in enumerate(auxiliary_lines(path), 1):
         if line.startswith(b">"):
             if contig is not None:
                 yield contig, length
@@ -57,10 +57,10 @@ def _listed_lengths(path: str) -> Iterator[tuple[str, int]]:
         elif contig is not None:
             length += len(line)
         elif len(fields := line.split()) >= 2 and spreadsheet.is_number(fields[1]):
-            stated = spreadsheet.number_in_side_file(fields[1], "length", path, number)
+            stated = spreadsheet.auxiliary_number(fields[1], "length", path, number)
             yield to_text(fields[0]), stated
         else:
-            raise side_file_fault(path, "expected FASTA or a .fai index", number, found=line)
+            raise auxiliary_error(path, "expected FASTA or a .fai index", number, found=line)
     if contig is not None:
         yield contig, length
 
@@ -96,16 +96,16 @@ def _indexed_fasta(stack: ExitStack, path: str) -> str:
 
 
 def _content_lines(path: str) -> Iterator[bytes]:
-    return (line for line in side_file_lines(path) if line and not line.startswith((b"#", b";")))
+    return (line for line in auxiliary_lines(path) if line and not line.startswith((b"#", b";")))
 
 
 def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
     lines = _content_lines(path)
     header = next(lines, None)
     if header is None or not header.startswith(b">"):
-        raise side_file_fault(path, "expected FASTA, which starts with >", found=header)
+        raise auxiliary_error(path, "expected FASTA, which starts with >", found=header)
 
-    def letters() -> Iterator[bytes]:
+    def sequence() -> Iterator[bytes]:
         nonlocal header
         header = None
         for line in lines:
@@ -115,7 +115,7 @@ def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
             yield line
 
     while header:
-        yield _name(header), letters()
+        yield _name(header), sequence()
 
 
 class Reference:
@@ -139,14 +139,14 @@ class Reference:
         return self._lengths.get()
 
     @cached_property
-    def has_letters(self) -> bool:
+    def has_sequence(self) -> bool:
         """False for a table of lengths."""
         return next(_content_lines(self._file.get()), b"").startswith(b">")
 
-    def share(self, letters: bool = False) -> None:
+    def share(self, sequence: bool = False) -> None:
         """Read now what workers will need."""
         self._file.prepare()
-        if letters:
+        if sequence:
             self._lengths.prepare()
             self._fasta.prepare()
 
@@ -156,34 +156,34 @@ class Reference:
             return self._path
         copy = os.path.join(self._stack.enter_context(temporary_folder()), "piped reference")
         with named_file(copy) as saved:
-            saved.writelines(line + b"\n" for line in side_file_lines(self._path))
+            saved.writelines(line + b"\n" for line in auxiliary_lines(self._path))
         return copy
 
     def _open(self) -> "pysam.FastaFile":
         import pysam
 
         if self._path.endswith(".fai"):
-            raise side_file_fault(self._path, "letters are needed: give the FASTA, not its index")
+            raise auxiliary_error(self._path, "letters are needed: give the FASTA, not its index")
         self._stack.enter_context(reopened_for_children(self.indexed_path))
         try:
             return self._stack.enter_context(pysam.FastaFile(self.indexed_path))
         except ValueError as error:
-            raise side_file_fault(self._path, f"{error}; run samtools faidx again") from None
+            raise auxiliary_error(self._path, f"{error}; run samtools faidx again") from None
 
     def length(self, contig: str) -> int:
         """The length of a contig that must be in the reference."""
         if contig not in self.lengths:
-            cure = "give --ref the one that was aligned to"
-            raise fault(codes.UNKNOWN_CONTIG, contig, "the reference", cure=cure)
+            hint = "give --ref the one that was aligned to"
+            raise record_error(codes.UNKNOWN_CONTIG, contig, "the reference", hint=hint)
         return self.lengths[contig]
 
-    def letters(self, contig: str, start: int, stop: int) -> bytes:
+    def sequence(self, contig: str, start: int, stop: int) -> bytes:
         """In upper case, with zero bytes for whatever lies off the contig."""
-        held, first, last, letters = self._held
+        held, first, last, sequence = self._held
         if not (contig == held and first <= start <= stop <= last):
             first, last = start - _MARGIN, stop + _MARGIN
-            self._held = contig, first, last, (letters := self._fetch(contig, first, last))
-        return letters[start - first : stop - first]
+            self._held = contig, first, last, (sequence := self._fetch(contig, first, last))
+        return sequence[start - first : stop - first]
 
     def _fetch(self, contig: str, start: int, stop: int) -> bytes:
         first, last = max(start, 0), min(stop, self.length(contig))
@@ -191,30 +191,30 @@ class Reference:
         try:
             inside = fasta.fetch(contig, first, last).encode() if first < last else b""
         except (ValueError, OSError) as error:
-            raise side_file_fault(self._path, f"{error}; run samtools faidx again") from None
+            raise auxiliary_error(self._path, f"{error}; run samtools faidx again") from None
         return (bytes(first - start) + inside.upper()).ljust(stop - start, b"\0")[: stop - start]
 
 
 def fastx_reads(text: Iterator[bytes], path: str) -> Iterator[tuple[str, bytes, bytes | None]]:
     """Name, letters and qualities of each FASTA or FASTQ record."""
     lines = enumerate(map(bytes.strip, text), 1)
-    name, letters = None, bytearray()
+    name, sequence = None, bytearray()
     for number, line in lines:
         if line.startswith((b">", b"@")):
             if name is not None:
-                yield name, bytes(letters).upper(), None
-            name, letters = _name(line), bytearray()
+                yield name, bytes(sequence).upper(), None
+            name, sequence = _name(line), bytearray()
         elif name is not None and line.startswith(b"+"):
             qualities = bytearray()
-            while len(qualities) < len(letters) and (more := next(lines, None)):
+            while len(qualities) < len(sequence) and (more := next(lines, None)):
                 qualities += more[1]
-            if len(qualities) != len(letters):
-                raise side_file_fault(path, f"{name}: qualities and bases differ in number", number)
-            yield name, bytes(letters).upper(), bytes(qualities)
+            if len(qualities) != len(sequence):
+                raise auxiliary_error(path, f"{name}: qualities and bases differ in number", number)
+            yield name, bytes(sequence).upper(), bytes(qualities)
             name = None
         elif name is not None:
-            letters += line
+            sequence += line
         elif line:
-            raise side_file_fault(path, "expected FASTA or FASTQ", number, found=line)
+            raise auxiliary_error(path, "expected FASTA or FASTQ", number, found=line)
     if name is not None:
-        yield name, bytes(letters).upper(), None
+        yield name, bytes(sequence).upper(), None

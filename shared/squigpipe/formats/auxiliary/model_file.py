@@ -14,18 +14,18 @@ from numpy.typing import NDArray
 
 from squigpipe._core.scan_model import scan_levels
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, RecordError, side_file_fault
+from squigpipe.base.errors import Location, RecordError, auxiliary_error
 from squigpipe.base.report import Report
 from squigpipe.formats import registry, spreadsheet
 from squigpipe.formats.auxiliary.ignored import note_ignored
 from squigpipe.formats.auxiliary.model_writer import LEARNED
-from squigpipe.streams.text import TextStream, side_file_bytes
+from squigpipe.streams.text import TextStream, auxiliary_bytes
 from squigpipe.values.modification import MethylTable
 from squigpipe.values.pore_model import PoreModel
 
 MAX_MODEL_KMER = 12
 _MAX_KMER_WITH_M = 10
-_MOST_LEVEL = 1e6  # of a table with M; sums of larger ones could overflow
+_MAX_LEVEL = 1e6  # of a table with M; sums of larger ones could overflow
 _LINES_TO_HEADER = 8  # how far above the first row an unknown header is looked for
 _DIGITS = bytes.maketrans(b"ACGTUM", b"012334")
 _COMMENTED_ROW = re.compile(rb'[#"\s]+[ACGTUM]+["\s,;]+[-+]?\.?\d')
@@ -39,7 +39,7 @@ def read_model(path: str, report: Report) -> PoreModel:
     """The model in a file, with its k-mers from 5' to 3' if the file says which way they run."""
     with ExitStack() as stack:
         try:
-            stream = side_file_bytes(stack, path)
+            stream = auxiliary_bytes(stack, path)
             if stream.peek(4).startswith(registry.ZIP.magic):
                 model = _read_npz(b"".join(stream), path)
             else:
@@ -54,12 +54,12 @@ def read_model(path: str, report: Report) -> PoreModel:
 def read_methyl_table(text: TextStream, path: str, report: Report) -> MethylTable:
     """f5c's and nanopolish's table of k-mers with a fifth letter, M."""
     k, means, deviations, *_ = _ModelTable(path, report, base=5).parse(text)
-    means = np.where(abs(means) < _MOST_LEVEL, means, np.nan)[:-1]
+    means = np.where(abs(means) < _MAX_LEVEL, means, np.nan)[:-1]
     spreads = np.zeros(len(means)) if deviations is None else np.nan_to_num(deviations[:-1])
-    table = MethylTable(k, means, spreads.clip(0, _MOST_LEVEL))
-    if np.isfinite(table.plain_levels).sum() == np.isfinite(means).sum():
-        cure = "give the file that ss-train wrote, or a table of methylation"
-        raise side_file_fault(path, "this is a pore model, since no k-mer has an M", cure=cure)
+    table = MethylTable(k, means, spreads.clip(0, _MAX_LEVEL))
+    if np.isfinite(table.unmodified_levels).sum() == np.isfinite(means).sum():
+        hint = "give the file that ss-train wrote, or a table of methylation"
+        raise auxiliary_error(path, "this is a pore model, since no k-mer has an M", hint=hint)
     return table
 
 
@@ -105,7 +105,7 @@ class _ModelTable:
         if np.isnan(self._means).all():
             kind = "a pore model" if self._base == 4 else "the file of ss-train, or a table"
             problem = f"expected {kind}, with a k-mer and its level on each line"
-            raise side_file_fault(self._path, problem, found=first_line)
+            raise auxiliary_error(self._path, problem, found=first_line)
         deviations = None if np.isnan(self._deviations).all() else self._deviations
         # A column without a name is no deviation if it would drown the levels' differences.
         is_guess = deviations is not None and not self._names
@@ -148,15 +148,15 @@ class _ModelTable:
             self._columns = self._named_columns(names, is_numbered)
         else:
             self._columns = first, first + 1, first + 2 if len(fields) > first + 2 else -1
-        letters, level = (_cell(fields, column) for column in self._columns[:2])
+        sequence, level = (_cell(fields, column) for column in self._columns[:2])
         if _level(level) is None and not re.fullmatch(
-            rb"[ACGTU]{1,12}", letters if fields[1:] else b""
+            rb"[ACGTU]{1,12}", sequence if fields[1:] else b""
         ):
             return False
         longest = MAX_MODEL_KMER if self._base == 4 else _MAX_KMER_WITH_M
-        if not letters.isalpha() or len(letters) > longest:
-            raise self._fault(f"expected a k-mer of 1 to {longest} letters", line)
-        self._kmer, self._names = len(letters), names
+        if not sequence.isalpha() or len(sequence) > longest:
+            raise self._error(f"expected a k-mer of 1 to {longest} letters", line)
+        self._kmer, self._names = len(sequence), names
         self._means, self._deviations = np.full((2, self._base**self._kmer + 1), np.nan)
         return True
 
@@ -177,7 +177,7 @@ class _ModelTable:
     def _named_columns(self, names: list[str], shift: int) -> tuple[int, int, int]:
         for name in (*_KMER_NAMES, *_LEVEL_NAMES, *_DEVIATION_NAMES):
             if names.count(name) > 1:
-                raise self._fault(f"expected one column named {name}", " ".join(names).encode())
+                raise self._error(f"expected one column named {name}", " ".join(names).encode())
         kmer, level, deviation = (
             next((names.index(name) + shift for name in known if name in names), -1)
             for known in (_KMER_NAMES, _LEVEL_NAMES, _DEVIATION_NAMES)
@@ -185,19 +185,19 @@ class _ModelTable:
         others = [x + shift for x, name in enumerate(names) if name not in (*_KMER_NAMES, "")]
         if level < 0 and len(others) != 1:
             problem = f"expected a column named one of {', '.join(_LEVEL_NAMES)}"
-            raise self._fault(problem, " ".join(names).encode())
+            raise self._error(problem, " ".join(names).encode())
         return (kmer, level, deviation) if level >= 0 else (kmer, others[0], -1)
 
     def _take_row(self, fields: list[bytes], line: bytes) -> None:
-        letters, level_text, deviation_text = (_cell(fields, column) for column in self._columns)
+        sequence, level_text, deviation_text = (_cell(fields, column) for column in self._columns)
         level, deviation = _level(level_text), _level(deviation_text)
         if level is None or (
             deviation is None and deviation_text.lower() not in spreadsheet.MISSING
         ):
-            raise self._fault("expected a k-mer and its level", line)
-        if len(letters) != self._kmer or not letters.isalpha():
-            raise self._fault(f"expected a k-mer of {self._kmer} letters", letters)
-        digits = letters.upper().translate(_DIGITS)
+            raise self._error("expected a k-mer and its level", line)
+        if len(sequence) != self._kmer or not sequence.isalpha():
+            raise self._error(f"expected a k-mer of {self._kmer} letters", sequence)
+        digits = sequence.upper().translate(_DIGITS)
         if not digits.isdigit() or int(max(digits.decode())) >= self._base:
             self._note(codes.OTHER_BASE_IN_MODEL, line)
             return
@@ -206,11 +206,11 @@ class _ModelTable:
         earlier = self._means[number], self._deviations[number]
         if not math.isnan(earlier[0]) and not np.array_equal(earlier, row, equal_nan=True):
             figure = "deviation" if earlier[0] == level else "level"
-            raise self._fault(f"expected one {figure} for each k-mer", line)
+            raise self._error(f"expected one {figure} for each k-mer", line)
         self._means[number], self._deviations[number] = row
 
-    def _fault(self, problem: str, found: bytes) -> RecordError:
-        return side_file_fault(self._path, problem, self._line_number, found=found)
+    def _error(self, problem: str, found: bytes) -> RecordError:
+        return auxiliary_error(self._path, problem, self._line_number, found=found)
 
 
 def _spread(levels: NDArray[np.float64]) -> float:
@@ -237,18 +237,18 @@ def _read_npz(data: bytes, path: str) -> PoreModel:
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
             if "current.mean" not in arrays:
                 problem = "expected uncalled4's pore model, with the array current.mean"
-                raise side_file_fault(path, problem, found=" ".join(arrays).encode())
+                raise auxiliary_error(path, problem, found=" ".join(arrays).encode())
             means = arrays["current.mean"].astype(np.float64)
             deviations = np.asarray(arrays.get("current.stdv", ()), np.float64)
             is_reversed = bool(arrays["_reverse"]) if "_reverse" in arrays else None
             is_complemented = bool(arrays.get("_complement", False))
     except (ValueError, TypeError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
-        raise side_file_fault(path, f"cannot read it as plain arrays ({error})") from None
+        raise auxiliary_error(path, f"cannot read it as plain arrays ({error})") from None
     kmer = max(means.size.bit_length() // 2, 1)
     if means.shape != (4**kmer,) or kmer > MAX_MODEL_KMER or not np.isfinite(means).any():
-        raise side_file_fault(path, "expected a level for every k-mer", found=b"%d" % means.size)
+        raise auxiliary_error(path, "expected a level for every k-mer", found=b"%d" % means.size)
     if is_complemented:
-        raise side_file_fault(path, "its k-mers are complemented", cure="give the plain model")
+        raise auxiliary_error(path, "its k-mers are complemented", hint="give the plain model")
     means = np.append(np.where(np.isfinite(means), means, np.nan), np.nan)
     known = np.append(deviations, np.nan) if deviations.size == 4**kmer else None
     return _directed(PoreModel(kmer, means, known), is_reversed)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from squigpipe.base.errors import Location, RecordError, UsageError, side_file_fault
+from squigpipe.base.errors import Location, RecordError, UsageError, auxiliary_error
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_methyl_table
-from squigpipe.streams.text import TextStream, side_file_bytes
+from squigpipe.streams.text import TextStream, auxiliary_bytes
 from squigpipe.values.modification import (
     KMER_LENGTHS,
     Classifier,
@@ -53,7 +53,7 @@ def read_modification(path: str, report: Report) -> Modification | MethylTable:
     """The file of `ss-train`, or a table with M."""
     with ExitStack() as stack:
         try:
-            text = TextStream(side_file_bytes(stack, path))
+            text = TextStream(auxiliary_bytes(stack, path))
             if next(filter(None, map(bytes.strip, text.peek_lines())), b"").startswith(b"{"):
                 return parse_modification(b"\n".join(text.lines()), path)
             return read_methyl_table(text, path, report)
@@ -66,16 +66,16 @@ def parse_modification(text: bytes, path: str = "") -> Modification:
         fields = json.loads(text)
     except (ValueError, RecursionError) as error:
         problem = f"it is cut short, or is not JSON ({getattr(error, 'msg', 'unreadable')})"
-        raise side_file_fault(path, problem, getattr(error, "lineno", 0), _AGAIN) from None
+        raise auxiliary_error(path, problem, getattr(error, "lineno", 0), _AGAIN) from None
     if fields.get("format") != FORMAT:
-        raise side_file_fault(path, "this JSON is no modification", cure="ss-train writes one")
+        raise auxiliary_error(path, "this JSON is no modification", hint="ss-train writes one")
     if fields.get("version") != VERSION:
         problem = f"expected version {VERSION} of the file, found {fields.get('version')!r:.20}"
-        raise side_file_fault(path, problem, cure=f"upgrade squigpipe, or {_AGAIN}")
+        raise auxiliary_error(path, problem, hint=f"upgrade squigpipe, or {_AGAIN}")
     try:
         return _Fields(fields).modification()
     except (_BadField, UsageError) as error:
-        raise side_file_fault(path, str(error), cure=_AGAIN) from None
+        raise auxiliary_error(path, str(error), hint=_AGAIN) from None
 
 
 class _BadField(Exception):

@@ -3,13 +3,13 @@
 import re
 
 from squigpipe.base import codes
-from squigpipe.base.errors import side_file_fault
+from squigpipe.base.errors import auxiliary_error
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.formats.auxiliary.ignored import note_ignored
 from squigpipe.streams.diskmap import DiskMap
-from squigpipe.streams.text import side_file_lines
+from squigpipe.streams.text import auxiliary_lines
 from squigpipe.values.choices import SummaryRow
 
 _COMMENTED_ROW = re.compile(rb'[#"\s]+\d+"?[\t,;]')
@@ -19,7 +19,7 @@ def read_summary(path: str, rows: DiskMap[SummaryRow], report: Report) -> None:
     """Add the file's rows to `rows`, by read_index. Columns are found by name."""
     header: tuple[list[str], bytes] | None = None
     first_line = b""
-    for number, line in enumerate(side_file_lines(path), 1):
+    for number, line in enumerate(auxiliary_lines(path), 1):
         first_line = first_line or line
         if b"index" in line.lower() and (found := _header(line)):
             header = found
@@ -35,11 +35,11 @@ def read_summary(path: str, rows: DiskMap[SummaryRow], report: Report) -> None:
             known = rows.last(index)
             if known and known.read_name != row.read_name:
                 problem = f"read_index {index} has two names, {known.read_name} and {row.read_name}"
-                raise side_file_fault(path, problem, number, cure="give the summary of one run")
+                raise auxiliary_error(path, problem, number, hint="give the summary of one run")
             rows.add(index, row)
     if header is None:
         problem = "expected columns read_index and read_name"
-        raise side_file_fault(path, problem, cure="give eventalign's --summary", found=first_line)
+        raise auxiliary_error(path, problem, hint="give eventalign's --summary", found=first_line)
 
 
 def _header(line: bytes) -> tuple[list[str], bytes] | None:
@@ -61,12 +61,12 @@ def _parse(cells: dict[str, bytes], path: str, line: int) -> tuple[str, SummaryR
     def count(column: str) -> int | None:
         if cells.get(column, b"").lower() in spreadsheet.MISSING:
             return None
-        return spreadsheet.number_in_side_file(cells[column], column, path, line)
+        return spreadsheet.auxiliary_number(cells[column], column, path, line)
 
-    index = spreadsheet.number_in_side_file(cells.get("read_index", b""), "read_index", path, line)
+    index = spreadsheet.auxiliary_number(cells.get("read_index", b""), "read_index", path, line)
     name = cells.get("read_name", b"")
     if not name or min(name) < 32:
-        raise side_file_fault(path, "expected a read_name", line, found=name)
+        raise auxiliary_error(path, "expected a read_name", line, found=name)
     steps, skips = count("num_steps"), count("num_skips")
     positions = None if steps is None or skips is None else 1 + steps + skips
     return str(index), SummaryRow(to_text(name), positions, count("num_events"))

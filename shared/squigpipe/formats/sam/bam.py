@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from squigpipe._core.scan_sam import next_bam_candidate, scan_bam, split_bam
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, fault
+from squigpipe.base.errors import RecordError, record_error
 from squigpipe.base.limits import MAX_RECORD
 from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.formats.sam.header import Header
@@ -20,9 +20,9 @@ _MAX_NAME = 255
 
 def _take(stream: ByteStream, size: int, what: str) -> bytes:
     if size > MAX_RECORD:
-        raise fault(codes.RECORD_LIMIT, MAX_RECORD)
+        raise record_error(codes.RECORD_LIMIT, MAX_RECORD)
     if len(taken := stream.take(size)) < size:
-        raise fault(codes.TRUNCATED, f"it ends inside {what}")
+        raise record_error(codes.TRUNCATED, f"it ends inside {what}")
     return taken
 
 
@@ -33,13 +33,13 @@ def _take_size(stream: ByteStream, what: str) -> int:
 def read_header(stream: ByteStream) -> Header:
     what = "the BAM header"
     if _take(stream, 4, what) != MAGIC:
-        raise fault(codes.CORRUPT, "the BAM header is missing")
+        raise record_error(codes.CORRUPT, "the BAM header is missing")
     text = _take(stream, _take_size(stream, what), what).partition(b"\0")[0]
     header = Header()
     for _ in range(_take_size(stream, what)):
         name = _take(stream, _take_size(stream, what), what)[:-1]
         if not name or min(name) < 32:
-            raise fault(
+            raise record_error(
                 codes.CORRUPT, f"the BAM header has a contig named '{printable(name[:24])}'"
             )
         header.add_contig(to_text(name), _take_size(stream, what))
@@ -69,7 +69,7 @@ def record_lists(stream: ByteStream) -> Iterator[list[bytes] | Header]:
         else:
             size = int.from_bytes(stream.peek(4), "little")
             if stream.waiting >= 4 and size < _FIXED_FIELDS:
-                raise fault(codes.CORRUPT, f"a BAM record claims to be {size} bytes long")
+                raise record_error(codes.CORRUPT, f"a BAM record claims to be {size} bytes long")
             across_chunks = _take(stream, _take_size(stream, "a record"), "a record")
             whole, stream.position = split_bam(stream.data, stream.position)
             yield [across_chunks, *whole]

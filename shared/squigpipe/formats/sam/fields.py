@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from squigpipe._core.mv_codec import format_move_text
 from squigpipe._core.scan_sam import Record, tag_spans, unpack_bases
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.names import to_bytes
 from squigpipe.base.report import Report
 from squigpipe.values import orientation
@@ -69,7 +69,7 @@ def aligned_centre(record: Record) -> float:
     return (clipped(first) + record.read_length - clipped(reversed(last))) / 2
 
 
-class StoredLetters(NamedTuple):
+class StoredSequence(NamedTuple):
     """A record's SEQ as it is stored. Two that are equal need no decoding to be compared."""
 
     data: bytes
@@ -80,7 +80,7 @@ class StoredLetters(NamedTuple):
     minus: bool
 
     @classmethod
-    def of(cls, record: Record) -> "StoredLetters | None":
+    def of(cls, record: Record) -> "StoredSequence | None":
         if not (length := record.seq_length):
             return None
         size = (length + 1) // 2 if record.binary else length
@@ -93,15 +93,15 @@ class StoredLetters(NamedTuple):
 
     def basecalled(self) -> bytes:
         """The whole read, 5' to 3', with N where it is hard-clipped."""
-        letters = orientation.complement(self.text()) if self.minus else self.text()
+        sequence = orientation.complement(self.text()) if self.minus else self.text()
         return orientation.as_basecalled(
-            letters, self.leading_hard_clip, self.read_length, self.minus, b"N"
+            sequence, self.leading_hard_clip, self.read_length, self.minus, b"N"
         )
 
 
-def basecalled_letters(record: Record) -> bytes | None:
+def basecalled_sequence(record: Record) -> bytes | None:
     """The whole read, 5' to 3', with N where it is hard-clipped; None without SEQ."""
-    stored = StoredLetters.of(record)
+    stored = StoredSequence.of(record)
     return stored.basecalled() if stored else None
 
 
@@ -174,7 +174,7 @@ def integer_array(record: Record, name: str) -> "NDArray[np.int64]":
     if layout and record.binary:
         return np.frombuffer(data, "<" + layout).astype(np.int64)
     if not layout or not re.fullmatch(rb"(?:,[-+]?\d{1,10})*", data):
-        raise fault(codes.BAD_FIELD, name, "an array of integers", data[:24])
+        raise record_error(codes.BAD_FIELD, name, "an array of integers", data[:24])
     return np.array(list(map(int, data.split(b",")[1:])), np.int64)
 
 
@@ -224,7 +224,7 @@ def _binary_tag(name: str, value: TagValue) -> bytes:
         try:
             return key + b"f" + struct.pack("<f", float(value))
         except (ValueError, OverflowError):
-            raise fault(codes.BAD_FIELD, name, "a number", value[:24]) from None
+            raise record_error(codes.BAD_FIELD, name, "a number", value[:24]) from None
     if isinstance(value, str):
         return key + b"Z" + to_bytes(value) + b"\0"
     # The narrowest type, as htslib chooses it.
@@ -232,7 +232,7 @@ def _binary_tag(name: str, value: TagValue) -> bytes:
         bits = 8 * struct.calcsize("<" + layout)
         if (0 <= value < 1 << bits) if kind.isupper() else (-(1 << bits - 1) <= value < 0):
             return key + kind.encode() + struct.pack("<" + layout, value)
-    raise fault(codes.COORDINATE_LIMIT, value, f"{2**32 - 1} for a BAM tag")
+    raise record_error(codes.COORDINATE_LIMIT, value, f"{2**32 - 1} for a BAM tag")
 
 
 def with_tags(record: Record, added: NamedTags, removed: Collection[bytes] = ()) -> bytes:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, fault
+from squigpipe.base.errors import Location, record_error
 from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.base.version import VERSION
 from squigpipe.formats.sam.programs import Programs
@@ -74,16 +74,20 @@ class Header:
     def check_covers(self, later: "Header") -> None:
         """Refuse a later header whose records could not be written under this one."""
         if later.contigs != self.contigs:
-            raise fault(codes.HEADER_CONFLICT, "its contigs are not those of the first header")
+            raise record_error(
+                codes.HEADER_CONFLICT, "its contigs are not those of the first header"
+            )
         if not later.groups.keys() <= self.groups.keys():
-            raise fault(codes.HEADER_CONFLICT, "it has a read group that the first header lacks")
+            raise record_error(
+                codes.HEADER_CONFLICT, "it has a read group that the first header lacks"
+            )
 
     def check_has_contigs(self, groups: Iterable[list[Interval]], file: str) -> None:
         """If it lists contigs, refuse a group of intervals that has none of them."""
         for intervals in groups if self.contigs else ():
             if intervals and not any(contig in self.lengths for contig, _, _ in intervals):
                 where = f"the header, whose contigs are named like {self.contigs[0]}"
-                raise fault(codes.UNKNOWN_CONTIG, intervals[0][0], where).at(Location(file))
+                raise record_error(codes.UNKNOWN_CONTIG, intervals[0][0], where).at(Location(file))
 
     def add_group(self, line: bytes) -> None:
         """Add an @RG line, unless its id is taken."""

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from squigpipe._core.scan_sam import Record, TagFilter, tag_spans
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.names import to_text
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
@@ -38,7 +38,7 @@ class BaseCalls(NamedTuple):
     base: str  # on the read's strand
     code: str
     positions: Integers
-    chances: Floats
+    probabilities: Floats
 
 
 class _Entry(NamedTuple):
@@ -73,10 +73,10 @@ class _Entry(NamedTuple):
 
 def with_calls(record: Record, added: list[BaseCalls], force: bool, reader: SamReader) -> bytes:
     """The record with these calls beside those that it has. `force` replaces the same ones."""
-    stored = fields.StoredLetters.of(record)
-    if not stored or b"=" in (letters := stored.text().replace(b"U", b"T")):
+    stored = fields.StoredSequence.of(record)
+    if not stored or b"=" in (sequence := stored.text().replace(b"U", b"T")):
         raise Skipped(codes.NO_LETTERS_TO_TAG)
-    read = np.frombuffer(complement(letters)[::-1] if stored.minus else letters, np.uint8)
+    read = np.frombuffer(complement(sequence)[::-1] if stored.minus else sequence, np.uint8)
     entries = _entries_of(reader.record(record.data, _WANTED))
     for calls in added:
         entries = _without(entries, calls, force)
@@ -103,7 +103,7 @@ def _new_entry(record: Record, calls: BaseCalls, read: NDArray[np.uint8], minus:
     indices = len(read) - 1 - aligned if minus else aligned
     kept = np.flatnonzero(aligned >= 0)[:: -1 if minus else 1]
     kept = kept[read[indices[kept]] == ord(calls.base)]
-    values = np.minimum(256 * calls.chances[kept], _CERTAIN).astype(np.int64)
+    values = np.minimum(256 * calls.probabilities[kept], _CERTAIN).astype(np.int64)
     ranks = np.flatnonzero(read == ord(calls.base)).searchsorted(indices[kept])
     return _Entry(calls.base, "+", [calls.code], "?", _skips(ranks), values[:, None])
 
@@ -180,7 +180,7 @@ def _without(entries: list[_Entry], calls: BaseCalls, force: bool) -> list[_Entr
             if not (entry.is_about(calls.base) and number(code) == number(calls.code))
         ]
         if len(others) < len(entry.modifications) and not force:
-            raise fault(codes.ALREADY_CALLED, f"{entry.base}+{''.join(entry.modifications)}")
+            raise record_error(codes.ALREADY_CALLED, f"{entry.base}+{''.join(entry.modifications)}")
         if others:
             names = [entry.modifications[column] for column in others]
             kept.append(entry._replace(modifications=names, values=entry.values[:, others]))
@@ -192,7 +192,7 @@ def _check_types(record: Record) -> None:
     for key, _, _ in tag_spans(record):
         expected = _TYPES.get(key[:2])
         if expected and key[2:] != expected:
-            raise fault(codes.BAD_FIELD, key[:2], f"the type {to_text(expected)}", key[2:])
+            raise record_error(codes.BAD_FIELD, key[:2], f"the type {to_text(expected)}", key[2:])
 
 
 def _entries_of(record: Record) -> list[_Entry]:
@@ -201,24 +201,28 @@ def _entries_of(record: Record) -> list[_Entry]:
     tags = record.tags
     lists, values = (x.capitalize() if x.capitalize() in tags else x for x in ("MM", "ML"))
     if {"MM", "Mm"} <= tags.keys() or {"ML", "Ml"} <= tags.keys():
-        raise fault(codes.BAD_FIELD, "MM", "either it and ML, or the older Mm and Ml", "both")
+        raise record_error(
+            codes.BAD_FIELD, "MM", "either it and ML, or the older Mm and Ml", "both"
+        )
     text = to_text(record.data[slice(*tags[lists])]) if lists in tags else ""
-    chances = fields.integer_array(record, values) if values in tags else np.empty(0, np.int64)
+    probabilities = (
+        fields.integer_array(record, values) if values in tags else np.empty(0, np.int64)
+    )
     # Without MN, calls are taken to be for the whole read, as the basecaller's are.
     if text and (values not in tags or tags.get("MN", record.read_length) != record.seq_length):
         raise Skipped(codes.STALE_CALLS)
     entries, used = [], 0
     for listed in filter(None, text.split(";")):
         if not (found := _ENTRY.fullmatch(listed)):
-            raise fault(codes.BAD_FIELD, lists, "lists such as C+m?,5,0;", listed[:24])
+            raise record_error(codes.BAD_FIELD, lists, "lists such as C+m?,5,0;", listed[:24])
         base, strand, names, mode, numbers = found.groups()
         modifications = [names] if names.isdigit() else list(names)
         skips, first = np.array(numbers.split(",")[1:], np.int64), used
         used += len(skips) * len(modifications)
-        if used <= len(chances):
-            own = chances[first:used].reshape(len(skips), len(modifications))
+        if used <= len(probabilities):
+            own = probabilities[first:used].reshape(len(skips), len(modifications))
             entries.append(_Entry(base, strand, modifications, mode, skips, own))
-    if used != len(chances) or (chances & ~_CERTAIN).any():
+    if used != len(probabilities) or (probabilities & ~_CERTAIN).any():
         expected = f"{used} numbers from 0 to 255, one for each call in {lists}"
-        raise fault(codes.BAD_FIELD, values, expected, f"{len(chances)} numbers")
+        raise record_error(codes.BAD_FIELD, values, expected, f"{len(probabilities)} numbers")
     return entries

@@ -42,7 +42,7 @@ def is_rna_by_any_evidence(record: Record, header: Header, choices: ReadChoices)
     return header.is_rna if rna is None else rna
 
 
-class PlainMolecules(dict[str | None, bool | None]):
+class FastMolecules(dict[str | None, bool | None]):
     """By read group, whether a record with no other evidence is RNA, for one batch.
 
     Either all of the batch's plain records are guesses or none is, as its first one decides.

@@ -3,7 +3,7 @@
 from squigpipe._core import mv_codec
 from squigpipe._core.snap_moves import snap_moves
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.mv_tags import MAX_STRIDE
 from squigpipe.values.alignment import SignalAlignment, unaligned_ends
@@ -13,7 +13,7 @@ from squigpipe.values.split_reads import record_tags, signal_origin
 def _origin(alignment: SignalAlignment) -> int:
     origin = signal_origin(alignment) or 0
     if origin > alignment.signal_start:
-        raise fault(
+        raise record_error(
             codes.BAD_FIELD, "sp", f"0 to the signal's start, {alignment.signal_start}", origin
         )
     return origin
@@ -30,7 +30,7 @@ def exact_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
     """The tags that decode to exactly this read-space alignment."""
     lead, tail = unaligned_ends(alignment)
     if tail:
-        raise fault(codes.MV_INEXACT, f"its last {tail} bases have no signal")
+        raise record_error(codes.MV_INEXACT, f"its last {tail} bases have no signal")
     origin = _origin(alignment)
     return {
         "mv": MoveArray(stride, mv_codec.encode_moves(alignment.operations, lead, stride)),

@@ -7,7 +7,7 @@ from typing import Any
 from squigpipe._core import mv_codec
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import Finding, RecordError, Skipped, fault, finding
+from squigpipe.base.errors import Finding, RecordError, Skipped, finding, record_error
 from squigpipe.base.limits import MAX_COORDINATE, MAX_RUN, MAX_SPAN
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.fields import MoveArray
@@ -28,7 +28,7 @@ _new = tuple.__new__
 def decode_mv(elements: Sequence[int]) -> tuple[int, list[int]]:
     """The stride and the moves, one a block, of an `mv` tag's int8 elements."""
     if not len(elements):
-        raise fault(codes.MV_STRIDE, "nothing")
+        raise record_error(codes.MV_STRIDE, "nothing")
     values = array("q")
     values.frombytes(mv_codec.join_overflow(array("b", elements[1:]).tobytes()))
     return elements[0], values.tolist()
@@ -37,7 +37,7 @@ def decode_mv(elements: Sequence[int]) -> tuple[int, list[int]]:
 def encode_mv(stride: int, moves: Iterable[int]) -> "array[int]":
     """The int8 elements of an `mv` tag, as pysam's `set_tag` takes them."""
     if not 0 < stride <= MAX_STRIDE:
-        raise fault(codes.BAD_FIELD, "stride", f"1 to {MAX_STRIDE}", stride)
+        raise record_error(codes.BAD_FIELD, "stride", f"1 to {MAX_STRIDE}", stride)
     return array("b", bytes((stride,)) + mv_codec.split_overflow(array("q", moves).tobytes()))
 
 
@@ -48,7 +48,7 @@ def move_array(record: Record) -> MoveArray:
         raise Skipped(codes.DUPLEX if record.tags.get("dx") == 1 else codes.NO_MOVES)
     start, stop, subtype = span
     if subtype not in b"cCsSiI":
-        raise fault(codes.BAD_FIELD, "mv", "an integer subtype", chr(subtype))
+        raise record_error(codes.BAD_FIELD, "mv", "an integer subtype", chr(subtype))
     parse = mv_codec.parse_move_array if record.binary else mv_codec.parse_move_text
     return _new(MoveArray, parse(record.data, start, stop, subtype))
 
@@ -94,7 +94,7 @@ class MoveDecoder(TagDecoder):
         name, tags = record.name, record.tags
         stride, moves = table or move_array(record)
         if not 0 < stride <= MAX_RUN:
-            raise fault(codes.MV_STRIDE, stride)
+            raise record_error(codes.MV_STRIDE, stride)
         runs, blocks, last_block = mv_codec.walk_moves(moves, stride)
         bases = runs.lead_positions + runs.matches + runs.deleted + runs.tail_positions
         bases += last_block >= 0
@@ -109,7 +109,7 @@ class MoveDecoder(TagDecoder):
         if not bases:
             raise Skipped(codes.NO_SIGNAL)
         if bases > MAX_SPAN:
-            raise fault(codes.SPAN_LIMIT, bases, MAX_SPAN)
+            raise record_error(codes.SPAN_LIMIT, bases, MAX_SPAN)
         runs.add_position(end - trim - last_block * stride)
         if rna is None:
             rna = self.is_rna(record)
@@ -124,7 +124,7 @@ class MoveDecoder(TagDecoder):
         if length < end:
             length = end
         if origin + length > MAX_COORDINATE:
-            raise fault(codes.COORDINATE_LIMIT, origin + length, MAX_COORDINATE)
+            raise record_error(codes.COORDINATE_LIMIT, origin + length, MAX_COORDINATE)
         lead = runs.lead_positions
         alignment = SignalAlignment._build(
             read_id=name,

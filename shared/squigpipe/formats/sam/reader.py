@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from copy import copy
 from itertools import chain
 
-from squigpipe._core.plain_records import plain_moves
+from squigpipe._core.plain_records import decode_moves_batch
 from squigpipe._core.scan_sam import Record, TagFilter, scan_bam, scan_sam
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, fault
+from squigpipe.base.errors import RecordError, record_error
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, registry, spreadsheet
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.reader import Batch, LineReader, Plain
+from squigpipe.formats.reader import Batch, FastBatch, LineReader
 from squigpipe.formats.sam import bam
 from squigpipe.formats.sam.header import Header
-from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, PlainMolecules
+from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, FastMolecules
 from squigpipe.formats.sam.mv_tags import MoveDecoder
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.formats.sam.tag_registry import FAMILIES, WANTED_TAGS
@@ -89,7 +89,7 @@ class SamReader(LineReader):
             for index, line in enumerate(lines):
                 if detect.is_sam_header(line):
                     if self.file.text.lacks_newline and not _looks_whole(line):
-                        raise fault(codes.TRUNCATED, "it ends inside the header")
+                        raise record_error(codes.TRUNCATED, "it ends inside the header")
                     self.header.add_line(_tidy_header(line))
                 elif not super().take_other_line(line):
                     self._first_line = line
@@ -122,7 +122,7 @@ class SamReader(LineReader):
         if self.header.knows(line):
             return
         if self.header_is_written and line.startswith((b"@SQ", b"@RG")):
-            raise fault(codes.HEADER_CONFLICT, f"a later header adds '{to_text(line[:60])}'")
+            raise record_error(codes.HEADER_CONFLICT, f"a later header adds '{to_text(line[:60])}'")
         self.header.add_line(line)
         self._current = copy(self)
 
@@ -172,7 +172,9 @@ class SamReader(LineReader):
             known = {previous, *self.header.groups}
             cut = group not in known and any(name.startswith(group) for name in known)
         if cut and "mv" in record.tags:
-            raise fault(codes.TRUNCATED, "its last line has no newline, and its RG tag is cut off")
+            raise record_error(
+                codes.TRUNCATED, "its last line has no newline, and its RG tag is cut off"
+            )
 
     def check_wanted(self, record: Record) -> None:
         """Raises Skipped if the record's mapping quality is too low."""
@@ -188,7 +190,7 @@ class SamReader(LineReader):
                 return decoder
         return self._default
 
-    def decode_plain(self, batch: Batch[bytes]) -> Plain | None:
+    def decode_fast(self, batch: Batch[bytes]) -> FastBatch | None:
         choices = self.choices
         is_open = (choices.use, choices.prefer) == ("auto", None)
         reads_moves = choices.use == "mv" or (choices.use, choices.prefer) == ("auto", "mv")
@@ -197,10 +199,12 @@ class SamReader(LineReader):
         if choices.kmer > 1 or choices.min_mapq or choices.is_rna_by_signal:
             return None
         unplain = _UNPLAIN_TAGS + _TAGS_OF_OTHER_FAMILIES * is_open
-        molecules = PlainMolecules(self.header, choices)
+        molecules = FastMolecules(self.header, choices)
         contigs = self._contigs if self.binary else None
-        found = plain_moves(SignalAlignment, batch.items, contigs, WANTED_TAGS, unplain, molecules)
-        return Plain(found, codes.NO_MOLECULE if molecules.is_guessing else None)
+        found = decode_moves_batch(
+            SignalAlignment, batch.items, contigs, WANTED_TAGS, unplain, molecules
+        )
+        return FastBatch(found, codes.NO_MOLECULE if molecules.is_guessing else None)
 
     def decode(self, item: bytes) -> SignalAlignment:
         record = self.record(item)

@@ -6,7 +6,7 @@ from typing import Any
 from squigpipe._core.scan_sam import Record
 from squigpipe._core.ss_codec import parse_ss
 from squigpipe.base import codes
-from squigpipe.base.errors import Finding, RecordError, Skipped, fault
+from squigpipe.base.errors import Finding, RecordError, Skipped, record_error
 from squigpipe.formats import ss_string
 from squigpipe.formats.sam import fields, uncalled4_tags
 from squigpipe.formats.sam.fields import FloatText, TagValue
@@ -32,7 +32,7 @@ class SsDecoder(TagDecoder):
         if not has_ss(record):
             raise Skipped(codes.NO_SS)
         if "ss" not in tags or "si" not in tags:
-            raise fault(codes.NO_SS_TAG, "si" if "ss" in tags else "ss")
+            raise record_error(codes.NO_SS_TAG, "si" if "ss" in tags else "ss")
         if record.contig is None or record.flag & fields.UNMAPPED:
             raise Skipped(codes.UNMAPPED)
         _, end, first, last = coordinates = _parse_si(tags["si"])
@@ -88,7 +88,7 @@ class SsDecoder(TagDecoder):
 def _parse_si(text: str) -> ss_string.Coordinates:
     numbers = re.fullmatch(r"(\d{1,15}),(\d{1,15}),(\d{1,15}),(\d{1,15}),?", text, re.ASCII)
     if not numbers:
-        raise fault(codes.BAD_FIELD, "si", "four whole numbers", text[:70])
+        raise record_error(codes.BAD_FIELD, "si", "four whole numbers", text[:70])
     start, end, first, last = map(int, numbers.groups())
     return start, end, first, last
 
@@ -102,6 +102,6 @@ def encode_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
     for name, kind in MODEL_TAGS.items():
         if (value := alignment.tag(name)) is not None:
             if kind == "i" and not re.fullmatch(r"\d{1,9}", value, re.ASCII):
-                raise fault(codes.BAD_NUMBER, name, value[:24])
+                raise record_error(codes.BAD_NUMBER, name, value[:24])
             tags[name] = FloatText(value) if kind == "f" else int(value) if kind == "i" else value
     return tags

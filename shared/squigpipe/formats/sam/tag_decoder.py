@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.base.report import Report
 from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.molecule_tags import is_rna_by_any_evidence
@@ -51,5 +51,5 @@ class TagDecoder(ABC):
                 self.report.note(codes.CONTIG_NOT_IN_REFERENCE)
             elif length and actual != length:
                 problem = f"{contig} has {length} bases in the header but {actual} in the reference"
-                raise fault(codes.REFERENCE_MISMATCH, problem)
+                raise record_error(codes.REFERENCE_MISMATCH, problem)
         return length - kmer + 1 if length else 0

@@ -2,7 +2,7 @@
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
-from squigpipe.base.errors import Finding, RecordError, Skipped, fault
+from squigpipe.base.errors import Finding, RecordError, Skipped, record_error
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.molecule_tags import is_rna_by_record
@@ -27,13 +27,13 @@ def wrote_ss(record: Record) -> bool:
 def check_ss(record: Record, problems: list[Finding], falling: bool) -> None:
     """Raise the faults of an `ss` that uncalled4 wrote. Its own tags do not have them."""
     if problems:
-        cure = f"this is a known fault of uncalled4; {codes.UNCALLED4_GAPS.cure}"
+        hint = f"this is a known fault of uncalled4; {codes.UNCALLED4_GAPS.hint}"
         raise RecordError(
-            *(Finding(code, f"{text.partition(';')[0]}; {cure}") for code, text in problems)
+            *(Finding(code, f"{text.partition(';')[0]}; {hint}") for code, text in problems)
         )
     # It takes the stretches in the reference's order, but their k-mers in the signal's.
     if falling and len(fields.integer_array(record, "ur")) > 2:
-        raise fault(codes.UNCALLED4_GAPS)
+        raise record_error(codes.UNCALLED4_GAPS)
 
 
 def f5c_shift(shift: float, scale: float) -> float:
@@ -59,14 +59,14 @@ class Uncalled4Decoder(TagDecoder):
         if not self.is_in(record):
             raise Skipped(codes.NO_UNCALLED4)
         if "ur" not in record.tags or "ul" not in record.tags:
-            raise fault(codes.BAD_UNCALLED4, "the record has only one of the two")
+            raise record_error(codes.BAD_UNCALLED4, "the record has only one of the two")
         if record.contig is None or record.flag & fields.UNMAPPED:
             raise Skipped(codes.UNMAPPED)
         bounds, lengths = fields.integer_array(record, "ur"), fields.integer_array(record, "ul")
         if not len(bounds) or len(bounds) % 2 or bounds[0] < 0 or (np.diff(bounds) < 0).any():
-            raise fault(codes.BAD_UNCALLED4, "ur is not rising pairs of positions")
+            raise record_error(codes.BAD_UNCALLED4, "ur is not rising pairs of positions")
         if bounds[-1] - bounds[0] > MAX_SPAN:
-            raise fault(codes.SPAN_LIMIT, bounds[-1] - bounds[0], MAX_SPAN)
+            raise record_error(codes.SPAN_LIMIT, bounds[-1] - bounds[0], MAX_SPAN)
         # A negative length is samples that belong to no k-mer, and 0 a k-mer without samples.
         tags, is_kmer = record.tags, lengths >= 0
         carried = split_reads.carried_tags(record.name, tags.get("pi"), tags.get("sp"))
@@ -99,7 +99,7 @@ class Uncalled4Decoder(TagDecoder):
         kmer = bases - kmers + 1
         stated = {model.kmer for model in self.header.programs.uncalled4}
         if kmer not in (stated or range(1, _LONGEST_KMER + 1)):
-            raise fault(codes.BAD_UNCALLED4, f"{bases} bases do not make {kmers} k-mers")
+            raise record_error(codes.BAD_UNCALLED4, f"{bases} bases do not make {kmers} k-mers")
         return kmer
 
     def _is_rna(self, record: Record) -> bool:

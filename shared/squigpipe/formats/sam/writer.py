@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, get_args
 
 from squigpipe._core.scan_sam import scan_sam
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, RecordError, fault
+from squigpipe.base.errors import Location, RecordError, record_error
 from squigpipe.base.names import to_text
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.sam import bam, fields
@@ -60,7 +60,7 @@ class SamWriter:
     def check_accepts(self, header: Header, binary: bool) -> None:
         """Refuse a further input whose records do not fit the header that was written."""
         if binary != self.binary:
-            raise fault(codes.HEADER_CONFLICT, "SAM and BAM inputs are mixed")
+            raise record_error(codes.HEADER_CONFLICT, "SAM and BAM inputs are mixed")
         self.header.check_covers(header)
 
     def encode(self, data: bytes) -> tuple[bytes, bytes]:
@@ -74,8 +74,8 @@ class SamWriter:
         record = scan_sam(line, WANTED_TAGS)
         for contig in line[: record.seq_start].split(b"\t")[2:7:4]:
             if contig not in (b"*", b"=") and to_text(contig) not in self.header.lengths:
-                raise fault(
-                    codes.UNKNOWN_CONTIG, contig, "the header", cure="use samtools view -h, or -T"
+                raise record_error(
+                    codes.UNKNOWN_CONTIG, contig, "the header", hint="use samtools view -h, or -T"
                 )
         if record.has_uracil and is_rna_by_tags(record, self.header) is None:
             return fields.with_tags(record, [(MOLECULE_TAG, RNA)])

@@ -2,7 +2,7 @@
 
 from squigpipe._core.scan_events import EventRows
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.formats.tables.eventalign import EventalignReader
 from squigpipe.formats.tables.row_groups import Group, Key, Layout
 
@@ -21,10 +21,10 @@ class CollapsedReader(EventalignReader):
     def key_of(self, layout: Layout, fields: list[bytes]) -> Key:
         context = self._context or (self._group and self._group.context)
         if not context:
-            raise fault(
+            raise record_error(
                 codes.MISSING_COLUMN,
                 "rows that no line of #read and contig stands above",
-                cure="keep the lines that start with #",
+                hint="keep the lines that start with #",
             )
         return context[0], context[1], b""
 

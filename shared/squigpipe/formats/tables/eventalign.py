@@ -5,7 +5,7 @@ from typing import NamedTuple
 from squigpipe._core.runs import Runs
 from squigpipe._core.scan_events import EventRows
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, Skipped, fault
+from squigpipe.base.errors import RecordError, Skipped, record_error
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
@@ -92,15 +92,15 @@ class EventalignReader(RowReader[EventRows, EventItem]):
 
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
         if not set(SIGNAL_COLUMNS) <= set(names):
-            raise fault(
+            raise record_error(
                 codes.MISSING_COLUMN,
                 "this eventalign table has no start_idx and end_idx",
-                cure="run eventalign again with --signal-index",
+                hint="run eventalign again with --signal-index",
             )
         read = next((name for name in _READ_COLUMNS if name in names), None)
         # K-mers are read only where there are letters to compare them with.
         reference = self.choices.reference
-        kmer = self.kmer_column if reference and reference.has_letters else None
+        kmer = self.kmer_column if reference and reference.has_sequence else None
         wanted = (read, "contig", None, self.position_column, *SIGNAL_COLUMNS, "event_index", kmer)
         return tuple(names.index(name) if name in names else -1 for name in wanted)
 
@@ -117,8 +117,8 @@ class EventalignReader(RowReader[EventRows, EventItem]):
 
     def items_of(self, group: Group[EventRows]) -> list[EventItem]:
         try:
-            if group.rows.fault:
-                raise group.rows.fault
+            if group.rows.record_error:
+                raise group.rows.record_error
             found = [Stretch(*values) for values in group.rows.stretches()]
         except RecordError as error:
             return [EventItem(group, error, is_last=True)]
@@ -142,7 +142,7 @@ class EventalignReader(RowReader[EventRows, EventItem]):
             end = start + stretch.runs.samples
             extent = Extent(stretch.low, stretch.high, start, end, stretch.covered)
             if previous and previous.interlocks(extent):
-                raise fault(codes.ROWS_SCATTERED).at(self.location_of(group))
+                raise record_error(codes.ROWS_SCATTERED).at(self.location_of(group))
             previous = extent
         if previous:
             self._seen.add(key, previous)
@@ -169,7 +169,7 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         contig, length = to_text(group.key[1]), high
         if reference := self.choices.reference:
             length = reference.length(contig) - max(len(kmer), 1) + 1
-            if kmer and reference.has_letters:
+            if kmer and reference.has_sequence:
                 from squigpipe.formats.tables.kmer_check import shift_to_reference
 
                 events = group.rows.kmers(*stretch.events)
@@ -224,11 +224,11 @@ class EventalignReader(RowReader[EventRows, EventItem]):
             self.report.note(codes.READ_INDEX_AS_NAME)
             return name
         if not (summary := summary_of(name)):
-            raise fault(codes.UNKNOWN_READ_INDEX, name)
+            raise record_error(codes.UNKNOWN_READ_INDEX, name)
         # Rows may have been filtered out, but never added.
         most = summary.positions or summary.events
         if most is not None and item.positions > most:
-            raise fault(codes.SUMMARY_MISMATCH, name, item.positions, most)
+            raise record_error(codes.SUMMARY_MISMATCH, name, item.positions, most)
         if item.positions < (summary.positions or 0):
             self.report.note(codes.FEWER_THAN_SUMMARY)
         return summary.read_name

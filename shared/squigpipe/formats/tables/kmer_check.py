@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe.base import codes
-from squigpipe.base.errors import fault
+from squigpipe.base.errors import record_error
 from squigpipe.values.choices import Contigs
 from squigpipe.values.kmers import kmer_numbers
 
 # A jump this long is an intron or a masked deletion, and uncalled4's k-mers reach across those.
 _LONG_JUMP = 5
-_FEWEST_TO_SHOW_SHIFT = 3
+_MIN_TO_SHOW_SHIFT = 3
 _LONGEST_KMER = 31
 
 
@@ -27,8 +27,8 @@ def shift_to_reference(events: bytes, kmer: int, reference: Contigs, contig: str
     if not len(positions) or kmer > _LONGEST_KMER:
         return 0
     first = int(positions.min()) - kmer
-    letters = reference.letters(contig, first, int(positions.max()) + 2 * kmer)
-    numbers = kmer_numbers(letters, kmer)
+    sequence = reference.sequence(contig, first, int(positions.max()) + 2 * kmer)
+    numbers = kmer_numbers(sequence, kmer)
 
     def differing(shift: int) -> NDArray[np.intp]:
         expected = numbers[positions - first + shift]
@@ -38,10 +38,10 @@ def shift_to_reference(events: bytes, kmer: int, reference: Contigs, contig: str
     if not len(wrong := differing(0)):
         return 0
     for shift in sorted(range(-kmer, kmer + 1), key=abs):
-        if shift and len(positions) >= _FEWEST_TO_SHOW_SHIFT and not len(differing(shift)):
+        if shift and len(positions) >= _MIN_TO_SHOW_SHIFT and not len(differing(shift)):
             return shift
     position, number = int(positions[wrong[0]]), int(found[wrong[0]])
     in_table = "".join("ACGT"[number >> 2 * place & 3] for place in reversed(range(kmer)))
-    actual = letters[position - first :][:kmer].decode(errors="replace")
+    actual = sequence[position - first :][:kmer].decode(errors="replace")
     problem = f"the table has {in_table} at position {position} of {contig}, the reference {actual}"
-    raise fault(codes.REFERENCE_MISMATCH, problem)
+    raise record_error(codes.REFERENCE_MISMATCH, problem)

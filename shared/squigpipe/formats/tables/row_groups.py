@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from squigpipe._core.scan_rows import RowScanner
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, RecordError, fault
+from squigpipe.base.errors import Location, RecordError, record_error
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, registry, spreadsheet
 from squigpipe.formats.input_file import InputFile
@@ -99,7 +99,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         try:
             for group in self._groups():
                 if group:
-                    line = group.rows.fault_line if group.rows.fault else group.line
+                    line = group.rows.error_line if group.rows.record_error else group.line
                     is_unfinished = line == self.count and self.file.text.lacks_newline
                     if is_unfinished and items:
                         yield Batch(self, items, lines)
@@ -136,7 +136,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                 if after == stop:
                     break
                 start = after
-                while following := self._next_plain_group(data, start, stop):
+                while following := self._next_clean_group(data, start, stop):
                     yield group
                     group, start = following
                     self._group, self.count = group, group.rows.line
@@ -149,7 +149,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                 self._group.rows.line = self.count
             start = end + 1
 
-    def _next_plain_group(
+    def _next_clean_group(
         self, data: bytes, start: int, stop: int
     ) -> tuple[Group[Scanner], int] | None:
         """A short cut to the next read, and where its clean rows end, if its first row is clean."""
@@ -268,7 +268,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         columns = self.find_columns(names)
         for column in columns:
             if column >= 0 and names.count(names[column]) > 1:
-                raise fault(codes.AMBIGUOUS_COLUMNS, f"the header has {names[column]} twice")
+                raise record_error(codes.AMBIGUOUS_COLUMNS, f"the header has {names[column]} twice")
         self._layout, self._first_row = Layout(names, delimiter, columns), True
         return self._layout
 
@@ -291,7 +291,9 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         options += [layout.shifted()] if row[0].isdigit() else []
         fitting = [option for option in options if self._fits(option, row)]
         if len(fitting) == 2:
-            raise fault(codes.AMBIGUOUS_COLUMNS, "the rows have one more column than the header")
+            raise record_error(
+                codes.AMBIGUOUS_COLUMNS, "the rows have one more column than the header"
+            )
         return fitting[0] if fitting else layout
 
     def key_of(self, layout: Layout, fields: list[bytes]) -> Key:
@@ -313,14 +315,14 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
     def _parse_row(self, layout: Layout, fields: list[bytes]) -> tuple[Key, RowValues]:
         names, (index, start, end, event, kmer) = layout.names, layout.columns[3:]
         if len(fields) != len(names) and (len(fields) < len(names) or any(fields[len(names) :])):
-            raise fault(codes.FIELD_COUNT, len(names), len(fields))
+            raise record_error(codes.FIELD_COUNT, len(names), len(fields))
         key = self.key_of(layout, fields)
         if fields[start] and not fields[end]:
-            raise fault(codes.ROW_INTERVAL, fields[start][:24], "nothing")
+            raise record_error(codes.ROW_INTERVAL, fields[start][:24], "nothing")
         if not key[0]:
-            raise fault(codes.BAD_FIELD, "the read", "a name", "")
+            raise record_error(codes.BAD_FIELD, "the read", "a name", "")
         if min(b"".join(key)) < 32:
-            raise fault(codes.CONTROL_CHARACTER, b" ".join(key)[:60])
+            raise record_error(codes.CONTROL_CHARACTER, b" ".join(key)[:60])
         return key, (
             spreadsheet.whole_number(fields[index], names[index]),
             spreadsheet.optional_number(fields[start], names[start]),

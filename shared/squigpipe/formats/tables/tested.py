@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, RecordError, fault
+from squigpipe.base.errors import Location, RecordError, record_error
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.formats.input_file import InputFile
@@ -77,16 +77,16 @@ class TestedReader:
         where, done, is_whole, has_header = Location(file.name), 0, True, False
         try:
             if file.format.magic:
-                cure = "give the TSV of ss-pileup --test"
-                raise fault(
-                    codes.WRONG_FORMAT, f"expected TSV, found {file.format.name}", cure=cure
+                hint = "give the TSV of ss-pileup --test"
+                raise record_error(
+                    codes.WRONG_FORMAT, f"expected TSV, found {file.format.name}", hint=hint
                 )
             for lines in file.text.line_lists():
                 for is_header, run in groupby(lines, lambda line: line.startswith(_HEADER)):
                     rows, where = list(run), Location(file.name, f"line {done + 1}")
                     if is_header:
                         if not is_whole:
-                            raise fault(codes.SITES_CUT_SHORT)
+                            raise record_error(codes.SITES_CUT_SHORT)
                         for row in rows:
                             self._take_header(to_text(row).split("\t"))
                         has_header = True
@@ -94,7 +94,7 @@ class TestedReader:
                         if not has_header:
                             raise _no_header(file)
                         if file.text.lacks_newline:
-                            raise fault(codes.SITES_CUT_SHORT)
+                            raise record_error(codes.SITES_CUT_SHORT)
                         table = self._parsed(rows, file, done)
                         shallow = self._take_ends(table[END])
                         is_whole = table[END][-1] not in _UNKNOWN
@@ -102,7 +102,7 @@ class TestedReader:
                     done += len(rows)
             if not (has_header and is_whole):  # a failed job leaves an empty file or pipe
                 where = Location(file.name, f"after line {done}")
-                raise fault(codes.SITES_CUT_SHORT)
+                raise record_error(codes.SITES_CUT_SHORT)
         except RecordError as error:
             raise error.at(where) from None
 
@@ -114,7 +114,7 @@ class TestedReader:
             _check_values(columns)
             shallow = self._take_ends(columns[END])
         except ValueError as error:
-            raise fault(codes.SITES_BAD_ROW, error).at(Location(name)) from None
+            raise record_error(codes.SITES_BAD_ROW, error).at(Location(name)) from None
         except RecordError as error:
             raise error.at(Location(name)) from None
         if len(columns[END]):
@@ -126,15 +126,15 @@ class TestedReader:
 
     def _take_header(self, names: list[str]) -> None:
         if not {*TEST_COLUMNS, END} <= set(names):
-            raise fault(codes.SITES_UNTESTED)
+            raise record_error(codes.SITES_UNTESTED)
         if lacking := sorted({"contig", *KEPT} - {"kmer", *names}):
-            raise fault(
-                codes.MISSING_COLUMN, f"no column {lacking[0]}", cure=codes.SITES_BAD_ROW.cure
+            raise record_error(
+                codes.MISSING_COLUMN, f"no column {lacking[0]}", hint=codes.SITES_BAD_ROW.hint
             )
         self._header = self._header or names
         if names != self._header:
             other = " ".join(sorted({*names} ^ {*self._header})) or "the order"
-            raise fault(codes.SITES_MADE_DIFFERENTLY, f"its columns differ in {other}")
+            raise record_error(codes.SITES_MADE_DIFFERENTLY, f"its columns differ in {other}")
 
     def _take_ends(self, ends: NDArray[np.bytes_]) -> int:
         """Check how the tables that end here were made, and return their shallow sites."""
@@ -142,16 +142,18 @@ class TestedReader:
         for end in map(to_text, ends[~np.isin(ends, _UNKNOWN)].tolist()):
             recipe, has_count, count = end.partition(_SHALLOW)
             if has_count and not re.fullmatch(r"[0-9]{1,15}", count):
-                raise fault(codes.SITES_BAD_ROW, f"{END}: expected a count, found {count[:9]}")
+                raise record_error(
+                    codes.SITES_BAD_ROW, f"{END}: expected a count, found {count[:9]}"
+                )
             shallow_sites += int(count or 0)
             if not recipe.startswith(f"test={VERSION},"):
-                raise fault(
+                raise record_error(
                     codes.SITES_BAD_ROW, f"{END}: expected test={VERSION}, found {recipe[:9]}"
                 )
             self._recipe = self._recipe or recipe
             for this, first in zip(recipe.split(","), self._recipe.split(","), strict=False):
                 if this != first:
-                    raise fault(codes.SITES_MADE_DIFFERENTLY, f"it has {this}, not {first}")
+                    raise record_error(codes.SITES_MADE_DIFFERENTLY, f"it has {this}, not {first}")
         return shallow_sites
 
     def _parsed(self, rows: list[bytes], file: InputFile, done: int) -> Columns:
@@ -164,7 +166,7 @@ class TestedReader:
                         self._parsed([row], file, done + number)
             problem = str(error).partition(" at row")[0]
             where = Location(file.name, f"line {done + 1}")
-            raise fault(codes.SITES_BAD_ROW, printable(problem[:120])).at(where) from None
+            raise record_error(codes.SITES_BAD_ROW, printable(problem[:120])).at(where) from None
 
     def _table(self, rows: list[bytes]) -> Columns:
         rows, tabs = list(filter(None, rows)), len(self._header) - 1
@@ -192,9 +194,13 @@ def _typed(values: NDArray[Any], kind: str) -> NDArray[Any]:
 def _no_header(file: InputFile) -> RecordError:
     if file.format.family and file.format.name != "TSV":
         problem = f"expected a table of sites, found {file.format.name}"
-        return fault(codes.WRONG_FORMAT, problem, cure="ss-pileup --test makes one of alignments")
-    cure = "give the table of ss-pileup --test, with its header"
-    return fault(codes.MISSING_COLUMN, "expected a header: contig, start, end, strand", cure=cure)
+        return record_error(
+            codes.WRONG_FORMAT, problem, hint="ss-pileup --test makes one of alignments"
+        )
+    hint = "give the table of ss-pileup --test, with its header"
+    return record_error(
+        codes.MISSING_COLUMN, "expected a header: contig, start, end, strand", hint=hint
+    )
 
 
 def _check_values(columns: Columns) -> None:

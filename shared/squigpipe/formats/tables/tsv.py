@@ -3,17 +3,17 @@
 import re
 from typing import NamedTuple, TypeVar
 
-from squigpipe._core.plain_records import plain_rows
+from squigpipe._core.plain_records import decode_rows_batch
 from squigpipe._core.scan_tsv import TsvRows
 from squigpipe.base import codes
-from squigpipe.base.errors import Skipped, fault
+from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet, text_tags
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.reader import Batch, Plain
+from squigpipe.formats.reader import Batch, FastBatch
 from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
 from squigpipe.streams.diskmap import RarelyReadMap
 from squigpipe.values import orientation
@@ -38,7 +38,7 @@ class Context(NamedTuple):
 _TOTALS = r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count|summe|gesamt):?"
 # Rows that start this far into a read were either cut from it, or are not of a read at all.
 _FEW_POSITIONS = 20
-_FEWEST_SAMPLES_A_BASE = 2
+_MIN_SAMPLES_A_BASE = 2
 _LONGEST_RNA = 100_000
 _PLAIN_NAME = re.compile(rb"\w[\w.:-]*(?=\t)").match
 _NO_VALUE = (b"", b".")
@@ -58,7 +58,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
     def new_scanner(self, layout: Layout, key: Key) -> TsvRows:
         return TsvRows(layout.columns, len(layout.names), key)
 
-    def _next_plain_group(
+    def _next_clean_group(
         self, data: bytes, start: int, stop: int
     ) -> tuple[Group[TsvRows], int] | None:
         assert self._group
@@ -75,7 +75,9 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
         if missing := [name for name in TSV_COLUMNS if name not in names]:
             needed = " ".join(TSV_COLUMNS)
-            raise fault(codes.MISSING_COLUMN, f"the header lacks {missing[0]}; it needs {needed}")
+            raise record_error(
+                codes.MISSING_COLUMN, f"the header lacks {missing[0]}; it needs {needed}"
+            )
         wanted = (TSV_COLUMNS[0], "contig", "strand", *TSV_COLUMNS[1:])
         return (*(names.index(name) if name in names else -1 for name in wanted), -1, -1)
 
@@ -108,11 +110,11 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         if len(name) < 12 and _is_total(group):
             self.report.tally.count(codes.TOTAL_ROW)
             return ()
-        whole = not rows.fault and (rows.first_index == 0 or rows.last_index == 0)
-        if not rows.fault and not group.context and (self._any_partial or not whole):
+        whole = not rows.record_error and (rows.first_index == 0 or rows.last_index == 0)
+        if not rows.record_error and not group.context and (self._any_partial or not whole):
             was_whole = self._seen.last(name)
             if was_whole is not None and not (whole and was_whole):
-                raise fault(codes.ROWS_SCATTERED).at(self.location_of(group))
+                raise record_error(codes.ROWS_SCATTERED).at(self.location_of(group))
         self._remember(name, whole)
         return (group,)
 
@@ -123,8 +125,8 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
     def decode(self, item: Group[TsvRows]) -> SignalAlignment:
         rows, runs = item.rows, item.rows.runs
         name = item.read_id
-        if rows.fault:
-            raise rows.fault
+        if rows.record_error:
+            raise rows.record_error
         numbers, texts, tags = _read_context(item.context) if item.context else _NO_CONTEXT
         if not runs.matches:
             raise Skipped(codes.NO_SIGNAL)
@@ -161,7 +163,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
             mapq=numbers.get("mapq", 255),
         )
         if length > MAX_SPAN and alignment.in_read_space:
-            raise fault(codes.SPAN_LIMIT, length, MAX_SPAN)
+            raise record_error(codes.SPAN_LIMIT, length, MAX_SPAN)
         lowest = min(rows.first_index, rows.last_index)
         if (lowest or minus) and space == "read" and not item.context:
             self._judge_bare_rows(alignment, lowest)
@@ -169,14 +171,14 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
             check_mapq(alignment.mapq, self.choices.min_mapq, self.report)
         return apply_choices(within_bounds(alignment), self.choices)
 
-    def decode_plain(self, batch: Batch[Group[TsvRows]]) -> Plain | None:
+    def decode_fast(self, batch: Batch[Group[TsvRows]]) -> FastBatch | None:
         if self.choices.rna is not None or self.choices.min_mapq:
             return None
-        return Plain(
+        return FastBatch(
             [
                 None
                 if x.context or x.layout.names != TSV_COLUMNS
-                else plain_rows(SignalAlignment, x.read_id, x.rows)
+                else decode_rows_batch(SignalAlignment, x.read_id, x.rows)
                 for x in batch.items
             ]
         )
@@ -184,7 +186,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
     def _judge_bare_rows(self, alignment: SignalAlignment, lowest: int) -> None:
         """Say so if rows that name no contig may still be positions on one."""
         # DNA's earlier bases would have needed samples before these. RNA's come after them.
-        room = _LONGEST_RNA if alignment.rna else alignment.signal_start // _FEWEST_SAMPLES_A_BASE
+        room = _LONGEST_RNA if alignment.rna else alignment.signal_start // _MIN_SAMPLES_A_BASE
         if alignment.strand == "-" or lowest > max(room, _FEW_POSITIONS):
             self.report.note(codes.LOST_CONTEXT)
         elif lowest >= _FEW_POSITIONS:
@@ -204,12 +206,14 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
             elif step and orientation.is_minus(step < 0, chosen):
                 strand = "-"
         if strand not in ("+", "-"):
-            raise fault(codes.BAD_FIELD, "strand", "+ or -", strand[:24])
+            raise record_error(codes.BAD_FIELD, "strand", "+ or -", strand[:24])
         if not step:
             return strand, bool(chosen if stated is None else stated)
         rna = orientation.is_rna(step < 0, strand == "-")
         if stated not in (None, rna):
-            raise fault(codes.BAD_CONTEXT, f"rna={stated} goes against the order of the rows")
+            raise record_error(
+                codes.BAD_CONTEXT, f"rna={stated} goes against the order of the rows"
+            )
         return strand, rna
 
 
@@ -225,7 +229,7 @@ def _parent_tags(group: Group[TsvRows]) -> tuple[str, ...]:
     if owner == group.key[0] or owner.lower() in spreadsheet.MISSING:
         return ()
     if min(owner) < 32:
-        raise fault(codes.CONTROL_CHARACTER, owner[:24])
+        raise record_error(codes.CONTROL_CHARACTER, owner[:24])
     return (f"pi:Z:{to_text(owner)}",)
 
 
@@ -237,7 +241,7 @@ def _read_context(fields: list[bytes]) -> Context:
         key, _, value = field.partition(b"=")
         name = to_text(key)
         if min(field) < 32:
-            raise fault(codes.CONTROL_CHARACTER, field[:24])
+            raise record_error(codes.CONTROL_CHARACTER, field[:24])
         if re.match(_TAG_START, field) and not field.startswith(b"ss:Z:"):
             tags.append(to_text(field))
         elif name in _NUMBER_NAMES:
@@ -246,9 +250,11 @@ def _read_context(fields: list[bytes]) -> Context:
             _set_once(texts, name, to_text(value))
         else:
             known = ", ".join(_NUMBER_NAMES + _TEXT_NAMES)
-            raise fault(codes.BAD_CONTEXT, f"expected a tag or one of {known}, found '{name[:24]}'")
+            raise record_error(
+                codes.BAD_CONTEXT, f"expected a tag or one of {known}, found '{name[:24]}'"
+            )
     if numbers.get("mapq", 0) > 255:
-        raise fault(codes.BAD_CONTEXT, f"mapq={numbers['mapq']} is over 255")
+        raise record_error(codes.BAD_CONTEXT, f"mapq={numbers['mapq']} is over 255")
     context = Context(numbers, texts, tuple(tags))
     text_tags.check_repeats(context.tags)
     return context
@@ -256,4 +262,4 @@ def _read_context(fields: list[bytes]) -> Context:
 
 def _set_once(values: dict[str, _Value], name: str, value: _Value) -> None:
     if values.setdefault(name, value) != value:
-        raise fault(codes.BAD_CONTEXT, f"{name} appears twice with different values")
+        raise record_error(codes.BAD_CONTEXT, f"{name} appears twice with different values")

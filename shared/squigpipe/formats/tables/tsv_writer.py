@@ -52,7 +52,7 @@ class TsvEncoder:
             yield text
         yield text
 
-    def encode_plain(self, alignments: list[SignalAlignment]) -> Iterator[Bytes | Seam]:
+    def encode_fast(self, alignments: list[SignalAlignment]) -> Iterator[Bytes | Seam]:
         """Like `encode` for each, with a short cut for whole reads that need no context line."""
         whole: list[SignalAlignment] = []
         context = self._context

@@ -14,18 +14,18 @@ from squigpipe.values.signal import Floats
 _ROW_INCHES = 0.36
 
 
-class PileStyle(NamedTuple):
+class PileupStyle(NamedTuple):
     """How a pile-up is drawn."""
 
     window: tuple[int, int]
-    letters: bytes  # of the window's forward strand
+    sequence: bytes  # of the window's forward strand
     unit: str
     names: tuple[str, ...]  # of the sample and the control, if there is one
     is_stacked: bool
     marked: int | None
 
 
-def pile_scene(traces: list[Trace], style: PileStyle) -> Scene:
+def pileup_scene(traces: list[Trace], style: PileupStyle) -> Scene:
     groups: dict[tuple[bool, str], list[Trace]] = {}
     for trace in traces:
         groups.setdefault((trace.alignment.rna, trace.alignment.strand), []).append(trace)
@@ -45,7 +45,7 @@ def _medians(traces: list[Trace], values: list[Floats], window: tuple[int, int])
     return medians
 
 
-def empty_panel(y_title: str, target: str, style: PileStyle) -> Panel:
+def empty_panel(y_title: str, target: str, style: PileupStyle) -> Panel:
     low, high = style.window
     step = scene.tick_step(high - low, 13 if high < 10**6 else 8)
     places = range(-(-(low + 1) // step) * step, high + 1, step)
@@ -58,9 +58,9 @@ def empty_panel(y_title: str, target: str, style: PileStyle) -> Panel:
     return panel
 
 
-def lettered_panel(example: SignalAlignment, style: PileStyle, about: str) -> Panel:
+def panel_with_bases(example: SignalAlignment, style: PileupStyle, about: str) -> Panel:
     """For the levels of the strand that `example` is on."""
-    (low, high), text = style.window, in_pore(style.letters, example)
+    (low, high), text = style.window, in_pore(style.sequence, example)
     panel = empty_panel(scene.UNITS[style.unit], example.target, style)
     strand = " (letters complemented)" if text and example.strand == "-" else ""
     panel.title = f"{molecule_name(example)}{strand}: {about}"
@@ -70,20 +70,20 @@ def lettered_panel(example: SignalAlignment, style: PileStyle, about: str) -> Pa
     return panel
 
 
-def _spans(style: PileStyle) -> Floats:
+def _spans(style: PileupStyle) -> Floats:
     return np.add.outer(np.arange(*style.window), [0.5, 1.5], dtype=np.float64)
 
 
-def model_strokes(traces: list[Trace], style: PileStyle) -> Strokes:
+def model_strokes(traces: list[Trace], style: PileupStyle) -> Strokes:
     expected = _medians(traces, [x.expected for x in traces], style.window)
     return level_strokes("model", scene.EXPECTED, _spans(style), expected, 1.5, True)
 
 
-def reads_panel(traces: list[Trace], style: PileStyle, about: str) -> Panel:
+def reads_panel(traces: list[Trace], style: PileupStyle, about: str) -> Panel:
     """The samples of one strand's reads, over one another or stacked."""
     first, spans = traces[0].alignment, _spans(style)
     time = "right to left" if falls(first) else "left to right"
-    panel = lettered_panel(first, style, f"{about}; time runs {time}")
+    panel = panel_with_bases(first, style, f"{about}; time runs {time}")
     lifts = _add_reads(panel, traces, style)
     medians = _medians(traces, [x.means for x in traces], style.window)
     model = model_strokes(traces, style)
@@ -101,7 +101,7 @@ def reads_panel(traces: list[Trace], style: PileStyle, about: str) -> Panel:
     return panel
 
 
-def _add_reads(panel: Panel, traces: list[Trace], style: PileStyle) -> Floats:
+def _add_reads(panel: Panel, traces: list[Trace], style: PileupStyle) -> Floats:
     """Add each read's curve, gaps and insertions. Returns how far each was moved up."""
     lifts, opacity = np.zeros(len(traces)), max(0.13, 0.8 * len(traces) ** -0.55)
     if style.is_stacked:
