@@ -67,7 +67,8 @@ def _codes() -> str:
     return "\n".join(
         f"### {title}\n\n| Code | Cause | Cure |\n|---|---|---|\n"
         + "".join(
-            f"| `{code.name}` | {cell(code.cause)} | {cell(code.hint or _NO_HINT[severity])} |\n"
+            f"| `{code.name}` | {cell(code.cause)} | "
+            f"{cell(str(code.hint) or _NO_HINT[severity])} |\n"
             for code in BY_NAME.values()
             if code.severity is severity
         )

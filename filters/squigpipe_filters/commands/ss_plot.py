@@ -36,6 +36,7 @@ from squigpipe_filters.runtime.common_options import ANY_INPUT, format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
+    from squigpipe.plots.comparison import ComparedLevels
     from squigpipe.plots.scene import Scene
     from squigpipe.plots.trace import Chosen
 

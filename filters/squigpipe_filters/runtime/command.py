@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from squigpipe.base.errors import RecordError, SquigpipeError, UsageError
-from squigpipe.base.hints import offering
+from squigpipe.base.hints import running_with
 from squigpipe.base.names import printable
 from squigpipe.base.version import VERSION
 from squigpipe_filters.runtime.common_options import Common
@@ -119,7 +119,7 @@ class Command:
             else parsed[0][parameter.name]
             for parameter in self._parameters
         }
-        with offering({flag for option in parser.params for flag in option.opts}):
+        with running_with({flag for option in parser.params for flag in option.opts}):
             return self._run(Run(self.name, arguments, common), options)
 
     def _would_skipping_help(self, run: Run, error: RecordError) -> bool:

@@ -5,6 +5,8 @@ Only a cure may name a command's option, because Python callers see the other te
 
 from enum import Enum
 
+from squigpipe.base.hints import Hint
+
 
 class Severity(Enum):
     """What a finding does to the run."""
@@ -25,8 +27,7 @@ class Code:
         severity: Severity,
         cause: str,
         *,
-        hint: str = "",
-        otherwise: str = "",
+        hint: Hint | str = "",
         detail: str = "",
         by_cut: bool = False,
         counts: str = "record",
@@ -35,7 +36,6 @@ class Code:
         skipping_helps: bool = True,
     ) -> None:
         self.name, self.severity, self.cause, self.hint = name, severity, cause, hint
-        self.otherwise = otherwise  # the cure for a command that lacks an option of the first
         self.detail = detail  # a template for one case; without it, the cause is the message
         self.by_cut = by_cut  # a line that was cut short can look like this
         self.counts = counts  # what the closing line counts
@@ -64,676 +64,1036 @@ _RECOPY = "copy or make the file again"
 _LIMITS = "see LIMITS in squigpipe(7)"
 _UNSORT = "use the table as it was written, before sorting"
 
-# fmt: off
 # Whole files
 TRUNCATED = Code(
-    "truncated", Severity.FATAL, "the input ends early", hint=_RECOPY,
+    "truncated",
+    Severity.FATAL,
+    "the input ends early",
+    hint=_RECOPY,
     detail="the input is truncated: {}",
 )
 CORRUPT = Code(
-    "corrupt", Severity.FATAL, "compressed or binary data is damaged", hint=_RECOPY,
+    "corrupt",
+    Severity.FATAL,
+    "compressed or binary data is damaged",
+    hint=_RECOPY,
     detail="the input is damaged: {}",
 )
 ENCODING = Code(
-    "encoding", Severity.FATAL, "text that its own encoding cannot decode", hint="save it as UTF-8",
+    "encoding",
+    Severity.FATAL,
+    "text that its own encoding cannot decode",
+    hint="save it as UTF-8",
     detail="not valid {}",
 )
 WRONG_FORMAT = Code(
-    "wrong-format", Severity.FATAL, "a format that this command does not read", detail="{}",
+    "wrong-format",
+    Severity.FATAL,
+    "a format that this command does not read",
+    detail="{}",
 )
 HEADER_CONFLICT = Code(
-    "header-conflict", Severity.FATAL, "inputs with different headers, for one SAM or BAM output",
+    "header-conflict",
+    Severity.FATAL,
+    "inputs with different headers, for one SAM or BAM output",
     hint="join them with samtools merge first",
     detail="{}",
 )
 MISSING_COLUMN = Code(
-    "missing-column", Severity.FATAL, "a table lacks a column that is needed", detail="{}",
+    "missing-column",
+    Severity.FATAL,
+    "a table lacks a column that is needed",
+    detail="{}",
 )
 AMBIGUOUS_COLUMNS = Code(
-    "ambiguous-columns", Severity.FATAL, "a table's header does not fit its rows",
+    "ambiguous-columns",
+    Severity.FATAL,
+    "a table's header does not fit its rows",
     hint="give each column one name of its own",
     detail="{}",
 )
 ROWS_SCATTERED = Code(
-    "rows-scattered", Severity.FATAL, "one alignment's rows are apart or out of order",
-    hint=_UNSORT, detail="rows are out of order: these belong with earlier rows of the read",
+    "rows-scattered",
+    Severity.FATAL,
+    "one alignment's rows are apart or out of order",
+    hint=_UNSORT,
+    detail="rows are out of order: these belong with earlier rows of the read",
 )
 HTSLIB = Code("htslib", Severity.FATAL, "htslib could not read or convert the records", detail="{}")
 BAD_SIDE_FILE = Code(
-    "bad-side-file", Severity.FATAL,
-    "a reference, BED, model, modification, summary or signal file is unusable", detail="{}",
+    "bad-side-file",
+    Severity.FATAL,
+    "a reference, BED, model, modification, summary or signal file is unusable",
+    detail="{}",
 )
 RECORD_LIMIT = Code(
-    "record-limit", Severity.FATAL, "a line, record or move table is too long", hint=_LIMITS,
+    "record-limit",
+    Severity.FATAL,
+    "a line, record or move table is too long",
+    hint=_LIMITS,
     detail="a line or record is longer than the limit of {} bytes",
 )
 
 # Any record
 FIELD_COUNT = Code(
-    "field-count", Severity.ERROR, "a line has too few or too many fields",
+    "field-count",
+    Severity.ERROR,
+    "a line has too few or too many fields",
     hint=_LINE_HINT,
-    detail="expected {} tab-separated fields, found {}", by_cut=True,
+    detail="expected {} tab-separated fields, found {}",
+    by_cut=True,
 )
 BAD_FIELD = Code(
-    "bad-field", Severity.ERROR, "a field has a value that its format forbids",
+    "bad-field",
+    Severity.ERROR,
+    "a field has a value that its format forbids",
     hint="correct the field, or check that no column was added, dropped or moved",
-    detail="{}: expected {}, found '{}'", by_cut=True,
+    detail="{}: expected {}, found '{}'",
+    by_cut=True,
 )
 BAD_NUMBER = Code(
-    "bad-number", Severity.ERROR, "not a whole number, or over 15 digits",
+    "bad-number",
+    Severity.ERROR,
+    "not a whole number, or over 15 digits",
     hint="check that no column was moved, and that no spreadsheet has rewritten the numbers",
-    detail="{}: expected a whole number of at most 15 digits, found '{}'", by_cut=True,
+    detail="{}: expected a whole number of at most 15 digits, found '{}'",
+    by_cut=True,
 )
 ROUNDED_NUMBER = Code(
-    "rounded-number", Severity.ERROR, "a number in scientific notation has lost digits",
+    "rounded-number",
+    Severity.ERROR,
+    "a number in scientific notation has lost digits",
     hint="save the table with numbers in full",
     detail="{}: '{}' looks rounded",
 )
 DIGIT_GROUPS = Code(
-    "digit-groups", Severity.ERROR, "a number has a thousands separator",
+    "digit-groups",
+    Severity.ERROR,
+    "a number has a thousands separator",
     hint="save the table without thousands separators",
-    detail="{}: '{}' looks like a number with the thousands separator '{}'", skipping_helps=False,
+    detail="{}: '{}' looks like a number with the thousands separator '{}'",
+    skipping_helps=False,
 )
 BAD_TAG = Code(
-    "bad-tag", Severity.ERROR, "a tag is not NAME:TYPE:VALUE",
+    "bad-tag",
+    Severity.ERROR,
+    "a tag is not NAME:TYPE:VALUE",
     hint="remove the field, or keep a FASTQ comment out of the tags (minimap2 -y copies it there)",
-    detail="expected a tag such as ts:i:10, found '{}'", by_cut=True,
+    detail="expected a tag such as ts:i:10, found '{}'",
+    by_cut=True,
 )
 REPEATED_TAG = Code(
-    "repeated-tag", Severity.ERROR, "a tag appears twice with different values",
+    "repeated-tag",
+    Severity.ERROR,
+    "a tag appears twice with different values",
     hint="remove one of them",
     detail="{} appears twice",
 )
 CONTROL_CHARACTER = Code(
-    "control-character", Severity.ERROR, "a name or tag holds a control character",
+    "control-character",
+    Severity.ERROR,
+    "a name or tag holds a control character",
     hint="remove it; colour codes come from grep --color=always and the like",
     detail="'{}' holds a control character",
 )
 SPAN_LIMIT = Code(
-    "span-limit", Severity.ERROR, "an alignment covers too many positions", hint=_LIMITS,
+    "span-limit",
+    Severity.ERROR,
+    "an alignment covers too many positions",
+    hint=_LIMITS,
     detail="{} positions is over the limit of {}",
 )
 RUN_LIMIT = Code(
-    "run-limit", Severity.ERROR, "one operation is too long", hint=_LIMITS,
+    "run-limit",
+    Severity.ERROR,
+    "one operation is too long",
+    hint=_LIMITS,
     detail="an operation of {} is over the limit of {}",
 )
 COORDINATE_LIMIT = Code(
-    "coordinate-limit", Severity.ERROR, "a coordinate is too large", hint=_LIMITS,
+    "coordinate-limit",
+    Severity.ERROR,
+    "a coordinate is too large",
+    hint=_LIMITS,
     detail="coordinate {} is over the limit of {}",
 )
 
 # SAM and BAM
 BAD_BAM_RECORD = Code(
-    "bad-bam-record", Severity.ERROR, "a BAM record is malformed", hint=_RECOPY,
+    "bad-bam-record",
+    Severity.ERROR,
+    "a BAM record is malformed",
+    hint=_RECOPY,
     detail="malformed BAM record: {}",
 )
 CIGAR_LENGTH = Code(
-    "cigar-length", Severity.ERROR, "CIGAR and SEQ differ in length",
+    "cigar-length",
+    Severity.ERROR,
+    "CIGAR and SEQ differ in length",
     hint="was SEQ trimmed after alignment? Trim first, and then align",
     detail="the CIGAR covers {} bases but SEQ has {}",
 )
 QUAL_LENGTH = Code(
-    "qual-length", Severity.ERROR, "QUAL and SEQ differ in length",
+    "qual-length",
+    Severity.ERROR,
+    "QUAL and SEQ differ in length",
     hint="was one trimmed without the other? Make QUAL * if it is not needed",
-    detail="QUAL has {} values but SEQ has {} bases", by_cut=True,
+    detail="QUAL has {} values but SEQ has {} bases",
+    by_cut=True,
 )
 UNKNOWN_CONTIG = Code(
-    "unknown-contig", Severity.ERROR, "a contig is missing from the header or reference",
-    detail="contig {} is not in {}", skipping_helps=False,
+    "unknown-contig",
+    Severity.ERROR,
+    "a contig is missing from the header or reference",
+    detail="contig {} is not in {}",
+    skipping_helps=False,
 )
 REFERENCE_MISMATCH = Code(
-    "reference-mismatch", Severity.ERROR, "the reference is not the one that was aligned to",
-    hint="give --ref the FASTA that was aligned to",
-    detail="{}", skipping_helps=False,
+    "reference-mismatch",
+    Severity.ERROR,
+    "the reference is not the one that was aligned to",
+    hint=Hint("give --ref the FASTA that was aligned to", needs="--ref"),
+    detail="{}",
+    skipping_helps=False,
 )
 CONTIG_NOT_IN_REFERENCE = Code(
-    "contig-not-in-reference", Severity.NOTE, "on a contig that the reference lacks",
-    hint="is --ref the FASTA that was aligned to?",
+    "contig-not-in-reference",
+    Severity.NOTE,
+    "on a contig that the reference lacks",
+    hint=Hint("is --ref the FASTA that was aligned to?", needs="--ref"),
 )
 LOW_MAPQ = Code(
-    "low-mapq", Severity.SKIP, "mapping quality below the minimum", hint="lower --min-mapq",
+    "low-mapq",
+    Severity.SKIP,
+    "mapping quality below the minimum",
+    hint=Hint("lower --min-mapq", needs="--min-mapq"),
 )
 NO_MAPQ = Code(
-    "no-mapq", Severity.NOTE, "no mapping quality to compare, kept",
-    hint="give --min-mapq to the command that reads the BAM",
+    "no-mapq",
+    Severity.NOTE,
+    "no mapping quality to compare, kept",
+    hint=Hint("give --min-mapq to the command that reads the BAM", needs="--min-mapq"),
 )
 BAD_FASTQ = Code(
-    "bad-fastq", Severity.FATAL, "a FASTQ record is not four lines",
+    "bad-fastq",
+    Severity.FATAL,
+    "a FASTQ record is not four lines",
     hint="write FASTQ without wrapping its lines",
     detail="{}",
 )
 
 # Move tables
 MV_GRAMMAR = Code(
-    "mv-grammar", Severity.ERROR, "mv is not a list of integers of its subtype",
+    "mv-grammar",
+    Severity.ERROR,
+    "mv is not a list of integers of its subtype",
     hint=_MOVES_HINT,
-    detail="mv: expected an integer of the tag's subtype, found '{}'", by_cut=True,
+    detail="mv: expected an integer of the tag's subtype, found '{}'",
+    by_cut=True,
 )
 MV_STRIDE = Code(
-    "mv-stride", Severity.ERROR, "the stride is missing or out of range",
+    "mv-stride",
+    Severity.ERROR,
+    "the stride is missing or out of range",
     hint=_MOVES_HINT,
-    detail="mv: expected a positive stride first, found {}", by_cut=True,
+    detail="mv: expected a positive stride first, found {}",
+    by_cut=True,
 )
 MV_NEGATIVE = Code(
-    "mv-negative", Severity.ERROR, "a move is negative",
+    "mv-negative",
+    Severity.ERROR,
+    "a move is negative",
     hint=_MOVES_HINT,
     detail="mv: block {} has a negative move ({}), which has no meaning in signal",
 )
 MV_OPEN_OVERFLOW = Code(
-    "mv-open-overflow", Severity.ERROR, "mv ends inside an overflow",
+    "mv-open-overflow",
+    Severity.ERROR,
+    "mv ends inside an overflow",
     hint=_MOVES_HINT,
-    detail="mv ends in {}, an overflow with nothing after it", by_cut=True,
+    detail="mv ends in {}, an overflow with nothing after it",
+    by_cut=True,
 )
 MV_COUNT = Code(
-    "mv-count", Severity.ERROR, "moves and bases differ in number",
+    "mv-count",
+    Severity.ERROR,
+    "moves and bases differ in number",
     hint="was it trimmed after basecalling? Trim with dorado, which updates mv",
-    detail="mv has {} moves but the read has {} bases", by_cut=True,
+    detail="mv has {} moves but the read has {} bases",
+    by_cut=True,
 )
 NS_TOO_SMALL = Code(
-    "ns-too-small", Severity.ERROR, "the moves run past ns",
+    "ns-too-small",
+    Severity.ERROR,
+    "the moves run past ns",
     hint="was the record edited after basecalling?",
-    detail="the last block of mv ends at sample {} but ns is {}", by_cut=True,
+    detail="the last block of mv ends at sample {} but ns is {}",
+    by_cut=True,
 )
 NEGATIVE_TAG = Code(
-    "negative-tag", Severity.ERROR, "ts, ns or sp is negative",
+    "negative-tag",
+    Severity.ERROR,
+    "ts, ns or sp is negative",
     hint=_MOVES_HINT,
     detail="{}: expected 0 or more, found {}",
 )
 NO_TS = Code(
-    "no-ts", Severity.WARNING, "no ts tag, taken as 0",
-    hint=_TS_HINT, by_cut=True,
+    "no-ts",
+    Severity.WARNING,
+    "no ts tag, taken as 0",
+    hint=_TS_HINT,
+    by_cut=True,
 )
 NO_NS = Code(
-    "no-ns", Severity.WARNING, "no ns tag, ended at the last block",
-    hint="bam-add-mv restores it", by_cut=True,
+    "no-ns",
+    Severity.WARNING,
+    "no ns tag, ended at the last block",
+    hint="bam-add-mv restores it",
+    by_cut=True,
 )
 NS_TOO_LARGE = Code(
-    "ns-too-large", Severity.WARNING,
+    "ns-too-large",
+    Severity.WARNING,
     "ns is a stride or more past the moves, ended at the last block",
     hint="Dorado 0.4 to 0.5.0 did this; basecall again for the true end",
-    detail="ns is {} samples past the last block, which is taken as the end", by_cut=True,
+    detail="ns is {} samples past the last block, which is taken as the end",
+    by_cut=True,
 )
 PI_WITHOUT_SP = Code(
-    "pi-without-sp", Severity.WARNING, "pi without sp, coordinates left relative to the subread",
-    hint="basecall with a Dorado that writes sp", by_cut=True,
+    "pi-without-sp",
+    Severity.WARNING,
+    "pi without sp, coordinates left relative to the subread",
+    hint="basecall with a Dorado that writes sp",
+    by_cut=True,
 )
 OLD_DORADO_SP = Code(
-    "old-dorado-sp", Severity.NOTE,
+    "old-dorado-sp",
+    Severity.NOTE,
     "split by Dorado before 2.1.0, whose sp omits the parent's trim",
-    hint="--split-offset N corrects it; N is usually 10",
-    otherwise="ss-realign --split-offset N corrects it; N is usually 10",
+    hint=Hint(
+        "--split-offset N corrects it; N is usually 10",
+        needs="--split-offset",
+        otherwise="ss-realign --split-offset N corrects it; N is usually 10",
+    ),
 )
 DORADO_SPLIT_TWICE = Code(
-    "dorado-split-twice", Severity.NOTE,
+    "dorado-split-twice",
+    Severity.NOTE,
     "split by Dorado 1.4.0 or older, whose sp is wrong for a read that it split twice",
     hint="ss-validate finds those that overlap",
 )
 DORADO_RNA_TRIM = Code(
-    "dorado-rna-trim", Severity.NOTE,
+    "dorado-rna-trim",
+    Severity.NOTE,
     "RNA from a Dorado that cuts the moves at the wrong end when it trims adapters or "
     "barcodes, which shifts every base",
     hint="basecall with --no-trim or with Dorado 1.4.0 or later, and give dorado trim --rna",
 )
 SUBREADS_OVERLAP = Code(
-    "subreads-overlap", Severity.WARNING, "two subreads claim the same samples of their parent",
+    "subreads-overlap",
+    Severity.WARNING,
+    "two subreads claim the same samples of their parent",
     hint="Dorado up to 1.4.0 misplaces a read that it split twice; leave both out",
     detail="{} and {} claim the same samples of their parent {}, {}-{}",
 )
 MOVES_MISPLACED = Code(
-    "moves-misplaced", Severity.WARNING, "no ts tag, and the moves end well before the signal does",
+    "moves-misplaced",
+    Severity.WARNING,
+    "no ts tag, and the moves end well before the signal does",
     hint=_TS_HINT,
-    detail="without ts the moves cover {} of {} samples, and may be misplaced", shows_example=True,
+    detail="without ts the moves cover {} of {} samples, and may be misplaced",
+    shows_example=True,
 )
 MOVES_FAR_SHORT = Code(
-    "moves-far-short", Severity.ERROR, "no ts tag, and the moves are far shorter than the signal",
-    hint=_TS_HINT, skipping_helps=False,
+    "moves-far-short",
+    Severity.ERROR,
+    "no ts tag, and the moves are far shorter than the signal",
+    hint=_TS_HINT,
+    skipping_helps=False,
     detail="without ts the moves cover only {} of {} samples, so they cannot be placed",
 )
 
 # RNA or DNA
 NO_MOLECULE = Code(
-    "no-molecule", Severity.NOTE, "nothing says DNA or RNA, taken as DNA",
-    hint="--rna or --dna settles it",
-    otherwise="mv2paf --rna or --dna settles it, as for most commands",
+    "no-molecule",
+    Severity.NOTE,
+    "nothing says DNA or RNA, taken as DNA",
+    hint=Hint(
+        "--rna or --dna settles it",
+        needs="--rna --dna",
+        otherwise="mv2paf --rna or --dna settles it, as for most commands",
+    ),
 )
 MOLECULE_MISMATCH = Code(
-    "molecule-mismatch", Severity.ERROR, "two inputs disagree on RNA or DNA",
-    hint="are they of one run? If an earlier command had to guess, run it again with --rna or "
-    "--dna",
-    otherwise="are they of one run? If an earlier command had to guess, tell it the molecule",
-    detail="it is {} by {}, but {} by {}", skipping_helps=False,
+    "molecule-mismatch",
+    Severity.ERROR,
+    "two inputs disagree on RNA or DNA",
+    hint=Hint(
+        "are they of one run? If an earlier command had to guess, run it again with --rna or --dna",
+        needs="--rna --dna",
+        otherwise="are they of one run? If an earlier command had to guess, tell it the molecule",
+    ),
+    detail="it is {} by {}, but {} by {}",
+    skipping_helps=False,
 )
 MOLECULE_OVERRULED = Code(
-    "molecule-overruled", Severity.NOTE, "the molecule that was given goes against the signal file",
-    hint="leave out --rna or --dna to follow the file",
+    "molecule-overruled",
+    Severity.NOTE,
+    "the molecule that was given goes against the signal file",
+    hint=Hint("leave out --rna or --dna to follow the file", needs="--rna --dna"),
 )
 
 # ss
 NO_SS_TAG = Code(
-    "no-ss-tag", Severity.ERROR, "a PAF line has no ss tag, or a record only one of ss and si",
+    "no-ss-tag",
+    Severity.ERROR,
+    "a PAF line has no ss tag, or a record only one of ss and si",
     hint="an ordinary minimap2 PAF has no signal; ss-realign makes one from a BAM",
-    detail="no {} tag", by_cut=True,
+    detail="no {} tag",
+    by_cut=True,
 )
 SS_GRAMMAR = Code(
-    "ss-grammar", Severity.ERROR, "ss is not numbers each followed by a comma, D or I",
+    "ss-grammar",
+    Severity.ERROR,
+    "ss is not numbers each followed by a comma, D or I",
     hint="a spreadsheet cuts long cells and splits at commas; use the file as it was written",
     detail="ss: at character {} expected a number and then , D or I, found '{}'",
 )
 SS_SIGNAL_SUM = Code(
-    "ss-signal-sum", Severity.ERROR, "the samples in ss do not fill the signal range",
-    hint=_SS_HINT, detail="ss covers {} samples but the signal range {}-{} has {}", by_cut=True,
+    "ss-signal-sum",
+    Severity.ERROR,
+    "the samples in ss do not fill the signal range",
+    hint=_SS_HINT,
+    detail="ss covers {} samples but the signal range {}-{} has {}",
+    by_cut=True,
 )
 SS_POSITION_SUM = Code(
-    "ss-position-sum", Severity.ERROR, "the positions in ss do not fill the target range",
-    hint=_SS_HINT, detail="ss covers {} positions but the target range {}-{} has {}", by_cut=True,
+    "ss-position-sum",
+    Severity.ERROR,
+    "the positions in ss do not fill the target range",
+    hint=_SS_HINT,
+    detail="ss covers {} positions but the target range {}-{} has {}",
+    by_cut=True,
 )
 SIGNAL_BOUNDS = Code(
-    "signal-bounds", Severity.ERROR, "the alignment ends past the signal's length",
+    "signal-bounds",
+    Severity.ERROR,
+    "the alignment ends past the signal's length",
     hint="PAF column 2 or len_raw_signal must count the whole signal, of the parent if split",
     detail="the alignment ends at sample {} but the signal has {}",
 )
 TARGET_BOUNDS = Code(
-    "target-bounds", Severity.ERROR, "the alignment ends past the target's length",
+    "target-bounds",
+    Severity.ERROR,
+    "the alignment ends past the target's length",
     hint="PAF column 7, len_kmer or the header must give the whole length of the read or contig",
     detail="the alignment ends at position {} but the target has {}",
 )
 MATCH_COUNT = Code(
-    "match-count", Severity.ERROR, "PAF column 10 is not the number of matches",
+    "match-count",
+    Severity.ERROR,
+    "PAF column 10 is not the number of matches",
     hint="set it to the number of commas in ss",
     detail="column 10 is {} but ss has {} matches",
 )
 BLOCK_LENGTH = Code(
-    "block-length", Severity.ERROR, "PAF column 11 is neither the span nor column 7",
+    "block-length",
+    Severity.ERROR,
+    "PAF column 11 is neither the span nor column 7",
     hint="set it to the distance between columns 8 and 9",
     detail="column 11 is {} but should be {}",
 )
 NO_FINAL_COMMA = Code(
-    "no-final-comma", Severity.WARNING, "ss lacks its final comma",
+    "no-final-comma",
+    Severity.WARNING,
+    "ss lacks its final comma",
     hint="paf2tsv | tsv2paf rewrites it",
 )
 ZERO_COUNT = Code(
-    "zero-count", Severity.WARNING, "a count of 0 in ss; '0,' is read as 1D",
+    "zero-count",
+    Severity.WARNING,
+    "a count of 0 in ss; '0,' is read as 1D",
     hint="paf2tsv | tsv2paf rewrites it",
 )
 LOOSE_GAPS = Code(
-    "loose-gaps", Severity.WARNING, "gaps in ss are unmerged, I before D, or at an end",
+    "loose-gaps",
+    Severity.WARNING,
+    "gaps in ss are unmerged, I before D, or at an end",
     hint="paf2tsv | tsv2paf rewrites it",
 )
 FALSE_INSERTION = Code(
-    "false-insertion", Severity.WARNING,
+    "false-insertion",
+    Severity.WARNING,
     "ss starts with the false insertion of f5c 1.4 and older, dropped",
     hint="paf2tsv | tsv2paf rewrites it",
 )
 SPAN_AS_LENGTH = Code(
-    "span-as-length", Severity.WARNING, "column 7 is the span, as squigualiser writes it",
+    "span-as-length",
+    Severity.WARNING,
+    "column 7 is the span, as squigualiser writes it",
     hint="ss-realign writes the contig's length",
 )
 DELETIONS_AS_MATCHES = Code(
-    "deletions-as-matches", Severity.WARNING,
-    "column 10 counts deletions, as squigualiser writes it", hint="paf2tsv | tsv2paf rewrites it",
+    "deletions-as-matches",
+    Severity.WARNING,
+    "column 10 counts deletions, as squigualiser writes it",
+    hint="paf2tsv | tsv2paf rewrites it",
 )
 SI_OUTSIDE_CIGAR = Code(
-    "si-outside-cigar", Severity.WARNING, "si lies outside the record's place on the reference",
+    "si-outside-cigar",
+    Severity.WARNING,
+    "si lies outside the record's place on the reference",
     hint="was the read aligned again after ss was added?",
     detail="si covers {}-{} but the CIGAR covers {}-{}",
 )
 
 # uncalled4
 NO_UNCALLED4 = Code(
-    "no-uncalled4", Severity.SKIP, "no ur and ul tags", hint="uncalled4 align writes them",
+    "no-uncalled4",
+    Severity.SKIP,
+    "no ur and ul tags",
+    hint="uncalled4 align writes them",
 )
 BAD_UNCALLED4 = Code(
-    "bad-uncalled4", Severity.ERROR, "uncalled4's ur and ul tags do not fit each other",
+    "bad-uncalled4",
+    Severity.ERROR,
+    "uncalled4's ur and ul tags do not fit each other",
     hint="run uncalled4 align again",
-    detail="ur and ul: {}", by_cut=True,
+    detail="ur and ul: {}",
+    by_cut=True,
 )
 UNCALLED4_GAPS = Code(
-    "uncalled4-gaps", Severity.ERROR, "uncalled4's ss has its long gaps counted from the wrong end",
-    hint="--use uncalled4 reads its ur and ul tags instead",
+    "uncalled4-gaps",
+    Severity.ERROR,
+    "uncalled4's ss has its long gaps counted from the wrong end",
+    hint=Hint("--use uncalled4 reads its ur and ul tags instead", needs="--use"),
 )
 UNCALLED4_SHIFT = Code(
-    "uncalled4-shift", Severity.NOTE, "uncalled4's sh was multiplied by sc squared, to be f5c's",
+    "uncalled4-shift",
+    Severity.NOTE,
+    "uncalled4's sh was multiplied by sc squared, to be f5c's",
     hint="none needed",
 )
 READ_FROM_UNCALLED4 = Code(
-    "read-from-uncalled4", Severity.NOTE, "read from uncalled4's tags, for want of others",
-    hint="--use uncalled4 asks for them",
-    otherwise="sam2paf --use uncalled4 asks for them",
+    "read-from-uncalled4",
+    Severity.NOTE,
+    "read from uncalled4's tags, for want of others",
+    hint=Hint(
+        "--use uncalled4 asks for them",
+        needs="--use",
+        otherwise="sam2paf --use uncalled4 asks for them",
+    ),
 )
 
 # Tables
 ROW_ORDER = Code(
-    "row-order", Severity.ERROR, "a read's rows repeat an index or change direction",
+    "row-order",
+    Severity.ERROR,
+    "a read's rows repeat an index or change direction",
     hint="use the table as it was written, before sorting; a second alignment of a read needs "
     "a ## line before it",
     detail="rows are out of order: index {} follows {}",
 )
 ROW_OVERLAP = Code(
-    "row-overlap", Severity.ERROR, "a row starts before the one above it ends", hint=_UNSORT,
+    "row-overlap",
+    Severity.ERROR,
+    "a row starts before the one above it ends",
+    hint=_UNSORT,
     detail="rows are out of order or overlap: index {} starts at sample {}, before {}",
 )
 ROW_INTERVAL = Code(
-    "row-interval", Severity.ERROR, "a row ends before it starts, or has only one of the two",
+    "row-interval",
+    Severity.ERROR,
+    "a row ends before it starts, or has only one of the two",
     hint="start_raw_idx comes before end_raw_idx, and a row without signal has . in both",
     detail="expected a start and a later end, or '.' for both; found {} and {}",
     by_cut=True,
 )
 BAD_CONTEXT = Code(
-    "bad-context", Severity.ERROR, "a ## line is malformed or contradicts its rows",
+    "bad-context",
+    Severity.ERROR,
+    "a ## line is malformed or contradicts its rows",
     hint="see CONTEXT LINES in squigpipe(7)",
     detail="context line: {}",
 )
 EVENT_OVERLAP = Code(
-    "event-overlap", Severity.WARNING, "events overlap by a sample, given to the earlier position",
+    "event-overlap",
+    Severity.WARNING,
+    "events overlap by a sample, given to the earlier position",
     hint="none needed; nanopolish rounds its indices",
 )
 UNKNOWN_READ_INDEX = Code(
-    "unknown-read-index", Severity.ERROR, "a read_index is not in the summary file",
+    "unknown-read-index",
+    Severity.ERROR,
+    "a read_index is not in the summary file",
     hint="give the summary of the same eventalign run",
     detail="read_index {} is not in the summary file",
     skipping_helps=False,
 )
 SUMMARY_MISMATCH = Code(
-    "summary-mismatch", Severity.ERROR, "the summary's counts are not those of the table",
-    hint="give --names-from the summary of the same eventalign run",
+    "summary-mismatch",
+    Severity.ERROR,
+    "the summary's counts are not those of the table",
+    hint=Hint("give --names-from the summary of the same eventalign run", needs="--names-from"),
     detail="read_index {} has {} positions in the table but {} in the summary",
     skipping_helps=False,
 )
 FEWER_THAN_SUMMARY = Code(
-    "fewer-than-summary", Severity.NOTE, "fewer positions than the summary counts",
-    hint="unless rows were filtered, --names-from is of another run and the names are wrong",
+    "fewer-than-summary",
+    Severity.NOTE,
+    "fewer positions than the summary counts",
+    hint=Hint(
+        "unless rows were filtered, --names-from is of another run and the names are wrong",
+        needs="--names-from",
+    ),
 )
 POSITIONS_SHIFTED = Code(
-    "positions-shifted", Severity.NOTE, "positions disagree with the table's own k-mers, corrected",
-    detail="positions disagree with the table's own k-mers, moved by {}", shows_example=True,
+    "positions-shifted",
+    Severity.NOTE,
+    "positions disagree with the table's own k-mers, corrected",
+    detail="positions disagree with the table's own k-mers, moved by {}",
+    shows_example=True,
 )
 LOST_CONTEXT = Code(
-    "lost-context", Severity.WARNING,
-    "rows look like reference positions that lost their contig and strand, taken as read "
-    "space",
+    "lost-context",
+    Severity.WARNING,
+    "rows look like reference positions that lost their contig and strand, taken as read space",
     hint="write the table with paf2tsv --columns contig,strand, or without its --plain",
 )
 PARTIAL_ROWS = Code(
-    "partial-rows", Severity.NOTE,
+    "partial-rows",
+    Severity.NOTE,
     "rows lack the start of their read and name no contig, taken as read space",
     hint="reference positions need their ## lines, or paf2tsv --columns contig,strand",
 )
 TOTAL_ROW = Code(
-    "total-row", Severity.NOTE, "a row of totals, left out", counts="line",
+    "total-row",
+    Severity.NOTE,
+    "a row of totals, left out",
+    counts="line",
 )
 READ_INDEX_AS_NAME = Code(
-    "read-index-as-name", Severity.NOTE, "named by read_index",
-    hint="--names-from gives the read names",
-    otherwise="tsv2paf --names-from gives the read names",
+    "read-index-as-name",
+    Severity.NOTE,
+    "named by read_index",
+    hint=Hint(
+        "--names-from gives the read names",
+        needs="--names-from",
+        otherwise="tsv2paf --names-from gives the read names",
+    ),
 )
 ASSUMED_RNA = Code(
-    "assumed-rna", Severity.NOTE, "the table cannot tell, taken as RNA", hint="--dna overrides",
-    otherwise="tsv2paf --dna overrides",
+    "assumed-rna",
+    Severity.NOTE,
+    "the table cannot tell, taken as RNA",
+    hint=Hint("--dna overrides", needs="--dna", otherwise="tsv2paf --dna overrides"),
 )
 ASSUMED_DNA = Code(
-    "assumed-dna", Severity.NOTE, "the table cannot tell, taken as DNA", hint="--rna overrides",
-    otherwise="tsv2paf --rna overrides",
+    "assumed-dna",
+    Severity.NOTE,
+    "the table cannot tell, taken as DNA",
+    hint=Hint("--rna overrides", needs="--rna", otherwise="tsv2paf --rna overrides"),
 )
 NO_STRAND = Code(
-    "no-strand", Severity.WARNING, "a contig column without a strand column, taken as +",
-    hint="add the strand column, or give --rna or --dna",
-    otherwise="add the strand column",
+    "no-strand",
+    Severity.WARNING,
+    "a contig column without a strand column, taken as +",
+    hint=Hint(
+        "add the strand column, or give --rna or --dna",
+        needs="--rna --dna",
+        otherwise="add the strand column",
+    ),
 )
 MOLECULE_CONFLICT = Code(
-    "molecule-conflict", Severity.ERROR, "the molecule that was given contradicts the alignment",
-    hint="leave out --rna or --dna, which are for move tables",
+    "molecule-conflict",
+    Severity.ERROR,
+    "the molecule that was given contradicts the alignment",
+    hint=Hint("leave out --rna or --dna, which are for move tables", needs="--rna --dna"),
     detail="the alignment is {}, but {} was given",
     skipping_helps=False,
 )
 TITLE_LINE = Code("title-line", Severity.NOTE, "title above the data, ignored", counts="line")
 COMMENTED_ROW = Code(
-    "commented-row", Severity.NOTE, "row commented out with #, ignored", counts="line",
+    "commented-row",
+    Severity.NOTE,
+    "row commented out with #, ignored",
+    counts="line",
 )
 AUXILIARY_TITLE = Code(
-    "auxiliary-title", Severity.NOTE, "taken for a title in an auxiliary input, and ignored",
+    "auxiliary-title",
+    Severity.NOTE,
+    "taken for a title in an auxiliary input, and ignored",
     detail="{}: line {} was taken for a title and ignored: '{}'",
-    counts="line", shows_example=True,
+    counts="line",
+    shows_example=True,
 )
 AUXILIARY_COMMENTED_ROW = Code(
-    "auxiliary-commented-row", Severity.NOTE,
+    "auxiliary-commented-row",
+    Severity.NOTE,
     "row of an auxiliary input commented out with #, ignored",
     detail="{}: line {} is commented out and was ignored: '{}'",
-    counts="line", shows_example=True,
+    counts="line",
+    shows_example=True,
 )
 EMPTY_INTERVAL = Code(
-    "empty-interval", Severity.WARNING, "a BED interval has no length, and selects nothing",
+    "empty-interval",
+    Severity.WARNING,
+    "a BED interval has no length, and selects nothing",
     hint="BED counts from 0, so one base ends at its start plus 1",
     detail="{}: line {} selects nothing, as it ends at its start: '{}'",
-    counts="line", shows_example=True,
+    counts="line",
+    shows_example=True,
 )
 OTHER_BASE_IN_MODEL = Code(
-    "other-base-in-model", Severity.NOTE, "a model's k-mer has a modified or unknown base, ignored",
+    "other-base-in-model",
+    Severity.NOTE,
+    "a model's k-mer has a modified or unknown base, ignored",
     detail="{}: line {} was ignored, as its k-mer has a modified or unknown base: '{}'",
-    counts="line", shows_example=True,
+    counts="line",
+    shows_example=True,
 )
 
 # Joining
 LENGTH_MISMATCH = Code(
-    "length-mismatch", Severity.ERROR, "two inputs have different lengths for one sequence",
+    "length-mismatch",
+    Severity.ERROR,
+    "two inputs have different lengths for one sequence",
     hint="do both come from the same basecalls or reference?",
     detail="{} has {} positions but the sequence has {} bases",
 )
 LETTERS_MISMATCH = Code(
-    "letters-mismatch", Severity.ERROR, "two inputs have different letters for one read",
-    hint="do both come from the same basecalls? No tool may trim or reorient reads between "
-    "them",
+    "letters-mismatch",
+    Severity.ERROR,
+    "two inputs have different letters for one read",
+    hint="do both come from the same basecalls? No tool may trim or reorient reads between them",
     detail="{}",
 )
 FEWER_THAN_BASECALLS = Code(
-    "fewer-than-basecalls", Severity.NOTE,
+    "fewer-than-basecalls",
+    Severity.NOTE,
     "fewer positions than the basecall has bases, taken as k-mers",
 )
 NOT_IN_READS = Code(
-    "not-in-reads", Severity.NOTE, "not among the basecalls, so the record's own letters were used",
-    hint="is --reads of the same run?",
+    "not-in-reads",
+    Severity.NOTE,
+    "not among the basecalls, so the record's own letters were used",
+    hint=Hint("is --reads of the same run?", needs="--reads"),
 )
 DUPLICATE_SOURCE = Code(
-    "duplicate-source", Severity.ERROR, "the second input has two different entries for one read",
-    hint="keep one of them in --from",
+    "duplicate-source",
+    Severity.ERROR,
+    "the second input has two different entries for one read",
+    hint=Hint("keep one of them in --from", needs="--from"),
     detail="the second input has two different entries for it",
 )
 WRONG_SPACE = Code(
-    "wrong-space", Severity.ERROR, "read space where reference space is needed, or the reverse",
+    "wrong-space",
+    Severity.ERROR,
+    "read space where reference space is needed, or the reverse",
     hint="mv2paf writes read space and ss-realign reference space",
     detail="expected an alignment in {} space",
     skipping_helps=False,
 )
 TAG_CONFLICT = Code(
-    "tag-conflict", Severity.ERROR, "a tag is already there with another value",
-    hint="--force replaces it",
+    "tag-conflict",
+    Severity.ERROR,
+    "a tag is already there with another value",
+    hint=Hint("--force replaces it", needs="--force"),
     detail="{} is {} here but {} in the second input",
 )
 MV_INEXACT = Code(
-    "mv-inexact", Severity.ERROR, "a move table cannot express the alignment exactly",
+    "mv-inexact",
+    Severity.ERROR,
+    "a move table cannot express the alignment exactly",
     hint="bam-add-mv --snap writes the nearest one",
     detail="a move table cannot express this alignment: {}",
     skipping_helps=False,
 )
 SNAP_NO_ROOM = Code(
-    "snap-no-room", Severity.ERROR, "the signal has fewer blocks than the read has bases",
-    hint="use a smaller --stride",
+    "snap-no-room",
+    Severity.ERROR,
+    "the signal has fewer blocks than the read has bases",
+    hint=Hint("use a smaller --stride", needs="--stride"),
     detail="{} bases do not fit at stride {} in {} samples",
 )
 COUNTED_AS_KMERS = Code(
-    "counted-as-kmers", Severity.NOTE,
+    "counted-as-kmers",
+    Severity.NOTE,
     "fewer positions in the second input than bases, taken as k-mers",
     hint="ss-realign and bam-add-mv check their length if given -k",
 )
 RNA_BY_RECORD = Code(
-    "rna-by-record", Severity.NOTE, "DNA in the second input but RNA by its own tags, taken as RNA",
+    "rna-by-record",
+    Severity.NOTE,
+    "DNA in the second input but RNA by its own tags, taken as RNA",
 )
 NO_MATCH = Code(
-    "no-match", Severity.SKIP, "no match in the second input",
-    hint="do read names agree with those of --from, and for ss contigs and strands?",
+    "no-match",
+    Severity.SKIP,
+    "no match in the second input",
+    hint=Hint(
+        "do read names agree with those of --from, and for ss contigs and strands?", needs="--from"
+    ),
 )
 ALREADY_TAGGED = Code(
-    "already-tagged", Severity.NOTE, "already tagged, left unchanged",
-    hint="--force replaces the tags",
+    "already-tagged",
+    Severity.NOTE,
+    "already tagged, left unchanged",
+    hint=Hint("--force replaces the tags", needs="--force"),
 )
 UNUSED_SOURCE = Code(
-    "unused-source", Severity.NOTE, "in the second input, but taken by no record", counts="line",
+    "unused-source",
+    Severity.NOTE,
+    "in the second input, but taken by no record",
+    counts="line",
 )
 
 # Columns and signal
 NO_SAMPLE_RATE = Code(
-    "no-sample-rate", Severity.ERROR, "dwell_ms needs a sample rate that the record does not give",
-    hint="give --sample-rate",
+    "no-sample-rate",
+    Severity.ERROR,
+    "dwell_ms needs a sample rate that the record does not give",
+    hint=Hint("give --sample-rate", needs="--sample-rate"),
     skipping_helps=False,
 )
 NO_SEQUENCE = Code(
-    "no-sequence", Severity.ERROR, "a column needs letters that the record does not give",
+    "no-sequence",
+    Severity.ERROR,
+    "a column needs letters that the record does not give",
     detail="{}",
     skipping_helps=False,
 )
 IN_READ_SPACE = Code(
-    "in-read-space", Severity.NOTE,
+    "in-read-space",
+    Severity.NOTE,
     "in read space, which has no contig, strand or reference letters",
-    hint="--space reference or ss-realign places reads on the reference",
-    otherwise="ss-realign places reads on the reference",
+    hint=Hint(
+        "--space reference or ss-realign places reads on the reference",
+        needs="--space",
+        otherwise="ss-realign places reads on the reference",
+    ),
 )
 NOT_ALIGNED = Code(
-    "not-aligned", Severity.NOTE, "not aligned, so in read space, where the reference has no use",
+    "not-aligned",
+    Severity.NOTE,
+    "not aligned, so in read space, where the reference has no use",
     hint="align the reads first, as dorado aligner does",
 )
 PLACE_NOT_WRITTEN = Code(
-    "place-not-written", Severity.NOTE,
+    "place-not-written",
+    Severity.NOTE,
     "in reference space, but the table has no contig and strand",
-    hint="add --columns contig,strand",
+    hint=Hint("add --columns contig,strand", needs="--columns"),
 )
 NO_POLYA = Code(
-    "no-polya", Severity.NOTE, "no pa tag for the polya column",
+    "no-polya",
+    Severity.NOTE,
+    "no pa tag for the polya column",
     hint="basecall with --estimate-poly-a, and read the BAM itself",
 )
 OTHER_SAMPLE_RATE = Code(
-    "other-sample-rate", Severity.NOTE,
-    "the record's sample rate is not the one given, and was used", hint="leave out --sample-rate",
+    "other-sample-rate",
+    Severity.NOTE,
+    "the record's sample rate is not the one given, and was used",
+    hint=Hint("leave out --sample-rate", needs="--sample-rate"),
 )
 REFERENCE_LENGTH = Code(
-    "reference-length", Severity.WARNING, "the contig has another length in the reference",
-    hint="give --ref the reference that was aligned to",
+    "reference-length",
+    Severity.WARNING,
+    "the contig has another length in the reference",
+    hint=Hint("give --ref the reference that was aligned to", needs="--ref"),
 )
 NO_SCALING = Code(
-    "no-scaling", Severity.ERROR, "scaling to the model needs sc and sh, and sc above 0",
-    hint="ss-refine and f5c write them; --scale medmad needs none",
+    "no-scaling",
+    Severity.ERROR,
+    "scaling to the model needs sc and sh, and sc above 0",
+    hint=Hint(
+        "ss-refine and f5c write them; --scale medmad needs none",
+        needs="--scale",
+        otherwise="ss-refine and f5c write them",
+    ),
     skipping_helps=False,
 )
 FLAT_SIGNAL = Code(
-    "flat-signal", Severity.ERROR, "the signal is flat, so it cannot be scaled by its deviation",
-    hint="use --scale pa",
-    otherwise="leave the read out",
+    "flat-signal",
+    Severity.ERROR,
+    "the signal is flat, so it cannot be scaled by its deviation",
+    hint=Hint("use --scale pa", needs="--scale", otherwise="leave the read out"),
 )
 PAST_SIGNAL = Code(
-    "past-signal", Severity.ERROR, "the alignment runs past the read's raw signal",
+    "past-signal",
+    Severity.ERROR,
+    "the alignment runs past the read's raw signal",
     hint="are these the signal files that were basecalled?",
     detail="the alignment ends at sample {} but the raw signal has {}",
 )
 SIGNAL_SHORTER = Code(
-    "signal-shorter", Severity.NOTE, "the raw signal is shorter than the alignment says",
+    "signal-shorter",
+    Severity.NOTE,
+    "the raw signal is shorter than the alignment says",
     hint="are these the signal files that were basecalled?",
 )
 DAMAGED_SIGNAL = Code(
-    "damaged-signal", Severity.ERROR, "a read's samples cannot be decoded",
+    "damaged-signal",
+    Severity.ERROR,
+    "a read's samples cannot be decoded",
     hint="copy the signal file again",
-    detail="{}: cannot read the signal ({})", shows_example=True,
+    detail="{}: cannot read the signal ({})",
+    shows_example=True,
 )
 SIGNAL_MISSING = Code(
-    "signal-missing", Severity.SKIP, "not in the signal files",
-    hint="give --signal every file of the run; reads that are named by read_index need their names "
-    "from tsv2paf --names-from", names_reads=True,
+    "signal-missing",
+    Severity.SKIP,
+    "not in the signal files",
+    hint=Hint(
+        "give --signal every file of the run; reads that are named by read_index need their "
+        "names from tsv2paf --names-from",
+        needs="--signal",
+        otherwise="reads that are named by read_index need their names from tsv2paf --names-from",
+    ),
+    names_reads=True,
 )
 UNPLACED_SUBREAD = Code(
-    "unplaced-subread", Severity.SKIP, "pi without sp, so its place in the signal is unknown",
+    "unplaced-subread",
+    Severity.SKIP,
+    "pi without sp, so its place in the signal is unknown",
     hint="basecall with a Dorado that writes sp",
 )
 UNFITTABLE = Code("unfittable", Severity.SKIP, "too few distinct levels to fit to the model")
 SHORT_FIT = Code(
-    "short-fit", Severity.NOTE, "scaling fitted to under 100 positions, so it is rough",
+    "short-fit",
+    Severity.NOTE,
+    "scaling fitted to under 100 positions, so it is rough",
     hint="convert whole reads, and crop afterwards",
 )
 POOR_FIT = Code(
-    "poor-fit", Severity.NOTE, "a poor fit: levels barely follow the model",
-    hint="check the model's chemistry, --ref and --kmer-offset",
-    otherwise="check the model's chemistry and --ref",
+    "poor-fit",
+    Severity.NOTE,
+    "a poor fit: levels barely follow the model",
+    hint=Hint(
+        "check the model's chemistry, --ref and --kmer-offset",
+        needs="--ref --kmer-offset",
+        otherwise=Hint("check the model's chemistry and --ref", needs="--ref"),
+    ),
 )
 NOT_FOR_M6ANET = Code(
-    "not-for-m6anet", Severity.NOTE,
+    "not-for-m6anet",
+    Severity.NOTE,
     "RNA with a model that is learned, or not of 5-mers in pA, which misleads m6anet and xpore",
-    hint="for xpore, give --model f5c's own table of 5-mers; m6anet needs f5c's eventalign itself",
+    hint=Hint(
+        "for xpore, give --model f5c's own table of 5-mers; m6anet needs f5c's eventalign itself",
+        needs="--model",
+        otherwise="m6anet needs f5c's eventalign itself",
+    ),
 )
 REFITTED = Code("refitted", Severity.NOTE, "sc and sh are for another model, fitted anew")
 NOT_FITTED = Code(
-    "not-fitted", Severity.SKIP, "the signal does not follow the model, so it cannot be refined",
-    hint="is the model for this chemistry, is --ref what was aligned to, is the molecule right "
-    "(--rna or --dna), and did the records keep their ts tags?", names_reads=True,
+    "not-fitted",
+    Severity.SKIP,
+    "the signal does not follow the model, so it cannot be refined",
+    hint=Hint(
+        "is the model for this chemistry, is --ref what was aligned to, is the molecule "
+        "right (--rna or --dna), and did the records keep their ts tags?",
+        needs="--ref --rna --dna",
+    ),
+    names_reads=True,
 )
 FIT_UNCHECKED = Code(
-    "fit-unchecked", Severity.NOTE, "refined, but too short to tell a good fit from chance",
-    hint="refine whole reads, and crop with --region",
+    "fit-unchecked",
+    Severity.NOTE,
+    "refined, but too short to tell a good fit from chance",
+    hint=Hint("refine whole reads, and crop with --region", needs="--region"),
 )
 HIDDEN_READ = Code(
-    "hidden-read", Severity.NOTE,
+    "hidden-read",
+    Severity.NOTE,
     "at a region but without signal in it, left out as the cropped alignments were filtered",
-    hint="filter whole reads, or the file", counts="read",
+    hint="filter whole reads, or the file",
+    counts="read",
 )
 TOO_SHORT_TO_LEARN = Code("too-short-to-learn", Severity.SKIP, "too short to learn from")
 OFFSET_OVERRULED = Code(
-    "offset-overruled", Severity.NOTE, "refined at another k-mer offset than the one given",
-    hint="leave out --kmer-offset to follow the ko tag",
+    "offset-overruled",
+    Severity.NOTE,
+    "refined at another k-mer offset than the one given",
+    hint=Hint("leave out --kmer-offset to follow the ko tag", needs="--kmer-offset"),
 )
 TREATED_DIFFERENTLY = Code(
-    "treated-differently", Severity.FATAL, "reads were refined or scaled differently",
+    "treated-differently",
+    Severity.FATAL,
+    "reads were refined or scaled differently",
     hint="run ss-refine on every input with one --model, which ss-model can learn",
     detail="levels cannot be compared: read {} is {}, but read {} is {}",
 )
 SCALED_TO_OTHER_MODEL = Code(
-    "scaled-to-other-model", Severity.FATAL, "the reads are scaled to another model",
+    "scaled-to-other-model",
+    Severity.FATAL,
+    "the reads are scaled to another model",
     hint="run ss-refine with this model, or give --model theirs, in the same units",
     detail="the reads are {}, but this model is {}, in {}",
 )
 ALREADY_UNDER_BASE = Code(
-    "already-under-base", Severity.FATAL, "its positions are bases already, by its ko tag",
-    hint="leave out --kmer-positions",
+    "already-under-base",
+    Severity.FATAL,
+    "its positions are bases already, by its ko tag",
+    hint=Hint("leave out --kmer-positions", needs="--kmer-positions"),
 )
 FLAT_MODEL = Code(
-    "flat-model", Severity.FATAL, "the model has the same level for every k-mer",
+    "flat-model",
+    Severity.FATAL,
+    "the model has the same level for every k-mer",
     hint="check its column of levels",
 )
 OTHER_CHEMISTRY = Code(
-    "other-chemistry", Severity.FATAL, "the model is for another chemistry than the reads",
-    hint="give --model the right one, or leave it out to learn one from the reads",
+    "other-chemistry",
+    Severity.FATAL,
+    "the model is for another chemistry than the reads",
+    hint=Hint(
+        "give --model the right one, or leave it out to learn one from the reads", needs="--model"
+    ),
 )
 CANNOT_LEARN = Code(
-    "cannot-learn", Severity.FATAL,
+    "cannot-learn",
+    Severity.FATAL,
     "no model can be learned: the signal does not follow the letters",
-    hint="is --ref what was aligned to, is the molecule right (--rna or --dna), and did the "
-    "records keep their ts tags? With very few reads, give --model",
+    hint=Hint(
+        "is --ref what was aligned to, is the molecule right (--rna or --dna), and did the "
+        "records keep their ts tags? With very few reads, give --model",
+        needs="--ref --rna --dna --model",
+    ),
 )
 
 # Tables of tested sites
 SITES_UNTESTED = Code(
-    "sites-untested", Severity.FATAL, "a table of sites lacks the columns of a test",
+    "sites-untested",
+    Severity.FATAL,
+    "a table of sites lacks the columns of a test",
     hint="make it with ss-pileup --test --control",
 )
 SITES_CUT_SHORT = Code(
-    "sites-cut-short", Severity.FATAL, "a table of sites is cut short: it lacks its last row",
+    "sites-cut-short",
+    Severity.FATAL,
+    "a table of sites is cut short: it lacks its last row",
     hint="did the job that wrote it fail? Give all its rows, neither filtered nor sorted",
 )
 SITES_BAD_ROW = Code(
-    "sites-bad-row", Severity.FATAL, "a row of a table of sites is malformed",
-    hint="give the table as ss-pileup wrote it", detail="{}",
+    "sites-bad-row",
+    Severity.FATAL,
+    "a row of a table of sites is malformed",
+    hint="give the table as ss-pileup wrote it",
+    detail="{}",
 )
 SITES_OVERLAP = Code(
-    "sites-overlap", Severity.FATAL, "tables of sites overlap",
+    "sites-overlap",
+    Severity.FATAL,
+    "tables of sites overlap",
     hint="give each table once, and each job of ss-pileup a --region of its own",
     detail="the tables overlap: {} is in both {} and {}",
 )
 SITES_MADE_DIFFERENTLY = Code(
-    "sites-made-differently", Severity.FATAL, "tables of sites were made differently",
+    "sites-made-differently",
+    Severity.FATAL,
+    "tables of sites were made differently",
     hint="run every job of ss-pileup with the same options, on reads refined with one model",
     detail="this table was made differently from the first: {}",
 )
@@ -741,80 +1101,120 @@ SITES_MADE_DIFFERENTLY = Code(
 # Calling modifications
 _REFINE_HINT = "run ss-refine first, with --ref and the same --model"
 NOT_REFINED = Code(
-    "not-refined", Severity.FATAL, "the read has not been refined on the reference",
+    "not-refined",
+    Severity.FATAL,
+    "the read has not been refined on the reference",
     hint=_REFINE_HINT,
 )
 NO_REFINED_TAGS = Code(
-    "no-refined-tags", Severity.SKIP, "no ss and si tags, as from ss-refine", hint=_REFINE_HINT,
+    "no-refined-tags",
+    Severity.SKIP,
+    "no ss and si tags, as from ss-refine",
+    hint=_REFINE_HINT,
 )
 TRAINED_FOR_OTHER_MODEL = Code(
-    "trained-for-other-model", Severity.FATAL, "the modification is for another pore model",
+    "trained-for-other-model",
+    Severity.FATAL,
+    "the modification is for another pore model",
     hint="run ss-refine as it was run for training, or run ss-train again on reads like these",
     detail="the modification was trained on reads {}, but {}",
 )
 TABLE_FOR_OTHER_MODEL = Code(
-    "table-for-other-model", Severity.FATAL,
+    "table-for-other-model",
+    Severity.FATAL,
     "the table with M has another k-mer length or other levels than the pore model",
-    hint="take the table for this pore; it can also serve as --model, here and in ss-refine",
+    hint=Hint(
+        "take the table for this pore; it can also serve as --model, here and in ss-refine",
+        needs="--model",
+        otherwise="take the table for this pore",
+    ),
 )
 NOT_IN_TABLE = Code(
-    "not-in-table", Severity.NOTE, "not called, as the table with M lacks a k-mer",
-    hint="is --motif the one that the table is for?", counts="motif",
+    "not-in-table",
+    Severity.NOTE,
+    "not called, as the table with M lacks a k-mer",
+    hint=Hint("is --motif the one that the table is for?", needs="--motif"),
+    counts="motif",
 )
 ALREADY_CALLED = Code(
-    "already-called", Severity.ERROR, "MM has calls of this modification already",
-    hint="--force replaces them",
-    detail="MM has calls of {} already", skipping_helps=False,
+    "already-called",
+    Severity.ERROR,
+    "MM has calls of this modification already",
+    hint=Hint("--force replaces them", needs="--force"),
+    detail="MM has calls of {} already",
+    skipping_helps=False,
 )
 STALE_CALLS = Code(
-    "stale-calls", Severity.SKIP, "its MM has no ML, or is for another SEQ, so none can be added",
+    "stale-calls",
+    Severity.SKIP,
+    "its MM has no ML, or is for another SEQ, so none can be added",
     hint="align with soft clips, or drop the old tags with samtools view -x MM,ML,MN",
 )
 NO_LETTERS_TO_TAG = Code(
-    "no-letters-to-tag", Severity.SKIP, "SEQ is missing or has =, and MM counts its letters",
+    "no-letters-to-tag",
+    Severity.SKIP,
+    "SEQ is missing or has =, and MM counts its letters",
 )
 OFF_THE_MODEL = Code(
-    "off-the-model", Severity.SKIP, "its levels do not follow the pore model on this reference",
-    hint="give --ref the FASTA that ss-refine had", names_reads=True,
+    "off-the-model",
+    Severity.SKIP,
+    "its levels do not follow the pore model on this reference",
+    hint=Hint("give --ref the FASTA that ss-refine had", needs="--ref"),
+    names_reads=True,
 )
 REFINED_ON_OTHER_LETTERS = Code(
-    "refined-on-other-letters", Severity.WARNING,
+    "refined-on-other-letters",
+    Severity.WARNING,
     "refined on a reference with other letters, by its kd tag",
-    hint="give --ref the FASTA that ss-refine had",
+    hint=Hint("give --ref the FASTA that ss-refine had", needs="--ref"),
 )
 BASE_NOT_IN_READ = Code(
-    "base-not-in-read", Severity.NOTE, "left out of MM, as the read has another base there or none",
+    "base-not-in-read",
+    Severity.NOTE,
+    "left out of MM, as the read has another base there or none",
     counts="call",
 )
 CALL_LOWERED = Code(
-    "call-lowered", Severity.NOTE,
+    "call-lowered",
+    Severity.NOTE,
     "lowered in ML, so that the chances of one base's modifications add up to at most 1",
     counts="call",
 )
 
 # Nothing to convert
 NO_MOVES = Code(
-    "no-moves", Severity.SKIP, "no mv tag",
+    "no-moves",
+    Severity.SKIP,
+    "no mv tag",
     hint="basecall with --emit-moves (Dorado) or --moves_out (Guppy), or run bam-add-mv if an "
     "aligner dropped it",
     by_cut=True,
 )
 NO_SS = Code(
-    "no-ss", Severity.SKIP, "no ss and si tags", hint="ss-realign -O bam or bam-add-ss adds them",
+    "no-ss",
+    Severity.SKIP,
+    "no ss and si tags",
+    hint="ss-realign -O bam or bam-add-ss adds them",
     by_cut=True,
 )
 DUPLEX = Code("duplex", Severity.SKIP, "duplex, which has no moves", hint="use the simplex parents")
 SECONDARY = Code("secondary", Severity.SKIP, "secondary")
 SUPPLEMENTARY = Code(
-    "supplementary", Severity.SKIP, "supplementary", hint="--supplementary takes them",
+    "supplementary",
+    Severity.SKIP,
+    "supplementary",
+    hint=Hint("--supplementary takes them", needs="--supplementary"),
 )
 REPEATED_READ = Code("repeated-read", Severity.SKIP, "a read that is already drawn there")
 UNMAPPED = Code("unmapped", Severity.SKIP, "unmapped", hint="align the reads first")
-SPLIT_READ = Code("split-read", Severity.SKIP, "split read", hint="--split keep keeps them")
+SPLIT_READ = Code(
+    "split-read", Severity.SKIP, "split read", hint=Hint("--split keep keeps them", needs="--split")
+)
 TOO_SHORT = Code("too-short", Severity.SKIP, "shorter than one k-mer")
 NO_SIGNAL = Code("no-signal", Severity.SKIP, "no position has signal")
 NOTHING_TO_CHECK = Code(
-    "nothing-to-check", Severity.WARNING, "no record has mv or ss",
+    "nothing-to-check",
+    Severity.WARNING,
+    "no record has mv or ss",
     hint="basecall with --emit-moves, or run bam-add-mv",
 )
-# fmt: on

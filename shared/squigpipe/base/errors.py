@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from squigpipe.base.codes import BAD_SIDE_FILE, Code, Severity
-from squigpipe.base.hints import usable
+from squigpipe.base.hints import Hint, choose_hint
 from squigpipe.base.names import printable
 
 
@@ -70,20 +70,20 @@ class Skipped(Exception):
         self.code = code
 
 
-def finding(code: Code, *values: object, hint: str = "") -> Finding:
+def finding(code: Code, *values: object, hint: Hint | str = "") -> Finding:
     """Fill the code's message with `values`. A `hint` replaces the code's own."""
     detail = code.detail.format(*map(printable, values)) if code.detail else code.cause
-    hint = usable(hint or code.hint, code.otherwise)
-    return Finding(code, f"{detail}; {hint}" if hint else detail)
+    advice = choose_hint(hint or code.hint)
+    return Finding(code, f"{detail}; {advice}" if advice else detail)
 
 
-def record_error(code: Code, *values: object, hint: str = "") -> RecordError:
+def record_error(code: Code, *values: object, hint: Hint | str = "") -> RecordError:
     """The error for one finding."""
     return RecordError(finding(code, *values, hint=hint))
 
 
 def auxiliary_error(
-    path: str, problem: str, line: int = 0, hint: str = "", found: bytes | None = None
+    path: str, problem: str, line: int = 0, hint: Hint | str = "", found: bytes | None = None
 ) -> RecordError:
     """The error for a reference, BED, model, summary or signal file, and the text `found` there."""
     if found is not None:

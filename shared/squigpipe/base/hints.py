@@ -1,45 +1,45 @@
-"""Keeping a cure from naming an option that the running command lacks.
+"""Hints that name a command-line option, which not every command has."""
 
-An option is the command's own unless another program is named before it in its clause.
-"""
-
-import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
-OPTION = r"(?<![\w-])(?:--[a-z][\w-]+|-[A-Za-z@](?![\w-]))"
-PROGRAM = (
-    r"\b(?:ss-[a-z]+|bam-add-\w\w|[a-z]+2(?:paf|tsv|eventalign)"
-    r"|basecall|dorado|samtools|minimap2|grep|eventalign)\b"
-)
-_offered: ContextVar[Collection[str] | None] = ContextVar("offered", default=None)
+_options_of_command: ContextVar[Collection[str] | None] = ContextVar("options", default=None)
+
+
+class Hint(NamedTuple):
+    """Advice that only a command with certain options can follow."""
+
+    text: str
+    needs: str  # those options, separated by spaces
+    otherwise: "Hint | str" = ""  # the advice for any other command
+
+    def __str__(self) -> str:
+        return self.text
 
 
 @contextmanager
-def offering(options: Collection[str]) -> Iterator[None]:
-    """A command with these options runs in the block."""
-    token = _offered.set(options)
+def running_with(options: Collection[str]) -> Iterator[None]:
+    """Choose hints for a command with these options, while the block runs."""
+    token = _options_of_command.set(options)
     try:
         yield
     finally:
-        _offered.reset(token)
+        _options_of_command.reset(token)
 
 
-def usable(hint: str, otherwise: str = "") -> str:
-    """The cure if the command can follow it. Else `otherwise`, or the clauses that it can follow.
+def choose_hint(hint: Hint | str) -> str:
+    """Return the first wording that the running command can follow. Python gets the first of all.
 
-    >>> with offering(["--ref"]):
-    ...     usable("check --ref; lower --min-mapq; try mv2paf --rna")
-    'check --ref; try mv2paf --rna'
+    >>> hint = Hint("give --rna", needs="--rna", otherwise="use mv2paf --rna")
+    >>> with running_with(["--ref"]):
+    ...     choose_hint(hint)
+    'use mv2paf --rna'
     """
-    offered = _offered.get()
-    if offered is None or "-" not in hint:
-        return hint
-    clauses = hint.split("; ")
-    kept = [
-        clause
-        for clause in clauses
-        if all(x in offered for x in re.findall(OPTION, re.split(PROGRAM, clause)[0]))
-    ]
-    return usable(otherwise) if otherwise and kept != clauses else "; ".join(kept)
+    options = _options_of_command.get()
+    while isinstance(hint, Hint):
+        if options is None or all(option in options for option in hint.needs.split()):
+            return hint.text
+        hint = hint.otherwise
+    return hint

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from squigpipe.base import codes
 from squigpipe.base.codes import Code, Severity
 from squigpipe.base.errors import Location, RecordError, finding, record_error
-from squigpipe.base.hints import usable
+from squigpipe.base.hints import choose_hint
 from squigpipe.base.names import counted, printable
 
 _NAMED_READS = 5
@@ -143,7 +143,7 @@ class Report:
 
     def describe(self, code: Code, count: int, skipped: str = "skipped") -> str:
         """One code's part of the closing line."""
-        tally, reason, hint = self.tally, code.cause, usable(code.hint, code.otherwise)
+        tally, reason, hint = self.tally, code.cause, choose_hint(code.hint)
         if named := tally.named_reads.get(code):
             reason += f": {', '.join(map(printable, named))}{', ...' * (count > len(named))}"
         is_assumption = code.severity in (Severity.NOTE, Severity.WARNING)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from squigpipe._core.write_columns import pick_words
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, UsageError, record_error
+from squigpipe.base.hints import Hint
 from squigpipe.base.report import Report
 from squigpipe.calls.likelihood import Scorer, by_table, scaled_to
 from squigpipe.calls.marking import MarkedRead, Marker
@@ -90,7 +91,9 @@ class _ByTraining:
             if (site := known.sites[number]).base != found:
                 problem = f"{site} is {found}, but was {site.base} in training"
                 raise record_error(
-                    codes.REFERENCE_MISMATCH, problem, hint="use the training's --ref"
+                    codes.REFERENCE_MISMATCH,
+                    problem,
+                    hint=Hint("use the training's --ref", needs="--ref"),
                 )
         return self._judge.likelihoods(windows, numbers)
 

@@ -8,6 +8,7 @@ import numpy as np
 from squigpipe._core.features import cut_windows
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, UsageError, record_error
+from squigpipe.base.hints import Hint
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.calls.windows import Windows
@@ -51,7 +52,7 @@ class Marker:
             contigs = {site.contig for site in self.targets.sites}
             absent = sorted(contigs - reference.lengths.keys())
             if len(absent) == len(contigs):
-                hint = "the known sites must have the contig names of --ref"
+                hint = Hint("the known sites must have the contig names of --ref", needs="--ref")
                 raise record_error(codes.UNKNOWN_CONTIG, absent[0], "the reference", hint=hint)
             if absent:
                 name = printable(absent[0])

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, record_error
+from squigpipe.base.hints import Hint
 from squigpipe.base.signatures import RAW_SIGNAL
 from squigpipe.formats.column_registry import TSV_COLUMNS
 
@@ -17,7 +18,7 @@ class Format(NamedTuple):
     """One kind of file."""
 
     name: str  # in messages
-    hint: str  # what to do with it when it reaches the wrong command
+    hint: Hint | str  # what to do with it when it reaches the wrong command
     # Commands accept formats by family. A format without one holds no alignments that we read.
     family: Literal["sam", "paf", "table"] | None = None
     reader: str = ""  # as "module:Class" under `formats`; imported when the format turns up
@@ -51,6 +52,15 @@ def _is_tsv_header(names: set[str], may_be_prose: bool) -> bool:
 
 _SAM_HINT = "use mv2paf, mv2tsv or ss-realign for its mv tags, or sam2paf for its ss tags"
 _SIGNAL_HINT = "it is raw signal: give it to ss-signal --signal, with the alignments as input"
+_FASTA_HINT = Hint(
+    "give the alignments as input; a reference goes to --ref; basecalls to --reads",
+    needs="--ref --reads",
+    otherwise=Hint(
+        "give the alignments as input; a reference goes to --ref",
+        needs="--ref",
+        otherwise="give the alignments as input",
+    ),
+)
 _UNKNOWN_HINT = "see squigpipe(7) for the formats"
 _SAM_READER = "sam.reader:SamReader"
 
@@ -85,9 +95,7 @@ METHYLATION = _listed(Format(
 FASTQ = _listed(Format(
     "plain FASTQ", hint="it has no move table: basecall to BAM with --emit-moves, then use mv2tsv",
 ))
-FASTA = _listed(Format(
-    "FASTA", hint="give the alignments as input; a reference goes to --ref; basecalls to --reads"
-))
+FASTA = _listed(Format("FASTA", _FASTA_HINT))
 POD5 = _listed(Format("POD5", _SIGNAL_HINT, magic=(RAW_SIGNAL["POD5"],)))
 SLOW5 = _listed(Format("SLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL["SLOW5"],)))
 BLOW5 = _listed(Format("BLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL["BLOW5"],)))

@@ -7,6 +7,7 @@ from squigpipe._core.differences import INSERTIONS, differences, marked_position
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
+from squigpipe.base.hints import Hint
 from squigpipe.base.lazy import Lazy
 from squigpipe.base.limits import MAX_KMER
 from squigpipe.base.report import Report
@@ -56,7 +57,9 @@ class Sequences:
     def _needed_reference(self) -> Reference:
         if not self.reference:
             problem = "letters in reference space need the reference"
-            raise record_error(codes.NO_SEQUENCE, problem, hint="give --ref FASTA")
+            raise record_error(
+                codes.NO_SEQUENCE, problem, hint=Hint("give --ref FASTA", needs="--ref")
+            )
         return self.reference
 
     def check(self, alignment: SignalAlignment, report: Report) -> None:
@@ -146,12 +149,16 @@ class Sequences:
         if not found:
             problem = "it is not among the basecalls"
             raise record_error(
-                codes.NO_SEQUENCE, problem, hint="give --reads those of the same run"
+                codes.NO_SEQUENCE,
+                problem,
+                hint=Hint("give --reads those of the same run", needs="--reads"),
             )
         if any(other[0] != found[0][0] for other in found[1:]):
             problem = "the basecalls have it several times, with different bases"
             raise record_error(
-                codes.NO_SEQUENCE, problem, hint="give --reads those of one basecalling"
+                codes.NO_SEQUENCE,
+                problem,
+                hint=Hint("give --reads those of one basecalling", needs="--reads"),
             )
         return found[0]
 
@@ -181,7 +188,11 @@ class Sequences:
     def _load_reads(self) -> DiskMap[_Read]:
         if not self._read_files:
             problem = "letters in read space need the basecalls"
-            raise record_error(codes.NO_SEQUENCE, problem, hint="give --reads FASTQ, FASTA or BAM")
+            raise record_error(
+                codes.NO_SEQUENCE,
+                problem,
+                hint=Hint("give --reads FASTQ, FASTA or BAM", needs="--reads"),
+            )
         reads: DiskMap[_Read] = DiskMap()
         self._stack.callback(reads.close)
 

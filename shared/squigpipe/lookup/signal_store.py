@@ -15,6 +15,7 @@ from squigpipe.base.errors import (
     auxiliary_error,
     record_error,
 )
+from squigpipe.base.hints import Hint
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
@@ -245,9 +246,11 @@ class SignalStore:
             raise
         except Exception as error:
             check_room()
-            hint = (
-                "is it truncated, or its index stale? Copy it again; "
-                "--skip-invalid passes over such files"
+            hint = Hint(
+                "is it truncated, or its index stale? Copy it again; --skip-invalid passes over "
+                "such files",
+                needs="--skip-invalid",
+                otherwise="is it truncated, or its index stale? Copy it again",
             )
             raise auxiliary_error(path, f"cannot read the signal ({error})", hint=hint) from None
         finally:

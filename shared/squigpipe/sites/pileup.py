@@ -11,6 +11,7 @@ import numpy as np
 from squigpipe.base import codes
 from squigpipe.base.codes import Code
 from squigpipe.base.errors import SquigpipeError, UsageError, record_error
+from squigpipe.base.hints import Hint
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats.tables.cells import Rows
@@ -128,9 +129,15 @@ def _plan(guides: Iterator[Guide], model: PoreModel, sequences: Sequences) -> Mo
     model, normalisation = plan.model, Normalisation.of(first.alignment)
     if plan.correlation < POOR_CORRELATION:
         problem = f"levels correlate only {plan.correlation:.2f} with the model's on this reference"
-        raise record_error(codes.REFERENCE_MISMATCH, problem, hint="check --ref and --model")
+        raise record_error(
+            codes.REFERENCE_MISMATCH,
+            problem,
+            hint=Hint("check --ref and --model", needs="--ref --model"),
+        )
     if plan.is_poor:
-        raise record_error(codes.OTHER_CHEMISTRY, hint="give --model the right one")
+        raise record_error(
+            codes.OTHER_CHEMISTRY, hint=Hint("give --model the right one", needs="--model")
+        )
     if normalisation.unit == "medmad":
         centre, spread = centre_and_spread(model.means[~np.isnan(model.means)])
         if not spread > 0:

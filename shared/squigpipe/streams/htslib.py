@@ -13,12 +13,15 @@ from typing import Any
 
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
+from squigpipe.base.hints import Hint
 from squigpipe.streams.children import Child
 from squigpipe.streams.output import Output
 from squigpipe.streams.raw import Bytes, RawInput
 from squigpipe.streams.scratch import unnamed_file
 
 _CRAM_EOF_SIZE = 38
+
+_REFERENCE_HINT = Hint("give the CRAM's reference with -T", needs="-T")
 
 
 def _run_job(job: dict[str, Any]) -> None:
@@ -98,7 +101,7 @@ class HtslibProcess:
             self._messages.seek(0)
             lines = self._messages.read().decode(errors="replace").splitlines()
             reasons = "; ".join(list(dict.fromkeys(lines))[-4:]) or f"it ended with status {status}"
-            hint = "give the CRAM's reference with -T" if "reference" in reasons.lower() else ""
+            hint = _REFERENCE_HINT if "reference" in reasons.lower() else ""
             raise record_error(codes.HTSLIB, f"htslib: {reasons}", hint=hint)
 
     def feed_cram(self, chunks: Iterable[bytes]) -> None:

@@ -8,6 +8,7 @@ from typing import Literal
 
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
+from squigpipe.base.hints import Hint
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.values.alignment import SignalAlignment, tag_value
 
@@ -62,7 +63,10 @@ def shifted_in_parent(alignment: SignalAlignment, offset: int) -> SignalAlignmen
         return alignment
     if min(origin, alignment.signal_start) + offset < 0:
         raise record_error(
-            codes.NEGATIVE_TAG, "sp with its offset", origin + offset, hint="check --split-offset"
+            codes.NEGATIVE_TAG,
+            "sp with its offset",
+            origin + offset,
+            hint=Hint("check --split-offset", needs="--split-offset"),
         )
     if alignment.signal_length + offset > MAX_COORDINATE:
         raise record_error(codes.COORDINATE_LIMIT, alignment.signal_length + offset, MAX_COORDINATE)

@@ -1,4 +1,4 @@
-"""No cure sends the user to an option that is not there."""
+"""No hint sends the user to an option that is not there."""
 
 import ast
 import re
@@ -7,8 +7,9 @@ import pytest
 
 from squigpipe.base.codes import BY_NAME
 from squigpipe.base.errors import finding
-from squigpipe.base.hints import offering, usable
+from squigpipe.base.hints import Hint, choose_hint, running_with
 from squigpipe.base.report import Report
+from squigpipe.formats import registry
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
 from support import EXAMPLE, ROOT, run
 
@@ -17,7 +18,7 @@ FOREIGN = "basecall", "dorado", "samtools", "minimap2", "grep", "eventalign"
 
 
 def lacking(command, message):
-    """The options in it that belong neither to the command nor to one that is named before them."""
+    """Yield the options that belong neither to the command nor to one named before them."""
     for clause in message.split("; "):
         owner = command
         for word in re.findall(r"[\w@-]+", clause):
@@ -26,34 +27,38 @@ def lacking(command, message):
                 yield word, message
 
 
-def cures_beside_the_catalogue():
+def hints_beside_the_catalogue():
+    """Yield each value that the library's source names or passes as `hint`, if it is constant."""
     for path in (ROOT / "shared").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             names = [getattr(x, "id", "") for x in getattr(node, "targets", ())]
-            is_cure = "cure" in (*names, getattr(node, "arg", ""))
-            if is_cure and isinstance(getattr(node, "value", None), ast.Constant):
-                yield node.value.value
+            if "hint" in (*names, getattr(node, "arg", "")) and hasattr(node, "value"):
+                used = {x.id for x in ast.walk(node.value) if isinstance(x, ast.Name)}
+                if used <= {"Hint"}:
+                    yield eval(ast.unparse(node.value), {"Hint": Hint})
+    yield from (x.hint for x in vars(registry).values() if isinstance(x, registry.Format))
 
 
-OTHER_HINTS = list(cures_beside_the_catalogue())
+OTHER_HINTS = list(hints_beside_the_catalogue())
 
 
 @pytest.mark.parametrize("command", SUMMARIES)
 def test_every_finding_in_every_command(command):
-    with offering(FLAGS[command]):
+    with running_with(FLAGS[command]):
         messages = [finding(BY_NAME["htslib"], "x", hint=hint).message for hint in OTHER_HINTS]
         for code in BY_NAME.values():
             messages += finding(code, *"abcde").message, Report().describe(code, 1)
     assert [x for message in messages for x in lacking(command, message)] == []
 
 
-def test_a_command_without_the_option_has_another_cure():
-    paf, options = run("mv2paf", EXAMPLE / "calls.bam").out, "--columns contig"
-    assert "(ss-realign places" in run(f"paf2tsv {options}", stdin=paf).err
-    assert "(--space reference or" in run(f"mv2tsv {options}", EXAMPLE / "calls.bam").err
+def test_a_command_without_the_option_has_another_hint():
+    paf = run("mv2paf", EXAMPLE / "calls.bam").out
+    assert "--space" not in run("paf2tsv --columns contig", stdin=paf).err
+    assert "ss-realign" in run("paf2tsv --columns contig", stdin=paf).err
+    assert "--space" in run("mv2tsv --columns contig", EXAMPLE / "calls.bam").err
 
 
-def test_the_options_of_other_programs_cost_no_cure():
+def test_every_option_that_a_hint_needs_exists():
     hints = [*OTHER_HINTS, *(code.hint for code in BY_NAME.values())]
-    with offering(set().union(*FLAGS.values())):
-        assert list(map(usable, hints)) == hints
+    with running_with(set().union(*FLAGS.values())):
+        assert list(map(choose_hint, hints)) == list(map(str, hints))

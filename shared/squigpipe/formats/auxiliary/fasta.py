@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, auxiliary_error, record_error
+from squigpipe.base.hints import Hint
 from squigpipe.base.lazy import Lazy
 from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.formats import spreadsheet
@@ -173,7 +174,7 @@ class Reference:
     def length(self, contig: str) -> int:
         """The length of a contig that must be in the reference."""
         if contig not in self.lengths:
-            hint = "give --ref the one that was aligned to"
+            hint = Hint("give --ref the one that was aligned to", needs="--ref")
             raise record_error(codes.UNKNOWN_CONTIG, contig, "the reference", hint=hint)
         return self.lengths[contig]
 

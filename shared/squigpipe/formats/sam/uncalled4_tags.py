@@ -3,6 +3,7 @@
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Finding, RecordError, Skipped, record_error
+from squigpipe.base.hints import Hint
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.molecule_tags import is_rna_by_record
@@ -27,7 +28,8 @@ def wrote_ss(record: Record) -> bool:
 def check_ss(record: Record, problems: list[Finding], falling: bool) -> None:
     """Raise the faults of an `ss` that uncalled4 wrote. Its own tags do not have them."""
     if problems:
-        hint = f"this is a known fault of uncalled4; {codes.UNCALLED4_GAPS.hint}"
+        known = "this is a known bug of uncalled4"
+        hint = Hint(f"{known}; {codes.UNCALLED4_GAPS.hint}", needs="--use", otherwise=known)
         raise RecordError(
             *(Finding(code, f"{text.partition(';')[0]}; {hint}") for code, text in problems)
         )
