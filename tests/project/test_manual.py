@@ -98,7 +98,7 @@ def test_options_named_in_prose_and_cures_exist():
     texts = [re.sub(r"(?s)```.*?```", "", page.read_text()) for page in DOCS]
     texts = [text.replace("\\_", "_") for text in texts]
     texts += [page.read_text().replace("\\-", "-") for page in MAN]
-    texts += [entry.cause + " " + entry.hint for entry in BY_NAME.values()]
+    texts += [f"{entry.cause} {entry.hint}" for entry in BY_NAME.values()]
     assert set(re.findall(r"--[a-z][\w-]+", " ".join(texts))) - ours - of_others == set()
 
 

@@ -22,7 +22,7 @@ def read(backwards):
     return {
         "samples": random.integers(-200, 900, dwells.sum()).astype(np.int16),
         "offset": -300, "scale": 0.004, "backwards": backwards, "starts": ends - dwells,
-        "ends": ends, "kmers": kmers, "letters": letters.astype(np.uint8),
+        "ends": ends, "kmers": kmers, "sequence": letters.astype(np.uint8),
         "levels": np.append(random.normal(size=16), np.nan).astype(np.float32), "k": K, "low": LOW,
         "reach": REACH, "unit": 1000, "limit": 2100, "rows": np.arange(-1, COUNT + 1),
         "out": np.empty((COUNT + 2, 3 * WIDTH + 2 * REACH + 3), np.float32),
@@ -33,7 +33,7 @@ def read(backwards):
 @pytest.mark.parametrize("backwards", [False, True])
 def test_windows_hold_the_features_of_the_whole_read(backwards):
     given = read(backwards)
-    starts, ends, kmers, letters = (given[x] for x in ("starts", "ends", "kmers", "letters"))
+    starts, ends, kmers, letters = (given[x] for x in ("starts", "ends", "kmers", "sequence"))
     values = [(given["samples"][x:y] - 300.0) * 0.004 for x, y in zip(starts, ends, strict=True)]
     means, sds = np.array([(x.mean(), x.std()) for x in values]).T.copy()
     logs = np.log([ends - starts, sds + 0.03 * means.std()])
