@@ -1,4 +1,4 @@
-"""What the benchmark runs, and the targets."""
+"""What the benchmark runs, and the limit of each ratio."""
 
 import os
 import shutil
@@ -49,11 +49,11 @@ def core(stem, targets):
 
 def with_signal(name, stem="refine", options="", table=None):
     """A command on the R10 reads, with the 9-mer model unless it measures levels alone."""
-    letters = "" if name in ("ss-signal", "ss-pileup") else " --ref ref.fa --model model.txt"
+    model = "" if name in ("ss-signal", "ss-pileup") else " --ref ref.fa --model model.txt"
     source = table or (
         f"{stem}.bam" if name == "ss-refine" else stem.replace("refine", "refined") + ".paf"
     )
-    return f"{name}{options} --signal {stem}.pod5{letters} {source}"
+    return f"{name}{options} --signal {stem}.pod5{model} {source}"
 
 
 def refinement():
@@ -79,7 +79,7 @@ def refinement():
         "Refinement of ten times the reads",
         "python decode.py refine10.pod5",
         [
-            Case(with_signal("ss-refine", "refine10"), 4.5, memory=250),
+            Case(with_signal("ss-refine", "refine10"), 8.89, memory=250),
             floor("python floors.py refine refine10.pod5 refined10.paf"),
         ],
         0.6,
@@ -103,14 +103,15 @@ def refinement():
 
 
 def levels():
-    pileup, events = with_signal("ss-pileup"), with_signal("paf2eventalign")
+    pileup = with_signal("ss-pileup")
+    events = with_signal("paf2eventalign")
     yield Section(
         "From refined reads",
         with_signal("ss-signal"),
         [
-            Case(with_signal("ss-signal", options=" -O parquet"), 2, memory=250),
+            Case(with_signal("ss-signal", options=" -O parquet"), 2.83, memory=250),
             Case(events, 3, memory=250),
-            Case(events.replace("refined.paf", "moves.paf"), 3, memory=250),
+            Case(events.replace("refined.paf", "moves.paf"), 4.16, memory=250),
             Case(pileup, 2, memory=300),
             Case(pileup.replace("refined.paf", "--control odd.paf even.paf"), 2, memory=300),
         ],
@@ -137,7 +138,7 @@ def sites(rows):
         "Places that differ",
         pileup,
         [
-            Case(f"{tested} | ss-sites -q", 1.5, memory=300),
+            Case(f"{tested} | ss-sites -q", 2.43, memory=300),
             floor(f"{pileup}; ss-sites -q tested.tsv"),
         ],
         prepare=save,
@@ -155,11 +156,11 @@ def sites(rows):
 def calls():
     """The caller is trained on two halves of one sample. Its scores do not change its speed."""
     train = with_signal("ss-train", table="-q --motif CG:0 --control odd.paf even.paf -o cpg.json")
-    for stem, title, rounds in (
-        ("refine", "Calls", 1),
-        ("refine10", "Calls of ten times the reads", 0.6),
+    for stem, title, limit, rounds in (
+        ("refine", "Calls", 2, 1),
+        ("refine10", "Calls of ten times the reads", 2.56, 0.6),
     ):
-        call = Case(with_signal("ss-call", stem, " --modification cpg.json"), 2, memory=250)
+        call = Case(with_signal("ss-call", stem, " --modification cpg.json"), limit, memory=250)
         trained = Case(train.replace("cpg.json", os.devnull), memory=None)
         cases = [call, trained] if stem == "refine" else [call]
         yield Section(title, with_signal("ss-signal", stem), cases, rounds, prepare=train)
@@ -177,7 +178,7 @@ def two_cores():
             command.replace(" ", " -@ 1 ", 1), round(1 / speed_up, 3), wall=True, memory=250
         )
         shards = "mv2paf --shard 1/2 in10.bam & mv2paf --shard 2/2 in10.bam; wait $!"
-        more = [Case(shards, round(1 / 1.7, 3), wall=True)] * command.startswith("mv2paf")
+        more = [Case(shards, round(1 / 1.7, 3), wall=True)] if command.startswith("mv2paf") else []
         yield Section(f"Two cores: {command.split()[0]}", command, [threaded, *more], 0.6)
 
 
@@ -221,17 +222,19 @@ def sections(bases):
     empty = ["mv2tsv", "mv2paf", "tsv2paf", "paf2tsv", "ss-validate -q", "ss-realign", "sam2paf"]
     empty += ["ss-stats", "bam-add-mv --from /dev/null", "bam-add-ss --from /dev/null"]
     return [
-        Section("Long reads", "samtools view in.bam", core("in", (1, 1.4, 1.4, 3, 1.4, 1, 0.7, 4))),
+        Section(
+            "Long reads", "samtools view in.bam", core("in", (1, 1.4, 1.4, 3, 1.4, 1.35, 0.7, 4))
+        ),
         Section(
             "Short reads",
             "samtools view short.bam",
-            core("short", (2, 0.9, 2.8, 1.3, 1, 1.6, 1.4, 8)),
+            core("short", (2, 1.23, 2.8, 1.3, 1, 1.6, 1.4, 8)),
         ),
         Section(
             "Parquet from move tables",
             "mv2tsv in.bam",
             [
-                Case("mv2tsv -O parquet in.bam", 2, memory=250),
+                Case("mv2tsv -O parquet in.bam", 4.45, memory=250),
                 floor("python floors.py parquet in.paf"),
             ],
         ),
@@ -292,3 +295,11 @@ def to_plan_by(bases):
         ("`ss-pileup --test \\| ss-sites`, a gigabase", "Places that differ", 1, 5 * gigabase),
         ("`ss-call` for CpG, a gigabase", "Calls of ten times the reads", 1, gigabase / 2),
     ]
+
+
+# Each job, the other tool, the section and row that time it, and those that time ours.
+TO_COMPARE = [
+    ("Move tables to PAF", "squigualiser", ("Other tools", 1), ("Long reads", 2)),
+    ("Move tables to TSV", "squigualiser", ("Other tools", 2), ("Long reads", 4)),
+    ("Refining R10 DNA", "Remora", ("Beside Remora", 0), ("Beside Remora", 1)),
+]

@@ -17,7 +17,7 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 
-from cases import REMORA, Case, sections, to_plan_by
+from cases import REMORA, TO_COMPARE, Case, sections, to_plan_by
 
 HERE = Path(__file__).resolve().parent
 
@@ -103,33 +103,57 @@ def table(title, rows):
     lines = [
         f"### {title}",
         "",
-        "| Command | Seconds | Ratio | Target | MB |",
+        "| Command | Seconds | Ratio | Limit | MB |",
         "|---|--:|--:|--:|--:|",
     ]
     for row in rows:
-        command = "`" + row["command"].replace("|", "\\|") + "`" + " (wall time)" * row["wall"]
-        command += " (floor)" * row["floor"]
+        command = "`" + row["command"].replace("|", "\\|") + "`"
+        if row["wall"]:
+            command += " (wall time)"
+        if row["floor"]:
+            command += " (floor)"
         target = f"{row['target']:g}" if row["target"] else ""
-        ratio = f"{row['ratio']:.{2 if row['ratio'] > 0.1 else 3}f}" + " (missed)" * row["missed"]
+        ratio = f"{row['ratio']:.{2 if row['ratio'] > 0.1 else 3}f}"
+        if row["missed"]:
+            ratio += " (missed)"
         peak = round(row["peak"]) or ""
         lines.append(f"| {command} | {row['seconds']:.2f} | {ratio} | {target} | {peak} |")
     return "\n".join(lines) + "\n"
 
 
-def rewrite(page, results, bases):
-    """The parts of the performance page that hold figures."""
-    from chart import draw
-
-    draw(results, page.with_suffix(".svg"))
-    plan = "| Job | CPU minutes | MB |\n|---|--:|--:|\n"
+def plan_table(results, bases):
+    text = "| Job | CPU minutes | MB |\n|---|--:|--:|\n"
     for job, title, number, inputs in to_plan_by(bases):
         row = results[title][number]
-        plan += f"| {job} | {row['seconds'] * inputs / 60:.1f} | {row['peak']:.0f} |\n"
-    text, tables = page.read_text(), "\n".join(table(*item) for item in results.items())
-    for name, content in ("plan", plan), ("bench", tables):
-        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*)(?=<!-- /{name})", text)
-        text = before + content + after
-    page.write_text(text)
+        text += f"| {job} | {row['seconds'] * inputs / 60:.1f} | {row['peak']:.0f} |\n"
+    return text
+
+
+def comparison_table(results):
+    text = "| Job | Other tool | Its CPU seconds | Ours | Times faster |\n|---|---|--:|--:|--:|\n"
+    for job, tool, *rows in TO_COMPARE:
+        theirs, ours = (results[title][number]["seconds"] for title, number in rows)
+        text += f"| {job} | {tool} | {theirs:.1f} | {ours:.2f} | {theirs / ours:.0f} |\n"
+    return text
+
+
+def replace_part(page, name, content):
+    """Replace what stands between the comments `<!-- name -->` and `<!-- /name -->`."""
+    before, _, after = re.split(
+        rf"(?s)(?<=<!-- {name} -->\n)(.*)(?=<!-- /{name})", page.read_text()
+    )
+    page.write_text(before + content + after)
+
+
+def rewrite(docs, results, bases):
+    """Rewrite the figures of the users' page and of the developers'."""
+    from chart import draw
+
+    draw(results, docs / "performance.svg")
+    replace_part(docs / "performance.md", "plan", plan_table(results, bases))
+    replace_part(docs / "performance.md", "others", comparison_table(results))
+    tables = "\n".join(table(*item) for item in results.items())
+    replace_part(docs / "benchmark.md", "bench", tables)
 
 
 def main():
@@ -138,14 +162,12 @@ def main():
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--folder", type=Path, default=HERE.parents[1] / "build" / "bench")
     parser.add_argument("--only", default="", help="a pattern for the sections to run")
-    parser.add_argument("--docs", type=Path, help="rewrite the tables and chart of this page")
+    parser.add_argument("--docs", type=Path, help="rewrite the figures of the pages in this folder")
     options = parser.parse_args()
     if options.docs and options.only:
-        parser.error("--docs needs every section, so that the page's figures come from one run")
-    folder, docs = (
-        options.folder.resolve() / str(options.bases),
-        options.docs and options.docs.resolve(),
-    )
+        parser.error("--docs needs every section, so that the pages' figures come from one run")
+    folder = options.folder.resolve() / str(options.bases)
+    docs = options.docs and options.docs.resolve()
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     if not (folder / "expected.json").exists():
         print(f"Building the inputs in {folder}", file=sys.stderr)
@@ -170,7 +192,7 @@ def main():
     if docs:
         rewrite(docs, results, options.bases)
     missed = [row["command"] for rows in results.values() for row in rows if row["missed"]]
-    print("Missed: " + "; ".join(missed) if missed else "Every target is met.")
+    print("Missed: " + "; ".join(missed) if missed else "Every row is within its limit.")
     return int(bool(missed))
 
 
