@@ -1,1 +1,4 @@
-"""The compiled loops over bytes, bases and samples. Policy and wording stay in Python."""
+"""The compiled loops (kernels) over bytes, bases and samples.
+
+Decisions about what to accept, and the messages that users see, stay in Python.
+"""

@@ -15,4 +15,4 @@ cdef class AlignmentFields:
     cdef int set_space(self, object space) except -1
     cdef int set_field(self, str name, object value) except -1
     cdef int copy_from(self, AlignmentFields old) except -1
-    cdef tuple values(self)
+    cdef tuple field_values(self)

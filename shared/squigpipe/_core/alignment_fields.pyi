@@ -14,23 +14,23 @@ class AlignmentFields:
     signal_start: int  # the first sample of the first position
     signal_end: int  # one past the last sample of the last position
     strand: str  # "+" or "-"
-    target: str  # the read in read space, else the contig
-    target_length: int  # in k-mers
+    target: str  # the read's name in read space; the contig's name in reference space
+    target_length: int  # the target's length in k-mers
     target_start: int  # the lowest position with signal
-    target_end: int  # one past the highest
+    target_end: int  # one past the highest position with signal
     rna: bool
     matches: int  # the number of positions with signal
-    operations: bytes  # as `Runs.operations` gives them
-    space: Literal["read", "reference"]  # what the positions count along
-    tags: tuple[str, ...] = ()  # as text, such as "sc:f:0.94"
+    operations: bytes  # matches, deletions and insertions, packed by `Runs.operations`
+    space: Literal["read", "reference"]  # whether positions count along the read or a contig
+    tags: tuple[str, ...] = ()  # optional tags in SAM text form, such as "sc:f:0.94"
     mapq: int = 255
-    record: Record | None = None  # where it came from, for its letters and sample rate
+    record: Record | None = None  # the source SAM record, kept for its sequence and sample rate
     in_read_space: bool = field(init=False)
-    # The same as calling the class, in a third of the time: no dictionary is made.
+    # `_build(...)` is the constructor without its dictionary of keywords, and 3 times as fast.
     _build: ClassVar[type[Self]]
     @property
     def _origin(self) -> Any:
-        """For `squigpipe.read` to say what it decoded. No copy has it."""
+        """Return where `squigpipe.read` or cropping got this alignment. Copies do not keep it."""
 
     @_origin.setter
     def _origin(self, value: Any) -> None: ...
@@ -54,6 +54,7 @@ class AlignmentFields:
         mapq: int = ...,
         record: Record | None = ...,
     ) -> Self:
-        """A copy with these fields changed."""
+        """Return a copy of the alignment with the given fields changed."""
 
-    def _asdict(self) -> dict[str, Any]: ...
+    def _asdict(self) -> dict[str, Any]:
+        """Return the fields as a dictionary, by name."""

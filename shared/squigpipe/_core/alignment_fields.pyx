@@ -1,4 +1,7 @@
-"""The fields of a SignalAlignment. A frozen dataclass takes several times as long to build."""
+"""The fields of a SignalAlignment, as a compiled class.
+
+A frozen dataclass would take several times as long to build.
+"""
 cimport cython
 from libc.stdint cimport int64_t
 
@@ -8,12 +11,13 @@ FIELDS = (
 )
 
 
-cdef inline str text(object value):
-    """A plain str, also from a subclass such as numpy's."""
+cdef inline str exact_str(object value):
+    """Return the value as an exact `str`, even if it is a subclass such as `numpy.str_`."""
     return value if type(value) is str else str.__str__(value)
 
 
 def rebuild(cls, tuple values):
+    """Return an unpickled alignment, given its field values in the order of FIELDS."""
     return cls._build(**dict(zip(FIELDS, values)))
 
 
@@ -33,13 +37,19 @@ cdef class AlignmentFields:
         int64_t matches, bytes operations not None, space, tags=(), int64_t mapq=255, record=None,
     ):
         cdef AlignmentFields new = AlignmentFields.__new__(cls)
-        new.read_id, new.strand, new.target = text(read_id), text(strand), text(target)
+        new.read_id = exact_str(read_id)
+        new.strand = exact_str(strand)
+        new.target = exact_str(target)
         new.signal_length = signal_length
         new.signal_start, new.signal_end = signal_start, signal_end
         new.target_length = target_length
         new.target_start, new.target_end = target_start, target_end
-        new.rna, new.matches, new.mapq = rna, matches, mapq
-        new.tags, new.record, new.operations = tuple(tags), record, operations
+        new.rna = rna
+        new.matches = matches
+        new.mapq = mapq
+        new.tags = tuple(tags)
+        new.record = record
+        new.operations = operations
         new.set_space(space)
         return new
 
@@ -54,13 +64,19 @@ cdef class AlignmentFields:
         return "read" if self.in_read_space else "reference"
 
     cdef int copy_from(self, AlignmentFields old) except -1:
-        self.read_id, self.strand, self.target = old.read_id, old.strand, old.target
+        self.read_id = old.read_id
+        self.strand = old.strand
+        self.target = old.target
         self.signal_length = old.signal_length
         self.signal_start, self.signal_end = old.signal_start, old.signal_end
         self.target_length = old.target_length
         self.target_start, self.target_end = old.target_start, old.target_end
-        self.rna, self.matches, self.mapq = old.rna, old.matches, old.mapq
-        self.tags, self.record, self.operations = old.tags, old.record, old.operations
+        self.rna = old.rna
+        self.matches = old.matches
+        self.mapq = old.mapq
+        self.tags = old.tags
+        self.record = old.record
+        self.operations = old.operations
         self.in_read_space = old.in_read_space
         return 0
 
@@ -70,7 +86,7 @@ cdef class AlignmentFields:
         cdef str name
         for name, value in changes.items():
             new.set_field(name, value)
-        # An alignment that is given another target no longer lies on its read.
+        # Changing the target from the read to a contig moves the alignment to reference space.
         if "space" not in changes and self.target == self.read_id and new.target != self.target:
             new.in_read_space = new.in_read_space and new.target == new.read_id
         return new
@@ -97,11 +113,11 @@ cdef class AlignmentFields:
         elif name == "operations":
             self.operations = bytes(value)
         elif name == "read_id":
-            self.read_id = text(value)
+            self.read_id = exact_str(value)
         elif name == "target":
-            self.target = text(value)
+            self.target = exact_str(value)
         elif name == "strand":
-            self.strand = text(value)
+            self.strand = exact_str(value)
         elif name == "space":
             self.set_space(value)
         elif name == "rna":
@@ -115,8 +131,11 @@ cdef class AlignmentFields:
     def _asdict(self):
         return {name: getattr(self, name) for name in FIELDS}
 
-    cdef tuple values(self):
-        """In the order of FIELDS, without the record, which is no part of the value."""
+    cdef tuple field_values(self):
+        """Return the field values in the order of FIELDS, for comparing, hashing and pickling.
+
+        `record` is left out, since it only says where the alignment came from.
+        """
         return (
             self.read_id, self.signal_length, self.signal_start, self.signal_end, self.strand,
             self.target, self.target_length, self.target_start, self.target_end, self.rna,
@@ -126,10 +145,10 @@ cdef class AlignmentFields:
     def __eq__(self, other):
         if not isinstance(other, AlignmentFields):
             return NotImplemented
-        return self.values() == (<AlignmentFields>other).values()
+        return self.field_values() == (<AlignmentFields>other).field_values()
 
     def __hash__(self):
-        return hash(self.values())
+        return hash(self.field_values())
 
     def __reduce__(self):
-        return rebuild, (type(self), self.values())
+        return rebuild, (type(self), self.field_values())

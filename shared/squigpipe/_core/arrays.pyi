@@ -1,4 +1,4 @@
-"""The arrays that the kernels take."""
+"""Type aliases for the NumPy arrays that the compiled functions take."""
 
 import numpy as np
 from numpy.typing import NDArray

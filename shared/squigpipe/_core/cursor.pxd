@@ -5,18 +5,21 @@ from .buffers cimport MAX_RUN, likely
 from .runs cimport DELETION, KIND_SHIFT, MATCH
 
 
+# How far a RowCursor has got through an alignment. There is one row for each position.
 cdef struct State:
-    const uint32_t* at
-    const uint32_t* end
-    int64_t index, step, sample
-    int64_t silent  # rows without signal that come next
-    int64_t tail  # and after the last operation
-    bint skip_silent
+    const uint32_t* at  # the next operation to read
+    const uint32_t* end  # one past the last operation
+    int64_t index  # the position of the current row
+    int64_t step  # 1 if positions rise in signal order, -1 if they fall
+    int64_t sample  # the first raw sample after the current row
+    int64_t silent  # the number of rows without signal that are due before the next operation
+    int64_t tail  # the number of rows without signal after the last operation
+    bint skip_silent  # whether to leave out the rows without signal
 
 
 cdef inline int64_t advance(State* state) noexcept:
-    """Step to the next row: its dwell, 0 without signal, or -1 at the end."""
-    cdef uint32_t item
+    """Move to the next row and return its dwell: 0 if it has no signal, -1 after the last row."""
+    cdef uint32_t operation
     while True:
         if state.silent:
             if not state.skip_silent:
@@ -28,18 +31,19 @@ cdef inline int64_t advance(State* state) noexcept:
         if state.at == state.end:
             if not state.tail:
                 return -1
-            state.silent, state.tail = state.tail, 0
+            state.silent = state.tail
+            state.tail = 0
             continue
-        item = state.at[0]
+        operation = state.at[0]
         state.at += 1
-        if likely(item >> KIND_SHIFT == MATCH):
+        if likely(operation >> KIND_SHIFT == MATCH):
             state.index += state.step
-            state.sample += item
-            return item
-        if item >> KIND_SHIFT == DELETION:
-            state.silent = item & MAX_RUN
+            state.sample += operation
+            return operation
+        if operation >> KIND_SHIFT == DELETION:
+            state.silent = operation & MAX_RUN
         else:
-            state.sample += item & MAX_RUN
+            state.sample += operation & MAX_RUN
 
 
 @cython.final

@@ -1,4 +1,7 @@
-"""Operations to rows, a bounded number at a time, so that an intron needs no memory."""
+"""Expands an alignment's operations into one row per position.
+
+Rows are made a chunk at a time, so a long deletion such as an intron needs no extra memory.
+"""
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
@@ -12,76 +15,94 @@ from .runs cimport words
 prepare_digits()
 
 cdef enum:
-    SHORT_NAME = 48  # up to here, one copy of a fixed size is quicker than one that fits
-    WORD_LIMIT = 10000000  # below this, a number and its ending fit in eight bytes
+    # A read name and tab of up to this many bytes is padded to this size, since a copy of fixed
+    # size is faster than a copy of the exact length.
+    PADDED_PREFIX_SIZE = 48
+    # A number below this has up to 7 digits, so it fits one 64-bit word with its tab or newline.
+    WORD_LIMIT = 10000000
 
 
-cdef inline uint64_t same_width(uint64_t value, uint64_t* least, int* digits) noexcept:
-    """The number of digits, and the least value with as many. Returns the least with more."""
-    cdef uint64_t wider = 10
-    least[0], digits[0] = 0, 1
-    while value >= wider:
-        least[0], digits[0], wider = wider, digits[0] + 1, wider * 10
-    return wider
+cdef inline uint64_t same_width_range(uint64_t value, uint64_t* start, int* digits) noexcept:
+    """Find the range of numbers that have as many digits as `value`, and return its end.
 
+    For 345, this sets `start` to 100 and `digits` to 3, and returns 1000.
+    """
+    cdef uint64_t stop = 10
+    start[0] = 0
+    digits[0] = 1
+    while value >= stop:
+        start[0] = stop
+        digits[0] += 1
+        stop *= 10
+    return stop
 
 cdef inline uint8_t* put_matches(
-    uint8_t* out, Text limit, State* state, Text padded, Py_ssize_t length
+    uint8_t* out, Text limit, State* state, Text padded_prefix, Py_ssize_t prefix_length
 ) noexcept:
-    """Write the plain matches that come next, for as long as their numbers keep their widths.
+    """Write the rows of consecutive matches, until a gap comes or a number changes its width.
 
-    A number and its ending are one word, and each row's end is the next one's start.
+    This is the fast path of `put_rows`. Each number is stored with its tab or newline as one
+    64-bit word, and the digits of a row's end are reused as the next row's start.
     """
     cdef const uint32_t* at = state.at
-    cdef uint64_t step = state.step, index = state.index + step, sample = state.sample
-    cdef uint64_t least_index, least_sample, text, word
-    cdef int narrow, wide
+    cdef uint64_t step = state.step
+    cdef uint64_t index = state.index + step
+    cdef uint64_t sample = state.sample
+    cdef uint64_t min_index, min_sample, sample_text, word
+    cdef int index_width, sample_width
     if state.silent or max(index, sample) >= WORD_LIMIT:
         return out
-    cdef uint64_t wider_index = same_width(index, &least_index, &narrow)
-    cdef uint64_t wider_sample = same_width(sample, &least_sample, &wide)
-    cdef Py_ssize_t row = length + narrow + 2 * wide + 3
-    cdef Py_ssize_t rows = wider_index - index if state.step > 0 else index - least_index + 1
-    cdef const uint32_t* end = at + min(rows, state.end - at, (limit - out + row - 1) // row)
-    cdef uint64_t first_tab = 9ULL << 8 * narrow, tab = 9ULL << 8 * wide
-    cdef uint64_t newline = 10ULL << 8 * wide
-    cdef int narrow_shift = 64 - 8 * narrow, wide_shift = 64 - 8 * wide
-    text = eight_digits(<uint32_t>sample) >> wide_shift
-    # A gap's kind bits take it past the limit too.
-    while at < end and at[0] and sample + at[0] < wider_sample:
+    cdef uint64_t index_limit = same_width_range(index, &min_index, &index_width)
+    cdef uint64_t sample_limit = same_width_range(sample, &min_sample, &sample_width)
+    cdef Py_ssize_t row_length = prefix_length + index_width + 2 * sample_width + 3
+    cdef Py_ssize_t max_rows = index_limit - index if state.step > 0 else index - min_index + 1
+    cdef Py_ssize_t rows_to_limit = (limit - out + row_length - 1) // row_length
+    cdef const uint32_t* end = at + min(max_rows, state.end - at, rows_to_limit)
+    cdef uint64_t index_tab = 9ULL << 8 * index_width
+    cdef uint64_t sample_tab = 9ULL << 8 * sample_width
+    cdef uint64_t newline = 10ULL << 8 * sample_width
+    cdef int index_shift = 64 - 8 * index_width
+    cdef int sample_shift = 64 - 8 * sample_width
+    sample_text = eight_digits(<uint32_t>sample) >> sample_shift
+    # A deletion or insertion also ends the loop, as its high bits make it exceed `sample_limit`.
+    while at < end and at[0] and sample + at[0] < sample_limit:
         sample += at[0]
         at += 1
-        memcpy(out, padded, SHORT_NAME)
-        word = <uint64_t>FOUR_DIGITS[index] << 32 if narrow <= 4 else eight_digits(<uint32_t>index)
-        word = word >> narrow_shift | first_tab
-        memcpy(out + length, &word, 8)
-        word = text | tab
-        memcpy(out + length + narrow + 1, &word, 8)
-        text = eight_digits(<uint32_t>sample) >> wide_shift
-        word = text | newline
-        memcpy(out + row - wide - 1, &word, 8)
-        out += row
+        memcpy(out, padded_prefix, PADDED_PREFIX_SIZE)
+        if index_width <= 4:
+            word = <uint64_t>FOUR_DIGITS[index] << 32
+        else:
+            word = eight_digits(<uint32_t>index)
+        word = word >> index_shift | index_tab
+        memcpy(out + prefix_length, &word, 8)
+        word = sample_text | sample_tab
+        memcpy(out + prefix_length + index_width + 1, &word, 8)
+        sample_text = eight_digits(<uint32_t>sample) >> sample_shift
+        word = sample_text | newline
+        memcpy(out + row_length - sample_width - 1, &word, 8)
+        out += row_length
         index += step
-    state.at, state.index, state.sample = at, index - step, sample
+    state.at = at
+    state.index = index - step
+    state.sample = sample
     return out
 
-
-cdef inline Py_ssize_t room_for_row(Py_ssize_t prefix_length) noexcept:
-    """How far past its limit `put_rows` may write."""
-    return 2 * (prefix_length + SHORT_NAME + 4 * NUMBER_ROOM)
+cdef inline Py_ssize_t max_overrun(Py_ssize_t prefix_length) noexcept:
+    """Return how many spare bytes a buffer needs, since `put_rows` may write past its limit."""
+    return 2 * (prefix_length + PADDED_PREFIX_SIZE + 4 * NUMBER_ROOM)
 
 
 cdef uint8_t* put_rows(uint8_t* out, Text limit, State* cursor, bytes prefix) except NULL:
-    """Write rows until they reach the limit, or there are no more."""
+    """Write TSV rows until `limit` is reached or the rows run out, and return the text's end."""
     cdef Text name = begin(prefix)
     cdef Py_ssize_t length = len(prefix)
-    cdef uint8_t[SHORT_NAME] padded
+    cdef uint8_t[PADDED_PREFIX_SIZE] padded
     cdef State state = cursor[0]
     cdef int64_t dwell
-    memset(padded, 0, SHORT_NAME)
-    memcpy(padded, name, min(length, SHORT_NAME))
+    memset(padded, 0, PADDED_PREFIX_SIZE)
+    memcpy(padded, name, min(length, PADDED_PREFIX_SIZE))
     while out < limit:
-        if length <= SHORT_NAME:
+        if length <= PADDED_PREFIX_SIZE:
             out = put_matches(out, limit, &state, padded, length)
         dwell = advance(&state)
         if dwell < 0:
@@ -103,27 +124,35 @@ cdef uint8_t* put_rows(uint8_t* out, Text limit, State* cursor, bytes prefix) ex
 
 
 def rows_of_whole_reads(list alignments not None, bint skip_silent, Py_ssize_t size):
-    cdef AlignmentFields each
+    cdef AlignmentFields alignment
     cdef RowCursor cursor
     cdef bytes prefix
+    cdef int64_t first_index
+    cdef int step
     cdef bytearray text = None
     cdef uint8_t* first = NULL
-    cdef Py_ssize_t filled = 0, room = 0
+    cdef Py_ssize_t filled = 0
+    cdef Py_ssize_t spare_bytes = 0
     if not 0 < size <= MAX_RECORD:
         raise ValueError("size out of range")
-    for each in alignments:
-        if each is None:
+    for alignment in alignments:
+        if alignment is None:
             raise TypeError("expected an alignment")
-        room = max(room, room_for_row(4 * len(each.read_id) + 1))  # a character is up to 4 bytes
-    for each in alignments:
-        prefix = encode(each.read_id + "\t")
+        # A character of the read name takes up to 4 bytes in UTF-8.
+        spare_bytes = max(spare_bytes, max_overrun(4 * len(alignment.read_id) + 1))
+    for alignment in alignments:
+        prefix = encode(alignment.read_id + "\t")
+        first_index = alignment.target_length - 1 if alignment.rna else 0
+        step = -1 if alignment.rna else 1
+        # The two zeros are `lead` and `tail`. Keywords would cost a dictionary for each read.
         cursor = RowCursor.__new__(
-            RowCursor, each.operations, each.target_length - 1 if each.rna else 0,
-            -1 if each.rna else 1, each.signal_start, 0, 0, skip_silent,
+            RowCursor, alignment.operations, first_index, step, alignment.signal_start, 0, 0,
+            skip_silent,
         )
         while True:
             if text is None:
-                text, filled = scratch(size + room), 0
+                text = scratch(size + spare_bytes)
+                filled = 0
                 first = <uint8_t*>PyByteArray_AS_STRING(text)
             filled = put_rows(first + filled, first + size, &cursor.state, prefix) - first
             if filled < size:
@@ -150,15 +179,20 @@ cdef class RowCursor:
         self.operations = operations
         self.state.at = words(operations, &count)
         self.state.end = self.state.at + count
-        self.state.index, self.state.step, self.state.sample = first_index - step, step, sample
-        self.state.silent, self.state.tail, self.state.skip_silent = lead, tail, skip_silent
+        self.state.index = first_index - step
+        self.state.step = step
+        self.state.sample = sample
+        self.state.silent = lead
+        self.state.tail = tail
+        self.state.skip_silent = skip_silent
 
     def text(self, bytes prefix, Py_ssize_t size):
         if not 0 < size <= MAX_RECORD:
             raise ValueError("size out of range")
-        cdef bytearray text = scratch(size + room_for_row(len(prefix)))
+        cdef bytearray text = scratch(size + max_overrun(len(prefix)))
         cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
-        PyByteArray_Resize(text, put_rows(first, first + size, &self.state, prefix) - first)
+        cdef uint8_t* end = put_rows(first, first + size, &self.state, prefix)
+        PyByteArray_Resize(text, end - first)
         return text
 
     def arrays(self, Py_ssize_t rows):

@@ -1,16 +1,30 @@
 from squigpipe._core.runs import Runs
 
 def project(operations: bytes, lead_positions: int, cigar: bytes, backwards: bool) -> Runs:
-    """Carry a read's operations through a packed CIGAR, onto the reference."""
+    """Map a read's operations through a packed CIGAR, and return them in reference space.
+
+    `lead_positions` bases without signal come before the operations. `backwards` reads the CIGAR
+    from its end, for a signal that runs against the reference.
+    """
 
 def keep_ranges(operations: bytes, ranges: list[tuple[int, int]]) -> Runs:
-    """Keep rising ranges of positions, counted in signal order; the rest become gaps."""
+    """Return runs that keep only the given ranges of positions, with gaps between them.
+
+    The ranges must be ascending. Positions count from 0 in signal order.
+    """
 
 def from_intervals(positions: bytes, starts: bytes, ends: bytes, step: int) -> Runs:
-    """Runs for int64 rows in signal order; their lead counts from sample 0."""
+    """Build runs from int64 arrays of each row's position, start and end, in signal order.
+
+    `step` is 1 if the positions rise and -1 if they fall. A row without signal starts and ends at
+    -1. The `lead_samples` of the result count from sample 0.
+    """
 
 def count_dwells(operations: bytes, histogram: bytearray) -> tuple[int, int]:
-    """Add dwells to uint64 bins, the last one open; return inserted samples and longest dwell."""
+    """Count each dwell in a uint64 histogram, whose last bin also takes all longer dwells.
+
+    Return the number of inserted samples and the longest dwell.
+    """
 
 def add_counts(counts: bytearray, histogram: bytearray) -> None:
-    """Add one histogram to another that has at least as many bins."""
+    """Add the uint64 bins of `counts` to `histogram`, which must have at least as many bins."""

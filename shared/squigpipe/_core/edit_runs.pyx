@@ -1,4 +1,4 @@
-"""Operations in, operations or totals out."""
+"""Edits and counts an alignment's operations: its matches, deletions and insertions."""
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
@@ -7,23 +7,30 @@ from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
 from squigpipe._core import kernel_errors
 
-# A bit for each CIGAR operator, in BAM's order MIDNSHP=X.
+# Sets of CIGAR operators, as bit masks. Bit n stands for BAM's operator n, in the order MIDNSHP=X.
 cdef enum:
-    ALIGNED = 0b110000001
-    READ_ONLY = 0b000110010
-    REFERENCE_ONLY = 0b000001100
+    ALIGNED = 0b110000001  # M, = and X
+    READ_ONLY = 0b000110010  # I, S and H
+    REFERENCE_ONLY = 0b000001100  # D and N
 
 
-cdef struct Cursor:
+# How far the input operations have been read.
+cdef struct OperationCursor:
     const uint32_t* at
     const uint32_t* end
-    int64_t silent  # positions without signal that come before `at`
+    int64_t silent  # the number of positions without signal that are due before `at`
 
 
-cdef int carry(Cursor* source, Runs runs, int64_t positions, bint keep) except -1:
-    """Move `positions` from source to runs. Unless kept, they vanish and leave an insertion."""
+cdef int transfer_positions(
+    OperationCursor* source, Runs runs, int64_t positions, bint keep
+) except -1:
+    """Read the next `positions` positions from `source`, and append them to `runs`.
+
+    If `keep` is false, the positions are dropped and their samples become an insertion. Positions
+    past the end of `source` have no signal.
+    """
     cdef int64_t taken, samples
-    cdef uint32_t item
+    cdef uint32_t operation
     while positions > 0:
         if source.silent or source.at == source.end:
             taken = min(positions, source.silent) if source.silent else positions
@@ -31,19 +38,19 @@ cdef int carry(Cursor* source, Runs runs, int64_t positions, bint keep) except -
             positions -= taken
             runs.add_gap(taken if keep else 0, 0)
             continue
-        item = source.at[0]
+        operation = source.at[0]
         source.at += 1
-        if item >> KIND_SHIFT == DELETION:
-            source.silent = item & MAX_RUN
-        elif item >> KIND_SHIFT != MATCH:
-            runs.add_gap(0, item & MAX_RUN)
+        if operation >> KIND_SHIFT == DELETION:
+            source.silent = operation & MAX_RUN
+        elif operation >> KIND_SHIFT != MATCH:
+            runs.add_gap(0, operation & MAX_RUN)
         elif not keep:
-            runs.add_gap(0, item)
+            runs.add_gap(0, operation)
             positions -= 1
         else:
-            add_dwell(runs, item)
+            add_dwell(runs, operation)
             positions -= 1
-            if item == 0:
+            if operation == 0:
                 continue
             # The matches that follow need no checks, and are copied as they are.
             taken = samples = 0
@@ -64,44 +71,47 @@ cdef int carry(Cursor* source, Runs runs, int64_t positions, bint keep) except -
     return 0
 
 
-cdef int open_cursor(Cursor* source, bytes operations, int64_t lead) except -1:
+cdef int open_cursor(OperationCursor* source, bytes operations, int64_t lead) except -1:
+    """Point the cursor at the first operation, with `lead` positions without signal before it."""
     cdef Py_ssize_t count
     if not 0 <= lead <= MAX_COORDINATE:
         raise ValueError("lead out of range")
     source.at = words(operations, &count)
-    source.end, source.silent = source.at + count, lead
+    source.end = source.at + count
+    source.silent = lead
     return 0
 
 
 def project(bytes operations, int64_t lead_positions, bytes cigar, bint backwards):
-    cdef Cursor source
+    cdef OperationCursor source
     cdef Py_ssize_t count, i
-    cdef const uint32_t* steps = words(cigar, &count)
+    cdef const uint32_t* cigar_words = words(cigar, &count)
     cdef Runs runs = Runs.__new__(Runs)
-    cdef uint32_t step, bit
+    cdef uint32_t cigar_word, operator_bit
     open_cursor(&source, operations, lead_positions)
     for i in range(count):
-        step = steps[count - 1 - i if backwards else i]
-        bit = 1U << (step & 15)
-        if bit & (ALIGNED | READ_ONLY):
-            carry(&source, runs, step >> 4, bit & ALIGNED)
-        elif bit & REFERENCE_ONLY:
-            runs.add_gap(step >> 4, 0)
+        cigar_word = cigar_words[count - 1 - i if backwards else i]
+        operator_bit = 1U << (cigar_word & 15)
+        if operator_bit & (ALIGNED | READ_ONLY):
+            transfer_positions(&source, runs, cigar_word >> 4, operator_bit & ALIGNED)
+        elif operator_bit & REFERENCE_ONLY:
+            runs.add_gap(cigar_word >> 4, 0)
     return runs
 
 
 def keep_ranges(bytes operations, list ranges):
-    cdef Cursor source
+    cdef OperationCursor source
     cdef Runs runs = Runs.__new__(Runs)
-    cdef int64_t start, stop, done = 0
+    cdef int64_t start, stop
+    cdef int64_t previous_stop = 0
     open_cursor(&source, operations, 0)
     for start, stop in ranges:
-        if not done <= start <= stop <= MAX_COORDINATE:
+        if not previous_stop <= start <= stop <= MAX_COORDINATE:
             raise ValueError("ranges must rise")
-        carry(&source, runs, start - done, False)
-        runs.add_gap(start - done, 0)
-        carry(&source, runs, stop - start, True)
-        done = stop
+        transfer_positions(&source, runs, start - previous_stop, False)
+        runs.add_gap(start - previous_stop, 0)
+        transfer_positions(&source, runs, stop - start, True)
+        previous_stop = stop
     return runs
 
 
@@ -110,7 +120,8 @@ def from_intervals(bytes positions, bytes starts, bytes ends, int step):
     cdef const int64_t* start = <const int64_t*>begin(starts)
     cdef const int64_t* end = <const int64_t*>begin(ends)
     cdef Runs runs = Runs.__new__(Runs)
-    cdef int64_t sample = 0, distance
+    cdef int64_t sample = 0
+    cdef int64_t distance
     cdef Py_ssize_t i
     if not len(positions) == len(starts) == len(ends) or abs(step) != 1:
         raise ValueError("positions, starts and ends differ in length")
@@ -136,18 +147,19 @@ def from_intervals(bytes positions, bytes starts, bytes ends, int step):
 
 def count_dwells(bytes operations, bytearray histogram not None):
     cdef Py_ssize_t count, i
-    cdef const uint32_t* items = words(operations, &count)
+    cdef const uint32_t* packed = words(operations, &count)
     cdef uint64_t* bins = <uint64_t*><char*>histogram
-    cdef int64_t last_bin = len(histogram) // 8 - 1, inserted = 0
+    cdef int64_t last_bin = len(histogram) // 8 - 1
+    cdef int64_t inserted = 0
     cdef uint32_t longest = 0
     if last_bin < 0:
         raise ValueError("the histogram has no bins")
     for i in range(count):
-        if items[i] >> KIND_SHIFT == MATCH:
-            bins[min(items[i], last_bin)] += 1
-            longest = max(longest, items[i])
-        elif items[i] >> KIND_SHIFT != DELETION:
-            inserted += items[i] & MAX_RUN
+        if packed[i] >> KIND_SHIFT == MATCH:
+            bins[min(packed[i], last_bin)] += 1
+            longest = max(longest, packed[i])
+        elif packed[i] >> KIND_SHIFT != DELETION:
+            inserted += packed[i] & MAX_RUN
     return inserted, longest
 
 

@@ -4,4 +4,6 @@ from .buffers cimport Text
 from .runs cimport Runs
 
 
-cdef int64_t walk(Runs runs, Text at, Text end, int64_t stride, int64_t* last_block) except -1
+cdef int64_t add_moves_to_runs(
+    Runs runs, Text at, Text end, int64_t stride, int64_t* last_block
+) except -1

@@ -1,26 +1,47 @@
 from squigpipe._core.runs import Runs
 
 def parse_move_text(data: bytes, start: int, stop: int, subtype: int) -> tuple[int, bytes]:
-    """The stride and int8 moves of `,5,1,0`."""
+    """Parse the values of a SAM mv tag, such as `,5,1,0`, into its stride and int8 moves.
+
+    `subtype` is the ASCII code of the array's element type, such as `c`.
+    """
 
 def parse_move_array(data: bytes, start: int, stop: int, subtype: int) -> tuple[int, bytes]:
-    """The stride and int8 moves of a BAM array's elements."""
+    """Parse the array elements of a BAM mv tag into its stride and int8 moves."""
 
-def format_move_text(moves: bytes) -> bytes: ...
+def format_move_text(moves: bytes) -> bytes:
+    """Return int8 moves as the text of a SAM array, such as `,1,0,1`."""
+
 def join_overflow(moves: bytes) -> bytes:
-    """int8 elements to one int64 a block."""
+    """Convert int8 moves to one int64 per block, adding up moves that span several elements."""
 
 def split_overflow(values: bytes) -> bytes:
-    """One int64 a block to int8 elements."""
+    """Convert one int64 per block to int8 moves, spreading a large move over several elements."""
 
 def walk_moves(moves: bytes, stride: int) -> tuple[Runs, int, int]:
-    """Runs that lack the last base, the number of blocks, and that base's block (-1 if none)."""
+    """Convert a move table to runs, leaving out the last base, whose end the table lacks.
 
-def encode_moves(operations: bytes, lead_positions: int, stride: int) -> bytes: ...
+    Return the runs, the number of blocks, and the block where the last base starts (-1 if there are
+    no bases).
+    """
+
+def encode_moves(operations: bytes, lead_positions: int, stride: int) -> bytes:
+    """Return the int8 moves for an alignment, and raise if a move table cannot express it.
+
+    `lead_positions` bases without signal come before the operations.
+    """
+
 def common_divisor(operations: bytes) -> int:
-    """The greatest divisor of the distances between starts; 0 with only one start."""
+    """Return the greatest common divisor of all dwells and insertions but the last dwell.
+
+    An exact move table needs a stride that divides this number. It is 0 for a single dwell.
+    """
 
 def pack_moves(moves: bytes) -> tuple[bytes, bytes]:
-    """Moves as bits where they are all 0 or 1, and the rest as they are."""
+    """Pack moves to one bit each, in groups of 64, and return the bits and the moves left over.
 
-def unpack_moves(bits: bytes, rest: bytes) -> bytes: ...
+    If a group has a move other than 0 or 1, there are no bits and all the moves are left over.
+    """
+
+def unpack_moves(bits: bytes, rest: bytes) -> bytes:
+    """Return the int8 moves that `pack_moves` split into `bits` and `rest`."""

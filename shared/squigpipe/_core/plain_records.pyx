@@ -1,13 +1,14 @@
-"""Alignments for a batch of records, wherever a record leaves nothing to decide or to report.
+"""The fast path that decodes a batch of ordinary records into alignments.
 
-With short reads, Python would spend longer on a record than all the loops over its bytes. Any
-other record gives None here, and takes the usual way, through every check by name.
+With short reads, Python would spend longer on a record than all the compiled loops over its bytes.
+A record that needs a decision or a finding gives None here. The caller then decodes it on the slow
+path, in Python, which runs every check and reports what is wrong.
 """
 from libc.stdint cimport int8_t, int64_t
 
 from .alignment_fields cimport AlignmentFields
-from .buffers cimport MAX_COORDINATE, MAX_RUN, MAX_SPAN, Text, begin, window
-from .mv_codec cimport walk
+from .buffers cimport MAX_COORDINATE, MAX_RUN, MAX_SPAN, Text, begin, checked_begin
+from .mv_codec cimport add_moves_to_runs
 from .runs cimport Runs
 from .scan_sam cimport Record
 
@@ -19,19 +20,30 @@ from .scan_sam import scan_bam, scan_sam
 from .ss_codec import parse_ss
 
 cdef enum:
-    NOT_PRIMARY = 0x900
+    NOT_PRIMARY = 0x900  # the SAM flags for secondary and supplementary alignments
 
 
-cdef AlignmentFields on_read(cls, str name, Runs runs, int64_t start, bint rna):
+cdef AlignmentFields new_alignment(cls, str name, Runs runs, int64_t start, bint rna):
+    """Return a new read-space alignment whose signal begins at sample `start`.
+
+    The caller must still set the signal length and the target's length and range.
+    """
     cdef AlignmentFields new = AlignmentFields.__new__(cls)
     new.read_id = new.target = name
-    new.strand, new.tags, new.record, new.in_read_space = "+", (), None, True
+    new.strand = "+"
+    new.tags = ()
+    new.record = None
+    new.in_read_space = True
     new.signal_start, new.signal_end = start, start + runs.samples
-    new.rna, new.matches, new.operations, new.mapq = rna, runs.matches, runs.operations(), 255
+    new.rna = rna
+    new.matches = runs.matches
+    new.operations = runs.operations()
+    new.mapq = 255
     return new
 
 
-cdef object of_moves(cls, Record record, tuple unplain_tags, molecules):
+cdef object decode_moves(cls, Record record, tuple slow_path_tags, molecules):
+    """Return the alignment in a record's move table, or None if it needs the slow path."""
     cdef dict tags = record.tags
     cdef int64_t trim, length, stride, blocks, last_block, bases
     cdef Py_ssize_t start, stop
@@ -39,19 +51,23 @@ cdef object of_moves(cls, Record record, tuple unplain_tags, molecules):
     cdef bytes moves
     if record.flag & NOT_PRIMARY or record.has_uracil:
         return None
-    for name in unplain_tags:
+    for name in slow_path_tags:
         if name in tags:
             return None
-    span, rna = tags.get("mv"), molecules[tags.get("RG")]
-    trim, length = tags.get("ts", -1), tags.get("ns", -1)
-    if span is None or rna is None or not 0 <= trim <= length <= MAX_COORDINATE:
+    mv_span = tags.get("mv")
+    rna = molecules[tags.get("RG")]
+    trim = tags.get("ts", -1)
+    length = tags.get("ns", -1)
+    if mv_span is None or rna is None or not 0 <= trim <= length <= MAX_COORDINATE:
         return None
-    start, stop, subtype = span
+    start, stop, subtype = mv_span
     if subtype != c"c" or start == stop:
         return None
     if record.binary:
-        at = window(record.data, start, stop) + start
-        stride, at, end = <int8_t>at[0], at + 1, at + (stop - start)
+        at = checked_begin(record.data, start, stop) + start
+        end = at + (stop - start)
+        stride = <int8_t>at[0]
+        at += 1
     else:
         stride, moves = parse_move_text(record.data, start, stop, subtype)
         at = begin(moves)
@@ -59,50 +75,54 @@ cdef object of_moves(cls, Record record, tuple unplain_tags, molecules):
     if not 0 < stride <= MAX_RUN:
         return None
     cdef Runs runs = Runs.__new__(Runs)
-    blocks = walk(runs, at, end, stride, &last_block)
+    blocks = add_moves_to_runs(runs, at, end, stride, &last_block)
     bases = runs.lead_positions + runs.matches + runs.deleted + runs.tail_positions + 1
     if (
         last_block < 0
-        or not MAX_SPAN >= bases == record.read_length
+        or bases > MAX_SPAN
+        or bases != record.read_length
         or not 0 <= length - trim - blocks * stride < stride
     ):
         return None
     runs.add_position(length - trim - last_block * stride)
     if runs.lead_positions:
         return None
-    cdef AlignmentFields new = on_read(cls, record.name, runs, trim + runs.lead_samples, rna)
-    new.signal_length, new.target_length, new.target_end = length, bases, bases
+    cdef AlignmentFields new = new_alignment(cls, record.name, runs, trim + runs.lead_samples, rna)
+    new.signal_length = length
+    new.target_length = new.target_end = bases
     return new
 
 
 def decode_moves_batch(
     cls, list items not None, list contigs, wanted_tags, tuple unplain_tags not None, molecules
 ):
-    cdef list found = []
+    cdef list alignments = []
     cdef bytes item
     for item in items:
         record = alignment = None
         try:
             if contigs is not None:
                 record = scan_bam(item, contigs, wanted_tags)
+            # A SAM line that starts or ends with a quote or a space needs the slow path.
             elif item and item[0] not in b'" ' and item[len(item) - 1] not in b'" ':
                 record = scan_sam(item, wanted_tags)
             if record is not None:
-                alignment = of_moves(cls, record, unplain_tags, molecules)
+                alignment = decode_moves(cls, record, unplain_tags, molecules)
         except (kernel_errors.RecordError, OverflowError):
             pass
-        found.append(alignment)
-    return found
+        alignments.append(alignment)
+    return alignments
 
 
-cdef object of_paf(cls, bytes line):
+cdef object decode_paf(cls, bytes line):
+    """Return the alignment in a PAF line, or None if the line needs the slow path."""
     cdef int64_t samples, start, end, length, first, last, matches, block, mapq, commas
     cdef Runs runs
     columns, tags, ss_start, ss_stop, padded = scan_paf(line)
     if padded or tags or ss_start < 0:
         return None
     name, samples, start, end, strand, target, length, first, last, matches, block, mapq = columns
-    if name != target or strand != "+" or not MAX_SPAN >= length == block or mapq != 255:
+    if name != target or strand != "+" or length > MAX_SPAN or length != block or mapq != 255:
         return None
     runs, flags, commas, _ = parse_ss(line, ss_start, ss_stop)
     if (
@@ -110,35 +130,40 @@ cdef object of_paf(cls, bytes line):
         or runs.samples != end - start
         or runs.matches + runs.deleted != max(last - first, first - last)
         or runs.lead_samples | runs.lead_positions | runs.tail_samples | runs.tail_positions
-        or not 0 < matches == commas
+        or matches <= 0
+        or matches != commas
         or end > samples
         or max(first, last) > length
     ):
         return None
-    cdef AlignmentFields new = on_read(cls, name, runs, start, first > last)
-    new.signal_length, new.target_length = samples, length
+    cdef AlignmentFields new = new_alignment(cls, name, runs, start, first > last)
+    new.signal_length = samples
+    new.target_length = length
     new.target_start, new.target_end = min(first, last), max(first, last)
     return new
 
 
 def decode_paf_batch(cls, list lines not None):
-    cdef list found = []
+    cdef list alignments = []
     for line in lines:
         try:
-            found.append(of_paf(cls, line))
+            alignments.append(decode_paf(cls, line))
         except kernel_errors.RecordError:
-            found.append(None)
-    return found
+            alignments.append(None)
+    return alignments
 
 
 def decode_rows_batch(cls, str name, rows):
     cdef Runs runs = <Runs?>rows.runs
-    cdef int64_t first = rows.first_index, last = rows.last_index
-    if rows.record_error is not None or runs is None or first == last or min(first, last):
+    cdef int64_t first = rows.first_index
+    cdef int64_t last = rows.last_index
+    if rows.record_error is not None or runs is None or first == last or min(first, last) != 0:
         return None
-    if not MAX_SPAN >= runs.matches + runs.deleted == first + last + 1:
+    # The rows start or end at index 0, so the other end gives the length of the read.
+    cdef int64_t length = first + last + 1
+    if length > MAX_SPAN or runs.matches + runs.deleted != length:
         return None
-    cdef AlignmentFields new = on_read(cls, name, runs, runs.lead_samples, first > last)
+    cdef AlignmentFields new = new_alignment(cls, name, runs, runs.lead_samples, first > last)
     new.signal_length = new.signal_end
-    new.target_length = new.target_end = first + last + 1
+    new.target_length = new.target_end = length
     return new

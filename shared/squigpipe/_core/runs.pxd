@@ -5,7 +5,8 @@ from libc.stdint cimport int64_t, uint32_t
 from .buffers cimport MAX_RUN, begin, unlikely
 
 
-# An operation is 32 bits: its kind in the top two, its count in the rest.
+# An operation is a 32-bit word. The top two bits hold its kind, and the other 30 its count:
+# samples for a match or an insertion, positions for a deletion.
 cdef enum:
     KIND_SHIFT = 30
     MATCH = 0
@@ -28,7 +29,7 @@ cdef class Runs:
 
 
 cdef inline int add_dwell(Runs runs, int64_t dwell) except -1:
-    """`add_position`, with the usual case inlined."""
+    """Append a position of `dwell` samples, as `Runs.add_position` does but with a fast path."""
     if unlikely(
         not 0 < dwell <= MAX_RUN
         or runs.tail_positions | runs.tail_samples
@@ -43,7 +44,10 @@ cdef inline int add_dwell(Runs runs, int64_t dwell) except -1:
 
 
 cdef inline const uint32_t* words(bytes packed, Py_ssize_t* count) except NULL:
-    """Packed operations or CIGAR as 32-bit words. A bytes object's data is always aligned."""
+    """Return packed operations or a packed CIGAR as 32-bit words, and set their `count`.
+
+    The cast is safe because the data of a bytes object is always aligned.
+    """
     cdef const uint32_t* first = <const uint32_t*>begin(packed)
     if PyBytes_GET_SIZE(packed) % 4:
         raise ValueError("packed operations are 4 bytes each")

@@ -16,13 +16,16 @@ class Runs:
     tail_samples: int  # samples without a position after the last match
     matches: int  # positions with signal
     deleted: int  # positions without signal, between the first match and the last
-    positions: int  # matches + deleted
-    samples: int  # from the start of the first match to the end of the last
+    positions: int  # positions from the first match to the last, with or without signal
+    samples: int  # raw samples from the start of the first match to the end of the last
     def add_gap(self, positions: int, samples: int) -> int:
-        """Add positions without signal, and samples without a position."""
+        """Append positions that have no signal, and samples that belong to no position."""
 
     def add_position(self, dwell: int) -> int:
-        """Add a position that takes `dwell` samples; with 0, a position without signal."""
+        """Append a position of `dwell` samples. A dwell of 0 makes a position without signal."""
 
     def operations(self) -> bytes:
-        """32 bits each: the kind (match, deletion, insertion) in the top two, then the count."""
+        """Return the operations packed as 32-bit words.
+
+        The top two bits hold the kind (match, deletion or insertion), and the rest the count.
+        """

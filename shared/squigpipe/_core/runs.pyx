@@ -1,4 +1,4 @@
-"""The builder through which every reader and transform makes canonical operations."""
+"""Builds an alignment's operations in canonical form, for every reader and transform."""
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.stdint cimport int64_t, uint32_t
@@ -10,12 +10,17 @@ from squigpipe._core import kernel_errors
 
 @cython.final
 cdef class Runs:
-    """Gaps wait in the tail until a match follows, so they merge and never reach an end."""
+    """Builds operations from positions and gaps, given in signal order.
+
+    A gap is held in `tail_positions` and `tail_samples` until a match follows. Adjacent gaps
+    therefore merge, and the operations never start or end with a gap.
+    """
 
     def __dealloc__(self):
         PyMem_Free(self.items)
 
     cdef int reserve(self, Py_ssize_t extra) except -1:
+        """Make room for `extra` more operations."""
         cdef Py_ssize_t capacity
         cdef void* grown
         if self.size + extra <= self.capacity:
@@ -26,12 +31,17 @@ cdef class Runs:
         grown = PyMem_Realloc(self.items, capacity * sizeof(uint32_t))
         if grown == NULL:
             raise MemoryError()
-        self.items, self.capacity = <uint32_t*>grown, capacity
+        self.items = <uint32_t*>grown
+        self.capacity = capacity
         return 0
 
     cdef int close_gap(self) except -1:
-        """Write the waiting gap; the caller adds a match next."""
-        cdef int64_t positions = self.tail_positions, samples = self.tail_samples
+        """Write the pending gap as a deletion and an insertion. The caller must add a match next.
+
+        A gap before the first match is added to the lead instead.
+        """
+        cdef int64_t positions = self.tail_positions
+        cdef int64_t samples = self.tail_samples
         self.tail_positions = self.tail_samples = 0
         if self.size == 0:
             self.lead_positions += positions
@@ -53,7 +63,7 @@ cdef class Runs:
         return 0
 
     cpdef int add_gap(self, int64_t positions, int64_t samples) except -1:
-        """Add positions without signal, and samples without a position."""
+        """Append positions that have no signal, and samples that belong to no position."""
         if positions < 0 or samples < 0:
             raise ValueError("a gap cannot be negative")
         if positions > MAX_COORDINATE - self.tail_positions:
@@ -65,7 +75,7 @@ cdef class Runs:
         return 0
 
     cpdef int add_position(self, int64_t dwell) except -1:
-        """Add one position that takes `dwell` samples."""
+        """Append a position of `dwell` samples. A dwell of 0 makes a position without signal."""
         if dwell == 0:
             return self.add_gap(1, 0)
         if dwell < 0:
@@ -98,6 +108,7 @@ cdef class Runs:
 
 
 def _unpickled(tuple lead not None, bytes operations, tuple tail not None):
+    """Rebuild a pickled Runs. `lead` and `tail` are each a pair of positions and samples."""
     cdef Runs runs = Runs.__new__(Runs)
     cdef Py_ssize_t count, i
     cdef const uint32_t* items = words(operations, &count)

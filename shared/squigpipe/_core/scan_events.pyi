@@ -13,11 +13,21 @@ class EventRows(RowScanner):
         slack: int,
         nearby: int,
     ) -> None:
-        """Events up to `slack` samples apart are neighbours. Events that overlap by more are an
-        error within `nearby` positions, and start another alignment beyond that."""
+        """Set up the scanner; `columns`, `width` and `key` are as for `RowScanner`.
+
+        Events that are apart or overlap by up to `slack` samples count as adjacent. A larger
+        overlap is an error if the second event is 1 to `nearby` positions further on. Otherwise the
+        overlap starts a new alignment.
+        """
 
     def stretches(self) -> list[tuple[Runs, int, int, int, int, int, int, bool, tuple[int, int]]]:
-        """Each alignment, as the fields of `formats.tables.eventalign.Stretch`."""
+        """Split the events into alignments, and return the fields of a `Stretch` for each.
+
+        `Stretch` is defined in `formats.tables.eventalign`.
+        """
 
     def kmers(self, first: int, stop: int) -> bytes:
-        """An int64 pair for each of these events: its position, and its k-mer's number or -1."""
+        """Return an int64 pair of position and k-mer for each event from `first` up to `stop`.
+
+        The k-mer is a base-4 number, or -1 if it is unknown.
+        """

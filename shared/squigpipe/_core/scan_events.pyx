@@ -1,4 +1,4 @@
-"""One read's eventalign rows on one contig, cut into alignments."""
+"""Collects one read's eventalign rows on one contig, and splits them into alignments."""
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
 from libc.stdint cimport int64_t
@@ -12,7 +12,10 @@ from squigpipe._core import kernel_errors
 
 
 cdef struct Event:
-    int64_t position, start, end, number, kmer
+    int64_t position
+    int64_t start, end  # the range of raw samples
+    int64_t event_index  # the event_index column, or -1 if the table has none
+    int64_t kmer  # the k-mer as a base-4 number, or -1 if unknown
 
 
 cdef inline int sign(int64_t value) noexcept:
@@ -20,20 +23,26 @@ cdef inline int sign(int64_t value) noexcept:
 
 
 cdef inline int64_t sample_gap(const Event* a, const Event* b) noexcept:
-    """Samples between two events; negative when they overlap."""
+    """Return the number of samples between two events, which is negative if they overlap."""
     return max(a.start, b.start) - min(a.end, b.end)
 
 
 cdef inline int signal_step(const Event* a, const Event* b) noexcept:
+    """Return 1 if event `b` is centred later in the signal than `a`, -1 if earlier, else 0."""
     return sign(b.start + b.end - a.start - a.end)
 
 
-cdef inline int number_step(const Event* a, const Event* b) noexcept:
-    return (b.number > a.number) - (b.number < a.number)
+cdef inline int event_step(const Event* a, const Event* b) noexcept:
+    """Return 1 if the event index rises from `a` to `b`, -1 if it falls, else 0."""
+    return (b.event_index > a.event_index) - (b.event_index < a.event_index)
 
 
-cdef inline bint touches(const Event* a, const Event* b, int slack, int way) noexcept:
-    return (b.position - a.position) * way >= 0 and -slack <= sample_gap(a, b) <= slack
+cdef inline bint are_adjacent(const Event* a, const Event* b, int slack, int direction) noexcept:
+    """True if two events meet in the signal, give or take `slack` samples.
+
+    The position must also stay the same from `a` to `b`, or move in `direction` (1 or -1).
+    """
+    return (b.position - a.position) * direction >= 0 and -slack <= sample_gap(a, b) <= slack
 
 
 @cython.final
@@ -46,15 +55,18 @@ cdef class EventRows(RowScanner):
         RowScanner.__init__(self, columns, width, key)
         if slack < 0 or nearby < 0:
             raise ValueError("a threshold is negative")
-        self.slack, self.nearby = slack, nearby
+        self.slack = slack
+        self.nearby = nearby
 
     def __dealloc__(self):
         PyMem_Free(self.events)
 
     def _rows(self):
+        """Return the events as bytes, for pickling."""
         return copy(<Text>self.events, <Text>(self.events + self.size))
 
     def _set_rows(self, bytes rows not None):
+        """Restore the events from a pickle."""
         if self.events != NULL or len(rows) % sizeof(Event):
             raise ValueError("expected whole events, for a scanner that has none")
         self.events = <Event*>PyMem_Malloc(len(rows))
@@ -63,76 +75,104 @@ cdef class EventRows(RowScanner):
         memcpy(self.events, begin(rows), len(rows))
         self.size = self.capacity = len(rows) // sizeof(Event)
 
-    cdef int take(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
+    cdef int store_row(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
+        """Store one row as an event, merged into the last event if it continues that position."""
         cdef Event row = Event(index, start, end, event, self.kmer)
         cdef Event* last
         cdef void* grown
+        cdef Py_ssize_t capacity
         if start < 0 and end < 0:
             return 0
         if start < 0 or end < start:
             raise kernel_errors.row_interval(start, end)
         if self.size:
             last = self.events + self.size - 1
-            if last.position == index and touches(last, &row, self.slack, 1):
+            if last.position == index and are_adjacent(last, &row, self.slack, 1):
                 last.start, last.end = min(last.start, start), max(last.end, end)
                 return 0
             if last.start == start and last.end == end and last.position != index:
-                return 0  # how uncalled4 writes a k-mer without signal
+                # uncalled4 writes a k-mer without signal by repeating the previous row's samples.
+                return 0
         if self.size == self.capacity:
             if self.size > MAX_SPAN:
                 raise kernel_errors.span_limit(self.size)
-            grown = PyMem_Realloc(self.events, (self.size * 3 // 2 + 256) * sizeof(Event))
+            capacity = self.size * 3 // 2 + 256
+            grown = PyMem_Realloc(self.events, capacity * sizeof(Event))
             if grown == NULL:
                 raise MemoryError()
-            self.events, self.capacity = <Event*>grown, self.size * 3 // 2 + 256
+            self.events = <Event*>grown
+            self.capacity = capacity
         self.events[self.size] = row
         self.size += 1
         return 0
 
-    cdef int way_from(self, Py_ssize_t first) noexcept:
-        """1 if positions rise down the table. They fall only where it is in signal order."""
+    cdef int position_direction(self, Py_ssize_t first) noexcept:
+        """Return 1 if positions rise from event `first` to the next, or -1 if they fall.
+
+        Positions fall within an alignment only if the table is in signal order. Any other drop in
+        position starts a new alignment, and gives 1.
+        """
         cdef const Event* a = self.events + first
         if first + 1 == self.size or a[1].position >= a.position:
             return 1
-        if touches(a, a + 1, self.slack, -1) and signal_step(a, a + 1) > 0:
-            return -1 if number_step(a, a + 1) >= 0 else 1
+        if are_adjacent(a, a + 1, self.slack, -1) and signal_step(a, a + 1) > 0:
+            return -1 if event_step(a, a + 1) >= 0 else 1
         return 1
 
-    cdef Py_ssize_t find_end(self, Py_ssize_t first, int way, int* signal, int* numbers) except -1:
-        """Where the alignment from `first` ends, and which way its two counters run."""
+    cdef Py_ssize_t find_end(
+        self, Py_ssize_t first, int direction, int* signal_order, int* event_order
+    ) except -1:
+        """Return the index after the last event of the alignment that starts at event `first`.
+
+        `direction` is 1 if positions rise down the table, or -1. `signal_order` and `event_order`
+        are set in the same way for the samples and the event indices, or to 0 if those do not
+        change.
+        """
         cdef Py_ssize_t i
         cdef const Event* a
         cdef const Event* b
         cdef int slack = self.slack
-        signal[0] = numbers[0] = 0
+        signal_order[0] = event_order[0] = 0
         for i in range(first + 1, self.size):
             a, b = self.events + i - 1, self.events + i
-            if (b.position - a.position) * way < 0:
+            if (b.position - a.position) * direction < 0:
                 return i
             if sample_gap(a, b) < -slack:
-                if 0 < (b.position - a.position) * way <= self.nearby:
-                    raise kernel_errors.row_overlap(b.position, max(a.start, b.start), min(a.end, b.end))
+                if 0 < (b.position - a.position) * direction <= self.nearby:
+                    raise kernel_errors.row_overlap(
+                        b.position, max(a.start, b.start), min(a.end, b.end)
+                    )
                 return i
-            if signal_step(a, b) * signal[0] < 0 or number_step(a, b) * numbers[0] < 0:
+            if signal_step(a, b) * signal_order[0] < 0 or event_step(a, b) * event_order[0] < 0:
                 return i
-            # After a jump, the next step tells whether this row went on or began anew.
-            has_jumped = not touches(a, b, slack, way)
-            if has_jumped and i + 1 < self.size and touches(b, b + 1, slack, way):
+            # After a jump in the signal, `b` starts a new alignment if the step after it runs the
+            # opposite way to the jump.
+            has_jumped = not are_adjacent(a, b, slack, direction)
+            if has_jumped and i + 1 < self.size and are_adjacent(b, b + 1, slack, direction):
                 if signal_step(a, b) * signal_step(b, b + 1) < 0:
                     return i
-                if number_step(a, b) * number_step(b, b + 1) < 0:
+                if event_step(a, b) * event_step(b, b + 1) < 0:
                     return i
-            signal[0] = signal[0] or signal_step(a, b)
-            numbers[0] = numbers[0] or number_step(a, b)
+            signal_order[0] = signal_order[0] or signal_step(a, b)
+            event_order[0] = event_order[0] or event_step(a, b)
         return self.size
 
-    cdef tuple build(self, Py_ssize_t first, Py_ssize_t stop, int way, int signal, int numbers):
+    cdef tuple build_stretch(
+        self, Py_ssize_t first, Py_ssize_t stop, int direction, int signal_order, int event_order
+    ):
+        """Return the fields of a `Stretch` for the events from `first` up to `stop`.
+
+        The events are visited in signal order, and those at the same position are merged.
+        """
         cdef Runs runs = Runs.__new__(Runs)
-        cdef int step = -1 if signal < 0 else 1
+        cdef int step = -1 if signal_order < 0 else 1
         cdef Py_ssize_t i = stop - 1 if step < 0 else first
-        cdef int64_t position = self.events[i].position - step * way, sample = 0, covered = 0
+        cdef int64_t position = self.events[i].position - step * direction
+        cdef int64_t sample = 0
+        cdef int64_t covered = 0
         cdef bint overlapped = False
         cdef Event merged
+        cdef int64_t distance
         while first <= i < stop:
             merged = self.events[i]
             i += step
@@ -142,28 +182,31 @@ cdef class EventRows(RowScanner):
                 i += step
             overlapped |= merged.start < sample
             merged.start, merged.end = max(merged.start, sample), max(merged.end, sample)
-            if (merged.position - position) * step * way > 1 or merged.start > sample:
-                runs.add_gap((merged.position - position) * step * way - 1, merged.start - sample)
+            distance = (merged.position - position) * step * direction
+            if distance > 1 or merged.start > sample:
+                runs.add_gap(distance - 1, merged.start - sample)
             add_dwell(runs, merged.end - merged.start)
             covered += merged.end - merged.start
-            position, sample = merged.position, merged.end
+            position = merged.position
+            sample = merged.end
+        cdef int64_t low = min(self.events[first].position, self.events[stop - 1].position)
+        cdef int64_t high = max(self.events[first].position, self.events[stop - 1].position) + 1
         return (
-            runs,
-            min(self.events[first].position, self.events[stop - 1].position),
-            max(self.events[first].position, self.events[stop - 1].position) + 1,
-            way, signal, numbers, covered, overlapped, (first, stop),
+            runs, low, high, direction, signal_order, event_order, covered, overlapped,
+            (first, stop),
         )
 
     def stretches(self):
-        cdef Py_ssize_t first = 0, stop
-        cdef int way, signal, numbers
-        cdef list found = []
+        cdef Py_ssize_t first = 0
+        cdef Py_ssize_t stop
+        cdef int direction, signal_order, event_order
+        cdef list stretches = []
         while first < self.size:
-            way = self.way_from(first)
-            stop = self.find_end(first, way, &signal, &numbers)
-            found.append(self.build(first, stop, way, signal, numbers))
+            direction = self.position_direction(first)
+            stop = self.find_end(first, direction, &signal_order, &event_order)
+            stretches.append(self.build_stretch(first, stop, direction, signal_order, event_order))
             first = stop
-        return found
+        return stretches
 
     def kmers(self, Py_ssize_t first, Py_ssize_t stop):
         if not 0 <= first <= stop <= self.size:

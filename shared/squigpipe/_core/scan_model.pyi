@@ -10,8 +10,12 @@ def scan_levels(
     means: Floats,
     deviations: Floats,
 ) -> tuple[int, int]:
-    """Fill the NaN entries of both tables. Returns where it stopped, and how many lines it took.
+    """Read pore model lines into `means` and `deviations`, until a line needs Python's parser.
 
-    `base` is 4 for k-mers of ACGT, and 5 with M.
-    `columns` places the k-mer, the level and the deviation; the last may be -1.
+    Return the offset of the first unread line, and the number of lines read. Both tables are
+    indexed by k-mer, and a k-mer is stored only while its mean is still NaN.
+
+    `kmer` is the k-mer length. `base` is the size of the alphabet: 4 for ACGT, or 5 with M.
+    `columns` has the column indices of the k-mer, its mean and its standard deviation; the last is
+    -1 if the file has no such column.
     """

@@ -1,4 +1,4 @@
-"""Cutting a PAF line into its columns."""
+"""Splits a PAF line into its columns and tags."""
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp
 
@@ -9,12 +9,15 @@ from squigpipe._core import kernel_errors
 
 def scan_paf(bytes line):
     cdef Text origin = begin(line)
-    cdef Text at = origin, end = origin + len(line), stop
+    cdef Text at = origin
+    cdef Text end = origin + len(line)
+    cdef Text stop
     cdef Py_ssize_t ss_start = -1, ss_stop = -1
     cdef int64_t number
     cdef int column
     cdef bint padded = False
-    cdef list columns = [], tags = []
+    cdef list columns = []
+    cdef list tags = []
     for column in range(1, 13):
         stop = find(at, end, c"\t")
         if stop == end and column < 12:

@@ -1,13 +1,14 @@
-"""Reading the clean, tab-separated rows that continue one read.
+"""Reads the well-formed, tab-separated rows that belong to one read.
 
-Any other line stops the scan and goes to Python, which knows the dialects and the wording.
+Any other line stops the scan and is left to Python, which handles variants of the format and
+reports errors.
 """
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp
 
 from .buffers cimport (
-    MAX_COORDINATE, Text, begin, find, flag_bytes, kmer_number, load64, lowest_bit, read_digits,
-    window,
+    MAX_COORDINATE, Text, begin, checked_begin, find, kmer_number, load64, lowest_bit,
+    mark_equal_bytes, read_digits,
 )
 
 import copyreg
@@ -15,7 +16,7 @@ import copyreg
 from squigpipe._core import kernel_errors
 
 cdef enum:
-    MAX_WIDTH = 64
+    MAX_WIDTH = 64  # columns; rows of a wider table are left to Python
 
 
 cdef class RowScanner:
@@ -26,55 +27,62 @@ cdef class RowScanner:
             if not -1 <= self.columns[role] < width:
                 raise ValueError("a column lies outside the row")
         for role in range(INDEX):
-            self.key_text[role], self.key_length[role] = begin(key[role]), len(key[role])
-        self.width, self.key = width, key
+            self.key_text[role] = begin(key[role])
+            self.key_length[role] = len(key[role])
+        self.width = width
+        self.key = key
 
     def __reduce__(self):
-        """The rows so far, for another process to decode. It cannot scan on."""
-        return copyreg.__newobj__, (type(self),), (self.record_error, self.error_line, self._rows())
+        """Pickle the rows read so far, for another process to decode. The copy cannot scan."""
+        state = self.record_error, self.error_line, self._rows()
+        return copyreg.__newobj__, (type(self),), state
 
     def __setstate__(self, tuple state not None):
         self.record_error, self.error_line, rows = state
         self._set_rows(rows)
 
-    cdef int take(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
+    cdef int store_row(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
+        """Store one parsed row. Each table format overrides this method."""
         raise NotImplementedError
 
     cpdef fail(self, object error):
-        """Keep the first fault. The read's other rows are then passed over."""
+        """Record the error if it is the first. The read's remaining rows are then skipped."""
         if self.record_error is None:
-            self.record_error, self.error_line = error, self.line
+            self.record_error = error
+            self.error_line = self.line
 
     cdef Text scan_row(self, Text at, Text end) except? NULL:
-        """Take one row and return the start of the next; NULL leaves it to Python."""
+        """Read one row and return the start of the next, or NULL if Python must parse the line."""
         cdef Text newline = find(at, end, c"\n")
-        cdef Text[MAX_WIDTH + 9] edges  # the byte before each field, and after the last
+        cdef Text[MAX_WIDTH + 9] separators  # the byte before each field, and then the newline
         cdef Text first, stop
         cdef int64_t[ROLES] numbers
-        cdef int count = 1, role, column
+        cdef int count = 1
+        cdef int role, column
         cdef uint64_t tabs
         if newline == end or self.width > MAX_WIDTH:
             return NULL
-        edges[0] = at - 1
+        separators[0] = at - 1
         while newline - at >= 8 and count <= MAX_WIDTH:
-            tabs = flag_bytes(load64(at), c"\t")
+            tabs = mark_equal_bytes(load64(at), c"\t")
             while tabs:
-                edges[count] = at + (lowest_bit(tabs) >> 3)
+                separators[count] = at + (lowest_bit(tabs) >> 3)
                 count += 1
                 tabs &= tabs - 1
             at += 8
         while at < newline and count <= MAX_WIDTH:
-            edges[count] = at
+            separators[count] = at
             count += at[0] == c"\t"
             at += 1
         if count != self.width:
             return NULL
-        edges[count] = newline
+        separators[count] = newline
         for role in range(ROLES):
-            column, numbers[role] = self.columns[role], -1
+            column = self.columns[role]
+            numbers[role] = -1
             if column < 0:
                 continue
-            first, stop = edges[column] + 1, edges[column + 1]
+            first, stop = separators[column] + 1, separators[column + 1]
             if role < INDEX:
                 if stop - first != self.key_length[role]:
                     return NULL
@@ -88,17 +96,18 @@ cdef class RowScanner:
         self.line += 1
         self.kmer = numbers[KMER]
         if self.record_error is None:
-            self.take(numbers[INDEX], numbers[START], numbers[END], numbers[EVENT])
+            self.store_row(numbers[INDEX], numbers[START], numbers[END], numbers[EVENT])
         return newline + 1
 
-    cdef Text scan_usual_rows(self, Text at, Text end) noexcept:
-        """A format's short cut for its commonest rows."""
+    cdef Text scan_fast_rows(self, Text at, Text end) noexcept:
+        """Read rows on a format's fast path, and return where it stopped. By default, read none."""
         return at
 
     cdef Text scan_rows(self, Text at, Text end) except NULL:
+        """Read rows, and return the start of the first line that is left to Python."""
         cdef Text after
         while at < end:
-            at = self.scan_usual_rows(at, end)
+            at = self.scan_fast_rows(at, end)
             try:
                 after = self.scan_row(at, end)
             except kernel_errors.RecordError as error:
@@ -110,7 +119,7 @@ cdef class RowScanner:
         return at
 
     def scan(self, bytes data, Py_ssize_t start, Py_ssize_t stop):
-        cdef Text origin = window(data, start, stop)
+        cdef Text origin = checked_begin(data, start, stop)
         if self.key is None:
             raise ValueError("the scanner has no layout")
         return self.scan_rows(origin + start, origin + stop) - origin
@@ -121,6 +130,6 @@ cdef class RowScanner:
             raise ValueError("a number is out of range")
         try:
             if self.record_error is None:
-                self.take(index, start, end, event)
+                self.store_row(index, start, end, event)
         except kernel_errors.RecordError as error:
             self.fail(error)

@@ -4,7 +4,8 @@ from libc.stdint cimport int64_t, uint8_t
 
 @cython.final
 cdef class TagFilter:
-    cdef uint8_t[65536] types  # by the two letters of a tag's name; 0 if it is not wanted
+    # The wanted type of each tag, indexed by the two bytes of its name; 0 if it is not wanted.
+    cdef uint8_t[65536] types
     cdef dict names
 
 

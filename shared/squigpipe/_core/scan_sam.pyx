@@ -1,20 +1,21 @@
-"""Finding the fields of a SAM line or BAM record, without decoding the long ones."""
+"""Finds the fields of a SAM line or BAM record, without decoding the long fields."""
 cimport cython
+from libc.math cimport isnan
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcmp, memcpy
 
 from .buffers cimport (
-    MAX_RECORD, Text, begin, blank, copy, decode, excerpt, find, load32, read_digits,
-    read_signed, window,
+    MAX_RECORD, Text, begin, blank, checked_begin, copy, decode, excerpt, find, load32, read_digits,
+    read_signed,
 )
 
 from squigpipe._core import kernel_errors
 
 cdef enum:
-    BAM_CORE = 32  # bytes of fixed fields
-    # A bit for each CIGAR operator, in BAM's order MIDNSHP=X.
-    IN_SEQ = 0b110010011
-    IN_REFERENCE = 0b110001101
+    BAM_FIXED_SIZE = 32  # bytes in the fixed-size fields at the start of a BAM record
+    # Sets of CIGAR operators, as bit masks. Bit n is BAM's operator n, in the order MIDNSHP=X.
+    CONSUMES_SEQ = 0b110010011  # M, I, S, = and X
+    CONSUMES_REFERENCE = 0b110001101  # M, D, N, = and X
     SOFT_CLIP = 4
     HARD_CLIP = 5
 
@@ -22,14 +23,14 @@ cdef enum:
 @cython.final
 cdef class TagFilter:
     def __cinit__(self, dict types not None):
-        cdef bytes sequence
+        cdef bytes name_bytes
         self.names = {}
         for name, kind in types.items():
-            sequence = name.encode()
-            if len(sequence) != 2 or kind not in ("i", "f", "Z", "z", "B"):
+            name_bytes = name.encode()
+            if len(name_bytes) != 2 or kind not in ("i", "f", "Z", "z", "B"):
                 raise ValueError("expected a two-letter name and a known type")
-            self.types[sequence[0] | sequence[1] << 8] = ord(kind)
-            self.names[sequence[0] | sequence[1] << 8] = name
+            self.types[name_bytes[0] | name_bytes[1] << 8] = ord(kind)
+            self.names[name_bytes[0] | name_bytes[1] << 8] = name
 
 
 @cython.final
@@ -39,6 +40,7 @@ cdef class Record:
 
 
 cdef inline int keep_tag(Record record, TagFilter tags, Text key, object value) except -1:
+    """Store a tag's value in the record, and raise if the tag already has a different value."""
     name = tags.names[key[0] | key[1] << 8]
     if record.tags.setdefault(name, value) != value:
         raise kernel_errors.repeated_tag(name)
@@ -46,33 +48,44 @@ cdef inline int keep_tag(Record record, TagFilter tags, Text key, object value) 
 
 
 cdef int measure_cigar(Record record) except -1:
-    cdef Text steps = begin(record.cigar)
-    cdef int64_t stored = 0, clipped = 0, length
+    """Set the record's read length, reference length and leading hard clip from its CIGAR.
+
+    Raise if the CIGAR has an unknown operator, or disagrees with the length of SEQ.
+    """
+    cdef Text cigar = begin(record.cigar)
+    cdef int64_t seq_bases = 0
+    cdef int64_t hard_clipped = 0
+    cdef int64_t length
     cdef uint32_t kind
     cdef Py_ssize_t i
     for i in range(0, len(record.cigar), 4):
-        kind, length = load32(steps + i) & 15, load32(steps + i) >> 4
+        kind = load32(cigar + i) & 15
+        length = load32(cigar + i) >> 4
         if kind > 8:
             raise kernel_errors.bad_cigar_operator(kind)
-        stored += length * (IN_SEQ >> kind & 1)
-        record.reference_length += length * (IN_REFERENCE >> kind & 1)
+        seq_bases += length * (CONSUMES_SEQ >> kind & 1)
+        record.reference_length += length * (CONSUMES_REFERENCE >> kind & 1)
         if kind == HARD_CLIP:
-            clipped += length
-            record.leading_hard_clip += length if stored == 0 else 0
-    if record.cigar and record.seq_length and stored != record.seq_length:
-        raise kernel_errors.cigar_length(stored, record.seq_length)
-    record.read_length = stored + clipped if record.cigar else record.seq_length
+            hard_clipped += length
+            record.leading_hard_clip += length if seq_bases == 0 else 0
+    if record.cigar and record.seq_length and seq_bases != record.seq_length:
+        raise kernel_errors.cigar_length(seq_bases, record.seq_length)
+    record.read_length = seq_bases + hard_clipped if record.cigar else record.seq_length
     return 0
 
 
 cdef bint cigar_is_in_tag(Record record) except -1:
-    """Past 65,535 operations the CIGAR field is a soft clip of the whole read, and CG has it."""
+    """True if the real CIGAR is in the CG tag, as it is when there are over 65,535 operations.
+
+    The CIGAR field then starts with a soft clip of the whole read.
+    """
     if "CG" not in record.tags or len(record.cigar) < 4:
         return False
     return load32(begin(record.cigar)) == (record.seq_length << 4 | SOFT_CLIP)
 
 
 cdef bytes parse_cigar(Text at, Text end):
+    """Return the text of a CIGAR, packed as in BAM."""
     cdef Text operators = <Text>b"MIDNSHP=X"
     cdef Text after, kind
     cdef bytes packed = blank(4 * ((end - at) // 2))
@@ -93,16 +106,17 @@ cdef bytes parse_cigar(Text at, Text end):
 
 
 cdef bytes parse_cigar_tag(Text at, Text end):
+    """Return the comma-separated numbers of a SAM CG tag as a packed CIGAR."""
     cdef bytes packed = blank(4 * ((end - at) // 2))
     cdef uint32_t* out = <uint32_t*>begin(packed)
     cdef Py_ssize_t count = 0
-    cdef int64_t step
+    cdef int64_t operation
     cdef Text after
     while at < end:
-        after = read_digits(at + 1, end, &step) if at[0] == c"," else NULL
-        if after == NULL or step >> 32:
+        after = read_digits(at + 1, end, &operation) if at[0] == c"," else NULL
+        if after == NULL or operation >> 32:
             raise kernel_errors.bad_cigar_tag(excerpt(at, end))
-        out[count] = <uint32_t>step
+        out[count] = <uint32_t>operation
         count += 1
         at = after
     return packed[:4 * count]
@@ -111,9 +125,11 @@ cdef bytes parse_cigar_tag(Text at, Text end):
 cdef int scan_text_tag(
     Record record, TagFilter tags, Text origin, Text at, Text stop
 ) except -1:
+    """Check the form of one SAM tag, and store it in the record if the filter wants it."""
     if stop - at < 5 or at[2] != c":" or at[4] != c":":
         raise kernel_errors.bad_tag(excerpt(at, stop))
-    cdef uint8_t wanted = tags.types[at[0] | at[1] << 8], kind = at[3]
+    cdef uint8_t wanted = tags.types[at[0] | at[1] << 8]
+    cdef uint8_t kind = at[3]
     cdef int64_t number
     if wanted == c"i" and kind == c"i":
         if read_signed(at + 5, stop, &number) != stop:
@@ -136,7 +152,9 @@ cdef inline bint is_star(Text start, Text stop) noexcept:
 
 def scan_sam(bytes line, TagFilter tags not None):
     cdef Text origin = begin(line)
-    cdef Text end = origin + len(line), at = origin, stop
+    cdef Text end = origin + len(line)
+    cdef Text at = origin
+    cdef Text stop
     cdef Text[11] starts
     cdef Text[11] stops
     cdef int64_t number
@@ -149,7 +167,9 @@ def scan_sam(bytes line, TagFilter tags not None):
         if stops[i] == at:
             raise kernel_errors.empty_sam_field(i + 1)
         at = stops[i] + 1
-    record.data, record.name, record.tags = line, decode(origin, stops[0]), {}
+    record.data = line
+    record.name = decode(origin, stops[0])
+    record.tags = {}
     if read_digits(starts[1], stops[1], &number) != stops[1] or number > 0xFFFF:
         raise kernel_errors.bad_flag(excerpt(starts[1], stops[1]))
     record.flag = number
@@ -162,7 +182,8 @@ def scan_sam(bytes line, TagFilter tags not None):
     if read_digits(starts[4], stops[4], &number) == stops[4] and number <= 255:
         record.mapq = number
     record.cigar = b"" if is_star(starts[5], stops[5]) else parse_cigar(starts[5], stops[5])
-    record.seq_start, record.qual_start = starts[9] - origin, -1
+    record.seq_start = starts[9] - origin
+    record.qual_start = -1
     if not is_star(starts[9], stops[9]):
         record.seq_length = stops[9] - starts[9]
         record.has_uracil = (
@@ -186,11 +207,12 @@ def scan_sam(bytes line, TagFilter tags not None):
 
 
 cdef inline int value_width(uint8_t kind) noexcept:
+    """Return the bytes in a BAM value of type A, c, C, s, S, i, I or f; 0 for any other type."""
     return 1 if kind in b"AcC" else 2 if kind in b"sS" else 4 if kind in b"iIf" else 0
 
 
 cdef Text skip_binary_tag(Text at, Text end) noexcept:
-    """The end of the tag at `at`; NULL if it is malformed or passes `end`."""
+    """Return a pointer past the BAM tag at `at`, or NULL if it is malformed or overruns `end`."""
     cdef int64_t size
     if end - at < 4:
         return NULL
@@ -206,25 +228,34 @@ cdef Text skip_binary_tag(Text at, Text end) noexcept:
     return at + size if 3 < size <= end - at else NULL
 
 
+cdef inline int64_t binary_integer(Text value, uint8_t kind) noexcept:
+    """Return the value of a BAM integer of type c, C, s, S, i or I."""
+    if kind == c"c":
+        return <int8_t>value[0]
+    if kind == c"C":
+        return value[0]
+    if kind == c"s":
+        return <int16_t>(value[0] | value[1] << 8)
+    if kind == c"S":
+        return value[0] | value[1] << 8
+    if kind == c"i":
+        return <int32_t>load32(value)
+    return load32(value)
+
+
 cdef int scan_binary_tag(
     Record record, TagFilter tags, Text origin, Text at, Text stop
 ) except -1:
-    cdef uint8_t wanted = tags.types[at[0] | at[1] << 8], kind = at[2]
+    """Store one BAM tag in the record if it has the type that the filter wants."""
+    cdef uint8_t wanted = tags.types[at[0] | at[1] << 8]
+    cdef uint8_t kind = at[2]
     cdef Text value = at + 3
     cdef float real
     if wanted == c"i" and kind in b"cCsSiI":
-        keep_tag(
-            record, tags, at,
-            <int64_t><int8_t>value[0] if kind == c"c"
-            else <int64_t>value[0] if kind == c"C"
-            else <int64_t><int16_t>(value[0] | value[1] << 8) if kind == c"s"
-            else <int64_t>(value[0] | value[1] << 8) if kind == c"S"
-            else <int64_t><int32_t>load32(value) if kind == c"i"
-            else <int64_t>load32(value)
-        )
+        keep_tag(record, tags, at, binary_integer(value, kind))
     elif wanted == c"f" and kind == c"f":
         memcpy(&real, value, 4)
-        if real == real:
+        if not isnan(real):
             keep_tag(record, tags, at, real)
     elif wanted == c"B" and kind == c"B":
         keep_tag(record, tags, at, (at + 8 - origin, stop - origin, at[3]))
@@ -236,31 +267,38 @@ cdef int scan_binary_tag(
 
 
 cdef inline int64_t tags_offset(Text core) noexcept:
+    """Return the offset of the tags in a BAM record, computed from its fixed fields."""
     cdef int64_t bases = load32(core + 16)
-    return BAM_CORE + core[8] + 4 * (core[12] | core[13] << 8) + (bases + 1) // 2 + bases
+    cdef int name_length = core[8]
+    cdef int cigar_operations = core[12] | core[13] << 8
+    return BAM_FIXED_SIZE + name_length + 4 * cigar_operations + (bases + 1) // 2 + bases
 
 
 def scan_bam(bytes data, list contigs not None, TagFilter tags not None):
     cdef Text origin = begin(data)
-    cdef Text end = origin + len(data), at, stop
-    if len(data) < BAM_CORE or tags_offset(origin) > len(data):
+    cdef Text end = origin + len(data)
+    cdef Text at, stop
+    if len(data) < BAM_FIXED_SIZE or tags_offset(origin) > len(data):
         raise kernel_errors.bam_fields_overrun()
-    at = origin + BAM_CORE + origin[8]
+    at = origin + BAM_FIXED_SIZE + origin[8]
     if origin[8] < 2 or at[-1] != 0:
         raise kernel_errors.bam_without_name()
     cdef Record record = Record.__new__(Record)
     cdef int32_t contig = <int32_t>load32(origin)
     if not -1 <= contig < len(contigs):
         raise kernel_errors.bam_contig_unknown(contig)
-    record.data, record.binary, record.tags = data, True, {}
-    record.name = decode(origin + BAM_CORE, find(origin + BAM_CORE, at, 0))
+    record.data = data
+    record.binary = True
+    record.tags = {}
+    record.name = decode(origin + BAM_FIXED_SIZE, find(origin + BAM_FIXED_SIZE, at, 0))
     record.contig = contigs[contig] if contig >= 0 else None
     record.position = <int32_t>load32(origin + 4)
     record.mapq = origin[9]
     record.flag = origin[14] | origin[15] << 8
     stop = at + 4 * (origin[12] | origin[13] << 8)
     record.cigar = copy(at, stop)
-    record.seq_start, record.seq_length = stop - origin, load32(origin + 16)
+    record.seq_start = stop - origin
+    record.seq_length = load32(origin + 16)
     record.tags_start = tags_offset(origin)
     record.qual_start = record.tags_start - record.seq_length
     if record.seq_length == 0 or origin[record.qual_start] == 0xFF:
@@ -281,7 +319,9 @@ def scan_bam(bytes data, list contigs not None, TagFilter tags not None):
 
 def tag_spans(Record record not None):
     cdef Text origin = begin(record.data)
-    cdef Text end = origin + len(record.data), at = origin + record.tags_start, stop
+    cdef Text end = origin + len(record.data)
+    cdef Text at = origin + record.tags_start
+    cdef Text stop
     cdef list spans = []
     cdef uint8_t kind
     while at < end:
@@ -290,48 +330,54 @@ def tag_spans(Record record not None):
             kind = at[2] if record.binary else at[3]
             kind = c"i" if kind in b"cCsSI" else kind
             spans.append((copy(at, at + 2) + bytes((kind,)), at - origin, stop - origin))
-        at = stop + (not record.binary)
+        at = stop if record.binary else stop + 1
     return spans
 
 
 def unpack_bases(bytes packed, Py_ssize_t count):
     cdef Text at = begin(packed)
-    cdef Text sequence = <Text>b"=ACMGRSVTWYHKDBN"
+    cdef Text base_codes = <Text>b"=ACMGRSVTWYHKDBN"
     if not 0 <= count <= 2 * len(packed):
         raise ValueError("more bases than are packed")
     cdef bytes text = blank(count)
     cdef uint8_t* out = <uint8_t*>begin(text)
     cdef Py_ssize_t i
     for i in range(count // 2):
-        out[2 * i], out[2 * i + 1] = sequence[at[i] >> 4], sequence[at[i] & 15]
+        out[2 * i], out[2 * i + 1] = base_codes[at[i] >> 4], base_codes[at[i] & 15]
     if count % 2:
-        out[count - 1] = sequence[at[count // 2] >> 4]
+        out[count - 1] = base_codes[at[count // 2] >> 4]
     return text
 
 
 def split_bam(bytes data, Py_ssize_t start):
-    cdef Text origin = window(data, start, len(data))
-    cdef Text at = origin + start, end = origin + len(data)
+    cdef Text origin = checked_begin(data, start, len(data))
+    cdef Text at = origin + start
+    cdef Text end = origin + len(data)
     cdef list records = []
-    while end - at >= 4 and BAM_CORE <= load32(at) <= end - at - 4 and memcmp(at, b"BAM\1", 4):
+    # Stop at an incomplete or undersized record, or at the magic bytes of another BAM file.
+    while (
+        end - at >= 4
+        and BAM_FIXED_SIZE <= load32(at) <= end - at - 4
+        and memcmp(at, b"BAM\1", 4) != 0
+    ):
         records.append(copy(at + 4, at + 4 + load32(at)))
         at += 4 + load32(at)
     return records, at - origin
 
 
 def next_bam_candidate(bytes data, Py_ssize_t start, int64_t contigs):
-    cdef Text origin = window(data, start, len(data))
+    cdef Text origin = checked_begin(data, start, len(data))
     cdef Text core
     cdef Py_ssize_t offset
-    for offset in range(start, len(data) - 4 - BAM_CORE + 1):
+    for offset in range(start, len(data) - 4 - BAM_FIXED_SIZE + 1):
         core = origin + offset + 4
         if (
-            tags_offset(core) <= load32(core - 4) <= MAX_RECORD
-            and core[8] >= 2
-            and -1 <= <int32_t>load32(core) < contigs
-            and -1 <= <int32_t>load32(core + 20) < contigs
-            and <int32_t>load32(core + 4) >= -1
-            and <int32_t>load32(core + 24) >= -1
+            tags_offset(core) <= load32(core - 4) <= MAX_RECORD  # block_size
+            and core[8] >= 2  # l_read_name
+            and -1 <= <int32_t>load32(core) < contigs  # refID
+            and -1 <= <int32_t>load32(core + 20) < contigs  # next_refID
+            and <int32_t>load32(core + 4) >= -1  # pos
+            and <int32_t>load32(core + 24) >= -1  # next_pos
         ):
             return offset
     return -1

@@ -2,7 +2,9 @@ from squigpipe._core.runs import Runs
 from squigpipe._core.scan_rows import RowScanner
 
 class TsvRows(RowScanner):
-    runs: Runs  # its lead counts from `first_index` and sample 0
+    """Collects one read's TSV rows as operations."""
+
+    runs: Runs  # the operations so far; the lead counts from `first_index` and from sample 0
     first_index: int
     last_index: int
-    step: int  # 1 or -1; 0 after a single row
+    step: int  # 1 if the indices rise, -1 if they fall, 0 until there are two rows

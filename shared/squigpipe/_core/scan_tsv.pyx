@@ -1,4 +1,4 @@
-"""One read's TSV rows to operations."""
+"""Converts one read's TSV rows to operations."""
 cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcmp
@@ -11,10 +11,13 @@ from squigpipe._core import kernel_errors
 
 
 cdef enum:
-    LONGEST_NUMBERS = 32  # three fields of up to 7 digits, their endings, and a word to spare
+    # Bytes that the fast path may read after the read name: three numbers of up to 7 digits, each
+    # with its tab or newline, and 8 bytes to spare.
+    MAX_BYTES_AFTER_NAME = 32
 
 
 cdef inline int count_digits(Text at) noexcept:
+    """Return the number of consecutive digits at `at`, up to 8."""
     cdef int count = 0
     while count < 8 and is_digit(at[count]):
         count += 1
@@ -22,29 +25,38 @@ cdef inline int count_digits(Text at) noexcept:
 
 
 cdef inline uint64_t field_mask(int digits) noexcept:
-    """For a field and its ending, in the word that they end."""
+    """Return a mask for the last bytes of a 64-bit word: `digits` digits and their separator."""
     return ~0ULL << 8 * (7 - digits)
 
 
-cdef inline uint64_t field(Text ending, uint64_t pattern, uint64_t mask) noexcept:
-    """Seven digit values with zeros in front, and then 0 if the ending is that of `pattern`."""
-    return (load64(ending - 7) ^ pattern) & mask
+cdef inline uint64_t load_field(Text separator, uint64_t pattern, uint64_t mask) noexcept:
+    """Load a number of up to 7 digits, and the tab or newline at `separator`, as one word.
+
+    The first seven bytes of the result hold the values of the digits, padded with leading zeros.
+    The last byte is 0 if the separator is the one in `pattern`.
+    """
+    return (load64(separator - 7) ^ pattern) & mask
 
 
-cdef inline bint is_number(uint64_t field) noexcept:
-    return not (field + 0x7F76767676767676ULL | field) & EACH_BYTE * 0x80
+cdef inline bint is_number(uint64_t word) noexcept:
+    """True if a word from `load_field` has only digits, followed by the expected separator."""
+    return not (word + 0x7F76767676767676ULL | word) & EACH_BYTE * 0x80
 
 
-cdef inline int64_t value_of(uint64_t field) noexcept:
-    """Neighbours are joined into twos, fours and eights, each by one multiplication."""
-    field = (field * (1 + (10 << 8)) & 0x00FF00FF00FF00FFULL) * (1 + (100 << 16)) >> 16
-    return (field & 0x0000FFFF0000FFFFULL) * (1 + (10000ULL << 32)) >> 32
+cdef inline int64_t value_of(uint64_t word) noexcept:
+    """Return the number in a word from `load_field`.
+
+    Three multiplications combine the digits into groups of two, four and then eight.
+    """
+    word = (word * (1 + (10 << 8)) & 0x00FF00FF00FF00FFULL) * (1 + (100 << 16)) >> 16
+    return (word & 0x0000FFFF0000FFFFULL) * (1 + (10000ULL << 32)) >> 32
 
 
-cdef inline bint same_start(Text row, Text other, Py_ssize_t length) noexcept:
+cdef inline bint same_prefix(Text row, Text other, Py_ssize_t length) noexcept:
+    """True if two rows start with the same `length` bytes."""
     if not 32 <= length <= 40:
         return memcmp(row, other, length) == 0
-    # A UUID, without a call.
+    # A read name about as long as a UUID is compared word by word, which saves calling memcmp.
     return (
         load64(row) == load64(other)
         and load64(row + 8) == load64(other + 8)
@@ -54,48 +66,61 @@ cdef inline bint same_start(Text row, Text other, Py_ssize_t length) noexcept:
     )
 
 
-cdef inline Text take_usual_rows(
-    TsvRows rows, Text at, Text end, Py_ssize_t prefix, int narrow, int wide
+cdef inline Text read_fixed_width_rows(
+    TsvRows rows, Text at, Text end, Py_ssize_t prefix_length, int index_width, int sample_width
 ) noexcept:
-    """Take rows like the first: `prefix` bytes of name and tab, and fields of these widths.
+    """Read gapless rows with the same name and field widths, and return where they stop.
 
-    Most of a row is known from the one before, so only its last field is read as a number.
+    `prefix_length` counts the bytes of the name and its tab. A row's name, index and start all
+    follow from the row before, so they are only compared. Just the end is parsed as a number.
     """
-    cdef uint64_t tabbed = 0x0930303030303030ULL, last = 0x0A30303030303030ULL
-    cdef uint64_t narrow_mask = field_mask(narrow), wide_mask = field_mask(wide)
-    cdef Py_ssize_t second = prefix + narrow, third = second + 1 + wide, fourth = third + 1 + wide
+    cdef uint64_t tab_pattern = 0x0930303030303030ULL  # "0000000" and a tab
+    cdef uint64_t newline_pattern = 0x0A30303030303030ULL  # "0000000" and a newline
+    cdef uint64_t index_mask = field_mask(index_width)
+    cdef uint64_t sample_mask = field_mask(sample_width)
+    # The offsets in a row of the separators after its index, start and end.
+    cdef Py_ssize_t after_index = prefix_length + index_width
+    cdef Py_ssize_t after_start = after_index + 1 + sample_width
+    cdef Py_ssize_t after_end = after_start + 1 + sample_width
     cdef Text first_row = at
     cdef Runs runs = rows.runs
     cdef uint32_t* first = runs.items + runs.size
     cdef uint32_t* out = first
-    cdef uint32_t* limit = out + min((end - at) // (fourth + 1), runs.capacity - runs.size)
-    cdef uint64_t index = field(at + second, tabbed, narrow_mask), found
-    cdef uint64_t start = field(at + third, tabbed, wide_mask), stop
-    cdef uint64_t step = <uint64_t>rows.step << 48
-    cdef int64_t sample = rows.sample, value
-    if not (is_number(index) and value_of(index) == rows.last_index + rows.step):
+    cdef uint32_t* limit = out + min((end - at) // (after_end + 1), runs.capacity - runs.size)
+    cdef uint64_t expected_index = load_field(at + after_index, tab_pattern, index_mask)
+    cdef uint64_t expected_start = load_field(at + after_start, tab_pattern, sample_mask)
+    cdef uint64_t index_field, end_field
+    cdef uint64_t last_digit_step = <uint64_t>rows.step << 48
+    cdef int64_t sample = rows.sample
+    cdef int64_t end_sample
+    if not (is_number(expected_index) and value_of(expected_index) == rows.last_index + rows.step):
         return at
-    if not (is_number(start) and value_of(start) == sample):
+    if not (is_number(expected_start) and value_of(expected_start) == sample):
         return at
     while likely(out < limit):
-        found, stop = field(at + second, tabbed, narrow_mask), field(at + fourth, last, wide_mask)
-        # The step is added to the last digit alone, which goes wrong for every tenth row.
-        if not is_number(found) or (
-            found != index and value_of(found) != rows.last_index + rows.step * (out - first + 1)
+        index_field = load_field(at + after_index, tab_pattern, index_mask)
+        end_field = load_field(at + after_end, newline_pattern, sample_mask)
+        # The expected index is made by changing only the last digit, without a carry. It is
+        # therefore wrong in every tenth row, where the index is parsed in full instead.
+        if not is_number(index_field) or (
+            index_field != expected_index
+            and value_of(index_field) != rows.last_index + rows.step * (out - first + 1)
         ):
             break
-        value = value_of(stop)
+        end_sample = value_of(end_field)
         if not (
-            is_number(stop)
-            and value > sample
-            and field(at + third, tabbed, wide_mask) == start
-            and same_start(at, first_row, prefix)
+            is_number(end_field)
+            and end_sample > sample
+            and load_field(at + after_start, tab_pattern, sample_mask) == expected_start
+            and same_prefix(at, first_row, prefix_length)
         ):
             break
-        out[0] = <uint32_t>(value - sample)
+        out[0] = <uint32_t>(end_sample - sample)
         out += 1
-        index, start, sample = found + step, stop, value
-        at += fourth + 1
+        expected_index = index_field + last_digit_step
+        expected_start = end_field
+        sample = end_sample
+        at += after_end + 1
     runs.size += out - first
     runs.matches += out - first
     runs.samples += sample - rows.sample
@@ -112,18 +137,22 @@ cdef class TsvRows(RowScanner):
     cdef int64_t sample
 
     def __cinit__(self):
-        self.runs, self.first_index = Runs.__new__(Runs), -1
+        self.runs = Runs.__new__(Runs)
+        self.first_index = -1
 
     def _rows(self):
+        """Return what has been read so far, for pickling."""
         return self.runs, self.first_index, self.last_index, self.step
 
     def _set_rows(self, tuple rows not None):
+        """Restore the rows from a pickle."""
         runs, self.first_index, self.last_index, self.step = rows
         if runs is None:
             raise TypeError("expected runs")
         self.runs = runs
 
-    cdef int take(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
+    cdef int store_row(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
+        """Append one row to the runs, and raise if it is out of order or overlaps the last row."""
         cdef int64_t distance = 1
         if self.first_index < 0:
             self.first_index = index
@@ -144,13 +173,15 @@ cdef class TsvRows(RowScanner):
         self.sample = end
         return add_dwell(self.runs, end - start)
 
-    cdef Text scan_usual_rows(self, Text at, Text end) noexcept:
-        """Take the four-column rows that follow on with no gap, while their widths stay the same.
+    cdef Text scan_fast_rows(self, Text at, Text end) noexcept:
+        """Read four-column rows on the fast path, while they have no gaps and keep their widths.
 
-        Fixed widths tell where the next row is before this one has been read.
+        With fixed widths, the start of the next row is known before the current row is parsed.
         """
-        cdef Py_ssize_t length = self.key_length[NAME]
-        if self.width != 4 or self.record_error is not None or end - at <= length + LONGEST_NUMBERS:
+        cdef Py_ssize_t name_length = self.key_length[NAME]
+        if self.width != 4 or self.record_error is not None:
+            return at
+        if end - at <= name_length + MAX_BYTES_AFTER_NAME:
             return at
         if (
             self.columns[NAME] != 0 or self.columns[INDEX] != 1
@@ -159,11 +190,11 @@ cdef class TsvRows(RowScanner):
             return at
         if not self.step or self.runs.tail_positions | self.runs.tail_samples:
             return at
-        if at[length] != c"\t" or memcmp(at, self.key_text[NAME], length):
+        if at[name_length] != c"\t" or memcmp(at, self.key_text[NAME], name_length):
             return at
-        cdef int narrow = count_digits(at + length + 1)
-        cdef int wide = count_digits(at + length + narrow + 2)
-        # The word that ends with the index must not start before the row.
-        if not (0 < narrow < 8 and 0 < wide < 8 and length + narrow >= 6):
+        cdef int index_width = count_digits(at + name_length + 1)
+        cdef int sample_width = count_digits(at + name_length + index_width + 2)
+        # The index is loaded as the 8 bytes up to its tab, which must not reach before the row.
+        if not (0 < index_width < 8 and 0 < sample_width < 8 and name_length + index_width >= 6):
             return at
-        return take_usual_rows(self, at, end, length + 1, narrow, wide)
+        return read_fixed_width_rows(self, at, end, name_length + 1, index_width, sample_width)

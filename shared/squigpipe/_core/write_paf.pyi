@@ -5,7 +5,10 @@ from squigpipe._core.alignment_fields import AlignmentFields
 def format_paf(
     alignment: AlignmentFields, first: int, last: int, block: int, tags: tuple[str, ...]
 ) -> bytearray:
-    """The line, with `first`, `last` and `block` as columns 8, 9 and 11, and `ss` last."""
+    """Return an alignment as a PAF line that ends with its ss tag.
+
+    `first`, `last` and `block` become columns 8, 9 and 11.
+    """
 
 def format_fast_paf(alignments: list[Any]) -> bytearray:
-    """The lines of alignments that `plain_records` gave."""
+    """Return the PAF lines for read-space alignments that were decoded on the fast path."""

@@ -1,4 +1,4 @@
-"""An alignment's fields as a line of PAF."""
+"""Formats alignments as lines of PAF."""
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
@@ -6,18 +6,20 @@ from libc.string cimport memcpy
 from .alignment_fields cimport AlignmentFields
 from .buffers cimport begin, encode
 from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
-from .ss_codec cimport put_ss, ss_room
+from .ss_codec cimport put_ss, max_ss_length
 
 prepare_digits()
 
 
-cdef inline uint8_t* text_column(uint8_t* out, bytes text) except NULL:
+cdef inline uint8_t* put_text_column(uint8_t* out, bytes text) except NULL:
+    """Write the text and a tab, and return a pointer past them."""
     memcpy(out, begin(text), len(text))
     out[len(text)] = c"\t"
     return out + len(text) + 1
 
 
-cdef inline uint8_t* number_column(uint8_t* out, int64_t number) except NULL:
+cdef inline uint8_t* put_number_column(uint8_t* out, int64_t number) except NULL:
+    """Write the number and a tab, and return a pointer past them."""
     if number < 0:
         raise ValueError("a coordinate is negative")
     out = put_number(out, number)
@@ -29,21 +31,24 @@ cdef uint8_t* put_line(
     uint8_t* out, AlignmentFields alignment, bytes name, bytes strand, bytes target, int64_t first,
     int64_t last, int64_t block, bytes tags,
 ) except NULL:
-    """Needs room for the texts, `ss_room` and ten numbers."""
-    out = text_column(out, name)
-    out = number_column(out, alignment.signal_length)
-    out = number_column(out, alignment.signal_start)
-    out = number_column(out, alignment.signal_end)
-    out = text_column(out, strand)
-    out = text_column(out, target)
-    out = number_column(out, alignment.target_length)
-    out = number_column(out, first)
-    out = number_column(out, last)
-    out = number_column(out, alignment.matches)
-    out = number_column(out, block)
-    out = number_column(out, alignment.mapq)
+    """Write one PAF line, and return a pointer past it.
+
+    The buffer needs room for the text columns, the tags, the ss string and ten numbers.
+    """
+    out = put_text_column(out, name)
+    out = put_number_column(out, alignment.signal_length)
+    out = put_number_column(out, alignment.signal_start)
+    out = put_number_column(out, alignment.signal_end)
+    out = put_text_column(out, strand)
+    out = put_text_column(out, target)
+    out = put_number_column(out, alignment.target_length)
+    out = put_number_column(out, first)
+    out = put_number_column(out, last)
+    out = put_number_column(out, alignment.matches)
+    out = put_number_column(out, block)
+    out = put_number_column(out, alignment.mapq)
     if tags:
-        out = text_column(out, tags)
+        out = put_text_column(out, tags)
     memcpy(out, b"ss:Z:", 5)
     out = put_ss(out + 5, alignment.operations)
     out[0] = c"\n"
@@ -53,35 +58,45 @@ cdef uint8_t* put_line(
 def format_paf(
     AlignmentFields alignment not None, int64_t first, int64_t last, int64_t block, tuple tags
 ):
-    cdef bytes name = encode(alignment.read_id), strand = encode(alignment.strand)
-    cdef bytes target = encode(alignment.target), others = encode("\t".join(tags)) if tags else b""
+    cdef bytes name = encode(alignment.read_id)
+    cdef bytes strand = encode(alignment.strand)
+    cdef bytes target = encode(alignment.target)
+    cdef bytes tag_text = encode("\t".join(tags)) if tags else b""
     cdef bytearray text = scratch(
-        len(name) + len(strand) + len(target) + len(others) + 10 * NUMBER_ROOM
-        + ss_room(alignment.operations)
+        len(name) + len(strand) + len(target) + len(tag_text) + 10 * NUMBER_ROOM
+        + max_ss_length(alignment.operations)
     )
     cdef uint8_t* start = <uint8_t*>PyByteArray_AS_STRING(text)
-    cdef uint8_t* out = put_line(start, alignment, name, strand, target, first, last, block, others)
+    cdef uint8_t* out = put_line(
+        start, alignment, name=name, strand=strand, target=target, first=first, last=last,
+        block=block, tags=tag_text,
+    )
     PyByteArray_Resize(text, out - start)
     return text
 
 
 def format_fast_paf(list alignments not None):
-    cdef AlignmentFields each
+    cdef AlignmentFields alignment
     cdef int64_t first, last
-    cdef Py_ssize_t room = 0
+    cdef Py_ssize_t max_size = 0
     cdef bytes name
-    for each in alignments:
-        if each is None or not each.in_read_space:
-            raise ValueError("the alignment is not plain")
-        # The name comes twice, and a character takes up to four bytes.
-        room += 8 * len(each.read_id) + 11 * NUMBER_ROOM + ss_room(each.operations)
-    cdef bytearray text = scratch(room)
+    for alignment in alignments:
+        if alignment is None or not alignment.in_read_space:
+            raise ValueError("the fast path takes only alignments in read space")
+        # The read name is written twice, and each character takes up to 4 bytes in UTF-8.
+        max_size += 8 * len(alignment.read_id)
+        max_size += 11 * NUMBER_ROOM + max_ss_length(alignment.operations)
+    cdef bytearray text = scratch(max_size)
     cdef uint8_t* start = <uint8_t*>PyByteArray_AS_STRING(text)
     cdef uint8_t* out = start
-    for each in alignments:
-        first, last, name = each.target_start, each.target_end, encode(each.read_id)
-        if each.rna:
+    for alignment in alignments:
+        name = encode(alignment.read_id)
+        first, last = alignment.target_start, alignment.target_end
+        if alignment.rna:
             first, last = last, first
-        out = put_line(out, each, name, b"+", name, first, last, each.target_length, b"")
+        out = put_line(
+            out, alignment, name=name, strand=b"+", target=name, first=first, last=last,
+            block=alignment.target_length, tags=b"",
+        )
     PyByteArray_Resize(text, out - start)
     return text
