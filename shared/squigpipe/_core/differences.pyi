@@ -1,15 +1,15 @@
-INSERTIONS: int  # the bit that marks a base after an insertion
+INSERTIONS: int  # the bit in a mark of `differences` that is set for a base after an insertion
 
 def differences(sequence: bytes, cigar: bytes, reference: bytes) -> tuple[bytes, int, int]:
-    """A mark for each position of `reference`; how many letters were compared; how many differ.
+    """Compare a read with the reference. Return the marks, the bases compared and the mismatches.
 
-    A mark has the bit 1 for a mismatch, 2 for a deleted base, and 4 for a base that follows an
-    insertion. `cigar` is packed as in BAM.
+    There is one mark, a byte, for each position of `reference`. It has the bit 1 for a mismatch, 2
+    for a deleted base, and 4 for a base that follows an insertion. `cigar` is packed as in BAM.
     """
 
 def marked_positions(marks: bytes, first: int, bits: int = ...) -> str:
-    """The positions with a mark, each as its distance from the one before and a comma.
+    """Return the marked positions as text: the distance from the previous one, then a comma.
 
-    `marks` starts at the position `first`, and the first distance is from 0.
-    Only marks with one of `bits` count; by default those of mismatches and deletions.
+    `marks` starts at the reference position `first`, and the first distance is from position 0.
+    Only marks with one of `bits` count; the default selects mismatches and deletions.
     """

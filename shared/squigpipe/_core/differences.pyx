@@ -1,4 +1,4 @@
-"""Where a record's letters differ from the reference's."""
+"""Finds where a read's bases differ from the reference."""
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -16,49 +16,61 @@ cdef enum:
 
 INSERTIONS = AFTER_INSERTION
 
-# Other letters, such as N or the = of SEQ, differ from nothing.
+# Maps A, C, G and T or U to 1-4. Any other byte, such as N or "=", is 0 and is never a mismatch.
 cdef uint8_t[256] BASES
 BASES[:] = [b"ACGT".find(x) + 1 for x in bytes(range(256)).upper().replace(b"U", b"T")]
 cdef const char* OPERATORS = b"MIDNSHP=X???????"
 
 
 def differences(bytes sequence, bytes cigar, bytes reference):
-    cdef Text read = begin(sequence), steps = begin(cigar), expected = begin(reference)
-    cdef int64_t read_size = len(sequence), size = len(reference), at = 0, place = 0, i, length
-    cdef int64_t compared = 0, mismatches = 0, number
+    cdef Text read = begin(sequence)
+    cdef Text steps = begin(cigar)
+    cdef Text expected = begin(reference)
+    cdef int64_t read_size = len(sequence)
+    cdef int64_t reference_size = len(reference)
+    cdef int64_t read_at = 0
+    cdef int64_t reference_at = 0
+    cdef int64_t compared = 0
+    cdef int64_t mismatches = 0
+    cdef int64_t i, length, number
     cdef uint32_t step
-    cdef uint8_t ours, theirs, operator, is_mismatch
-    cdef bytes marks = blank(size)
+    cdef uint8_t read_base, reference_base, operator, is_mismatch
+    cdef bytes marks = blank(reference_size)
     cdef uint8_t* out = <uint8_t*>begin(marks)
-    memset(out, SAME, size)
+    memset(out, SAME, reference_size)
     for number in range(len(cigar) // 4):
         memcpy(&step, steps + 4 * number, 4)
-        length, operator = step >> 4, OPERATORS[step & 15]
-        if (operator in b"MIS=X" and length > read_size - at) or (
-            operator in b"MDN=X" and length > size - place
+        length = step >> 4
+        operator = OPERATORS[step & 15]
+        if (operator in b"MIS=X" and length > read_size - read_at) or (
+            operator in b"MDN=X" and length > reference_size - reference_at
         ):
-            raise ValueError("the CIGAR is longer than the letters")
+            raise ValueError("the CIGAR is longer than the read or the reference")
         if operator in b"M=X":
             for i in range(length):
-                ours, theirs = BASES[read[at + i]], BASES[expected[place + i]]
-                compared += (ours != 0 or read[at + i] == c"=") and theirs != 0
-                is_mismatch = ours != 0 and theirs != 0 and ours != theirs
-                out[place + i] |= MISMATCH * is_mismatch
+                read_base = BASES[read[read_at + i]]
+                reference_base = BASES[expected[reference_at + i]]
+                compared += (read_base != 0 or read[read_at + i] == c"=") and reference_base != 0
+                is_mismatch = read_base != 0 and reference_base != 0 and read_base != reference_base
+                out[reference_at + i] |= MISMATCH * is_mismatch
                 mismatches += is_mismatch
         elif operator == b"D":
             for i in range(length):
-                out[place + i] |= DELETED
-        elif operator == b"I" and length and 0 < place < size:
-            out[place] |= AFTER_INSERTION
-        at += length * (operator in b"MIS=X")
-        place += length * (operator in b"MDN=X")
+                out[reference_at + i] |= DELETED
+        elif operator == b"I" and length and 0 < reference_at < reference_size:
+            out[reference_at] |= AFTER_INSERTION
+        if operator in b"MIS=X":
+            read_at += length
+        if operator in b"MDN=X":
+            reference_at += length
     return marks, compared, mismatches
 
 
 def marked_positions(bytes marks, int64_t first, uint8_t bits=MISMATCH | DELETED):
     cdef Text mark = begin(marks)
-    cdef int64_t i, before = -first
-    # After the first, no distance takes more room with its comma than twice itself.
+    cdef int64_t i
+    cdef int64_t previous = -first
+    # A distance d and its comma take at most 2 * d bytes. The first distance needs extra room.
     cdef bytearray text = scratch(2 * len(marks) + 2 * NUMBER_ROOM)
     cdef uint8_t* start = <uint8_t*>PyByteArray_AS_STRING(text)
     cdef uint8_t* out = start
@@ -66,7 +78,8 @@ def marked_positions(bytes marks, int64_t first, uint8_t bits=MISMATCH | DELETED
         raise ValueError("the first position is out of range")
     for i in range(len(marks)):
         if mark[i] & bits:
-            out = put_number(out, i - before)
+            out = put_number(out, i - previous)
             out[0] = c","
-            out, before = out + 1, i
+            out += 1
+            previous = i
     return copy(start, out).decode()

@@ -4,7 +4,10 @@ from numpy.typing import NDArray
 from squigpipe._core.arrays import Float32s, Floats, Int16s, Int64s
 
 def log_features(starts: Int64s, ends: Int64s, means: Floats, sds: Floats, out: Float32s) -> None:
-    """Fill two rows: the logarithms of the dwells and of the deviations, each less its mean."""
+    """Write each position's log dwell to `out[0]`, and its log standard deviation to `out[1]`.
+
+    Both rows are centred on their mean over the read.
+    """
 
 def cut_windows(
     samples: Int16s,
@@ -25,14 +28,18 @@ def cut_windows(
     out: Float32s,
     dwells: NDArray[np.int32],
 ) -> tuple[int, bytearray]:
-    """Measure the window that starts `low` rows from each of `rows`, and is as wide as `dwells`.
+    """Measure a window of positions around each of `rows`, for calling modified bases.
 
-    A read's row has a start, an end, and the place of its k-mer among the `sequence`, which are 0
-    to 3. A window is left out if it lacks a position or a level, or has under two samples for each
-    position. The others move up in `rows`. Returns their number, and their samples as 16-bit
-    `(x + offset) * scale * unit`, within `limit`.
+    The read has a row for each position with signal. `starts` and `ends` give the row's samples,
+    and `kmers` the index of its k-mer in `sequence`, whose bases are coded 0 to 3. A window starts
+    at row `rows[i] + low`, and has as many positions as `dwells` has columns.
 
-    A row of `out` has the window's expected levels, the distances from them, the log dwells within
-    `reach`, the log deviations, and the read's noise and usual dwell. Distances and logarithms are
-    in units of their spread in the read.
+    A window is dropped if it lacks a position or a model level, or averages under two samples per
+    position. The kept windows move to the front of `rows`. Return their number, and their samples
+    as the 16-bit values `(x + offset) * scale * unit`, clipped to `limit`.
+
+    A row of `out` gets, in order: the window's expected levels, the measured minus the expected
+    levels, the log dwells of the rows within `reach`, the log standard deviations, the read's
+    noise, and the read's geometric mean dwell. The differences and logarithms are in units of their
+    spread in the read.
     """

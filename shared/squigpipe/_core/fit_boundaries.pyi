@@ -3,13 +3,16 @@ from numpy.typing import NDArray
 
 from squigpipe._core.arrays import Float32s, Floats, Int16s, Int64s
 
-LEVEL_LIMIT: int
-ANY_LEVEL: int
-GAIN_SHIFT: int
-MAX_PENALTY: int
-KERNELS: list[str]  # those that this processor can run, from the slowest; all give the same result
+LEVEL_LIMIT: int  # levels and scaled samples lie within this distance of zero
+ANY_LEVEL: int  # the level of a position whose k-mer is unknown; it fits every sample equally
+GAIN_SHIFT: int  # the number of fractional bits in the fixed-point `gain`
+MAX_PENALTY: int  # the highest allowed penalty for a short dwell
+# The Viterbi implementations that this processor can run, slowest first. All give the same result.
+KERNELS: list[str]
 
-def workspace_size(samples: int, positions: int) -> int: ...
+def workspace_size(samples: int, positions: int) -> int:
+    """Return the bytes of scratch memory that `fit_boundaries` needs for a read of this size."""
+
 def fit_boundaries(
     raw: Int16s,
     centre: int,
@@ -21,10 +24,10 @@ def fit_boundaries(
     bounds: Int64s,
     kernel: int,
 ) -> None:
-    """Fill `bounds` with the cheapest boundaries near the guide. viterbi.h defines the rest.
+    """Fill `bounds` with the lowest-cost boundaries near those in `guide`.
 
-    Both count along `raw`, and have the same ends.
-    `costs` is a `Costs` of refinement/viterbi.py.
+    `guide` and `bounds` are indices into `raw`, and share their first and last value. `costs` is a
+    `Costs` from refinement/viterbi.py. viterbi.h describes the other arguments.
     """
 
 def refit_windows(
@@ -39,9 +42,10 @@ def refit_windows(
     out: Floats,
     kernel: int,
 ) -> None:
-    """Fit each window's boundaries to its `new` levels. The samples have `unit` to a level of 1.
+    """Fit each window's boundaries to its `new` levels, and score the improvement.
 
-    A row of `out` gets each position's mean, and then the window's gain: how much less the squared
-    distances of its samples add up to than with its `dwells` and `old` levels. Distances are in
-    units of `cap`, and count as 1 at most. The workspace must be that for twice the samples.
+    A level of 1 corresponds to a sample value of `unit`. A row of `out` gets each position's mean,
+    and then the window's gain. The gain is the drop in the sum of squared distances between samples
+    and levels, compared with the given `dwells` and `old` levels. Distances are in units of `cap`,
+    and count as 1 at most. The workspace must be sized for twice the number of samples.
     """

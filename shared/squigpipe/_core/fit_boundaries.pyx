@@ -1,4 +1,4 @@
-"""Checks problems for the kernel in viterbi.c, and runs them without the GIL."""
+"""Checks the arguments of the Viterbi kernel in viterbi.c, and calls it."""
 cimport cython
 from libc.math cimport isnan
 from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint32_t
@@ -30,10 +30,12 @@ cdef extern from "viterbi.h" nogil:
 
 
 cdef enum:
-    STEP = 16  # a loop of fixed length spares a guess at where each position ends
-    WIDEST = 32  # positions of a window
+    STEP = 16  # samples written at a time; a fixed count avoids a mispredicted branch per position
+    MAX_WIDTH = 32  # positions in a window of `refit_windows`
 
-LEVEL_LIMIT, ANY_LEVEL, GAIN_SHIFT = SQ_LEVEL_LIMIT, SQ_ANY_LEVEL, SQ_GAIN_SHIFT
+LEVEL_LIMIT = SQ_LEVEL_LIMIT
+ANY_LEVEL = SQ_ANY_LEVEL
+GAIN_SHIFT = SQ_GAIN_SHIFT
 MAX_PENALTY = SQ_MAX_PENALTY
 KERNELS = [sq_kernel_name(number).decode() for number in range(sq_count_kernels())]
 
@@ -44,23 +46,28 @@ def workspace_size(int64_t samples, int64_t positions):
     return sq_workspace_size(samples, positions)
 
 
-cdef bint is_sound(const SqProblem* problem) noexcept nogil:
-    cdef int64_t j, wrong = 0
-    cdef int16_t level, wrong_level = 0
+cdef bint is_valid_problem(const SqProblem* problem) noexcept nogil:
+    """True if the guide's boundaries rise by at least 2, and every level is in range."""
+    cdef int64_t j
+    cdef int64_t sign_bits = 0
+    cdef int16_t level
+    cdef int16_t has_bad_level = 0
     for j in range(problem.positions):
-        # Either sign shows a boundary that is out of range or too close to the one before.
-        wrong |= problem.guide[j + 1] | <int64_t>(
+        # The sign bit gets set by a boundary that is negative, or too close to the previous one.
+        sign_bits |= problem.guide[j + 1] | <int64_t>(
             <size_t>problem.guide[j + 1] - <size_t>problem.guide[j] - 2
         )
     for j in range(problem.positions):
         level = problem.levels[j]
-        wrong_level |= (level > <int16_t>SQ_LEVEL_LIMIT) | (
+        has_bad_level |= (level > <int16_t>SQ_LEVEL_LIMIT) | (
             (level < <int16_t>-SQ_LEVEL_LIMIT) & (level != <int16_t>SQ_ANY_LEVEL)
         )
-    return wrong >= 0 and not wrong_level
+    return sign_bits >= 0 and not has_bad_level
 
 
-cdef int set_up(SqProblem* problem, int16_t centre, int32_t gain, costs, int kernel) except -1:
+cdef int set_parameters(
+    SqProblem* problem, int16_t centre, int32_t gain, costs, int kernel
+) except -1:
     cdef SqCosts* cost = &problem.costs
     cost.cap, cost.unknown, cost.pull, cost.brief[0], cost.brief[1], cost.brief[2] = costs
     if (
@@ -72,7 +79,8 @@ cdef int set_up(SqProblem* problem, int16_t centre, int32_t gain, costs, int ker
         raise ValueError("a cost or the gain is out of range")
     if not 0 <= kernel < sq_count_kernels():
         raise ValueError("the kernel's number is out of range")
-    problem.centre, problem.gain = centre, gain
+    problem.centre = centre
+    problem.gain = gain
     return 0
 
 
@@ -89,8 +97,8 @@ def fit_boundaries(
     int kernel,
 ):
     cdef SqProblem problem
-    cdef bint sound
-    set_up(&problem, centre, gain, costs, kernel)
+    cdef bint is_valid
+    set_parameters(&problem, centre, gain, costs, kernel)
     if not 1 < levels.shape[0] + 1 == guide.shape[0] == bounds.shape[0]:
         raise ValueError("there must be levels, and one boundary more")
     cdef int64_t start = guide[0], end = guide[levels.shape[0]]
@@ -98,13 +106,16 @@ def fit_boundaries(
         raise ValueError("the guide is out of range")
     if workspace.shape[0] < workspace_size(end - start, levels.shape[0]):
         raise ValueError("the workspace is too small")
-    problem.raw, problem.samples = &raw[start], end - start
-    problem.levels, problem.positions, problem.guide = &levels[0], levels.shape[0], &guide[0]
+    problem.raw = &raw[start]
+    problem.samples = end - start
+    problem.levels = &levels[0]
+    problem.positions = levels.shape[0]
+    problem.guide = &guide[0]
     with nogil:
-        sound = is_sound(&problem)
-        if sound:
+        is_valid = is_valid_problem(&problem)
+        if is_valid:
             sq_viterbi(&problem, kernel, &workspace[0], &bounds[0])
-    if not sound:
+    if not is_valid:
         raise ValueError("the guide or a level is out of range")
 
 
@@ -113,15 +124,19 @@ cdef inline int16_t as_level(double value) noexcept nogil:
     return <int16_t>SQ_ANY_LEVEL if isnan(value) else <int16_t>max(min(value, limit), -limit)
 
 
-cdef int64_t misfit(
+cdef int64_t squared_error(
     const int16_t* samples, const int64_t* bounds, const int16_t* levels, int64_t count,
     int16_t cap, int16_t* expected,
 ) noexcept nogil:
-    """`expected` is scratch, for the samples and a step more."""
+    """Return the sum of the samples' squared distances from their levels, each capped at `cap`.
+
+    `expected` is scratch space, with room for the samples and `STEP` more values.
+    """
     cdef int64_t total = 0, j, t, lane
     cdef int16_t distance, level
     for j in range(count):
-        level, t = levels[j], bounds[j]
+        level = levels[j]
+        t = bounds[j]
         while t < bounds[j + 1]:
             for lane in range(STEP):
                 expected[t + lane] = level
@@ -147,37 +162,47 @@ def refit_windows(
     int kernel,
 ):
     cdef SqProblem problem
-    cdef int64_t[WIDEST + 1] given, guide, bounds
-    cdef int16_t[WIDEST] old_levels, levels
-    cdef int64_t count = dwells.shape[0], width = dwells.shape[1], done = 0, row, j, t, total
+    cdef int64_t[MAX_WIDTH + 1] old_bounds, guide, bounds
+    cdef int16_t[MAX_WIDTH] old_levels, levels
+    cdef int64_t count = dwells.shape[0]
+    cdef int64_t width = dwells.shape[1]
+    cdef int64_t done = 0
+    cdef int64_t row, j, t, total
+    # Running sums of a window's samples. They reuse the workspace, aligned to 8 bytes.
     cdef int64_t* sums = <int64_t*>(<size_t>&workspace[0] + 7 & -8)
-    set_up(&problem, 0, 1 << SQ_GAIN_SHIFT, costs, kernel)
+    set_parameters(&problem, 0, 1 << SQ_GAIN_SHIFT, costs, kernel)
     if not (count == old.shape[0] == new.shape[0] == out.shape[0] and 0 < cap <= SQ_LEVEL_LIMIT):
         raise ValueError("the windows differ in number, or the cap is out of range")
-    if not 0 < width == old.shape[1] == new.shape[1] == out.shape[1] - 1 <= WIDEST:
+    if not 0 < width == old.shape[1] == new.shape[1] == out.shape[1] - 1 <= MAX_WIDTH:
         raise ValueError("the windows differ in width, or are too wide")
-    problem.positions, problem.guide, problem.levels = width, guide, levels
-    given[0] = guide[0] = 0
+    problem.positions = width
+    problem.guide = guide
+    problem.levels = levels
+    old_bounds[0] = guide[0] = 0
     for row in range(count):
         for j in range(width):
-            given[j + 1] = given[j] + max(dwells[row, j], 1)
-            old_levels[j], levels[j] = as_level(old[row, j] * unit), as_level(new[row, j] * unit)
-        if not 2 * width <= given[width] <= samples.shape[0] - done:
+            old_bounds[j + 1] = old_bounds[j] + max(dwells[row, j], 1)
+            old_levels[j] = as_level(old[row, j] * unit)
+            levels[j] = as_level(new[row, j] * unit)
+        if not 2 * width <= old_bounds[width] <= samples.shape[0] - done:
             raise ValueError("a window has too few samples, or lies outside them")
-        for j in range(1, width + 1):  # the kernel needs them two apart
-            guide[j] = min(max(given[j], guide[j - 1] + 2), given[width] - 2 * (width - j))
-        problem.raw, problem.samples = &samples[done], given[width]
-        # Twice what the kernel needs is enough for `sums` too, which come after it.
-        if <size_t>workspace.shape[0] < sq_workspace_size(2 * given[width], width):
+        for j in range(1, width + 1):  # the kernel needs boundaries at least two samples apart
+            guide[j] = min(
+                max(old_bounds[j], guide[j - 1] + 2), old_bounds[width] - 2 * (width - j)
+            )
+        problem.raw = &samples[done]
+        problem.samples = old_bounds[width]
+        # A workspace for twice the samples is also large enough for `sums`.
+        if <size_t>workspace.shape[0] < sq_workspace_size(2 * old_bounds[width], width):
             raise ValueError("the workspace is too small")
         sq_viterbi(&problem, kernel, &workspace[0], bounds)
         sums[0] = 0
-        for t in range(given[width]):
+        for t in range(old_bounds[width]):
             sums[t + 1] = sums[t] + problem.raw[t]
         for j in range(width):
             total = sums[bounds[j + 1]] - sums[bounds[j]]
             out[row, j] = total / (unit * (bounds[j + 1] - bounds[j]))
-        total = misfit(problem.raw, given, old_levels, width, cap, <int16_t*>sums)
-        total -= misfit(problem.raw, bounds, levels, width, cap, <int16_t*>sums)
+        total = squared_error(problem.raw, old_bounds, old_levels, width, cap, <int16_t*>sums)
+        total -= squared_error(problem.raw, bounds, levels, width, cap, <int16_t*>sums)
         out[row, width] = total / (<double>cap * cap)
-        done += given[width]
+        done += old_bounds[width]

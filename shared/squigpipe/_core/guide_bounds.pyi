@@ -2,23 +2,32 @@ from squigpipe._core.arrays import Int64s
 from squigpipe._core.runs import Runs
 
 def unpack(
-    operations: bytes, first: int, most_deleted: int, max_inserted: int, bounds: Int64s
+    operations: bytes, first: int, max_deleted: int, max_inserted: int, bounds: Int64s
 ) -> tuple[int, list[tuple[int, int]], list[tuple[int, int]]]:
-    """Write each position's first sample, starting at `first`, and then the end.
+    """Convert ss operations to `bounds`: each position's first sample, then the last one's end.
 
-    A short deletion is positions of no length, and a short insertion is shared by its neighbours.
-    Longer ones are cut out. Returns the number of positions, the deletions that were cut out as
-    (positions before, length), and the insertions as (samples before, length).
+    The first position starts at sample `first`. A deletion of up to `max_deleted` positions becomes
+    positions of zero length. An insertion of up to `max_inserted` samples is split between its
+    neighbours. Longer deletions and insertions are cut out.
+
+    Return the number of positions, the removed deletions as (positions before, length), and the
+    removed insertions as (samples before, length).
     """
 
 def capped_dwells(bounds: Int64s, cap: int) -> int:
-    """The sum of the intervals' lengths, with none counting as more than `cap`."""
+    """Return the sum of the dwells, counting each as at most `cap` samples."""
 
 def extend(bounds: Int64s, start: int, dwell: int, lowest: int, highest: int, out: Int64s) -> None:
-    """Copy the boundaries from `start` on. Beyond their ends they go on by `dwell`, to a limit."""
+    """Fill `out` with the boundaries from index `start` on, extrapolating beyond both ends.
 
-def keep_apart(bounds: Int64s, least: int) -> None:
-    """Move the inner boundaries until all are at least `least` apart."""
+    Extrapolated boundaries are `dwell` samples apart, and stay between `lowest` and `highest`.
+    """
+
+def keep_apart(bounds: Int64s, min_distance: int) -> None:
+    """Move the inner boundaries until all are at least `min_distance` samples apart."""
 
 def pack(bounds: Int64s, gaps: list[tuple[int, int, int]]) -> Runs:
-    """The operations, with each gap (boundary number, positions, samples) put in."""
+    """Convert boundaries to ss operations, adding the deletions and insertions in `gaps`.
+
+    A gap is (index of its boundary, deleted positions, inserted samples).
+    """

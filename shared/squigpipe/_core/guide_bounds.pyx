@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False
-"""Between operations and the plain row of boundaries that refinement works on."""
+"""Converts between ss operations and the array of boundaries that refinement works on."""
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from .buffers cimport MAX_COORDINATE, MAX_RUN
@@ -7,13 +7,18 @@ from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
 
 
 def unpack(
-    bytes operations, int64_t first, int64_t most_deleted, int64_t max_inserted,
+    bytes operations, int64_t first, int64_t max_deleted, int64_t max_inserted,
     int64_t[::1] bounds not None,
 ):
-    cdef Py_ssize_t count, i, filled = 0, room = bounds.shape[0] - 1
+    cdef Py_ssize_t count, i
+    cdef Py_ssize_t filled = 0
+    cdef Py_ssize_t room = bounds.shape[0] - 1
     cdef const uint32_t* items = words(operations, &count)
-    cdef int64_t sample = first, start = first, size, _
-    cdef list deletions = [], insertions = []
+    cdef int64_t sample = first
+    cdef int64_t start = first  # the first sample of the next position
+    cdef int64_t size, _
+    cdef list deletions = []
+    cdef list insertions = []
     if not 0 <= first <= MAX_COORDINATE:
         raise ValueError("the first sample is out of range")
     if room < 0:
@@ -32,7 +37,7 @@ def unpack(
             else:
                 sample += size
                 start = sample - size // 2
-        elif size > most_deleted:
+        elif size > max_deleted:
             deletions.append((filled, size))
         elif size > room - filled:
             raise ValueError("no room for the boundaries")
@@ -56,7 +61,8 @@ def extend(
     const int64_t[::1] bounds not None, Py_ssize_t start, int64_t dwell, int64_t lowest,
     int64_t highest, int64_t[::1] out not None,
 ):
-    cdef Py_ssize_t j, number, last = bounds.shape[0] - 1
+    cdef Py_ssize_t j, number
+    cdef Py_ssize_t last = bounds.shape[0] - 1
     if last < 0 or not (0 <= dwell <= MAX_RUN and -MAX_RUN <= start <= MAX_RUN - out.shape[0]):
         raise ValueError("too few boundaries, or the start or dwell is out of range")
     if not 0 <= bounds[0] <= bounds[last] <= MAX_COORDINATE:
@@ -71,24 +77,27 @@ def extend(
             out[j] = bounds[number]
 
 
-def keep_apart(int64_t[::1] bounds not None, int64_t least):
-    cdef Py_ssize_t j, last = bounds.shape[0] - 1
+def keep_apart(int64_t[::1] bounds not None, int64_t min_distance):
+    cdef Py_ssize_t j
+    cdef Py_ssize_t last = bounds.shape[0] - 1
     cdef int64_t edge
     if last < 1 or not 0 <= bounds[0] <= bounds[last] <= MAX_COORDINATE:
         raise ValueError("boundaries out of range")
-    if not 0 < least <= (bounds[last] - bounds[0]) // last:
+    if not 0 < min_distance <= (bounds[last] - bounds[0]) // last:
         raise ValueError("too few samples for the boundaries")
     edge = bounds[last]
     for j in range(last - 1, 0, -1):
-        edge = bounds[j] = min(bounds[j], edge - least) if bounds[j] > 0 else 0
+        edge = bounds[j] = min(bounds[j], edge - min_distance) if bounds[j] > 0 else 0
     edge = bounds[0]
     for j in range(1, last):
-        edge = bounds[j] = max(bounds[j], edge + least)
+        edge = bounds[j] = max(bounds[j], edge + min_distance)
 
 
 def pack(const int64_t[::1] bounds not None, list gaps not None):
     cdef Runs runs = Runs.__new__(Runs)
-    cdef Py_ssize_t j, done = 0, stop, last = bounds.shape[0] - 1
+    cdef Py_ssize_t j, stop
+    cdef Py_ssize_t done = 0
+    cdef Py_ssize_t last = bounds.shape[0] - 1
     cdef int64_t positions, samples
     if last < 0 or bounds[0] < 0:
         raise ValueError("boundaries out of range")

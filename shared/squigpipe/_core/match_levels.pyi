@@ -1,4 +1,4 @@
-"""Here the lowest 16-bit number stands for a level or mean that is not known."""
+"""Compares measured with expected levels. The value -32768 marks an unknown level or mean."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,50 +6,56 @@ from numpy.typing import NDArray
 from squigpipe._core.arrays import Int16s, Int64s
 
 def number_kmers(sequence: bytes, kmer: int, out: NDArray[np.int32]) -> None:
-    """The number of the k-mer at each place; -1 if it has any letter but A, C, G, T and U."""
+    """Write each k-mer of `sequence` as a base-4 number; -1 if it is not all A, C, G, T and U."""
 
 def look_up_levels(sequence: bytes, kmer: int, centre: int, table: Int16s, out: Int16s) -> None:
-    """The level of the k-mer at each place.
+    """Write the level that `table` gives for each k-mer of `sequence`.
 
-    Unknown letters are tried as A, C, G and T, and the mean is taken. Only a run of them over
-    `centre` makes the level unknown, since a lone position of any level would rob its neighbours.
+    Unknown bases are tried as A, C, G and T, and the four levels are averaged. The level stays
+    unknown only if the base at `centre` and another base (if k > 1) are unknown. A lone position
+    that fitted any level would take samples from its neighbours.
     """
 
 def raw_means(raw: Int16s, starts: Int64s, ends: Int64s, out: Int16s) -> None:
-    """The rounded mean of each interval."""
+    """Write the rounded mean of the raw samples in each interval."""
 
 def best_lag(
     raw: Int16s, bounds: Int64s, step: int, levels: Int16s, penalty: float
 ) -> tuple[int, float, int]:
-    """How far ahead the intervals' means follow the levels best; that correlation; and how many
-    of the intervals have a known level.
+    """Find the lag, in positions, at which the intervals' means correlate best with the levels.
 
-    `levels` has as many more at each end as a lag can be. Each step of a lag counts `penalty`
-    standard errors against it. Only every `step`th interval is used, with outliers held in.
+    Return the lag, its correlation, and the number of sampled intervals with a known level.
+
+    `levels` is padded at each end by the largest lag to try. A lag is penalised by `penalty`
+    standard errors per position. Only every `step`th interval is used, and outliers are clipped.
     """
 
 def match_quantiles(
     raw: Int16s, bounds: Int64s, step: int, levels: Int16s
 ) -> tuple[int, tuple[float, float] | None]:
-    """How many of every `step`th level are known; and a shift and scale, unless nothing varies.
+    """Estimate a shift and scale by matching the quantiles of the levels to those of the signal.
 
-    They match the quantiles of those levels, but for 5% at each end, to those of the intervals'
-    middle samples.
+    Every `step`th interval is used, and is represented by its middle sample. The lowest and highest
+    5% are left out. Return the number of known levels among those intervals, and (shift, scale),
+    which is None if the samples or the levels do not vary.
     """
 
 def match_scale(
     means: Int16s, levels: Int16s, shift: float, scale: float, *tolerances: float
 ) -> tuple[float, float]:
-    """A better shift and scale for `mean = shift + scale * level`.
+    """Return an improved shift and scale for `mean = shift + scale * level`.
 
-    For each tolerance in turn, it matches the centre and spread of the pairs that lie within it,
-    in the levels' unit. If those have no spread, shift and scale stay.
+    Each tolerance, in the levels' unit, gives one round. A round matches the centre and spread of
+    the pairs that agree within the tolerance. It changes nothing if those pairs do not vary.
     """
 
 def correlate(means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float) -> float:
-    """The correlation of the known pairs, with no mean counting as more than `tolerance` off."""
+    """Return the correlation of means and levels, clipping each mean to within `tolerance`.
+
+    Pairs with an unknown mean or level are left out.
+    """
 
 def are_most_beyond(
     means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float
 ) -> bool:
-    """Do half or more of the scaled means lie further than `tolerance` from their known levels?"""
+    """True if at least half of the scaled means are over `tolerance` from their known levels."""

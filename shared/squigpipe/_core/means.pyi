@@ -9,4 +9,7 @@ def mean_and_sd(
     means: Floats,
     sds: Floats,
 ) -> None:
-    """Fill the last two arrays, with a sample's value taken as (raw + offset) * scale."""
+    """Fill `means` and `sds` for each interval, converting samples as (raw + offset) * scale.
+
+    An interval with a negative start gives NaN.
+    """

@@ -1,7 +1,7 @@
 from squigpipe._core.arrays import Floats, Int16s, Int64s
 
 def of_values(values: Int16s | Floats) -> tuple[float, float]:
-    """The median, and the median absolute deviation."""
+    """Return the median and the median absolute deviation (MAD)."""
 
 def of_rows(
     signal: Int16s,
@@ -12,4 +12,7 @@ def of_rows(
     medians: Floats,
     mads: Floats,
 ) -> None:
-    """As `means.mean_and_sd`."""
+    """Fill `medians` and `mads` for each interval, converting samples as (raw + offset) * scale.
+
+    An interval with a negative start gives NaN.
+    """

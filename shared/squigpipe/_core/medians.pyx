@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False
-"""Medians, of raw samples or of levels. On one read NumPy takes several times as long."""
+"""Median and MAD of raw samples or of levels. On one read, NumPy takes several times as long."""
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int16_t, int64_t, uint64_t
@@ -10,8 +10,10 @@ ctypedef fused number:
     int16_t
     double
 
+# A long array is first narrowed down with a subsample of its values. The subsample's values at
+# these two ranks enclose the array's median 49 times in 50.
 cdef enum:
-    SAMPLE = 128  # values, of which these ranks enclose the median all but one time in fifty
+    SUBSAMPLE_SIZE = 128
     LOW_RANK = 51
     HIGH_RANK = 77
 
@@ -21,28 +23,36 @@ cdef struct Pair:
 
 
 cdef Pair select(double* lower, double* higher, Py_ssize_t count, Py_ssize_t rank) noexcept:
-    """The value of this rank as `high`, and the one before it, if there is one, as `low`.
+    """Return the value of this rank as `high`, and that of the rank before, if any, as `low`.
 
-    Quickselect, with no branch on the values. They start in `lower`, and `higher` is as large.
+    This is quickselect, partitioning without branches. The values start in `lower`, and `higher` is
+    scratch space of the same size.
     """
     cdef const double* values = lower
     cdef Py_ssize_t lows, highs, i
-    cdef double pivot, value, a, b, before = 0  # the largest value that was dropped as too low
-    cdef uint64_t chance = 1
+    cdef double pivot, value, a, b
+    cdef double before = 0  # the largest value that was dropped as too low
+    cdef uint64_t random_state = 1
     while True:
-        chance = chance * 6364136223846793005ULL + 1
-        i = (chance >> 24) % count
-        a, b, value = values[i], values[i // 2], values[(i + count) // 2]
-        pivot = max(min(a, b), min(max(a, b), value))
+        random_state = random_state * 6364136223846793005ULL + 1
+        i = (random_state >> 24) % count
+        a = values[i]
+        b = values[i // 2]
+        value = values[(i + count) // 2]
+        pivot = max(min(a, b), min(max(a, b), value))  # the median of the three
         lows = highs = 0
         for i in range(count):
             lower[lows] = higher[highs] = value = values[i]
             lows += value < pivot
             highs += value > pivot
         if rank < lows:
-            values, count = lower, lows
+            values = lower
+            count = lows
         elif rank >= count - highs:
-            values, rank, count, before = higher, rank - (count - highs), highs, pivot
+            values = higher
+            rank -= count - highs
+            count = highs
+            before = pivot
         else:
             break
     if rank > lows:
@@ -52,46 +62,52 @@ cdef Pair select(double* lower, double* higher, Py_ssize_t count, Py_ssize_t ran
     return Pair(before, pivot)
 
 
-cdef double median_of(const number* values, Py_ssize_t count, double centre, double* room) noexcept:
-    """Of the values, or of their distances from `centre` unless that is NaN."""
-    cdef Py_ssize_t rank = count // 2, below, kept, side, i
-    cdef double[2] limits = [-INFINITY, INFINITY]  # a sample shows which values are too far out
-    cdef bint is_plain = centre != centre
+cdef double median_of(
+    const number* values, Py_ssize_t count, double centre, double* scratch
+) noexcept:
+    """Return the median distance from `centre`, or the values' own median if `centre` is NaN."""
+    cdef Py_ssize_t rank = count // 2
+    cdef Py_ssize_t below, kept, side, i
+    # Only values within these limits are searched. If the limits miss the median, all values are.
+    cdef double[2] limits = [-INFINITY, INFINITY]
+    cdef bint has_no_centre = centre != centre
     cdef double value
-    for side in range(2 if count > 4 * SAMPLE else 0):
-        for i in range(SAMPLE):
-            value = values[i * count // SAMPLE]
-            room[i] = value if is_plain else fabs(value - centre)
-        limits[side] = select(room, room + count, SAMPLE, HIGH_RANK if side else LOW_RANK).high
+    for side in range(2 if count > 4 * SUBSAMPLE_SIZE else 0):
+        for i in range(SUBSAMPLE_SIZE):
+            value = values[i * count // SUBSAMPLE_SIZE]
+            scratch[i] = value if has_no_centre else fabs(value - centre)
+        limits[side] = select(
+            scratch, scratch + count, SUBSAMPLE_SIZE, HIGH_RANK if side else LOW_RANK
+        ).high
     for _ in range(2):
         below = kept = 0
         for i in range(count):
-            room[kept] = value = values[i] if is_plain else fabs(values[i] - centre)
+            scratch[kept] = value = values[i] if has_no_centre else fabs(values[i] - centre)
             below += value < limits[0]
             kept += (value >= limits[0]) & (value <= limits[1])
         if kept == count or below < rank < below + kept:
             break
         limits = [-INFINITY, INFINITY]
     else:
-        return NAN  # only NaN is outside those limits
-    cdef Pair middle = select(room, room + count, kept, rank - below)
+        return NAN  # the values include NaN, since nothing else is outside infinite limits
+    cdef Pair middle = select(scratch, scratch + count, kept, rank - below)
     return middle.high if count % 2 else (middle.low + middle.high) / 2
 
 
-cdef (double, double) both_of(const number* values, Py_ssize_t count) except *:
-    cdef double* room = <double*>PyMem_Malloc(2 * count * sizeof(double))
-    if room == NULL:
+cdef (double, double) median_and_mad(const number* values, Py_ssize_t count) except *:
+    cdef double* scratch = <double*>PyMem_Malloc(2 * count * sizeof(double))
+    if scratch == NULL:
         raise MemoryError()
-    cdef double median = median_of(values, count, NAN, room)
-    cdef double mad = median_of(values, count, median, room)
-    PyMem_Free(room)
+    cdef double median = median_of(values, count, NAN, scratch)
+    cdef double mad = median_of(values, count, median, scratch)
+    PyMem_Free(scratch)
     return median, mad
 
 
 def of_values(const number[::1] values not None):
     if not values.shape[0]:
         raise ValueError("too few values")
-    return both_of(&values[0], values.shape[0])
+    return median_and_mad(&values[0], values.shape[0])
 
 
 def of_rows(
@@ -105,5 +121,6 @@ def of_rows(
     for row in range(starts.shape[0]):
         median = mad = NAN
         if starts[row] >= 0:
-            median, mad = both_of(&signal[starts[row]], ends[row] - starts[row])
-        medians[row], mads[row] = (median + offset) * scale, mad * fabs(scale)
+            median, mad = median_and_mad(&signal[starts[row]], ends[row] - starts[row])
+        medians[row] = (median + offset) * scale
+        mads[row] = mad * fabs(scale)

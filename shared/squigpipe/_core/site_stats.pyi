@@ -1,4 +1,8 @@
-"""Here a table has a row for each site, of which the first `depths[site]` values count."""
+"""Per-site statistics. A table has a row for each site, and a slot in that row for each read.
+
+Only the first `depths[site]` slots of a row are in use. `numbers[site, slot]` identifies the read
+in a slot.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,28 +19,30 @@ def deposit(
     number: int,
     numbers: NDArray[np.int32] | None,
 ) -> int:
-    """Add one read's items to `table[site, slot]`, and its number to `numbers[site, slot]`.
+    """Append one read's values to `table[site, slot]`, and its `number` to `numbers[site, slot]`.
 
-    An item is its position in 16 bits, and a float for each value. Its site counts from `first`.
-    What a row has no room for is only counted. A site whose last read had this key is passed over,
-    and the result is how many were.
+    An item is the low 16 bits of a position, followed by one float for each value. Its site is that
+    position minus `first`. If the site's row is full, the item is only counted in `counts`.
+
+    A site is skipped if its previous read had the same `key`. Return the number of sites skipped.
     """
 
 def number_contexts(positions: Int64s, longest_gap: int, reach: int, out: Float32s) -> None:
-    """Give each of a read's rising positions a number for the end or splice junction near it.
+    """Label each of a read's positions by the read end or splice junction near it.
 
-    A gap of more than `longest_gap` positions is an intron. The number is 0 if no end or intron
-    is within `reach`. Near the read's lowest position it runs from 1 to `reach`, and near its
-    highest from there to twice `reach`. Near an intron it is higher, and is the same for reads
-    that have the same intron.
+    The positions must ascend. A gap of more than `longest_gap` positions is an intron. The label is
+    0 if no end or intron is within `reach`. Near the read's lowest position it runs from 1 to
+    `reach`, and near its highest from `reach + 1` to `2 * reach`. Near an intron it is higher
+    still, and is the same for reads that have the same intron.
     """
 
 def keep_in_range(
     table: Float32s, numbers: NDArray[np.int32], depths: Int64s, column: int, ranges: Float32s
 ) -> None:
-    """Remove the reads whose value in `column` is outside `ranges[site]`, which includes its ends.
+    """Remove the reads whose value in `column` is outside the inclusive range `ranges[site]`.
 
-    The other reads move up in order, `depths` shrink, and the freed slots become infinite.
+    The remaining reads move to the front in order, `depths` is updated, and the freed slots are set
+    to infinity.
     """
 
 def sum_by_group(
@@ -47,11 +53,13 @@ def sum_by_group(
     groups: Int64s,
     out: Floats,
 ) -> None:
-    """Add each read to `out[site, groups[its number]]`.
+    """Add each read's values to the sums of its group, `out[site, groups[read number]]`.
 
-    That has the sums of the first three values, then the count of reads, of those whose fourth
-    value is not negative, and of those where it is positive. Each value is clipped to the first
-    two of `limits[site, value]`, less the third.
+    The six sums are: the first three values (level, log dwell and log SD), the number of reads, the
+    reads whose fourth value is not negative, and the reads whose fourth value is positive.
+
+    `limits[site, value]` is (low, high, centre). Each of the three values is clipped to low and
+    high, and then the centre is subtracted.
     """
 
 def with_neighbours(
@@ -62,16 +70,18 @@ def with_neighbours(
     sites: Int64s,
     out: Floats,
 ) -> None:
-    """Write `out[i, slot]`, which must be zeros, for as many reads of `sites[i]` as it holds.
+    """Write each read's feature vector at `sites[i]` to `out[i, slot]`, for as many reads as fit.
 
-    It gets the read's three clipped values at the site, at the one before and at the one after, as
-    far as it has any, and then a 1. Numbers must rise along a row.
+    A vector has the read's three clipped values at the site, at the site before and at the site
+    after, and then a 1. `out` must start as zeros, which remain where a read lacks a neighbour.
+    Read numbers must ascend along each row.
     """
 
 def describe(rows: Float32s, depths: Int64s, out: Floats) -> None:
-    """Of each sorted row, `out[0]` is the median, and NaN for an empty one.
+    """Write the median of each sorted row to `out[0]`; NaN for an empty row.
 
-    If there is room, the population's deviation and the sum of distances from the median follow.
+    If `out` has three rows, `out[1]` gets the population standard deviation, and `out[2]` the sum
+    of absolute distances from the median.
     """
 
 def compare(
@@ -82,4 +92,4 @@ def compare(
     distances: Floats,
     p_values: Floats,
 ) -> None:
-    """The Kolmogorov-Smirnov distance of each pair of sorted rows, and its exact p-value."""
+    """Write the Kolmogorov-Smirnov distance and exact p-value of each pair of sorted rows."""

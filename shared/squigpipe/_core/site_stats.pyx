@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False
-"""Gathering levels by site, and comparing two samples there."""
+"""Gathers reads' levels by reference site, and compares two samples at each site."""
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint16_t
@@ -9,8 +9,8 @@ from .buffers cimport MAX_COORDINATE
 
 cdef enum:
     MAX_DEPTH = 1 << 30
-    FEATURES = 3  # of a read at one site
-    # These two keep a context's number below 2 ** 24, where a float holds it exactly.
+    FEATURES = 3  # values of a read at one site: level, log dwell and log standard deviation
+    # These two limits keep the labels of `number_contexts` below 2 ** 24, so a float32 is exact.
     MAX_REACH = 8
     GAP_MODULUS = 1000000
 
@@ -25,27 +25,32 @@ def deposit(
     int32_t number,
     int32_t[:, ::1] numbers,
 ):
-    cdef Py_ssize_t sites = table.shape[0], room = table.shape[1], width = table.shape[2]
-    cdef Py_ssize_t repeats = 0, size = 2 + 4 * width, i, j, slot
+    cdef Py_ssize_t sites = table.shape[0]
+    cdef Py_ssize_t slots = table.shape[1]
+    cdef Py_ssize_t width = table.shape[2]
+    cdef Py_ssize_t item_size = 2 + 4 * width
+    cdef Py_ssize_t repeats = 0
+    cdef Py_ssize_t i, j, slot
     cdef uint16_t site
     cdef const unsigned char* item
     cdef bint wants_numbers = numbers is not None
     if (
-        items.shape[0] % size
+        items.shape[0] % item_size
         or not counts.shape[0] == last_keys.shape[0] == sites
-        or (wants_numbers and (numbers.shape[0] != sites or numbers.shape[1] != room))
+        or (wants_numbers and (numbers.shape[0] != sites or numbers.shape[1] != slots))
     ):
         raise ValueError("the items or the tables have the wrong size")
-    for i in range(items.shape[0] // size):
-        item = &items[i * size]
+    for i in range(items.shape[0] // item_size):
+        item = &items[i * item_size]
         memcpy(&site, item, 2)
         site -= first
         if site < sites and last_keys[site] == key:
             repeats += 1
         elif site < sites:
-            slot, last_keys[site] = counts[site], key
+            slot = counts[site]
+            last_keys[site] = key
             counts[site] += 1
-            if 0 <= slot < room:
+            if 0 <= slot < slots:
                 for j in range(width):
                     memcpy(&table[site, slot, j], item + 2 + 4 * j, 4)
                 if wants_numbers:
@@ -56,8 +61,11 @@ def deposit(
 def number_contexts(
     const int64_t[:] positions not None, int longest_gap, int reach, float[::1] out not None
 ):
-    cdef Py_ssize_t count = positions.shape[0], first = 0, last, i
-    cdef int64_t gap_before = 0, gap_after, from_start, to_end
+    cdef Py_ssize_t count = positions.shape[0]
+    cdef Py_ssize_t first = 0  # `first` and `last` are the indices of the current exon's ends
+    cdef Py_ssize_t last, i
+    cdef int64_t gap_before = 0
+    cdef int64_t gap_after, from_start, to_end
     if out.shape[0] != count or not (longest_gap >= 0 and 0 < reach <= MAX_REACH):
         raise ValueError("the contexts or their reach have the wrong size")
     for i in range(count):
@@ -90,7 +98,8 @@ def keep_in_range(
     Py_ssize_t column,
     const float[:, ::1] ranges not None,
 ):
-    cdef Py_ssize_t site, slot, kept, j, width = table.shape[2]
+    cdef Py_ssize_t site, slot, kept, j
+    cdef Py_ssize_t width = table.shape[2]
     if not (
         numbers.shape[0] == depths.shape[0] == ranges.shape[0] == table.shape[0]
         and numbers.shape[1] == table.shape[1] and ranges.shape[1] == 2 and 0 <= column < width
@@ -112,7 +121,7 @@ def keep_in_range(
         depths[site] = kept
 
 
-cdef int check_stack(
+cdef int check_tables(
     const float[:, :, ::1] table,
     const int32_t[:, ::1] numbers,
     const int64_t[::1] depths,
@@ -137,7 +146,7 @@ cdef inline Py_ssize_t group_of(int32_t number, const int64_t[::1] groups, int c
     return groups[number]
 
 
-cdef inline double clipped(double value, const double* limit) noexcept:
+cdef inline double clip_and_centre(double value, const double* limit) noexcept:
     return min(max(value, limit[0]), limit[1]) - limit[2]
 
 
@@ -152,7 +161,7 @@ def sum_by_group(
     cdef Py_ssize_t site, slot, j
     cdef const float* values
     cdef double* sums
-    check_stack(table, numbers, depths, limits)
+    check_tables(table, numbers, depths, limits)
     if out.shape[0] != table.shape[0] or out.shape[2] != FEATURES + 3:
         raise ValueError("the sums have the wrong size")
     for site in range(table.shape[0]):
@@ -160,7 +169,7 @@ def sum_by_group(
             values = &table[site, slot, 0]
             sums = &out[site, group_of(numbers[site, slot], groups, out.shape[1]), 0]
             for j in range(FEATURES):
-                sums[j] += clipped(values[j], &limits[site, j, 0])
+                sums[j] += clip_and_centre(values[j], &limits[site, j, 0])
             sums[FEATURES] += 1
             sums[FEATURES + 1] += values[FEATURES] >= 0
             sums[FEATURES + 2] += values[FEATURES] > 0
@@ -175,7 +184,7 @@ def with_neighbours(
     double[:, :, ::1] out not None,
 ):
     cdef Py_ssize_t i, j, side, slot, other, site, at, reads
-    check_stack(table, numbers, depths, limits)
+    check_tables(table, numbers, depths, limits)
     if out.shape[0] != sites.shape[0] or out.shape[2] != 3 * FEATURES + 1:
         raise ValueError("the vectors have the wrong size")
     for i in range(sites.shape[0]):
@@ -185,14 +194,15 @@ def with_neighbours(
         reads = min(depths[site], out.shape[1])
         for slot in range(reads):
             out[i, slot, 3 * FEATURES] = 1
-        for side in range(3):
-            at, other = site + (0 if side == 0 else 2 * side - 3), 0
+        for side in range(3):  # the site itself, the site before, and the site after
+            at = site + (0 if side == 0 else 2 * side - 3)
+            other = 0  # the slot at which to look for the same read
             for slot in range(reads):
                 while other < depths[at] and numbers[at, other] < numbers[site, slot]:
                     other += 1
                 if other < depths[at] and numbers[at, other] == numbers[site, slot]:
                     for j in range(FEATURES):
-                        out[i, slot, side * FEATURES + j] = clipped(
+                        out[i, slot, side * FEATURES + j] = clip_and_centre(
                             table[at, other, j], &limits[at, j, 0]
                         )
                     other += 1
@@ -214,30 +224,37 @@ def describe(
     double[:, ::1] out not None,
 ):
     cdef Py_ssize_t site, i, depth
-    cdef double median, total, squares, absolute, distance
+    cdef double median, total, squares, variance, distance_sum, distance
     check_depths(rows, depths)
     if out.shape[0] not in (1, 3) or out.shape[1] != depths.shape[0]:
         raise ValueError("there must be a result for each row")
     with nogil:
         for site in range(depths.shape[0]):
-            depth, median = depths[site], NAN
+            depth = depths[site]
+            median = NAN
             if depth:
                 median = (<double>rows[site, (depth - 1) // 2] + rows[site, depth // 2]) / 2
             out[0, site] = median
             if out.shape[0] > 1:
-                total = squares = absolute = 0
+                total = squares = distance_sum = 0
                 for i in range(depth):
                     distance = rows[site, i] - median
                     total += distance
                     squares += distance * distance
-                    absolute += fabs(distance)
-                squares = max(squares - total * total / depth, 0) / depth if depth else NAN
-                out[1, site], out[2, site] = sqrt(squares), absolute
+                    distance_sum += fabs(distance)
+                variance = max(squares - total * total / depth, 0) / depth if depth else NAN
+                out[1, site] = sqrt(variance)
+                out[2, site] = distance_sum
 
 
-cdef int64_t widest_gap(const float* a, int64_t n, const float* b, int64_t m) noexcept nogil:
-    """The Kolmogorov-Smirnov distance, times n * m. Equal values are passed together."""
-    cdef int64_t i = 0, j = 0, widest = 0, gap
+cdef int64_t ks_distance(const float* a, int64_t n, const float* b, int64_t m) noexcept nogil:
+    """Return the Kolmogorov-Smirnov distance of two sorted arrays, times n * m.
+
+    The distance is measured only after a whole run of tied values.
+    """
+    cdef int64_t i = 0, j = 0
+    cdef int64_t widest = 0
+    cdef int64_t gap
     cdef float value, following
     cdef bint from_a
     while i < n and j < m:
@@ -258,30 +275,34 @@ cdef int64_t widest_gap(const float* a, int64_t n, const float* b, int64_t m) no
     return widest
 
 
-cdef double p_value_of_gap(int64_t n, int64_t m, int64_t gap, double* space) noexcept nogil:
-    """The share of the orders of n and m values in which the gap gets this wide.
+cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexcept nogil:
+    """Return the exact p-value of a Kolmogorov-Smirnov distance of gap / (n * m).
 
-    An order is a path from (0, 0) to (n, m). Of the paths to (i, j), the share that has had it
-    is 1 if |i * m - j * n| >= gap, and else
+    Each ordering of the n and m values is a lattice path from (0, 0) to (n, m). Let share(i, j) be
+    the fraction of the paths to (i, j) that have reached the distance. It is 1 if
+    |i * m - j * n| >= gap, and otherwise
 
         share(i, j) = (i * share(i - 1, j) + j * share(i, j - 1)) / (i + j)
 
-    Only the band of narrower gaps is computed, one diagonal i + j = step at a time.
+    Only the band where |i * m - j * n| < gap is computed, one diagonal i + j = step at a time.
     """
-    cdef double* old = space + 1
-    cdef double* new = space + n + 4
-    cdef double part
-    cdef int64_t step, low = 0, high = 0
+    cdef double* old = scratch + 1
+    cdef double* new = scratch + n + 4
+    cdef double inverse_step
+    cdef int64_t step
+    cdef int64_t low = 0, high = 0
     cdef int i
-    space[0], old[0], old[1] = 1, 0, 1
+    scratch[0] = 1
+    old[0] = 0
+    old[1] = 1
     for step in range(1, n + m + 1):
         low += low * (n + m) <= step * n - gap or low < step - m
         high += (high + 1) * (n + m) < step * n + gap and high < n
         if low > high:
             return 1
-        part = 1.0 / step
+        inverse_step = 1.0 / step
         for i in range(<int>low, <int>high + 1):
-            new[i] = (i * old[i - 1] + (<double>step - i) * old[i]) * part
+            new[i] = (i * old[i - 1] + (<double>step - i) * old[i]) * inverse_step
         new[low - 1] = new[high + 1] = 1
         old, new = new, old
     return min(old[n], 1.0)
@@ -297,20 +318,20 @@ def compare(
 ):
     cdef Py_ssize_t site
     cdef int64_t n, m, gap
-    cdef double* space
+    cdef double* scratch
     check_depths(rows, depths)
     check_depths(other_rows, other_depths)
     if not depths.shape[0] == other_depths.shape[0] == distances.shape[0] == p_values.shape[0]:
         raise ValueError("there must be a result for each pair of rows")
-    space = <double*>PyMem_Malloc((2 * rows.shape[1] + 6) * sizeof(double))
-    if space == NULL:
+    scratch = <double*>PyMem_Malloc((2 * rows.shape[1] + 6) * sizeof(double))
+    if scratch == NULL:
         raise MemoryError()
     with nogil:
         for site in range(depths.shape[0]):
             n, m = depths[site], other_depths[site]
             distances[site] = p_values[site] = NAN
             if n and m:
-                gap = widest_gap(&rows[site, 0], n, &other_rows[site, 0], m)
+                gap = ks_distance(&rows[site, 0], n, &other_rows[site, 0], m)
                 distances[site] = <double>gap / (n * m)
-                p_values[site] = p_value_of_gap(n, m, gap, space) if gap else 1
-    PyMem_Free(space)
+                p_values[site] = ks_p_value(n, m, gap, scratch) if gap else 1
+    PyMem_Free(scratch)

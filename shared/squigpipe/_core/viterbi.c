@@ -1,11 +1,12 @@
-/* Fitting a row of expected levels to a signal, by Viterbi in a band.
+/* Aligns a sequence of expected levels to a signal, with a banded Viterbi algorithm.
  *
- * Each position takes one or more samples, in order. Sample t costs position j
+ * The guide is a rough first alignment, which the band follows. Each position takes one or more
+ * samples, in order. The cost of giving sample t to position j is
  *
  *     c = min((x[t] - level[j])^2 >> 16, cap) + pull * |j - the guide's position|
  *
- * Four states count how long j has lasted, so that a brief dwell pays a penalty. With ' for
- * the value one sample earlier:
+ * Four states count the samples that j has taken so far, so that a short dwell can be penalised.
+ * `left[j]` is the cost of leaving j after this sample. With ' for the value one sample earlier:
  *
  *     one[j] = left'[j - 1] + c       three[j] = two'[j] + c
  *     two[j] = one'[j] + c            more[j] = min(three'[j], more'[j]) + c
@@ -14,19 +15,19 @@
  * A tie in `left` goes to the longer dwell, and one in `more` to the later start. For example,
  * samples 0 0 0 0 0 9 9 9 9 and levels 0 9 give the boundaries 0 5 9.
  *
- * Samples go in blocks of 16. During a block only 16 positions are open: from 8 before the
- * guide's position at the block's ninth sample, to 7 after it. Position j always has lane
- * j % 16, so moving the band shifts nothing: the lanes that fall out are reset for the
- * positions that come in. The least cost is subtracted at the same time, and whatever is
- * still above CEILING counts as CEILING. That keeps every sum within 16 bits.
+ * Samples are processed in blocks of 16. During a block only 16 positions are in the band: from
+ * 8 before the guide's position at the block's ninth sample, to 7 after it. Position j always
+ * has vector lane j % 16, so moving the band shifts no data: the lanes of the positions that
+ * leave are reset for those that enter. At the same time the minimum cost is subtracted from all
+ * costs, and they are capped at CEILING. That keeps every sum within 16 bits.
  *
- * viterbi_forward.h has the forward pass. It is built once for each kind of processor.
+ * viterbi_forward.h has the forward pass. It is compiled once for each instruction set.
  */
 #include <string.h>
 
 #include "viterbi_tables.h"
 
-/* From the slowest to the fastest. */
+/* The implementations of the forward pass, from the slowest to the fastest. */
 static const struct {
     const char *name;
     Forward *forward;
@@ -53,11 +54,12 @@ const char *sq_kernel_name(int kernel) { return KERNELS[kernel].name; }
 static int64_t count_blocks(int64_t samples) { return (samples + BLOCK - 1) / BLOCK; }
 
 size_t sq_workspace_size(int64_t samples, int64_t positions) {
-    size_t for_block = sizeof(Choices) + sizeof(int64_t);
-    return 64 + (size_t)(count_blocks(samples) + 1) * for_block
+    size_t bytes_per_block = sizeof(Choices) + sizeof(int64_t);
+    return 64 + (size_t)(count_blocks(samples) + 1) * bytes_per_block
         + (size_t)(positions + 3 * LANES) * sizeof(int16_t);
 }
 
+/* Divides the workspace into tables, and fills in the levels and each block's band. */
 static Tables lay_out(const SqProblem *problem, void *workspace) {
     Tables tables = {.blocks = count_blocks(problem->samples)};
     tables.choices = (Choices *)((char *)workspace + (-(uintptr_t)workspace & 63));
@@ -73,22 +75,24 @@ static Tables lay_out(const SqProblem *problem, void *workspace) {
     memset(tables.lowest, 0, (size_t)(tables.blocks + 1) * sizeof(int64_t));
     for (int64_t j = 1; j < count; j++)
         tables.lowest[(problem->guide[j] - problem->guide[0] + BLOCK / 2 - 1) / BLOCK] = j;
-    for (int64_t block = 0, guided = 0; block < tables.blocks; block++) {
-        guided = tables.lowest[block] > guided ? tables.lowest[block] : guided;
-        tables.lowest[block] = guided - BEHIND + LANES;
+    for (int64_t block = 0, guide_position = 0; block < tables.blocks; block++) {
+        guide_position =
+            tables.lowest[block] > guide_position ? tables.lowest[block] : guide_position;
+        tables.lowest[block] = guide_position - BEHIND + LANES;
     }
     return tables;
 }
 
-/* Where the position in this lane began, if sample `last` is its last. */
-INLINE int64_t start_of(const Choices *choices, int lane, int64_t last) {
+/* Returns the first sample of the position in this lane, given that its last sample is `last`. */
+INLINE int64_t find_start(const Choices *choices, int lane, int64_t last) {
     int64_t block = last / BLOCK;
     const int bit = (int)(last % BLOCK);
     const Choices *chosen = choices + block;
-    const int low = chosen->left_low[lane], high = chosen->left_high[lane];
+    const int low = chosen->left_low[lane];
+    const int high = chosen->left_high[lane];
     if (!((low & high) >> bit & 1))
         return last - (low >> bit & 1) - 2 * (high >> bit & 1);
-    /* Most dwells begin within two blocks, so both are searched at once. */
+    /* Most dwells start in this block or the previous one, so both are searched at once. */
     uint32_t bits = (chosen->became_more[lane] & ((2u << bit) - 1)) << BLOCK;
     bits |= --block >= 0 ? choices[block].became_more[lane] : 0;
     while (!bits) {
@@ -99,13 +103,14 @@ INLINE int64_t start_of(const Choices *choices, int lane, int64_t last) {
     return block * BLOCK + (31 - __builtin_clz(bits)) - 3;
 }
 
-/* Costs at the ceiling can lead out of the band, so each boundary is held within it. */
+/* Recovers the boundaries from the forward pass's choices, from the last to the first.
+ * Costs capped at the ceiling can lead out of the band, so each boundary is clamped to the band. */
 static void trace_back(const SqProblem *problem, const Tables *tables, int64_t *bounds) {
     const int64_t origin = problem->guide[0];
     int64_t end = problem->samples;
     bounds[problem->positions] = origin + end;
     for (int64_t j = problem->positions - 1; j > 0; j--) {
-        int64_t start = start_of(tables->choices, (int)(j % LANES), end - 1);
+        int64_t start = find_start(tables->choices, (int)(j % LANES), end - 1);
         if (start < j)
             start = j;
         while (start > j && tables->lowest[start / BLOCK] >= j + LANES)

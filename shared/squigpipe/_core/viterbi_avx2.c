@@ -9,17 +9,17 @@
 enum { WIDTH = 16 };
 typedef uint16_t Vector __attribute__((vector_size(32)));
 
-#define OF_TWO(name, instruction) \
+#define BINARY_OPERATION(name, instruction) \
     TARGET INLINE Vector name(Vector a, Vector b) { \
         return (Vector)instruction((__m256i)a, (__m256i)b); \
     }
-OF_TWO(lesser, _mm256_min_epi16)
-OF_TWO(greater, _mm256_max_epi16)
-OF_TWO(equal, _mm256_cmpeq_epi16)
-OF_TWO(average, _mm256_avg_epu16)
-OF_TWO(high_product, _mm256_mulhi_epi16)
+BINARY_OPERATION(lesser, _mm256_min_epi16)
+BINARY_OPERATION(greater, _mm256_max_epi16)
+BINARY_OPERATION(equal, _mm256_cmpeq_epi16)
+BINARY_OPERATION(average, _mm256_avg_epu16)
+BINARY_OPERATION(high_product, _mm256_mulhi_epi16)
 
-TARGET INLINE Vector each(uint32_t x) { return (Vector)_mm256_set1_epi32((int)x); }
+TARGET INLINE Vector broadcast(uint32_t x) { return (Vector)_mm256_set1_epi32((int)x); }
 TARGET INLINE Vector square(Vector a) { return high_product(a, a); }
 
 TARGET INLINE Vector shifted(Vector a, Vector b) {
@@ -27,10 +27,10 @@ TARGET INLINE Vector shifted(Vector a, Vector b) {
     return (Vector)_mm256_alignr_epi8((__m256i)b, halves_before, 14);
 }
 
-TARGET INLINE Vector least_lane(Vector a) {
-    const __m256i from_zero = (__m256i)(a ^ 0x8000);  /* the instruction takes unsigned numbers */
-    const __m128i low = _mm256_castsi256_si128(from_zero);
-    const __m128i half = _mm_min_epu16(low, _mm256_extracti128_si256(from_zero, 1));
+TARGET INLINE Vector min_lane(Vector a) {
+    const __m256i as_unsigned = (__m256i)(a ^ 0x8000);  /* minpos compares unsigned numbers */
+    const __m128i low = _mm256_castsi256_si128(as_unsigned);
+    const __m128i half = _mm_min_epu16(low, _mm256_extracti128_si256(as_unsigned, 1));
     return (Vector)_mm256_broadcastw_epi16(_mm_minpos_epu16(half)) ^ 0x8000;
 }
 

@@ -1,4 +1,4 @@
-/* The forward pass in plain C. viterbi_forward.h says what each operation means. */
+/* The forward pass in scalar C. viterbi_forward.h says what each operation means. */
 #include "viterbi_tables.h"
 
 #define FORWARD sq_forward_plain
@@ -6,13 +6,13 @@
 enum { WIDTH = 1 };
 typedef uint16_t Vector;
 
-INLINE Vector each(uint32_t x) { return (Vector)x; }
+INLINE Vector broadcast(uint32_t x) { return (Vector)x; }
 INLINE Vector lesser(Vector a, Vector b) { return (int16_t)a < (int16_t)b ? a : b; }
 INLINE Vector greater(Vector a, Vector b) { return (int16_t)a > (int16_t)b ? a : b; }
 INLINE Vector equal(Vector a, Vector b) { return a == b ? 0xFFFF : 0; }
 INLINE Vector square(Vector a) { return (Vector)((int16_t)a * (int16_t)a >> 16); }
 INLINE Vector average(Vector a, Vector b) { return (Vector)((a + b + 1) >> 1); }
 INLINE Vector shifted(Vector a, Vector b) { return (void)b, a; }
-INLINE Vector least_lane(Vector a) { return a; }
+INLINE Vector min_lane(Vector a) { return a; }
 
 #include "viterbi_forward.h"

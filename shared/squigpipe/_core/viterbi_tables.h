@@ -1,4 +1,4 @@
-/* What the forward pass, in viterbi_forward.h, shares with the rest, in viterbi.c. */
+/* The tables that the forward pass (viterbi_forward.h) shares with the traceback (viterbi.c). */
 #ifndef SQ_VITERBI_TABLES_H
 #define SQ_VITERBI_TABLES_H
 
@@ -7,24 +7,24 @@
 #define INLINE static inline __attribute__((always_inline))
 
 enum {
-    LANES = 16,
-    BLOCK = 16,
-    BEHIND = 8,
-    OUTSIDE_LEVEL = SQ_ANY_LEVEL + 1,  /* for lanes beyond either end of the read */
+    LANES = 16,  /* the width of the band, in positions */
+    BLOCK = 16,  /* the band moves once in this many samples */
+    BEHIND = 8,  /* the band starts this many positions before the guide's position */
+    OUTSIDE_LEVEL = SQ_ANY_LEVEL + 1,  /* the level of lanes beyond either end of the read */
 };
 
-/* What was chosen in one block. Bit i of a lane is for the block's sample i. */
+/* The traceback bits of one block of samples. Bit i of a lane is for the block's sample i. */
 typedef struct {
     /* Two bits for the state that `left` came from: 0 for `one`, up to 3 for `more`. */
     uint16_t left_low[LANES], left_high[LANES];
-    uint16_t became_more[LANES];  /* `more` came from `three` */
+    uint16_t became_more[LANES];  /* set if the state `more` was entered from `three` */
 } Choices;
 
-/* The workspace, cut into its parts. */
+/* Pointers to the parts of the workspace. */
 typedef struct {
     Choices *choices;
-    int64_t *lowest;  /* for each block, its lowest open position plus LANES */
-    int16_t *levels;  /* position j is at j + LANES */
+    int64_t *lowest;  /* for each block, the lowest position in the band, plus LANES */
+    int16_t *levels;  /* the levels, padded at both ends: position j is at index j + LANES */
     int64_t blocks;
 } Tables;
 

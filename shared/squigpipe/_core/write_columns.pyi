@@ -3,17 +3,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-CONSTANT: int  # bytes, the same in every row
-INTEGERS: int  # int64; a negative one is written "."
-DECIMALS: int  # float64; NaN is written "."
-LETTERS: int  # fixed-width bytes; an empty one is written "."
-LISTS: int  # float64, cut by a rows x 2 int64 array of bounds
+# The kinds of column that `format_rows` takes.
+CONSTANT: int  # bytes that are the same in every row
+INTEGERS: int  # int64 values; a negative value is written as "."
+DECIMALS: int  # float64 values; NaN is written as "."
+LETTERS: int  # fixed-width byte strings; an empty string is written as "."
+LISTS: int  # float64 values, and an int64 array with the start and end of each row's list
 
 def format_rows(rows: int, columns: list[tuple[int, Any, int, Any]]) -> bytearray:
-    """Each column is (kind, values, decimal places or width, bounds or b"")."""
+    """Return the columns as tab-separated rows.
+
+    Each column is (kind, values, number of decimals or string width, list bounds or b"").
+    """
 
 def pick_words(sequence: bytes, starts: NDArray[np.int64], length: int) -> bytearray:
-    """The `length` letters from each start, back to back."""
+    """Return the substrings of `length` bases at each of `starts`, concatenated."""
 
 def fill_blanks(text: bytes | bytearray | memoryview, blank: int, filling: bytes) -> bytearray:
-    """The text with `filling` in place of each byte `blank`."""
+    """Return the text with every byte `blank` replaced by `filling`."""

@@ -1,4 +1,4 @@
-"""Columns of numbers and letters to tab-separated rows."""
+"""Formats columns of numbers and strings as tab-separated rows."""
 cimport cython
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer,
@@ -19,30 +19,34 @@ cdef enum:
     KIND_CONSTANT = 0
     KIND_INTEGERS = 1
     KIND_DECIMALS = 2
-    KIND_LETTERS = 3
+    KIND_STRINGS = 3
     KIND_LISTS = 4
-    PLACES = 8  # plus their number, as a style
+    FIXED_DECIMALS = 8  # a column with special code for n decimals has the style FIXED_DECIMALS + n
 
-CONSTANT, INTEGERS, DECIMALS = KIND_CONSTANT, KIND_INTEGERS, KIND_DECIMALS
-LETTERS, LISTS = KIND_LETTERS, KIND_LISTS
+CONSTANT = KIND_CONSTANT
+INTEGERS = KIND_INTEGERS
+DECIMALS = KIND_DECIMALS
+LETTERS = KIND_STRINGS
+LISTS = KIND_LISTS
 
 
 cdef struct Column:
     int kind, style
-    Py_ssize_t parameter  # decimal places, or letters a row
+    Py_ssize_t parameter  # the number of decimals, or the width of each string in bytes
     Py_buffer values
     Py_buffer bounds  # for lists: each row's start and end in `values`
 
 
-cdef Py_ssize_t room_for(const Column* column, Py_ssize_t rows) except -1:
-    """Check that a column holds `rows` values, and return the most text they can need."""
+cdef Py_ssize_t max_text_size(const Column* column, Py_ssize_t rows) except -1:
+    """Check that a column holds `rows` values, and return the most bytes their text can take."""
     cdef const int64_t* bounds = <const int64_t*>column.bounds.buf
-    cdef Py_ssize_t row, values = rows
+    cdef Py_ssize_t row
+    cdef Py_ssize_t values = rows
     if column.kind == KIND_CONSTANT:
         return rows * (column.values.len + 1)
-    if column.kind == KIND_LETTERS:
+    if column.kind == KIND_STRINGS:
         if not 0 < column.parameter <= MAX_RECORD or column.values.len != rows * column.parameter:
-            raise ValueError("a column of letters has the wrong size")
+            raise ValueError("a column of strings has the wrong size")
         return rows * (column.parameter + 1)
     if column.kind != KIND_INTEGERS and not 1 <= column.parameter <= 6:
         raise ValueError("decimal places out of range")
@@ -73,7 +77,8 @@ cdef inline uint8_t* put_list(uint8_t* out, const Column* column, Py_ssize_t row
 
 
 cdef inline void put_text(uint8_t* out, Text text, Py_ssize_t length) noexcept:
-    """memcpy, without a call for the usual short texts."""
+    """Copy `length` bytes like memcpy, but without a function call for up to 16 bytes."""
+    cdef uint8_t first, middle, last
     if 8 <= length <= 16:
         memcpy(out, text, 8)
         memcpy(out + length - 8, text + length - 8, 8)
@@ -81,15 +86,18 @@ cdef inline void put_text(uint8_t* out, Text text, Py_ssize_t length) noexcept:
         memcpy(out, text, 4)
         memcpy(out + length - 4, text + length - 4, 4)
     elif 0 < length < 4:
-        out[0], out[length // 2], out[length - 1] = text[0], text[length // 2], text[length - 1]
+        first, middle, last = text[0], text[length // 2], text[length - 1]
+        out[0] = first
+        out[length // 2] = middle
+        out[length - 1] = last
     else:
         memcpy(out, text, length)
 
 
 cdef inline int style_of(const Column* column) noexcept:
-    """Its kind, but the usual numbers of decimal places have code of their own."""
+    """Return which branch of `put_rows` writes the column; 2, 3 and 5 decimals have their own."""
     if column.kind == KIND_DECIMALS and column.parameter in (2, 3, 5):
-        return PLACES + column.parameter
+        return FIXED_DECIMALS + column.parameter
     return column.kind
 
 
@@ -103,8 +111,9 @@ cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_
     for row in range(rows):
         for i in range(count):
             column = columns + i
-            style, values = column.style, column.values.buf
-            if style == PLACES + 2:
+            style = column.style
+            values = column.values.buf
+            if style == FIXED_DECIMALS + 2:
                 out = put_hundredths(out, (<const double*>values)[row])
             elif style == KIND_INTEGERS:
                 number = (<const int64_t*>values)[row]
@@ -113,16 +122,16 @@ cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_
             elif style == KIND_CONSTANT:
                 put_text(out, <Text>values, column.values.len)
                 out += column.values.len
-            elif style == KIND_LETTERS:
+            elif style == KIND_STRINGS:
                 sequence = <Text>values + row * column.parameter
                 put_text(out, sequence, column.parameter)
                 if sequence[0] == 0:
                     out[0] = c"."
                 out += column.parameter if sequence[0] else 1
-            elif style == PLACES + 3:
+            elif style == FIXED_DECIMALS + 3:
                 out = put_thousandths(out, (<const double*>values)[row])
-            elif style == PLACES + 5:
-                # With constant places, the compiler does without divisions.
+            elif style == FIXED_DECIMALS + 5:
+                # A constant number of decimals lets the compiler avoid divisions.
                 out = put_decimal(out, (<const double*>values)[row], 5)
             elif style == KIND_DECIMALS:
                 out = put_decimal(out, (<const double*>values)[row], column.parameter)
@@ -144,7 +153,8 @@ def format_rows(Py_ssize_t rows, list columns not None):
         raise ValueError("too few or too many columns or rows")
     try:
         for kind, values, parameter, bounds in columns:
-            table[count].kind, table[count].parameter = kind, parameter
+            table[count].kind = kind
+            table[count].parameter = parameter
             table[count].style = style_of(&table[count])
             PyObject_GetBuffer(values, &table[count].values, PyBUF_C_CONTIGUOUS)
             try:
@@ -153,7 +163,7 @@ def format_rows(Py_ssize_t rows, list columns not None):
                 PyBuffer_Release(&table[count].values)
                 raise
             count += 1
-            room += room_for(&table[count - 1], rows)
+            room += max_text_size(&table[count - 1], rows)
         text = scratch(room)
         first = <uint8_t*>PyByteArray_AS_STRING(text)
         PyByteArray_Resize(text, put_rows(first, table, count, rows) - first)
@@ -168,21 +178,25 @@ def format_rows(Py_ssize_t rows, list columns not None):
 @cython.wraparound(False)
 def pick_words(bytes sequence, const int64_t[:] starts not None, Py_ssize_t length):
     cdef Text first = begin(sequence)
-    cdef Py_ssize_t i, last = len(sequence) - length
+    cdef Py_ssize_t i
+    cdef Py_ssize_t last = len(sequence) - length
     if not 0 < length <= MAX_RECORD or starts.shape[0] > MAX_RECORD:
         raise ValueError("too many words, or their length is out of range")
     cdef bytearray words = scratch(starts.shape[0] * length)
     cdef uint8_t* out = <uint8_t*>PyByteArray_AS_STRING(words)
     for i in range(starts.shape[0]):
         if not 0 <= starts[i] <= last:
-            raise ValueError("a word lies outside the letters")
+            raise ValueError("a word lies outside the sequence")
         put_text(out + i * length, first + starts[i], length)
     return words
 
 
 def fill_blanks(const uint8_t[::1] text not None, uint8_t blank, bytes filling not None):
     cdef uint8_t[NUMBER_ROOM] padded
-    cdef Py_ssize_t length = len(filling), size = text.shape[0], done = 0, room = size + size // 8
+    cdef Py_ssize_t length = len(filling)
+    cdef Py_ssize_t size = text.shape[0]
+    cdef Py_ssize_t room = size + size // 8
+    cdef Py_ssize_t done = 0
     if not 0 < length <= NUMBER_ROOM or size > MAX_RECORD * 8:
         raise ValueError("the text or the filling is too long")
     if size == 0:
@@ -191,7 +205,8 @@ def fill_blanks(const uint8_t[::1] text not None, uint8_t blank, bytes filling n
     cdef bytearray filled = scratch(room)
     cdef uint8_t* out = <uint8_t*>PyByteArray_AS_STRING(filled)
     cdef Text at = &text[0]
-    cdef Text end = at + size, stop
+    cdef Text end = at + size
+    cdef Text stop
     while at < end:
         stop = find(at, end, blank)
         if room - done < stop - at + NUMBER_ROOM:
@@ -203,6 +218,7 @@ def fill_blanks(const uint8_t[::1] text not None, uint8_t blank, bytes filling n
         if stop == end:
             break
         put_text(out + done, padded, length)
-        done, at = done + length, stop + 1
+        done += length
+        at = stop + 1
     PyByteArray_Resize(filled, done)
     return filled

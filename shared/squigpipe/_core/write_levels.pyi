@@ -4,10 +4,14 @@ from numpy.typing import NDArray
 from squigpipe._core.cursor import RowCursor
 
 class LevelRows:
+    """Writes a read's table of levels as text, in pieces."""
     def __init__(
         self, cursor: RowCursor, samples: NDArray[np.int16], last: int, offset: float, scale: float
     ) -> None:
-        """`last` is where the cursor's last row ends."""
+        """`last` is the index of the sample at which the cursor's last row ends."""
 
     def text(self, prefix: bytes, size: int) -> bytearray:
-        """About `size` bytes of index, start, end, dwell, mean and sd; empty at the end."""
+        """Return about `size` bytes of rows, or nothing once all rows have been returned.
+
+        A row has `prefix`, then the index, start, end, dwell, mean and standard deviation.
+        """

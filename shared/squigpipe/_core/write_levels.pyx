@@ -1,4 +1,4 @@
-"""The usual table of levels as text."""
+"""The fast path for writing the default table of levels as text."""
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
@@ -9,21 +9,21 @@ from .digits cimport (
     NUMBER_ROOM, SHORT_LIMIT, prepare_digits, put_number, put_thousandths, scratch, short_text,
 )
 from .cursor cimport RowCursor, State, advance
-from .means cimport Signal, describe, measure
+from .means cimport Signal, make_signal, measure_rows
 
 prepare_digits()
 
 cdef enum:
-    SHORT_PREFIX = 64
-    BATCH = 128
+    SHORT_PREFIX = 64  # a row prefix of up to this many bytes is written with one fixed-size copy
+    BATCH = 128  # rows that are measured at a time
 
-# A tab and a number under 1000, and a point and three digits.
-cdef uint32_t[1000] TABBED, POINTED
-cdef uint8_t[1000] TABBED_LENGTH
+# Ready-made text for each number under 1000. For 42, these two tables hold "\t42" and ".042".
+cdef uint32_t[1000] TAB_AND_NUMBER, FRACTION
+cdef uint8_t[1000] TAB_AND_NUMBER_LENGTH
 for _value in range(1000):
-    TABBED[_value] = int.from_bytes(b"\t%d" % _value, "little")
-    TABBED_LENGTH[_value] = len(b"\t%d" % _value)
-    POINTED[_value] = int.from_bytes(b".%03d" % _value, "little")
+    TAB_AND_NUMBER[_value] = int.from_bytes(b"\t%d" % _value, "little")
+    TAB_AND_NUMBER_LENGTH[_value] = len(b"\t%d" % _value)
+    FRACTION[_value] = int.from_bytes(b".%03d" % _value, "little")
 
 
 cdef struct Batch:
@@ -33,7 +33,7 @@ cdef struct Batch:
 
 @cython.final
 cdef class LevelRows:
-    """The usual table straight from the operations, in half the time that arrays would take."""
+    """Writes rows straight from the ss operations, in half the time that NumPy arrays take."""
     cdef RowCursor cursor
     cdef const int16_t[::1] samples
     cdef Signal signal
@@ -46,19 +46,23 @@ cdef class LevelRows:
     ):
         if not cursor.state.sample <= last <= samples.shape[0]:
             raise ValueError("the rows lie outside the signal")
-        self.cursor, self.samples, self.last = cursor, samples, last
-        self.signal = describe(
+        self.cursor = cursor
+        self.samples = samples
+        self.last = last
+        self.signal = make_signal(
             &samples[0], samples.shape[0], cursor.state.sample, last, offset, scale
         )
 
     cdef Py_ssize_t next_batch(self, Batch* batch) except -1:
+        """Measure up to `BATCH` more rows into `batch`, and return their number."""
         cdef State state = self.cursor.state
         cdef Py_ssize_t rows = 0
         cdef int64_t dwell
         while rows < BATCH:
             if likely(not state.silent and state.at < state.end and 0 < state.at[0] <= MAX_RUN):
                 state.index += state.step
-                batch.indices[rows], batch.starts[rows] = state.index, state.sample
+                batch.indices[rows] = state.index
+                batch.starts[rows] = state.sample
                 state.sample += state.at[0]
                 batch.ends[rows] = state.sample
                 state.at += 1
@@ -74,12 +78,14 @@ cdef class LevelRows:
         if state.sample > self.last:
             raise ValueError("a row lies outside the signal")
         self.cursor.state = state
-        measure(&self.signal, rows, batch.starts, batch.ends, batch.means, batch.sds)
+        measure_rows(&self.signal, rows, batch.starts, batch.ends, batch.means, batch.sds)
         return rows
 
     def text(self, bytes prefix, Py_ssize_t size):
         cdef Text name = begin(prefix)
-        cdef Py_ssize_t length = len(prefix), row, rows = BATCH
+        cdef Py_ssize_t length = len(prefix)
+        cdef Py_ssize_t rows = BATCH
+        cdef Py_ssize_t row
         cdef uint8_t[SHORT_PREFIX] padded
         cdef Batch batch
         if not 0 < size <= MAX_RECORD or length > MAX_RECORD:
@@ -94,7 +100,7 @@ cdef class LevelRows:
             row = 0
             while row < rows:
                 if length <= SHORT_PREFIX:
-                    out = put_usual_rows(out, &batch, &row, rows, padded, length)
+                    out = put_rows_fast(out, &batch, &row, rows, padded, length)
                 if row < rows:
                     memcpy(out, name, length)
                     out = put_row(out + length, &batch, row)
@@ -122,22 +128,25 @@ cdef uint8_t* put_row(uint8_t* out, const Batch* batch, Py_ssize_t row) noexcept
     return out + 1
 
 
-cdef inline uint8_t* put_tabbed(uint8_t* out, uint32_t value) noexcept:
-    memcpy(out, &TABBED[value], 4)
-    return out + TABBED_LENGTH[value]
+cdef inline uint8_t* put_tab_and_number(uint8_t* out, uint32_t value) noexcept:
+    memcpy(out, &TAB_AND_NUMBER[value], 4)
+    return out + TAB_AND_NUMBER_LENGTH[value]
 
 
 cdef inline uint8_t* put_level(uint8_t* out, uint32_t thousandths) noexcept:
-    out = put_tabbed(out, thousandths // 1000)
-    memcpy(out, &POINTED[thousandths % 1000], 4)
+    out = put_tab_and_number(out, thousandths // 1000)
+    memcpy(out, &FRACTION[thousandths % 1000], 4)
     return out + 4
 
 
-cdef inline uint8_t* put_usual_rows(
+cdef inline uint8_t* put_rows_fast(
     uint8_t* out, const Batch* batch, Py_ssize_t* next_row, Py_ssize_t rows,
     Text padded, Py_ssize_t length,
 ) noexcept:
-    """`put_row` from tables, for rows that follow on and whose numbers are small."""
+    """Write rows as `put_row` does, but from look-up tables, and advance `next_row`.
+
+    It stops at a row that does not start where the previous row ended, or has large numbers.
+    """
     cdef Py_ssize_t row = next_row[0]
     cdef int64_t sample = batch.starts[row], end
     cdef int digits
@@ -146,7 +155,9 @@ cdef inline uint8_t* put_usual_rows(
         return out
     cdef uint64_t text = short_text(<uint32_t>sample, &digits)
     while row < rows:
-        end, mean, sd = batch.ends[row], batch.means[row], batch.sds[row]
+        end = batch.ends[row]
+        mean = batch.means[row]
+        sd = batch.sds[row]
         if not likely(
             batch.starts[row] == sample and end - sample < 1000 and 0 <= mean < 999 and sd < 999
         ):
@@ -157,7 +168,7 @@ cdef inline uint8_t* put_usual_rows(
         out = tab(out + digits)
         text = short_text(<uint32_t>end, &digits)
         memcpy(out, &text, 8)
-        out = put_tabbed(out + digits, <uint32_t>(end - sample))
+        out = put_tab_and_number(out + digits, <uint32_t>(end - sample))
         out = put_level(out, <uint32_t>(mean * 1000 + 0.5))
         out = put_level(out, <uint32_t>(sd * 1000 + 0.5))
         out[0] = c"\n"
