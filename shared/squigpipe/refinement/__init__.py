@@ -1,1 +1,1 @@
-"""Fitting boundaries to the signal: guides, the fit, and pore models."""
+"""Refinement: moving boundaries to fit a pore model, and learning or checking such models."""

@@ -1,7 +1,7 @@
 """Fitting one read's boundaries to a pore model. docs/refinement.md gives the method.
 
-Each read is fitted from its own data alone, so the result does not depend on its neighbours,
-on shards or on cores.
+Each read is fitted from its own data alone, so the result does not depend on other reads, or on the
+number of shards or threads.
 """
 
 import math
@@ -38,58 +38,89 @@ from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import Refinement, refined_tags
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
-_LAGS = 13  # how far a guide is tried from the strongest base; more only adds chance matches
-_LAG_PENALTY = 0.2  # standard errors a step, since chance can favour a far lag in a short read
-_SAMPLED = 512  # positions to judge a lag or a fit by; more would cost time and change little
-_PILOTS, _PILOT_LENGTH = 3, 256  # these scale a read as well as a whole extra pass does
-_OUTLIER = UNIT // 2  # a tighter limit would hold the scaling at its first guess
-_EXTENSION = 3  # positions fitted beyond the guide's ends; more would take the adapter's signal
-_FREE_END = 2  # dwells by which the outer boundaries may move outwards, for the same reason
+# The input may be shifted against the model by up to this many positions. Trying larger lags
+# would only add accidental matches.
+_MAX_LAG = 13
+# A lag is penalised by this many standard errors per position, because in a short read a large
+# lag can correlate best by chance.
+_LAG_PENALTY = 0.2
+# Positions sampled to score a lag or a fit. More would cost time and change little.
+_SAMPLED_POSITIONS = 512
+# A read's scaling is estimated by first fitting a few short stretches, called pilots. That works
+# as well as an extra pass over the whole read.
+_PILOT_COUNT = 3
+_PILOT_LENGTH = 256  # positions
+# Scaling ignores means that are over half a standard deviation from the model. A tighter limit
+# would keep the scaling at its first guess.
+_OUTLIER_DISTANCE = UNIT // 2
+# Positions fitted beyond each end of the guide. More would take in the adapter's signal.
+_EXTRA_POSITIONS = 3
+# The first and last boundary may move outwards by this many mean dwells, but not into the adapter.
+_FREE_END_DWELLS = 2
 
-# Stricter limits would lose noisy reads, and looser ones would pass reads with wrong letters.
-_MIN_TO_JUDGE = 20
+# These limits decide whether a read's signal matches its sequence. Stricter limits would lose
+# noisy reads, and looser ones would pass reads with the wrong sequence.
+_MIN_POSITIONS_TO_CHECK = 20
 _MIN_GUIDE_CORRELATION = 0.4
 # Unless its guide correlates by this many standard errors, a read must also fit closely.
-_BEYOND_CHANCE = 8
-_CLOSE_FIT = 0.24 * UNIT  # the median distance from the model; wrong letters give 0.3
+_CONVINCING_Z_SCORE = 8
+# A close fit has at most this median distance from the model. A wrong sequence gives 0.3 * UNIT.
+_CLOSE_FIT_DISTANCE = 0.24 * UNIT
 
 
-class _Problem:
-    """What the kernel fits: some levels, and a guide's boundaries from `start` on.
+class _FitProblem:
+    """The input of the Viterbi kernel: expected levels, and the guide's boundaries for them.
 
-    Where the read has more samples, a position of any level stands before and after. That lets the
-    outer boundaries move.
+    If the read has spare samples at an end, a position that fits any level is added there. That
+    lets the first and last boundary move.
     """
 
-    def __init__(self, guide: Guide, start: int, padded: Levels) -> None:
-        """`padded` has a spare level at each end."""
-        self.raw, self.dwell, self.levels = guide.raw, guide.usual_dwell(), padded[1:-1]
-        self._costs, wider = Costs.for_dwell(self.dwell), np.empty(len(padded) + 1, np.int64)
-        self.bounds = wider[1:-1]
-        # Half the room at each end is left over, for the samples that belong to no position.
-        limits = guide.bounds.item(0) // 2, (guide.bounds.item(-1) + len(self.raw)) // 2
-        extend(guide.bounds, start, round(self.dwell), *limits, self.bounds)
-        first, last, reach = wider.item(1), wider.item(-2), int(_FREE_END * self.dwell)
+    def __init__(self, guide: Guide, start: int, padded_levels: Levels) -> None:
+        """Use the guide's boundaries from index `start` on.
+
+        `padded_levels` has a spare level at each end, which is overwritten.
+        """
+        self.raw = guide.raw
+        self.dwell = guide.mean_dwell()
+        self.levels = padded_levels[1:-1]
+        self._costs = Costs.for_dwell(self.dwell)
+        padded_count = len(padded_levels)
+        padded_bounds = np.empty(padded_count + 1, np.int64)
+        self.bounds = padded_bounds[1:-1]
+
+        # Extra positions may use half of the spare samples at each end. The rest stay unassigned.
+        lowest = guide.bounds.item(0) // 2
+        highest = (guide.bounds.item(-1) + len(self.raw)) // 2
+        extend(guide.bounds, start, round(self.dwell), lowest, highest, self.bounds)
+        first, last = self.bounds.item(0), self.bounds.item(-1)
         if last - first < MIN_DWELL * len(self.levels):
             raise Skipped(codes.NOT_FITTED)
         keep_apart(self.bounds, MIN_DWELL)
-        wider[0], wider[-1] = outer = max(first - reach, 0), min(last + reach, len(self.raw))
-        padded[0] = padded[-1] = kernel.ANY_LEVEL
-        before, after = first - outer[0] >= MIN_DWELL, outer[1] - last >= MIN_DWELL
-        self._wider = wider[1 - before : len(padded) + after]
-        self._padded = padded[1 - before : len(padded) - 1 + after]
-        self._inner = slice(before, before + len(self.bounds))
+
+        free_samples = int(_FREE_END_DWELLS * self.dwell)
+        padded_bounds[0] = outer_start = max(first - free_samples, 0)
+        padded_bounds[-1] = outer_end = min(last + free_samples, len(self.raw))
+        padded_levels[0] = padded_levels[-1] = kernel.ANY_LEVEL
+        added_before = 1 if first - outer_start >= MIN_DWELL else 0
+        added_after = 1 if outer_end - last >= MIN_DWELL else 0
+        self._kernel_bounds = padded_bounds[1 - added_before : padded_count + added_after]
+        self._kernel_levels = padded_levels[1 - added_before : padded_count - 1 + added_after]
+        self._without_padding = slice(added_before, added_before + len(self.bounds))
 
     def solve(self, scaling: Scaling) -> Integers:
-        return best_bounds(self.raw, self._wider, self._padded, scaling, self._costs)[self._inner]
+        """Return the boundaries that fit the levels best at this scaling."""
+        bounds = best_bounds(
+            self.raw, self._kernel_bounds, self._kernel_levels, scaling, self._costs
+        )
+        return bounds[self._without_padding]
 
     def first_scaling(self) -> Scaling:
-        """Match the quantiles of the positions' middle samples to those of their levels."""
-        step = -(-len(self.levels) // _SAMPLED)
+        """Return a rough scaling, by matching the quantiles of the signal and of the levels."""
+        step = -(-len(self.levels) // _SAMPLED_POSITIONS)
         known, scaling = match_quantiles(self.raw, self.bounds, step, self.levels)
-        # A few positions of a long read say less than its other samples do.
-        is_short = len(self.raw) < 3 * _MIN_TO_JUDGE * self.dwell
-        if scaling and (known >= _MIN_TO_JUDGE or is_short):
+        # If a long signal has few known levels, its overall median and MAD are more reliable.
+        is_short = len(self.raw) < 3 * _MIN_POSITIONS_TO_CHECK * self.dwell
+        if scaling and (known >= _MIN_POSITIONS_TO_CHECK or is_short):
             return Scaling(*scaling)
         centre, spread = centre_and_spread(self.raw)
         if not spread:
@@ -97,95 +128,120 @@ class _Problem:
         return Scaling(centre, spread / UNIT)
 
     def pilot_scaling(self, rough: Scaling) -> Scaling:
-        """A better scaling, from fitting a few stretches."""
-        raw, count = self.raw, len(self.levels)
-        if count <= _PILOTS * _PILOT_LENGTH:
-            return _matched(interval_means(raw, self.solve(rough)), self.levels, rough)
-        means, levels = [], []
-        for number in range(_PILOTS):
-            start = count * (2 * number + 1) // (2 * _PILOTS) - _PILOT_LENGTH // 2
+        """Return a better scaling than `rough`, from fitting a few stretches of the read."""
+        raw = self.raw
+        count = len(self.levels)
+        if count <= _PILOT_COUNT * _PILOT_LENGTH:
+            return _improved_scaling(interval_means(raw, self.solve(rough)), self.levels, rough)
+        means = []
+        levels = []
+        for number in range(_PILOT_COUNT):
+            start = count * (2 * number + 1) // (2 * _PILOT_COUNT) - _PILOT_LENGTH // 2
             guide = self.bounds[start : start + _PILOT_LENGTH + 1]
             levels.append(self.levels[start : start + _PILOT_LENGTH])
             fitted = best_bounds(raw, guide, levels[-1], rough, self._costs)
             means.append(interval_means(raw, fitted))
-        return _matched(np.concatenate(means), np.concatenate(levels), rough)
+        return _improved_scaling(np.concatenate(means), np.concatenate(levels), rough)
 
 
 class Fit(NamedTuple):
-    """A guide's new boundaries."""
+    """The result of fitting one read: its new boundaries, its scaling and the fit's quality."""
 
-    first: int  # the position that they start at
+    first_position: int  # the guide's position that starts at `bounds[0]`
     bounds: Integers
     levels: Levels
     scaling: Scaling
-    correlation: float  # of the positions' means with their levels
-    is_checked: bool  # False if the read is too short to tell a good fit from chance
+    correlation: float  # between the measured means and the model's levels
+    is_checked: bool  # False if the read is too short to tell a good fit from an accidental one
 
 
 class Refiner:
     """Refines reads with one model. Threads can share it."""
 
     def __init__(self, model: PoreModel, offset: int | None = None) -> None:
-        """`offset` is the base of the k-mer that a position marks; by default the strongest."""
+        """`offset` is the index, in its k-mer, of the base that a refined position stands for.
+
+        The default is the base that affects the level most.
+        """
         self._centre, self._spread = model.centre_and_spread
         if not self._spread > 0:
             raise record_error(codes.FLAT_MODEL)
-        self.model, self.strongest = model, model.strongest_base
-        self._how = Refinement(model.fingerprint, self.strongest if offset is None else offset)
-        self._table = as_levels((model.means - self._centre) / self._spread)
+        self.model = model
+        self.strongest_base = model.strongest_base
+        if offset is None:
+            offset = self.strongest_base
+        self._refinement = Refinement(model.fingerprint, offset)
+        self._level_by_kmer = as_levels((model.means - self._centre) / self._spread)
 
     def refine(self, guide: Guide, differences: Tags, report: Report) -> SignalAlignment:
-        """Return the refined alignment, with these tags too. Raises Skipped if it does not fit."""
-        fit, signal = self.fit(guide), guide.signal
+        """Return the refined alignment, with the tags in `differences` added.
+
+        Raises Skipped if the signal does not follow the model.
+        """
+        fit = self.fit(guide)
+        signal = guide.signal
         if not fit.is_checked:
             report.note(codes.FIT_UNCHECKED)
-        # Another base of the k-mer only renames the positions.
-        first = fit.first + (self._how.offset - self.strongest) * (-1 if guide.alignment.rna else 1)
-        bounds = fit.bounds[max(-first, 0) : max(guide.positions + 1 - first, 0)]
+        # Choosing another base of the k-mer moves no boundary. It only renumbers the positions.
+        direction = -1 if guide.alignment.rna else 1
+        first = fit.first_position + (self._refinement.offset - self.strongest_base) * direction
+        bounds = fit.bounds[max(-first, 0) : max(guide.position_count + 1 - first, 0)]
         if len(bounds) < 2:
             raise Skipped(codes.NOT_FITTED)
         alignment = guide.with_bounds(max(first, 0), bounds)
         scale = fit.scaling.scale * signal.scale * UNIT / self._spread
         shift = (fit.scaling.shift + signal.offset) * signal.scale - scale * self._centre
-        tags = refined_tags(alignment.tags, self._how, shift, scale, fit.correlation, differences)
+        tags = refined_tags(
+            alignment.tags, self._refinement, shift, scale, fit.correlation, differences
+        )
         return alignment._replace(tags=tags)
 
     def fit(self, guide: Guide) -> Fit:
-        """Raises Skipped if the signal does not follow the model."""
-        count, raw = guide.positions, guide.raw
-        around = self._levels(guide)
-        lag, evidence = _judged_lag(guide, around)
-        is_checked = evidence > 0
-        first, stop = max(lag - _EXTENSION, 0), min(count + lag + _EXTENSION, count)
-        problem = _Problem(guide, first - lag, around[_LAGS + first - 1 : _LAGS + stop + 1])
+        """Fit the read's boundaries. Raises Skipped if the signal does not follow the model."""
+        count = guide.position_count
+        padded_levels = self._padded_levels(guide)
+        lag, z_score = _checked_lag(guide, padded_levels)
+        is_checked = z_score > 0
+        first = max(lag - _EXTRA_POSITIONS, 0)
+        stop = min(count + lag + _EXTRA_POSITIONS, count)
+        problem = _FitProblem(
+            guide, first - lag, padded_levels[_MAX_LAG + first - 1 : _MAX_LAG + stop + 1]
+        )
         scaling = problem.first_scaling()
         if is_checked:
             scaling = problem.pilot_scaling(scaling)
-        bounds, levels = problem.solve(scaling), problem.levels
-        step = -(-len(levels) // (2 * _SAMPLED))
-        means, sampled = interval_means(raw, bounds, step), levels[::step]
-        better = _matched(means, sampled, scaling)
-        correlation = correlate(means, sampled, *better, 4 * _OUTLIER)
-        if 0 < evidence < _BEYOND_CHANCE and are_most_beyond(means, sampled, *better, _CLOSE_FIT):
+        bounds = problem.solve(scaling)
+        levels = problem.levels
+
+        step = -(-len(levels) // (2 * _SAMPLED_POSITIONS))
+        means = interval_means(guide.raw, bounds, step)
+        expected = levels[::step]
+        improved = _improved_scaling(means, expected, scaling)
+        correlation = correlate(means, expected, *improved, 4 * _OUTLIER_DISTANCE)
+        must_fit_closely = 0 < z_score < _CONVINCING_Z_SCORE
+        if must_fit_closely and are_most_beyond(means, expected, *improved, _CLOSE_FIT_DISTANCE):
             raise Skipped(codes.NOT_FITTED)
-        return Fit(
-            first, bounds, levels, better if is_checked else scaling, correlation, is_checked
-        )
+        if is_checked:
+            scaling = improved
+        return Fit(first, bounds, levels, scaling, correlation, is_checked)
 
     def lag(self, guide: Guide) -> int:
-        """How many positions ahead the guide's intervals belong. Raises Skipped if nowhere."""
-        return _judged_lag(guide, self._levels(guide))[0]
+        """Return the guide's lag: its interval i best matches the level of position i + lag.
 
-    def _levels(self, guide: Guide) -> Levels:
-        """In signal order, with `_LAGS` more at each end."""
-        levels = np.empty(guide.positions + 2 * _LAGS, np.int16)
-        sequence = guide.kmers.text(self.model.kmer, self.strongest, _LAGS)
-        look_up_levels(sequence, self.model.kmer, self.strongest, self._table, levels)
+        Raises Skipped if the signal follows the model at no lag.
+        """
+        return _checked_lag(guide, self._padded_levels(guide))[0]
+
+    def _padded_levels(self, guide: Guide) -> Levels:
+        """Return the expected levels in signal order, with `_MAX_LAG` extra at each end."""
+        levels = np.empty(guide.position_count + 2 * _MAX_LAG, np.int16)
+        sequence = guide.kmers.text(self.model.kmer, self.strongest_base, _MAX_LAG)
+        look_up_levels(sequence, self.model.kmer, self.strongest_base, self._level_by_kmer, levels)
         return levels[::-1].copy() if guide.alignment.rna else levels
 
 
 def standardised(means: Levels) -> Floats:
-    """By median and MAD, and cut off at three deviations; 0 for an interval without samples."""
+    """Return the means as z-scores by median and MAD, clipped to 3; 0 for an empty interval."""
     is_known = means != kernel.ANY_LEVEL
     if not is_known.any():
         return np.zeros(len(means))
@@ -193,18 +249,18 @@ def standardised(means: Levels) -> Floats:
     return np.where(is_known, (means - centre) / (spread or 1), 0).clip(-3, 3)
 
 
-def _judged_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
-    """How many positions ahead the guide's intervals belong, and the evidence for that.
+def _checked_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
+    """Return the lag at which the guide's means follow the levels best, and its z-score.
 
-    The evidence is in standard errors, and 0 for a read that is too short to judge.
+    The z-score is the correlation in standard errors, or 0 if the read is too short to check.
 
-    This is also the test that signal and letters belong together, made before any fitting could
-    bend one to the other.
+    Raises Skipped if the signal does not match the sequence. That is checked here, before fitting,
+    because fitting can make any signal resemble any sequence.
     """
-    step = -(-guide.positions // _SAMPLED)
+    step = -(-guide.position_count // _SAMPLED_POSITIONS)
     lag, correlation, known = best_lag(guide.raw, guide.bounds, step, levels, _LAG_PENALTY)
-    if known < _MIN_TO_JUDGE:
-        if guide.positions >= 2 * _MIN_TO_JUDGE:
+    if known < _MIN_POSITIONS_TO_CHECK:
+        if guide.position_count >= 2 * _MIN_POSITIONS_TO_CHECK:
             raise Skipped(codes.NOT_FITTED)
         return 0, 0.0
     if correlation < _MIN_GUIDE_CORRELATION:
@@ -212,6 +268,6 @@ def _judged_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
     return lag, correlation * math.sqrt(known)
 
 
-def _matched(means: Levels, levels: Levels, rough: Scaling) -> Scaling:
-    """A better scaling, from the means that are no outliers."""
-    return Scaling(*match_scale(means, levels, *rough, 2 * _OUTLIER, _OUTLIER))
+def _improved_scaling(means: Levels, levels: Levels, rough: Scaling) -> Scaling:
+    """Return a better scaling than `rough`, estimated from the means that are not outliers."""
+    return Scaling(*match_scale(means, levels, *rough, 2 * _OUTLIER_DISTANCE, _OUTLIER_DISTANCE))

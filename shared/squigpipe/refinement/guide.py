@@ -1,4 +1,4 @@
-"""An alignment as refinement sees it: one unbroken row of positions, boundaries and letters.
+"""The guide: an input alignment as unbroken arrays of boundaries and bases, ready to refine.
 
 Long deletions, which include introns, are cut out of the positions, so that the k-mers on either
 side are those of the spliced molecule. Long insertions are cut out of the samples.
@@ -22,63 +22,74 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers, Signal
 from squigpipe.values.split_reads import signal_origin
 
-# In bases. A shorter gap is more likely the basecaller's error than the molecule's.
+# A gap of up to this many bases is more likely a basecalling error than part of the molecule.
 LONGEST_SHORT_GAP = 10
-_STALL = 1000  # samples; a longer dwell counts as this in a read's mean
-_FLANK = 32  # letters beyond each end, for k-mers and for trying offsets
-_MAX_HELD_SAMPLES = 1 << 24  # bounds the memory of the first guides
-_SAMPLES_FOR_OVERHEAD = 2000  # what a held guide costs beside its samples
+# In a read's mean dwell, a stall counts as no more than this many samples.
+_MAX_COUNTED_DWELL = 1000
+_FLANK = 32  # bases fetched beyond each end of the alignment, for k-mers and for trying offsets
+_MAX_HELD_SAMPLES = 1 << 24  # `first_guides` stops at this many samples, to limit its memory
+_OVERHEAD_IN_SAMPLES = 2000  # a guide's memory apart from its signal, as a number of samples
 
 
 class Guide(NamedTuple):
-    """Boundaries to start from. Positions are numbered from 0, in signal order."""
+    """The rough alignment that refinement starts from. Positions count from 0, in signal order."""
 
     alignment: SignalAlignment
     signal: Signal
-    raw: NDArray[np.int16]  # all the read's own samples, but for long insertions
-    origin: int  # where `raw` starts in the signal
-    bounds: Integers  # in `raw`: where each position starts, and where the last ends
+    raw: NDArray[np.int16]  # the read's own samples, with long insertions cut out
+    origin: int  # the index in the signal at which `raw` starts
+    bounds: Integers  # the index in `raw` at which each position starts, then the last one's end
     kmers: Kmers
-    bases: int  # in the whole target, where the alignment may count k-mers
-    deletions: list[tuple[int, int]]  # the position that each comes before, and its length
-    insertions: list[tuple[int, int]]  # the place in `raw` that each comes before, and its length
+    target_length: int  # in bases, even if the alignment's own target length counts k-mers
+    deletions: list[tuple[int, int]]  # (next position, length) of each long deletion
+    insertions: list[tuple[int, int]]  # (next index in `raw`, length) of each long insertion
 
     @property
-    def positions(self) -> int:
+    def position_count(self) -> int:
         return len(self.bounds) - 1
 
-    def usual_dwell(self) -> float:
-        """The mean number of samples to a position, but for stalls."""
-        return capped_dwells(self.bounds, _STALL) / self.positions
+    def mean_dwell(self) -> float:
+        """Return the mean number of samples per position, with stalls capped."""
+        return capped_dwells(self.bounds, _MAX_COUNTED_DWELL) / self.position_count
 
     def kmer_numbers(self, k: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
-        """Of the k-mer at each position, and at `margin` more on each side, in signal order."""
+        """Return each position's k-mer as a number, in signal order.
+
+        `offset` is the index of the position's own base in its k-mer. `margin` adds that many
+        positions at each end.
+        """
         numbers = kmer_numbers(self.kmers.text(k, offset, margin), k)
         return numbers[::-1] if self.alignment.rna else numbers
 
     def bases_around(self, offset: int, width: int) -> NDArray[np.uint8]:
-        """For each position in signal order, a row of letters from 5' to 3', with U as T."""
+        """Return `width` bases around each position, as one row per position in signal order.
+
+        A row runs from 5' to 3', has the position's own base at `offset`, and has T for U.
+        """
         sequence = np.frombuffer(self.kmers.text(width, offset).replace(b"U", b"T"), np.uint8)
         rows = sliding_window_view(sequence, width)
         return rows[::-1] if self.alignment.rna else rows
 
-    def is_inside(self, regions: Regions) -> NDArray[np.bool_]:
-        """For each position, whether it lies in one of the regions."""
-        places = np.concatenate([np.arange(*exon) for exon in self.kmers.exons])
-        inside = regions.contain(self.alignment.target, places)
+    def in_regions(self, regions: Regions) -> NDArray[np.bool_]:
+        """Return whether each position, in signal order, lies in one of the regions."""
+        coordinates = np.concatenate([np.arange(*exon) for exon in self.kmers.exons])
+        inside = regions.contain(self.alignment.target, coordinates)
         return inside[::-1] if falls(self.alignment) else inside
 
     def with_bounds(self, first: int, bounds: Integers) -> SignalAlignment:
-        """The alignment with these boundaries for the positions from `first` on."""
-        alignment, count = self.alignment, len(bounds) - 1
+        """Return the alignment with new boundaries, which start at position `first`."""
+        alignment = self.alignment
+        count = len(bounds) - 1
+        # A gap is (index of its boundary, deleted positions, inserted samples).
         gaps = [(0, first, 0)]
         gaps += ((min(max(at - first, 0), count), size, 0) for at, size in self.deletions)
         if self.insertions:
             bounds = bounds.copy()
             gaps += _pin_insertions(bounds, self.insertions)
-        runs, falling = pack(bounds, sorted(gaps)), falls(alignment)
+        runs = pack(bounds, sorted(gaps))
+        falling = falls(alignment)
         moved = alignment._replace(
-            signal_start=self.origin + int(bounds[0]), target_length=self.bases
+            signal_start=self.origin + int(bounds[0]), target_length=self.target_length
         )
         edge = alignment.target_end if falling else alignment.target_start
         placed = with_runs(moved, runs, edge, falling)
@@ -86,8 +97,9 @@ class Guide(NamedTuple):
 
 
 def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences) -> Guide:
-    """The guide of an alignment that has been checked against its signal."""
-    start, end, matches = alignment.signal_start, alignment.signal_end, alignment.matches
+    """Return the guide for an alignment, which must already be checked against its signal."""
+    start, end = alignment.signal_start, alignment.signal_end
+    matches = alignment.matches
     gaps = len(alignment.operations) // 4 - matches
     bounds = np.empty(matches + gaps * LONGEST_SHORT_GAP + 1, np.int64)
     max_inserted = LONGEST_SHORT_GAP * (end - start) // matches
@@ -99,29 +111,41 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
     is_subread = alignment.tag("pi") is not None
     raw = signal.samples[origin : alignment.signal_length if is_subread else None]
     if insertions:
-        raw = _without(raw, insertions)
-    sequence, minus = partial(sequences.sequence, alignment), alignment.strand == "-"
-    kmers = Kmers.along(sequence, _exons(alignment, deletions), minus, _FLANK)
-    bases = sequences.length(alignment) or alignment.target_length
+        raw = _without_insertions(raw, insertions)
+    fetch_sequence = partial(sequences.sequence, alignment)
+    minus = alignment.strand == "-"
     return Guide(
-        alignment, signal, raw, origin, bounds[: count + 1], kmers, bases, deletions, insertions
+        alignment=alignment,
+        signal=signal,
+        raw=raw,
+        origin=origin,
+        bounds=bounds[: count + 1],
+        kmers=Kmers.along(fetch_sequence, _exons_between(alignment, deletions), minus, _FLANK),
+        target_length=sequences.length(alignment) or alignment.target_length,
+        deletions=deletions,
+        insertions=insertions,
     )
 
 
 def first_guides(guides: Iterable[Guide], positions: int) -> list[Guide]:
-    """As many as it takes to have this many positions, or as fit in memory."""
-    taken, samples = [], 0
+    """Return the first guides, until they total `positions` positions or reach the memory limit."""
+    taken = []
+    samples = 0
     for guide in guides:
         taken.append(guide)
-        positions -= guide.positions
-        samples += len(guide.signal.samples) + _SAMPLES_FOR_OVERHEAD
+        positions -= guide.position_count
+        samples += len(guide.signal.samples) + _OVERHEAD_IN_SAMPLES
         if positions <= 0 or samples >= _MAX_HELD_SAMPLES:
             break
     return taken
 
 
-def _without(raw: NDArray[np.int16], insertions: list[tuple[int, int]]) -> NDArray[np.int16]:
-    pieces, done, removed = [], 0, 0
+def _without_insertions(
+    raw: NDArray[np.int16], insertions: list[tuple[int, int]]
+) -> NDArray[np.int16]:
+    pieces = []
+    done = 0
+    removed = 0
     for at, size in insertions:
         pieces.append(raw[done : at + removed])
         removed += size
@@ -130,30 +154,40 @@ def _without(raw: NDArray[np.int16], insertions: list[tuple[int, int]]) -> NDArr
 
 
 def fitted_exons(alignment: SignalAlignment, positions: Integers) -> Exons:
-    """The stretches that k-mers run along, given the rising positions that have signal.
+    """Return the stretches of the target that are joined to form an alignment's k-mers.
 
-    Our refinement's span an intron, where f5c's run on into it.
+    `positions` are the positions that have signal, in ascending order. In an alignment from
+    ss-refine, k-mers span an intron. In any other, such as f5c's, they run on into the intron.
     """
     if not refinement_of(alignment):
         return [(alignment.target_start, alignment.target_end)]
     if alignment.record and not alignment.in_read_space:
-        # Its CIGAR still has the introns where cropping has made other gaps, or hidden them.
+        # Cropping can add gaps to the ss string or hide them, but the CIGAR keeps the true introns.
         exons = fields.exons(alignment.record, LONGEST_SHORT_GAP)
-        if (np.ravel(exons).searchsorted(positions, "right") % 2).all():
+        is_in_exon = np.ravel(exons).searchsorted(positions, "right") % 2
+        if is_in_exon.all():
             return exons
     if alignment.target_end - alignment.target_start - len(positions) <= LONGEST_SHORT_GAP:
         return [(alignment.target_start, alignment.target_end)]
-    before = np.flatnonzero(np.diff(positions) > LONGEST_SHORT_GAP + 1)
-    starts = [alignment.target_start, *positions[before + 1].tolist()]
-    return list(zip(starts, [*(positions[before] + 1).tolist(), alignment.target_end], strict=True))
+    before_gaps = np.flatnonzero(np.diff(positions) > LONGEST_SHORT_GAP + 1)
+    starts = [alignment.target_start, *positions[before_gaps + 1].tolist()]
+    ends = [*(positions[before_gaps] + 1).tolist(), alignment.target_end]
+    return list(zip(starts, ends, strict=True))
 
 
-def _exons(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exons:
-    low, high, falling = alignment.target_start, alignment.target_end, falls(alignment)
-    edges, removed = [low, high], 0
+def _exons_between(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exons:
+    """Return the stretches of the target that lie between the long deletions."""
+    start, end = alignment.target_start, alignment.target_end
+    falling = falls(alignment)
+    edges = [start, end]
+    removed = 0
     for at, size in deletions:
-        near, removed = at + removed, removed + size
-        edges += (high - near, high - near - size) if falling else (low + near, low + near + size)
+        distance = at + removed  # bases between the first position in the signal and the deletion
+        removed += size
+        if falling:
+            edges += (end - distance, end - distance - size)
+        else:
+            edges += (start + distance, start + distance + size)
     edges.sort()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
@@ -161,7 +195,7 @@ def _exons(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exon
 def _pin_insertions(
     bounds: Integers, insertions: list[tuple[int, int]]
 ) -> list[tuple[int, int, int]]:
-    """Move a boundary onto each insertion, which no position may span, and give their gaps."""
+    """Move a boundary onto each insertion, so that no position spans one. Return their gaps."""
     gaps: list[tuple[int, int, int]] = []
     pinned = -1
     for at, size in insertions:

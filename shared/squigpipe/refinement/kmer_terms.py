@@ -1,8 +1,8 @@
-"""A level for every k-mer, from measurements of some of them.
+"""Estimating a level for every k-mer from measurements of only some k-mers.
 
-A k-mer's level is a sum of terms, one for each of its stretches of 1, 2, 3, ... letters. The terms
-are fitted by backfitting, the short ones first. Each is an empirical Bayes estimate, shrunk
-towards zero the more the fewer reads support it, so long stretches gain weight as the data grows.
+A k-mer's level is a sum of terms, one for each of its stretches of 1, 2, 3, ... bases. The terms
+are fitted by backfitting, shortest first. Each is an empirical Bayes estimate: the fewer reads
+support it, the more it shrinks towards zero. So long stretches gain weight as the data grows.
 """
 
 import numpy as np
@@ -10,15 +10,23 @@ from numpy.typing import NDArray
 
 from squigpipe.values.signal import Floats, Integers
 
-_SWEEPS = 3  # of backfitting over the shortest terms; more change nothing that shows
-_LONGEST_PARTIAL = 6  # longer terms would cost time, and add little to the whole k-mer's own
-# In the levels' own variance: how much one measurement errs, and how much a k-mer has of its own,
-# which no depth of reads averages out.
-_NOISE, _OWN_VARIANCE = 0.04, 0.01
+# Backfitting passes over the terms of one and two bases. More passes make no visible difference.
+_SHORT_TERM_SWEEPS = 3
+# In bases. Longer terms would cost time, and add little to the term for the whole k-mer.
+_MAX_TERM_LENGTH = 6
+# The error variance of one measured level, as a fraction of the variance of all levels.
+_NOISE_VARIANCE = 0.04
+# The fraction of the levels' variance that is specific to a k-mer. More reads do not reduce it.
+_KMER_VARIANCE = 0.01
+# Each k-mer's standard deviation is shrunk towards the pooled one by this many measurements' worth.
+_PRIOR_MEASUREMENTS = 20
 
 
 class KmerSums:
-    """Counts and sums of whole-numbered levels, which add up the same in any order."""
+    """The count, sum and sum of squares of each k-mer's measured levels.
+
+    The levels are integers, so the sums do not depend on the order of the reads.
+    """
 
     def __init__(self, k: int) -> None:
         self.k = k
@@ -32,7 +40,7 @@ class KmerSums:
 
 
 class _Term:
-    """What the letters at some adjacent places of a k-mer add to its level."""
+    """The contribution to a k-mer's level of the `length` bases from index `first` on."""
 
     def __init__(self, k: int, first: int, length: int) -> None:
         self._shape = 4**first, 4**length, 4 ** (k - first - length)
@@ -40,14 +48,14 @@ class _Term:
         self._values = np.zeros(4**length)
 
     def refit(self, numbers: Integers, weights: Floats, residuals: Floats) -> None:
-        """Fit it to what the other terms leave, and update `residuals` in place."""
+        """Fit this term to what the other terms leave unexplained, and update `residuals`."""
         size = len(self._values)
         cells = numbers >> self._shift & size - 1
         noise = float(weights @ np.square(residuals)) / len(residuals)
         support = np.bincount(cells, weights, size)
         totals = np.bincount(cells, weights * residuals, size) + support * self._values
         seen = support > 0
-        # How much the cells vary beyond chance is the prior variance of their values.
+        # The prior variance of the term's values is their observed variance beyond the noise.
         excess = float((np.square(totals[seen]) / support[seen]).sum()) - noise * seen.sum()
         variance = max(excess, 0) / support.sum()
         values = totals * variance / (support * variance + max(noise, 1e-9))
@@ -58,45 +66,55 @@ class _Term:
         levels.reshape(self._shape)[...] += self._values[:, None]
 
 
-def fit_levels(sums: KmerSums, unit: float, longest: int) -> Floats:
-    """Every k-mer's level, in multiples of `unit`, from terms of up to `longest` letters."""
-    k, numbers = sums.k, np.flatnonzero(sums.counts)
+def fit_levels(sums: KmerSums, unit: float, max_term_length: int) -> Floats:
+    """Return every k-mer's level, in multiples of `unit`.
+
+    Only terms of up to `max_term_length` bases are used.
+    """
+    k = sums.k
+    numbers = np.flatnonzero(sums.counts)
     counts = sums.counts[numbers]
     means = sums.sums[numbers] / counts / unit
-    weights = 1 / (_OWN_VARIANCE + _NOISE / counts)
+    weights = 1 / (_KMER_VARIANCE + _NOISE_VARIANCE / counts)
     centre = float(np.average(means, weights=weights))
-    levels, residuals = np.full(4**k, centre), means - centre
+    levels = np.full(4**k, centre)
+    residuals = means - centre
     terms: list[_Term] = []
-    for length in range(1, min(longest, k - 1, _LONGEST_PARTIAL) + 1):
+    for length in range(1, min(max_term_length, k - 1, _MAX_TERM_LENGTH) + 1):
         added = [_Term(k, first, length) for first in range(k - length + 1)]
-        for term in added * (_SWEEPS if length < 3 else 1) + terms + added:
+        sweeps = _SHORT_TERM_SWEEPS if length < 3 else 1
+        for term in added * sweeps + terms + added:
             term.refit(numbers, weights, residuals)
         terms += added
     for term in terms:
         term.add_to(levels)
-    if longest >= k:
-        noise = _pooled_variance(sums) / unit**2 or _NOISE
-        own = max(float(np.average(np.square(residuals) - noise / counts, weights=weights)), 0)
-        levels[numbers] += residuals * own / (own + noise / counts)
+    if max_term_length >= k:
+        noise = _pooled_variance(sums) / unit**2 or _NOISE_VARIANCE
+        excess = np.square(residuals) - noise / counts
+        kmer_variance = max(float(np.average(excess, weights=weights)), 0)
+        levels[numbers] += residuals * kmer_variance / (kmer_variance + noise / counts)
     return levels
 
 
 def fit_deviations(sums: KmerSums, unit: float) -> Floats:
-    """How much each k-mer's level varies between reads. A rare one borrows from the others."""
-    borrowed = 20  # measurements
-    usual = _pooled_variance(sums) or _NOISE * unit**2
+    """Return the standard deviation of each k-mer's level between reads.
+
+    A rarely seen k-mer gets nearly the pooled standard deviation of all k-mers.
+    """
+    pooled = _pooled_variance(sums) or _NOISE_VARIANCE * unit**2
     degrees = np.maximum(sums.counts - 1, 0)
-    deviations: Floats = np.sqrt((_scatter(sums) + borrowed * usual) / (degrees + borrowed)) / unit
+    squares = _squared_deviations(sums) + _PRIOR_MEASUREMENTS * pooled
+    deviations: Floats = np.sqrt(squares / (degrees + _PRIOR_MEASUREMENTS)) / unit
     return deviations
 
 
-def _scatter(sums: KmerSums) -> Floats:
-    """Each k-mer's sum of squared distances from its own mean."""
+def _squared_deviations(sums: KmerSums) -> Floats:
+    """Return each k-mer's sum of squared deviations from its own mean."""
     scatter: Floats = sums.squares - np.square(sums.sums / 1.0) / np.maximum(sums.counts, 1)
     return scatter.clip(0)
 
 
 def _pooled_variance(sums: KmerSums) -> float:
-    """The variance between measurements of one k-mer; 0 if too few were measured twice."""
+    """Return the variance within k-mers, pooled over all; 0 if too few were measured twice."""
     degrees = int(sums.counts.sum()) - np.count_nonzero(sums.counts)
-    return float(_scatter(sums).sum() / degrees) if degrees >= 100 else 0.0
+    return float(_squared_deviations(sums).sum() / degrees) if degrees >= 100 else 0.0

@@ -1,4 +1,4 @@
-"""Adding up the levels of refined reads, and making a pore model of them."""
+"""Summing the levels of refined reads by k-mer, and turning the sums into a pore model."""
 
 from collections import Counter
 from typing import Literal, NamedTuple
@@ -20,91 +20,116 @@ from squigpipe.values.regions import Regions
 
 Units = Literal["pa", "standard"]
 
-_FARTHEST = UNIT  # from the expected level; more lets misplaced positions in, less slows learning
-_SHORTEST_DWELL = 3  # a briefer position was most likely skipped by the pore
-_FEW_CONTEXTS = 5000  # distinct 9-mers; with fewer, the model is rough for those it never saw
+# A measured level is clipped to one standard deviation from the expected level. A wider limit lets
+# misaligned positions in, and a narrower one slows learning.
+_MAX_LEVEL_DISTANCE = UNIT
+_MIN_DWELL_TO_LEARN = 3  # a position with fewer samples was most likely skipped by the pore
+_MIN_DISTINCT_KMERS = 5000  # a model learned from fewer 9-mers is rough for those it never saw
 
 
 class Observation(NamedTuple):
-    """One read's k-mers and their levels, in `UNIT`s of the model that it was refined with."""
+    """One read's k-mers and their measured levels, on the scale of the model that refined it."""
 
     numbers: NDArray[np.int32]
     levels: Levels
-    picoamperes: tuple[int, int]  # the current at level 0, and of one unit; both in 1/100 pA
+    centre: int  # the read's current at level 0, in 1/100 pA
+    spread: int  # the read's current per `UNIT` of level, in 1/100 pA
 
 
 def observe(
     refiner: Refiner, guide: Guide, k: int, offset: int, regions: Regions | None = None
 ) -> Observation:
-    """Refine a read, and measure k-mers that have each position's base at `offset`."""
-    fit, signal = refiner.fit(guide), guide.signal
+    """Refine a read, and return the level that was measured for each of its k-mers.
+
+    `offset` is the index of a position's own base in its k-mer.
+    """
+    fit = refiner.fit(guide)
+    signal = guide.signal
     if not fit.is_checked:
         raise Skipped(codes.TOO_SHORT_TO_LEARN)
     shift, scale = fit.scaling
-    numbers = guide.kmer_numbers(k, offset)[fit.first : fit.first + len(fit.levels)]
-    kept = (numbers >= 0) & (np.diff(fit.bounds) >= _SHORTEST_DWELL)
+    fitted = slice(fit.first_position, fit.first_position + len(fit.levels))
+    numbers = guide.kmer_numbers(k, offset)[fitted]
+    kept = (numbers >= 0) & (np.diff(fit.bounds) >= _MIN_DWELL_TO_LEARN)
     kept &= fit.levels != ANY_LEVEL
     if regions:
-        kept &= guide.is_inside(regions)[fit.first : fit.first + len(fit.levels)]
+        kept &= guide.in_regions(regions)[fitted]
     levels = (interval_means(guide.raw, fit.bounds)[kept] - shift) / scale
     expected = fit.levels[kept]
-    levels = np.rint(levels.clip(expected - _FARTHEST, expected + _FARTHEST)).astype(np.int16)
-    current = (shift + signal.offset) * signal.scale, scale * UNIT * signal.scale
-    return Observation(numbers[kept], levels, (round(100 * current[0]), round(100 * current[1])))
+    clipped = levels.clip(expected - _MAX_LEVEL_DISTANCE, expected + _MAX_LEVEL_DISTANCE)
+    centre_in_pa = (shift + signal.offset) * signal.scale
+    spread_in_pa = scale * UNIT * signal.scale
+    return Observation(
+        numbers=numbers[kept],
+        levels=np.rint(clipped).astype(np.int16),
+        centre=round(100 * centre_in_pa),
+        spread=round(100 * spread_in_pa),
+    )
 
 
 class Learner:
-    """Adds up observations, in memory that depends on the k-mer's length alone."""
+    """Accumulates observations into a pore model. Its memory use depends only on k."""
 
     def __init__(self, k: int) -> None:
         self._sums = KmerSums(k)
         self._centres: Counter[int] = Counter()
         self._spreads: Counter[int] = Counter()
-        self._reads = 0
+        self._read_count = 0
 
-    def add(self, seen: Observation) -> None:
-        self._sums.add(seen.numbers, seen.levels)
-        self._centres[seen.picoamperes[0]] += len(seen.levels)
-        self._spreads[seen.picoamperes[1]] += len(seen.levels)
-        self._reads += 1
+    def add(self, observation: Observation) -> None:
+        self._sums.add(observation.numbers, observation.levels)
+        self._centres[observation.centre] += len(observation.levels)
+        self._spreads[observation.spread] += len(observation.levels)
+        self._read_count += 1
 
-    def model(self, units: Units = "standard", longest: int | None = None) -> PoreModel:
-        """The model so far, rounded as in a file. In pA, it is that of the median read."""
+    def model(self, units: Units = "standard", max_term_length: int | None = None) -> PoreModel:
+        """Return the model learned so far, rounded as it would be in a model file.
+
+        A model in pA has the shift and scale of the median read.
+        """
         sums = self._sums
         if not sums.counts.any():
             raise record_error(codes.CANNOT_LEARN)
-        levels, deviations = fit_levels(sums, UNIT, longest or sums.k), fit_deviations(sums, UNIT)
+        levels = fit_levels(sums, UNIT, max_term_length or sums.k)
+        deviations = fit_deviations(sums, UNIT)
         if not levels.std() > 0:
             raise record_error(codes.CANNOT_LEARN)
         if units == "pa":
-            centre, spread = _median(self._centres) / 100, _median(self._spreads) / 100
+            centre = _weighted_median(self._centres) / 100
+            spread = _weighted_median(self._spreads) / 100
         else:
-            centre, spread = -levels.mean() / levels.std(), 1 / levels.std()
-        means, sds = (np.append(x, np.nan) for x in (centre + levels * spread, deviations * spread))
+            centre = -levels.mean() / levels.std()
+            spread = 1 / levels.std()
+        # The extra last entry is looked up for k-mers with an unknown base.
+        means = np.append(centre + levels * spread, np.nan)
+        sds = np.append(deviations * spread, np.nan)
         return PoreModel(
             sums.k, means.round(3), sds.round(3), states_direction=True, is_learned=True
         )
 
     def summary(self) -> str:
-        counts, k = self._sums.counts, self._sums.k
+        """Return a phrase that counts the reads, positions and k-mers seen so far."""
+        counts = self._sums.counts
+        k = self._sums.k
         return (
-            f"{counted(self._reads, 'read')}, with {int(counts.sum())} positions and "
+            f"{counted(self._read_count, 'read')}, with {int(counts.sum())} positions and "
             f"{np.count_nonzero(counts)} of the {len(counts)} {k}-mers"
         )
 
-    def gaps(self) -> tuple[Message, ...]:
-        """A warning, if the reads hold too few distinct k-mers to speak for the others."""
-        seen, kmers = np.count_nonzero(self._sums.counts), len(self._sums.counts)
-        if seen >= min(_FEW_CONTEXTS, 0.9 * kmers):
+    def coverage_warnings(self) -> tuple[Message, ...]:
+        """Return a warning if too few distinct k-mers were seen to estimate the others well."""
+        seen = np.count_nonzero(self._sums.counts)
+        kmers = len(self._sums.counts)
+        if seen >= min(_MIN_DISTINCT_KMERS, 0.9 * kmers):
             return ()
         warning = (
             f"only {seen} distinct k-mers were seen, so the model is rough for other "
-            "sequences, and takes any modified base in these for normal"
+            "sequences, and treats any modified base in these reads as unmodified"
         )
         return (Message(warning, is_warning=True),)
 
 
-def _median(counts: Counter[int]) -> int:
+def _weighted_median(counts: Counter[int]) -> int:
     values = sorted(counts)
     below = np.cumsum([counts[value] for value in values])
     return values[int(below.searchsorted(below[-1] / 2))]

@@ -1,4 +1,4 @@
-"""Learning a pore model from reads: fit levels to boundaries, then boundaries to levels."""
+"""Learning a pore model from reads, by fitting levels and boundaries to each other in turn."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -23,91 +23,119 @@ from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats
 
-_ENOUGH_POSITIONS = 200_000  # the rounds fit only short terms, so more would cost only time
-# For each round, the longest stretch of letters with a term. Detail comes late, because a
-# detailed model would learn the errors of rough boundaries and then keep them.
-_ROUNDS = (3, 3, 3, 3, 4, 4, 5, 5)
-_ROUND_THAT_CENTRES = 2  # the first whose boundaries are good enough to place the k-mer by
-_PHASES = 4  # points within a move's interval at which a first level is tried
-_NARROW = 10  # each is measured within a tenth of a dwell; wider would blend two levels
-_REACH = 12  # bases on each side that might affect a level
+# The learning rounds use the first reads, up to this many positions. They fit only short terms,
+# so more data would only cost time.
+_POSITIONS_FOR_ROUNDS = 200_000
+# The longest term, in bases, of each round's model. Long terms come late, because a detailed
+# model would learn the errors of rough boundaries and then keep them.
+_TERM_LENGTH_BY_ROUND = (3, 3, 3, 3, 4, 4, 5, 5)
+# The first round, from 0, whose boundaries are good enough to choose the k-mer's offset.
+_ROUND_TO_CHOOSE_OFFSET = 2
+# The first model tries reading levels at this many evenly spaced points within each interval.
+_PHASES = 4
+# Each of the first model's levels is averaged over a tenth of a dwell on either side of its point.
+# A wider window would blend two levels.
+_WINDOWS_PER_DWELL = 10
+_REACH = 12  # bases up to this far from a position are tested for an effect on its level
 
 
 class LearnPlan(NamedTuple):
-    """The outcome of the rounds."""
+    """The result of the learning rounds on the first reads, used to measure all the reads."""
 
-    refiner: Refiner  # with a model that is good enough to measure any further reads by
+    refiner: Refiner  # has the last round's model, which is good enough to refine further reads
     k: int
-    offset: int  # the place of a position's base in the wanted k-mer
-    summary: str  # of what the last round learned from
-    gaps: tuple[Message, ...]  # in that
+    offset: int  # the index of a position's own base in the k-mers to be learned
+    summary: str  # counts the reads, positions and k-mers that the last round learned from
+    coverage_warnings: tuple[Message, ...]  # given if the last round saw too few distinct k-mers
     messages: tuple[Message, ...]
 
 
 def plan_learning(guides: Iterable[Guide], k: int, start: PoreModel | None) -> LearnPlan:
-    """The rounds, on the first reads. A start saves the early ones, and sets the offset."""
-    guides = first_guides(guides, _ENOUGH_POSITIONS)
-    start, messages = model_checks.directed(start, guides) if start else (None, ())
+    """Run the learning rounds on the first reads, and return the plan for measuring the rest.
+
+    With a `start` model, only the last two rounds run, and that model sets the offset.
+    """
+    guides = first_guides(guides, _POSITIONS_FOR_ROUNDS)
+    messages: tuple[Message, ...] = ()
+    if start:
+        start, messages = model_checks.orient_model(start, guides)
     if len({guide.alignment.rna for guide in guides}) > 1:
         mixed = "one model was learned from both DNA and RNA, whose levels differ"
         messages += (Message(mixed, is_warning=True),)
-    width = max(k, DEFAULT_KMER)  # a short k-mer is measured best with a long one's boundaries
+    # Even short k-mers are measured best with boundaries from a model of long k-mers.
+    width = max(k, DEFAULT_KMER)
     refiner = Refiner(start or _rough_model(guides, width))
     variances = _refined_effect_variances(refiner, guides) if start else np.empty(0)
-    offset = _best_offset(variances, width) if start and start.kmer != width else refiner.strongest
+    if start and start.kmer != width:
+        offset = _best_offset(variances, width)
+    else:
+        offset = refiner.strongest_base
     learner = Learner(width)
-    for number, longest in enumerate(_ROUNDS[-2:] if start else _ROUNDS):
-        if number == _ROUND_THAT_CENTRES:
+    term_lengths = _TERM_LENGTH_BY_ROUND[-2:] if start else _TERM_LENGTH_BY_ROUND
+    for round_number, max_term_length in enumerate(term_lengths):
+        if round_number == _ROUND_TO_CHOOSE_OFFSET:
             variances = _refined_effect_variances(refiner, guides)
             offset = _best_offset(variances, width)
         learner = Learner(width)
         for guide in guides:
             with suppress(Skipped):
                 learner.add(observe(refiner, guide, width, offset))
-        refiner = Refiner(learner.model(longest=longest))
-        offset = refiner.strongest
+        refiner = Refiner(learner.model(max_term_length=max_term_length))
+        offset = refiner.strongest_base
     if k < width:
         offset = start.strongest_base if start and start.kmer == k else _best_offset(variances, k)
-    return LearnPlan(refiner, k, offset, learner.summary(), learner.gaps(), messages)
+    return LearnPlan(
+        refiner=refiner,
+        k=k,
+        offset=offset,
+        summary=learner.summary(),
+        coverage_warnings=learner.coverage_warnings(),
+        messages=messages,
+    )
 
 
 def no_read_to_learn_from(report: Report) -> SquigpipeError:
-    """Return the error for an input that gave no read, with the reasons if there were records."""
+    """Return the error for an input with no usable read, saying why records were skipped."""
     reasons = report.summary_line() or "the input is empty, or has no read in the regions"
     return SquigpipeError(f"there is no read to learn from: {reasons}")
 
 
 def learn(plan: LearnPlan, feed: Feed, sources: Sources, regions: Regions | None = None) -> Learner:
-    """Measure every read by the plan."""
+    """Refine and measure every read of `feed`, and return the learner that holds the sums."""
 
-    def measured(alignment: SignalAlignment, report: Report) -> tuple[Observation]:
+    def observe_read(alignment: SignalAlignment, report: Report) -> tuple[Observation]:
         guide = sources.guide(alignment, report)
         return (observe(plan.refiner, guide, plan.k, plan.offset, regions),)
 
     learner = Learner(plan.k)
-    feed.run(measured, learner.add)
+    feed.run(observe_read, learner.add)
     model_checks.check_most_fitted(feed.report.tally)
-    feed.report.add_messages(learner.gaps())
+    feed.report.add_messages(learner.coverage_warnings())
     return learner
 
 
 def _effect_variances(reads: list[tuple[Guide, int, Floats]]) -> Floats:
-    """The variance of the effect that the letter at each distance has, from 5' to 3'.
+    """Return how strongly the base at each distance from a position affects the position's level.
 
-    Each read has the first position that was measured, and the levels from there on. They are
-    fitted together, since in a short reference one letter can stand in for another.
+    The result runs from 5' to 3'. Each value is the variance of the effects of A, C, G and T there.
+    A read is given as (guide, first measured position, levels from there on).
+
+    All distances are fitted in one regression, because in a short reference the base at one
+    distance can predict the base at another.
     """
-    columns, targets = [], []
+    bases_by_read = []
+    levels_by_read = []
     for guide, first, levels in reads:
         around = guide.bases_around(_REACH, 2 * _REACH + 1)[first : first + len(levels)]
         step = 1 + len(reads) * len(levels) // 40_000
-        columns.append(around[::step])
-        targets.append(levels[::step])
-    if not columns:
+        bases_by_read.append(around[::step])
+        levels_by_read.append(levels[::step])
+    if not bases_by_read:
         raise record_error(codes.CANNOT_LEARN)
-    sequence, levels = np.concatenate(columns), np.concatenate(targets)
-    is_base = sequence[:, :, None] == np.frombuffer(b"ACGT", np.uint8)
-    terms = is_base.reshape(len(sequence), -1).astype(np.float64)
+    bases = np.concatenate(bases_by_read)
+    levels = np.concatenate(levels_by_read)
+    is_base = bases[:, :, None] == np.frombuffer(b"ACGT", np.uint8)
+    terms = is_base.reshape(len(bases), -1).astype(np.float64)
     terms -= terms.mean(axis=0)
     effects = np.linalg.solve(terms.T @ terms + 10 * np.eye(terms.shape[1]), terms.T @ levels)
     variances: Floats = effects.reshape(-1, 4).var(axis=1)
@@ -115,46 +143,53 @@ def _effect_variances(reads: list[tuple[Guide, int, Floats]]) -> Floats:
 
 
 def _refined_effect_variances(refiner: Refiner, guides: Sequence[Guide]) -> Floats:
+    """Return `_effect_variances` for the levels of the reads after refinement."""
     reads = []
     for guide in guides:
         with suppress(Skipped):
             fit = refiner.fit(guide)
-            reads.append((guide, fit.first, standardised(interval_means(guide.raw, fit.bounds))))
+            levels = standardised(interval_means(guide.raw, fit.bounds))
+            reads.append((guide, fit.first_position, levels))
     return _effect_variances(reads)
 
 
 def _best_offset(variances: Floats, k: int) -> int:
-    """The place for a position's base at which the k-mer takes in most of the effect variance."""
-    taken_in = [variances[_REACH - offset : _REACH - offset + k].sum() for offset in range(k)]
-    return int(np.argmax(taken_in))
+    """Return the offset at which a k-mer covers the bases that affect the level most."""
+    covered = [variances[_REACH - offset : _REACH - offset + k].sum() for offset in range(k)]
+    return int(np.argmax(covered))
 
 
 def _rough_model(guides: Sequence[Guide], k: int) -> PoreModel:
-    """A first model from the guides' own levels, centred on the letter with the largest effect."""
+    """Return a first model from the unrefined levels, centred on the most influential base."""
     learner = Learner(k)
-    # Positions that count k-mers mark another base on each strand.
+    # If positions count k-mers, as f5c's do, the two strands mark different bases of a k-mer.
     for strand in sorted({guide.alignment.strand for guide in guides}):
-        own = [guide for guide in guides if guide.alignment.strand == strand]
-        trials = [[(x, 0, _levels_at(x, phase)) for x in own] for phase in range(_PHASES)]
+        on_strand = [guide for guide in guides if guide.alignment.strand == strand]
+        trials = [
+            [(guide, 0, _levels_at_phase(guide, phase)) for guide in on_strand]
+            for phase in range(_PHASES)
+        ]
         variances = np.array([_effect_variances(reads) for reads in trials])
         phase, strongest = divmod(int(variances.argmax()), variances.shape[1])
         for guide, _, levels in trials[phase]:
             numbers = guide.kmer_numbers(k, k // 2 - (strongest - _REACH))
             kept = (numbers >= 0) & (levels != 0)
-            learner.add(Observation(numbers[kept], (levels[kept] * UNIT).astype(np.int16), (0, 0)))
-    return learner.model(longest=2)
+            integer_levels = (levels[kept] * UNIT).astype(np.int16)
+            learner.add(Observation(numbers[kept], integer_levels, centre=0, spread=0))
+    return learner.model(max_term_length=2)
 
 
-def _levels_at(guide: Guide, phase: int) -> Floats:
-    """The level of a few samples, `phase` parts of the way through each of the guide's intervals.
+def _levels_at_phase(guide: Guide, phase: int) -> Floats:
+    """Return the standardised mean of a few samples, `phase / _PHASES` into each interval.
 
-    A basecaller may move halfway through a level. The mean of a whole interval would then blend
-    two levels, and the rounds would learn that blend and keep it.
+    A basecaller may put a move halfway through a level. The mean of a whole interval would then
+    blend two levels, and the rounds would learn that blend and keep it.
     """
     bounds = guide.bounds
-    reach = max(int(guide.usual_dwell() / _NARROW), 1)
-    places = bounds[:-1] + np.diff(bounds) * phase // _PHASES
-    starts, ends = np.maximum(places - reach, 0), np.minimum(places + reach, len(guide.raw))
-    means = np.empty(guide.positions, np.int16)
+    reach = max(int(guide.mean_dwell() / _WINDOWS_PER_DWELL), 1)
+    points = bounds[:-1] + np.diff(bounds) * phase // _PHASES
+    starts = np.maximum(points - reach, 0)
+    ends = np.minimum(points + reach, len(guide.raw))
+    means = np.empty(guide.position_count, np.int16)
     raw_means(guide.raw, starts, ends, means)
     return standardised(means)

@@ -1,4 +1,4 @@
-"""Judging a pore model by reads: its direction, its chemistry, and its offset."""
+"""Checking a pore model against reads: its direction, its chemistry, and its offset."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,75 +18,100 @@ from squigpipe.values import orientation
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.signal import Floats
 
-POSITIONS_TO_CHECK = 10_000  # positions; more would delay the first output
-# Chance must not turn a model round: it takes this many positions, and a tenth less misfit.
-_MIN_TO_TURN, _CLEARLY_CLOSER = 200, 0.9
-_FIT_OF_WRONG_LETTERS = 0.8  # the correlation that refinement can force on any signal
+# A model is checked on the first reads, up to this many positions. More would delay the output.
+POSITIONS_TO_CHECK = 10_000
+# A model's k-mers are reversed only on clear evidence: there must be this many RNA positions, and
+# reversing must cut the misfit (1 - correlation) to under this fraction.
+_MIN_POSITIONS_TO_REVERSE = 200
+_MISFIT_RATIO_TO_REVERSE = 0.9
+# Refinement can reach this correlation even with the wrong sequence.
+_WRONG_SEQUENCE_CORRELATION = 0.8
 
-_FLANK = 2  # bases beside the k-mer, which affect a level where boundaries are coarse
-_POOR_SHARE = 0.85  # midway between the right model's and another chemistry's
-_MIN_EXPLAINED = 0.25  # where even the yardstick explains less, the fault is not the model's
-_MIN_CONTEXTS = 300  # with fewer, the yardstick learns each one by heart
-_MIN_IN_READ = 20  # positions, to standardise a read by
+# The chemistry check compares a model with a baseline: a regression of the levels on single bases.
+# The baseline includes this many bases on each side of the k-mer, since coarse boundaries let
+# those affect a level.
+_FLANK = 2
+# A model must explain this fraction of the variance that the baseline explains. The value is
+# midway between those of the right model and of another chemistry's model.
+_MIN_FRACTION_OF_BASELINE = 0.85
+# If even the baseline explains less of the variance than this, the reads are too noisy to check.
+_MIN_BASELINE_R_SQUARED = 0.25
+_MIN_CONTEXTS = 300  # with fewer distinct sequence contexts, the baseline would overfit
+_MIN_POSITIONS_PER_READ = 20  # a shorter read cannot be standardised reliably
 
 
 def fit_correlations(refiner: Refiner, guides: Sequence[Guide]) -> Floats:
-    """How well each read follows the model once refined; NaN if it cannot be."""
-    found = np.full(len(guides), np.nan)
+    """Return each read's correlation with the model after refinement; NaN if it does not fit."""
+    correlations = np.full(len(guides), np.nan)
     for number, guide in enumerate(guides):
         with suppress(Skipped):
-            found[number] = refiner.fit(guide).correlation
-    return found
+            correlations[number] = refiner.fit(guide).correlation
+    return correlations
 
 
-def directed(model: PoreModel, guides: Sequence[Guide]) -> tuple[PoreModel, tuple[Message, ...]]:
-    """The model as it is, or turned round with a remark, if RNA fits that clearly better."""
-    rna_positions = sum(guide.positions for guide in guides if guide.alignment.rna)
-    if model.states_direction or rna_positions < _MIN_TO_TURN:
+def orient_model(
+    model: PoreModel, guides: Sequence[Guide]
+) -> tuple[PoreModel, tuple[Message, ...]]:
+    """Return the model, with its k-mers reversed if RNA reads clearly fit better that way.
+
+    Also return a message if the model was reversed.
+    """
+    rna_positions = sum(guide.position_count for guide in guides if guide.alignment.rna)
+    if model.states_direction or rna_positions < _MIN_POSITIONS_TO_REVERSE:
         return model, ()
-    turned, weights = model.turned_round(), [guide.positions for guide in guides]
-    fits = [fit_correlations(Refiner(each), guides) for each in (model, turned)]
-    fit, turned_fit = np.average(np.nan_to_num(fits, nan=_FIT_OF_WRONG_LETTERS), 1, weights)
-    if 1 - turned_fit >= _CLEARLY_CLOSER * (1 - fit):
+    turned = model.turned_round()
+    weights = [guide.position_count for guide in guides]
+    by_read = [fit_correlations(Refiner(each), guides) for each in (model, turned)]
+    fit, turned_fit = np.average(
+        np.nan_to_num(by_read, nan=_WRONG_SEQUENCE_CORRELATION), axis=1, weights=weights
+    )
+    if 1 - turned_fit >= _MISFIT_RATIO_TO_REVERSE * (1 - fit):
         return model, ()
-    why = (
+    explanation = (
         f"the model was turned round, as its k-mers seem to run from 3' to 5': refined levels "
         f"correlate {turned_fit:.3f} with it that way, and {fit:.3f} as it is"
     )
-    return turned, (Message(why),)
+    return turned, (Message(explanation),)
 
 
 def offset_correlation(model: PoreModel, offset: int | None, guides: Sequence[Guide]) -> float:
-    """How well the guides' own levels follow the model. None stands for f5c's positions."""
+    """Return the rank correlation of the unrefined levels with the model, at this k-mer offset.
+
+    An offset of None means that positions count k-mers, as f5c's do.
+    """
     total = 0.0
     for guide in guides:
         leftmost = orientation.leftmost_offset(model.kmer, guide.kmers.minus)
         numbers = guide.kmer_numbers(model.kmer, leftmost if offset is None else offset)
-        means, expected = interval_means(guide.raw, guide.bounds), model.means[numbers]
+        means = interval_means(guide.raw, guide.bounds)
+        expected = model.means[numbers]
         known = (means != ANY_LEVEL) & ~np.isnan(expected)
-        total += rank_correlation(means[known].astype(float), expected[known]) * guide.positions
-    return total / sum(guide.positions for guide in guides)
+        correlation = rank_correlation(means[known].astype(float), expected[known])
+        total += correlation * guide.position_count
+    return total / sum(guide.position_count for guide in guides)
 
 
 def is_for_other_chemistry(refiner: Refiner, guides: Sequence[Guide]) -> bool:
-    """Does the model explain the levels much worse than a yardstick that is fitted to them?
+    """True if the model explains the levels much worse than a baseline fitted to the same reads.
 
-    A correlation alone cannot tell: an R9 model follows R10 move tables at 0.60, and the right one
-    follows coarse R9 move tables at 0.67. The yardstick has one term for each base around the
-    position. Coarse boundaries hurt both alike. The right model explains as much as the
-    yardstick, and another chemistry's about three quarters.
+    A correlation alone cannot tell: an R9 model follows R10 move tables at 0.60, and the right
+    model follows coarse R9 move tables at 0.67. The baseline is a regression with one term for each
+    base around the position. Coarse boundaries hurt the model and the baseline alike. The right
+    model explains as much variance as the baseline, and another chemistry's model about three
+    quarters.
     """
-    model, reads = refiner.model, []
+    model = refiner.model
+    reads = []
     for guide in guides:
         with suppress(Skipped):
             lag = refiner.lag(guide)
-            offset = refiner.strongest + (lag if guide.alignment.rna else -lag)
+            offset = refiner.strongest_base + (lag if guide.alignment.rna else -lag)
             means = interval_means(guide.raw, guide.bounds[: POSITIONS_TO_CHECK + 1])
             kept = np.flatnonzero(means != ANY_LEVEL)
             sequence = guide.bases_around(offset + _FLANK, model.kmer + 2 * _FLANK)[kept]
-            # The k-mers on either side take up what a coarse boundary lets in.
+            # The k-mers on either side are included, since coarse boundaries mix in their levels.
             kmers = sliding_window_view(guide.kmer_numbers(model.kmer, offset, margin=1), 3)[kept]
-            if len(kept) >= _MIN_IN_READ:
+            if len(kept) >= _MIN_POSITIONS_PER_READ:
                 reads.append((sequence, model.means[kmers], standardised(means)[kept]))
     if not reads:
         return False
@@ -96,20 +121,28 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[Guide]) -> bool:
     if len({row.tobytes() for row in sequence[: 20 * _MIN_CONTEXTS]}) < _MIN_CONTEXTS:
         return False
     by_base = np.concatenate([sequence == base for base in b"ACG"], axis=1)
-    yardstick = _explained(by_base.astype(float), levels)
-    return yardstick > _MIN_EXPLAINED and _explained(expected, levels) < _POOR_SHARE * yardstick
+    baseline = _r_squared(by_base.astype(float), levels)
+    return (
+        baseline > _MIN_BASELINE_R_SQUARED
+        and _r_squared(expected, levels) < _MIN_FRACTION_OF_BASELINE * baseline
+    )
 
 
-def _explained(terms: Floats, levels: Floats) -> float:
-    """The adjusted R squared of a regression of the levels on the terms."""
-    terms, levels = terms - terms.mean(axis=0), levels - levels.mean()
+def _r_squared(terms: Floats, levels: Floats) -> float:
+    """Return the adjusted R squared of a linear regression of the levels on the terms."""
+    terms = terms - terms.mean(axis=0)
+    levels = levels - levels.mean()
     weights = np.linalg.lstsq(terms.T @ terms, terms.T @ levels, rcond=None)[0]
-    left = float(np.square(levels - terms @ weights).sum()) / int(len(levels) - terms.shape[1] - 1)
-    return 1 - left / float(levels.var())
+    degrees = int(len(levels) - terms.shape[1] - 1)
+    residual_variance = float(np.square(levels - terms @ weights).sum()) / degrees
+    return 1 - residual_variance / float(levels.var())
 
 
 def check_most_fitted(tally: Tally, tolerated: int = 0) -> None:
-    """Fail if most reads could not be fitted, since the few that could are then suspect."""
+    """Raise if most reads could not be fitted, since the few that could are then suspect.
+
+    Up to `tolerated` failed reads never raise.
+    """
     failed = tally.counts.get(codes.NOT_FITTED, 0)
     if failed > max(tally.converted, tolerated):
         count = f"{failed} of {failed + tally.converted} reads"

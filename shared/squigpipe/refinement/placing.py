@@ -1,4 +1,4 @@
-"""The plan for setting a pore model beside reads whose boundaries stay as they are."""
+"""Deciding refinement a pore model lines up with reads whose boundaries are not being refined."""
 
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
@@ -20,9 +20,13 @@ from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.signal import Floats, Measured
 
-_ENOUGH_POSITIONS = 50_000  # more than a model is judged by, so that both strands turn up
-_ENOUGH_TO_FIT = 100  # positions; with fewer, a fitted scale can be a tenth off
-_WRONG_OFFSET = 0.6  # of the best offset's correlation; one base off still gives more
+# The offset is chosen from the first reads, up to this many positions. That is more than the
+# model checks use, so that both strands are likely to be included.
+_ENOUGH_POSITIONS = 50_000
+_MIN_POSITIONS_FOR_SCALE = 100  # a scale fitted to fewer positions can be 10% off
+# An offset counts as wrong if its correlation is under this fraction of the best offset's.
+# An offset that is only one base off stays above this.
+_MIN_FRACTION_OF_BEST = 0.6
 
 
 class ModelPlan(NamedTuple):
@@ -31,22 +35,24 @@ class ModelPlan(NamedTuple):
     model: PoreModel
     fingerprint: str
     is_standardised: bool
-    # The place of a position's base within its k-mer, counted from the 5' end. It is None where
-    # the positions are k-mers already, as f5c's are.
+    # The index of a position's base in its k-mer, counted from the 5' end. It is None if the
+    # positions count k-mers, as f5c's do.
     offset: int | None
-    follows_tags: bool  # a read that was refined with this model has its own offset
-    correlation: float  # of the first reads' levels with the model
-    is_poor: bool  # it is clearly for another chemistry, or the offset that was given is wrong
+    prefers_tag_offset: bool  # if True, a read refined with this model uses its own `ko` tag
+    correlation: float  # between the first reads' levels and the model
+    is_poor: bool  # True if the model is for another chemistry, or the requested offset is wrong
     messages: tuple[Message, ...]
 
     def offset_on(self, minus: bool) -> int:
+        """Return the index of a position's base in its k-mer, for reads on this strand."""
         leftmost = orientation.leftmost_offset(self.model.kmer, minus)
         return leftmost if self.offset is None else self.offset
 
     def offset_of(self, alignment: SignalAlignment, report: Report) -> int:
+        """Return the k-mer offset for one read, and report if its own `ko` tag is overruled."""
         refined = refinement_of(alignment)
         if refined and refined.model == self.fingerprint and refined.offset != self.offset:
-            if self.follows_tags and refined.offset < self.model.kmer:
+            if self.prefers_tag_offset and refined.offset < self.model.kmer:
                 return refined.offset
             report.note(codes.OFFSET_OVERRULED)
         return self.offset_on(alignment.strand == "-")
@@ -54,28 +60,30 @@ class ModelPlan(NamedTuple):
     def scaling_of(
         self, alignment: SignalAlignment, levels: Measured, expected: Floats, report: Report
     ) -> tuple[float, float]:
-        """The read's shift and scale: by its tags if they are for this model, and else fitted."""
+        """Return the read's shift and scale: from its tags if they suit this model, else fitted."""
         known = ~np.isnan(expected)
         if not known.all():
             levels, expected = levels.rows(known), expected[known]
-        scaling, refined = model_scaling(alignment), refinement_of(alignment)
-        if scaling and (
-            refined.model != self.fingerprint
-            if refined
-            else self.is_standardised != is_for_standardised_model(scaling)
-        ):
-            report.note(codes.REFITTED)
-            scaling = None
+        scaling = model_scaling(alignment)
+        refined = refinement_of(alignment)
+        if scaling:
+            if refined:
+                is_for_other_model = refined.model != self.fingerprint
+            else:
+                is_for_other_model = self.is_standardised != is_for_standardised_model(scaling)
+            if is_for_other_model:
+                report.note(codes.REFITTED)
+                scaling = None
         if not scaling:
             scaling = fit_scaling(levels.means, levels.sds, expected)
-            if len(expected) < _ENOUGH_TO_FIT:
+            if len(expected) < _MIN_POSITIONS_FOR_SCALE:
                 report.note(codes.SHORT_FIT)
         if self.is_poor or follows_poorly(levels.means, expected):
             report.note(codes.POOR_FIT)
         return scaling
 
 
-def _in_plain_words(offset: int | None) -> str:
+def _describe_offset(offset: int | None) -> str:
     meaning = "whole k-mers" if offset is None else f"base {offset} of their k-mers, from 0"
     return f", if positions are taken as {meaning}"
 
@@ -85,45 +93,67 @@ def plan_model(
     model: PoreModel,
     sequences: Sequences,
     asked: int | Literal["auto"] | None = "auto",
-    describe: Callable[[int | None], str] = _in_plain_words,
+    describe: Callable[[int | None], str] = _describe_offset,
 ) -> ModelPlan:
-    """How the model fits the first reads best. `describe` words an offset that it had to choose."""
+    """Choose the model's direction and k-mer offset from the first reads.
+
+    `asked` is the offset that the user requested, or "auto" to choose the best. `describe` puts a
+    chosen offset into words for the message that reports it.
+    """
     first = first_guides(guides, _ENOUGH_POSITIONS)
     messages: tuple[Message, ...] = ()
-    if stated := _stated_by_tags(model, first):
+    if stated := _model_and_offset_from_tags(model, first):
         model, best = stated
         offset = best if asked == "auto" else asked
-        score, is_poor = model_checks.offset_correlation(model, offset, first), False
+        score = model_checks.offset_correlation(model, offset, first)
+        is_poor = False
     else:
-        few = first_guides(first, model_checks.POSITIONS_TO_CHECK)
-        model, messages = model_checks.directed(model, few)
-        offsets = _offsets(model, first, sequences)
+        checked_guides = first_guides(first, model_checks.POSITIONS_TO_CHECK)
+        model, messages = model_checks.orient_model(model, checked_guides)
+        offsets = _candidate_offsets(model, first, sequences)
         scores = {x: model_checks.offset_correlation(model, x, first) for x in offsets}
         offset = max(scores, key=scores.__getitem__) if asked == "auto" else asked
         score = scores[offset]
-        is_poor = score < _WRONG_OFFSET * max(scores.values())
-        is_poor |= model_checks.is_for_other_chemistry(Refiner(model), few)
+        is_poor = score < _MIN_FRACTION_OF_BEST * max(scores.values())
+        is_poor |= model_checks.is_for_other_chemistry(Refiner(model), checked_guides)
         if asked == "auto":
-            found = f"the levels of the first {counted(len(first), 'read')} correlate {score:.2f}"
-            messages += (Message(f"{found} with the model{describe(offset)}"),)
+            reads = counted(len(first), "read")
+            text = f"the levels of the first {reads} correlate {score:.2f} with the model"
+            messages += (Message(text + describe(offset)),)
     return ModelPlan(
-        model, model.fingerprint, model.is_standardised, offset, asked == "auto", score, is_poor,
-        messages,
-    )  # fmt: skip
+        model=model,
+        fingerprint=model.fingerprint,
+        is_standardised=model.is_standardised,
+        offset=offset,
+        prefers_tag_offset=asked == "auto",
+        correlation=score,
+        is_poor=is_poor,
+        messages=messages,
+    )
 
 
-def _stated_by_tags(model: PoreModel, guides: list[Guide]) -> tuple[PoreModel, int] | None:
-    """The model's direction and offset, if all the reads were refined alike and with it."""
+def _model_and_offset_from_tags(
+    model: PoreModel, guides: list[Guide]
+) -> tuple[PoreModel, int] | None:
+    """Return the model, in the direction that the reads' tags name, and the tags' offset.
+
+    Return None unless all the reads were refined with this model and at the same offset.
+    """
     stated = {refinement_of(guide.alignment) for guide in guides}
-    if len(stated) == 1 and (how := stated.pop()):
-        named = model.with_fingerprint(how.model)
-        if named and how.offset < model.kmer:
-            return named, how.offset
+    if len(stated) == 1 and (refinement := stated.pop()):
+        named = model.with_fingerprint(refinement.model)
+        if named and refinement.offset < model.kmer:
+            return named, refinement.offset
     return None
 
 
-def _offsets(model: PoreModel, guides: list[Guide], sequences: Sequences) -> list[int | None]:
-    """On one strand alone, k-mer positions tie with an offset. The first listed wins a tie."""
+def _candidate_offsets(
+    model: PoreModel, guides: list[Guide], sequences: Sequences
+) -> list[int | None]:
+    """Return the offsets to try, with the one that should win a tie first.
+
+    If all reads are on one strand, positions that count k-mers (None) tie with one base offset.
+    """
     alignments = [guide.alignment for guide in guides]
     has_f5c_tags = any(model_scaling(x) and not refinement_of(x) for x in alignments)
     counts_kmers = all(sequences.kmer_length(x) > 1 for x in alignments)

@@ -1,4 +1,4 @@
-"""The plan of a refinement: which model, and which way round."""
+"""Choosing the pore model for a refinement run, and the direction of its k-mers."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -16,15 +16,17 @@ from squigpipe.refinement.sources import Sources
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 
-_TOLERATED_IN_A_SHARD = 20  # reads that do not fit, since a small shard may have only such
+# A shard may have this many reads that do not fit, even if they are its majority. In a small
+# shard, that can happen by chance.
+_TOLERATED_IN_A_SHARD = 20
 
 
 class RefinePlan(NamedTuple):
-    """How every read of a run is refined."""
+    """The model and settings with which every read of a run is refined."""
 
     refiner: Refiner
     messages: tuple[Message, ...]
-    tolerated_in_shard: int = 0
+    tolerated_in_shard: int = 0  # up to this many reads that do not fit never fail a shard
 
     def refine(
         self, sources: Sources, alignment: SignalAlignment, report: Report
@@ -36,16 +38,19 @@ class RefinePlan(NamedTuple):
 def plan_refinement(
     guides: Iterable[Guide], model: PoreModel | None, offset: int | None
 ) -> RefinePlan:
-    """Without a model, one is learned. Raises RecordError for one of another chemistry."""
+    """Check the model on the first reads, or learn a model from them if none is given.
+
+    Raises RecordError if the model is for another chemistry.
+    """
     if model is None:
         learned = learning.plan_learning(guides, DEFAULT_KMER, None)
-        how = Message(f"no model was given, so one was learned from the first {learned.summary}")
-        messages = *learned.messages, how, *learned.gaps
+        text = f"no model was given, so one was learned from the first {learned.summary}"
+        messages = *learned.messages, Message(text), *learned.coverage_warnings
         return RefinePlan(Refiner(learned.refiner.model, offset), messages)
     first = first_guides(guides, model_checks.POSITIONS_TO_CHECK)
-    model, messages = model_checks.directed(model, first)
+    model, messages = model_checks.orient_model(model, first)
     refiner = Refiner(model, offset)
     if model_checks.is_for_other_chemistry(refiner, first):
         raise record_error(codes.OTHER_CHEMISTRY)
-    most_fit = np.isnan(model_checks.fit_correlations(refiner, first)).mean() <= 0.5
-    return RefinePlan(refiner, messages, _TOLERATED_IN_A_SHARD if most_fit else 0)
+    failed_fraction = np.isnan(model_checks.fit_correlations(refiner, first)).mean()
+    return RefinePlan(refiner, messages, _TOLERATED_IN_A_SHARD if failed_fraction <= 0.5 else 0)

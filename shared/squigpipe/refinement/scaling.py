@@ -1,4 +1,4 @@
-"""Scaling a read's levels to a pore model where its boundaries stay as they are."""
+"""Scaling a read's levels to a pore model without moving its boundaries."""
 
 from typing import Any
 
@@ -11,72 +11,91 @@ from squigpipe.base.errors import Skipped
 from squigpipe.refinement.viterbi import UNIT, Levels
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
-_MIN_TO_FIT = 3
-_MIN_TO_JUDGE = 30  # positions; with fewer, chance alone can look like a poor fit
-_SAMPLED = 1000  # positions for medians and ranks, whose cost grows faster than their use
-_MAX_FITTED = 1 << 15  # the kernel's limit
-_OUTLIER = 3  # standard deviations; a tighter limit would hold the scale at its first guess
-POOR_CORRELATION = 0.3  # the right model follows even coarse move tables at twice this
+_MIN_POSITIONS_TO_FIT = 3
+_MIN_POSITIONS_TO_CHECK = 30  # with fewer positions, a read can seem to fit poorly by chance
+# Medians and ranks use at most this many positions. More would cost time and add little.
+_SAMPLED_POSITIONS = 1000
+_MAX_FITTED_POSITIONS = 1 << 15  # the most that `match_scale` accepts
+# Scaling ignores levels over this many standard deviations from the model. A tighter limit would
+# keep the scale at its first guess.
+_OUTLIER_SDS = 3
+# A read that correlates less than this with a model fits it poorly. With the right model, even
+# coarse move tables reach twice this value.
+POOR_CORRELATION = 0.3
 
 
 def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, float]:
-    """Shift and scale such that `levels` is about `scale * expected + shift`.
+    """Return the shift and scale for which `levels` is about `scale * expected + shift`.
 
-    It matches centre and spread, without the outliers. A regression would flatten the slope,
-    because coarse boundaries give some positions a neighbour's level. So would the positions
-    that blend two levels, which is why only the steadier half is used.
+    The fit matches centre and spread, without the outliers. A regression would flatten the slope,
+    because coarse boundaries give some positions a neighbour's level. Positions that blend two
+    levels would flatten it too, so only the half with the lower standard deviations is used.
     """
-    if len(levels) >= 2 * _MIN_TO_JUDGE:
-        steady = sds <= centre_and_spread(_sampled(sds))[0]
-        half = levels.compress(steady), expected.compress(steady)
-        levels, expected = half if _both_vary(*half) else (levels, expected)
+    if len(levels) >= 2 * _MIN_POSITIONS_TO_CHECK:
+        steady = sds <= centre_and_spread(_subsample(sds))[0]
+        steady_levels = levels.compress(steady)
+        steady_expected = expected.compress(steady)
+        if _both_vary(steady_levels, steady_expected):
+            levels, expected = steady_levels, steady_expected
     if not _both_vary(levels, expected):
         raise Skipped(codes.UNFITTABLE)
-    ours, centre, unit = _in_whole_units(_sampled(levels, _MAX_FITTED))
-    theirs, model_centre, model_unit = _in_whole_units(_sampled(expected, _MAX_FITTED))
-    shift, scale = 0.0, 1.0
+    read_levels, centre, unit = _as_kernel_levels(_subsample(levels, _MAX_FITTED_POSITIONS))
+    model_levels, model_centre, model_unit = _as_kernel_levels(
+        _subsample(expected, _MAX_FITTED_POSITIONS)
+    )
+    shift = 0.0
+    scale = 1.0
     for _ in range(3):
-        shift, spread = centre_and_spread(_sampled(ours) - scale * _sampled(theirs))
-        shift, scale = match_scale(ours, theirs, shift, scale, _OUTLIER * spread / scale)
+        shift, spread = centre_and_spread(
+            _subsample(read_levels) - scale * _subsample(model_levels)
+        )
+        tolerance = _OUTLIER_SDS * spread / scale
+        shift, scale = match_scale(read_levels, model_levels, shift, scale, tolerance)
     scale *= unit / model_unit
     return centre + shift * unit - scale * model_centre, scale
 
 
-def _in_whole_units(values: Floats) -> tuple[Levels, float, float]:
-    """Standardised for the kernel, with the value of 0 and the size of 1."""
-    centre, spread = centre_and_spread(_sampled(values))
+def _as_kernel_levels(values: Floats) -> tuple[Levels, float, float]:
+    """Return standardised 16-bit levels, with the centre and unit that convert them back."""
+    centre, spread = centre_and_spread(_subsample(values))
     unit = (spread or float(values.std()) or 1.0) / UNIT
-    return np.rint((values - centre) / unit).clip(-32767, 32767).astype(np.int16), centre, unit
+    levels = np.rint((values - centre) / unit).clip(-32767, 32767).astype(np.int16)
+    return levels, centre, unit
 
 
-def _sampled(values: NDArray[Any], most: int = _SAMPLED) -> NDArray[Any]:
-    return values[:: 1 + len(values) // most]
+def _subsample(values: NDArray[Any], max_count: int = _SAMPLED_POSITIONS) -> NDArray[Any]:
+    return values[:: 1 + len(values) // max_count]
 
 
 def _both_vary(levels: Floats, expected: Floats) -> bool:
-    """Are there enough pairs, and more than one value on each side?"""
-    return len(levels) >= _MIN_TO_FIT and all((x != x[0]).any() for x in (levels, expected))
+    """True if there are enough positions to fit, and neither array is constant."""
+    return len(levels) >= _MIN_POSITIONS_TO_FIT and all(
+        (x != x[0]).any() for x in (levels, expected)
+    )
 
 
 def rank_correlation(levels: Floats, expected: Floats) -> float:
-    """Spearman's, which a few wild levels cannot move. Neither may have NaN."""
+    """Return Spearman's correlation, which resists outliers. Neither array may contain NaN."""
     if not _both_vary(levels, expected):
         return 0.0
     return float(np.corrcoef(_ranks(levels), _ranks(expected))[0, 1])
 
 
 def _ranks(values: Floats) -> Integers:
-    """How many values lie below each. They are looked up in order, which is much faster."""
-    order, ranks = values.argsort(), np.empty(len(values), np.int64)
+    """Return, for each value, the number of values below it."""
+    order = values.argsort()
+    ranks = np.empty(len(values), np.int64)
+    # Searching for the values in sorted order is much faster than in their own order.
     ranks[order] = values[order].searchsorted(values[order])
     return ranks
 
 
 def follows_poorly(levels: Floats, expected: Floats) -> bool:
-    if len(levels) < _MIN_TO_JUDGE:
+    """True if the read has enough levels to check, and they correlate poorly with the model."""
+    if len(levels) < _MIN_POSITIONS_TO_CHECK:
         return False
-    levels, expected = _sampled(levels), _sampled(expected)
-    # Ranks are slow, and Pearson's correlation shows most reads to be far from poor.
+    levels, expected = _subsample(levels), _subsample(expected)
+    # Ranking is slow, so it is skipped if Pearson's correlation is clearly good, as it usually is.
     x, y = levels - levels.mean(), expected - expected.mean()
     if x @ y > 1.5 * POOR_CORRELATION * np.sqrt((x @ x) * (y @ y)):
         return False

@@ -1,4 +1,4 @@
-"""What a job needs for each alignment beside its record: signal and letters."""
+"""Fetching the signal and the sequence that belong to an alignment."""
 
 from typing import NamedTuple
 
@@ -10,13 +10,13 @@ from squigpipe.values.alignment import SignalAlignment
 
 
 class Sources(NamedTuple):
-    """The signal files, and the reference or basecalls."""
+    """The signal files and the sequences (reference or basecalls) that alignments refer to."""
 
     store: SignalStore
     sequences: Sequences
 
     def guide(self, alignment: SignalAlignment, report: Report) -> Guide:
-        """Fetch the alignment's signal and letters, and check that they belong to it."""
+        """Fetch and check the alignment's signal and sequence, and return its guide."""
         signal = self.store.signal_of(alignment, report)
         self.sequences.check(alignment, report)
         return make_guide(alignment, signal, self.sequences)

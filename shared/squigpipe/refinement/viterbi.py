@@ -1,4 +1,4 @@
-"""The kernel that fits boundaries, with its units and costs. `_core/viterbi.c` has the method."""
+"""Python wrappers, units and costs for the Viterbi kernel. `_core/viterbi.c` has the method."""
 
 import math
 import os
@@ -16,85 +16,116 @@ from squigpipe.values.signal import Float32s, Floats, Integers
 
 Levels = NDArray[np.int16]
 
-# Levels are whole numbers, with this many to the model's standard deviation. A sample that is one
-# deviation off then costs 128: fine enough for DNA, with room for the long dwells of RNA.
+# Levels are integers, and UNIT is one standard deviation of the model's levels. A sample that is
+# one UNIT off costs 128. That is fine enough for DNA, and leaves room for the long dwells of RNA.
 UNIT = 2896
 LEVEL_LIMIT = kernel.LEVEL_LIMIT
-MIN_DWELL = 2  # of a guide, so that the band can follow it
+MIN_DWELL = 2  # the kernel's band can follow a guide only if each dwell has this many samples
 
-_FAR = round(0.63 * UNIT)  # in a window's gain, a sample that is further off counts no more
-_AVOIDED = "avx2" if os.environ.get("SQUIGPIPE_PORTABLE") else ""
-_FASTEST = max(number for number, name in enumerate(kernel.KERNELS) if name != _AVOIDED)
-_of_thread = threading.local()
+# In `refit`, a sample's distance from its level is capped at this value.
+_MAX_REFIT_DISTANCE = round(0.63 * UNIT)
+_DISABLED_KERNEL = "avx2" if os.environ.get("SQUIGPIPE_PORTABLE") else ""
+_FASTEST_KERNEL = max(
+    number for number, name in enumerate(kernel.KERNELS) if name != _DISABLED_KERNEL
+)
+_thread_state = threading.local()
 
 
 class Costs(NamedTuple):
-    """What the kernel charges, beside a sample's squared distance from its level."""
+    """The Viterbi kernel's costs, apart from a sample's squared distance from its level."""
 
-    cap: int = 512  # two deviations; with more, one spike could drag a boundary
-    unknown: int = 24  # 0.4 deviations; with less, an unknown k-mer would rob its neighbours
-    pull: int = 1  # towards the guide; more would keep its errors
-    # For dwells this brief. Less fits noise, and more misses the bases that do pass quickly.
+    # The highest cost of one sample, reached at two standard deviations. With a higher cap, a
+    # single spike could drag a boundary.
+    cap: int = 512
+    # The cost of a sample at an unknown k-mer, equal to being 0.4 standard deviations off. With a
+    # lower cost, an unknown k-mer would take samples from its neighbours.
+    unknown: int = 24
+    # The cost per sample of each position away from the guide. More would keep the guide's errors.
+    pull: int = 1
+    # Penalties for very short dwells. Lower values fit noise, and higher ones miss fast bases.
     one_sample: int = 220
     two_samples: int = 120
     three_samples: int = 35
 
     @classmethod
     def for_dwell(cls, dwell: float) -> "Costs":
-        """The defaults suit 11 samples a base. A slower read has more noise to fit."""
-        usual, slowness = cls(), math.sqrt(dwell / 11)
-        return cls(*usual[:3], *[min(round(x * slowness), kernel.MAX_PENALTY) for x in usual[3:]])
+        """Return the costs for a read with this mean dwell, in samples.
+
+        The defaults suit 11 samples per base. A slower read has more noise that short dwells could
+        fit, so its penalties are higher.
+        """
+        defaults = cls()
+        slowness = math.sqrt(dwell / 11)
+        penalties = [min(round(penalty * slowness), kernel.MAX_PENALTY) for penalty in defaults[3:]]
+        return cls(defaults.cap, defaults.unknown, defaults.pull, *penalties)
 
 
 class Scaling(NamedTuple):
-    """A raw sample is about `shift + scale * level`."""
+    """How a read's raw samples relate to levels: a sample is about `shift + scale * level`."""
 
     shift: float
     scale: float
 
 
 def as_levels(deviations: Floats) -> Levels:
-    """From standard deviations about the model's mean. NaN becomes the kernel's `ANY_LEVEL`."""
+    """Convert standardised model levels to the kernel's integers. NaN becomes `ANY_LEVEL`."""
     scaled = np.rint(deviations * UNIT).clip(-LEVEL_LIMIT, LEVEL_LIMIT)
     return np.where(np.isnan(scaled), kernel.ANY_LEVEL, scaled).astype(np.int16)
 
 
 def _workspace(samples: int, positions: int) -> NDArray[np.uint8]:
-    """Kept for the next call, as fresh memory would cost a page fault for every 500 samples."""
+    """Return this thread's scratch memory for the kernel, enlarged if necessary.
+
+    It is reused between calls, because fresh memory costs a page fault for every 500 samples.
+    """
     size = kernel.workspace_size(samples, positions)
-    if len(getattr(_of_thread, "workspace", b"")) < size:
-        _of_thread.workspace = np.empty(size, np.uint8)
-    workspace: NDArray[np.uint8] = _of_thread.workspace
+    if len(getattr(_thread_state, "workspace", b"")) < size:
+        _thread_state.workspace = np.empty(size, np.uint8)
+    workspace: NDArray[np.uint8] = _thread_state.workspace
     return workspace
 
 
 def best_bounds(
     raw: Levels, guide: Integers, levels: Levels, scaling: Scaling, costs: Costs
 ) -> Integers:
-    """The boundaries near the guide's that fit best."""
+    """Return the boundaries that fit the levels best, searching near those in `guide`."""
     gain = (1 << kernel.GAIN_SHIFT) / scaling.scale
     if not (1 <= gain < 1 << 25 and abs(scaling.shift) < 1 << 14):
         raise Skipped(codes.NOT_FITTED)
-    workspace, bounds = _workspace(len(raw), len(levels)), np.empty(len(guide), np.int64)
+    centre = round(scaling.shift)
+    workspace = _workspace(len(raw), len(levels))
+    bounds = np.empty(len(guide), np.int64)
     kernel.fit_boundaries(
-        raw, round(scaling.shift), round(gain), levels, guide, costs, workspace, bounds, _FASTEST
+        raw, centre, round(gain), levels, guide, costs, workspace, bounds, _FASTEST_KERNEL
     )
     return bounds
 
 
 def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats) -> Floats:
-    """Fit windows to new levels. A row has each position's mean, and then the window's gain.
+    """Fit each window's boundaries to `new` levels, and return a row of results per window.
 
-    A gain of 1 is one sample that was far from its old level, and lies on its new one.
+    A row has each position's mean, and then the gain: how much better the window fits than with its
+    `old` levels. One sample that was far from its old level and lies on its new one gains 1.
     """
     count, width = new.shape
-    found, workspace = np.empty((count, width + 1)), _workspace(2 * len(samples) + width, width)
-    kernel.refit_windows(samples, dwells, old, new, UNIT, Costs(), _FAR, workspace, found, _FASTEST)
-    return found
+    means_and_gains = np.empty((count, width + 1))
+    kernel.refit_windows(
+        samples=samples,
+        dwells=dwells,
+        old=old,
+        new=new,
+        unit=UNIT,
+        costs=Costs(),
+        cap=_MAX_REFIT_DISTANCE,
+        workspace=_workspace(2 * len(samples) + width, width),
+        out=means_and_gains,
+        kernel=_FASTEST_KERNEL,
+    )
+    return means_and_gains
 
 
 def interval_means(raw: Levels, bounds: Integers, step: int = 1) -> Levels:
-    """The mean of every `step`th interval; `ANY_LEVEL` for one without samples."""
+    """Return the mean of every `step`th interval, or `ANY_LEVEL` for an empty interval."""
     starts = bounds[:-1:step]
     means = np.empty(len(starts), np.int16)
     raw_means(raw, starts, bounds[1::step], means)
