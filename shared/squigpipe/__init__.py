@@ -46,18 +46,25 @@ __all__ = [
     "write",
 ]
 
-# The lightest come first.
-_HOMES = (
-    "base.errors", "values.alignment", "formats.sam.mv_tags", "api.telling", "api.files",
-    "api.signals", "api.refining", "api.tables", "api.calls",
-)  # fmt: skip
+# The modules that define the public names. They are tried in order, quickest to import first.
+_PUBLIC_MODULES = (
+    "base.errors",
+    "values.alignment",
+    "formats.sam.mv_tags",
+    "api.telling",
+    "api.files",
+    "api.signals",
+    "api.refining",
+    "api.tables",
+    "api.calls",
+)
 
 
 def __getattr__(name: str) -> object:
-    # Loaded on first use, so that a command imports only the formats it needs.
+    """Import a public name on first use, so that a command loads only the formats it needs."""
     if name in __all__:
-        for home in _HOMES:
-            if hasattr(module := import_module(f"squigpipe.{home}"), name):
+        for module_name in _PUBLIC_MODULES:
+            if hasattr(module := import_module(f"squigpipe.{module_name}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module 'squigpipe' has no attribute '{name}'")
 

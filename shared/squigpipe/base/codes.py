@@ -1,6 +1,6 @@
-"""Every finding that we can report: its stable name, how grave it is, its wording and its cure.
+"""Every finding that squigpipe can report: its stable name, severity, wording and hint.
 
-Only a cure may name a command's option, because Python callers see the other texts too.
+Only a hint may name a command's option, because Python callers see the other texts too.
 """
 
 from enum import Enum
@@ -13,9 +13,9 @@ class Severity(Enum):
 
     FATAL = "fatal"  # the file cannot be trusted, so the run always stops
     ERROR = "error"  # one record is malformed; the run stops, unless told to skip such records
-    WARNING = "warning"  # a dialect or an assumption; the record is converted
-    SKIP = "skip"  # a sound record with nothing to convert
-    NOTE = "note"  # worth a word in the closing line, but no finding for ss-validate
+    WARNING = "warning"  # a known quirk of another tool, or an assumption; the record is converted
+    SKIP = "skip"  # the record is valid, but has nothing to convert
+    NOTE = "note"  # mentioned in the summary line, but not listed by ss-validate
 
 
 class Code:
@@ -29,23 +29,29 @@ class Code:
         *,
         hint: Hint | str = "",
         detail: str = "",
-        by_cut: bool = False,
-        counts: str = "record",
+        may_mean_truncation: bool = False,
+        unit: str = "record",
         names_reads: bool = False,
         shows_example: bool = False,
         skipping_helps: bool = True,
     ) -> None:
-        self.name, self.severity, self.cause, self.hint = name, severity, cause, hint
-        self.detail = detail  # a template for one case; without it, the cause is the message
-        self.by_cut = by_cut  # a line that was cut short can look like this
-        self.counts = counts  # what the closing line counts
-        self.names_reads = names_reads  # the closing line names the first few reads
-        self.shows_example = shows_example  # the closing line has the first case's message
-        self.skipping_helps = skipping_helps  # False if the next record would fail too
+        self.name = name
+        self.severity = severity
+        self.cause = cause  # the general description, shown in the summary line and the manual
+        self.hint = hint  # what the user can do about the finding
+        # The message template for a single case. If it is empty, `cause` is the message.
+        self.detail = detail
+        # True if a line that was cut short can give this finding.
+        self.may_mean_truncation = may_mean_truncation
+        self.unit = unit  # the noun that the summary line counts, such as "record" or "line"
+        self.names_reads = names_reads  # True if the summary line lists the first few read ids
+        self.shows_example = shows_example  # True if the summary line quotes the first message
+        # False if later records would fail too, so that --skip-invalid is not worth suggesting.
+        self.skipping_helps = skipping_helps
         BY_NAME[name] = self
 
     def __reduce__(self) -> str:
-        # Pickled as this module's constant, so it is the same object in every process.
+        """Pickle a code by its constant's name, so that unpickling returns that same object."""
         return self.name.upper().replace("-", "_")
 
 
@@ -58,25 +64,25 @@ _SS_HINT = (
 )
 _TS_HINT = (
     "Dorado's FASTQ has no ts tags, so basecall to BAM; "
-    "if there is one, bam-add-mv --from restores them"
+    "if you have that BAM, bam-add-mv --from restores the tags"
 )
-_RECOPY = "copy or make the file again"
-_LIMITS = "see LIMITS in squigpipe(7)"
-_UNSORT = "use the table as it was written, before sorting"
+_COPY_AGAIN_HINT = "copy or make the file again"
+_LIMITS_HINT = "see LIMITS in squigpipe(7)"
+_UNSORTED_TABLE_HINT = "use the table as it was written, before sorting"
 
-# Whole files
+# Findings about a whole file
 TRUNCATED = Code(
     "truncated",
     Severity.FATAL,
     "the input ends early",
-    hint=_RECOPY,
+    hint=_COPY_AGAIN_HINT,
     detail="the input is truncated: {}",
 )
 CORRUPT = Code(
     "corrupt",
     Severity.FATAL,
     "compressed or binary data is damaged",
-    hint=_RECOPY,
+    hint=_COPY_AGAIN_HINT,
     detail="the input is damaged: {}",
 )
 ENCODING = Code(
@@ -116,7 +122,7 @@ ROWS_SCATTERED = Code(
     "rows-scattered",
     Severity.FATAL,
     "one alignment's rows are apart or out of order",
-    hint=_UNSORT,
+    hint=_UNSORTED_TABLE_HINT,
     detail="rows are out of order: these belong with earlier rows of the read",
 )
 HTSLIB = Code("htslib", Severity.FATAL, "htslib could not read or convert the records", detail="{}")
@@ -130,18 +136,18 @@ RECORD_LIMIT = Code(
     "record-limit",
     Severity.FATAL,
     "a line, record or move table is too long",
-    hint=_LIMITS,
+    hint=_LIMITS_HINT,
     detail="a line or record is longer than the limit of {} bytes",
 )
 
-# Any record
+# Findings about a record of any format
 FIELD_COUNT = Code(
     "field-count",
     Severity.ERROR,
     "a line has too few or too many fields",
     hint=_LINE_HINT,
     detail="expected {} tab-separated fields, found {}",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 BAD_FIELD = Code(
     "bad-field",
@@ -149,7 +155,7 @@ BAD_FIELD = Code(
     "a field has a value that its format forbids",
     hint="correct the field, or check that no column was added, dropped or moved",
     detail="{}: expected {}, found '{}'",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 BAD_NUMBER = Code(
     "bad-number",
@@ -157,7 +163,7 @@ BAD_NUMBER = Code(
     "not a whole number, or over 15 digits",
     hint="check that no column was moved, and that no spreadsheet has rewritten the numbers",
     detail="{}: expected a whole number of at most 15 digits, found '{}'",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 ROUNDED_NUMBER = Code(
     "rounded-number",
@@ -180,7 +186,7 @@ BAD_TAG = Code(
     "a tag is not NAME:TYPE:VALUE",
     hint="remove the field, or keep a FASTQ comment out of the tags (minimap2 -y copies it there)",
     detail="expected a tag such as ts:i:10, found '{}'",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 REPEATED_TAG = Code(
     "repeated-tag",
@@ -200,30 +206,30 @@ SPAN_LIMIT = Code(
     "span-limit",
     Severity.ERROR,
     "an alignment covers too many positions",
-    hint=_LIMITS,
+    hint=_LIMITS_HINT,
     detail="{} positions is over the limit of {}",
 )
 RUN_LIMIT = Code(
     "run-limit",
     Severity.ERROR,
     "one operation is too long",
-    hint=_LIMITS,
+    hint=_LIMITS_HINT,
     detail="an operation of {} is over the limit of {}",
 )
 COORDINATE_LIMIT = Code(
     "coordinate-limit",
     Severity.ERROR,
     "a coordinate is too large",
-    hint=_LIMITS,
+    hint=_LIMITS_HINT,
     detail="coordinate {} is over the limit of {}",
 )
 
-# SAM and BAM
+# Findings about SAM, BAM and FASTQ records
 BAD_BAM_RECORD = Code(
     "bad-bam-record",
     Severity.ERROR,
     "a BAM record is malformed",
-    hint=_RECOPY,
+    hint=_COPY_AGAIN_HINT,
     detail="malformed BAM record: {}",
 )
 CIGAR_LENGTH = Code(
@@ -239,7 +245,7 @@ QUAL_LENGTH = Code(
     "QUAL and SEQ differ in length",
     hint="was one trimmed without the other? Make QUAL * if it is not needed",
     detail="QUAL has {} values but SEQ has {} bases",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 UNKNOWN_CONTIG = Code(
     "unknown-contig",
@@ -282,14 +288,14 @@ BAD_FASTQ = Code(
     detail="{}",
 )
 
-# Move tables
+# Findings about move tables
 MV_GRAMMAR = Code(
     "mv-grammar",
     Severity.ERROR,
     "mv is not a list of integers of its subtype",
     hint=_MOVES_HINT,
     detail="mv: expected an integer of the tag's subtype, found '{}'",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 MV_STRIDE = Code(
     "mv-stride",
@@ -297,7 +303,7 @@ MV_STRIDE = Code(
     "the stride is missing or out of range",
     hint=_MOVES_HINT,
     detail="mv: expected a positive stride first, found {}",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 MV_NEGATIVE = Code(
     "mv-negative",
@@ -312,7 +318,7 @@ MV_OPEN_OVERFLOW = Code(
     "mv ends inside an overflow",
     hint=_MOVES_HINT,
     detail="mv ends in {}, an overflow with nothing after it",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 MV_COUNT = Code(
     "mv-count",
@@ -320,7 +326,7 @@ MV_COUNT = Code(
     "moves and bases differ in number",
     hint="was it trimmed after basecalling? Trim with dorado, which updates mv",
     detail="mv has {} moves but the read has {} bases",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 NS_TOO_SMALL = Code(
     "ns-too-small",
@@ -328,7 +334,7 @@ NS_TOO_SMALL = Code(
     "the moves run past ns",
     hint="was the record edited after basecalling?",
     detail="the last block of mv ends at sample {} but ns is {}",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 NEGATIVE_TAG = Code(
     "negative-tag",
@@ -342,14 +348,14 @@ NO_TS = Code(
     Severity.WARNING,
     "no ts tag, taken as 0",
     hint=_TS_HINT,
-    by_cut=True,
+    may_mean_truncation=True,
 )
 NO_NS = Code(
     "no-ns",
     Severity.WARNING,
     "no ns tag, ended at the last block",
     hint="bam-add-mv restores it",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 NS_TOO_LARGE = Code(
     "ns-too-large",
@@ -357,14 +363,14 @@ NS_TOO_LARGE = Code(
     "ns is a stride or more past the moves, ended at the last block",
     hint="Dorado 0.4 to 0.5.0 did this; basecall again for the true end",
     detail="ns is {} samples past the last block, which is taken as the end",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 PI_WITHOUT_SP = Code(
     "pi-without-sp",
     Severity.WARNING,
     "pi without sp, coordinates left relative to the subread",
     hint="basecall with a Dorado that writes sp",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 OLD_DORADO_SP = Code(
     "old-dorado-sp",
@@ -380,7 +386,7 @@ DORADO_SPLIT_TWICE = Code(
     "dorado-split-twice",
     Severity.NOTE,
     "split by Dorado 1.4.0 or older, whose sp is wrong for a read that it split twice",
-    hint="ss-validate finds those that overlap",
+    hint="ss-validate finds the subreads that overlap",
 )
 DORADO_RNA_TRIM = Code(
     "dorado-rna-trim",
@@ -413,7 +419,7 @@ MOVES_FAR_SHORT = Code(
     detail="without ts the moves cover only {} of {} samples, so they cannot be placed",
 )
 
-# RNA or DNA
+# Findings about whether a read is RNA or DNA
 NO_MOLECULE = Code(
     "no-molecule",
     Severity.NOTE,
@@ -429,28 +435,30 @@ MOLECULE_MISMATCH = Code(
     Severity.ERROR,
     "two inputs disagree on RNA or DNA",
     hint=Hint(
-        "are they of one run? If an earlier command had to guess, run it again with --rna or --dna",
+        "are they from the same run? If an earlier command had to guess, run it again with "
+        "--rna or --dna",
         needs="--rna --dna",
-        otherwise="are they of one run? If an earlier command had to guess, tell it the molecule",
+        otherwise="are they from the same run? If an earlier command had to guess, tell it the "
+        "molecule",
     ),
-    detail="it is {} by {}, but {} by {}",
+    detail="the read is {} according to {}, but {} according to {}",
     skipping_helps=False,
 )
 MOLECULE_OVERRULED = Code(
     "molecule-overruled",
     Severity.NOTE,
-    "the molecule that was given goes against the signal file",
+    "the molecule that was given (RNA or DNA) contradicts the signal file",
     hint=Hint("leave out --rna or --dna to follow the file", needs="--rna --dna"),
 )
 
-# ss
+# Findings about the ss and si tags, and about PAF columns
 NO_SS_TAG = Code(
     "no-ss-tag",
     Severity.ERROR,
     "a PAF line has no ss tag, or a record only one of ss and si",
     hint="an ordinary minimap2 PAF has no signal; ss-realign makes one from a BAM",
     detail="no {} tag",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 SS_GRAMMAR = Code(
     "ss-grammar",
@@ -465,7 +473,7 @@ SS_SIGNAL_SUM = Code(
     "the samples in ss do not fill the signal range",
     hint=_SS_HINT,
     detail="ss covers {} samples but the signal range {}-{} has {}",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 SS_POSITION_SUM = Code(
     "ss-position-sum",
@@ -473,7 +481,7 @@ SS_POSITION_SUM = Code(
     "the positions in ss do not fill the target range",
     hint=_SS_HINT,
     detail="ss covers {} positions but the target range {}-{} has {}",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 SIGNAL_BOUNDS = Code(
     "signal-bounds",
@@ -542,12 +550,12 @@ DELETIONS_AS_MATCHES = Code(
 SI_OUTSIDE_CIGAR = Code(
     "si-outside-cigar",
     Severity.WARNING,
-    "si lies outside the record's place on the reference",
+    "si lies outside the reference range that the CIGAR covers",
     hint="was the read aligned again after ss was added?",
     detail="si covers {}-{} but the CIGAR covers {}-{}",
 )
 
-# uncalled4
+# Findings about the tags that uncalled4 writes
 NO_UNCALLED4 = Code(
     "no-uncalled4",
     Severity.SKIP,
@@ -560,7 +568,7 @@ BAD_UNCALLED4 = Code(
     "uncalled4's ur and ul tags do not fit each other",
     hint="run uncalled4 align again",
     detail="ur and ul: {}",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 UNCALLED4_GAPS = Code(
     "uncalled4-gaps",
@@ -571,13 +579,13 @@ UNCALLED4_GAPS = Code(
 UNCALLED4_SHIFT = Code(
     "uncalled4-shift",
     Severity.NOTE,
-    "uncalled4's sh was multiplied by sc squared, to be f5c's",
+    "uncalled4's sh was multiplied by sc squared, to match f5c's definition",
     hint="none needed",
 )
 READ_FROM_UNCALLED4 = Code(
     "read-from-uncalled4",
     Severity.NOTE,
-    "read from uncalled4's tags, for want of others",
+    "read from uncalled4's tags, as the record has no other signal alignment",
     hint=Hint(
         "--use uncalled4 asks for them",
         needs="--use",
@@ -585,7 +593,7 @@ READ_FROM_UNCALLED4 = Code(
     ),
 )
 
-# Tables
+# Findings about TSV and eventalign tables, and about lines of auxiliary inputs
 ROW_ORDER = Code(
     "row-order",
     Severity.ERROR,
@@ -598,16 +606,16 @@ ROW_OVERLAP = Code(
     "row-overlap",
     Severity.ERROR,
     "a row starts before the one above it ends",
-    hint=_UNSORT,
+    hint=_UNSORTED_TABLE_HINT,
     detail="rows are out of order or overlap: index {} starts at sample {}, before {}",
 )
 ROW_INTERVAL = Code(
     "row-interval",
     Severity.ERROR,
-    "a row ends before it starts, or has only one of the two",
+    "a row ends before it starts, or has only a start or only an end",
     hint="start_raw_idx comes before end_raw_idx, and a row without signal has . in both",
     detail="expected a start and a later end, or '.' for both; found {} and {}",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 BAD_CONTEXT = Code(
     "bad-context",
@@ -643,7 +651,7 @@ FEWER_THAN_SUMMARY = Code(
     Severity.NOTE,
     "fewer positions than the summary counts",
     hint=Hint(
-        "unless rows were filtered, --names-from is of another run and the names are wrong",
+        "unless rows were filtered, --names-from is from another run and the names are wrong",
         needs="--names-from",
     ),
 )
@@ -670,7 +678,7 @@ TOTAL_ROW = Code(
     "total-row",
     Severity.NOTE,
     "a row of totals, left out",
-    counts="line",
+    unit="line",
 )
 READ_INDEX_AS_NAME = Code(
     "read-index-as-name",
@@ -685,13 +693,13 @@ READ_INDEX_AS_NAME = Code(
 ASSUMED_RNA = Code(
     "assumed-rna",
     Severity.NOTE,
-    "the table cannot tell, taken as RNA",
+    "the table does not show the molecule, taken as RNA",
     hint=Hint("--dna overrides", needs="--dna", otherwise="tsv2paf --dna overrides"),
 )
 ASSUMED_DNA = Code(
     "assumed-dna",
     Severity.NOTE,
-    "the table cannot tell, taken as DNA",
+    "the table does not show the molecule, taken as DNA",
     hint=Hint("--rna overrides", needs="--rna", otherwise="tsv2paf --rna overrides"),
 )
 NO_STRAND = Code(
@@ -712,19 +720,19 @@ MOLECULE_CONFLICT = Code(
     detail="the alignment is {}, but {} was given",
     skipping_helps=False,
 )
-TITLE_LINE = Code("title-line", Severity.NOTE, "title above the data, ignored", counts="line")
+TITLE_LINE = Code("title-line", Severity.NOTE, "title above the data, ignored", unit="line")
 COMMENTED_ROW = Code(
     "commented-row",
     Severity.NOTE,
     "row commented out with #, ignored",
-    counts="line",
+    unit="line",
 )
 AUXILIARY_TITLE = Code(
     "auxiliary-title",
     Severity.NOTE,
     "taken for a title in an auxiliary input, and ignored",
     detail="{}: line {} was taken for a title and ignored: '{}'",
-    counts="line",
+    unit="line",
     shows_example=True,
 )
 AUXILIARY_COMMENTED_ROW = Code(
@@ -732,7 +740,7 @@ AUXILIARY_COMMENTED_ROW = Code(
     Severity.NOTE,
     "row of an auxiliary input commented out with #, ignored",
     detail="{}: line {} is commented out and was ignored: '{}'",
-    counts="line",
+    unit="line",
     shows_example=True,
 )
 EMPTY_INTERVAL = Code(
@@ -741,7 +749,7 @@ EMPTY_INTERVAL = Code(
     "a BED interval has no length, and selects nothing",
     hint="BED counts from 0, so one base ends at its start plus 1",
     detail="{}: line {} selects nothing, as it ends at its start: '{}'",
-    counts="line",
+    unit="line",
     shows_example=True,
 )
 OTHER_BASE_IN_MODEL = Code(
@@ -749,11 +757,11 @@ OTHER_BASE_IN_MODEL = Code(
     Severity.NOTE,
     "a model's k-mer has a modified or unknown base, ignored",
     detail="{}: line {} was ignored, as its k-mer has a modified or unknown base: '{}'",
-    counts="line",
+    unit="line",
     shows_example=True,
 )
 
-# Joining
+# Findings from matching records with a second input
 LENGTH_MISMATCH = Code(
     "length-mismatch",
     Severity.ERROR,
@@ -764,7 +772,7 @@ LENGTH_MISMATCH = Code(
 LETTERS_MISMATCH = Code(
     "letters-mismatch",
     Severity.ERROR,
-    "two inputs have different letters for one read",
+    "two inputs have different sequences for one read",
     hint="do both come from the same basecalls? No tool may trim or reorient reads between them",
     detail="{}",
 )
@@ -776,15 +784,15 @@ FEWER_THAN_BASECALLS = Code(
 NOT_IN_READS = Code(
     "not-in-reads",
     Severity.NOTE,
-    "not among the basecalls, so the record's own letters were used",
-    hint=Hint("is --reads of the same run?", needs="--reads"),
+    "not among the basecalls, so the record's own sequence was used",
+    hint=Hint("is --reads from the same run?", needs="--reads"),
 )
 DUPLICATE_SOURCE = Code(
     "duplicate-source",
     Severity.ERROR,
     "the second input has two different entries for one read",
     hint=Hint("keep one of them in --from", needs="--from"),
-    detail="the second input has two different entries for it",
+    detail="the second input has two different entries for this read",
 )
 WRONG_SPACE = Code(
     "wrong-space",
@@ -805,7 +813,7 @@ MV_INEXACT = Code(
     "mv-inexact",
     Severity.ERROR,
     "a move table cannot express the alignment exactly",
-    hint="bam-add-mv --snap writes the nearest one",
+    hint="bam-add-mv --snap writes the nearest move table",
     detail="a move table cannot express this alignment: {}",
     skipping_helps=False,
 )
@@ -844,11 +852,11 @@ ALREADY_TAGGED = Code(
 UNUSED_SOURCE = Code(
     "unused-source",
     Severity.NOTE,
-    "in the second input, but taken by no record",
-    counts="line",
+    "in the second input, but matched by no record",
+    unit="line",
 )
 
-# Columns and signal
+# Findings about table columns, raw signal, pore models and refinement
 NO_SAMPLE_RATE = Code(
     "no-sample-rate",
     Severity.ERROR,
@@ -859,14 +867,14 @@ NO_SAMPLE_RATE = Code(
 NO_SEQUENCE = Code(
     "no-sequence",
     Severity.ERROR,
-    "a column needs letters that the record does not give",
+    "a column needs a sequence that the record does not give",
     detail="{}",
     skipping_helps=False,
 )
 IN_READ_SPACE = Code(
     "in-read-space",
     Severity.NOTE,
-    "in read space, which has no contig, strand or reference letters",
+    "in read space, which has no contig, strand or reference sequence",
     hint=Hint(
         "--space reference or ss-realign places reads on the reference",
         needs="--space",
@@ -894,7 +902,7 @@ NO_POLYA = Code(
 OTHER_SAMPLE_RATE = Code(
     "other-sample-rate",
     Severity.NOTE,
-    "the record's sample rate is not the one given, and was used",
+    "the record's own sample rate was used, which differs from the one given",
     hint=Hint("leave out --sample-rate", needs="--sample-rate"),
 )
 REFERENCE_LENGTH = Code(
@@ -956,7 +964,7 @@ SIGNAL_MISSING = Code(
 UNPLACED_SUBREAD = Code(
     "unplaced-subread",
     Severity.SKIP,
-    "pi without sp, so its place in the signal is unknown",
+    "pi without sp, so its start in the parent's signal is unknown",
     hint="basecall with a Dorado that writes sp",
 )
 UNFITTABLE = Code("unfittable", Severity.SKIP, "too few distinct levels to fit to the model")
@@ -1007,9 +1015,10 @@ FIT_UNCHECKED = Code(
 HIDDEN_READ = Code(
     "hidden-read",
     Severity.NOTE,
-    "at a region but without signal in it, left out as the cropped alignments were filtered",
+    "overlaps a region but has no signal in it, left out because the alignments were filtered "
+    "after cropping",
     hint="filter whole reads, or the file",
-    counts="read",
+    unit="read",
 )
 TOO_SHORT_TO_LEARN = Code("too-short-to-learn", Severity.SKIP, "too short to learn from")
 OFFSET_OVERRULED = Code(
@@ -1029,13 +1038,13 @@ SCALED_TO_OTHER_MODEL = Code(
     "scaled-to-other-model",
     Severity.FATAL,
     "the reads are scaled to another model",
-    hint="run ss-refine with this model, or give --model theirs, in the same units",
+    hint="run ss-refine with this model, or give --model the reads' own model, in the same units",
     detail="the reads are {}, but this model is {}, in {}",
 )
 ALREADY_UNDER_BASE = Code(
     "already-under-base",
     Severity.FATAL,
-    "its positions are bases already, by its ko tag",
+    "the ko tag shows that the positions are bases already, not k-mers",
     hint=Hint("leave out --kmer-positions", needs="--kmer-positions"),
 )
 FLAT_MODEL = Code(
@@ -1055,7 +1064,7 @@ OTHER_CHEMISTRY = Code(
 CANNOT_LEARN = Code(
     "cannot-learn",
     Severity.FATAL,
-    "no model can be learned: the signal does not follow the letters",
+    "no model can be learned: the signal does not follow the sequence",
     hint=Hint(
         "is --ref what was aligned to, is the molecule right (--rna or --dna), and did the "
         "records keep their ts tags? With very few reads, give --model",
@@ -1063,7 +1072,7 @@ CANNOT_LEARN = Code(
     ),
 )
 
-# Tables of tested sites
+# Findings about the tables that ss-pileup --test writes
 SITES_UNTESTED = Code(
     "sites-untested",
     Severity.FATAL,
@@ -1098,7 +1107,7 @@ SITES_MADE_DIFFERENTLY = Code(
     detail="this table was made differently from the first: {}",
 )
 
-# Calling modifications
+# Findings from calling modifications
 _REFINE_HINT = "run ss-refine first, with --ref and the same --model"
 NOT_REFINED = Code(
     "not-refined",
@@ -1122,7 +1131,7 @@ TRAINED_FOR_OTHER_MODEL = Code(
 TABLE_FOR_OTHER_MODEL = Code(
     "table-for-other-model",
     Severity.FATAL,
-    "the table with M has another k-mer length or other levels than the pore model",
+    "the table of methylated (M) k-mers differs from the pore model in k-mer length or levels",
     hint=Hint(
         "take the table for this pore; it can also serve as --model, here and in ss-refine",
         needs="--model",
@@ -1132,9 +1141,9 @@ TABLE_FOR_OTHER_MODEL = Code(
 NOT_IN_TABLE = Code(
     "not-in-table",
     Severity.NOTE,
-    "not called, as the table with M lacks a k-mer",
+    "not called, as the table of methylated (M) k-mers lacks a k-mer",
     hint=Hint("is --motif the one that the table is for?", needs="--motif"),
-    counts="motif",
+    unit="motif",
 )
 ALREADY_CALLED = Code(
     "already-called",
@@ -1147,13 +1156,13 @@ ALREADY_CALLED = Code(
 STALE_CALLS = Code(
     "stale-calls",
     Severity.SKIP,
-    "its MM has no ML, or is for another SEQ, so none can be added",
+    "its MM has no ML, or is for another SEQ, so no calls can be added",
     hint="align with soft clips, or drop the old tags with samtools view -x MM,ML,MN",
 )
 NO_LETTERS_TO_TAG = Code(
     "no-letters-to-tag",
     Severity.SKIP,
-    "SEQ is missing or has =, and MM counts its letters",
+    "SEQ is missing or has =, and MM needs its bases",
 )
 OFF_THE_MODEL = Code(
     "off-the-model",
@@ -1165,37 +1174,37 @@ OFF_THE_MODEL = Code(
 REFINED_ON_OTHER_LETTERS = Code(
     "refined-on-other-letters",
     Severity.WARNING,
-    "refined on a reference with other letters, by its kd tag",
+    "refined on a different reference sequence, according to its kd tag",
     hint=Hint("give --ref the FASTA that ss-refine had", needs="--ref"),
 )
 BASE_NOT_IN_READ = Code(
     "base-not-in-read",
     Severity.NOTE,
     "left out of MM, as the read has another base there or none",
-    counts="call",
+    unit="call",
 )
 CALL_LOWERED = Code(
     "call-lowered",
     Severity.NOTE,
-    "lowered in ML, so that the chances of one base's modifications add up to at most 1",
-    counts="call",
+    "lowered in ML, so that the probabilities of one base's modifications add up to at most 1",
+    unit="call",
 )
 
-# Nothing to convert
+# Reasons why a valid record has nothing to convert
 NO_MOVES = Code(
     "no-moves",
     Severity.SKIP,
     "no mv tag",
     hint="basecall with --emit-moves (Dorado) or --moves_out (Guppy), or run bam-add-mv if an "
     "aligner dropped it",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 NO_SS = Code(
     "no-ss",
     Severity.SKIP,
     "no ss and si tags",
     hint="ss-realign -O bam or bam-add-ss adds them",
-    by_cut=True,
+    may_mean_truncation=True,
 )
 DUPLEX = Code("duplex", Severity.SKIP, "duplex, which has no moves", hint="use the simplex parents")
 SECONDARY = Code("secondary", Severity.SKIP, "secondary")

@@ -1,4 +1,4 @@
-"""What goes wrong, and where."""
+"""The exceptions that squigpipe raises, and the findings and locations that they carry."""
 
 from typing import NamedTuple
 
@@ -8,35 +8,35 @@ from squigpipe.base.names import printable
 
 
 class Finding(NamedTuple):
-    """One thing that is wrong, or worth a warning."""
+    """One error or warning about the input: its code, and the message for this case."""
 
     code: Code
     message: str
 
 
 class Location(NamedTuple):
-    """Where a finding is, as far as that is known."""
+    """The file, line or record, and read that a finding is about. Unknown parts are empty."""
 
     file: str = ""
-    place: str = ""  # "line 3" or "record 12"
+    place: str = ""  # where in the file, such as "line 3" or "record 12"
     read_id: str = ""
 
     def __str__(self) -> str:
         read = f"(read {printable(self.read_id)})" if self.read_id else ""
-        inside = " ".join(filter(None, (self.place, read)))
-        return ": ".join(filter(None, (printable(self.file), inside)))
+        within_file = " ".join(filter(None, (self.place, read)))
+        return ": ".join(filter(None, (printable(self.file), within_file)))
 
 
 class SquigpipeError(Exception):
-    """Anything that squigpipe refuses."""
+    """The base class of the errors that squigpipe reports to its user."""
 
 
 class UsageError(SquigpipeError):
-    """The request itself cannot be met, whatever the data."""
+    """The options or arguments are wrong, whatever the input holds."""
 
 
 class RecordError(SquigpipeError):
-    """Bad data: all that is wrong with one record, or the one fault that ends a file."""
+    """Bad input: every error in one record, or the one error that makes a file unusable."""
 
     def __init__(self, *findings: Finding) -> None:
         super().__init__(*findings)
@@ -50,11 +50,11 @@ class RecordError(SquigpipeError):
 
     @property
     def fatal(self) -> bool:
-        """Does it spoil the whole file, so that it cannot be skipped?"""
+        """True if the whole file is unusable, so that skipping a record would not help."""
         return self.findings[0].code.severity is Severity.FATAL
 
     def at(self, location: Location) -> "RecordError":
-        """Place the error, unless something nearer to it already has."""
+        """Set the error's location, unless it already has one, and return the error."""
         if not any(self.location):
             self.location = location
         return self
@@ -64,28 +64,37 @@ class RecordError(SquigpipeError):
 
 
 class Skipped(Exception):
-    """A sound record has nothing to convert. Without a code, the user asked to leave it out."""
+    """Raised for a valid record that has nothing to convert.
+
+    `code` gives the reason. It is None if the user asked for the record to be left out.
+    """
 
     def __init__(self, code: Code | None = None) -> None:
         self.code = code
 
 
 def finding(code: Code, *values: object, hint: Hint | str = "") -> Finding:
-    """Fill the code's message with `values`. A `hint` replaces the code's own."""
+    """Return a finding, with `values` filled into the code's message template.
+
+    The message ends with `hint` if that is given, and otherwise with the code's own hint.
+    """
     detail = code.detail.format(*map(printable, values)) if code.detail else code.cause
     advice = choose_hint(hint or code.hint)
     return Finding(code, f"{detail}; {advice}" if advice else detail)
 
 
 def record_error(code: Code, *values: object, hint: Hint | str = "") -> RecordError:
-    """The error for one finding."""
+    """Return a RecordError with one finding. The arguments are those of `finding`."""
     return RecordError(finding(code, *values, hint=hint))
 
 
 def auxiliary_error(
     path: str, problem: str, line: int = 0, hint: Hint | str = "", found: bytes | None = None
 ) -> RecordError:
-    """The error for a reference, BED, model, summary or signal file, and the text `found` there."""
+    """Return the error for an unusable reference, BED, model, summary or signal file.
+
+    `found` is the offending text in the file. The message quotes its first 60 bytes.
+    """
     if found is not None:
         problem += f", found '{printable(found[:60])}'"
     location = Location(path, f"line {line}" if line else "")

@@ -5,7 +5,7 @@ from types import ModuleType
 
 from squigpipe.base.errors import SquigpipeError
 
-# For each module, the package that brings it and our extra that asks for that.
+# For each optional module: its package on PyPI, and the squigpipe extra that installs it.
 _EXTRAS = {
     "lib_pod5": ("pod5", "pod5"),
     "pyslow5": ("pyslow5", "slow5"),
@@ -16,20 +16,25 @@ _EXTRAS = {
 
 
 def require(module: str, purpose: str) -> ModuleType:
-    """Import an optional library, or say how to install it for this `purpose`."""
+    """Import and return an optional library, or raise an error that says how to install it.
+
+    `purpose` names the feature that needs the library, and starts the error message.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package, extra = _EXTRAS[top := module.partition(".")[0]]
+        top_module = module.partition(".")[0]
+        package, extra = _EXTRAS[top_module]
         # A shared library that does not fit in memory is an ImportError too.
-        if not (isinstance(error, ModuleNotFoundError) and error.name == top):
+        if not (isinstance(error, ModuleNotFoundError) and error.name == top_module):
             raise SquigpipeError(
                 f"{purpose} needs {package}, which is installed but cannot be loaded ({error}); "
                 "allow more memory (see ulimit -v), or else repair the installation"
             ) from None
-        # Asked for pod5 alone, pip tries all its old versions on a Python that has no lib_pod5.
-        names = f"{package} {top}" if top != package else package
+        # Name lib_pod5 as well as pod5. Otherwise, on a Python for which lib_pod5 has no build,
+        # pip tries every old version of pod5.
+        pip_arguments = f"{package} {top_module}" if top_module != package else package
         raise SquigpipeError(
-            f"{purpose} needs {package} ({error}); install it with: pip install {names} "
+            f"{purpose} needs {package} ({error}); install it with: pip install {pip_arguments} "
             f"(or install the extra squigpipe[{extra}])"
         ) from None

@@ -1,4 +1,4 @@
-"""Hints that name a command-line option, which not every command has."""
+"""Hints in messages, chosen so that they name only options that the running command has."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -9,11 +9,11 @@ _options_of_command: ContextVar[Collection[str] | None] = ContextVar("options", 
 
 
 class Hint(NamedTuple):
-    """Advice that only a command with certain options can follow."""
+    """Advice for the user that names command-line options, with a fallback for other commands."""
 
     text: str
-    needs: str  # those options, separated by spaces
-    otherwise: "Hint | str" = ""  # the advice for any other command
+    needs: str  # the options that a command must have to show `text`, separated by spaces
+    otherwise: "Hint | str" = ""  # the advice for a command that lacks one of the options
 
     def __str__(self) -> str:
         return self.text
@@ -21,7 +21,7 @@ class Hint(NamedTuple):
 
 @contextmanager
 def running_with(options: Collection[str]) -> Iterator[None]:
-    """Choose hints for a command with these options, while the block runs."""
+    """Within the block, make `choose_hint` assume a command that has these options."""
     token = _options_of_command.set(options)
     try:
         yield
@@ -30,7 +30,9 @@ def running_with(options: Collection[str]) -> Iterator[None]:
 
 
 def choose_hint(hint: Hint | str) -> str:
-    """Return the first wording that the running command can follow. Python gets the first of all.
+    """Return the first wording of a hint that names only options of the running command.
+
+    When no command is running, as in the Python API, return the hint's first wording.
 
     >>> hint = Hint("give --rna", needs="--rna", otherwise="use mv2paf --rna")
     >>> with running_with(["--ref"]):

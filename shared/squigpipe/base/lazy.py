@@ -10,25 +10,29 @@ Value = TypeVar("Value")
 
 
 class Lazy(Generic[Value]):
-    """Calls `make` at most once. If that fails, every use raises the same error."""
+    """A value that is computed on first use, by calling `make` once.
+
+    If `make` raises SquigpipeError or OSError, every later use raises the same error.
+    """
 
     def __init__(self, make: Callable[[], Value]) -> None:
         self._make = make
-        self._made: tuple[Value] | None = None
+        self._result: tuple[Value] | None = None  # in a tuple, since the value may be None
         self._failure: Exception | None = None
 
     def get(self) -> Value:
-        if self._made is None:
+        """Return the value, computing it if this is the first use."""
+        if self._result is None:
             if self._failure:
                 raise self._failure
             try:
-                self._made = (self._make(),)
+                self._result = (self._make(),)
             except (SquigpipeError, OSError) as error:
                 self._failure = error
                 raise
-        return self._made[0]
+        return self._result[0]
 
     def prepare(self) -> None:
-        """Make it now, for workers to share. A failure waits until the value is needed."""
+        """Compute the value now, so that forked workers share it. Leave errors for `get`."""
         with suppress(SquigpipeError, OSError):
             self.get()

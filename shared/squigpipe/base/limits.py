@@ -1,12 +1,17 @@
-"""The limits on one record; squigpipe(7) lists them. setup.py compiles them into the core."""
+"""Size limits and shared defaults.
 
-MAX_COORDINATE = 10**15 - 1  # 15 digits, which R and awk hold exactly
-MAX_RUN = 2**30 - 1  # the count of one operation, which has 30 bits
-MAX_SPAN = 2**28  # positions in one alignment
-MAX_RECORD = 2**28  # bytes in one line or record
-# The longest k-mer of any pore model in use. A target is never more k-mers short of its bases.
+squigpipe(7) lists the limits on one record, and setup.py compiles them into the core.
+"""
+
+MAX_COORDINATE = 10**15 - 1  # the largest coordinate: R and awk hold 15 digits exactly
+MAX_RUN = 2**30 - 1  # the largest count of one ss operation, which is stored in 30 bits
+MAX_SPAN = 2**28  # the maximum number of positions in one alignment
+MAX_RECORD = 2**28  # the maximum size of one line or record, in bytes
+# The longest k-mer of any pore model in use. It limits how much shorter than its sequence a
+# target may be when the target's length counts k-mers.
 MAX_KMER = 9
 
-DEFAULT_KMER, LONGEST_LEARNED_KMER = 9, 10  # of a model that we learn
-DEFAULT_MAX_DEPTH = 2000  # reads of one sample at one site
-DEFAULT_MAX_Q = 0.05  # of a place that is listed
+DEFAULT_KMER = 9  # the default k-mer length of a pore model that is learned from reads
+LONGEST_LEARNED_KMER = 10  # the maximum k-mer length of a pore model that is learned from reads
+DEFAULT_MAX_DEPTH = 2000  # the default limit on the reads used from one sample at one site
+DEFAULT_MAX_Q = 0.05  # by default, ss-sites lists a place only if its q-value is at most this

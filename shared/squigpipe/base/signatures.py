@@ -7,7 +7,8 @@ RAW_SIGNAL = {
     "FAST5": b"\x89HDF",
 }
 
-# Raw signal is often kept in these. We write none of them, and do not look inside.
+# Archive and compression formats in which raw signal is often kept. squigpipe neither writes nor
+# unpacks them, so it assumes that any such file may hold raw signal.
 ARCHIVES = {
     "zstd": (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"),  # pzstd starts with a skippable frame
     "bzip2": tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)),
@@ -21,4 +22,4 @@ ARCHIVES = {
     "RAR": (b"Rar!\x1a\x07",),
 }
 TAR_MAGIC = (b"ustar\0", b"ustar  \0")
-TAR_MAGIC_OFFSET = 257
+TAR_MAGIC_OFFSET = 257  # the byte offset of the magic string in a tar file
