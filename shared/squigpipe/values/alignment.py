@@ -1,4 +1,4 @@
-"""The one value that every reader makes and every writer takes."""
+"""`SignalAlignment`, which every reader returns and every writer takes, and functions on it."""
 
 from __future__ import annotations
 
@@ -18,17 +18,18 @@ if TYPE_CHECKING:
 
     from squigpipe._core.runs import Runs
 
-# What positions count along: the read as it was basecalled, or a contig.
+# An alignment's space says what its positions index: the basecalled read, or a reference contig.
 Space = Literal["read", "reference"]
 Tags = tuple[str, ...]
-# States the space where names cannot, as for a read named 1 on a contig named 1.
+# This tag states an alignment's space when the read and target names would suggest the wrong one,
+# as for a read named 1 that is aligned to a contig named 1.
 SPACE_TAG = "sx:Z:"
 
 
 class SignalAlignment(AlignmentFields):
     """Which raw samples belong to which position of a read or a reference.
 
-    It cannot be changed; `_replace` makes a copy with other values. Ranges are 0-based,
+    An alignment is immutable; `_replace` makes a copy with other values. Ranges are 0-based,
     half-open and low to high, whatever the direction. `operations` and `record` are internal.
     """
 
@@ -52,7 +53,7 @@ class SignalAlignment(AlignmentFields):
     ) -> SignalAlignment:
         """Build an alignment from rows in signal order; -1 marks a row without signal.
 
-        By default it is in reference space if `target` names something other than the read.
+        Without `space`, the alignment is in reference space if `target` is not the read's name.
         """
         import numpy as np
 
@@ -60,22 +61,24 @@ class SignalAlignment(AlignmentFields):
             raise record_error(codes.BAD_FIELD, "strand", "+ or -", strand)
         if not np.size(positions):
             raise record_error(codes.NO_SIGNAL)
-        index, first, last = (
+        row_positions, row_starts, row_ends = (
             np.asarray(column).astype(np.int64, casting="same_kind").ravel()
             for column in (positions, starts, ends)
         )
         falling = orientation.positions_fall(rna, strand == "-")
-        if len(index) > 1 and (index[-1] < index[0]) != falling:
-            way = "falling" if falling else "rising"
-            raise record_error(
-                codes.BAD_FIELD, "positions", f"{way} ones for this rna and strand", index[:3]
-            )
+        if len(row_positions) > 1 and (row_positions[-1] < row_positions[0]) != falling:
+            direction = "falling" if falling else "rising"
+            expected = f"{direction} ones for this rna and strand"
+            raise record_error(codes.BAD_FIELD, "positions", expected, row_positions[:3])
+        step = -1 if falling else 1
         runs = from_intervals(
-            index.tobytes(), first.tobytes(), last.tobytes(), -1 if falling else 1
+            row_positions.tobytes(), row_starts.tobytes(), row_ends.tobytes(), step
         )
         if not runs.matches:
             raise record_error(codes.NO_SIGNAL)
-        low, high = target_range(runs, int(index[0]) + falling, falling)
+        first_position = int(row_positions[0])
+        edge = first_position + 1 if falling else first_position
+        low, high = target_range(runs, edge, falling)
         end = runs.lead_samples + runs.samples
         alignment = cls(
             read_id=read_id,
@@ -84,13 +87,13 @@ class SignalAlignment(AlignmentFields):
             signal_end=end,
             strand=strand,
             target=target or read_id,
-            target_length=int(index.max()) + 1 if target_length is None else target_length,
+            target_length=int(row_positions.max()) + 1 if target_length is None else target_length,
             target_start=low,
             target_end=high,
             rna=rna,
             matches=runs.matches,
             operations=runs.operations(),
-            space=space or space_by_names(read_id, target or read_id, tuple(tags)),
+            space=space or _space_from_names(read_id, target or read_id, tuple(tags)),
             tags=tags,
         )
         return within_bounds(alignment)
@@ -103,17 +106,17 @@ class SignalAlignment(AlignmentFields):
     @property
     def positions(self) -> NDArray[np.int64]:
         """Every position from the first with signal to the last, in signal order."""
-        return _row(self, 0)
+        return _column_array(self, 0)
 
     @property
     def starts(self) -> NDArray[np.int64]:
         """The first sample of each of `positions`; -1 where it has no signal."""
-        return _row(self, 1)
+        return _column_array(self, 1)
 
     @property
     def ends(self) -> NDArray[np.int64]:
         """One past the last sample of each of `positions`; -1 where it has no signal."""
-        return _row(self, 2)
+        return _column_array(self, 2)
 
     @property
     def signal_id(self) -> str:
@@ -121,7 +124,7 @@ class SignalAlignment(AlignmentFields):
         return tag_value(self.tags, "pi:Z:") or self.read_id
 
     def tag(self, name: str) -> str | None:
-        """The value of a tag such as "sc", as text."""
+        """Return the value of a tag such as "sc" as text, or None if the tag is absent."""
         return tag_value(self.tags, name + ":")
 
     def __repr__(self) -> str:
@@ -133,17 +136,18 @@ class SignalAlignment(AlignmentFields):
 
 
 def tag_value(tags: tuple[str, ...], prefix: str) -> str | None:
-    """The value of the first tag that starts with `prefix`, such as "pi:Z:"."""
+    """Return the value of the first tag that starts with `prefix`, such as "pi:Z:", or None."""
     for tag in tags:
         if tag.startswith(prefix):
             return tag[5:]
     return None
 
 
-def space_by_names(read_id: str, target: str, tags: tuple[str, ...]) -> Space:
-    """The space that these names and tags stand for in PAF and TSV, which have no column for it.
+def _space_from_names(read_id: str, target: str, tags: tuple[str, ...]) -> Space:
+    """Infer whether an alignment is in read or reference space from its names and tags.
 
-    The target is the read itself, or else a subread that is listed under its parent's name.
+    PAF and TSV have no column for the space. It is read space if the target is the read itself, or
+    is a subread that is listed under its parent's name.
     """
     if target == read_id:
         return "read"
@@ -152,46 +156,52 @@ def space_by_names(read_id: str, target: str, tags: tuple[str, ...]) -> Space:
 
 
 def space_in_file(read_id: str, target: str, tags: Tags) -> tuple[Space, Tags]:
-    """The space of an alignment in PAF or TSV, and its tags without the one that may state it."""
+    """Return the space of an alignment read from PAF or TSV, and its tags without `sx`."""
     stated = tag_value(tags, SPACE_TAG) if tags else None
     if stated is None:
-        return space_by_names(read_id, target, tags), tags
+        return _space_from_names(read_id, target, tags), tags
     if stated not in ("read", "reference"):
         raise record_error(codes.BAD_FIELD, SPACE_TAG[:2], "read or reference", stated[:24])
-    others = tuple(tag for tag in tags if not tag.startswith(SPACE_TAG))
-    return "read" if stated == "read" else "reference", others
+    other_tags = tuple(tag for tag in tags if not tag.startswith(SPACE_TAG))
+    return "read" if stated == "read" else "reference", other_tags
 
 
 def tags_in_file(alignment: SignalAlignment) -> Tags:
-    """Its tags for PAF or TSV, with its space among them where the names would mislead."""
-    tags, space = alignment.tags, alignment.space
-    if space_by_names(alignment.read_id, alignment.target, tags) == space:
+    """Return the tags to write in PAF or TSV, adding `sx` if the names imply the wrong space."""
+    tags = alignment.tags
+    space = alignment.space
+    if _space_from_names(alignment.read_id, alignment.target, tags) == space:
         return tags
     return (*tags, SPACE_TAG + space)
 
 
-def _row(alignment: SignalAlignment, which: int) -> NDArray[np.int64]:
+def _column_array(alignment: SignalAlignment, column: int) -> NDArray[np.int64]:
+    """Return the alignment's positions (column 0), starts (1) or ends (2) as an array."""
     import numpy as np
 
     span = alignment.target_end - alignment.target_start
     storage, _ = row_cursor(alignment, with_ends=False).arrays(span)
-    return np.frombuffer(storage, np.int64, span, 8 * span * which).copy()
+    return np.frombuffer(storage, np.int64, span, 8 * span * column).copy()
 
 
 def falls(alignment: SignalAlignment) -> bool:
-    """Do its positions fall as the signal goes on?"""
+    """True if the alignment's positions decrease as the signal goes on."""
     return orientation.positions_fall(alignment.rna, alignment.strand == "-")
 
 
 def target_range(runs: Runs, edge: int, falling: bool) -> tuple[int, int]:
-    """The low and high end of `runs` on the target, if its lead starts at the boundary `edge`."""
+    """Return the half-open target range from the first match of `runs` to the last.
+
+    `edge` is the target coordinate where the runs begin, before any leading gap. If positions fall,
+    that is one above the first position.
+    """
     if falling:
         return edge - runs.lead_positions - runs.positions, edge - runs.lead_positions
     return edge + runs.lead_positions, edge + runs.lead_positions + runs.positions
 
 
 def unaligned_ends(alignment: SignalAlignment) -> tuple[int, int]:
-    """How many positions of the target come before and after it, in signal order."""
+    """Return how many target positions come before and after the alignment, in signal order."""
     low, high = alignment.target_start, alignment.target_length - alignment.target_end
     return (high, low) if falls(alignment) else (low, high)
 
@@ -199,20 +209,31 @@ def unaligned_ends(alignment: SignalAlignment) -> tuple[int, int]:
 def row_cursor(
     alignment: SignalAlignment, with_ends: bool, skip_deleted: bool = False
 ) -> RowCursor:
-    """A cursor over its rows in signal order; `with_ends` adds the unaligned ends of the target."""
+    """Return a cursor over the alignment's rows, one for each position, in signal order.
+
+    `with_ends` adds rows for the unaligned positions at both ends of the target. `skip_deleted`
+    leaves out the positions that have no signal.
+    """
     low, high = alignment.target_start, alignment.target_end
     below, above = (low, alignment.target_length - high) if with_ends else (0, 0)
     if falls(alignment):
-        first, step, lead, tail = high - 1 + above, -1, above, below
+        first = high - 1 + above
+        step = -1
+        lead, tail = above, below
     else:
-        first, step, lead, tail = low - below, 1, below, above
+        first = low - below
+        step = 1
+        lead, tail = below, above
     return RowCursor(
         alignment.operations, first, step, alignment.signal_start, lead, tail, skip_deleted
     )
 
 
 def with_runs(alignment: SignalAlignment, runs: Runs, edge: int, falling: bool) -> SignalAlignment:
-    """The alignment with `runs`, which were derived from its own operations, in their place."""
+    """Return a copy of the alignment with new operations, `runs`, derived from its old ones.
+
+    `edge` and `falling` are as for `target_range`. Raises Skipped if no position has signal.
+    """
     if not runs.matches:
         raise Skipped(codes.NO_SIGNAL)
     low, high = target_range(runs, edge, falling)
@@ -228,9 +249,17 @@ def with_runs(alignment: SignalAlignment, runs: Runs, edge: int, falling: bool) 
 
 
 def crop(alignment: SignalAlignment, intervals: list[tuple[int, int]]) -> SignalAlignment | None:
-    """Keep what lies in rising, separate intervals of the target; None if no signal does."""
-    low, high, falling = alignment.target_start, alignment.target_end, falls(alignment)
-    inside = [(max(a, low), min(b, high)) for a, b in intervals if a < high and b > low]
+    """Return the part of the alignment inside the intervals, or None if that has no signal.
+
+    The intervals are ranges of the target. They must be sorted and must not overlap.
+    """
+    low, high = alignment.target_start, alignment.target_end
+    falling = falls(alignment)
+    inside = [
+        (max(start, low), min(stop, high))
+        for start, stop in intervals
+        if start < high and stop > low
+    ]
     if falling:
         ranges = [(high - stop, high - start) for start, stop in reversed(inside)]
     else:
@@ -240,7 +269,11 @@ def crop(alignment: SignalAlignment, intervals: list[tuple[int, int]]) -> Signal
 
 
 def under_base(alignment: SignalAlignment, k: int, base: int) -> SignalAlignment:
-    """Positions that count k-mers, moved to the base that is `base` from each k-mer's 5' end."""
+    """Shift an alignment whose positions are k-mer starts onto one base of each k-mer.
+
+    `base` is that base's index in the k-mer, from the 5' end. Raises if the alignment has a `ko`
+    tag, because its positions are then bases already.
+    """
     if alignment.tag("ko") is not None:
         raise record_error(codes.ALREADY_UNDER_BASE)
     shift = orientation.kmer_shift(base, k, alignment.strand == "-")
@@ -253,7 +286,7 @@ def under_base(alignment: SignalAlignment, k: int, base: int) -> SignalAlignment
 
 
 def within_bounds(alignment: SignalAlignment) -> SignalAlignment:
-    """The alignment itself, unless it ends past its signal or its target."""
+    """Return the alignment unchanged, or raise if it ends past its signal or its target."""
     if alignment.signal_end > alignment.signal_length:
         raise record_error(codes.SIGNAL_BOUNDS, alignment.signal_end, alignment.signal_length)
     if alignment.target_end > alignment.target_length:

@@ -9,7 +9,8 @@ from squigpipe.base.report import Report
 from squigpipe.values.alignment import SignalAlignment, crop
 from squigpipe.values.split_reads import Split, shifted_in_parent
 
-# squigualiser's presets: the k-mer's length and its first move.
+# squigualiser's profiles by name. Each gives the k-mer length, and the index of the move at which
+# the first k-mer starts.
 PROFILES = {
     f"guppy_{chemistry}_{size}{suffix}": preset
     for chemistry, sizes, suffixes, preset in (
@@ -25,7 +26,7 @@ PROFILES = {
 
 
 class Contigs(Protocol):
-    """The reference, as far as readers need it."""
+    """The part of a reference's interface that readers use: contig lengths and sequence."""
 
     @property
     def lengths(self) -> dict[str, int]: ...
@@ -42,32 +43,38 @@ class SummaryRow(NamedTuple):
     """What eventalign's summary file says about one alignment."""
 
     read_name: str
-    positions: int | None  # exactly, where it counts steps and skips
-    events: int | None  # which are never fewer than the positions
+    positions: int | None  # the number of positions, if the file has num_steps and num_skips
+    events: int | None  # the number of events, which is an upper bound on the number of positions
 
 
 class ReadChoices(NamedTuple):
-    """What the user has said about the input. Every reader takes these."""
+    """The user's options for how to read the input. Every reader takes them."""
 
-    use: str = "auto"  # the family of SAM tags to read
-    prefer: str | None = None  # the one family that "auto" tries before those of last resort
-    otherwise: str | None = None  # a family to try after the preferred one
+    use: str = "auto"  # which family of SAM tags to read: "mv", "ss", "uncalled4" or "auto"
+    # If set, "auto" tries only this family of tags, then `otherwise`, then uncalled4's tags.
+    prefer: str | None = None
+    otherwise: str | None = None  # the family of tags to try if a record lacks the preferred one
     min_mapq: int = 0
-    also: int = 0  # the flags of the secondary or supplementary records to place on the reference
-    kmer: int = 1  # the length of the k-mers to make of a move table
-    first_move: int = 0  # the move at which the first of those k-mers starts
-    ss_kmer: int = 1  # the length of the k-mers that ss and si count
-    rna: bool | None = None  # None to find out
+    also: int = 0  # SAM flag bits (secondary, supplementary) of records to use besides primary ones
+    kmer: int = 1  # a move table's positions are turned into k-mers of this length
+    first_move: int = 0  # the index of the move at which a move table's first k-mer starts
+    ss_kmer: int = 1  # the length of the k-mers that positions in the ss and si tags stand for
+    rna: bool | None = None  # True for RNA, False for DNA, None to detect it from the input
     split: Split = "keep"
     split_offset: int | None = None  # samples to add to the start of each subread
-    # Evidence from other files.
+    # The remaining fields give access to auxiliary inputs.
     reference: Contigs | None = None
-    summary_of_index: Callable[[str], SummaryRow | None] | None = None  # by eventalign's read_index
-    is_rna_by_signal: Callable[[str], bool | None] | None = None  # by the id that owns the signal
+    # Looks up a read_index in eventalign's summary file.
+    summary_of_index: Callable[[str], SummaryRow | None] | None = None
+    # Asks the signal files whether a read is RNA. For a split read, it takes the parent's id.
+    is_rna_by_signal: Callable[[str], bool | None] | None = None
 
 
 def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAlignment:
-    """squigualiser's view: `bases - kmer + 1` k-mers, the first of them at `first_move`."""
+    """Convert an alignment of bases to one of k-mers, as squigualiser does.
+
+    A read of n bases has `n - kmer + 1` k-mers. The first starts at move number `first_move`.
+    """
     count = alignment.target_length - kmer + 1
     if count < 1:
         raise Skipped(codes.TOO_SHORT)
@@ -83,16 +90,18 @@ def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAl
 
 
 def apply_choices(alignment: SignalAlignment, choices: ReadChoices) -> SignalAlignment:
-    """Apply the split offset to an alignment that states its molecule, which must then agree."""
+    """Return the alignment with the user's split offset applied.
+
+    Raises if the user gave a molecule (RNA or DNA) that contradicts the alignment's own.
+    """
     if choices.rna not in (None, alignment.rna):
-        raise record_error(
-            codes.MOLECULE_CONFLICT, *(("RNA", "DNA") if alignment.rna else ("DNA", "RNA"))
-        )
+        stated, given = ("RNA", "DNA") if alignment.rna else ("DNA", "RNA")
+        raise record_error(codes.MOLECULE_CONFLICT, stated, given)
     return shifted_in_parent(alignment, choices.split_offset) if choices.split_offset else alignment
 
 
 def check_mapq(mapq: int, least: int, report: Report) -> None:
-    """Skip a record below the least mapping quality. One that has none (255) is kept."""
+    """Raise Skipped if the mapping quality is below the minimum. 255 (unavailable) passes."""
     if mapq < 0:
         raise record_error(codes.BAD_FIELD, "MAPQ", "0 to 255", "something else")
     if mapq < least:
@@ -102,7 +111,10 @@ def check_mapq(mapq: int, least: int, report: Report) -> None:
 
 
 def as_molecule(alignment: SignalAlignment, rna: bool | None) -> SignalAlignment:
-    """A read-space alignment whose indices count the other way, if `rna` overrules it."""
+    """Return a read-space alignment as RNA or as DNA; with `rna=None`, return it unchanged.
+
+    Changing the molecule mirrors the positions, because RNA passes through the pore 3' end first.
+    """
     if rna is None or rna == alignment.rna:
         return alignment
     length = alignment.target_length

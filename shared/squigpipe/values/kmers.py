@@ -1,6 +1,7 @@
-"""From a position to its k-mer. Here `offset` is the place of the position's base in the k-mer.
+"""Finding the k-mer that was in the pore at each position of a target.
 
-It counts from the k-mer's 5' end, on the strand that went through the pore.
+Throughout, `offset` is the index of the position's own base within its k-mer. It counts from the
+k-mer's 5' end, on the strand that went through the pore.
 """
 
 from collections.abc import Callable
@@ -14,11 +15,11 @@ from squigpipe._core.write_columns import pick_words
 from squigpipe.values.orientation import complement
 from squigpipe.values.signal import Integers
 
-Exons = list[tuple[int, int]]  # rising ranges of a target
+Exons = list[tuple[int, int]]  # half-open ranges of a target, in ascending order
 
 
 class Kmers(NamedTuple):
-    """The letters of some exons, joined as they went through the pore.
+    """The spliced sequence of some exons on one strand, from which k-mers are looked up.
 
     >>> def sequence(start, stop):
     ...     return b"AACCgtagGGTT"[start:stop]
@@ -29,48 +30,61 @@ class Kmers(NamedTuple):
     [b'GGT', b'CGG']
     """
 
-    sequence: bytes  # from 5' to 3', with the flanks. A zero byte is off the target.
+    sequence: bytes  # from 5' to 3', with both flanks; a zero byte lies beyond the target's ends
     exons: Exons
     minus: bool
-    flank: int
+    flank: int  # the number of extra bases at each end of `sequence`
 
     @classmethod
     def along(
         cls, sequence: Callable[[int, int], bytes], exons: Exons, minus: bool, flank: int
     ) -> "Kmers":
-        """`sequence` gives a range of the plus strand. A k-mer may reach `flank` past the ends."""
+        """Fetch and join the sequence of the exons, with `flank` extra bases at each end.
+
+        `sequence(start, stop)` must return that range of the plus strand.
+        """
         edges = [edge for exon in exons for edge in exon]
-        edges[0], edges[-1] = edges[0] - flank, edges[-1] + flank
-        plus = cls(b"".join(map(sequence, edges[::2], edges[1::2])), exons, False, flank)
+        edges[0] -= flank
+        edges[-1] += flank
+        spliced = b"".join(map(sequence, edges[::2], edges[1::2]))
+        plus = cls(spliced, exons, minus=False, flank=flank)
         return plus.other_strand() if minus else plus
 
     def other_strand(self) -> "Kmers":
+        """Return the same exons on the opposite strand."""
         return self._replace(sequence=complement(self.sequence)[::-1], minus=not self.minus)
 
     def text(self, k: int, offset: int, margin: int = 0) -> bytes:
-        """The letters for a k-mer at every position, and at `margin` more on each side."""
-        spare = self.flank - margin
-        return self.sequence[spare - offset : len(self.sequence) - spare + k - 1 - offset]
+        """Return the bases that cover each position's k-mer, plus `margin` more at each end."""
+        unused_flank = self.flank - margin
+        return self.sequence[
+            unused_flank - offset : len(self.sequence) - unused_flank + k - 1 - offset
+        ]
 
     def numbers(self, positions: Integers, k: int, offset: int) -> NDArray[np.int32]:
+        """Return the number of each position's k-mer, as `kmer_numbers` defines it."""
         return kmer_numbers(self.text(k, offset), k)[self.from_5_prime_end(positions)]
 
     def words(self, positions: Integers, k: int, offset: int) -> NDArray[np.bytes_]:
+        """Return each position's k-mer as a byte string."""
         words = pick_words(self.text(k, offset), self.from_5_prime_end(positions), k)
         return np.frombuffer(words, f"S{k}")
 
     def from_5_prime_end(self, positions: Integers) -> Integers:
-        """How many of the exons' bases come before each position."""
-        places = positions - self.exons[0][0]
+        """Return each position's index in the spliced exons, counted from their 5' end."""
+        indices = positions - self.exons[0][0]
         if len(self.exons) > 1:
             starts, ends = np.transpose(self.exons)
             introns_before = np.cumsum([0, *(starts[1:] - ends[:-1])])
-            places -= introns_before[ends.searchsorted(positions, "right")]
-        return len(self.sequence) - 2 * self.flank - 1 - places if self.minus else places
+            indices -= introns_before[ends.searchsorted(positions, "right")]
+        return len(self.sequence) - 2 * self.flank - 1 - indices if self.minus else indices
 
 
 def kmer_numbers(sequence: bytes, k: int) -> NDArray[np.int32]:
-    """A `PoreModel`'s number for the k-mer at each place; -1 if it has any but A, C, G, T and U."""
+    """Return the number of each k-mer of the sequence, which is its index in a `PoreModel`.
+
+    A k-mer that has anything other than A, C, G, T and U gets -1.
+    """
     numbers = np.empty(max(len(sequence) - k + 1, 0), np.int32)
     number_kmers(sequence, k, numbers)
     return numbers

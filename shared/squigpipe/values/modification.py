@@ -1,4 +1,8 @@
-"""What is known of a modification: a trained caller, or a table of levels with a fifth letter."""
+"""The two ways to describe a modified base: a trained caller, or a table of k-mer levels.
+
+A trained caller scores a window, which is the few positions around a candidate base. A window's
+context is what is known without the signal, and its evidence is what is measured from the signal.
+"""
 
 import re
 from typing import NamedTuple
@@ -12,25 +16,38 @@ from squigpipe.values.refinement import Refinement
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import Targets
 
-# A saved caller's numbers depend on these three. To change one, raise the file's version.
-PAD = 2  # positions of a window beyond the k-mers that hold its base, on each side
-REACH = 12  # positions on each side at which dwells count
-NEAR = 3  # letters on each side that are part of the context
-# A pore model's k-mer lengths for which a window holds the near letters, and lies within reach.
+# The weights in an ss-train file depend on PAD, REACH and NEAR. If you change one of the three,
+# raise the version of that file format.
+# A window has the positions whose k-mers contain the candidate base, and this many more each side.
+PAD = 2
+REACH = 12  # dwell times are used up to this many positions either side of the candidate base
+NEAR = 3  # the classifier sees this many bases of sequence either side of the candidate base
+# The k-mer lengths that a trained caller supports. With a shorter k-mer, a window would lack some
+# of the NEAR bases; with a longer one, it would extend beyond REACH.
 KMER_LENGTHS = range(NEAR - PAD + 1, REACH - PAD + 2)
 
-# The SAM specification's letters, each with its base and its ChEBI number.
+# The SAM specification's one-letter modification codes, each with its base and its ChEBI number.
 SAM_CODES = {
-    "m": ("C", "27551"), "h": ("C", "76792"), "f": ("C", "76794"), "c": ("C", "76793"),
-    "g": ("T", "16964"), "e": ("T", "80961"), "b": ("T", "17477"), "a": ("A", "28871"),
-    "o": ("G", "44605"), "n": ("N", "18107"),
-}  # fmt: skip
+    "m": ("C", "27551"),
+    "h": ("C", "76792"),
+    "f": ("C", "76794"),
+    "c": ("C", "76793"),
+    "g": ("T", "16964"),
+    "e": ("T", "80961"),
+    "b": ("T", "17477"),
+    "a": ("A", "28871"),
+    "o": ("G", "44605"),
+    "n": ("N", "18107"),
+}
 
 
 def checked_code(code: str) -> str:
-    """A code as `MM` spells it. People also write CHEBI:17802."""
-    if found := re.fullmatch(r"([a-zACGTUN])|(?i:chebi:)?([1-9][0-9]{0,8})", code):
-        return found[1] or found[2]
+    """Return a modification code as the MM tag spells it, or raise UsageError.
+
+    The code is a SAM letter or a ChEBI number. A prefix, as in CHEBI:17802, is removed.
+    """
+    if match := re.fullmatch(r"([a-zACGTUN])|(?i:chebi:)?([1-9][0-9]{0,8})", code):
+        return match[1] or match[2]
     raise UsageError(
         "expected a modification's SAM letter, such as m, or its ChEBI number, such as 17802, "
         f"found '{printable(code[:60])}'"
@@ -38,44 +55,52 @@ def checked_code(code: str) -> str:
 
 
 def warn_of_other_base(code: str, bases: str, report: Report) -> None:
-    """If the SAM specification has this code for another base."""
+    """Warn if the SAM specification defines this modification code for a different base."""
     base = code.replace("U", "T") if code.isupper() else SAM_CODES.get(code, ("N",))[0]
     if base not in ("N", bases):
         report.warn(f"the code {code} is for {base}, but it is given to {', '.join(bases)}")
 
 
 def sizes(k: int) -> tuple[int, int, int]:
-    """For a pore model's `k`: a window's positions, its context's numbers, and its evidence's."""
+    """Return the numbers of positions, context values and evidence values in one window.
+
+    `k` is the pore model's k-mer length.
+    """
     width = k + 2 * PAD
-    return width, 1 + width + 2 * (k - 1) + 4 * (2 * NEAR + 1), 3 * width + 2 * REACH + 2
+    # The context is a constant, the expected levels, a flag for each neighbour that may also be
+    # modified, and four values for each nearby base.
+    context_size = 1 + width + 2 * (k - 1) + 4 * (2 * NEAR + 1)
+    evidence_size = 3 * width + 2 * REACH + 2
+    return width, context_size, evidence_size
 
 
 class Regression(NamedTuple):
-    """Predicts some values from a window's context, and from which known site it is."""
+    """A linear model that predicts values from a window's context, plus a term for its site."""
 
-    weights: Floats  # by context and value
-    by_site: Floats  # by site and value; a motif has no rows
+    weights: Floats  # a row for each context value, and a column for each predicted value
+    by_site: Floats  # a row to add for each known site; empty if the caller was trained on a motif
 
     def predict(self, context: Floats, sites: Integers | None) -> Floats:
-        general: Floats = context @ self.weights
-        return general if sites is None else general + self.by_site[sites]
+        """Return a row of predictions for each window. `sites` is None for a motif caller."""
+        from_context: Floats = context @ self.weights
+        return from_context if sites is None else from_context + self.by_site[sites]
 
 
 class Distribution(NamedTuple):
-    """How the evidence is spread for modified bases, or for plain ones."""
+    """The mean and covariance of a window's evidence, for modified or for unmodified bases."""
 
     mean: Regression
     whitening: Floats  # the inverse of the covariance's Cholesky factor
 
 
 class Classifier(NamedTuple):
-    """All the numbers that tell a modified base from a plain one."""
+    """The trained parameters that tell a modified base from an unmodified one."""
 
-    shift: Regression  # of a modified base's levels from the pore model's
-    chosen: Integers  # the columns of the evidence that are used
-    plain: Distribution
-    modified: Distribution
-    # They turn the difference of the two log likelihoods into a calibrated ratio.
+    shift: Regression  # predicts how far the modification moves levels from the pore model's
+    chosen: Integers  # the indices of the evidence columns that the classifier uses
+    plain: Distribution  # the evidence of unmodified bases
+    modified: Distribution  # the evidence of modified bases
+    # `slope` and `intercept` calibrate the log-likelihood ratio of modified to unmodified.
     slope: float = 1.0
     intercept: float = 0.0
 
@@ -83,37 +108,46 @@ class Classifier(NamedTuple):
 class Modification(NamedTuple):
     """A caller that was trained for one modification, on reads refined with one pore model."""
 
-    code: str  # for `MM`; if empty, each base's letter, which stands for any modification of it
+    # The modification code for the MM tag. If it is empty, the base itself is written as the code,
+    # which in SAM means any modification of that base.
+    code: str
     targets: Targets
     refinement: Refinement
     kmer: int
     classifier: Classifier
-    scores: dict[str, float]  # what training found
+    scores: dict[str, float]  # how well the caller did in training, by the name of each measure
 
 
 class MethylTable(NamedTuple):
-    """Levels by k-mer number, which reads the letters as base-5 digits in the order ACGTM."""
+    """Expected levels for k-mers over A, C, G, T and M, where M is the modified base.
+
+    The arrays are indexed by the k-mer read as a base-5 number, with digits in the order ACGTM.
+    """
 
     kmer: int
     means: Floats
     deviations: Floats
 
     def turned_round(self) -> "MethylTable":
-        """The table with each k-mer read backwards."""
-        means, deviations = (x.reshape([5] * self.kmer).T.ravel() for x in self[1:])
+        """Return the table with each k-mer reversed (not complemented)."""
+        shape = [5] * self.kmer
+        means = self.means.reshape(shape).T.ravel()
+        deviations = self.deviations.reshape(shape).T.ravel()
         return MethylTable(self.kmer, means, deviations)
 
     @property
     def unmodified_levels(self) -> Floats:
-        """Those of the k-mers without M, in the order of a `PoreModel`."""
-        return self.means.reshape([5] * self.kmer)[(np.s_[:4],) * self.kmer].ravel()
+        """The levels of the k-mers that have no M, in the order of a `PoreModel`."""
+        without_m = (np.s_[:4],) * self.kmer
+        return self.means.reshape([5] * self.kmer)[without_m].ravel()
 
     @property
     def base(self) -> str:
-        """The one whose levels lie nearest to M's; N if the table cannot tell."""
+        """The base that M modifies, taken as the one with the closest levels; N if unknown."""
         distances = np.zeros(4)
-        for place in range(self.kmer):
-            by_letter = self.means.reshape(5**place, 5, -1)
-            apart = abs(by_letter[:, :4] - by_letter[:, 4:])
-            distances += np.where(np.isnan(apart).any(axis=1, keepdims=True), 0, apart).sum((0, 2))
+        for index in range(self.kmer):
+            by_base = self.means.reshape(5**index, 5, -1)
+            differences = abs(by_base[:, :4] - by_base[:, 4:])
+            is_incomplete = np.isnan(differences).any(axis=1, keepdims=True)
+            distances += np.where(is_incomplete, 0, differences).sum((0, 2))
         return "ACGT"[distances.argmin()] if distances.any() else "N"

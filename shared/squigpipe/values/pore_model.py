@@ -8,32 +8,39 @@ from numpy.typing import NDArray
 
 
 class PoreModel(NamedTuple):
-    """Levels by k-mer number, which reads the letters as base-4 digits in the order ACGT.
+    """The expected signal level of every k-mer.
 
-    NaN marks a k-mer that the model lacks. One more NaN at the end serves number -1.
+    The arrays are indexed by the k-mer read as a base-4 number, with digits in the order ACGT. NaN
+    marks a k-mer that the model lacks. Each array ends with an extra NaN, so that index -1, which
+    stands for a k-mer with an unknown base, gives NaN too.
     """
 
     kmer: int
     means: NDArray[np.float64]
     deviations: NDArray[np.float64] | None
-    states_direction: bool = False  # so its k-mers are known to run from 5' to 3' here
-    is_learned: bool = False  # by us, so its scale and window are its own
+    states_direction: bool = False  # True if the k-mers are known to be stored from 5' to 3'
+    # True if squigpipe learned the model from reads. Its scale, and which bases its k-mers cover,
+    # then need not match a published model.
+    is_learned: bool = False
 
     def turned_round(self) -> "PoreModel":
-        """The model with each k-mer read backwards."""
+        """Return the model with each k-mer reversed (not complemented)."""
 
-        def turned(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        def reverse_kmers(values: NDArray[np.float64]) -> NDArray[np.float64]:
             return np.append(values[:-1].reshape([4] * self.kmer).T, np.nan)
 
-        deviations = None if self.deviations is None else turned(self.deviations)
-        return self._replace(means=turned(self.means), deviations=deviations)
+        deviations = None if self.deviations is None else reverse_kmers(self.deviations)
+        return self._replace(means=reverse_kmers(self.means), deviations=deviations)
 
     def with_fingerprint(self, fingerprint: str) -> "PoreModel | None":
-        """The model as it is or turned round, if either is the one that a `km` tag names."""
+        """Return the model, with k-mers reversed if need be, that has this fingerprint, or None.
+
+        A refined alignment holds the fingerprint of its model in the `km` tag.
+        """
         if self.fingerprint == fingerprint:
             return self
-        turned = self.turned_round()
-        return turned if turned.fingerprint == fingerprint else None
+        reversed_model = self.turned_round()
+        return reversed_model if reversed_model.fingerprint == fingerprint else None
 
     @property
     def levels(self) -> NDArray[np.float64]:
@@ -42,32 +49,35 @@ class PoreModel(NamedTuple):
 
     @property
     def is_standardised(self) -> bool:
-        """Is it in standard deviations about zero, not in pA?"""
+        """True if the levels are in standard deviations around zero, rather than in pA."""
         return bool(abs(np.nanmean(self.means)) < 10)
 
     @property
     def centre_and_spread(self) -> tuple[float, float]:
-        """The mean and standard deviation of its levels."""
+        """The mean and standard deviation of the model's levels."""
         known = self.means[~np.isnan(self.means)]
         return float(known.mean()), float(known.std())
 
     @property
     def strongest_base(self) -> int:
-        """The place in the k-mer, from the 5' end, whose letter has the largest effect."""
-        rest, effects = np.nan_to_num(self.means[:-1] - self.centre_and_spread[0]), []
+        """The index in the k-mer, from the 5' end, of the base that affects the level most."""
+        mean_level, _ = self.centre_and_spread
+        residuals = np.nan_to_num(self.means[:-1] - mean_level)
+        effects = []
         for _ in range(self.kmer):
-            by_first_letter = rest.reshape(4, -1)
-            effects.append(by_first_letter.sum(axis=1).var())
-            rest = by_first_letter.sum(axis=0)
+            by_first_base = residuals.reshape(4, -1)
+            effects.append(by_first_base.sum(axis=1).var())
+            residuals = by_first_base.sum(axis=0)
         return int(np.argmax(effects))
 
     @property
     def fingerprint(self) -> str:
-        """A name that two models share if their levels are the same to four decimals."""
+        """An identifier that two models share if their levels are the same to four decimals."""
+        # Adding 0 turns -0.0 into 0.0, whose bytes differ.
         levels = np.nan_to_num(np.rint(self.means * 1e4), nan=0.5).astype(np.float32) + 0
         return f"{self.kmer}mer-{zlib.crc32(levels.tobytes()):08x}"
 
     @property
     def lacking(self) -> int:
-        """How many k-mers have no level."""
+        """The number of k-mers that have no level in the model."""
         return int(np.isnan(self.means[:-1]).sum())

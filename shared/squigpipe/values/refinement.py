@@ -1,4 +1,4 @@
-"""The tags that say how an alignment was refined, beside `sc` and `sh`."""
+"""Reading and writing the tags that record how an alignment was refined."""
 
 from typing import NamedTuple
 
@@ -13,13 +13,14 @@ MODEL_TAGS = {"sc": "f", "sh": "f", "km": "Z", "ko": "i", "kf": "f", "kd": "Z", 
 class Refinement(NamedTuple):
     """What two refined alignments must share for their levels to be comparable."""
 
-    model: str  # its fingerprint
-    offset: int  # the place of a position's base in its k-mer, from the 5' end
+    model: str  # the pore model's fingerprint, as in the `km` tag
+    offset: int  # the index of a position's base in its k-mer, from the 5' end, as in the `ko` tag
 
 
 def refinement_of(alignment: SignalAlignment) -> Refinement | None:
-    """How it was refined, if it says."""
-    model, offset = alignment.tag("km"), alignment.tag("ko")
+    """Return the model and k-mer offset of a refined alignment; None if it lacks `km` or `ko`."""
+    model = alignment.tag("km")
+    offset = alignment.tag("ko")
     if model is None or offset is None:
         return None
     if not (offset.isascii() and offset.isdigit() and len(offset) <= 2):
@@ -30,7 +31,10 @@ def refinement_of(alignment: SignalAlignment) -> Refinement | None:
 def refined_tags(
     old: Tags, how: Refinement, shift: float, scale: float, fit: float, differences: Tags
 ) -> Tags:
-    """The old tags, with these in place of any that spoke of another model."""
+    """Return the tags of a newly refined alignment.
+
+    The new refinement tags come first, followed by the `old` tags that are not about refinement.
+    """
     new = [f"sc:f:{scale:.6g}", f"sh:f:{shift:.6g}", f"km:Z:{how.model}", f"ko:i:{how.offset}"]
     new += [f"kf:f:{round(fit, 3):g}", *differences]
     return (*new, *(tag for tag in old if tag[:2] not in MODEL_TAGS))

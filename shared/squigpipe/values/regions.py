@@ -14,38 +14,40 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 Interval = tuple[str, int, int]  # contig, start and end
-Intervals = dict[str, list[tuple[int, int]]]  # by contig
-# Genome browsers write two dots, and word processors make a dash of a hyphen.
+Intervals = dict[str, list[tuple[int, int]]]  # the (start, end) ranges on each contig
+# Matches the separator between a region's start and end. Besides a hyphen, it accepts two dots,
+# which genome browsers write, and the dashes that word processors substitute.
 RANGE_MARK = r" ?(?:-|\.\.|[\u2010-\u2014\u2212]) ?"
 
 
 def parse_region(text: str) -> list[Interval]:
-    """`contig`, `contig:start` or `contig:start-end`, counted from 1 with both ends included.
+    """Return the 0-based, half-open intervals that a samtools-style region may mean.
 
-    A contig's name may hold a colon, so the whole text is kept as a name as well; only a
-    contig that exists can match.
+    The region is `contig`, `contig:start` or `contig:start-end`, 1-based and inclusive. A contig's
+    name may contain a colon, so the whole text is also returned as a contig name. An interval on a
+    contig that does not exist matches nothing.
     """
-    whole = (text, 0, MAX_COORDINATE)
+    whole_contig = (text, 0, MAX_COORDINATE)
     match = re.fullmatch(
         rf"(.+):(\d[\d,]{{0,20}})(?:{RANGE_MARK}(\d[\d,]{{0,20}})?)?", text, re.ASCII
     )
     if not match:
-        return [whole]
+        return [whole_contig]
     start = int(match[2].replace(",", ""))
     stop = int(match[3].replace(",", "")) if match[3] else MAX_COORDINATE
     if stop < start:
         raise UsageError(f"the region '{text}' ends before it starts")
-    return [(match[1], max(start - 1, 0), min(stop, MAX_COORDINATE)), whole]
+    return [(match[1], max(start - 1, 0), min(stop, MAX_COORDINATE)), whole_contig]
 
 
 def region_text(interval: Interval) -> str:
-    """As the user would write it."""
+    """Format an interval as a 1-based region, such as chr1:101-200."""
     contig, start, stop = interval
     return f"{printable(contig)}:{start + 1}-{stop if stop < MAX_COORDINATE else ''}"
 
 
 class Regions:
-    """Intervals by contig, in rising order. Those that overlap or touch are merged."""
+    """Sorted intervals for each contig. Intervals that overlap or touch are merged."""
 
     def __init__(self, intervals: Iterable[Interval]) -> None:
         self.by_contig: Intervals = {}
@@ -57,18 +59,19 @@ class Regions:
                 merged.append((start, stop))
 
     def intervals(self) -> Iterator[Interval]:
+        """Yield every interval as (contig, start, end), in sorted order."""
         for contig, intervals in self.by_contig.items():
             for start, stop in intervals:
                 yield contig, start, stop
 
     def overlapping(self, contig: str | None, start: int, stop: int) -> list[tuple[int, int]]:
-        """The intervals that share a position with this range."""
+        """Return the intervals that overlap this range of the contig."""
         intervals = self.by_contig.get(contig or "", [])
         first = bisect_right(intervals, start, key=lambda interval: interval[1])
         return intervals[first : bisect_left(intervals, stop, key=lambda interval: interval[0])]
 
     def contain(self, contig: str, positions: "NDArray[np.int64]") -> "NDArray[np.bool_]":
-        """For each of these rising positions, whether it lies in an interval."""
+        """Return a mask of the positions that lie in an interval. The positions must be sorted."""
         import numpy as np
 
         edges = np.ravel(self.overlapping(contig, int(positions[0]), int(positions[-1]) + 1))
@@ -76,6 +79,7 @@ class Regions:
         return inside
 
     def widened(self, margin: int) -> "Regions":
+        """Return the regions with each interval extended by `margin` positions at both ends."""
         return Regions(
             (contig, max(start - margin, 0), min(stop + margin, MAX_COORDINATE))
             for contig, start, stop in self.intervals()

@@ -11,7 +11,7 @@ from squigpipe._core.means import mean_and_sd
 from squigpipe._core.write_levels import LevelRows
 from squigpipe.values.alignment import SignalAlignment, falls, row_cursor
 
-# Makes the median absolute deviation of a normal distribution equal its standard deviation.
+# For a normal distribution, the median absolute deviation times this is the standard deviation.
 _MAD_TO_SD = 1.4826
 
 Integers = NDArray[np.int64]
@@ -20,41 +20,45 @@ Float32s = NDArray[np.float32]
 
 
 class Signal(NamedTuple):
-    """One read's raw samples. A sample's value is `(raw + offset) * scale`, at first in pA."""
+    """One read's raw samples, and their calibration.
+
+    A sample's value is `(raw + offset) * scale`. That is in pA unless the signal was `rescaled`.
+    """
 
     samples: NDArray[np.int16]
     offset: float
     scale: float
-    rate: float  # samples a second
-    path: str  # of the file that holds it
-    rna: bool | None = None  # as that file says
+    rate: float  # the sample rate, in Hz
+    path: str  # the signal file that the read came from
+    rna: bool | None = None  # whether the signal file says that the read is RNA; None if unknown
 
     def rescaled(self, shift: float, scale: float) -> "Signal":
-        """With each value v turned into `(v - shift) / scale`."""
+        """Return the signal with each value v changed to `(v - shift) / scale`."""
         return self._replace(offset=self.offset - shift / self.scale, scale=self.scale / scale)
 
     def values(self, start: int, stop: int) -> Floats:
+        """Return the calibrated values of the samples from `start` up to `stop`."""
         return (self.samples[start:stop].astype(np.float64) + self.offset) * self.scale
 
     def rows(self, cursor: RowCursor, last: int) -> LevelRows:
-        """A writer of the usual table of levels, for rows that end by sample `last`."""
+        """Return a fast writer of the default table of levels. Rows must end by sample `last`."""
         return LevelRows(cursor, self.samples, last, self.offset, self.scale)
 
     def mean_and_sd(self, starts: Integers, ends: Integers) -> tuple[Floats, Floats]:
-        """Of the samples of each row; NaN for a row that starts at -1."""
+        """Return the mean and SD of each range of samples; NaN if the range starts at -1."""
         means, sds = np.empty((2, len(starts)))
         mean_and_sd(self.samples, starts, ends, self.offset, self.scale, means, sds)
         return means, sds
 
     def median_and_mad(self, starts: Integers, ends: Integers) -> tuple[Floats, Floats]:
-        """Of the samples of each row; NaN for a row that starts at -1."""
+        """Return the median and MAD of each range of samples; NaN if the range starts at -1."""
         centres, mads = np.empty((2, len(starts)))
         medians.of_rows(self.samples, starts, ends, self.offset, self.scale, centres, mads)
         return centres, mads
 
 
 def centre_and_spread(values: NDArray[Any]) -> tuple[float, float]:
-    """The median, and the median absolute deviation scaled to stand for a standard deviation.
+    """Return the median, and the MAD scaled to estimate the standard deviation.
 
     >>> centre_and_spread(np.array([1.0, 2.0, 3.0, 4.0, 900.0]))
     (3.0, 1.4826)
@@ -64,7 +68,7 @@ def centre_and_spread(values: NDArray[Any]) -> tuple[float, float]:
 
 
 class Measured(NamedTuple):
-    """The positions that have signal, from low to high, with their samples and current."""
+    """An alignment's positions that have signal, ascending, with sample ranges and levels."""
 
     positions: Integers
     starts: Integers
@@ -73,18 +77,22 @@ class Measured(NamedTuple):
     sds: Floats
 
     def rows(self, which: slice | NDArray[np.bool_]) -> "Measured":
+        """Return the rows that a slice or a boolean mask selects."""
         return Measured._make(column[which] for column in self)
 
 
 def with_signal(alignment: SignalAlignment) -> Integers:
-    """Three rows: the positions that have signal from low to high, their starts, and their ends."""
-    storage, count = row_cursor(alignment, False, skip_deleted=True).arrays(alignment.matches)
-    return np.frombuffer(storage, np.int64).reshape(3, count)[:, :: -1 if falls(alignment) else 1]
+    """Return a 3 x n array: the positions that have signal, ascending, their starts and ends."""
+    cursor = row_cursor(alignment, with_ends=False, skip_deleted=True)
+    storage, count = cursor.arrays(alignment.matches)
+    step = -1 if falls(alignment) else 1
+    return np.frombuffer(storage, np.int64).reshape(3, count)[:, ::step]
 
 
 def measure(alignment: SignalAlignment, signal: Signal) -> Measured:
-    in_signal_order = slice(None, None, -1 if falls(alignment) else 1)
-    positions, starts, ends = with_signal(alignment)[:, in_signal_order]
-    return Measured(positions, starts, ends, *signal.mean_and_sd(starts, ends)).rows(
-        in_signal_order
-    )
+    """Return the mean and standard deviation of the signal at each position that has any."""
+    # This slice converts between ascending positions and signal order, in either direction.
+    reorder = slice(None, None, -1 if falls(alignment) else 1)
+    positions, starts, ends = with_signal(alignment)[:, reorder]
+    means, sds = signal.mean_and_sd(starts, ends)
+    return Measured(positions, starts, ends, means, sds).rows(reorder)

@@ -1,7 +1,7 @@
 """The rules for split reads, whose samples lie in the signal of another read.
 
-`pi` names that parent, and `sp` is where the subread starts in the parent's signal. An alignment
-counts samples from the start of the parent, and carries both tags.
+The `pi` tag names that parent read, and `sp` is the sample at which the subread starts in the
+parent's signal. An alignment counts samples from the start of the parent, and carries both tags.
 """
 
 from typing import Literal
@@ -14,12 +14,12 @@ from squigpipe.values.alignment import SignalAlignment, tag_value
 
 # How subreads are written: under their own name, under the parent's, or not at all.
 Split = Literal["keep", "parent", "skip"]
-# Names the subread where PAF column 1 holds its parent and column 6 a contig.
+# This tag keeps a subread's name when PAF column 1 holds its parent's name and column 6 a contig.
 SUBREAD_TAG = "sr:Z:"
 
 
 def carried_tags(name: str, parent: str | None, origin: int | None) -> tuple[str, ...]:
-    """The tags that an alignment carries for a SAM record with this name, `pi` and `sp`."""
+    """Return an alignment's `pi` and `sp` tags, given its SAM record's name, `pi` and `sp`."""
     if origin is not None and origin < 0:
         raise record_error(codes.NEGATIVE_TAG, "sp", origin)
     if not parent or parent == name:
@@ -28,8 +28,9 @@ def carried_tags(name: str, parent: str | None, origin: int | None) -> tuple[str
 
 
 def record_tags(alignment: SignalAlignment) -> dict[str, int | str]:
-    """`pi` and `sp` as a SAM record holds them: the way back from `carried_tags`."""
-    parent, origin = alignment.tag("pi"), signal_origin(alignment)
+    """Return the `pi` and `sp` values for an alignment's SAM record; undoes `carried_tags`."""
+    parent = alignment.tag("pi")
+    origin = signal_origin(alignment)
     tags: dict[str, int | str] = {"pi": parent} if parent else {}
     if origin is not None:
         tags["sp"] = origin
@@ -37,7 +38,7 @@ def record_tags(alignment: SignalAlignment) -> dict[str, int | str]:
 
 
 def signal_origin(alignment: SignalAlignment) -> int | None:
-    """Its `sp`, if it has one."""
+    """Return the sample where a subread starts in its parent's signal (`sp`), or None."""
     text = alignment.tag("sp")
     if text is not None and not (text.isascii() and text.isdigit() and len(text) <= 15):
         raise record_error(codes.BAD_NUMBER, "sp", text[:24])
@@ -45,19 +46,19 @@ def signal_origin(alignment: SignalAlignment) -> int | None:
 
 
 def record_name(alignment: SignalAlignment) -> str:
-    """The name of its SAM record, even if it is listed under its parent's."""
+    """Return the alignment's SAM record name, even for a subread listed under its parent's name."""
     if alignment.in_read_space:
         return alignment.target
     return tag_value(alignment.tags, SUBREAD_TAG) or alignment.read_id
 
 
 def is_unplaced(alignment: SignalAlignment) -> bool:
-    """Is it a subread whose start in its parent's signal is unknown?"""
+    """True for a subread whose start in its parent's signal is unknown."""
     return alignment.signal_id != alignment.read_id and not tag_value(alignment.tags, "sp:i:")
 
 
 def shifted_in_parent(alignment: SignalAlignment, offset: int) -> SignalAlignment:
-    """A subread `offset` samples later in its parent's signal. Other reads stay as they are."""
+    """Move a subread `offset` samples later in its parent's signal; leave other reads unchanged."""
     origin = signal_origin(alignment)
     if origin is None or alignment.tag("pi") is None:
         return alignment
@@ -74,17 +75,19 @@ def shifted_in_parent(alignment: SignalAlignment, offset: int) -> SignalAlignmen
         signal_length=alignment.signal_length + offset,
         signal_start=alignment.signal_start + offset,
         signal_end=alignment.signal_end + offset,
-        tags=tuple(f"sp:i:{origin + offset}" if x[:3] == "sp:" else x for x in alignment.tags),
+        tags=tuple(
+            f"sp:i:{origin + offset}" if tag[:3] == "sp:" else tag for tag in alignment.tags
+        ),
     )
 
 
 def apply_split(alignment: SignalAlignment, split: Split) -> SignalAlignment:
-    """The alignment under the name that `split` asks for. Raises Skipped if it is left out."""
+    """Keep a subread as it is, rename it to its parent, or raise Skipped, as `split` says."""
     if split == "keep" or alignment.signal_id == alignment.read_id:
         return alignment
     if split == "skip":
         raise Skipped(codes.SPLIT_READ)
     if is_unplaced(alignment):
         raise Skipped(codes.UNPLACED_SUBREAD)
-    subread = () if alignment.in_read_space else (SUBREAD_TAG + alignment.read_id,)
-    return alignment._replace(read_id=alignment.signal_id, tags=alignment.tags + subread)
+    name_tags = () if alignment.in_read_space else (SUBREAD_TAG + alignment.read_id,)
+    return alignment._replace(read_id=alignment.signal_id, tags=alignment.tags + name_tags)

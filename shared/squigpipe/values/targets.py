@@ -15,53 +15,71 @@ from squigpipe.base.names import printable
 from squigpipe.values.kmers import Kmers
 from squigpipe.values.signal import Integers
 
-Marks = NDArray[np.bool_]
+Marks = NDArray[np.bool_]  # for each base of a sequence, True if it may be modified
 
-LONGEST_MOTIF = 20
-_BASES_OF = {
-    "A": b"A", "C": b"C", "G": b"G", "T": b"TU", "R": b"AG", "Y": b"CTU", "S": b"CG", "W": b"ATU",
-    "K": b"GTU", "M": b"AC", "B": b"CGTU", "D": b"AGTU", "H": b"ACTU", "V": b"ACG", "N": b"ACGTU",
-}  # fmt: skip
+LONGEST_MOTIF = 20  # the maximum length of a motif, in bases
+# The bases that each IUPAC code matches.
+_IUPAC_BASES = {
+    "A": b"A",
+    "C": b"C",
+    "G": b"G",
+    "T": b"TU",
+    "R": b"AG",
+    "Y": b"CTU",
+    "S": b"CG",
+    "W": b"ATU",
+    "K": b"GTU",
+    "M": b"AC",
+    "B": b"CGTU",
+    "D": b"AGTU",
+    "H": b"ACTU",
+    "V": b"ACG",
+    "N": b"ACGTU",
+}
 
 
 class Motif(NamedTuple):
-    """IUPAC letters from 5' to 3', and the index of the one that may be modified."""
+    """A sequence motif in IUPAC letters, from 5' to 3', and which of its bases may be modified."""
 
     letters: str
-    place: int
+    modified_index: int
 
     @classmethod
     def parse(cls, text: str) -> "Motif":
-        """
+        """Parse a motif written as LETTERS:INDEX, or raise UsageError.
+
         >>> Motif.parse("drach:2"), Motif.parse("U:0").bases
-        (Motif(letters='DRACH', place=2), 'T')
+        (Motif(letters='DRACH', modified_index=2), 'T')
         """
-        pattern = rf"([{''.join(_BASES_OF)}]{{1,{LONGEST_MOTIF}}}):([0-9]{{1,2}})"
-        found = re.fullmatch(pattern, text.upper().replace("U", "T"))
-        if not found or int(found[2]) >= len(found[1]):
+        alphabet = "".join(_IUPAC_BASES)
+        pattern = rf"([{alphabet}]{{1,{LONGEST_MOTIF}}}):([0-9]{{1,2}})"
+        match = re.fullmatch(pattern, text.upper().replace("U", "T"))
+        if not match or int(match[2]) >= len(match[1]):
             raise UsageError(
                 f"expected a motif such as CG:0 or DRACH:2, found '{printable(text[:60])}'; give "
                 f"up to {LONGEST_MOTIF} IUPAC letters and the index of the modified one, from 0"
             )
-        return cls(found[1], int(found[2]))
+        return cls(match[1], int(match[2]))
 
     def __str__(self) -> str:
-        return f"{self.letters}:{self.place}"
+        return f"{self.letters}:{self.modified_index}"
 
     @property
     def bases(self) -> str:
         """The bases that may be modified."""
-        return _BASES_OF[self.letters[self.place]].decode().removesuffix("U")
+        return _IUPAC_BASES[self.letters[self.modified_index]].decode().removesuffix("U")
 
     def marks(self, contig: str, kmers: Kmers) -> Marks:
-        """For each of the letters, whether it may be modified."""
-        letters = np.frombuffer(kmers.sequence, np.uint8)
-        marks, count = np.zeros(len(letters), np.bool_), len(letters) - len(self.letters) + 1
-        matches = marks[self.place : self.place + count]
+        """Return a mask over `kmers.sequence` that marks the modifiable base of each match."""
+        sequence = np.frombuffer(kmers.sequence, np.uint8)
+        marks = np.zeros(len(sequence), np.bool_)
+        count = len(sequence) - len(self.letters) + 1
+        # `matches` is a view into `marks`, with one element for each possible start of the motif.
+        matches = marks[self.modified_index : self.modified_index + count]
         matches[:] = True
-        for at, letter in enumerate(self.letters):
-            there = letters[at : at + count]
-            matches &= reduce(or_, (there == base for base in _BASES_OF[letter]))
+        for index, letter in enumerate(self.letters):
+            shifted = sequence[index : index + count]
+            matches &= reduce(or_, (shifted == base for base in _IUPAC_BASES[letter]))
         return marks
 
 
@@ -74,18 +92,19 @@ class Site(NamedTuple):
     contig: str
     strand: str
     position: int
-    base: str = ""  # on that strand, once reads have shown it
+    base: str = ""  # the base on the site's strand; empty until a read has covered the site
 
     def __str__(self) -> str:
         return f"{printable(self.contig)}:{self.position + 1} ({self.strand})"
 
 
 class KnownSites:
-    """Sites, numbered in their sorted order."""
+    """A list of reference sites that may be modified, numbered in sorted order."""
 
     def __init__(self, sites: Iterable[Site]) -> None:
         self.sites = sorted(set(sites))
         self.bases = "".join(sorted({site.base for site in self.sites}))
+        # For each contig and strand: the number of its first site, and its sites' positions.
         self._by_strand: dict[tuple[str, bool], tuple[int, Integers]] = {}
         first = 0
         for (contig, strand), group in groupby(self.sites, lambda site: site[:2]):
@@ -94,16 +113,17 @@ class KnownSites:
             first += len(positions)
 
     def marks(self, contig: str, kmers: Kmers) -> Marks:
-        """For each of the letters, whether it may be modified."""
+        """Return a mask over `kmers.sequence` that marks the known sites."""
         marks = np.zeros(len(kmers.sequence), np.bool_)
-        if found := self._by_strand.get((contig, kmers.minus)):
-            ranges = found[1].searchsorted(kmers.exons)
-            inside = np.concatenate([found[1][first:stop] for first, stop in ranges])
+        if strand_sites := self._by_strand.get((contig, kmers.minus)):
+            _, positions = strand_sites
+            ranges = positions.searchsorted(kmers.exons)
+            inside = np.concatenate([positions[first:stop] for first, stop in ranges])
             marks[kmers.flank + kmers.from_5_prime_end(inside)] = True
         return marks
 
     def numbers(self, contig: str, minus: bool, positions: Integers) -> Integers:
-        """Of these positions, which must be sites."""
+        """Return the site number of each position. Every position must be a known site."""
         first, known = self._by_strand[contig, minus]
         return first + known.searchsorted(positions)
 
