@@ -1,4 +1,4 @@
-"""Child processes. This is the only place that starts one."""
+"""Child processes. No other module starts a process."""
 
 import fcntl
 import gc
@@ -13,36 +13,46 @@ from typing import NoReturn
 from squigpipe.base.errors import auxiliary_error
 from squigpipe.streams import scratch
 
-_MAX_DESCRIPTORS = 1 << 16  # to try one by one; the system's limit may be a billion
+# Without /dev/fd, open descriptors are found by trying each number below this one. The system's own
+# limit may be a billion, which is too many to try.
+_MAX_DESCRIPTORS = 1 << 16
 
-_to_reopen: list[tuple[str, os.stat_result]] = []
+# The path and status of each file that is inside a `reopened_for_children` block.
+_files_to_reopen: list[tuple[str, os.stat_result]] = []
 
 
 @contextmanager
 def reopened_for_children(path: str) -> Iterator[None]:
-    """For a file that a library seeks in: each child gets a position of its own in it.
+    """Give each child forked within the block its own file offset in this file.
 
-    Only the descriptor is replaced, so the index that the library has loaded stays shared.
+    Use this for a file that a library seeks in. Only the descriptor is replaced, so any index that
+    the library has loaded stays shared.
     """
-    _to_reopen.append(entry := (path, os.stat(path)))
+    entry = (path, os.stat(path))
+    _files_to_reopen.append(entry)
     try:
         yield
     finally:
-        _to_reopen.remove(entry)
+        _files_to_reopen.remove(entry)
 
 
 def descriptors_of(file: os.stat_result) -> list[int]:
-    """Those by which this process has the file open. Libraries do not tell theirs."""
-    return [x for x, status in _open_descriptors().items() if os.path.samestat(status, file)]
+    """Return this process's open descriptors for a file, including those inside libraries."""
+    return [
+        descriptor
+        for descriptor, status in _open_descriptors().items()
+        if os.path.samestat(status, file)
+    ]
 
 
 class Child:
-    """A forked process that runs `work` and ends, with status 0 unless that raises.
+    """A forked process that runs `work`, and exits with status 0 unless `work` raises.
 
-    It gets only the descriptors in `keep`, and those that `standard` maps to 0, 1 and 2. A stray
-    copy of a pipe would keep the process at the other end waiting for ever. With `share_files`,
-    it also gets the regular files that are open for reading. Their positions are the parent's too,
-    so it must read them with `pread`, unless they are `reopened_for_children`.
+    The child gets only the descriptors in `keep`, and those that `standard` gives for 0, 1 and 2,
+    because a stray copy of a pipe would keep the process at the other end waiting for ever.
+
+    With `share_files`, the child also gets the regular files that are open for reading. It shares
+    their offsets with the parent, so it must use `pread` unless they are `reopened_for_children`.
     """
 
     def __init__(
@@ -54,59 +64,68 @@ class Child:
         share_files: bool = False,
     ) -> None:
         self._status: int | None = None
-        # Until the child has dropped our handlers, a signal would make it delete our files.
-        unblocked = signal.pthread_sigmask(signal.SIG_BLOCK, scratch.ENDING_SIGNALS)
+        # Block signals until the child has reset the handlers that it inherits. Those handlers
+        # would delete the parent's temporary files.
+        previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, scratch.ENDING_SIGNALS)
         try:
             with ExitStack() as stack:
-                # Before the fork, since the parent may move on before the child first runs.
-                replaced = {**(standard or {}), **(_reopen(stack) if share_files else {})}
+                replaced = dict(standard or {})
+                if share_files:
+                    # Reopen files before the fork, since the parent may seek in them before the
+                    # child first runs.
+                    replaced.update(_reopen_files(stack))
                 with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", DeprecationWarning)  # it needs no other thread
+                    # Python warns about forking with threads, but the child needs none of them.
+                    warnings.simplefilter("ignore", DeprecationWarning)
                     self._pid = os.fork()
                 if not self._pid:
-                    _live(work, keep, replaced, share_files)
+                    _run_child(work, keep, replaced, share_files)
             self._cleanup = ExitStack()
-            self._cleanup.enter_context(scratch.undone_at_exit(self.kill))
+            self._cleanup.enter_context(scratch.cleanup_on_exit(self.kill))
         finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, unblocked)
+            signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)
 
     def kill(self) -> None:
+        """Send SIGKILL to the child, unless it has already been waited for."""
         if self._status is None:
             with suppress(ProcessLookupError):
                 os.kill(self._pid, signal.SIGKILL)
 
     def wait(self) -> int:
-        """Its exit status, or minus the signal that ended it."""
+        """Wait for the child. Return its exit status, or minus the number of a fatal signal."""
         if self._status is None:
             self._status = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
         return self._status
 
     def close(self) -> None:
-        """End it, if it still runs."""
+        """Kill the child if it is still running, and wait for it."""
         self._cleanup.close()
         self.wait()
 
 
-def _live(
-    work: Callable[[], object], keep: Collection[int], replaced: Mapping[int, int], share: bool
+def _run_child(
+    work: Callable[[], object],
+    keep: Collection[int],
+    replaced: Mapping[int, int],
+    share_files: bool,
 ) -> NoReturn:
-    """The child's whole life. It must never return into the parent's code."""
+    """Set up the forked child, run `work` and exit, never returning into the parent's code."""
     status = 1
     try:
         import resource
 
-        gc.freeze()  # the parent's garbage is not ours to finalise
-        scratch.forget_all()
+        gc.freeze()  # so that the child never finalises objects inherited from the parent
+        scratch.forget_cleanups()
         for number in (*scratch.ENDING_SIGNALS, signal.SIGPIPE):
             if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGPIPE:
                 signal.signal(number, signal.SIG_DFL)
-        # Ctrl-C reaches the parent too, which ends us if it chooses to end.
+        # Ctrl-C reaches the parent too, which kills the child if it decides to stop.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, scratch.ENDING_SIGNALS)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         for target, descriptor in replaced.items():
             os.dup2(descriptor, target)
-        _drop_descriptors({*keep, *replaced}, share)
+        _drop_descriptors({*keep, *replaced}, share_files)
         work()
         status = 0
     finally:
@@ -115,33 +134,47 @@ def _live(
 
 
 def _drop_descriptors(keep: set[int], share_files: bool) -> None:
-    """They become /dev/null. If closed, their numbers would be reused under their old owners."""
+    """Point the inherited descriptors that the child does not need at /dev/null.
+
+    Closing them would let their numbers be reused while inherited objects still refer to them.
+    """
     inherited = _open_descriptors()
-    nothing = os.open(os.devnull, os.O_RDWR)
+    devnull = os.open(os.devnull, os.O_RDWR)
     for descriptor in inherited.keys() - keep:
         is_file = stat.S_ISREG(inherited[descriptor].st_mode)
         mode = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE
-        if not (share_files and is_file and mode != os.O_WRONLY and descriptor > 2):
-            os.dup2(nothing, descriptor)
-    os.close(nothing)
+        is_shared = share_files and is_file and mode != os.O_WRONLY and descriptor > 2
+        if not is_shared:
+            os.dup2(devnull, descriptor)
+    os.close(devnull)
 
 
 def _open_descriptors() -> dict[int, os.stat_result]:
+    """Return the `fstat` result of each descriptor that this process has open."""
     try:
         candidates: Iterable[int] = map(int, os.listdir("/dev/fd"))
     except OSError:  # Linux without /proc
         candidates = range(_MAX_DESCRIPTORS)
-    found = {}
+    statuses = {}
     for descriptor in candidates:
         with suppress(OSError):
-            found[descriptor] = os.fstat(descriptor)
-    return found
+            statuses[descriptor] = os.fstat(descriptor)
+    return statuses
 
 
-def _reopen(stack: ExitStack) -> dict[int, int]:
-    """For each descriptor of the files to reopen, a new one at the same position."""
+def _reopen_files(stack: ExitStack) -> dict[int, int]:
+    """Open each `reopened_for_children` file again, at its current offset.
+
+    Return the new descriptor for each old one.
+    """
+    # List the descriptors first, so that the copies opened below are not among them.
+    originals = [
+        (path, file, descriptor)
+        for path, file in _files_to_reopen
+        for descriptor in descriptors_of(file)
+    ]
     copies = {}
-    for path, file, descriptor in [(*x, y) for x in _to_reopen for y in descriptors_of(x[1])]:
+    for path, file, descriptor in originals:
         copies[descriptor] = copy = os.open(path, os.O_RDONLY)
         stack.callback(os.close, copy)
         if not os.path.samestat(os.fstat(copy), file):

@@ -1,4 +1,4 @@
-"""gzip and BGZF, on libdeflate where blocks allow it."""
+"""Reading gzip and BGZF, and writing BGZF. BGZF uses libdeflate, and other gzip uses zlib."""
 
 import struct
 import zlib
@@ -17,42 +17,45 @@ from squigpipe.streams.raw import Bytes, ByteStream
 GZIP_MAGIC = b"\x1f\x8b"
 BGZF_MAGIC = b"\x1f\x8b\x08\x04"
 BGZF_HEADER_SIZE = 18
-BGZF_MAX_BLOCK = 1 << 16
+BGZF_MAX_BLOCK = 1 << 16  # the maximum size of a BGZF block in bytes, compressed or not
 _BGZF_FIELD = b"\x06\x00BC\x02\x00"
 _BGZF_HEADER = BGZF_MAGIC + b"\0\0\0\0\0\xff" + _BGZF_FIELD
 BGZF_EOF = _BGZF_HEADER + b"\x1b\x00\x03\x00" + bytes(8)
-_BGZF_PAYLOAD = 0xFF00
-BLOCKS_IN_GROUP = 8
+_BGZF_PAYLOAD = 0xFF00  # the uncompressed bytes written to each block, as in htslib
+BLOCKS_IN_GROUP = 8  # the maximum number of BGZF blocks that are inflated as one task
+_GZIP_WBITS = 31  # the `wbits` value that makes zlib expect a gzip header and trailer
 
-# BGZF blocks, a few at a time. An empty group comes before each read from the file.
+# Compressed BGZF blocks, a few at a time. An empty group warns that the file is about to be read
+# again, which may have to wait.
 Groups = Iterator[list[memoryview]]
 Mapper = Callable[[Callable[[Any], bytes], Iterable[Any]], Iterable[bytes]]
 
 
 @contextmanager
-def _mapper(threads: int) -> Iterator[Mapper]:
-    """`map`, spread over extra threads when there are any."""
+def _threaded_map(threads: int) -> Iterator[Mapper]:
+    """Provide a function like `map` that also uses `threads` extra threads."""
     if not threads:
         yield map
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    def in_shares(function: Callable[[Any], bytes], items: Iterable[Any]) -> Iterator[bytes]:
-        """One task for each thread, and one for this one: a task for each block costs too much."""
+    def map_in_shares(function: Callable[[Any], bytes], items: Iterable[Any]) -> Iterator[bytes]:
+        """Give each thread, this one included, one share. A task per block is too slow."""
         blocks = list(items)
-        size = -(-len(blocks) // (threads + 1)) or 1
-        shares = (map(function, blocks[x : x + size]) for x in range(size, len(blocks), size))
-        others = [pool.submit(list, share) for share in shares]
+        size = (len(blocks) + threads) // (threads + 1) or 1  # blocks per share, rounded up
+        starts = range(size, len(blocks), size)
+        shares = (map(function, blocks[start : start + size]) for start in starts)
+        futures = [pool.submit(list, share) for share in shares]
         yield from map(function, blocks[:size])
-        for other in others:
-            yield from other.result()
+        for future in futures:
+            yield from future.result()
 
     with ThreadPoolExecutor(threads) as pool:
-        yield in_shares
+        yield map_in_shares
 
 
 def bgzf_block_size(data: bytes, offset: int = 0) -> int:
-    """The size of the BGZF block whose header is at `offset`; 0 if none is."""
+    """Return the size of the BGZF block at `offset`, or 0 if no BGZF header is there."""
     if (
         len(data) - offset >= BGZF_HEADER_SIZE
         and data.startswith(BGZF_MAGIC, offset)
@@ -63,19 +66,22 @@ def bgzf_block_size(data: bytes, offset: int = 0) -> int:
 
 
 def inflate_block(block: Bytes) -> bytes:
-    """The content of one BGZF block, checked against its checksum."""
+    """Decompress one BGZF block, and raise if its size or checksum is wrong."""
     size = int.from_bytes(block[-4:], "little")
     if len(block) < len(BGZF_EOF) or size > BGZF_MAX_BLOCK:
         raise record_error(codes.CORRUPT, "a BGZF block has an impossible size")
     try:
-        # libdeflate's wrapper does not look inside a block that claims to be empty.
-        return deflate.gzip_decompress(block) if size else zlib.decompress(block, 31)  # type: ignore[return-value]
+        # zlib checks a block that claims to be empty, since libdeflate's wrapper would not.
+        return deflate.gzip_decompress(block) if size else zlib.decompress(block, _GZIP_WBITS)  # type: ignore[return-value]
     except (deflate.DeflateError, zlib.error):
         raise record_error(codes.CORRUPT, "a BGZF block fails its checksum") from None
 
 
 def inflate_blocks(blocks: Iterable[Bytes]) -> Iterator[bytes]:
-    """Their content as one chunk. What comes before a damaged block is given before the error."""
+    """Yield the content of several BGZF blocks as one chunk.
+
+    If a block is damaged, yield the content of the blocks before it, and then raise.
+    """
     pieces: list[bytes] = []
     try:
         pieces.extend(map(inflate_block, blocks))
@@ -86,7 +92,7 @@ def inflate_blocks(blocks: Iterable[Bytes]) -> Iterator[bytes]:
 
 
 def split_blocks(data: Bytes, start: int, stop: int) -> list[memoryview]:
-    """The whole BGZF blocks from `start` on, as many as make a group."""
+    """Return up to `BLOCKS_IN_GROUP` complete BGZF blocks from `data[start:stop]`."""
     blocks: list[memoryview] = []
     view = memoryview(data)
     while len(blocks) < BLOCKS_IN_GROUP:
@@ -99,39 +105,41 @@ def split_blocks(data: Bytes, start: int, stop: int) -> list[memoryview]:
 
 
 def _block_groups(stream: ByteStream) -> Groups:
-    """The BGZF blocks that come next."""
+    """Yield groups of BGZF blocks until the stream ends or holds something other than BGZF."""
 
-    def arrives(size: int) -> Generator[list[memoryview], None, bool]:
+    def wait_for_bytes(size: int) -> Generator[list[memoryview], None, bool]:
+        """Buffer `size` bytes, yielding an empty group before each read; False at the end."""
         while stream.waiting < size:
             yield []
             if not stream.fill(stream.waiting + 1):
                 return False
         return True
 
-    is_ended = True
+    last_block_is_empty = True
     while True:
-        yield from arrives(BGZF_HEADER_SIZE)
+        yield from wait_for_bytes(BGZF_HEADER_SIZE)
         if not (size := bgzf_block_size(stream.data, stream.position)):
             break
-        if not (yield from arrives(size)):
+        if not (yield from wait_for_bytes(size)):
             raise record_error(codes.TRUNCATED, "it ends inside a compressed block")
         blocks = split_blocks(stream.data, stream.position, len(stream.data))
         stream.position += sum(map(len, blocks))
-        is_ended = blocks[-1][-4:] == bytes(4)
+        # A block's last four bytes hold its uncompressed size, which is 0 for the EOF block.
+        last_block_is_empty = blocks[-1][-4:] == bytes(4)
         yield blocks
-    if not (is_ended or stream.waiting):
-        raise missing_eof()
+    if not (last_block_is_empty or stream.waiting):
+        raise missing_eof_error()
 
 
-def _inflate_in_turn(groups: Groups) -> Iterator[bytes]:
+def _inflate_serially(groups: Groups) -> Iterator[bytes]:
     for blocks in groups:
         yield from inflate_blocks(blocks)
 
 
 def decompress(
-    stream: ByteStream, inflate: Callable[[Groups], Iterator[bytes]] = _inflate_in_turn
+    stream: ByteStream, inflate: Callable[[Groups], Iterator[bytes]] = _inflate_serially
 ) -> Generator[bytes, None, None]:
-    """Any series of gzip members and BGZF blocks."""
+    """Yield the decompressed content of any series of gzip members and BGZF blocks."""
     while stream.fill(1):
         if bgzf_block_size(stream.peek(BGZF_HEADER_SIZE)):
             yield from filter(None, inflate(_block_groups(stream)))
@@ -139,13 +147,16 @@ def decompress(
             yield from _inflate_member(stream)
 
 
-def missing_eof() -> Exception:
+def missing_eof_error() -> Exception:
+    """Return the error for a BGZF file that lacks its end-of-file block."""
     return record_error(codes.TRUNCATED, "the BGZF end-of-file (EOF) block is missing")
 
 
 def _inflate_member(stream: ByteStream) -> Iterator[bytes]:
-    inflater = zlib.decompressobj(31)
-    pending, data = b"", b""
+    """Yield the content of one gzip member, and leave the stream just after the member."""
+    inflater = zlib.decompressobj(_GZIP_WBITS)
+    pending = b""
+    data = b""
     while not inflater.eof:
         if not pending and not data:
             if not stream.fill(1):
@@ -158,44 +169,51 @@ def _inflate_member(stream: ByteStream) -> Iterator[bytes]:
         pending = inflater.unconsumed_tail
         if data:
             yield data
-    stream.data, stream.position = inflater.unused_data, 0
+    stream.data = inflater.unused_data
+    stream.position = 0
 
 
 def _deflate_block(level: int, data: memoryview) -> bytes:
+    """Return `data` as one BGZF block. Level 0 stores the data uncompressed."""
     if level:
         body = (deflate.deflate_compress(data, level),)
     else:
         body = (struct.pack("<BHH", 1, len(data), len(data) ^ 0xFFFF), data)  # type: ignore[assignment]
+    # BGZF records the block's size minus 1, and the trailer takes 8 bytes.
     size = struct.pack("<H", sum(map(len, body)) + BGZF_HEADER_SIZE + 7)
     trailer = struct.pack("<II", deflate.crc32(data), len(data))
     return b"".join((_BGZF_HEADER, size, *body, trailer))
 
 
 class BgzfCompressor:
-    """Packs what is written into BGZF blocks for `sink`. The caller adds the EOF block."""
+    """Compresses data into BGZF blocks and passes them to `sink`. The caller adds the EOF block."""
 
     def __init__(self, sink: Callable[[bytes], object], level: int, threads: int) -> None:
         self._sink = sink
         self._deflate = partial(_deflate_block, level)
-        self._batch = _BGZF_PAYLOAD * 4 * (threads + 1)
+        self._flush_threshold = _BGZF_PAYLOAD * 4 * (threads + 1)
         self._pieces: list[bytes | bytearray] = []
-        self._size = 0
-        self._threads = threads if level else 0  # storing is less work than handing over
+        self._buffered_size = 0
+        # At level 0, handing a block to a thread would take longer than storing it.
+        self._threads = threads if level else 0
 
     def write(self, data: Bytes) -> None:
-        # The memory behind a view may be reused as soon as this returns.
+        # Copy a memoryview, because the caller may reuse its memory as soon as `write` returns.
         self._pieces.append(bytes(data) if isinstance(data, memoryview) else data)
-        self._size += len(data)
-        if self._size >= self._batch:
+        self._buffered_size += len(data)
+        if self._buffered_size >= self._flush_threshold:
             self.flush(whole_blocks=True)
 
     def flush(self, whole_blocks: bool = False) -> None:
-        """Compress what is waiting; with `whole_blocks`, keep back what fills no block."""
+        """Compress the buffered data. With `whole_blocks`, keep any last partial block buffered."""
         data = memoryview(b"".join(self._pieces))
-        self._size = len(data) % _BGZF_PAYLOAD if whole_blocks else 0
-        stop = len(data) - self._size
+        self._buffered_size = len(data) % _BGZF_PAYLOAD if whole_blocks else 0
+        stop = len(data) - self._buffered_size
         self._pieces = [bytes(data[stop:])]
-        blocks = [data[at : min(at + _BGZF_PAYLOAD, stop)] for at in range(0, stop, _BGZF_PAYLOAD)]
-        with _mapper(self._threads) as mapper:
+        blocks = [
+            data[start : min(start + _BGZF_PAYLOAD, stop)]
+            for start in range(0, stop, _BGZF_PAYLOAD)
+        ]
+        with _threaded_map(self._threads) as mapper:
             for block in mapper(self._deflate, blocks):
                 self._sink(block)

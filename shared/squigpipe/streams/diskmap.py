@@ -1,4 +1,4 @@
-"""A map from names to values that costs disk, not memory."""
+"""A map from names to values that moves to temporary files when it grows, to bound memory."""
 
 import fcntl
 import os
@@ -16,104 +16,120 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 
-# Up to here a map stays in memory, where it is quicker.
+# A map stays in memory, where it is faster, until it holds this many bytes.
 MEMORY_BYTES = 8 << 20
-_ENTRY_OVERHEAD = 250
+_ENTRY_OVERHEAD = 250  # the estimated bytes of memory that Python needs to hold one entry
 
 
-class _Disk(NamedTuple):
-    places: "sqlite3.Connection"
-    values: "BinaryIO"
-    descriptors: list[int]  # SQLite's
+class _DiskFiles(NamedTuple):
+    """The temporary files of a DiskMap that has outgrown memory."""
+
+    database: "sqlite3.Connection"  # for each name, the offset and size of its values
+    values: "BinaryIO"  # the pickled values, one after another
+    descriptors: list[int]  # the descriptors that SQLite has open on the database
 
 
 class DiskMap(Generic[Value]):
-    """Values by name, in the order added. Past a few megabytes they move to disk.
+    """Maps each name to a list of values, in the order added. A large map moves to disk.
 
-    Values go to one flat file and SQLite indexes them. Both are unlinked as soon as they are
+    Values go to one flat file, and SQLite indexes them. Both files are unlinked as soon as they are
     open, so not even SIGKILL leaves them behind.
     """
 
     def __init__(self) -> None:
-        self._recent: dict[str, list[bytes]] = {}
-        self._recent_bytes = 0
-        self._disk: _Disk | None = None
-        self._written = 0
-        self._takes_turns = False
+        self._in_memory: dict[str, list[bytes]] = {}
+        self._bytes_in_memory = 0
+        self._disk: _DiskFiles | None = None
+        self._bytes_written = 0
+        self._needs_lock = False
 
     def add(self, name: str, value: Value) -> None:
-        packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-        self._recent.setdefault(name, []).append(packed)
-        self._recent_bytes += len(packed) + _ENTRY_OVERHEAD
-        if self._recent_bytes > MEMORY_BYTES:
-            self._spill()
+        pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        self._in_memory.setdefault(name, []).append(pickled)
+        self._bytes_in_memory += len(pickled) + _ENTRY_OVERHEAD
+        if self._bytes_in_memory > MEMORY_BYTES:
+            self._move_to_disk()
 
     def get(self, name: str) -> list[Value]:
-        packed = self._on_disk(name, "ASC") + self._recent.get(name, [])
-        return [pickle.loads(value) for value in packed]
+        """Return all the values added under this name, oldest first."""
+        pickled = self._read_from_disk(name, "ASC") + self._in_memory.get(name, [])
+        return [pickle.loads(value) for value in pickled]
 
     def last(self, name: str) -> Value | None:
-        """The value added last, found without reading the others."""
-        packed = self._recent.get(name, [])[-1:] or self._on_disk(name, "DESC LIMIT 1")
-        return pickle.loads(packed[0]) if packed else None
+        """Return the newest value under this name, or None, without reading the older ones."""
+        pickled = self._in_memory.get(name, [])[-1:] or self._read_from_disk(name, "DESC LIMIT 1")
+        return pickle.loads(pickled[0]) if pickled else None
 
-    def _on_disk(self, name: str, order: str) -> list[bytes]:
+    def _read_from_disk(self, name: str, order: str) -> list[bytes]:
+        """Return a name's pickled values from disk. `order` ends the SQL ORDER BY clause."""
         if not self._disk:
             return []
         index, values, _ = self._disk
-        query = f"SELECT start, size FROM places WHERE name = ? ORDER BY start {order}"
-        with errors_explained(index.Error):  # to read a page, it may have to write another
-            if self._takes_turns:
+        query = f"SELECT start, size FROM locations WHERE name = ? ORDER BY start {order}"
+        # Even a query can fill the disk: SQLite may write out a cached page to make room.
+        with errors_explained(index.Error):
+            if self._needs_lock:
                 fcntl.lockf(values, fcntl.LOCK_EX)
             try:
-                places = index.execute(query, (to_bytes(name),)).fetchall()
+                locations = index.execute(query, (to_bytes(name),)).fetchall()
             finally:
-                if self._takes_turns:
+                if self._needs_lock:
                     fcntl.lockf(values, fcntl.LOCK_UN)
-        return [os.pread(values.fileno(), size, start) for start, size in places]
+        return [os.pread(values.fileno(), size, start) for start, size in locations]
 
     def share(self) -> None:
-        """Get ready to be read by forked workers, which must not write to its files."""
+        """Prepare the map to be read by forked workers, which must not write to its files."""
         if self._disk:
             index, _, descriptors = self._disk
             with errors_explained(index.Error):
-                index.executescript("BEGIN")  # which first commits what is in the cache
-            # Most builds of SQLite use pread. One that seeks would move every worker's position.
-            self._takes_turns = any(os.lseek(x, 0, os.SEEK_CUR) for x in descriptors)
+                index.executescript("BEGIN")  # executescript first commits pending writes
+            # Most builds of SQLite use pread, and leave the file offset at 0. A build that seeks
+            # would move the offset that all workers share, so its queries need a lock.
+            self._needs_lock = any(
+                os.lseek(descriptor, 0, os.SEEK_CUR) for descriptor in descriptors
+            )
 
     def close(self) -> None:
         if self._disk:
-            self._disk.places.close()
+            self._disk.database.close()
             self._disk.values.close()
 
-    def _spill(self) -> None:
+    def _move_to_disk(self) -> None:
         import sqlite3
 
         with errors_explained(sqlite3.Error):
-            index, values, _ = self._disk = self._disk or _create()
-            index.executemany("INSERT INTO places VALUES (?, ?, ?)", self._write(values))
-        self._recent, self._recent_bytes = {}, 0
+            self._disk = self._disk or _create_files()
+            index, values, _ = self._disk
+            index.executemany("INSERT INTO locations VALUES (?, ?, ?)", self._write_values(values))
+        self._in_memory = {}
+        self._bytes_in_memory = 0
 
-    def _write(self, values: "BinaryIO") -> Iterable[tuple[bytes, int, int]]:
-        places, pieces = [], []
-        # In name order, the index is written from one end to the other.
-        for name in sorted(self._recent):
-            for packed in self._recent[name]:
-                places.append((to_bytes(name), self._written, len(packed)))
-                pieces.append(packed)
-                self._written += len(packed)
+    def _write_values(self, values: "BinaryIO") -> Iterable[tuple[bytes, int, int]]:
+        """Append the in-memory values to the file, and return the name, offset and size of each."""
+        locations = []
+        pieces = []
+        # Sorting by name lets SQLite update its index in one pass.
+        for name in sorted(self._in_memory):
+            for pickled in self._in_memory[name]:
+                locations.append((to_bytes(name), self._bytes_written, len(pickled)))
+                pieces.append(pickled)
+                self._bytes_written += len(pickled)
         data = memoryview(b"".join(pieces))
         while data:
             data = data[values.write(data) :]
-        return places
+        return locations
 
 
 class RarelyReadMap(DiskMap[Value]):
-    """A DiskMap that only keeps a log until it is first read, which makes adding much cheaper."""
+    """A DiskMap that builds its index only when first read, which makes adding much cheaper.
+
+    Until then, entries are appended to a log.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self._unindexed: list[tuple[str, Value]] | None = []  # None once it has been read
+        # The entries that are not yet in the log. This becomes None when the map is first read.
+        self._unindexed: list[tuple[str, Value]] | None = []
         self._log: IO[bytes] | None = None
 
     def add(self, name: str, value: Value) -> None:
@@ -141,9 +157,11 @@ class RarelyReadMap(DiskMap[Value]):
             self._log.close()
 
     def _index_log(self) -> None:
+        """On the first read, add every logged entry to the underlying DiskMap."""
         if self._unindexed is None:
             return
-        newest, self._unindexed = self._unindexed, None
+        newest = self._unindexed
+        self._unindexed = None
         if self._log:
             size = self._log.tell()
             self._log.seek(0)
@@ -154,18 +172,19 @@ class RarelyReadMap(DiskMap[Value]):
             self.add(name, value)
 
 
-def _create() -> _Disk:
+def _create_files() -> _DiskFiles:
+    """Create and open an empty database and file of values, and unlink both."""
     import sqlite3
 
     with temporary_folder() as folder:
         path = os.path.join(folder, "index")
         index = sqlite3.connect(path, isolation_level=None)
-        # One long transaction without a journal: nothing here outlives the process.
+        # The database never outlives the process, so one long transaction with no journal will do.
         index.executescript(
             "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -8000;"
             "PRAGMA locking_mode = EXCLUSIVE;"
-            "CREATE TABLE places (name, start, size, PRIMARY KEY (name, start)) WITHOUT ROWID;"
+            "CREATE TABLE locations (name, start, size, PRIMARY KEY (name, start)) WITHOUT ROWID;"
             "BEGIN"
         )
         values = open(os.path.join(folder, "values"), "w+b", buffering=0)  # noqa: SIM115
-        return _Disk(index, values, descriptors_of(os.stat(path)))
+        return _DiskFiles(index, values, descriptors_of(os.stat(path)))

@@ -1,12 +1,15 @@
-"""Folders given in place of files."""
+"""Finding the input files in a folder, and recognising different paths to the same file."""
 
 import os
 from collections.abc import Callable, Iterable
 from pathlib import PurePath
 
 
-def _identity(path: str | PurePath) -> object:
-    """The same for every route to one file. Whoever opens a bad path will report it."""
+def _file_identity(path: str | PurePath) -> object:
+    """Return a key that is equal for all paths to one file: its device and inode.
+
+    A path that cannot be examined is its own key. The error is reported when the file is opened.
+    """
     try:
         status = os.stat(path)
     except OSError:
@@ -15,18 +18,18 @@ def _identity(path: str | PurePath) -> object:
 
 
 def distinct(paths: Iterable[str], seen: set[object] | None = None) -> list[str]:
-    """The first route to each file that is not yet in `seen`, which learns of them."""
+    """Return the first path to each file that is not in `seen`, and add those files to `seen`."""
     seen = set() if seen is None else seen
-    found = []
+    first_paths = []
     for path in paths:
-        if (identity := _identity(path)) not in seen:
+        if (identity := _file_identity(path)) not in seen:
             seen.add(identity)
-            found.append(path)
-    return found
+            first_paths.append(path)
+    return first_paths
 
 
 def files_in(folder: str, is_wanted: Callable[[str], bool]) -> list[str]:
-    """The files at any depth whose names are wanted, sorted.
+    """Return the sorted paths of the files, at any depth, whose names pass `is_wanted`.
 
     Hidden files and folders are left out: they are snapshots, partial copies or macOS's ._ files.
     """
@@ -37,11 +40,12 @@ def files_in(folder: str, is_wanted: Callable[[str], bool]) -> list[str]:
     def visible(parent: str, names: Iterable[str]) -> list[str]:
         return [os.path.join(parent, name) for name in sorted(names) if name[0] != "."]
 
-    # A link to a folder above this one is a loop too, and would bring in its neighbours.
-    real = PurePath(os.path.realpath(folder))
-    entered = set(map(_identity, (real, *real.parents)))
-    found = []
+    # Count the folder's ancestors as visited. Following a link to an ancestor would loop, and
+    # would also bring in files from outside the folder.
+    real_path = PurePath(os.path.realpath(folder))
+    visited = set(map(_file_identity, (real_path, *real_path.parents)))
+    files = []
     for parent, folders, names in os.walk(folder, onerror=fail, followlinks=True):
-        folders[:] = map(os.path.basename, distinct(visible(parent, folders), entered))
-        found += visible(parent, filter(is_wanted, names))
-    return sorted(found)
+        folders[:] = map(os.path.basename, distinct(visible(parent, folders), visited))
+        files += visible(parent, filter(is_wanted, names))
+    return sorted(files)

@@ -1,7 +1,7 @@
-"""pysam in a child process, for CRAM, for indexes, and for SAM to BAM and back.
+"""Running pysam in a child process: for CRAM, for indexed regions, and between SAM and BAM.
 
-htslib wants a descriptor of its own, from the first byte, and writes its reasons to standard
-error. A child gives it both, and keeps pysam's import out of every other run.
+htslib must read a descriptor of its own from the first byte, and it writes its error messages to
+standard error. A child process provides both, and spares all other runs from importing pysam.
 """
 
 import os
@@ -19,62 +19,66 @@ from squigpipe.streams.output import Output
 from squigpipe.streams.raw import Bytes, RawInput
 from squigpipe.streams.scratch import unnamed_file
 
-_CRAM_EOF_SIZE = 38
+_CRAM_EOF_SIZE = 38  # the size in bytes of the end-of-file container of CRAM 3
 
 _REFERENCE_HINT = Hint("give the CRAM's reference with -T", needs="-T")
 
 
 def _run_job(job: dict[str, Any]) -> None:
+    """Run the conversion in the child. On an error, print its message and exit with status 1."""
     try:
         from squigpipe.streams.htslib_job import convert
 
         convert(**job)
     except Exception as error:
         os.write(2, f"{error}\n".encode(errors="replace"))
-        # Leave at once, or closing the output would give it an EOF block.
+        # Exit at once. Closing the output would add an EOF block and make it look complete.
         os._exit(1)
 
 
 class HtslibProcess:
-    """One run of `htslib_job.convert`, whose arguments `job` holds.
+    """A child process that runs `htslib_job.convert`, with `job` as its keyword arguments.
 
-    This thread serves one of the child's pipes, and a second thread the other.
+    The calling thread serves either the child's input or its output, and a second thread the other.
     """
 
     def __init__(self, stack: ExitStack, job: dict[str, Any]) -> None:
-        self._messages = stack.enter_context(unnamed_file())
-        (its_input, stdin), (stdout, its_output) = os.pipe(), os.pipe()
+        self._stderr = stack.enter_context(unnamed_file())
+        child_stdin, stdin = os.pipe()
+        stdout, child_stdout = os.pipe()
         self._stdin = stack.enter_context(open(stdin, "wb", buffering=0))  # noqa: SIM115
         self._stdout = stack.enter_context(open(stdout, "rb", buffering=0))  # noqa: SIM115
         try:
-            standard = {0: its_input, 1: its_output, 2: self._messages.fileno()}
+            standard = {0: child_stdin, 1: child_stdout, 2: self._stderr.fileno()}
             self._process = Child(partial(_run_job, job), standard=standard)
         finally:
-            os.close(its_input)
-            os.close(its_output)
-        self._copier: threading.Thread | None = None
+            os.close(child_stdin)
+            os.close(child_stdout)
+        self._copy_thread: threading.Thread | None = None
         self._thread_error: Exception | None = None
         stack.callback(self._close)
 
     def _close(self) -> None:
         self._process.close()
-        if self._copier:
-            self._copier.join()
+        if self._copy_thread:
+            self._copy_thread.join()
 
-    def _in_thread(self, work: Callable[[], None]) -> threading.Thread:
-        def guarded() -> None:
+    def _start_thread(self, work: Callable[[], None]) -> threading.Thread:
+        """Run `work` in a new thread. If it raises, keep the error and kill the child."""
+
+        def run_and_catch() -> None:
             try:
                 work()
             except Exception as error:
                 self._thread_error = error
                 self._process.kill()
 
-        thread = threading.Thread(target=guarded, daemon=True)
+        thread = threading.Thread(target=run_and_catch, daemon=True)
         thread.start()
         return thread
 
     def _write(self, data: Bytes) -> bool:
-        """False if the child has ended, in which case it tells why itself."""
+        """Write to the child's input. Return False if the child has ended; `finish` says why."""
         view = memoryview(data)
         try:
             while view:
@@ -84,28 +88,29 @@ class HtslibProcess:
         return True
 
     def send(self, data: Bytes) -> None:
-        """Write to the child's input, and raise whatever has stopped it."""
+        """Write to the child's input. If the child has stopped reading, raise its error."""
         if not self._write(data):
             self.finish()
             raise record_error(codes.HTSLIB, "htslib stopped reading")
 
     def finish(self) -> None:
-        """Wait for the child, and raise whatever stopped it."""
+        """Close the child's input and wait for it. Raise if the child or a thread failed."""
         self._stdin.close()
         status = self._process.wait()
-        if self._copier:
-            self._copier.join()
+        if self._copy_thread:
+            self._copy_thread.join()
         if self._thread_error:
             raise self._thread_error
         if status:
-            self._messages.seek(0)
-            lines = self._messages.read().decode(errors="replace").splitlines()
-            reasons = "; ".join(list(dict.fromkeys(lines))[-4:]) or f"it ended with status {status}"
+            self._stderr.seek(0)
+            lines = self._stderr.read().decode(errors="replace").splitlines()
+            distinct_lines = list(dict.fromkeys(lines))
+            reasons = "; ".join(distinct_lines[-4:]) or f"it ended with status {status}"
             hint = _REFERENCE_HINT if "reference" in reasons.lower() else ""
             raise record_error(codes.HTSLIB, f"htslib: {reasons}", hint=hint)
 
     def feed_cram(self, chunks: Iterable[bytes]) -> None:
-        """Send a whole CRAM file from a second thread."""
+        """Start a thread that writes a whole CRAM file to the child's input."""
 
         def feed() -> None:
             tail = b""
@@ -113,17 +118,17 @@ class HtslibProcess:
                 tail = (tail + chunk[-_CRAM_EOF_SIZE:])[-_CRAM_EOF_SIZE:]
                 if not self._write(chunk):
                     return
-            # htslib only warns about this.
+            # htslib only warns about a missing EOF container, so check for truncation here.
             if b"EOF" not in tail:
                 raise record_error(
                     codes.TRUNCATED, "the CRAM end-of-file (EOF) container is missing"
                 )
             self._stdin.close()
 
-        self._in_thread(feed)
+        self._start_thread(feed)
 
     def copy_to(self, output: Output) -> None:
-        """Copy the child's output from a second thread."""
+        """Start a thread that copies the child's output to `output`."""
 
         def copy() -> None:
             pipe = RawInput(self._stdout.fileno(), output.name)
@@ -131,10 +136,10 @@ class HtslibProcess:
             for chunk in pipe.chunks():
                 output.write(chunk)
 
-        self._copier = self._in_thread(copy)
+        self._copy_thread = self._start_thread(copy)
 
     def output(self, on_idle: Callable[[], None] | None) -> Iterator[bytes]:
-        """The child's output as it arrives. `on_idle` runs before each wait."""
+        """Yield the child's output as it arrives, calling `on_idle` before each wait."""
         pipe = RawInput(self._stdout.fileno(), "htslib")
         pipe.on_idle = on_idle
         yield from pipe.chunks()

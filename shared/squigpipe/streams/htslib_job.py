@@ -1,4 +1,7 @@
-"""What the child process of `htslib.HtslibProcess` does, on descriptors 0 and 1."""
+"""The pysam code that runs in the child of `HtslibProcess`, on its standard input and output.
+
+This is a separate module so that only the child imports pysam.
+"""
 
 import os
 from collections.abc import Iterator
@@ -10,6 +13,7 @@ from squigpipe.values.regions import Intervals
 
 
 def _sam_records(header: pysam.AlignmentHeader) -> Iterator[pysam.AlignedSegment]:
+    """Yield a record for each SAM line on standard input."""
     # pysam's own iterator refuses SAM without @SQ, which is what basecallers write.
     with open(0, "rb") as lines:
         for line in lines:
@@ -18,20 +22,23 @@ def _sam_records(header: pysam.AlignmentHeader) -> Iterator[pysam.AlignedSegment
             )
 
 
-def _in_regions(source: pysam.AlignmentFile, regions: Intervals) -> Iterator[pysam.AlignedSegment]:
+def _records_in_regions(
+    source: pysam.AlignmentFile, regions: Intervals
+) -> Iterator[pysam.AlignedSegment]:
+    """Yield each record that overlaps the regions once, using the file's index."""
     for contig in source.references:
-        covered = -1
+        previous_stop = -1
         for start, stop in regions.get(contig, ()):
             if start < source.get_reference_length(contig):
                 for record in source.fetch(contig, start, min(stop, 2**31 - 1)):
-                    # One that starts earlier came out with the interval before.
-                    if record.reference_start >= covered:
+                    # A record that starts before the previous interval's end was already yielded.
+                    if record.reference_start >= previous_stop:
                         yield record
-            covered = stop
+            previous_stop = stop
 
 
 def _write_sam(header: pysam.AlignmentHeader, records: Iterator[pysam.AlignedSegment]) -> None:
-    """Line by line, as AlignmentFile cannot flush."""
+    """Write SAM to standard output, flushing each line, which pysam's AlignmentFile cannot do."""
     lines = filter(None, str(header).split("\n"))
     with open(1, "wb") as output:
         for line in chain(lines, (record.to_string() for record in records)):
@@ -48,9 +55,12 @@ def convert(
     threads: int = 0,
     options: list[str] | None = None,
 ) -> None:
-    """Copy records to standard output in pysam's `mode`; with `sam_header`, from SAM lines."""
+    """Copy records to standard output, in the format that pysam's `mode` names.
+
+    The records come from `path`, or, if `sam_header` is given, from SAM lines on standard input.
+    """
     pysam.set_encoding_error_handler("surrogateescape")
-    # With REF_PATH unset, some builds of htslib ask a public server.
+    # With REF_PATH unset, some builds of htslib download CRAM references from a public server.
     os.environ["REF_PATH"] = os.environ.get("REF_PATH") or os.devnull
     if sam_header is not None:
         header = pysam.AlignmentHeader.from_text(sam_header)
@@ -60,7 +70,11 @@ def convert(
             path, check_sq=False, reference_filename=reference, threads=threads + 1
         )
         header = source.header
-        records = source.fetch(until_eof=True) if regions is None else _in_regions(source, regions)
+        records = (
+            source.fetch(until_eof=True)
+            if regions is None
+            else _records_in_regions(source, regions)
+        )
     if mode == "w":
         _write_sam(header, records)
         return

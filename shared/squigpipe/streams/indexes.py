@@ -4,5 +4,5 @@ import os
 
 
 def is_current(index: str, path: str) -> bool:
-    """Does the index exist, and is it no older than `path`? An older one may be of other data."""
+    """True if the index exists and is no older than the file at `path` that it describes."""
     return os.path.isfile(index) and os.path.getmtime(index) >= os.path.getmtime(path)

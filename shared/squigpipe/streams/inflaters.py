@@ -1,6 +1,6 @@
-"""Inflating BGZF on further cores, ahead of the process that reads it.
+"""Decompressing BGZF in child processes, ahead of the process that parses it.
 
-They are processes because a block takes less time than a thread would wait for the GIL.
+Threads would not help, because inflating a block takes less time than waiting for the GIL.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,9 +13,12 @@ from squigpipe.streams.compression import Groups, inflate_block, inflate_blocks
 from squigpipe.streams.ring import Ring
 from squigpipe.streams.scheduler import Scheduler
 
-_QUEUE_LENGTH = 10  # groups for each child: more cost memory, and with fewer it rests
-_MAX_CHILDREN = 4  # more would only wait for the process that reads
-_GROUPS_OF_SMALL_FILE = 8  # which take less time to inflate than a child takes to start
+# The groups of BGZF blocks queued for each child. More cost memory; fewer leave the child idle.
+_QUEUE_LENGTH = 10
+_MAX_CHILDREN = 4  # more children than this would inflate faster than the main process can parse
+# The main process inflates this many groups of blocks before it starts a child, because a file
+# that small takes less time to inflate than a child takes to start.
+_GROUPS_OF_SMALL_FILE = 8
 
 
 def _inflate_all(blocks: list[bytes]) -> list[bytes]:
@@ -23,14 +26,15 @@ def _inflate_all(blocks: list[bytes]) -> list[bytes]:
 
 
 def _start_child() -> Ring:
-    """A group's content fills at most one slot, so it comes back whole or not at all."""
+    """Start a child process that inflates groups of BGZF blocks."""
+    # One slot holds a whole inflated group, so a group comes back either whole or not at all.
     slot_size = compression.BLOCKS_IN_GROUP * compression.BGZF_MAX_BLOCK
-    slots = _QUEUE_LENGTH + 1  # with one to spare, the child never has to be woken for a slot
+    slots = _QUEUE_LENGTH + 1  # with a spare slot, the child never waits for one to be freed
     return Ring(_inflate_all, _QUEUE_LENGTH, slots, slot_size)
 
 
 def inflate_ahead(count: int, would_wait: Callable[[], bool], groups: Groups) -> Iterator[bytes]:
-    """The content of the groups, in order, with the help of up to `count` children.
+    """Yield the inflated content of the groups in order, using up to `count` child processes.
 
     `would_wait` says whether reading more of the file has to wait for its writer.
     """
@@ -42,10 +46,13 @@ def inflate_ahead(count: int, would_wait: Callable[[], bool], groups: Groups) ->
             try:
                 group = next(groups, None)
             except (RecordError, OSError):
-                yield from map(bytes, scheduler.drain())  # what came before the fault
+                yield from map(bytes, scheduler.drain())  # output the data before the error
                 raise
-            if group:  # views are copied, since they can be neither pickled nor kept
-                yield from map(bytes, scheduler.submit(list(map(bytes, group))))
+            if group:
+                # Copy memoryviews both ways: the blocks must be pickled, and the output lies in
+                # shared memory that will be reused.
+                blocks_to_send = list(map(bytes, group))
+                yield from map(bytes, scheduler.submit(blocks_to_send))
             elif group is None or would_wait():
                 yield from map(bytes, scheduler.drain())
                 if group is None:

@@ -1,4 +1,4 @@
-"""Output that is complete or absent."""
+"""Writing output so that a failed run never leaves a partial file behind."""
 
 import errno
 import io
@@ -15,35 +15,40 @@ from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
 from squigpipe.streams import raw_signal
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
-from squigpipe.streams.raw import Bytes, widen_pipe
-from squigpipe.streams.scratch import undone_at_exit
+from squigpipe.streams.raw import Bytes, enlarge_pipe
+from squigpipe.streams.scratch import cleanup_on_exit
 
-DEFAULT_LEVEL = 6  # for BAM, as in samtools
-TEXT_LEVEL = 2  # PAF is a tenth larger than at 6, and is compressed in under half the time
-PLAIN = -1  # as a level: no BGZF, whatever the extension
+DEFAULT_LEVEL = 6  # the compression level for BAM, the same as samtools uses
+# The compression level for text. PAF comes out a tenth larger than at 6, in under half the time.
+TEXT_LEVEL = 2
+PLAIN = -1  # pass this as the level to write uncompressed output, whatever the file's extension
 _COMPRESSED_SUFFIXES = (".gz", ".bgz")
 _BUFFER_SIZE = 1 << 16
 
 
 def _inherited_descriptor(path: str) -> int | None:
-    """Opening these by name would truncate or replace the file that the shell opened."""
+    """Return the descriptor that a path such as "-" or /dev/fd/3 stands for, or None.
+
+    Opening such a path by name would truncate or replace the file that the shell opened.
+    """
     named = {"-": 1, "/dev/stdout": 1, "/dev/stderr": 2}
     numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", path)
     return int(numbered[1]) if numbered else named.get(path)
 
 
 def is_compressed(path: str) -> bool:
+    """True if the path's extension asks for compressed output."""
     return path.lower().endswith(_COMPRESSED_SUFFIXES)
 
 
 def suffix_of(path: str) -> str:
-    """The extension that names the format: "sam" for `x.SAM.gz`."""
+    """Return the extension that names the format: "sam" for `x.SAM.gz`."""
     stem, suffix = os.path.splitext(path.lower())
     return (os.path.splitext(stem)[1] if suffix in _COMPRESSED_SUFFIXES else suffix)[1:]
 
 
 def check_replaceable(path: str) -> None:
-    """Refuse to write over raw signal, which no program can make again."""
+    """Raise if the path may hold raw signal, which no program could recreate if overwritten."""
     if _inherited_descriptor(path) is not None or not os.path.isfile(path):
         return
     head = raw_signal.content_head(path)
@@ -52,7 +57,7 @@ def check_replaceable(path: str) -> None:
     elif kind := raw_signal.archive_format(head):
         problem = f"is packed ({kind}) and may hold raw signal"
     elif (kind := raw_signal.signal_format_by_name(path)) and os.path.getsize(path):
-        # Its first bytes may be damaged, and the reads behind them could still be recovered.
+        # The file may be raw signal with damaged first bytes, whose reads can still be recovered.
         problem = f"is named like raw signal ({kind})"
     else:
         return
@@ -61,12 +66,13 @@ def check_replaceable(path: str) -> None:
     )
 
 
-class _Descriptor(io.RawIOBase):
-    """Names the output in errors, and waits when a parent process left it non-blocking."""
+class _DescriptorWriter(io.RawIOBase):
+    """Writes to a descriptor, waiting if it is non-blocking and naming the output in errors."""
 
     def __init__(self, descriptor: int, name: str) -> None:
-        self.descriptor, self.name = descriptor, name
-        self.discard = False
+        self.descriptor = descriptor
+        self.name = name
+        self.discard = False  # once True, writes are dropped, so that closing cannot block or fail
 
     def writable(self) -> bool:
         return True
@@ -85,10 +91,11 @@ class _Descriptor(io.RawIOBase):
 
 
 class Output:
-    """Standard output, a device, or a file that takes its name only when complete.
+    """An output: standard output, a device, or a file that gets its name only when complete.
 
-    `level` is BGZF's; by default the extension decides whether there is compression. `header`
-    waits for the first write or for a successful end, so a run that fails at once prints nothing.
+    `level` is the BGZF compression level; by default the extension decides whether to compress.
+    `header` is held back until the first write or a successful end, so that a run that fails at
+    once prints nothing.
     """
 
     def __init__(
@@ -97,14 +104,16 @@ class Output:
         check_replaceable(path)
         self.name = "stdout" if path == "-" else path
         self._cleanup = ExitStack()
-        self._rename: tuple[str, str] | None = None
+        self._pending_rename: tuple[str, str] | None = (
+            None  # a regular file's temporary and final paths
+        )
         try:
             self.descriptor = self._open(path)
         except OSError as error:
             self._cleanup.close()
             raise OSError(error.errno, error.strerror, self.name) from None
-        widen_pipe(self.descriptor)
-        self._raw = _Descriptor(self.descriptor, self.name)
+        enlarge_pipe(self.descriptor)
+        self._raw = _DescriptorWriter(self.descriptor, self.name)
         self._buffer = io.BufferedWriter(self._raw, _BUFFER_SIZE)
         self._write: Callable[[Bytes], object] = self._buffer.write
         self._compressor: BgzfCompressor | None = None
@@ -123,6 +132,7 @@ class Output:
         return self._write(data)
 
     def _open(self, path: str) -> int:
+        """Return a descriptor to write to. A regular file is opened under a temporary name."""
         inherited = _inherited_descriptor(path)
         if inherited is not None:
             return os.dup(inherited)
@@ -134,15 +144,16 @@ class Output:
             return os.open(path, os.O_WRONLY)
         if mode is not None and not os.access(path, os.W_OK):
             raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-        # Beside the file a link points to, so that the rename is atomic and keeps the link.
+        # Put the temporary file beside the real file, after following symbolic links, so that the
+        # rename is atomic and leaves the links intact.
         final = os.path.realpath(path)
-        partial = os.path.join(os.path.dirname(final), f".squigpipe-{os.urandom(8).hex()}.tmp")
-        self._cleanup.enter_context(undone_at_exit(lambda: os.unlink(partial)))
-        descriptor = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        temporary = os.path.join(os.path.dirname(final), f".squigpipe-{os.urandom(8).hex()}.tmp")
+        self._cleanup.enter_context(cleanup_on_exit(lambda: os.unlink(temporary)))
+        descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
         if mode is not None:
             with suppress(OSError):
                 os.fchmod(descriptor, stat.S_IMODE(mode))
-        self._rename = partial, final
+        self._pending_rename = temporary, final
         return descriptor
 
     def flush(self) -> None:
@@ -151,11 +162,12 @@ class Output:
         self._buffer.flush()
 
     def on_idle(self) -> None:
-        """Nothing will come for a while, so whoever reads the output gets what there is.
+        """Flush a pipe or device while the input is idle, so that its reader gets what is ready.
 
-        Nobody reads a file that has no name yet, and its BGZF blocks should not depend on timing.
+        A temporary file is not flushed: nobody reads it yet, and the boundaries of its BGZF blocks
+        should not depend on timing.
         """
-        if not self._rename:
+        if not self._pending_rename:
             self.flush()
 
     def __enter__(self) -> "Output":
@@ -171,28 +183,30 @@ class Output:
             try:
                 if error is None:
                     self._finish()
-                elif isinstance(error, Exception) and not self._rename:
-                    # A pipe still gets the sound records, but BGZF gets no EOF block.
+                elif isinstance(error, Exception) and not self._pending_rename:
+                    # After an error, a pipe still gets the valid records, but no BGZF EOF block.
                     with suppress(OSError):
                         self.flush()
             finally:
                 self._raw.discard = True
                 self._buffer.close()
-                self._named(os.close, self.descriptor)
-            if error is None and self._rename:
-                self._named(os.replace, *self._rename)
+                self._call_naming_errors(os.close, self.descriptor)
+            if error is None and self._pending_rename:
+                self._call_naming_errors(os.replace, *self._pending_rename)
 
     def _finish(self) -> None:
+        """Write any unwritten header, the buffered data, and the EOF block if output is BGZF."""
         self.write(b"")
         self.flush()
         if self._compressor:
             self._buffer.write(BGZF_EOF)
             self._buffer.flush()
-        if self._rename:
-            # Network file systems report a full disk only now, or on close.
-            self._named(os.fsync, self.descriptor)
+        if self._pending_rename:
+            # Network file systems may report a full disk only on fsync or close.
+            self._call_naming_errors(os.fsync, self.descriptor)
 
-    def _named(self, call: Callable[..., object], *arguments: object) -> None:
+    def _call_naming_errors(self, call: Callable[..., object], *arguments: object) -> None:
+        """Make a system call, and put the output's name in any OSError that it raises."""
         try:
             call(*arguments)
         except OSError as error:

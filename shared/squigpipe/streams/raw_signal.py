@@ -12,31 +12,34 @@ from squigpipe.streams.compression import GZIP_MAGIC, decompress
 from squigpipe.streams.raw import ByteStream, RawInput
 from squigpipe.streams.text import wide_encoding
 
-_HEAD_SIZE = 512
-_MAX_GZIP_LAYERS = 4
+_HEAD_SIZE = 512  # the bytes examined at the start of a file, enough for a tar header
+_MAX_GZIP_LAYERS = 4  # a file that was gzipped repeatedly is unpacked at most this many times
 
 
-def _head(chunks: Iterable[bytes], layers: int = _MAX_GZIP_LAYERS) -> bytes:
-    """Return the first bytes inside any gzip layers, or as many as come before some damage."""
+def _decompressed_head(chunks: Iterable[bytes], layers: int = _MAX_GZIP_LAYERS) -> bytes:
+    """Return the first bytes inside any layers of gzip. Damaged gzip data gives fewer bytes."""
     rest = iter(chunks)
     head = b""
     with suppress(RecordError):
         while len(head) < _HEAD_SIZE and (chunk := next(rest, None)) is not None:
             head += chunk
     if layers and head.startswith(GZIP_MAGIC):
-        return _head(decompress(ByteStream(chain([head], rest))), layers - 1)
+        return _decompressed_head(decompress(ByteStream(chain([head], rest))), layers - 1)
     return head[:_HEAD_SIZE]
 
 
 def content_head(path: str) -> bytes:
-    """Return the start of a regular file's content; empty if it cannot be read."""
+    """Return the first bytes of a regular file, with gzip undone; empty if it cannot be read."""
     with suppress(OSError), closing(RawInput.open(path)) as file:
-        return _head(file.chunks())
+        return _decompressed_head(file.chunks())
     return b""
 
 
 def signal_format(head: bytes) -> str | None:
-    """Return the format of raw signal that starts so. An editor may have saved a SLOW5 file."""
+    """Return the raw signal format, such as "POD5", that starts with these bytes, or None.
+
+    A byte order mark, wide encoding or leading space is allowed, as an editor may have saved SLOW5.
+    """
     if encoding := wide_encoding(head):
         head = head.decode(encoding, "replace").encode()
     head = head.removeprefix(codecs.BOM_UTF8).lstrip()
@@ -44,14 +47,14 @@ def signal_format(head: bytes) -> str | None:
 
 
 def archive_format(head: bytes) -> str | None:
-    """Return the kind of archive or compression that starts so, other than gzip."""
+    """Return the archive or compression format, other than gzip, that starts with these bytes."""
     if head.startswith(TAR_MAGIC, TAR_MAGIC_OFFSET):
         return "tar"
     return next((name for name, magic in ARCHIVES.items() if head.startswith(magic)), None)
 
 
 def signal_format_by_name(path: str) -> str | None:
-    """Return the format of raw signal that the file's extension names, also behind a link."""
+    """Return the raw signal format named by the extension of the path or of its link's target."""
     for name in path, os.path.realpath(path):
         stem = name.upper().removesuffix(".GZ").removesuffix(".BGZ")
         if (suffix := os.path.splitext(stem)[1][1:]) in RAW_SIGNAL:

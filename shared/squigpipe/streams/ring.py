@@ -1,7 +1,7 @@
-"""A child process that is sent tasks, and gives back the pieces of their output.
+"""A worker process that receives tasks and returns their output through shared memory.
 
-Both pass through shared memory, since a pipe would cost as much as the work itself. Pipes carry
-only short notices:
+Tasks and output each pass through a ring of shared buffers, called slots, because copying them
+through a pipe would cost as much as the work itself. Pipes carry only short notifications:
 
     main   -- task in a slot,   order   -->  child
     main  <-- output in a slot, notice  --   child
@@ -22,33 +22,44 @@ from squigpipe.base.errors import SquigpipeError
 from squigpipe.streams.children import Child
 from squigpipe.streams.raw import Bytes
 
-# Gives the output of a task. Pieces that are bytes may be joined or cut, and others are pickled.
+# A function that takes a task and returns the pieces of its output. On the way to the main process,
+# pieces that are bytes may be joined or split, and all other pieces are pickled.
 Work = Callable[[Any], Iterable[Any]]
 
-_TASK_ROOM = 16 << 20  # a larger task stays in the main process; unused pages take no memory
-_NOTICE = struct.Struct("<cI")  # what a slot holds, and how many bytes
-# Bytes; the last bytes of a task; part of a pickle; the end of a pickled piece, or of an error.
-_BYTES, _LAST, _PART, _PIECE, _ERROR = b"b", b"l", b"m", b"p", b"e"
+# The size in bytes of the slot for one pickled task. A larger task runs in the main process.
+# Unused pages of a slot take no memory.
+_TASK_ROOM = 16 << 20
+# The child announces each output slot with a notice: the kind of content, and its size in bytes.
+_NOTICE = struct.Struct("<cI")
+_BYTES = b"b"  # the slot holds output bytes, and the task has more output to come
+_LAST_BYTES = b"l"  # the slot holds the last output bytes of a task, if there are any
+_PICKLE_PART = b"m"  # the slot holds part of a pickle that continues in the next slot
+_PICKLED_PIECE = b"p"  # the slot holds the end of a pickled piece of output
+_PICKLED_ERROR = b"e"  # the slot holds the end of a pickled exception, which ends the task
 
 
 class Ring:
-    """The main process's end. The child inherits all that `work` uses, as it is now."""
+    """A worker process, as the main process sees it: send it tasks, and receive their output.
+
+    The worker is forked on construction, so it sees the data that `work` uses as it is then.
+    """
 
     def __init__(
         self, work: Work, tasks: int, slots: int, slot_size: int, share_files: bool = False
     ) -> None:
-        """It has room for this many tasks, and this many slots of output."""
-        self.waiting = 0  # tasks sent whose output has not all come back
-        self._pickled = bytearray()
-        # Each process rotates its own copy of these, so that the slot to use next comes first.
+        """Start a worker with `tasks` task slots, and `slots` output slots of `slot_size` bytes."""
+        self.waiting = 0  # the number of tasks sent whose output has not all come back
+        self._partial_pickle = bytearray()
+        # Each process rotates its own copy of both deques, so that its next slot comes first.
         self._tasks = deque(mmap.mmap(-1, _TASK_ROOM) for _ in range(tasks))
         self._slots = deque(memoryview(mmap.mmap(-1, slot_size)) for _ in range(slots))
-        (orders, self._orders), (freed, self._freed) = os.pipe(), os.pipe()
-        self._notices, notices = os.pipe()
+        orders, self._orders = os.pipe()  # one byte to the child for each task sent
+        freed, self._freed = os.pipe()  # one byte to the child for each output slot freed
+        self._notices, notices = os.pipe()  # one notice from the child for each output slot filled
         outbox = _Outbox(self._slots, notices, freed)
         try:
             self._child = Child(
-                lambda: _serve(work, self._tasks, orders, outbox),
+                lambda: _serve_tasks(work, self._tasks, orders, outbox),
                 keep=(orders, freed, notices),
                 share_files=share_files,
             )
@@ -65,10 +76,11 @@ class Ring:
 
     @property
     def is_full(self) -> bool:
+        """True if every task slot is in use, so that no task can be sent."""
         return self.waiting == len(self._tasks)
 
     def send(self, task: object) -> bool:
-        """False if the task is too large for its slot."""
+        """Send a task to the worker. Return False, without sending, if it does not fit a slot."""
         self._tasks[0].seek(0)
         try:
             pickle.dump(task, self._tasks[0], pickle.HIGHEST_PROTOCOL)
@@ -76,80 +88,92 @@ class Ring:
             return False
         self._tasks.rotate(-1)
         self.waiting += 1
-        _signal(self._orders)
+        _notify_child(self._orders)
         return True
 
     def receive(self, wait: bool) -> Generator[Any, None, bool]:
-        """The output of its oldest task, or what there is of it; True if that was all.
+        """Yield the output of the worker's oldest task, and return True if the task is finished.
 
-        Bytes come as a view, which is valid until the next piece is asked for. Raises the task's
-        error after its output, or SquigpipeError if the child has died.
+        Without `wait`, yield only what has already arrived. Bytes come as a memoryview, which is
+        valid until the next piece is asked for. Raises the task's error after its output, or
+        SquigpipeError if the worker has died.
         """
         while wait or self._poll.poll(0):
             notice = os.read(self._notices, _NOTICE.size)
             if not notice:
                 self.waiting -= 1
                 status = self._child.wait()
-                how = f"by signal {-status}" if status < 0 else f"with status {status}"
-                raise SquigpipeError(f"a worker process ended {how}; out of memory? Try a lower -@")
+                ending = f"by signal {-status}" if status < 0 else f"with status {status}"
+                raise SquigpipeError(
+                    f"a worker process ended {ending}; out of memory? Try a lower -@"
+                )
             kind, size = _NOTICE.unpack(notice)
-            if kind not in (_BYTES, _LAST):
-                self._pickled += self._slots[0][:size]
+            if kind not in (_BYTES, _LAST_BYTES):
+                self._partial_pickle += self._slots[0][:size]
             elif size:
                 yield self._slots[0][:size]
             self._slots.rotate(-1)
-            _signal(self._freed)
-            self.waiting -= kind in (_LAST, _ERROR)
-            if kind == _LAST:
+            _notify_child(self._freed)
+            if kind in (_LAST_BYTES, _PICKLED_ERROR):
+                self.waiting -= 1
+            if kind == _LAST_BYTES:
                 return True
-            if kind in (_PIECE, _ERROR):
-                value, self._pickled = pickle.loads(self._pickled), bytearray()
-                if kind == _ERROR:
+            if kind in (_PICKLED_PIECE, _PICKLED_ERROR):
+                value = pickle.loads(self._partial_pickle)
+                self._partial_pickle = bytearray()
+                if kind == _PICKLED_ERROR:
                     raise value
                 yield value
         return False
 
 
-def _signal(descriptor: int) -> None:
+def _notify_child(descriptor: int) -> None:
     with suppress(BrokenPipeError):  # the child has died, which `receive` will notice
         os.write(descriptor, b".")
 
 
 class _Outbox:
-    """The child's end of the slots of output."""
+    """The worker's side of the output slots: it fills them and hands them to the main process."""
 
     def __init__(self, slots: deque[memoryview], notices: int, freed: int) -> None:
-        self._slots, self._notices, self._freed = slots, notices, freed
-        self._free, self._filled = len(slots), 0
+        self._slots = slots
+        self._notices = notices
+        self._freed = freed
+        self._free_slots = len(slots)
+        self._bytes_in_slot = 0
 
     def add_bytes(self, data: Bytes, kind: bytes = _BYTES) -> None:
-        """Add to the open slot. Each one that fills up is sent as this kind."""
+        """Append data to the current slot. Send each slot that overflows, marked as `kind`."""
         rest = memoryview(data)
-        while len(rest) > (room := len(self._slots[0]) - self._filled):
-            self._slots[0][self._filled :] = rest[:room]
-            self._filled += room
+        while len(rest) > (room := len(self._slots[0]) - self._bytes_in_slot):
+            self._slots[0][self._bytes_in_slot :] = rest[:room]
+            self._bytes_in_slot += room
             self.send(kind)
             rest = rest[room:]
-        self._slots[0][self._filled : self._filled + len(rest)] = rest
-        self._filled += len(rest)
+        self._slots[0][self._bytes_in_slot : self._bytes_in_slot + len(rest)] = rest
+        self._bytes_in_slot += len(rest)
 
     def send_object(self, value: object, kind: bytes) -> None:
-        if self._filled:
+        """Send any bytes in the current slot, and then `value` as a pickle marked as `kind`."""
+        if self._bytes_in_slot:
             self.send(_BYTES)
-        self.add_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), _PART)
+        self.add_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), _PICKLE_PART)
         self.send(kind)
 
     def send(self, kind: bytes) -> None:
-        """Hand over the open slot, and wait until the next one is free."""
-        os.write(self._notices, _NOTICE.pack(kind, self._filled))
+        """Hand the current slot to the main process, and wait until the next slot is free."""
+        os.write(self._notices, _NOTICE.pack(kind, self._bytes_in_slot))
         self._slots.rotate(-1)
-        self._filled = 0
-        self._free = self._free - 1 or len(os.read(self._freed, len(self._slots)))
-        if not self._free:
+        self._bytes_in_slot = 0
+        self._free_slots -= 1
+        if not self._free_slots:
+            self._free_slots = len(os.read(self._freed, len(self._slots)))
+        if not self._free_slots:
             raise SystemExit  # the main process has ended
 
 
-def _serve(work: Work, tasks: deque[mmap.mmap], orders: int, outbox: _Outbox) -> None:
+def _serve_tasks(work: Work, tasks: deque[mmap.mmap], orders: int, outbox: _Outbox) -> None:
+    """Run tasks in the worker as they arrive, until the main process closes the pipe."""
     while os.read(orders, 1):
         task = pickle.loads(tasks[0])
         tasks.rotate(-1)
@@ -158,8 +182,8 @@ def _serve(work: Work, tasks: deque[mmap.mmap], orders: int, outbox: _Outbox) ->
                 if isinstance(piece, bytes | bytearray):
                     outbox.add_bytes(piece)
                 else:
-                    outbox.send_object(piece, _PIECE)
+                    outbox.send_object(piece, _PICKLED_PIECE)
         except Exception as error:
-            outbox.send_object(error, _ERROR)
+            outbox.send_object(error, _PICKLED_ERROR)
         else:
-            outbox.send(_LAST)
+            outbox.send(_LAST_BYTES)

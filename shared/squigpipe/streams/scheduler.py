@@ -1,4 +1,4 @@
-"""Spreading tasks over cores, with the output and the first error that one core gives."""
+"""Spreading tasks over processes, with the same output and first error as in a serial run."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -7,23 +7,28 @@ from typing import Any, NamedTuple
 
 from squigpipe.streams.ring import Ring, Work
 
-# What may wait for earlier tasks. More costs memory; with less, the main process rests sooner.
+# When the main process runs a task itself, it holds the output until earlier tasks finish. These
+# two limits bound that output. Higher ones cost memory; lower ones leave the main process idle.
 _MAX_HELD_BYTES = 40 << 20
-_MAX_HELD_TASKS = 12  # for each child
-_SIZE_OF_OTHER_PIECES = 1 << 16  # a guess, for those that are not bytes
+_MAX_HELD_TASKS = 12  # the number of finished tasks that may be held, per child process
+_ASSUMED_OBJECT_SIZE = 1 << 16  # the assumed size in bytes of output that is a Python object
 
 
 def size_of(piece: object) -> int:
-    return len(piece) if isinstance(piece, bytes | bytearray) else _SIZE_OF_OTHER_PIECES
+    """Return the size in bytes of a piece of output; for a Python object, a fixed estimate."""
+    return len(piece) if isinstance(piece, bytes | bytearray) else _ASSUMED_OBJECT_SIZE
 
 
-class _Turn(NamedTuple):
-    """A task whose output is still to be given. A child has it, or else its pieces are held."""
+class _PendingTask(NamedTuple):
+    """A task whose output has not been yielded yet.
+
+    Either `child` is running it, or the main process has run it and `pieces` holds its output.
+    """
 
     task: object = None
     child: Ring | None = None
     pieces: Sequence[Any] = ()
-    size: int = 0
+    size: int = 0  # the total size of `pieces`, in bytes
 
 
 class Scheduler:
@@ -32,45 +37,61 @@ class Scheduler:
     def __init__(
         self, work: Work, start_child: Callable[[], Ring], count: int, retry: bool = False
     ) -> None:
-        """With `retry`, a task that fails in a child is run here. It must have given nothing."""
-        self._work, self._start_child, self._count, self._retry = work, start_child, count, retry
+        """With `retry`, a task that fails in a child is run again in the main process.
+
+        Use `retry` only if a failed task gives no output, or that output would be repeated.
+        """
+        self._work = work
+        self._start_child = start_child
+        self._max_children = count
+        self._retry = retry
         self._children: list[Ring] = []
-        self._turns: deque[_Turn] = deque()  # oldest first
+        self._pending: deque[_PendingTask] = deque()  # oldest first
 
     def close(self) -> None:
-        """End the children, and drop all output that is under way. Call it after any error."""
-        self._turns.clear()
+        """End the children, and drop all pending output. Call this after any error."""
+        self._pending.clear()
         while self._children:
             self._children.pop().close()
 
     def submit(self, task: object) -> Iterator[Any]:
-        """Take on a task, and give as much earlier output as it takes to make room for it."""
+        """Start a task, first yielding as much earlier output as is needed to make room for it."""
         while self._holds_too_much():
-            yield from self._oldest(wait=True)
-        child = self._least_busy()
-        while child.is_full and (yield from self._oldest(wait=False)):
-            child = self._least_busy()
+            yield from self._oldest_output(wait=True)
+        child = self._least_busy_child()
+        while child.is_full and (yield from self._oldest_output(wait=False)):
+            child = self._least_busy_child()
         if not child.is_full and child.send(task):
-            self._turns.append(_Turn(task, child))
+            self._pending.append(_PendingTask(task, child))
         else:
-            yield from self._run_here(task)
+            yield from self._run_in_main_process(task)
 
     def drain(self) -> Iterator[Any]:
-        """All the output that is under way."""
-        while self._turns:
-            yield from self._oldest(wait=True)
+        """Wait for all pending tasks, and yield their output in order."""
+        while self._pending:
+            yield from self._oldest_output(wait=True)
 
     def _holds_too_much(self) -> bool:
-        sizes = [turn.size for turn in self._turns if not turn.child]
-        return sum(sizes) > _MAX_HELD_BYTES or len(sizes) > _MAX_HELD_TASKS * self._count
+        """True if the main process holds too much output that is waiting for earlier tasks."""
+        sizes = [task.size for task in self._pending if not task.child]
+        return sum(sizes) > _MAX_HELD_BYTES or len(sizes) > _MAX_HELD_TASKS * self._max_children
 
-    def _least_busy(self) -> Ring:
-        if len(self._children) < self._count and all(x.waiting for x in self._children):
+    def _least_busy_child(self) -> Ring:
+        """Return the least busy child, first starting a new one if allowed and none is idle."""
+        if len(self._children) < self._max_children and all(
+            child.waiting for child in self._children
+        ):
             self._children.append(self._start_child())
         return min(self._children, key=lambda child: child.waiting)
 
-    def _run_here(self, task: object) -> Iterator[Any]:
-        pieces, size, output = [], 0, iter(self._work(task))
+    def _run_in_main_process(self, task: object) -> Iterator[Any]:
+        """Run a task in this process, and hold its output until earlier tasks have finished.
+
+        If the task fails or its output is too large to hold, yield all pending output now.
+        """
+        pieces = []
+        size = 0
+        output = iter(self._work(task))
         try:
             for piece in output:
                 pieces.append(piece)
@@ -78,23 +99,26 @@ class Scheduler:
                 if size > _MAX_HELD_BYTES:
                     break
         except Exception:
-            yield from chain(self.drain(), pieces)  # all that comes before the error
+            yield from chain(self.drain(), pieces)  # the output that precedes the error
             raise
         if size > _MAX_HELD_BYTES:
             yield from chain(self.drain(), pieces, output)
         else:
-            self._turns.append(_Turn(pieces=pieces, size=size))
+            self._pending.append(_PendingTask(pieces=pieces, size=size))
 
-    def _oldest(self, wait: bool) -> Generator[Any, None, bool]:
-        """What there is of the oldest turn's output; True if that was all of it."""
-        turn = self._turns[0]
-        yield from turn.pieces
+    def _oldest_output(self, wait: bool) -> Generator[Any, None, bool]:
+        """Yield the output of the oldest pending task, and return True if the task is finished.
+
+        Without `wait`, yield only what has already arrived.
+        """
+        oldest = self._pending[0]
+        yield from oldest.pieces
         try:
-            if turn.child and not (yield from turn.child.receive(wait)):
+            if oldest.child and not (yield from oldest.child.receive(wait)):
                 return False
         except Exception:
             if not self._retry:
                 raise
-            yield from self._work(turn.task)
-        self._turns.popleft()
+            yield from self._work(oldest.task)
+        self._pending.popleft()
         return True

@@ -1,4 +1,4 @@
-"""Temporary files and child processes, known in one place so that a signal can end them."""
+"""Temporary files, and the clean-up that removes them and kills children on a fatal signal."""
 
 import io
 import os
@@ -7,63 +7,71 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-# Those by which a user or a scheduler ends a job.
+# The signals with which a user or a cluster's scheduler ends a job.
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU, signal.SIGUSR1)
 
-_PROBE_SIZE = 1 << 16
+_PROBE_SIZE = 1 << 16  # the bytes written to test whether the temporary folder has room
 
-_pending: list[Callable[[], object]] = []
+_cleanups: list[Callable[[], object]] = []
 
 
 @contextmanager
-def undone_at_exit(undo: Callable[[], object]) -> Iterator[None]:
-    """Run `undo` when the block ends, or earlier from `undo_all`."""
-    _pending.append(undo)
+def cleanup_on_exit(cleanup: Callable[[], object]) -> Iterator[None]:
+    """Call `cleanup` when the block ends, or earlier if `undo_all` is called."""
+    _cleanups.append(cleanup)
     try:
         yield
     finally:
         with suppress(OSError):
-            undo()
-        _pending.remove(undo)
+            cleanup()
+        _cleanups.remove(cleanup)
 
 
 def undo_all() -> None:
     """Remove every temporary file and end every child, because the process is about to end."""
-    for undo in reversed(_pending):
+    for cleanup in reversed(_cleanups):
         with suppress(OSError):
-            undo()
+            cleanup()
 
 
-def forget_all() -> None:
-    """For a child process, which must leave its parent's files alone."""
-    _pending.clear()
+def forget_cleanups() -> None:
+    """Drop all registered clean-ups, so that a forked child leaves its parent's files alone."""
+    _cleanups.clear()
 
 
 def temporary_root() -> str:
-    """The folder for temporary files. `tempfile` would silently use /tmp for an unusable TMPDIR."""
+    """Return the folder for temporary files: TMPDIR, or /tmp if that is unset.
+
+    `tempfile` is not asked, because it would silently fall back to /tmp if TMPDIR is unusable.
+    """
     return os.environ.get("TMPDIR") or "/tmp"
 
 
 class ScratchError(OSError):
-    """The folder for temporary files is full or unusable, which is no fault of any input."""
+    """The folder for temporary files is full or unusable. No input is to blame."""
 
 
 @contextmanager
 def errors_explained(*others: type[Exception]) -> Iterator[None]:
-    """For a block that only writes temporary files. `others` are errors that mean the same."""
+    """Turn an OSError in the block into a ScratchError that suggests setting TMPDIR.
+
+    Use this around code that writes only temporary files. `others` are further exception types to
+    convert, such as SQLite's.
+    """
     kinds: tuple[type[Exception], ...] = (OSError, *others)
     try:
         yield
     except ScratchError:
         raise
     except kinds as error:
-        number, cause = getattr(error, "errno", 0), getattr(error, "strerror", None) or error
+        number = getattr(error, "errno", 0)
+        cause = getattr(error, "strerror", None) or error
         reason = f"cannot write temporary files ({cause}); point TMPDIR at a folder with room"
         raise ScratchError(number, reason, temporary_root()) from None
 
 
 class _ScratchFile(io.FileIO):
-    """Explains its own errors, since a buffer may be written out by any later call."""
+    """A file whose failed writes raise ScratchError, whichever call flushes the buffer."""
 
     def write(self, data: Any) -> int:
         with errors_explained():
@@ -71,13 +79,13 @@ class _ScratchFile(io.FileIO):
 
 
 def named_file(path: str) -> IO[bytes]:
-    """A new file to write, in a `temporary_folder`."""
+    """Create a file for writing. `path` should be inside a `temporary_folder`."""
     with errors_explained():
         return io.BufferedWriter(_ScratchFile(path, "w"))
 
 
 def unnamed_file() -> IO[bytes]:
-    """A temporary file that vanishes with the process, however that ends."""
+    """Return a temporary file that vanishes with the process, however the process ends."""
     import tempfile
 
     with errors_explained(), tempfile.TemporaryFile(buffering=0, dir=temporary_root()) as file:
@@ -85,17 +93,18 @@ def unnamed_file() -> IO[bytes]:
 
 
 def check_room() -> None:
-    """Raise if the folder is full. A library that failed for this reason may not say so."""
+    """Raise if the temporary folder is full, which a library that has failed may not report."""
     with unnamed_file() as file:
         file.write(bytes(_PROBE_SIZE))
 
 
 @contextmanager
 def temporary_folder() -> Iterator[str]:
+    """Create a private temporary folder, and remove it with its content when the block ends."""
     import shutil
 
     path = os.path.join(os.path.abspath(temporary_root()), f"squigpipe-{os.urandom(8).hex()}")
-    with undone_at_exit(lambda: shutil.rmtree(path)):
+    with cleanup_on_exit(lambda: shutil.rmtree(path)):
         with errors_explained():
             os.mkdir(path, 0o700)
         yield path

@@ -14,18 +14,20 @@ from squigpipe.base.errors import RecordError, UsageError, record_error
 from squigpipe.streams import compression
 from squigpipe.streams.raw import ByteStream, RawInput
 
-# Given the content from some point on, how far in does the next record start? None at the end.
+# A function that takes a file's content from an arbitrary point on, and returns the number of bytes
+# before the next record starts, or None if no record follows.
 RecordFinder = Callable[[ByteStream], int | None]
 
 
 class Shard(NamedTuple):
-    """One of several parts of a file, for a job of its own."""
+    """One of `total` parts of a file, which a separate job can process."""
 
-    number: int  # from 1
+    number: int  # which part this is, counted from 1
     total: int
 
     @classmethod
     def parse(cls, text: str) -> "Shard":
+        """Parse a shard written as I/N, or raise UsageError."""
         number, _, total = text.partition("/")
         if not (number.isdecimal() and total.isdecimal() and 1 <= int(number) <= int(total)):
             raise UsageError(f"expected a shard as I/N with I from 1 to N, found '{text}'")
@@ -33,39 +35,46 @@ class Shard(NamedTuple):
 
 
 class _Cut(NamedTuple):
-    offset: int  # in the file; for BGZF, of a block
-    inside: int = 0  # in that block's content
+    """The boundary between two shards. For BGZF, it has the two parts of a virtual offset."""
+
+    offset: int  # the byte offset in the file; for BGZF, the offset of a block
+    within_block: int = 0  # for BGZF, the offset in the block's decompressed content
 
 
 class ShardedFile:
-    """A plain or BGZF file that can give any one of its shards."""
+    """An uncompressed or BGZF file from which any one shard can be read."""
 
     def __init__(self, file: RawInput, bgzf: bool, find_record: RecordFinder) -> None:
         assert file.size is not None
-        self._file, self._size = file, file.size
-        self._bgzf, self._find_record = bgzf, find_record
+        self._file = file
+        self._size = file.size
+        self._is_bgzf = bgzf
+        self._find_record = find_record
 
     def chunks(self, shard: Shard) -> Iterator[bytes]:
-        """The shard's content, decompressed."""
-        if self._bgzf and self._read(max(0, self._size - 4), 4) != bytes(4):
-            raise compression.missing_eof()
-        start = self._cut(shard.number - 1, shard.total) if shard.number > 1 else _Cut(0)
-        stop = self._cut(shard.number, shard.total)
-        if not self._bgzf:
+        """Yield the shard's content, decompressed."""
+        # A complete BGZF file ends with an empty block, whose last four bytes are zero.
+        if self._is_bgzf and self._read(max(0, self._size - 4), 4) != bytes(4):
+            raise compression.missing_eof_error()
+        start = self._cut_after(shard.number - 1, shard.total) if shard.number > 1 else _Cut(0)
+        stop = self._cut_after(shard.number, shard.total)
+        if not self._is_bgzf:
             yield from self._file.range(start.offset, stop.offset)
             return
         for offset, content in self._blocks(start.offset):
             if offset > stop.offset:
                 return
-            first = start.inside if offset == start.offset else 0
-            yield bytes(content[first : stop.inside if offset == stop.offset else None])
+            first = start.within_block if offset == start.offset else 0
+            end = stop.within_block if offset == stop.offset else None
+            yield bytes(content[first:end])
 
-    def _cut(self, part: int, total: int) -> _Cut:
+    def _cut_after(self, part: int, total: int) -> _Cut:
+        """Return where shard `part` ends: at the first record past `part / total` of the file."""
         offset = self._size * part // total
-        if not self._bgzf:
+        if not self._is_bgzf:
             distance = self._find_record(ByteStream(self._file.range(offset, self._size)))
             return _Cut(self._size if distance is None else offset + distance)
-        offset = self._next_block(offset)
+        offset = self._next_block_offset(offset)
         distance = self._find_record(ByteStream(data for _, data in self._blocks(offset)))
         if distance is not None:
             for block, content in self._blocks(offset):
@@ -78,6 +87,7 @@ class ShardedFile:
         return os.pread(self._file.descriptor, size, offset)
 
     def _blocks(self, offset: int) -> Iterator[tuple[int, bytes]]:
+        """Yield the file offset and decompressed content of each BGZF block from `offset` on."""
         stream = ByteStream(self._file.range(offset, self._size))
         while stream.fill(1):
             size = compression.bgzf_block_size(stream.peek(compression.BGZF_HEADER_SIZE))
@@ -86,39 +96,46 @@ class ShardedFile:
             yield offset, compression.inflate_block(stream.take(size))
             offset += size
 
-    def _next_block(self, offset: int) -> int:
-        """The first block at or after `offset`. Its checksum tells it from chance bytes."""
+    def _next_block_offset(self, offset: int) -> int:
+        """Return the offset of the first BGZF block at or after `offset`, or else the file's size.
+
+        A candidate must pass its checksum, since compressed data can look like a header by chance.
+        """
         window = self._read(offset, 2 * compression.BGZF_MAX_BLOCK)
-        at = window.find(compression.BGZF_MAGIC)
-        while 0 <= at < compression.BGZF_MAX_BLOCK:
-            if size := compression.bgzf_block_size(window, at):
+        start = window.find(compression.BGZF_MAGIC)
+        while 0 <= start < compression.BGZF_MAX_BLOCK:
+            if size := compression.bgzf_block_size(window, start):
                 try:
-                    compression.inflate_block(window[at : at + size])
+                    compression.inflate_block(window[start : start + size])
                 except RecordError:
                     pass
                 else:
-                    return offset + at
-            at = window.find(compression.BGZF_MAGIC, at + 1)
+                    return offset + start
+            start = window.find(compression.BGZF_MAGIC, start + 1)
         if len(window) > compression.BGZF_MAX_BLOCK:
             raise record_error(codes.CORRUPT, f"no BGZF block near byte {offset}")
         return self._size
 
 
 def line_finder(preamble: list[bytes]) -> RecordFinder:
-    """Cuts text after a newline, but never inside the lines that precede the first record."""
-    passed = set(preamble)
+    """Return a RecordFinder for text, which finds the next line that is not in `preamble`.
+
+    `preamble` holds the lines before the file's first record, so a cut never splits the header.
+    """
+    preamble_lines = set(preamble)
+    peek_size = max(map(len, preamble_lines), default=0) + 2  # the longest line, with CR and LF
 
     def find(stream: ByteStream) -> int | None:
         distance = 0
         while True:
-            # Past the rest of the current line.
+            # Skip the rest of the current line.
             while (newline := stream.data.find(b"\n", stream.position)) < 0:
                 distance += len(stream.take(stream.waiting))
                 if not stream.fill(1):
                     return None
             distance += len(stream.take(newline + 1 - stream.position))
-            if stream.peek(longest).partition(b"\n")[0].rstrip(b"\r") not in passed:
+            next_line = stream.peek(peek_size).partition(b"\n")[0].rstrip(b"\r")
+            if next_line not in preamble_lines:
                 return distance
 
-    longest = max(map(len, passed), default=0) + 2
     return find

@@ -1,4 +1,4 @@
-"""Text as people save it, turned into UTF-8 lines that each end in one newline."""
+"""Reading UTF-8, UTF-16 or UTF-32 text with any line endings, as UTF-8 lines that end in LF."""
 
 import codecs
 from collections import deque
@@ -13,10 +13,10 @@ from squigpipe.base.limits import MAX_RECORD
 from squigpipe.streams import compression
 from squigpipe.streams.raw import ByteStream, RawInput
 
-# Whole lines are data[start:stop]; passing offsets spares a copy of every chunk.
-Block = tuple[bytes, int, int]
+# (data, start, stop), where data[start:stop] is whole lines. The offsets avoid copying each chunk.
+LineBlock = tuple[bytes, int, int]
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,8 +25,8 @@ _MARKS = (
 
 
 def wide_encoding(head: bytes) -> str | None:
-    """The encoding that the first four bytes show, unless it is a superset of ASCII."""
-    for mark, encoding in _MARKS:
+    """Return the UTF-16 or UTF-32 encoding that a file's first four bytes show, or None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     zeros = [byte == 0 for byte in head[:4]]
@@ -35,7 +35,7 @@ def wide_encoding(head: bytes) -> str | None:
     return "utf-16-be" if zeros == [True, False, True, False] else None
 
 
-def _recode(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+def _to_utf8(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
     try:
         for text in codecs.iterdecode(chunks, encoding):
             yield text.encode()
@@ -44,57 +44,59 @@ def _recode(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
 
 
 def _unix_newlines(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    after_return = False
+    """Yield the chunks with CRLF and CR changed to LF, even if a CRLF spans two chunks."""
+    after_carriage_return = False
     for chunk in chunks:
-        if after_return and chunk.startswith(b"\n"):
+        if after_carriage_return and chunk.startswith(b"\n"):
             chunk = chunk[1:]
-        after_return = chunk.endswith(b"\r")
+        after_carriage_return = chunk.endswith(b"\r")
         if b"\r" in chunk:
             chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         yield chunk
 
 
 class TextStream:
-    """Whole lines of UTF-8, from bytes in any encoding and with any newlines."""
+    """Reads whole lines as UTF-8, whatever the input's Unicode encoding and line endings."""
 
     def __init__(self, stream: ByteStream) -> None:
         self.encoding = wide_encoding(stream.peek(4))
         if stream.peek(3) == codecs.BOM_UTF8:
             stream.take(3)
-        chunks = _recode(stream, self.encoding) if self.encoding else stream
-        self._arrivals = self._whole_lines(_unix_newlines(chunks))
-        self._peeked: deque[list[Block]] = deque()
-        self._unterminated: list[Block] = []
+        chunks = _to_utf8(stream, self.encoding) if self.encoding else stream
+        self._line_blocks = self._whole_lines(_unix_newlines(chunks))
+        self._peeked: deque[list[LineBlock]] = deque()
+        self._unterminated_line: list[LineBlock] = []
         # True once the reader has been given a last line that had no newline.
         self.lacks_newline = False
 
-    def _whole_lines(self, chunks: Iterable[bytes]) -> Iterator[list[Block]]:
-        """For each chunk, the line that it completes and the lines that lie within it."""
-        partial = bytearray()
+    def _whole_lines(self, chunks: Iterable[bytes]) -> Iterator[list[LineBlock]]:
+        """For each chunk, yield the line that the chunk completes and the whole lines within it."""
+        partial_line = bytearray()
         for chunk in chunks:
-            start, stop = 0, chunk.rfind(b"\n") + 1
-            blocks: list[Block] = []
-            if partial and stop:
+            start = 0
+            stop = chunk.rfind(b"\n") + 1
+            blocks: list[LineBlock] = []
+            if partial_line and stop:
                 start = chunk.index(b"\n") + 1
-                partial += memoryview(chunk)[:start]
-                blocks.append((bytes(partial), 0, len(partial)))
-                partial = bytearray()
+                partial_line += memoryview(chunk)[:start]
+                blocks.append((bytes(partial_line), 0, len(partial_line)))
+                partial_line = bytearray()
             if start < stop:
                 blocks.append((chunk, start, stop))
             if blocks:
                 yield blocks
-            partial += memoryview(chunk)[stop:]
-            if len(partial) > MAX_RECORD:
+            partial_line += memoryview(chunk)[stop:]
+            if len(partial_line) > MAX_RECORD:
                 raise record_error(codes.RECORD_LIMIT, MAX_RECORD)
         # Ctrl-Z is how some Windows programs end a text file.
-        if partial and partial != b"\x1a":
-            partial += b"\n"
-            self._unterminated.append((bytes(partial), 0, len(partial)))
-            yield self._unterminated
+        if partial_line and partial_line != b"\x1a":
+            partial_line += b"\n"
+            self._unterminated_line.append((bytes(partial_line), 0, len(partial_line)))
+            yield self._unterminated_line
 
     def peek_lines(self) -> Iterator[bytes]:
-        """Lines from the start, which `arrivals` will give again."""
-        for blocks in self._arrivals:
+        """Yield the first lines without consuming them: `arrivals` will yield them again."""
+        for blocks in self._line_blocks:
             self._peeked.append(blocks)
             for data, start, stop in blocks:
                 while start < stop:
@@ -102,14 +104,14 @@ class TextStream:
                     yield data[start:end].removeprefix(codecs.BOM_UTF8)
                     start = end + 1
 
-    def arrivals(self) -> Iterator[list[Block]]:
-        """Whole lines, as many at a time as have arrived."""
-        while blocks := self._peeked.popleft() if self._peeked else next(self._arrivals, None):
-            self.lacks_newline = blocks is self._unterminated
+    def arrivals(self) -> Iterator[list[LineBlock]]:
+        """Yield blocks of whole lines, as many at a time as have been read from the input."""
+        while blocks := self._peeked.popleft() if self._peeked else next(self._line_blocks, None):
+            self.lacks_newline = blocks is self._unterminated_line
             yield blocks
 
     def line_lists(self) -> Iterator[list[bytes]]:
-        """The lines of each arrival, without their newlines."""
+        """Yield lists of lines without their newlines, one list for each chunk of input."""
         for first, *others in self.arrivals():
             lines = split_lines(*first)
             for block in others:
@@ -117,11 +119,12 @@ class TextStream:
             yield lines
 
     def lines(self) -> Iterator[bytes]:
+        """Return an iterator over single lines, without their newlines."""
         return chain.from_iterable(self.line_lists())
 
 
 def auxiliary_bytes(stack: ExitStack, path: str) -> ByteStream:
-    """The content of a file, decompressed if need be, until `stack` closes."""
+    """Open an auxiliary input as a stream, decompressing gzip. `stack` closes the file."""
     file = RawInput.open(path)
     stack.callback(file.close)
     stream = ByteStream(file.chunks())
@@ -130,7 +133,7 @@ def auxiliary_bytes(stack: ExitStack, path: str) -> ByteStream:
 
 
 def auxiliary_lines(path: str) -> Iterator[bytes]:
-    """The trimmed lines of a file such as BED or FASTA, however it was saved."""
+    """Yield the stripped lines of a file such as BED or FASTA, which may be gzipped or UTF-16."""
     with ExitStack() as stack:
         try:
             yield from map(bytes.strip, TextStream(auxiliary_bytes(stack, path)).lines())
