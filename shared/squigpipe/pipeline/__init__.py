@@ -1,1 +1,1 @@
-"""Running steps and plans over records."""
+"""Running a command's work over the records of its input, batch by batch."""

@@ -1,7 +1,8 @@
-"""The one flow of the jobs that must look at reads before they can start.
+"""Running jobs that must look at some reads before they can process any, such as refinement.
 
-A job makes a frozen plan from the start of its whole input, and then applies the plan to each
-read. Commands, their shards and workers, and Python callers all do so through a `Feed`.
+The job first makes a plan from the first reads of the whole input, and then applies that fixed plan
+to each read. Commands, their shards and workers, and the Python API all do this through a `Feed`,
+so they all make the same plan.
 """
 
 from collections import deque
@@ -16,11 +17,11 @@ from squigpipe.values.alignment import SignalAlignment
 
 
 class Plan(Protocol):
-    """All that a job has decided."""
+    """The settings that a job chose from the first reads, and then applies to every read."""
 
     @property
     def messages(self) -> tuple[Message, ...]:
-        """What it had to choose, or has to warn of."""
+        """The messages for the summary line: what the job assumed, and any warnings."""
 
 
 Read = TypeVar("Read")
@@ -30,7 +31,7 @@ Decode = Callable[[Reader[Any], Any], SignalAlignment]
 
 
 class Feed:
-    """The records of one job, and the report on them."""
+    """The input records of one job, which `plan` can look ahead in before `run` processes them."""
 
     def __init__(
         self,
@@ -40,30 +41,40 @@ class Feed:
         process: Callable[[Iterable[Batch[Any]], Job], None] = run_job,
         whole: Batches | None = None,
     ) -> None:
-        """If `batches` are a shard, `whole` is the whole input, with a report of its own."""
+        """`decode` turns a record into an alignment, and `process` runs a job over batches.
+
+        If `batches` are only one shard, pass the whole input as `whole`, so that every shard makes
+        the same plan. `whole` must have its own report, or records would be counted twice.
+        """
         self.report = report
-        self._batches, self._decode, self._process, self._whole = batches, decode, process, whole
-        self._held: deque[Batch[Any]] = deque()  # looked at, and still to be run
+        self._batches = batches
+        self._decode = decode
+        self._process = process
+        self._whole_input = whole
+        # Records that planning has taken from the input, and that the run must still process.
+        self._read_ahead: deque[Batch[Any]] = deque()
 
     def plan(
         self,
         fetch: Callable[[SignalAlignment, Report], Read],
         decide: Callable[[Iterator[Read]], SomePlan],
     ) -> SomePlan | None:
-        """What `decide` makes of as many reads as it takes. `fetch` makes a read of an alignment.
+        """Return the plan that `decide` makes from the first reads of the input.
 
-        It is None if there is no read, and then all records have been counted.
+        `fetch` turns an alignment into the kind of read that `decide` takes, and `decide` takes as
+        many reads as it needs. If the input has no usable read, count all its records in the report
+        and return None.
         """
-        step = self._step(lambda alignment, report: (fetch(alignment, report),))
-        reads = run_all(self._whole, step) if self._whole else self._look_ahead(step)
+        step = self._record_step(lambda alignment, report: (fetch(alignment, report),))
+        reads = run_all(self._whole_input, step) if self._whole_input else self._look_ahead(step)
         first = next(reads, None)
         plan = None if first is None else decide(chain([first], reads))
-        if self._whole:
-            self._whole.close()
+        if self._whole_input:
+            self._whole_input.close()
         if plan:
             self.report.add_messages(plan.messages)
         else:
-            deque(run_all(self._remaining(), step), maxlen=0)
+            deque(run_all(self._remaining_batches(), step), maxlen=0)
         return plan
 
     def run(
@@ -71,38 +82,48 @@ class Feed:
         apply: Callable[[SignalAlignment, Report], Iterable[Piece]],
         write: Callable[[Any], object],
     ) -> None:
-        """Write what `apply` makes of every alignment, perhaps on several cores."""
-        self._process(self._remaining(), Job(self._step(apply), write))
+        """Call `apply` on every alignment, perhaps on several cores, and write its output."""
+        self._process(self._remaining_batches(), Job(self._record_step(apply), write))
 
     def results(
         self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]
     ) -> Iterator[Piece]:
-        """The same, in this process and only as far as it is asked for."""
-        return run_all(self._remaining(), self._step(apply))
+        """Yield the output of `apply` for every alignment, lazily and in this process."""
+        return run_all(self._remaining_batches(), self._record_step(apply))
 
-    def _step(self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]) -> Step[Piece]:
+    def _record_step(
+        self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]
+    ) -> Step[Piece]:
+        """Return a step that decodes a record and calls `apply` on the alignment."""
         return lambda reader, item: apply(self._decode(reader, item), reader.report)
 
-    def _remaining(self) -> Iterator[Batch[Any]]:
-        while self._held:
-            yield self._held.popleft()
+    def _remaining_batches(self) -> Iterator[Batch[Any]]:
+        """Yield the records that planning read ahead, and then the rest of the input."""
+        while self._read_ahead:
+            yield self._read_ahead.popleft()
         yield from self._batches
 
     def _look_ahead(self, step: Step[Piece]) -> Iterator[Piece]:
-        """The first reads. Their records are held for the run, and leave no count until then.
+        """Yield the first reads of the input, and keep their records for the run to process.
 
-        A record that gives nothing is counted now, since holding all such could take any memory.
+        A kept record is not counted in the report until the run. A record that gives no read is
+        counted now and dropped, because keeping all of those could take unlimited memory.
         """
         for batch in self._batches:
             for index in range(len(batch.items)):
-                record, earlier = batch.part(index, index + 1), self.report.take()
+                record = batch.part(index, index + 1)
+                earlier_tally = self.report.take()
                 reads = list(run_batch(record, step))
-                own, self.report.tally = self.report.tally, earlier
-                # Judging a last line without a newline takes the tally of all before it.
+                record_tally = self.report.tally
+                self.report.tally = earlier_tally
+                # A last line without a newline is kept too. Deciding whether it was truncated
+                # needs the counts of all the records before it.
                 if reads or record.is_unfinished:
-                    self.report.add_messages(own.messages)
-                    self._held += record, batch.part(index + 1)
+                    self.report.add_messages(record_tally.messages)
+                    self._read_ahead.append(record)
+                    self._read_ahead.append(batch.part(index + 1))
                     yield from reads
-                    self._held.pop()  # more are wanted, so the rest is looked at too
+                    # The caller wants more reads, so take back the rest of the batch.
+                    self._read_ahead.pop()
                 else:
-                    earlier.merge(own)
+                    earlier_tally.merge(record_tally)

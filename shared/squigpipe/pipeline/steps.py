@@ -1,8 +1,9 @@
-"""Running a step over records.
+"""Running a step, which is the function that converts one record, over batches of records.
 
-A step takes a reader and one of its items, and gives the pieces of that record's output. It tells
-the report what it assumes, and raises RecordError or Skipped if there is nothing to give. It keeps
-nothing from one record to the next, so batches can be run in any process and their tallies merged.
+A step takes a reader and one of its items (an undecoded record), and returns the pieces of that
+record's output. It notes its assumptions in the reader's report, and raises RecordError or Skipped
+if the record gives no output. A step keeps no state between records, so batches can run in any
+process and their tallies can be merged.
 """
 
 from collections import deque
@@ -17,11 +18,13 @@ Step = Callable[[Any, Any], Iterable[Piece]]
 
 
 def run_batch(batch: Batch[Any], step: Step[Piece]) -> Generator[Piece, None, None]:
-    """The output of the batch's sound records. The reader's report learns about all of them."""
-    reader, report, index = batch.reader, batch.reader.report, 0
+    """Yield the step's output for each valid record, and count every record in the report."""
+    reader = batch.reader
+    report = reader.report
+    index = 0
     report.locate = lambda: batch.location(index)
     report.at_unfinished_line = batch.is_unfinished
-    for index, item in enumerate(batch.items):  # noqa: B007 (`locate` reads it)
+    for index, item in enumerate(batch.items):  # noqa: B007 (`report.locate` reads `index`)
         try:
             try:
                 yield from step(reader, item)
@@ -36,45 +39,52 @@ def run_batch(batch: Batch[Any], step: Step[Piece]) -> Generator[Piece, None, No
 
 
 def run_all(batches: Iterable[Batch[Any]], step: Step[Piece]) -> Iterator[Piece]:
-    """`run_batch` for one batch after another, in this process."""
+    """Yield the step's output for one batch after another, in this process."""
     for batch in batches:
         yield from run_batch(batch, step)
 
 
 def for_each_item(reader: Reader[Any], use: Callable[[Any, Any], object]) -> None:
-    """Call `use` with the reader and each of its items, for the effect alone."""
+    """Call `use(reader, item)` for each record, counting skips and errors as for a step."""
     deque(run_all(reader.batches(), lambda reader, item: (use(reader, item),)), maxlen=0)
 
 
 class Job(NamedTuple):
-    """A step, and where its output goes."""
+    """A step that converts each record, and the function that writes the step's output."""
 
     step: Step[Any]
-    # Takes the pieces in order, in the main process. Bytes may have been joined or cut anywhere.
+    # Called in the main process with the pieces of output, in order. Pieces that are bytes may
+    # have been joined or split at any point.
     write: Callable[[Any], object]
-    end_batch: Callable[[], Iterable[Any]] = tuple  # gives the pieces that close a batch
-    # What the step would give for a row of plain alignments, if it cannot fail on those.
+    end_batch: Callable[[], Iterable[Any]] = tuple  # returns any output to add after each batch
+    # An optional fast path. It takes a list of alignments from `Reader.decode_fast`, and returns
+    # the same output as `step` would for their records. It must not fail.
     fast_step: Callable[[list[Any]], Iterable[Any]] | None = None
 
     def _pieces(self, batch: Batch[Any]) -> Iterator[Any]:
-        plain = self.fast_step and not batch.is_unfinished and batch.reader.decode_fast(batch)
-        if not (plain and self.fast_step):
+        """Yield the output for a batch, using the fast path for the records that allow it."""
+        fast_batch = None
+        if self.fast_step and not batch.is_unfinished:
+            fast_batch = batch.reader.decode_fast(batch)
+        if not (fast_batch and self.fast_step):
             yield from run_batch(batch, self.step)
             return
-        report, alignments, done = batch.reader.report, plain.alignments, 0
-        others = [index for index, found in enumerate(alignments) if found is None]
-        for index in (*others, len(alignments)):
+        report = batch.reader.report
+        alignments = fast_batch.alignments
+        slow_indices = [index for index, alignment in enumerate(alignments) if alignment is None]
+        done = 0
+        for index in (*slow_indices, len(alignments)):
             if done < index:
                 report.tally.converted += index - done
-                if plain.note:
-                    report.tally.count(plain.note, index - done)
+                if fast_batch.note:
+                    report.tally.count(fast_batch.note, index - done)
                 yield from self.fast_step(alignments[done:index])
             if index < len(alignments):
                 yield from run_batch(batch.part(index, index + 1), self.step)
             done = index + 1
 
     def output(self, batch: Batch[Any]) -> Iterator[Any]:
-        """All the pieces for one batch, also if it ends in an error."""
+        """Yield the output for one batch, ending with that of `end_batch` even after an error."""
         try:
             yield from self._pieces(batch)
         except Exception:
@@ -83,12 +93,13 @@ class Job(NamedTuple):
         yield from self.end_batch()
 
     def run(self, batch: Batch[Any]) -> None:
-        """Do one batch from start to finish in this process."""
+        """Convert one batch and write its output, all in this process."""
         write = self.write
         for piece in self.output(batch):
             write(piece)
 
 
 def run_job(batches: Iterable[Batch[Any]], job: Job) -> None:
+    """Convert and write one batch after another, all in this process."""
     for batch in batches:
         job.run(batch)
