@@ -1,6 +1,6 @@
-"""Every column that a table with a row for each position can have.
+"""The columns that a per-position table can have, such as those of `paf2tsv` and `ss-signal`.
 
-A new column needs an entry here, and a case in `tables/positions.py` that computes it.
+A new column needs an entry here, and a case in `tables/positions.py` that computes its values.
 """
 
 from typing import Literal, NamedTuple
@@ -12,8 +12,9 @@ class ColumnSpec(NamedTuple):
     """What writers and commands need to know about one column."""
 
     type: CellType
+    # The data that the column is computed from. "letters" means the bases or their qualities.
     needs: Literal["alignment", "letters", "signal"] = "alignment"
-    few_values: bool = False  # so Parquet stores a dictionary of them
+    few_values: bool = False  # True if values repeat often, so that Parquet should use a dictionary
 
 
 COLUMNS = {
@@ -37,10 +38,11 @@ COLUMNS = {
     "samples": ColumnSpec("decimal list", "signal"),
 }
 
-# The columns that every TSV starts with, and those of every table of levels.
+# The four columns of f5c's TSV, with which every TSV of alignments starts.
 TSV_COLUMNS = ("read_id", "kmer_idx", "start_raw_idx", "end_raw_idx")
+# The columns that every table of signal levels has.
 LEVEL_COLUMNS = ("read_id", "contig", "strand", *TSV_COLUMNS[1:], "dwell", "mean", "sd")
-# Those that a user can add to each.
+# The columns that --columns can add to a TSV of alignments, and to a table of signal levels.
 MORE_TSV_COLUMNS = tuple(
     name for name, spec in COLUMNS.items() if name not in TSV_COLUMNS and spec.needs != "signal"
 )

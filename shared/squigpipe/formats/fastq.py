@@ -1,7 +1,4 @@
-"""FASTQ with SAM tags in its headers, as Dorado and `samtools fastq -T` write it.
-
-Each record is read as the unmapped SAM record that it stands for.
-"""
+"""Reading FASTQ with SAM tags in its header lines, as Dorado and `samtools fastq -T` write it."""
 
 import re
 from collections.abc import Iterator
@@ -17,10 +14,10 @@ from squigpipe.formats.spreadsheet import TAG_START
 
 
 class FastqReader(SamReader):
-    """An item is a record's four lines."""
+    """Reads each four-line FASTQ record as an unmapped SAM record."""
 
     def _read_header(self) -> None:
-        """FASTQ has none."""
+        """Do nothing, since a FASTQ file has no header."""
 
     def _cut(self) -> Iterator[Batch[bytes]]:
         record: list[bytes] = []
@@ -34,7 +31,8 @@ class FastqReader(SamReader):
                 if len(record) == 4:
                     if not (record[0].startswith(b"@") and record[2].startswith(b"+")):
                         yield Batch(self, items, numbers)
-                        found = printable(record[2 if record[0][:1] == b"@" else 0][:24])
+                        bad_line = record[2] if record[0].startswith(b"@") else record[0]
+                        found = printable(bad_line[:24])
                         problem = f"expected lines of @, bases, + and qualities, found '{found}'"
                         where = Location(self.file.name, f"line {self.count - 3}")
                         raise record_error(codes.BAD_FASTQ, problem).at(where)
@@ -49,7 +47,7 @@ class FastqReader(SamReader):
         return super().read_id(item[1:261].partition(b"\n")[0])
 
     def original(self, item: bytes) -> bytes:
-        """The record as a line of SAM."""
+        """Return the FASTQ record as an unmapped SAM line."""
         header, sequence, _, qualities = item.split(b"\n")
         name, *fields = header[1:].rstrip().split(b"\t" if b"\t" in header else None)
         name, *words = name.split() or [b""]

@@ -1,4 +1,4 @@
-"""An opened input: decompressed, decoded and recognised."""
+"""An opened input file, decompressed if need be, and with its format detected."""
 
 from contextlib import ExitStack
 from functools import partial
@@ -11,26 +11,29 @@ from squigpipe.streams.text import TextStream
 
 
 class InputFile:
-    """A file or pipe whose format is known. `binary` holds BAM, and `text` the text formats."""
+    """A file or pipe of known format. Read BAM from `binary`, and text formats from `text`."""
 
     def __init__(self, stack: ExitStack, raw: RawInput, threads: int = 0) -> None:
         self.name = raw.name
-        self.stack, self.raw, self.threads = stack, raw, threads
+        self.stack = stack
+        self.raw = raw
+        self.threads = threads
         self.preamble: list[bytes] = []  # the lines before the first record
-        self.titles: frozenset[bytes] = frozenset()  # those of them that only people can read
+        self.titles: frozenset[bytes] = frozenset()  # preamble lines of free text, to be skipped
         try:
-            self._recognise()
+            self._detect_format()
         except RecordError as error:
             raise error.at(Location(self.name)) from None
 
     @classmethod
     def open(cls, stack: ExitStack, path: str) -> "InputFile":
-        """Open a path, or "-" for standard input, until `stack` closes."""
+        """Open a path, or "-" for standard input. The file is closed when `stack` closes."""
         raw = RawInput.open(path)
         stack.callback(raw.close)
         return cls(stack, raw)
 
-    def _recognise(self) -> None:
+    def _detect_format(self) -> None:
+        """Set up decompression, and detect the format from the first bytes or lines."""
         stream = ByteStream(self.raw.chunks())
         self.is_compressed = stream.peek(2) == compression.GZIP_MAGIC
         self.is_bgzf = self.is_compressed and bool(
@@ -41,15 +44,16 @@ class InputFile:
 
             inflate = partial(inflate_ahead, self.threads, self.raw.would_wait)
             chunks = compression.decompress(stream, inflate)
-            self.stack.callback(chunks.close)  # which ends the children
+            self.stack.callback(chunks.close)  # closing stops the decompressing child processes
             stream = ByteStream(chunks)
         elif self.is_compressed:
             stream = ByteStream(compression.decompress(stream))
         if self.is_compressed and stream.peek(2) == compression.GZIP_MAGIC:
             stream = ByteStream(compression.decompress(stream))  # a BAM that someone has gzipped
-        self.binary, self.text = stream, TextStream(ByteStream(()))
-        if found := detect.format_by_sure_magic(stream.peek(detect.MAGIC_SIZE)):
-            self.format = found
+        self.binary = stream
+        self.text = TextStream(ByteStream(()))
+        if binary_format := detect.format_by_binary_magic(stream.peek(detect.MAGIC_SIZE)):
+            self.format = binary_format
         else:
             self.text = TextStream(stream)
             self.format, self.preamble, self.titles = detect.detect_text(self.text.peek_lines())

@@ -1,4 +1,4 @@
-"""From an input file to its reader, for the whole file, a shard of it, or some regions."""
+"""Choosing the reader for an input file, and limiting it to a shard or to some regions."""
 
 import os
 from collections.abc import Collection
@@ -23,11 +23,11 @@ from squigpipe.values.regions import Intervals
 
 
 class Access(NamedTuple):
-    """How to get at a file's records."""
+    """Which part of a file to read, and the reference that is needed to decode CRAM."""
 
-    reference: Reference | None = None  # for CRAM
+    reference: Reference | None = None
     shard: Shard | None = None
-    regions: Intervals | None = None  # with an index, records elsewhere are not read
+    regions: Intervals | None = None  # in an indexed BAM or CRAM, only these regions are read
 
 
 def open_reader(
@@ -37,16 +37,16 @@ def open_reader(
     choices: ReadChoices,
     access: Access,
 ) -> Reader[Any]:
-    """The reader for whichever of the accepted formats the file holds."""
+    """Return a reader for the file. Raise if its format is not among the accepted ones."""
     try:
         report.skipping_helps = file.format is not registry.UNKNOWN
-        _settle_format(file, accepted)
+        _check_or_guess_format(file, accepted)
         if access.shard:
-            _cut_shard(file, access.shard)
-        elif access.regions is not None and _has_index(file):
-            _through_htslib(file, access.reference, access.regions)
+            _limit_to_shard(file, access.shard)
+        elif access.regions is not None and _has_current_index(file):
+            _read_through_htslib(file, access.reference, access.regions)
         elif file.format is registry.CRAM:
-            _through_htslib(file, access.reference, None)
+            _read_through_htslib(file, access.reference, None)
         module, _, name = file.format.reader.partition(":")
         reader: Reader[Any] = getattr(import_module(f"squigpipe.formats.{module}"), name)(
             file, report, choices
@@ -56,8 +56,9 @@ def open_reader(
     return reader
 
 
-def _settle_format(file: InputFile, accepted: Collection[Format]) -> None:
-    # The one text format on offer is the best guess, and its reader names the line.
+def _check_or_guess_format(file: InputFile, accepted: Collection[Format]) -> None:
+    """Raise unless the file's format is accepted. Guess it for empty or unrecognised text."""
+    # If the command accepts only one text format, try that. Its reader can then name the bad line.
     guesses = [entry for entry in accepted if entry in (registry.SAM, registry.PAF, registry.TSV)]
     if file.format is registry.EMPTY or (file.format is registry.UNKNOWN and len(guesses) == 1):
         file.format = guesses[0]
@@ -65,21 +66,24 @@ def _settle_format(file: InputFile, accepted: Collection[Format]) -> None:
         raise registry.wrong_format(file.format, [entry for entry in accepted if entry.reader])
 
 
-def _has_index(file: InputFile) -> bool:
-    """Every index beside it must be current, because htslib chooses among them."""
+def _has_current_index(file: InputFile) -> bool:
+    """True if the file is a BAM or CRAM with an index that is up to date.
+
+    If it has several indexes, all must be up to date, because htslib chooses which to use.
+    """
     path = file.raw.name
     if file.format not in (registry.BAM, registry.CRAM) or not file.raw.is_named_file:
         return False
     suffixes = (".crai",) if file.format is registry.CRAM else (".csi", ".bai")
     names = [stem + suffix for suffix in suffixes for stem in (path, os.path.splitext(path)[0])]
-    found = list(filter(os.path.exists, names))
-    return bool(found) and all(indexes.is_current(index, path) for index in found)
+    index_paths = list(filter(os.path.exists, names))
+    return bool(index_paths) and all(indexes.is_current(index, path) for index in index_paths)
 
 
-def _through_htslib(
+def _read_through_htslib(
     file: InputFile, reference: Reference | None, regions: Intervals | None
 ) -> None:
-    """Have htslib turn a CRAM, or the regions of an indexed file, into plain BAM."""
+    """Have htslib turn a CRAM, or the regions of an indexed file, into uncompressed BAM."""
     from squigpipe.streams.htslib import HtslibProcess
 
     job: dict[str, object] = {"mode": "wb0", "threads": file.threads}
@@ -88,14 +92,17 @@ def _through_htslib(
     if regions is not None:
         job |= {"path": os.path.abspath(file.raw.name), "regions": regions}
     process = HtslibProcess(file.stack, job)
-    # The file is now read on another thread, which must leave the output alone.
-    chunks, file.raw.on_idle = process.output(file.raw.on_idle), None
+    # Another thread reads the file from now on, and must not touch our output while it waits.
+    # So the `on_idle` callback moves from the file to htslib's output.
+    chunks = process.output(file.raw.on_idle)
+    file.raw.on_idle = None
     if regions is None:
         process.feed_cram(file.binary)
     file.binary = ByteStream(compression.decompress(ByteStream(chunks)))
 
 
-def _cut_shard(file: InputFile, shard: Shard) -> None:
+def _limit_to_shard(file: InputFile, shard: Shard) -> None:
+    """Limit the file's streams to the header and the records of one shard."""
     if not file.format.can_shard:
         raise UsageError(f"{file.name}: a shard needs BAM, SAM or PAF, not {file.format.name}")
     if file.raw.size is None:
@@ -107,11 +114,12 @@ def _cut_shard(file: InputFile, shard: Shard) -> None:
     file.name += f" (shard {shard.number}/{shard.total})"
     if file.format is registry.BAM:
         header = bam.read_header(file.binary)
-        start, finder = bam.pack_header(header), bam.record_finder(header.contigs)
+        header_bytes = bam.pack_header(header)
+        finder = bam.record_finder(header.contigs)
     else:
-        start = b"".join(line + b"\n" for line in file.preamble)
+        header_bytes = b"".join(line + b"\n" for line in file.preamble)
         finder = line_finder(file.preamble)
     chunks = ShardedFile(file.raw, file.is_bgzf, finder).chunks(shard)
-    file.binary = ByteStream(chain([start] if shard.number > 1 else [], chunks))
+    file.binary = ByteStream(chain([header_bytes] if shard.number > 1 else [], chunks))
     if file.format is not registry.BAM:
         file.text = TextStream(file.binary)

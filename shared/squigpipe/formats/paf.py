@@ -1,4 +1,4 @@
-"""PAF with an `ss` tag."""
+"""Reading and writing PAF with an `ss` tag."""
 
 import re
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Finding, RecordError, Skipped, finding, record_error
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.base.report import Report
-from squigpipe.formats import detect, spreadsheet, ss_string, text_tags
-from squigpipe.formats.reader import Batch, FastBatch, Item, LineReader, Reader
+from squigpipe.formats import detect, spreadsheet, ss_string
+from squigpipe.formats.reader import Batch, FastBatch, Item, LineReader, Reader, check_repeated_tags
 from squigpipe.values.alignment import SignalAlignment, space_in_file, tags_in_file
 from squigpipe.values.choices import apply_choices, check_mapq
 
-_NUMBER_COLUMNS = (1, 2, 3, 6, 7, 8, 9, 10, 11)
+_NUMBER_COLUMNS = (1, 2, 3, 6, 7, 8, 9, 10, 11)  # the PAF columns that hold integers, from 0
 
 
 class PafReader(LineReader):
@@ -38,7 +38,8 @@ class PafReader(LineReader):
         return FastBatch(decode_paf_batch(SignalAlignment, batch.items))
 
     def decode(self, item: bytes) -> SignalAlignment:
-        alignment, choices = parse_paf(item, self.report), self.choices
+        alignment = parse_paf(item, self.report)
+        choices = self.choices
         if choices.min_mapq:
             check_mapq(alignment.mapq, choices.min_mapq, self.report)
         if choices.rna is not None or choices.split_offset:
@@ -47,7 +48,7 @@ class PafReader(LineReader):
 
 
 def parse_paf(item: bytes, report: Report) -> SignalAlignment:
-    """One line, without its newline. The report learns of its dialects."""
+    """Parse one PAF line without its newline. Non-standard spellings are noted in the report."""
     try:
         columns, tags, ss_start, ss_stop, padded = scan_paf(item)
     except RecordError:
@@ -55,17 +56,17 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
             raise
         padded = True
     if padded:
-        item = _tidy(item)
+        item = _standard_paf_line(item)
         columns, tags, ss_start, ss_stop, _ = scan_paf(item)
     if ss_start < 0:
         raise record_error(codes.NO_SS_TAG, "ss")
     if tags:
-        text_tags.check_repeats(tags)
+        check_repeated_tags(tags)
     parsed = parse_ss(item, ss_start, ss_stop)
     runs, flags, commas, _ = parsed
     name, samples, start, end, strand, target, length, first, last, matches, block, mapq = columns
     low, high = (last, first) if first > last else (first, last)
-    # Anything but a canonical line takes the long way, through every check by name.
+    # This quick test passes a line as we would write it. Any other line gets the full checks.
     if (
         flags
         or runs.samples != end - start
@@ -77,9 +78,10 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
         or block != (length if name == target else high - low)
         or mapq > 255
     ):
-        start, low, high, length = _check(columns, parsed, report)
+        start, low, high, length = _checked_coordinates(columns, parsed, report)
     space, tags = space_in_file(name, target, tags)
-    # Another tool's read 1 on contig 1 has no tag to say so, but its columns cannot be a read's.
+    # A read and a contig may have the same name, such as "1", and other tools write no tag for the
+    # space. The target must be a contig if it has a minus strand or more positions than samples.
     if name == target and block != length and (strand == "-" or length > samples):
         space = "reference"
     alignment = SignalAlignment._build(
@@ -104,12 +106,20 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
     return alignment
 
 
-def _check(columns: list[Any], parsed: Any, report: Report) -> tuple[int, int, int, int]:
-    """Return the signal's start, the target's range and its length, in canonical form."""
+def _checked_coordinates(
+    columns: list[Any], parsed: Any, report: Report
+) -> tuple[int, int, int, int]:
+    """Run every check on a PAF line, and return its corrected coordinates.
+
+    They are the signal's start, and the target's start, end and length.
+    """
     name, samples, start, end, strand, target, length, first, last, matches, block, mapq = columns
     problems: list[Finding] = []
-    placed = ss_string.place(parsed, (start, end, first, last), strand == "-", problems, report)
-    span, high = abs(last - first), max(first, last)
+    checked = ss_string.check_ranges(
+        parsed, (start, end, first, last), strand == "-", problems, report
+    )
+    span = abs(last - first)
+    high = max(first, last)
     dialects = []
     if end > samples:
         problems.append(finding(codes.SIGNAL_BOUNDS, end, samples))
@@ -121,24 +131,24 @@ def _check(columns: list[Any], parsed: Any, report: Report) -> tuple[int, int, i
             length = high
         else:
             problems.append(finding(codes.TARGET_BOUNDS, high, length))
-    if matches not in (placed.commas, placed.runs.matches):
+    if matches not in (checked.commas, checked.runs.matches):
         if matches == span:
             dialects.append(codes.DELETIONS_AS_MATCHES)
         else:
-            problems.append(finding(codes.MATCH_COUNT, matches, placed.commas))
+            problems.append(finding(codes.MATCH_COUNT, matches, checked.commas))
     if mapq > 255:
         problems.append(finding(codes.BAD_FIELD, "column 12", "0 to 255", mapq))
     if problems:
         raise RecordError(*problems)
     for code in dialects:
         report.note(code)
-    if not placed.runs.matches:
+    if not checked.runs.matches:
         raise Skipped(codes.NO_SIGNAL)
-    return placed.signal_start, placed.target_start, placed.target_end, length
+    return checked.signal_start, checked.target_start, checked.target_end, length
 
 
-def _tidy(line: bytes) -> bytes:
-    """A line that has been through a spreadsheet, as plain PAF."""
+def _standard_paf_line(line: bytes) -> bytes:
+    """Turn a line that has been through a spreadsheet back into standard PAF."""
     _, delimiter, index_columns = detect.record_shape(line) or (None, spreadsheet.TAB, 0)
     fields = spreadsheet.split(line, delimiter)[index_columns:]
     for column in _NUMBER_COLUMNS:
@@ -155,7 +165,7 @@ def _tidy(line: bytes) -> bytes:
 
 
 def paf_line(alignment: SignalAlignment) -> bytearray:
-    """The alignment as a line of PAF, with its newline."""
+    """Return the alignment as a line of PAF, with its newline."""
     low, high = alignment.target_start, alignment.target_end
     block = alignment.target_length if alignment.in_read_space else high - low
     if alignment.rna:
@@ -164,10 +174,10 @@ def paf_line(alignment: SignalAlignment) -> bytearray:
 
 
 def paf_step(reader: Reader[Item], item: Item) -> tuple[bytearray]:
-    """The step that writes any record as PAF."""
+    """Decode one input record of any format, and return it as a line of PAF."""
     return (paf_line(reader.decode(item)),)
 
 
 def fast_paf_lines(alignments: list[SignalAlignment]) -> tuple[bytearray]:
-    """What `paf_step` gives for a row of plain alignments."""
+    """Return the PAF lines of a list of fast-path alignments, as `paf_step` would write them."""
     return (format_fast_paf(alignments),)

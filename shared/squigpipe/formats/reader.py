@@ -1,4 +1,4 @@
-"""What every reader offers: it cuts its input into items, and decodes each item on its own."""
+"""The base classes of readers. A reader cuts its input into items, and decodes each on its own."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -6,21 +6,26 @@ from typing import Generic, NamedTuple, TypeVar
 
 from squigpipe.base import codes
 from squigpipe.base.codes import Code
-from squigpipe.base.errors import Location, RecordError
+from squigpipe.base.errors import Location, RecordError, record_error
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, spreadsheet
 from squigpipe.formats.input_file import InputFile
-from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.alignment import SPACE_TAG, SignalAlignment, Tags
 from squigpipe.values.choices import ReadChoices
+from squigpipe.values.refinement import MODEL_TAGS
+from squigpipe.values.split_reads import SUBREAD_TAG
 
-# One record before it is decoded: a line, a BAM record, or a read's rows. Items go to workers,
-# so they must pickle, and not depend on each other.
+# An item is one record before it is decoded: a line, a BAM record, or a read's rows. Items are sent
+# to worker processes, so they must be picklable and independent of each other.
 Item = TypeVar("Item")
+
+# The tags of PAF and TSV whose values we use. Other tags are only copied, so they may be repeated.
+_INTERPRETED_TAGS = frozenset(("pi", "sp", SUBREAD_TAG[:2], SPACE_TAG[:2], *MODEL_TAGS))
 
 
 class Batch(Generic[Item]):
-    """Consecutive items, with their place in the file and the reader that decodes them."""
+    """Consecutive undecoded records, with their line or record numbers and their reader."""
 
     __slots__ = ("is_unfinished", "items", "numbers", "reader")
 
@@ -31,12 +36,15 @@ class Batch(Generic[Item]):
         numbers: Sequence[int],
         is_unfinished: bool = False,
     ) -> None:
-        self.reader, self.items = reader, items
-        self.numbers = numbers  # of each item's line or record
-        self.is_unfinished = is_unfinished  # its one item is a last line that has no newline
+        self.reader = reader
+        self.items = items
+        self.numbers = numbers  # each item's line number or record number in the file
+        # True if the batch holds only the file's last line, and that line has no newline.
+        self.is_unfinished = is_unfinished
 
     def part(self, start: int, stop: int | None = None) -> "Batch[Item]":
-        items, numbers = self.items[start:stop], self.numbers[start:stop]
+        items = self.items[start:stop]
+        numbers = self.numbers[start:stop]
         return Batch(self.reader, items, numbers, self.is_unfinished)
 
     def location(self, index: int) -> Location:
@@ -44,28 +52,34 @@ class Batch(Generic[Item]):
 
 
 class FastBatch(NamedTuple):
-    """For each item of a batch, what `decode` would give if that is plain, and else None.
+    """The alignments that the fast path decoded from a batch, with None for each item it left.
 
-    A plain alignment is in read space, on the plus strand, without tags or mapping quality.
+    The fast path takes only alignments in read space, on the plus strand, and without tags or
+    mapping quality. Its results equal those of `Reader.decode`.
     """
 
     alignments: list[SignalAlignment | None]
-    note: Code | None = None  # the one thing that `decode` would report about each
+    note: Code | None = None  # a finding to count once for each decoded alignment
 
 
 class Reader(ABC, Generic[Item]):
-    """Reads one file. Cutting and decoding are apart, so one bad item does not end the file."""
+    """Reads the alignments of one file.
 
-    unit = "line"
+    Cutting the file into records is separate from decoding them, so reading can go on after a bad
+    record.
+    """
+
+    unit = "line"  # what error messages count: "line" or "record"
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         self.file, self.report, self.choices = file, report, choices
-        self.count = 0  # of the lines or records cut so far
-        # Takes the lines that belong to no record, for a filter that passes its input on.
+        self.count = 0  # how many lines or records have been read so far
+        # A filter that copies its input sets this callback to receive comments and other lines
+        # that are not records.
         self.on_other_line: Callable[[bytes], object] | None = None
 
     def batches(self) -> Iterator[Batch[Item]]:
-        """The items, as many at a time as have arrived."""
+        """Yield the undecoded records in batches, each as large as the input that has arrived."""
         try:
             yield from self._cut()
         except RecordError as error:
@@ -76,36 +90,36 @@ class Reader(ABC, Generic[Item]):
 
     @abstractmethod
     def decode(self, item: Item) -> SignalAlignment:
-        """Raises RecordError or Skipped where there is no alignment to give."""
+        """Return the item's alignment. Raise RecordError if it is invalid, Skipped if absent."""
 
     def decode_fast(self, batch: Batch[Item]) -> "FastBatch | None":
-        """A short cut for a whole batch, if the format and the user's choices allow one."""
+        """Decode a whole batch on the fast path. Return None if the format or options forbid it."""
         return None
 
     @abstractmethod
     def read_id(self, item: Item) -> str:
-        """The item's read, as far as that can be told even from a malformed item."""
+        """Return the item's read name. For a malformed item, return a best guess."""
 
     @abstractmethod
     def original(self, item: Item) -> bytes | None:
-        """The item as it was read; None if it shares its text with the next item."""
+        """Return the item's text as it was read, or None if the next item includes that text."""
 
     def location(self, item: Item, number: int) -> Location:
         return Location(self.file.name, f"{self.unit} {number}", self.read_id(item)[:260])
 
     def stream_location(self) -> Location:
-        """Where reading has got to, for a fault that belongs to no record."""
+        """Return how far the file has been read, for an error that belongs to no record."""
         return Location(self.file.name, f"after {self.unit} {self.count}" if self.count else "")
 
     def is_filler(self, line: bytes) -> bool:
-        """Is it blank, a comment or a title? Ask only about lines that are no record."""
+        """True if the line is blank, a comment or a title. The line must not be a valid record."""
         if line in self.file.titles:
             self.report.tally.count(codes.TITLE_LINE)
             return True
         return spreadsheet.is_blank(line) or spreadsheet.is_comment(line)
 
     def pass_on(self, line: bytes) -> None:
-        """Hand a line that is no record to the filter that wants such lines, if there is one."""
+        """Give a line that is not a record to `on_other_line`, if that callback is set."""
         if self.on_other_line:
             self.on_other_line(line + b"\n")
 
@@ -116,10 +130,10 @@ class LineReader(Reader[bytes]):
     def cut_lines(
         self, blocks: Iterator[list[bytes]], unusual_start: frozenset[int]
     ) -> Iterator[tuple[list[bytes], range]]:
-        """Runs of records, each with its lines' numbers.
+        """Yield lists of consecutive record lines, each with its line numbers.
 
-        A line that might be something else goes to `take_other_line`, once every line before it
-        has been given out.
+        A line that may not be a record goes to `take_other_line`, but only after all the lines
+        before it have been yielded.
         """
         longest_title = max(map(len, self.file.titles), default=0)
         for lines in blocks:
@@ -139,8 +153,8 @@ class LineReader(Reader[bytes]):
                     start += 1
 
     def take_other_line(self, line: bytes) -> bool:
-        """Deal with a line that is no record; False if it is one after all."""
-        # A read's name may start with #.
+        """Consume a blank, comment or title line and return True. Return False for a record."""
+        # A read name may start with #, so such a line is a comment only if it is no valid record.
         shape = detect.record_shape(line) if line.startswith(b"#") else None
         if shape == (self.file.format, spreadsheet.TAB, 0) or not self.is_filler(line):
             return False
@@ -149,3 +163,12 @@ class LineReader(Reader[bytes]):
 
     def read_id(self, item: bytes) -> str:
         return to_text(item[:260].partition(b"\t")[0].partition(b" ")[0])
+
+
+def check_repeated_tags(tags: Tags) -> None:
+    """Raise if a PAF or TSV record has two different values for a tag that we interpret."""
+    first_by_name: dict[str, str] = {}
+    for tag in tags:
+        name = tag[:2]
+        if first_by_name.setdefault(name, tag) != tag and name in _INTERPRETED_TAGS:
+            raise record_error(codes.REPEATED_TAG, name)

@@ -1,6 +1,6 @@
-"""Lines and numbers as R, pandas and spreadsheets write them.
+"""Parsing lines and numbers as R, pandas and spreadsheets write them.
 
-The compiled readers take only clean tab-separated lines, and hand any other to this module.
+The compiled readers take only clean tab-separated lines. Any other line comes to this module.
 """
 
 import re
@@ -8,32 +8,37 @@ import re
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, auxiliary_error, record_error
 from squigpipe.base.limits import MAX_COORDINATE
+from squigpipe.base.report import Report
 
-TAB, SPACE = b"\t", b" "
+TAB = b"\t"
+SPACE = b" "
 DELIMITERS = (TAB, b";", b",", SPACE)
+# The spellings of a missing value, in lower case.
 MISSING = frozenset((b".", b"", b"na", b"nan", b"-nan", b"n/a", b"#n/a", b"<na>", b"null", b"none"))
 
 TAG_START = rb"[A-Za-z]\w:[AifZHB]:"
-# No plain record starts with one of these bytes, so only such lines need a closer look.
+# A line that starts with one of these bytes may be a comment, blank or quoted, so it is checked.
 UNUSUAL_START = frozenset(b'#" \t,;\x0c\x1a')
 
 _QUOTED = rb'"([^"]*(?:""[^"]*)*)"'
 _NUMBER = rb"\+?(\d{1,40})(?:[.,](\d{0,40}))?(?:[eE]([-+]?\d{1,3}))?"
+_MAX_SHOWN_BYTES = 60  # how much of an ignored line a message quotes
 
 
 def split(line: bytes, delimiter: bytes) -> list[bytes]:
-    """Fields without their quotes or the spaces around them."""
+    """Return the line's fields, without their quotes or the spaces around them."""
     if b'"' not in line:
         if delimiter == SPACE:
             return line.split()
         fields = line.split(delimiter)
         return [field.strip() for field in fields] if SPACE in line else fields
     if delimiter == SPACE:
-        line, field = line.strip(), re.compile(rb"(?:%b|(\S*))(\s+|\Z)" % _QUOTED)
+        line = line.strip()
+        field_pattern = re.compile(rb"(?:%b|(\S*))(\s+|\Z)" % _QUOTED)
     else:
-        field = re.compile(rb"(?: *%b *|([^%b]*))(%b|\Z)" % (_QUOTED, delimiter, delimiter))
+        field_pattern = re.compile(rb"(?: *%b *|([^%b]*))(%b|\Z)" % (_QUOTED, delimiter, delimiter))
     fields = []
-    for match in field.finditer(line):
+    for match in field_pattern.finditer(line):
         fields.append(match[2].strip() if match[1] is None else match[1].replace(b'""', b'"'))
         if not match[3]:
             break
@@ -41,19 +46,21 @@ def split(line: bytes, delimiter: bytes) -> list[bytes]:
 
 
 def delimiters_of(line: bytes) -> list[bytes]:
-    """Those that the line holds, the likeliest first: a tab, then whichever comes earliest."""
+    """Return the delimiters that occur in the line: a tab first, then in order of appearance."""
     text = line.strip()
-    found = [mark for mark in DELIMITERS if mark in line]
-    return sorted(found, key=lambda mark: -1 if mark == TAB else text.find(mark) % (len(text) + 1))
+    present = [mark for mark in DELIMITERS if mark in line]
+    return sorted(
+        present, key=lambda mark: -1 if mark == TAB else text.find(mark) % (len(text) + 1)
+    )
 
 
 def split_any(line: bytes) -> list[bytes]:
-    """The fields of a side file's line, cut at the first kind of delimiter that it holds."""
+    """Split a line of an auxiliary input at the first of `DELIMITERS` that it contains."""
     return trimmed(split(line, next((mark for mark in DELIMITERS if mark in line), TAB)))
 
 
 def trimmed(fields: list[bytes]) -> list[bytes]:
-    """Without the empty fields that trailing delimiters leave."""
+    """Return the fields without the empty ones that trailing delimiters leave."""
     count = len(fields)
     while count and not fields[count - 1]:
         count -= 1
@@ -69,7 +76,7 @@ def is_comment(line: bytes) -> bool:
 
 
 def column_name(field: bytes) -> str:
-    """`Start Raw Idx` and `#start.raw.idx` are both `start_raw_idx`."""
+    """Normalise a column's name: `Start Raw Idx` and `#start.raw.idx` give `start_raw_idx`."""
     return re.sub(r"[\s._-]+", "_", field.decode(errors="replace").lstrip("#").strip().lower())
 
 
@@ -78,10 +85,10 @@ def is_number(field: bytes) -> bool:
 
 
 def whole_number(field: bytes, column: str) -> int:
-    """Read `12`, `12.0` or `1e+05`, exactly."""
+    """Parse an integer written as `12`, `12.0` or `1e+05`. Raise if it may have been rounded."""
     if field.isdigit() and len(field) <= 15:
         return int(field)
-    # A lone point before three digits is taken for a decimal point, as pandas writes it.
+    # Refuse thousands separators. A single point, as in 12.000, is taken for a decimal point.
     if groups := re.fullmatch(
         rb"[1-9]\d{0,2}(?:([,' _])\d{3}|(\.)\d{3}\.\d{3})(?:\D\d{3})*", field
     ):
@@ -94,28 +101,37 @@ def whole_number(field: bytes, column: str) -> int:
     value, rest = divmod(int(digits) * 10 ** max(power, 0), 10 ** max(-power, 0))
     if rest or value > MAX_COORDINATE:
         raise record_error(codes.BAD_NUMBER, column, field[:24])
-    # R writes 1.2e+07 because it is shorter and exact. %g writes 1.23457e+06, which is neither.
+    # R uses an exponent only where that is shorter, and is then exact (1.2e+07). An exponent that
+    # saves no characters points to %g, which rounds to six digits (1.23457e+06).
     if power > 0 and value >= 10**6 and len(digits) > 2 and len(field) >= len(str(value)):
         raise record_error(codes.ROUNDED_NUMBER, column, field)
     return int(value)
 
 
 def auxiliary_number(field: bytes, what: str, path: str, line: int) -> int:
-    """A whole number, where anything else spoils the file."""
+    """Parse an integer in an auxiliary input. A bad value raises an error for the whole file."""
     try:
         return whole_number(field, what)
     except RecordError as error:
         raise auxiliary_error(path, error.findings[0].message.partition(";")[0], line) from None
 
 
+def note_ignored_line(
+    report: Report, code: codes.Code, path: str, number: int, line: bytes
+) -> None:
+    """Count an unused line of an auxiliary input, to be quoted in the summary line."""
+    report.note(code, path, number, line[:_MAX_SHOWN_BYTES].replace(b"\t", b" "))
+
+
 def optional_number(field: bytes, column: str) -> int:
-    """A whole number, or -1 for a missing value."""
+    """Parse an integer, or return -1 for a missing value."""
     return -1 if not field.isdigit() and field.lower() in MISSING else whole_number(field, column)
 
 
 def rejoined_tags(fields: list[bytes], delimiter: bytes) -> bytes:
-    """SAM-style tags, separated by tabs, from the fields that `delimiter` cut them into.
+    """Return tab-separated SAM tags from the fields of a line that was split at `delimiter`.
 
-    A field that starts no tag is part of the tag before it, as the numbers of mv and ss are.
+    Splitting at commas also cuts up the numbers of `mv` and `ss`. So a field that does not start
+    like a tag is joined to the tag before it.
     """
     return re.sub(rb"\t(?!%b)" % TAG_START, delimiter, TAB.join(fields))

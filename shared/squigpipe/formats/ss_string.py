@@ -1,4 +1,4 @@
-"""The `ss` string and the four coordinates that place it, as PAF and SAM both hold them."""
+"""The `ss` string and its signal and target coordinates, as both PAF and SAM store them."""
 
 from typing import NamedTuple
 
@@ -10,33 +10,38 @@ from squigpipe.base.report import Report
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, target_range
 
-_DIALECTS = (
+# The parser sets a flag for each non-standard spelling that it accepts. Each has a finding code.
+_DIALECT_CODES = (
     (ss_codec.NO_FINAL_COMMA, codes.NO_FINAL_COMMA),
     (ss_codec.ZERO_COUNT, codes.ZERO_COUNT),
     (ss_codec.LOOSE_GAPS, codes.LOOSE_GAPS),
 )
 
-Coordinates = tuple[int, int, int, int]  # PAF columns 3, 4, 8 and 9
+# The start and end in the signal, and then in the target: PAF columns 3, 4, 8 and 9.
+Coordinates = tuple[int, int, int, int]
 
 
-class Placed(NamedTuple):
-    """A parsed string, with the coordinates moved in past any gaps at its ends."""
+class CheckedSs(NamedTuple):
+    """A parsed `ss` string, with coordinates that exclude any gaps at its two ends."""
 
     runs: Runs
     signal_start: int
     target_start: int
     target_end: int
-    commas: int
+    commas: int  # the number of matches in the string, including any of zero samples
 
 
-def place(
+def check_ranges(
     parsed: tuple[Runs, int, int, int],
     coordinates: Coordinates,
     minus: bool,
     problems: list[Finding],
     report: Report,
-) -> Placed:
-    """Check that a parsed string fills both ranges, adding to `problems`, and note its dialects."""
+) -> CheckedSs:
+    """Check a parsed `ss` string against its signal and target ranges, and return it with them.
+
+    Errors are added to `problems`. If there are none, non-standard spellings go to the report.
+    """
     runs, flags, commas, first_insertion = parsed
     start, end, first, last = coordinates
     rna = first > last
@@ -44,6 +49,7 @@ def place(
     lead_samples = runs.lead_samples
     samples = lead_samples + runs.samples + runs.tail_samples
     positions = runs.lead_positions + runs.positions + runs.tail_positions
+    # f5c 1.4 and older repeat the signal's start as a leading insertion, which counts it twice.
     false_insertion = 0 < first_insertion == start == samples - (end - start)
     if false_insertion:
         lead_samples -= start
@@ -56,16 +62,19 @@ def place(
     if not problems:
         if false_insertion:
             report.note(codes.FALSE_INSERTION)
-        for flag, code in _DIALECTS:
+        for flag, code in _DIALECT_CODES:
             if flags & flag:
                 report.note(code)
     falling = orientation.positions_fall(rna, minus)
     low, high = target_range(runs, high if falling else low, falling)
-    return Placed(runs, start + lead_samples, low, high, commas)
+    return CheckedSs(runs, start + lead_samples, low, high, commas)
 
 
 def coordinates(alignment: SignalAlignment) -> Coordinates:
-    """PAF columns 3, 4, 8 and 9, or `si`. The last two are swapped for RNA, never for strand."""
+    """Return the values for PAF columns 3, 4, 8 and 9, or for the `si` tag.
+
+    The target's start and end are swapped for RNA. The strand does not affect their order.
+    """
     low, high = alignment.target_start, alignment.target_end
     first, last = (high, low) if alignment.rna else (low, high)
     return alignment.signal_start, alignment.signal_end, first, last

@@ -1,1 +1,1 @@
-"""Side files, which are given by an option and hold no alignments."""
+"""Auxiliary inputs: files that options name, such as references, BED files and pore models."""

@@ -1,4 +1,4 @@
-"""Reference sequences and basecalled reads."""
+"""Reading FASTA and FASTQ: reference sequences, and the bases of reads."""
 
 import os
 import zlib
@@ -21,37 +21,40 @@ from squigpipe.streams.text import auxiliary_lines
 if TYPE_CHECKING:
     import pysam
 
-_MARGIN = 64  # letters fetched beyond a range, since the flanks of its k-mers are asked for next
+# This many extra bases are fetched on each side of a range, because the flanks of its k-mers are
+# usually requested next.
+_FETCH_MARGIN = 64
 
 
-def _name(header: bytes) -> str:
+def _sequence_name(header: bytes) -> str:
     return to_text(b"".join(header[1:].split()[:1]))
 
 
-def _repeated_name(path: str, name: str) -> RecordError:
+def _repeated_name_error(path: str, name: str) -> RecordError:
     problem = f"two different sequences are named {printable(name)}"
     return auxiliary_error(path, problem, hint="keep the one that was aligned to")
 
 
 def _contig_lengths(path: str) -> dict[str, int]:
-    """The length of each contig, from a FASTA or its .fai."""
+    """Return the length of each contig, from the FASTA's .fai if that is up to date."""
     if is_current(path + ".fai", path):
         path += ".fai"
     lengths: dict[str, int] = {}
     for contig, length in _listed_lengths(path):
         if lengths.setdefault(contig, length) != length:
-            raise _repeated_name(path, contig)
+            raise _repeated_name_error(path, contig)
     return lengths
 
 
 def _listed_lengths(path: str) -> Iterator[tuple[str, int]]:
+    """Yield each contig's name and length, from a FASTA or from a table such as a .fai."""
     contig = None
     length = 0
     for number, line in enumerate(auxiliary_lines(path), 1):
         if line.startswith(b">"):
             if contig is not None:
                 yield contig, length
-            contig = _name(line)
+            contig = _sequence_name(line)
             length = 0
         elif not line or line.startswith((b"#", b";")):
             continue
@@ -67,13 +70,17 @@ def _listed_lengths(path: str) -> Iterator[tuple[str, int]]:
 
 
 def _indexed_fasta(stack: ExitStack, path: str) -> str:
-    """A path at which htslib finds the FASTA and an index, with nothing written beside it."""
+    """Return the path of a FASTA with an index that htslib can use.
+
+    If the user's file has no such index, write an indexed copy to a temporary folder. Nothing is
+    written next to the user's file.
+    """
     os.stat(path)
     if is_current(path + ".fai", path) and (
         not path.endswith("gz") or os.path.exists(path + ".gzi")
     ):
         return os.path.abspath(path)
-    # A clean copy serves for whatever htslib would refuse: gzip, pipes, ragged lines, UTF-16.
+    # The copy also mends what htslib would refuse: gzip, a pipe, uneven line lengths and UTF-16.
     copy = os.path.join(stack.enter_context(temporary_folder()), "reference.fa")
     checksums: dict[str, int] = {}
     with named_file(copy) as fasta, named_file(copy + ".fai") as index:
@@ -88,7 +95,7 @@ def _indexed_fasta(stack: ExitStack, path: str) -> str:
             fasta.write(b"\n")
             if name in checksums:
                 if checksums[name] != checksum:
-                    raise _repeated_name(path, name)
+                    raise _repeated_name_error(path, name)
                 continue
             checksums[name] = checksum
             width = max(length, 1)
@@ -101,6 +108,7 @@ def _content_lines(path: str) -> Iterator[bytes]:
 
 
 def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
+    """Yield each contig's name and its lines. Use up the lines before taking the next contig."""
     lines = _content_lines(path)
     header = next(lines, None)
     if header is None or not header.startswith(b">"):
@@ -116,23 +124,24 @@ def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
             yield line
 
     while header:
-        yield _name(header), sequence()
+        yield _sequence_name(header), sequence()
 
 
 class Reference:
-    """A FASTA file, or its .fai alone. Nothing is read until it is needed."""
+    """A reference FASTA, or only its .fai. Nothing is read until it is needed."""
 
     def __init__(self, stack: ExitStack, path: str) -> None:
-        self._stack, self._path = stack, path
+        self._stack = stack
+        self._path = path
         self._file = Lazy(self._as_regular_file)
         self._indexed = Lazy(lambda: _indexed_fasta(stack, self._file.get()))
         self._lengths = Lazy(lambda: _contig_lengths(self._file.get()))
         self._fasta = Lazy(self._open)
-        self._held = "", 0, 0, b""  # the contig, start, stop and letters that were fetched last
+        self._last_fetch = ("", 0, 0, b"")  # the contig, start, stop and bases of the last fetch
 
     @property
     def indexed_path(self) -> str:
-        """A path at which htslib finds the FASTA and an index."""
+        """The path of the FASTA, or of a temporary copy, with an index that htslib can use."""
         return self._indexed.get()
 
     @cached_property
@@ -141,18 +150,18 @@ class Reference:
 
     @cached_property
     def has_sequence(self) -> bool:
-        """False for a table of lengths."""
+        """True for a FASTA, and False for a file that has only contig lengths, such as a .fai."""
         return next(_content_lines(self._file.get()), b"").startswith(b">")
 
     def share(self, sequence: bool = False) -> None:
-        """Read now what workers will need."""
+        """Open the reference before the workers are forked, so that they do not each read it."""
         self._file.prepare()
         if sequence:
             self._lengths.prepare()
             self._fasta.prepare()
 
     def _as_regular_file(self) -> str:
-        """A pipe is saved, because it may have to be read twice: for lengths and for letters."""
+        """Return the reference's path. Save a pipe to a file first, since it may be read twice."""
         if os.path.isfile(self._path):
             return self._path
         copy = os.path.join(self._stack.enter_context(temporary_folder()), "piped reference")
@@ -164,7 +173,9 @@ class Reference:
         import pysam
 
         if self._path.endswith(".fai"):
-            raise auxiliary_error(self._path, "letters are needed: give the FASTA, not its index")
+            raise auxiliary_error(
+                self._path, "the sequence is needed: give the FASTA, not its index"
+            )
         self._stack.enter_context(reopened_for_children(self.indexed_path))
         try:
             return self._stack.enter_context(pysam.FastaFile(self.indexed_path))
@@ -172,18 +183,19 @@ class Reference:
             raise auxiliary_error(self._path, f"{error}; run samtools faidx again") from None
 
     def length(self, contig: str) -> int:
-        """The length of a contig that must be in the reference."""
+        """Return the contig's length. Raise if the reference lacks the contig."""
         if contig not in self.lengths:
             hint = Hint("give --ref the one that was aligned to", needs="--ref")
             raise record_error(codes.UNKNOWN_CONTIG, contig, "the reference", hint=hint)
         return self.lengths[contig]
 
     def sequence(self, contig: str, start: int, stop: int) -> bytes:
-        """In upper case, with zero bytes for whatever lies off the contig."""
-        held, first, last, sequence = self._held
-        if not (contig == held and first <= start <= stop <= last):
-            first, last = start - _MARGIN, stop + _MARGIN
-            self._held = contig, first, last, (sequence := self._fetch(contig, first, last))
+        """Return the bases of a range in upper case, with zero bytes beyond the contig's ends."""
+        fetched_contig, first, last, sequence = self._last_fetch
+        if not (contig == fetched_contig and first <= start <= stop <= last):
+            first, last = start - _FETCH_MARGIN, stop + _FETCH_MARGIN
+            sequence = self._fetch(contig, first, last)
+            self._last_fetch = (contig, first, last, sequence)
         return sequence[start - first : stop - first]
 
     def _fetch(self, contig: str, start: int, stop: int) -> bytes:
@@ -197,14 +209,16 @@ class Reference:
 
 
 def fastx_reads(text: Iterator[bytes], path: str) -> Iterator[tuple[str, bytes, bytes | None]]:
-    """Name, letters and qualities of each FASTA or FASTQ record."""
+    """Yield the name, bases and qualities (None for FASTA) of each FASTA or FASTQ record."""
     lines = enumerate(map(bytes.strip, text), 1)
-    name, sequence = None, bytearray()
+    name = None
+    sequence = bytearray()
     for number, line in lines:
         if line.startswith((b">", b"@")):
             if name is not None:
                 yield name, bytes(sequence).upper(), None
-            name, sequence = _name(line), bytearray()
+            name = _sequence_name(line)
+            sequence = bytearray()
         elif name is not None and line.startswith(b"+"):
             qualities = bytearray()
             while len(qualities) < len(sequence) and (more := next(lines, None)):

@@ -1,4 +1,4 @@
-"""Pore models: the tables of f5c, nanopolish, ONT and uncalled4, and uncalled4's .npz."""
+"""Reading pore models: the tables of f5c, nanopolish, ONT and uncalled4, and uncalled4's .npz."""
 
 import io
 import math
@@ -17,33 +17,33 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, auxiliary_error
 from squigpipe.base.report import Report
 from squigpipe.formats import registry, spreadsheet
-from squigpipe.formats.auxiliary.ignored import note_ignored
 from squigpipe.formats.auxiliary.model_writer import LEARNED
 from squigpipe.streams.text import TextStream, auxiliary_bytes
 from squigpipe.values.modification import MethylTable
 from squigpipe.values.pore_model import PoreModel
 
+# The longest k-mers that are accepted. A model is held as 4**k levels, or 5**k with M.
 MAX_MODEL_KMER = 12
 _MAX_KMER_WITH_M = 10
-_MAX_LEVEL = 1e6  # of a table with M; sums of larger ones could overflow
-_LINES_TO_HEADER = 8  # how far above the first row an unknown header is looked for
-_DIGITS = bytes.maketrans(b"ACGTUM", b"012334")
+_MAX_LEVEL = 1e6  # larger levels in a methylation table count as missing, as sums could overflow
+_HEADER_SEARCH_LINES = 8  # how many lines above the first row are searched for a header
+_BASE_TO_DIGIT = bytes.maketrans(b"ACGTUM", b"012334")
 _COMMENTED_ROW = re.compile(rb'[#"\s]+[ACGTUM]+["\s,;]+[-+]?\.?\d')
-# What each program calls the columns, in order of preference.
+# The names that different programs give to each column, in order of preference.
 _KMER_NAMES = ("kmer", "model_kmer", "k_mer")
 _LEVEL_NAMES = ("level_mean", "current_mean", "model_mean", "mean", "level", "current")
 _DEVIATION_NAMES = ("level_stdv", "current_stdv", "model_stdv", "stdv", "sd", "std", "stdev")
 
 
 def read_model(path: str, report: Report) -> PoreModel:
-    """The model in a file, with its k-mers from 5' to 3' if the file says which way they run."""
+    """Read a pore model. If the file says that its k-mers run 3' to 5', reverse them."""
     with ExitStack() as stack:
         try:
             stream = auxiliary_bytes(stack, path)
             if stream.peek(4).startswith(registry.ZIP.magic):
                 model = _read_npz(b"".join(stream), path)
             else:
-                model = _ModelTable(path, report).read(TextStream(stream))
+                model = _ModelTableReader(path, report).read(TextStream(stream))
         except RecordError as error:
             raise error.at(Location(path)) from None
     if model.lacking:
@@ -52,8 +52,8 @@ def read_model(path: str, report: Report) -> PoreModel:
 
 
 def read_methyl_table(text: TextStream, path: str, report: Report) -> MethylTable:
-    """f5c's and nanopolish's table of k-mers with a fifth letter, M."""
-    k, means, deviations, *_ = _ModelTable(path, report, base=5).parse(text)
+    """Read a methylation table of f5c or nanopolish, whose k-mers have M as a fifth base."""
+    k, means, deviations, *_ = _ModelTableReader(path, report, base=5).parse(text)
     means = np.where(abs(means) < _MAX_LEVEL, means, np.nan)[:-1]
     spreads = np.zeros(len(means)) if deviations is None else np.nan_to_num(deviations[:-1])
     table = MethylTable(k, means, spreads.clip(0, _MAX_LEVEL))
@@ -63,39 +63,53 @@ def read_methyl_table(text: TextStream, path: str, report: Report) -> MethylTabl
     return table
 
 
-def _directed(model: PoreModel, is_reversed: bool | None) -> PoreModel:
+def _in_5_to_3_order(model: PoreModel, is_reversed: bool | None) -> PoreModel:
+    """Return the model with its k-mers 5' to 3', or unchanged if their direction is unknown."""
     if is_reversed is None:
         return model
     return (model.turned_round() if is_reversed else model)._replace(states_direction=True)
 
 
-class _ModelTable:
-    """Reads a table with a k-mer, its level and perhaps its deviation on each line."""
+class _ModelTableReader:
+    """Reads a table whose rows have a k-mer, its level, and optionally its standard deviation."""
 
     def __init__(self, path: str, report: Report, base: int = 4) -> None:
-        """With a `base` of 5, k-mers with M are kept, and numbered as in a `MethylTable`."""
-        self._path, self._base, self._line_number = path, base, 0
+        """`base` is the size of the alphabet: 4, or 5 to keep the k-mers that contain M."""
+        self._path = path
+        self._alphabet_size = base
+        self._line_number = 0
         self._report = report
-        self._kmer = 0  # known from the first row on
-        self._names: list[str] = []
-        self._titles: deque[bytes] = deque(maxlen=_LINES_TO_HEADER)  # the last before any row
-        self._columns = (0, 1, -1)  # of the k-mer, the level and the deviation
+        self._kmer_length = 0  # the k-mer length; 0 until the first row has been read
+        self._column_names: list[str] = []
+        self._titles: deque[bytes] = deque(
+            maxlen=_HEADER_SEARCH_LINES
+        )  # the latest comments and titles
+        # The column indices of the k-mer, the level and the standard deviation; -1 if absent.
+        self._columns = (0, 1, -1)
         self._means = self._deviations = np.empty(0)
         self._is_reversed: bool | None = None
         self._is_learned = False
 
     def read(self, text: TextStream) -> PoreModel:
-        return _directed(self.parse(text), self._is_reversed)
+        """Parse the table, and turn its k-mers to run 5' to 3' if it states their direction."""
+        return _in_5_to_3_order(self.parse(text), self._is_reversed)
 
     def parse(self, text: TextStream) -> PoreModel:
+        """Return the model with its k-mers as the table spells them."""
         first_line = b""
         for data, start, stop in chain.from_iterable(text.arrivals()):
             while start < stop:
-                if self._kmer:
+                if self._kmer_length:
                     start, lines = scan_levels(
-                        data, start, stop, self._kmer, self._base, self._columns, self._means,
-                        self._deviations,
-                    )  # fmt: skip
+                        data,
+                        start,
+                        stop,
+                        kmer=self._kmer_length,
+                        base=self._alphabet_size,
+                        columns=self._columns,
+                        means=self._means,
+                        deviations=self._deviations,
+                    )
                     self._line_number += lines
                 if start < stop:
                     end = data.index(b"\n", start)
@@ -103,17 +117,21 @@ class _ModelTable:
                     self._take_line(data[start:end].strip(b" "))
                     start = end + 1
         if np.isnan(self._means).all():
-            kind = "a pore model" if self._base == 4 else "the file of ss-train, or a table"
+            kind = (
+                "a pore model" if self._alphabet_size == 4 else "the file of ss-train, or a table"
+            )
             problem = f"expected {kind}, with a k-mer and its level on each line"
             raise auxiliary_error(self._path, problem, found=first_line)
         deviations = None if np.isnan(self._deviations).all() else self._deviations
-        # A column without a name is no deviation if it would drown the levels' differences.
-        is_guess = deviations is not None and not self._names
-        if is_guess and not 0 < np.nanmedian(self._deviations) < _spread(self._means):
+        # An unnamed third column is taken for standard deviations only if its median is positive
+        # and smaller than the spread of the levels.
+        is_guess = deviations is not None and not self._column_names
+        if is_guess and not 0 < np.nanmedian(self._deviations) < _standard_deviation(self._means):
             deviations = None
-        return PoreModel(self._kmer, self._means, deviations, is_learned=self._is_learned)
+        return PoreModel(self._kmer_length, self._means, deviations, is_learned=self._is_learned)
 
     def _take_line(self, line: bytes) -> None:
+        """Handle a line that the compiled scanner left: a header, comment, title or unusual row."""
         self._line_number += 1
         if stated := re.match(rb'(?i)"?#\s*reverse[\s",;=:]+(true|false|1|0)\b', line):
             self._is_reversed = stated[1].lower() in (b"true", b"1")
@@ -121,53 +139,65 @@ class _ModelTable:
         if spreadsheet.is_blank(line):
             return
         fields = spreadsheet.split_any(line)
-        names = [spreadsheet.column_name(field) for field in fields] if not self._kmer else []
-        if len(names) > 1 and set(names) & set(_KMER_NAMES) and _level(fields[-1]) is None:
+        names = (
+            [spreadsheet.column_name(field) for field in fields] if not self._kmer_length else []
+        )
+        if len(names) > 1 and set(names) & set(_KMER_NAMES) and _parse_number(fields[-1]) is None:
             if not spreadsheet.is_comment(line) or set(names) & set(_LEVEL_NAMES):
-                self._names = names
+                self._column_names = names
         elif spreadsheet.is_comment(line):
             self._titles.append(line)
             if _COMMENTED_ROW.match(line):
-                self._note(codes.AUXILIARY_COMMENTED_ROW, line)
-        elif self._kmer or self._settle(fields, line):
+                self._note_ignored(codes.AUXILIARY_COMMENTED_ROW, line)
+        elif self._kmer_length or self._detect_columns(fields, line):
             self._take_row(fields, line)
         else:
             self._titles.append(line)
-            self._note(codes.AUXILIARY_TITLE, line)
+            self._note_ignored(codes.AUXILIARY_TITLE, line)
 
-    def _note(self, code: codes.Code, line: bytes) -> None:
-        note_ignored(self._report, code, self._path, self._line_number, line)
+    def _note_ignored(self, code: codes.Code, line: bytes) -> None:
+        spreadsheet.note_ignored_line(self._report, code, self._path, self._line_number, line)
 
-    def _settle(self, fields: list[bytes], line: bytes) -> bool:
-        """Fit the columns to the first row; False if this line is only a title."""
+    def _detect_columns(self, fields: list[bytes], line: bytes) -> bool:
+        """Work out the columns and k from the first row. Return False if the line is a title."""
         first = int(fields[0].isdigit() and len(fields) > 2)
-        names = self._names or self._unknown_header(line, len(fields), first)
+        names = self._column_names or self._names_from_title(line, len(fields), first)
         if names:
-            # A row number has no header.
+            # R and pandas may add a first column of row numbers, without a name.
             is_numbered = len(fields) == len(names) + 1 and fields[0].isdigit()
             self._columns = self._named_columns(names, is_numbered)
         else:
-            self._columns = first, first + 1, first + 2 if len(fields) > first + 2 else -1
+            deviation_column = first + 2 if len(fields) > first + 2 else -1
+            self._columns = (first, first + 1, deviation_column)
         sequence, level = (_cell(fields, column) for column in self._columns[:2])
-        if _level(level) is None and not re.fullmatch(
+        if _parse_number(level) is None and not re.fullmatch(
             rb"[ACGTU]{1,12}", sequence if fields[1:] else b""
         ):
             return False
-        longest = MAX_MODEL_KMER if self._base == 4 else _MAX_KMER_WITH_M
-        if not sequence.isalpha() or len(sequence) > longest:
-            raise self._error(f"expected a k-mer of 1 to {longest} letters", line)
-        self._kmer, self._names = len(sequence), names
-        self._means, self._deviations = np.full((2, self._base**self._kmer + 1), np.nan)
+        max_length = MAX_MODEL_KMER if self._alphabet_size == 4 else _MAX_KMER_WITH_M
+        if not sequence.isalpha() or len(sequence) > max_length:
+            raise self._error(f"expected a k-mer of 1 to {max_length} bases", line)
+        self._kmer_length = len(sequence)
+        self._column_names = names
+        self._means, self._deviations = np.full(
+            (2, self._alphabet_size**self._kmer_length + 1), np.nan
+        )
         return True
 
-    def _unknown_header(self, row: bytes, width: int, first: int) -> list[str]:
-        """The names in a title that has a word for each column, with k-mer and level filled in."""
+    def _names_from_title(self, row: bytes, width: int, first: int) -> list[str]:
+        """Return column names from an unrecognised header above the first row, or an empty list.
+
+        A title counts as a header if it has a word for each column. Its first column is taken for
+        the k-mer, and its second for the level unless another column has a known name for that.
+        """
         if width < 2:
             return []
         delimiter = next(x for x in spreadsheet.DELIMITERS if x in row)
         for title in reversed(self._titles):
             words = spreadsheet.trimmed(spreadsheet.split(title, delimiter))
-            if width - first <= len(words) <= width and all(_level(x) is None for x in words):
+            if width - first <= len(words) <= width and all(
+                _parse_number(x) is None for x in words
+            ):
                 names = ["kmer", *map(spreadsheet.column_name, words[first + 1 - width :])]
                 if not set(names) & set(_LEVEL_NAMES):
                     names[1] = _LEVEL_NAMES[0]
@@ -175,6 +205,7 @@ class _ModelTable:
         return []
 
     def _named_columns(self, names: list[str], shift: int) -> tuple[int, int, int]:
+        """Return the indices of the k-mer, level and deviation columns, each plus `shift`."""
         for name in (*_KMER_NAMES, *_LEVEL_NAMES, *_DEVIATION_NAMES):
             if names.count(name) > 1:
                 raise self._error(f"expected one column named {name}", " ".join(names).encode())
@@ -190,18 +221,19 @@ class _ModelTable:
 
     def _take_row(self, fields: list[bytes], line: bytes) -> None:
         sequence, level_text, deviation_text = (_cell(fields, column) for column in self._columns)
-        level, deviation = _level(level_text), _level(deviation_text)
+        level = _parse_number(level_text)
+        deviation = _parse_number(deviation_text)
         if level is None or (
             deviation is None and deviation_text.lower() not in spreadsheet.MISSING
         ):
             raise self._error("expected a k-mer and its level", line)
-        if len(sequence) != self._kmer or not sequence.isalpha():
-            raise self._error(f"expected a k-mer of {self._kmer} letters", sequence)
-        digits = sequence.upper().translate(_DIGITS)
-        if not digits.isdigit() or int(max(digits.decode())) >= self._base:
-            self._note(codes.OTHER_BASE_IN_MODEL, line)
+        if len(sequence) != self._kmer_length or not sequence.isalpha():
+            raise self._error(f"expected a k-mer of {self._kmer_length} bases", sequence)
+        digits = sequence.upper().translate(_BASE_TO_DIGIT)
+        if not digits.isdigit() or int(max(digits.decode())) >= self._alphabet_size:
+            self._note_ignored(codes.OTHER_BASE_IN_MODEL, line)
             return
-        number = int(digits, self._base)
+        number = int(digits, self._alphabet_size)
         row = level, math.nan if deviation is None else deviation
         earlier = self._means[number], self._deviations[number]
         if not math.isnan(earlier[0]) and not np.array_equal(earlier, row, equal_nan=True):
@@ -213,7 +245,7 @@ class _ModelTable:
         return auxiliary_error(self._path, problem, self._line_number, found=found)
 
 
-def _spread(levels: NDArray[np.float64]) -> float:
+def _standard_deviation(levels: NDArray[np.float64]) -> float:
     with np.errstate(all="ignore"):  # absurd levels overflow
         return float(np.nanstd(levels))
 
@@ -222,7 +254,8 @@ def _cell(fields: list[bytes], column: int) -> bytes:
     return fields[column] if 0 <= column < len(fields) else b""
 
 
-def _level(text: bytes) -> float | None:
+def _parse_number(text: bytes) -> float | None:
+    """Parse a finite number, which may have a decimal comma. Return None for anything else."""
     try:
         value = float(text.replace(b",", b"."))
     except ValueError:
@@ -231,7 +264,7 @@ def _level(text: bytes) -> float | None:
 
 
 def _read_npz(data: bytes, path: str) -> PoreModel:
-    """uncalled4 keeps an array for each column, in the order of the k-mers."""
+    """Read uncalled4's .npz model, which has an array for each column, sorted by k-mer."""
     try:
         # Unpickling would run whatever code the file holds.
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
@@ -243,12 +276,14 @@ def _read_npz(data: bytes, path: str) -> PoreModel:
             is_reversed = bool(arrays["_reverse"]) if "_reverse" in arrays else None
             is_complemented = bool(arrays.get("_complement", False))
     except (ValueError, TypeError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
-        raise auxiliary_error(path, f"cannot read it as plain arrays ({error})") from None
+        raise auxiliary_error(path, f"cannot read it as arrays of numbers ({error})") from None
     kmer = max(means.size.bit_length() // 2, 1)
     if means.shape != (4**kmer,) or kmer > MAX_MODEL_KMER or not np.isfinite(means).any():
         raise auxiliary_error(path, "expected a level for every k-mer", found=b"%d" % means.size)
     if is_complemented:
-        raise auxiliary_error(path, "its k-mers are complemented", hint="give the plain model")
+        raise auxiliary_error(
+            path, "its k-mers are complemented", hint="give the uncomplemented model"
+        )
     means = np.append(np.where(np.isfinite(means), means, np.nan), np.nan)
     known = np.append(deviations, np.nan) if deviations.size == 4**kmer else None
-    return _directed(PoreModel(kmer, means, known), is_reversed)
+    return _in_5_to_3_order(PoreModel(kmer, means, known), is_reversed)

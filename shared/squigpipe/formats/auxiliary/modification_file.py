@@ -1,4 +1,4 @@
-"""The JSON file of a trained modification. squigpipe(7) lists its fields."""
+"""The JSON model of a modification, which `ss-train` writes. squigpipe(7) lists its fields."""
 
 import json
 from contextlib import ExitStack, suppress
@@ -26,35 +26,42 @@ from squigpipe.values.refinement import Refinement
 from squigpipe.values.signal import Floats
 from squigpipe.values.targets import KnownSites, Motif, Site, Targets
 
-FORMAT, VERSION = "squigpipe modification", 1
-_DECIMALS = 5
-_LARGEST = 1e6  # of any number; products of larger ones could overflow
-_AGAIN = "write it again with ss-train"
+FORMAT = "squigpipe modification"
+VERSION = 1
+_DECIMALS = 5  # the classifier's numbers are rounded to this many decimals
+_MAX_MAGNITUDE = (
+    1e6  # every number in the file must be below this, so that products cannot overflow
+)
+_RETRAIN_HINT = "write it again with ss-train"
 
 
 def modification_text(modification: Modification) -> bytes:
-    """With a line for each field, and the readable ones first."""
+    """Serialise the model as JSON, with one field on each line and the metadata first."""
     code, targets, (model, offset), kmer, classifier, scores = modification
     fields: dict[str, Any] = {"format": FORMAT, "version": VERSION, "code": code}
     fields |= {"pore_model": model, "kmer": kmer, "kmer_offset": offset, "scores": scores}
     fields |= {"motif": str(targets)} if isinstance(targets, Motif) else {"sites": targets.sites}
-    shift, chosen, plain, modified, slope, intercept = classifier
+    shift, chosen, unmodified, modified, slope, intercept = classifier
     arrays: dict[str, Any] = {"slope": slope, "intercept": intercept, "chosen": chosen}
     arrays |= {"shift": shift.weights, "shift_by_site": shift.by_site}
-    for name, (mean, whitening) in ("plain", plain), ("modified", modified):
+    for name, (mean, whitening) in ("plain", unmodified), ("modified", modified):
         arrays |= {name: mean.weights, f"{name}_by_site": mean.by_site}
         arrays[f"{name}_whitening"] = whitening
+    # Adding 0 turns -0.0 into 0.0.
     fields |= {name: (np.round(array, _DECIMALS) + 0).tolist() for name, array in arrays.items()}
-    lines = (f'"{name}": {json.dumps(x, separators=(",", ":"))}' for name, x in fields.items())
+    lines = (
+        f'"{name}": {json.dumps(value, separators=(",", ":"))}' for name, value in fields.items()
+    )
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
 def read_modification(path: str, report: Report) -> Modification | MethylTable:
-    """The file of `ss-train`, or a table with M."""
+    """Read the JSON model of `ss-train`, or a methylation table whose k-mers contain M."""
     with ExitStack() as stack:
         try:
             text = TextStream(auxiliary_bytes(stack, path))
-            if next(filter(None, map(bytes.strip, text.peek_lines())), b"").startswith(b"{"):
+            first_line = next(filter(None, map(bytes.strip, text.peek_lines())), b"")
+            if first_line.startswith(b"{"):
                 return parse_modification(b"\n".join(text.lines()), path)
             return read_methyl_table(text, path, report)
         except RecordError as error:
@@ -62,103 +69,123 @@ def read_modification(path: str, report: Report) -> Modification | MethylTable:
 
 
 def parse_modification(text: bytes, path: str = "") -> Modification:
+    """Parse and check the JSON model of `ss-train`. `path` is used only in messages."""
     try:
         fields = json.loads(text)
     except (ValueError, RecursionError) as error:
         problem = f"it is cut short, or is not JSON ({getattr(error, 'msg', 'unreadable')})"
-        raise auxiliary_error(path, problem, getattr(error, "lineno", 0), _AGAIN) from None
+        raise auxiliary_error(path, problem, getattr(error, "lineno", 0), _RETRAIN_HINT) from None
     if fields.get("format") != FORMAT:
         raise auxiliary_error(path, "this JSON is no modification", hint="ss-train writes one")
     if fields.get("version") != VERSION:
         problem = f"expected version {VERSION} of the file, found {fields.get('version')!r:.20}"
-        raise auxiliary_error(path, problem, hint=f"upgrade squigpipe, or {_AGAIN}")
+        raise auxiliary_error(path, problem, hint=f"upgrade squigpipe, or {_RETRAIN_HINT}")
     try:
-        return _Fields(fields).modification()
+        return _ModelParser(fields).modification()
     except (_BadField, UsageError) as error:
-        raise auxiliary_error(path, str(error), hint=_AGAIN) from None
+        raise auxiliary_error(path, str(error), hint=_RETRAIN_HINT) from None
 
 
 class _BadField(Exception):
+    """A field of the JSON model is missing or has an invalid value."""
+
     def __init__(self, name: str, expected: str) -> None:
         super().__init__(f"the field {name}: expected {expected}")
 
 
-class _Fields:
-    """Checks each field as it is taken."""
+class _ModelParser:
+    """Builds a `Modification` from parsed JSON, checking the type and range of every field."""
 
     def __init__(self, fields: dict[str, Any]) -> None:
         self._fields = fields
 
     def modification(self) -> Modification:
-        code, kmer = self._text("code"), self._whole("kmer", KMER_LENGTHS)
-        how = Refinement(self._text("pore_model"), self._whole("kmer_offset", range(kmer)))
-        targets, scores = self._targets(), self._fields.get("scores")
+        code = self._text_field("code")
+        kmer = self._integer_field("kmer", KMER_LENGTHS)
+        refinement = Refinement(
+            self._text_field("pore_model"), self._integer_field("kmer_offset", range(kmer))
+        )
+        targets = self._targets()
+        scores = self._fields.get("scores")
         if not isinstance(scores, dict):
             raise _BadField("scores", "names with numbers")
         sites = 0 if isinstance(targets, Motif) else len(targets.sites)
         classifier = self._classifier(sites, *sizes(kmer))
-        return Modification(code and checked_code(code), targets, how, kmer, classifier, scores)
+        return Modification(
+            code=code and checked_code(code),
+            targets=targets,
+            refinement=refinement,
+            kmer=kmer,
+            classifier=classifier,
+            scores=scores,
+        )
 
     def _targets(self) -> Targets:
         if "sites" not in self._fields:
-            return Motif.parse(self._text("motif"))
+            return Motif.parse(self._text_field("motif"))
         listed = self._fields["sites"]
         if isinstance(listed, list) and listed and all(map(_is_site, listed)):
             sites = list(map(Site._make, listed))
-            if all(one[:3] < later[:3] for one, later in pairwise(sites)):
+            if all(earlier[:3] < later[:3] for earlier, later in pairwise(sites)):
                 return KnownSites(sites)
         raise _BadField("sites", "a sorted list of contig, strand, position and base")
 
     def _classifier(self, sites: int, width: int, context: int, evidence: int) -> Classifier:
         chosen = self._fields.get("chosen")
         if not (
-            isinstance(chosen, list) and chosen and all(_is_in(x, range(evidence)) for x in chosen)
+            isinstance(chosen, list)
+            and chosen
+            and all(_is_integer_in(x, range(evidence)) for x in chosen)
         ):
             raise _BadField("chosen", f"some numbers below {evidence}")
 
         def regression(name: str, values: int) -> Regression:
-            by_site = self._array(f"{name}_by_site", sites, values)
-            return Regression(self._array(name, context, values), by_site)
+            by_site = self._array_field(f"{name}_by_site", sites, values)
+            return Regression(self._array_field(name, context, values), by_site)
 
         def distribution(name: str) -> Distribution:
-            whitening = self._array(f"{name}_whitening", len(chosen), len(chosen))
+            whitening = self._array_field(f"{name}_whitening", len(chosen), len(chosen))
             if whitening.diagonal().min() <= 0:
                 raise _BadField(f"{name}_whitening", "a positive diagonal")
             return Distribution(regression(name, len(chosen)), whitening)
 
         return Classifier(
-            regression("shift", width), np.array(chosen), distribution("plain"),
-            distribution("modified"), self._array("slope").item(), self._array("intercept").item(),
-        )  # fmt: skip
+            regression("shift", width),
+            np.array(chosen),
+            distribution("plain"),
+            distribution("modified"),
+            slope=self._array_field("slope").item(),
+            intercept=self._array_field("intercept").item(),
+        )
 
-    def _text(self, name: str) -> str:
+    def _text_field(self, name: str) -> str:
         if not isinstance(value := self._fields.get(name), str):
             raise _BadField(name, "text")
         return value
 
-    def _whole(self, name: str, allowed: range) -> int:
-        if not _is_in(value := self._fields.get(name), allowed):
+    def _integer_field(self, name: str, allowed: range) -> int:
+        if not _is_integer_in(value := self._fields.get(name), allowed):
             raise _BadField(name, f"a number from {allowed[0]} to {allowed[-1]}")
         return int(value or 0)
 
-    def _array(self, name: str, *shape: int) -> Floats:
+    def _array_field(self, name: str, *shape: int) -> Floats:
         value = self._fields.get(name)
         if value == [] and 0 in shape:
             return np.empty(shape)
         with suppress(ValueError, TypeError, OverflowError):
             array = np.array(value, np.float64)
-            if array.shape == shape and (abs(array) < _LARGEST).all():
+            if array.shape == shape and (abs(array) < _MAX_MAGNITUDE).all():
                 return array
         size = " by ".join(map(str, shape)) + " numbers" if shape else "a number"
         raise _BadField(name, f"{size} of moderate size")
 
 
-def _is_in(value: object, allowed: range) -> bool:
+def _is_integer_in(value: object, allowed: range) -> bool:
     return type(value) is int and value in allowed
 
 
 def _is_site(site: object) -> bool:
     match site:
         case [str(), "+" | "-", position, "A" | "C" | "G" | "T"]:
-            return _is_in(position, range(MAX_COORDINATE))
+            return _is_integer_in(position, range(MAX_COORDINATE))
     return False

@@ -1,4 +1,4 @@
-"""The summary file of eventalign, which has the read name behind each read_index."""
+"""Reading eventalign's summary file, which gives the read name for each `read_index`."""
 
 import re
 
@@ -7,7 +7,6 @@ from squigpipe.base.errors import auxiliary_error
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
-from squigpipe.formats.auxiliary.ignored import note_ignored
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.streams.text import auxiliary_lines
 from squigpipe.values.choices import SummaryRow
@@ -21,17 +20,19 @@ def read_summary(path: str, rows: DiskMap[SummaryRow], report: Report) -> None:
     first_line = b""
     for number, line in enumerate(auxiliary_lines(path), 1):
         first_line = first_line or line
-        if b"index" in line.lower() and (found := _header(line)):
-            header = found
+        if b"index" in line.lower() and (new_header := _parse_header(line)):
+            header = new_header
         elif spreadsheet.is_blank(line):
             continue
         elif spreadsheet.is_comment(line):
             if _COMMENTED_ROW.match(line):
-                note_ignored(report, codes.AUXILIARY_COMMENTED_ROW, path, number, line)
+                spreadsheet.note_ignored_line(
+                    report, codes.AUXILIARY_COMMENTED_ROW, path, number, line
+                )
         elif header is None:
-            note_ignored(report, codes.AUXILIARY_TITLE, path, number, line)
+            spreadsheet.note_ignored_line(report, codes.AUXILIARY_TITLE, path, number, line)
         else:
-            index, row = _parse(_cells(line, *header), path, number)
+            index, row = _parse_row(_cells_by_column(line, *header), path, number)
             known = rows.last(index)
             if known and known.read_name != row.read_name:
                 problem = f"read_index {index} has two names, {known.read_name} and {row.read_name}"
@@ -42,7 +43,8 @@ def read_summary(path: str, rows: DiskMap[SummaryRow], report: Report) -> None:
         raise auxiliary_error(path, problem, hint="give eventalign's --summary", found=first_line)
 
 
-def _header(line: bytes) -> tuple[list[str], bytes] | None:
+def _parse_header(line: bytes) -> tuple[list[str], bytes] | None:
+    """Return the column names and the delimiter if the line is the header, and else None."""
     for delimiter in spreadsheet.DELIMITERS:
         fields = spreadsheet.trimmed(spreadsheet.split(line, delimiter))
         names = [spreadsheet.column_name(field) for field in fields]
@@ -51,13 +53,16 @@ def _header(line: bytes) -> tuple[list[str], bytes] | None:
     return None
 
 
-def _cells(line: bytes, names: list[str], delimiter: bytes) -> dict[str, bytes]:
+def _cells_by_column(line: bytes, names: list[str], delimiter: bytes) -> dict[str, bytes]:
+    """Return a row's fields by column name."""
     fields = spreadsheet.trimmed(spreadsheet.split(line, delimiter))
-    has_row_number = len(fields) == len(names) + 1  # to which R and pandas give no header
+    has_row_number = len(fields) == len(names) + 1  # R and pandas add an unnamed first column
     return dict(zip(names, fields[has_row_number:], strict=False))
 
 
-def _parse(cells: dict[str, bytes], path: str, line: int) -> tuple[str, SummaryRow]:
+def _parse_row(cells: dict[str, bytes], path: str, line: int) -> tuple[str, SummaryRow]:
+    """Return a row's `read_index`, and its read name and counts."""
+
     def count(column: str) -> int | None:
         if cells.get(column, b"").lower() in spreadsheet.MISSING:
             return None
@@ -67,6 +72,7 @@ def _parse(cells: dict[str, bytes], path: str, line: int) -> tuple[str, SummaryR
     name = cells.get("read_name", b"")
     if not name or min(name) < 32:
         raise auxiliary_error(path, "expected a read_name", line, found=name)
-    steps, skips = count("num_steps"), count("num_skips")
+    steps = count("num_steps")
+    skips = count("num_skips")
     positions = None if steps is None or skips is None else 1 + steps + skips
     return str(index), SummaryRow(to_text(name), positions, count("num_events"))

@@ -1,4 +1,4 @@
-"""BAM's framing: the header, and where records start and end."""
+"""The binary layout of BAM: its header, and where each record starts and ends."""
 
 import struct
 from collections.abc import Iterator
@@ -14,11 +14,12 @@ from squigpipe.streams.raw import ByteStream
 from squigpipe.streams.shard import RecordFinder
 
 MAGIC = b"BAM\1"
-_FIXED_FIELDS = 32
-_MAX_NAME = 255
+_FIXED_FIELD_BYTES = 32  # the bytes of a BAM record between its size and its read name
+_MAX_NAME_BYTES = 255  # the longest read name in BAM, in bytes, with its closing NUL
 
 
-def _take(stream: ByteStream, size: int, what: str) -> bytes:
+def _read_exactly(stream: ByteStream, size: int, what: str) -> bytes:
+    """Read exactly `size` bytes. `what` names them in the error for a truncated file."""
     if size > MAX_RECORD:
         raise record_error(codes.RECORD_LIMIT, MAX_RECORD)
     if len(taken := stream.take(size)) < size:
@@ -26,23 +27,23 @@ def _take(stream: ByteStream, size: int, what: str) -> bytes:
     return taken
 
 
-def _take_size(stream: ByteStream, what: str) -> int:
-    return int.from_bytes(_take(stream, 4, what), "little")
+def _read_uint32(stream: ByteStream, what: str) -> int:
+    return int.from_bytes(_read_exactly(stream, 4, what), "little")
 
 
 def read_header(stream: ByteStream) -> Header:
     what = "the BAM header"
-    if _take(stream, 4, what) != MAGIC:
+    if _read_exactly(stream, 4, what) != MAGIC:
         raise record_error(codes.CORRUPT, "the BAM header is missing")
-    text = _take(stream, _take_size(stream, what), what).partition(b"\0")[0]
+    text = _read_exactly(stream, _read_uint32(stream, what), what).partition(b"\0")[0]
     header = Header()
-    for _ in range(_take_size(stream, what)):
-        name = _take(stream, _take_size(stream, what), what)[:-1]
+    for _ in range(_read_uint32(stream, what)):
+        name = _read_exactly(stream, _read_uint32(stream, what), what)[:-1]
         if not name or min(name) < 32:
             raise record_error(
                 codes.CORRUPT, f"the BAM header has a contig named '{printable(name[:24])}'"
             )
-        header.add_contig(to_text(name), _take_size(stream, what))
+        header.add_contig(to_text(name), _read_uint32(stream, what))
     for line in filter(None, text.splitlines()):
         header.add_line(line)
     return header
@@ -59,33 +60,44 @@ def pack_header(header: Header) -> bytes:
 
 
 def record_lists(stream: ByteStream) -> Iterator[list[bytes] | Header]:
-    """Records without their size, many at a time. `cat` of BAM files leaves headers between."""
+    """Yield lists of BAM records, each record without its size field.
+
+    BAM files that were joined with `cat` have further headers between records. Yield those too.
+    """
     while stream.fill(1):
-        whole, stream.position = split_bam(stream.data, stream.position)
-        if whole:
-            yield whole
+        records, stream.position = split_bam(stream.data, stream.position)
+        if records:
+            yield records
         elif stream.peek(4) == MAGIC:
             yield read_header(stream)
         else:
             size = int.from_bytes(stream.peek(4), "little")
-            if stream.waiting >= 4 and size < _FIXED_FIELDS:
+            if stream.waiting >= 4 and size < _FIXED_FIELD_BYTES:
                 raise record_error(codes.CORRUPT, f"a BAM record claims to be {size} bytes long")
-            across_chunks = _take(stream, _take_size(stream, "a record"), "a record")
-            whole, stream.position = split_bam(stream.data, stream.position)
-            yield [across_chunks, *whole]
+            across_chunks = _read_exactly(stream, _read_uint32(stream, "a record"), "a record")
+            records, stream.position = split_bam(stream.data, stream.position)
+            yield [across_chunks, *records]
 
 
 def record_finder(contigs: list[str]) -> RecordFinder:
-    """Finds where a record starts, by parsing from every likely offset to the last tag."""
+    """Return a function that finds the offset of the next BAM record in a stream.
+
+    BAM does not mark where records start, so the function tries to parse a whole record at every
+    plausible offset.
+    """
 
     def find(stream: ByteStream) -> int | None:
         distance = 0
-        while stream.fill(4 + _FIXED_FIELDS):
-            found = next_bam_candidate(stream.data, stream.position, len(contigs))
-            skip = found - stream.position if found >= 0 else stream.waiting - _FIXED_FIELDS - 3
+        while stream.fill(4 + _FIXED_FIELD_BYTES):
+            candidate = next_bam_candidate(stream.data, stream.position, len(contigs))
+            skip = (
+                candidate - stream.position
+                if candidate >= 0
+                else stream.waiting - _FIXED_FIELD_BYTES - 3
+            )
             stream.position += skip
             distance += skip
-            if found < 0:
+            if candidate < 0:
                 continue
             if _starts_record(stream, contigs):
                 return distance
@@ -97,9 +109,10 @@ def record_finder(contigs: list[str]) -> RecordFinder:
 
 
 def _starts_record(stream: ByteStream, contigs: list[str]) -> bool:
-    head = stream.peek(4 + _FIXED_FIELDS + _MAX_NAME)
-    name = head[4 + _FIXED_FIELDS :][: head[12]]
-    # The name is checked first, as a false size could be anything up to the limit.
+    """True if a valid BAM record starts at the stream's position."""
+    head = stream.peek(4 + _FIXED_FIELD_BYTES + _MAX_NAME_BYTES)
+    name = head[4 + _FIXED_FIELD_BYTES :][: head[12]]
+    # Check the name first. At a wrong offset the size may be huge, and so costly to read.
     if len(name) < 2 or name[-1] != 0 or min(name[:-1]) <= 32:
         return False
     size = int.from_bytes(head[:4], "little")

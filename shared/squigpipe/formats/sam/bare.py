@@ -1,12 +1,11 @@
-"""SAM records made from alignments alone, with no sequence."""
+"""Writing signal alignments as minimal SAM records, without SEQ or QUAL."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
 
 from squigpipe._core.mv_codec import common_divisor
 from squigpipe.base.names import to_bytes
-from squigpipe.formats.sam import fields as records
-from squigpipe.formats.sam import mv_encoding, ss_tags
+from squigpipe.formats.sam import fields, mv_encoding, ss_tags
 from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA
 from squigpipe.formats.sam.writer import SamFormat, SamTarget, SamWriter
@@ -15,23 +14,25 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import record_name, record_tags, signal_origin
 
 
-def _line(alignment: SignalAlignment) -> bytes:
+def _sam_line(alignment: SignalAlignment) -> bytes:
+    """Return a SAM line for the alignment. A read-space alignment gives an unmapped record."""
     if alignment.in_read_space:
         stride = mv_encoding.likeliest_stride(common_divisor(alignment.operations), alignment)
         tags = mv_encoding.exact_tags(alignment, stride)
         if alignment.rna:
             tags[MOLECULE_TAG] = RNA
-        place = f"{records.UNMAPPED}\t*\t0\t0\t*"
+        flag_to_cigar = f"{fields.UNMAPPED}\t*\t0\t0\t*"
     else:
         tags = ss_tags.encode_tags(alignment) | record_tags(alignment)
         origin = signal_origin(alignment) or 0
         tags["ns"] = alignment.signal_length - origin
-        flag = records.REVERSE if alignment.strand == "-" else 0
+        flag = fields.REVERSE if alignment.strand == "-" else 0
         span = alignment.target_end - alignment.target_start
-        place = f"{flag}\t{alignment.target}\t{alignment.target_start + 1}\t255\t{span}M"
-    fields = to_bytes(f"{record_name(alignment)}\t{place}\t*\t0\t0\t*\t*")
-    others = [to_bytes(tag) for tag in alignment.tags if tag[:2] not in (*tags, "sr")]
-    return b"\t".join((fields, *(records.text_tag(*tag) for tag in tags.items()), *others))
+        flag_to_cigar = f"{flag}\t{alignment.target}\t{alignment.target_start + 1}\t255\t{span}M"
+    columns = to_bytes(f"{record_name(alignment)}\t{flag_to_cigar}\t*\t0\t0\t*\t*")
+    new_tags = (fields.text_tag(*tag) for tag in tags.items())
+    other_tags = [to_bytes(tag) for tag in alignment.tags if tag[:2] not in (*tags, "sr")]
+    return b"\t".join((columns, *new_tags, *other_tags))
 
 
 def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: SamFormat) -> None:
@@ -41,7 +42,7 @@ def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: S
         lines = stack.enter_context(unnamed_file())
         lengths: dict[str, int] = {}
         for alignment in alignments:
-            lines.write(_line(alignment) + b"\n")
+            lines.write(_sam_line(alignment) + b"\n")
             if not alignment.in_read_space:
                 known = lengths.get(alignment.target, 0)
                 lengths[alignment.target] = max(known, alignment.target_length)

@@ -1,4 +1,4 @@
-"""Reading the long fields of a SAM or BAM record, and changing its tags."""
+"""Reading the SEQ, QUAL, CIGAR and array tags of a SAM or BAM record, and changing its tags."""
 
 import re
 import struct
@@ -18,11 +18,17 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-UNMAPPED, REVERSE, SECONDARY, SUPPLEMENTARY = 4, 16, 256, 2048
+# Bits of the SAM flag.
+UNMAPPED = 4
+REVERSE = 16
+SECONDARY = 256
+SUPPLEMENTARY = 2048
 
-_CLIPS = (4, 5)  # S and H
-_SAMPLE_RATES = (3000.0, 3012.0, 4000.0, 5000.0)
-_PLUS_33 = bytes(min(quality + 33, 126) for quality in range(256))
+_CLIP_OPERATORS = (4, 5)  # BAM's numbers for the CIGAR operators S and H
+_SAMPLE_RATES = (3000.0, 3012.0, 4000.0, 5000.0)  # the rates that nanopore sequencers use, in Hz
+# A table for `bytes.translate`, from BAM's base qualities to SAM's characters.
+_QUALITY_TO_TEXT = bytes(min(quality + 33, 126) for quality in range(256))
+# BAM's integer types from the narrowest to the widest, each with its `struct` format.
 _INTEGER_TYPES = (("C", "B"), ("c", "b"), ("S", "H"), ("s", "h"), ("I", "I"), ("i", "i"))
 
 
@@ -30,47 +36,56 @@ class MoveArray(NamedTuple):
     """The value of an `mv` tag."""
 
     stride: int
-    moves: bytes  # int8, under the overflow rule
+    moves: bytes  # an int8 per block; a count too large for an int8 takes several elements
 
 
-TagValue = int | float | str | bytes | MoveArray  # bytes are an array of type C
+TagValue = int | float | str | bytes | MoveArray  # bytes are written as a B:C array
 NamedTags = Iterable[tuple[str, TagValue]]
 
 
 class FloatText(str):
-    """A float tag's value as it was spelled, which SAM output keeps."""
+    """A float tag's value as text, so that SAM output keeps its original digits."""
 
 
 def is_mapped(record: Record) -> bool:
-    placed = record.contig is not None and record.position >= 0 and record.reference_length > 0
-    return placed and not record.flag & UNMAPPED
+    has_position = (
+        record.contig is not None and record.position >= 0 and record.reference_length > 0
+    )
+    return has_position and not record.flag & UNMAPPED
 
 
 def other_records(supplementary: bool, secondary: bool) -> int:
-    """The `also` of `require_primary`."""
-    return SUPPLEMENTARY * supplementary | SECONDARY * secondary
+    """Return the flag bits of the non-primary records to keep, for `require_primary`."""
+    flags = 0
+    if supplementary:
+        flags |= SUPPLEMENTARY
+    if secondary:
+        flags |= SECONDARY
+    return flags
 
 
 def require_primary(record: Record, also: int = 0) -> None:
-    """Skip a secondary or supplementary record, unless its flag is in `also`."""
+    """Raise Skipped for a secondary or supplementary record, unless `also` has its flag bit."""
     if unwanted := record.flag & (SECONDARY | SUPPLEMENTARY) & ~also:
         raise Skipped(codes.SECONDARY if unwanted & SECONDARY else codes.SUPPLEMENTARY)
 
 
 def aligned_centre(record: Record) -> float:
-    """The middle of the unclipped bases, counted along the stored read with its hard clips."""
+    """Return the midpoint of the record's aligned bases, as an offset that includes hard clips."""
 
-    def clipped(steps: Iterable[tuple[int]]) -> int:
-        return sum(step >> 4 for (step,) in takewhile(lambda step: step[0] & 15 in _CLIPS, steps))
+    def clipped_bases(steps: Iterable[tuple[int]]) -> int:
+        return sum(
+            step >> 4 for (step,) in takewhile(lambda step: step[0] & 15 in _CLIP_OPERATORS, steps)
+        )
 
     first, last = (
         list(struct.iter_unpack("<I", end)) for end in (record.cigar[:8], record.cigar[-8:])
     )
-    return (clipped(first) + record.read_length - clipped(reversed(last))) / 2
+    return (clipped_bases(first) + record.read_length - clipped_bases(reversed(last))) / 2
 
 
 class StoredSequence(NamedTuple):
-    """A record's SEQ as it is stored. Two that are equal need no decoding to be compared."""
+    """A record's SEQ, still in its stored form, so that two can be compared without decoding."""
 
     data: bytes
     is_packed: bool
@@ -81,6 +96,7 @@ class StoredSequence(NamedTuple):
 
     @classmethod
     def of(cls, record: Record) -> "StoredSequence | None":
+        """Return the record's SEQ, or None if it is `*`."""
         if not (length := record.seq_length):
             return None
         size = (length + 1) // 2 if record.binary else length
@@ -92,7 +108,7 @@ class StoredSequence(NamedTuple):
         return unpack_bases(self.data, self.length) if self.is_packed else self.data.upper()
 
     def basecalled(self) -> bytes:
-        """The whole read, 5' to 3', with N where it is hard-clipped."""
+        """Return the whole read's bases, 5' to 3', with N for hard-clipped bases."""
         sequence = orientation.complement(self.text()) if self.minus else self.text()
         return orientation.as_basecalled(
             sequence, self.leading_hard_clip, self.read_length, self.minus, b"N"
@@ -100,18 +116,18 @@ class StoredSequence(NamedTuple):
 
 
 def basecalled_sequence(record: Record) -> bytes | None:
-    """The whole read, 5' to 3', with N where it is hard-clipped; None without SEQ."""
+    """Return the whole read's bases, 5' to 3', with N for hard clips. Return None without SEQ."""
     stored = StoredSequence.of(record)
     return stored.basecalled() if stored else None
 
 
 def basecalled_qualities(record: Record) -> bytes | None:
-    """Phred + 33 for the whole read, 5' to 3', with 0 where it is hard-clipped."""
+    """Return the whole read's qualities as Phred + 33, 5' to 3', with 0 for hard-clipped bases."""
     if record.qual_start < 0:
         return None
     stored = record.data[record.qual_start : record.qual_start + record.seq_length]
     return orientation.as_basecalled(
-        stored.translate(_PLUS_33) if record.binary else stored,
+        stored.translate(_QUALITY_TO_TEXT) if record.binary else stored,
         record.leading_hard_clip,
         record.read_length,
         bool(record.flag & REVERSE),
@@ -120,31 +136,34 @@ def basecalled_qualities(record: Record) -> bytes | None:
 
 
 def aligned_qualities(record: Record) -> bytes:
-    """Phred + 33 of the base aligned to each position from POS on, with 0 where there is none."""
+    """Return a quality (Phred + 33) for each reference position from POS on, with 0 in gaps."""
     if record.qual_start < 0:
         return b""
     stored = record.data[record.qual_start : record.qual_start + record.seq_length]
-    stored = stored.translate(_PLUS_33) if record.binary else stored
-    pieces, start = [], 0
+    stored = stored.translate(_QUALITY_TO_TEXT) if record.binary else stored
+    pieces = []
+    start = 0
     for (step,) in struct.iter_unpack("<I", record.cigar):
-        length, operator = step >> 4, "MIDNSHP=X"[step & 15]
+        length = step >> 4
+        operator = "MIDNSHP=X"[step & 15]
         if operator in "M=X":
             pieces.append(stored[start : start + length])
         elif operator in "DN":
             pieces.append(bytes(length))
-        start += length * (operator in "MIS=X")
+        if operator in "MIS=X":
+            start += length
     return b"".join(pieces)
 
 
 def aligned_indices(record: Record, positions: "NDArray[np.int64]") -> "NDArray[np.int64]":
-    """The index in SEQ of the base aligned to each position; -1 where there is none."""
+    """Return the index in SEQ of the base aligned to each reference position, or -1 for none."""
     import numpy as np
 
     steps = np.frombuffer(record.cigar, "<u4").astype(np.int64)
-    operators, lengths = np.frombuffer(b"MIDNSHP=X", "S1")[steps & 15], steps >> 4
-    in_read, in_reference = (
-        np.isin(operators, np.frombuffer(x, "S1")) for x in (b"MIS=X", b"MDN=X")
-    )
+    operators = np.frombuffer(b"MIDNSHP=X", "S1")[steps & 15]
+    lengths = steps >> 4
+    in_read = np.isin(operators, np.frombuffer(b"MIS=X", "S1"))
+    in_reference = np.isin(operators, np.frombuffer(b"MDN=X", "S1"))
     ends = record.position + (lengths * in_reference).cumsum()
     step = ends.searchsorted(positions, "right").clip(max=len(ends) - 1)
     is_aligned = in_read[step] & (record.position <= positions) & (positions < ends[step])
@@ -152,54 +171,59 @@ def aligned_indices(record: Record, positions: "NDArray[np.int64]") -> "NDArray[
 
 
 def exons(record: Record, longest_gap: int) -> list[tuple[int, int]]:
-    """Its ranges of the reference, apart from introns and deletions longer than this."""
-    found, start, end, place = [], record.position, record.position, record.position
+    """Return the record's reference ranges, split at introns and deletions over `longest_gap`."""
+    ranges = []
+    start = end = position = record.position
     for (step,) in struct.iter_unpack("<I", record.cigar):
         operator = "MIDNSHP=X"[step & 15]
         if operator in "M=X":
-            if place - end > longest_gap:
-                found.append((start, end))
-                start = place
-            end = place + (step >> 4)
-        place += (step >> 4) * (operator in "MDN=X")
-    return [*found, (start, end)]
+            if position - end > longest_gap:
+                ranges.append((start, end))
+                start = position
+            end = position + (step >> 4)
+        if operator in "MDN=X":
+            position += step >> 4
+    return [*ranges, (start, end)]
 
 
 def integer_array(record: Record, name: str) -> "NDArray[np.int64]":
-    """The numbers of an array tag that the record has."""
+    """Return the values of an integer array tag. The record must have the tag."""
     import numpy as np
 
     start, stop, subtype = record.tags[name]
-    layout, data = dict(_INTEGER_TYPES).get(chr(subtype)), record.data[start:stop]
-    if layout and record.binary:
-        return np.frombuffer(data, "<" + layout).astype(np.int64)
-    if not layout or not re.fullmatch(rb"(?:,[-+]?\d{1,10})*", data):
+    struct_format = dict(_INTEGER_TYPES).get(chr(subtype))
+    data = record.data[start:stop]
+    if struct_format and record.binary:
+        return np.frombuffer(data, "<" + struct_format).astype(np.int64)
+    if not struct_format or not re.fullmatch(rb"(?:,[-+]?\d{1,10})*", data):
         raise record_error(codes.BAD_FIELD, name, "an array of integers", data[:24])
     return np.array(list(map(int, data.split(b",")[1:])), np.int64)
 
 
 def sample_rate(record: Record | None, given: float | None, report: Report) -> float | None:
-    """`ns / du`, if that is a rate which sequencers have, and else the one that the user gave.
+    """Return the sample rate in Hz: `ns / du` if that is a known rate, and else the given one.
 
-    Trimming shortens `ns` and leaves `du`. Their ratio can then be any number.
+    Trimming lowers `ns` but leaves the duration `du`, so their ratio cannot always be trusted.
     """
     try:
         measured = record.tags["ns"] / float(record.tags["du"]) if record else 0
     except (KeyError, ValueError, ArithmeticError):
         return given
-    told = next((rate for rate in _SAMPLE_RATES if abs(measured - rate) < 0.5e-4 * rate), None)
-    if told and given and told != given:
+    known_rate = next(
+        (rate for rate in _SAMPLE_RATES if abs(measured - rate) < 0.5e-4 * rate), None
+    )
+    if known_rate and given and known_rate != given:
         report.note(codes.OTHER_SAMPLE_RATE)
-    return told or given
+    return known_rate or given
 
 
 def float_text(value: float | str) -> str:
-    """A float tag as SAM spells it."""
+    """Return a float tag's value as SAM text."""
     return value if isinstance(value, str) else f"{value:g}"
 
 
 def text_tag(name: str, value: TagValue) -> bytes:
-    """A tag as SAM spells it."""
+    """Return a tag as SAM text, such as `ts:i:10`."""
     if isinstance(value, MoveArray):
         subtype = b"c" if value.stride <= 127 else b"i"
         return b"mv:B:%b,%d%b" % (subtype, value.stride, format_move_text(value.moves))
@@ -210,6 +234,7 @@ def text_tag(name: str, value: TagValue) -> bytes:
 
 
 def _binary_tag(name: str, value: TagValue) -> bytes:
+    """Return a tag in BAM's encoding."""
     key = name.encode()
     if isinstance(value, MoveArray):
         if value.stride <= 127:
@@ -227,19 +252,23 @@ def _binary_tag(name: str, value: TagValue) -> bytes:
             raise record_error(codes.BAD_FIELD, name, "a number", value[:24]) from None
     if isinstance(value, str):
         return key + b"Z" + to_bytes(value) + b"\0"
-    # The narrowest type, as htslib chooses it.
-    for kind, layout in _INTEGER_TYPES:
-        bits = 8 * struct.calcsize("<" + layout)
+    # Like htslib, store an integer in the narrowest type that holds it.
+    for kind, struct_format in _INTEGER_TYPES:
+        bits = 8 * struct.calcsize("<" + struct_format)
         if (0 <= value < 1 << bits) if kind.isupper() else (-(1 << bits - 1) <= value < 0):
-            return key + kind.encode() + struct.pack("<" + layout, value)
+            return key + kind.encode() + struct.pack("<" + struct_format, value)
     raise record_error(codes.COORDINATE_LIMIT, value, f"{2**32 - 1} for a BAM tag")
 
 
 def with_tags(record: Record, added: NamedTags, removed: Collection[bytes] = ()) -> bytes:
-    """The record's bytes with tags changed. `removed` goes by name and type, such as b"tsi"."""
+    """Return the record's bytes with tags added and removed.
+
+    Each entry of `removed` is a tag's name followed by its type, such as b"tsi" for `ts:i`.
+    """
     data = record.data
     if removed:
-        kept, start = [], 0
+        kept = []
+        start = 0
         for key, first, stop in tag_spans(record):
             if key in removed:
                 kept.append(data[start : first if record.binary else first - 1])

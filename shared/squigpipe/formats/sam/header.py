@@ -12,36 +12,36 @@ from squigpipe.values import molecule
 from squigpipe.values.regions import Interval
 
 
-def _fields(line: bytes) -> dict[str, str]:
+def _parse_fields(line: bytes) -> dict[str, str]:
     return {field[:2]: field[3:].strip() for field in to_text(line).split("\t")[1:]}
 
 
 class Header:
-    """A header's lines as they were read, and what we have learned from them."""
+    """The lines of a SAM header, and the contigs, read groups and programs parsed from them."""
 
     def __init__(self) -> None:
         self.lines: list[bytes] = []
         self.contigs: list[str] = []
         self.lengths: dict[str, int] = {}
         self.groups: dict[str, bytes] = {}
-        self.group_is_rna: dict[str, bool] = {}  # for the groups that name their model
+        self.group_is_rna: dict[str, bool] = {}  # only groups with a known basecall model
         self.programs = Programs()
-        self._known: set[bytes] = set()
+        self._line_set: set[bytes] = set()
         self._program_ids: list[str] = []
 
-    def knows(self, line: bytes) -> bool:
-        """Has it this very line already?"""
-        return line in self._known
+    def has_line(self, line: bytes) -> bool:
+        """True if the header already has exactly this line."""
+        return line in self._line_set
 
     def add_contig(self, name: str, length: int) -> None:
         self.contigs.append(name)
         self.lengths[name] = length
 
     def add_line(self, line: bytes) -> None:
-        """Learn from one line. Contigs that BAM lists itself must have been added before."""
-        self._known.add(line)
+        """Add and parse one header line. For BAM, call `add_contig` for its contigs first."""
+        self._line_set.add(line)
         self.lines.append(line)
-        fields = _fields(line)
+        fields = _parse_fields(line)
         if line.startswith(b"@SQ") and "SN" in fields:
             length = fields.get("LN", "")
             length = length if length.isdecimal() and len(length) <= 15 else "0"
@@ -63,7 +63,7 @@ class Header:
 
     @property
     def is_rna(self) -> bool | None:
-        """What every model that the header names is for; None if they disagree, or it has none."""
+        """True if all the header's models are for RNA, False if all are for DNA, and else None."""
         return molecule.agreed((*self.group_is_rna.values(), *self.programs.molecules))
 
     def add_lengths(self, lengths: dict[str, int]) -> None:
@@ -72,7 +72,7 @@ class Header:
             self.add_line(to_bytes(f"@SQ\tSN:{contig}\tLN:{length}"))
 
     def check_covers(self, later: "Header") -> None:
-        """Refuse a later header whose records could not be written under this one."""
+        """Raise if the records of a later header could not be written under this header."""
         if later.contigs != self.contigs:
             raise record_error(
                 codes.HEADER_CONFLICT, "its contigs are not those of the first header"
@@ -83,20 +83,26 @@ class Header:
             )
 
     def check_has_contigs(self, groups: Iterable[list[Interval]], file: str) -> None:
-        """If it lists contigs, refuse a group of intervals that has none of them."""
-        for intervals in groups if self.contigs else ():
+        """Raise if none of the contigs in a group of requested intervals is in the header.
+
+        A header without contigs passes.
+        """
+        if not self.contigs:
+            return
+        for intervals in groups:
             if intervals and not any(contig in self.lengths for contig, _, _ in intervals):
                 where = f"the header, whose contigs are named like {self.contigs[0]}"
                 raise record_error(codes.UNKNOWN_CONTIG, intervals[0][0], where).at(Location(file))
 
     def add_group(self, line: bytes) -> None:
-        """Add an @RG line, unless its id is taken."""
-        if _fields(line)["ID"] not in self.groups:
+        """Add an @RG line, unless the header already has a read group with that ID."""
+        if _parse_fields(line)["ID"] not in self.groups:
             self.add_line(line)
 
     def add_program(self, name: str, command_line: str) -> None:
-        """Add our own @PG line, after the last one."""
-        identifier, copies = name, 0
+        """Add a @PG line for this command, with a unique ID and a link to the previous program."""
+        identifier = name
+        copies = 0
         while identifier in self._program_ids:
             copies += 1
             identifier = f"{name}.{copies}"

@@ -1,11 +1,11 @@
-"""Base modifications in the tags `MM`, `ML` and `MN`, by the SAM specification.
+"""Writing base modifications to the tags `MM`, `ML` and `MN`, as the SAM specification has them.
 
-`MM` counts the bases of SEQ as they were sequenced: from its far end on the minus strand, with
-soft clips and without hard ones.
+`MM` counts the bases of SEQ in the order in which they were sequenced. So a minus-strand record is
+counted from its end. Soft-clipped bases count, and hard-clipped bases do not.
 
-modkit drops a whole record in two cases that the specification allows, so we write neither:
-the probabilities of all codes at one base add up to over 1.01, or a base is listed under one code
-and left implicit under another.
+modkit drops a whole record in two cases that the specification allows, so we write neither. In one,
+the probabilities of all codes at a base add up to over 1.01. In the other, a base is listed under
+one code and left implicit under another.
 """
 
 import re
@@ -24,47 +24,49 @@ from squigpipe.values.modification import SAM_CODES
 from squigpipe.values.orientation import complement
 from squigpipe.values.signal import Floats, Integers
 
-_KEYS = (b"MMZ", b"MLB", b"MmZ", b"MlB", b"MNi")  # older programs wrote Mm and Ml
-_TYPES = {key[:2]: key[2:] for key in _KEYS}
-_WANTED = TagFilter({"MM": "z", "ML": "B", "Mm": "z", "Ml": "B", "MN": "i", "CG": "B"})
-_ENTRY = re.compile(r"([ACGTUN])([-+])([a-zA-Z]+|[0-9]+)([.?]?)((?:,[0-9]{1,9})*)")
-_CERTAIN = 255
-_MODKIT_MAX_SUM = 1.01
+# The name and type of each modification tag. Older programs wrote Mm and Ml for MM and ML.
+_TAG_KEYS = (b"MMZ", b"MLB", b"MmZ", b"MlB", b"MNi")
+_TAG_TYPES = {key[:2]: key[2:] for key in _TAG_KEYS}
+_TAG_FILTER = TagFilter({"MM": "z", "ML": "B", "Mm": "z", "Ml": "B", "MN": "i", "CG": "B"})
+_MM_ENTRY_PATTERN = re.compile(r"([ACGTUN])([-+])([a-zA-Z]+|[0-9]+)([.?]?)((?:,[0-9]{1,9})*)")
+_MAX_ML_VALUE = 255  # the ML value for a probability of 1
+_MODKIT_MAX_SUM = 1.01  # modkit drops a record if the probabilities at one base add up to more
 
 
 class BaseCalls(NamedTuple):
-    """Calls of one modification, at positions of the reference that have one base."""
+    """One read's calls of one modification, at reference positions that all have the same base."""
 
-    base: str  # on the read's strand
+    base: str  # the unmodified base, on the read's strand
     code: str
     positions: Integers
     probabilities: Floats
 
 
-class _Entry(NamedTuple):
-    """One list of `MM`, and its part of `ML`."""
+class _MmEntry(NamedTuple):
+    """One entry of the `MM` tag, such as `C+m?,5,0;`, with its values from `ML`."""
 
     base: str
     strand: str
     modifications: list[str]
-    mode: str
-    skips: Integers
-    values: NDArray[np.int64]  # by call and modification
+    mode: str  # "?" if unlisted bases are unknown; "." or "" if they are unmodified
+    skips: Integers  # for each call, how many bases of this kind lie between it and the call before
+    values: NDArray[np.int64]  # ML values, with a row per call and a column per modification
 
     def text(self) -> str:
         head = f"{self.base}{self.strand}{''.join(self.modifications)}{self.mode}"
         return ",".join([head, *map(str, self.skips.tolist())]) + ";"
 
-    def is_about(self, base: str) -> bool:
+    def covers_base(self, base: str) -> bool:
+        """True if the entry can hold calls for this base on the read's own strand."""
         return self.strand == "+" and self.base.replace("U", "T") in (base, "N")
 
-    def counted(self, read: NDArray[np.uint8]) -> Integers:
-        """Return the indices of the bases that its skips count."""
+    def base_indices(self, read: NDArray[np.uint8]) -> Integers:
+        """Return the read indices of all bases of this entry's kind, which its skips count."""
         return np.flatnonzero((read == ord(self.base.replace("U", "T"))) | (self.base == "N"))
 
-    def indices(self, read: NDArray[np.uint8]) -> Integers:
-        """Return the index of each of its calls in the read."""
-        counted = self.counted(read)
+    def call_indices(self, read: NDArray[np.uint8]) -> Integers:
+        """Return the read index of each call. Raise Skipped if a call lies beyond the read."""
+        counted = self.base_indices(read)
         ranks = np.cumsum(self.skips + 1) - 1
         if len(ranks) and ranks[-1] >= len(counted):
             raise Skipped(codes.STALE_CALLS)
@@ -72,91 +74,108 @@ class _Entry(NamedTuple):
 
 
 def with_calls(record: Record, added: list[BaseCalls], force: bool, reader: SamReader) -> bytes:
-    """The record with these calls beside those that it has. `force` replaces the same ones."""
+    """Return the record's bytes with the calls added to its `MM` and `ML` tags.
+
+    If the record already has calls of the same modification, raise, or replace them with `force`.
+    """
     stored = fields.StoredSequence.of(record)
     if not stored or b"=" in (sequence := stored.text().replace(b"U", b"T")):
         raise Skipped(codes.NO_LETTERS_TO_TAG)
     read = np.frombuffer(complement(sequence)[::-1] if stored.minus else sequence, np.uint8)
-    entries = _entries_of(reader.record(record.data, _WANTED))
+    entries = _parse_entries(reader.record(record.data, _TAG_FILTER))
     for calls in added:
-        entries = _without(entries, calls, force)
+        entries = _without_earlier_calls(entries, calls, force)
     new = [_new_entry(record, calls, read, stored.minus) for calls in added]
     listed = _with_implicit_bases_listed(entries + new, read)
-    fitted = _with_sums_capped(listed, len(entries), read)
-    lowered = [int((x.values < y.values).sum()) for x, y in zip(fitted, listed, strict=True)]
-    lacking = sum(len(calls.positions) for calls in added) - sum(len(x.skips) for x in new)
-    reader.report.tally.count(codes.BASE_NOT_IN_READ, lacking)
+    capped = _with_sums_capped(listed, len(entries), read)
+    lowered = [
+        int((after.values < before.values).sum())
+        for after, before in zip(capped, listed, strict=True)
+    ]
+    offered = sum(len(calls.positions) for calls in added)
+    not_in_read = offered - sum(len(entry.skips) for entry in new)
+    reader.report.tally.count(codes.BASE_NOT_IN_READ, not_in_read)
     reader.report.tally.count(codes.CALL_LOWERED, sum(lowered))
     if any(lowered[: len(entries)]):
         reader.report.warn("some earlier calls in ML added up to over 1, and were lowered too")
     tags: dict[str, fields.TagValue] = {
-        "MM": "".join(entry.text() for entry in fitted),
-        "ML": b"".join(entry.values.astype(np.uint8).tobytes() for entry in fitted),
+        "MM": "".join(entry.text() for entry in capped),
+        "ML": b"".join(entry.values.astype(np.uint8).tobytes() for entry in capped),
         "MN": len(read),
     }
-    return fields.with_tags(record, tags.items(), _KEYS)
+    return fields.with_tags(record, tags.items(), _TAG_KEYS)
 
 
-def _new_entry(record: Record, calls: BaseCalls, read: NDArray[np.uint8], minus: bool) -> _Entry:
-    """Make a list of the calls at which the read has the reference's base."""
+def _new_entry(record: Record, calls: BaseCalls, read: NDArray[np.uint8], minus: bool) -> _MmEntry:
+    """Return an `MM` entry for the calls at which the read's base matches the reference."""
     aligned = fields.aligned_indices(record, calls.positions)
     indices = len(read) - 1 - aligned if minus else aligned
     kept = np.flatnonzero(aligned >= 0)[:: -1 if minus else 1]
     kept = kept[read[indices[kept]] == ord(calls.base)]
-    values = np.minimum(256 * calls.probabilities[kept], _CERTAIN).astype(np.int64)
+    values = np.minimum(256 * calls.probabilities[kept], _MAX_ML_VALUE).astype(np.int64)
     ranks = np.flatnonzero(read == ord(calls.base)).searchsorted(indices[kept])
-    return _Entry(calls.base, "+", [calls.code], "?", _skips(ranks), values[:, None])
+    return _MmEntry(
+        base=calls.base,
+        strand="+",
+        modifications=[calls.code],
+        mode="?",
+        skips=_skip_counts(ranks),
+        values=values[:, None],
+    )
 
 
-def _skips(ranks: Integers) -> Integers:
+def _skip_counts(ranks: Integers) -> Integers:
+    """Return `MM` skip counts, given each called base's rank among the bases of its kind."""
     return np.diff(ranks, prepend=-1) - 1
 
 
-def _with_implicit_bases_listed(entries: list[_Entry], read: NDArray[np.uint8]) -> list[_Entry]:
-    """Where one list has a base that another leaves implicit, add it there with the value 0.
+def _with_implicit_bases_listed(entries: list[_MmEntry], read: NDArray[np.uint8]) -> list[_MmEntry]:
+    """Return the entries so that no base is listed in one entry and implicit in another.
 
-    An implicit base is unmodified, so the meaning stays the same.
+    Each such base is added to the other entry with probability 0. An implicit base counts as
+    unmodified, so the meaning stays the same.
     """
     is_listed = {strand: np.zeros(len(read), bool) for strand in "+-"}
-    own_indices = [entry.indices(read) for entry in entries]
-    for entry, indices in zip(entries, own_indices, strict=True):
+    indices_by_entry = [entry.call_indices(read) for entry in entries]
+    for entry, indices in zip(entries, indices_by_entry, strict=True):
         is_listed[entry.strand][indices] = True
     result = []
-    for entry, indices in zip(entries, own_indices, strict=True):
-        # modkit infers nothing from a list for N, so such a list conflicts with none.
+    for entry, indices in zip(entries, indices_by_entry, strict=True):
+        # modkit infers no implicit bases from an entry for N, so that entry needs no change.
         if entry.mode == "?" or entry.base == "N":
             result.append(entry)
             continue
-        counted = entry.counted(read)
+        counted = entry.base_indices(read)
         ranks = np.flatnonzero(is_listed[entry.strand][counted])
         values = np.zeros((len(ranks), len(entry.modifications)), np.int64)
         values[counted[ranks].searchsorted(indices)] = entry.values
-        result.append(entry._replace(skips=_skips(ranks), values=values))
+        result.append(entry._replace(skips=_skip_counts(ranks), values=values))
     return result
 
 
 def _with_sums_capped(
-    entries: list[_Entry], first_new: int, read: NDArray[np.uint8]
-) -> list[_Entry]:
-    """Lower values, from the last list back, until each base's probabilities fit.
+    entries: list[_MmEntry], first_new: int, read: NDArray[np.uint8]
+) -> list[_MmEntry]:
+    """Return the entries with `ML` values lowered where a base's probabilities add up to too much.
 
-    A new call gets at most what the earlier ones leave of 1. An earlier call is lowered only if
-    modkit would still drop the record. A capital code counts like any other, as it does in modkit.
+    The last entry is lowered first. Entries from `first_new` on are ours, and get at most the
+    probability that the earlier calls leave. An earlier call is lowered only if modkit would still
+    drop the record. A code in upper case (any modification) counts like the others, as in modkit.
     """
     totals = {strand: np.zeros(len(read), np.int64) for strand in "+-"}
     counts = {strand: np.zeros(len(read), np.int64) for strand in "+-"}
-    own_indices = [entry.indices(read) for entry in entries]
-    for entry, indices in zip(entries, own_indices, strict=True):
+    indices_by_entry = [entry.call_indices(read) for entry in entries]
+    for entry, indices in zip(entries, indices_by_entry, strict=True):
         totals[entry.strand][indices] += entry.values.sum(axis=1)
         counts[entry.strand][indices] += len(entry.modifications)
     result = []
     for number, entry in reversed(list(enumerate(entries))):
-        indices = own_indices[number]
+        indices = indices_by_entry[number]
         total = totals[entry.strand]
         # modkit reads a value as (value + 0.5) / 256, so each code takes up half a step more.
         max_total = (256 * _MODKIT_MAX_SUM - counts[entry.strand][indices] / 2).astype(np.int64)
         if number >= first_new:
-            max_total = np.minimum(max_total, _CERTAIN)
+            max_total = np.minimum(max_total, _MAX_ML_VALUE)
         values = entry.values.copy()
         for column in values.T[::-1]:
             excess = np.minimum(np.maximum(total[indices] - max_total, 0), column)
@@ -166,10 +185,15 @@ def _with_sums_capped(
     return result[::-1]
 
 
-def _without(entries: list[_Entry], calls: BaseCalls, force: bool) -> list[_Entry]:
-    """The entries, but for earlier calls of this modification."""
+def _without_earlier_calls(
+    entries: list[_MmEntry], calls: BaseCalls, force: bool
+) -> list[_MmEntry]:
+    """Return the entries without earlier calls of this modification.
 
-    def number(code: str) -> str:
+    Raise if there are such calls and `force` is not set.
+    """
+
+    def chebi_id(code: str) -> str:
         return SAM_CODES[code][1] if code in SAM_CODES else code
 
     kept = []
@@ -177,7 +201,7 @@ def _without(entries: list[_Entry], calls: BaseCalls, force: bool) -> list[_Entr
         others = [
             column
             for column, code in enumerate(entry.modifications)
-            if not (entry.is_about(calls.base) and number(code) == number(calls.code))
+            if not (entry.covers_base(calls.base) and chebi_id(code) == chebi_id(calls.code))
         ]
         if len(others) < len(entry.modifications) and not force:
             raise record_error(codes.ALREADY_CALLED, f"{entry.base}+{''.join(entry.modifications)}")
@@ -187,42 +211,45 @@ def _without(entries: list[_Entry], calls: BaseCalls, force: bool) -> list[_Entr
     return kept
 
 
-def _check_types(record: Record) -> None:
-    """Refuse a tag of another type, which would pass for absent and then be written twice."""
+def _check_tag_types(record: Record) -> None:
+    """Raise if a modification tag has the wrong type. It would be overlooked, and written twice."""
     for key, _, _ in tag_spans(record):
-        expected = _TYPES.get(key[:2])
+        expected = _TAG_TYPES.get(key[:2])
         if expected and key[2:] != expected:
             raise record_error(codes.BAD_FIELD, key[:2], f"the type {to_text(expected)}", key[2:])
 
 
-def _entries_of(record: Record) -> list[_Entry]:
-    """The record's own calls. Raises Skipped if no others can be added to them."""
-    _check_types(record)
+def _parse_entries(record: Record) -> list[_MmEntry]:
+    """Parse the record's `MM` and `ML` tags. Raise Skipped if they no longer fit its SEQ."""
+    _check_tag_types(record)
     tags = record.tags
-    lists, values = (x.capitalize() if x.capitalize() in tags else x for x in ("MM", "ML"))
+    mm_tag = "Mm" if "Mm" in tags else "MM"
+    ml_tag = "Ml" if "Ml" in tags else "ML"
     if {"MM", "Mm"} <= tags.keys() or {"ML", "Ml"} <= tags.keys():
         raise record_error(
             codes.BAD_FIELD, "MM", "either it and ML, or the older Mm and Ml", "both"
         )
-    text = to_text(record.data[slice(*tags[lists])]) if lists in tags else ""
+    text = to_text(record.data[slice(*tags[mm_tag])]) if mm_tag in tags else ""
     probabilities = (
-        fields.integer_array(record, values) if values in tags else np.empty(0, np.int64)
+        fields.integer_array(record, ml_tag) if ml_tag in tags else np.empty(0, np.int64)
     )
-    # Without MN, calls are taken to be for the whole read, as the basecaller's are.
-    if text and (values not in tags or tags.get("MN", record.read_length) != record.seq_length):
+    # Without MN, assume that the calls were made on the unclipped read, as a basecaller's are.
+    if text and (ml_tag not in tags or tags.get("MN", record.read_length) != record.seq_length):
         raise Skipped(codes.STALE_CALLS)
-    entries, used = [], 0
-    for listed in filter(None, text.split(";")):
-        if not (found := _ENTRY.fullmatch(listed)):
-            raise record_error(codes.BAD_FIELD, lists, "lists such as C+m?,5,0;", listed[:24])
-        base, strand, names, mode, numbers = found.groups()
+    entries = []
+    used = 0
+    for entry_text in filter(None, text.split(";")):
+        if not (match := _MM_ENTRY_PATTERN.fullmatch(entry_text)):
+            raise record_error(codes.BAD_FIELD, mm_tag, "lists such as C+m?,5,0;", entry_text[:24])
+        base, strand, names, mode, numbers = match.groups()
         modifications = [names] if names.isdigit() else list(names)
-        skips, first = np.array(numbers.split(",")[1:], np.int64), used
+        skips = np.array(numbers.split(",")[1:], np.int64)
+        first = used
         used += len(skips) * len(modifications)
         if used <= len(probabilities):
-            own = probabilities[first:used].reshape(len(skips), len(modifications))
-            entries.append(_Entry(base, strand, modifications, mode, skips, own))
-    if used != len(probabilities) or (probabilities & ~_CERTAIN).any():
-        expected = f"{used} numbers from 0 to 255, one for each call in {lists}"
-        raise record_error(codes.BAD_FIELD, values, expected, f"{len(probabilities)} numbers")
+            values = probabilities[first:used].reshape(len(skips), len(modifications))
+            entries.append(_MmEntry(base, strand, modifications, mode, skips=skips, values=values))
+    if used != len(probabilities) or (probabilities & ~_MAX_ML_VALUE).any():
+        expected = f"{used} numbers from 0 to 255, one for each call in {mm_tag}"
+        raise record_error(codes.BAD_FIELD, ml_tag, expected, f"{len(probabilities)} numbers")
     return entries

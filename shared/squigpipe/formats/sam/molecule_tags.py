@@ -1,4 +1,4 @@
-"""Whether a record is RNA or DNA. True is RNA, False is DNA, and None is no evidence."""
+"""Deciding whether a SAM record is RNA or DNA. True is RNA, False is DNA, and None is unknown."""
 
 from functools import lru_cache
 
@@ -7,33 +7,35 @@ from squigpipe.formats.sam.header import Header
 from squigpipe.values import molecule
 from squigpipe.values.choices import ReadChoices
 
-# Our own tag, which marks RNA where the read group does not.
-MOLECULE_TAG, RNA = "mt", "rna"
-_STATED = {RNA: True, "dna": False}
+# We write the tag mt:Z:rna on an RNA read whose read group does not show that it is RNA.
+MOLECULE_TAG = "mt"
+RNA = "rna"
+_IS_RNA_BY_TAG_VALUE = {RNA: True, "dna": False}
 _is_rna_group = lru_cache(maxsize=1024)(molecule.is_rna_group)
 
 
 def is_rna_by_tags(record: Record, header: Header) -> bool | None:
-    """By `mt`, else by the model of its read group, else by a model in that group's name."""
+    """Decide RNA or DNA from the record's `mt` tag, or else from its read group's model."""
     tags = record.tags
-    if MOLECULE_TAG in tags and tags[MOLECULE_TAG] in _STATED:
-        return _STATED[tags[MOLECULE_TAG]]
+    if MOLECULE_TAG in tags and tags[MOLECULE_TAG] in _IS_RNA_BY_TAG_VALUE:
+        return _IS_RNA_BY_TAG_VALUE[tags[MOLECULE_TAG]]
     return _is_rna_by_group(tags["RG"], header) if "RG" in tags else None
 
 
 def _is_rna_by_group(group: str, header: Header) -> bool | None:
+    """Decide RNA or DNA from the basecall model in the @RG line, or else in the group's name."""
     stated = header.group_is_rna.get(group)
     return _is_rna_group(group) if stated is None else stated
 
 
 def is_rna_by_record(record: Record, header: Header) -> bool | None:
-    """By its tags, else by a U among its letters."""
+    """Decide RNA or DNA from the record's tags. Failing that, a U in SEQ means RNA."""
     stated = is_rna_by_tags(record, header)
     return stated if stated is not None else record.has_uracil or None
 
 
 def is_rna_by_any_evidence(record: Record, header: Header, choices: ReadChoices) -> bool | None:
-    """By the user's word, the record, the signal file or the rest of the header, in that order."""
+    """Decide RNA or DNA from the first that tells: options, record, signal file or header."""
     if choices.rna is not None:
         return choices.rna
     rna = is_rna_by_record(record, header)
@@ -42,28 +44,30 @@ def is_rna_by_any_evidence(record: Record, header: Header, choices: ReadChoices)
     return header.is_rna if rna is None else rna
 
 
-class FastMolecules(dict[str | None, bool | None]):
-    """By read group, whether a record with no other evidence is RNA, for one batch.
+class RnaByReadGroup(dict[str | None, bool | None]):
+    """Maps a read group to True for RNA or False for DNA, for the fast path of one batch.
 
-    Either all of the batch's plain records are guesses or none is, as its first one decides.
+    None sends the group's records to the slow path. A batch can report only one finding for all its
+    fast-path records, so DNA must be a guess for all of them or for none. The first read group that
+    is looked up decides which, and sets `is_guessing`.
     """
 
     def __init__(self, header: Header, choices: ReadChoices) -> None:
-        self._header, self._chosen = header, choices.rna
+        self._header = header
+        self._rna_option = choices.rna
         self.is_guessing = False
 
     def __missing__(self, group: str | None) -> bool | None:
         header = self._header
         evidence = (
-            self._chosen,
+            self._rna_option,
             None if group is None else _is_rna_by_group(group, header),
             header.is_rna,
         )
         rna = next((verdict for verdict in evidence if verdict is not None), None)
         if not self:
             self.is_guessing = rna is None
-        is_plain = self.is_guessing == (rna is None) and not (
-            rna and header.programs.rna_moves_trimmed_wrongly
-        )
-        self[group] = bool(rna) if is_plain else None
+        needs_trim_warning = rna and header.programs.rna_moves_trimmed_wrongly
+        fits_fast_path = self.is_guessing == (rna is None) and not needs_trim_warning
+        self[group] = bool(rna) if fits_fast_path else None
         return self[group]

@@ -1,4 +1,4 @@
-"""From an alignment in read space back to a move table."""
+"""Turning an alignment in read space back into a move table."""
 
 from squigpipe._core import mv_codec
 from squigpipe._core.snap_moves import snap_moves
@@ -10,7 +10,8 @@ from squigpipe.values.alignment import SignalAlignment, unaligned_ends
 from squigpipe.values.split_reads import record_tags, signal_origin
 
 
-def _origin(alignment: SignalAlignment) -> int:
+def _checked_signal_origin(alignment: SignalAlignment) -> int:
+    """Return the sample that `ts` and `ns` count from: `sp` for a split read, and else 0."""
     origin = signal_origin(alignment) or 0
     if origin > alignment.signal_start:
         raise record_error(
@@ -20,18 +21,18 @@ def _origin(alignment: SignalAlignment) -> int:
 
 
 def likeliest_stride(divisor: int, alignment: SignalAlignment) -> int:
-    """The largest stride that divides `divisor` and leaves the last base a whole block."""
+    """Return the largest stride that divides `divisor` and is at most the last base's dwell."""
     last_dwell = int.from_bytes(alignment.operations[-4:], "little")
     strides = range(min(MAX_STRIDE, last_dwell), 0, -1)
     return next(stride for stride in strides if (divisor or last_dwell) % stride == 0)
 
 
 def exact_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
-    """The tags that decode to exactly this read-space alignment."""
+    """Return the `mv`, `ts` and `ns` tags that decode to exactly this read-space alignment."""
     lead, tail = unaligned_ends(alignment)
     if tail:
         raise record_error(codes.MV_INEXACT, f"its last {tail} bases have no signal")
-    origin = _origin(alignment)
+    origin = _checked_signal_origin(alignment)
     return {
         "mv": MoveArray(stride, mv_codec.encode_moves(alignment.operations, lead, stride)),
         "ts": alignment.signal_start - origin,
@@ -43,21 +44,25 @@ def exact_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
 def snapped_tags(
     alignment: SignalAlignment, bases: int, stride: int
 ) -> tuple[dict[str, TagValue], int]:
-    """The tags of the nearest 0/1 table, and the farthest that a boundary moved."""
+    """Return the tags of the closest move table that has only 0s and 1s, and its error.
+
+    The error is the largest distance, in samples, by which a boundary between bases was moved.
+    """
     import numpy as np
 
-    origin = _origin(alignment)
+    origin = _checked_signal_origin(alignment)
     lead, _ = unaligned_ends(alignment._replace(target_length=bases))
     starts = alignment.starts
-    wanted = np.full(bases + 1, -1, np.int64)
-    wanted[lead : lead + len(starts)] = np.where(starts < 0, -1, starts - origin)
-    wanted[-1] = alignment.signal_end - origin
-    moves, start, end, shift = snap_moves(
-        wanted.tobytes(), stride, alignment.signal_length - origin
+    boundaries = np.full(bases + 1, -1, np.int64)
+    boundaries[lead : lead + len(starts)] = np.where(starts < 0, -1, starts - origin)
+    boundaries[-1] = alignment.signal_end - origin
+    moves, start, end, max_shift = snap_moves(
+        boundaries.tobytes(), stride, alignment.signal_length - origin
     )
-    return {
+    tags: dict[str, TagValue] = {
         "mv": MoveArray(stride, moves),
         "ts": start,
         "ns": end,
         **record_tags(alignment),
-    }, shift
+    }
+    return tags, max_shift

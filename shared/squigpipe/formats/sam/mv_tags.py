@@ -16,17 +16,18 @@ from squigpipe.values import split_reads
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import as_kmers
 
-MAX_STRIDE = 127  # that we write: it is an int8
+MAX_STRIDE = 127  # the largest stride that we write, since `mv` stores it as an int8
+# The tags that say where in the raw signal a move table lies.
 PLACING_TAGS = ("ts", "ns", "sp", "pi")
 
 _NOT_PRIMARY = fields.SECONDARY | fields.SUPPLEMENTARY
 _NO_TAGS: tuple[str, ...] = ()
-# NamedTuple's own constructor is a Python call, which counts when reads are short.
-_new = tuple.__new__
+# Builds a NamedTuple without its Python-level constructor, whose cost shows on short reads.
+_new_tuple = tuple.__new__
 
 
 def decode_mv(elements: Sequence[int]) -> tuple[int, list[int]]:
-    """The stride and the moves, one a block, of an `mv` tag's int8 elements."""
+    """Return the stride and the number of moves in each block, from an `mv` tag's int8 elements."""
     if not len(elements):
         raise record_error(codes.MV_STRIDE, "nothing")
     values = array("q")
@@ -35,14 +36,14 @@ def decode_mv(elements: Sequence[int]) -> tuple[int, list[int]]:
 
 
 def encode_mv(stride: int, moves: Iterable[int]) -> "array[int]":
-    """The int8 elements of an `mv` tag, as pysam's `set_tag` takes them."""
+    """Return the int8 elements of an `mv` tag, in the form that pysam's `set_tag` takes."""
     if not 0 < stride <= MAX_STRIDE:
         raise record_error(codes.BAD_FIELD, "stride", f"1 to {MAX_STRIDE}", stride)
     return array("b", bytes((stride,)) + mv_codec.split_overflow(array("q", moves).tobytes()))
 
 
 def move_array(record: Record) -> MoveArray:
-    """The record's `mv`, whatever its subtype. Raises Skipped if it has none."""
+    """Return the record's move table, of any integer subtype. Raise Skipped if it has none."""
     span = record.tags.get("mv")
     if span is None:
         raise Skipped(codes.DUPLEX if record.tags.get("dx") == 1 else codes.NO_MOVES)
@@ -50,11 +51,11 @@ def move_array(record: Record) -> MoveArray:
     if subtype not in b"cCsSiI":
         raise record_error(codes.BAD_FIELD, "mv", "an integer subtype", chr(subtype))
     parse = mv_codec.parse_move_array if record.binary else mv_codec.parse_move_text
-    return _new(MoveArray, parse(record.data, start, stop, subtype))
+    return _new_tuple(MoveArray, parse(record.data, start, stop, subtype))
 
 
 def stride_of(record: Record) -> int:
-    """The stride of a record whose move table is known to be sound."""
+    """Return the stride of a record whose move table has already been checked."""
     start, stop, subtype = record.tags["mv"]
     if record.binary:
         return mv_codec.parse_move_array(record.data, start, min(start + 4, stop), subtype)[0]
@@ -62,7 +63,10 @@ def stride_of(record: Record) -> int:
 
 
 def is_from_moves(alignment: SignalAlignment) -> bool:
-    """Was it made from its record's move table? In reference space, only if that is all it has."""
+    """True if the alignment was made from its SAM record's move table.
+
+    In reference space, that is assumed only if the record has neither `ss` nor uncalled4's tags.
+    """
     record = alignment.record
     if not record or "mv" not in record.tags:
         return False
@@ -79,10 +83,11 @@ class MoveDecoder(TagDecoder):
         return "mv" in record.tags
 
     def decode(self, record: Record) -> SignalAlignment:
-        """Each read once, from its primary record, and as k-mers if the user chose those."""
+        """Decode a primary record and skip any other. Convert bases to k-mers if the user asked."""
         if record.flag & _NOT_PRIMARY:
             fields.require_primary(record)
-        alignment, choices = self.decode_any(record), self.choices
+        alignment = self.decode_any(record)
+        choices = self.choices
         if choices.kmer > 1:
             return as_kmers(alignment, choices.kmer, choices.first_move)
         return alignment
@@ -90,22 +95,27 @@ class MoveDecoder(TagDecoder):
     def decode_any(
         self, record: Record, table: MoveArray | None = None, rna: bool | None = None
     ) -> SignalAlignment:
-        """The whole read, whatever the record's flag and clipping. `rna` overrules the evidence."""
-        name, tags = record.name, record.tags
+        """Return the whole read's alignment, whatever the record's flag and clipping.
+
+        `table` saves parsing `mv` again. `rna`, if given, overrides the detection of RNA or DNA.
+        """
+        name = record.name
+        tags = record.tags
         stride, moves = table or move_array(record)
         if not 0 < stride <= MAX_RUN:
             raise record_error(codes.MV_STRIDE, stride)
         runs, blocks, last_block = mv_codec.walk_moves(moves, stride)
         bases = runs.lead_positions + runs.matches + runs.deleted + runs.tail_positions
         bases += last_block >= 0
-        trim, length = tags.get("ts", 0), tags.get("ns", -1)
+        trim = tags.get("ts", 0)
+        length = tags.get("ns", -1)
         end = trim + blocks * stride
         if bases == record.read_length and 0 <= length - end < stride and trim >= 0:
             end = length
             if "ts" not in tags:
                 self.report.note(codes.NO_TS)
         else:
-            end = self._check(record.read_length, bases, tags, end, stride)
+            end = self._checked_signal_end(record.read_length, bases, tags, end, stride)
         if not bases:
             raise Skipped(codes.NO_SIGNAL)
         if bases > MAX_SPAN:
@@ -115,12 +125,13 @@ class MoveDecoder(TagDecoder):
             rna = self.is_rna(record)
         if rna and self.header.programs.rna_moves_trimmed_wrongly:
             self.report.note(codes.DORADO_RNA_TRIM)
-        origin, carried = 0, _NO_TAGS
+        origin = 0
+        split_tags = _NO_TAGS
         if "pi" in tags or "sp" in tags:
-            carried = split_reads.carried_tags(name, tags.get("pi"), tags.get("sp"))
+            split_tags = split_reads.carried_tags(name, tags.get("pi"), tags.get("sp"))
             origin = tags.get("sp", 0)
             if (tags.get("pi") or name) != name:
-                self._note_subread(tags, rna)
+                self._warn_of_split_offset(tags, rna)
         if length < end:
             length = end
         if origin + length > MAX_COORDINATE:
@@ -140,17 +151,17 @@ class MoveDecoder(TagDecoder):
             matches=runs.matches,
             operations=runs.operations(),
             space="read",
-            tags=carried,
+            tags=split_tags,
             record=record,
         )
-        if carried and self.choices.split_offset:
+        if split_tags and self.choices.split_offset:
             return split_reads.shifted_in_parent(alignment, self.choices.split_offset)
         return alignment
 
-    def _check(
+    def _checked_signal_end(
         self, read_length: int, bases: int, tags: dict[str, Any], end: int, stride: int
     ) -> int:
-        """Judge a record that is not plainly right, and return where its last base ends."""
+        """Check `mv` against `ts`, `ns` and SEQ, and return the sample where the last base ends."""
         problems: list[Finding] = [
             finding(codes.NEGATIVE_TAG, name, tags[name])
             for name in ("ts", "ns")
@@ -173,7 +184,8 @@ class MoveDecoder(TagDecoder):
             return length
         return end
 
-    def _note_subread(self, tags: dict[str, Any], rna: bool) -> None:
+    def _warn_of_split_offset(self, tags: dict[str, Any], rna: bool) -> None:
+        """Warn if a split read's `sp` is missing, or comes from a Dorado that got it wrong."""
         if "sp" not in tags:
             self.report.note(codes.PI_WITHOUT_SP)
             return

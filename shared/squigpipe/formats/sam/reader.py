@@ -16,7 +16,7 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Batch, FastBatch, LineReader
 from squigpipe.formats.sam import bam
 from squigpipe.formats.sam.header import Header
-from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, FastMolecules
+from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RnaByReadGroup
 from squigpipe.formats.sam.mv_tags import MoveDecoder
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.formats.sam.tag_registry import FAMILIES, WANTED_TAGS
@@ -26,71 +26,81 @@ from squigpipe.values.molecule import is_rna_group
 from squigpipe.values.split_reads import apply_split
 
 _UNUSUAL_START = spreadsheet.UNUSUAL_START | frozenset(b"@")
-_UNPLAIN_TAGS = ("pi", "sp", MOLECULE_TAG)
-_TAGS_OF_OTHER_FAMILIES = tuple(
+# A record with any of these tags, a split read for example, cannot take the fast path.
+_SLOW_PATH_TAGS = ("pi", "sp", MOLECULE_TAG)
+_NON_MOVE_ALIGNMENT_TAGS = tuple(
     tag for name, family in FAMILIES.items() if name != "mv" for tag, _ in family.decoder.tag_types
 )
 
 
 class SamReader(LineReader):
-    """Reads SAM lines or BAM records. The header has been read once it is made."""
+    """Reads SAM lines or BAM records. The constructor reads the header."""
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
         self.binary = file.format in (registry.BAM, registry.CRAM)
-        self.header_is_written = False  # if so, a later header may add nothing that records need
-        self._first_line = self._line_before_last = b""
+        # Once the output has its header, a later input header may not add contigs or read groups.
+        self.header_is_written = False
+        self._first_line = b""
+        self._line_before_last = b""
         self.header = Header()
         self._read_header()
         self._contigs = self.header.contigs
-        # Batches name a copy of this reader after each later header, so workers start afresh.
-        self._current = self
+        # The reader that new batches refer to. After a header in the middle of the input it is a
+        # fresh copy, which tells the workers that their own copies are out of date.
+        self._batch_reader = self
         self._make_decoders()
 
     def with_choices(self, choices: ReadChoices, report: Report) -> "SamReader":
-        """A reader that decodes the same items in another way."""
+        """Return a copy of this reader that decodes with other options and another report."""
         other = copy(self)
-        other.choices, other.report = choices, report
+        other.choices = choices
+        other.report = report
         other._make_decoders()
         return other
 
     def _make_decoders(self) -> None:
-        report, choices = self.report, self.choices
+        """Create a decoder for each family of tags, and rank them for `decoder_for`."""
+        report = self.report
+        choices = self.choices
         self.decoders = {
             name: family.decoder(self.header, report, choices) for name, family in FAMILIES.items()
         }
         ranked = sorted(FAMILIES, key=lambda name: (name != choices.prefer, FAMILIES[name].rank))
-        self._candidates = [
+        self._ranked_decoders = [
             (self.decoders[name], FAMILIES[name].fallback_note)
             for name in ranked
             if choices.prefer in (None, name)
             or name == choices.otherwise
             or FAMILIES[name].fallback_note
         ]
-        self._default = self.decoders[choices.prefer or "mv"]
+        self._default_decoder = self.decoders[choices.prefer or "mv"]
         if choices.use != "auto":
-            self._candidates, self._default = [], self.decoders[choices.use]
+            self._ranked_decoders = []
+            self._default_decoder = self.decoders[choices.use]
         moves = self.decoders["mv"]
         assert isinstance(moves, MoveDecoder)
         self.moves = moves
 
     def _read_header(self) -> None:
         if self.binary:
-            self.unit, self.header = "record", bam.read_header(self.file.binary)
+            self.unit = "record"
+            self.header = bam.read_header(self.file.binary)
             return
         self._blocks = self._read_text_header()
         if self.choices.reference and not self.header.contigs:
-            self.header.add_lengths(self.choices.reference.lengths)  # as samtools does
+            # Like samtools, take the contigs from the reference if there are no @SQ lines.
+            self.header.add_lengths(self.choices.reference.lengths)
 
     def _read_text_header(self) -> Iterator[list[bytes]]:
-        """Returns the lines from the first record on."""
+        """Read the SAM header, and return the remaining lines in blocks."""
         blocks = self.file.text.line_lists()
         for lines in blocks:
             for index, line in enumerate(lines):
                 if detect.is_sam_header(line):
-                    if self.file.text.lacks_newline and not _looks_whole(line):
+                    if self.file.text.lacks_newline and not _is_complete_header_line(line):
                         raise record_error(codes.TRUNCATED, "it ends inside the header")
-                    self.header.add_line(_tidy_header(line))
+                    self.header.add_line(_standard_header_line(line))
                 elif not super().take_other_line(line):
                     self._first_line = line
                     return chain([lines[index:]], blocks)
@@ -99,41 +109,42 @@ class SamReader(LineReader):
 
     def _cut(self) -> Iterator[Batch[bytes]]:
         if self.binary:
-            for found in bam.record_lists(self.file.binary):
-                if isinstance(found, Header):
-                    self._take_bam_header(found)
+            for records_or_header in bam.record_lists(self.file.binary):
+                if isinstance(records_or_header, Header):
+                    self._add_later_bam_header(records_or_header)
                     continue
-                yield Batch(
-                    self._current, found, range(self.count + 1, self.count + 1 + len(found))
-                )
-                self.count += len(found)
+                records = records_or_header
+                first = self.count + 1
+                yield Batch(self._batch_reader, records, range(first, first + len(records)))
+                self.count += len(records)
             return
         for lines, numbers in self.cut_lines(self._blocks, _UNUSUAL_START):
-            yield Batch(self._current, lines, numbers, self.file.text.lacks_newline)
-            self._current._line_before_last = self._line_before_last = lines[-1]
+            yield Batch(self._batch_reader, lines, numbers, self.file.text.lacks_newline)
+            self._batch_reader._line_before_last = self._line_before_last = lines[-1]
 
     def take_other_line(self, line: bytes) -> bool:
         if not detect.is_sam_header(line):
             return super().take_other_line(line)
-        self._take_header_line(_tidy_header(line))
+        self._add_later_header_line(_standard_header_line(line))
         return True
 
-    def _take_header_line(self, line: bytes) -> None:
-        if self.header.knows(line):
+    def _add_later_header_line(self, line: bytes) -> None:
+        """Add a header line that comes after some records, as when files are joined with `cat`."""
+        if self.header.has_line(line):
             return
         if self.header_is_written and line.startswith((b"@SQ", b"@RG")):
             raise record_error(codes.HEADER_CONFLICT, f"a later header adds '{to_text(line[:60])}'")
         self.header.add_line(line)
-        self._current = copy(self)
+        self._batch_reader = copy(self)
 
-    def _take_bam_header(self, header: Header) -> None:
+    def _add_later_bam_header(self, header: Header) -> None:
         if self.header_is_written:
             self.header.check_covers(header)
         for line in header.lines:
-            self._take_header_line(line)
-        if header.contigs != self._current._contigs:
-            self._current = copy(self)
-            self._current._contigs = header.contigs
+            self._add_later_header_line(line)
+        if header.contigs != self._batch_reader._contigs:
+            self._batch_reader = copy(self)
+            self._batch_reader._contigs = header.contigs
 
     def original(self, item: bytes) -> bytes:
         return item
@@ -144,67 +155,72 @@ class SamReader(LineReader):
         return super().read_id(item)
 
     def record(self, item: bytes, wanted: TagFilter = WANTED_TAGS) -> Record:
-        """The item with its fields located, and the tags that we use decoded."""
+        """Parse the item into a `Record`, decoding only the tags in `wanted`."""
         if self.binary:
             return scan_bam(item, self._contigs, wanted)
         try:
             record = scan_sam(item, wanted)
         except RecordError:
-            if not (tidied := _scan_dialect(item, wanted)):
+            if not (tidied := _scan_reformatted_line(item, wanted)):
                 raise
             record = tidied
         if item[0] in b'" ' or item[-1] in b'" ':
-            record = _scan_dialect(item, wanted) or record
+            record = _scan_reformatted_line(item, wanted) or record
         if self.report.at_unfinished_line:
             self._check_last_line(record)
         return record
 
     def _check_last_line(self, record: Record) -> None:
-        """Notice a cut in its `RG`. RNA would pass for DNA, and nothing else would look wrong."""
+        """Raise if the file's last line, which has no newline, seems to be cut in its `RG` tag.
+
+        Without its read group, an RNA read would pass for DNA, and nothing else would look wrong.
+        """
         first, previous = (
             to_text(b"".join(re.findall(rb"\tRG:Z:([^\t]*)", line)[:1]))
             for line in (self._first_line, self._line_before_last)
         )
         group = record.tags.get("RG")
         if group is None:
-            cut = bool(first) and self.header.group_is_rna.get(previous, is_rna_group(previous))
+            is_cut = bool(first) and self.header.group_is_rna.get(previous, is_rna_group(previous))
         else:
             known = {previous, *self.header.groups}
-            cut = group not in known and any(name.startswith(group) for name in known)
-        if cut and "mv" in record.tags:
+            is_cut = group not in known and any(name.startswith(group) for name in known)
+        if is_cut and "mv" in record.tags:
             raise record_error(
                 codes.TRUNCATED, "its last line has no newline, and its RG tag is cut off"
             )
 
     def check_wanted(self, record: Record) -> None:
-        """Raises Skipped if the record's mapping quality is too low."""
+        """Raise Skipped if the record's mapping quality is below the user's minimum."""
         if self.choices.min_mapq:
             check_mapq(record.mapq, self.choices.min_mapq, self.report)
 
     def decoder_for(self, record: Record) -> TagDecoder:
-        """That of the family which the user chose, else of the best one that the record has."""
-        for decoder, note in self._candidates:
+        """Return the decoder that the user chose, or else the best one for the record's tags."""
+        for decoder, note in self._ranked_decoders:
             if decoder.is_in(record):
                 if note:
                     self.report.note(note)
                 return decoder
-        return self._default
+        return self._default_decoder
 
     def decode_fast(self, batch: Batch[bytes]) -> FastBatch | None:
         choices = self.choices
-        is_open = (choices.use, choices.prefer) == ("auto", None)
+        accepts_any_family = (choices.use, choices.prefer) == ("auto", None)
         reads_moves = choices.use == "mv" or (choices.use, choices.prefer) == ("auto", "mv")
-        if not (reads_moves or is_open):
+        if not (reads_moves or accepts_any_family):
             return None
         if choices.kmer > 1 or choices.min_mapq or choices.is_rna_by_signal:
             return None
-        unplain = _UNPLAIN_TAGS + _TAGS_OF_OTHER_FAMILIES * is_open
-        molecules = FastMolecules(self.header, choices)
+        slow_path_tags: tuple[str, ...] = _SLOW_PATH_TAGS
+        if accepts_any_family:
+            slow_path_tags += _NON_MOVE_ALIGNMENT_TAGS
+        molecules = RnaByReadGroup(self.header, choices)
         contigs = self._contigs if self.binary else None
-        found = decode_moves_batch(
-            SignalAlignment, batch.items, contigs, WANTED_TAGS, unplain, molecules
+        alignments = decode_moves_batch(
+            SignalAlignment, batch.items, contigs, WANTED_TAGS, slow_path_tags, molecules
         )
-        return FastBatch(found, codes.NO_MOLECULE if molecules.is_guessing else None)
+        return FastBatch(alignments, codes.NO_MOLECULE if molecules.is_guessing else None)
 
     def decode(self, item: bytes) -> SignalAlignment:
         record = self.record(item)
@@ -215,12 +231,13 @@ class SamReader(LineReader):
         return alignment if split == "keep" else apply_split(alignment, split)
 
 
-def _looks_whole(header_line: bytes) -> bool:
+def _is_complete_header_line(header_line: bytes) -> bool:
+    """True if a header line is a comment, or ends in a field that has a value."""
     return re.search(rb"\t[A-Z]\w:[^\t]+$|^@CO", header_line) is not None
 
 
-def _tidy_header(line: bytes) -> bytes:
-    """A header line with tabs between its fields, whatever a spreadsheet made of them."""
+def _standard_header_line(line: bytes) -> bytes:
+    """Return a header line with tabs between its fields, undoing a spreadsheet's changes."""
     if line.startswith(b"@CO"):
         return line if line[3:] else b"@CO\t"
     # A spreadsheet may quote only the fields that hold quotes, such as Dorado's CL.
@@ -232,8 +249,8 @@ def _tidy_header(line: bytes) -> bytes:
     return b"\t".join(spreadsheet.trimmed(spreadsheet.split(line, delimiter or spreadsheet.TAB)))
 
 
-def _scan_dialect(line: bytes, wanted: TagFilter) -> Record | None:
-    """A record that has been through a spreadsheet or a terminal; None if it is no better."""
+def _scan_reformatted_line(line: bytes, wanted: TagFilter) -> Record | None:
+    """Parse a SAM line that a spreadsheet or terminal has reformatted, or return None."""
     shape = detect.record_shape(line)
     if not shape or shape[0] is not registry.SAM:
         return None

@@ -1,4 +1,4 @@
-"""The `ss` and `si` tags of f5c and squigualiser, with those that tie them to a pore model."""
+"""The `ss` and `si` tags of f5c and squigualiser, and the tags that refer to a pore model."""
 
 import re
 from typing import Any
@@ -39,9 +39,10 @@ class SsDecoder(TagDecoder):
         minus = bool(record.flag & fields.REVERSE)
         problems: list[Finding] = []
         parsed = parse_ss(record.data, *tags["ss"])
-        placed = ss_string.place(parsed, coordinates, minus, problems, self.report)
-        runs, low, high = placed.runs, placed.target_start, placed.target_end
-        if uncalled4_tags.wrote_ss(record):
+        checked = ss_string.check_ranges(parsed, coordinates, minus, problems, self.report)
+        runs = checked.runs
+        low, high = checked.target_start, checked.target_end
+        if uncalled4_tags.is_uncalled4_ss(record):
             falling = orientation.positions_fall(first > last, minus)
             uncalled4_tags.check_ss(record, problems, falling)
             tags = self._with_f5c_shift(tags)
@@ -52,7 +53,7 @@ class SsDecoder(TagDecoder):
         stop = record.position + record.reference_length
         if record.reference_length and (low < record.position or high > stop):
             self.report.note(codes.SI_OUTSIDE_CIGAR, low, high, record.position, stop)
-        scaling = (
+        model_tags = (
             f"{name}:{kind}:{fields.float_text(tags[name]) if kind == 'f' else tags[name]}"
             for name, kind in MODEL_TAGS.items()
             if name in tags
@@ -60,8 +61,8 @@ class SsDecoder(TagDecoder):
         alignment = SignalAlignment._build(
             read_id=record.name,
             signal_length=max(end, tags.get("sp", 0) + tags.get("ns", 0)),
-            signal_start=placed.signal_start,
-            signal_end=placed.signal_start + runs.samples,
+            signal_start=checked.signal_start,
+            signal_end=checked.signal_start + runs.samples,
             strand="-" if minus else "+",
             target=record.contig,
             target_length=self.contig_kmers(record.contig, self.choices.ss_kmer) or high,
@@ -71,15 +72,19 @@ class SsDecoder(TagDecoder):
             matches=runs.matches,
             operations=runs.operations(),
             space="reference",
-            tags=(*scaling, *split_reads.carried_tags(record.name, tags.get("pi"), tags.get("sp"))),
+            tags=(
+                *model_tags,
+                *split_reads.carried_tags(record.name, tags.get("pi"), tags.get("sp")),
+            ),
             record=record,
         )
         return apply_choices(within_bounds(alignment), self.choices)
 
     def _with_f5c_shift(self, tags: dict[str, Any]) -> dict[str, Any]:
+        """Return the tags with uncalled4's `sh` converted to f5c's convention."""
         try:
             shift = uncalled4_tags.f5c_shift(float(tags["sh"]), float(tags["sc"]))
-        except (KeyError, ValueError):  # then nothing will be scaled by them
+        except (KeyError, ValueError):  # without valid `sh` and `sc`, neither tag is used
             return tags
         self.report.note(codes.UNCALLED4_SHIFT)
         return tags | {"sh": f"{shift:.6g}"}
@@ -94,7 +99,7 @@ def _parse_si(text: str) -> ss_string.Coordinates:
 
 
 def encode_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
-    """`si ss sc sh`, in f5c's order, and then our own."""
+    """Return the alignment's SAM tags: `si ss sc sh` in f5c's order, and then our own."""
     tags: dict[str, TagValue] = {
         "si": ",".join(map(str, ss_string.coordinates(alignment))),
         "ss": alignment.ss,
@@ -103,5 +108,10 @@ def encode_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
         if (value := alignment.tag(name)) is not None:
             if kind == "i" and not re.fullmatch(r"\d{1,9}", value, re.ASCII):
                 raise record_error(codes.BAD_NUMBER, name, value[:24])
-            tags[name] = FloatText(value) if kind == "f" else int(value) if kind == "i" else value
+            if kind == "f":
+                tags[name] = FloatText(value)
+            elif kind == "i":
+                tags[name] = int(value)
+            else:
+                tags[name] = value
     return tags

@@ -1,4 +1,4 @@
-"""What the decoder of every family of tags offers."""
+"""The base class of the decoders that turn a SAM record's tags into a signal alignment."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -16,35 +16,41 @@ from squigpipe.values.choices import ReadChoices
 class TagDecoder(ABC):
     """Turns one family of a record's tags, such as `mv` with `ts` and `ns`, into an alignment."""
 
-    # The tags that it reads, each with its type as `TagFilter` takes it.
+    # The name and type of each tag that the decoder reads, in the form that `TagFilter` takes.
     tag_types: ClassVar[tuple[tuple[str, str], ...]]
 
     def __init__(self, header: Header, report: Report, choices: ReadChoices) -> None:
-        self.header, self.report, self.choices = header, report, choices
+        self.header = header
+        self.report = report
+        self.choices = choices
 
     @staticmethod
     @abstractmethod
     def is_in(record: Record) -> bool:
-        """Does the record have tags of this family, whether sound or not?"""
+        """True if the record has tags that this decoder reads, whether they are valid or not."""
 
     @abstractmethod
     def decode(self, record: Record) -> SignalAlignment:
-        """Raises RecordError or Skipped where there is no alignment to give."""
+        """Return the record's alignment. Raise RecordError if it is invalid, Skipped if absent."""
 
     def decode_any(self, record: Record) -> SignalAlignment:
-        """Like `decode`, but also for a record that would only repeat another one's alignment."""
+        """Like `decode`, but never skip a record for being secondary or supplementary."""
         return self.decode(record)
 
     def is_rna(self, record: Record) -> bool:
-        """By the strongest evidence. With none it is DNA, and the report says so."""
+        """True if the record is RNA. Without evidence, assume DNA and note that in the report."""
         rna = is_rna_by_any_evidence(record, self.header, self.choices)
         if rna is None:
             self.report.note(codes.NO_MOLECULE)
         return bool(rna)
 
     def contig_kmers(self, contig: str, kmer: int) -> int:
-        """The contig's length in k-mers; 0 if unknown. The header and reference must agree."""
-        length, reference = self.header.lengths.get(contig, 0), self.choices.reference
+        """Return the number of k-mers in the contig, or 0 if the header does not give its length.
+
+        Raise if the header and the reference disagree about the length.
+        """
+        length = self.header.lengths.get(contig, 0)
+        reference = self.choices.reference
         if reference:
             actual = reference.lengths.get(contig)
             if actual is None:

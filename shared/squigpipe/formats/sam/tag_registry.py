@@ -1,4 +1,4 @@
-"""Every family of SAM tags that holds an alignment.
+"""The families of SAM tags that can hold a signal alignment: `mv`, `ss`, and uncalled4's.
 
 A new family needs a module with its `TagDecoder`, and an entry here.
 """
@@ -15,11 +15,11 @@ from squigpipe.formats.sam.uncalled4_tags import Uncalled4Decoder
 
 
 class TagFamily(NamedTuple):
-    """One way for a record to hold an alignment."""
+    """A set of SAM tags that together hold a signal alignment, and its decoder."""
 
     decoder: type[TagDecoder]
-    rank: int  # of the families that a record has, the lowest is read unless the user chooses
-    # For a family of last resort, which any command reads if a record has nothing else.
+    rank: int  # if a record has several families, the lowest rank is read by default
+    # If set, any command falls back on this family when a record has no other, and reports this.
     fallback_note: Code | None = None
 
 
@@ -29,7 +29,8 @@ FAMILIES = {
     "uncalled4": TagFamily(Uncalled4Decoder, rank=3, fallback_note=codes.READ_FROM_UNCALLED4),
 }
 
-# Read group, molecule, duration, a long CIGAR, a split read's parent, and the poly(A) tail.
+# The tags that are read for every family: the read group, the molecule, the duration, a long
+# CIGAR, a split read's parent and its offset there, and the poly(A) tail.
 _SHARED_TAGS = {"RG": "Z", "mt": "Z", "du": "f", "CG": "B", "pi": "Z", "sp": "i", "pa": "B"}
 WANTED_TAGS = TagFilter(
     _SHARED_TAGS | dict(tag for family in FAMILIES.values() for tag in family.decoder.tag_types)

@@ -1,4 +1,4 @@
-"""uncalled4's tags: `ur` has the stretches of the reference, and `ul` the samples of each k-mer."""
+"""Reading uncalled4's tags: `ur` holds reference ranges, and `ul` the samples per k-mer."""
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
@@ -12,13 +12,14 @@ from squigpipe.values import molecule, orientation, split_reads
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import apply_choices
 
-_LONGEST_KMER = 16
+_MAX_KMER_LENGTH = 16  # the longest k-mer that is accepted when the header names no pore model
 
 
-def wrote_ss(record: Record) -> bool:
-    """Is the record's `ss` that of uncalled4's --bam-f5c?
+def is_uncalled4_ss(record: Record) -> bool:
+    """True if the record's `ss` tag was written by uncalled4's --bam-f5c.
 
-    It writes `sc sh ss si`. f5c and we write `si ss sc sh`, and may do so beside its `ur`.
+    The order of the tags tells: uncalled4 writes `sc sh ss si`, while f5c and squigpipe write `si
+    ss sc sh`. A `ur` tag is not enough, since the `ss` may have been added later.
     """
     if "ur" not in record.tags:
         return False
@@ -26,28 +27,30 @@ def wrote_ss(record: Record) -> bool:
 
 
 def check_ss(record: Record, problems: list[Finding], falling: bool) -> None:
-    """Raise the faults of an `ss` that uncalled4 wrote. Its own tags do not have them."""
+    """Raise if an `ss` tag from uncalled4 shows one of its known bugs. `ur` and `ul` lack them."""
     if problems:
         known = "this is a known bug of uncalled4"
         hint = Hint(f"{known}; {codes.UNCALLED4_GAPS.hint}", needs="--use", otherwise=known)
         raise RecordError(
             *(Finding(code, f"{text.partition(';')[0]}; {hint}") for code, text in problems)
         )
-    # It takes the stretches in the reference's order, but their k-mers in the signal's.
+    # uncalled4 takes the `ur` ranges in reference order, but their k-mers in signal order. With
+    # several ranges and falling positions, the two orders differ and the `ss` is wrong.
     if falling and len(fields.integer_array(record, "ur")) > 2:
         raise record_error(codes.UNCALLED4_GAPS)
 
 
 def f5c_shift(shift: float, scale: float) -> float:
-    """The `sh` for which (pA - sh) / sc is a level, from uncalled4's `sh` and `sc`.
+    """Convert uncalled4's `sh` to f5c's, for which a model level is (pA - sh) / sc.
 
-    For level = a * pA + b it writes sc = 1 / a, which is right, and sh = -b * a in place of -b / a.
+    For level = a * pA + b, uncalled4 writes sc = 1 / a, which is right. But it writes sh = -b * a
+    instead of -b / a.
     """
     return shift * scale * scale
 
 
 class Uncalled4Decoder(TagDecoder):
-    """Reads them in f5c's coordinates, where a position is the leftmost base of its k-mer."""
+    """Reads `ur` and `ul` in f5c's coordinates, where a k-mer's position is its leftmost base."""
 
     tag_types = (("ur", "B"), ("ul", "B"))
 
@@ -64,14 +67,16 @@ class Uncalled4Decoder(TagDecoder):
             raise record_error(codes.BAD_UNCALLED4, "the record has only one of the two")
         if record.contig is None or record.flag & fields.UNMAPPED:
             raise Skipped(codes.UNMAPPED)
-        bounds, lengths = fields.integer_array(record, "ur"), fields.integer_array(record, "ul")
+        bounds = fields.integer_array(record, "ur")
+        lengths = fields.integer_array(record, "ul")
         if not len(bounds) or len(bounds) % 2 or bounds[0] < 0 or (np.diff(bounds) < 0).any():
             raise record_error(codes.BAD_UNCALLED4, "ur is not rising pairs of positions")
         if bounds[-1] - bounds[0] > MAX_SPAN:
             raise record_error(codes.SPAN_LIMIT, bounds[-1] - bounds[0], MAX_SPAN)
-        # A negative length is samples that belong to no k-mer, and 0 a k-mer without samples.
-        tags, is_kmer = record.tags, lengths >= 0
-        carried = split_reads.carried_tags(record.name, tags.get("pi"), tags.get("sp"))
+        tags = record.tags
+        # A negative length counts samples that belong to no k-mer. 0 is a k-mer without samples.
+        is_kmer = lengths >= 0
+        split_tags = split_reads.carried_tags(record.name, tags.get("pi"), tags.get("sp"))
         ends = (tags.get("sp", 0) + np.cumsum(np.abs(lengths)))[is_kmer]
         dwells = lengths[is_kmer]
         kmer = self._kmer_length(int((bounds[1::2] - bounds[::2]).sum()), len(dwells))
@@ -79,33 +84,35 @@ class Uncalled4Decoder(TagDecoder):
             raise Skipped(codes.NO_SIGNAL)
         positions = np.concatenate([np.arange(*pair) for pair in bounds.reshape(-1, 2)])
         positions = positions[: len(dwells)]
-        rna, minus = self._is_rna(record), bool(record.flag & fields.REVERSE)
-        kept = dwells > 0
+        rna = self._is_rna(record)
+        minus = bool(record.flag & fields.REVERSE)
+        has_signal = dwells > 0
         alignment = SignalAlignment.from_arrays(
             record.name,
-            (positions[::-1] if orientation.positions_fall(rna, minus) else positions)[kept],
-            (ends - dwells)[kept],
-            ends[kept],
+            (positions[::-1] if orientation.positions_fall(rna, minus) else positions)[has_signal],
+            (ends - dwells)[has_signal],
+            ends[has_signal],
             target=record.contig,
             target_length=self.contig_kmers(record.contig, kmer) or None,
             strand="-" if minus else "+",
             rna=rna,
-            signal_length=max(int(ends[kept][-1]), tags.get("sp", 0) + tags.get("ns", 0)),
-            tags=carried,
+            signal_length=max(int(ends[has_signal][-1]), tags.get("sp", 0) + tags.get("ns", 0)),
+            tags=split_tags,
             space="reference",
         )
         return apply_choices(alignment._replace(record=record), self.choices)
 
     def _kmer_length(self, bases: int, kmers: int) -> int:
-        """The tags themselves give it, so they can be read without their header."""
+        """Work out k from the numbers of bases and k-mers, so that no SAM header is needed."""
         kmer = bases - kmers + 1
-        stated = {model.kmer for model in self.header.programs.uncalled4}
-        if kmer not in (stated or range(1, _LONGEST_KMER + 1)):
+        stated = {model.kmer for model in self.header.programs.uncalled4_models}
+        if kmer not in (stated or range(1, _MAX_KMER_LENGTH + 1)):
             raise record_error(codes.BAD_UNCALLED4, f"{bases} bases do not make {kmers} k-mers")
         return kmer
 
     def _is_rna(self, record: Record) -> bool:
-        aligned_as = molecule.agreed(model.rna for model in self.header.programs.uncalled4)
+        """True if uncalled4 used an RNA model. Raise if the record shows the other molecule."""
+        aligned_as = molecule.agreed(model.rna for model in self.header.programs.uncalled4_models)
         if aligned_as is None:
             return self.is_rna(record)
         if self.choices.rna is None and is_rna_by_record(record, self.header) == (not aligned_as):

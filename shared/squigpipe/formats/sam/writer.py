@@ -1,4 +1,8 @@
-"""Writing SAM, BAM and CRAM. Records keep their bytes; only htslib turns one kind into another."""
+"""Writing SAM, BAM and CRAM.
+
+Records are copied as bytes if input and output have the same format. Otherwise htslib converts
+them.
+"""
 
 import os
 from collections.abc import Callable
@@ -23,56 +27,68 @@ SAM_FORMATS: tuple[SamFormat, ...] = get_args(SamFormat)
 
 
 class SamTarget(NamedTuple):
-    """Where records go, and in what form."""
+    """The path, format and compression of a SAM, BAM or CRAM output."""
 
     path: str
     format: SamFormat
     uncompressed: bool = False
     threads: int = 0
-    reference: Reference | None = None  # for CRAM
-    level: int | None = None  # of compression; None for the usual one
+    reference: Reference | None = None  # the reference that CRAM is compressed against
+    level: int | None = None  # the compression level; None for the default
 
 
 class SamWriter:
-    """Writes a header and then records: all from BAM if `binary`, else all from SAM lines.
+    """Writes a header and then records. Records are given as BAM if `binary`, and else as SAM.
 
-    `encode` prepares a record in any process, and `write` takes what it gives.
+    `encode` prepares a record and may run in a worker process. Pass its result to `write`.
     """
 
     def __init__(self, stack: ExitStack, target: SamTarget, header: Header, binary: bool) -> None:
-        self.header, self.binary = header, binary
-        usual = 0 if target.uncompressed else DEFAULT_LEVEL
-        level = usual if target.level is None else target.level
-        self._through_htslib = target.format != ("bam" if binary else "sam")
+        self.header = header
+        self.binary = binary
+        default_level = 0 if target.uncompressed else DEFAULT_LEVEL
+        level = default_level if target.level is None else target.level
+        self._uses_htslib = target.format != ("bam" if binary else "sam")
         self.write: Callable[[Bytes], object]
-        if self._through_htslib:
+        if self._uses_htslib:
             self._start_htslib(stack, target, level)
         else:
             output = stack.enter_context(
-                Output(target.path, level if binary else _text_level(target), target.threads)
+                Output(
+                    target.path,
+                    level if binary else _text_compression_level(target),
+                    target.threads,
+                )
             )
-            self.write, self.flush, self.on_idle = output.write, output.flush, output.on_idle
+            self.write = output.write
+            self.flush = output.flush
+            self.on_idle = output.on_idle
         if binary:
             self.write(bam.pack_header(header))
-        elif not self._through_htslib:
+        elif not self._uses_htslib:
             self.write(header.text())
 
     def check_accepts(self, header: Header, binary: bool) -> None:
-        """Refuse a further input whose records do not fit the header that was written."""
+        """Raise if the records of a further input do not fit the header that was written."""
         if binary != self.binary:
             raise record_error(codes.HEADER_CONFLICT, "SAM and BAM inputs are mixed")
         self.header.check_covers(header)
 
     def encode(self, data: bytes) -> tuple[bytes, bytes]:
-        """A record as `Record.data` holds it, with the size or newline that frames it."""
+        """Return a record in two pieces: size and data for BAM, or line and newline for SAM."""
         if self.binary:
             return len(data).to_bytes(4, "little"), data
-        return self._for_htslib(data) if self._through_htslib else data, b"\n"
+        line = self._prepare_for_htslib(data) if self._uses_htslib else data
+        return line, b"\n"
 
-    def _for_htslib(self, line: bytes) -> bytes:
-        """Guard what htslib would quietly lose: an unknown contig, and U, which marks RNA."""
+    def _prepare_for_htslib(self, line: bytes) -> bytes:
+        """Return a SAM line that htslib can convert without silently losing information.
+
+        Raise for a contig that the header lacks. BAM cannot store U, so add the `mt` tag if a U in
+        SEQ is the only sign of RNA.
+        """
         record = scan_sam(line, WANTED_TAGS)
-        for contig in line[: record.seq_start].split(b"\t")[2:7:4]:
+        for contig in line[: record.seq_start].split(b"\t")[2:7:4]:  # RNAME and RNEXT
             if contig not in (b"*", b"=") and to_text(contig) not in self.header.lengths:
                 raise record_error(
                     codes.UNKNOWN_CONTIG, contig, "the header", hint="use samtools view -h, or -T"
@@ -82,6 +98,7 @@ class SamWriter:
         return line
 
     def _start_htslib(self, stack: ExitStack, target: SamTarget, level: int) -> None:
+        """Start the htslib process that converts the records, and direct `write` to it."""
         from squigpipe.streams.htslib import HtslibProcess
 
         job: dict[str, object] = {"mode": "w", "threads": target.threads}
@@ -99,7 +116,7 @@ class SamWriter:
         output = stack.enter_context(
             Output(
                 target.path,
-                _text_level(target) if target.format == "sam" else PLAIN,
+                _text_compression_level(target) if target.format == "sam" else PLAIN,
                 target.threads,
             )
         )
@@ -129,11 +146,14 @@ class SamWriter:
 
 
 def choose_format(requested: SamFormat | None, path: str, fallback: SamFormat) -> SamFormat:
-    """The one requested, else that of the extension, else `fallback`. A terminal gets SAM."""
+    """Return the requested format, else that of the file extension, else `fallback`.
+
+    Output to a terminal is always SAM.
+    """
     if path == "-" and os.isatty(1):
         return "sam"
     return requested or next((x for x in SAM_FORMATS if x == suffix_of(path)), fallback)
 
 
-def _text_level(target: SamTarget) -> int | None:
+def _text_compression_level(target: SamTarget) -> int | None:
     return target.level if is_compressed(target.path) else None

@@ -1,1 +1,1 @@
-"""Tables in which an alignment has a row for each position."""
+"""Readers and writers of tables: the TSV of alignments, eventalign, tested sites, and Parquet."""

@@ -10,85 +10,107 @@ from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
+from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey, RowReader
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, target_range, within_bounds
 from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
 COLUMNS = (
-    "contig", "position", "reference_kmer", "read_index", "strand", "event_index",
-    "event_level_mean", "event_stdv", "event_length", "model_kmer", "model_mean", "model_stdv",
+    "contig",
+    "position",
+    "reference_kmer",
+    "read_index",
+    "strand",
+    "event_index",
+    "event_level_mean",
+    "event_stdv",
+    "event_length",
+    "model_kmer",
+    "model_mean",
+    "model_stdv",
     "standardized_level",
-)  # fmt: skip
+)
 SIGNAL_COLUMNS = ("start_idx", "end_idx")
 _M6ANET_COLUMNS = (*COLUMNS[:4], *COLUMNS[6:9])
 _READ_COLUMNS = ("read_name", "read_id", "read_index")
-# R9's DNA models have 6-mers. Its RNA models have 5-mers, and --m6anet is meant for RNA.
-_DNA_KMER = 6
-# Samples. nanopolish derives indices from times, so neighbours can overlap or part by this much.
-_SLACK = 1
-# Positions. Rows that are this close and overlap in the signal are a fault, not a new alignment.
-_NEARBY = 10
+# When nothing else tells, 6-mers mean DNA and any other length means RNA. R9's DNA models have
+# 6-mers and its RNA models 5-mers, and f5c's --m6anet table is meant for RNA.
+_DNA_KMER_LENGTH = 6
+# Neighbouring events may overlap or lie apart by this many samples, because nanopolish computes
+# sample indices from times.
+_SLACK_SAMPLES = 1
+# Rows within this many positions whose samples overlap are an error. Farther apart, they start a
+# new alignment of the read.
+_NEARBY_POSITIONS = 10
 
 
 class Stretch(NamedTuple):
-    """One alignment among a read's rows."""
+    """One alignment within the rows that a read has on a contig."""
 
     runs: Runs
     low: int
     high: int
-    position_step: int  # down the table: 1, or -1 where the table is in signal order
-    signal_step: int  # down the table: 1, -1, or 0 with a single position
+    # The steps say whether a value rises (1) or falls (-1) from row to row.
+    position_step: int  # -1 only if the table is in signal order
+    signal_step: int  # 0 if there is only one position
     event_step: int
-    covered: int  # samples in its rows
-    overlapped: bool
-    events: tuple[int, int]  # its range among those of its group
+    covered_samples: int  # the number of samples in the rows
+    overlapped: bool  # True if neighbouring events shared samples
+    events: tuple[int, int]  # the start and end of the alignment among the group's events
 
 
-class Extent(NamedTuple):
-    """How far an alignment reaches on the contig and in the signal."""
+class AlignmentExtent(NamedTuple):
+    """The range of an alignment on the contig and in the signal, and the samples in its rows."""
 
     low: int
     high: int
     start: int
     end: int
-    covered: int
+    covered_samples: int
 
-    def interlocks(self, other: "Extent") -> bool:
-        """Are these two parts of one alignment, which sorting has pulled apart?
+    def is_same_alignment(self, other: "AlignmentExtent") -> bool:
+        """True if the two seem to be parts of one alignment that sorting has separated.
 
-        Real alignments of a read lie apart in position or signal, or else share samples.
+        Two real alignments of a read either lie apart, on the contig or in the signal, or use some
+        of the same samples.
         """
         if 1 in (self.high - self.low, other.high - other.low):
             return True
-        near = max(self.low, other.low) - min(self.high, other.high) <= _NEARBY
-        touching = max(self.start, other.start) - min(self.end, other.end) <= _SLACK
+        near = max(self.low, other.low) - min(self.high, other.high) <= _NEARBY_POSITIONS
+        touching = max(self.start, other.start) - min(self.end, other.end) <= _SLACK_SAMPLES
         union = max(self.end, other.end) - min(self.start, other.start)
-        return near and touching and self.covered + other.covered <= union + _SLACK
+        return (
+            near
+            and touching
+            and self.covered_samples + other.covered_samples <= union + _SLACK_SAMPLES
+        )
 
 
 class EventItem(NamedTuple):
-    """One alignment of a group of rows, or the fault that spoils the group."""
+    """One alignment from a group of eventalign rows, or the error that makes the group invalid."""
 
-    group: Group[EventRows]
+    group: RowGroup[EventRows]
     stretch: Stretch | RecordError | None
-    is_last: bool  # of its group
-    positions: int = 0  # with signal, in the whole group
+    is_last: bool  # True for the last item of the group
+    positions: int = 0  # how many positions have signal, in the whole group
 
 
 class EventalignReader(RowReader[EventRows, EventItem]):
-    """Reads a table with a row for each event, or for each position."""
+    """Reads an eventalign table, with a row for each event or for each position."""
 
-    position_column, kmer_column = "position", "reference_kmer"
+    position_column = "position"
+    kmer_column = "reference_kmer"
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
-        self._seen: DiskMap[Extent] = DiskMap()
-        file.stack.callback(self._seen.close)
+        self._last_extent_by_key: DiskMap[AlignmentExtent] = DiskMap()
+        file.stack.callback(self._last_extent_by_key.close)
 
-    def new_scanner(self, layout: Layout, key: Key) -> EventRows:
-        return EventRows(layout.columns, len(layout.names), key, slack=_SLACK, nearby=_NEARBY)
+    def new_scanner(self, layout: Layout, key: RowKey) -> EventRows:
+        return EventRows(
+            layout.columns, len(layout.names), key, slack=_SLACK_SAMPLES, nearby=_NEARBY_POSITIONS
+        )
 
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
         if not set(SIGNAL_COLUMNS) <= set(names):
@@ -98,7 +120,7 @@ class EventalignReader(RowReader[EventRows, EventItem]):
                 hint="run eventalign again with --signal-index",
             )
         read = next((name for name in _READ_COLUMNS if name in names), None)
-        # K-mers are read only where there are letters to compare them with.
+        # The k-mer column is read only if there is a reference sequence to compare it with.
         reference = self.choices.reference
         kmer = self.kmer_column if reference and reference.has_sequence else None
         wanted = (read, "contig", None, self.position_column, *SIGNAL_COLUMNS, "event_index", kmer)
@@ -108,23 +130,27 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         row = spreadsheet.trimmed(row)
         known: tuple[str, ...] = COLUMNS
         if len(row) < len(COLUMNS):
-            known = _M6ANET_COLUMNS + ("",) * (len(row) > 7 and not row[7])
+            known = _M6ANET_COLUMNS
+            if len(row) > 7 and not row[7]:
+                known += ("",)
         if len(row) >= len(known) + 2:
             known += SIGNAL_COLUMNS
         if len(row) > 3 and not row[3].isdigit():
             known = tuple("read_name" if name == "read_index" else name for name in known)
         return known + ("",) * (len(row) - len(known))
 
-    def items_of(self, group: Group[EventRows]) -> list[EventItem]:
+    def items_of(self, group: RowGroup[EventRows]) -> list[EventItem]:
         try:
             if group.rows.record_error:
                 raise group.rows.record_error
-            found = [Stretch(*values) for values in group.rows.stretches()]
+            stretches = [Stretch(*values) for values in group.rows.stretches()]
         except RecordError as error:
             return [EventItem(group, error, is_last=True)]
-        self._check_together(group, found)
-        positions = sum(stretch.runs.matches for stretch in found)
-        items = [EventItem(group, stretch, stretch is found[-1], positions) for stretch in found]
+        self._check_not_scattered(group, stretches)
+        positions = sum(stretch.runs.matches for stretch in stretches)
+        items = [
+            EventItem(group, stretch, stretch is stretches[-1], positions) for stretch in stretches
+        ]
         return items or [EventItem(group, None, is_last=True)]
 
     def read_id(self, item: EventItem) -> str:
@@ -133,22 +159,23 @@ class EventalignReader(RowReader[EventRows, EventItem]):
     def original(self, item: EventItem) -> bytes | None:
         return b"".join(item.group.text or ()) if item.is_last else None
 
-    def _check_together(self, group: Group[EventRows], stretches: list[Stretch]) -> None:
-        """Refuse rows that sorting has pulled apart from the rest of their alignment."""
+    def _check_not_scattered(self, group: RowGroup[EventRows], stretches: list[Stretch]) -> None:
+        """Raise if sorting has separated these rows from the rest of their alignment."""
         key = to_text(b"\t".join(group.key))
-        previous = self._seen.last(key)
+        previous = self._last_extent_by_key.last(key)
         for stretch in stretches:
             start = stretch.runs.lead_samples
             end = start + stretch.runs.samples
-            extent = Extent(stretch.low, stretch.high, start, end, stretch.covered)
-            if previous and previous.interlocks(extent):
+            extent = AlignmentExtent(stretch.low, stretch.high, start, end, stretch.covered_samples)
+            if previous and previous.is_same_alignment(extent):
                 raise record_error(codes.ROWS_SCATTERED).at(self.location_of(group))
             previous = extent
         if previous:
-            self._seen.add(key, previous)
+            self._last_extent_by_key.add(key, previous)
 
     def decode(self, item: EventItem) -> SignalAlignment:
-        group, stretch = item.group, item.stretch
+        group = item.group
+        stretch = item.stretch
         if isinstance(stretch, RecordError):
             raise stretch
         if stretch is None or not stretch.runs.matches:
@@ -157,16 +184,16 @@ class EventalignReader(RowReader[EventRows, EventItem]):
             check_mapq(255, self.choices.min_mapq, self.report)
         if stretch.overlapped:
             self.report.note(codes.EVENT_OVERLAP)
-        name, row = (
-            self._read_name(item),
-            dict(zip(group.layout.names, group.first_row, strict=False)),
-        )
+        name = self._read_name(item)
+        row = dict(zip(group.layout.names, group.first_row, strict=False))
         kmer = row.get(self.kmer_column, b"").upper().replace(b"U", b"T")
         model_kmer = row.get("model_kmer", b"").upper().replace(b"U", b"T")
-        minus, rna = self._direction(stretch, kmer, model_kmer, name)
-        runs, falling = stretch.runs, stretch.signal_step * stretch.position_step < 0
+        minus, rna = self._minus_and_rna(stretch, kmer, model_kmer, name)
+        runs = stretch.runs
+        falling = stretch.signal_step * stretch.position_step < 0
         low, high = target_range(runs, stretch.high if falling else stretch.low, falling)
-        contig, length = to_text(group.key[1]), high
+        contig = to_text(group.key[1])
+        length = high
         if reference := self.choices.reference:
             length = reference.length(contig) - max(len(kmer), 1) + 1
             if kmer and reference.has_sequence:
@@ -175,7 +202,8 @@ class EventalignReader(RowReader[EventRows, EventItem]):
                 events = group.rows.kmers(*stretch.events)
                 if shift := shift_to_reference(events, len(kmer), reference, contig):
                     self.report.note(codes.POSITIONS_SHIFTED, f"{shift:+}")
-                    low, high = low + shift, high + shift
+                    low += shift
+                    high += shift
         end = runs.lead_samples + runs.samples
         alignment = SignalAlignment._build(
             read_id=name,
@@ -194,10 +222,13 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         )
         return apply_choices(within_bounds(alignment), self.choices)
 
-    def _direction(
+    def _minus_and_rna(
         self, stretch: Stretch, kmer: bytes, model_kmer: bytes, name: str
     ) -> tuple[bool, bool]:
-        """Is it on the minus strand, and is it RNA? Either gives the other."""
+        """Return whether the alignment is on the minus strand, and whether it is RNA.
+
+        If one of the two is known, the other follows from the direction of the signal.
+        """
         falling = stretch.signal_step * stretch.position_step < 0
         minus = _is_minus(stretch, kmer, model_kmer)
         if minus is not None and stretch.signal_step:
@@ -206,17 +237,21 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         if rna is None and self.choices.is_rna_by_signal:
             rna = self.choices.is_rna_by_signal(name)
         if rna is None:
-            rna = len(kmer) != _DNA_KMER
+            rna = len(kmer) != _DNA_KMER_LENGTH
             self.report.note(codes.ASSUMED_RNA if rna else codes.ASSUMED_DNA)
-        return orientation.is_minus(falling, rna) if stretch.signal_step else bool(minus), rna
+        if stretch.signal_step:
+            minus = orientation.is_minus(falling, rna)
+        return bool(minus), rna
 
-    def is_indexed(self, group: Group[EventRows]) -> bool:
-        """Do these rows have a read_index in place of a name?"""
+    def has_read_index(self, group: RowGroup[EventRows]) -> bool:
+        """True if the rows identify their read by a `read_index` instead of a name."""
         return group.layout.names[group.layout.columns[0]] == "read_index"
 
     def _read_name(self, item: EventItem) -> str:
-        name, summary_of = item.group.read_id, self.choices.summary_of_index
-        if not self.is_indexed(item.group):
+        """Return the read's name, looking up a `read_index` in the summary file if given."""
+        name = item.group.read_id
+        summary_of = self.choices.summary_of_index
+        if not self.has_read_index(item.group):
             return name
         if spreadsheet.is_number(item.group.key[0]):
             name = str(spreadsheet.whole_number(item.group.key[0], "read_index"))
@@ -225,21 +260,23 @@ class EventalignReader(RowReader[EventRows, EventItem]):
             return name
         if not (summary := summary_of(name)):
             raise record_error(codes.UNKNOWN_READ_INDEX, name)
-        # Rows may have been filtered out, but never added.
-        most = summary.positions or summary.events
-        if most is not None and item.positions > most:
-            raise record_error(codes.SUMMARY_MISMATCH, name, item.positions, most)
+        # Filtering can leave fewer positions than the summary counts. More means a wrong summary.
+        max_positions = summary.positions or summary.events
+        if max_positions is not None and item.positions > max_positions:
+            raise record_error(codes.SUMMARY_MISMATCH, name, item.positions, max_positions)
         if item.positions < (summary.positions or 0):
             self.report.note(codes.FEWER_THAN_SUMMARY)
         return summary.read_name
 
 
 def _is_minus(stretch: Stretch, kmer: bytes, model_kmer: bytes) -> bool | None:
-    """The strand, as far as the table shows it."""
+    """True for the minus strand, False for plus, and None if the table does not show the strand."""
     # The model's k-mer is the read's, so on the minus strand it is the reverse complement.
-    mirrored = orientation.complement(kmer)[::-1]
+    reverse_complement = orientation.complement(kmer)[::-1]
     by_kmer = (
-        model_kmer == mirrored if kmer != mirrored and model_kmer in (kmer, mirrored) else None
+        model_kmer == reverse_complement
+        if kmer != reverse_complement and model_kmer in (kmer, reverse_complement)
+        else None
     )
     if not (stretch.event_step and stretch.signal_step) or stretch.position_step < 0:
         return by_kmer

@@ -1,4 +1,4 @@
-"""Reading any table in which a read has many rows: its layout, and where each read ends."""
+"""Reading tables in which a read has many rows: finding the columns, and grouping rows by read."""
 
 import codecs
 from abc import abstractmethod
@@ -16,34 +16,37 @@ from squigpipe.formats.reader import Batch, Item, Reader
 from squigpipe.values.choices import ReadChoices
 
 Scanner = TypeVar("Scanner", bound=RowScanner)
-Key = tuple[bytes, bytes, bytes]  # read, contig and strand; empty where there is no such column
-RowValues = tuple[int, int, int, int, bytes]  # index, start, end, event (-1 if missing), k-mer
+# The read, contig and strand of a row. Each is empty if the table has no such column.
+RowKey = tuple[bytes, bytes, bytes]
+# A row's position, first sample, end sample, event index and k-mer. A missing number is -1.
+RowValues = tuple[int, int, int, int, bytes]
 
 
 class Layout(NamedTuple):
-    """Where a table keeps the columns that we read."""
+    """A table's column names and delimiter, and the indices of the columns that we read."""
 
     names: tuple[str, ...]
     delimiter: bytes
-    columns: tuple[int, ...]  # of the key's three and the five values; -1 where absent
+    # The column index of each field of `Key` and then of `RowValues`; -1 for an absent column.
+    columns: tuple[int, ...]
 
-    def shifted(self) -> "Layout":
-        """With a column of row names in front."""
+    def with_row_numbers(self) -> "Layout":
+        """Return the layout with an unnamed column of row numbers in front."""
         columns = tuple(column + (column >= 0) for column in self.columns)
         return Layout(("", *self.names), self.delimiter, columns)
 
 
 @dataclass(slots=True)
-class Group(Generic[Scanner]):
-    """The consecutive rows that share a key."""
+class RowGroup(Generic[Scanner]):
+    """Consecutive rows of a table that have the same read, contig and strand."""
 
-    key: Key
+    key: RowKey
     rows: Scanner
-    line: int
+    line: int  # the line number of the first row
     layout: Layout
     first_row: list[bytes]
-    context: list[bytes] | None = None
-    text: list[bytes] | None = None  # as it was read, if a filter is passing it on
+    context: list[bytes] | None = None  # the fields of the context line above the rows
+    text: list[bytes] | None = None  # the original lines, kept only if a filter copies its input
     read_id: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -53,43 +56,43 @@ class Group(Generic[Scanner]):
 class RowReader(Reader[Item], Generic[Scanner, Item]):
     """A reader of a table in which consecutive rows make up an alignment."""
 
-    context_mark = b"##"  # starts a line about the rows that follow
+    context_mark = b"##"  # the start of a context line, which describes the rows below it
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
         self._layout: Layout | None = None
-        self._first_row = True
-        self._group: Group[Scanner] | None = None
+        self._awaits_first_row = True  # until a row has been read under the latest header
+        self._group: RowGroup[Scanner] | None = None
         self._context: list[bytes] | None = None
         self._context_text: list[bytes] = []
 
     @abstractmethod
-    def new_scanner(self, layout: Layout, key: Key) -> Scanner:
-        """The compiled loop that takes the rows with this key."""
+    def new_scanner(self, layout: Layout, key: RowKey) -> Scanner:
+        """Return a compiled scanner that collects the rows of one read, contig and strand."""
 
     @abstractmethod
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
-        """The `columns` of a `Layout` with these names."""
+        """Return the column indices for `Layout.columns`, given the header's names."""
 
     @abstractmethod
     def default_names(self, row: list[bytes]) -> tuple[str, ...]:
-        """The column names of a table that has no header."""
+        """Return the column names to assume for a table without a header, given its first row."""
 
     def parse_context(self, fields: list[bytes]) -> list[bytes] | None:
-        """The read's name and its values, if the line is a context line."""
+        """Return the read name and values of a context line, or None for any other line."""
         return None
 
     def on_unused_context(self, name: bytes) -> None:
-        """No rows followed a context line."""
+        """Handle a context line for this read that no rows followed. By default, do nothing."""
 
     def stream_location(self) -> Location:
         return Location(self.file.name, f"line {self.count}" if self.count else "")
 
     @abstractmethod
-    def items_of(self, group: Group[Scanner]) -> Iterable[Item]:
-        """The alignments among these rows. Raises if they belong with rows that came earlier."""
+    def items_of(self, group: RowGroup[Scanner]) -> Iterable[Item]:
+        """Return an item for each alignment in the group. Raise if the table seems re-sorted."""
 
-    def location_of(self, group: Group[Scanner]) -> Location:
+    def location_of(self, group: RowGroup[Scanner]) -> Location:
         return Location(self.file.name, f"line {group.line}", group.read_id)
 
     def _cut(self) -> Iterator[Batch[Item]]:
@@ -103,21 +106,24 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                     is_unfinished = line == self.count and self.file.text.lacks_newline
                     if is_unfinished and items:
                         yield Batch(self, items, lines)
-                        items, lines = [], []
+                        items = []
+                        lines = []
                     for item in self.items_of(group):
                         items.append(item)
                         lines.append(line)
-                # Lines that are passed on must keep their place between the groups.
+                # A filter that copies its input gets each group at once, so that comments and
+                # headers stay in order between the groups.
                 if items and (not group or is_unfinished or self.on_other_line):
                     yield Batch(self, items, lines, is_unfinished)
-                    items, lines = [], []
+                    items = []
+                    lines = []
         except RecordError:
-            yield Batch(self, items, lines)  # the sound rows before the fault
+            yield Batch(self, items, lines)  # the valid rows before the error
             raise
         yield Batch(self, items, lines)
 
-    def _groups(self) -> Iterator[Group[Scanner] | None]:
-        """Each run of rows that share read, contig and strand, and None before each wait."""
+    def _groups(self) -> Iterator[RowGroup[Scanner] | None]:
+        """Yield each group of rows, and None whenever more input must be waited for."""
         for blocks in self.file.text.arrivals():
             for block in blocks:
                 yield from self._take_block(*block)
@@ -125,8 +131,8 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         yield from self._close_group()
         self._drop_context()
 
-    def _take_block(self, data: bytes, start: int, stop: int) -> Iterator[Group[Scanner]]:
-        """Take whole lines, and give the groups that end among them."""
+    def _take_block(self, data: bytes, start: int, stop: int) -> Iterator[RowGroup[Scanner]]:
+        """Read the whole lines in `data[start:stop]`, and yield each group that ends there."""
         while start < stop:
             if (group := self._group) and group.layout.delimiter == spreadsheet.TAB:
                 after = group.rows.scan(data, start, stop)
@@ -136,10 +142,11 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                 if after == stop:
                     break
                 start = after
-                while following := self._next_clean_group(data, start, stop):
+                while following := self._next_fast_group(data, start, stop):
                     yield group
                     group, start = following
-                    self._group, self.count = group, group.rows.line
+                    self._group = group
+                    self.count = group.rows.line
                 if start == stop:
                     break
             end = data.index(b"\n", start)
@@ -149,40 +156,48 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                 self._group.rows.line = self.count
             start = end + 1
 
-    def _next_clean_group(
+    def _next_fast_group(
         self, data: bytes, start: int, stop: int
-    ) -> tuple[Group[Scanner], int] | None:
-        """A short cut to the next read, and where its clean rows end, if its first row is clean."""
+    ) -> tuple[RowGroup[Scanner], int] | None:
+        """Start the next read's group on the fast path, if the format and its first row allow.
+
+        Return the group and the offset at which scanning stopped, or else None.
+        """
         return None
 
-    def _close_group(self) -> Iterator[Group[Scanner]]:
-        group, self._group = self._group, None
+    def _close_group(self) -> Iterator[RowGroup[Scanner]]:
+        group = self._group
+        self._group = None
         if group:
             yield group
 
     def _drop_context(self) -> None:
+        """Discard a pending context line that no rows followed."""
         if self._context:
             self.on_unused_context(self._context[0])
         for line in self._context_text:
             self.pass_on(line)
-        self._context, self._context_text = None, []
+        self._context = None
+        self._context_text = []
 
-    def _take_line(self, line: bytes) -> Iterator[Group[Scanner]]:
-        """Deal with a line that the compiled scanner would not take."""
+    def _take_line(self, line: bytes) -> Iterator[RowGroup[Scanner]]:
+        """Handle a line that the compiled scanner left, and yield any group that it ends."""
         layout = self._layout
-        if layout is None or self._first_row:
+        if layout is None or self._awaits_first_row:
             if (yield from self._take_other_line(line)):
                 return
-            layout = self._layout = self._settle_layout(line)
-            self._first_row = False
+            layout = self._layout = self._layout_for_first_row(line)
+            self._awaits_first_row = False
         fields = spreadsheet.split(line, layout.delimiter)
         try:
             key, numbers = self._parse_row(layout, fields)
             error = None
         except RecordError as failure:
-            key, numbers, error = self._key_of_bad_row(layout, fields), None, failure
-        is_hashed = line.startswith((b"#", b'"#')) or key[0].startswith(b"#")
-        is_row = not error and (not is_hashed or self._is_named(key[0]))
+            key = self._key_of_bad_row(layout, fields)
+            numbers = None
+            error = failure
+        starts_with_hash = line.startswith((b"#", b'"#')) or key[0].startswith(b"#")
+        is_row = not error and (not starts_with_hash or self._is_announced_read(key[0]))
         if not is_row and (yield from self._take_other_line(line)):
             return
         if not self._group or key != self._group.key:
@@ -198,14 +213,14 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         if self._group.text is not None:
             self._group.text.append(line + b"\n")
 
-    def _is_named(self, name: bytes) -> bool:
-        """Has a context line vouched for this name, which would otherwise start a comment?"""
+    def _is_announced_read(self, name: bytes) -> bool:
+        """True if a context line announced this read name, so a leading # starts no comment."""
         if self._context:
             return self._context[0] == name
         return self._group is not None and self._group.key[0] == name
 
-    def _key_of_bad_row(self, layout: Layout, fields: list[bytes]) -> Key:
-        """A row too damaged to name its read spoils the read that it interrupts."""
+    def _key_of_bad_row(self, layout: Layout, fields: list[bytes]) -> RowKey:
+        """Return a malformed row's key. A row that names no read counts for the current read."""
         padded = fields + [b""] * len(layout.names)
         index = padded[layout.columns[3]]
         is_prose = len(fields) != len(layout.names) and index and not spreadsheet.is_number(index)
@@ -213,21 +228,31 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             return self._group.key
         return self.key_of(layout, padded)
 
-    def _open_group(self, layout: Layout, key: Key, fields: list[bytes]) -> None:
+    def _open_group(self, layout: Layout, key: RowKey, fields: list[bytes]) -> None:
         if self._context and self._context[0] != key[0]:
             self._drop_context()
         text = [line + b"\n" for line in self._context_text] if self.on_other_line else None
         scanner = self.new_scanner(layout, key)
-        self._group = Group(key, scanner, self.count, layout, fields, self._context, text)
-        self._context, self._context_text = None, []
+        self._group = RowGroup(
+            key=key,
+            rows=scanner,
+            line=self.count,
+            layout=layout,
+            first_row=fields,
+            context=self._context,
+            text=text,
+        )
+        self._context = None
+        self._context_text = []
 
-    def _take_other_line(self, line: bytes) -> Generator[Group[Scanner], None, bool]:
-        """Take a header, context line, comment or title; False if it is none of them."""
-        context = self._as_context(line) if self.context_mark in line[:40] else None
+    def _take_other_line(self, line: bytes) -> Generator[RowGroup[Scanner], None, bool]:
+        """Consume a header, context line, comment or title. Return False for any other line."""
+        context = self._parse_context_line(line) if self.context_mark in line[:40] else None
         if context:
             yield from self._close_group()
             self._drop_context()
-            self._context, self._context_text = context, [line] if self.on_other_line else []
+            self._context = context
+            self._context_text = [line] if self.on_other_line else []
             return True
         if header := detect.table_header(line):
             yield from self._close_group()
@@ -252,7 +277,8 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             self.pass_on(line)
         return True
 
-    def _as_context(self, line: bytes) -> list[bytes] | None:
+    def _parse_context_line(self, line: bytes) -> list[bytes] | None:
+        """Return the fields of a context line, or None for any other line."""
         if (
             self._context
             and line.startswith(self._context[0] + b"\t")
@@ -269,35 +295,39 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         for column in columns:
             if column >= 0 and names.count(names[column]) > 1:
                 raise record_error(codes.AMBIGUOUS_COLUMNS, f"the header has {names[column]} twice")
-        self._layout, self._first_row = Layout(names, delimiter, columns), True
+        self._layout = Layout(names, delimiter, columns)
+        self._awaits_first_row = True
         return self._layout
 
-    def _settle_layout(self, line: bytes) -> Layout:
-        """Fit the layout to the first row."""
+    def _layout_for_first_row(self, line: bytes) -> Layout:
+        """Return the layout that fits the first row, which may differ from the header's."""
         shape = detect.record_shape(line)
         if self._layout is None:
             _, delimiter, index_columns = shape or (None, spreadsheet.TAB, 0)
             names = self.default_names(spreadsheet.split(line, delimiter)[index_columns:])
             layout = self._set_layout(names, delimiter)
-            return layout.shifted() if index_columns else layout
+            return layout.with_row_numbers() if index_columns else layout
         layout = self._layout
         if layout.delimiter not in line and shape:
-            layout = layout._replace(delimiter=shape[1])  # a header typed by hand
+            # A header that was typed by hand may have another delimiter than the rows.
+            layout = layout._replace(delimiter=shape[1])
         row = spreadsheet.split(line, layout.delimiter)
-        if len(row) <= len(layout.names) or self._fits(layout, row):
+        if len(row) <= len(layout.names) or self._row_fits(layout, row):
             return layout
-        # R's write.table gives row numbers no header; awk may add a column without one.
+        # The row has more fields than the header. The extra one may be the last, added by awk, or
+        # the first, a row number from R's write.table.
         options = [layout._replace(names=(*layout.names, ""))]
-        options += [layout.shifted()] if row[0].isdigit() else []
-        fitting = [option for option in options if self._fits(option, row)]
+        if row[0].isdigit():
+            options.append(layout.with_row_numbers())
+        fitting = [option for option in options if self._row_fits(option, row)]
         if len(fitting) == 2:
             raise record_error(
                 codes.AMBIGUOUS_COLUMNS, "the rows have one more column than the header"
             )
         return fitting[0] if fitting else layout
 
-    def key_of(self, layout: Layout, fields: list[bytes]) -> Key:
-        """The read, contig and strand of a row."""
+    def key_of(self, layout: Layout, fields: list[bytes]) -> RowKey:
+        """Return the read, contig and strand of a row."""
         name, contig, strand = layout.columns[:3]
         return (
             fields[name],
@@ -305,15 +335,16 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             fields[strand] if strand >= 0 else b"",
         )
 
-    def _fits(self, layout: Layout, fields: list[bytes]) -> bool:
+    def _row_fits(self, layout: Layout, fields: list[bytes]) -> bool:
         try:
             self._parse_row(layout, fields)
         except RecordError:
             return False
         return True
 
-    def _parse_row(self, layout: Layout, fields: list[bytes]) -> tuple[Key, RowValues]:
-        names, (index, start, end, event, kmer) = layout.names, layout.columns[3:]
+    def _parse_row(self, layout: Layout, fields: list[bytes]) -> tuple[RowKey, RowValues]:
+        names = layout.names
+        index, start, end, event, kmer = layout.columns[3:]
         if len(fields) != len(names) and (len(fields) < len(names) or any(fields[len(names) :])):
             raise record_error(codes.FIELD_COUNT, len(names), len(fields))
         key = self.key_of(layout, fields)

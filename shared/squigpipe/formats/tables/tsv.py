@@ -1,4 +1,4 @@
-"""Reading f5c's four-column TSV, and the context lines that make it lossless."""
+"""Reading f5c's four-column TSV, and the `##` context lines that hold what its rows cannot."""
 
 import re
 from typing import NamedTuple, TypeVar
@@ -10,20 +10,21 @@ from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
-from squigpipe.formats import spreadsheet, text_tags
+from squigpipe.formats import spreadsheet
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.reader import Batch, FastBatch
-from squigpipe.formats.tables.row_groups import Group, Key, Layout, RowReader
+from squigpipe.formats.reader import Batch, FastBatch, check_repeated_tags
+from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey, RowReader
 from squigpipe.streams.diskmap import RarelyReadMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, space_in_file, target_range, within_bounds
 from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
 _Value = TypeVar("_Value")
-_NUMBER_NAMES = ("len_raw_signal", "len_kmer", "mapq", "rna")
-_TEXT_NAMES = ("ref_id", "strand")
-_TAG_START = rb"..:.:"  # whatever PAF takes for a tag, since a context line carries it
+# The keys that a context line may have, with integer values and with text values.
+_CONTEXT_NUMBER_KEYS = ("len_raw_signal", "len_kmer", "mapq", "rna")
+_CONTEXT_TEXT_KEYS = ("ref_id", "strand")
+_TAG_START = rb"..:.:"  # as lenient as the PAF reader, whose tags context lines must carry
 
 
 class Context(NamedTuple):
@@ -35,34 +36,39 @@ class Context(NamedTuple):
 
 
 # What spreadsheets call a last row that adds up the others.
-_TOTALS = r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count|summe|gesamt):?"
-# Rows that start this far into a read were either cut from it, or are not of a read at all.
-_FEW_POSITIONS = 20
-_MIN_SAMPLES_A_BASE = 2
-_LONGEST_RNA = 100_000
-_PLAIN_NAME = re.compile(rb"\w[\w.:-]*(?=\t)").match
+_TOTAL_ROW_PATTERN = r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count|summe|gesamt):?"
+# Without a context line, rows that start at this position or later get a warning. Either the
+# read's first rows were removed, or the positions are on a contig.
+_MIN_SUSPICIOUS_START = 20
+# Two bounds on a position in a read. Beyond them, the position is probably on a contig.
+_MIN_SAMPLES_PER_BASE = 2
+_MAX_RNA_LENGTH = 100_000  # in bases
+# Matches a read name that can be neither a comment nor quoted, for the fast path.
+_match_simple_name = re.compile(rb"\w[\w.:-]*(?=\t)").match
 _NO_VALUE = (b"", b".")
 _NO_CONTEXT = Context({}, {}, ())
 
 
-class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
+class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
     """Reads the four columns, with or without a header, context lines or further columns."""
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
-        # Whether each read's rows were whole, to notice a table that has been sorted.
-        self._seen: RarelyReadMap[bool] = RarelyReadMap()
-        file.stack.callback(self._seen.close)
-        self._any_partial = False
+        # For each read so far, whether its rows began or ended at position 0. A read that comes
+        # back in parts shows that the table has been sorted.
+        self._was_whole_by_read: RarelyReadMap[bool] = RarelyReadMap()
+        file.stack.callback(self._was_whole_by_read.close)
+        self._has_partial_read = False
 
-    def new_scanner(self, layout: Layout, key: Key) -> TsvRows:
+    def new_scanner(self, layout: Layout, key: RowKey) -> TsvRows:
         return TsvRows(layout.columns, len(layout.names), key)
 
-    def _next_clean_group(
+    def _next_fast_group(
         self, data: bytes, start: int, stop: int
-    ) -> tuple[Group[TsvRows], int] | None:
+    ) -> tuple[RowGroup[TsvRows], int] | None:
         assert self._group
-        layout, name = self._group.layout, _PLAIN_NAME(data, start, stop)
+        layout = self._group.layout
+        name = _match_simple_name(data, start, stop)
         if not name or layout.names != TSV_COLUMNS or self.on_other_line:
             return None
         if (key := (name[0], b"", b"")) == self._group.key:
@@ -70,7 +76,7 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         rows = TsvRows(layout.columns, 4, key)
         rows.line = self.count
         after = rows.scan(data, start, stop)
-        return (Group(key, rows, self.count + 1, layout, []), after) if after > start else None
+        return (RowGroup(key, rows, self.count + 1, layout, []), after) if after > start else None
 
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
         if missing := [name for name in TSV_COLUMNS if name not in names]:
@@ -82,7 +88,8 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         return (*(names.index(name) if name in names else -1 for name in wanted), -1, -1)
 
     def default_names(self, row: list[bytes]) -> tuple[str, ...]:
-        return TSV_COLUMNS + ("",) * (len(spreadsheet.trimmed(row)) - 4)
+        extra_columns = len(spreadsheet.trimmed(row)) - len(TSV_COLUMNS)
+        return TSV_COLUMNS + ("",) * extra_columns
 
     def parse_context(self, fields: list[bytes]) -> list[bytes] | None:
         if not fields or not re.match(rb"##\S", fields[0]):
@@ -93,46 +100,49 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
         return [fields[0][2:], *values]
 
     def on_unused_context(self, name: bytes) -> None:
-        self._remember(to_text(name), False)
+        self._remember_read(to_text(name), False)
 
-    def read_id(self, item: Group[TsvRows]) -> str:
+    def read_id(self, item: RowGroup[TsvRows]) -> str:
         return item.read_id
 
-    def original(self, item: Group[TsvRows]) -> bytes:
+    def original(self, item: RowGroup[TsvRows]) -> bytes:
         return b"".join(item.text or ())
 
-    def items_of(self, group: Group[TsvRows]) -> tuple[Group[TsvRows], ...]:
-        """Refuse rows that sorting has pulled apart from the rest of their read.
+    def items_of(self, group: RowGroup[TsvRows]) -> tuple[RowGroup[TsvRows], ...]:
+        """Return the group as one item. Raise if sorting has scattered its read's rows.
 
-        A read may come again whole, as after `cat`, or behind a context line.
+        A read may appear again if it is whole both times, as after `cat`, or if it has a context
+        line. A spreadsheet's row of totals gives no item.
         """
-        name, rows = group.read_id, group.rows
-        if len(name) < 12 and _is_total(group):
+        name = group.read_id
+        rows = group.rows
+        if len(name) < 12 and _is_total_row(group):
             self.report.tally.count(codes.TOTAL_ROW)
             return ()
         whole = not rows.record_error and (rows.first_index == 0 or rows.last_index == 0)
-        if not rows.record_error and not group.context and (self._any_partial or not whole):
-            was_whole = self._seen.last(name)
+        if not rows.record_error and not group.context and (self._has_partial_read or not whole):
+            was_whole = self._was_whole_by_read.last(name)
             if was_whole is not None and not (whole and was_whole):
                 raise record_error(codes.ROWS_SCATTERED).at(self.location_of(group))
-        self._remember(name, whole)
+        self._remember_read(name, whole)
         return (group,)
 
-    def _remember(self, name: str, whole: bool) -> None:
-        self._seen.add(name, whole)
-        self._any_partial |= not whole
+    def _remember_read(self, name: str, whole: bool) -> None:
+        self._was_whole_by_read.add(name, whole)
+        self._has_partial_read |= not whole
 
-    def decode(self, item: Group[TsvRows]) -> SignalAlignment:
-        rows, runs = item.rows, item.rows.runs
+    def decode(self, item: RowGroup[TsvRows]) -> SignalAlignment:
+        rows = item.rows
+        runs = rows.runs
         name = item.read_id
         if rows.record_error:
             raise rows.record_error
-        numbers, texts, tags = _read_context(item.context) if item.context else _NO_CONTEXT
+        numbers, texts, tags = _parse_context_values(item.context) if item.context else _NO_CONTEXT
         if not runs.matches:
             raise Skipped(codes.NO_SIGNAL)
         contig = item.key[1]
         target = texts.get("ref_id", name) if contig in _NO_VALUE else to_text(contig)
-        strand, rna = self._direction(item, texts.get("strand", "+"), numbers.get("rna"))
+        strand, rna = self._strand_and_rna(item, texts.get("strand", "+"), numbers.get("rna"))
         minus = strand == "-"
         if not item.context and "signal_id" in item.layout.names:
             tags = _parent_tags(item)
@@ -166,74 +176,90 @@ class TsvReader(RowReader[TsvRows, Group[TsvRows]]):
             raise record_error(codes.SPAN_LIMIT, length, MAX_SPAN)
         lowest = min(rows.first_index, rows.last_index)
         if (lowest or minus) and space == "read" and not item.context:
-            self._judge_bare_rows(alignment, lowest)
+            self._warn_of_missing_context(alignment, lowest)
         if self.choices.min_mapq:
             check_mapq(alignment.mapq, self.choices.min_mapq, self.report)
         return apply_choices(within_bounds(alignment), self.choices)
 
-    def decode_fast(self, batch: Batch[Group[TsvRows]]) -> FastBatch | None:
+    def decode_fast(self, batch: Batch[RowGroup[TsvRows]]) -> FastBatch | None:
         if self.choices.rna is not None or self.choices.min_mapq:
             return None
         return FastBatch(
             [
                 None
-                if x.context or x.layout.names != TSV_COLUMNS
-                else decode_rows_batch(SignalAlignment, x.read_id, x.rows)
-                for x in batch.items
+                if group.context or group.layout.names != TSV_COLUMNS
+                else decode_rows_batch(SignalAlignment, group.read_id, group.rows)
+                for group in batch.items
             ]
         )
 
-    def _judge_bare_rows(self, alignment: SignalAlignment, lowest: int) -> None:
-        """Say so if rows that name no contig may still be positions on one."""
-        # DNA's earlier bases would have needed samples before these. RNA's come after them.
-        room = _LONGEST_RNA if alignment.rna else alignment.signal_start // _MIN_SAMPLES_A_BASE
-        if alignment.strand == "-" or lowest > max(room, _FEW_POSITIONS):
+    def _warn_of_missing_context(self, alignment: SignalAlignment, lowest: int) -> None:
+        """Warn if rows with no contig or context line seem incomplete, or in reference space."""
+        # In DNA, the bases before the first row must fit into the signal before that row. RNA is
+        # sequenced from its 3' end, so only the length of a transcript limits the position.
+        max_start = (
+            _MAX_RNA_LENGTH if alignment.rna else alignment.signal_start // _MIN_SAMPLES_PER_BASE
+        )
+        if alignment.strand == "-" or lowest > max(max_start, _MIN_SUSPICIOUS_START):
             self.report.note(codes.LOST_CONTEXT)
-        elif lowest >= _FEW_POSITIONS:
+        elif lowest >= _MIN_SUSPICIOUS_START:
             self.report.note(codes.PARTIAL_ROWS)
 
-    def _direction(
-        self, group: Group[TsvRows], strand: str, stated: int | None
+    def _strand_and_rna(
+        self, group: RowGroup[TsvRows], strand: str, context_rna: int | None
     ) -> tuple[str, bool]:
-        """Strand and RNA. The order of the rows gives either from the other."""
+        """Return the strand, and whether the read is RNA.
+
+        If one of the two is known, the other follows from whether the positions rise or fall.
+        """
         _, contig, column = group.key
-        step, chosen = group.rows.step, self.choices.rna
+        step = group.rows.step
+        rna_option = self.choices.rna
         if column not in _NO_VALUE:
             strand = to_text(column)
         elif contig not in _NO_VALUE and not group.context:
-            if chosen is None:
+            if rna_option is None:
                 self.report.note(codes.NO_STRAND)
-            elif step and orientation.is_minus(step < 0, chosen):
+            elif step and orientation.is_minus(step < 0, rna_option):
                 strand = "-"
         if strand not in ("+", "-"):
             raise record_error(codes.BAD_FIELD, "strand", "+ or -", strand[:24])
         if not step:
-            return strand, bool(chosen if stated is None else stated)
+            return strand, bool(rna_option if context_rna is None else context_rna)
         rna = orientation.is_rna(step < 0, strand == "-")
-        if stated not in (None, rna):
+        if context_rna not in (None, rna):
             raise record_error(
-                codes.BAD_CONTEXT, f"rna={stated} goes against the order of the rows"
+                codes.BAD_CONTEXT, f"rna={context_rna} goes against the order of the rows"
             )
         return strand, rna
 
 
-def _is_total(group: Group[TsvRows]) -> bool:
-    """A read of one row would have index 0, or else a context line."""
+def _is_total_row(group: RowGroup[TsvRows]) -> bool:
+    """True if the group is a spreadsheet's row of totals, and not a read with such a name.
+
+    A real read with a single row would have position 0, or else a context line.
+    """
     rows = group.rows
     is_lone_row = rows.first_index == rows.last_index != 0
-    return is_lone_row and not group.context and re.fullmatch(_TOTALS, group.read_id) is not None
+    return (
+        is_lone_row
+        and not group.context
+        and re.fullmatch(_TOTAL_ROW_PATTERN, group.read_id) is not None
+    )
 
 
-def _parent_tags(group: Group[TsvRows]) -> tuple[str, ...]:
-    owner = group.first_row[group.layout.names.index("signal_id")]
-    if owner == group.key[0] or owner.lower() in spreadsheet.MISSING:
+def _parent_tags(group: RowGroup[TsvRows]) -> tuple[str, ...]:
+    """Return a `pi` tag if the `signal_id` column names another read, and else no tag."""
+    parent = group.first_row[group.layout.names.index("signal_id")]
+    if parent == group.key[0] or parent.lower() in spreadsheet.MISSING:
         return ()
-    if min(owner) < 32:
-        raise record_error(codes.CONTROL_CHARACTER, owner[:24])
-    return (f"pi:Z:{to_text(owner)}",)
+    if min(parent) < 32:
+        raise record_error(codes.CONTROL_CHARACTER, parent[:24])
+    return (f"pi:Z:{to_text(parent)}",)
 
 
-def _read_context(fields: list[bytes]) -> Context:
+def _parse_context_values(fields: list[bytes]) -> Context:
+    """Parse and check the values and tags of a context line."""
     numbers: dict[str, int] = {}
     texts: dict[str, str] = {}
     tags = []
@@ -244,19 +270,19 @@ def _read_context(fields: list[bytes]) -> Context:
             raise record_error(codes.CONTROL_CHARACTER, field[:24])
         if re.match(_TAG_START, field) and not field.startswith(b"ss:Z:"):
             tags.append(to_text(field))
-        elif name in _NUMBER_NAMES:
+        elif name in _CONTEXT_NUMBER_KEYS:
             _set_once(numbers, name, spreadsheet.whole_number(value, name))
-        elif name in _TEXT_NAMES and value:
+        elif name in _CONTEXT_TEXT_KEYS and value:
             _set_once(texts, name, to_text(value))
         else:
-            known = ", ".join(_NUMBER_NAMES + _TEXT_NAMES)
+            known = ", ".join(_CONTEXT_NUMBER_KEYS + _CONTEXT_TEXT_KEYS)
             raise record_error(
                 codes.BAD_CONTEXT, f"expected a tag or one of {known}, found '{name[:24]}'"
             )
     if numbers.get("mapq", 0) > 255:
         raise record_error(codes.BAD_CONTEXT, f"mapq={numbers['mapq']} is over 255")
     context = Context(numbers, texts, tuple(tags))
-    text_tags.check_repeats(context.tags)
+    check_repeated_tags(context.tags)
     return context
 
 

@@ -1,4 +1,8 @@
-"""Writing a row for each position, with the context lines that make the TSV lossless."""
+"""Writing alignments as TSV, with a row for each position.
+
+A context line (`##read_id`, then values and tags) goes before a read's rows if they alone would
+lose information.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -14,15 +18,19 @@ def header_line(names: Iterable[str]) -> bytes:
     return "\t".join(names).encode() + b"\n"
 
 
-class Seam(NamedTuple):
-    """Where one batch's rows meet the next one's. A read on both sides needs a context line."""
+class BatchBoundary(NamedTuple):
+    """Marks the first or last read of a batch in the encoder's output.
+
+    If a batch starts with the read that ended the batch before, a context line must separate the
+    two alignments.
+    """
 
     read_id: str
-    is_start: bool  # of a batch, and without a context line; otherwise the end of a batch
+    is_start: bool  # True before a first read that has no context line; False after the last read
 
 
 class TsvEncoder:
-    """Turns alignments into text, a batch at a time and in any process. `TsvJoiner` takes it."""
+    """Formats batches of alignments as TSV, also in workers. `TsvJoiner` writes the result."""
 
     def __init__(
         self,
@@ -30,19 +38,21 @@ class TsvEncoder:
         skip_deleted: bool = False,
         rows: Callable[[SignalAlignment], Iterable[Bytes]] | None = None,
     ) -> None:
-        """`rows` makes rows with more than the four columns."""
-        self._context, self._skip_deleted, self._rows = context, skip_deleted, rows
-        self._previous: str | None = None  # the read before, in this batch
+        """`rows`, if given, formats an alignment's rows with more than the usual four columns."""
+        self._writes_context = context
+        self._skip_deleted = skip_deleted
+        self._format_rows = rows
+        self._previous_read: str | None = None  # the name of the previous read in this batch
 
-    def encode(self, alignment: SignalAlignment) -> Iterator[Bytes | Seam]:
-        # Look-ups can fail, so they come before the first byte.
-        chunks = self._rows(alignment) if self._rows else None
-        if self._context:
+    def encode(self, alignment: SignalAlignment) -> Iterator[Bytes | BatchBoundary]:
+        # Looking up the extra columns can fail, so do that before any of the read is written.
+        chunks = self._format_rows(alignment) if self._format_rows else None
+        if self._writes_context:
             if line := self._context_line(alignment):
                 yield line
-            elif self._previous is None:
-                yield Seam(alignment.read_id, is_start=True)
-            self._previous = alignment.read_id
+            elif self._previous_read is None:
+                yield BatchBoundary(alignment.read_id, is_start=True)
+            self._previous_read = alignment.read_id
         if chunks is not None:
             yield from chunks
             return
@@ -52,39 +62,45 @@ class TsvEncoder:
             yield text
         yield text
 
-    def encode_fast(self, alignments: list[SignalAlignment]) -> Iterator[Bytes | Seam]:
-        """Like `encode` for each, with a short cut for whole reads that need no context line."""
-        whole: list[SignalAlignment] = []
-        context = self._context
-        for each in alignments:
-            name, length, previous = each.read_id, each.target_length, self._previous
-            if each.target_end - each.target_start != length or (
-                context and (
-                    previous is None or name == previous or length == 1 or name[0] == "#"
-                    or each.signal_length != each.signal_end
-                )
-            ):  # fmt: skip
-                yield from rows_of_whole_reads(whole, self._skip_deleted, raw.CHUNK_SIZE)
-                whole = []
-                yield from self.encode(each)
+    def encode_fast(self, alignments: list[SignalAlignment]) -> Iterator[Bytes | BatchBoundary]:
+        """Encode fast-path alignments. Whole reads without a context line are formatted in bulk."""
+        whole_reads: list[SignalAlignment] = []
+        context = self._writes_context
+        for alignment in alignments:
+            name = alignment.read_id
+            length = alignment.target_length
+            previous = self._previous_read
+            may_need_context = context and (
+                previous is None
+                or name == previous
+                or length == 1
+                or name[0] == "#"
+                or alignment.signal_length != alignment.signal_end
+            )
+            if may_need_context or alignment.target_end - alignment.target_start != length:
+                yield from rows_of_whole_reads(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
+                whole_reads = []
+                yield from self.encode(alignment)
                 continue
             if context:
-                self._previous = name
-            whole.append(each)
-        yield from rows_of_whole_reads(whole, self._skip_deleted, raw.CHUNK_SIZE)
+                self._previous_read = name
+            whole_reads.append(alignment)
+        yield from rows_of_whole_reads(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
 
-    def end_batch(self) -> Iterator[Seam]:
-        if self._previous is not None:
-            yield Seam(self._previous, is_start=False)
-        self._previous = None
+    def end_batch(self) -> Iterator[BatchBoundary]:
+        if self._previous_read is not None:
+            yield BatchBoundary(self._previous_read, is_start=False)
+        self._previous_read = None
 
     def _context_line(self, alignment: SignalAlignment) -> bytes:
-        """Empty if the rows say everything."""
-        name, length = alignment.read_id, alignment.target_length
+        """Return the alignment's `##` line, or b"" if its rows hold all its information."""
+        name = alignment.read_id
+        length = alignment.target_length
         low, high = alignment.target_start, alignment.target_end
         if alignment.in_read_space and not self._skip_deleted:
             low, high = 0, length
-        values, tags = [], tags_in_file(alignment)
+        values = []
+        tags = tags_in_file(alignment)
         if alignment.signal_length != alignment.signal_end:
             values.append(f"len_raw_signal={alignment.signal_length}")
         if alignment.strand != "+":
@@ -97,8 +113,9 @@ class TsvEncoder:
             values.append(f"mapq={alignment.mapq}")
         if alignment.rna and high - low == 1:
             values.append("rna=1")
-        # Rows would pass for a comment, or for the rest of an earlier alignment.
-        if not (values or tags or name == self._previous or low or name[0] == "#"):
+        # Even a line without values is needed if the rows could be misread: as more of the previous
+        # alignment, as the remains of a sorted or filtered table, or as comments.
+        if not (values or tags or name == self._previous_read or low or name[0] == "#"):
             return b""
         return to_bytes("\t".join((f"##{name}", *values, *tags)) + "\n")
 
@@ -108,12 +125,12 @@ class TsvJoiner:
 
     def __init__(self, write: Callable[[Bytes], object]) -> None:
         self._write = write
-        self._previous = ""
+        self._previous_read = ""
 
-    def write(self, piece: Bytes | Seam) -> None:
-        if not isinstance(piece, Seam):
+    def write(self, piece: Bytes | BatchBoundary) -> None:
+        if not isinstance(piece, BatchBoundary):
             self._write(piece)
         elif not piece.is_start:
-            self._previous = piece.read_id
-        elif piece.read_id == self._previous:
+            self._previous_read = piece.read_id
+        elif piece.read_id == self._previous_read:
             self._write(to_bytes(f"##{piece.read_id}\n"))
