@@ -1,1 +1,1 @@
-"""The commands. Each chooses a reader, a transform and a writer from `squigpipe`."""
+"""The command-line tools. Each picks a reader, a transform and a writer from `squigpipe`."""

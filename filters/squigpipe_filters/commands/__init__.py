@@ -1,1 +1,1 @@
-"""A file for each command."""
+"""The commands, each in a module of the same name."""

@@ -11,16 +11,21 @@ from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.move_tables import SNAPPED, EncodeOptions, MoveTables
 from squigpipe.transforms.retag import add_moves
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.inputs.joining import FROM_HELP, READ_SPACE_FORMATS, load_second
+from squigpipe_filters.inputs.joining import FROM_PATHS_HELP, READ_SPACE_FORMATS, read_from_files
 from squigpipe_filters.options.reads import Force, SourceKmer
-from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat, retag
+from squigpipe_filters.options.sam_output import (
+    RecordOutput,
+    SamOutputFormat,
+    SamOutputOptions,
+    retag,
+)
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import REF_FOR_CRAM, RETAGGING
+from squigpipe_filters.runtime.common_options import REF_FOR_CRAM_HELP, RETAGGING_HELP
 from squigpipe_filters.runtime.run import Run
 
 
-class MoveSource(NamedTuple):
-    """Where the move tables come from, and how to encode them."""
+class MoveSourceOptions(NamedTuple):
+    """The options that say where the move tables come from, and how to encode them."""
 
     paths: Annotated[
         list[str],
@@ -28,7 +33,7 @@ class MoveSource(NamedTuple):
             "--from",
             metavar="SOURCE",
             help="The file with the move tables. It is the basecaller's SAM, BAM or CRAM, or "
-            f"read-space PAF or TSV, with the reads in any order. {FROM_HELP}",
+            f"read-space PAF or TSV, with the reads in any order. {FROM_PATHS_HELP}",
         ),
     ]
     stride: Annotated[
@@ -59,26 +64,31 @@ class MoveSource(NamedTuple):
         "Output": "-o -O --force",
         "Encoding PAF or TSV": "--stride --snap -k",
     },
-    reworded=RETAGGING | {"--ref": REF_FOR_CRAM},
+    reworded=RETAGGING_HELP | {"--ref": REF_FOR_CRAM_HELP},
     example="bam-add-mv --from calls.bam minimap2.bam -o repaired.bam",
 )
 def bam_add_mv(
-    run: Run, source: MoveSource, sam: SamOutput, force: Force = False, kind: SamOutputFormat = None
+    run: Run,
+    source: MoveSourceOptions,
+    sam: SamOutputOptions,
+    force: Force = False,
+    output_format: SamOutputFormat = None,
 ) -> None:
     """Give SAM, BAM or CRAM records the mv, ts, ns, sp and pi tags that SOURCE holds for them."""
-    # sp is copied as it is, so there is no assumption about it to report.
+    # The sp tag is copied unchanged. An explicit offset of 0 turns off the note that old Dorado
+    # versions wrote it wrongly.
     choices = ReadChoices(use="mv", split_offset=0)
     encoding = EncodeOptions(source.stride, source.snap, source.kmer)
     tables = run.stack.enter_context(closing(MoveTables(encoding, run.report)))
 
-    def keep(reader: Reader[Any], item: Any) -> None:
+    def store_move_table(reader: Reader[Any], item: Any) -> None:
         if isinstance(reader, SamReader) and any(encoding):
             raise UsageError("--stride, --snap and -k are for PAF or TSV; move tables are copied")
         tables.add(reader, item)
 
-    load_second(run, source.paths, READ_SPACE_FORMATS, choices, keep)
+    read_from_files(run, source.paths, READ_SPACE_FORMATS, choices, store_move_table)
     run.before_workers.append(tables.share)
-    output = RecordOutput(run, kind, sam, tables.rna_groups.values())
+    output = RecordOutput(run, output_format, sam, tables.rna_groups.values())
     retag(run, output, lambda record, reader: add_moves(record, reader, tables, force))
     tally = run.report.tally
     if snapped := tally.sums[SNAPPED]:

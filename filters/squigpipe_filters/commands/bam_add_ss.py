@@ -7,19 +7,24 @@ from squigpipe.formats import registry
 from squigpipe.formats.registry import TABLES
 from squigpipe.transforms.retag import add_ss
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.inputs.joining import FROM_HELP, index_second
+from squigpipe_filters.inputs.joining import FROM_PATHS_HELP, index_from_files
 from squigpipe_filters.options.reads import Force
-from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat, retag
+from squigpipe_filters.options.sam_output import (
+    RecordOutput,
+    SamOutputFormat,
+    SamOutputOptions,
+    retag,
+)
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import REF_WITHOUT_LETTERS, RETAGGING
+from squigpipe_filters.runtime.common_options import REF_LENGTHS_ONLY_HELP, RETAGGING_HELP
 from squigpipe_filters.runtime.run import Run
 
-SsSource = Annotated[
+SsSourcePaths = Annotated[
     list[str],
     Option(
         "--from",
         metavar="SOURCE",
-        help=f"Reference-space PAF or TSV. The reads may be in any order. {FROM_HELP}",
+        help=f"Reference-space PAF or TSV. The reads may be in any order. {FROM_PATHS_HELP}",
     ),
 ]
 
@@ -27,16 +32,20 @@ SsSource = Annotated[
 @command(
     inputs="the aligned SAM, BAM or CRAM whose records get the tags",
     groups={"Input": "--from --ref", "Output": "-o -O --force"},
-    reworded=RETAGGING | REF_WITHOUT_LETTERS,
+    reworded=RETAGGING_HELP | REF_LENGTHS_ONLY_HELP,
     example="ss-realign calls.bam | bam-add-ss --from - minimap2.bam -o tagged.bam",
 )
 def bam_add_ss(
-    run: Run, source: SsSource, sam: SamOutput, force: Force = False, kind: SamOutputFormat = None
+    run: Run,
+    source: SsSourcePaths,
+    sam: SamOutputOptions,
+    force: Force = False,
+    output_format: SamOutputFormat = None,
 ) -> None:
     """Give aligned SAM, BAM or CRAM records the ss, si, sc and sh tags of their PAF lines."""
-    index = index_second(run, source, (registry.PAF, *TABLES), ReadChoices(), "reference")
-    output = RecordOutput(run, kind, sam)
+    index = index_from_files(run, source, (registry.PAF, *TABLES), ReadChoices(), "reference")
+    output = RecordOutput(run, output_format, sam)
     retag(run, output, lambda record, reader: add_ss(record, reader, index, force))
-    unused = index.count - run.report.tally.converted
-    if unused > 0 and run.common.shard is None:
-        run.report.tally.count(codes.UNUSED_SOURCE, unused)
+    unused_lines = index.count - run.report.tally.converted
+    if unused_lines > 0 and run.common.shard is None:
+        run.report.tally.count(codes.UNUSED_SOURCE, unused_lines)

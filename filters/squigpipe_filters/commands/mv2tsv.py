@@ -1,22 +1,24 @@
 from squigpipe.formats.registry import SAM_FAMILY
-from squigpipe_filters.options.reads import Molecule, Moves
+from squigpipe_filters.options.reads import MoleculeOptions, MoveOptions
 from squigpipe_filters.options.tables import RowOptions, TsvOptions, table_job
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import SAM_INPUT
+from squigpipe_filters.runtime.common_options import SAM_INPUT_HELP
 from squigpipe_filters.runtime.run import Run
 
 
 @command(
-    without=("reads",),
+    omitted_options=("reads",),
     inputs="SAM, BAM or CRAM with move tables (mv tags)",
     groups={
         "Output": "-o -O --columns --no-header --plain --skip-deleted --kmer-size --sample-rate",
         "Positions": "--space --ref -k -m --profile",
     },
-    reworded=SAM_INPUT,
+    reworded=SAM_INPUT_HELP,
     example="mv2tsv --columns dwell_ms,base,qual calls.bam -o bases.tsv.gz",
 )
-def mv2tsv(run: Run, moves: Moves, molecule: Molecule, tsv: TsvOptions, rows: RowOptions) -> None:
+def mv2tsv(
+    run: Run, moves: MoveOptions, molecule: MoleculeOptions, tsv: TsvOptions, rows: RowOptions
+) -> None:
     """Write the move tables of SAM, BAM or CRAM records as a TSV with a row per base."""
     batches = run.batches(SAM_FAMILY, moves.resolve(molecule))
     run.process(batches, table_job(run, tsv, rows, moves.space))

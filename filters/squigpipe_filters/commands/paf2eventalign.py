@@ -13,18 +13,18 @@ from squigpipe.transforms.spaces import decode_in_space
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.reads import Molecule, OtherRecords, UseSs
+from squigpipe_filters.options.models import load_model, model_option
+from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, UseSsTags
 from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 
 class ModelOptions(NamedTuple):
-    """The signal, and the model to set it beside."""
+    """The options that name the raw signal, and the pore model to compare it with."""
 
     signal: SignalPaths
-    model: Annotated[str, Option("--model", metavar="FILE", help=f"The pore model. {MODEL_HELP}")]
+    model: Annotated[str, model_option("The pore model.")]
     kmer_offset: Annotated[
         str,
         Option(
@@ -38,7 +38,7 @@ class ModelOptions(NamedTuple):
 
 
 class StyleOptions(NamedTuple):
-    """The options that f5c has for its table."""
+    """The options of `f5c eventalign` that change the table's columns or scaling."""
 
     read_names: Annotated[
         bool, Option("--print-read-names", help="Write read_name in place of read_index.")
@@ -81,10 +81,10 @@ def paf2eventalign(
     run: Run,
     inputs: ModelOptions,
     style: StyleOptions,
-    others: OtherRecords,
-    molecule: Molecule,
-    summary: SummaryOutput = None,
-    use: UseSs = "auto",
+    non_primary: NonPrimaryOptions,
+    molecule: MoleculeOptions,
+    summary_path: SummaryOutput = None,
+    use: UseSsTags = "auto",
 ) -> None:
     """Write reference-space PAF as f5c's eventalign TSV, with a row per position."""
     from squigpipe.refinement.placing import plan_model
@@ -94,43 +94,54 @@ def paf2eventalign(
     if not run.reference:
         raise UsageError("--ref FASTA is needed, for the k-mers")
     model = load_model(run, inputs.model)
-    offsets: dict[str, int | Literal["auto"] | None] = {"auto": "auto", "none": None}
-    offsets |= {str(offset): offset for offset in range(model.kmer)}
-    if inputs.kmer_offset not in offsets:
+    valid_offsets: dict[str, int | Literal["auto"] | None] = {"auto": "auto", "none": None}
+    valid_offsets |= {str(offset): offset for offset in range(model.kmer)}
+    if inputs.kmer_offset not in valid_offsets:
         raise UsageError(f"--kmer-offset: expected auto, none, or 0 to {model.kmer - 1}")
     sources = open_sources(run, inputs.signal, molecule.choice())
-    encoder = eventalign.EventalignEncoder(eventalign.EventalignStyle(**style._asdict()))
+    table_style = eventalign.EventalignStyle(
+        read_names=style.read_names,
+        signal_index=style.signal_index,
+        scale_events=style.scale_events,
+        samples=style.samples,
+    )
+    encoder = eventalign.EventalignEncoder(table_style)
     summary_file = None
-    if summary is not None:
-        summary_file = run.extra_output(summary, "tsv", eventalign.SUMMARY_HEADER)
+    if summary_path is not None:
+        summary_file = run.extra_output(summary_path, "tsv", eventalign.SUMMARY_HEADER)
     output = run.output("tsv", encoder.header)
-    # Shard I of N takes every Nth index from I - 1 on, so no two shards share one.
+    # Shard I of N numbers its reads I-1, I-1+N, and so on, so read_index is unique across shards.
     indices = count(run.shard.number - 1, run.shard.total) if run.shard else count()
     numberer = eventalign.ReadNumberer(indices, output, summary_file)
     choices = ReadChoices(
         use=use,
         prefer="ss",
-        also=others.flags(),
+        also=non_primary.flags(),
         rna=molecule.choice(),
         is_rna_by_signal=sources.store.is_rna,
     )
     accepted = registry.PAF, registry.TSV, *SAM_FAMILY
     feed = open_feed(run, choices, partial(decode_in_space, "reference"), accepted=accepted)
-    asked = offsets[inputs.kmer_offset]
+    kmer_offset = valid_offsets[inputs.kmer_offset]
     plan = feed.plan(
-        sources.guide, lambda first: plan_model(first, model, sources.sequences, asked, _as_option)
+        sources.guide,
+        lambda reads: plan_model(
+            reads, model, sources.sequences, kmer_offset, _chosen_offset_message
+        ),
     )
     if not plan:
         return
 
     def rows(alignment: SignalAlignment, report: Report) -> Iterator[object]:
         events = events_of(plan, sources, alignment, report)
-        yield eventalign.NewRead(eventalign.summary_line(alignment, events) if summary else b"")
+        summary = eventalign.summary_line(alignment, events) if summary_path else b""
+        yield eventalign.NewRead(summary)
         yield from encoder.rows(alignment, events)
 
     feed.run(rows, numberer.write)
 
 
-def _as_option(offset: int | None) -> str:
+def _chosen_offset_message(offset: int | None) -> str:
+    """Return the end of the message that says which --kmer-offset was chosen automatically."""
     value = "none (positions are k-mers)" if offset is None else offset
     return f"; chose --kmer-offset {value}, which fits them best"

@@ -12,12 +12,12 @@ from squigpipe_filters.runtime.run import Run
         "Sources of added columns": "--ref --reads --kmer-size --sample-rate",
     },
     reworded={
-        "--ref": "The reference, for letters in reference space. It is the FASTA that the "
+        "--ref": "The reference, for the bases in reference space. It is the FASTA that the "
         "reads were aligned to. The contigs' lengths are checked against it.",
         "--sample-rate": "Raw samples per second, such as 5000. It turns dwells into time. PAF "
         "does not give the rate.",
-        "--shard": "Read only part I of N, counted from 1. The input must be a file, plain "
-        "or BGZF.",
+        "--shard": "Read only part I of N, counted from 1. The input must be a file, "
+        "uncompressed or BGZF.",
     },
     example="mv2paf calls.bam | paf2tsv --reads calls.bam --columns dwell,base,qual",
 )

@@ -4,16 +4,16 @@ from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.decoding import paf_job
-from squigpipe_filters.options.reads import Molecule, SplitChoice, UseSs, kmer_option
+from squigpipe_filters.options.reads import MoleculeOptions, SplitChoice, UseSsTags, kmer_option
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import REF_WITHOUT_LETTERS, SAM_INPUT
+from squigpipe_filters.runtime.common_options import REF_LENGTHS_ONLY_HELP, SAM_INPUT_HELP
 from squigpipe_filters.runtime.run import Run
 
 Kmer = Annotated[
     int,
     kmer_option(
-        "Count the contig's length in k-mers of K bases. That length is column 7, and "
-        "f5c counts it so."
+        "Count the contig's length in k-mers of K bases. That length is PAF column 7, "
+        "which f5c also counts in k-mers."
     ),
 ]
 
@@ -21,11 +21,15 @@ Kmer = Annotated[
 @command(
     inputs="SAM, BAM or CRAM with ss and si tags, or with uncalled4's",
     groups={"Input and output": "-o --ref -k"},
-    reworded=REF_WITHOUT_LETTERS | SAM_INPUT,
+    reworded=REF_LENGTHS_ONLY_HELP | SAM_INPUT_HELP,
     example="ss-realign -O bam calls.bam | sam2paf -o aligned.paf",
 )
 def sam2paf(
-    run: Run, molecule: Molecule, kmer: Kmer = 1, split: SplitChoice = "keep", use: UseSs = "auto"
+    run: Run,
+    molecule: MoleculeOptions,
+    kmer: Kmer = 1,
+    split: SplitChoice = "keep",
+    use: UseSsTags = "auto",
 ) -> None:
     """Write the ss and si tags of SAM, BAM or CRAM records, or uncalled4's, as PAF."""
     choices = ReadChoices(use=use, prefer="ss", ss_kmer=kmer, rna=molecule.choice(), split=split)

@@ -1,35 +1,29 @@
-from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
-from squigpipe._core.scan_sam import Record
-from squigpipe.base.report import Report
-from squigpipe.formats.sam.reader import SamReader
-from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.transforms.realign import Realigner
-from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.options.calling import RefinedReads, decode_refined
-from squigpipe_filters.options.reads import Molecule, OtherRecords
+from squigpipe_filters.options.calling import RefinedReadOptions, decode_refined
+from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
 from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
-from squigpipe_filters.options.sam_output import SamOutput, records_if_asked, retag
+from squigpipe_filters.options.sam_output import SamOutputOptions, record_output_if_requested, retag
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import BAM_OUTPUT, format_option
+from squigpipe_filters.runtime.common_options import BAM_OUTPUT_HELP, format_option
 from squigpipe_filters.runtime.run import Run
 
 
 class CallOptions(NamedTuple):
-    """The modification, and how its calls are written."""
+    """The options that say which modification to call, and how to write the calls."""
 
     modification: Annotated[
         str,
         Option(
             "--modification",
             metavar="FILE",
-            help="From ss-train, or a methylation model of f5c. Those of f5c and nanopolish are "
-            "tables of k-mers in which M is the modified base.",
+            help="From ss-train, or a methylation model of f5c. The models of f5c and nanopolish "
+            "are tables of k-mers in which M is the modified base.",
         ),
     ]
     motif: Annotated[
@@ -41,7 +35,7 @@ class CallOptions(NamedTuple):
             show_default="CG:0",
         ),
     ] = None
-    kind: Annotated[
+    output_format: Annotated[
         Literal["tsv", "sam", "bam", "cram"] | None,
         format_option(
             "Output format. sam, bam and cram give the input's records with MM and ML "
@@ -71,7 +65,7 @@ class CallOptions(NamedTuple):
     },
     required="--ref",
     reworded={
-        **BAM_OUTPUT,
+        **BAM_OUTPUT_HELP,
         "--region": f"Call only in CONTIG or CONTIG:START-END. {REGION_HELP}",
         "--bed": "Call only in the intervals of a BED file. It may be repeated.",
     },
@@ -87,44 +81,48 @@ class CallOptions(NamedTuple):
 )
 def ss_call(
     run: Run,
-    reads: RefinedReads,
+    reads: RefinedReadOptions,
     options: CallOptions,
-    where: RegionOptions,
-    others: OtherRecords,
-    molecule: Molecule,
-    sam: SamOutput,
+    region_options: RegionOptions,
+    non_primary: NonPrimaryOptions,
+    molecule: MoleculeOptions,
+    sam: SamOutputOptions,
 ) -> None:
     """Call a modification in each refined read, as a table or as MM and ML tags."""
-    from squigpipe.calls.calling import CALL_COLUMNS, DECIMALS, ModificationCaller
+    from squigpipe.calls.calling import ModificationCaller
+    from squigpipe.calls.text import CALLS_HEADER, call_lines
     from squigpipe.formats.auxiliary.modification_file import read_modification
-    from squigpipe.formats.tables.cells import format_columns
     from squigpipe.values.targets import Motif
 
     motif = None if options.motif is None else Motif.parse(options.motif)
-    sources, model, choices = reads.open(run, others, molecule)
-    run.will_read(options.modification)
-    known = read_modification(options.modification, run.report)
-    selection = where.load(run)
+    sources, model, choices = reads.open(run, non_primary, molecule)
+    run.register_inputs(options.modification)
+    modification = read_modification(options.modification, run.report)
+    selection = region_options.load(run)
     regions = selection.regions if selection else None
-    caller = ModificationCaller(known, model, motif, sources, run.report, options.code, regions)
+    caller = ModificationCaller(
+        modification, model, motif, sources, run.report, options.code, regions
+    )
     decode = partial(decode_refined, Realigner(regions))
-
-    def tagged(record: Record, reader: SamReader) -> bytes:
-        return caller.tagged(decode(reader, record.data), options.force, reader)
-
-    def text(alignment: SignalAlignment, report: Report) -> Iterator[bytearray]:
-        for count, cells in caller.rows(alignment, report):
-            yield format_columns(count, [(column, DECIMALS) for column in cells.values()])
-
-    if records := records_if_asked(run, options.kind, sam, "tsv"):
+    if records := record_output_if_requested(run, options.output_format, sam, "tsv"):
         if options.no_header:
-            run.ignored("--no-header", "on records")
-        retag(run, records, tagged, choices, selection, "give it the records of ss-refine -O bam")
+            run.report_ignored("--no-header", "on records")
+        retag(
+            run,
+            records,
+            lambda record, reader: caller.tagged(
+                decode(reader, record.data), options.force, reader
+            ),
+            choices,
+            selection,
+            hint="give it the records of ss-refine -O bam",
+        )
     else:
         for option, is_given in ("--force", options.force), ("--code", options.code):
             if is_given:
-                run.ignored(option, "on TSV")
-        output = run.output("tsv", b"" if options.no_header else header_line(tuple(CALL_COLUMNS)))
-        open_feed(run, choices, decode, selection).run(text, output.write)
+                run.report_ignored(option, "on TSV")
+        output = run.output("tsv", b"" if options.no_header else CALLS_HEADER)
+        feed = open_feed(run, choices, decode, selection)
+        feed.run(partial(call_lines, caller), output.write)
     if not run.shard:
         caller.finish(run.report)

@@ -6,7 +6,15 @@ from squigpipe_filters.runtime.run import Run
 
 
 @command(
-    without=("shard", "reference", "min_mapq", "threads", "level", "skip_invalid", "progress"),
+    omitted_options=(
+        "shard",
+        "reference",
+        "min_mapq",
+        "threads",
+        "level",
+        "skip_invalid",
+        "progress",
+    ),
     operand="PATH...",
     inputs="a POD5, SLOW5 or BLOW5 file, or a folder of them",
     groups={"Output": "-o"},
@@ -30,7 +38,7 @@ def ss_index(run: Run) -> None:
     if path.endswith((".gz", ".bgz")) or (path == "-" and os.isatty(1)):
         raise UsageError("the index is binary, and cannot be compressed; give -o FILE.ssi")
     store = SignalStore(run.stack, run.inputs, run.report, reuses_indexes=False)
-    run.will_read(*store.paths)
+    run.register_inputs(*store.paths)
     output = run.output("ssi")
     folder = None if path == "-" else os.path.dirname(os.path.realpath(path))
     for data in store.saved_index(folder):

@@ -5,19 +5,19 @@ from typer import Option
 
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.reads import Molecule, OtherRecords, kmer_option
-from squigpipe_filters.options.refining import GuideOptions, open_to_fit
+from squigpipe_filters.options.models import load_model, model_option
+from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, kmer_option
+from squigpipe_filters.options.refining import GuideOptions, open_refinement_inputs
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT
+from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP
 from squigpipe_filters.runtime.run import Run
 
 
 class LearnOptions(NamedTuple):
-    """The model to learn."""
+    """The options that describe the pore model to learn, and how to write it."""
 
-    kmer: Annotated[int, kmer_option("Letters in each k-mer.", most=LONGEST_LEARNED_KMER)] = (
+    kmer: Annotated[int, kmer_option("Bases in each k-mer.", maximum=LONGEST_LEARNED_KMER)] = (
         DEFAULT_KMER
     )
     units: Annotated[
@@ -30,10 +30,7 @@ class LearnOptions(NamedTuple):
             metavar="UNIT",
         ),
     ] = "pa"
-    start: Annotated[
-        str | None,
-        Option("--model", metavar="FILE", help=f"A pore model to start from. {MODEL_HELP}"),
-    ] = None
+    initial_model: Annotated[str | None, model_option("A pore model to start from.")] = None
     two_columns: Annotated[
         bool,
         Option("--two-columns", help="Write only k-mer and level, for Remora. There is no header."),
@@ -41,8 +38,8 @@ class LearnOptions(NamedTuple):
 
 
 @command(
-    without=("shard",),
-    inputs=ANY_INPUT,
+    omitted_options=("shard",),
+    inputs=ANY_INPUT_HELP,
     groups={
         "Input": "--signal --ref --model --reads --from",
         "Output": "-o -k --units --two-columns",
@@ -54,19 +51,21 @@ def ss_model(
     run: Run,
     inputs: GuideOptions,
     options: LearnOptions,
-    where: RegionOptions,
-    others: OtherRecords,
-    molecule: Molecule,
+    region_options: RegionOptions,
+    non_primary: NonPrimaryOptions,
+    molecule: MoleculeOptions,
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
     from squigpipe.formats.auxiliary.model_writer import LEARNED, model_text
     from squigpipe.refinement.learning import learn, no_read_to_learn_from, plan_learning
 
-    start = None if options.start is None else load_model(run, options.start)
-    selection = where.load(run)
-    choices = ReadChoices(rna=molecule.choice(), also=others.flags())
-    feed, sources = open_to_fit(run, inputs, selection, choices)
-    plan = feed.plan(sources.guide, partial(plan_learning, k=options.kmer, start=start))
+    initial_model = (
+        None if options.initial_model is None else load_model(run, options.initial_model)
+    )
+    selection = region_options.load(run)
+    choices = ReadChoices(rna=molecule.choice(), also=non_primary.flags())
+    feed, sources = open_refinement_inputs(run, inputs, selection, choices)
+    plan = feed.plan(sources.guide, partial(plan_learning, k=options.kmer, start=initial_model))
     if not plan:
         raise no_read_to_learn_from(run.report)
     output = run.output("tsv")

@@ -14,14 +14,19 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.comparing import (
-    Control,
+    ControlPaths,
     KmerPositions,
     check_control,
-    position_mover,
+    kmer_position_shifter,
     report_sample_files,
 )
-from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.reads import Molecule, OtherRecords, SplitOffset, Use
+from squigpipe_filters.options.models import load_model, model_option
+from squigpipe_filters.options.reads import (
+    MoleculeOptions,
+    NonPrimaryOptions,
+    SplitOffset,
+    UseAnyTags,
+)
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.options.tables import is_parquet, parquet_writer
@@ -35,10 +40,10 @@ if TYPE_CHECKING:
 
 
 class PileupOptions(NamedTuple):
-    """The reads to pile up, and what to set them against."""
+    """The options that say which reads to pile up, and what to compare them with."""
 
     signal: SignalPaths
-    control: Control = None
+    control: ControlPaths = None
     test: Annotated[
         bool, Option("--test", help="Add the columns that ss-sites needs. It needs --control.")
     ] = False
@@ -50,14 +55,9 @@ class PileupOptions(NamedTuple):
             "each --control.",
         ),
     ] = False
-    model: Annotated[
-        str | None,
-        Option(
-            "--model",
-            metavar="FILE",
-            help=f"Add the levels that this pore model expects. {MODEL_HELP}",
-        ),
-    ] = None
+    model: Annotated[str | None, model_option("Add the levels that this pore model expects.")] = (
+        None
+    )
     max_depth: Annotated[
         int,
         Option(
@@ -72,12 +72,12 @@ class PileupOptions(NamedTuple):
         int, Option("--seed", metavar="N", help="Seed for drawing reads beyond --max-depth.")
     ] = 0
     kmer_positions: KmerPositions = None
-    use: Use = "auto"
+    use: UseAnyTags = "auto"
     split_offset: SplitOffset = None
 
 
-class SiteOutput(NamedTuple):
-    """The rows and columns to write."""
+class SiteOutputOptions(NamedTuple):
+    """The options that say which sites and columns to write, and in which format."""
 
     min_depth: Annotated[
         int,
@@ -93,9 +93,9 @@ class SiteOutput(NamedTuple):
         Option("--strand", help="Write only this strand.", metavar="STRAND"),
     ] = None
     kmer_size: Annotated[
-        int, Option("--kmer-size", metavar="N", min=1, max=99, help="Letters in the kmer column.")
+        int, Option("--kmer-size", metavar="N", min=1, max=99, help="Bases in the kmer column.")
     ] = 5
-    kind: Annotated[
+    output_format: Annotated[
         Literal["tsv", "parquet", "bedgraph"] | None,
         format_option(
             "Output format. By default the extension of -o decides. Without one it is TSV."
@@ -114,7 +114,7 @@ class SiteOutput(NamedTuple):
 
 
 @command(
-    without=("shard",),
+    omitted_options=("shard",),
     inputs="a file of alignments on a reference, ideally from ss-refine",
     groups={
         "Input": "--signal --ref --control --test --replicates --model",
@@ -133,10 +133,10 @@ class SiteOutput(NamedTuple):
 def ss_pileup(
     run: Run,
     reads: PileupOptions,
-    table: SiteOutput,
-    where: RegionOptions,
-    others: OtherRecords,
-    molecule: Molecule,
+    table: SiteOutputOptions,
+    region_options: RegionOptions,
+    non_primary: NonPrimaryOptions,
+    molecule: MoleculeOptions,
 ) -> None:
     """Summarise the levels at each site and strand, and compare them with a control or a model."""
     from squigpipe.sites.columns import SiteOptions
@@ -150,51 +150,67 @@ def ss_pileup(
         raise UsageError("--test needs --control FILE, the sample to compare with")
     if reads.replicates and not reads.test:
         raise UsageError("--replicates needs --test")
-    moved, selection = (
-        position_mover(reads.kmer_positions, model),
-        where.load(run, MARGIN * reads.test),
-    )
+    shift_positions = kmer_position_shifter(reads.kmer_positions, model)
+    # The test at a site also uses the neighbouring sites, so it needs reads beyond the regions.
+    selection = region_options.load(run, margin=MARGIN if reads.test else 0)
     sources = open_sources(run, reads.signal, molecule.choice())
     check_control(run, reads.control)
-    sides = [
+    # For the sample and then the control, a list of replicates, each of which is a list of files.
+    files_by_sample = [
         [[path] for path in paths] if reads.replicates else [paths]
         for paths in filter(None, (run.inputs, reads.control))
     ]
-    replicates = len(sides[0]), len(sides[-1])
+    replicates = len(files_by_sample[0]), len(files_by_sample[-1])
     if reads.replicates and replicates == (1, 1):
         raise UsageError("--replicates needs several inputs, or --control several times")
     options = SiteOptions(
-        bool(reads.control), table.min_depth, table.strand, run.reference, table.kmer_size, model,
-        reads.max_depth, reads.seed, selection.exact if selection else None, reads.test, replicates,
-    )  # fmt: skip
-    write = _writer(run, table, options)
+        has_control=bool(reads.control),
+        min_depth=table.min_depth,
+        strand=table.strand,
+        reference=run.reference,
+        kmer_size=table.kmer_size,
+        model=model,
+        max_depth=reads.max_depth,
+        seed=reads.seed,
+        regions=selection.exact if selection else None,
+        test=reads.test,
+        replicates=replicates,
+    )
+    write = _open_site_writer(run, table, options)
     realigner = Realigner(selection.regions if selection else None)
     choices = ReadChoices(
         use=reads.use,
-        also=others.flags(),
+        also=non_primary.flags(),
         rna=molecule.choice(),
         split_offset=reads.split_offset,
         is_rna_by_signal=sources.store.is_rna,
     )
 
     def decode(reader: Reader[Any], item: Any) -> SignalAlignment:
-        return moved(select_on_reference(realigner, reader, item))
+        return shift_positions(select_on_reference(realigner, reader, item))
 
-    feeds = [[open_feed(run, choices, decode, selection, paths=x) for x in side] for side in sides]
+    feeds = [
+        [open_feed(run, choices, decode, selection, paths=paths) for paths in replicates_of_sample]
+        for replicates_of_sample in files_by_sample
+    ]
     for rows in site_rows(feeds, sources, options):
         write(rows)
     report_sample_files(run, reads.control)
 
 
-def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[Rows], object]":
+def _open_site_writer(
+    run: Run, table: SiteOutputOptions, options: "SiteOptions"
+) -> "Callable[[Rows], object]":
+    """Open the output as bedGraph, Parquet or TSV, and return the function that writes rows."""
     from squigpipe.sites.text import as_bedgraph, as_text, has_both_strands
 
     columns = options.columns()
-    if (table.kind or suffix_of(run.common.output)) == "bedgraph":
+    if (table.output_format or suffix_of(run.common.output)) == "bedgraph":
         name = table.column or ("level_ks" if options.has_control else "level_median")
-        figures = [x for x, spec in list(columns.items())[3:] if spec.type != "text"]
-        if name not in figures:
-            raise UsageError(f"--column: expected one of {', '.join(figures)}")
+        value_columns = list(columns.items())[3:]  # those after contig, start and end
+        numeric_columns = [column for column, spec in value_columns if spec.type != "text"]
+        if name not in numeric_columns:
+            raise UsageError(f"--column: expected one of {', '.join(numeric_columns)}")
         track = run.output("bedgraph")
 
         def write_track(rows: "Rows") -> None:
@@ -206,8 +222,8 @@ def _writer(run: Run, table: SiteOutput, options: "SiteOptions") -> "Callable[[R
 
         return write_track
     if table.column:
-        run.ignored("--column", "without -O bedgraph")
-    if is_parquet(run, table.kind):
+        run.report_ignored("--column", "without -O bedgraph")
+    if is_parquet(run, table.output_format):
         return parquet_writer(run, columns, {"squigpipe.table": "sites"})
     output = run.output("tsv", b"" if table.no_header else header_line(tuple(columns)))
     return lambda rows: output.write(as_text(rows, list(columns)))

@@ -20,19 +20,24 @@ from squigpipe.transforms.spaces import decode_in_space, note_read_space
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.comparing import (
-    Control,
+    ControlPaths,
     KmerPositions,
     check_control,
-    position_mover,
+    kmer_position_shifter,
     report_sample_files,
 )
-from squigpipe_filters.options.images import Look
-from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import AnyInput, Molecule, OtherRecords, Reads
+from squigpipe_filters.options.images import PictureOptions
+from squigpipe_filters.options.models import load_model, model_option
+from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
+from squigpipe_filters.options.reads import (
+    AnyFormatOptions,
+    MoleculeOptions,
+    NonPrimaryOptions,
+    ReadsPaths,
+)
 from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_sources
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT, format_option
+from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP, format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -41,8 +46,8 @@ if TYPE_CHECKING:
     from squigpipe.plots.trace import Chosen
 
 
-class View(NamedTuple):
-    """What to draw, and how."""
+class PlotOptions(NamedTuple):
+    """The options that say which reads to draw, and how."""
 
     signal: SignalPaths
     read: Annotated[
@@ -82,7 +87,7 @@ class View(NamedTuple):
             "the control are drawn; the boxes, depth and test are not limited by it.",
         ),
     ] = 50
-    control: Control = None
+    control: ControlPaths = None
     sample_name: Annotated[
         str | None,
         Option(
@@ -92,14 +97,9 @@ class View(NamedTuple):
     control_name: Annotated[
         str | None, Option("--control-name", metavar="TEXT", help="Label for the control's reads.")
     ] = None
-    model: Annotated[
-        str | None,
-        Option(
-            "--model",
-            metavar="FILE",
-            help=f"Draw the levels that this pore model expects. {MODEL_HELP}",
-        ),
-    ] = None
+    model: Annotated[str | None, model_option("Draw the levels that this pore model expects.")] = (
+        None
+    )
     stack: Annotated[
         bool, Option("--stack", help="In a pile-up, give each read a row of its own.")
     ] = False
@@ -114,19 +114,19 @@ class View(NamedTuple):
         ),
     ] = None
     kmer_positions: KmerPositions = None
-    kind: Annotated[
+    output_format: Annotated[
         Literal["svg", "png", "pdf", "html"] | None,
         format_option(
             "Picture format. By default the extension of -o decides. Without one it is SVG."
         ),
     ] = None
-    reads: Reads = None
-    summary: NamesFile = None
+    reads: ReadsPaths = None
+    names_from: NamesFromPaths = None
 
 
 @command(
-    without=("shard",),
-    inputs=ANY_INPUT,
+    omitted_options=("shard",),
+    inputs=ANY_INPUT_HELP,
     groups={
         "What to draw": "--signal --ref --region --read --control --model --reads",
         "Output": "-o -O --title --size --dpi --sample-name --control-name",
@@ -139,11 +139,16 @@ class View(NamedTuple):
     """,
 )
 def ss_plot(
-    run: Run, view: View, look: Look, source: AnyInput, others: OtherRecords, molecule: Molecule
+    run: Run,
+    options: PlotOptions,
+    picture_options: PictureOptions,
+    input_options: AnyFormatOptions,
+    non_primary: NonPrimaryOptions,
+    molecule: MoleculeOptions,
 ) -> None:
     """Draw the raw signal of one read, or of the reads over a region, with bases and boundaries.
 
-    Letters come from the record, from --reads, or in reference space from --ref.
+    The bases come from the record, from --reads, or in reference space from --ref.
     """
     from squigpipe.plots.choice import DrawnReads
     from squigpipe.plots.comparison import Comparison, compared_levels
@@ -152,117 +157,140 @@ def ss_plot(
     from squigpipe.plots.read_view import read_scene
     from squigpipe.plots.trace import Chosen, axis_unit, make_traces
 
-    window = PlotWindow(view.region, view.read or (), view.max_bases)
-    if not window.is_pileup and (view.control or view.stack):
+    window = PlotWindow(options.region, options.read or (), options.max_bases)
+    if not window.is_pileup and (options.control or options.stack):
         raise UsageError(
             "--control and --stack are for a pile-up; give --region CONTIG:START-END, and no --read"
         )
-    names = _side_names(run, view)
-    kind, render = _renderer(run, view.kind, look)
-    store, sequences = open_sources(run, view.signal, molecule.choice(), view.reads)
-    output = run.output(kind)
-    check_control(run, view.control)
-    model = None if view.model is None else load_model(run, view.model)
-    moved = position_mover(view.kmer_positions, model)
-    comparison = Comparison(run.stack, bool(view.scale)) if view.control else None
+    names = _sample_labels(run, options)
+    output_format, render = _choose_renderer(run, options.output_format, picture_options)
+    store, sequences = open_sources(run, options.signal, molecule.choice(), options.reads)
+    output = run.output(output_format)
+    check_control(run, options.control)
+    model = None if options.model is None else load_model(run, options.model)
+    shift_positions = kmer_position_shifter(options.kmer_positions, model)
+    comparison = Comparison(run.stack, bool(options.scale)) if options.control else None
 
-    def choose(
+    def prepare_read(
         is_control: bool, reader: Reader[Any], item: Any
     ) -> "list[tuple[Chosen, ComparedLevels | None]]":
-        space = source.space
+        """Decode a record, fetch its signal, and crop it to the window that is drawn."""
+        space = input_options.space
         if not space and isinstance(reader, SamReader):
             space = window.space_for(reader.record(item), bool(run.reference))
-        given = decode_in_space(space, reader, item)
-        whole = moved(given)
-        part, signal = window.part_of(whole, is_control), store.signal_of(whole, run.report)
-        if given.in_read_space and run.reference and reader.file.format is not CRAM:
-            note_read_space(given, run.report)
+        decoded = decode_in_space(space, reader, item)
+        whole = shift_positions(decoded)
+        part = window.part_of(whole, is_control)
+        signal = store.signal_of(whole, run.report)
+        if decoded.in_read_space and run.reference and reader.file.format is not CRAM:
+            note_read_space(decoded, run.report)
         if model or sequences.has_sequence(part):
-            sequences.check(given, run.report)
-        in_unit(signal, view.scale or "pa", whole)  # here its errors name the record
+            sequences.check(decoded, run.report)
+        # Try the scaling now, while an error can still name the record. The result is not needed.
+        in_unit(signal, options.scale or "pa", whole)
         read = Chosen(whole, part, signal, is_control)
-        return [(read, compared_levels(read, view.scale) if comparison else None)]
+        return [(read, compared_levels(read, options.scale) if comparison else None)]
 
-    def sequence(alignment: SignalAlignment, low: int, high: int) -> bytes:
+    def sequence_to_show(alignment: SignalAlignment, start: int, end: int) -> bytes:
         if sequences.has_sequence(alignment):
-            return sequences.sequence(alignment, low, high)
-        run.report.add_message(
-            f"no letters without {'--reads' if alignment.in_read_space else '--ref'}"
-        )
+            return sequences.sequence(alignment, start, end)
+        needed_option = "--reads" if alignment.in_read_space else "--ref"
+        run.report.add_message(f"no bases are shown without {needed_option}")
         return b""
 
-    choices = with_read_names(run, source.resolve(molecule), view.summary)
-    choices = choices._replace(also=others.flags(), is_rna_by_signal=store.is_rna)
-    most = view.max_reads if window.is_pileup else len(window.wanted) or 1
-    chosen: list[Chosen] = []
-    for is_control, paths in enumerate(filter(None, (run.inputs, view.control))):
-        step, choice = partial(choose, bool(is_control)), DrawnReads(window, most)
-        for read, levels in run_all(_batches(run, choices, window, paths), step):
-            choice.offer(read)
+    choices = with_read_names(run, input_options.resolve(molecule), options.names_from)
+    choices = choices._replace(also=non_primary.flags(), is_rna_by_signal=store.is_rna)
+    max_reads = options.max_reads if window.is_pileup else len(window.wanted) or 1
+    all_drawn: list[Chosen] = []
+    for is_control, paths in enumerate(filter(None, (run.inputs, options.control))):
+        step = partial(prepare_read, bool(is_control))
+        drawn = DrawnReads(window, max_reads)
+        for read, levels in run_all(_batches_in_window(run, choices, window, paths), step):
+            drawn.offer(read)
             if comparison and levels:
                 comparison.add(read, levels, window.shown)
-            elif choice.is_full:
-                run.report.tally.converted += 1  # reading stops before it is counted
+            elif drawn.is_full:
+                # Leaving the loop stops the reader before it counts this record, so count it here.
+                run.report.tally.converted += 1
                 break
-        run.report.tally.sums[SIDES[is_control]] = choice.offered
-        if not choice.reads:
+        run.report.tally.sums[SIDES[is_control]] = drawn.offered
+        if not drawn.reads:
             reasons = "; ".join(filter(None, (window.why_empty(), run.summary_line())))
-            raise SquigpipeError(f"nothing to draw{' for --control' * is_control}: {reasons}")
-        if window.is_pileup and choice.is_full and (view.stack or not comparison):
-            run.report.add_message(f"stopped at --max-reads {most}")
-        if choice.misses_site:
-            side = f" of the {SIDES[is_control]}" * bool(comparison)
+            for_control = " for --control" if is_control else ""
+            raise SquigpipeError(f"nothing to draw{for_control}: {reasons}")
+        if window.is_pileup and drawn.is_full and (options.stack or not comparison):
+            run.report.add_message(f"stopped at --max-reads {max_reads}")
+        if drawn.misses_site:
+            side = f" of the {SIDES[is_control]}" if comparison else ""
             run.report.add_message(f"no read{side} covers the position itself")
-        chosen += choice.reads
-    # The unit that ss-pileup would compare these reads in.
-    unit = view.scale or (Normalisation.of(chosen[0].whole).unit if comparison else "pa")
-    traces, axis = make_traces(chosen, unit, model, sequences, run.report), axis_unit(unit, chosen)
+        all_drawn += drawn.reads
+    # With a control, the default unit is the one in which ss-pileup would compare these reads.
+    unit = options.scale or (Normalisation.of(all_drawn[0].whole).unit if comparison else "pa")
+    traces = make_traces(all_drawn, unit, model, sequences, run.report)
+    axis = axis_unit(unit, all_drawn)
     if window.is_pileup:
-        shown = sequence(traces[0].alignment, *window.shown)
-        style = PileupStyle(window.shown, shown, axis, names, view.stack, window.marked)
+        shown_bases = sequence_to_show(traces[0].alignment, *window.shown)
+        style = PileupStyle(
+            window=window.shown,
+            sequence=shown_bases,
+            unit=axis,
+            names=names,
+            is_stacked=options.stack,
+            marked=window.marked,
+        )
         if comparison:
             scene = comparison_scene(comparison.finish(window.shown, run.report), traces, style)
         else:
             scene = pileup_scene(traces, style)
     else:
-        texts = [sequence(x.part, x.part.target_start, x.part.target_end) for x in chosen]
-        scene = read_scene(list(zip(traces, texts, strict=True)), axis, window.marked)
+        read_bases = [
+            sequence_to_show(x.part, x.part.target_start, x.part.target_end) for x in all_drawn
+        ]
+        scene = read_scene(list(zip(traces, read_bases, strict=True)), axis, window.marked)
     window.add_message(run.report)
-    report_sample_files(run, view.control)
-    output.write(render(scene._replace(title=look.heading(scene.title), notice=window.notice())))
+    report_sample_files(run, options.control)
+    scene = scene._replace(title=picture_options.heading(scene.title), notice=window.notice())
+    output.write(render(scene))
 
 
-def _batches(
+def _batches_in_window(
     run: Run, choices: ReadChoices, window: PlotWindow, paths: list[str]
 ) -> Iterator[Batch[Any]]:
+    """Yield the batches of records in `paths`. For a pile-up, check that the contig exists."""
     for reader in run.readers(ANY_FORMAT, choices, window.intervals, paths):
         if window.is_pileup and isinstance(reader, SamReader):
             reader.header.check_has_contigs([window.asked], reader.file.name)
         yield from reader.batches()
 
 
-def _renderer(run: Run, kind: str | None, look: Look) -> "tuple[str, Callable[[Scene], bytes]]":
-    """The format, and what draws it. A missing library is an error before any read is fetched."""
+def _choose_renderer(
+    run: Run, output_format: str | None, picture_options: PictureOptions
+) -> "tuple[str, Callable[[Scene], bytes]]":
+    """Return the picture's format, and the function that renders a scene in that format.
+
+    This is called early, so that a missing plotting library is reported before any read is fetched.
+    """
     path = run.common.output
     if path == "-" and os.isatty(1):
         raise UsageError("give -o FILE, such as -o read.png, or a pipe")
-    if (kind or suffix_of(path)) == "html":
+    if (output_format or suffix_of(path)) == "html":
         from squigpipe.plots.interactive import Page
 
-        look.report_unused_dpi(run, "html")
-        return "html", Page(look.inches()).html
+        picture_options.report_unused_dpi(run, "html")
+        return "html", Page(picture_options.inches()).html
     from squigpipe.plots.static import draw
 
-    kind = kind or image_format(path, also=".html, ")
-    return kind, partial(draw, look.canvas(run, kind))
+    output_format = output_format or image_format(path, also=".html, ")
+    return output_format, partial(draw, picture_options.canvas(run, output_format))
 
 
-def _side_names(run: Run, view: View) -> tuple[str, ...]:
-    """None without a control."""
-    given = view.sample_name, view.control_name
-    if not view.control:
-        for side in (side for side, name in zip(SIDES, given, strict=True) if name):
-            run.ignored(f"--{side}-name", "without --control")
+def _sample_labels(run: Run, options: PlotOptions) -> tuple[str, ...]:
+    """Return the labels of the sample and the control, or an empty tuple without --control."""
+    given = options.sample_name, options.control_name
+    if not options.control:
+        for side, name in zip(SIDES, given, strict=True):
+            if name:
+                run.report_ignored(f"--{side}-name", "without --control")
         return ()
     names = tuple(printable(name or side) for side, name in zip(SIDES, given, strict=True))
     if names[0] == names[1]:

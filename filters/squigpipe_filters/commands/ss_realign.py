@@ -10,60 +10,66 @@ from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.inputs.joining import SOURCE_HELP, index_moves
 from squigpipe_filters.options.reads import (
-    Molecule,
-    OtherRecords,
+    MoleculeOptions,
+    NonPrimaryOptions,
     SourceKmer,
     SplitChoice,
     SplitOffset,
-    UseMoves,
+    UseMvTags,
 )
 from squigpipe_filters.options.regions import RegionOptions
-from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutput
+from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutputOptions
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import BAM_OUTPUT, REF_WITHOUT_LETTERS, SAM_INPUT
+from squigpipe_filters.runtime.common_options import (
+    BAM_OUTPUT_HELP,
+    REF_LENGTHS_ONLY_HELP,
+    SAM_INPUT_HELP,
+)
 from squigpipe_filters.runtime.run import Run
 
 
 class RealignOptions(NamedTuple):
-    """Which records to take, where their signal comes from, and what to write."""
+    """The options that say where the move tables come from, and what to write."""
 
-    source: Annotated[list[str] | None, Option("--from", metavar="SOURCE", help=SOURCE_HELP)] = None
+    from_paths: Annotated[
+        list[str] | None, Option("--from", metavar="SOURCE", help=SOURCE_HELP)
+    ] = None
     kmer: SourceKmer = None
-    kind: PafOrRecords = None
+    output_format: PafOrRecords = None
     split: SplitChoice = "keep"
     split_offset: SplitOffset = None
-    use: UseMoves = "auto"
+    use: UseMvTags = "auto"
 
 
 @command(
     inputs="aligned SAM, BAM or CRAM, with move tables unless --from has them",
     groups={"Input": "--from --ref --region --bed -k", "Output": "-o -O"},
-    reworded=REF_WITHOUT_LETTERS | SAM_INPUT | BAM_OUTPUT,
+    reworded=REF_LENGTHS_ONLY_HELP | SAM_INPUT_HELP | BAM_OUTPUT_HELP,
     example="ss-realign calls.bam -o aligned.paf",
 )
 def ss_realign(
     run: Run,
     options: RealignOptions,
-    where: RegionOptions,
-    others: OtherRecords,
-    molecule: Molecule,
-    sam: SamOutput,
+    region_options: RegionOptions,
+    non_primary: NonPrimaryOptions,
+    molecule: MoleculeOptions,
+    sam: SamOutputOptions,
 ) -> None:
     """Carry the move tables of aligned SAM, BAM or CRAM records onto the reference."""
     choices = ReadChoices(
         use=options.use,
         prefer="mv",
-        also=others.flags(),
+        also=non_primary.flags(),
         rna=molecule.choice(),
         split=options.split,
         split_offset=options.split_offset,
     )
-    selection = where.load(run)
+    selection = region_options.load(run)
     regions = selection.regions if selection else None
-    output = AlignmentOutput(run, options.kind, sam, options.split, regions)
-    if options.kmer and not options.source:
-        run.ignored("-k", "without --from")
-    index = index_moves(run, options.source, options.use, options.split_offset)
+    output = AlignmentOutput(run, options.output_format, sam, options.split, regions)
+    if options.kmer and not options.from_paths:
+        run.report_ignored("-k", "without --from")
+    index = index_moves(run, options.from_paths, options.use, options.split_offset)
     decode = partial(select_on_reference, Realigner(regions, index, options.kmer))
     feed = open_feed(run, choices, decode, selection, SAM_FAMILY, on_reader=output.open_for)
     feed.run(lambda alignment, _: output.encode(alignment), output.write)

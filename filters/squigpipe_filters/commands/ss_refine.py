@@ -6,26 +6,24 @@ from typer import Option
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_KMER
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.models import MODEL_HELP, load_model
-from squigpipe_filters.options.reads import Molecule, OtherRecords, SplitChoice
-from squigpipe_filters.options.refining import GuideOptions, open_to_fit
+from squigpipe_filters.options.models import load_model, model_option
+from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, SplitChoice
+from squigpipe_filters.options.refining import GuideOptions, open_refinement_inputs
 from squigpipe_filters.options.regions import RegionOptions
-from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutput
+from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutputOptions
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT, BAM_OUTPUT
+from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP, BAM_OUTPUT_HELP
 from squigpipe_filters.runtime.run import Run
 
 
 class RefineOptions(NamedTuple):
-    """The model, and what to write."""
+    """The options that name the pore model and the output format."""
 
     model: Annotated[
         str | None,
-        Option(
-            "--model",
-            metavar="FILE",
-            help="The pore model; give the same one to samples that you will compare. Without it, "
-            f"one is learned from the first reads. {MODEL_HELP}",
+        model_option(
+            "The pore model; give the same one to samples that you will compare. Without it, "
+            "a model is learned from the first reads."
         ),
     ] = None
     kmer_offset: Annotated[
@@ -38,18 +36,18 @@ class RefineOptions(NamedTuple):
             "default is the base with the largest effect on the level.",
         ),
     ] = None
-    kind: PafOrRecords = None
+    output_format: PafOrRecords = None
     split: SplitChoice = "keep"
 
 
 @command(
-    inputs=ANY_INPUT,
+    inputs=ANY_INPUT_HELP,
     groups={
         "Input": "--signal --ref --model --reads --from",
         "Output": "-o -O",
         "Fitting": "--region --bed --space --kmer-offset",
     },
-    reworded=BAM_OUTPUT
+    reworded=BAM_OUTPUT_HELP
     | {
         "--ref": "The reference to fit aligned reads to, which sites and calls need. It is checked "
         "against the header and the reads."
@@ -63,18 +61,18 @@ def ss_refine(
     run: Run,
     inputs: GuideOptions,
     options: RefineOptions,
-    where: RegionOptions,
-    others: OtherRecords,
-    molecule: Molecule,
-    sam: SamOutput,
+    region_options: RegionOptions,
+    non_primary: NonPrimaryOptions,
+    molecule: MoleculeOptions,
+    sam: SamOutputOptions,
 ) -> None:
     """Fit the boundaries of signal alignments in any format to the raw signal."""
     from squigpipe.refinement.model_checks import check_most_fitted
     from squigpipe.refinement.plan import plan_refinement
 
-    selection = where.load(run)
+    selection = region_options.load(run)
     regions = selection.regions if selection else None
-    output = AlignmentOutput(run, options.kind, sam, options.split, regions)
+    output = AlignmentOutput(run, options.output_format, sam, options.split, regions)
     if output.records:
         if inputs.space == "read" or not run.reference:
             raise UsageError("ss and si tags are in reference space; give --ref, or write PAF")
@@ -82,11 +80,15 @@ def ss_refine(
     if run.shard and options.model is None:
         raise UsageError("--shard needs --model, so that shards agree; ss-model learns one")
     model = None if options.model is None else load_model(run, options.model)
-    k, offset = model.kmer if model else DEFAULT_KMER, options.kmer_offset
+    k = model.kmer if model else DEFAULT_KMER
+    offset = options.kmer_offset
     if offset is not None and offset >= k:
         raise UsageError(f"--kmer-offset: expected 0 to {k - 1}")
-    choices = ReadChoices(rna=molecule.choice(), split=options.split, also=others.flags())
-    feed, sources = open_to_fit(run, inputs, selection, choices, output.open_for)
+    choices = ReadChoices(rna=molecule.choice(), split=options.split, also=non_primary.flags())
+    feed, sources = open_refinement_inputs(run, inputs, selection, choices, output.open_for)
     if plan := feed.plan(sources.guide, partial(plan_refinement, model=model, offset=offset)):
-        feed.run(lambda x, report: output.encode(plan.refine(sources, x, report)), output.write)
+        feed.run(
+            lambda alignment, report: output.encode(plan.refine(sources, alignment, report)),
+            output.write,
+        )
         check_most_fitted(run.report.tally, plan.tolerated_in_shard if run.shard else 0)

@@ -10,8 +10,8 @@ from squigpipe.pipeline.steps import Job
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.inputs.decoding import alignment_step
-from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import AnyInput, Molecule, OtherRecords
+from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
+from squigpipe_filters.options.reads import AnyFormatOptions, MoleculeOptions, NonPrimaryOptions
 from squigpipe_filters.options.signals import Scale, SignalPaths, open_sources
 from squigpipe_filters.options.tables import (
     RowOptions,
@@ -20,15 +20,15 @@ from squigpipe_filters.options.tables import (
     is_parquet,
     make_table,
     parquet_writer,
-    report_unused,
+    report_unused_column_options,
 )
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT
+from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP
 from squigpipe_filters.runtime.run import Run
 
 
 class LevelOptions(NamedTuple):
-    """What to measure, and how to write it."""
+    """The options that name the raw signal, the columns to compute, and the output format."""
 
     signal: SignalPaths
     scale: Scale = "pa"
@@ -42,12 +42,12 @@ class LevelOptions(NamedTuple):
             "The samples column holds each position's raw samples.",
         ),
     ] = None
-    kind: TableFormat = None
-    summary: NamesFile = None
+    output_format: TableFormat = None
+    names_from: NamesFromPaths = None
 
 
 @command(
-    inputs=ANY_INPUT,
+    inputs=ANY_INPUT_HELP,
     groups={
         "Input": "--signal --ref --space --reads --names-from",
         "Output": "-o -O --columns --scale --no-header --skip-deleted --kmer-size",
@@ -58,26 +58,28 @@ def ss_signal(
     run: Run,
     levels: LevelOptions,
     rows: RowOptions,
-    source: AnyInput,
-    others: OtherRecords,
-    molecule: Molecule,
+    input_options: AnyFormatOptions,
+    non_primary: NonPrimaryOptions,
+    molecule: MoleculeOptions,
 ) -> None:
     """Measure the current at each position of signal alignments in any format."""
     names = column_names(LEVEL_COLUMNS, levels.columns, MORE_LEVEL_COLUMNS)
-    report_unused(run, names, rows, None)
-    as_parquet = is_parquet(run, levels.kind)
+    report_unused_column_options(run, names, rows, None)
+    as_parquet = is_parquet(run, levels.output_format)
     store = open_sources(run, levels.signal, molecule.choice()).store
     table = make_table(run, names, rows)
-    choices = with_read_names(run, source.resolve(molecule), levels.summary)
+    choices = with_read_names(run, input_options.resolve(molecule), levels.names_from)
 
     def measure(alignment: SignalAlignment) -> Iterable[object]:
         signal = in_unit(store.signal_of(alignment, run.report), levels.scale, alignment)
         return table.chunks(alignment, signal) if as_parquet else table.text(alignment, signal)
 
-    step = alignment_step(run, measure, source.space, column_names((), levels.columns, names))
+    requested_columns = column_names((), levels.columns, names)
+    step = alignment_step(run, measure, input_options.space, requested_columns)
     if as_parquet:
         job = Job(step, parquet_writer(run, table.columns, {"squigpipe.scale": levels.scale}))
     else:
-        job = Job(step, run.output("tsv", b"" if rows.no_header else header_line(names)).write)
-    choices = choices._replace(also=others.flags(), is_rna_by_signal=store.is_rna)
+        output = run.output("tsv", b"" if rows.no_header else header_line(names))
+        job = Job(step, output.write)
+    choices = choices._replace(also=non_primary.flags(), is_rna_by_signal=store.is_rna)
     run.process(run.batches(ANY_FORMAT, choices), job)

@@ -8,14 +8,14 @@ from squigpipe.base.limits import DEFAULT_MAX_Q
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.plots.canvas import image_format
 from squigpipe.streams.output import suffix_of
-from squigpipe_filters.options.images import Look
+from squigpipe_filters.options.images import PictureOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
 
-class ListOptions(NamedTuple):
-    """Which sites to write, and how."""
+class SiteListOptions(NamedTuple):
+    """The options that say which sites to write, and in which format."""
 
     max_q: Annotated[
         float,
@@ -30,11 +30,11 @@ class ListOptions(NamedTuple):
         bool,
         Option(
             "--all",
-            help="Write every tested site, in order of position. The q-values are then a rate "
-            "over sites.",
+            help="Write every tested site, in order of position. The q-values are then the "
+            "false discovery rate among sites, not among places.",
         ),
     ] = False
-    kind: Annotated[
+    output_format: Annotated[
         Literal["tsv", "bed"] | None,
         format_option(
             "Output format. By default the extension of -o decides. Without one it is TSV."
@@ -54,7 +54,7 @@ class ListOptions(NamedTuple):
 
 
 @command(
-    without=("shard", "reference", "min_mapq", "skip_invalid"),
+    omitted_options=("shard", "reference", "min_mapq", "skip_invalid"),
     inputs="a TSV from ss-pileup --test",
     groups={"Output": "-o -O --max-q --all --no-header", "Picture": "--plot --title --size --dpi"},
     example="""
@@ -65,7 +65,7 @@ class ListOptions(NamedTuple):
             ss-sites -o places.tsv
     """,
 )
-def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
+def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions) -> None:
     """List the places where the signal differs from a control's, best first."""
     from squigpipe.formats.tables.tested import TestedReader
     from squigpipe.sites.ranking import COLUMNS, Ranking
@@ -73,17 +73,20 @@ def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
 
     if not 0 < options.max_q <= 1:
         raise UsageError("--max-q: expected a number above 0, and at most 1")
-    is_bed = (options.kind or suffix_of(run.common.output)) == "bed"
+    is_bed = (options.output_format or suffix_of(run.common.output)) == "bed"
     header = b"" if is_bed or options.no_header else header_line(tuple(COLUMNS))
-    run.will_read(*run.inputs)
+    run.register_inputs(*run.inputs)
     output = run.output("bed" if is_bed else "tsv", header)
     if options.plot is not None:
-        kind = image_format(options.plot)
-        canvas, picture = look.canvas(run, kind), run.extra_output(options.plot, kind)
+        plot_format = image_format(options.plot)
+        canvas = picture_options.canvas(run, plot_format)
+        picture = run.extra_output(options.plot, plot_format)
     else:
-        for name in (name for name, value in look._asdict().items() if value is not None):
-            run.ignored(f"--{name}", "without --plot")
-    reader, ranking = TestedReader(), Ranking(run.stack, options.max_q)
+        for name, value in picture_options._asdict().items():
+            if value is not None:
+                run.report_ignored(f"--{name}", "without --plot")
+    reader = TestedReader()
+    ranking = Ranking(run.stack, options.max_q)
     for path in run.inputs:
         with ExitStack() as stack:
             for tested in reader.read(run.open_file(stack, path, None)):
@@ -96,6 +99,6 @@ def ss_sites(run: Run, options: ListOptions, look: Look) -> None:
         from squigpipe.plots.skyline import Skyline
 
         skyline = Skyline(ranking.sites(), ranking.places())
-        picture.write(draw_sites(canvas, skyline, verdict, look.heading()))
+        picture.write(draw_sites(canvas, skyline, verdict, picture_options.heading()))
     for rows in ranking.sites() if options.every_site else ranking.places():
         output.write(as_bed(rows) if is_bed else as_text(rows, list(COLUMNS)))

@@ -13,15 +13,15 @@ from squigpipe.tables.stats import ReadStats, Statistics
 from squigpipe.tables.stats_text import overview, read_row
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.inputs.decoding import alignment_step
-from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import AnyInput, Molecule, SampleRate
+from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
+from squigpipe_filters.options.reads import AnyFormatOptions, MoleculeOptions, SampleRate
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT, REF_WITHOUT_LETTERS
+from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP, REF_LENGTHS_ONLY_HELP
 from squigpipe_filters.runtime.run import Run
 
 
 class StatsOptions(NamedTuple):
-    """What to write."""
+    """The options that say which statistics to write, and in which format."""
 
     as_json: Annotated[bool, Option("--json", help="Write the summary as JSON.")] = False
     per_read: Annotated[
@@ -34,17 +34,17 @@ class StatsOptions(NamedTuple):
         ),
     ] = None
     sample_rate: SampleRate = None
-    summary: NamesFile = None
+    names_from: NamesFromPaths = None
 
 
 @command(
-    without=("shard", "split_offset"),
-    inputs=ANY_INPUT,
+    omitted_options=("shard", "split_offset"),
+    inputs=ANY_INPUT_HELP,
     groups={
         "Output": "-o --json --per-read --plot",
         "Reads": "--sample-rate --space --ref --rna --dna --names-from",
     },
-    reworded=REF_WITHOUT_LETTERS
+    reworded=REF_LENGTHS_ONLY_HELP
     | {
         "--sample-rate": "Raw samples per second, such as 5000. It turns dwells into time, and "
         "is needed only if the input does not give the rate. BAM from Dorado "
@@ -52,24 +52,31 @@ class StatsOptions(NamedTuple):
     },
     example="ss-stats calls.bam",
 )
-def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecule) -> None:
+def ss_stats(
+    run: Run, options: StatsOptions, input_options: AnyFormatOptions, molecule: MoleculeOptions
+) -> None:
     """Summarise signal alignments in any format: counts, dwells, speed, and gaps."""
-    if reports.as_json and reports.per_read:
+    if options.as_json and options.per_read:
         raise UsageError("--json and --per-read exclude each other")
-    as_json = reports.as_json or (suffix_of(run.common.output) == "json" and not reports.per_read)
-    kind = "json" if as_json else "tsv" if reports.per_read else "text"
-    output = run.output(kind, header_line(ReadStats._fields) if reports.per_read else b"")
-    of_batch, statistics = Statistics(reports.sample_rate), Statistics(reports.sample_rate)
-    if reports.plot is not None:
+    as_json = options.as_json or (suffix_of(run.common.output) == "json" and not options.per_read)
+    if options.per_read:
+        output = run.output("tsv", header_line(ReadStats._fields))
+    else:
+        output = run.output("json" if as_json else "text")
+    # Each batch is counted separately, perhaps in a worker, and then merged into the totals.
+    batch_statistics = Statistics(options.sample_rate)
+    statistics = Statistics(options.sample_rate)
+    if options.plot is not None:
         from squigpipe.plots.canvas import Canvas, image_format
         from squigpipe.plots.dwells import draw_dwells
 
-        image_kind = image_format(reports.plot)
-        canvas, picture = Canvas(image_kind), run.extra_output(reports.plot, image_kind)
+        plot_format = image_format(options.plot)
+        canvas = Canvas(plot_format)
+        picture = run.extra_output(options.plot, plot_format)
 
-    def add(alignment: SignalAlignment) -> list[bytes]:
-        stats = of_batch.add(alignment, run.report)
-        return [read_row(stats)] if reports.per_read else []
+    def count_alignment(alignment: SignalAlignment) -> list[bytes]:
+        stats = batch_statistics.add(alignment, run.report)
+        return [read_row(stats)] if options.per_read else []
 
     def write(piece: Bytes | Statistics) -> None:
         if isinstance(piece, Statistics):
@@ -77,16 +84,17 @@ def ss_stats(run: Run, reports: StatsOptions, source: AnyInput, molecule: Molecu
         else:
             output.write(piece)
 
-    choices = with_read_names(run, source.resolve(molecule), reports.summary)
-    job = Job(alignment_step(run, add, source.space), write, lambda: [of_batch.take()])
+    choices = with_read_names(run, input_options.resolve(molecule), options.names_from)
+    step = alignment_step(run, count_alignment, input_options.space)
+    job = Job(step, write, end_batch=lambda: [batch_statistics.take()])
     run.process(run.batches(ANY_FORMAT, choices), job)
     statistics.add_message(run.report)
     skipped = run.report.tally.not_converted()
     figures = statistics.figures({code.name: count for code, count in skipped.items()})
     if as_json:
         output.write(json.dumps(figures, indent=2).encode() + b"\n")
-    elif not reports.per_read:
+    elif not options.per_read:
         output.write(overview(figures, statistics.histogram()))
-    if reports.plot is not None:
+    if options.plot is not None:
         draw_dwells(canvas, statistics.histogram())
         picture.write(canvas.image)

@@ -6,16 +6,16 @@ from typer import Option
 from squigpipe.base.errors import UsageError
 from squigpipe.transforms.realign import Realigner
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.options.calling import RefinedReads, decode_refined
+from squigpipe_filters.options.calling import RefinedReadOptions, decode_refined
 from squigpipe_filters.options.comparing import check_control, report_sample_files
-from squigpipe_filters.options.reads import Molecule, OtherRecords
+from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
 from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 
 class TrainOptions(NamedTuple):
-    """The control, and the modification to learn."""
+    """The options that name the control, and describe the modification to learn."""
 
     control: Annotated[
         list[str],
@@ -31,7 +31,7 @@ class TrainOptions(NamedTuple):
             "--motif",
             metavar="LETTERS:INDEX",
             help="The motif, such as CG:0, DRACH:2 or T:0. LETTERS are IUPAC codes. INDEX is "
-            "the place of the modified letter, from 0.",
+            "the position of the modified base in the motif, from 0.",
         ),
     ] = None
     sites: Annotated[
@@ -40,7 +40,9 @@ class TrainOptions(NamedTuple):
     ] = None
     code: Annotated[
         str | None,
-        Option("--code", metavar="CODE", help="Its SAM letter or ChEBI number, such as m for 5mC."),
+        Option(
+            "--code", metavar="CODE", help="SAM letter or ChEBI number for MM, such as m for 5mC."
+        ),
     ] = None
     region: Annotated[
         list[str] | None,
@@ -53,7 +55,7 @@ class TrainOptions(NamedTuple):
 
 
 @command(
-    without=("shard",),
+    omitted_options=("shard",),
     inputs="a file of reads that have the modification, refined by ss-refine with --ref",
     groups={
         "Input": "--signal --ref --model --control --region",
@@ -70,7 +72,11 @@ class TrainOptions(NamedTuple):
     """,
 )
 def ss_train(
-    run: Run, reads: RefinedReads, options: TrainOptions, others: OtherRecords, molecule: Molecule
+    run: Run,
+    reads: RefinedReadOptions,
+    options: TrainOptions,
+    non_primary: NonPrimaryOptions,
+    molecule: MoleculeOptions,
 ) -> None:
     """Learn from treated reads and a control how a modification changes the signal."""
     from squigpipe.calls.marking import Marker
@@ -82,19 +88,18 @@ def ss_train(
 
     if (options.motif is None) == (options.sites is None):
         raise UsageError("give either --motif, such as CG:0, or --bed with known sites")
-    run.will_read(*options.sites or ())
+    run.register_inputs(*options.sites or ())
     targets = (
         read_sites(options.sites, run.report) if options.sites else Motif.parse(options.motif or "")
     )
     code = "" if options.code is None else checked_code(options.code)
-    sources, model, choices = reads.open(run, others, molecule)
+    sources, model, choices = reads.open(run, non_primary, molecule)
     check_control(run, options.control)
     selection = RegionOptions(options.region).load(run)
     regions = selection.regions if selection else None
     decode = partial(decode_refined, Realigner(regions))
-    control, treated = (
-        open_feed(run, choices, decode, selection, paths=x) for x in (options.control, run.inputs)
-    )
+    control = open_feed(run, choices, decode, selection, paths=options.control)
+    treated = open_feed(run, choices, decode, selection, paths=run.inputs)
     trained = train(control, treated, sources, Marker(model, targets), code, regions)
     run.output("json").write(modification_text(trained))
     report_sample_files(run, options.control)

@@ -18,20 +18,24 @@ from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.tables.validation import Findings, SubreadClaim
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import FamilyName, Molecule, use_option
-from squigpipe_filters.options.sam_output import RecordOutput, SamOutput, SamOutputFormat
+from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
+from squigpipe_filters.options.reads import MoleculeOptions, TagFamilyName, use_option
+from squigpipe_filters.options.sam_output import RecordOutput, SamOutputFormat, SamOutputOptions
 from squigpipe_filters.options.signals import SIGNAL_OPTION, open_sources
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT, BAM_OUTPUT, REF_WITHOUT_LETTERS
+from squigpipe_filters.runtime.common_options import (
+    ANY_INPUT_HELP,
+    BAM_OUTPUT_HELP,
+    REF_LENGTHS_ONLY_HELP,
+)
 from squigpipe_filters.runtime.run import Run
 
 
-class Checks(NamedTuple):
-    """What to check, and what to do with the records."""
+class ValidateOptions(NamedTuple):
+    """The options that say what to check, and whether to write the valid records."""
 
     strict: Annotated[bool, Option("--strict", help="Treat warnings as errors.")] = False
-    passing: Annotated[
+    pass_valid: Annotated[
         bool,
         Option(
             "--pass",
@@ -39,88 +43,102 @@ class Checks(NamedTuple):
         ),
     ] = False
     signal: Annotated[list[str] | None, SIGNAL_OPTION] = None
-    summary: NamesFile = None
-    use: Annotated[FamilyName, use_option("checks all", "checks every kind that a record has")] = (
-        "auto"
-    )
+    names_from: NamesFromPaths = None
+    use: Annotated[
+        TagFamilyName, use_option("checks all", "checks every kind that a record has")
+    ] = "auto"
 
 
-class _Pending(NamedTuple):
-    """Among a job's pieces, those that `Findings.text_of` takes."""
+class _PendingFindings(NamedTuple):
+    """A batch's findings, wrapped so that they can be told from records in a job's output."""
 
     pieces: list[bytes | SubreadClaim]
 
 
-def _end_batch(findings: Findings) -> list[_Pending]:
-    return [_Pending(pieces)] if (pieces := findings.take_pending()) else []
+def _take_findings(findings: Findings) -> list[_PendingFindings]:
+    """Return the findings made since the last batch, as output for the main process."""
+    return [_PendingFindings(pieces)] if (pieces := findings.take_pending()) else []
 
 
-class _Passer:
-    """Passes valid records on, in the one format that all inputs must then have."""
+class _ValidRecordWriter:
+    """Writes the valid records for --pass. All inputs must have the same format."""
 
-    def __init__(self, run: Run, findings: Findings, kind: SamOutputFormat, sam: SamOutput) -> None:
-        self._run, self._findings, self._records = run, findings, RecordOutput(run, kind, sam)
-        self._wants_records = kind is not None or sam.uncompressed
+    def __init__(
+        self, run: Run, findings: Findings, output_format: SamOutputFormat, sam: SamOutputOptions
+    ) -> None:
+        self._run = run
+        self._findings = findings
+        self._records = RecordOutput(run, output_format, sam)
+        self._wants_records = output_format is not None or sam.uncompressed
         self._format: registry.Format | None = None
-        self._text: Output | None = None
-        self._is_spoiled = False  # by an earlier alignment in the same rows
+        self._text_output: Output | None = None
+        # Several alignments can share one group of eventalign rows. This is True if an earlier
+        # alignment of the current group was invalid, so that the whole group must be dropped.
+        self._group_has_error = False
 
     def job_for(self, reader: Reader[Any]) -> Job:
-        found = reader.file.format
+        """Return the job that checks one input and writes its valid records."""
+        input_format = reader.file.format
         asks_for_sam = self._wants_records or suffix_of(self._run.common.output) in SAM_FORMATS
-        if found in SAM_FAMILY and (found is not registry.MOVE_FASTQ or asks_for_sam):
-            found = registry.SAM
-        if self._format not in (None, found):
+        if input_format in SAM_FAMILY and (input_format is not registry.MOVE_FASTQ or asks_for_sam):
+            input_format = registry.SAM
+        if self._format not in (None, input_format):
             raise UsageError("--pass needs inputs of one format")
-        self._format = found
-        if found is registry.SAM and isinstance(reader, SamReader):
+        self._format = input_format
+        if input_format is registry.SAM and isinstance(reader, SamReader):
             writer = self._records.writer_for(reader)
             return self._job(writer.encode, writer.write)
         if self._wants_records:
             raise UsageError("-O and -u are for SAM, BAM and CRAM input")
-        kind = {registry.PAF: "paf", registry.MOVE_FASTQ: "fastq"}.get(found, "tsv")
-        output = self._text = self._text or self._run.output(kind)
+        output_format = {registry.PAF: "paf", registry.MOVE_FASTQ: "fastq"}.get(input_format, "tsv")
+        if not self._text_output:
+            self._text_output = self._run.output(output_format)
+        output = self._text_output
 
         def pass_other_line(line: bytes) -> None:
-            self._run.catch_up()
+            self._run.wait_for_workers()
             output.write(line)
 
         reader.on_other_line = pass_other_line
-        is_fastq = found is registry.MOVE_FASTQ
-        return self._job(
-            lambda text: (text,), output.write, (lambda x: x + b"\n") if is_fastq else None
-        )
+        if input_format is registry.MOVE_FASTQ:
+            return self._job(lambda text: (text,), output.write, lambda item: item + b"\n")
+        return self._job(lambda text: (text,), output.write)
 
     def _job(
         self,
         encode: Callable[[bytes], Iterable[bytes]],
         write: Callable[[Bytes], object],
-        as_read: Callable[[bytes], bytes] | None = None,
+        original_text: Callable[[bytes], bytes] | None = None,
     ) -> Job:
+        """Return a job that sends valid records to `write`, and findings to standard error.
+
+        `original_text` returns a record as it was in the input. The default is the reader's own
+        method.
+        """
         findings = self._findings
 
         def step(reader: Reader[Any], item: Any) -> Iterable[bytes]:
-            before = findings.kernel_errors
+            errors_before = findings.kernel_errors
             findings.check(reader, item)
-            is_spoiled = self._is_spoiled or findings.kernel_errors > before
-            original = (as_read or reader.original)(item)
-            self._is_spoiled = is_spoiled and original is None
-            return () if is_spoiled or original is None else encode(original)
+            has_error = self._group_has_error or findings.kernel_errors > errors_before
+            original = (original_text or reader.original)(item)
+            self._group_has_error = has_error and original is None
+            return () if has_error or original is None else encode(original)
 
-        def route(piece: Bytes | _Pending) -> object:
-            if isinstance(piece, _Pending):
+        def route(piece: Bytes | _PendingFindings) -> object:
+            if isinstance(piece, _PendingFindings):
                 return os.write(2, findings.text_of(piece.pieces))
             return write(piece)
 
-        return Job(step, route, partial(_end_batch, findings))
+        return Job(step, route, partial(_take_findings, findings))
 
 
 @command(
-    without=("skip_invalid",),
-    inputs=ANY_INPUT,
+    omitted_options=("skip_invalid",),
+    inputs=ANY_INPUT_HELP,
     groups={"Checks": "--signal --strict --ref --names-from", "Output": "-o --pass -O"},
-    reworded=REF_WITHOUT_LETTERS
-    | BAM_OUTPUT
+    reworded=REF_LENGTHS_ONLY_HELP
+    | BAM_OUTPUT_HELP
     | {
         "--signal": "Also check each read against its raw signal. PATH is a POD5, SLOW5 or "
         "BLOW5 file, a folder of them, or their index from ss-index. Repeat the "
@@ -134,43 +152,57 @@ class _Passer:
     example="ss-validate --signal signal.blow5 calls.bam",
 )
 def ss_validate(
-    run: Run, checks: Checks, molecule: Molecule, sam: SamOutput, kind: SamOutputFormat = None
+    run: Run,
+    options: ValidateOptions,
+    molecule: MoleculeOptions,
+    sam: SamOutputOptions,
+    output_format: SamOutputFormat = None,
 ) -> None:
     """Check PAF, TSV, or the mv, ss and si tags of SAM, BAM or CRAM, and list every finding.
 
-    A finding is a line of five columns: place, read, error or warning, code, and message.
+    A finding is a line of five columns: location, read, error or warning, code, and message.
     """
-    run.report = findings = run.stack.enter_context(closing(Findings(checks.strict)))
+    findings = run.stack.enter_context(closing(Findings(options.strict)))
+    run.report = findings
     run.may_convert_nothing = True
-    passer = _Passer(run, findings, kind, sam) if checks.passing else None
-    write = partial(os.write, 2) if passer else run.output("tsv").write
-    if not passer and (kind or any(sam)):
-        run.ignored("-O, -u or --no-PG", "without --pass")
+    record_writer = (
+        _ValidRecordWriter(run, findings, output_format, sam) if options.pass_valid else None
+    )
+    write = partial(os.write, 2) if record_writer else run.output("tsv").write
+    if not record_writer and (output_format or any(sam)):
+        run.report_ignored("-O, -u or --no-PG", "without --pass")
 
     def check(reader: Reader[Any], item: Any) -> tuple[()]:
         findings.check(reader, item)
         return ()
 
-    listing = Job(check, lambda x: write(findings.text_of(x.pieces)), partial(_end_batch, findings))
+    def write_findings(pending: _PendingFindings) -> None:
+        write(findings.text_of(pending.pieces))
+
+    listing_job = Job(check, write_findings, end_batch=partial(_take_findings, findings))
     choices = with_read_names(
-        run, ReadChoices(use=checks.use, rna=molecule.choice()), checks.summary
+        run, ReadChoices(use=options.use, rna=molecule.choice()), options.names_from
     )
-    if checks.signal:
-        store = open_sources(run, checks.signal, choices.rna).store
+    if options.signal:
+        store = open_sources(run, options.signal, choices.rna).store
         findings.further_check = partial(store.signal_of, report=findings)
         choices = choices._replace(is_rna_by_signal=store.is_rna)
     else:
-        listing = listing._replace(fast_step=findings.count_fast)
-    run.will_read(*run.inputs)
+        listing_job = listing_job._replace(fast_step=findings.count_fast)
+    run.register_inputs(*run.inputs)
     for path in run.inputs:
         try:
             with ExitStack() as stack:
-                reader, before = run.reader(stack, path, ANY_FORMAT, choices), findings.progress()
-                run.process(reader.batches(), passer.job_for(reader) if passer else listing)
-                findings.end_file(reader.file.name, before)
+                reader = run.reader(stack, path, ANY_FORMAT, choices)
+                progress_before = findings.progress()
+                job = record_writer.job_for(reader) if record_writer else listing_job
+                run.process(reader.batches(), job)
+                findings.end_file(reader.file.name, progress_before)
         except RecordError as error:
-            if checks.passing or error.code == codes.BAD_SIDE_FILE.name:
-                raise  # what was passed on must not look complete
+            if options.pass_valid or error.code == codes.BAD_SIDE_FILE.name:
+                # Fail the run: the output of --pass must not look complete, and a broken
+                # auxiliary input is not a finding about this file.
+                raise
             findings.add_broken_file(error)
         write(findings.text_of(findings.take_pending()))
     run.status = int(findings.kernel_errors > 0)

@@ -1,14 +1,14 @@
 from squigpipe.formats.registry import TABLES
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.decoding import paf_job
-from squigpipe_filters.options.read_names import NamesFile, with_read_names
-from squigpipe_filters.options.reads import Molecule
+from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
+from squigpipe_filters.options.reads import MoleculeOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 
 @command(
-    without=("shard", "min_mapq"),
+    omitted_options=("shard", "min_mapq"),
     inputs="a TSV with a row per position, or an eventalign TSV",
     groups={"Input and output": "-o --ref --names-from"},
     reworded={
@@ -17,10 +17,10 @@ from squigpipe_filters.runtime.run import Run
     },
     example="mv2tsv calls.bam | tsv2paf -o calls.paf",
 )
-def tsv2paf(run: Run, molecule: Molecule, summary: NamesFile = None) -> None:
+def tsv2paf(run: Run, molecule: MoleculeOptions, names_from: NamesFromPaths = None) -> None:
     """Write a TSV, or the eventalign TSV of f5c, nanopolish or uncalled4, as PAF with an ss tag.
 
-    --rna and --dna are for a table that does not show which it is, as from f5c's --m6anet.
+    --rna and --dna are for a table that does not show the molecule, such as f5c's --m6anet.
     """
-    choices = with_read_names(run, ReadChoices(rna=molecule.choice()), summary)
+    choices = with_read_names(run, ReadChoices(rna=molecule.choice()), names_from)
     run.process(run.batches(TABLES, choices), paf_job(run))

@@ -1,1 +1,1 @@
-"""From a run's input files to the records and alignments that a command works on."""
+"""Opening a command's input files, and turning them into records and alignments."""

@@ -1,4 +1,4 @@
-"""From a record to its alignment, in the space that the options ask for."""
+"""Decoding each record to an alignment, in read space or reference space as --space asks."""
 
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
@@ -14,30 +14,32 @@ from squigpipe_filters.runtime.run import Run
 
 def alignment_step(
     run: Run,
-    use: Callable[[SignalAlignment], Iterable[Piece]],
+    process: Callable[[SignalAlignment], Iterable[Piece]],
     space: Space | None = None,
     columns: Collection[str] = (),
 ) -> Step[Piece]:
-    """The step that gives what `use` makes of each alignment, in `space` if one was chosen.
+    """Return a step that decodes each record and passes the alignment to `process`.
 
-    It notes a request that read space cannot meet: `--ref`, or `columns` with contig or strand.
+    The alignment is converted to `space`, if that is given. An alignment in read space gets a note
+    if the user asked for something that needs a reference position: --ref, or a contig or strand
+    among `columns`.
     """
-    wants_place = "contig" in columns or "strand" in columns
-    if not (space or wants_place or run.reference):
-        return lambda reader, item: use(reader.decode(item))
+    wants_location = "contig" in columns or "strand" in columns
+    if not (space or wants_location or run.reference):
+        return lambda reader, item: process(reader.decode(item))
 
     def step(reader: Reader[Any], item: Any) -> Iterable[Piece]:
         alignment = decode_in_space(space, reader, item)
-        is_asked = wants_place or (run.reference and reader.file.format is not CRAM)
-        if is_asked and alignment.in_read_space:
+        expects_reference = wants_location or (run.reference and reader.file.format is not CRAM)
+        if expects_reference and alignment.in_read_space:
             note_read_space(alignment, reader.report)
-        return use(alignment)
+        return process(alignment)
 
     return step
 
 
 def paf_job(run: Run, space: Space | None = None) -> Job:
-    """The job that writes each record as PAF."""
+    """Open the output, and return a job that writes each record to it as a PAF line."""
     write = run.output("paf").write
     if space or run.reference:
         return Job(alignment_step(run, lambda x: (paf_line(x),), space), write)

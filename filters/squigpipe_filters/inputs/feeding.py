@@ -1,4 +1,4 @@
-"""From a command's inputs to the feed of a job."""
+"""Opening a command's inputs as a `Feed`, the stream of records that a library job reads."""
 
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
@@ -19,11 +19,15 @@ def selected_readers(
     selection: Selection | None,
     accepted: Collection[Format],
     paths: list[str] | None = None,
-    unsharded: Report | None = None,
+    whole_input_report: Report | None = None,
 ) -> Iterator[Reader[Any]]:
-    """Those of the inputs or of `paths`, through an index where there is a selection."""
+    """Yield a reader for each of the run's inputs, or for each of `paths`.
+
+    If regions are selected, their contigs are checked against each header, and an indexed file is
+    read only in those regions.
+    """
     regions = selection.regions.by_contig if selection else None
-    for reader in run.readers(accepted, choices, regions, paths, unsharded):
+    for reader in run.readers(accepted, choices, regions, paths, whole_input_report):
         if selection and isinstance(reader, SamReader):
             selection.check_header(reader)
         yield reader
@@ -38,13 +42,19 @@ def open_feed(
     paths: list[str] | None = None,
     on_reader: Callable[[Reader[Any]], object] | None = None,
 ) -> Feed:
-    """The records of the `selected_readers`."""
+    """Return a feed of the selected records in the run's inputs, or in `paths`.
 
-    def batches(unsharded: Report | None) -> Batches:
-        for reader in selected_readers(run, choices, selection, accepted, paths, unsharded):
-            if on_reader and not unsharded:
+    `on_reader` is called for each input as it is opened. With --shard the feed can also read the
+    input from its start, so that all shards make the same plan.
+    """
+
+    def batches(whole_input_report: Report | None) -> Batches:
+        for reader in selected_readers(
+            run, choices, selection, accepted, paths, whole_input_report
+        ):
+            if on_reader and not whole_input_report:
                 on_reader(reader)
             yield from reader.batches()
 
-    whole = batches(Report(run.common.skip_invalid)) if run.shard else None
-    return Feed(batches(None), decode, run.report, run.process, whole)
+    whole_input = batches(Report(run.common.skip_invalid)) if run.shard else None
+    return Feed(batches(None), decode, run.report, run.process, whole_input)

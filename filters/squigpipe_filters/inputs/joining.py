@@ -1,4 +1,4 @@
-"""The second input of the commands that have `--from`."""
+"""Reading the files of `--from`, whose alignments are joined to the main input by read name."""
 
 import os
 from collections.abc import Callable, Collection
@@ -20,75 +20,84 @@ from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.runtime.run import Run
 
-FROM_HELP = "May be a folder, and may be repeated."
+FROM_PATHS_HELP = "May be a folder, and may be repeated."
 SOURCE_HELP = (
     "Take signal alignments from SOURCE, not from the mv tag. SOURCE is read-space PAF or TSV, "
-    f"or the basecaller's SAM, BAM or CRAM. {FROM_HELP}"
+    f"or the basecaller's SAM, BAM or CRAM. {FROM_PATHS_HELP}"
 )
-# What holds alignments in read space.
+# The formats that can hold alignments in read space.
 READ_SPACE_FORMATS = (*registry.SAM_FAMILY, registry.PAF, registry.TSV)
-_EXTENSIONS = ("sam", "bam", "cram", "paf", "tsv", "fastq", "fq")
+# A folder given to --from is searched for files with these extensions.
+_SOURCE_EXTENSIONS = ("sam", "bam", "cram", "paf", "tsv", "fastq", "fq")
 
 
-def load_second(
+def read_from_files(
     run: Run,
     paths: list[str],
     accepted: Collection[Format],
     choices: ReadChoices,
     keep: Callable[[Reader[Any], Any], object],
 ) -> None:
-    """Call `keep` with each item of `--from`, which is read whole even in a shard.
+    """Call `keep` with each record in the files of `--from`. All are read, even with --shard.
 
-    Its notes join the closing line.
+    Messages about these files are added to the run's summary line.
     """
     if "-" in paths and "-" in run.inputs:
         raise UsageError("--from and the input cannot both be standard input")
-    run.will_read(*run.inputs)
-    report, files, passed_over = Report(run.common.skip_invalid), _files(run, paths), []
+    run.register_inputs(*run.inputs)
+    report = Report(run.common.skip_invalid)
+    files = _expand_folders(run, paths)
+    passed_over = []
     choices = choices._replace(reference=run.reference)
-    for path, is_found in files:
-        run.will_read(path)
+    for path, is_from_folder in files:
+        run.register_inputs(path)
         with ExitStack() as stack:
             file = run.open_file(stack, path, None)
-            if is_found and file.format not in (*accepted, registry.EMPTY):
+            if is_from_folder and file.format not in (*accepted, registry.EMPTY):
                 passed_over.append(path)
                 continue
-            for_each_item(open_reader(file, accepted, report, choices, Access(run.reference)), keep)
+            reader = open_reader(file, accepted, report, choices, Access(run.reference))
+            for_each_item(reader, keep)
     if passed_over:
         count = counted(len(passed_over), "file")
         report.add_message(
             f"{count} of other formats passed over, such as {printable(passed_over[0])}"
         )
-    notes = report.summary_line()
+    summary = report.summary_line()
     if report.tally.nothing_converted or len(passed_over) == len(files):
-        raise SquigpipeError(f"--from has nothing to give: {notes}")
-    if notes:
-        run.report.add_message(f"in --from: {notes}")
+        raise SquigpipeError(f"--from has nothing to give: {summary}")
+    if summary:
+        run.report.add_message(f"in --from: {summary}")
 
 
-def _files(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
-    """Each file once, and whether it was only found in a folder."""
-    own = {os.path.realpath(path) for path in (*run.inputs, run.common.output)}
+def _expand_folders(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
+    """Expand the folders among `paths`, and return each file once, as (path, is_from_folder).
+
+    The run's own input and output files are left out of a folder's files.
+    """
+    run_files = {os.path.realpath(path) for path in (*run.inputs, run.common.output)}
     files = []
     for path in paths:
         if not os.path.isdir(path):
             files.append(path)
             continue
-        inside = files_in(path, lambda name: suffix_of(name) in _EXTENSIONS)
-        found = [name for name in inside if os.path.realpath(name) not in own]
-        if not found:
-            raise auxiliary_error(path, f"this folder has no .{', .'.join(_EXTENSIONS)} file")
-        files += found
+        inside = files_in(path, lambda name: suffix_of(name) in _SOURCE_EXTENSIONS)
+        usable = [name for name in inside if os.path.realpath(name) not in run_files]
+        if not usable:
+            raise auxiliary_error(
+                path, f"this folder has no .{', .'.join(_SOURCE_EXTENSIONS)} file"
+            )
+        files += usable
     named = set(paths)
     return [(path, path not in named) for path in distinct(files)]
 
 
-def index_second(
+def index_from_files(
     run: Run, paths: list[str], accepted: Collection[Format], choices: ReadChoices, space: Space
 ) -> AlignmentIndex:
-    """All the alignments of `--from`, which must be in `space`."""
+    """Read the alignments of `--from`, which must be in `space`, into an index by read name."""
     index = run.stack.enter_context(closing(AlignmentIndex(space)))
-    load_second(run, paths, accepted, choices, index.add)
+    read_from_files(run, paths, accepted, choices, index.add)
     run.before_workers.append(index.share)
     return index
 
@@ -96,11 +105,15 @@ def index_second(
 def index_moves(
     run: Run, paths: list[str] | None, use: str, split_offset: int | None
 ) -> AlignmentIndex | None:
-    """The read-space alignments of `--from`, which stand in for the records' move tables."""
+    """Index the read-space alignments of `--from`, to be used instead of the records' mv tags.
+
+    Return None if `--from` was not given.
+    """
     if not paths:
         return None
     if use not in ("auto", "mv"):
         raise UsageError(f"--from and --use {use} exclude each other")
-    # --rna and --dna apply after the join, where they can turn a PAF line round too.
-    as_written = ReadChoices(use="mv", split_offset=split_offset)
-    return index_second(run, paths, READ_SPACE_FORMATS, as_written, "read")
+    # --rna and --dna are not passed on here. They apply after the join, where they can also reverse
+    # the direction of an alignment that came from PAF.
+    choices = ReadChoices(use="mv", split_offset=split_offset)
+    return index_from_files(run, paths, READ_SPACE_FORMATS, choices, "read")

@@ -1,4 +1,4 @@
-"""The regions of a run, with a message for each one that can select nothing."""
+"""The regions of --region and --bed, with messages about any that select no reads."""
 
 from itertools import chain
 
@@ -12,14 +12,20 @@ from squigpipe_filters.runtime.run import Run
 
 
 class Selection:
-    """The regions that the user asked for, and the checks that they exist."""
+    """The regions that the user asked for, and the checks that they exist in the input.
 
-    def __init__(self, run: Run, texts: list[str], bed_paths: list[str], margin: int) -> None:
+    `exact` holds the regions as given. `regions` holds them widened by a margin on each side.
+    """
+
+    def __init__(
+        self, run: Run, region_texts: list[str], bed_paths: list[str], margin: int
+    ) -> None:
         self._run = run
-        self._asked = [parse_region(text) for text in texts]  # each with its possible readings
+        # A contig's name may contain a colon, so each --region has a list of possible readings.
+        self._from_region = [parse_region(text) for text in region_texts]
         self._from_bed: list[Interval] = []
         for path in bed_paths:
-            run.will_read(path)
+            run.register_inputs(path)
             rows = list(read_bed(path, run.report))
             intervals = [interval for interval, _ in rows if interval[1] < interval[2]]
             if any(strand for _, strand in rows):
@@ -29,55 +35,72 @@ class Selection:
             if not intervals:
                 run.report.warn(f"{printable(path)} has no interval, and selects nothing")
             self._from_bed += intervals
-        self.exact = Regions(chain(*self._asked, self._from_bed))
+        self.exact = Regions(chain(*self._from_region, self._from_bed))
         self.regions = self.exact.widened(margin)
         self._has_seen_header = False
-        run.stack.callback(self._report_unmet)
+        run.stack.callback(self._report_empty_regions)
 
     def check_header(self, reader: SamReader) -> None:
-        """Refuse contigs that the header lacks, as `chr1` for `1` would silently give nothing."""
-        known = reader.header.lengths
-        if not known:
+        """Raise if a --region, or the whole selection, names no contig in the header.
+
+        Otherwise a slip such as `chr1` for `1` would silently select nothing. Other missing BED
+        contigs, and regions that run past the end of their contig, are only reported.
+        """
+        contig_lengths = reader.header.lengths
+        if not contig_lengths:
             return
         self._has_seen_header = True
-        everything = list(chain(*self._asked, self._from_bed))
-        reader.header.check_has_contigs((*self._asked, everything), reader.file.name)
-        if absent := sorted({contig for contig, _, _ in self._from_bed} - known.keys()):
+        all_intervals = list(chain(*self._from_region, self._from_bed))
+        reader.header.check_has_contigs((*self._from_region, all_intervals), reader.file.name)
+        if missing_contigs := sorted(
+            {contig for contig, _, _ in self._from_bed} - contig_lengths.keys()
+        ):
             self._run.report.add_message(
-                f"the header lacks {len(absent)} of --bed's contigs, such as {printable(absent[0])}"
+                f"the header lacks {len(missing_contigs)} of --bed's contigs, "
+                f"such as {printable(missing_contigs[0])}"
             )
-        beyond = [
-            (contig, start, stop)
-            for contig, start, stop in chain(*self._asked, self._from_bed)
-            if 0 < known.get(contig, 0) < (start + 1 if stop == MAX_COORDINATE else stop)
-        ]
-        if beyond:
-            contig = beyond[0][0]
+        past_contig_end = []
+        for contig, start, stop in all_intervals:
+            # A region without an end only has to start inside the contig.
+            needed_length = start + 1 if stop == MAX_COORDINATE else stop
+            if 0 < contig_lengths.get(contig, 0) < needed_length:
+                past_contig_end.append((contig, start, stop))
+        if past_contig_end:
+            example = past_contig_end[0]
+            contig = example[0]
             self._run.report.warn(
-                f"{counted(len(beyond), 'region')} beyond the end of its contig, such as "
-                f"{region_text(beyond[0])}, where {printable(contig)} has {known[contig]} bases"
+                f"{counted(len(past_contig_end), 'region')} beyond the end of its contig, such as "
+                f"{region_text(example)}, "
+                f"where {printable(contig)} has {contig_lengths[contig]} bases"
             )
 
-    def _report_unmet(self) -> None:
-        """After the run: name what was asked for and had no record."""
-        report, is_shard = self._run.report, self._run.shard is not None
-        absent: dict[str, None] = {}  # contigs
-        empty = []  # regions on the others
-        for readings in (*self._asked, *([interval] for interval in self._from_bed)):
-            if not (self._has_seen_header or any(report.tally.sums[met(x[0])] for x in readings)):
-                absent[readings[0][0]] = None
-            elif not any(map(self._was_met, readings)):
-                empty.append(region_text(readings[0]))
-        if absent:
+    def _report_empty_regions(self) -> None:
+        """At the end of the run, report the requested contigs and regions that had no record."""
+        report = self._run.report
+        is_shard = self._run.shard is not None
+        missing_contigs: dict[str, None] = {}  # a dict keeps the names unique and in order
+        empty_regions = []
+        for readings in (*self._from_region, *([interval] for interval in self._from_bed)):
+            contig_exists = self._has_seen_header or any(
+                report.tally.sums[met(contig)] for contig, _, _ in readings
+            )
+            if not contig_exists:
+                missing_contigs[readings[0][0]] = None
+            elif not any(map(self._has_records, readings)):
+                empty_regions.append(region_text(readings[0]))
+        if missing_contigs:
             report.warn(
-                f"no record is on {counted(len(absent), 'contig')} asked for, such as "
-                f"{printable(next(iter(absent)))}; the input has no header to check names against"
+                f"no record is on {counted(len(missing_contigs), 'contig')} asked for, such as "
+                f"{printable(next(iter(missing_contigs)))}; "
+                "the input has no header to check names against"
             )
-        if empty and not is_shard:
+        if empty_regions and not is_shard:
             report.add_message(
-                f"no read lies in {counted(len(empty), 'region')}, such as {empty[0]}"
+                f"no read lies in {counted(len(empty_regions), 'region')}, "
+                f"such as {empty_regions[0]}"
             )
 
-    def _was_met(self, interval: Interval) -> bool:
+    def _has_records(self, interval: Interval) -> bool:
+        """True if any record overlapped the merged region that contains this interval."""
         merged = self.regions.overlapping(*interval)
         return any(self._run.report.tally.sums[met(interval[0], start)] for start, _ in merged)

@@ -1,8 +1,6 @@
-"""What ss-train and ss-call share: refined reads on the reference, and what they need."""
+"""The options that ss-train and ss-call share, and the decoding of their refined reads."""
 
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
-
-from typer import Option
 
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, Skipped, UsageError, record_error
@@ -11,8 +9,8 @@ from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import select_on_reference
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.models import load_model
-from squigpipe_filters.options.reads import Molecule, OtherRecords
+from squigpipe_filters.options.models import load_model, model_option
+from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
 from squigpipe_filters.options.signals import SignalPaths, open_sources
 from squigpipe_filters.runtime.run import Run
 
@@ -21,29 +19,32 @@ if TYPE_CHECKING:
     from squigpipe.values.pore_model import PoreModel
 
 
-class RefinedReads(NamedTuple):
-    """The signal of refined reads, and the pore model that refined them."""
+class RefinedReadOptions(NamedTuple):
+    """The options that name the raw signal and the pore model that ss-refine used."""
 
     signal: SignalPaths
-    model: Annotated[
-        str, Option("--model", metavar="FILE", help="The pore model that ss-refine was given.")
-    ]
+    model: Annotated[str, model_option("The pore model that ss-refine was given.")]
 
     def open(
-        self, run: Run, others: OtherRecords, molecule: Molecule
+        self, run: Run, non_primary: NonPrimaryOptions, molecule: MoleculeOptions
     ) -> "tuple[Sources, PoreModel, ReadChoices]":
+        """Open the signal, reference and pore model, and return the choices for reading ss tags."""
         if not run.reference:
-            raise UsageError("--ref FASTA is needed, for the letters")
-        model, rna = load_model(run, self.model), molecule.choice()
+            raise UsageError("--ref FASTA is needed, for the sequence")
+        model = load_model(run, self.model)
+        rna = molecule.choice()
         sources = open_sources(run, self.signal, rna)
         choices = ReadChoices(
-            use="ss", also=others.flags(), rna=rna, is_rna_by_signal=sources.store.is_rna
+            use="ss", also=non_primary.flags(), rna=rna, is_rna_by_signal=sources.store.is_rna
         )
         return sources, model, choices
 
 
 def decode_refined(realigner: Realigner, reader: Reader[Any], item: Any) -> SignalAlignment:
-    """The item's whole alignment on the reference. Every cure that it gives names ss-refine."""
+    """Decode a record to its uncropped alignment on the reference.
+
+    A record without ss tags, or in read space, is reported with a hint to run ss-refine.
+    """
     try:
         return select_on_reference(realigner, reader, item)
     except Skipped as skipped:

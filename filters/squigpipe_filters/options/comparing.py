@@ -1,4 +1,4 @@
-"""What ss-pileup and ss-plot share: a control, and positions that count k-mers."""
+"""The options `--control` and `--kmer-positions`, for commands that compare samples."""
 
 import re
 from collections.abc import Callable
@@ -15,9 +15,9 @@ from squigpipe_filters.runtime.run import Run
 if TYPE_CHECKING:
     from squigpipe.values.pore_model import PoreModel
 
-_NAMED_FILES = 10
+_MAX_FILES_NAMED = 10  # the summary line names at most this many files of each sample
 
-Control = Annotated[
+ControlPaths = Annotated[
     list[str] | None,
     Option(
         "--control",
@@ -40,7 +40,8 @@ KmerPositions = Annotated[
 
 
 def check_control(run: Run, paths: list[str] | None) -> None:
-    run.will_read(*paths or ())
+    """Register the control's files as inputs, and warn if one is also given as the sample."""
+    run.register_inputs(*paths or ())
     if "-" in (paths or ()) and "-" in run.inputs:
         raise UsageError("--control and the input cannot both be standard input")
     if same := set(paths or ()) & set(run.inputs):
@@ -48,30 +49,36 @@ def check_control(run: Run, paths: list[str] | None) -> None:
 
 
 def report_sample_files(run: Run, control: list[str] | None) -> None:
-    """After the run. `--control wt*.paf` leaves all but its first file among the inputs."""
+    """Say in the summary line which files were taken as the sample and which as the control.
+
+    This exposes a slip: the shell expands `--control wt*.paf` so that only the first file is the
+    control, and the others become inputs.
+    """
     if not control or len(run.inputs) == 1:
         return
     for side, paths in zip(SIDES, (run.inputs, control), strict=True):
-        names = ", ".join(map(printable, paths[:_NAMED_FILES]))
-        more = f" and {len(paths) - _NAMED_FILES} more" * (len(paths) > _NAMED_FILES)
+        names = ", ".join(map(printable, paths[:_MAX_FILES_NAMED]))
+        if len(paths) > _MAX_FILES_NAMED:
+            names += f" and {len(paths) - _MAX_FILES_NAMED} more"
         reads = counted(run.report.tally.sums[side], "read")
-        run.report.add_message(f"the {side} has {reads}, from {names}{more}")
+        run.report.add_message(f"the {side} has {reads}, from {names}")
     if len(control) == 1:
         run.report.add_message("each file of the control needs a --control of its own")
 
 
-def position_mover(
+def kmer_position_shifter(
     text: str | None, model: "PoreModel | None"
 ) -> Callable[[SignalAlignment], SignalAlignment]:
-    """What `--kmer-positions` does to an alignment."""
+    """Return a function that shifts an alignment's positions as `--kmer-positions` asks."""
     if text is None:
         return lambda alignment: alignment
+    numbers = re.fullmatch(r"([1-9]|1[0-6]):(\d\d?)", text)
     if text == "model" and model:
-        k, base = model.kmer, model.strongest_base
-    elif (numbers := re.fullmatch(r"([1-9]|1[0-6]):(\d\d?)", text)) and int(numbers[2]) < int(
-        numbers[1]
-    ):
-        k, base = int(numbers[1]), int(numbers[2])
+        k = model.kmer
+        base = model.strongest_base
+    elif numbers and int(numbers[2]) < int(numbers[1]):
+        k = int(numbers[1])
+        base = int(numbers[2])
     else:
         raise UsageError(
             "--kmer-positions: expected K:N with N less than K, or model beside --model"

@@ -10,10 +10,11 @@ from squigpipe.base.names import printable
 from squigpipe.plots.canvas import Canvas
 from squigpipe_filters.runtime.run import Run
 
-_MIN_INCHES, _MAX_INCHES = 2, 100
+_MIN_INCHES = 2
+_MAX_INCHES = 100
 
 
-class Look(NamedTuple):
+class PictureOptions(NamedTuple):
     """A picture's title, size and resolution."""
 
     title: Annotated[
@@ -35,24 +36,26 @@ class Look(NamedTuple):
         ),
     ] = None
 
-    def heading(self, usual: str = "") -> str:
-        return usual if self.title is None else printable(self.title)
+    def heading(self, default: str = "") -> str:
+        """Return the text of --title, or `default` if that option was not given."""
+        return default if self.title is None else printable(self.title)
 
     def inches(self) -> tuple[float, float] | None:
+        """Return the width and height that --size gives, or None if that option was not given."""
         if self.size is None:
             return None
-        found = re.fullmatch(r"(\d+\.?\d*)[xX](\d+\.?\d*)", self.size, re.ASCII)
-        if not found or not all(_MIN_INCHES <= float(x) <= _MAX_INCHES for x in found.groups()):
+        match = re.fullmatch(r"(\d+\.?\d*)[xX](\d+\.?\d*)", self.size, re.ASCII)
+        if not match or not all(_MIN_INCHES <= float(x) <= _MAX_INCHES for x in match.groups()):
             raise UsageError(
                 f"--size: expected WxH in inches from {_MIN_INCHES} to {_MAX_INCHES}, "
                 f"such as 7x4.5, found {printable(self.size)}"
             )
-        return float(found[1]), float(found[2])
+        return float(match[1]), float(match[2])
 
-    def report_unused_dpi(self, run: Run, kind: str) -> None:
-        if self.dpi and kind != "png":
-            run.ignored("--dpi", f"on {kind.upper()}")
+    def report_unused_dpi(self, run: Run, image_format: str) -> None:
+        if self.dpi and image_format != "png":
+            run.report_ignored("--dpi", f"on {image_format.upper()}")
 
-    def canvas(self, run: Run, kind: str) -> Canvas:
-        self.report_unused_dpi(run, kind)
-        return Canvas(kind, self.inches(), self.dpi)
+    def canvas(self, run: Run, image_format: str) -> Canvas:
+        self.report_unused_dpi(run, image_format)
+        return Canvas(image_format, self.inches(), self.dpi)

@@ -1,4 +1,4 @@
-"""The read names that an eventalign table lacks."""
+"""The option `--names-from`, which gives read names to an eventalign table that lacks them."""
 
 from contextlib import closing
 from typing import Annotated
@@ -9,9 +9,10 @@ from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.choices import ReadChoices, SummaryRow
 from squigpipe_filters.runtime.run import Run
 
-_LOOKED_UP = "read names looked up"
+# The key under which the tally counts lookups, to tell whether --names-from was used.
+_LOOKUP_COUNT_KEY = "read names looked up"
 
-NamesFile = Annotated[
+NamesFromPaths = Annotated[
     list[str] | None,
     Option(
         "--names-from",
@@ -25,24 +26,24 @@ NamesFile = Annotated[
 
 
 def with_read_names(run: Run, choices: ReadChoices, paths: list[str] | None) -> ReadChoices:
-    """`choices` with the names of these summary files."""
+    """Return `choices` with a lookup from read_index to read name, built from summary files."""
     if not paths:
         return choices
     from squigpipe.formats.auxiliary.summary import read_summary
 
-    run.will_read(*paths)
+    run.register_inputs(*paths)
     rows: DiskMap[SummaryRow] = run.stack.enter_context(closing(DiskMap()))
     for path in paths:
         read_summary(path, rows, run.report)
     run.before_workers.append(rows.share)
 
     def summary_of_index(index: str) -> SummaryRow | None:
-        run.report.tally.sums[_LOOKED_UP] += 1
+        run.report.tally.sums[_LOOKUP_COUNT_KEY] += 1
         return rows.last(index)
 
     def report_if_unused() -> None:
-        if not run.report.tally.sums[_LOOKED_UP]:
-            run.ignored("--names-from", "on input without a read_index")
+        if not run.report.tally.sums[_LOOKUP_COUNT_KEY]:
+            run.report_ignored("--names-from", "on input without a read_index")
 
     run.stack.callback(report_if_unused)
     return choices._replace(summary_of_index=summary_of_index)

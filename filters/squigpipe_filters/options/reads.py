@@ -1,4 +1,4 @@
-"""Options that say how to read alignments, each declared once."""
+"""The shared options that say how to read alignments from the input."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
@@ -12,32 +12,33 @@ from squigpipe.values.choices import PROFILES, ReadChoices
 from squigpipe.values.split_reads import Split
 
 if TYPE_CHECKING:
-    FamilyName = str
+    TagFamilyName = str
 else:
-    FamilyName = Literal[("auto", *FAMILIES)]
+    TagFamilyName = Literal[("auto", *FAMILIES)]
 
-MAX_KMER_OPTION = 1000
-
-
-def kmer_option(help: str, *aliases: str, most: int = MAX_KMER_OPTION) -> Any:
-    return Option("-k", "--kmer-length", *aliases, metavar="K", min=1, max=most, help=help)
+MAX_KMER_OPTION = 1000  # the largest value that -k and --kmer-size accept
 
 
-class Molecule(NamedTuple):
-    """RNA or DNA, where the user knows better than the input."""
+def kmer_option(help: str, *aliases: str, maximum: int = MAX_KMER_OPTION) -> Any:
+    """Return the -k option, with a command's own help and any further spellings of the flag."""
+    return Option("-k", "--kmer-length", *aliases, metavar="K", min=1, max=maximum, help=help)
+
+
+class MoleculeOptions(NamedTuple):
+    """The options --rna and --dna, which override what the input says about the molecule."""
 
     rna: Annotated[bool, Option("--rna", help="The reads are direct RNA.")] = False
     dna: Annotated[bool, Option("--dna", help="The reads are DNA.")] = False
 
     def choice(self) -> bool | None:
-        """True for RNA, False for DNA, None to find out."""
+        """Return True for --rna, False for --dna, and None if the input is to decide."""
         if self.rna and self.dna:
             raise UsageError("--rna and --dna exclude each other")
         return self.rna if self.rna or self.dna else None
 
 
-class OtherRecords(NamedTuple):
-    """The alignments of a read beside its primary one."""
+class NonPrimaryOptions(NamedTuple):
+    """The options that include supplementary and secondary records."""
 
     supplementary: Annotated[
         bool, Option("--supplementary", help="Also place supplementary records on the reference.")
@@ -47,6 +48,7 @@ class OtherRecords(NamedTuple):
     ] = False
 
     def flags(self) -> int:
+        """Return the SAM FLAG bits of the non-primary records to include."""
         return fields.other_records(self.supplementary, self.secondary)
 
 
@@ -70,21 +72,21 @@ SplitChoice = Annotated[
 ]
 
 
-def use_option(briefly: str, in_full: str) -> Any:
-    """--use, with what `auto` does in this command."""
-    text = f"Tags (auto {briefly}). These are the SAM tags to read; auto {in_full}."
+def use_option(short_help: str, full_help: str) -> Any:
+    """Return the --use option. Its help says what `auto` does, briefly and then in full."""
+    text = f"Tags (auto {short_help}). These are the SAM tags to read; auto {full_help}."
     return Option("--use", metavar="TAGS", help=text)
 
 
-Use = Annotated[
-    FamilyName,
+UseAnyTags = Annotated[
+    TagFamilyName,
     use_option("prefers ss", "takes the first of ss, mv and uncalled4 that a record has"),
 ]
-UseMoves = Annotated[
-    FamilyName, use_option("prefers mv", "takes mv, or uncalled4's tags if there is no mv")
+UseMvTags = Annotated[
+    TagFamilyName, use_option("prefers mv", "takes mv, or uncalled4's tags if there is no mv")
 ]
-UseSs = Annotated[
-    FamilyName, use_option("prefers ss", "takes ss, or uncalled4's tags if there is no ss")
+UseSsTags = Annotated[
+    TagFamilyName, use_option("prefers ss", "takes ss, or uncalled4's tags if there is no ss")
 ]
 SpaceChoice = Annotated[
     Space | None,
@@ -98,8 +100,8 @@ SpaceChoice = Annotated[
 ]
 
 
-class Moves(NamedTuple):
-    """How to present a move table."""
+class MoveOptions(NamedTuple):
+    """The options that say how a move table is converted to an alignment."""
 
     kmer: Annotated[
         int | None,
@@ -132,11 +134,13 @@ class Moves(NamedTuple):
     ] = None
     split: SplitChoice = "keep"
     split_offset: SplitOffset = None
-    use: UseMoves = "auto"
+    use: UseMvTags = "auto"
     space: SpaceChoice = None
 
-    def resolve(self, molecule: Molecule) -> ReadChoices:
-        kmer, first_move = self.kmer or 1, self.first_move or 0
+    def resolve(self, molecule: MoleculeOptions) -> ReadChoices:
+        """Check these options against each other, and return them as choices for the reader."""
+        kmer = self.kmer or 1
+        first_move = self.first_move or 0
         if self.profile is not None:
             if self.kmer is not None or self.first_move is not None:
                 raise UsageError("--profile sets -k and -m; give one or the other")
@@ -158,14 +162,14 @@ class Moves(NamedTuple):
         )
 
 
-class AnyInput(NamedTuple):
-    """For the commands that read every format."""
+class AnyFormatOptions(NamedTuple):
+    """The input options of the commands that accept alignments in any format."""
 
-    use: Use = "auto"
+    use: UseAnyTags = "auto"
     space: SpaceChoice = None
     split_offset: SplitOffset = None
 
-    def resolve(self, molecule: Molecule) -> ReadChoices:
+    def resolve(self, molecule: MoleculeOptions) -> ReadChoices:
         return ReadChoices(
             use=tags_for_space(self.use, self.space),
             rna=molecule.choice(),
@@ -174,13 +178,13 @@ class AnyInput(NamedTuple):
 
 
 def tags_for_space(use: str, space: Space | None) -> str:
-    """The family to read. Only a move table is in read space."""
+    """Return which SAM tags to read, given --use and --space. Read space requires mv."""
     if space == "read" and use not in ("auto", "mv"):
         raise UsageError(f"--use {use} gives reference space, against --space read")
     return "mv" if space == "read" else use
 
 
-def _positive(rate: float | None) -> float | None:
+def _checked_sample_rate(rate: float | None) -> float | None:
     if rate is not None and not 1 <= rate <= 1e9:
         raise BadParameter("expected a rate in Hz, such as 5000")
     return rate
@@ -191,12 +195,12 @@ SampleRate = Annotated[
     Option(
         "--sample-rate",
         metavar="HZ",
-        callback=_positive,
+        callback=_checked_sample_rate,
         help="Raw samples per second, such as 5000. It turns dwells into time, and is "
         "needed only if the input does not give the rate. BAM from Dorado gives it.",
     ),
 ]
-Reads = Annotated[
+ReadsPaths = Annotated[
     list[str] | None,
     Option(
         "--reads",

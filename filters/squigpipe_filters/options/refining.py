@@ -1,4 +1,4 @@
-"""What ss-refine and ss-model share: from their options to their reads."""
+"""The input options that ss-refine and ss-model share, and the opening of those inputs."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,9 +18,9 @@ from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.inputs.joining import SOURCE_HELP, index_moves
 from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.options.reads import (
-    FamilyName,
-    Reads,
+    ReadsPaths,
     SplitOffset,
+    TagFamilyName,
     tags_for_space,
     use_option,
 )
@@ -32,42 +32,44 @@ if TYPE_CHECKING:
 
 
 class GuideOptions(NamedTuple):
-    """Where the signal, the letters and the first boundaries come from."""
+    """The options that say where the raw signal, sequence and initial boundaries come from."""
 
     signal: SignalPaths
     space: Annotated[
         Space | None,
         Option(
             "--space",
-            help="Which letters to fit the signal to. read means the basecall. By default "
+            help="Which sequence to fit the signal to. read means the basecall. By default "
             "aligned records are fitted to --ref if it is given, and PAF and TSV stay in "
             "their space.",
             metavar="SPACE",
         ),
     ] = None
-    reads: Reads = None
-    source: Annotated[list[str] | None, Option("--from", metavar="SOURCE", help=SOURCE_HELP)] = None
+    reads: ReadsPaths = None
+    from_paths: Annotated[
+        list[str] | None, Option("--from", metavar="SOURCE", help=SOURCE_HELP)
+    ] = None
     use: Annotated[
-        FamilyName,
+        TagFamilyName,
         use_option("prefers mv", "takes the first of mv, ss and uncalled4 that a record has"),
     ] = "auto"
     split_offset: SplitOffset = None
 
 
-def open_to_fit(
+def open_refinement_inputs(
     run: Run,
     options: GuideOptions,
     selection: Selection | None,
     choices: ReadChoices,
     on_reader: Callable[[Reader[Any]], object] | None = None,
 ) -> "tuple[Feed, Sources]":
-    """The inputs' records, with their signal and letters."""
+    """Return a feed of the input's alignments, and the sources of their signal and sequence."""
     regions = selection.regions if selection else None
     if regions and options.space == "read":
         raise UsageError("--region and --bed are on the reference, against --space read")
     space = "reference" if regions else options.space
     if space == "reference" and not run.reference:
-        raise UsageError("--ref FASTA is needed, for the letters in reference space")
+        raise UsageError("--ref FASTA is needed, for the sequence in reference space")
     sources = open_sources(run, options.signal, choices.rna, options.reads)
     choices = choices._replace(
         use=tags_for_space(options.use, options.space),
@@ -76,7 +78,7 @@ def open_to_fit(
         split_offset=options.split_offset,
         is_rna_by_signal=sources.store.is_rna,
     )
-    index = index_moves(run, options.source, options.use, options.split_offset)
+    index = index_moves(run, options.from_paths, options.use, options.split_offset)
     decode = partial(decode_to_fit, Realigner(regions, index), space)
     accepted = SAM_FAMILY if index else ANY_FORMAT
     return open_feed(run, choices, decode, selection, accepted, on_reader=on_reader), sources

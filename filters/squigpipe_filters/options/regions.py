@@ -31,7 +31,10 @@ class RegionOptions(NamedTuple):
     ] = None
 
     def load(self, run: Run, margin: int = 0) -> Selection | None:
-        """Both options together, or None. Records up to `margin` beyond them are read too."""
+        """Return the regions of --region and --bed together, or None if neither was given.
+
+        Records up to `margin` bases outside the regions are read too.
+        """
         if not (self.region or self.bed):
             return None
         return Selection(run, self.region or [], self.bed or [], margin)

@@ -1,15 +1,13 @@
-"""What the commands that write SAM, BAM or CRAM share."""
+"""The options and output of the commands that write SAM, BAM or CRAM."""
 
 import os
 import shlex
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, NamedTuple
 
 from typer import Option
 
-from squigpipe._core.scan_sam import Record
-from squigpipe.base.errors import Location, RecordError, Skipped, UsageError
+from squigpipe.base.errors import Location, RecordError, UsageError
 from squigpipe.formats.paf import paf_line
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ANY_FORMAT, BAM, CRAM, SAM_FAMILY, Format
@@ -21,6 +19,7 @@ from squigpipe.streams.raw import Bytes
 from squigpipe.transforms.crop import masked_outside, parts_inside
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.retag import with_ss
+from squigpipe.transforms.tagging import Tagger, tagging_step
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Regions
@@ -29,8 +28,9 @@ from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
-_AS_READ: dict[Format, SamFormat] = {BAM: "bam", CRAM: "cram"}
-_NO_RECORDS = "only SAM, BAM and CRAM have records to tag"
+# By default the output has the input's format. An input that is not listed here gives SAM.
+_OUTPUT_FORMAT_OF_INPUT: dict[Format, SamFormat] = {BAM: "bam", CRAM: "cram"}
+_NO_RECORDS_MESSAGE = "only SAM, BAM and CRAM have records to tag"
 
 SamOutputFormat = Annotated[
     SamFormat | None,
@@ -48,8 +48,8 @@ PafOrRecords = Annotated[
 ]
 
 
-class SamOutput(NamedTuple):
-    """How records are written."""
+class SamOutputOptions(NamedTuple):
+    """The options -u and --no-PG, for SAM, BAM and CRAM output."""
 
     uncompressed: Annotated[
         bool, Option("-u", "--uncompressed", help="Write uncompressed BAM, for a pipe.")
@@ -58,16 +58,24 @@ class SamOutput(NamedTuple):
 
 
 class RecordOutput:
-    """One output for all inputs, with the header of the first."""
+    """The SAM, BAM or CRAM output for the records of all inputs. It has the first one's header."""
 
     def __init__(
-        self, run: Run, kind: SamFormat | None, options: SamOutput, more: Iterable[bytes] = ()
+        self,
+        run: Run,
+        output_format: SamFormat | None,
+        options: SamOutputOptions,
+        read_groups: Iterable[bytes] = (),
     ) -> None:
-        self._run, self._kind, self._options, self._more_header = run, kind, options, more
+        """`read_groups` are @RG lines to add to the header."""
+        self._run = run
+        self._format = output_format
+        self._options = options
+        self._read_groups = read_groups
         self._writer: SamWriter | None = None
 
     def writer_for(self, reader: SamReader) -> SamWriter:
-        """The writer for this input's records. The first input opens it."""
+        """Return the writer, opening it for the first input. Raise if a later input conflicts."""
         if self._writer is None:
             self._writer = self._open(reader)
         else:
@@ -79,7 +87,7 @@ class RecordOutput:
         return self._writer
 
     def encode(self, record: bytes) -> Iterable[Bytes]:
-        """A record's bytes in the output's format, once `writer_for` has opened it."""
+        """Convert a record to the output's format. `writer_for` must have been called first."""
         assert self._writer
         return self._writer.encode(record)
 
@@ -88,61 +96,78 @@ class RecordOutput:
         self._writer.write(data)
 
     def _open(self, reader: SamReader) -> SamWriter:
-        run, header, common = self._run, reader.header, self._run.common
-        for line in self._more_header:
+        run = self._run
+        common = run.common
+        header = reader.header
+        for line in self._read_groups:
             header.add_group(line)
         if not self._options.no_pg:
             header.add_program(run.name, shlex.join((run.name, *run.arguments)))
-        as_read = _AS_READ.get(reader.file.format, "sam")
-        fallback = "bam" if self._options.uncompressed else as_read
+        input_format = _OUTPUT_FORMAT_OF_INPUT.get(reader.file.format, "sam")
+        fallback = "bam" if self._options.uncompressed else input_format
         target = SamTarget(
-            common.output,
-            choose_format(self._kind, common.output, fallback),
-            self._options.uncompressed,
-            common.threads,
-            run.reference,
-            common.level,
+            path=common.output,
+            format=choose_format(self._format, common.output, fallback),
+            uncompressed=self._options.uncompressed,
+            threads=common.threads,
+            reference=run.reference,
+            level=common.level,
         )
         if common.level is not None and target.format != "bam" and not is_compressed(common.output):
-            run.ignored("-l", f"on {target.format.upper()}")
+            run.report_ignored("-l", f"on {target.format.upper()}")
         run.check_extension(common.output, target.format)
         if target.uncompressed and target.format != "bam" and not os.isatty(1):
-            run.ignored("-u", f"on {target.format.upper()}")
+            run.report_ignored("-u", f"on {target.format.upper()}")
         writer = SamWriter(run.stack, target, header, reader.binary)
         run.outputs.append(writer)
         return writer
 
 
-def records_if_asked(
-    run: Run, kind: str | None, sam: SamOutput, otherwise: str
+def record_output_if_requested(
+    run: Run, output_format: str | None, sam: SamOutputOptions, text_format: str
 ) -> RecordOutput | None:
-    """An output of records if `-O`, the extension or `-u` asks for one, and not `otherwise`."""
-    named, default = suffix_of(run.common.output), "bam" if sam.uncompressed else otherwise
-    kind = kind or (named if named in (otherwise, *SAM_FORMATS) else default)
-    chosen = next((name for name in SAM_FORMATS if name == kind), None)
-    if sam.uncompressed and not chosen:
-        run.ignored("-u", f"on {otherwise.upper()}")
-    return chosen and RecordOutput(run, chosen, sam)
+    """Return a SAM, BAM or CRAM output if -O, the extension of -o, or -u asks for one.
+
+    Return None if the command should write `text_format`, its usual output, instead.
+    """
+    if not output_format:
+        extension = suffix_of(run.common.output)
+        if extension in (text_format, *SAM_FORMATS):
+            output_format = extension
+        else:
+            output_format = "bam" if sam.uncompressed else text_format
+    sam_format = next((name for name in SAM_FORMATS if name == output_format), None)
+    if sam.uncompressed and not sam_format:
+        run.report_ignored("-u", f"on {text_format.upper()}")
+    return sam_format and RecordOutput(run, sam_format, sam)
 
 
 class AlignmentOutput:
-    """PAF, or the records with `ss` and `si`, cropped to the regions."""
+    """Writes alignments cropped to the regions, as PAF or as SAM records with ss and si tags."""
 
     def __init__(
-        self, run: Run, kind: str | None, sam: SamOutput, split: str, regions: Regions | None
+        self,
+        run: Run,
+        output_format: str | None,
+        sam: SamOutputOptions,
+        split: str,
+        regions: Regions | None,
     ) -> None:
-        self._regions, self.records = regions, records_if_asked(run, kind, sam, "paf")
+        self._regions = regions
+        self.records = record_output_if_requested(run, output_format, sam, "paf")
         if self.records and split == "parent":
             raise UsageError("--split parent is for PAF; records keep their names, and have pi")
         self.write = self.records.write if self.records else run.output("paf").write
 
     def open_for(self, reader: Reader[Any]) -> None:
+        """Prepare the output for an input. Raise if records are wanted and the input has none."""
         if self.records and isinstance(reader, SamReader):
             self.records.writer_for(reader)
         elif self.records:
-            raise UsageError(f"{_NO_RECORDS}; write PAF, then use bam-add-ss")
+            raise UsageError(f"{_NO_RECORDS_MESSAGE}; write PAF, then use bam-add-ss")
 
     def encode(self, alignment: SignalAlignment) -> Iterable[Bytes]:
+        """Return the alignment's PAF lines, one per region, or its tagged record."""
         if not self.records:
             return map(paf_line, parts_inside(alignment, self._regions))
         assert alignment.record
@@ -153,32 +178,20 @@ class AlignmentOutput:
 def retag(
     run: Run,
     output: RecordOutput,
-    tagged: Callable[[Record, SamReader], bytes],
+    tagger: Tagger,
     choices: ReadChoices | None = None,
     selection: Selection | None = None,
     hint: str = "",
 ) -> None:
-    """Write every selected record: as `tagged` makes it, or unchanged where that skips it.
+    """Write every selected record with the tags that `tagger` adds, or unchanged if it is skipped.
 
-    `hint` is for an input that has alignments but no records.
+    `hint` is the advice in the error for an input that is PAF or TSV, and so has no records to tag.
     """
     run.skipped_verb = "passed through"
     realigner = Realigner(selection.regions if selection else None)
-
-    def step(writer: SamWriter, reader: SamReader, item: bytes) -> Iterator[bytes]:
-        record = reader.record(item)
-        end = record.position + record.reference_length
-        realigner.check_touches(reader.report, record.contig, record.position, end)
-        try:
-            reader.check_wanted(record)
-            yield from writer.encode(tagged(record, reader))
-        except Skipped:
-            yield from writer.encode(record.data)
-            raise
-
     accepted = ANY_FORMAT if hint else SAM_FAMILY
     for reader in selected_readers(run, choices or ReadChoices(), selection, accepted):
         if not isinstance(reader, SamReader):
-            raise UsageError(f"{_NO_RECORDS}; {hint}")
+            raise UsageError(f"{_NO_RECORDS_MESSAGE}; {hint}")
         writer = output.writer_for(reader)
-        run.process(reader.batches(), Job(partial(step, writer), writer.write))
+        run.process(reader.batches(), Job(tagging_step(tagger, realigner, writer), writer.write))

@@ -1,4 +1,4 @@
-"""What the commands that read raw signal share."""
+"""The options `--signal` and `--scale`, and the opening of raw signal files."""
 
 import os
 from typing import TYPE_CHECKING, Annotated
@@ -39,19 +39,25 @@ Scale = Annotated[
 def open_sources(
     run: Run, paths: list[str], rna: bool | None, reads: list[str] | None = None
 ) -> "Sources":
-    """The signal in these paths and in any among the inputs, and the letters. `rna` overrules."""
+    """Open the raw signal in `paths`, and the sequences of --ref and --reads.
+
+    Signal files and folders among the run's inputs are moved to the signal. `rna`, unless None,
+    overrides what the signal files say about the molecule.
+    """
     from squigpipe.lookup.sequences import Sequences
     from squigpipe.lookup.signal_paths import SUFFIXES
     from squigpipe.lookup.signal_store import SignalStore
     from squigpipe.refinement.sources import Sources
 
-    # `--signal *.pod5` leaves all but the first file among the inputs.
-    strays = [path for path in run.inputs if path.lower().endswith(SUFFIXES) or os.path.isdir(path)]
-    run.inputs = [path for path in run.inputs if path not in strays] or ["-"]
+    # The shell expands `--signal *.pod5` so that all but the first file look like inputs.
+    signal_inputs = [
+        path for path in run.inputs if path.lower().endswith(SUFFIXES) or os.path.isdir(path)
+    ]
+    run.inputs = [path for path in run.inputs if path not in signal_inputs] or ["-"]
     if run.inputs == ["-"] and os.isatty(0):
         raise UsageError("give the alignments as a file or on standard input")
-    store = SignalStore(run.stack, paths + strays, run.report, rna)
+    store = SignalStore(run.stack, paths + signal_inputs, run.report, rna)
     sequences = Sequences(run.stack, run.reference, reads or ())
-    run.will_read(*store.paths, *reads or ())
+    run.register_inputs(*store.paths, *reads or ())
     run.before_workers += store.share, sequences.share
     return Sources(store, sequences)

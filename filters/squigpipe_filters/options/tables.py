@@ -1,4 +1,4 @@
-"""What the commands that write a row for each position share."""
+"""The options and output of the commands that write a table with a row per position."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -15,7 +15,7 @@ from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import suffix_of
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe_filters.inputs.decoding import alignment_step
-from squigpipe_filters.options.reads import MAX_KMER_OPTION, Reads, SampleRate
+from squigpipe_filters.options.reads import MAX_KMER_OPTION, ReadsPaths, SampleRate
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
@@ -30,7 +30,7 @@ TableFormat = Annotated[
 
 
 class RowOptions(NamedTuple):
-    """For every table with a row for each position."""
+    """The options of every table that has a row per position."""
 
     no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
     skip_deleted: Annotated[
@@ -43,15 +43,15 @@ class RowOptions(NamedTuple):
             metavar="N",
             min=1,
             max=MAX_KMER_OPTION,
-            help="Letters in the kmer column. They start at the row's position. The default is "
+            help="Bases in the kmer column. They start at the row's position. The default is "
             "the alignment's own k-mer length (1 for a move table).",
         ),
     ] = None
-    reads: Reads = None
+    reads: ReadsPaths = None
 
 
 class TsvOptions(NamedTuple):
-    """For the TSV of mv2tsv and paf2tsv."""
+    """The table options that only mv2tsv and paf2tsv have."""
 
     columns: Annotated[
         list[str] | None,
@@ -69,13 +69,13 @@ class TsvOptions(NamedTuple):
         ),
     ] = False
     sample_rate: SampleRate = None
-    kind: TableFormat = None
+    output_format: TableFormat = None
 
 
 def column_names(
     fixed: tuple[str, ...], requested: list[str] | None, offered: tuple[str, ...]
 ) -> tuple[str, ...]:
-    """The fixed columns, and then those requested, which must be among the offered ones."""
+    """Return the fixed columns followed by those of --columns. Raise on a name not offered."""
     names = [name.strip().lower() for text in requested or () for name in text.split(",")]
     for name in names:
         if name not in fixed + offered:
@@ -87,11 +87,12 @@ def column_names(
 def make_table(
     run: Run, names: tuple[str, ...], rows: RowOptions, rate: float | None = None
 ) -> "PositionTable":
-    # numpy takes longer to import than a plain run takes to start.
+    """Return the object that computes the named columns for each position of an alignment."""
+    # Imported here because these load numpy, which takes longer than the rest of start-up.
     from squigpipe.lookup.sequences import Sequences
     from squigpipe.tables.positions import PositionTable, TableOptions
 
-    run.will_read(*rows.reads or ())
+    run.register_inputs(*rows.reads or ())
     sequences = Sequences(run.stack, run.reference, rows.reads or ())
     options = TableOptions(names, rows.skip_deleted, rate, rows.kmer_size)
     table = PositionTable(options, sequences, run.report)
@@ -99,28 +100,30 @@ def make_table(
     return table
 
 
-def report_unused(run: Run, names: tuple[str, ...], rows: RowOptions, rate: float | None) -> None:
-    """Name each option that is for a column which the table does not have."""
+def report_unused_column_options(
+    run: Run, names: tuple[str, ...], rows: RowOptions, rate: float | None
+) -> None:
+    """Report each option that has no effect because its column was not requested."""
     if rows.kmer_size and "kmer" not in names:
-        run.ignored("--kmer-size", "without --columns kmer")
+        run.report_ignored("--kmer-size", "without --columns kmer")
     if rows.reads and not any(COLUMNS[name].needs == "letters" for name in names):
-        run.ignored("--reads", "without --columns base, kmer or qual")
+        run.report_ignored("--reads", "without --columns base, kmer or qual")
     if rate and "dwell_ms" not in names:
-        run.ignored("--sample-rate", "without --columns dwell_ms")
+        run.report_ignored("--sample-rate", "without --columns dwell_ms")
 
 
-def is_parquet(run: Run, kind: str | None) -> bool:
-    """By `-O`, else by the extension."""
-    chosen = (kind or suffix_of(run.common.output)) == "parquet"
-    if chosen and run.common.output == "-" and os.isatty(1):
+def is_parquet(run: Run, output_format: str | None) -> bool:
+    """True if -O, or else the extension of -o, asks for Parquet. Raise if bound for a terminal."""
+    wants_parquet = (output_format or suffix_of(run.common.output)) == "parquet"
+    if wants_parquet and run.common.output == "-" and os.isatty(1):
         raise UsageError("Parquet is binary; give -o FILE or a pipe")
-    return chosen
+    return wants_parquet
 
 
 def parquet_writer(
     run: Run, columns: dict[str, ColumnSpec], metadata: dict[str, str]
 ) -> "Callable[[Rows], None]":
-    """What takes the rows of a table with these columns, as the main output."""
+    """Open the main output as a Parquet table, and return the function that writes rows to it."""
     from squigpipe.formats.tables.parquet import ParquetWriter
 
     writer = ParquetWriter(run.output("parquet"), columns, metadata)
@@ -128,23 +131,25 @@ def parquet_writer(
 
 
 def table_job(run: Run, tsv: TsvOptions, rows: RowOptions, space: Space | None = None) -> Job:
-    """The job that writes a row for each position, with the chosen columns."""
+    """Open the output, and return a job that writes a row per position, as TSV or Parquet."""
     names = column_names(TSV_COLUMNS, tsv.columns, MORE_TSV_COLUMNS)
-    report_unused(run, names, rows, tsv.sample_rate)
-    if is_parquet(run, tsv.kind):
+    report_unused_column_options(run, names, rows, tsv.sample_rate)
+    if is_parquet(run, tsv.output_format):
         table = make_table(run, names, rows, tsv.sample_rate)
 
         def chunks(alignment: SignalAlignment) -> "Iterator[Rows]":
             if not alignment.in_read_space and not {"contig", "strand"} <= set(names):
-                run.report.note(codes.PLACE_NOT_WRITTEN)  # Parquet has no context lines
+                # TSV keeps the contig and strand in its ## lines, which Parquet does not have.
+                run.report.note(codes.PLACE_NOT_WRITTEN)
             return table.chunks(alignment)
 
-        return Job(
-            alignment_step(run, chunks, space, names), parquet_writer(run, table.columns, {})
-        )
-    text = make_table(run, names, rows, tsv.sample_rate).text if names != TSV_COLUMNS else None
-    encoder = TsvEncoder(not tsv.plain, rows.skip_deleted, text)
+        parquet_step = alignment_step(run, chunks, space, names)
+        return Job(parquet_step, parquet_writer(run, table.columns, {}))
+    format_rows = (
+        make_table(run, names, rows, tsv.sample_rate).text if names != TSV_COLUMNS else None
+    )
+    encoder = TsvEncoder(not tsv.plain, rows.skip_deleted, format_rows)
     output = run.output("tsv", b"" if rows.no_header else header_line(names))
     step = alignment_step(run, encoder.encode, space, names)
-    fast_step = None if text or space or run.reference else encoder.encode_fast
+    fast_step = None if format_rows or space or run.reference else encoder.encode_fast
     return Job(step, TsvJoiner(output.write).write, encoder.end_batch, fast_step=fast_step)

@@ -1,1 +1,1 @@
-"""From a function to a command, and the course of a run."""
+"""What every command needs to run: option parsing, help, files, workers and exit codes."""

@@ -1,4 +1,4 @@
-"""Every command, by purpose. A command is imported only when it is loaded."""
+"""The list of all commands, grouped by purpose. A command's module is imported only on demand."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from squigpipe_filters.runtime.command import Command
 
-PURPOSES = {
+COMMANDS_BY_PURPOSE = {
     "Convert": {
         "mv2tsv": "move tables to a TSV with a row per base",
         "mv2paf": "move tables to PAF with an ss tag",
@@ -37,7 +37,7 @@ PURPOSES = {
     },
     "Call modifications in each read": {
         "ss-train": "learn a modification from a treated sample and a control",
-        "ss-call": "call it in each read, as a table or as MM and ML tags",
+        "ss-call": "call a modification in each read, as a table or as MM and ML tags",
     },
     "Inspect": {
         "ss-validate": "check signal alignments and list every finding",
@@ -45,11 +45,13 @@ PURPOSES = {
     },
 }
 
-SUMMARIES = {name: summary for group in PURPOSES.values() for name, summary in group.items()}
+SUMMARIES = {
+    name: summary for group in COMMANDS_BY_PURPOSE.values() for name, summary in group.items()
+}
 
 
 def load(name: str) -> "Command":
-    """The command of this name, which is the function of that name in the module of that name."""
+    """Import and return a command: `ss-call` is the function `ss_call` in `commands/ss_call.py`."""
     module = name.replace("-", "_")
     command: Command = getattr(import_module(f"squigpipe_filters.commands.{module}"), module)
     return command

@@ -6,12 +6,12 @@ from typer import Argument, Option
 
 
 def format_option(help: str) -> Any:
-    """-O, for a parameter whose type lists the formats."""
+    """Return the -O option. The annotated parameter's Literal type lists the formats."""
     return Option("-O", "--output-fmt", metavar="FORMAT", case_sensitive=False, help=help)
 
 
-class Common(NamedTuple):
-    """Inputs, output, and how the run goes."""
+class CommonOptions(NamedTuple):
+    """The options of every command: input files, output, reference, threads and messages."""
 
     inputs: Annotated[list[str] | None, Argument()] = None
     output: Annotated[
@@ -32,7 +32,7 @@ class Common(NamedTuple):
             "--ref",
             "--reference",
             metavar="FASTA",
-            help="The reference that the reads were aligned to. It gives the letters in "
+            help="The reference that the reads were aligned to. It gives the bases in "
             "reference space, and CRAM needs it. It is checked against the header and "
             "SEQ.",
         ),
@@ -65,7 +65,7 @@ class Common(NamedTuple):
             "--shard",
             metavar="I/N",
             help="Read only part I of N, counted from 1. The input must be a BAM file, or a "
-            "SAM or PAF file that is plain or BGZF.",
+            "SAM or PAF file that is uncompressed or BGZF.",
         ),
     ] = None
     min_mapq: Annotated[
@@ -93,27 +93,30 @@ class Common(NamedTuple):
     version: Annotated[bool, Option("--version", help="Show the version and exit.")] = False
 
 
-# Other words for the above, which commands give as their `inputs` and `reworded`.
-ANY_INPUT = "SAM, BAM, CRAM, PAF, TSV or eventalign TSV"
+# Help texts that several commands pass to `@command`. Each dict maps a flag to the help that
+# replaces the flag's usual help.
+ANY_INPUT_HELP = "SAM, BAM, CRAM, PAF, TSV or eventalign TSV"
 
-REF_FOR_CRAM = (
+REF_FOR_CRAM_HELP = (
     "The reference, which CRAM needs. It is the FASTA that the reads were aligned to. "
     "It gives the contigs' lengths to SAM without a header."
 )
-# For a command that uses no letters of the reference.
-REF_WITHOUT_LETTERS = {"--ref": f"{REF_FOR_CRAM} Lengths in a header are checked against it."}
-SAM_INPUT = {
-    "--shard": "Read only part I of N, counted from 1. The input must be a BAM file, or a "
-    "SAM file that is plain or BGZF."
+# The help of --ref in commands that need only the contigs' lengths, not their sequence.
+REF_LENGTHS_ONLY_HELP = {
+    "--ref": f"{REF_FOR_CRAM_HELP} Lengths in a header are checked against it."
 }
-BAM_OUTPUT = {
+SAM_INPUT_HELP = {
+    "--shard": "Read only part I of N, counted from 1. The input must be a BAM file, or a "
+    "SAM file that is uncompressed or BGZF."
+}
+BAM_OUTPUT_HELP = {
     "-l": "Compression of .gz or BAM, from 0 (none) to 9 (smallest). The default is 2 "
     "for text and 6 for BAM."
 }
-# For a command that adds tags, and writes the other records as they are.
-RETAGGING = {
-    **SAM_INPUT,
-    **BAM_OUTPUT,
+# The help in commands that add tags to some records and pass the others through unchanged.
+RETAGGING_HELP = {
+    **SAM_INPUT_HELP,
+    **BAM_OUTPUT_HELP,
     "--min-mapq": "Tag no record with a mapping quality below N. Such records are written "
     "unchanged, and counted.",
 }

@@ -1,10 +1,13 @@
-"""Completion scripts with the options written out, so that Tab never waits for Python."""
+"""Tab-completion scripts for bash, zsh and fish.
+
+The scripts list every option themselves, so pressing Tab does not have to start Python.
+"""
 
 import shlex
 
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
 
-_BASH = """\
+_BASH_TEMPLATE = """\
 _squigpipe() {{
     local command=${{COMP_WORDS[0]##*/}} word=${{COMP_WORDS[COMP_CWORD]}} words=
     if [[ $command == squigpipe ]]; then
@@ -21,7 +24,7 @@ _squigpipe() {{
 complete -o default -F _squigpipe squigpipe {commands}"""
 
 
-def _bash() -> str:
+def _bash_script() -> str:
     cases = []
     for name in SUMMARIES:
         options = load(name).options()
@@ -31,14 +34,14 @@ def _bash() -> str:
                 cases.append(f"        {pattern}) words='{' '.join(option.choices)}' ;;")
         flags = " ".join(flag for option in options for flag in option.flags)
         cases.append(f"""        "{name} "*) [[ $word == -* ]] && words='{flags}' ;;""")
-    return _BASH.format(commands=" ".join(SUMMARIES), cases="\n".join(cases))
+    return _BASH_TEMPLATE.format(commands=" ".join(SUMMARIES), cases="\n".join(cases))
 
 
-def _zsh() -> str:
-    return "autoload -U +X bashcompinit && bashcompinit\n" + _bash()
+def _zsh_script() -> str:
+    return "autoload -U +X bashcompinit && bashcompinit\n" + _bash_script()
 
 
-def _fish() -> str:
+def _fish_script() -> str:
     lines = []
     for name, summary in SUMMARIES.items():
         lines.append(
@@ -48,7 +51,7 @@ def _fish() -> str:
             words = [f"-l {f[2:]}" if f.startswith("--") else f"-s {f[1]}" for f in option.flags]
             if option.choices:
                 words.append(f"-x -a '{' '.join(option.choices)}'")
-            elif option.value:
+            elif option.metavar:
                 words.append("-r")
             words.append(f"-d {shlex.quote(option.summary)}")
             lines.append(f"complete -c {name} {' '.join(words)}")
@@ -58,4 +61,4 @@ def _fish() -> str:
     return "\n".join(lines)
 
 
-SCRIPTS = {"bash": _bash, "zsh": _zsh, "fish": _fish}
+SCRIPTS = {"bash": _bash_script, "zsh": _zsh_script, "fish": _fish_script}

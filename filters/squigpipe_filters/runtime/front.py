@@ -1,16 +1,17 @@
-"""`squigpipe`: lists the commands and runs one. It leaves a command's options to the command."""
+"""The `squigpipe` program, which lists the commands or runs the one that is named."""
 
 import sys
 
 from squigpipe.base.names import printable
 from squigpipe.base.version import VERSION
-from squigpipe_filters.runtime.catalog import PURPOSES, SUMMARIES, load
+from squigpipe_filters.runtime.catalog import COMMANDS_BY_PURPOSE, SUMMARIES, load
 
 
 def overview() -> str:
+    """Return the text of `squigpipe --help`, which lists the commands by purpose."""
     lines = ["Usage: squigpipe COMMAND [OPTIONS] [INPUT]...", ""]
     lines.append("samtools for nanopore signal alignments. Each command also runs by its own name.")
-    for purpose, commands in PURPOSES.items():
+    for purpose, commands in COMMANDS_BY_PURPOSE.items():
         lines += "", f"{purpose}:"
         lines += (f"  {name:<16}{summary}" for name, summary in commands.items())
     lines += "", "COMMAND --help lists its options, and `man 7 squigpipe` describes the formats."
@@ -19,9 +20,11 @@ def overview() -> str:
 
 
 def main(arguments: list[str]) -> int:
+    """Run `squigpipe` with these arguments, and return the exit code."""
     name, *rest = arguments or ["--help"]
     if name == "help" and rest:
-        name, rest = rest[0], ["--help"]
+        name = rest[0]
+        rest = ["--help"]
     if name in SUMMARIES:
         return load(name).main(rest)
     if name in ("-h", "--help", "help"):
@@ -38,8 +41,10 @@ def main(arguments: list[str]) -> int:
     else:
         from difflib import get_close_matches
 
-        close = get_close_matches(name, SUMMARIES, 1)
-        hint = f"did you mean {close[0]}?" if close else "`squigpipe` alone lists them"
+        similar_names = get_close_matches(name, SUMMARIES, 1)
+        hint = (
+            f"did you mean {similar_names[0]}?" if similar_names else "`squigpipe` alone lists them"
+        )
         print(f"squigpipe: no command '{printable(name)}'; {hint}", file=sys.stderr)
         return 2
     return 0

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 if TYPE_CHECKING:
     from typing_extensions import NotRequired
 
-# They take the options that a command's own groups leave, and come after those.
+# Help sections for the options that a command does not list in its own `groups`. They are
+# printed after the command's own sections.
 _SHARED_GROUPS = {
     "Output": "-u --no-PG",
     "Reads": "--rna --dna --min-mapq --supplementary --secondary --skip-invalid --use --split "
@@ -21,13 +22,15 @@ _SHARED_GROUPS = {
 
 
 class Help(TypedDict):
-    """What a command says about itself, beside its docstring and its options' own help."""
+    """The parts of a command's help that are not in its docstring or in its options."""
 
-    inputs: str  # what INPUT may be
-    groups: Mapping[str, str]  # each title with its flags, the usual ones first
-    example: str  # runs in examples/data
-    required: "NotRequired[str]"  # flags that the command demands itself, not through typer
-    reworded: "NotRequired[Mapping[str, str]]"  # by flag, where the shared help does not fit
+    inputs: str  # completes the sentence "INPUT is ..."
+    groups: Mapping[str, str]  # section title -> space-separated flags, the most used first
+    example: str  # a shell command that works in examples/data
+    # Flags to show as required although typer treats them as optional; the command checks them.
+    required: "NotRequired[str]"
+    # Flag -> help text, for shared options whose usual help does not fit this command.
+    reworded: "NotRequired[Mapping[str, str]]"
 
 
 class OptionInfo(NamedTuple):
@@ -35,72 +38,88 @@ class OptionInfo(NamedTuple):
 
     flags: list[str]
     help: str
-    value: str = ""  # its metavar; empty for a switch
+    metavar: str = ""  # such as FILE; empty for an option that takes no value
     choices: tuple[str, ...] = ()
     default: str = ""
-    bounds: str = ""  # of a number
+    bounds: str = ""  # the allowed range of a number, such as "from 0 to 9"
     is_required: bool = False
 
     @property
     def summary(self) -> str:
-        """The first sentence of its help."""
+        """Return the first sentence of the option's help, which is what `--help` shows."""
         return self.help.partition(". ")[0].removesuffix(".")
 
     @property
     def full_text(self) -> str:
-        """All that the man page says."""
-        bounds = self.bounds and f"{self.value} is {self.bounds}."
+        """Return the option's text for the man page: its help, range and default."""
+        bounds = self.bounds and f"{self.metavar} is {self.bounds}."
         default = self.default and f"The default is {self.default}."
-        return " ".join(filter(None, (self.help, bounds, default, "Required." * self.is_required)))
+        required = "Required." if self.is_required else ""
+        return " ".join(filter(None, (self.help, bounds, default, required)))
 
 
-def _describe(option: Any, help: Help) -> OptionInfo:
-    flags, reworded = option.opts, help.get("reworded", {})
+def _option_info(option: Any, help: Help) -> OptionInfo:
+    """Convert one of typer's options to an `OptionInfo`, with the command's own wording."""
+    flags = option.opts
+    reworded = help.get("reworded", {})
     text = next((reworded[flag] for flag in flags if flag in reworded), option.help)
     if option.is_flag:
         return OptionInfo(flags, text)
     default = option.default if option.show_default is True else option.show_default or None
-    least, most = getattr(option.type, "min", None), getattr(option.type, "max", None)
+    required_flags = help.get("required", "").split()
     return OptionInfo(
-        flags,
-        text,
-        option.metavar,
-        tuple(map(str, getattr(option.type, "choices", ()))),
-        "" if default is None else str(default),
-        "" if least is None else f"{least} or more" if most is None else f"from {least} to {most}",
-        option.required or any(flag in flags for flag in help.get("required", "").split()),
+        flags=flags,
+        help=text,
+        metavar=option.metavar,
+        choices=tuple(map(str, getattr(option.type, "choices", ()))),
+        default="" if default is None else str(default),
+        bounds=_bounds_text(option.type),
+        is_required=option.required or any(flag in flags for flag in required_flags),
     )
 
 
+def _bounds_text(option_type: Any) -> str:
+    """Return the range of a numeric option in words, or "" if the option has no minimum."""
+    minimum = getattr(option_type, "min", None)
+    maximum = getattr(option_type, "max", None)
+    if minimum is None:
+        return ""
+    return f"{minimum} or more" if maximum is None else f"from {minimum} to {maximum}"
+
+
 def option_groups(parser: Any, help: Help) -> dict[str, list[OptionInfo]]:
-    """The options of typer's parser by title. Each goes to the first group that names it."""
-    left = [_describe(x, help) for x in parser.params if x.param_type_name == "option"]
-    left.append(OptionInfo(["-h", "--help"], "Show this help and exit."))
+    """Return the parser's options by section title. Each is in the first section to list it."""
+    ungrouped = [_option_info(x, help) for x in parser.params if x.param_type_name == "option"]
+    ungrouped.append(OptionInfo(["-h", "--help"], "Show this help and exit."))
     groups: dict[str, list[OptionInfo]] = {}
     for title, flags in (*help["groups"].items(), *_SHARED_GROUPS.items()):
-        if named := [option for flag in flags.split() for option in left if flag in option.flags]:
+        if named := [
+            option for flag in flags.split() for option in ungrouped if flag in option.flags
+        ]:
             groups.setdefault(title, []).extend(named)
-            left = [option for option in left if option not in named]
-    assert not left, f"{parser.name}: {left[0].flags[0]} is in no group"
+            ungrouped = [option for option in ungrouped if option not in named]
+    assert not ungrouped, f"{parser.name}: {ungrouped[0].flags[0]} is in no group"
     return groups
 
 
 def _long_form(option: OptionInfo) -> str:
-    """Such as `--ref FASTA`. Other long spellings are left to the man page."""
+    """Return an option's first long flag with its metavar, such as `--ref FASTA`."""
     flag = next(flag for flag in option.flags if flag.startswith("--"))
-    return f"{flag} {option.value}".rstrip()
+    return f"{flag} {option.metavar}".rstrip()
 
 
-def _row(option: OptionInfo) -> tuple[str, str]:
+def _help_columns(option: OptionInfo) -> tuple[str, str]:
+    """Return the two columns of an option's line in `--help`: its flags and its description."""
     short = "" if option.flags[0].startswith("--") else f"{option.flags[0]},"
     choices = f": {', '.join(option.choices)}" if option.choices else ""
     default = option.default and f" [default: {option.default}]"
-    text = option.summary + choices + default + " [required]" * option.is_required
+    required = " [required]" if option.is_required else ""
+    text = option.summary + choices + default + required
     return f"{short:<4}{_long_form(option)}", text
 
 
 def usage(parser: Any, help: Help) -> list[str]:
-    """What follows the command's name. The last is the operand."""
+    """Return the items of the usage line: [OPTIONS], each required option, and then the inputs."""
     groups = option_groups(parser, help).values()
     required = [_long_form(x) for group in groups for x in group if x.is_required]
     (operand,) = (x.metavar for x in parser.params if x.param_type_name == "argument")
@@ -108,13 +127,14 @@ def usage(parser: Any, help: Help) -> list[str]:
 
 
 def help_text(parser: Any, help: Help) -> str:
-    """What `--help` prints."""
-    groups, (*options, operand) = option_groups(parser, help), usage(parser, help)
+    """Return the text that `--help` prints."""
+    groups = option_groups(parser, help)
+    *options, operand = usage(parser, help)
     lines = [" ".join(("Usage:", parser.name, *options, operand)), "", parser.help]
     lines += "", f"{operand.strip('[].')} is {help['inputs']}."
     if operand.startswith("["):
         lines.append("With no INPUT, or with -, standard input is read.")
-    rows = {title: list(map(_row, group)) for title, group in groups.items()}
+    rows = {title: list(map(_help_columns, group)) for title, group in groups.items()}
     width = max(len(label) for group in rows.values() for label, _ in group)
     for title, group in rows.items():
         lines += "", f"{title}:", *(f"  {label:<{width}}  {text}" for label, text in group)

@@ -1,4 +1,4 @@
-"""The entry points. A process is made ready here, before the imports that take time."""
+"""The entry points of the installed programs. They set up the process before any slow import."""
 
 import gc
 import os
@@ -10,37 +10,45 @@ from typing import NoReturn
 from squigpipe.streams import scratch
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
 
-# More than a row group of Parquet, or its page faults would grow tenfold. glibc heeds up to 32 MB.
-_KEPT_MEMORY = 24 << 20
+# Bytes of freed memory that glibc should keep for reuse. This must exceed a Parquet row group, or
+# writing Parquet causes ten times as many page faults. glibc ignores sizes over 32 MB.
+_MALLOC_REUSE_BYTES = 24 << 20
 
 
-def _die_by(number: int, _frame: object = None) -> NoReturn:
-    """End as the signal itself would have, which is what shells and schedulers look for."""
+def _exit_by_signal(signal_number: int, _frame: object = None) -> NoReturn:
+    """Remove temporary files, and let the signal kill the process.
+
+    Shells and job schedulers can then tell from the exit status which signal ended the run.
+    """
     scratch.undo_all()
-    signal.signal(number, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
-    os.kill(os.getpid(), number)
-    os._exit(128 + number)
+    signal.signal(signal_number, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal_number])
+    os.kill(os.getpid(), signal_number)
+    os._exit(128 + signal_number)
 
 
-def _prepare() -> None:
-    for number in scratch.ENDING_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, _die_by)
-    # Keep the standard descriptors taken, or a file opened later would stand in for one.
+def _prepare_process() -> None:
+    """Set up signal handlers, standard file descriptors, and memory management."""
+    for signal_number in scratch.ENDING_SIGNALS:
+        if signal.getsignal(signal_number) != signal.SIG_IGN:  # nohup ignores SIGHUP; leave it so
+            signal.signal(signal_number, _exit_by_signal)
+    # If stdin, stdout or stderr is closed, open /dev/null in its place. Otherwise a file opened
+    # later would get that descriptor.
     while (spare := os.open(os.devnull, os.O_RDONLY)) <= 2:
         pass
     os.close(spare)
-    # numpy's linear algebra is not used, and would start a thread for each core of the node.
+    # Stop numpy's OpenBLAS from starting a thread for every core of the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Freeing one large block teaches glibc to keep such memory, not to map it anew for each read.
-    bytes(_KEPT_MEMORY)
-    # Imports make many objects and no garbage.
+    # Allocate and free one large block. glibc then keeps freed blocks up to that size for reuse,
+    # instead of asking the kernel for new memory for each read.
+    bytes(_MALLOC_REUSE_BYTES)
+    # Collect garbage less often, because imports create many objects and free almost none.
     gc.set_threshold(50_000)
 
 
-def _start(name: str) -> NoReturn:
-    _prepare()
+def _run_program(name: str) -> NoReturn:
+    """Run the program of this name with the process's arguments, and exit with its status."""
+    _prepare_process()
     try:
         if name == "squigpipe":
             from squigpipe_filters.runtime.front import main
@@ -51,17 +59,18 @@ def _start(name: str) -> NoReturn:
         if sys.stdout:
             sys.stdout.flush()
     except BrokenPipeError:
-        _die_by(signal.SIGPIPE)
-    except OSError as error:  # while printing help
+        _exit_by_signal(signal.SIGPIPE)
+    except OSError as error:  # stdout failed while the help or version was being printed
         print(f"{name}: stdout: {error.strerror}", file=sys.stderr, flush=True)
         os._exit(1)
-    # Spares the last collection, which would walk every imported module.
+    # Skip the garbage collection at exit, which would walk every imported module.
     gc.freeze()
     sys.exit(status)
 
 
 def __getattr__(attribute: str) -> Callable[[], NoReturn]:
+    """Return the entry point that pyproject.toml names for a program, such as `launch:ss_call`."""
     name = attribute.replace("_", "-")
     if name != "squigpipe" and name not in SUMMARIES:
         raise AttributeError(attribute)
-    return lambda: _start(name)
+    return lambda: _run_program(name)

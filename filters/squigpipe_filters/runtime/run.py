@@ -1,4 +1,4 @@
-"""The course of one run: its inputs, its outputs, and its closing line."""
+"""The state of a running command: its input files, its outputs, and its summary line."""
 
 import os
 import stat
@@ -21,58 +21,78 @@ from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Intervals
-from squigpipe_filters.runtime.common_options import Common
+from squigpipe_filters.runtime.common_options import CommonOptions
 
 if TYPE_CHECKING:
     from squigpipe.formats.sam.writer import SamWriter
     from squigpipe_filters.runtime.workers import Workers
 
-_EXTENSIONS = {"paf", "tsv", "parquet", "sam", "bam", "cram", "json", "bed", "bedgraph", "ssi"}
-_EXTENSIONS |= {"svg", "png", "pdf", "html"}
-_PROGRESS_DELAY = 2.0  # seconds
+_KNOWN_EXTENSIONS = {
+    "paf",
+    "tsv",
+    "parquet",
+    "sam",
+    "bam",
+    "cram",
+    "json",
+    "bed",
+    "bedgraph",
+    "ssi",
+}
+_KNOWN_EXTENSIONS |= {"svg", "png", "pdf", "html"}
+_PROGRESS_DELAY = 2.0  # seconds before a progress bar appears, so that short runs show none
 
 
-def _identity(path: str, standard: int) -> tuple[int, int] | None:
-    """The device and inode of a regular file; "-" stands for the descriptor `standard`."""
-    status = os.fstat(standard) if path == "-" else os.stat(path)
+def _file_identity(path: str, standard_fd: int) -> tuple[int, int] | None:
+    """Return the device and inode of a regular file, or None for a pipe, device or folder.
+
+    The path "-" means the file descriptor `standard_fd`.
+    """
+    status = os.fstat(standard_fd) if path == "-" else os.stat(path)
     return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
 
 
 class Run:
-    """One run of a command."""
+    """One run of a command. It opens the inputs and outputs, and holds the report on records."""
 
-    def __init__(self, name: str, arguments: list[str], common: Common) -> None:
-        self.name, self.arguments, self.common = name, arguments, common
+    def __init__(self, name: str, arguments: list[str], common: CommonOptions) -> None:
+        self.name = name
+        self.arguments = arguments
+        self.common = common
         self.inputs = common.inputs or ["-"]
         self.report = Report(common.skip_invalid)
-        self.stack = ExitStack()
-        self.status = 0
-        self.skipped_verb = "skipped"
-        self.may_convert_nothing = common.shard is not None  # a shard of unmapped reads is fine
+        self.stack = ExitStack()  # closes files and other resources when the run ends
+        self.status = 0  # the exit code, if the command raises no error
+        self.skipped_verb = "skipped"  # the summary line's word for records that were not converted
+        # Converting no record is an error, except in a shard, which may hold only unmapped reads.
+        self.may_convert_nothing = common.shard is not None
         self.outputs: list[Output | SamWriter] = []
-        self.before_workers: list[Callable[[], object]] = []  # opens what workers will read
+        # Callbacks to run before workers are forked. They open the files that workers will read.
+        self.before_workers: list[Callable[[], object]] = []
         self.reference = Reference(self.stack, common.reference) if common.reference else None
         if self.reference:
             self.before_workers.append(self.reference.share)
         self._workers: Workers | None = None
-        self._read: dict[tuple[int, int] | None, str] = {}
-        self._written: dict[tuple[int, int] | None, str] = {}
+        # The paths of the inputs and of the outputs, each keyed by device and inode.
+        self._input_paths: dict[tuple[int, int] | None, str] = {}
+        self._output_paths: dict[tuple[int, int] | None, str] = {}
         self.shard: Shard | None = None
 
     @contextmanager
-    def under_way(self) -> Iterator[None]:
-        """The outputs take their names when the block ends well."""
+    def running(self) -> Iterator[None]:
+        """Wrap the command's work. Output files get their final names only if the work succeeds."""
         with self.stack:
             self.shard = None if self.common.shard is None else Shard.parse(self.common.shard)
-            self.will_write(self.common.output)
-            self.will_read(self.common.reference)
+            self.register_output(self.common.output)
+            self.register_inputs(self.common.reference)
             yield
             if self.report.tally.nothing_converted and not self.may_convert_nothing:
                 raise SquigpipeError(f"no record could be converted: {self.summary_line()}")
+            # Flush every output before renaming any, so that a full disk leaves none in place.
             for output in self.outputs:
-                output.flush()  # a full disk under any output must keep all from their names
+                output.flush()
 
-    def say(self, message: str) -> None:
+    def print_to_stderr(self, message: str) -> None:
         """Write a line to standard error."""
         with suppress(OSError):
             if sys.stderr:
@@ -81,71 +101,75 @@ class Run:
     def summary_line(self) -> str:
         return self.report.summary_line(self.skipped_verb)
 
-    def will_read(self, *paths: str | None) -> None:
-        """Fail early on a file that is missing, or that would be overwritten."""
+    def register_inputs(self, *paths: str | None) -> None:
+        """Record input files. Raise if a file is missing or is also an output."""
         for path in paths:
-            if path is not None and (identity := _identity(path, 0)):
-                self._read[identity] = path
-                self._check_apart(identity)
+            if path is not None and (identity := _file_identity(path, 0)):
+                self._input_paths[identity] = path
+                self._check_not_input_and_output(identity)
 
-    def will_write(self, path: str) -> None:
-        """Fail early on an output that is also an input, or would replace raw signal."""
+    def register_output(self, path: str) -> None:
+        """Record an output file. Raise if it is also an input, or would overwrite raw signal."""
         if not path:
             raise UsageError("the output's name is empty")
         check_replaceable(path)
         with suppress(OSError):
-            if identity := _identity(path, 1):
-                self._written[identity] = path
-                self._check_apart(identity)
+            if identity := _file_identity(path, 1):
+                self._output_paths[identity] = path
+                self._check_not_input_and_output(identity)
 
-    def _check_apart(self, identity: tuple[int, int]) -> None:
-        if identity in self._read and identity in self._written:
-            path = self._written[identity]
+    def _check_not_input_and_output(self, identity: tuple[int, int]) -> None:
+        if identity in self._input_paths and identity in self._output_paths:
+            path = self._output_paths[identity]
             name = "standard output" if path == "-" else printable(path)
             raise UsageError(f"{name} is also an input; write to another file")
 
-    def ignored(self, option: str, reason: str) -> None:
-        """Say that an option which was given has no effect."""
+    def report_ignored(self, option: str, reason: str) -> None:
+        """Add "OPTION has no effect REASON" to the summary line."""
         self.report.add_message(f"{option} has no effect {reason}")
 
-    def check_extension(self, path: str, written: str) -> None:
-        """Say so if the name promises another of our formats than the one that is written."""
-        named = suffix_of(path)
-        if named in _EXTENSIONS and named != written:
-            what = f"{printable(path)} is named like {named.upper()} but holds {written.upper()}"
-            self.report.add_message(what)
+    def check_extension(self, path: str, written_format: str) -> None:
+        """Add a message if the file's extension names a format other than the one written."""
+        extension = suffix_of(path)
+        if extension in _KNOWN_EXTENSIONS and extension != written_format:
+            self.report.add_message(
+                f"{printable(path)} is named like {extension.upper()} "
+                f"but holds {written_format.upper()}"
+            )
 
-    def output(self, kind: str, header: bytes = b"", path: str | None = None) -> Output:
-        """The main output, in the format with the extension `kind`, but not for SAM records.
+    def output(self, output_format: str, header: bytes = b"", path: str | None = None) -> Output:
+        """Open the file of -o, or `path`, for any format except SAM, BAM and CRAM.
 
-        Its header waits for the first row or a successful end.
+        `output_format` is the format's usual extension, such as "tsv". The header is held back
+        until the first row is written or the run succeeds.
         """
         path = path or self.common.output
         if suffix_of(path) in ("bam", "cram"):
             raise UsageError(f"{printable(path)}: this output is not BAM or CRAM")
-        self.check_extension(path, kind)
+        self.check_extension(path, output_format)
         level = self.common.level if is_compressed(path) else None
         if self.common.level is not None and not is_compressed(self.common.output):
-            self.ignored("-l", "unless -o ends in .gz")
+            self.report_ignored("-l", "unless -o ends in .gz")
         output = Output(path, level, self.common.threads, header)
         self.stack.enter_context(output)
         self.outputs.append(output)
         return output
 
-    def extra_output(self, path: str, kind: str, header: bytes = b"") -> Output:
-        """A second file, such as a summary or a picture."""
+    def extra_output(self, path: str, output_format: str, header: bytes = b"") -> Output:
+        """Open an output other than that of -o, such as a summary file or a picture."""
         if os.path.realpath(path) == os.path.realpath(self.common.output):
             raise UsageError(f"{printable(path)} is named for two outputs")
-        self.will_write(path)
-        return self.output(kind, header, path)
+        self.register_output(path)
+        return self.output(output_format, header, path)
 
     def _on_idle(self) -> None:
-        self.catch_up()
+        """Write out pending output while the run waits for more input from a pipe."""
+        self.wait_for_workers()
         for output in self.outputs:
             output.on_idle()
 
     def open_file(self, stack: ExitStack, path: str, shard: Shard | None) -> InputFile:
-        """Open an input, with a progress bar if one is due."""
+        """Open an input file until `stack` closes, with a progress bar where appropriate."""
         file = RawInput.open(path)
         stack.callback(file.close)
         file.on_idle = self._on_idle
@@ -153,10 +177,13 @@ class Run:
         return InputFile(stack, file, self.common.threads)
 
     def _show_progress(self, stack: ExitStack, file: RawInput, shard: Shard | None) -> None:
-        """Without --progress, only the command of a pipeline that reads a file shows a bar."""
+        """Show a progress bar if --progress was given, or if stderr is a terminal.
+
+        Without --progress the input must be a regular file, so that a pipeline shows only one bar.
+        """
         data_on_terminal = self.common.output == "-" and os.isatty(1)
-        unasked = file.size is not None and os.isatty(2) and not data_on_terminal
-        if not (self.common.progress or (unasked and not self.common.quiet)):
+        shows_by_default = file.size is not None and os.isatty(2) and not data_on_terminal
+        if not (self.common.progress or (shows_by_default and not self.common.quiet)):
             return
         from tqdm import tqdm
 
@@ -177,17 +204,18 @@ class Run:
         accepted: Collection[Format],
         choices: ReadChoices,
         regions: Intervals | None = None,
-        unsharded: Report | None = None,
+        whole_input_report: Report | None = None,
     ) -> Reader[Any]:
-        """The reader of this run's shard of one input, open until `stack` closes.
+        """Open a reader for one input, or for this run's shard of it, until `stack` closes.
 
-        With `unsharded` it reads the whole input, and tells that report in place of the run's.
+        If `whole_input_report` is given, --shard is ignored, and records are counted in that report
+        instead of the run's.
         """
-        shard = None if unsharded else self.shard
+        shard = None if whole_input_report else self.shard
         file = self.open_file(stack, path, shard)
         choices = choices._replace(reference=self.reference, min_mapq=self.common.min_mapq)
         access = Access(self.reference, shard, regions)
-        return open_reader(file, accepted, unsharded or self.report, choices, access)
+        return open_reader(file, accepted, whole_input_report or self.report, choices, access)
 
     def readers(
         self,
@@ -195,17 +223,17 @@ class Run:
         choices: ReadChoices,
         regions: Intervals | None = None,
         paths: list[str] | None = None,
-        unsharded: Report | None = None,
+        whole_input_report: Report | None = None,
     ) -> Iterator[Reader[Any]]:
-        """One input at a time, or one of `paths`, each closed before the next is opened."""
-        self.will_read(*paths or self.inputs)
+        """Yield a reader for each input, or each of `paths`. Only one is open at a time."""
+        self.register_inputs(*paths or self.inputs)
         stack = self.stack.enter_context(ExitStack())
         for path in paths or self.inputs:
             with stack:
-                yield self.reader(stack, path, accepted, choices, regions, unsharded)
+                yield self.reader(stack, path, accepted, choices, regions, whole_input_report)
 
     def batches(self, accepted: Collection[Format], choices: ReadChoices) -> Iterator[Batch[Any]]:
-        """The batches of every input, in order."""
+        """Yield the batches of records from every input, in order."""
         for reader in self.readers(accepted, choices):
             yield from reader.batches()
 
@@ -216,17 +244,17 @@ class Run:
             return
         from squigpipe_filters.runtime.workers import Workers
 
-        self._workers = Workers(job, self.report, self.common.threads, self._share)
+        self._workers = Workers(job, self.report, self.common.threads, self._prepare_for_workers)
         try:
             self._workers.run(batches)
         finally:
             self._workers = None
 
-    def catch_up(self) -> None:
-        """Write the output of every record that has been read."""
+    def wait_for_workers(self) -> None:
+        """Wait for the workers, and write the output of every record read so far."""
         if self._workers:
             self._workers.finish()
 
-    def _share(self) -> None:
+    def _prepare_for_workers(self) -> None:
         while self.before_workers:
             self.before_workers.pop()()

@@ -1,4 +1,7 @@
-"""Running batches in workers, with the output, notes and first error that one core gives."""
+"""Processing batches of records in worker processes, for `-@`.
+
+The output, the summary line and the first error are the same as on a single core.
+"""
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,35 +15,49 @@ from squigpipe.pipeline.steps import Job
 from squigpipe.streams.ring import Ring
 from squigpipe.streams.scheduler import Scheduler, size_of
 
-# One batch to work on and some waiting, so that a worker does not rest while the main process is
-# busy. More would leave the main process waiting longer at the end.
+# Batches that one worker may hold: one in progress, and the others queued so that the worker keeps
+# going while the main process is busy. A longer queue would make the wait at the end longer.
 _QUEUE_LENGTH = 4
-# How far a worker's output may run ahead: memory, against resting until the main process writes.
-_SLOTS, _SLOT_SIZE = 96, 1 << 18
-# Seconds that workers cost. Set too low, they slow light jobs; set too high, cores stay idle.
+# Each worker buffers its output in this many slots of shared memory, and stalls when all are full.
+# More slots would cost memory, and fewer would make workers wait for the main process to write.
+_SLOT_COUNT = 96
+_SLOT_SIZE = 1 << 18  # bytes in one slot of a worker's output buffer
+# The estimated overheads of using workers, in seconds. If they are too low, workers slow down light
+# jobs. If they are too high, cores stay idle.
 _COST_OF_STARTING = 4e-3
-_COST_OF_BATCH, _COST_OF_OUTPUT_BYTE = 0.1e-3, 0.3e-9
-_COST_OF_INFLATING = 1e-3  # for a batch of BGZF, whose inflaters need the same cores
-_TIME_BETWEEN_TRIALS = 0.01  # seconds: less slows tiny batches, and more delays the workers
+_COST_OF_BATCH = 0.1e-3
+_COST_OF_OUTPUT_BYTE = 0.3e-9
+_COST_OF_INFLATING = 1e-3  # seconds per BGZF batch, as decompression competes for the same cores
+# Seconds to wait before measuring again whether workers would pay off. Measuring more often slows
+# down tiny batches, and measuring less often delays the start of the workers.
+_TIME_BETWEEN_TRIALS = 0.01
 
-# A batch's items, their numbers, and the notes from reading them. Workers inherit the reader.
+# What a worker is sent for one batch: the records, their line or record numbers, and what was
+# counted while they were read. The reader is not sent, because workers inherit it when forked.
 _Task = tuple[list[Any], Sequence[int], Tally]
 
 
 class Workers:
-    """The main process reads and writes. It runs a batch itself whenever every worker is busy.
+    """Spreads a job's batches over worker processes, while the main process reads and writes.
 
-    It runs them all while the job is so light that moving a batch would take longer.
+    The main process runs a batch itself whenever every worker is busy. It runs all batches itself
+    as long as sending a batch to a worker would take longer than running it.
     """
 
-    def __init__(self, job: Job, report: Report, count: int, share: Callable[[], None]) -> None:
-        """`share` is called before workers start, to open all that they will read."""
-        self._job, self._report, self._count, self._share = job, report, count, share
-        self._scheduler = Scheduler(self._output, self._start_worker, count)
-        self._reader: Any = None  # of the latest batch
-        self._next_trial = 0.0
-        self._gain = -_COST_OF_STARTING  # seconds that workers would have saved lately
-        self._written = Tally()  # of the batches that have had their turn
+    def __init__(
+        self, job: Job, report: Report, count: int, before_fork: Callable[[], None]
+    ) -> None:
+        """`before_fork` is called before a worker starts, to open the files that workers read."""
+        self._job = job
+        self._report = report
+        self._worker_count = count
+        self._before_fork = before_fork
+        self._scheduler = Scheduler(self._output_and_tally, self._start_worker, count)
+        self._reader: Any = None  # the reader of the latest batch
+        self._next_trial_time = 0.0
+        # The time that workers would have saved on recent batches. They start once it is positive.
+        self._seconds_saved = -_COST_OF_STARTING
+        self._written_tally = Tally()  # the counts of the batches whose output has been written
 
     def run(self, batches: Iterable[Batch[Any]]) -> None:
         with closing(self._scheduler):
@@ -48,59 +65,74 @@ class Workers:
                 for batch in batches:
                     self._submit(batch)
             except Exception:
-                self.finish()  # an error in an earlier batch comes first
+                self.finish()  # if an earlier batch also fails, its error is the one to report
                 raise
             self.finish()
 
     def finish(self) -> None:
-        """Write all that is under way, and bring the report up to date."""
+        """Wait for all submitted batches, write their output, and update the report's counts."""
         try:
             self._write(self._scheduler.drain())
         finally:
-            self._written.merge(self._report.take())
-            self._report.tally, self._written = self._written, Tally()
+            self._written_tally.merge(self._report.take())
+            self._report.tally = self._written_tally
+            self._written_tally = Tally()
 
     def _submit(self, batch: Batch[Any]) -> None:
-        # A file of one batch starts no worker, and judging a last line takes the whole tally.
+        # The main process runs each file's first batch, so a small file starts no worker. It also
+        # runs a last line without a newline, since checking that for truncation needs all counts.
         if batch.reader is not self._reader or batch.is_unfinished:
             self.finish()
             self._scheduler.close()
             self._reader = batch.reader
             self._job.run(batch)
-        elif self._gain > 0:
+        elif self._seconds_saved > 0:
             self._write(self._scheduler.submit((batch.items, batch.numbers, self._report.take())))
-        elif monotonic() < self._next_trial:
+        elif monotonic() < self._next_trial_time:
             self._job.run(batch)
         else:
             self._run_timed(batch)
 
     def _run_timed(self, batch: Batch[Any]) -> None:
-        """Run a batch here, and weigh its time, without the writing, against moving it."""
-        seconds, size, began = 0.0, 0, thread_time()
+        """Run a batch in the main process, and estimate how much time a worker would have saved.
+
+        The time spent writing is not counted, since the main process writes in either case.
+        """
+        seconds = 0.0
+        output_size = 0
+        began = thread_time()
         for piece in self._job.output(batch):
-            seconds, size = seconds + thread_time() - began, size + size_of(piece)
+            seconds = seconds + thread_time() - began
+            output_size += size_of(piece)
             self._job.write(piece)
             began = thread_time()
         ended = thread_time()
-        pickle.dumps(batch.items, pickle.HIGHEST_PROTOCOL)  # slow for a table's rows
-        cost = _COST_OF_BATCH + 2 * (thread_time() - ended)  # as they are unpickled too
-        shared_cost = size * _COST_OF_OUTPUT_BYTE + batch.reader.file.is_bgzf * _COST_OF_INFLATING
-        self._gain += seconds + ended - began - cost - shared_cost / self._count
-        if self._gain < -_COST_OF_STARTING:  # try afresh, as later records may give more work
-            self._gain, self._next_trial = -_COST_OF_STARTING, monotonic() + _TIME_BETWEEN_TRIALS
+        # Time the pickling, which is slow for the rows of a table. Double it for the unpickling.
+        pickle.dumps(batch.items, pickle.HIGHEST_PROTOCOL)
+        cost = _COST_OF_BATCH + 2 * (thread_time() - ended)
+        shared_cost = output_size * _COST_OF_OUTPUT_BYTE
+        if batch.reader.file.is_bgzf:
+            shared_cost += _COST_OF_INFLATING
+        self._seconds_saved += seconds + ended - began - cost - shared_cost / self._worker_count
+        if self._seconds_saved < -_COST_OF_STARTING:
+            # Workers do not pay off yet. Measure again soon, as later records may take more work.
+            self._seconds_saved = -_COST_OF_STARTING
+            self._next_trial_time = monotonic() + _TIME_BETWEEN_TRIALS
 
     def _start_worker(self) -> Ring:
-        self._share()
-        return Ring(self._output_in_worker, _QUEUE_LENGTH, _SLOTS, _SLOT_SIZE, share_files=True)
+        self._before_fork()
+        return Ring(
+            self._output_in_worker, _QUEUE_LENGTH, _SLOT_COUNT, _SLOT_SIZE, share_files=True
+        )
 
     def _output_in_worker(self, task: _Task) -> Iterator[Any]:
-        self._report.take()  # the main process keeps what was counted before the fork
-        return self._output(task)
+        self._report.take()  # drop the counts inherited at the fork; the main process has them
+        return self._output_and_tally(task)
 
-    def _output(self, task: _Task) -> Iterator[Any]:
-        """A batch's pieces and then its tally, also if it ends in an error."""
-        items, numbers, notes = task
-        self._report.tally.merge(notes)
+    def _output_and_tally(self, task: _Task) -> Iterator[Any]:
+        """Yield a batch's output and then its counts. The counts come even if the batch fails."""
+        items, numbers, reading_tally = task
+        self._report.tally.merge(reading_tally)
         try:
             yield from self._job.output(Batch(self._reader, items, numbers))
         except Exception:
@@ -112,7 +144,7 @@ class Workers:
         try:
             for piece in pieces:
                 if isinstance(piece, Tally):
-                    self._written.merge(piece)
+                    self._written_tally.merge(piece)
                 else:
                     self._job.write(piece)
         except Exception:
