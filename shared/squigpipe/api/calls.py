@@ -3,7 +3,7 @@
 import os
 
 from squigpipe.api.cropping import CurrentRegions
-from squigpipe.api.given import Alignments, feed_of, reads_of
+from squigpipe.api.arguments import Alignments, feed_of, reads_of
 from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, sources_of
 from squigpipe.api.tables import Table, joined_rows

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any, Literal
 
 from squigpipe.api.cropping import Cropping, WholeRead
-from squigpipe.api.given import Origin, each_of
+from squigpipe.api.arguments import Origin, each_of
 from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes
 from squigpipe.base.errors import (

@@ -7,7 +7,7 @@ from functools import partial
 from typing import get_args, overload
 
 from squigpipe.api.cropping import Cropping, CurrentRegions, WholeRead
-from squigpipe.api.given import Alignments, feed_of, reads_of
+from squigpipe.api.arguments import Alignments, feed_of, reads_of
 from squigpipe.api.signals import Signals, sources_of
 from squigpipe.api.telling import Path, tell
 from squigpipe.base import codes

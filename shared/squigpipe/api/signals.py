@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.api.given import with_record
+from squigpipe.api.arguments import with_record
 from squigpipe.api.telling import Path, Paths, about_read, as_paths, tell
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report

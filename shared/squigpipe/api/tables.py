@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from squigpipe.api.cropping import CurrentRegions
-from squigpipe.api.given import Alignments, feed_of, reads_and_regions, reads_of
+from squigpipe.api.arguments import Alignments, feed_of, reads_and_regions, reads_of
 from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, check_unit, sources_of
 from squigpipe.api.telling import Path, tell
