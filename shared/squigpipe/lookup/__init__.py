@@ -1,1 +1,1 @@
-"""Things fetched by read id or by place: raw signal, letters, and a second input."""
+"""Looking up raw signal, bases and a second input's alignments, by read id or by position."""

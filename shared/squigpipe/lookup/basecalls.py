@@ -1,4 +1,4 @@
-"""A basecaller's record as a second witness of a read: its length, letters and molecule."""
+"""Checking that a SAM record and the basecaller's record of that name are the same read."""
 
 from typing import NamedTuple
 
@@ -13,72 +13,78 @@ from squigpipe.formats.sam.reader import SamReader
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 
-_ANY_BASE = b"N="  # hard-clipped, uncalled, or given as equal to the reference
-_AS_DNA = bytes.maketrans(b"U", b"T")
+# These match any base. N is hard-clipped or uncalled, and = is SAM's "same as the reference".
+_WILDCARD_BASES = b"N="
+_U_TO_T = bytes.maketrans(b"U", b"T")
 
 
-class Witness(NamedTuple):
-    """What a basecaller's record says beside its alignment. PAF and TSV say neither."""
+class BasecallEvidence(NamedTuple):
+    """A read's sequence and molecule, from a basecaller's record. PAF and TSV have neither."""
 
     sequence: StoredSequence | None
-    rna: bool | None  # None if nothing tells
+    rna: bool | None  # None if it is unknown whether the read is RNA or DNA
 
 
-def read_basecall(reader: SamReader, item: bytes) -> tuple[SignalAlignment, MoveArray, Witness]:
-    """Decode a primary record's move table. Without evidence, the molecule is left open."""
+def read_basecall(
+    reader: SamReader, item: bytes
+) -> tuple[SignalAlignment, MoveArray, BasecallEvidence]:
+    """Return the alignment, move table and evidence of a basecaller's primary record.
+
+    A read that may be either DNA or RNA is decoded as DNA, and its evidence has `rna=None`.
+    """
     record = reader.record(item)
     fields.require_primary(record)
-    table, rna = (
-        mv_tags.move_array(record),
-        is_rna_by_any_evidence(record, reader.header, reader.choices),
-    )
+    table = mv_tags.move_array(record)
+    rna = is_rna_by_any_evidence(record, reader.header, reader.choices)
     alignment = reader.moves.decode_any(record, table, bool(rna))
-    return alignment, table, Witness(StoredSequence.of(record), rna)
+    return alignment, table, BasecallEvidence(StoredSequence.of(record), rna)
 
 
 def check_same_read(
-    record: Record, positions: int, witness: Witness | None, kmer: int | None
+    record: Record, positions: int, evidence: BasecallEvidence | None, kmer: int | None
 ) -> None:
-    """Refuse a second input whose read cannot be this record's.
+    """Raise if the read in the second input differs from the record in length or in bases.
 
-    A basecaller counts bases. PAF and TSV may count k-mers, of length `kmer` if that is known.
+    `positions` is the read's length in the second input. A basecaller counts bases. PAF and TSV
+    may count k-mers, of length `kmer` if that is known.
     """
-    kmer = 1 if witness else kmer
+    if evidence:
+        kmer = 1
     shortfall = record.read_length - positions
-    if record.read_length and not (
-        0 <= shortfall < MAX_KMER if kmer is None else shortfall == kmer - 1
-    ):
+    lengths_agree = 0 <= shortfall < MAX_KMER if kmer is None else shortfall == kmer - 1
+    if record.read_length and not lengths_agree:
         raise record_error(codes.LENGTH_MISMATCH, "the second input", positions, record.read_length)
-    if (
-        witness
-        and witness.sequence
-        and (own := StoredSequence.of(record))
-        and own != witness.sequence
-    ):
-        check_same_sequence(own.basecalled(), witness.sequence.basecalled())
+    if evidence and evidence.sequence:
+        stored = StoredSequence.of(record)
+        if stored and stored != evidence.sequence:
+            check_same_sequence(stored.basecalled(), evidence.sequence.basecalled())
 
 
 def check_same_sequence(sequence: bytes, basecall: bytes) -> None:
-    """Refuse two spellings of a read, both from 5' to 3', that differ."""
+    """Raise if a record's sequence differs from its basecall. Both run from 5' to 3'."""
     if len(sequence) != len(basecall):
         problem = f"the record has {len(sequence)} bases but the basecall has {len(basecall)}"
         raise record_error(codes.LETTERS_MISMATCH, problem)
-    if (place := _first_difference(sequence, basecall)) is None:
+    if (index := _first_difference(sequence, basecall)) is None:
         return
     if _first_difference(sequence, orientation.complement(basecall)[::-1]) is None:
-        problem = "the record's letters are the reverse complement of the basecall's"
+        problem = "the record's bases are the reverse complement of the basecall's"
     else:
-        ours, theirs = chr(sequence[place]), chr(basecall[place])
-        problem = f"base {place + 1} is {ours} in the record but {theirs} in the basecall"
+        in_record = chr(sequence[index])
+        in_basecall = chr(basecall[index])
+        problem = f"base {index + 1} is {in_record} in the record but {in_basecall} in the basecall"
     raise record_error(codes.LETTERS_MISMATCH, problem)
 
 
-def _first_difference(sequence: bytes, others: bytes) -> int | None:
-    sequence, others = sequence.translate(_AS_DNA), others.translate(_AS_DNA)
+def _first_difference(sequence: bytes, basecall: bytes) -> int | None:
+    """Return the index of the first base that differs, or None. U matches T; N and = match all."""
+    sequence = sequence.translate(_U_TO_T)
+    basecall = basecall.translate(_U_TO_T)
     start = len(sequence) - len(sequence.lstrip(b"N"))
-    if others.startswith(sequence.strip(b"N"), start):  # the same, but for hard clips
+    # Fast path: the sequences are equal apart from the N that stand for hard-clipped bases.
+    if basecall.startswith(sequence.strip(b"N"), start):
         return None
-    for place, (ours, theirs) in enumerate(zip(sequence, others, strict=True)):
-        if ours != theirs and ours not in _ANY_BASE and theirs not in _ANY_BASE:
-            return place
+    for index, (base, called) in enumerate(zip(sequence, basecall, strict=True)):
+        if base != called and base not in _WILDCARD_BASES and called not in _WILDCARD_BASES:
+            return index
     return None

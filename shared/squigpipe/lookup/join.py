@@ -1,4 +1,4 @@
-"""The alignments of a second input, looked up by read name. They are kept on disk."""
+"""Alignments from a second input (`--from`), kept on disk and looked up by read name."""
 
 from typing import Any, TypeVar
 
@@ -9,7 +9,7 @@ from squigpipe.base.limits import MAX_KMER
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.basecalls import Witness, read_basecall
+from squigpipe.lookup.basecalls import BasecallEvidence, read_basecall
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment, Space, falls
 from squigpipe.values.split_reads import record_name
@@ -17,8 +17,13 @@ from squigpipe.values.split_reads import record_name
 Entry = TypeVar("Entry")
 
 
-def sole_entry(entries: list[tuple[Entry, Witness | None]]) -> tuple[Entry, Witness | None]:
-    """A read's one entry. Copies of it are allowed, but no other entry is."""
+def sole_entry(
+    entries: list[tuple[Entry, BasecallEvidence | None]],
+) -> tuple[Entry, BasecallEvidence | None]:
+    """Return the only entry that the second input has for a read. Exact duplicates are allowed.
+
+    Raises Skipped if the read has no entry, and RecordError if its entries differ.
+    """
     if not entries:
         raise Skipped(codes.NO_MATCH)
     if len(entries) > 1 and any(entry != entries[0][0] for entry, _ in entries[1:]):
@@ -26,52 +31,55 @@ def sole_entry(entries: list[tuple[Entry, Witness | None]]) -> tuple[Entry, Witn
     return entries[0]
 
 
-def under_record_name(alignment: SignalAlignment, space: Space) -> SignalAlignment:
-    """The alignment with the name of its SAM record as `read_id`. It must be in `space`."""
+def with_record_name(alignment: SignalAlignment, space: Space) -> SignalAlignment:
+    """Return the alignment with its SAM record's name as `read_id`. Raises if not in `space`."""
     if alignment.space != space:
         raise record_error(codes.WRONG_SPACE, space)
     return alignment._replace(read_id=record_name(alignment), record=None)
 
 
 class AlignmentIndex:
-    """Alignments in one space, which may have been added in any order."""
+    """Signal alignments by read name, all in read space or all in reference space."""
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._entries: DiskMap[tuple[SignalAlignment, Witness | None]] = DiskMap()
-        self.count = 0
+        self._entries: DiskMap[tuple[SignalAlignment, BasecallEvidence | None]] = DiskMap()
+        self.count = 0  # the number of alignments added
 
     def close(self) -> None:
         self._entries.close()
 
     def share(self) -> None:
-        """Get ready to be read by workers."""
+        """Prepare the index to be read by worker processes."""
         self._entries.share()
 
     def add(self, reader: Reader[Any], item: Any) -> None:
-        """Keep the alignment of one of the reader's items."""
-        witness = None
+        """Decode one record of the second input, and store its alignment."""
+        evidence = None
         if isinstance(reader, SamReader) and self._space == "read":
-            alignment, _, witness = read_basecall(reader, item)
+            alignment, _, evidence = read_basecall(reader, item)
         else:
             alignment = reader.decode(item)
-        alignment = under_record_name(alignment, self._space)
-        self._entries.add(alignment.read_id, (alignment, witness))
+        alignment = with_record_name(alignment, self._space)
+        self._entries.add(alignment.read_id, (alignment, evidence))
         self.count += 1
 
-    def of_read(self, name: str) -> tuple[SignalAlignment, Witness | None]:
-        """The read's one alignment. Raises Skipped if it has none."""
+    def of_read(self, name: str) -> tuple[SignalAlignment, BasecallEvidence | None]:
+        """Return the alignment of the named read. Raises Skipped if the read has none."""
         return sole_entry(self._entries.get(name))
 
-    def at_place(self, record: Record) -> SignalAlignment:
-        """The alignment on the record's contig and strand that fills most of its CIGAR."""
+    def closest_to(self, record: Record) -> SignalAlignment:
+        """Return the read's alignment whose reference range is closest to the record's.
+
+        The contig and strand must be the record's. Raises Skipped if no alignment qualifies.
+        """
         low, high = record.position, record.position + record.reference_length
         strand = "-" if record.flag & fields.REVERSE else "+"
         candidates = [
             alignment
             for alignment, _ in self._entries.get(record.name)
             if (alignment.target, alignment.strand) == (record.contig, strand)
-            # A tool that places k-mers may overhang by part of one.
+            # An alignment of k-mers may overhang the record's range by less than one k-mer.
             and low - MAX_KMER < alignment.target_start < high
             and low < alignment.target_end < high + MAX_KMER
         ]
@@ -79,21 +87,22 @@ class AlignmentIndex:
             raise Skipped(codes.NO_MATCH)
         return min(
             candidates,
-            key=lambda found: (
-                abs(found.target_start - low) + abs(found.target_end - high),
-                _distance_along_read(found, record),
+            key=lambda candidate: (
+                abs(candidate.target_start - low) + abs(candidate.target_end - high),
+                _distance_along_read(candidate, record),
             ),
         )
 
 
 def _distance_along_read(alignment: SignalAlignment, record: Record) -> float:
-    """How far apart the alignment and the record lie along the read, as a share of it.
+    """Return the distance from the alignment's centre to the record's, as a fraction of the read.
 
-    This tells apart the passes of a concatemer, which have one place on the reference.
+    This tells apart the repeats of a concatemer, which all map to the same reference range.
     """
-    share = fields.aligned_centre(record) / max(record.read_length, 1)
+    record_centre = fields.aligned_centre(record) / max(record.read_length, 1)
     if falls(alignment):
-        share = 1 - share
-    origin = record.tags.get("sp", 0)
-    centre = (alignment.signal_start + alignment.signal_end) / 2 - origin
-    return float(abs(centre / max(alignment.signal_length - origin, 1) - share))
+        record_centre = 1 - record_centre
+    subread_start = record.tags.get("sp", 0)
+    centre_sample = (alignment.signal_start + alignment.signal_end) / 2 - subread_start
+    alignment_centre = centre_sample / max(alignment.signal_length - subread_start, 1)
+    return float(abs(alignment_centre - record_centre))

@@ -1,4 +1,4 @@
-"""The move tables that `bam-add-mv` hands out: copied from records, or encoded from alignments."""
+"""Move tables for `bam-add-mv`, copied from SAM records or encoded from signal alignments."""
 
 from contextlib import suppress
 from math import gcd
@@ -13,19 +13,20 @@ from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam import mv_encoding, mv_tags
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.basecalls import Witness, check_same_read, read_basecall
-from squigpipe.lookup.join import sole_entry, under_record_name
+from squigpipe.lookup.basecalls import BasecallEvidence, check_same_read, read_basecall
+from squigpipe.lookup.join import sole_entry, with_record_name
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 
-# With this many bases, all dwells being multiples of twice the stride is no accident.
-_BASES_TO_SHOW_STRIDE = 32
-# In a tally: how many tables were snapped, and the farthest that a boundary moved.
+# A read needs this many bases for its stride to be inferred from its own dwells. In a shorter
+# read, all the dwells could be multiples of twice the stride by chance.
+_MIN_BASES_TO_INFER_STRIDE = 32
+# The tally's key for the number of tables that --snap rounded, and for the largest boundary shift.
 SNAPPED = "snapped"
 
 
 class EncodeOptions(NamedTuple):
-    """How to make a move table of an alignment."""
+    """The values of --stride, --snap and -k, for encoding an alignment as a move table."""
 
     stride: int | None = None
     snap: bool = False
@@ -33,109 +34,127 @@ class EncodeOptions(NamedTuple):
 
 
 class Basecall(NamedTuple):
-    """What a record is to be given: its move tags, and what shows its molecule."""
+    """The move tags to add to a record, with the read's length and its molecule (DNA or RNA)."""
 
     tags: dict[str, TagValue]
     bases: int
     rna: bool
     group: str | None = None  # the RG of an RNA read
-    is_known_dna: bool = False  # and not just taken for it
+    is_known_dna: bool = False  # False if DNA is only assumed, for lack of evidence
 
 
 class MoveTables:
     """The move tables of a second input, looked up by read name.
 
-    They are kept on disk, packed to one bit per move. An alignment whose table depends on the
-    record that asks for it is kept as it is, and encoded then.
+    They are kept on disk, packed to one bit per move. With --snap, or if the stride is not yet
+    known, the alignment is stored instead, and is encoded when its record is looked up.
     """
 
     def __init__(self, options: EncodeOptions, report: Report) -> None:
-        self._options, self._report = options, report
-        self._entries: DiskMap[tuple[tuple[Any, ...] | SignalAlignment, Witness | None]] = DiskMap()
-        self._divisor = 0  # of the distances between starts, over all reads
-        self.rna_groups: dict[str, bytes] = {}  # their @RG lines
+        self._options = options
+        self._report = report
+        self._entries: DiskMap[
+            tuple[tuple[Any, ...] | SignalAlignment, BasecallEvidence | None]
+        ] = DiskMap()
+        # The greatest common divisor of the samples from one base to the next, over all reads.
+        self._shared_divisor = 0
+        self.rna_groups: dict[str, bytes] = {}  # the @RG line of each read group with RNA reads
 
     def close(self) -> None:
         self._entries.close()
 
     def share(self) -> None:
-        """Get ready to be read by workers."""
+        """Prepare the tables to be read by worker processes."""
         self._entries.share()
 
     def add(self, reader: Reader[Any], item: Any) -> None:
-        """Keep the move table of one of the reader's items, or what it takes to make one."""
+        """Store the move table or the alignment of one record of the second input."""
         if isinstance(reader, SamReader):
             self._add_record(reader, item)
         else:
             self._add_alignment(reader.decode(item))
 
     def _add_record(self, reader: SamReader, item: bytes) -> None:
-        """Keep a basecaller's tags exactly as it wrote them, once they are known to be sound."""
-        alignment, table, witness = read_basecall(reader, item)
+        """Check a basecaller's move tags, and store them exactly as they were written."""
+        alignment, table, evidence = read_basecall(reader, item)
         assert alignment.record
         tags = alignment.record.tags
-        placing = {name: tags[name] for name in mv_tags.PLACING_TAGS if name in tags}
+        offset_tags = {name: tags[name] for name in mv_tags.PLACING_TAGS if name in tags}
         group = tags.get("RG") if alignment.rna else None
         if group in reader.header.groups:
             self.rna_groups[group] = reader.header.groups[group]
-        call = Basecall({"mv": table, **placing}, alignment.target_length, alignment.rna, group)
-        self._keep(alignment.read_id, call, witness)
+        move_tags = {"mv": table, **offset_tags}
+        basecall = Basecall(move_tags, alignment.target_length, alignment.rna, group)
+        self._store_packed(alignment.read_id, basecall, evidence)
 
     def _add_alignment(self, alignment: SignalAlignment) -> None:
-        alignment = under_record_name(alignment, "read")
-        stride, snap = self._options.stride, self._options.snap
+        """Store an alignment as a move table if it can be encoded now, and otherwise as it is."""
+        alignment = with_record_name(alignment, "read")
+        stride = self._options.stride
         if not stride:
             divisor = common_divisor(alignment.operations)
-            self._divisor = gcd(self._divisor, divisor)
-            if alignment.matches >= _BASES_TO_SHOW_STRIDE:
-                stride = self._inferred(divisor, alignment)
-        if stride and not snap:
-            # If it cannot be encoded, that is an error only when a record asks for it.
+            self._shared_divisor = gcd(self._shared_divisor, divisor)
+            if alignment.matches >= _MIN_BASES_TO_INFER_STRIDE:
+                stride = self._infer_stride(divisor, alignment)
+        if stride and not self._options.snap:
+            # An alignment that cannot be encoded is an error only if its read is looked up later.
             with suppress(RecordError):
                 tags = mv_encoding.exact_tags(alignment, stride)
-                self._keep(
-                    alignment.read_id, Basecall(tags, alignment.target_length, alignment.rna)
-                )
+                basecall = Basecall(tags, alignment.target_length, alignment.rna)
+                self._store_packed(alignment.read_id, basecall)
                 return
         self._entries.add(alignment.read_id, (alignment, None))
 
-    def _keep(self, name: str, call: Basecall, witness: Witness | None = None) -> None:
-        table = call.tags.pop("mv")
+    def _store_packed(
+        self, name: str, basecall: Basecall, evidence: BasecallEvidence | None = None
+    ) -> None:
+        table = basecall.tags.pop("mv")
         assert isinstance(table, MoveArray)
-        packed = table.stride, pack_moves(table.moves), call.tags, call.bases, call.rna, call.group
-        self._entries.add(name, (packed, witness))
+        moves = pack_moves(table.moves)
+        packed = table.stride, moves, basecall.tags, basecall.bases, basecall.rna, basecall.group
+        self._entries.add(name, (packed, evidence))
 
-    def _inferred(self, divisor: int, alignment: SignalAlignment) -> int:
+    def _infer_stride(self, divisor: int, alignment: SignalAlignment) -> int:
         stride = mv_encoding.likeliest_stride(divisor, alignment)
         if stride == 1:
             self._report.add_message("dwells share no stride, so 1 was used; --stride sets another")
         return stride
 
     def of_record(self, record: Record) -> Basecall:
-        """The tags for this record. Raises Skipped if its read is not here."""
-        entry, witness = sole_entry(self._entries.get(record.name))
+        """Return the move tags for a record. Raises Skipped if the second input lacks its read."""
+        entry, evidence = sole_entry(self._entries.get(record.name))
         if isinstance(entry, SignalAlignment):
-            return self._encode(entry, self._bases(record, entry.target_length, None))
-        stride, packed, placing, positions, rna, group = entry
-        tags = {"mv": MoveArray(stride, unpack_moves(*packed)), **placing}
-        call = Basecall(tags, self._bases(record, positions, witness), rna, group)
-        return call._replace(is_known_dna=True) if witness and witness.rna is False else call
+            bases = self._checked_read_length(record, entry.target_length, evidence=None)
+            return self._encode(entry, bases)
+        stride, packed, offset_tags, positions, rna, group = entry
+        tags = {"mv": MoveArray(stride, unpack_moves(*packed)), **offset_tags}
+        basecall = Basecall(
+            tags, self._checked_read_length(record, positions, evidence), rna, group
+        )
+        if evidence and evidence.rna is False:
+            return basecall._replace(is_known_dna=True)
+        return basecall
 
-    def _bases(self, record: Record, positions: int, witness: Witness | None) -> int:
-        """The record's length, once it is known to be of the same read as its entry."""
+    def _checked_read_length(
+        self, record: Record, positions: int, evidence: BasecallEvidence | None
+    ) -> int:
+        """Return the read's length in bases. Raises if the stored table does not fit the record."""
         kmer = self._options.kmer
-        check_same_read(record, positions, witness, kmer)
+        check_same_read(record, positions, evidence, kmer)
         bases = record.read_length or positions + (kmer or 1) - 1
         if positions < bases and not self._options.snap:
             raise record_error(codes.MV_INEXACT, f"it has {positions} k-mers for {bases} bases")
         return bases
 
     def _encode(self, alignment: SignalAlignment, bases: int) -> Basecall:
+        """Encode an alignment as the move table of a read with this many bases."""
         stride = self._options.stride
         if not stride:
-            is_short = alignment.matches < _BASES_TO_SHOW_STRIDE and self._divisor > 1
-            divisor = self._divisor if is_short else common_divisor(alignment.operations)
-            stride = self._inferred(divisor, alignment)
+            if alignment.matches < _MIN_BASES_TO_INFER_STRIDE and self._shared_divisor > 1:
+                divisor = self._shared_divisor
+            else:
+                divisor = common_divisor(alignment.operations)
+            stride = self._infer_stride(divisor, alignment)
         if not self._options.snap:
             return Basecall(mv_encoding.exact_tags(alignment, stride), bases, alignment.rna)
         tags, shift = mv_encoding.snapped_tags(alignment, bases, stride)

@@ -1,8 +1,8 @@
-"""POD5, through lib_pod5 and pyarrow.
+"""Reading raw signal from POD5, through lib_pod5 and pyarrow.
 
-The library says where the file's tables lie, and decodes samples. The rest is read straight from
-the file. The pod5 package's own reader would take longer to import than we take for a thousand
-reads, and it maps the file, so every page that it touched would count as our memory.
+lib_pod5 locates the file's Arrow tables and decompresses samples. The rest is read straight from
+the file. The pod5 package's own reader is not used: importing it takes longer than fetching a
+thousand reads, and it memory-maps the file, so every page read would count as our memory.
 """
 
 import mmap
@@ -24,10 +24,14 @@ from squigpipe.streams.scratch import temporary_root
 from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
 
+# The mapped pages of a table are released after this many Arrow batches, to keep memory low.
 _BATCHES_BETWEEN_RELEASES = 32
-_SIGNATURE_SIZE, _MARKER_SIZE = 8, 16
-_MIGRATION_FOLDER = "POD5_MIGRATION_TMP_DIR"
-# A row of the signal table: its byte position, byte size and number of samples.
+# The sizes in bytes of the signature and the random marker at each end of a POD5 file.
+_SIGNATURE_SIZE = 8
+_MARKER_SIZE = 16
+_MIGRATION_FOLDER_VARIABLE = "POD5_MIGRATION_TMP_DIR"
+# POD5 stores a read's samples in chunks, one in each row of its signal table. For each chunk, our
+# index holds its byte offset in the file, its size in bytes and its number of samples.
 _CHUNK = struct.Struct("<3q")
 
 
@@ -38,29 +42,32 @@ def _is_rna(run: dict[str, Any]) -> bool | None:
     )
 
 
-def _numbers(column: Any, kind: str, extra: int = 0) -> NDArray[Any]:
-    """A column's values, or a list column's offsets. pyarrow's own way would import pandas."""
+def _as_numpy(column: Any, dtype: str, extra: int = 0) -> NDArray[Any]:
+    """Return an Arrow column's values, or with `extra=1` the offsets of a list column.
+
+    pyarrow's `to_numpy` is avoided because it imports pandas.
+    """
     if not len(column):
-        return np.zeros(extra, kind)
-    return np.frombuffer(column.buffers()[1], kind, len(column) + extra)
+        return np.zeros(extra, dtype)
+    return np.frombuffer(column.buffers()[1], dtype, len(column) + extra)
 
 
 def _batches(table: Any) -> Iterator[tuple[Any, int]]:
-    """Each batch of an embedded table that has rows, with the address of the file's first byte."""
+    """Yield each non-empty batch of an Arrow table, and the address at which the file is mapped."""
     arrow = require("pyarrow", "reading POD5")
     with open(table.file_path, "rb") as file:
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    whole = arrow.py_buffer(mapped)
-    batches = arrow.ipc.open_file(whole.slice(table.offset, table.length))
+    file_buffer = arrow.py_buffer(mapped)
+    batches = arrow.ipc.open_file(file_buffer.slice(table.offset, table.length))
     for number in range(batches.num_record_batches):
         if (batch := batches.get_batch(number)).num_rows:
-            yield batch, whole.address
+            yield batch, file_buffer.address
         if number % _BATCHES_BETWEEN_RELEASES == 0:
             mapped.madvise(mmap.MADV_DONTNEED)
 
 
 class Pod5File(SignalFile):
-    """One POD5 file."""
+    """Fetches the raw signal of reads from one POD5 file."""
 
     def __init__(self, path: str, index: ReadIndex) -> None:
         super().__init__(path, index)
@@ -68,53 +75,60 @@ class Pod5File(SignalFile):
         self._descriptor: int | None = None
 
     def entries(self) -> Iterator[Entries]:
-        self._check_is_one_file()
+        self._check_not_concatenated()
         with closing(self._open_reader()) as reader:
-            wanted = ["acquisition_id", "sample_rate", "context_tags", "sequencing_kit"]
+            run_columns = ["acquisition_id", "sample_rate", "context_tags", "sequencing_kit"]
             runs = {
                 run["acquisition_id"]: (run["sample_rate"], _is_rna(run))
                 for batch, _ in _batches(reader.get_file_run_info_table_location())
-                for run in batch.select(wanted).to_pylist()
+                for run in batch.select(run_columns).to_pylist()
             }
-            self.facts = {"runs": list(runs.values()), "chunks_at": self.index.size}
-            chunks = self._keep_chunks(reader.get_file_signal_table_location())
-            numbers = {name: number for number, name in enumerate(runs)}
+            self.metadata = {"runs": list(runs.values()), "chunks_at": self.index.size}
+            chunk_count = self._index_chunks(reader.get_file_signal_table_location())
+            run_numbers = {name: number for number, name in enumerate(runs)}
             for batch, _ in _batches(reader.get_file_read_table_location()):
-                yield self._entries_of(batch, numbers, chunks)
+                yield self._entries_of(batch, run_numbers, chunk_count)
 
-    def _entries_of(self, batch: Any, runs: dict[str, int], chunks: int) -> Entries:
-        entries = new_entries(_numbers(batch["read_id"], "V16"))
-        entries["offset"] = _numbers(batch["calibration_offset"], "<f4")
-        entries["scale"] = _numbers(batch["calibration_scale"], "<f4")
-        entries["samples"] = _numbers(batch["num_samples"], "<u8")
-        run_numbers = np.array([runs.get(x, -1) for x in batch["run_info"].dictionary.to_pylist()])
-        entries["run"] = used = run_numbers[_numbers(batch["run_info"].indices, "<i2")]
-        rows, bounds = _numbers(batch["signal"].values, "<u8"), _numbers(batch["signal"], "<i4", 1)
+    def _entries_of(self, batch: Any, run_numbers: dict[str, int], chunk_count: int) -> Entries:
+        """Return the index entries for one batch of the POD5 table of reads."""
+        entries = new_entries(_as_numpy(batch["read_id"], "V16"))
+        entries["offset"] = _as_numpy(batch["calibration_offset"], "<f4")
+        entries["scale"] = _as_numpy(batch["calibration_scale"], "<f4")
+        entries["samples"] = _as_numpy(batch["num_samples"], "<u8")
+        run_names = batch["run_info"].dictionary.to_pylist()
+        batch_runs = np.array([run_numbers.get(name, -1) for name in run_names])
+        read_runs = batch_runs[_as_numpy(batch["run_info"].indices, "<i2")]
+        entries["run"] = read_runs
+        rows = _as_numpy(batch["signal"].values, "<u8")
+        bounds = _as_numpy(batch["signal"], "<i4", extra=1)
         counts = np.diff(bounds)
-        if min(used.min(), bounds[0], counts.min()) < 0 or bounds[-1] > len(rows):
+        if min(read_runs.min(), bounds[0], counts.min()) < 0 or bounds[-1] > len(rows):
             raise OSError("its table of reads is damaged")
-        if (rows >= chunks).any():
+        if (rows >= chunk_count).any():
             raise OSError("a read's samples are missing")
-        entries["rows_at"] = self.index.keep(rows.data) + 8 * bounds[:-1].astype(np.int64)
-        entries["rows"] = counts
+        rows_start = self.index.append_bytes(rows.data)
+        entries["rows_offset"] = rows_start + 8 * bounds[:-1].astype(np.int64)
+        entries["row_count"] = counts
         return entries
 
-    def _keep_chunks(self, table: Any) -> int:
-        """Put a `_CHUNK` into the index for each row of the signal table, and count them."""
+    def _index_chunks(self, table: Any) -> int:
+        """Write the location of every chunk of samples to the index. Returns how many there are."""
         total = 0
-        for batch, origin in _batches(table):
+        for batch, file_address in _batches(table):
             signal = batch["signal"]
-            is_compressed = self.facts["is_compressed"] = not signal.type.num_fields
+            is_compressed = not signal.type.num_fields
+            self.metadata["is_compressed"] = is_compressed
             data = signal.buffers()[-1]
-            bounds = _numbers(signal, "<i8", 1) * (1 if is_compressed else 2)
-            bounds += data.address - origin if data.size else 0
-            columns = bounds[:-1], np.diff(bounds), _numbers(batch["samples"], "<u4")
-            self.index.keep(np.stack(columns, axis=1).data)
+            # The offsets of compressed signal count bytes; otherwise they count int16 samples.
+            bounds = _as_numpy(signal, "<i8", extra=1) * (1 if is_compressed else 2)
+            bounds += data.address - file_address if data.size else 0
+            columns = bounds[:-1], np.diff(bounds), _as_numpy(batch["samples"], "<u4")
+            self.index.append_bytes(np.stack(columns, axis=1).data)
             total += batch.num_rows
         return total
 
-    def _check_is_one_file(self) -> None:
-        """A POD5 file has a random marker of its own, beside the signature at each end."""
+    def _check_not_concatenated(self) -> None:
+        """Raise if POD5 files were joined by cat, so that the markers at the two ends differ."""
         with open(self.path, "rb") as file:
             head = file.read(_SIGNATURE_SIZE + _MARKER_SIZE)
             file.seek(-len(head), os.SEEK_END)
@@ -124,8 +138,12 @@ class Pod5File(SignalFile):
             raise auxiliary_error(self.path, "these are POD5 files joined by cat", hint=hint)
 
     def _open_reader(self) -> Any:
-        """The library converts an old file's tables in a folder, by default the current one."""
-        os.environ.setdefault(_MIGRATION_FOLDER, temporary_root())
+        """Open the file with lib_pod5.
+
+        lib_pod5 converts the tables of an old file in a scratch folder. By default that would be
+        the current folder, so it is pointed at the temporary one.
+        """
+        os.environ.setdefault(_MIGRATION_FOLDER_VARIABLE, temporary_root())
         try:
             return self._library.open_file(self.path)
         except RuntimeError as error:
@@ -133,37 +151,42 @@ class Pod5File(SignalFile):
                 r"(?i)migrat|temp(?:orary)? dir|no space left|quota exceeded", str(error)
             ):
                 raise
-            reason = f"{os.environ[_MIGRATION_FOLDER]}: {error}"
+            reason = f"{os.environ[_MIGRATION_FOLDER_VARIABLE]}: {error}"
             problem = f"a POD5 file this old needs a writable directory to be read ({reason})"
-            hint = f"point TMPDIR or {_MIGRATION_FOLDER} at one, or convert it with pod5 update"
+            hint = (
+                f"point TMPDIR or {_MIGRATION_FOLDER_VARIABLE} at one, "
+                "or convert it with pod5 update"
+            )
             raise auxiliary_error(self.path, problem, hint=hint) from None
 
     def fetch(self, read_id: str, entry: Entry) -> Signal:
         if self._descriptor is None:
             self._descriptor = os.open(self.path, os.O_RDONLY)
-        read, first = self.index.read, self.facts["chunks_at"]
+        chunks_start = self.metadata["chunks_at"]
+        rows = self.index.read(entry.rows_offset, 8 * entry.row_count)
         chunks = [
-            _CHUNK.unpack(read(first + row * _CHUNK.size, _CHUNK.size))
-            for (row,) in struct.iter_unpack("<Q", read(entry.rows_at, 8 * entry.rows))
+            _CHUNK.unpack(self.index.read(chunks_start + row * _CHUNK.size, _CHUNK.size))
+            for (row,) in struct.iter_unpack("<Q", rows)
         ]
         if sum(count for _, _, count in chunks) != entry.samples:
-            raise OSError("a read's samples are not as many as it says")
-        samples, done = np.empty(entry.samples, np.int16), 0
+            raise OSError("a read's stored samples do not add up to its num_samples")
+        samples = np.empty(entry.samples, np.int16)
+        done = 0
         for position, size, count in chunks:
             if not count:
                 continue
             if not (stored := os.pread(self._descriptor, size, position)):
                 raise OSError("a read's samples are missing")
-            if self.facts["is_compressed"]:
+            if self.metadata["is_compressed"]:
                 self._library.decompress_signal(memoryview(stored), samples[done : done + count])
             else:
                 samples[done : done + count] = np.frombuffer(stored, np.int16)
             done += count
-        rate, rna = self.facts["runs"][entry.run]
+        rate, rna = self.metadata["runs"][entry.run]
         return Signal(samples, entry.offset, entry.scale, rate, self.path, rna)
 
     def is_rna(self, read_id: str, entry: Entry) -> bool | None:
-        rna: bool | None = self.facts["runs"][entry.run][1]
+        rna: bool | None = self.metadata["runs"][entry.run][1]
         return rna
 
     def close(self) -> None:

@@ -1,8 +1,9 @@
-"""Where each read's signal is, kept on disk so that memory does not grow with the reads.
+"""An index from read id to the location of its signal, kept on disk so that memory stays flat.
 
-The file holds whatever the signal formats need to keep, and segments of entries. A segment is
-sorted by a hash of the read id. Its fences, which say where each range of hashes starts, are all
-that stays in memory, so a search is one read from each segment.
+The index file holds data that the signal formats store for themselves, and segments of entries,
+one entry for each read. A segment is sorted by a hash of the read id, and divided into buckets by
+the top bits of that hash. Only the start of each bucket stays in memory, so a look-up takes one
+disk read in each segment.
 """
 
 import os
@@ -21,28 +22,36 @@ Entries = NDArray[np.void]
 
 
 class Entry(NamedTuple):
-    """One read. All but `file` are for its format to fill, if it needs them."""
+    """The index's record of one read. Only POD5 uses the fields after `file`."""
 
-    file: int
-    run: int
-    offset: float
+    file: int  # the number of the signal file that has the read
+    run: int  # the number of the read's sequencing run within that file
+    offset: float  # calibration: pA = (raw + offset) * scale
     scale: float
     samples: int
-    rows_at: int  # where the index holds the read's rows of the signal table
-    rows: int
+    rows_offset: int  # the byte offset, in the index, of the read's row numbers in the signal table
+    row_count: int
 
 
-_PACKED = struct.Struct("<QQIIffQQQ")
-_NAMES = ("hash", "tail", *Entry._fields)
-ENTRY = np.dtype(list(zip(_NAMES, ("<" + x for x in _PACKED.format[1:]), strict=True)))
+# On disk, an entry starts with the hash of the read's key and the key's last eight bytes.
+_ENTRY_STRUCT = struct.Struct("<QQIIffQQQ")
+_ENTRY_FIELDS = ("hash", "tail", *Entry._fields)
+_ENTRY_TYPES = ["<" + code for code in _ENTRY_STRUCT.format[1:]]
+_ENTRY_DTYPE = np.dtype(list(zip(_ENTRY_FIELDS, _ENTRY_TYPES, strict=True)))
 _UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-_ODD, _MASK = 0x9E3779B97F4A7C15, (1 << 64) - 1
-_MAX_IN_MEMORY = 1 << 17  # entries
-_PARTS, _MAX_FENCE_BITS = 256, 17
+# 2**64 divided by the golden ratio. It is odd, so multiplying by it modulo 2**64 loses no bits.
+_HASH_MULTIPLIER = 0x9E3779B97F4A7C15
+_UINT64_MASK = (1 << 64) - 1
+# Once this many new entries are in memory, they are sorted and spilled to a temporary file.
+_MAX_IN_MEMORY = 1 << 17
+# Spilled entries are merged in this many ranges of hashes, so only one range is in memory at once.
+_SPILL_BUCKETS = 256
+# A segment has at most 2**17 buckets, whose starts take 1 MiB of memory.
+_MAX_BUCKET_BITS = 17
 
 
 def key_of(read_id: str) -> bytes:
-    """Sixteen bytes for the id: the same that POD5 stores, if it is a UUID."""
+    """Return a read id's 16-byte key: a UUID's own bytes, as in POD5, or else a hash of the id."""
     if _UUID.fullmatch(read_id):
         return bytes.fromhex(read_id.replace("-", ""))
     import hashlib
@@ -51,111 +60,131 @@ def key_of(read_id: str) -> bytes:
 
 
 def new_entries(keys: Any) -> Entries:
-    """An entry for each key in the buffer. No two keys share both hash and tail."""
+    """Return a blank entry for each 16-byte key in the buffer.
+
+    The fields `hash` and `tail` are filled in. Together they identify the key exactly.
+    """
     head, tail = np.frombuffer(keys, "<u8").reshape(-1, 2).T
-    entries = np.zeros(len(head), ENTRY)
-    entries["hash"], entries["tail"] = (head ^ tail * np.uint64(_ODD)) * np.uint64(_ODD), tail
+    entries = np.zeros(len(head), _ENTRY_DTYPE)
+    multiplier = np.uint64(_HASH_MULTIPLIER)
+    entries["hash"] = (head ^ tail * multiplier) * multiplier
+    entries["tail"] = tail
     return entries
 
 
 class Segment(NamedTuple):
-    """Sorted entries, and the number of the first in each range of hashes."""
+    """A stretch of the index file whose entries are sorted by the hash of the read id."""
 
-    start: int
-    bits: int
-    fences: NDArray[np.int64]
+    start: int  # the byte offset of the segment in the index file
+    bucket_bits: int  # this many top bits of a hash give the number of its bucket
+    bucket_starts: NDArray[np.int64]  # the number of each bucket's first entry, then the total
 
 
 class ReadIndex:
-    """Entries are added, and can be found once `seal` has made a segment of them."""
+    """A hash table of reads in a file. Added entries can be found only after `seal` is called."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self.file, self.size = file, 0
+        self.file = file
+        self.size = 0  # bytes written so far
         self.segments: list[Segment] = []
-        self._waiting: list[Entries] = []
-        self._waiting_count = 0
-        self._spool: IO[bytes] | None = None
-        self._runs: list[NDArray[np.int64]] = []  # in the spool: where each part of a run starts
+        self._pending: list[Entries] = []
+        self._pending_count = 0
+        self._spill_file: IO[bytes] | None = None
+        # For each spill, the byte offset of each of its buckets in the spill file.
+        self._spill_offsets: list[NDArray[np.int64]] = []
 
-    def keep(self, data: Any) -> int:
-        """Store these bytes, and say where."""
-        self.size += (size := self.file.write(data))
-        return self.size - size
+    def append_bytes(self, data: Any) -> int:
+        """Write bytes at the end of the index file, and return the offset at which they start."""
+        start = self.size
+        self.size += self.file.write(data)
+        return start
 
     def read(self, start: int, size: int) -> bytes:
         return os.pread(self.file.fileno(), size, start)
 
     def add(self, entries: Entries) -> None:
-        self._waiting.append(entries)
-        self._waiting_count += len(entries)
-        if self._waiting_count >= _MAX_IN_MEMORY:
+        self._pending.append(entries)
+        self._pending_count += len(entries)
+        if self._pending_count >= _MAX_IN_MEMORY:
             self._spill()
 
-    def _take_waiting(self) -> Entries:
-        entries = _sorted(np.concatenate([np.empty(0, ENTRY), *self._waiting]))
-        self._waiting, self._waiting_count = [], 0
+    def _take_pending(self) -> Entries:
+        entries = _sorted_by_hash(np.concatenate([np.empty(0, _ENTRY_DTYPE), *self._pending]))
+        self._pending = []
+        self._pending_count = 0
         return entries
 
     def _spill(self) -> None:
-        self._spool = self._spool or unnamed_file()
-        entries, start = self._take_waiting(), self._spool.tell()
-        self._runs.append(
-            start + ENTRY.itemsize * _fences(_counts(entries, _PARTS.bit_length() - 1))
-        )
-        self._spool.write(entries.data)
+        """Sort the entries that are in memory, and move them to the temporary spill file."""
+        self._spill_file = self._spill_file or unnamed_file()
+        entries = self._take_pending()
+        start = self._spill_file.tell()
+        sizes = _bucket_sizes(entries, bucket_bits=_SPILL_BUCKETS.bit_length() - 1)
+        self._spill_offsets.append(start + _ENTRY_DTYPE.itemsize * _bucket_starts(sizes))
+        self._spill_file.write(entries.data)
 
-    def _in_order(self) -> Iterator[Entries]:
-        if not self._spool:
-            yield self._take_waiting()
+    def _take_in_hash_order(self) -> Iterator[Entries]:
+        """Yield all the entries added since the last `seal`, in batches, sorted by hash."""
+        if not self._spill_file:
+            yield self._take_pending()
             return
         self._spill()
-        with self._spool as spool:
-            spool.flush()
-            for part in range(_PARTS):
+        with self._spill_file as spill_file:
+            spill_file.flush()
+            for bucket in range(_SPILL_BUCKETS):
+                ranges = (offsets[bucket : bucket + 2] for offsets in self._spill_offsets)
                 pieces = (
-                    os.pread(spool.fileno(), x[part + 1] - x[part], x[part]) for x in self._runs
+                    os.pread(spill_file.fileno(), end - start, start) for start, end in ranges
                 )
-                yield _sorted(np.frombuffer(b"".join(pieces), ENTRY))
-        self._spool, self._runs = None, []
+                yield _sorted_by_hash(np.frombuffer(b"".join(pieces), _ENTRY_DTYPE))
+        self._spill_file = None
+        self._spill_offsets = []
 
     def seal(self) -> None:
-        bits = _MAX_FENCE_BITS if self._spool else max(self._waiting_count.bit_length() - 3, 1)
-        start, counts = self.size, np.zeros(1 << bits, np.int64)
-        for entries in self._in_order():
-            counts += _counts(entries, bits)
-            self.keep(entries.data)
+        """Write the entries added since the last call as a new segment, which `find` searches."""
+        if self._spill_file:
+            bucket_bits = _MAX_BUCKET_BITS
+        else:
+            # This gives four to eight entries in a bucket, on average.
+            bucket_bits = max(self._pending_count.bit_length() - 3, 1)
+        start = self.size
+        sizes = np.zeros(1 << bucket_bits, np.int64)
+        for entries in self._take_in_hash_order():
+            sizes += _bucket_sizes(entries, bucket_bits)
+            self.append_bytes(entries.data)
         self.file.flush()
-        self.segments.append(Segment(start, bits, _fences(counts)))
+        self.segments.append(Segment(start, bucket_bits, _bucket_starts(sizes)))
 
     def find(self, read_id: str) -> Iterator[Entry]:
-        """The read's entries, in the order in which they were added."""
+        """Yield the entries of a read, in the order in which they were added."""
         head, tail = struct.unpack("<QQ", key_of(read_id))
-        hashed = (head ^ tail * _ODD) * _ODD & _MASK
-        wanted, size = struct.pack("<QQ", hashed, tail), _PACKED.size
-        for start, bits, fences in self.segments:
-            fence = hashed >> 64 - bits
-            first, stop = fences.item(fence), fences.item(fence + 1)
-            near = self.read(start + first * size, (stop - first) * size)
-            at = near.find(wanted)
-            while at >= 0:
-                if at % size == 0:
-                    yield Entry._make(_PACKED.unpack_from(near, at)[2:])
-                at = near.find(wanted, at + 1)
+        hashed = ((head ^ tail * _HASH_MULTIPLIER) * _HASH_MULTIPLIER) & _UINT64_MASK
+        entry_prefix = struct.pack("<QQ", hashed, tail)
+        entry_size = _ENTRY_STRUCT.size
+        for start, bucket_bits, bucket_starts in self.segments:
+            bucket = hashed >> (64 - bucket_bits)
+            first, stop = bucket_starts.item(bucket), bucket_starts.item(bucket + 1)
+            data = self.read(start + first * entry_size, (stop - first) * entry_size)
+            offset = data.find(entry_prefix)
+            while offset >= 0:
+                if offset % entry_size == 0:
+                    yield Entry._make(_ENTRY_STRUCT.unpack_from(data, offset)[2:])
+                offset = data.find(entry_prefix, offset + 1)
 
     def close(self) -> None:
-        if self._spool:
-            self._spool.close()
+        if self._spill_file:
+            self._spill_file.close()
         self.file.close()
 
 
-def _sorted(entries: Entries) -> Entries:
+def _sorted_by_hash(entries: Entries) -> Entries:
     return entries[entries["hash"].argsort(kind="stable")]
 
 
-def _counts(entries: Entries, bits: int) -> NDArray[np.int64]:
-    ranges = entries["hash"] >> np.uint64(64 - bits)
-    return np.bincount(ranges.astype(np.int64), minlength=1 << bits)
+def _bucket_sizes(entries: Entries, bucket_bits: int) -> NDArray[np.int64]:
+    buckets = entries["hash"] >> np.uint64(64 - bucket_bits)
+    return np.bincount(buckets.astype(np.int64), minlength=1 << bucket_bits)
 
 
-def _fences(counts: NDArray[np.int64]) -> NDArray[np.int64]:
-    return np.append(0, counts.cumsum())
+def _bucket_starts(sizes: NDArray[np.int64]) -> NDArray[np.int64]:
+    return np.append(0, sizes.cumsum())

@@ -1,11 +1,12 @@
-"""A read index in a file of its own, which later runs use in place of making one.
+"""Writing and loading the index file of `ss-index`, which saves later runs from indexing again.
 
-The file is the `ReadIndex`, which starts with the magic bytes, then its one segment's fences, a
-footer of JSON, and the footer's length in eight bytes.
+The file holds, in order: the bytes of a `ReadIndex` with one segment, which start with the magic
+bytes; that segment's bucket starts; a JSON footer; and the footer's length in eight bytes.
 
-The footer's `given` has each indexed path, from the index's folder. Its `origins`, which older
-indexes lack, has for each the absolute path, and a landmark. If the landmark is not found from the
-index's folder, the index has been moved alone, and the absolute path serves.
+The footer's `given` lists the indexed paths, relative to the index's folder. Its `origins`, which
+older indexes lack, gives for each the absolute path and a landmark: a relative path that exists as
+long as the index stays with its signal files. If the landmark is missing, the index was moved
+without them, and the absolute path is used.
 """
 
 import json
@@ -23,97 +24,119 @@ from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.signal_paths import signal_paths
 
 VERSION = 1
-_CHUNK = 1 << 20
-_AGAIN = "write it again with ss-index"
+_COPY_BYTES = 1 << 20
+_REINDEX_HINT = "write it again with ss-index"
 
 
-def _stamp(path: str) -> list[int]:
-    """Whole seconds, since a copy that keeps times may not keep their fractions."""
+def _size_and_mtime(path: str) -> list[int]:
+    """Return a file's size and modification time, which show whether it has changed.
+
+    The time is in whole seconds, since a copy that keeps times may drop their fractions.
+    """
     status = os.stat(path)
     return [status.st_size, int(status.st_mtime)]
 
 
-def _as_named(path: str, folder: str) -> str:
-    """The absolute path with its links kept, except those that only lead towards `folder`.
+def _absolute_keeping_links(path: str, folder: str) -> str:
+    """Return the absolute path, resolving only the symbolic links on the way to `folder`.
 
-    A link may move with the index, or be pointed at another run.
+    Other links are kept, because a link may move with the index or be pointed at another run.
     """
-    named = PurePath(os.getcwd(), path)
-    start = next(
-        x
-        for x in (named, *named.parents)
-        if x.name == ".." or PurePath(folder).is_relative_to(os.path.realpath(x))
+    absolute = PurePath(os.getcwd(), path)
+    prefix = next(
+        ancestor
+        for ancestor in (absolute, *absolute.parents)
+        if ancestor.name == ".." or PurePath(folder).is_relative_to(os.path.realpath(ancestor))
     )
-    return str(os.path.realpath(start) / named.relative_to(start))
+    return str(os.path.realpath(prefix) / absolute.relative_to(prefix))
 
 
-def _landmark(place: str, folder: str) -> str:
-    """The place itself, or a file in it if it holds the index: any index has folders above it."""
-    return signal_paths([place])[0] if PurePath(folder).is_relative_to(place) else place
+def _landmark(path: str, folder: str) -> str:
+    """Return a path whose presence will show that the index is still with its signal files.
+
+    This is normally the indexed path. A folder that contains the index would prove nothing, since
+    "." and ".." exist wherever the index goes, so one of its signal files is returned instead.
+    """
+    return signal_paths([path])[0] if PurePath(folder).is_relative_to(path) else path
 
 
-def _places_now(footer: dict[str, Any], folder: str) -> list[str]:
-    """Where the indexed paths are, for an index that now lies in `folder`."""
-    places = [os.path.normpath(os.path.join(folder, place)) for place in footer["given"]]
+def _current_paths(footer: dict[str, Any], folder: str) -> list[str]:
+    """Return where the indexed files and folders are now, given that the index is in `folder`."""
+    paths = [os.path.normpath(os.path.join(folder, path)) for path in footer["given"]]
     for number, (origin, landmark) in enumerate(footer.get("origins", ())):
         if not os.path.lexists(os.path.join(folder, landmark)) and os.path.exists(origin):
-            places[number] = origin
-    return places
+            paths[number] = origin
+    return paths
 
 
 def saved_bytes(
     index: ReadIndex, given: Sequence[str], files: Sequence[SignalFile], folder: str | None
 ) -> Iterator[bytes]:
-    """The file's contents. Paths are relative to `folder`, so both can be moved together."""
-    (segment,) = index.segments
-    home = os.path.realpath(folder or os.sep)
-    places = [_as_named(path, home) for path in given]
+    """Yield the bytes of an index file that will be saved in `folder`.
 
-    def from_home(place: str) -> str:
-        return os.path.relpath(place, home) if folder else place
+    Paths are stored relative to `folder`, so that the index and the signal can move together.
+    """
+    (segment,) = index.segments
+    index_folder = os.path.realpath(folder or os.sep)
+    paths = [_absolute_keeping_links(path, index_folder) for path in given]
+
+    def as_stored(path: str) -> str:
+        return os.path.relpath(path, index_folder) if folder else path
 
     footer = {
         "version": VERSION,
-        "given": [from_home(x) for x in places],
-        "origins": [[x, from_home(_landmark(x, home))] for x in places],
-        "files": [[os.path.basename(x.path), _stamp(x.path), x.facts] for x in files],
-        "segment": [segment.start, segment.bits, index.size],
+        "given": [as_stored(path) for path in paths],
+        "origins": [[path, as_stored(_landmark(path, index_folder))] for path in paths],
+        "files": [
+            [os.path.basename(file.path), _size_and_mtime(file.path), file.metadata]
+            for file in files
+        ],
+        "segment": [segment.start, segment.bucket_bits, index.size],
     }
-    for start in range(0, index.size, _CHUNK):
-        yield index.read(start, _CHUNK)
+    for start in range(0, index.size, _COPY_BYTES):
+        yield index.read(start, _COPY_BYTES)
     text = json.dumps(footer).encode()
-    yield segment.fences.astype("<i8").tobytes() + text + len(text).to_bytes(8, "little")
+    yield segment.bucket_starts.astype("<i8").tobytes() + text + len(text).to_bytes(8, "little")
 
 
 class SavedIndex(NamedTuple):
-    """A saved index, and the signal files that its paths lead to now."""
+    """An index loaded from a file, with the current paths of the signal files that it covers."""
 
     reads: ReadIndex
     paths: list[str]
-    facts: list[dict[str, Any]] | None  # of each file; None if the files have changed
+    # The `SignalFile.metadata` of each file; None if the files have changed since indexing.
+    metadata: list[dict[str, Any]] | None
 
 
 def load_index(stack: ExitStack, path: str) -> SavedIndex:
+    """Open an index file of `ss-index`. Raises if it is damaged or its signal files are gone."""
     index = ReadIndex(stack.enter_context(open(path, "rb")))  # noqa: SIM115
-    end = os.path.getsize(path) - 8
+    footer_end = os.path.getsize(path) - 8
     try:
-        size = int.from_bytes(index.read(end, 8), "little")
-        footer = json.loads(index.read(end - size, size) if size < end else b"")
+        footer_size = int.from_bytes(index.read(footer_end, 8), "little")
+        footer_start = footer_end - footer_size
+        footer = json.loads(index.read(footer_start, footer_size) if footer_start > 0 else b"")
         if footer["version"] != VERSION:
-            raise auxiliary_error(path, "this index is of a later squigpipe", hint=_AGAIN)
-        start, bits, fences_at = footer["segment"]
-        fences = np.frombuffer(index.read(fences_at, end - size - fences_at), "<i8", 2**bits + 1)
-        given = _places_now(footer, os.path.dirname(os.path.realpath(path)))
-        stamps, facts = [x[1] for x in footer["files"]], [x[2] for x in footer["files"]]
-        names = [x[0] for x in footer["files"]]
+            raise auxiliary_error(path, "this index is of a later squigpipe", hint=_REINDEX_HINT)
+        start, bucket_bits, buckets_offset = footer["segment"]
+        bucket_bytes = index.read(buckets_offset, footer_start - buckets_offset)
+        bucket_starts = np.frombuffer(bucket_bytes, "<i8", 2**bucket_bits + 1)
+        given = _current_paths(footer, os.path.dirname(os.path.realpath(path)))
+        names = [file[0] for file in footer["files"]]
+        sizes_and_mtimes = [file[1] for file in footer["files"]]
+        metadata = [file[2] for file in footer["files"]]
     except (ValueError, LookupError, TypeError, OverflowError):
-        raise auxiliary_error(path, "this index is damaged or cut short", hint=_AGAIN) from None
-    if lost := [place for place in given if not os.path.exists(place)]:
-        raise auxiliary_error(path, f"it is an index of {lost[0]}, which is gone", hint=_AGAIN)
-    index.segments.append(Segment(start, bits, fences))
+        raise auxiliary_error(
+            path, "this index is damaged or cut short", hint=_REINDEX_HINT
+        ) from None
+    if lost := [indexed for indexed in given if not os.path.exists(indexed)]:
+        raise auxiliary_error(
+            path, f"it is an index of {lost[0]}, which is gone", hint=_REINDEX_HINT
+        )
+    index.segments.append(Segment(start, bucket_bits, bucket_starts))
     paths = signal_paths(given)
-    is_current = stamps == list(map(_stamp, paths)) and all(
-        name == os.path.basename(now) or now in given
-        for name, now in zip(names, paths, strict=True)
+    is_current = sizes_and_mtimes == list(map(_size_and_mtime, paths)) and all(
+        name == os.path.basename(current_path) or current_path in given
+        for name, current_path in zip(names, paths, strict=True)
     )
-    return SavedIndex(index, paths, facts if is_current else None)
+    return SavedIndex(index, paths, metadata if is_current else None)

@@ -1,4 +1,4 @@
-"""The letters and qualities under an alignment: from its record, the reads, or the reference."""
+"""The bases and qualities of an alignment, from its SAM record, the basecalls or the reference."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -23,47 +23,52 @@ from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.choices import ReadChoices
 
-# Unrelated letters differ at three bases in four, and the worst real reads at one in three.
-_MIN_TO_COMPARE = 30
+# The reference is rejected if over half of a read's bases differ from it, among at least this
+# many. Unrelated sequences differ at three bases in four, and the worst real reads at one in three.
+_MIN_BASES_TO_COMPARE = 30
 
-_Read = tuple[bytes | None, bytes | None]
+_BasesAndQualities = tuple[bytes | None, bytes | None]
 
 
 class Sequences:
-    """Letters and qualities by position. A zero byte stands for one that is not known.
+    """Looks up bases and base qualities by position. An unknown value is given as a zero byte.
 
-    The FASTA and the file of basecalls are opened when they are first needed.
+    The FASTA and the files of basecalls are opened when they are first needed.
     """
 
     def __init__(
         self, stack: ExitStack, reference: Reference | None, reads: Sequence[str] = ()
     ) -> None:
-        self._stack, self.reference, self._read_files = stack, reference, reads
+        self._stack = stack
+        self.reference = reference
+        self._read_files = reads
         self._reads = Lazy(self._load_reads)
-        self._compared: tuple[Record, tuple[bytes, int, int]] | None = None  # the last
+        # The record last compared with the reference and the result, so as not to compare twice.
+        self._last_comparison: tuple[Record, tuple[bytes, int, int]] | None = None
 
     def share(self) -> None:
-        """Open the files now, for workers."""
+        """Open the reference and the basecalls now, so that worker processes can share them."""
         if self.reference:
             self.reference.share(sequence=True)
         self._reads.prepare()
 
     def has_sequence(self, alignment: SignalAlignment) -> bool:
+        """True if an input was given that can supply the bases of this alignment."""
         if alignment.in_read_space:
             return bool(alignment.record or self._read_files)
         return bool(self.reference)
 
     @property
-    def _needed_reference(self) -> Reference:
+    def _required_reference(self) -> Reference:
         if not self.reference:
-            problem = "letters in reference space need the reference"
+            problem = "bases in reference space need the reference"
             raise record_error(
                 codes.NO_SEQUENCE, problem, hint=Hint("give --ref FASTA", needs="--ref")
             )
         return self.reference
 
     def check(self, alignment: SignalAlignment, report: Report) -> None:
-        """Check that this is the sequence that it was aligned to, as far as the inputs can tell."""
+        """Raise or warn if the alignment does not fit the given reference or basecalls."""
         if alignment.in_read_space:
             self._check_read(alignment, report)
             return
@@ -72,7 +77,7 @@ class Sequences:
             report.note(codes.REFERENCE_LENGTH)
         if alignment.record:
             _, compared, differing = self._differences(alignment.record)
-            if compared >= _MIN_TO_COMPARE and 2 * differing > compared:
+            if compared >= _MIN_BASES_TO_COMPARE and 2 * differing > compared:
                 problem = f"SEQ differs from the reference at {differing} of {compared} bases"
                 raise record_error(codes.REFERENCE_MISMATCH, problem)
 
@@ -87,44 +92,53 @@ class Sequences:
         return f"kd:Z:{changed}", f"ki:Z:{inserted}"
 
     def _differences(self, record: Record) -> tuple[bytes, int, int]:
-        """What `_core.differences` finds from the record's POS on; nothing without SEQ."""
-        if self._compared and self._compared[0] is record:
-            return self._compared[1]
-        stored, start = fields.StoredSequence.of(record), record.position
+        """Compare the record's SEQ with the reference, from POS on.
+
+        Returns a byte of flags for each reference position, the number of bases compared, and the
+        number of mismatches. A record that is unmapped or lacks SEQ gives no flags and two zeros.
+        """
+        if self._last_comparison and self._last_comparison[0] is record:
+            return self._last_comparison[1]
+        stored = fields.StoredSequence.of(record)
+        start = record.position
         if not (stored and record.contig and fields.is_mapped(record)):
             return b"", 0, 0
-        theirs = self._needed_reference.sequence(
+        reference_bases = self._required_reference.sequence(
             record.contig, start, start + record.reference_length
         )
-        self._compared = record, differences(stored.text(), record.cigar, theirs)
-        return self._compared[1]
+        self._last_comparison = record, differences(stored.text(), record.cigar, reference_bases)
+        return self._last_comparison[1]
 
     def length(self, alignment: SignalAlignment) -> int:
-        """The number of bases in its contig or read; 0 for a read without letters."""
+        """Return the number of bases in the alignment's contig or read; 0 if a read has no SEQ."""
         if alignment.in_read_space:
-            return len(self._read(alignment)[0] or b"")
+            return len(self._bases_and_qualities(alignment)[0] or b"")
         return self._contig_length(alignment)
 
     def kmer_length(self, alignment: SignalAlignment) -> int:
-        """The length of the k-mers that it counts, told by how many fewer they are than bases."""
+        """Return the alignment's k-mer length, given that n bases hold n - k + 1 k-mers."""
         if not alignment.in_read_space:
             shortfall = self._contig_length(alignment) - alignment.target_length
-            # Column 7 may be no more than the end position.
+            # PAF column 7 may hold just the alignment's end instead of the contig's length.
             return shortfall + 1 if 0 <= shortfall < MAX_KMER else 1
-        sequence, _ = self._read(alignment)
+        sequence, _ = self._bases_and_qualities(alignment)
         return len(sequence) - alignment.target_length + 1 if sequence else 1
 
     def sequence(self, alignment: SignalAlignment, start: int, stop: int) -> bytes:
-        """The reference's forward strand, or the read from 5' to 3'."""
+        """Return a range of bases, of the reference's forward strand or the read from 5' to 3'."""
         if not alignment.in_read_space:
-            self._contig_length(alignment)
-            return self._needed_reference.sequence(alignment.target, start, stop)
-        return _padded(self._read(alignment)[0], start, stop)
+            self._contig_length(alignment)  # raises if the alignment runs past the contig
+            return self._required_reference.sequence(alignment.target, start, stop)
+        return _padded_slice(self._bases_and_qualities(alignment)[0], start, stop)
 
     def qualities(self, alignment: SignalAlignment, start: int, stop: int) -> bytes:
-        """Phred + 33: of the read from 5' to 3', or of the base aligned to each position."""
+        """Return the base qualities of a range of positions, as Phred + 33.
+
+        In read space they run from 5' to 3'. In reference space, each position has the quality of
+        the read's base that is aligned to it.
+        """
         if alignment.in_read_space:
-            return _padded(self._read(alignment)[1], start, stop)
+            return _padded_slice(self._bases_and_qualities(alignment)[1], start, stop)
         if not alignment.record:
             problem = "a reference position has no base quality without its SAM record"
             raise record_error(
@@ -133,67 +147,74 @@ class Sequences:
                 hint="give mv2tsv --space reference the BAM",
             )
         first = alignment.record.position
-        return _padded(fields.aligned_qualities(alignment.record), start - first, stop - first)
+        return _padded_slice(
+            fields.aligned_qualities(alignment.record), start - first, stop - first
+        )
 
     def _contig_length(self, alignment: SignalAlignment) -> int:
-        length = self._needed_reference.length(alignment.target)
+        """Return the length of the alignment's contig. Raises if the alignment ends beyond it."""
+        length = self._required_reference.length(alignment.target)
         if alignment.target_end > length:
             raise record_error(codes.LENGTH_MISMATCH, "the alignment", alignment.target_end, length)
         return length
 
-    def _read(self, alignment: SignalAlignment) -> _Read:
+    def _bases_and_qualities(self, alignment: SignalAlignment) -> _BasesAndQualities:
+        """Return a read's bases and qualities, from its SAM record or else from --reads."""
         record = alignment.record
         if record and (record.seq_length or not self._read_files):
             return fields.basecalled_sequence(record), fields.basecalled_qualities(record)
-        found = self._reads.get().get(alignment.target)
-        if not found:
+        basecalls = self._reads.get().get(alignment.target)
+        if not basecalls:
             problem = "it is not among the basecalls"
             raise record_error(
                 codes.NO_SEQUENCE,
                 problem,
                 hint=Hint("give --reads those of the same run", needs="--reads"),
             )
-        if any(other[0] != found[0][0] for other in found[1:]):
+        if any(other[0] != basecalls[0][0] for other in basecalls[1:]):
             problem = "the basecalls have it several times, with different bases"
             raise record_error(
                 codes.NO_SEQUENCE,
                 problem,
                 hint=Hint("give --reads those of one basecalling", needs="--reads"),
             )
-        return found[0]
+        return basecalls[0]
 
     def _check_read(self, alignment: SignalAlignment, report: Report) -> None:
+        """Raise or warn if an alignment in read space disagrees with the basecalls of --reads."""
         record = alignment.record
         if record and not self._read_files:
             return
-        if record and (own := fields.basecalled_sequence(record)):
-            found = self._reads.get().get(alignment.target)
-            if not found:
+        if record and (record_sequence := fields.basecalled_sequence(record)):
+            basecalls = self._reads.get().get(alignment.target)
+            if not basecalls:
                 report.note(codes.NOT_IN_READS)
-            for sequence, _ in found:
-                check_same_sequence(own, sequence or b"")
+            for sequence, _ in basecalls:
+                check_same_sequence(record_sequence, sequence or b"")
             return
-        sequence, _ = self._read(alignment)
+        sequence, _ = self._bases_and_qualities(alignment)
         # A record knows its length even without SEQ. PAF and TSV may count k-mers.
-        known = record.read_length if record else 0
-        shortfall = len(sequence or b"") - (known or alignment.target_length)
-        if not 0 <= shortfall < (1 if known else MAX_KMER):
-            bases = len(sequence or b"")
+        record_length = record.read_length if record else 0
+        bases = len(sequence or b"")
+        shortfall = bases - (record_length or alignment.target_length)
+        max_shortfall = 0 if record_length else MAX_KMER - 1
+        if not 0 <= shortfall <= max_shortfall:
             raise record_error(
                 codes.LENGTH_MISMATCH, "the alignment", alignment.target_length, bases
             )
         if shortfall:
             report.note(codes.FEWER_THAN_BASECALLS)
 
-    def _load_reads(self) -> DiskMap[_Read]:
+    def _load_reads(self) -> DiskMap[_BasesAndQualities]:
+        """Copy the bases and qualities of --reads to a map on disk, keyed by read name."""
         if not self._read_files:
-            problem = "letters in read space need the basecalls"
+            problem = "bases in read space need the basecalls"
             raise record_error(
                 codes.NO_SEQUENCE,
                 problem,
                 hint=Hint("give --reads FASTQ, FASTA or BAM", needs="--reads"),
             )
-        reads: DiskMap[_Read] = DiskMap()
+        reads: DiskMap[_BasesAndQualities] = DiskMap()
         self._stack.callback(reads.close)
 
         def add(reader: SamReader, item: bytes) -> None:
@@ -220,6 +241,7 @@ class Sequences:
         return reads
 
 
-def _padded(values: bytes | None, start: int, stop: int) -> bytes:
+def _padded_slice(values: bytes | None, start: int, stop: int) -> bytes:
+    """Return `values[start:stop]`, with zero bytes where the range runs off either end."""
     inside = (values or b"")[max(start, 0) : max(stop, 0)]
     return (bytes(max(-start, 0)) + inside).ljust(stop - start, b"\0")[: stop - start]

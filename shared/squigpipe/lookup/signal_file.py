@@ -1,4 +1,4 @@
-"""What the reader of every signal format offers."""
+"""The interface that the POD5 and SLOW5 readers share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -9,34 +9,36 @@ from squigpipe.values.signal import Signal
 
 
 class SignalFile(ABC):
-    """One file of raw signal. It opens when it is used, also after `close`.
+    """One file of raw signal. It is opened on first use, and again if used after `close`.
 
-    Its methods raise whatever their library does.
+    Errors from the format's library pass through unchanged; `SignalStore` rewords them.
     """
 
     def __init__(self, path: str, index: ReadIndex) -> None:
-        self.path, self.index = path, index
-        # What `entries` learns about the whole file. A saved index keeps it as JSON.
-        self.facts: dict[str, Any] = {}
+        self.path = path
+        self.index = index
+        # Details of the whole file, such as its runs. `entries` sets them, and ss-index saves them.
+        self.metadata: dict[str, Any] = {}
 
     @abstractmethod
     def entries(self) -> Iterator[Entries]:
-        """An entry for each read, with what `fetch` needs to find it."""
+        """Yield an index entry for each read in the file, in batches."""
 
     @abstractmethod
-    def fetch(self, read_id: str, entry: Entry) -> Signal: ...
+    def fetch(self, read_id: str, entry: Entry) -> Signal:
+        """Return the raw signal of a read, given its entry in the index."""
 
     @abstractmethod
     def is_rna(self, read_id: str, entry: Entry) -> bool | None:
-        """What the file says of the read's run, if it says anything."""
+        """True if the file says that the read is RNA, False for DNA, None if it does not say."""
 
     @property
     def reads_in_memory(self) -> int:
-        """For how many reads its library keeps an index while it is open."""
+        """How many reads the format's library indexes in memory while the file is open."""
         return 0
 
     def prepare(self) -> None:  # noqa: B027
-        """Do now what several processes must not each do on their first `fetch`."""
+        """Do any set-up for `fetch` now, so that worker processes do not each repeat it."""
 
     @abstractmethod
     def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""From the paths that the user gave to signal files, and the reader for each."""
+"""Finding the signal files under the paths that the user gave, and choosing a reader for each."""
 
 import os
 from collections.abc import Iterable
@@ -20,21 +20,21 @@ SIGNAL_FORMATS = (registry.POD5, registry.SLOW5, registry.BLOW5)
 
 
 def signal_paths(paths: Iterable[str]) -> list[str]:
-    """The files given, and the signal files in the folders given, at any depth. Each comes once."""
-    found = []
+    """Return the given files, and the signal files at any depth in given folders, each once."""
+    files = []
     for path in paths:
         if not os.path.isdir(path):
-            os.stat(path)
-            found.append(path)
+            os.stat(path)  # raises if the file does not exist
+            files.append(path)
             continue
         inside = files_in(path, lambda name: name.lower().endswith(SUFFIXES))
         if not inside:
             raise auxiliary_error(path, "this folder has no .pod5, .blow5 or .slow5 file")
-        found += inside
-    return distinct(found)
+        files += inside
+    return distinct(files)
 
 
-def _head(path: str) -> bytes:
+def _first_bytes(path: str) -> bytes:
     if not os.path.isfile(path):
         raise auxiliary_error(path, "signal is read out of order, so it cannot be a pipe")
     with open(path, "rb") as file:
@@ -42,13 +42,13 @@ def _head(path: str) -> bytes:
 
 
 def format_of(path: str) -> Format | None:
-    return detect.format_by_magic(_head(path))
+    return detect.format_by_magic(_first_bytes(path))
 
 
-def not_signal(path: str, found: Format | None) -> RecordError:
-    """The error for a file that does not start like signal that we read."""
+def not_signal_error(path: str, file_format: Format | None) -> RecordError:
+    """Return the error for a file that is not POD5, SLOW5 or BLOW5, with a hint that fits it."""
     hint = "give the raw signal here, and not basecalls or alignments"
-    if found is registry.FAST5:
+    if file_format is registry.FAST5:
         hint = "convert FAST5 with pod5 convert"
     elif signal_format(head := content_head(path)) or archive_format(head):
         hint = "signal is read out of order, so unpack it first; SLOW5 must be ASCII text"
@@ -58,19 +58,22 @@ def not_signal(path: str, found: Format | None) -> RecordError:
 
 
 class SignalOpener:
-    """Makes the reader for a file, by its content."""
+    """Makes a POD5 or SLOW5 reader for each file, according to the file's first bytes."""
 
     def __init__(self, stack: ExitStack) -> None:
-        self._stack, self._made = stack, 0
-        self._links: str | None = None
+        self._stack = stack
+        self._link_count = 0
+        self._link_folder: str | None = None
 
-    def file(self, path: str, index: ReadIndex) -> SignalFile:
-        found = detect.format_by_magic(head := _head(path))
-        if found is registry.POD5:
+    def reader_for(self, path: str, index: ReadIndex) -> SignalFile:
+        head = _first_bytes(path)
+        file_format = detect.format_by_magic(head)
+        if file_format is registry.POD5:
             return Pod5File(path, index)
-        if found is registry.SLOW5 or found is registry.BLOW5:
-            self._links = self._links or self._stack.enter_context(temporary_folder())
-            self._made += 1
-            link = os.path.join(self._links, f"{self._made}.{found.name.lower()}")
-            return Slow5File(path, index, link, found is registry.SLOW5 and b"\r" in head)
-        raise not_signal(path, found)
+        if file_format is registry.SLOW5 or file_format is registry.BLOW5:
+            self._link_folder = self._link_folder or self._stack.enter_context(temporary_folder())
+            self._link_count += 1
+            link = os.path.join(self._link_folder, f"{self._link_count}.{file_format.name.lower()}")
+            has_windows_newlines = file_format is registry.SLOW5 and b"\r" in head
+            return Slow5File(path, index, link, has_windows_newlines)
+        raise not_signal_error(path, file_format)

@@ -1,4 +1,4 @@
-"""Finding reads among any number of signal files, with few of them open."""
+"""Fetching raw signal by read id from any number of files, while keeping few of them open."""
 
 import resource
 from collections import OrderedDict
@@ -27,7 +27,7 @@ from squigpipe.lookup.signal_paths import (
     SUFFIXES,
     SignalOpener,
     format_of,
-    not_signal,
+    not_signal_error,
     signal_paths,
 )
 from squigpipe.streams.scratch import ScratchError, check_room, unnamed_file
@@ -37,15 +37,19 @@ from squigpipe.values.signal import Signal
 from squigpipe.values.split_reads import is_unplaced
 
 _MAX_OPEN_FILES = 256
-_MAX_READS_IN_MEMORY = 500_000  # in the indexes of open SLOW5 files
-_FAR_SHORT = 1000  # samples; DNA's trim is usually 10, and RNA's several thousand
+# slow5lib keeps each open file's index in memory. Files are closed to stay under this many reads.
+_MAX_READS_IN_MEMORY = 500_000
+# If a move table is this many samples shorter than its signal, its `ts` tag was probably lost.
+# Basecallers usually trim 10 samples from DNA, and several thousand from RNA.
+_MIN_SUSPICIOUS_TRIM = 1000
 
-_Answer = TypeVar("_Answer")
-_Files = list[SignalFile | None]  # by their number in an index; None if passed over
+_Result = TypeVar("_Result")
+# The signal files of an index, by their number in it. None stands for a skipped, damaged file.
+_Files = list[SignalFile | None]
 
 
 class SignalStore:
-    """Raw signal by read id. Files are indexed in turn, until the read asked for is found."""
+    """Fetches raw signal by read id. Files are indexed in turn, only until the read is found."""
 
     def __init__(
         self,
@@ -55,101 +59,119 @@ class SignalStore:
         rna: bool | None = None,
         reuses_indexes: bool = True,
     ) -> None:
-        """`given` has files, folders and saved indexes. `rna` overrules what the files say.
+        """Take the signal files, folders and saved indexes that `given` names.
 
-        `report` learns of faults in the files, and says whether to pass over damaged ones.
+        `rna` overrules the molecule that the files state. `report` receives warnings about the
+        files, and its `skip_invalid` decides whether a damaged file is skipped or is an error.
         """
-        self._given, self._report, self._rna = given, report, rna
+        self._given_paths = given
+        self._report = report
+        self._rna_override = rna
         self._opener = SignalOpener(stack)
         self._index = stack.enter_context(closing(ReadIndex(unnamed_file())))
-        self._index.keep(registry.SIGNAL_INDEX.magic[0])
+        self._index.append_bytes(registry.SIGNAL_INDEX.magic[0])
         self._files: _Files = []
-        self._parts: list[tuple[ReadIndex, _Files]] = [(self._index, self._files)]
-        self._to_index: list[str] = []
-        self.paths = signal_paths(given)  # all that it may read
+        # Each index with its files, in search order: the saved indexes, then the one built here.
+        self._indexes: list[tuple[ReadIndex, _Files]] = [(self._index, self._files)]
+        self._paths_to_index: list[str] = []
+        self.paths = signal_paths(given)  # every file that the store may read
         named = set(given)
         for path in self.paths[:]:
-            # The files of a folder may be thousands, so they wait until a search reaches them.
-            if path in named and (found := format_of(path)) not in SIGNAL_FORMATS:
-                if reuses_indexes and found is registry.SIGNAL_INDEX:
-                    self._use_saved(stack, path)
+            # Only files named directly are checked now, since a folder may hold thousands.
+            if path in named and (file_format := format_of(path)) not in SIGNAL_FORMATS:
+                if reuses_indexes and file_format is registry.SIGNAL_INDEX:
+                    self._add_saved_index(stack, path)
                     continue
                 is_damaged = path.lower().endswith(SUFFIXES)
                 if not (is_damaged and report.skip_invalid):
-                    raise not_signal(path, found)
-            self._to_index.append(path)
-        self._open: OrderedDict[SignalFile, int] = OrderedDict()  # the last used comes last
+                    raise not_signal_error(path, file_format)
+            self._paths_to_index.append(path)
+        # Each open file with its `reads_in_memory`, from the least recently used to the most.
+        self._open_files: OrderedDict[SignalFile, int] = OrderedDict()
         self._reads_in_memory = 0
         descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        self._most_open = min(descriptors // 8, _MAX_OPEN_FILES) if descriptors > 0 else 8
-        self._failure: Exception | None = None  # of the first file that could not be indexed
-        self._last_found: tuple[str, tuple[SignalFile, Entry]] | None = None
-        self._last: tuple[str, Signal | None] | None = None  # subreads share their parent's
+        self._max_open_files = min(descriptors // 8, _MAX_OPEN_FILES) if descriptors > 0 else 8
+        # The error from the first file that could not be indexed.
+        self._indexing_error: Exception | None = None
+        self._last_location: tuple[str, tuple[SignalFile, Entry]] | None = None
+        # The signal last fetched is cached, since consecutive subreads share their parent's signal.
+        self._last_signal: tuple[str, Signal | None] | None = None
         self._is_open = True
         stack.callback(self._close)
 
-    def _use_saved(self, stack: ExitStack, path: str) -> None:
+    def _add_saved_index(self, stack: ExitStack, path: str) -> None:
+        """Use an index file of `ss-index`. If it is stale, warn and index its files again."""
         from squigpipe.lookup.saved_index import load_index
 
-        index, paths, facts = load_index(stack, path)
+        index, paths, metadata = load_index(stack, path)
         self.paths += paths
-        if facts is None:
+        if metadata is None:
             self._report.warn(
                 f"{printable(path)} is stale, as its signal files have changed, so they "
                 "were indexed anew; write it again with ss-index"
             )
-            self._to_index += paths
+            self._paths_to_index += paths
             return
         files: _Files = []
-        for each, known in zip(paths, facts, strict=True):
-            files.append(file := self._opener.file(each, index))
-            file.facts = known
-        self._parts.insert(-1, (index, files))
+        for signal_path, file_metadata in zip(paths, metadata, strict=True):
+            file = self._opener.reader_for(signal_path, index)
+            file.metadata = file_metadata
+            files.append(file)
+        self._indexes.insert(-1, (index, files))
 
     def saved_index(self, folder: str | None) -> Iterator[bytes]:
-        """Index every file, and give the bytes of a saved index that will lie in `folder`."""
+        """Index every file, and return the bytes of an index file to be saved in `folder`."""
         from squigpipe.lookup.saved_index import saved_bytes
 
         self._index_more(everything=True)
-        if self._failure:
-            raise self._failure
-        return saved_bytes(self._index, self._given, [x for x in self._files if x], folder)
+        if self._indexing_error:
+            raise self._indexing_error
+        files = [file for file in self._files if file]
+        return saved_bytes(self._index, self._given_paths, files, folder)
 
     def check_open(self) -> None:
         if not self._is_open:
             raise UsageError("these signal files have been closed")
 
     def _close(self) -> None:
-        self._is_open, self._last = False, None
-        for file in self._open:
+        self._is_open = False
+        self._last_signal = None
+        for file in self._open_files:
             file.close()
 
     def share(self) -> None:
-        """Index every file now, for workers. A bad file is an error once a search reaches it."""
+        """Index every file now, so that worker processes can share the index.
+
+        The error for a bad file is put off until a search for a read reaches that file.
+        """
         with suppress(SquigpipeError, OSError):
             self._index_more(everything=True)
-        for _, files in self._parts:
+        for _, files in self._indexes:
             for file in filter(None, files):
                 with suppress(OSError):
                     file.prepare()
 
     def signal_of(self, alignment: SignalAlignment, report: Report) -> Signal:
-        """The whole signal that the alignment's samples count along."""
+        """Return the whole signal of the alignment's read, or of its parent if the read was split.
+
+        Raises Skipped if the signal is missing, or if a subread's start in its parent is unknown.
+        """
         if is_unplaced(alignment):
             raise Skipped(codes.UNPLACED_SUBREAD)
         signal = self.fetch(alignment.signal_id)
         if signal is None:
             raise Skipped(codes.SIGNAL_MISSING)
-        self._compare(alignment, signal, report)
+        self._check_agreement(alignment, signal, report)
         return signal
 
-    def _compare(self, alignment: SignalAlignment, signal: Signal, report: Report) -> None:
-        """Check all that both say about the read."""
-        samples, record = len(signal.samples), alignment.record
+    def _check_agreement(self, alignment: SignalAlignment, signal: Signal, report: Report) -> None:
+        """Raise or warn if an alignment and its signal disagree in length or in molecule."""
+        samples = len(signal.samples)
+        record = alignment.record
         if alignment.signal_end > samples:
             raise record_error(codes.PAST_SIGNAL, alignment.signal_end, samples)
         if signal.rna is not None and signal.rna != alignment.rna:
-            if self._rna is None:
+            if self._rna_override is None:
                 raise molecule.mismatch(
                     alignment.rna, "its alignment", f"its signal in {signal.path}"
                 )
@@ -159,35 +181,42 @@ class SignalStore:
         if record and "ts" not in record.tags and is_from_moves(alignment):
             table = move_array(record)
             covered = table.stride * len(table.moves)
-            # A subread ends before its parent's signal does.
-            whole = record.tags.get("ns", 0) if "sp" in record.tags else samples
-            if whole - covered >= _FAR_SHORT:
-                raise record_error(codes.MOVES_FAR_SHORT, covered, whole)
-            if whole - covered >= table.stride:
-                report.note(codes.MOVES_MISPLACED, covered, whole)
+            # A subread has only part of its parent's signal, so its length comes from `ns`.
+            read_samples = record.tags.get("ns", 0) if "sp" in record.tags else samples
+            if read_samples - covered >= _MIN_SUSPICIOUS_TRIM:
+                raise record_error(codes.MOVES_FAR_SHORT, covered, read_samples)
+            if read_samples - covered >= table.stride:
+                report.note(codes.MOVES_MISPLACED, covered, read_samples)
         elif not record and _may_lack_ts(alignment, samples):
             report.note(codes.MOVES_MISPLACED, alignment.signal_length, samples)
 
     def is_rna(self, read_id: str) -> bool | None:
-        """What the signal file says of this read, if any has it and says anything."""
-        return self._ask(read_id, lambda file, entry: file.is_rna(read_id, entry))
+        """True if the read's signal file says RNA, False for DNA, and None if that is unknown."""
+        return self._query_file(read_id, lambda file, entry: file.is_rna(read_id, entry))
 
     def fetch(self, read_id: str) -> Signal | None:
-        """The read's signal from the first file that has it; None if none has."""
-        if not (self._last and self._last[0] == read_id):
-            self._last = read_id, self._ask(read_id, lambda file, entry: file.fetch(read_id, entry))
-        signal = self._last[1]
+        """Return a read's signal from the first file that has it, or None if no file does."""
+        if not (self._last_signal and self._last_signal[0] == read_id):
+            fetched = self._query_file(read_id, lambda file, entry: file.fetch(read_id, entry))
+            self._last_signal = read_id, fetched
+        signal = self._last_signal[1]
         if signal and not (signal.scale and signal.rate > 0):
             problem = f"read {read_id} has no calibration or sample rate"
             raise record_error(codes.DAMAGED_SIGNAL, signal.path, problem)
         return signal
 
-    def _ask(self, read_id: str, ask: Callable[[SignalFile, Entry], _Answer]) -> _Answer | None:
-        if not (found := self._find(read_id)):
+    def _query_file(
+        self, read_id: str, query: Callable[[SignalFile, Entry], _Result]
+    ) -> _Result | None:
+        """Call `query` on the file that has the read. Returns None if no file has it.
+
+        An error from the format's library is raised again as a `damaged-signal` error.
+        """
+        if not (location := self._find(read_id)):
             return None
-        file, entry = found
+        file, entry = location
         try:
-            return ask(self._used(file), entry)
+            return query(self._mark_used(file), entry)
         except (SquigpipeError, ScratchError, MemoryError):
             raise
         except Exception as error:
@@ -195,34 +224,37 @@ class SignalStore:
             raise record_error(codes.DAMAGED_SIGNAL, file.path, error) from None
 
     def _find(self, read_id: str) -> tuple[SignalFile, Entry] | None:
+        """Return a read's file and index entry, indexing more files as needed; None if absent."""
         self.check_open()
-        if self._last_found and self._last_found[0] == read_id:
-            return self._last_found[1]
+        if self._last_location and self._last_location[0] == read_id:
+            return self._last_location[1]
         while True:
-            for index, files in self._parts:
+            for index, files in self._indexes:
                 for entry in index.find(read_id):
                     if entry.file < len(files) and (file := files[entry.file]):
-                        self._last_found = read_id, (file, entry)
+                        self._last_location = read_id, (file, entry)
                         return file, entry
             if not self._index_more(everything=self._report.skip_invalid):
                 return None
 
     def _index_more(self, everything: bool) -> bool:
-        """Index the files that are left, or as many as so far, which keeps the segments few.
+        """Index more of the signal files, or all that remain. Returns False if none remained.
 
-        Returns False if none was left.
+        Each call adds a segment to the index. Doubling the number of indexed files each time keeps
+        the segments few.
         """
-        if self._failure:
-            raise self._failure
+        if self._indexing_error:
+            raise self._indexing_error
         done = len(self._files)
-        paths = self._to_index[done : None if everything else 2 * done + 1]
+        stop = None if everything else 2 * done + 1
+        paths = self._paths_to_index[done:stop]
         damaged: list[RecordError] = []
         for path in paths:
             try:
-                self._files.append(self._indexed(path))
+                self._files.append(self._index_file(path))
             except (SquigpipeError, OSError) as error:
                 if not (self._report.skip_invalid and isinstance(error, RecordError)):
-                    self._failure = error
+                    self._indexing_error = error
                     break
                 damaged.append(error)
                 self._files.append(None)
@@ -231,13 +263,13 @@ class SignalStore:
         if damaged:
             others = "".join(f"; and {printable(error.location.file)}" for error in damaged[1:])
             count = counted(len(damaged), "damaged signal file")
-            self._report.add_message(
-                f"{count} passed over: {str(damaged[0]).partition('; ')[0]}{others}"
-            )
+            first_problem = str(damaged[0]).partition("; ")[0]
+            self._report.add_message(f"{count} passed over: {first_problem}{others}")
         return bool(paths)
 
-    def _indexed(self, path: str) -> SignalFile:
-        file = self._opener.file(path, self._index)
+    def _index_file(self, path: str) -> SignalFile:
+        """Add the reads of one signal file to the index, and return the file's reader."""
+        file = self._opener.reader_for(path, self._index)
         try:
             for entries in file.entries():
                 entries["file"] = len(self._files)
@@ -254,27 +286,31 @@ class SignalStore:
             )
             raise auxiliary_error(path, f"cannot read the signal ({error})", hint=hint) from None
         finally:
-            self._used(file)
+            self._mark_used(file)
         return file
 
-    def _used(self, file: SignalFile) -> SignalFile:
-        """Count the file as open, and close those that have rested longest if too many are."""
-        if file in self._open:
-            self._open.move_to_end(file)
+    def _mark_used(self, file: SignalFile) -> SignalFile:
+        """Note that a file is in use, and close the least recently used if too many are open."""
+        if file in self._open_files:
+            self._open_files.move_to_end(file)
             return file
-        while self._open and (
-            len(self._open) >= self._most_open
+        while self._open_files and (
+            len(self._open_files) >= self._max_open_files
             or self._reads_in_memory + file.reads_in_memory > _MAX_READS_IN_MEMORY
         ):
-            oldest, reads = self._open.popitem(last=False)
+            oldest, reads = self._open_files.popitem(last=False)
             oldest.close()
             self._reads_in_memory -= reads
-        self._open[file] = file.reads_in_memory
+        self._open_files[file] = file.reads_in_memory
         self._reads_in_memory += file.reads_in_memory
         return file
 
 
 def _may_lack_ts(alignment: SignalAlignment, samples: int) -> bool:
-    """PAF has no `ts` to miss. But RNA that starts at sample 0 should end with its signal."""
+    """True if an alignment from PAF or TSV seems to come from a move table that lost its `ts`.
+
+    Those formats have no `ts` to check. But an RNA alignment that starts at sample 0 should reach
+    the end of its signal.
+    """
     is_untrimmed_rna = alignment.rna and alignment.signal_start == 0 and not alignment.tags
-    return is_untrimmed_rna and samples - alignment.signal_length >= _FAR_SHORT
+    return is_untrimmed_rna and samples - alignment.signal_length >= _MIN_SUSPICIOUS_TRIM

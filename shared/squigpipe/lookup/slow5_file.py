@@ -1,9 +1,10 @@
-"""SLOW5 and BLOW5, through pyslow5.
+"""Reading raw signal from SLOW5 and BLOW5, through pyslow5.
 
-slow5lib talks on standard error even when all is well, and tells why it failed only there.
-It fetches a read with pread, so workers can share an open file.
-A reader must be closed before it is dropped. pyslow5 would otherwise look up its mode in freed
-memory, and now and then take it for a writer and report an error.
+- slow5lib writes to standard error even when all is well, and gives the reason for a failure only
+  there. So standard error is redirected around its calls.
+- slow5lib fetches a read with pread, so worker processes can share an open file.
+- A pyslow5 reader must be closed before it is dropped. Otherwise pyslow5 reads the file's mode
+  from freed memory, and sometimes takes the reader for a writer and reports an error.
 """
 
 import os
@@ -25,6 +26,7 @@ from squigpipe.values.signal import Signal
 
 
 def _raise_first_error(messages: IO[bytes]) -> None:
+    """Raise an OSError with the first error in slow5lib's captured messages, if they have any."""
     messages.seek(0)
     if error := re.search(rb"::ERROR\](?:\x1b\[[\d;]*m)? *([^\x1b\n]*)", messages.read()):
         raise OSError(printable(error[1]))
@@ -42,7 +44,7 @@ def _stderr_to(file: IO[bytes]) -> Iterator[None]:
 
 
 @contextmanager
-def _errors_raised() -> Iterator[None]:
+def _raising_slow5lib_errors() -> Iterator[None]:
     """Turn an error that slow5lib prints inside the block into an OSError."""
     with unnamed_file() as messages:
         with _stderr_to(messages):
@@ -51,7 +53,11 @@ def _errors_raised() -> Iterator[None]:
 
 
 class Slow5File(SignalFile):
-    """One SLOW5 or BLOW5 file. pyslow5 opens it by `link`, and may write an index beside that."""
+    """Fetches the raw signal of reads from one SLOW5 or BLOW5 file.
+
+    pyslow5 opens the file through `link`, a symbolic link in a temporary folder, so that any .idx
+    it writes goes there. A file with Windows newlines is copied to `link` without them.
+    """
 
     def __init__(self, path: str, index: ReadIndex, link: str, has_windows_newlines: bool) -> None:
         super().__init__(path, index)
@@ -68,8 +74,8 @@ class Slow5File(SignalFile):
             if has_index:
                 os.symlink(os.path.abspath(path + ".idx"), link + ".idx")
 
-    def _try_header(self) -> None:
-        """Open it in a child first, because slow5lib crashes on a damaged header."""
+    def _check_header(self) -> None:
+        """Raise if the header is damaged. That crashes slow5lib, so a child process tries it."""
         with unnamed_file() as messages:
             standard = {2: messages.fileno()}
             child = Child(lambda: self._pyslow5.Open(self._link, "r").close(), standard=standard)
@@ -81,49 +87,49 @@ class Slow5File(SignalFile):
 
     def _open(self) -> Any:
         if self._reader is None:
-            with _errors_raised():
+            with _raising_slow5lib_errors():
                 self._reader = self._pyslow5.Open(self._link, "r")
         return self._reader
 
     def entries(self) -> Iterator[Entries]:
-        self._try_header()
+        self._check_header()
         reader = self._open()
-        with _errors_raised():
+        with _raising_slow5lib_errors():
             read_ids, _ = reader.get_read_ids()
-            self.facts = {"reads": len(read_ids), "rna": []}
+            self.metadata = {"reads": len(read_ids), "rna": []}
             for group in range(reader.get_num_read_groups()):
                 run = reader.get_all_headers(read_group=group)
                 rna = is_rna_run(run.get("experiment_type"), run.get("sequencing_kit"))
-                self.facts["rna"].append(rna)
+                self.metadata["rna"].append(rna)
         yield new_entries(b"".join(map(key_of, read_ids)))
 
     @property
     def reads_in_memory(self) -> int:
-        return int(self.facts.get("reads", 0))
+        return int(self.metadata.get("reads", 0))
 
     def prepare(self) -> None:
         if not os.path.exists(self._link + ".idx"):
-            with _errors_raised():
-                self._open().get_read_ids()
+            with _raising_slow5lib_errors():
+                self._open().get_read_ids()  # makes slow5lib write the .idx file
             self.close()
 
     def fetch(self, read_id: str, entry: Entry) -> Signal:
         reader = self._open()
-        # Keeping the messages is slow, so only a read that failed is tried again to get them.
+        # Capturing slow5lib's messages is slow, so that is done only on a retry after a failure.
         with open(os.devnull, "wb", buffering=0) as nowhere, _stderr_to(nowhere):
             read = reader.get_read(read_id)
         if not read:
-            with _errors_raised():
+            with _raising_slow5lib_errors():
                 reader.get_read(read_id)
             raise OSError(f"read {read_id} does not decode")
         scale = read["range"] / read["digitisation"]
-        rna = self.facts["rna"][read["read_group"]]
+        rna = self.metadata["rna"][read["read_group"]]
         return Signal(read["signal"], read["offset"], scale, read["sampling_rate"], self.path, rna)
 
     def is_rna(self, read_id: str, entry: Entry) -> bool | None:
-        of_groups: list[bool | None] = self.facts["rna"]
-        if len(set(of_groups)) == 1:
-            return of_groups[0]
+        rna_by_group: list[bool | None] = self.metadata["rna"]
+        if len(set(rna_by_group)) == 1:
+            return rna_by_group[0]
         return self.fetch(read_id, entry).rna
 
     def close(self) -> None:

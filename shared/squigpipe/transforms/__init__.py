@@ -1,1 +1,1 @@
-"""An alignment goes in, and an alignment or its record comes out."""
+"""Operations on one alignment at a time: realigning, cropping, scaling and tagging records."""

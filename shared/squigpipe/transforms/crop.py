@@ -6,22 +6,31 @@ from squigpipe.values.regions import Regions
 
 
 def parts_inside(alignment: SignalAlignment, regions: Regions | None) -> list[SignalAlignment]:
-    """One alignment for each interval in which it has signal. Raises Skipped if there is none."""
+    """Return a cropped alignment for each region in which the alignment has signal.
+
+    Raises Skipped if it has signal in none. With `regions=None` the alignment is kept whole.
+    """
     if regions is None:
         return [alignment]
-    parts = [part for each in _touched(alignment, regions) if (part := crop(alignment, [each]))]
+    intervals = _overlapping_intervals(alignment, regions)
+    parts = [part for interval in intervals if (part := crop(alignment, [interval]))]
     if not parts:
         raise Skipped
     return parts
 
 
 def masked_outside(alignment: SignalAlignment, regions: Regions | None) -> SignalAlignment:
-    """One alignment, with a gap for what lies between the intervals. Raises Skipped if empty."""
-    kept = alignment if regions is None else crop(alignment, _touched(alignment, regions))
-    if kept is None:
+    """Return one alignment cropped to all the regions, with gaps for the stretches between them.
+
+    Raises Skipped if the alignment has no signal in any region.
+    """
+    if regions is None:
+        return alignment
+    masked = crop(alignment, _overlapping_intervals(alignment, regions))
+    if masked is None:
         raise Skipped
-    return kept
+    return masked
 
 
-def _touched(alignment: SignalAlignment, regions: Regions) -> list[tuple[int, int]]:
+def _overlapping_intervals(alignment: SignalAlignment, regions: Regions) -> list[tuple[int, int]]:
     return regions.overlapping(alignment.target, alignment.target_start, alignment.target_end)

@@ -1,4 +1,4 @@
-"""What one read shows at each position, in a form that compares with other reads'."""
+"""A read's features at each position (level, dwell, noise, mismatch), for comparing reads."""
 
 import re
 
@@ -14,16 +14,21 @@ from squigpipe.values.signal import Integers, Measured
 FEATURES = ("level", "log_dwell", "log_sd")
 
 
-def features(found: Measured) -> tuple[NDArray[np.float32], ...]:
-    """The `FEATURES`. Each pore has its own speed and noise, so the read's mean is taken off."""
-    logs = np.empty((2, len(found.means)), np.float32)
-    starts, ends = np.ascontiguousarray(found.starts), np.ascontiguousarray(found.ends)
-    log_features(starts, ends, found.means.copy(), found.sds.copy(), logs)
-    return found.means.astype(np.float32), *logs
+def features(measured: Measured) -> tuple[NDArray[np.float32], ...]:
+    """Return a read's level, log dwell and log standard deviation at each position.
+
+    Each pore has its own speed and noise, so the read's mean is subtracted from both logarithms.
+    """
+    logs = np.empty((2, len(measured.means)), np.float32)
+    starts, ends = np.ascontiguousarray(measured.starts), np.ascontiguousarray(measured.ends)
+    log_features(starts, ends, measured.means.copy(), measured.sds.copy(), logs)
+    return measured.means.astype(np.float32), *logs
 
 
 def differing(positions: Integers, tags: Tags) -> NDArray[np.int8]:
-    """Return 1 where the read differs from the reference, else 0; -1 throughout without `kd`.
+    """Return 1 for each position at which the read differs from the reference, and 0 elsewhere.
+
+    The tags `kd` and `ki` list the differences. Without `kd`, every value is -1.
 
     An insertion marks the base on each side. A deleted base that has no signal marks the
     position before it.
@@ -42,6 +47,7 @@ def differing(positions: Integers, tags: Tags) -> NDArray[np.int8]:
 
 
 def _listed_positions(tags: Tags, name: str) -> Integers:
+    """Return the positions in a `kd` or `ki` tag, which stores each as a step from the last."""
     value = tag_value(tags, f"{name}:")
     if value is None or value == ".":
         return np.empty(0, np.int64)

@@ -1,4 +1,4 @@
-"""Whether the levels of different reads can be set side by side."""
+"""Checking that reads were refined and scaled alike, so that their levels can be compared."""
 
 from typing import NamedTuple
 
@@ -10,26 +10,29 @@ from squigpipe.transforms.scale import Unit, is_for_standardised_model, model_sc
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.refinement import Refinement, refinement_of
 
-SIDES = ("sample", "control")  # the tally has a sum of the reads of each
+# The two groups of reads in a comparison. The tally counts each group's reads under these keys.
+SIDES = ("sample", "control")
 
 
 class Normalisation(NamedTuple):
-    """What has been done to a read's boundaries and levels."""
+    """How a read's boundaries were refined and its levels scaled, according to its tags."""
 
     refinement: Refinement | None
-    is_standardised: bool | None  # the model that `sc` and `sh` are for; None without them
+    # True if another tool's `sc` and `sh` scale to standard units; None if the read lacks them.
+    is_standardised: bool | None
 
     @classmethod
     def of(cls, alignment: SignalAlignment) -> "Normalisation":
-        refinement, scaling = refinement_of(alignment), model_scaling(alignment)
+        refinement = refinement_of(alignment)
+        scaling = model_scaling(alignment)
         if scaling is None:
             return cls(refinement, None)
-        # A refined read names its model, which settles the units.
+        # A refined read names its pore model, so its units need not be guessed from `sc`.
         return cls(refinement, not refinement and is_for_standardised_model(scaling))
 
     @property
     def unit(self) -> Unit:
-        """The unit in which reads that were treated so compare best."""
+        """The best unit for comparing reads: the model's if they have `sc` and `sh`, or medmad."""
         return "medmad" if self.is_standardised is None else "model"
 
     def describe(self) -> str:
@@ -42,7 +45,7 @@ class Normalisation(NamedTuple):
 
 
 class SameNormalisation:
-    """Refuses a read that was not treated as the first one was."""
+    """Checks that every read was refined and scaled in the same way as the first read."""
 
     def __init__(self) -> None:
         self.first: Normalisation | None = None
@@ -50,13 +53,19 @@ class SameNormalisation:
 
     def check(self, normalisation: Normalisation, read_id: str) -> None:
         if self.first is None:
-            self.first, self._first_read = normalisation, read_id
+            self.first = normalisation
+            self._first_read = read_id
         if normalisation != self.first:
-            reads = self._first_read, self.first.describe(), read_id, normalisation.describe()
-            raise record_error(codes.TREATED_DIFFERENTLY, *reads)
+            raise record_error(
+                codes.TREATED_DIFFERENTLY,
+                self._first_read,
+                self.first.describe(),
+                read_id,
+                normalisation.describe(),
+            )
 
     def add_message(self, report: Report) -> None:
-        """Say so if the reads would compare better after refinement."""
+        """Advise running ss-refine, if the reads are neither refined nor scaled to a model."""
         if self.first and self.first.unit == "medmad" and not self.first.refinement:
             report.add_message(
                 "the reads are not refined, so a difference is blurred over its neighbours and "

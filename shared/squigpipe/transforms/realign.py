@@ -1,4 +1,4 @@
-"""From read space to reference space, along a record's CIGAR."""
+"""Converting a signal alignment from read space to reference space, using the record's CIGAR."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.molecule_tags import is_rna_by_any_evidence, is_rna_by_record
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.basecalls import Witness, check_same_read
+from squigpipe.lookup.basecalls import BasecallEvidence, check_same_read
 from squigpipe.lookup.join import AlignmentIndex
 from squigpipe.values import molecule, orientation
 from squigpipe.values.alignment import SignalAlignment, unaligned_ends, with_runs, within_bounds
@@ -21,23 +21,22 @@ from squigpipe.values.split_reads import apply_split
 
 
 def met(contig: str | None, start: int | None = None) -> str:
-    """Names a sum in the tally: the records on this contig, or in its region that starts there."""
+    """Return the tally's key for the count of records on a contig, or in its region at `start`."""
     return f"{contig}\t{start}"
 
 
 def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> SignalAlignment:
-    """Carry an alignment in read space onto the reference, along its mapped record's CIGAR.
+    """Convert an alignment from read space to reference space, using its mapped record's CIGAR.
 
-    Index i of `alignment` is taken for base i of the whole read, also where it counts k-mers.
+    Position i of `alignment` is treated as base i of the whole read, even if positions are k-mers.
     """
     assert record.contig
     minus = bool(record.flag & fields.REVERSE)
     falling = orientation.positions_fall(alignment.rna, minus)
-    # RNA's signal starts at the 3' end, where k-mers fall short of the bases.
+    # RNA's signal starts at the 3' end, where the last k - 1 bases have no k-mer of their own.
     shortfall = record.read_length - alignment.target_length if alignment.rna else 0
-    runs = project(
-        alignment.operations, unaligned_ends(alignment)[0] + shortfall, record.cigar, falling
-    )
+    bases_before_signal = unaligned_ends(alignment)[0] + shortfall
+    runs = project(alignment.operations, bases_before_signal, record.cigar, falling)
     end = record.position + record.reference_length
     if end > MAX_COORDINATE:
         raise record_error(codes.COORDINATE_LIMIT, end, MAX_COORDINATE)
@@ -53,14 +52,17 @@ def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> Si
 
 
 class Realigner(NamedTuple):
-    """Which records to place on the reference, and where their signal alignments come from."""
+    """Selects SAM records, and gives each one's signal alignment in reference space."""
 
-    regions: Regions | None = None  # records that touch none of them are left out
-    second_input: AlignmentIndex | None = None  # in place of each record's own move table
+    regions: Regions | None = None  # a record that overlaps no region is skipped
+    second_input: AlignmentIndex | None = None  # alignments to use instead of the records' tags
     kmer: int | None = None  # the length of the k-mers that the second input counts
 
     def place(self, reader: SamReader, record: Record) -> SignalAlignment:
-        """The record's whole alignment on the reference. Raises Skipped if it is not wanted."""
+        """Return a record's uncropped alignment in reference space.
+
+        Raises Skipped if the record is unmapped, outside the regions or filtered out.
+        """
         if self.regions:
             end = record.position + record.reference_length
             self.check_touches(reader.report, record.contig, record.position, end)
@@ -69,7 +71,7 @@ class Realigner(NamedTuple):
         fields.require_primary(record, reader.choices.also)
         reader.check_wanted(record)
         if self.second_input:
-            alignment = self._joined(self.second_input, reader, record)
+            alignment = self._from_second_input(self.second_input, reader, record)
         else:
             alignment = reader.decoder_for(record).decode_any(record)
         if alignment.in_read_space:
@@ -77,7 +79,7 @@ class Realigner(NamedTuple):
         return apply_split(alignment, reader.choices.split)
 
     def check_touches(self, report: Report, contig: str | None, start: int, end: int) -> None:
-        """Raise Skipped unless this range touches a region."""
+        """Raise Skipped unless the range overlaps a region. Overlaps are counted in the tally."""
         if self.regions:
             if contig in self.regions.by_contig:
                 report.tally.sums[met(contig)] += 1
@@ -86,34 +88,38 @@ class Realigner(NamedTuple):
             report.tally.sums.update(met(contig, first) for first, _ in touched)
 
     def in_read_space(self, reader: SamReader, record: Record) -> SignalAlignment:
-        """The second input's alignment for a primary record, mapped or not."""
+        """Return the second input's alignment for a primary record, which may be unmapped."""
         assert self.second_input
         fields.require_primary(record)
         reader.check_wanted(record)
-        return apply_split(self._joined(self.second_input, reader, record), reader.choices.split)
+        alignment = self._from_second_input(self.second_input, reader, record)
+        return apply_split(alignment, reader.choices.split)
 
-    def _joined(self, index: AlignmentIndex, reader: SamReader, record: Record) -> SignalAlignment:
-        alignment, witness = index.of_read(record.name)
-        check_same_read(record, alignment.target_length, witness, self.kmer)
+    def _from_second_input(
+        self, index: AlignmentIndex, reader: SamReader, record: Record
+    ) -> SignalAlignment:
+        """Look up a record's alignment by read name, and check that both are of the same read."""
+        alignment, evidence = index.of_read(record.name)
+        check_same_read(record, alignment.target_length, evidence, self.kmer)
         if self.kmer is None and alignment.target_length < record.read_length:
             reader.report.note(codes.COUNTED_AS_KMERS)
-        rna = _joined_molecule(alignment, witness, record, reader)
+        rna = _is_joined_read_rna(alignment, evidence, record, reader)
         return as_molecule(alignment, rna)._replace(record=record)
 
 
-def _joined_molecule(
-    alignment: SignalAlignment, witness: Witness | None, record: Record, reader: SamReader
+def _is_joined_read_rna(
+    alignment: SignalAlignment, evidence: BasecallEvidence | None, record: Record, reader: SamReader
 ) -> bool:
-    """Is the read RNA, by the second input and the record together?"""
+    """True if the read is RNA, by the second input or the record. Raises if the two disagree."""
     if reader.choices.rna is not None:
         return reader.choices.rna
-    # DNA in a PAF or TSV may be no more than what an earlier command assumed.
-    stated = witness.rna if witness else alignment.rna or None
-    if stated is not None:
-        if is_rna_by_record(record, reader.header) == (not stated):
-            raise molecule.mismatch(stated, "the second input", "its own tags")
-        return stated
-    if witness:
+    # A PAF or TSV that says DNA is no evidence, since an earlier command may have assumed DNA.
+    second_input_is_rna = evidence.rna if evidence else (alignment.rna or None)
+    if second_input_is_rna is not None:
+        if is_rna_by_record(record, reader.header) == (not second_input_is_rna):
+            raise molecule.mismatch(second_input_is_rna, "the second input", "its own tags")
+        return second_input_is_rna
+    if evidence:
         return reader.moves.is_rna(record)
     if rna := bool(is_rna_by_any_evidence(record, reader.header, reader.choices)):
         reader.report.note(codes.RNA_BY_RECORD)

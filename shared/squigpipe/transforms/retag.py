@@ -1,4 +1,4 @@
-"""Giving records the tags that a second input holds for them."""
+"""Adding `mv` or `ss` tags from a second input to SAM records, for bam-add-mv and bam-add-ss."""
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
@@ -16,48 +16,57 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.refinement import MODEL_TAGS
 from squigpipe.values.split_reads import record_tags
 
+# The tags to remove when new ones replace them. A key is a tag's name followed by its BAM type.
 _MOVE_KEYS = (b"mvB", b"tsi", b"nsi", b"spi", b"piZ")
 _SS_KEYS = (b"siZ", b"ssZ", *(f"{name}{kind}".encode() for name, kind in MODEL_TAGS.items()))
-_NO_HEADER = Header()
 _SPLIT_KEYS = (b"spi", b"piZ")
+
+_NO_HEADER = Header()
 
 
 def add_moves(record: Record, reader: SamReader, tables: MoveTables, force: bool) -> bytes:
-    """The record with the move table of its read. Raises Skipped if there is none."""
+    """Return the record with its read's move table added. Raises Skipped if `tables` lacks it."""
     if "mv" in record.tags and not force:
-        return _completed(record, reader, tables)
+        return _with_missing_offset_tags(record, reader, tables)
     return _with_moves(record, reader, tables.of_record(record), force)
 
 
-def _completed(record: Record, reader: SamReader, tables: MoveTables) -> bytes:
-    """A record that has `mv`, with the tags that place it if it lost them, as FASTQ does."""
-    looks_whole = "ts" in record.tags and "ns" in record.tags
+def _with_missing_offset_tags(record: Record, reader: SamReader, tables: MoveTables) -> bytes:
+    """Return a record that already has `mv`, with any missing `ts`, `ns`, `sp` and `pi` restored.
+
+    These tags locate the move table in the signal, and are often lost on the way through FASTQ.
+    """
+    has_ts_and_ns = "ts" in record.tags and "ns" in record.tags
     try:
-        call = tables.of_record(record)
+        basecall = tables.of_record(record)
     except (Skipped, RecordError):
-        if not looks_whole:
+        if not has_ts_and_ns:
             raise
-        call = None
-    if call and any(name not in record.tags for name in call.tags):
-        if call.tags["mv"] == mv_tags.move_array(record):
-            del call.tags["mv"]
-            return _with_moves(record, reader, call, force=False)
-        if not looks_whole:
+        basecall = None
+    if basecall and any(name not in record.tags for name in basecall.tags):
+        if basecall.tags["mv"] == mv_tags.move_array(record):
+            del basecall.tags["mv"]
+            return _with_moves(record, reader, basecall, force=False)
+        if not has_ts_and_ns:
             raise record_error(codes.TAG_CONFLICT, "mv", "one table", "another")
     reader.report.note(codes.ALREADY_TAGGED)
     return record.data
 
 
 def add_ss(record: Record, reader: SamReader, index: AlignmentIndex, force: bool) -> bytes:
-    """The record with the alignment that lies at its place. Raises Skipped if there is none."""
+    """Return the record with `ss` tags, from the read's alignment at the same reference range.
+
+    Raises Skipped if the record is unmapped, or if `index` has no such alignment.
+    """
     if ss_tags.has_ss(record) and not force:
         reader.report.note(codes.ALREADY_TAGGED)
         return record.data
     if not fields.is_mapped(record):
         raise Skipped(codes.UNMAPPED)
-    alignment = index.at_place(record)
-    bases, kmers = reader.moves.contig_kmers(alignment.target, 1), alignment.target_length
-    # Column 7 is the end position where the contig's length was not known.
+    alignment = index.closest_to(record)
+    bases = reader.moves.contig_kmers(alignment.target, 1)
+    kmers = alignment.target_length
+    # A tool that did not know the contig's length puts the alignment's end in PAF column 7.
     if (
         bases
         and not 0 <= bases - kmers < MAX_KMER
@@ -72,33 +81,35 @@ def add_ss(record: Record, reader: SamReader, index: AlignmentIndex, force: bool
     return with_ss(record, alignment)
 
 
-def _with_moves(record: Record, reader: SamReader, call: Basecall, force: bool) -> bytes:
-    tags, own_rna = call.tags, is_rna_by_record(record, reader.header)
+def _with_moves(record: Record, reader: SamReader, basecall: Basecall, force: bool) -> bytes:
+    """Return the record with the basecall's tags. A conflicting tag raises, unless `force`."""
+    tags = basecall.tags
+    record_is_rna = is_rna_by_record(record, reader.header)
     present = [name for name in mv_tags.PLACING_TAGS if name in record.tags]
-    for name in () if force else present:
-        if record.tags[name] != tags.get(name) and not _is_neutral(record, name, tags):
-            raise record_error(
-                codes.TAG_CONFLICT, name, record.tags[name], tags.get(name, "absent")
-            )
-        tags.pop(name, None)
-    if own_rna == (not call.rna):
-        if call.rna or call.is_known_dna:
-            raise molecule.mismatch(call.rna, "the second input", "its own tags")
+    if not force:
+        for name in present:
+            value = record.tags[name]
+            if value != tags.get(name) and not _has_default_value(record, name, tags):
+                raise record_error(codes.TAG_CONFLICT, name, value, tags.get(name, "absent"))
+            tags.pop(name, None)
+    if record_is_rna == (not basecall.rna):
+        if basecall.rna or basecall.is_known_dna:
+            raise molecule.mismatch(basecall.rna, "the second input", "its own tags")
         reader.report.note(codes.RNA_BY_RECORD)
-    # It must stay RNA in BAM, which has no U, and without its header.
-    if call.rna and not is_rna_by_tags(record, _NO_HEADER):
-        tags.update(_rna_tags(record, call.group))
+    # BAM stores U as T, and the header may be lost, so an RNA record needs a tag that says RNA.
+    if basecall.rna and not is_rna_by_tags(record, _NO_HEADER):
+        tags.update(_rna_tags(record, basecall.group))
     is_replacing = force and (present or "mv" in record.tags)
     return fields.with_tags(record, tags.items(), _MOVE_KEYS if is_replacing else ())
 
 
-def _is_neutral(record: Record, name: str, tags: dict[str, TagValue]) -> bool:
-    """Is it a tag that the source leaves out, with a value that changes nothing?"""
+def _has_default_value(record: Record, name: str, tags: dict[str, TagValue]) -> bool:
+    """True if the new `tags` lack this tag, and the record's value means the same as no tag."""
     return name not in tags and record.tags[name] == {"pi": record.name, "sp": 0, "ts": 0}.get(name)
 
 
 def _rna_tags(record: Record, group: str | None) -> dict[str, TagValue]:
-    """The tags that make the record show that it is RNA."""
+    """Return the tags that mark a record as RNA: its read group, `mt`, or both."""
     tags: dict[str, TagValue] = {}
     if group and "RG" not in record.tags:
         tags["RG"] = group
@@ -112,13 +123,16 @@ def _rna_tags(record: Record, group: str | None) -> dict[str, TagValue]:
 
 
 def with_ss(record: Record, alignment: SignalAlignment) -> bytes:
-    """The record with this alignment in place of any it had, and its signal's owner named."""
+    """Return the record with this alignment as its `ss` tags, replacing any that it had.
+
+    A split read also gets `pi` and `sp`, which locate it in its parent's signal.
+    """
     tags = ss_tags.encode_tags(alignment)
     removed: tuple[bytes, ...] = ()
     if ss_tags.has_ss(record) or "sc" in tags or "sh" in tags:
         removed = _SS_KEYS
-    placing = record_tags(alignment)
-    if any(record.tags.get(name) != value for name, value in placing.items()):
-        tags.update(placing)
-        removed += _SPLIT_KEYS if "pi" in placing else (b"spi",)
+    split_tags = record_tags(alignment)
+    if any(record.tags.get(name) != value for name, value in split_tags.items()):
+        tags.update(split_tags)
+        removed += _SPLIT_KEYS if "pi" in split_tags else (b"spi",)
     return fields.with_tags(record, tags.items(), removed)

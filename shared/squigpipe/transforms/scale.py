@@ -1,4 +1,4 @@
-"""Putting a read's signal into the unit that the user chose."""
+"""Converting a read's signal to the unit that the user chose."""
 
 import math
 from typing import TYPE_CHECKING, Literal
@@ -12,9 +12,13 @@ if TYPE_CHECKING:
 
 Unit = Literal["pa", "raw", "medmad", "model"]
 
+# An `sc` above this scales to a model in standard units. Such an `sc` is the signal's spread in
+# pA, whereas the `sc` for a model in pA is near 1.
+_MAX_SCALE_FOR_PA_MODEL = 3
+
 
 def model_scaling(alignment: SignalAlignment) -> tuple[float, float] | None:
-    """`sh` and `sc`, where it has both and they can be used."""
+    """Return the shift and scale in the `sh` and `sc` tags; None if either is absent or invalid."""
     try:
         shift, scale = float(alignment.tag("sh") or ""), float(alignment.tag("sc") or "")
     except ValueError:
@@ -23,12 +27,13 @@ def model_scaling(alignment: SignalAlignment) -> tuple[float, float] | None:
 
 
 def is_for_standardised_model(scaling: tuple[float, float]) -> bool:
-    """An `sc` near 1 is for a model in pA; one for a standardised model is the signal's spread."""
-    return scaling[1] > 3
+    """True if a read's shift and scale are for a pore model in standard units, rather than pA."""
+    _, scale = scaling
+    return scale > _MAX_SCALE_FOR_PA_MODEL
 
 
 def in_unit(signal: "Signal", unit: Unit, alignment: SignalAlignment) -> "Signal":
-    """The signal of this alignment, which is in pA, converted to `unit`."""
+    """Return the signal converted from pA to `unit`. "model" uses the alignment's `sc` and `sh`."""
     if unit == "raw":
         return signal._replace(offset=0.0, scale=1.0)
     if unit == "medmad":

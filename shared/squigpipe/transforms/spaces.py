@@ -1,4 +1,4 @@
-"""Reading any record as an alignment in the space that the user asked for."""
+"""Decoding a record of any format as an alignment in read space or in reference space."""
 
 from typing import Any
 
@@ -15,14 +15,18 @@ from squigpipe.values.split_reads import apply_split
 
 
 def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> SignalAlignment:
-    """The item's alignment. A move table is realigned if need be; PAF and TSV cannot be."""
+    """Return a record's alignment in `space`, or as it is stored if `space` is None.
+
+    A move table in SAM is realigned if needed. PAF or TSV in the wrong space raises an error.
+    """
     if space == "reference" and isinstance(reader, SamReader):
         record = reader.record(item)
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
         reader.check_wanted(record)
         decoder = reader.decoder_for(record)
-        if decoder is reader.moves:  # other tags are the record's own, and repeat no other's
+        # A non-primary record's move table repeats the primary's, but its `ss` tag is its own.
+        if decoder is reader.moves:
             fields.require_primary(record, reader.choices.also)
         alignment = decoder.decode_any(record)
         if alignment.in_read_space:
@@ -35,33 +39,37 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
 
 
 def wrong_space(alignment: SignalAlignment, hint: str = "") -> RecordError:
-    """The error for an alignment that is needed in the other space."""
+    """Return the error for an alignment in read space where reference is needed, or vice versa."""
     if alignment.in_read_space and alignment.tag("km"):
         hint = "it was refined against its basecall; run ss-refine again, with --ref"
-    return record_error(
-        codes.WRONG_SPACE, "reference" if alignment.in_read_space else "read", hint=hint
-    )
+    needed_space = "reference" if alignment.in_read_space else "read"
+    return record_error(codes.WRONG_SPACE, needed_space, hint=hint)
 
 
 def note_read_space(alignment: SignalAlignment, report: Report) -> None:
-    """For an alignment in read space, where the user seems to expect the reference."""
+    """Report that an alignment is in read space, though the user seems to expect the reference."""
     is_unaligned = alignment.record and not fields.is_mapped(alignment.record)
     report.note(codes.NOT_ALIGNED if is_unaligned else codes.IN_READ_SPACE)
 
 
 def select_on_reference(realigner: Realigner, reader: Reader[Any], item: Any) -> SignalAlignment:
-    """The item's whole alignment in reference space. Raises Skipped if it is not wanted."""
+    """Return a record's uncropped alignment in reference space. Raises Skipped if filtered out."""
     if isinstance(reader, SamReader):
         return realigner.place(reader, reader.record(item))
-    found = decode_in_space("reference", reader, item)
-    realigner.check_touches(reader.report, found.target, found.target_start, found.target_end)
-    return found
+    alignment = decode_in_space("reference", reader, item)
+    realigner.check_touches(
+        reader.report, alignment.target, alignment.target_start, alignment.target_end
+    )
+    return alignment
 
 
 def decode_to_fit(
     realigner: Realigner, space: Space | None, reader: Reader[Any], item: Any
 ) -> SignalAlignment:
-    """The item's alignment in `space`; by default on the reference, if there is one to use."""
+    """Return a record's alignment in `space`, for refining it or learning a pore model from it.
+
+    The default is reference space if a FASTA was given and the input may be aligned SAM.
+    """
     has_reference = reader.choices.reference is not None
     if space == "reference" or (not space and has_reference and _may_be_aligned(reader)):
         alignment = select_on_reference(realigner, reader, item)
@@ -71,12 +79,12 @@ def decode_to_fit(
         alignment = decode_in_space(space, reader, item)
     if has_reference and not space and alignment.in_read_space and reader.file.format is not CRAM:
         note_read_space(alignment, reader.report)
-    is_under_parent = alignment.read_id == alignment.tag("pi")
-    if isinstance(reader, SamReader) or (is_under_parent and reader.choices.split != "skip"):
+    has_parent_name = alignment.read_id == alignment.tag("pi")
+    if isinstance(reader, SamReader) or (has_parent_name and reader.choices.split != "skip"):
         return alignment
     return apply_split(alignment, reader.choices.split)
 
 
 def _may_be_aligned(reader: Reader[Any]) -> bool:
-    """Is it SAM with contigs in its header, or with no header to tell?"""
+    """True for SAM, BAM or CRAM whose header lists contigs, or that has no header at all."""
     return isinstance(reader, SamReader) and bool(reader.header.contigs or not reader.header.lines)
