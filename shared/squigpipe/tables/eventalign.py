@@ -18,15 +18,28 @@ from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 
 SUMMARY_COLUMNS = (
-    "read_index", "read_name", "fast5_path", "model_name", "strand", "num_events", "num_steps",
-    "num_skips", "num_stays", "total_duration", "shift", "scale", "drift", "var",
-)  # fmt: skip
-_CHUNK_ROWS = 4096
-_BLANK = "\1"  # no name has a control character
+    "read_index",
+    "read_name",
+    "fast5_path",
+    "model_name",
+    "strand",
+    "num_events",
+    "num_steps",
+    "num_skips",
+    "num_stays",
+    "total_duration",
+    "shift",
+    "scale",
+    "drift",
+    "var",
+)
+_CHUNK_ROWS = 4096  # rows formatted at a time, so that a long read takes little memory
+# This stands for `read_index` until the number is known. No name can contain a control character.
+_INDEX_PLACEHOLDER = "\1"
 
 
 class EventalignStyle(NamedTuple):
-    """The choices that f5c's eventalign offers about its table."""
+    """The options of f5c's eventalign that change the columns of its table."""
 
     read_names: bool = False
     signal_index: bool = False
@@ -38,36 +51,41 @@ SUMMARY_HEADER = header_line(SUMMARY_COLUMNS)
 
 
 class EventalignEncoder:
-    """Turns events into the text of the table."""
+    """Formats the events of each alignment as rows of eventalign TSV."""
 
     def __init__(self, style: EventalignStyle) -> None:
         self._style = style
-        names = [*COLUMNS, *SIGNAL_COLUMNS * style.signal_index, *["samples"] * style.samples]
+        names = list(COLUMNS)
+        if style.signal_index:
+            names += SIGNAL_COLUMNS
+        if style.samples:
+            names.append("samples")
         if style.read_names:
             names[names.index("read_index")] = "read_name"
         self.header = header_line(names)
 
     def rows(self, alignment: SignalAlignment, events: Events) -> Iterator[bytearray]:
-        """The alignment's rows, with a blank for its index, which a `ReadNumberer` fills."""
+        """Yield an alignment's rows as text. `ReadNumberer` fills in their `read_index` later."""
         count = len(events.positions)
-        numbers = np.arange(count)
+        event_indices = np.arange(count)
         if not orientation.event_numbers_rise(alignment.strand == "-"):
-            numbers = numbers[::-1]
-        read = alignment.read_id if self._style.read_names else _BLANK
+            event_indices = event_indices[::-1]
+        read_label = alignment.read_id if self._style.read_names else _INDEX_PLACEHOLDER
         for first in range(0, count, _CHUNK_ROWS):
             rows = slice(first, first + _CHUNK_ROWS)
             columns: list[tuple[Cells, int]] = [
                 (alignment.target, 0),
                 (events.positions[rows], 0),
                 (events.reference_kmers[rows], 0),
-                (read, 0),
+                (read_label, 0),
                 ("t", 0),
-                (numbers[rows], 0),
+                (event_indices[rows], 0),
                 *self._level_columns(events, rows),
             ]
-            yield format_columns(len(numbers[rows]), columns)
+            yield format_columns(len(event_indices[rows]), columns)
 
     def _level_columns(self, events: Events, rows: slice) -> list[tuple[Cells, int]]:
+        """Return the columns from `event_level_mean` on, each with its number of decimals."""
         scale, shift = events.scale, events.shift
         _, starts, ends, means, sds = events.levels.rows(rows)
         model_means, model_sds = events.model_means[rows], events.model_sds[rows]
@@ -76,13 +94,15 @@ class EventalignEncoder:
         else:
             model_means = model_means * scale + shift
             model_sds = model_sds * events.sd_scale
-        unknown, kmers = np.isnan(model_means), events.model_kmers[rows]
+        unknown = np.isnan(model_means)
+        kmers = events.model_kmers[rows]
         with np.errstate(divide="ignore", invalid="ignore"):
             standardised = (means - model_means) / model_sds
         standardised[np.isnan(standardised)] = np.inf
         if unknown.any():
             kmers = np.where(unknown, b"N" * kmers.itemsize, kmers)
-            model_means, model_sds = (np.where(unknown, 0.0, x) for x in (model_means, model_sds))
+            model_means = np.where(unknown, 0.0, model_means)
+            model_sds = np.where(unknown, 0.0, model_sds)
         columns: list[tuple[Cells, int]] = [
             (means, 2),
             (sds, 3),
@@ -100,8 +120,9 @@ class EventalignEncoder:
 
 
 def summary_line(alignment: SignalAlignment, events: Events) -> bytes:
-    """The alignment's line in the summary file, after its index."""
+    """Return an alignment's line of the summary file, with the `read_index` column left empty."""
     steps = np.diff(events.positions)
+    seconds = (events.levels.ends - events.levels.starts).sum() / events.signal.rate
     values = (
         "",
         alignment.read_id,
@@ -111,24 +132,29 @@ def summary_line(alignment: SignalAlignment, events: Events) -> bytes:
         len(events.positions),
         np.count_nonzero(steps == 1),
         np.count_nonzero(steps > 1),
-        0,
-        f"{(events.levels.ends - events.levels.starts).sum() / events.signal.rate:.2f}",
-        *(f"{value:.3f}" for value in (events.shift, events.scale, 0, 1)),
+        0,  # num_stays is 0, since each position has one row
+        f"{seconds:.2f}",
+        f"{events.shift:.3f}",
+        f"{events.scale:.3f}",
+        "0.000",  # drift is not estimated
+        "1.000",  # var is not estimated
     )
     return to_bytes("\t".join(map(str, values)) + "\n")
 
 
 class NewRead(NamedTuple):
-    """Goes before an alignment's rows."""
+    """Tells `ReadNumberer` that the rows of a new alignment follow, and holds its summary line."""
 
     summary: bytes
 
 
 class ReadNumberer:
-    """Numbers alignments as they are written, since no worker knows how many came before."""
+    """Fills in `read_index` as rows are written, since a worker cannot know its reads' numbers."""
 
     def __init__(self, indices: Iterator[int], table: Output, summary: Output | None) -> None:
-        self._indices, self._table, self._summary = indices, table, summary
+        self._indices = indices
+        self._table = table
+        self._summary = summary
         self._index = b""
 
     def write(self, piece: NewRead | Bytes) -> None:
@@ -137,4 +163,4 @@ class ReadNumberer:
             if self._summary:
                 self._summary.write(self._index + piece.summary)
         else:
-            self._table.write(fill_blanks(piece, ord(_BLANK), self._index))
+            self._table.write(fill_blanks(piece, ord(_INDEX_PLACEHOLDER), self._index))

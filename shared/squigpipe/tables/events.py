@@ -1,4 +1,4 @@
-"""One read's levels beside those of a pore model, as an eventalign table has them."""
+"""Computing the values of an eventalign table: a read's levels, and a pore model's levels."""
 
 from typing import NamedTuple
 
@@ -16,19 +16,19 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.kmers import Kmers
 from squigpipe.values.signal import Floats, Integers, Measured, Signal, centre_and_spread, measure
 
-_KMER_OF_RNA_TOOLS = 5
+_M6ANET_KMER_LENGTH = 5  # m6anet and xpore expect RNA tables made with a model of 5-mers
 
 
 class Events(NamedTuple):
     """One alignment's rows of an eventalign table, from low position to high."""
 
-    positions: Integers  # of each k-mer's leftmost base
+    positions: Integers  # the reference position of each k-mer's leftmost base
     levels: Measured
     reference_kmers: NDArray[np.bytes_]
     model_kmers: NDArray[np.bytes_]
     model_means: Floats
     model_sds: Floats
-    sd_scale: float  # turns `model_sds` into pA
+    sd_scale: float  # the factor that converts `model_sds` to pA
     shift: float
     scale: float
     signal: Signal
@@ -37,42 +37,61 @@ class Events(NamedTuple):
 def events_of(
     plan: ModelPlan, sources: Sources, alignment: SignalAlignment, report: Report
 ) -> Events:
-    """Apply the plan to an alignment in reference space."""
-    model, k, minus = plan.model, plan.model.kmer, alignment.strand == "-"
-    signal, sequences = sources.store.signal_of(alignment, report), sources.sequences
+    """Measure an alignment in reference space, and look up the model's level for each k-mer."""
+    model = plan.model
+    k = model.kmer
+    minus = alignment.strand == "-"
+    signal = sources.store.signal_of(alignment, report)
+    sequences = sources.sequences
     sequences.check(alignment, report)
-    levels, offset = measure(alignment, signal), plan.offset_of(alignment, report)
+    levels = measure(alignment, signal)
+    offset = plan.offset_of(alignment, report)
     exons = fitted_exons(alignment, levels.positions)
-    to_left = orientation.kmer_shift(offset, k, minus)
-    last = sequences.length(alignment) - k
-    levels = levels.rows(slice(*levels.positions.searchsorted((to_left, to_left + last + 1))))
+    kmer_shift = orientation.kmer_shift(offset, k, minus)
+    last_kmer_start = sequences.length(alignment) - k
+    # Keep only the positions whose whole k-mer lies inside the contig.
+    first, stop = levels.positions.searchsorted((kmer_shift, kmer_shift + last_kmer_start + 1))
+    levels = levels.rows(slice(first, stop))
     if not len(levels.positions):  # every k-mer runs off the contig
         raise Skipped(codes.NO_SIGNAL)
 
     def sequence(start: int, stop: int) -> bytes:
         return sequences.sequence(alignment, start, stop).replace(b"U", b"T")
 
-    plus = Kmers.along(sequence, exons, False, flank=k)
-    in_pore = plus.other_strand() if minus else plus
-    reference_kmers = plus.words(levels.positions, k, to_left)
-    model_kmers = in_pore.words(levels.positions, k, offset) if minus else reference_kmers
-    numbers = in_pore.numbers(levels.positions, k, offset)
-    expected = model.means.take(numbers)
+    plus_strand = Kmers.along(sequence, exons, minus=False, flank=k)
+    pore_strand = plus_strand.other_strand() if minus else plus_strand
+    reference_kmers = plus_strand.words(levels.positions, k, kmer_shift)
+    model_kmers = pore_strand.words(levels.positions, k, offset) if minus else reference_kmers
+    kmer_numbers = pore_strand.numbers(levels.positions, k, offset)
+    expected = model.means.take(kmer_numbers)
     shift, scale = plan.scaling_of(alignment, levels, expected, report)
-    is_of_f5c = model.deviations is not None and not (model.is_learned or plan.is_standardised)
-    if alignment.rna and not (is_of_f5c and k == _KMER_OF_RNA_TOOLS):
+    is_f5c_model = model.deviations is not None and not (model.is_learned or plan.is_standardised)
+    if alignment.rna and not (is_f5c_model and k == _M6ANET_KMER_LENGTH):
         report.note(codes.NOT_FOR_M6ANET)
     if model.deviations is None:
-        sds, sd_scale = _spread_about((levels.means - shift) / scale - expected), scale
+        sds = _residual_sds((levels.means - shift) / scale - expected)
+        sd_scale = scale
     else:
-        sds, sd_scale = model.deviations.take(numbers), scale if plan.is_standardised else 1.0
+        sds = model.deviations.take(kmer_numbers)
+        sd_scale = scale if plan.is_standardised else 1.0
     return Events(
-        levels.positions - to_left, levels, reference_kmers, model_kmers, expected, sds, sd_scale,
-        shift, scale, signal,
-    )  # fmt: skip
+        positions=levels.positions - kmer_shift,
+        levels=levels,
+        reference_kmers=reference_kmers,
+        model_kmers=model_kmers,
+        model_means=expected,
+        model_sds=sds,
+        sd_scale=sd_scale,
+        shift=shift,
+        scale=scale,
+        signal=signal,
+    )
 
 
-def _spread_about(residuals: Floats) -> Floats:
-    """The read's own spread about the model, for each row. It stands in for missing deviations."""
+def _residual_sds(residuals: Floats) -> Floats:
+    """Return the spread of a read's levels about the model, repeated for each row.
+
+    This fills the `model_stdv` column when the pore model has no standard deviations.
+    """
     known = residuals[~np.isnan(residuals)]
     return np.full(len(residuals), centre_and_spread(known)[1] if len(known) else 0.0)

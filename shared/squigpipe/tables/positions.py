@@ -21,7 +21,8 @@ from squigpipe.values.kmers import Kmers
 from squigpipe.values.signal import Signal
 from squigpipe.values.split_reads import signal_origin
 
-_CHUNK_ROWS = 4096
+_CHUNK_ROWS = 4096  # rows computed at a time, so that a long read takes little memory
+# Every row repeats the read and contig names. A chunk holds about this many bytes of them at most.
 _CHUNK_NAME_BYTES = 1 << 20
 _DECIMALS = 3
 
@@ -31,50 +32,57 @@ class TableOptions(NamedTuple):
 
     names: tuple[str, ...]
     skip_deleted: bool = False
-    sample_rate: float | None = None  # for reads that do not tell
-    kmer: int | None = None  # the letters in the kmer column
+    sample_rate: float | None = None  # in Hz, for reads whose own sample rate is unknown
+    kmer: int | None = None  # the number of bases in the kmer column
 
 
 class PositionTable:
     """Computes the columns of `column_registry` for each position of an alignment."""
 
     def __init__(self, options: TableOptions, sequences: Sequences, report: Report) -> None:
-        self.names, self._skip_deleted = options.names, options.skip_deleted
-        self._sample_rate, self._kmer = options.sample_rate, options.kmer
+        self.names = options.names
+        self._skip_deleted = options.skip_deleted
+        self._sample_rate = options.sample_rate
+        self._kmer = options.kmer
         self.columns = {name: COLUMNS[name] for name in self.names}
         self._wanted = frozenset(self.names)
-        self._sequences, self._report = sequences, report
+        self._sequences = sequences
+        self._report = report
 
     def share(self) -> None:
-        """Open the files that its columns need, for workers."""
+        """Open the reference and basecalls for worker processes, if a column needs them."""
         if any(COLUMNS[name].needs == "letters" for name in self.names):
             self._sequences.share()
 
     def text(self, alignment: SignalAlignment, signal: Signal | None = None) -> Iterator[bytearray]:
-        """The rows as TSV. Whatever can fail does so in this call, before the first row."""
+        """Return an alignment's rows as chunks of TSV. Bad input raises before the first row."""
         if signal and self.names == LEVEL_COLUMNS:
-            return self._level_text(alignment, signal)
+            return self._default_columns_text(alignment, signal)
         return (
             format_columns(count, [(columns[name], _DECIMALS) for name in self.names])
             for count, columns in self.chunks(alignment, signal)
         )
 
-    def _level_text(self, alignment: SignalAlignment, signal: Signal) -> Iterator[bytearray]:
+    def _default_columns_text(
+        self, alignment: SignalAlignment, signal: Signal
+    ) -> Iterator[bytearray]:
+        """Yield the default columns of ss-signal as TSV, by a fast path that builds no arrays."""
         in_read = alignment.in_read_space
-        rows = signal.rows(row_cursor(alignment, in_read, self._skip_deleted), alignment.signal_end)
+        cursor = row_cursor(alignment, in_read, self._skip_deleted)
+        rows = signal.rows(cursor, alignment.signal_end)
         contig = "." if in_read else alignment.target
         prefix = to_bytes(f"{alignment.read_id}\t{contig}\t{alignment.strand}\t")
         while text := rows.text(prefix, raw.CHUNK_SIZE):
             yield text
 
     def chunks(self, alignment: SignalAlignment, signal: Signal | None = None) -> Iterator[Rows]:
-        """The rows as arrays. Whatever can fail does so in this call, before the first row."""
+        """Return an alignment's rows as chunks of arrays. Bad input raises in this call itself."""
         in_read = alignment.in_read_space
         low, high = alignment.target_start, alignment.target_end
         if in_read:
             low, high = 0, alignment.target_length
-        rate = self._rate(alignment, signal) if "dwell_ms" in self._wanted else 0.0
-        sequence = self._letters(alignment, low, high)
+        rate = self._sample_rate_of(alignment, signal) if "dwell_ms" in self._wanted else 0.0
+        sequence_columns = self._sequence_columns(alignment, low, high)
         qualities = self._qualities(alignment, low, high) if "qual" in self._wanted else None
         tails = self._polya_tails(alignment) if "polya" in self._wanted else None
         constants: dict[str, Cells] = {
@@ -87,32 +95,35 @@ class PositionTable:
 
         def generate() -> Iterator[Rows]:
             cursor = row_cursor(alignment, in_read, self._skip_deleted)
-            left = alignment.matches if self._skip_deleted else high - low
-            most = min(
-                _CHUNK_ROWS, 1 + _CHUNK_NAME_BYTES // len(alignment.read_id + alignment.target)
-            )
-            while left > 0:
-                storage, count = cursor.arrays(size := min(left, most))
-                left -= size
+            rows_left = alignment.matches if self._skip_deleted else high - low
+            name_bytes = len(alignment.read_id + alignment.target)
+            max_rows = min(_CHUNK_ROWS, 1 + _CHUNK_NAME_BYTES // name_bytes)
+            while rows_left > 0:
+                size = min(rows_left, max_rows)
+                storage, count = cursor.arrays(size)
+                rows_left -= size
                 indices, starts, ends = np.frombuffer(storage, np.int64).reshape(3, size)[:, :count]
                 columns = {
-                    **constants, "kmer_idx": indices, "start_raw_idx": starts, "end_raw_idx": ends
-                }  # fmt: skip
+                    **constants,
+                    "kmer_idx": indices,
+                    "start_raw_idx": starts,
+                    "end_raw_idx": ends,
+                }
                 if "dwell" in self._wanted or rate:
                     self._add_dwells(columns, starts, ends, rate)
-                for name, (kmers, k) in sequence.items():
-                    columns[name] = _whole_words(kmers.words(indices, k, 0))
+                for name, (kmers, k) in sequence_columns.items():
+                    columns[name] = _blank_partial_kmers(kmers.words(indices, k, 0))
                 if qualities is not None:
                     columns["qual"] = qualities[indices - low]
                 if "polya" in self._wanted:
-                    columns["polya"] = _inside(starts, ends, tails)
+                    columns["polya"] = _flag_rows_in_ranges(starts, ends, tails)
                 if signal:
                     self._add_levels(columns, signal, starts, ends)
                 yield count, columns
 
         return generate()
 
-    def _rate(self, alignment: SignalAlignment, signal: Signal | None) -> float:
+    def _sample_rate_of(self, alignment: SignalAlignment, signal: Signal | None) -> float:
         if signal:
             return signal.rate
         if rate := fields.sample_rate(alignment.record, self._sample_rate, self._report):
@@ -120,7 +131,7 @@ class PositionTable:
         raise record_error(codes.NO_SAMPLE_RATE)
 
     def _polya_tails(self, alignment: SignalAlignment) -> NDArray[np.int64] | None:
-        """The first and last sample of each part of the tail; None if the record does not say."""
+        """Return the sample range of each part of the poly(A) tail; None without a `pa` tag."""
         record = alignment.record
         if not record or "pa" not in record.tags:
             self._report.note(codes.NO_POLYA)
@@ -131,24 +142,26 @@ class PositionTable:
                 codes.BAD_FIELD, "pa", "an anchor and one or two ranges", values.tolist()[:9]
             )
         tails = values[1:].reshape(-1, 2)
-        found: NDArray[np.int64] = tails[tails.min(axis=1) >= 0].astype(np.int64)
-        found += signal_origin(alignment) or 0
-        return found
+        ranges: NDArray[np.int64] = tails[tails.min(axis=1) >= 0].astype(np.int64)
+        ranges += signal_origin(alignment) or 0
+        return ranges
 
-    def _letters(
+    def _sequence_columns(
         self, alignment: SignalAlignment, low: int, high: int
     ) -> dict[str, tuple[Kmers, int]]:
-        """For each column of letters, the plus strand's and how many a row has."""
-        sequences, found = self._sequences, {}
+        """Return the plus strand's k-mers and their length, for the `base` and `kmer` columns."""
+        sequences = self._sequences
+        columns = {}
         if self._wanted & {"base", "kmer"} or ("qual" in self._wanted and alignment.in_read_space):
             sequences.check(alignment, self._report)
         for name in self._wanted & {"base", "kmer"}:
             k = (self._kmer or sequences.kmer_length(alignment)) if name == "kmer" else 1
             sequence = partial(sequences.sequence, alignment)
-            found[name] = Kmers.along(sequence, [(low, high)], minus=False, flank=k), k
-        return found
+            columns[name] = Kmers.along(sequence, [(low, high)], minus=False, flank=k), k
+        return columns
 
     def _qualities(self, alignment: SignalAlignment, low: int, high: int) -> NDArray[np.int64]:
+        """Return the Phred quality at each position from `low` to `high`; -1 where unknown."""
         text = np.frombuffer(self._sequences.qualities(alignment, low, high), np.uint8)
         return np.maximum(text.astype(np.int64) - 33, -1)
 
@@ -179,10 +192,10 @@ class PositionTable:
             columns["samples"] = sample_lists(signal, starts, ends)
 
 
-def _inside(
+def _flag_rows_in_ranges(
     starts: NDArray[np.int64], ends: NDArray[np.int64], ranges: NDArray[np.int64] | None
 ) -> NDArray[np.int64]:
-    """1 for each row whose middle sample lies in one of the ranges, 0 otherwise, -1 if unknown."""
+    """Return 1 for each row whose middle sample is in a range, 0 if it is not, -1 if unknown."""
     if ranges is None:
         return np.full(len(starts), -1)
     middles = (starts + ends)[:, None] // 2
@@ -190,14 +203,15 @@ def _inside(
     return np.where(starts < 0, -1, inside)
 
 
-def _whole_words(words: NDArray[np.bytes_]) -> NDArray[np.bytes_]:
-    """A k-mer that runs off the end is no k-mer."""
-    words[words.view(np.uint8)[words.itemsize - 1 :: words.itemsize] == 0] = b""
-    return words
+def _blank_partial_kmers(kmers: NDArray[np.bytes_]) -> NDArray[np.bytes_]:
+    """Replace each k-mer that runs off the end of its sequence with an empty string, in place."""
+    last_bases = kmers.view(np.uint8)[kmers.itemsize - 1 :: kmers.itemsize]
+    kmers[last_bases == 0] = b""
+    return kmers
 
 
 def sample_lists(signal: Signal, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> Lists:
-    """The samples of each row, as a column."""
+    """Return a column in which each row holds the list of its signal samples."""
     last = max(int(ends.max()), 0)
     first = int(starts.min(where=starts >= 0, initial=last))
     bounds = np.stack((starts, ends), axis=1)

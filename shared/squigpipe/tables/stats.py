@@ -1,4 +1,4 @@
-"""Totals and the distribution of dwells, in constant memory."""
+"""The totals and the dwell distribution that ss-stats reports, gathered in constant memory."""
 
 from bisect import bisect_left
 from collections import Counter
@@ -13,13 +13,13 @@ from squigpipe.formats.sam import fields, mv_tags
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import record_name
 
-# Dwells are counted exactly below this, and as this from here up.
+# The last bin of the dwell histogram, in samples. Longer dwells are counted in this bin too.
 DWELL_CAP = 1 << 16
 QUANTILES = (5, 25, 50, 75, 95, 99)
 
 
 class ReadStats(NamedTuple):
-    """The figures of one alignment, in the order of their columns."""
+    """The statistics of one alignment. The fields are the columns of the per-read table."""
 
     read_id: str
     signal_id: str
@@ -36,42 +36,48 @@ class ReadStats(NamedTuple):
     bases_per_second: float | None
 
 
-def _ratio(part: float, whole: float, digits: int = 6) -> float | None:
-    return round(part / whole, digits) if whole else None
+def _ratio(part: float, whole: float, decimals: int = 6) -> float | None:
+    return round(part / whole, decimals) if whole else None
 
 
 class Statistics:
-    """Adds up alignments in whole numbers, so that their order does not matter."""
+    """Totals over alignments. All sums are integers, so the order of the input does not matter."""
 
     def __init__(self, sample_rate: float | None) -> None:
-        """`sample_rate` serves the reads that do not tell theirs."""
+        """Start from zero. `sample_rate`, in Hz, is used for reads whose own rate is unknown."""
         self._default_rate = sample_rate
-        self._histogram = bytearray(8 * (DWELL_CAP + 1))  # 64 bits for each dwell
+        self._histogram = bytearray(8 * (DWELL_CAP + 1))  # a 64-bit count for each dwell
         self._totals: Counter[str] = Counter()
         self._strides: Counter[int] = Counter()
-        self._timed_samples: Counter[float] = Counter()  # by sample rate
-        self._longest = 0
+        self._samples_by_rate: Counter[float] = Counter()
+        self._max_dwell = 0
 
     def take(self) -> "Statistics":
-        """Hand over what has been added, and add from nothing again."""
-        taken, used = copy(self), 8 * (min(self._longest, DWELL_CAP) + 1)
-        taken._histogram, self._histogram[:used] = self._histogram[:used], bytes(used)
-        self._totals, self._strides, self._timed_samples = Counter(), Counter(), Counter()
-        self._longest = 0
+        """Return the totals so far as a new object, and reset this object to zero."""
+        taken = copy(self)
+        used_bytes = 8 * (min(self._max_dwell, DWELL_CAP) + 1)
+        taken._histogram = self._histogram[:used_bytes]
+        self._histogram[:used_bytes] = bytes(used_bytes)
+        self._totals = Counter()
+        self._strides = Counter()
+        self._samples_by_rate = Counter()
+        self._max_dwell = 0
         return taken
 
     def merge(self, other: "Statistics") -> None:
         add_counts(other._histogram, self._histogram)
         self._totals.update(other._totals)
         self._strides.update(other._strides)
-        self._timed_samples.update(other._timed_samples)
-        self._longest = max(self._longest, other._longest)
+        self._samples_by_rate.update(other._samples_by_rate)
+        self._max_dwell = max(self._max_dwell, other._max_dwell)
 
     def add(self, alignment: SignalAlignment, report: Report) -> ReadStats:
-        inserted, longest = count_dwells(alignment.operations, self._histogram)
+        """Add an alignment to the totals, and return its own statistics."""
+        inserted, max_dwell = count_dwells(alignment.operations, self._histogram)
         samples = alignment.signal_end - alignment.signal_start
         deleted = alignment.target_end - alignment.target_start - alignment.matches
-        record, name = alignment.record, record_name(alignment)
+        record = alignment.record
+        name = record_name(alignment)
         stride = mv_tags.stride_of(record) if record and mv_tags.is_from_moves(alignment) else None
         rate = fields.sample_rate(record, self._default_rate, report)
         seconds = (samples - inserted) / rate if rate else 0.0
@@ -88,36 +94,56 @@ class Statistics:
         if stride:
             self._strides[stride] += 1
         if rate:
-            self._timed_samples[rate] += samples - inserted
-        self._longest = max(self._longest, longest)
+            self._samples_by_rate[rate] += samples - inserted
+        self._max_dwell = max(self._max_dwell, max_dwell)
+        contig = None if alignment.in_read_space else alignment.target
+        molecule = "RNA" if alignment.rna else "DNA"
+        mean_dwell = round((samples - inserted) / alignment.matches, 3)
+        bases_per_second = _ratio(alignment.matches, seconds, 3)
+        # This runs for every read, and positional arguments are faster than keywords.
         return ReadStats(
-            name, alignment.signal_id, None if alignment.in_read_space else alignment.target,
-            alignment.strand, "RNA" if alignment.rna else "DNA", stride, alignment.matches, deleted,
-            samples, inserted, round((samples - inserted) / alignment.matches, 3), longest,
-            _ratio(alignment.matches, seconds, 3),
-        )  # fmt: skip
+            name,
+            alignment.signal_id,
+            contig,
+            alignment.strand,
+            molecule,
+            stride,
+            alignment.matches,
+            deleted,
+            samples,
+            inserted,
+            mean_dwell,
+            max_dwell,
+            bases_per_second,
+        )
 
     def add_message(self, report: Report) -> None:
-        if len(rates := sorted(self._timed_samples)) > 1:
-            report.add_message(
-                f"dwells count samples, at {' and '.join(f'{x:g}' for x in rates)} Hz"
-            )
+        """Tell the user if the reads have several sample rates, since dwells count samples."""
+        if len(self._samples_by_rate) > 1:
+            rates = " and ".join(f"{rate:g}" for rate in sorted(self._samples_by_rate))
+            report.add_message(f"dwells count samples, at {rates} Hz")
 
     def histogram(self) -> dict[int, int]:
-        """How many positions have each dwell."""
+        """Return the number of positions that have each dwell, in order of dwell."""
         counts = memoryview(self._histogram).cast("Q")
         return {dwell: count for dwell, count in enumerate(counts) if count}
 
     def figures(self, skipped: dict[str, int]) -> dict[str, Any]:
-        """All the totals by name, as they are written in JSON. `skipped` counts by reason."""
-        totals, histogram = self._totals, self.histogram()
-        dwells, reached = list(histogram), list(accumulate(histogram.values()))
-        seconds = fsum(samples / rate for rate, samples in self._timed_samples.items())
-        # By nearest rank, so that each quantile is a dwell that occurs.
-        quantiles = {
-            str(percent): dwells[bisect_left(reached, ceil(reached[-1] * percent / 100))]
-            for percent in (QUANTILES if dwells else ())
-        }
+        """Return the totals as ss-stats writes them in JSON.
+
+        `skipped` gives the number of records that were skipped for each reason.
+        """
+        totals = self._totals
+        histogram = self.histogram()
+        dwells = list(histogram)
+        cumulative_counts = list(accumulate(histogram.values()))
+        seconds = fsum(samples / rate for rate, samples in self._samples_by_rate.items())
+        # Quantiles use the nearest-rank method, so each is a dwell that occurs in the data.
+        quantiles = {}
+        if dwells:
+            for percent in QUANTILES:
+                rank = ceil(cumulative_counts[-1] * percent / 100)
+                quantiles[str(percent)] = dwells[bisect_left(cumulative_counts, rank)]
         return {
             "reads": totals["reads"],
             "split_reads": totals["split"],
@@ -135,7 +161,7 @@ class Statistics:
             "dwell": {
                 "mean": _ratio(totals["samples"] - totals["inserted"], totals["bases"], 3),
                 "min": dwells[0] if dwells else None,
-                "max": self._longest or None,
+                "max": self._max_dwell or None,
                 "quantiles": quantiles,
                 "histogram": {str(dwell): count for dwell, count in histogram.items()},
             },

@@ -1,4 +1,4 @@
-"""Statistics as text for people, and as a row for each read."""
+"""The text output of ss-stats: an overview for people to read, and a TSV row for each read."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,23 +6,23 @@ from typing import Any
 from squigpipe.base.names import to_bytes
 from squigpipe.tables.stats import DWELL_CAP, ReadStats
 
-_BAR_WIDTH = 40
+_BAR_WIDTH = 40  # characters in the longest bar of the histogram
 
 
 def read_row(stats: ReadStats) -> bytes:
-    return to_bytes("\t".join(map(_text, stats)) + "\n")
+    return to_bytes("\t".join(map(_text_or_dot, stats)) + "\n")
 
 
 def overview(figures: dict[str, Any], histogram: dict[int, int]) -> bytes:
-    """One figure to a line, and a bar for each doubling of the dwell."""
-    return "".join(line + "\n" for line in _lines(figures, histogram)).encode()
+    """Return the totals as text, then a histogram of dwells whose bins double in width."""
+    return "".join(line + "\n" for line in _overview_lines(figures, histogram)).encode()
 
 
-def _text(value: object) -> str:
+def _text_or_dot(value: object) -> str:
     return "." if value is None else str(value)
 
 
-def _lines(totals: dict[str, Any], histogram: dict[int, int]) -> Iterator[str]:
+def _overview_lines(totals: dict[str, Any], histogram: dict[int, int]) -> Iterator[str]:
     dwell = totals["dwell"]
     figures = {name: value for name, value in totals.items() if name != "dwell"}
     figures |= {f"dwell_{name}": dwell[name] for name in ("mean", "min", "max")}
@@ -30,14 +30,15 @@ def _lines(totals: dict[str, Any], histogram: dict[int, int]) -> Iterator[str]:
     for name, value in figures.items():
         if isinstance(value, dict):
             value = ", ".join(f"{key}: {count}" for key, count in value.items()) or None
-        yield f"{name:<20}{_text(value)}"
-    doublings: dict[int, int] = {}
+        yield f"{name:<20}{_text_or_dot(value)}"
+    log2_bins: dict[int, int] = {}
     for samples, count in histogram.items():
-        doublings[samples.bit_length()] = doublings.get(samples.bit_length(), 0) + count
-    if doublings:
+        log2_bins[samples.bit_length()] = log2_bins.get(samples.bit_length(), 0) + count
+    if log2_bins:
         yield from ("", f"{'dwell (samples)':<20}{'bases':>12}")
-        for bits in range(min(doublings), max(doublings) + 1):
-            low, count = 1 << bits - 1, doublings.get(bits, 0)
+        for bits in range(min(log2_bins), max(log2_bins) + 1):
+            low = 1 << (bits - 1)
+            count = log2_bins.get(bits, 0)
             label = f"{low}+" if low == DWELL_CAP else f"{low}-{2 * low - 1}"
-            bar = "#" * round(_BAR_WIDTH * count / max(doublings.values()))
+            bar = "#" * round(_BAR_WIDTH * count / max(log2_bins.values()))
             yield f"{label:<20}{count:>12}  {bar}".rstrip()

@@ -1,4 +1,4 @@
-"""Listing findings. They come from the readers' own checks, which here stop nothing."""
+"""The findings of ss-validate. The readers' usual checks run, but an error does not stop them."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,13 +14,16 @@ from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import is_unplaced, record_name
 
-_NOTHING_TO_CHECK = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
-# The names of its sums in the tally.
-_RECORDS, _UNTAGGED, _ERRORS, _WARNINGS = "record", "untagged", "error", "warning"
+_UNTAGGED_CODES = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
+# Keys of the counts in the tally. All but "untagged" are also printed, so they are singular nouns.
+_RECORDS = "record"
+_UNTAGGED = "untagged"
+_ERRORS = "error"
+_WARNINGS = "warning"
 
 
 class SubreadClaim(NamedTuple):
-    """The samples of its parent that a subread says are its own."""
+    """The range of samples that a subread occupies in the signal of its parent read."""
 
     parent: str
     name: str
@@ -36,52 +39,62 @@ class Findings(Report):
         super().__init__()
         self._strict = strict
         self._pending: list[bytes | SubreadClaim] = []
-        self._claims: DiskMap[SubreadClaim] = DiskMap()  # by parent
+        self._claims: DiskMap[SubreadClaim] = DiskMap()  # keyed by the parent read's id
         self.further_check: Callable[[SignalAlignment], object] | None = None
 
     @property
     def kernel_errors(self) -> int:
-        """How many of the findings in the tally make a record invalid."""
+        """The number of errors so far. With --strict, warnings count as errors too."""
         sums = self.tally.sums
-        return sums[_ERRORS] + sums[_WARNINGS] * self._strict
+        if self._strict:
+            return sums[_ERRORS] + sums[_WARNINGS]
+        return sums[_ERRORS]
 
     def close(self) -> None:
         self._claims.close()
 
     def take_pending(self) -> list[bytes | SubreadClaim]:
-        """What the checks have given since the last call, for `text_of` in the main process."""
-        pending, self._pending = self._pending, []
+        """Return and clear the pending lines and subread ranges, for `text_of` to write out."""
+        pending = self._pending
+        self._pending = []
         return pending
 
     def text_of(self, pending: list[bytes | SubreadClaim]) -> bytes:
-        """The lines of findings. Claims are judged here, where all of them come in order."""
-        return b"".join(x if isinstance(x, bytes) else self._judge(x) for x in pending)
+        """Return the text of pending findings, with a line for each subread that overlaps another.
 
-    def _judge(self, claim: SubreadClaim) -> bytes:
+        This runs in the main process, since only that sees all the subreads, in input order.
+        """
+        return b"".join(
+            piece if isinstance(piece, bytes) else self._check_overlap(piece) for piece in pending
+        )
+
+    def _check_overlap(self, claim: SubreadClaim) -> bytes:
+        """Return a finding's line if a subread overlaps an earlier one of its parent, or b""."""
         siblings = self._claims.get(claim.parent)
-        if any(x[:4] == claim[:4] for x in siblings):  # another record of the same subread
+        # A claim that differs only in its location comes from another record of the same subread.
+        if any(other[:4] == claim[:4] for other in siblings):
             return b""
         self._claims.add(claim.parent, claim)
         for other in siblings:
             start, end = max(claim.start, other.start), min(claim.end, other.end)
             if other.name != claim.name and start < end:
-                found = finding(
+                overlap = finding(
                     codes.SUBREADS_OVERLAP, other.name, claim.name, claim.parent, start, end
                 )
-                return self._line(found, claim.location)
+                return self._count_and_format(overlap, claim.location)
         return b""
 
-    def add(self, found: Finding, location: Location | None = None) -> None:
-        self._pending.append(self._line(found, location or self.locate()))
+    def add(self, problem: Finding, location: Location | None = None) -> None:
+        self._pending.append(self._count_and_format(problem, location or self.locate()))
 
-    def _line(self, found: Finding, location: Location) -> bytes:
-        """Count the finding, and word it."""
-        file, place, read_id = location
-        grade = _WARNINGS if found.code.severity is Severity.WARNING else _ERRORS
-        self.tally.sums[grade] += 1
-        number = place.rpartition(" ")[2]
+    def _count_and_format(self, problem: Finding, location: Location) -> bytes:
+        """Count a finding in the tally, and return its line of output."""
+        file, line_or_record, read_id = location
+        severity = _WARNINGS if problem.code.severity is Severity.WARNING else _ERRORS
+        self.tally.sums[severity] += 1
+        number = line_or_record.rpartition(" ")[2]
         where = printable(f"{file}:{number}" if number else file)
-        columns = where, printable(read_id) or ".", grade, found.code.name, found.message
+        columns = where, printable(read_id) or ".", severity, problem.code.name, problem.message
         return to_bytes("\t".join(columns) + "\n")
 
     def note(self, code: Code, *values: object) -> None:
@@ -92,22 +105,22 @@ class Findings(Report):
     def reject(self, error: RecordError) -> None:
         if error.fatal:
             raise error.at(self.locate())
-        for found in error.findings:
-            self.add(found)
+        for problem in error.findings:
+            self.add(problem)
         if self._may_be_cut(error.findings[0].code):
             raise self._cut(error.code).at(self.locate())
 
     def add_broken_file(self, error: RecordError) -> None:
-        """List the error that ended a file."""
-        for found in error.findings:
-            self.add(found, error.location)
+        """List the findings of an error that made the rest of a file unreadable."""
+        for problem in error.findings:
+            self.add(problem, error.location)
         self.add_message(str(error))
 
     def check(self, reader: Reader[Any], item: Any) -> None:
-        """Check every alignment that the item holds; a SAM record has one for each tag family."""
+        """Check every alignment in a record. SAM may have several, such as both `mv` and `ss`."""
         self.tally.sums[_RECORDS] += 1
         if not isinstance(reader, SamReader):
-            self._try(reader.decode, item)
+            self._check_alignment(reader.decode, item)
             return
         try:
             record = reader.record(item)
@@ -119,21 +132,23 @@ class Findings(Report):
         if not present or reader.choices.use != "auto":
             present = [reader.decoder_for(record)]
         for decoder in present:
-            self._try(decoder.decode_any, record)
+            self._check_alignment(decoder.decode_any, record)
 
     def count_fast(self, alignments: list[SignalAlignment]) -> tuple[()]:
-        """Take records that have passed every check by being plain."""
+        """Count records that the fast path decoded. It takes only valid ones, so none is listed."""
         self.tally.sums[_RECORDS] += len(alignments)
         return ()
 
-    def _try(self, decode: Callable[[Any], SignalAlignment], item: Any) -> None:
+    def _check_alignment(self, decode: Callable[[Any], SignalAlignment], item: Any) -> None:
+        """Decode one alignment, and list its errors instead of raising them."""
         try:
             alignment = decode(item)
             self._add_claim(alignment)
             if self.further_check:
                 self.further_check(alignment)
         except Skipped as skipped:
-            self.tally.sums[_UNTAGGED] += skipped.code in _NOTHING_TO_CHECK
+            if skipped.code in _UNTAGGED_CODES:
+                self.tally.sums[_UNTAGGED] += 1
             self.skip(skipped.code)
             if skipped.code is codes.SIGNAL_MISSING:
                 self.add(finding(codes.SIGNAL_MISSING))
@@ -141,6 +156,7 @@ class Findings(Report):
             self.reject(error)
 
     def _add_claim(self, alignment: SignalAlignment) -> None:
+        """If the alignment is of a subread, queue its range of samples for the overlap check."""
         if not alignment.tags:
             return
         name = record_name(alignment)
@@ -149,14 +165,15 @@ class Findings(Report):
             self._pending.append(SubreadClaim(alignment.signal_id, name, *samples, self.locate()))
 
     def progress(self) -> tuple[int, int]:
-        """How many records so far had something to check, and how many had nothing."""
+        """Return how many records so far had an alignment to check, and how many had none."""
         sums = self.tally.sums
         return sums[_RECORDS] - sums[_UNTAGGED], sums[_UNTAGGED]
 
     def end_file(self, name: str, progress_before: tuple[int, int]) -> None:
         """Warn about a file that had records, but nothing to check in any of them."""
         checked, untagged = self.progress()
-        if checked == progress_before[0] and untagged > progress_before[1]:
+        checked_before, untagged_before = progress_before
+        if checked == checked_before and untagged > untagged_before:
             self.add(finding(codes.NOTHING_TO_CHECK), Location(name))
 
     def summary_line(self, skipped: str = "") -> str:
