@@ -1,1 +1,1 @@
-"""The public names, which docs/python.md describes."""
+"""The public Python functions and classes, which docs/python.md describes."""

@@ -1,7 +1,8 @@
-"""The alignments that a caller hands to a function, as the feed that a command would have.
+"""Converting the arguments of the public functions to the inputs that the commands use.
 
-`read` decodes a SAM record without knowing the job. A command knows it: the signal files may say
-that the read is RNA, and refinement prefers `mv` to `ss`. So such a record is decoded again here.
+Alignments become a `Feed`. `read` decodes a SAM record without knowing what it will be used for,
+but a command does know: the signal files may say that the read is RNA, and refinement prefers `mv`
+to `ss`. So an alignment that came from SAM is decoded again here, as the command would do it.
 """
 
 import os
@@ -25,94 +26,116 @@ if TYPE_CHECKING:
     from squigpipe.refinement.sources import Sources
 
 Alignments = Iterable[SignalAlignment] | SignalAlignment
+Path = str | os.PathLike[str]
+Paths = Path | Iterable[Path]
 
 
-class Origin(NamedTuple):
+class SourceRecord(NamedTuple):
     """The SAM record that an alignment was read from."""
 
     reader: SamReader
     item: bytes
 
 
-def each_of(given: Alignments) -> Iterator[SignalAlignment]:
-    """A generator is checked when its turn comes, as an earlier argument may be the same one."""
-    if isinstance(given, str | os.PathLike):
-        raise UsageError(f"expected alignments, such as squigpipe.read({os.fspath(given)!r})")
-    if isinstance(given, GeneratorType) and given.gi_frame is None:
+def as_paths(paths: Paths) -> list[str]:
+    """Return one path, or several, as a list of strings."""
+    if isinstance(paths, str | os.PathLike):
+        return [os.fspath(paths)]
+    return [os.fspath(path) for path in paths]
+
+
+def iter_alignments(argument: Alignments) -> Iterator[SignalAlignment]:
+    """Yield the alignments of an argument. Raises UsageError for other types or a spent generator.
+
+    The checks run only when iteration starts, since the same generator may also have been passed
+    as an earlier argument, and be used up by then.
+    """
+    if isinstance(argument, str | os.PathLike):
+        raise UsageError(f"expected alignments, such as squigpipe.read({os.fspath(argument)!r})")
+    if isinstance(argument, GeneratorType) and argument.gi_frame is None:
         raise UsageError("this generator is used up; make it again, or keep a list() of it")
-    # Not `yield from`, which would close the caller's generator if the job ends early.
-    for alignment in [given] if isinstance(given, SignalAlignment) else given:
+    # `yield from` is avoided, since it would close the caller's generator if we stop early.
+    for alignment in [argument] if isinstance(argument, SignalAlignment) else argument:
         if not isinstance(alignment, SignalAlignment):
             raise UsageError(f"expected alignments, but one is a {type(alignment).__name__}")
         yield alignment
 
 
 def with_record(alignment: SignalAlignment) -> SignalAlignment:
-    """The alignment as it is, with the record that a command would check it by."""
-    origin: Origin | PartOrigin | None = alignment._origin
+    """Return the alignment with its SAM record attached, if it has one, for checks to use."""
+    origin: SourceRecord | PartOrigin | None = alignment._origin
     if isinstance(origin, PartOrigin):
         origin = origin.read.alignment._origin
     return alignment._replace(record=origin.reader.record(origin.item)) if origin else alignment
 
 
-class _Caller:
-    """Stands in for the reader of a file. Its items are the caller's reads."""
+class _ArgumentReader:
+    """Takes the role of a file's reader in a `Feed`, for alignments passed in from Python."""
 
     def __init__(self, report: Report, choices: dict[str, Any]) -> None:
-        self.report, self._choices = report, choices
-        self._readers: dict[SamReader, SamReader] = {}  # with the job's choices, by the original
+        self.report = report
+        self._choices = choices
+        # For each reader that `read` used, a copy with this function's decoding choices.
+        self._readers: dict[SamReader, SamReader] = {}
 
     def location(self, item: WholeRead, number: int) -> Location:
         return Location(read_id=item.alignment.read_id)
 
     def decode(self, item: SignalAlignment) -> SignalAlignment:
-        origin: Origin | None = item._origin
+        """Decode an alignment again from its SAM record. Any other alignment is returned as is."""
+        origin: SourceRecord | None = item._origin
         if origin is None:
             return item
         if not (reader := self._readers.get(origin.reader)):
             choices = origin.reader.choices._replace(**self._choices)
-            reader = self._readers[origin.reader] = origin.reader.with_choices(choices, self.report)
+            reader = origin.reader.with_choices(choices, self.report)
+            self._readers[origin.reader] = reader
         if item.in_read_space:
             return reader.decode(origin.item)
         return Realigner().place(reader, reader.record(origin.item))
 
 
 def reads_of(
-    given: Alignments, report: Report, on_beside: Callable[[WholeRead], object] = id
+    argument: Alignments, report: Report, beside: list[WholeRead] | None = None
 ) -> Iterator[WholeRead]:
-    """Yield the whole reads. Those that only lie beside a region go to `on_beside`."""
+    """Yield the uncropped reads behind a caller's alignments.
+
+    A read that lies near a region but overlaps none is not yielded. It is appended to `beside`,
+    if that list is given.
+    """
     is_empty = True
-    for read in whole_reads(given, each_of(given), report):
+    for read in whole_reads(argument, iter_alignments(argument), report):
         is_empty = False
-        if read.is_beside:
-            on_beside(read)
-        else:
+        if not read.is_beside_region:
             yield read
-    if is_empty and isinstance(given, Iterator):
+        elif beside is not None:
+            beside.append(read)
+    if is_empty and isinstance(argument, Iterator):
         report.add_message("an iterator gave no alignment; if there should be some, it is used up")
 
 
 def reads_and_regions(
     arguments: list[Alignments], report: Report, with_beside: bool
 ) -> tuple[list[Iterator[WholeRead]], Regions | None]:
-    """Return the reads of each argument, and the regions, for a job that needs those first.
+    """Return the uncropped reads of each argument, and all the regions they were cropped to.
 
-    A list tells all its regions. Of an iterator only the first read can be looked at.
+    The regions are needed before any read is processed. A list is searched in full for them, but
+    an iterator's regions come from its first read. `with_beside` adds the reads near a region.
     """
 
-    def all_reads(given: Alignments) -> Iterator[WholeRead]:
+    def all_reads(argument: Alignments) -> Iterator[WholeRead]:
         beside: list[WholeRead] = []
-        yield from reads_of(given, report, beside.append if with_beside else id)
+        yield from reads_of(argument, report, beside if with_beside else None)
         yield from beside
 
-    def checked(reads: Iterator[WholeRead], is_listed: bool) -> Iterator[WholeRead]:
+    def checked(reads: Iterator[WholeRead], is_sequence: bool) -> Iterator[WholeRead]:
         for read in reads:
             if not read.regions:
                 if regions:
                     report.add_message(
                         "only some reads were cropped, and their regions apply to all"
                     )
-            elif not is_listed and (read.lacks_parts or not _covers(regions, read.regions)):
+            elif not is_sequence and (read.lacks_parts or not _covers(regions, read.regions)):
                 raise UsageError(
                     "an iterator's alignments must all be cropped to the same regions; "
                     "give read all the regions at once, or give a list() of the alignments"
@@ -120,21 +143,25 @@ def reads_and_regions(
             yield read
 
     streams = []
-    found: list[Regions] = []
-    for index, given in enumerate(arguments):
-        reads = all_reads(given)
-        if isinstance(given, Iterator) and any(given is other for other in arguments[:index]):
-            streams.append(reads)  # it will be found used up when its turn comes
+    region_sets: list[Regions] = []
+    for index, argument in enumerate(arguments):
+        reads = all_reads(argument)
+        if isinstance(argument, Iterator) and any(argument is other for other in arguments[:index]):
+            streams.append(reads)  # a repeated iterator is reported as used up when it is read
             continue
-        is_listed = isinstance(given, Sequence | SignalAlignment)
-        first = list(reads if is_listed else islice(reads, 1))
-        found += filter(None, (read.regions if is_listed else read.requested for read in first))
-        streams.append(checked(chain(first, reads), is_listed))
-    regions = Regions(chain.from_iterable(x.intervals() for x in found)) if found else None
+        is_sequence = isinstance(argument, Sequence | SignalAlignment)
+        previewed = list(reads if is_sequence else islice(reads, 1))
+        for read in previewed:
+            if read_regions := (read.regions if is_sequence else read.requested):
+                region_sets.append(read_regions)
+        streams.append(checked(chain(previewed, reads), is_sequence))
+    intervals = chain.from_iterable(region_set.intervals() for region_set in region_sets)
+    regions = Regions(intervals) if region_sets else None
     return streams, regions
 
 
 def _covers(outer: Regions | None, inner: Regions) -> bool:
+    """True if every interval of `inner` lies wholly inside an interval of `outer`."""
     return outer is not None and all(
         any(low <= start and stop <= high for low, high in outer.overlapping(contig, start, stop))
         for contig, start, stop in inner.intervals()
@@ -145,24 +172,28 @@ def feed_of(
     reads: Iterable[WholeRead],
     sources: "Sources",
     report: Report,
-    check: Callable[[SignalAlignment], object] = id,
+    check: Callable[[SignalAlignment], object] | None = None,
     current: CurrentRegions | None = None,
     **choices: Any,
 ) -> Feed:
-    """Return a feed of whole alignments. `current` follows it from one read to the next.
+    """Return a `Feed` of the reads' uncropped alignments.
 
-    `check` may refuse an alignment, and `choices` are the job's own `ReadChoices`.
+    `check` is called on each alignment, and may raise. `current` is set to the regions of each read
+    in turn. `choices` replace fields of the `ReadChoices` with which SAM records are decoded again.
     """
     reference = sources.sequences.reference
     choices |= {"reference": reference, "is_rna_by_signal": sources.store.is_rna}
-    choices |= {"min_mapq": 0, "also": fields.SECONDARY | fields.SUPPLEMENTARY}  # `read` chose
-    caller: Any = _Caller(report, choices)
+    # `read` has already filtered by mapping quality and flags, so no record is filtered here.
+    choices |= {"min_mapq": 0, "also": fields.SECONDARY | fields.SUPPLEMENTARY}
+    argument_reader: Any = _ArgumentReader(report, choices)
 
     def decode(reader: Reader[Any], read: WholeRead) -> SignalAlignment:
-        check(alignment := reader.decode(read.alignment))
+        alignment = reader.decode(read.alignment)
+        if check:
+            check(alignment)
         if current:
             current.move_to(read._replace(alignment=alignment))
         return alignment
 
-    batches: Batches = (Batch(caller, [read], [0]) for read in reads)
+    batches: Batches = (Batch(argument_reader, [read], [0]) for read in reads)
     return Feed(batches, decode, report)

@@ -1,13 +1,13 @@
-"""Training a caller for a modification, and calling it in each read."""
+"""The public functions that train a caller for a base modification, and call it in reads."""
 
 import os
 
+from squigpipe.api.arguments import Alignments, Path, Paths, as_paths, feed_of, reads_of
 from squigpipe.api.cropping import CurrentRegions
-from squigpipe.api.arguments import Alignments, feed_of, reads_of
 from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, sources_of
 from squigpipe.api.tables import Table, joined_rows
-from squigpipe.api.telling import Path, Paths, as_paths, tell
+from squigpipe.api.telling import emit_report
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
 from squigpipe.calls.calling import CALL_COLUMNS, ModificationCaller
@@ -23,11 +23,12 @@ from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.targets import Motif
 
 
-def _refined(
+def _feed_with_reference(
     alignments: Alignments, sources: Sources, report: Report, current: CurrentRegions
 ) -> Feed:
+    """Return a feed of the alignments. Raises if `Signals` was opened without a reference."""
     if not sources.sequences.reference:
-        raise UsageError("modifications need the letters; give Signals a reference")
+        raise UsageError("modifications need the bases; give Signals a reference")
     return feed_of(reads_of(alignments, report), sources, report, current=current)
 
 
@@ -41,7 +42,28 @@ def train_modification(
     bed: Paths | None = None,
     code: str | int | None = None,
 ) -> Modification:
-    """The caller that `ss-train` learns from these refined reads, for a motif or known sites."""
+    """Train a caller for one base modification, as `ss-train` does.
+
+    Both samples must have been refined in reference space, with the same pore model. Every
+    targeted base in `alignments` is taken to be modified. Give either `motif` or `bed`.
+
+    Args:
+        alignments: Refined reads that have the modification.
+        signals: The raw signal of both samples, opened with a `reference`.
+        model: The pore model that the reads were refined with, or its path.
+        control: Refined reads that lack the modification.
+        motif: IUPAC codes and the 0-based index of the modified base, such as "CG:0" or "DRACH:2".
+        bed: One or more BED files of known sites, with strands.
+        code: The modification's SAM letter or ChEBI number, such as "m" for 5mC.
+
+    Returns:
+        A Modification, for `call_table` or `save_modification`. Its `scores` say how well it
+        tells the two samples apart.
+
+    Raises:
+        SquigpipeError: The arguments conflict, `signals` has no reference, or the reads cannot be
+            used for training.
+    """
     if (motif is None) == (bed is None):
         raise UsageError('give either motif, such as "CG:0", or bed with known sites')
     report = Report()
@@ -50,14 +72,20 @@ def train_modification(
     code = "" if code is None else checked_code(str(code))
     sources = sources_of(signals)
     current = CurrentRegions()
-    plain, treated = (_refined(side, sources, report, current) for side in (control, alignments))
-    trained = train(plain, treated, sources, marker, code, current)
-    tell(report, "train_modification")
+    unmodified = _feed_with_reference(control, sources, report, current)
+    treated = _feed_with_reference(alignments, sources, report, current)
+    trained = train(unmodified, treated, sources, marker, code, current)
+    emit_report(report, "train_modification")
     return trained
 
 
 def save_modification(modification: Modification, path: Path) -> None:
-    """Write the file that `ss-train` writes."""
+    """Write a trained caller as the JSON file of `ss-train`, for `call_table` or `ss-call`.
+
+    Args:
+        modification: The result of `train_modification`.
+        path: The file to write. It appears only when it is complete.
+    """
     with Output(os.fspath(path)) as output:
         output.write(modification_text(modification))
 
@@ -70,19 +98,37 @@ def call_table(
     *,
     motif: str | None = None,
 ) -> Table:
-    """A row for each refined read and motif, as from `ss-call`. `motif` is for a table with M."""
+    """Call a modification in each read, and return the table of `ss-call`.
+
+    Args:
+        alignments: Reads that were refined in reference space.
+        signals: Their raw signal, opened with a `reference`.
+        model: The pore model that the reads were refined with, or its path.
+        modification: The result of `train_modification`, or the path of a file from `ss-train` or
+            of a methylation model of f5c or nanopolish.
+        motif: The motif to call with a methylation model, in whose k-mers M is the modified base.
+            The default is "CG:0".
+
+    Returns:
+        A dictionary of NumPy arrays by column name, with a row for each call in each read.
+
+    Raises:
+        SquigpipeError: `signals` has no reference, or no read can be used.
+    """
     report = Report()
-    known = (
+    loaded_modification = (
         modification
         if isinstance(modification, Modification)
         else read_modification(os.fspath(modification), report)
     )
     sources = sources_of(signals)
     current = CurrentRegions()
-    feed = _refined(alignments, sources, report, current)
-    chosen = None if motif is None else Motif.parse(motif)
-    caller = ModificationCaller(known, as_model(model), chosen, sources, report, regions=current)
+    feed = _feed_with_reference(alignments, sources, report, current)
+    parsed_motif = None if motif is None else Motif.parse(motif)
+    caller = ModificationCaller(
+        loaded_modification, as_model(model), parsed_motif, sources, report, regions=current
+    )
     table = joined_rows(feed.results(caller.rows), CALL_COLUMNS)
     caller.finish(report)
-    tell(report, "call_table")
+    emit_report(report, "call_table")
     return table

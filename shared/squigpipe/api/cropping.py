@@ -1,11 +1,13 @@
-"""The whole reads behind the parts that `read(region=...)` yields.
+"""Keeping track of the whole reads behind the cropped parts that `read(region=...)` yields.
 
-A command scales, refines and tests whole reads, and applies its regions last. So each part
-remembers its read, and a job is given that read once, with the regions beside it.
+A command scales, refines and tests whole reads, and crops to its regions last. For the Python
+functions to give the same results, each part remembers its whole read. A function then processes
+that read once, together with the regions to crop it to.
 
-A command also uses reads that yield no part. One with a deletion at the region may have signal
-there after refinement, and one that ends just beside it counts in the site test. These hidden
-reads go to a job only with all the parts, since a caller's filter has had no say about them.
+A command also uses reads that yield no part, called hidden reads here. A read with a deletion at
+the region may have signal there after refinement, and a read that ends just beside the region
+counts in the site test. A function uses the hidden reads only if it is given all the parts,
+because a caller who filtered the parts had no way to filter the hidden reads.
 """
 
 from collections import defaultdict
@@ -23,33 +25,34 @@ from squigpipe.transforms.crop import parts_inside
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.regions import Regions
 
-Yielded = Generator[SignalAlignment, None, None]
+AlignmentGenerator = Generator[SignalAlignment, None, None]
 
 
 class WholeRead(NamedTuple):
-    """An alignment that is not cropped, and where its results are wanted."""
+    """An uncropped alignment, with the regions to which its results will be cropped."""
 
     alignment: SignalAlignment
-    regions: Regions | None = None  # those that it touches; None if all of it is wanted
-    requested: Regions | None = None  # all that `read` was given
-    lacks_parts: bool = False  # the caller gave only some of its parts here
+    regions: Regions | None = None  # the regions that the read overlaps; None for no cropping
+    requested: Regions | None = None  # all the regions that were passed to `read`
+    lacks_parts: bool = False  # True if the caller passed on only some of this read's parts
 
     @property
-    def is_beside(self) -> bool:
-        """True if it lies near a region and touches none."""
+    def is_beside_region(self) -> bool:
+        """True if the read lies near a requested region, but overlaps none."""
         return self.regions is not None and not self.regions.by_contig
 
 
 class Cropping:
-    """What one call of `read` or `refine` has made of its reads."""
+    """Crops the reads of one call of `read` or `refine`, and keeps those that yield no part."""
 
     def __init__(self) -> None:
         self.part_count = 0
-        self.hidden: list[tuple[int, WholeRead]] = []  # each with the number of the next part
+        # The reads that yielded no part, each with the number of parts that came before it.
+        self.hidden: list[tuple[int, WholeRead]] = []
         self.is_finished = False
 
     def parts_of(self, read: WholeRead) -> list[SignalAlignment]:
-        """Return the alignments to yield for a read. Raises Skipped if there is none."""
+        """Return a read's cropped parts. If there are none, keep the read and raise Skipped."""
         try:
             parts = parts_inside(read.alignment, read.regions)
         except Skipped:
@@ -61,13 +64,13 @@ class Cropping:
                 self.part_count += 1
         return parts
 
-    def register(self, generator: Yielded) -> Yielded:
-        """Return the generator, now known to yield every part of this cropping."""
-        _CROPPINGS[generator] = self
+    def register(self, generator: AlignmentGenerator) -> AlignmentGenerator:
+        """Record that the generator yields every part of this cropping, and return it."""
+        _CROPPING_BY_GENERATOR[generator] = self
         return generator
 
 
-_CROPPINGS: WeakKeyDictionary[Yielded, Cropping] = WeakKeyDictionary()
+_CROPPING_BY_GENERATOR: WeakKeyDictionary[AlignmentGenerator, Cropping] = WeakKeyDictionary()
 
 
 class PartOrigin(NamedTuple):
@@ -75,35 +78,36 @@ class PartOrigin(NamedTuple):
 
     read: WholeRead
     cropping: Cropping
-    number: int  # among all the parts of the cropping
+    number: int  # the part's index among all that one call of `read` or `refine` yields
     parts_in_read: int
 
 
 class CurrentRegions(Regions):
-    """The regions of the read that a job is working on, since a caller's reads may differ."""
+    """The regions of the read now being processed. Each read from a caller may have its own."""
 
     def __init__(self) -> None:
         super().__init__(())
         self.read: WholeRead
 
     def move_to(self, read: WholeRead) -> None:
+        """Switch to the regions of this read, or to its whole contig if it was not cropped."""
         self.read = read
         everywhere = {read.alignment.target: [(0, MAX_COORDINATE)]}
         self.by_contig = read.regions.by_contig if read.regions else everywhere
 
 
-class _GivenParts:
-    """Which parts of one cropping a job has had."""
+class _ReceivedParts:
+    """The cropped parts that a function has received from one call of `read` or `refine`."""
 
     def __init__(self) -> None:
         self.numbers: set[int] = set()
         self.hidden_used = 0
 
-    def is_all_of(self, cropping: Cropping) -> bool:
+    def has_all_parts_of(self, cropping: Cropping) -> bool:
         return cropping.is_finished and len(self.numbers) == cropping.part_count
 
-    def hidden_before(self, cropping: Cropping, number: int) -> Iterator[WholeRead]:
-        """Yield the hidden reads that came before this part, and have not been used yet."""
+    def take_hidden_before(self, cropping: Cropping, number: int) -> Iterator[WholeRead]:
+        """Yield the reads without parts that came before part `number`, each only once."""
         hidden = cropping.hidden
         while self.hidden_used < len(hidden) and hidden[self.hidden_used][0] <= number:
             self.hidden_used += 1
@@ -111,45 +115,57 @@ class _GivenParts:
 
 
 def whole_reads(
-    given: object, alignments: Iterable[SignalAlignment], report: Report
+    argument: object, alignments: Iterable[SignalAlignment], report: Report
 ) -> Iterator[WholeRead]:
-    """Yield the reads of `alignments`, which are the items of the caller's argument `given`.
+    """Yield the uncropped read behind each run of parts, and the reads that yielded no part.
 
-    Hidden reads keep their order in the file if all the parts are sure to come, and else are last.
+    `alignments` are the items of the caller's `argument`. Reads without parts keep their order in
+    the file if the argument is known to hold every part. Otherwise they come last, or are only
+    counted if some parts never came.
     """
-    unfiltered = _unfiltered(given)
-    seen = defaultdict(_GivenParts, {cropping: _GivenParts() for cropping in unfiltered})
-    for parts in _by_read(alignments):
+    complete = _complete_croppings(argument)
+    received_by_cropping = defaultdict(
+        _ReceivedParts, {cropping: _ReceivedParts() for cropping in complete}
+    )
+    for parts in _group_by_read(alignments):
         origin = parts[0]._origin
         if not isinstance(origin, PartOrigin):
             yield WholeRead(parts[0])
             continue
-        seen[origin.cropping].numbers.update(part._origin.number for part in parts)
-        if origin.cropping in unfiltered:
-            yield from seen[origin.cropping].hidden_before(origin.cropping, origin.number)
-        yield _read_of(parts)
-    for cropping, had in seen.items():
-        rest = had.hidden_before(cropping, cropping.part_count)
-        if had.is_all_of(cropping):
-            yield from rest
+        received = received_by_cropping[origin.cropping]
+        received.numbers.update(part._origin.number for part in parts)
+        if origin.cropping in complete:
+            yield from received.take_hidden_before(origin.cropping, origin.number)
+        yield _whole_read_of(parts)
+    for cropping, received in received_by_cropping.items():
+        unused_hidden = received.take_hidden_before(cropping, cropping.part_count)
+        if received.has_all_parts_of(cropping):
+            yield from unused_hidden
         else:
-            report.tally.count(codes.HIDDEN_READ, sum(1 for _ in rest))
+            report.tally.count(codes.HIDDEN_READ, sum(1 for _ in unused_hidden))
 
 
-def _unfiltered(given: object) -> list[Cropping]:
-    """Return the croppings of which `given` is known to hold every part."""
-    if isinstance(given, GeneratorType):
-        is_fresh = given in _CROPPINGS and getgeneratorstate(given) == GEN_CREATED
-        return [_CROPPINGS[given]] if is_fresh else []
-    seen: defaultdict[Cropping, _GivenParts] = defaultdict(_GivenParts)
-    for alignment in given if isinstance(given, Sequence) else ():
+def _complete_croppings(argument: object) -> list[Cropping]:
+    """Return the croppings whose parts are all known to be in the caller's argument."""
+    if isinstance(argument, GeneratorType):
+        if argument in _CROPPING_BY_GENERATOR and getgeneratorstate(argument) == GEN_CREATED:
+            return [_CROPPING_BY_GENERATOR[argument]]
+        return []
+    if not isinstance(argument, Sequence):
+        return []
+    received_by_cropping: defaultdict[Cropping, _ReceivedParts] = defaultdict(_ReceivedParts)
+    for alignment in argument:
         if isinstance(origin := getattr(alignment, "_origin", None), PartOrigin):
-            seen[origin.cropping].numbers.add(origin.number)
-    return [cropping for cropping, had in seen.items() if had.is_all_of(cropping)]
+            received_by_cropping[origin.cropping].numbers.add(origin.number)
+    return [
+        cropping
+        for cropping, received in received_by_cropping.items()
+        if received.has_all_parts_of(cropping)
+    ]
 
 
-def _by_read(alignments: Iterable[SignalAlignment]) -> Iterator[list[SignalAlignment]]:
-    """Group the consecutive parts of each read. A complete group does not wait for the next."""
+def _group_by_read(alignments: Iterable[SignalAlignment]) -> Iterator[list[SignalAlignment]]:
+    """Yield the consecutive parts of each read as a list, as soon as that list is complete."""
     parts: list[SignalAlignment] = []
     for alignment in alignments:
         origin = alignment._origin
@@ -165,8 +181,8 @@ def _by_read(alignments: Iterable[SignalAlignment]) -> Iterator[list[SignalAlign
         yield parts
 
 
-def _read_of(parts: list[SignalAlignment]) -> WholeRead:
-    """Return the read of these parts, without the regions of any others that it has."""
+def _whole_read_of(parts: list[SignalAlignment]) -> WholeRead:
+    """Return the read that the parts were cut from, with only the regions of these parts."""
     origin: PartOrigin = parts[0]._origin
     read = origin.read
     if len({part._origin.number for part in parts}) == origin.parts_in_read:

@@ -1,4 +1,4 @@
-"""Reading and writing alignments."""
+"""The public functions `read` and `write`, for files of signal alignments."""
 
 import os
 from collections.abc import Generator, Iterable
@@ -6,9 +6,9 @@ from contextlib import ExitStack
 from itertools import chain
 from typing import Any, Literal
 
+from squigpipe.api.arguments import Path, SourceRecord, iter_alignments
 from squigpipe.api.cropping import Cropping, WholeRead
-from squigpipe.api.arguments import Origin, each_of
-from squigpipe.api.telling import Path, tell
+from squigpipe.api.telling import emit_report
 from squigpipe.base import codes
 from squigpipe.base.errors import (
     Location,
@@ -55,23 +55,44 @@ def read(
     supplementary: bool = False,
     secondary: bool = False,
 ) -> Generator[SignalAlignment, None, None]:
-    """The alignments in SAM, BAM, CRAM, FASTQ, PAF, TSV or eventalign TSV; "-" is standard input.
+    """Yield the signal alignments in a SAM, BAM, CRAM, FASTQ, PAF, TSV or eventalign TSV file.
 
-    A SAM record gives its `ss` tag if it has one, else its move table; `use` chooses one.
-    `rna` overrules detection for move tables, and `reference` is the FASTA that a CRAM needs.
-    With `space="reference"` move tables are realigned, and `region` also crops them.
+    The format is detected from the content. The file is opened when iteration starts, and closed
+    when the generator ends or is closed. Records with no signal alignment are skipped. Warnings
+    and invalid records give one SquigpipeWarning at the end.
+
+    Args:
+        path: The file to read, or "-" for standard input.
+        use: Which tags of a SAM record to read. "auto" takes `ss` if the record has it, and
+            otherwise the move table.
+        rna: True or False overrules the detection of RNA for move tables. It is an error if an
+            `ss` alignment says the opposite.
+        reference: The FASTA that is needed to decode CRAM.
+        skip_invalid: Leave out malformed records instead of raising.
+        space: "reference" realigns move tables along the CIGAR, as `ss-realign` does. "read" gives
+            move tables as they are. By default, each alignment stays in the space it is stored in.
+        region: One or more regions such as "chr1:101-200", to realign and crop to. A read gives
+            one alignment for each region in which it has signal. A BAM's index is used.
+        min_mapq: Leave out alignments of lower mapping quality.
+        supplementary: Also place supplementary records on the reference.
+        secondary: Also place secondary records on the reference.
+
+    Raises:
+        RecordError: A record is malformed, and `skip_invalid` is False.
+        SquigpipeError: The arguments conflict, or the file has records but none could be read.
+        ValueError: `use` is not one of its four values.
+        OSError: The file cannot be opened or read.
     """
     cropping = Cropping()
 
     def generate() -> Generator[SignalAlignment, None, None]:
         if use != "auto" and use not in FAMILIES:
             raise ValueError(f"use: expected auto or one of {', '.join(FAMILIES)}, found {use!r}")
-        texts = [region] if isinstance(region, str) else list(region or ())
-        asked = [parse_region(text) for text in texts]
-        regions = None if region is None else Regions(chain(*asked))
-        if space not in (None, "reference") and (
-            space != "read" or regions or use not in ("auto", "mv")
-        ):
+        region_texts = [region] if isinstance(region, str) else list(region or ())
+        parsed_regions = [parse_region(text) for text in region_texts]
+        regions = None if region is None else Regions(chain(*parsed_regions))
+        reads_whole_move_tables = space == "read" and not regions and use in ("auto", "mv")
+        if space not in (None, "reference") and not reads_whole_move_tables:
             raise UsageError('space is "read" or "reference", and "read" is for whole move tables')
         report = Report(skip_invalid)
         widened = regions and regions.widened(_site_margin())
@@ -84,10 +105,11 @@ def read(
                 decoded = decode_in_space(space, reader, item)
             whole = decoded._replace(record=None)
             if isinstance(reader, SamReader):
-                whole._origin = Origin(reader, item)
+                whole._origin = SourceRecord(reader, item)
             if not regions:
                 return (whole,)
-            return cropping.parts_of(WholeRead(whole, _touched_by(decoded, regions), regions))
+            overlapped = _overlapped_regions(decoded, regions)
+            return cropping.parts_of(WholeRead(whole, regions=overlapped, requested=regions))
 
         with ExitStack() as stack:
             file = InputFile.open(stack, os.fspath(path))
@@ -97,35 +119,36 @@ def read(
             choices = ReadChoices(
                 use=family, rna=rna, reference=fasta, min_mapq=min_mapq, also=also
             )
-            access = Access(fasta, None, widened.by_contig if widened else None)
+            access = Access(fasta, regions=widened.by_contig if widened else None)
             reader = open_reader(file, ANY_FORMAT, report, choices, access)
             if isinstance(reader, SamReader):
-                reader.header.check_has_contigs(asked, file.name)
+                reader.header.check_has_contigs(parsed_regions, file.name)
             yield from run_all(reader.batches(), step)
         cropping.is_finished = True
         if regions and not report.tally.converted:
-            report.add_message(f"no alignment lies in {', '.join(texts)}")
+            report.add_message(f"no alignment lies in {', '.join(region_texts)}")
         if report.tally.nothing_converted:
             raise SquigpipeError(f"{file.name}: no record could be read: {report.summary_line()}")
-        tell(report, file.name, warn_of_skips=False)
+        emit_report(report, file.name, warn_of_skips=False)
 
     return cropping.register(generate())
 
 
 def _site_margin() -> int:
-    """Return how far beyond a region the site test looks, so that its reads can be kept."""
-    from squigpipe.sites.columns import SiteOptions  # which needs numpy
+    """Return how many bases beyond a region the site test looks, so reads there can be kept."""
+    from squigpipe.sites.columns import SiteOptions  # imported late, since it loads numpy
 
     return SiteOptions(test=True).margin
 
 
-def _touched_by(alignment: SignalAlignment, regions: Regions) -> Regions:
-    """Return the regions for which a command would select the alignment's record."""
+def _overlapped_regions(alignment: SignalAlignment, regions: Regions) -> Regions:
+    """Return the regions that overlap the alignment's SAM record, or else the alignment itself."""
     if record := alignment.record:
         span = record.position, record.position + record.reference_length
     else:
         span = alignment.target_start, alignment.target_end
-    return Regions((alignment.target, *x) for x in regions.overlapping(alignment.target, *span))
+    intervals = regions.overlapping(alignment.target, *span)
+    return Regions((alignment.target, start, end) for start, end in intervals)
 
 
 def write(
@@ -134,30 +157,45 @@ def write(
     *,
     format: Literal["paf", "tsv", "sam", "bam", "cram"] | None = None,
 ) -> None:
-    """Write in `format`, or the one that the extension names; "-" is standard output.
+    """Write signal alignments to a PAF, TSV, SAM, BAM or CRAM file.
 
-    The file appears only when complete. SAM records carry no sequence: read space is written
-    as `mv` on unmapped records, and reference space as `ss` and `si`.
+    The file appears only when it is complete, and never replaces a file of raw signal.
+
+    SAM, BAM and CRAM records are written without a sequence. Read space becomes `mv` on unmapped
+    records, and reference space becomes `ss` and `si`. To tag real records, write PAF and use
+    `bam-add-mv` or `bam-add-ss`.
+
+    Args:
+        alignments: The alignments to write.
+        path: The file to write, or "-" for standard output. A name ending in .gz gives BGZF.
+        format: The format to write. By default, the extension of `path` decides.
+
+    Raises:
+        RecordError: An alignment would fail `ss-validate`, or the format cannot express it.
+        SquigpipeError: Neither `format` nor the extension names a format.
+        OSError: The file cannot be written.
     """
     path = os.fspath(path)
-    kind, writable = format or suffix_of(path), map(_writable, each_of(alignments))
-    if kind == "paf":
+    format_name = format or suffix_of(path)
+    writable = map(_checked_for_writing, iter_alignments(alignments))
+    if format_name == "paf":
         with Output(path) as output:
             for alignment in writable:
                 output.write(paf_line(alignment))
-    elif kind == "tsv":
+    elif format_name == "tsv":
         with Output(path, header=header_line(TSV_COLUMNS)) as output:
-            encoder, joiner = TsvEncoder(), TsvJoiner(output.write)
+            encoder = TsvEncoder()
+            joiner = TsvJoiner(output.write)
             for piece in chain.from_iterable(map(encoder.encode, writable)):
                 joiner.write(piece)
-    elif sam_format := next((name for name in SAM_FORMATS if name == kind), None):
+    elif sam_format := next((name for name in SAM_FORMATS if name == format_name), None):
         write_bare_records(writable, path, sam_format)
     else:
         raise UsageError(f"{path}: give format= as paf, tsv, sam, bam or cram")
 
 
-def _writable(alignment: SignalAlignment) -> SignalAlignment:
-    """The alignment, once it has passed a reader's checks: it may have been edited by hand."""
+def _checked_for_writing(alignment: SignalAlignment) -> SignalAlignment:
+    """Return the alignment if it passes a reader's checks, since the caller may have edited it."""
     try:
         for text in (alignment.read_id, alignment.target, *alignment.tags):
             if not text or min(text) < " ":
@@ -165,26 +203,26 @@ def _writable(alignment: SignalAlignment) -> SignalAlignment:
         for tag in alignment.tags:
             if tag[2:3] + tag[4:5] != "::" or tag.startswith("ss:"):
                 raise record_error(codes.BAD_TAG, tag[:24])
-        _check_as_paf(alignment)
+        _check_paf_round_trip(alignment)
     except RecordError as error:
         raise error.at(Location(read_id=alignment.read_id)) from None
     return alignment
 
 
-def _check_as_paf(alignment: SignalAlignment) -> None:
-    """Its fields agree if its line of PAF reads back as itself, with no warning."""
+def _check_paf_round_trip(alignment: SignalAlignment) -> None:
+    """Raise unless the alignment, written as PAF, reads back unchanged and with no warning."""
     try:
         line = bytes(paf_line(alignment)[:-1])
     except ValueError as error:
         raise record_error(codes.BAD_FIELD, "the alignment", "valid fields", error) from None
     report = Report()
     try:
-        again = parse_paf(line, report)._asdict()
+        reread = parse_paf(line, report)._asdict()
     except Skipped:
         raise record_error(codes.NO_SIGNAL) from None
     for code in report.tally.counts:
         raise record_error(codes.BAD_FIELD, "the alignment", "fields that agree", code.cause)
     for name, value in alignment._asdict().items():
-        if name != "record" and again[name] != value:
-            raise record_error(codes.BAD_FIELD, name, f"{again[name]!r:.40}", f"{value!r:.40}")
-    signal_origin(alignment)
+        if name != "record" and reread[name] != value:
+            raise record_error(codes.BAD_FIELD, name, f"{reread[name]!r:.40}", f"{value!r:.40}")
+    signal_origin(alignment)  # raises if the `sp` tag is not a valid number

@@ -1,4 +1,4 @@
-"""Pore models, and refinement."""
+"""The public functions that load, save and learn pore models, and refine alignments."""
 
 import os
 from collections import deque
@@ -6,10 +6,10 @@ from collections.abc import Generator, Iterable
 from functools import partial
 from typing import get_args, overload
 
+from squigpipe.api.arguments import Alignments, Path, feed_of, reads_of
 from squigpipe.api.cropping import Cropping, CurrentRegions, WholeRead
-from squigpipe.api.arguments import Alignments, feed_of, reads_of
 from squigpipe.api.signals import Signals, sources_of
-from squigpipe.api.telling import Path, tell
+from squigpipe.api.telling import emit_report
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, record_error
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
@@ -28,37 +28,54 @@ from squigpipe.values.pore_model import PoreModel
 
 
 def load_model(path: Path) -> PoreModel:
-    """The model in a table of f5c, nanopolish, ONT, uncalled4 or ours, or in uncalled4's .npz."""
+    """Read a pore model from a file, and return it as a PoreModel.
+
+    Args:
+        path: A k-mer table of f5c, nanopolish, ONT, uncalled4 or `ss-model`, or an .npz file of
+            uncalled4.
+
+    Raises:
+        SquigpipeError: The file is not a valid pore model.
+        OSError: The file cannot be opened or read.
+    """
     report = Report()
     model = read_model(os.fspath(path), report)
-    tell(report, "load_model")
+    emit_report(report, "load_model")
     return model
 
 
 @overload
-def as_model(given: PoreModel | Path) -> PoreModel: ...
+def as_model(model: PoreModel | Path) -> PoreModel: ...
 @overload
-def as_model(given: None) -> None: ...
-def as_model(given: PoreModel | Path | None) -> PoreModel | None:
-    return given if given is None or isinstance(given, PoreModel) else load_model(given)
+def as_model(model: None) -> None: ...
+def as_model(model: PoreModel | Path | None) -> PoreModel | None:
+    """Load the pore model if given a path. A PoreModel or None is returned unchanged."""
+    if model is None or isinstance(model, PoreModel):
+        return model
+    return load_model(model)
 
 
 def save_model(model: PoreModel, path: Path) -> None:
-    """Write the table that `ss-model` writes."""
+    """Write a pore model as the k-mer table of `ss-model`, for `load_model` or `--model` to read.
+
+    Args:
+        model: The model, from `learn_model` or `load_model`.
+        path: The file to write. It appears only when it is complete.
+    """
     with Output(os.fspath(path)) as output:
         for text in model_text(model, LEARNED if model.is_learned else "saved by squigpipe"):
             output.write(text)
 
 
-def _feed_to_fit(
+def _refinement_feed(
     reads: Iterable[WholeRead], sources: Sources, report: Report, current: CurrentRegions
 ) -> Feed:
+    """Return a feed that prefers move tables to `ss`, and rejects a read with unknown bases."""
+
     def check(alignment: SignalAlignment) -> None:
         if not sources.sequences.has_sequence(alignment):
             hint = 'give Signals reads=, or reference= and read with space="reference"'
-            raise record_error(
-                codes.NO_SEQUENCE, f"no letters in {alignment.space} space", hint=hint
-            )
+            raise record_error(codes.NO_SEQUENCE, f"no bases in {alignment.space} space", hint=hint)
 
     return feed_of(reads, sources, report, check, current, prefer="mv", otherwise="ss")
 
@@ -71,7 +88,21 @@ def learn_model(
     units: Units = "pa",
     start: PoreModel | Path | None = None,
 ) -> PoreModel:
-    """The model that `ss-model` learns from these reads."""
+    """Learn a pore model from reads, as `ss-model` does, and return it as a PoreModel.
+
+    Reads that cannot be used are left out, and counted in one SquigpipeWarning.
+
+    Args:
+        alignments: The reads to learn from, such as the result of `read`.
+        signals: Their raw signal, with the reference or basecalls that supply their bases.
+        kmer: The model's k-mer length, from 1 to 10.
+        units: "pa" gives levels in picoamperes, on the scale of the median read. "standard" gives
+            them in standard deviations about zero.
+        start: A pore model to start from, or the path of one.
+
+    Raises:
+        SquigpipeError: An argument is out of range, or no read can be used.
+    """
     if not 1 <= kmer <= LONGEST_LEARNED_KMER or units not in get_args(Units):
         raise UsageError(
             f"expected a kmer of 1 to {LONGEST_LEARNED_KMER}, and units pa or standard"
@@ -79,12 +110,12 @@ def learn_model(
     sources = sources_of(signals)
     report = Report()
     current = CurrentRegions()
-    feed = _feed_to_fit(reads_of(alignments, report), sources, report, current)
+    feed = _refinement_feed(reads_of(alignments, report), sources, report, current)
     plan = feed.plan(sources.guide, partial(plan_learning, k=kmer, start=as_model(start)))
     if not plan:
         raise no_read_to_learn_from(report)
     model = learn(plan, feed, sources, current).model(units)
-    tell(feed.report, "learn_model")
+    emit_report(feed.report, "learn_model")
     return model
 
 
@@ -95,34 +126,50 @@ def refine(
     *,
     kmer_offset: int | None = None,
 ) -> Generator[SignalAlignment, None, None]:
-    """The alignments with their boundaries fitted to the signal, as by `ss-refine`."""
+    """Yield the alignments with their boundaries fitted to the signal, as `ss-refine` does.
+
+    The work starts when the generator is first iterated, so `signals` must still be open then.
+    Reads that have no signal or do not fit are left out, and counted in one SquigpipeWarning.
+    Alignments from `read(region=...)` are refined as whole reads, and then cropped again.
+
+    Args:
+        alignments: The alignments to refine, such as the result of `read`.
+        signals: Their raw signal, with the reference or basecalls that supply their bases.
+        model: A pore model, or the path of one. By default a model is learned from the first
+            reads. Give the same model for samples that you will compare.
+        kmer_offset: Which base of its k-mer a position marks, from 0 at the 5' end. The default is
+            the base with the largest effect on the level.
+
+    Raises:
+        SquigpipeError: `kmer_offset` is out of range, no read can be used, or most do not fit.
+    """
     cropping = Cropping()
     current = CurrentRegions()
 
-    def parts(
+    def refined_parts(
         plan: RefinePlan, sources: Sources, alignment: SignalAlignment, report: Report
     ) -> list[SignalAlignment]:
         refined = plan.refine(sources, alignment, report)._replace(record=None)
         return cropping.parts_of(current.read._replace(alignment=refined))
 
     def generate() -> Generator[SignalAlignment, None, None]:
-        loaded = as_model(model)
+        pore_model = as_model(model)
         sources = sources_of(signals)
-        k = loaded.kmer if loaded else DEFAULT_KMER
+        k = pore_model.kmer if pore_model else DEFAULT_KMER
         if kmer_offset is not None and not 0 <= kmer_offset < k:
             raise UsageError(f"kmer_offset: expected 0 to {k - 1}, found {kmer_offset}")
         report = Report()
         beside: list[WholeRead] = []
-        feed = _feed_to_fit(reads_of(alignments, report, beside.append), sources, report, current)
-        decide = partial(plan_refinement, model=loaded, offset=kmer_offset)
-        if plan := feed.plan(sources.guide, decide):
-            yield from feed.results(partial(parts, plan, sources))
-            # The command never sees these, so they stay out of the plan and the report.
-            # They yield no part, and are refined only for a site test that may follow.
-            others = _feed_to_fit(beside, sources, Report(skip_invalid=True), current)
-            deque(others.results(partial(parts, plan, sources)), maxlen=0)
+        feed = _refinement_feed(reads_of(alignments, report, beside), sources, report, current)
+        make_plan = partial(plan_refinement, model=pore_model, offset=kmer_offset)
+        if plan := feed.plan(sources.guide, make_plan):
+            yield from feed.results(partial(refined_parts, plan, sources))
+            # Reads that lie just beside a region are refined only for a site test that may follow.
+            # ss-refine would not see them, so they yield nothing and are not in the plan or report.
+            beside_feed = _refinement_feed(beside, sources, Report(skip_invalid=True), current)
+            deque(beside_feed.results(partial(refined_parts, plan, sources)), maxlen=0)
         cropping.is_finished = True
         check_most_fitted(report.tally)
-        tell(report, "refine")
+        emit_report(report, "refine")
 
     return cropping.register(generate())

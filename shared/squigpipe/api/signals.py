@@ -1,4 +1,4 @@
-"""Raw signal and letters, by alignment."""
+"""The public class `Signals`, which fetches the raw signal and the bases of alignments."""
 
 import os
 from contextlib import ExitStack
@@ -7,8 +7,8 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.api.arguments import with_record
-from squigpipe.api.telling import Path, Paths, about_read, as_paths, tell
+from squigpipe.api.arguments import Path, Paths, as_paths, with_record
+from squigpipe.api.telling import emit_report, single_read_report
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
@@ -22,21 +22,41 @@ from squigpipe.values.signal import Floats, Signal
 
 
 class Signals:
-    """The signal files of a run, with the reference or basecalls that give its letters."""
+    """The raw signal of a run, with the reference or basecalls that supply its bases.
+
+    Use it in a `with` block or call `close`, and use it from one thread at a time. Its methods
+    raise RecordError if the read's signal or bases are missing, or do not fit the alignment.
+
+    A `unit` is one of those of `ss-signal --scale`:
+        "pa": picoamperes.
+        "raw": the instrument's counts.
+        "medmad": (pA - median) / (1.4826 MAD), over the read's whole signal.
+        "model": the pore model's scale, from the alignment's `sc` and `sh` tags.
+    """
 
     def __init__(self, paths: Paths, *, reference: Path | None = None, reads: Paths = ()) -> None:
-        """`paths` are POD5, SLOW5 or BLOW5 files, folders of them, or saved indexes."""
+        """Open the signal files of a run.
+
+        Args:
+            paths: One or more POD5, SLOW5 or BLOW5 files, folders of them, or indexes written by
+                `ss-index`.
+            reference: The FASTA that supplies the bases of alignments in reference space.
+            reads: FASTQ, FASTA or BAM files of basecalls. They supply the bases of alignments in
+                read space that have no sequence of their own, such as those from PAF.
+        """
         report = Report()
         with ExitStack() as stack:
             fasta = Reference(stack, os.fspath(reference)) if reference else None
-            # What they open later must close too, and `pop_all` would leave that behind.
-            later = stack.enter_context(ExitStack())
-            store = SignalStore(later, as_paths(paths), report)
-            self._sources = Sources(store, Sequences(later, fasta, as_paths(reads)))
-            tell(report, "Signals")
+            # Some files are opened only on first use, after `pop_all` has emptied `stack`.
+            # They go on a nested stack, so that `close` still closes them.
+            lazy_files = stack.enter_context(ExitStack())
+            store = SignalStore(lazy_files, as_paths(paths), report)
+            self._sources = Sources(store, Sequences(lazy_files, fasta, as_paths(reads)))
+            emit_report(report, "Signals")
             self._stack = stack.pop_all()
 
     def close(self) -> None:
+        """Close all the files. The object cannot be used afterwards."""
         self._stack.close()
 
     def __enter__(self) -> "Signals":
@@ -47,33 +67,49 @@ class Signals:
 
     def _signal(self, alignment: SignalAlignment, unit: Unit) -> Signal:
         check_unit(unit)
-        with about_read(alignment) as report:
+        with single_read_report(alignment) as report:
             signal = self._sources.store.signal_of(with_record(alignment), report)
             return in_unit(signal, unit, alignment)
 
     def samples(self, alignment: SignalAlignment, unit: Unit = "pa") -> Floats:
-        """The read's whole signal, which the alignment's `starts` and `ends` count along."""
+        """Return the whole signal of the alignment's read, as an array of floats in `unit`.
+
+        The alignment's `starts` and `ends` are indices into this array. For a split read, the array
+        is the signal of its parent. `unit` is "pa", "raw", "medmad" or "model".
+        """
         signal = self._signal(alignment, unit)
         return signal.values(0, len(signal.samples))
 
     def levels(self, alignment: SignalAlignment, unit: Unit = "pa") -> Floats:
-        """The mean of the samples at each of its `positions`; NaN where there are none."""
+        """Return the mean signal at each of the alignment's `positions`, in `unit`.
+
+        A position with no samples gives NaN. `unit` is "pa", "raw", "medmad" or "model".
+        """
         return self._signal(alignment, unit).mean_and_sd(alignment.starts, alignment.ends)[0]
 
     def letters(self, alignment: SignalAlignment) -> NDArray[np.str_]:
-        """The base that went through the pore at each of its `positions`."""
-        sequences, alignment = sources_of(self).sequences, with_record(alignment)
-        with about_read(alignment) as report:
+        """Return the base that went through the pore at each of the alignment's `positions`.
+
+        The result is an array of one-character strings, in signal order. In reference space the
+        bases come from `reference`, and are complemented on the minus strand. In read space they
+        come from the alignment's SAM record, or from `reads`.
+        """
+        sequences = sources_of(self).sequences
+        alignment = with_record(alignment)
+        with single_read_report(alignment) as report:
             sequences.check(alignment, report)
-            text = sequences.sequence(alignment, alignment.target_start, alignment.target_end)
-        text = orientation.complement(text) if alignment.strand == "-" else text
-        return np.frombuffer(text[::-1] if falls(alignment) else text, "S1").astype(str)
+            bases = sequences.sequence(alignment, alignment.target_start, alignment.target_end)
+        if alignment.strand == "-":
+            bases = orientation.complement(bases)
+        if falls(alignment):
+            bases = bases[::-1]
+        return np.frombuffer(bases, "S1").astype(str)
 
 
-def sources_of(opened: Signals) -> Sources:
-    """What the library's jobs take in place of a `Signals`."""
-    opened._sources.store.check_open()
-    return opened._sources
+def sources_of(signals: Signals) -> Sources:
+    """Return the signal store and the sequences inside a `Signals`. Raises if it is closed."""
+    signals._sources.store.check_open()
+    return signals._sources
 
 
 def check_unit(unit: str) -> None:

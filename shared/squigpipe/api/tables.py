@@ -1,4 +1,4 @@
-"""Tables, as dictionaries of arrays that pandas and polars take as they are."""
+"""The public functions that return tables, as dictionaries of arrays for pandas or polars."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from squigpipe.api.arguments import Alignments, Path, feed_of, reads_and_regions, reads_of
 from squigpipe.api.cropping import CurrentRegions
-from squigpipe.api.arguments import Alignments, feed_of, reads_and_regions, reads_of
 from squigpipe.api.refining import as_model
 from squigpipe.api.signals import Signals, check_unit, sources_of
-from squigpipe.api.telling import Path, tell
+from squigpipe.api.telling import emit_report
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH, DEFAULT_MAX_Q
 from squigpipe.base.report import Report
@@ -37,21 +37,22 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 
 Table = dict[str, NDArray[Any]]
-_MORE_COLUMNS = ("dwell_ms", "signal_id", "base", "kmer", "median", "mad")
-_EMPTY = {"text": str, "integer": np.int64, "decimal": np.float64}
+_OPTIONAL_COLUMNS = ("dwell_ms", "signal_id", "base", "kmer", "median", "mad")
+_DTYPES = {"text": str, "integer": np.int64, "decimal": np.float64}
 
 
 def joined_rows(chunks: Iterable[Rows], columns: dict[str, ColumnSpec]) -> Table:
+    """Concatenate chunks of rows into one array for each column."""
     parts: dict[str, list[NDArray[Any]]] = {
-        x: [np.empty(0, _EMPTY[y.type])] for x, y in columns.items()
+        name: [np.empty(0, _DTYPES[spec.type])] for name, spec in columns.items()
     }
     for count, cells in chunks:
-        for name, found in parts.items():
+        for name, arrays in parts.items():
             column = cells[name]
             assert not isinstance(column, Lists)
             array = np.full(count, column) if isinstance(column, str) else column
-            found.append(array.astype(str) if array.dtype.kind == "S" else array)
-    return {name: np.concatenate(found) for name, found in parts.items()}
+            arrays.append(array.astype(str) if array.dtype.kind == "S" else array)
+    return {name: np.concatenate(arrays) for name, arrays in parts.items()}
 
 
 def level_table(
@@ -62,28 +63,47 @@ def level_table(
     unit: Unit = "pa",
     kmer_size: int | None = None,
 ) -> Table:
-    """A row for each position with signal, as from `ss-signal --skip-deleted`."""
+    """Return the signal level at each position of each read, as `ss-signal --skip-deleted` does.
+
+    Reads that have no signal are left out, and counted in one SquigpipeWarning.
+
+    Args:
+        alignments: The alignments to measure, such as the result of `read` or `refine`.
+        signals: Their raw signal. The columns "base" and "kmer" also need a source of bases.
+        columns: Columns to add to the default ones, from "dwell_ms", "signal_id", "base", "kmer",
+            "median" and "mad".
+        unit: The unit of the levels: "pa", "raw", "medmad" or "model". See `Signals`.
+        kmer_size: The number of bases in the "kmer" column. The default is the alignment's own
+            k-mer length (1 for a move table).
+
+    Returns:
+        A dictionary of NumPy arrays by column name, with a row for each position that has signal.
+
+    Raises:
+        SquigpipeError: An argument is invalid, or no read can be used.
+    """
     columns = columns.split(",") if isinstance(columns, str) else columns
-    if not set(columns) <= {*LEVEL_COLUMNS, *_MORE_COLUMNS} or (
-        kmer_size is not None and kmer_size < 1
-    ):
+    has_unknown_column = not set(columns) <= {*LEVEL_COLUMNS, *_OPTIONAL_COLUMNS}
+    if has_unknown_column or (kmer_size is not None and kmer_size < 1):
         raise UsageError(
-            f"expected columns among {', '.join(_MORE_COLUMNS)}, and a kmer_size over 0"
+            f"expected columns among {', '.join(_OPTIONAL_COLUMNS)}, and a kmer_size over 0"
         )
     check_unit(unit)
-    names, report = tuple(dict.fromkeys((*LEVEL_COLUMNS, *columns))), Report()
-    store, sequences = sources = sources_of(signals)
-    table = PositionTable(TableOptions(names, True, None, kmer_size), sequences, report)
+    names = tuple(dict.fromkeys((*LEVEL_COLUMNS, *columns)))
+    report = Report()
+    sources = sources_of(signals)
+    options = TableOptions(names, skip_deleted=True, kmer=kmer_size)
+    table = PositionTable(options, sources.sequences, report)
     current = CurrentRegions()
 
     def rows(alignment: SignalAlignment, report: Report) -> Iterator[Rows]:
         parts = parts_inside(alignment, current.read.regions)
-        signal = in_unit(store.signal_of(alignment, report), unit, alignment)
+        signal = in_unit(sources.store.signal_of(alignment, report), unit, alignment)
         return chain.from_iterable([table.chunks(part, signal) for part in parts])
 
-    chunks = feed_of(reads_of(alignments, report), sources, report, current=current).results(rows)
-    joined = joined_rows(chunks, table.columns)
-    tell(report, "level_table")
+    feed = feed_of(reads_of(alignments, report), sources, report, current=current)
+    joined = joined_rows(feed.results(rows), table.columns)
+    emit_report(report, "level_table")
     return joined
 
 
@@ -99,34 +119,67 @@ def site_table(
     test: bool = False,
     replicates: bool = False,
 ) -> Table:
-    """A row for each site and strand, as from `ss-pileup`.
+    """Summarise the reads at each reference site and strand, as `ss-pileup` does.
 
-    With `replicates`, the sample and the control are each a list of their replicates' alignments.
+    If alignments come from `read(region=...)`, the regions of any sample apply to all samples.
+
+    Args:
+        alignments: The sample's alignments in reference space, best from `refine`.
+        signals: The raw signal of both the sample and the control.
+        control: The alignments of a control, to compare the sample with.
+        model: A pore model or its path, to add the levels that it expects. `signals` must have
+            been opened with a `reference`.
+        min_depth: Keep only sites with at least this many reads, in the control too.
+        max_depth: Use at most this many reads for each site, strand and sample. 0 or None uses all.
+        seed: The seed for choosing reads at a site deeper than `max_depth`.
+        test: Add the columns that `differing_sites` needs. It requires `control`.
+        replicates: Treat `alignments` and `control` as lists, with the alignments of one replicate
+            in each item. A site must then differ by more than replicates do. It requires `test`.
+
+    Returns:
+        A dictionary of NumPy arrays by column name, with a row for each site and strand. A missing
+        value is NaN.
+
+    Raises:
+        SquigpipeError: The arguments conflict, an alignment is in read space, or no read can be
+            used.
     """
-    sources, report = sources_of(signals), Report()
+    sources = sources_of(signals)
+    report = Report()
     reference = sources.sequences.reference
-    model, max_depth = as_model(model), max_depth or 0
+    model = as_model(model)
+    max_depth = max_depth or 0
     if min(min_depth, max_depth) < 0:
         raise UsageError("a depth cannot be negative")
     if model and not reference:
         raise UsageError("a model needs the k-mers; give Signals a reference")
     if (test and control is None) or (replicates and not test):
         raise UsageError("test needs a control, and replicates needs test")
-    given: list[Any] = [alignments] if control is None else [alignments, control]
-    sides = [list(side) if replicates else [side] for side in given]
-    counts = len(sides[0]), len(sides[-1])
-    is_flat = any(isinstance(x, SignalAlignment) for side in sides for x in side)
-    if replicates and (is_flat or not all(counts) or counts == (1, 1)):
+    arguments: list[Any] = [alignments] if control is None else [alignments, control]
+    # Each sample becomes a list of replicates. Without `replicates`, that list has one item.
+    samples = [list(argument) if replicates else [argument] for argument in arguments]
+    replicate_counts = len(samples[0]), len(samples[-1])
+    is_flat = any(isinstance(item, SignalAlignment) for sample in samples for item in sample)
+    if replicates and (is_flat or not all(replicate_counts) or replicate_counts == (1, 1)):
         raise UsageError("replicates needs a list of alignments for each of several replicates")
-    reads, regions = reads_and_regions(list(chain(*sides)), report, with_beside=test)
+    reads, regions = reads_and_regions(list(chain(*samples)), report, with_beside=test)
     options = SiteOptions(
-        control is not None, min_depth, None, reference, model=model, max_depth=max_depth,
-        seed=seed, regions=regions, test=test, replicates=counts,
-    )  # fmt: skip
-    each_feed = (feed_of(x, sources, report, _check_on_reference) for x in reads)
-    feeds = [list(islice(each_feed, len(side))) for side in sides]
+        has_control=control is not None,
+        min_depth=min_depth,
+        reference=reference,
+        model=model,
+        max_depth=max_depth,
+        seed=seed,
+        regions=regions,
+        test=test,
+        replicates=replicate_counts,
+    )
+    replicate_feeds = (
+        feed_of(replicate, sources, report, _check_on_reference) for replicate in reads
+    )
+    feeds = [list(islice(replicate_feeds, len(sample))) for sample in samples]
     joined = joined_rows(site_rows(feeds, sources, options), options.columns())
-    tell(report, "site_table")
+    emit_report(report, "site_table")
     return joined
 
 
@@ -136,26 +189,37 @@ def differing_sites(
     all: bool = False,
     plot: Path | None = None,
 ) -> Table:
-    """The places where two samples differ, best first, as from `ss-sites`.
+    """Return the places where two samples differ, most significant first, as `ss-sites` does.
 
-    Each table comes from `site_table` with `test=True`, or is a file of `ss-pileup --test`.
-    `plot` names a file for a picture of the significance along the contigs.
+    Args:
+        *tables: Results of `site_table` with `test=True`, or paths of files from
+            `ss-pileup --test`. Give them whole: filtering by a result distorts the q-values.
+        max_q: List the places whose q-value is at most this. About that share of them may be false.
+        all: Return every tested site instead, in order of position.
+        plot: A .svg, .png or .pdf file in which to draw the significance along the contigs.
+
+    Returns:
+        A dictionary of NumPy arrays by column name, with a row for each place.
+
+    Raises:
+        SquigpipeError: `max_q` is out of range, a table is invalid, or no site was tested.
     """
     if not 0 < max_q <= 1:
         raise UsageError(f"max_q: expected a number above 0, and at most 1, found {max_q}")
-    report, reader = Report(), TestedReader()
+    report = Report()
+    reader = TestedReader()
     canvas = Canvas(image_format(os.fspath(plot))) if plot else None
     with ExitStack() as stack:
         ranking = Ranking(stack, max_q)
         for number, table in enumerate(tables, 1):
-            with ExitStack() as opened:
+            with ExitStack() as file_stack:
                 if isinstance(table, str | os.PathLike):
-                    found = reader.read(InputFile.open(opened, os.fspath(table)))
+                    chunks = reader.read(InputFile.open(file_stack, os.fspath(table)))
                 elif isinstance(table, Sequence | Iterator):
                     raise UsageError("give each table as an argument: differing_sites(*tables)")
                 else:
-                    found = reader.take_arrays(table, f"table {number}")
-                for tested in found:
+                    chunks = reader.take_arrays(table, f"table {number}")
+                for tested in chunks:
                     ranking.add(tested)
         verdict = ranking.finish()
         verdict.require_test()
@@ -165,7 +229,7 @@ def differing_sites(
                 skyline = Skyline(ranking.sites(), ranking.places())
                 output.write(draw_sites(canvas, skyline, verdict, ""))
         joined = joined_rows(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
-    tell(report, "differing_sites")
+    emit_report(report, "differing_sites")
     return joined
 
 

@@ -1,9 +1,8 @@
-"""How the public functions tell what a command would put in its closing line."""
+"""Turning a command's summary line into a warning, log message or error for a Python caller."""
 
 import logging
-import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from squigpipe.base import codes
@@ -12,40 +11,47 @@ from squigpipe.base.errors import Location, RecordError, Skipped, SquigpipeError
 from squigpipe.base.report import Report
 from squigpipe.values.alignment import SignalAlignment
 
-Path = str | os.PathLike[str]
-Paths = Path | Iterable[Path]
-
 
 class SquigpipeWarning(UserWarning):
-    """Records were converted under an assumption, or left out."""
+    """A warning that some records were left out, or were converted under an assumption.
+
+    A call gives at most one such warning about its records, when it ends. The message counts the
+    records by reason, like the summary line of a command.
+    """
 
 
-def as_paths(paths: Paths) -> list[str]:
-    return [os.fspath(x) for x in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+def emit_report(report: Report, subject: str, warn_of_skips: bool = True) -> None:
+    """Issue the report's summary line as a warning or a log message, with `subject` in front.
 
-
-def tell(report: Report, subject: str, warn_of_skips: bool = True) -> None:
-    """Raise if no record could be used, or else warn of or log the report."""
-    line, tally = report.summary_line(), report.tally
+    Raises SquigpipeError instead if no record could be used.
+    """
+    line = report.summary_line()
+    tally = report.tally
     if tally.nothing_converted:
         raise SquigpipeError(f"{subject}: no record could be used: {line}")
     severities = {code.severity for code in tally.counts}
-    grave = {Severity.ERROR, Severity.WARNING} | ({Severity.SKIP} if warn_of_skips else set())
-    if severities & grave or any(add_message.is_warning for add_message in tally.messages):
+    warning_severities = {Severity.ERROR, Severity.WARNING}
+    if warn_of_skips:
+        warning_severities.add(Severity.SKIP)
+    if severities & warning_severities or any(message.is_warning for message in tally.messages):
         warnings.warn(f"{subject}: {line}", SquigpipeWarning, stacklevel=3)
     elif Severity.NOTE in severities or tally.messages:
-        # Logged, since a sound file must not stop a program that turns warnings into errors.
+        # Notes are only logged: a valid file must not stop a program that makes warnings errors.
         logging.getLogger("squigpipe").warning("%s: %s", subject, line)
 
 
 @contextmanager
-def about_read(alignment: SignalAlignment) -> Iterator[Report]:
-    """The report of a function of one read, which has nothing to give if that would be skipped."""
-    report, location = Report(), Location(read_id=alignment.read_id)
+def single_read_report(alignment: SignalAlignment) -> Iterator[Report]:
+    """Provide the report for a function of one read, and emit it when the block ends.
+
+    Such a function has nothing to return for a skipped read, so Skipped becomes a RecordError.
+    """
+    report = Report()
+    location = Location(read_id=alignment.read_id)
     try:
         yield report
     except Skipped as skipped:
         raise record_error(skipped.code or codes.NO_SIGNAL).at(location) from None
     except RecordError as error:
         raise error.at(location) from None
-    tell(report, f"read {alignment.read_id}")
+    emit_report(report, f"read {alignment.read_id}")
