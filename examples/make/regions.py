@@ -1,6 +1,7 @@
 """Print one of N equally long parts of a reference, as BED: regions.py ref.fa 3/16
 
-Each base is in exactly one part. Contigs go by name, as in ss-pileup, so tables join in order.
+Each base is in exactly one part. Contigs are sorted by name, as in ss-pileup, so that the tables of
+the parts can be concatenated in order.
 """
 
 import gzip
@@ -8,11 +9,14 @@ import sys
 
 
 def contig_lengths(path):
+    """Return the length of each contig in a FASTA file, which may be gzipped."""
     with open(path, "rb") as file:
         opener = gzip.open if file.read(2) == b"\x1f\x8b" else open
-    lengths, name = {}, None
+    lengths = {}
+    name = None
     with opener(path, "rt", encoding="utf-8-sig", errors="surrogateescape") as file:
-        while line := file.readline(1 << 20):  # a chromosome may be one line
+        # Read at most 1 MiB at a time, as a whole chromosome may be on one line.
+        while line := file.readline(1 << 20):
             if line.startswith(">"):
                 name = b"".join(line[1:].encode(errors="surrogateescape").split()[:1])
                 lengths[name] = 0
@@ -31,7 +35,8 @@ def main(path, part):
     for name, length in sorted(lengths.items()):
         if max(start, 0) < min(end, length):
             if name.startswith(b"#") or name in (b"track", b"browser"):
-                name = b'"%b"' % name  # or BED takes the line for a comment
+                # Without quotes, a BED reader would take the line for a comment or a header.
+                name = b'"%b"' % name
             sys.stdout.buffer.write(b"%b\t%d\t%d\n" % (name, max(start, 0), min(end, length)))
         start, end = start - length, end - length
 

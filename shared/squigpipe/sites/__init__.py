@@ -1,1 +1,1 @@
-"""Sites: what many reads say about one position and strand."""
+"""Statistics over the reads at each site (a position and strand), and the test of two samples."""

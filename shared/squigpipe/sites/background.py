@@ -1,8 +1,8 @@
-"""The background: the variance that two runs have at every site, beyond that of their reads.
+"""Estimate the background: the variance between two runs that their reads do not explain.
 
-Deep sites show it best, so they weigh more. But the deepest RNAs of a library, rRNA and tRNA, are
-also the most modified. So each stretch of the reference gives an estimate of its own, and those
-that lie far above the rest are left out.
+Deep sites show the background best, so they weigh more. But the deepest RNAs of a library, rRNA and
+tRNA, are also the most modified. So each stretch of the reference gives an estimate of its own, and
+estimates far above the rest are left out.
 """
 
 from array import array
@@ -13,65 +13,80 @@ import numpy as np
 from squigpipe.sites.significance import DIMENSIONS
 from squigpipe.values.signal import Float32s, Floats, Integers
 
-# Variances here are shares of the variance between reads.
-USUAL_VARIANCE = 0.02  # as between two flow cells
+# Every variance in this module is a multiple of the variance between reads.
+USUAL_VARIANCE = 0.02  # the typical background variance between two flow cells
+# Above this background variance, two samples are said to differ nearly everywhere.
 DIFFERS_EVERYWHERE = 5 * USUAL_VARIANCE
-STRETCH = 512  # positions; short enough for a tRNA gene to dominate its stretch of a genome
-_STANDARD_ERRORS = 3  # by which a stretch must exceed the limit, so that chance leaves none out
-_LIMIT_FACTOR = 3  # unmodified stretches of one experiment lie within this factor of each other
-_MIN_SHARE_KEPT = 0.2  # of the sites; if fewer are near the usual variance, the runs differ more
-_MIN_SITES_TO_NAME = 50  # one or two modifications can fill a shorter stretch
+# The positions that share one estimate. A tRNA gene should dominate its stretch of a genome.
+STRETCH = 512
+# A stretch is left out only if its estimate exceeds the limit by this many standard errors.
+_STANDARD_ERRORS = 3
+# The estimates of unmodified stretches in one experiment lie within this factor of each other.
+_LIMIT_FACTOR = 3
+# At least this share of the sites is used for the estimate, however much the runs differ.
+_MIN_SHARE_KEPT = 0.2
+# A warning names only stretches with this many sites. One or two modifications can fill fewer.
+_MIN_SITES_TO_NAME = 50
 
 
 class Background(NamedTuple):
-    """The estimate, and what was left out of it."""
+    """The estimated background variance, and the contigs with stretches that were left out."""
 
     variance: float
-    differing_contigs: list[str]  # with a stretch that differs nearly everywhere, the worst first
+    # Contigs that have a stretch in which most sites differ. The most different comes first.
+    differing_contigs: list[str]
 
 
 class BackgroundEstimator:
-    """Takes the tested sites, and keeps four numbers for each stretch."""
+    """Estimates the background variance from tested sites, keeping only a summary per stretch."""
 
     def __init__(self) -> None:
+        # Four numbers per stretch: its estimate, a lower bound, its weight and its site count.
         self._stretches = array("f")
         self._contigs: list[str] = []
 
     def add(
         self, contig: str, stretches: Integers, distances: Floats, variances: Floats, df: Floats
     ) -> None:
-        """Add all the sites of some stretches. `stretches` has a number for each site's."""
-        # The median of the F distribution, by Wilson and Hilferty. Hotelling's correction for an
-        # estimated covariance is taken back, since most of ours comes from the sites around.
+        """Add all the sites of some stretches. `stretches` says which stretch each site is in."""
+        # Wilson and Hilferty's approximation to the median of the F distribution.
         medians = ((1 - 2 / (9 * DIMENSIONS)) / (1 - 2 / (9 * df))) ** 3
+        # Undo Hotelling's correction for an estimated covariance, because most of each site's
+        # covariance is borrowed from the surrounding sites.
         medians *= df / (df + DIMENSIONS - 1)
         excesses = distances / medians - variances
         weights = 1 / np.square(variances + USUAL_VARIANCE)
 
         order = np.lexsort((excesses, stretches))
-        _, firsts, sites = np.unique(stretches[order], return_index=True, return_counts=True)
+        _, firsts, site_counts = np.unique(stretches[order], return_index=True, return_counts=True)
         excesses = excesses[order]
         weights = weights[order]
-        totals = np.add.reduceat(weights, firsts)
-        running = np.cumsum(weights)
-        estimates = excesses[running.searchsorted(running[firsts + sites - 1] - totals / 2)]
-        spreads = weights * (variances[order] + np.repeat(estimates.clip(0), sites))
-        errors = np.sqrt(np.add.reduceat(np.square(spreads), firsts)) / totals
+        total_weights = np.add.reduceat(weights, firsts)
+        cumulative_weights = np.cumsum(weights)
+        # Each stretch's estimate is the weighted median of its sites' excess variances.
+        half_weights = cumulative_weights[firsts + site_counts - 1] - total_weights / 2
+        estimates = excesses[cumulative_weights.searchsorted(half_weights)]
+        spreads = weights * (variances[order] + np.repeat(estimates.clip(0), site_counts))
+        errors = np.sqrt(np.add.reduceat(np.square(spreads), firsts)) / total_weights
         lower_bounds = estimates - _STANDARD_ERRORS * errors
-        rows = np.column_stack((estimates, lower_bounds, totals, sites))
+        rows = np.column_stack((estimates, lower_bounds, total_weights, site_counts))
         self._stretches.frombytes(rows.astype(np.float32).tobytes())
         self._contigs += [contig] * len(rows)
 
     def finish(self) -> Background:
-        """Start from the quietest stretches, and take in others while they are near the result."""
+        """Return the background variance over all stretches that are not outliers.
+
+        The estimate starts from the stretches that differ least, and takes in further stretches as
+        long as they are near the result so far.
+        """
         if not self._contigs:
             return Background(0, [])
         table = np.frombuffer(self._stretches, np.float32).reshape(-1, 4)
         estimates, lower_bounds, weights, sites = table.T
-        limit = max(USUAL_VARIANCE, _quantile(lower_bounds, sites, _MIN_SHARE_KEPT))
+        limit = max(USUAL_VARIANCE, _weighted_quantile(lower_bounds, sites, _MIN_SHARE_KEPT))
         while True:
             is_kept = lower_bounds <= limit
-            variance = max(_quantile(estimates[is_kept], weights[is_kept], 0.5), 0)
+            variance = max(_weighted_quantile(estimates[is_kept], weights[is_kept], 0.5), 0)
             wider_limit = _LIMIT_FACTOR * variance + USUAL_VARIANCE
             if wider_limit <= limit:
                 break
@@ -81,7 +96,7 @@ class BackgroundEstimator:
         return Background(variance, list(dict.fromkeys(self._contigs[x] for x in worst_first)))
 
 
-def _quantile(values: Float32s, weights: Float32s, share: float) -> float:
+def _weighted_quantile(values: Float32s, weights: Float32s, share: float) -> float:
     order = values.argsort(kind="stable")
     running = np.cumsum(weights[order], dtype=np.float64)
     return float(values[order[running.searchsorted(share * running[-1])]])

@@ -1,4 +1,4 @@
-"""The columns of the table with a row for each site and strand."""
+"""Compute the columns of the ss-pileup table, which has a row for each site."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,18 +14,18 @@ from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.formats.tables.tested import END, TEST_COLUMNS
 from squigpipe.refinement.placing import ModelPlan
 from squigpipe.sites.contexts import keep_shared_contexts
-from squigpipe.sites.fitted_kmers import FittedKmers
+from squigpipe.sites.fitted_kmers import SplicedKmers
 from squigpipe.sites.hotelling import MARGIN, tested_columns
-from squigpipe.sites.level_store import LevelStore, Window, sorted_rows
-from squigpipe.sites.read_levels import Part
+from squigpipe.sites.level_store import LevelStore, SiteWindow, sorted_by_site
+from squigpipe.sites.read_levels import DWELL_COLUMN, LEVEL_COLUMN, ReadPart
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers
 
-_PLACE = ("contig", "start", "end", "strand")
-_FIGURES = ("depth", "level_median", "level_sd", "dwell_median")
-_COMPARISON = ("level_diff", "level_ks", "level_p", "dwell_ks", "dwell_p")
-_TYPES: dict[str, CellType] = {
+_LOCATION_COLUMNS = ("contig", "start", "end", "strand")
+_SAMPLE_COLUMNS = ("depth", "level_median", "level_sd", "dwell_median")
+_COMPARISON_COLUMNS = ("level_diff", "level_ks", "level_p", "dwell_ks", "dwell_p")
+_CELL_TYPES: dict[str, CellType] = {
     **dict.fromkeys(("contig", "strand", "base", "kmer", END), "text"),
     **dict.fromkeys(("start", "end", "depth", "control_depth"), "integer"),
 }
@@ -33,40 +33,50 @@ _Columns = dict[str, NDArray[Any]]
 
 
 class SiteOptions(NamedTuple):
-    """Which reads are used, and which rows and columns there are."""
+    """The options of ss-pileup that choose its reads, rows and columns."""
 
     has_control: bool = False
-    min_depth: int = 0  # in each sample
+    min_depth: int = 0  # the reads that a site needs in each sample to get a row
     strand: str | None = None
     reference: Reference | None = None
     kmer_size: int = 5
     model: PoreModel | None = None
-    max_depth: int = DEFAULT_MAX_DEPTH  # 0 for no limit
+    max_depth: int = DEFAULT_MAX_DEPTH  # reads per site and sample; 0 means no limit
     seed: int = 0
     regions: Regions | None = None
     test: bool = False
-    replicates: tuple[int, int] = (1, 1)  # of the sample and of the control
+    replicates: tuple[int, int] = (1, 1)  # how many the sample has, and how many the control
 
     @property
     def margin(self) -> int:
-        """How far beyond the regions the reads are needed."""
-        return MARGIN * self.test
+        """Return how many positions beyond the regions the test needs reads for."""
+        return MARGIN if self.test else 0
 
     def columns(self) -> dict[str, ColumnSpec]:
-        names = [*_PLACE, *_FIGURES, *("base", "kmer") * bool(self.reference)]
-        names += ("model_level", "model_diff") * bool(self.model)
+        """Return the name and type of each column of the table, in order."""
+        names = [*_LOCATION_COLUMNS, *_SAMPLE_COLUMNS]
+        if self.reference:
+            names += ("base", "kmer")
+        if self.model:
+            names += ("model_level", "model_diff")
         if self.has_control:
-            names += (f"control_{x}" for x in _FIGURES + ("model_diff",) * bool(self.model))
-            names += _COMPARISON
-        names += (*TEST_COLUMNS, END) * self.test
-        kinds = {name: _TYPES.get(name, "decimal") for name in names}
+            names += (f"control_{name}" for name in _SAMPLE_COLUMNS)
+            if self.model:
+                names.append("control_model_diff")
+            names += _COMPARISON_COLUMNS
+        if self.test:
+            names += (*TEST_COLUMNS, END)
+        kinds = {name: _CELL_TYPES.get(name, "decimal") for name in names}
         return {name: ColumnSpec(kind, few_values=kind == "text") for name, kind in kinds.items()}
 
 
 def window_rows(
-    store: LevelStore, window: Window, options: SiteOptions, plan: ModelPlan | None
+    store: LevelStore, window: SiteWindow, options: SiteOptions, plan: ModelPlan | None
 ) -> Rows | None:
-    """Its rows in order of position and strand, if it has any. `plan` is in the reads' unit."""
+    """Return the window's rows, sorted by position and strand, or None if it has none.
+
+    The levels of the model in `plan` must be in the same unit as the reads' levels.
+    """
     strands = [
         columns
         for minus in sorted({minus for minus, _ in window.reads})
@@ -82,10 +92,12 @@ def window_rows(
 
 
 def _strand_columns(
-    store: LevelStore, window: Window, minus: bool, options: SiteOptions, plan: ModelPlan | None
+    store: LevelStore, window: SiteWindow, minus: bool, options: SiteOptions, plan: ModelPlan | None
 ) -> _Columns:
-    """The columns of the sites that are deep enough."""
-    stacks = [store.stack(window, minus, x) for x in (False, True)[: 1 + options.has_control]]
+    """Return the columns for those sites on one strand of the window that have enough reads."""
+    stacks = [store.read_stack(window, minus, is_control=False)]
+    if options.has_control:
+        stacks.append(store.read_stack(window, minus, is_control=True))
     positions = np.arange(window.start - window.margin, window.end + window.margin)
     depths = np.stack([stack.depths for stack in stacks])
     is_covered = depths.any(axis=0) & (window.start <= positions) & (positions < window.end)
@@ -96,46 +108,62 @@ def _strand_columns(
     store.shallow_sites += int(np.count_nonzero(is_covered)) - len(sites)
     if not len(sites):
         return {}
-    starts, depths = positions[sites], depths * is_kept
+    starts = positions[sites]
+    depths = np.where(is_kept, depths, 0)
     columns: _Columns = {"start": starts, "end": starts + 1}
     columns["strand"] = np.full(len(sites), b"-" if minus else b"+")
     if options.reference:
         parts = [part for stack in stacks for part in stack.parts]
-        columns |= _letter_columns(window.contig, starts, parts, options, plan)
-    levels, dwells = ([sorted_rows(stack, value) for stack in stacks] for value in (0, -1))
-    for prefix, *rows, depth in zip(("", "control_"), levels, dwells, depths, strict=False):
-        of_levels, of_dwells = np.empty((3, len(positions))), np.empty((1, len(positions)))
-        describe(rows[0], depth, of_levels)
-        describe(rows[1], depth, of_dwells)
-        for name, values in zip(_FIGURES, (depth, *of_levels[:2], *of_dwells), strict=True):
+        columns |= _sequence_columns(window.contig, starts, parts, options, plan)
+    levels = [sorted_by_site(stack, LEVEL_COLUMN) for stack in stacks]
+    dwells = [sorted_by_site(stack, DWELL_COLUMN) for stack in stacks]
+    for prefix, level_rows, dwell_rows, depth in zip(
+        ("", "control_"), levels, dwells, depths, strict=False
+    ):
+        level_stats = np.empty((3, len(positions)))
+        dwell_stats = np.empty((1, len(positions)))
+        describe(level_rows, depth, level_stats)
+        describe(dwell_rows, depth, dwell_stats)
+        level_medians, level_sds, _ = level_stats
+        statistics = depth, level_medians, level_sds, dwell_stats[0]
+        for name, values in zip(_SAMPLE_COLUMNS, statistics, strict=True):
             columns[prefix + name] = values[sites]
         if plan:
-            columns[f"{prefix}model_diff"] = of_levels[0, sites] - columns["model_level"]
+            columns[f"{prefix}model_diff"] = level_medians[sites] - columns["model_level"]
     if options.has_control:
         columns["level_diff"] = columns["level_median"] - columns["control_level_median"]
-        for name, (ours, theirs) in ("level", levels), ("dwell", dwells):
+        for name, (sample_rows, control_rows) in ("level", levels), ("dwell", dwells):
             distances, p_values = np.empty((2, len(positions)))
-            compare(ours, depths[0], theirs, depths[1], distances, p_values)
-            columns[f"{name}_ks"], columns[f"{name}_p"] = distances[sites], p_values[sites]
+            compare(sample_rows, depths[0], control_rows, depths[1], distances, p_values)
+            columns[f"{name}_ks"] = distances[sites]
+            columns[f"{name}_p"] = p_values[sites]
     if options.test:
         keep_shared_contexts(*stacks)
         columns |= tested_columns(stacks, options.replicates, sites)
     return columns
 
 
-def _letter_columns(
-    contig: str, starts: Integers, parts: list[Part], options: SiteOptions, plan: ModelPlan | None
+def _sequence_columns(
+    contig: str,
+    starts: Integers,
+    parts: list[ReadPart],
+    options: SiteOptions,
+    plan: ModelPlan | None,
 ) -> _Columns:
+    """Return the columns that come from the reference: `base`, `kmer` and `model_level`."""
     assert options.reference
-    minus, size = parts[0].minus, options.kmer_size
+    minus = parts[0].minus
+    size = options.kmer_size
     sequence = partial(options.reference.sequence, contig)
-    fitted = FittedKmers(sequence, minus, starts, parts, max(size, plan.model.kmer if plan else 0))
+    flank = max(size, plan.model.kmer if plan else 0)
+    spliced = SplicedKmers(sequence, minus, starts, parts, flank)
     columns = {
-        "base": fitted.agreed(lambda kmers, sites: kmers.words(sites, 1, 0), b""),
-        "kmer": fitted.agreed(lambda kmers, sites: kmers.words(sites, size, size // 2), b""),
+        "base": spliced.consensus(lambda kmers, sites: kmers.words(sites, 1, 0), b""),
+        "kmer": spliced.consensus(lambda kmers, sites: kmers.words(sites, size, size // 2), b""),
     }
     if plan:
-        k, offset = plan.model.kmer, plan.offset_on(minus)
-        numbers = fitted.agreed(lambda kmers, sites: kmers.numbers(sites, k, offset), -1)
+        k = plan.model.kmer
+        offset = plan.offset_on(minus)
+        numbers = spliced.consensus(lambda kmers, sites: kmers.numbers(sites, k, offset), -1)
         columns["model_level"] = plan.model.means[numbers]
     return columns

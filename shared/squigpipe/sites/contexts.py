@@ -8,49 +8,54 @@ So each position of a read has a context, and a site is tested on the reads of o
 import numpy as np
 
 from squigpipe._core.site_stats import keep_in_range
-from squigpipe.sites.level_store import Stack
+from squigpipe.sites.level_store import ReadStack
 from squigpipe.sites.read_levels import CONTEXT_COLUMN, KMER_REACH
 from squigpipe.sites.significance import MIN_READS
 from squigpipe.values.signal import Float32s
 
-# Ranges of the numbers that `number_contexts` gives.
-_REFERENCE = 0, 0
-_READ_ENDS = (1, KMER_REACH), (KMER_REACH + 1, 2 * KMER_REACH)
+# `number_contexts` gives 0 to a position that is far from any read end or splice junction, and
+# numbers in these two ranges to positions near a read's lower and upper end.
+_REFERENCE_CONTEXT = 0, 0
+_READ_END_CONTEXTS = (1, KMER_REACH), (KMER_REACH + 1, 2 * KMER_REACH)
 
 
-def keep_shared_contexts(sample: Stack, control: Stack) -> None:
-    """Remove from both stacks the reads that lack their site's best shared context."""
+def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
+    """At each site, keep only the reads whose context is best covered in both samples."""
     stacks = sample, control
-    contexts = [stack.table[:, :, CONTEXT_COLUMN] for stack in stacks]
-    # Nearly everywhere most reads follow the reference, and no other context can beat that.
-    is_open = np.zeros(len(sample.depths), np.bool_)
+    contexts = [stack.values[:, :, CONTEXT_COLUMN] for stack in stacks]
+    # Where at least half of each sample's reads have the reference context, no other can win.
+    needs_choice = np.zeros(len(sample.depths), np.bool_)
     for stack, rows in zip(stacks, contexts, strict=True):
-        is_open |= 2 * np.count_nonzero(rows == 0, axis=1) < stack.depths
-    is_open &= np.minimum(sample.depths, control.depths) >= MIN_READS
+        needs_choice |= 2 * np.count_nonzero(rows == 0, axis=1) < stack.depths
+    needs_choice &= np.minimum(sample.depths, control.depths) >= MIN_READS
 
-    ranges = np.full((len(is_open), 2), _REFERENCE, np.float32)
-    for site in np.flatnonzero(is_open).tolist():
-        ranges[site] = _best_shared(
+    ranges = np.full((len(needs_choice), 2), _REFERENCE_CONTEXT, np.float32)
+    for site in np.flatnonzero(needs_choice).tolist():
+        ranges[site] = _best_shared_context(
             contexts[0][site, : sample.depths[site]], contexts[1][site, : control.depths[site]]
         )
     for stack in stacks:
-        assert stack.numbers is not None
-        keep_in_range(stack.table, stack.numbers, stack.depths, CONTEXT_COLUMN, ranges)
+        assert stack.part_indices is not None
+        keep_in_range(stack.values, stack.part_indices, stack.depths, CONTEXT_COLUMN, ranges)
 
 
-def _best_shared(sample: Float32s, control: Float32s) -> tuple[float, float]:
+def _best_shared_context(sample: Float32s, control: Float32s) -> tuple[float, float]:
     """Return the range of contexts that leaves the most reads in the shallower sample."""
-    candidates: list[tuple[float, float]] = [_REFERENCE]
+    candidates: list[tuple[float, float]] = [_REFERENCE_CONTEXT]
     candidates += ((x, x) for x in sorted({*sample.tolist()} & {*control.tolist()}))
-    # Alignments of one molecule end a few bases apart. If they scatter alike in both samples,
-    # they are one context, or a short RNA would lose most of its reads near its ends.
-    for ends in _READ_ENDS:
-        ours = _inside(sample, ends)
-        theirs = _inside(control, ends)
-        if len(ours) and len(theirs) and abs(ours.mean() - theirs.mean()) < 1:
+    # Reads of one transcript end a few bases apart. If the ends scatter alike in both samples,
+    # they count as one context. Otherwise a short RNA would lose most of its reads near its ends.
+    for ends in _READ_END_CONTEXTS:
+        in_sample = _contexts_in_range(sample, ends)
+        in_control = _contexts_in_range(control, ends)
+        if len(in_sample) and len(in_control) and abs(in_sample.mean() - in_control.mean()) < 1:
             candidates.append(ends)
-    return max(candidates, key=lambda x: min(len(_inside(sample, x)), len(_inside(control, x))))
+
+    def shallower_depth(bounds: tuple[float, float]) -> int:
+        return min(len(_contexts_in_range(side, bounds)) for side in (sample, control))
+
+    return max(candidates, key=shallower_depth)
 
 
-def _inside(contexts: Float32s, bounds: tuple[float, float]) -> Float32s:
+def _contexts_in_range(contexts: Float32s, bounds: tuple[float, float]) -> Float32s:
     return contexts[(bounds[0] <= contexts) & (contexts <= bounds[1])]

@@ -1,38 +1,46 @@
-"""The share of a sample's reads that differ from the control."""
+"""Estimate the fraction of a sample's reads that are modified, by comparison with the control."""
 
 import numpy as np
 
 from squigpipe.values.signal import Floats
 
-_ROUNDS = 20  # of expectation maximisation; more cost time, and change the second decimal at most
-_TAILS = 6  # degrees of freedom of the t distribution; with normal tails, stray reads would count
-_PRIOR = 10  # reads' worth of the spread that the places were scaled to
+# Rounds of expectation maximisation. More cost time, and change the second decimal at most.
+_EM_ROUNDS = 20
+# Degrees of freedom of the t distribution. With normal tails, outliers would count as modified.
+_T_DF = 6
+# The control's variance is shrunk towards a prior value, which weighs as much as this many reads.
+_PRIOR_READS = 10
 
 
 def modified_fraction(sample: Floats, control: Floats) -> Floats:
-    """For each row of reads' places along the direction in which the two differ, with NaN to pad.
+    """Return the estimated fraction of modified reads at each site.
 
-    The sample is fitted as a mixture of two parts of one width, of which one is the control.
+    Both arguments have a row for each site, padded with NaN. A row holds the reads' projections on
+    the direction that separates the two samples. The sample is fitted as a mixture of the control's
+    distribution and a shifted copy of it.
     """
-    is_read, reads = ~np.isnan(sample), np.count_nonzero(~np.isnan(control), axis=1)[:, None]
+    is_read = ~np.isnan(sample)
+    sample_depth = is_read.sum(axis=1, keepdims=True)
+    control_depth = np.count_nonzero(~np.isnan(control), axis=1)[:, None]
     centre = np.nanmean(control, axis=1, keepdims=True)
     squares = np.nansum(np.square(control - centre), axis=1, keepdims=True)
-    width = np.sqrt((squares + _PRIOR * 0.5) / (reads - 1 + _PRIOR))
-    places, count = np.nan_to_num((sample - centre) / width), is_read.sum(axis=1, keepdims=True)
+    width = np.sqrt((squares + _PRIOR_READS * 0.5) / (control_depth - 1 + _PRIOR_READS))
+    z_scores = np.nan_to_num((sample - centre) / width)
 
-    # It starts where the mixture has the sample's mean and variance.
-    mean = (places.sum(axis=1, keepdims=True) / count).clip(1e-6)
-    excess = np.square(places).sum(axis=1, keepdims=True) / count - mean**2 - 1
-    share = (mean**2 / (mean**2 + excess.clip(0))).clip(0.02, 0.98)
-    shift, like_control = mean / share, _density(places)
-    for _ in range(_ROUNDS):
-        differing = share * _density(places - shift)
-        weights = is_read * differing / (differing + (1 - share) * like_control)
-        share = weights.sum(axis=1, keepdims=True) / count
-        weights /= _TAILS + np.square(places - shift)
-        shift = (weights * places).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-    return np.asarray(share[:, 0])
+    # Start from the mixture that has the sample's mean and variance.
+    mean = (z_scores.sum(axis=1, keepdims=True) / sample_depth).clip(1e-6)
+    excess = np.square(z_scores).sum(axis=1, keepdims=True) / sample_depth - mean**2 - 1
+    fraction = (mean**2 / (mean**2 + excess.clip(0))).clip(0.02, 0.98)
+    shift = mean / fraction
+    control_density = _t_density(z_scores)
+    for _ in range(_EM_ROUNDS):
+        modified = fraction * _t_density(z_scores - shift)
+        weights = is_read * modified / (modified + (1 - fraction) * control_density)
+        fraction = weights.sum(axis=1, keepdims=True) / sample_depth
+        weights /= _T_DF + np.square(z_scores - shift)
+        shift = (weights * z_scores).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+    return np.asarray(fraction[:, 0])
 
 
-def _density(distances: Floats) -> Floats:
-    return np.asarray((1 + np.square(distances) / _TAILS) ** (-(_TAILS + 1) / 2))
+def _t_density(distances: Floats) -> Floats:
+    return np.asarray((1 + np.square(distances) / _T_DF) ** (-(_T_DF + 1) / 2))

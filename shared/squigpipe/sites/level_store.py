@@ -1,7 +1,8 @@
-"""Levels of reads in any order, kept on disk until they are taken out site by site.
+"""A temporary on-disk store that takes levels read by read, and gives them back site by site.
 
-The reference is cut into tiles. A read's levels go to a spool file, and a table in SQLite says
-which part of the spool each read has in each tile. Only one tile is ever in memory.
+Reads may arrive in any order. Their packed levels are appended to a temporary file. The reference
+is cut into tiles, and an SQLite table records where in the file each read's part of each tile is.
+Only one tile is ever in memory.
 """
 
 import os
@@ -18,147 +19,189 @@ from numpy.typing import NDArray
 from squigpipe._core.site_stats import deposit
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.sites import read_levels
-from squigpipe.sites.read_levels import Part, ReadLevels
+from squigpipe.sites.read_levels import ReadLevels, ReadPart
 from squigpipe.streams.scratch import errors_explained, unnamed_file
 from squigpipe.transforms.normalisation import SameNormalisation
 from squigpipe.values.signal import Integers
 
-_MAX_CELLS = 1 << 19  # of one table; a deep tile is taken in narrower windows
-_ROWS_AT_A_TIME = 4096
-# Refinement stretches briefer dwells towards four samples at any rate, so those do not compare.
-_BRIEF = 4.5
+# The limit on sites times reads in one window. A deep tile is split into narrower windows.
+_MAX_CELLS = 1 << 19
+_ROWS_PER_INSERT = 4096
+# In raw samples. Refinement stretches shorter dwells towards four samples whatever the sample
+# rate, so shorter dwells cannot be compared between rates.
+_MIN_COMPARABLE_DWELL = 4.5
 
 
-class Stack(NamedTuple):
-    """One sample's reads on one strand of a window and its margins."""
+class ReadStack(NamedTuple):
+    """The values of one sample's reads, stacked up at each site on one strand of a window.
 
-    table: NDArray[np.float32]  # by site, slot and value, as in `item_type`; infinite if unused
-    depths: Integers  # the slots in use at each site
-    numbers: NDArray[np.int32] | None  # for a test: each slot's place among `parts`
-    parts: list[Part]  # of the window's whole tile
-    replicates: Integers  # of each part
+    Each site has a row of slots, and each read at the site fills one slot. The rows include the
+    window's margins.
+    """
+
+    # Indexed by site, slot and value, with the values of `item_type`. Unused slots are infinite.
+    values: NDArray[np.float32]
+    depths: Integers  # the number of slots in use at each site
+    # For each site and slot, the index of the read in `parts`. None unless a test is run.
+    part_indices: NDArray[np.int32] | None
+    parts: list[ReadPart]  # the sample's reads on this strand of the window's whole tile
+    replicates: Integers  # the replicate that each of `parts` belongs to
 
 
-def sorted_rows(stack: Stack, value: int) -> NDArray[np.float32]:
-    """One of its values, with a rising row for each site. A test's table keeps its order."""
-    rows = stack.table[:, :, value]
-    rows = rows if stack.numbers is None else rows[:, : stack.depths.max()].copy()
+def sorted_by_site(stack: ReadStack, column: int) -> NDArray[np.float32]:
+    """Return one column of the stack's values, such as the level, as a sorted row for each site.
+
+    The stack is sorted in place, unless it is for a test, which needs the reads' order.
+    """
+    rows = stack.values[:, :, column]
+    if stack.part_indices is not None:
+        rows = rows[:, : stack.depths.max()].copy()
     rows.sort()
     return rows
 
 
-class Window(NamedTuple):
-    """Adjacent sites."""
+class SiteWindow(NamedTuple):
+    """A range of positions within one tile, whose reads fit in memory together."""
 
     contig: str
     start: int
     end: int
-    margin: int  # further sites that its stacks have on each side
-    reads: dict[tuple[bool, bool], list[tuple[Part, int]]]  # by minus and control, with replicate
+    margin: int  # the extra positions that the window's stacks have on each side
+    # Maps (minus strand, is control) to the tile's reads, each with the number of its replicate.
+    reads: dict[tuple[bool, bool], list[tuple[ReadPart, int]]]
 
 
 class LevelStore:
-    """Takes the reads of a sample and a control, and then gives their sites in order."""
+    """Collects the reads of a sample and a control, and then yields windows in reference order."""
 
     def __init__(self, stack: ExitStack, max_depth: int, margin: int = 0) -> None:
-        """A `max_depth` of 0 is no limit. `margin` is that of the `LevelExtractor`."""
+        """Open an empty store. A `max_depth` of 0 means no limit.
+
+        `margin` must equal the margin of the `LevelExtractor` that measures the reads.
+        """
         self.normalisations = SameNormalisation()
-        self.capped_sites = 0
-        self.shallow_sites = 0  # with reads, but too few for a row
-        self.reads = [0, 0]  # of the sample and of the control
-        self.has_both_molecules = False  # on one contig
-        self.shares_reads = False  # between the sample and the control
-        self.repeats_reads = False  # at one site of one sample
-        self.rates: set[float] = set()  # dwells are given in samples at the highest
-        self._max_depth, self._margin, self._size = max_depth, margin, 0
-        self._item = read_levels.item_type(margin > 0)
-        self._spool = stack.enter_context(unnamed_file())
+        self.capped_sites = 0  # the number of sites with more than `max_depth` reads
+        self.shallow_sites = 0  # the number of sites that have reads, but too few for a row
+        self.read_counts = [0, 0]  # the reads added for the sample, and for the control
+        self.has_dna_and_rna = False  # true if one tile has reads of both molecules
+        self.has_reads_in_both_samples = False
+        self.has_repeated_reads = False  # true if a sample has the same read twice at one site
+        self.rates: set[float] = set()  # the sample rates seen; dwells are converted to the highest
+        self._max_depth = max_depth
+        self._margin = margin
+        self._file_size = 0
+        self._item_type = read_levels.item_type(margin > 0)
+        self._levels_file = stack.enter_context(unnamed_file())
         # A database without a name lives in TMPDIR, and vanishes with the process.
-        self._table = stack.enter_context(closing(sqlite3.connect("")))
-        columns = ", ".join(Part._fields)
-        self._table.execute(f"CREATE TABLE parts (contig, control, replicate, {columns})")
-        self._waiting: list[tuple[object, ...]] = []
+        self._database = stack.enter_context(closing(sqlite3.connect("")))
+        columns = ", ".join(ReadPart._fields)
+        self._database.execute(f"CREATE TABLE parts (contig, control, replicate, {columns})")
+        self._pending_rows: list[tuple[object, ...]] = []
 
     def add(self, read: ReadLevels, is_control: bool = False, replicate: int = 0) -> None:
         self.normalisations.check(read.normalisation, read.read_id)
-        self.reads[is_control] += 1
+        self.read_counts[is_control] += 1
         self.rates.add(read.parts[0].rate)
-        owner = to_bytes(read.contig), is_control, replicate
-        self._waiting += [(*owner, *part[:-1], self._size + part.at) for part in read.parts]
+        origin = to_bytes(read.contig), is_control, replicate
+        # The last field of a part is its byte offset, which from here on counts from the start
+        # of the file.
+        self._pending_rows += [
+            (*origin, *part[:-1], self._file_size + part.byte_offset) for part in read.parts
+        ]
         with errors_explained(sqlite3.OperationalError):
-            self._size += self._spool.write(read.items)
-            if len(self._waiting) >= _ROWS_AT_A_TIME:
-                self._store_waiting()
+            self._file_size += self._levels_file.write(read.items)
+            if len(self._pending_rows) >= _ROWS_PER_INSERT:
+                self._insert_pending_rows()
 
-    def _store_waiting(self) -> None:
-        blanks = ", ?" * len(Part._fields)
-        self._table.executemany(f"INSERT INTO parts VALUES (?, ?, ?{blanks})", self._waiting)
-        self._waiting.clear()
+    def _insert_pending_rows(self) -> None:
+        placeholders = ", ?" * len(ReadPart._fields)
+        self._database.executemany(
+            f"INSERT INTO parts VALUES (?, ?, ?{placeholders})", self._pending_rows
+        )
+        self._pending_rows.clear()
 
-    def windows(self) -> Iterator[Window]:
+    def windows(self) -> Iterator[SiteWindow]:
+        """Yield windows that cover all the reads, in order of contig and position."""
         with errors_explained(sqlite3.OperationalError):
-            self._store_waiting()
-            self._spool.flush()
-            # Of a read's records at one site, the longest counts.
-            order = "contig, tile, sampling_key, size DESC, at"
-            rows = self._table.execute(f"SELECT * FROM parts ORDER BY {order}")
+            self._insert_pending_rows()
+            self._levels_file.flush()
+            # If a read has several records at one site, the longest comes first and is used.
+            order = "contig, tile, sampling_key, byte_count DESC, byte_offset"
+            rows = self._database.execute(f"SELECT * FROM parts ORDER BY {order}")
         for (contig, tile), group in groupby(rows, itemgetter(0, 3)):
-            reads: dict[tuple[bool, bool], list[tuple[Part, int]]] = {}
+            reads: dict[tuple[bool, bool], list[tuple[ReadPart, int]]] = {}
             keys: list[set[int]] = [set(), set()]
             parts = []
             for _, is_control, replicate, *values in group:
-                parts.append(part := Part._make(values))
+                part = ReadPart._make(values)
+                parts.append(part)
                 reads.setdefault((bool(part.minus), bool(is_control)), []).append((part, replicate))
                 keys[is_control].add(part.sampling_key)
-            self.shares_reads |= not keys[0].isdisjoint(keys[1])
-            self.has_both_molecules |= len({part.rna for part in parts}) > 1
+            self.has_reads_in_both_samples |= not keys[0].isdisjoint(keys[1])
+            self.has_dna_and_rna |= len({part.rna for part in parts}) > 1
             low = max(min(part.start for part in parts), tile * read_levels.TILE)
             high = min(max(part.end for part in parts), (tile + 1) * read_levels.TILE)
-            width = max(_MAX_CELLS // max(map(self._room, reads.values())), 1)
+            slots = max(map(self._slots_needed, reads.values()))
+            width = max(_MAX_CELLS // slots, 1)
             for start in range(low, high, width):
-                yield Window(to_text(contig), start, min(start + width, high), self._margin, reads)
+                end = min(start + width, high)
+                yield SiteWindow(to_text(contig), start, end, self._margin, reads)
 
-    def _room(self, reads: list[tuple[Part, int]]) -> int:
-        """The most that overlap at one site, up to the limit."""
+    def _slots_needed(self, reads: list[tuple[ReadPart, int]]) -> int:
+        """Return the greatest number of these reads that overlap one site, up to `max_depth`."""
         starts, ends = np.sort(np.reshape([(x.start, x.end) for x, _ in reads], (-1, 2)).T)
         depths = np.arange(1, len(reads) + 1) - ends.searchsorted(starts, "right")
         deepest = int(depths.max(initial=0))
         return min(deepest, self._max_depth or deepest)
 
-    def stack(self, window: Window, minus: bool, is_control: bool) -> Stack:
-        reads, size = window.reads.get((minus, is_control), []), self._item.itemsize
+    def read_stack(self, window: SiteWindow, minus: bool, is_control: bool) -> ReadStack:
+        """Load the values of one sample on one strand of the window from the file."""
+        reads = window.reads.get((minus, is_control), [])
+        item_size = self._item_type.itemsize
         low, high = window.start - self._margin, window.end + self._margin
-        shape = high - low, self._room(reads), (size - 2) // 4
+        sites = high - low
+        slots = self._slots_needed(reads)
+        columns = (item_size - 2) // 4  # An item is a 2-byte position and 4-byte values.
         if self._margin:
-            table, numbers = np.full(shape, np.inf, np.float32), np.empty(shape[:2], np.int32)
-        else:  # each value in a plane of its own, where it can be sorted without a copy
-            planes = np.full((shape[2], *shape[:2]), np.inf, np.float32)
-            table, numbers = planes.transpose(1, 2, 0), None
-        counts, last_keys = np.zeros(high - low, np.int64), np.full(high - low, -1)
-        for number, (part, _) in enumerate(reads):
-            # A part has at most one item for each site, so those of the window lie in here.
-            skip = max(part.size - (part.end - low) * size, 0)
-            stop = min(part.size, (high - part.start) * size)
+            values = np.full((sites, slots, columns), np.inf, np.float32)
+            indices = np.empty((sites, slots), np.int32)
+        else:
+            # Each column is contiguous in memory, so that it can be sorted without a copy.
+            values = np.full((columns, sites, slots), np.inf, np.float32).transpose(1, 2, 0)
+            indices = None
+        counts = np.zeros(sites, np.int64)
+        last_keys = np.full(sites, -1)
+        for index, (part, _) in enumerate(reads):
+            # A part has at most one item per site, so this byte range holds all of the window's.
+            skip = max(part.byte_count - (part.end - low) * item_size, 0)
+            stop = min(part.byte_count, (high - part.start) * item_size)
             if skip < stop:
-                items = os.pread(self._spool.fileno(), stop - skip, part.at + skip)
+                items = os.pread(self._levels_file.fileno(), stop - skip, part.byte_offset + skip)
                 if len(self.rates) > 1:
-                    items = self._at_highest_rate(part, items)
+                    items = self._with_dwells_at_highest_rate(part, items)
                 key = part.sampling_key
-                if deposit(items, low & 0xFFFF, key, table, counts, last_keys, number, numbers):
-                    self.repeats_reads = True
-        own = counts[self._margin : len(counts) - self._margin]
-        self.capped_sites += int(np.count_nonzero(own > shape[1]))
-        parts, replicates = [x for x, _ in reads], np.array([x for _, x in reads], np.int64)
-        return Stack(table, np.minimum(counts, shape[1]), numbers, parts, replicates)
+                if deposit(items, low & 0xFFFF, key, values, counts, last_keys, index, indices):
+                    self.has_repeated_reads = True
+        counts_without_margins = counts[self._margin : sites - self._margin]
+        self.capped_sites += int(np.count_nonzero(counts_without_margins > slots))
+        return ReadStack(
+            values=values,
+            depths=np.minimum(counts, slots),
+            part_indices=indices,
+            parts=[part for part, _ in reads],
+            replicates=np.array([replicate for _, replicate in reads], np.int64),
+        )
 
-    def _at_highest_rate(self, part: Part, data: bytes) -> bytes:
-        """The items, with dwells in samples at the highest rate.
+    def _with_dwells_at_highest_rate(self, part: ReadPart, data: bytes) -> bytes:
+        """Return the items with their dwells converted to raw samples at the highest sample rate.
 
-        Whole numbers at one rate fall between those at another, which a test by ranks would
-        notice. So each is also moved by up to half a sample, by an amount that read and site fix.
+        Whole numbers at one rate fall between the whole numbers at another, which a rank test would
+        take for a difference. So each dwell is also dithered by up to half a sample. The amount
+        depends only on the read and the site, so results are repeatable.
         """
-        items = np.frombuffer(data, self._item).copy()
+        items = np.frombuffer(data, self._item_type).copy()
         dither = (items["site"] * 0.618034 + part.sampling_key % 1009 / 1009) % 1 - 0.5
-        seconds = np.maximum((items["dwell"] + dither) / part.rate, _BRIEF / min(self.rates))
+        min_seconds = _MIN_COMPARABLE_DWELL / min(self.rates)
+        seconds = np.maximum((items["dwell"] + dither) / part.rate, min_seconds)
         items["dwell"] = seconds * max(self.rates)
         return items.tobytes()

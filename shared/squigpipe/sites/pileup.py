@@ -1,4 +1,8 @@
-"""From the reads of a sample, and perhaps of a control, to the rows of their sites."""
+"""Run ss-pileup from start to finish: alignments go in, and a row for each site comes out.
+
+Each read is measured by `read_levels.py` and kept in `level_store.py`. When all reads are in,
+`columns.py` computes the rows.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -33,51 +37,63 @@ from squigpipe.values.signal import centre_and_spread
 
 
 def site_rows(sides: list[list[Feed]], sources: Sources, options: SiteOptions) -> Iterator[Rows]:
-    """The rows in order of contig, position and strand.
+    """Yield the rows of the pileup, in order of contig, position and strand.
 
-    `sides` has the sample and perhaps the control, each with a feed for each of its replicates.
+    `sides` holds the sample and, if there is one, the control. Each is a list with one feed of
+    alignments for each replicate.
     """
     if options.test and 0 < options.max_depth < MIN_READS:
         raise UsageError(f"a test needs {MIN_READS} reads per sample; raise --max-depth")
     regions = options.regions and options.regions.widened(options.margin)
     extractor = LevelExtractor(regions, options.seed, options.margin)
 
-    def measured(alignment: SignalAlignment, report: Report) -> tuple[ReadLevels]:
+    def measure_read(alignment: SignalAlignment, report: Report) -> tuple[ReadLevels]:
         signal = sources.store.signal_of(alignment, report)
         if options.reference:
             sources.sequences.check(alignment, report)
         differences = sources.sequences.difference_tags(alignment) if options.test else ()
         return (extractor.read(alignment, signal, differences),)
 
-    report, plan = sides[0][0].report, None
+    report = sides[0][0].report
+    plan = None
     with ExitStack() as stack:
         store = LevelStore(stack, options.max_depth, options.margin)
         for is_control, feeds in zip((False, True), sides, strict=False):
             for replicate, feed in enumerate(feeds):
                 if options.model and not plan:
-                    decide = partial(_plan, model=options.model, sequences=sources.sequences)
-                    plan = feed.plan(sources.guide, decide)
-                used_before = sum(store.reads)
+                    make_plan = partial(
+                        _plan_in_unit_of_reads, model=options.model, sequences=sources.sequences
+                    )
+                    plan = feed.plan(sources.guide, make_plan)
+                used_before = sum(store.read_counts)
                 skipped_before = Counter(report.tally.not_converted())
-                feed.run(measured, partial(store.add, is_control=is_control, replicate=replicate))
-                if options.has_control and sum(store.reads) == used_before:
+                feed.run(
+                    measure_read, partial(store.add, is_control=is_control, replicate=replicate)
+                )
+                if options.has_control and sum(store.read_counts) == used_before:
                     name = f"the {SIDES[is_control]}"
                     if len(feeds) > 1:
                         name = f"replicate {replicate + 1} of {name}"
                     skipped = Counter(report.tally.not_converted()) - skipped_before
-                    _check_unused(name, skipped, bool(regions), report)
+                    _raise_if_reads_were_skipped(name, skipped, bool(regions), report)
                     if len(feeds) > 1 and not regions:
                         report.warn(f"{name} has no read")
-        if options.has_control and any(store.reads) and not all(store.reads) and not regions:
-            lacking = SIDES[store.reads.index(0)]
-            raise SquigpipeError(f"the {lacking} has no read; did the command that wrote it fail?")
-        yield from rows_of(store, options, plan, report)
+        is_one_side_empty = any(store.read_counts) and not all(store.read_counts)
+        if options.has_control and is_one_side_empty and not regions:
+            empty_side = SIDES[store.read_counts.index(0)]
+            raise SquigpipeError(
+                f"the {empty_side} has no read; did the command that wrote it fail?"
+            )
+        yield from rows_from_store(store, options, plan, report)
 
 
-def _check_unused(name: str, skipped: Counter[Code], in_regions: bool, report: Report) -> None:
+def _raise_if_reads_were_skipped(
+    name: str, skipped: Counter[Code], in_regions: bool, report: Report
+) -> None:
     """Raise if an input gave no read because its records had to be skipped.
 
-    A small region may hold only secondary records by chance, so there only missing signal counts.
+    A small region may hold only secondary records by chance. So when regions are given, only
+    records that were skipped for missing signal are an error.
     """
     if codes.SIGNAL_MISSING in skipped or (skipped and not in_regions):
         problem = f"no read of {name} could be used: {report.summary_line()}"
@@ -86,35 +102,35 @@ def _check_unused(name: str, skipped: Counter[Code], in_regions: bool, report: R
         raise SquigpipeError(problem)
 
 
-def rows_of(
+def rows_from_store(
     store: LevelStore, options: SiteOptions, plan: ModelPlan | None, report: Report
 ) -> Iterator[Rows]:
-    """The rows of a pile that has all its reads."""
-    report.tally.sums.update(dict(zip(SIDES, store.reads, strict=True)))
-    lacking = "control" if store.reads[0] else "sample"
-    is_one_sided = options.has_control and not all(store.reads)
+    """Yield the rows of a store to which all reads have been added."""
+    report.tally.sums.update(dict(zip(SIDES, store.read_counts, strict=True)))
+    empty_side = "control" if store.read_counts[0] else "sample"
+    is_one_sided = options.has_control and not all(store.read_counts)
     chunks: Iterator[Rows] = filter(
         None, (window_rows(store, x, options, plan) for x in store.windows())
     )
     if options.test:
-        chunks = with_end(chunks, _recipe(store, options), lambda: store.shallow_sites)
+        chunks = with_end(chunks, _table_settings(store, options), lambda: store.shallow_sites)
     has_rows = False
     for rows in chunks:
         has_rows = True
         yield rows
     _add_messages(store, report)
-    if is_one_sided and any(store.reads):
-        report.warn(f"the {lacking} has no read here")
-    elif any(store.reads) and options.min_depth and not has_rows:
+    if is_one_sided and any(store.read_counts):
+        report.warn(f"the {empty_side} has no read here")
+    elif any(store.read_counts) and options.min_depth and not has_rows:
         report.add_message("no site is deep enough; lower --min-depth")
 
 
-def _recipe(store: LevelStore, options: SiteOptions) -> dict[str, object]:
-    """All that tables must share to be ranked together."""
+def _table_settings(store: LevelStore, options: SiteOptions) -> dict[str, object]:
+    """Return the settings that tables must share for ss-sites to rank them together."""
     normalisation = store.normalisations.first
-    how = normalisation and (normalisation.refinement or (normalisation.unit,))
+    scaling = normalisation and (normalisation.refinement or (normalisation.unit,))
     return {
-        "model": ":".join(map(printable, how or ())),
+        "model": ":".join(map(printable, scaling or ())),
         "replicates": "+".join(map(str, options.replicates)),
         "min_depth": max(options.min_depth, MIN_READS),
         "max_depth": options.max_depth,
@@ -122,11 +138,14 @@ def _recipe(store: LevelStore, options: SiteOptions) -> dict[str, object]:
     }
 
 
-def _plan(guides: Iterator[Guide], model: PoreModel, sequences: Sequences) -> ModelPlan:
-    """How the model applies to these reads, with its levels in their unit."""
+def _plan_in_unit_of_reads(
+    guides: Iterator[Guide], model: PoreModel, sequences: Sequences
+) -> ModelPlan:
+    """Return how the pore model applies to these reads, with its levels in the reads' unit."""
     first = next(guides)
     plan = plan_model(chain([first], guides), model, sequences)
-    model, normalisation = plan.model, Normalisation.of(first.alignment)
+    model = plan.model
+    normalisation = Normalisation.of(first.alignment)
     if plan.correlation < POOR_CORRELATION:
         problem = f"levels correlate only {plan.correlation:.2f} with the model's on this reference"
         raise record_error(
@@ -156,18 +175,21 @@ def _plan(guides: Iterator[Guide], model: PoreModel, sequences: Sequences) -> Mo
 
 
 def _add_messages(store: LevelStore, report: Report) -> None:
+    """Report what the store noticed, such as capped depths or mixed sample rates."""
     store.normalisations.add_message(report)
     if store.capped_sites:
         report.add_message(
-            f"{counted(store.capped_sites, 'site')} had too many reads, and a draw of them was "
-            "used; --max-depth raises the limit"
+            f"{counted(store.capped_sites, 'site')} had too many reads, and a random subset "
+            "was used; --max-depth raises the limit"
         )
-    if store.repeats_reads:
+    if store.has_repeated_reads:
         report.add_message("some reads were given twice at a site, and count once there")
     if len(store.rates) > 1:
         rates = " and ".join(f"{rate:g}" for rate in sorted(store.rates))
-        report.add_message(f"the sample rates are {rates} Hz, so dwells are in samples at the last")
-    if store.shares_reads:
+        report.add_message(
+            f"the sample rates are {rates} Hz, so dwells are in samples at the highest"
+        )
+    if store.has_reads_in_both_samples:
         report.warn("some reads are in both the sample and the control")
-    if store.has_both_molecules:
+    if store.has_dna_and_rna:
         report.warn("DNA and RNA reads lie on the same sites, and their levels differ")

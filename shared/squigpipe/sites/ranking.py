@@ -1,6 +1,7 @@
-"""From tested sites in any order to the places that differ, best first, in flat memory.
+"""Rank tested sites, given in any order, and list the places that differ, best first.
 
-The sites wait in SQLite, since no p-value is known until all have been seen.
+A place is a run of nearby significant sites. No p-value is known until all sites have been seen, so
+the sites wait on disk in SQLite, and memory stays constant.
 """
 
 import pickle
@@ -31,120 +32,138 @@ from squigpipe.sites.verdict import MIN_SITES, Verdict
 from squigpipe.streams.scratch import errors_explained
 from squigpipe.values.signal import Floats
 
-_TYPES: dict[str, CellType] = {
-    "contig": "text", "start": "integer", "end": "integer", "strand": "text", "kmer": "text",
-    "p_value": "decimal", "q_value": "decimal", "level_diff": "decimal", "dwell_ratio": "decimal",
-    "fraction": "decimal", "variant": "decimal", "depth": "integer", "control_depth": "integer",
-}  # fmt: skip
-COLUMNS = {name: ColumnSpec(kind) for name, kind in _TYPES.items()}
-_PLACES = {"level_diff": 3, **TEST_COLUMNS}
-_BLOCK = 64 * STRETCH  # positions that are in memory at a time
-# Significant sites this near are one place. With less, one base's effect would split in two at a
-# level that it leaves alone; with more, distinct bases would merge.
-_NEIGHBOURS = 5
-_DEEPEST_COUNTED = 10_000
+_CELL_TYPES: dict[str, CellType] = {
+    "contig": "text",
+    "start": "integer",
+    "end": "integer",
+    "strand": "text",
+    "kmer": "text",
+    "p_value": "decimal",
+    "q_value": "decimal",
+    "level_diff": "decimal",
+    "dwell_ratio": "decimal",
+    "fraction": "decimal",
+    "variant": "decimal",
+    "depth": "integer",
+    "control_depth": "integer",
+}
+COLUMNS = {name: ColumnSpec(kind) for name, kind in _CELL_TYPES.items()}
+_DECIMALS = {"level_diff": 3, **TEST_COLUMNS}
+_BLOCK = 64 * STRETCH  # Sites are stored and loaded in blocks of this many positions.
+# Significant sites at most this many bases apart form one place. With less, one modification
+# would split in two wherever it leaves a level unchanged. With more, separate ones would merge.
+_MAX_GAP_IN_PLACE = 5
+_MAX_COUNTED_DEPTH = 10_000  # Deeper sites count as this deep when the median depth is found.
 
 
 class Ranking:
-    """Takes the tables of all jobs, and then gives their tested sites or their places."""
+    """Collects tables from `ss-pileup --test`, and then yields their sites or their places."""
 
     def __init__(self, stack: ExitStack, max_q: float = DEFAULT_MAX_Q) -> None:
         self._max_q = max_q
         self._run_variance = 0.0
         self._site_q_values = significance.QValues()
         self._place_q_values = significance.QValues()
-        self._listed = 0  # places
-        self._covered = 0  # sites
-        self._compared = 0  # sites with a distance, some of which may lack replicates
-        self._depths = np.zeros(_DEEPEST_COUNTED + 1, np.int64)  # sites, by their shallower side
+        self._listed_places = 0
+        self._covered_sites = 0
+        # The sites that have a test distance. Some may still be untested for lack of replicates.
+        self._compared_sites = 0
+        # The number of tested sites at each depth of the shallower sample.
+        self._depth_histogram = np.zeros(_MAX_COUNTED_DEPTH + 1, np.int64)
         self._sources: list[str] = []
-        self._store = stack.enter_context(closing(sqlite3.connect("")))
-        self._store.execute("CREATE TABLE blocks (contig, block, source, data)")
-        self._store.execute("CREATE INDEX in_order ON blocks (contig, block)")
-        self._store.execute(f"CREATE TABLE places (strength, {', '.join(COLUMNS)})")
+        self._database = stack.enter_context(closing(sqlite3.connect("")))
+        self._database.execute("CREATE TABLE blocks (contig, block, source, data)")
+        self._database.execute("CREATE INDEX in_order ON blocks (contig, block)")
+        self._database.execute(f"CREATE TABLE places (strength, {', '.join(COLUMNS)})")
 
     def add(self, tested: Tested) -> None:
         if self._sources[-1:] != [tested.source]:
             self._sources.append(tested.source)
-        columns = _rows(tested.columns, ~np.isnan(tested.columns["test_distance"]))
-        self._covered += len(tested.columns["start"]) + tested.shallow_sites
-        self._compared += len(columns["start"])
-        for name, places in _PLACES.items():  # as text has them, so that Python gives the same
-            columns[name] = _rounded(columns[name], places)
+        columns = _select_rows(tested.columns, ~np.isnan(tested.columns["test_distance"]))
+        self._covered_sites += len(tested.columns["start"]) + tested.shallow_sites
+        self._compared_sites += len(columns["start"])
+        # Round as the TSV does, so that the Python API and the commands give the same results.
+        for name, decimals in _DECIMALS.items():
+            columns[name] = _rounded(columns[name], decimals)
         depths = np.minimum(columns["depth"], columns["control_depth"])
         depths = depths[~np.isnan(columns["test_variance"])]
-        np.add.at(self._depths, depths.clip(max=_DEEPEST_COUNTED), 1)
+        np.add.at(self._depth_histogram, depths.clip(max=_MAX_COUNTED_DEPTH), 1)
         blocks = columns["start"] // _BLOCK
         with errors_explained(sqlite3.OperationalError):
             for block in np.unique(blocks).tolist():
-                data = pickle.dumps(_rows(columns, blocks == block), pickle.HIGHEST_PROTOCOL)
+                data = pickle.dumps(_select_rows(columns, blocks == block), pickle.HIGHEST_PROTOCOL)
                 row = to_bytes(tested.contig), block, len(self._sources) - 1, data
-                self._store.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
+                self._database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
 
     def finish(self) -> Verdict:
-        """Call it once all tables are in. Raises RecordError if they overlap."""
-        tested = int(self._depths.sum())
+        """Compute the q-values and places, once all tables have been added.
+
+        Raises RecordError if a site was given twice.
+        """
+        tested = int(self._depth_histogram.sum())
         background = self._estimate_background()
-        # A few sites may all lie at one modification, which would then pass for the runs' doing.
+        # A few sites may all lie at one modification, which would be mistaken for background.
         if tested < MIN_SITES:
             background = Background(min(background.variance, USUAL_VARIANCE), [])
         self._run_variance = background.variance
 
-        for _, columns in self._ranked():
+        for _, columns in self._blocks_with_ranks():
             self._site_q_values.add(columns["rank"])
-        # Sites that lack replicates count as tests, or replicates would lower the bar.
-        self._site_q_values.finish(self._compared)
+        # Sites that lack replicates still count as tests. Otherwise q-values could be lower with
+        # replicates than without.
+        self._site_q_values.finish(self._compared_sites)
         with errors_explained(sqlite3.OperationalError):
             self._store_places()
-        # Any site could be the best of a false place, so places are judged against all sites.
-        self._place_q_values.finish(self._compared)
-        self._listed = self._place_q_values.count_up_to(self._max_q)
+        # Any site could give a false place, so the correction for places counts all sites as tests.
+        self._place_q_values.finish(self._compared_sites)
+        self._listed_places = self._place_q_values.count_up_to(self._max_q)
         return Verdict(
-            covered=self._covered,
+            covered=self._covered_sites,
             tested=tested,
             significant=self._site_q_values.count_up_to(self._max_q),
-            places=self._listed,
-            max_p=self._max_q * max(self._listed, 1) / max(self._compared, 1),
+            places=self._listed_places,
+            max_p=self._max_q * max(self._listed_places, 1) / max(self._compared_sites, 1),
             background=background,
-            depth=int(np.cumsum(self._depths).searchsorted(tested / 2)),
+            depth=int(np.cumsum(self._depth_histogram).searchsorted(tested / 2)),
             max_q=self._max_q,
         )
 
     def sites(self) -> Iterator[Rows]:
-        """Yield every tested site, in order of position. Its q-value is a rate over sites."""
-        for contig, columns in self._judged():
+        """Yield every tested site in order of position, with q-values corrected over sites."""
+        for contig, columns in self._blocks_with_q_values():
             yield len(columns["start"]), {"contig": contig, **columns}
 
     def places(self) -> Iterator[Rows]:
-        """Yield the best site of each place, best first. Its q-value is a rate over places."""
+        """Yield the best site of each place, best first, with q-values corrected over places."""
         order = "p_value, strength DESC, contig, start, strand"
         with errors_explained(sqlite3.OperationalError):
             query = f"SELECT {', '.join(COLUMNS)} FROM places ORDER BY {order} LIMIT ?"
-            found = self._store.execute(query, [self._listed])
-        while some := found.fetchmany(4096):
-            for contig, run in groupby(some, itemgetter(0)):
+            cursor = self._database.execute(query, [self._listed_places])
+        while batch := cursor.fetchmany(4096):
+            for contig, run in groupby(batch, itemgetter(0)):
                 _, *values = zip(*run, strict=True)
                 cells: dict[str, Any] = {
-                    name: np.array(column, float if _TYPES[name] == "decimal" else None)
+                    name: np.array(column, float if _CELL_TYPES[name] == "decimal" else None)
                     for name, column in zip(list(COLUMNS)[1:], values, strict=True)
                 }
-                cells["q_value"] = self._place_q_values.at(significance.ranks_of(cells["p_value"]))
+                ranks = significance.p_value_ranks(cells["p_value"])
+                cells["q_value"] = self._place_q_values.of_ranks(ranks)
                 yield len(values[0]), {"contig": to_text(contig), **cells}
 
     def _blocks(self) -> Iterator[tuple[str, Columns]]:
-        """Yield the sites that have a distance, in order."""
-        stored = self._store.execute("SELECT * FROM blocks ORDER BY contig, block")
+        """Yield each block's contig and the columns of its compared sites, in order of position."""
+        stored = self._database.execute("SELECT * FROM blocks ORDER BY contig, block")
         for (contig, _), group in groupby(stored, itemgetter(0, 1)):
             parts = [(pickle.loads(data), source) for _, _, source, data in group]
-            columns = _joined([part for part, _ in parts])
-            places = 2 * columns["start"] + (columns["strand"] == b"-")
-            order = places.argsort(kind="stable")
-            if len(repeats := np.flatnonzero(np.diff(places[order]) == 0)):
+            columns = _concatenated([part for part, _ in parts])
+            sort_keys = 2 * columns["start"] + (columns["strand"] == b"-")
+            order = sort_keys.argsort(kind="stable")
+            if len(repeats := np.flatnonzero(np.diff(sort_keys[order]) == 0)):
                 first, second = order[repeats[0] : repeats[0] + 2]
                 sources = [self._sources[x] for part, x in parts for _ in part["start"]]
                 site = f"{to_text(contig)}:{columns['start'][first] + 1}"
                 raise record_error(codes.SITES_OVERLAP, site, sources[first], sources[second])
-            yield to_text(contig), _rows(columns, order)
+            yield to_text(contig), _select_rows(columns, order)
 
     def _estimate_background(self) -> Background:
         estimator = BackgroundEstimator()
@@ -158,72 +177,90 @@ class Ranking:
             )
         return estimator.finish()
 
-    def _ranked(self) -> Iterator[tuple[str, Columns]]:
-        """Yield the tested sites in order, with the rank of each one's p-value."""
+    def _blocks_with_ranks(self) -> Iterator[tuple[str, Columns]]:
+        """Yield each block's tested sites, with their F statistics and p-value ranks."""
         for contig, compared in self._blocks():
-            columns = _rows(compared, ~np.isnan(compared["test_variance"]))
+            columns = _select_rows(compared, ~np.isnan(compared["test_variance"]))
             distances = columns["test_distance"]
-            of_reads = _read_variances(columns)
-            others = columns["test_variance"] - of_reads
+            read_variances = _read_variances(columns)
+            replicate_variances = columns["test_variance"] - read_variances
             p = significance.p_values(
-                distances, of_reads, columns["test_df"], self._run_variance, others
+                distances,
+                read_variances,
+                columns["test_df"],
+                self._run_variance,
+                replicate_variances,
             )
             strengths = distances / (columns["test_variance"] + self._run_variance)
-            yield contig, {**columns, "rank": significance.ranks_of(p), "F": strengths}
+            yield contig, {**columns, "rank": significance.p_value_ranks(p), "F": strengths}
 
-    def _judged(self) -> Iterator[tuple[str, Columns]]:
-        for contig, columns in self._ranked():
+    def _blocks_with_q_values(self) -> Iterator[tuple[str, Columns]]:
+        """Yield each block's tested sites, with their p-values and q-values."""
+        for contig, columns in self._blocks_with_ranks():
             ranks = columns["rank"]
-            found = {"p_value": significance.p_at(ranks), "q_value": self._site_q_values.at(ranks)}
-            yield contig, {**columns, **found, "end": columns["start"] + 1}
+            new_columns = {
+                "p_value": significance.p_values_of_ranks(ranks),
+                "q_value": self._site_q_values.of_ranks(ranks),
+                "end": columns["start"] + 1,
+            }
+            yield contig, {**columns, **new_columns}
 
     def _store_places(self) -> None:
         """Store the best site of each run of significant sites, whether it is listed or not."""
-        # A stricter --max-q then only shortens the list, and does not split its places.
+        # Sites are grouped at the default threshold or above, so that a stricter --max-q only
+        # shortens the list and does not split its places.
         max_site_q = max(self._max_q, DEFAULT_MAX_Q)
-        for contig, blocks in groupby(self._judged(), itemgetter(0)):
-            open_ended: dict[bytes, Columns] = {}  # the last place of each strand, which may go on
+        for contig, blocks in groupby(self._blocks_with_q_values(), itemgetter(0)):
+            # The last place on each strand is held back, as it may continue in the next block.
+            last_places: dict[bytes, Columns] = {}
             for _, columns in blocks:
                 is_significant = columns["q_value"] <= max_site_q
                 for strand in np.unique(columns["strand"][is_significant]).tolist():
-                    found = _rows(columns, is_significant & (columns["strand"] == strand))
-                    found["reach"] = found["start"]
-                    earlier = [open_ended[strand]] if strand in open_ended else []
-                    best = _best_of_each_place(_joined([*earlier, found]))
-                    self._store_sites(contig, _rows(best, slice(-1)))
-                    open_ended[strand] = _rows(best, slice(-1, None))
-            for last in open_ended.values():
-                self._store_sites(contig, last)
+                    significant = _select_rows(
+                        columns, is_significant & (columns["strand"] == strand)
+                    )
+                    significant["reach"] = significant["start"]
+                    earlier = [last_places[strand]] if strand in last_places else []
+                    best = _best_of_each_place(_concatenated([*earlier, significant]))
+                    self._insert_places(contig, _select_rows(best, slice(-1)))
+                    last_places[strand] = _select_rows(best, slice(-1, None))
+            for last in last_places.values():
+                self._insert_places(contig, last)
 
-    def _store_sites(self, contig: str, sites: Columns) -> None:
+    def _insert_places(self, contig: str, sites: Columns) -> None:
         columns = [sites[name].tolist() for name in ("F", *list(COLUMNS)[1:])]
         rows = [(row[0], to_bytes(contig), *row[1:]) for row in zip(*columns, strict=True)]
-        self._store.executemany(f"INSERT INTO places VALUES (?{', ?' * len(COLUMNS)})", rows)
+        self._database.executemany(f"INSERT INTO places VALUES (?{', ?' * len(COLUMNS)})", rows)
         self._place_q_values.add(sites["rank"])
 
 
 def _best_of_each_place(sites: Columns) -> Columns:
-    """Of rising sites on one strand. A row's `reach` is the last site of what it stands for."""
-    is_first = np.append(True, sites["start"][1:] - sites["reach"][:-1] > _NEIGHBOURS)
+    """Group the sorted sites of one strand into places, and return the best site of each.
+
+    A row may already stand for a whole place. Its `reach` is the position of that place's last
+    site.
+    """
+    is_first = np.append(True, sites["start"][1:] - sites["reach"][:-1] > _MAX_GAP_IN_PLACE)
     firsts = np.flatnonzero(is_first)
     best = np.lexsort((-sites["F"], sites["rank"], np.cumsum(is_first)))[firsts]
-    return {**_rows(sites, best), "reach": np.maximum.reduceat(sites["reach"], firsts)}
+    return {**_select_rows(sites, best), "reach": np.maximum.reduceat(sites["reach"], firsts)}
 
 
 def _read_variances(columns: Columns) -> Floats:
-    """Return the variance that pooling would give. It is the same with and without replicates."""
+    """Return the part of each site's variance that comes from the sampling of reads."""
     pooled = 1 / columns["depth"].clip(1) + 1 / columns["control_depth"].clip(1)
     pooled = _rounded(pooled, TEST_COLUMNS["test_variance"]).clip(1e-9)
     return np.asarray(np.fmin(pooled, columns["test_variance"]))
 
 
 def _rounded(values: Floats, decimals: int) -> Floats:
+    """Round to this many decimals, with halves going away from zero."""
     return np.asarray(np.trunc(values * 10**decimals + np.copysign(0.5, values)) / 10**decimals)
 
 
-def _rows(columns: Columns, which: Any) -> Columns:
-    return {name: values[which] for name, values in columns.items()}
+def _select_rows(columns: Columns, index: Any) -> Columns:
+    return {name: values[index] for name, values in columns.items()}
 
 
-def _joined(parts: list[Columns]) -> Columns:
+def _concatenated(parts: list[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

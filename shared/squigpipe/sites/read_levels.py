@@ -1,4 +1,8 @@
-"""One read's values at each position, cut into tiles of the reference for the pile's spool."""
+"""Measure a single read: its level and dwell at each position, packed as bytes.
+
+This is the first step of ss-pileup. `level_store.py` keeps the packed reads on disk, and
+`pileup.py` runs the whole process.
+"""
 
 from functools import cache
 from hashlib import blake2b
@@ -20,90 +24,115 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Signal, measure, with_signal
 from squigpipe.values.split_reads import record_name
 
-TILE = 2048  # positions; wider tiles mean fewer rows in SQLite, and more memory
-_LONGEST_KMER = 99  # so an intron this near to a tile may change its k-mers
-KMER_REACH = 6  # how many positions away a base still affects the level
+# The reference is cut into tiles of this many positions, and one tile is in memory at a time.
+# Wider tiles mean fewer rows in SQLite, but take more memory.
+TILE = 2048
+# An intron within this many positions of a tile can change the k-mers in the tile.
+_MAX_KMER_LENGTH = 99
+KMER_REACH = 6  # A base affects the level up to this many positions away.
 _TEST_VALUES = (*FEATURES, "differs", "context", "dwell")
+# Indices among the values of one position. With or without a test, level is first and dwell last.
+LEVEL_COLUMN = 0
+DWELL_COLUMN = -1
 CONTEXT_COLUMN = _TEST_VALUES.index("context")
 
 
 @cache
 def item_type(for_test: bool) -> np.dtype[Any]:
-    """The low 16 bits of a position, and its values."""
+    """Return the dtype of an item: the low 16 bits of a position, and a read's values there."""
     values = _TEST_VALUES if for_test else ("level", "dwell")
     return np.dtype([("site", "<u2"), *((name, "<f4") for name in values)])
 
 
-class Part(NamedTuple):
-    """One read in one tile, as a row of the table."""
+class ReadPart(NamedTuple):
+    """The part of one read that lies in one tile of the reference."""
 
     tile: int
     minus: bool
     rna: bool
-    sampling_key: int  # of its name. Where there are too many reads, the lowest are kept.
-    rate: float
-    start: int  # its first position here
+    # A hash of the read's name. A site with too many reads keeps the reads with the lowest keys.
+    sampling_key: int
+    rate: float  # the sample rate, in Hz
+    start: int  # the read's first position in the tile or its margin
     end: int
-    introns: str  # those in or near the tile, as "start,end,start,end"
-    size: int  # of its items, in bytes
-    at: int  # in the spool; at first, among the read's own items
+    introns: str  # the read's introns in or near the tile, as "start,end,start,end"
+    byte_count: int  # the size of this part's packed items
+    # Where the part's items start: in `ReadLevels.items`, or once stored, in the store's file.
+    byte_offset: int
 
 
 class ReadLevels(NamedTuple):
-    """One read, ready for the spool."""
+    """One read's values at each of its positions, packed for the `LevelStore`."""
 
     read_id: str
     normalisation: Normalisation
     contig: str
-    items: bytes
-    parts: list[Part]
+    items: bytes  # an array of `item_type`, with one item for each position that has signal
+    parts: list[ReadPart]
 
 
 class LevelExtractor(NamedTuple):
-    """What to keep of each read."""
+    """Measures a read's signal at each position, and packs the values that a pileup needs."""
 
     regions: Regions | None = None
     seed: int = 0
-    margin: int = 0  # a test needs more values, and this many positions beyond each tile
+    # The positions to keep on each side of a tile. Above 0, the test's features are measured too.
+    margin: int = 0
 
-    def read(self, whole: SignalAlignment, signal: Signal, differences: Tags = ()) -> ReadLevels:
-        """`differences` are its `kd` and `ki` tags."""
-        normalisation, name = Normalisation.of(whole), record_name(whole)
-        signal = in_unit(signal, normalisation.unit, whole)
-        # Features depend on the whole read, and must not depend on the regions.
-        found = measure(whole if self.margin else masked_outside(whole, self.regions), signal)
-        positions = found.positions
-        exons = fitted_exons(whole, with_signal(whole)[0] if self.regions else positions)
+    def read(
+        self, alignment: SignalAlignment, signal: Signal, differences: Tags = ()
+    ) -> ReadLevels:
+        """Return the read's packed values. `differences` holds its `kd` and `ki` tags."""
+        normalisation = Normalisation.of(alignment)
+        name = record_name(alignment)
+        signal = in_unit(signal, normalisation.unit, alignment)
+        # The test's features are centred on the whole read's mean, so a test measures all of it.
+        wanted = alignment if self.margin else masked_outside(alignment, self.regions)
+        measured = measure(wanted, signal)
+        positions = measured.positions
+        exons = fitted_exons(alignment, with_signal(alignment)[0] if self.regions else positions)
         items = np.empty(len(positions), item_type(self.margin > 0))
-        items["site"], items["dwell"] = positions & 0xFFFF, found.ends - found.starts
+        items["site"] = positions & 0xFFFF
+        items["dwell"] = measured.ends - measured.starts
         if self.margin:
-            items["level"], items["log_dwell"], items["log_sd"] = features(found)
+            items["level"], items["log_dwell"], items["log_sd"] = features(measured)
             items["differs"] = differing(positions, differences)
             contexts = np.empty(len(positions), np.float32)
             number_contexts(positions, LONGEST_SHORT_GAP, KMER_REACH, contexts)
             items["context"] = contexts
         else:
-            items["level"] = found.means
+            items["level"] = measured.means
         if self.margin and self.regions:
-            inside = self.regions.contain(whole.target, positions)
+            inside = self.regions.contain(alignment.target, positions)
             if not inside.any():
                 raise Skipped
-            items, positions = items[inside], positions[inside]
+            items = items[inside]
+            positions = positions[inside]
 
-        key = int.from_bytes(
-            blake2b(to_bytes(f"{self.seed} {name}"), digest_size=7).digest(), "big"
-        )
-        facts = whole.strand == "-", whole.rna, key, signal.rate
+        digest = blake2b(to_bytes(f"{self.seed} {name}"), digest_size=7).digest()
+        sampling_key = int.from_bytes(digest, "big")
         introns = [(end, start) for (_, end), (start, _) in pairwise(exons)]
-        low, high = max(positions.item(0) - self.margin, 0), positions.item(-1) + self.margin
+        low = max(positions.item(0) - self.margin, 0)
+        high = positions.item(-1) + self.margin
         parts = []
         for tile in range(low // TILE, high // TILE + 1):
             edges = tile * TILE - self.margin, (tile + 1) * TILE + self.margin
             first, stop = positions.searchsorted(edges).tolist()
             if first < stop:
                 start, end = positions.item(first), positions.item(stop - 1) + 1
-                reach = start - _LONGEST_KMER, end + _LONGEST_KMER
-                near = chain(*(x for x in introns if reach[0] < x[1] and x[0] < reach[1]))
-                place = (stop - first) * items.itemsize, first * items.itemsize
-                parts.append(Part(tile, *facts, start, end, ",".join(map(str, near)), *place))
-        return ReadLevels(name, normalisation, whole.target, items.tobytes(), parts)
+                near_start, near_end = start - _MAX_KMER_LENGTH, end + _MAX_KMER_LENGTH
+                near_introns = (x for x in introns if near_start < x[1] and x[0] < near_end)
+                part = ReadPart(
+                    tile=tile,
+                    minus=alignment.strand == "-",
+                    rna=alignment.rna,
+                    sampling_key=sampling_key,
+                    rate=signal.rate,
+                    start=start,
+                    end=end,
+                    introns=",".join(map(str, chain(*near_introns))),
+                    byte_count=(stop - first) * items.itemsize,
+                    byte_offset=first * items.itemsize,
+                )
+                parts.append(part)
+        return ReadLevels(name, normalisation, alignment.target, items.tobytes(), parts)

@@ -1,18 +1,22 @@
-"""From the statistics of all sites to their p-values and q-values, in flat memory.
+"""Turn the sites' test statistics into p-values and q-values, in constant memory.
 
-The variance of a site's difference is that of its reads' means, plus one that any two runs have.
+The difference between two samples at a site has two sources of variance: the sampling of reads, and
+the background that separates any two runs.
 """
 
 import numpy as np
 
 from squigpipe.values.signal import Floats, Integers
 
-MIN_READS = 3  # on each side, for a site to be tested
-DIMENSIONS = 8  # the numerator's degrees of freedom; an even number has a closed form
-# Some k-mers differ between runs far more than others. Fewer degrees of freedom allow for more of
-# that, and cost true finds at high depth.
+MIN_READS = 3  # A site is tested only if each sample has this many reads there.
+# The numerator's degrees of freedom in the F test. An even number gives the tail a closed form.
+DIMENSIONS = 8
+# The degrees of freedom given to the background variance. Some k-mers differ between runs far
+# more than others. A lower number allows for more of that, but misses true sites at high depth.
 _RUN_DF = 7
-_DECADES, _PER_DECADE = 300, 9000  # p-values are kept to four digits, down to 1e-300
+# P-values are rounded to four significant digits, which gives 9000 values for each power of ten.
+_VALUES_PER_DECADE = 9000
+_DECADES = 300  # The smallest p-value is 1e-300.
 
 
 def p_values(
@@ -24,37 +28,39 @@ def p_values(
 ) -> Floats:
     """Return the upper tail of the F distribution, with Satterthwaite's degrees of freedom.
 
-    `other_variances` is what replicates add. It leaves the degrees of freedom alone, or it could
-    thin the tail and so lower a p-value.
+    `other_variances` is the variance between replicates. It is left out of the degrees of freedom,
+    where it could thin the tail and so lower a p-value.
     """
     run_shares = run_variance / (read_variances + run_variance)
     half_df = 0.5 / (1 / df + np.square(run_shares) / _RUN_DF)
     total = read_variances + run_variance + other_variances
     x = half_df / (half_df + DIMENSIONS / 2 * distances / total)
-    term, series = np.ones(len(x)), np.ones(len(x))
+    term = np.ones(len(x))
+    series = np.ones(len(x))
     for step in range(1, DIMENSIONS // 2):
         term = term * (half_df + step - 1) / step * (1 - x)
         series += term
     return np.asarray(np.exp(half_df * np.log(x) + np.log(series)).clip(10.0**-_DECADES, 1))
 
 
-def ranks_of(p: Floats) -> Integers:
-    """The place of each p-value among all numbers of four digits, from the smallest."""
+def p_value_ranks(p: Floats) -> Integers:
+    """Return each p-value's index in the ascending list of all four-digit p-values."""
     powers = np.floor(np.log10(p)).astype(np.int64)
     digits = np.rint(p / 10.0**powers * 1000).astype(np.int64)
-    return np.asarray(((powers + _DECADES) * _PER_DECADE + digits - 1000).clip(0))
+    return np.asarray(((powers + _DECADES) * _VALUES_PER_DECADE + digits - 1000).clip(0))
 
 
-def p_at(ranks: Integers) -> Floats:
-    powers, digits = np.divmod(ranks, _PER_DECADE)
+def p_values_of_ranks(ranks: Integers) -> Floats:
+    """Return the four-digit p-value of each rank. This is the inverse of `p_value_ranks`."""
+    powers, digits = np.divmod(ranks, _VALUES_PER_DECADE)
     return np.asarray((digits + 1000) / 1000 * 10.0 ** (powers - _DECADES))
 
 
 class QValues:
-    """Benjamini and Hochberg's correction, from a count of the finds at each p-value."""
+    """Benjamini-Hochberg q-values, computed from a histogram of the rounded p-values."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros(_DECADES * _PER_DECADE + 1, np.int64)
+        self._counts = np.zeros(_DECADES * _VALUES_PER_DECADE + 1, np.int64)
         self._ranks = np.empty(0, np.int64)
         self._q = np.empty(0)
 
@@ -62,13 +68,14 @@ class QValues:
         np.add.at(self._counts, ranks, 1)
 
     def finish(self, tests: int) -> None:
-        """Compute the q-values. There may have been more tests than finds were added."""
+        """Compute the q-values. `tests` may be larger than the number of p-values added."""
         self._ranks = np.flatnonzero(self._counts)
-        q = p_at(self._ranks) * tests / np.cumsum(self._counts[self._ranks])
+        q = p_values_of_ranks(self._ranks) * tests / np.cumsum(self._counts[self._ranks])
         self._q = np.minimum.accumulate(q[::-1])[::-1].clip(max=1)
 
-    def at(self, ranks: Integers) -> Floats:
+    def of_ranks(self, ranks: Integers) -> Floats:
         return self._q[self._ranks.searchsorted(ranks)]
 
     def count_up_to(self, max_q: float) -> int:
+        """Return how many of the added p-values have a q-value of at most `max_q`."""
         return int(self._counts[self._ranks[self._q <= max_q]].sum())

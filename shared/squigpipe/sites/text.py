@@ -1,4 +1,4 @@
-"""A table of sites as TSV, bedGraph or BED."""
+"""Format a table of sites as TSV, bedGraph or BED."""
 
 from typing import Any
 
@@ -8,39 +8,42 @@ from numpy.typing import NDArray
 from squigpipe.formats.tables.cells import Cells, Rows, format_columns, scientific
 from squigpipe.formats.tables.tested import TEST_COLUMNS
 
-_P_VALUES = ("level_p", "dwell_p", "p_value", "q_value")
+_P_VALUE_COLUMNS = ("level_p", "dwell_p", "p_value", "q_value")
 
 
 def as_text(rows: Rows, names: list[str]) -> bytearray:
-    """These columns as TSV. A p-value keeps four digits however small it is."""
+    """Return the named columns as TSV. P-values get four significant digits."""
     count, cells = rows
-    columns = [scientific(_array(cells[x])) if x in _P_VALUES else cells[x] for x in names]
-    places = [TEST_COLUMNS.get(name, 3) for name in names]
-    return format_columns(count, list(zip(columns, places, strict=True))).replace(b"\0", b"")
+    columns = [
+        scientific(_as_array(cells[x])) if x in _P_VALUE_COLUMNS else cells[x] for x in names
+    ]
+    decimals = [TEST_COLUMNS.get(name, 3) for name in names]
+    return format_columns(count, list(zip(columns, decimals, strict=True))).replace(b"\0", b"")
 
 
 def as_bedgraph(rows: Rows, name: str) -> bytearray:
-    """One column, at the sites that have a value in it."""
+    """Return the named column as bedGraph, leaving out the sites where it has no value."""
     _, cells = rows
-    kept = ~np.isnan(_array(cells[name]))
-    picked = {x: _array(cells[x])[kept] for x in ("start", "end", name)}
+    kept = ~np.isnan(_as_array(cells[name]))
+    picked = {x: _as_array(cells[x])[kept] for x in ("start", "end", name)}
     chosen: dict[str, Cells] = {"contig": cells["contig"], **picked}
     return as_text((int(kept.sum()), chosen), ["contig", "start", "end", name])
 
 
 def as_bed(rows: Rows) -> bytearray:
-    """Ranked sites as BED6. The name is the k-mer, and the score is the q-value in Phred."""
+    """Return ranked sites as BED6, with the k-mer as name and the Phred-scaled q-value as score."""
     count, cells = rows
-    scores = np.rint(-10 * np.log10(_array(cells["q_value"]))).clip(0, 1000).astype(np.int64)
+    scores = np.rint(-10 * np.log10(_as_array(cells["q_value"]))).clip(0, 1000).astype(np.int64)
     names = ["contig", "start", "end", "kmer", "score", "strand"]
     return as_text((count, {**cells, "score": scores}), names)
 
 
 def has_both_strands(rows: Rows) -> bool:
-    """Has any site a row for each?"""
-    return not np.diff(_array(rows[1]["start"])).all()
+    """True if any position has a row for both strands."""
+    _, cells = rows
+    return not np.diff(_as_array(cells["start"])).all()
 
 
-def _array(column: Cells) -> NDArray[Any]:
+def _as_array(column: Cells) -> NDArray[Any]:
     assert isinstance(column, np.ndarray)
     return column

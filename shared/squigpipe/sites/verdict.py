@@ -1,4 +1,4 @@
-"""What a ranking of sites found, in words."""
+"""The summary and warnings that ss-sites prints about its results."""
 
 import math
 from typing import NamedTuple
@@ -12,95 +12,109 @@ from squigpipe.base.report import Report
 from squigpipe.sites.background import DIFFERS_EVERYWHERE, Background
 from squigpipe.sites.significance import MIN_READS, p_values
 
-MIN_SITES = 100  # to tell the runs' difference from that of one or two modifications
-_MAX_SIGNIFICANT = 0.5  # a larger share of the sites than sparse modifications reach
-_DF_WITHOUT_READS = 11  # about, as the test borrows from the sites around
-_CLEAR_SHIFT = 2  # standard deviations between reads, as many modifications give
-_WEIGHT_OF_LEVEL = 0.2  # the share of a site's distance that comes from its own level
-_NAMED_CONTIGS = 5
-_NEEDS = (
+# With fewer tested sites, the background cannot be told from one or two modifications.
+MIN_SITES = 100
+# Rare modifications do not make more than this share of the tested sites significant.
+_MAX_SIGNIFICANT_SHARE = 0.5
+_MAX_NAMED_CONTIGS = 5  # A warning lists this many contigs, and counts the rest.
+
+# The next three constants serve to estimate the depth that finding a modification would take.
+# The test has about this many degrees of freedom beyond its reads', from the surrounding sites.
+_BORROWED_DF = 11
+# Many modifications shift the level by about this many standard deviations between reads.
+_CLEAR_SHIFT = 2
+# A site's own level makes up this share of its test distance.
+_WEIGHT_OF_LEVEL = 0.2
+
+_TEST_REQUIREMENTS = (
     f"a site needs {MIN_READS} reads or more of each sample on one strand, and from at least "
     "two of its replicates if it has several"
 )
 
 
 class Verdict(NamedTuple):
-    """The figures of the summary line."""
+    """The totals of one run of ss-sites, from which its summary line is written."""
 
-    covered: int  # sites with a read of either sample
-    tested: int
-    significant: int  # sites
-    places: int
-    max_p: float  # a site with a higher p-value is too weak to put its place in the list
+    covered: int  # the number of sites with a read of either sample
+    tested: int  # the number of sites with enough reads for the test
+    significant: int  # the number of sites with a q-value of at most `max_q`
+    places: int  # the number of places listed; a place is a run of nearby significant sites
+    max_p: float  # a place is listed only if its best site has at most this p-value
     background: Background
-    depth: int  # the median over the tested sites, of the shallower sample
+    depth: int  # the median depth of the tested sites, in the shallower sample
     max_q: float
 
     def require_test(self) -> None:
         """Raise if no site was tested, since an empty list would claim that nothing differs."""
         if not self.tested:
             raise SquigpipeError(
-                f"0 sites tested, of {self.covered} with reads: {_NEEDS}; check that ss-pileup "
-                "could use the reads of both samples"
+                f"0 sites tested, of {self.covered} with reads: {_TEST_REQUIREMENTS}; check that "
+                "ss-pileup could use the reads of both samples"
             )
 
     def tell(self, report: Report) -> None:
+        """Add the totals to the report, with a warning if the results may be misleading."""
         if not self.tested:
             return
-        found = f"{counted(self.tested, 'site')} tested, {counted(self.places, 'place')} found"
+        counts = f"{counted(self.tested, 'site')} tested, {counted(self.places, 'place')} found"
         report.add_message(
-            f"{found}; the runs differ by {math.sqrt(self.background.variance):.2f} of the "
+            f"{counts}; the runs differ by {math.sqrt(self.background.variance):.2f} of the "
             "standard deviation between reads"
         )
         report.add_message(
             f"{_percent(self.tested / self.covered)} of the "
             f"{counted(self.covered, 'covered site')} had enough reads to test"
         )
-        is_common = self.max_q <= 0.1 and self.significant > _MAX_SIGNIFICANT * self.tested
+        is_mostly_significant = (
+            self.max_q <= 0.1 and self.significant > _MAX_SIGNIFICANT_SHARE * self.tested
+        )
         if self.tested < MIN_SITES:
             report.warn(
-                "too few sites to judge how much the runs differ, so at most the usual difference "
-                "was allowed for; test a longer stretch"
+                "too few sites to estimate how much the runs differ, so at most the usual "
+                "difference was allowed for; test a longer stretch"
             )
         elif contigs := self.background.differing_contigs:
-            names = ", ".join(map(printable, contigs[:_NAMED_CONTIGS]))
-            if len(contigs) > _NAMED_CONTIGS:
-                names += f" and {len(contigs) - _NAMED_CONTIGS} more"
+            names = ", ".join(map(printable, contigs[:_MAX_NAMED_CONTIGS]))
+            if len(contigs) > _MAX_NAMED_CONTIGS:
+                names += f" and {len(contigs) - _MAX_NAMED_CONTIGS} more"
             report.warn(
                 f"in parts of {names} most sites differ, so one place there may stand for many "
                 "modifications; those parts were left out of the runs' difference"
             )
-        elif is_common:
-            self._warn_of_everywhere(report)
+        elif is_mostly_significant:
+            self._warn_samples_differ_everywhere(report)
             return
         if self.background.variance > DIFFERS_EVERYWHERE:
-            self._warn_of_everywhere(report)
+            self._warn_samples_differ_everywhere(report)
         elif not self.places:
             report.add_message(
                 f"the median depth is {self.depth} per sample; finding a shift of {_CLEAR_SHIFT} "
-                f"standard deviations takes {self._depth_for(1)} reads if all have it, or "
-                f"{self._depth_for(0.5)} if half do"
+                f"standard deviations takes {self._depth_needed(1)} reads if all have it, or "
+                f"{self._depth_needed(0.5)} if half do"
             )
 
     @staticmethod
-    def _warn_of_everywhere(report: Report) -> None:
+    def _warn_samples_differ_everywhere(report: Report) -> None:
         report.warn(
             "the samples differ nearly everywhere, so single sites cannot be trusted; are they "
             "of one chemistry, and is the modification rare?"
         )
 
-    def _depth_for(self, fraction: float) -> str:
-        """Return the depth at which one such site would be found about half of the time."""
+    def _depth_needed(self, fraction: float) -> str:
+        """Return, in words, the depth at which a clear shift is found about half of the time.
+
+        `fraction` is the share of the sample's reads that have the shift.
+        """
         depths = np.arange(MIN_READS, DEFAULT_MAX_DEPTH + 1, dtype=float)
         variances = 2 / depths
-        distances = variances + self.background.variance  # by chance alone
+        distances = variances + self.background.variance  # expected without any shift
         distances += (fraction * _CLEAR_SHIFT) ** 2 * _WEIGHT_OF_LEVEL
-        df = 2 * depths + _DF_WITHOUT_READS
+        df = 2 * depths + _BORROWED_DF
         p = p_values(distances, variances, df, self.background.variance)
         enough = depths[p * self.tested <= self.max_q]
         return f"about {enough[0]:.0f}" if len(enough) else f"over {DEFAULT_MAX_DEPTH}"
 
 
 def _percent(share: float) -> str:
-    """Round down, so that only all of the sites are 100%."""
+    """Format a share as a percentage, rounded down so that 100% means every site."""
     return "under 1%" if share < 0.01 else f"{math.floor(100 * share)}%"
