@@ -1,1 +1,1 @@
-"""Which reads carry a modification: training a caller, and calling."""
+"""Modification calls for each read: training a caller (ss-train) and applying it (ss-call)."""

@@ -1,4 +1,4 @@
-"""Calling a modification in each read, as rows of f5c's call-methylation table or as tags."""
+"""Call a modification in each read, as rows of f5c's call-methylation table or as MM/ML tags."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -33,81 +33,102 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import CPG, Motif
 
-_TEXT, _INTEGER, _DECIMAL = ColumnSpec("text"), ColumnSpec("integer"), ColumnSpec("decimal")
+_TEXT = ColumnSpec("text")
+_INTEGER = ColumnSpec("integer")
+_DECIMAL = ColumnSpec("decimal")
 CALL_COLUMNS = {
-    "chromosome": _TEXT, "strand": _TEXT, "start": _INTEGER, "end": _INTEGER, "read_name": _TEXT,
-    "log_lik_ratio": _DECIMAL, "log_lik_methylated": _DECIMAL, "log_lik_unmethylated": _DECIMAL,
-    "num_calling_strands": _INTEGER, "num_motifs": _INTEGER, "sequence": _TEXT,
-}  # fmt: skip
+    "chromosome": _TEXT,
+    "strand": _TEXT,
+    "start": _INTEGER,
+    "end": _INTEGER,
+    "read_name": _TEXT,
+    "log_lik_ratio": _DECIMAL,
+    "log_lik_methylated": _DECIMAL,
+    "log_lik_unmethylated": _DECIMAL,
+    "num_calling_strands": _INTEGER,
+    "num_motifs": _INTEGER,
+    "sequence": _TEXT,
+}
 DECIMALS = 2
-_CALLS = "calls"  # a sum in the tally
-_SHOWN = 5  # letters on each side of a call
-_AS_SHOWN = bytes.maketrans(b"U\0", b"TN")
-_METHYL = {"C": "m", "A": "a"}  # what a table's M stands for
+_CALL_COUNT_KEY = "calls"  # The report's tally counts the calls under this key.
+_SEQUENCE_FLANK = 5  # The `sequence` column shows this many bases on each side of a call.
+# The `sequence` column has T for U, and N for a position beyond the end of the contig.
+_TO_PRINTED_BASES = bytes.maketrans(b"U\0", b"TN")
+# The SAM modification code that M stands for in a methylation table, by the motif's base.
+_METHYL_CODES = {"C": "m", "A": "a"}
 
 
 class ReadCalls(NamedTuple):
-    """One read's calls."""
+    """The calls of one read, as arrays with an element for each called base."""
 
     positions: Integers
-    starts: Integers
+    starts: Integers  # the position that the table reports; for CpG, the C of the plus strand
     bases: NDArray[np.bytes_]
-    plain: Floats  # the log likelihood
-    ratios: Floats
+    unmodified: Floats  # the log likelihood that the base is unmodified
+    ratios: Floats  # the log likelihood ratio of modified to unmodified
 
     @classmethod
     def joined(cls, pieces: list["ReadCalls"]) -> "ReadCalls":
-        none = [np.empty(0, kind) for kind in (int, int, "S1", float, float)]
-        return cls._make(map(np.concatenate, zip(none, *pieces, strict=True)))
+        empty = [np.empty(0, kind) for kind in (int, int, "S1", float, float)]
+        return cls._make(map(np.concatenate, zip(empty, *pieces, strict=True)))
 
 
-class _ByTraining:
-    """Judges windows by what `ss-train` learned."""
+class _TrainedMethod:
+    """Scores windows with a classifier that ss-train has learned."""
 
     def __init__(self, trained: Modification, model: PoreModel, motif: Motif | None) -> None:
-        self.code, self.marker = trained.code, Marker(model, trained.targets)
-        self._how, self._judge = trained.refinement, Scorer(trained.classifier)
+        self.code = trained.code
+        self.marker = Marker(model, trained.targets)
+        self._refinement = trained.refinement
+        self._scorer = Scorer(trained.classifier)
         if motif and motif != trained.targets:
-            own = trained.targets if isinstance(trained.targets, Motif) else "known sites"
-            raise UsageError(f"the modification was trained for {own}; leave out --motif")
-        if trained.kmer != model.kmer or self.marker.levels(self._how.model) is None:
-            raise self._mismatch(f"the pore model given is {model.fingerprint}")
+            trained_for = trained.targets if isinstance(trained.targets, Motif) else "known sites"
+            raise UsageError(f"the modification was trained for {trained_for}; leave out --motif")
+        if trained.kmer != model.kmer or self.marker.levels(self._refinement.model) is None:
+            raise self._model_mismatch_error(f"the pore model given is {model.fingerprint}")
 
-    def _mismatch(self, but: str) -> RecordError:
+    def _model_mismatch_error(self, actual: str) -> RecordError:
         return record_error(
-            codes.TRAINED_FOR_OTHER_MODEL, Normalisation(self._how, False).describe(), but
+            codes.TRAINED_FOR_OTHER_MODEL, Normalisation(self._refinement, False).describe(), actual
         )
 
     def check(self, alignment: SignalAlignment) -> None:
-        if refinement_of(alignment) not in (self._how, None):
-            raise self._mismatch(f"this read is {Normalisation.of(alignment).describe()}")
+        """Raise if the read was refined differently from the reads used in training."""
+        if refinement_of(alignment) not in (self._refinement, None):
+            raise self._model_mismatch_error(
+                f"this read is {Normalisation.of(alignment).describe()}"
+            )
 
     def likelihoods(self, read: MarkedRead, windows: Windows) -> Floats:
-        known, alignment = self.marker.targets, read.alignment
-        if isinstance(known, Motif):
-            return self._judge.likelihoods(windows, None)
-        numbers = known.numbers(alignment.target, alignment.strand == "-", windows.positions)
-        for number, found in zip(numbers.tolist(), windows.bases.astype(str), strict=True):
-            if (site := known.sites[number]).base != found:
-                problem = f"{site} is {found}, but was {site.base} in training"
+        targets = self.marker.targets
+        alignment = read.alignment
+        if isinstance(targets, Motif):
+            return self._scorer.likelihoods(windows, None)
+        numbers = targets.numbers(alignment.target, alignment.strand == "-", windows.positions)
+        for number, base in zip(numbers.tolist(), windows.bases.astype(str), strict=True):
+            site = targets.sites[number]
+            if site.base != base:
+                problem = f"{site} is {base}, but was {site.base} in training"
                 raise record_error(
                     codes.REFERENCE_MISMATCH,
                     problem,
                     hint=Hint("use the training's --ref", needs="--ref"),
                 )
-        return self._judge.likelihoods(windows, numbers)
+        return self._scorer.likelihoods(windows, numbers)
 
 
-class _ByTable:
-    """Judges windows by a table with M."""
+class _TableMethod:
+    """Scores windows with an f5c or nanopolish k-mer table, in which M is the methylated base."""
 
     def __init__(self, table: MethylTable, model: PoreModel, motif: Motif | None) -> None:
-        self._table, self.marker = table, Marker(model, motif or CPG)
-        self.code = _METHYL.get(self.marker.targets.bases, "")
-        self._scaled: dict[str, MethylTable] = {}  # by the pore model's fingerprint
+        self._table = table
+        self.marker = Marker(model, motif or CPG)
+        self.code = _METHYL_CODES.get(self.marker.targets.bases, "")
+        # The table scaled to the pore model, keyed by that model's fingerprint.
+        self._scaled: dict[str, MethylTable] = {}
 
     def check(self, alignment: SignalAlignment) -> None:
-        """Any k-mer offset will do."""
+        """Accept every read: a table works whichever k-mer offset the read was refined with."""
 
     def likelihoods(self, read: MarkedRead, windows: Windows) -> Floats:
         if (fingerprint := read.refinement.model) not in self._scaled:
@@ -116,20 +137,32 @@ class _ByTable:
 
 
 class ModificationCaller:
-    """Calls one modification in any read. It keeps nothing from one read to the next."""
+    """Calls one modification in any read. No read's calls depend on another read."""
 
     def __init__(
-        self, known: Modification | MethylTable, model: PoreModel, motif: Motif | None,
-        sources: Sources, report: Report, code: str | None = None, regions: Regions | None = None,
-    ) -> None:  # fmt: skip
-        """`motif` is for a table. `code` replaces the modification's own."""
+        self,
+        known: Modification | MethylTable,
+        model: PoreModel,
+        motif: Motif | None,
+        sources: Sources,
+        report: Report,
+        code: str | None = None,
+        regions: Regions | None = None,
+    ) -> None:
+        """Prepare to call `known`, which is a trained caller or a methylation table.
+
+        `motif` says which bases a table applies to; the default is CpG. `code` overrides the
+        modification's code in the MM tag.
+        """
         self._method = (
-            _ByTable(known, model, motif)
+            _TableMethod(known, model, motif)
             if isinstance(known, MethylTable)
-            else _ByTraining(known, model, motif)
+            else _TrainedMethod(known, model, motif)
         )
         self._code = self._method.code if code is None else checked_code(code)
-        self._sources, self._regions, targets = sources, regions, self._method.marker.targets
+        self._sources = sources
+        self._regions = regions
+        targets = self._method.marker.targets
         self._method.marker.check_contigs(sources, report)
         if code:
             warn_of_other_base(self._code, targets.bases, report)
@@ -137,43 +170,69 @@ class ModificationCaller:
             report.warn(f"the table's M is most like {known.base}, but the motif is {targets}")
 
     def calls(self, alignment: SignalAlignment, report: Report) -> ReadCalls:
-        """In the order of the reference."""
+        """Return the read's calls, sorted by reference position."""
         self._method.check(alignment)
         read = MarkedRead(self._method.marker, self._sources, alignment, report)
         pieces = []
         for windows in read.windows(read.target_rows(self._regions)):
-            plain, modified = np.rint(self._method.likelihoods(read, windows) * 10**DECIMALS)
-            figures = plain / 10**DECIMALS, (modified - plain) / 10**DECIMALS
-            pieces.append(ReadCalls(windows.positions, windows.starts, windows.bases, *figures))
+            # Round first, so that the printed ratio is the difference of the printed likelihoods.
+            unmodified, modified = np.rint(self._method.likelihoods(read, windows) * 10**DECIMALS)
+            piece = ReadCalls(
+                positions=windows.positions,
+                starts=windows.starts,
+                bases=windows.bases,
+                unmodified=unmodified / 10**DECIMALS,
+                ratios=(modified - unmodified) / 10**DECIMALS,
+            )
+            pieces.append(piece)
         calls = pieces[0] if len(pieces) == 1 else ReadCalls.joined(pieces)
-        kept = np.isfinite(calls.ratios).nonzero()[0][:: -1 if alignment.strand == "-" else 1]
+        kept = np.isfinite(calls.ratios).nonzero()[0]
+        if alignment.strand == "-":
+            kept = kept[::-1]
         report.tally.count(codes.NOT_IN_TABLE, len(calls.ratios) - len(kept))
-        report.tally.sums[_CALLS] += len(kept)
+        report.tally.sums[_CALL_COUNT_KEY] += len(kept)
         return ReadCalls._make([column[kept] for column in calls])
 
     def finish(self, report: Report) -> None:
-        if report.tally.converted and not report.tally.sums[_CALLS]:
+        """Add a message to the report if there were reads but no calls."""
+        if report.tally.converted and not report.tally.sums[_CALL_COUNT_KEY]:
             report.add_message("no call was made, as no read covers a base that may be modified")
 
     def rows(self, alignment: SignalAlignment, report: Report) -> Iterator[Rows]:
-        """The read's rows of the table, with the `CALL_COLUMNS`."""
-        _, starts, _, plain, ratios = self.calls(alignment, report)
+        """Yield the read's rows of the call table, which has the `CALL_COLUMNS`."""
+        _, starts, _, unmodified, ratios = self.calls(alignment, report)
         if not len(starts):
             return
-        first, width, ones = int(starts[0]), 2 * _SHOWN + 1, np.ones(len(starts), np.int64)
-        span = first - _SHOWN, int(starts[-1]) + _SHOWN + 1
-        sequence = self._sources.sequences.sequence(alignment, *span)
-        words = pick_words(sequence, starts - first, width).translate(_AS_SHOWN)
-        cells: list[Cells] = [alignment.target, alignment.strand, starts, starts, alignment.read_id]
-        cells += ratios, plain + ratios, plain, ones, ones, np.frombuffer(words, f"S{width}")
-        yield len(starts), dict(zip(CALL_COLUMNS, cells, strict=True))
+        first, last = int(starts[0]), int(starts[-1])
+        sequence = self._sources.sequences.sequence(
+            alignment, first - _SEQUENCE_FLANK, last + _SEQUENCE_FLANK + 1
+        )
+        width = 2 * _SEQUENCE_FLANK + 1
+        words = pick_words(sequence, starts - first, width).translate(_TO_PRINTED_BASES)
+        ones = np.ones(len(starts), np.int64)
+        cells: dict[str, Cells] = {
+            "chromosome": alignment.target,
+            "strand": alignment.strand,
+            "start": starts,
+            "end": starts,
+            "read_name": alignment.read_id,
+            "log_lik_ratio": ratios,
+            "log_lik_methylated": unmodified + ratios,
+            "log_lik_unmethylated": unmodified,
+            "num_calling_strands": ones,
+            "num_motifs": ones,
+            "sequence": np.frombuffer(words, f"S{width}"),
+        }
+        yield len(starts), cells
 
     def tagged(self, alignment: SignalAlignment, force: bool, reader: SamReader) -> bytes:
-        """The alignment's record, with the calls in `MM` and `ML`."""
+        """Return the alignment's SAM record, with the calls added to its `MM` and `ML` tags."""
         assert alignment.record
-        calls, found = self.calls(alignment, reader.report), []
+        calls = self.calls(alignment, reader.report)
+        calls_by_base = []
         for base in self._method.marker.targets.bases:
-            own = calls.bases == base.encode()
-            probabilities = (1 + np.tanh(calls.ratios[own] / 2)) / 2
-            found.append(BaseCalls(base, self._code or base, calls.positions[own], probabilities))
-        return with_calls(alignment.record, found, force, reader)
+            is_base = calls.bases == base.encode()
+            probabilities = (1 + np.tanh(calls.ratios[is_base] / 2)) / 2
+            positions = calls.positions[is_base]
+            calls_by_base.append(BaseCalls(base, self._code or base, positions, probabilities))
+        return with_calls(alignment.record, calls_by_base, force, reader)

@@ -1,7 +1,7 @@
-"""The windows that a caller is trained on: an even draw of bounded size from any number of reads.
+"""Choose the windows that a caller is trained on: a bounded, even subset of any number of reads.
 
-A decoy is the window of a target's letter, but away from every target.
-Nothing but the flow cell should differ there.
+A target is a base that may be modified. A decoy is the same kind of base, but far from every
+target. At decoys the two samples should differ only by their flow cells.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,28 +18,32 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers
 from squigpipe.values.split_reads import record_name
 
-MAX_EXAMPLES, MAX_DECOYS = 20_000, 5000  # of each sample; more add little but time
-_MAX_SAMPLES = 1 << 13  # in a window. A longer one is a stall, and could take any memory.
+# Training keeps at most this many target windows per sample. More take time and add little.
+MAX_EXAMPLES = 20_000
+MAX_DECOYS = 5000  # Training keeps at most this many decoy windows per sample.
+# A window with more raw samples than this is a stall. It is dropped, to keep memory bounded.
+_MAX_RAW_SAMPLES = 1 << 13
 
 Keys = NDArray[np.uint64]
 
 
-def _key(name: str) -> np.uint64:
+def _hash_of_name(name: str) -> np.uint64:
     return np.uint64(int.from_bytes(blake2b(to_bytes(name), digest_size=8).digest(), "big"))
 
 
 def scrambled(keys: Keys) -> Keys:
-    """Numbers that look random, and are the same on every run."""
+    """Return a hash of each key: a number that looks random, but is the same on every run."""
     keys = (keys ^ keys >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
     return (keys ^ keys >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(8)
 
 
 def site_keys(contig: str, minus: bool, positions: Integers) -> Keys:
-    return _key(contig) + (2 * positions + minus).astype(np.uint64)
+    """Return a 64-bit key that identifies each site by contig, strand and position."""
+    return _hash_of_name(contig) + (2 * positions + minus).astype(np.uint64)
 
 
 class Examples(NamedTuple):
-    """Windows, and a key for the contig, the site and the read of each."""
+    """Training windows, with keys that identify the contig, site and read of each window."""
 
     windows: Windows
     contigs: Keys
@@ -51,49 +55,61 @@ class Examples(NamedTuple):
         windows, *keys = zip(*pieces, strict=True)
         return cls(Windows.joined(windows), *map(np.concatenate, keys))
 
-    def rows(self, which: Integers) -> "Examples":
-        return Examples(self.windows.rows(which), *(keys[which] for keys in self[1:]))
+    def rows(self, indices: Integers) -> "Examples":
+        return Examples(self.windows.rows(indices), *(keys[indices] for keys in self[1:]))
 
 
 def examples_of(read: MarkedRead, regions: Regions | None) -> Iterator[tuple[bool, Examples]]:
-    """The read's examples, each after whether they are decoys."""
-    rows, alignment, contig = read.target_rows(regions), read.alignment, read.alignment.target
-    for is_decoy, own in (False, rows), (True, read.decoy_rows(rows)):
-        for windows in read.windows(own):
-            sites = site_keys(contig, alignment.strand == "-", windows.positions)
-            keys = (np.full(len(sites), _key(name)) for name in (contig, record_name(alignment)))
-            found = Examples(windows, next(keys), sites, next(keys))
-            is_brief = windows.dwells.sum(axis=1) <= _MAX_SAMPLES
-            yield is_decoy, found if is_brief.all() else found.rows(np.flatnonzero(is_brief))
+    """Yield the read's training examples in batches, as pairs of (is_decoy, examples)."""
+    alignment = read.alignment
+    target_rows = read.target_rows(regions)
+    for is_decoy, rows in (False, target_rows), (True, read.decoy_rows(target_rows)):
+        for windows in read.windows(rows):
+            sites = site_keys(alignment.target, alignment.strand == "-", windows.positions)
+            examples = Examples(
+                windows=windows,
+                contigs=np.full(len(sites), _hash_of_name(alignment.target)),
+                sites=sites,
+                reads=np.full(len(sites), _hash_of_name(record_name(alignment))),
+            )
+            is_brief = windows.dwells.sum(axis=1) <= _MAX_RAW_SAMPLES
+            if not is_brief.all():
+                examples = examples.rows(np.flatnonzero(is_brief))
+            yield is_decoy, examples
 
 
-class Draw:
-    """Keeps one read of every site before a second of any, so that no deep site prevails.
+class ExampleSampler:
+    """Keeps at most `limit` examples, spread evenly over the sites.
 
-    What it keeps, and in which order, does not depend on the order of the reads.
+    Every site gets one read before any site gets a second, so that deep sites do not dominate.
+    Which examples are kept, and in which order, does not depend on the order of the reads.
     """
 
     def __init__(self, limit: int) -> None:
-        self._limit, self._held = limit, 0
+        self._limit = limit
+        self._count = 0
         self._pieces: list[Examples] = []
-        self.depth: int | None = None  # the most reads that a site kept, if any had to go
+        # The greatest number of reads kept at one site. None until an example has been dropped.
+        self.capped_depth: int | None = None
 
     def add(self, piece: Examples) -> None:
         self._pieces.append(piece)
-        self._held += len(piece.sites)
-        if self._held > 1.5 * self._limit:
-            self.drawn()
+        self._count += len(piece.sites)
+        if self._count > 1.5 * self._limit:
+            self.selection()
 
-    def drawn(self) -> Examples | None:
-        if not self._held:
+    def selection(self) -> Examples | None:
+        """Drop the examples beyond the limit and return the rest, or None if there are none."""
+        if not self._count:
             return None
         held = Examples.joined(self._pieces)
-        lots = scrambled(held.reads ^ scrambled(held.sites))
-        by_site = np.lexsort((lots, held.sites))
+        random_keys = scrambled(held.reads ^ scrambled(held.sites))
+        by_site = np.lexsort((random_keys, held.sites))
         sites = held.sites[by_site]
         ranks = np.arange(len(sites)) - sites.searchsorted(sites)
-        kept = np.lexsort((lots[by_site], ranks))[: self._limit]
-        if len(kept) < self._held:
-            self.depth = int(ranks[kept[-1]]) + 1
-        self._pieces, self._held = [held.rows(by_site[kept])], len(kept)
+        kept = np.lexsort((random_keys[by_site], ranks))[: self._limit]
+        if len(kept) < self._count:
+            self.capped_depth = int(ranks[kept[-1]]) + 1
+        self._pieces = [held.rows(by_site[kept])]
+        self._count = len(kept)
         return self._pieces[0]

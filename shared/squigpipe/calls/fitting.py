@@ -1,59 +1,75 @@
-"""Fitting a classifier to labelled windows, and calibrating it. See docs/calls.md."""
+"""Fit a classifier to labelled windows, and calibrate it. docs/calls.md has the method."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from squigpipe.calls.likelihood import TAILS, context_of, evidence_of
+from squigpipe.calls.likelihood import T_DF, context_of, evidence_of
 from squigpipe.calls.windows import Windows
 from squigpipe.values.modification import Classifier, Distribution, Regression
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import Marks
 
-MIN_DECOYS = 20  # of each sample, to tell how the flow cells differ
-_ROUNDS = 5  # of learning the shift and fitting boundaries to it, in turn
-_RIDGE = 15  # examples' worth of belief that the context has no effect
-_SITE_RIDGE = 5  # the same, that a known site is like the others
-_DEPTH = 10  # reads of one site count as no more than this many, as they share a context
-_STRAY = 0.1  # the mean squared distance from the shifted levels that halves an example's weight
-_MAX_CHOSEN, _MIN_EFFECT = 32, 0.03  # columns of the evidence; the effect is against the best's
-_POOLING = 10  # examples for each column, below which the two covariances are mostly their mean
-_EVENING = 0.1  # of each variance, added since columns can be nearly the same
+# Each sample needs this many decoys to show how the two flow cells differ.
+MIN_DECOYS = 20
+# Learning the level shift and refitting the boundaries to it alternate this many times.
+_SHIFT_ROUNDS = 5
+# The ridge penalty on the effect of a window's context. It weighs as much as this many examples.
+_CONTEXT_RIDGE = 15
+# The ridge penalty on how a known site differs from the other sites, also counted in examples.
+_SITE_RIDGE = 5
+# All the reads of one site together weigh less than this many examples, as they share a context.
+_MAX_SITE_WEIGHT = 10
+# An example's weight is halved at this mean squared distance from the shifted levels.
+_HALF_WEIGHT_DISTANCE = 0.1
+# The classifier uses at most this many columns of the evidence.
+_MAX_CHOSEN_COLUMNS = 32
+# A column of the evidence is used only if its effect is at least this share of the best column's.
+_MIN_RELATIVE_EFFECT = 0.03
+# With fewer examples per column than this, a sample's covariance is mostly the pooled covariance.
+_POOLING_EXAMPLES = 10
+# This share of each variance is added to the covariance's diagonal, as columns can be collinear.
+_DIAGONAL_LOADING = 0.1
 
 
-class Labelled(NamedTuple):
-    """Windows to learn from."""
+class LabelledWindows(NamedTuple):
+    """Training windows, each labelled as treated or control, and as target or decoy."""
 
     windows: Windows
     is_treated: Marks
-    is_decoy: Marks  # it shows only how the flow cells differ
-    sites: Integers  # numbered from 0
-    known_sites: int  # how many there are, if each gets terms of its own; for a motif, 0
+    is_decoy: Marks  # A decoy is never modified, so it shows only how the flow cells differ.
+    sites: Integers  # the index of each window's site, from 0
+    known_site_count: int  # the number of sites that get their own regression terms; 0 for a motif
 
-    def rows(self, which: Marks) -> "Labelled":
-        windows = self.windows.rows(np.flatnonzero(which))
-        labels = self.is_treated[which], self.is_decoy[which], self.sites[which]
-        return Labelled(windows, *labels, self.known_sites)
+    def rows(self, mask: Marks) -> "LabelledWindows":
+        windows = self.windows.rows(np.flatnonzero(mask))
+        labels = self.is_treated[mask], self.is_decoy[mask], self.sites[mask]
+        return LabelledWindows(windows, *labels, self.known_site_count)
 
     @property
-    def own_terms(self) -> Integers | None:
-        return self.sites if self.known_sites else None
+    def known_site_indices(self) -> Integers | None:
+        """Return the index of each window's site, or None when training for a motif."""
+        return self.sites if self.known_site_count else None
 
 
 class _Sample:
-    """The examples of one sample, ready for regressions."""
+    """The training examples of the treated sample or of the control, prepared for regression."""
 
-    def __init__(self, examples: Labelled) -> None:
-        self.examples, self.is_target = examples, ~examples.is_decoy
-        self._context = context_of(examples.windows, not examples.known_sites)
-        self._shares = self.is_target / (1 + np.bincount(examples.sites)[examples.sites] / _DEPTH)
+    def __init__(self, examples: LabelledWindows) -> None:
+        self.examples = examples
+        self.is_target = ~examples.is_decoy
+        self._context = context_of(examples.windows, not examples.known_site_count)
+        depths = np.bincount(examples.sites)[examples.sites]
+        self._depth_weights = self.is_target / (1 + depths / _MAX_SITE_WEIGHT)
 
     def regress(self, values: Floats, weights: Floats) -> tuple[Regression, Floats]:
-        """The regression of the values, and what it predicts for each example."""
-        context, sites, count = self._context, self.examples.own_terms, self.examples.known_sites
-        weighted = context.T * (weights * self._shares)
+        """Regress the values on the windows' contexts. Return the fit and its predictions."""
+        context = self._context
+        sites = self.examples.known_site_indices
+        count = self.examples.known_site_count
+        weighted = context.T * (weights * self._depth_weights)
         general: Any = np.linalg.solve(
-            weighted @ context + _RIDGE * np.eye(len(weighted)), weighted @ values
+            weighted @ context + _CONTEXT_RIDGE * np.eye(len(weighted)), weighted @ values
         )
         by_site = np.zeros((count, values.shape[1]))
         if sites is not None:
@@ -62,113 +78,137 @@ class _Sample:
         regression = Regression(general, by_site)
         return regression, regression.predict(context, sites)
 
-    def shift(self) -> Regression:
-        """How the levels differ from the pore model's.
+    def fit_shift(self) -> Regression:
+        """Return a regression for how far this sample's levels lie from the pore model's.
 
-        Refinement has hidden much of that, by moving boundaries. Each round uncovers more.
+        Refinement hides much of the shift by moving boundaries. So the boundaries are refitted to
+        the shifted levels several times, and each round uncovers more.
         """
         windows = self.examples.windows
         distances = windows.features[:, : windows.expected.shape[1]] * windows.noise[:, None]
         weights = np.ones(len(distances))
-        for _ in range(_ROUNDS):
+        for _ in range(_SHIFT_ROUNDS):
             regression, shift = self.regress(distances.clip(-2, 2).astype(np.float64), weights)
             distances = windows.refitted(windows.expected + shift)[0] - windows.expected
-            weights = 1 / (1 + np.square(distances - shift).mean(axis=1) / _STRAY)
+            weights = 1 / (1 + np.square(distances - shift).mean(axis=1) / _HALF_WEIGHT_DISTANCE)
             weights /= weights.mean()
         return regression
 
     def evidence(self, shift: Regression) -> Floats:
         examples = self.examples
-        return evidence_of(examples.windows, shift.predict(self._context, examples.own_terms))
+        return evidence_of(
+            examples.windows, shift.predict(self._context, examples.known_site_indices)
+        )
 
-    def spread(self, evidence: Floats, evening: Floats) -> tuple[Regression, Floats]:
-        """The mean and covariance of a t distribution, by reweighting."""
-        weights, columns = np.ones(len(evidence)), evidence.shape[1]
+    def fit_distribution(
+        self, evidence: Floats, diagonal_loading: Floats
+    ) -> tuple[Regression, Floats]:
+        """Fit a t distribution to the evidence by reweighting. Return its mean and covariance."""
+        weights = np.ones(len(evidence))
+        columns = evidence.shape[1]
         for _ in range(3):
             regression, means = self.regress(evidence, weights)
             deviations = evidence - means
             weighted = deviations.T * (weights * self.is_target)
-            covariance = weighted @ deviations / self.is_target.sum() + np.diag(evening)
-            lengths = np.square(deviations @ _whitening(covariance).T).sum(axis=1)
-            weights = (TAILS + columns) / (TAILS + lengths)
+            covariance = weighted @ deviations / self.is_target.sum() + np.diag(diagonal_loading)
+            squared_distances = np.square(deviations @ _whitening(covariance).T).sum(axis=1)
+            weights = (T_DF + columns) / (T_DF + squared_distances)
         return regression, covariance
 
     def predict(self, regression: Regression) -> Floats:
-        """For the targets alone."""
-        return regression.predict(self._context, self.examples.own_terms)[self.is_target]
+        """Return the regression's predictions for the targets, leaving out the decoys."""
+        return regression.predict(self._context, self.examples.known_site_indices)[self.is_target]
 
 
 def _whitening(covariance: Floats) -> Floats:
+    """Return the inverse of the covariance's Cholesky factor."""
     return np.tril(np.linalg.inv(np.linalg.cholesky(covariance))).astype(np.float64)
 
 
 def _effects(samples: list[_Sample], evidence: list[Floats]) -> tuple[Floats, Floats]:
-    """For each column, how far the samples differ in mean and spread; and its variance."""
-    means, variances = [], []
+    """Return the effect size and the variance of each column of the evidence.
+
+    The effect size measures how far the two samples differ in both mean and spread.
+    """
+    means = []
+    variances = []
     for sample, values in zip(samples, evidence, strict=True):
         mean, predicted = sample.regress(values, np.ones(len(values)))
         means.append(np.vstack([each.predict(mean) for each in samples]))
         variances.append((values - predicted)[sample.is_target].var(axis=0) + 1e-4)
-    differences, variance = means[1] - means[0], (variances[0] + variances[1]) / 2
-    # Known sites may each move their own way. A motif's contexts are too many to show that.
-    is_motif = not samples[0].examples.known_sites
-    apart = differences.mean(axis=0) ** 2 if is_motif else np.square(differences).mean(axis=0)
-    return apart / variance + np.log(variances[1] / variances[0]) ** 2 / 2, variance
+    differences = means[1] - means[0]
+    variance = (variances[0] + variances[1]) / 2
+    # Each known site may shift in its own direction, so its difference is squared first. A motif
+    # has too many contexts to estimate a direction for each, so its differences are averaged first.
+    is_motif = not samples[0].examples.known_site_count
+    squared_shift = (
+        differences.mean(axis=0) ** 2 if is_motif else np.square(differences).mean(axis=0)
+    )
+    return squared_shift / variance + np.log(variances[1] / variances[0]) ** 2 / 2, variance
 
 
-def _on_one_flow_cell(samples: list[_Sample], evidence: list[Floats]) -> Floats:
-    """The treated sample's evidence, less the differences in mean and spread that decoys show."""
+def _without_flow_cell_effect(samples: list[_Sample], evidence: list[Floats]) -> Floats:
+    """Return the treated sample's evidence, corrected for the difference between the flow cells.
+
+    The correction removes the differences in mean and spread that the two samples' decoys show.
+    """
     decoys = [values[~sample.is_target] for sample, values in zip(samples, evidence, strict=True)]
     if min(map(len, decoys)) < MIN_DECOYS:
         return evidence[1]
-    chance = 1 / len(decoys[0]) + 1 / len(decoys[1])
+    variance_factor = 1 / len(decoys[0]) + 1 / len(decoys[1])
     control, treated = (values.var(axis=0) + 1e-4 for values in decoys)
 
-    def beyond_chance(differences: Floats, variance: Floats | float) -> Floats:
-        """Nothing up to two standard errors, and nearly all of a large one."""
+    def significant_part(differences: Floats, variance: Floats | float) -> Floats:
+        """Shrink differences: to 0 within two standard errors, and hardly at all if large."""
         squares = np.maximum(differences**2, 4 * variance)
         return differences * (1 - 4 * variance / squares)
 
     offsets = decoys[1].mean(axis=0) - decoys[0].mean(axis=0)
-    offsets = beyond_chance(offsets, chance * (control + treated) / 2)
-    widening = np.exp(beyond_chance(np.log(treated / control), 2 * chance) / 2)
+    offsets = significant_part(offsets, variance_factor * (control + treated) / 2)
+    widening = np.exp(significant_part(np.log(treated / control), 2 * variance_factor) / 2)
     _, means = samples[1].regress(evidence[1], np.ones(len(evidence[1])))
     return means - offsets + (evidence[1] - means) / widening
 
 
-def fit_classifier(examples: Labelled, used: Marks) -> Classifier:
-    """It is not calibrated yet. Each sample must have a used example that is no decoy."""
+def fit_classifier(examples: LabelledWindows, used: Marks) -> Classifier:
+    """Return an uncalibrated classifier, fitted to the examples that `used` marks.
+
+    In each sample, at least one of the used examples must be a target.
+    """
     samples = [_Sample(examples.rows(used & (examples.is_treated == x))) for x in (False, True)]
-    shift = samples[1].shift()
+    shift = samples[1].fit_shift()
     evidence = [sample.evidence(shift) for sample in samples]
-    evidence[1] = _on_one_flow_cell(samples, evidence)
+    evidence[1] = _without_flow_cell_effect(samples, evidence)
     effects, variance = _effects(samples, evidence)
-    best = np.argsort(-effects, kind="stable")[:_MAX_CHOSEN]
-    chosen = np.sort(best[effects[best] >= _MIN_EFFECT * effects.max()])
-    spreads = [
-        sample.spread(values[:, chosen], _EVENING * variance[chosen])
+    best = np.argsort(-effects, kind="stable")[:_MAX_CHOSEN_COLUMNS]
+    chosen = np.sort(best[effects[best] >= _MIN_RELATIVE_EFFECT * effects.max()])
+    fits = [
+        sample.fit_distribution(values[:, chosen], _DIAGONAL_LOADING * variance[chosen])
         for sample, values in zip(samples, evidence, strict=True)
     ]
-    pooled, distributions = (spreads[0][1] + spreads[1][1]) / 2, []
-    for sample, (mean, covariance) in zip(samples, spreads, strict=True):
-        own = 1 / (1 + _POOLING * len(chosen) / sample.is_target.sum())
-        distributions.append(Distribution(mean, _whitening(own * covariance + (1 - own) * pooled)))
+    (_, control_covariance), (_, treated_covariance) = fits
+    pooled = (control_covariance + treated_covariance) / 2
+    distributions = []
+    for sample, (mean, covariance) in zip(samples, fits, strict=True):
+        unpooled_share = 1 / (1 + _POOLING_EXAMPLES * len(chosen) / sample.is_target.sum())
+        shrunk = unpooled_share * covariance + (1 - unpooled_share) * pooled
+        distributions.append(Distribution(mean, _whitening(shrunk)))
     return Classifier(shift, chosen, distributions[0], distributions[1])
 
 
-def calibration(ratios: Floats, is_treated: Marks) -> tuple[float, float]:
-    """The slope and intercept that make held-out ratios the log odds for even priors.
+def fit_calibration(ratios: Floats, is_treated: Marks) -> tuple[float, float]:
+    """Return the slope and intercept that turn held-out ratios into log odds for equal priors.
 
-    It is Platt's method, whose softened labels keep the slope finite if no call is wrong.
+    This is Platt scaling. Its softened labels keep the slope finite even if no call is wrong.
     """
     counts = np.bincount(is_treated)[is_treated.astype(np.int64)]
     labels = np.where(is_treated, counts + 1, 1) / (counts + 2)
-    terms, fitted = np.array([ratios, np.ones(len(ratios))]), np.zeros(2)
+    terms = np.array([ratios, np.ones(len(ratios))])
+    fitted = np.zeros(2)
     for _ in range(30):
         probabilities = (1 + np.tanh(fitted @ terms / 2)) / 2
-        curvature = (
-            terms * (probabilities * (1 - probabilities) / counts)
-        ) @ terms.T + 1e-6 * np.eye(2)
+        weights = probabilities * (1 - probabilities) / counts
+        curvature = (terms * weights) @ terms.T + 1e-6 * np.eye(2)
         fitted += np.linalg.solve(curvature, terms @ ((labels - probabilities) / counts))
-    # Ratios that are no better than chance say nothing.
+    # Without a positive slope the ratios are no better than chance, so every call becomes 0.
     return (float(fitted[0]), float(fitted[1])) if fitted[0] > 0 else (0.0, 0.0)

@@ -1,4 +1,4 @@
-"""How likely a window is if its base is plain, and if it is modified. See docs/calls.md."""
+"""A window's likelihood if its base is unmodified, and if it is modified. See docs/calls.md."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,89 +10,121 @@ from squigpipe.calls.windows import Windows
 from squigpipe.values.modification import NEAR, PAD, Classifier, MethylTable, Regression
 from squigpipe.values.signal import Floats, Integers
 
-TAILS = 6  # degrees of freedom of the t distributions
-# Ridge regression shrinks a weight the less, the larger its column is.
-_CONSTANT, _LETTERS = 10.0, 0.3 * (np.eye(4) - 0.25)
-_USUAL_NOISE = 0.15  # of levels about the pore model's, in its standard deviations
-_WEIGHT_OF_GAIN = 2  # for a table with M; about as many calls are then sure as of f5c's
-_M = 4  # its digit in such a table
-_SAME_PORE = 0.95  # the least correlation of a table's plain levels with the pore model's
+T_DF = 6  # the degrees of freedom of the t distributions that model the evidence
+# Ridge regression shrinks the weight of a large column less than that of a small one. So the
+# intercept's column is large, and the columns that encode bases are small.
+_INTERCEPT = 10.0
+_BASE_ENCODING = 0.3 * (np.eye(4) - 0.25)
+# The typical scatter of a read's levels around the pore model, in the model's standard deviations.
+_USUAL_NOISE = 0.15
+# How much the gain from refitting counts when calling with a methylation table. With this weight,
+# about as many calls are confident as with f5c.
+_WEIGHT_OF_GAIN = 2
+_M_DIGIT = 4  # In a methylation table, A, C, G and T are the digits 0 to 3, and M is 4.
+# A methylation table is for the same pore as the model if their unmodified levels correlate
+# better than this.
+_MIN_TABLE_CORRELATION = 0.95
 
 
 def context_of(windows: Windows, is_motif: bool) -> Floats:
-    """What is known without the signal: expected levels, other motifs nearby, and letters."""
-    count, middle = len(windows.positions), windows.sequence.shape[1] // 2
-    others = windows.marks[:, PAD:middle] & is_motif, windows.marks[:, middle + 1 : -PAD] & is_motif
-    sequence = _LETTERS.take(windows.sequence[:, middle - NEAR : middle + NEAR + 1], 0).reshape(
-        count, -1
-    )
-    return np.concatenate([np.full((count, 1), _CONSTANT), windows.expected, *others, sequence], 1)
+    """Return the predictors of each window that are known without its signal.
+
+    They are an intercept, the expected levels, which nearby bases are also in a motif, and the
+    surrounding sequence.
+    """
+    count = len(windows.positions)
+    middle = windows.sequence.shape[1] // 2
+    intercept = np.full((count, 1), _INTERCEPT)
+    motifs_before = windows.marks[:, PAD:middle] & is_motif
+    motifs_after = windows.marks[:, middle + 1 : -PAD] & is_motif
+    near_bases = windows.sequence[:, middle - NEAR : middle + NEAR + 1]
+    sequence = _BASE_ENCODING.take(near_bases, 0).reshape(count, -1)
+    return np.concatenate([intercept, windows.expected, motifs_before, motifs_after, sequence], 1)
 
 
 def evidence_of(windows: Windows, shift: Floats, chosen: Integers | slice = np.s_[:]) -> Floats:
-    """The features as refined, then the levels and the gain as refitted for a modified base."""
+    """Return the chosen columns of the evidence, which is what the classifier sees of a window.
+
+    The evidence is the window's features, followed by its levels and its gain after the boundaries
+    have been refitted as if the base were modified.
+    """
     means, gains = windows.refitted(windows.expected + shift)
     noise = windows.noise[:, None]
-    # The shift is not divided by the read's own noise, or its size would tell the flow cell.
+    # Dividing the shift by the read's own noise would reveal which flow cell the read came from.
     distances = (means - windows.expected) / noise - shift / _USUAL_NOISE
     gains = gains[:, None] * _USUAL_NOISE / noise
     evidence: Floats = np.concatenate((windows.features, distances, gains), axis=1)
-    # Far values are drawn in, so that one stray position cannot decide a call.
-    drawn_in: Floats = np.arcsinh(evidence[:, chosen] / 2)
-    return drawn_in
+    # arcsinh compresses large values, so that one outlying position cannot decide a call.
+    compressed: Floats = np.arcsinh(evidence[:, chosen] / 2)
+    return compressed
 
 
 class Scorer:
-    """A classifier, with its steps multiplied out so that a read takes few of them."""
+    """Applies a classifier to windows. Its matrices are multiplied in advance, for speed."""
 
     def __init__(self, classifier: Classifier) -> None:
-        self._classifier, spreads = classifier, (classifier.plain, classifier.modified)
-        self._whitening = np.hstack([x.whitening.T for x in spreads])
+        self._classifier = classifier
+        distributions = (classifier.plain, classifier.modified)
+        self._whitening = np.hstack([x.whitening.T for x in distributions])
         self._whitened_mean = Regression._make(
-            np.hstack([x.mean[field] @ x.whitening.T for x in spreads]) for field in (0, 1)
+            np.hstack([x.mean[field] @ x.whitening.T for x in distributions]) for field in (0, 1)
         )
-        peaks = np.array([np.log(x.whitening.diagonal()).sum() for x in spreads])
-        self._peaks = (classifier.slope * peaks + (0, classifier.intercept))[:, None]
-        self._fall = classifier.slope * (TAILS + len(classifier.chosen)) / 2
+        peaks = np.array([np.log(x.whitening.diagonal()).sum() for x in distributions])
+        self._log_peaks = (classifier.slope * peaks + (0, classifier.intercept))[:, None]
+        self._tail_exponent = classifier.slope * (T_DF + len(classifier.chosen)) / 2
 
     def likelihoods(self, windows: Windows, sites: Integers | None) -> Floats:
-        """Two rows, of the log likelihoods of plain and of modified, on the calibrated scale."""
-        context, classifier = context_of(windows, sites is None), self._classifier
+        """Return calibrated log likelihoods: row 0 for unmodified, and row 1 for modified."""
+        classifier = self._classifier
+        context = context_of(windows, is_motif=sites is None)
         evidence = evidence_of(windows, classifier.shift.predict(context, sites), classifier.chosen)
         whitened = evidence @ self._whitening - self._whitened_mean.predict(context, sites)
         by_side = whitened.reshape(len(context), 2, -1)
-        lengths = np.einsum("wsc,wsc->sw", by_side, by_side)
-        logs: Floats = self._peaks - self._fall * np.log1p(lengths / TAILS)
+        squared_distances = np.einsum("wsc,wsc->sw", by_side, by_side)
+        logs: Floats = self._log_peaks - self._tail_exponent * np.log1p(squared_distances / T_DF)
         return logs
 
 
 def scaled_to(levels: NDArray[np.float32], table: MethylTable) -> MethylTable:
-    """The table in the direction and unit of a pore model's levels, if it is for that pore."""
-    best, scaled = _SAME_PORE, None
-    for turned in (table, table.turned_round()) if len(levels) - 1 == 4**table.kmer else ():
-        pairs = np.array([turned.unmodified_levels, levels[:-1]])
-        theirs, ours = pairs[:, ~np.isnan(pairs).any(axis=0)]
-        is_varied = len(ours) and min(theirs.std(), ours.std()) > 1e-6
-        if is_varied and (correlation := np.corrcoef(theirs, ours)[0, 1]) > best:
-            best, scale = correlation, ours.std() / theirs.std()
-            means = (turned.means - theirs.mean()) * scale + ours.mean()
-            scaled = MethylTable(table.kmer, means, turned.deviations * scale)
+    """Return the methylation table in the unit and k-mer direction of a pore model's levels.
+
+    Raises RecordError if the table is for another pore.
+    """
+    best_correlation = _MIN_TABLE_CORRELATION
+    scaled = None
+    has_same_k = len(levels) - 1 == 4**table.kmer
+    for oriented in (table, table.turned_round()) if has_same_k else ():
+        pairs = np.array([oriented.unmodified_levels, levels[:-1]])
+        table_levels, model_levels = pairs[:, ~np.isnan(pairs).any(axis=0)]
+        is_varied = len(model_levels) and min(table_levels.std(), model_levels.std()) > 1e-6
+        if not is_varied:
+            continue
+        correlation = np.corrcoef(table_levels, model_levels)[0, 1]
+        if correlation > best_correlation:
+            best_correlation = correlation
+            scale = model_levels.std() / table_levels.std()
+            means = (oriented.means - table_levels.mean()) * scale + model_levels.mean()
+            scaled = MethylTable(table.kmer, means, oriented.deviations * scale)
     if not scaled:
         raise record_error(codes.TABLE_FOR_OTHER_MODEL)
     return scaled
 
 
 def by_table(table: MethylTable, windows: Windows) -> Floats:
-    """As `Judge.likelihoods`, by a scaled table; NaN where it lacks a k-mer."""
+    """Return log likelihoods from a scaled methylation table: unmodified, then modified.
 
-    def under(sequence: NDArray[np.uint8]) -> Floats:
+    A window gets NaN if the table lacks one of its k-mers.
+    """
+
+    def log_likelihoods(sequence: NDArray[np.uint8]) -> Floats:
         kmers = sliding_window_view(sequence, table.kmer, axis=1)
         numbers = kmers @ 5 ** np.arange(table.kmer)[::-1]
         levels = table.means[numbers]
         spreads = np.hypot(table.deviations[numbers], windows.noise[:, None])
         means, gains = windows.refitted(levels)
-        costs = (TAILS + 1) / 2 * np.log1p(((means - levels) / spreads) ** 2 / TAILS)
+        costs = (T_DF + 1) / 2 * np.log1p(((means - levels) / spreads) ** 2 / T_DF)
         logs: Floats = _WEIGHT_OF_GAIN * gains - (costs + np.log(spreads)).sum(axis=1)
         return logs
 
-    return np.array([under(windows.sequence), under(np.where(windows.marks, _M, windows.sequence))])
+    methylated = np.where(windows.marks, _M_DIGIT, windows.sequence)
+    return np.array([log_likelihoods(windows.sequence), log_likelihoods(methylated)])

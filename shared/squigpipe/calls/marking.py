@@ -1,4 +1,4 @@
-"""Finding the bases of a refined read that may be modified, and cutting out their windows."""
+"""Find the bases of a refined read that may be modified, and cut out a window around each."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -26,28 +26,39 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Float32s, Integers, with_signal
 from squigpipe.values.targets import CPG, LONGEST_MOTIF, KnownSites, Targets
 
-_FLANK = LONGEST_MOTIF + REACH  # letters, so that a motif may run past the read's end
-_AT_A_TIME = 1024  # windows; it bounds the memory that a long read takes
-_DECOY_STEPS = np.outer((-1, 1), range(20, 28))  # from a target
-_NOISE_OF_WRONG_LETTERS = 0.48  # they give about 0.53, and a sound read 0.15
-_DIGITS = bytes({65: 0, 67: 1, 71: 2, 84: 3, 85: 3}.get(byte, 4) for byte in range(256))
+# Bases fetched beyond each end of a read, so that a motif may run past the read's end.
+_FLANK = LONGEST_MOTIF + REACH
+# Windows are cut in batches of this many, which bounds the memory that a long read takes.
+_WINDOWS_PER_BATCH = 1024
+# Decoys are looked for 20 to 27 positions before and after each target.
+_DECOY_OFFSETS = np.outer((-1, 1), range(20, 28))
+# A read is skipped if its levels scatter more than this around the pore model, in the model's
+# standard deviations. A good read has about 0.15, and a read on the wrong sequence about 0.53.
+_MAX_NOISE = 0.48
+# Translates A, C, G and T or U to the digits 0 to 3, and any other byte to 4.
+_BASE_DIGITS = bytes({65: 0, 67: 1, 71: 2, 84: 3, 85: 3}.get(byte, 4) for byte in range(256))
 
 
 class Marker:
-    """The targets, and the pore model that reads must have been refined with."""
+    """Says which bases may be modified, and holds the pore model that reads were refined with."""
 
     def __init__(self, model: PoreModel, targets: Targets) -> None:
         if model.kmer not in KMER_LENGTHS:
-            least, *_, most = KMER_LENGTHS
-            raise UsageError(f"modifications need a pore model of {least} to {most} letters")
-        self.model, self.targets = model, targets
+            min_k, *_, max_k = KMER_LENGTHS
+            raise UsageError(f"modifications need a pore model of {min_k} to {max_k} bases")
+        self.model = model
+        self.targets = targets
         self.centre, self.spread = model.centre_and_spread
         if not self.spread > 0:
             raise record_error(codes.FLAT_MODEL)
-        self._levels: dict[str, Float32s] = {}  # by fingerprint, which tells the model's direction
+        # Keyed by fingerprint, because the model has one for each direction of its k-mers.
+        self._levels: dict[str, Float32s] = {}
 
     def check_contigs(self, sources: Sources, report: Report) -> None:
-        """Known sites on `chr1`, for a reference that has `1`, would silently give nothing."""
+        """Raise if the reference has none of the known sites' contigs, and warn if it lacks some.
+
+        Otherwise sites on `chr1`, with a reference that calls it `1`, would silently give no calls.
+        """
         if isinstance(self.targets, KnownSites) and (reference := sources.sequences.reference):
             contigs = {site.contig for site in self.targets.sites}
             absent = sorted(contigs - reference.lengths.keys())
@@ -59,84 +70,132 @@ class Marker:
                 report.warn(f"the reference lacks contigs of known sites, such as {name}")
 
     def levels(self, fingerprint: str) -> Float32s | None:
-        """The model's, in standard deviations; None if it is not the one with this fingerprint."""
+        """Return the model's standardised levels, or None if the fingerprint is another model's."""
         if fingerprint not in self._levels and (model := self.model.with_fingerprint(fingerprint)):
             self._levels[fingerprint] = ((model.means - self.centre) / self.spread).astype("f")
         return self._levels.get(fingerprint)
 
 
 class MarkedRead:
-    """A refined read from 5' to 3'. Its rows are the positions that have signal."""
+    """A refined read, with the bases that may be modified marked.
+
+    Each position that has signal is a row. Rows run from the read's 5' end to its 3' end.
+    """
 
     def __init__(
         self, marker: Marker, sources: Sources, alignment: SignalAlignment, report: Report
     ) -> None:
-        """Raises RecordError unless the read was refined with the marker's model."""
-        if alignment.in_read_space or not (how := refinement_of(alignment)):
+        """Fetch the read's signal and sequence, and mark its bases.
+
+        Raises RecordError unless the read was refined with the marker's pore model.
+        """
+        if alignment.in_read_space or not (refinement := refinement_of(alignment)):
             raise record_error(codes.NOT_REFINED)
-        model, levels = marker.model, marker.levels(how.model)
-        if levels is None or how.offset >= model.kmer:
+        model = marker.model
+        levels = marker.levels(refinement.model)
+        if levels is None or refinement.offset >= model.kmer:
             unit = "standard units" if model.is_standardised else "pA"
             normalisation = Normalisation.of(alignment).describe()
             raise record_error(codes.SCALED_TO_OTHER_MODEL, normalisation, model.fingerprint, unit)
-        self.alignment, self.refinement, self.levels, self._k = alignment, how, levels, model.kmer
+        self.alignment = alignment
+        self.refinement = refinement
+        self.levels = levels
+        self._k = model.kmer
         signal = in_unit(sources.store.signal_of(alignment, report), "model", alignment)
-        self._signal = signal = signal.rescaled(marker.centre, marker.spread)
-        if not (abs(signal.offset) < 1e5 and abs(signal.scale) < 1):  # sc or sh is absurd
+        signal = signal.rescaled(marker.centre, marker.spread)
+        self._signal = signal
+        # Values outside these bounds mean that the read's `sc` or `sh` tag is absurd.
+        if not (abs(signal.offset) < 1e5 and abs(signal.scale) < 1):
             raise record_error(codes.NO_SCALING)
         sources.sequences.check(alignment, report)
         tags = sources.sequences.difference_tags(alignment) if alignment.record else ()
         differences = tag_value(tags, "kd:")
         if differences and alignment.tag("kd") not in (None, differences):
             report.note(codes.REFINED_ON_OTHER_LETTERS)
-        self._minus, rows = alignment.strand == "-", with_signal(alignment)
+        self._minus = alignment.strand == "-"
+        rows = with_signal(alignment)
         sequence = partial(sources.sequences.sequence, alignment)
         kmers = Kmers.along(sequence, fitted_exons(alignment, rows[0]), self._minus, _FLANK)
         self._positions, self._starts, self._ends = rows[:, :: -1 if self._minus else 1]
-        self._places = kmers.from_5_prime_end(self._positions) + _FLANK  # among the letters
-        self._letters = np.frombuffer(kmers.sequence.translate(_DIGITS), np.uint8)
+        # For each row, the index of its base in `_sequence` and `_marks`.
+        self._sequence_indices = kmers.from_5_prime_end(self._positions) + _FLANK
+        self._sequence = np.frombuffer(kmers.sequence.translate(_BASE_DIGITS), np.uint8)
         self._marks = marker.targets.marks(alignment.target, kmers)
-        self._to_start = int(self._minus and marker.targets == CPG)
+        # A CpG on the minus strand is reported at the plus strand's C, which is the next row.
+        self._rows_to_reported_base = int(self._minus and marker.targets == CPG)
 
     def target_rows(self, regions: Regions | None) -> Integers:
-        """Those of the marked bases that start in the regions."""
-        rows = self._marks.take(self._places[:-1]).nonzero()[0]  # the last has no window
+        """Return the rows of the marked bases whose reported position lies in the regions."""
+        # The read's last row is left out, as it cannot have a whole window.
+        rows = self._marks.take(self._sequence_indices[:-1]).nonzero()[0]
         if regions and len(rows):
-            rising = slice(None, None, -1 if self._minus else 1)
-            starts = self._positions[rows + self._to_start][rising]
-            return rows.compress(regions.contain(self.alignment.target, starts)[rising])
+            reference_order = slice(None, None, -1 if self._minus else 1)
+            starts = self._positions[rows + self._rows_to_reported_base][reference_order]
+            is_inside = regions.contain(self.alignment.target, starts)[reference_order]
+            return rows.compress(is_inside)
         return rows
 
     def decoy_rows(self, targets: Integers) -> Integers:
-        """On each side of these rows, one with the same base that is far from any mark."""
-        bases = self._letters[self._places]
-        tried = (targets[:, None, None] + _DECOY_STEPS).clip(0, len(bases) - 1)
-        is_same = bases[tried] == bases[targets, None, None]
-        rows = np.unique(tried[is_same & (is_same.cumsum(axis=2) == 1)])
-        near = self._places[rows, None] + np.arange(-REACH, REACH + 1)
+        """Return the rows of decoys: bases that equal a target, but are far from any marked base.
+
+        Each target gives at most one decoy on each side.
+        """
+        bases = self._sequence[self._sequence_indices]
+        candidates = (targets[:, None, None] + _DECOY_OFFSETS).clip(0, len(bases) - 1)
+        is_same = bases[candidates] == bases[targets, None, None]
+        is_nearest_same = is_same & (is_same.cumsum(axis=2) == 1)
+        rows = np.unique(candidates[is_nearest_same])
+        near = self._sequence_indices[rows, None] + np.arange(-REACH, REACH + 1)
         return rows[np.flatnonzero(~self._marks[near].any(axis=1))]
 
     def windows(self, rows: Integers) -> Iterator[Windows]:
-        """Those of these rows that the read has whole, some at a time."""
-        k, offset, signal = self._k, self.refinement.offset, self._signal
-        width, kmers = k + 2 * PAD, self._places - offset
-        for first in range(0, len(rows), _AT_A_TIME):
-            own = rows[first : first + _AT_A_TIME].copy()
-            values = np.empty((len(own), 3 * width + 2 * REACH + 3), np.float32)
-            dwells = np.empty((len(own), width), np.int32)
+        """Yield the windows around these rows in batches, leaving out incomplete windows."""
+        k = self._k
+        offset = self.refinement.offset
+        width = k + 2 * PAD
+        kmer_starts = self._sequence_indices - offset
+        for first in range(0, len(rows), _WINDOWS_PER_BATCH):
+            batch = rows[first : first + _WINDOWS_PER_BATCH].copy()
+            # Each row gets the expected levels, the features, the noise and the usual dwell.
+            values = np.empty((len(batch), 3 * width + 2 * REACH + 3), np.float32)
+            dwells = np.empty((len(batch), width), np.int32)
             count, samples = cut_windows(
-                signal.samples, signal.offset, signal.scale, self.alignment.rna, self._starts,
-                self._ends, kmers, self._letters, self.levels, k, offset - k + 1 - PAD, REACH, UNIT,
-                LEVEL_LIMIT, own, values, dwells,
-            )  # fmt: skip
-            if count and values[0, -2] > _NOISE_OF_WRONG_LETTERS:
+                samples=self._signal.samples,
+                offset=self._signal.offset,
+                scale=self._signal.scale,
+                backwards=self.alignment.rna,
+                starts=self._starts,
+                ends=self._ends,
+                kmers=kmer_starts,
+                sequence=self._sequence,
+                levels=self.levels,
+                k=k,
+                low=offset - k + 1 - PAD,
+                reach=REACH,
+                unit=UNIT,
+                limit=LEVEL_LIMIT,
+                rows=batch,
+                out=values,
+                dwells=dwells,
+            )
+            if not count:
+                continue
+            # The kernel has moved the complete windows to the front of its arrays.
+            batch = batch[:count]
+            values = values[:count]
+            noise = values[:, -2]
+            if noise[0] > _MAX_NOISE:
                 raise Skipped(codes.OFF_THE_MODEL)
-            if count:
-                own, values = own[:count], values[:count]
-                near = self._places.take(own)[:, None] + np.arange(1 - k - PAD, k + PAD)
-                yield Windows(
-                    self._positions[own], self._positions[own + self._to_start],
-                    self._letters.take(near), self._marks.take(near), values[:, :width],
-                    values[:, width:-2], values[:, -2], values[:, -1], dwells[:count],
-                    np.frombuffer(samples, np.int16),
-                )  # fmt: skip
+            near = self._sequence_indices.take(batch)[:, None] + np.arange(1 - k - PAD, k + PAD)
+            yield Windows(
+                positions=self._positions[batch],
+                starts=self._positions[batch + self._rows_to_reported_base],
+                sequence=self._sequence.take(near),
+                marks=self._marks.take(near),
+                expected=values[:, :width],
+                features=values[:, width:-2],
+                noise=noise,
+                usual_dwell=values[:, -1],
+                dwells=dwells[:count],
+                samples=np.frombuffer(samples, np.int16),
+            )

@@ -1,4 +1,4 @@
-"""How well a caller did on examples that it had not seen, in figures and in words."""
+"""Score a trained caller on held-out examples, and word the result for the summary line."""
 
 import math
 from collections.abc import Iterator
@@ -7,32 +7,47 @@ import numpy as np
 
 from squigpipe.base.names import counted
 from squigpipe.base.report import Message
-from squigpipe.calls.fitting import MIN_DECOYS, Labelled
+from squigpipe.calls.fitting import MIN_DECOYS, LabelledWindows
 from squigpipe.values.signal import Floats
 from squigpipe.values.targets import Marks
 
-_SURE = 2  # the ratio that nanopolish's scripts ask for
-_NEAR_CHANCE = 0.65  # an AUC; only a margin beyond its error counts
-_SITE_NEAR_CHANCE = 0.75  # two flow cells alone can give a known site nearly this
-_FLOW_CELLS_SHOW = 0.6  # an AUC of decoys, beyond its error
-_ENOUGH_CONTEXTS = 50
-_SWAPPED = 1.1  # times as far from the pore model, at which a control looks modified
+# A call is "sure" if its log likelihood ratio is this far from 0, as in nanopolish's scripts.
+_MIN_SURE_RATIO = 2
+# A caller is reported as near chance unless its AUC exceeds this by one standard error.
+_MIN_USEFUL_AUC = 0.65
+# A known site is reported as near chance below this AUC. Two flow cells alone can nearly reach it.
+_MIN_USEFUL_SITE_AUC = 0.75
+# If the decoys' AUC exceeds this by one standard error, the caller has learned the flow cells.
+_MAX_DECOY_AUC = 0.6
+# A motif must be seen in this many different sequence contexts for the caller to generalise.
+_MIN_CONTEXTS = 50
+# If the control lies this many times as far from the pore model as the treated sample does, the
+# two may have been swapped.
+_SWAPPED_MISFIT_RATIO = 1.1
 
 
 def _auc(ratios: Floats, is_treated: Marks) -> float:
-    """The chance that a treated example has a higher ratio than one of the control."""
-    control, treated = np.sort(ratios[~is_treated]), ratios[is_treated]
+    """Return the AUC: the probability that a treated example outscores a control example."""
+    control = np.sort(ratios[~is_treated])
+    treated = ratios[is_treated]
     below = control.searchsorted(treated, "left") + control.searchsorted(treated, "right")
     return float(below.mean()) / 2 / len(control)
 
 
-def judged(examples: Labelled, ratios: Floats, slope: float, intercept: float) -> dict[str, float]:
-    """The scores of the held-out ratios. Shares are for as many modified bases as plain ones."""
-    is_target, is_treated = ~examples.is_decoy, examples.is_treated
+def held_out_scores(
+    examples: LabelledWindows, ratios: Floats, slope: float, intercept: float
+) -> dict[str, float]:
+    """Return the AUC, accuracy and other scores of the held-out log likelihood ratios.
+
+    Shares such as the accuracy give equal weight to the treated sample and the control.
+    """
+    is_target = ~examples.is_decoy
+    is_treated = examples.is_treated
     sides = [is_target & (is_treated == side) for side in (False, True)]
+    # The calibrated ratios, with the sign set so that a correct call is positive.
     signed = np.where(is_treated, 1, -1) * (slope * ratios + intercept)
 
-    def share(values: Floats | Marks) -> float:
+    def balanced_mean(values: Floats | Marks) -> float:
         return float(np.mean([values[side].mean() for side in sides]))
 
     width = examples.windows.expected.shape[1]
@@ -43,43 +58,48 @@ def judged(examples: Labelled, ratios: Floats, slope: float, intercept: float) -
         "treated_examples": int(sides[1].sum()),
         "contexts": min(map(len, contexts)),
         "auc": _auc(ratios[is_target], is_treated[is_target]),
-        "accuracy": share((1 + np.sign(signed)) / 2),
+        "accuracy": balanced_mean((1 + np.sign(signed)) / 2),
         "control_misfit": float(misfits[sides[0]].mean()),
         "treated_misfit": float(misfits[sides[1]].mean()),
-        "sure": share(abs(signed) >= _SURE),
+        "sure": balanced_mean(abs(signed) >= _MIN_SURE_RATIO),
     }
     if scores["sure"] >= 0.005:
-        scores["sure_accuracy"] = share(signed >= _SURE) / scores["sure"]
+        scores["sure_accuracy"] = balanced_mean(signed >= _MIN_SURE_RATIO) / scores["sure"]
     scores["decoys"] = int(np.bincount(is_treated[~is_target], minlength=2).min())
     if scores["decoys"] >= MIN_DECOYS:
         scores["decoy_auc"] = _auc(ratios[~is_target], is_treated[~is_target])
     return {name: round(value, 3) for name, value in scores.items()}
 
 
-def sites_near_chance(examples: Labelled, ratios: Floats, sites: list[int]) -> Iterator[int]:
-    """The places in `sites` of those whose own held-out ratios say little."""
+def sites_near_chance(examples: LabelledWindows, ratios: Floats, sites: list[int]) -> Iterator[int]:
+    """Yield the index in `sites` of each site whose held-out calls are near chance."""
     order = np.argsort(examples.sites)
-    rising = examples.sites[order]
-    for place, site in enumerate(sites):
-        own = order[slice(*rising.searchsorted((site, site + 1)))]
-        if _auc(ratios[own], examples.is_treated[own]) < _SITE_NEAR_CHANCE:
-            yield place
+    sorted_sites = examples.sites[order]
+    for index, site in enumerate(sites):
+        rows = order[slice(*sorted_sites.searchsorted((site, site + 1)))]
+        if _auc(ratios[rows], examples.is_treated[rows]) < _MIN_USEFUL_SITE_AUC:
+            yield index
 
 
-def _error(examples: float) -> float:
-    """About the standard error of an AUC near a half, with so many examples of each sample."""
+def _auc_standard_error(examples: float) -> float:
+    """Return the approximate standard error of an AUC near 0.5, given the examples per sample."""
     return math.sqrt(1 / (6 * examples))
 
 
-def messages_on(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterator[Message]:
-    """`by_read` if other reads were held out, and not other sites."""
-    control, treated, area = scores["control_examples"], scores["treated_examples"], scores["auc"]
+def score_messages(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterator[Message]:
+    """Yield the messages and warnings that describe the scores.
+
+    `by_read` is true if cross-validation held out reads, and false if it held out sites.
+    """
+    control = scores["control_examples"]
+    treated = scores["treated_examples"]
+    auc = scores["auc"]
     sure = f"{scores['sure']:.0%} of calls are sure"
     if "sure_accuracy" in scores:
         sure += f", and {scores['sure_accuracy']:.1%} of those are right"
     yield Message(f"trained on {treated} treated and {control} control examples")
     yield Message(
-        f"on held-out {'reads' if by_read else 'sites'} the AUC is {area:.3f} and the accuracy "
+        f"on held-out {'reads' if by_read else 'sites'} the AUC is {auc:.3f} and the accuracy "
         f"{scores['accuracy']:.3f}; {sure}"
     )
     away = f"away from the {'motif' if is_motif else 'sites'}"
@@ -91,17 +111,20 @@ def messages_on(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iter
 
 
 def _warnings(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterator[str]:
-    if "decoy_auc" in scores and scores["decoy_auc"] - _error(scores["decoys"]) > _FLOW_CELLS_SHOW:
+    if (
+        "decoy_auc" in scores
+        and scores["decoy_auc"] - _auc_standard_error(scores["decoys"]) > _MAX_DECOY_AUC
+    ):
         yield (
             "the samples differ there too, so calls may partly reflect the flow cell or another "
             "modification (if you can, sequence both in one run)"
         )
     examples = min(scores["control_examples"], scores["treated_examples"])
-    if scores["auc"] - _error(examples) < _NEAR_CHANCE:
+    if scores["auc"] - _auc_standard_error(examples) < _MIN_USEFUL_AUC:
         yield "the caller is near chance (check that most of the treated bases are modified)"
-    elif scores["control_misfit"] > _SWAPPED * scores["treated_misfit"]:
+    elif scores["control_misfit"] > _SWAPPED_MISFIT_RATIO * scores["treated_misfit"]:
         yield "the control fits the pore model worse (check that the samples are not swapped)"
-    if is_motif and (by_read or scores["contexts"] < _ENOUGH_CONTEXTS):
+    if is_motif and (by_read or scores["contexts"] < _MIN_CONTEXTS):
         yield (
             f"the motif was seen in only {counted(int(scores['contexts']), 'context')}, too few "
             "to generalise (train on more sequence, or on these as known sites)"

@@ -1,4 +1,4 @@
-"""From the reads of a treated sample and a control to a caller, and how good it is."""
+"""Train a caller on the reads of a treated sample and a control, and cross-validate it."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,164 +8,219 @@ import numpy as np
 from squigpipe.base.errors import SquigpipeError
 from squigpipe.base.names import counted
 from squigpipe.base.report import Report
-from squigpipe.calls import examples as drawing
-from squigpipe.calls.examples import Draw, Examples, examples_of, scrambled, site_keys
-from squigpipe.calls.fitting import Labelled, calibration, fit_classifier
+from squigpipe.calls import examples as example_limits
+from squigpipe.calls.examples import Examples, ExampleSampler, examples_of, scrambled, site_keys
+from squigpipe.calls.fitting import LabelledWindows, fit_calibration, fit_classifier
 from squigpipe.calls.likelihood import Scorer
 from squigpipe.calls.marking import MarkedRead, Marker
-from squigpipe.calls.scores import judged, messages_on, sites_near_chance
+from squigpipe.calls.scores import held_out_scores, score_messages, sites_near_chance
 from squigpipe.formats.auxiliary.modification_file import modification_text, parse_modification
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.learning import no_read_to_learn_from
 from squigpipe.refinement.sources import Sources
 from squigpipe.transforms.normalisation import SIDES, Normalisation, SameNormalisation
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.modification import Classifier, Modification, Regression, warn_of_other_base
+from squigpipe.values.modification import (
+    Classifier,
+    Distribution,
+    Modification,
+    Regression,
+    warn_of_other_base,
+)
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import KnownSites, Motif, Targets
 
-_NAMES = ("control", "treated sample")
+_SAMPLE_NAMES = ("control", "treated sample")
 _FOLDS = 5
-_BLOCK = 50  # positions that are held out together, since near windows share samples
-_MIN_EXAMPLES = 10  # of each sample
-_MIN_READS = 3  # of each sample at a known site
-_ENOUGH_READS = 20  # at a known site, where the draw has had to leave some out
+# Cross-validation holds out blocks of this many positions, as nearby windows share raw samples.
+_FOLD_BLOCK_LENGTH = 50
+_MIN_EXAMPLES = 10  # Each sample needs this many examples for training.
+_MIN_READS = 3  # A known site needs this many reads in each sample to be trained on.
+# Training warns if the limit on examples leaves known sites with fewer reads than this.
+_MIN_CAPPED_DEPTH = 20
 
-_Piece = tuple[str, Normalisation, bool, Examples]
+# A read's id and normalisation, whether the examples are decoys, and the examples.
+_ExampleBatch = tuple[str, Normalisation, bool, Examples]
 
 
 def train(
-    control: Feed, treated: Feed, sources: Sources, marker: Marker, code: str,
+    control: Feed,
+    treated: Feed,
+    sources: Sources,
+    marker: Marker,
+    code: str,
     regions: Regions | None = None,
-) -> Modification:  # fmt: skip
-    """Return the caller. The feeds' report learns how good it is."""
-    report, targets, same = treated.report, marker.targets, SameNormalisation()
+) -> Modification:
+    """Return a trained caller, and add its cross-validation scores to the feeds' report."""
+    report = treated.report
+    targets = marker.targets
+    normalisations = SameNormalisation()
 
-    def pieces(alignment: SignalAlignment, report: Report) -> Iterator[_Piece]:
-        for is_decoy, found in examples_of(MarkedRead(marker, sources, alignment, report), regions):
-            yield alignment.read_id, Normalisation.of(alignment), is_decoy, found
+    def example_batches(alignment: SignalAlignment, report: Report) -> Iterator[_ExampleBatch]:
+        read = MarkedRead(marker, sources, alignment, report)
+        for is_decoy, examples in examples_of(read, regions):
+            yield alignment.read_id, Normalisation.of(alignment), is_decoy, examples
 
-    def add(side: list[Draw], piece: _Piece) -> None:
-        same.check(piece[1], piece[0])
-        side[piece[2]].add(piece[3])
+    def add(side: list[ExampleSampler], batch: _ExampleBatch) -> None:
+        read_id, normalisation, is_decoy, examples = batch
+        normalisations.check(normalisation, read_id)
+        side[is_decoy].add(examples)
 
-    draws = [[Draw(drawing.MAX_EXAMPLES), Draw(drawing.MAX_DECOYS)] for _ in _NAMES]
+    # The control and the treated sample each have one sampler for targets and one for decoys.
+    samplers = [
+        [ExampleSampler(example_limits.MAX_EXAMPLES), ExampleSampler(example_limits.MAX_DECOYS)]
+        for _ in _SAMPLE_NAMES
+    ]
     marker.check_contigs(sources, report)
-    for side, feed, name in zip(draws, (control, treated), SIDES[::-1], strict=True):
+    for side, feed, name in zip(samplers, (control, treated), SIDES[::-1], strict=True):
         before = report.tally.converted
-        feed.run(pieces, partial(add, side))
+        feed.run(example_batches, partial(add, side))
         report.tally.sums[name] = report.tally.converted - before
     if not (report.tally.converted or report.tally.left_out or report.tally.not_converted()):
         raise no_read_to_learn_from(report)
-    examples, labelled = _labelled(draws, targets, report)
-    is_thin = any((side[0].depth or _ENOUGH_READS) < _ENOUGH_READS for side in draws)
-    draws.clear()  # frees their copy of the windows
-    if np.intersect1d(*(examples.reads[labelled.is_treated == x] for x in (0, 1))).size:
+    examples, labelled = _labelled_examples(samplers, targets, report)
+    capped_depths = [target_sampler.capped_depth for target_sampler, _ in samplers]
+    is_capped_too_low = any(depth and depth < _MIN_CAPPED_DEPTH for depth in capped_depths)
+    samplers.clear()  # Free the samplers' copies of the windows.
+    control_reads = examples.reads[~labelled.is_treated]
+    treated_reads = examples.reads[labelled.is_treated]
+    if np.intersect1d(control_reads, treated_reads).size:
         report.warn("some reads are in both the treated sample and the control")
 
-    folds, by_read = _folds(examples, labelled)
+    folds, by_read = _assign_folds(examples, labelled)
     ratios = _held_out_ratios(labelled, folds)
     is_target = ~labelled.is_decoy
-    slope, intercept = calibration(ratios[is_target], labelled.is_treated[is_target])
+    slope, intercept = fit_calibration(ratios[is_target], labelled.is_treated[is_target])
     classifier = fit_classifier(labelled, folds >= 0)._replace(slope=slope, intercept=intercept)
-    scores = judged(labelled, ratios, slope, intercept)
-    report.add_messages(messages_on(scores, isinstance(targets, Motif), by_read))
+    scores = held_out_scores(labelled, ratios, slope, intercept)
+    report.add_messages(score_messages(scores, isinstance(targets, Motif), by_read))
     if isinstance(targets, KnownSites):
-        targets, classifier = _for_served_sites(
-            targets, classifier, examples, labelled, ratios, report
+        targets, classifier = _restrict_to_trained_sites(
+            targets, classifier, examples=examples, labelled=labelled, ratios=ratios, report=report
         )
-        if is_thin:
+        if is_capped_too_low:
             report.warn("so many sites leave few reads for each; train on a part of them at a time")
     warn_of_other_base(code, targets.bases, report)
-    how = same.first and same.first.refinement
-    assert how
-    trained = Modification(code, targets, how, marker.model.kmer, classifier, scores)
-    return parse_modification(modification_text(trained))  # rounded, so it calls as its file does
+    refinement = normalisations.first and normalisations.first.refinement
+    assert refinement
+    trained = Modification(
+        code=code,
+        targets=targets,
+        refinement=refinement,
+        kmer=marker.model.kmer,
+        classifier=classifier,
+        scores=scores,
+    )
+    # Round the numbers as saving does, so that the caller and its saved file give the same calls.
+    return parse_modification(modification_text(trained))
 
 
-def _labelled(
-    draws: list[list[Draw]], targets: Targets, report: Report
-) -> tuple[Examples, Labelled]:
-    """All that was drawn, but for the known sites that either sample barely covers."""
-    drawn = [draw.drawn() for side in draws for draw in side]
-    counts = [len(found.sites) if found else 0 for found in drawn]
-    for name, count in zip(_NAMES, counts[::2], strict=True):
+def _labelled_examples(
+    samplers: list[list[ExampleSampler]], targets: Targets, report: Report
+) -> tuple[Examples, LabelledWindows]:
+    """Return the sampled examples and their labels, without known sites that have too few reads."""
+    # The four groups are: control targets, control decoys, treated targets, treated decoys.
+    groups = [sampler.selection() for side in samplers for sampler in side]
+    counts = [len(group.sites) if group else 0 for group in groups]
+    for name, count in zip(_SAMPLE_NAMES, counts[::2], strict=True):
         if count < _MIN_EXAMPLES:
             where = f"the motif {targets}" if isinstance(targets, Motif) else "the known sites"
             problem = f"the {name} has {counted(count, 'example')} of {where}, too few to train on"
             skips = [report.describe(*item) for item in report.tally.not_converted().items()]
             hint = "; ".join(skips) or "check the contigs, strands and regions, or add reads"
             raise SquigpipeError(f"{problem}; {hint}")
-    examples, kinds = Examples.joined([x for x in drawn if x]), np.repeat(range(4), counts)
+    examples = Examples.joined([group for group in groups if group])
+    group_indices = np.repeat(range(4), counts)
     keys, sites = np.unique(examples.sites, return_inverse=True)
-    labelled = Labelled(examples.windows, kinds >= 2, kinds % 2 == 1, sites, 0)
+    labelled = LabelledWindows(
+        windows=examples.windows,
+        is_treated=group_indices >= 2,
+        is_decoy=group_indices % 2 == 1,
+        sites=sites,
+        known_site_count=0,
+    )
     if isinstance(targets, Motif):
         return examples, labelled
     depths = [np.bincount(sites, labelled.is_treated == side) for side in (False, True)]
     is_covered = np.minimum(depths[0], depths[1])[sites] >= _MIN_READS
     if not (is_covered & ~labelled.is_decoy).any():
         raise SquigpipeError(f"no known site has {_MIN_READS} reads in both samples; add reads")
-    labelled = labelled.rows(is_covered)._replace(known_sites=len(keys))
+    labelled = labelled.rows(is_covered)._replace(known_site_count=len(keys))
     return examples.rows(np.flatnonzero(is_covered)), labelled
 
 
-def _folds(examples: Examples, labelled: Labelled) -> tuple[Integers, bool]:
-    """Each example's fold, and whether they are of reads. Where it can, a motif's are of places."""
-    blocks = examples.contigs + (examples.windows.positions // _BLOCK).astype(np.uint64)
+def _assign_folds(examples: Examples, labelled: LabelledWindows) -> tuple[Integers, bool]:
+    """Return each example's cross-validation fold, and whether the folds are split by read.
+
+    For a motif, the folds are split by blocks of the reference if there are enough blocks.
+    Otherwise, and for known sites, they are split by read.
+    """
+    blocks = examples.contigs + (examples.windows.positions // _FOLD_BLOCK_LENGTH).astype(np.uint64)
     for by_read, keys in (False, blocks), (True, examples.reads):
-        # Dealt in turn, so that a few blocks or reads still fill every fold.
+        # Folds are assigned round-robin, so that even a few blocks or reads fill every fold.
         folds = np.unique(scrambled(keys), return_inverse=True)[1] % _FOLDS
-        if (by_read or not labelled.known_sites) and _can_hold_out(labelled, folds):
+        if (by_read or not labelled.known_site_count) and _can_hold_out(labelled, folds):
             return folds, by_read
     raise SquigpipeError("too few reads to hold any out; give each sample more")
 
 
-def _can_hold_out(labelled: Labelled, folds: Integers) -> bool:
-    """Has each sample targets in two folds?"""
+def _can_hold_out(labelled: LabelledWindows, folds: Integers) -> bool:
+    """True if each sample has targets in at least two folds."""
     sides = (~labelled.is_decoy & (labelled.is_treated == side) for side in (False, True))
     return all(len(np.unique(folds[side])) > 1 for side in sides)
 
 
-def _held_out_ratios(labelled: Labelled, folds: Integers) -> Floats:
-    """Each example's ratio, by a classifier that has not seen its fold."""
+def _held_out_ratios(labelled: LabelledWindows, folds: Integers) -> Floats:
+    """Return each example's log likelihood ratio, from a classifier fitted to the other folds."""
     ratios = np.empty(len(folds))
     for fold in np.unique(folds):
-        held = labelled.rows(folds == fold)
+        held_out = labelled.rows(folds == fold)
         classifier = fit_classifier(labelled, folds != fold)
-        plain, modified = Scorer(classifier).likelihoods(held.windows, held.own_terms)
-        ratios[folds == fold] = modified - plain
+        unmodified, modified = Scorer(classifier).likelihoods(
+            held_out.windows, held_out.known_site_indices
+        )
+        ratios[folds == fold] = modified - unmodified
     return ratios
 
 
-def _for_served_sites(
-    asked: KnownSites,
+def _restrict_to_trained_sites(
+    requested: KnownSites,
     classifier: Classifier,
     examples: Examples,
-    labelled: Labelled,
+    labelled: LabelledWindows,
     ratios: Floats,
     report: Report,
 ) -> tuple[KnownSites, Classifier]:
-    """The sites that had examples, and the classifier with the terms of just those."""
+    """Return the known sites that had examples, and the classifier cut down to those sites."""
     keys, firsts = np.unique(examples.sites, return_index=True)
-    rows = dict(zip(keys.tolist(), firsts.tolist(), strict=True))
-    bases, served, numbers = examples.windows.bases.astype(str), [], []
-    for site in asked.sites:
+    first_row_of_site = dict(zip(keys.tolist(), firsts.tolist(), strict=True))
+    bases = examples.windows.bases.astype(str)
+    trained_sites = []
+    site_indices = []
+    for site in requested.sites:
         key = site_keys(site.contig, site.strand == "-", np.array([site.position])).item()
-        if key in rows:
-            served.append(site._replace(base=str(bases[rows[key]])))
-            numbers.append(int(labelled.sites[rows[key]]))
-    if lacking := sorted({*asked.sites} - {site._replace(base="") for site in served}):
+        if key in first_row_of_site:
+            trained_sites.append(site._replace(base=str(bases[first_row_of_site[key]])))
+            site_indices.append(int(labelled.sites[first_row_of_site[key]]))
+    if untrained := sorted({*requested.sites} - {site._replace(base="") for site in trained_sites}):
         report.add_message(
-            f"{counted(len(lacking), 'site')} of {len(asked.sites)}, such as {lacking[0]}, had "
-            f"fewer than {_MIN_READS} reads in a sample, and will not be called"
+            f"{counted(len(untrained), 'site')} of {len(requested.sites)}, such as {untrained[0]}, "
+            f"had fewer than {_MIN_READS} reads in a sample, and will not be called"
         )
-    if weak := [served[x] for x in sites_near_chance(labelled, ratios, numbers)]:
-        report.warn(f"{counted(len(weak), 'site')} of {len(served)} near chance, such as {weak[0]}")
+    if weak := [trained_sites[x] for x in sites_near_chance(labelled, ratios, site_indices)]:
+        report.warn(
+            f"{counted(len(weak), 'site')} of {len(trained_sites)} near chance, such as {weak[0]}"
+        )
 
-    def served_only(regression: Regression) -> Regression:
-        return regression._replace(by_site=regression.by_site[numbers])
+    def for_trained_sites(regression: Regression) -> Regression:
+        return regression._replace(by_site=regression.by_site[site_indices])
 
-    plain, modified = (x._replace(mean=served_only(x.mean)) for x in classifier[2:4])
-    shift = served_only(classifier.shift)
-    return KnownSites(served), classifier._replace(shift=shift, plain=plain, modified=modified)
+    def restricted(distribution: Distribution) -> Distribution:
+        return distribution._replace(mean=for_trained_sites(distribution.mean))
+
+    return KnownSites(trained_sites), classifier._replace(
+        shift=for_trained_sites(classifier.shift),
+        plain=restricted(classifier.plain),
+        modified=restricted(classifier.modified),
+    )

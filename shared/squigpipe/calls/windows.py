@@ -1,7 +1,7 @@
-"""Windows: the few positions about each base that may be modified, with their samples.
+"""Windows: the few positions around each base that may be modified, with their raw samples.
 
-A window has the positions whose k-mers hold that base, and `PAD` more on each side. It runs from
-5' to 3', for RNA too. Levels are in standard deviations about the pore model's mean.
+A window has the positions whose k-mers contain that base, and `PAD` more on each side. It runs from
+5' to 3', for RNA too. Levels are in standard deviations from the pore model's mean.
 """
 
 from collections.abc import Sequence
@@ -18,41 +18,44 @@ _BASES = np.array([b"A", b"C", b"G", b"T"])
 
 
 class Windows(NamedTuple):
-    """Some windows. All but `samples` have a row for each."""
+    """A batch of windows. Every array except `samples` has one row for each window."""
 
-    positions: Integers  # of its base on the reference
-    starts: Integers  # where a table puts it: for CpG, on the C of the plus strand
-    sequence: NDArray[np.uint8]  # of all its k-mers, as 0 to 3. The base is in the middle.
-    marks: Marks  # which of them may be modified
-    expected: Float32s  # by the pore model
-    # `FEATURES` in units of the read's own spread, so that a noisier flow cell looks no different.
-    # Levels count from `expected`. Dwells go `REACH` to each side, since the motor is that far off.
+    positions: Integers  # the reference position of the base that may be modified
+    starts: Integers  # the position that the call table reports; for CpG, the plus strand's C
+    # The bases of all the window's k-mers, as 0 to 3. The base to be called is in the middle.
+    sequence: NDArray[np.uint8]
+    marks: Marks  # true for each base of `sequence` that may be modified
+    expected: Float32s  # the pore model's level at each position
+    # The levels minus `expected`, the log dwells and the log standard deviations. Each is divided
+    # by its spread in the read, so that a noisier flow cell looks no different. The dwells extend
+    # `REACH` positions to each side, because the motor protein sits that far from the pore.
     features: Float32s
-    noise: Float32s  # the read's spread about the pore model
-    usual_dwell: Float32s
+    noise: Float32s  # how much the read's levels scatter around the pore model
+    usual_dwell: Float32s  # the geometric mean of the read's dwells
     dwells: NDArray[np.int32]
-    samples: viterbi.Levels  # of one window after another
+    samples: viterbi.Levels  # the raw samples of all windows, concatenated
 
     @classmethod
     def joined(cls, pieces: Sequence["Windows"]) -> "Windows":
         return cls._make(map(np.concatenate, zip(*pieces, strict=True)))
 
-    def rows(self, which: Integers) -> "Windows":
+    def rows(self, indices: Integers) -> "Windows":
+        """Return the windows at these indices."""
         sizes = self.dwells.sum(axis=1)
-        ranges = zip(sizes.cumsum()[which].tolist(), sizes[which].tolist(), strict=True)
+        ranges = zip(sizes.cumsum()[indices].tolist(), sizes[indices].tolist(), strict=True)
         samples = [self.samples[:0], *(self.samples[end - size : end] for end, size in ranges)]
-        return Windows._make([*(column[which] for column in self[:-1]), np.concatenate(samples)])
+        return Windows._make([*(column[indices] for column in self[:-1]), np.concatenate(samples)])
 
     @property
     def bases(self) -> NDArray[np.bytes_]:
-        """The letter of each window's own base."""
+        """Return the base to be called in each window, as A, C, G or T."""
         return _BASES.take(self.sequence[:, self.sequence.shape[1] // 2])
 
     def refitted(self, levels: Floats) -> tuple[Floats, Floats]:
-        """With boundaries fitted to other levels: each position's mean, and each window's gain.
+        """Refit the boundaries to new levels. Return each position's mean and each window's gain.
 
-        The gain is how much closer the samples then lie to these levels than they did to the pore
-        model's, by the refined boundaries.
+        The gain is how much better the raw samples fit the new levels with the new boundaries than
+        they fitted the pore model with the refined boundaries.
         """
-        found = viterbi.refit(self.samples, self.dwells, self.expected, levels)
-        return found[:, :-1], found[:, -1] / self.usual_dwell
+        fitted = viterbi.refit(self.samples, self.dwells, self.expected, levels)
+        return fitted[:, :-1], fitted[:, -1] / self.usual_dwell
