@@ -1,1 +1,1 @@
-"""Pictures. A view lays reads out as a scene, which matplotlib or plotly then draws."""
+"""Plots. A view module lays reads out as a `Scene`, which matplotlib or plotly then draws."""

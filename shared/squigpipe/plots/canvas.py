@@ -16,10 +16,11 @@ from squigpipe.streams.output import suffix_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WIDTH, _DPI = 12.0, 130
+_DEFAULT_WIDTH_INCHES = 12.0
+_DEFAULT_DPI = 130
 _MAX_PIXELS = 200_000_000
 _STYLE = {
-    "text.parse_math": False,  # a $ in a read's name is a $
+    "text.parse_math": False,  # A $ in a read's name must not start a formula.
     "text.usetex": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "squigpipe",
@@ -29,7 +30,10 @@ _STYLE = {
 
 
 def image_format(path: str, also: str = "") -> str:
-    """The format that the extension names; SVG where there is none."""
+    """Return the image format that the path's extension names, or SVG if it has no extension.
+
+    `also` lists further extensions that the caller accepts, for the error message.
+    """
     suffix = suffix_of(path) or "svg"
     if suffix not in ("svg", "png", "pdf"):
         raise UsageError(f"{printable(path)}: expected a name ending in {also}.svg, .png or .pdf")
@@ -37,14 +41,14 @@ def image_format(path: str, also: str = "") -> str:
 
 
 def characters_across(figure: Any, font_scale: float = 1.0) -> int:
-    """About how many fit beside the y axis. Call it while the figure is being drawn."""
+    """Return about how many characters fit across the plot. Call this inside `Canvas.figure`."""
     from matplotlib import rcParams
 
     return max(int((figure.get_figwidth() - 0.7) * 125 / rcParams["font.size"] / font_scale), 10)
 
 
 def wrapped(text: str, figure: Any, font_scale: float = 1.0) -> str:
-    """In lines that fit. matplotlib's own wrapping would take a $ for mathematics."""
+    """Wrap the text to the figure's width. matplotlib's wrapping would read $ as a formula."""
     return textwrap.fill(text, characters_across(figure, font_scale), break_on_hyphens=False)
 
 
@@ -54,15 +58,18 @@ class Canvas:
     def __init__(
         self, file_format: str, size: tuple[float, float] | None = None, dpi: int | None = None
     ) -> None:
-        """A `size` in inches overrides the one that a picture asks for."""
-        # Its notices about font caches and folders would break the one closing line.
+        """Load matplotlib. A `size` in inches overrides the size that each plot asks for."""
+        # Silence matplotlib's notices about font caches, so that stderr has only the summary line.
         logging.getLogger("matplotlib").setLevel(logging.ERROR)
         self._matplotlib = require("matplotlib", "drawing")
-        self._format, self._size, self._dpi = file_format, size, dpi or _DPI
+        self._format = file_format
+        self._size = size
+        self._dpi = dpi or _DEFAULT_DPI
         self.image = b""
 
     @contextmanager
-    def figure(self, height: float, width: float = _WIDTH) -> Iterator["Figure"]:
+    def figure(self, height: float, width: float = _DEFAULT_WIDTH_INCHES) -> Iterator["Figure"]:
+        """Yield a figure to draw on, sized in inches, and afterwards render it into `image`."""
         from matplotlib.figure import Figure
 
         width, height = self._size or (width, height)
@@ -71,14 +78,21 @@ class Canvas:
             raise UsageError(
                 f"{size} is too large a PNG; lower --dpi or --size, or draw SVG or PDF"
             )
-        # A journal's column wants smaller letters than a screen does.
-        font_size = 10 if not self._size or width > 9 else 8 if width > 5 else 6.5
+        # A narrow figure, such as one for a journal's column, needs a smaller font.
+        font_size: float
+        if not self._size or width > 9:
+            font_size = 10
+        elif width > 5:
+            font_size = 8
+        else:
+            font_size = 6.5
         style = {**_STYLE, "font.size": font_size}
         with self._matplotlib.rc_context(style), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph|constrained_layout not applied")
             figure = Figure(figsize=(width, height), layout="constrained")
             yield figure
             buffer = io.BytesIO()
-            undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(self._format)
-            figure.savefig(buffer, format=self._format, dpi=self._dpi, metadata=undated)
+            # Leave the date out, so that the same input gives the same file.
+            metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(self._format)
+            figure.savefig(buffer, format=self._format, dpi=self._dpi, metadata=metadata)
             self.image = buffer.getvalue()

@@ -1,33 +1,35 @@
-"""Which of the reads that touch a picture are drawn one by one."""
+"""Choose which of the reads that overlap a plot are drawn individually."""
 
 from squigpipe.plots.trace import Chosen
 from squigpipe.plots.window import PlotWindow
 
 
 class DrawnReads:
-    """The first that cover the position asked for; if none does, the first that lie beside it."""
+    """Keeps the first reads that cover the requested position, or else the first nearby reads."""
 
-    def __init__(self, window: PlotWindow, most: int) -> None:
-        self._window, self._most = window, most
+    def __init__(self, window: PlotWindow, max_reads: int) -> None:
+        self._window = window
+        self._max_reads = max_reads
         self._covering: list[Chosen] = []
-        self._beside: list[Chosen] = []
+        self._nearby: list[Chosen] = []
         self.offered = 0
 
     def offer(self, read: Chosen) -> None:
         self.offered += 1
         covers = not self._window.is_pileup or self._window.covers_site(read.part)
-        own = self._covering if covers else self._beside
-        if len(own) < self._most:
-            own.append(read)
+        group = self._covering if covers else self._nearby
+        if len(group) < self._max_reads:
+            group.append(read)
 
     @property
     def reads(self) -> list[Chosen]:
-        return self._covering or self._beside
+        return self._covering or self._nearby
 
     @property
     def is_full(self) -> bool:
-        return len(self._covering) == self._most
+        return len(self._covering) == self._max_reads
 
     @property
     def misses_site(self) -> bool:
+        """True if no read so far covers the requested position."""
         return not self._covering

@@ -1,4 +1,4 @@
-"""A sample and a control at each position of a picture, from all of their reads."""
+"""Compute the levels, depths and p-values of a sample and a control, for `ss-plot --control`."""
 
 import heapq
 from collections import defaultdict
@@ -14,39 +14,45 @@ from squigpipe.formats.tables.tested import TestedReader
 from squigpipe.plots.trace import Chosen
 from squigpipe.sites.columns import SiteOptions
 from squigpipe.sites.hotelling import MARGIN
-from squigpipe.sites.level_store import LevelStore, sorted_rows
-from squigpipe.sites.pileup import rows_of
+from squigpipe.sites.level_store import LevelStore, sorted_by_site
+from squigpipe.sites.pileup import rows_from_store
 from squigpipe.sites.ranking import Ranking
-from squigpipe.sites.read_levels import LevelExtractor, ReadLevels, item_type
+from squigpipe.sites.read_levels import LEVEL_COLUMN, LevelExtractor, ReadLevels, item_type
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.signal import Floats, Integers, measure, with_signal
 
 PERCENTILES = (5, 25, 50, 75, 95)
-_KEPT_OF_ONE_SPAN = 2 * DEFAULT_MAX_DEPTH  # the spare half stands in where reads have deletions
+# Of the reads that span the same range, at most this many are stored. It is twice the depth that
+# a site uses, so that spare reads can stand in where others have deletions.
+_KEPT_OF_ONE_SPAN = 2 * DEFAULT_MAX_DEPTH
 
 
 @dataclass
-class StrandFigures:
-    """One strand. Where an array has two rows, they are the sample's and the control's."""
+class StrandStatistics:
+    """What is plotted for one strand. Index 0 is the sample, and index 1 is the control."""
 
-    example: SignalAlignment  # one of its reads, for the molecule and the direction
-    reads: list[int]
-    depths: Integers  # by side and position
-    percentiles: Floats  # of the reads' levels, by side and position; NaN without reads
-    p_values: Floats  # NaN where too few reads allow no test
+    example: SignalAlignment  # any read of the strand; it tells the molecule and the direction
+    read_counts: list[int]
+    depths: Integers  # indexed by sample and position
+    percentiles: Floats  # the `PERCENTILES` of the levels, by sample and position; NaN if no reads
+    p_values: Floats  # one per position; NaN where there are too few reads for a test
 
 
 class ComparedLevels(NamedTuple):
-    """One read as the test takes it, and with its levels in the picture's unit."""
+    """One read's levels twice: in the unit that the test uses, and in the unit that is plotted."""
 
     tested: ReadLevels
     shown: ReadLevels
 
 
 def compared_levels(read: Chosen, unit: Unit | None) -> ComparedLevels:
-    """The whole read, since only sites beyond the picture can show how much the runs differ."""
-    tested = LevelExtractor(None, 0, MARGIN).read(read.whole, read.signal)
+    """Measure a read's levels for the test and for the plot.
+
+    The whole read is measured, because the test needs sites outside the plot to estimate how much
+    the two runs differ.
+    """
+    tested = LevelExtractor(margin=MARGIN).read(read.whole, read.signal)
     if unit is None:
         return ComparedLevels(tested, tested)
     items = np.frombuffer(tested.items, item_type(for_test=True)).copy()
@@ -55,72 +61,89 @@ def compared_levels(read: Chosen, unit: Unit | None) -> ComparedLevels:
 
 
 class Comparison:
-    """Takes every read that touches the picture, and keeps their levels on disk."""
+    """Collects every read that overlaps the plot, and keeps their levels on disk."""
 
-    def __init__(self, stack: ExitStack, has_own_unit: bool) -> None:
+    def __init__(self, stack: ExitStack, has_display_unit: bool) -> None:
         self._stack = stack
         self._tested = LevelStore(stack, DEFAULT_MAX_DEPTH, MARGIN)
-        self._shown = LevelStore(stack, DEFAULT_MAX_DEPTH, MARGIN) if has_own_unit else self._tested
-        self._strands: dict[str, StrandFigures] = {}
-        self._lowest_keys: defaultdict[tuple[object, ...], list[int]] = defaultdict(list)
+        self._shown = (
+            LevelStore(stack, DEFAULT_MAX_DEPTH, MARGIN) if has_display_unit else self._tested
+        )
+        self._strands: dict[str, StrandStatistics] = {}
+        self._lowest_keys_by_span: defaultdict[tuple[object, ...], list[int]] = defaultdict(list)
 
     def add(self, read: Chosen, levels: ComparedLevels, window: tuple[int, int]) -> None:
-        """Raises RecordError if it was not treated as the first read was."""
+        """Add a read. Raises RecordError if it was normalised differently from the first read."""
         self._tested.normalisations.check(levels.tested.normalisation, levels.tested.read_id)
-        part, width = read.part, window[1] - window[0]
+        part = read.part
+        width = window[1] - window[0]
         if part.strand not in self._strands:
-            self._strands[part.strand] = StrandFigures(
-                part, [0, 0], np.zeros((2, width), np.int64),
-                np.full((2, width, len(PERCENTILES)), np.nan), np.full(width, np.nan),
-            )  # fmt: skip
-        figures = self._strands[part.strand]
-        figures.reads[read.is_control] += 1
-        figures.depths[int(read.is_control), with_signal(part)[0] - window[0]] += 1
-        if self._may_be_drawn(read, levels.tested.parts[0].sampling_key):
+            self._strands[part.strand] = StrandStatistics(
+                example=part,
+                read_counts=[0, 0],
+                depths=np.zeros((2, width), np.int64),
+                percentiles=np.full((2, width, len(PERCENTILES)), np.nan),
+                p_values=np.full(width, np.nan),
+            )
+        statistics = self._strands[part.strand]
+        statistics.read_counts[read.is_control] += 1
+        statistics.depths[int(read.is_control), with_signal(part)[0] - window[0]] += 1
+        if self._may_be_sampled(read, levels.tested.parts[0].sampling_key):
             self._tested.add(levels.tested, read.is_control)
             if self._shown is not self._tested:
                 self._shown.add(levels.shown, read.is_control)
 
-    def _may_be_drawn(self, read: Chosen, key: int) -> bool:
-        """A deep site uses the reads with the lowest keys, so most others need not be kept."""
+    def _may_be_sampled(self, read: Chosen, key: int) -> bool:
+        """True if the read's sampling key is among the lowest so far for reads of the same span.
+
+        A deep site uses only the reads with the lowest keys, so other reads need not be stored.
+        """
         part = read.part
-        heap = self._lowest_keys[read.is_control, part.strand, part.target_start, part.target_end]
+        heap = self._lowest_keys_by_span[
+            read.is_control, part.strand, part.target_start, part.target_end
+        ]
         if len(heap) < _KEPT_OF_ONE_SPAN:
             heapq.heappush(heap, -key)
             return True
         return heapq.heappushpop(heap, -key) != -key
 
-    def finish(self, window: tuple[int, int], report: Report) -> list[StrandFigures]:
-        """The plus strand comes first."""
+    def finish(self, window: tuple[int, int], report: Report) -> list[StrandStatistics]:
+        """Run the test and return the statistics of each strand, the plus strand first."""
         self._add_p_values(window, report)
         self._add_percentiles(window)
         return [self._strands[strand] for strand in sorted(self._strands)]
 
     def _add_p_values(self, window: tuple[int, int], report: Report) -> None:
-        reader, ranking, findings = TestedReader(), Ranking(self._stack), Report()
+        reader = TestedReader()
+        ranking = Ranking(self._stack)
+        test_report = Report()
         options = SiteOptions(has_control=True, test=True)
-        for count, cells in rows_of(self._tested, options, None, findings):
+        for count, cells in rows_from_store(self._tested, options, None, test_report):
             table = {**cells, "contig": np.full(count, "drawn")}
             for tested in reader.take_arrays(table, "the reads"):
                 ranking.add(tested)
-        ranking.finish().tell(findings)
+        ranking.finish().tell(test_report)
         self._tested.normalisations.add_message(report)
-        # The other remarks are about tables.
-        report.add_messages(x for x in findings.tally.messages if x.is_warning)
+        # Pass on only the test's warnings. Its other messages apply to tables, not to plots.
+        report.add_messages(x for x in test_report.tally.messages if x.is_warning)
         for _, cells in ranking.sites():
             starts, strands, p = (np.asarray(cells[x]) for x in ("start", "strand", "p_value"))
-            for strand, figures in self._strands.items():
-                own = (strands == strand.encode()) & (window[0] <= starts) & (starts < window[1])
-                figures.p_values[starts[own] - window[0]] = p[own]
+            for strand, statistics in self._strands.items():
+                is_in_window = (window[0] <= starts) & (starts < window[1])
+                is_shown = (strands == strand.encode()) & is_in_window
+                statistics.p_values[starts[is_shown] - window[0]] = p[is_shown]
 
     def _add_percentiles(self, window: tuple[int, int]) -> None:
-        for piece in self._shown.windows():
-            sites = range(max(piece.start, window[0]), min(piece.end, window[1]))
-            for minus, is_control in piece.reads if sites else ():
-                stack = self._shown.stack(piece, minus, is_control)
-                levels = sorted_rows(stack, 0)
-                found = self._strands["+-"[minus]].percentiles[int(is_control)]
+        for site_window in self._shown.windows():
+            sites = range(max(site_window.start, window[0]), min(site_window.end, window[1]))
+            if not sites:
+                continue
+            for minus, is_control in site_window.reads:
+                stack = self._shown.read_stack(site_window, minus, is_control)
+                levels = sorted_by_site(stack, LEVEL_COLUMN)
+                percentiles = self._strands["+-"[minus]].percentiles[int(is_control)]
                 for site in sites:
-                    row = site - piece.start + piece.margin
+                    row = site - site_window.start + site_window.margin
                     if depth := stack.depths[row]:
-                        found[site - window[0]] = np.percentile(levels[row, :depth], PERCENTILES)
+                        site_levels = levels[row, :depth]
+                        percentiles[site - window[0]] = np.percentile(site_levels, PERCENTILES)

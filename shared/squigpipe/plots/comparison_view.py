@@ -1,91 +1,121 @@
-"""Two samples along the reference: their levels side by side, the test, and the depth."""
+"""Lay out two samples along the reference: panels for their levels, p-values and depths."""
 
 import numpy as np
 
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.base.names import counted
 from squigpipe.plots import pileup_view, scene
-from squigpipe.plots.comparison import PERCENTILES, StrandFigures
+from squigpipe.plots.comparison import PERCENTILES, StrandStatistics
 from squigpipe.plots.pileup_view import PileupStyle
 from squigpipe.plots.scene import Bars, Boxes, Panel, Scene
-from squigpipe.plots.trace import Trace, place_name
+from squigpipe.plots.trace import Trace, range_label
 from squigpipe.values.signal import Floats
 
-_ASIDE, _WIDTH = 0.2, 0.32  # of a box, in positions
-_MIN_TOP = 5  # of -log10 p, so that noise does not fill the track
-_SIDES = ((-_ASIDE, scene.SAMPLE), (_ASIDE, scene.CONTROL))
+# In positions: the boxes of the two samples lie this far to the left and right of their site.
+_BOX_OFFSET = 0.2
+_BOX_WIDTH = 0.32
+# The axis of -log10 p reaches at least this high, so that noise does not fill the track.
+_MIN_SIGNIFICANCE_TOP = 5
+_OFFSETS_AND_COLOURS = ((-_BOX_OFFSET, scene.SAMPLE_COLOUR), (_BOX_OFFSET, scene.CONTROL_COLOUR))
 
 
 def comparison_scene(
-    strands: list[StrandFigures], traces: list[Trace], style: PileupStyle
+    strands: list[StrandStatistics], traces: list[Trace], style: PileupStyle
 ) -> Scene:
-    """`traces` are a few of the reads, for the model's levels or to be stacked."""
+    """Return the scene of a sample and a control, with three panels for each strand.
+
+    `traces` are a few of the reads. They supply the model's levels, and are drawn if the style is
+    stacked.
+    """
     panels = []
-    for figures in strands:
-        own = [x for x in traces if x.alignment.strand == figures.example.strand]
-        is_stacked = style.is_stacked and own
-        levels = _stacked(figures, own, style) if is_stacked else _boxed(figures, own, style)
-        panels += [levels, _significance(figures, style), _depth(figures, style)]
-    _fit_axes(panels)
+    for strand in strands:
+        strand_traces = [x for x in traces if x.alignment.strand == strand.example.strand]
+        if style.is_stacked and strand_traces:
+            levels = _stacked_panel(strand, strand_traces, style)
+        else:
+            levels = _box_panel(strand, strand_traces, style)
+        panels += [levels, _significance_panel(strand, style), _depth_panel(strand, style)]
+    _set_level_limits(panels)
     notes = []
     if any(panel.boxes for panel in panels):
         whiskers = f"{PERCENTILES[0]}th to {PERCENTILES[-1]}th percentile"
         notes.append(f"Boxes: median and quartiles of the reads' levels; whiskers: {whiskers}.")
-    if max(figures.depths.max() for figures in strands) > DEFAULT_MAX_DEPTH:
+    if max(strand.depths.max() for strand in strands) > DEFAULT_MAX_DEPTH:
         notes.append(f"Boxes and test use at most {DEFAULT_MAX_DEPTH:,} reads per sample.")
-    return Scene(place_name(strands[0].example, *style.window), panels, True, key=" ".join(notes))
+    title = range_label(strands[0].example, *style.window)
+    return Scene(title, panels, shares_x=True, key=" ".join(notes))
 
 
-def _places(style: PileupStyle) -> Floats:
+def _x_coordinates(style: PileupStyle) -> Floats:
     return np.arange(style.window[0] + 1, style.window[1] + 1, dtype=np.float64)
 
 
-def _reads(figures: StrandFigures, style: PileupStyle) -> str:
-    (sample, control), (ours, theirs) = style.names, figures.reads
-    return f"{sample} {counted(ours, 'read')}, {control} {counted(theirs, 'read')}"
+def _read_counts_label(strand: StrandStatistics, style: PileupStyle) -> str:
+    sample, control = style.names
+    sample_reads, control_reads = strand.read_counts
+    return f"{sample} {counted(sample_reads, 'read')}, {control} {counted(control_reads, 'read')}"
 
 
-def _stacked(figures: StrandFigures, traces: list[Trace], style: PileupStyle) -> Panel:
-    drawn = f"; {len(traces)} drawn" * (len(traces) < sum(figures.reads))
-    return pileup_view.reads_panel(traces, style, _reads(figures, style) + drawn)
+def _stacked_panel(strand: StrandStatistics, traces: list[Trace], style: PileupStyle) -> Panel:
+    description = _read_counts_label(strand, style)
+    if len(traces) < sum(strand.read_counts):
+        description += f"; {len(traces)} drawn"
+    return pileup_view.reads_panel(traces, style, description)
 
 
-def _boxed(figures: StrandFigures, traces: list[Trace], style: PileupStyle) -> Panel:
-    panel = pileup_view.panel_with_bases(figures.example, style, _reads(figures, style))
-    is_tested, places = ~np.isnan(figures.p_values), _places(style)
-    for name, (aside, colour), values, depths in zip(
-        style.names, _SIDES, figures.percentiles, figures.depths, strict=True
+def _box_panel(strand: StrandStatistics, traces: list[Trace], style: PileupStyle) -> Panel:
+    panel = pileup_view.panel_with_bases(strand.example, style, _read_counts_label(strand, style))
+    is_tested = ~np.isnan(strand.p_values)
+    xs = _x_coordinates(style)
+    for name, (offset, colour), values, depths in zip(
+        style.names, _OFFSETS_AND_COLOURS, strand.percentiles, strand.depths, strict=True
     ):
-        for label, shade, which in (name, colour, is_tested), ("", scene.GREY, ~is_tested):
-            own = which & (depths > 0)
-            panel.boxes.append(Boxes(label, shade, places[own] + aside, _WIDTH, values[own]))
+        # Sites with too few reads for a test get grey boxes, which the legend leaves out.
+        for label, shade, is_in_group in (name, colour, is_tested), ("", scene.GREY, ~is_tested):
+            drawn = is_in_group & (depths > 0)
+            panel.boxes.append(Boxes(label, shade, xs[drawn] + offset, _BOX_WIDTH, values[drawn]))
     panel.strokes.append(pileup_view.model_strokes(traces, style))
     return panel
 
 
-def _significance(figures: StrandFigures, style: PileupStyle) -> Panel:
-    panel = pileup_view.empty_panel(scene.SIGNIFICANCE, figures.example.target, style)
-    is_tested, places = ~np.isnan(figures.p_values), _places(style)
-    heights = np.abs(np.log10(figures.p_values[is_tested]))
-    panel.bars = [Bars("", scene.DARK_GREY, places[is_tested], 2 * _ASIDE + _WIDTH, heights)]
-    edges = np.flatnonzero(np.diff(~is_tested, prepend=False, append=False)) + places[0] - 0.5
-    panel.height, panel.thin_spans = 1.0, [(a, b) for a, b in edges.reshape(-1, 2).tolist()]
-    panel.y_limits = 0, max(1.08 * heights.max(initial=0), _MIN_TOP)
+def _significance_panel(strand: StrandStatistics, style: PileupStyle) -> Panel:
+    panel = pileup_view.empty_panel(scene.SIGNIFICANCE, strand.example.target, style)
+    is_tested = ~np.isnan(strand.p_values)
+    xs = _x_coordinates(style)
+    heights = np.abs(np.log10(strand.p_values[is_tested]))
+    panel.bars = [Bars("", scene.DARK_GREY, xs[is_tested], 2 * _BOX_OFFSET + _BOX_WIDTH, heights)]
+    untested_edges = np.flatnonzero(np.diff(~is_tested, prepend=False, append=False)) + xs[0] - 0.5
+    panel.thin_spans = [(start, end) for start, end in untested_edges.reshape(-1, 2).tolist()]
+    panel.height = 1.0
+    panel.y_limits = 0, max(1.08 * heights.max(initial=0), _MIN_SIGNIFICANCE_TOP)
     return panel
 
 
-def _depth(figures: StrandFigures, style: PileupStyle) -> Panel:
-    panel = pileup_view.empty_panel("Depth\n(reads)", figures.example.target, style)
+def _depth_panel(strand: StrandStatistics, style: PileupStyle) -> Panel:
+    panel = pileup_view.empty_panel("Depth\n(reads)", strand.example.target, style)
     panel.bars = [
-        Bars(name, colour, _places(style) + aside, _WIDTH, depths.astype(float), scene.FILL)
-        for name, (aside, colour), depths in zip(style.names, _SIDES, figures.depths, strict=True)
+        Bars(
+            label=name,
+            colour=colour,
+            places=_x_coordinates(style) + offset,
+            width=_BOX_WIDTH,
+            heights=depths.astype(float),
+            opacity=scene.FILL_OPACITY,
+        )
+        for name, (offset, colour), depths in zip(
+            style.names, _OFFSETS_AND_COLOURS, strand.depths, strict=True
+        )
     ]
-    panel.height, panel.y_limits = 0.7, (0, 1.08 * figures.depths.max())
+    panel.height = 0.7
+    panel.y_limits = (0, 1.08 * strand.depths.max())
     return panel
 
 
-def _fit_axes(panels: list[Panel]) -> None:
-    """To the tested sites if there are any: at a thin one, a single stray read makes a whisker."""
+def _set_level_limits(panels: list[Panel]) -> None:
+    """Fit the y axis of the box plots to the tested sites, or to all sites if none was tested.
+
+    Untested sites are left out because, with so few reads, one outlier makes a long whisker.
+    """
     boxes = [x for panel in panels for x in panel.boxes if len(x.places)]
     boxes = [x for x in boxes if x.label] or boxes
     if boxes:

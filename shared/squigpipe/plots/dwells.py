@@ -1,4 +1,4 @@
-"""The histogram of dwells."""
+"""Draw the histogram of dwells for ss-stats."""
 
 import numpy as np
 
@@ -6,25 +6,28 @@ from squigpipe.plots.canvas import Canvas
 
 
 def draw_dwells(canvas: Canvas, histogram: dict[int, int]) -> None:
+    """Draw `histogram`, which maps each dwell in raw samples to its number of bases."""
     with canvas.figure(4.0, 7.0) as figure:
         axes = figure.subplots()
         title = "No bases"
         if histogram:
-            dwells, counts = np.array(list(histogram)), np.array(list(histogram.values()))
-            reached = np.cumsum(counts) / counts.sum()
-            # A few stalls would otherwise squeeze everything else against the axis.
-            last = int(dwells[np.searchsorted(reached, 0.99)])
-            shown = dwells <= last
-            # Bins as wide as the stride leave no comb of empty ones.
+            dwells = np.array(list(histogram))
+            counts = np.array(list(histogram.values()))
+            cumulative_share = np.cumsum(counts) / counts.sum()
+            # Stop at the 99th percentile, or a few stalls would squeeze the rest against the axis.
+            max_shown = int(dwells[np.searchsorted(cumulative_share, 0.99)])
+            shown = dwells <= max_shown
+            # Dwells from a move table are multiples of its stride. Narrower bins would be empty.
             common = dwells[counts >= counts.max() / 20]
             width = max(int(np.gcd.reduce(common)) if len(common) > 1 else 1, 1)
-            width *= 1 + last // (100 * width)
-            edges = np.arange(-width / 2, last + 1.5 * width, width)
+            width *= 1 + max_shown // (100 * width)
+            edges = np.arange(-width / 2, max_shown + 1.5 * width, width)
             axes.hist(
                 dwells[shown], edges.tolist(), weights=counts[shown], rwidth=0.9, color="#0072B2"
             )
             axes.set_xlim(left=0)
-            title = f"{counts.sum():,} bases, median dwell {dwells[np.searchsorted(reached, 0.5)]}"
+            median = dwells[np.searchsorted(cumulative_share, 0.5)]
+            title = f"{counts.sum():,} bases, median dwell {median}"
             if not shown.all():
-                title += f"; {counts[~shown].sum():,} over {last} not shown"
+                title += f"; {counts[~shown].sum():,} over {max_shown} not shown"
         axes.set(title=title, xlabel="Dwell (samples)", ylabel="Bases")

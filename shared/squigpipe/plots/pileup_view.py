@@ -1,4 +1,4 @@
-"""Many reads along the reference. The strands have different k-mers, so each gets a panel."""
+"""Lay out many reads along the reference, with a panel for each strand, as their k-mers differ."""
 
 from typing import NamedTuple
 
@@ -7,22 +7,22 @@ import numpy as np
 from squigpipe.base.names import counted, printable
 from squigpipe.plots import scene
 from squigpipe.plots.scene import Base, Curve, Panel, Scene, Strokes, Ticks, level_strokes
-from squigpipe.plots.trace import Trace, in_pore, molecule_name, place_name
+from squigpipe.plots.trace import Trace, molecule_name, pore_strand_sequence, range_label
 from squigpipe.values.alignment import SignalAlignment, falls
 from squigpipe.values.signal import Floats
 
-_ROW_INCHES = 0.36
+_STACKED_ROW_INCHES = 0.36
 
 
 class PileupStyle(NamedTuple):
-    """How a pile-up is drawn."""
+    """The range of the reference that a pileup plot shows, and how it is drawn."""
 
     window: tuple[int, int]
-    sequence: bytes  # of the window's forward strand
+    sequence: bytes  # the reference bases of the window, on the forward strand
     unit: str
-    names: tuple[str, ...]  # of the sample and the control, if there is one
-    is_stacked: bool
-    marked: int | None
+    names: tuple[str, ...]  # the names of the sample and the control; empty without a control
+    is_stacked: bool  # true if each read gets a row of its own
+    marked: int | None  # the position to outline, if the user asked for a single one
 
 
 def pileup_scene(traces: list[Trace], style: PileupStyle) -> Scene:
@@ -30,27 +30,32 @@ def pileup_scene(traces: list[Trace], style: PileupStyle) -> Scene:
     for trace in traces:
         groups.setdefault((trace.alignment.rna, trace.alignment.strand), []).append(trace)
     panels = [
-        reads_panel(own, style, counted(len(own), "read")) for _, own in sorted(groups.items())
+        reads_panel(group, style, counted(len(group), "read"))
+        for _, group in sorted(groups.items())
     ]
-    return Scene(place_name(traces[0].alignment, *style.window), panels, shares_x=True)
+    return Scene(range_label(traces[0].alignment, *style.window), panels, shares_x=True)
 
 
-def _medians(traces: list[Trace], values: list[Floats], window: tuple[int, int]) -> Floats:
-    """At each position of the window; NaN where no read has a value."""
+def _median_by_position(
+    traces: list[Trace], values: list[Floats], window: tuple[int, int]
+) -> Floats:
+    """Return the median of the reads' values at each position of the window, or NaN if none."""
     table = np.full((window[1] - window[0], len(traces) + 1), np.nan)
-    for column, (trace, own) in enumerate(zip(traces, values, strict=True)):
-        table[trace.positions - window[0], column] = own
-    medians, is_covered = table[:, -1], ~np.isnan(table).all(axis=1)
+    for column, (trace, trace_values) in enumerate(zip(traces, values, strict=True)):
+        table[trace.positions - window[0], column] = trace_values
+    medians = table[:, -1]  # The spare last column is all NaN.
+    is_covered = ~np.isnan(table).all(axis=1)
     medians[is_covered] = np.nanmedian(table[is_covered], axis=1)
     return medians
 
 
 def empty_panel(y_title: str, target: str, style: PileupStyle) -> Panel:
+    """Return a panel that has only its x axis, along the window of the reference."""
     low, high = style.window
     step = scene.tick_step(high - low, 13 if high < 10**6 else 8)
-    places = range(-(-(low + 1) // step) * step, high + 1, step)
+    positions = scene.multiples_between(step, low + 1, high)
     title = f"Position in {printable(target)} (bases, from 1)"
-    axis = Ticks(title, [*places], [f"{x:,}" for x in places])
+    axis = Ticks(title, [*positions], [f"{x:,}" for x in positions])
     panel = Panel("", (low + 0.5, high + 0.5), axis, y_title)
     if style.marked is not None:
         panel.marked = style.marked + 0.5, style.marked + 1.5
@@ -58,85 +63,106 @@ def empty_panel(y_title: str, target: str, style: PileupStyle) -> Panel:
     return panel
 
 
-def panel_with_bases(example: SignalAlignment, style: PileupStyle, about: str) -> Panel:
-    """For the levels of the strand that `example` is on."""
-    (low, high), text = style.window, in_pore(style.sequence, example)
+def panel_with_bases(example: SignalAlignment, style: PileupStyle, description: str) -> Panel:
+    """Return an empty panel for levels, headed by the bases of the strand that `example` is on."""
+    low, high = style.window
+    text = pore_strand_sequence(style.sequence, example)
     panel = empty_panel(scene.UNITS[style.unit], example.target, style)
     strand = " (letters complemented)" if text and example.strand == "-" else ""
-    panel.title = f"{molecule_name(example)}{strand}: {about}"
+    panel.title = f"{molecule_name(example)}{strand}: {description}"
     panel.bases = [
         Base(x + 0.5, x + 1.5, text[x - low] if text else " ", x + 1) for x in range(low, high)
     ]
     return panel
 
 
-def _spans(style: PileupStyle) -> Floats:
+def _position_spans(style: PileupStyle) -> Floats:
+    """Return the left and right x coordinate of each position in the window."""
     return np.add.outer(np.arange(*style.window), [0.5, 1.5], dtype=np.float64)
 
 
 def model_strokes(traces: list[Trace], style: PileupStyle) -> Strokes:
-    expected = _medians(traces, [x.expected for x in traces], style.window)
-    return level_strokes("model", scene.EXPECTED, _spans(style), expected, 1.5, True)
+    """Return a dotted line at the pore model's level for each position."""
+    expected = _median_by_position(traces, [x.expected for x in traces], style.window)
+    return level_strokes(
+        "model", scene.MODEL_COLOUR, _position_spans(style), expected, width=1.5, dotted=True
+    )
 
 
-def reads_panel(traces: list[Trace], style: PileupStyle, about: str) -> Panel:
-    """The samples of one strand's reads, over one another or stacked."""
-    first, spans = traces[0].alignment, _spans(style)
+def reads_panel(traces: list[Trace], style: PileupStyle, description: str) -> Panel:
+    """Return a panel with the raw signal of one strand's reads, overlaid or stacked."""
+    first = traces[0].alignment
+    spans = _position_spans(style)
     time = "right to left" if falls(first) else "left to right"
-    panel = panel_with_bases(first, style, f"{about}; time runs {time}")
-    lifts = _add_reads(panel, traces, style)
-    medians = _medians(traces, [x.means for x in traces], style.window)
+    panel = panel_with_bases(first, style, f"{description}; time runs {time}")
+    y_offsets = _add_reads(panel, traces, style)
+    medians = _median_by_position(traces, [x.means for x in traces], style.window)
     model = model_strokes(traces, style)
     low, high = scene.limits_without_spikes(
         np.concatenate([x.values for x in traces]), np.append(medians, model.ends[:, 1])
     )
-    panel.y_limits = low + lifts.min(), high + lifts.max()
+    panel.y_limits = low + y_offsets.min(), high + y_offsets.max()
     if style.is_stacked:
-        lifted = np.concatenate([x.expected + lift for x, lift in zip(traces, lifts, strict=True)])
-        colour = scene.EXPECTED if style.names else scene.CONTROL
+        offset_levels = np.concatenate(
+            [x.expected + y_offset for x, y_offset in zip(traces, y_offsets, strict=True)]
+        )
+        colour = scene.MODEL_COLOUR if style.names else scene.CONTROL_COLOUR
         all_spans = spans[np.concatenate([x.positions for x in traces]) - style.window[0]]
-        panel.strokes.append(level_strokes("model", colour, all_spans, lifted, 1))
+        panel.strokes.append(level_strokes("model", colour, all_spans, offset_levels, 1))
     else:
-        panel.strokes += [level_strokes("median", scene.SAMPLE, spans, medians, 3), model]
+        panel.strokes += [level_strokes("median", scene.SAMPLE_COLOUR, spans, medians, 3), model]
     return panel
 
 
 def _add_reads(panel: Panel, traces: list[Trace], style: PileupStyle) -> Floats:
-    """Add each read's curve, gaps and insertions. Returns how far each was moved up."""
-    lifts, opacity = np.zeros(len(traces)), max(0.13, 0.8 * len(traces) ** -0.55)
+    """Add each read's curve, gaps and insertions to the panel. Return each read's y offset."""
+    y_offsets = np.zeros(len(traces))
+    opacity = max(0.13, 0.8 * len(traces) ** -0.55)
     if style.is_stacked:
         bottom, top = np.percentile(np.concatenate([x.values for x in traces]), (1, 99))
         rows = -np.arange(len(traces)) * (top - bottom or 1.0)
-        lifts, opacity = rows - (top + bottom) / 2, 1
+        y_offsets = rows - (top + bottom) / 2
+        opacity = 1
         panel.rows = Ticks("", rows.tolist(), [printable(x.alignment.read_id)[:8] for x in traces])
-        panel.height = 1.3 + _ROW_INCHES * len(traces)
+        panel.height = 1.3 + _STACKED_ROW_INCHES * len(traces)
         panel.y_title = f"{scene.UNITS[style.unit]},\nrows {top - bottom or 1:.3g} apart"
-    bridges = [np.empty((0, 4))]
-    for trace, lift in zip(traces, lifts, strict=True):
-        colour = (scene.SAMPLE, scene.CONTROL)[trace.is_control] if style.names else scene.INK
-        panel.curves.append(_stretched(trace, lift, colour, opacity))
-        edges = trace.positions + (0.5 if falls(trace.alignment) else 1.5)  # where each is left
-        levels, gaps = trace.means + lift, trace.before_gaps()
-        entries = edges[gaps + 1] + (1 if falls(trace.alignment) else -1)
-        bridges.append(np.column_stack((edges[gaps], levels[gaps], entries, levels[gaps + 1])))
-        panel.inserted_points += [(edges[x], levels[x]) for x in trace.before_insertions()]
-    panel.strokes.append(Strokes(scene.GAP_LABEL, scene.GREY, np.vstack(bridges), 1, True))
-    return lifts
+    gap_lines = [np.empty((0, 4))]
+    for trace, y_offset in zip(traces, y_offsets, strict=True):
+        colour = (
+            (scene.SAMPLE_COLOUR, scene.CONTROL_COLOUR)[trace.is_control]
+            if style.names
+            else scene.INK
+        )
+        panel.curves.append(_curve_along_reference(trace, y_offset, colour, opacity))
+        # The x coordinate at which the signal leaves each position.
+        exit_xs = trace.positions + (0.5 if falls(trace.alignment) else 1.5)
+        levels = trace.means + y_offset
+        gaps = trace.rows_before_gaps()
+        entry_xs = exit_xs[gaps + 1] + (1 if falls(trace.alignment) else -1)
+        gap_lines.append(np.column_stack((exit_xs[gaps], levels[gaps], entry_xs, levels[gaps + 1])))
+        panel.inserted_points += [(exit_xs[x], levels[x]) for x in trace.rows_before_insertions()]
+    panel.strokes.append(
+        Strokes(scene.GAP_LABEL, scene.GREY, np.vstack(gap_lines), width=1, is_dotted=True)
+    )
+    return y_offsets
 
 
-def _stretched(trace: Trace, lift: float, colour: str, opacity: float) -> Curve:
-    """Each position's samples spread over its own unit of the axis."""
-    rows, shares = trace.by_sample()
-    rows, shares, values = rows[rows >= 0], shares[rows >= 0], trace.values[rows >= 0]
+def _curve_along_reference(trace: Trace, y_offset: float, colour: str, opacity: float) -> Curve:
+    """Return the read's curve, with each position's raw samples spread over one unit of x."""
+    rows, shares = trace.rows_of_samples()
+    has_position = rows >= 0
+    rows = rows[has_position]
+    shares = shares[has_position]
+    values = trace.values[has_position]
     positions = trace.positions[rows]
     xs = positions + 0.5 + (1 - shares if falls(trace.alignment) else shares)
     breaks = np.flatnonzero(np.abs(np.diff(positions)) > 1) + 1
     return Curve(
-        printable(trace.alignment.read_id),
-        np.insert(xs, breaks, np.nan),
-        np.insert(values + lift, breaks, np.nan),
-        colour,
-        opacity,
-        np.insert(positions + 1, breaks, -1),
-        np.insert(trace.means[rows], breaks, np.nan),
+        read_id=printable(trace.alignment.read_id),
+        xs=np.insert(xs, breaks, np.nan),
+        ys=np.insert(values + y_offset, breaks, np.nan),
+        colour=colour,
+        opacity=opacity,
+        positions=np.insert(positions + 1, breaks, -1),
+        levels=np.insert(trace.means[rows], breaks, np.nan),
     )

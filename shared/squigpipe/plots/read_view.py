@@ -1,4 +1,4 @@
-"""Single reads against time."""
+"""Lay out single reads, each in a panel that shows its raw signal against time."""
 
 from typing import Any
 
@@ -7,101 +7,124 @@ import numpy as np
 from squigpipe.base.names import printable
 from squigpipe.plots import scene
 from squigpipe.plots.scene import Base, Curve, Panel, Scene, Ticks, level_strokes
-from squigpipe.plots.trace import Trace, in_pore, molecule_name, place_name
+from squigpipe.plots.trace import Trace, molecule_name, pore_strand_sequence, range_label
 from squigpipe.values.signal import Floats
 
-_LONGEST_DRAWN = 10  # median dwells
+_MAX_DRAWN_DWELL = 10  # No dwell is drawn wider than this many times the read's median dwell.
 
 
 class _TimeAxis:
-    """Samples to places on the page. A stall is drawn shorter, or it would take the whole width."""
+    """Maps raw sample indices to x coordinates. Stalls are shortened so as not to fill the plot."""
 
     def __init__(self, trace: Trace) -> None:
         self._edges = np.union1d(trace.starts, trace.ends)
-        self.longest = _LONGEST_DRAWN * int(np.median(trace.ends - trace.starts))
-        widths = np.minimum(np.diff(self._edges), self.longest)
-        self._places = np.concatenate(([0], np.cumsum(widths)))
-        self.width = int(self._places[-1])
+        self.max_drawn_dwell = _MAX_DRAWN_DWELL * int(np.median(trace.ends - trace.starts))
+        widths = np.minimum(np.diff(self._edges), self.max_drawn_dwell)
+        self._edge_xs = np.concatenate(([0], np.cumsum(widths)))
+        self.width = int(self._edge_xs[-1])
         self.is_shortened = self.width < int(self._edges[-1] - self._edges[0])
 
-    def place(self, samples: Any) -> Any:
-        return np.interp(samples, self._edges, self._places)
+    def x_of(self, samples: Any) -> Any:
+        return np.interp(samples, self._edges, self._edge_xs)
 
     def ticks(self, title: str) -> Ticks:
         first, last = int(self._edges[0]), int(self._edges[-1])
         step = scene.tick_step(self.width)
         samples = np.arange(-(-first // step) * step, last + 1, step)
-        return _spaced(title, self.place(samples), samples, self.width)
+        return _spaced_ticks(title, self.x_of(samples), samples, self.width)
 
 
-def _spaced(title: str, places: Floats, numbers: Any, width: float) -> Ticks:
-    """Ticks at rising places, without those that would run into the one before."""
+def _spaced_ticks(title: str, xs: Floats, numbers: Any, width: float) -> Ticks:
+    """Return ticks at the ascending `xs`, leaving out any whose label would touch the previous."""
     ticks = Ticks(title, [], [])
-    for place, number in zip(places.tolist(), numbers.tolist(), strict=True):
+    for x, number in zip(xs.tolist(), numbers.tolist(), strict=True):
         label = f"{number:,}"
-        if not ticks.places or place - ticks.places[-1] > width * (len(label) + 1) / 140:
-            ticks.places.append(place)
+        min_distance = width * (len(label) + 1) / 140
+        if not ticks.places or x - ticks.places[-1] > min_distance:
+            ticks.places.append(x)
             ticks.labels.append(label)
     return ticks
 
 
-def _apart(centres: Floats, width: int) -> Floats:
-    """Nudge crowded letters apart, so that the sequence stays whole and readable."""
+def _spread_apart(centres: Floats, width: int) -> Floats:
+    """Move the labels of crowded bases apart, so that the whole sequence stays readable."""
     room = np.arange(len(centres)) * width / max(105, len(centres))
     rising = np.maximum.accumulate(centres - room)
     rising += np.minimum.accumulate((centres - room)[::-1])[::-1]
-    places: Floats = np.clip(rising / 2, 0, width - room[-1]) + room
-    return places
+    xs: Floats = np.clip(rising / 2, 0, width - room[-1]) + room
+    return xs
 
 
 def read_scene(reads: list[tuple[Trace, bytes]], unit: str, marked: int | None) -> Scene:
-    """Each read comes with the letters of its range, from low to high."""
-    return Scene("", [_panel(*read, unit, marked) for read in reads], shares_x=False)
+    """Return a scene with a panel for each read.
+
+    Each trace comes with the sequence of its range, from the lowest position to the highest.
+    """
+    return Scene("", [_read_panel(*read, unit, marked) for read in reads], shares_x=False)
 
 
-def _panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) -> Panel:
-    alignment, positions, time = trace.alignment, trace.positions, _TimeAxis(trace)
-    spans = time.place(np.column_stack((trace.starts, trace.ends)))
-    centres, text = spans.mean(axis=1), in_pore(sequence, alignment)
+def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) -> Panel:
+    alignment = trace.alignment
+    positions = trace.positions
+    time = _TimeAxis(trace)
+    spans = time.x_of(np.column_stack((trace.starts, trace.ends)))
+    centres = spans.mean(axis=1)
+    text = pore_strand_sequence(sequence, alignment)
     first, last = (3, 5) if alignment.rna else (5, 3)
-    stalls = f"; dwells over {time.longest} samples are drawn shorter" * time.is_shortened
-    place = place_name(alignment, alignment.target_start, alignment.target_end)
+    stalls = ""
+    if time.is_shortened:
+        stalls = f"; dwells over {time.max_drawn_dwell} samples are drawn shorter"
+    location = range_label(alignment, alignment.target_start, alignment.target_end)
     panel = Panel(
-        f"{printable(alignment.read_id)}   {place}   {molecule_name(alignment)}",
-        (0, time.width),
-        time.ticks(f"Sample (time runs from the {first}' end to the {last}' end{stalls})"),
-        scene.UNITS[unit],
+        title=f"{printable(alignment.read_id)}   {location}   {molecule_name(alignment)}",
+        limits=(0, time.width),
+        x_axis=time.ticks(f"Sample (time runs from the {first}' end to the {last}' end{stalls})"),
+        y_title=scene.UNITS[unit],
         height=4.2,
     )
     labelled = (positions + 1) % scene.tick_step(len(positions)) == 0
     where = "the read" if alignment.in_read_space else printable(alignment.target)
-    panel.top_axis = _spaced(
+    panel.top_axis = _spaced_ticks(
         f"Position in {where} (from 1)", centres[labelled], positions[labelled] + 1, time.width
     )
     panel.bases = [
         Base(start, end, text[position - alignment.target_start] if text else " ", centre)
         for (start, end), position, centre in zip(
-            spans.tolist(), positions.tolist(), _apart(centres, time.width).tolist(), strict=True
+            spans.tolist(),
+            positions.tolist(),
+            _spread_apart(centres, time.width).tolist(),
+            strict=True,
         )
     ]
-    rows, _ = trace.by_sample()
-    xs = time.place(np.arange(alignment.signal_start, alignment.signal_end) + 0.5)
-    hover = (
-        np.where(rows < 0, -1, positions[rows] + 1),
-        np.where(rows < 0, np.nan, trace.means[rows]),
+    rows, _ = trace.rows_of_samples()
+    xs = time.x_of(np.arange(alignment.signal_start, alignment.signal_end) + 0.5)
+    curve = Curve(
+        read_id=printable(alignment.read_id),
+        xs=xs,
+        ys=trace.values,
+        colour=scene.INK,
+        opacity=1,
+        positions=np.where(rows < 0, -1, positions[rows] + 1),
+        levels=np.where(rows < 0, np.nan, trace.means[rows]),
     )
-    panel.curves = [Curve(printable(alignment.read_id), xs, trace.values, scene.INK, 1, *hover)]
+    panel.curves = [curve]
     panel.strokes = [
-        level_strokes("level", scene.SAMPLE, spans, trace.means, 2),
-        level_strokes("model", scene.CONTROL, spans, trace.expected, 2),
+        level_strokes("level", scene.SAMPLE_COLOUR, spans, trace.means, 2),
+        level_strokes("model", scene.CONTROL_COLOUR, spans, trace.expected, 2),
     ]
-    for row in trace.before_gaps():
+    for row in trace.rows_before_gaps():
         missing = abs(int(positions[row + 1] - positions[row])) - 1
-        panel.gaps.append((spans[row, 1], f"{missing:,} base{'s' * (missing > 1)}"))
-    panel.inserted_spans = [(spans[x, 1], spans[x + 1, 0]) for x in trace.before_insertions()]
+        noun = "bases" if missing > 1 else "base"
+        panel.gaps.append((spans[row, 1], f"{missing:,} {noun}"))
+    panel.inserted_spans = [(spans[x, 1], spans[x + 1, 0]) for x in trace.rows_before_insertions()]
     if marked is not None:
         row = np.abs(positions - marked).argmin()
         start, end = spans[row]
-        edge = end if (marked > positions[row]) == (positions[-1] > positions[0]) else start
-        panel.marked = (start, end) if positions[row] == marked else (edge, edge)
+        if positions[row] == marked:
+            panel.marked = start, end
+        else:
+            # The marked position has no signal, so mark the nearest edge of its neighbour.
+            comes_later = (marked > positions[row]) == (positions[-1] > positions[0])
+            edge = end if comes_later else start
+            panel.marked = edge, edge
     return panel

@@ -1,4 +1,4 @@
-"""What a picture shows, apart from the library that draws it."""
+"""A description of a plot that does not depend on the library that draws it."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,49 +12,56 @@ UNITS = {
     "raw": "Raw signal (ADC counts)",
     "medmad": "Current (median/MAD units)",
     "model": "Scaled current (pA)",
-    "standard": "Scaled current (standard deviations)",  # a model without pA
+    "standard": "Scaled current (standard deviations)",  # for a pore model that is not in pA
 }
 SIGNIFICANCE = "\N{MINUS SIGN}log\N{SUBSCRIPT ONE}\N{SUBSCRIPT ZERO} p"
 # The bases differ in lightness as well as hue, so that colour-blind readers can tell them apart.
 BASE_COLOURS = {"A": "#44BB99", "C": "#332288", "G": "#F0E442", "T": "#C23B00", "U": "#C23B00"}
-GREY, DARK_GREY, INK, MARK = "#999999", "#555555", "#222222", "#000000"
-SAMPLE, CONTROL, EXPECTED = "#D1186B", "#1F78B4", "#000000"
-FILL = 0.5  # the opacity of a side's colour over an area
-MAX_SAMPLES_WITH_DOTS = 400  # of one read across the picture
+GREY = "#999999"
+DARK_GREY = "#555555"
+INK = "#222222"
+MARK_COLOUR = "#000000"  # the outline of the position that the user asked for
+SAMPLE_COLOUR = "#D1186B"
+CONTROL_COLOUR = "#1F78B4"
+MODEL_COLOUR = "#000000"
+UNTESTED_COLOUR = "#DDDDDD"
+FILL_OPACITY = 0.5  # Boxes and depth bars are filled with their sample's colour at this opacity.
+# Each raw sample gets a dot if no more than this many of a read's samples are in view.
+MAX_SAMPLES_WITH_DOTS = 400
 INSERTION_LABEL = "insertion: samples without a position"
-THIN_LABEL, THIN = "too few reads to test", "#DDDDDD"
+THIN_LABEL = "too few reads to test"
 GAP_LABEL = "deletion or intron: positions without samples"
 
 
-def base_colour(letter: str) -> str:
-    """What can be read on the base's own colour."""
-    return "#FFFFFF" if letter in "CTU" else "#000000"
+def text_colour_on(base: str) -> str:
+    """Return white or black, whichever is readable on the colour of this base."""
+    return "#FFFFFF" if base in "CTU" else "#000000"
 
 
 class Curve(NamedTuple):
-    """One read's samples. NaN breaks the line."""
+    """The line through one read's raw samples. A NaN leaves a gap in the line."""
 
     read_id: str
     xs: Floats
     ys: Floats
     colour: str
     opacity: float
-    # For each sample, to show on hover. An inserted one has position -1.
+    # Each raw sample's position and level, shown on hover. An inserted sample has position -1.
     positions: Integers
     levels: Floats
 
 
 class Strokes(NamedTuple):
-    """Straight lines of one kind, which the legend names."""
+    """A set of straight line segments that share one style and one entry in the legend."""
 
     label: str
     colour: str
-    ends: Floats  # a row of x, y, x, y for each
+    ends: Floats  # one row per segment: x and y of its start, then x and y of its end
     width: float = 2.5
     is_dotted: bool = False
 
     def joined(self) -> tuple[Floats, Floats]:
-        """As one line with breaks."""
+        """Return the xs and ys of all segments as one line, with NaN between the segments."""
         gaps = np.full((len(self.ends), 1), np.nan)
         xs, ys = (np.hstack((self.ends[:, axis::2], gaps)).ravel() for axis in (0, 1))
         return xs, ys
@@ -63,23 +70,23 @@ class Strokes(NamedTuple):
 def level_strokes(
     label: str, colour: str, spans: Floats, levels: Floats, width: float = 2.5, dotted: bool = False
 ) -> Strokes:
-    """A bar at each level, across its row of `spans`."""
+    """Return a horizontal segment at each level. `spans` has each segment's left and right x."""
     ends = np.column_stack((spans[:, 0], levels, spans[:, 1], levels))
     return Strokes(label, colour, ends[~np.isnan(levels)], width, dotted)
 
 
 class Boxes(NamedTuple):
-    """Distributions of one kind. The legend names those that have a label."""
+    """A set of box plots in one colour. With an empty label, the legend leaves them out."""
 
     label: str
     colour: str
     places: Floats
     width: float
-    percentiles: Floats  # a row for each: whisker, quartile, median, quartile, whisker
+    percentiles: Floats  # one row per box: whisker, quartile, median, quartile, whisker
 
 
 class Bars(NamedTuple):
-    """Heights from zero. The legend names those that have a label."""
+    """A set of bars in one colour. With an empty label, the legend leaves them out."""
 
     label: str
     colour: str
@@ -90,7 +97,7 @@ class Bars(NamedTuple):
 
 
 class Ticks(NamedTuple):
-    """An axis's title, with its labels and their places."""
+    """An axis's title, and the coordinate and label of each of its ticks."""
 
     title: str
     places: list[float]
@@ -98,54 +105,57 @@ class Ticks(NamedTuple):
 
 
 class Base(NamedTuple):
-    """A position's stretch of the axis. Its letter may be nudged aside, if it is narrow."""
+    """One base on the x axis: the range that it covers, and the symbol that is drawn above it."""
 
     start: float
     end: float
-    letter: str
-    centre: float
+    symbol: str
+    centre: float  # the symbol's x coordinate, which may be off centre where bases are crowded
 
 
 @dataclass
 class Panel:
-    """One pair of axes."""
+    """One subplot: its axes, and everything that is drawn on them."""
 
     title: str
-    limits: tuple[float, float]
+    limits: tuple[float, float]  # the range of the x axis
     x_axis: Ticks
     y_title: str
     height: float = 2.8  # inches
     top_axis: Ticks | None = None
-    rows: Ticks | None = None  # in place of the y axis's numbers
+    rows: Ticks | None = None  # for stacked reads: their names, which replace the y axis's numbers
     bases: list[Base] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
     strokes: list[Strokes] = field(default_factory=list)
-    gaps: list[tuple[float, str]] = field(default_factory=list)  # across the panel, with a label
+    # The x coordinate and label of a vertical line for each deletion or intron.
+    gaps: list[tuple[float, str]] = field(default_factory=list)
     inserted_spans: list[tuple[float, float]] = field(default_factory=list)
     inserted_points: list[tuple[float, float]] = field(default_factory=list)
     boxes: list[Boxes] = field(default_factory=list)
     bars: list[Bars] = field(default_factory=list)
+    # The x ranges of sites that have too few reads for a test.
     thin_spans: list[tuple[float, float]] = field(default_factory=list)
-    y_limits: tuple[float, float] | None = None  # by default, all that is drawn
-    marked: tuple[float, float] | None = None
+    y_limits: tuple[float, float] | None = None  # None fits the y axis to all that is drawn
+    marked: tuple[float, float] | None = None  # the x range of the position that the user asked for
     marked_label: str = "position asked for"
 
     @property
     def has_dots(self) -> bool:
+        """True if the curves are short enough to draw a dot for each raw sample."""
         return all(len(curve.xs) <= MAX_SAMPLES_WITH_DOTS for curve in self.curves)
 
 
 class Scene(NamedTuple):
-    """Panels, one below the other."""
+    """A whole plot: a title and a column of panels."""
 
     title: str
     panels: list[Panel]
     shares_x: bool
-    notice: str = ""  # under the title: what the picture leaves out
-    key: str = ""  # at the foot: how to read it
+    notice: str = ""  # a line under the title that says what the plot leaves out
+    key: str = ""  # a line above the legend that says how to read the plot
 
     def y_limits(self, panel: Panel) -> tuple[float, float] | None:
-        """Panels of one kind get one scale, so that the strands compare."""
+        """Return the panel's y range. Panels with the same y title share one range."""
         if not panel.y_limits or panel.rows:
             return panel.y_limits
         alike = [x.y_limits for x in self.panels if x.y_title == panel.y_title and x.y_limits]
@@ -153,7 +163,7 @@ class Scene(NamedTuple):
 
 
 def limits_without_spikes(values: Floats, kept: Floats) -> tuple[float, float]:
-    """An axis for all of `kept`, and for the values that are not far from most others.
+    """Return axis limits that include all of `kept`, and all `values` except far outliers.
 
     >>> limits_without_spikes(np.array([80.0, 100.0] * 50 + [900.0]), np.array([90.0]))
     (79.0, 101.0)
@@ -165,7 +175,12 @@ def limits_without_spikes(values: Floats, kept: Floats) -> tuple[float, float]:
     return float(shown.min()) - margin, float(shown.max()) + margin
 
 
-def tick_step(count: int, most: int = 13) -> int:
-    """The smallest of 1, 2, 5, 10, 20, ... that gives at most this many ticks."""
+def tick_step(count: int, max_ticks: int = 13) -> int:
+    """Return the smallest step of 1, 2, 5, 10, 20, ... that gives at most `max_ticks` ticks."""
     steps = (digit * 10**power for power in range(18) for digit in (1, 2, 5))
-    return int(next(step for step in steps if step * most >= count))
+    return int(next(step for step in steps if step * max_ticks >= count))
+
+
+def multiples_between(step: int, first: int, last: int) -> range:
+    """Return the multiples of `step` from `first` to `last`, both included."""
+    return range(-(-first // step) * step, last + 1, step)

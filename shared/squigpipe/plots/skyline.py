@@ -1,4 +1,4 @@
-"""The significance of any number of sites, reduced to what the width of a picture can show."""
+"""Reduce the p-values of any number of sites to the few thousand that a Manhattan plot can show."""
 
 import heapq
 from collections.abc import Iterable, Iterator
@@ -10,21 +10,25 @@ import numpy as np
 from squigpipe.base.names import printable
 from squigpipe.formats.tables.cells import Rows
 
-MAX_CONTIGS, MAX_LABELS = 40, 10
-_BINS = 4096
+MAX_CONTIGS = 40  # Only this many contigs, the longest, can be named on the x axis.
+MAX_LABELS = 10  # Only this many places, the best, get a label.
+_BINS = 4096  # The x axis is cut into this many bins, and one site is drawn for each.
 
 
 class TestedSpan(NamedTuple):
-    """A contig from its first tested site to its last. The stretches lie end to end."""
+    """The range of a contig from its first tested site to its last.
+
+    The spans of all contigs lie end to end on the x axis.
+    """
 
     length: int
-    x: int  # of its first site
-    start: int
+    x: int  # the x coordinate of the first tested site
+    start: int  # the position of that site in the contig
     name: str
 
 
 class Peak(NamedTuple):
-    """One of the best places."""
+    """One of the most significant places, which gets a label. Its height is -log10 p."""
 
     contig: str
     start: int
@@ -32,52 +36,67 @@ class Peak(NamedTuple):
 
 
 class Skyline:
-    """Keeps the highest site of each bin. When the sites outrun the bins, those merge in pairs."""
+    """Keeps the most significant site in each bin of the x axis.
+
+    When the sites reach beyond the last bin, the bins are merged in pairs.
+    """
 
     def __init__(self, sites: Iterable[Rows], places: Iterable[Rows]) -> None:
-        """`sites` come in order of contig and position, and `places` best first."""
+        """Read all the rows. `sites` must be sorted by contig and position, `places` best first."""
         self.peaks = list(islice(_peaks(places), MAX_LABELS))
-        self.origins: dict[str, int] = {}  # the x of position 0, for the contigs of the peaks
-        self.contigs = self.length = 0
-        self.longest: list[TestedSpan] = []  # a heap
+        # For each contig that has a peak, the x coordinate of its position 0.
+        self.origins: dict[str, int] = {}
+        self.contig_count = 0
+        self.length = 0
+        self.longest_spans: list[TestedSpan] = []  # a heap of the `MAX_CONTIGS` longest spans
         self.bin_width = 1
-        self._xs, self._heights = np.zeros(_BINS, np.int64), np.full(_BINS, -1.0)
-        labelled, stretch = {peak.contig for peak in self.peaks}, None
-        for _, cells in (rows for rows in sites if rows[0]):
-            contig, starts = str(cells["contig"]), np.asarray(cells["start"])
-            if stretch is None or stretch.name != contig:
-                self._close(stretch)
-                stretch = TestedSpan(0, self.length, starts.item(0), contig)
-                if contig in labelled:
-                    self.origins[contig] = stretch.x - stretch.start
-            xs = starts + (stretch.x - stretch.start)
+        self._xs = np.zeros(_BINS, np.int64)
+        self._heights = np.full(_BINS, -1.0)  # -1 marks an empty bin
+        labelled_contigs = {peak.contig for peak in self.peaks}
+        span = None
+        for count, cells in sites:
+            if not count:
+                continue
+            contig = str(cells["contig"])
+            starts = np.asarray(cells["start"])
+            if span is None or span.name != contig:
+                self._finish_span(span)
+                span = TestedSpan(length=0, x=self.length, start=starts.item(0), name=contig)
+                if contig in labelled_contigs:
+                    self.origins[contig] = span.x - span.start
+            xs = starts + (span.x - span.start)
             self.length = xs.item(-1) + 1
             while self.length > _BINS * self.bin_width:
                 self._merge_bins()
-            heights, bins = np.abs(np.log10(np.asarray(cells["p_value"]))), xs // self.bin_width
+            heights = np.abs(np.log10(np.asarray(cells["p_value"])))
+            bins = xs // self.bin_width
             np.maximum.at(self._heights, bins, heights)
             is_highest = heights == self._heights[bins]
             self._xs[bins[is_highest]] = xs[is_highest]
-        self._close(stretch)
-        self.xs, self.heights = self._xs[self._heights >= 0], self._heights[self._heights >= 0]
+        self._finish_span(span)
+        is_filled = self._heights >= 0
+        self.xs = self._xs[is_filled]
+        self.heights = self._heights[is_filled]
 
-    def _close(self, stretch: TestedSpan | None) -> None:
-        if stretch:
-            self.contigs += 1
-            push = heapq.heappush if len(self.longest) < MAX_CONTIGS else heapq.heappushpop
-            whole = stretch._replace(length=self.length - stretch.x, name=printable(stretch.name))
-            push(self.longest, whole)
+    def _finish_span(self, span: TestedSpan | None) -> None:
+        if span:
+            self.contig_count += 1
+            push = heapq.heappush if len(self.longest_spans) < MAX_CONTIGS else heapq.heappushpop
+            finished = span._replace(length=self.length - span.x, name=printable(span.name))
+            push(self.longest_spans, finished)
 
     def _merge_bins(self) -> None:
         half = _BINS // 2
         higher = 2 * np.arange(half) + self._heights.reshape(half, 2).argmax(axis=1)
-        self._xs[:half], self._heights[:half] = self._xs[higher], self._heights[higher]
+        self._xs[:half] = self._xs[higher]
+        self._heights[:half] = self._heights[higher]
         self._heights[half:] = -1
         self.bin_width *= 2
 
 
 def _peaks(places: Iterable[Rows]) -> Iterator[Peak]:
     for _, cells in places:
-        starts, heights = np.asarray(cells["start"]), np.abs(np.log10(np.asarray(cells["p_value"])))
+        starts = np.asarray(cells["start"])
+        heights = np.abs(np.log10(np.asarray(cells["p_value"])))
         for start, height in zip(starts.tolist(), heights.tolist(), strict=True):
             yield Peak(str(cells["contig"]), start, height)

@@ -1,4 +1,4 @@
-"""One read, as far as a picture needs it."""
+"""Extract what a plot needs from one read: its raw signal, boundaries and expected levels."""
 
 from functools import partial
 from typing import NamedTuple
@@ -25,62 +25,73 @@ class Chosen(NamedTuple):
     """A read that is to be drawn."""
 
     whole: SignalAlignment
-    part: SignalAlignment
+    part: SignalAlignment  # the alignment cropped to the range that is drawn
     signal: Signal
     is_control: bool
 
 
 class Trace(NamedTuple):
-    """The drawn part of a read: its positions that have signal, in signal order."""
+    """The drawn part of a read. Each position that has signal is a row, in signal order."""
 
     alignment: SignalAlignment
     is_control: bool
-    values: Floats  # from the part's first sample to its last
+    values: Floats  # every raw sample of the drawn part, in the plot's unit
     positions: Integers
     starts: Integers
     ends: Integers
     means: Floats
-    expected: Floats  # NaN where there is no model
+    expected: Floats  # the pore model's level for each row; NaN where it is unknown
 
-    def by_sample(self) -> tuple[Integers, Floats]:
-        """Each sample's row, or -1 if it is inserted, and how far through that row it lies."""
+    def rows_of_samples(self) -> tuple[Integers, Floats]:
+        """Return each raw sample's row, and how far through that row it lies, from 0 to 1.
+
+        A sample in an insertion has the row -1.
+        """
         samples = np.arange(self.starts[0], self.ends[-1])
         rows = self.starts.searchsorted(samples, "right") - 1
         shares = (samples + 0.5 - self.starts[rows]) / (self.ends - self.starts)[rows]
         return np.where(shares < 1, rows, -1), shares
 
-    def before_gaps(self) -> Integers:
-        """The rows that a deletion or intron follows."""
+    def rows_before_gaps(self) -> Integers:
+        """Return the rows that are followed by a deletion or an intron."""
         return np.flatnonzero(np.abs(np.diff(self.positions)) > 1)
 
-    def before_insertions(self) -> Integers:
+    def rows_before_insertions(self) -> Integers:
         return np.flatnonzero(self.starts[1:] > self.ends[:-1])
 
 
 def make_traces(
     reads: list[Chosen], unit: Unit, model: PoreModel | None, sequences: Sequences, report: Report
 ) -> list[Trace]:
+    """Return a trace for each read, with expected levels if there is a pore model."""
     if not model:
-        return [_trace(read, unit, None) for read in reads]
+        return [_make_trace(read, unit, None) for read in reads]
     guides = [make_guide(read.whole, read.signal, sequences) for read in reads]
-    plan, findings = plan_model(guides, model, sequences), Report()
+    plan = plan_model(guides, model, sequences)
+    model_report = Report()
     report.add_messages(plan.messages)
     traces = [
-        _trace(read, unit, _expected(plan, guide, sequences, findings))
+        _make_trace(read, unit, _expected_levels(plan, guide, sequences, model_report))
         for read, guide in zip(reads, guides, strict=True)
     ]
-    if poor := findings.tally.counts.get(codes.POOR_FIT):  # the others are about tables
+    # Pass on only the count of poor fits. The other findings apply to tables, not to plots.
+    if poor := model_report.tally.counts.get(codes.POOR_FIT):
         report.tally.count(codes.POOR_FIT, poor)
     return traces
 
 
-def _expected(
+def _expected_levels(
     plan: ModelPlan, guide: Guide, sequences: Sequences, report: Report
 ) -> tuple[Integers, Floats] | None:
-    """Positions, and the model's current for each in this read's own pA."""
-    alignment, levels = guide.alignment, measure(guide.alignment, guide.signal)
+    """Return the read's positions, and the pore model's level for each, scaled to the read's pA.
+
+    Return None if the read cannot be scaled to the model.
+    """
+    alignment = guide.alignment
+    levels = measure(guide.alignment, guide.signal)
     offset = plan.offset_of(alignment, report)
-    k, kmers = plan.model.kmer, guide.kmers  # which span introns, as the molecule's do
+    k = plan.model.kmer
+    kmers = guide.kmers  # These k-mers skip introns, as the spliced molecule does.
     if plan.offset is None or refinement_of(alignment):
         exons = fitted_exons(alignment, levels.positions)
         kmers = Kmers.along(partial(sequences.sequence, alignment), exons, kmers.minus, flank=k)
@@ -92,35 +103,50 @@ def _expected(
     return levels.positions, shift + scale * expected
 
 
-def _trace(read: Chosen, unit: Unit, model: tuple[Integers, Floats] | None) -> Trace:
-    part, shown = read.part, in_unit(read.signal, unit, read.whole)
+def _make_trace(read: Chosen, unit: Unit, model: tuple[Integers, Floats] | None) -> Trace:
+    part = read.part
+    shown = in_unit(read.signal, unit, read.whole)
     in_signal_order = slice(None, None, -1 if falls(part) else 1)
     positions, starts, ends, means, _ = measure(part, shown).rows(in_signal_order)
     expected = np.full(len(positions), np.nan)
     if model:
-        _, ours, theirs = np.intersect1d(positions, model[0], return_indices=True)
-        raw = model[1][theirs] / read.signal.scale - read.signal.offset
-        expected[ours] = (raw + shown.offset) * shown.scale
+        model_positions, model_levels = model
+        _, trace_rows, model_rows = np.intersect1d(positions, model_positions, return_indices=True)
+        raw = model_levels[model_rows] / read.signal.scale - read.signal.offset
+        expected[trace_rows] = (raw + shown.offset) * shown.scale
     values = shown.values(part.signal_start, part.signal_end)
-    return Trace(part, read.is_control, values, positions, starts, ends, means, expected)
+    return Trace(
+        alignment=part,
+        is_control=read.is_control,
+        values=values,
+        positions=positions,
+        starts=starts,
+        ends=ends,
+        means=means,
+        expected=expected,
+    )
 
 
 def axis_unit(unit: Unit, reads: list[Chosen]) -> str:
-    """A key of `scene.UNITS`. Levels that are scaled to a model have the model's own unit."""
+    """Return the key in `scene.UNITS` for the y axis's title.
+
+    Levels that are scaled to a pore model are in that model's unit: pA or standard deviations.
+    """
     scalings = filter(None, (model_scaling(read.whole) for read in reads))
     standardised = sum(map(is_for_standardised_model, scalings))
     return "standard" if unit == "model" and 2 * standardised > len(reads) else unit
 
 
-def in_pore(sequence: bytes, alignment: SignalAlignment) -> str:
-    """The letters of the strand that went through the pore."""
+def pore_strand_sequence(sequence: bytes, alignment: SignalAlignment) -> str:
+    """Return the bases of the strand that went through the pore, without reversing their order."""
     if alignment.strand == "-":
         sequence = orientation.complement(sequence)
     text = sequence.decode("ascii", "replace").replace("\0", " ")
     return text.replace("T", "U") if alignment.rna else text
 
 
-def place_name(alignment: SignalAlignment, low: int, high: int) -> str:
+def range_label(alignment: SignalAlignment, low: int, high: int) -> str:
+    """Return a 0-based range as a 1-based label, such as "chr1:101-200" or "bases 1-60 of 900"."""
     if alignment.in_read_space:
         return f"bases {low + 1:,}-{high:,} of {alignment.target_length:,}"
     return f"{printable(alignment.target)}:{low + 1:,}-{high:,}"
