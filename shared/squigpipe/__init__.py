@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from squigpipe.api.calls import call_table, save_modification, train_modification
     from squigpipe.api.files import read, write
     from squigpipe.api.refining import learn_model, load_model, refine, save_model
+    from squigpipe.api.reporting import SquigpipeWarning
     from squigpipe.api.signals import Signals
     from squigpipe.api.tables import differing_sites, level_table, site_table
-    from squigpipe.api.telling import SquigpipeWarning
     from squigpipe.base.errors import RecordError, SquigpipeError
     from squigpipe.formats.sam.mv_tags import decode_mv, encode_mv
     from squigpipe.values.alignment import SignalAlignment
@@ -51,7 +51,7 @@ _PUBLIC_MODULES = (
     "base.errors",
     "values.alignment",
     "formats.sam.mv_tags",
-    "api.telling",
+    "api.reporting",
     "api.files",
     "api.signals",
     "api.refining",

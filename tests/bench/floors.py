@@ -16,11 +16,11 @@ import squigpipe
 
 
 def refine(signal, paf):
-    from squigpipe.api.signals import sources_of
+    from squigpipe.api.signals import signal_and_sequence_sources
     from squigpipe.refinement.viterbi import Costs, Scaling, best_bounds
 
     with squigpipe.Signals(signal) as signals:
-        store = sources_of(signals).store
+        store = signal_and_sequence_sources(signals).store
         for read in squigpipe.read(paf):
             raw, start = store.fetch(read.signal_id).samples, read.signal_start
             dwell = (read.signal_end - start) / read.matches

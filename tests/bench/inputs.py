@@ -102,7 +102,7 @@ def tenfold(record):
     """One read, ten times as long."""
     read = as_read(record)
     read.name, read.moves = "long", read.moves * 10
-    read.letters, read.qualities = (field * 10 for field in record.split("\t")[9:11])
+    read.sequence, read.qualities = (field * 10 for field in record.split("\t")[9:11])
     return read.sam()[:-1]
 
 

@@ -4,7 +4,7 @@ from typer import Option
 
 from squigpipe.base import codes
 from squigpipe.formats import registry
-from squigpipe.formats.registry import TABLES
+from squigpipe.formats.registry import TABLE_FORMATS
 from squigpipe.transforms.retag import add_ss
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.joining import FROM_PATHS_HELP, index_from_files
@@ -43,7 +43,9 @@ def bam_add_ss(
     output_format: SamOutputFormat = None,
 ) -> None:
     """Give aligned SAM, BAM or CRAM records the ss, si, sc and sh tags of their PAF lines."""
-    index = index_from_files(run, source, (registry.PAF, *TABLES), ReadChoices(), "reference")
+    index = index_from_files(
+        run, source, (registry.PAF, *TABLE_FORMATS), ReadChoices(), "reference"
+    )
     output = RecordOutput(run, output_format, sam)
     retag(run, output, lambda record, reader: add_ss(record, reader, index, force))
     unused_lines = index.count - run.report.tally.converted

@@ -116,7 +116,7 @@ def paf2eventalign(
     choices = ReadChoices(
         use=use,
         prefer="ss",
-        also=non_primary.flags(),
+        extra_flags=non_primary.flags(),
         rna=molecule.choice(),
         is_rna_by_signal=sources.store.is_rna,
     )

@@ -56,20 +56,20 @@ def ss_model(
     molecule: MoleculeOptions,
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
-    from squigpipe.formats.auxiliary.model_writer import LEARNED, model_text
+    from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK, model_text
     from squigpipe.refinement.learning import learn, no_read_to_learn_from, plan_learning
 
     initial_model = (
         None if options.initial_model is None else load_model(run, options.initial_model)
     )
     selection = region_options.load(run)
-    choices = ReadChoices(rna=molecule.choice(), also=non_primary.flags())
+    choices = ReadChoices(rna=molecule.choice(), extra_flags=non_primary.flags())
     feed, sources = open_refinement_inputs(run, inputs, selection, choices)
     plan = feed.plan(sources.guide, partial(plan_learning, k=options.kmer, start=initial_model))
     if not plan:
         raise no_read_to_learn_from(run.report)
     output = run.output("tsv")
     learner = learn(plan, feed, sources, selection.regions if selection else None)
-    description = f"{LEARNED} from {learner.summary()}"
+    description = f"{LEARNED_MODEL_MARK} from {learner.summary()}"
     for text in model_text(learner.model(options.units), description, options.two_columns):
         output.write(text)

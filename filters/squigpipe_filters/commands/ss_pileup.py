@@ -180,7 +180,7 @@ def ss_pileup(
     realigner = Realigner(selection.regions if selection else None)
     choices = ReadChoices(
         use=reads.use,
-        also=non_primary.flags(),
+        extra_flags=non_primary.flags(),
         rna=molecule.choice(),
         split_offset=reads.split_offset,
         is_rna_by_signal=sources.store.is_rna,

@@ -8,11 +8,11 @@ from typer import Option
 from squigpipe.base.errors import SquigpipeError, UsageError
 from squigpipe.base.names import printable
 from squigpipe.formats.reader import Batch, Reader
-from squigpipe.formats.registry import ANY_FORMAT, CRAM
+from squigpipe.formats.registry import ALIGNMENT_FORMATS, CRAM
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.pipeline.steps import run_all
 from squigpipe.plots.canvas import image_format
-from squigpipe.plots.window import DEFAULT_IN_RANGE, DEFAULT_POSITIONS, PlotWindow
+from squigpipe.plots.window import DEFAULT_MAX_RANGE, DEFAULT_POSITIONS, PlotWindow
 from squigpipe.streams.output import suffix_of
 from squigpipe.transforms.normalisation import SIDES, Normalisation
 from squigpipe.transforms.scale import Unit, in_unit
@@ -43,7 +43,7 @@ from squigpipe_filters.runtime.run import Run
 if TYPE_CHECKING:
     from squigpipe.plots.comparison import ComparedLevels
     from squigpipe.plots.scene import Scene
-    from squigpipe.plots.trace import Chosen
+    from squigpipe.plots.trace import ChosenRead
 
 
 class PlotOptions(NamedTuple):
@@ -73,7 +73,7 @@ class PlotOptions(NamedTuple):
             min=1,
             max=100_000,
             help=f"Draw only the first N positions. The default is {DEFAULT_POSITIONS}. It is "
-            f"{DEFAULT_IN_RANGE} if --region has an end, or names a whole contig that is "
+            f"{DEFAULT_MAX_RANGE} if --region has an end, or names a whole contig that is "
             "no longer than that.",
         ),
     ] = None
@@ -155,7 +155,7 @@ def ss_plot(
     from squigpipe.plots.comparison_view import comparison_scene
     from squigpipe.plots.pileup_view import PileupStyle, pileup_scene
     from squigpipe.plots.read_view import read_scene
-    from squigpipe.plots.trace import Chosen, axis_unit, make_traces
+    from squigpipe.plots.trace import ChosenRead, axis_unit, make_traces
 
     window = PlotWindow(options.region, options.read or (), options.max_bases)
     if not window.is_pileup and (options.control or options.stack):
@@ -173,7 +173,7 @@ def ss_plot(
 
     def prepare_read(
         is_control: bool, reader: Reader[Any], item: Any
-    ) -> "list[tuple[Chosen, ComparedLevels | None]]":
+    ) -> "list[tuple[ChosenRead, ComparedLevels | None]]":
         """Decode a record, fetch its signal, and crop it to the window that is drawn."""
         space = input_options.space
         if not space and isinstance(reader, SamReader):
@@ -188,7 +188,7 @@ def ss_plot(
             sequences.check(decoded, run.report)
         # Try the scaling now, while an error can still name the record. The result is not needed.
         in_unit(signal, options.scale or "pa", whole)
-        read = Chosen(whole, part, signal, is_control)
+        read = ChosenRead(whole, part, signal, is_control)
         return [(read, compared_levels(read, options.scale) if comparison else None)]
 
     def sequence_to_show(alignment: SignalAlignment, start: int, end: int) -> bytes:
@@ -199,9 +199,9 @@ def ss_plot(
         return b""
 
     choices = with_read_names(run, input_options.resolve(molecule), options.names_from)
-    choices = choices._replace(also=non_primary.flags(), is_rna_by_signal=store.is_rna)
+    choices = choices._replace(extra_flags=non_primary.flags(), is_rna_by_signal=store.is_rna)
     max_reads = options.max_reads if window.is_pileup else len(window.wanted) or 1
-    all_drawn: list[Chosen] = []
+    all_drawn: list[ChosenRead] = []
     for is_control, paths in enumerate(filter(None, (run.inputs, options.control))):
         step = partial(prepare_read, bool(is_control))
         drawn = DrawnReads(window, max_reads)
@@ -215,7 +215,7 @@ def ss_plot(
                 break
         run.report.tally.sums[SIDES[is_control]] = drawn.offered
         if not drawn.reads:
-            reasons = "; ".join(filter(None, (window.why_empty(), run.summary_line())))
+            reasons = "; ".join(filter(None, (window.explain_missing_reads(), run.summary_line())))
             for_control = " for --control" if is_control else ""
             raise SquigpipeError(f"nothing to draw{for_control}: {reasons}")
         if window.is_pileup and drawn.is_full and (options.stack or not comparison):
@@ -257,7 +257,7 @@ def _batches_in_window(
     run: Run, choices: ReadChoices, window: PlotWindow, paths: list[str]
 ) -> Iterator[Batch[Any]]:
     """Yield the batches of records in `paths`. For a pile-up, check that the contig exists."""
-    for reader in run.readers(ANY_FORMAT, choices, window.intervals, paths):
+    for reader in run.readers(ALIGNMENT_FORMATS, choices, window.intervals, paths):
         if window.is_pileup and isinstance(reader, SamReader):
             reader.header.check_has_contigs([window.asked], reader.file.name)
         yield from reader.batches()

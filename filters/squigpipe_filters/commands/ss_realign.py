@@ -59,7 +59,7 @@ def ss_realign(
     choices = ReadChoices(
         use=options.use,
         prefer="mv",
-        also=non_primary.flags(),
+        extra_flags=non_primary.flags(),
         rna=molecule.choice(),
         split=options.split,
         split_offset=options.split_offset,

@@ -84,11 +84,15 @@ def ss_refine(
     offset = options.kmer_offset
     if offset is not None and offset >= k:
         raise UsageError(f"--kmer-offset: expected 0 to {k - 1}")
-    choices = ReadChoices(rna=molecule.choice(), split=options.split, also=non_primary.flags())
+    choices = ReadChoices(
+        rna=molecule.choice(), split=options.split, extra_flags=non_primary.flags()
+    )
     feed, sources = open_refinement_inputs(run, inputs, selection, choices, output.open_for)
     if plan := feed.plan(sources.guide, partial(plan_refinement, model=model, offset=offset)):
         feed.run(
             lambda alignment, report: output.encode(plan.refine(sources, alignment, report)),
             output.write,
         )
-        check_most_fitted(run.report.tally, plan.tolerated_in_shard if run.shard else 0)
+        check_most_fitted(
+            run.report.tally, plan.unfitted_reads_allowed_in_shard if run.shard else 0
+        )

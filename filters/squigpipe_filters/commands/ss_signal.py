@@ -3,8 +3,8 @@ from typing import Annotated, NamedTuple
 
 from typer import Option
 
-from squigpipe.formats.column_registry import LEVEL_COLUMNS, MORE_LEVEL_COLUMNS
-from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.column_registry import LEVEL_COLUMNS, OPTIONAL_LEVEL_COLUMNS
+from squigpipe.formats.registry import ALIGNMENT_FORMATS
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.pipeline.steps import Job
 from squigpipe.transforms.scale import in_unit
@@ -38,7 +38,7 @@ class LevelOptions(NamedTuple):
             "--columns",
             metavar="LIST",
             help="Add columns, such as base,median,dwell_ms. Separate them by commas. The "
-            f"choices are {', '.join(MORE_LEVEL_COLUMNS)}. "
+            f"choices are {', '.join(OPTIONAL_LEVEL_COLUMNS)}. "
             "The samples column holds each position's raw samples.",
         ),
     ] = None
@@ -63,7 +63,7 @@ def ss_signal(
     molecule: MoleculeOptions,
 ) -> None:
     """Measure the current at each position of signal alignments in any format."""
-    names = column_names(LEVEL_COLUMNS, levels.columns, MORE_LEVEL_COLUMNS)
+    names = column_names(LEVEL_COLUMNS, levels.columns, OPTIONAL_LEVEL_COLUMNS)
     report_unused_column_options(run, names, rows, None)
     as_parquet = is_parquet(run, levels.output_format)
     store = open_sources(run, levels.signal, molecule.choice()).store
@@ -81,5 +81,5 @@ def ss_signal(
     else:
         output = run.output("tsv", b"" if rows.no_header else header_line(names))
         job = Job(step, output.write)
-    choices = choices._replace(also=non_primary.flags(), is_rna_by_signal=store.is_rna)
-    run.process(run.batches(ANY_FORMAT, choices), job)
+    choices = choices._replace(extra_flags=non_primary.flags(), is_rna_by_signal=store.is_rna)
+    run.process(run.batches(ALIGNMENT_FORMATS, choices), job)

@@ -91,14 +91,14 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
         with ExitStack() as stack:
             for tested in reader.read(run.open_file(stack, path, None)):
                 ranking.add(tested)
-    verdict = ranking.finish()
-    verdict.require_test()
-    verdict.tell(run.report)
+    summary = ranking.finish()
+    summary.raise_if_untested()
+    summary.add_messages(run.report)
     if options.plot is not None:
         from squigpipe.plots.manhattan import draw_sites
         from squigpipe.plots.skyline import Skyline
 
         skyline = Skyline(ranking.sites(), ranking.places())
-        picture.write(draw_sites(canvas, skyline, verdict, picture_options.heading()))
+        picture.write(draw_sites(canvas, skyline, summary, picture_options.heading()))
     for rows in ranking.sites() if options.every_site else ranking.places():
         output.write(as_bed(rows) if is_bed else as_text(rows, list(COLUMNS)))

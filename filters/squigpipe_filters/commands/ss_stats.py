@@ -4,13 +4,13 @@ from typing import Annotated, NamedTuple
 from typer import Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.registry import ALIGNMENT_FORMATS
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.tables.stats import ReadStats, Statistics
-from squigpipe.tables.stats_text import overview, read_row
+from squigpipe.tables.stats_text import overview, per_read_row
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.inputs.decoding import alignment_step
 from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
@@ -76,7 +76,7 @@ def ss_stats(
 
     def count_alignment(alignment: SignalAlignment) -> list[bytes]:
         stats = batch_statistics.add(alignment, run.report)
-        return [read_row(stats)] if options.per_read else []
+        return [per_read_row(stats)] if options.per_read else []
 
     def write(piece: Bytes | Statistics) -> None:
         if isinstance(piece, Statistics):
@@ -87,7 +87,7 @@ def ss_stats(
     choices = with_read_names(run, input_options.resolve(molecule), options.names_from)
     step = alignment_step(run, count_alignment, input_options.space)
     job = Job(step, write, end_batch=lambda: [batch_statistics.take()])
-    run.process(run.batches(ANY_FORMAT, choices), job)
+    run.process(run.batches(ALIGNMENT_FORMATS, choices), job)
     statistics.add_message(run.report)
     skipped = run.report.tally.not_converted()
     figures = statistics.figures({code.name: count for code, count in skipped.items()})

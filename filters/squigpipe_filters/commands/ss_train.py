@@ -79,7 +79,7 @@ def ss_train(
     molecule: MoleculeOptions,
 ) -> None:
     """Learn from treated reads and a control how a modification changes the signal."""
-    from squigpipe.calls.marking import Marker
+    from squigpipe.calls.marking import TargetMarker
     from squigpipe.calls.training import train
     from squigpipe.formats.auxiliary.bed import read_sites
     from squigpipe.formats.auxiliary.modification_file import modification_text
@@ -100,6 +100,6 @@ def ss_train(
     decode = partial(decode_refined, Realigner(regions))
     control = open_feed(run, choices, decode, selection, paths=options.control)
     treated = open_feed(run, choices, decode, selection, paths=run.inputs)
-    trained = train(control, treated, sources, Marker(model, targets), code, regions)
+    trained = train(control, treated, sources, TargetMarker(model, targets), code, regions)
     run.output("json").write(modification_text(trained))
     report_sample_files(run, options.control)

@@ -10,13 +10,13 @@ from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, UsageError
 from squigpipe.formats import registry
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.registry import ANY_FORMAT, SAM_FAMILY
+from squigpipe.formats.registry import ALIGNMENT_FORMATS, SAM_FAMILY
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SAM_FORMATS
 from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import Bytes
-from squigpipe.tables.validation import Findings, SubreadClaim
+from squigpipe.tables.validation import Findings, SubreadRange
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
 from squigpipe_filters.options.reads import MoleculeOptions, TagFamilyName, use_option
@@ -52,7 +52,7 @@ class ValidateOptions(NamedTuple):
 class _PendingFindings(NamedTuple):
     """A batch's findings, wrapped so that they can be told from records in a job's output."""
 
-    pieces: list[bytes | SubreadClaim]
+    pieces: list[bytes | SubreadRange]
 
 
 def _take_findings(findings: Findings) -> list[_PendingFindings]:
@@ -118,9 +118,9 @@ class _ValidRecordWriter:
         findings = self._findings
 
         def step(reader: Reader[Any], item: Any) -> Iterable[bytes]:
-            errors_before = findings.kernel_errors
+            errors_before = findings.error_count
             findings.check(reader, item)
-            has_error = self._group_has_error or findings.kernel_errors > errors_before
+            has_error = self._group_has_error or findings.error_count > errors_before
             original = (original_text or reader.original)(item)
             self._group_has_error = has_error and original is None
             return () if has_error or original is None else encode(original)
@@ -193,7 +193,7 @@ def ss_validate(
     for path in run.inputs:
         try:
             with ExitStack() as stack:
-                reader = run.reader(stack, path, ANY_FORMAT, choices)
+                reader = run.reader(stack, path, ALIGNMENT_FORMATS, choices)
                 progress_before = findings.progress()
                 job = record_writer.job_for(reader) if record_writer else listing_job
                 run.process(reader.batches(), job)
@@ -205,4 +205,4 @@ def ss_validate(
                 raise
             findings.add_broken_file(error)
         write(findings.text_of(findings.take_pending()))
-    run.status = int(findings.kernel_errors > 0)
+    run.status = int(findings.error_count > 0)

@@ -5,7 +5,7 @@ from typing import Any
 
 from squigpipe.base.report import Report
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.registry import ANY_FORMAT, Format
+from squigpipe.formats.registry import ALIGNMENT_FORMATS, Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.pipeline.feed import Batches, Decode, Feed
 from squigpipe.values.choices import ReadChoices
@@ -38,7 +38,7 @@ def open_feed(
     choices: ReadChoices,
     decode: Decode,
     selection: Selection | None = None,
-    accepted: Collection[Format] = ANY_FORMAT,
+    accepted: Collection[Format] = ALIGNMENT_FORMATS,
     paths: list[str] | None = None,
     on_reader: Callable[[Reader[Any]], object] | None = None,
 ) -> Feed:

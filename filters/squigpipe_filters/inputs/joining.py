@@ -9,13 +9,13 @@ from squigpipe.base.errors import SquigpipeError, UsageError, auxiliary_error
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
-from squigpipe.formats.opening import Access, open_reader
+from squigpipe.formats.opening import ReadAccess, open_reader
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import Format
 from squigpipe.lookup.join import AlignmentIndex
 from squigpipe.pipeline.steps import for_each_item
-from squigpipe.streams.folders import distinct, files_in
 from squigpipe.streams.output import suffix_of
+from squigpipe.streams.paths import distinct_files, files_in
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.runtime.run import Run
@@ -56,7 +56,7 @@ def read_from_files(
             if is_from_folder and file.format not in (*accepted, registry.EMPTY):
                 passed_over.append(path)
                 continue
-            reader = open_reader(file, accepted, report, choices, Access(run.reference))
+            reader = open_reader(file, accepted, report, choices, ReadAccess(run.reference))
             for_each_item(reader, keep)
     if passed_over:
         count = counted(len(passed_over), "file")
@@ -89,7 +89,7 @@ def _expand_folders(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
             )
         files += usable
     named = set(paths)
-    return [(path, path not in named) for path in distinct(files)]
+    return [(path, path not in named) for path in distinct_files(files)]
 
 
 def index_from_files(

@@ -6,7 +6,7 @@ from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import counted, printable
 from squigpipe.formats.auxiliary.bed import read_bed
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.transforms.realign import met
+from squigpipe.transforms.realign import region_tally_key
 from squigpipe.values.regions import Interval, Regions, parse_region, region_text
 from squigpipe_filters.runtime.run import Run
 
@@ -82,7 +82,7 @@ class Selection:
         empty_regions = []
         for readings in (*self._from_region, *([interval] for interval in self._from_bed)):
             contig_exists = self._has_seen_header or any(
-                report.tally.sums[met(contig)] for contig, _, _ in readings
+                report.tally.sums[region_tally_key(contig)] for contig, _, _ in readings
             )
             if not contig_exists:
                 missing_contigs[readings[0][0]] = None
@@ -103,4 +103,6 @@ class Selection:
     def _has_records(self, interval: Interval) -> bool:
         """True if any record overlapped the merged region that contains this interval."""
         merged = self.regions.overlapping(*interval)
-        return any(self._run.report.tally.sums[met(interval[0], start)] for start, _ in merged)
+        return any(
+            self._run.report.tally.sums[region_tally_key(interval[0], start)] for start, _ in merged
+        )

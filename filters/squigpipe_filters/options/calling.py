@@ -35,7 +35,10 @@ class RefinedReadOptions(NamedTuple):
         rna = molecule.choice()
         sources = open_sources(run, self.signal, rna)
         choices = ReadChoices(
-            use="ss", also=non_primary.flags(), rna=rna, is_rna_by_signal=sources.store.is_rna
+            use="ss",
+            extra_flags=non_primary.flags(),
+            rna=rna,
+            is_rna_by_signal=sources.store.is_rna,
         )
         return sources, model, choices
 

@@ -9,7 +9,7 @@ from typer import Option
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import counted, printable
 from squigpipe.transforms.normalisation import SIDES
-from squigpipe.values.alignment import SignalAlignment, under_base
+from squigpipe.values.alignment import SignalAlignment, kmer_starts_to_bases
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -83,4 +83,4 @@ def kmer_position_shifter(
         raise UsageError(
             "--kmer-positions: expected K:N with N less than K, or model beside --model"
         )
-    return lambda alignment: under_base(alignment, k, base)
+    return lambda alignment: kmer_starts_to_bases(alignment, k, base)

@@ -8,10 +8,10 @@ from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.registry import ANY_FORMAT, SAM_FAMILY
+from squigpipe.formats.registry import ALIGNMENT_FORMATS, SAM_FAMILY
 from squigpipe.pipeline.feed import Feed
 from squigpipe.transforms.realign import Realigner
-from squigpipe.transforms.spaces import decode_to_fit
+from squigpipe.transforms.spaces import decode_for_refinement
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
@@ -74,11 +74,11 @@ def open_refinement_inputs(
     choices = choices._replace(
         use=tags_for_space(options.use, options.space),
         prefer="mv",
-        otherwise="ss",
+        fallback="ss",
         split_offset=options.split_offset,
         is_rna_by_signal=sources.store.is_rna,
     )
     index = index_moves(run, options.from_paths, options.use, options.split_offset)
-    decode = partial(decode_to_fit, Realigner(regions, index), space)
-    accepted = SAM_FAMILY if index else ANY_FORMAT
+    decode = partial(decode_for_refinement, Realigner(regions, index), space)
+    accepted = SAM_FAMILY if index else ALIGNMENT_FORMATS
     return open_feed(run, choices, decode, selection, accepted, on_reader=on_reader), sources

@@ -10,13 +10,13 @@ from typer import Option
 from squigpipe.base.errors import Location, RecordError, UsageError
 from squigpipe.formats.paf import paf_line
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.registry import ANY_FORMAT, BAM, CRAM, SAM_FAMILY, Format
+from squigpipe.formats.registry import ALIGNMENT_FORMATS, BAM, CRAM, SAM_FAMILY, Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SAM_FORMATS, SamFormat, SamTarget, SamWriter, choose_format
 from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import is_compressed, suffix_of
 from squigpipe.streams.raw import Bytes
-from squigpipe.transforms.crop import masked_outside, parts_inside
+from squigpipe.transforms.crop import crop_to_each_region, mask_outside_regions
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.retag import with_ss
 from squigpipe.transforms.tagging import Tagger, tagging_step
@@ -169,9 +169,9 @@ class AlignmentOutput:
     def encode(self, alignment: SignalAlignment) -> Iterable[Bytes]:
         """Return the alignment's PAF lines, one per region, or its tagged record."""
         if not self.records:
-            return map(paf_line, parts_inside(alignment, self._regions))
+            return map(paf_line, crop_to_each_region(alignment, self._regions))
         assert alignment.record
-        cropped = masked_outside(alignment, self._regions)
+        cropped = mask_outside_regions(alignment, self._regions)
         return self.records.encode(with_ss(alignment.record, cropped))
 
 
@@ -189,7 +189,7 @@ def retag(
     """
     run.skipped_verb = "passed through"
     realigner = Realigner(selection.regions if selection else None)
-    accepted = ANY_FORMAT if hint else SAM_FAMILY
+    accepted = ALIGNMENT_FORMATS if hint else SAM_FAMILY
     for reader in selected_readers(run, choices or ReadChoices(), selection, accepted):
         if not isinstance(reader, SamReader):
             raise UsageError(f"{_NO_RECORDS_MESSAGE}; {hint}")

@@ -9,7 +9,7 @@ from typer import Option
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
-from squigpipe.formats.column_registry import COLUMNS, MORE_TSV_COLUMNS, TSV_COLUMNS, ColumnSpec
+from squigpipe.formats.column_registry import COLUMNS, OPTIONAL_TSV_COLUMNS, TSV_COLUMNS, ColumnSpec
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
 from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import suffix_of
@@ -59,7 +59,7 @@ class TsvOptions(NamedTuple):
             "--columns",
             metavar="LIST",
             help="Add columns, such as dwell,base,qual. Separate them by commas. The choices "
-            f"are {', '.join(MORE_TSV_COLUMNS)}.",
+            f"are {', '.join(OPTIONAL_TSV_COLUMNS)}.",
         ),
     ] = None
     plain: Annotated[
@@ -106,7 +106,7 @@ def report_unused_column_options(
     """Report each option that has no effect because its column was not requested."""
     if rows.kmer_size and "kmer" not in names:
         run.report_ignored("--kmer-size", "without --columns kmer")
-    if rows.reads and not any(COLUMNS[name].needs == "letters" for name in names):
+    if rows.reads and not any(COLUMNS[name].needs == "sequence" for name in names):
         run.report_ignored("--reads", "without --columns base, kmer or qual")
     if rate and "dwell_ms" not in names:
         run.report_ignored("--sample-rate", "without --columns dwell_ms")
@@ -127,12 +127,12 @@ def parquet_writer(
     from squigpipe.formats.tables.parquet import ParquetWriter
 
     writer = ParquetWriter(run.output("parquet"), columns, metadata)
-    return run.stack.enter_context(writer.completed())
+    return run.stack.enter_context(writer.writing())
 
 
 def table_job(run: Run, tsv: TsvOptions, rows: RowOptions, space: Space | None = None) -> Job:
     """Open the output, and return a job that writes a row per position, as TSV or Parquet."""
-    names = column_names(TSV_COLUMNS, tsv.columns, MORE_TSV_COLUMNS)
+    names = column_names(TSV_COLUMNS, tsv.columns, OPTIONAL_TSV_COLUMNS)
     report_unused_column_options(run, names, rows, tsv.sample_rate)
     if is_parquet(run, tsv.output_format):
         table = make_table(run, names, rows, tsv.sample_rate)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from squigpipe.base.errors import RecordError, SquigpipeError, UsageError
-from squigpipe.base.hints import running_with
+from squigpipe.base.hints import hints_for_options
 from squigpipe.base.names import printable
 from squigpipe.base.version import VERSION
 from squigpipe_filters.runtime.common_options import CommonOptions
@@ -131,14 +131,14 @@ class Command:
                 options[parameter.name] = _build_option_group(parameter.annotation, parsed[0])
             else:
                 options[parameter.name] = parsed[0][parameter.name]
-        with running_with({flag for option in parser.params for flag in option.opts}):
+        with hints_for_options({flag for option in parser.params for flag in option.opts}):
             return self._run(Run(self.name, arguments, common), options)
 
     def _would_skipping_help(self, run: Run, error: RecordError) -> bool:
         """True if --skip-invalid is available and would have got the run past this error."""
         is_one_record = not error.fatal and error.findings[0].code.skipping_helps
         is_offered = "skip_invalid" not in self._omitted_options and run.report.skipping_helps
-        return is_one_record and is_offered and bool(error.location.place)
+        return is_one_record and is_offered and bool(error.location.within_file)
 
     def _run(self, run: Run, options: dict[str, Any]) -> int:
         """Call the command's function, print its error or summary, and return the exit code."""

@@ -20,7 +20,7 @@ def _exit_by_signal(signal_number: int, _frame: object = None) -> NoReturn:
 
     Shells and job schedulers can then tell from the exit status which signal ended the run.
     """
-    scratch.undo_all()
+    scratch.run_cleanups()
     signal.signal(signal_number, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal_number])
     os.kill(os.getpid(), signal_number)

@@ -12,7 +12,7 @@ from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import Access, open_reader
+from squigpipe.formats.opening import ReadAccess, open_reader
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
 from squigpipe.pipeline.steps import Job, run_job
@@ -214,7 +214,7 @@ class Run:
         shard = None if whole_input_report else self.shard
         file = self.open_file(stack, path, shard)
         choices = choices._replace(reference=self.reference, min_mapq=self.common.min_mapq)
-        access = Access(self.reference, shard, regions)
+        access = ReadAccess(self.reference, shard, regions)
         return open_reader(file, accepted, whole_input_report or self.report, choices, access)
 
     def readers(

@@ -43,7 +43,7 @@ cdef inline Text checked_begin(bytes data, Py_ssize_t start, Py_ssize_t stop) ex
     return first
 
 
-cdef inline bytes blank(Py_ssize_t size):
+cdef inline bytes new_bytes(Py_ssize_t size):
     """Return an uninitialised bytes object, which the caller must fill before sharing it."""
     return PyBytes_FromStringAndSize(NULL, size)
 

@@ -6,7 +6,7 @@ from .runs cimport DELETION, KIND_SHIFT, MATCH
 
 
 # How far a RowCursor has got through an alignment. There is one row for each position.
-cdef struct State:
+cdef struct RowCursorState:
     const uint32_t* at  # the next operation to read
     const uint32_t* end  # one past the last operation
     int64_t index  # the position of the current row
@@ -17,7 +17,7 @@ cdef struct State:
     bint skip_silent  # whether to leave out the rows without signal
 
 
-cdef inline int64_t advance(State* state) noexcept:
+cdef inline int64_t advance(RowCursorState* state) noexcept:
     """Move to the next row and return its dwell: 0 if it has no signal, -1 after the last row."""
     cdef uint32_t operation
     while True:
@@ -49,4 +49,4 @@ cdef inline int64_t advance(State* state) noexcept:
 @cython.final
 cdef class RowCursor:
     cdef bytes operations
-    cdef State state
+    cdef RowCursorState state

@@ -34,7 +34,7 @@ class RowCursor:
         at -1.
         """
 
-def rows_of_whole_reads(
+def format_whole_read_rows(
     alignments: Sequence[AlignmentFields], skip_silent: bool, size: int
 ) -> Iterator[bytearray]:
     """Yield the TSV rows of the alignments, about `size` bytes at a time.

@@ -8,9 +8,16 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from .alignment_fields cimport AlignmentFields
-from .buffers cimport MAX_COORDINATE, MAX_RECORD, Text, begin, blank, encode, likely
-from .digits cimport FOUR_DIGITS, NUMBER_ROOM, eight_digits, prepare_digits, put_number, scratch
-from .runs cimport words
+from .buffers cimport MAX_COORDINATE, MAX_RECORD, Text, begin, new_bytes, encode, likely
+from .digits cimport (
+    FOUR_DIGITS,
+    MAX_NUMBER_BYTES,
+    eight_digits,
+    prepare_digits,
+    put_number,
+    new_bytearray,
+)
+from .runs cimport as_uint32s
 
 prepare_digits()
 
@@ -37,7 +44,7 @@ cdef inline uint64_t same_width_range(uint64_t value, uint64_t* start, int* digi
     return stop
 
 cdef inline uint8_t* put_matches(
-    uint8_t* out, Text limit, State* state, Text padded_prefix, Py_ssize_t prefix_length
+    uint8_t* out, Text limit, RowCursorState* state, Text padded_prefix, Py_ssize_t prefix_length
 ) noexcept:
     """Write the rows of consecutive matches, until a gap comes or a number changes its width.
 
@@ -89,15 +96,15 @@ cdef inline uint8_t* put_matches(
 
 cdef inline Py_ssize_t max_overrun(Py_ssize_t prefix_length) noexcept:
     """Return how many spare bytes a buffer needs, since `put_rows` may write past its limit."""
-    return 2 * (prefix_length + PADDED_PREFIX_SIZE + 4 * NUMBER_ROOM)
+    return 2 * (prefix_length + PADDED_PREFIX_SIZE + 4 * MAX_NUMBER_BYTES)
 
 
-cdef uint8_t* put_rows(uint8_t* out, Text limit, State* cursor, bytes prefix) except NULL:
+cdef uint8_t* put_rows(uint8_t* out, Text limit, RowCursorState* cursor, bytes prefix) except NULL:
     """Write TSV rows until `limit` is reached or the rows run out, and return the text's end."""
     cdef Text name = begin(prefix)
     cdef Py_ssize_t length = len(prefix)
     cdef uint8_t[PADDED_PREFIX_SIZE] padded
-    cdef State state = cursor[0]
+    cdef RowCursorState state = cursor[0]
     cdef int64_t dwell
     memset(padded, 0, PADDED_PREFIX_SIZE)
     memcpy(padded, name, min(length, PADDED_PREFIX_SIZE))
@@ -123,7 +130,7 @@ cdef uint8_t* put_rows(uint8_t* out, Text limit, State* cursor, bytes prefix) ex
     return out
 
 
-def rows_of_whole_reads(list alignments not None, bint skip_silent, Py_ssize_t size):
+def format_whole_read_rows(list alignments not None, bint skip_silent, Py_ssize_t size):
     cdef AlignmentFields alignment
     cdef RowCursor cursor
     cdef bytes prefix
@@ -151,7 +158,7 @@ def rows_of_whole_reads(list alignments not None, bint skip_silent, Py_ssize_t s
         )
         while True:
             if text is None:
-                text = scratch(size + spare_bytes)
+                text = new_bytearray(size + spare_bytes)
                 filled = 0
                 first = <uint8_t*>PyByteArray_AS_STRING(text)
             filled = put_rows(first + filled, first + size, &cursor.state, prefix) - first
@@ -177,7 +184,7 @@ cdef class RowCursor:
         if max(first_index, sample, lead, tail) > MAX_COORDINATE:
             raise ValueError("a coordinate is too large")
         self.operations = operations
-        self.state.at = words(operations, &count)
+        self.state.at = as_uint32s(operations, &count)
         self.state.end = self.state.at + count
         self.state.index = first_index - step
         self.state.step = step
@@ -189,7 +196,7 @@ cdef class RowCursor:
     def text(self, bytes prefix, Py_ssize_t size):
         if not 0 < size <= MAX_RECORD:
             raise ValueError("size out of range")
-        cdef bytearray text = scratch(size + max_overrun(len(prefix)))
+        cdef bytearray text = new_bytearray(size + max_overrun(len(prefix)))
         cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
         cdef uint8_t* end = put_rows(first, first + size, &self.state, prefix)
         PyByteArray_Resize(text, end - first)
@@ -198,11 +205,11 @@ cdef class RowCursor:
     def arrays(self, Py_ssize_t rows):
         if not 0 < rows <= MAX_RECORD:
             raise ValueError("rows out of range")
-        cdef bytes storage = blank(24 * rows)
+        cdef bytes storage = new_bytes(24 * rows)
         cdef int64_t* indices = <int64_t*>begin(storage)
         cdef int64_t* starts = indices + rows
         cdef int64_t* ends = starts + rows
-        cdef State state = self.state
+        cdef RowCursorState state = self.state
         cdef Py_ssize_t count = 0
         cdef int64_t dwell
         while count < rows:

@@ -3,8 +3,8 @@ from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from .buffers cimport MAX_COORDINATE, Text, begin, blank, copy
-from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
+from .buffers cimport MAX_COORDINATE, Text, begin, new_bytes, copy
+from .digits cimport MAX_NUMBER_BYTES, prepare_digits, put_number, new_bytearray
 
 prepare_digits()
 
@@ -35,7 +35,7 @@ def differences(bytes sequence, bytes cigar, bytes reference):
     cdef int64_t i, length, number
     cdef uint32_t step
     cdef uint8_t read_base, reference_base, operator, is_mismatch
-    cdef bytes marks = blank(reference_size)
+    cdef bytes marks = new_bytes(reference_size)
     cdef uint8_t* out = <uint8_t*>begin(marks)
     memset(out, SAME, reference_size)
     for number in range(len(cigar) // 4):
@@ -71,7 +71,7 @@ def marked_positions(bytes marks, int64_t first, uint8_t bits=MISMATCH | DELETED
     cdef int64_t i
     cdef int64_t previous = -first
     # A distance d and its comma take at most 2 * d bytes. The first distance needs extra room.
-    cdef bytearray text = scratch(2 * len(marks) + 2 * NUMBER_ROOM)
+    cdef bytearray text = new_bytearray(2 * len(marks) + 2 * MAX_NUMBER_BYTES)
     cdef uint8_t* start = <uint8_t*>PyByteArray_AS_STRING(text)
     cdef uint8_t* out = start
     if not 0 <= first <= MAX_COORDINATE:

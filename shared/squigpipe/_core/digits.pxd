@@ -1,5 +1,5 @@
 # Fast formatting of numbers as text. Each put_ function writes at `out` and returns a pointer
-# past the text. It may overwrite up to NUMBER_ROOM bytes, even if the text is shorter.
+# past the text. It may overwrite up to MAX_NUMBER_BYTES bytes, even if the text is shorter.
 from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from libc.math cimport fabs, isinf, isnan
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
@@ -17,8 +17,9 @@ cdef extern from *:
     uint32_t FOUR_DIGITS "sq_four_digits"[10000]
 
 cdef enum:
-    NUMBER_ROOM = 32  # bytes that an output buffer must have free for each number
-    SHORT_LIMIT = 100000000  # numbers below this have up to 8 digits, which fit one 64-bit word
+    MAX_NUMBER_BYTES = 32  # bytes that an output buffer must have free for each number
+    # Numbers below this have up to 8 digits, which fit one 64-bit word.
+    EIGHT_DIGIT_LIMIT = 100000000
 
 
 cdef inline void prepare_digits() noexcept:
@@ -30,18 +31,18 @@ cdef inline void prepare_digits() noexcept:
         )
 
 
-cdef inline bytearray scratch(Py_ssize_t size):
+cdef inline bytearray new_bytearray(Py_ssize_t size):
     """Return an uninitialised output buffer, which the caller fills and then trims."""
     return PyByteArray_FromStringAndSize(NULL, size)
 
 
 cdef inline uint64_t eight_digits(uint32_t value) noexcept:
-    """Return a number under SHORT_LIMIT as eight ASCII digits in a word, padded with zeros."""
+    """Return a number under EIGHT_DIGIT_LIMIT as a word of eight ASCII digits, zero-padded."""
     return FOUR_DIGITS[value // 10000] | <uint64_t>FOUR_DIGITS[value % 10000] << 32
 
 
-cdef inline uint64_t short_text(uint32_t value, int* length) noexcept:
-    """Return the ASCII digits of a number under SHORT_LIMIT in a word, and set their `length`.
+cdef inline uint64_t digits_as_word(uint32_t value, int* length) noexcept:
+    """Return the ASCII digits of a number under EIGHT_DIGIT_LIMIT in a word, and set `length`.
 
     Leading zeros are shifted out, which avoids a branch on the number of digits.
     """
@@ -52,15 +53,15 @@ cdef inline uint64_t short_text(uint32_t value, int* length) noexcept:
 
 
 cdef inline uint8_t* put_up_to_8_digits(uint8_t* out, uint32_t value) noexcept:
-    """Write a number under SHORT_LIMIT."""
+    """Write a number under EIGHT_DIGIT_LIMIT."""
     cdef int length
-    cdef uint64_t text = short_text(value, &length)
+    cdef uint64_t text = digits_as_word(value, &length)
     memcpy(out, &text, 8)
     return out + length
 
 
 cdef inline uint8_t* put_8_digits(uint8_t* out, uint32_t value) noexcept:
-    """Write a number under SHORT_LIMIT as exactly eight digits, padded with zeros."""
+    """Write a number under EIGHT_DIGIT_LIMIT as exactly eight digits, padded with zeros."""
     cdef uint64_t text = eight_digits(value)
     memcpy(out, &text, 8)
     return out + 8
@@ -69,7 +70,7 @@ cdef inline uint8_t* put_8_digits(uint8_t* out, uint32_t value) noexcept:
 cdef inline uint8_t* put_over_8_digits(uint8_t* out, uint64_t value) noexcept:
     """Write a number of nine digits or more."""
     cdef uint64_t high = value // 100000000
-    if high < SHORT_LIMIT:
+    if high < EIGHT_DIGIT_LIMIT:
         out = put_up_to_8_digits(out, <uint32_t>high)
     else:
         out = put_up_to_8_digits(out, <uint32_t>(high // 100000000))
@@ -90,7 +91,7 @@ cdef inline uint8_t* put_number(uint8_t* out, uint64_t value) noexcept:
     """Write any unsigned integer in decimal."""
     if value < 10000:
         return put_up_to_4_digits(out, <uint32_t>value)
-    if likely(value < SHORT_LIMIT):
+    if likely(value < EIGHT_DIGIT_LIMIT):
         return put_up_to_8_digits(out, <uint32_t>value)
     return put_over_8_digits(out, value)
 
@@ -111,7 +112,7 @@ cdef inline uint8_t* put_decimal(uint8_t* out, double value, int decimals) noexc
             out[0] = c"-"
             memcpy(out + (value < 0), b"inf", 3)
             return out + 3 + (value < 0)
-        return out + snprintf(<char*>out, NUMBER_ROOM, "%.0e", value)
+        return out + snprintf(<char*>out, MAX_NUMBER_BYTES, "%.0e", value)
     for _ in range(decimals - 1):
         power *= 10
     out[0] = c"-"

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from .buffers cimport MAX_COORDINATE, MAX_RUN, begin
-from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
+from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, as_uint32s
 
 from squigpipe._core import kernel_errors
 
@@ -76,7 +76,7 @@ cdef int open_cursor(OperationCursor* source, bytes operations, int64_t lead) ex
     cdef Py_ssize_t count
     if not 0 <= lead <= MAX_COORDINATE:
         raise ValueError("lead out of range")
-    source.at = words(operations, &count)
+    source.at = as_uint32s(operations, &count)
     source.end = source.at + count
     source.silent = lead
     return 0
@@ -85,7 +85,7 @@ cdef int open_cursor(OperationCursor* source, bytes operations, int64_t lead) ex
 def project(bytes operations, int64_t lead_positions, bytes cigar, bint backwards):
     cdef OperationCursor source
     cdef Py_ssize_t count, i
-    cdef const uint32_t* cigar_words = words(cigar, &count)
+    cdef const uint32_t* cigar_words = as_uint32s(cigar, &count)
     cdef Runs runs = Runs.__new__(Runs)
     cdef uint32_t cigar_word, operator_bit
     open_cursor(&source, operations, lead_positions)
@@ -147,7 +147,7 @@ def from_intervals(bytes positions, bytes starts, bytes ends, int step):
 
 def count_dwells(bytes operations, bytearray histogram not None):
     cdef Py_ssize_t count, i
-    cdef const uint32_t* packed = words(operations, &count)
+    cdef const uint32_t* packed = as_uint32s(operations, &count)
     cdef uint64_t* bins = <uint64_t*><char*>histogram
     cdef int64_t last_bin = len(histogram) // 8 - 1
     cdef int64_t inserted = 0

@@ -14,7 +14,7 @@ def unpack(
     removed insertions as (samples before, length).
     """
 
-def capped_dwells(bounds: Int64s, cap: int) -> int:
+def sum_capped_dwells(bounds: Int64s, cap: int) -> int:
     """Return the sum of the dwells, counting each as at most `cap` samples."""
 
 def extend(bounds: Int64s, start: int, dwell: int, lowest: int, highest: int, out: Int64s) -> None:
@@ -23,7 +23,7 @@ def extend(bounds: Int64s, start: int, dwell: int, lowest: int, highest: int, ou
     Extrapolated boundaries are `dwell` samples apart, and stay between `lowest` and `highest`.
     """
 
-def keep_apart(bounds: Int64s, min_distance: int) -> None:
+def enforce_min_dwell(bounds: Int64s, min_distance: int) -> None:
     """Move the inner boundaries until all are at least `min_distance` samples apart."""
 
 def pack(bounds: Int64s, gaps: list[tuple[int, int, int]]) -> Runs:

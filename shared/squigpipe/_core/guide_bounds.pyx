@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from .buffers cimport MAX_COORDINATE, MAX_RUN
-from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
+from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, as_uint32s
 
 
 def unpack(
@@ -13,7 +13,7 @@ def unpack(
     cdef Py_ssize_t count, i
     cdef Py_ssize_t filled = 0
     cdef Py_ssize_t room = bounds.shape[0] - 1
-    cdef const uint32_t* items = words(operations, &count)
+    cdef const uint32_t* items = as_uint32s(operations, &count)
     cdef int64_t sample = first
     cdef int64_t start = first  # the first sample of the next position
     cdef int64_t size, _
@@ -49,7 +49,7 @@ def unpack(
     return filled, deletions, insertions
 
 
-def capped_dwells(const int64_t[::1] bounds not None, uint32_t cap):
+def sum_capped_dwells(const int64_t[::1] bounds not None, uint32_t cap):
     cdef uint64_t total = 0
     cdef Py_ssize_t j
     for j in range(1, bounds.shape[0]):
@@ -77,7 +77,7 @@ def extend(
             out[j] = bounds[number]
 
 
-def keep_apart(int64_t[::1] bounds not None, int64_t min_distance):
+def enforce_min_dwell(int64_t[::1] bounds not None, int64_t min_distance):
     cdef Py_ssize_t j
     cdef Py_ssize_t last = bounds.shape[0] - 1
     cdef int64_t edge

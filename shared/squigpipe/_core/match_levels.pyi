@@ -55,7 +55,7 @@ def correlate(means: Int16s, levels: Int16s, shift: float, scale: float, toleran
     Pairs with an unknown mean or level are left out.
     """
 
-def are_most_beyond(
+def median_error_exceeds(
     means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float
 ) -> bool:
     """True if at least half of the scaled means are over `tolerance` from their known levels."""

@@ -345,7 +345,7 @@ def correlate(
     return correlation(&known)
 
 
-def are_most_beyond(
+def median_error_exceeds(
     const int16_t[:] means not None, const int16_t[:] levels not None, double shift, double scale,
     double tolerance,
 ):

@@ -1,9 +1,9 @@
 from squigpipe._core.arrays import Floats, Int16s, Int64s
 
-def of_values(values: Int16s | Floats) -> tuple[float, float]:
+def median_and_mad_of_values(values: Int16s | Floats) -> tuple[float, float]:
     """Return the median and the median absolute deviation (MAD)."""
 
-def of_rows(
+def median_and_mad_of_rows(
     signal: Int16s,
     starts: Int64s,
     ends: Int64s,

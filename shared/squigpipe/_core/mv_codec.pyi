@@ -18,7 +18,7 @@ def join_overflow(moves: bytes) -> bytes:
 def split_overflow(values: bytes) -> bytes:
     """Convert one int64 per block to int8 moves, spreading a large move over several elements."""
 
-def walk_moves(moves: bytes, stride: int) -> tuple[Runs, int, int]:
+def moves_to_runs(moves: bytes, stride: int) -> tuple[Runs, int, int]:
     """Convert a move table to runs, leaving out the last base, whose end the table lacks.
 
     Return the runs, the number of blocks, and the block where the last base starts (-1 if there are

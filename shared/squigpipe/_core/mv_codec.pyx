@@ -9,11 +9,11 @@ from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, u
 from libc.string cimport memcpy, memset
 
 from .buffers cimport (
-    EACH_BYTE, MAX_RECORD, MAX_RUN, Text, begin, blank, checked_begin, copy, excerpt, find,
+    EACH_BYTE, MAX_RECORD, MAX_RUN, Text, begin, new_bytes, checked_begin, copy, excerpt, find,
     gather_bits, likely, load32, load64, lowest_bit, read_signed,
 )
-from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
-from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, words
+from .digits cimport MAX_NUMBER_BYTES, prepare_digits, put_number, new_bytearray
+from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, as_uint32s
 
 from squigpipe._core import kernel_errors
 
@@ -57,7 +57,7 @@ def parse_move_text(bytes data, Py_ssize_t start, Py_ssize_t stop, int subtype):
     cdef int64_t stride = 0
     cdef int64_t element
     cdef uint64_t word
-    cdef bytearray moves = scratch((stop - start) // 2)
+    cdef bytearray moves = new_bytearray((stop - start) // 2)
     cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(moves)
     cdef uint8_t* out = first
     cdef bytearray expanded = None  # takes over from `moves` once an element does not fit int8
@@ -130,7 +130,7 @@ def format_move_text(bytes moves):
     cdef Py_ssize_t long_elements = 0
     for i in range(count):
         long_elements += <uint8_t>elements[i] > 9
-    cdef bytearray text = scratch(2 * count + 3 * long_elements + NUMBER_ROOM)
+    cdef bytearray text = new_bytearray(2 * count + 3 * long_elements + MAX_NUMBER_BYTES)
     cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
     cdef uint8_t* out = first
     for i in range(count):
@@ -149,7 +149,7 @@ def join_overflow(bytes moves):
     cdef Py_ssize_t i
     cdef Py_ssize_t count = len(moves)
     cdef Py_ssize_t size = 0
-    cdef bytes values = blank(8 * count)
+    cdef bytes values = new_bytes(8 * count)
     cdef int64_t* out = <int64_t*>begin(values)
     cdef int64_t move = 0
     if count and move_continues(elements[count - 1]):
@@ -253,7 +253,7 @@ cdef int64_t add_moves_to_runs(
     return block
 
 
-def walk_moves(bytes moves, int64_t stride):
+def moves_to_runs(bytes moves, int64_t stride):
     cdef Text at = begin(moves)
     cdef Runs runs = Runs.__new__(Runs)
     cdef int64_t last_block
@@ -263,7 +263,7 @@ def walk_moves(bytes moves, int64_t stride):
 
 def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):
     cdef Py_ssize_t count, i
-    cdef const uint32_t* items = words(operations, &count)
+    cdef const uint32_t* items = as_uint32s(operations, &count)
     cdef int64_t skipped_bases = lead_positions  # bases without signal; the next move adds them
     cdef int64_t samples = 0
     cdef int64_t positions = lead_positions + count
@@ -277,7 +277,7 @@ def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):
     cdef int64_t max_size = samples // stride + positions // 127 + 1
     if max_size > MAX_RECORD:
         raise kernel_errors.record_limit()
-    cdef bytearray moves = scratch(max_size)
+    cdef bytearray moves = new_bytearray(max_size)
     cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(moves)
     cdef uint8_t* out = first
     memset(first, 0, max_size)
@@ -308,7 +308,7 @@ def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):
 
 def common_divisor(bytes operations):
     cdef Py_ssize_t count, i
-    cdef const uint32_t* items = words(operations, &count)
+    cdef const uint32_t* items = as_uint32s(operations, &count)
     cdef uint32_t divisor = 0
     cdef uint32_t other
     cdef uint64_t inverse = 0
@@ -330,7 +330,7 @@ def pack_moves(bytes moves):
     cdef Text at = begin(moves)
     cdef Py_ssize_t i
     cdef Py_ssize_t groups = len(moves) // 64
-    cdef bytes bits = blank(8 * groups)
+    cdef bytes bits = new_bytes(8 * groups)
     cdef uint64_t* out = <uint64_t*>begin(bits)
     for i in range(groups):
         if not gather_moves(at + 64 * i, out + i):
@@ -342,7 +342,7 @@ def unpack_moves(bytes bits, bytes rest):
     cdef Text at = begin(bits)
     cdef Py_ssize_t i
     cdef Py_ssize_t count = len(bits)
-    cdef bytes moves = blank(8 * count + len(rest))
+    cdef bytes moves = new_bytes(8 * count + len(rest))
     cdef uint64_t* out = <uint64_t*>begin(moves)
     for i in range(count):
         # Spread the eight bits of one byte over eight bytes of 0 or 1.

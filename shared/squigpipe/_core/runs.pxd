@@ -43,7 +43,7 @@ cdef inline int add_dwell(Runs runs, int64_t dwell) except -1:
     return 0
 
 
-cdef inline const uint32_t* words(bytes packed, Py_ssize_t* count) except NULL:
+cdef inline const uint32_t* as_uint32s(bytes packed, Py_ssize_t* count) except NULL:
     """Return packed operations or a packed CIGAR as 32-bit words, and set their `count`.
 
     The cast is safe because the data of a bytes object is always aligned.

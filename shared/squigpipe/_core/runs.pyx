@@ -111,7 +111,7 @@ def _unpickled(tuple lead not None, bytes operations, tuple tail not None):
     """Rebuild a pickled Runs. `lead` and `tail` are each a pair of positions and samples."""
     cdef Runs runs = Runs.__new__(Runs)
     cdef Py_ssize_t count, i
-    cdef const uint32_t* items = words(operations, &count)
+    cdef const uint32_t* items = as_uint32s(operations, &count)
     runs.lead_positions, runs.lead_samples = lead
     runs.reserve(count)
     for i in range(count):

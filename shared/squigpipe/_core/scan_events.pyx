@@ -4,7 +4,7 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from .buffers cimport MAX_SPAN, Text, begin, blank, copy
+from .buffers cimport MAX_SPAN, Text, begin, new_bytes, copy
 from .runs cimport Runs, add_dwell
 from .scan_rows cimport RowScanner
 
@@ -211,7 +211,7 @@ cdef class EventRows(RowScanner):
     def kmers(self, Py_ssize_t first, Py_ssize_t stop):
         if not 0 <= first <= stop <= self.size:
             raise ValueError("no such events")
-        cdef bytes pairs = blank(16 * (stop - first))
+        cdef bytes pairs = new_bytes(16 * (stop - first))
         cdef int64_t* out = <int64_t*>begin(pairs)
         cdef Py_ssize_t i
         for i in range(stop - first):

@@ -1,6 +1,6 @@
 from squigpipe._core.arrays import Floats
 
-def scan_levels(
+def scan_model_lines(
     data: bytes,
     start: int,
     stop: int,

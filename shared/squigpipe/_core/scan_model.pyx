@@ -54,7 +54,7 @@ cdef inline int64_t kmer_index(Text at, Text stop, int alphabet_size) noexcept:
 
 @cython.boundscheck(False)
 @cython.wraparound(False)
-def scan_levels(
+def scan_model_lines(
     bytes data, Py_ssize_t start, Py_ssize_t stop, int kmer, int base, tuple columns not None,
     double[::1] means not None, double[::1] deviations not None,
 ):

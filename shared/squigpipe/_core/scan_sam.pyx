@@ -5,7 +5,17 @@ from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcmp, memcpy
 
 from .buffers cimport (
-    MAX_RECORD, Text, begin, blank, checked_begin, copy, decode, excerpt, find, load32, read_digits,
+    MAX_RECORD,
+    Text,
+    begin,
+    new_bytes,
+    checked_begin,
+    copy,
+    decode,
+    excerpt,
+    find,
+    load32,
+    read_digits,
     read_signed,
 )
 
@@ -88,7 +98,7 @@ cdef bytes parse_cigar(Text at, Text end):
     """Return the text of a CIGAR, packed as in BAM."""
     cdef Text operators = <Text>b"MIDNSHP=X"
     cdef Text after, kind
-    cdef bytes packed = blank(4 * ((end - at) // 2))
+    cdef bytes packed = new_bytes(4 * ((end - at) // 2))
     cdef uint32_t* out = <uint32_t*>begin(packed)
     cdef Py_ssize_t count = 0
     cdef int64_t length
@@ -107,7 +117,7 @@ cdef bytes parse_cigar(Text at, Text end):
 
 cdef bytes parse_cigar_tag(Text at, Text end):
     """Return the comma-separated numbers of a SAM CG tag as a packed CIGAR."""
-    cdef bytes packed = blank(4 * ((end - at) // 2))
+    cdef bytes packed = new_bytes(4 * ((end - at) // 2))
     cdef uint32_t* out = <uint32_t*>begin(packed)
     cdef Py_ssize_t count = 0
     cdef int64_t operation
@@ -339,7 +349,7 @@ def unpack_bases(bytes packed, Py_ssize_t count):
     cdef Text base_codes = <Text>b"=ACMGRSVTWYHKDBN"
     if not 0 <= count <= 2 * len(packed):
         raise ValueError("more bases than are packed")
-    cdef bytes text = blank(count)
+    cdef bytes text = new_bytes(count)
     cdef uint8_t* out = <uint8_t*>begin(text)
     cdef Py_ssize_t i
     for i in range(count // 2):

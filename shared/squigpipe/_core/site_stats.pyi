@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from squigpipe._core.arrays import Float32s, Floats, Int64s
 
-def deposit(
+def add_read_to_sites(
     items: bytes,
     first: int,
     key: int,
@@ -27,7 +27,9 @@ def deposit(
     A site is skipped if its previous read had the same `key`. Return the number of sites skipped.
     """
 
-def number_contexts(positions: Int64s, longest_gap: int, reach: int, out: Float32s) -> None:
+def label_ends_and_junctions(
+    positions: Int64s, longest_gap: int, reach: int, out: Float32s
+) -> None:
     """Label each of a read's positions by the read end or splice junction near it.
 
     The positions must ascend. A gap of more than `longest_gap` positions is an intron. The label is
@@ -62,7 +64,7 @@ def sum_by_group(
     high, and then the centre is subtracted.
     """
 
-def with_neighbours(
+def fill_feature_vectors(
     table: Float32s,
     numbers: NDArray[np.int32],
     depths: Int64s,
@@ -77,14 +79,14 @@ def with_neighbours(
     Read numbers must ascend along each row.
     """
 
-def describe(rows: Float32s, depths: Int64s, out: Floats) -> None:
+def row_statistics(rows: Float32s, depths: Int64s, out: Floats) -> None:
     """Write the median of each sorted row to `out[0]`; NaN for an empty row.
 
     If `out` has three rows, `out[1]` gets the population standard deviation, and `out[2]` the sum
     of absolute distances from the median.
     """
 
-def compare(
+def ks_test(
     rows: Float32s,
     depths: Int64s,
     other_rows: Float32s,

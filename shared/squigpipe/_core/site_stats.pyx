@@ -10,12 +10,13 @@ from .buffers cimport MAX_COORDINATE
 cdef enum:
     MAX_DEPTH = 1 << 30
     FEATURES = 3  # values of a read at one site: level, log dwell and log standard deviation
-    # These two limits keep the labels of `number_contexts` below 2 ** 24, so a float32 is exact.
+    # These two limits keep the labels of `label_ends_and_junctions` below 2 ** 24, so a float32 is
+    # exact.
     MAX_REACH = 8
     GAP_MODULUS = 1000000
 
 
-def deposit(
+def add_read_to_sites(
     const unsigned char[::1] items not None,
     uint16_t first,
     int64_t key,
@@ -58,7 +59,7 @@ def deposit(
     return repeats
 
 
-def number_contexts(
+def label_ends_and_junctions(
     const int64_t[:] positions not None, int longest_gap, int reach, float[::1] out not None
 ):
     cdef Py_ssize_t count = positions.shape[0]
@@ -175,7 +176,7 @@ def sum_by_group(
             sums[FEATURES + 2] += values[FEATURES] > 0
 
 
-def with_neighbours(
+def fill_feature_vectors(
     const float[:, :, ::1] table not None,
     const int32_t[:, ::1] numbers not None,
     const int64_t[::1] depths not None,
@@ -218,7 +219,7 @@ cdef int check_depths(const float[:, ::1] rows, const int64_t[::1] depths) excep
     return 0
 
 
-def describe(
+def row_statistics(
     const float[:, ::1] rows not None,
     const int64_t[::1] depths not None,
     double[:, ::1] out not None,
@@ -275,7 +276,7 @@ cdef int64_t ks_distance(const float* a, int64_t n, const float* b, int64_t m) n
     return widest
 
 
-cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexcept nogil:
+cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* new_bytearray) noexcept nogil:
     """Return the exact p-value of a Kolmogorov-Smirnov distance of gap / (n * m).
 
     Each ordering of the n and m values is a lattice path from (0, 0) to (n, m). Let share(i, j) be
@@ -286,13 +287,13 @@ cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexc
 
     Only the band where |i * m - j * n| < gap is computed, one diagonal i + j = step at a time.
     """
-    cdef double* old = scratch + 1
-    cdef double* new = scratch + n + 4
+    cdef double* old = new_bytearray + 1
+    cdef double* new = new_bytearray + n + 4
     cdef double inverse_step
     cdef int64_t step
     cdef int64_t low = 0, high = 0
     cdef int i
-    scratch[0] = 1
+    new_bytearray[0] = 1
     old[0] = 0
     old[1] = 1
     for step in range(1, n + m + 1):
@@ -308,7 +309,7 @@ cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexc
     return min(old[n], 1.0)
 
 
-def compare(
+def ks_test(
     const float[:, ::1] rows not None,
     const int64_t[::1] depths not None,
     const float[:, ::1] other_rows not None,
@@ -318,13 +319,13 @@ def compare(
 ):
     cdef Py_ssize_t site
     cdef int64_t n, m, gap
-    cdef double* scratch
+    cdef double* new_bytearray
     check_depths(rows, depths)
     check_depths(other_rows, other_depths)
     if not depths.shape[0] == other_depths.shape[0] == distances.shape[0] == p_values.shape[0]:
         raise ValueError("there must be a result for each pair of rows")
-    scratch = <double*>PyMem_Malloc((2 * rows.shape[1] + 6) * sizeof(double))
-    if scratch == NULL:
+    new_bytearray = <double*>PyMem_Malloc((2 * rows.shape[1] + 6) * sizeof(double))
+    if new_bytearray == NULL:
         raise MemoryError()
     with nogil:
         for site in range(depths.shape[0]):
@@ -333,5 +334,5 @@ def compare(
             if n and m:
                 gap = ks_distance(&rows[site, 0], n, &other_rows[site, 0], m)
                 distances[site] = <double>gap / (n * m)
-                p_values[site] = ks_p_value(n, m, gap, scratch) if gap else 1
-    PyMem_Free(scratch)
+                p_values[site] = ks_p_value(n, m, gap, new_bytearray) if gap else 1
+    PyMem_Free(new_bytearray)

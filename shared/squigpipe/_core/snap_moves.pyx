@@ -7,7 +7,7 @@ own signal.
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
-from .buffers cimport MAX_COORDINATE, MAX_RECORD, begin, blank
+from .buffers cimport MAX_COORDINATE, MAX_RECORD, begin, new_bytes
 
 from squigpipe._core import kernel_errors
 
@@ -101,7 +101,7 @@ def snap_moves(bytes wanted, int64_t stride, int64_t length):
         raise kernel_errors.snap_no_room(bases, stride, length)
 
     # From the last base to the first, find the latest allowed block and the nearest block.
-    cdef bytes storage = blank(16 * (bases + 1))
+    cdef bytes storage = new_bytes(16 * (bases + 1))
     cdef int64_t* max_blocks = <int64_t*>begin(storage)
     cdef int64_t* blocks = max_blocks + bases + 1
     max_blocks[bases] = latest_block(&grid, bases)
@@ -121,7 +121,7 @@ def snap_moves(bytes wanted, int64_t stride, int64_t length):
 
     if blocks[bases] - blocks[0] > MAX_RECORD:
         raise kernel_errors.record_limit()
-    cdef bytes moves = blank(blocks[bases] - blocks[0])
+    cdef bytes moves = new_bytes(blocks[bases] - blocks[0])
     cdef uint8_t* out = <uint8_t*>begin(moves)
     memset(out, 0, len(moves))
     for base in range(bases):

@@ -8,8 +8,8 @@ from .buffers cimport (
     EACH_BYTE, MAX_RUN, Text, checked_begin, excerpt, gather_bits, is_digit, likely, load32, load64,
     lowest_bit, mark_equal_bytes, read_digits,
 )
-from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
-from .runs cimport DELETION, INSERTION, KIND_SHIFT, MATCH, Runs, add_dwell, words
+from .digits cimport MAX_NUMBER_BYTES, prepare_digits, put_number, new_bytearray
+from .runs cimport DELETION, INSERTION, KIND_SHIFT, MATCH, Runs, add_dwell, as_uint32s
 
 from squigpipe._core import kernel_errors
 
@@ -31,7 +31,7 @@ cdef uint8_t DWELL_TEXT_LENGTH[1000]
 
 cdef void prepare_dwell_text() noexcept:
     """Fill the tables DWELL_TEXT and DWELL_TEXT_LENGTH."""
-    cdef uint8_t[NUMBER_ROOM] text
+    cdef uint8_t[MAX_NUMBER_BYTES] text
     cdef uint8_t* end
     cdef int dwell
     prepare_digits()
@@ -153,16 +153,16 @@ cdef Py_ssize_t max_ss_length(bytes operations) except -1:
     """Return the number of bytes that `put_ss` may need for these operations."""
     cdef Py_ssize_t count, i
     cdef Py_ssize_t long_operations = 0
-    cdef const uint32_t* items = words(operations, &count)
+    cdef const uint32_t* items = as_uint32s(operations, &count)
     for i in range(count):
         long_operations += items[i] >= 1000
-    return 4 * count + 7 * long_operations + NUMBER_ROOM
+    return 4 * count + 7 * long_operations + MAX_NUMBER_BYTES
 
 
 cdef uint8_t* put_ss(uint8_t* out, bytes operations) except NULL:
     """Write packed operations as an ss string, and return a pointer past the text."""
     cdef Py_ssize_t count, i
-    cdef const uint32_t* items = words(operations, &count)
+    cdef const uint32_t* items = as_uint32s(operations, &count)
     cdef uint32_t operation, kind
     for i in range(count):
         operation = items[i]
@@ -180,7 +180,7 @@ cdef uint8_t* put_ss(uint8_t* out, bytes operations) except NULL:
 
 
 def format_ss(bytes operations):
-    cdef bytearray text = scratch(max_ss_length(operations))
+    cdef bytearray text = new_bytearray(max_ss_length(operations))
     cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
     cdef uint8_t* end = put_ss(first, operations)
     return PyUnicode_DecodeASCII(<const char*>first, end - first, NULL)

@@ -16,8 +16,10 @@ def format_rows(rows: int, columns: list[tuple[int, Any, int, Any]]) -> bytearra
     Each column is (kind, values, number of decimals or string width, list bounds or b"").
     """
 
-def pick_words(sequence: bytes, starts: NDArray[np.int64], length: int) -> bytearray:
+def gather_substrings(sequence: bytes, starts: NDArray[np.int64], length: int) -> bytearray:
     """Return the substrings of `length` bases at each of `starts`, concatenated."""
 
-def fill_blanks(text: bytes | bytearray | memoryview, blank: int, filling: bytes) -> bytearray:
+def replace_placeholder(
+    text: bytes | bytearray | memoryview, blank: int, filling: bytes
+) -> bytearray:
     """Return the text with every byte `blank` replaced by `filling`."""

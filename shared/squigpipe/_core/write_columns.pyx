@@ -1,7 +1,9 @@
 """Formats columns of numbers and strings as tab-separated rows."""
 cimport cython
 from cpython.buffer cimport (
-    PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer,
+    PyBUF_C_CONTIGUOUS,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
 )
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.stdint cimport int64_t, uint8_t
@@ -9,7 +11,13 @@ from libc.string cimport memcpy
 
 from .buffers cimport MAX_RECORD, Text, begin, find, likely
 from .digits cimport (
-    NUMBER_ROOM, prepare_digits, put_decimal, put_hundredths, put_number, put_thousandths, scratch,
+    MAX_NUMBER_BYTES,
+    prepare_digits,
+    put_decimal,
+    put_hundredths,
+    put_number,
+    put_thousandths,
+    new_bytearray,
 )
 
 prepare_digits()
@@ -146,7 +154,7 @@ cdef uint8_t* put_rows(uint8_t* out, const Column* columns, int count, Py_ssize_
 def format_rows(Py_ssize_t rows, list columns not None):
     cdef Column[MAX_COLUMNS] table
     cdef int count = 0, i
-    cdef Py_ssize_t room = NUMBER_ROOM
+    cdef Py_ssize_t room = MAX_NUMBER_BYTES
     cdef bytearray text
     cdef uint8_t* first
     if not 0 < len(columns) <= MAX_COLUMNS or not 0 <= rows <= MAX_RECORD:
@@ -164,7 +172,7 @@ def format_rows(Py_ssize_t rows, list columns not None):
                 raise
             count += 1
             room += max_text_size(&table[count - 1], rows)
-        text = scratch(room)
+        text = new_bytearray(room)
         first = <uint8_t*>PyByteArray_AS_STRING(text)
         PyByteArray_Resize(text, put_rows(first, table, count, rows) - first)
         return text
@@ -176,13 +184,13 @@ def format_rows(Py_ssize_t rows, list columns not None):
 
 @cython.boundscheck(False)
 @cython.wraparound(False)
-def pick_words(bytes sequence, const int64_t[:] starts not None, Py_ssize_t length):
+def gather_substrings(bytes sequence, const int64_t[:] starts not None, Py_ssize_t length):
     cdef Text first = begin(sequence)
     cdef Py_ssize_t i
     cdef Py_ssize_t last = len(sequence) - length
     if not 0 < length <= MAX_RECORD or starts.shape[0] > MAX_RECORD:
         raise ValueError("too many words, or their length is out of range")
-    cdef bytearray words = scratch(starts.shape[0] * length)
+    cdef bytearray words = new_bytearray(starts.shape[0] * length)
     cdef uint8_t* out = <uint8_t*>PyByteArray_AS_STRING(words)
     for i in range(starts.shape[0]):
         if not 0 <= starts[i] <= last:
@@ -191,26 +199,26 @@ def pick_words(bytes sequence, const int64_t[:] starts not None, Py_ssize_t leng
     return words
 
 
-def fill_blanks(const uint8_t[::1] text not None, uint8_t blank, bytes filling not None):
-    cdef uint8_t[NUMBER_ROOM] padded
+def replace_placeholder(const uint8_t[::1] text not None, uint8_t blank, bytes filling not None):
+    cdef uint8_t[MAX_NUMBER_BYTES] padded
     cdef Py_ssize_t length = len(filling)
     cdef Py_ssize_t size = text.shape[0]
     cdef Py_ssize_t room = size + size // 8
     cdef Py_ssize_t done = 0
-    if not 0 < length <= NUMBER_ROOM or size > MAX_RECORD * 8:
+    if not 0 < length <= MAX_NUMBER_BYTES or size > MAX_RECORD * 8:
         raise ValueError("the text or the filling is too long")
     if size == 0:
         return bytearray()
     memcpy(padded, <const char*>filling, length)
-    cdef bytearray filled = scratch(room)
+    cdef bytearray filled = new_bytearray(room)
     cdef uint8_t* out = <uint8_t*>PyByteArray_AS_STRING(filled)
     cdef Text at = &text[0]
     cdef Text end = at + size
     cdef Text stop
     while at < end:
         stop = find(at, end, blank)
-        if room - done < stop - at + NUMBER_ROOM:
-            room = 2 * room + NUMBER_ROOM
+        if room - done < stop - at + MAX_NUMBER_BYTES:
+            room = 2 * room + MAX_NUMBER_BYTES
             PyByteArray_Resize(filled, room)
             out = <uint8_t*>PyByteArray_AS_STRING(filled)
         memcpy(out + done, at, stop - at)

@@ -6,9 +6,15 @@ from libc.string cimport memcpy, memset
 
 from .buffers cimport MAX_RECORD, MAX_RUN, Text, begin, likely
 from .digits cimport (
-    NUMBER_ROOM, SHORT_LIMIT, prepare_digits, put_number, put_thousandths, scratch, short_text,
+    MAX_NUMBER_BYTES,
+    EIGHT_DIGIT_LIMIT,
+    prepare_digits,
+    put_number,
+    put_thousandths,
+    new_bytearray,
+    digits_as_word,
 )
-from .cursor cimport RowCursor, State, advance
+from .cursor cimport RowCursor, RowCursorState, advance
 from .means cimport Signal, make_signal, measure_rows
 
 prepare_digits()
@@ -55,7 +61,7 @@ cdef class LevelRows:
 
     cdef Py_ssize_t next_batch(self, Batch* batch) except -1:
         """Measure up to `BATCH` more rows into `batch`, and return their number."""
-        cdef State state = self.cursor.state
+        cdef RowCursorState state = self.cursor.state
         cdef Py_ssize_t rows = 0
         cdef int64_t dwell
         while rows < BATCH:
@@ -90,7 +96,9 @@ cdef class LevelRows:
         cdef Batch batch
         if not 0 < size <= MAX_RECORD or length > MAX_RECORD:
             raise ValueError("size out of range")
-        cdef bytearray text = scratch(size + BATCH * (length + SHORT_PREFIX + 7 * NUMBER_ROOM))
+        cdef bytearray text = new_bytearray(
+            size + BATCH * (length + SHORT_PREFIX + 7 * MAX_NUMBER_BYTES)
+        )
         cdef uint8_t* first = <uint8_t*>PyByteArray_AS_STRING(text)
         cdef uint8_t* out = first
         memset(padded, 0, SHORT_PREFIX)
@@ -151,9 +159,9 @@ cdef inline uint8_t* put_rows_fast(
     cdef int64_t sample = batch.starts[row], end
     cdef int digits
     cdef double mean, sd
-    if not 0 <= sample < SHORT_LIMIT - 1000 * BATCH:
+    if not 0 <= sample < EIGHT_DIGIT_LIMIT - 1000 * BATCH:
         return out
-    cdef uint64_t text = short_text(<uint32_t>sample, &digits)
+    cdef uint64_t text = digits_as_word(<uint32_t>sample, &digits)
     while row < rows:
         end = batch.ends[row]
         mean = batch.means[row]
@@ -166,7 +174,7 @@ cdef inline uint8_t* put_rows_fast(
         out = tab(put_number(out + length, batch.indices[row]))
         memcpy(out, &text, 8)
         out = tab(out + digits)
-        text = short_text(<uint32_t>end, &digits)
+        text = digits_as_word(<uint32_t>end, &digits)
         memcpy(out, &text, 8)
         out = put_tab_and_number(out + digits, <uint32_t>(end - sample))
         out = put_level(out, <uint32_t>(mean * 1000 + 0.5))

@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from .alignment_fields cimport AlignmentFields
 from .buffers cimport begin, encode
-from .digits cimport NUMBER_ROOM, prepare_digits, put_number, scratch
+from .digits cimport MAX_NUMBER_BYTES, prepare_digits, put_number, new_bytearray
 from .ss_codec cimport put_ss, max_ss_length
 
 prepare_digits()
@@ -62,8 +62,8 @@ def format_paf(
     cdef bytes strand = encode(alignment.strand)
     cdef bytes target = encode(alignment.target)
     cdef bytes tag_text = encode("\t".join(tags)) if tags else b""
-    cdef bytearray text = scratch(
-        len(name) + len(strand) + len(target) + len(tag_text) + 10 * NUMBER_ROOM
+    cdef bytearray text = new_bytearray(
+        len(name) + len(strand) + len(target) + len(tag_text) + 10 * MAX_NUMBER_BYTES
         + max_ss_length(alignment.operations)
     )
     cdef uint8_t* start = <uint8_t*>PyByteArray_AS_STRING(text)
@@ -85,8 +85,8 @@ def format_fast_paf(list alignments not None):
             raise ValueError("the fast path takes only alignments in read space")
         # The read name is written twice, and each character takes up to 4 bytes in UTF-8.
         max_size += 8 * len(alignment.read_id)
-        max_size += 11 * NUMBER_ROOM + max_ss_length(alignment.operations)
-    cdef bytearray text = scratch(max_size)
+        max_size += 11 * MAX_NUMBER_BYTES + max_ss_length(alignment.operations)
+    cdef bytearray text = new_bytearray(max_size)
     cdef uint8_t* start = <uint8_t*>PyByteArray_AS_STRING(text)
     cdef uint8_t* out = start
     for alignment in alignments:

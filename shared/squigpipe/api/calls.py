@@ -5,13 +5,13 @@ import os
 from squigpipe.api.arguments import Alignments, Path, Paths, as_paths, feed_of, reads_of
 from squigpipe.api.cropping import CurrentRegions
 from squigpipe.api.refining import as_model
-from squigpipe.api.signals import Signals, sources_of
+from squigpipe.api.reporting import emit_report
+from squigpipe.api.signals import Signals, signal_and_sequence_sources
 from squigpipe.api.tables import Table, joined_rows
-from squigpipe.api.telling import emit_report
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
 from squigpipe.calls.calling import CALL_COLUMNS, ModificationCaller
-from squigpipe.calls.marking import Marker
+from squigpipe.calls.marking import TargetMarker
 from squigpipe.calls.training import train
 from squigpipe.formats.auxiliary.bed import read_sites
 from squigpipe.formats.auxiliary.modification_file import modification_text, read_modification
@@ -68,9 +68,9 @@ def train_modification(
         raise UsageError('give either motif, such as "CG:0", or bed with known sites')
     report = Report()
     targets = Motif.parse(str(motif)) if bed is None else read_sites(as_paths(bed), report)
-    marker = Marker(as_model(model), targets)
+    marker = TargetMarker(as_model(model), targets)
     code = "" if code is None else checked_code(str(code))
-    sources = sources_of(signals)
+    sources = signal_and_sequence_sources(signals)
     current = CurrentRegions()
     unmodified = _feed_with_reference(control, sources, report, current)
     treated = _feed_with_reference(alignments, sources, report, current)
@@ -121,7 +121,7 @@ def call_table(
         if isinstance(modification, Modification)
         else read_modification(os.fspath(modification), report)
     )
-    sources = sources_of(signals)
+    sources = signal_and_sequence_sources(signals)
     current = CurrentRegions()
     feed = _feed_with_reference(alignments, sources, report, current)
     parsed_motif = None if motif is None else Motif.parse(motif)

@@ -21,7 +21,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.report import Report
-from squigpipe.transforms.crop import parts_inside
+from squigpipe.transforms.crop import crop_to_each_region
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.regions import Regions
 
@@ -54,7 +54,7 @@ class Cropping:
     def parts_of(self, read: WholeRead) -> list[SignalAlignment]:
         """Return a read's cropped parts. If there are none, keep the read and raise Skipped."""
         try:
-            parts = parts_inside(read.alignment, read.regions)
+            parts = crop_to_each_region(read.alignment, read.regions)
         except Skipped:
             self.hidden.append((self.part_count, read))
             raise

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from squigpipe.api.arguments import Path, SourceRecord, iter_alignments
 from squigpipe.api.cropping import Cropping, WholeRead
-from squigpipe.api.telling import emit_report
+from squigpipe.api.reporting import emit_report
 from squigpipe.base import codes
 from squigpipe.base.errors import (
     Location,
@@ -22,10 +22,10 @@ from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import Access, open_reader
+from squigpipe.formats.opening import ReadAccess, open_reader
 from squigpipe.formats.paf import paf_line, parse_paf
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.registry import ANY_FORMAT
+from squigpipe.formats.registry import ALIGNMENT_FORMATS
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.bare import write_bare_records
 from squigpipe.formats.sam.reader import SamReader
@@ -39,7 +39,7 @@ from squigpipe.transforms.spaces import decode_in_space, select_on_reference
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Regions, parse_region
-from squigpipe.values.split_reads import signal_origin
+from squigpipe.values.split_reads import start_in_parent
 
 
 def read(
@@ -115,12 +115,12 @@ def read(
             file = InputFile.open(stack, os.fspath(path))
             fasta = Reference(stack, os.fspath(reference)) if reference else None
             family = "mv" if space == "read" else use
-            also = fields.other_records(supplementary, secondary)
+            also = fields.non_primary_flags(supplementary, secondary)
             choices = ReadChoices(
-                use=family, rna=rna, reference=fasta, min_mapq=min_mapq, also=also
+                use=family, rna=rna, reference=fasta, min_mapq=min_mapq, extra_flags=also
             )
-            access = Access(fasta, regions=widened.by_contig if widened else None)
-            reader = open_reader(file, ANY_FORMAT, report, choices, access)
+            access = ReadAccess(fasta, regions=widened.by_contig if widened else None)
+            reader = open_reader(file, ALIGNMENT_FORMATS, report, choices, access)
             if isinstance(reader, SamReader):
                 reader.header.check_has_contigs(parsed_regions, file.name)
             yield from run_all(reader.batches(), step)
@@ -225,4 +225,4 @@ def _check_paf_round_trip(alignment: SignalAlignment) -> None:
     for name, value in alignment._asdict().items():
         if name != "record" and reread[name] != value:
             raise record_error(codes.BAD_FIELD, name, f"{reread[name]!r:.40}", f"{value!r:.40}")
-    signal_origin(alignment)  # raises if the `sp` tag is not a valid number
+    start_in_parent(alignment)  # raises if the `sp` tag is not a valid number

@@ -8,14 +8,14 @@ from typing import get_args, overload
 
 from squigpipe.api.arguments import Alignments, Path, feed_of, reads_of
 from squigpipe.api.cropping import Cropping, CurrentRegions, WholeRead
-from squigpipe.api.signals import Signals, sources_of
-from squigpipe.api.telling import emit_report
+from squigpipe.api.reporting import emit_report
+from squigpipe.api.signals import Signals, signal_and_sequence_sources
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, record_error
 from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_model
-from squigpipe.formats.auxiliary.model_writer import LEARNED, model_text
+from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK, model_text
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.learner import Units
 from squigpipe.refinement.learning import learn, no_read_to_learn_from, plan_learning
@@ -63,7 +63,9 @@ def save_model(model: PoreModel, path: Path) -> None:
         path: The file to write. It appears only when it is complete.
     """
     with Output(os.fspath(path)) as output:
-        for text in model_text(model, LEARNED if model.is_learned else "saved by squigpipe"):
+        for text in model_text(
+            model, LEARNED_MODEL_MARK if model.is_learned else "saved by squigpipe"
+        ):
             output.write(text)
 
 
@@ -77,7 +79,7 @@ def _refinement_feed(
             hint = 'give Signals reads=, or reference= and read with space="reference"'
             raise record_error(codes.NO_SEQUENCE, f"no bases in {alignment.space} space", hint=hint)
 
-    return feed_of(reads, sources, report, check, current, prefer="mv", otherwise="ss")
+    return feed_of(reads, sources, report, check, current, prefer="mv", fallback="ss")
 
 
 def learn_model(
@@ -107,7 +109,7 @@ def learn_model(
         raise UsageError(
             f"expected a kmer of 1 to {LONGEST_LEARNED_KMER}, and units pa or standard"
         )
-    sources = sources_of(signals)
+    sources = signal_and_sequence_sources(signals)
     report = Report()
     current = CurrentRegions()
     feed = _refinement_feed(reads_of(alignments, report), sources, report, current)
@@ -154,7 +156,7 @@ def refine(
 
     def generate() -> Generator[SignalAlignment, None, None]:
         pore_model = as_model(model)
-        sources = sources_of(signals)
+        sources = signal_and_sequence_sources(signals)
         k = pore_model.kmer if pore_model else DEFAULT_KMER
         if kmer_offset is not None and not 0 <= kmer_offset < k:
             raise UsageError(f"kmer_offset: expected 0 to {k - 1}, found {kmer_offset}")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe.api.arguments import Path, Paths, as_paths, with_record
-from squigpipe.api.telling import emit_report, single_read_report
+from squigpipe.api.reporting import emit_report, single_read_report
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
@@ -17,7 +17,7 @@ from squigpipe.lookup.signal_store import SignalStore
 from squigpipe.refinement.sources import Sources
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.values import orientation
-from squigpipe.values.alignment import SignalAlignment, falls
+from squigpipe.values.alignment import SignalAlignment, has_falling_positions
 from squigpipe.values.signal import Floats, Signal
 
 
@@ -94,19 +94,19 @@ class Signals:
         bases come from `reference`, and are complemented on the minus strand. In read space they
         come from the alignment's SAM record, or from `reads`.
         """
-        sequences = sources_of(self).sequences
+        sequences = signal_and_sequence_sources(self).sequences
         alignment = with_record(alignment)
         with single_read_report(alignment) as report:
             sequences.check(alignment, report)
             bases = sequences.sequence(alignment, alignment.target_start, alignment.target_end)
         if alignment.strand == "-":
             bases = orientation.complement(bases)
-        if falls(alignment):
+        if has_falling_positions(alignment):
             bases = bases[::-1]
         return np.frombuffer(bases, "S1").astype(str)
 
 
-def sources_of(signals: Signals) -> Sources:
+def signal_and_sequence_sources(signals: Signals) -> Sources:
     """Return the signal store and the sequences inside a `Signals`. Raises if it is closed."""
     signals._sources.store.check_open()
     return signals._sources

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from squigpipe.api.arguments import Alignments, Path, feed_of, reads_and_regions, reads_of
 from squigpipe.api.cropping import CurrentRegions
 from squigpipe.api.refining import as_model
-from squigpipe.api.signals import Signals, check_unit, sources_of
-from squigpipe.api.telling import emit_report
+from squigpipe.api.reporting import emit_report
+from squigpipe.api.signals import Signals, check_unit, signal_and_sequence_sources
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH, DEFAULT_MAX_Q
 from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import LEVEL_COLUMNS, ColumnSpec
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.tables.cells import Lists, Rows
+from squigpipe.formats.tables.cells import ListCells, Rows
 from squigpipe.formats.tables.tested import TestedReader
 from squigpipe.plots.canvas import Canvas, image_format
 from squigpipe.plots.manhattan import draw_sites
@@ -30,9 +30,9 @@ from squigpipe.sites.ranking import COLUMNS as RANKED_COLUMNS
 from squigpipe.sites.ranking import Ranking
 from squigpipe.streams.output import Output
 from squigpipe.tables.positions import PositionTable, TableOptions
-from squigpipe.transforms.crop import parts_inside
+from squigpipe.transforms.crop import crop_to_each_region
 from squigpipe.transforms.scale import Unit, in_unit
-from squigpipe.transforms.spaces import wrong_space
+from squigpipe.transforms.spaces import wrong_space_error
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 
@@ -49,7 +49,7 @@ def joined_rows(chunks: Iterable[Rows], columns: dict[str, ColumnSpec]) -> Table
     for count, cells in chunks:
         for name, arrays in parts.items():
             column = cells[name]
-            assert not isinstance(column, Lists)
+            assert not isinstance(column, ListCells)
             array = np.full(count, column) if isinstance(column, str) else column
             arrays.append(array.astype(str) if array.dtype.kind == "S" else array)
     return {name: np.concatenate(arrays) for name, arrays in parts.items()}
@@ -91,13 +91,13 @@ def level_table(
     check_unit(unit)
     names = tuple(dict.fromkeys((*LEVEL_COLUMNS, *columns)))
     report = Report()
-    sources = sources_of(signals)
+    sources = signal_and_sequence_sources(signals)
     options = TableOptions(names, skip_deleted=True, kmer=kmer_size)
     table = PositionTable(options, sources.sequences, report)
     current = CurrentRegions()
 
     def rows(alignment: SignalAlignment, report: Report) -> Iterator[Rows]:
-        parts = parts_inside(alignment, current.read.regions)
+        parts = crop_to_each_region(alignment, current.read.regions)
         signal = in_unit(sources.store.signal_of(alignment, report), unit, alignment)
         return chain.from_iterable([table.chunks(part, signal) for part in parts])
 
@@ -144,7 +144,7 @@ def site_table(
         SquigpipeError: The arguments conflict, an alignment is in read space, or no read can be
             used.
     """
-    sources = sources_of(signals)
+    sources = signal_and_sequence_sources(signals)
     report = Report()
     reference = sources.sequences.reference
     model = as_model(model)
@@ -218,16 +218,16 @@ def differing_sites(
                 elif isinstance(table, Sequence | Iterator):
                     raise UsageError("give each table as an argument: differing_sites(*tables)")
                 else:
-                    chunks = reader.take_arrays(table, f"table {number}")
+                    chunks = reader.read_arrays(table, f"table {number}")
                 for tested in chunks:
                     ranking.add(tested)
-        verdict = ranking.finish()
-        verdict.require_test()
-        verdict.tell(report)
+        summary = ranking.finish()
+        summary.raise_if_untested()
+        summary.add_messages(report)
         if plot and canvas:
             with Output(os.fspath(plot)) as output:
                 skyline = Skyline(ranking.sites(), ranking.places())
-                output.write(draw_sites(canvas, skyline, verdict, ""))
+                output.write(draw_sites(canvas, skyline, summary, ""))
         joined = joined_rows(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
     emit_report(report, "differing_sites")
     return joined
@@ -235,4 +235,4 @@ def differing_sites(
 
 def _check_on_reference(alignment: SignalAlignment) -> None:
     if alignment.in_read_space:
-        raise wrong_space(alignment, hint='read it with space="reference"')
+        raise wrong_space_error(alignment, hint='read it with space="reference"')

@@ -11,19 +11,25 @@ class Finding(NamedTuple):
     """One error or warning about the input: its code, and the message for this case."""
 
     code: Code
-    message: str
+    problem: str
+    hint: str = ""
+
+    @property
+    def message(self) -> str:
+        """The problem, followed by the hint if there is one."""
+        return f"{self.problem}; {self.hint}" if self.hint else self.problem
 
 
 class Location(NamedTuple):
     """The file, line or record, and read that a finding is about. Unknown parts are empty."""
 
     file: str = ""
-    place: str = ""  # where in the file, such as "line 3" or "record 12"
+    within_file: str = ""  # where in the file, such as "line 3" or "record 12"
     read_id: str = ""
 
     def __str__(self) -> str:
         read = f"(read {printable(self.read_id)})" if self.read_id else ""
-        within_file = " ".join(filter(None, (self.place, read)))
+        within_file = " ".join(filter(None, (self.within_file, read)))
         return ": ".join(filter(None, (printable(self.file), within_file)))
 
 
@@ -79,8 +85,7 @@ def finding(code: Code, *values: object, hint: Hint | str = "") -> Finding:
     The message ends with `hint` if that is given, and otherwise with the code's own hint.
     """
     detail = code.detail.format(*map(printable, values)) if code.detail else code.cause
-    advice = choose_hint(hint or code.hint)
-    return Finding(code, f"{detail}; {advice}" if advice else detail)
+    return Finding(code, detail, choose_hint(hint or code.hint))
 
 
 def record_error(code: Code, *values: object, hint: Hint | str = "") -> RecordError:

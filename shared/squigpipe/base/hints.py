@@ -20,7 +20,7 @@ class Hint(NamedTuple):
 
 
 @contextmanager
-def running_with(options: Collection[str]) -> Iterator[None]:
+def hints_for_options(options: Collection[str]) -> Iterator[None]:
     """Within the block, make `choose_hint` assume a command that has these options."""
     token = _options_of_command.set(options)
     try:
@@ -35,7 +35,7 @@ def choose_hint(hint: Hint | str) -> str:
     When no command is running, as in the Python API, return the hint's first wording.
 
     >>> hint = Hint("give --rna", needs="--rna", otherwise="use mv2paf --rna")
-    >>> with running_with(["--ref"]):
+    >>> with hints_for_options(["--ref"]):
     ...     choose_hint(hint)
     'use mv2paf --rna'
     """

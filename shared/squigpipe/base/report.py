@@ -98,8 +98,8 @@ class Report:
         if code not in counts:
             # A problem that first appears on a last line without a newline more likely means
             # a truncated file than a quirk of the program that wrote it.
-            if self.tally.converted and self._may_be_cut(code):
-                raise self._cut(finding(code, *values).message)
+            if self.tally.converted and self._suggests_truncation(code):
+                raise self._truncation_error(finding(code, *values).message)
             if code.shows_example:
                 self.tally.examples[code] = finding(code, *values).message
         counts[code] = counts.get(code, 0) + 1
@@ -128,20 +128,20 @@ class Report:
     def reject(self, error: RecordError) -> None:
         """Count a malformed record if such records are to be skipped, and raise it otherwise."""
         first = error.findings[0]
-        if self._may_be_cut(first.code):
-            error = self._cut(first.message)
+        if self._suggests_truncation(first.code):
+            error = self._truncation_error(first.message)
         if error.fatal or not self.skip_invalid:
             raise error.at(self.locate())
         self.tally.count(first.code)
         if first.code.shows_example:
             self.tally.examples.setdefault(first.code, first.message)
 
-    def _may_be_cut(self, code: Code) -> bool:
+    def _suggests_truncation(self, code: Code) -> bool:
         """True if the current line lacks its newline, and truncation could cause this finding."""
         return self.at_unfinished_line and code.may_mean_truncation
 
     @staticmethod
-    def _cut(symptom: str) -> RecordError:
+    def _truncation_error(symptom: str) -> RecordError:
         """Return the error for a truncated last line, quoting the finding that revealed it."""
         return record_error(
             codes.TRUNCATED, f"its last line has no newline and is incomplete ({symptom})"

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.write_columns import pick_words
+from squigpipe._core.write_columns import gather_substrings
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, UsageError, record_error
 from squigpipe.base.hints import Hint
 from squigpipe.base.report import Report
-from squigpipe.calls.likelihood import Scorer, by_table, scaled_to
-from squigpipe.calls.marking import MarkedRead, Marker
+from squigpipe.calls.likelihood import Scorer, likelihoods_from_table, table_scaled_to_model
+from squigpipe.calls.marking import MarkedRead, TargetMarker
 from squigpipe.calls.windows import Windows
 from squigpipe.formats.column_registry import ColumnSpec
-from squigpipe.formats.sam.mm_tags import BaseCalls, with_calls
+from squigpipe.formats.sam.mm_tags import BaseCalls, record_with_calls
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.refinement.sources import Sources
@@ -78,7 +78,7 @@ class _TrainedMethod:
 
     def __init__(self, trained: Modification, model: PoreModel, motif: Motif | None) -> None:
         self.code = trained.code
-        self.marker = Marker(model, trained.targets)
+        self.marker = TargetMarker(model, trained.targets)
         self._refinement = trained.refinement
         self._scorer = Scorer(trained.classifier)
         if motif and motif != trained.targets:
@@ -122,7 +122,7 @@ class _TableMethod:
 
     def __init__(self, table: MethylTable, model: PoreModel, motif: Motif | None) -> None:
         self._table = table
-        self.marker = Marker(model, motif or CPG)
+        self.marker = TargetMarker(model, motif or CPG)
         self.code = _METHYL_CODES.get(self.marker.targets.bases, "")
         # The table scaled to the pore model, keyed by that model's fingerprint.
         self._scaled: dict[str, MethylTable] = {}
@@ -132,8 +132,8 @@ class _TableMethod:
 
     def likelihoods(self, read: MarkedRead, windows: Windows) -> Floats:
         if (fingerprint := read.refinement.model) not in self._scaled:
-            self._scaled[fingerprint] = scaled_to(read.levels, self._table)
-        return by_table(self._scaled[fingerprint], windows)
+            self._scaled[fingerprint] = table_scaled_to_model(read.levels, self._table)
+        return likelihoods_from_table(self._scaled[fingerprint], windows)
 
 
 class ModificationCaller:
@@ -208,7 +208,7 @@ class ModificationCaller:
             alignment, first - _SEQUENCE_FLANK, last + _SEQUENCE_FLANK + 1
         )
         width = 2 * _SEQUENCE_FLANK + 1
-        words = pick_words(sequence, starts - first, width).translate(_TO_PRINTED_BASES)
+        words = gather_substrings(sequence, starts - first, width).translate(_TO_PRINTED_BASES)
         ones = np.ones(len(starts), np.int64)
         cells: dict[str, Cells] = {
             "chromosome": alignment.target,
@@ -235,4 +235,4 @@ class ModificationCaller:
             probabilities = (1 + np.tanh(calls.ratios[is_base] / 2)) / 2
             positions = calls.positions[is_base]
             calls_by_base.append(BaseCalls(base, self._code or base, positions, probabilities))
-        return with_calls(alignment.record, calls_by_base, force, reader)
+        return record_with_calls(alignment.record, calls_by_base, force, reader)

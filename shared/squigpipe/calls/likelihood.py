@@ -7,7 +7,13 @@ from numpy.typing import NDArray
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.calls.windows import Windows
-from squigpipe.values.modification import NEAR, PAD, Classifier, MethylTable, Regression
+from squigpipe.values.modification import (
+    CONTEXT_RADIUS,
+    WINDOW_PADDING,
+    Classifier,
+    MethylTable,
+    Regression,
+)
 from squigpipe.values.signal import Floats, Integers
 
 T_DF = 6  # the degrees of freedom of the t distributions that model the evidence
@@ -35,9 +41,9 @@ def context_of(windows: Windows, is_motif: bool) -> Floats:
     count = len(windows.positions)
     middle = windows.sequence.shape[1] // 2
     intercept = np.full((count, 1), _INTERCEPT)
-    motifs_before = windows.marks[:, PAD:middle] & is_motif
-    motifs_after = windows.marks[:, middle + 1 : -PAD] & is_motif
-    near_bases = windows.sequence[:, middle - NEAR : middle + NEAR + 1]
+    motifs_before = windows.marks[:, WINDOW_PADDING:middle] & is_motif
+    motifs_after = windows.marks[:, middle + 1 : -WINDOW_PADDING] & is_motif
+    near_bases = windows.sequence[:, middle - CONTEXT_RADIUS : middle + CONTEXT_RADIUS + 1]
     sequence = _BASE_ENCODING.take(near_bases, 0).reshape(count, -1)
     return np.concatenate([intercept, windows.expected, motifs_before, motifs_after, sequence], 1)
 
@@ -64,20 +70,22 @@ class Scorer:
 
     def __init__(self, classifier: Classifier) -> None:
         self._classifier = classifier
-        distributions = (classifier.plain, classifier.modified)
+        distributions = (classifier.unmodified, classifier.modified)
         self._whitening = np.hstack([x.whitening.T for x in distributions])
         self._whitened_mean = Regression._make(
             np.hstack([x.mean[field] @ x.whitening.T for x in distributions]) for field in (0, 1)
         )
         peaks = np.array([np.log(x.whitening.diagonal()).sum() for x in distributions])
         self._log_peaks = (classifier.slope * peaks + (0, classifier.intercept))[:, None]
-        self._tail_exponent = classifier.slope * (T_DF + len(classifier.chosen)) / 2
+        self._tail_exponent = classifier.slope * (T_DF + len(classifier.evidence_columns)) / 2
 
     def likelihoods(self, windows: Windows, sites: Integers | None) -> Floats:
         """Return calibrated log likelihoods: row 0 for unmodified, and row 1 for modified."""
         classifier = self._classifier
         context = context_of(windows, is_motif=sites is None)
-        evidence = evidence_of(windows, classifier.shift.predict(context, sites), classifier.chosen)
+        evidence = evidence_of(
+            windows, classifier.shift.predict(context, sites), classifier.evidence_columns
+        )
         whitened = evidence @ self._whitening - self._whitened_mean.predict(context, sites)
         by_side = whitened.reshape(len(context), 2, -1)
         squared_distances = np.einsum("wsc,wsc->sw", by_side, by_side)
@@ -85,7 +93,7 @@ class Scorer:
         return logs
 
 
-def scaled_to(levels: NDArray[np.float32], table: MethylTable) -> MethylTable:
+def table_scaled_to_model(levels: NDArray[np.float32], table: MethylTable) -> MethylTable:
     """Return the methylation table in the unit and k-mer direction of a pore model's levels.
 
     Raises RecordError if the table is for another pore.
@@ -93,7 +101,7 @@ def scaled_to(levels: NDArray[np.float32], table: MethylTable) -> MethylTable:
     best_correlation = _MIN_TABLE_CORRELATION
     scaled = None
     has_same_k = len(levels) - 1 == 4**table.kmer
-    for oriented in (table, table.turned_round()) if has_same_k else ():
+    for oriented in (table, table.with_reversed_kmers()) if has_same_k else ():
         pairs = np.array([oriented.unmodified_levels, levels[:-1]])
         table_levels, model_levels = pairs[:, ~np.isnan(pairs).any(axis=0)]
         is_varied = len(model_levels) and min(table_levels.std(), model_levels.std()) > 1e-6
@@ -110,7 +118,7 @@ def scaled_to(levels: NDArray[np.float32], table: MethylTable) -> MethylTable:
     return scaled
 
 
-def by_table(table: MethylTable, windows: Windows) -> Floats:
+def likelihoods_from_table(table: MethylTable, windows: Windows) -> Floats:
     """Return log likelihoods from a scaled methylation table: unmodified, then modified.
 
     A window gets NaN if the table lacks one of its k-mers.

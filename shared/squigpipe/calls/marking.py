@@ -19,15 +19,15 @@ from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment, tag_value
 from squigpipe.values.kmers import Kmers
-from squigpipe.values.modification import KMER_LENGTHS, PAD, REACH
+from squigpipe.values.modification import DWELL_RADIUS, KMER_LENGTHS, WINDOW_PADDING
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.regions import Regions
-from squigpipe.values.signal import Float32s, Integers, with_signal
-from squigpipe.values.targets import CPG, LONGEST_MOTIF, KnownSites, Targets
+from squigpipe.values.signal import Float32s, Integers, rows_with_signal
+from squigpipe.values.targets import CPG, MAX_MOTIF_LENGTH, KnownSites, Targets
 
 # Bases fetched beyond each end of a read, so that a motif may run past the read's end.
-_FLANK = LONGEST_MOTIF + REACH
+_FLANK = MAX_MOTIF_LENGTH + DWELL_RADIUS
 # Windows are cut in batches of this many, which bounds the memory that a long read takes.
 _WINDOWS_PER_BATCH = 1024
 # Decoys are looked for 20 to 27 positions before and after each target.
@@ -39,7 +39,7 @@ _MAX_NOISE = 0.48
 _BASE_DIGITS = bytes({65: 0, 67: 1, 71: 2, 84: 3, 85: 3}.get(byte, 4) for byte in range(256))
 
 
-class Marker:
+class TargetMarker:
     """Says which bases may be modified, and holds the pore model that reads were refined with."""
 
     def __init__(self, model: PoreModel, targets: Targets) -> None:
@@ -83,7 +83,7 @@ class MarkedRead:
     """
 
     def __init__(
-        self, marker: Marker, sources: Sources, alignment: SignalAlignment, report: Report
+        self, marker: TargetMarker, sources: Sources, alignment: SignalAlignment, report: Report
     ) -> None:
         """Fetch the read's signal and sequence, and mark its bases.
 
@@ -113,12 +113,12 @@ class MarkedRead:
         if differences and alignment.tag("kd") not in (None, differences):
             report.note(codes.REFINED_ON_OTHER_LETTERS)
         self._minus = alignment.strand == "-"
-        rows = with_signal(alignment)
+        rows = rows_with_signal(alignment)
         sequence = partial(sources.sequences.sequence, alignment)
-        kmers = Kmers.along(sequence, fitted_exons(alignment, rows[0]), self._minus, _FLANK)
+        kmers = Kmers.from_exons(sequence, fitted_exons(alignment, rows[0]), self._minus, _FLANK)
         self._positions, self._starts, self._ends = rows[:, :: -1 if self._minus else 1]
         # For each row, the index of its base in `_sequence` and `_marks`.
-        self._sequence_indices = kmers.from_5_prime_end(self._positions) + _FLANK
+        self._sequence_indices = kmers.indices_from_5_prime_end(self._positions) + _FLANK
         self._sequence = np.frombuffer(kmers.sequence.translate(_BASE_DIGITS), np.uint8)
         self._marks = marker.targets.marks(alignment.target, kmers)
         # A CpG on the minus strand is reported at the plus strand's C, which is the next row.
@@ -145,19 +145,19 @@ class MarkedRead:
         is_same = bases[candidates] == bases[targets, None, None]
         is_nearest_same = is_same & (is_same.cumsum(axis=2) == 1)
         rows = np.unique(candidates[is_nearest_same])
-        near = self._sequence_indices[rows, None] + np.arange(-REACH, REACH + 1)
+        near = self._sequence_indices[rows, None] + np.arange(-DWELL_RADIUS, DWELL_RADIUS + 1)
         return rows[np.flatnonzero(~self._marks[near].any(axis=1))]
 
     def windows(self, rows: Integers) -> Iterator[Windows]:
         """Yield the windows around these rows in batches, leaving out incomplete windows."""
         k = self._k
         offset = self.refinement.offset
-        width = k + 2 * PAD
+        width = k + 2 * WINDOW_PADDING
         kmer_starts = self._sequence_indices - offset
         for first in range(0, len(rows), _WINDOWS_PER_BATCH):
             batch = rows[first : first + _WINDOWS_PER_BATCH].copy()
             # Each row gets the expected levels, the features, the noise and the usual dwell.
-            values = np.empty((len(batch), 3 * width + 2 * REACH + 3), np.float32)
+            values = np.empty((len(batch), 3 * width + 2 * DWELL_RADIUS + 3), np.float32)
             dwells = np.empty((len(batch), width), np.int32)
             count, samples = cut_windows(
                 samples=self._signal.samples,
@@ -170,8 +170,8 @@ class MarkedRead:
                 sequence=self._sequence,
                 levels=self.levels,
                 k=k,
-                low=offset - k + 1 - PAD,
-                reach=REACH,
+                low=offset - k + 1 - WINDOW_PADDING,
+                reach=DWELL_RADIUS,
                 unit=UNIT,
                 limit=LEVEL_LIMIT,
                 rows=batch,
@@ -186,7 +186,9 @@ class MarkedRead:
             noise = values[:, -2]
             if noise[0] > _MAX_NOISE:
                 raise Skipped(codes.OFF_THE_MODEL)
-            near = self._sequence_indices.take(batch)[:, None] + np.arange(1 - k - PAD, k + PAD)
+            near = self._sequence_indices.take(batch)[:, None] + np.arange(
+                1 - k - WINDOW_PADDING, k + WINDOW_PADDING
+            )
             yield Windows(
                 positions=self._positions[batch],
                 starts=self._positions[batch + self._rows_to_reported_base],

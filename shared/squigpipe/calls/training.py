@@ -12,13 +12,13 @@ from squigpipe.calls import examples as example_limits
 from squigpipe.calls.examples import Examples, ExampleSampler, examples_of, scrambled, site_keys
 from squigpipe.calls.fitting import LabelledWindows, fit_calibration, fit_classifier
 from squigpipe.calls.likelihood import Scorer
-from squigpipe.calls.marking import MarkedRead, Marker
+from squigpipe.calls.marking import MarkedRead, TargetMarker
 from squigpipe.calls.scores import held_out_scores, score_messages, sites_near_chance
 from squigpipe.formats.auxiliary.modification_file import modification_text, parse_modification
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.learning import no_read_to_learn_from
 from squigpipe.refinement.sources import Sources
-from squigpipe.transforms.normalisation import SIDES, Normalisation, SameNormalisation
+from squigpipe.transforms.normalisation import SIDES, Normalisation, NormalisationCheck
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.modification import (
     Classifier,
@@ -48,14 +48,14 @@ def train(
     control: Feed,
     treated: Feed,
     sources: Sources,
-    marker: Marker,
+    marker: TargetMarker,
     code: str,
     regions: Regions | None = None,
 ) -> Modification:
     """Return a trained caller, and add its cross-validation scores to the feeds' report."""
     report = treated.report
     targets = marker.targets
-    normalisations = SameNormalisation()
+    normalisations = NormalisationCheck()
 
     def example_batches(alignment: SignalAlignment, report: Report) -> Iterator[_ExampleBatch]:
         read = MarkedRead(marker, sources, alignment, report)
@@ -221,6 +221,6 @@ def _restrict_to_trained_sites(
 
     return KnownSites(trained_sites), classifier._replace(
         shift=for_trained_sites(classifier.shift),
-        plain=restricted(classifier.plain),
+        unmodified=restricted(classifier.unmodified),
         modified=restricted(classifier.modified),
     )

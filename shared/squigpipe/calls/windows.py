@@ -1,7 +1,8 @@
 """Windows: the few positions around each base that may be modified, with their raw samples.
 
-A window has the positions whose k-mers contain that base, and `PAD` more on each side. It runs from
-5' to 3', for RNA too. Levels are in standard deviations from the pore model's mean.
+A window has the positions whose k-mers contain that base, and `WINDOW_PADDING` more on each
+side. It runs from 5' to 3', for RNA too. Levels are in standard deviations from the pore model's
+mean.
 """
 
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ class Windows(NamedTuple):
     expected: Float32s  # the pore model's level at each position
     # The levels minus `expected`, the log dwells and the log standard deviations. Each is divided
     # by its spread in the read, so that a noisier flow cell looks no different. The dwells extend
-    # `REACH` positions to each side, because the motor protein sits that far from the pore.
+    # `DWELL_RADIUS` positions to each side, because the motor protein sits that far from the pore.
     features: Float32s
     noise: Float32s  # how much the read's levels scatter around the pore model
     usual_dwell: Float32s  # the geometric mean of the read's dwells

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from squigpipe.formats import registry, spreadsheet
-from squigpipe.formats.registry import TABLES, Format
+from squigpipe.formats.registry import TABLE_FORMATS, Format
 
 _MAX_STRAY_LINES = 30  # after more unrecognised lines than this, the format counts as unknown
 _MAX_PREAMBLE_BYTES = 64 << 20  # how far to look for a first record, unless there is a SAM header
@@ -14,7 +14,7 @@ _MAX_PREAMBLE_BYTES = 64 << 20  # how far to look for a first record, unless the
 _FASTQ_LINES_SEARCHED = 400
 _LINE_HEAD_BYTES = 4096  # this many bytes from the start of a line are enough to tell its format
 
-MAGIC_SIZE = max(len(magic) for entry in registry.ALL for magic in entry.magic)
+MAGIC_SIZE = max(len(magic) for entry in registry.ALL_FORMATS for magic in entry.magic)
 
 
 class Detected(NamedTuple):
@@ -27,7 +27,7 @@ class Detected(NamedTuple):
 
 def format_by_magic(head: bytes) -> Format | None:
     """Return the format whose magic bytes start `head`, or None."""
-    return next((entry for entry in registry.ALL if head.startswith(entry.magic)), None)
+    return next((entry for entry in registry.ALL_FORMATS if head.startswith(entry.magic)), None)
 
 
 def format_by_binary_magic(head: bytes) -> Format | None:
@@ -52,7 +52,7 @@ def table_header(line: bytes) -> tuple[Format, bytes] | None:
         }
         # A comment may well mention the columns in prose.
         may_be_prose = delimiter == spreadsheet.SPACE or spreadsheet.is_comment(line)
-        for entry in registry.ALL:
+        for entry in registry.ALL_FORMATS:
             if entry.is_header and entry.is_header(names, may_be_prose):
                 # A record is no header, even if its read name or a tag contains column names.
                 return None if record_shape(line) else (entry, delimiter)
@@ -173,7 +173,8 @@ def detect_text(lines: Iterator[bytes]) -> Detected:
         elif header := table_header(line):
             return Detected(header[0], preamble, frozenset(stray))
         elif (shape := record_shape(line)) and not (
-            spreadsheet.is_comment(line) and (shape[0] in TABLES or shape[1] != spreadsheet.TAB)
+            spreadsheet.is_comment(line)
+            and (shape[0] in TABLE_FORMATS or shape[1] != spreadsheet.TAB)
         ):
             titles = frozenset(title for title in stray if _is_title(title, shape[1]))
             return Detected(shape[0], preamble, titles)

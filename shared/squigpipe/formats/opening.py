@@ -14,7 +14,7 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import Format
 from squigpipe.formats.sam import bam
-from squigpipe.streams import compression, indexes
+from squigpipe.streams import compression, paths
 from squigpipe.streams.raw import ByteStream
 from squigpipe.streams.shard import Shard, ShardedFile, line_finder
 from squigpipe.streams.text import TextStream
@@ -22,7 +22,7 @@ from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Intervals
 
 
-class Access(NamedTuple):
+class ReadAccess(NamedTuple):
     """Which part of a file to read, and the reference that is needed to decode CRAM."""
 
     reference: Reference | None = None
@@ -35,7 +35,7 @@ def open_reader(
     accepted: Collection[Format],
     report: Report,
     choices: ReadChoices,
-    access: Access,
+    access: ReadAccess,
 ) -> Reader[Any]:
     """Return a reader for the file. Raise if its format is not among the accepted ones."""
     try:
@@ -77,7 +77,7 @@ def _has_current_index(file: InputFile) -> bool:
     suffixes = (".crai",) if file.format is registry.CRAM else (".csi", ".bai")
     names = [stem + suffix for suffix in suffixes for stem in (path, os.path.splitext(path)[0])]
     index_paths = list(filter(os.path.exists, names))
-    return bool(index_paths) and all(indexes.is_current(index, path) for index in index_paths)
+    return bool(index_paths) and all(paths.is_index_current(index, path) for index in index_paths)
 
 
 def _read_through_htslib(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from squigpipe._core.plain_records import decode_paf_batch
+from squigpipe._core.fast_records import decode_paf_batch
 from squigpipe._core.scan_paf import scan_paf
 from squigpipe._core.ss_codec import parse_ss
 from squigpipe._core.write_paf import format_fast_paf, format_paf
@@ -14,7 +14,7 @@ from squigpipe.base.limits import MAX_SPAN
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, spreadsheet, ss_string
 from squigpipe.formats.reader import Batch, FastBatch, Item, LineReader, Reader, check_repeated_tags
-from squigpipe.values.alignment import SignalAlignment, space_in_file, tags_in_file
+from squigpipe.values.alignment import SignalAlignment, parse_space_and_tags, tags_to_write
 from squigpipe.values.choices import apply_choices, check_mapq
 
 _NUMBER_COLUMNS = (1, 2, 3, 6, 7, 8, 9, 10, 11)  # the PAF columns that hold integers, from 0
@@ -79,7 +79,7 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
         or mapq > 255
     ):
         start, low, high, length = _checked_coordinates(columns, parsed, report)
-    space, tags = space_in_file(name, target, tags)
+    space, tags = parse_space_and_tags(name, target, tags)
     # A read and a contig may have the same name, such as "1", and other tools write no tag for the
     # space. The target must be a contig if it has a minus strand or more positions than samples.
     if name == target and block != length and (strand == "-" or length > samples):
@@ -169,8 +169,8 @@ def paf_line(alignment: SignalAlignment) -> bytearray:
     low, high = alignment.target_start, alignment.target_end
     block = alignment.target_length if alignment.in_read_space else high - low
     if alignment.rna:
-        return format_paf(alignment, high, low, block, tags_in_file(alignment))
-    return format_paf(alignment, low, high, block, tags_in_file(alignment))
+        return format_paf(alignment, high, low, block, tags_to_write(alignment))
+    return format_paf(alignment, low, high, block, tags_to_write(alignment))
 
 
 def paf_step(reader: Reader[Item], item: Item) -> tuple[bytearray]:

@@ -29,11 +29,11 @@ class Format(NamedTuple):
     can_shard: bool = False
 
 
-ALL: list[Format] = []
+ALL_FORMATS: list[Format] = []
 
 
 def _register(entry: Format) -> Format:
-    ALL.append(entry)
+    ALL_FORMATS.append(entry)
     return entry
 
 
@@ -157,9 +157,9 @@ EMPTY = _register(Format("empty", ""))
 BINARY = _register(Format("binary data of no known format", _UNKNOWN_HINT))
 UNKNOWN = _register(Format("text of no known format", _UNKNOWN_HINT))
 
-SAM_FAMILY = tuple(entry for entry in ALL if entry.family == "sam")
-TABLES = tuple(entry for entry in ALL if entry.family == "table")
-ANY_FORMAT = tuple(entry for entry in ALL if entry.family)
+SAM_FAMILY = tuple(entry for entry in ALL_FORMATS if entry.family == "sam")
+TABLE_FORMATS = tuple(entry for entry in ALL_FORMATS if entry.family == "table")
+ALIGNMENT_FORMATS = tuple(entry for entry in ALL_FORMATS if entry.family)
 
 
 def wrong_format(found: Format, accepted: Collection[Format]) -> RecordError:

@@ -36,7 +36,7 @@ def read_basecall(
     fields.require_primary(record)
     table = mv_tags.move_array(record)
     rna = is_rna_by_any_evidence(record, reader.header, reader.choices)
-    alignment = reader.moves.decode_any(record, table, bool(rna))
+    alignment = reader.moves.decode_ignoring_flag(record, table, bool(rna))
     return alignment, table, BasecallEvidence(StoredSequence.of(record), rna)
 
 

@@ -11,7 +11,7 @@ from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.basecalls import BasecallEvidence, read_basecall
 from squigpipe.streams.diskmap import DiskMap
-from squigpipe.values.alignment import SignalAlignment, Space, falls
+from squigpipe.values.alignment import SignalAlignment, Space, has_falling_positions
 from squigpipe.values.split_reads import record_name
 
 Entry = TypeVar("Entry")
@@ -100,7 +100,7 @@ def _distance_along_read(alignment: SignalAlignment, record: Record) -> float:
     This tells apart the repeats of a concatemer, which all map to the same reference range.
     """
     record_centre = fields.aligned_centre(record) / max(record.read_length, 1)
-    if falls(alignment):
+    if has_falling_positions(alignment):
         record_centre = 1 - record_centre
     subread_start = record.tags.get("sp", 0)
     centre_sample = (alignment.signal_start + alignment.signal_end) / 2 - subread_start

@@ -79,7 +79,7 @@ class MoveTables:
         alignment, table, evidence = read_basecall(reader, item)
         assert alignment.record
         tags = alignment.record.tags
-        offset_tags = {name: tags[name] for name in mv_tags.PLACING_TAGS if name in tags}
+        offset_tags = {name: tags[name] for name in mv_tags.SIGNAL_POSITION_TAGS if name in tags}
         group = tags.get("RG") if alignment.rna else None
         if group in reader.header.groups:
             self.rna_groups[group] = reader.header.groups[group]
@@ -99,7 +99,7 @@ class MoveTables:
         if stride and not self._options.snap:
             # An alignment that cannot be encoded is an error only if its read is looked up later.
             with suppress(RecordError):
-                tags = mv_encoding.exact_tags(alignment, stride)
+                tags = mv_encoding.exact_move_tags(alignment, stride)
                 basecall = Basecall(tags, alignment.target_length, alignment.rna)
                 self._store_packed(alignment.read_id, basecall)
                 return
@@ -156,8 +156,8 @@ class MoveTables:
                 divisor = common_divisor(alignment.operations)
             stride = self._infer_stride(divisor, alignment)
         if not self._options.snap:
-            return Basecall(mv_encoding.exact_tags(alignment, stride), bases, alignment.rna)
-        tags, shift = mv_encoding.snapped_tags(alignment, bases, stride)
+            return Basecall(mv_encoding.exact_move_tags(alignment, stride), bases, alignment.rna)
+        tags, shift = mv_encoding.snapped_move_tags(alignment, bases, stride)
         tally = self._report.tally
         tally.sums[SNAPPED] += 1
         tally.maxima[SNAPPED] = max(tally.maxima[SNAPPED], shift)

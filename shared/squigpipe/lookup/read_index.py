@@ -43,14 +43,14 @@ _UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _HASH_MULTIPLIER = 0x9E3779B97F4A7C15
 _UINT64_MASK = (1 << 64) - 1
 # Once this many new entries are in memory, they are sorted and spilled to a temporary file.
-_MAX_IN_MEMORY = 1 << 17
+_MAX_ENTRIES_IN_MEMORY = 1 << 17
 # Spilled entries are merged in this many ranges of hashes, so only one range is in memory at once.
 _SPILL_BUCKETS = 256
 # A segment has at most 2**17 buckets, whose starts take 1 MiB of memory.
 _MAX_BUCKET_BITS = 17
 
 
-def key_of(read_id: str) -> bytes:
+def read_id_key(read_id: str) -> bytes:
     """Return a read id's 16-byte key: a UUID's own bytes, as in POD5, or else a hash of the id."""
     if _UUID.fullmatch(read_id):
         return bytes.fromhex(read_id.replace("-", ""))
@@ -105,7 +105,7 @@ class ReadIndex:
     def add(self, entries: Entries) -> None:
         self._pending.append(entries)
         self._pending_count += len(entries)
-        if self._pending_count >= _MAX_IN_MEMORY:
+        if self._pending_count >= _MAX_ENTRIES_IN_MEMORY:
             self._spill()
 
     def _take_pending(self) -> Entries:
@@ -157,7 +157,7 @@ class ReadIndex:
 
     def find(self, read_id: str) -> Iterator[Entry]:
         """Yield the entries of a read, in the order in which they were added."""
-        head, tail = struct.unpack("<QQ", key_of(read_id))
+        head, tail = struct.unpack("<QQ", read_id_key(read_id))
         hashed = ((head ^ tail * _HASH_MULTIPLIER) * _HASH_MULTIPLIER) & _UINT64_MASK
         entry_prefix = struct.pack("<QQ", hashed, tail)
         entry_size = _ENTRY_STRUCT.size

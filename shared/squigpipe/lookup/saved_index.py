@@ -135,8 +135,8 @@ def load_index(stack: ExitStack, path: str) -> SavedIndex:
         )
     index.segments.append(Segment(start, bucket_bits, bucket_starts))
     paths = signal_paths(given)
-    is_current = sizes_and_mtimes == list(map(_size_and_mtime, paths)) and all(
+    is_index_current = sizes_and_mtimes == list(map(_size_and_mtime, paths)) and all(
         name == os.path.basename(current_path) or current_path in given
         for name, current_path in zip(names, paths, strict=True)
     )
-    return SavedIndex(index, paths, metadata if is_current else None)
+    return SavedIndex(index, paths, metadata if is_index_current else None)

@@ -13,7 +13,7 @@ from squigpipe.base.limits import MAX_KMER
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference, fastx_reads
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import Access, open_reader
+from squigpipe.formats.opening import ReadAccess, open_reader
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
@@ -231,7 +231,7 @@ class Sequences:
             with ExitStack() as stack:
                 file = InputFile.open(stack, path)
                 if file.format in SAM_FAMILY:
-                    access = Access(self.reference)
+                    access = ReadAccess(self.reference)
                     reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), access)
                     for_each_item(reader, add)
                     continue

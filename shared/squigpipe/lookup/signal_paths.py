@@ -11,7 +11,7 @@ from squigpipe.lookup.pod5_file import Pod5File
 from squigpipe.lookup.read_index import ReadIndex
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.slow5_file import Slow5File
-from squigpipe.streams.folders import distinct, files_in
+from squigpipe.streams.paths import distinct_files, files_in
 from squigpipe.streams.raw_signal import archive_format, content_head, signal_format
 from squigpipe.streams.scratch import temporary_folder
 
@@ -31,7 +31,7 @@ def signal_paths(paths: Iterable[str]) -> list[str]:
         if not inside:
             raise auxiliary_error(path, "this folder has no .pod5, .blow5 or .slow5 file")
         files += inside
-    return distinct(files)
+    return distinct_files(files)
 
 
 def _first_bytes(path: str) -> bytes:

@@ -263,7 +263,7 @@ class SignalStore:
         if damaged:
             others = "".join(f"; and {printable(error.location.file)}" for error in damaged[1:])
             count = counted(len(damaged), "damaged signal file")
-            first_problem = str(damaged[0]).partition("; ")[0]
+            first_problem = f"{damaged[0].location}: {damaged[0].findings[0].problem}"
             self._report.add_message(f"{count} passed over: {first_problem}{others}")
         return bool(paths)
 

@@ -15,11 +15,11 @@ from typing import IO, Any
 
 from squigpipe.base.extras import require
 from squigpipe.base.names import printable
-from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, key_of, new_entries
+from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, new_entries, read_id_key
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.streams.children import Child
-from squigpipe.streams.indexes import is_current
-from squigpipe.streams.scratch import errors_explained, named_file, unnamed_file
+from squigpipe.streams.paths import is_index_current
+from squigpipe.streams.scratch import as_scratch_errors, named_file, unnamed_file
 from squigpipe.streams.text import auxiliary_lines
 from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
@@ -68,8 +68,8 @@ class Slow5File(SignalFile):
             with named_file(link) as copy:
                 copy.writelines(line + b"\n" for line in auxiliary_lines(path) if line)
             return
-        has_index = is_current(path + ".idx", path)
-        with errors_explained():
+        has_index = is_index_current(path + ".idx", path)
+        with as_scratch_errors():
             os.symlink(os.path.abspath(path), link)
             if has_index:
                 os.symlink(os.path.abspath(path + ".idx"), link + ".idx")
@@ -101,7 +101,7 @@ class Slow5File(SignalFile):
                 run = reader.get_all_headers(read_group=group)
                 rna = is_rna_run(run.get("experiment_type"), run.get("sequencing_kit"))
                 self.metadata["rna"].append(rna)
-        yield new_entries(b"".join(map(key_of, read_ids)))
+        yield new_entries(b"".join(map(read_id_key, read_ids)))
 
     @property
     def reads_in_memory(self) -> int:

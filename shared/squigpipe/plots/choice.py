@@ -1,6 +1,6 @@
 """Choose which of the reads that overlap a plot are drawn individually."""
 
-from squigpipe.plots.trace import Chosen
+from squigpipe.plots.trace import ChosenRead
 from squigpipe.plots.window import PlotWindow
 
 
@@ -10,11 +10,11 @@ class DrawnReads:
     def __init__(self, window: PlotWindow, max_reads: int) -> None:
         self._window = window
         self._max_reads = max_reads
-        self._covering: list[Chosen] = []
-        self._nearby: list[Chosen] = []
+        self._covering: list[ChosenRead] = []
+        self._nearby: list[ChosenRead] = []
         self.offered = 0
 
-    def offer(self, read: Chosen) -> None:
+    def offer(self, read: ChosenRead) -> None:
         self.offered += 1
         covers = not self._window.is_pileup or self._window.covers_site(read.part)
         group = self._covering if covers else self._nearby
@@ -22,7 +22,7 @@ class DrawnReads:
             group.append(read)
 
     @property
-    def reads(self) -> list[Chosen]:
+    def reads(self) -> list[ChosenRead]:
         return self._covering or self._nearby
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.base.report import Report
 from squigpipe.formats.tables.tested import TestedReader
-from squigpipe.plots.trace import Chosen
+from squigpipe.plots.trace import ChosenRead
 from squigpipe.sites.columns import SiteOptions
 from squigpipe.sites.hotelling import MARGIN
 from squigpipe.sites.level_store import LevelStore, sorted_by_site
@@ -20,12 +20,12 @@ from squigpipe.sites.ranking import Ranking
 from squigpipe.sites.read_levels import LEVEL_COLUMN, LevelExtractor, ReadLevels, item_type
 from squigpipe.transforms.scale import Unit, in_unit
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.signal import Floats, Integers, measure, with_signal
+from squigpipe.values.signal import Floats, Integers, measure, rows_with_signal
 
 PERCENTILES = (5, 25, 50, 75, 95)
 # Of the reads that span the same range, at most this many are stored. It is twice the depth that
 # a site uses, so that spare reads can stand in where others have deletions.
-_KEPT_OF_ONE_SPAN = 2 * DEFAULT_MAX_DEPTH
+_MAX_READS_PER_SPAN = 2 * DEFAULT_MAX_DEPTH
 
 
 @dataclass
@@ -46,7 +46,7 @@ class ComparedLevels(NamedTuple):
     shown: ReadLevels
 
 
-def compared_levels(read: Chosen, unit: Unit | None) -> ComparedLevels:
+def compared_levels(read: ChosenRead, unit: Unit | None) -> ComparedLevels:
     """Measure a read's levels for the test and for the plot.
 
     The whole read is measured, because the test needs sites outside the plot to estimate how much
@@ -72,7 +72,7 @@ class Comparison:
         self._strands: dict[str, StrandStatistics] = {}
         self._lowest_keys_by_span: defaultdict[tuple[object, ...], list[int]] = defaultdict(list)
 
-    def add(self, read: Chosen, levels: ComparedLevels, window: tuple[int, int]) -> None:
+    def add(self, read: ChosenRead, levels: ComparedLevels, window: tuple[int, int]) -> None:
         """Add a read. Raises RecordError if it was normalised differently from the first read."""
         self._tested.normalisations.check(levels.tested.normalisation, levels.tested.read_id)
         part = read.part
@@ -87,13 +87,13 @@ class Comparison:
             )
         statistics = self._strands[part.strand]
         statistics.read_counts[read.is_control] += 1
-        statistics.depths[int(read.is_control), with_signal(part)[0] - window[0]] += 1
+        statistics.depths[int(read.is_control), rows_with_signal(part)[0] - window[0]] += 1
         if self._may_be_sampled(read, levels.tested.parts[0].sampling_key):
             self._tested.add(levels.tested, read.is_control)
             if self._shown is not self._tested:
                 self._shown.add(levels.shown, read.is_control)
 
-    def _may_be_sampled(self, read: Chosen, key: int) -> bool:
+    def _may_be_sampled(self, read: ChosenRead, key: int) -> bool:
         """True if the read's sampling key is among the lowest so far for reads of the same span.
 
         A deep site uses only the reads with the lowest keys, so other reads need not be stored.
@@ -102,7 +102,7 @@ class Comparison:
         heap = self._lowest_keys_by_span[
             read.is_control, part.strand, part.target_start, part.target_end
         ]
-        if len(heap) < _KEPT_OF_ONE_SPAN:
+        if len(heap) < _MAX_READS_PER_SPAN:
             heapq.heappush(heap, -key)
             return True
         return heapq.heappushpop(heap, -key) != -key
@@ -120,9 +120,9 @@ class Comparison:
         options = SiteOptions(has_control=True, test=True)
         for count, cells in rows_from_store(self._tested, options, None, test_report):
             table = {**cells, "contig": np.full(count, "drawn")}
-            for tested in reader.take_arrays(table, "the reads"):
+            for tested in reader.read_arrays(table, "the reads"):
                 ranking.add(tested)
-        ranking.finish().tell(test_report)
+        ranking.finish().add_messages(test_report)
         self._tested.normalisations.add_message(report)
         # Pass on only the test's warnings. Its other messages apply to tables, not to plots.
         report.add_messages(x for x in test_report.tally.messages if x.is_warning)

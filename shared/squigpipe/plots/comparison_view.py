@@ -85,7 +85,7 @@ def _significance_panel(strand: StrandStatistics, style: PileupStyle) -> Panel:
     heights = np.abs(np.log10(strand.p_values[is_tested]))
     panel.bars = [Bars("", scene.DARK_GREY, xs[is_tested], 2 * _BOX_OFFSET + _BOX_WIDTH, heights)]
     untested_edges = np.flatnonzero(np.diff(~is_tested, prepend=False, append=False)) + xs[0] - 0.5
-    panel.thin_spans = [(start, end) for start, end in untested_edges.reshape(-1, 2).tolist()]
+    panel.untested_spans = [(start, end) for start, end in untested_edges.reshape(-1, 2).tolist()]
     panel.height = 1.0
     panel.y_limits = 0, max(1.08 * heights.max(initial=0), _MIN_SIGNIFICANCE_TOP)
     return panel
@@ -97,7 +97,7 @@ def _depth_panel(strand: StrandStatistics, style: PileupStyle) -> Panel:
         Bars(
             label=name,
             colour=colour,
-            places=_x_coordinates(style) + offset,
+            coordinates=_x_coordinates(style) + offset,
             width=_BOX_WIDTH,
             heights=depths.astype(float),
             opacity=scene.FILL_OPACITY,
@@ -116,7 +116,7 @@ def _set_level_limits(panels: list[Panel]) -> None:
 
     Untested sites are left out because, with so few reads, one outlier makes a long whisker.
     """
-    boxes = [x for panel in panels for x in panel.boxes if len(x.places)]
+    boxes = [x for panel in panels for x in panel.boxes if len(x.coordinates)]
     boxes = [x for x in boxes if x.label] or boxes
     if boxes:
         values = np.vstack([x.percentiles for x in boxes])

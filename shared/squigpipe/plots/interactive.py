@@ -165,7 +165,7 @@ class Page:
         if picture.shares_x and number:
             x_axis["matches"] = "x"
         elif not picture.shares_x:
-            x_axis |= {"tickvals": panel.x_axis.places, "ticktext": panel.x_axis.labels}
+            x_axis |= {"tickvals": panel.x_axis.coordinates, "ticktext": panel.x_axis.labels}
         y_axis: dict[str, Any] = {
             "domain": domain,
             "title": {"text": _escaped(panel.y_title)},
@@ -179,7 +179,7 @@ class Page:
             y_axis["matches"] = shared_y_axis
         if panel.rows:
             y_axis |= {
-                "tickvals": panel.rows.places,
+                "tickvals": panel.rows.coordinates,
                 "ticktext": [*map(_escaped, panel.rows.labels)],
             }
         self._layout |= {f"xaxis{main}": x_axis, f"yaxis{main}": y_axis}
@@ -212,7 +212,7 @@ class Page:
                 "side": "top",
                 "matches": f"x{main}",
                 "overlaying": f"x{main}",
-                "tickvals": panel.top_axis.places,
+                "tickvals": panel.top_axis.coordinates,
                 "ticktext": panel.top_axis.labels,
                 "title": {"text": _escaped(panel.top_axis.title), "standoff": 2},
             }
@@ -266,13 +266,13 @@ class Page:
             self._add_trace(scene.INSERTION_LABEL, x=xs, y=ys, mode="markers", marker=marker)
 
     def _add_boxes_and_bars(self, panel: Panel) -> None:
-        for boxes in (x for x in panel.boxes if len(x.places)):
+        for boxes in (x for x in panel.boxes if len(x.coordinates)):
             names = "lowerfence", "q1", "median", "q3", "upperfence"
             statistics = dict(zip(names, map(_json_numbers, boxes.percentiles.T), strict=True))
             self._add_trace(
                 boxes.label,
                 type="box",
-                x=_json_numbers(boxes.places),
+                x=_json_numbers(boxes.coordinates),
                 width=boxes.width,
                 line={"color": boxes.colour, "width": 1.2},
                 whiskerwidth=0,
@@ -283,7 +283,7 @@ class Page:
             self._add_trace(
                 bars.label,
                 type="bar",
-                x=_json_numbers(bars.places),
+                x=_json_numbers(bars.coordinates),
                 y=_json_numbers(bars.heights),
                 width=bars.width,
                 marker={"color": bars.colour, "opacity": bars.opacity},
@@ -307,9 +307,9 @@ class Page:
             self._layout["annotations"].append(annotation | anchor | axis_refs)
         for start, end in panel.inserted_spans:
             shape(scene.INSERTION_LABEL, start, end, fillcolor=GREY, opacity=0.3, line={"width": 0})
-        for span in panel.thin_spans:
+        for span in panel.untested_spans:
             shape(
-                scene.THIN_LABEL,
+                scene.UNTESTED_LABEL,
                 *span,
                 fillcolor=scene.UNTESTED_COLOUR,
                 layer="below",

@@ -8,7 +8,7 @@ from squigpipe.base.names import printable
 from squigpipe.plots import scene
 from squigpipe.plots.canvas import Canvas, characters_across, wrapped
 from squigpipe.plots.skyline import MAX_CONTIGS, Skyline, TestedSpan
-from squigpipe.sites.verdict import Verdict
+from squigpipe.sites.summary import RankingSummary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,21 +42,23 @@ class _ContigLayout:
         return start, start + span.length
 
 
-def draw_sites(canvas: Canvas, skyline: Skyline, verdict: Verdict, title: str | None) -> bytes:
+def draw_sites(
+    canvas: Canvas, skyline: Skyline, summary: RankingSummary, title: str | None
+) -> bytes:
     """Draw the Manhattan plot, and return the bytes of the image."""
     with canvas.figure(3.8, 10.0) as figure:
         axes = figure.subplots()
         axes.set_ylabel(scene.SIGNIFICANCE)
         if title:
             figure.suptitle(wrapped(title, figure, 1.2))
-        sites = "site" if verdict.tested == 1 else "sites"
-        places = "place" if verdict.places == 1 else "places"
-        subtitle = f"{verdict.tested:,} {sites} tested, {verdict.places:,} {places} found"
+        sites = "site" if summary.tested == 1 else "sites"
+        places = "place" if summary.places == 1 else "places"
+        subtitle = f"{summary.tested:,} {sites} tested, {summary.places:,} {places} found"
         if skyline.bin_width > 1:
             subtitle += f"; the best site of every {skyline.bin_width:,} bases is drawn"
         axes.set_title(wrapped(subtitle, figure), loc="left", fontsize="medium")
         layout = _ContigLayout(skyline)
-        _draw_points(axes, skyline, layout, verdict)
+        _draw_points(axes, skyline, layout, summary)
         _draw_contigs(axes, skyline, layout)
         figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
         # Fix the layout first, as the labels need the final size of the axes to avoid overlaps.
@@ -65,8 +67,10 @@ def draw_sites(canvas: Canvas, skyline: Skyline, verdict: Verdict, title: str | 
     return canvas.image
 
 
-def _draw_points(axes: "Axes", skyline: Skyline, layout: _ContigLayout, verdict: Verdict) -> None:
-    threshold = -np.log10(verdict.max_p)
+def _draw_points(
+    axes: "Axes", skyline: Skyline, layout: _ContigLayout, summary: RankingSummary
+) -> None:
+    threshold = -np.log10(summary.max_p)
     xs = layout.axis_x(skyline.xs)
     heights = skyline.heights
     size = 3.5 if len(xs) < 1500 else 2.2
@@ -79,7 +83,7 @@ def _draw_points(axes: "Axes", skyline: Skyline, layout: _ContigLayout, verdict:
             group_heights = heights[is_in_group]
             axes.vlines(group_xs, 0, group_heights, colour, linewidth=0.6, alpha=0.5)
             axes.plot(group_xs, group_heights, "o", color=colour, ms=size, mew=0, label=label)
-    label = f"q = {verdict.max_q:g}"
+    label = f"q = {summary.max_q:g}"
     axes.axhline(threshold, color=scene.INK, linestyle="--", linewidth=0.8, label=label)
     margin = 0.5 + layout.width / 100
     axes.set_xlim(-margin, layout.width - 1 + margin)

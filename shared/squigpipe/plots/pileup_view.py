@@ -8,7 +8,7 @@ from squigpipe.base.names import counted, printable
 from squigpipe.plots import scene
 from squigpipe.plots.scene import Base, Curve, Panel, Scene, Strokes, Ticks, level_strokes
 from squigpipe.plots.trace import Trace, molecule_name, pore_strand_sequence, range_label
-from squigpipe.values.alignment import SignalAlignment, falls
+from squigpipe.values.alignment import SignalAlignment, has_falling_positions
 from squigpipe.values.signal import Floats
 
 _STACKED_ROW_INCHES = 0.36
@@ -68,7 +68,7 @@ def panel_with_bases(example: SignalAlignment, style: PileupStyle, description: 
     low, high = style.window
     text = pore_strand_sequence(style.sequence, example)
     panel = empty_panel(scene.UNITS[style.unit], example.target, style)
-    strand = " (letters complemented)" if text and example.strand == "-" else ""
+    strand = " (bases complemented)" if text and example.strand == "-" else ""
     panel.title = f"{molecule_name(example)}{strand}: {description}"
     panel.bases = [
         Base(x + 0.5, x + 1.5, text[x - low] if text else " ", x + 1) for x in range(low, high)
@@ -93,7 +93,7 @@ def reads_panel(traces: list[Trace], style: PileupStyle, description: str) -> Pa
     """Return a panel with the raw signal of one strand's reads, overlaid or stacked."""
     first = traces[0].alignment
     spans = _position_spans(style)
-    time = "right to left" if falls(first) else "left to right"
+    time = "right to left" if has_falling_positions(first) else "left to right"
     panel = panel_with_bases(first, style, f"{description}; time runs {time}")
     y_offsets = _add_reads(panel, traces, style)
     medians = _median_by_position(traces, [x.means for x in traces], style.window)
@@ -135,10 +135,10 @@ def _add_reads(panel: Panel, traces: list[Trace], style: PileupStyle) -> Floats:
         )
         panel.curves.append(_curve_along_reference(trace, y_offset, colour, opacity))
         # The x coordinate at which the signal leaves each position.
-        exit_xs = trace.positions + (0.5 if falls(trace.alignment) else 1.5)
+        exit_xs = trace.positions + (0.5 if has_falling_positions(trace.alignment) else 1.5)
         levels = trace.means + y_offset
         gaps = trace.rows_before_gaps()
-        entry_xs = exit_xs[gaps + 1] + (1 if falls(trace.alignment) else -1)
+        entry_xs = exit_xs[gaps + 1] + (1 if has_falling_positions(trace.alignment) else -1)
         gap_lines.append(np.column_stack((exit_xs[gaps], levels[gaps], entry_xs, levels[gaps + 1])))
         panel.inserted_points += [(exit_xs[x], levels[x]) for x in trace.rows_before_insertions()]
     panel.strokes.append(
@@ -155,7 +155,7 @@ def _curve_along_reference(trace: Trace, y_offset: float, colour: str, opacity: 
     shares = shares[has_position]
     values = trace.values[has_position]
     positions = trace.positions[rows]
-    xs = positions + 0.5 + (1 - shares if falls(trace.alignment) else shares)
+    xs = positions + 0.5 + (1 - shares if has_falling_positions(trace.alignment) else shares)
     breaks = np.flatnonzero(np.abs(np.diff(positions)) > 1) + 1
     return Curve(
         read_id=printable(trace.alignment.read_id),

@@ -40,8 +40,8 @@ def _spaced_ticks(title: str, xs: Floats, numbers: Any, width: float) -> Ticks:
     for x, number in zip(xs.tolist(), numbers.tolist(), strict=True):
         label = f"{number:,}"
         min_distance = width * (len(label) + 1) / 140
-        if not ticks.places or x - ticks.places[-1] > min_distance:
-            ticks.places.append(x)
+        if not ticks.coordinates or x - ticks.coordinates[-1] > min_distance:
+            ticks.coordinates.append(x)
             ticks.labels.append(label)
     return ticks
 

@@ -29,7 +29,7 @@ FILL_OPACITY = 0.5  # Boxes and depth bars are filled with their sample's colour
 # Each raw sample gets a dot if no more than this many of a read's samples are in view.
 MAX_SAMPLES_WITH_DOTS = 400
 INSERTION_LABEL = "insertion: samples without a position"
-THIN_LABEL = "too few reads to test"
+UNTESTED_LABEL = "too few reads to test"
 GAP_LABEL = "deletion or intron: positions without samples"
 
 
@@ -80,7 +80,7 @@ class Boxes(NamedTuple):
 
     label: str
     colour: str
-    places: Floats
+    coordinates: Floats
     width: float
     percentiles: Floats  # one row per box: whisker, quartile, median, quartile, whisker
 
@@ -90,7 +90,7 @@ class Bars(NamedTuple):
 
     label: str
     colour: str
-    places: Floats
+    coordinates: Floats
     width: float
     heights: Floats
     opacity: float = 1.0
@@ -100,7 +100,7 @@ class Ticks(NamedTuple):
     """An axis's title, and the coordinate and label of each of its ticks."""
 
     title: str
-    places: list[float]
+    coordinates: list[float]
     labels: list[str]
 
 
@@ -134,7 +134,7 @@ class Panel:
     boxes: list[Boxes] = field(default_factory=list)
     bars: list[Bars] = field(default_factory=list)
     # The x ranges of sites that have too few reads for a test.
-    thin_spans: list[tuple[float, float]] = field(default_factory=list)
+    untested_spans: list[tuple[float, float]] = field(default_factory=list)
     y_limits: tuple[float, float] | None = None  # None fits the y axis to all that is drawn
     marked: tuple[float, float] | None = None  # the x range of the position that the user asked for
     marked_label: str = "position asked for"

@@ -178,22 +178,22 @@ def _draw_curves_and_marks(axes: "Axes", panel: Panel) -> None:
 
 
 def _draw_boxes_and_bars(axes: "Axes", panel: Panel) -> None:
-    for boxes in (x for x in panel.boxes if len(x.places)):
+    for boxes in (x for x in panel.boxes if len(x.coordinates)):
         low, lower, median, upper, high = boxes.percentiles.T
         # Lines get finer as the boxes get narrower.
         width = min(1.0, 4 * axes.figure.bbox.width / axes.figure.dpi / len(panel.bases))
-        whiskers = np.tile(boxes.places, 2), np.append(low, upper), np.append(lower, high)
+        whiskers = np.tile(boxes.coordinates, 2), np.append(low, upper), np.append(lower, high)
         axes.vlines(*whiskers, boxes.colour, linewidth=width)
         _draw_rectangles(axes, boxes, lower, upper, scene.FILL_OPACITY)
-        edges = boxes.places - boxes.width / 2, boxes.places + boxes.width / 2
+        edges = boxes.coordinates - boxes.width / 2, boxes.coordinates + boxes.width / 2
         axes.hlines(median, *edges, boxes.colour, linewidth=0.6 + width, zorder=2.5)
     for bars in panel.bars:
-        _draw_rectangles(axes, bars, np.zeros(len(bars.places)), bars.heights, bars.opacity)
+        _draw_rectangles(axes, bars, np.zeros(len(bars.coordinates)), bars.heights, bars.opacity)
     if panel.bars:
         axes.locator_params("y", nbins=3, integer=True, steps=[1, 2, 5, 10])
-    for span in panel.thin_spans:
+    for span in panel.untested_spans:
         axes.axvspan(
-            *span, color=scene.UNTESTED_COLOUR, linewidth=0, zorder=0, label=scene.THIN_LABEL
+            *span, color=scene.UNTESTED_COLOUR, linewidth=0, zorder=0, label=scene.UNTESTED_LABEL
         )
 
 
@@ -202,7 +202,7 @@ def _draw_rectangles(
 ) -> None:
     from matplotlib.collections import PolyCollection
 
-    left, right = shapes.places - shapes.width / 2, shapes.places + shapes.width / 2
+    left, right = shapes.coordinates - shapes.width / 2, shapes.coordinates + shapes.width / 2
     corners: Any = np.array([(left, low), (left, high), (right, high), (right, low)])
     rectangles = PolyCollection(
         corners.transpose(2, 0, 1),
@@ -225,7 +225,7 @@ def _draw_axes(axes: "Axes", panel: Panel, is_last: bool) -> None:
         panel.y_title.replace(" (", "\n(") if is_short and not panel.rows else panel.y_title
     )
     if panel.rows:
-        axes.set_yticks(panel.rows.places, panel.rows.labels, family="monospace", fontsize=8)
+        axes.set_yticks(panel.rows.coordinates, panel.rows.labels, family="monospace", fontsize=8)
         axes.set_ymargin(0.01)
     if panel.top_axis:
         top = axes.secondary_xaxis("top")
@@ -240,4 +240,4 @@ def _draw_axes(axes: "Axes", panel: Panel, is_last: bool) -> None:
 def _thinned_ticks(axes: "Axes", ticks: scene.Ticks) -> tuple[list[float], list[str]]:
     """Return the ticks' coordinates and labels, keeping only every nth if they would not fit."""
     step = 1 + sum(len(label) + 1 for label in ticks.labels) // characters_across(axes.figure)
-    return ticks.places[::step], ticks.labels[::step]
+    return ticks.coordinates[::step], ticks.labels[::step]

@@ -14,14 +14,14 @@ from squigpipe.refinement.guide import Guide, fitted_exons, make_guide
 from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.transforms.scale import Unit, in_unit, is_for_standardised_model, model_scaling
 from squigpipe.values import orientation
-from squigpipe.values.alignment import SignalAlignment, falls
+from squigpipe.values.alignment import SignalAlignment, has_falling_positions
 from squigpipe.values.kmers import Kmers
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.signal import Floats, Integers, Signal, measure
 
 
-class Chosen(NamedTuple):
+class ChosenRead(NamedTuple):
     """A read that is to be drawn."""
 
     whole: SignalAlignment
@@ -61,7 +61,11 @@ class Trace(NamedTuple):
 
 
 def make_traces(
-    reads: list[Chosen], unit: Unit, model: PoreModel | None, sequences: Sequences, report: Report
+    reads: list[ChosenRead],
+    unit: Unit,
+    model: PoreModel | None,
+    sequences: Sequences,
+    report: Report,
 ) -> list[Trace]:
     """Return a trace for each read, with expected levels if there is a pore model."""
     if not model:
@@ -94,7 +98,9 @@ def _expected_levels(
     kmers = guide.kmers  # These k-mers skip introns, as the spliced molecule does.
     if plan.offset is None or refinement_of(alignment):
         exons = fitted_exons(alignment, levels.positions)
-        kmers = Kmers.along(partial(sequences.sequence, alignment), exons, kmers.minus, flank=k)
+        kmers = Kmers.from_exons(
+            partial(sequences.sequence, alignment), exons, kmers.minus, flank=k
+        )
     expected = plan.model.means[kmers.numbers(levels.positions, k, offset)]
     try:
         shift, scale = plan.scaling_of(alignment, levels, expected, report)
@@ -103,10 +109,10 @@ def _expected_levels(
     return levels.positions, shift + scale * expected
 
 
-def _make_trace(read: Chosen, unit: Unit, model: tuple[Integers, Floats] | None) -> Trace:
+def _make_trace(read: ChosenRead, unit: Unit, model: tuple[Integers, Floats] | None) -> Trace:
     part = read.part
     shown = in_unit(read.signal, unit, read.whole)
-    in_signal_order = slice(None, None, -1 if falls(part) else 1)
+    in_signal_order = slice(None, None, -1 if has_falling_positions(part) else 1)
     positions, starts, ends, means, _ = measure(part, shown).rows(in_signal_order)
     expected = np.full(len(positions), np.nan)
     if model:
@@ -127,7 +133,7 @@ def _make_trace(read: Chosen, unit: Unit, model: tuple[Integers, Floats] | None)
     )
 
 
-def axis_unit(unit: Unit, reads: list[Chosen]) -> str:
+def axis_unit(unit: Unit, reads: list[ChosenRead]) -> str:
     """Return the key in `scene.UNITS` for the y axis's title.
 
     Levels that are scaled to a pore model are in that model's unit: pA or standard deviations.

@@ -10,13 +10,20 @@ from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.formats.sam import fields
-from squigpipe.transforms.spaces import wrong_space
-from squigpipe.values.alignment import SignalAlignment, Space, crop, falls, row_cursor
+from squigpipe.transforms.spaces import wrong_space_error
+from squigpipe.values.alignment import (
+    SignalAlignment,
+    Space,
+    crop,
+    has_falling_positions,
+    row_cursor,
+)
 from squigpipe.values.regions import RANGE_MARK, Regions, parse_region
 from squigpipe.values.split_reads import record_name
 
 DEFAULT_POSITIONS = 60  # By default, this many positions are drawn if the region has no end.
-DEFAULT_IN_RANGE = 200  # By default, at most this many positions of a START-END range are drawn.
+# By default, at most this many positions of a START-END range are drawn.
+DEFAULT_MAX_RANGE = 200
 _DEFAULT_AROUND_SITE = 21  # By default, this many positions are drawn around a single site.
 # The ranges of at most this many reads are remembered, to notice a read that is given twice.
 _MAX_REMEMBERED_READS = 100_000
@@ -78,7 +85,7 @@ class PlotWindow:
     def add_message(self, report: Report) -> None:
         """Tell the user which of the requested reads and positions were not drawn."""
         if self.wanted:
-            report.warn(self.why_empty())
+            report.warn(self.explain_missing_reads())
         if self.was_cut:
             low, high = self.shown
             report.add_message(
@@ -119,10 +126,10 @@ class PlotWindow:
         low, high = asked[0]
         # A short contig is drawn whole. An unknown contig length is given as the read's own end,
         # so only a length beyond that end is trusted.
-        is_short = alignment.target_end < alignment.target_length <= low + DEFAULT_IN_RANGE
+        is_short = alignment.target_end < alignment.target_length <= low + DEFAULT_MAX_RANGE
         if self.is_pileup and is_short and high == MAX_COORDINATE:
             high = alignment.target_length
-        default = DEFAULT_POSITIONS if high == MAX_COORDINATE else DEFAULT_IN_RANGE
+        default = DEFAULT_POSITIONS if high == MAX_COORDINATE else DEFAULT_MAX_RANGE
         max_positions = self._max_positions or default
         inside = crop(alignment, [(low, high)])
         if inside is None:
@@ -151,11 +158,11 @@ class PlotWindow:
             del self.wanted[name]
         return part
 
-    def why_empty(self) -> str:
+    def explain_missing_reads(self) -> str:
         """Return a message that explains why no read, or no read of a requested name, was drawn."""
         if not self._any_target and not self._seen_contigs and self._last_in_read_space:
             hint = "align the reads, and give their BAM or the PAF of ss-realign"
-            return str(wrong_space(self._last_in_read_space, hint))
+            return str(wrong_space_error(self._last_in_read_space, hint))
         if (
             not self._any_target
             and self._seen_contigs
@@ -178,7 +185,7 @@ def _range_of_first_positions(
     count = alignment.matches
     storage, _ = row_cursor(alignment, False, skip_deleted=True).arrays(count)
     positions = memoryview(storage).cast("q")[:count]
-    if falls(alignment) and not from_start:
+    if has_falling_positions(alignment) and not from_start:
         chosen = positions[-max_positions:]
     else:
         chosen = positions[:max_positions]

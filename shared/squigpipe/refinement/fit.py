@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from squigpipe._core import fit_boundaries as kernel
-from squigpipe._core.guide_bounds import extend, keep_apart
+from squigpipe._core.guide_bounds import enforce_min_dwell, extend
 from squigpipe._core.match_levels import (
-    are_most_beyond,
     best_lag,
     correlate,
     look_up_levels,
     match_quantiles,
     match_scale,
+    median_error_exceeds,
 )
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
@@ -95,7 +95,7 @@ class _FitProblem:
         first, last = self.bounds.item(0), self.bounds.item(-1)
         if last - first < MIN_DWELL * len(self.levels):
             raise Skipped(codes.NOT_FITTED)
-        keep_apart(self.bounds, MIN_DWELL)
+        enforce_min_dwell(self.bounds, MIN_DWELL)
 
         free_samples = int(_FREE_END_DWELLS * self.dwell)
         padded_bounds[0] = outer_start = max(first - free_samples, 0)
@@ -219,7 +219,9 @@ class Refiner:
         improved = _improved_scaling(means, expected, scaling)
         correlation = correlate(means, expected, *improved, 4 * _OUTLIER_DISTANCE)
         must_fit_closely = 0 < z_score < _CONVINCING_Z_SCORE
-        if must_fit_closely and are_most_beyond(means, expected, *improved, _CLOSE_FIT_DISTANCE):
+        if must_fit_closely and median_error_exceeds(
+            means, expected, *improved, _CLOSE_FIT_DISTANCE
+        ):
             raise Skipped(codes.NOT_FITTED)
         if is_checked:
             scaling = improved

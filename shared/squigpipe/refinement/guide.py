@@ -12,15 +12,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from squigpipe._core.guide_bounds import capped_dwells, pack, unpack
+from squigpipe._core.guide_bounds import pack, sum_capped_dwells, unpack
 from squigpipe.formats.sam import fields
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.values.alignment import SignalAlignment, falls, with_runs
+from squigpipe.values.alignment import SignalAlignment, has_falling_positions, with_runs
 from squigpipe.values.kmers import Exons, Kmers, kmer_numbers
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers, Signal
-from squigpipe.values.split_reads import signal_origin
+from squigpipe.values.split_reads import start_in_parent
 
 # A gap of up to this many bases is more likely a basecalling error than part of the molecule.
 LONGEST_SHORT_GAP = 10
@@ -50,7 +50,7 @@ class Guide(NamedTuple):
 
     def mean_dwell(self) -> float:
         """Return the mean number of samples per position, with stalls capped."""
-        return capped_dwells(self.bounds, _MAX_COUNTED_DWELL) / self.position_count
+        return sum_capped_dwells(self.bounds, _MAX_COUNTED_DWELL) / self.position_count
 
     def kmer_numbers(self, k: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
         """Return each position's k-mer as a number, in signal order.
@@ -74,7 +74,7 @@ class Guide(NamedTuple):
         """Return whether each position, in signal order, lies in one of the regions."""
         coordinates = np.concatenate([np.arange(*exon) for exon in self.kmers.exons])
         inside = regions.contain(self.alignment.target, coordinates)
-        return inside[::-1] if falls(self.alignment) else inside
+        return inside[::-1] if has_falling_positions(self.alignment) else inside
 
     def with_bounds(self, first: int, bounds: Integers) -> SignalAlignment:
         """Return the alignment with new boundaries, which start at position `first`."""
@@ -87,7 +87,7 @@ class Guide(NamedTuple):
             bounds = bounds.copy()
             gaps += _pin_insertions(bounds, self.insertions)
         runs = pack(bounds, sorted(gaps))
-        falling = falls(alignment)
+        falling = has_falling_positions(alignment)
         moved = alignment._replace(
             signal_start=self.origin + int(bounds[0]), target_length=self.target_length
         )
@@ -103,7 +103,7 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
     gaps = len(alignment.operations) // 4 - matches
     bounds = np.empty(matches + gaps * LONGEST_SHORT_GAP + 1, np.int64)
     max_inserted = LONGEST_SHORT_GAP * (end - start) // matches
-    origin = min(signal_origin(alignment) or 0, start)
+    origin = min(start_in_parent(alignment) or 0, start)
     count, deletions, insertions = unpack(
         alignment.operations, start - origin, LONGEST_SHORT_GAP, max_inserted, bounds
     )
@@ -120,7 +120,7 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
         raw=raw,
         origin=origin,
         bounds=bounds[: count + 1],
-        kmers=Kmers.along(fetch_sequence, _exons_between(alignment, deletions), minus, _FLANK),
+        kmers=Kmers.from_exons(fetch_sequence, _exons_between(alignment, deletions), minus, _FLANK),
         target_length=sequences.length(alignment) or alignment.target_length,
         deletions=deletions,
         insertions=insertions,
@@ -178,7 +178,7 @@ def fitted_exons(alignment: SignalAlignment, positions: Integers) -> Exons:
 def _exons_between(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exons:
     """Return the stretches of the target that lie between the long deletions."""
     start, end = alignment.target_start, alignment.target_end
-    falling = falls(alignment)
+    falling = has_falling_positions(alignment)
     edges = [start, end]
     removed = 0
     for at, size in deletions:

@@ -104,7 +104,7 @@ class Learner:
         means = np.append(centre + levels * spread, np.nan)
         sds = np.append(deviations * spread, np.nan)
         return PoreModel(
-            sums.k, means.round(3), sds.round(3), states_direction=True, is_learned=True
+            sums.k, means.round(3), sds.round(3), is_direction_known=True, is_learned=True
         )
 
     def summary(self) -> str:

@@ -57,9 +57,9 @@ def orient_model(
     Also return a message if the model was reversed.
     """
     rna_positions = sum(guide.position_count for guide in guides if guide.alignment.rna)
-    if model.states_direction or rna_positions < _MIN_POSITIONS_TO_REVERSE:
+    if model.is_direction_known or rna_positions < _MIN_POSITIONS_TO_REVERSE:
         return model, ()
-    turned = model.turned_round()
+    turned = model.with_reversed_kmers()
     weights = [guide.position_count for guide in guides]
     by_read = [fit_correlations(Refiner(each), guides) for each in (model, turned)]
     fit, turned_fit = np.average(

@@ -18,7 +18,7 @@ from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import refinement_of
-from squigpipe.values.signal import Floats, Measured
+from squigpipe.values.signal import Floats, MeasuredPositions
 
 # The offset is chosen from the first reads, up to this many positions. That is more than the
 # model checks use, so that both strands are likely to be included.
@@ -43,7 +43,7 @@ class ModelPlan(NamedTuple):
     is_poor: bool  # True if the model is for another chemistry, or the requested offset is wrong
     messages: tuple[Message, ...]
 
-    def offset_on(self, minus: bool) -> int:
+    def offset_on_strand(self, minus: bool) -> int:
         """Return the index of a position's base in its k-mer, for reads on this strand."""
         leftmost = orientation.leftmost_offset(self.model.kmer, minus)
         return leftmost if self.offset is None else self.offset
@@ -55,10 +55,14 @@ class ModelPlan(NamedTuple):
             if self.prefers_tag_offset and refined.offset < self.model.kmer:
                 return refined.offset
             report.note(codes.OFFSET_OVERRULED)
-        return self.offset_on(alignment.strand == "-")
+        return self.offset_on_strand(alignment.strand == "-")
 
     def scaling_of(
-        self, alignment: SignalAlignment, levels: Measured, expected: Floats, report: Report
+        self,
+        alignment: SignalAlignment,
+        levels: MeasuredPositions,
+        expected: Floats,
+        report: Report,
     ) -> tuple[float, float]:
         """Return the read's shift and scale: from its tags if they suit this model, else fitted."""
         known = ~np.isnan(expected)

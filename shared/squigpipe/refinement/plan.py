@@ -26,7 +26,8 @@ class RefinePlan(NamedTuple):
 
     refiner: Refiner
     messages: tuple[Message, ...]
-    tolerated_in_shard: int = 0  # up to this many reads that do not fit never fail a shard
+    # Up to this many reads that do not fit never fail a shard.
+    unfitted_reads_allowed_in_shard: int = 0
 
     def refine(
         self, sources: Sources, alignment: SignalAlignment, report: Report

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.site_stats import compare, describe
+from squigpipe._core.site_stats import ks_test, row_statistics
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.column_registry import CellType, ColumnSpec
 from squigpipe.formats.tables.cells import Cells, Rows
-from squigpipe.formats.tables.tested import END, TEST_COLUMNS
+from squigpipe.formats.tables.tested import END_COLUMN, TEST_COLUMNS
 from squigpipe.refinement.placing import ModelPlan
 from squigpipe.sites.contexts import keep_shared_contexts
 from squigpipe.sites.fitted_kmers import SplicedKmers
@@ -26,7 +26,7 @@ _LOCATION_COLUMNS = ("contig", "start", "end", "strand")
 _SAMPLE_COLUMNS = ("depth", "level_median", "level_sd", "dwell_median")
 _COMPARISON_COLUMNS = ("level_diff", "level_ks", "level_p", "dwell_ks", "dwell_p")
 _CELL_TYPES: dict[str, CellType] = {
-    **dict.fromkeys(("contig", "strand", "base", "kmer", END), "text"),
+    **dict.fromkeys(("contig", "strand", "base", "kmer", END_COLUMN), "text"),
     **dict.fromkeys(("start", "end", "depth", "control_depth"), "integer"),
 }
 _Columns = dict[str, NDArray[Any]]
@@ -65,9 +65,11 @@ class SiteOptions(NamedTuple):
                 names.append("control_model_diff")
             names += _COMPARISON_COLUMNS
         if self.test:
-            names += (*TEST_COLUMNS, END)
+            names += (*TEST_COLUMNS, END_COLUMN)
         kinds = {name: _CELL_TYPES.get(name, "decimal") for name in names}
-        return {name: ColumnSpec(kind, few_values=kind == "text") for name, kind in kinds.items()}
+        return {
+            name: ColumnSpec(kind, has_few_values=kind == "text") for name, kind in kinds.items()
+        }
 
 
 def window_rows(
@@ -122,8 +124,8 @@ def _strand_columns(
     ):
         level_stats = np.empty((3, len(positions)))
         dwell_stats = np.empty((1, len(positions)))
-        describe(level_rows, depth, level_stats)
-        describe(dwell_rows, depth, dwell_stats)
+        row_statistics(level_rows, depth, level_stats)
+        row_statistics(dwell_rows, depth, dwell_stats)
         level_medians, level_sds, _ = level_stats
         statistics = depth, level_medians, level_sds, dwell_stats[0]
         for name, values in zip(_SAMPLE_COLUMNS, statistics, strict=True):
@@ -134,7 +136,7 @@ def _strand_columns(
         columns["level_diff"] = columns["level_median"] - columns["control_level_median"]
         for name, (sample_rows, control_rows) in ("level", levels), ("dwell", dwells):
             distances, p_values = np.empty((2, len(positions)))
-            compare(sample_rows, depths[0], control_rows, depths[1], distances, p_values)
+            ks_test(sample_rows, depths[0], control_rows, depths[1], distances, p_values)
             columns[f"{name}_ks"] = distances[sites]
             columns[f"{name}_p"] = p_values[sites]
     if options.test:
@@ -158,12 +160,14 @@ def _sequence_columns(
     flank = max(size, plan.model.kmer if plan else 0)
     spliced = SplicedKmers(sequence, minus, starts, parts, flank)
     columns = {
-        "base": spliced.consensus(lambda kmers, sites: kmers.words(sites, 1, 0), b""),
-        "kmer": spliced.consensus(lambda kmers, sites: kmers.words(sites, size, size // 2), b""),
+        "base": spliced.consensus(lambda kmers, sites: kmers.kmer_strings(sites, 1, 0), b""),
+        "kmer": spliced.consensus(
+            lambda kmers, sites: kmers.kmer_strings(sites, size, size // 2), b""
+        ),
     }
     if plan:
         k = plan.model.kmer
-        offset = plan.offset_on(minus)
+        offset = plan.offset_on_strand(minus)
         numbers = spliced.consensus(lambda kmers, sites: kmers.numbers(sites, k, offset), -1)
         columns["model_level"] = plan.model.means[numbers]
     return columns

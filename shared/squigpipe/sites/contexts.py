@@ -13,8 +13,8 @@ from squigpipe.sites.read_levels import CONTEXT_COLUMN, KMER_REACH
 from squigpipe.sites.significance import MIN_READS
 from squigpipe.values.signal import Float32s
 
-# `number_contexts` gives 0 to a position that is far from any read end or splice junction, and
-# numbers in these two ranges to positions near a read's lower and upper end.
+# `label_ends_and_junctions` gives 0 to a position that is far from any read end or splice junction,
+# and numbers in these two ranges to positions near a read's lower and upper end.
 _REFERENCE_CONTEXT = 0, 0
 _READ_END_CONTEXTS = (1, KMER_REACH), (KMER_REACH + 1, 2 * KMER_REACH)
 

@@ -38,7 +38,7 @@ class SplicedKmers:
                 low, high = int(sites[rows[0]]), int(sites[rows[-1]]) + 1
                 edges = [min([low, *edges]), *edges, max([high, *edges])]
                 exons = list(zip(edges[::2], edges[1::2], strict=True))
-                kmers = Kmers.along(
+                kmers = Kmers.from_exons(
                     lambda *x: sequence(*x).replace(b"\0", b"N"), exons, minus, flank
                 )
                 self._splicings.append((kmers, rows))

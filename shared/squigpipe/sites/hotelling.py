@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from squigpipe._core.site_stats import describe, sum_by_group, with_neighbours
+from squigpipe._core.site_stats import fill_feature_vectors, row_statistics, sum_by_group
 from squigpipe.formats.tables.tested import TEST_COLUMNS
 from squigpipe.sites.fraction import modified_fraction
 from squigpipe.sites.level_store import ReadStack
@@ -64,7 +64,7 @@ class _SampleReads(NamedTuple):
         first_reads.sort()
         statistics = np.empty((_SITE_FEATURES, 3, len(stack.depths)))
         for rows, out in zip(first_reads, statistics, strict=True):
-            describe(rows, stack.depths.clip(max=_READS_FOR_SPREAD), out)
+            row_statistics(rows, stack.depths.clip(max=_READS_FOR_SPREAD), out)
         return cls(stack, replicates, statistics[:, 0].T, statistics[:, 2].T)
 
     def clipping_limits(self, centres: Floats, reach: Floats) -> Floats:
@@ -98,7 +98,7 @@ class _SampleReads(NamedTuple):
         step = max(_CELLS_PER_BATCH // reads, 1)
         for batch in np.split(sites, range(step, len(sites), step)):
             out = np.zeros((len(batch), reads, _ALL_FEATURES + 1))
-            with_neighbours(values, part_indices, depths, limits, sites=batch, out=out)
+            fill_feature_vectors(values, part_indices, depths, limits, sites=batch, out=out)
             yield out
 
 

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.site_stats import deposit
+from squigpipe._core.site_stats import add_read_to_sites
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.sites import read_levels
 from squigpipe.sites.read_levels import ReadLevels, ReadPart
-from squigpipe.streams.scratch import errors_explained, unnamed_file
-from squigpipe.transforms.normalisation import SameNormalisation
+from squigpipe.streams.scratch import as_scratch_errors, unnamed_file
+from squigpipe.transforms.normalisation import NormalisationCheck
 from squigpipe.values.signal import Integers
 
 # The limit on sites times reads in one window. A deep tile is split into narrower windows.
@@ -79,7 +79,7 @@ class LevelStore:
 
         `margin` must equal the margin of the `LevelExtractor` that measures the reads.
         """
-        self.normalisations = SameNormalisation()
+        self.normalisations = NormalisationCheck()
         self.capped_sites = 0  # the number of sites with more than `max_depth` reads
         self.shallow_sites = 0  # the number of sites that have reads, but too few for a row
         self.read_counts = [0, 0]  # the reads added for the sample, and for the control
@@ -108,7 +108,7 @@ class LevelStore:
         self._pending_rows += [
             (*origin, *part[:-1], self._file_size + part.byte_offset) for part in read.parts
         ]
-        with errors_explained(sqlite3.OperationalError):
+        with as_scratch_errors(sqlite3.OperationalError):
             self._file_size += self._levels_file.write(read.items)
             if len(self._pending_rows) >= _ROWS_PER_INSERT:
                 self._insert_pending_rows()
@@ -122,7 +122,7 @@ class LevelStore:
 
     def windows(self) -> Iterator[SiteWindow]:
         """Yield windows that cover all the reads, in order of contig and position."""
-        with errors_explained(sqlite3.OperationalError):
+        with as_scratch_errors(sqlite3.OperationalError):
             self._insert_pending_rows()
             self._levels_file.flush()
             # If a read has several records at one site, the longest comes first and is used.
@@ -180,7 +180,9 @@ class LevelStore:
                 if len(self.rates) > 1:
                     items = self._with_dwells_at_highest_rate(part, items)
                 key = part.sampling_key
-                if deposit(items, low & 0xFFFF, key, values, counts, last_keys, index, indices):
+                if add_read_to_sites(
+                    items, low & 0xFFFF, key, values, counts, last_keys, index, indices
+                ):
                     self.has_repeated_reads = True
         counts_without_margins = counts[self._margin : sites - self._margin]
         self.capped_sites += int(np.count_nonzero(counts_without_margins > slots))

@@ -19,7 +19,7 @@ from squigpipe.base.hints import Hint
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats.tables.cells import Rows
-from squigpipe.formats.tables.tested import with_end
+from squigpipe.formats.tables.tested import with_end_column
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.guide import Guide
@@ -113,7 +113,9 @@ def rows_from_store(
         None, (window_rows(store, x, options, plan) for x in store.windows())
     )
     if options.test:
-        chunks = with_end(chunks, _table_settings(store, options), lambda: store.shallow_sites)
+        chunks = with_end_column(
+            chunks, _table_settings(store, options), lambda: store.shallow_sites
+        )
     has_rows = False
     for rows in chunks:
         has_rows = True

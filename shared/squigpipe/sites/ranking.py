@@ -20,7 +20,7 @@ from squigpipe.base.limits import DEFAULT_MAX_Q
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.formats.column_registry import CellType, ColumnSpec
 from squigpipe.formats.tables.cells import Rows
-from squigpipe.formats.tables.tested import TEST_COLUMNS, Columns, Tested
+from squigpipe.formats.tables.tested import TEST_COLUMNS, Columns, TestedRows
 from squigpipe.sites import significance
 from squigpipe.sites.background import (
     STRETCH,
@@ -28,8 +28,8 @@ from squigpipe.sites.background import (
     Background,
     BackgroundEstimator,
 )
-from squigpipe.sites.verdict import MIN_SITES, Verdict
-from squigpipe.streams.scratch import errors_explained
+from squigpipe.sites.summary import MIN_SITES, RankingSummary
+from squigpipe.streams.scratch import as_scratch_errors
 from squigpipe.values.signal import Floats
 
 _CELL_TYPES: dict[str, CellType] = {
@@ -76,7 +76,7 @@ class Ranking:
         self._database.execute("CREATE INDEX in_order ON blocks (contig, block)")
         self._database.execute(f"CREATE TABLE places (strength, {', '.join(COLUMNS)})")
 
-    def add(self, tested: Tested) -> None:
+    def add(self, tested: TestedRows) -> None:
         if self._sources[-1:] != [tested.source]:
             self._sources.append(tested.source)
         columns = _select_rows(tested.columns, ~np.isnan(tested.columns["test_distance"]))
@@ -89,13 +89,13 @@ class Ranking:
         depths = depths[~np.isnan(columns["test_variance"])]
         np.add.at(self._depth_histogram, depths.clip(max=_MAX_COUNTED_DEPTH), 1)
         blocks = columns["start"] // _BLOCK
-        with errors_explained(sqlite3.OperationalError):
+        with as_scratch_errors(sqlite3.OperationalError):
             for block in np.unique(blocks).tolist():
                 data = pickle.dumps(_select_rows(columns, blocks == block), pickle.HIGHEST_PROTOCOL)
                 row = to_bytes(tested.contig), block, len(self._sources) - 1, data
                 self._database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
 
-    def finish(self) -> Verdict:
+    def finish(self) -> RankingSummary:
         """Compute the q-values and places, once all tables have been added.
 
         Raises RecordError if a site was given twice.
@@ -112,12 +112,12 @@ class Ranking:
         # Sites that lack replicates still count as tests. Otherwise q-values could be lower with
         # replicates than without.
         self._site_q_values.finish(self._compared_sites)
-        with errors_explained(sqlite3.OperationalError):
+        with as_scratch_errors(sqlite3.OperationalError):
             self._store_places()
         # Any site could give a false place, so the correction for places counts all sites as tests.
         self._place_q_values.finish(self._compared_sites)
         self._listed_places = self._place_q_values.count_up_to(self._max_q)
-        return Verdict(
+        return RankingSummary(
             covered=self._covered_sites,
             tested=tested,
             significant=self._site_q_values.count_up_to(self._max_q),
@@ -136,7 +136,7 @@ class Ranking:
     def places(self) -> Iterator[Rows]:
         """Yield the best site of each place, best first, with q-values corrected over places."""
         order = "p_value, strength DESC, contig, start, strand"
-        with errors_explained(sqlite3.OperationalError):
+        with as_scratch_errors(sqlite3.OperationalError):
             query = f"SELECT {', '.join(COLUMNS)} FROM places ORDER BY {order} LIMIT ?"
             cursor = self._database.execute(query, [self._listed_places])
         while batch := cursor.fetchmany(4096):

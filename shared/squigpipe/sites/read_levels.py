@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from squigpipe._core.site_stats import number_contexts
+from squigpipe._core.site_stats import label_ends_and_junctions
 from squigpipe.base.errors import Skipped
 from squigpipe.base.names import to_bytes
 from squigpipe.refinement.guide import LONGEST_SHORT_GAP, fitted_exons
-from squigpipe.transforms.crop import masked_outside
-from squigpipe.transforms.features import FEATURES, differing, features
+from squigpipe.transforms.crop import mask_outside_regions
+from squigpipe.transforms.features import FEATURES, features, reference_difference_flags
 from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.regions import Regions
-from squigpipe.values.signal import Signal, measure, with_signal
+from squigpipe.values.signal import Signal, measure, rows_with_signal
 from squigpipe.values.split_reads import record_name
 
 # The reference is cut into tiles of this many positions, and one tile is in memory at a time.
@@ -87,18 +87,20 @@ class LevelExtractor(NamedTuple):
         name = record_name(alignment)
         signal = in_unit(signal, normalisation.unit, alignment)
         # The test's features are centred on the whole read's mean, so a test measures all of it.
-        wanted = alignment if self.margin else masked_outside(alignment, self.regions)
+        wanted = alignment if self.margin else mask_outside_regions(alignment, self.regions)
         measured = measure(wanted, signal)
         positions = measured.positions
-        exons = fitted_exons(alignment, with_signal(alignment)[0] if self.regions else positions)
+        exons = fitted_exons(
+            alignment, rows_with_signal(alignment)[0] if self.regions else positions
+        )
         items = np.empty(len(positions), item_type(self.margin > 0))
         items["site"] = positions & 0xFFFF
         items["dwell"] = measured.ends - measured.starts
         if self.margin:
             items["level"], items["log_dwell"], items["log_sd"] = features(measured)
-            items["differs"] = differing(positions, differences)
+            items["differs"] = reference_difference_flags(positions, differences)
             contexts = np.empty(len(positions), np.float32)
-            number_contexts(positions, LONGEST_SHORT_GAP, KMER_REACH, contexts)
+            label_ends_and_junctions(positions, LONGEST_SHORT_GAP, KMER_REACH, contexts)
             items["context"] = contexts
         else:
             items["level"] = measured.means

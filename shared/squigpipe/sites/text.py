@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.formats.tables.cells import Cells, Rows, format_columns, scientific
+from squigpipe.formats.tables.cells import Cells, Rows, format_columns, format_p_values
 from squigpipe.formats.tables.tested import TEST_COLUMNS
 
 _P_VALUE_COLUMNS = ("level_p", "dwell_p", "p_value", "q_value")
@@ -15,7 +15,7 @@ def as_text(rows: Rows, names: list[str]) -> bytearray:
     """Return the named columns as TSV. P-values get four significant digits."""
     count, cells = rows
     columns = [
-        scientific(_as_array(cells[x])) if x in _P_VALUE_COLUMNS else cells[x] for x in names
+        format_p_values(_as_array(cells[x])) if x in _P_VALUE_COLUMNS else cells[x] for x in names
     ]
     decimals = [TEST_COLUMNS.get(name, 3) for name in names]
     return format_columns(count, list(zip(columns, decimals, strict=True))).replace(b"\0", b"")

@@ -129,7 +129,7 @@ def _run_child(
         work()
         status = 0
     finally:
-        scratch.undo_all()
+        scratch.run_cleanups()
         os._exit(status)
 
 

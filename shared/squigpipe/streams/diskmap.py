@@ -8,7 +8,7 @@ from typing import IO, TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from squigpipe.base.names import to_bytes
 from squigpipe.streams.children import descriptors_of
-from squigpipe.streams.scratch import errors_explained, temporary_folder, unnamed_file
+from squigpipe.streams.scratch import as_scratch_errors, temporary_folder, unnamed_file
 
 if TYPE_CHECKING:
     import sqlite3
@@ -67,7 +67,7 @@ class DiskMap(Generic[Value]):
         index, values, _ = self._disk
         query = f"SELECT start, size FROM locations WHERE name = ? ORDER BY start {order}"
         # Even a query can fill the disk: SQLite may write out a cached page to make room.
-        with errors_explained(index.Error):
+        with as_scratch_errors(index.Error):
             if self._needs_lock:
                 fcntl.lockf(values, fcntl.LOCK_EX)
             try:
@@ -81,7 +81,7 @@ class DiskMap(Generic[Value]):
         """Prepare the map to be read by forked workers, which must not write to its files."""
         if self._disk:
             index, _, descriptors = self._disk
-            with errors_explained(index.Error):
+            with as_scratch_errors(index.Error):
                 index.executescript("BEGIN")  # executescript first commits pending writes
             # Most builds of SQLite use pread, and leave the file offset at 0. A build that seeks
             # would move the offset that all workers share, so its queries need a lock.
@@ -97,7 +97,7 @@ class DiskMap(Generic[Value]):
     def _move_to_disk(self) -> None:
         import sqlite3
 
-        with errors_explained(sqlite3.Error):
+        with as_scratch_errors(sqlite3.Error):
             self._disk = self._disk or _create_files()
             index, values, _ = self._disk
             index.executemany("INSERT INTO locations VALUES (?, ?, ?)", self._write_values(values))

@@ -18,7 +18,7 @@ _QUEUE_LENGTH = 10
 _MAX_CHILDREN = 4  # more children than this would inflate faster than the main process can parse
 # The main process inflates this many groups of blocks before it starts a child, because a file
 # that small takes less time to inflate than a child takes to start.
-_GROUPS_OF_SMALL_FILE = 8
+_GROUPS_BEFORE_FORKING = 8
 
 
 def _inflate_all(blocks: list[bytes]) -> list[bytes]:
@@ -38,7 +38,7 @@ def inflate_ahead(count: int, would_wait: Callable[[], bool], groups: Groups) ->
 
     `would_wait` says whether reading more of the file has to wait for its writer.
     """
-    for blocks in islice(filter(None, groups), _GROUPS_OF_SMALL_FILE):
+    for blocks in islice(filter(None, groups), _GROUPS_BEFORE_FORKING):
         yield from inflate_blocks(blocks)
     scheduler = Scheduler(inflate_blocks, _start_child, min(count, _MAX_CHILDREN), retry=True)
     with closing(scheduler):

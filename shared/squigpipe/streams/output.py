@@ -21,7 +21,8 @@ from squigpipe.streams.scratch import cleanup_on_exit
 DEFAULT_LEVEL = 6  # the compression level for BAM, the same as samtools uses
 # The compression level for text. PAF comes out a tenth larger than at 6, in under half the time.
 TEXT_LEVEL = 2
-PLAIN = -1  # pass this as the level to write uncompressed output, whatever the file's extension
+# Pass this as the level to write uncompressed output, whatever the file's extension.
+UNCOMPRESSED = -1
 _COMPRESSED_SUFFIXES = (".gz", ".bgz")
 _BUFFER_SIZE = 1 << 16
 
@@ -118,8 +119,8 @@ class Output:
         self._write: Callable[[Bytes], object] = self._buffer.write
         self._compressor: BgzfCompressor | None = None
         if level is None:
-            level = TEXT_LEVEL if is_compressed(path) else PLAIN
-        if level != PLAIN:
+            level = TEXT_LEVEL if is_compressed(path) else UNCOMPRESSED
+        if level != UNCOMPRESSED:
             self._compressor = BgzfCompressor(self._buffer.write, level, threads)
             self._write = self._compressor.write
         self._header = header

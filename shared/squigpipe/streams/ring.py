@@ -28,7 +28,7 @@ Work = Callable[[Any], Iterable[Any]]
 
 # The size in bytes of the slot for one pickled task. A larger task runs in the main process.
 # Unused pages of a slot take no memory.
-_TASK_ROOM = 16 << 20
+_TASK_SLOT_SIZE = 16 << 20
 # The child announces each output slot with a notice: the kind of content, and its size in bytes.
 _NOTICE = struct.Struct("<cI")
 _BYTES = b"b"  # the slot holds output bytes, and the task has more output to come
@@ -51,7 +51,7 @@ class Ring:
         self.waiting = 0  # the number of tasks sent whose output has not all come back
         self._partial_pickle = bytearray()
         # Each process rotates its own copy of both deques, so that its next slot comes first.
-        self._tasks = deque(mmap.mmap(-1, _TASK_ROOM) for _ in range(tasks))
+        self._tasks = deque(mmap.mmap(-1, _TASK_SLOT_SIZE) for _ in range(tasks))
         self._slots = deque(memoryview(mmap.mmap(-1, slot_size)) for _ in range(slots))
         orders, self._orders = os.pipe()  # one byte to the child for each task sent
         freed, self._freed = os.pipe()  # one byte to the child for each output slot freed

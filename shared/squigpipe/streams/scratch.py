@@ -17,7 +17,7 @@ _cleanups: list[Callable[[], object]] = []
 
 @contextmanager
 def cleanup_on_exit(cleanup: Callable[[], object]) -> Iterator[None]:
-    """Call `cleanup` when the block ends, or earlier if `undo_all` is called."""
+    """Call `cleanup` when the block ends, or earlier if `run_cleanups` is called."""
     _cleanups.append(cleanup)
     try:
         yield
@@ -27,7 +27,7 @@ def cleanup_on_exit(cleanup: Callable[[], object]) -> Iterator[None]:
         _cleanups.remove(cleanup)
 
 
-def undo_all() -> None:
+def run_cleanups() -> None:
     """Remove every temporary file and end every child, because the process is about to end."""
     for cleanup in reversed(_cleanups):
         with suppress(OSError):
@@ -52,7 +52,7 @@ class ScratchError(OSError):
 
 
 @contextmanager
-def errors_explained(*others: type[Exception]) -> Iterator[None]:
+def as_scratch_errors(*others: type[Exception]) -> Iterator[None]:
     """Turn an OSError in the block into a ScratchError that suggests setting TMPDIR.
 
     Use this around code that writes only temporary files. `others` are further exception types to
@@ -74,13 +74,13 @@ class _ScratchFile(io.FileIO):
     """A file whose failed writes raise ScratchError, whichever call flushes the buffer."""
 
     def write(self, data: Any) -> int:
-        with errors_explained():
+        with as_scratch_errors():
             return super().write(data)
 
 
 def named_file(path: str) -> IO[bytes]:
     """Create a file for writing. `path` should be inside a `temporary_folder`."""
-    with errors_explained():
+    with as_scratch_errors():
         return io.BufferedWriter(_ScratchFile(path, "w"))
 
 
@@ -88,7 +88,7 @@ def unnamed_file() -> IO[bytes]:
     """Return a temporary file that vanishes with the process, however the process ends."""
     import tempfile
 
-    with errors_explained(), tempfile.TemporaryFile(buffering=0, dir=temporary_root()) as file:
+    with as_scratch_errors(), tempfile.TemporaryFile(buffering=0, dir=temporary_root()) as file:
         return io.BufferedRandom(_ScratchFile(os.dup(file.fileno()), "r+"))
 
 
@@ -105,6 +105,6 @@ def temporary_folder() -> Iterator[str]:
 
     path = os.path.join(os.path.abspath(temporary_root()), f"squigpipe-{os.urandom(8).hex()}")
     with cleanup_on_exit(lambda: shutil.rmtree(path)):
-        with errors_explained():
+        with as_scratch_errors():
             os.mkdir(path, 0o700)
         yield path

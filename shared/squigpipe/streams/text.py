@@ -95,7 +95,7 @@ class TextStream:
             yield self._unterminated_line
 
     def peek_lines(self) -> Iterator[bytes]:
-        """Yield the first lines without consuming them: `arrivals` will yield them again."""
+        """Yield the first lines without consuming them: `line_blocks` will yield them again."""
         for blocks in self._line_blocks:
             self._peeked.append(blocks)
             for data, start, stop in blocks:
@@ -104,7 +104,7 @@ class TextStream:
                     yield data[start:end].removeprefix(codecs.BOM_UTF8)
                     start = end + 1
 
-    def arrivals(self) -> Iterator[list[LineBlock]]:
+    def line_blocks(self) -> Iterator[list[LineBlock]]:
         """Yield blocks of whole lines, as many at a time as have been read from the input."""
         while blocks := self._peeked.popleft() if self._peeked else next(self._line_blocks, None):
             self.lacks_newline = blocks is self._unterminated_line
@@ -112,7 +112,7 @@ class TextStream:
 
     def line_lists(self) -> Iterator[list[bytes]]:
         """Yield lists of lines without their newlines, one list for each chunk of input."""
-        for first, *others in self.arrivals():
+        for first, *others in self.line_blocks():
             lines = split_lines(*first)
             for block in others:
                 lines += split_lines(*block)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from squigpipe._core.write_columns import fill_blanks
+from squigpipe._core.write_columns import replace_placeholder
 from squigpipe.base.names import printable, to_bytes
 from squigpipe.formats.tables.cells import Cells, format_columns
 from squigpipe.formats.tables.eventalign import COLUMNS, SIGNAL_COLUMNS
@@ -163,4 +163,4 @@ class ReadNumberer:
             if self._summary:
                 self._summary.write(self._index + piece.summary)
         else:
-            self._table.write(fill_blanks(piece, ord(_INDEX_PLACEHOLDER), self._index))
+            self._table.write(replace_placeholder(piece, ord(_INDEX_PLACEHOLDER), self._index))

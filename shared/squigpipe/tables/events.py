@@ -14,7 +14,14 @@ from squigpipe.refinement.sources import Sources
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.kmers import Kmers
-from squigpipe.values.signal import Floats, Integers, Measured, Signal, centre_and_spread, measure
+from squigpipe.values.signal import (
+    Floats,
+    Integers,
+    MeasuredPositions,
+    Signal,
+    centre_and_spread,
+    measure,
+)
 
 _M6ANET_KMER_LENGTH = 5  # m6anet and xpore expect RNA tables made with a model of 5-mers
 
@@ -23,7 +30,7 @@ class Events(NamedTuple):
     """One alignment's rows of an eventalign table, from low position to high."""
 
     positions: Integers  # the reference position of each k-mer's leftmost base
-    levels: Measured
+    levels: MeasuredPositions
     reference_kmers: NDArray[np.bytes_]
     model_kmers: NDArray[np.bytes_]
     model_means: Floats
@@ -58,10 +65,12 @@ def events_of(
     def sequence(start: int, stop: int) -> bytes:
         return sequences.sequence(alignment, start, stop).replace(b"U", b"T")
 
-    plus_strand = Kmers.along(sequence, exons, minus=False, flank=k)
+    plus_strand = Kmers.from_exons(sequence, exons, minus=False, flank=k)
     pore_strand = plus_strand.other_strand() if minus else plus_strand
-    reference_kmers = plus_strand.words(levels.positions, k, kmer_shift)
-    model_kmers = pore_strand.words(levels.positions, k, offset) if minus else reference_kmers
+    reference_kmers = plus_strand.kmer_strings(levels.positions, k, kmer_shift)
+    model_kmers = (
+        pore_strand.kmer_strings(levels.positions, k, offset) if minus else reference_kmers
+    )
     kmer_numbers = pore_strand.numbers(levels.positions, k, offset)
     expected = model.means.take(kmer_numbers)
     shift, scale = plan.scaling_of(alignment, levels, expected, report)

@@ -13,13 +13,13 @@ from squigpipe.base.names import to_bytes
 from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS
 from squigpipe.formats.sam import fields
-from squigpipe.formats.tables.cells import Cells, Lists, Rows, format_columns
+from squigpipe.formats.tables.cells import Cells, ListCells, Rows, format_columns
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.streams import raw
 from squigpipe.values.alignment import SignalAlignment, row_cursor
 from squigpipe.values.kmers import Kmers
 from squigpipe.values.signal import Signal
-from squigpipe.values.split_reads import signal_origin
+from squigpipe.values.split_reads import start_in_parent
 
 _CHUNK_ROWS = 4096  # rows computed at a time, so that a long read takes little memory
 # Every row repeats the read and contig names. A chunk holds about this many bytes of them at most.
@@ -51,7 +51,7 @@ class PositionTable:
 
     def share(self) -> None:
         """Open the reference and basecalls for worker processes, if a column needs them."""
-        if any(COLUMNS[name].needs == "letters" for name in self.names):
+        if any(COLUMNS[name].needs == "sequence" for name in self.names):
             self._sequences.share()
 
     def text(self, alignment: SignalAlignment, signal: Signal | None = None) -> Iterator[bytearray]:
@@ -112,7 +112,7 @@ class PositionTable:
                 if "dwell" in self._wanted or rate:
                     self._add_dwells(columns, starts, ends, rate)
                 for name, (kmers, k) in sequence_columns.items():
-                    columns[name] = _blank_partial_kmers(kmers.words(indices, k, 0))
+                    columns[name] = _blank_partial_kmers(kmers.kmer_strings(indices, k, 0))
                 if qualities is not None:
                     columns["qual"] = qualities[indices - low]
                 if "polya" in self._wanted:
@@ -143,7 +143,7 @@ class PositionTable:
             )
         tails = values[1:].reshape(-1, 2)
         ranges: NDArray[np.int64] = tails[tails.min(axis=1) >= 0].astype(np.int64)
-        ranges += signal_origin(alignment) or 0
+        ranges += start_in_parent(alignment) or 0
         return ranges
 
     def _sequence_columns(
@@ -157,7 +157,7 @@ class PositionTable:
         for name in self._wanted & {"base", "kmer"}:
             k = (self._kmer or sequences.kmer_length(alignment)) if name == "kmer" else 1
             sequence = partial(sequences.sequence, alignment)
-            columns[name] = Kmers.along(sequence, [(low, high)], minus=False, flank=k), k
+            columns[name] = Kmers.from_exons(sequence, [(low, high)], minus=False, flank=k), k
         return columns
 
     def _qualities(self, alignment: SignalAlignment, low: int, high: int) -> NDArray[np.int64]:
@@ -210,9 +210,9 @@ def _blank_partial_kmers(kmers: NDArray[np.bytes_]) -> NDArray[np.bytes_]:
     return kmers
 
 
-def sample_lists(signal: Signal, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> Lists:
+def sample_lists(signal: Signal, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> ListCells:
     """Return a column in which each row holds the list of its signal samples."""
     last = max(int(ends.max()), 0)
     first = int(starts.min(where=starts >= 0, initial=last))
     bounds = np.stack((starts, ends), axis=1)
-    return Lists(signal.values(first, last), np.where(bounds < 0, -1, bounds - first))
+    return ListCells(signal.values(first, last), np.where(bounds < 0, -1, bounds - first))

@@ -9,7 +9,7 @@ from squigpipe.tables.stats import DWELL_CAP, ReadStats
 _BAR_WIDTH = 40  # characters in the longest bar of the histogram
 
 
-def read_row(stats: ReadStats) -> bytes:
+def per_read_row(stats: ReadStats) -> bytes:
     return to_bytes("\t".join(map(_text_or_dot, stats)) + "\n")
 
 

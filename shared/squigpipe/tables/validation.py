@@ -22,7 +22,7 @@ _ERRORS = "error"
 _WARNINGS = "warning"
 
 
-class SubreadClaim(NamedTuple):
+class SubreadRange(NamedTuple):
     """The range of samples that a subread occupies in the signal of its parent read."""
 
     parent: str
@@ -38,12 +38,12 @@ class Findings(Report):
     def __init__(self, strict: bool = False) -> None:
         super().__init__()
         self._strict = strict
-        self._pending: list[bytes | SubreadClaim] = []
-        self._claims: DiskMap[SubreadClaim] = DiskMap()  # keyed by the parent read's id
+        self._pending: list[bytes | SubreadRange] = []
+        self._claims: DiskMap[SubreadRange] = DiskMap()  # keyed by the parent read's id
         self.further_check: Callable[[SignalAlignment], object] | None = None
 
     @property
-    def kernel_errors(self) -> int:
+    def error_count(self) -> int:
         """The number of errors so far. With --strict, warnings count as errors too."""
         sums = self.tally.sums
         if self._strict:
@@ -53,13 +53,13 @@ class Findings(Report):
     def close(self) -> None:
         self._claims.close()
 
-    def take_pending(self) -> list[bytes | SubreadClaim]:
+    def take_pending(self) -> list[bytes | SubreadRange]:
         """Return and clear the pending lines and subread ranges, for `text_of` to write out."""
         pending = self._pending
         self._pending = []
         return pending
 
-    def text_of(self, pending: list[bytes | SubreadClaim]) -> bytes:
+    def text_of(self, pending: list[bytes | SubreadRange]) -> bytes:
         """Return the text of pending findings, with a line for each subread that overlaps another.
 
         This runs in the main process, since only that sees all the subreads, in input order.
@@ -68,7 +68,7 @@ class Findings(Report):
             piece if isinstance(piece, bytes) else self._check_overlap(piece) for piece in pending
         )
 
-    def _check_overlap(self, claim: SubreadClaim) -> bytes:
+    def _check_overlap(self, claim: SubreadRange) -> bytes:
         """Return a finding's line if a subread overlaps an earlier one of its parent, or b""."""
         siblings = self._claims.get(claim.parent)
         # A claim that differs only in its location comes from another record of the same subread.
@@ -107,8 +107,8 @@ class Findings(Report):
             raise error.at(self.locate())
         for problem in error.findings:
             self.add(problem)
-        if self._may_be_cut(error.findings[0].code):
-            raise self._cut(error.code).at(self.locate())
+        if self._suggests_truncation(error.findings[0].code):
+            raise self._truncation_error(error.code).at(self.locate())
 
     def add_broken_file(self, error: RecordError) -> None:
         """List the findings of an error that made the rest of a file unreadable."""
@@ -127,12 +127,12 @@ class Findings(Report):
         except RecordError as error:
             self.reject(error)
             return
-        reader.check_wanted(record)
-        present = [decoder for decoder in reader.decoders.values() if decoder.is_in(record)]
+        reader.check_min_mapq(record)
+        present = [decoder for decoder in reader.decoders.values() if decoder.has_tags(record)]
         if not present or reader.choices.use != "auto":
             present = [reader.decoder_for(record)]
         for decoder in present:
-            self._check_alignment(decoder.decode_any, record)
+            self._check_alignment(decoder.decode_ignoring_flag, record)
 
     def count_fast(self, alignments: list[SignalAlignment]) -> tuple[()]:
         """Count records that the fast path decoded. It takes only valid ones, so none is listed."""
@@ -162,7 +162,7 @@ class Findings(Report):
         name = record_name(alignment)
         if alignment.signal_id != name and not is_unplaced(alignment):
             samples = alignment.signal_start, alignment.signal_end
-            self._pending.append(SubreadClaim(alignment.signal_id, name, *samples, self.locate()))
+            self._pending.append(SubreadRange(alignment.signal_id, name, *samples, self.locate()))
 
     def progress(self) -> tuple[int, int]:
         """Return how many records so far had an alignment to check, and how many had none."""

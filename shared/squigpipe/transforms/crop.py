@@ -5,7 +5,9 @@ from squigpipe.values.alignment import SignalAlignment, crop
 from squigpipe.values.regions import Regions
 
 
-def parts_inside(alignment: SignalAlignment, regions: Regions | None) -> list[SignalAlignment]:
+def crop_to_each_region(
+    alignment: SignalAlignment, regions: Regions | None
+) -> list[SignalAlignment]:
     """Return a cropped alignment for each region in which the alignment has signal.
 
     Raises Skipped if it has signal in none. With `regions=None` the alignment is kept whole.
@@ -19,7 +21,7 @@ def parts_inside(alignment: SignalAlignment, regions: Regions | None) -> list[Si
     return parts
 
 
-def masked_outside(alignment: SignalAlignment, regions: Regions | None) -> SignalAlignment:
+def mask_outside_regions(alignment: SignalAlignment, regions: Regions | None) -> SignalAlignment:
     """Return one alignment cropped to all the regions, with gaps for the stretches between them.
 
     Raises Skipped if the alignment has no signal in any region.

@@ -9,12 +9,12 @@ from squigpipe._core.features import log_features
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.values.alignment import Tags, tag_value
-from squigpipe.values.signal import Integers, Measured
+from squigpipe.values.signal import Integers, MeasuredPositions
 
 FEATURES = ("level", "log_dwell", "log_sd")
 
 
-def features(measured: Measured) -> tuple[NDArray[np.float32], ...]:
+def features(measured: MeasuredPositions) -> tuple[NDArray[np.float32], ...]:
     """Return a read's level, log dwell and log standard deviation at each position.
 
     Each pore has its own speed and noise, so the read's mean is subtracted from both logarithms.
@@ -25,7 +25,7 @@ def features(measured: Measured) -> tuple[NDArray[np.float32], ...]:
     return measured.means.astype(np.float32), *logs
 
 
-def differing(positions: Integers, tags: Tags) -> NDArray[np.int8]:
+def reference_difference_flags(positions: Integers, tags: Tags) -> NDArray[np.int8]:
     """Return 1 for each position at which the read differs from the reference, and 0 elsewhere.
 
     The tags `kd` and `ki` list the differences. Without `kd`, every value is -1.
@@ -33,7 +33,8 @@ def differing(positions: Integers, tags: Tags) -> NDArray[np.int8]:
     An insertion marks the base on each side. A deleted base that has no signal marks the
     position before it.
 
-    >>> differing(np.array([7, 8, 9, 30, 31, 32]), ("kd:Z:8,4,1,", "ki:Z:32,")).tolist()
+    >>> positions = np.array([7, 8, 9, 30, 31, 32])
+    >>> reference_difference_flags(positions, ("kd:Z:8,4,1,", "ki:Z:32,")).tolist()
     [0, 1, 1, 0, 1, 1]
     """
     if tag_value(tags, "kd:") is None:

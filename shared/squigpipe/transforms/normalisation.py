@@ -44,7 +44,7 @@ class Normalisation(NamedTuple):
         return f"scaled by another tool to {'standard units' if self.is_standardised else 'pA'}"
 
 
-class SameNormalisation:
+class NormalisationCheck:
     """Checks that every read was refined and scaled in the same way as the first read."""
 
     def __init__(self) -> None:

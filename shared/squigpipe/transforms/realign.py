@@ -14,13 +14,13 @@ from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.basecalls import BasecallEvidence, check_same_read
 from squigpipe.lookup.join import AlignmentIndex
 from squigpipe.values import molecule, orientation
-from squigpipe.values.alignment import SignalAlignment, unaligned_ends, with_runs, within_bounds
+from squigpipe.values.alignment import SignalAlignment, checked_bounds, unaligned_ends, with_runs
 from squigpipe.values.choices import as_molecule
 from squigpipe.values.regions import Regions
 from squigpipe.values.split_reads import apply_split
 
 
-def met(contig: str | None, start: int | None = None) -> str:
+def region_tally_key(contig: str | None, start: int | None = None) -> str:
     """Return the tally's key for the count of records on a contig, or in its region at `start`."""
     return f"{contig}\t{start}"
 
@@ -41,7 +41,7 @@ def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> Si
     if end > MAX_COORDINATE:
         raise record_error(codes.COORDINATE_LIMIT, end, MAX_COORDINATE)
     placed = with_runs(alignment, runs, end if falling else record.position, falling)
-    return within_bounds(
+    return checked_bounds(
         placed._replace(
             strand="-" if minus else "+",
             target=record.contig,
@@ -68,12 +68,12 @@ class Realigner(NamedTuple):
             self.check_touches(reader.report, record.contig, record.position, end)
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
-        fields.require_primary(record, reader.choices.also)
-        reader.check_wanted(record)
+        fields.require_primary(record, reader.choices.extra_flags)
+        reader.check_min_mapq(record)
         if self.second_input:
             alignment = self._from_second_input(self.second_input, reader, record)
         else:
-            alignment = reader.decoder_for(record).decode_any(record)
+            alignment = reader.decoder_for(record).decode_ignoring_flag(record)
         if alignment.in_read_space:
             alignment = realign(alignment, record, reader)
         return apply_split(alignment, reader.choices.split)
@@ -82,16 +82,16 @@ class Realigner(NamedTuple):
         """Raise Skipped unless the range overlaps a region. Overlaps are counted in the tally."""
         if self.regions:
             if contig in self.regions.by_contig:
-                report.tally.sums[met(contig)] += 1
+                report.tally.sums[region_tally_key(contig)] += 1
             if not (touched := self.regions.overlapping(contig, start, end)):
                 raise Skipped
-            report.tally.sums.update(met(contig, first) for first, _ in touched)
+            report.tally.sums.update(region_tally_key(contig, first) for first, _ in touched)
 
     def in_read_space(self, reader: SamReader, record: Record) -> SignalAlignment:
         """Return the second input's alignment for a primary record, which may be unmapped."""
         assert self.second_input
         fields.require_primary(record)
-        reader.check_wanted(record)
+        reader.check_min_mapq(record)
         alignment = self._from_second_input(self.second_input, reader, record)
         return apply_split(alignment, reader.choices.split)
 

@@ -85,7 +85,7 @@ def _with_moves(record: Record, reader: SamReader, basecall: Basecall, force: bo
     """Return the record with the basecall's tags. A conflicting tag raises, unless `force`."""
     tags = basecall.tags
     record_is_rna = is_rna_by_record(record, reader.header)
-    present = [name for name in mv_tags.PLACING_TAGS if name in record.tags]
+    present = [name for name in mv_tags.SIGNAL_POSITION_TAGS if name in record.tags]
     if not force:
         for name in present:
             value = record.tags[name]

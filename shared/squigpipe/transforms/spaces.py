@@ -23,22 +23,22 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
         record = reader.record(item)
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
-        reader.check_wanted(record)
+        reader.check_min_mapq(record)
         decoder = reader.decoder_for(record)
         # A non-primary record's move table repeats the primary's, but its `ss` tag is its own.
         if decoder is reader.moves:
-            fields.require_primary(record, reader.choices.also)
-        alignment = decoder.decode_any(record)
+            fields.require_primary(record, reader.choices.extra_flags)
+        alignment = decoder.decode_ignoring_flag(record)
         if alignment.in_read_space:
             alignment = realign(alignment, record, reader)
         return apply_split(alignment, reader.choices.split)
     alignment = reader.decode(item)
     if space and alignment.space != space:
-        raise wrong_space(alignment)
+        raise wrong_space_error(alignment)
     return alignment
 
 
-def wrong_space(alignment: SignalAlignment, hint: str = "") -> RecordError:
+def wrong_space_error(alignment: SignalAlignment, hint: str = "") -> RecordError:
     """Return the error for an alignment in read space where reference is needed, or vice versa."""
     if alignment.in_read_space and alignment.tag("km"):
         hint = "it was refined against its basecall; run ss-refine again, with --ref"
@@ -63,7 +63,7 @@ def select_on_reference(realigner: Realigner, reader: Reader[Any], item: Any) ->
     return alignment
 
 
-def decode_to_fit(
+def decode_for_refinement(
     realigner: Realigner, space: Space | None, reader: Reader[Any], item: Any
 ) -> SignalAlignment:
     """Return a record's alignment in `space`, for refining it or learning a pore model from it.

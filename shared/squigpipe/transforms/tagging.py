@@ -25,7 +25,7 @@ def tagging_step(tagger: Tagger, realigner: Realigner, writer: SamWriter) -> Ste
         end = record.position + record.reference_length
         realigner.check_touches(reader.report, record.contig, record.position, end)
         try:
-            reader.check_wanted(record)
+            reader.check_min_mapq(record)
             yield from writer.encode(tagger(record, reader))
         except Skipped:
             yield from writer.encode(record.data)

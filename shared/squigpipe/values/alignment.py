@@ -96,7 +96,7 @@ class SignalAlignment(AlignmentFields):
             space=space or _space_from_names(read_id, target or read_id, tuple(tags)),
             tags=tags,
         )
-        return within_bounds(alignment)
+        return checked_bounds(alignment)
 
     @property
     def ss(self) -> str:
@@ -155,7 +155,7 @@ def _space_from_names(read_id: str, target: str, tags: tuple[str, ...]) -> Space
     return "read" if is_under_parent and not tag_value(tags, "sr:Z:") else "reference"
 
 
-def space_in_file(read_id: str, target: str, tags: Tags) -> tuple[Space, Tags]:
+def parse_space_and_tags(read_id: str, target: str, tags: Tags) -> tuple[Space, Tags]:
     """Return the space of an alignment read from PAF or TSV, and its tags without `sx`."""
     stated = tag_value(tags, SPACE_TAG) if tags else None
     if stated is None:
@@ -166,7 +166,7 @@ def space_in_file(read_id: str, target: str, tags: Tags) -> tuple[Space, Tags]:
     return "read" if stated == "read" else "reference", other_tags
 
 
-def tags_in_file(alignment: SignalAlignment) -> Tags:
+def tags_to_write(alignment: SignalAlignment) -> Tags:
     """Return the tags to write in PAF or TSV, adding `sx` if the names imply the wrong space."""
     tags = alignment.tags
     space = alignment.space
@@ -184,7 +184,7 @@ def _column_array(alignment: SignalAlignment, column: int) -> NDArray[np.int64]:
     return np.frombuffer(storage, np.int64, span, 8 * span * column).copy()
 
 
-def falls(alignment: SignalAlignment) -> bool:
+def has_falling_positions(alignment: SignalAlignment) -> bool:
     """True if the alignment's positions decrease as the signal goes on."""
     return orientation.positions_fall(alignment.rna, alignment.strand == "-")
 
@@ -203,7 +203,7 @@ def target_range(runs: Runs, edge: int, falling: bool) -> tuple[int, int]:
 def unaligned_ends(alignment: SignalAlignment) -> tuple[int, int]:
     """Return how many target positions come before and after the alignment, in signal order."""
     low, high = alignment.target_start, alignment.target_length - alignment.target_end
-    return (high, low) if falls(alignment) else (low, high)
+    return (high, low) if has_falling_positions(alignment) else (low, high)
 
 
 def row_cursor(
@@ -216,7 +216,7 @@ def row_cursor(
     """
     low, high = alignment.target_start, alignment.target_end
     below, above = (low, alignment.target_length - high) if with_ends else (0, 0)
-    if falls(alignment):
+    if has_falling_positions(alignment):
         first = high - 1 + above
         step = -1
         lead, tail = above, below
@@ -254,7 +254,7 @@ def crop(alignment: SignalAlignment, intervals: list[tuple[int, int]]) -> Signal
     The intervals are ranges of the target. They must be sorted and must not overlap.
     """
     low, high = alignment.target_start, alignment.target_end
-    falling = falls(alignment)
+    falling = has_falling_positions(alignment)
     inside = [
         (max(start, low), min(stop, high))
         for start, stop in intervals
@@ -268,7 +268,7 @@ def crop(alignment: SignalAlignment, intervals: list[tuple[int, int]]) -> Signal
     return with_runs(alignment, runs, high if falling else low, falling) if runs.matches else None
 
 
-def under_base(alignment: SignalAlignment, k: int, base: int) -> SignalAlignment:
+def kmer_starts_to_bases(alignment: SignalAlignment, k: int, base: int) -> SignalAlignment:
     """Shift an alignment whose positions are k-mer starts onto one base of each k-mer.
 
     `base` is that base's index in the k-mer, from the 5' end. Raises if the alignment has a `ko`
@@ -285,7 +285,7 @@ def under_base(alignment: SignalAlignment, k: int, base: int) -> SignalAlignment
     )
 
 
-def within_bounds(alignment: SignalAlignment) -> SignalAlignment:
+def checked_bounds(alignment: SignalAlignment) -> SignalAlignment:
     """Return the alignment unchanged, or raise if it ends past its signal or its target."""
     if alignment.signal_end > alignment.signal_length:
         raise record_error(codes.SIGNAL_BOUNDS, alignment.signal_end, alignment.signal_length)

@@ -51,11 +51,12 @@ class ReadChoices(NamedTuple):
     """The user's options for how to read the input. Every reader takes them."""
 
     use: str = "auto"  # which family of SAM tags to read: "mv", "ss", "uncalled4" or "auto"
-    # If set, "auto" tries only this family of tags, then `otherwise`, then uncalled4's tags.
+    # If set, "auto" tries only this family of tags, then `fallback`, then uncalled4's tags.
     prefer: str | None = None
-    otherwise: str | None = None  # the family of tags to try if a record lacks the preferred one
+    fallback: str | None = None  # the family of tags to try if a record lacks the preferred one
     min_mapq: int = 0
-    also: int = 0  # SAM flag bits (secondary, supplementary) of records to use besides primary ones
+    # SAM flag bits (secondary, supplementary) of records to use besides primary ones.
+    extra_flags: int = 0
     kmer: int = 1  # a move table's positions are turned into k-mers of this length
     first_move: int = 0  # the index of the move at which a move table's first k-mer starts
     ss_kmer: int = 1  # the length of the k-mers that positions in the ss and si tags stand for
@@ -100,11 +101,11 @@ def apply_choices(alignment: SignalAlignment, choices: ReadChoices) -> SignalAli
     return shifted_in_parent(alignment, choices.split_offset) if choices.split_offset else alignment
 
 
-def check_mapq(mapq: int, least: int, report: Report) -> None:
+def check_mapq(mapq: int, min_mapq: int, report: Report) -> None:
     """Raise Skipped if the mapping quality is below the minimum. 255 (unavailable) passes."""
     if mapq < 0:
         raise record_error(codes.BAD_FIELD, "MAPQ", "0 to 255", "something else")
-    if mapq < least:
+    if mapq < min_mapq:
         raise Skipped(codes.LOW_MAPQ)
     if mapq == 255:
         report.note(codes.NO_MAPQ)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe._core.match_levels import number_kmers
-from squigpipe._core.write_columns import pick_words
+from squigpipe._core.write_columns import gather_substrings
 from squigpipe.values.orientation import complement
 from squigpipe.values.signal import Integers
 
@@ -23,10 +23,10 @@ class Kmers(NamedTuple):
 
     >>> def sequence(start, stop):
     ...     return b"AACCgtagGGTT"[start:stop]
-    >>> spliced = Kmers.along(sequence, [(2, 4), (8, 10)], minus=False, flank=2)
-    >>> spliced.words(np.array([3, 8]), k=3, offset=0).tolist()
+    >>> spliced = Kmers.from_exons(sequence, [(2, 4), (8, 10)], minus=False, flank=2)
+    >>> spliced.kmer_strings(np.array([3, 8]), k=3, offset=0).tolist()
     [b'CGG', b'GGT']
-    >>> spliced.other_strand().words(np.array([3, 8]), k=3, offset=0).tolist()
+    >>> spliced.other_strand().kmer_strings(np.array([3, 8]), k=3, offset=0).tolist()
     [b'GGT', b'CGG']
     """
 
@@ -36,7 +36,7 @@ class Kmers(NamedTuple):
     flank: int  # the number of extra bases at each end of `sequence`
 
     @classmethod
-    def along(
+    def from_exons(
         cls, sequence: Callable[[int, int], bytes], exons: Exons, minus: bool, flank: int
     ) -> "Kmers":
         """Fetch and join the sequence of the exons, with `flank` extra bases at each end.
@@ -63,14 +63,14 @@ class Kmers(NamedTuple):
 
     def numbers(self, positions: Integers, k: int, offset: int) -> NDArray[np.int32]:
         """Return the number of each position's k-mer, as `kmer_numbers` defines it."""
-        return kmer_numbers(self.text(k, offset), k)[self.from_5_prime_end(positions)]
+        return kmer_numbers(self.text(k, offset), k)[self.indices_from_5_prime_end(positions)]
 
-    def words(self, positions: Integers, k: int, offset: int) -> NDArray[np.bytes_]:
+    def kmer_strings(self, positions: Integers, k: int, offset: int) -> NDArray[np.bytes_]:
         """Return each position's k-mer as a byte string."""
-        words = pick_words(self.text(k, offset), self.from_5_prime_end(positions), k)
+        words = gather_substrings(self.text(k, offset), self.indices_from_5_prime_end(positions), k)
         return np.frombuffer(words, f"S{k}")
 
-    def from_5_prime_end(self, positions: Integers) -> Integers:
+    def indices_from_5_prime_end(self, positions: Integers) -> Integers:
         """Return each position's index in the spliced exons, counted from their 5' end."""
         indices = positions - self.exons[0][0]
         if len(self.exons) > 1:

@@ -16,15 +16,17 @@ from squigpipe.values.refinement import Refinement
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import Targets
 
-# The weights in an ss-train file depend on PAD, REACH and NEAR. If you change one of the three,
-# raise the version of that file format.
+# The weights in an ss-train file depend on WINDOW_PADDING, DWELL_RADIUS and CONTEXT_RADIUS. If you
+# change one of the three, raise the version of that file format.
 # A window has the positions whose k-mers contain the candidate base, and this many more each side.
-PAD = 2
-REACH = 12  # dwell times are used up to this many positions either side of the candidate base
-NEAR = 3  # the classifier sees this many bases of sequence either side of the candidate base
+WINDOW_PADDING = 2
+# Dwell times are used up to this many positions either side of the candidate base.
+DWELL_RADIUS = 12
+# The classifier sees this many bases of sequence either side of the candidate base.
+CONTEXT_RADIUS = 3
 # The k-mer lengths that a trained caller supports. With a shorter k-mer, a window would lack some
-# of the NEAR bases; with a longer one, it would extend beyond REACH.
-KMER_LENGTHS = range(NEAR - PAD + 1, REACH - PAD + 2)
+# of the CONTEXT_RADIUS bases; with a longer one, it would extend beyond DWELL_RADIUS.
+KMER_LENGTHS = range(CONTEXT_RADIUS - WINDOW_PADDING + 1, DWELL_RADIUS - WINDOW_PADDING + 2)
 
 # The SAM specification's one-letter modification codes, each with its base and its ChEBI number.
 SAM_CODES = {
@@ -61,16 +63,16 @@ def warn_of_other_base(code: str, bases: str, report: Report) -> None:
         report.warn(f"the code {code} is for {base}, but it is given to {', '.join(bases)}")
 
 
-def sizes(k: int) -> tuple[int, int, int]:
+def window_sizes(k: int) -> tuple[int, int, int]:
     """Return the numbers of positions, context values and evidence values in one window.
 
     `k` is the pore model's k-mer length.
     """
-    width = k + 2 * PAD
+    width = k + 2 * WINDOW_PADDING
     # The context is a constant, the expected levels, a flag for each neighbour that may also be
     # modified, and four values for each nearby base.
-    context_size = 1 + width + 2 * (k - 1) + 4 * (2 * NEAR + 1)
-    evidence_size = 3 * width + 2 * REACH + 2
+    context_size = 1 + width + 2 * (k - 1) + 4 * (2 * CONTEXT_RADIUS + 1)
+    evidence_size = 3 * width + 2 * DWELL_RADIUS + 2
     return width, context_size, evidence_size
 
 
@@ -97,8 +99,8 @@ class Classifier(NamedTuple):
     """The trained parameters that tell a modified base from an unmodified one."""
 
     shift: Regression  # predicts how far the modification moves levels from the pore model's
-    chosen: Integers  # the indices of the evidence columns that the classifier uses
-    plain: Distribution  # the evidence of unmodified bases
+    evidence_columns: Integers  # the indices of the evidence columns that the classifier uses
+    unmodified: Distribution  # the evidence of unmodified bases
     modified: Distribution  # the evidence of modified bases
     # `slope` and `intercept` calibrate the log-likelihood ratio of modified to unmodified.
     slope: float = 1.0
@@ -128,7 +130,7 @@ class MethylTable(NamedTuple):
     means: Floats
     deviations: Floats
 
-    def turned_round(self) -> "MethylTable":
+    def with_reversed_kmers(self) -> "MethylTable":
         """Return the table with each k-mer reversed (not complemented)."""
         shape = [5] * self.kmer
         means = self.means.reshape(shape).T.ravel()

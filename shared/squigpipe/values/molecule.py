@@ -19,7 +19,7 @@ _MODEL_NAME = (
 _MODEL_NAME_WITH_SPEED = r"(?<![a-z0-9])(rna|dna)(?:00\d|_r(?:9|10|p\d)[\w.]*?)_\d+bps"
 
 
-def agreed(verdicts: Iterable[bool | None]) -> bool | None:
+def unanimous_verdict(verdicts: Iterable[bool | None]) -> bool | None:
     """Return the verdict on which all sources with evidence agree, or None if there is none."""
     distinct = set(verdicts) - {None}
     return distinct.pop() if len(distinct) == 1 else None
@@ -35,7 +35,7 @@ def is_rna_group(name: str) -> bool | None:
     """Tell RNA from DNA by a read group id, which is often a run id and then a model's name."""
     if re.fullmatch(r"rna00[24]", name):
         return True
-    return agreed("rna" in groups for groups in re.findall(_MODEL_NAME, name))
+    return unanimous_verdict("rna" in groups for groups in re.findall(_MODEL_NAME, name))
 
 
 def models_in_command(text: str) -> list[bool]:

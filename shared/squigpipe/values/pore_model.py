@@ -18,12 +18,12 @@ class PoreModel(NamedTuple):
     kmer: int
     means: NDArray[np.float64]
     deviations: NDArray[np.float64] | None
-    states_direction: bool = False  # True if the k-mers are known to be stored from 5' to 3'
+    is_direction_known: bool = False  # True if the k-mers are known to be stored from 5' to 3'
     # True if squigpipe learned the model from reads. Its scale, and which bases its k-mers cover,
     # then need not match a published model.
     is_learned: bool = False
 
-    def turned_round(self) -> "PoreModel":
+    def with_reversed_kmers(self) -> "PoreModel":
         """Return the model with each k-mer reversed (not complemented)."""
 
         def reverse_kmers(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -39,7 +39,7 @@ class PoreModel(NamedTuple):
         """
         if self.fingerprint == fingerprint:
             return self
-        reversed_model = self.turned_round()
+        reversed_model = self.with_reversed_kmers()
         return reversed_model if reversed_model.fingerprint == fingerprint else None
 
     @property
@@ -78,6 +78,6 @@ class PoreModel(NamedTuple):
         return f"{self.kmer}mer-{zlib.crc32(levels.tobytes()):08x}"
 
     @property
-    def lacking(self) -> int:
+    def missing_kmer_count(self) -> int:
         """The number of k-mers that have no level in the model."""
         return int(np.isnan(self.means[:-1]).sum())

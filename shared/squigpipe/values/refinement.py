@@ -29,12 +29,17 @@ def refinement_of(alignment: SignalAlignment) -> Refinement | None:
 
 
 def refined_tags(
-    old: Tags, how: Refinement, shift: float, scale: float, fit: float, differences: Tags
+    old: Tags, refinement: Refinement, shift: float, scale: float, fit: float, differences: Tags
 ) -> Tags:
     """Return the tags of a newly refined alignment.
 
     The new refinement tags come first, followed by the `old` tags that are not about refinement.
     """
-    new = [f"sc:f:{scale:.6g}", f"sh:f:{shift:.6g}", f"km:Z:{how.model}", f"ko:i:{how.offset}"]
+    new = [
+        f"sc:f:{scale:.6g}",
+        f"sh:f:{shift:.6g}",
+        f"km:Z:{refinement.model}",
+        f"ko:i:{refinement.offset}",
+    ]
     new += [f"kf:f:{round(fit, 3):g}", *differences]
     return (*new, *(tag for tag in old if tag[:2] not in MODEL_TAGS))

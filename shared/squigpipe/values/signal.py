@@ -9,7 +9,7 @@ from squigpipe._core import medians
 from squigpipe._core.cursor import RowCursor
 from squigpipe._core.means import mean_and_sd
 from squigpipe._core.write_levels import LevelRows
-from squigpipe.values.alignment import SignalAlignment, falls, row_cursor
+from squigpipe.values.alignment import SignalAlignment, has_falling_positions, row_cursor
 
 # For a normal distribution, the median absolute deviation times this is the standard deviation.
 _MAD_TO_SD = 1.4826
@@ -53,7 +53,9 @@ class Signal(NamedTuple):
     def median_and_mad(self, starts: Integers, ends: Integers) -> tuple[Floats, Floats]:
         """Return the median and MAD of each range of samples; NaN if the range starts at -1."""
         centres, mads = np.empty((2, len(starts)))
-        medians.of_rows(self.samples, starts, ends, self.offset, self.scale, centres, mads)
+        medians.median_and_mad_of_rows(
+            self.samples, starts, ends, self.offset, self.scale, centres, mads
+        )
         return centres, mads
 
 
@@ -63,11 +65,11 @@ def centre_and_spread(values: NDArray[Any]) -> tuple[float, float]:
     >>> centre_and_spread(np.array([1.0, 2.0, 3.0, 4.0, 900.0]))
     (3.0, 1.4826)
     """
-    centre, mad = medians.of_values(np.ascontiguousarray(values))
+    centre, mad = medians.median_and_mad_of_values(np.ascontiguousarray(values))
     return centre, mad * _MAD_TO_SD
 
 
-class Measured(NamedTuple):
+class MeasuredPositions(NamedTuple):
     """An alignment's positions that have signal, ascending, with sample ranges and levels."""
 
     positions: Integers
@@ -76,23 +78,23 @@ class Measured(NamedTuple):
     means: Floats
     sds: Floats
 
-    def rows(self, which: slice | NDArray[np.bool_]) -> "Measured":
+    def rows(self, which: slice | NDArray[np.bool_]) -> "MeasuredPositions":
         """Return the rows that a slice or a boolean mask selects."""
-        return Measured._make(column[which] for column in self)
+        return MeasuredPositions._make(column[which] for column in self)
 
 
-def with_signal(alignment: SignalAlignment) -> Integers:
+def rows_with_signal(alignment: SignalAlignment) -> Integers:
     """Return a 3 x n array: the positions that have signal, ascending, their starts and ends."""
     cursor = row_cursor(alignment, with_ends=False, skip_deleted=True)
     storage, count = cursor.arrays(alignment.matches)
-    step = -1 if falls(alignment) else 1
+    step = -1 if has_falling_positions(alignment) else 1
     return np.frombuffer(storage, np.int64).reshape(3, count)[:, ::step]
 
 
-def measure(alignment: SignalAlignment, signal: Signal) -> Measured:
+def measure(alignment: SignalAlignment, signal: Signal) -> MeasuredPositions:
     """Return the mean and standard deviation of the signal at each position that has any."""
     # This slice converts between ascending positions and signal order, in either direction.
-    reorder = slice(None, None, -1 if falls(alignment) else 1)
-    positions, starts, ends = with_signal(alignment)[:, reorder]
+    reorder = slice(None, None, -1 if has_falling_positions(alignment) else 1)
+    positions, starts, ends = rows_with_signal(alignment)[:, reorder]
     means, sds = signal.mean_and_sd(starts, ends)
-    return Measured(positions, starts, ends, means, sds).rows(reorder)
+    return MeasuredPositions(positions, starts, ends, means, sds).rows(reorder)

@@ -18,7 +18,7 @@ Split = Literal["keep", "parent", "skip"]
 SUBREAD_TAG = "sr:Z:"
 
 
-def carried_tags(name: str, parent: str | None, origin: int | None) -> tuple[str, ...]:
+def split_read_tags(name: str, parent: str | None, origin: int | None) -> tuple[str, ...]:
     """Return an alignment's `pi` and `sp` tags, given its SAM record's name, `pi` and `sp`."""
     if origin is not None and origin < 0:
         raise record_error(codes.NEGATIVE_TAG, "sp", origin)
@@ -28,16 +28,16 @@ def carried_tags(name: str, parent: str | None, origin: int | None) -> tuple[str
 
 
 def record_tags(alignment: SignalAlignment) -> dict[str, int | str]:
-    """Return the `pi` and `sp` values for an alignment's SAM record; undoes `carried_tags`."""
+    """Return the `pi` and `sp` values for an alignment's SAM record; undoes `split_read_tags`."""
     parent = alignment.tag("pi")
-    origin = signal_origin(alignment)
+    origin = start_in_parent(alignment)
     tags: dict[str, int | str] = {"pi": parent} if parent else {}
     if origin is not None:
         tags["sp"] = origin
     return tags
 
 
-def signal_origin(alignment: SignalAlignment) -> int | None:
+def start_in_parent(alignment: SignalAlignment) -> int | None:
     """Return the sample where a subread starts in its parent's signal (`sp`), or None."""
     text = alignment.tag("sp")
     if text is not None and not (text.isascii() and text.isdigit() and len(text) <= 15):
@@ -59,7 +59,7 @@ def is_unplaced(alignment: SignalAlignment) -> bool:
 
 def shifted_in_parent(alignment: SignalAlignment, offset: int) -> SignalAlignment:
     """Move a subread `offset` samples later in its parent's signal; leave other reads unchanged."""
-    origin = signal_origin(alignment)
+    origin = start_in_parent(alignment)
     if origin is None or alignment.tag("pi") is None:
         return alignment
     if min(origin, alignment.signal_start) + offset < 0:

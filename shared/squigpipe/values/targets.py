@@ -17,7 +17,7 @@ from squigpipe.values.signal import Integers
 
 Marks = NDArray[np.bool_]  # for each base of a sequence, True if it may be modified
 
-LONGEST_MOTIF = 20  # the maximum length of a motif, in bases
+MAX_MOTIF_LENGTH = 20  # the maximum length of a motif, in bases
 # The bases that each IUPAC code matches.
 _IUPAC_BASES = {
     "A": b"A",
@@ -52,12 +52,12 @@ class Motif(NamedTuple):
         (Motif(letters='DRACH', modified_index=2), 'T')
         """
         alphabet = "".join(_IUPAC_BASES)
-        pattern = rf"([{alphabet}]{{1,{LONGEST_MOTIF}}}):([0-9]{{1,2}})"
+        pattern = rf"([{alphabet}]{{1,{MAX_MOTIF_LENGTH}}}):([0-9]{{1,2}})"
         match = re.fullmatch(pattern, text.upper().replace("U", "T"))
         if not match or int(match[2]) >= len(match[1]):
             raise UsageError(
                 f"expected a motif such as CG:0 or DRACH:2, found '{printable(text[:60])}'; give "
-                f"up to {LONGEST_MOTIF} IUPAC letters and the index of the modified one, from 0"
+                f"up to {MAX_MOTIF_LENGTH} IUPAC letters and the index of the modified one, from 0"
             )
         return cls(match[1], int(match[2]))
 
@@ -119,7 +119,7 @@ class KnownSites:
             _, positions = strand_sites
             ranges = positions.searchsorted(kmers.exons)
             inside = np.concatenate([positions[first:stop] for first, stop in ranges])
-            marks[kmers.flank + kmers.from_5_prime_end(inside)] = True
+            marks[kmers.flank + kmers.indices_from_5_prime_end(inside)] = True
         return marks
 
     def numbers(self, contig: str, minus: bool, positions: Integers) -> Integers:

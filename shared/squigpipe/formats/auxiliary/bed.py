@@ -84,7 +84,9 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
         if spreadsheet.is_blank(line) or _BROWSER_LINE.match(line):
             continue
         interval_fields = _interval_fields(line)
-        if spreadsheet.is_comment(line):
+        # Quotes let a contig's name start with #.
+        is_quoted_contig = bool(interval_fields) and line.startswith(b'"')
+        if spreadsheet.is_comment(line) and not is_quoted_contig:
             if _interval_fields(line.lstrip(b"# ")):
                 spreadsheet.note_ignored_line(
                     report, codes.AUXILIARY_COMMENTED_ROW, path, number, line

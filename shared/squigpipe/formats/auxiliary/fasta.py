@@ -14,7 +14,7 @@ from squigpipe.base.lazy import Lazy
 from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.children import reopened_for_children
-from squigpipe.streams.indexes import is_current
+from squigpipe.streams.paths import is_index_current
 from squigpipe.streams.scratch import named_file, temporary_folder
 from squigpipe.streams.text import auxiliary_lines
 
@@ -37,7 +37,7 @@ def _repeated_name_error(path: str, name: str) -> RecordError:
 
 def _contig_lengths(path: str) -> dict[str, int]:
     """Return the length of each contig, from the FASTA's .fai if that is up to date."""
-    if is_current(path + ".fai", path):
+    if is_index_current(path + ".fai", path):
         path += ".fai"
     lengths: dict[str, int] = {}
     for contig, length in _listed_lengths(path):
@@ -76,7 +76,7 @@ def _indexed_fasta(stack: ExitStack, path: str) -> str:
     written next to the user's file.
     """
     os.stat(path)
-    if is_current(path + ".fai", path) and (
+    if is_index_current(path + ".fai", path) and (
         not path.endswith("gz") or os.path.exists(path + ".gzi")
     ):
         return os.path.abspath(path)

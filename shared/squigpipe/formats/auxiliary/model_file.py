@@ -12,12 +12,12 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.scan_model import scan_levels
+from squigpipe._core.scan_model import scan_model_lines
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, RecordError, auxiliary_error
 from squigpipe.base.report import Report
 from squigpipe.formats import registry, spreadsheet
-from squigpipe.formats.auxiliary.model_writer import LEARNED
+from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK
 from squigpipe.streams.text import TextStream, auxiliary_bytes
 from squigpipe.values.modification import MethylTable
 from squigpipe.values.pore_model import PoreModel
@@ -46,8 +46,11 @@ def read_model(path: str, report: Report) -> PoreModel:
                 model = _ModelTableReader(path, report).read(TextStream(stream))
         except RecordError as error:
             raise error.at(Location(path)) from None
-    if model.lacking:
-        report.warn(f"the model lacks {model.lacking} of {4**model.kmer} k-mers; is it cut short?")
+    if model.missing_kmer_count:
+        report.warn(
+            f"the model lacks {model.missing_kmer_count} of {4**model.kmer} k-mers; "
+            "is it cut short?"
+        )
     return model
 
 
@@ -67,7 +70,7 @@ def _in_5_to_3_order(model: PoreModel, is_reversed: bool | None) -> PoreModel:
     """Return the model with its k-mers 5' to 3', or unchanged if their direction is unknown."""
     if is_reversed is None:
         return model
-    return (model.turned_round() if is_reversed else model)._replace(states_direction=True)
+    return (model.with_reversed_kmers() if is_reversed else model)._replace(is_direction_known=True)
 
 
 class _ModelTableReader:
@@ -97,10 +100,10 @@ class _ModelTableReader:
     def parse(self, text: TextStream) -> PoreModel:
         """Return the model with its k-mers as the table spells them."""
         first_line = b""
-        for data, start, stop in chain.from_iterable(text.arrivals()):
+        for data, start, stop in chain.from_iterable(text.line_blocks()):
             while start < stop:
                 if self._kmer_length:
-                    start, lines = scan_levels(
+                    start, lines = scan_model_lines(
                         data,
                         start,
                         stop,
@@ -135,7 +138,7 @@ class _ModelTableReader:
         self._line_number += 1
         if stated := re.match(rb'(?i)"?#\s*reverse[\s",;=:]+(true|false|1|0)\b', line):
             self._is_reversed = stated[1].lower() in (b"true", b"1")
-        self._is_learned |= line.startswith(b"#") and LEARNED.encode() in line
+        self._is_learned |= line.startswith(b"#") and LEARNED_MODEL_MARK.encode() in line
         if spreadsheet.is_blank(line):
             return
         fields = spreadsheet.split_any(line)

@@ -7,7 +7,7 @@ from itertools import islice, product
 from squigpipe.values.pore_model import PoreModel
 
 # These words in a model file's description mark a model that squigpipe learned from reads.
-LEARNED = "learned by squigpipe"
+LEARNED_MODEL_MARK = "learned by squigpipe"
 _ROWS_PER_CHUNK = 1 << 14
 
 
@@ -22,7 +22,7 @@ def model_text(model: PoreModel, description: str, two_columns: bool = False) ->
         if model.deviations is not None:
             columns.append(model.deviations[:-1])
         names = "\t".join(("level_mean", "level_stdv")[: len(columns)])
-        direction = "#reverse\tfalse\n" if model.states_direction else ""
+        direction = "#reverse\tfalse\n" if model.is_direction_known else ""
         # The header starts with #, because f5c reads a header that it does not know as a row.
         yield (
             f"#model\t{model.fingerprint}\n#description\t{description}\n#k\t{model.kmer}\n"

@@ -20,7 +20,7 @@ from squigpipe.values.modification import (
     Modification,
     Regression,
     checked_code,
-    sizes,
+    window_sizes,
 )
 from squigpipe.values.refinement import Refinement
 from squigpipe.values.signal import Floats
@@ -29,9 +29,8 @@ from squigpipe.values.targets import KnownSites, Motif, Site, Targets
 FORMAT = "squigpipe modification"
 VERSION = 1
 _DECIMALS = 5  # the classifier's numbers are rounded to this many decimals
-_MAX_MAGNITUDE = (
-    1e6  # every number in the file must be below this, so that products cannot overflow
-)
+# Every number in the file must be below this, so that products cannot overflow.
+_MAX_MAGNITUDE = 1e6
 _RETRAIN_HINT = "write it again with ss-train"
 
 
@@ -110,7 +109,7 @@ class _ModelParser:
         if not isinstance(scores, dict):
             raise _BadField("scores", "names with numbers")
         sites = 0 if isinstance(targets, Motif) else len(targets.sites)
-        classifier = self._classifier(sites, *sizes(kmer))
+        classifier = self._classifier(sites, *window_sizes(kmer))
         return Modification(
             code=code and checked_code(code),
             targets=targets,

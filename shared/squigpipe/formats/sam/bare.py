@@ -11,20 +11,20 @@ from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA
 from squigpipe.formats.sam.writer import SamFormat, SamTarget, SamWriter
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.split_reads import record_name, record_tags, signal_origin
+from squigpipe.values.split_reads import record_name, record_tags, start_in_parent
 
 
 def _sam_line(alignment: SignalAlignment) -> bytes:
     """Return a SAM line for the alignment. A read-space alignment gives an unmapped record."""
     if alignment.in_read_space:
         stride = mv_encoding.likeliest_stride(common_divisor(alignment.operations), alignment)
-        tags = mv_encoding.exact_tags(alignment, stride)
+        tags = mv_encoding.exact_move_tags(alignment, stride)
         if alignment.rna:
             tags[MOLECULE_TAG] = RNA
         flag_to_cigar = f"{fields.UNMAPPED}\t*\t0\t0\t*"
     else:
         tags = ss_tags.encode_tags(alignment) | record_tags(alignment)
-        origin = signal_origin(alignment) or 0
+        origin = start_in_parent(alignment) or 0
         tags["ns"] = alignment.signal_length - origin
         flag = fields.REVERSE if alignment.strand == "-" else 0
         span = alignment.target_end - alignment.target_start

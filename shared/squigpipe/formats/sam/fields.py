@@ -54,7 +54,7 @@ def is_mapped(record: Record) -> bool:
     return has_position and not record.flag & UNMAPPED
 
 
-def other_records(supplementary: bool, secondary: bool) -> int:
+def non_primary_flags(supplementary: bool, secondary: bool) -> int:
     """Return the flag bits of the non-primary records to keep, for `require_primary`."""
     flags = 0
     if supplementary:

@@ -64,7 +64,7 @@ class Header:
     @property
     def is_rna(self) -> bool | None:
         """True if all the header's models are for RNA, False if all are for DNA, and else None."""
-        return molecule.agreed((*self.group_is_rna.values(), *self.programs.molecules))
+        return molecule.unanimous_verdict((*self.group_is_rna.values(), *self.programs.molecules))
 
     def add_lengths(self, lengths: dict[str, int]) -> None:
         """Add an @SQ line for each of these contigs."""

@@ -73,7 +73,9 @@ class _MmEntry(NamedTuple):
         return counted[ranks]
 
 
-def with_calls(record: Record, added: list[BaseCalls], force: bool, reader: SamReader) -> bytes:
+def record_with_calls(
+    record: Record, added: list[BaseCalls], force: bool, reader: SamReader
+) -> bytes:
     """Return the record's bytes with the calls added to its `MM` and `ML` tags.
 
     If the record already has calls of the same modification, raise, or replace them with `force`.

@@ -7,12 +7,12 @@ from squigpipe.base.errors import record_error
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.mv_tags import MAX_STRIDE
 from squigpipe.values.alignment import SignalAlignment, unaligned_ends
-from squigpipe.values.split_reads import record_tags, signal_origin
+from squigpipe.values.split_reads import record_tags, start_in_parent
 
 
 def _checked_signal_origin(alignment: SignalAlignment) -> int:
     """Return the sample that `ts` and `ns` count from: `sp` for a split read, and else 0."""
-    origin = signal_origin(alignment) or 0
+    origin = start_in_parent(alignment) or 0
     if origin > alignment.signal_start:
         raise record_error(
             codes.BAD_FIELD, "sp", f"0 to the signal's start, {alignment.signal_start}", origin
@@ -27,7 +27,7 @@ def likeliest_stride(divisor: int, alignment: SignalAlignment) -> int:
     return next(stride for stride in strides if (divisor or last_dwell) % stride == 0)
 
 
-def exact_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
+def exact_move_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
     """Return the `mv`, `ts` and `ns` tags that decode to exactly this read-space alignment."""
     lead, tail = unaligned_ends(alignment)
     if tail:
@@ -41,7 +41,7 @@ def exact_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
     }
 
 
-def snapped_tags(
+def snapped_move_tags(
     alignment: SignalAlignment, bases: int, stride: int
 ) -> tuple[dict[str, TagValue], int]:
     """Return the tags of the closest move table that has only 0s and 1s, and its error.

@@ -18,7 +18,7 @@ from squigpipe.values.choices import as_kmers
 
 MAX_STRIDE = 127  # the largest stride that we write, since `mv` stores it as an int8
 # The tags that say where in the raw signal a move table lies.
-PLACING_TAGS = ("ts", "ns", "sp", "pi")
+SIGNAL_POSITION_TAGS = ("ts", "ns", "sp", "pi")
 
 _NOT_PRIMARY = fields.SECONDARY | fields.SUPPLEMENTARY
 _NO_TAGS: tuple[str, ...] = ()
@@ -79,20 +79,20 @@ class MoveDecoder(TagDecoder):
     tag_types = (("mv", "B"), ("ts", "i"), ("ns", "i"), ("dx", "i"))
 
     @staticmethod
-    def is_in(record: Record) -> bool:
+    def has_tags(record: Record) -> bool:
         return "mv" in record.tags
 
     def decode(self, record: Record) -> SignalAlignment:
         """Decode a primary record and skip any other. Convert bases to k-mers if the user asked."""
         if record.flag & _NOT_PRIMARY:
             fields.require_primary(record)
-        alignment = self.decode_any(record)
+        alignment = self.decode_ignoring_flag(record)
         choices = self.choices
         if choices.kmer > 1:
             return as_kmers(alignment, choices.kmer, choices.first_move)
         return alignment
 
-    def decode_any(
+    def decode_ignoring_flag(
         self, record: Record, table: MoveArray | None = None, rna: bool | None = None
     ) -> SignalAlignment:
         """Return the whole read's alignment, whatever the record's flag and clipping.
@@ -104,7 +104,7 @@ class MoveDecoder(TagDecoder):
         stride, moves = table or move_array(record)
         if not 0 < stride <= MAX_RUN:
             raise record_error(codes.MV_STRIDE, stride)
-        runs, blocks, last_block = mv_codec.walk_moves(moves, stride)
+        runs, blocks, last_block = mv_codec.moves_to_runs(moves, stride)
         bases = runs.lead_positions + runs.matches + runs.deleted + runs.tail_positions
         bases += last_block >= 0
         trim = tags.get("ts", 0)
@@ -128,7 +128,7 @@ class MoveDecoder(TagDecoder):
         origin = 0
         split_tags = _NO_TAGS
         if "pi" in tags or "sp" in tags:
-            split_tags = split_reads.carried_tags(name, tags.get("pi"), tags.get("sp"))
+            split_tags = split_reads.split_read_tags(name, tags.get("pi"), tags.get("sp"))
             origin = tags.get("sp", 0)
             if (tags.get("pi") or name) != name:
                 self._warn_of_split_offset(tags, rna)

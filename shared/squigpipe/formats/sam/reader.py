@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from copy import copy
 from itertools import chain
 
-from squigpipe._core.plain_records import decode_moves_batch
+from squigpipe._core.fast_records import decode_moves_batch
 from squigpipe._core.scan_sam import Record, TagFilter, scan_bam, scan_sam
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, record_error
@@ -71,7 +71,7 @@ class SamReader(LineReader):
             (self.decoders[name], FAMILIES[name].fallback_note)
             for name in ranked
             if choices.prefer in (None, name)
-            or name == choices.otherwise
+            or name == choices.fallback
             or FAMILIES[name].fallback_note
         ]
         self._default_decoder = self.decoders[choices.prefer or "mv"]
@@ -190,7 +190,7 @@ class SamReader(LineReader):
                 codes.TRUNCATED, "its last line has no newline, and its RG tag is cut off"
             )
 
-    def check_wanted(self, record: Record) -> None:
+    def check_min_mapq(self, record: Record) -> None:
         """Raise Skipped if the record's mapping quality is below the user's minimum."""
         if self.choices.min_mapq:
             check_mapq(record.mapq, self.choices.min_mapq, self.report)
@@ -198,7 +198,7 @@ class SamReader(LineReader):
     def decoder_for(self, record: Record) -> TagDecoder:
         """Return the decoder that the user chose, or else the best one for the record's tags."""
         for decoder, note in self._ranked_decoders:
-            if decoder.is_in(record):
+            if decoder.has_tags(record):
                 if note:
                     self.report.note(note)
                 return decoder
@@ -225,7 +225,7 @@ class SamReader(LineReader):
     def decode(self, item: bytes) -> SignalAlignment:
         record = self.record(item)
         if self.choices.min_mapq:
-            self.check_wanted(record)
+            self.check_min_mapq(record)
         alignment = self.decoder_for(record).decode(record)
         split = self.choices.split
         return alignment if split == "keep" else apply_split(alignment, split)

@@ -12,7 +12,7 @@ from squigpipe.formats.sam import fields, uncalled4_tags
 from squigpipe.formats.sam.fields import FloatText, TagValue
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.values import orientation, split_reads
-from squigpipe.values.alignment import SignalAlignment, within_bounds
+from squigpipe.values.alignment import SignalAlignment, checked_bounds
 from squigpipe.values.choices import apply_choices
 from squigpipe.values.refinement import MODEL_TAGS
 
@@ -25,7 +25,7 @@ class SsDecoder(TagDecoder):
     """Reads a record's `ss` as an alignment in reference space."""
 
     tag_types = (("ss", "z"), ("si", "Z"), *MODEL_TAGS.items())
-    is_in = staticmethod(has_ss)
+    has_tags = staticmethod(has_ss)
 
     def decode(self, record: Record) -> SignalAlignment:
         tags = record.tags
@@ -74,11 +74,11 @@ class SsDecoder(TagDecoder):
             space="reference",
             tags=(
                 *model_tags,
-                *split_reads.carried_tags(record.name, tags.get("pi"), tags.get("sp")),
+                *split_reads.split_read_tags(record.name, tags.get("pi"), tags.get("sp")),
             ),
             record=record,
         )
-        return apply_choices(within_bounds(alignment), self.choices)
+        return apply_choices(checked_bounds(alignment), self.choices)
 
     def _with_f5c_shift(self, tags: dict[str, Any]) -> dict[str, Any]:
         """Return the tags with uncalled4's `sh` converted to f5c's convention."""

@@ -26,14 +26,14 @@ class TagDecoder(ABC):
 
     @staticmethod
     @abstractmethod
-    def is_in(record: Record) -> bool:
+    def has_tags(record: Record) -> bool:
         """True if the record has tags that this decoder reads, whether they are valid or not."""
 
     @abstractmethod
     def decode(self, record: Record) -> SignalAlignment:
         """Return the record's alignment. Raise RecordError if it is invalid, Skipped if absent."""
 
-    def decode_any(self, record: Record) -> SignalAlignment:
+    def decode_ignoring_flag(self, record: Record) -> SignalAlignment:
         """Like `decode`, but never skip a record for being secondary or supplementary."""
         return self.decode(record)
 

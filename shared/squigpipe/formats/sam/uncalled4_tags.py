@@ -3,7 +3,7 @@
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Finding, RecordError, Skipped, record_error
-from squigpipe.base.hints import Hint
+from squigpipe.base.hints import Hint, choose_hint
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.molecule_tags import is_rna_by_record
@@ -31,9 +31,7 @@ def check_ss(record: Record, problems: list[Finding], falling: bool) -> None:
     if problems:
         known = "this is a known bug of uncalled4"
         hint = Hint(f"{known}; {codes.UNCALLED4_GAPS.hint}", needs="--use", otherwise=known)
-        raise RecordError(
-            *(Finding(code, f"{text.partition(';')[0]}; {hint}") for code, text in problems)
-        )
+        raise RecordError(*(problem._replace(hint=choose_hint(hint)) for problem in problems))
     # uncalled4 takes the `ur` ranges in reference order, but their k-mers in signal order. With
     # several ranges and falling positions, the two orders differ and the `ss` is wrong.
     if falling and len(fields.integer_array(record, "ur")) > 2:
@@ -55,13 +53,13 @@ class Uncalled4Decoder(TagDecoder):
     tag_types = (("ur", "B"), ("ul", "B"))
 
     @staticmethod
-    def is_in(record: Record) -> bool:
+    def has_tags(record: Record) -> bool:
         return "ur" in record.tags or "ul" in record.tags
 
     def decode(self, record: Record) -> SignalAlignment:
         import numpy as np
 
-        if not self.is_in(record):
+        if not self.has_tags(record):
             raise Skipped(codes.NO_UNCALLED4)
         if "ur" not in record.tags or "ul" not in record.tags:
             raise record_error(codes.BAD_UNCALLED4, "the record has only one of the two")
@@ -76,7 +74,7 @@ class Uncalled4Decoder(TagDecoder):
         tags = record.tags
         # A negative length counts samples that belong to no k-mer. 0 is a k-mer without samples.
         is_kmer = lengths >= 0
-        split_tags = split_reads.carried_tags(record.name, tags.get("pi"), tags.get("sp"))
+        split_tags = split_reads.split_read_tags(record.name, tags.get("pi"), tags.get("sp"))
         ends = (tags.get("sp", 0) + np.cumsum(np.abs(lengths)))[is_kmer]
         dwells = lengths[is_kmer]
         kmer = self._kmer_length(int((bounds[1::2] - bounds[::2]).sum()), len(dwells))
@@ -112,7 +110,9 @@ class Uncalled4Decoder(TagDecoder):
 
     def _is_rna(self, record: Record) -> bool:
         """True if uncalled4 used an RNA model. Raise if the record shows the other molecule."""
-        aligned_as = molecule.agreed(model.rna for model in self.header.programs.uncalled4_models)
+        aligned_as = molecule.unanimous_verdict(
+            model.rna for model in self.header.programs.uncalled4_models
+        )
         if aligned_as is None:
             return self.is_rna(record)
         if self.choices.rna is None and is_rna_by_record(record, self.header) == (not aligned_as):

@@ -19,7 +19,7 @@ from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA, is_rna_by_tags
 from squigpipe.formats.sam.tag_registry import WANTED_TAGS
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
-from squigpipe.streams.output import DEFAULT_LEVEL, PLAIN, Output, is_compressed, suffix_of
+from squigpipe.streams.output import DEFAULT_LEVEL, UNCOMPRESSED, Output, is_compressed, suffix_of
 from squigpipe.streams.raw import Bytes
 
 SamFormat = Literal["sam", "bam", "cram"]
@@ -116,7 +116,7 @@ class SamWriter:
         output = stack.enter_context(
             Output(
                 target.path,
-                _text_compression_level(target) if target.format == "sam" else PLAIN,
+                _text_compression_level(target) if target.format == "sam" else UNCOMPRESSED,
                 target.threads,
             )
         )

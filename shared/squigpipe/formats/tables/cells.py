@@ -9,7 +9,7 @@ from squigpipe._core import write_columns
 from squigpipe.base.names import to_bytes
 
 
-class Lists(NamedTuple):
+class ListCells(NamedTuple):
     """A column in which each cell is a list of numbers."""
 
     values: NDArray[np.float64]
@@ -18,7 +18,7 @@ class Lists(NamedTuple):
 
 # The cells of one column. A `str` stands for the same text in every row.
 # A missing value is an empty string, a negative integer or NaN.
-Cells = str | NDArray[np.int64] | NDArray[np.float64] | NDArray[np.bytes_] | Lists
+Cells = str | NDArray[np.int64] | NDArray[np.float64] | NDArray[np.bytes_] | ListCells
 
 # A chunk of a table: the number of rows, and the cells of each column by the column's name.
 Rows = tuple[int, dict[str, Cells]]
@@ -39,7 +39,7 @@ def format_columns(rows: int, columns: list[tuple[Cells, int]]) -> bytearray:
             if packed and packed[-1][0] == write_columns.CONSTANT:
                 text = packed.pop()[1] + b"\t" + text
             packed.append((write_columns.CONSTANT, text, 0, b""))
-        elif isinstance(column, Lists):
+        elif isinstance(column, ListCells):
             packed.append((write_columns.LISTS, column.values, decimals, column.bounds))
         else:
             kind = _COLUMN_KIND_BY_DTYPE[column.dtype.kind]
@@ -48,7 +48,7 @@ def format_columns(rows: int, columns: list[tuple[Cells, int]]) -> bytearray:
     return write_columns.format_rows(rows, packed)
 
 
-def scientific(p_values: NDArray[np.float64]) -> NDArray[np.bytes_]:
+def format_p_values(p_values: NDArray[np.float64]) -> NDArray[np.bytes_]:
     """Format p-values as text such as 1.234e-05, padded with zero bytes. NaN gives empty text."""
     is_known = ~np.isnan(p_values)
     values = np.where(is_known, p_values, 1).clip(1e-300, 1)

@@ -13,7 +13,7 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey, RowReader
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values import orientation
-from squigpipe.values.alignment import SignalAlignment, target_range, within_bounds
+from squigpipe.values.alignment import SignalAlignment, checked_bounds, target_range
 from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
 COLUMNS = (
@@ -220,7 +220,7 @@ class EventalignReader(RowReader[EventRows, EventItem]):
             operations=runs.operations(),
             space="reference",
         )
-        return apply_choices(within_bounds(alignment), self.choices)
+        return apply_choices(checked_bounds(alignment), self.choices)
 
     def _minus_and_rna(
         self, stretch: Stretch, kmer: bytes, model_kmer: bytes, name: str

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from squigpipe.base.extras import require
 from squigpipe.base.names import printable
 from squigpipe.formats.column_registry import CellType, ColumnSpec
-from squigpipe.formats.tables.cells import Cells, Lists, Rows
+from squigpipe.formats.tables.cells import Cells, ListCells, Rows
 from squigpipe.streams.output import Output
 
 SCHEMA_VERSION = "1"
@@ -38,12 +38,12 @@ class _OutputSink(io.RawIOBase):
 
 def _compact_lists(column: Cells) -> Cells:
     """Return a column of lists with only its used values, back to back. Others are unchanged."""
-    if not isinstance(column, Lists):
+    if not isinstance(column, ListCells):
         return column
     starts, ends = column.bounds.T
     offsets = np.append(0, np.cumsum(ends - starts))
     picked = np.repeat(starts - offsets[:-1], ends - starts) + np.arange(offsets[-1])
-    return Lists(column.values[picked], column.bounds)
+    return ListCells(column.values[picked], column.bounds)
 
 
 class ParquetWriter:
@@ -70,7 +70,9 @@ class ParquetWriter:
         ]
         self._schema = arrow.schema(fields)
         delta_encoded = [
-            name for name, spec in columns.items() if spec.type == "integer" and not spec.few_values
+            name
+            for name, spec in columns.items()
+            if spec.type == "integer" and not spec.has_few_values
         ]
         decimal_columns = [name for name, spec in columns.items() if spec.type == "decimal"]
         compression = {}
@@ -83,7 +85,7 @@ class ParquetWriter:
             self._sink,
             self._schema,
             compression=compression,
-            use_dictionary=[name for name, spec in columns.items() if spec.few_values],
+            use_dictionary=[name for name, spec in columns.items() if spec.has_few_values],
             column_encoding=dict.fromkeys(delta_encoded, "DELTA_BINARY_PACKED"),
             write_statistics=[name for name in columns if name in _COLUMNS_WITH_STATISTICS],
             write_batch_size=1 << 14,
@@ -100,7 +102,9 @@ class ParquetWriter:
         cells = {name: _compact_lists(columns[name]) for name in self._columns}
         self._pending_chunks.append((rows, cells))
         self._pending_bytes += 8 * rows * len(cells) + _CHUNK_OVERHEAD_BYTES
-        self._pending_bytes += sum(x.values.nbytes for x in cells.values() if isinstance(x, Lists))
+        self._pending_bytes += sum(
+            x.values.nbytes for x in cells.values() if isinstance(x, ListCells)
+        )
         if self._pending_bytes >= _ROW_GROUP_BYTES:
             self._write_row_group()
 
@@ -119,7 +123,7 @@ class ParquetWriter:
 
     def _arrow_column(self, parts: list[Any], counts: list[int], kind: Any) -> Any:
         """Join one column's cells from several chunks into an Arrow array."""
-        if isinstance(parts[0], Lists):
+        if isinstance(parts[0], ListCells):
             lengths = np.concatenate([np.diff(x.bounds)[:, 0] for x in parts])
             values = np.concatenate([x.values for x in parts], dtype=np.float32)
             children = [self._wrap_array(kind.value_type, values)]
@@ -164,7 +168,7 @@ class ParquetWriter:
         return self._arrow.py_buffer(np.packbits(~missing, bitorder="little"))
 
     @contextmanager
-    def completed(self) -> Iterator[Callable[[Rows], None]]:
+    def writing(self) -> Iterator[Callable[[Rows], None]]:
         """Yield the `write` method, and finish the file if the `with` block raises no error."""
         try:
             yield self.write

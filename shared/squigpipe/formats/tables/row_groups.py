@@ -124,7 +124,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
 
     def _groups(self) -> Iterator[RowGroup[Scanner] | None]:
         """Yield each group of rows, and None whenever more input must be waited for."""
-        for blocks in self.file.text.arrivals():
+        for blocks in self.file.text.line_blocks():
             for block in blocks:
                 yield from self._take_block(*block)
             yield None

@@ -30,7 +30,7 @@ TEST_COLUMNS = {
     "test_variance": 6,
     "test_df": 1,
 }
-END = "test_end"
+END_COLUMN = "test_end"
 STATISTICS = ("test_distance", "test_variance", "test_df")
 # The columns that are read for each site, with their NumPy types.
 SITE_COLUMN_TYPES = {
@@ -51,7 +51,7 @@ _SHALLOW_SITES_KEY = ",shallow="
 _HEADER_START = b"contig\tstart\tend\tstrand\t"
 
 
-def with_end(
+def with_end_column(
     chunks: Iterable[Rows], recipe: dict[str, object], shallow_sites: Callable[[], int]
 ) -> Iterator[Rows]:
     """Yield the chunks with a `test_end` column, whose last row lists the settings in `recipe`.
@@ -64,16 +64,16 @@ def with_end(
     for count, cells in chunks:
         if previous_chunk:
             yield previous_chunk
-        previous_chunk = count, {**cells, END: np.zeros(count, "S1")}
+        previous_chunk = count, {**cells, END_COLUMN: np.zeros(count, "S1")}
     if count := shallow_sites():
         text += f"{_SHALLOW_SITES_KEY}{count}"
     if previous_chunk:
         count, cells = previous_chunk
         ends = np.array([b""] * (count - 1) + [to_bytes(text)])
-        yield count, {**cells, END: ends}
+        yield count, {**cells, END_COLUMN: ends}
 
 
-class Tested(NamedTuple):
+class TestedRows(NamedTuple):
     """Consecutive rows of a table of tested sites, all on one contig."""
 
     contig: str
@@ -89,7 +89,7 @@ class TestedReader:
         self._header: list[str] = []
         self._first_settings = ""
 
-    def read(self, file: InputFile) -> Iterator[Tested]:
+    def read(self, file: InputFile) -> Iterator[TestedRows]:
         """Yield the file's rows in chunks. The file may hold several tables, one after another."""
         where = Location(file.name)
         lines_read = 0
@@ -117,8 +117,8 @@ class TestedReader:
                         if file.text.lacks_newline:
                             raise record_error(codes.SITES_CUT_SHORT)
                         table = self._parse_rows(rows, file, lines_read)
-                        shallow = self._check_end_cells(table[END])
-                        is_complete = table[END][-1] not in _MISSING_VALUES
+                        shallow = self._check_end_cells(table[END_COLUMN])
+                        is_complete = table[END_COLUMN][-1] not in _MISSING_VALUES
                         yield from _split_by_contig(table, file.name, "latin-1", shallow)
                     lines_read += len(rows)
             # Empty input also counts as truncated, since a failed job leaves an empty file or pipe.
@@ -128,7 +128,7 @@ class TestedReader:
         except RecordError as error:
             raise error.at(where) from None
 
-    def take_arrays(self, table: Mapping[str, ArrayLike], name: str) -> Iterator[Tested]:
+    def read_arrays(self, table: Mapping[str, ArrayLike], name: str) -> Iterator[TestedRows]:
         """Yield the rows of a table that is in memory, such as a dictionary or a data frame."""
         try:
             self._check_header(list(getattr(table, "columns", table)))
@@ -137,22 +137,22 @@ class TestedReader:
                 for column, kind in self._column_types().items()
             }
             _check_values(columns)
-            shallow = self._check_end_cells(columns[END])
+            shallow = self._check_end_cells(columns[END_COLUMN])
         except ValueError as error:
             raise record_error(codes.SITES_BAD_ROW, error).at(Location(name)) from None
         except RecordError as error:
             raise error.at(Location(name)) from None
-        if len(columns[END]):
+        if len(columns[END_COLUMN]):
             yield from _split_by_contig(columns, name, "utf-8", shallow)
 
     def _column_types(self) -> dict[str, str]:
         """Return the NumPy type of each column to read."""
-        kinds = {"contig": "O", **SITE_COLUMN_TYPES, END: "S200"}
+        kinds = {"contig": "O", **SITE_COLUMN_TYPES, END_COLUMN: "S200"}
         return {name: kind for name, kind in kinds.items() if name in self._header}
 
     def _check_header(self, names: list[str]) -> None:
         """Raise if a needed column is missing, or if the columns differ from the first table's."""
-        if not {*TEST_COLUMNS, END} <= set(names):
+        if not {*TEST_COLUMNS, END_COLUMN} <= set(names):
             raise record_error(codes.SITES_UNTESTED)
         if lacking := sorted({"contig", *SITE_COLUMN_TYPES} - {"kmer", *names}):
             raise record_error(
@@ -170,12 +170,13 @@ class TestedReader:
             recipe, has_count, count = end.partition(_SHALLOW_SITES_KEY)
             if has_count and not re.fullmatch(r"[0-9]{1,15}", count):
                 raise record_error(
-                    codes.SITES_BAD_ROW, f"{END}: expected a count, found {count[:9]}"
+                    codes.SITES_BAD_ROW, f"{END_COLUMN}: expected a count, found {count[:9]}"
                 )
             shallow_sites += int(count or 0)
             if not recipe.startswith(f"test={VERSION},"):
                 raise record_error(
-                    codes.SITES_BAD_ROW, f"{END}: expected test={VERSION}, found {recipe[:9]}"
+                    codes.SITES_BAD_ROW,
+                    f"{END_COLUMN}: expected test={VERSION}, found {recipe[:9]}",
                 )
             self._first_settings = self._first_settings or recipe
             for this, first in zip(
@@ -262,7 +263,7 @@ def _check_values(columns: Columns) -> None:
 
 def _split_by_contig(
     table: Columns, source: str, encoding: str, shallow_sites: int
-) -> Iterator[Tested]:
+) -> Iterator[TestedRows]:
     """Split the columns wherever the contig changes, and yield each part."""
     contigs = table["contig"]
     kmers = table.get("kmer", np.zeros(len(contigs), "S1"))
@@ -272,4 +273,4 @@ def _split_by_contig(
     for start, stop in pairwise(edges):
         name = to_text(str(contigs[start]).encode(encoding, "surrogateescape"))
         columns = {x: table[x][start:stop] for x in SITE_COLUMN_TYPES}
-        yield Tested(name, columns, source, shallow_sites if start == 0 else 0)
+        yield TestedRows(name, columns, source, shallow_sites if start == 0 else 0)

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple, TypeVar
 
-from squigpipe._core.plain_records import decode_rows_batch
+from squigpipe._core.fast_records import decode_rows_batch
 from squigpipe._core.scan_tsv import TsvRows
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
@@ -17,7 +17,12 @@ from squigpipe.formats.reader import Batch, FastBatch, check_repeated_tags
 from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey, RowReader
 from squigpipe.streams.diskmap import RarelyReadMap
 from squigpipe.values import orientation
-from squigpipe.values.alignment import SignalAlignment, space_in_file, target_range, within_bounds
+from squigpipe.values.alignment import (
+    SignalAlignment,
+    checked_bounds,
+    parse_space_and_tags,
+    target_range,
+)
 from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
 _Value = TypeVar("_Value")
@@ -149,7 +154,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         falling = orientation.positions_fall(rna, minus)
         low, high = target_range(runs, rows.first_index + falling, falling)
         length = numbers.get("len_kmer") or max(rows.first_index, rows.last_index) + 1
-        space, tags = space_in_file(name, target, tags)
+        space, tags = parse_space_and_tags(name, target, tags)
         if contig not in _NO_VALUE and not item.context:
             space = "reference"
         if self.choices.reference and space == "reference" and "len_kmer" not in numbers:
@@ -179,7 +184,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
             self._warn_of_missing_context(alignment, lowest)
         if self.choices.min_mapq:
             check_mapq(alignment.mapq, self.choices.min_mapq, self.report)
-        return apply_choices(within_bounds(alignment), self.choices)
+        return apply_choices(checked_bounds(alignment), self.choices)
 
     def decode_fast(self, batch: Batch[RowGroup[TsvRows]]) -> FastBatch | None:
         if self.choices.rna is not None or self.choices.min_mapq:

@@ -7,11 +7,11 @@ lose information.
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from squigpipe._core.cursor import rows_of_whole_reads
+from squigpipe._core.cursor import format_whole_read_rows
 from squigpipe.base.names import to_bytes
 from squigpipe.streams import raw
 from squigpipe.streams.raw import Bytes
-from squigpipe.values.alignment import SignalAlignment, row_cursor, tags_in_file
+from squigpipe.values.alignment import SignalAlignment, row_cursor, tags_to_write
 
 
 def header_line(names: Iterable[str]) -> bytes:
@@ -78,14 +78,14 @@ class TsvEncoder:
                 or alignment.signal_length != alignment.signal_end
             )
             if may_need_context or alignment.target_end - alignment.target_start != length:
-                yield from rows_of_whole_reads(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
+                yield from format_whole_read_rows(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
                 whole_reads = []
                 yield from self.encode(alignment)
                 continue
             if context:
                 self._previous_read = name
             whole_reads.append(alignment)
-        yield from rows_of_whole_reads(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
+        yield from format_whole_read_rows(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
 
     def end_batch(self) -> Iterator[BatchBoundary]:
         if self._previous_read is not None:
@@ -100,7 +100,7 @@ class TsvEncoder:
         if alignment.in_read_space and not self._skip_deleted:
             low, high = 0, length
         values = []
-        tags = tags_in_file(alignment)
+        tags = tags_to_write(alignment)
         if alignment.signal_length != alignment.signal_end:
             values.append(f"len_raw_signal={alignment.signal_length}")
         if alignment.strand != "+":

@@ -32,7 +32,7 @@ _TEST_REQUIREMENTS = (
 )
 
 
-class Verdict(NamedTuple):
+class RankingSummary(NamedTuple):
     """The totals of one run of ss-sites, from which its summary line is written."""
 
     covered: int  # the number of sites with a read of either sample
@@ -44,7 +44,7 @@ class Verdict(NamedTuple):
     depth: int  # the median depth of the tested sites, in the shallower sample
     max_q: float
 
-    def require_test(self) -> None:
+    def raise_if_untested(self) -> None:
         """Raise if no site was tested, since an empty list would claim that nothing differs."""
         if not self.tested:
             raise SquigpipeError(
@@ -52,7 +52,7 @@ class Verdict(NamedTuple):
                 "ss-pileup could use the reads of both samples"
             )
 
-    def tell(self, report: Report) -> None:
+    def add_messages(self, report: Report) -> None:
         """Add the totals to the report, with a warning if the results may be misleading."""
         if not self.tested:
             return

@@ -17,13 +17,13 @@ def decode_moves_batch(
     items: list[bytes],
     contigs: list[str] | None,
     wanted_tags: TagFilter,
-    unplain_tags: tuple[str, ...],
+    slow_path_tags: tuple[str, ...],
     molecules: Mapping[str | None, bool | None],
 ) -> list[_Alignment | None]:
     """Return an alignment from the move table of each record, or None for the slow path.
 
     The items are BAM records, or SAM lines if `contigs` is None. A record with any of
-    `unplain_tags` needs the slow path. `molecules` maps a read group to True for RNA, False for
+    `slow_path_tags` needs the slow path. `molecules` maps a read group to True for RNA, False for
     DNA, or None if its reads need the slow path.
     """
 

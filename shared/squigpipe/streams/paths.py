@@ -1,4 +1,4 @@
-"""Finding the input files in a folder, and recognising different paths to the same file."""
+"""Finding the files in folders, and the indexes beside files."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -17,7 +17,7 @@ def _file_identity(path: str | PurePath) -> object:
     return status.st_dev, status.st_ino
 
 
-def distinct(paths: Iterable[str], seen: set[object] | None = None) -> list[str]:
+def distinct_files(paths: Iterable[str], seen: set[object] | None = None) -> list[str]:
     """Return the first path to each file that is not in `seen`, and add those files to `seen`."""
     seen = set() if seen is None else seen
     first_paths = []
@@ -46,6 +46,11 @@ def files_in(folder: str, is_wanted: Callable[[str], bool]) -> list[str]:
     visited = set(map(_file_identity, (real_path, *real_path.parents)))
     files = []
     for parent, folders, names in os.walk(folder, onerror=fail, followlinks=True):
-        folders[:] = map(os.path.basename, distinct(visible(parent, folders), visited))
+        folders[:] = map(os.path.basename, distinct_files(visible(parent, folders), visited))
         files += visible(parent, filter(is_wanted, names))
     return sorted(files)
+
+
+def is_index_current(index: str, path: str) -> bool:
+    """True if the index exists and is no older than the file at `path` that it describes."""
+    return os.path.isfile(index) and os.path.getmtime(index) >= os.path.getmtime(path)

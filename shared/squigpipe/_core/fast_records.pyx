@@ -94,7 +94,7 @@ cdef object decode_moves(cls, Record record, tuple slow_path_tags, molecules):
 
 
 def decode_moves_batch(
-    cls, list items not None, list contigs, wanted_tags, tuple unplain_tags not None, molecules
+    cls, list items not None, list contigs, wanted_tags, tuple slow_path_tags not None, molecules
 ):
     cdef list alignments = []
     cdef bytes item
@@ -107,7 +107,7 @@ def decode_moves_batch(
             elif item and item[0] not in b'" ' and item[len(item) - 1] not in b'" ':
                 record = scan_sam(item, wanted_tags)
             if record is not None:
-                alignment = decode_moves(cls, record, unplain_tags, molecules)
+                alignment = decode_moves(cls, record, slow_path_tags, molecules)
         except (kernel_errors.RecordError, OverflowError):
             pass
         alignments.append(alignment)
