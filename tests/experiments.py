@@ -68,3 +68,13 @@ def accuracy(plain, modified):
 def base_of(row, experiment):
     """The position of the row's modified base."""
     return int(row["start"]) + (row["strand"] == "-" and experiment.pattern == "CG")
+
+
+def written(simulation, folder):
+    """Write its files, and give the options that name its signal, reference and model."""
+    simulation.write(folder)
+    return f"--signal {folder}/signal.blow5 --ref {folder}/ref.fa --model {folder}/pore.model"
+
+
+def realigned(simulation):
+    return run("ss-realign", stdin=simulation.sam()).out

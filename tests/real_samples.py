@@ -23,3 +23,10 @@ SAMPLES = {
 @cache
 def refined(name):
     return run(f"ss-refine {SIGNAL} {SAMPLES[name]}").out
+
+
+def refined_case(case, name, model="dna_r10", options=""):
+    """The options for the case's signal and letters, and its refined reads."""
+    sources = f"--signal {CASES}/{case} --ref {CASES}/{case}/ref.fa"
+    sources += f" --model {DATA}/models/{model}.txt.gz"
+    return sources, run(f"ss-refine {sources} {options} {CASES}/{case}/{name}.sam").data
