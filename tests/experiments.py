@@ -9,6 +9,9 @@ from support import EXAMPLE, numbers, run
 
 MODEL = EXAMPLE / "pore.model"
 EXONS = [(100, 400), (700, 1000)]  # of the spliced reads that the tests of ss-call share
+# Two warnings of ss-train, which have no finding code, as facts for `messages.has`.
+NO_BETTER_THAN_GUESSING = "warning", "caller"
+FLOW_CELLS_DIFFER = "warning", "samples differ", "flow cell"
 
 
 class Experiment(simulate.Simulation):

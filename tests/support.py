@@ -1,4 +1,4 @@
-"""Running commands, in this process and through real pipes."""
+"""Running commands, in this process and through real pipes, and reading what they write."""
 
 import gzip
 import os
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pysam
 
+import messages
 from squigpipe_filters.runtime.catalog import load
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -48,6 +49,10 @@ class Result(NamedTuple):
     @property
     def records(self):
         return [line for line in as_sam(self.data).splitlines() if not line.startswith("@")]
+
+    def has(self, *expected):
+        """True if standard error has this finding code, or these facts. See `messages.has`."""
+        return messages.has(self.err, *expected)
 
 
 def as_bytes(data):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fuzz.targets import TARGETS, comes_back, read
+from squigpipe.base import codes
 from squigpipe.formats.registry import ALL, ANY_FORMAT
 from support import run
 
@@ -70,4 +71,6 @@ def test_no_name_passes_for_the_start_of_another_format(name):
 def test_such_a_start_without_a_record_is_still_that_format(magic):
     (entry,) = (x for x in ALL if magic in x.magic)
     for rest in b"", b"\t0.2.0\n", bytes(range(256)):
-        assert f"found {entry.name}" in run("paf2tsv", stdin=magic + rest, status=1).err
+        assert run("paf2tsv", stdin=magic + rest, status=1).has(
+            codes.WRONG_FORMAT, f"found {entry.name}"
+        )

@@ -16,12 +16,15 @@ import lopsided
 import signal_files
 import simulate
 import squigpipe
+from messages import has, raises, warns
 from signal_files import write_pod5
 from squigpipe import SquigpipeError, SquigpipeWarning, learn_model, level_table, refine, site_table
+from squigpipe.base import codes
 from support import DATA, run
 
 SOURCES = "--signal signal --ref ref.fa"
 SPLIT, READS = 8, 18  # how many of the sample's reads share a parent, and how many it has
+THREE_MISSING = codes.SIGNAL_MISSING, "3 records"
 
 
 def read(path="calls.sam", **options):
@@ -155,7 +158,7 @@ class Case(NamedTuple):
     write: Callable
     jobs: str = "refine model eventalign pileup signal"
     status: int = 0
-    words: str = ""  # in the error or the warning
+    expected: tuple = ()  # the error or the warning, for `messages.has`
     skip_invalid: bool = False
     reaches_workers: bool = True  # False if the job may end at its first reads
     shards: int = 3
@@ -168,25 +171,30 @@ CASES = {
     "reversed_model": Case(reversed_model, "refine eventalign eventalign_auto pileup"),
     "mv_and_ss": Case(mv_and_ss, "refine model pileup signal"),
     "truncated_first_pod5": Case(
-        lambda: truncated("first.pod5"), status=1, words="first.pod5", reaches_workers=False
+        lambda: truncated("first.pod5"), status=1, expected=("first.pod5",), reaches_workers=False
     ),
-    "truncated_last_pod5": Case(lambda: truncated("last.pod5"), status=1, words="last.pod5"),
-    "missing_reads": Case(lambda: without_signal("last.pod5"), words="3 records skipped"),
+    "truncated_last_pod5": Case(lambda: truncated("last.pod5"), status=1, expected=("last.pod5",)),
+    "missing_reads": Case(lambda: without_signal("last.pod5"), expected=THREE_MISSING),
     "control_without_signal": Case(
-        lambda: without_signal("control.pod5"), "pileup", 1, "no read of the control"
+        lambda: without_signal("control.pod5"), "pileup", 1, ("no read", "control")
     ),
-    "malformed_early": Case(lambda: malformed(1), status=1, words="calls.", reaches_workers=False),
-    "malformed_late": Case(lambda: malformed(16), status=1, words="calls."),
-    "malformed_skipped": Case(lambda: malformed(1, 16), words="2 invalid", skip_invalid=True),
+    "malformed_early": Case(
+        lambda: malformed(1), status=1, expected=("calls.",), reaches_workers=False
+    ),
+    "malformed_late": Case(lambda: malformed(16), status=1, expected=("calls.",)),
+    "malformed_skipped": Case(lambda: malformed(1, 16), expected=("2 invalid",), skip_invalid=True),
     # Some shards hold only reads that do not fit.
     "some_misfits": Case(
-        lambda: misfits(range(12, 17)), "refine model", words="5 records skipped", shards=9
+        lambda: misfits(range(12, 17)),
+        "refine model",
+        expected=(codes.NOT_FITTED, "5 records"),
+        shards=9,
     ),
     "most_misfits": Case(
         lambda: misfits(x for x in range(READS) if x % 3),
         "refine learn_and_refine model",
         status=1,
-        words="cannot be fitted",
+        expected=("reads", codes.NOT_FITTED.hint),
         reaches_workers=False,
     ),
 }
@@ -226,7 +234,7 @@ def command_of(name, job):
 def whole_run(name, job):
     """What every other way is held to."""
     result = run(command_of(name, job), status=CASES[name].status)
-    assert CASES[name].words in result.err
+    assert not CASES[name].expected or result.has(CASES[name].expected)
     assert result.status or len(result.lines) > READS // 2
     return result
 
@@ -251,11 +259,11 @@ def check_lines(found, expected):
     assert not different, f"{len(different)} of {len(found)} lines differ: {different[0]}"
 
 
-def check_shards(command, whole, count, words=""):
+def check_shards(command, whole, count, expected=()):
     shards = [run(f"{command} --shard {n + 1}/{count}", status=None) for n in range(count)]
     failed = [shard for shard in shards if shard.status]
     assert {shard.status for shard in failed} == {whole.status} - {0}, [x.err for x in shards]
-    assert all(words in shard.err for shard in failed)
+    assert all(shard.has(expected) for shard in failed)
     if not failed:
         assert sum(len(shard.lines) > 1 for shard in shards) > 1
         check_lines(rows_of(shards), rows_of([whole]))
@@ -292,7 +300,7 @@ def test_workers(name, job, enter, started):
 @pytest.mark.parametrize(("name", "job"), pairs(lambda job: job.has_shards))
 def test_shards(name, job, enter):
     case = enter(name)
-    check_shards(command_of(name, job), whole_run(name, job), case.shards, case.words)
+    check_shards(command_of(name, job), whole_run(name, job), case.shards, case.expected)
 
 
 @pytest.mark.parametrize(("name", "job"), pairs(lambda job: job.twin))
@@ -302,19 +310,20 @@ def test_python(name, job, enter, tmp_path):
     with open_signals() as signals, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SquigpipeWarning)
         if whole.status:
-            with pytest.raises(SquigpipeError, match=case.words):
+            with raises(case.expected):
                 JOBS[job].twin(alignments, signals)
             return
         check_equal(JOBS[job].twin(alignments, signals), whole, tmp_path)
-    assert case.words in "".join(str(warning.message) for warning in caught)
-    assert bool(caught) == bool(case.words or "warning" in whole.err)
+    if case.expected:
+        assert any(has(str(warning.message), case.expected) for warning in caught)
+    assert bool(caught) == bool(case.expected or "warning" in whole.err)
 
 
 def check_shards_of_crops(sources, crops, count):
     """Each shard alone has too few positions to tell that the model runs from 3' to 5'."""
     command = f"paf2eventalign {sources} --kmer-offset 1 {crops}"
     whole = run(command)
-    assert "turned round" in whole.err
+    assert whole.has("3' to 5'")
     check_shards(command, whole, count)
 
 
@@ -348,14 +357,14 @@ def test_refine_starts_from_the_tag_that_the_command_takes(use, collect, enter, 
 @pytest.mark.filterwarnings("ignore::squigpipe.SquigpipeWarning")
 def test_a_table_of_refined_reads_fails_where_most_do_not_fit(table, enter):
     case = enter("most_misfits")
-    with open_signals() as signals, pytest.raises(SquigpipeError, match=case.words):
+    with open_signals() as signals, raises(case.expected):
         table(refine(read(), signals, "pore.model"), signals)
 
 
 def test_a_table_of_refined_reads_equals_the_pipeline(enter, tmp_path):
     case = enter("some_misfits")
     result = run(f"ss-pileup {SOURCES}", stdin=whole_run("some_misfits", "refine").data)
-    with open_signals() as signals, pytest.warns(SquigpipeWarning, match=case.words) as caught:
+    with open_signals() as signals, warns(case.expected) as caught:
         check_equal(site_table(refine(read(), signals, "pore.model"), signals), result, tmp_path)
     assert len(caught) == 1
 
@@ -367,7 +376,7 @@ def failed_call(alignments, signals):
 
 
 def warning_call(alignments, signals):
-    with pytest.warns(SquigpipeWarning, match="3 records skipped"):
+    with warns(THREE_MISSING):
         level_table(alignments, signals)
 
 
@@ -390,5 +399,6 @@ def test_a_call_leaves_nothing_to_the_next(earlier, enter, tmp_path):
         check_equal(table, whole_run("missing_reads", "signal"), tmp_path)
         earlier(alignments, signals)
         # Nor does a read that was used then count now.
-        with pytest.raises(SquigpipeError, match="3 records skipped"):
+        with pytest.raises(SquigpipeError) as caught:
             level_table(alignments[-3:], signals)
+    assert has(str(caught.value), THREE_MISSING)

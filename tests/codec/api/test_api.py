@@ -6,8 +6,10 @@ import pytest
 
 import oracle
 import squigpipe
+from messages import has, raises, warns
 from oracle import Read
 from squigpipe import SignalAlignment
+from squigpipe.base import codes
 from support import as_sam
 
 READS = [Read("a", (1, 0, 2, 1), flag=16, cigar="1S1M4N2M"), Read("b", rna=True, parent="p", sp=7)]
@@ -75,7 +77,7 @@ def test_from_arrays_refuses(rows, code):
 
 def test_a_failed_write_leaves_nothing(tmp_path):
     bad = SignalAlignment.from_arrays("a\tb", [0], [0], [5])
-    with pytest.raises(squigpipe.RecordError, match="control character"):
+    with raises(codes.CONTROL_CHARACTER):
         squigpipe.write([bad], tmp_path / "o.paf")
     with pytest.raises(squigpipe.SquigpipeError, match="format="):
         squigpipe.write([], tmp_path / "o.txt")
@@ -84,10 +86,9 @@ def test_a_failed_write_leaves_nothing(tmp_path):
 
 def test_errors_and_warnings(file):
     path = file("in.sam", oracle.sam(Read("bad", letters="AC"), Read("good")))
-    with pytest.raises(squigpipe.RecordError, match=r"in.sam: line 4 \(read bad\): mv has 4") as e:
+    with raises(codes.MV_COUNT, "in.sam: line 4 (read bad)", 4, 2):
         list(squigpipe.read(path))
-    assert e.value.code == "mv-count"
-    with pytest.warns(squigpipe.SquigpipeWarning, match="1 invalid record skipped"):
+    with warns(codes.MV_COUNT, "1 invalid record"):
         assert [x.read_id for x in squigpipe.read(path, skip_invalid=True)] == ["good"]
     with pytest.raises(squigpipe.SquigpipeError, match="--emit-moves"):
         list(squigpipe.read(file("none.sam", Read().sam(with_moves=False))))
@@ -111,16 +112,25 @@ def test_arguments_that_are_refused(tmp_path):
     alignment = SignalAlignment.from_arrays("r", [0], [0], [5], rna=True)
     assert repr(alignment) == "<SignalAlignment r 0-5 on r:0-1+ RNA>"
     assert set(dir(squigpipe)) == set(squigpipe.__all__)
-    for call, words in [
-        (lambda: SignalAlignment.from_arrays("r", [0], [0], [5], strand="x"), "strand"),
-        (lambda: SignalAlignment.from_arrays("r", [-1], [0], [5]), "a coordinate"),
-        (lambda: squigpipe.decode_mv([]), "stride"),
-        (lambda: squigpipe.encode_mv(0, [1]), "stride"),
-        (lambda: squigpipe.write(alignment._replace(tags=("x",)), tmp_path / "o.paf"), "a tag"),
+    for call, expected in [
+        (
+            lambda: SignalAlignment.from_arrays("r", [0], [0], [5], strand="x"),
+            (codes.BAD_FIELD, "strand"),
+        ),
+        (
+            lambda: SignalAlignment.from_arrays("r", [-1], [0], [5]),
+            (codes.BAD_NUMBER, "coordinate"),
+        ),
+        (lambda: squigpipe.decode_mv([]), codes.MV_STRIDE),
+        (lambda: squigpipe.encode_mv(0, [1]), codes.MV_STRIDE),
+        (
+            lambda: squigpipe.write(alignment._replace(tags=("x",)), tmp_path / "o.paf"),
+            (codes.BAD_TAG, "'x'"),
+        ),
     ]:
-        with pytest.raises(squigpipe.RecordError, match=words):
+        with raises(expected):
             call()
-    with pytest.raises(ValueError, match="use: expected"):
+    with pytest.raises(ValueError, match=r"use.*'other'"):
         next(squigpipe.read("-", use="other"))
 
 
@@ -142,4 +152,4 @@ def test_write_refuses_fields_that_disagree(change, name, tmp_path):
 
 def test_a_guess_is_logged(file, caplog):
     list(squigpipe.read(file("in.sam", Read().sam())))
-    assert "nothing says DNA or RNA" in caplog.text
+    assert has(caplog.text, codes.NO_MOLECULE)

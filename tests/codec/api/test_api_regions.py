@@ -7,7 +7,9 @@ import pytest
 
 import squigpipe
 from experiments import MODEL, Experiment
+from messages import has
 from squigpipe import SquigpipeError, call_table, level_table, read, refine, site_table
+from squigpipe.base import codes
 from support import EXAMPLE, run
 
 # Reads span the first two. Some have a deletion at the second, and some end beside the third.
@@ -163,7 +165,7 @@ def test_a_filter_is_not_undone_by_reads_without_a_part(signals, caplog):
     refined = refine(parts[1:], signals, MODEL)
     assert {x.read_id for x in refined} <= {x.read_id for x in parts[1:]}
     hidden = 18 - len(parts)
-    assert f"{hidden} read" in caplog.text
+    assert has(caplog.text, codes.HIDDEN_READ, hidden)
 
 
 def test_a_chain_of_all_the_parts_keeps_the_reads_without_one(signals):
@@ -198,4 +200,4 @@ def test_the_regions_of_one_sample_apply_to_both(signals, caplog):
     table = site_table(read("treated.paf"), signals, control=control, test=True)
     command = f"ss-pileup --signal . --ref ref.fa --test {OPTIONS} --control control.paf"
     check_table(table, run(command, "treated.paf"))
-    assert "only some reads were cropped" in caplog.text
+    assert has(caplog.text, "some reads", "cropped")

@@ -7,6 +7,8 @@ import pytest
 
 import simulate
 import squigpipe
+from messages import raises
+from squigpipe.base import codes
 from support import EXAMPLE, run
 
 CALLS, SAMPLE = EXAMPLE / "calls.bam", EXAMPLE / "sample.bam"
@@ -43,7 +45,7 @@ def test_space_and_region(tmp_path):
     assert (
         as_paf(squigpipe.read(CALLS, space="reference"), tmp_path) == run("ss-realign", CALLS).out
     )
-    with pytest.raises(squigpipe.RecordError, match="chr1"):
+    with raises(codes.UNKNOWN_CONTIG, "chr1"):
         list(squigpipe.read(CALLS, region="chr1"))
 
 

@@ -16,6 +16,6 @@ from squigpipe.base.extras import require
 def test_a_library_that_is_there_is_not_called_missing(source, cause, file, monkeypatch):
     monkeypatch.syspath_prepend(file("pyarrow.py", source).parent)
     monkeypatch.delitem(sys.modules, "pyarrow", raising=False)
-    with pytest.raises(SquigpipeError, match=f"is installed.*{cause}.*memory") as caught:
+    with pytest.raises(SquigpipeError, match=f"installed.*{cause}.*memory") as caught:
         require("pyarrow", "reading POD5")
     assert "pip install" not in str(caught.value)

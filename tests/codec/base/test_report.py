@@ -27,11 +27,9 @@ def test_tallies_of_parts_merge_into_that_of_the_whole():
                 whole.tally.merge(pickle.loads(pickle.dumps(part.take())))
         assert whole.tally.left_out == 7
         assert whole.summary_line() == (
-            "7 records skipped: not in the signal files: r1, r5, r9, r13, r17, ...; "
-            "7 invalid records skipped (mv-count): moves and bases differ in number; "
-            "warning: 7 records: no ts tag, taken as 0 "
-            "(Dorado's FASTQ has no ts tags, so basecall to BAM; "
-            "if there is one, bam-add-mv --from restores them); said once"
+            f"7 records skipped: {codes.SIGNAL_MISSING.cause}: r1, r5, r9, r13, r17, ...; "
+            f"7 invalid records skipped (mv-count): {codes.MV_COUNT.cause}; "
+            f"warning: 7 records: {codes.NO_TS.cause} ({codes.NO_TS.hint}); said once"
         )
 
 

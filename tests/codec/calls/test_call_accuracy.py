@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from experiments import accuracy, auc
+from experiments import FLOW_CELLS_DIFFER, NO_BETTER_THAN_GUESSING, accuracy, auc
 from real_samples import CASES, R10, RRNA, SIGNAL, SITES, TRNA, refined
 from support import DATA, SHARED, Result, numbers, run, sh
 
@@ -22,7 +22,9 @@ def crossed(options, target, parts, file):
     for (region, control, treated), (other, *samples) in parts, parts[::-1]:
         command = f"ss-train {options} {target} {region} --control {file('c.paf', control)}"
         trained = run(command, stdin=treated)
-        assert not re.search("near chance|differ there too", trained.err)
+        assert not trained.has(NO_BETTER_THAN_GUESSING)
+        assert not trained.has(FLOW_CELLS_DIFFER)
+        assert not re.search(r"sites? of \d+ ", trained.err)  # known sites that cannot be called
         for side, reads in enumerate(samples):
             command = f"ss-call {options} {other} --modification {file('m.json', trained.out)}"
             tables[side] += run(command + " --no-header" * bool(tables[side]), stdin=reads).out
@@ -108,7 +110,7 @@ def test_two_flow_cells_are_not_told_apart_where_nothing_is_modified(motif, file
     result = run(command, file("c.paf", refined("ivt")), stdin=refined("native"))
     print(json.loads(result.out)["scores"])
     assert json.loads(result.out)["scores"]["auc"] < 0.56
-    assert "near chance" in result.err
+    assert result.has(NO_BETTER_THAN_GUESSING)
 
 
 def test_the_table_of_f5c_gives_its_calls():

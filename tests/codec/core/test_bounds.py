@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from messages import raises
 from squigpipe import SignalAlignment
 from squigpipe._core import (
     edit_runs,
@@ -21,7 +22,7 @@ from squigpipe._core.scan_tsv import TsvRows
 from squigpipe._core.write_columns import DECIMALS, INTEGERS, LISTS
 from squigpipe._core.write_levels import LevelRows
 from squigpipe._core.write_paf import format_paf
-from squigpipe.base.errors import RecordError
+from squigpipe.base import codes
 
 ONE, FIVE = (np.array([dwell], np.uint32).tobytes() for dwell in (1, 5))
 SIGNAL, OUT = np.zeros(4, np.int16), np.zeros(1)
@@ -38,7 +39,6 @@ def rows(start, end):
     return SIGNAL, np.array([start]), np.array([end]), 0, 1, OUT, OUT
 
 
-# fmt: off
 CASES = [
     (lambda: write_columns.pick_words(b"ACG", np.array([2]), 2), ValueError, "outside"),
     (lambda: write_columns.pick_words(b"ACG", np.array([-1]), 2), ValueError, "outside"),
@@ -53,10 +53,9 @@ CASES = [
     (lambda: mv_codec.parse_move_text(b",5", 0, 9, ord("c")), *OUTSIDE),
     (lambda: mv_codec.parse_move_array(b"\5", 1, 0, ord("c")), *OUTSIDE),
     (lambda: mv_codec.walk_moves(b"\1", 0), ValueError, "stride or move table"),
-    (lambda: mv_codec.walk_moves(b"\1" + bytes(200) + b"\1", 2**30 - 1), RecordError,
-     "an operation"),
+    (lambda: mv_codec.walk_moves(b"\1" + bytes(200) + b"\1", 2**30 - 1), codes.RUN_LIMIT, None),
     (lambda: mv_codec.encode_moves(ONE, 0, 0), ValueError, "stride or lead"),
-    (lambda: mv_codec.split_overflow(np.array([2**62]).tobytes()), RecordError, "longer than"),
+    (lambda: mv_codec.split_overflow(np.array([2**62]).tobytes()), codes.RECORD_LIMIT, None),
     (lambda: edit_runs.project(ONE, -1, b"", False), ValueError, "lead out of range"),
     (lambda: edit_runs.keep_ranges(ONE, [(3, 2)]), ValueError, "must rise"),
     (lambda: edit_runs.from_intervals(bytes(8), b"", b"", 1), ValueError, "differ in length"),
@@ -64,14 +63,24 @@ CASES = [
     (lambda: RowCursor(ONE, -1, 1, 0, 0, 0, False), ValueError, "negative"),
     (lambda: cursor().arrays(2**62), ValueError, "rows out of range"),
     (lambda: snap_moves.snap_moves(np.array([0, 99]).tobytes(), 5, 10), ValueError, "a boundary"),
-    (lambda: scan_sam.scan_bam(bytes(31), [], scan_sam.TagFilter({})), RecordError, "fields are"),
+    (
+        lambda: scan_sam.scan_bam(bytes(31), [], scan_sam.TagFilter({})),
+        codes.BAD_BAM_RECORD,
+        "fields",
+    ),
     (lambda: scan_sam.split_bam(b"", 1), *OUTSIDE),
-    (lambda: scan_sam.TagFilter({"x": "i"}), ValueError, "two-letter"),
-    (lambda: write_columns.format_rows(2, [(INTEGERS, bytes(8), 0, b"")]), ValueError,
-     "wrong size"),
-    (lambda: write_columns.format_rows(1, [(LISTS, bytes(8), 3, np.array([0, 2]))]), ValueError,
-     "outside its values"),
-    (lambda: write_columns.format_rows(1, [(DECIMALS, bytes(8), 7, b"")]), ValueError, "places"),
+    (lambda: scan_sam.TagFilter({"x": "i"}), ValueError, "two"),
+    (
+        lambda: write_columns.format_rows(2, [(INTEGERS, bytes(8), 0, b"")]),
+        ValueError,
+        "wrong size",
+    ),
+    (
+        lambda: write_columns.format_rows(1, [(LISTS, bytes(8), 3, np.array([0, 2]))]),
+        ValueError,
+        "outside its values",
+    ),
+    (lambda: write_columns.format_rows(1, [(DECIMALS, bytes(8), 7, b"")]), ValueError, "decimal"),
     (lambda: means.mean_and_sd(*rows(0, 5)), ValueError, "outside the signal"),
     (lambda: medians.of_rows(*rows(2, 2)), ValueError, "outside the signal"),
     (lambda: LevelRows(cursor(), SIGNAL, 5, 0, 1), ValueError, "rows lie outside"),
@@ -84,10 +93,13 @@ CASES = [
     (lambda: TsvRows(COLUMNS, 4, KEY).scan(b"", 0, 1), *OUTSIDE),
     (lambda: EventRows(COLUMNS, 4, KEY, slack=-1, nearby=0), ValueError, "threshold"),
 ]
-# fmt: on
 
 
 @pytest.mark.parametrize(("call", "error", "words"), CASES)
 def test_kernels_check_their_arguments(call, error, words):
-    with pytest.raises(error, match=words):
+    if isinstance(error, codes.Code):
+        expectation = raises(error, words) if words else raises(error)
+    else:
+        expectation = pytest.raises(error, match=words)
+    with expectation:
         call()

@@ -73,7 +73,7 @@ def test_windows_hold_the_features_of_the_whole_read(backwards):
         ({"low": -6}, "out of reach"),
         ({"reach": 6}, "another width"),
         ({"rows": np.zeros(3, int)}, "differ in length"),
-        ({"kmers": np.arange(COUNT) + 20}, "outside the letters"),
+        ({"kmers": np.arange(COUNT) + 20}, "k-mer.* outside"),
         ({"samples": np.zeros(9, np.int16)}, "outside the signal"),
     ],
 )

@@ -5,7 +5,8 @@ from contextlib import ExitStack, closing
 import pytest
 
 import squigpipe
-from squigpipe import RecordError, SquigpipeWarning
+from messages import has, raises, warns
+from squigpipe.base import codes
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.bed import read_bed
 from squigpipe.formats.auxiliary.fasta import Reference
@@ -68,7 +69,7 @@ def test_bed_lines(line, strand, is_first, file):
     ],
 )
 def test_a_first_bed_line_with_bad_numbers_is_refused(line, file):
-    with pytest.raises(RecordError, match="line 1"):
+    with raises(codes.BAD_SIDE_FILE, "line 1"):
         list(read_bed(str(file("r.bed", f"{line}\nd\t1\t2\n")), Report()))
 
 
@@ -112,10 +113,10 @@ def test_model_lines(text, expected, file):
 
 
 def test_python_tells_what_it_left_out_of_a_model(file, caplog):
-    with pytest.warns(SquigpipeWarning, match="line 1.*lacks 1 of 4"):
+    with warns("line 1", "1 of 4"):
         squigpipe.load_model(file("model", "#" + MODEL))
     squigpipe.load_model(file("model", MODEL + "M\t95\n"))
-    assert "line 5" in caplog.text
+    assert has(caplog.text, codes.OTHER_BASE_IN_MODEL, "line 5")
 
 
 @pytest.mark.parametrize(
@@ -138,9 +139,8 @@ def test_summary_lines(text, expected, file):
 def test_two_sequences_of_one_name_are_refused(second, file):
     with ExitStack() as stack:
         reference = Reference(stack, str(file("ref.fa", f">a\nACGT\n>a other\n{second}\n")))
-        with pytest.raises(RecordError, match="named a") as caught:
+        with raises(codes.BAD_SIDE_FILE, "named a"):
             reference.letters("a", 0, 4)
-    assert caught.value.code == "bad-side-file"
 
 
 def test_a_sequence_may_be_repeated(file):

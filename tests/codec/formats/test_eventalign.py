@@ -6,6 +6,7 @@ import random
 import pytest
 
 import oracle
+from squigpipe.base import codes
 from support import DATA, columns, run, text_of
 
 F5C = DATA / "f5c"
@@ -51,7 +52,7 @@ def test_f5c_tables_give_f5c_paf(molecule, kind, file):
     full = run("tsv2paf --ref", F5C / f"{molecule}.fa", "--names-from", summary, table)
     assert columns(full.out, 1, 7, *PLACE) == columns(expected, 1, 7, *PLACE)
     assert (full.err == "") == (kind == "collapse")
-    assert ("--names-from has no effect" in full.err) == (kind == "eventalign")
+    assert (full.has("--names-from", "no effect")) == (kind == "eventalign")
 
 
 def test_random_alignments_on_both_strands():
@@ -83,8 +84,8 @@ def test_nanopolish_overlap_goes_to_the_earlier_position():
     table = HEADER + row.format(5, 1, 10, 21) + row.format(6, 2, 20, 30) + row.format(7, 3, 30, 34)
     result = run("tsv2paf", stdin=table)
     assert oracle.tag(result.out, "ss") == "11,9,4,"
-    assert "overlap by a sample" in result.err
-    assert "overlap" in run("tsv2paf", stdin=table.replace("10\t21", "10\t25"), status=1).err
+    assert result.has(codes.EVENT_OVERLAP)
+    assert run("tsv2paf", stdin=table.replace("10\t21", "10\t25"), status=1).has(codes.ROW_OVERLAP)
 
 
 def test_one_position_takes_its_strand_from_the_kmers():
@@ -112,30 +113,32 @@ def test_sorted_tables_are_refused(key, minus):
     table = "".join(events(rng, name, 5, minus=minus, count=150, gaps=False)[0] for name in "abc")
     rows = sorted((line.split("\t") for line in table.splitlines(keepends=True)), key=key)
     result = run("tsv2paf --skip-invalid", stdin=HEADER + "".join(map("\t".join, rows)), status=1)
-    assert "out of order" in result.err
+    assert any(map(result.has, [codes.ROWS_SCATTERED, codes.ROW_ORDER, codes.ROW_OVERLAP]))
 
 
 def test_rows_in_signal_order_are_read():
     table, paf = events(random.Random(3), minus=True, count=150, gaps=False)
     in_signal_order = HEADER + "".join(table.splitlines(keepends=True)[::-1])
     assert run("tsv2paf --dna", stdin=in_signal_order).out == paf
-    assert "--dna overrides" in run("tsv2paf", stdin=in_signal_order).err
+    assert run("tsv2paf", stdin=in_signal_order).has(codes.ASSUMED_RNA, "--dna")
 
 
 def test_without_signal_indices_the_option_is_named():
     table = HEADER + events(random.Random(4))[0]
     short = "".join("\t".join(row) + "\n" for row in columns(table, *range(1, 14)))
     for text in short, short.partition("\n")[2]:
-        assert "--signal-index" in run("tsv2paf", stdin=text, status=1).err
+        assert run("tsv2paf", stdin=text, status=1).has(codes.MISSING_COLUMN, "--signal-index")
 
 
 def test_read_index_needs_its_summary(file):
     table = HEADER.replace("read_name", "read_index") + events(random.Random(5), "7")[0]
-    assert "--names-from" in run("tsv2paf", stdin=table).err
+    assert run("tsv2paf", stdin=table).has(codes.READ_INDEX_AS_NAME, "--names-from")
     other = file("other", "read_index\tread_name\n3\tx\n")
-    assert "read_index 7" in run("tsv2paf --summary", other, stdin=table, status=1).err
+    assert run("tsv2paf --summary", other, stdin=table, status=1).has(codes.UNKNOWN_READ_INDEX, 7)
     twice = file("twice", "read_index\tread_name\n7\tx\n7\ty\n")
-    assert "two names" in run("tsv2paf --summary", twice, stdin=table, status=1).err
+    assert run("tsv2paf --summary", twice, stdin=table, status=1).has(
+        codes.BAD_SIDE_FILE, "read_index 7", "x", "y"
+    )
     saved = file("saved.csv", '"","read_index","read_name"\r\n"1",7,"x"\r\n')
     assert run("tsv2paf --summary", saved, stdin=table).out.startswith("x\t")
 

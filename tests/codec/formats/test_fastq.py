@@ -1,8 +1,8 @@
 """Dorado's FASTQ has move tables, but no ts tags to locate them in the signal."""
 
-import pytest
-
 import squigpipe
+from messages import raises, warns
+from squigpipe.base import codes
 from support import run, slow5
 
 
@@ -12,11 +12,14 @@ def test_dorados_fastq_cannot_place_rna(file):
     )
     signal = file("s.slow5", slow5(range(3025)))
     result = run(f"ss-signal --signal {signal} {fastq}", status=1)
-    assert (result.out, "25 of 3025" in result.err, "basecall to BAM" in result.err) == ("", 1, 1)
-    assert "misplaced" in run(f"ss-signal --signal {signal}", stdin=run("mv2paf", fastq).out).err
-    with pytest.warns(squigpipe.SquigpipeWarning, match="basecall to BAM"):
+    assert result.out == ""
+    assert result.has(codes.MOVES_FAR_SHORT, 25, 3025, codes.MOVES_FAR_SHORT.hint)
+    assert run(f"ss-signal --signal {signal}", stdin=run("mv2paf", fastq).out).has(
+        codes.MOVES_MISPLACED
+    )
+    with warns(codes.NO_TS, codes.NO_TS.hint):
         (read,) = squigpipe.read(fastq)
     with squigpipe.Signals(signal) as signals:
         for call in signals.levels, lambda x: squigpipe.level_table(x, signals):
-            with pytest.raises(squigpipe.RecordError, match="basecall to BAM"):
+            with raises(codes.MOVES_FAR_SHORT, codes.MOVES_FAR_SHORT.hint):
                 call(read)

@@ -2,7 +2,9 @@
 
 import pytest
 
+from messages import has
 from oracle import tag
+from squigpipe.base import codes
 from support import DATA, SHARED, as_sam, columns, run
 
 pytestmark = pytest.mark.realdata
@@ -14,40 +16,46 @@ def in_the_folder(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("command", "numbers", "expected", "words"),
+    ("command", "numbers", "cells", "expected"),
     [
-        ("ss-realign rna_no_rg.sam", (8, 9), "100 103", "nothing says DNA or RNA"),
+        ("ss-realign rna_no_rg.sam", (8, 9), "100 103", codes.NO_MOLECULE),
         ("mv2paf rna_model_in_pg.sam", (8, 9), "4 0", ""),
         ("mv2paf cdna_named_rna.sam", (8, 9), "0 4", ""),
-        ("tsv2paf plain_reference.tsv", (1,), "r1", "warning: 1 record: rows look like reference"),
+        ("tsv2paf plain_reference.tsv", (1,), "r1", (codes.LOST_CONTEXT, "warning: 1 record")),
         ("mv2paf --dna moves.fastq", (3, 4, -1), "10 50 ss:Z:10,5,15,10,", ""),
         ("tsv2paf signal_order_rna.tsv", (5, 8, 9, -1), "+ 13 10 ss:Z:10,15,5,", ""),
         ("tsv2paf signal_order_dna_minus.tsv", (5, 8, 9, -1), "- 10 13 ss:Z:10,15,5,", ""),
         ("tsv2paf shared_interval.tsv", (-1,), "ss:Z:10,15,1D5,", ""),
         ("tsv2paf collapsed_blocks.tsv", (1, 6, 3, 4, 8, 9, -1), "r1 tx1 100 130 3 1 ss:Z:15,15,",
-         "RNA"),
+         codes.ASSUMED_RNA),
         ("tsv2paf --summary summary_reordered.txt read_index_is_contig.tsv", (1,), "r1", ""),
-        ("tsv2paf total_row.tsv", (1,), "r1", "a row of totals"),
+        ("tsv2paf total_row.tsv", (1,), "r1", codes.TOTAL_ROW),
         ("ss-realign --dna trailing_space.sam", (7,), "400", ""),
     ],
 )  # fmt: skip
-def test_one_line_of_paf(command, numbers, expected, words):
+def test_one_line_of_paf(command, numbers, cells, expected):
     result = run(command)
-    assert columns(result.out, *numbers) == [expected.split()]
-    assert words in result.err if words else result.err == ""
+    assert columns(result.out, *numbers) == [cells.split()]
+    assert result.has(expected) if expected else result.err == ""
 
 
 @pytest.mark.parametrize(
-    ("command", "words"),
+    ("command", "expected"),
     [
-        ("ss-realign --from basecall.sam reoriented.sam", "reverse complement of the basecall's"),
-        ("bam-add-mv --from basecall.sam reoriented.sam", "reverse complement of the basecall's"),
-        ("ss-realign --from basecall.sam longer.sam", "4 positions but the sequence has 6 bases"),
-        ("tsv2paf thousands.tsv", "thousands separator ','"),
+        (
+            "ss-realign --from basecall.sam reoriented.sam",
+            (codes.LETTERS_MISMATCH, "reverse complement"),
+        ),
+        (
+            "bam-add-mv --from basecall.sam reoriented.sam",
+            (codes.LETTERS_MISMATCH, "reverse complement"),
+        ),
+        ("ss-realign --from basecall.sam longer.sam", (codes.LENGTH_MISMATCH, 4, 6)),
+        ("tsv2paf thousands.tsv", (codes.DIGIT_GROUPS, "','")),
     ],
 )
-def test_refusals(command, words):
-    assert words in run(command, status=1).err
+def test_refusals(command, expected):
+    assert run(command, status=1).has(expected)
 
 
 def test_the_signal_file_says_rna():
@@ -67,7 +75,7 @@ def test_read_1_on_contig_1():
 
 def test_moves_without_ts():
     err = run("ss-signal fastq_tags_only.sam --signal rna.slow5").err
-    assert "warning: 1 record: without ts the moves cover 40 of 50 samples" in err
+    assert has(err, codes.MOVES_MISPLACED, "warning: 1 record", 40, 50)
     assert "bam-add-mv" in err
     (record,) = run("bam-add-mv --from basecall.sam fastq_tags_only.sam").records
     assert (tag(record, "ts"), tag(record, "ns"), record.count("mv:B")) == ("10", "50", 1)
@@ -80,7 +88,7 @@ def test_an_empty_comment():
 
 def test_overlapping_subreads():
     (line,) = run("ss-validate overlapping_subreads.sam").lines
-    assert "a and b claim the same samples of their parent p, 0-12" in line
+    assert has(line, codes.SUBREADS_OVERLAP, "a and b", "p", "0-12")
 
 
 def test_polya():

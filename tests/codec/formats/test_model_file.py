@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from squigpipe import RecordError
+from messages import raises
+from squigpipe.base import codes
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_model
 from support import DATA, run
@@ -78,27 +79,35 @@ def test_the_npz_of_uncalled4(reverse, file):
 def test_nothing_is_unpickled(file, monkeypatch):
     data = npz(**{"current.mean": np.array(MEANS, object)})
     monkeypatch.setattr(pickle, "load", lambda *_, **__: pytest.fail("it was unpickled"))
-    with pytest.raises(RecordError, match="plain arrays"):
+    with raises(codes.BAD_SIDE_FILE, "cannot read", "arrays"):
         read_model(str(file("model", data)), Report())
 
 
 @pytest.mark.parametrize(
-    ("content", "words"),
+    ("content", "expected"),
     [
-        (npz(other=[1]), "found 'other'"),
-        (npz(**{"current.mean": [1.0] * 5}), "for every k-mer, found '5'"),
-        (npz(**{"current.mean": MEANS, "_complement": True}), "complemented"),
-        (npz(**{"current.mean": MEANS})[:-30], "plain arrays"),
-        (table("kmer\tcount\tweight\n", "{k}\t{m}\t{s}"), "a column named one of level_mean"),
-        ("kmer\tmean\nAAA\tn/a\nAAC\t1\n", "line 2: expected a k-mer and its level"),
-        (table("", "{k}\t{m}") + "AAA\t1000\n",
-         "line 65: expected one level for each k-mer, found 'AAA"),
-        (table("", "{k}\t{m}") + "AAA\tx\n", "line 65: expected a k-mer and its level, found 'AAA"),
+        (npz(other=[1]), (codes.BAD_SIDE_FILE, "current.mean", "'other'")),
+        (npz(**{"current.mean": [1.0] * 5}), (codes.BAD_SIDE_FILE, "every k-mer", "'5'")),
+        (
+            npz(**{"current.mean": MEANS, "_complement": True}),
+            (codes.BAD_SIDE_FILE, "complemented"),
+        ),
+        (npz(**{"current.mean": MEANS})[:-30], (codes.BAD_SIDE_FILE, "cannot read", "arrays")),
+        (
+            table("kmer\tcount\tweight\n", "{k}\t{m}\t{s}"),
+            (codes.BAD_SIDE_FILE, "one of", "level_mean"),
+        ),
+        ("kmer\tmean\nAAA\tn/a\nAAC\t1\n", (codes.BAD_SIDE_FILE, "line 2", "its level", "'AAA")),
+        (
+            table("", "{k}\t{m}") + "AAA\t1000\n",
+            (codes.BAD_SIDE_FILE, "line 65", "one level", "'AAA"),
+        ),
+        (table("", "{k}\t{m}") + "AAA\tx\n", (codes.BAD_SIDE_FILE, "line 65", "its level", "'AAA")),
     ],
     ids=range(8),
-)  # fmt: skip
-def test_refusals(content, words, file):
-    with pytest.raises(RecordError, match=words):
+)
+def test_refusals(content, expected, file):
+    with raises(expected):
         read_model(str(file("model", content)), Report())
 
 
@@ -114,7 +123,7 @@ def events(name, signal, model, *options):
 def test_a_legacy_rna_model_is_turned_round(options):
     turned = events("rna002", "refine/rna002.pod5", "models/rna002_3to5.model", *options)
     plain = events("rna002", "refine/rna002.pod5", "f5c/rna.model", *options)
-    assert ("turned round" in turned.err, "turned round" in plain.err) == (True, False)
+    assert (turned.has("3' to 5'"), plain.has("3' to 5'")) == (True, False)
     assert {row["model_mean"] for row in turned.table if row["model_kmer"] == "GGACT"} == {"123.83"}
     assert turned.out == plain.out
 
@@ -134,8 +143,8 @@ def test_a_legacy_rna_model_is_turned_round(options):
 def test_a_model_of_another_chemistry_is_a_poor_fit(name, signal, model, is_poor, is_for_xpore):
     result = events(name, signal, model)
     reads = len({row["read_index"] for row in result.table})
-    assert (f"{reads} records: a poor fit" in result.err) == is_poor
-    assert ("m6anet and xpore" in result.err) != is_for_xpore
+    assert (result.has(codes.POOR_FIT, f"{reads} records")) == is_poor
+    assert (result.has(codes.NOT_FOR_M6ANET)) != is_for_xpore
 
 
 @pytest.mark.parametrize(
@@ -147,5 +156,5 @@ def test_a_model_of_another_chemistry_is_a_poor_fit(name, signal, model, is_poor
     ids=["deviation", "column"],
 )
 def test_neither_of_two_values_is_dropped(text, fact, file):
-    with pytest.raises(RecordError, match=fact):
+    with raises(codes.BAD_SIDE_FILE, fact):
         read_model(str(file("pore.model", text)), Report())

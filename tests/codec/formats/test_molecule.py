@@ -3,6 +3,7 @@
 import pytest
 
 import oracle
+from messages import has
 from oracle import Read, tag
 from squigpipe.base import codes
 from squigpipe.values.molecule import is_rna_run
@@ -53,7 +54,7 @@ def test_evidence_in_the_input(header, tags, letters, rna):
     sam = header + Read(letters=letters, extra=tags.split()).sam()
     result = run("mv2paf", stdin=sam)
     assert result.out == Read(rna=bool(rna)).paf()
-    assert ("--rna or --dna" in result.err) == (rna is None)
+    assert (result.has(codes.NO_MOLECULE)) == (rna is None)
     assert run("ss-validate --strict", stdin=sam).out == ""
     for option in "--rna", "--dna":
         assert run("mv2paf", option, stdin=sam) == (
@@ -81,9 +82,9 @@ def test_the_signal_file_beats_the_header_and_must_agree_with_the_rest(file):
         assert ([row["kmer_idx"] for row in result.table], result.err) == (list("3210"), "")
     for said_dna in DNA_GROUP + Read(extra=["RG:Z:d"]).sam(), Read().paf():
         err = run(command, stdin=said_dna, status=1).err
-        assert "it is DNA by its alignment, but RNA by its signal" in err
+        assert has(err, codes.MOLECULE_MISMATCH, "DNA", "alignment", "RNA", "signal")
         assert "--skip-invalid" not in err
-        assert "goes against the signal file" in run(command, "--dna", stdin=said_dna).err
+        assert run(command, "--dna", stdin=said_dna).has(codes.MOLECULE_OVERRULED)
     events = "contig\tposition\treference_kmer\tread_name\tstart_idx\tend_idx\n"
     events += "c\t1\tAAAAAC\tr\t0\t5\nc\t2\tAAAACG\tr\t5\t9\n"
     assert {row["strand"] for row in run(command, stdin=events).table} == {"-"}
@@ -97,9 +98,8 @@ def test_direct_rna_that_lost_its_read_group():
     command = f"ss-signal --space reference --signal {stem}.pod5"
     assert run(command, stdin=bare).out == run(command, f"{stem}.bam", "--use", "mv").out
     events = f"paf2eventalign --signal {stem}.pod5 --ref {stem}.fa --model {DATA}/f5c/rna.model"
-    assert (
-        "run it again with --rna"
-        in run(events, stdin=run("ss-realign", stdin=bare).data, status=1).err
+    assert run(events, stdin=run("ss-realign", stdin=bare).data, status=1).has(
+        codes.MOLECULE_MISMATCH, "--rna"
     )
 
 
@@ -111,15 +111,14 @@ def test_a_second_input_must_agree(command, file):
         (Read(rna=True).paf(), as_dna),
     ):  # fmt: skip
         record = Read(flag=0, cigar="4M", extra=own).sam(with_moves=False)
-        assert (
-            "by its own tags"
-            in run(command, "--from", file("in", source), stdin=record, status=1).err
+        assert run(command, "--from", file("in", source), stdin=record, status=1).has(
+            codes.MOLECULE_MISMATCH, "tags"
         )
 
 
 def test_a_join_guesses_only_if_neither_side_knows(file):
     source, bare = file("in.sam", Read().sam()), Read(flag=0, cigar="4M").sam(with_moves=False)
-    assert "nothing says" in run("ss-realign --from", source, stdin=bare).err
+    assert run("ss-realign --from", source, stdin=bare).has(codes.NO_MOLECULE)
     told = run("ss-realign --from", source, stdin=RNA_GROUP + bare)
     assert (columns(told.out, 8, 9), told.err) == ([["104", "100"]], "")
     by_header = file("header.sam", RNA_GROUP + Read().sam())
@@ -143,7 +142,7 @@ def test_a_join_guesses_only_if_neither_side_knows(file):
 def test_notes_on_the_faults_of_dorado(line, trim, twice):
     header = f"@PG\tPN:dorado\t{line}\n"
     err = run("mv2paf", stdin=header + Read(rna=True, parent="p").sam()).err
-    assert ("at the wrong end" in err, "split twice" in err) == (trim, twice)
+    assert (has(err, codes.DORADO_RNA_TRIM), has(err, codes.DORADO_SPLIT_TWICE)) == (trim, twice)
     assert run("mv2paf --dna", stdin=header + Read().sam()).err == ""
     run("ss-validate --strict", stdin=header + Read(rna=True, parent="p").sam())
 
@@ -174,7 +173,7 @@ def test_dorado_quotes_its_arguments(step, version, arguments, shifted, through_
         command = '"' + command.replace('"', '""') + '"'
     header = f"@PG\tID:{step}\tPN:dorado\tVN:{version}\t{command}\n"
     err = run("mv2paf", stdin=header + Read(rna=True).sam()).err
-    assert (codes.DORADO_RNA_TRIM.cause in err) == shifted
+    assert (has(err, codes.DORADO_RNA_TRIM)) == shifted
 
 
 @pytest.mark.parametrize("threads", [0, 1])

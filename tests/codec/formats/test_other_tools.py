@@ -11,6 +11,7 @@ import pytest
 import oracle
 import squigpipe
 from oracle import Read, tag
+from squigpipe.base import codes
 from support import DATA, EXAMPLE, as_sam, columns, run, sh, text_of, to_bam
 
 PLACE = (1, 3, 4, 5, 6, 7, 8, 9, -1)
@@ -50,11 +51,11 @@ def test_the_fastq_of_samtools():
 def test_broken_fastq():
     whole = fastq(Read("a")) + fastq(Read("b"))
     for size in range(whole.index("@b") + 1, len(whole) - 1):
-        assert "truncated" in run("mv2paf", stdin=whole[:size], status=1).err
+        assert run("mv2paf", stdin=whole[:size], status=1).has(codes.TRUNCATED)
     wrapped = whole.replace("AACG", "AA\nCG")
-    assert "line 1: expected lines of @" in run("mv2paf", stdin=wrapped, status=1).err
+    assert run("mv2paf", stdin=wrapped, status=1).has(codes.BAD_FASTQ, "line 1")
     short = whole.replace("AACG\n+\n@@@@\n@b", "AACG\n+\n@@\n@b")
-    assert "line 1 (read a): QUAL has 2" in run("mv2paf", stdin=short, status=1).err
+    assert run("mv2paf", stdin=short, status=1).has(codes.QUAL_LENGTH, "line 1 (read a)", 2, 4)
 
 
 @pytest.mark.parametrize("lost", [("ts", "ns", "sp", "pi"), ("sp", "pi"), ("ns",)])
@@ -66,7 +67,7 @@ def test_records_that_lost_their_placing_are_completed(lost, file):
     assert result.out.count("mv:B") == 1
     if "ns" in lost:
         other = fastq(Read(moves=(1, 1, 1, 1)), lost=lost)
-        assert "mv is one table here" in run("bam-add-mv --from", source, stdin=other, status=1).err
+        assert run("bam-add-mv --from", source, stdin=other, status=1).has(codes.TAG_CONFLICT, "mv")
 
 
 def test_polya_follows_both_ranges_and_the_parent():
@@ -77,10 +78,9 @@ def test_polya_follows_both_ranges_and_the_parent():
     none = run("mv2tsv --columns polya", stdin=Read(extra=["pa:B:i,-1,-1,-1,-1,-1"]).sam())
     assert {row["polya"] for row in none.table} == {"0"}
     untagged = run("mv2tsv --columns polya", stdin=Read().sam())
-    assert ({row["polya"] for row in untagged.table}, "no pa tag" in untagged.err) == ({"."}, True)
-    assert (
-        "pa: expected"
-        in run("mv2tsv --columns polya", stdin=Read(extra=["pa:B:i,1"]).sam(), status=1).err
+    assert ({row["polya"] for row in untagged.table}, untagged.has(codes.NO_POLYA)) == ({"."}, True)
+    assert run("mv2tsv --columns polya", stdin=Read(extra=["pa:B:i,1"]).sam(), status=1).has(
+        codes.BAD_FIELD, "pa"
     )
 
 
@@ -108,29 +108,35 @@ def test_uncalled4_tags_across_an_intron(flag, reverse, expected, binary, tmp_pa
     ]
     for command in "sam2paf", "mv2paf", "ss-realign":
         by_default = run(command, stdin=data)
-        assert (by_default.out, "uncalled4's tags" in by_default.err) == (chosen.out, True)
-    assert "no ss and si" in run("sam2paf --use ss", stdin=data, status=1).err
+        assert (by_default.out, by_default.has(codes.READ_FROM_UNCALLED4)) == (chosen.out, True)
+    assert run("sam2paf --use ss", stdin=data, status=1).has(codes.NO_SS)
 
 
 @pytest.mark.parametrize(
-    ("record", "words"),
+    ("record", "expected"),
     [
-        (uncalled4(ur="100"), "rising pairs"),
-        (uncalled4(ur="100,90"), "rising pairs"),
-        (uncalled4(ur="100,102"), "2 bases do not make 5 k-mers"),
-        (uncalled4(ur="0,2000000000"), "over the limit"),
-        (uncalled4(ul="1,x"), "an array of integers"),
-        (uncalled4(ul="0,0"), "no position has signal"),
-        (uncalled4().replace("ul:", "xx:"), "only one of the two"),
-        (uncalled4(flag=4), "unmapped"),
-        (Read().sam(), "no ur and ul"),
-        ('@CO\tUNC:{"models": {"m": {"k": 9, "reverse": false}}}\n' + uncalled4(), "do not make"),
-        ('@CO\tUNC:{"models": {"m": {"k": 3, "reverse": false}}}\n' + uncalled4(extra="\tmt:Z:rna"),
-         "DNA by uncalled4's pore model"),
+        (uncalled4(ur="100"), (codes.BAD_UNCALLED4, "pairs")),
+        (uncalled4(ur="100,90"), (codes.BAD_UNCALLED4, "pairs")),
+        (uncalled4(ur="100,102"), (codes.BAD_UNCALLED4, "2 bases", "5 k-mers")),
+        (uncalled4(ur="0,2000000000"), codes.SPAN_LIMIT),
+        (uncalled4(ul="1,x"), (codes.BAD_FIELD, "ul", "integers")),
+        (uncalled4(ul="0,0"), codes.NO_SIGNAL),
+        (uncalled4().replace("ul:", "xx:"), (codes.BAD_UNCALLED4, "only one")),
+        (uncalled4(flag=4), codes.UNMAPPED),
+        (Read().sam(), codes.NO_UNCALLED4),
+        (
+            '@CO\tUNC:{"models": {"m": {"k": 9, "reverse": false}}}\n' + uncalled4(),
+            (codes.BAD_UNCALLED4, "bases", "k-mers"),
+        ),
+        (
+            '@CO\tUNC:{"models": {"m": {"k": 3, "reverse": false}}}\n'
+            + uncalled4(extra="\tmt:Z:rna"),
+            (codes.MOLECULE_MISMATCH, "DNA", "uncalled4"),
+        ),
     ],
-)  # fmt: skip
-def test_uncalled4_tags_that_are_refused(record, words):
-    assert words in run("ss-stats --use uncalled4", stdin=record, status=1).err
+)
+def test_uncalled4_tags_that_are_refused(record, expected):
+    assert run("ss-stats --use uncalled4", stdin=record, status=1).has(expected)
 
 
 def bam_f5c(ss, si="0,9,100,102", ur="100,104", flag=0):
@@ -149,7 +155,7 @@ def test_the_faults_of_uncalled4s_ss_have_their_cure():
 
 def test_the_sh_of_uncalled4_is_corrected_once():
     result = run("sam2paf", stdin=bam_f5c("5,4,"))
-    assert ("sc:f:0.5\tsh:f:2\t" in result.out, "sh" in result.err) == (True, True)
+    assert ("sc:f:0.5\tsh:f:2\t" in result.out, result.has(codes.UNCALLED4_SHIFT)) == (True, True)
     rewritten = run("ss-realign --use ss -O sam", stdin=oracle.sam() + bam_f5c("5,4,")).data
     again = run("sam2paf", stdin=rewritten)
     assert ("sc:f:0.5\tsh:f:2\t" in again.out, again.err) == (True, "")
@@ -179,7 +185,7 @@ def test_real_uncalled4_tags_give_its_own_ss_and_table():
     for line in one_pair:
         assert columns(ours[line.split()[0]], *PLACE) == columns(line, *PLACE)
     result = run("tsv2paf --ref", DATA / "refine" / "r10.fa", table)
-    assert "1 record: positions disagree with the table's own k-mers, moved by +4" in result.err
+    assert result.has(codes.POSITIONS_SHIFTED, "1 record", "+4")
     assert sorted(columns(result.out, 5)) == [["+"], ["-"]]
     for line in result.lines:
         assert columns(ours[line.split()[0]], *PLACE) == columns(line, *PLACE)
@@ -187,7 +193,7 @@ def test_real_uncalled4_tags_give_its_own_ss_and_table():
     bare = run("sam2paf --dna --use uncalled4", stdin=headerless).out
     assert columns(bare, 8, 9, -1) == columns("\n".join(ours.values()), 8, 9, -1)
     wrong = run("tsv2paf --ref", DATA / "refine" / "r10.planted.fa", table, status=1)
-    assert "the table has" in wrong.err
+    assert wrong.has(codes.REFERENCE_MISMATCH, "table")
 
 
 @pytest.mark.realdata
@@ -217,9 +223,11 @@ def test_a_table_collapsed_as_nanopolishcomp_does():
     assert columns(found.out, *PLACE[1:]) == columns(
         text_of(DATA / "f5c/rna.eventalign.paf"), *PLACE[1:]
     )
-    assert "named by read_index" in found.err
+    assert found.has(codes.READ_INDEX_AS_NAME)
     assert run("ss-validate --pass", stdin=text).out == text
-    assert "keep the lines" in run("tsv2paf", stdin=text.partition("\n")[2], status=1).err
+    assert run("tsv2paf", stdin=text.partition("\n")[2], status=1).has(
+        codes.MISSING_COLUMN, "#read", "#"
+    )
 
 
 @pytest.fixture(scope="module")
@@ -242,7 +250,7 @@ def test_a_constant_shift_is_corrected(shift, events):
     command = f"tsv2paf --ref {EXAMPLE}/ref.fa"
     result = run(command, stdin="\t".join(header) + moved)
     assert result.out == run(command, stdin=events[0]).out
-    assert f"moved by {-shift:+}" in result.err
+    assert result.has(codes.POSITIONS_SHIFTED, f"{-shift:+}")
 
 
 def test_a_summary_of_another_run(events, file):
@@ -251,9 +259,9 @@ def test_a_summary_of_another_run(events, file):
     assert run("tsv2paf --names-from", file("own", summary), stdin=table).err == ""
     other = [[mine[0], *theirs[1:]] for mine, theirs in zip(rows, rows[::-1], strict=True)]
     path = file("other", "".join(map("\t".join, [header, *other])))
-    assert (
-        "positions in the table but" in run("tsv2paf --names-from", path, stdin=table, status=1).err
-    )
+    assert run("tsv2paf --names-from", path, stdin=table, status=1).has(codes.SUMMARY_MISMATCH)
     filtered = "".join(table.splitlines(keepends=True)[:50])
-    assert "fewer positions" in run("tsv2paf --summary", file("own", summary), stdin=filtered).err
+    assert run("tsv2paf --summary", file("own", summary), stdin=filtered).has(
+        codes.FEWER_THAN_SUMMARY
+    )
     assert tag(run("tsv2paf", stdin=filtered).out, "ss")

@@ -3,6 +3,7 @@
 import pytest
 
 from oracle import Read
+from squigpipe.base import codes
 from squigpipe.formats import column_registry, registry
 from squigpipe.formats.column_registry import ColumnSpec
 from squigpipe.formats.tables.parquet import ParquetWriter
@@ -14,7 +15,9 @@ def test_a_format_without_a_reader_reaches_none(monkeypatch):
     new = registry.Format("a new table", "wait for it", "table", is_header=lambda x, _: "new" in x)
     monkeypatch.setattr(registry, "ALL", [*registry.ALL, new])
     monkeypatch.setattr("squigpipe_filters.commands.tsv2paf.TABLES", (*registry.TABLES, new))
-    assert "found a new table; wait for it" in run("tsv2paf", stdin="new\tx\n", status=1).err
+    assert run("tsv2paf", stdin="new\tx\n", status=1).has(
+        codes.WRONG_FORMAT, "found a new table", "wait for it"
+    )
 
 
 def test_a_column_of_no_known_type_is_not_written(tmp_path):

@@ -9,6 +9,7 @@ import pytest
 
 import oracle
 from oracle import Read
+from squigpipe.base import codes
 from support import bgzf, run, sh
 
 READS = [
@@ -140,8 +141,8 @@ def test_any_locale_and_any_name(locale):
     env = {"LC_ALL": locale, "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     result = sh("mv2tsv | tsv2paf", stdin=oracle.sam(*reads), env=env)
     assert result.out == "".join(read.paf() for read in reads)
-    assert (
-        "mv has 4" in sh("mv2paf", stdin=Read("漢\udce9", letters="A").sam(), status=1, env=env).err
+    assert sh("mv2paf", stdin=Read("漢\udce9", letters="A").sam(), status=1, env=env).has(
+        codes.MV_COUNT, 4, 1
     )
 
 
@@ -158,6 +159,6 @@ def test_a_damaged_first_record_is_no_title():
 
 def test_an_unnamed_column_that_could_be_either_end_is_refused():
     text = oracle.HEADER + "1\t7\t0\t10\t20\n"
-    assert "one more column" in run("tsv2paf", stdin=text, status=1).err
+    assert run("tsv2paf", stdin=text, status=1).has(codes.AMBIGUOUS_COLUMNS, "more")
     added = oracle.HEADER + ROWS[2].replace("\n", "\t9\n")
     assert run("tsv2paf", stdin=added).out == READS[2].paf()

@@ -6,6 +6,7 @@ import pytest
 
 import oracle
 from oracle import HEADER, Read
+from squigpipe.base import codes
 from squigpipe.streams import diskmap
 from support import DATA, columns, run, sh, text_of, to_bam
 
@@ -100,53 +101,53 @@ def test_sorted_tables_are_refused(key, rna, spill, monkeypatch, tmp_path):
     text = HEADER + "".join("\t".join(row) + "\n" for row in sorted(rows, key=key))
     for options in "", "--skip-invalid":
         result = run(f"tsv2paf {options} -o", tmp_path / "out.paf", stdin=text, status=1)
-        assert "out of order" in result.err or "row-o" in result.err
+        assert any(map(result.has, [codes.ROWS_SCATTERED, codes.ROW_ORDER, codes.ROW_OVERLAP]))
         assert not (tmp_path / "out.paf").exists()
 
 
 def test_context_lines_sorted_away_from_their_rows_are_refused():
     text = f"##a\tref_id=chr1\n##b\tref_id=chr1\n{HEADER}{A}{B}"
-    assert "out of order" in run("tsv2paf", stdin=text, status=1).err
+    assert run("tsv2paf", stdin=text, status=1).has(codes.ROWS_SCATTERED)
 
 
 @pytest.mark.parametrize(
-    ("row", "words"),
+    ("row", "expected"),
     [
-        ("b\t2\t25", "expected 4 tab-separated fields, found 3"),
-        ("b\t2\t25\t40\t1", "found 5"),
-        ("b\t2\t.\t40", "'.' for both"),
-        ("b\t2\t25\t24", "a later end"),
-        ("b\t2\t24\t40", "overlap"),
-        ("b\t1\t25\t40", "index 1 follows 1"),
-        ("b\t-2\t25\t40", "kmer_idx: expected a whole number"),
-        ("b\t2\t25.5\t40", "start_raw_idx: expected a whole number"),
-        ("b\t2\t25\t1.23457e+06", "looks rounded"),
-        ("garbage", "found 1"),
-        ("stray\tline", "found 2"),
-        ("[log]\tstep\tdone", "found 3"),
+        ("b\t2\t25", (codes.FIELD_COUNT, 4, 3)),
+        ("b\t2\t25\t40\t1", (codes.FIELD_COUNT, 4, 5)),
+        ("b\t2\t.\t40", (codes.ROW_INTERVAL, 40)),
+        ("b\t2\t25\t24", (codes.ROW_INTERVAL, 25, 24)),
+        ("b\t2\t24\t40", (codes.ROW_OVERLAP, 2, 24, 25)),
+        ("b\t1\t25\t40", (codes.ROW_ORDER, 1, 1)),
+        ("b\t-2\t25\t40", (codes.BAD_NUMBER, "kmer_idx", "'-2'")),
+        ("b\t2\t25.5\t40", (codes.BAD_NUMBER, "start_raw_idx", "'25.5'")),
+        ("b\t2\t25\t1.23457e+06", (codes.ROUNDED_NUMBER, "1.23457e+06")),
+        ("garbage", (codes.FIELD_COUNT, 4, 1)),
+        ("stray\tline", (codes.FIELD_COUNT, 4, 2)),
+        ("[log]\tstep\tdone", (codes.FIELD_COUNT, 4, 3)),
     ],
 )
-def test_a_bad_row_spoils_its_read_only(row, words):
+def test_a_bad_row_spoils_its_read_only(row, expected):
     text = HEADER + A + B.replace("b\t2\t25\t40", row) + A.replace("a", "c")
     stopped = run("tsv2paf", stdin=text, status=1)
     assert "line 8 (read b): " in stopped.err
-    assert words in stopped.err
+    assert stopped.has(expected)
     assert stopped.out == Read("a").paf()
     assert run("tsv2paf --skip-invalid", stdin=text).out == Read("a").paf() + Read("c").paf()
 
 
 @pytest.mark.parametrize(
-    ("values", "words"),
+    ("values", "expected"),
     [
-        ("len_raw_signal=49", "signal has 49"),
-        ("len_kmer=3", "target has 3"),
-        ("rna=1", "against the order"),
-        ("colour=red", "found 'colour'"),
-        ("strand=x", "+ or -"),
+        ("len_raw_signal=49", (codes.SIGNAL_BOUNDS, 50, 49)),
+        ("len_kmer=3", (codes.TARGET_BOUNDS, 4, 3)),
+        ("rna=1", (codes.BAD_CONTEXT, "rna=1")),
+        ("colour=red", (codes.BAD_CONTEXT, "'colour'")),
+        ("strand=x", (codes.BAD_FIELD, "+ or -", "'x'")),
     ],
 )
-def test_bad_context(values, words):
-    assert words in run("tsv2paf", stdin=f"##a\t{values}\n{A}", status=1).err
+def test_bad_context(values, expected):
+    assert run("tsv2paf", stdin=f"##a\t{values}\n{A}", status=1).has(expected)
 
 
 def test_columns_from_the_record(tmp_path):
@@ -177,7 +178,7 @@ def test_kmers_follow_the_index():
 def test_sample_rate_is_never_guessed():
     trimmed = Read(extra=["du:f:0.0131"]).sam()
     result = run("mv2tsv --columns dwell_ms", stdin=trimmed, status=1)
-    assert ("--sample-rate" in result.err, result.out) == (True, "")
+    assert (result.has(codes.NO_SAMPLE_RATE, "--sample-rate"), result.out) == (True, "")
     assert run("mv2tsv --columns dwell_ms --sample-rate 1000", stdin=trimmed).table[0] == {
         "read_id": "r", "kmer_idx": "0", "start_raw_idx": "10", "end_raw_idx": "20",
         "dwell_ms": "10.000",
@@ -195,9 +196,11 @@ def test_letters_from_the_reference(file):
         ["2", "40", "50", "A", "ACG", "ref", "-"],
     ]
     assert [path.name for path in fasta.parent.iterdir()] == ["ref.fa"]
-    assert "--ref" in run("paf2tsv --columns base", stdin=paf, status=1).err
+    assert run("paf2tsv --columns base", stdin=paf, status=1).has(codes.NO_SEQUENCE, "--ref")
     other = file("other.fa", ">chr\nACGT\n")
-    assert "contig ref" in run("paf2tsv --columns base --ref", other, stdin=paf, status=1).err
+    assert run("paf2tsv --columns base --ref", other, stdin=paf, status=1).has(
+        codes.UNKNOWN_CONTIG, "ref"
+    )
 
 
 @pytest.mark.parametrize(
@@ -217,11 +220,10 @@ def test_letters_from_the_reads(reads, qualities, file):
     assert [(row["base"], row["qual"]) for row in table] == list(
         zip("ACGT", qualities, strict=True)
     )
-    assert (
-        "not among the basecalls; give --reads"
-        in run(command, stdin=Read("absent").paf(), status=1).err
+    assert run(command, stdin=Read("absent").paf(), status=1).has(
+        codes.NO_SEQUENCE, "not among", "--reads"
     )
-    assert "5 positions" in run(command, stdin=Read(moves=(1,) * 5).paf(), status=1).err
+    assert run(command, stdin=Read(moves=(1,) * 5).paf(), status=1).has(codes.LENGTH_MISMATCH, 5, 4)
 
 
 def test_plain_tables_with_contig_and_strand_read_back(file):
@@ -236,5 +238,5 @@ def test_comments_and_typed_headers_among_rows():
         [oracle.HEADER.replace("\t", " "), *rows[:2], "#s\t0\t0\t5\n", *rows[2:], "##s\n"]
     )
     result = run("tsv2paf", stdin=text)
-    assert (result.out, "1 line: row commented out" in result.err) == (Read().paf(), True)
+    assert (result.out, result.has(codes.COMMENTED_ROW, "1 line")) == (Read().paf(), True)
     assert run("ss-validate --pass", stdin=text).out == text

@@ -6,8 +6,10 @@ import pytest
 
 import oracle
 import simulate
+from messages import has
 from oracle import Read
 from signal_files import write_pod5
+from squigpipe.base import codes
 from support import EXAMPLE, run, sh, slow5, to_bam
 
 MAPPED = Read(flag=0, cigar="4M")
@@ -43,21 +45,18 @@ def test_letters_are_compared_through_strand_clips_and_u(command, binary, file, 
             sam = oracle.sam(read)
             data = to_bam(sam, tmp_path / "in.bam").read_bytes() if binary else sam
             result = run(command, source, stdin=data, status=int(change))
-            assert ("in the record but" in result.err) == change
+            assert (result.has(codes.LETTERS_MISMATCH, "base")) == change
 
 
 def test_basecalls_of_another_length(file):
     command = f"ss-signal --signal {file('s.slow5', slow5())} --dna --columns base --reads"
     longer = file("longer.fa", ">r\nAACGTT\n")
-    assert (
-        "has 4 bases but the basecall has 6"
-        in run(command, longer, stdin=Read().sam(), status=1).err
-    )
+    assert run(command, longer, stdin=Read().sam(), status=1).has(codes.LETTERS_MISMATCH, 4, 6)
     without_seq = Read(flag=0, cigar="4M", letters="*").sam()
-    assert "6 bases" in run(command, longer, stdin=without_seq, status=1).err
-    assert "taken as k-mers" in run(command, longer, stdin=Read().paf()).err
+    assert run(command, longer, stdin=without_seq, status=1).has(codes.LENGTH_MISMATCH, 4, 6)
+    assert run(command, longer, stdin=Read().paf()).has(codes.FEWER_THAN_BASECALLS)
     other = file("other.fa", ">s\nAACG\n")
-    assert "is --reads of the same run" in run(command, other, stdin=Read().sam()).err
+    assert run(command, other, stdin=Read().sam()).has(codes.NOT_IN_READS, "--reads")
     assert run(command, other, "--reads", file("r.fa", ">r\nAACG\n"), stdin=Read().sam()).err == ""
 
 
@@ -67,8 +66,10 @@ def test_basecalls_of_another_length(file):
 def test_the_reference_against_the_header(command, file):
     sam = run("ss-realign -O sam", stdin=oracle.sam(MAPPED)).data
     result = run(command, "--ref", file("ref.fa", ">ref\n" + "A" * 999), stdin=sam, status=1)
-    assert "1000 bases in the header but 999 in the reference" in result.err + result.out
-    assert "the reference lacks" in run(command, "--ref", file("x.fa", ">x\nA"), stdin=sam).err
+    assert has(result.err + result.out, codes.REFERENCE_MISMATCH, 1000, "header", 999)
+    assert run(command, "--ref", file("x.fa", ">x\nA"), stdin=sam).has(
+        codes.CONTIG_NOT_IN_REFERENCE
+    )
 
 
 def test_a_piped_reference_serves_for_lengths_and_letters():
@@ -77,30 +78,37 @@ def test_a_piped_reference_serves_for_lengths_and_letters():
 
 
 @pytest.mark.parametrize(
-    ("line", "extra", "words"),
+    ("line", "extra", "expected"),
     [
-        (MAPPED.reference_paf(5000), [], "contig has 5000 positions but the sequence has 1000"),
-        (MAPPED.reference_paf(), ["RG:Z:rna004"], "DNA by the second input"),
-        (Read(flag=0, cigar="4M", parent="p").reference_paf(), ["pi:Z:q"], "pi is q here but p"),
+        (MAPPED.reference_paf(5000), [], (codes.LENGTH_MISMATCH, "contig", 5000, 1000)),
+        (MAPPED.reference_paf(), ["RG:Z:rna004"], (codes.MOLECULE_MISMATCH, "DNA", "RNA", "tags")),
+        (
+            Read(flag=0, cigar="4M", parent="p").reference_paf(),
+            ["pi:Z:q"],
+            (codes.TAG_CONFLICT, "pi", "q", "p"),
+        ),
     ],
 )
-def test_ss_of_another_run(line, extra, words, file):
+def test_ss_of_another_run(line, extra, expected, file):
     sam = oracle.sam(Read(flag=0, cigar="4M", extra=extra), with_moves=False)
-    assert words in run("bam-add-ss --from", file("in.paf", line), stdin=sam, status=1).err
+    assert run("bam-add-ss --from", file("in.paf", line), stdin=sam, status=1).has(expected)
 
 
 def test_signal_of_another_length_or_rate(file):
     command = f"ss-signal --signal {file('s.slow5', slow5())}"
-    assert "signal is shorter" in run(command, stdin=Read().paf().replace("r\t50", "r\t99")).err
+    assert run(command, stdin=Read().paf().replace("r\t50", "r\t99")).has(codes.SIGNAL_SHORTER)
     no_ts = Read(ts=0).sam().replace("\tts:i:0", "")
-    assert (
-        "cover 40 of 50" in run("ss-validate --signal", file("t.slow5", slow5()), stdin=no_ts).out
+    assert has(
+        run("ss-validate --signal", file("t.slow5", slow5()), stdin=no_ts).out,
+        codes.MOVES_MISPLACED,
+        40,
+        50,
     )
     whole = Read(moves=(1, 1, 1, 1), stride=12, ts=0, remainder=2).sam().replace("\tts:i:0", "")
-    assert "misplaced" not in run(command, stdin=whole).err
+    assert not run(command, stdin=whole).has(codes.MOVES_MISPLACED)
     timed = Read(extra=["du:f:0.0125"]).sam()
-    assert (
-        "not the one given" in run("mv2tsv --columns dwell_ms --sample-rate 5000", stdin=timed).err
+    assert run("mv2tsv --columns dwell_ms --sample-rate 5000", stdin=timed).has(
+        codes.OTHER_SAMPLE_RATE
     )
 
 
@@ -122,12 +130,10 @@ def test_a_damaged_signal_file_is_named_counted_and_passed_over(run_folder, thre
     assert whole.err == ""
     (run_folder / "c.pod5").write_bytes((run_folder / "d.pod5").read_bytes()[:-99])
     (run_folder / "e.blow5").write_bytes(b"")
-    assert "c.pod5: cannot read the signal" in run(command, status=1).err
+    assert run(command, status=1).has(codes.BAD_SIDE_FILE, "c.pod5", "cannot read")
     skipped = run(command, "--skip-invalid")
     assert skipped.out == whole.out
-    assert all(
-        x in skipped.err for x in ("2 damaged signal files passed over", "c.pod5", "e.blow5")
-    )
+    assert skipped.has("2 damaged", "c.pod5", "e.blow5")
 
 
 def test_pod5_files_joined_by_cat(run_folder, file):
@@ -155,13 +161,15 @@ def test_from_repeats_and_takes_folders(command, file, tmp_path):
     file("run/fail/a.fastq", "@a\nA\n+\nI\n")
     file("run/report.txt", "not read")
     found = run(command, "--from", tmp_path / "run", stdin=bare)
-    assert (found.out, "1 file of other formats passed over" in found.err) == (expected, True)
-    assert "nothing to give" in run(command, "--from", tmp_path / "run/fail", status=1).err
-    assert "this folder has no" in run(command, "--from", file("x/y", "").parent, status=1).err
+    assert (found.out, found.has("1 file", "a.fastq")) == (expected, True)
+    assert run(command, "--from", tmp_path / "run/fail", status=1).has("--from", "nothing")
+    assert run(command, "--from", file("x/y", "").parent, status=1).has(
+        codes.BAD_SIDE_FILE, "folder", ".bam"
+    )
 
 
 @pytest.mark.parametrize(("again", "status"), [("AACG", 0), ("TTTT", 1)])
 def test_basecalls_that_repeat_a_read_must_agree(again, status, file):
     reads = file("reads.fa", f">r\nAACG\n>r\n{again}\n")
     result = run("paf2tsv --columns base --reads", reads, stdin=Read().paf(), status=status)
-    assert ("different bases" in result.err) == bool(status)
+    assert (result.has(codes.NO_SEQUENCE, "different", "--reads")) == bool(status)

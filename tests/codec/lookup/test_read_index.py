@@ -13,6 +13,7 @@ import pytest
 
 import simulate
 from signal_files import write_pod5
+from squigpipe.base import codes
 from squigpipe.lookup import read_index
 from support import EXAMPLE, run, sh
 
@@ -108,7 +109,9 @@ def test_a_broken_index_has_a_cure(folder):
         assert "ss-index" in run("ss-signal --signal", index, CALLS, status=1).err
     index.write_bytes(whole)
     shutil.rmtree(folder / "signal")
-    assert "is gone" in run("ss-signal --signal", index, CALLS, status=1).err
+    assert run("ss-signal --signal", index, CALLS, status=1).has(
+        codes.BAD_SIDE_FILE, "signal.ssi", "gone", "ss-index"
+    )
 
 
 def test_saved_index_version_1(tmp_path):
@@ -167,7 +170,9 @@ def test_an_index_follows_its_link_to_another_run(is_copied, project, tmp_path):
     assert result.out == levels(other).out != levels(EXAMPLE / "signal.blow5").out
     assert "stale" in result.err
     shutil.rmtree(other)
-    assert "is gone" in run("ss-signal --signal", project / "signal.ssi", CALLS, status=1).err
+    assert run("ss-signal --signal", project / "signal.ssi", CALLS, status=1).has(
+        codes.BAD_SIDE_FILE, "signal.ssi", "gone", "ss-index"
+    )
 
 
 def test_saved_index_origins(project):

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import squigpipe
+from messages import raises
 from squigpipe._core.differences import differences
+from squigpipe.base import codes
 from support import EXAMPLE, run
 
 MODEL = f"--model {EXAMPLE}/pore.model"
@@ -36,7 +38,8 @@ def test_differences_from_the_reference():
 def test_a_wrong_reference_of_the_right_lengths(command, file):
     wrong = (EXAMPLE / "ref.fa").read_text().translate(str.maketrans("ACGT", "CATG"))
     result = run(command, "--ref", file("ref.fa", wrong), SAMPLE, status=1)
-    assert re.search(r"SEQ differs from the reference at \d+ of \d+ bases; give --ref", result.err)
+    assert result.has(codes.REFERENCE_MISMATCH, "SEQ", "--ref")
+    assert re.search(r"\d+ of \d+", result.err)
 
 
 def test_a_wrong_reference_in_python(file):
@@ -44,5 +47,5 @@ def test_a_wrong_reference_in_python(file):
     reads = list(squigpipe.read(SAMPLE, space="reference"))
     with squigpipe.Signals(EXAMPLE, reference=wrong) as signals:
         for call in lambda: signals.letters(reads[0]), lambda: squigpipe.site_table(reads, signals):
-            with pytest.raises(squigpipe.RecordError, match="SEQ differs"):
+            with raises(codes.REFERENCE_MISMATCH, "SEQ"):
                 call()

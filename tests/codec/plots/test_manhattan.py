@@ -59,8 +59,8 @@ def test_formats_title_and_size(table, tmp_path):
     assert title in texts((tmp_path / "o.svg").read_bytes())
     assert (tmp_path / "o.pdf").read_bytes().startswith(b"%PDF")
     assert struct.unpack(">II", (tmp_path / "o.png").read_bytes()[16:24]) == (400, 250)
-    assert ".svg, .png or .pdf" in run(f"ss-sites --plot {tmp_path}/o.jpg", status=2).err
-    assert "--title has no effect without --plot" in run("ss-sites --title x", stdin=table).err
+    assert run(f"ss-sites --plot {tmp_path}/o.jpg", status=2).has(".svg", ".png", ".pdf")
+    assert run("ss-sites --title x", stdin=table).has("--title", "no effect", "--plot")
 
 
 def test_nothing_found_still_gives_a_picture(table, tmp_path):

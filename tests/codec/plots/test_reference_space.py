@@ -1,11 +1,10 @@
 """Plots of reads on the reference."""
 
-import re
-
 import pytest
 
 import simulate
 from experiments import realigned, written
+from messages import has
 from squigpipe.plots import static
 from support import EXAMPLE, run
 
@@ -41,4 +40,4 @@ def test_ss_plot_infers_reference_space():
 def test_a_mistyped_contig_in_ss_plot(file):
     for source in SAMPLE, file("in.paf", run("ss-realign", SAMPLE).out):
         told = run(f"ss-plot {SOURCES} --region simdna:1-9", source, status=1).err
-        assert re.search("contig (named )?simdna.* sim_dna", told)
+        assert has(told, "contig", "simdna", "sim_dna")

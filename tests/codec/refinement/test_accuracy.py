@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from real_samples import SITES, refined
+from squigpipe.base import codes
 from support import DATA, ROOT, SHARED, run, sh, text_of
 
 pytestmark = pytest.mark.realdata
@@ -120,11 +121,11 @@ def test_the_learned_model_follows_the_published_one():
 
 @pytest.mark.slow
 def test_wrong_models_and_moves(file):
-    assert "another chemistry" in refine(*R10[:3], DATA / "f5c" / "dna.model", status=1).err
+    assert refine(*R10[:3], DATA / "f5c" / "dna.model", status=1).has(codes.OTHER_CHEMISTRY)
     backwards = refine(*RNA002[:3], MODELS / "rna002_3to5.model")
-    assert "turned round" in backwards.err
+    assert backwards.has("3' to 5'")
     assert score(backwards.out, file, *RNA002[1:])["level_error"] <= 0.098
-    assert "turned round" not in refine(*RNA002).err
+    assert not refine(*RNA002).has("3' to 5'")
     without_ts = "".join(
         "\t".join(x for x in line.split("\t") if not x.startswith(("ts:i", "ns:i"))) + "\n"
         for line in run("ss-realign -O sam", TRNA[0]).lines

@@ -1,6 +1,5 @@
 """Refinement at its edges: slow reads, long insertions, an exact half, the end of a region."""
 
-import re
 import statistics
 from itertools import accumulate
 
@@ -60,7 +59,7 @@ def test_a_damaged_file_met_while_planning_is_reported(tmp_path, file):
     command = f"ss-refine --signal {tmp_path}/signal --ref {EXAMPLE}/ref.fa {MODEL} --skip-invalid"
     result = run(command, EXAMPLE / "sample.bam")
     assert len(result.lines) == 48
-    assert re.search(r"1 damaged signal file passed over: .*a\.blow5", result.err)
+    assert result.has("1 damaged", "a.blow5")
 
 
 @pytest.mark.parametrize("misplaced", [-6, 0, 6])

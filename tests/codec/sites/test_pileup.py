@@ -7,7 +7,9 @@ import pytest
 import oracle
 import simulate
 from experiments import realigned, written
+from messages import has
 from real_samples import refined_case
+from squigpipe.base import codes
 from squigpipe.sites import level_store
 from support import EXAMPLE, numbers, run
 
@@ -21,11 +23,11 @@ def test_a_read_counts_once_at_a_site(file):
     crops = run("ss-realign --region sim_dna:100-160", SAMPLE).out
     for twice in paf + paf, crops + paf:
         result = run(command, stdin=twice)
-        assert (result.out, "count once" in result.err) == (once.out, True)
+        assert (result.out, result.has("twice")) == (once.out, True)
     halves = run("ss-realign --region sim_dna:1-150 --region sim_dna:152-400", SAMPLE).out
-    assert "count once" not in once.err + run(command, stdin=halves).err
+    assert not has(once.err + run(command, stdin=halves).err, "twice")
     drawn = run(f"ss-plot {SOURCES} --region sim_dna:150-150", stdin=paf + paf)
-    assert (drawn.out.count(": 24 reads"), "already drawn" in drawn.err) == (2, True)
+    assert (drawn.out.count(": 24 reads"), drawn.has(codes.REPEATED_READ)) == (2, True)
 
 
 @pytest.mark.realdata
@@ -35,7 +37,7 @@ def test_dwells_are_compared_at_one_rate(file):
     assert (numbers(result.table, "dwell_p") < 0.01).sum() <= 5
     medians = [numbers(result.table, x).mean() for x in ("dwell_median", "control_dwell_median")]
     assert medians[0] == pytest.approx(medians[1], rel=0.05)
-    assert "4000 and 5000 Hz" in result.err
+    assert result.has(4000, "5000 Hz")
 
 
 def test_reads_refined_with_one_model_compare_whatever_their_scales(tmp_path):

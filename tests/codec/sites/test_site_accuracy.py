@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import squigpipe
+from messages import has
 from real_samples import CASES, SAMPLES, SIGNAL, SIGNALS, SITES, refined
 from support import DATA, SHARED, run, sh
 
@@ -133,4 +134,4 @@ def test_rates(file):
 
 
 def test_everywhere(file):
-    assert "differ nearly everywhere" in places_of_case("everywhere", file, model="rna004")[1]
+    assert has(places_of_case("everywhere", file, model="rna004")[1], "everywhere")

@@ -85,7 +85,7 @@ def test_three_reads_a_side_are_tested_and_two_are_not(experiment):
     rows = run("ss-sites --all", stdin=made.test("--control control.paf sample.paf").out).table
     assert abs(int(rows[numbers(rows, "p_value").argmin()]["start"]) - SITE) <= 1
     result = run("ss-sites", stdin=made.test("--control control.paf few.paf").out, status=1)
-    assert (result.out, "needs 3 reads or more" in result.err) == ("", True)
+    assert (result.out, result.has("0 sites tested", "3 reads")) == ("", True)
 
 
 def test_a_variant_shows_through_paf_and_bam(experiment):

@@ -2,9 +2,8 @@ import os
 import select
 from contextlib import closing
 
-import pytest
-
-from squigpipe.base.errors import SquigpipeError
+from messages import raises
+from squigpipe.base import codes
 from squigpipe.streams import scratch
 from squigpipe.streams.children import Child, reopened_for_children
 
@@ -65,7 +64,7 @@ def test_a_reopened_file_is_where_it_was_at_the_fork(file, monkeypatch):
 def test_a_file_that_was_replaced_is_not_taken_for_the_open_one(file):
     with file("in", "old").open("rb") as source, reopened_for_children(source.name):
         file("other", "new").replace(source.name)
-        with pytest.raises(SquigpipeError, match="replaced while in use"):
+        with raises(codes.BAD_SIDE_FILE, "replaced"):
             Child(lambda: None, share_files=True)
 
 

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import simulate
+from messages import has
 from support import EXAMPLE, sh, slow5
 
 _WRITE = "import squigpipe as s; s.write(list(s.read('calls.bam')) * 9, '-', format='sam')"
@@ -40,5 +41,5 @@ def test_the_error_names_the_folder_and_the_variable(use, is_full, folder, tmp_p
     # A limit on the size of files stands in for a full disk.
     script = f"ulimit -f 1; {USES[use]}"
     err = sh(script, status=1, cwd=folder, env={"TMPDIR": str(scratch)}).err
-    assert (str(scratch) in err, "point TMPDIR at" in err, err.count("\n")) == (True, True, 1), err
+    assert (str(scratch) in err, has(err, "TMPDIR"), err.count("\n")) == (True, True, 1), err
     assert "damaged" not in err

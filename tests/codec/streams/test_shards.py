@@ -6,6 +6,7 @@ import pytest
 
 import oracle
 from oracle import Read
+from squigpipe.base import codes
 from squigpipe.streams.raw import RawInput
 from support import DATA, EXAMPLE, bgzf, run, sh, to_bam
 
@@ -85,7 +86,7 @@ def test_a_record_that_hides_another_cannot_pass_unseen(file, tmp_path):
     assert struct.unpack_from("<I", decoy)[0] == len(decoy) - 4
     host = Read("host", extra=["XX:B:C," + ",".join(map(str, bytes(3000) + decoy))])
     data = gzip.decompress(to_bam(oracle.sam(host, Read()), tmp_path / "in.bam").read_bytes())
-    assert "truncated" in run("mv2paf --shard 1/2", file("in", bgzf(data, 100)), status=1).err
+    assert run("mv2paf --shard 1/2", file("in", bgzf(data, 100)), status=1).has(codes.TRUNCATED)
 
 
 def test_what_cannot_be_sharded(file, tmp_path):
@@ -95,6 +96,6 @@ def test_what_cannot_be_sharded(file, tmp_path):
     assert (
         "bgzip" in run("mv2paf --shard 1/2", file("z", gzip.compress(SAM.encode())), status=2).err
     )
-    assert "not TSV" in run("ss-validate --shard 1/2", file("t", oracle.HEADER), status=2).err
+    assert run("ss-validate --shard 1/2", file("t", oracle.HEADER), status=2).has("shard", "TSV")
     cut = file("cut", to_bam(SAM, tmp_path / "in.bam").read_bytes()[:-28])
-    assert "EOF" in run("mv2paf --shard 1/2", cut, status=1).err
+    assert run("mv2paf --shard 1/2", cut, status=1).has(codes.TRUNCATED, "EOF")

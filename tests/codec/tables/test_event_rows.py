@@ -6,6 +6,8 @@ import oracle
 import simulate
 import squigpipe
 from experiments import realigned, written
+from messages import has
+from squigpipe.base import codes
 from support import EXAMPLE, Result, run
 
 SOURCES = f"--signal {EXAMPLE} --ref {EXAMPLE}/ref.fa"
@@ -24,7 +26,7 @@ def test_a_given_offset_overrules_the_tag():
     result = run(command, stdin=refined)
     found = [(int(row["position"]), int(row["start_idx"])) for row in result.table]
     assert found == [(position - 1, start) for position, start, _ in oracle.paf_rows(refined)]
-    assert "refined at another k-mer offset" in result.err
+    assert result.has(codes.OFFSET_OVERRULED)
 
 
 @KINDS
@@ -55,4 +57,4 @@ def test_a_learned_model_is_not_for_xpore(file):
     squigpipe.save_model(squigpipe.load_model(learned), copy := learned.with_name("copy"))
     for model, is_noted in (learned, True), (copy, True), (EXAMPLE / "pore.model", False):
         told = run(f"paf2eventalign {SOURCES} --model {model}", stdin=rna).err
-        assert ("f5c's own table" in told) == is_noted
+        assert (has(told, codes.NOT_FOR_M6ANET, "--model")) == is_noted

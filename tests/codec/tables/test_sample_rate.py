@@ -3,6 +3,7 @@
 import pytest
 
 from oracle import Read
+from squigpipe.base import codes
 from support import run
 
 
@@ -25,4 +26,6 @@ def test_trimming_does_not_change_the_rate(duration, given, rate):
 
 def test_a_rate_that_no_sequencer_has_is_not_taken():
     sam = Read(extra=[f"du:f:{50 / 4600:.7f}"]).sam()
-    assert "--sample-rate" in run("mv2tsv --columns dwell_ms", stdin=sam, status=1).err
+    assert run("mv2tsv --columns dwell_ms", stdin=sam, status=1).has(
+        codes.NO_SAMPLE_RATE, "--sample-rate"
+    )

@@ -5,6 +5,7 @@ import statistics
 import numpy as np
 import pytest
 
+from squigpipe.base import codes
 from squigpipe.values.signal import centre_and_spread
 from support import EXAMPLE, run
 
@@ -14,7 +15,7 @@ TWO_SAMPLES = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa"
 @pytest.mark.parametrize("scale", ["-1", "0", "nan", "inf"])
 def test_a_scale_must_be_positive_and_finite(scale):
     line = run("ss-realign", EXAMPLE / "sample.bam").lines[0] + f"\tsc:f:{scale}\tsh:f:0\n"
-    assert "sc above 0" in run(f"ss-signal {TWO_SAMPLES} --scale model", stdin=line, status=1).err
+    assert run(f"ss-signal {TWO_SAMPLES} --scale model", stdin=line, status=1).has(codes.NO_SCALING)
 
 
 @pytest.mark.parametrize("count", [2, 3, 10, 11])

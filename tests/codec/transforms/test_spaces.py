@@ -7,7 +7,9 @@ import pytest
 
 import oracle
 import squigpipe
+from messages import has
 from oracle import HEADER, Read, tag
+from squigpipe.base import codes
 from support import EXAMPLE, columns, run
 
 SAME_NAME = Read("1", flag=0, contig="1", position=2_000_000, cigar="4M")
@@ -30,27 +32,26 @@ def test_a_read_named_like_its_contig(tmp_path):
     (tmp_path / "in.paf").write_text(paf)
     (alignment,) = squigpipe.read(tmp_path / "in.paf")
     assert (alignment.space, alignment.tags) == ("reference", ())
-    assert (
-        "sx: expected read or"
-        in run("paf2tsv", stdin=paf.replace(":reference", ":x"), status=1).err
+    assert run("paf2tsv", stdin=paf.replace(":reference", ":x"), status=1).has(
+        codes.BAD_FIELD, "sx", "'x'"
     )
 
 
 @pytest.mark.parametrize(
-    ("rows", "words"),
+    ("rows", "expected"),
     [
-        ([(5000, 90, 95), (5001, 95, 99)], "warning: 1 record: rows look like reference"),
-        ([(500_001, 90, 95), (500_000, 95, 99)], "warning: 1 record: rows look like reference"),
-        ([(5000, 50_000, 50_005), (5001, 50_005, 50_009)], "1 record: rows lack the start"),
-        ([(5001, 90, 95), (5000, 95, 99)], "1 record: rows lack the start"),
-        ([(2, 90, 95), (3, 95, 99)], ""),
+        ([(5000, 90, 95), (5001, 95, 99)], (codes.LOST_CONTEXT, "warning: 1 record")),
+        ([(500_001, 90, 95), (500_000, 95, 99)], (codes.LOST_CONTEXT, "warning: 1 record")),
+        ([(5000, 50_000, 50_005), (5001, 50_005, 50_009)], (codes.PARTIAL_ROWS, "1 record")),
+        ([(5001, 90, 95), (5000, 95, 99)], (codes.PARTIAL_ROWS, "1 record")),
+        ([(2, 90, 95), (3, 95, 99)], ()),
     ],
 )
-def test_rows_that_lost_their_context(rows, words):
+def test_rows_that_lost_their_context(rows, expected):
     text = HEADER + oracle.tsv_rows("r", rows)
     err = run("tsv2paf", stdin=text).err
-    assert err.startswith(f"tsv2paf: {words}") if words else err == ""
-    run("ss-validate --strict", stdin=text, status=int("warning" in words))
+    assert has(err, expected) if expected else err == ""
+    run("ss-validate --strict", stdin=text, status=int(codes.LOST_CONTEXT in expected))
     assert run("tsv2paf", stdin=text.replace("\nr\t", "\n##r\nr\t", 1)).err == ""
 
 
@@ -91,13 +92,13 @@ def test_statistics_in_either_space():
     ]
     assert [x["deleted_positions"] > 0 for x in figures] == [True, False, True]
     assert figures[2] == figures[0]
-    assert "against --space read" in run("ss-stats --space read --use ss", status=2).err
+    assert run("ss-stats --space read --use ss", status=2).has("--use ss", "--space read")
     for space, paf in (
         ("reference", Read().paf()),
         ("read", Read(flag=0, cigar="4M").reference_paf()),
     ):
         err = run("ss-stats --space", space, stdin=paf, status=1).err
-        assert f"in {space} space" in err
+        assert has(err, codes.WRONG_SPACE, f"in {space} space")
         assert "--skip-invalid" not in err
 
 
@@ -113,8 +114,8 @@ def test_statistics_in_either_space():
     ],
 )
 def test_asking_read_space_for_a_place_gets_a_note(command):
-    assert "--space reference" in run(command, CALLS).err
-    assert "in read space" not in run(command, CALLS, "--space", "reference").err
+    assert run(command, CALLS).has(codes.IN_READ_SPACE, "--space reference")
+    assert not run(command, CALLS, "--space", "reference").has(codes.IN_READ_SPACE)
 
 
 def test_the_usual_columns_need_no_note():

@@ -5,6 +5,7 @@ import pytest
 
 import oracle
 from oracle import Read, tag
+from squigpipe.base import codes
 from squigpipe.streams import diskmap
 from support import DATA, as_sam, run, sh, to_bam
 
@@ -56,7 +57,7 @@ def test_either_input_may_be_a_pipe(file):
     source, bare = file("in.paf", Read().paf()), file("bare.sam", BARE)
     assert sh(f"cat {source} | bam-add-mv --no-PG --from - {bare}").out == Read().sam()
     assert sh(f"cat {bare} | bam-add-mv --no-PG --from <(cat {source})").out == Read().sam()
-    assert "both" in run("bam-add-mv --from -", status=2).err
+    assert run("bam-add-mv --from -", status=2).has("--from", "standard input")
 
 
 def test_other_fields_keep_their_bytes(file, tmp_path):
@@ -74,20 +75,24 @@ def test_unmatched_records_pass_through(file):
     other, source = Read("other").sam(with_moves=False), file("in.paf", Read().paf())
     result = run("bam-add-mv --no-PG --from", source, stdin=other + BARE)
     assert result.out == other + Read().sam()
-    assert "1 record passed through: no match" in result.err
-    assert "read names" in run("bam-add-mv --from", source, stdin=other, status=1).err
+    assert result.has(codes.NO_MATCH, "1 record passed through")
+    assert run("bam-add-mv --from", source, stdin=other, status=1).has(
+        codes.NO_MATCH, codes.NO_MATCH.hint
+    )
 
 
 def test_existing_tags_need_force(file, tmp_path):
     source = file("in.paf", Read().paf())
     old = Read(ts=3, parent="p", flag=0, cigar="4M", extra=["ts:A:-"])
     kept = run("bam-add-mv --no-PG --from", source, stdin=old.sam())
-    assert (kept.out, "--force" in kept.err) == (old.sam(), True)
+    assert (kept.out, kept.has(codes.ALREADY_TAGGED, "--force")) == (old.sam(), True)
     for data in old.sam(), to_bam(oracle.sam(old), tmp_path / "old.bam").read_bytes():
         (record,) = run("bam-add-mv --force --from", source, stdin=data).records
         assert record.split("\t")[11:] == ["ts:A:-", *Read().sam().split()[11:]]
     stale = BARE[:-1] + "\tts:i:3\n"
-    assert "ts is 3 here but 10" in run("bam-add-mv --from", source, stdin=stale, status=1).err
+    assert run("bam-add-mv --from", source, stdin=stale, status=1).has(
+        codes.TAG_CONFLICT, "ts", 3, 10
+    )
     (record,) = run("bam-add-mv --from", source, stdin=BARE[:-1] + "\tts:i:10\n").records
     assert move_tags(record) == move_tags(Read().sam()[:-1])
 
@@ -112,18 +117,18 @@ def test_rna_stays_recognisable(source, own, file):
 
 
 @pytest.mark.parametrize(
-    ("source", "words"),
+    ("source", "expected"),
     [
-        (Read(moves=(1,) * 5).sam(), "has 5 positions but the sequence has 4"),
-        (Read(moves=(1,) * 3).sam(), "has 3 positions but the sequence has 4"),
-        (Read(moves=(1,) * 5).paf(), "has 5 positions but the sequence has 4"),
-        (Read().paf() + Read(ts=0).paf(), "two different entries"),
-        (Read(flag=0, cigar="4M").reference_paf(), "read space"),
-        (BARE, "--emit-moves"),
+        (Read(moves=(1,) * 5).sam(), (codes.LENGTH_MISMATCH, 5, 4)),
+        (Read(moves=(1,) * 3).sam(), (codes.LENGTH_MISMATCH, 3, 4)),
+        (Read(moves=(1,) * 5).paf(), (codes.LENGTH_MISMATCH, 5, 4)),
+        (Read().paf() + Read(ts=0).paf(), codes.DUPLICATE_SOURCE),
+        (Read(flag=0, cigar="4M").reference_paf(), (codes.WRONG_SPACE, "in read space")),
+        (BARE, (codes.NO_MOVES, "--emit-moves")),
     ],
 )
-def test_sources_that_do_not_fit(source, words, file):
-    assert words in run("bam-add-mv --from", file("in", source), stdin=BARE, status=1).err
+def test_sources_that_do_not_fit(source, expected, file):
+    assert run("bam-add-mv --from", file("in", source), stdin=BARE, status=1).has(expected)
 
 
 @pytest.mark.parametrize(
@@ -139,10 +144,10 @@ def test_sources_that_do_not_fit(source, words, file):
 )
 def test_snap(source, moves, ts, ns, shift, file):
     command = f"bam-add-mv --stride 5 --from {file('in.paf', source)}"
-    assert "--snap" in run(command, stdin=BARE, status=1).err
+    assert run(command, stdin=BARE, status=1).has(codes.MV_INEXACT, "--snap")
     result = run(command + " --snap", stdin=BARE)
     assert move_tags(result.records[0]) == [f"mv:B:c,5,{moves}", f"ns:i:{ns}", f"ts:i:{ts}"]
-    assert f"largest shift is {shift} sample" in result.err
+    assert result.has("shift", shift)
 
 
 @pytest.mark.realdata
@@ -150,7 +155,7 @@ def test_snap(source, moves, ts, ns, shift, file):
 def test_snap_f5c_resquiggle(molecule):
     stem = DATA / "f5c" / molecule
     command = f"bam-add-mv --stride 5 --from {stem}.resquiggle.paf {stem}.bam"
-    assert "--snap" in run(command, status=1).err
+    assert run(command, status=1).has(codes.MV_INEXACT, "--snap")
     result = run(command + " --snap")
     assert run("ss-validate --strict", stdin=result.data).out == ""
     assert all(set(tag(x, "mv").split(",")[2:]) == {"0", "1"} for x in result.records)
@@ -160,7 +165,7 @@ def test_snap_f5c_resquiggle(molecule):
         starts = {index: start for index, start, _ in oracle.paf_rows(after)}
         shifts += [abs(starts[i] - x) for i, x, _ in oracle.with_signal(oracle.paf_rows(before))]
         shifts.append(abs(int(before.split("\t")[3]) - int(after.split("\t")[3])))
-    assert f"largest shift is {max(shifts)} samples" in result.err
+    assert result.has("shift", f"{max(shifts)} samples")
 
 
 def test_stride_is_inferred_from_the_whole_file(file):

@@ -4,6 +4,7 @@ import pytest
 
 import oracle
 from oracle import Read
+from squigpipe.base import codes
 from support import DATA, SHARED, columns, run, sh, text_of, to_bam
 
 PLAIN = [(0, 10, 20), (1, 20, 25), (2, 25, 40), (3, 40, 50)]
@@ -32,8 +33,15 @@ def test_reported_cases():
     assert set(names) == set(CASES)
     assert result.out == "".join(oracle.tsv_rows(name, CASES[name]) for name in names)
     assert result.err.count("\n") == 1
-    for words in "no ts tag", "no ns tag", "past the moves", "pi without sp", "secondary", "duplex":
-        assert words in result.err
+    for code in (
+        codes.NO_TS,
+        codes.NO_NS,
+        codes.NS_TOO_LARGE,
+        codes.PI_WITHOUT_SP,
+        codes.SECONDARY,
+        codes.DUPLEX,
+    ):
+        assert result.has(code)
     paf = {line.split("\t")[0]: line for line in sh(f"mv2tsv {path} | tsv2paf").lines}
     assert list(paf.values()) == run("mv2paf", path).lines
     assert paf["double_move"].endswith("\tss:Z:10,1D5,15,10,")
@@ -44,12 +52,18 @@ def test_reported_cases():
 
 @pytest.mark.realdata
 def test_reported_invalid_cases():
-    causes = ["4 moves but the read has 2", "stride", "ns is 49", "negative move", "overflow"]
+    errors = [
+        (codes.MV_COUNT, 4, 2),
+        codes.MV_STRIDE,
+        (codes.NS_TOO_SMALL, 49),
+        codes.MV_NEGATIVE,
+        codes.MV_OPEN_OVERFLOW,
+    ]
     lines = (SHARED / "cases" / "invalid.sam").read_text().splitlines()[2:]
-    for line, cause in zip(lines, causes, strict=True):
+    for line, expected in zip(lines, errors, strict=True):
         result = run("mv2tsv", stdin=line + "\n", status=1)
         assert f"mv2tsv: stdin: line 1 (read {line.split()[0]}): " in result.err
-        assert cause in result.err
+        assert result.has(expected)
         assert result.out == ""
 
 
@@ -98,15 +112,15 @@ def test_pipeline_equals_one_step(name, count, rna):
 
 @pytest.mark.realdata
 @pytest.mark.parametrize(
-    ("name", "words"),
+    ("name", "expected"),
     [
-        ("bad_move_count.bam", "trimmed after basecalling"),
-        ("bad_ns.bam", "but ns is 303838"),
-        ("duplex_no_moves.bam", "--emit-moves"),
+        ("bad_move_count.bam", (codes.MV_COUNT, codes.MV_COUNT.hint)),
+        ("bad_ns.bam", (codes.NS_TOO_SMALL, 303838)),
+        ("duplex_no_moves.bam", (codes.NO_MOVES, "--emit-moves")),
     ],
 )
-def test_real_files_that_cannot_be_converted(name, words):
-    assert words in run("mv2paf", DATA / "moves" / name, status=1).err
+def test_real_files_that_cannot_be_converted(name, expected):
+    assert run("mv2paf", DATA / "moves" / name, status=1).has(expected)
 
 
 @pytest.mark.parametrize("subtype", "cCsSiI")
@@ -124,31 +138,31 @@ def test_any_integer_subtype_and_tag_order(subtype, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "words"),
+    ("old", "new", "expected"),
     [
-        ("c,5,1,0", "c,5,1,x", "found 'x'"),
-        ("c,5,1,0", "c,5,1,,0", "mv: expected an integer"),
-        ("c,5,1,0", "c,5,200,0", "found '200'"),
-        ("mv:B:c", "mv:B:f", "integer subtype"),
-        ("ts:i:10", "ts:i:-10", "ts: expected 0 or more"),
-        ("ts:i:10", "ts:i:10\tts:i:11", "ts appears twice"),
-        ("ts:i:10", "ts:i:1" + "0" * 19, "at most 15 digits"),
-        ("ts:i:10", "ts", "expected a tag"),
-        ("\t*\tmv", "\tII\tmv", "QUAL has 2 values"),
-        ("\t*\t*\t0", "\t5M\t*\t0", "CIGAR covers 5 bases"),
-        ("\t*\t*\t0", "\t4Q\t*\t0", "CIGAR"),
+        ("c,5,1,0", "c,5,1,x", (codes.MV_GRAMMAR, "'x'")),
+        ("c,5,1,0", "c,5,1,,0", (codes.MV_GRAMMAR,)),
+        ("c,5,1,0", "c,5,200,0", (codes.MV_GRAMMAR, "'200'")),
+        ("mv:B:c", "mv:B:f", (codes.BAD_FIELD, "mv", "'f'")),
+        ("ts:i:10", "ts:i:-10", (codes.NEGATIVE_TAG, "ts", -10)),
+        ("ts:i:10", "ts:i:10\tts:i:11", (codes.REPEATED_TAG, "ts")),
+        ("ts:i:10", "ts:i:1" + "0" * 19, (codes.BAD_NUMBER, "ts")),
+        ("ts:i:10", "ts", (codes.BAD_TAG, "'ts'")),
+        ("\t*\tmv", "\tII\tmv", (codes.QUAL_LENGTH, 2, 4)),
+        ("\t*\t*\t0", "\t5M\t*\t0", (codes.CIGAR_LENGTH, 5, 4)),
+        ("\t*\t*\t0", "\t4Q\t*\t0", (codes.BAD_FIELD, "CIGAR")),
     ],
 )
-def test_malformed_records(old, new, words):
+def test_malformed_records(old, new, expected):
     sam = Read("a").sam() + Read("b").sam().replace(old, new) + Read("c").sam()
     stopped = run("mv2paf", stdin=sam, status=1)
     assert stopped.out == Read("a").paf()
     assert stopped.err.startswith("mv2paf: stdin: line 2 (read b): ")
-    assert words in stopped.err
+    assert stopped.has(expected)
     assert "--skip-invalid" in stopped.err
     skipped = run("mv2paf --skip-invalid", stdin=sam)
     assert skipped.out == Read("a").paf() + Read("c").paf()
-    assert "1 invalid record skipped" in skipped.err
+    assert skipped.has(expected[0], "1 invalid record")
 
 
 def test_split_parent_survives_tsv():

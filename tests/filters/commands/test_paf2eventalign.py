@@ -5,6 +5,7 @@ import pytest
 
 import simulate
 from oracle import tag
+from squigpipe.base import codes
 from squigpipe.refinement.scaling import fit_scaling
 from support import DATA, EXAMPLE, Result, columns, run, text_of
 
@@ -28,7 +29,7 @@ def test_f5c_collapse_table(molecule):
     stem, signal = DATA / "f5c" / molecule, DATA / "signal" / f"r9_{molecule}.blow5"
     options = f"--signal {signal} --ref {stem}.fa --model {stem}.model --signal-index"
     result = run(f"paf2eventalign {options} {stem}.eventalign.paf")
-    assert "chose --kmer-offset none" in result.err
+    assert result.has("--kmer-offset none")
     f5c = Result(0, text_of(f"{stem}.collapse.tsv.gz").encode(), "")
     assert result.lines[0] == f5c.lines[0]
     exact = (1, 2, 3, 4, 5, 9, 14, 15)
@@ -81,7 +82,7 @@ def test_the_fit_to_real_move_tables_is_near_that_of_f5c(tmp_path, file):
 
 def test_the_offset_is_estimated_and_levels_follow_the_model(paf):
     result = run(f"{COMMAND} --print-read-names --model {MODEL}", stdin=paf)
-    assert f"chose --kmer-offset {simulate.CENTRE}," in result.err
+    assert result.has(f"--kmer-offset {simulate.CENTRE}")
     contigs, strands = simulate.example().contigs, dict(columns(paf, 1, 5))
     for name, strand in strands.items():
         rows = [row for row in result.table if row["read_name"] == name]
@@ -97,7 +98,7 @@ def test_the_offset_is_estimated_and_levels_follow_the_model(paf):
     assert columns(back, 1, 3, 4, 5, -1) == columns(paf, 1, 3, 4, 5, -1)
     given = run(f"{COMMAND} --print-read-names --kmer-offset 2 --model {MODEL}", stdin=paf)
     assert (given.out, given.err) == (result.out, "")
-    assert "barely follow" in run(f"{COMMAND} --kmer-offset 4 --model {MODEL}", stdin=paf).err
+    assert run(f"{COMMAND} --kmer-offset 4 --model {MODEL}", stdin=paf).has(codes.POOR_FIT)
 
 
 @pytest.mark.parametrize("offset", [0, 1, 3, 4])
@@ -106,8 +107,8 @@ def test_an_off_centre_base_on_both_strands(offset, monkeypatch, tmp_path):
     simulate.example().write(tmp_path)
     options = f"--signal {tmp_path} --ref {tmp_path}/ref.fa --model {tmp_path}/pore.model"
     result = run(f"paf2eventalign {options}", stdin=run("ss-realign", tmp_path / "calls.bam").data)
-    assert f"chose --kmer-offset {offset}," in result.err
-    assert "barely" not in result.err
+    assert result.has(f"--kmer-offset {offset}")
+    assert not result.has(codes.POOR_FIT)
 
 
 def test_scaling_samples_and_summary(paf, tmp_path):
@@ -139,7 +140,7 @@ def test_two_column_standardised_levels(paf, file):
     expected = numbers(run(f"{COMMAND} --model {MODEL}", stdin=paf).table, "model_mean")
     result = run(f"{COMMAND} --model {table}", stdin=paf.replace("ss:Z:", "sc:f:1\tsh:f:0\tss:Z:"))
     assert numbers(result.table, "model_mean") == pytest.approx(expected, abs=0.011)
-    assert "fitted anew" in result.err
+    assert result.has(codes.REFITTED)
 
 
 def test_unknown_letters_have_no_model(paf, file):
@@ -173,9 +174,9 @@ def test_mistakes(paf, file):
 
 def test_weak_grounds_are_named(paf, file):
     half = file("half.model", "".join(MODEL.read_text().splitlines(keepends=True)[:503]))
-    assert "lacks 524 of 1024 k-mers" in run(COMMAND, "--model", half, stdin=paf).err
+    assert run(COMMAND, "--model", half, stdin=paf).has("524 of 1024")
     cropped = run("ss-realign --region sim_dna:121-140", EXAMPLE / "calls.bam").data
-    assert "under 100 positions" in run(COMMAND, "--model", MODEL, stdin=cropped).err
+    assert run(COMMAND, "--model", MODEL, stdin=cropped).has(codes.SHORT_FIT)
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
@@ -190,11 +191,11 @@ def test_reads_after_the_sample_and_reads_that_cannot_be_fitted(paf, monkeypatch
     tiny = f"{name}\t90\t0\t9\t+\tsim_dna\t400\t{{}}\t1\t1\t255\tss:Z:9,\n"
     text = tiny.format("9\t10") + tiny.format("0\t1") + paf
     whole = run(command, stdin=text)
-    assert "1 record skipped: too few distinct levels" in whole.err
-    assert "1 record skipped: no position has signal" in whole.err
+    assert whole.has(codes.UNFITTABLE, "1 record")
+    assert whole.has(codes.NO_SIGNAL, "1 record")
     monkeypatch.setattr("squigpipe.refinement.placing._ENOUGH_POSITIONS", 600)
     early = run(command, stdin=text)
-    assert (early.out, "the first 6 reads" in early.err) == (whole.out, True)
+    assert (early.out, early.has("first 6 reads")) == (whole.out, True)
 
 
 def test_shards_never_share_a_read_index(paf, file, tmp_path):

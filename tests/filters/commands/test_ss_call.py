@@ -11,6 +11,8 @@ import pytest
 import simulate
 import squigpipe
 from experiments import EXONS, MODEL, accuracy, base_of
+from messages import raises
+from squigpipe.base import codes
 from support import EXAMPLE, numbers, run, sh
 
 HEADER = (
@@ -74,7 +76,7 @@ def test_python_gives_the_table(either):
         reads = squigpipe.read(either.folder / "mixed.bam")
         table = squigpipe.call_table(reads, signals, MODEL, either.folder / "mod.json")
         reads = squigpipe.read(EXAMPLE / "calls.bam")
-        with pytest.raises(squigpipe.RecordError, match="run ss-refine"):
+        with raises(codes.NOT_REFINED, "ss-refine"):
             squigpipe.call_table(reads, signals, MODEL, either.folder / "mod.json")
     assert list(table) == HEADER.split()
     for name, column in table.items():
@@ -123,12 +125,12 @@ def test_tables_that_do_not_serve(cpg, file):
     lines = table_with_m(cpg).splitlines(True)
     partial = call("".join(x for x in lines if "AMG" not in x), 0)
     lacking = len(cpg.call("mixed").lines) - len(partial.lines)
-    assert f"{lacking} motifs: not called" in partial.err
-    assert "no k-mer has an M" in call(MODEL.read_text(), 1).err
-    assert "the file of ss-train" in call("", 1).err
-    assert "another k-mer length or other levels" in call("C\t80\nM\t75\n", 1).err
+    assert partial.has(codes.NOT_IN_TABLE, f"{lacking} motifs")
+    assert call(MODEL.read_text(), 1).has(codes.BAD_SIDE_FILE, "pore model", "M")
+    assert call("", 1).has(codes.BAD_SIDE_FILE, "expected", "ss-train")
+    assert call("C\t80\nM\t75\n", 1).has(codes.TABLE_FOR_OTHER_MODEL)
     rotated = "".join(x[1:5] + x[0] + x[5:] for x in lines)
-    assert "another k-mer length or other levels" in call(rotated, 1).err
+    assert call(rotated, 1).has(codes.TABLE_FOR_OTHER_MODEL)
 
 
 def test_reads_must_be_refined_as_in_training(cpg, file):
@@ -138,45 +140,45 @@ def test_reads_must_be_refined_as_in_training(cpg, file):
     )
     for unrefined in "mv2paf", "ss-realign", "ss-realign -O sam", "ss-validate --pass":
         data = run(unrefined, EXAMPLE / "cpg" / "mixed.bam").data.replace(b"LN:1200", b"LN:1500")
-        assert "run ss-refine" in run(command, stdin=data, status=1).err
+        assert run(command, stdin=data, status=1).has(codes.NOT_REFINED, "ss-refine")
     other = file("other.model", MODEL.read_text().replace("\t1.80", "5\t1.80"))
     options = cpg.options.replace(str(MODEL), str(other))
     refined = run(f"ss-refine {options}", mixed).out
-    assert "but this read is refined with the model" in run(command, stdin=refined, status=1).err
+    assert run(command, stdin=refined, status=1).has(codes.TRAINED_FOR_OTHER_MODEL, "this read")
     wrong = run(command.replace(str(MODEL), str(other)), stdin=refined, status=1)
-    assert "but the pore model given is" in wrong.err
+    assert wrong.has(codes.TRAINED_FOR_OTHER_MODEL, "given")
     moved = run(f"ss-refine {cpg.options} --kmer-offset 1", mixed).out
-    assert "at k-mer offset 1" in run(command, stdin=moved, status=1).err
+    assert run(command, stdin=moved, status=1).has(codes.TRAINED_FOR_OTHER_MODEL, "offset 1")
     absurd = re.sub(r"sc:f:\S+", "sc:f:1e-30", run("sam2paf", mixed).out)
-    assert "sc and sh" in run(command, stdin=absurd, status=1).err
+    assert run(command, stdin=absurd, status=1).has(codes.NO_SCALING)
 
 
 def test_options_without_effect_say_so(cpg):
-    assert "trained for CG:0; leave out --motif" in cpg.call("mixed", "--motif GC:1", 2).err
+    assert cpg.call("mixed", "--motif GC:1", 2).has("CG:0", "--motif")
     assert cpg.call("mixed", "--motif CG:0").err == ""
     assert cpg.call("mixed", "--force --code h").err.count("no effect") == 2
     assert "no effect" in cpg.call("mixed", "--no-header -O sam").err
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "expected"),
     [
-        ({"version": 2}, "expected version 1 of the file, found 2; upgrade"),
-        ({"format": "x"}, "no modification"),
-        ({"code": "m;\tXX:Z:"}, "SAM letter"),
-        ({"motif": "CG"}, "such as CG:0"),
-        ({"sites": [["c", "+", 1, "C"]] * 2}, "field sites"),
-        ({"kmer": 6}, "field shift: expected 49 by 10 numbers"),
-        ({"kmer_offset": 5}, "field kmer_offset"),
-        ({"chosen": [1000]}, "field chosen"),
-        ({"slope": float("nan")}, "field slope"),
-        ({"plain_whitening": None}, "field plain_whitening"),
+        ({"version": 2}, (codes.BAD_SIDE_FILE, "version 1", 2, "upgrade")),
+        ({"format": "x"}, (codes.BAD_SIDE_FILE, "JSON", "modification", "ss-train")),
+        ({"code": "m;\tXX:Z:"}, "ChEBI"),
+        ({"motif": "CG"}, ("motif", "'CG'")),
+        ({"sites": [["c", "+", 1, "C"]] * 2}, (codes.BAD_SIDE_FILE, "field sites")),
+        ({"kmer": 6}, (codes.BAD_SIDE_FILE, "field shift", 49, 10)),
+        ({"kmer_offset": 5}, (codes.BAD_SIDE_FILE, "field kmer_offset")),
+        ({"chosen": [1000]}, (codes.BAD_SIDE_FILE, "field chosen")),
+        ({"slope": float("nan")}, (codes.BAD_SIDE_FILE, "field slope")),
+        ({"plain_whitening": None}, (codes.BAD_SIDE_FILE, "field plain_whitening")),
     ],
 )
-def test_a_damaged_file_is_refused(cpg, change, words, file):
+def test_a_damaged_file_is_refused(cpg, change, expected, file):
     fields = json.loads((cpg.folder / "mod.json").read_text()) | change
     command = f"ss-call {cpg.options} --modification {file('m.json', json.dumps(fields))}"
-    assert words in run(command, status=1).err
+    assert run(command, status=1).has(expected)
 
 
 def test_the_file_as_people_save_it(cpg, file):
@@ -185,7 +187,9 @@ def test_the_file_as_people_save_it(cpg, file):
     indented = "\n" + json.dumps(json.loads(text), indent=1, sort_keys=True)
     for data in text.encode("utf-16"), text.replace("\n", "\r\n").encode("utf-8-sig"), indented:
         assert run(command, file("m.json", data)).out == expected
-    assert "cut short" in run(command, file("m.json", text[:-200]), status=1).err
+    assert run(command, file("m.json", text[:-200]), status=1).has(
+        codes.BAD_SIDE_FILE, "m.json", "cut short"
+    )
 
 
 def test_a_modification_of_version_1():
@@ -206,14 +210,14 @@ def test_another_reference_than_that_of_refinement(cpg, file):
     command = f"ss-call --signal {cpg.folder} --model {MODEL} --modification {cpg.folder}/mod.json"
     rotated = file("r.fa", f">sim_dna\n{letters[50:]}{letters[:50]}\n")
     wrong = run(f"{command} --ref {rotated}", stdin=run("sam2paf", mixed).out, status=1)
-    assert "6 records skipped: its levels do not follow the pore model" in wrong.err
+    assert wrong.has(codes.OFF_THE_MODEL, "6 records")
     changed = file("c.fa", f">sim_dna\n{letters[:200]}{'AC'[letters[200] == 'A']}{letters[201:]}\n")
-    assert "refined on a reference with other letters" in run(command, "-T", changed, mixed).err
+    assert run(command, "-T", changed, mixed).has(codes.REFINED_ON_OTHER_LETTERS)
 
 
 def test_slips_with_codes_tables_and_formats(cpg, file):
-    assert "the code a is for A, but it is given to C" in cpg.call("mixed", "-O sam --code a").err
+    assert cpg.call("mixed", "-O sam --code a").has("code a", "A", "C")
     command = f"ss-call {cpg.options} --modification {file('m.model', table_with_m(cpg))}"
     paf = run("sam2paf", cpg.folder / "mixed.bam").out
-    assert "M is most like C, but" in run(f"{command} --motif GATC:1", stdin=paf).err
-    assert "records of ss-refine -O bam" in run(f"{command} -O bam", stdin=paf, status=2).err
+    assert run(f"{command} --motif GATC:1", stdin=paf).has("M", "C", "GATC:1")
+    assert run(f"{command} -O bam", stdin=paf, status=2).has("ss-refine -O bam")

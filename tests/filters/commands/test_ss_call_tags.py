@@ -62,7 +62,7 @@ def test_tags_hold_the_calls_of_the_table_and_they_are_true(either, kind, tmp_pa
         ((_, forward),) = record.modified_bases_forward.items()
         right += [(x in either.truth[record.query_name]) == (y > 127) for x, y in forward]
     assert lacking
-    assert f"{lacking} calls: left out of MM" in result.err
+    assert result.has(codes.BASE_NOT_IN_READ, f"{lacking} calls")
     assert np.mean(right) > 0.85
 
 
@@ -94,7 +94,9 @@ def test_other_calls_are_kept_and_the_same_need_force(cpg, old, same, kept, bina
     as_bam = binary and tmp_path / "in.bam"
     new = dict(re.findall(r"\t(M[ML]):(?:Z:|B:C)(\S+)", tag(cpg, header, fields).out))
     if same:
-        assert "--force" in tag(cpg, header, fields + old.split(), status=1, as_bam=as_bam).err
+        assert tag(cpg, header, fields + old.split(), status=1, as_bam=as_bam).has(
+            codes.ALREADY_CALLED, "--force"
+        )
     result = tag(cpg, header, fields + old.split(), "--force" * same, as_bam=as_bam)
     lists, values = kept.split()
     assert result.records[0].split("\t")[len(fields) :] == [
@@ -109,7 +111,7 @@ def test_the_chances_of_one_base_add_up_to_at_most_one(cpg, tmp_path):
     both = by_position(result, tmp_path)
     assert both["m"] == {position: min(value, 200) for position, value in alone.items()}
     assert set(both["h"].values()) == {55}
-    assert f"{sum(x > 200 for x in alone.values())} calls: lowered" in result.err
+    assert result.has(codes.CALL_LOWERED, f"{sum(x > 200 for x in alone.values())} calls")
 
 
 @pytest.mark.parametrize(
@@ -120,7 +122,7 @@ def test_a_record_whose_calls_are_stale_is_passed_through(cpg, old):
     header += "\t".join(fields) + "\n"
     result = tag(cpg, header, fields + old.split())
     assert result.records[1].split("\t") == fields + old.split()
-    assert "1 record passed through: its MM" in result.err
+    assert result.has(codes.STALE_CALLS, "1 record passed through")
 
 
 @pytest.mark.parametrize(
@@ -135,7 +137,8 @@ def test_a_record_whose_calls_are_stale_is_passed_through(cpg, old):
 )
 def test_malformed_calls_are_an_error(cpg, old):
     header, fields = first_minus(cpg)
-    assert re.search("line.*M[ML]: expected", tag(cpg, header, fields + old.split(), status=1).err)
+    result = tag(cpg, header, fields + old.split(), status=1)
+    assert any(result.has(codes.BAD_FIELD, "line", name) for name in ("MM:", "ML:"))
 
 
 @pytest.mark.parametrize("binary", [False, True])
@@ -144,7 +147,7 @@ def test_a_tag_that_comes_twice_is_refused(cpg, again, binary, tmp_path):
     header, fields = first_minus(cpg)
     fields += ["MM:Z:A+a,0;", "ML:B:C,9", *again.split()]
     result = tag(cpg, header, fields, status=1, as_bam=binary and tmp_path / "in.bam")
-    assert codes.REPEATED_TAG.detail.format(again[:2]) in result.err
+    assert result.has(codes.REPEATED_TAG, again[:2])
 
 
 def test_calls_are_kept_on_a_line_that_ends_in_a_quote(cpg, tmp_path):
@@ -158,7 +161,7 @@ def test_calls_are_kept_on_a_line_that_ends_in_a_quote(cpg, tmp_path):
 def test_a_tag_of_another_type_is_not_taken_for_absent(cpg, old, binary, tmp_path):
     header, fields = first_minus(cpg)
     result = tag(cpg, header, [*fields, old], status=1, as_bam=binary and tmp_path / "in.bam")
-    assert f"{old[:2]}: expected" in result.err
+    assert result.has(codes.BAD_FIELD, f"{old[:2]}:")
 
 
 def test_records_that_cannot_be_called_are_passed_through(cpg):
@@ -185,7 +188,7 @@ def test_records_whose_letters_mm_cannot_count(cpg):
     header += "\t".join(fields) + "\n"
     clipped = [*fields[:5], fields[5].replace("S", "H"), *fields[6:9], fields[9][4:-3], "*"]
     old = ["MM:Z:A+a,0;", "ML:B:C,9"]
-    assert "passed through: its MM" in tag(cpg, header, clipped + fields[11:] + old).err
+    assert tag(cpg, header, clipped + fields[11:] + old).has(codes.STALE_CALLS, "passed through")
     # As from samtools calmd -e, which keeps only the letters that differ.
     equal = [*fields[:9], "A" * 60 + "=" * (len(fields[9]) - 60), *fields[10:]]
-    assert "passed through: SEQ is missing or has =" in tag(cpg, header, equal).err
+    assert tag(cpg, header, equal).has(codes.NO_LETTERS_TO_TAG, "passed through")

@@ -13,6 +13,7 @@ from scipy.stats import ks_2samp
 import oracle
 import simulate
 from squigpipe._core.site_stats import compare
+from squigpipe.base import codes
 from squigpipe.formats.tables.cells import scientific
 from squigpipe.sites import level_store
 from support import EXAMPLE, run
@@ -118,7 +119,7 @@ def test_depth_limits_regions_and_order(spliced, file):
     assert run(command, stdin="".join(lines[::-1])).table == whole
     deep = [x for x in whole if min(int(x["depth"]), int(x["control_depth"])) >= 5]
     assert run(f"{command} --min-depth 5", stdin=paf).table == deep != []
-    assert "lower --min-depth" in run(f"{command} --min-depth 99", stdin=paf).err
+    assert run(f"{command} --min-depth 99", stdin=paf).has("--min-depth")
     bed = file("r.bed", "sim_rna\t2210\t2220\n")
     wanted = {"sim_dna": range(2040, 2050), "sim_rna": range(2210, 2220)}
     part = run(f"{command} --region sim_dna:2041-2050 --bed {bed}", stdin=paf).table
@@ -143,7 +144,7 @@ def test_parquet_and_bedgraph(spliced):
         track = run(f"{command} -O bedgraph --strand - --column {name}", stdin=paf).lines
         rows = [x for x in whole if x["strand"] == "-" and x[name] != "."]
         assert track == ["\t".join((x["contig"], x["start"], x["end"], x[name])) for x in rows]
-    assert "--strand takes one" in run(f"{command} -O bedgraph", stdin=paf).err
+    assert run(f"{command} -O bedgraph", stdin=paf).has("--strand")
     assert "level_ks" in run(f"{command} -O bedgraph --column kmer", status=2).err
 
 
@@ -201,14 +202,16 @@ def test_samples_that_were_treated_differently_are_refused(other, file):
     control = run(command, EXAMPLE / "control.bam").out
     command = f"ss-pileup {SOURCES} --skip-invalid --control {file('c.paf', control)}"
     result = run(command, stdin=sample, status=1)
-    assert (result.out, "one --model" in result.err) == ("", True)
+    assert (result.out, result.has(codes.TREATED_DIFFERENTLY, "--model")) == ("", True)
     if other == "":
-        assert "refined with" in run(f"ss-pileup {SOURCES} {MODEL}", stdin=control, status=1).err
+        assert run(f"ss-pileup {SOURCES} {MODEL}", stdin=control, status=1).has(
+            codes.SCALED_TO_OTHER_MODEL, "refined"
+        )
 
 
 def test_a_control_without_signal_is_an_error():
     command = f"ss-pileup {SOURCES} --control {EXAMPLE}/calls.bam {EXAMPLE}/sample.bam"
-    assert "no read of the control" in run(command, status=1).err
+    assert run(command, status=1).has("no read", "control")
 
 
 def test_the_model_is_placed_by_whole_reads_and_checked(file):
@@ -220,6 +223,8 @@ def test_the_model_is_placed_by_whole_reads_and_checked(file):
         "ref.fa", (EXAMPLE / "ref.fa").read_text().translate(str.maketrans("ACGT", "CATG"))
     )
     command = f"ss-pileup --signal {EXAMPLE} --ref {wrong} {MODEL}"
-    assert "check --ref" in run(command, stdin=refined, status=1).err
+    assert run(command, stdin=refined, status=1).has(codes.REFERENCE_MISMATCH, "--ref", "--model")
     shared = file("c.paf", refined.splitlines(keepends=True)[0])
-    assert "in both" in run(f"ss-pileup {SOURCES} --control {shared}", stdin=refined).err
+    assert run(f"ss-pileup {SOURCES} --control {shared}", stdin=refined).has(
+        "both", "sample", "control"
+    )

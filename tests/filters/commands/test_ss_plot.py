@@ -60,7 +60,7 @@ def test_one_read_shows_its_bases_in_time_order(rna, minus, simulation):
     result = run(f"{COMMAND} --space read --read {read.name}", EXAMPLE / "calls.bam")
     in_pore = read.letters[::-1].replace("T", "U") if rna else read.letters
     assert letters(result.data) == in_pore[:60]
-    assert "drew only" in result.err
+    assert result.has("1-60", "--max-bases")
     assert "Current (pA)" in texts(result.data)
     assert any(("from the 3' end" if rna else "from the 5' end") in x for x in texts(result.data))
 
@@ -109,15 +109,15 @@ def test_names_stay_text(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "expected"),
     [
-        ("--read absent", "no read named absent"),
+        ("--read absent", ("no read", "absent")),
         ("--region sim_dna:1-50 --space read", "ss-realign"),
     ],
 )
-def test_nothing_to_draw(options, words, tmp_path):
+def test_nothing_to_draw(options, expected, tmp_path):
     result = run(f"{COMMAND} {options} -o {tmp_path}/o.png", EXAMPLE / "calls.bam", status=1)
-    assert words in result.err
+    assert result.has(expected)
     assert not list(tmp_path.iterdir())
 
 
@@ -283,7 +283,7 @@ def test_reads_cover_the_site_and_a_spike_is_off_the_axis(tmp_path, monkeypatch)
     assert panel.curves[-1].ys.max() > 900
     assert min(levels) - 15 < panel.y_limits[0] < min(levels)
     assert max(levels) < panel.y_limits[1] < max(levels) + 15
-    assert "no read covers the position itself" in run(command, "sim_dna:205-205").err
+    assert run(command, "sim_dna:205-205").has("no read covers")
 
 
 @pytest.mark.realdata

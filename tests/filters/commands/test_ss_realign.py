@@ -2,12 +2,14 @@
 
 import os
 import random
+import re
 
 import pysam
 import pytest
 
 import oracle
 from oracle import Read, tag
+from squigpipe.base import codes
 from support import DATA, SHARED, as_sam, columns, run, sh, text_of, to_bam
 
 CASES = [
@@ -74,7 +76,7 @@ def test_f5c_sam_and_paf(name, kmer, file):
 def test_from_f5c_kmers(molecule):
     stem = DATA / "f5c" / molecule
     result = run(f"ss-realign --from {stem}.resquiggle.paf {stem}.bam")
-    assert "taken as k-mers" in result.err
+    assert result.has(codes.COUNTED_AS_KMERS)
     sources = {x.split("\t")[0]: x for x in text_of(f"{stem}.resquiggle.paf").splitlines()}
     records = [x.split("\t") for x in as_sam(stem.with_suffix(".bam")).splitlines() if x[0] != "@"]
     for line, (name, flag, _, start, _, cigar, *_, letters, _) in zip(
@@ -113,9 +115,11 @@ def test_from_basecalls_and_overrides(file):
     as_dna = file("dna.paf", Read(parent="p", sp=5).paf())
     assert run("ss-realign --rna --from", as_dna, stdin=bare).out == rna.reference_paf()
     longer = file("long.paf", Read(moves=(1,) * 5).paf())
-    assert "5 positions" in run("ss-realign --from", longer, stdin=bare, status=1).err
+    assert run("ss-realign --from", longer, stdin=bare, status=1).has(codes.LENGTH_MISMATCH, 5, 4)
     placed = file("ref.paf", MATCH.reference_paf())
-    assert "read space" in run("ss-realign --from", placed, stdin=bare, status=1).err
+    assert run("ss-realign --from", placed, stdin=bare, status=1).has(
+        codes.WRONG_SPACE, "in read space"
+    )
 
 
 def test_which_records_are_taken():
@@ -131,7 +135,7 @@ def test_which_records_are_taken():
     ]:
         result = run(f"ss-realign {options}", stdin=sam)
         assert [name for (name,) in columns(result.out, 1)] == names
-        assert "1 record skipped: unmapped" in result.err
+        assert result.has(codes.UNMAPPED, "1 record")
 
 
 def test_column_7_without_a_header_is_the_end():
@@ -197,16 +201,21 @@ def test_the_index_is_used_unless_stale(tmp_path):
 
 def test_region_mistakes(file):
     sam = oracle.sam(MATCH)
-    assert "named like ref" in run("ss-realign --region chrref:1-9", stdin=sam, status=1).err
+    assert run("ss-realign --region chrref:1-9", stdin=sam, status=1).has(
+        codes.UNKNOWN_CONTIG, "chrref", "ref"
+    )
     assert run("ss-realign --region ref:9-1", stdin=sam, status=2).out == ""
-    note = "ss-realign: no read lies in 1 region, such as ref:500-600\n"
-    assert run("ss-realign --region ref:500-600", stdin=sam) == (0, b"", note)
+    empty = run("ss-realign --region ref:500-600", stdin=sam)
+    assert empty.out == ""
+    assert re.fullmatch(r"ss-realign: no read [^;]*1 region[^;]* ref:500-600\n", empty.err)
     bed = file("r.bed", "ref\t1\t5\nref\t7\n")
     assert "r.bed: line 2" in run("ss-realign --bed", bed, stdin=sam, status=1).err
-    assert "expected BED" in run("ss-realign --bed", file("t", "text\n"), stdin=sam, status=1).err
+    assert run("ss-realign --bed", file("t", "text\n"), stdin=sam, status=1).has(
+        codes.BAD_SIDE_FILE, "BED", "'text'"
+    )
     titled = file("titled.bed", "My sites\nchrom,start,end\nref,100,102\nchrUn,1,2\n")
     result = run("ss-realign --bed", titled, stdin=sam)
-    assert (tag(result.out, "ss"), "such as chrUn" in result.err) == ("10,5,", True)
+    assert (tag(result.out, "ss"), result.has("--bed", "chrUn")) == ("10,5,", True)
     odd = sam.replace("ref", "HLA:1-2")
     assert len(run("ss-realign --region HLA:1-2", stdin=odd).lines) == 1
 
@@ -229,7 +238,7 @@ def test_each_line_finds_its_own_record(file):
         None,
     ]
     assert "1 record passed through" in result.err
-    assert "1 line: in the second input, but taken by no record" in result.err
+    assert result.has(codes.UNUSED_SOURCE, "1 line")
 
 
 def test_ss_is_replaced_only_by_force(file):

@@ -12,6 +12,7 @@ import oracle
 import simulate
 from oracle import tag
 from signal_files import write_pod5
+from squigpipe.base import codes
 from support import EXAMPLE, run, sh
 
 MODEL = EXAMPLE / "pore.model"
@@ -145,7 +146,7 @@ def test_reads_of_a_few_bases(bases, tmp_path):
     simulation.add_read([(50, 50 + bases)], error_rate=0)
     result = refine(simulation, tmp_path)
     assert len(oracle.paf_rows(result.lines[0])) == bases
-    assert ("too short to tell" in result.err) == (bases < 20)
+    assert (result.has(codes.FIT_UNCHECKED)) == (bases < 20)
 
 
 def test_a_read_of_a_megabase(tmp_path):
@@ -175,8 +176,10 @@ def test_reads_that_do_not_fit_are_left_out(spoiled, status, tmp_path):
     simulation.signals[reads[0].name] = [500] * len(simulation.signals[reads[0].name])
     result = refine(simulation, tmp_path, status=status)
     assert [line.split()[0] for line in result.lines] == [read.name for read in reads[spoiled:]]
-    words = ["model", "--ref", "--rna", "ts"] if status else ["2 records skipped", reads[1].name]
-    assert all(word in result.err for word in words)
+    if status:
+        assert result.has("4 of 6", "model", "--ref", "--rna", "ts")
+    else:
+        assert result.has(codes.NOT_FITTED, "2 records", reads[1].name)
 
 
 @pytest.mark.slow
@@ -268,25 +271,27 @@ def test_without_a_model_one_is_learned(tmp_path, file):
     command = f"ss-refine --signal {tmp_path}/s.pod5 --ref {tmp_path}/r.fa"
     result = run(command, stdin=simulation.sam())
     assert share_right(result.lines[0], read) > 0.85
-    assert "learned from the first 4 reads" in result.err
+    assert result.has("learned", "4 reads")
     assert "warning" not in result.err
     assert "distinct k-mers" in run(f"ss-refine {SAMPLE}").err
     file("r.fa", ">sim_dna\n" + "".join(random.Random(5).choices("ACGT", k=6000)))
     without_seq = run("ss-realign", stdin=simulation.sam()).out
-    assert "no model can be learned" in run(command, stdin=without_seq, status=1).err
+    assert run(command, stdin=without_seq, status=1).has(codes.CANNOT_LEARN)
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "expected"),
     [
-        ("--ref F --shard 1/2", "--shard needs --model"),
-        ("-O bam", "give --ref"),
-        ("--space reference", "--ref FASTA is needed"),
-        ("--region sim_dna", "--ref FASTA is needed"),
-        ("--ref F --region sim_dna --space read", "against --space read"),
-        (f"--model {MODEL} --kmer-offset 5", "expected 0 to 4"),
+        ("--ref F --shard 1/2", ("--shard", "--model")),
+        ("-O bam", ("si", "--ref")),
+        ("--space reference", "--ref FASTA"),
+        ("--region sim_dna", "--ref FASTA"),
+        ("--ref F --region sim_dna --space read", ("--region", "--space read")),
+        (f"--model {MODEL} --kmer-offset 5", ("--kmer-offset", "0 to 4")),
     ],
 )
-def test_usage(options, words):
+def test_usage(options, expected):
     options = options.replace("F", f"{EXAMPLE}/ref.fa", options.count("--ref F"))
-    assert words in run(f"ss-refine --signal {EXAMPLE} {options} {EXAMPLE}/calls.bam", status=2).err
+    assert run(f"ss-refine --signal {EXAMPLE} {options} {EXAMPLE}/calls.bam", status=2).has(
+        expected
+    )

@@ -13,6 +13,7 @@ import pytest
 import simulate
 from oracle import Read
 from signal_files import write_pod5
+from squigpipe.base import codes
 from support import DATA, EXAMPLE, columns, run, sh, slow5, text_of
 
 SLOW5 = slow5([0, 2, 4, 12, 20, 30, 40, 8, 6])
@@ -150,15 +151,15 @@ def test_missing_reads_are_named_and_overruns_are_errors(file):
     unplaced = PAF.replace("sc:f:2", "pi:Z:r").replace("r\t", "sub\t", 1)
     result = run("ss-signal --signal", signal, stdin=PAF.replace("r", "lost", 1) + unplaced + PAF)
     assert len(result.table) == 3
-    assert "1 record skipped: not in the signal files: lost" in result.err
-    assert "1 record skipped: pi without sp" in result.err
+    assert result.has(codes.SIGNAL_MISSING, "1 record", "lost")
+    assert result.has(codes.UNPLACED_SUBREAD, "1 record")
     long = Read().paf()
-    assert "line 2 (read r): the alignment ends at sample 50 but the raw signal has 9" in (
-        run("ss-signal --signal", signal, stdin=PAF + long + PAF, status=1).err
+    assert run("ss-signal --signal", signal, stdin=PAF + long + PAF, status=1).has(
+        codes.PAST_SIGNAL, "line 2 (read r)", 50, 9
     )
-    assert "sc and sh" in run(
+    assert run(
         "ss-signal --scale model --signal", signal, stdin=PAF.replace("sc:", "xc:"), status=1
-    ).err  # fmt: skip
+    ).has(codes.NO_SCALING)  # fmt: skip
     findings = run("ss-validate --signal", signal, stdin=long + Read("x").paf() + PAF, status=1)
     assert columns(findings.out, 2, 3, 4) == [
         ["r", "error", "past-signal"],
@@ -202,9 +203,13 @@ def test_truncated_signal_files(kind, simulation, tmp_path):
 
 
 def test_wrong_signal_paths(tmp_path):
-    assert "no .pod5" in run("ss-signal --signal", tmp_path, stdin=PAF, status=1).err
+    assert run("ss-signal --signal", tmp_path, stdin=PAF, status=1).has(
+        codes.BAD_SIDE_FILE, "folder", ".pod5"
+    )
     shutil.copy(EXAMPLE / "calls.bam", tmp_path / "x.pod5")
-    assert "expected POD5" in run("ss-signal --signal", tmp_path, stdin=PAF, status=1).err
+    assert run("ss-signal --signal", tmp_path, stdin=PAF, status=1).has(
+        codes.BAD_SIDE_FILE, "x.pod5", "POD5"
+    )
 
 
 @pytest.mark.parametrize(
@@ -242,7 +247,7 @@ def test_damage_inside_a_blow5_is_named_and_leaves_nothing(threads, file, tmp_pa
     path.write_bytes(path.read_bytes()[:9000] + bytes(300) + path.read_bytes()[9300:])
     os.utime(f"{path}.idx")
     script = f"TMPDIR=. ss-signal -@ {threads} --signal in {EXAMPLE}/calls.bam -o out"
-    assert "s.blow5: cannot read the signal" in sh(script, status=1, cwd=tmp_path).err
+    assert sh(script, status=1, cwd=tmp_path).has(codes.DAMAGED_SIGNAL, "s.blow5")
     assert os.listdir(tmp_path) == ["in"]
 
 
@@ -274,4 +279,4 @@ def test_a_bad_file_in_a_folder_matters_only_once_a_search_reaches_it(threads, f
         f"ss-signal -@ {threads} --signal {EXAMPLE} --signal {file('bad.pod5', 'junk').parent}"
     )
     assert run(command, stdin=paf).err == ""
-    assert "bad.pod5: expected POD5" in run(command, stdin=paf + PAF, status=1).err
+    assert run(command, stdin=paf + PAF, status=1).has(codes.BAD_SIDE_FILE, "bad.pod5", "POD5")

@@ -11,7 +11,9 @@ from scipy import stats
 import oracle
 import simulate
 import squigpipe
+from messages import has, raises
 from squigpipe._core.differences import marked_positions
+from squigpipe.base import codes
 from squigpipe.sites import background, level_store, ranking, read_levels, significance
 from squigpipe.sites.fraction import modified_fraction
 from support import EXAMPLE, Result, numbers, run, sh
@@ -50,9 +52,7 @@ def test_the_example_has_one_place(pileup):
     assert list(place.values())[:5] == ["sim_dna", "149", "150", "+", letters]
     assert (place["depth"], place["control_depth"]) == ("24", "24")
     assert (float(place["level_diff"]), float(place["fraction"])) == pytest.approx((7, 1), rel=0.2)
-    assert re.fullmatch(
-        r"ss-sites: \d+ sites tested, 1 place found; the runs differ.*\n", result.err
-    )
+    assert re.fullmatch(r"ss-sites: \d+ sites tested, 1 place\b.*runs differ.*\n", result.err)
     assert "warning" not in result.err
 
 
@@ -232,9 +232,9 @@ def test_the_closing_line(pileup, table):
     )
     assert len(run("ss-sites", stdin=run(f"{pileup} --region sim_dna:150-150").out).table) == 1
     quiet = run("ss-sites", stdin=run(f"{pileup} --strand -").out)
-    assert re.search(r"0 places found.*depth is 24 per sample.* takes about \d+ reads", quiet.err)
+    assert re.search(r"0 places.*depth.* 24 .* about \d+ reads", quiet.err)
     everywhere = {(x, y, z): 1 for x in "ab" for y in range(200) for z in "+-"}
-    assert "nearly everywhere" in run("ss-sites", stdin=made_up(table, everywhere)).err
+    assert run("ss-sites", stdin=made_up(table, everywhere)).has("everywhere")
 
 
 @pytest.mark.parametrize("options", ["", "--min-depth 3", "--min-depth 10"])
@@ -245,7 +245,7 @@ def test_the_share_of_covered_sites_that_was_tested(options, pileup, table):
     tested = sum(x["test_distance"] != "." for x in deep)
     halves = (run(f"{pileup} {options} --strand {strand}").out for strand in "+-")
     summary = run("ss-sites", stdin="".join(halves)).err
-    assert f"{100 * tested // len(rows)}% of the {len(rows)} covered sites" in summary
+    assert has(summary, f"{100 * tested // len(rows)}%", len(rows))
     assert 0 < tested < len(rows)
 
 
@@ -289,45 +289,97 @@ def test_python_refuses_a_list_without_a_test():
 
 def test_the_empty_file_of_a_failed_job_is_cut_short(table, file):
     result = run("ss-sites", file("1.tsv", table), file("2.tsv", ""), status=1)
-    assert "2.tsv: after line 0: a table of sites is cut short" in result.err
+    assert result.has(codes.SITES_CUT_SHORT, "2.tsv", "line 0")
 
 
-def test_tables_that_are_refused(pileup, table, file):
-    lines, first = table.splitlines(keepends=True), run(f"{pileup} --region sim_dna:1-100").out
-    rest = f"{pileup} --region sim_dna:101-400"
-    for text, words in [
-        (run(pileup.replace("--test", "")).out, "ss-pileup --test"),
-        (table[:-3], "cut short"),
-        (table[:5000], "cut short"),
-        ("".join(lines[:-1]), "cut short"),
-        ("".join(lines[:9]) + run(rest).out, "cut short"),
-        ("".join(lines[1:]), "with its header"),
-        (table + first, "overlap: sim_dna:55"),
-        (first + run(f"{rest} --min-depth 9").out, "min_depth=9, not min_depth=3"),
-        (first + run(f"{rest} --model {EXAMPLE}/pore.model").out, "columns differ in"),
-        (first + run(rest).out.replace("model=5mer", "model=9mer"), "made differently"),
-        (table.replace("test=1", "test=2"), "expected test=1"),
-        (table.replace(lines[70], lines[70].replace("\t", "\tx", 1)), "line 71"),
-        (table.replace(lines[70], lines[70].replace("\t", "\t-", 1)), "start is out of range"),
-        (table.replace(lines[70], lines[70].replace("\t", "", 1)), "fields, found"),
-        (refined("sample"), "found PAF"),
-        (run(f"{pileup} -O parquet").data, "found Parquet"),
-    ]:
-        result = run("ss-sites", stdin=text, status=1)
-        assert (result.out, words in result.err) == ("", True), result.err
-    paths = file("a.tsv", table), file("b.tsv", first)
-    assert "in both {} and {}".format(*paths) in run("ss-sites", *paths, status=1).err
+@cache
+def part(pileup, region, options=""):
+    return run(f"{pileup} --region sim_dna:{region} {options}").out
+
+
+def of_lines(table, start, stop):
+    return "".join(table.splitlines(keepends=True)[start:stop])
+
+
+def with_first_tab(table, text):
+    """Return the table with `text` in place of the first tab of line 71."""
+    line = of_lines(table, 70, 71)
+    return table.replace(line, line.replace("\t", text, 1))
+
+
+# Each makes a bad table from the command of ss-pileup and its good table.
+BAD_TABLES = {
+    "no test": (
+        lambda pileup, _: run(pileup.replace("--test", "")).out,
+        (codes.SITES_UNTESTED, "ss-pileup --test"),
+    ),
+    "cut in the last row": (lambda _, table: table[:-3], codes.SITES_CUT_SHORT),
+    "cut early": (lambda _, table: table[:5000], codes.SITES_CUT_SHORT),
+    "no last row": (lambda _, table: of_lines(table, 0, -1), codes.SITES_CUT_SHORT),
+    "cut before another table": (
+        lambda pileup, table: of_lines(table, 0, 9) + part(pileup, "101-400"),
+        codes.SITES_CUT_SHORT,
+    ),
+    "no header": (lambda _, table: of_lines(table, 1, None), (codes.MISSING_COLUMN, "header")),
+    "overlap": (
+        lambda pileup, table: table + part(pileup, "1-100"),
+        (codes.SITES_OVERLAP, "sim_dna:55"),
+    ),
+    "another depth": (
+        lambda pileup, _: part(pileup, "1-100") + part(pileup, "101-400", "--min-depth 9"),
+        (codes.SITES_MADE_DIFFERENTLY, "min_depth=9", "min_depth=3"),
+    ),
+    "other columns": (
+        lambda pileup, _: (
+            part(pileup, "1-100") + part(pileup, "101-400", f"--model {EXAMPLE}/pore.model")
+        ),
+        (codes.SITES_MADE_DIFFERENTLY, "columns"),
+    ),
+    "another model": (
+        lambda pileup, _: (
+            part(pileup, "1-100") + part(pileup, "101-400").replace("model=5mer", "model=9mer")
+        ),
+        codes.SITES_MADE_DIFFERENTLY,
+    ),
+    "later version": (
+        lambda _, table: table.replace("test=1", "test=2"),
+        (codes.SITES_BAD_ROW, "test=1", "test=2"),
+    ),
+    "no number": (lambda _, table: with_first_tab(table, "\tx"), (codes.SITES_BAD_ROW, "line 71")),
+    "negative start": (
+        lambda _, table: with_first_tab(table, "\t-"),
+        (codes.SITES_BAD_ROW, "start"),
+    ),
+    "lost field": (lambda _, table: with_first_tab(table, ""), (codes.SITES_BAD_ROW, "fields")),
+    "paf": (lambda *_: refined("sample"), (codes.WRONG_FORMAT, "found PAF")),
+    "parquet": (
+        lambda pileup, _: run(f"{pileup} -O parquet").data,
+        (codes.WRONG_FORMAT, "found Parquet"),
+    ),
+}
+
+
+@pytest.mark.parametrize(("make", "expected"), BAD_TABLES.values(), ids=BAD_TABLES)
+def test_tables_that_are_refused(make, expected, pileup, table):
+    result = run("ss-sites", stdin=make(pileup, table), status=1)
+    assert result.out == ""
+    assert result.has(expected)
+
+
+def test_both_files_of_an_overlap_are_named(pileup, table, file):
+    paths = file("a.tsv", table), file("b.tsv", part(pileup, "1-100"))
+    assert run("ss-sites", *paths, status=1).has(codes.SITES_OVERLAP, "sim_dna:55", *paths)
 
 
 def test_usage(pileup):
-    for command, words in [
+    for command, expected in [
         (f"ss-pileup --test {SOURCES}", "--control"),
         (pileup.replace("--test", "--replicates"), "--test"),
-        (f"{pileup} --replicates", "several"),
-        (f"{pileup} --max-depth 2", "raise --max-depth"),
-        ("ss-sites --max-q 5", "at most 1"),
+        (f"{pileup} --replicates", ("--replicates", "several")),
+        (f"{pileup} --max-depth 2", ("3 reads", "--max-depth")),
+        ("ss-sites --max-q 5", ("--max-q", 1)),
     ]:
-        assert words in run(command, status=2).err
+        assert run(command, status=2).has(expected)
 
 
 def test_python_and_workers_give_the_same(pileup, table, file, started):
@@ -339,7 +391,7 @@ def test_python_and_workers_give_the_same(pileup, table, file, started):
             for x in (EXAMPLE / "sample.bam", EXAMPLE / "control.bam")
         )
         arrays = squigpipe.site_table(sample, signals, control=control, test=True)
-        with pytest.raises(squigpipe.RecordError, match="columns of a test"):
+        with raises(codes.SITES_UNTESTED):
             squigpipe.differing_sites(squigpipe.site_table([], signals))
     rows = run("ss-sites --all", stdin=table).table
     path, frame = file("t.tsv", table), pandas.DataFrame(arrays)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import squigpipe
-from experiments import MODEL, Experiment, accuracy, auc
+from experiments import FLOW_CELLS_DIFFER, MODEL, NO_BETTER_THAN_GUESSING, Experiment, accuracy, auc
+from squigpipe.base import codes
 from squigpipe.calls import examples
 from support import EXAMPLE, run, sh
 
@@ -39,8 +40,8 @@ def test_the_report_tells_how_other_sites_are_called(cpg):
     assert auc(plain, modified) > 0.96
     assert scores["auc"] == pytest.approx(auc(plain, modified), abs=0.02)
     assert scores["accuracy"] == pytest.approx(accuracy(plain, modified), abs=0.04)
-    assert f"on held-out sites the AUC is {scores['auc']:.3f}" in result.err
-    assert f"away from the motif the AUC is {scores['decoy_auc']:.3f}" in result.err
+    assert result.has("held-out sites", f"{scores['auc']:.3f}")
+    assert result.has("away", f"{scores['decoy_auc']:.3f}")
     assert "warning" not in result.err
     assert scores["control_examples"] == len(cpg.ratios("control", FIRST_HALF))
 
@@ -92,9 +93,7 @@ def test_an_unmodified_sample_is_near_chance_even_from_a_noisier_flow_cell(wobbl
     experiment.sample("control", 0)
     experiment.noise *= wobble / 0.8
     experiment.sample("treated", 0, wobble=wobble)
-    assert (
-        "warning: the caller is near chance" in experiment.train(f"--motif CG:0 {FIRST_HALF}").err
-    )
+    assert experiment.train(f"--motif CG:0 {FIRST_HALF}").has(NO_BETTER_THAN_GUESSING)
     plain, modified = (experiment.ratios(name, SECOND_HALF) for name in ("control", "treated"))
     assert auc(plain, modified) < 0.62
     assert np.mean(abs(np.append(plain, modified)) >= 2) < 0.02
@@ -105,12 +104,12 @@ def test_flow_cells_that_differ_at_every_kmer_are_a_warning(tmp_path, file):
     experiment.sample("control", 0, reads=24)
     experiment.sample("treated", 0, reads=24, flow_cell=lambda x: x + random.Random(x).gauss(0, 2))
     result = experiment.train(f"--bed {bed_of(experiment, file)[1]}")
-    assert "warning: the samples differ there too" in result.err
+    assert result.has(FLOW_CELLS_DIFFER)
     assert saved(experiment)["scores"]["decoy_auc"] > 0.8
 
 
 def test_few_contexts_are_a_warning(cpg):
-    assert "too few to generalise" in cpg.train("--motif CG:0 --region sim_dna:1-200").err
+    assert cpg.train("--motif CG:0 --region sim_dna:1-200").has("contexts", "too few")
     assert "held-out reads" in cpg.train("--motif C:0 --region sim_dna:101-130").err
 
 
@@ -122,10 +121,11 @@ def test_known_sites_are_served_on_their_strand_alone(tmp_path, file):
     far = file("far.bed", "other\t5\t6\t.\t0\t+\n")
     result = experiment.train(f"--bed {bed} --bed {far}")
     assert "held-out reads" in result.err
-    assert "1 site of 9, such as other:6 (+), had fewer than 3 reads" in result.err
-    assert "the reference lacks contigs of known sites, such as other" in result.err
-    assert "near chance" not in result.err
-    assert "no call was made" in experiment.call("modified", "--region sim_dna:1-60").err
+    assert result.has("1 site of 9", "other:6 (+)", "3 reads")
+    assert result.has("reference", "contigs", "other")
+    assert not result.has(NO_BETTER_THAN_GUESSING)
+    assert result.err.count(" of 9") == 1  # no other site is named
+    assert experiment.call("modified", "--region sim_dna:1-60").has("no call")
     assert saved(experiment)["sites"] == [["sim_dna", "-", x, "C"] for x, _ in sites]
     table = experiment.call("modified").table
     assert {(int(row["start"]), row["strand"]) for row in table} == set(sites)
@@ -134,17 +134,17 @@ def test_known_sites_are_served_on_their_strand_alone(tmp_path, file):
     letters, at = experiment.contigs["sim_dna"], sites[0][0]
     experiment.contigs["sim_dna"] = letters[:at] + "T" + letters[at + 1 :]
     experiment.write_fasta(tmp_path / "ref.fa")
-    problem = f"sim_dna:{at + 1} (-) is A, but was C in training"
-    assert problem in experiment.call("modified", status=1).err
+    facts = f"sim_dna:{at + 1} (-)", "A", "C", "--ref"
+    assert experiment.call("modified", status=1).has(codes.REFERENCE_MISMATCH, *facts)
     (tmp_path / "ref.fa").write_text(">chr1\nACGT\n")
-    assert "contig names of --ref" in experiment.call("modified", status=1).err
+    assert experiment.call("modified", status=1).has(codes.UNKNOWN_CONTIG, "sim_dna", "--ref")
 
 
 def test_many_known_sites_with_few_reads_each_are_a_warning(cpg, file, monkeypatch):
     monkeypatch.setattr(examples, "MAX_EXAMPLES", 48)
     bed, treated = bed_of(cpg, file)[1], cpg.folder / "treated.bam"
-    assert "few reads for each" not in cpg.train(f"--bed {bed}").err
-    assert "few reads for each" in cpg.train(f"--bed {bed} --control {treated}", status=None).err
+    assert not cpg.train(f"--bed {bed}").has("many sites", "few reads")
+    assert cpg.train(f"--bed {bed} --control {treated}", status=None).has("many sites", "few reads")
 
 
 def test_dwells_far_from_the_base_are_evidence(tmp_path):
@@ -168,52 +168,58 @@ def test_every_u_of_rna(tmp_path):
     experiment.sample("control", 0)
     experiment.sample("treated", 1)
     result = experiment.train("--motif U:0 --code 17802 --region sim_rna:1-500")
-    assert "too little lies away from the motif" in result.err
+    assert result.has("too", "away from the motif", "flow cells")
     plain, modified = (experiment.ratios(x, "--region sim_rna:501") for x in ("control", "treated"))
     assert accuracy(plain, modified) > 0.92
 
 
 @pytest.mark.parametrize(
-    ("options", "status", "words"),
+    ("options", "status", "expected"),
     [
-        ("", 2, "either --motif"),
-        ("--motif CG:0 --bed /dev/null", 2, "either --motif"),
-        *((f"--motif {x}", 2, "such as CG:0") for x in ("CG", "CG:2", "CX:0", ":0", "CG:-1")),
-        *((f"--motif CG:0 --code '{x}'", 2, "SAM letter") for x in ("5mC", "", "m;", "0", "mh")),
-        ("--motif CG:0 --code a", 0, "warning: the code a is for A, but it is given to C"),
-        ("--motif GGGGGGGGGGGG:0", 1, "the control has 0 examples of the motif GGGGGGGGGGGG:0"),
-        ("--bed /dev/null", 1, "names no site"),
-        ("--motif CG:0 --region chr1", 1, "chr1"),
+        ("", 2, ("--motif", "--bed")),
+        ("--motif CG:0 --bed /dev/null", 2, ("--motif", "--bed")),
+        *(
+            (f"--motif {x}", 2, ("motif", "CG:0", "IUPAC"))
+            for x in ("CG", "CG:2", "CX:0", ":0", "CG:-1")
+        ),
+        *((f"--motif CG:0 --code '{x}'", 2, "ChEBI") for x in ("5mC", "", "m;", "0", "mh")),
+        ("--motif CG:0 --code a", 0, ("warning", "code a", "A", "C")),
+        ("--motif GGGGGGGGGGGG:0", 1, ("control", "0 examples", "GGGGGGGGGGGG:0")),
+        ("--bed /dev/null", 1, (codes.BAD_SIDE_FILE, "/dev/null", "no site")),
+        ("--motif CG:0 --region chr1", 1, (codes.UNKNOWN_CONTIG, "chr1")),
     ],
 )
-def test_options(cpg, options, status, words):
-    assert words in cpg.train(options, status=status).err
+def test_options(cpg, options, status, expected):
+    assert cpg.train(options, status=status).has(expected)
 
 
 @pytest.mark.parametrize(
-    ("line", "words"),
-    [("sim_dna 5 7 . 0 +", "sim_dna 5 7 is not one base"), ("sim_dna 5 6", "has no strand")],
+    ("line", "expected"),
+    [
+        ("sim_dna 5 7 . 0 +", (codes.BAD_SIDE_FILE, "sim_dna 5 7", "one base")),
+        ("sim_dna 5 6", (codes.BAD_SIDE_FILE, "sim_dna 5 6", "strand")),
+    ],
 )
-def test_a_site_is_one_base_with_a_strand(cpg, file, line, words):
-    assert words in cpg.train(f"--bed {file('s.bed', line + chr(10))}", status=1).err
+def test_a_site_is_one_base_with_a_strand(cpg, file, line, expected):
+    assert cpg.train(f"--bed {file('s.bed', line + chr(10))}", status=1).has(expected)
 
 
 def test_the_samples_must_be_refined_alike_and_apart(cpg, file):
     command = f"ss-train {cpg.options} --motif CG:0 {cpg.folder}/treated.bam --control"
     moved = run(f"ss-refine {cpg.options} --kmer-offset 1", cpg.folder / "control.bam").out
-    assert "at k-mer offset 1, but" in run(command, file("c.paf", moved), status=1).err
+    assert run(command, file("c.paf", moved), status=1).has(codes.TREATED_DIFFERENTLY, "offset 1")
     moves = run("ss-realign", cpg.folder / "control.bam").out
-    assert "run ss-refine" in run(command, file("c.paf", moves), status=1).err
-    assert "from ss-refine" in run(command, EXAMPLE / "control.bam", status=1).err
-    assert "in both" in cpg.train("--motif CG:0", control="treated").err
+    assert run(command, file("c.paf", moves), status=1).has(codes.NOT_REFINED, "ss-refine")
+    assert run(command, EXAMPLE / "control.bam", status=1).has(codes.NO_REFINED_TAGS)
+    assert cpg.train("--motif CG:0", control="treated").has("both", "treated", "control")
 
 
 def test_slips_that_would_invert_or_dilute_the_caller(cpg):
-    assert "not swapped" in cpg.train("--motif CG:0", "treated", "control").err
+    assert cpg.train("--motif CG:0", "treated", "control").has("swapped")
     glob = f"--control {cpg.folder}/control.bam {cpg.folder}/control.bam {cpg.folder}/treated.bam"
     result = run(f"ss-train {cpg.options} --motif CG:0 {glob}")
-    assert "the sample has 12 reads, from" in result.err
-    assert "needs a --control of its own" in result.err
+    assert result.has("sample", "12 reads")
+    assert result.has("each file", "--control")
 
 
 def test_a_known_site_that_is_not_modified_is_named(tmp_path, file):
@@ -224,4 +230,5 @@ def test_a_known_site_that_is_not_modified_is_named(tmp_path, file):
     plain = next(x for x in range(50, 350) if "CG" not in letters[x - 8 : x + 9])
     extra = file("more.bed", f"sim_dna\t{plain}\t{plain + 1}\t.\t0\t+\n")
     result = experiment.train(f"--bed {bed_of(experiment, file, '+')[1]} --bed {extra}")
-    assert f"1 site of 9 near chance, such as sim_dna:{plain + 1} (+)" in result.err
+    assert result.has("1 site of 9", f"sim_dna:{plain + 1} (+)")
+    assert not result.has("3 reads")  # it has enough of them

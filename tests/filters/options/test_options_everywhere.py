@@ -1,12 +1,14 @@
 """An option, column or marker that is accepted is never silently without effect."""
 
 import json
+import re
 
 import pyarrow.parquet
 import pytest
 
 import oracle
 from oracle import Read, tag
+from squigpipe.base import codes
 from support import EXAMPLE, columns, run, to_bam
 
 MINUS = Read(flag=16, cigar="4M")
@@ -32,16 +34,15 @@ def test_split_offset_is_written_to_sp():
 def test_the_molecule_gives_a_missing_strand():
     table = run("paf2tsv --plain --columns contig", stdin=MINUS.reference_paf()).data
     assert run("tsv2paf --dna", stdin=table).out == MINUS.reference_paf(104)
-    assert "taken as +" in run("tsv2paf", stdin=table).err
+    assert run("tsv2paf", stdin=table).has(codes.NO_STRAND)
     assert columns(run("tsv2paf --rna", stdin="r\t7\t0\t5\n").out, 8, 9) == [["8", "7"]]
 
 
 @pytest.mark.parametrize("command", ["mv2paf", "mv2tsv", "ss-realign -O sam"])
 def test_a_molecule_against_the_alignment_is_refused(command):
     data = run(command, stdin=oracle.sam(MINUS)).data
-    assert (
-        "is DNA, but RNA was given; leave out --rna"
-        in run("ss-stats --rna", stdin=data, status=1).err
+    assert run("ss-stats --rna", stdin=data, status=1).has(
+        codes.MOLECULE_CONFLICT, "DNA", "RNA", "--rna"
     )
     assert json.loads(run("ss-stats --dna --json", stdin=data).out)["rna_reads"] == 0
 
@@ -52,7 +53,7 @@ def test_both_joins_believe_a_record_that_says_rna(file):
     direct = run("ss-realign --from", source, stdin=bare)
     restored = run("bam-add-mv --from", source, stdin=bare)
     assert direct.out == run("ss-realign", stdin=restored.data).out == rna.reference_paf()
-    assert all("taken as RNA" in result.err for result in (direct, restored))
+    assert all(result.has(codes.RNA_BY_RECORD) for result in (direct, restored))
 
 
 def test_rna_known_by_u_stays_rna_in_bam():
@@ -66,7 +67,7 @@ def test_the_reference_stands_in_for_a_header(file):
     bam = run("ss-realign -O bam -T", fasta, stdin=MINUS.sam()).data
     assert run("sam2paf", stdin=bam).out == MINUS.reference_paf()
     other = run("paf2tsv --columns base -T", fasta, stdin=MINUS.reference_paf(1030))
-    assert "another length in the reference" in other.err
+    assert other.has(codes.REFERENCE_LENGTH)
 
 
 def test_signal_id_keeps_the_parent():
@@ -87,13 +88,13 @@ def test_repeated_options_add_up_or_are_refused(file):
     beds = [file(f"{n}.bed", f"ref\t{n}\t{n + 1}\n") for n in (100, 103)]
     assert len(run("ss-realign --bed", beds[0], "--bed", beds[1], stdin=sam).lines) == 2
     for twice in "-o a -o b", "--output=a -ob", "-k 2 --kmer_length 3", "--ref a -T b":
-        assert "takes one value" in run(f"mv2paf {twice}", status=2).err
+        assert run(f"mv2paf {twice}", status=2).has("one value")
     assert run("mv2paf -k 1 -k 1 -q -q", stdin=sam).out == MINUS.paf()
     names = [name for (name,) in columns(run("mv2paf", EXAMPLE / "calls.bam").out, 1)]
     reads = f"--read {names[3]} --read {names[1]} --read absent"
     picture = run(f"ss-plot --signal {EXAMPLE} {reads}", EXAMPLE / "calls.bam")
     assert [name for name in names if name in picture.out] == [names[1], names[3]]
-    assert "no read named absent" in picture.err
+    assert picture.has("no read", "absent")
 
 
 @pytest.mark.parametrize("region", ["ref:102..103", "ref:102\u2013103", "'ref:102 - 103'"])
@@ -103,22 +104,22 @@ def test_spellings_of_a_region(region):
 
 def test_regions_that_select_nothing_are_reported(file):
     sam = oracle.sam(MINUS)
-    for options, text, words in [
-        ("--region ref:2000-3000", sam, "beyond the end of its contig, such as ref:2000-3000"),
-        ("--region ref:1001", sam, "ref has 1000 bases"),
-        (f"--bed {file('far.bed', 'ref 5000 5001')}", sam, "beyond the end"),
-        (f"--bed {file('empty.bed', '')}", sam, "empty.bed has no interval"),
+    for options, text, expected in [
+        ("--region ref:2000-3000", sam, ("beyond", "ref:2000-3000")),
+        ("--region ref:1001", sam, ("ref", "1000 bases")),
+        (f"--bed {file('far.bed', 'ref 5000 5001')}", sam, ("beyond", "ref:5001-5001")),
+        (f"--bed {file('empty.bed', '')}", sam, ("empty.bed", "no interval")),
         (
             "--region chrref:1-900",
             MINUS.sam(),
-            "no record is on 1 contig asked for, such as chrref",
+            ("no record", "1 contig", "chrref"),
         ),
     ]:
         result = run(f"ss-realign {options}", stdin=text)
-        assert (result.out, words in result.err) == ("", True)
+        assert (result.out, result.has(expected)) == ("", True)
     for text in sam, MINUS.sam():
         told = run("ss-realign --dna --region ref:500-1000", stdin=text).err
-        assert told == "ss-realign: no read lies in 1 region, such as ref:500-1000\n"
+        assert re.fullmatch(r"ss-realign: no read [^;]*1 region[^;]* ref:500-1000\n", told)
 
 
 def test_an_extension_gets_its_format_or_a_note(tmp_path):
@@ -127,14 +128,14 @@ def test_an_extension_gets_its_format_or_a_note(tmp_path):
     rows = pyarrow.parquet.read_table(tmp_path / "o.parquet").to_pylist()
     assert [tuple(row.values()) for row in rows] == [("r", *x, x[2] - x[1]) for x in MINUS.rows()]
     placed = run("paf2tsv -o", tmp_path / "o.parquet", stdin=MINUS.reference_paf())
-    assert "add --columns contig,strand" in placed.err
+    assert placed.has(codes.PLACE_NOT_WRITTEN, "--columns contig,strand")
     run("ss-stats -o", tmp_path / "o.json", stdin=sam)
     assert json.loads((tmp_path / "o.json").read_text())["reads"] == 1
     for command, name in [
         ("mv2paf", "o.tsv.gz"), ("mv2tsv", "o.paf"), ("ss-realign", "o.parquet"),
         ("ss-realign -O sam", "o.bam"), ("ss-validate --pass", "o.paf"),
     ]:  # fmt: skip
-        assert f"{name} is named like" in run(command, "-o", tmp_path / name, stdin=sam).err
+        assert run(command, "-o", tmp_path / name, stdin=sam).has(name, "named")
     assert run("mv2paf --dna -o", tmp_path / "o.txt", stdin=sam).err == ""
 
 
@@ -149,13 +150,13 @@ def test_min_mapq(command, binary, tmp_path):
     data = to_bam(sam, tmp_path / "in.bam").read_bytes() if binary else sam
     result = run(command, "--min-mapq", 20, stdin=data)
     assert [line.split()[0] for line in result.lines if line[0] == "q"] == ["q20", "q255"]
-    assert "1 record skipped: mapping quality below" in result.err
-    assert "1 record: no mapping quality" in result.err
+    assert result.has(codes.LOW_MAPQ, "1 record")
+    assert result.has(codes.NO_MAPQ, "1 record")
 
 
 def test_min_mapq_of_paf():
     paf = MINUS.reference_paf().replace("\t255\t", "\t7\t")
-    assert "lower --min-mapq" in run("paf2tsv --min-mapq 8", stdin=paf, status=1).err
+    assert run("paf2tsv --min-mapq 8", stdin=paf, status=1).has(codes.LOW_MAPQ, "--min-mapq")
     assert run("paf2tsv --min-mapq 7", stdin=paf).err == ""
 
 
@@ -174,7 +175,7 @@ def test_min_mapq_of_paf():
 )
 def test_an_option_that_has_no_effect_says_so(command, file):
     command = command.replace("NAMES", str(file("names", "read_index\tread_name\n")))
-    assert "has no effect" in run(command, EXAMPLE / "calls.bam").err
+    assert run(command, EXAMPLE / "calls.bam").has("no effect")
 
 
 @pytest.mark.parametrize(
@@ -199,7 +200,6 @@ def test_a_contig_may_be_named_like_the_title_of_a_bed_file(file):
 
 def test_errors_in_side_files_show_the_value(file):
     bed = file("r.bed", "ref\t1\t5\nref\t1k\t5\n")
-    assert "line 2: BED's start: expected" in (err := run("ss-realign --bed", bed, status=1).err)
-    assert "found '1k'" in err
+    assert run("ss-realign --bed", bed, status=1).has(codes.BAD_NUMBER, "line 2", "start", "'1k'")
     names = file("names", "read_index\tread_name\nfirst\tr\n")
-    assert "found 'first'" in run("tsv2paf --names-from", names, status=1).err
+    assert run("tsv2paf --names-from", names, status=1).has(codes.BAD_SIDE_FILE, "'first'")

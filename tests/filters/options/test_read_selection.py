@@ -4,7 +4,9 @@ import pytest
 
 import simulate
 import squigpipe
+from messages import has
 from real_samples import CASES, refined_case
+from squigpipe.base import codes
 from support import EXAMPLE, run, to_bam
 
 SOURCES = f"--signal {EXAMPLE} --ref {EXAMPLE}/ref.fa"
@@ -19,8 +21,8 @@ def test_a_glob_after_control(command, file):
     lines = run("ss-realign", CONTROL).out.splitlines(keepends=True)
     first, second = file("wt1.paf", "".join(lines[:10])), file("wt2.paf", "".join(lines[10:]))
     told = run(f"{command} {SOURCES} --control {first} {second} {SAMPLE}").err
-    assert f"the sample has 86 reads, from {second}, {SAMPLE};" in told
-    assert f"the control has 10 reads, from {first};" in told
+    assert has(told, "sample", "86 reads", f"{second}, {SAMPLE};")
+    assert has(told, "control", "10 reads", f"{first};")
 
 
 @pytest.mark.realdata
@@ -48,25 +50,32 @@ def test_other_records_in_every_command(command, use, flag, option):
 
 def test_notes_on_regions(file):
     plot = f"ss-plot {SOURCES} {SAMPLE} --region"
-    assert "one site is 79-79" in run(plot, "sim_dna:79").err
-    assert "one site is" not in run(plot, "sim_dna:79-79").err + run(plot, "sim_dna:79-").err
+    assert run(plot, "sim_dna:79").has("one site", "79-79")
+    assert not has(run(plot, "sim_dna:79-79").err + run(plot, "sim_dna:79-").err, "one site")
     stranded = file("s.bed", "sim_dna\t99\t110\t.\t.\t-\n")
-    assert "strands in" in run(f"ss-realign {SAMPLE} --bed", stranded).err
+    assert run(f"ss-realign {SAMPLE} --bed", stranded).has("strands", "s.bed")
     assert run(f"ss-realign {SAMPLE} --bed", file("s.bed", "sim_dna\t99\t110\tx\t0\t.\n")).err == ""
     for source in SAMPLE, file("in.paf", run("ss-realign", SAMPLE).out):
         command = f"ss-pileup {SOURCES} {source} --region sim_dna:150-150"
-        assert "no read lies" not in run(command).err
-        assert "1 region, such as sim_dna:390-395" in run(command, "--region=sim_dna:390-395").err
+        assert not run(command).has("no read")
+        assert run(command, "--region=sim_dna:390-395").has(
+            "no read", "1 region", "sim_dna:390-395"
+        )
 
 
 @pytest.mark.parametrize("command", ["ss-pileup", "ss-plot --region sim_dna:150-150"])
 def test_reads_that_were_refined_without_a_reference(command):
     paf = run(f"ss-refine --signal {EXAMPLE} {MODEL} {SAMPLE}").out
-    assert "run ss-refine again, with --ref" in run(f"{command} {SOURCES}", stdin=paf, status=1).err
+    assert run(f"{command} {SOURCES}", stdin=paf, status=1).has(
+        codes.WRONG_SPACE, "ss-refine", "--ref"
+    )
 
 
 def test_an_unaligned_bam_beside_a_reference(tmp_path):
     bam = to_bam("@HD\tVN:1.6\n" + simulate.example().reads[-1].sam(), tmp_path / "u.bam")
     for command in f"ss-refine {MODEL}", "ss-signal", "ss-plot":
         told = run(f"{command} {SOURCES} {bam}").err
-        assert ("align the reads first" in told, "--space" in told) == (True, False)
+        assert (has(told, codes.NOT_ALIGNED, codes.NOT_ALIGNED.hint), "--space" in told) == (
+            True,
+            False,
+        )

@@ -14,6 +14,7 @@ import pytest
 import oracle
 import squigpipe
 from oracle import HEADER, Read
+from squigpipe.base import codes
 from squigpipe_filters.runtime.catalog import SUMMARIES
 from support import ENV, EXAMPLE, ROOT, as_sam, bgzf, run, sh, to_bam
 
@@ -209,15 +210,21 @@ def test_the_command_line_stays_text_in_the_header(file):
 
 
 def test_bam_needs_the_contigs_that_headerless_sam_lacks():
-    assert "samtools view -h" in run("ss-realign -O bam", stdin=ALIGNED.sam(), status=1).err
+    assert run("ss-realign -O bam", stdin=ALIGNED.sam(), status=1).has(
+        codes.UNKNOWN_CONTIG, "samtools view -h"
+    )
     assert len(run("ss-validate --pass -O bam", stdin=Read().sam()).records) == 1
 
 
 def test_headers_that_disagree_are_refused_for_one_output(file):
     other = SAM.replace("ref", "chr2")
     assert len(run("ss-realign -O sam", file("a", SAM), file("b", SAM)).records) == 2
-    assert "merge" in run("ss-realign -O sam", file("a", SAM), file("b", other), status=1).err
-    assert "merge" in run("ss-realign -O sam", stdin=SAM + other, status=1).err
+    assert run("ss-realign -O sam", file("a", SAM), file("b", other), status=1).has(
+        codes.HEADER_CONFLICT, "samtools merge"
+    )
+    assert run("ss-realign -O sam", stdin=SAM + other, status=1).has(
+        codes.HEADER_CONFLICT, "samtools merge"
+    )
     assert len(run("ss-realign", stdin=SAM + other).lines) == 2
 
 
@@ -226,29 +233,45 @@ MINIMAP2 = "r\t100\t0\t100\t+\tc\t900\t5\t105\t90\t100\t60\ttp:A:P\tcm:i:9\n"
 
 
 @pytest.mark.parametrize(
-    ("command", "data", "words"),
+    ("command", "data", "expected"),
     [
-        ("mv2tsv", Read().paf(), ["found PAF", "paf2tsv"]),
-        ("mv2paf", HEADER, ["found TSV", "tsv2paf"]),
-        ("mv2paf", "@r ts:i:5\nACGT\n+\nIIII\n", ["FASTQ", "--emit-moves"]),
-        ("ss-stats", ">r\nACGT\n", ["FASTA", "--ref"]),
-        ("mv2tsv", b"\x8bPOD\r\n\x1a\n" + bytes(50), ["POD5", "ss-signal --signal"]),
-        ("tsv2paf", (EXAMPLE / "signal.blow5").read_bytes(), ["BLOW5", "ss-signal --signal"]),
-        ("paf2tsv", MINIMAP2, ["minimap2 PAF", "ss-realign"]),
-        ("tsv2paf", METHYLATION, ["call-methylation", "eventalign --signal-index"]),
-        ("tsv2paf", SAM, ["found SAM", "mv2paf"]),
-        ("paf2tsv", (EXAMPLE / "calls.bam").read_bytes(), ["found BAM", "mv2tsv"]),
-        ("sam2paf", SAM, ["no ss and si", "ss-realign -O bam"]),
-        ("paf2tsv", b"\x28\xb5\x2f\xfd" + bytes(20), ["zstdcat"]),
-        ("ss-stats", "Dear diary\n", ["no known format"]),
-        ("mv2paf", "Dear diary\n", ["line 1", "expected at least 11"]),
+        ("mv2tsv", Read().paf(), (codes.WRONG_FORMAT, "found PAF", "paf2tsv")),
+        ("mv2paf", HEADER, (codes.WRONG_FORMAT, "found TSV", "tsv2paf")),
+        ("mv2paf", "@r ts:i:5\nACGT\n+\nIIII\n", (codes.WRONG_FORMAT, "FASTQ", "--emit-moves")),
+        ("ss-stats", ">r\nACGT\n", (codes.WRONG_FORMAT, "FASTA", "--ref")),
+        (
+            "mv2tsv",
+            b"\x8bPOD\r\n\x1a\n" + bytes(50),
+            (codes.WRONG_FORMAT, "POD5", "ss-signal --signal"),
+        ),
+        (
+            "tsv2paf",
+            (EXAMPLE / "signal.blow5").read_bytes(),
+            (codes.WRONG_FORMAT, "BLOW5", "ss-signal --signal"),
+        ),
+        ("paf2tsv", MINIMAP2, (codes.WRONG_FORMAT, "minimap2 PAF", "ss-realign")),
+        (
+            "tsv2paf",
+            METHYLATION,
+            (codes.WRONG_FORMAT, "call-methylation", "eventalign --signal-index"),
+        ),
+        ("tsv2paf", SAM, (codes.WRONG_FORMAT, "found SAM", "mv2paf")),
+        (
+            "paf2tsv",
+            (EXAMPLE / "calls.bam").read_bytes(),
+            (codes.WRONG_FORMAT, "found BAM", "mv2tsv"),
+        ),
+        ("sam2paf", SAM, (codes.NO_SS, "ss-realign -O bam")),
+        ("paf2tsv", b"\x28\xb5\x2f\xfd" + bytes(20), (codes.WRONG_FORMAT, "zstdcat")),
+        ("ss-stats", "Dear diary\n", (codes.WRONG_FORMAT, "no known format")),
+        ("mv2paf", "Dear diary\n", (codes.FIELD_COUNT, "line 1", 11)),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 12 else "",
 )
-def test_the_wrong_format_is_named(command, data, words):
+def test_the_wrong_format_is_named(command, data, expected):
     result = run(command, stdin=data, status=1)
     assert result.out == ""
-    assert all(word in result.err for word in words), result.err
+    assert result.has(expected), result.err
 
 
 @pytest.mark.parametrize(
@@ -262,7 +285,7 @@ def test_the_compression_level(command, source, tmp_path, monkeypatch):
         assert "-l" not in run(f"{command} -l {level}", EXAMPLE / source).err
         sizes.append(os.path.getsize(command.split()[-1]))
     assert sizes[0] > sizes[1] > sizes[2]
-    assert "-l has no effect" in run("mv2paf -l 1", EXAMPLE / source).err
+    assert run("mv2paf -l 1", EXAMPLE / source).has("-l", "no effect")
 
 
 def test_a_compressed_file_does_not_depend_on_pauses_in_the_input(tmp_path):

@@ -15,6 +15,7 @@ import pytest
 import oracle
 import squigpipe
 from oracle import HEADER, Read
+from squigpipe.base import codes
 from support import ENV, EXAMPLE, as_sam, bgzf, run, sh, to_bam
 
 READS = [Read("a", ts=100), Read("b", (1, 0, 2, 1), ts=100)]
@@ -100,13 +101,13 @@ def test_text_cut_at_every_byte(text, file):
 
 def test_a_cut_is_not_skipped_as_invalid():
     for command, text in ("mv2paf", SAM), ("paf2tsv", PAF):
-        assert "truncated" in run(f"{command} --skip-invalid", stdin=text[:-4], status=1).err
+        assert run(f"{command} --skip-invalid", stdin=text[:-4], status=1).has(codes.TRUNCATED)
 
 
 def test_bam_without_its_eof_block(tmp_path):
     cut = to_bam(SAM, tmp_path / "in.bam").read_bytes()[:-28]
     for command in "mv2paf --skip-invalid", "ss-validate", "cat | mv2tsv":
-        assert "(EOF) block is missing" in sh(command, stdin=cut, status=1).err
+        assert sh(command, stdin=cut, status=1).has(codes.TRUNCATED, "BGZF", "EOF")
 
 
 def test_damaged_compressed_data(tmp_path, file):
@@ -121,7 +122,7 @@ def test_damaged_compressed_data(tmp_path, file):
 def test_cut_cram(tmp_path):
     cram = to_bam(MANY, tmp_path / "in.cram", "wc", format_options=[b"no_ref=1"]).read_bytes()
     for size in 20, len(cram) // 2, len(cram) - 38:
-        assert "truncated" in run("mv2paf", stdin=cram[:size], status=1).err
+        assert run("mv2paf", stdin=cram[:size], status=1).has(codes.TRUNCATED)
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")

@@ -7,6 +7,7 @@ from itertools import takewhile
 import pytest
 
 from pages import example_folder
+from squigpipe.base import codes
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
 from support import EXAMPLE, run, sh
 
@@ -95,8 +96,8 @@ def test_help_names_only_options_that_the_command_has(name):
         ("tsv2paf", "BAM|CRAM|SEQ"),
         ("paf2tsv", "CRAM|SEQ|Dorado"),
         ("mv2tsv", "PAF|ss-refine"),
-        ("mv2paf", "letters|or PAF|ss-refine"),
-        ("bam-add-ss", "letters|Skip records"),
+        ("mv2paf", "or PAF|ss-refine"),
+        ("bam-add-ss", "Skip records"),
         ("ss-signal", "mv2tsv|for BAM"),
         ("ss-validate", "auto prefers|auto takes"),
     ],
@@ -104,6 +105,16 @@ def test_help_names_only_options_that_the_command_has(name):
 def test_shared_options_do_not_describe_other_commands(name, foreign):
     texts = run(name, "-h").out, *(option.full_text for option in load(name).options())
     assert not re.findall(foreign, " ".join(texts))
+
+
+@pytest.mark.parametrize("name", ["mv2paf", "bam-add-ss"])
+def test_a_command_that_reads_no_reference_bases_has_its_own_help_for_ref(name):
+    def help_for_ref(command):
+        (option,) = (x for x in load(command).options() if "--ref" in x.flags)
+        return option.full_text
+
+    assert help_for_ref(name) != help_for_ref("ss-signal")
+    assert "CRAM" in help_for_ref(name)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +125,9 @@ def test_use_does_not_promise_tags_that_auto_leaves(name, tags):
     assert re.findall(r"prefers (\w+)\).* takes (\w+), or uncalled4", use.help) == [(tags, tags)]
     only_mv = (EXAMPLE / "calls.sam").read_text()
     only_ss = re.sub(r"\tmv:B:\S+", "", run("ss-realign -O sam", stdin=only_mv).out)
-    assert f"no {tags} " in run(name, stdin=only_ss if tags == "mv" else only_mv, status=1).err
+    assert run(name, stdin=only_ss if tags == "mv" else only_mv, status=1).has(
+        codes.NO_MOVES if tags == "mv" else codes.NO_SS
+    )
 
 
 def test_a_normal_run_does_not_import_the_help():

@@ -6,6 +6,7 @@ import pytest
 
 import oracle
 from oracle import Read
+from squigpipe.base import codes
 from support import columns, run, sh
 
 CAP = "ulimit -v 1000000; "
@@ -75,7 +76,8 @@ def test_coordinates_past_32_bits_and_megabase_introns():
 def test_absurd_numbers_are_refused(command, text):
     result = sh(CAP + command, stdin=text, status=1)
     assert result.out == ""
-    assert any(words in result.err for words in ("limit", "at most 15 digits", "under 2^28"))
+    limits = codes.SPAN_LIMIT, codes.RUN_LIMIT, codes.COORDINATE_LIMIT, codes.RECORD_LIMIT
+    assert any(map(result.has, [*limits, codes.BAD_NUMBER, (codes.BAD_FIELD, "2^28")])), result.err
 
 
 @pytest.mark.parametrize(
@@ -90,4 +92,4 @@ def test_absurd_numbers_are_refused(command, text):
 @pytest.mark.slow
 def test_an_endless_record_is_refused(script):
     result = sh(CAP + script + "; exit ${PIPESTATUS[-1]}", status=1)
-    assert "longer than the limit" in result.err
+    assert result.has(codes.RECORD_LIMIT)

@@ -10,6 +10,8 @@ import zipfile
 import pytest
 
 import squigpipe
+from messages import raises
+from squigpipe.base import codes
 from support import EXAMPLE, bgzf, run, slow5, text_of
 
 BLOW5 = (EXAMPLE / "signal.blow5").read_bytes()
@@ -41,7 +43,7 @@ SIGNAL = {
 def test_no_output_replaces_signal(command, kind, pack, file, tmp_path):
     content = pack(SIGNAL[kind])
     (link := tmp_path / "link.svg").symlink_to(path := file("raw", content))
-    assert f"{link} holds raw signal ({kind})" in run(command, link, status=2).err
+    assert run(command, link, status=2).has(link, "holds raw signal", kind)
     assert path.read_bytes() == content
 
 
@@ -89,7 +91,7 @@ def test_packed_signal_is_not_replaced(packing, file):
     path = file("raw", content)
     assert "raw signal" in run("mv2paf", CALLS, "-o", path, status=2).err
     assert path.read_bytes() == content
-    assert "unpack it" in run("ss-signal --signal", path, CALLS, status=1).err
+    assert run("ss-signal --signal", path, CALLS, status=1).has(codes.BAD_SIDE_FILE, "unpack")
 
 
 @pytest.mark.parametrize("name", ["a.blow5", "A.POD5", "a.slow5.gz"])
@@ -129,19 +131,19 @@ def test_an_index_is_replaced(tmp_path):
 def test_signal_is_checked_though_no_read_asks_for_it(command, option):
     option = "" if (command, option) == ("ss-validate", "--skip-invalid") else option
     result = run(f"{command} {option} --signal", CALLS, EXAMPLE / "signal.blow5", status=1)
-    assert f"{CALLS}: expected POD5, SLOW5 or BLOW5; give the raw signal" in result.err
+    assert result.has(codes.BAD_SIDE_FILE, CALLS, "POD5", "SLOW5", "BLOW5", "raw signal")
 
 
 def test_python_checks_signal_when_it_opens(file):
-    with pytest.raises(squigpipe.RecordError, match="expected POD5"):
+    with raises(codes.BAD_SIDE_FILE, CALLS, "POD5"):
         squigpipe.Signals([EXAMPLE, CALLS])
-    with pytest.raises(squigpipe.RecordError, match="pod5 convert"):
+    with raises(codes.BAD_SIDE_FILE, "pod5 convert"):
         squigpipe.Signals(file("a.fast5", SIGNAL["FAST5"]))
 
 
 def test_a_named_file_that_is_damaged_can_be_passed_over(file):
     command = f"ss-signal --signal {file('empty.pod5', '')} {EXAMPLE}/signal.blow5"
-    assert "empty.pod5: expected POD5" in run(command, status=1).err
+    assert run(command, status=1).has(codes.BAD_SIDE_FILE, "empty.pod5", "POD5")
     result = run(command, "--skip-invalid", CALLS)
     assert result.out == run("ss-signal --signal", EXAMPLE, CALLS).out
-    assert "1 damaged signal file passed over" in result.err
+    assert result.has("1 damaged")

@@ -14,6 +14,7 @@ import oracle
 import simulate
 from oracle import Read
 from signal_files import write_pod5
+from squigpipe.base import codes
 from squigpipe.formats import paf
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.streams import inflaters, ring
@@ -89,10 +90,10 @@ def test_notes_and_the_first_error(command, flawed, started):
     assert f"bad{min(flawed, 120)}" in stopped.err + stopped.out * (command == "ss-validate")
     if "validate" not in command:
         skipped = same_on_more_cores(command, "--skip-invalid", stdin=sam)
-        assert "2 invalid records skipped" in skipped.err
-        assert "no ts tag" in skipped.err
+        assert skipped.has(codes.MV_COUNT, "2 invalid records")
+        assert skipped.has(codes.NO_TS)
         cut = same_on_more_cores(command, "--skip-invalid", stdin=sam[:-30], status=1)
-        assert "truncated" in cut.err
+        assert cut.has(codes.TRUNCATED)
     assert started
 
 
@@ -248,7 +249,7 @@ def test_a_worker_that_is_killed_is_an_error(started, monkeypatch):
         paf, "paf_line", lambda x: line(x) if os.getpid() == main else os.kill(os.getpid(), 9)
     )
     result = run("mv2paf -@ 1", stdin=oracle.sam(*READS), status=1)
-    assert f"a worker process ended by signal {signal.SIGKILL}" in result.err
+    assert result.has("worker", f"signal {signal.SIGKILL}")
 
 
 def test_htslib_and_slow5_children_do_not_wait_for_each_other(tmp_path):
