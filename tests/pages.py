@@ -10,6 +10,20 @@ def fenced(path, language):
     return re.findall(rf"^```{language}\n(.*?)^```", path.read_text(), re.M | re.S)
 
 
+def example_with(path, text, language="sh"):
+    """Return the page's only example that holds `text`."""
+    (example,) = (block for block in fenced(path, language) if text in block)
+    return example
+
+
+def output_shown_for(path, example):
+    """Return the block of text that follows this example, with no other block between them."""
+    after = path.read_text().partition(f"{example}```\n")[2]
+    language, text = re.search(r"^```(\w*)\n(.*?)^```", after, re.M | re.S).groups()
+    assert language == "text", "the page shows no output for this example"
+    return text
+
+
 def man_examples(path):
     section = path.read_text().partition(".SH EXAMPLES\n")[2]
     blocks = re.findall(r"^\.EX\n(.*?)^\.EE", section, re.M | re.S)

@@ -9,7 +9,14 @@ import pysam
 import pytest
 
 import squigpipe
-from pages import example_folder, fenced, man_examples, written_since
+from pages import (
+    example_folder,
+    example_with,
+    fenced,
+    man_examples,
+    output_shown_for,
+    written_since,
+)
 from squigpipe.base import limits
 from squigpipe.base.codes import BY_NAME
 from squigpipe.values.choices import PROFILES
@@ -17,12 +24,13 @@ from squigpipe_filters.runtime.catalog import SUMMARIES, load
 from support import ENV, ROOT, sh
 
 MAN = sorted((ROOT / "man").glob("*.[17]"))
-DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+DOCS = [README, *sorted((ROOT / "docs").glob("*.md"))]
 SHELL_EXAMPLES = [(page, text) for page in MAN for text in man_examples(page)] + [
-    (page, text) for page in DOCS[1:] for text in fenced(page, "sh")
+    (page, text) for page in DOCS if page != README for text in fenced(page, "sh")
 ]
 # The README's examples build on each other.
-SHELL_EXAMPLES.append((DOCS[0], "".join(fenced(DOCS[0], "sh"))))
+SHELL_EXAMPLES.append((README, "".join(fenced(README, "sh"))))
 
 
 def test_generated_parts_are_current():
@@ -125,7 +133,7 @@ def test_profiles_are_those_of_the_code():
 
 
 def test_the_readme_maps_every_command():
-    table = DOCS[0].read_text().partition("| I have | I want | Use |")[2].partition("\n\n")[0]
+    table = README.read_text().partition("| I have | I want | Use |")[2].partition("\n\n")[0]
     uses = " ".join(row.split("|")[3] for row in table.strip().splitlines())
     assert set(re.findall(r"`([\w-]+)", uses)) == set(SUMMARIES)
 
@@ -137,18 +145,21 @@ def test_commits_are_named_only_in_the_table_of_formats():
 
 
 @pytest.mark.needs("samtools")
-def test_the_readme_shows_what_its_first_pipe_gives(tmp_path):
-    script, shown = (fenced(DOCS[0], language)[0] for language in ("sh", "text"))
-    assert "samtools view calls.bam | mv2tsv | tsv2paf" in script
+def test_the_readme_shows_what_its_pipe_from_samtools_gives(tmp_path):
+    script = example_with(README, "samtools view calls.bam | mv2tsv | tsv2paf")
+    shown = output_shown_for(README, script)
     assert sh(f"set -e; {script}", cwd=example_folder(tmp_path)).out.split() == shown.split()
 
 
 def test_the_readme_shows_the_place_and_the_levels_that_its_commands_give(tmp_path):
     work = example_folder(tmp_path)
-    _, find_places, measure, _ = fenced(DOCS[0], "sh")
-    _, places, levels = fenced(DOCS[0], "text")
+    find_places = example_with(README, "ss-sites --plot")
+    measure = example_with(README, "-o levels.tsv")
+    places = output_shown_for(README, find_places)
+    levels = output_shown_for(README, measure)
     assert sh(f"set -e; {find_places}", cwd=work).out.split() == places.split()
-    table = sh(measure.splitlines()[0], cwd=work).lines
+    (command,) = (line for line in measure.splitlines() if "-o levels.tsv" in line)
+    table = sh(command, cwd=work).lines
     assert [x.replace("...", "").split()[1:] for x in levels.splitlines()] == [
         x.split()[1:] for x in table
     ]
@@ -158,9 +169,9 @@ def test_the_readme_shows_the_place_and_the_levels_that_its_commands_give(tmp_pa
 @pytest.mark.parametrize("model", ["pore.model", "learned.model"])
 def test_the_recipe_for_two_samples_finds_the_site_as_its_twin_does(model, tmp_path):
     work, docs = example_folder(tmp_path), ROOT / "docs"
-    (recipe,) = (x for x in fenced(docs / "recipes.md", "sh") if "places.tsv" in x)
-    (learn,) = (x for x in fenced(docs / "recipes.md", "sh") if "learned.model" in x)
-    (twin,) = (x for x in fenced(docs / "python.md", "python") if "site_table" in x)
+    recipe = example_with(docs / "recipes.md", "places.tsv")
+    learn = example_with(docs / "recipes.md", "learned.model")
+    twin = example_with(docs / "python.md", "site_table", "python")
     recipe, twin = (x.replace("pore.model", model).replace(".png", ".svg") for x in (recipe, twin))
     (place,) = sh(f"set -e; {learn} {recipe}", cwd=work).table
     assert (place["end"], place["strand"]) == ("150", "+")
