@@ -110,10 +110,10 @@ def test_options_named_in_prose_and_cures_exist():
     assert set(re.findall(r"--[a-z][\w-]+", " ".join(texts))) - ours - of_others == set()
 
 
-def test_links_lead_somewhere():
-    for page in DOCS:
-        for target in re.findall(r"\]\(([^)#:]+)\)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+@pytest.mark.parametrize("page", DOCS, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#:]+)\)", page.read_text()):
+        assert (page.parent / target).exists(), (page, target)
 
 
 def test_limits_are_those_of_the_code():
@@ -138,10 +138,10 @@ def test_the_readme_maps_every_command():
     assert set(re.findall(r"`([\w-]+)", uses)) == set(SUMMARIES)
 
 
-def test_commits_are_named_only_in_the_table_of_formats():
-    for page in *DOCS, *MAN:
-        text = page.read_text().partition("| Format | Version | First written by |")[0]
-        assert not re.search(r"(?i)commits?\s+`?[0-9a-f]{7}", text), page
+@pytest.mark.parametrize("page", [*DOCS, *MAN], ids=lambda page: page.name)
+def test_commits_are_named_only_in_the_table_of_formats(page):
+    text = page.read_text().partition("| Format | Version | First written by |")[0]
+    assert not re.search(r"(?i)commits?\s+`?[0-9a-f]{7}", text), page
 
 
 @pytest.mark.needs("samtools")

@@ -36,16 +36,21 @@ def test_every_flag_is_still_accepted(command, flags):
     assert "No such option" in run(command, "--no-such-flag", "--help", status=2).err
 
 
-def test_every_released_file_opens_whole():
-    paths = [x for x in sorted(RELEASES.glob("*/*")) if x.suffix in (".gz", ".bam")]
-    assert len(paths) >= 7
-    for path in paths:
-        assert run("ss-validate --strict", path).out == ""
-        if path.name.endswith(".paf.gz"):
-            expected = gzip.decompress(path.read_bytes()).count(b"\n")
-            assert len(list(squigpipe.read(path))) == expected
-        if path.name.endswith(".tsv.gz"):
-            assert run("paf2tsv", stdin=run("tsv2paf", path).data).out == text_of(path)
+RELEASED_FILES = [x for x in sorted(RELEASES.glob("*/*")) if x.suffix in (".gz", ".bam")]
+
+
+def test_the_released_files_are_there():
+    assert len(RELEASED_FILES) >= 7
+
+
+@pytest.mark.parametrize("path", RELEASED_FILES or [RELEASES], ids=lambda path: path.name)
+def test_every_released_file_opens_whole(path):
+    assert run("ss-validate --strict", path).out == ""
+    if path.name.endswith(".paf.gz"):
+        expected = gzip.decompress(path.read_bytes()).count(b"\n")
+        assert len(list(squigpipe.read(path))) == expected
+    if path.name.endswith(".tsv.gz"):
+        assert run("paf2tsv", stdin=run("tsv2paf", path).data).out == text_of(path)
 
 
 def test_a_released_table_of_tests_gives_its_first_three_places():

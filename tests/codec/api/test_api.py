@@ -13,6 +13,7 @@ from squigpipe.base import codes
 from support import as_sam
 
 READS = [Read("a", (1, 0, 2, 1), flag=16, cigar="1S1M4N2M"), Read("b", rna=True, parent="p", sp=7)]
+ONE_BASE = SignalAlignment.from_arrays("r", [0], [0], [5], rna=True)
 
 
 def test_the_public_names():
@@ -108,30 +109,35 @@ def test_alignments_are_values(file):
     assert pickle.loads(pickle.dumps(list(squigpipe.read(path)))) == list(squigpipe.read(path))
 
 
-def test_arguments_that_are_refused(tmp_path):
-    alignment = SignalAlignment.from_arrays("r", [0], [0], [5], rna=True)
-    assert repr(alignment) == "<SignalAlignment r 0-5 on r:0-1+ RNA>"
+def test_repr_dir_and_an_unknown_use():
+    assert repr(ONE_BASE) == "<SignalAlignment r 0-5 on r:0-1+ RNA>"
     assert set(dir(squigpipe)) == set(squigpipe.__all__)
-    for call, expected in [
+    with pytest.raises(ValueError, match=r"use.*'other'"):
+        next(squigpipe.read("-", use="other"))
+
+
+@pytest.mark.parametrize(
+    ("call", "expected"),
+    [
         (
-            lambda: SignalAlignment.from_arrays("r", [0], [0], [5], strand="x"),
+            lambda _: SignalAlignment.from_arrays("r", [0], [0], [5], strand="x"),
             (codes.BAD_FIELD, "strand"),
         ),
         (
-            lambda: SignalAlignment.from_arrays("r", [-1], [0], [5]),
+            lambda _: SignalAlignment.from_arrays("r", [-1], [0], [5]),
             (codes.BAD_NUMBER, "coordinate"),
         ),
-        (lambda: squigpipe.decode_mv([]), codes.MV_STRIDE),
-        (lambda: squigpipe.encode_mv(0, [1]), codes.MV_STRIDE),
+        (lambda _: squigpipe.decode_mv([]), codes.MV_STRIDE),
+        (lambda _: squigpipe.encode_mv(0, [1]), codes.MV_STRIDE),
         (
-            lambda: squigpipe.write(alignment._replace(tags=("x",)), tmp_path / "o.paf"),
+            lambda path: squigpipe.write(ONE_BASE._replace(tags=("x",)), path),
             (codes.BAD_TAG, "'x'"),
         ),
-    ]:
-        with raises(expected):
-            call()
-    with pytest.raises(ValueError, match=r"use.*'other'"):
-        next(squigpipe.read("-", use="other"))
+    ],
+)
+def test_arguments_that_are_refused(call, expected, tmp_path):
+    with raises(expected):
+        call(tmp_path / "o.paf")
 
 
 @pytest.mark.parametrize("name", ["o.paf", "o.tsv", "o.sam"])

@@ -7,7 +7,7 @@ import pytest
 
 import simulate
 import squigpipe
-from messages import raises
+from messages import raises, warns
 from squigpipe.base import codes
 from support import EXAMPLE, run
 
@@ -93,21 +93,27 @@ def test_learn_refine_and_compare(signals, tmp_path, file):
     check_same(table, run(command, stdin=pafs[0]).table)
 
 
-def test_errors_are_ours(signals):
+def test_a_read_without_signal_is_named(signals):
     known = next(iter(list(squigpipe.read(CALLS))))
     lost = known._replace(read_id="lost")
-    with pytest.raises(squigpipe.RecordError, match="lost") as caught:
+    with raises(codes.SIGNAL_MISSING, "lost"):
         signals.levels(lost)
-    assert caught.value.code == "signal-missing"
-    with pytest.warns(squigpipe.SquigpipeWarning, match="lost"):
+    with warns(codes.SIGNAL_MISSING, "lost"):
         assert len(squigpipe.level_table([known, lost], signals)["mean"]) == known.matches
-    for call in (
-        lambda: signals.levels(known, "volts"),
-        lambda: squigpipe.level_table([lost], signals),
-        lambda: squigpipe.site_table([known], signals),
-        lambda: list(squigpipe.refine("calls.bam", signals)),
-        lambda: squigpipe.learn_model([], signals),
-        lambda: (signals.close(), signals.samples(known)),
-    ):
-        with pytest.raises(squigpipe.SquigpipeError):
-            call()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda signals, known: signals.levels(known, "volts"),
+        lambda signals, known: squigpipe.level_table([known._replace(read_id="lost")], signals),
+        lambda signals, known: squigpipe.site_table([known], signals),
+        lambda signals, _: list(squigpipe.refine("calls.bam", signals)),
+        lambda signals, _: squigpipe.learn_model([], signals),
+        lambda signals, known: (signals.close(), signals.samples(known)),
+    ],
+)
+def test_errors_are_ours(call, signals):
+    known, *_ = squigpipe.read(CALLS)
+    with pytest.raises(squigpipe.SquigpipeError):
+        call(signals, known)

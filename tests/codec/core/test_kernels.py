@@ -72,19 +72,17 @@ def test_random_crops():
         assert run(f"ss-realign --region ref:{low + 1}-{high}", stdin=sam).out == expected
 
 
-def test_random_kmers():
+@pytest.mark.parametrize(("kmer", "first"), [(2, 0), (2, 1), (5, 2), (9, 8)])
+def test_random_kmers(kmer, first):
     rng = random.Random(2)
     reads = [random_read(rng, f"r{n}") for n in range(60)]
-    for kmer, first in (2, 0), (2, 1), (5, 2), (9, 8):
-        expected = ""
-        for read in reads:
-            count = max(sum(read.moves) - kmer + 1, 0)
-            order = range(count)[::-1] if read.rna else range(count)
-            rows = [(i, *row[1:]) for i, row in zip(order, read.rows()[first:], strict=False)]
-            expected += oracle.paf_line(
-                read.name, read.sp + read.ns, rows, read.rna, tags=read.tags
-            )
-        assert run(f"mv2paf -k {kmer} -m {first}", stdin=oracle.sam(*reads)).out == expected
+    expected = ""
+    for read in reads:
+        count = max(sum(read.moves) - kmer + 1, 0)
+        order = range(count)[::-1] if read.rna else range(count)
+        rows = [(i, *row[1:]) for i, row in zip(order, read.rows()[first:], strict=False)]
+        expected += oracle.paf_line(read.name, read.sp + read.ns, rows, read.rna, tags=read.tags)
+    assert run(f"mv2paf -k {kmer} -m {first}", stdin=oracle.sam(*reads)).out == expected
 
 
 def test_random_ss_strings_come_out_canonical():

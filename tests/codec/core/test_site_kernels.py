@@ -87,27 +87,35 @@ def test_contexts_are_equal_only_beside_the_same_intron():
     assert first[16] == first[53] == 0
 
 
-def test_sizes_are_checked():
-    _, (table, numbers, depths, limits, groups) = piled(4)
-    sums, vectors, one = np.zeros((SITES, 2, 6)), np.zeros((1, 4, 10)), np.array([1])
-    for call in (
-        lambda: deposit(b"x", 0, 0, table, depths, depths, 0, None),
-        lambda: deposit(b"", 0, 0, table, depths, depths, 0, numbers[1:]),
-        lambda: sum_by_group(table, numbers, depths + 9, limits, groups, sums),
-        lambda: sum_by_group(table, numbers, depths, limits[1:], groups, sums),
-        lambda: sum_by_group(table, numbers, depths, limits, groups + 1, sums),
-        lambda: sum_by_group(table, numbers, depths, limits, groups[:1], sums),
-        lambda: sum_by_group(table, numbers, depths, limits, groups, sums[1:]),
-        lambda: with_neighbours(table, numbers, depths, limits, one - 1, vectors),
-        lambda: with_neighbours(table, numbers, depths, limits, one + 10, vectors),
-        lambda: with_neighbours(table, numbers, depths, limits, one, np.zeros((1, 4, 9))),
-        lambda: keep_in_range(table, numbers, depths + 9, 0, np.zeros((SITES, 2), "f4")),
-        lambda: keep_in_range(table, numbers, depths, 4, np.zeros((SITES, 2), "f4")),
-        lambda: keep_in_range(table, numbers, depths, 0, np.zeros((1, 2), "f4")),
-        lambda: number_contexts(one, 10, 6, np.zeros(2, "f4")),
-        lambda: number_contexts(one, 10, 9, np.zeros(1, "f4")),
+# Sound arguments, of which each case spoils one.
+_, (TABLE, NUMBERS, DEPTHS, _, GROUPS) = piled(4)
+SUMS = np.zeros((SITES, 2, 6))
+VECTORS = np.zeros((1, 4, 10))
+ONE = np.array([1])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: deposit(b"x", 0, 0, TABLE, DEPTHS, DEPTHS, 0, None),
+        lambda: deposit(b"", 0, 0, TABLE, DEPTHS, DEPTHS, 0, NUMBERS[1:]),
+        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS + 9, LIMITS, GROUPS, SUMS),
+        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS[1:], GROUPS, SUMS),
+        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS + 1, SUMS),
+        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS[:1], SUMS),
+        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS, SUMS[1:]),
+        lambda: with_neighbours(TABLE, NUMBERS, DEPTHS, LIMITS, ONE - 1, VECTORS),
+        lambda: with_neighbours(TABLE, NUMBERS, DEPTHS, LIMITS, ONE + 10, VECTORS),
+        lambda: with_neighbours(TABLE, NUMBERS, DEPTHS, LIMITS, ONE, np.zeros((1, 4, 9))),
+        lambda: keep_in_range(TABLE, NUMBERS, DEPTHS + 9, 0, np.zeros((SITES, 2), "f4")),
+        lambda: keep_in_range(TABLE, NUMBERS, DEPTHS, 4, np.zeros((SITES, 2), "f4")),
+        lambda: keep_in_range(TABLE, NUMBERS, DEPTHS, 0, np.zeros((1, 2), "f4")),
+        lambda: number_contexts(ONE, 10, 6, np.zeros(2, "f4")),
+        lambda: number_contexts(ONE, 10, 9, np.zeros(1, "f4")),
         lambda: number_contexts(np.array([2, 2]), 10, 6, np.zeros(2, "f4")),
-        lambda: number_contexts(-one, 10, 6, np.zeros(1, "f4")),
-    ):
-        with pytest.raises(ValueError, match=r"size|fit|group|neighbour"):
-            call()
+        lambda: number_contexts(-ONE, 10, 6, np.zeros(1, "f4")),
+    ],
+)
+def test_sizes_are_checked(call):
+    with pytest.raises(ValueError, match=r"size|fit|group|neighbour"):
+        call()

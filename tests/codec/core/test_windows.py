@@ -103,12 +103,19 @@ def test_each_window_is_refitted_alone(path):
     assert found[:, 4] == pytest.approx(np.add.reduceat(before - 100**2, starts) / 1500**2)
 
 
-def test_refitting_checks_its_arguments():
+def test_refitting_checks_its_workspace_and_survives_absurd_levels():
     samples, levels = np.zeros(8, np.int16), np.zeros((1, 2))
-    for dwells, words in ([[4, 5]], "outside"), ([[1, 2]], "too few"), ([[4, 4, 4]], "width"):
-        with pytest.raises(ValueError, match=words):
-            refit(samples, np.array(dwells, np.int32), levels, levels)
     dwells = np.array([[4, 4]], np.int32)
     with pytest.raises(ValueError, match="workspace"):
         refit(samples, dwells, levels, levels, room=100)
     assert np.isfinite(refit(samples, dwells, levels, np.array([[np.nan, 1e300]]))).all()
+
+
+@pytest.mark.parametrize(
+    ("dwells", "words"), [([[4, 5]], "outside"), ([[1, 2]], "too few"), ([[4, 4, 4]], "width")]
+)
+def test_refitting_checks_the_dwells(dwells, words):
+    samples = np.zeros(8, np.int16)
+    levels = np.zeros((1, 2))
+    with pytest.raises(ValueError, match=words):
+        refit(samples, np.array(dwells, np.int32), levels, levels)

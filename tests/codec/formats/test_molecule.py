@@ -12,6 +12,9 @@ from support import DATA, EXAMPLE, columns, run, sh, slow5
 RNA_MODEL, DNA_MODEL = "rna004_130bps_sup@v5.1.0", "dna_r10.4.1_e8.2_400bps_sup@v5.0.0"
 RNA_GROUP = f"@RG\tID:g\tDS:runid=1 basecall_model={RNA_MODEL}\n"
 DNA_GROUP = f"@RG\tID:d\tDS:basecall_model={DNA_MODEL}\n"
+
+RNA_TAGS = [f"RG:Z:x_{RNA_MODEL}"]
+DNA_TAGS = [f"RG:Z:x_{DNA_MODEL}"]
 UNC = '@CO\tUNC:{"models": {"m": {"k": 5, "reverse": true}}}\n'
 
 
@@ -104,16 +107,20 @@ def test_direct_rna_that_lost_its_read_group():
 
 
 @pytest.mark.parametrize("command", ["ss-realign", "bam-add-mv"])
-def test_a_second_input_must_agree(command, file):
-    as_dna, as_rna = ([f"RG:Z:x_{model}"] for model in (DNA_MODEL, RNA_MODEL))
-    for source, own in (
-        (Read(extra=as_dna).sam(), as_rna), (Read(extra=as_rna).sam(), as_dna),
-        (Read(rna=True).paf(), as_dna),
-    ):  # fmt: skip
-        record = Read(flag=0, cigar="4M", extra=own).sam(with_moves=False)
-        assert run(command, "--from", file("in", source), stdin=record, status=1).has(
-            codes.MOLECULE_MISMATCH, "tags"
-        )
+@pytest.mark.parametrize(
+    ("source", "own"),
+    [
+        (Read(extra=DNA_TAGS).sam(), RNA_TAGS),
+        (Read(extra=RNA_TAGS).sam(), DNA_TAGS),
+        (Read(rna=True).paf(), DNA_TAGS),
+    ],
+    ids=["dna sam", "rna sam", "rna paf"],
+)
+def test_a_second_input_must_agree(source, own, command, file):
+    record = Read(flag=0, cigar="4M", extra=own).sam(with_moves=False)
+    assert run(command, "--from", file("in", source), stdin=record, status=1).has(
+        codes.MOLECULE_MISMATCH, "tags"
+    )
 
 
 def test_a_join_guesses_only_if_neither_side_knows(file):

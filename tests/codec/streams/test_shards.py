@@ -90,8 +90,6 @@ def test_a_record_that_hides_another_cannot_pass_unseen(file, tmp_path):
 
 
 def test_what_cannot_be_sharded(file, tmp_path):
-    for spelling in "0/2", "3/2", "2", "a/b":
-        assert "I/N" in run(f"mv2paf --shard {spelling}", status=2).err
     assert "pipe" in sh("cat | mv2paf --shard 1/2", stdin=SAM, status=2).err
     assert (
         "bgzip" in run("mv2paf --shard 1/2", file("z", gzip.compress(SAM.encode())), status=2).err
@@ -99,3 +97,8 @@ def test_what_cannot_be_sharded(file, tmp_path):
     assert run("ss-validate --shard 1/2", file("t", oracle.HEADER), status=2).has("shard", "TSV")
     cut = file("cut", to_bam(SAM, tmp_path / "in.bam").read_bytes()[:-28])
     assert run("mv2paf --shard 1/2", cut, status=1).has(codes.TRUNCATED, "EOF")
+
+
+@pytest.mark.parametrize("spelling", ["0/2", "3/2", "2", "a/b"])
+def test_a_shard_is_spelled_as_i_of_n(spelling):
+    assert "I/N" in run(f"mv2paf --shard {spelling}", status=2).err

@@ -93,13 +93,17 @@ def test_statistics_in_either_space():
     assert [x["deleted_positions"] > 0 for x in figures] == [True, False, True]
     assert figures[2] == figures[0]
     assert run("ss-stats --space read --use ss", status=2).has("--use ss", "--space read")
-    for space, paf in (
-        ("reference", Read().paf()),
-        ("read", Read(flag=0, cigar="4M").reference_paf()),
-    ):
-        err = run("ss-stats --space", space, stdin=paf, status=1).err
-        assert has(err, codes.WRONG_SPACE, f"in {space} space")
-        assert "--skip-invalid" not in err
+
+
+@pytest.mark.parametrize(
+    ("space", "paf"),
+    [("reference", Read().paf()), ("read", Read(flag=0, cigar="4M").reference_paf())],
+    ids=["reference", "read"],
+)
+def test_input_in_the_other_space_is_refused(space, paf):
+    err = run("ss-stats --space", space, stdin=paf, status=1).err
+    assert has(err, codes.WRONG_SPACE, f"in {space} space")
+    assert "--skip-invalid" not in err
 
 
 @pytest.mark.parametrize(

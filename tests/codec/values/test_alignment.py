@@ -9,14 +9,17 @@ IN_READ = SignalAlignment.from_arrays("r", [0, 1], [0, 5], [5, 9])
 
 
 def test_it_is_frozen_and_built_by_keyword():
-    for name in "read_id", "space", "in_read_space", "anything":
-        with pytest.raises(AttributeError):
-            setattr(IN_READ, name, "x")
     with pytest.raises(AttributeError, match="cannot be changed"):
         IN_READ.__init__(**IN_READ._asdict())
     with pytest.raises(TypeError, match="positional"):
         SignalAlignment(*IN_READ._asdict().values())
     assert {SignalAlignment(**IN_READ._asdict()), pickle.loads(pickle.dumps(IN_READ))} == {IN_READ}
+
+
+@pytest.mark.parametrize("name", ["read_id", "space", "in_read_space", "anything"])
+def test_no_attribute_can_be_set(name):
+    with pytest.raises(AttributeError):
+        setattr(IN_READ, name, "x")
 
 
 def test_replace_changes_each_field_and_no_other():

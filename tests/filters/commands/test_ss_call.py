@@ -138,9 +138,6 @@ def test_reads_must_be_refined_as_in_training(cpg, file):
         f"ss-call {cpg.options} --modification {cpg.folder}/mod.json",
         cpg.folder / "mixed.bam",
     )
-    for unrefined in "mv2paf", "ss-realign", "ss-realign -O sam", "ss-validate --pass":
-        data = run(unrefined, EXAMPLE / "cpg" / "mixed.bam").data.replace(b"LN:1200", b"LN:1500")
-        assert run(command, stdin=data, status=1).has(codes.NOT_REFINED, "ss-refine")
     other = file("other.model", MODEL.read_text().replace("\t1.80", "5\t1.80"))
     options = cpg.options.replace(str(MODEL), str(other))
     refined = run(f"ss-refine {options}", mixed).out
@@ -151,6 +148,15 @@ def test_reads_must_be_refined_as_in_training(cpg, file):
     assert run(command, stdin=moved, status=1).has(codes.TRAINED_FOR_OTHER_MODEL, "offset 1")
     absurd = re.sub(r"sc:f:\S+", "sc:f:1e-30", run("sam2paf", mixed).out)
     assert run(command, stdin=absurd, status=1).has(codes.NO_SCALING)
+
+
+@pytest.mark.parametrize(
+    "unrefined", ["mv2paf", "ss-realign", "ss-realign -O sam", "ss-validate --pass"]
+)
+def test_unrefined_reads_are_refused(unrefined, cpg):
+    command = f"ss-call {cpg.options} --modification {cpg.folder}/mod.json"
+    data = run(unrefined, EXAMPLE / "cpg" / "mixed.bam").data.replace(b"LN:1200", b"LN:1500")
+    assert run(command, stdin=data, status=1).has(codes.NOT_REFINED, "ss-refine")
 
 
 def test_options_without_effect_say_so(cpg):

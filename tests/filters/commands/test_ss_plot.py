@@ -262,9 +262,13 @@ def test_size_and_resolution():
     told = run(command, "--dpi=200", "--sample-name=x").err
     assert "--dpi has no effect on SVG" in told
     assert "--sample-name has no effect" in told
-    for size in "7", "0x4", "7x4cm", "nanx4":
-        assert "WxH" in run(command, "--size", size, status=2).err
     assert "too large" in run(command, "-Opng", "--size=99x99", "--dpi=900", status=2).err
+
+
+@pytest.mark.parametrize("size", ["7", "0x4", "7x4cm", "nanx4"])
+def test_a_bad_size_is_refused(size):
+    command = f"{COMMAND} {EXAMPLE}/calls.bam"
+    assert "WxH" in run(command, "--size", size, status=2).err
 
 
 def test_reads_cover_the_site_and_a_spike_is_off_the_axis(tmp_path, monkeypatch):

@@ -122,20 +122,23 @@ def test_from_basecalls_and_overrides(file):
     )
 
 
-def test_which_records_are_taken():
-    sam = oracle.sam(
-        MATCH, Read("sup", flag=2048, cigar="2H2M"), Read("sec", flag=272, cigar="4M", letters="*"),
-        Read("none"),
-    )  # fmt: skip
-    for options, names in [
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [
         ("", ["r"]),
         ("--supplementary", ["r", "sup"]),
         ("--secondary", ["r", "sec"]),
         ("--secondary --supplementary", ["r", "sup", "sec"]),
-    ]:
-        result = run(f"ss-realign {options}", stdin=sam)
-        assert [name for (name,) in columns(result.out, 1)] == names
-        assert result.has(codes.UNMAPPED, "1 record")
+    ],
+)
+def test_which_records_are_taken(options, names):
+    sam = oracle.sam(
+        MATCH, Read("sup", flag=2048, cigar="2H2M"), Read("sec", flag=272, cigar="4M", letters="*"),
+        Read("none"),
+    )  # fmt: skip
+    result = run(f"ss-realign {options}", stdin=sam)
+    assert [name for (name,) in columns(result.out, 1)] == names
+    assert result.has(codes.UNMAPPED, "1 record")
 
 
 def test_column_7_without_a_header_is_the_end():

@@ -371,15 +371,20 @@ def test_both_files_of_an_overlap_are_named(pileup, table, file):
     assert run("ss-sites", *paths, status=1).has(codes.SITES_OVERLAP, "sim_dna:55", *paths)
 
 
-def test_usage(pileup):
-    for command, expected in [
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
         (f"ss-pileup --test {SOURCES}", "--control"),
-        (pileup.replace("--test", "--replicates"), "--test"),
-        (f"{pileup} --replicates", ("--replicates", "several")),
-        (f"{pileup} --max-depth 2", ("3 reads", "--max-depth")),
+        ("ss-pileup --replicates {inputs}", "--test"),
+        ("ss-pileup --test --replicates {inputs}", ("--replicates", "several")),
+        ("ss-pileup --test --max-depth 2 {inputs}", ("3 reads", "--max-depth")),
         ("ss-sites --max-q 5", ("--max-q", 1)),
-    ]:
-        assert run(command, status=2).has(expected)
+    ],
+    ids=["no control", "no test", "one replicate", "depth", "q"],
+)
+def test_usage(command, expected, pileup):
+    inputs = pileup.removeprefix("ss-pileup --test")
+    assert run(command.replace("{inputs}", inputs), status=2).has(expected)
 
 
 def test_python_and_workers_give_the_same(pileup, table, file, started):

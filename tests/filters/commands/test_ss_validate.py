@@ -22,20 +22,26 @@ def codes(result):
     return [code for (code,) in columns(result.out, 4)]
 
 
+SOUND_FILES = [
+    path
+    for path in sorted(DATA.rglob("*"))
+    if re.search(r"\.(paf|tsv|sam|bam)(\.gz)?$", path.name)
+    and not re.match(r"bad_|r10_dna\.remora|r9\.f5c", path.name)
+    and path != DATA / "uncalled4" / "r10.bam"  # three of its ss tags are a position short
+]
+
+
 @pytest.mark.realdata
-def test_sound_real_files_have_no_error():
-    paths = [
-        path
-        for path in sorted(DATA.rglob("*"))
-        if re.search(r"\.(paf|tsv|sam|bam)(\.gz)?$", path.name)
-        and not re.match(r"bad_|r10_dna\.remora|r9\.f5c", path.name)
-        and path != DATA / "uncalled4" / "r10.bam"  # three of its ss tags are a position short
-    ]
-    assert len(paths) > 45
-    for path in paths:
-        result = run("ss-validate", path)
-        assert set(codes(result)) == WARNINGS.get(path.name, set()), path
-        run("ss-validate --strict", path, status=int(path.name in WARNINGS))
+def test_the_real_files_are_there():
+    assert len(SOUND_FILES) > 45
+
+
+@pytest.mark.realdata
+@pytest.mark.parametrize("path", SOUND_FILES or [DATA], ids=lambda path: path.name)
+def test_sound_real_files_have_no_error(path):
+    result = run("ss-validate", path)
+    assert set(codes(result)) == WARNINGS.get(path.name, set()), path
+    run("ss-validate --strict", path, status=int(path.name in WARNINGS))
 
 
 @pytest.mark.realdata

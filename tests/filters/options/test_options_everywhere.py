@@ -83,12 +83,10 @@ def test_text_is_not_written_under_the_name_of_a_bam(tmp_path):
     assert "not BAM" in run("mv2paf -o", tmp_path / "o.bam", status=2).err
 
 
-def test_repeated_options_add_up_or_are_refused(file):
+def test_repeated_options_add_up(file):
     sam = oracle.sam(MINUS)
     beds = [file(f"{n}.bed", f"ref\t{n}\t{n + 1}\n") for n in (100, 103)]
     assert len(run("ss-realign --bed", beds[0], "--bed", beds[1], stdin=sam).lines) == 2
-    for twice in "-o a -o b", "--output=a -ob", "-k 2 --kmer_length 3", "--ref a -T b":
-        assert run(f"mv2paf {twice}", status=2).has("one value")
     assert run("mv2paf -k 1 -k 1 -q -q", stdin=sam).out == MINUS.paf()
     names = [name for (name,) in columns(run("mv2paf", EXAMPLE / "calls.bam").out, 1)]
     reads = f"--read {names[3]} --read {names[1]} --read absent"
@@ -97,29 +95,47 @@ def test_repeated_options_add_up_or_are_refused(file):
     assert picture.has("no read", "absent")
 
 
+@pytest.mark.parametrize(
+    "twice", ["-o a -o b", "--output=a -ob", "-k 2 --kmer_length 3", "--ref a -T b"]
+)
+def test_an_option_with_two_values_is_refused(twice):
+    assert run(f"mv2paf {twice}", status=2).has("one value")
+
+
 @pytest.mark.parametrize("region", ["ref:102..103", "ref:102\u2013103", "'ref:102 - 103'"])
 def test_spellings_of_a_region(region):
     assert tag(run("ss-realign --region " + region, stdin=oracle.sam(MINUS)).out, "ss") == "5,15,"
 
 
-def test_regions_that_select_nothing_are_reported(file):
-    sam = oracle.sam(MINUS)
-    for options, text, expected in [
-        ("--region ref:2000-3000", sam, ("beyond", "ref:2000-3000")),
-        ("--region ref:1001", sam, ("ref", "1000 bases")),
-        (f"--bed {file('far.bed', 'ref 5000 5001')}", sam, ("beyond", "ref:5001-5001")),
-        (f"--bed {file('empty.bed', '')}", sam, ("empty.bed", "no interval")),
+@pytest.mark.parametrize(
+    ("options", "text", "expected"),
+    [
+        ("--region ref:2000-3000", oracle.sam(MINUS), ("beyond", "ref:2000-3000")),
+        ("--region ref:1001", oracle.sam(MINUS), ("ref", "1000 bases")),
+        ("--bed far.bed", oracle.sam(MINUS), ("beyond", "ref:5001-5001")),
+        ("--bed empty.bed", oracle.sam(MINUS), ("empty.bed", "no interval")),
         (
             "--region chrref:1-900",
             MINUS.sam(),
             ("no record", "1 contig", "chrref"),
         ),
-    ]:
-        result = run(f"ss-realign {options}", stdin=text)
-        assert (result.out, result.has(expected)) == ("", True)
-    for text in sam, MINUS.sam():
-        told = run("ss-realign --dna --region ref:500-1000", stdin=text).err
-        assert re.fullmatch(r"ss-realign: no read [^;]*1 region[^;]* ref:500-1000\n", told)
+    ],
+    ids=["beyond", "open end", "bed", "empty bed", "contig"],
+)
+def test_regions_that_select_nothing_are_reported(
+    options, text, expected, file, tmp_path, monkeypatch
+):
+    file("far.bed", "ref 5000 5001")
+    file("empty.bed", "")
+    monkeypatch.chdir(tmp_path)
+    result = run(f"ss-realign {options}", stdin=text)
+    assert (result.out, result.has(expected)) == ("", True)
+
+
+@pytest.mark.parametrize("text", [oracle.sam(MINUS), MINUS.sam()], ids=["header", "no header"])
+def test_a_region_without_reads_is_the_only_message(text):
+    told = run("ss-realign --dna --region ref:500-1000", stdin=text).err
+    assert re.fullmatch(r"ss-realign: no read [^;]*1 region[^;]* ref:500-1000\n", told)
 
 
 def test_an_extension_gets_its_format_or_a_note(tmp_path):
@@ -131,12 +147,22 @@ def test_an_extension_gets_its_format_or_a_note(tmp_path):
     assert placed.has(codes.PLACE_NOT_WRITTEN, "--columns contig,strand")
     run("ss-stats -o", tmp_path / "o.json", stdin=sam)
     assert json.loads((tmp_path / "o.json").read_text())["reads"] == 1
-    for command, name in [
-        ("mv2paf", "o.tsv.gz"), ("mv2tsv", "o.paf"), ("ss-realign", "o.parquet"),
-        ("ss-realign -O sam", "o.bam"), ("ss-validate --pass", "o.paf"),
-    ]:  # fmt: skip
-        assert run(command, "-o", tmp_path / name, stdin=sam).has(name, "named")
     assert run("mv2paf --dna -o", tmp_path / "o.txt", stdin=sam).err == ""
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("mv2paf", "o.tsv.gz"),
+        ("mv2tsv", "o.paf"),
+        ("ss-realign", "o.parquet"),
+        ("ss-realign -O sam", "o.bam"),
+        ("ss-validate --pass", "o.paf"),
+    ],
+)
+def test_a_name_of_another_format_gets_a_note(command, name, tmp_path):
+    sam = oracle.sam(MINUS)
+    assert run(command, "-o", tmp_path / name, stdin=sam).has(name, "named")
 
 
 @pytest.mark.parametrize("command", ["mv2paf", "ss-realign", "ss-stats --per-read", "sam2paf"])

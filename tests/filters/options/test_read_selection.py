@@ -71,11 +71,15 @@ def test_reads_that_were_refined_without_a_reference(command):
     )
 
 
-def test_an_unaligned_bam_beside_a_reference(tmp_path):
+@pytest.mark.parametrize(
+    "command",
+    [f"ss-refine {MODEL}", "ss-signal", "ss-plot"],
+    ids=["ss-refine", "ss-signal", "ss-plot"],
+)
+def test_an_unaligned_bam_beside_a_reference(command, tmp_path):
     bam = to_bam("@HD\tVN:1.6\n" + simulate.example().reads[-1].sam(), tmp_path / "u.bam")
-    for command in f"ss-refine {MODEL}", "ss-signal", "ss-plot":
-        told = run(f"{command} {SOURCES} {bam}").err
-        assert (has(told, codes.NOT_ALIGNED, codes.NOT_ALIGNED.hint), "--space" in told) == (
-            True,
-            False,
-        )
+    told = run(f"{command} {SOURCES} {bam}").err
+    assert (has(told, codes.NOT_ALIGNED, codes.NOT_ALIGNED.hint), "--space" in told) == (
+        True,
+        False,
+    )

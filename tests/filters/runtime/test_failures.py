@@ -99,15 +99,17 @@ def test_text_cut_at_every_byte(text, file):
     assert refused > len(text) // 3
 
 
-def test_a_cut_is_not_skipped_as_invalid():
-    for command, text in ("mv2paf", SAM), ("paf2tsv", PAF):
-        assert run(f"{command} --skip-invalid", stdin=text[:-4], status=1).has(codes.TRUNCATED)
+@pytest.mark.parametrize(
+    ("command", "text"), [("mv2paf", SAM), ("paf2tsv", PAF)], ids=["sam", "paf"]
+)
+def test_a_cut_is_not_skipped_as_invalid(command, text):
+    assert run(f"{command} --skip-invalid", stdin=text[:-4], status=1).has(codes.TRUNCATED)
 
 
-def test_bam_without_its_eof_block(tmp_path):
+@pytest.mark.parametrize("command", ["mv2paf --skip-invalid", "ss-validate", "cat | mv2tsv"])
+def test_bam_without_its_eof_block(command, tmp_path):
     cut = to_bam(SAM, tmp_path / "in.bam").read_bytes()[:-28]
-    for command in "mv2paf --skip-invalid", "ss-validate", "cat | mv2tsv":
-        assert sh(command, stdin=cut, status=1).has(codes.TRUNCATED, "BGZF", "EOF")
+    assert sh(command, stdin=cut, status=1).has(codes.TRUNCATED, "BGZF", "EOF")
 
 
 def test_damaged_compressed_data(tmp_path, file):
@@ -221,19 +223,22 @@ def test_output_flows_from_a_slow_producer(command, data, expected):
     assert found.decode() == expected
 
 
-def test_output_that_names_an_input(file, tmp_path):
-    path = file("in.sam", SAM)
-    os.symlink(path, tmp_path / "link")
-    os.link(path, tmp_path / "hard")
-    for command in (
+@pytest.mark.parametrize(
+    "command",
+    [
         "mv2paf in.sam -o in.sam",
         "mv2paf in.sam -o link",
         "mv2paf -o hard < in.sam",
         "mv2paf in.sam >> in.sam",
         "bam-add-mv --from in.sam -o in.sam",
         "ss-stats --plot in.sam.svg -o in.sam.svg in.sam",
-    ):
-        assert re.search("also an input|two outputs", sh(command, status=2, cwd=tmp_path).err)
+    ],
+)
+def test_output_that_names_an_input(command, file, tmp_path):
+    path = file("in.sam", SAM)
+    os.symlink(path, tmp_path / "link")
+    os.link(path, tmp_path / "hard")
+    assert re.search("also an input|two outputs", sh(command, status=2, cwd=tmp_path).err)
     assert path.read_text() == SAM
     assert sorted(os.listdir(tmp_path)) == ["hard", "in.sam", "link"]
 

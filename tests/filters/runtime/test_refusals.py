@@ -230,18 +230,18 @@ def test_validation_of_unreadable_and_cut_records():
     ]
 
 
-def test_an_internal_error_asks_for_a_report(monkeypatch):
+@pytest.mark.parametrize(
+    ("error", "expected"),
+    [(KeyError, "line 4 (read r): internal error"), (MemoryError, "out of memory")],
+)
+def test_an_internal_error_asks_for_a_report(error, expected, monkeypatch):
     monkeypatch.delenv("SQUIGPIPE_DEBUG")
-    for error, expected in (
-        (KeyError, "line 4 (read r): internal error"),
-        (MemoryError, "out of memory"),
-    ):
 
-        def fail(_, error=error):
-            raise error
+    def fail(_):
+        raise error
 
-        monkeypatch.setattr("squigpipe.formats.paf.paf_line", fail)
-        assert run("mv2paf -k 2", stdin=SAM, status=1).has(expected)
+    monkeypatch.setattr("squigpipe.formats.paf.paf_line", fail)
+    assert run("mv2paf -k 2", stdin=SAM, status=1).has(expected)
 
 
 def test_the_other_words_of_the_front_command():

@@ -111,13 +111,18 @@ def test_other_files_are_replaced(name, content, file):
     assert text_of(path) == run("mv2paf", CALLS).out
 
 
-def test_python_replaces_no_signal(file):
+def test_python_saves_no_model_over_signal(file):
     path = file("raw", BLOW5)
-    for kind in "paf", "tsv", "sam", "bam":
-        with pytest.raises(squigpipe.SquigpipeError, match="raw signal"):
-            squigpipe.write([], path, format=kind)
     with pytest.raises(squigpipe.SquigpipeError, match="raw signal"):
         squigpipe.save_model(squigpipe.load_model(EXAMPLE / "pore.model"), path)
+    assert path.read_bytes() == BLOW5
+
+
+@pytest.mark.parametrize("kind", ["paf", "tsv", "sam", "bam"])
+def test_python_writes_no_alignments_over_signal(kind, file):
+    path = file("raw", BLOW5)
+    with pytest.raises(squigpipe.SquigpipeError, match="raw signal"):
+        squigpipe.write([], path, format=kind)
     assert path.read_bytes() == BLOW5
 
 
