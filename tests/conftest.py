@@ -5,6 +5,7 @@ import pytest
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads, or its idle threads spin
 
+from experiments import EXONS, Experiment
 from squigpipe.streams import diskmap, inflaters, raw, ring, scheduler
 from squigpipe_filters.runtime import workers
 from support import ENV, SHARED
@@ -64,3 +65,28 @@ def started(monkeypatch):
 
     monkeypatch.setattr(workers, "Ring", WatchedRing)
     return batches
+
+
+def trained(folder, pattern, options, rna):
+    """Return a trained caller, with a spliced and partly modified sample to call."""
+    experiment = Experiment(folder, pattern, rna, shifts=(-4, 6, -3))
+    experiment.sample("control", 0)
+    experiment.sample("treated", 1)
+    experiment.train(options)
+    experiment.sample("mixed", 0.5, exons=EXONS, errors=0.04)
+    return experiment
+
+
+@pytest.fixture(scope="module")
+def cpg(tmp_path_factory):
+    return trained(tmp_path_factory.mktemp("cpg"), "CG", "--motif CG:0 --code m", rna=False)
+
+
+@pytest.fixture(scope="module")
+def rac(tmp_path_factory):
+    return trained(tmp_path_factory.mktemp("rac"), "(?<=[AG])AC", "--motif RAC:1 --code a", True)
+
+
+@pytest.fixture(params=["cpg", "rac"])
+def either(request):
+    return request.getfixturevalue(request.param)
