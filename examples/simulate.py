@@ -24,18 +24,18 @@ MODIFIED = 149  # on sim_dna, from 0
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 
-def reverse_complement(letters: str) -> str:
-    return letters.translate(_COMPLEMENT)[::-1]
+def reverse_complement(sequence: str) -> str:
+    return sequence.translate(_COMPLEMENT)[::-1]
 
 
 def all_kmers(length: int) -> list[str]:
-    return ["".join(letters) for letters in product("ACGT", repeat=length)]
+    return ["".join(bases) for bases in product("ACGT", repeat=length)]
 
 
 @dataclass
 class Read:
     name: str
-    letters: str  # 5' to 3'
+    sequence: str  # 5' to 3'
     rna: bool
     contig: str | None = None
     position: int = 0
@@ -51,10 +51,10 @@ class Read:
 
     def sam(self, with_moves: bool = True) -> str:
         flag = 4 if self.contig is None else 16 * self.minus
-        stored = reverse_complement(self.letters) if self.minus else self.letters
+        stored = reverse_complement(self.sequence) if self.minus else self.sequence
         qualities = "".join(chr(43 + 3 * min(blocks, 6)) for blocks in self.blocks)
-        place = f"{self.contig}\t{self.position + 1}\t60" if self.contig else "*\t0\t0"
-        line = f"{self.name}\t{flag}\t{place}\t{self.cigar}\t*\t0\t0\t{stored}\t{qualities}"
+        location = f"{self.contig}\t{self.position + 1}\t60" if self.contig else "*\t0\t0"
+        line = f"{self.name}\t{flag}\t{location}\t{self.cigar}\t*\t0\t0\t{stored}\t{qualities}"
         if not with_moves:
             return line
         length = self.trim + STRIDE * sum(self.blocks)
@@ -94,28 +94,28 @@ class Simulation:
             )
             for kmer in all_kmers(KMER)
         }
-        self.contigs = {name: self._letters(contig_length) for name in ("sim_dna", "sim_rna")}
+        self.contigs = {name: self._random_bases(contig_length) for name in ("sim_dna", "sim_rna")}
         self.reads: list[Read] = []
         self.signals: dict[str, list[int]] = {}
 
-    def _letters(self, count: int) -> str:
+    def _random_bases(self, count: int) -> str:
         return "".join(self.random.choices("ACGT", k=count))
 
     def new_id(self) -> str:
         return str(uuid.UUID(int=self.random.getrandbits(128), version=4))
 
     def _copy(self, template: str, error_rate: float) -> tuple[str, str]:
-        """Letters with sequencing errors, and a CIGAR operator for each step."""
-        letters, steps = "", ""
+        """Return the bases with sequencing errors, and a CIGAR operator for each step."""
+        sequence, steps = "", ""
         for index, base in enumerate(template):
-            chance = self.random.random() if 5 < index < len(template) - 5 else 1
-            if chance < error_rate / 2:
+            draw = self.random.random() if 5 < index < len(template) - 5 else 1
+            if draw < error_rate / 2:
                 steps += "D"
-            elif chance < error_rate:
-                letters, steps = letters + self._letters(1) + base, steps + "IM"
+            elif draw < error_rate:
+                sequence, steps = sequence + self._random_bases(1) + base, steps + "IM"
             else:
-                letters, steps = letters + base, steps + "M"
-        return letters, steps
+                sequence, steps = sequence + base, steps + "M"
+        return sequence, steps
 
     def add_read(
         self,
@@ -128,12 +128,12 @@ class Simulation:
     ) -> Read:
         """A read of these parts of its contig; with none, an unmapped one."""
         contig = "sim_rna" if rna else "sim_dna"
-        stored, steps = self._letters(4), "SSSS"
+        stored, steps = self._random_bases(4), "SSSS"
         for number, (start, stop) in enumerate(exons):
-            letters, copied = self._copy(self.contigs[contig][start:stop], error_rate)
-            stored += letters
+            sequence, copied = self._copy(self.contigs[contig][start:stop], error_rate)
+            stored += sequence
             steps += "N" * (start - exons[number - 1][1] if number else 0) + copied
-        stored += self._letters(3 if exons else 80)
+        stored += self._random_bases(3 if exons else 80)
         read = Read(self.new_id(), reverse_complement(stored) if minus else stored, rna)
         if exons:
             read.contig, read.position, read.minus = contig, exons[0][0], minus
@@ -143,17 +143,17 @@ class Simulation:
         return read
 
     def modify(self, read: Read) -> None:
-        """Change the read's levels, which are still in the order of its letters."""
+        """Change the read's levels, which are still in the order of its bases."""
         if self.modified is not None and not read.minus:
             _modify(read, self.modified)
         if self.is_methylated:
-            for found in re.finditer("(?<=..)CG(?=.)", read.letters):
+            for found in re.finditer("(?<=..)CG(?=.)", read.sequence):
                 for distance, drop in (-1, 1.0), (0, 3.5), (1, 2.0):
                     read.levels[found.start() + distance] -= drop
 
     def _add_signal(self, read: Read, parent: str | None) -> None:
-        padded = "A" * CENTRE + read.letters + "A" * KMER
-        read.levels = [self.model[padded[i : i + KMER]] for i in range(len(read.letters))]
+        padded = "A" * CENTRE + read.sequence + "A" * KMER
+        read.levels = [self.model[padded[i : i + KMER]] for i in range(len(read.sequence))]
         self.modify(read)
         if read.rna:
             read.levels.reverse()
@@ -187,7 +187,7 @@ class Simulation:
 
     def header(self) -> str:
         lines = ["@HD\tVN:1.6\tSO:coordinate"]
-        lines += (f"@SQ\tSN:{name}\tLN:{len(letters)}" for name, letters in self.contigs.items())
+        lines += (f"@SQ\tSN:{name}\tLN:{len(sequence)}" for name, sequence in self.contigs.items())
         lines += (f"@RG\tID:{group}\tPL:ONT" for group in GROUPS.values())
         return "\n".join((*lines, f"@CO\t{NOTICE}")) + "\n"
 
@@ -222,7 +222,7 @@ class Simulation:
 
     def write_fasta(self, path: Path) -> None:
         path.write_text(
-            "".join(f">{x} {NOTICE}\n{letters}\n" for x, letters in self.contigs.items())
+            "".join(f">{x} {NOTICE}\n{sequence}\n" for x, sequence in self.contigs.items())
         )
 
     def write(self, folder: Path) -> None:

@@ -15,19 +15,19 @@ FLOW_CELLS_DIFFER = "warning", "samples differ", "flow cell"
 
 
 class Experiment(simulate.Simulation):
-    """Samples of one reference. The first letter of each match of `pattern` may be modified."""
+    """Samples of one reference. The first base of each match of `pattern` may be modified."""
 
     def __init__(self, folder, pattern, rna=False, length=1500, shifts=(-1.5, -5, -2.5), seed=5):
         super().__init__(noise=2.2, contig_length=length)
         self.random.seed(seed)
         self.folder, self.pattern, self.rna, self.shifts = folder, pattern, rna, shifts
         self.rough, self.contig = True, "sim_rna" if rna else "sim_dna"
-        self.truth = {}  # by read, the indices of its modified letters
+        self.truth = {}  # by read, the indices of its modified bases
         self.write_fasta(folder / "ref.fa")
         self.options = f"--signal {folder} --ref {folder}/ref.fa --model {MODEL}"
 
     def modify(self, read):
-        found = (x.start() for x in re.finditer(self.pattern, read.letters[:-2]))
+        found = (x.start() for x in re.finditer(self.pattern, read.sequence[:-2]))
         self.truth[read.name] = [x for x in found if x and self.random.random() < self._share]
         for index in self.truth[read.name]:
             for distance, shift in enumerate(self.shifts, -1):
@@ -60,12 +60,12 @@ class Experiment(simulate.Simulation):
         return numbers(self.call(name, options).table, "log_lik_ratio")
 
 
-def auc(plain, modified):
-    return float(np.mean(np.sign(np.subtract.outer(modified, plain))) + 1) / 2
+def auc(unmodified, modified):
+    return float(np.mean(np.sign(np.subtract.outer(modified, unmodified))) + 1) / 2
 
 
-def accuracy(plain, modified):
-    return (np.mean(plain < 0) + np.mean(modified > 0)) / 2
+def accuracy(unmodified, modified):
+    return (np.mean(unmodified < 0) + np.mean(modified > 0)) / 2
 
 
 def base_of(row, experiment):

@@ -25,7 +25,7 @@ def int8_elements(moves):
     return elements
 
 
-@dataclass
+@dataclass(slots=True)  # so that setting a mistyped field fails
 class Read:
     """A test record from a few arguments. By default, four bases over 40 samples."""
 
@@ -41,7 +41,7 @@ class Read:
     contig: str = "ref"
     position: int = 100
     cigar: str = "*"
-    letters: str | None = None
+    sequence: str | None = None
     qualities: str = "*"
     extra: list = field(default_factory=list)
 
@@ -59,9 +59,10 @@ class Read:
 
     def sam(self, with_moves=True):
         stored = sum(self.moves) - self.steps.count("H")
-        letters = self.letters or ("AACG" * stored)[:stored]
-        place = ("*", 0) if self.flag & 4 else (self.contig, self.position + 1)
-        fields = [self.name, self.flag, *place, 0, self.cigar, "*", 0, 0, letters, self.qualities]
+        sequence = self.sequence or ("AACG" * stored)[:stored]
+        location = ("*", 0) if self.flag & 4 else (self.contig, self.position + 1)
+        fields = [self.name, self.flag, *location, 0, self.cigar, "*", 0, 0]
+        fields += [sequence, self.qualities]
         if with_moves:
             table = ",".join(map(str, [self.stride, *int8_elements(self.moves)]))
             fields += [f"mv:B:c,{table}", f"ts:i:{self.ts}", f"ns:i:{self.ns}", *self.tags]

@@ -26,7 +26,7 @@ def refined(name):
 
 
 def refined_case(case, name, model="dna_r10", options=""):
-    """The options for the case's signal and letters, and its refined reads."""
+    """The options for the case's signal and bases, and its refined reads."""
     sources = f"--signal {CASES}/{case} --ref {CASES}/{case}/ref.fa"
     sources += f" --model {DATA}/models/{model}.txt.gz"
     return sources, run(f"ss-refine {sources} {options} {CASES}/{case}/{name}.sam").data

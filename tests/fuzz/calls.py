@@ -35,20 +35,20 @@ def as_path(data):
 
 
 def windows_from(data, k, offset=0):
-    """Windows of a read whose dwells, gaps, letters and samples all come from the bytes."""
+    """Windows of a read whose dwells, gaps, bases and samples all come from the bytes."""
     steps = np.frombuffer(data[:40].ljust(40, b"\5"), np.uint8).astype(np.int64)
     dwells = 1 + steps % 8 * (1 + steps // 64) ** 3
     ends, kmers = (dwells + (steps == 255)).cumsum(), (1 + (steps == 254)).cumsum()
     samples = np.resize(np.frombuffer(data[40:80].ljust(40, b"\1"), np.int16), ends[-1])
-    letters = np.resize(np.where(steps == 253, 4, steps // 8 % 4), 100).astype(np.uint8)
+    sequence = np.resize(np.where(steps == 253, 4, steps // 8 % 4), 100).astype(np.uint8)
     levels = np.append(np.linspace(-2, 2, 4**k), np.nan).astype(np.float32)
     rows, width = np.arange(-2, 42), k + 4
     values, found = np.empty((44, 3 * width + 27), np.float32), np.empty((44, width), np.int32)
     count, cut = cut_windows(
-        samples, 3, 1e-4, len(data) % 2, ends - dwells, ends, kmers, letters, levels, k,
+        samples, 3, 1e-4, len(data) % 2, ends - dwells, ends, kmers, sequence, levels, k,
         offset - k - 1, 12, 2896, 16383, rows, values, found,
     )  # fmt: skip
-    rows, values, near = rows[:count], values[:count], np.resize(letters % 4, (count, 2 * k + 3))
+    rows, values, near = rows[:count], values[:count], np.resize(sequence % 4, (count, 2 * k + 3))
     assert np.isfinite(values).all()
     assert found[:count].sum() == len(cut) // 2
     return Windows(
@@ -98,7 +98,7 @@ def fuzz_mm(data):
 
 
 def _saved(**fields):
-    """A modification for a pore model of two letters."""
+    """A modification for a pore model of two bases."""
     sites = len(fields.get("sites", ()))
     fields |= {"format": "squigpipe modification", "version": 1, "code": "m", "pore_model": "x"}
     fields |= {"kmer": 2, "kmer_offset": 0, "scores": {}, "slope": 0.5, "intercept": 0}

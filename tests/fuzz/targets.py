@@ -99,10 +99,10 @@ def read(data, accepted):
 
 
 def with_short_cut(batches):
-    """The batches, once it is clear that their plain records decode the same either way."""
+    """The batches, after checking that the fast path and the general path decode them alike."""
     for batch in batches:
-        plain = not batch.is_unfinished and batch.reader.decode_fast(batch)
-        for item, quick in zip(batch.items, plain.alignments, strict=True) if plain else ():
+        fast = not batch.is_unfinished and batch.reader.decode_fast(batch)
+        for item, quick in zip(batch.items, fast.alignments, strict=True) if fast else ():
             if quick:
                 try:
                     usual = batch.reader.decode(item)

@@ -1,4 +1,4 @@
-"""The fuzzer's seeds, and every input on which it has found a fault."""
+"""The fuzzer's seeds, and every input on which it has found a bug."""
 
 import numpy as np
 import pytest

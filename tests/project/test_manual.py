@@ -96,7 +96,7 @@ def test_the_python_page_has_every_public_name():
     assert [name for name in {*squigpipe.__all__, *attributes} if f"`{name}" not in page] == []
 
 
-def test_options_named_in_prose_and_cures_exist():
+def test_options_named_in_prose_and_hints_exist():
     ours = {flag for name in SUMMARIES for option in load(name).options() for flag in option.flags}
     of_others = {"--emit-moves", "--moves_out", "--m6anet", "--collapse-events", "--plot_reverse"}
     of_others |= {"--no-trim", "--estimate-poly-a"}  # Dorado's

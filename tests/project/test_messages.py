@@ -13,7 +13,7 @@ from squigpipe.base.report import Report
 from support import sh
 
 VALUES = "v1", "v2", "v3", "v4", "v5"
-BAD = Read("bad", letters="AC")
+BAD = Read("bad", sequence="AC")
 
 
 def error(code, *values, **options):
@@ -34,11 +34,10 @@ def looks_like(code, other):
 def test_each_code_matches_its_own_messages_only(name):
     code = codes.BY_NAME[name]
     assert matching_codes(f"mv2paf: {Report().describe(code, 2)}") == [name]
-    facts = VALUES[: code.detail.count("{}")]
     alike = [x.name for x in codes.BY_NAME.values() if x is code or looks_like(code, x)]
-    found = matching_codes(error(code, *VALUES), *facts)
+    found = matching_codes(error(code, *VALUES), "line 7")
     # A message with no hint may also be that of a bare template whose hint was replaced.
-    if not code.hint and facts:
+    if not code.hint:
         found = [x for x in found if x in alike or codes.BY_NAME[x].detail != "{}"]
     assert found == alike
 

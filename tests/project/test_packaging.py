@@ -51,23 +51,23 @@ def make_without_pod5(tmp_path):
 
 
 def test_the_demo_installs_only_slow5(make_without_pod5):
-    told, asked = make_without_pod5("demo", status=None)  # the commands are not there
+    err, asked = make_without_pod5("demo", status=None)  # the commands are not there
     assert asked == "install --editable .[slow5]\n"
-    assert "Installing" in told
+    assert "Installing" in err
 
 
 @pytest.mark.parametrize("target", ["install", "extras"])
 def test_the_other_extras_are_installed_without_pod5(target, make_without_pod5):
-    told, asked = make_without_pod5(target)
+    err, asked = make_without_pod5(target)
     assert asked.endswith("[slow5,parquet,plot,html]\n")
-    assert "pod5" in told
-    assert "Python 3.99" in told
+    assert "pod5" in err
+    assert "Python 3.99" in err
 
 
 def test_the_tests_stop_at_once_without_pod5(make_without_pod5):
-    told, asked = make_without_pod5("test", status=2)
+    err, asked = make_without_pod5("test", status=2)
     assert asked == ""
-    assert "pod5" in told
+    assert "pod5" in err
 
 
 @pytest.mark.slow

@@ -91,7 +91,7 @@ def dealt(side, count, folder):
     paths = [folder / f"{side}-{number}.bam" for number in range(count)]
     for number, path in enumerate(paths):
         # Two at a time, since the strands alternate and a replicate needs both.
-        share = [x for place, x in enumerate(records) if place // 2 % count == number]
+        share = [x for index, x in enumerate(records) if index // 2 % count == number]
         to_bam("\n".join(header + share), path)
         path.write_bytes(bgzf(gzip.decompress(path.read_bytes()), 500))
     return [path.name for path in paths]

@@ -86,7 +86,7 @@ def test_a_failed_write_leaves_nothing(tmp_path):
 
 
 def test_errors_and_warnings(file):
-    path = file("in.sam", oracle.sam(Read("bad", letters="AC"), Read("good")))
+    path = file("in.sam", oracle.sam(Read("bad", sequence="AC"), Read("good")))
     with raises(codes.MV_COUNT, "in.sam: line 4 (read bad)", 4, 2):
         list(squigpipe.read(path))
     with warns(codes.MV_COUNT, "1 invalid record"):
@@ -128,7 +128,7 @@ def test_repr_dir_and_an_unknown_use():
             (codes.BAD_NUMBER, "coordinate"),
         ),
         (lambda _: squigpipe.decode_mv([]), codes.MV_STRIDE),
-        (lambda _: squigpipe.encode_mv(0, [1]), codes.MV_STRIDE),
+        (lambda _: squigpipe.encode_mv(0, [1]), (codes.BAD_FIELD, "stride", "'0'")),
         (
             lambda path: squigpipe.write(ONE_BASE._replace(tags=("x",)), path),
             (codes.BAD_TAG, "'x'"),

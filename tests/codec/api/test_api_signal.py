@@ -56,7 +56,7 @@ def test_arrays_of_one_read(signals):
         read = reads[alignment.read_id]
         assert signals.samples(alignment, "raw").tolist() == simulation.signals[alignment.signal_id]
         assert signals.levels(alignment) == pytest.approx(read.levels, abs=3.5)
-        assert "".join(signals.letters(alignment)) == read.letters[:: -1 if read.rna else 1]
+        assert "".join(signals.letters(alignment)) == read.sequence[:: -1 if read.rna else 1]
     minus = next(x for x in squigpipe.read(CALLS, region="sim_dna:101-110") if x.strand == "-")
     expected = simulate.reverse_complement(simulation.contigs["sim_dna"][100:110])
     assert "".join(signals.letters(minus)) == expected

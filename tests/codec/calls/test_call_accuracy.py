@@ -1,4 +1,4 @@
-"""Calls of real reads, judged by the scorer that comes with them and against f5c's."""
+"""Calls of real reads, measured by the scorer that comes with them and against f5c's."""
 
 import gzip
 import json
@@ -56,15 +56,15 @@ def test_5mc_meets_the_target_and_is_calibrated(split, file):
     score = json.loads(sh(f"{sys.executable} -W ignore {SHARED}/bench/score-calls {paths}").out)
     print(score)
     assert score["calls"] > 1850
-    for name, least in {
+    for name, minimum in {
         "auc": 0.987,
         "accuracy": 0.95,
         "sure": 0.855,
         "sure_accuracy": 0.98,
     }.items():
-        assert score[name] >= least, score
-    plain, modified = ratios(tables)
-    signed = np.append(-plain, modified)
+        assert score[name] >= minimum, score
+    unmodified, modified = ratios(tables)
+    signed = np.append(-unmodified, modified)
     probabilities = 1 / (1 + np.exp(-abs(signed)))
     for low, high in (0.5, 0.8), (0.8, 0.96), (0.96, 1):
         band = (low <= probabilities) & (probabilities <= high)

@@ -1,4 +1,4 @@
-"""The short cut for plain records gives what the usual way gives, or leaves the record to it."""
+"""The fast path gives what the general path gives, or leaves the record to it."""
 
 import random
 
@@ -14,13 +14,15 @@ def mutated(text, rng):
     lines = text.splitlines(keepends=True)
     for number in rng.sample(range(4, len(lines)), min(len(lines) // 8, 40)):
         line, digit = lines[number], rng.choice(["", "0", "7", "12"])
-        at = rng.choice([i for i, letter in enumerate(line) if letter.isdigit() and i > 4] or [0])
+        at = rng.choice(
+            [i for i, character in enumerate(line) if character.isdigit() and i > 4] or [0]
+        )
         lines[number] = line[:at] + digit + line[at + 1 :]
     return "".join(lines)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_short_cut_changes_nothing(seed, monkeypatch, tmp_path):
+def test_the_fast_path_changes_nothing(seed, monkeypatch, tmp_path):
     rng = random.Random(seed)
     reads = [oracle.random_read(rng, f"r{n // 2 if n < 9 else n}") for n in range(150)]
     sam, paf = oracle.sam(*reads), "".join(read.paf() for read in reads)
@@ -40,13 +42,13 @@ def test_the_short_cut_changes_nothing(seed, monkeypatch, tmp_path):
     assert quick[len(cases) - 1].out == quick[-1].out == paf
 
 
-def test_a_record_with_other_tags_is_not_plain_to_the_validator():
+def test_a_record_with_other_tags_is_validated_in_full():
     sound, flawed = oracle.Read(), oracle.Read("x", flag=0, cigar="4M", extra=["ss:Z:5,x"])
     found = run("ss-validate", stdin=oracle.sam(sound, flawed, sound), status=1)
     assert [line.split("\t")[1] for line in found.lines] == ["x"]
 
 
-def test_plain_records_take_the_short_cut(monkeypatch):
+def test_usual_records_take_the_fast_path(monkeypatch):
     monkeypatch.setattr(steps, "run_batch", None)
     read = oracle.Read()
     tsv = run("mv2tsv", stdin=oracle.sam(read)).out

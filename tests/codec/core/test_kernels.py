@@ -207,10 +207,10 @@ def test_numbers_are_written_as_python_writes_them():
     whole = [10**power + change for power in range(19) for change in (-1, 0, 1)]
     assert format_columns(len(whole), [(np.array(whole), 0)]).split() == [b"%d" % n for n in whole]
     real = [rng.uniform(-1, 1) * 10 ** rng.randint(-4, 8) for _ in range(2000)] + [np.inf, -np.inf]
-    for places in range(1, 7):
-        text = format_columns(len(real), [(np.array(real), places)]).decode().split()
-        assert [len(cell.partition(".")[2]) for cell in text[:-2]] == [places] * 2000
-        assert list(map(float, text)) == pytest.approx(real, abs=0.51 * 10**-places, rel=0)
+    for decimals in range(1, 7):
+        text = format_columns(len(real), [(np.array(real), decimals)]).decode().split()
+        assert [len(cell.partition(".")[2]) for cell in text[:-2]] == [decimals] * 2000
+        assert list(map(float, text)) == pytest.approx(real, abs=0.51 * 10**-decimals, rel=0)
 
 
 @pytest.mark.parametrize("prefix", [b"", b"r\t", b"x" * 64, b"x" * 65])
@@ -250,7 +250,7 @@ def test_the_median_and_spread_of_levels(kind):
             assert centre_and_spread(values) == (middle, 1.4826 * mad)
 
 
-def test_decimals_with_two_places():
+def test_decimals_with_two_digits():
     values = [0.0, 0.004, -0.004, 0.126, -7.5, 99.996, 9998.996, -9998.996, 12345.678, 1.07]
     text = format_columns(len(values), [(np.array(values), 2)])
     assert text.decode().split() == [f"{value:.2f}" for value in values]
@@ -282,10 +282,10 @@ def test_no_changed_byte_of_a_usual_row_is_overlooked():
         rows.scan(table, 0, len(table))
         return rows.line, rows.last_index, rows.runs.operations(), bool(rows.record_error)
 
-    for row, place, byte in product((9, 10, 11), range(len(lines[0]) - 1), b"07:/\t\xb1"):
-        changed = lines[row][:place] + bytes([byte]) + lines[row][place + 1 :]
+    for row, offset, byte in product((9, 10, 11), range(len(lines[0]) - 1), b"07:/\t\xb1"):
+        changed = lines[row][:offset] + bytes([byte]) + lines[row][offset + 1 :]
         table = b"".join([*lines[:row], changed, *lines[row + 1 :]])
-        # A fifth column rules out the short cut.
+        # A fifth column rules out the fast path.
         assert scanned(table, 4) == scanned(table.replace(b"\n", b"\tx\n"), 5)
 
 

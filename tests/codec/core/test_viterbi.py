@@ -87,7 +87,7 @@ def test_an_unsound_problem_is_refused(change):
         kernel.fit_boundaries(np.zeros(8, np.int16), 0, gain, *arrays, np.empty(3, int), False)
 
 
-def test_levels_of_unknown_letters():
+def test_levels_of_unknown_bases():
     table, levels = np.arange(16, dtype=np.int16) * 10, np.empty(6, np.int16)
     match_levels.look_up_levels(b"ACNGNNU", 2, 1, table, levels)
     assert levels.tolist() == [10, 55, 80, 95, ANY, 90]

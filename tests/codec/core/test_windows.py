@@ -17,12 +17,12 @@ def read(backwards):
     dwells = random.integers(1, 12, COUNT)
     dwells[28:35], dwells[10] = 1, 300
     ends = (dwells[::-1].cumsum()[::-1] if backwards else dwells.cumsum()).copy()
-    kmers, letters = np.arange(COUNT) + 3 * (np.arange(COUNT) >= 20), random.integers(0, 4, 70)
-    letters[49] = 4
+    kmers, sequence = np.arange(COUNT) + 3 * (np.arange(COUNT) >= 20), random.integers(0, 4, 70)
+    sequence[49] = 4
     return {
         "samples": random.integers(-200, 900, dwells.sum()).astype(np.int16),
         "offset": -300, "scale": 0.004, "backwards": backwards, "starts": ends - dwells,
-        "ends": ends, "kmers": kmers, "sequence": letters.astype(np.uint8),
+        "ends": ends, "kmers": kmers, "sequence": sequence.astype(np.uint8),
         "levels": np.append(random.normal(size=16), np.nan).astype(np.float32), "k": K, "low": LOW,
         "reach": REACH, "unit": 1000, "limit": 2100, "rows": np.arange(-1, COUNT + 1),
         "out": np.empty((COUNT + 2, 3 * WIDTH + 2 * REACH + 3), np.float32),
@@ -33,14 +33,14 @@ def read(backwards):
 @pytest.mark.parametrize("backwards", [False, True])
 def test_windows_hold_the_features_of_the_whole_read(backwards):
     given = read(backwards)
-    starts, ends, kmers, letters = (given[x] for x in ("starts", "ends", "kmers", "sequence"))
+    starts, ends, kmers, sequence = (given[x] for x in ("starts", "ends", "kmers", "sequence"))
     values = [(given["samples"][x:y] - 300.0) * 0.004 for x, y in zip(starts, ends, strict=True)]
     means, sds = np.array([(x.mean(), x.std()) for x in values]).T.copy()
     logs = np.log([ends - starts, sds + 0.03 * means.std()])
     usual_dwell, logs = np.exp(logs[0].mean()), logs - logs.mean(axis=1, keepdims=True)
     log_features(starts, ends, means, sds, shared := np.empty((2, COUNT), np.float32))
     assert shared == pytest.approx(logs, abs=1e-5)
-    numbers = [4 * x + y if max(x, y) < 4 else -1 for x, y in letters[kmers[:, None] + (0, 1)]]
+    numbers = [4 * x + y if max(x, y) < 4 else -1 for x, y in sequence[kmers[:, None] + (0, 1)]]
     expected = given["levels"][numbers]
     noise = 1.25 * np.nanmean(abs(means - expected).clip(max=0.5))
     logs /= logs.std(axis=1, keepdims=True)

@@ -140,10 +140,10 @@ def test_two_sequences_of_one_name_are_refused(second, file):
     with ExitStack() as stack:
         reference = Reference(stack, str(file("ref.fa", f">a\nACGT\n>a other\n{second}\n")))
         with raises(codes.BAD_SIDE_FILE, "named a"):
-            reference.letters("a", 0, 4)
+            reference.sequence("a", 0, 4)
 
 
 def test_a_sequence_may_be_repeated(file):
     with ExitStack() as stack:
         reference = Reference(stack, str(file("ref.fa", ">a\nACGT\n>a\nac\ngt\n>b\nTT\n")))
-        assert reference.letters("a", 0, 4) + reference.letters("b", 0, 2) == b"ACGTTT"
+        assert reference.sequence("a", 0, 4) + reference.sequence("b", 0, 2) == b"ACGTTT"

@@ -14,7 +14,7 @@ HEADER = (
     "contig\tposition\treference_kmer\tread_name\tstrand\tevent_index\tevent_level_mean\tevent_stdv"
     "\tevent_length\tmodel_kmer\tmodel_mean\tmodel_stdv\tstandardized_level\tstart_idx\tend_idx\n"
 )
-PLACE = (3, 4, 5, 6, 8, 9, 10, 11, -1)
+COORDINATES = (3, 4, 5, 6, 8, 9, 10, 11, -1)
 
 
 def events(rng, name="r", low=100, sample=1000, minus=False, rna=False, count=20, gaps=True):
@@ -44,13 +44,15 @@ def events(rng, name="r", low=100, sample=1000, minus=False, rna=False, count=20
 @pytest.mark.parametrize("kind", ["eventalign", "collapse", "m6anet"])
 def test_f5c_tables_give_f5c_paf(molecule, kind, file):
     table, expected = F5C / f"{molecule}.{kind}.tsv.gz", text_of(F5C / f"{molecule}.eventalign.paf")
-    assert columns(run("tsv2paf", table).out, *PLACE) == columns(expected, *PLACE)
+    assert columns(run("tsv2paf", table).out, *COORDINATES) == columns(expected, *COORDINATES)
     headless = text_of(table).partition("\n")[2]
-    assert columns(run("tsv2paf", stdin=headless).out, *PLACE) == columns(expected, *PLACE)
+    assert columns(run("tsv2paf", stdin=headless).out, *COORDINATES) == columns(
+        expected, *COORDINATES
+    )
     names = "".join(f"{i}\t{name}\tx.fast5\n" for i, (name,) in enumerate(columns(expected, 1)))
     summary = file("summary", "read_index\tread_name\tfast5_path\n" + names)
     full = run("tsv2paf --ref", F5C / f"{molecule}.fa", "--names-from", summary, table)
-    assert columns(full.out, 1, 7, *PLACE) == columns(expected, 1, 7, *PLACE)
+    assert columns(full.out, 1, 7, *COORDINATES) == columns(expected, 1, 7, *COORDINATES)
     assert (full.err == "") == (kind == "collapse")
     assert (full.has("--names-from", "no effect")) == (kind == "eventalign")
 

@@ -122,10 +122,10 @@ def events(name, signal, model, *options):
 @pytest.mark.parametrize("options", [(), ("--kmer-offset", "1")])
 def test_a_legacy_rna_model_is_turned_round(options):
     turned = events("rna002", "refine/rna002.pod5", "models/rna002_3to5.model", *options)
-    plain = events("rna002", "refine/rna002.pod5", "f5c/rna.model", *options)
-    assert (turned.has("3' to 5'"), plain.has("3' to 5'")) == (True, False)
+    forward = events("rna002", "refine/rna002.pod5", "f5c/rna.model", *options)
+    assert (turned.has("3' to 5'"), forward.has("3' to 5'")) == (True, False)
     assert {row["model_mean"] for row in turned.table if row["model_kmer"] == "GGACT"} == {"123.83"}
-    assert turned.out == plain.out
+    assert turned.out == forward.out
 
 
 @pytest.mark.realdata
@@ -143,8 +143,8 @@ def test_a_legacy_rna_model_is_turned_round(options):
 def test_a_model_of_another_chemistry_is_a_poor_fit(name, signal, model, is_poor, is_for_xpore):
     result = events(name, signal, model)
     reads = len({row["read_index"] for row in result.table})
-    assert (result.has(codes.POOR_FIT, f"{reads} records")) == is_poor
-    assert (result.has(codes.NOT_FOR_M6ANET)) != is_for_xpore
+    assert result.has(codes.POOR_FIT, f"{reads} records") == is_poor
+    assert result.has(codes.NOT_FOR_M6ANET) != is_for_xpore
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def program(name, text):
 
 
 @pytest.mark.parametrize(
-    ("header", "tags", "letters", "rna"),
+    ("header", "tags", "sequence", "rna"),
     [
         ("", "", "AACG", None),
         ("", f"RG:Z:x_{RNA_MODEL}_barcode01", "AACG", True),
@@ -53,8 +53,8 @@ def program(name, text):
         ("@CO\tUNC:{broken\n", "", "AACG", None),
     ],
 )  # fmt: skip
-def test_evidence_in_the_input(header, tags, letters, rna):
-    sam = header + Read(letters=letters, extra=tags.split()).sam()
+def test_evidence_in_the_input(header, tags, sequence, rna):
+    sam = header + Read(sequence=sequence, extra=tags.split()).sam()
     result = run("mv2paf", stdin=sam)
     assert result.out == Read(rna=bool(rna)).paf()
     assert (result.has(codes.NO_MOLECULE)) == (rna is None)
@@ -126,8 +126,8 @@ def test_a_second_input_must_agree(source, own, command, file):
 def test_a_join_guesses_only_if_neither_side_knows(file):
     source, bare = file("in.sam", Read().sam()), Read(flag=0, cigar="4M").sam(with_moves=False)
     assert run("ss-realign --from", source, stdin=bare).has(codes.NO_MOLECULE)
-    told = run("ss-realign --from", source, stdin=RNA_GROUP + bare)
-    assert (columns(told.out, 8, 9), told.err) == ([["104", "100"]], "")
+    stated = run("ss-realign --from", source, stdin=RNA_GROUP + bare)
+    assert (columns(stated.out, 8, 9), stated.err) == ([["104", "100"]], "")
     by_header = file("header.sam", RNA_GROUP + Read().sam())
     assert tag(run("bam-add-mv --from", by_header, stdin=bare).records[0], "mt") == "rna"
 
@@ -146,7 +146,7 @@ def test_a_join_guesses_only_if_neither_side_knows(file):
         ("ID:aligner\tVN:1.0.0", False, False),
     ],
 )
-def test_notes_on_the_faults_of_dorado(line, trim, twice):
+def test_notes_on_the_bugs_of_dorado(line, trim, twice):
     header = f"@PG\tPN:dorado\t{line}\n"
     err = run("mv2paf", stdin=header + Read(rna=True, parent="p").sam()).err
     assert (has(err, codes.DORADO_RNA_TRIM), has(err, codes.DORADO_SPLIT_TWICE)) == (trim, twice)
@@ -180,7 +180,7 @@ def test_dorado_quotes_its_arguments(step, version, arguments, shifted, through_
         command = '"' + command.replace('"', '""') + '"'
     header = f"@PG\tID:{step}\tPN:dorado\tVN:{version}\t{command}\n"
     err = run("mv2paf", stdin=header + Read(rna=True).sam()).err
-    assert (has(err, codes.DORADO_RNA_TRIM)) == shifted
+    assert has(err, codes.DORADO_RNA_TRIM) == shifted
 
 
 @pytest.mark.parametrize("threads", [0, 1])

@@ -14,15 +14,15 @@ from oracle import Read, tag
 from squigpipe.base import codes
 from support import DATA, EXAMPLE, as_sam, columns, run, sh, text_of, to_bam
 
-PLACE = (1, 3, 4, 5, 6, 7, 8, 9, -1)
+COORDINATES = (1, 3, 4, 5, 6, 7, 8, 9, -1)
 UNCALLED4 = DATA / "uncalled4"
 
 
 def fastq(read, mark="\t", lost=()):
     read = dataclasses.replace(read, flag=4, cigar="*")
-    name, *_, letters, _ = read.sam(with_moves=False).rstrip().split("\t")
+    name, *_, sequence, _ = read.sam(with_moves=False).rstrip().split("\t")
     tags = [x for x in read.sam().rstrip().split("\t")[11:] if x[:2] not in lost]
-    return f"@{mark.join([name, *tags])}\n{letters}\n+\n{'@' * len(letters)}\n"
+    return f"@{mark.join([name, *tags])}\n{sequence}\n+\n{'@' * len(sequence)}\n"
 
 
 @pytest.mark.parametrize("mark", ["\t", " "])
@@ -35,7 +35,7 @@ def test_fastq_is_read_wherever_sam_is(mark, file):
     assert len(run("ss-validate --pass -O bam", stdin=text).records) == 41
     assert {row["qual"] for row in run("mv2tsv --columns qual", stdin=text).table} == {"31"}
     for read in reads:
-        read.letters = "*"
+        read.sequence = "*"
     bare, source = oracle.sam(*reads, length=10**6, with_moves=False), file("in.fq", text)
     placed = "".join(read.reference_paf(10**6) for read in reads)
     assert run("ss-realign --from", source, stdin=bare).out == placed
@@ -59,7 +59,7 @@ def test_broken_fastq():
 
 
 @pytest.mark.parametrize("lost", [("ts", "ns", "sp", "pi"), ("sp", "pi"), ("ns",)])
-def test_records_that_lost_their_placing_are_completed(lost, file):
+def test_records_that_lost_their_offset_tags_are_completed(lost, file):
     read = Read(parent="p", sp=700, rna=True)
     source = file("calls.sam", read.sam())
     result = run("bam-add-mv --from", source, stdin=fastq(read, lost=lost))
@@ -144,7 +144,7 @@ def bam_f5c(ss, si="0,9,100,102", ur="100,104", flag=0):
     return uncalled4(flag, ur, "5,4", f"\tsc:f:0.5\tsh:f:8\tss:Z:{ss}\tsi:Z:{si}")
 
 
-def test_the_faults_of_uncalled4s_ss_have_their_cure():
+def test_the_bugs_of_uncalled4s_ss_have_a_hint():
     intron = "5,100D4,", "0,9,100,202", "100,101,201,204"
     for record in bam_f5c("9,"), bam_f5c(*intron, flag=16):
         assert "--use uncalled4" in run("sam2paf", stdin=record, status=1).err
@@ -183,12 +183,12 @@ def test_real_uncalled4_tags_give_its_own_ss_and_table():
     one_pair = [line for line in sound if not line.startswith("40cd7c")]
     assert (len(ours), len(one_pair)) == (14, 10)
     for line in one_pair:
-        assert columns(ours[line.split()[0]], *PLACE) == columns(line, *PLACE)
+        assert columns(ours[line.split()[0]], *COORDINATES) == columns(line, *COORDINATES)
     result = run("tsv2paf --ref", DATA / "refine" / "r10.fa", table)
     assert result.has(codes.POSITIONS_SHIFTED, "1 record", "+4")
     assert sorted(columns(result.out, 5)) == [["+"], ["-"]]
     for line in result.lines:
-        assert columns(ours[line.split()[0]], *PLACE) == columns(line, *PLACE)
+        assert columns(ours[line.split()[0]], *COORDINATES) == columns(line, *COORDINATES)
     headerless = "".join(x for x in as_sam(bam).splitlines(True) if x[0] != "@")
     bare = run("sam2paf --dna --use uncalled4", stdin=headerless).out
     assert columns(bare, 8, 9, -1) == columns("\n".join(ours.values()), 8, 9, -1)
@@ -220,8 +220,8 @@ def test_a_table_collapsed_as_nanopolishcomp_does():
         text, last = text + f"{position}\t{kmer}\t1\t0.1\t{start}\t{end}\n", (read, contig)
     text += "#\n"
     found = run("tsv2paf --rna --ref", DATA / "f5c" / "rna.fa", stdin=text)
-    assert columns(found.out, *PLACE[1:]) == columns(
-        text_of(DATA / "f5c/rna.eventalign.paf"), *PLACE[1:]
+    assert columns(found.out, *COORDINATES[1:]) == columns(
+        text_of(DATA / "f5c/rna.eventalign.paf"), *COORDINATES[1:]
     )
     assert found.has(codes.READ_INDEX_AS_NAME)
     assert run("ss-validate --pass", stdin=text).out == text

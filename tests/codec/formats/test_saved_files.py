@@ -141,7 +141,7 @@ def test_any_locale_and_any_name(locale):
     env = {"LC_ALL": locale, "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     result = sh("mv2tsv | tsv2paf", stdin=oracle.sam(*reads), env=env)
     assert result.out == "".join(read.paf() for read in reads)
-    assert sh("mv2paf", stdin=Read("漢\udce9", letters="A").sam(), status=1, env=env).has(
+    assert sh("mv2paf", stdin=Read("漢\udce9", sequence="A").sam(), status=1, env=env).has(
         codes.MV_COUNT, 4, 1
     )
 

@@ -151,7 +151,7 @@ def test_bad_context(values, expected):
 
 
 def test_columns_from_the_record(tmp_path):
-    read = Read(flag=16, cigar="1H3M", letters="ACG", qualities="+5?", parent="p", sp=100)
+    read = Read(flag=16, cigar="1H3M", sequence="ACG", qualities="+5?", parent="p", sp=100)
     read.extra = ["du:f:0.0125"]
     names = "dwell,dwell_ms,contig,strand,signal_id,base,qual"
     for source in oracle.sam(read), to_bam(oracle.sam(read), tmp_path / "in.bam").read_bytes():
@@ -166,7 +166,7 @@ def test_columns_from_the_record(tmp_path):
 
 
 def test_kmers_follow_the_index():
-    sam = Read(rna=True, letters="AUCG").sam()
+    sam = Read(rna=True, sequence="AUCG").sam()
     assert [row["kmer"] for row in run("mv2tsv -k 3 --columns kmer", stdin=sam).table] == [
         "UCG",
         "AUC",
@@ -185,7 +185,7 @@ def test_sample_rate_is_never_guessed():
     }  # fmt: skip
 
 
-def test_letters_from_the_reference(file):
+def test_bases_from_the_reference(file):
     fasta = file("ref.fa", ">ref text\nttACGGT\nCATG\n")
     paf = SPLICED.reference_paf(length=9)
     table = run("paf2tsv --skip-deleted --columns base,kmer,contig,strand --ref", fasta, stdin=paf)
@@ -209,12 +209,12 @@ def test_letters_from_the_reference(file):
         ("@x\nA\n+\n@\n@r note\nACGT\n+\n@+5?\n", ["31", "10", "20", "30"]),
         (">r\nAC\ngt\n", ["."] * 4),
         (
-            Read(flag=16, cigar="4M", letters="ACGT", qualities="?5+@").sam(),
+            Read(flag=16, cigar="4M", sequence="ACGT", qualities="?5+@").sam(),
             ["31", "10", "20", "30"],
         ),
     ],
 )
-def test_letters_from_the_reads(reads, qualities, file):
+def test_bases_from_the_reads(reads, qualities, file):
     command = f"paf2tsv --columns base,qual --reads {file('reads', reads)}"
     table = run(command, stdin=Read().paf()).table
     assert [(row["base"], row["qual"]) for row in table] == list(

@@ -15,44 +15,44 @@ from support import EXAMPLE, run, sh, slow5, to_bam
 MAPPED = Read(flag=0, cigar="4M")
 
 
-def aligned(rng, letters):
-    """A record of these letters, on either strand and with any clips."""
-    read = Read("r", (1,) * len(letters), flag=rng.choice([0, 16]))
-    read.cigar = oracle.random_cigar(rng, len(letters))
-    stored = simulate.reverse_complement(letters) if read.flag else letters
+def aligned(rng, sequence):
+    """A record of these bases, on either strand and with any clips."""
+    read = Read("r", (1,) * len(sequence), flag=rng.choice([0, 16]))
+    read.cigar = oracle.random_cigar(rng, len(sequence))
+    stored = simulate.reverse_complement(sequence) if read.flag else sequence
     lead = len(read.steps) - len(read.steps.lstrip("H"))
-    read.letters = stored[lead : lead + len(letters) - read.steps.count("H")]
+    read.sequence = stored[lead : lead + len(sequence) - read.steps.count("H")]
     return read
 
 
 @pytest.mark.parametrize("command", ["ss-realign --from", "bam-add-mv --force --from", "mv2tsv"])
 @pytest.mark.parametrize("binary", [False, True])
 @pytest.mark.slow
-def test_letters_are_compared_through_strand_clips_and_u(command, binary, file, tmp_path):
+def test_bases_are_compared_through_strand_clips_and_u(command, binary, file, tmp_path):
     rng = random.Random(1)
     command = command.replace(
         "mv2tsv", f"ss-signal --signal {file('s.slow5', slow5([7] * 200))} --columns base --reads"
     )
     for _ in range(12):
-        letters = "".join(rng.choices("ACGT", k=rng.randint(12, 31)))
-        read = aligned(rng, letters)
-        source = file("calls.sam", Read("r", read.moves, letters=letters.replace("T", "U")).sam())
+        sequence = "".join(rng.choices("ACGT", k=rng.randint(12, 31)))
+        read = aligned(rng, sequence)
+        source = file("calls.sam", Read("r", read.moves, sequence=sequence.replace("T", "U")).sam())
         for change in False, True:
             if change:
-                at = rng.randrange(len(read.letters))
-                other = rng.choice([x for x in "ACGT" if x != read.letters[at]])
-                read.letters = read.letters[:at] + other + read.letters[at + 1 :]
+                at = rng.randrange(len(read.sequence))
+                other = rng.choice([x for x in "ACGT" if x != read.sequence[at]])
+                read.sequence = read.sequence[:at] + other + read.sequence[at + 1 :]
             sam = oracle.sam(read)
             data = to_bam(sam, tmp_path / "in.bam").read_bytes() if binary else sam
             result = run(command, source, stdin=data, status=int(change))
-            assert (result.has(codes.LETTERS_MISMATCH, "base")) == change
+            assert result.has(codes.LETTERS_MISMATCH, "base") == change
 
 
 def test_basecalls_of_another_length(file):
     command = f"ss-signal --signal {file('s.slow5', slow5())} --dna --columns base --reads"
     longer = file("longer.fa", ">r\nAACGTT\n")
     assert run(command, longer, stdin=Read().sam(), status=1).has(codes.LETTERS_MISMATCH, 4, 6)
-    without_seq = Read(flag=0, cigar="4M", letters="*").sam()
+    without_seq = Read(flag=0, cigar="4M", sequence="*").sam()
     assert run(command, longer, stdin=without_seq, status=1).has(codes.LENGTH_MISMATCH, 4, 6)
     assert run(command, longer, stdin=Read().paf()).has(codes.FEWER_THAN_BASECALLS)
     other = file("other.fa", ">s\nAACG\n")
@@ -72,7 +72,7 @@ def test_the_reference_against_the_header(command, file):
     )
 
 
-def test_a_piped_reference_serves_for_lengths_and_letters():
+def test_a_piped_reference_serves_for_lengths_and_bases():
     command = f"mv2tsv --space reference --columns base {EXAMPLE}/calls.bam --ref"
     assert sh(f"{command} <(cat {EXAMPLE}/ref.fa)") == sh(f"{command} {EXAMPLE}/ref.fa")
 

@@ -20,9 +20,9 @@ from support import EXAMPLE, run, sh
 CALLS = EXAMPLE / "calls.bam"
 
 
-@pytest.mark.parametrize("most_in_memory", [50, 10**6])
-def test_every_read_is_found_in_order(most_in_memory, monkeypatch):
-    monkeypatch.setattr(read_index, "_MAX_IN_MEMORY", most_in_memory)
+@pytest.mark.parametrize("max_in_memory", [50, 10**6])
+def test_every_read_is_found_in_order(max_in_memory, monkeypatch):
+    monkeypatch.setattr(read_index, "_MAX_IN_MEMORY", max_in_memory)
     names = [str(uuid.UUID(int=n << 64 * (n % 2))) for n in range(400)]
     names += [f"read{n}" for n in range(400)]
     with closing(read_index.ReadIndex(tempfile.TemporaryFile())) as index:
@@ -101,7 +101,7 @@ def test_an_idx_older_than_its_blow5_is_not_used(tmp_path):
     assert idx.read_bytes() == stale
 
 
-def test_a_broken_index_has_a_cure(folder):
+def test_a_broken_index_has_a_hint(folder):
     index = folder / "signal.ssi"
     whole = index.read_bytes()
     for data in whole[:8], whole[:-1], whole[:200], whole.replace(b'"version": 1', b'"version": 9'):

@@ -15,15 +15,15 @@ MODEL = f"--model {EXAMPLE}/pore.model"
 SAMPLE, CONTROL = EXAMPLE / "sample.bam", EXAMPLE / "control.bam"
 
 
-@pytest.mark.parametrize(("letters", "reference"), [(b"GGACT", b"A" * 11), (b"A" * 10, b"A" * 10)])
-def test_differences_from_the_reference(letters, reference):
+@pytest.mark.parametrize(("sequence", "reference"), [(b"GGACT", b"A" * 11), (b"A" * 10, b"A" * 10)])
+def test_differences_from_the_reference(sequence, reference):
     cigar = np.array(
         [2 << 4 | 4, 3 << 4, 1 << 4 | 1, 2 << 4 | 2, 1 << 4, 2 << 4 | 3, 3 << 4], "<u4"
     )
     found = differences(b"GGACTTCU=N", cigar.tobytes(), b"AGTCCGAATAA")
     assert found == (bytes([0, 1, 0, 6, 2, 1, 0, 0, 0, 0, 0]), 6, 2)  # = counts, and N does not
     with pytest.raises(ValueError, match="longer"):
-        differences(letters, cigar.tobytes(), reference)
+        differences(sequence, cigar.tobytes(), reference)
 
 
 @pytest.mark.parametrize(

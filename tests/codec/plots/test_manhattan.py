@@ -79,9 +79,9 @@ def test_millions_of_sites_keep_their_peak_in_little_memory():
 
     tracemalloc.start()
     skyline = Skyline(sites(), [rows("chr1", [1_234_567], [1e-30])])
-    _, most = tracemalloc.get_traced_memory()
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert most < 3_000_000
+    assert peak < 3_000_000
     assert (skyline.xs[skyline.heights.argmax()], skyline.heights.max()) == (1_234_567, 30)
     assert 2000 < len(skyline.xs) <= 4096
 

@@ -39,5 +39,5 @@ def test_ss_plot_infers_reference_space():
 
 def test_a_mistyped_contig_in_ss_plot(file):
     for source in SAMPLE, file("in.paf", run("ss-realign", SAMPLE).out):
-        told = run(f"ss-plot {SOURCES} --region simdna:1-9", source, status=1).err
-        assert has(told, "contig", "simdna", "sim_dna")
+        err = run(f"ss-plot {SOURCES} --region simdna:1-9", source, status=1).err
+        assert has(err, "contig", "simdna", "sim_dna")

@@ -1,4 +1,4 @@
-"""Refinement of real reads, judged by the scorer that comes with them."""
+"""Refinement of real reads, measured by the scorer that comes with them."""
 
 import json
 import sys
@@ -54,8 +54,8 @@ def refine(records, signal, fasta, model=None, status=0):
 )
 @pytest.mark.slow
 def test_targets(inputs, targets, reads, file):
-    judged_by = inputs[1:] if len(inputs) == 4 else R10[1:]
-    check(score(refine(*inputs).out, file, *judged_by), targets, reads)
+    scored_with = inputs[1:] if len(inputs) == 4 else R10[1:]
+    check(score(refine(*inputs).out, file, *scored_with), targets, reads)
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def test_a_model_is_learned_from_the_region_to_the_base(minus, misplaced, tmp_pa
     simulation = simulate.Simulation(noise=0.3)
     read = simulation.add_read([(20, 380)], minus=minus, error_rate=0)
     read.position += misplaced
-    # Unknown letters close one side of the region, so that a shift changes the count.
+    # Unknown bases close one side of the region, so that a shift changes the count.
     contig = simulation.contigs["sim_dna"]
     simulation.contigs["sim_dna"] = contig[:220] + "N" * 20 + contig[240:]
     command = f"ss-model -k 5 {written(simulation, tmp_path)} --region sim_dna:181-230"

@@ -25,9 +25,9 @@ def spliced(tmp_path, monkeypatch):
 
 
 def spliced_kmer(contig, site, exon, minus, offset):
-    places = [*range(129), *range(*exon), *range(exon[1], 600)]
-    first = places.index(site) - (4 - offset if minus else offset)
-    kmer = "".join(contig[x] for x in places[first : first + 5])
+    positions = [*range(129), *range(*exon), *range(exon[1], 600)]
+    first = positions.index(site) - (4 - offset if minus else offset)
+    kmer = "".join(contig[x] for x in positions[first : first + 5])
     return simulate.reverse_complement(kmer) if minus else kmer
 
 

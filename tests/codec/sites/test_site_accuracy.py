@@ -1,4 +1,4 @@
-"""Sites of real reads, judged by the scorer that comes with them; and the simulated cases."""
+"""Sites of real reads, measured by the scorer that comes with them; and the simulated cases."""
 
 import json
 import sys

@@ -19,19 +19,19 @@ class Experiment:
         self.simulation.rough, self.rna, self.minus = True, rna, minus
         self.contig, self.names = "sim_rna" if rna else "sim_dna", []
 
-    def add(self, name, reads, modified=0, site=SITE, shift=8, slowness=1, letter=None):
-        """The first `modified` have their current raised at the site, or another letter there."""
+    def add(self, name, reads, modified=0, site=SITE, shift=8, slowness=1, variant_base=None):
+        """The first `modified` have their current raised at the site, or another base there."""
         simulation, contig = self.simulation, self.simulation.contigs[self.contig]
         simulation.reads = []
         for number in range(reads):
-            if letter and number < modified:
-                simulation.contigs[self.contig] = contig[:site] + letter + contig[site + 1 :]
+            if variant_base and number < modified:
+                simulation.contigs[self.contig] = contig[:site] + variant_base + contig[site + 1 :]
             read = simulation.add_read([(50, 450)], rna=self.rna, minus=self.minus, error_rate=0)
             simulation.contigs[self.contig] = contig
-            base = (site - 46) if not self.minus else len(read.letters) - 1 - (site - 46)
-            base = len(read.letters) - 1 - base if self.rna else base
+            base = (site - 46) if not self.minus else len(read.sequence) - 1 - (site - 46)
+            base = len(read.sequence) - 1 - base if self.rna else base
             start, samples = read.trim + sum(read.dwells[:base]), simulation.signals[read.name]
-            if number < modified and not letter:
+            if number < modified and not variant_base:
                 for at in range(start, start + read.dwells[base]):
                     samples[at] += round(shift * simulate.DIGITISATION / simulate.RANGE)
             if slowness > 1:
@@ -92,7 +92,7 @@ def test_a_variant_shows_through_paf_and_bam(experiment):
     made = experiment(minus=True)
     other = "T" if made.simulation.contigs["sim_dna"][SITE] in "CG" else "G"
     made.add("control", 20)
-    made.add("sample", 20, modified=15, letter=other)
+    made.add("sample", 20, modified=15, variant_base=other)
     rows = made.test("--control control.paf sample.paf").table
     near = [int(row["start"]) for row in rows if row["variant"] != "0.00"]
     assert near == list(range(SITE - 6, SITE + 7))
@@ -112,12 +112,12 @@ def test_a_site_must_differ_by_more_than_replicates_do(experiment):
         made.add(f"c{number}", 15)
         made.add(f"all{number}", 15, modified=15)
     made.add("deep", 60, modified=60)
-    made.add("plain1", 10)
-    made.add("plain2", 10)
+    made.add("unmodified1", 10)
+    made.add("unmodified2", 10)
     controls = "--control c0.paf --control c1.paf --control c2.paf"
-    pooled = made.test(f"{controls} deep.paf plain1.paf plain2.paf").out
+    pooled = made.test(f"{controls} deep.paf unmodified1.paf unmodified2.paf").out
     made.names.clear()
-    alone = made.test(f"--replicates {controls} deep.paf plain1.paf plain2.paf").out
+    alone = made.test(f"--replicates {controls} deep.paf unmodified1.paf unmodified2.paf").out
     every = made.test(f"--replicates {controls} all0.paf all1.paf all2.paf").out
     found = [run("ss-sites", stdin=x).table for x in (pooled, alone, every)]
     assert [[abs(int(x["start"]) - SITE) <= 1 for x in rows] for rows in found] == [[1], [], [1]]

@@ -48,14 +48,14 @@ class Samples(simulate.Simulation):
     def index_of(self, site, read):
         """Return the index in the read, from its 5' end, of a site in its first exon."""
         index = 4 + site - self._exons[0][0]
-        return len(read.letters) - 1 - index if read.minus else index
+        return len(read.sequence) - 1 - index if read.minus else index
 
     def modify(self, read):
         modified, offsets = self._changes
         read.levels = [level + self.random.gauss(0, 1) for level in read.levels]
         if offsets:
             for index in range(len(read.levels)):
-                read.levels[index] += offsets.get(read.letters[index - 2 : index + 3], 0)
+                read.levels[index] += offsets.get(read.sequence[index - 2 : index + 3], 0)
         if modified:
             read.levels[self.index_of(modified, read)] += 8
 

@@ -56,5 +56,5 @@ def test_a_learned_model_is_not_for_xpore(file):
     learned = file("m", run(f"ss-model -k 5 {SOURCES} {MODEL} {CONTROL}").out)
     squigpipe.save_model(squigpipe.load_model(learned), copy := learned.with_name("copy"))
     for model, is_noted in (learned, True), (copy, True), (EXAMPLE / "pore.model", False):
-        told = run(f"paf2eventalign {SOURCES} --model {model}", stdin=rna).err
-        assert (has(told, codes.NOT_FOR_M6ANET, "--model")) == is_noted
+        err = run(f"paf2eventalign {SOURCES} --model {model}", stdin=rna).err
+        assert has(err, codes.NOT_FOR_M6ANET, "--model") == is_noted

@@ -117,7 +117,7 @@ def test_input_in_the_other_space_is_refused(space, paf):
         f"ss-signal {SIGNAL} --ref {EXAMPLE}/ref.fa --columns base",
     ],
 )
-def test_asking_read_space_for_a_place_gets_a_note(command):
+def test_asking_read_space_for_a_location_gets_a_note(command):
     assert run(command, CALLS).has(codes.IN_READ_SPACE, "--space reference")
     assert not run(command, CALLS, "--space", "reference").has(codes.IN_READ_SPACE)
 

@@ -103,12 +103,12 @@ def test_existing_tags_need_force(file, tmp_path):
     [
         Read(rna=True).paf(),
         Read(rna=True).sam(),
-        Read(letters="ACGU").sam(),
+        Read(sequence="ACGU").sam(),
         "@RG\tID:g\tDS:basecall_model=rna004\n" + Read(extra=["RG:Z:g"]).sam(),
     ],
 )
 def test_rna_stays_recognisable(source, own, file):
-    bare = Read(extra=own, letters="*").sam(False)
+    bare = Read(extra=own, sequence="*").sam(False)
     result = run("bam-add-mv --from", file("in", source), stdin=bare)
     (record,) = result.records
     assert run("mv2paf", stdin=record + "\n").out == Read(rna=True).paf()

@@ -7,13 +7,13 @@ from oracle import Read
 from squigpipe.base import codes
 from support import DATA, SHARED, columns, run, sh, text_of, to_bam
 
-PLAIN = [(0, 10, 20), (1, 20, 25), (2, 25, 40), (3, 40, 50)]
+USUAL_ROWS = [(0, 10, 20), (1, 20, 25), (2, 25, 40), (3, 40, 50)]
 CASES = {
-    **dict.fromkeys(("plain", "reverse", "hard_clip", "two_ts", "pi_is_self"), PLAIN),
-    **dict.fromkeys(("ns_too_large", "pi_without_sp"), PLAIN),
-    "remainder": [*PLAIN[:3], (3, 40, 53)],
+    **dict.fromkeys(("plain", "reverse", "hard_clip", "two_ts", "pi_is_self"), USUAL_ROWS),
+    **dict.fromkeys(("ns_too_large", "pi_without_sp"), USUAL_ROWS),
+    "remainder": [*USUAL_ROWS[:3], (3, 40, 53)],
     "no_ts_ns": [(0, 0, 10), (1, 10, 15), (2, 15, 30), (3, 30, 40)],
-    "leading_zeros": PLAIN[:2],
+    "leading_zeros": USUAL_ROWS[:2],
     "double_move": [(0, 10, 20), (1, None, None), (2, 20, 25), (3, 25, 40), (4, 40, 50)],
     "one_block": [(0, 10, 15)],
     "rna": [(3, 10, 20), (2, 20, 25), (1, 25, 40), (0, 40, 50)],

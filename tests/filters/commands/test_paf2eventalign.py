@@ -114,23 +114,23 @@ def test_an_off_centre_base_on_both_strands(offset, monkeypatch, tmp_path):
 def test_scaling_samples_and_summary(paf, tmp_path):
     line = paf.splitlines(keepends=True)[0].replace("ss:Z:", "sc:f:2\tsh:f:10\tss:Z:")
     command = f"{COMMAND} --model {MODEL} --kmer-offset 2 --samples --summary {tmp_path}/s"
-    plain, scaled = (
+    unscaled, scaled = (
         run(command, stdin=line).table,
         run(command + " --scale-events", stdin=line).table,
     )
-    levels = np.array([simulate.example().model[row["model_kmer"]] for row in plain[:3]])
-    assert numbers(plain[:3], "model_mean") == pytest.approx(2 * levels + 10)
+    levels = np.array([simulate.example().model[row["model_kmer"]] for row in unscaled[:3]])
+    assert numbers(unscaled[:3], "model_mean") == pytest.approx(2 * levels + 10)
     assert numbers(scaled[:3], "model_mean") == pytest.approx(levels)
     means = numbers(scaled, "event_level_mean")
-    assert means == pytest.approx((numbers(plain, "event_level_mean") - 10) / 2, abs=0.01)
-    samples = [np.array(row["samples"].split(","), float) for row in plain]
+    assert means == pytest.approx((numbers(unscaled, "event_level_mean") - 10) / 2, abs=0.01)
+    samples = [np.array(row["samples"].split(","), float) for row in unscaled]
     assert [x.mean() for x in samples] == pytest.approx(means, abs=0.01)
     assert [len(x) for x in samples] == list(
-        numbers(plain, "end_idx") - numbers(plain, "start_idx")
+        numbers(unscaled, "end_idx") - numbers(unscaled, "start_idx")
     )
     assert columns(text_of(tmp_path / "s"), 1, 2, 6, 11, 12) == [
         ["read_index", "read_name", "num_events", "shift", "scale"],
-        ["0", line.split()[0], str(len(plain)), "10.000", "2.000"],
+        ["0", line.split()[0], str(len(unscaled)), "10.000", "2.000"],
     ]
 
 
@@ -143,7 +143,7 @@ def test_two_column_standardised_levels(paf, file):
     assert result.has(codes.REFITTED)
 
 
-def test_unknown_letters_have_no_model(paf, file):
+def test_unknown_bases_have_no_model(paf, file):
     contigs = simulate.example().contigs
     masked = contigs["sim_dna"][:50].lower() + "N" + contigs["sim_dna"][51:]
     fasta = file("ref.fa", f">sim_dna\n{masked}\n")

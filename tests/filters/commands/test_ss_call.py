@@ -22,11 +22,11 @@ HEADER = (
 
 
 def test_every_motif_of_the_spliced_molecule_has_a_row(either):
-    result, letters = either.call("mixed"), either.contigs[either.contig]
+    result, sequence = either.call("mixed"), either.contigs[either.contig]
     assert (result.lines[0].split("\t"), result.err) == (HEADER.split(), "")
     for read in either.reads:
         positions = [x for exon in EXONS for x in range(*exon)]
-        spliced = "".join(letters[x] for x in positions)
+        spliced = "".join(sequence[x] for x in positions)
         if read.minus:
             positions, spliced = positions[::-1], simulate.reverse_complement(spliced)
         found = [x.start() for x in re.finditer(either.pattern, spliced)]
@@ -38,14 +38,14 @@ def test_every_motif_of_the_spliced_molecule_has_a_row(either):
         assert {row["strand"] for row in rows} == {"+-"[read.minus]}
     for row in result.table:
         start = int(row["start"])
-        assert (row["end"], row["sequence"]) == (row["start"], letters[start - 5 : start + 6])
+        assert (row["end"], row["sequence"]) == (row["start"], sequence[start - 5 : start + 6])
         difference = float(row["log_lik_methylated"]) - float(row["log_lik_unmethylated"])
         assert float(row["log_lik_ratio"]) == pytest.approx(difference, abs=1e-6)
 
 
 def test_a_cpg_that_splicing_makes_starts_at_its_c(cpg):
-    letters = cpg.contigs["sim_dna"]
-    end, start = letters.index("CA", 200) + 1, letters.index("AG", 600) + 1
+    sequence = cpg.contigs["sim_dna"]
+    end, start = sequence.index("CA", 200) + 1, sequence.index("AG", 600) + 1
     cpg.sample("junction", 1, reads=2, exons=[(50, end), (start, 900)])
     rows = [x for x in cpg.call("junction").table if int(x["start"]) in range(end - 1, start + 1)]
     assert sorted((x["strand"], int(x["start"])) for x in rows) == [("+", end - 1), ("-", end - 1)]
@@ -83,10 +83,10 @@ def test_python_gives_the_table(either):
         assert column.tolist() == pytest.approx([type(column[0].item())(x[name]) for x in rows])
 
 
-def test_no_call_is_made_near_unknown_letters(cpg, tmp_path):
+def test_no_call_is_made_near_unknown_bases(cpg, tmp_path):
     starts = sorted({int(row["start"]) for row in cpg.call("mixed").table})
-    letters, at = cpg.contigs["sim_dna"], starts[len(starts) // 3] + 3
-    (tmp_path / "n.fa").write_text(f">sim_dna\n{letters[:at]}N{letters[at + 1 :]}\n")
+    sequence, at = cpg.contigs["sim_dna"], starts[len(starts) // 3] + 3
+    (tmp_path / "n.fa").write_text(f">sim_dna\n{sequence[:at]}N{sequence[at + 1 :]}\n")
     options = f"--signal {cpg.folder} --model {MODEL} --modification {cpg.folder}/mod.json"
     table = run(f"ss-call {options} --ref {tmp_path}/n.fa", cpg.folder / "mixed.bam").table
     left = {int(row["start"]) for row in table}
@@ -151,12 +151,18 @@ def test_reads_must_be_refined_as_in_training(cpg, file):
 
 
 @pytest.mark.parametrize(
-    "unrefined", ["mv2paf", "ss-realign", "ss-realign -O sam", "ss-validate --pass"]
+    ("unrefined", "code"),
+    [
+        ("mv2paf", codes.NOT_REFINED),
+        ("ss-realign", codes.NOT_REFINED),
+        ("ss-realign -O sam", codes.NOT_REFINED),
+        ("ss-validate --pass", codes.NO_REFINED_TAGS),
+    ],
 )
-def test_unrefined_reads_are_refused(unrefined, cpg):
+def test_unrefined_reads_are_refused(unrefined, code, cpg):
     command = f"ss-call {cpg.options} --modification {cpg.folder}/mod.json"
     data = run(unrefined, EXAMPLE / "cpg" / "mixed.bam").data.replace(b"LN:1200", b"LN:1500")
-    assert run(command, stdin=data, status=1).has(codes.NOT_REFINED, "ss-refine")
+    assert run(command, stdin=data, status=1).has(code, "ss-refine")
 
 
 def test_options_without_effect_say_so(cpg):
@@ -212,12 +218,14 @@ def test_a_modification_of_version_1():
 
 
 def test_another_reference_than_that_of_refinement(cpg, file):
-    letters, mixed = cpg.contigs["sim_dna"], cpg.folder / "mixed.bam"
+    sequence, mixed = cpg.contigs["sim_dna"], cpg.folder / "mixed.bam"
     command = f"ss-call --signal {cpg.folder} --model {MODEL} --modification {cpg.folder}/mod.json"
-    rotated = file("r.fa", f">sim_dna\n{letters[50:]}{letters[:50]}\n")
+    rotated = file("r.fa", f">sim_dna\n{sequence[50:]}{sequence[:50]}\n")
     wrong = run(f"{command} --ref {rotated}", stdin=run("sam2paf", mixed).out, status=1)
     assert wrong.has(codes.OFF_THE_MODEL, "6 records")
-    changed = file("c.fa", f">sim_dna\n{letters[:200]}{'AC'[letters[200] == 'A']}{letters[201:]}\n")
+    changed = file(
+        "c.fa", f">sim_dna\n{sequence[:200]}{'AC'[sequence[200] == 'A']}{sequence[201:]}\n"
+    )
     assert run(command, "-T", changed, mixed).has(codes.REFINED_ON_OTHER_LETTERS)
 
 

@@ -46,15 +46,15 @@ def test_tags_hold_the_calls_of_the_table_and_they_are_true(either, kind, tmp_pa
     lacking, right = 0, []
     for record in records(sam.encode(), tmp_path):
         index_at = {y: x for x, y in record.get_aligned_pairs(matches_only=True)}
-        letter = simulate.reverse_complement(base) if record.is_reverse else base
+        stored_base = simulate.reverse_complement(base) if record.is_reverse else base
         expected = []
         for row in (x for x in rows if x["read_name"] == record.query_name):
             index = index_at.get(base_of(row, either))
-            if index is None or record.query_sequence[index] != letter:
+            if index is None or record.query_sequence[index] != stored_base:
                 lacking += 1
                 continue
-            chance = 1 / (1 + math.exp(-float(row["log_lik_ratio"])))
-            expected.append((index, min(int(256 * chance), 255)))
+            probability = 1 / (1 + math.exp(-float(row["log_lik_ratio"])))
+            expected.append((index, min(int(256 * probability), 255)))
         ((key, found),) = record.modified_bases.items()
         assert (key, sorted(found)) == ((base, int(record.is_reverse), code), expected)
         assert record.get_tag("MM").startswith(f"{base}+{code}?,")
@@ -104,7 +104,7 @@ def test_other_calls_are_kept_and_the_same_need_force(cpg, old, same, kept, bina
     ]  # fmt: skip
 
 
-def test_the_chances_of_one_base_add_up_to_at_most_one(cpg, tmp_path):
+def test_the_probabilities_of_one_base_add_up_to_at_most_one(cpg, tmp_path):
     header, fields = first_minus(cpg)
     alone, count = by_position(tag(cpg, header, fields), tmp_path)["m"], fields[9].count("G")
     result = tag(cpg, header, [*fields, f"MM:Z:C+h?{',0' * count};", "ML:B:C" + ",55" * count])
@@ -183,12 +183,12 @@ def test_any_modification_shares_the_probability_with_the_others(cpg, tmp_path):
     assert max(both["m"].values()) > 200
 
 
-def test_records_whose_letters_mm_cannot_count(cpg):
+def test_records_whose_bases_mm_cannot_count(cpg):
     header, fields = first_minus(cpg)
     header += "\t".join(fields) + "\n"
     clipped = [*fields[:5], fields[5].replace("S", "H"), *fields[6:9], fields[9][4:-3], "*"]
     old = ["MM:Z:A+a,0;", "ML:B:C,9"]
     assert tag(cpg, header, clipped + fields[11:] + old).has(codes.STALE_CALLS, "passed through")
-    # As from samtools calmd -e, which keeps only the letters that differ.
+    # As from samtools calmd -e, which keeps only the bases that differ.
     equal = [*fields[:9], "A" * 60 + "=" * (len(fields[9]) - 60), *fields[10:]]
     assert tag(cpg, header, equal).has(codes.NO_LETTERS_TO_TAG, "passed through")

@@ -38,7 +38,7 @@ def error(found, truth):
 def test_detail_grows_with_the_data(reads):
     inputs, truth = reads
     few, many = (run(f"ss-model -k 5 {inputs} {x}") for x in ("--region sim_dna:1-300", ""))
-    # A sum over single letters would be 1.7 pA off.
+    # A sum over single bases would be 1.7 pA off.
     assert error(levels(many), truth) < 0.7 < error(levels(few), truth) < 2.5
     assert ("distinct k-mers" in few.err, many.err) == (True, "")
 

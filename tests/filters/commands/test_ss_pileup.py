@@ -75,11 +75,11 @@ def test_rows_equal_the_oracle(cells, spliced, monkeypatch):
     keys = [(row["contig"], int(row["start"]), row["strand"]) for row in result.table]
     assert keys == sorted({*sample, *control})
     for key, row in list(zip(keys, result.table, strict=True))[:: 1 if cells > 700 else 5]:
-        letters = simulation.contigs[key[0]][key[1] - 2 : key[1] + 3]
-        letters = simulate.reverse_complement(letters) if key[2] == "-" else letters
+        sequence = simulation.contigs[key[0]][key[1] - 2 : key[1] + 3]
+        sequence = simulate.reverse_complement(sequence) if key[2] == "-" else sequence
         assert (row.pop("base"), row.pop("kmer"), int(row["end"])) == (
-            letters[2],
-            letters,
+            sequence[2],
+            sequence,
             key[1] + 1,
         )
         ours, theirs = figures(sample[key]), figures(control[key])
@@ -196,7 +196,7 @@ def test_each_sample_has_its_own_distance_from_the_model(file):
 
 
 @pytest.mark.parametrize("other", ["", f"{MODEL} --kmer-offset 1", None])
-def test_samples_that_were_treated_differently_are_refused(other, file):
+def test_samples_that_were_normalised_differently_are_refused(other, file):
     sample = run(f"ss-refine {SOURCES} {MODEL}", EXAMPLE / "sample.bam").out
     command = "ss-realign" if other is None else f"ss-refine {SOURCES} {other}"
     control = run(command, EXAMPLE / "control.bam").out

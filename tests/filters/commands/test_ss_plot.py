@@ -34,7 +34,7 @@ def texts(svg):
     return [node.text or "" for node in ElementTree.fromstring(svg).iterfind(".//{*}text")]
 
 
-def letters(svg):
+def sequence(svg):
     """The bases drawn, left to right in each panel, the upper panel first."""
     nodes = [
         x for x in ElementTree.fromstring(svg).iterfind(".//{*}text") if x.text in list("ACGTU")
@@ -58,9 +58,11 @@ def test_formats(kind, magic, tmp_path):
 def test_one_read_shows_its_bases_in_time_order(rna, minus, simulation):
     read = next(x for x in simulation.reads if (x.rna, x.minus) == (rna, minus))
     result = run(f"{COMMAND} --space read --read {read.name}", EXAMPLE / "calls.bam")
-    in_pore = read.letters[::-1].replace("T", "U") if rna else read.letters
-    assert letters(result.data) == in_pore[:60]
-    assert result.has("1-60", "--max-bases")
+    in_pore = read.sequence[::-1].replace("T", "U") if rna else read.sequence
+    assert sequence(result.data) == in_pore[:60]
+    assert result.has(
+        f"{len(read.sequence) - 59}-{len(read.sequence)}" if rna else "1-60", "--max-bases"
+    )
     assert "Current (pA)" in texts(result.data)
     assert any(("from the 3' end" if rna else "from the 5' end") in x for x in texts(result.data))
 
@@ -71,13 +73,13 @@ def test_a_minus_read_on_the_reference(tmp_path):
     options = f"--signal {tmp_path} --ref {tmp_path}/ref.fa --read {exact.reads[1].name}"
     paf = run("ss-realign", tmp_path / "calls.bam").data
     svg = run(f"ss-plot {options} --region sim_dna:51-70", stdin=paf).data
-    assert letters(svg) == simulate.reverse_complement(exact.contigs["sim_dna"][50:70])
+    assert sequence(svg) == simulate.reverse_complement(exact.contigs["sim_dna"][50:70])
 
 
 def test_pileup_has_a_panel_for_each_strand(paf, simulation):
     svg = run(f"{COMMAND} --region sim_dna:121-150", stdin=paf).data
     forward = simulation.contigs["sim_dna"][120:150]
-    assert letters(svg) == forward + simulate.reverse_complement(forward)[::-1]
+    assert sequence(svg) == forward + simulate.reverse_complement(forward)[::-1]
     assert sum("6 reads" in text for text in texts(svg)) == 2
     limited = run(f"{COMMAND} --region sim_dna:1-400 --max-reads 3", stdin=paf).err
     assert "--max-reads 3" in limited
@@ -124,7 +126,7 @@ def test_nothing_to_draw(options, expected, tmp_path):
 def test_introns_take_none_of_the_positions(paf, simulation):
     read = next(x for x in simulation.reads if x.rna)
     options = f"--read {read.name} --region sim_rna:101-300 --max-bases 50"
-    assert len(letters(run(f"{COMMAND} {options}", stdin=paf).data)) == 50
+    assert len(sequence(run(f"{COMMAND} {options}", stdin=paf).data)) == 50
     assert (
         "positions 241-260"
         in run(f"{COMMAND} --region sim_rna:130-400 --max-bases 20", stdin=paf).err
@@ -259,9 +261,9 @@ def test_size_and_resolution():
     command = f"{COMMAND} {EXAMPLE}/calls.bam --max-bases 9"
     png = run(command, "-Opng", "--size=3.5x2", "--dpi=200").data
     assert struct.unpack(">II", png[16:24]) == (700, 400)
-    told = run(command, "--dpi=200", "--sample-name=x").err
-    assert "--dpi has no effect on SVG" in told
-    assert "--sample-name has no effect" in told
+    result = run(command, "--dpi=200", "--sample-name=x")
+    assert result.has("--dpi has no effect", "SVG")
+    assert result.has("--sample-name has no effect")
     assert "too large" in run(command, "-Opng", "--size=99x99", "--dpi=900", status=2).err
 
 

@@ -79,10 +79,10 @@ def test_from_f5c_kmers(molecule):
     assert result.has(codes.COUNTED_AS_KMERS)
     sources = {x.split("\t")[0]: x for x in text_of(f"{stem}.resquiggle.paf").splitlines()}
     records = [x.split("\t") for x in as_sam(stem.with_suffix(".bam")).splitlines() if x[0] != "@"]
-    for line, (name, flag, _, start, _, cigar, *_, letters, _) in zip(
+    for line, (name, flag, _, start, _, cigar, *_, sequence, _) in zip(
         result.lines, (record[:11] for record in records), strict=True
     ):
-        read = Read(name, (len(letters),), rna=molecule == "rna", flag=int(flag), cigar=cigar)
+        read = Read(name, (len(sequence),), rna=molecule == "rna", flag=int(flag), cigar=cigar)
         read.position = int(start) - 1
         expected = read.reference_rows(oracle.paf_rows(sources[name]))
         assert oracle.with_signal(oracle.paf_rows(line)) == oracle.with_signal(expected)
@@ -110,7 +110,7 @@ def test_from_sources_with_gaps_and_kmers(file):
 def test_from_basecalls_and_overrides(file):
     rna = Read(flag=16, cigar="1S3M", rna=True, parent="p", sp=5)
     bare = oracle.sam(rna, with_moves=False)
-    calls = file("calls.sam", Read(rna=True, parent="p", sp=5, letters="*").sam())
+    calls = file("calls.sam", Read(rna=True, parent="p", sp=5, sequence="*").sam())
     assert run("ss-realign --from", calls, stdin=bare).out == rna.reference_paf()
     as_dna = file("dna.paf", Read(parent="p", sp=5).paf())
     assert run("ss-realign --rna --from", as_dna, stdin=bare).out == rna.reference_paf()
@@ -133,9 +133,11 @@ def test_from_basecalls_and_overrides(file):
 )
 def test_which_records_are_taken(options, names):
     sam = oracle.sam(
-        MATCH, Read("sup", flag=2048, cigar="2H2M"), Read("sec", flag=272, cigar="4M", letters="*"),
+        MATCH,
+        Read("sup", flag=2048, cigar="2H2M"),
+        Read("sec", flag=272, cigar="4M", sequence="*"),
         Read("none"),
-    )  # fmt: skip
+    )
     result = run(f"ss-realign {options}", stdin=sam)
     assert [name for (name,) in columns(result.out, 1)] == names
     assert result.has(codes.UNMAPPED, "1 record")
@@ -227,7 +229,7 @@ def test_each_line_finds_its_own_record(file):
     moves = (1, 0) * 12
     records = [
         Read(moves=moves, flag=0, cigar="4M8S"),
-        Read(moves=moves, flag=2048, cigar="4H4M4H"),  # a second pass over the same place
+        Read(moves=moves, flag=2048, cigar="4H4M4H"),  # a second pass over the same positions
         Read(moves=moves, flag=2064, cigar="4M8H"),
         Read(moves=moves, flag=2048, position=500, cigar="8H4M"),
     ]

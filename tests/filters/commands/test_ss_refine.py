@@ -107,9 +107,9 @@ def test_short_gaps_close_and_long_ones_stay(minus, tmp_path):
     # The basecall loses two bases at 200. The reference lacks 60 at 500, and has 30 more at 600.
     contig = simulation.contigs["sim_dna"]
     simulation.contigs["sim_dna"] = contig[:500] + contig[560:600] + "AC" * 15 + contig[600:]
-    first = len(read.letters) - 156 if minus else 154
+    first = len(read.sequence) - 156 if minus else 154
     called = replace(read, cigar="4S150M2D298M60I40M30D200M3S")
-    called.letters = read.letters[:first] + read.letters[first + 2 :]
+    called.sequence = read.sequence[:first] + read.sequence[first + 2 :]
     called.blocks = [*read.blocks[: first - 1], sum(read.blocks[first - 1 : first + 2])]
     called.blocks += read.blocks[first + 2 :]
     simulation.reads = [called]
@@ -123,7 +123,7 @@ def test_short_gaps_close_and_long_ones_stay(minus, tmp_path):
     assert np.median([abs(found[x - 30] - truth[x]) for x in range(620, 780)]) == 0
 
 
-def test_unknown_letters_stalls_and_spikes(tmp_path):
+def test_unknown_bases_stalls_and_spikes(tmp_path):
     simulation = rough()
     read = simulation.add_read([(50, 1400)], error_rate=0)
     contig, samples = simulation.contigs["sim_dna"], simulation.signals[read.name]
@@ -154,8 +154,8 @@ def test_a_read_of_a_megabase(tmp_path):
     read = simulation.add_read([(0, 2000)], error_rate=0)
     body = simulation.signals[read.name][read.trim :]
     simulation.signals[read.name] = np.tile(np.array(body, np.int16), 500)
-    read.letters, read.blocks, read.dwells = (
-        read.letters * 500,
+    read.sequence, read.blocks, read.dwells = (
+        read.sequence * 500,
         read.blocks * 500,
         read.dwells * 500,
     )
@@ -256,7 +256,7 @@ def test_kmer_positions_are_recognised(tmp_path):
     read = simulation.add_read([(50, 900)], error_rate=0)
     expected = refine(simulation, tmp_path, reference=False).out
     kmers = run("mv2paf -k 5 -m 2", stdin=simulation.sam()).out
-    (tmp_path / "reads.fa").write_text(f">{read.name}\n{read.letters}\n")
+    (tmp_path / "reads.fa").write_text(f">{read.name}\n{read.sequence}\n")
     command = f"ss-refine --signal {tmp_path}/s.pod5 --model {MODEL} --reads {tmp_path}/reads.fa"
     (line,) = run(command, stdin=kmers).lines
     assert line.split()[6] == expected.split()[6]

@@ -183,7 +183,7 @@ def test_many_files_with_few_descriptors(tmp_path, file):
     (tmp_path / "tmp").mkdir()
     sam = file("in.sam", "".join(read.sam() + "\n" for read in reads))
     result = sh(f"ulimit -n 64; TMPDIR={tmp_path}/tmp ss-signal --signal {tmp_path}/signal {sam}")
-    assert (len(result.table), result.err) == (sum(len(read.letters) for read in reads), "")
+    assert (len(result.table), result.err) == (sum(len(read.sequence) for read in reads), "")
     assert not list(tmp_path.rglob("*.idx"))
     assert os.listdir(tmp_path / "tmp") == []
     assert sh(f"ss-signal --signal {tmp_path}/signal/*/* < {sam}").out == result.out

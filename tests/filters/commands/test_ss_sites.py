@@ -48,8 +48,8 @@ def test_the_example_has_one_place(pileup):
     result = sh(f"{pileup} | ss-sites")
     (place,) = result.table
     assert " ".join(place) == COLUMNS
-    letters = simulate.Simulation().contigs["sim_dna"][147:152]
-    assert list(place.values())[:5] == ["sim_dna", "149", "150", "+", letters]
+    sequence = simulate.Simulation().contigs["sim_dna"][147:152]
+    assert list(place.values())[:5] == ["sim_dna", "149", "150", "+", sequence]
     assert (place["depth"], place["control_depth"]) == ("24", "24")
     assert (float(place["level_diff"]), float(place["fraction"])) == pytest.approx((7, 1), rel=0.2)
     assert re.fullmatch(r"ss-sites: \d+ sites tested, 1 place\b.*runs differ.*\n", result.err)
@@ -57,9 +57,9 @@ def test_the_example_has_one_place(pileup):
 
 
 def test_the_test_only_appends_columns(pileup, table):
-    plain = run(pileup.replace("--test", "")).lines
-    assert [x[: len(y) + 1] for x, y in zip(table.splitlines(), plain, strict=True)] == [
-        x + "\t" for x in plain
+    untested = run(pileup.replace("--test", "")).lines
+    assert [x[: len(y) + 1] for x, y in zip(table.splitlines(), untested, strict=True)] == [
+        x + "\t" for x in untested
     ]
 
 
@@ -226,7 +226,7 @@ def test_bed(table, tmp_path):
     assert (tmp_path / "o.bed").read_text() == run("ss-sites -O bed", stdin=table).out == expected
 
 
-def test_the_closing_line(pileup, table):
+def test_the_summary_line(pileup, table):
     assert (
         "too few sites" in run("ss-sites", stdin=run(f"{pileup} --region sim_dna:140-160").out).err
     )
@@ -240,8 +240,8 @@ def test_the_closing_line(pileup, table):
 @pytest.mark.parametrize("options", ["", "--min-depth 3", "--min-depth 10"])
 def test_the_share_of_covered_sites_that_was_tested(options, pileup, table):
     rows = Result(0, table.encode(), "").table
-    fewest = int(options[-2:] or 3)
-    deep = [x for x in rows if min(int(x["depth"]), int(x["control_depth"])) >= fewest]
+    min_depth = int(options[-2:] or 3)
+    deep = [x for x in rows if min(int(x["depth"]), int(x["control_depth"])) >= min_depth]
     tested = sum(x["test_distance"] != "." for x in deep)
     halves = (run(f"{pileup} {options} --strand {strand}").out for strand in "+-")
     summary = run("ss-sites", stdin="".join(halves)).err
@@ -410,7 +410,7 @@ def test_python_and_workers_give_the_same(pileup, table, file, started):
     assert squigpipe.differing_sites(arrays)["start"].tolist() == [149]
 
 
-def test_lists_in_the_wrong_place_are_explained():
+def test_lists_as_the_wrong_argument_are_explained():
     with pytest.raises(squigpipe.SquigpipeError, match=r"\*tables"):
         squigpipe.differing_sites(["a.tsv", "b.tsv"])
     with (

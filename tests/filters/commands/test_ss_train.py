@@ -27,19 +27,19 @@ def saved(experiment):
 
 def bed_of(experiment, file, strands="+-"):
     """The C of each strand, at the first eight CpGs from base 100 on."""
-    letters = experiment.contigs["sim_dna"]
-    starts = [x for x in range(100, len(letters)) if letters[x : x + 2] == "CG"][:8]
+    sequence = experiment.contigs["sim_dna"]
+    starts = [x for x in range(100, len(sequence)) if sequence[x : x + 2] == "CG"][:8]
     sites = [(x + (strand == "-"), strand) for x in starts for strand in strands]
     return sites, file("s.bed", "".join(f"sim_dna\t{x}\t{x + 1}\t.\t0\t{y}\n" for x, y in sites))
 
 
 def test_the_report_tells_how_other_sites_are_called(cpg):
     result = cpg.train(f"--motif CG:0 --code m {FIRST_HALF}")
-    plain, modified = (cpg.ratios(name, SECOND_HALF) for name in ("control", "treated"))
+    unmodified, modified = (cpg.ratios(name, SECOND_HALF) for name in ("control", "treated"))
     scores = saved(cpg)["scores"]
-    assert auc(plain, modified) > 0.96
-    assert scores["auc"] == pytest.approx(auc(plain, modified), abs=0.02)
-    assert scores["accuracy"] == pytest.approx(accuracy(plain, modified), abs=0.04)
+    assert auc(unmodified, modified) > 0.96
+    assert scores["auc"] == pytest.approx(auc(unmodified, modified), abs=0.02)
+    assert scores["accuracy"] == pytest.approx(accuracy(unmodified, modified), abs=0.04)
     assert result.has("held-out sites", f"{scores['auc']:.3f}")
     assert result.has("away", f"{scores['decoy_auc']:.3f}")
     assert "warning" not in result.err
@@ -94,9 +94,9 @@ def test_an_unmodified_sample_is_near_chance_even_from_a_noisier_flow_cell(wobbl
     experiment.noise *= wobble / 0.8
     experiment.sample("treated", 0, wobble=wobble)
     assert experiment.train(f"--motif CG:0 {FIRST_HALF}").has(NO_BETTER_THAN_GUESSING)
-    plain, modified = (experiment.ratios(name, SECOND_HALF) for name in ("control", "treated"))
-    assert auc(plain, modified) < 0.62
-    assert np.mean(abs(np.append(plain, modified)) >= 2) < 0.02
+    unmodified, modified = (experiment.ratios(name, SECOND_HALF) for name in ("control", "treated"))
+    assert auc(unmodified, modified) < 0.62
+    assert np.mean(abs(np.append(unmodified, modified)) >= 2) < 0.02
 
 
 def test_flow_cells_that_differ_at_every_kmer_are_a_warning(tmp_path, file):
@@ -115,7 +115,7 @@ def test_few_contexts_are_a_warning(cpg):
 
 def test_known_sites_are_served_on_their_strand_alone(tmp_path, file):
     experiment = Experiment(tmp_path, "CG", length=400, shifts=(-4, 6, -3))
-    for name, share in ("control", 0), ("treated", 1), ("plain", 0), ("modified", 1):
+    for name, share in ("control", 0), ("treated", 1), ("unmodified", 0), ("modified", 1):
         experiment.sample(name, share, reads=24)
     sites, bed = bed_of(experiment, file, "-")
     far = file("far.bed", "other\t5\t6\t.\t0\t+\n")
@@ -129,10 +129,10 @@ def test_known_sites_are_served_on_their_strand_alone(tmp_path, file):
     assert saved(experiment)["sites"] == [["sim_dna", "-", x, "C"] for x, _ in sites]
     table = experiment.call("modified").table
     assert {(int(row["start"]), row["strand"]) for row in table} == set(sites)
-    assert auc(experiment.ratios("plain"), experiment.ratios("modified")) > 0.97
+    assert auc(experiment.ratios("unmodified"), experiment.ratios("modified")) > 0.97
 
-    letters, at = experiment.contigs["sim_dna"], sites[0][0]
-    experiment.contigs["sim_dna"] = letters[:at] + "T" + letters[at + 1 :]
+    sequence, at = experiment.contigs["sim_dna"], sites[0][0]
+    experiment.contigs["sim_dna"] = sequence[:at] + "T" + sequence[at + 1 :]
     experiment.write_fasta(tmp_path / "ref.fa")
     facts = f"sim_dna:{at + 1} (-)", "A", "C", "--ref"
     assert experiment.call("modified", status=1).has(codes.REFERENCE_MISMATCH, *facts)
@@ -169,8 +169,10 @@ def test_every_u_of_rna(tmp_path):
     experiment.sample("treated", 1)
     result = experiment.train("--motif U:0 --code 17802 --region sim_rna:1-500")
     assert result.has("too", "away from the motif", "flow cells")
-    plain, modified = (experiment.ratios(x, "--region sim_rna:501") for x in ("control", "treated"))
-    assert accuracy(plain, modified) > 0.92
+    unmodified, modified = (
+        experiment.ratios(x, "--region sim_rna:501") for x in ("control", "treated")
+    )
+    assert accuracy(unmodified, modified) > 0.92
 
 
 @pytest.mark.parametrize(
@@ -226,9 +228,9 @@ def test_a_known_site_that_is_not_modified_is_named(tmp_path, file):
     experiment = Experiment(tmp_path, "CG", length=400, shifts=(-4, 6, -3))
     experiment.sample("control", 0, reads=40)
     experiment.sample("treated", 1, reads=40)
-    letters = experiment.contigs["sim_dna"]
-    plain = next(x for x in range(50, 350) if "CG" not in letters[x - 8 : x + 9])
-    extra = file("more.bed", f"sim_dna\t{plain}\t{plain + 1}\t.\t0\t+\n")
+    sequence = experiment.contigs["sim_dna"]
+    unmodified = next(x for x in range(50, 350) if "CG" not in sequence[x - 8 : x + 9])
+    extra = file("more.bed", f"sim_dna\t{unmodified}\t{unmodified + 1}\t.\t0\t+\n")
     result = experiment.train(f"--bed {bed_of(experiment, file, '+')[1]} --bed {extra}")
-    assert result.has("1 site of 9", f"sim_dna:{plain + 1} (+)")
+    assert result.has("1 site of 9", f"sim_dna:{unmodified + 1} (+)")
     assert not result.has("3 reads")  # it has enough of them

@@ -127,7 +127,7 @@ def test_every_single_number_corruption_is_caught():
 def test_a_record_can_fail_in_mv_and_in_ss():
     tags = ["ss:Z:1,1,", "si:Z:0,3,100,102"]
     sam = oracle.sam(
-        Read(flag=2048, cigar="2M", letters="AC", remainder=-1, extra=tags),
+        Read(flag=2048, cigar="2M", sequence="AC", remainder=-1, extra=tags),
         Read(flag=0, cigar="4M", extra=["ss:Z:1,1,"]),
         Read(flag=0, cigar="4M", extra=["ss:Z:1,1,", "si:Z:0,2,500,502"]),
     )
@@ -153,7 +153,7 @@ def test_pass_tsv():
 
 def test_pass_records(tmp_path):
     good = [Read("a"), Read("c", flag=256, cigar="4M")]
-    sam = oracle.sam(good[0], Read("b", letters="AC"), good[1])
+    sam = oracle.sam(good[0], Read("b", sequence="AC"), good[1])
     assert run("ss-validate --pass --no-PG", stdin=sam, status=1).out == oracle.sam(*good)
     run("ss-validate --pass", to_bam(sam, tmp_path / "in.bam"), "-o", tmp_path / "o.bam", status=1)
     assert (

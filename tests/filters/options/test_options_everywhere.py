@@ -57,7 +57,7 @@ def test_both_joins_believe_a_record_that_says_rna(file):
 
 
 def test_rna_known_by_u_stays_rna_in_bam():
-    bam = run("ss-validate --pass -O bam", stdin=Read(letters="ACGU").sam()).data
+    bam = run("ss-validate --pass -O bam", stdin=Read(sequence="ACGU").sam()).data
     assert run("mv2paf", stdin=bam).out == Read(rna=True).paf()
 
 
@@ -134,8 +134,8 @@ def test_regions_that_select_nothing_are_reported(
 
 @pytest.mark.parametrize("text", [oracle.sam(MINUS), MINUS.sam()], ids=["header", "no header"])
 def test_a_region_without_reads_is_the_only_message(text):
-    told = run("ss-realign --dna --region ref:500-1000", stdin=text).err
-    assert re.fullmatch(r"ss-realign: no read [^;]*1 region[^;]* ref:500-1000\n", told)
+    err = run("ss-realign --dna --region ref:500-1000", stdin=text).err
+    assert re.fullmatch(r"ss-realign: no read [^;]*1 region[^;]* ref:500-1000\n", err)
 
 
 def test_an_extension_gets_its_format_or_a_note(tmp_path):
@@ -207,7 +207,7 @@ def test_an_option_that_has_no_effect_says_so(command, file):
 @pytest.mark.parametrize(
     ("command", "text", "helps"),
     [
-        ("mv2paf", Read(letters="A").sam(), True),
+        ("mv2paf", Read(sequence="A").sam(), True),
         ("mv2paf", "Dear diary\n", False),
         ("mv2tsv --columns dwell_ms", Read().sam(), False),
         ("paf2tsv --columns base", Read().paf(), False),
@@ -224,7 +224,7 @@ def test_a_contig_may_be_named_like_the_title_of_a_bed_file(file):
     assert len(run("ss-realign --bed", bed, stdin=sam).lines) == 1
 
 
-def test_errors_in_side_files_show_the_value(file):
+def test_errors_in_auxiliary_inputs_show_the_value(file):
     bed = file("r.bed", "ref\t1\t5\nref\t1k\t5\n")
     assert run("ss-realign --bed", bed, status=1).has(codes.BAD_NUMBER, "line 2", "start", "'1k'")
     names = file("names", "read_index\tread_name\nfirst\tr\n")

@@ -20,9 +20,9 @@ SAMPLE, CONTROL = EXAMPLE / "sample.bam", EXAMPLE / "control.bam"
 def test_a_glob_after_control(command, file):
     lines = run("ss-realign", CONTROL).out.splitlines(keepends=True)
     first, second = file("wt1.paf", "".join(lines[:10])), file("wt2.paf", "".join(lines[10:]))
-    told = run(f"{command} {SOURCES} --control {first} {second} {SAMPLE}").err
-    assert has(told, "sample", "86 reads", f"{second}, {SAMPLE};")
-    assert has(told, "control", "10 reads", f"{first};")
+    err = run(f"{command} {SOURCES} --control {first} {second} {SAMPLE}").err
+    assert has(err, "sample", "86 reads", f"{second}, {SAMPLE};")
+    assert has(err, "control", "10 reads", f"{first};")
 
 
 @pytest.mark.realdata
@@ -78,8 +78,8 @@ def test_reads_that_were_refined_without_a_reference(command):
 )
 def test_an_unaligned_bam_beside_a_reference(command, tmp_path):
     bam = to_bam("@HD\tVN:1.6\n" + simulate.example().reads[-1].sam(), tmp_path / "u.bam")
-    told = run(f"{command} {SOURCES} {bam}").err
-    assert (has(told, codes.NOT_ALIGNED, codes.NOT_ALIGNED.hint), "--space" in told) == (
+    err = run(f"{command} {SOURCES} {bam}").err
+    assert (has(err, codes.NOT_ALIGNED, codes.NOT_ALIGNED.hint), "--space" in err) == (
         True,
         False,
     )

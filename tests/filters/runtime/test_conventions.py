@@ -137,7 +137,7 @@ def test_one_progress_bar_and_only_on_a_terminal(tmp_path):
 
 def test_quiet_keeps_errors_only():
     assert run("mv2paf -q", stdin=SAM + Read(flag=256, cigar="4M").sam()).err == ""
-    assert run("mv2paf -q", stdin=Read(letters="A").sam(), status=1).err != ""
+    assert run("mv2paf -q", stdin=Read(sequence="A").sam(), status=1).err != ""
 
 
 def test_several_inputs_keep_their_order(file, tmp_path):

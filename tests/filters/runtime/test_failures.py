@@ -1,4 +1,4 @@
-"""Faults lose nothing and never pass for success."""
+"""Failures lose nothing and never pass for success."""
 
 import gzip
 import hashlib
@@ -266,7 +266,7 @@ def test_a_failed_run_leaves_no_file_and_no_valid_bam(tmp_path):
     sam = MANY + Read("bad", flag=0, cigar="5M").sam()
     run("ss-realign -o", tmp_path / "o.paf", stdin=sam, status=1)
     assert os.listdir(tmp_path) == []
-    bam = to_bam(MANY + Read("bad", flag=0, cigar="1M", letters="A").sam(), tmp_path / "in.bam")
+    bam = to_bam(MANY + Read("bad", flag=0, cigar="1M", sequence="A").sam(), tmp_path / "in.bam")
     for source in sam, bam.read_bytes():
         partial = run("ss-realign -O bam", stdin=source, status=1).data
         assert not partial.endswith(bgzf(b""))

@@ -13,8 +13,8 @@ CAP = "ulimit -v 1000000; "
 
 
 def with_deletion(size):
-    place = f"{10**14}\t100\t{104 + size}\t4\t{4 + size}"
-    return f"r\t60\t10\t50\t+\tc\t{place}\t255\tss:Z:10,5,{size}D15,10,\n"
+    location = f"{10**14}\t100\t{104 + size}\t4\t{4 + size}"
+    return f"r\t60\t10\t50\t+\tc\t{location}\t255\tss:Z:10,5,{size}D15,10,\n"
 
 
 @pytest.mark.slow
@@ -64,8 +64,8 @@ def test_coordinates_past_32_bits_and_megabase_introns():
         ("tsv2paf", "r\t0\t0\t5\nr\t1\t5\t999999999999\n"),
         ("tsv2paf", f"r\t0\t0\t5\nr\t1\t5\t{2**64 + 9}\n"),
         ("tsv2paf", "r\t0\t0\t5\nr\t1\t5\t1e999\n"),
-        ("mv2tsv", Read(letters="*").sam().replace("c,5,1,", "i,5,999999999999,")),
-        ("mv2tsv", Read(letters="*").sam().replace("c,5,1,", "i,5,2000000000,")),
+        ("mv2tsv", Read(sequence="*").sam().replace("c,5,1,", "i,5,999999999999,")),
+        ("mv2tsv", Read(sequence="*").sam().replace("c,5,1,", "i,5,2000000000,")),
         ("mv2tsv", Read(parent="p", sp=10**15 - 1).sam()),
         ("ss-realign", Read(flag=0, cigar="4M").sam().replace("4M", "2M999999999999N2M")),
         ("ss-realign", Read(flag=0, cigar="4M").sam().replace("4M", f"2M{'200000000N' * 9}2M")),

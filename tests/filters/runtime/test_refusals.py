@@ -58,7 +58,12 @@ BAD_DATA = [
     ("mv2paf", "", b"\xef\xbb\xbf" + SLOW5.encode(), (codes.WRONG_FORMAT, "found SLOW5")),
     ("ss-stats", "", "prose\n" * 40, (codes.WRONG_FORMAT, "no known format")),
     ("ss-stats", "", "r\t9\t0\t0\t*\t*\t0\t0\t0\t0\t0\t0\n", (codes.WRONG_FORMAT, "minimap2 PAF")),
-    ("ss-validate --pass", "", "@r\nA\n+\nI\n", (codes.WRONG_FORMAT, "found FASTQ")),
+    (
+        "ss-validate --pass",
+        "",
+        "@r\nA\n+\nI\n",
+        (codes.WRONG_FORMAT, "found", "FASTQ", "--emit-moves"),
+    ),
     ("ss-realign", "", Read(flag=0, cigar="4M", position=10**15 - 2).sam(), codes.COORDINATE_LIMIT),
     ("ss-realign -O sam F -", bam_record(), SAM, (codes.HEADER_CONFLICT, "SAM", "BAM")),
     ("ss-realign -O sam F -", SAM, "@RG\tID:g\n" + SAM, (codes.HEADER_CONFLICT, "read group")),
@@ -116,7 +121,7 @@ BAD_DATA = [
     ("paf2tsv --columns base --reads F", ">r\nAC\n>s\nA\n", PAF, (codes.LENGTH_MISMATCH, 4, 2)),
     (
         "paf2tsv --columns base --reads F",
-        Read(letters="*").sam(),
+        Read(sequence="*").sam(),
         PAF,
         (codes.NO_SEQUENCE, "not among", "--reads"),
     ),
@@ -148,7 +153,7 @@ BAD_DATA = [
     ("tsv2paf", "", HEADER[:-1] + "\tsignal_id\nr\t0\t0\t5\tp\1\n", codes.CONTROL_CHARACTER),
     ("tsv2paf", "", HEADER + "##r\tref_id=c\1\n" + ROWS, codes.CONTROL_CHARACTER),
     ("tsv2paf", "", HEADER + "##r\tmapq=256\n" + ROWS, (codes.BAD_CONTEXT, "mapq=256", 255)),
-    ("tsv2paf", "", HEADER + f"##r\tlen_kmer={2**29}\n" + ROWS, codes.COORDINATE_LIMIT),
+    ("tsv2paf", "", HEADER + f"##r\tlen_kmer={2**29}\n" + ROWS, (codes.SPAN_LIMIT, 2**29)),
     ("tsv2paf", "", HEADER + ROWS + "s\t0\t0\t5\nt\t0\t0", codes.TRUNCATED),
     ("ss-signal --scale medmad --signal F", SLOW5, PAF, codes.FLAT_SIGNAL),
     (
@@ -207,12 +212,12 @@ def test_references_and_their_indexes(file):
     fasta = file("ref.fa", ">ref\n" + "ACGT" * 250 + "\n")
     pysam.faidx(str(fasta))
     assert run("ss-realign -T", fasta, stdin=MAPPED.sam()).out == PLACED
-    letters = "paf2tsv --columns base --ref"
-    assert run(letters, f"{fasta}.fai", stdin=PLACED, status=1).has(
+    sequence = "paf2tsv --columns base --ref"
+    assert run(sequence, f"{fasta}.fai", stdin=PLACED, status=1).has(
         codes.BAD_SIDE_FILE, "ref.fa.fai", "FASTA", "index"
     )
     file("ref.fa.fai", "ref\t1000\t99999\t1000\t1001\n")
-    assert run(letters, fasta, stdin=PLACED, status=1).has(codes.BAD_SIDE_FILE, "samtools faidx")
+    assert run(sequence, fasta, stdin=PLACED, status=1).has(codes.BAD_SIDE_FILE, "samtools faidx")
 
 
 def test_a_shard_of_damaged_bgzf(file):
@@ -223,11 +228,7 @@ def test_a_shard_of_damaged_bgzf(file):
 
 def test_validation_of_unreadable_and_cut_records():
     result = run("ss-validate", stdin=SAM + "junk\n" + MAPPED.sam()[:-1] + "\tx", status=1)
-    assert [line.split("\t")[3] for line in result.lines] == [
-        "field-count",
-        "bad-tag",
-        codes.TRUNCATED,
-    ]
+    assert [line.split("\t")[3] for line in result.lines] == ["field-count", "bad-tag", "truncated"]
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def test_notes_and_the_first_error(command, flawed, started):
     lines[40] = lines[40].replace("\tts:i", "\txx:i").replace("\tns:i", "\tyy:i")
     lines[90] += "# a comment\n" + Read(flag=256, cigar="4M").sam()
     for number in flawed, 120:
-        lines[number] = Read(f"bad{number}", flag=0, cigar="1M", letters="A").sam()
+        lines[number] = Read(f"bad{number}", flag=0, cigar="1M", sequence="A").sam()
     sam = oracle.sam(length=10**6) + "".join(lines)
     stopped = same_on_more_cores(command, stdin=sam, status=1)
     assert f"bad{min(flawed, 120)}" in stopped.err + stopped.out * (command == "ss-validate")
@@ -131,7 +131,7 @@ def test_later_headers_reach_the_workers(tmp_path, started):
     assert started
 
 
-def test_other_lines_keep_their_place(started):
+def test_other_lines_keep_their_order(started):
     text = "".join(f"# {number}\n" * (number % 20 == 0) + x.paf() for number, x in enumerate(READS))
     assert same_on_more_cores("ss-validate --pass", stdin=text).out == text
     assert started
@@ -211,7 +211,7 @@ def inflated(started, monkeypatch):
 
 
 @pytest.mark.parametrize("share", [0.3, 0.7, 0.999])
-def test_a_damaged_block_is_met_in_its_place(share, inflated):
+def test_a_damaged_block_fails_in_input_order(share, inflated):
     paf_text = "".join(read.paf() for read in READS)
     packed = bgzf(oracle.sam(*READS, length=10**6).encode(), 300)
     assert same_on_more_cores("mv2paf", stdin=packed).out == paf_text
@@ -259,4 +259,4 @@ def test_htslib_and_slow5_children_do_not_wait_for_each_other(tmp_path):
     simulation.reads *= 150
     cram = to_bam(simulation.sam(), tmp_path / "in.cram", "wc", format_options=[b"no_ref=1"])
     rows = sh(f"cat {cram} | timeout 100 ss-signal -@ 1 --signal {EXAMPLE} | wc -l").out
-    assert int(rows) == 1 + sum(len(read.letters) for read in simulation.reads)
+    assert int(rows) == 1 + sum(len(read.sequence) for read in simulation.reads)
