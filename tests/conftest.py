@@ -50,12 +50,12 @@ def started(monkeypatch):
     """Makes batches and slots tiny, and lists the items of each batch that went to a worker."""
     monkeypatch.setattr(raw, "CHUNK_SIZE", 1500)
     monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
-    monkeypatch.setattr(ring, "_TASK_ROOM", 60_000)
+    monkeypatch.setattr(ring, "_TASK_SLOT_SIZE", 60_000)
     monkeypatch.setattr(scheduler, "_MAX_HELD_BYTES", 20_000)
     monkeypatch.setattr(workers, "_SLOT_SIZE", 700)
     monkeypatch.setattr(workers, "_COST_OF_BATCH", -1)
     monkeypatch.setattr(workers, "_TIME_BETWEEN_TRIALS", 0)
-    monkeypatch.setattr(inflaters, "_GROUPS_OF_SMALL_FILE", 1)
+    monkeypatch.setattr(inflaters, "_GROUPS_BEFORE_FORKING", 1)
     batches = []
 
     class WatchedRing(ring.Ring):

@@ -12,13 +12,13 @@ import pysam
 from squigpipe._core.features import cut_windows
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
-from squigpipe.calls.likelihood import Scorer, by_table, scaled_to
+from squigpipe.calls.likelihood import Scorer, likelihoods_from_table, table_scaled_to_model
 from squigpipe.calls.windows import Windows
 from squigpipe.formats.auxiliary.modification_file import read_modification
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import Access, open_reader
+from squigpipe.formats.opening import ReadAccess, open_reader
 from squigpipe.formats.registry import SAM_FAMILY
-from squigpipe.formats.sam.mm_tags import BaseCalls, with_calls
+from squigpipe.formats.sam.mm_tags import BaseCalls, record_with_calls
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.modification import Modification
 from squigpipe.values.targets import Motif
@@ -73,7 +73,7 @@ def fuzz_modification(data):
         windows = windows_from(bytes(range(80)), known.kmer)
         if not isinstance(known, Modification):
             levels = np.append(np.linspace(-2, 2, 4**known.kmer), np.nan)
-            return by_table(scaled_to(levels, known), windows)
+            return likelihoods_from_table(table_scaled_to_model(levels, known), windows)
         sites = None if isinstance(known.targets, Motif) else 0 * windows.positions
         found = Scorer(known.classifier).likelihoods(windows, sites)
         assert np.isfinite(found).all()
@@ -86,9 +86,9 @@ def fuzz_mm(data):
     line = b"r\t16\tc\t11\t0\t2S4M1D4M\t*\t0\t0\tGTCGATCGGA\t*\t" + data.replace(b"\n", b"") + b"\n"
     with ExitStack() as stack, suppress(SquigpipeError, Skipped):
         file = InputFile.open(stack, as_path(line))
-        reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), Access())
+        reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), ReadAccess())
         calls = BaseCalls("C", "m", np.array([11, 14, 16]), np.zeros(3))
-        tagged = with_calls(reader.record(line[:-1]), [calls], True, reader).split(b"\t")
+        tagged = record_with_calls(reader.record(line[:-1]), [calls], True, reader).split(b"\t")
         text = b"\t".join(tagged[:11] + tagged[-3:]).decode()
         # htslib knows fewer codes than the specification allows, and then gives nothing.
         if found := pysam.AlignedSegment.fromstring(text, _HEADER).modified_bases:

@@ -17,9 +17,9 @@ from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_model
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import Access, open_reader
+from squigpipe.formats.opening import ReadAccess, open_reader
 from squigpipe.formats.paf import paf_line
-from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLES, TSV
+from squigpipe.formats.registry import TABLE_FORMATS, CRAM, PAF, SAM_FAMILY, TSV
 from squigpipe.formats.sam import fields, mv_encoding, mv_tags
 from squigpipe.formats.tables.tested import TestedReader
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner
@@ -90,7 +90,7 @@ def read(data, accepted):
         file = InputFile(stack, as_input(data))
         if file.format is CRAM:  # that parser is htslib's
             return found
-        reader = open_reader(file, accepted, report, ReadChoices(), Access())
+        reader = open_reader(file, accepted, report, ReadChoices(), ReadAccess())
         for alignment in run_all(with_short_cut(reader.batches()), lambda r, x: [r.decode(x)]):
             found.append(alignment)
             if alignment.record:
@@ -150,10 +150,10 @@ def check(data, accepted):
             assert [paf_line(again) for again in read(text, [kind])] == [paf], text
         if is_small and alignment.in_read_space:
             with suppress(SquigpipeError):
-                mv_encoding.snapped_tags(
+                mv_encoding.snapped_move_tags(
                     alignment, alignment.target_length, 5 + 122 * (alignment.signal_end > 10**6)
                 )
-                mv_encoding.exact_tags(alignment, 127)
+                mv_encoding.exact_move_tags(alignment, 127)
 
 
 def fuzz_ss(data):
@@ -273,7 +273,7 @@ TARGETS = {
         ],
     ),
     "tsv": (
-        lambda data: check(data, TABLES),
+        lambda data: check(data, TABLE_FORMATS),
         [
             b"read_id\tkmer_idx\tstart_raw_idx\tend_raw_idx\n##r\tref_id=c\tstrand=-\tsc:f:1\n"
             + b"".join(b"r\t%d\t%d\t%d\n" % (i, 9 * i, 9 * i + 9) for i in range(20))
@@ -286,7 +286,7 @@ TARGETS = {
         ],
     ),
     "eventalign": (
-        lambda data: check(data, TABLES),
+        lambda data: check(data, TABLE_FORMATS),
         [
             _EVENTS,
             b"contig position read_name event_index start_idx end_idx\nc 1 r 9 8 9\nc 2 r 8 5 8\n",

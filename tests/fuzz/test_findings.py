@@ -5,7 +5,7 @@ import pytest
 
 from fuzz.targets import TARGETS, comes_back, read
 from squigpipe.base import codes
-from squigpipe.formats.registry import ALL, ANY_FORMAT
+from squigpipe.formats.registry import ALIGNMENT_FORMATS, ALL_FORMATS
 from support import run
 
 _AFTER_NAME = b"\t5\t0\t5\t+\tc\t9\t0\t1\t1\t1\t255\tss:Z:5,"
@@ -33,7 +33,7 @@ def test_seeds_cut_at_every_byte(target):
 @pytest.mark.parametrize("target", ["sam", "paf", "tsv", "eventalign"])
 def test_seeds_hold_alignments(target):
     for seed in TARGETS[target][1]:
-        alignments = read(seed, ANY_FORMAT)
+        alignments = read(seed, ALIGNMENT_FORMATS)
         assert alignments
         assert all(map(comes_back, alignments))
 
@@ -54,7 +54,7 @@ def test_findings(target, data):
     TARGETS[target][0](data)
 
 
-_SPELLABLE = [magic for entry in ALL for magic in entry.magic if min(magic) >= 32]
+_SPELLABLE = [magic for entry in ALL_FORMATS for magic in entry.magic if min(magic) >= 32]
 
 
 @pytest.mark.parametrize("name", [*_SPELLABLE, b"@HD", b"@CO", b"@SQ,x", b"@r", b">r"])
@@ -69,7 +69,7 @@ def test_no_name_passes_for_the_start_of_another_format(name):
 
 @pytest.mark.parametrize("magic", _SPELLABLE)
 def test_such_a_start_without_a_record_is_still_that_format(magic):
-    (entry,) = (x for x in ALL if magic in x.magic)
+    (entry,) = (x for x in ALL_FORMATS if magic in x.magic)
     for rest in b"", b"\t0.2.0\n", bytes(range(256)):
         assert run("paf2tsv", stdin=magic + rest, status=1).has(
             codes.WRONG_FORMAT, f"found {entry.name}"

@@ -184,7 +184,7 @@ def feed_of(
     reference = sources.sequences.reference
     choices |= {"reference": reference, "is_rna_by_signal": sources.store.is_rna}
     # `read` has already filtered by mapping quality and flags, so no record is filtered here.
-    choices |= {"min_mapq": 0, "also": fields.SECONDARY | fields.SUPPLEMENTARY}
+    choices |= {"min_mapq": 0, "extra_flags": fields.SECONDARY | fields.SUPPLEMENTARY}
     argument_reader: Any = _ArgumentReader(report, choices)
 
     def decode(reader: Reader[Any], read: WholeRead) -> SignalAlignment:

@@ -17,7 +17,7 @@ from squigpipe._core import (
 )
 from squigpipe._core.cursor import RowCursor
 from squigpipe._core.scan_events import EventRows
-from squigpipe._core.scan_model import scan_levels
+from squigpipe._core.scan_model import scan_model_lines
 from squigpipe._core.scan_tsv import TsvRows
 from squigpipe._core.write_columns import DECIMALS, INTEGERS, LISTS
 from squigpipe._core.write_levels import LevelRows
@@ -40,8 +40,8 @@ def rows(start, end):
 
 
 CASES = [
-    (lambda: write_columns.pick_words(b"ACG", np.array([2]), 2), ValueError, "outside"),
-    (lambda: write_columns.pick_words(b"ACG", np.array([-1]), 2), ValueError, "outside"),
+    (lambda: write_columns.gather_substrings(b"ACG", np.array([2]), 2), ValueError, "outside"),
+    (lambda: write_columns.gather_substrings(b"ACG", np.array([-1]), 2), ValueError, "outside"),
     (lambda: edit_runs.add_counts(bytearray(16), bytearray(8)), ValueError, "too few bins"),
     (lambda: EventRows.__new__(EventRows)._set_rows(b"x"), ValueError, "whole events"),
     (lambda: ss_codec.parse_ss(b"5,", 0, 3), *OUTSIDE),
@@ -52,8 +52,8 @@ CASES = [
     (lambda: format_paf(ALIGNMENT, -1, 0, 0, ()), ValueError, "negative"),
     (lambda: mv_codec.parse_move_text(b",5", 0, 9, ord("c")), *OUTSIDE),
     (lambda: mv_codec.parse_move_array(b"\5", 1, 0, ord("c")), *OUTSIDE),
-    (lambda: mv_codec.walk_moves(b"\1", 0), ValueError, "stride or move table"),
-    (lambda: mv_codec.walk_moves(b"\1" + bytes(200) + b"\1", 2**30 - 1), codes.RUN_LIMIT, None),
+    (lambda: mv_codec.moves_to_runs(b"\1", 0), ValueError, "stride or move table"),
+    (lambda: mv_codec.moves_to_runs(b"\1" + bytes(200) + b"\1", 2**30 - 1), codes.RUN_LIMIT, None),
     (lambda: mv_codec.encode_moves(ONE, 0, 0), ValueError, "stride or lead"),
     (lambda: mv_codec.split_overflow(np.array([2**62]).tobytes()), codes.RECORD_LIMIT, None),
     (lambda: edit_runs.project(ONE, -1, b"", False), ValueError, "lead out of range"),
@@ -82,12 +82,12 @@ CASES = [
     ),
     (lambda: write_columns.format_rows(1, [(DECIMALS, bytes(8), 7, b"")]), ValueError, "decimal"),
     (lambda: means.mean_and_sd(*rows(0, 5)), ValueError, "outside the signal"),
-    (lambda: medians.of_rows(*rows(2, 2)), ValueError, "outside the signal"),
+    (lambda: medians.median_and_mad_of_rows(*rows(2, 2)), ValueError, "outside the signal"),
     (lambda: LevelRows(cursor(), SIGNAL, 5, 0, 1), ValueError, "rows lie outside"),
     (lambda: LevelRows(cursor(FIVE), SIGNAL, 4, 0, 1).text(b"", 9), ValueError, "a row lies"),
     (lambda: LevelRows(cursor(), SIGNAL, 4, 0, 1).text(b"", 0), ValueError, "size out of range"),
     (lambda: scan_sam.unpack_bases(b"\1", 3), ValueError, "more bases"),
-    (lambda: scan_levels(b"", 0, 0, 2, 4, (0, 1, -1), OUT, OUT), ValueError, "too small"),
+    (lambda: scan_model_lines(b"", 0, 0, 2, 4, (0, 1, -1), OUT, OUT), ValueError, "too small"),
     (lambda: EventRows(COLUMNS, 4, KEY, slack=1, nearby=0).kmers(0, 1), ValueError, "no such"),
     (lambda: TsvRows(COLUMNS, 3, KEY), ValueError, "outside the row"),
     (lambda: TsvRows(COLUMNS, 4, KEY).scan(b"", 0, 1), *OUTSIDE),

@@ -192,7 +192,7 @@ def test_level_statistics(extreme):
     )
     found = np.empty((4, len(starts) + 1))
     means.mean_and_sd(*arrays, 3.0, 0.25, found[0], found[1])
-    medians.of_rows(*arrays, 3.0, 0.25, found[2], found[3])
+    medians.median_and_mad_of_rows(*arrays, 3.0, 0.25, found[2], found[3])
     assert np.isnan(found[:, -1]).all()
     for start, length, row in zip(starts, lengths, found.T[:-1], strict=True):
         values = [(sample + 3) * 0.25 for sample in samples[start : start + length]]

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from squigpipe._core.site_stats import (
-    deposit,
+    add_read_to_sites,
+    fill_feature_vectors,
     keep_in_range,
-    number_contexts,
+    label_ends_and_junctions,
     sum_by_group,
-    with_neighbours,
 )
 
 ITEM = np.dtype([("site", "<u2"), ("values", "<f4", 4)])
@@ -30,7 +30,7 @@ def piled(room):
         )
         read = {x: y for x, y in zip(sites, items["values"], strict=True) if 0 <= x < SITES}
         for repeats in 0, len(read):
-            found = deposit(
+            found = add_read_to_sites(
                 items.tobytes(), FIRST, number, table, counts, last_keys, number, numbers
             )
             assert found == repeats
@@ -47,7 +47,7 @@ def test_sums_and_vectors(room):
     reads, stack = piled(room)
     sums, vectors = np.zeros((SITES, 2, 6)), np.zeros((SITES - 2, 5, 10))
     sum_by_group(*stack, sums)
-    with_neighbours(*stack[:-1], np.arange(1, SITES - 1), vectors)
+    fill_feature_vectors(*stack[:-1], np.arange(1, SITES - 1), vectors)
     for site in range(1, SITES - 1):
         here = [(number % 2, read) for number, read in enumerate(reads) if site in read]
         rows = [
@@ -72,7 +72,7 @@ def test_reads_out_of_range_are_removed():
 def contexts(*exons):
     positions = np.concatenate([np.arange(*exon) for exon in exons])
     out = np.empty(len(positions), "f4")
-    number_contexts(positions, 10, 3, out)
+    label_ends_and_junctions(positions, 10, 3, out)
     return dict(zip(positions.tolist(), out.tolist(), strict=True))
 
 
@@ -97,23 +97,23 @@ ONE = np.array([1])
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: deposit(b"x", 0, 0, TABLE, DEPTHS, DEPTHS, 0, None),
-        lambda: deposit(b"", 0, 0, TABLE, DEPTHS, DEPTHS, 0, NUMBERS[1:]),
+        lambda: add_read_to_sites(b"x", 0, 0, TABLE, DEPTHS, DEPTHS, 0, None),
+        lambda: add_read_to_sites(b"", 0, 0, TABLE, DEPTHS, DEPTHS, 0, NUMBERS[1:]),
         lambda: sum_by_group(TABLE, NUMBERS, DEPTHS + 9, LIMITS, GROUPS, SUMS),
         lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS[1:], GROUPS, SUMS),
         lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS + 1, SUMS),
         lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS[:1], SUMS),
         lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS, SUMS[1:]),
-        lambda: with_neighbours(TABLE, NUMBERS, DEPTHS, LIMITS, ONE - 1, VECTORS),
-        lambda: with_neighbours(TABLE, NUMBERS, DEPTHS, LIMITS, ONE + 10, VECTORS),
-        lambda: with_neighbours(TABLE, NUMBERS, DEPTHS, LIMITS, ONE, np.zeros((1, 4, 9))),
+        lambda: fill_feature_vectors(TABLE, NUMBERS, DEPTHS, LIMITS, ONE - 1, VECTORS),
+        lambda: fill_feature_vectors(TABLE, NUMBERS, DEPTHS, LIMITS, ONE + 10, VECTORS),
+        lambda: fill_feature_vectors(TABLE, NUMBERS, DEPTHS, LIMITS, ONE, np.zeros((1, 4, 9))),
         lambda: keep_in_range(TABLE, NUMBERS, DEPTHS + 9, 0, np.zeros((SITES, 2), "f4")),
         lambda: keep_in_range(TABLE, NUMBERS, DEPTHS, 4, np.zeros((SITES, 2), "f4")),
         lambda: keep_in_range(TABLE, NUMBERS, DEPTHS, 0, np.zeros((1, 2), "f4")),
-        lambda: number_contexts(ONE, 10, 6, np.zeros(2, "f4")),
-        lambda: number_contexts(ONE, 10, 9, np.zeros(1, "f4")),
-        lambda: number_contexts(np.array([2, 2]), 10, 6, np.zeros(2, "f4")),
-        lambda: number_contexts(-ONE, 10, 6, np.zeros(1, "f4")),
+        lambda: label_ends_and_junctions(ONE, 10, 6, np.zeros(2, "f4")),
+        lambda: label_ends_and_junctions(ONE, 10, 9, np.zeros(1, "f4")),
+        lambda: label_ends_and_junctions(np.array([2, 2]), 10, 6, np.zeros(2, "f4")),
+        lambda: label_ends_and_junctions(-ONE, 10, 6, np.zeros(1, "f4")),
     ],
 )
 def test_sizes_are_checked(call):

@@ -132,7 +132,7 @@ def test_quantiles_and_distances():
     assert match_levels.match_quantiles(0 * raw, np.arange(0, 601, 3), 2, levels) == (count, None)
     middle = np.sort(abs((raw[:100] - 7) / 2 - levels[::2])[known])[count // 2]
     for tolerance in middle - 0.1, middle:
-        found = match_levels.are_most_beyond(raw[:100], levels[::2], 7, 2, tolerance)
+        found = match_levels.median_error_exceeds(raw[:100], levels[::2], 7, 2, tolerance)
         assert found == (tolerance < middle)
 
 
@@ -145,7 +145,7 @@ def test_boundaries_are_kept_apart():
     rng = np.random.default_rng(1)
     for _ in range(200):
         bounds = np.array([3, *np.sort(rng.choice([0, 3, 4, 20, 43], 19)), 43])
-        guide_bounds.keep_apart(bounds, 2)
+        guide_bounds.enforce_min_dwell(bounds, 2)
         assert bounds.tolist() == list(range(3, 44, 2))
 
 
@@ -154,7 +154,7 @@ def test_boundaries_are_kept_apart():
     [
         lambda: guide_bounds.unpack(b"\5\0\0\0" * 3, 0, 10, 10, np.empty(3, int)),
         lambda: guide_bounds.unpack(b"\5\0\0\x40", 0, 10, 10, np.empty(3, int)),
-        lambda: guide_bounds.keep_apart(np.array([0, 1, 3]), 2),
+        lambda: guide_bounds.enforce_min_dwell(np.array([0, 1, 3]), 2),
         lambda: guide_bounds.pack(np.array([0, 5, 5]), []),
         lambda: guide_bounds.pack(np.array([0, 5]), [(2, 1, 0)]),
         lambda: match_levels.number_kmers(b"ACGT", 2, np.empty(2, np.int32)),

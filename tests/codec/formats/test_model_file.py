@@ -40,7 +40,7 @@ def test_columns_are_found_by_name(text, file):
     model = read_model(str(file("model", text)), Report())
     assert model.means[:-1].tolist() == (pytest.approx(MEANS, rel=1e-6) if "E+" in text else MEANS)
     assert model.deviations[:-1].tolist() == DEVIATIONS
-    assert model.states_direction == ("#reverse" in text)
+    assert model.is_direction_known == ("#reverse" in text)
 
 
 @pytest.mark.parametrize(

@@ -22,13 +22,13 @@ CALLS = EXAMPLE / "calls.bam"
 
 @pytest.mark.parametrize("max_in_memory", [50, 10**6])
 def test_every_read_is_found_in_order(max_in_memory, monkeypatch):
-    monkeypatch.setattr(read_index, "_MAX_IN_MEMORY", max_in_memory)
+    monkeypatch.setattr(read_index, "_MAX_ENTRIES_IN_MEMORY", max_in_memory)
     names = [str(uuid.UUID(int=n << 64 * (n % 2))) for n in range(400)]
     names += [f"read{n}" for n in range(400)]
     with closing(read_index.ReadIndex(tempfile.TemporaryFile())) as index:
         for number in range(17):
             entries = read_index.new_entries(
-                b"".join(map(read_index.key_of, names[number % 16 :: 16]))
+                b"".join(map(read_index.read_id_key, names[number % 16 :: 16]))
             )
             entries["file"] = number
             index.add(entries)

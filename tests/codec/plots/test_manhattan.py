@@ -11,7 +11,7 @@ from squigpipe.plots.canvas import Canvas
 from squigpipe.plots.manhattan import draw_sites
 from squigpipe.plots.skyline import Skyline
 from squigpipe.sites.background import Background
-from squigpipe.sites.verdict import Verdict
+from squigpipe.sites.summary import RankingSummary
 from support import EXAMPLE, numbers, run
 
 
@@ -92,8 +92,8 @@ def test_many_contigs(contigs, label):
     skyline = Skyline(sites, [rows("t2$", [7], [1e-20])])
     assert skyline.origins["t2$"] + 7 == skyline.xs[skyline.heights.argmax()] == 2 * 86 + 2
     tested = 3 * contigs
-    verdict = Verdict(tested, tested, 1, 1, 0.05 / tested, Background(0, []), 9, 0.05)
-    svg = draw_sites(Canvas("svg"), skyline, verdict, "")
+    summary = RankingSummary(tested, tested, 1, 1, 0.05 / tested, Background(0, []), 9, 0.05)
+    svg = draw_sites(Canvas("svg"), skyline, summary, "")
     assert label in texts(svg)
     assert ("t1$" in texts(svg)) == (contigs <= 30)
     assert len(texts(svg)) < 60

@@ -69,6 +69,6 @@ def test_a_file_that_was_replaced_is_not_taken_for_the_open_one(file):
 
 
 def test_a_child_leaves_the_temporary_files_of_its_parent():
-    with scratch.temporary_folder() as folder, closing(Child(scratch.undo_all)) as child:
+    with scratch.temporary_folder() as folder, closing(Child(scratch.run_cleanups)) as child:
         assert child.wait() == 0
         assert os.path.isdir(folder)

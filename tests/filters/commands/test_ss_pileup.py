@@ -12,9 +12,9 @@ from scipy.stats import ks_2samp
 
 import oracle
 import simulate
-from squigpipe._core.site_stats import compare
+from squigpipe._core.site_stats import ks_test
 from squigpipe.base import codes
-from squigpipe.formats.tables.cells import scientific
+from squigpipe.formats.tables.cells import format_p_values
 from squigpipe.sites import level_store
 from support import EXAMPLE, run
 
@@ -101,7 +101,7 @@ def test_the_kolmogorov_smirnov_test(n, m, shift, digits):
         for x, y in ((0, n), (shift, m))
     )
     found = np.empty((2, 1))
-    compare(a, np.array([n]), b, np.array([m]), *found)
+    ks_test(a, np.array([n]), b, np.array([m]), *found)
     # Given single precision, scipy 1.18 answers in it too.
     expected = ks_2samp(a[0].astype(float), b[0].astype(float), method="exact")[:2]
     assert found.ravel() == pytest.approx(expected, rel=1e-9, abs=1e-300)
@@ -109,7 +109,9 @@ def test_the_kolmogorov_smirnov_test(n, m, shift, digits):
 
 def test_small_p_values_keep_their_digits():
     values = [1, 0.99996, 0.5, 0.1, 0.099999, 0.0123449, 1e-99, 9.87654e-120, 3e-300]
-    assert [float(x) for x in scientific(np.array(values))] == [float(f"{x:.3e}") for x in values]
+    assert [float(x) for x in format_p_values(np.array(values))] == [
+        float(f"{x:.3e}") for x in values
+    ]
 
 
 def test_depth_limits_regions_and_order(spliced, file):

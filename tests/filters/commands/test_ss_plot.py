@@ -160,7 +160,7 @@ def boxes(panel, label):
 
 def bars(panel, label=""):
     own = next(x for x in panel.bars if x.label == label)
-    return dict(zip(map(round, own.places), own.heights, strict=True))
+    return dict(zip(map(round, own.coordinates), own.heights, strict=True))
 
 
 def test_two_samples_around_one_position(refined, file, monkeypatch):
@@ -190,7 +190,7 @@ def test_two_samples_around_one_position(refined, file, monkeypatch):
     assert (len({curve.colour for curve in rows.curves}), rows.has_dots) == (2, True)
     shifted = re.sub(r"sh:f:\S+", "sh:f:30", sample, count=1)
     rows = drawn(f"--region sim_dna:150-150 --model {MODEL} --stack", shifted, monkeypatch)[0]
-    lifts = np.diff(rows.rows.places)[0] * np.arange(3)
+    lifts = np.diff(rows.rows.coordinates)[0] * np.arange(3)
     by_read = strokes(rows, "model")[: 3 * 21, 1].reshape(3, 21).mean(axis=1) - lifts
     assert by_read[0] - 25 > by_read[1] == pytest.approx(by_read[2], abs=2)
 
@@ -210,7 +210,7 @@ def test_the_tracks_are_those_of_the_commands(refined, file, monkeypatch):
         for position, row in boxes(levels, name).items():
             assert row[2] == pytest.approx(float(rows[position][f"{prefix}level_median"]), abs=0.01)
     # The plus strand's reads start at 51, 53, 55, ...
-    assert (test.thin_spans[0], sorted(boxes(levels, ""))) == ((40.5, 54.5), [51, 52, 53, 54])
+    assert (test.untested_spans[0], sorted(boxes(levels, ""))) == ((40.5, 54.5), [51, 52, 53, 54])
     assert {x.colour for x in levels.boxes if not x.label} == {scene.GREY}
 
 
@@ -219,7 +219,7 @@ def test_samples_that_share_no_strand(kind, refined, file):
     plus, minus = refined[0].splitlines(True)[0], refined[1].splitlines(True)[1]
     command = f"{COMMAND} -O {kind} --region sim_dna:150-150 --control {file('c.paf', minus)}"
     picture = run(command, "--model", MODEL, stdin=plus).out
-    assert scene.THIN_LABEL in picture
+    assert scene.UNTESTED_LABEL in picture
     assert "sample 1 read, control 0 reads" in picture
 
 
@@ -239,7 +239,7 @@ def test_reads_that_no_deep_site_would_use_are_only_counted(refined, file, monke
     options = f"--region sim_dna:150-150 --control {file('c.paf', refined[1])}"
     monkeypatch.setattr(comparison, "DEFAULT_MAX_DEPTH", 5)
     every = drawn(options, refined[0], monkeypatch)
-    monkeypatch.setattr(comparison, "_KEPT_OF_ONE_SPAN", 10)
+    monkeypatch.setattr(comparison, "_MAX_READS_PER_SPAN", 10)
     some = drawn(options, refined[0], monkeypatch)
     assert (some[0].boxes[0].percentiles == every[0].boxes[0].percentiles).all()
     assert max(bars(some[2], "sample").values()) == 24
