@@ -234,7 +234,7 @@ def fuzz_sites(data):
         for tested in TestedReader().read(InputFile(stack, as_input(data))):
             ranking.add(tested)
         verdict = ranking.finish()
-        verdict.tell(Report())
+        verdict.add_messages(Report())
         for found, count in (ranking.sites(), verdict.tested), (ranking.places(), verdict.places):
             for rows in found:
                 assert as_text(rows, list(COLUMNS)).count(b"\t") == (len(COLUMNS) - 1) * rows[0]

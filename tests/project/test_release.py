@@ -28,7 +28,7 @@ def test_outputs_are_byte_identical(digest, command, monkeypatch):
 
 @pytest.mark.parametrize(("command", "flags"), rows("flags.tsv"))
 def test_every_flag_is_still_accepted(command, flags):
-    takes_value = {flag: bool(x.value) for x in load(command).options() for flag in x.flags}
+    takes_value = {flag: bool(x.metavar) for x in load(command).options() for flag in x.flags}
     for flag in flags.split():
         # --help ends the run, but only after an unknown flag would have been refused.
         result = run(command, flag, *["1"] * takes_value[flag], "--help")
