@@ -12,7 +12,7 @@ cdef struct RowCursorState:
     int64_t index  # the position of the current row
     int64_t step  # 1 if positions rise in signal order, -1 if they fall
     int64_t sample  # the first raw sample after the current row
-    int64_t silent  # the number of rows without signal that are due before the next operation
+    int64_t silent  # rows without signal still to be output before the next operation
     int64_t tail  # the number of rows without signal after the last operation
     bint skip_silent  # whether to leave out the rows without signal
 

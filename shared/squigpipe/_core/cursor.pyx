@@ -46,7 +46,7 @@ cdef inline uint64_t same_width_range(uint64_t value, uint64_t* start, int* digi
 cdef inline uint8_t* put_matches(
     uint8_t* out, Text limit, RowCursorState* state, Text padded_prefix, Py_ssize_t prefix_length
 ) noexcept:
-    """Write the rows of consecutive matches, until a gap comes or a number changes its width.
+    """Write a TSV row for each match, until an indel comes or a number gains or loses a digit.
 
     This is the fast path of `put_rows`. Each number is stored with its tab or newline as one
     64-bit word, and the digits of a row's end are reused as the next row's start.
@@ -151,7 +151,8 @@ def format_whole_read_rows(list alignments not None, bint skip_silent, Py_ssize_
         prefix = encode(alignment.read_id + "\t")
         first_index = alignment.target_length - 1 if alignment.rna else 0
         step = -1 if alignment.rna else 1
-        # The two zeros are `lead` and `tail`. Keywords would cost a dictionary for each read.
+        # The two zeros are `lead` and `tail`: no rows without signal are added at either end.
+        # Passing them by keyword would cost a dictionary for each read.
         cursor = RowCursor.__new__(
             RowCursor, alignment.operations, first_index, step, alignment.signal_start, 0, 0,
             skip_silent,

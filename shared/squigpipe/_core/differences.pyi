@@ -1,4 +1,4 @@
-INSERTIONS: int  # the bit in a mark of `differences` that is set for a base after an insertion
+INSERTIONS: int  # the bit that `differences` sets at a reference position after an insertion
 
 def differences(sequence: bytes, cigar: bytes, reference: bytes) -> tuple[bytes, int, int]:
     """Compare a read with the reference. Return the marks, the bases compared and the mismatches.
@@ -8,8 +8,9 @@ def differences(sequence: bytes, cigar: bytes, reference: bytes) -> tuple[bytes,
     """
 
 def marked_positions(marks: bytes, first: int, bits: int = ...) -> str:
-    """Return the marked positions as text: the distance from the previous one, then a comma.
+    """Return the positions where a read differs, each as its distance from the last and a comma.
 
-    `marks` starts at the reference position `first`, and the first distance is from position 0.
-    Only marks with one of `bits` count; the default selects mismatches and deletions.
+    `marks` comes from `differences`, and has a byte of flags for each reference position from
+    `first` on. The first distance is from position 0. Only bytes with one of `bits` count; the
+    default selects mismatches and deletions.
     """

@@ -8,16 +8,16 @@ def project(operations: bytes, lead_positions: int, cigar: bytes, backwards: boo
     """
 
 def keep_ranges(operations: bytes, ranges: list[tuple[int, int]]) -> Runs:
-    """Return runs that keep only the given ranges of positions, with gaps between them.
+    """Return the ss operations for only the given ranges of positions, with gaps between them.
 
     The ranges must be ascending. Positions count from 0 in signal order.
     """
 
 def from_intervals(positions: bytes, starts: bytes, ends: bytes, step: int) -> Runs:
-    """Build runs from int64 arrays of each row's position, start and end, in signal order.
+    """Build ss operations from int64 arrays of each row's position, start and end.
 
-    `step` is 1 if the positions rise and -1 if they fall. A row without signal starts and ends at
-    -1. The `lead_samples` of the result count from sample 0.
+    The rows are in signal order. `step` is 1 if the positions rise and -1 if they fall. A row
+    without signal starts and ends at -1. The `lead_samples` of the result count from sample 0.
     """
 
 def count_dwells(operations: bytes, histogram: bytearray) -> tuple[int, int]:

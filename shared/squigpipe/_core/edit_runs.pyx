@@ -18,13 +18,13 @@ cdef enum:
 cdef struct OperationCursor:
     const uint32_t* at
     const uint32_t* end
-    int64_t silent  # the number of positions without signal that are due before `at`
+    int64_t silent  # positions without signal still to be taken before the operation at `at`
 
 
 cdef int transfer_positions(
     OperationCursor* source, Runs runs, int64_t positions, bint keep
 ) except -1:
-    """Read the next `positions` positions from `source`, and append them to `runs`.
+    """Read the next `positions` positions from `source`, and append their operations to `runs`.
 
     If `keep` is false, the positions are dropped and their samples become an insertion. Positions
     past the end of `source` have no signal.

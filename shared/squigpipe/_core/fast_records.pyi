@@ -20,18 +20,18 @@ def decode_moves_batch(
     slow_path_tags: tuple[str, ...],
     molecules: Mapping[str | None, bool | None],
 ) -> list[_Alignment | None]:
-    """Return an alignment from the move table of each record, or None for the slow path.
+    """Return an alignment from each record's move table, or None where Python must decode it.
 
-    The items are BAM records, or SAM lines if `contigs` is None. A record with any of
-    `slow_path_tags` needs the slow path. `molecules` maps a read group to True for RNA, False for
-    DNA, or None if its reads need the slow path.
+    The input holds BAM records, or SAM lines if `contigs` is None. A record with any of
+    `slow_path_tags` is left to Python. `molecules` maps a read group to True for RNA, False for
+    DNA, or None if its reads are left to Python.
     """
 
 def decode_paf_batch(cls: type[_Alignment], lines: list[bytes]) -> list[_Alignment | None]:
-    """Return an alignment for each PAF line, or None where a line needs the slow path."""
+    """Return an alignment for each PAF line, or None where Python must decode the line."""
 
 def decode_rows_batch(cls: type[_Alignment], name: str, rows: TsvRows) -> _Alignment | None:
-    """Return the alignment for one read's TSV rows, or None if they need the slow path.
+    """Return the alignment for one read's TSV rows, or None if Python must decode them.
 
-    The rows must have four columns and no context line.
+    The rows must have four columns and no `##` line of extra facts about the read.
     """

@@ -1,8 +1,8 @@
 """The fast path that decodes a batch of ordinary records into alignments.
 
 With short reads, Python would spend longer on a record than all the compiled loops over its bytes.
-A record that needs a decision or a finding gives None here. The caller then decodes it on the slow
-path, in Python, which runs every check and reports what is wrong.
+A record that needs a choice, warning or error gives None here. The caller then decodes it on the
+slow path, in Python, which runs every check and reports what is wrong.
 """
 from libc.stdint cimport int8_t, int64_t
 
@@ -43,7 +43,7 @@ cdef AlignmentFields new_alignment(cls, str name, Runs runs, int64_t start, bint
 
 
 cdef object decode_moves(cls, Record record, tuple slow_path_tags, molecules):
-    """Return the alignment in a record's move table, or None if it needs the slow path."""
+    """Return the alignment in a record's move table, or None if Python must decode it."""
     cdef dict tags = record.tags
     cdef int64_t trim, length, stride, blocks, last_block, bases
     cdef Py_ssize_t start, stop
@@ -103,7 +103,7 @@ def decode_moves_batch(
         try:
             if contigs is not None:
                 record = scan_bam(item, contigs, wanted_tags)
-            # A SAM line that starts or ends with a quote or a space needs the slow path.
+            # A SAM line that starts or ends with a quote or a space is left to Python.
             elif item and item[0] not in b'" ' and item[len(item) - 1] not in b'" ':
                 record = scan_sam(item, wanted_tags)
             if record is not None:
@@ -115,7 +115,7 @@ def decode_moves_batch(
 
 
 cdef object decode_paf(cls, bytes line):
-    """Return the alignment in a PAF line, or None if the line needs the slow path."""
+    """Return the alignment in a PAF line, or None if Python must decode the line."""
     cdef int64_t samples, start, end, length, first, last, matches, block, mapq, commas
     cdef Runs runs
     columns, tags, ss_start, ss_stop, padded = scan_paf(line)

@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False
-"""Signal features of each position (level, log dwell, log SD), for a read or for windows of it."""
+"""Signal features (level, log dwell, log SD) for a whole read, or around chosen bases of it."""
 cimport cython
 from libc.math cimport exp, fabs, isnan, logf, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
@@ -11,7 +11,7 @@ from .means cimport Signal, make_signal, measure_rows
 cdef enum:
     MAX_SAMPLED = 256  # `cut_windows` estimates a read's noise and spreads from this many positions
     LOG_TABLE_SIZE = 256  # dwells shorter than this many samples have their logarithm in a table
-    MAX_REACH = 16  # log dwells are given for at most this many positions on each side of a target
+    MAX_REACH = 16  # log dwells cover at most this many positions on each side of the base to call
     MAX_WINDOWS = 1 << 16
 
 # Added to each position's standard deviation, so that its logarithm is finite even for one sample.
@@ -199,7 +199,7 @@ def cut_windows(
     cdef Py_ssize_t count = starts.shape[0]
     cdef Py_ssize_t width = dwells.shape[1]
     cdef Py_ssize_t context_width = 2 * reach + 1
-    cdef Py_ssize_t complete = 0  # windows in which no position is missing
+    cdef Py_ssize_t complete = 0  # bases to call that have signal at every position around them
     cdef Py_ssize_t kept = 0
     cdef Py_ssize_t size = 0
     cdef Py_ssize_t i, j, t, row, span

@@ -5,7 +5,7 @@ from squigpipe._core.arrays import Float32s, Floats, Int16s, Int64s
 
 LEVEL_LIMIT: int  # levels and scaled samples lie within this distance of zero
 ANY_LEVEL: int  # the level of a position whose k-mer is unknown; it fits every sample equally
-GAIN_SHIFT: int  # the number of fractional bits in the fixed-point `gain`
+GAIN_SHIFT: int  # the number of fractional bits in `gain`, the factor that scales raw samples
 MAX_PENALTY: int  # the highest allowed penalty for a short dwell
 # The Viterbi implementations that this processor can run, slowest first. All give the same result.
 KERNELS: list[str]
@@ -24,7 +24,7 @@ def fit_boundaries(
     bounds: Int64s,
     kernel: int,
 ) -> None:
-    """Fill `bounds` with the lowest-cost boundaries near those in `guide`.
+    """Fill `bounds` with the lowest-cost boundaries near `guide`, a rough first alignment.
 
     `guide` and `bounds` are indices into `raw`, and share their first and last value. `costs` is a
     `Costs` from refinement/viterbi.py. viterbi.h describes the other arguments.
@@ -43,6 +43,8 @@ def refit_windows(
     kernel: int,
 ) -> None:
     """Fit each window's boundaries to its `new` levels, and score the improvement.
+
+    A window is the few positions around a base that may be modified, as `cut_windows` gives them.
 
     A level of 1 corresponds to a sample value of `unit`. A row of `out` gets each position's mean,
     and then the window's gain. The gain is the drop in the sum of squared distances between samples

@@ -31,7 +31,7 @@ cdef extern from "viterbi.h" nogil:
 
 cdef enum:
     STEP = 16  # samples written at a time; a fixed count avoids a mispredicted branch per position
-    MAX_WIDTH = 32  # positions in a window of `refit_windows`
+    MAX_WIDTH = 32  # the most positions that `refit_windows` realigns around one base
 
 LEVEL_LIMIT = SQ_LEVEL_LIMIT
 ANY_LEVEL = SQ_ANY_LEVEL
@@ -47,7 +47,7 @@ def workspace_size(int64_t samples, int64_t positions):
 
 
 cdef bint is_valid_problem(const SqProblem* problem) noexcept nogil:
-    """True if the guide's boundaries rise by at least 2, and every level is in range."""
+    """True if the rough input boundaries rise by at least 2, and every level is in range."""
     cdef int64_t j
     cdef int64_t sign_bits = 0
     cdef int16_t level
@@ -168,7 +168,7 @@ def refit_windows(
     cdef int64_t width = dwells.shape[1]
     cdef int64_t done = 0
     cdef int64_t row, j, t, total
-    # Running sums of a window's samples. They reuse the workspace, aligned to 8 bytes.
+    # Running sums of the samples around one base. They reuse the workspace, aligned to 8 bytes.
     cdef int64_t* sums = <int64_t*>(<size_t>&workspace[0] + 7 & -8)
     set_parameters(&problem, 0, 1 << SQ_GAIN_SHIFT, costs, kernel)
     if not (count == old.shape[0] == new.shape[0] == out.shape[0] and 0 < cap <= SQ_LEVEL_LIMIT):

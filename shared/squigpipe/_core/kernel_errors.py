@@ -1,6 +1,6 @@
 """The errors that the compiled code raises for a bad record.
 
-The compiled code passes only numbers and excerpts of the input. Each function here adds the finding
+The compiled code passes only numbers and excerpts of the input. Each function here adds the error
 code and the wording, and returns the error to be raised.
 """
 

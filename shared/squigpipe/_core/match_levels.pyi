@@ -22,7 +22,7 @@ def raw_means(raw: Int16s, starts: Int64s, ends: Int64s, out: Int16s) -> None:
 def best_lag(
     raw: Int16s, bounds: Int64s, step: int, levels: Int16s, penalty: float
 ) -> tuple[int, float, int]:
-    """Find the lag, in positions, at which the intervals' means correlate best with the levels.
+    """Find the lag: the offset in positions at which mean currents best correlate with levels.
 
     Return the lag, its correlation, and the number of sampled intervals with a known level.
 

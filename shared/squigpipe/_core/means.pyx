@@ -9,7 +9,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint64_t
 from .buffers cimport MAX_RUN, likely
 
 cdef enum:
-    LANES = 16  # samples summed at once; most rows need one step, so the branch is predictable
+    LANES = 16  # samples summed at once; most positions have no more, so the branch is predictable
     SMALL_SAMPLE = 8192  # for samples within this of zero, a sum of LANES squares fits in 32 bits
     SHORT_ROW = 1024  # rows of more samples than this do not take the vectorised path
 

@@ -13,16 +13,16 @@ def format_move_text(moves: bytes) -> bytes:
     """Return int8 moves as the text of a SAM array, such as `,1,0,1`."""
 
 def join_overflow(moves: bytes) -> bytes:
-    """Convert int8 moves to one int64 per block, adding up moves that span several elements."""
+    """Convert int8 moves to one int64 per stride, adding up moves that span several elements."""
 
 def split_overflow(values: bytes) -> bytes:
-    """Convert one int64 per block to int8 moves, spreading a large move over several elements."""
+    """Convert one int64 per stride to int8 moves, spreading a large move over several elements."""
 
 def moves_to_runs(moves: bytes, stride: int) -> tuple[Runs, int, int]:
-    """Convert a move table to runs, leaving out the last base, whose end the table lacks.
+    """Convert a move table to ss operations, leaving out the last base, whose end the table lacks.
 
-    Return the runs, the number of blocks, and the block where the last base starts (-1 if there are
-    no bases).
+    Return the operations, the number of blocks of `stride` samples, and the block where the last
+    base starts (-1 if there are no bases).
     """
 
 def encode_moves(operations: bytes, lead_positions: int, stride: int) -> bytes:

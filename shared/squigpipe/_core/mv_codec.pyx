@@ -20,7 +20,7 @@ from squigpipe._core import kernel_errors
 prepare_digits()
 
 cdef enum:
-    SHORT_DWELL = 256  # dwells under this many samples are turned into blocks by a lookup table
+    SHORT_DWELL = 256  # dwells under this many samples are divided by the stride by table lookup
 
 
 cdef inline bint move_continues(int64_t element) noexcept:
@@ -189,9 +189,10 @@ cdef inline bint gather_moves(Text at, uint64_t* mask) noexcept:
 cdef int64_t add_moves_to_runs(
     Runs runs, Text at, Text end, int64_t stride, int64_t* last_block
 ) except -1:
-    """Append all bases of a move table but the last to `runs`, and return the number of blocks.
+    """Append the ss operations for all bases of a move table but the last to `runs`.
 
-    `last_block` is set to the block where the last base starts, or to -1 if there are no bases.
+    Return the number of blocks of `stride` samples. `last_block` is set to the block where the last
+    base starts, or to -1 if there are no bases.
     """
     cdef int64_t block = 0
     cdef int64_t last_start = -1

@@ -38,7 +38,7 @@ cdef class Runs:
     cdef int close_gap(self) except -1:
         """Write the pending gap as a deletion and an insertion. The caller must add a match next.
 
-        A gap before the first match is added to the lead instead.
+        A gap before the first match is added to `lead_positions` and `lead_samples` instead.
         """
         cdef int64_t positions = self.tail_positions
         cdef int64_t samples = self.tail_samples
@@ -108,7 +108,10 @@ cdef class Runs:
 
 
 def _unpickled(tuple lead not None, bytes operations, tuple tail not None):
-    """Rebuild a pickled Runs. `lead` and `tail` are each a pair of positions and samples."""
+    """Rebuild a pickled Runs.
+
+    `lead` and `tail` are the gaps before and after the operations, each as (positions, samples).
+    """
     cdef Runs runs = Runs.__new__(Runs)
     cdef Py_ssize_t count, i
     cdef const uint32_t* items = as_uint32s(operations, &count)

@@ -23,7 +23,8 @@ class EventRows(RowScanner):
     def stretches(self) -> list[tuple[Runs, int, int, int, int, int, int, bool, tuple[int, int]]]:
         """Split the events into alignments, and return the fields of a `Stretch` for each.
 
-        `Stretch` is defined in `formats.tables.eventalign`.
+        A `Stretch` is one alignment among a read's rows on a contig; see
+        `formats.tables.eventalign`.
         """
 
     def kmers(self, first: int, stop: int) -> bytes:

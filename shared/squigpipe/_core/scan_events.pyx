@@ -145,8 +145,8 @@ cdef class EventRows(RowScanner):
                 return i
             if signal_step(a, b) * signal_order[0] < 0 or event_step(a, b) * event_order[0] < 0:
                 return i
-            # After a jump in the signal, `b` starts a new alignment if the step after it runs the
-            # opposite way to the jump.
+            # After a jump in the signal, event `b` starts a new alignment if the signal then
+            # continues in the opposite direction to the jump.
             has_jumped = not are_adjacent(a, b, slack, direction)
             if has_jumped and i + 1 < self.size and are_adjacent(b, b + 1, slack, direction):
                 if signal_step(a, b) * signal_step(b, b + 1) < 0:
@@ -160,7 +160,7 @@ cdef class EventRows(RowScanner):
     cdef tuple build_stretch(
         self, Py_ssize_t first, Py_ssize_t stop, int direction, int signal_order, int event_order
     ):
-        """Return the fields of a `Stretch` for the events from `first` up to `stop`.
+        """Return one alignment, as `Stretch` fields, from the events `first` up to `stop`.
 
         The events are visited in signal order, and those at the same position are merged.
         """

@@ -4,7 +4,7 @@ from squigpipe._core.scan_rows import RowScanner
 class TsvRows(RowScanner):
     """Collects one read's TSV rows as operations."""
 
-    runs: Runs  # the operations so far; the lead counts from `first_index` and from sample 0
+    runs: Runs  # the ss operations so far; their leading gap starts at `first_index` and sample 0
     first_index: int
     last_index: int
     step: int  # 1 if the indices rise, -1 if they fall, 0 until there are two rows

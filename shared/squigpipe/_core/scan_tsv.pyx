@@ -152,7 +152,7 @@ cdef class TsvRows(RowScanner):
         self.runs = runs
 
     cdef int store_row(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
-        """Append one row to the runs, and raise if it is out of order or overlaps the last row."""
+        """Add a row to the ss operations; raise if it is out of order or overlaps the last row."""
         cdef int64_t distance = 1
         if self.first_index < 0:
             self.first_index = index

@@ -19,10 +19,10 @@ def add_read_to_sites(
     number: int,
     numbers: NDArray[np.int32] | None,
 ) -> int:
-    """Append one read's values to `table[site, slot]`, and its `number` to `numbers[site, slot]`.
+    """Append one read's values to each site's row of `table`, and its `number` to `numbers`.
 
-    An item is the low 16 bits of a position, followed by one float for each value. Its site is that
-    position minus `first`. If the site's row is full, the item is only counted in `counts`.
+    For each position, `items` has its low 16 bits and then one float for each value. The site is
+    that position minus `first`. If the site's row is full, the read is only counted in `counts`.
 
     A site is skipped if its previous read had the same `key`. Return the number of sites skipped.
     """
@@ -43,8 +43,8 @@ def keep_in_range(
 ) -> None:
     """Remove the reads whose value in `column` is outside the inclusive range `ranges[site]`.
 
-    The remaining reads move to the front in order, `depths` is updated, and the freed slots are set
-    to infinity.
+    The remaining reads move to the front in order, `depths` is updated, and the freed end of each
+    site's row is set to infinity.
     """
 
 def sum_by_group(
@@ -72,7 +72,7 @@ def fill_feature_vectors(
     sites: Int64s,
     out: Floats,
 ) -> None:
-    """Write each read's feature vector at `sites[i]` to `out[i, slot]`, for as many reads as fit.
+    """Write each read's feature vector at `sites[i]` to a row of `out[i]`, for as many as fit.
 
     A vector has the read's three clipped values at the site, at the site before and at the site
     after, and then a 1. `out` must start as zeros, which remain where a read lacks a neighbour.

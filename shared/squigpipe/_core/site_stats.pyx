@@ -197,7 +197,7 @@ def fill_feature_vectors(
             out[i, slot, 3 * FEATURES] = 1
         for side in range(3):  # the site itself, the site before, and the site after
             at = site + (0 if side == 0 else 2 * side - 3)
-            other = 0  # the slot at which to look for the same read
+            other = 0  # where in that site's list of reads to look for the same read
             for slot in range(reads):
                 while other < depths[at] and numbers[at, other] < numbers[site, slot]:
                     other += 1

@@ -17,7 +17,7 @@ cdef struct Grid:
     Py_ssize_t bases
     int64_t stride
     int64_t length  # samples in the signal; no block may extend past its end
-    int64_t phase  # the sample at which block 0 starts
+    int64_t phase  # the sample at which the move table's first block starts
     int64_t max_shift  # the number of samples by which a boundary may move
 
 
@@ -55,7 +55,7 @@ cdef bint all_bases_fit(const Grid* grid) noexcept:
 
 
 cdef void choose_grid(Grid* grid, int64_t first_phase) noexcept:
-    """Set the grid's phase to the one that needs the smallest shift, or to -1 if none fits.
+    """Set `phase`, the sample where blocks start, to shift boundaries least; -1 if none fits.
 
     `first_phase` wins a tie, so that the first boundary does not move.
     """

@@ -8,8 +8,8 @@ LOOSE_GAPS: int  # a gap has more than one D or I, or has its I before its D
 def parse_ss(data: bytes, start: int, stop: int) -> tuple[Runs, int, int, int]:
     """Parse the ss string in `data[start:stop]`.
 
-    Return the runs, the flags for non-canonical forms, the number of dwells (including dwells of
-    0), and the count of a leading `I` operation (0 if there is none).
+    Return the operations, the flags for non-canonical forms, the number of dwells (including dwells
+    of 0), and the count of a leading `I` operation (0 if there is none).
     """
 
 def format_ss(operations: bytes) -> str:

@@ -59,7 +59,7 @@ size_t sq_workspace_size(int64_t samples, int64_t positions) {
         + (size_t)(positions + 3 * LANES) * sizeof(int16_t);
 }
 
-/* Divides the workspace into tables, and fills in the levels and each block's band. */
+/* Divides the workspace into tables, and fills in the levels and the band for every 16 samples. */
 static Tables lay_out(const SqProblem *problem, void *workspace) {
     Tables tables = {.blocks = count_blocks(problem->samples)};
     tables.choices = (Choices *)((char *)workspace + (-(uintptr_t)workspace & 63));
@@ -83,7 +83,7 @@ static Tables lay_out(const SqProblem *problem, void *workspace) {
     return tables;
 }
 
-/* Returns the first sample of the position in this lane, given that its last sample is `last`. */
+/* Returns the first sample of the position in this SIMD lane, whose last sample is `last`. */
 INLINE int64_t find_start(const Choices *choices, int lane, int64_t last) {
     int64_t block = last / BLOCK;
     const int bit = (int)(last % BLOCK);
@@ -92,7 +92,7 @@ INLINE int64_t find_start(const Choices *choices, int lane, int64_t last) {
     const int high = chosen->left_high[lane];
     if (!((low & high) >> bit & 1))
         return last - (low >> bit & 1) - 2 * (high >> bit & 1);
-    /* Most dwells start in this block or the previous one, so both are searched at once. */
+    /* Most dwells start in these 16 samples or the 16 before, so both are searched at once. */
     uint32_t bits = (chosen->became_more[lane] & ((2u << bit) - 1)) << BLOCK;
     bits |= --block >= 0 ? choices[block].became_more[lane] : 0;
     while (!bits) {

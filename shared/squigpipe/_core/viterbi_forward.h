@@ -121,7 +121,7 @@ TARGET INLINE void assign_lanes(Band *band, const Tables *tables, int64_t lowest
     }
 }
 
-/* Applies the recurrence to one sample, x. `before` is the previous position's `left` cost. */
+/* Updates the costs for one sample, x. `before` is the cost of leaving the previous position. */
 TARGET INLINE void step(Band *b, Vector x, Vector before, const Vector *brief) {
     const Vector cost = lesser(square(x - b->level), b->cap) + b->extra;
     const Vector entering = greater(before, b->min_entry_cost);
@@ -152,7 +152,7 @@ TARGET void FORWARD(const SqProblem *problem, const Tables *tables) {
         b->one = b->two = b->three = b->more = ALL(ZERO + CEILING);
         b->left = b->one - (equal(b->band_index, ALL(LANES - 1)) & ALL(CEILING));
     }
-    /* Samples are scaled one block ahead, so that no step has to wait for its sample. */
+    /* Samples are scaled one block ahead, so that the recurrence never waits for a sample. */
     uint32_t scaled[2][BLOCK];
     scale_block(problem, 0, reach, scaled[0]);
     for (int64_t block = 0; block < tables->blocks; block++) {

@@ -9,21 +9,21 @@
 enum {
     LANES = 16,  /* the width of the band, in positions */
     BLOCK = 16,  /* the band moves once in this many samples */
-    BEHIND = 8,  /* the band starts this many positions before the guide's position */
+    BEHIND = 8,  /* the band starts this many positions before the rough alignment's position */
     OUTSIDE_LEVEL = SQ_ANY_LEVEL + 1,  /* the level of lanes beyond either end of the read */
 };
 
 /* The traceback bits of one block of samples. Bit i of a lane is for the block's sample i. */
 typedef struct {
-    /* Two bits for the state that `left` came from: 0 for `one`, up to 3 for `more`. */
+    /* Two bits for the cheapest dwell that ends at a sample: 0 for one sample, 3 for over three. */
     uint16_t left_low[LANES], left_high[LANES];
-    uint16_t became_more[LANES];  /* set if the state `more` was entered from `three` */
+    uint16_t became_more[LANES];  /* set if the cheapest dwell of 4 or more has just reached 4 */
 } Choices;
 
 /* Pointers to the parts of the workspace. */
 typedef struct {
     Choices *choices;
-    int64_t *lowest;  /* for each block, the lowest position in the band, plus LANES */
+    int64_t *lowest;  /* for each block of samples, the lowest position in the band, plus LANES */
     int16_t *levels;  /* the levels, padded at both ends: position j is at index j + LANES */
     int64_t blocks;
 } Tables;

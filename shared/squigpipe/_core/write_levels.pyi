@@ -4,11 +4,11 @@ from numpy.typing import NDArray
 from squigpipe._core.cursor import RowCursor
 
 class LevelRows:
-    """Writes a read's table of levels as text, in pieces."""
+    """Writes a read's table of levels as text, some rows at a time."""
     def __init__(
         self, cursor: RowCursor, samples: NDArray[np.int16], last: int, offset: float, scale: float
     ) -> None:
-        """`last` is the index of the sample at which the cursor's last row ends."""
+        """`last` is the index of the sample at which the alignment's last position ends."""
 
     def text(self, prefix: bytes, size: int) -> bytearray:
         """Return about `size` bytes of rows, or nothing once all rows have been returned.

@@ -60,7 +60,7 @@ cdef class LevelRows:
         )
 
     cdef Py_ssize_t next_batch(self, Batch* batch) except -1:
-        """Measure up to `BATCH` more rows into `batch`, and return their number."""
+        """Store the mean and SD of up to `BATCH` more positions in `batch`; return how many."""
         cdef RowCursorState state = self.cursor.state
         cdef Py_ssize_t rows = 0
         cdef int64_t dwell

@@ -7,8 +7,8 @@ def format_paf(
 ) -> bytearray:
     """Return an alignment as a PAF line that ends with its ss tag.
 
-    `first`, `last` and `block` become columns 8, 9 and 11.
+    `first`, `last` and `block` become columns 8, 9 and 11: target start, end and block length.
     """
 
 def format_fast_paf(alignments: list[Any]) -> bytearray:
-    """Return the PAF lines for read-space alignments that were decoded on the fast path."""
+    """Return the PAF lines for read-space alignments that `fast_records` decoded."""
