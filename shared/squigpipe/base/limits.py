@@ -14,4 +14,4 @@ MAX_KMER = 9
 DEFAULT_KMER = 9  # the default k-mer length of a pore model that is learned from reads
 LONGEST_LEARNED_KMER = 10  # the maximum k-mer length of a pore model that is learned from reads
 DEFAULT_MAX_DEPTH = 2000  # the default limit on the reads used from one sample at one site
-DEFAULT_MAX_Q = 0.05  # by default, ss-sites lists a place only if its q-value is at most this
+DEFAULT_MAX_Q = 0.05  # by default, ss-sites lists only results whose q-value is at most this

@@ -51,7 +51,7 @@ class Tally:
         kept_ids += read_ids[: _MAX_NAMED_READS - len(kept_ids)]
 
     def merge(self, later: "Tally") -> None:
-        """Add the tally of the records that came after these."""
+        """Add the counts and messages of `later`, which covers the next records of the input."""
         self.converted += later.converted
         self.left_out += later.left_out
         for code, times in later.counts.items():
@@ -87,7 +87,7 @@ class Report:
         self.at_unfinished_line = False  # the record is a last line that has no newline
 
     def take(self) -> Tally:
-        """Return the tally so far, and start an empty one."""
+        """Return the counts and messages collected so far, and start again from none."""
         tally = self.tally
         self.tally = Tally()
         return tally

@@ -1,8 +1,8 @@
 """Running jobs that must look at some reads before they can process any, such as refinement.
 
-The job first makes a plan from the first reads of the whole input, and then applies that fixed plan
-to each read. Commands, their shards and workers, and the Python API all do this through a `Feed`,
-so they all make the same plan.
+The job chooses its settings (its "plan") from the first reads of the whole input, and then applies
+them unchanged to each read. Commands, their shards and workers, and the Python API all do this
+through a `Feed`, so they all choose the same settings.
 """
 
 from collections import deque
@@ -31,7 +31,7 @@ Decode = Callable[[Reader[Any], Any], SignalAlignment]
 
 
 class Feed:
-    """The input records of one job, which `plan` can look ahead in before `run` processes them."""
+    """A job's input. `plan` chooses settings from the first reads, and `run` processes them all."""
 
     def __init__(
         self,
@@ -41,17 +41,18 @@ class Feed:
         process: Callable[[Iterable[Batch[Any]], Job], None] = run_job,
         whole: Batches | None = None,
     ) -> None:
-        """`decode` turns a record into an alignment, and `process` runs a job over batches.
+        """`decode` turns a record into an alignment, and `process` runs a job over the records.
 
-        If `batches` are only one shard, pass the whole input as `whole`, so that every shard makes
-        the same plan. `whole` must have its own report, or records would be counted twice.
+        `plan` chooses the job's settings from the first reads. If `batches` are only one shard,
+        pass the whole input as `whole`, so that every shard chooses the same settings. `whole`
+        must have its own report, or records would be counted twice.
         """
         self.report = report
         self._batches = batches
         self._decode = decode
         self._process = process
         self._whole_input = whole
-        # Records that planning has taken from the input, and that the run must still process.
+        # Records that were read early to choose the job's settings, and are still to be processed.
         self._read_ahead: deque[Batch[Any]] = deque()
 
     def plan(
@@ -59,7 +60,7 @@ class Feed:
         fetch: Callable[[SignalAlignment, Report], Read],
         decide: Callable[[Iterator[Read]], SomePlan],
     ) -> SomePlan | None:
-        """Return the plan that `decide` makes from the first reads of the input.
+        """Return the job's settings, which `decide` chooses from the first reads of the input.
 
         `fetch` turns an alignment into the kind of read that `decide` takes, and `decide` takes as
         many reads as it needs. If the input has no usable read, count all its records in the report
@@ -94,11 +95,11 @@ class Feed:
     def _record_step(
         self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]
     ) -> Step[Piece]:
-        """Return a step that decodes a record and calls `apply` on the alignment."""
+        """Return a function that decodes one record and calls `apply` on the alignment."""
         return lambda reader, item: apply(self._decode(reader, item), reader.report)
 
     def _remaining_batches(self) -> Iterator[Batch[Any]]:
-        """Yield the records that planning read ahead, and then the rest of the input."""
+        """Yield the records that were read early to choose settings, then the rest of the input."""
         while self._read_ahead:
             yield self._read_ahead.popleft()
         yield from self._batches

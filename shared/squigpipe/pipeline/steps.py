@@ -3,7 +3,7 @@
 A step takes a reader and one of its items (an undecoded record), and returns the pieces of that
 record's output. It notes its assumptions in the reader's report, and raises RecordError or Skipped
 if the record gives no output. A step keeps no state between records, so batches can run in any
-process and their tallies can be merged.
+process and their counts of records can be merged.
 """
 
 from collections import deque
@@ -18,7 +18,7 @@ Step = Callable[[Any, Any], Iterable[Piece]]
 
 
 def run_batch(batch: Batch[Any], step: Step[Piece]) -> Generator[Piece, None, None]:
-    """Yield the step's output for each valid record, and count every record in the report."""
+    """Convert each record with `step` and yield the output. Count every record in the report."""
     reader = batch.reader
     report = reader.report
     index = 0
@@ -39,30 +39,32 @@ def run_batch(batch: Batch[Any], step: Step[Piece]) -> Generator[Piece, None, No
 
 
 def run_all(batches: Iterable[Batch[Any]], step: Step[Piece]) -> Iterator[Piece]:
-    """Yield the step's output for one batch after another, in this process."""
+    """Convert every record with `step` and yield the output, all in this process."""
     for batch in batches:
         yield from run_batch(batch, step)
 
 
 def for_each_item(reader: Reader[Any], use: Callable[[Any, Any], object]) -> None:
-    """Call `use(reader, item)` for each record, counting skips and errors as for a step."""
+    """Call `use(reader, item)` for each record, and pass skips and errors to the report."""
     deque(run_all(reader.batches(), lambda reader, item: (use(reader, item),)), maxlen=0)
 
 
 class Job(NamedTuple):
-    """A step that converts each record, and the function that writes the step's output."""
+    """A function that converts one record (`step`), and a function that writes its output."""
 
     step: Step[Any]
-    # Called in the main process with the pieces of output, in order. Pieces that are bytes may
+    # Called in the main process with each value that `step` returns, in order. Bytes may
     # have been joined or split at any point.
     write: Callable[[Any], object]
-    end_batch: Callable[[], Iterable[Any]] = tuple  # returns any output to add after each batch
+    end_batch: Callable[[], Iterable[Any]] = (
+        tuple  # returns any output to add after a batch of records
+    )
     # An optional fast path. It takes a list of alignments from `Reader.decode_fast`, and returns
     # the same output as `step` would for their records. It must not fail.
     fast_step: Callable[[list[Any]], Iterable[Any]] | None = None
 
     def _pieces(self, batch: Batch[Any]) -> Iterator[Any]:
-        """Yield the output for a batch, using the fast path for the records that allow it."""
+        """Yield the output for a batch of records, using `fast_step` for those that allow it."""
         fast_batch = None
         if self.fast_step and not batch.is_unfinished:
             fast_batch = batch.reader.decode_fast(batch)
@@ -84,7 +86,7 @@ class Job(NamedTuple):
             done = index + 1
 
     def output(self, batch: Batch[Any]) -> Iterator[Any]:
-        """Yield the output for one batch, ending with that of `end_batch` even after an error."""
+        """Yield the output for some records, then that of `end_batch`, even after an error."""
         try:
             yield from self._pieces(batch)
         except Exception:
@@ -93,13 +95,13 @@ class Job(NamedTuple):
         yield from self.end_batch()
 
     def run(self, batch: Batch[Any]) -> None:
-        """Convert one batch and write its output, all in this process."""
+        """Convert one batch of records and write its output, all in this process."""
         write = self.write
         for piece in self.output(batch):
             write(piece)
 
 
 def run_job(batches: Iterable[Batch[Any]], job: Job) -> None:
-    """Convert and write one batch after another, all in this process."""
+    """Convert and write one batch of records after another, all in this process."""
     for batch in batches:
         job.run(batch)

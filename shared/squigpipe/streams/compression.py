@@ -25,8 +25,8 @@ _BGZF_PAYLOAD = 0xFF00  # the uncompressed bytes written to each block, as in ht
 BLOCKS_IN_GROUP = 8  # the maximum number of BGZF blocks that are inflated as one task
 _GZIP_WBITS = 31  # the `wbits` value that makes zlib expect a gzip header and trailer
 
-# Compressed BGZF blocks, a few at a time. An empty group warns that the file is about to be read
-# again, which may have to wait.
+# Compressed BGZF blocks, a few at a time. An empty list warns that more of the file is about to be
+# read, which may have to wait.
 Groups = Iterator[list[memoryview]]
 Mapper = Callable[[Callable[[Any], bytes], Iterable[Any]], Iterable[bytes]]
 
@@ -40,7 +40,7 @@ def _threaded_map(threads: int) -> Iterator[Mapper]:
     from concurrent.futures import ThreadPoolExecutor
 
     def map_in_shares(function: Callable[[Any], bytes], items: Iterable[Any]) -> Iterator[bytes]:
-        """Give each thread, this one included, one share. A task per block is too slow."""
+        """Divide the blocks among all threads, including this one. A task per block is too slow."""
         blocks = list(items)
         size = (len(blocks) + threads) // (threads + 1) or 1  # blocks per share, rounded up
         starts = range(size, len(blocks), size)
@@ -108,7 +108,7 @@ def _block_groups(stream: ByteStream) -> Groups:
     """Yield groups of BGZF blocks until the stream ends or holds something other than BGZF."""
 
     def wait_for_bytes(size: int) -> Generator[list[memoryview], None, bool]:
-        """Buffer `size` bytes, yielding an empty group before each read; False at the end."""
+        """Buffer `size` bytes, yielding [] before each read. Return False if the file ends."""
         while stream.waiting < size:
             yield []
             if not stream.fill(stream.waiting + 1):

@@ -123,12 +123,12 @@ class DiskMap(Generic[Value]):
 class RarelyReadMap(DiskMap[Value]):
     """A DiskMap that builds its index only when first read, which makes adding much cheaper.
 
-    Until then, entries are appended to a log.
+    Until then, entries are only appended to a temporary file, the log.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        # The entries that are not yet in the log. This becomes None when the map is first read.
+        # The entries not yet written to the temporary file. None once the map has been read.
         self._unindexed: list[tuple[str, Value]] | None = []
         self._log: IO[bytes] | None = None
 

@@ -27,14 +27,15 @@ def _inflate_all(blocks: list[bytes]) -> list[bytes]:
 
 def _start_child() -> Ring:
     """Start a child process that inflates groups of BGZF blocks."""
-    # One slot holds a whole inflated group, so a group comes back either whole or not at all.
+    # A slot is a shared buffer for the child's output. It holds a whole group of inflated blocks,
+    # so a group comes back either whole or not at all.
     slot_size = compression.BLOCKS_IN_GROUP * compression.BGZF_MAX_BLOCK
-    slots = _QUEUE_LENGTH + 1  # with a spare slot, the child never waits for one to be freed
+    slots = _QUEUE_LENGTH + 1  # with a spare buffer, the child never waits for one to be freed
     return Ring(_inflate_all, _QUEUE_LENGTH, slots, slot_size)
 
 
 def inflate_ahead(count: int, would_wait: Callable[[], bool], groups: Groups) -> Iterator[bytes]:
-    """Yield the inflated content of the groups in order, using up to `count` child processes.
+    """Yield the inflated content of the BGZF blocks in order, using up to `count` children.
 
     `would_wait` says whether reading more of the file has to wait for its writer.
     """

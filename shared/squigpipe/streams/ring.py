@@ -22,20 +22,21 @@ from squigpipe.base.errors import SquigpipeError
 from squigpipe.streams.children import Child
 from squigpipe.streams.raw import Bytes
 
-# A function that takes a task and returns the pieces of its output. On the way to the main process,
-# pieces that are bytes may be joined or split, and all other pieces are pickled.
+# A function that takes a task and returns its output as a series of values. On the way to the main
+# process, bytes may be joined or split, and all other values are pickled.
 Work = Callable[[Any], Iterable[Any]]
 
-# The size in bytes of the slot for one pickled task. A larger task runs in the main process.
-# Unused pages of a slot take no memory.
+# The size in bytes of the shared buffer for one pickled task. A larger task runs in the main
+# process. Unused pages of a buffer take no memory.
 _TASK_SLOT_SIZE = 16 << 20
-# The child announces each output slot with a notice: the kind of content, and its size in bytes.
+# When the child has filled a shared output buffer (a slot), it sends the main process this notice:
+# the kind of content, and its size in bytes.
 _NOTICE = struct.Struct("<cI")
-_BYTES = b"b"  # the slot holds output bytes, and the task has more output to come
-_LAST_BYTES = b"l"  # the slot holds the last output bytes of a task, if there are any
-_PICKLE_PART = b"m"  # the slot holds part of a pickle that continues in the next slot
-_PICKLED_PIECE = b"p"  # the slot holds the end of a pickled piece of output
-_PICKLED_ERROR = b"e"  # the slot holds the end of a pickled exception, which ends the task
+_BYTES = b"b"  # the buffer holds output bytes, and the task has more output to come
+_LAST_BYTES = b"l"  # the buffer holds the last output bytes of a task, if there are any
+_PICKLE_PART = b"m"  # the buffer holds part of a pickle that continues in the next buffer
+_PICKLED_PIECE = b"p"  # the buffer holds the end of a pickled output value
+_PICKLED_ERROR = b"e"  # the buffer holds the end of a pickled exception, which ends the task
 
 
 class Ring:
@@ -47,15 +48,18 @@ class Ring:
     def __init__(
         self, work: Work, tasks: int, slots: int, slot_size: int, share_files: bool = False
     ) -> None:
-        """Start a worker with `tasks` task slots, and `slots` output slots of `slot_size` bytes."""
+        """Start a worker that can queue `tasks` tasks.
+
+        Its output comes back through `slots` shared buffers of `slot_size` bytes each.
+        """
         self.waiting = 0  # the number of tasks sent whose output has not all come back
         self._partial_pickle = bytearray()
-        # Each process rotates its own copy of both deques, so that its next slot comes first.
+        # Each process rotates its own copy of both deques, so that its next buffer comes first.
         self._tasks = deque(mmap.mmap(-1, _TASK_SLOT_SIZE) for _ in range(tasks))
         self._slots = deque(memoryview(mmap.mmap(-1, slot_size)) for _ in range(slots))
         orders, self._orders = os.pipe()  # one byte to the child for each task sent
-        freed, self._freed = os.pipe()  # one byte to the child for each output slot freed
-        self._notices, notices = os.pipe()  # one notice from the child for each output slot filled
+        freed, self._freed = os.pipe()  # one byte to the child for each output buffer freed
+        self._notices, notices = os.pipe()  # one message from the child per output buffer filled
         outbox = _Outbox(self._slots, notices, freed)
         try:
             self._child = Child(
@@ -76,11 +80,11 @@ class Ring:
 
     @property
     def is_full(self) -> bool:
-        """True if every task slot is in use, so that no task can be sent."""
+        """True if every shared buffer for tasks is in use, so that no task can be sent."""
         return self.waiting == len(self._tasks)
 
     def send(self, task: object) -> bool:
-        """Send a task to the worker. Return False, without sending, if it does not fit a slot."""
+        """Send a task to the worker. Return False, without sending, if it is too large."""
         self._tasks[0].seek(0)
         try:
             pickle.dump(task, self._tasks[0], pickle.HIGHEST_PROTOCOL)
@@ -95,7 +99,7 @@ class Ring:
         """Yield the output of the worker's oldest task, and return True if the task is finished.
 
         Without `wait`, yield only what has already arrived. Bytes come as a memoryview, which is
-        valid until the next piece is asked for. Raises the task's error after its output, or
+        valid until the next value is asked for. Raises the task's error after its output, or
         SquigpipeError if the worker has died.
         """
         while wait or self._poll.poll(0):
@@ -133,7 +137,7 @@ def _notify_child(descriptor: int) -> None:
 
 
 class _Outbox:
-    """The worker's side of the output slots: it fills them and hands them to the main process."""
+    """Fills the shared output buffers in the worker, and hands them to the main process."""
 
     def __init__(self, slots: deque[memoryview], notices: int, freed: int) -> None:
         self._slots = slots
@@ -143,7 +147,7 @@ class _Outbox:
         self._bytes_in_slot = 0
 
     def add_bytes(self, data: Bytes, kind: bytes = _BYTES) -> None:
-        """Append data to the current slot. Send each slot that overflows, marked as `kind`."""
+        """Append data to the output buffer. Send each buffer that overflows, marked as `kind`."""
         rest = memoryview(data)
         while len(rest) > (room := len(self._slots[0]) - self._bytes_in_slot):
             self._slots[0][self._bytes_in_slot :] = rest[:room]
@@ -154,14 +158,14 @@ class _Outbox:
         self._bytes_in_slot += len(rest)
 
     def send_object(self, value: object, kind: bytes) -> None:
-        """Send any bytes in the current slot, and then `value` as a pickle marked as `kind`."""
+        """Send any bytes in the output buffer, and then `value` as a pickle marked as `kind`."""
         if self._bytes_in_slot:
             self.send(_BYTES)
         self.add_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), _PICKLE_PART)
         self.send(kind)
 
     def send(self, kind: bytes) -> None:
-        """Hand the current slot to the main process, and wait until the next slot is free."""
+        """Hand the output buffer to the main process, and wait until the next buffer is free."""
         os.write(self._notices, _NOTICE.pack(kind, self._bytes_in_slot))
         self._slots.rotate(-1)
         self._bytes_in_slot = 0

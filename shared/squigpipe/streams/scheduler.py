@@ -15,7 +15,7 @@ _ASSUMED_OBJECT_SIZE = 1 << 16  # the assumed size in bytes of output that is a 
 
 
 def size_of(piece: object) -> int:
-    """Return the size in bytes of a piece of output; for a Python object, a fixed estimate."""
+    """Return the size in bytes of one output value; for anything but bytes, a fixed estimate."""
     return len(piece) if isinstance(piece, bytes | bytearray) else _ASSUMED_OBJECT_SIZE
 
 

@@ -1,7 +1,7 @@
 """Cutting a file into N parts at record boundaries, with no index.
 
-Shard I runs from cut I-1 to cut I, and both neighbours compute a cut from the same bytes. So
-every byte is in exactly one shard, and a cut that was guessed wrongly cannot pass unseen: the
+Each part is a shard. The shards on both sides of a boundary compute it from the same bytes. So
+every byte is in exactly one shard, and a boundary that was guessed wrongly cannot pass unseen: the
 shard before it would end inside a record.
 """
 
@@ -22,7 +22,7 @@ RecordFinder = Callable[[ByteStream], int | None]
 class Shard(NamedTuple):
     """One of `total` parts of a file, which a separate job can process."""
 
-    number: int  # which part this is, counted from 1
+    number: int  # which shard this is, counted from 1
     total: int
 
     @classmethod
@@ -120,7 +120,7 @@ class ShardedFile:
 def line_finder(preamble: list[bytes]) -> RecordFinder:
     """Return a RecordFinder for text, which finds the next line that is not in `preamble`.
 
-    `preamble` holds the lines before the file's first record, so a cut never splits the header.
+    `preamble` holds the lines before the file's first record, so no shard starts in the header.
     """
     preamble_lines = set(preamble)
     peek_size = max(map(len, preamble_lines), default=0) + 2  # the longest line, with CR and LF

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 # An alignment's space says what its positions index: the basecalled read, or a reference contig.
 Space = Literal["read", "reference"]
 Tags = tuple[str, ...]
-# This tag states an alignment's space when the read and target names would suggest the wrong one,
-# as for a read named 1 that is aligned to a contig named 1.
+# This tag states whether positions are on the read or on a reference, when the read and target
+# names would suggest the wrong one, as for a read named 1 aligned to a contig named 1.
 SPACE_TAG = "sx:Z:"
 
 
@@ -51,9 +51,10 @@ class SignalAlignment(AlignmentFields):
         tags: tuple[str, ...] = (),
         space: Space | None = None,
     ) -> SignalAlignment:
-        """Build an alignment from rows in signal order; -1 marks a row without signal.
+        """Build an alignment from positions in signal order and their ranges of samples.
 
-        Without `space`, the alignment is in reference space if `target` is not the read's name.
+        -1 marks a position without signal. `space` says whether the positions are on the read or
+        on a reference. Without it, they are on a reference if `target` is not the read's name.
         """
         import numpy as np
 
@@ -144,9 +145,9 @@ def tag_value(tags: tuple[str, ...], prefix: str) -> str | None:
 
 
 def _space_from_names(read_id: str, target: str, tags: tuple[str, ...]) -> Space:
-    """Infer whether an alignment is in read or reference space from its names and tags.
+    """Infer from names and tags whether positions are on the read or on a reference.
 
-    PAF and TSV have no column for the space. It is read space if the target is the read itself, or
+    PAF and TSV have no column for this. They are on the read if the target is the read itself, or
     is a subread that is listed under its parent's name.
     """
     if target == read_id:
@@ -156,7 +157,7 @@ def _space_from_names(read_id: str, target: str, tags: tuple[str, ...]) -> Space
 
 
 def parse_space_and_tags(read_id: str, target: str, tags: Tags) -> tuple[Space, Tags]:
-    """Return the space of an alignment read from PAF or TSV, and its tags without `sx`."""
+    """Return whether PAF or TSV positions are on the read or a reference, and all tags but `sx`."""
     stated = tag_value(tags, SPACE_TAG) if tags else None
     if stated is None:
         return _space_from_names(read_id, target, tags), tags
@@ -167,7 +168,10 @@ def parse_space_and_tags(read_id: str, target: str, tags: Tags) -> tuple[Space, 
 
 
 def tags_to_write(alignment: SignalAlignment) -> Tags:
-    """Return the tags to write in PAF or TSV, adding `sx` if the names imply the wrong space."""
+    """Return the tags to write in PAF or TSV, with `sx` added if it is needed.
+
+    `sx` says whether positions are on the read or on a reference, where the names would mislead.
+    """
     tags = alignment.tags
     space = alignment.space
     if _space_from_names(alignment.read_id, alignment.target, tags) == space:
@@ -190,10 +194,10 @@ def has_falling_positions(alignment: SignalAlignment) -> bool:
 
 
 def target_range(runs: Runs, edge: int, falling: bool) -> tuple[int, int]:
-    """Return the half-open target range from the first match of `runs` to the last.
+    """Return the half-open target range from the first position with signal to the last.
 
-    `edge` is the target coordinate where the runs begin, before any leading gap. If positions fall,
-    that is one above the first position.
+    `runs` holds the ss operations. `edge` is the target coordinate where they begin, before any
+    leading gap. If positions decrease along the signal, that is one above the first position.
     """
     if falling:
         return edge - runs.lead_positions - runs.positions, edge - runs.lead_positions
@@ -230,7 +234,7 @@ def row_cursor(
 
 
 def with_runs(alignment: SignalAlignment, runs: Runs, edge: int, falling: bool) -> SignalAlignment:
-    """Return a copy of the alignment with new operations, `runs`, derived from its old ones.
+    """Return a copy of the alignment with new ss operations, `runs`, derived from its old ones.
 
     `edge` and `falling` are as for `target_range`. Raises Skipped if no position has signal.
     """

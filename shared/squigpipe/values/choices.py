@@ -91,7 +91,7 @@ def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAl
 
 
 def apply_choices(alignment: SignalAlignment, choices: ReadChoices) -> SignalAlignment:
-    """Return the alignment with the user's split offset applied.
+    """Return the alignment with a split read moved `split_offset` samples in its parent's signal.
 
     Raises if the user gave a molecule (RNA or DNA) that contradicts the alignment's own.
     """
@@ -112,7 +112,7 @@ def check_mapq(mapq: int, min_mapq: int, report: Report) -> None:
 
 
 def as_molecule(alignment: SignalAlignment, rna: bool | None) -> SignalAlignment:
-    """Return a read-space alignment as RNA or as DNA; with `rna=None`, return it unchanged.
+    """Return a signal-to-read alignment as RNA or as DNA; with `rna=None`, return it unchanged.
 
     Changing the molecule mirrors the positions, because RNA passes through the pore 3' end first.
     """

@@ -30,7 +30,7 @@ class Kmers(NamedTuple):
     [b'GGT', b'CGG']
     """
 
-    sequence: bytes  # from 5' to 3', with both flanks; a zero byte lies beyond the target's ends
+    sequence: bytes  # from 5' to 3', with flanking bases; zero bytes past the target's ends
     exons: Exons
     minus: bool
     flank: int  # the number of extra bases at each end of `sequence`
@@ -62,7 +62,7 @@ class Kmers(NamedTuple):
         ]
 
     def numbers(self, positions: Integers, k: int, offset: int) -> NDArray[np.int32]:
-        """Return the number of each position's k-mer, as `kmer_numbers` defines it."""
+        """Return each position's k-mer as its index in a pore model; -1 if a base is unknown."""
         return kmer_numbers(self.text(k, offset), k)[self.indices_from_5_prime_end(positions)]
 
     def kmer_strings(self, positions: Integers, k: int, offset: int) -> NDArray[np.bytes_]:
@@ -81,7 +81,7 @@ class Kmers(NamedTuple):
 
 
 def kmer_numbers(sequence: bytes, k: int) -> NDArray[np.int32]:
-    """Return the number of each k-mer of the sequence, which is its index in a `PoreModel`.
+    """Return each k-mer of the sequence as a base-4 number, which is its index in a `PoreModel`.
 
     A k-mer that has anything other than A, C, G, T and U gets -1.
     """

@@ -18,14 +18,16 @@ from squigpipe.values.targets import Targets
 
 # The weights in an ss-train file depend on WINDOW_PADDING, DWELL_RADIUS and CONTEXT_RADIUS. If you
 # change one of the three, raise the version of that file format.
-# A window has the positions whose k-mers contain the candidate base, and this many more each side.
+# To call a candidate base, the caller scores a window: the positions whose k-mers contain that
+# base, and this many more on each side.
 WINDOW_PADDING = 2
 # Dwell times are used up to this many positions either side of the candidate base.
 DWELL_RADIUS = 12
 # The classifier sees this many bases of sequence either side of the candidate base.
 CONTEXT_RADIUS = 3
-# The k-mer lengths that a trained caller supports. With a shorter k-mer, a window would lack some
-# of the CONTEXT_RADIUS bases; with a longer one, it would extend beyond DWELL_RADIUS.
+# The k-mer lengths that a trained caller supports. With a shorter k-mer, the positions scored
+# around a candidate base would lack some of the CONTEXT_RADIUS bases; with a longer one, they would
+# extend beyond DWELL_RADIUS.
 KMER_LENGTHS = range(CONTEXT_RADIUS - WINDOW_PADDING + 1, DWELL_RADIUS - WINDOW_PADDING + 2)
 
 # The SAM specification's one-letter modification codes, each with its base and its ChEBI number.
@@ -64,32 +66,36 @@ def warn_of_other_base(code: str, bases: str, report: Report) -> None:
 
 
 def window_sizes(k: int) -> tuple[int, int, int]:
-    """Return the numbers of positions, context values and evidence values in one window.
+    """Return the sizes of the data that a caller uses to score one candidate base.
 
-    `k` is the pore model's k-mer length.
+    They are the numbers of positions around it, of values known without the signal (the context),
+    and of values measured from the signal (the evidence). `k` is the pore model's k-mer length.
     """
     width = k + 2 * WINDOW_PADDING
-    # The context is a constant, the expected levels, a flag for each neighbour that may also be
-    # modified, and four values for each nearby base.
+    # The values known without the signal are a constant, the expected levels, a flag for each
+    # neighbour that may also be modified, and four values for each nearby base.
     context_size = 1 + width + 2 * (k - 1) + 4 * (2 * CONTEXT_RADIUS + 1)
     evidence_size = 3 * width + 2 * DWELL_RADIUS + 2
     return width, context_size, evidence_size
 
 
 class Regression(NamedTuple):
-    """A linear model that predicts values from a window's context, plus a term for its site."""
+    """A linear model that predicts values at a candidate base, with a term for its reference site.
 
-    weights: Floats  # a row for each context value, and a column for each predicted value
+    Its predictors, the context, are known without the signal: expected levels and nearby sequence.
+    """
+
+    weights: Floats  # a row for each predictor, and a column for each predicted value
     by_site: Floats  # a row to add for each known site; empty if the caller was trained on a motif
 
     def predict(self, context: Floats, sites: Integers | None) -> Floats:
-        """Return a row of predictions for each window. `sites` is None for a motif caller."""
+        """Return predictions, one row per candidate base. `sites` is None for a motif caller."""
         from_context: Floats = context @ self.weights
         return from_context if sites is None else from_context + self.by_site[sites]
 
 
 class Distribution(NamedTuple):
-    """The mean and covariance of a window's evidence, for modified or for unmodified bases."""
+    """The mean and covariance of the signal features around modified or around unmodified bases."""
 
     mean: Regression
     whitening: Floats  # the inverse of the covariance's Cholesky factor
@@ -99,9 +105,9 @@ class Classifier(NamedTuple):
     """The trained parameters that tell a modified base from an unmodified one."""
 
     shift: Regression  # predicts how far the modification moves levels from the pore model's
-    evidence_columns: Integers  # the indices of the evidence columns that the classifier uses
-    unmodified: Distribution  # the evidence of unmodified bases
-    modified: Distribution  # the evidence of modified bases
+    evidence_columns: Integers  # the indices of the signal features that the classifier uses
+    unmodified: Distribution  # the signal features of unmodified bases
+    modified: Distribution  # the signal features of modified bases
     # `slope` and `intercept` calibrate the log-likelihood ratio of modified to unmodified.
     slope: float = 1.0
     intercept: float = 0.0

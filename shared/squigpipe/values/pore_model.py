@@ -44,7 +44,7 @@ class PoreModel(NamedTuple):
 
     @property
     def levels(self) -> NDArray[np.float64]:
-        """The level of each k-mer, by its number."""
+        """The level of each k-mer, in alphabetical order of the k-mers."""
         return self.means[:-1]
 
     @property

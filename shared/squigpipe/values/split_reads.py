@@ -12,7 +12,7 @@ from squigpipe.base.hints import Hint
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.values.alignment import SignalAlignment, tag_value
 
-# How subreads are written: under their own name, under the parent's, or not at all.
+# How the subreads of a split read are written: under their own name, the parent's, or not at all.
 Split = Literal["keep", "parent", "skip"]
 # This tag keeps a subread's name when PAF column 1 holds its parent's name and column 6 a contig.
 SUBREAD_TAG = "sr:Z:"

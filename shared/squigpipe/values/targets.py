@@ -104,7 +104,7 @@ class KnownSites:
     def __init__(self, sites: Iterable[Site]) -> None:
         self.sites = sorted(set(sites))
         self.bases = "".join(sorted({site.base for site in self.sites}))
-        # For each contig and strand: the number of its first site, and its sites' positions.
+        # For each contig and strand: the index of its first site, and its sites' positions.
         self._by_strand: dict[tuple[str, bool], tuple[int, Integers]] = {}
         first = 0
         for (contig, strand), group in groupby(self.sites, lambda site: site[:2]):
@@ -123,7 +123,7 @@ class KnownSites:
         return marks
 
     def numbers(self, contig: str, minus: bool, positions: Integers) -> Integers:
-        """Return the site number of each position. Every position must be a known site."""
+        """Return each position's index in `self.sites`. Every position must be a known site."""
         first, known = self._by_strand[contig, minus]
         return first + known.searchsorted(positions)
 
