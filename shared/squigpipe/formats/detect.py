@@ -9,7 +9,8 @@ from squigpipe.formats import registry, spreadsheet
 from squigpipe.formats.registry import TABLE_FORMATS, Format
 
 _MAX_STRAY_LINES = 30  # after more unrecognised lines than this, the format counts as unknown
-_MAX_PREAMBLE_BYTES = 64 << 20  # how far to look for a first record, unless there is a SAM header
+# How many bytes are searched for the first record, unless the file has a SAM header.
+_MAX_PREAMBLE_BYTES = 64 << 20
 # How many lines of a FASTQ to search for a move table. Duplex reads have none, and may come first.
 _FASTQ_LINES_SEARCHED = 400
 _LINE_HEAD_BYTES = 4096  # this many bytes from the start of a line are enough to tell its format
@@ -22,7 +23,7 @@ class Detected(NamedTuple):
 
     format: Format
     preamble: list[bytes]  # every line before the first record
-    titles: frozenset[bytes] = frozenset()  # preamble lines of free text, to be skipped
+    titles: frozenset[bytes] = frozenset()  # free text above the first record, to be skipped
 
 
 def format_by_magic(head: bytes) -> Format | None:
@@ -55,7 +56,7 @@ def table_header(line: bytes) -> tuple[Format, bytes] | None:
         for entry in registry.ALL_FORMATS:
             if entry.is_header and entry.is_header(names, may_be_prose):
                 # A record is no header, even if its read name or a tag contains column names.
-                return None if record_shape(line) else (entry, delimiter)
+                return None if detect_record_format(line) else (entry, delimiter)
     return None
 
 
@@ -85,7 +86,7 @@ def _record_format(fields: list[bytes], line: bytes) -> Format | None:
     return None
 
 
-def record_shape(line: bytes) -> tuple[Format, bytes, int] | None:
+def detect_record_format(line: bytes) -> tuple[Format, bytes, int] | None:
     """Return a record's format, delimiter and number of row-number columns, or None.
 
     None means that the line is not a record. R and pandas may put a row number before the first
@@ -118,7 +119,7 @@ def _is_default_header(fields: list[bytes]) -> bool:
 
 
 def _is_title(line: bytes, delimiter: bytes) -> bool:
-    """True if a line above the first record is a title or a row of column names.
+    """True if a line above the first record is a title: free text or a row of column names.
 
     A line that could be a damaged record is not a title, so that the reader reports it.
     """
@@ -168,11 +169,11 @@ def detect_text(lines: Iterator[bytes]) -> Detected:
             pass
         elif not (has_sam_header or is_record) and _is_fastq_header_with_moves(line):
             return Detected(registry.MOVE_FASTQ, [])
-        elif has_sam_header and (not spreadsheet.is_comment(line) or record_shape(line)):
+        elif has_sam_header and (not spreadsheet.is_comment(line) or detect_record_format(line)):
             break
         elif header := table_header(line):
             return Detected(header[0], preamble, frozenset(stray))
-        elif (shape := record_shape(line)) and not (
+        elif (shape := detect_record_format(line)) and not (
             spreadsheet.is_comment(line)
             and (shape[0] in TABLE_FORMATS or shape[1] != spreadsheet.TAB)
         ):

@@ -19,7 +19,7 @@ class InputFile:
         self.raw = raw
         self.threads = threads
         self.preamble: list[bytes] = []  # the lines before the first record
-        self.titles: frozenset[bytes] = frozenset()  # preamble lines of free text, to be skipped
+        self.titles: frozenset[bytes] = frozenset()  # free text above the records, to be skipped
         try:
             self._detect_format()
         except RecordError as error:

@@ -21,7 +21,7 @@ _NUMBER_COLUMNS = (1, 2, 3, 6, 7, 8, 9, 10, 11)  # the PAF columns that hold int
 
 
 class PafReader(LineReader):
-    """Reads PAF in read space or reference space."""
+    """Reads PAF that aligns signal to the read's own bases (read space) or to a reference."""
 
     def _cut(self) -> Iterator[Batch[bytes]]:
         text = self.file.text
@@ -52,7 +52,7 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
     try:
         columns, tags, ss_start, ss_stop, padded = scan_paf(item)
     except RecordError:
-        if not detect.record_shape(item):
+        if not detect.detect_record_format(item):
             raise
         padded = True
     if padded:
@@ -80,8 +80,9 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
     ):
         start, low, high, length = _checked_coordinates(columns, parsed, report)
     space, tags = parse_space_and_tags(name, target, tags)
-    # A read and a contig may have the same name, such as "1", and other tools write no tag for the
-    # space. The target must be a contig if it has a minus strand or more positions than samples.
+    # A read and a contig may have the same name, such as "1", and other tools write no tag to say
+    # which is the target. It must be a contig if it has a minus strand or more positions than
+    # samples.
     if name == target and block != length and (strand == "-" or length > samples):
         space = "reference"
     alignment = SignalAlignment._build(
@@ -149,7 +150,7 @@ def _checked_coordinates(
 
 def _standard_paf_line(line: bytes) -> bytes:
     """Turn a line that has been through a spreadsheet back into standard PAF."""
-    _, delimiter, index_columns = detect.record_shape(line) or (None, spreadsheet.TAB, 0)
+    _, delimiter, index_columns = detect.detect_record_format(line) or (None, spreadsheet.TAB, 0)
     fields = spreadsheet.split(line, delimiter)[index_columns:]
     for column in _NUMBER_COLUMNS:
         if column < len(fields):
@@ -179,5 +180,5 @@ def paf_step(reader: Reader[Item], item: Item) -> tuple[bytearray]:
 
 
 def fast_paf_lines(alignments: list[SignalAlignment]) -> tuple[bytearray]:
-    """Return the PAF lines of a list of fast-path alignments, as `paf_step` would write them."""
+    """Return the PAF lines of alignments from `decode_fast`, as `paf_step` would write them."""
     return (format_fast_paf(alignments),)

@@ -1,4 +1,4 @@
-"""The base classes of readers. A reader cuts its input into items, and decodes each on its own."""
+"""The base classes of readers, which cut their input into records and decode each on its own."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -38,8 +38,8 @@ class Batch(Generic[Item]):
     ) -> None:
         self.reader = reader
         self.items = items
-        self.numbers = numbers  # each item's line number or record number in the file
-        # True if the batch holds only the file's last line, and that line has no newline.
+        self.numbers = numbers  # each record's line number or record number in the file
+        # True if the only record here is the file's last line, and that line has no newline.
         self.is_unfinished = is_unfinished
 
     def part(self, start: int, stop: int | None = None) -> "Batch[Item]":
@@ -52,14 +52,14 @@ class Batch(Generic[Item]):
 
 
 class FastBatch(NamedTuple):
-    """The alignments that the fast path decoded from a batch, with None for each item it left.
+    """The alignments that Cython decoded in bulk, with None for each record that it left.
 
-    The fast path takes only alignments in read space, on the plus strand, and without tags or
-    mapping quality. Its results equal those of `Reader.decode`.
+    This fast path takes only alignments of signal to the read's own bases, on the plus strand, and
+    without tags or mapping quality. Its results equal those of `Reader.decode`.
     """
 
     alignments: list[SignalAlignment | None]
-    note: Code | None = None  # a finding to count once for each decoded alignment
+    note: Code | None = None  # a warning or note to count once for each decoded alignment
 
 
 class Reader(ABC, Generic[Item]):
@@ -74,12 +74,12 @@ class Reader(ABC, Generic[Item]):
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         self.file, self.report, self.choices = file, report, choices
         self.count = 0  # how many lines or records have been read so far
-        # A filter that copies its input sets this callback to receive comments and other lines
-        # that are not records.
+        # A command that copies its input to its output sets this callback to receive comments and
+        # other lines that are not records.
         self.on_other_line: Callable[[bytes], object] | None = None
 
     def batches(self) -> Iterator[Batch[Item]]:
-        """Yield the undecoded records in batches, each as large as the input that has arrived."""
+        """Yield the undecoded records in batches, each with all the records that have arrived."""
         try:
             yield from self._cut()
         except RecordError as error:
@@ -90,19 +90,19 @@ class Reader(ABC, Generic[Item]):
 
     @abstractmethod
     def decode(self, item: Item) -> SignalAlignment:
-        """Return the item's alignment. Raise RecordError if it is invalid, Skipped if absent."""
+        """Decode one record. Raise RecordError if it is invalid, Skipped if it has no alignment."""
 
     def decode_fast(self, batch: Batch[Item]) -> "FastBatch | None":
-        """Decode a whole batch on the fast path. Return None if the format or options forbid it."""
+        """Decode many records at once in Cython. Return None if the format or options forbid it."""
         return None
 
     @abstractmethod
     def read_id(self, item: Item) -> str:
-        """Return the item's read name. For a malformed item, return a best guess."""
+        """Return an undecoded record's read name, or a best guess if the record is malformed."""
 
     @abstractmethod
     def original(self, item: Item) -> bytes | None:
-        """Return the item's text as it was read, or None if the next item includes that text."""
+        """Return a record's text as it was read, or None if the next record includes that text."""
 
     def location(self, item: Item, number: int) -> Location:
         return Location(self.file.name, f"{self.unit} {number}", self.read_id(item)[:260])
@@ -111,14 +111,17 @@ class Reader(ABC, Generic[Item]):
         """Return how far the file has been read, for an error that belongs to no record."""
         return Location(self.file.name, f"after {self.unit} {self.count}" if self.count else "")
 
-    def is_filler(self, line: bytes) -> bool:
-        """True if the line is blank, a comment or a title. The line must not be a valid record."""
+    def is_blank_comment_or_title(self, line: bytes) -> bool:
+        """True if the line is blank, a comment, or free text above the first record.
+
+        The line must not be a valid record.
+        """
         if line in self.file.titles:
             self.report.tally.count(codes.TITLE_LINE)
             return True
         return spreadsheet.is_blank(line) or spreadsheet.is_comment(line)
 
-    def pass_on(self, line: bytes) -> None:
+    def forward_other_line(self, line: bytes) -> None:
         """Give a line that is not a record to `on_other_line`, if that callback is set."""
         if self.on_other_line:
             self.on_other_line(line + b"\n")
@@ -153,12 +156,14 @@ class LineReader(Reader[bytes]):
                     start += 1
 
     def take_other_line(self, line: bytes) -> bool:
-        """Consume a blank, comment or title line and return True. Return False for a record."""
+        """Consume a blank line, comment or free text and return True. Return False for a record."""
         # A read name may start with #, so such a line is a comment only if it is no valid record.
-        shape = detect.record_shape(line) if line.startswith(b"#") else None
-        if shape == (self.file.format, spreadsheet.TAB, 0) or not self.is_filler(line):
+        shape = detect.detect_record_format(line) if line.startswith(b"#") else None
+        if shape == (self.file.format, spreadsheet.TAB, 0) or not self.is_blank_comment_or_title(
+            line
+        ):
             return False
-        self.pass_on(line)
+        self.forward_other_line(line)
         return True
 
     def read_id(self, item: bytes) -> str:

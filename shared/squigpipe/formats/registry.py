@@ -19,7 +19,8 @@ class Format(NamedTuple):
 
     name: str  # the format's name in messages
     hint: Hint | str  # advice for a user who gave such a file to a command that cannot read it
-    # Commands accept formats by family. None marks a format that we recognise but do not read.
+    # The group of formats, such as "sam" for SAM, BAM and CRAM, that a command accepts as a whole.
+    # None marks a format that we recognise but do not read.
     family: Literal["sam", "paf", "table"] | None = None
     reader: str = ""  # "module:Class" under `formats`, imported only when it is needed
     magic: tuple[bytes, ...] = ()  # a file of this format starts with one of these byte strings

@@ -55,7 +55,7 @@ def delimiters_of(line: bytes) -> list[bytes]:
 
 
 def split_any(line: bytes) -> list[bytes]:
-    """Split a line of an auxiliary input at the first of `DELIMITERS` that it contains."""
+    """Split a line of a BED file or pore model at the first of `DELIMITERS` that it contains."""
     return trimmed(split(line, next((mark for mark in DELIMITERS if mark in line), TAB)))
 
 
@@ -109,7 +109,7 @@ def whole_number(field: bytes, column: str) -> int:
 
 
 def auxiliary_number(field: bytes, what: str, path: str, line: int) -> int:
-    """Parse an integer in an auxiliary input. A bad value raises an error for the whole file."""
+    """Parse an integer in an auxiliary file, such as a BED. A bad value fails the whole file."""
     try:
         return whole_number(field, what)
     except RecordError as error:
@@ -119,7 +119,7 @@ def auxiliary_number(field: bytes, what: str, path: str, line: int) -> int:
 def note_ignored_line(
     report: Report, code: codes.Code, path: str, number: int, line: bytes
 ) -> None:
-    """Count an unused line of an auxiliary input, to be quoted in the summary line."""
+    """Count an unused line of an auxiliary file, such as a BED, to be quoted when the run ends."""
     report.note(code, path, number, line[:_MAX_SHOWN_BYTES].replace(b"\t", b" "))
 
 

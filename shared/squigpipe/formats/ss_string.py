@@ -10,7 +10,8 @@ from squigpipe.base.report import Report
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, target_range
 
-# The parser sets a flag for each non-standard spelling that it accepts. Each has a finding code.
+# The parser sets a flag for each non-standard spelling of `ss` that it accepts. Each flag is paired
+# with the code under which it is reported.
 _DIALECT_CODES = (
     (ss_codec.NO_FINAL_COMMA, codes.NO_FINAL_COMMA),
     (ss_codec.ZERO_COUNT, codes.ZERO_COUNT),

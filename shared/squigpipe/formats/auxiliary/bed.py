@@ -93,7 +93,8 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
                 )
             continue
         words = _pad_fields(spreadsheet.split_any(line))
-        # Before the first interval, a line without numbers in columns 2 and 3 is a title or header.
+        # Before the first interval, a line without numbers in columns 2 and 3 is free text or a row
+        # of column names.
         if not (interval_fields or has_rows or any(map(spreadsheet.is_number, words[1:3]))):
             title = title or line
             if not _is_header(words):

@@ -86,7 +86,7 @@ class _ModelTableReader:
         self._column_names: list[str] = []
         self._titles: deque[bytes] = deque(
             maxlen=_HEADER_SEARCH_LINES
-        )  # the latest comments and titles
+        )  # the latest comments and lines of free text, one of which may name the columns
         # The column indices of the k-mer, the level and the standard deviation; -1 if absent.
         self._columns = (0, 1, -1)
         self._means = self._deviations = np.empty(0)
@@ -134,7 +134,7 @@ class _ModelTableReader:
         return PoreModel(self._kmer_length, self._means, deviations, is_learned=self._is_learned)
 
     def _take_line(self, line: bytes) -> None:
-        """Handle a line that the compiled scanner left: a header, comment, title or unusual row."""
+        """Handle a line that Cython did not parse: a header, comment, free text or unusual row."""
         self._line_number += 1
         if stated := re.match(rb'(?i)"?#\s*reverse[\s",;=:]+(true|false|1|0)\b', line):
             self._is_reversed = stated[1].lower() in (b"true", b"1")
@@ -162,7 +162,7 @@ class _ModelTableReader:
         spreadsheet.note_ignored_line(self._report, code, self._path, self._line_number, line)
 
     def _detect_columns(self, fields: list[bytes], line: bytes) -> bool:
-        """Work out the columns and k from the first row. Return False if the line is a title."""
+        """Work out the columns and k from the first row. Return False if the line is free text."""
         first = int(fields[0].isdigit() and len(fields) > 2)
         names = self._column_names or self._names_from_title(line, len(fields), first)
         if names:
@@ -190,8 +190,9 @@ class _ModelTableReader:
     def _names_from_title(self, row: bytes, width: int, first: int) -> list[str]:
         """Return column names from an unrecognised header above the first row, or an empty list.
 
-        A title counts as a header if it has a word for each column. Its first column is taken for
-        the k-mer, and its second for the level unless another column has a known name for that.
+        A line of free text counts as a header if it has a word for each column. Its first column is
+        taken for the k-mer, and its second for the level unless another column has a known name for
+        that.
         """
         if width < 2:
             return []

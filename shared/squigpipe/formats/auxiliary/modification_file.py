@@ -1,4 +1,7 @@
-"""The JSON model of a modification, which `ss-train` writes. squigpipe(7) lists its fields."""
+"""The JSON model that `ss-train` writes to call a base modification.
+
+squigpipe(7) lists its fields.
+"""
 
 import json
 from contextlib import ExitStack, suppress

@@ -1,1 +1,1 @@
-"""SAM, BAM and CRAM, with a module for each family of tags."""
+"""SAM, BAM and CRAM, with a module for each set of related tags, such as `mv`, `ts` and `ns`."""

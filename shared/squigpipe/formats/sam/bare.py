@@ -15,7 +15,7 @@ from squigpipe.values.split_reads import record_name, record_tags, start_in_pare
 
 
 def _sam_line(alignment: SignalAlignment) -> bytes:
-    """Return a SAM line for the alignment. A read-space alignment gives an unmapped record."""
+    """Return a SAM line for the alignment. One to the read's own bases gives an unmapped record."""
     if alignment.in_read_space:
         stride = mv_encoding.likeliest_stride(common_divisor(alignment.operations), alignment)
         tags = mv_encoding.exact_move_tags(alignment, stride)
@@ -36,7 +36,7 @@ def _sam_line(alignment: SignalAlignment) -> bytes:
 
 
 def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: SamFormat) -> None:
-    """Write a record for each alignment: `mv` in read space, `ss` and `si` in reference space."""
+    """Write a record for each alignment: `mv` if to the read, `ss` and `si` if to a reference."""
     with ExitStack() as stack:
         # The header must list the contigs, which are known only at the end.
         lines = stack.enter_context(unnamed_file())

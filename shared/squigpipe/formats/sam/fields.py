@@ -36,7 +36,9 @@ class MoveArray(NamedTuple):
     """The value of an `mv` tag."""
 
     stride: int
-    moves: bytes  # an int8 per block; a count too large for an int8 takes several elements
+    # The number of moves in each block of `stride` samples, as an int8. A count too large for an
+    # int8 takes several elements.
+    moves: bytes
 
 
 TagValue = int | float | str | bytes | MoveArray  # bytes are written as a B:C array

@@ -63,7 +63,10 @@ class Header:
 
     @property
     def is_rna(self) -> bool | None:
-        """True if all the header's models are for RNA, False if all are for DNA, and else None."""
+        """True if the header names only RNA models, False if only DNA models, and else None.
+
+        Both basecall models and uncalled4's pore models count.
+        """
         return molecule.unanimous_verdict((*self.group_is_rna.values(), *self.programs.molecules))
 
     def add_lengths(self, lengths: dict[str, int]) -> None:
@@ -83,7 +86,7 @@ class Header:
             )
 
     def check_has_contigs(self, groups: Iterable[list[Interval]], file: str) -> None:
-        """Raise if none of the contigs in a group of requested intervals is in the header.
+        """Raise if any of the lists of requested intervals names no contig that is in the header.
 
         A header without contigs passes.
         """

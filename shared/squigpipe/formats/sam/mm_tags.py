@@ -174,7 +174,8 @@ def _with_sums_capped(
     for number, entry in reversed(list(enumerate(entries))):
         indices = indices_by_entry[number]
         total = totals[entry.strand]
-        # modkit reads a value as (value + 0.5) / 256, so each code takes up half a step more.
+        # modkit reads an ML value as (value + 0.5) / 256, so each modification at a base adds
+        # another 0.5 to the sum.
         max_total = (256 * _MODKIT_MAX_SUM - counts[entry.strand][indices] / 2).astype(np.int64)
         if number >= first_new:
             max_total = np.minimum(max_total, _MAX_ML_VALUE)

@@ -45,11 +45,11 @@ def is_rna_by_any_evidence(record: Record, header: Header, choices: ReadChoices)
 
 
 class RnaByReadGroup(dict[str | None, bool | None]):
-    """Maps a read group to True for RNA or False for DNA, for the fast path of one batch.
+    """Maps a read group to True for RNA or False for DNA, for records that Cython decodes in bulk.
 
-    None sends the group's records to the slow path. A batch can report only one finding for all its
-    fast-path records, so DNA must be a guess for all of them or for none. The first read group that
-    is looked up decides which, and sets `is_guessing`.
+    None means that the group's records must be decoded one by one. Records that are decoded
+    together share one warning, so DNA must be a guess for all of them or for none. The first read
+    group that is looked up decides which, and sets `is_guessing`.
     """
 
     def __init__(self, header: Header, choices: ReadChoices) -> None:

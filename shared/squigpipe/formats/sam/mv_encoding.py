@@ -1,4 +1,4 @@
-"""Turning an alignment in read space back into a move table."""
+"""Turning an alignment of signal to the read's own bases back into a move table."""
 
 from squigpipe._core import mv_codec
 from squigpipe._core.snap_moves import snap_moves
@@ -28,7 +28,7 @@ def likeliest_stride(divisor: int, alignment: SignalAlignment) -> int:
 
 
 def exact_move_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
-    """Return the `mv`, `ts` and `ns` tags that decode to exactly this read-space alignment."""
+    """Return the `mv`, `ts` and `ns` tags that decode to exactly this signal-to-read alignment."""
     lead, tail = unaligned_ends(alignment)
     if tail:
         raise record_error(codes.MV_INEXACT, f"its last {tail} bases have no signal")

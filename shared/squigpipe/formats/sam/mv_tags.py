@@ -65,7 +65,8 @@ def stride_of(record: Record) -> int:
 def is_from_moves(alignment: SignalAlignment) -> bool:
     """True if the alignment was made from its SAM record's move table.
 
-    In reference space, that is assumed only if the record has neither `ss` nor uncalled4's tags.
+    For an alignment to a reference, that is assumed only if the record has neither `ss` nor
+    uncalled4's tags.
     """
     record = alignment.record
     if not record or "mv" not in record.tags:
@@ -74,7 +75,7 @@ def is_from_moves(alignment: SignalAlignment) -> bool:
 
 
 class MoveDecoder(TagDecoder):
-    """Reads a record's move table as an alignment in read space."""
+    """Reads a record's move table as an alignment of signal to the read's own bases."""
 
     tag_types = (("mv", "B"), ("ts", "i"), ("ns", "i"), ("dx", "i"))
 

@@ -26,7 +26,8 @@ from squigpipe.values.molecule import is_rna_group
 from squigpipe.values.split_reads import apply_split
 
 _UNUSUAL_START = spreadsheet.UNUSUAL_START | frozenset(b"@")
-# A record with any of these tags, a split read for example, cannot take the fast path.
+# A record with any of these tags, a split read for example, is decoded on its own by `decode`, and
+# not in bulk by `decode_fast`.
 _SLOW_PATH_TAGS = ("pi", "sp", MOLECULE_TAG)
 _NON_MOVE_ALIGNMENT_TAGS = tuple(
     tag for name, family in FAMILIES.items() if name != "mv" for tag, _ in family.decoder.tag_types
@@ -46,8 +47,9 @@ class SamReader(LineReader):
         self.header = Header()
         self._read_header()
         self._contigs = self.header.contigs
-        # The reader that new batches refer to. After a header in the middle of the input it is a
-        # fresh copy, which tells the workers that their own copies are out of date.
+        # The reader that is attached to each `Batch` of records, to decode them. After a header in
+        # the middle of the input it is a fresh copy, which tells the worker processes that their
+        # own copies are out of date.
         self._batch_reader = self
         self._make_decoders()
 
@@ -60,7 +62,7 @@ class SamReader(LineReader):
         return other
 
     def _make_decoders(self) -> None:
-        """Create a decoder for each family of tags, and rank them for `decoder_for`."""
+        """Create the decoders of `mv`, `ss` and uncalled4's tags, ranked for `decoder_for`."""
         report = self.report
         choices = self.choices
         self.decoders = {
@@ -155,7 +157,7 @@ class SamReader(LineReader):
         return super().read_id(item)
 
     def record(self, item: bytes, wanted: TagFilter = WANTED_TAGS) -> Record:
-        """Parse the item into a `Record`, decoding only the tags in `wanted`."""
+        """Parse a SAM line or BAM record into a `Record`, decoding only the tags in `wanted`."""
         if self.binary:
             return scan_bam(item, self._contigs, wanted)
         try:
@@ -251,7 +253,7 @@ def _standard_header_line(line: bytes) -> bytes:
 
 def _scan_reformatted_line(line: bytes, wanted: TagFilter) -> Record | None:
     """Parse a SAM line that a spreadsheet or terminal has reformatted, or return None."""
-    shape = detect.record_shape(line)
+    shape = detect.detect_record_format(line)
     if not shape or shape[0] is not registry.SAM:
         return None
     _, delimiter, index_columns = shape

@@ -22,7 +22,7 @@ def has_ss(record: Record) -> bool:
 
 
 class SsDecoder(TagDecoder):
-    """Reads a record's `ss` as an alignment in reference space."""
+    """Reads a record's `ss` as an alignment of signal to the reference."""
 
     tag_types = (("ss", "z"), ("si", "Z"), *MODEL_TAGS.items())
     has_tags = staticmethod(has_ss)

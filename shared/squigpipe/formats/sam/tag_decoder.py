@@ -14,7 +14,7 @@ from squigpipe.values.choices import ReadChoices
 
 
 class TagDecoder(ABC):
-    """Turns one family of a record's tags, such as `mv` with `ts` and `ns`, into an alignment."""
+    """Turns one set of a record's tags, such as `mv` with `ts` and `ns`, into an alignment."""
 
     # The name and type of each tag that the decoder reads, in the form that `TagFilter` takes.
     tag_types: ClassVar[tuple[tuple[str, str], ...]]

@@ -18,8 +18,11 @@ class TagFamily(NamedTuple):
     """A set of SAM tags that together hold a signal alignment, and its decoder."""
 
     decoder: type[TagDecoder]
-    rank: int  # if a record has several families, the lowest rank is read by default
-    # If set, any command falls back on this family when a record has no other, and reports this.
+    # If a record has several sets of tags, such as both `mv` and `ss`, the set with the lowest rank
+    # is read by default.
+    rank: int
+    # If set, any command falls back on these tags when a record has no other signal alignment, and
+    # reports this code.
     fallback_note: Code | None = None
 
 
@@ -29,8 +32,8 @@ FAMILIES = {
     "uncalled4": TagFamily(Uncalled4Decoder, rank=3, fallback_note=codes.READ_FROM_UNCALLED4),
 }
 
-# The tags that are read for every family: the read group, the molecule, the duration, a long
-# CIGAR, a split read's parent and its offset there, and the poly(A) tail.
+# The tags that are read whichever tags hold the alignment: the read group, RNA or DNA, the
+# duration, a long CIGAR, a split read's parent and its offset there, and the poly(A) tail.
 _SHARED_TAGS = {"RG": "Z", "mt": "Z", "du": "f", "CG": "B", "pi": "Z", "sp": "i", "pa": "B"}
 WANTED_TAGS = TagFilter(
     _SHARED_TAGS | dict(tag for family in FAMILIES.values() for tag in family.decoder.tag_types)

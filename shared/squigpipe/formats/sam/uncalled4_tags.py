@@ -32,8 +32,9 @@ def check_ss(record: Record, problems: list[Finding], falling: bool) -> None:
         known = "this is a known bug of uncalled4"
         hint = Hint(f"{known}; {codes.UNCALLED4_GAPS.hint}", needs="--use", otherwise=known)
         raise RecordError(*(problem._replace(hint=choose_hint(hint)) for problem in problems))
-    # uncalled4 takes the `ur` ranges in reference order, but their k-mers in signal order. With
-    # several ranges and falling positions, the two orders differ and the `ss` is wrong.
+    # uncalled4 takes the `ur` ranges in reference order, but their k-mers in signal order. If there
+    # are several ranges and the reference position falls as the signal goes on, the two orders
+    # differ and the `ss` is wrong.
     if falling and len(fields.integer_array(record, "ur")) > 2:
         raise record_error(codes.UNCALLED4_GAPS)
 

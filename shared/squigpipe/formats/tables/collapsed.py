@@ -22,7 +22,7 @@ class CollapsedReader(EventalignReader):
             return [fields[0][1:], fields[1]]
         return None
 
-    def key_of(self, layout: Layout, fields: list[bytes]) -> RowKey:
+    def row_key(self, layout: Layout, fields: list[bytes]) -> RowKey:
         context = self._context or (self._group and self._group.context)
         if not context:
             raise record_error(

@@ -51,13 +51,15 @@ class Stretch(NamedTuple):
     runs: Runs
     low: int
     high: int
-    # The steps say whether a value rises (1) or falls (-1) from row to row.
+    # Each `_step` field says whether its value (position, sample index or event index) rises (1) or
+    # falls (-1) from row to row.
     position_step: int  # -1 only if the table is in signal order
     signal_step: int  # 0 if there is only one position
     event_step: int
     covered_samples: int  # the number of samples in the rows
     overlapped: bool  # True if neighbouring events shared samples
-    events: tuple[int, int]  # the start and end of the alignment among the group's events
+    # The start and end of this alignment among all the read's events on the contig.
+    events: tuple[int, int]
 
 
 class AlignmentExtent(NamedTuple):
@@ -87,16 +89,17 @@ class AlignmentExtent(NamedTuple):
         )
 
 
-class EventItem(NamedTuple):
-    """One alignment from a group of eventalign rows, or the error that makes the group invalid."""
+class UndecodedAlignment(NamedTuple):
+    """One alignment from a read's eventalign rows on a contig, or the error in those rows."""
 
     group: RowGroup[EventRows]
     stretch: Stretch | RecordError | None
-    is_last: bool  # True for the last item of the group
-    positions: int = 0  # how many positions have signal, in the whole group
+    # True for the last alignment in these rows.
+    is_last: bool
+    positions: int = 0  # how many positions have signal, over all alignments in these rows
 
 
-class EventalignReader(RowReader[EventRows, EventItem]):
+class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
     """Reads an eventalign table, with a row for each event or for each position."""
 
     position_column = "position"
@@ -139,24 +142,25 @@ class EventalignReader(RowReader[EventRows, EventItem]):
             known = tuple("read_name" if name == "read_index" else name for name in known)
         return known + ("",) * (len(row) - len(known))
 
-    def items_of(self, group: RowGroup[EventRows]) -> list[EventItem]:
+    def split_into_alignments(self, group: RowGroup[EventRows]) -> list[UndecodedAlignment]:
         try:
             if group.rows.record_error:
                 raise group.rows.record_error
             stretches = [Stretch(*values) for values in group.rows.stretches()]
         except RecordError as error:
-            return [EventItem(group, error, is_last=True)]
+            return [UndecodedAlignment(group, error, is_last=True)]
         self._check_not_scattered(group, stretches)
         positions = sum(stretch.runs.matches for stretch in stretches)
         items = [
-            EventItem(group, stretch, stretch is stretches[-1], positions) for stretch in stretches
+            UndecodedAlignment(group, stretch, stretch is stretches[-1], positions)
+            for stretch in stretches
         ]
-        return items or [EventItem(group, None, is_last=True)]
+        return items or [UndecodedAlignment(group, None, is_last=True)]
 
-    def read_id(self, item: EventItem) -> str:
+    def read_id(self, item: UndecodedAlignment) -> str:
         return item.group.read_id
 
-    def original(self, item: EventItem) -> bytes | None:
+    def original(self, item: UndecodedAlignment) -> bytes | None:
         return b"".join(item.group.text or ()) if item.is_last else None
 
     def _check_not_scattered(self, group: RowGroup[EventRows], stretches: list[Stretch]) -> None:
@@ -173,7 +177,7 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         if previous:
             self._last_extent_by_key.add(key, previous)
 
-    def decode(self, item: EventItem) -> SignalAlignment:
+    def decode(self, item: UndecodedAlignment) -> SignalAlignment:
         group = item.group
         stretch = item.stretch
         if isinstance(stretch, RecordError):
@@ -247,7 +251,7 @@ class EventalignReader(RowReader[EventRows, EventItem]):
         """True if the rows identify their read by a `read_index` instead of a name."""
         return group.layout.names[group.layout.columns[0]] == "read_index"
 
-    def _read_name(self, item: EventItem) -> str:
+    def _read_name(self, item: UndecodedAlignment) -> str:
         """Return the read's name, looking up a `read_index` in the summary file if given."""
         name = item.group.read_id
         summary_of = self.choices.summary_of_index

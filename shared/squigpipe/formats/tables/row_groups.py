@@ -27,7 +27,7 @@ class Layout(NamedTuple):
 
     names: tuple[str, ...]
     delimiter: bytes
-    # The column index of each field of `Key` and then of `RowValues`; -1 for an absent column.
+    # The column index of each field of `RowKey` and then of `RowValues`; -1 for an absent column.
     columns: tuple[int, ...]
 
     def with_row_numbers(self) -> "Layout":
@@ -45,8 +45,8 @@ class RowGroup(Generic[Scanner]):
     line: int  # the line number of the first row
     layout: Layout
     first_row: list[bytes]
-    context: list[bytes] | None = None  # the fields of the context line above the rows
-    text: list[bytes] | None = None  # the original lines, kept only if a filter copies its input
+    context: list[bytes] | None = None  # the fields of the `##` line that describes the read
+    text: list[bytes] | None = None  # the original lines, kept only if they are to be copied out
     read_id: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -79,18 +79,18 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         """Return the column names to assume for a table without a header, given its first row."""
 
     def parse_context(self, fields: list[bytes]) -> list[bytes] | None:
-        """Return the read name and values of a context line, or None for any other line."""
+        """Return the read name and values of a `##` line above a read, or None for another line."""
         return None
 
     def on_unused_context(self, name: bytes) -> None:
-        """Handle a context line for this read that no rows followed. By default, do nothing."""
+        """Handle a `##` line that names this read but has no rows below. By default, do nothing."""
 
     def stream_location(self) -> Location:
         return Location(self.file.name, f"line {self.count}" if self.count else "")
 
     @abstractmethod
-    def items_of(self, group: RowGroup[Scanner]) -> Iterable[Item]:
-        """Return an item for each alignment in the group. Raise if the table seems re-sorted."""
+    def split_into_alignments(self, group: RowGroup[Scanner]) -> Iterable[Item]:
+        """Split a read's rows into undecoded alignments. Raise if the table seems re-sorted."""
 
     def location_of(self, group: RowGroup[Scanner]) -> Location:
         return Location(self.file.name, f"line {group.line}", group.read_id)
@@ -108,11 +108,11 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                         yield Batch(self, items, lines)
                         items = []
                         lines = []
-                    for item in self.items_of(group):
+                    for item in self.split_into_alignments(group):
                         items.append(item)
                         lines.append(line)
-                # A filter that copies its input gets each group at once, so that comments and
-                # headers stay in order between the groups.
+                # A command that copies its input gets each read's rows at once, so that comments
+                # and headers stay in order between the reads.
                 if items and (not group or is_unfinished or self.on_other_line):
                     yield Batch(self, items, lines, is_unfinished)
                     items = []
@@ -123,7 +123,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         yield Batch(self, items, lines)
 
     def _groups(self) -> Iterator[RowGroup[Scanner] | None]:
-        """Yield each group of rows, and None whenever more input must be waited for."""
+        """Yield each read's consecutive rows, and None whenever more input must be waited for."""
         for blocks in self.file.text.line_blocks():
             for block in blocks:
                 yield from self._take_block(*block)
@@ -132,7 +132,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         self._drop_context()
 
     def _take_block(self, data: bytes, start: int, stop: int) -> Iterator[RowGroup[Scanner]]:
-        """Read the whole lines in `data[start:stop]`, and yield each group that ends there."""
+        """Read the whole lines in `data[start:stop]`, and yield the rows of each read that ends."""
         while start < stop:
             if (group := self._group) and group.layout.delimiter == spreadsheet.TAB:
                 after = group.rows.scan(data, start, stop)
@@ -159,9 +159,9 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
     def _next_fast_group(
         self, data: bytes, start: int, stop: int
     ) -> tuple[RowGroup[Scanner], int] | None:
-        """Start the next read's group on the fast path, if the format and its first row allow.
+        """Scan the next read's rows directly in Cython, if the format and its first row allow.
 
-        Return the group and the offset at which scanning stopped, or else None.
+        Return the rows and the offset at which scanning stopped, or else None.
         """
         return None
 
@@ -172,16 +172,16 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             yield group
 
     def _drop_context(self) -> None:
-        """Discard a pending context line that no rows followed."""
+        """Discard a pending `##` line, which describes a read, because no rows followed it."""
         if self._context:
             self.on_unused_context(self._context[0])
         for line in self._context_text:
-            self.pass_on(line)
+            self.forward_other_line(line)
         self._context = None
         self._context_text = []
 
     def _take_line(self, line: bytes) -> Iterator[RowGroup[Scanner]]:
-        """Handle a line that the compiled scanner left, and yield any group that it ends."""
+        """Handle a line that Cython did not parse. If it ends a read's rows, yield those rows."""
         layout = self._layout
         if layout is None or self._awaits_first_row:
             if (yield from self._take_other_line(line)):
@@ -214,19 +214,22 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             self._group.text.append(line + b"\n")
 
     def _is_announced_read(self, name: bytes) -> bool:
-        """True if a context line announced this read name, so a leading # starts no comment."""
+        """True if a `##` line above named this read, so that its leading # starts no comment."""
         if self._context:
             return self._context[0] == name
         return self._group is not None and self._group.key[0] == name
 
     def _key_of_bad_row(self, layout: Layout, fields: list[bytes]) -> RowKey:
-        """Return a malformed row's key. A row that names no read counts for the current read."""
+        """Return a malformed row's read, contig and strand.
+
+        A row that names no read counts for the current read.
+        """
         padded = fields + [b""] * len(layout.names)
         index = padded[layout.columns[3]]
         is_prose = len(fields) != len(layout.names) and index and not spreadsheet.is_number(index)
         if self._group and (is_prose or len(fields) <= max(layout.columns[:3]) + 1):
             return self._group.key
-        return self.key_of(layout, padded)
+        return self.row_key(layout, padded)
 
     def _open_group(self, layout: Layout, key: RowKey, fields: list[bytes]) -> None:
         if self._context and self._context[0] != key[0]:
@@ -246,7 +249,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         self._context_text = []
 
     def _take_other_line(self, line: bytes) -> Generator[RowGroup[Scanner], None, bool]:
-        """Consume a header, context line, comment or title. Return False for any other line."""
+        """Consume a header, `##` line, comment or free text. Return False for any other line."""
         context = self._parse_context_line(line) if self.context_mark in line[:40] else None
         if context:
             yield from self._close_group()
@@ -263,26 +266,26 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             if self._context_text:
                 self._context_text.append(line)
             else:
-                self.pass_on(line)
+                self.forward_other_line(line)
             return True
         if self._context and line.startswith(self._context[0] + b"\t"):
             return False
-        if not self.is_filler(line):
+        if not self.is_blank_comment_or_title(line):
             return False
-        if line.startswith(b"#") and detect.record_shape(line):
+        if line.startswith(b"#") and detect.detect_record_format(line):
             self.report.tally.count(codes.COMMENTED_ROW)
         if self._group and self._group.text is not None:
             self._group.text.append(line + b"\n")
         else:
-            self.pass_on(line)
+            self.forward_other_line(line)
         return True
 
     def _parse_context_line(self, line: bytes) -> list[bytes] | None:
-        """Return the fields of a context line, or None for any other line."""
+        """Return the fields of a `##` line that describes a read, or None for any other line."""
         if (
             self._context
             and line.startswith(self._context[0] + b"\t")
-            and detect.record_shape(line)
+            and detect.detect_record_format(line)
         ):
             return None  # a row of a read whose name starts with ##
         delimiters = [self._layout.delimiter] if self._layout else spreadsheet.DELIMITERS
@@ -300,8 +303,8 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         return self._layout
 
     def _layout_for_first_row(self, line: bytes) -> Layout:
-        """Return the layout that fits the first row, which may differ from the header's."""
-        shape = detect.record_shape(line)
+        """Return the columns and delimiter of the first row, which may differ from the header's."""
+        shape = detect.detect_record_format(line)
         if self._layout is None:
             _, delimiter, index_columns = shape or (None, spreadsheet.TAB, 0)
             names = self.default_names(spreadsheet.split(line, delimiter)[index_columns:])
@@ -326,7 +329,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             )
         return fitting[0] if fitting else layout
 
-    def key_of(self, layout: Layout, fields: list[bytes]) -> RowKey:
+    def row_key(self, layout: Layout, fields: list[bytes]) -> RowKey:
         """Return the read, contig and strand of a row."""
         name, contig, strand = layout.columns[:3]
         return (
@@ -347,7 +350,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         index, start, end, event, kmer = layout.columns[3:]
         if len(fields) != len(names) and (len(fields) < len(names) or any(fields[len(names) :])):
             raise record_error(codes.FIELD_COUNT, len(names), len(fields))
-        key = self.key_of(layout, fields)
+        key = self.row_key(layout, fields)
         if fields[start] and not fields[end]:
             raise record_error(codes.ROW_INTERVAL, fields[start][:24], "nothing")
         if not key[0]:

@@ -164,7 +164,7 @@ class TestedReader:
             raise record_error(codes.SITES_MADE_DIFFERENTLY, f"its columns differ in {other}")
 
     def _check_end_cells(self, ends: NDArray[np.bytes_]) -> int:
-        """Check the settings in `test_end` cells, and return the sum of their shallow sites."""
+        """Check the settings in `test_end` cells. Return their count of low-depth sites."""
         shallow_sites = 0
         for end in map(to_text, ends[~np.isin(ends, _MISSING_VALUES)].tolist()):
             recipe, has_count, count = end.partition(_SHALLOW_SITES_KEY)

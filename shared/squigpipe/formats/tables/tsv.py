@@ -26,14 +26,15 @@ from squigpipe.values.alignment import (
 from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
 _Value = TypeVar("_Value")
-# The keys that a context line may have, with integer values and with text values.
+# The keys that the `##` line above a read's rows may have, with integer values and with text
+# values.
 _CONTEXT_NUMBER_KEYS = ("len_raw_signal", "len_kmer", "mapq", "rna")
 _CONTEXT_TEXT_KEYS = ("ref_id", "strand")
-_TAG_START = rb"..:.:"  # as lenient as the PAF reader, whose tags context lines must carry
+_TAG_START = rb"..:.:"  # as lenient as the PAF reader, since `##` lines must carry its tags
 
 
 class Context(NamedTuple):
-    """The values and tags of a context line."""
+    """The values and tags of a context line: the `##` line that goes above a read's rows."""
 
     numbers: dict[str, int]
     texts: dict[str, str]
@@ -42,20 +43,21 @@ class Context(NamedTuple):
 
 # What spreadsheets call a last row that adds up the others.
 _TOTAL_ROW_PATTERN = r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count|summe|gesamt):?"
-# Without a context line, rows that start at this position or later get a warning. Either the
-# read's first rows were removed, or the positions are on a contig.
+# Without a `##` line above them, a read's rows get a warning if they start at this position or
+# later. Either the read's first rows were removed, or the positions are on a contig.
 _MIN_SUSPICIOUS_START = 20
 # Two bounds on a position in a read. Beyond them, the position is probably on a contig.
 _MIN_SAMPLES_PER_BASE = 2
 _MAX_RNA_LENGTH = 100_000  # in bases
-# Matches a read name that can be neither a comment nor quoted, for the fast path.
+# Matches a read name that can be neither a comment nor quoted, so that its rows can go straight to
+# the Cython scanner.
 _match_simple_name = re.compile(rb"\w[\w.:-]*(?=\t)").match
 _NO_VALUE = (b"", b".")
 _NO_CONTEXT = Context({}, {}, ())
 
 
 class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
-    """Reads the four columns, with or without a header, context lines or further columns."""
+    """Reads f5c's four-column TSV, with or without a header, `##` lines or further columns."""
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
@@ -113,11 +115,11 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
     def original(self, item: RowGroup[TsvRows]) -> bytes:
         return b"".join(item.text or ())
 
-    def items_of(self, group: RowGroup[TsvRows]) -> tuple[RowGroup[TsvRows], ...]:
-        """Return the group as one item. Raise if sorting has scattered its read's rows.
+    def split_into_alignments(self, group: RowGroup[TsvRows]) -> tuple[RowGroup[TsvRows], ...]:
+        """Return a read's rows as one undecoded alignment. Raise if sorting has scattered them.
 
-        A read may appear again if it is whole both times, as after `cat`, or if it has a context
-        line. A spreadsheet's row of totals gives no item.
+        A read may appear again if it is whole both times, as after `cat`, or if it has a `##` line
+        above its rows. A spreadsheet's row of totals gives no alignment.
         """
         name = group.read_id
         rows = group.rows
@@ -199,7 +201,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         )
 
     def _warn_of_missing_context(self, alignment: SignalAlignment, lowest: int) -> None:
-        """Warn if rows with no contig or context line seem incomplete, or in reference space."""
+        """Warn if rows with no contig or `##` line seem incomplete, or aligned to a reference."""
         # In DNA, the bases before the first row must fit into the signal before that row. RNA is
         # sequenced from its 3' end, so only the length of a transcript limits the position.
         max_start = (
@@ -242,7 +244,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
 def _is_total_row(group: RowGroup[TsvRows]) -> bool:
     """True if the group is a spreadsheet's row of totals, and not a read with such a name.
 
-    A real read with a single row would have position 0, or else a context line.
+    A real read with a single row would have position 0, or else a `##` line above it.
     """
     rows = group.rows
     is_lone_row = rows.first_index == rows.last_index != 0
@@ -264,7 +266,7 @@ def _parent_tags(group: RowGroup[TsvRows]) -> tuple[str, ...]:
 
 
 def _parse_context_values(fields: list[bytes]) -> Context:
-    """Parse and check the values and tags of a context line."""
+    """Parse and check the values and tags of the `##` line above a read's rows."""
     numbers: dict[str, int] = {}
     texts: dict[str, str] = {}
     tags = []

@@ -19,14 +19,15 @@ def header_line(names: Iterable[str]) -> bytes:
 
 
 class BatchBoundary(NamedTuple):
-    """Marks the first or last read of a batch in the encoder's output.
+    """Marks the first or last read of a batch, the alignments that are formatted together.
 
-    If a batch starts with the read that ended the batch before, a context line must separate the
-    two alignments.
+    If a batch starts with the read that ended the batch before, a `##read_id` line must separate
+    the two alignments.
     """
 
     read_id: str
-    is_start: bool  # True before a first read that has no context line; False after the last read
+    # True before a first read that has no `##` line; False after the last read.
+    is_start: bool
 
 
 class TsvEncoder:
@@ -63,7 +64,7 @@ class TsvEncoder:
         yield text
 
     def encode_fast(self, alignments: list[SignalAlignment]) -> Iterator[Bytes | BatchBoundary]:
-        """Encode fast-path alignments. Whole reads without a context line are formatted in bulk."""
+        """Encode alignments from `decode_fast`, in bulk for whole reads that need no `##` line."""
         whole_reads: list[SignalAlignment] = []
         context = self._writes_context
         for alignment in alignments:
@@ -121,7 +122,11 @@ class TsvEncoder:
 
 
 class TsvJoiner:
-    """Writes what `TsvEncoder` gives, in order, and adds the context lines between batches."""
+    """Writes what `TsvEncoder` gives, in order.
+
+    It adds a `##read_id` line where two alignments of one read, formatted separately, would
+    otherwise run together.
+    """
 
     def __init__(self, write: Callable[[Bytes], object]) -> None:
         self._write = write
