@@ -1,8 +1,9 @@
 """Converting the arguments of the public functions to the inputs that the commands use.
 
-Alignments become a `Feed`. `read` decodes a SAM record without knowing what it will be used for,
-but a command does know: the signal files may say that the read is RNA, and refinement prefers `mv`
-to `ss`. So an alignment that came from SAM is decoded again here, as the command would do it.
+Alignments become a `Feed`, the stream of input records that a command processes. `read` decodes a
+SAM record without knowing what it will be used for, but a command does know: the signal files may
+say that the read is RNA, and refinement prefers `mv` to `ss`. So an alignment that came from SAM
+is decoded again here, as the command would do it.
 """
 
 import os
@@ -11,7 +12,7 @@ from itertools import chain, islice
 from types import GeneratorType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from squigpipe.api.cropping import CurrentRegions, PartOrigin, WholeRead, whole_reads
+from squigpipe.api.cropping import CropOrigin, CurrentRegions, WholeRead, whole_reads
 from squigpipe.base.errors import Location, UsageError
 from squigpipe.base.report import Report
 from squigpipe.formats.reader import Batch, Reader
@@ -63,19 +64,19 @@ def iter_alignments(argument: Alignments) -> Iterator[SignalAlignment]:
 
 def with_record(alignment: SignalAlignment) -> SignalAlignment:
     """Return the alignment with its SAM record attached, if it has one, for checks to use."""
-    origin: SourceRecord | PartOrigin | None = alignment._origin
-    if isinstance(origin, PartOrigin):
+    origin: SourceRecord | CropOrigin | None = alignment._origin
+    if isinstance(origin, CropOrigin):
         origin = origin.read.alignment._origin
     return alignment._replace(record=origin.reader.record(origin.item)) if origin else alignment
 
 
 class _ArgumentReader:
-    """Takes the role of a file's reader in a `Feed`, for alignments passed in from Python."""
+    """Stands in for a file's reader when the alignments are passed in from Python."""
 
     def __init__(self, report: Report, choices: dict[str, Any]) -> None:
         self.report = report
         self._choices = choices
-        # For each reader that `read` used, a copy with this function's decoding choices.
+        # For each SAM reader that `squigpipe.read` used, a copy whose options `choices` override.
         self._readers: dict[SamReader, SamReader] = {}
 
     def location(self, item: WholeRead, number: int) -> Location:
@@ -95,10 +96,10 @@ class _ArgumentReader:
         return Realigner().place(reader, reader.record(origin.item))
 
 
-def reads_of(
+def uncropped_reads_of(
     argument: Alignments, report: Report, beside: list[WholeRead] | None = None
 ) -> Iterator[WholeRead]:
-    """Yield the uncropped reads behind a caller's alignments.
+    """Yield the whole reads that the user's alignments were cropped from, if they were cropped.
 
     A read that lies near a region but overlaps none is not yielded. It is appended to `beside`,
     if that list is given.
@@ -125,7 +126,7 @@ def reads_and_regions(
 
     def all_reads(argument: Alignments) -> Iterator[WholeRead]:
         beside: list[WholeRead] = []
-        yield from reads_of(argument, report, beside if with_beside else None)
+        yield from uncropped_reads_of(argument, report, beside if with_beside else None)
         yield from beside
 
     def checked(reads: Iterator[WholeRead], is_sequence: bool) -> Iterator[WholeRead]:
@@ -135,7 +136,9 @@ def reads_and_regions(
                     report.add_message(
                         "only some reads were cropped, and their regions apply to all"
                     )
-            elif not is_sequence and (read.lacks_parts or not _covers(regions, read.regions)):
+            elif not is_sequence and (
+                read.lacks_some_regions or not _covers(regions, read.regions)
+            ):
                 raise UsageError(
                     "an iterator's alignments must all be cropped to the same regions; "
                     "give read all the regions at once, or give a list() of the alignments"
@@ -168,7 +171,7 @@ def _covers(outer: Regions | None, inner: Regions) -> bool:
     )
 
 
-def feed_of(
+def input_feed_of(
     reads: Iterable[WholeRead],
     sources: "Sources",
     report: Report,
@@ -176,7 +179,7 @@ def feed_of(
     current: CurrentRegions | None = None,
     **choices: Any,
 ) -> Feed:
-    """Return a `Feed` of the reads' uncropped alignments.
+    """Return the reads' uncropped alignments as a `Feed`, a command's stream of input records.
 
     `check` is called on each alignment, and may raise. `current` is set to the regions of each read
     in turn. `choices` replace fields of the `ReadChoices` with which SAM records are decoded again.

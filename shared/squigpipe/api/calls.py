@@ -2,12 +2,19 @@
 
 import os
 
-from squigpipe.api.arguments import Alignments, Path, Paths, as_paths, feed_of, reads_of
+from squigpipe.api.arguments import (
+    Alignments,
+    Path,
+    Paths,
+    as_paths,
+    input_feed_of,
+    uncropped_reads_of,
+)
 from squigpipe.api.cropping import CurrentRegions
 from squigpipe.api.refining import as_model
 from squigpipe.api.reporting import emit_report
 from squigpipe.api.signals import Signals, signal_and_sequence_sources
-from squigpipe.api.tables import Table, joined_rows
+from squigpipe.api.tables import Table, concatenate_rows
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
 from squigpipe.calls.calling import CALL_COLUMNS, ModificationCaller
@@ -26,10 +33,10 @@ from squigpipe.values.targets import Motif
 def _feed_with_reference(
     alignments: Alignments, sources: Sources, report: Report, current: CurrentRegions
 ) -> Feed:
-    """Return a feed of the alignments. Raises if `Signals` was opened without a reference."""
+    """Return the alignments as a command's input stream. Raises if `Signals` has no reference."""
     if not sources.sequences.reference:
         raise UsageError("modifications need the bases; give Signals a reference")
-    return feed_of(reads_of(alignments, report), sources, report, current=current)
+    return input_feed_of(uncropped_reads_of(alignments, report), sources, report, current=current)
 
 
 def train_modification(
@@ -128,7 +135,7 @@ def call_table(
     caller = ModificationCaller(
         loaded_modification, as_model(model), parsed_motif, sources, report, regions=current
     )
-    table = joined_rows(feed.results(caller.rows), CALL_COLUMNS)
+    table = concatenate_rows(feed.results(caller.rows), CALL_COLUMNS)
     caller.finish(report)
     emit_report(report, "call_table")
     return table

@@ -1,13 +1,15 @@
-"""Keeping track of the whole reads behind the cropped parts that `read(region=...)` yields.
+"""Keeping track of the whole reads behind the cropped alignments that `read(region=...)` yields.
+
+A read gives one cropped alignment, called a part here, for each region in which it has signal.
 
 A command scales, refines and tests whole reads, and crops to its regions last. For the Python
 functions to give the same results, each part remembers its whole read. A function then processes
 that read once, together with the regions to crop it to.
 
-A command also uses reads that yield no part, called hidden reads here. A read with a deletion at
-the region may have signal there after refinement, and a read that ends just beside the region
-counts in the site test. A function uses the hidden reads only if it is given all the parts,
-because a caller who filtered the parts had no way to filter the hidden reads.
+A command also uses reads that have no signal in any region. A read with a deletion at the region
+may have signal there after refinement, and a read that ends just beside the region counts in
+`ss-pileup --test`. A function uses these reads only if it is given all the cropped alignments,
+because a user who filtered those had no way to filter the reads that were never yielded.
 """
 
 from collections import defaultdict
@@ -34,7 +36,9 @@ class WholeRead(NamedTuple):
     alignment: SignalAlignment
     regions: Regions | None = None  # the regions that the read overlaps; None for no cropping
     requested: Regions | None = None  # all the regions that were passed to `read`
-    lacks_parts: bool = False  # True if the caller passed on only some of this read's parts
+    lacks_some_regions: bool = (
+        False  # True if the user dropped some of the read's cropped alignments
+    )
 
     @property
     def is_beside_region(self) -> bool:
@@ -43,29 +47,33 @@ class WholeRead(NamedTuple):
 
 
 class Cropping:
-    """Crops the reads of one call of `read` or `refine`, and keeps those that yield no part."""
+    """Crops the reads of one call of `read` or `refine`, and keeps those outside every region."""
 
     def __init__(self) -> None:
-        self.part_count = 0
-        # The reads that yielded no part, each with the number of parts that came before it.
-        self.hidden: list[tuple[int, WholeRead]] = []
+        self.cropped_count = 0
+        # The reads with no signal in any region. Each is stored with the number of cropped
+        # alignments yielded before it, so that it can be put back in its place in the input order.
+        self.reads_outside_regions: list[tuple[int, WholeRead]] = []
         self.is_finished = False
 
-    def parts_of(self, read: WholeRead) -> list[SignalAlignment]:
-        """Return a read's cropped parts. If there are none, keep the read and raise Skipped."""
+    def crop_to_regions(self, read: WholeRead) -> list[SignalAlignment]:
+        """Return a cropped alignment for each region in which the read has signal.
+
+        If there is no such region, remember the read and raise Skipped.
+        """
         try:
             parts = crop_to_each_region(read.alignment, read.regions)
         except Skipped:
-            self.hidden.append((self.part_count, read))
+            self.reads_outside_regions.append((self.cropped_count, read))
             raise
         if read.regions:
             for part in parts:
-                part._origin = PartOrigin(read, self, self.part_count, len(parts))
-                self.part_count += 1
+                part._origin = CropOrigin(read, self, self.cropped_count, len(parts))
+                self.cropped_count += 1
         return parts
 
     def register(self, generator: AlignmentGenerator) -> AlignmentGenerator:
-        """Record that the generator yields every part of this cropping, and return it."""
+        """Record that the generator yields every alignment that this object crops; return it."""
         _CROPPING_BY_GENERATOR[generator] = self
         return generator
 
@@ -73,17 +81,17 @@ class Cropping:
 _CROPPING_BY_GENERATOR: WeakKeyDictionary[AlignmentGenerator, Cropping] = WeakKeyDictionary()
 
 
-class PartOrigin(NamedTuple):
+class CropOrigin(NamedTuple):
     """The read that a cropped alignment was cut from."""
 
     read: WholeRead
     cropping: Cropping
-    number: int  # the part's index among all that one call of `read` or `refine` yields
-    parts_in_read: int
+    number: int  # the cropped alignment's index among all that one `read` or `refine` call yields
+    crops_of_read: int
 
 
 class CurrentRegions(Regions):
-    """The regions of the read now being processed. Each read from a caller may have its own."""
+    """The regions of the read now being processed. Each read passed in may have its own."""
 
     def __init__(self) -> None:
         super().__init__(())
@@ -96,85 +104,89 @@ class CurrentRegions(Regions):
         self.by_contig = read.regions.by_contig if read.regions else everywhere
 
 
-class _ReceivedParts:
-    """The cropped parts that a function has received from one call of `read` or `refine`."""
+class _ReceivedCrops:
+    """Tracks which cropped alignments from one `read` or `refine` call a function was given."""
 
     def __init__(self) -> None:
         self.numbers: set[int] = set()
-        self.hidden_used = 0
+        self.outside_reads_taken = 0
 
-    def has_all_parts_of(self, cropping: Cropping) -> bool:
-        return cropping.is_finished and len(self.numbers) == cropping.part_count
+    def has_all_crops_of(self, cropping: Cropping) -> bool:
+        return cropping.is_finished and len(self.numbers) == cropping.cropped_count
 
-    def take_hidden_before(self, cropping: Cropping, number: int) -> Iterator[WholeRead]:
-        """Yield the reads without parts that came before part `number`, each only once."""
-        hidden = cropping.hidden
-        while self.hidden_used < len(hidden) and hidden[self.hidden_used][0] <= number:
-            self.hidden_used += 1
-            yield hidden[self.hidden_used - 1][1]
+    def take_outside_reads_before(self, cropping: Cropping, number: int) -> Iterator[WholeRead]:
+        """Yield each read outside the regions that precedes cropped alignment `number`, once."""
+        outside = cropping.reads_outside_regions
+        while (
+            self.outside_reads_taken < len(outside)
+            and outside[self.outside_reads_taken][0] <= number
+        ):
+            self.outside_reads_taken += 1
+            yield outside[self.outside_reads_taken - 1][1]
 
 
 def whole_reads(
     argument: object, alignments: Iterable[SignalAlignment], report: Report
 ) -> Iterator[WholeRead]:
-    """Yield the uncropped read behind each run of parts, and the reads that yielded no part.
+    """Yield the whole reads that `alignments` were cropped from, and the reads outside the regions.
 
-    `alignments` are the items of the caller's `argument`. Reads without parts keep their order in
-    the file if the argument is known to hold every part. Otherwise they come last, or are only
-    counted if some parts never came.
+    `alignments` come from iterating over the user's `argument`. Consecutive ones cut from the same
+    read give that read once. Reads with no signal in any region keep their order in the file if
+    the argument is known to hold every cropped alignment. Otherwise they come last, or are only
+    counted if some cropped alignments never came.
     """
     complete = _complete_croppings(argument)
     received_by_cropping = defaultdict(
-        _ReceivedParts, {cropping: _ReceivedParts() for cropping in complete}
+        _ReceivedCrops, {cropping: _ReceivedCrops() for cropping in complete}
     )
     for parts in _group_by_read(alignments):
         origin = parts[0]._origin
-        if not isinstance(origin, PartOrigin):
+        if not isinstance(origin, CropOrigin):
             yield WholeRead(parts[0])
             continue
         received = received_by_cropping[origin.cropping]
         received.numbers.update(part._origin.number for part in parts)
         if origin.cropping in complete:
-            yield from received.take_hidden_before(origin.cropping, origin.number)
+            yield from received.take_outside_reads_before(origin.cropping, origin.number)
         yield _whole_read_of(parts)
     for cropping, received in received_by_cropping.items():
-        unused_hidden = received.take_hidden_before(cropping, cropping.part_count)
-        if received.has_all_parts_of(cropping):
-            yield from unused_hidden
+        unused_outside_reads = received.take_outside_reads_before(cropping, cropping.cropped_count)
+        if received.has_all_crops_of(cropping):
+            yield from unused_outside_reads
         else:
-            report.tally.count(codes.HIDDEN_READ, sum(1 for _ in unused_hidden))
+            report.tally.count(codes.HIDDEN_READ, sum(1 for _ in unused_outside_reads))
 
 
 def _complete_croppings(argument: object) -> list[Cropping]:
-    """Return the croppings whose parts are all known to be in the caller's argument."""
+    """Return the `Cropping` of each `read` or `refine` call known to be wholly in `argument`."""
     if isinstance(argument, GeneratorType):
         if argument in _CROPPING_BY_GENERATOR and getgeneratorstate(argument) == GEN_CREATED:
             return [_CROPPING_BY_GENERATOR[argument]]
         return []
     if not isinstance(argument, Sequence):
         return []
-    received_by_cropping: defaultdict[Cropping, _ReceivedParts] = defaultdict(_ReceivedParts)
+    received_by_cropping: defaultdict[Cropping, _ReceivedCrops] = defaultdict(_ReceivedCrops)
     for alignment in argument:
-        if isinstance(origin := getattr(alignment, "_origin", None), PartOrigin):
+        if isinstance(origin := getattr(alignment, "_origin", None), CropOrigin):
             received_by_cropping[origin.cropping].numbers.add(origin.number)
     return [
         cropping
         for cropping, received in received_by_cropping.items()
-        if received.has_all_parts_of(cropping)
+        if received.has_all_crops_of(cropping)
     ]
 
 
 def _group_by_read(alignments: Iterable[SignalAlignment]) -> Iterator[list[SignalAlignment]]:
-    """Yield the consecutive parts of each read as a list, as soon as that list is complete."""
+    """Yield consecutive alignments cropped from one read as a list, as soon as it is complete."""
     parts: list[SignalAlignment] = []
     for alignment in alignments:
         origin = alignment._origin
-        is_part = isinstance(origin, PartOrigin)
+        is_part = isinstance(origin, CropOrigin)
         if parts and not (is_part and origin.read is parts[0]._origin.read):
             yield parts
             parts = []
         parts.append(alignment)
-        if not is_part or len(parts) == origin.parts_in_read:
+        if not is_part or len(parts) == origin.crops_of_read:
             yield parts
             parts = []
     if parts:
@@ -182,10 +194,10 @@ def _group_by_read(alignments: Iterable[SignalAlignment]) -> Iterator[list[Signa
 
 
 def _whole_read_of(parts: list[SignalAlignment]) -> WholeRead:
-    """Return the read that the parts were cut from, with only the regions of these parts."""
-    origin: PartOrigin = parts[0]._origin
+    """Return the read that these alignments were cropped from, with only their regions."""
+    origin: CropOrigin = parts[0]._origin
     read = origin.read
-    if len({part._origin.number for part in parts}) == origin.parts_in_read:
+    if len({part._origin.number for part in parts}) == origin.crops_of_read:
         return read
     assert read.regions
     intervals = [
@@ -193,4 +205,4 @@ def _whole_read_of(parts: list[SignalAlignment]) -> WholeRead:
         for part in parts
         for interval in read.regions.overlapping(part.target, part.target_start, part.target_end)
     ]
-    return read._replace(regions=Regions(intervals), lacks_parts=True)
+    return read._replace(regions=Regions(intervals), lacks_some_regions=True)

@@ -95,7 +95,7 @@ def read(
         if space not in (None, "reference") and not reads_whole_move_tables:
             raise UsageError('space is "read" or "reference", and "read" is for whole move tables')
         report = Report(skip_invalid)
-        widened = regions and regions.widened(_site_margin())
+        widened = regions and regions.widened(_site_test_flank())
         realigner = Realigner(widened)
 
         def step(reader: Reader[Any], item: Any) -> Iterable[SignalAlignment]:
@@ -109,7 +109,7 @@ def read(
             if not regions:
                 return (whole,)
             overlapped = _overlapped_regions(decoded, regions)
-            return cropping.parts_of(WholeRead(whole, regions=overlapped, requested=regions))
+            return cropping.crop_to_regions(WholeRead(whole, regions=overlapped, requested=regions))
 
         with ExitStack() as stack:
             file = InputFile.open(stack, os.fspath(path))
@@ -134,8 +134,8 @@ def read(
     return cropping.register(generate())
 
 
-def _site_margin() -> int:
-    """Return how many bases beyond a region the site test looks, so reads there can be kept."""
+def _site_test_flank() -> int:
+    """Return how many bases beyond a region `ss-pileup --test` looks, to keep the reads there."""
     from squigpipe.sites.columns import SiteOptions  # imported late, since it loads numpy
 
     return SiteOptions(test=True).margin

@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable
 from functools import partial
 from typing import get_args, overload
 
-from squigpipe.api.arguments import Alignments, Path, feed_of, reads_of
+from squigpipe.api.arguments import Alignments, Path, input_feed_of, uncropped_reads_of
 from squigpipe.api.cropping import Cropping, CurrentRegions, WholeRead
 from squigpipe.api.reporting import emit_report
 from squigpipe.api.signals import Signals, signal_and_sequence_sources
@@ -72,14 +72,14 @@ def save_model(model: PoreModel, path: Path) -> None:
 def _refinement_feed(
     reads: Iterable[WholeRead], sources: Sources, report: Report, current: CurrentRegions
 ) -> Feed:
-    """Return a feed that prefers move tables to `ss`, and rejects a read with unknown bases."""
+    """Return the input stream for refinement. It prefers `mv` to `ss`, and needs known bases."""
 
     def check(alignment: SignalAlignment) -> None:
         if not sources.sequences.has_sequence(alignment):
             hint = 'give Signals reads=, or reference= and read with space="reference"'
             raise record_error(codes.NO_SEQUENCE, f"no bases in {alignment.space} space", hint=hint)
 
-    return feed_of(reads, sources, report, check, current, prefer="mv", fallback="ss")
+    return input_feed_of(reads, sources, report, check, current, prefer="mv", fallback="ss")
 
 
 def learn_model(
@@ -112,7 +112,7 @@ def learn_model(
     sources = signal_and_sequence_sources(signals)
     report = Report()
     current = CurrentRegions()
-    feed = _refinement_feed(reads_of(alignments, report), sources, report, current)
+    feed = _refinement_feed(uncropped_reads_of(alignments, report), sources, report, current)
     plan = feed.plan(sources.guide, partial(plan_learning, k=kmer, start=as_model(start)))
     if not plan:
         raise no_read_to_learn_from(report)
@@ -152,7 +152,7 @@ def refine(
         plan: RefinePlan, sources: Sources, alignment: SignalAlignment, report: Report
     ) -> list[SignalAlignment]:
         refined = plan.refine(sources, alignment, report)._replace(record=None)
-        return cropping.parts_of(current.read._replace(alignment=refined))
+        return cropping.crop_to_regions(current.read._replace(alignment=refined))
 
     def generate() -> Generator[SignalAlignment, None, None]:
         pore_model = as_model(model)
@@ -162,12 +162,15 @@ def refine(
             raise UsageError(f"kmer_offset: expected 0 to {k - 1}, found {kmer_offset}")
         report = Report()
         beside: list[WholeRead] = []
-        feed = _refinement_feed(reads_of(alignments, report, beside), sources, report, current)
+        feed = _refinement_feed(
+            uncropped_reads_of(alignments, report, beside), sources, report, current
+        )
         make_plan = partial(plan_refinement, model=pore_model, offset=kmer_offset)
         if plan := feed.plan(sources.guide, make_plan):
             yield from feed.results(partial(refined_parts, plan, sources))
-            # Reads that lie just beside a region are refined only for a site test that may follow.
-            # ss-refine would not see them, so they yield nothing and are not in the plan or report.
+            # Reads just beside a region are refined only in case `site_table(test=True)` follows.
+            # ss-refine would not see them, so they yield nothing, are left out of the report, and
+            # do not affect the choice of model and settings.
             beside_feed = _refinement_feed(beside, sources, Report(skip_invalid=True), current)
             deque(beside_feed.results(partial(refined_parts, plan, sources)), maxlen=0)
         cropping.is_finished = True

@@ -48,7 +48,7 @@ class Signals:
         with ExitStack() as stack:
             fasta = Reference(stack, os.fspath(reference)) if reference else None
             # Some files are opened only on first use, after `pop_all` has emptied `stack`.
-            # They go on a nested stack, so that `close` still closes them.
+            # They go on a nested ExitStack, so that `close` still closes them.
             lazy_files = stack.enter_context(ExitStack())
             store = SignalStore(lazy_files, as_paths(paths), report)
             self._sources = Sources(store, Sequences(lazy_files, fasta, as_paths(reads)))
@@ -107,7 +107,7 @@ class Signals:
 
 
 def signal_and_sequence_sources(signals: Signals) -> Sources:
-    """Return the signal store and the sequences inside a `Signals`. Raises if it is closed."""
+    """Return the look-ups for raw signal and bases inside a `Signals`. Raises if it is closed."""
     signals._sources.store.check_open()
     return signals._sources
 

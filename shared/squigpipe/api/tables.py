@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from squigpipe.api.arguments import Alignments, Path, feed_of, reads_and_regions, reads_of
+from squigpipe.api.arguments import (
+    Alignments,
+    Path,
+    input_feed_of,
+    reads_and_regions,
+    uncropped_reads_of,
+)
 from squigpipe.api.cropping import CurrentRegions
 from squigpipe.api.refining import as_model
 from squigpipe.api.reporting import emit_report
@@ -41,7 +47,7 @@ _OPTIONAL_COLUMNS = ("dwell_ms", "signal_id", "base", "kmer", "median", "mad")
 _DTYPES = {"text": str, "integer": np.int64, "decimal": np.float64}
 
 
-def joined_rows(chunks: Iterable[Rows], columns: dict[str, ColumnSpec]) -> Table:
+def concatenate_rows(chunks: Iterable[Rows], columns: dict[str, ColumnSpec]) -> Table:
     """Concatenate chunks of rows into one array for each column."""
     parts: dict[str, list[NDArray[Any]]] = {
         name: [np.empty(0, _DTYPES[spec.type])] for name, spec in columns.items()
@@ -101,8 +107,8 @@ def level_table(
         signal = in_unit(sources.store.signal_of(alignment, report), unit, alignment)
         return chain.from_iterable([table.chunks(part, signal) for part in parts])
 
-    feed = feed_of(reads_of(alignments, report), sources, report, current=current)
-    joined = joined_rows(feed.results(rows), table.columns)
+    feed = input_feed_of(uncropped_reads_of(alignments, report), sources, report, current=current)
+    joined = concatenate_rows(feed.results(rows), table.columns)
     emit_report(report, "level_table")
     return joined
 
@@ -156,7 +162,7 @@ def site_table(
     if (test and control is None) or (replicates and not test):
         raise UsageError("test needs a control, and replicates needs test")
     arguments: list[Any] = [alignments] if control is None else [alignments, control]
-    # Each sample becomes a list of replicates. Without `replicates`, that list has one item.
+    # The sample and the control each become a list of replicates: just one without `replicates`.
     samples = [list(argument) if replicates else [argument] for argument in arguments]
     replicate_counts = len(samples[0]), len(samples[-1])
     is_flat = any(isinstance(item, SignalAlignment) for sample in samples for item in sample)
@@ -175,10 +181,10 @@ def site_table(
         replicates=replicate_counts,
     )
     replicate_feeds = (
-        feed_of(replicate, sources, report, _check_on_reference) for replicate in reads
+        input_feed_of(replicate, sources, report, _check_on_reference) for replicate in reads
     )
     feeds = [list(islice(replicate_feeds, len(sample))) for sample in samples]
-    joined = joined_rows(site_rows(feeds, sources, options), options.columns())
+    joined = concatenate_rows(site_rows(feeds, sources, options), options.columns())
     emit_report(report, "site_table")
     return joined
 
@@ -228,7 +234,7 @@ def differing_sites(
             with Output(os.fspath(plot)) as output:
                 skyline = Skyline(ranking.sites(), ranking.places())
                 output.write(draw_sites(canvas, skyline, summary, ""))
-        joined = joined_rows(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
+        joined = concatenate_rows(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
     emit_report(report, "differing_sites")
     return joined
 

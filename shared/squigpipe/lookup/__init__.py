@@ -1,1 +1,1 @@
-"""Looking up raw signal, bases and a second input's alignments, by read id or by position."""
+"""Looking up raw signal, bases and the alignments of `--from`, by read id or by position."""

@@ -28,9 +28,9 @@ class BasecallEvidence(NamedTuple):
 def read_basecall(
     reader: SamReader, item: bytes
 ) -> tuple[SignalAlignment, MoveArray, BasecallEvidence]:
-    """Return the alignment, move table and evidence of a basecaller's primary record.
+    """Return a basecaller's primary record as its alignment, move table, and bases and molecule.
 
-    A read that may be either DNA or RNA is decoded as DNA, and its evidence has `rna=None`.
+    A read that may be either DNA or RNA is decoded as DNA, and its `BasecallEvidence.rna` is None.
     """
     record = reader.record(item)
     fields.require_primary(record)
@@ -43,9 +43,9 @@ def read_basecall(
 def check_same_read(
     record: Record, positions: int, evidence: BasecallEvidence | None, kmer: int | None
 ) -> None:
-    """Raise if the read in the second input differs from the record in length or in bases.
+    """Raise if the read in the `--from` file differs from the SAM record in length or in bases.
 
-    `positions` is the read's length in the second input. A basecaller counts bases. PAF and TSV
+    `positions` is the read's length in the `--from` file. A basecaller counts bases. PAF and TSV
     may count k-mers, of length `kmer` if that is known.
     """
     if evidence:

@@ -20,7 +20,7 @@ Entry = TypeVar("Entry")
 def sole_entry(
     entries: list[tuple[Entry, BasecallEvidence | None]],
 ) -> tuple[Entry, BasecallEvidence | None]:
-    """Return the only entry that the second input has for a read. Exact duplicates are allowed.
+    """Return the only entry that the `--from` file has for a read. Exact duplicates are allowed.
 
     Raises Skipped if the read has no entry, and RecordError if its entries differ.
     """
@@ -54,7 +54,7 @@ class AlignmentIndex:
         self._entries.share()
 
     def add(self, reader: Reader[Any], item: Any) -> None:
-        """Decode one record of the second input, and store its alignment."""
+        """Decode one record of the `--from` file, and store its alignment."""
         evidence = None
         if isinstance(reader, SamReader) and self._space == "read":
             alignment, _, evidence = read_basecall(reader, item)

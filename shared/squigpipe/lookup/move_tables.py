@@ -21,7 +21,8 @@ from squigpipe.values.alignment import SignalAlignment
 # A read needs this many bases for its stride to be inferred from its own dwells. In a shorter
 # read, all the dwells could be multiples of twice the stride by chance.
 _MIN_BASES_TO_INFER_STRIDE = 32
-# The tally's key for the number of tables that --snap rounded, and for the largest boundary shift.
+# Under this key, the run's report counts the move tables that --snap rounded to the stride, and
+# keeps the furthest that a base boundary moved.
 SNAPPED = "snapped"
 
 
@@ -44,7 +45,7 @@ class Basecall(NamedTuple):
 
 
 class MoveTables:
-    """The move tables of a second input, looked up by read name.
+    """The move tables of the `--from` file, looked up by read name.
 
     They are kept on disk, packed to one bit per move. With --snap, or if the stride is not yet
     known, the alignment is stored instead, and is encoded when its record is looked up.
@@ -68,7 +69,7 @@ class MoveTables:
         self._entries.share()
 
     def add(self, reader: Reader[Any], item: Any) -> None:
-        """Store the move table or the alignment of one record of the second input."""
+        """Store the move table or the alignment of one record of the `--from` file."""
         if isinstance(reader, SamReader):
             self._add_record(reader, item)
         else:
@@ -121,7 +122,7 @@ class MoveTables:
         return stride
 
     def of_record(self, record: Record) -> Basecall:
-        """Return the move tags for a record. Raises Skipped if the second input lacks its read."""
+        """Return the move tags for a record. Raises Skipped if the `--from` file lacks it."""
         entry, evidence = sole_entry(self._entries.get(record.name))
         if isinstance(entry, SignalAlignment):
             bases = self._checked_read_length(record, entry.target_length, evidence=None)

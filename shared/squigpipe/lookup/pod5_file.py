@@ -52,8 +52,8 @@ def _as_numpy(column: Any, dtype: str, extra: int = 0) -> NDArray[Any]:
     return np.frombuffer(column.buffers()[1], dtype, len(column) + extra)
 
 
-def _batches(table: Any) -> Iterator[tuple[Any, int]]:
-    """Yield each non-empty batch of an Arrow table, and the address at which the file is mapped."""
+def _record_batches(table: Any) -> Iterator[tuple[Any, int]]:
+    """Yield each non-empty Arrow record batch of a table, and the file's address in memory."""
     arrow = require("pyarrow", "reading POD5")
     with open(table.file_path, "rb") as file:
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -80,17 +80,17 @@ class Pod5File(SignalFile):
             run_columns = ["acquisition_id", "sample_rate", "context_tags", "sequencing_kit"]
             runs = {
                 run["acquisition_id"]: (run["sample_rate"], _is_rna(run))
-                for batch, _ in _batches(reader.get_file_run_info_table_location())
+                for batch, _ in _record_batches(reader.get_file_run_info_table_location())
                 for run in batch.select(run_columns).to_pylist()
             }
             self.metadata = {"runs": list(runs.values()), "chunks_at": self.index.size}
             chunk_count = self._index_chunks(reader.get_file_signal_table_location())
             run_numbers = {name: number for number, name in enumerate(runs)}
-            for batch, _ in _batches(reader.get_file_read_table_location()):
+            for batch, _ in _record_batches(reader.get_file_read_table_location()):
                 yield self._entries_of(batch, run_numbers, chunk_count)
 
     def _entries_of(self, batch: Any, run_numbers: dict[str, int], chunk_count: int) -> Entries:
-        """Return the index entries for one batch of the POD5 table of reads."""
+        """Return the index entries for one Arrow record batch of the POD5 table of reads."""
         entries = new_entries(_as_numpy(batch["read_id"], "V16"))
         entries["offset"] = _as_numpy(batch["calibration_offset"], "<f4")
         entries["scale"] = _as_numpy(batch["calibration_scale"], "<f4")
@@ -114,7 +114,7 @@ class Pod5File(SignalFile):
     def _index_chunks(self, table: Any) -> int:
         """Write the location of every chunk of samples to the index. Returns how many there are."""
         total = 0
-        for batch, file_address in _batches(table):
+        for batch, file_address in _record_batches(table):
             signal = batch["signal"]
             is_compressed = not signal.type.num_fields
             self.metadata["is_compressed"] = is_compressed

@@ -33,7 +33,7 @@ class Entry(NamedTuple):
     row_count: int
 
 
-# On disk, an entry starts with the hash of the read's key and the key's last eight bytes.
+# On disk, an entry starts with a hash of the read id's 16-byte form, then that form's last 8 bytes.
 _ENTRY_STRUCT = struct.Struct("<QQIIffQQQ")
 _ENTRY_FIELDS = ("hash", "tail", *Entry._fields)
 _ENTRY_TYPES = ["<" + code for code in _ENTRY_STRUCT.format[1:]]
@@ -46,7 +46,7 @@ _UINT64_MASK = (1 << 64) - 1
 _MAX_ENTRIES_IN_MEMORY = 1 << 17
 # Spilled entries are merged in this many ranges of hashes, so only one range is in memory at once.
 _SPILL_BUCKETS = 256
-# A segment has at most 2**17 buckets, whose starts take 1 MiB of memory.
+# Each sorted section of the index has at most 2**17 hash buckets, whose starts take 1 MiB of RAM.
 _MAX_BUCKET_BITS = 17
 
 
@@ -60,9 +60,9 @@ def read_id_key(read_id: str) -> bytes:
 
 
 def new_entries(keys: Any) -> Entries:
-    """Return a blank entry for each 16-byte key in the buffer.
+    """Return a blank index entry for each read id in `keys`, a buffer of their 16-byte forms.
 
-    The fields `hash` and `tail` are filled in. Together they identify the key exactly.
+    The fields `hash` and `tail` are filled in. Together they identify those 16 bytes exactly.
     """
     head, tail = np.frombuffer(keys, "<u8").reshape(-1, 2).T
     entries = np.zeros(len(head), _ENTRY_DTYPE)
@@ -73,7 +73,7 @@ def new_entries(keys: Any) -> Entries:
 
 
 class Segment(NamedTuple):
-    """A stretch of the index file whose entries are sorted by the hash of the read id."""
+    """A section of the index file whose entries are sorted by the hash of the read id."""
 
     start: int  # the byte offset of the segment in the index file
     bucket_bits: int  # this many top bits of a hash give the number of its bucket
@@ -90,7 +90,7 @@ class ReadIndex:
         self._pending: list[Entries] = []
         self._pending_count = 0
         self._spill_file: IO[bytes] | None = None
-        # For each spill, the byte offset of each of its buckets in the spill file.
+        # For each sorted block in the temporary file, the byte offset of each range of hashes.
         self._spill_offsets: list[NDArray[np.int64]] = []
 
     def append_bytes(self, data: Any) -> int:
@@ -124,7 +124,7 @@ class ReadIndex:
         self._spill_file.write(entries.data)
 
     def _take_in_hash_order(self) -> Iterator[Entries]:
-        """Yield all the entries added since the last `seal`, in batches, sorted by hash."""
+        """Yield the entries not yet written to the index file, as arrays, in order of hash."""
         if not self._spill_file:
             yield self._take_pending()
             return
@@ -141,7 +141,7 @@ class ReadIndex:
         self._spill_offsets = []
 
     def seal(self) -> None:
-        """Write the entries added since the last call as a new segment, which `find` searches."""
+        """Append the newly added entries to the file, sorted by hash, so that `find` sees them."""
         if self._spill_file:
             bucket_bits = _MAX_BUCKET_BITS
         else:

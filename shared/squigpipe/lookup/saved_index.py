@@ -1,7 +1,8 @@
 """Writing and loading the index file of `ss-index`, which saves later runs from indexing again.
 
-The file holds, in order: the bytes of a `ReadIndex` with one segment, which start with the magic
-bytes; that segment's bucket starts; a JSON footer; and the footer's length in eight bytes.
+The file holds, in order: the bytes of a `ReadIndex`, which start with the magic bytes and have all
+reads in one section sorted by hash; the start of each hash bucket in that section; a JSON footer;
+and the footer's length in eight bytes.
 
 The footer's `given` lists the indexed paths, relative to the index's folder. Its `origins`, which
 older indexes lack, gives for each the absolute path and a landmark: a relative path that exists as

@@ -193,7 +193,7 @@ class Sequences:
                 check_same_sequence(record_sequence, sequence or b"")
             return
         sequence, _ = self._bases_and_qualities(alignment)
-        # A record knows its length even without SEQ. PAF and TSV may count k-mers.
+        # A SAM record gives the read's length even without SEQ. PAF and TSV may count k-mers.
         record_length = record.read_length if record else 0
         bases = len(sequence or b"")
         shortfall = bases - (record_length or alignment.target_length)

@@ -17,12 +17,13 @@ class SignalFile(ABC):
     def __init__(self, path: str, index: ReadIndex) -> None:
         self.path = path
         self.index = index
-        # Details of the whole file, such as its runs. `entries` sets them, and ss-index saves them.
+        # Details of the whole file, such as its sequencing runs. `entries` sets them, and
+        # ss-index saves them.
         self.metadata: dict[str, Any] = {}
 
     @abstractmethod
     def entries(self) -> Iterator[Entries]:
-        """Yield an index entry for each read in the file, in batches."""
+        """Yield arrays of index entries, with one entry for each read in the file."""
 
     @abstractmethod
     def fetch(self, read_id: str, entry: Entry) -> Signal:

@@ -74,7 +74,7 @@ class SignalStore:
         # Each index with its files, in search order: the saved indexes, then the one built here.
         self._indexes: list[tuple[ReadIndex, _Files]] = [(self._index, self._files)]
         self._paths_to_index: list[str] = []
-        self.paths = signal_paths(given)  # every file that the store may read
+        self.paths = signal_paths(given)  # every signal or index file that may be read
         named = set(given)
         for path in self.paths[:]:
             # Only files named directly are checked now, since a folder may hold thousands.
@@ -240,8 +240,8 @@ class SignalStore:
     def _index_more(self, everything: bool) -> bool:
         """Index more of the signal files, or all that remain. Returns False if none remained.
 
-        Each call adds a segment to the index. Doubling the number of indexed files each time keeps
-        the segments few.
+        Each call adds a sorted section to the index, and a look-up searches every section.
+        Doubling the number of indexed files each time keeps the sections few.
         """
         if self._indexing_error:
             raise self._indexing_error

@@ -22,7 +22,8 @@ from squigpipe.values.signal import Signal
 from squigpipe.values.split_reads import start_in_parent
 
 _CHUNK_ROWS = 4096  # rows computed at a time, so that a long read takes little memory
-# Every row repeats the read and contig names. A chunk holds about this many bytes of them at most.
+# Every row repeats the read and contig names. The rows computed at one time hold at most about this
+# many bytes of those names.
 _CHUNK_NAME_BYTES = 1 << 20
 _DECIMALS = 3
 
@@ -131,7 +132,7 @@ class PositionTable:
         raise record_error(codes.NO_SAMPLE_RATE)
 
     def _polya_tails(self, alignment: SignalAlignment) -> NDArray[np.int64] | None:
-        """Return the sample range of each part of the poly(A) tail; None without a `pa` tag."""
+        """Return the poly(A) tail's ranges of samples, at most two; None without a `pa` tag."""
         record = alignment.record
         if not record or "pa" not in record.tags:
             self._report.note(codes.NO_POLYA)

@@ -15,7 +15,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import is_unplaced, record_name
 
 _UNTAGGED_CODES = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
-# Keys of the counts in the tally. All but "untagged" are also printed, so they are singular nouns.
+# Names of the summary's counters. All but "untagged" are also printed, so they are singular nouns.
 _RECORDS = "record"
 _UNTAGGED = "untagged"
 _ERRORS = "error"
@@ -39,7 +39,7 @@ class Findings(Report):
         super().__init__()
         self._strict = strict
         self._pending: list[bytes | SubreadRange] = []
-        self._claims: DiskMap[SubreadRange] = DiskMap()  # keyed by the parent read's id
+        self._subread_ranges: DiskMap[SubreadRange] = DiskMap()  # keyed by the parent read's id
         self.further_check: Callable[[SignalAlignment], object] | None = None
 
     @property
@@ -51,7 +51,7 @@ class Findings(Report):
         return sums[_ERRORS]
 
     def close(self) -> None:
-        self._claims.close()
+        self._subread_ranges.close()
 
     def take_pending(self) -> list[bytes | SubreadRange]:
         """Return and clear the pending lines and subread ranges, for `text_of` to write out."""
@@ -68,27 +68,27 @@ class Findings(Report):
             piece if isinstance(piece, bytes) else self._check_overlap(piece) for piece in pending
         )
 
-    def _check_overlap(self, claim: SubreadRange) -> bytes:
+    def _check_overlap(self, subread: SubreadRange) -> bytes:
         """Return a finding's line if a subread overlaps an earlier one of its parent, or b""."""
-        siblings = self._claims.get(claim.parent)
-        # A claim that differs only in its location comes from another record of the same subread.
-        if any(other[:4] == claim[:4] for other in siblings):
+        siblings = self._subread_ranges.get(subread.parent)
+        # The same name and sample range at another place in the input is the same subread again.
+        if any(other[:4] == subread[:4] for other in siblings):
             return b""
-        self._claims.add(claim.parent, claim)
+        self._subread_ranges.add(subread.parent, subread)
         for other in siblings:
-            start, end = max(claim.start, other.start), min(claim.end, other.end)
-            if other.name != claim.name and start < end:
+            start, end = max(subread.start, other.start), min(subread.end, other.end)
+            if other.name != subread.name and start < end:
                 overlap = finding(
-                    codes.SUBREADS_OVERLAP, other.name, claim.name, claim.parent, start, end
+                    codes.SUBREADS_OVERLAP, other.name, subread.name, subread.parent, start, end
                 )
-                return self._count_and_format(overlap, claim.location)
+                return self._count_and_format(overlap, subread.location)
         return b""
 
     def add(self, problem: Finding, location: Location | None = None) -> None:
         self._pending.append(self._count_and_format(problem, location or self.locate()))
 
     def _count_and_format(self, problem: Finding, location: Location) -> bytes:
-        """Count a finding in the tally, and return its line of output."""
+        """Count a finding as an error or a warning, and return its line of output."""
         file, line_or_record, read_id = location
         severity = _WARNINGS if problem.code.severity is Severity.WARNING else _ERRORS
         self.tally.sums[severity] += 1
@@ -135,7 +135,7 @@ class Findings(Report):
             self._check_alignment(decoder.decode_ignoring_flag, record)
 
     def count_fast(self, alignments: list[SignalAlignment]) -> tuple[()]:
-        """Count records that the fast path decoded. It takes only valid ones, so none is listed."""
+        """Count records decoded in bulk. That decoder takes only valid ones, so none is listed."""
         self.tally.sums[_RECORDS] += len(alignments)
         return ()
 
@@ -143,7 +143,7 @@ class Findings(Report):
         """Decode one alignment, and list its errors instead of raising them."""
         try:
             alignment = decode(item)
-            self._add_claim(alignment)
+            self._queue_subread_range(alignment)
             if self.further_check:
                 self.further_check(alignment)
         except Skipped as skipped:
@@ -155,7 +155,7 @@ class Findings(Report):
         except RecordError as error:
             self.reject(error)
 
-    def _add_claim(self, alignment: SignalAlignment) -> None:
+    def _queue_subread_range(self, alignment: SignalAlignment) -> None:
         """If the alignment is of a subread, queue its range of samples for the overlap check."""
         if not alignment.tags:
             return

@@ -22,7 +22,7 @@ def crop_to_each_region(
 
 
 def mask_outside_regions(alignment: SignalAlignment, regions: Regions | None) -> SignalAlignment:
-    """Return one alignment cropped to all the regions, with gaps for the stretches between them.
+    """Return one alignment cropped to all the regions, with gaps between the regions.
 
     Raises Skipped if the alignment has no signal in any region.
     """

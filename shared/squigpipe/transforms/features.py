@@ -48,7 +48,7 @@ def reference_difference_flags(positions: Integers, tags: Tags) -> NDArray[np.in
 
 
 def _listed_positions(tags: Tags, name: str) -> Integers:
-    """Return the positions in a `kd` or `ki` tag, which stores each as a step from the last."""
+    """Return the positions in a `kd` or `ki` tag, which stores them delta-encoded."""
     value = tag_value(tags, f"{name}:")
     if value is None or value == ".":
         return np.empty(0, np.int64)

@@ -10,7 +10,7 @@ from squigpipe.transforms.scale import Unit, is_for_standardised_model, model_sc
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.refinement import Refinement, refinement_of
 
-# The two groups of reads in a comparison. The tally counts each group's reads under these keys.
+# The two groups of reads in a comparison. The run's report counts each group under these keys.
 SIDES = ("sample", "control")
 
 

@@ -21,7 +21,7 @@ from squigpipe.values.split_reads import apply_split
 
 
 def region_tally_key(contig: str | None, start: int | None = None) -> str:
-    """Return the tally's key for the count of records on a contig, or in its region at `start`."""
+    """Return the name of the counter for records on a contig, or in its region at `start`."""
     return f"{contig}\t{start}"
 
 
@@ -55,8 +55,8 @@ class Realigner(NamedTuple):
     """Selects SAM records, and gives each one's signal alignment in reference space."""
 
     regions: Regions | None = None  # a record that overlaps no region is skipped
-    second_input: AlignmentIndex | None = None  # alignments to use instead of the records' tags
-    kmer: int | None = None  # the length of the k-mers that the second input counts
+    second_input: AlignmentIndex | None = None  # `--from` alignments, used instead of the tags
+    kmer: int | None = None  # the length of the k-mers that the `--from` file counts
 
     def place(self, reader: SamReader, record: Record) -> SignalAlignment:
         """Return a record's uncropped alignment in reference space.
@@ -65,7 +65,7 @@ class Realigner(NamedTuple):
         """
         if self.regions:
             end = record.position + record.reference_length
-            self.check_touches(reader.report, record.contig, record.position, end)
+            self.check_overlaps_region(reader.report, record.contig, record.position, end)
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
         fields.require_primary(record, reader.choices.extra_flags)
@@ -78,8 +78,10 @@ class Realigner(NamedTuple):
             alignment = realign(alignment, record, reader)
         return apply_split(alignment, reader.choices.split)
 
-    def check_touches(self, report: Report, contig: str | None, start: int, end: int) -> None:
-        """Raise Skipped unless the range overlaps a region. Overlaps are counted in the tally."""
+    def check_overlaps_region(
+        self, report: Report, contig: str | None, start: int, end: int
+    ) -> None:
+        """Raise Skipped unless the range overlaps a region. The report counts the overlaps."""
         if self.regions:
             if contig in self.regions.by_contig:
                 report.tally.sums[region_tally_key(contig)] += 1
@@ -88,7 +90,7 @@ class Realigner(NamedTuple):
             report.tally.sums.update(region_tally_key(contig, first) for first, _ in touched)
 
     def in_read_space(self, reader: SamReader, record: Record) -> SignalAlignment:
-        """Return the second input's alignment for a primary record, which may be unmapped."""
+        """Return the `--from` file's alignment for a primary record, which may be unmapped."""
         assert self.second_input
         fields.require_primary(record)
         reader.check_min_mapq(record)
@@ -103,14 +105,14 @@ class Realigner(NamedTuple):
         check_same_read(record, alignment.target_length, evidence, self.kmer)
         if self.kmer is None and alignment.target_length < record.read_length:
             reader.report.note(codes.COUNTED_AS_KMERS)
-        rna = _is_joined_read_rna(alignment, evidence, record, reader)
+        rna = _is_rna_by_either_input(alignment, evidence, record, reader)
         return as_molecule(alignment, rna)._replace(record=record)
 
 
-def _is_joined_read_rna(
+def _is_rna_by_either_input(
     alignment: SignalAlignment, evidence: BasecallEvidence | None, record: Record, reader: SamReader
 ) -> bool:
-    """True if the read is RNA, by the second input or the record. Raises if the two disagree."""
+    """True if the read is RNA, by the `--from` file or the record. Raises if they disagree."""
     if reader.choices.rna is not None:
         return reader.choices.rna
     # A PAF or TSV that says DNA is no evidence, since an earlier command may have assumed DNA.

@@ -1,4 +1,4 @@
-"""Adding `mv` or `ss` tags from a second input to SAM records, for bam-add-mv and bam-add-ss."""
+"""Adding `mv` or `ss` tags from the `--from` file to SAM records, in bam-add-mv and bam-add-ss."""
 
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes

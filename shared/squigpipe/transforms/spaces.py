@@ -57,7 +57,7 @@ def select_on_reference(realigner: Realigner, reader: Reader[Any], item: Any) ->
     if isinstance(reader, SamReader):
         return realigner.place(reader, reader.record(item))
     alignment = decode_in_space("reference", reader, item)
-    realigner.check_touches(
+    realigner.check_overlaps_region(
         reader.report, alignment.target, alignment.target_start, alignment.target_end
     )
     return alignment

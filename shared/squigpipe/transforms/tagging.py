@@ -1,4 +1,4 @@
-"""The pipeline step that adds tags to SAM records, and passes through those it cannot tag."""
+"""Adding tags to SAM records, while passing through those that cannot be tagged."""
 
 from collections.abc import Callable, Iterator
 
@@ -14,7 +14,7 @@ Tagger = Callable[[Record, SamReader], bytes]
 
 
 def tagging_step(tagger: Tagger, realigner: Realigner, writer: SamWriter) -> Step[bytes]:
-    """Return a step that tags each record and encodes it in the writer's format.
+    """Return a function that tags one SAM record and encodes it in the writer's format.
 
     A record outside the realigner's regions is dropped. A record that `tagger` or the reader's
     filters skip is written unchanged, and still counted as skipped.
@@ -23,7 +23,7 @@ def tagging_step(tagger: Tagger, realigner: Realigner, writer: SamWriter) -> Ste
     def step(reader: SamReader, item: bytes) -> Iterator[bytes]:
         record = reader.record(item)
         end = record.position + record.reference_length
-        realigner.check_touches(reader.report, record.contig, record.position, end)
+        realigner.check_overlaps_region(reader.report, record.contig, record.position, end)
         try:
             reader.check_min_mapq(record)
             yield from writer.encode(tagger(record, reader))
