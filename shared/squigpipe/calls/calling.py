@@ -50,7 +50,7 @@ CALL_COLUMNS = {
     "sequence": _TEXT,
 }
 DECIMALS = 2
-_CALL_COUNT_KEY = "calls"  # The report's tally counts the calls under this key.
+_CALL_COUNT_KEY = "calls"  # The report keeps the number of calls under this key.
 _SEQUENCE_FLANK = 5  # The `sequence` column shows this many bases on each side of a call.
 # The `sequence` column has T for U, and N for a position beyond the end of the contig.
 _TO_PRINTED_BASES = bytes.maketrans(b"U\0", b"TN")
@@ -74,7 +74,7 @@ class ReadCalls(NamedTuple):
 
 
 class _TrainedMethod:
-    """Scores windows with a classifier that ss-train has learned."""
+    """Scores the signal around each base with a classifier that ss-train has learned."""
 
     def __init__(self, trained: Modification, model: PoreModel, motif: Motif | None) -> None:
         self.code = trained.code
@@ -118,7 +118,7 @@ class _TrainedMethod:
 
 
 class _TableMethod:
-    """Scores windows with an f5c or nanopolish k-mer table, in which M is the methylated base."""
+    """Scores bases with an f5c or nanopolish k-mer table, in which M is the methylated base."""
 
     def __init__(self, table: MethylTable, model: PoreModel, motif: Motif | None) -> None:
         self._table = table

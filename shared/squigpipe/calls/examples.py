@@ -1,7 +1,8 @@
-"""Choose the windows that a caller is trained on: a bounded, even subset of any number of reads.
+"""Choose the examples that a caller is trained on: a bounded, even subset of any number of reads.
 
-A target is a base that may be modified. A decoy is the same kind of base, but far from every
-target. At decoys the two samples should differ only by their flow cells.
+An example is a window: one read's signal at the few positions around a base. A target is a base
+that may be modified. A decoy is the same kind of base, but far from every target. At decoys the two
+samples should differ only by their flow cells.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,10 +19,13 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers
 from squigpipe.values.split_reads import record_name
 
-# Training keeps at most this many target windows per sample. More take time and add little.
+# Training keeps at most this many examples of modifiable bases per sample. More take time and add
+# little.
 MAX_EXAMPLES = 20_000
-MAX_DECOYS = 5000  # Training keeps at most this many decoy windows per sample.
-# A window with more raw samples than this is a stall. It is dropped, to keep memory bounded.
+# Training keeps at most this many decoys (bases far from any modifiable one) per sample.
+MAX_DECOYS = 5000
+# A training example with more raw samples than this is a stall. It is dropped, to keep memory
+# bounded.
 _MAX_RAW_SAMPLES = 1 << 13
 
 Keys = NDArray[np.uint64]
@@ -43,7 +47,7 @@ def site_keys(contig: str, minus: bool, positions: Integers) -> Keys:
 
 
 class Examples(NamedTuple):
-    """Training windows, with keys that identify the contig, site and read of each window."""
+    """Training examples: the signal around some bases, with keys for contig, site and read."""
 
     windows: Windows
     contigs: Keys
@@ -60,7 +64,10 @@ class Examples(NamedTuple):
 
 
 def examples_of(read: MarkedRead, regions: Regions | None) -> Iterator[tuple[bool, Examples]]:
-    """Yield the read's training examples in batches, as pairs of (is_decoy, examples)."""
+    """Yield the read's training examples in batches, as pairs of (is_decoy, examples).
+
+    A decoy is a base that is far from any base that may be modified.
+    """
     alignment = read.alignment
     target_rows = read.target_rows(regions)
     for is_decoy, rows in (False, target_rows), (True, read.decoy_rows(target_rows)):

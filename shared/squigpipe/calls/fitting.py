@@ -1,4 +1,8 @@
-"""Fit a classifier to labelled windows, and calibrate it. docs/calls.md has the method."""
+"""Fit a classifier to labelled examples, and calibrate it. docs/calls.md has the method.
+
+An example is a window: one read's signal around a base. Its evidence is the vector of measurements
+that the classifier sees. Its context is what is known without the signal, such as the sequence.
+"""
 
 from typing import Any, NamedTuple
 
@@ -10,35 +14,43 @@ from squigpipe.values.modification import Classifier, Distribution, Regression
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import Marks
 
-# Each sample needs this many decoys to show how the two flow cells differ.
+# Each sample needs this many decoys (examples far from any modifiable base) to show how the two
+# flow cells differ.
 MIN_DECOYS = 20
 # Learning the level shift and refitting the boundaries to it alternate this many times.
 _SHIFT_ROUNDS = 5
-# The ridge penalty on the effect of a window's context. It weighs as much as this many examples.
+# The ridge penalty on the effects of the sequence around a base. It weighs as much as this many
+# examples.
 _CONTEXT_RIDGE = 15
 # The ridge penalty on how a known site differs from the other sites, also counted in examples.
 _SITE_RIDGE = 5
-# All the reads of one site together weigh less than this many examples, as they share a context.
+# All the reads of one site together weigh less than this many examples, as they share a sequence.
 _MAX_SITE_WEIGHT = 10
-# An example's weight is halved at this mean squared distance from the shifted levels.
+# An example's weight is halved at this mean squared distance from the levels that are expected of a
+# modified base.
 _HALF_WEIGHT_DISTANCE = 0.1
-# The classifier uses at most this many columns of the evidence.
-_MAX_CHOSEN_COLUMNS = 32
-# A column of the evidence is used only if its effect is at least this share of the best column's.
+# The classifier uses at most this many of an example's measurements (levels, dwells and so on).
+_MAX_MEASUREMENTS_USED = 32
+# The classifier uses a measurement only if its effect size is at least this share of the largest.
 _MIN_RELATIVE_EFFECT = 0.03
-# With fewer examples per column than this, a sample's covariance is mostly the pooled covariance.
+# With fewer examples per measurement than this, a sample's covariance is mostly the pooled
+# covariance.
 _POOLING_EXAMPLES = 10
-# This share of each variance is added to the covariance's diagonal, as columns can be collinear.
+# This share of each variance is added to the covariance's diagonal, as measurements can be
+# collinear.
 _DIAGONAL_LOADING = 0.1
 
 
 class LabelledWindows(NamedTuple):
-    """Training windows, each labelled as treated or control, and as target or decoy."""
+    """Training examples, each labelled as treated or control, and as target or decoy.
+
+    A target is a base that may be modified. A decoy is the same kind of base, far from any target.
+    """
 
     windows: Windows
     is_treated: Marks
-    is_decoy: Marks  # A decoy is never modified, so it shows only how the flow cells differ.
-    sites: Integers  # the index of each window's site, from 0
+    is_decoy: Marks  # true far from any modifiable base, where only the flow cells differ
+    sites: Integers  # the index of each example's site, from 0
     known_site_count: int  # the number of sites that get their own regression terms; 0 for a motif
 
     def rows(self, mask: Marks) -> "LabelledWindows":
@@ -48,7 +60,7 @@ class LabelledWindows(NamedTuple):
 
     @property
     def known_site_indices(self) -> Integers | None:
-        """Return the index of each window's site, or None when training for a motif."""
+        """Return the index of each example's site, or None when training for a motif."""
         return self.sites if self.known_site_count else None
 
 
@@ -63,7 +75,7 @@ class _Sample:
         self._depth_weights = self.is_target / (1 + depths / _MAX_SITE_WEIGHT)
 
     def regress(self, values: Floats, weights: Floats) -> tuple[Regression, Floats]:
-        """Regress the values on the windows' contexts. Return the fit and its predictions."""
+        """Regress the values on each example's nearby sequence. Return the fit and predictions."""
         context = self._context
         sites = self.examples.known_site_indices
         count = self.examples.known_site_count
@@ -103,7 +115,7 @@ class _Sample:
     def fit_distribution(
         self, evidence: Floats, diagonal_loading: Floats
     ) -> tuple[Regression, Floats]:
-        """Fit a t distribution to the evidence by reweighting. Return its mean and covariance."""
+        """Fit a t distribution to the measurements by reweighting. Return mean and covariance."""
         weights = np.ones(len(evidence))
         columns = evidence.shape[1]
         for _ in range(3):
@@ -116,7 +128,7 @@ class _Sample:
         return regression, covariance
 
     def predict(self, regression: Regression) -> Floats:
-        """Return the regression's predictions for the targets, leaving out the decoys."""
+        """Return the regression's predictions for only the bases that may be modified."""
         return regression.predict(self._context, self.examples.known_site_indices)[self.is_target]
 
 
@@ -126,7 +138,7 @@ def _whitening(covariance: Floats) -> Floats:
 
 
 def _effects(samples: list[_Sample], evidence: list[Floats]) -> tuple[Floats, Floats]:
-    """Return the effect size and the variance of each column of the evidence.
+    """Return the effect size and the variance of each measurement (column) in `evidence`.
 
     The effect size measures how far the two samples differ in both mean and spread.
     """
@@ -139,7 +151,8 @@ def _effects(samples: list[_Sample], evidence: list[Floats]) -> tuple[Floats, Fl
     differences = means[1] - means[0]
     variance = (variances[0] + variances[1]) / 2
     # Each known site may shift in its own direction, so its difference is squared first. A motif
-    # has too many contexts to estimate a direction for each, so its differences are averaged first.
+    # occurs in too many sequences to estimate a direction for each, so its differences are averaged
+    # first.
     is_motif = not samples[0].examples.known_site_count
     squared_shift = (
         differences.mean(axis=0) ** 2 if is_motif else np.square(differences).mean(axis=0)
@@ -148,9 +161,10 @@ def _effects(samples: list[_Sample], evidence: list[Floats]) -> tuple[Floats, Fl
 
 
 def _without_flow_cell_effect(samples: list[_Sample], evidence: list[Floats]) -> Floats:
-    """Return the treated sample's evidence, corrected for the difference between the flow cells.
+    """Return the treated sample's measurements, corrected for how the flow cells differ.
 
-    The correction removes the differences in mean and spread that the two samples' decoys show.
+    The correction removes the differences in mean and spread that the two samples show at decoys,
+    which are bases far from any that may be modified.
     """
     decoys = [values[~sample.is_target] for sample, values in zip(samples, evidence, strict=True)]
     if min(map(len, decoys)) < MIN_DECOYS:
@@ -173,14 +187,14 @@ def _without_flow_cell_effect(samples: list[_Sample], evidence: list[Floats]) ->
 def fit_classifier(examples: LabelledWindows, used: Marks) -> Classifier:
     """Return an uncalibrated classifier, fitted to the examples that `used` marks.
 
-    In each sample, at least one of the used examples must be a target.
+    In each sample, at least one of the used examples must be of a base that may be modified.
     """
     samples = [_Sample(examples.rows(used & (examples.is_treated == x))) for x in (False, True)]
     shift = samples[1].fit_shift()
     evidence = [sample.evidence(shift) for sample in samples]
     evidence[1] = _without_flow_cell_effect(samples, evidence)
     effects, variance = _effects(samples, evidence)
-    best = np.argsort(-effects, kind="stable")[:_MAX_CHOSEN_COLUMNS]
+    best = np.argsort(-effects, kind="stable")[:_MAX_MEASUREMENTS_USED]
     chosen = np.sort(best[effects[best] >= _MIN_RELATIVE_EFFECT * effects.max()])
     fits = [
         sample.fit_distribution(values[:, chosen], _DIAGONAL_LOADING * variance[chosen])

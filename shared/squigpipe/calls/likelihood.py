@@ -1,4 +1,7 @@
-"""A window's likelihood if its base is unmodified, and if it is modified. See docs/calls.md."""
+"""The likelihood of the signal around a base, if the base is unmodified and if it is modified.
+
+That part of a read's signal is called a window. docs/calls.md has the method.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,16 +19,17 @@ from squigpipe.values.modification import (
 )
 from squigpipe.values.signal import Floats, Integers
 
-T_DF = 6  # the degrees of freedom of the t distributions that model the evidence
+T_DF = 6  # the degrees of freedom of the t distributions that model the signal's measurements
 # Ridge regression shrinks the weight of a large column less than that of a small one. So the
 # intercept's column is large, and the columns that encode bases are small.
 _INTERCEPT = 10.0
 _BASE_ENCODING = 0.3 * (np.eye(4) - 0.25)
 # The typical scatter of a read's levels around the pore model, in the model's standard deviations.
 _USUAL_NOISE = 0.15
-# How much the gain from refitting counts when calling with a methylation table. With this weight,
-# about as many calls are confident as with f5c.
-_WEIGHT_OF_GAIN = 2
+# When calling with a methylation table, the boundaries are refitted to its levels. This weight says
+# how much the resulting improvement in fit counts. With this weight, about as many calls are
+# confident as with f5c.
+_WEIGHT_OF_FIT_IMPROVEMENT = 2
 _M_DIGIT = 4  # In a methylation table, A, C, G and T are the digits 0 to 3, and M is 4.
 # A methylation table is for the same pore as the model if their unmodified levels correlate
 # better than this.
@@ -33,7 +37,7 @@ _MIN_TABLE_CORRELATION = 0.95
 
 
 def context_of(windows: Windows, is_motif: bool) -> Floats:
-    """Return the predictors of each window that are known without its signal.
+    """Return the regression's predictors for each base to be called. None needs the signal.
 
     They are an intercept, the expected levels, which nearby bases are also in a motif, and the
     surrounding sequence.
@@ -49,10 +53,10 @@ def context_of(windows: Windows, is_motif: bool) -> Floats:
 
 
 def evidence_of(windows: Windows, shift: Floats, chosen: Integers | slice = np.s_[:]) -> Floats:
-    """Return the chosen columns of the evidence, which is what the classifier sees of a window.
+    """Return the chosen columns of the evidence, the measurements that the classifier sees.
 
-    The evidence is the window's features, followed by its levels and its gain after the boundaries
-    have been refitted as if the base were modified.
+    The evidence starts with `windows.features`. Then come the levels and the improvement in fit,
+    after the boundaries have been refitted as if the base were modified.
     """
     means, gains = windows.refitted(windows.expected + shift)
     noise = windows.noise[:, None]
@@ -66,7 +70,7 @@ def evidence_of(windows: Windows, shift: Floats, chosen: Integers | slice = np.s
 
 
 class Scorer:
-    """Applies a classifier to windows. Its matrices are multiplied in advance, for speed."""
+    """Applies a classifier to the signal around bases. For speed, it premultiplies matrices."""
 
     def __init__(self, classifier: Classifier) -> None:
         self._classifier = classifier
@@ -121,7 +125,7 @@ def table_scaled_to_model(levels: NDArray[np.float32], table: MethylTable) -> Me
 def likelihoods_from_table(table: MethylTable, windows: Windows) -> Floats:
     """Return log likelihoods from a scaled methylation table: unmodified, then modified.
 
-    A window gets NaN if the table lacks one of its k-mers.
+    A base gets NaN if the table lacks one of the k-mers around it.
     """
 
     def log_likelihoods(sequence: NDArray[np.uint8]) -> Floats:
@@ -131,7 +135,7 @@ def likelihoods_from_table(table: MethylTable, windows: Windows) -> Floats:
         spreads = np.hypot(table.deviations[numbers], windows.noise[:, None])
         means, gains = windows.refitted(levels)
         costs = (T_DF + 1) / 2 * np.log1p(((means - levels) / spreads) ** 2 / T_DF)
-        logs: Floats = _WEIGHT_OF_GAIN * gains - (costs + np.log(spreads)).sum(axis=1)
+        logs: Floats = _WEIGHT_OF_FIT_IMPROVEMENT * gains - (costs + np.log(spreads)).sum(axis=1)
         return logs
 
     methylated = np.where(windows.marks, _M_DIGIT, windows.sequence)

@@ -1,4 +1,4 @@
-"""Find the bases of a refined read that may be modified, and cut out a window around each."""
+"""Find the bases of a refined read that may be modified, and cut out the signal around each."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -28,9 +28,11 @@ from squigpipe.values.targets import CPG, MAX_MOTIF_LENGTH, KnownSites, Targets
 
 # Bases fetched beyond each end of a read, so that a motif may run past the read's end.
 _FLANK = MAX_MOTIF_LENGTH + DWELL_RADIUS
-# Windows are cut in batches of this many, which bounds the memory that a long read takes.
+# The signal is cut out around this many bases at a time, which bounds the memory that a long read
+# takes.
 _WINDOWS_PER_BATCH = 1024
-# Decoys are looked for 20 to 27 positions before and after each target.
+# Decoys, the unmodified bases that show how flow cells differ, are looked for 20 to 27 positions
+# before and after each base that may be modified.
 _DECOY_OFFSETS = np.outer((-1, 1), range(20, 28))
 # A read is skipped if its levels scatter more than this around the pore model, in the model's
 # standard deviations. A good read has about 0.15, and a read on the wrong sequence about 0.53.
@@ -121,12 +123,13 @@ class MarkedRead:
         self._sequence_indices = kmers.indices_from_5_prime_end(self._positions) + _FLANK
         self._sequence = np.frombuffer(kmers.sequence.translate(_BASE_DIGITS), np.uint8)
         self._marks = marker.targets.marks(alignment.target, kmers)
-        # A CpG on the minus strand is reported at the plus strand's C, which is the next row.
+        # A CpG on the minus strand is reported at the plus strand's C, which is the read's next
+        # position.
         self._rows_to_reported_base = int(self._minus and marker.targets == CPG)
 
     def target_rows(self, regions: Regions | None) -> Integers:
-        """Return the rows of the marked bases whose reported position lies in the regions."""
-        # The read's last row is left out, as it cannot have a whole window.
+        """Return the indices of the modifiable bases whose reported position is in the regions."""
+        # The read's last position is left out, as a call needs signal on both sides of its base.
         rows = self._marks.take(self._sequence_indices[:-1]).nonzero()[0]
         if regions and len(rows):
             reference_order = slice(None, None, -1 if self._minus else 1)
@@ -136,9 +139,10 @@ class MarkedRead:
         return rows
 
     def decoy_rows(self, targets: Integers) -> Integers:
-        """Return the rows of decoys: bases that equal a target, but are far from any marked base.
+        """Return the rows of decoys: bases of a target's letter, far from any modifiable base.
 
-        Each target gives at most one decoy on each side.
+        `targets` are the rows of bases that may be modified. Each gives at most one decoy on each
+        side.
         """
         bases = self._sequence[self._sequence_indices]
         candidates = (targets[:, None, None] + _DECOY_OFFSETS).clip(0, len(bases) - 1)
@@ -149,14 +153,15 @@ class MarkedRead:
         return rows[np.flatnonzero(~self._marks[near].any(axis=1))]
 
     def windows(self, rows: Integers) -> Iterator[Windows]:
-        """Yield the windows around these rows in batches, leaving out incomplete windows."""
+        """Yield the windows, the signal around the bases in `rows`, leaving out incomplete ones."""
         k = self._k
         offset = self.refinement.offset
         width = k + 2 * WINDOW_PADDING
         kmer_starts = self._sequence_indices - offset
         for first in range(0, len(rows), _WINDOWS_PER_BATCH):
             batch = rows[first : first + _WINDOWS_PER_BATCH].copy()
-            # Each row gets the expected levels, the features, the noise and the usual dwell.
+            # Each base to be called gets the expected levels, the features, the noise and the usual
+            # dwell.
             values = np.empty((len(batch), 3 * width + 2 * DWELL_RADIUS + 3), np.float32)
             dwells = np.empty((len(batch), width), np.int32)
             count, samples = cut_windows(
@@ -180,7 +185,8 @@ class MarkedRead:
             )
             if not count:
                 continue
-            # The kernel has moved the complete windows to the front of its arrays.
+            # The kernel has moved the bases that have a complete window of signal around them to
+            # the front of its arrays.
             batch = batch[:count]
             values = values[:count]
             noise = values[:, -2]

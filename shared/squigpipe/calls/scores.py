@@ -17,7 +17,8 @@ _MIN_SURE_RATIO = 2
 _MIN_USEFUL_AUC = 0.65
 # A known site is reported as near chance below this AUC. Two flow cells alone can nearly reach it.
 _MIN_USEFUL_SITE_AUC = 0.75
-# If the decoys' AUC exceeds this by one standard error, the caller has learned the flow cells.
+# If the AUC at decoys (bases far from any modifiable one) exceeds this by one standard error, the
+# caller has learned the flow cells.
 _MAX_DECOY_AUC = 0.6
 # A motif must be seen in this many different sequence contexts for the caller to generalise.
 _MIN_CONTEXTS = 50

@@ -40,7 +40,8 @@ _MIN_READS = 3  # A known site needs this many reads in each sample to be traine
 # Training warns if the limit on examples leaves known sites with fewer reads than this.
 _MIN_CAPPED_DEPTH = 20
 
-# A read's id and normalisation, whether the examples are decoys, and the examples.
+# A read's id and normalisation, whether its training examples are decoys (bases far from any
+# modifiable one), and the examples.
 _ExampleBatch = tuple[str, Normalisation, bool, Examples]
 
 
@@ -52,7 +53,7 @@ def train(
     code: str,
     regions: Regions | None = None,
 ) -> Modification:
-    """Return a trained caller, and add its cross-validation scores to the feeds' report."""
+    """Return a trained caller, and add its cross-validation scores to `treated.report`."""
     report = treated.report
     targets = marker.targets
     normalisations = NormalisationCheck()
@@ -67,7 +68,8 @@ def train(
         normalisations.check(normalisation, read_id)
         side[is_decoy].add(examples)
 
-    # The control and the treated sample each have one sampler for targets and one for decoys.
+    # The control and the treated sample each have two samplers: one for bases that may be modified,
+    # and one for decoys, which lie far from those.
     samplers = [
         [ExampleSampler(example_limits.MAX_EXAMPLES), ExampleSampler(example_limits.MAX_DECOYS)]
         for _ in _SAMPLE_NAMES
@@ -82,7 +84,7 @@ def train(
     examples, labelled = _labelled_examples(samplers, targets, report)
     capped_depths = [target_sampler.capped_depth for target_sampler, _ in samplers]
     is_capped_too_low = any(depth and depth < _MIN_CAPPED_DEPTH for depth in capped_depths)
-    samplers.clear()  # Free the samplers' copies of the windows.
+    samplers.clear()  # Free the samplers' copies of the training examples.
     control_reads = examples.reads[~labelled.is_treated]
     treated_reads = examples.reads[labelled.is_treated]
     if np.intersect1d(control_reads, treated_reads).size:
@@ -120,7 +122,8 @@ def _labelled_examples(
     samplers: list[list[ExampleSampler]], targets: Targets, report: Report
 ) -> tuple[Examples, LabelledWindows]:
     """Return the sampled examples and their labels, without known sites that have too few reads."""
-    # The four groups are: control targets, control decoys, treated targets, treated decoys.
+    # The four groups are the control's modifiable bases, its decoys (bases far from those), and
+    # then the same two for the treated sample.
     groups = [sampler.selection() for side in samplers for sampler in side]
     counts = [len(group.sites) if group else 0 for group in groups]
     for name, count in zip(_SAMPLE_NAMES, counts[::2], strict=True):
@@ -166,7 +169,7 @@ def _assign_folds(examples: Examples, labelled: LabelledWindows) -> tuple[Intege
 
 
 def _can_hold_out(labelled: LabelledWindows, folds: Integers) -> bool:
-    """True if each sample has targets in at least two folds."""
+    """True if each sample has modifiable bases in at least two cross-validation folds."""
     sides = (~labelled.is_decoy & (labelled.is_treated == side) for side in (False, True))
     return all(len(np.unique(folds[side])) > 1 for side in sides)
 

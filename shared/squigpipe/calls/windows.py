@@ -19,11 +19,14 @@ _BASES = np.array([b"A", b"C", b"G", b"T"])
 
 
 class Windows(NamedTuple):
-    """A batch of windows. Every array except `samples` has one row for each window."""
+    """Several windows, each being one read's signal at the few positions around a base to call.
+
+    Every array except `samples` has one row for each window.
+    """
 
     positions: Integers  # the reference position of the base that may be modified
     starts: Integers  # the position that the call table reports; for CpG, the plus strand's C
-    # The bases of all the window's k-mers, as 0 to 3. The base to be called is in the middle.
+    # The base to be called, in the middle of the bases of the k-mers around it, as 0 to 3.
     sequence: NDArray[np.uint8]
     marks: Marks  # true for each base of `sequence` that may be modified
     expected: Float32s  # the pore model's level at each position
@@ -34,7 +37,7 @@ class Windows(NamedTuple):
     noise: Float32s  # how much the read's levels scatter around the pore model
     usual_dwell: Float32s  # the geometric mean of the read's dwells
     dwells: NDArray[np.int32]
-    samples: viterbi.Levels  # the raw samples of all windows, concatenated
+    samples: viterbi.Levels  # the raw samples around each base to be called, concatenated
 
     @classmethod
     def joined(cls, pieces: Sequence["Windows"]) -> "Windows":
@@ -49,7 +52,7 @@ class Windows(NamedTuple):
 
     @property
     def bases(self) -> NDArray[np.bytes_]:
-        """Return the base to be called in each window, as A, C, G or T."""
+        """Return each base to be called, as A, C, G or T."""
         return _BASES.take(self.sequence[:, self.sequence.shape[1] // 2])
 
     def refitted(self, levels: Floats) -> tuple[Floats, Floats]:

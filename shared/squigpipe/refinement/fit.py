@@ -38,22 +38,23 @@ from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import Refinement, refined_tags
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
-# The input may be shifted against the model by up to this many positions. Trying larger lags
+# The input may be shifted against the model by up to this many positions. Trying larger shifts
 # would only add accidental matches.
 _MAX_LAG = 13
-# A lag is penalised by this many standard errors per position, because in a short read a large
-# lag can correlate best by chance.
+# A lag, a shift of the input alignment against the model, is penalised by this many standard errors
+# per position, because in a short read a large lag can correlate best by chance.
 _LAG_PENALTY = 0.2
-# Positions sampled to score a lag or a fit. More would cost time and change little.
+# Positions sampled to score a fit, or a shift of the input against the model. More would cost time
+# and change little.
 _SAMPLED_POSITIONS = 512
-# A read's scaling is estimated by first fitting a few short stretches, called pilots. That works
+# A read's scaling is estimated from trial fits of a few short parts of the read. That works
 # as well as an extra pass over the whole read.
-_PILOT_COUNT = 3
-_PILOT_LENGTH = 256  # positions
+_TRIAL_FIT_COUNT = 3
+_TRIAL_FIT_LENGTH = 256  # positions
 # Scaling ignores means that are over half a standard deviation from the model. A tighter limit
 # would keep the scaling at its first guess.
 _OUTLIER_DISTANCE = UNIT // 2
-# Positions fitted beyond each end of the guide. More would take in the adapter's signal.
+# Positions fitted beyond each end of the input alignment. More would take in the adapter's signal.
 _EXTRA_POSITIONS = 3
 # The first and last boundary may move outwards by this many mean dwells, but not into the adapter.
 _FREE_END_DWELLS = 2
@@ -61,22 +62,23 @@ _FREE_END_DWELLS = 2
 # These limits decide whether a read's signal matches its sequence. Stricter limits would lose
 # noisy reads, and looser ones would pass reads with the wrong sequence.
 _MIN_POSITIONS_TO_CHECK = 20
-_MIN_GUIDE_CORRELATION = 0.4
-# Unless its guide correlates by this many standard errors, a read must also fit closely.
+_MIN_UNREFINED_CORRELATION = 0.4
+# Unless its unrefined levels correlate with the model by this many standard errors, a read must
+# also fit closely after refinement.
 _CONVINCING_Z_SCORE = 8
 # A close fit has at most this median distance from the model. A wrong sequence gives 0.3 * UNIT.
 _CLOSE_FIT_DISTANCE = 0.24 * UNIT
 
 
 class _FitProblem:
-    """The input of the Viterbi kernel: expected levels, and the guide's boundaries for them.
+    """The input of the Viterbi kernel: expected levels, and their unrefined boundaries.
 
     If the read has spare samples at an end, a position that fits any level is added there. That
     lets the first and last boundary move.
     """
 
     def __init__(self, guide: Guide, start: int, padded_levels: Levels) -> None:
-        """Use the guide's boundaries from index `start` on.
+        """Use the unrefined boundaries in `guide` from index `start` on.
 
         `padded_levels` has a spare level at each end, which is overwritten.
         """
@@ -88,7 +90,8 @@ class _FitProblem:
         padded_bounds = np.empty(padded_count + 1, np.int64)
         self.bounds = padded_bounds[1:-1]
 
-        # Extra positions may use half of the spare samples at each end. The rest stay unassigned.
+        # Positions added beyond the input alignment may use half of the spare samples at each end.
+        # The rest stay unassigned.
         lowest = guide.bounds.item(0) // 2
         highest = (guide.bounds.item(-1) + len(self.raw)) // 2
         extend(guide.bounds, start, round(self.dwell), lowest, highest, self.bounds)
@@ -127,18 +130,18 @@ class _FitProblem:
             raise Skipped(codes.NOT_FITTED)
         return Scaling(centre, spread / UNIT)
 
-    def pilot_scaling(self, rough: Scaling) -> Scaling:
-        """Return a better scaling than `rough`, from fitting a few stretches of the read."""
+    def scaling_from_trial_fits(self, rough: Scaling) -> Scaling:
+        """Return a better scaling than `rough`, from fitting a few short parts of the read."""
         raw = self.raw
         count = len(self.levels)
-        if count <= _PILOT_COUNT * _PILOT_LENGTH:
+        if count <= _TRIAL_FIT_COUNT * _TRIAL_FIT_LENGTH:
             return _improved_scaling(interval_means(raw, self.solve(rough)), self.levels, rough)
         means = []
         levels = []
-        for number in range(_PILOT_COUNT):
-            start = count * (2 * number + 1) // (2 * _PILOT_COUNT) - _PILOT_LENGTH // 2
-            guide = self.bounds[start : start + _PILOT_LENGTH + 1]
-            levels.append(self.levels[start : start + _PILOT_LENGTH])
+        for number in range(_TRIAL_FIT_COUNT):
+            start = count * (2 * number + 1) // (2 * _TRIAL_FIT_COUNT) - _TRIAL_FIT_LENGTH // 2
+            guide = self.bounds[start : start + _TRIAL_FIT_LENGTH + 1]
+            levels.append(self.levels[start : start + _TRIAL_FIT_LENGTH])
             fitted = best_bounds(raw, guide, levels[-1], rough, self._costs)
             means.append(interval_means(raw, fitted))
         return _improved_scaling(np.concatenate(means), np.concatenate(levels), rough)
@@ -147,7 +150,7 @@ class _FitProblem:
 class Fit(NamedTuple):
     """The result of fitting one read: its new boundaries, its scaling and the fit's quality."""
 
-    first_position: int  # the guide's position that starts at `bounds[0]`
+    first_position: int  # the index of the input alignment's position that starts at `bounds[0]`
     bounds: Integers
     levels: Levels
     scaling: Scaling
@@ -209,7 +212,7 @@ class Refiner:
         )
         scaling = problem.first_scaling()
         if is_checked:
-            scaling = problem.pilot_scaling(scaling)
+            scaling = problem.scaling_from_trial_fits(scaling)
         bounds = problem.solve(scaling)
         levels = problem.levels
 
@@ -228,9 +231,9 @@ class Refiner:
         return Fit(first, bounds, levels, scaling, correlation, is_checked)
 
     def lag(self, guide: Guide) -> int:
-        """Return the guide's lag: its interval i best matches the level of position i + lag.
+        """Return the lag: the unrefined interval i best matches the level of position i + lag.
 
-        Raises Skipped if the signal follows the model at no lag.
+        Raises Skipped if the signal follows the model at no such shift.
         """
         return _checked_lag(guide, self._padded_levels(guide))[0]
 
@@ -252,7 +255,7 @@ def standardised(means: Levels) -> Floats:
 
 
 def _checked_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
-    """Return the lag at which the guide's means follow the levels best, and its z-score.
+    """Return the shift, in positions, that best matches unrefined means to levels, and its z-score.
 
     The z-score is the correlation in standard errors, or 0 if the read is too short to check.
 
@@ -265,7 +268,7 @@ def _checked_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
         if guide.position_count >= 2 * _MIN_POSITIONS_TO_CHECK:
             raise Skipped(codes.NOT_FITTED)
         return 0, 0.0
-    if correlation < _MIN_GUIDE_CORRELATION:
+    if correlation < _MIN_UNREFINED_CORRELATION:
         raise Skipped(codes.NOT_FITTED)
     return lag, correlation * math.sqrt(known)
 

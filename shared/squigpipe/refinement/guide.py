@@ -28,7 +28,7 @@ LONGEST_SHORT_GAP = 10
 _MAX_COUNTED_DWELL = 1000
 _FLANK = 32  # bases fetched beyond each end of the alignment, for k-mers and for trying offsets
 _MAX_HELD_SAMPLES = 1 << 24  # `first_guides` stops at this many samples, to limit its memory
-_OVERHEAD_IN_SAMPLES = 2000  # a guide's memory apart from its signal, as a number of samples
+_OVERHEAD_IN_SAMPLES = 2000  # a read's memory apart from its signal, as a number of samples
 
 
 class Guide(NamedTuple):
@@ -97,7 +97,10 @@ class Guide(NamedTuple):
 
 
 def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences) -> Guide:
-    """Return the guide for an alignment, which must already be checked against its signal."""
+    """Return the guide: the alignment as the arrays that refinement starts from.
+
+    The alignment must already be checked against its signal.
+    """
     start, end = alignment.signal_start, alignment.signal_end
     matches = alignment.matches
     gaps = len(alignment.operations) // 4 - matches
@@ -128,7 +131,7 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
 
 
 def first_guides(guides: Iterable[Guide], positions: int) -> list[Guide]:
-    """Return the first guides, until they total `positions` positions or reach the memory limit."""
+    """Return the first reads, until they total `positions` positions or reach the memory limit."""
     taken = []
     samples = 0
     for guide in guides:
@@ -154,7 +157,7 @@ def _without_insertions(
 
 
 def fitted_exons(alignment: SignalAlignment, positions: Integers) -> Exons:
-    """Return the stretches of the target that are joined to form an alignment's k-mers.
+    """Return the intervals of the target that are joined to form an alignment's k-mers.
 
     `positions` are the positions that have signal, in ascending order. In an alignment from
     ss-refine, k-mers span an intron. In any other, such as f5c's, they run on into the intron.
@@ -176,7 +179,7 @@ def fitted_exons(alignment: SignalAlignment, positions: Integers) -> Exons:
 
 
 def _exons_between(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exons:
-    """Return the stretches of the target that lie between the long deletions."""
+    """Return the intervals of the target that lie between the long deletions."""
     start, end = alignment.target_start, alignment.target_end
     falling = has_falling_positions(alignment)
     edges = [start, end]

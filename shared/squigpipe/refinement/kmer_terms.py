@@ -1,8 +1,8 @@
 """Estimating a level for every k-mer from measurements of only some k-mers.
 
-A k-mer's level is a sum of terms, one for each of its stretches of 1, 2, 3, ... bases. The terms
+A k-mer's level is a sum of terms, one for each of its substrings of 1, 2, 3, ... bases. The terms
 are fitted by backfitting, shortest first. Each is an empirical Bayes estimate: the fewer reads
-support it, the more it shrinks towards zero. So long stretches gain weight as the data grows.
+support it, the more it shrinks towards zero. So long substrings gain weight as the data grows.
 """
 
 import numpy as np
@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from squigpipe.values.signal import Floats, Integers
 
-# Backfitting passes over the terms of one and two bases. More passes make no visible difference.
+# Backfitting passes over the effects of single bases and of pairs. More passes make no visible
+# difference.
 _SHORT_TERM_SWEEPS = 3
-# In bases. Longer terms would cost time, and add little to the term for the whole k-mer.
+# The longest substring of a k-mer, in bases, that gets its own effect on the level. Longer ones
+# would cost time, and add little to the effect of the whole k-mer.
 _MAX_TERM_LENGTH = 6
 # The error variance of one measured level, as a fraction of the variance of all levels.
 _NOISE_VARIANCE = 0.04
@@ -69,7 +71,7 @@ class _Term:
 def fit_levels(sums: KmerSums, unit: float, max_term_length: int) -> Floats:
     """Return every k-mer's level, in multiples of `unit`.
 
-    Only terms of up to `max_term_length` bases are used.
+    A level is the sum of the effects of the k-mer's substrings of up to `max_term_length` bases.
     """
     k = sums.k
     numbers = np.flatnonzero(sums.counts)

@@ -68,7 +68,7 @@ def observe(
 
 
 class Learner:
-    """Accumulates observations into a pore model. Its memory use depends only on k."""
+    """Accumulates reads' measured levels into a pore model. Its memory depends only on k."""
 
     def __init__(self, k: int) -> None:
         self._sums = KmerSums(k)

@@ -23,18 +23,19 @@ from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats
 
-# The learning rounds use the first reads, up to this many positions. They fit only short terms,
-# so more data would only cost time.
+# The learning rounds use the first reads, up to this many positions. They fit only the effects of
+# short substrings of a k-mer, so more data would only cost time.
 _POSITIONS_FOR_ROUNDS = 200_000
-# The longest term, in bases, of each round's model. Long terms come late, because a detailed
-# model would learn the errors of rough boundaries and then keep them.
+# For each round of learning, the longest substring of a k-mer that gets its own effect on the
+# level. Long substrings come late, because a detailed model would learn the errors of rough
+# boundaries and then keep them.
 _TERM_LENGTH_BY_ROUND = (3, 3, 3, 3, 4, 4, 5, 5)
 # The first round, from 0, whose boundaries are good enough to choose the k-mer's offset.
 _ROUND_TO_CHOOSE_OFFSET = 2
 # The first model tries reading levels at this many evenly spaced points within each interval.
-_PHASES = 4
+_POINTS_PER_INTERVAL = 4
 # Each of the first model's levels is averaged over a tenth of a dwell on either side of its point.
-# A wider window would blend two levels.
+# Averaging more samples would blend two levels.
 _WINDOWS_PER_DWELL = 10
 _REACH = 12  # bases up to this far from a position are tested for an effect on its level
 
@@ -51,7 +52,7 @@ class LearnPlan(NamedTuple):
 
 
 def plan_learning(guides: Iterable[Guide], k: int, start: PoreModel | None) -> LearnPlan:
-    """Run the learning rounds on the first reads, and return the plan for measuring the rest.
+    """Run the learning rounds on the first reads, and return a model to measure the rest with.
 
     With a `start` model, only the last two rounds run, and that model sets the offset.
     """
@@ -118,7 +119,7 @@ def _effect_variances(reads: list[tuple[Guide, int, Floats]]) -> Floats:
     """Return how strongly the base at each distance from a position affects the position's level.
 
     The result runs from 5' to 3'. Each value is the variance of the effects of A, C, G and T there.
-    A read is given as (guide, first measured position, levels from there on).
+    A read is given as (input alignment, first measured position, levels from there on).
 
     All distances are fitted in one regression, because in a short reference the base at one
     distance can predict the base at another.
@@ -167,7 +168,7 @@ def _rough_model(guides: Sequence[Guide], k: int) -> PoreModel:
         on_strand = [guide for guide in guides if guide.alignment.strand == strand]
         trials = [
             [(guide, 0, _levels_at_phase(guide, phase)) for guide in on_strand]
-            for phase in range(_PHASES)
+            for phase in range(_POINTS_PER_INTERVAL)
         ]
         variances = np.array([_effect_variances(reads) for reads in trials])
         phase, strongest = divmod(int(variances.argmax()), variances.shape[1])
@@ -180,14 +181,14 @@ def _rough_model(guides: Sequence[Guide], k: int) -> PoreModel:
 
 
 def _levels_at_phase(guide: Guide, phase: int) -> Floats:
-    """Return the standardised mean of a few samples, `phase / _PHASES` into each interval.
+    """Return the standardised mean of a few samples at point number `phase` of each interval.
 
     A basecaller may put a move halfway through a level. The mean of a whole interval would then
     blend two levels, and the rounds would learn that blend and keep it.
     """
     bounds = guide.bounds
     reach = max(int(guide.mean_dwell() / _WINDOWS_PER_DWELL), 1)
-    points = bounds[:-1] + np.diff(bounds) * phase // _PHASES
+    points = bounds[:-1] + np.diff(bounds) * phase // _POINTS_PER_INTERVAL
     starts = np.maximum(points - reach, 0)
     ends = np.minimum(points + reach, len(guide.raw))
     means = np.empty(guide.position_count, np.int16)

@@ -1,4 +1,4 @@
-"""Deciding refinement a pore model lines up with reads whose boundaries are not being refined."""
+"""Deciding how a pore model lines up with reads whose boundaries are not being refined."""
 
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple

@@ -16,7 +16,7 @@ class Sources(NamedTuple):
     sequences: Sequences
 
     def guide(self, alignment: SignalAlignment, report: Report) -> Guide:
-        """Fetch and check the alignment's signal and sequence, and return its guide."""
+        """Fetch and check the alignment's signal and sequence, and return them ready to refine."""
         signal = self.store.signal_of(alignment, report)
         self.sequences.check(alignment, report)
         return make_guide(alignment, signal, self.sequences)

@@ -20,7 +20,7 @@ Levels = NDArray[np.int16]
 # one UNIT off costs 128. That is fine enough for DNA, and leaves room for the long dwells of RNA.
 UNIT = 2896
 LEVEL_LIMIT = kernel.LEVEL_LIMIT
-MIN_DWELL = 2  # the kernel's band can follow a guide only if each dwell has this many samples
+MIN_DWELL = 2  # the Viterbi band can follow the input only if each dwell has this many samples
 
 # In `refit`, a sample's distance from its level is capped at this value.
 _MAX_REFIT_DISTANCE = round(0.63 * UNIT)
@@ -40,7 +40,8 @@ class Costs(NamedTuple):
     # The cost of a sample at an unknown k-mer, equal to being 0.4 standard deviations off. With a
     # lower cost, an unknown k-mer would take samples from its neighbours.
     unknown: int = 24
-    # The cost per sample of each position away from the guide. More would keep the guide's errors.
+    # The cost per sample of each position away from the input alignment. More would keep that
+    # alignment's errors.
     pull: int = 1
     # Penalties for very short dwells. Lower values fit noise, and higher ones miss fast bases.
     one_sample: int = 220
@@ -104,8 +105,9 @@ def best_bounds(
 def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats) -> Floats:
     """Fit each window's boundaries to `new` levels, and return a row of results per window.
 
-    A row has each position's mean, and then the gain: how much better the window fits than with its
-    `old` levels. One sample that was far from its old level and lies on its new one gains 1.
+    A window is the few positions around a base that may be modified. A row has each position's
+    mean, and then the gain: how much better the window fits than with its `old` levels. One sample
+    that was far from its old level and lies on its new one gains 1.
     """
     count, width = new.shape
     means_and_gains = np.empty((count, width + 1))

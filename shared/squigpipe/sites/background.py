@@ -1,8 +1,8 @@
 """Estimate the background: the variance between two runs that their reads do not explain.
 
 Deep sites show the background best, so they weigh more. But the deepest RNAs of a library, rRNA and
-tRNA, are also the most modified. So each stretch of the reference gives an estimate of its own, and
-estimates far above the rest are left out.
+tRNA, are also the most modified. So each stretch, a fixed-size bin of the reference, gives an
+estimate of its own, and estimates far above the rest are left out.
 """
 
 from array import array
@@ -17,38 +17,43 @@ from squigpipe.values.signal import Float32s, Floats, Integers
 USUAL_VARIANCE = 0.02  # the typical background variance between two flow cells
 # Above this background variance, two samples are said to differ nearly everywhere.
 DIFFERS_EVERYWHERE = 5 * USUAL_VARIANCE
-# The positions that share one estimate. A tRNA gene should dominate its stretch of a genome.
+# The variance between runs is estimated in stretches (bins) of this many reference positions. A
+# tRNA gene should dominate its bin of a genome.
 STRETCH = 512
-# A stretch is left out only if its estimate exceeds the limit by this many standard errors.
-_STANDARD_ERRORS = 3
-# The estimates of unmodified stretches in one experiment lie within this factor of each other.
-_LIMIT_FACTOR = 3
+# A bin of the reference is left out as an outlier only if its variance between runs exceeds the
+# limit by this many standard errors.
+_OUTLIER_STANDARD_ERRORS = 3
+# In one experiment, the variances between runs of unmodified bins of the reference lie within this
+# factor of each other.
+_MAX_UNMODIFIED_VARIANCE_RATIO = 3
 # At least this share of the sites is used for the estimate, however much the runs differ.
 _MIN_SHARE_KEPT = 0.2
-# A warning names only stretches with this many sites. One or two modifications can fill fewer.
+# A warning names only bins of the reference with this many sites. One or two modifications can fill
+# fewer.
 _MIN_SITES_TO_NAME = 50
 
 
 class Background(NamedTuple):
-    """The estimated background variance, and the contigs with stretches that were left out."""
+    """The variance between two runs that reads do not explain, and contigs with outlier regions."""
 
     variance: float
-    # Contigs that have a stretch in which most sites differ. The most different comes first.
+    # Contigs that have a region in which most sites differ. The most different comes first.
     differing_contigs: list[str]
 
 
 class BackgroundEstimator:
-    """Estimates the background variance from tested sites, keeping only a summary per stretch."""
+    """Estimates the variance between runs, keeping only a summary for each bin of the reference."""
 
     def __init__(self) -> None:
-        # Four numbers per stretch: its estimate, a lower bound, its weight and its site count.
+        # Four numbers per bin of the reference: its estimated variance, a lower bound, its weight
+        # and its site count.
         self._stretches = array("f")
         self._contigs: list[str] = []
 
     def add(
         self, contig: str, stretches: Integers, distances: Floats, variances: Floats, df: Floats
     ) -> None:
-        """Add all the sites of some stretches. `stretches` says which stretch each site is in."""
+        """Add all the sites of some bins of the reference. `stretches` gives each site's bin."""
         # Wilson and Hilferty's approximation to the median of the F distribution.
         medians = ((1 - 2 / (9 * DIMENSIONS)) / (1 - 2 / (9 * df))) ** 3
         # Undo Hotelling's correction for an estimated covariance, because most of each site's
@@ -63,20 +68,21 @@ class BackgroundEstimator:
         weights = weights[order]
         total_weights = np.add.reduceat(weights, firsts)
         cumulative_weights = np.cumsum(weights)
-        # Each stretch's estimate is the weighted median of its sites' excess variances.
+        # The estimate for each bin of the reference is the weighted median of its sites' excess
+        # variances.
         half_weights = cumulative_weights[firsts + site_counts - 1] - total_weights / 2
         estimates = excesses[cumulative_weights.searchsorted(half_weights)]
         spreads = weights * (variances[order] + np.repeat(estimates.clip(0), site_counts))
         errors = np.sqrt(np.add.reduceat(np.square(spreads), firsts)) / total_weights
-        lower_bounds = estimates - _STANDARD_ERRORS * errors
+        lower_bounds = estimates - _OUTLIER_STANDARD_ERRORS * errors
         rows = np.column_stack((estimates, lower_bounds, total_weights, site_counts))
         self._stretches.frombytes(rows.astype(np.float32).tobytes())
         self._contigs += [contig] * len(rows)
 
     def finish(self) -> Background:
-        """Return the background variance over all stretches that are not outliers.
+        """Return the variance between runs, over all bins of the reference that are not outliers.
 
-        The estimate starts from the stretches that differ least, and takes in further stretches as
+        The estimate starts from the bins that differ least, and takes in further bins as
         long as they are near the result so far.
         """
         if not self._contigs:
@@ -87,7 +93,7 @@ class BackgroundEstimator:
         while True:
             is_kept = lower_bounds <= limit
             variance = max(_weighted_quantile(estimates[is_kept], weights[is_kept], 0.5), 0)
-            wider_limit = _LIMIT_FACTOR * variance + USUAL_VARIANCE
+            wider_limit = _MAX_UNMODIFIED_VARIANCE_RATIO * variance + USUAL_VARIANCE
             if wider_limit <= limit:
                 break
             limit = wider_limit

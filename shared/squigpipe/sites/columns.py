@@ -75,7 +75,7 @@ class SiteOptions(NamedTuple):
 def window_rows(
     store: LevelStore, window: SiteWindow, options: SiteOptions, plan: ModelPlan | None
 ) -> Rows | None:
-    """Return the window's rows, sorted by position and strand, or None if it has none.
+    """Return the table's rows for one reference interval, by position and strand; None if empty.
 
     The levels of the model in `plan` must be in the same unit as the reads' levels.
     """
@@ -96,7 +96,7 @@ def window_rows(
 def _strand_columns(
     store: LevelStore, window: SiteWindow, minus: bool, options: SiteOptions, plan: ModelPlan | None
 ) -> _Columns:
-    """Return the columns for those sites on one strand of the window that have enough reads."""
+    """Return the columns for the sites with enough reads, on one strand of a reference interval."""
     stacks = [store.read_stack(window, minus, is_control=False)]
     if options.has_control:
         stacks.append(store.read_stack(window, minus, is_control=True))

@@ -2,7 +2,8 @@
 
 Near a read's end its k-mers hold adapter, and near a splice junction they hold the next exon.
 Reads that end or are spliced elsewhere have other levels there, without any modification.
-So each position of a read has a context, and a site is tested on the reads of one context.
+So each position of a read has a context, a number for the read end or junction near it, and a site
+is tested on the reads of one context.
 """
 
 import numpy as np
@@ -20,10 +21,14 @@ _READ_END_CONTEXTS = (1, KMER_REACH), (KMER_REACH + 1, 2 * KMER_REACH)
 
 
 def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
-    """At each site, keep only the reads whose context is best covered in both samples."""
+    """At each site, keep only the reads that have the same read end or splice junction nearby.
+
+    Having neither nearby also counts. The choice that is best covered in both samples wins.
+    """
     stacks = sample, control
     contexts = [stack.values[:, :, CONTEXT_COLUMN] for stack in stacks]
-    # Where at least half of each sample's reads have the reference context, no other can win.
+    # Where at least half of each sample's reads are far from any read end or splice junction, no
+    # other group of reads can win.
     needs_choice = np.zeros(len(sample.depths), np.bool_)
     for stack, rows in zip(stacks, contexts, strict=True):
         needs_choice |= 2 * np.count_nonzero(rows == 0, axis=1) < stack.depths
@@ -40,11 +45,15 @@ def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
 
 
 def _best_shared_context(sample: Float32s, control: Float32s) -> tuple[float, float]:
-    """Return the range of contexts that leaves the most reads in the shallower sample."""
+    """Return the range of contexts that leaves the most reads in the shallower sample.
+
+    A context is a number that says which read end or splice junction is near a position.
+    """
     candidates: list[tuple[float, float]] = [_REFERENCE_CONTEXT]
     candidates += ((x, x) for x in sorted({*sample.tolist()} & {*control.tolist()}))
     # Reads of one transcript end a few bases apart. If the ends scatter alike in both samples,
-    # they count as one context. Otherwise a short RNA would lose most of its reads near its ends.
+    # those reads count as one group. Otherwise a short RNA would lose most of its reads near its
+    # ends.
     for ends in _READ_END_CONTEXTS:
         in_sample = _contexts_in_range(sample, ends)
         in_control = _contexts_in_range(control, ends)

@@ -47,7 +47,8 @@ _READS_FOR_SPREAD = 48
 _READS_FOR_FRACTION = 1000  # The modified fraction is fitted to at most this many per sample.
 # Vectors are built in batches of this many reads times sites, so that they stay in the CPU cache.
 _CELLS_PER_BATCH = 1 << 14
-MARGIN = _PRIOR_REACH + 1  # A window's results depend on this many sites beyond each of its ends.
+# The test's results for a reference interval depend on this many sites beyond each of its ends.
+MARGIN = _PRIOR_REACH + 1
 
 
 class _SampleReads(NamedTuple):
@@ -88,9 +89,9 @@ class _SampleReads(NamedTuple):
         return sums
 
     def vectors(self, sites: Integers, limits: Floats, max_reads: int) -> Iterator[Floats]:
-        """Yield the reads' vectors for a few sites at a time, indexed by site, slot and feature.
+        """Yield the reads' features for a few sites at a time, indexed by site, read and feature.
 
-        An extra last column is 1 where the slot holds a read, and 0 elsewhere.
+        An extra last column is 1 for a read, and 0 for the padding at a site with fewer reads.
         """
         values, depths, part_indices, _, _ = self.stack
         assert part_indices is not None
@@ -128,7 +129,7 @@ class _MeanVectors(NamedTuple):
         return self.counts / self.depths[:, None]
 
     def scatter(self, directions: Floats) -> Floats:
-        """Return Cochran's Q of the replicates' means, along each site's direction."""
+        """Return Cochran's Q of the replicates' means, projected on each site's `directions`."""
         projected = np.einsum("srf,sf->sr", self.means, directions)
         mean = (self.shares * projected).sum(axis=1, keepdims=True)
         return np.asarray((self.counts * np.square(projected - mean)).sum(axis=1))
@@ -268,7 +269,7 @@ def _sliding_sums(values: Floats) -> Floats:
 
 
 def _projections(vectors: Iterator[Floats], directions: Floats) -> Floats:
-    """Return each read's projection on its site's direction, with NaN for unused slots."""
+    """Project each read on the direction that separates the samples at its site; pad with NaN."""
     projections = []
     first = 0
     for batch in vectors:

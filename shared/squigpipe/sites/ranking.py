@@ -1,7 +1,7 @@
 """Rank tested sites, given in any order, and list the places that differ, best first.
 
-A place is a run of nearby significant sites. No p-value is known until all sites have been seen, so
-the sites wait on disk in SQLite, and memory stays constant.
+A place is a cluster of nearby significant sites. No p-value is known until all sites have been
+seen, so the sites wait on disk in SQLite, and memory stays constant.
 """
 
 import pickle
@@ -57,7 +57,10 @@ _MAX_COUNTED_DEPTH = 10_000  # Deeper sites count as this deep when the median d
 
 
 class Ranking:
-    """Collects tables from `ss-pileup --test`, and then yields their sites or their places."""
+    """Collects tables from `ss-pileup --test`, and then yields their sites or their places.
+
+    A place is a cluster of nearby significant sites.
+    """
 
     def __init__(self, stack: ExitStack, max_q: float = DEFAULT_MAX_Q) -> None:
         self._max_q = max_q
@@ -96,13 +99,14 @@ class Ranking:
                 self._database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
 
     def finish(self) -> RankingSummary:
-        """Compute the q-values and places, once all tables have been added.
+        """Compute the q-values and cluster the significant sites, once all tables are added.
 
         Raises RecordError if a site was given twice.
         """
         tested = int(self._depth_histogram.sum())
         background = self._estimate_background()
-        # A few sites may all lie at one modification, which would be mistaken for background.
+        # A few sites may all lie at one modification, which would be mistaken for the variance
+        # between runs.
         if tested < MIN_SITES:
             background = Background(min(background.variance, USUAL_VARIANCE), [])
         self._run_variance = background.variance
@@ -114,7 +118,8 @@ class Ranking:
         self._site_q_values.finish(self._compared_sites)
         with as_scratch_errors(sqlite3.OperationalError):
             self._store_places()
-        # Any site could give a false place, so the correction for places counts all sites as tests.
+        # Any site could give a false cluster of significant sites, so the correction for clusters
+        # counts all sites as tests.
         self._place_q_values.finish(self._compared_sites)
         self._listed_places = self._place_q_values.count_up_to(self._max_q)
         return RankingSummary(
@@ -134,7 +139,10 @@ class Ranking:
             yield len(columns["start"]), {"contig": contig, **columns}
 
     def places(self) -> Iterator[Rows]:
-        """Yield the best site of each place, best first, with q-values corrected over places."""
+        """Yield the best site of each cluster of significant sites, best first.
+
+        The q-values are corrected over these clusters, which are called places.
+        """
         order = "p_value, strength DESC, contig, start, strand"
         with as_scratch_errors(sqlite3.OperationalError):
             query = f"SELECT {', '.join(COLUMNS)} FROM places ORDER BY {order} LIMIT ?"
@@ -151,7 +159,7 @@ class Ranking:
                 yield len(values[0]), {"contig": to_text(contig), **cells}
 
     def _blocks(self) -> Iterator[tuple[str, Columns]]:
-        """Yield each block's contig and the columns of its compared sites, in order of position."""
+        """Yield the contig and columns of the sites with a `test_distance`, in sorted chunks."""
         stored = self._database.execute("SELECT * FROM blocks ORDER BY contig, block")
         for (contig, _), group in groupby(stored, itemgetter(0, 1)):
             parts = [(pickle.loads(data), source) for _, _, source, data in group]
@@ -178,7 +186,7 @@ class Ranking:
         return estimator.finish()
 
     def _blocks_with_ranks(self) -> Iterator[tuple[str, Columns]]:
-        """Yield each block's tested sites, with their F statistics and p-value ranks."""
+        """Yield the tested sites in chunks, with their F statistics and p-value ranks."""
         for contig, compared in self._blocks():
             columns = _select_rows(compared, ~np.isnan(compared["test_variance"]))
             distances = columns["test_distance"]
@@ -195,7 +203,7 @@ class Ranking:
             yield contig, {**columns, "rank": significance.p_value_ranks(p), "F": strengths}
 
     def _blocks_with_q_values(self) -> Iterator[tuple[str, Columns]]:
-        """Yield each block's tested sites, with their p-values and q-values."""
+        """Yield the tested sites in chunks, with their p-values and q-values."""
         for contig, columns in self._blocks_with_ranks():
             ranks = columns["rank"]
             new_columns = {
@@ -206,12 +214,13 @@ class Ranking:
             yield contig, {**columns, **new_columns}
 
     def _store_places(self) -> None:
-        """Store the best site of each run of significant sites, whether it is listed or not."""
+        """Store the best site of each cluster of significant sites, whether listed or not."""
         # Sites are grouped at the default threshold or above, so that a stricter --max-q only
-        # shortens the list and does not split its places.
+        # shortens the list and does not split its clusters of sites.
         max_site_q = max(self._max_q, DEFAULT_MAX_Q)
         for contig, blocks in groupby(self._blocks_with_q_values(), itemgetter(0)):
-            # The last place on each strand is held back, as it may continue in the next block.
+            # The last cluster of significant sites on each strand is held back, as it may continue
+            # in the next block of positions.
             last_places: dict[bytes, Columns] = {}
             for _, columns in blocks:
                 is_significant = columns["q_value"] <= max_site_q
@@ -235,7 +244,7 @@ class Ranking:
 
 
 def _best_of_each_place(sites: Columns) -> Columns:
-    """Group the sorted sites of one strand into places, and return the best site of each.
+    """Group the sorted sites of one strand into places (clusters), and return each one's best.
 
     A row may already stand for a whole place. Its `reach` is the position of that place's last
     site.

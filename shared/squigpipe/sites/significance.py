@@ -11,9 +11,9 @@ from squigpipe.values.signal import Floats, Integers
 MIN_READS = 3  # A site is tested only if each sample has this many reads there.
 # The numerator's degrees of freedom in the F test. An even number gives the tail a closed form.
 DIMENSIONS = 8
-# The degrees of freedom given to the background variance. Some k-mers differ between runs far
+# The degrees of freedom given to the variance between runs. Some k-mers differ between runs far
 # more than others. A lower number allows for more of that, but misses true sites at high depth.
-_RUN_DF = 7
+_RUN_VARIANCE_DF = 7
 # P-values are rounded to four significant digits, which gives 9000 values for each power of ten.
 _VALUES_PER_DECADE = 9000
 _DECADES = 300  # The smallest p-value is 1e-300.
@@ -32,7 +32,7 @@ def p_values(
     where it could thin the tail and so lower a p-value.
     """
     run_shares = run_variance / (read_variances + run_variance)
-    half_df = 0.5 / (1 / df + np.square(run_shares) / _RUN_DF)
+    half_df = 0.5 / (1 / df + np.square(run_shares) / _RUN_VARIANCE_DF)
     total = read_variances + run_variance + other_variances
     x = half_df / (half_df + DIMENSIONS / 2 * distances / total)
     term = np.ones(len(x))

@@ -12,7 +12,7 @@ from squigpipe.base.report import Report
 from squigpipe.sites.background import DIFFERS_EVERYWHERE, Background
 from squigpipe.sites.significance import MIN_READS, p_values
 
-# With fewer tested sites, the background cannot be told from one or two modifications.
+# With fewer tested sites, the variance between runs cannot be told from one or two modifications.
 MIN_SITES = 100
 # Rare modifications do not make more than this share of the tested sites significant.
 _MAX_SIGNIFICANT_SHARE = 0.5
@@ -23,7 +23,7 @@ _MAX_NAMED_CONTIGS = 5  # A warning lists this many contigs, and counts the rest
 _BORROWED_DF = 11
 # Many modifications shift the level by about this many standard deviations between reads.
 _CLEAR_SHIFT = 2
-# A site's own level makes up this share of its test distance.
+# A site's own level makes up this share of its `test_distance`, the test's statistic.
 _WEIGHT_OF_LEVEL = 0.2
 
 _TEST_REQUIREMENTS = (
@@ -38,8 +38,8 @@ class RankingSummary(NamedTuple):
     covered: int  # the number of sites with a read of either sample
     tested: int  # the number of sites with enough reads for the test
     significant: int  # the number of sites with a q-value of at most `max_q`
-    places: int  # the number of places listed; a place is a run of nearby significant sites
-    max_p: float  # a place is listed only if its best site has at most this p-value
+    places: int  # the number of places listed; a place is a cluster of nearby significant sites
+    max_p: float  # a cluster of significant sites is listed only if its best p is at most this
     background: Background
     depth: int  # the median depth of the tested sites, in the shallower sample
     max_q: float
