@@ -75,8 +75,8 @@ def bam_add_mv(
     output_format: SamOutputFormat = None,
 ) -> None:
     """Give SAM, BAM or CRAM records the mv, ts, ns, sp and pi tags that SOURCE holds for them."""
-    # The sp tag is copied unchanged. An explicit offset of 0 turns off the note that old Dorado
-    # versions wrote it wrongly.
+    # The sp tag is copied unchanged. An explicit offset of 0 turns off the message that old
+    # Dorado versions wrote it wrongly.
     choices = ReadChoices(use="mv", split_offset=0)
     encoding = EncodeOptions(source.stride, source.snap, source.kmer)
     tables = run.stack.enter_context(closing(MoveTables(encoding, run.report)))

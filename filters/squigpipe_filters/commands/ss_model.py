@@ -7,7 +7,7 @@ from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, kmer_option
-from squigpipe_filters.options.refining import GuideOptions, open_refinement_inputs
+from squigpipe_filters.options.refining import RefinementInputOptions, open_refinement_inputs
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP
@@ -49,7 +49,7 @@ class LearnOptions(NamedTuple):
 )
 def ss_model(
     run: Run,
-    inputs: GuideOptions,
+    inputs: RefinementInputOptions,
     options: LearnOptions,
     region_options: RegionOptions,
     non_primary: NonPrimaryOptions,

@@ -174,13 +174,13 @@ def ss_plot(
     def prepare_read(
         is_control: bool, reader: Reader[Any], item: Any
     ) -> "list[tuple[ChosenRead, ComparedLevels | None]]":
-        """Decode a record, fetch its signal, and crop it to the window that is drawn."""
+        """Decode a record, fetch its signal, and crop it to the plotted range."""
         space = input_options.space
         if not space and isinstance(reader, SamReader):
             space = window.space_for(reader.record(item), bool(run.reference))
         decoded = decode_in_space(space, reader, item)
         whole = shift_positions(decoded)
-        part = window.part_of(whole, is_control)
+        part = window.crop_to_plot(whole, is_control)
         signal = store.signal_of(whole, run.report)
         if decoded.in_read_space and run.reference and reader.file.format is not CRAM:
             note_read_space(decoded, run.report)
@@ -205,7 +205,7 @@ def ss_plot(
     for is_control, paths in enumerate(filter(None, (run.inputs, options.control))):
         step = partial(prepare_read, bool(is_control))
         drawn = DrawnReads(window, max_reads)
-        for read, levels in run_all(_batches_in_window(run, choices, window, paths), step):
+        for read, levels in run_all(_batches_to_plot(run, choices, window, paths), step):
             drawn.offer(read)
             if comparison and levels:
                 comparison.add(read, levels, window.shown)
@@ -253,7 +253,7 @@ def ss_plot(
     output.write(render(scene))
 
 
-def _batches_in_window(
+def _batches_to_plot(
     run: Run, choices: ReadChoices, window: PlotWindow, paths: list[str]
 ) -> Iterator[Batch[Any]]:
     """Yield the batches of records in `paths`. For a pile-up, check that the contig exists."""
@@ -266,7 +266,7 @@ def _batches_in_window(
 def _choose_renderer(
     run: Run, output_format: str | None, picture_options: PictureOptions
 ) -> "tuple[str, Callable[[Scene], bytes]]":
-    """Return the picture's format, and the function that renders a scene in that format.
+    """Return the picture's format, and the function that renders a plot in that format.
 
     This is called early, so that a missing plotting library is reported before any read is fetched.
     """

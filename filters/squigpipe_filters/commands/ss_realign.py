@@ -71,5 +71,5 @@ def ss_realign(
         run.report_ignored("-k", "without --from")
     index = index_moves(run, options.from_paths, options.use, options.split_offset)
     decode = partial(select_on_reference, Realigner(regions, index, options.kmer))
-    feed = open_feed(run, choices, decode, selection, SAM_FAMILY, on_reader=output.open_for)
+    feed = open_feed(run, choices, decode, selection, SAM_FAMILY, on_reader=output.open_for_input)
     feed.run(lambda alignment, _: output.encode(alignment), output.write)

@@ -8,7 +8,7 @@ from squigpipe.base.limits import DEFAULT_KMER
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, SplitChoice
-from squigpipe_filters.options.refining import GuideOptions, open_refinement_inputs
+from squigpipe_filters.options.refining import RefinementInputOptions, open_refinement_inputs
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutputOptions
 from squigpipe_filters.runtime.command import command
@@ -59,7 +59,7 @@ class RefineOptions(NamedTuple):
 )
 def ss_refine(
     run: Run,
-    inputs: GuideOptions,
+    inputs: RefinementInputOptions,
     options: RefineOptions,
     region_options: RegionOptions,
     non_primary: NonPrimaryOptions,
@@ -87,7 +87,7 @@ def ss_refine(
     choices = ReadChoices(
         rna=molecule.choice(), split=options.split, extra_flags=non_primary.flags()
     )
-    feed, sources = open_refinement_inputs(run, inputs, selection, choices, output.open_for)
+    feed, sources = open_refinement_inputs(run, inputs, selection, choices, output.open_for_input)
     if plan := feed.plan(sources.guide, partial(plan_refinement, model=model, offset=offset)):
         feed.run(
             lambda alignment, report: output.encode(plan.refine(sources, alignment, report)),

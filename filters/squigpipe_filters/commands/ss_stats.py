@@ -63,7 +63,7 @@ def ss_stats(
         output = run.output("tsv", header_line(ReadStats._fields))
     else:
         output = run.output("json" if as_json else "text")
-    # Each batch is counted separately, perhaps in a worker, and then merged into the totals.
+    # Each batch of records is counted separately, perhaps in a worker, and added to the totals.
     batch_statistics = Statistics(options.sample_rate)
     statistics = Statistics(options.sample_rate)
     if options.plot is not None:

@@ -50,13 +50,13 @@ class ValidateOptions(NamedTuple):
 
 
 class _PendingFindings(NamedTuple):
-    """A batch's findings, wrapped so that they can be told from records in a job's output."""
+    """Errors and warnings not yet printed, wrapped to tell them from records in the output."""
 
     pieces: list[bytes | SubreadRange]
 
 
 def _take_findings(findings: Findings) -> list[_PendingFindings]:
-    """Return the findings made since the last batch, as output for the main process."""
+    """Return the errors and warnings found since the last call, for the main process to print."""
     return [_PendingFindings(pieces)] if (pieces := findings.take_pending()) else []
 
 

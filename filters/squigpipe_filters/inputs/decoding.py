@@ -18,11 +18,11 @@ def alignment_step(
     space: Space | None = None,
     columns: Collection[str] = (),
 ) -> Step[Piece]:
-    """Return a step that decodes each record and passes the alignment to `process`.
+    """Return a function that decodes one record and passes the alignment to `process`.
 
-    The alignment is converted to `space`, if that is given. An alignment in read space gets a note
-    if the user asked for something that needs a reference position: --ref, or a contig or strand
-    among `columns`.
+    The alignment is converted to `space`, if that is given. The summary line mentions alignments
+    in read space if the user asked for something that needs a reference position: --ref, or a
+    contig or strand among `columns`.
     """
     wants_location = "contig" in columns or "strand" in columns
     if not (space or wants_location or run.reference):

@@ -42,10 +42,11 @@ def open_feed(
     paths: list[str] | None = None,
     on_reader: Callable[[Reader[Any]], object] | None = None,
 ) -> Feed:
-    """Return a feed of the selected records in the run's inputs, or in `paths`.
+    """Return a stream of the selected records in the run's inputs, or in `paths`.
 
-    `on_reader` is called for each input as it is opened. With --shard the feed can also read the
-    input from its start, so that all shards make the same plan.
+    `on_reader` is called for each input as it is opened. Some commands choose their settings,
+    such as the k-mer offset, from the first reads. With --shard those reads are taken from the
+    start of the whole input, so that every shard chooses the same settings.
     """
 
     def batches(whole_input_report: Report | None) -> Batches:

@@ -14,14 +14,14 @@ from squigpipe_filters.runtime.run import Run
 class Selection:
     """The regions that the user asked for, and the checks that they exist in the input.
 
-    `exact` holds the regions as given. `regions` holds them widened by a margin on each side.
+    `exact` holds the regions as given. `regions` holds them widened by `margin` bases on each side.
     """
 
     def __init__(
         self, run: Run, region_texts: list[str], bed_paths: list[str], margin: int
     ) -> None:
         self._run = run
-        # A contig's name may contain a colon, so each --region has a list of possible readings.
+        # A contig's name may contain a colon, so each --region may parse in several ways.
         self._from_region = [parse_region(text) for text in region_texts]
         self._from_bed: list[Interval] = []
         for path in bed_paths:

@@ -9,7 +9,7 @@ from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.choices import ReadChoices, SummaryRow
 from squigpipe_filters.runtime.run import Run
 
-# The key under which the tally counts lookups, to tell whether --names-from was used.
+# The name of the counter of read-name lookups, which tells whether --names-from was used.
 _LOOKUP_COUNT_KEY = "read names looked up"
 
 NamesFromPaths = Annotated[

@@ -138,7 +138,7 @@ class MoveOptions(NamedTuple):
     space: SpaceChoice = None
 
     def resolve(self, molecule: MoleculeOptions) -> ReadChoices:
-        """Check these options against each other, and return them as choices for the reader."""
+        """Check these options against each other, and return them as settings for the reader."""
         kmer = self.kmer or 1
         first_move = self.first_move or 0
         if self.profile is not None:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from squigpipe.refinement.sources import Sources
 
 
-class GuideOptions(NamedTuple):
+class RefinementInputOptions(NamedTuple):
     """The options that say where the raw signal, sequence and initial boundaries come from."""
 
     signal: SignalPaths
@@ -58,12 +58,12 @@ class GuideOptions(NamedTuple):
 
 def open_refinement_inputs(
     run: Run,
-    options: GuideOptions,
+    options: RefinementInputOptions,
     selection: Selection | None,
     choices: ReadChoices,
     on_reader: Callable[[Reader[Any]], object] | None = None,
 ) -> "tuple[Feed, Sources]":
-    """Return a feed of the input's alignments, and the sources of their signal and sequence."""
+    """Return a stream of the input's alignments, and the sources of their signal and sequence."""
     regions = selection.regions if selection else None
     if regions and options.space == "read":
         raise UsageError("--region and --bed are on the reference, against --space read")

@@ -159,7 +159,7 @@ class AlignmentOutput:
             raise UsageError("--split parent is for PAF; records keep their names, and have pi")
         self.write = self.records.write if self.records else run.output("paf").write
 
-    def open_for(self, reader: Reader[Any]) -> None:
+    def open_for_input(self, reader: Reader[Any]) -> None:
         """Prepare the output for an input. Raise if records are wanted and the input has none."""
         if self.records and isinstance(reader, SamReader):
             self.records.writer_for(reader)

@@ -53,7 +53,7 @@ def _file_identity(path: str, standard_fd: int) -> tuple[int, int] | None:
 
 
 class Run:
-    """One run of a command. It opens the inputs and outputs, and holds the report on records."""
+    """One run of a command. It opens the inputs and outputs, and counts the records."""
 
     def __init__(self, name: str, arguments: list[str], common: CommonOptions) -> None:
         self.name = name
@@ -233,12 +233,12 @@ class Run:
                 yield self.reader(stack, path, accepted, choices, regions, whole_input_report)
 
     def batches(self, accepted: Collection[Format], choices: ReadChoices) -> Iterator[Batch[Any]]:
-        """Yield the batches of records from every input, in order."""
+        """Yield the records of every input, in order, in batches of consecutive records."""
         for reader in self.readers(accepted, choices):
             yield from reader.batches()
 
     def process(self, batches: Iterable[Batch[Any]], job: Job) -> None:
-        """Run the job on every batch, on as many cores as `-@` allows."""
+        """Convert and write every batch of records with `job`, on as many cores as `-@` allows."""
         if not self.common.threads:
             run_job(batches, job)
             return

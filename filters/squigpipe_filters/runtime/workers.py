@@ -15,19 +15,21 @@ from squigpipe.pipeline.steps import Job
 from squigpipe.streams.ring import Ring
 from squigpipe.streams.scheduler import Scheduler, size_of
 
-# Batches that one worker may hold: one in progress, and the others queued so that the worker keeps
-# going while the main process is busy. A longer queue would make the wait at the end longer.
+# One worker may hold this many batches of records. One is in progress, and the others are queued
+# so that the worker keeps going while the main process is busy. A longer queue would make the wait
+# at the end longer.
 _QUEUE_LENGTH = 4
-# Each worker buffers its output in this many slots of shared memory, and stalls when all are full.
-# More slots would cost memory, and fewer would make workers wait for the main process to write.
+# Each worker buffers its output in this many slots, which are equal blocks of shared memory. It
+# stalls when all are full. More slots would cost memory, and fewer would make workers wait for the
+# main process to write.
 _SLOT_COUNT = 96
-_SLOT_SIZE = 1 << 18  # bytes in one slot of a worker's output buffer
+_SLOT_SIZE = 1 << 18  # bytes in one block of a worker's output buffer
 # The estimated overheads of using workers, in seconds. If they are too low, workers slow down light
 # jobs. If they are too high, cores stay idle.
 _COST_OF_STARTING = 4e-3
 _COST_OF_BATCH = 0.1e-3
 _COST_OF_OUTPUT_BYTE = 0.3e-9
-_COST_OF_INFLATING = 1e-3  # seconds per BGZF batch, as decompression competes for the same cores
+_COST_OF_INFLATING = 1e-3  # seconds per batch of BGZF records; inflating uses the same cores
 # Seconds to wait before measuring again whether workers would pay off. Measuring more often slows
 # down tiny batches, and measuring less often delays the start of the workers.
 _TIME_BETWEEN_TRIALS = 0.01
@@ -38,7 +40,7 @@ _Task = tuple[list[Any], Sequence[int], Tally]
 
 
 class Workers:
-    """Spreads a job's batches over worker processes, while the main process reads and writes.
+    """Spreads batches of records over worker processes, while the main process reads and writes.
 
     The main process runs a batch itself whenever every worker is busy. It runs all batches itself
     as long as sending a batch to a worker would take longer than running it.
@@ -53,11 +55,11 @@ class Workers:
         self._worker_count = count
         self._before_fork = before_fork
         self._scheduler = Scheduler(self._output_and_tally, self._start_worker, count)
-        self._reader: Any = None  # the reader of the latest batch
+        self._reader: Any = None  # the reader of the file that the latest records came from
         self._next_trial_time = 0.0
         # The time that workers would have saved on recent batches. They start once it is positive.
         self._seconds_saved = -_COST_OF_STARTING
-        self._written_tally = Tally()  # the counts of the batches whose output has been written
+        self._written_tally = Tally()  # the counts of the records whose output has been written
 
     def run(self, batches: Iterable[Batch[Any]]) -> None:
         with closing(self._scheduler):
@@ -79,8 +81,9 @@ class Workers:
             self._written_tally = Tally()
 
     def _submit(self, batch: Batch[Any]) -> None:
-        # The main process runs each file's first batch, so a small file starts no worker. It also
-        # runs a last line without a newline, since checking that for truncation needs all counts.
+        # The main process handles each file's first batch of records, so a small file starts no
+        # worker. It also handles a last line that lacks its newline, because deciding whether that
+        # line is truncated needs the counts of all earlier records.
         if batch.reader is not self._reader or batch.is_unfinished:
             self.finish()
             self._scheduler.close()
@@ -126,11 +129,11 @@ class Workers:
         )
 
     def _output_in_worker(self, task: _Task) -> Iterator[Any]:
-        self._report.take()  # drop the counts inherited at the fork; the main process has them
+        self._report.take()  # drop the record counts inherited at the fork; the parent has them
         return self._output_and_tally(task)
 
     def _output_and_tally(self, task: _Task) -> Iterator[Any]:
-        """Yield a batch's output and then its counts. The counts come even if the batch fails."""
+        """Yield the records' output, then their counts for the summary line, even on an error."""
         items, numbers, reading_tally = task
         self._report.tally.merge(reading_tally)
         try:

@@ -1,1 +1,1 @@
-"""Plots. A view module lays reads out as a `Scene`, which matplotlib or plotly then draws."""
+"""Plots. The `*_view` modules describe a plot as a `Scene`; matplotlib or plotly draws it."""

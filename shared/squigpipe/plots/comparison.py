@@ -23,8 +23,8 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.signal import Floats, Integers, measure, rows_with_signal
 
 PERCENTILES = (5, 25, 50, 75, 95)
-# Of the reads that span the same range, at most this many are stored. It is twice the depth that
-# a site uses, so that spare reads can stand in where others have deletions.
+# Of the reads that span the same range, at most this many are stored. It is twice the maximum
+# depth of a site, so that spare reads can stand in where others have deletions.
 _MAX_READS_PER_SPAN = 2 * DEFAULT_MAX_DEPTH
 
 
@@ -34,20 +34,20 @@ class StrandStatistics:
 
     example: SignalAlignment  # any read of the strand; it tells the molecule and the direction
     read_counts: list[int]
-    depths: Integers  # indexed by sample and position
+    depths: Integers  # indexed by sample (0) or control (1), and then by position
     percentiles: Floats  # the `PERCENTILES` of the levels, by sample and position; NaN if no reads
     p_values: Floats  # one per position; NaN where there are too few reads for a test
 
 
 class ComparedLevels(NamedTuple):
-    """One read's levels twice: in the unit that the test uses, and in the unit that is plotted."""
+    """One read's levels twice: in the unit used to compute p-values, and in the plotted unit."""
 
     tested: ReadLevels
     shown: ReadLevels
 
 
 def compared_levels(read: ChosenRead, unit: Unit | None) -> ComparedLevels:
-    """Measure a read's levels for the test and for the plot.
+    """Measure a read's levels for the test of sample against control, and for the plot.
 
     The whole read is measured, because the test needs sites outside the plot to estimate how much
     the two runs differ.
@@ -88,15 +88,16 @@ class Comparison:
         statistics = self._strands[part.strand]
         statistics.read_counts[read.is_control] += 1
         statistics.depths[int(read.is_control), rows_with_signal(part)[0] - window[0]] += 1
-        if self._may_be_sampled(read, levels.tested.parts[0].sampling_key):
+        if self._may_survive_downsampling(read, levels.tested.parts[0].sampling_key):
             self._tested.add(levels.tested, read.is_control)
             if self._shown is not self._tested:
                 self._shown.add(levels.shown, read.is_control)
 
-    def _may_be_sampled(self, read: ChosenRead, key: int) -> bool:
-        """True if the read's sampling key is among the lowest so far for reads of the same span.
+    def _may_survive_downsampling(self, read: ChosenRead, key: int) -> bool:
+        """True if the read may survive downsampling to the maximum depth, and so must be stored.
 
-        A deep site uses only the reads with the lowest keys, so other reads need not be stored.
+        `key` is the read's pseudo-random number. A deep site uses only the reads with the lowest
+        keys, so this key must be among the lowest so far for reads with the same start and end.
         """
         part = read.part
         heap = self._lowest_keys_by_span[
@@ -108,7 +109,7 @@ class Comparison:
         return heapq.heappushpop(heap, -key) != -key
 
     def finish(self, window: tuple[int, int], report: Report) -> list[StrandStatistics]:
-        """Run the test and return the statistics of each strand, the plus strand first."""
+        """Test the sample against the control, and return each strand's statistics, plus first."""
         self._add_p_values(window, report)
         self._add_percentiles(window)
         return [self._strands[strand] for strand in sorted(self._strands)]

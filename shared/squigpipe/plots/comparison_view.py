@@ -22,10 +22,10 @@ _OFFSETS_AND_COLOURS = ((-_BOX_OFFSET, scene.SAMPLE_COLOUR), (_BOX_OFFSET, scene
 def comparison_scene(
     strands: list[StrandStatistics], traces: list[Trace], style: PileupStyle
 ) -> Scene:
-    """Return the scene of a sample and a control, with three panels for each strand.
+    """Return the plot of a sample and a control, with three panels for each strand.
 
-    `traces` are a few of the reads. They supply the model's levels, and are drawn if the style is
-    stacked.
+    `traces` hold the signal of a few of the reads. They supply the pore model's levels, and with
+    --stack each is drawn in a row of its own.
     """
     panels = []
     for strand in strands:

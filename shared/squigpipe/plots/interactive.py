@@ -1,4 +1,4 @@
-"""Draw a scene with plotly, as one HTML file that needs no network."""
+"""Draw a plot with plotly, as one HTML file that needs no network."""
 
 import html
 import math
@@ -62,7 +62,7 @@ def _json_numbers(values: Any) -> list[Any]:
 
 
 class Page:
-    """Builds the HTML page of a scene from plotly traces and axes."""
+    """Builds the HTML page of a plot from plotly's traces (data series) and axes."""
 
     def __init__(self, size: tuple[float, float] | None = None) -> None:
         """Load plotly. Without a `size` in inches, the plot is as wide as the browser's window."""
@@ -72,10 +72,10 @@ class Page:
         self._layout: dict[str, Any] = {"shapes": [], "annotations": []}
         self._in_legend: set[str] = set()
         self._y_axis_by_title: dict[str, str] = {}  # the first y axis that had each title
-        self._current_axes: dict[str, str] = {}  # the x and y axis that new traces are drawn on
+        self._current_axes: dict[str, str] = {}  # the x and y axis that new data is drawn on
 
     def html(self, picture: Scene) -> bytes:
-        """Return the whole HTML page for the scene."""
+        """Return the whole HTML page for the plot."""
         # A panel with a bar track below it has no x labels, so it needs only a small gap.
         below = [_TRACK_GAP_PIXELS if x.bars else _X_AXIS_PIXELS for x in picture.panels[1:]] + [
             _X_AXIS_PIXELS

@@ -33,7 +33,7 @@ class _ContigLayout:
         self.width = skyline.length + self.gap * (skyline.contig_count - 1)
 
     def axis_x(self, xs: Any) -> Any:
-        """Convert the skyline's x coordinates to the axis's, which include the gaps."""
+        """Convert x coordinates with the contigs end to end to ones with gaps between contigs."""
         firsts = [span.x for span in self.spans]
         return xs + self.gap * (np.searchsorted(firsts, xs, "right") - 1)
 
@@ -130,7 +130,7 @@ def _shortened(name: str) -> str:
 
 
 def _label_peaks(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None:
-    """Label the best places, leaving out any label that would cover a site or a better label."""
+    """Label the highest peaks, leaving out any label that would cover a site or another label."""
     from matplotlib.transforms import Bbox
 
     points = np.column_stack((layout.axis_x(skyline.xs), skyline.heights))

@@ -18,10 +18,10 @@ class PileupStyle(NamedTuple):
     """The range of the reference that a pileup plot shows, and how it is drawn."""
 
     window: tuple[int, int]
-    sequence: bytes  # the reference bases of the window, on the forward strand
+    sequence: bytes  # the reference bases of the plotted range, on the forward strand
     unit: str
     names: tuple[str, ...]  # the names of the sample and the control; empty without a control
-    is_stacked: bool  # true if each read gets a row of its own
+    is_stacked: bool  # true if the reads are drawn one below another, not overlaid
     marked: int | None  # the position to outline, if the user asked for a single one
 
 
@@ -39,7 +39,7 @@ def pileup_scene(traces: list[Trace], style: PileupStyle) -> Scene:
 def _median_by_position(
     traces: list[Trace], values: list[Floats], window: tuple[int, int]
 ) -> Floats:
-    """Return the median of the reads' values at each position of the window, or NaN if none."""
+    """Return the median of the reads' values at each plotted position, or NaN if none."""
     table = np.full((window[1] - window[0], len(traces) + 1), np.nan)
     for column, (trace, trace_values) in enumerate(zip(traces, values, strict=True)):
         table[trace.positions - window[0], column] = trace_values
@@ -50,7 +50,7 @@ def _median_by_position(
 
 
 def empty_panel(y_title: str, target: str, style: PileupStyle) -> Panel:
-    """Return a panel that has only its x axis, along the window of the reference."""
+    """Return a panel that has only its x axis, along the plotted range of the reference."""
     low, high = style.window
     step = scene.tick_step(high - low, 13 if high < 10**6 else 8)
     positions = scene.multiples_between(step, low + 1, high)
@@ -77,7 +77,7 @@ def panel_with_bases(example: SignalAlignment, style: PileupStyle, description: 
 
 
 def _position_spans(style: PileupStyle) -> Floats:
-    """Return the left and right x coordinate of each position in the window."""
+    """Return the left and right x coordinate of each plotted position."""
     return np.add.outer(np.arange(*style.window), [0.5, 1.5], dtype=np.float64)
 
 

@@ -56,9 +56,9 @@ def _spread_apart(centres: Floats, width: int) -> Floats:
 
 
 def read_scene(reads: list[tuple[Trace, bytes]], unit: str, marked: int | None) -> Scene:
-    """Return a scene with a panel for each read.
+    """Return a plot with a panel for each read.
 
-    Each trace comes with the sequence of its range, from the lowest position to the highest.
+    Each read's signal is paired with its plotted bases, from the lowest position to the highest.
     """
     return Scene("", [_read_panel(*read, unit, marked) for read in reads], shares_x=False)
 
@@ -123,7 +123,7 @@ def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) ->
         if positions[row] == marked:
             panel.marked = start, end
         else:
-            # The marked position has no signal, so mark the nearest edge of its neighbour.
+            # The position asked for has no signal, so mark the nearest edge of its neighbour.
             comes_later = (marked > positions[row]) == (positions[-1] > positions[0])
             edge = end if comes_later else start
             panel.marked = edge, edge

@@ -11,7 +11,7 @@ from squigpipe.base.names import printable
 from squigpipe.formats.tables.cells import Rows
 
 MAX_CONTIGS = 40  # Only this many contigs, the longest, can be named on the x axis.
-MAX_LABELS = 10  # Only this many places, the best, get a label.
+MAX_LABELS = 10  # Only this many peaks, the most significant, get a label.
 _BINS = 4096  # The x axis is cut into this many bins, and one site is drawn for each.
 
 
@@ -28,7 +28,7 @@ class TestedSpan(NamedTuple):
 
 
 class Peak(NamedTuple):
-    """One of the most significant places, which gets a label. Its height is -log10 p."""
+    """A peak of the Manhattan plot that gets a label. Its height is -log10 p."""
 
     contig: str
     start: int
@@ -42,7 +42,10 @@ class Skyline:
     """
 
     def __init__(self, sites: Iterable[Rows], places: Iterable[Rows]) -> None:
-        """Read all the rows. `sites` must be sorted by contig and position, `places` best first."""
+        """Read the tested `sites`, which must be sorted by contig and position.
+
+        `places` are the peaks that ss-sites lists, and must come most significant first.
+        """
         self.peaks = list(islice(_peaks(places), MAX_LABELS))
         # For each contig that has a peak, the x coordinate of its position 0.
         self.origins: dict[str, int] = {}

@@ -1,4 +1,4 @@
-"""Draw a scene with matplotlib, as SVG, PNG or PDF."""
+"""Draw a plot with matplotlib, as SVG, PNG or PDF."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,7 @@ _LEGEND_PREFIX = " "
 
 
 def draw(canvas: Canvas, picture: Scene) -> bytes:
-    """Draw the scene, and return the bytes of the image."""
+    """Draw the plot, and return the bytes of the image."""
     heights = [panel.height for panel in picture.panels]
     with canvas.figure(0.9 + sum(heights)) as figure:
         column = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]

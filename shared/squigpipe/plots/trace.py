@@ -31,7 +31,10 @@ class ChosenRead(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """The drawn part of a read. Each position that has signal is a row, in signal order."""
+    """The signal and levels of one read, within the plotted range.
+
+    A row is one base or k-mer that has signal. The rows are in signal order.
+    """
 
     alignment: SignalAlignment
     is_control: bool
@@ -40,12 +43,12 @@ class Trace(NamedTuple):
     starts: Integers
     ends: Integers
     means: Floats
-    expected: Floats  # the pore model's level for each row; NaN where it is unknown
+    expected: Floats  # the pore model's level at each position; NaN where it is unknown
 
     def rows_of_samples(self) -> tuple[Integers, Floats]:
-        """Return each raw sample's row, and how far through that row it lies, from 0 to 1.
+        """Return which base each raw sample belongs to, and how far through its dwell it lies.
 
-        A sample in an insertion has the row -1.
+        The base is an index into `positions`, or -1 in an insertion. The fraction is from 0 to 1.
         """
         samples = np.arange(self.starts[0], self.ends[-1])
         rows = self.starts.searchsorted(samples, "right") - 1
@@ -53,7 +56,7 @@ class Trace(NamedTuple):
         return np.where(shares < 1, rows, -1), shares
 
     def rows_before_gaps(self) -> Integers:
-        """Return the rows that are followed by a deletion or an intron."""
+        """Return the indices of the positions that are followed by a deletion or an intron."""
         return np.flatnonzero(np.abs(np.diff(self.positions)) > 1)
 
     def rows_before_insertions(self) -> Integers:
@@ -67,7 +70,7 @@ def make_traces(
     sequences: Sequences,
     report: Report,
 ) -> list[Trace]:
-    """Return a trace for each read, with expected levels if there is a pore model."""
+    """Return each read's signal and levels to plot, with expected levels if there is a model."""
     if not model:
         return [_make_trace(read, unit, None) for read in reads]
     guides = [make_guide(read.whole, read.signal, sequences) for read in reads]
@@ -78,7 +81,7 @@ def make_traces(
         _make_trace(read, unit, _expected_levels(plan, guide, sequences, model_report))
         for read, guide in zip(reads, guides, strict=True)
     ]
-    # Pass on only the count of poor fits. The other findings apply to tables, not to plots.
+    # Report only how many reads fit the pore model poorly. The other findings are for tables.
     if poor := model_report.tally.counts.get(codes.POOR_FIT):
         report.tally.count(codes.POOR_FIT, poor)
     return traces

@@ -45,7 +45,7 @@ class PlotWindow:
             region is None or re.fullmatch(rf"[\d,]+{RANGE_MARK}[\d,]*", region) is not None
         )
         text = f"{_ANY_TARGET}:{region or 1}" if self._any_target else region or ""
-        # Every possible reading of the region, since a contig's name may itself contain a colon.
+        # Every way to parse the region, since a contig's name may itself contain a colon.
         self.asked = parse_region(text)
         self._regions = Regions(self.asked)
         self.marked: int | None = None  # the position to outline, if the region is a single one
@@ -107,10 +107,10 @@ class PlotWindow:
         return f"Only positions {low + 1:,}-{high:,} of {printable(self._region)} are shown"
 
     def covers_site(self, part: SignalAlignment) -> bool:
-        """True if the alignment covers the marked position, or if no position is marked."""
+        """True if the alignment covers the single position asked for, or if there is none."""
         return self.marked is None or part.target_start <= self.marked < part.target_end
 
-    def part_of(self, alignment: SignalAlignment, is_control: bool) -> SignalAlignment:
+    def crop_to_plot(self, alignment: SignalAlignment, is_control: bool) -> SignalAlignment:
         """Return the part of the alignment that is to be drawn. Raises Skipped if there is none."""
         if alignment.in_read_space:
             self._last_in_read_space = alignment
