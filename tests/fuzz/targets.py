@@ -19,7 +19,7 @@ from squigpipe.formats.auxiliary.model_file import read_model
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import ReadAccess, open_reader
 from squigpipe.formats.paf import paf_line
-from squigpipe.formats.registry import TABLE_FORMATS, CRAM, PAF, SAM_FAMILY, TSV
+from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLE_FORMATS, TSV
 from squigpipe.formats.sam import fields, mv_encoding, mv_tags
 from squigpipe.formats.tables.tested import TestedReader
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner

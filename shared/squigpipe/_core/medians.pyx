@@ -63,7 +63,7 @@ cdef Pair select(double* lower, double* higher, Py_ssize_t count, Py_ssize_t ran
 
 
 cdef double median_of(
-    const number* values, Py_ssize_t count, double centre, double* new_bytearray
+    const number* values, Py_ssize_t count, double centre, double* scratch
 ) noexcept:
     """Return the median distance from `centre`, or the values' own median if `centre` is NaN."""
     cdef Py_ssize_t rank = count // 2
@@ -75,14 +75,14 @@ cdef double median_of(
     for side in range(2 if count > 4 * SUBSAMPLE_SIZE else 0):
         for i in range(SUBSAMPLE_SIZE):
             value = values[i * count // SUBSAMPLE_SIZE]
-            new_bytearray[i] = value if has_no_centre else fabs(value - centre)
+            scratch[i] = value if has_no_centre else fabs(value - centre)
         limits[side] = select(
-            new_bytearray, new_bytearray + count, SUBSAMPLE_SIZE, HIGH_RANK if side else LOW_RANK
+            scratch, scratch + count, SUBSAMPLE_SIZE, HIGH_RANK if side else LOW_RANK
         ).high
     for _ in range(2):
         below = kept = 0
         for i in range(count):
-            new_bytearray[kept] = value = values[i] if has_no_centre else fabs(values[i] - centre)
+            scratch[kept] = value = values[i] if has_no_centre else fabs(values[i] - centre)
             below += value < limits[0]
             kept += (value >= limits[0]) & (value <= limits[1])
         if kept == count or below < rank < below + kept:
@@ -90,17 +90,17 @@ cdef double median_of(
         limits = [-INFINITY, INFINITY]
     else:
         return NAN  # the values include NaN, since nothing else is outside infinite limits
-    cdef Pair middle = select(new_bytearray, new_bytearray + count, kept, rank - below)
+    cdef Pair middle = select(scratch, scratch + count, kept, rank - below)
     return middle.high if count % 2 else (middle.low + middle.high) / 2
 
 
 cdef (double, double) median_and_mad(const number* values, Py_ssize_t count) except *:
-    cdef double* new_bytearray = <double*>PyMem_Malloc(2 * count * sizeof(double))
-    if new_bytearray == NULL:
+    cdef double* scratch = <double*>PyMem_Malloc(2 * count * sizeof(double))
+    if scratch == NULL:
         raise MemoryError()
-    cdef double median = median_of(values, count, NAN, new_bytearray)
-    cdef double mad = median_of(values, count, median, new_bytearray)
-    PyMem_Free(new_bytearray)
+    cdef double median = median_of(values, count, NAN, scratch)
+    cdef double mad = median_of(values, count, median, scratch)
+    PyMem_Free(scratch)
     return median, mad
 
 

@@ -157,7 +157,7 @@ cdef class EventRows(RowScanner):
             event_order[0] = event_order[0] or event_step(a, b)
         return self.size
 
-    cdef tuple build_stretch(
+    cdef tuple build_alignment_fields(
         self, Py_ssize_t first, Py_ssize_t stop, int direction, int signal_order, int event_order
     ):
         """Return one alignment, as `Stretch` fields, from the events `first` up to `stop`.
@@ -204,7 +204,9 @@ cdef class EventRows(RowScanner):
         while first < self.size:
             direction = self.position_direction(first)
             stop = self.find_end(first, direction, &signal_order, &event_order)
-            stretches.append(self.build_stretch(first, stop, direction, signal_order, event_order))
+            stretches.append(
+                self.build_alignment_fields(first, stop, direction, signal_order, event_order)
+            )
             first = stop
         return stretches
 

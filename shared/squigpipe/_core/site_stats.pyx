@@ -276,7 +276,7 @@ cdef int64_t ks_distance(const float* a, int64_t n, const float* b, int64_t m) n
     return widest
 
 
-cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* new_bytearray) noexcept nogil:
+cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexcept nogil:
     """Return the exact p-value of a Kolmogorov-Smirnov distance of gap / (n * m).
 
     Each ordering of the n and m values is a lattice path from (0, 0) to (n, m). Let share(i, j) be
@@ -287,13 +287,13 @@ cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* new_bytearray)
 
     Only the band where |i * m - j * n| < gap is computed, one diagonal i + j = step at a time.
     """
-    cdef double* old = new_bytearray + 1
-    cdef double* new = new_bytearray + n + 4
+    cdef double* old = scratch + 1
+    cdef double* new = scratch + n + 4
     cdef double inverse_step
     cdef int64_t step
     cdef int64_t low = 0, high = 0
     cdef int i
-    new_bytearray[0] = 1
+    scratch[0] = 1
     old[0] = 0
     old[1] = 1
     for step in range(1, n + m + 1):
@@ -319,13 +319,13 @@ def ks_test(
 ):
     cdef Py_ssize_t site
     cdef int64_t n, m, gap
-    cdef double* new_bytearray
+    cdef double* scratch
     check_depths(rows, depths)
     check_depths(other_rows, other_depths)
     if not depths.shape[0] == other_depths.shape[0] == distances.shape[0] == p_values.shape[0]:
         raise ValueError("there must be a result for each pair of rows")
-    new_bytearray = <double*>PyMem_Malloc((2 * rows.shape[1] + 6) * sizeof(double))
-    if new_bytearray == NULL:
+    scratch = <double*>PyMem_Malloc((2 * rows.shape[1] + 6) * sizeof(double))
+    if scratch == NULL:
         raise MemoryError()
     with nogil:
         for site in range(depths.shape[0]):
@@ -334,5 +334,5 @@ def ks_test(
             if n and m:
                 gap = ks_distance(&rows[site, 0], n, &other_rows[site, 0], m)
                 distances[site] = <double>gap / (n * m)
-                p_values[site] = ks_p_value(n, m, gap, new_bytearray) if gap else 1
-    PyMem_Free(new_bytearray)
+                p_values[site] = ks_p_value(n, m, gap, scratch) if gap else 1
+    PyMem_Free(scratch)

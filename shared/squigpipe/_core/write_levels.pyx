@@ -59,7 +59,7 @@ cdef class LevelRows:
             &samples[0], samples.shape[0], cursor.state.sample, last, offset, scale
         )
 
-    cdef Py_ssize_t next_batch(self, Batch* batch) except -1:
+    cdef Py_ssize_t measure_next_rows(self, Batch* batch) except -1:
         """Store the mean and SD of up to `BATCH` more positions in `batch`; return how many."""
         cdef RowCursorState state = self.cursor.state
         cdef Py_ssize_t rows = 0
@@ -104,7 +104,7 @@ cdef class LevelRows:
         memset(padded, 0, SHORT_PREFIX)
         memcpy(padded, name, min(length, SHORT_PREFIX))
         while out - first < size and rows == BATCH:
-            rows = self.next_batch(&batch)
+            rows = self.measure_next_rows(&batch)
             row = 0
             while row < rows:
                 if length <= SHORT_PREFIX:

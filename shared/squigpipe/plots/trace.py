@@ -10,7 +10,7 @@ from squigpipe.base.errors import Skipped
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.refinement.guide import Guide, fitted_exons, make_guide
+from squigpipe.refinement.guide import GuideAlignment, fitted_exons, make_guide
 from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.transforms.scale import Unit, in_unit, is_for_standardised_model, model_scaling
 from squigpipe.values import orientation
@@ -88,7 +88,7 @@ def make_traces(
 
 
 def _expected_levels(
-    plan: ModelPlan, guide: Guide, sequences: Sequences, report: Report
+    plan: ModelPlan, guide: GuideAlignment, sequences: Sequences, report: Report
 ) -> tuple[Integers, Floats] | None:
     """Return the read's positions, and the pore model's level for each, scaled to the read's pA.
 

@@ -22,7 +22,7 @@ from squigpipe._core.match_levels import (
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.report import Report
-from squigpipe.refinement.guide import Guide
+from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.viterbi import (
     MIN_DWELL,
     UNIT,
@@ -77,7 +77,7 @@ class _FitProblem:
     lets the first and last boundary move.
     """
 
-    def __init__(self, guide: Guide, start: int, padded_levels: Levels) -> None:
+    def __init__(self, guide: GuideAlignment, start: int, padded_levels: Levels) -> None:
         """Use the unrefined boundaries in `guide` from index `start` on.
 
         `padded_levels` has a spare level at each end, which is overwritten.
@@ -176,7 +176,7 @@ class Refiner:
         self._refinement = Refinement(model.fingerprint, offset)
         self._level_by_kmer = as_levels((model.means - self._centre) / self._spread)
 
-    def refine(self, guide: Guide, differences: Tags, report: Report) -> SignalAlignment:
+    def refine(self, guide: GuideAlignment, differences: Tags, report: Report) -> SignalAlignment:
         """Return the refined alignment, with the tags in `differences` added.
 
         Raises Skipped if the signal does not follow the model.
@@ -199,7 +199,7 @@ class Refiner:
         )
         return alignment._replace(tags=tags)
 
-    def fit(self, guide: Guide) -> Fit:
+    def fit(self, guide: GuideAlignment) -> Fit:
         """Fit the read's boundaries. Raises Skipped if the signal does not follow the model."""
         count = guide.position_count
         padded_levels = self._padded_levels(guide)
@@ -230,14 +230,14 @@ class Refiner:
             scaling = improved
         return Fit(first, bounds, levels, scaling, correlation, is_checked)
 
-    def lag(self, guide: Guide) -> int:
+    def lag(self, guide: GuideAlignment) -> int:
         """Return the lag: the unrefined interval i best matches the level of position i + lag.
 
         Raises Skipped if the signal follows the model at no such shift.
         """
         return _checked_lag(guide, self._padded_levels(guide))[0]
 
-    def _padded_levels(self, guide: Guide) -> Levels:
+    def _padded_levels(self, guide: GuideAlignment) -> Levels:
         """Return the expected levels in signal order, with `_MAX_LAG` extra at each end."""
         levels = np.empty(guide.position_count + 2 * _MAX_LAG, np.int16)
         sequence = guide.kmers.text(self.model.kmer, self.strongest_base, _MAX_LAG)
@@ -254,7 +254,7 @@ def standardised(means: Levels) -> Floats:
     return np.where(is_known, (means - centre) / (spread or 1), 0).clip(-3, 3)
 
 
-def _checked_lag(guide: Guide, levels: Levels) -> tuple[int, float]:
+def _checked_lag(guide: GuideAlignment, levels: Levels) -> tuple[int, float]:
     """Return the shift, in positions, that best matches unrefined means to levels, and its z-score.
 
     The z-score is the correlation in standard errors, or 0 if the read is too short to check.

@@ -31,7 +31,7 @@ _MAX_HELD_SAMPLES = 1 << 24  # `first_guides` stops at this many samples, to lim
 _OVERHEAD_IN_SAMPLES = 2000  # a read's memory apart from its signal, as a number of samples
 
 
-class Guide(NamedTuple):
+class GuideAlignment(NamedTuple):
     """The rough alignment that refinement starts from. Positions count from 0, in signal order."""
 
     alignment: SignalAlignment
@@ -96,7 +96,7 @@ class Guide(NamedTuple):
         return placed._replace(signal_length=max(placed.signal_length, placed.signal_end))
 
 
-def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences) -> Guide:
+def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences) -> GuideAlignment:
     """Return the guide: the alignment as the arrays that refinement starts from.
 
     The alignment must already be checked against its signal.
@@ -117,7 +117,7 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
         raw = _without_insertions(raw, insertions)
     fetch_sequence = partial(sequences.sequence, alignment)
     minus = alignment.strand == "-"
-    return Guide(
+    return GuideAlignment(
         alignment=alignment,
         signal=signal,
         raw=raw,
@@ -130,7 +130,7 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
     )
 
 
-def first_guides(guides: Iterable[Guide], positions: int) -> list[Guide]:
+def first_guides(guides: Iterable[GuideAlignment], positions: int) -> list[GuideAlignment]:
     """Return the first reads, until they total `positions` positions or reach the memory limit."""
     taken = []
     samples = 0

@@ -34,7 +34,7 @@ class KmerSums:
         self.k = k
         self.counts, self.sums, self.squares = np.zeros((3, 4**k), np.int64)
 
-    def add(self, numbers: NDArray[np.int32], levels: NDArray[np.int16]) -> None:
+    def add_levels(self, numbers: NDArray[np.int32], levels: NDArray[np.int16]) -> None:
         wide = levels.astype(np.int64)
         np.add.at(self.counts, numbers, 1)
         np.add.at(self.sums, numbers, wide)

@@ -12,7 +12,7 @@ from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.names import counted
 from squigpipe.base.report import Message
 from squigpipe.refinement.fit import Refiner
-from squigpipe.refinement.guide import Guide
+from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.kmer_terms import KmerSums, fit_deviations, fit_levels
 from squigpipe.refinement.viterbi import UNIT, Levels, interval_means
 from squigpipe.values.pore_model import PoreModel
@@ -37,7 +37,7 @@ class Observation(NamedTuple):
 
 
 def observe(
-    refiner: Refiner, guide: Guide, k: int, offset: int, regions: Regions | None = None
+    refiner: Refiner, guide: GuideAlignment, k: int, offset: int, regions: Regions | None = None
 ) -> Observation:
     """Refine a read, and return the level that was measured for each of its k-mers.
 
@@ -77,7 +77,7 @@ class Learner:
         self._read_count = 0
 
     def add(self, observation: Observation) -> None:
-        self._sums.add(observation.numbers, observation.levels)
+        self._sums.add_levels(observation.numbers, observation.levels)
         self._centres[observation.centre] += len(observation.levels)
         self._spreads[observation.spread] += len(observation.levels)
         self._read_count += 1

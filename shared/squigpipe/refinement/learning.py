@@ -14,7 +14,7 @@ from squigpipe.base.report import Message, Report
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner, standardised
-from squigpipe.refinement.guide import Guide, first_guides
+from squigpipe.refinement.guide import GuideAlignment, first_guides
 from squigpipe.refinement.learner import Learner, Observation, observe
 from squigpipe.refinement.sources import Sources
 from squigpipe.refinement.viterbi import UNIT, interval_means
@@ -51,7 +51,7 @@ class LearnPlan(NamedTuple):
     messages: tuple[Message, ...]
 
 
-def plan_learning(guides: Iterable[Guide], k: int, start: PoreModel | None) -> LearnPlan:
+def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | None) -> LearnPlan:
     """Run the learning rounds on the first reads, and return a model to measure the rest with.
 
     With a `start` model, only the last two rounds run, and that model sets the offset.
@@ -115,7 +115,7 @@ def learn(plan: LearnPlan, feed: Feed, sources: Sources, regions: Regions | None
     return learner
 
 
-def _effect_variances(reads: list[tuple[Guide, int, Floats]]) -> Floats:
+def _effect_variances(reads: list[tuple[GuideAlignment, int, Floats]]) -> Floats:
     """Return how strongly the base at each distance from a position affects the position's level.
 
     The result runs from 5' to 3'. Each value is the variance of the effects of A, C, G and T there.
@@ -143,7 +143,7 @@ def _effect_variances(reads: list[tuple[Guide, int, Floats]]) -> Floats:
     return variances
 
 
-def _refined_effect_variances(refiner: Refiner, guides: Sequence[Guide]) -> Floats:
+def _refined_effect_variances(refiner: Refiner, guides: Sequence[GuideAlignment]) -> Floats:
     """Return `_effect_variances` for the levels of the reads after refinement."""
     reads = []
     for guide in guides:
@@ -160,7 +160,7 @@ def _best_offset(variances: Floats, k: int) -> int:
     return int(np.argmax(covered))
 
 
-def _rough_model(guides: Sequence[Guide], k: int) -> PoreModel:
+def _rough_model(guides: Sequence[GuideAlignment], k: int) -> PoreModel:
     """Return a first model from the unrefined levels, centred on the most influential base."""
     learner = Learner(k)
     # If positions count k-mers, as f5c's do, the two strands mark different bases of a k-mer.
@@ -180,7 +180,7 @@ def _rough_model(guides: Sequence[Guide], k: int) -> PoreModel:
     return learner.model(max_term_length=2)
 
 
-def _levels_at_phase(guide: Guide, phase: int) -> Floats:
+def _levels_at_phase(guide: GuideAlignment, phase: int) -> Floats:
     """Return the standardised mean of a few samples at point number `phase` of each interval.
 
     A basecaller may put a move halfway through a level. The mean of a whole interval would then

@@ -11,7 +11,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Message, Tally
 from squigpipe.refinement.fit import Refiner, standardised
-from squigpipe.refinement.guide import Guide
+from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.scaling import rank_correlation
 from squigpipe.refinement.viterbi import interval_means
 from squigpipe.values import orientation
@@ -40,7 +40,7 @@ _MIN_CONTEXTS = 300  # with fewer distinct sequence contexts, the baseline would
 _MIN_POSITIONS_PER_READ = 20  # a shorter read cannot be standardised reliably
 
 
-def fit_correlations(refiner: Refiner, guides: Sequence[Guide]) -> Floats:
+def fit_correlations(refiner: Refiner, guides: Sequence[GuideAlignment]) -> Floats:
     """Return each read's correlation with the model after refinement; NaN if it does not fit."""
     correlations = np.full(len(guides), np.nan)
     for number, guide in enumerate(guides):
@@ -50,7 +50,7 @@ def fit_correlations(refiner: Refiner, guides: Sequence[Guide]) -> Floats:
 
 
 def orient_model(
-    model: PoreModel, guides: Sequence[Guide]
+    model: PoreModel, guides: Sequence[GuideAlignment]
 ) -> tuple[PoreModel, tuple[Message, ...]]:
     """Return the model, with its k-mers reversed if RNA reads clearly fit better that way.
 
@@ -74,7 +74,9 @@ def orient_model(
     return turned, (Message(explanation),)
 
 
-def offset_correlation(model: PoreModel, offset: int | None, guides: Sequence[Guide]) -> float:
+def offset_correlation(
+    model: PoreModel, offset: int | None, guides: Sequence[GuideAlignment]
+) -> float:
     """Return the rank correlation of the unrefined levels with the model, at this k-mer offset.
 
     An offset of None means that positions count k-mers, as f5c's do.
@@ -91,7 +93,7 @@ def offset_correlation(model: PoreModel, offset: int | None, guides: Sequence[Gu
     return total / sum(guide.position_count for guide in guides)
 
 
-def is_for_other_chemistry(refiner: Refiner, guides: Sequence[Guide]) -> bool:
+def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -> bool:
     """True if the model explains the levels much worse than a baseline fitted to the same reads.
 
     A correlation alone cannot tell: an R9 model follows R10 move tables at 0.60, and the right

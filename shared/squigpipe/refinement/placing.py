@@ -11,7 +11,7 @@ from squigpipe.base.report import Message, Report
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner
-from squigpipe.refinement.guide import Guide, first_guides
+from squigpipe.refinement.guide import GuideAlignment, first_guides
 from squigpipe.refinement.scaling import fit_scaling, follows_poorly
 from squigpipe.transforms.scale import is_for_standardised_model, model_scaling
 from squigpipe.values import orientation
@@ -93,7 +93,7 @@ def _describe_offset(offset: int | None) -> str:
 
 
 def plan_model(
-    guides: Iterable[Guide],
+    guides: Iterable[GuideAlignment],
     model: PoreModel,
     sequences: Sequences,
     asked: int | Literal["auto"] | None = "auto",
@@ -137,7 +137,7 @@ def plan_model(
 
 
 def _model_and_offset_from_tags(
-    model: PoreModel, guides: list[Guide]
+    model: PoreModel, guides: list[GuideAlignment]
 ) -> tuple[PoreModel, int] | None:
     """Return the model, in the direction that the reads' tags name, and the tags' offset.
 
@@ -152,7 +152,7 @@ def _model_and_offset_from_tags(
 
 
 def _candidate_offsets(
-    model: PoreModel, guides: list[Guide], sequences: Sequences
+    model: PoreModel, guides: list[GuideAlignment], sequences: Sequences
 ) -> list[int | None]:
     """Return the offsets to try, with the one that should win a tie first.
 

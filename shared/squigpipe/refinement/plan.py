@@ -11,7 +11,7 @@ from squigpipe.base.limits import DEFAULT_KMER
 from squigpipe.base.report import Message, Report
 from squigpipe.refinement import learning, model_checks
 from squigpipe.refinement.fit import Refiner
-from squigpipe.refinement.guide import Guide, first_guides
+from squigpipe.refinement.guide import GuideAlignment, first_guides
 from squigpipe.refinement.sources import Sources
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
@@ -37,7 +37,7 @@ class RefinePlan(NamedTuple):
 
 
 def plan_refinement(
-    guides: Iterable[Guide], model: PoreModel | None, offset: int | None
+    guides: Iterable[GuideAlignment], model: PoreModel | None, offset: int | None
 ) -> RefinePlan:
     """Check the model on the first reads, or learn a model from them if none is given.
 

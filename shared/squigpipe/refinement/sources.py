@@ -5,7 +5,7 @@ from typing import NamedTuple
 from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.lookup.signal_store import SignalStore
-from squigpipe.refinement.guide import Guide, make_guide
+from squigpipe.refinement.guide import GuideAlignment, make_guide
 from squigpipe.values.alignment import SignalAlignment
 
 
@@ -15,7 +15,7 @@ class Sources(NamedTuple):
     store: SignalStore
     sequences: Sequences
 
-    def guide(self, alignment: SignalAlignment, report: Report) -> Guide:
+    def guide(self, alignment: SignalAlignment, report: Report) -> GuideAlignment:
         """Fetch and check the alignment's signal and sequence, and return them ready to refine."""
         signal = self.store.signal_of(alignment, report)
         self.sequences.check(alignment, report)

@@ -22,7 +22,7 @@ from squigpipe.formats.tables.cells import Rows
 from squigpipe.formats.tables.tested import with_end_column
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.pipeline.feed import Feed
-from squigpipe.refinement.guide import Guide
+from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.refinement.scaling import POOR_CORRELATION
 from squigpipe.refinement.sources import Sources
@@ -141,7 +141,7 @@ def _table_settings(store: LevelStore, options: SiteOptions) -> dict[str, object
 
 
 def _plan_in_unit_of_reads(
-    guides: Iterator[Guide], model: PoreModel, sequences: Sequences
+    guides: Iterator[GuideAlignment], model: PoreModel, sequences: Sequences
 ) -> ModelPlan:
     """Return how the pore model applies to these reads, with its levels in the reads' unit."""
     first = next(guides)

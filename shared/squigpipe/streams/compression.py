@@ -72,7 +72,8 @@ def inflate_block(block: Bytes) -> bytes:
         raise record_error(codes.CORRUPT, "a BGZF block has an impossible size")
     try:
         # zlib checks a block that claims to be empty, since libdeflate's wrapper would not.
-        return deflate.gzip_decompress(block) if size else zlib.decompress(block, _GZIP_WBITS)  # type: ignore[return-value]
+        # Type: ignore[return-value].
+        return deflate.gzip_decompress(block) if size else zlib.decompress(block, _GZIP_WBITS)
     except (deflate.DeflateError, zlib.error):
         raise record_error(codes.CORRUPT, "a BGZF block fails its checksum") from None
 
@@ -178,7 +179,8 @@ def _deflate_block(level: int, data: memoryview) -> bytes:
     if level:
         body = (deflate.deflate_compress(data, level),)
     else:
-        body = (struct.pack("<BHH", 1, len(data), len(data) ^ 0xFFFF), data)  # type: ignore[assignment]
+        # Type: ignore[assignment].
+        body = (struct.pack("<BHH", 1, len(data), len(data) ^ 0xFFFF), data)
     # BGZF records the block's size minus 1, and the trailer takes 8 bytes.
     size = struct.pack("<H", sum(map(len, body)) + BGZF_HEADER_SIZE + 7)
     trailer = struct.pack("<II", deflate.crc32(data), len(data))
