@@ -11,7 +11,11 @@ from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.move_tables import SNAPPED, EncodeOptions, MoveTables
 from squigpipe.transforms.retag import add_moves
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.inputs.joining import FROM_PATHS_HELP, READ_SPACE_FORMATS, read_from_files
+from squigpipe_filters.inputs.joining import (
+    FOLDER_OR_REPEAT_HELP,
+    READ_SPACE_FORMATS,
+    for_each_source_record,
+)
 from squigpipe_filters.options.reads import Force, SourceKmer
 from squigpipe_filters.options.sam_output import (
     RecordOutput,
@@ -33,7 +37,7 @@ class MoveSourceOptions(NamedTuple):
             "--from",
             metavar="SOURCE",
             help="The file with the move tables. It is the basecaller's SAM, BAM or CRAM, or "
-            f"read-space PAF or TSV, with the reads in any order. {FROM_PATHS_HELP}",
+            f"read-space PAF or TSV, with the reads in any order. {FOLDER_OR_REPEAT_HELP}",
         ),
     ]
     stride: Annotated[
@@ -75,8 +79,8 @@ def bam_add_mv(
     output_format: SamOutputFormat = None,
 ) -> None:
     """Give SAM, BAM or CRAM records the mv, ts, ns, sp and pi tags that SOURCE holds for them."""
-    # The sp tag is copied unchanged. An explicit offset of 0 turns off the message that old
-    # Dorado versions wrote it wrongly.
+    # Old Dorado versions wrote a wrong sp tag, which normally gives a message. This command only
+    # copies the tag, so it sets `split_offset` to 0 to turn that message off.
     choices = ReadChoices(use="mv", split_offset=0)
     encoding = EncodeOptions(source.stride, source.snap, source.kmer)
     tables = run.stack.enter_context(closing(MoveTables(encoding, run.report)))
@@ -86,7 +90,7 @@ def bam_add_mv(
             raise UsageError("--stride, --snap and -k are for PAF or TSV; move tables are copied")
         tables.add(reader, item)
 
-    read_from_files(run, source.paths, READ_SPACE_FORMATS, choices, store_move_table)
+    for_each_source_record(run, source.paths, READ_SPACE_FORMATS, choices, store_move_table)
     run.before_workers.append(tables.share)
     output = RecordOutput(run, output_format, sam, tables.rna_groups.values())
     retag(run, output, lambda record, reader: add_moves(record, reader, tables, force))

@@ -1,6 +1,6 @@
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe_filters.inputs.decoding import paf_job
-from squigpipe_filters.options.reads import MoleculeOptions, MoveOptions
+from squigpipe_filters.options.reads import MoleculeOptions, MoveTableOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import REF_LENGTHS_ONLY_HELP, SAM_INPUT_HELP
 from squigpipe_filters.runtime.run import Run
@@ -12,7 +12,7 @@ from squigpipe_filters.runtime.run import Run
     reworded=REF_LENGTHS_ONLY_HELP | SAM_INPUT_HELP,
     example="mv2paf calls.bam -o calls.paf",
 )
-def mv2paf(run: Run, moves: MoveOptions, molecule: MoleculeOptions) -> None:
+def mv2paf(run: Run, moves: MoveTableOptions, molecule: MoleculeOptions) -> None:
     """Write the move tables of SAM, BAM or CRAM records as PAF with an ss tag."""
     batches = run.batches(SAM_FAMILY, moves.resolve(molecule))
     run.process(batches, paf_job(run, moves.space))

@@ -1,6 +1,6 @@
 from squigpipe.formats.registry import SAM_FAMILY
-from squigpipe_filters.options.reads import MoleculeOptions, MoveOptions
-from squigpipe_filters.options.tables import RowOptions, TsvOptions, table_job
+from squigpipe_filters.options.reads import MoleculeOptions, MoveTableOptions
+from squigpipe_filters.options.tables import PositionTableOptions, TsvOptions, table_job
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import SAM_INPUT_HELP
 from squigpipe_filters.runtime.run import Run
@@ -17,7 +17,11 @@ from squigpipe_filters.runtime.run import Run
     example="mv2tsv --columns dwell_ms,base,qual calls.bam -o bases.tsv.gz",
 )
 def mv2tsv(
-    run: Run, moves: MoveOptions, molecule: MoleculeOptions, tsv: TsvOptions, rows: RowOptions
+    run: Run,
+    moves: MoveTableOptions,
+    molecule: MoleculeOptions,
+    tsv: TsvOptions,
+    rows: PositionTableOptions,
 ) -> None:
     """Write the move tables of SAM, BAM or CRAM records as a TSV with a row per base."""
     batches = run.batches(SAM_FAMILY, moves.resolve(molecule))

@@ -15,12 +15,12 @@ from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, UseSsTags
-from squigpipe_filters.options.signals import SignalPaths, open_sources
+from squigpipe_filters.options.signals import SignalPaths, open_signal_and_sequences
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
 
-class ModelOptions(NamedTuple):
+class SignalAndModelOptions(NamedTuple):
     """The options that name the raw signal, and the pore model to compare it with."""
 
     signal: SignalPaths
@@ -37,7 +37,7 @@ class ModelOptions(NamedTuple):
     ] = "auto"
 
 
-class StyleOptions(NamedTuple):
+class EventalignStyleOptions(NamedTuple):
     """The options of `f5c eventalign` that change the table's columns or scaling."""
 
     read_names: Annotated[
@@ -79,8 +79,8 @@ SummaryOutput = Annotated[
 )
 def paf2eventalign(
     run: Run,
-    inputs: ModelOptions,
-    style: StyleOptions,
+    inputs: SignalAndModelOptions,
+    style: EventalignStyleOptions,
     non_primary: NonPrimaryOptions,
     molecule: MoleculeOptions,
     summary_path: SummaryOutput = None,
@@ -98,7 +98,7 @@ def paf2eventalign(
     valid_offsets |= {str(offset): offset for offset in range(model.kmer)}
     if inputs.kmer_offset not in valid_offsets:
         raise UsageError(f"--kmer-offset: expected auto, none, or 0 to {model.kmer - 1}")
-    sources = open_sources(run, inputs.signal, molecule.choice())
+    sources = open_signal_and_sequences(run, inputs.signal, molecule.choice())
     table_style = eventalign.EventalignStyle(
         read_names=style.read_names,
         signal_index=style.signal_index,

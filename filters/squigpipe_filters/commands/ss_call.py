@@ -106,7 +106,7 @@ def ss_call(
     decode = partial(decode_refined, Realigner(regions))
     if records := record_output_if_requested(run, options.output_format, sam, "tsv"):
         if options.no_header:
-            run.report_ignored("--no-header", "on records")
+            run.report_ignored_option("--no-header", "on records")
         retag(
             run,
             records,
@@ -120,7 +120,7 @@ def ss_call(
     else:
         for option, is_given in ("--force", options.force), ("--code", options.code):
             if is_given:
-                run.report_ignored(option, "on TSV")
+                run.report_ignored_option(option, "on TSV")
         output = run.output("tsv", b"" if options.no_header else CALLS_HEADER)
         feed = open_feed(run, choices, decode, selection)
         feed.run(partial(call_lines, caller), output.write)

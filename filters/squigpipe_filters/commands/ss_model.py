@@ -14,7 +14,7 @@ from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP
 from squigpipe_filters.runtime.run import Run
 
 
-class LearnOptions(NamedTuple):
+class ModelLearningOptions(NamedTuple):
     """The options that describe the pore model to learn, and how to write it."""
 
     kmer: Annotated[int, kmer_option("Bases in each k-mer.", maximum=LONGEST_LEARNED_KMER)] = (
@@ -50,7 +50,7 @@ class LearnOptions(NamedTuple):
 def ss_model(
     run: Run,
     inputs: RefinementInputOptions,
-    options: LearnOptions,
+    options: ModelLearningOptions,
     region_options: RegionOptions,
     non_primary: NonPrimaryOptions,
     molecule: MoleculeOptions,

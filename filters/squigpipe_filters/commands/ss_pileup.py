@@ -16,8 +16,8 @@ from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.comparing import (
     ControlPaths,
     KmerPositions,
-    check_control,
     kmer_position_shifter,
+    register_control_files,
     report_sample_files,
 )
 from squigpipe_filters.options.models import load_model, model_option
@@ -28,8 +28,8 @@ from squigpipe_filters.options.reads import (
     UseAnyTags,
 )
 from squigpipe_filters.options.regions import RegionOptions
-from squigpipe_filters.options.signals import SignalPaths, open_sources
-from squigpipe_filters.options.tables import is_parquet, parquet_writer
+from squigpipe_filters.options.signals import SignalPaths, open_signal_and_sequences
+from squigpipe_filters.options.tables import is_parquet_requested, parquet_writer
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
@@ -153,9 +153,10 @@ def ss_pileup(
     shift_positions = kmer_position_shifter(reads.kmer_positions, model)
     # The test at a site also uses the neighbouring sites, so it needs reads beyond the regions.
     selection = region_options.load(run, margin=MARGIN if reads.test else 0)
-    sources = open_sources(run, reads.signal, molecule.choice())
-    check_control(run, reads.control)
-    # For the sample and then the control, a list of replicates, each of which is a list of files.
+    sources = open_signal_and_sequences(run, reads.signal, molecule.choice())
+    register_control_files(run, reads.control)
+    # `files_by_sample[0]` is the sample, and `files_by_sample[1]` is the control, if there is one.
+    # Each is a list of replicates, and each replicate is a list of files.
     files_by_sample = [
         [[path] for path in paths] if reads.replicates else [paths]
         for paths in filter(None, (run.inputs, reads.control))
@@ -222,8 +223,8 @@ def _open_site_writer(
 
         return write_track
     if table.column:
-        run.report_ignored("--column", "without -O bedgraph")
-    if is_parquet(run, table.output_format):
+        run.report_ignored_option("--column", "without -O bedgraph")
+    if is_parquet_requested(run, table.output_format):
         return parquet_writer(run, columns, {"squigpipe.table": "sites"})
     output = run.output("tsv", b"" if table.no_header else header_line(tuple(columns)))
     return lambda rows: output.write(as_text(rows, list(columns)))

@@ -22,20 +22,20 @@ from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.comparing import (
     ControlPaths,
     KmerPositions,
-    check_control,
     kmer_position_shifter,
+    register_control_files,
     report_sample_files,
 )
 from squigpipe_filters.options.images import PictureOptions
 from squigpipe_filters.options.models import load_model, model_option
-from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
+from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
 from squigpipe_filters.options.reads import (
-    AnyFormatOptions,
+    AnyFormatInputOptions,
     MoleculeOptions,
     NonPrimaryOptions,
     ReadsPaths,
 )
-from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_sources
+from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_signal_and_sequences
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP, format_option
 from squigpipe_filters.runtime.run import Run
@@ -142,7 +142,7 @@ def ss_plot(
     run: Run,
     options: PlotOptions,
     picture_options: PictureOptions,
-    input_options: AnyFormatOptions,
+    input_options: AnyFormatInputOptions,
     non_primary: NonPrimaryOptions,
     molecule: MoleculeOptions,
 ) -> None:
@@ -164,9 +164,11 @@ def ss_plot(
         )
     names = _sample_labels(run, options)
     output_format, render = _choose_renderer(run, options.output_format, picture_options)
-    store, sequences = open_sources(run, options.signal, molecule.choice(), options.reads)
+    store, sequences = open_signal_and_sequences(
+        run, options.signal, molecule.choice(), options.reads
+    )
     output = run.output(output_format)
-    check_control(run, options.control)
+    register_control_files(run, options.control)
     model = None if options.model is None else load_model(run, options.model)
     shift_positions = kmer_position_shifter(options.kmer_positions, model)
     comparison = Comparison(run.stack, bool(options.scale)) if options.control else None
@@ -186,7 +188,8 @@ def ss_plot(
             note_read_space(decoded, run.report)
         if model or sequences.has_sequence(part):
             sequences.check(decoded, run.report)
-        # Try the scaling now, while an error can still name the record. The result is not needed.
+        # Scale the signal now and discard the result, so that a failure is reported with the record
+        # that caused it.
         in_unit(signal, options.scale or "pa", whole)
         read = ChosenRead(whole, part, signal, is_control)
         return [(read, compared_levels(read, options.scale) if comparison else None)]
@@ -198,7 +201,7 @@ def ss_plot(
         run.report.add_message(f"no bases are shown without {needed_option}")
         return b""
 
-    choices = with_read_names(run, input_options.resolve(molecule), options.names_from)
+    choices = with_read_name_lookup(run, input_options.resolve(molecule), options.names_from)
     choices = choices._replace(extra_flags=non_primary.flags(), is_rna_by_signal=store.is_rna)
     max_reads = options.max_reads if window.is_pileup else len(window.wanted) or 1
     all_drawn: list[ChosenRead] = []
@@ -290,7 +293,7 @@ def _sample_labels(run: Run, options: PlotOptions) -> tuple[str, ...]:
     if not options.control:
         for side, name in zip(SIDES, given, strict=True):
             if name:
-                run.report_ignored(f"--{side}-name", "without --control")
+                run.report_ignored_option(f"--{side}-name", "without --control")
         return ()
     names = tuple(printable(name or side) for side, name in zip(SIDES, given, strict=True))
     if names[0] == names[1]:

@@ -8,7 +8,7 @@ from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import select_on_reference
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.inputs.joining import SOURCE_HELP, index_moves
+from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_moves
 from squigpipe_filters.options.reads import (
     MoleculeOptions,
     NonPrimaryOptions,
@@ -32,7 +32,7 @@ class RealignOptions(NamedTuple):
     """The options that say where the move tables come from, and what to write."""
 
     from_paths: Annotated[
-        list[str] | None, Option("--from", metavar="SOURCE", help=SOURCE_HELP)
+        list[str] | None, Option("--from", metavar="SOURCE", help=FROM_OPTION_HELP)
     ] = None
     kmer: SourceKmer = None
     output_format: PafOrRecords = None
@@ -68,7 +68,7 @@ def ss_realign(
     regions = selection.regions if selection else None
     output = AlignmentOutput(run, options.output_format, sam, options.split, regions)
     if options.kmer and not options.from_paths:
-        run.report_ignored("-k", "without --from")
+        run.report_ignored_option("-k", "without --from")
     index = index_moves(run, options.from_paths, options.use, options.split_offset)
     decode = partial(select_on_reference, Realigner(regions, index, options.kmer))
     feed = open_feed(run, choices, decode, selection, SAM_FAMILY, on_reader=output.open_for_input)

@@ -10,14 +10,18 @@ from squigpipe.pipeline.steps import Job
 from squigpipe.transforms.scale import in_unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.inputs.decoding import alignment_step
-from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
-from squigpipe_filters.options.reads import AnyFormatOptions, MoleculeOptions, NonPrimaryOptions
-from squigpipe_filters.options.signals import Scale, SignalPaths, open_sources
+from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
+from squigpipe_filters.options.reads import (
+    AnyFormatInputOptions,
+    MoleculeOptions,
+    NonPrimaryOptions,
+)
+from squigpipe_filters.options.signals import Scale, SignalPaths, open_signal_and_sequences
 from squigpipe_filters.options.tables import (
-    RowOptions,
+    PositionTableOptions,
     TableFormat,
     column_names,
-    is_parquet,
+    is_parquet_requested,
     make_table,
     parquet_writer,
     report_unused_column_options,
@@ -27,7 +31,7 @@ from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP
 from squigpipe_filters.runtime.run import Run
 
 
-class LevelOptions(NamedTuple):
+class SignalTableOptions(NamedTuple):
     """The options that name the raw signal, the columns to compute, and the output format."""
 
     signal: SignalPaths
@@ -56,19 +60,19 @@ class LevelOptions(NamedTuple):
 )
 def ss_signal(
     run: Run,
-    levels: LevelOptions,
-    rows: RowOptions,
-    input_options: AnyFormatOptions,
+    levels: SignalTableOptions,
+    rows: PositionTableOptions,
+    input_options: AnyFormatInputOptions,
     non_primary: NonPrimaryOptions,
     molecule: MoleculeOptions,
 ) -> None:
     """Measure the current at each position of signal alignments in any format."""
     names = column_names(LEVEL_COLUMNS, levels.columns, OPTIONAL_LEVEL_COLUMNS)
     report_unused_column_options(run, names, rows, None)
-    as_parquet = is_parquet(run, levels.output_format)
-    store = open_sources(run, levels.signal, molecule.choice()).store
+    as_parquet = is_parquet_requested(run, levels.output_format)
+    store = open_signal_and_sequences(run, levels.signal, molecule.choice()).store
     table = make_table(run, names, rows)
-    choices = with_read_names(run, input_options.resolve(molecule), levels.names_from)
+    choices = with_read_name_lookup(run, input_options.resolve(molecule), levels.names_from)
 
     def measure(alignment: SignalAlignment) -> Iterable[object]:
         signal = in_unit(store.signal_of(alignment, run.report), levels.scale, alignment)

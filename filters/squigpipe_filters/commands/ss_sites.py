@@ -84,7 +84,7 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
     else:
         for name, value in picture_options._asdict().items():
             if value is not None:
-                run.report_ignored(f"--{name}", "without --plot")
+                run.report_ignored_option(f"--{name}", "without --plot")
     reader = TestedReader()
     ranking = Ranking(run.stack, options.max_q)
     for path in run.inputs:

@@ -13,8 +13,8 @@ from squigpipe.tables.stats import ReadStats, Statistics
 from squigpipe.tables.stats_text import overview, per_read_row
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.inputs.decoding import alignment_step
-from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
-from squigpipe_filters.options.reads import AnyFormatOptions, MoleculeOptions, SampleRate
+from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
+from squigpipe_filters.options.reads import AnyFormatInputOptions, MoleculeOptions, SampleRate
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP, REF_LENGTHS_ONLY_HELP
 from squigpipe_filters.runtime.run import Run
@@ -53,7 +53,7 @@ class StatsOptions(NamedTuple):
     example="ss-stats calls.bam",
 )
 def ss_stats(
-    run: Run, options: StatsOptions, input_options: AnyFormatOptions, molecule: MoleculeOptions
+    run: Run, options: StatsOptions, input_options: AnyFormatInputOptions, molecule: MoleculeOptions
 ) -> None:
     """Summarise signal alignments in any format: counts, dwells, speed, and gaps."""
     if options.as_json and options.per_read:
@@ -84,7 +84,7 @@ def ss_stats(
         else:
             output.write(piece)
 
-    choices = with_read_names(run, input_options.resolve(molecule), options.names_from)
+    choices = with_read_name_lookup(run, input_options.resolve(molecule), options.names_from)
     step = alignment_step(run, count_alignment, input_options.space)
     job = Job(step, write, end_batch=lambda: [batch_statistics.take()])
     run.process(run.batches(ALIGNMENT_FORMATS, choices), job)

@@ -7,7 +7,7 @@ from squigpipe.base.errors import UsageError
 from squigpipe.transforms.realign import Realigner
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.calling import RefinedReadOptions, decode_refined
-from squigpipe_filters.options.comparing import check_control, report_sample_files
+from squigpipe_filters.options.comparing import register_control_files, report_sample_files
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
 from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
 from squigpipe_filters.runtime.command import command
@@ -94,7 +94,7 @@ def ss_train(
     )
     code = "" if options.code is None else checked_code(options.code)
     sources, model, choices = reads.open(run, non_primary, molecule)
-    check_control(run, options.control)
+    register_control_files(run, options.control)
     selection = RegionOptions(options.region).load(run)
     regions = selection.regions if selection else None
     decode = partial(decode_refined, Realigner(regions))

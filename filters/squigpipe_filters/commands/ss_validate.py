@@ -18,10 +18,10 @@ from squigpipe.streams.output import Output, suffix_of
 from squigpipe.streams.raw import Bytes
 from squigpipe.tables.validation import Findings, SubreadRange
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.read_names import NamesFromPaths, with_read_names
-from squigpipe_filters.options.reads import MoleculeOptions, TagFamilyName, use_option
+from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
+from squigpipe_filters.options.reads import MoleculeOptions, TagFamilyName, tag_choice_option
 from squigpipe_filters.options.sam_output import RecordOutput, SamOutputFormat, SamOutputOptions
-from squigpipe_filters.options.signals import SIGNAL_OPTION, open_sources
+from squigpipe_filters.options.signals import SIGNAL_OPTION, open_signal_and_sequences
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import (
     ANY_INPUT_HELP,
@@ -45,12 +45,15 @@ class ValidateOptions(NamedTuple):
     signal: Annotated[list[str] | None, SIGNAL_OPTION] = None
     names_from: NamesFromPaths = None
     use: Annotated[
-        TagFamilyName, use_option("checks all", "checks every kind that a record has")
+        TagFamilyName, tag_choice_option("checks all", "checks every kind that a record has")
     ] = "auto"
 
 
 class _PendingFindings(NamedTuple):
-    """Errors and warnings not yet printed, wrapped to tell them from records in the output."""
+    """Errors and warnings that have not been printed yet.
+
+    A job yields both findings and valid records. This class lets the writer tell them apart.
+    """
 
     pieces: list[bytes | SubreadRange]
 
@@ -87,7 +90,7 @@ class _ValidRecordWriter:
         self._format = input_format
         if input_format is registry.SAM and isinstance(reader, SamReader):
             writer = self._records.writer_for(reader)
-            return self._job(writer.encode, writer.write)
+            return self._make_checking_job(writer.encode, writer.write)
         if self._wants_records:
             raise UsageError("-O and -u are for SAM, BAM and CRAM input")
         output_format = {registry.PAF: "paf", registry.MOVE_FASTQ: "fastq"}.get(input_format, "tsv")
@@ -95,16 +98,18 @@ class _ValidRecordWriter:
             self._text_output = self._run.output(output_format)
         output = self._text_output
 
-        def pass_other_line(line: bytes) -> None:
+        def write_non_record_line(line: bytes) -> None:
             self._run.wait_for_workers()
             output.write(line)
 
-        reader.on_other_line = pass_other_line
+        reader.on_other_line = write_non_record_line
         if input_format is registry.MOVE_FASTQ:
-            return self._job(lambda text: (text,), output.write, lambda item: item + b"\n")
-        return self._job(lambda text: (text,), output.write)
+            return self._make_checking_job(
+                lambda text: (text,), output.write, lambda item: item + b"\n"
+            )
+        return self._make_checking_job(lambda text: (text,), output.write)
 
-    def _job(
+    def _make_checking_job(
         self,
         encode: Callable[[bytes], Iterable[bytes]],
         write: Callable[[Bytes], object],
@@ -125,12 +130,12 @@ class _ValidRecordWriter:
             self._group_has_error = has_error and original is None
             return () if has_error or original is None else encode(original)
 
-        def route(piece: Bytes | _PendingFindings) -> object:
+        def write_record_or_findings(piece: Bytes | _PendingFindings) -> object:
             if isinstance(piece, _PendingFindings):
                 return os.write(2, findings.text_of(piece.pieces))
             return write(piece)
 
-        return Job(step, route, partial(_take_findings, findings))
+        return Job(step, write_record_or_findings, partial(_take_findings, findings))
 
 
 @command(
@@ -170,7 +175,7 @@ def ss_validate(
     )
     write = partial(os.write, 2) if record_writer else run.output("tsv").write
     if not record_writer and (output_format or any(sam)):
-        run.report_ignored("-O, -u or --no-PG", "without --pass")
+        run.report_ignored_option("-O, -u or --no-PG", "without --pass")
 
     def check(reader: Reader[Any], item: Any) -> tuple[()]:
         findings.check(reader, item)
@@ -180,11 +185,11 @@ def ss_validate(
         write(findings.text_of(pending.pieces))
 
     listing_job = Job(check, write_findings, end_batch=partial(_take_findings, findings))
-    choices = with_read_names(
+    choices = with_read_name_lookup(
         run, ReadChoices(use=options.use, rna=molecule.choice()), options.names_from
     )
     if options.signal:
-        store = open_sources(run, options.signal, choices.rna).store
+        store = open_signal_and_sequences(run, options.signal, choices.rna).store
         findings.further_check = partial(store.signal_of, report=findings)
         choices = choices._replace(is_rna_by_signal=store.is_rna)
     else:
@@ -200,8 +205,9 @@ def ss_validate(
                 findings.end_file(reader.file.name, progress_before)
         except RecordError as error:
             if options.pass_valid or error.code == codes.BAD_SIDE_FILE.name:
-                # Fail the run: the output of --pass must not look complete, and a broken
-                # auxiliary input is not a finding about this file.
+                # Stop the run instead of listing a finding. With --pass, the partial output must
+                # not look complete. An error in another file, such as the reference, says nothing
+                # about the input being checked.
                 raise
             findings.add_broken_file(error)
         write(findings.text_of(findings.take_pending()))

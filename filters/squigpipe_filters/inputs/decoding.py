@@ -20,9 +20,9 @@ def alignment_step(
 ) -> Step[Piece]:
     """Return a function that decodes one record and passes the alignment to `process`.
 
-    The alignment is converted to `space`, if that is given. The summary line mentions alignments
-    in read space if the user asked for something that needs a reference position: --ref, or a
-    contig or strand among `columns`.
+    The alignment is converted to `space`, if that is given. An alignment in read space has no use
+    for --ref, and has no contig or strand to show in `columns`. If the user asked for any of these,
+    the summary line says that alignments were in read space.
     """
     wants_location = "contig" in columns or "strand" in columns
     if not (space or wants_location or run.reference):

@@ -1,4 +1,4 @@
-"""Opening a command's inputs as a `Feed`, the stream of records that a library job reads."""
+"""Opening a command's inputs as a `Feed`, the stream of records that `squigpipe` analyses read."""
 
 from collections.abc import Callable, Collection, Iterator
 from typing import Any

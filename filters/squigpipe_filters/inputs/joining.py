@@ -20,10 +20,10 @@ from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.runtime.run import Run
 
-FROM_PATHS_HELP = "May be a folder, and may be repeated."
-SOURCE_HELP = (
+FOLDER_OR_REPEAT_HELP = "May be a folder, and may be repeated."
+FROM_OPTION_HELP = (
     "Take signal alignments from SOURCE, not from the mv tag. SOURCE is read-space PAF or TSV, "
-    f"or the basecaller's SAM, BAM or CRAM. {FROM_PATHS_HELP}"
+    f"or the basecaller's SAM, BAM or CRAM. {FOLDER_OR_REPEAT_HELP}"
 )
 # The formats that can hold alignments in read space.
 READ_SPACE_FORMATS = (*registry.SAM_FAMILY, registry.PAF, registry.TSV)
@@ -31,7 +31,7 @@ READ_SPACE_FORMATS = (*registry.SAM_FAMILY, registry.PAF, registry.TSV)
 _SOURCE_EXTENSIONS = ("sam", "bam", "cram", "paf", "tsv", "fastq", "fq")
 
 
-def read_from_files(
+def for_each_source_record(
     run: Run,
     paths: list[str],
     accepted: Collection[Format],
@@ -92,12 +92,12 @@ def _expand_folders(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
     return [(path, path not in named) for path in distinct_files(files)]
 
 
-def index_from_files(
+def index_source_files(
     run: Run, paths: list[str], accepted: Collection[Format], choices: ReadChoices, space: Space
 ) -> AlignmentIndex:
     """Read the alignments of `--from`, which must be in `space`, into an index by read name."""
     index = run.stack.enter_context(closing(AlignmentIndex(space)))
-    read_from_files(run, paths, accepted, choices, index.add)
+    for_each_source_record(run, paths, accepted, choices, index.add)
     run.before_workers.append(index.share)
     return index
 
@@ -116,4 +116,4 @@ def index_moves(
     # --rna and --dna are not passed on here. They apply after the join, where they can also reverse
     # the direction of an alignment that came from PAF.
     choices = ReadChoices(use="mv", split_offset=split_offset)
-    return index_from_files(run, paths, READ_SPACE_FORMATS, choices, "read")
+    return index_source_files(run, paths, READ_SPACE_FORMATS, choices, "read")

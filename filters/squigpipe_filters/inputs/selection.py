@@ -41,10 +41,11 @@ class Selection:
         run.stack.callback(self._report_empty_regions)
 
     def check_header(self, reader: SamReader) -> None:
-        """Raise if a --region, or the whole selection, names no contig in the header.
+        """Check the selected regions against the contigs in a file's header.
 
-        Otherwise a slip such as `chr1` for `1` would silently select nothing. Other missing BED
-        contigs, and regions that run past the end of their contig, are only reported.
+        Raise if the contig of any --region is missing, or if every selected contig is missing.
+        Otherwise a slip such as `chr1` for `1` would silently select nothing. If only some BED
+        contigs are missing, or a region runs past the end of its contig, that is only reported.
         """
         contig_lengths = reader.header.lengths
         if not contig_lengths:
@@ -101,7 +102,10 @@ class Selection:
             )
 
     def _has_records(self, interval: Interval) -> bool:
-        """True if any record overlapped the merged region that contains this interval."""
+        """True if any record overlapped this interval, or a region that was merged with it.
+
+        Records are counted only after the regions have been widened and merged.
+        """
         merged = self.regions.overlapping(*interval)
         return any(
             self._run.report.tally.sums[region_tally_key(interval[0], start)] for start, _ in merged

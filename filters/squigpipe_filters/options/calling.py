@@ -11,7 +11,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
-from squigpipe_filters.options.signals import SignalPaths, open_sources
+from squigpipe_filters.options.signals import SignalPaths, open_signal_and_sequences
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -28,12 +28,15 @@ class RefinedReadOptions(NamedTuple):
     def open(
         self, run: Run, non_primary: NonPrimaryOptions, molecule: MoleculeOptions
     ) -> "tuple[Sources, PoreModel, ReadChoices]":
-        """Open the signal, reference and pore model, and return the choices for reading ss tags."""
+        """Open the raw signal, the reference and the pore model.
+
+        Return the source of signal and sequence, the model, and the reader's settings for ss tags.
+        """
         if not run.reference:
             raise UsageError("--ref FASTA is needed, for the sequence")
         model = load_model(run, self.model)
         rna = molecule.choice()
-        sources = open_sources(run, self.signal, rna)
+        sources = open_signal_and_sequences(run, self.signal, rna)
         choices = ReadChoices(
             use="ss",
             extra_flags=non_primary.flags(),

@@ -39,7 +39,7 @@ KmerPositions = Annotated[
 ]
 
 
-def check_control(run: Run, paths: list[str] | None) -> None:
+def register_control_files(run: Run, paths: list[str] | None) -> None:
     """Register the control's files as inputs, and warn if one is also given as the sample."""
     run.register_inputs(*paths or ())
     if "-" in (paths or ()) and "-" in run.inputs:

@@ -54,7 +54,7 @@ class PictureOptions(NamedTuple):
 
     def report_unused_dpi(self, run: Run, image_format: str) -> None:
         if self.dpi and image_format != "png":
-            run.report_ignored("--dpi", f"on {image_format.upper()}")
+            run.report_ignored_option("--dpi", f"on {image_format.upper()}")
 
     def canvas(self, run: Run, image_format: str) -> Canvas:
         self.report_unused_dpi(run, image_format)

@@ -9,7 +9,7 @@ from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.choices import ReadChoices, SummaryRow
 from squigpipe_filters.runtime.run import Run
 
-# The name of the counter of read-name lookups, which tells whether --names-from was used.
+# Read-name lookups are counted under this key. A count of 0 means that --names-from had no effect.
 _LOOKUP_COUNT_KEY = "read names looked up"
 
 NamesFromPaths = Annotated[
@@ -25,7 +25,7 @@ NamesFromPaths = Annotated[
 ]
 
 
-def with_read_names(run: Run, choices: ReadChoices, paths: list[str] | None) -> ReadChoices:
+def with_read_name_lookup(run: Run, choices: ReadChoices, paths: list[str] | None) -> ReadChoices:
     """Return `choices` with a lookup from read_index to read name, built from summary files."""
     if not paths:
         return choices
@@ -43,7 +43,7 @@ def with_read_names(run: Run, choices: ReadChoices, paths: list[str] | None) -> 
 
     def report_if_unused() -> None:
         if not run.report.tally.sums[_LOOKUP_COUNT_KEY]:
-            run.report_ignored("--names-from", "on input without a read_index")
+            run.report_ignored_option("--names-from", "on input without a read_index")
 
     run.stack.callback(report_if_unused)
     return choices._replace(summary_of_index=summary_of_index)

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 else:
     TagFamilyName = Literal[("auto", *FAMILIES)]
 
-MAX_KMER_OPTION = 1000  # the largest value that -k and --kmer-size accept
+MAX_KMER_OPTION_VALUE = 1000  # the largest value that -k and --kmer-size accept
 
 
-def kmer_option(help: str, *aliases: str, maximum: int = MAX_KMER_OPTION) -> Any:
+def kmer_option(help: str, *aliases: str, maximum: int = MAX_KMER_OPTION_VALUE) -> Any:
     """Return the -k option, with a command's own help and any further spellings of the flag."""
     return Option("-k", "--kmer-length", *aliases, metavar="K", min=1, max=maximum, help=help)
 
@@ -72,21 +72,27 @@ SplitChoice = Annotated[
 ]
 
 
-def use_option(short_help: str, full_help: str) -> Any:
-    """Return the --use option. Its help says what `auto` does, briefly and then in full."""
+def tag_choice_option(short_help: str, full_help: str) -> Any:
+    """Return the --use option, which chooses the SAM tags to read.
+
+    Both arguments say what `--use auto` does. `short_help` is for `--help`, and `full_help` is for
+    the man page.
+    """
     text = f"Tags (auto {short_help}). These are the SAM tags to read; auto {full_help}."
     return Option("--use", metavar="TAGS", help=text)
 
 
 UseAnyTags = Annotated[
     TagFamilyName,
-    use_option("prefers ss", "takes the first of ss, mv and uncalled4 that a record has"),
+    tag_choice_option("prefers ss", "takes the first of ss, mv and uncalled4 that a record has"),
 ]
 UseMvTags = Annotated[
-    TagFamilyName, use_option("prefers mv", "takes mv, or uncalled4's tags if there is no mv")
+    TagFamilyName,
+    tag_choice_option("prefers mv", "takes mv, or uncalled4's tags if there is no mv"),
 ]
 UseSsTags = Annotated[
-    TagFamilyName, use_option("prefers ss", "takes ss, or uncalled4's tags if there is no ss")
+    TagFamilyName,
+    tag_choice_option("prefers ss", "takes ss, or uncalled4's tags if there is no ss"),
 ]
 SpaceChoice = Annotated[
     Space | None,
@@ -100,7 +106,7 @@ SpaceChoice = Annotated[
 ]
 
 
-class MoveOptions(NamedTuple):
+class MoveTableOptions(NamedTuple):
     """The options that say how a move table is converted to an alignment."""
 
     kmer: Annotated[
@@ -162,7 +168,7 @@ class MoveOptions(NamedTuple):
         )
 
 
-class AnyFormatOptions(NamedTuple):
+class AnyFormatInputOptions(NamedTuple):
     """The input options of the commands that accept alignments in any format."""
 
     use: UseAnyTags = "auto"

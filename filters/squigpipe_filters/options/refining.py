@@ -15,16 +15,16 @@ from squigpipe.transforms.spaces import decode_for_refinement
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.inputs.joining import SOURCE_HELP, index_moves
+from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_moves
 from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.options.reads import (
     ReadsPaths,
     SplitOffset,
     TagFamilyName,
+    tag_choice_option,
     tags_for_space,
-    use_option,
 )
-from squigpipe_filters.options.signals import SignalPaths, open_sources
+from squigpipe_filters.options.signals import SignalPaths, open_signal_and_sequences
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -47,11 +47,13 @@ class RefinementInputOptions(NamedTuple):
     ] = None
     reads: ReadsPaths = None
     from_paths: Annotated[
-        list[str] | None, Option("--from", metavar="SOURCE", help=SOURCE_HELP)
+        list[str] | None, Option("--from", metavar="SOURCE", help=FROM_OPTION_HELP)
     ] = None
     use: Annotated[
         TagFamilyName,
-        use_option("prefers mv", "takes the first of mv, ss and uncalled4 that a record has"),
+        tag_choice_option(
+            "prefers mv", "takes the first of mv, ss and uncalled4 that a record has"
+        ),
     ] = "auto"
     split_offset: SplitOffset = None
 
@@ -70,7 +72,7 @@ def open_refinement_inputs(
     space = "reference" if regions else options.space
     if space == "reference" and not run.reference:
         raise UsageError("--ref FASTA is needed, for the sequence in reference space")
-    sources = open_sources(run, options.signal, choices.rna, options.reads)
+    sources = open_signal_and_sequences(run, options.signal, choices.rna, options.reads)
     choices = choices._replace(
         use=tags_for_space(options.use, options.space),
         prefer="mv",

@@ -58,7 +58,10 @@ class SamOutputOptions(NamedTuple):
 
 
 class RecordOutput:
-    """The SAM, BAM or CRAM output for the records of all inputs. It has the first one's header."""
+    """Writes the records of all inputs to one SAM, BAM or CRAM file.
+
+    The header is taken from the first input.
+    """
 
     def __init__(
         self,
@@ -75,7 +78,10 @@ class RecordOutput:
         self._writer: SamWriter | None = None
 
     def writer_for(self, reader: SamReader) -> SamWriter:
-        """Return the writer, opening it for the first input. Raise if a later input conflicts."""
+        """Return the writer, which is opened when the first input arrives.
+
+        Raise if a later input's records cannot be written under the first input's header.
+        """
         if self._writer is None:
             self._writer = self._open(reader)
         else:
@@ -114,10 +120,10 @@ class RecordOutput:
             level=common.level,
         )
         if common.level is not None and target.format != "bam" and not is_compressed(common.output):
-            run.report_ignored("-l", f"on {target.format.upper()}")
+            run.report_ignored_option("-l", f"on {target.format.upper()}")
         run.check_extension(common.output, target.format)
         if target.uncompressed and target.format != "bam" and not os.isatty(1):
-            run.report_ignored("-u", f"on {target.format.upper()}")
+            run.report_ignored_option("-u", f"on {target.format.upper()}")
         writer = SamWriter(run.stack, target, header, reader.binary)
         run.outputs.append(writer)
         return writer
@@ -138,7 +144,7 @@ def record_output_if_requested(
             output_format = "bam" if sam.uncompressed else text_format
     sam_format = next((name for name in SAM_FORMATS if name == output_format), None)
     if sam.uncompressed and not sam_format:
-        run.report_ignored("-u", f"on {text_format.upper()}")
+        run.report_ignored_option("-u", f"on {text_format.upper()}")
     return sam_format and RecordOutput(run, sam_format, sam)
 
 
@@ -160,7 +166,10 @@ class AlignmentOutput:
         self.write = self.records.write if self.records else run.output("paf").write
 
     def open_for_input(self, reader: Reader[Any]) -> None:
-        """Prepare the output for an input. Raise if records are wanted and the input has none."""
+        """Prepare to write the alignments of one input.
+
+        Raise if the output is SAM, BAM or CRAM but the input is not.
+        """
         if self.records and isinstance(reader, SamReader):
             self.records.writer_for(reader)
         elif self.records:
@@ -183,9 +192,10 @@ def retag(
     selection: Selection | None = None,
     hint: str = "",
 ) -> None:
-    """Write every selected record with the tags that `tagger` adds, or unchanged if it is skipped.
+    """Write every selected record, with the tags that `tagger` adds.
 
-    `hint` is the advice in the error for an input that is PAF or TSV, and so has no records to tag.
+    A record that `tagger` skips is written unchanged. PAF or TSV input is an error, since it has no
+    SAM records to tag. `hint` is the advice at the end of that error message.
     """
     run.skipped_verb = "passed through"
     realigner = Realigner(selection.regions if selection else None)

@@ -36,13 +36,13 @@ Scale = Annotated[
 ]
 
 
-def open_sources(
+def open_signal_and_sequences(
     run: Run, paths: list[str], rna: bool | None, reads: list[str] | None = None
 ) -> "Sources":
     """Open the raw signal in `paths`, and the sequences of --ref and --reads.
 
-    Signal files and folders among the run's inputs are moved to the signal. `rna`, unless None,
-    overrides what the signal files say about the molecule.
+    Any signal files and folders in `run.inputs` are removed from that list and opened as signal
+    too. `rna` is True for RNA, False for DNA, or None to take the molecule from the signal files.
     """
     from squigpipe.lookup.sequences import Sequences
     from squigpipe.lookup.signal_paths import SUFFIXES

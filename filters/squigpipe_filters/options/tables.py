@@ -15,7 +15,7 @@ from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import suffix_of
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe_filters.inputs.decoding import alignment_step
-from squigpipe_filters.options.reads import MAX_KMER_OPTION, ReadsPaths, SampleRate
+from squigpipe_filters.options.reads import MAX_KMER_OPTION_VALUE, ReadsPaths, SampleRate
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
 
@@ -29,7 +29,7 @@ TableFormat = Annotated[
 ]
 
 
-class RowOptions(NamedTuple):
+class PositionTableOptions(NamedTuple):
     """The options of every table that has a row per position."""
 
     no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
@@ -42,7 +42,7 @@ class RowOptions(NamedTuple):
             "--kmer-size",
             metavar="N",
             min=1,
-            max=MAX_KMER_OPTION,
+            max=MAX_KMER_OPTION_VALUE,
             help="Bases in the kmer column. They start at the row's position. The default is "
             "the alignment's own k-mer length (1 for a move table).",
         ),
@@ -85,7 +85,7 @@ def column_names(
 
 
 def make_table(
-    run: Run, names: tuple[str, ...], rows: RowOptions, rate: float | None = None
+    run: Run, names: tuple[str, ...], rows: PositionTableOptions, rate: float | None = None
 ) -> "PositionTable":
     """Return the object that computes the named columns for each position of an alignment."""
     # Imported here because these load numpy, which takes longer than the rest of start-up.
@@ -101,19 +101,22 @@ def make_table(
 
 
 def report_unused_column_options(
-    run: Run, names: tuple[str, ...], rows: RowOptions, rate: float | None
+    run: Run, names: tuple[str, ...], rows: PositionTableOptions, rate: float | None
 ) -> None:
     """Report each option that has no effect because its column was not requested."""
     if rows.kmer_size and "kmer" not in names:
-        run.report_ignored("--kmer-size", "without --columns kmer")
+        run.report_ignored_option("--kmer-size", "without --columns kmer")
     if rows.reads and not any(COLUMNS[name].needs == "sequence" for name in names):
-        run.report_ignored("--reads", "without --columns base, kmer or qual")
+        run.report_ignored_option("--reads", "without --columns base, kmer or qual")
     if rate and "dwell_ms" not in names:
-        run.report_ignored("--sample-rate", "without --columns dwell_ms")
+        run.report_ignored_option("--sample-rate", "without --columns dwell_ms")
 
 
-def is_parquet(run: Run, output_format: str | None) -> bool:
-    """True if -O, or else the extension of -o, asks for Parquet. Raise if bound for a terminal."""
+def is_parquet_requested(run: Run, output_format: str | None) -> bool:
+    """True if -O asks for Parquet, or if -O is absent and the name of -o ends in .parquet.
+
+    Raise if the Parquet would be written to a terminal.
+    """
     wants_parquet = (output_format or suffix_of(run.common.output)) == "parquet"
     if wants_parquet and run.common.output == "-" and os.isatty(1):
         raise UsageError("Parquet is binary; give -o FILE or a pipe")
@@ -130,16 +133,19 @@ def parquet_writer(
     return run.stack.enter_context(writer.writing())
 
 
-def table_job(run: Run, tsv: TsvOptions, rows: RowOptions, space: Space | None = None) -> Job:
+def table_job(
+    run: Run, tsv: TsvOptions, rows: PositionTableOptions, space: Space | None = None
+) -> Job:
     """Open the output, and return a job that writes a row per position, as TSV or Parquet."""
     names = column_names(TSV_COLUMNS, tsv.columns, OPTIONAL_TSV_COLUMNS)
     report_unused_column_options(run, names, rows, tsv.sample_rate)
-    if is_parquet(run, tsv.output_format):
+    if is_parquet_requested(run, tsv.output_format):
         table = make_table(run, names, rows, tsv.sample_rate)
 
         def chunks(alignment: SignalAlignment) -> "Iterator[Rows]":
             if not alignment.in_read_space and not {"contig", "strand"} <= set(names):
-                # TSV keeps the contig and strand in its ## lines, which Parquet does not have.
+                # Tell the user that the contig or strand is lost. TSV keeps them in its ## lines,
+                # but Parquet has no such lines.
                 run.report.note(codes.PLACE_NOT_WRITTEN)
             return table.chunks(alignment)
 

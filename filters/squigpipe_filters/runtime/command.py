@@ -134,7 +134,7 @@ class Command:
         with hints_for_options({flag for option in parser.params for flag in option.opts}):
             return self._run(Run(self.name, arguments, common), options)
 
-    def _would_skipping_help(self, run: Run, error: RecordError) -> bool:
+    def _should_suggest_skip_invalid(self, run: Run, error: RecordError) -> bool:
         """True if --skip-invalid is available and would have got the run past this error."""
         is_one_record = not error.fatal and error.findings[0].code.skipping_helps
         is_offered = "skip_invalid" not in self._omitted_options and run.report.skipping_helps
@@ -153,7 +153,7 @@ class Command:
             message = str(error)
         except RecordError as error:
             message = str(error)
-            if self._would_skipping_help(run, error):
+            if self._should_suggest_skip_invalid(run, error):
                 separator = "" if message.endswith("?") else ";"
                 message += f"{separator} --skip-invalid skips such records"
         except SquigpipeError as error:

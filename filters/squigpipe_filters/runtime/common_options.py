@@ -6,7 +6,10 @@ from typer import Argument, Option
 
 
 def format_option(help: str) -> Any:
-    """Return the -O option. The annotated parameter's Literal type lists the formats."""
+    """Return the -O option.
+
+    The formats that it accepts come from the `Literal` type of the parameter that uses it.
+    """
     return Option("-O", "--output-fmt", metavar="FORMAT", case_sensitive=False, help=help)
 
 
@@ -93,8 +96,8 @@ class CommonOptions(NamedTuple):
     version: Annotated[bool, Option("--version", help="Show the version and exit.")] = False
 
 
-# Help texts that several commands pass to `@command`. Each dict maps a flag to the help that
-# replaces the flag's usual help.
+# Several commands pass the help texts below to `@command`. The dicts among them map a flag to a
+# text that replaces the flag's usual help.
 ANY_INPUT_HELP = "SAM, BAM, CRAM, PAF, TSV or eventalign TSV"
 
 REF_FOR_CRAM_HELP = (

@@ -61,4 +61,4 @@ def _fish_script() -> str:
     return "\n".join(lines)
 
 
-SCRIPTS = {"bash": _bash_script, "zsh": _zsh_script, "fish": _fish_script}
+SCRIPT_BUILDER_BY_SHELL = {"bash": _bash_script, "zsh": _zsh_script, "fish": _fish_script}

@@ -32,12 +32,15 @@ def main(arguments: list[str]) -> int:
     elif name == "--version":
         print(f"squigpipe {VERSION}")
     elif name == "completion":
-        from squigpipe_filters.runtime.completion import SCRIPTS
+        from squigpipe_filters.runtime.completion import SCRIPT_BUILDER_BY_SHELL
 
-        if len(rest) != 1 or rest[0] not in SCRIPTS:
-            print(f"squigpipe: completion takes one of {', '.join(SCRIPTS)}", file=sys.stderr)
+        if len(rest) != 1 or rest[0] not in SCRIPT_BUILDER_BY_SHELL:
+            print(
+                f"squigpipe: completion takes one of {', '.join(SCRIPT_BUILDER_BY_SHELL)}",
+                file=sys.stderr,
+            )
             return 2
-        print(SCRIPTS[rest[0]]())
+        print(SCRIPT_BUILDER_BY_SHELL[rest[0]]())
     else:
         from difflib import get_close_matches
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # Help sections for the options that a command does not list in its own `groups`. They are
 # printed after the command's own sections.
-_SHARED_GROUPS = {
+_SHARED_HELP_SECTIONS = {
     "Output": "-u --no-PG",
     "Reads": "--rna --dna --min-mapq --supplementary --secondary --skip-invalid --use --split "
     "--split-offset",
@@ -59,7 +59,10 @@ class OptionInfo(NamedTuple):
 
 
 def _option_info(option: Any, help: Help) -> OptionInfo:
-    """Convert one of typer's options to an `OptionInfo`, with the command's own wording."""
+    """Convert one of typer's options to an `OptionInfo`.
+
+    If `help["reworded"]` has a text for the option, that text replaces the usual help.
+    """
     flags = option.opts
     reworded = help.get("reworded", {})
     text = next((reworded[flag] for flag in flags if flag in reworded), option.help)
@@ -88,11 +91,14 @@ def _bounds_text(option_type: Any) -> str:
 
 
 def option_groups(parser: Any, help: Help) -> dict[str, list[OptionInfo]]:
-    """Return the parser's options by section title. Each is in the first section to list it."""
+    """Return the parser's options, grouped by the title of their help section.
+
+    An option that several sections list appears only in the first of them.
+    """
     ungrouped = [_option_info(x, help) for x in parser.params if x.param_type_name == "option"]
     ungrouped.append(OptionInfo(["-h", "--help"], "Show this help and exit."))
     groups: dict[str, list[OptionInfo]] = {}
-    for title, flags in (*help["groups"].items(), *_SHARED_GROUPS.items()):
+    for title, flags in (*help["groups"].items(), *_SHARED_HELP_SECTIONS.items()):
         if named := [
             option for flag in flags.split() for option in ungrouped if flag in option.flags
         ]:
@@ -102,7 +108,7 @@ def option_groups(parser: Any, help: Help) -> dict[str, list[OptionInfo]]:
     return groups
 
 
-def _long_form(option: OptionInfo) -> str:
+def _long_flag_with_metavar(option: OptionInfo) -> str:
     """Return an option's first long flag with its metavar, such as `--ref FASTA`."""
     flag = next(flag for flag in option.flags if flag.startswith("--"))
     return f"{flag} {option.metavar}".rstrip()
@@ -115,13 +121,13 @@ def _help_columns(option: OptionInfo) -> tuple[str, str]:
     default = option.default and f" [default: {option.default}]"
     required = " [required]" if option.is_required else ""
     text = option.summary + choices + default + required
-    return f"{short:<4}{_long_form(option)}", text
+    return f"{short:<4}{_long_flag_with_metavar(option)}", text
 
 
 def usage(parser: Any, help: Help) -> list[str]:
     """Return the items of the usage line: [OPTIONS], each required option, and then the inputs."""
     groups = option_groups(parser, help).values()
-    required = [_long_form(x) for group in groups for x in group if x.is_required]
+    required = [_long_flag_with_metavar(x) for group in groups for x in group if x.is_required]
     (operand,) = (x.metavar for x in parser.params if x.param_type_name == "argument")
     return ["[OPTIONS]", *required, operand]
 

@@ -88,7 +88,8 @@ class Run:
             yield
             if self.report.tally.nothing_converted and not self.may_convert_nothing:
                 raise SquigpipeError(f"no record could be converted: {self.summary_line()}")
-            # Flush every output before renaming any, so that a full disk leaves none in place.
+            # Outputs are written under temporary names. Flush them all before any is renamed, so
+            # that no output gets its final name if the disk is full.
             for output in self.outputs:
                 output.flush()
 
@@ -102,14 +103,14 @@ class Run:
         return self.report.summary_line(self.skipped_verb)
 
     def register_inputs(self, *paths: str | None) -> None:
-        """Record input files. Raise if a file is missing or is also an output."""
+        """Remember these files as inputs. Raise if one is missing or is also an output."""
         for path in paths:
             if path is not None and (identity := _file_identity(path, 0)):
                 self._input_paths[identity] = path
                 self._check_not_input_and_output(identity)
 
     def register_output(self, path: str) -> None:
-        """Record an output file. Raise if it is also an input, or would overwrite raw signal."""
+        """Remember a file as an output. Raise if it is an input or would overwrite raw signal."""
         if not path:
             raise UsageError("the output's name is empty")
         check_replaceable(path)
@@ -124,7 +125,7 @@ class Run:
             name = "standard output" if path == "-" else printable(path)
             raise UsageError(f"{name} is also an input; write to another file")
 
-    def report_ignored(self, option: str, reason: str) -> None:
+    def report_ignored_option(self, option: str, reason: str) -> None:
         """Add "OPTION has no effect REASON" to the summary line."""
         self.report.add_message(f"{option} has no effect {reason}")
 
@@ -149,7 +150,7 @@ class Run:
         self.check_extension(path, output_format)
         level = self.common.level if is_compressed(path) else None
         if self.common.level is not None and not is_compressed(self.common.output):
-            self.report_ignored("-l", "unless -o ends in .gz")
+            self.report_ignored_option("-l", "unless -o ends in .gz")
         output = Output(path, level, self.common.threads, header)
         self.stack.enter_context(output)
         self.outputs.append(output)
@@ -244,7 +245,9 @@ class Run:
             return
         from squigpipe_filters.runtime.workers import Workers
 
-        self._workers = Workers(job, self.report, self.common.threads, self._prepare_for_workers)
+        self._workers = Workers(
+            job, self.report, self.common.threads, self._run_before_fork_callbacks
+        )
         try:
             self._workers.run(batches)
         finally:
@@ -255,6 +258,6 @@ class Run:
         if self._workers:
             self._workers.finish()
 
-    def _prepare_for_workers(self) -> None:
+    def _run_before_fork_callbacks(self) -> None:
         while self.before_workers:
             self.before_workers.pop()()

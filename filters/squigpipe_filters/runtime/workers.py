@@ -29,7 +29,9 @@ _SLOT_SIZE = 1 << 18  # bytes in one block of a worker's output buffer
 _COST_OF_STARTING = 4e-3
 _COST_OF_BATCH = 0.1e-3
 _COST_OF_OUTPUT_BYTE = 0.3e-9
-_COST_OF_INFLATING = 1e-3  # seconds per batch of BGZF records; inflating uses the same cores
+# This cost is added for each batch of BGZF input, because decompression competes with the workers
+# for cores.
+_COST_OF_DECOMPRESSING = 1e-3
 # Seconds to wait before measuring again whether workers would pay off. Measuring more often slows
 # down tiny batches, and measuring less often delays the start of the workers.
 _TIME_BETWEEN_TRIALS = 0.01
@@ -54,10 +56,11 @@ class Workers:
         self._report = report
         self._worker_count = count
         self._before_fork = before_fork
-        self._scheduler = Scheduler(self._output_and_tally, self._start_worker, count)
+        self._scheduler = Scheduler(self._batch_output_then_tally, self._start_worker, count)
         self._reader: Any = None  # the reader of the file that the latest records came from
         self._next_trial_time = 0.0
-        # The time that workers would have saved on recent batches. They start once it is positive.
+        # The time that workers would have saved on recent batches, minus the cost of starting them.
+        # The workers are started once this is positive.
         self._seconds_saved = -_COST_OF_STARTING
         self._written_tally = Tally()  # the counts of the records whose output has been written
 
@@ -67,7 +70,9 @@ class Workers:
                 for batch in batches:
                     self._submit(batch)
             except Exception:
-                self.finish()  # if an earlier batch also fails, its error is the one to report
+                # Finish the earlier batches first. If one of them fails, its error is raised
+                # instead of this one.
+                self.finish()
                 raise
             self.finish()
 
@@ -110,12 +115,13 @@ class Workers:
             self._job.write(piece)
             began = thread_time()
         ended = thread_time()
-        # Time the pickling, which is slow for the rows of a table. Double it for the unpickling.
+        # Measure how long it takes to pickle the batch for a worker, which is slow for the rows of
+        # a table. The time is doubled below, to allow for unpickling.
         pickle.dumps(batch.items, pickle.HIGHEST_PROTOCOL)
         cost = _COST_OF_BATCH + 2 * (thread_time() - ended)
         shared_cost = output_size * _COST_OF_OUTPUT_BYTE
         if batch.reader.file.is_bgzf:
-            shared_cost += _COST_OF_INFLATING
+            shared_cost += _COST_OF_DECOMPRESSING
         self._seconds_saved += seconds + ended - began - cost - shared_cost / self._worker_count
         if self._seconds_saved < -_COST_OF_STARTING:
             # Workers do not pay off yet. Measure again soon, as later records may take more work.
@@ -130,10 +136,13 @@ class Workers:
 
     def _output_in_worker(self, task: _Task) -> Iterator[Any]:
         self._report.take()  # drop the record counts inherited at the fork; the parent has them
-        return self._output_and_tally(task)
+        return self._batch_output_then_tally(task)
 
-    def _output_and_tally(self, task: _Task) -> Iterator[Any]:
-        """Yield the records' output, then their counts for the summary line, even on an error."""
+    def _batch_output_then_tally(self, task: _Task) -> Iterator[Any]:
+        """Yield a batch's output, and then its counts for the summary line.
+
+        If a record raises an error, the counts so far are yielded before the error is raised.
+        """
         items, numbers, reading_tally = task
         self._report.tally.merge(reading_tally)
         try:

@@ -26,11 +26,15 @@ class AlignmentFields:
     mapq: int = 255
     record: Record | None = None  # the source SAM record, kept for its sequence and sample rate
     in_read_space: bool = field(init=False)
-    # `_build(...)` is the constructor without its dictionary of keywords, and 3 times as fast.
+    # `_build(...)` takes the same arguments as the constructor. It is 3 times as fast, because
+    # Python does not have to collect the keyword arguments in a dictionary.
     _build: ClassVar[type[Self]]
     @property
     def _origin(self) -> Any:
-        """Return where `squigpipe.read` or cropping got this alignment. Copies do not keep it."""
+        """Return the record that this alignment was read from, or the read it was cropped from.
+
+        `squigpipe.read` and the cropping functions set this. A copy of the alignment loses it.
+        """
 
     @_origin.setter
     def _origin(self, value: Any) -> None: ...

@@ -71,7 +71,8 @@ cdef inline uint8_t* put_matches(
     cdef int index_shift = 64 - 8 * index_width
     cdef int sample_shift = 64 - 8 * sample_width
     sample_text = eight_digits(<uint32_t>sample) >> sample_shift
-    # A deletion or insertion also ends the loop, as its high bits make it exceed `sample_limit`.
+    # The loop also stops at a deletion or insertion. Those operations have a high bit set, so
+    # `sample + at[0]` exceeds `sample_limit`.
     while at < end and at[0] and sample + at[0] < sample_limit:
         sample += at[0]
         at += 1

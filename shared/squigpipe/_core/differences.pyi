@@ -8,9 +8,10 @@ def differences(sequence: bytes, cigar: bytes, reference: bytes) -> tuple[bytes,
     """
 
 def marked_positions(marks: bytes, first: int, bits: int = ...) -> str:
-    """Return the positions where a read differs, each as its distance from the last and a comma.
+    """Return the positions where a read differs from the reference, as text such as "100,3,12,".
 
-    `marks` comes from `differences`, and has a byte of flags for each reference position from
-    `first` on. The first distance is from position 0. Only bytes with one of `bits` count; the
-    default selects mismatches and deletions.
+    Each number is the distance from the previous position, and the first is the distance from
+    position 0. `marks` comes from `differences`. It has a byte of flags for each reference position
+    from `first` on. A position is listed if its byte has any of `bits`. The default selects
+    mismatches and deletions.
     """

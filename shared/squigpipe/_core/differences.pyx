@@ -70,7 +70,8 @@ def marked_positions(bytes marks, int64_t first, uint8_t bits=MISMATCH | DELETED
     cdef Text mark = begin(marks)
     cdef int64_t i
     cdef int64_t previous = -first
-    # A distance d and its comma take at most 2 * d bytes. The first distance needs extra room.
+    # Positions d apart are written as the number d and a comma, which take at most 2 * d bytes. The
+    # first number counts from position 0, so it needs extra room.
     cdef bytearray text = new_bytearray(2 * len(marks) + 2 * MAX_NUMBER_BYTES)
     cdef uint8_t* start = <uint8_t*>PyByteArray_AS_STRING(text)
     cdef uint8_t* out = start

@@ -13,7 +13,7 @@ cdef extern from *:
     """
     static uint32_t sq_four_digits[10000];
     """
-    # The ASCII digits of 0000 to 9999, four to a word.
+    # Entry n holds the four ASCII digits of n, from "0000" to "9999", in one 32-bit word.
     uint32_t FOUR_DIGITS "sq_four_digits"[10000]
 
 cdef enum:
@@ -124,7 +124,10 @@ cdef inline uint8_t* put_decimal(uint8_t* out, double value, int decimals) noexc
 
 
 cdef inline uint8_t* put_thousandths(uint8_t* out, double value) noexcept:
-    """Write a number with three decimals, with a fast path for 0 to 9999, where currents lie."""
+    """Write a number with three decimals.
+
+    There is a fast path for 0 to 9999, the range that covers pore currents.
+    """
     if not likely(0 <= value < 9999):
         return put_decimal(out, value, 3)
     cdef uint32_t scaled = <uint32_t>(value * 1000 + 0.5)

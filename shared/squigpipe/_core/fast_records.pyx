@@ -1,8 +1,9 @@
 """The fast path that decodes a batch of ordinary records into alignments.
 
 With short reads, Python would spend longer on a record than all the compiled loops over its bytes.
-A record that needs a choice, warning or error gives None here. The caller then decodes it on the
-slow path, in Python, which runs every check and reports what is wrong.
+These functions return None for a record that needs special handling, a warning or an error. The
+caller then decodes it on the slow path, in Python, which runs every check and reports what is
+wrong.
 """
 from libc.stdint cimport int8_t, int64_t
 
