@@ -132,7 +132,7 @@ cdef class _MeasuredRows:
             if not 0 <= kmers[self.rows[i]] <= sequence.shape[0] - k:
                 raise ValueError("a k-mer lies outside the sequence")
             numbers[i] = kmer_number(&sequence[kmers[self.rows[i]]], k)
-        # The table is read in a loop of its own, so that the cache misses overlap.
+        # The model's levels are looked up in a separate loop, so that the cache misses overlap.
         for i in range(self.count):
             self.expected[i] = levels[numbers[i]]
         return 0
@@ -199,7 +199,7 @@ def cut_windows(
     cdef Py_ssize_t count = starts.shape[0]
     cdef Py_ssize_t width = dwells.shape[1]
     cdef Py_ssize_t context_width = 2 * reach + 1
-    cdef Py_ssize_t complete = 0  # bases to call that have signal at every position around them
+    cdef Py_ssize_t complete = 0  # counts the windows that have signal at every position
     cdef Py_ssize_t kept = 0
     cdef Py_ssize_t size = 0
     cdef Py_ssize_t i, j, t, row, span

@@ -12,8 +12,9 @@ def look_up_levels(sequence: bytes, kmer: int, centre: int, table: Int16s, out: 
     """Write the level that `table` gives for each k-mer of `sequence`.
 
     Unknown bases are tried as A, C, G and T, and the four levels are averaged. The level stays
-    unknown only if the base at `centre` and another base (if k > 1) are unknown. A lone position
-    that fitted any level would take samples from its neighbours.
+    unknown only if the base at `centre` and another base (if k > 1) are unknown. An average is
+    preferred because an unknown level fits every sample, so a lone position with an unknown level
+    would take samples from its neighbours.
     """
 
 def raw_means(raw: Int16s, starts: Int64s, ends: Int64s, out: Int16s) -> None:
@@ -26,8 +27,9 @@ def best_lag(
 
     Return the lag, its correlation, and the number of sampled intervals with a known level.
 
-    `levels` is padded at each end by the largest lag to try. A lag is penalised by `penalty`
-    standard errors per position. Only every `step`th interval is used, and outliers are clipped.
+    `levels` is padded at each end by the largest lag to try. Small lags are preferred: each
+    position of lag lowers the score by `penalty` standard errors. Only every `step`th interval is
+    used, and outliers are clipped.
     """
 
 def match_quantiles(
@@ -45,17 +47,22 @@ def match_scale(
 ) -> tuple[float, float]:
     """Return an improved shift and scale for `mean = shift + scale * level`.
 
-    Each tolerance, in the levels' unit, gives one round. A round matches the centre and spread of
-    the pairs that agree within the tolerance. It changes nothing if those pairs do not vary.
+    One round of fitting runs for each tolerance, which is in the levels' unit. A round takes the
+    (mean, level) pairs that agree within the tolerance, and gives their levels the same centre and
+    spread as their means. It changes nothing if those pairs do not vary.
     """
 
 def correlate(means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float) -> float:
-    """Return the correlation of means and levels, clipping each mean to within `tolerance`.
+    """Return the correlation of means and levels.
 
-    Pairs with an unknown mean or level are left out.
+    Each mean is first clipped to within `tolerance` of its level. Pairs with an unknown mean or
+    level are left out.
     """
 
 def median_error_exceeds(
     means: Int16s, levels: Int16s, shift: float, scale: float, tolerance: float
 ) -> bool:
-    """True if at least half of the scaled means are over `tolerance` from their known levels."""
+    """True if at least half of the scaled means differ from their levels by more than `tolerance`.
+
+    Only positions with a known level count.
+    """

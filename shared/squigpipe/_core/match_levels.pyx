@@ -134,7 +134,7 @@ def look_up_levels(
 cdef inline int64_t sum_samples(
     const int16_t* samples, int64_t count, int64_t readable
 ) noexcept nogil:
-    """Return the sum of `count` samples. Up to `readable` samples may be read.
+    """Return the sum of `count` samples. `readable` is the number left in the signal.
 
     A short interval is summed in a masked loop of fixed length, which avoids a mispredicted branch.
     """

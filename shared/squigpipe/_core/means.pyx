@@ -9,7 +9,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint64_t
 from .buffers cimport MAX_RUN, likely
 
 cdef enum:
-    LANES = 16  # samples summed at once; most positions have no more, so the branch is predictable
+    LANES = 16  # samples summed at once; most positions fit in this many, so branches predict well
     SMALL_SAMPLE = 8192  # for samples within this of zero, a sum of LANES squares fits in 32 bits
     SHORT_ROW = 1024  # rows of more samples than this do not take the vectorised path
 
@@ -96,7 +96,7 @@ cdef int check_rows(
     Py_ssize_t samples, const int64_t[::1] starts, const int64_t[::1] ends,
     const double[::1] centres, const double[::1] spreads,
 ) except -1:
-    """Raise unless the arrays are equally long, and each row with signal lies within it."""
+    """Raise if the arrays differ in length, or a row's samples lie outside the signal."""
     cdef Py_ssize_t row
     if not starts.shape[0] == ends.shape[0] == centres.shape[0] == spreads.shape[0]:
         raise ValueError("the arrays differ in length")

@@ -68,7 +68,8 @@ cdef double median_of(
     """Return the median distance from `centre`, or the values' own median if `centre` is NaN."""
     cdef Py_ssize_t rank = count // 2
     cdef Py_ssize_t below, kept, side, i
-    # Only values within these limits are searched. If the limits miss the median, all values are.
+    # Only values within these limits are searched. If the median is not among them, a second
+    # pass searches all the values.
     cdef double[2] limits = [-INFINITY, INFINITY]
     cdef bint has_no_centre = centre != centre
     cdef double value
@@ -89,7 +90,7 @@ cdef double median_of(
             break
         limits = [-INFINITY, INFINITY]
     else:
-        return NAN  # the values include NaN, since nothing else is outside infinite limits
+        return NAN  # even the pass with no limits left a value out, so that value is NaN
     cdef Pair middle = select(scratch, scratch + count, kept, rank - below)
     return middle.high if count % 2 else (middle.low + middle.high) / 2
 

@@ -32,8 +32,9 @@ def encode_moves(operations: bytes, lead_positions: int, stride: int) -> bytes:
     """
 
 def common_divisor(operations: bytes) -> int:
-    """Return the greatest common divisor of all dwells and insertions but the last dwell.
+    """Return the greatest common divisor of the lengths of all dwells and insertions.
 
+    The last dwell is left out, because a move table does not store where the last base ends.
     An exact move table needs a stride that divides this number. It is 0 for a single dwell.
     """
 

@@ -20,7 +20,7 @@ from squigpipe._core import kernel_errors
 prepare_digits()
 
 cdef enum:
-    SHORT_DWELL = 256  # dwells under this many samples are divided by the stride by table lookup
+    SHORT_DWELL = 256  # for dwells under this many samples, dwell / stride comes from a table
 
 
 cdef inline bint move_continues(int64_t element) noexcept:

@@ -1,4 +1,4 @@
-"""Builds an alignment's operations in canonical form, for every reader and transform."""
+"""Builds an alignment's ss operations in canonical form, for every reader and transform."""
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.stdint cimport int64_t, uint32_t

@@ -15,7 +15,7 @@ class EventRows(RowScanner):
     ) -> None:
         """Set up the scanner; `columns`, `width` and `key` are as for `RowScanner`.
 
-        Events that are apart or overlap by up to `slack` samples count as adjacent. A larger
+        Two events count as adjacent if their gap or overlap is at most `slack` samples. A larger
         overlap is an error if the second event is 1 to `nearby` positions further on. Otherwise the
         overlap starts a new alignment.
         """

@@ -34,7 +34,7 @@ cdef inline bint read_decimal(Text at, Text stop, double* value) noexcept:
 
 
 # The digit that each byte stands for in a k-mer: 0 to 4 for A, C, G, T (or U) and M, in upper or
-# lower case. Any other byte gets 5, because the search finds it appended after "ACGTM".
+# lower case. Any other byte gets 5: each byte is looked up in "ACGTM" followed by that byte.
 cdef unsigned char[256] BASE_DIGITS
 BASE_DIGITS[:] = [
     (b"ACGTM%c" % byte).index(byte) for byte in bytes(range(256)).upper().replace(b"U", b"T")

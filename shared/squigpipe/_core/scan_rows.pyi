@@ -16,9 +16,9 @@ class RowScanner:
         """
 
     def scan(self, data: bytes, start: int, stop: int) -> int:
-        """Read rows, and return the offset of the first line that the scanner cannot take.
+        """Read rows, and return the offset of the first line that was not read.
 
-        That line has another key, is incomplete, or needs Python's parser.
+        That line has another read, contig or strand, is incomplete, or needs Python's parser.
         """
 
     def add(self, index: int, start: int, end: int, event: int, kmer: bytes) -> None:

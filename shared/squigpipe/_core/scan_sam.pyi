@@ -4,10 +4,10 @@ class TagFilter:
     """The tags that `scan_sam` and `scan_bam` decode. They skip all other tags."""
 
     def __init__(self, types: dict[str, str]) -> None:
-        """Take the SAM type of each wanted tag, by tag name.
+        """`types` maps the name of each wanted tag to its SAM type.
 
-        Tags of type i, f and Z are decoded. B arrays are only located in the record, as are long
-        strings, which are asked for with the type z.
+        Tags of type i, f and Z are decoded. A B array is only located in the record. To have a long
+        Z string only located too, give its type as a lower-case z.
         """
 
 class Record:

@@ -95,7 +95,7 @@ cdef bint cigar_is_in_tag(Record record) except -1:
 
 
 cdef bytes parse_cigar(Text at, Text end):
-    """Return the text of a CIGAR, packed as in BAM."""
+    """Parse the text of a CIGAR, and return its operations packed as in BAM."""
     cdef Text operators = <Text>b"MIDNSHP=X"
     cdef Text after, kind
     cdef bytes packed = new_bytes(4 * ((end - at) // 2))

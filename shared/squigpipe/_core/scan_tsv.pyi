@@ -2,7 +2,7 @@ from squigpipe._core.runs import Runs
 from squigpipe._core.scan_rows import RowScanner
 
 class TsvRows(RowScanner):
-    """Collects one read's TSV rows as operations."""
+    """Collects one read's TSV rows as ss operations."""
 
     runs: Runs  # the ss operations so far; their leading gap starts at `first_index` and sample 0
     first_index: int

@@ -1,4 +1,4 @@
-"""Converts one read's TSV rows to operations."""
+"""Converts one read's TSV rows to ss operations."""
 cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcmp
@@ -194,7 +194,8 @@ cdef class TsvRows(RowScanner):
             return at
         cdef int index_width = count_digits(at + name_length + 1)
         cdef int sample_width = count_digits(at + name_length + index_width + 2)
-        # The index is loaded as the 8 bytes up to its tab, which must not reach before the row.
+        # The index is loaded as the 8 bytes that end with its tab. The name and index must be
+        # long enough for those bytes to lie within the row.
         if not (0 < index_width < 8 and 0 < sample_width < 8 and name_length + index_width >= 6):
             return at
         return read_fixed_width_rows(self, at, end, name_length + 1, index_width, sample_width)

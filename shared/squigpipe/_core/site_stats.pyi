@@ -21,8 +21,9 @@ def add_read_to_sites(
 ) -> int:
     """Append one read's values to each site's row of `table`, and its `number` to `numbers`.
 
-    For each position, `items` has its low 16 bits and then one float for each value. The site is
-    that position minus `first`. If the site's row is full, the read is only counted in `counts`.
+    `items` has one entry per reference position: the low 16 bits of the position, and then the
+    read's values there as floats. The site's index is the position minus `first`. If the site's
+    row is full, the read is only counted in `counts`.
 
     A site is skipped if its previous read had the same `key`. Return the number of sites skipped.
     """
@@ -57,8 +58,9 @@ def sum_by_group(
 ) -> None:
     """Add each read's values to the sums of its group, `out[site, groups[read number]]`.
 
-    The six sums are: the first three values (level, log dwell and log SD), the number of reads, the
-    reads whose fourth value is not negative, and the reads whose fourth value is positive.
+    A group has six totals. Three are the sums of the first three values: level, log dwell and log
+    SD. The others count all reads, those whose fourth value is not negative, and those whose
+    fourth value is positive.
 
     `limits[site, value]` is (low, high, centre). Each of the three values is clipped to low and
     high, and then the centre is subtracted.

@@ -55,8 +55,9 @@ cdef bint all_bases_fit(const Grid* grid) noexcept:
 
 
 cdef void choose_grid(Grid* grid, int64_t first_phase) noexcept:
-    """Set `phase`, the sample where blocks start, to shift boundaries least; -1 if none fits.
+    """Set `grid.phase` to the value that shifts the boundaries least, or to -1 if none fits.
 
+    The phase is the sample at which the grid of blocks starts, and is less than the stride.
     `first_phase` wins a tie, so that the first boundary does not move.
     """
     cdef int64_t step, low, high

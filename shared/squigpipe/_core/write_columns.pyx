@@ -29,7 +29,8 @@ cdef enum:
     KIND_DECIMALS = 2
     KIND_STRINGS = 3
     KIND_LISTS = 4
-    FIXED_DECIMALS = 8  # a column with special code for n decimals has the style FIXED_DECIMALS + n
+    # `style_of` returns FIXED_DECIMALS + n if `put_rows` has a separate branch for n decimals.
+    FIXED_DECIMALS = 8
 
 CONSTANT = KIND_CONSTANT
 INTEGERS = KIND_INTEGERS

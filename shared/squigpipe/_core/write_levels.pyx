@@ -1,4 +1,4 @@
-"""The fast path for writing the default table of levels as text."""
+"""The fast path for writing the table of levels as text, when it has its default columns."""
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t

@@ -11,4 +11,4 @@ def format_paf(
     """
 
 def format_fast_paf(alignments: list[Any]) -> bytearray:
-    """Return the PAF lines for read-space alignments that `fast_records` decoded."""
+    """Return the PAF lines for read-space alignments from the `fast_records` module."""

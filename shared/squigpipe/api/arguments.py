@@ -76,7 +76,7 @@ class _ArgumentReader:
     def __init__(self, report: Report, choices: dict[str, Any]) -> None:
         self.report = report
         self._choices = choices
-        # For each SAM reader that `squigpipe.read` used, a copy whose options `choices` override.
+        # Maps each SAM reader that `squigpipe.read` used to a copy with `choices` applied.
         self._readers: dict[SamReader, SamReader] = {}
 
     def location(self, item: WholeRead, number: int) -> Location:
@@ -121,10 +121,11 @@ def reads_and_regions(
     """Return the uncropped reads of each argument, and all the regions they were cropped to.
 
     The regions are needed before any read is processed. A list is searched in full for them, but
-    an iterator's regions come from its first read. `with_beside` adds the reads near a region.
+    an iterator's regions come from its first read. If `with_beside` is true, the reads that lie
+    near a region but overlap none are included too.
     """
 
-    def all_reads(argument: Alignments) -> Iterator[WholeRead]:
+    def reads_of_argument(argument: Alignments) -> Iterator[WholeRead]:
         beside: list[WholeRead] = []
         yield from uncropped_reads_of(argument, report, beside if with_beside else None)
         yield from beside
@@ -148,9 +149,10 @@ def reads_and_regions(
     streams = []
     region_sets: list[Regions] = []
     for index, argument in enumerate(arguments):
-        reads = all_reads(argument)
+        reads = reads_of_argument(argument)
         if isinstance(argument, Iterator) and any(argument is other for other in arguments[:index]):
-            streams.append(reads)  # a repeated iterator is reported as used up when it is read
+            # This iterator was passed twice. Reading it the second time reports it as used up.
+            streams.append(reads)
             continue
         is_sequence = isinstance(argument, Sequence | SignalAlignment)
         previewed = list(reads if is_sequence else islice(reads, 1))
@@ -195,7 +197,7 @@ def input_feed_of(
         if check:
             check(alignment)
         if current:
-            current.move_to(read._replace(alignment=alignment))
+            current.switch_to_read(read._replace(alignment=alignment))
         return alignment
 
     batches: Batches = (Batch(argument_reader, [read], [0]) for read in reads)

@@ -97,7 +97,7 @@ class CurrentRegions(Regions):
         super().__init__(())
         self.read: WholeRead
 
-    def move_to(self, read: WholeRead) -> None:
+    def switch_to_read(self, read: WholeRead) -> None:
         """Switch to the regions of this read, or to its whole contig if it was not cropped."""
         self.read = read
         everywhere = {read.alignment.target: [(0, MAX_COORDINATE)]}
@@ -131,11 +131,13 @@ def whole_reads(
     """Yield the whole reads that `alignments` were cropped from, and the reads outside the regions.
 
     `alignments` come from iterating over the user's `argument`. Consecutive ones cut from the same
-    read give that read once. Reads with no signal in any region keep their order in the file if
-    the argument is known to hold every cropped alignment. Otherwise they come last, or are only
-    counted if some cropped alignments never came.
+    read give that read once.
+
+    Reads with no signal in any region keep their place in the file's order if `argument` is known
+    in advance to hold every cropped alignment. If that only becomes clear at the end, they come
+    last. If some cropped alignments are missing, these reads are only counted in the report.
     """
-    complete = _complete_croppings(argument)
+    complete = _fully_passed_croppings(argument)
     received_by_cropping = defaultdict(
         _ReceivedCrops, {cropping: _ReceivedCrops() for cropping in complete}
     )
@@ -157,8 +159,8 @@ def whole_reads(
             report.tally.count(codes.HIDDEN_READ, sum(1 for _ in unused_outside_reads))
 
 
-def _complete_croppings(argument: object) -> list[Cropping]:
-    """Return the `Cropping` of each `read` or `refine` call known to be wholly in `argument`."""
+def _fully_passed_croppings(argument: object) -> list[Cropping]:
+    """Return each `Cropping` for which `argument` is known to hold every cropped alignment."""
     if isinstance(argument, GeneratorType):
         if argument in _CROPPING_BY_GENERATOR and getgeneratorstate(argument) == GEN_CREATED:
             return [_CROPPING_BY_GENERATOR[argument]]
@@ -177,7 +179,10 @@ def _complete_croppings(argument: object) -> list[Cropping]:
 
 
 def _group_by_read(alignments: Iterable[SignalAlignment]) -> Iterator[list[SignalAlignment]]:
-    """Yield consecutive alignments cropped from one read as a list, as soon as it is complete."""
+    """Group consecutive alignments that were cropped from the same read.
+
+    A group is yielded as soon as it has all of the read's parts, without reading further ahead.
+    """
     parts: list[SignalAlignment] = []
     for alignment in alignments:
         origin = alignment._origin
@@ -194,7 +199,7 @@ def _group_by_read(alignments: Iterable[SignalAlignment]) -> Iterator[list[Signa
 
 
 def _whole_read_of(parts: list[SignalAlignment]) -> WholeRead:
-    """Return the read that these alignments were cropped from, with only their regions."""
+    """Return the read that `parts` were cut from, keeping only the regions that they overlap."""
     origin: CropOrigin = parts[0]._origin
     read = origin.read
     if len({part._origin.number for part in parts}) == origin.crops_of_read:

@@ -95,7 +95,7 @@ def read(
         if space not in (None, "reference") and not reads_whole_move_tables:
             raise UsageError('space is "read" or "reference", and "read" is for whole move tables')
         report = Report(skip_invalid)
-        widened = regions and regions.widened(_site_test_flank())
+        widened = regions and regions.widened(_pileup_test_margin())
         realigner = Realigner(widened)
 
         def step(reader: Reader[Any], item: Any) -> Iterable[SignalAlignment]:
@@ -134,15 +134,18 @@ def read(
     return cropping.register(generate())
 
 
-def _site_test_flank() -> int:
-    """Return how many bases beyond a region `ss-pileup --test` looks, to keep the reads there."""
+def _pileup_test_margin() -> int:
+    """Return how many bases beyond a region `ss-pileup --test` looks.
+
+    `read` keeps the reads within this distance, in case that test follows.
+    """
     from squigpipe.sites.columns import SiteOptions  # imported late, since it loads numpy
 
     return SiteOptions(test=True).margin
 
 
 def _overlapped_regions(alignment: SignalAlignment, regions: Regions) -> Regions:
-    """Return the regions that overlap the alignment's SAM record, or else the alignment itself."""
+    """Return the regions that the alignment overlaps, using its SAM record's span if it has one."""
     if record := alignment.record:
         span = record.position, record.position + record.reference_length
     else:
@@ -195,7 +198,7 @@ def write(
 
 
 def _checked_for_writing(alignment: SignalAlignment) -> SignalAlignment:
-    """Return the alignment if it passes a reader's checks, since the caller may have edited it."""
+    """Check the alignment as a reader would, since the user may have edited it, and return it."""
     try:
         for text in (alignment.read_id, alignment.target, *alignment.tags):
             if not text or min(text) < " ":

@@ -148,7 +148,7 @@ def refine(
     cropping = Cropping()
     current = CurrentRegions()
 
-    def refined_parts(
+    def refine_and_crop(
         plan: RefinePlan, sources: Sources, alignment: SignalAlignment, report: Report
     ) -> list[SignalAlignment]:
         refined = plan.refine(sources, alignment, report)._replace(record=None)
@@ -167,12 +167,12 @@ def refine(
         )
         make_plan = partial(plan_refinement, model=pore_model, offset=kmer_offset)
         if plan := feed.plan(sources.guide, make_plan):
-            yield from feed.results(partial(refined_parts, plan, sources))
+            yield from feed.results(partial(refine_and_crop, plan, sources))
             # Reads just beside a region are refined only in case `site_table(test=True)` follows.
             # ss-refine would not see them, so they yield nothing, are left out of the report, and
             # do not affect the choice of model and settings.
             beside_feed = _refinement_feed(beside, sources, Report(skip_invalid=True), current)
-            deque(beside_feed.results(partial(refined_parts, plan, sources)), maxlen=0)
+            deque(beside_feed.results(partial(refine_and_crop, plan, sources)), maxlen=0)
         cropping.is_finished = True
         check_most_fitted(report.tally)
         emit_report(report, "refine")
