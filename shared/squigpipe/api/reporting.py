@@ -36,13 +36,14 @@ def emit_report(report: Report, subject: str, warn_of_skips: bool = True) -> Non
     if severities & warning_severities or any(message.is_warning for message in tally.messages):
         warnings.warn(f"{subject}: {line}", SquigpipeWarning, stacklevel=3)
     elif Severity.NOTE in severities or tally.messages:
-        # Notes are only logged: a valid file must not stop a program that makes warnings errors.
+        # Notes are logged, not issued as warnings. A program may turn warnings into errors, and a
+        # valid file must not stop it.
         logging.getLogger("squigpipe").warning("%s: %s", subject, line)
 
 
 @contextmanager
 def single_read_report(alignment: SignalAlignment) -> Iterator[Report]:
-    """Provide the report for a function of one read, and emit it when the block ends.
+    """Provide a Report to a function that handles a single read, and emit it when the block ends.
 
     Such a function has nothing to return for a skipped read, so Skipped becomes a RecordError.
     """

@@ -162,7 +162,8 @@ def site_table(
     if (test and control is None) or (replicates and not test):
         raise UsageError("test needs a control, and replicates needs test")
     arguments: list[Any] = [alignments] if control is None else [alignments, control]
-    # The sample and the control each become a list of replicates: just one without `replicates`.
+    # The sample and the control each become a list of replicates. If `replicates` is false, each
+    # list has one item.
     samples = [list(argument) if replicates else [argument] for argument in arguments]
     replicate_counts = len(samples[0]), len(samples[-1])
     is_flat = any(isinstance(item, SignalAlignment) for sample in samples for item in sample)

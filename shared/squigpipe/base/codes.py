@@ -1,6 +1,7 @@
-"""Every finding that squigpipe can report: its stable name, severity, wording and hint.
+"""Every finding (error, warning, skip or note) that squigpipe can report about its input.
 
-Only a hint may name a command's option, because Python callers see the other texts too.
+Each has a stable name, a severity, its wording and a hint. Only the hint may name a command-line
+option, because the other texts are also shown to users of the Python API.
 """
 
 from enum import Enum

@@ -25,14 +25,15 @@ def require(module: str, purpose: str) -> ModuleType:
     except ImportError as error:
         top_module = module.partition(".")[0]
         package, extra = _EXTRAS[top_module]
-        # A shared library that does not fit in memory is an ImportError too.
+        # The library may be installed and still fail to import. For example, a shared library that
+        # does not fit in memory also raises ImportError.
         if not (isinstance(error, ModuleNotFoundError) and error.name == top_module):
             raise SquigpipeError(
                 f"{purpose} needs {package}, which is installed but cannot be loaded ({error}); "
                 "allow more memory (see ulimit -v), or else repair the installation"
             ) from None
-        # Name lib_pod5 as well as pod5. Otherwise, on a Python for which lib_pod5 has no build,
-        # pip tries every old version of pod5.
+        # The suggested pip command names lib_pod5 as well as pod5. Otherwise, on a Python for which
+        # lib_pod5 has no build, pip tries every old version of pod5.
         pip_arguments = f"{package} {top_module}" if top_module != package else package
         raise SquigpipeError(
             f"{purpose} needs {package} ({error}); install it with: pip install {pip_arguments} "

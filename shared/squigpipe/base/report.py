@@ -79,7 +79,8 @@ class Report:
 
     def __init__(self, skip_invalid: bool = False) -> None:
         self.skip_invalid = skip_invalid
-        # False once an input has an unknown format, where --skip-invalid is not worth suggesting.
+        # Whether an error message may suggest --skip-invalid. It becomes False once an input has an
+        # unknown format, because skipping records cannot help then.
         self.skipping_helps = True
         self.tally = Tally()
         # The loop over the records keeps `locate` and `at_unfinished_line` up to date.

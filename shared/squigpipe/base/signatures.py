@@ -10,7 +10,8 @@ RAW_SIGNAL = {
 # Archive and compression formats in which raw signal is often kept. squigpipe neither writes nor
 # unpacks them, so it assumes that any such file may hold raw signal.
 ARCHIVES = {
-    "zstd": (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"),  # pzstd starts with a skippable frame
+    # The second signature is the "skippable frame" that starts files from pzstd (parallel zstd).
+    "zstd": (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"),
     "bzip2": tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)),
     "xz": (b"\xfd7zXZ\0",),
     "lzma": (b"\x5d\0\0",),

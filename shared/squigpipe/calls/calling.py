@@ -33,28 +33,29 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import CPG, Motif
 
-_TEXT = ColumnSpec("text")
-_INTEGER = ColumnSpec("integer")
-_DECIMAL = ColumnSpec("decimal")
+_TEXT_COLUMN = ColumnSpec("text")
+_INTEGER_COLUMN = ColumnSpec("integer")
+_DECIMAL_COLUMN = ColumnSpec("decimal")
 CALL_COLUMNS = {
-    "chromosome": _TEXT,
-    "strand": _TEXT,
-    "start": _INTEGER,
-    "end": _INTEGER,
-    "read_name": _TEXT,
-    "log_lik_ratio": _DECIMAL,
-    "log_lik_methylated": _DECIMAL,
-    "log_lik_unmethylated": _DECIMAL,
-    "num_calling_strands": _INTEGER,
-    "num_motifs": _INTEGER,
-    "sequence": _TEXT,
+    "chromosome": _TEXT_COLUMN,
+    "strand": _TEXT_COLUMN,
+    "start": _INTEGER_COLUMN,
+    "end": _INTEGER_COLUMN,
+    "read_name": _TEXT_COLUMN,
+    "log_lik_ratio": _DECIMAL_COLUMN,
+    "log_lik_methylated": _DECIMAL_COLUMN,
+    "log_lik_unmethylated": _DECIMAL_COLUMN,
+    "num_calling_strands": _INTEGER_COLUMN,
+    "num_motifs": _INTEGER_COLUMN,
+    "sequence": _TEXT_COLUMN,
 }
 DECIMALS = 2
 _CALL_COUNT_KEY = "calls"  # The report keeps the number of calls under this key.
 _SEQUENCE_FLANK = 5  # The `sequence` column shows this many bases on each side of a call.
 # The `sequence` column has T for U, and N for a position beyond the end of the contig.
 _TO_PRINTED_BASES = bytes.maketrans(b"U\0", b"TN")
-# The SAM modification code that M stands for in a methylation table, by the motif's base.
+# A methylation table writes the methylated base as M. This gives its code in the MM tag, which
+# depends on whether the motif's base is C or A.
 _METHYL_CODES = {"C": "m", "A": "a"}
 
 
@@ -73,7 +74,7 @@ class ReadCalls(NamedTuple):
         return cls._make(map(np.concatenate, zip(empty, *pieces, strict=True)))
 
 
-class _TrainedMethod:
+class _ClassifierMethod:
     """Scores the signal around each base with a classifier that ss-train has learned."""
 
     def __init__(self, trained: Modification, model: PoreModel, motif: Motif | None) -> None:
@@ -117,7 +118,7 @@ class _TrainedMethod:
         return self._scorer.likelihoods(windows, numbers)
 
 
-class _TableMethod:
+class _MethylTableMethod:
     """Scores bases with an f5c or nanopolish k-mer table, in which M is the methylated base."""
 
     def __init__(self, table: MethylTable, model: PoreModel, motif: Motif | None) -> None:
@@ -155,9 +156,9 @@ class ModificationCaller:
         modification's code in the MM tag.
         """
         self._method = (
-            _TableMethod(known, model, motif)
+            _MethylTableMethod(known, model, motif)
             if isinstance(known, MethylTable)
-            else _TrainedMethod(known, model, motif)
+            else _ClassifierMethod(known, model, motif)
         )
         self._code = self._method.code if code is None else checked_code(code)
         self._sources = sources

@@ -1,4 +1,4 @@
-"""Choose the examples that a caller is trained on: a bounded, even subset of any number of reads.
+"""Choose the examples that a caller is trained on: a limited number, spread evenly over the sites.
 
 An example is a window: one read's signal at the few positions around a base. A target is a base
 that may be modified. A decoy is the same kind of base, but far from every target. At decoys the two
@@ -24,9 +24,9 @@ from squigpipe.values.split_reads import record_name
 MAX_EXAMPLES = 20_000
 # Training keeps at most this many decoys (bases far from any modifiable one) per sample.
 MAX_DECOYS = 5000
-# A training example with more raw samples than this is a stall. It is dropped, to keep memory
-# bounded.
-_MAX_RAW_SAMPLES = 1 << 13
+# A training example with more raw samples than this comes from a molecule that stalled in the pore.
+# It is dropped, to keep memory bounded.
+_MAX_RAW_SAMPLES_PER_EXAMPLE = 1 << 13
 
 Keys = NDArray[np.uint64]
 
@@ -35,7 +35,7 @@ def _hash_of_name(name: str) -> np.uint64:
     return np.uint64(int.from_bytes(blake2b(to_bytes(name), digest_size=8).digest(), "big"))
 
 
-def scrambled(keys: Keys) -> Keys:
+def hashed_keys(keys: Keys) -> Keys:
     """Return a hash of each key: a number that looks random, but is the same on every run."""
     keys = (keys ^ keys >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
     return (keys ^ keys >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(8)
@@ -63,7 +63,7 @@ class Examples(NamedTuple):
         return Examples(self.windows.rows(indices), *(keys[indices] for keys in self[1:]))
 
 
-def examples_of(read: MarkedRead, regions: Regions | None) -> Iterator[tuple[bool, Examples]]:
+def training_examples(read: MarkedRead, regions: Regions | None) -> Iterator[tuple[bool, Examples]]:
     """Yield the read's training examples in batches, as pairs of (is_decoy, examples).
 
     A decoy is a base that is far from any base that may be modified.
@@ -79,7 +79,7 @@ def examples_of(read: MarkedRead, regions: Regions | None) -> Iterator[tuple[boo
                 sites=sites,
                 reads=np.full(len(sites), _hash_of_name(record_name(alignment))),
             )
-            is_brief = windows.dwells.sum(axis=1) <= _MAX_RAW_SAMPLES
+            is_brief = windows.dwells.sum(axis=1) <= _MAX_RAW_SAMPLES_PER_EXAMPLE
             if not is_brief.all():
                 examples = examples.rows(np.flatnonzero(is_brief))
             yield is_decoy, examples
@@ -110,7 +110,7 @@ class ExampleSampler:
         if not self._count:
             return None
         held = Examples.joined(self._pieces)
-        random_keys = scrambled(held.reads ^ scrambled(held.sites))
+        random_keys = hashed_keys(held.reads ^ hashed_keys(held.sites))
         by_site = np.lexsort((random_keys, held.sites))
         sites = held.sites[by_site]
         ranks = np.arange(len(sites)) - sites.searchsorted(sites)

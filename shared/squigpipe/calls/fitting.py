@@ -8,7 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from squigpipe.calls.likelihood import T_DF, context_of, evidence_of
+from squigpipe.calls.likelihood import (
+    T_DEGREES_OF_FREEDOM,
+    classifier_evidence,
+    regression_predictors,
+)
 from squigpipe.calls.windows import Windows
 from squigpipe.values.modification import Classifier, Distribution, Regression
 from squigpipe.values.signal import Floats, Integers
@@ -17,25 +21,27 @@ from squigpipe.values.targets import Marks
 # Each sample needs this many decoys (examples far from any modifiable base) to show how the two
 # flow cells differ.
 MIN_DECOYS = 20
-# Learning the level shift and refitting the boundaries to it alternate this many times.
-_SHIFT_ROUNDS = 5
-# The ridge penalty on the effects of the sequence around a base. It weighs as much as this many
-# examples.
+# Training estimates how far the modification shifts the levels, then refits the boundaries between
+# positions to the shifted levels. It repeats these two steps this many times.
+_LEVEL_SHIFT_ROUNDS = 5
+# The ridge penalty that shrinks the effects of the nearby sequence towards 0. It pulls as hard as
+# this many examples with no effect would.
 _CONTEXT_RIDGE = 15
-# The ridge penalty on how a known site differs from the other sites, also counted in examples.
+# The ridge penalty that shrinks a known site's own offset from the other sites towards 0. It pulls
+# as hard as this many examples with no offset would.
 _SITE_RIDGE = 5
 # All the reads of one site together weigh less than this many examples, as they share a sequence.
 _MAX_SITE_WEIGHT = 10
-# An example's weight is halved at this mean squared distance from the levels that are expected of a
-# modified base.
+# When the level shift is estimated, outliers count less. An example counts half if its levels lie
+# at this mean squared distance from those expected of a modified base.
 _HALF_WEIGHT_DISTANCE = 0.1
 # The classifier uses at most this many of an example's measurements (levels, dwells and so on).
 _MAX_MEASUREMENTS_USED = 32
 # The classifier uses a measurement only if its effect size is at least this share of the largest.
 _MIN_RELATIVE_EFFECT = 0.03
-# With fewer examples per measurement than this, a sample's covariance is mostly the pooled
-# covariance.
-_POOLING_EXAMPLES = 10
+# Each sample's covariance is blended with the average covariance of both samples. The two count
+# equally when the sample has this many examples per measurement. With fewer, the average dominates.
+_EXAMPLES_FOR_HALF_POOLING = 10
 # This share of each variance is added to the covariance's diagonal, as measurements can be
 # collinear.
 _DIAGONAL_LOADING = 0.1
@@ -49,7 +55,7 @@ class LabelledWindows(NamedTuple):
 
     windows: Windows
     is_treated: Marks
-    is_decoy: Marks  # true far from any modifiable base, where only the flow cells differ
+    is_decoy: Marks  # true for a decoy, where the samples should differ only by flow cell
     sites: Integers  # the index of each example's site, from 0
     known_site_count: int  # the number of sites that get their own regression terms; 0 for a motif
 
@@ -64,13 +70,13 @@ class LabelledWindows(NamedTuple):
         return self.sites if self.known_site_count else None
 
 
-class _Sample:
+class _SampleExamples:
     """The training examples of the treated sample or of the control, prepared for regression."""
 
     def __init__(self, examples: LabelledWindows) -> None:
         self.examples = examples
         self.is_target = ~examples.is_decoy
-        self._context = context_of(examples.windows, not examples.known_site_count)
+        self._context = regression_predictors(examples.windows, not examples.known_site_count)
         depths = np.bincount(examples.sites)[examples.sites]
         self._depth_weights = self.is_target / (1 + depths / _MAX_SITE_WEIGHT)
 
@@ -90,7 +96,7 @@ class _Sample:
         regression = Regression(general, by_site)
         return regression, regression.predict(context, sites)
 
-    def fit_shift(self) -> Regression:
+    def fit_level_shift(self) -> Regression:
         """Return a regression for how far this sample's levels lie from the pore model's.
 
         Refinement hides much of the shift by moving boundaries. So the boundaries are refitted to
@@ -99,7 +105,7 @@ class _Sample:
         windows = self.examples.windows
         distances = windows.features[:, : windows.expected.shape[1]] * windows.noise[:, None]
         weights = np.ones(len(distances))
-        for _ in range(_SHIFT_ROUNDS):
+        for _ in range(_LEVEL_SHIFT_ROUNDS):
             regression, shift = self.regress(distances.clip(-2, 2).astype(np.float64), weights)
             distances = windows.refitted(windows.expected + shift)[0] - windows.expected
             weights = 1 / (1 + np.square(distances - shift).mean(axis=1) / _HALF_WEIGHT_DISTANCE)
@@ -108,7 +114,7 @@ class _Sample:
 
     def evidence(self, shift: Regression) -> Floats:
         examples = self.examples
-        return evidence_of(
+        return classifier_evidence(
             examples.windows, shift.predict(self._context, examples.known_site_indices)
         )
 
@@ -124,10 +130,10 @@ class _Sample:
             weighted = deviations.T * (weights * self.is_target)
             covariance = weighted @ deviations / self.is_target.sum() + np.diag(diagonal_loading)
             squared_distances = np.square(deviations @ _whitening(covariance).T).sum(axis=1)
-            weights = (T_DF + columns) / (T_DF + squared_distances)
+            weights = (T_DEGREES_OF_FREEDOM + columns) / (T_DEGREES_OF_FREEDOM + squared_distances)
         return regression, covariance
 
-    def predict(self, regression: Regression) -> Floats:
+    def predict_at_targets(self, regression: Regression) -> Floats:
         """Return the regression's predictions for only the bases that may be modified."""
         return regression.predict(self._context, self.examples.known_site_indices)[self.is_target]
 
@@ -137,7 +143,9 @@ def _whitening(covariance: Floats) -> Floats:
     return np.tril(np.linalg.inv(np.linalg.cholesky(covariance))).astype(np.float64)
 
 
-def _effects(samples: list[_Sample], evidence: list[Floats]) -> tuple[Floats, Floats]:
+def _effect_sizes_and_variances(
+    samples: list[_SampleExamples], evidence: list[Floats]
+) -> tuple[Floats, Floats]:
     """Return the effect size and the variance of each measurement (column) in `evidence`.
 
     The effect size measures how far the two samples differ in both mean and spread.
@@ -146,13 +154,13 @@ def _effects(samples: list[_Sample], evidence: list[Floats]) -> tuple[Floats, Fl
     variances = []
     for sample, values in zip(samples, evidence, strict=True):
         mean, predicted = sample.regress(values, np.ones(len(values)))
-        means.append(np.vstack([each.predict(mean) for each in samples]))
+        means.append(np.vstack([each.predict_at_targets(mean) for each in samples]))
         variances.append((values - predicted)[sample.is_target].var(axis=0) + 1e-4)
     differences = means[1] - means[0]
     variance = (variances[0] + variances[1]) / 2
-    # Each known site may shift in its own direction, so its difference is squared first. A motif
-    # occurs in too many sequences to estimate a direction for each, so its differences are averaged
-    # first.
+    # Each known site may shift in its own direction, so for known sites the differences are squared
+    # and then averaged. A motif occurs in too many sequences to estimate a direction for each, so
+    # for a motif they are averaged and then squared.
     is_motif = not samples[0].examples.known_site_count
     squared_shift = (
         differences.mean(axis=0) ** 2 if is_motif else np.square(differences).mean(axis=0)
@@ -160,7 +168,7 @@ def _effects(samples: list[_Sample], evidence: list[Floats]) -> tuple[Floats, Fl
     return squared_shift / variance + np.log(variances[1] / variances[0]) ** 2 / 2, variance
 
 
-def _without_flow_cell_effect(samples: list[_Sample], evidence: list[Floats]) -> Floats:
+def _without_flow_cell_effect(samples: list[_SampleExamples], evidence: list[Floats]) -> Floats:
     """Return the treated sample's measurements, corrected for how the flow cells differ.
 
     The correction removes the differences in mean and spread that the two samples show at decoys,
@@ -189,11 +197,13 @@ def fit_classifier(examples: LabelledWindows, used: Marks) -> Classifier:
 
     In each sample, at least one of the used examples must be of a base that may be modified.
     """
-    samples = [_Sample(examples.rows(used & (examples.is_treated == x))) for x in (False, True)]
-    shift = samples[1].fit_shift()
+    samples = [
+        _SampleExamples(examples.rows(used & (examples.is_treated == x))) for x in (False, True)
+    ]
+    shift = samples[1].fit_level_shift()
     evidence = [sample.evidence(shift) for sample in samples]
     evidence[1] = _without_flow_cell_effect(samples, evidence)
-    effects, variance = _effects(samples, evidence)
+    effects, variance = _effect_sizes_and_variances(samples, evidence)
     best = np.argsort(-effects, kind="stable")[:_MAX_MEASUREMENTS_USED]
     chosen = np.sort(best[effects[best] >= _MIN_RELATIVE_EFFECT * effects.max()])
     fits = [
@@ -204,16 +214,18 @@ def fit_classifier(examples: LabelledWindows, used: Marks) -> Classifier:
     pooled = (control_covariance + treated_covariance) / 2
     distributions = []
     for sample, (mean, covariance) in zip(samples, fits, strict=True):
-        unpooled_share = 1 / (1 + _POOLING_EXAMPLES * len(chosen) / sample.is_target.sum())
+        unpooled_share = 1 / (1 + _EXAMPLES_FOR_HALF_POOLING * len(chosen) / sample.is_target.sum())
         shrunk = unpooled_share * covariance + (1 - unpooled_share) * pooled
         distributions.append(Distribution(mean, _whitening(shrunk)))
     return Classifier(shift, chosen, distributions[0], distributions[1])
 
 
 def fit_calibration(ratios: Floats, is_treated: Marks) -> tuple[float, float]:
-    """Return the slope and intercept that turn held-out ratios into log odds for equal priors.
+    """Return the slope and intercept that turn held-out log likelihood ratios into log odds.
 
-    This is Platt scaling. Its softened labels keep the slope finite even if no call is wrong.
+    The odds assume that modified and unmodified bases are equally common. This is Platt scaling:
+    the labels are moved slightly away from 0 and 1, which keeps the slope finite even if no call is
+    wrong.
     """
     counts = np.bincount(is_treated)[is_treated.astype(np.int64)]
     labels = np.where(is_treated, counts + 1, 1) / (counts + 2)
@@ -224,5 +236,6 @@ def fit_calibration(ratios: Floats, is_treated: Marks) -> tuple[float, float]:
         weights = probabilities * (1 - probabilities) / counts
         curvature = (terms * weights) @ terms.T + 1e-6 * np.eye(2)
         fitted += np.linalg.solve(curvature, terms @ ((labels - probabilities) / counts))
-    # Without a positive slope the ratios are no better than chance, so every call becomes 0.
+    # Without a positive slope the ratios are no better than chance. Then (0, 0) is returned, which
+    # gives every call a log likelihood ratio of 0.
     return (float(fitted[0]), float(fitted[1])) if fitted[0] > 0 else (0.0, 0.0)

@@ -19,16 +19,18 @@ from squigpipe.values.modification import (
 )
 from squigpipe.values.signal import Floats, Integers
 
-T_DF = 6  # the degrees of freedom of the t distributions that model the signal's measurements
+T_DEGREES_OF_FREEDOM = (
+    6  # the degrees of freedom of the t distributions that model the signal's measurements
+)
 # Ridge regression shrinks the weight of a large column less than that of a small one. So the
 # intercept's column is large, and the columns that encode bases are small.
-_INTERCEPT = 10.0
+_INTERCEPT_COLUMN_VALUE = 10.0
 _BASE_ENCODING = 0.3 * (np.eye(4) - 0.25)
 # The typical scatter of a read's levels around the pore model, in the model's standard deviations.
 _USUAL_NOISE = 0.15
-# When calling with a methylation table, the boundaries are refitted to its levels. This weight says
-# how much the resulting improvement in fit counts. With this weight, about as many calls are
-# confident as with f5c.
+# When calling with a methylation table, the boundaries between positions are refitted to the
+# table's levels. The improvement in fit is multiplied by this weight and added to the log
+# likelihood. The value makes about as many calls confident as f5c does.
 _WEIGHT_OF_FIT_IMPROVEMENT = 2
 _M_DIGIT = 4  # In a methylation table, A, C, G and T are the digits 0 to 3, and M is 4.
 # A methylation table is for the same pore as the model if their unmodified levels correlate
@@ -36,15 +38,15 @@ _M_DIGIT = 4  # In a methylation table, A, C, G and T are the digits 0 to 3, and
 _MIN_TABLE_CORRELATION = 0.95
 
 
-def context_of(windows: Windows, is_motif: bool) -> Floats:
-    """Return the regression's predictors for each base to be called. None needs the signal.
+def regression_predictors(windows: Windows, is_motif: bool) -> Floats:
+    """Return the regression's predictors for each base to be called.
 
     They are an intercept, the expected levels, which nearby bases are also in a motif, and the
-    surrounding sequence.
+    surrounding sequence. None of them depends on the read's signal.
     """
     count = len(windows.positions)
     middle = windows.sequence.shape[1] // 2
-    intercept = np.full((count, 1), _INTERCEPT)
+    intercept = np.full((count, 1), _INTERCEPT_COLUMN_VALUE)
     motifs_before = windows.marks[:, WINDOW_PADDING:middle] & is_motif
     motifs_after = windows.marks[:, middle + 1 : -WINDOW_PADDING] & is_motif
     near_bases = windows.sequence[:, middle - CONTEXT_RADIUS : middle + CONTEXT_RADIUS + 1]
@@ -52,7 +54,9 @@ def context_of(windows: Windows, is_motif: bool) -> Floats:
     return np.concatenate([intercept, windows.expected, motifs_before, motifs_after, sequence], 1)
 
 
-def evidence_of(windows: Windows, shift: Floats, chosen: Integers | slice = np.s_[:]) -> Floats:
+def classifier_evidence(
+    windows: Windows, shift: Floats, chosen: Integers | slice = np.s_[:]
+) -> Floats:
     """Return the chosen columns of the evidence, the measurements that the classifier sees.
 
     The evidence starts with `windows.features`. Then come the levels and the improvement in fit,
@@ -60,7 +64,8 @@ def evidence_of(windows: Windows, shift: Floats, chosen: Integers | slice = np.s
     """
     means, gains = windows.refitted(windows.expected + shift)
     noise = windows.noise[:, None]
-    # Dividing the shift by the read's own noise would reveal which flow cell the read came from.
+    # The shift is divided by a constant. Dividing it by the read's own noise would let the
+    # classifier tell the samples apart by how noisy their flow cells are.
     distances = (means - windows.expected) / noise - shift / _USUAL_NOISE
     gains = gains[:, None] * _USUAL_NOISE / noise
     evidence: Floats = np.concatenate((windows.features, distances, gains), axis=1)
@@ -81,19 +86,23 @@ class Scorer:
         )
         peaks = np.array([np.log(x.whitening.diagonal()).sum() for x in distributions])
         self._log_peaks = (classifier.slope * peaks + (0, classifier.intercept))[:, None]
-        self._tail_exponent = classifier.slope * (T_DF + len(classifier.evidence_columns)) / 2
+        self._tail_exponent = (
+            classifier.slope * (T_DEGREES_OF_FREEDOM + len(classifier.evidence_columns)) / 2
+        )
 
     def likelihoods(self, windows: Windows, sites: Integers | None) -> Floats:
         """Return calibrated log likelihoods: row 0 for unmodified, and row 1 for modified."""
         classifier = self._classifier
-        context = context_of(windows, is_motif=sites is None)
-        evidence = evidence_of(
+        context = regression_predictors(windows, is_motif=sites is None)
+        evidence = classifier_evidence(
             windows, classifier.shift.predict(context, sites), classifier.evidence_columns
         )
         whitened = evidence @ self._whitening - self._whitened_mean.predict(context, sites)
         by_side = whitened.reshape(len(context), 2, -1)
         squared_distances = np.einsum("wsc,wsc->sw", by_side, by_side)
-        logs: Floats = self._log_peaks - self._tail_exponent * np.log1p(squared_distances / T_DF)
+        logs: Floats = self._log_peaks - self._tail_exponent * np.log1p(
+            squared_distances / T_DEGREES_OF_FREEDOM
+        )
         return logs
 
 
@@ -134,7 +143,11 @@ def likelihoods_from_table(table: MethylTable, windows: Windows) -> Floats:
         levels = table.means[numbers]
         spreads = np.hypot(table.deviations[numbers], windows.noise[:, None])
         means, gains = windows.refitted(levels)
-        costs = (T_DF + 1) / 2 * np.log1p(((means - levels) / spreads) ** 2 / T_DF)
+        costs = (
+            (T_DEGREES_OF_FREEDOM + 1)
+            / 2
+            * np.log1p(((means - levels) / spreads) ** 2 / T_DEGREES_OF_FREEDOM)
+        )
         logs: Floats = _WEIGHT_OF_FIT_IMPROVEMENT * gains - (costs + np.log(spreads)).sum(axis=1)
         return logs
 

@@ -53,7 +53,8 @@ class TargetMarker:
         self.centre, self.spread = model.centre_and_spread
         if not self.spread > 0:
             raise record_error(codes.FLAT_MODEL)
-        # Keyed by fingerprint, because the model has one for each direction of its k-mers.
+        # The model's standardised levels, keyed by the fingerprint that identifies a pore model.
+        # One model has two fingerprints, because its k-mers can be read in either direction.
         self._levels: dict[str, Float32s] = {}
 
     def check_contigs(self, sources: Sources, report: Report) -> None:
@@ -139,10 +140,10 @@ class MarkedRead:
         return rows
 
     def decoy_rows(self, targets: Integers) -> Integers:
-        """Return the rows of decoys: bases of a target's letter, far from any modifiable base.
+        """Return the rows of decoys, which are bases far from any base that may be modified.
 
         `targets` are the rows of bases that may be modified. Each gives at most one decoy on each
-        side.
+        side, with the same letter as itself (a C for a C).
         """
         bases = self._sequence[self._sequence_indices]
         candidates = (targets[:, None, None] + _DECOY_OFFSETS).clip(0, len(bases) - 1)
@@ -153,15 +154,15 @@ class MarkedRead:
         return rows[np.flatnonzero(~self._marks[near].any(axis=1))]
 
     def windows(self, rows: Integers) -> Iterator[Windows]:
-        """Yield the windows, the signal around the bases in `rows`, leaving out incomplete ones."""
+        """Yield the signal around each base in `rows`, in batches. Skip incomplete windows."""
         k = self._k
         offset = self.refinement.offset
         width = k + 2 * WINDOW_PADDING
         kmer_starts = self._sequence_indices - offset
         for first in range(0, len(rows), _WINDOWS_PER_BATCH):
             batch = rows[first : first + _WINDOWS_PER_BATCH].copy()
-            # Each base to be called gets the expected levels, the features, the noise and the usual
-            # dwell.
+            # `values` has a row for each base to be called. Its columns become these fields of
+            # `Windows`, in order: `expected`, `features`, `noise` and `usual_dwell`.
             values = np.empty((len(batch), 3 * width + 2 * DWELL_RADIUS + 3), np.float32)
             dwells = np.empty((len(batch), width), np.int32)
             count, samples = cut_windows(
@@ -185,8 +186,8 @@ class MarkedRead:
             )
             if not count:
                 continue
-            # The kernel has moved the bases that have a complete window of signal around them to
-            # the front of its arrays.
+            # `cut_windows` has moved the `count` bases that have a complete window of signal around
+            # them to the front of `batch`, `values` and `dwells`.
             batch = batch[:count]
             values = values[:count]
             noise = values[:, -2]

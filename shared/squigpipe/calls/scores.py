@@ -15,13 +15,14 @@ from squigpipe.values.targets import Marks
 _MIN_SURE_RATIO = 2
 # A caller is reported as near chance unless its AUC exceeds this by one standard error.
 _MIN_USEFUL_AUC = 0.65
-# A known site is reported as near chance below this AUC. Two flow cells alone can nearly reach it.
+# A known site is reported as near chance if its AUC is below this. The difference between two flow
+# cells can give nearly this AUC without any modification.
 _MIN_USEFUL_SITE_AUC = 0.75
 # If the AUC at decoys (bases far from any modifiable one) exceeds this by one standard error, the
-# caller has learned the flow cells.
+# caller is telling the samples apart by their flow cells, and a warning says so.
 _MAX_DECOY_AUC = 0.6
 # A motif must be seen in this many different sequence contexts for the caller to generalise.
-_MIN_CONTEXTS = 50
+_MIN_SEQUENCE_CONTEXTS = 50
 # If the control lies this many times as far from the pore model as the treated sample does, the
 # two may have been swapped.
 _SWAPPED_MISFIT_RATIO = 1.1
@@ -48,7 +49,7 @@ def held_out_scores(
     # The calibrated ratios, with the sign set so that a correct call is positive.
     signed = np.where(is_treated, 1, -1) * (slope * ratios + intercept)
 
-    def balanced_mean(values: Floats | Marks) -> float:
+    def mean_of_sample_means(values: Floats | Marks) -> float:
         return float(np.mean([values[side].mean() for side in sides]))
 
     width = examples.windows.expected.shape[1]
@@ -59,13 +60,13 @@ def held_out_scores(
         "treated_examples": int(sides[1].sum()),
         "contexts": min(map(len, contexts)),
         "auc": _auc(ratios[is_target], is_treated[is_target]),
-        "accuracy": balanced_mean((1 + np.sign(signed)) / 2),
+        "accuracy": mean_of_sample_means((1 + np.sign(signed)) / 2),
         "control_misfit": float(misfits[sides[0]].mean()),
         "treated_misfit": float(misfits[sides[1]].mean()),
-        "sure": balanced_mean(abs(signed) >= _MIN_SURE_RATIO),
+        "sure": mean_of_sample_means(abs(signed) >= _MIN_SURE_RATIO),
     }
     if scores["sure"] >= 0.005:
-        scores["sure_accuracy"] = balanced_mean(signed >= _MIN_SURE_RATIO) / scores["sure"]
+        scores["sure_accuracy"] = mean_of_sample_means(signed >= _MIN_SURE_RATIO) / scores["sure"]
     scores["decoys"] = int(np.bincount(is_treated[~is_target], minlength=2).min())
     if scores["decoys"] >= MIN_DECOYS:
         scores["decoy_auc"] = _auc(ratios[~is_target], is_treated[~is_target])
@@ -108,10 +109,12 @@ def score_messages(scores: dict[str, float], is_motif: bool, by_read: bool) -> I
         yield Message(f"{away} the AUC is {scores['decoy_auc']:.3f}, where 0.5 is ideal")
     else:
         yield Message(f"too little lies {away} to tell whether the flow cells differ")
-    yield from (Message(text, is_warning=True) for text in _warnings(scores, is_motif, by_read))
+    yield from (
+        Message(text, is_warning=True) for text in _score_warnings(scores, is_motif, by_read)
+    )
 
 
-def _warnings(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterator[str]:
+def _score_warnings(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterator[str]:
     if (
         "decoy_auc" in scores
         and scores["decoy_auc"] - _auc_standard_error(scores["decoys"]) > _MAX_DECOY_AUC
@@ -125,7 +128,7 @@ def _warnings(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterat
         yield "the caller is near chance (check that most of the treated bases are modified)"
     elif scores["control_misfit"] > _SWAPPED_MISFIT_RATIO * scores["treated_misfit"]:
         yield "the control fits the pore model worse (check that the samples are not swapped)"
-    if is_motif and (by_read or scores["contexts"] < _MIN_CONTEXTS):
+    if is_motif and (by_read or scores["contexts"] < _MIN_SEQUENCE_CONTEXTS):
         yield (
             f"the motif was seen in only {counted(int(scores['contexts']), 'context')}, too few "
             "to generalise (train on more sequence, or on these as known sites)"

@@ -9,7 +9,13 @@ from squigpipe.base.errors import SquigpipeError
 from squigpipe.base.names import counted
 from squigpipe.base.report import Report
 from squigpipe.calls import examples as example_limits
-from squigpipe.calls.examples import Examples, ExampleSampler, examples_of, scrambled, site_keys
+from squigpipe.calls.examples import (
+    Examples,
+    ExampleSampler,
+    hashed_keys,
+    site_keys,
+    training_examples,
+)
 from squigpipe.calls.fitting import LabelledWindows, fit_calibration, fit_classifier
 from squigpipe.calls.likelihood import Scorer
 from squigpipe.calls.marking import MarkedRead, TargetMarker
@@ -31,14 +37,15 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import KnownSites, Motif, Targets
 
-_SAMPLE_NAMES = ("control", "treated sample")
+_CONTROL_AND_TREATED_NAMES = ("control", "treated sample")
 _FOLDS = 5
-# Cross-validation holds out blocks of this many positions, as nearby windows share raw samples.
+# Cross-validation holds out whole blocks of this many reference positions. Nearby examples share
+# raw samples, so they should be in the same fold.
 _FOLD_BLOCK_LENGTH = 50
 _MIN_EXAMPLES = 10  # Each sample needs this many examples for training.
-_MIN_READS = 3  # A known site needs this many reads in each sample to be trained on.
+_MIN_READS_PER_SITE = 3  # A known site needs this many reads in each sample to be trained on.
 # Training warns if the limit on examples leaves known sites with fewer reads than this.
-_MIN_CAPPED_DEPTH = 20
+_LOW_DEPTH_WARNING_THRESHOLD = 20
 
 # A read's id and normalisation, whether its training examples are decoys (bases far from any
 # modifiable one), and the examples.
@@ -60,10 +67,10 @@ def train(
 
     def example_batches(alignment: SignalAlignment, report: Report) -> Iterator[_ExampleBatch]:
         read = MarkedRead(marker, sources, alignment, report)
-        for is_decoy, examples in examples_of(read, regions):
+        for is_decoy, examples in training_examples(read, regions):
             yield alignment.read_id, Normalisation.of(alignment), is_decoy, examples
 
-    def add(side: list[ExampleSampler], batch: _ExampleBatch) -> None:
+    def add_batch(side: list[ExampleSampler], batch: _ExampleBatch) -> None:
         read_id, normalisation, is_decoy, examples = batch
         normalisations.check(normalisation, read_id)
         side[is_decoy].add(examples)
@@ -72,18 +79,20 @@ def train(
     # and one for decoys, which lie far from those.
     samplers = [
         [ExampleSampler(example_limits.MAX_EXAMPLES), ExampleSampler(example_limits.MAX_DECOYS)]
-        for _ in _SAMPLE_NAMES
+        for _ in _CONTROL_AND_TREATED_NAMES
     ]
     marker.check_contigs(sources, report)
     for side, feed, name in zip(samplers, (control, treated), SIDES[::-1], strict=True):
         before = report.tally.converted
-        feed.run(example_batches, partial(add, side))
+        feed.run(example_batches, partial(add_batch, side))
         report.tally.sums[name] = report.tally.converted - before
     if not (report.tally.converted or report.tally.left_out or report.tally.not_converted()):
         raise no_read_to_learn_from(report)
     examples, labelled = _labelled_examples(samplers, targets, report)
     capped_depths = [target_sampler.capped_depth for target_sampler, _ in samplers]
-    is_capped_too_low = any(depth and depth < _MIN_CAPPED_DEPTH for depth in capped_depths)
+    is_capped_too_low = any(
+        depth and depth < _LOW_DEPTH_WARNING_THRESHOLD for depth in capped_depths
+    )
     samplers.clear()  # Free the samplers' copies of the training examples.
     control_reads = examples.reads[~labelled.is_treated]
     treated_reads = examples.reads[labelled.is_treated]
@@ -126,7 +135,7 @@ def _labelled_examples(
     # then the same two for the treated sample.
     groups = [sampler.selection() for side in samplers for sampler in side]
     counts = [len(group.sites) if group else 0 for group in groups]
-    for name, count in zip(_SAMPLE_NAMES, counts[::2], strict=True):
+    for name, count in zip(_CONTROL_AND_TREATED_NAMES, counts[::2], strict=True):
         if count < _MIN_EXAMPLES:
             where = f"the motif {targets}" if isinstance(targets, Motif) else "the known sites"
             problem = f"the {name} has {counted(count, 'example')} of {where}, too few to train on"
@@ -146,9 +155,11 @@ def _labelled_examples(
     if isinstance(targets, Motif):
         return examples, labelled
     depths = [np.bincount(sites, labelled.is_treated == side) for side in (False, True)]
-    is_covered = np.minimum(depths[0], depths[1])[sites] >= _MIN_READS
+    is_covered = np.minimum(depths[0], depths[1])[sites] >= _MIN_READS_PER_SITE
     if not (is_covered & ~labelled.is_decoy).any():
-        raise SquigpipeError(f"no known site has {_MIN_READS} reads in both samples; add reads")
+        raise SquigpipeError(
+            f"no known site has {_MIN_READS_PER_SITE} reads in both samples; add reads"
+        )
     labelled = labelled.rows(is_covered)._replace(known_site_count=len(keys))
     return examples.rows(np.flatnonzero(is_covered)), labelled
 
@@ -162,7 +173,7 @@ def _assign_folds(examples: Examples, labelled: LabelledWindows) -> tuple[Intege
     blocks = examples.contigs + (examples.windows.positions // _FOLD_BLOCK_LENGTH).astype(np.uint64)
     for by_read, keys in (False, blocks), (True, examples.reads):
         # Folds are assigned round-robin, so that even a few blocks or reads fill every fold.
-        folds = np.unique(scrambled(keys), return_inverse=True)[1] % _FOLDS
+        folds = np.unique(hashed_keys(keys), return_inverse=True)[1] % _FOLDS
         if (by_read or not labelled.known_site_count) and _can_hold_out(labelled, folds):
             return folds, by_read
     raise SquigpipeError("too few reads to hold any out; give each sample more")
@@ -209,21 +220,21 @@ def _restrict_to_trained_sites(
     if untrained := sorted({*requested.sites} - {site._replace(base="") for site in trained_sites}):
         report.add_message(
             f"{counted(len(untrained), 'site')} of {len(requested.sites)}, such as {untrained[0]}, "
-            f"had fewer than {_MIN_READS} reads in a sample, and will not be called"
+            f"had fewer than {_MIN_READS_PER_SITE} reads in a sample, and will not be called"
         )
     if weak := [trained_sites[x] for x in sites_near_chance(labelled, ratios, site_indices)]:
         report.warn(
             f"{counted(len(weak), 'site')} of {len(trained_sites)} near chance, such as {weak[0]}"
         )
 
-    def for_trained_sites(regression: Regression) -> Regression:
+    def restrict_regression(regression: Regression) -> Regression:
         return regression._replace(by_site=regression.by_site[site_indices])
 
-    def restricted(distribution: Distribution) -> Distribution:
-        return distribution._replace(mean=for_trained_sites(distribution.mean))
+    def restrict_distribution(distribution: Distribution) -> Distribution:
+        return distribution._replace(mean=restrict_regression(distribution.mean))
 
     return KnownSites(trained_sites), classifier._replace(
-        shift=for_trained_sites(classifier.shift),
-        unmodified=restricted(classifier.unmodified),
-        modified=restricted(classifier.modified),
+        shift=restrict_regression(classifier.shift),
+        unmodified=restrict_distribution(classifier.unmodified),
+        modified=restrict_distribution(classifier.modified),
     )

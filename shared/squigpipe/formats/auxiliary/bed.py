@@ -15,13 +15,13 @@ from squigpipe.values.regions import Interval
 if TYPE_CHECKING:
     from squigpipe.values.targets import KnownSites
 
-_COLUMN_COUNT = 6  # BED is read up to its sixth column, the strand
+_COLUMNS_USED = 6  # BED is read up to its sixth column, the strand
 # Matches the track and browser lines of genome browsers. If a number follows, the word is a contig.
 _BROWSER_LINE = re.compile(rb"(?:track|browser)\s(?!\s*\d)")
 # Matches a contig field that is really several columns, left by splitting at the wrong delimiter.
-_SEVERAL_FIELDS = re.compile(rb"\s|[,;].*[,;].*[,;]")
+_UNSPLIT_COLUMNS = re.compile(rb"\s|[,;].*[,;].*[,;]")
 # Matches a number with spaces as thousands separators.
-_DIGIT_GROUPS = re.compile(rb"\d{1,3}(?: \d{3})+")
+_NUMBER_WITH_SPACES = re.compile(rb"\d{1,3}(?: \d{3})+")
 
 
 class BedRow(NamedTuple):
@@ -32,14 +32,14 @@ class BedRow(NamedTuple):
 
 
 def _pad_fields(fields: list[bytes]) -> list[bytes]:
-    return fields + [b""] * (_COLUMN_COUNT - len(fields))
+    return fields + [b""] * (_COLUMNS_USED - len(fields))
 
 
-def _is_interval(fields: list[bytes]) -> bool:
+def _starts_with_interval(fields: list[bytes]) -> bool:
     """True if the fields start with a contig and two numbers."""
-    # Splitting at the commas of an RGB colour also puts numbers in columns 2 and 3. The first
-    # field then holds all the real columns, which gives that split away.
-    return not _SEVERAL_FIELDS.search(fields[0]) and all(map(spreadsheet.is_number, fields[1:3]))
+    # Splitting a line at the commas of its RGB colour (255,0,0) also puts numbers in columns 2 and
+    # 3. That wrong split is recognised by its first field, which holds several real columns.
+    return not _UNSPLIT_COLUMNS.search(fields[0]) and all(map(spreadsheet.is_number, fields[1:3]))
 
 
 def _split_at_first_delimiter(line: bytes) -> list[bytes]:
@@ -52,18 +52,20 @@ def _interval_fields(line: bytes) -> list[bytes] | None:
     """Return the fields of a line that holds an interval, and None for any other line.
 
     BED separates fields by any run of spaces and tabs, a spreadsheet uses one delimiter, and a name
-    may contain any of these. So every delimiter is tried, and must put numbers in columns 2 and 3.
-    The split with the shortest contig wins, and in a tie the one that finds a strand.
+    may contain any of these. So the line is split at each delimiter in turn. Of the splits that put
+    numbers in columns 2 and 3, the one with the shortest contig name is chosen. In a tie, one that
+    has a strand in column 6 is chosen.
     """
     splits = [
         _pad_fields(spreadsheet.split(line, delimiter))
         for delimiter in spreadsheet.DELIMITERS
         if delimiter in line or delimiter == spreadsheet.SPACE
     ]
-    if all(map(_DIGIT_GROUPS.fullmatch, splits[0][1:3])):
-        # "1 200" is more likely one number than two. The caller then reports its separator.
+    if all(map(_NUMBER_WITH_SPACES.fullmatch, splits[0][1:3])):
+        # "1 200" is more likely one number than two. Keep it as one field, so that `read_bed`
+        # reports the space as a thousands separator.
         return splits[0]
-    fitting = filter(_is_interval, splits)
+    fitting = filter(_starts_with_interval, splits)
     return min(
         fitting,
         key=lambda fields: (len(fields[0]), fields[5] not in (b"+", b"-", b".")),
@@ -77,14 +79,15 @@ def _is_header(fields: list[bytes]) -> bool:
 
 
 def read_bed(path: str, report: Report) -> Iterator[BedRow]:
-    """Yield each interval of a BED file. Skipped lines that could be data go to the report."""
+    """Yield each interval of a BED file. Report any skipped line that might have been data."""
     has_rows = False
     title = b""
     for number, line in enumerate(auxiliary_lines(path), 1):
         if spreadsheet.is_blank(line) or _BROWSER_LINE.match(line):
             continue
         interval_fields = _interval_fields(line)
-        # Quotes let a contig's name start with #.
+        # A line such as `"#1",5,9` is not a comment: it is an interval whose quoted contig name
+        # starts with #.
         is_quoted_contig = bool(interval_fields) and line.startswith(b'"')
         if spreadsheet.is_comment(line) and not is_quoted_contig:
             if _interval_fields(line.lstrip(b"# ")):

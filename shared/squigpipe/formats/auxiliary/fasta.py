@@ -21,8 +21,8 @@ from squigpipe.streams.text import auxiliary_lines
 if TYPE_CHECKING:
     import pysam
 
-# This many extra bases are fetched on each side of a range, because the flanks of its k-mers are
-# usually requested next.
+# This many extra bases are fetched and cached on each side of a range. The next request is usually
+# for the same range, widened to include whole k-mers at its ends.
 _FETCH_MARGIN = 64
 
 
@@ -40,13 +40,13 @@ def _contig_lengths(path: str) -> dict[str, int]:
     if is_index_current(path + ".fai", path):
         path += ".fai"
     lengths: dict[str, int] = {}
-    for contig, length in _listed_lengths(path):
+    for contig, length in _read_names_and_lengths(path):
         if lengths.setdefault(contig, length) != length:
             raise _repeated_name_error(path, contig)
     return lengths
 
 
-def _listed_lengths(path: str) -> Iterator[tuple[str, int]]:
+def _read_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
     """Yield each contig's name and length, from a FASTA or from a table such as a .fai."""
     contig = None
     length = 0
@@ -84,7 +84,7 @@ def _indexed_fasta(stack: ExitStack, path: str) -> str:
     copy = os.path.join(stack.enter_context(temporary_folder()), "reference.fa")
     checksums: dict[str, int] = {}
     with named_file(copy) as fasta, named_file(copy + ".fai") as index:
-        for name, pieces in _contigs(path):
+        for name, pieces in _contigs_with_lines(path):
             fasta.write(b">" + to_bytes(name) + b"\n")
             start = fasta.tell()
             checksum = 0
@@ -107,14 +107,14 @@ def _content_lines(path: str) -> Iterator[bytes]:
     return (line for line in auxiliary_lines(path) if line and not line.startswith((b"#", b";")))
 
 
-def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
+def _contigs_with_lines(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
     """Yield each contig's name and its lines. Use up the lines before taking the next contig."""
     lines = _content_lines(path)
     header = next(lines, None)
     if header is None or not header.startswith(b">"):
         raise auxiliary_error(path, "expected FASTA, which starts with >", found=header)
 
-    def sequence() -> Iterator[bytes]:
+    def sequence_lines() -> Iterator[bytes]:
         nonlocal header
         header = None
         for line in lines:
@@ -124,7 +124,7 @@ def _contigs(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
             yield line
 
     while header:
-        yield _sequence_name(header), sequence()
+        yield _sequence_name(header), sequence_lines()
 
 
 class Reference:
@@ -190,7 +190,7 @@ class Reference:
         return self.lengths[contig]
 
     def sequence(self, contig: str, start: int, stop: int) -> bytes:
-        """Return the bases of a range in upper case, with zero bytes beyond the contig's ends."""
+        """Return a range's bases in upper case. Positions outside the contig are NUL bytes."""
         fetched_contig, first, last, sequence = self._last_fetch
         if not (contig == fetched_contig and first <= start <= stop <= last):
             first, last = start - _FETCH_MARGIN, stop + _FETCH_MARGIN
