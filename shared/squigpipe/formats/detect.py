@@ -18,7 +18,7 @@ _LINE_HEAD_BYTES = 4096  # this many bytes from the start of a line are enough t
 MAGIC_SIZE = max(len(magic) for entry in registry.ALL_FORMATS for magic in entry.magic)
 
 
-class Detected(NamedTuple):
+class DetectedFormat(NamedTuple):
     """The format of a text file, and the lines that come before its first record."""
 
     format: Format
@@ -34,13 +34,13 @@ def format_by_magic(head: bytes) -> Format | None:
 def format_by_binary_magic(head: bytes) -> Format | None:
     """Like `format_by_magic`, but only for magic bytes that include a control character.
 
-    Printable magic could also be the start of a read name, so it is left to `detect_text`.
+    Printable magic could also be the start of a read name, so it is left to `detect_text_format`.
     """
     detected = format_by_magic(head)
     return detected if detected and all(min(magic) < 32 for magic in detected.magic) else None
 
 
-def is_sam_header(line: bytes) -> bool:
+def is_sam_header_line(line: bytes) -> bool:
     return re.match(rb'"?@(?:HD|SQ|RG|PG|CO)(?:[\t ,;"]|$)', line) is not None
 
 
@@ -51,7 +51,8 @@ def table_header(line: bytes) -> tuple[Format, bytes] | None:
             spreadsheet.column_name(field)
             for field in spreadsheet.split(line[:_LINE_HEAD_BYTES], delimiter)
         }
-        # A comment may well mention the columns in prose.
+        # A comment or a line of space-separated words may be a sentence that merely mentions column
+        # names.
         may_be_prose = delimiter == spreadsheet.SPACE or spreadsheet.is_comment(line)
         for entry in registry.ALL_FORMATS:
             if entry.is_header and entry.is_header(names, may_be_prose):
@@ -94,7 +95,7 @@ def detect_record_format(line: bytes) -> tuple[Format, bytes, int] | None:
     """
     for delimiter in spreadsheet.delimiters_of(line[:_LINE_HEAD_BYTES]):
         fields = spreadsheet.split(line[:_LINE_HEAD_BYTES], delimiter)
-        if _is_default_header(fields):
+        if _is_numbered_header(fields):
             return None
         after_row_number = None
         if fields and fields[0].isdigit():
@@ -109,7 +110,7 @@ def detect_record_format(line: bytes) -> tuple[Format, bytes, int] | None:
     return None
 
 
-def _is_default_header(fields: list[bytes]) -> bool:
+def _is_numbered_header(fields: list[bytes]) -> bool:
     """True for the column names that pandas (0, 1, ...) and R (V1, V2, ...) make up."""
     names = fields[1:] if fields and not fields[0] else fields
     return len(names) >= 4 and names in (
@@ -124,7 +125,7 @@ def _is_title(line: bytes, delimiter: bytes) -> bool:
     A line that could be a damaged record is not a title, so that the reader reports it.
     """
     fields = spreadsheet.trimmed(spreadsheet.split(line[:_LINE_HEAD_BYTES], delimiter))
-    if _is_default_header(fields):
+    if _is_numbered_header(fields):
         return True
     if len(fields) >= 12 and not any(map(spreadsheet.is_number, fields)):
         return True  # someone has added column names to PAF or SAM
@@ -137,16 +138,19 @@ def _is_fastq_header_with_moves(line: bytes) -> bool:
     return line.startswith(b"@") and re.search(rb"[\t ]mv:B:", line) is not None
 
 
-def _is_record_named_like_magic(line: bytes) -> bool:
-    """True for a record whose read name starts like another format, such as @HD or BZh91AY&."""
+def _is_record_with_magic_name(line: bytes) -> bool:
+    """True for a record whose read name looks like the start of another format.
+
+    Examples are @HD (a SAM header) and BZh91AY& (bzip2).
+    """
     if not (line.startswith(b"@") or format_by_magic(line)):
         return False
     detected = _record_format(line[:_LINE_HEAD_BYTES].split(spreadsheet.TAB), line)
-    # SAM forbids @ in a name, so there it can only start a header line.
+    # SAM forbids @ in a read name, so a SAM line that starts with @ is a header line.
     return detected is not None and not (detected is registry.SAM and line.startswith(b"@"))
 
 
-def detect_text(lines: Iterator[bytes]) -> Detected:
+def detect_text_format(lines: Iterator[bytes]) -> DetectedFormat:
     """Return the format of a text file, reading only as many lines as that takes."""
     preamble: list[bytes] = []
     stray: list[bytes] = []  # lines that are not blank, a comment, a header or a record
@@ -155,45 +159,45 @@ def detect_text(lines: Iterator[bytes]) -> Detected:
     size = 0
     titles: frozenset[bytes] = frozenset()
     for line in lines:
-        is_record = not has_sam_header and _is_record_named_like_magic(line)
+        is_record = not has_sam_header and _is_record_with_magic_name(line)
         may_be_magic = not preamble or line.startswith(registry.SLOW5.magic)
         if may_be_magic and not is_record and (detected := format_by_magic(line)):
-            return Detected(detected, [])
+            return DetectedFormat(detected, [])
         if b"\0" in line[:_LINE_HEAD_BYTES] and not has_sam_header:
-            return Detected(registry.BINARY, [])
-        if is_sam_header(line) and not is_record:
+            return DetectedFormat(registry.BINARY, [])
+        if is_sam_header_line(line) and not is_record:
             if not has_sam_header:
                 titles = frozenset(stray)
                 has_sam_header = True
         elif spreadsheet.is_blank(line):
             pass
         elif not (has_sam_header or is_record) and _is_fastq_header_with_moves(line):
-            return Detected(registry.MOVE_FASTQ, [])
+            return DetectedFormat(registry.MOVE_FASTQ, [])
         elif has_sam_header and (not spreadsheet.is_comment(line) or detect_record_format(line)):
             break
         elif header := table_header(line):
-            return Detected(header[0], preamble, frozenset(stray))
+            return DetectedFormat(header[0], preamble, frozenset(stray))
         elif (shape := detect_record_format(line)) and not (
             spreadsheet.is_comment(line)
             and (shape[0] in TABLE_FORMATS or shape[1] != spreadsheet.TAB)
         ):
             titles = frozenset(title for title in stray if _is_title(title, shape[1]))
-            return Detected(shape[0], preamble, titles)
+            return DetectedFormat(shape[0], preamble, titles)
         elif spreadsheet.is_comment(line):
             has_commented_rows |= shape is not None and shape[0] is registry.TSV
         elif line.startswith(b">") and not stray:
-            return Detected(registry.FASTA, [])
+            return DetectedFormat(registry.FASTA, [])
         elif line.startswith(b"+") and stray and stray[0].startswith(b"@"):
             has_moves = any(map(_is_fastq_header_with_moves, islice(lines, _FASTQ_LINES_SEARCHED)))
-            return Detected(registry.MOVE_FASTQ if has_moves else registry.FASTQ, [])
+            return DetectedFormat(registry.MOVE_FASTQ if has_moves else registry.FASTQ, [])
         else:
             stray.append(line)
         preamble.append(line)
         size += len(line) + 64
         if len(stray) > _MAX_STRAY_LINES or (size > _MAX_PREAMBLE_BYTES and not has_sam_header):
-            return Detected(registry.UNKNOWN, [])
+            return DetectedFormat(registry.UNKNOWN, [])
     if has_sam_header:
-        return Detected(registry.SAM, preamble, titles)
+        return DetectedFormat(registry.SAM, preamble, titles)
     if stray:
-        return Detected(registry.UNKNOWN, [])
-    return Detected(registry.TSV if has_commented_rows else registry.EMPTY, preamble)
+        return DetectedFormat(registry.UNKNOWN, [])
+    return DetectedFormat(registry.TSV if has_commented_rows else registry.EMPTY, preamble)

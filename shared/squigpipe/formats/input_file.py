@@ -56,4 +56,6 @@ class InputFile:
             self.format = binary_format
         else:
             self.text = TextStream(stream)
-            self.format, self.preamble, self.titles = detect.detect_text(self.text.peek_lines())
+            self.format, self.preamble, self.titles = detect.detect_text_format(
+                self.text.peek_lines()
+            )

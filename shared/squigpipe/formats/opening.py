@@ -92,9 +92,9 @@ def _read_through_htslib(
     if regions is not None:
         job |= {"path": os.path.abspath(file.raw.name), "regions": regions}
     process = HtslibProcess(file.stack, job)
-    # The `on_idle` callback flushes our output while we wait for input. Another thread reads the
-    # file from now on, and must not touch our output. So the callback moves from the file to
-    # htslib's output.
+    # The `on_idle` callback flushes our output while we wait for input. From now on another thread
+    # reads the file, and that thread must not touch our output. So the callback is instead called
+    # while we wait for data from htslib.
     chunks = process.output(file.raw.on_idle)
     file.raw.on_idle = None
     if regions is None:

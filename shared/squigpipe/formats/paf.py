@@ -25,7 +25,9 @@ class PafReader(LineReader):
 
     def _cut(self) -> Iterator[Batch[bytes]]:
         text = self.file.text
-        for lines, numbers in self.cut_lines(text.line_lists(), spreadsheet.UNUSUAL_START):
+        for lines, numbers in self.group_record_lines(
+            text.line_lists(), spreadsheet.NON_RECORD_FIRST_BYTES
+        ):
             yield Batch(self, lines, numbers, text.lacks_newline)
 
     def original(self, item: bytes) -> bytes:
@@ -66,7 +68,8 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
     runs, flags, commas, _ = parsed
     name, samples, start, end, strand, target, length, first, last, matches, block, mapq = columns
     low, high = (last, first) if first > last else (first, last)
-    # This quick test passes a line as we would write it. Any other line gets the full checks.
+    # A line that is exactly as we would write it needs only this quick test. Any other line gets
+    # the full checks.
     if (
         flags
         or runs.samples != end - start
@@ -81,8 +84,8 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
         start, low, high, length = _checked_coordinates(columns, parsed, report)
     space, tags = parse_space_and_tags(name, target, tags)
     # A read and a contig may have the same name, such as "1", and other tools write no tag to say
-    # which is the target. It must be a contig if it has a minus strand or more positions than
-    # samples.
+    # which is the target. The target must be a contig if the strand is minus, or if the target has
+    # more positions than the signal has samples.
     if name == target and block != length and (strand == "-" or length > samples):
         space = "reference"
     alignment = SignalAlignment._build(
@@ -160,7 +163,7 @@ def _standard_paf_line(line: bytes) -> bytes:
     present = [field for field in fields[12:] if field.lower() not in spreadsheet.MISSING]
     tags = spreadsheet.rejoined_tags(present, delimiter)
     if delimiter == b",":
-        # The final comma of ss was taken for a delimiter.
+        # `ss` ends in a comma, which was lost when the line was split at commas. Put it back.
         tags = re.sub(rb"(ss:Z:[\d,DI]*\d)(?=\t|$)", rb"\1,", tags)
     return b"\t".join((*fields[:12], tags) if tags else fields[:12])
 

@@ -52,7 +52,7 @@ class Batch(Generic[Item]):
 
 
 class FastBatch(NamedTuple):
-    """The alignments that Cython decoded in bulk, with None for each record that it left.
+    """The alignments that Cython decoded in bulk, with None for each record it did not decode.
 
     This fast path takes only alignments of signal to the read's own bases, on the plus strand, and
     without tags or mapping quality. Its results equal those of `Reader.decode`.
@@ -79,7 +79,7 @@ class Reader(ABC, Generic[Item]):
         self.on_other_line: Callable[[bytes], object] | None = None
 
     def batches(self) -> Iterator[Batch[Item]]:
-        """Yield the undecoded records in batches, each with all the records that have arrived."""
+        """Yield the undecoded records in batches. Each holds all records available so far."""
         try:
             yield from self._cut()
         except RecordError as error:
@@ -102,7 +102,10 @@ class Reader(ABC, Generic[Item]):
 
     @abstractmethod
     def original(self, item: Item) -> bytes | None:
-        """Return a record's text as it was read, or None if the next record includes that text."""
+        """Return a record's text as it was read.
+
+        Return None if that text will be returned as part of the next record's text.
+        """
 
     def location(self, item: Item, number: int) -> Location:
         return Location(self.file.name, f"{self.unit} {number}", self.read_id(item)[:260])
@@ -114,7 +117,7 @@ class Reader(ABC, Generic[Item]):
     def is_blank_comment_or_title(self, line: bytes) -> bool:
         """True if the line is blank, a comment, or free text above the first record.
 
-        The line must not be a valid record.
+        The caller must already have ruled out that the line is a valid record.
         """
         if line in self.file.titles:
             self.report.tally.count(codes.TITLE_LINE)
@@ -130,13 +133,13 @@ class Reader(ABC, Generic[Item]):
 class LineReader(Reader[bytes]):
     """A reader of a format that has one record on each line."""
 
-    def cut_lines(
-        self, blocks: Iterator[list[bytes]], unusual_start: frozenset[int]
+    def group_record_lines(
+        self, blocks: Iterator[list[bytes]], non_record_first_bytes: frozenset[int]
     ) -> Iterator[tuple[list[bytes], range]]:
         """Yield lists of consecutive record lines, each with its line numbers.
 
-        A line that may not be a record goes to `take_other_line`, but only after all the lines
-        before it have been yielded.
+        A line that might be something else, such as a comment, goes to `consume_if_not_record`.
+        That happens only after all the lines before it have been yielded.
         """
         longest_title = max(map(len, self.file.titles), default=0)
         for lines in blocks:
@@ -144,18 +147,18 @@ class LineReader(Reader[bytes]):
             unusual = [
                 index
                 for index, line in enumerate(lines)
-                if len(line) <= longest_title or line[0] in unusual_start
+                if len(line) <= longest_title or line[0] in non_record_first_bytes
             ]
             for index in (*unusual, len(lines)):
                 if start < index:
                     yield lines[start:index], range(self.count + 1, self.count + 1 + index - start)
                     self.count += index - start
                 start = index
-                if index < len(lines) and self.take_other_line(lines[index]):
+                if index < len(lines) and self.consume_if_not_record(lines[index]):
                     self.count += 1
                     start += 1
 
-    def take_other_line(self, line: bytes) -> bool:
+    def consume_if_not_record(self, line: bytes) -> bool:
         """Consume a blank line, comment or free text and return True. Return False for a record."""
         # A read name may start with #, so such a line is a comment only if it is no valid record.
         shape = detect.detect_record_format(line) if line.startswith(b"#") else None

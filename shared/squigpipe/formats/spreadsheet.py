@@ -18,7 +18,7 @@ MISSING = frozenset((b".", b"", b"na", b"nan", b"-nan", b"n/a", b"#n/a", b"<na>"
 
 TAG_START = rb"[A-Za-z]\w:[AifZHB]:"
 # A line that starts with one of these bytes may be a comment, blank or quoted, so it is checked.
-UNUSUAL_START = frozenset(b'#" \t,;\x0c\x1a')
+NON_RECORD_FIRST_BYTES = frozenset(b'#" \t,;\x0c\x1a')
 
 _QUOTED = rb'"([^"]*(?:""[^"]*)*)"'
 _NUMBER = rb"\+?(\d{1,40})(?:[.,](\d{0,40}))?(?:[eE]([-+]?\d{1,3}))?"
@@ -101,8 +101,9 @@ def whole_number(field: bytes, column: str) -> int:
     value, rest = divmod(int(digits) * 10 ** max(power, 0), 10 ** max(-power, 0))
     if rest or value > MAX_COORDINATE:
         raise record_error(codes.BAD_NUMBER, column, field[:24])
-    # R uses an exponent only where that is shorter, and is then exact (1.2e+07). An exponent that
-    # saves no characters points to %g, which rounds to six digits (1.23457e+06).
+    # R writes an exponent only if that makes the number shorter, and the value is then exact
+    # (1.2e+07). An exponent that saves no characters probably comes from printf's %g, which rounds
+    # to six digits (1.23457e+06).
     if power > 0 and value >= 10**6 and len(digits) > 2 and len(field) >= len(str(value)):
         raise record_error(codes.ROUNDED_NUMBER, column, field)
     return int(value)

@@ -23,8 +23,8 @@ from squigpipe.values.modification import MethylTable
 from squigpipe.values.pore_model import PoreModel
 
 # The longest k-mers that are accepted. A model is held as 4**k levels, or 5**k with M.
-MAX_MODEL_KMER = 12
-_MAX_KMER_WITH_M = 10
+MAX_MODEL_KMER_LENGTH = 12
+_MAX_METHYL_KMER_LENGTH = 10
 _MAX_LEVEL = 1e6  # larger levels in a methylation table count as missing, as sums could overflow
 _HEADER_SEARCH_LINES = 8  # how many lines above the first row are searched for a header
 _BASE_TO_DIGIT = bytes.maketrans(b"ACGTUM", b"012334")
@@ -84,7 +84,7 @@ class _ModelTableReader:
         self._report = report
         self._kmer_length = 0  # the k-mer length; 0 until the first row has been read
         self._column_names: list[str] = []
-        self._titles: deque[bytes] = deque(
+        self._possible_headers: deque[bytes] = deque(
             maxlen=_HEADER_SEARCH_LINES
         )  # the latest comments and lines of free text, one of which may name the columns
         # The column indices of the k-mer, the level and the standard deviation; -1 if absent.
@@ -149,13 +149,13 @@ class _ModelTableReader:
             if not spreadsheet.is_comment(line) or set(names) & set(_LEVEL_NAMES):
                 self._column_names = names
         elif spreadsheet.is_comment(line):
-            self._titles.append(line)
+            self._possible_headers.append(line)
             if _COMMENTED_ROW.match(line):
                 self._note_ignored(codes.AUXILIARY_COMMENTED_ROW, line)
         elif self._kmer_length or self._detect_columns(fields, line):
-            self._take_row(fields, line)
+            self._store_row(fields, line)
         else:
-            self._titles.append(line)
+            self._possible_headers.append(line)
             self._note_ignored(codes.AUXILIARY_TITLE, line)
 
     def _note_ignored(self, code: codes.Code, line: bytes) -> None:
@@ -168,7 +168,7 @@ class _ModelTableReader:
         if names:
             # R and pandas may add a first column of row numbers, without a name.
             is_numbered = len(fields) == len(names) + 1 and fields[0].isdigit()
-            self._columns = self._named_columns(names, is_numbered)
+            self._columns = self._column_indices(names, is_numbered)
         else:
             deviation_column = first + 2 if len(fields) > first + 2 else -1
             self._columns = (first, first + 1, deviation_column)
@@ -177,7 +177,7 @@ class _ModelTableReader:
             rb"[ACGTU]{1,12}", sequence if fields[1:] else b""
         ):
             return False
-        max_length = MAX_MODEL_KMER if self._alphabet_size == 4 else _MAX_KMER_WITH_M
+        max_length = MAX_MODEL_KMER_LENGTH if self._alphabet_size == 4 else _MAX_METHYL_KMER_LENGTH
         if not sequence.isalpha() or len(sequence) > max_length:
             raise self._error(f"expected a k-mer of 1 to {max_length} bases", line)
         self._kmer_length = len(sequence)
@@ -190,14 +190,14 @@ class _ModelTableReader:
     def _names_from_title(self, row: bytes, width: int, first: int) -> list[str]:
         """Return column names from an unrecognised header above the first row, or an empty list.
 
-        A line of free text counts as a header if it has a word for each column. Its first column is
-        taken for the k-mer, and its second for the level unless another column has a known name for
-        that.
+        A line of free text counts as a header if it has a word for each column. The first column is
+        taken to hold the k-mer. The second is taken to hold the level, unless another column has
+        one of the `_LEVEL_NAMES`.
         """
         if width < 2:
             return []
         delimiter = next(x for x in spreadsheet.DELIMITERS if x in row)
-        for title in reversed(self._titles):
+        for title in reversed(self._possible_headers):
             words = spreadsheet.trimmed(spreadsheet.split(title, delimiter))
             if width - first <= len(words) <= width and all(
                 _parse_number(x) is None for x in words
@@ -208,7 +208,7 @@ class _ModelTableReader:
                 return names
         return []
 
-    def _named_columns(self, names: list[str], shift: int) -> tuple[int, int, int]:
+    def _column_indices(self, names: list[str], shift: int) -> tuple[int, int, int]:
         """Return the indices of the k-mer, level and deviation columns, each plus `shift`."""
         for name in (*_KMER_NAMES, *_LEVEL_NAMES, *_DEVIATION_NAMES):
             if names.count(name) > 1:
@@ -223,7 +223,7 @@ class _ModelTableReader:
             raise self._error(problem, " ".join(names).encode())
         return (kmer, level, deviation) if level >= 0 else (kmer, others[0], -1)
 
-    def _take_row(self, fields: list[bytes], line: bytes) -> None:
+    def _store_row(self, fields: list[bytes], line: bytes) -> None:
         sequence, level_text, deviation_text = (_cell(fields, column) for column in self._columns)
         level = _parse_number(level_text)
         deviation = _parse_number(deviation_text)
@@ -250,7 +250,8 @@ class _ModelTableReader:
 
 
 def _standard_deviation(levels: NDArray[np.float64]) -> float:
-    with np.errstate(all="ignore"):  # absurd levels overflow
+    # A damaged file may have huge levels, whose squares overflow. Do not warn of that.
+    with np.errstate(all="ignore"):
         return float(np.nanstd(levels))
 
 
@@ -282,7 +283,7 @@ def _read_npz(data: bytes, path: str) -> PoreModel:
     except (ValueError, TypeError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
         raise auxiliary_error(path, f"cannot read it as arrays of numbers ({error})") from None
     kmer = max(means.size.bit_length() // 2, 1)
-    if means.shape != (4**kmer,) or kmer > MAX_MODEL_KMER or not np.isfinite(means).any():
+    if means.shape != (4**kmer,) or kmer > MAX_MODEL_KMER_LENGTH or not np.isfinite(means).any():
         raise auxiliary_error(path, "expected a level for every k-mer", found=b"%d" % means.size)
     if is_complemented:
         raise auxiliary_error(

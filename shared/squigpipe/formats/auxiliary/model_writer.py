@@ -23,7 +23,8 @@ def model_text(model: PoreModel, description: str, two_columns: bool = False) ->
             columns.append(model.deviations[:-1])
         names = "\t".join(("level_mean", "level_stdv")[: len(columns)])
         direction = "#reverse\tfalse\n" if model.is_direction_known else ""
-        # The header starts with #, because f5c reads a header that it does not know as a row.
+        # The header line starts with #. Otherwise f5c would mistake a header that it does not
+        # recognise for a row of data.
         yield (
             f"#model\t{model.fingerprint}\n#description\t{description}\n#k\t{model.kmer}\n"
             f"{direction}#kmer\t{names}\n"

@@ -84,11 +84,11 @@ def parse_modification(text: bytes, path: str = "") -> Modification:
         raise auxiliary_error(path, problem, hint=f"upgrade squigpipe, or {_RETRAIN_HINT}")
     try:
         return _ModelParser(fields).modification()
-    except (_BadField, UsageError) as error:
+    except (_BadFieldError, UsageError) as error:
         raise auxiliary_error(path, str(error), hint=_RETRAIN_HINT) from None
 
 
-class _BadField(Exception):
+class _BadFieldError(Exception):
     """A field of the JSON model is missing or has an invalid value."""
 
     def __init__(self, name: str, expected: str) -> None:
@@ -110,7 +110,7 @@ class _ModelParser:
         targets = self._targets()
         scores = self._fields.get("scores")
         if not isinstance(scores, dict):
-            raise _BadField("scores", "names with numbers")
+            raise _BadFieldError("scores", "names with numbers")
         sites = 0 if isinstance(targets, Motif) else len(targets.sites)
         classifier = self._classifier(sites, *window_sizes(kmer))
         return Modification(
@@ -126,11 +126,11 @@ class _ModelParser:
         if "sites" not in self._fields:
             return Motif.parse(self._text_field("motif"))
         listed = self._fields["sites"]
-        if isinstance(listed, list) and listed and all(map(_is_site, listed)):
+        if isinstance(listed, list) and listed and all(map(_is_valid_site_entry, listed)):
             sites = list(map(Site._make, listed))
             if all(earlier[:3] < later[:3] for earlier, later in pairwise(sites)):
                 return KnownSites(sites)
-        raise _BadField("sites", "a sorted list of contig, strand, position and base")
+        raise _BadFieldError("sites", "a sorted list of contig, strand, position and base")
 
     def _classifier(self, sites: int, width: int, context: int, evidence: int) -> Classifier:
         chosen = self._fields.get("chosen")
@@ -139,7 +139,7 @@ class _ModelParser:
             and chosen
             and all(_is_integer_in(x, range(evidence)) for x in chosen)
         ):
-            raise _BadField("chosen", f"some numbers below {evidence}")
+            raise _BadFieldError("chosen", f"some numbers below {evidence}")
 
         def regression(name: str, values: int) -> Regression:
             by_site = self._array_field(f"{name}_by_site", sites, values)
@@ -148,7 +148,7 @@ class _ModelParser:
         def distribution(name: str) -> Distribution:
             whitening = self._array_field(f"{name}_whitening", len(chosen), len(chosen))
             if whitening.diagonal().min() <= 0:
-                raise _BadField(f"{name}_whitening", "a positive diagonal")
+                raise _BadFieldError(f"{name}_whitening", "a positive diagonal")
             return Distribution(regression(name, len(chosen)), whitening)
 
         return Classifier(
@@ -162,12 +162,12 @@ class _ModelParser:
 
     def _text_field(self, name: str) -> str:
         if not isinstance(value := self._fields.get(name), str):
-            raise _BadField(name, "text")
+            raise _BadFieldError(name, "text")
         return value
 
     def _integer_field(self, name: str, allowed: range) -> int:
         if not _is_integer_in(value := self._fields.get(name), allowed):
-            raise _BadField(name, f"a number from {allowed[0]} to {allowed[-1]}")
+            raise _BadFieldError(name, f"a number from {allowed[0]} to {allowed[-1]}")
         return int(value or 0)
 
     def _array_field(self, name: str, *shape: int) -> Floats:
@@ -179,14 +179,14 @@ class _ModelParser:
             if array.shape == shape and (abs(array) < _MAX_MAGNITUDE).all():
                 return array
         size = " by ".join(map(str, shape)) + " numbers" if shape else "a number"
-        raise _BadField(name, f"{size} of moderate size")
+        raise _BadFieldError(name, f"{size} of moderate size")
 
 
 def _is_integer_in(value: object, allowed: range) -> bool:
     return type(value) is int and value in allowed
 
 
-def _is_site(site: object) -> bool:
+def _is_valid_site_entry(site: object) -> bool:
     match site:
         case [str(), "+" | "-", position, "A" | "C" | "G" | "T"]:
             return _is_integer_in(position, range(MAX_COORDINATE))

@@ -63,7 +63,7 @@ def _cells_by_column(line: bytes, names: list[str], delimiter: bytes) -> dict[st
 def _parse_row(cells: dict[str, bytes], path: str, line: int) -> tuple[str, SummaryRow]:
     """Return a row's `read_index`, and its read name and counts."""
 
-    def count(column: str) -> int | None:
+    def optional_count(column: str) -> int | None:
         if cells.get(column, b"").lower() in spreadsheet.MISSING:
             return None
         return spreadsheet.auxiliary_number(cells[column], column, path, line)
@@ -72,7 +72,7 @@ def _parse_row(cells: dict[str, bytes], path: str, line: int) -> tuple[str, Summ
     name = cells.get("read_name", b"")
     if not name or min(name) < 32:
         raise auxiliary_error(path, "expected a read_name", line, found=name)
-    steps = count("num_steps")
-    skips = count("num_skips")
+    steps = optional_count("num_steps")
+    skips = optional_count("num_skips")
     positions = None if steps is None or skips is None else 1 + steps + skips
-    return str(index), SummaryRow(to_text(name), positions, count("num_events"))
+    return str(index), SummaryRow(to_text(name), positions, optional_count("num_events"))

@@ -59,7 +59,7 @@ def pack_header(header: Header) -> bytes:
     return b"".join(pieces)
 
 
-def record_lists(stream: ByteStream) -> Iterator[list[bytes] | Header]:
+def read_record_batches(stream: ByteStream) -> Iterator[list[bytes] | Header]:
     """Yield lists of BAM records, each record without its size field.
 
     BAM files that were joined with `cat` have further headers between records. Yield those too.
@@ -86,7 +86,7 @@ def record_finder(contigs: list[str]) -> RecordFinder:
     plausible offset.
     """
 
-    def find(stream: ByteStream) -> int | None:
+    def find_next_record(stream: ByteStream) -> int | None:
         distance = 0
         while stream.fill(4 + _FIXED_FIELD_BYTES):
             candidate = next_bam_candidate(stream.data, stream.position, len(contigs))
@@ -99,16 +99,16 @@ def record_finder(contigs: list[str]) -> RecordFinder:
             distance += skip
             if candidate < 0:
                 continue
-            if _starts_record(stream, contigs):
+            if _is_at_record_start(stream, contigs):
                 return distance
             stream.position += 1
             distance += 1
         return None
 
-    return find
+    return find_next_record
 
 
-def _starts_record(stream: ByteStream, contigs: list[str]) -> bool:
+def _is_at_record_start(stream: ByteStream, contigs: list[str]) -> bool:
     """True if a valid BAM record starts at the stream's position."""
     head = stream.peek(4 + _FIXED_FIELD_BYTES + _MAX_NAME_BYTES)
     name = head[4 + _FIXED_FIELD_BYTES :][: head[12]]

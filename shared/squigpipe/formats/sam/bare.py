@@ -15,7 +15,7 @@ from squigpipe.values.split_reads import record_name, record_tags, start_in_pare
 
 
 def _sam_line(alignment: SignalAlignment) -> bytes:
-    """Return a SAM line for the alignment. One to the read's own bases gives an unmapped record."""
+    """Return the alignment as a SAM line, which is unmapped if the target is the read itself."""
     if alignment.in_read_space:
         stride = mv_encoding.likeliest_stride(common_divisor(alignment.operations), alignment)
         tags = mv_encoding.exact_move_tags(alignment, stride)
@@ -36,9 +36,13 @@ def _sam_line(alignment: SignalAlignment) -> bytes:
 
 
 def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: SamFormat) -> None:
-    """Write a record for each alignment: `mv` if to the read, `ss` and `si` if to a reference."""
+    """Write a record for each alignment.
+
+    An alignment to the read's own bases is stored in `mv`, and one to a reference in `ss` and `si`.
+    """
     with ExitStack() as stack:
-        # The header must list the contigs, which are known only at the end.
+        # The header must list the contigs, which are known only at the end. So the records wait in
+        # a temporary file.
         lines = stack.enter_context(unnamed_file())
         lengths: dict[str, int] = {}
         for alignment in alignments:
@@ -48,7 +52,7 @@ def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: S
                 lengths[alignment.target] = max(known, alignment.target_length)
         header = Header()
         header.add_line(b"@HD\tVN:1.6")
-        header.add_lengths(lengths)
+        header.add_sq_lines(lengths)
         writer = SamWriter(stack, SamTarget(path, kind), header, binary=False)
         lines.seek(0)
         for line in lines:

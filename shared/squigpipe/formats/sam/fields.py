@@ -73,7 +73,10 @@ def require_primary(record: Record, also: int = 0) -> None:
 
 
 def aligned_centre(record: Record) -> float:
-    """Return the midpoint of the record's aligned bases, as an offset that includes hard clips."""
+    """Return the midpoint of the aligned part of the read.
+
+    It is counted in bases from the start of the CIGAR, including soft and hard clips.
+    """
 
     def clipped_bases(steps: Iterable[tuple[int]]) -> int:
         return sum(
@@ -124,7 +127,7 @@ def basecalled_sequence(record: Record) -> bytes | None:
 
 
 def basecalled_qualities(record: Record) -> bytes | None:
-    """Return the whole read's qualities as Phred + 33, 5' to 3', with 0 for hard-clipped bases."""
+    """Return the whole read's qualities as Phred + 33, 5' to 3', with zero bytes for hard clips."""
     if record.qual_start < 0:
         return None
     stored = record.data[record.qual_start : record.qual_start + record.seq_length]
@@ -138,7 +141,10 @@ def basecalled_qualities(record: Record) -> bytes | None:
 
 
 def aligned_qualities(record: Record) -> bytes:
-    """Return a quality (Phred + 33) for each reference position from POS on, with 0 in gaps."""
+    """Return a quality (Phred + 33) for each reference position from POS on.
+
+    A position in a deletion or intron gets a zero byte.
+    """
     if record.qual_start < 0:
         return b""
     stored = record.data[record.qual_start : record.qual_start + record.seq_length]
@@ -157,7 +163,7 @@ def aligned_qualities(record: Record) -> bytes:
     return b"".join(pieces)
 
 
-def aligned_indices(record: Record, positions: "NDArray[np.int64]") -> "NDArray[np.int64]":
+def seq_indices_at(record: Record, positions: "NDArray[np.int64]") -> "NDArray[np.int64]":
     """Return the index in SEQ of the base aligned to each reference position, or -1 for none."""
     import numpy as np
 

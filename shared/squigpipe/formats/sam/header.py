@@ -69,13 +69,13 @@ class Header:
         """
         return molecule.unanimous_verdict((*self.group_is_rna.values(), *self.programs.molecules))
 
-    def add_lengths(self, lengths: dict[str, int]) -> None:
+    def add_sq_lines(self, lengths: dict[str, int]) -> None:
         """Add an @SQ line for each of these contigs."""
         for contig, length in lengths.items():
             self.add_line(to_bytes(f"@SQ\tSN:{contig}\tLN:{length}"))
 
-    def check_covers(self, later: "Header") -> None:
-        """Raise if the records of a later header could not be written under this header."""
+    def check_later_header_fits(self, later: "Header") -> None:
+        """Raise if a later header has different contigs, or a read group that this header lacks."""
         if later.contigs != self.contigs:
             raise record_error(
                 codes.HEADER_CONFLICT, "its contigs are not those of the first header"
@@ -86,9 +86,9 @@ class Header:
             )
 
     def check_has_contigs(self, groups: Iterable[list[Interval]], file: str) -> None:
-        """Raise if any of the lists of requested intervals names no contig that is in the header.
+        """Raise unless each non-empty list of intervals names at least one of the header's contigs.
 
-        A header without contigs passes.
+        Nothing is checked if the header has no contigs.
         """
         if not self.contigs:
             return

@@ -61,7 +61,7 @@ class _MmEntry(NamedTuple):
         return self.strand == "+" and self.base.replace("U", "T") in (base, "N")
 
     def base_indices(self, read: NDArray[np.uint8]) -> Integers:
-        """Return the read indices of all bases of this entry's kind, which its skips count."""
+        """Return where this entry's base, such as C, occurs in the read. `MM` skips count these."""
         return np.flatnonzero((read == ord(self.base.replace("U", "T"))) | (self.base == "N"))
 
     def call_indices(self, read: NDArray[np.uint8]) -> Integers:
@@ -110,7 +110,7 @@ def record_with_calls(
 
 def _new_entry(record: Record, calls: BaseCalls, read: NDArray[np.uint8], minus: bool) -> _MmEntry:
     """Return an `MM` entry for the calls at which the read's base matches the reference."""
-    aligned = fields.aligned_indices(record, calls.positions)
+    aligned = fields.seq_indices_at(record, calls.positions)
     indices = len(read) - 1 - aligned if minus else aligned
     kept = np.flatnonzero(aligned >= 0)[:: -1 if minus else 1]
     kept = kept[read[indices[kept]] == ord(calls.base)]
@@ -127,15 +127,15 @@ def _new_entry(record: Record, calls: BaseCalls, read: NDArray[np.uint8], minus:
 
 
 def _skip_counts(ranks: Integers) -> Integers:
-    """Return `MM` skip counts, given each called base's rank among the bases of its kind."""
+    """Return `MM` skip counts. A rank of 2 means that a call is at, say, the read's third C."""
     return np.diff(ranks, prepend=-1) - 1
 
 
 def _with_implicit_bases_listed(entries: list[_MmEntry], read: NDArray[np.uint8]) -> list[_MmEntry]:
-    """Return the entries so that no base is listed in one entry and implicit in another.
+    """Return the entries, changed so that no base is listed in one and implicit in another.
 
-    Each such base is added to the other entry with probability 0. An implicit base counts as
-    unmodified, so the meaning stays the same.
+    A base is implicit if an entry without "?" leaves it out, which means that it is unmodified.
+    Listing it in that entry with probability 0 therefore keeps the meaning.
     """
     is_listed = {strand: np.zeros(len(read), bool) for strand in "+-"}
     indices_by_entry = [entry.call_indices(read) for entry in entries]
@@ -143,7 +143,8 @@ def _with_implicit_bases_listed(entries: list[_MmEntry], read: NDArray[np.uint8]
         is_listed[entry.strand][indices] = True
     result = []
     for entry, indices in zip(entries, indices_by_entry, strict=True):
-        # modkit infers no implicit bases from an entry for N, so that entry needs no change.
+        # If the entry's base is N (any base), modkit does not take unlisted bases as unmodified. So
+        # such an entry needs no change.
         if entry.mode == "?" or entry.base == "N":
             result.append(entry)
             continue
@@ -160,9 +161,10 @@ def _with_sums_capped(
 ) -> list[_MmEntry]:
     """Return the entries with `ML` values lowered where a base's probabilities add up to too much.
 
-    The last entry is lowered first. Entries from `first_new` on are ours, and get at most the
-    probability that the earlier calls leave. An earlier call is lowered only if modkit would still
-    drop the record. A code in upper case (any modification) counts like the others, as in modkit.
+    The last entry is lowered first. Entries from index `first_new` on are the ones we are adding.
+    They are lowered until the sum at the base is at most 1. A call that the record already had is
+    lowered only if the sum is still so high that modkit would drop the record. A code in upper case
+    (any modification) adds to the sum like the others, as in modkit.
     """
     totals = {strand: np.zeros(len(read), np.int64) for strand in "+-"}
     counts = {strand: np.zeros(len(read), np.int64) for strand in "+-"}
@@ -215,7 +217,10 @@ def _without_earlier_calls(
 
 
 def _check_tag_types(record: Record) -> None:
-    """Raise if a modification tag has the wrong type. It would be overlooked, and written twice."""
+    """Raise if a modification tag has the wrong type.
+
+    We would otherwise overlook that tag, and add a second one with the same name.
+    """
     for key, _, _ in tag_spans(record):
         expected = _TAG_TYPES.get(key[:2])
         if expected and key[2:] != expected:

@@ -35,7 +35,7 @@ def is_rna_by_record(record: Record, header: Header) -> bool | None:
 
 
 def is_rna_by_any_evidence(record: Record, header: Header, choices: ReadChoices) -> bool | None:
-    """Decide RNA or DNA from the first that tells: options, record, signal file or header."""
+    """Decide RNA or DNA from the options, else the record, the signal file, and last the header."""
     if choices.rna is not None:
         return choices.rna
     rna = is_rna_by_record(record, header)
@@ -47,9 +47,10 @@ def is_rna_by_any_evidence(record: Record, header: Header, choices: ReadChoices)
 class RnaByReadGroup(dict[str | None, bool | None]):
     """Maps a read group to True for RNA or False for DNA, for records that Cython decodes in bulk.
 
-    None means that the group's records must be decoded one by one. Records that are decoded
-    together share one warning, so DNA must be a guess for all of them or for none. The first read
-    group that is looked up decides which, and sets `is_guessing`.
+    None means that the group's records must be decoded one by one. A record with no evidence either
+    way is guessed to be DNA, with a warning. A batch gives that warning for all its records or for
+    none, so it cannot mix guessed and known groups. The first group that is looked up sets
+    `is_guessing`, and groups of the other kind then map to None.
     """
 
     def __init__(self, header: Header, choices: ReadChoices) -> None:

@@ -21,7 +21,10 @@ def _checked_signal_origin(alignment: SignalAlignment) -> int:
 
 
 def likeliest_stride(divisor: int, alignment: SignalAlignment) -> int:
-    """Return the largest stride that divides `divisor` and is at most the last base's dwell."""
+    """Return the largest stride that divides `divisor` and is at most the last base's dwell.
+
+    `divisor` is a common divisor of the dwells. If it is 0, the last base's dwell is used instead.
+    """
     last_dwell = int.from_bytes(alignment.operations[-4:], "little")
     strides = range(min(MAX_STRIDE, last_dwell), 0, -1)
     return next(stride for stride in strides if (divisor or last_dwell) % stride == 0)

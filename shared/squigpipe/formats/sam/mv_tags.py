@@ -22,7 +22,8 @@ SIGNAL_POSITION_TAGS = ("ts", "ns", "sp", "pi")
 
 _NOT_PRIMARY = fields.SECONDARY | fields.SUPPLEMENTARY
 _NO_TAGS: tuple[str, ...] = ()
-# Builds a NamedTuple without its Python-level constructor, whose cost shows on short reads.
+# This builds a NamedTuple without calling its Python-level constructor, which takes a noticeable
+# share of the time when reads are short.
 _new_tuple = tuple.__new__
 
 
@@ -132,7 +133,7 @@ class MoveDecoder(TagDecoder):
             split_tags = split_reads.split_read_tags(name, tags.get("pi"), tags.get("sp"))
             origin = tags.get("sp", 0)
             if (tags.get("pi") or name) != name:
-                self._warn_of_split_offset(tags, rna)
+                self._warn_if_sp_unreliable(tags, rna)
         if length < end:
             length = end
         if origin + length > MAX_COORDINATE:
@@ -185,7 +186,7 @@ class MoveDecoder(TagDecoder):
             return length
         return end
 
-    def _warn_of_split_offset(self, tags: dict[str, Any], rna: bool) -> None:
+    def _warn_if_sp_unreliable(self, tags: dict[str, Any], rna: bool) -> None:
         """Warn if a split read's `sp` is missing, or comes from a Dorado that got it wrong."""
         if "sp" not in tags:
             self.report.note(codes.PI_WITHOUT_SP)
@@ -193,5 +194,5 @@ class MoveDecoder(TagDecoder):
         if self.choices.split_offset is None and self.choices.split != "skip":
             if self.header.programs.sp_omits_trim and not rna:
                 self.report.note(codes.OLD_DORADO_SP)
-            if self.header.programs.second_split_misplaced:
+            if self.header.programs.has_double_split_bug:
                 self.report.note(codes.DORADO_SPLIT_TWICE)

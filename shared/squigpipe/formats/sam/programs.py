@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from squigpipe.values import molecule
 
 _BASECALLER_PATTERN = r"(?i)dorado|guppy|buttery|basecall|minknow|bonito"
-# Dorado trims adapters by sequence from 0.4.0 on, and got RNA move tables wrong until 1.4.0.
+# From 0.4.0 on, Dorado trims adapters that it finds in the bases. Before 1.4.0, that trimming left
+# RNA reads with wrong move tables.
 _FIRST_DORADO_WITH_RNA_TRIM_BUG = (0, 4, 0)
 _FIRST_DORADO_WITH_RNA_TRIM_FIX = (1, 4, 0)
 # The last Dorado version in which a read that was split twice was seen to have a wrong `sp`.
@@ -31,7 +32,7 @@ class Programs:
         self.uncalled4_models: set[Uncalled4Model] = set()
         # True if, for DNA, `sp` leaves out the samples trimmed from the start of the parent read.
         self.sp_omits_trim = False
-        self.second_split_misplaced = False
+        self.has_double_split_bug = False
         self.rna_moves_trimmed_wrongly = False
 
     def add_program(self, fields: dict[str, str]) -> None:
@@ -45,13 +46,13 @@ class Programs:
             self.molecules.update(molecule.models_in_command(f"{command} {fields.get('DS', '')}"))
         numbers = re.match(r"(\d{1,6})\.(\d{1,6})\.(\d{1,6})", fields.get("VN", ""))
         if name == "dorado" and numbers:
-            self._add_dorado(step, tuple(map(int, numbers.groups())), command)
+            self._record_dorado_bugs(step, tuple(map(int, numbers.groups())), command)
 
-    def _add_dorado(self, step: str, version: tuple[int, ...], command: str) -> None:
+    def _record_dorado_bugs(self, step: str, version: tuple[int, ...], command: str) -> None:
         """Record the known bugs of this Dorado version and subcommand."""
         if step == "basecall":
             self.sp_omits_trim |= version < _FIRST_DORADO_WITH_SP_FIX
-            self.second_split_misplaced |= version <= _LAST_DORADO_WITH_DOUBLE_SPLIT_BUG
+            self.has_double_split_bug |= version <= _LAST_DORADO_WITH_DOUBLE_SPLIT_BUG
         options = _long_options(command)
         if step == "aligner" or "no-trim" in options or options.get("trim") == "none":
             return

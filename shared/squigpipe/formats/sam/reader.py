@@ -25,8 +25,8 @@ from squigpipe.values.choices import ReadChoices, check_mapq
 from squigpipe.values.molecule import is_rna_group
 from squigpipe.values.split_reads import apply_split
 
-_UNUSUAL_START = spreadsheet.UNUSUAL_START | frozenset(b"@")
-# A record with any of these tags, a split read for example, is decoded on its own by `decode`, and
+_NON_RECORD_FIRST_BYTES = spreadsheet.NON_RECORD_FIRST_BYTES | frozenset(b"@")
+# A record with any of these tags (a split read, for example) is decoded on its own by `decode`, and
 # not in bulk by `decode_fast`.
 _SLOW_PATH_TAGS = ("pi", "sp", MOLECULE_TAG)
 _NON_MOVE_ALIGNMENT_TAGS = tuple(
@@ -92,18 +92,18 @@ class SamReader(LineReader):
         self._blocks = self._read_text_header()
         if self.choices.reference and not self.header.contigs:
             # Like samtools, take the contigs from the reference if there are no @SQ lines.
-            self.header.add_lengths(self.choices.reference.lengths)
+            self.header.add_sq_lines(self.choices.reference.lengths)
 
     def _read_text_header(self) -> Iterator[list[bytes]]:
         """Read the SAM header, and return the remaining lines in blocks."""
         blocks = self.file.text.line_lists()
         for lines in blocks:
             for index, line in enumerate(lines):
-                if detect.is_sam_header(line):
+                if detect.is_sam_header_line(line):
                     if self.file.text.lacks_newline and not _is_complete_header_line(line):
                         raise record_error(codes.TRUNCATED, "it ends inside the header")
                     self.header.add_line(_standard_header_line(line))
-                elif not super().take_other_line(line):
+                elif not super().consume_if_not_record(line):
                     self._first_line = line
                     return chain([lines[index:]], blocks)
                 self.count += 1
@@ -111,7 +111,7 @@ class SamReader(LineReader):
 
     def _cut(self) -> Iterator[Batch[bytes]]:
         if self.binary:
-            for records_or_header in bam.record_lists(self.file.binary):
+            for records_or_header in bam.read_record_batches(self.file.binary):
                 if isinstance(records_or_header, Header):
                     self._add_later_bam_header(records_or_header)
                     continue
@@ -120,13 +120,13 @@ class SamReader(LineReader):
                 yield Batch(self._batch_reader, records, range(first, first + len(records)))
                 self.count += len(records)
             return
-        for lines, numbers in self.cut_lines(self._blocks, _UNUSUAL_START):
+        for lines, numbers in self.group_record_lines(self._blocks, _NON_RECORD_FIRST_BYTES):
             yield Batch(self._batch_reader, lines, numbers, self.file.text.lacks_newline)
             self._batch_reader._line_before_last = self._line_before_last = lines[-1]
 
-    def take_other_line(self, line: bytes) -> bool:
-        if not detect.is_sam_header(line):
-            return super().take_other_line(line)
+    def consume_if_not_record(self, line: bytes) -> bool:
+        if not detect.is_sam_header_line(line):
+            return super().consume_if_not_record(line)
         self._add_later_header_line(_standard_header_line(line))
         return True
 
@@ -141,7 +141,7 @@ class SamReader(LineReader):
 
     def _add_later_bam_header(self, header: Header) -> None:
         if self.header_is_written:
-            self.header.check_covers(header)
+            self.header.check_later_header_fits(header)
         for line in header.lines:
             self._add_later_header_line(line)
         if header.contigs != self._batch_reader._contigs:
@@ -169,10 +169,10 @@ class SamReader(LineReader):
         if item[0] in b'" ' or item[-1] in b'" ':
             record = _scan_reformatted_line(item, wanted) or record
         if self.report.at_unfinished_line:
-            self._check_last_line(record)
+            self._check_rg_not_truncated(record)
         return record
 
-    def _check_last_line(self, record: Record) -> None:
+    def _check_rg_not_truncated(self, record: Record) -> None:
         """Raise if the file's last line, which has no newline, seems to be cut in its `RG` tag.
 
         Without its read group, an RNA read would pass for DNA, and nothing else would look wrong.
@@ -242,7 +242,8 @@ def _standard_header_line(line: bytes) -> bytes:
     """Return a header line with tabs between its fields, undoing a spreadsheet's changes."""
     if line.startswith(b"@CO"):
         return line if line[3:] else b"@CO\t"
-    # A spreadsheet may quote only the fields that hold quotes, such as Dorado's CL.
+    # A spreadsheet may put quotes around only those fields that contain quotes, such as Dorado's
+    # CL. So a line that starts normally may still have a quoted field.
     if re.match(rb"@..\t", line) and b'\t"' not in line:
         return line.rstrip(b"\t " if line.startswith((b"@HD", b"@SQ")) else b"\t")
     delimiter = line.lstrip(b'"')[3:].lstrip(b'"')[:1]
@@ -264,7 +265,9 @@ def _scan_reformatted_line(line: bytes, wanted: TagFilter) -> Record | None:
     try:
         return scan_sam(tidy, wanted)
     except RecordError as error:
-        # Quotes can hide a repeated tag from the first scan, or make it fail for another reason.
+        # For a tab-separated line, the caller's result for the original line stands, unless this
+        # scan found a repeated tag. Quotes can hide the repeat from the caller's scan, or make that
+        # scan fail for another reason.
         if delimiter == spreadsheet.TAB and error.findings[0].code is not codes.REPEATED_TAG:
             return None
         raise

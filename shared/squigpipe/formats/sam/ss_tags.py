@@ -44,7 +44,7 @@ class SsDecoder(TagDecoder):
         low, high = checked.target_start, checked.target_end
         if uncalled4_tags.is_uncalled4_ss(record):
             falling = orientation.positions_fall(first > last, minus)
-            uncalled4_tags.check_ss(record, problems, falling)
+            uncalled4_tags.check_known_ss_bugs(record, problems, falling)
             tags = self._with_f5c_shift(tags)
         if problems:
             raise RecordError(*problems)
@@ -83,7 +83,7 @@ class SsDecoder(TagDecoder):
     def _with_f5c_shift(self, tags: dict[str, Any]) -> dict[str, Any]:
         """Return the tags with uncalled4's `sh` converted to f5c's convention."""
         try:
-            shift = uncalled4_tags.f5c_shift(float(tags["sh"]), float(tags["sc"]))
+            shift = uncalled4_tags.to_f5c_shift(float(tags["sh"]), float(tags["sc"]))
         except (KeyError, ValueError):  # without valid `sh` and `sc`, neither tag is used
             return tags
         self.report.note(codes.UNCALLED4_SHIFT)

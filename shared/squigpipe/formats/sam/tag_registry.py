@@ -32,9 +32,11 @@ FAMILIES = {
     "uncalled4": TagFamily(Uncalled4Decoder, rank=3, fallback_note=codes.READ_FROM_UNCALLED4),
 }
 
-# The tags that are read whichever tags hold the alignment: the read group, RNA or DNA, the
-# duration, a long CIGAR, a split read's parent and its offset there, and the poly(A) tail.
-_SHARED_TAGS = {"RG": "Z", "mt": "Z", "du": "f", "CG": "B", "pi": "Z", "sp": "i", "pa": "B"}
+# These tags are always read, regardless of which tags hold the alignment. They give the read group,
+# RNA or DNA, the duration, a long CIGAR, a split read's parent and its offset in that parent, and
+# the poly(A) tail.
+_ALWAYS_READ_TAGS = {"RG": "Z", "mt": "Z", "du": "f", "CG": "B", "pi": "Z", "sp": "i", "pa": "B"}
 WANTED_TAGS = TagFilter(
-    _SHARED_TAGS | dict(tag for family in FAMILIES.values() for tag in family.decoder.tag_types)
+    _ALWAYS_READ_TAGS
+    | dict(tag for family in FAMILIES.values() for tag in family.decoder.tag_types)
 )

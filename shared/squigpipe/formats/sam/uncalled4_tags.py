@@ -26,8 +26,11 @@ def is_uncalled4_ss(record: Record) -> bool:
     return [x for x in record.tags if x in ("sh", "ss", "si")] == ["sh", "ss", "si"]
 
 
-def check_ss(record: Record, problems: list[Finding], falling: bool) -> None:
-    """Raise if an `ss` tag from uncalled4 shows one of its known bugs. `ur` and `ul` lack them."""
+def check_known_ss_bugs(record: Record, problems: list[Finding], falling: bool) -> None:
+    """Raise if an `ss` tag from uncalled4 shows one of that program's known bugs.
+
+    These bugs do not affect its `ur` and `ul` tags.
+    """
     if problems:
         known = "this is a known bug of uncalled4"
         hint = Hint(f"{known}; {codes.UNCALLED4_GAPS.hint}", needs="--use", otherwise=known)
@@ -39,7 +42,7 @@ def check_ss(record: Record, problems: list[Finding], falling: bool) -> None:
         raise record_error(codes.UNCALLED4_GAPS)
 
 
-def f5c_shift(shift: float, scale: float) -> float:
+def to_f5c_shift(shift: float, scale: float) -> float:
     """Convert uncalled4's `sh` to f5c's, for which a model level is (pA - sh) / sc.
 
     For level = a * pA + b, uncalled4 writes sc = 1 / a, which is right. But it writes sh = -b * a
@@ -110,7 +113,10 @@ class Uncalled4Decoder(TagDecoder):
         return kmer
 
     def _is_rna(self, record: Record) -> bool:
-        """True if uncalled4 used an RNA model. Raise if the record shows the other molecule."""
+        """True if uncalled4 used an RNA model.
+
+        Raise if the model is for RNA and the record is DNA, or the other way round.
+        """
         aligned_as = molecule.unanimous_verdict(
             model.rna for model in self.header.programs.uncalled4_models
         )

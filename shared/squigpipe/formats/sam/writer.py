@@ -72,7 +72,7 @@ class SamWriter:
         """Raise if the records of a further input do not fit the header that was written."""
         if binary != self.binary:
             raise record_error(codes.HEADER_CONFLICT, "SAM and BAM inputs are mixed")
-        self.header.check_covers(header)
+        self.header.check_later_header_fits(header)
 
     def encode(self, data: bytes) -> tuple[bytes, bytes]:
         """Return a record in two pieces: size and data for BAM, or line and newline for SAM."""
@@ -133,7 +133,7 @@ class SamWriter:
         self.write = compressor.write if self.binary else send
         self.flush = self.on_idle = compressor.flush
 
-        def finish(kind: object, error: object, traceback: object) -> None:
+        def finish_on_exit(kind: object, error: object, traceback: object) -> None:
             if error is None:
                 compressor.flush()
                 send(BGZF_EOF if self.binary else b"")
@@ -142,7 +142,7 @@ class SamWriter:
                 except RecordError as failure:
                     raise failure.at(Location(output.name)) from None
 
-        stack.push(finish)
+        stack.push(finish_on_exit)
 
 
 def choose_format(requested: SamFormat | None, path: str, fallback: SamFormat) -> SamFormat:
