@@ -50,7 +50,8 @@ def check_ranges(
     lead_samples = runs.lead_samples
     samples = lead_samples + runs.samples + runs.tail_samples
     positions = runs.lead_positions + runs.positions + runs.tail_positions
-    # f5c 1.4 and older repeat the signal's start as a leading insertion, which counts it twice.
+    # f5c 1.4 and older write the index of the first sample twice: as the signal's start, and as a
+    # leading insertion in `ss`. That insertion must not be counted.
     false_insertion = 0 < first_insertion == start == samples - (end - start)
     if false_insertion:
         lead_samples -= start

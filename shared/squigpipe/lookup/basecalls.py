@@ -25,7 +25,7 @@ class BasecallEvidence(NamedTuple):
     rna: bool | None  # None if it is unknown whether the read is RNA or DNA
 
 
-def read_basecall(
+def decode_basecall_record(
     reader: SamReader, item: bytes
 ) -> tuple[SignalAlignment, MoveArray, BasecallEvidence]:
     """Return a basecaller's primary record as its alignment, move table, and bases and molecule.
@@ -81,7 +81,7 @@ def _first_difference(sequence: bytes, basecall: bytes) -> int | None:
     sequence = sequence.translate(_U_TO_T)
     basecall = basecall.translate(_U_TO_T)
     start = len(sequence) - len(sequence.lstrip(b"N"))
-    # Fast path: the sequences are equal apart from the N that stand for hard-clipped bases.
+    # Fast path: the sequences are equal, ignoring the Ns that replace hard-clipped ends.
     if basecall.startswith(sequence.strip(b"N"), start):
         return None
     for index, (base, called) in enumerate(zip(sequence, basecall, strict=True)):

@@ -9,7 +9,7 @@ from squigpipe.base.limits import MAX_KMER
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.basecalls import BasecallEvidence, read_basecall
+from squigpipe.lookup.basecalls import BasecallEvidence, decode_basecall_record
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment, Space, has_falling_positions
 from squigpipe.values.split_reads import record_name
@@ -57,7 +57,7 @@ class AlignmentIndex:
         """Decode one record of the `--from` file, and store its alignment."""
         evidence = None
         if isinstance(reader, SamReader) and self._space == "read":
-            alignment, _, evidence = read_basecall(reader, item)
+            alignment, _, evidence = decode_basecall_record(reader, item)
         else:
             alignment = reader.decode(item)
         alignment = with_record_name(alignment, self._space)

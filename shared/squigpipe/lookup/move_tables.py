@@ -13,7 +13,7 @@ from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam import mv_encoding, mv_tags
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.basecalls import BasecallEvidence, check_same_read, read_basecall
+from squigpipe.lookup.basecalls import BasecallEvidence, check_same_read, decode_basecall_record
 from squigpipe.lookup.join import sole_entry, with_record_name
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
@@ -40,7 +40,8 @@ class Basecall(NamedTuple):
     tags: dict[str, TagValue]
     bases: int
     rna: bool
-    group: str | None = None  # the RG of an RNA read
+    # The read group (RG tag), which is kept only for RNA reads.
+    group: str | None = None
     is_known_dna: bool = False  # False if DNA is only assumed, for lack of evidence
 
 
@@ -57,7 +58,8 @@ class MoveTables:
         self._entries: DiskMap[
             tuple[tuple[Any, ...] | SignalAlignment, BasecallEvidence | None]
         ] = DiskMap()
-        # The greatest common divisor of the samples from one base to the next, over all reads.
+        # The greatest common divisor of all the dwells (samples from one base to the next) in all
+        # reads so far.
         self._shared_divisor = 0
         self.rna_groups: dict[str, bytes] = {}  # the @RG line of each read group with RNA reads
 
@@ -71,13 +73,13 @@ class MoveTables:
     def add(self, reader: Reader[Any], item: Any) -> None:
         """Store the move table or the alignment of one record of the `--from` file."""
         if isinstance(reader, SamReader):
-            self._add_record(reader, item)
+            self._add_basecall_record(reader, item)
         else:
             self._add_alignment(reader.decode(item))
 
-    def _add_record(self, reader: SamReader, item: bytes) -> None:
+    def _add_basecall_record(self, reader: SamReader, item: bytes) -> None:
         """Check a basecaller's move tags, and store them exactly as they were written."""
-        alignment, table, evidence = read_basecall(reader, item)
+        alignment, table, evidence = decode_basecall_record(reader, item)
         assert alignment.record
         tags = alignment.record.tags
         offset_tags = {name: tags[name] for name in mv_tags.SIGNAL_POSITION_TAGS if name in tags}

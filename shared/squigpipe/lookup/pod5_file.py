@@ -32,7 +32,7 @@ _MARKER_SIZE = 16
 _MIGRATION_FOLDER_VARIABLE = "POD5_MIGRATION_TMP_DIR"
 # POD5 stores a read's samples in chunks, one in each row of its signal table. For each chunk, our
 # index holds its byte offset in the file, its size in bytes and its number of samples.
-_CHUNK = struct.Struct("<3q")
+_CHUNK_LOCATION_STRUCT = struct.Struct("<3q")
 
 
 def _is_rna(run: dict[str, Any]) -> bool | None:
@@ -52,8 +52,11 @@ def _as_numpy(column: Any, dtype: str, extra: int = 0) -> NDArray[Any]:
     return np.frombuffer(column.buffers()[1], dtype, len(column) + extra)
 
 
-def _record_batches(table: Any) -> Iterator[tuple[Any, int]]:
-    """Yield each non-empty Arrow record batch of a table, and the file's address in memory."""
+def _arrow_batches(table: Any) -> Iterator[tuple[Any, int]]:
+    """Yield each non-empty Arrow record batch of a table.
+
+    Each comes with the address at which the POD5 file is memory-mapped.
+    """
     arrow = require("pyarrow", "reading POD5")
     with open(table.file_path, "rb") as file:
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -80,16 +83,18 @@ class Pod5File(SignalFile):
             run_columns = ["acquisition_id", "sample_rate", "context_tags", "sequencing_kit"]
             runs = {
                 run["acquisition_id"]: (run["sample_rate"], _is_rna(run))
-                for batch, _ in _record_batches(reader.get_file_run_info_table_location())
+                for batch, _ in _arrow_batches(reader.get_file_run_info_table_location())
                 for run in batch.select(run_columns).to_pylist()
             }
             self.metadata = {"runs": list(runs.values()), "chunks_at": self.index.size}
             chunk_count = self._index_chunks(reader.get_file_signal_table_location())
             run_numbers = {name: number for number, name in enumerate(runs)}
-            for batch, _ in _record_batches(reader.get_file_read_table_location()):
-                yield self._entries_of(batch, run_numbers, chunk_count)
+            for batch, _ in _arrow_batches(reader.get_file_read_table_location()):
+                yield self._index_entries_of_batch(batch, run_numbers, chunk_count)
 
-    def _entries_of(self, batch: Any, run_numbers: dict[str, int], chunk_count: int) -> Entries:
+    def _index_entries_of_batch(
+        self, batch: Any, run_numbers: dict[str, int], chunk_count: int
+    ) -> Entries:
         """Return the index entries for one Arrow record batch of the POD5 table of reads."""
         entries = new_entries(_as_numpy(batch["read_id"], "V16"))
         entries["offset"] = _as_numpy(batch["calibration_offset"], "<f4")
@@ -114,7 +119,7 @@ class Pod5File(SignalFile):
     def _index_chunks(self, table: Any) -> int:
         """Write the location of every chunk of samples to the index. Returns how many there are."""
         total = 0
-        for batch, file_address in _record_batches(table):
+        for batch, file_address in _arrow_batches(table):
             signal = batch["signal"]
             is_compressed = not signal.type.num_fields
             self.metadata["is_compressed"] = is_compressed
@@ -165,7 +170,11 @@ class Pod5File(SignalFile):
         chunks_start = self.metadata["chunks_at"]
         rows = self.index.read(entry.rows_offset, 8 * entry.row_count)
         chunks = [
-            _CHUNK.unpack(self.index.read(chunks_start + row * _CHUNK.size, _CHUNK.size))
+            _CHUNK_LOCATION_STRUCT.unpack(
+                self.index.read(
+                    chunks_start + row * _CHUNK_LOCATION_STRUCT.size, _CHUNK_LOCATION_STRUCT.size
+                )
+            )
             for (row,) in struct.iter_unpack("<Q", rows)
         ]
         if sum(count for _, _, count in chunks) != entry.samples:

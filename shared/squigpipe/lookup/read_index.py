@@ -1,9 +1,10 @@
 """An index from read id to the location of its signal, kept on disk so that memory stays flat.
 
-The index file holds data that the signal formats store for themselves, and segments of entries,
-one entry for each read. A segment is sorted by a hash of the read id, and divided into buckets by
-the top bits of that hash. Only the start of each bucket stays in memory, so a look-up takes one
-disk read in each segment.
+The index file holds segments of entries, with one entry for each read. It also holds lists that the
+POD5 reader adds, which say where each read's chunks of samples are.
+
+A segment is sorted by a hash of the read id, and divided into buckets by the top bits of that hash.
+Only the start of each bucket stays in memory, so a look-up takes one disk read in each segment.
 """
 
 import os
@@ -29,11 +30,14 @@ class Entry(NamedTuple):
     offset: float  # calibration: pA = (raw + offset) * scale
     scale: float
     samples: int
-    rows_offset: int  # the byte offset, in the index, of the read's row numbers in the signal table
+    # The index file lists which rows of POD5's signal table hold this read's samples. This is the
+    # byte offset of that list.
+    rows_offset: int
     row_count: int
 
 
-# On disk, an entry starts with a hash of the read id's 16-byte form, then that form's last 8 bytes.
+# On disk, an entry holds a hash of the read's 16-byte key (see `read_id_key`), the key's last 8
+# bytes, and then the fields of `Entry`.
 _ENTRY_STRUCT = struct.Struct("<QQIIffQQQ")
 _ENTRY_FIELDS = ("hash", "tail", *Entry._fields)
 _ENTRY_TYPES = ["<" + code for code in _ENTRY_STRUCT.format[1:]]
@@ -45,7 +49,7 @@ _UINT64_MASK = (1 << 64) - 1
 # Once this many new entries are in memory, they are sorted and spilled to a temporary file.
 _MAX_ENTRIES_IN_MEMORY = 1 << 17
 # Spilled entries are merged in this many ranges of hashes, so only one range is in memory at once.
-_SPILL_BUCKETS = 256
+_SPILL_HASH_RANGES = 256
 # Each sorted section of the index has at most 2**17 hash buckets, whose starts take 1 MiB of RAM.
 _MAX_BUCKET_BITS = 17
 
@@ -60,7 +64,7 @@ def read_id_key(read_id: str) -> bytes:
 
 
 def new_entries(keys: Any) -> Entries:
-    """Return a blank index entry for each read id in `keys`, a buffer of their 16-byte forms.
+    """Return a blank index entry for each 16-byte key (see `read_id_key`) in the buffer `keys`.
 
     The fields `hash` and `tail` are filled in. Together they identify those 16 bytes exactly.
     """
@@ -108,7 +112,7 @@ class ReadIndex:
         if self._pending_count >= _MAX_ENTRIES_IN_MEMORY:
             self._spill()
 
-    def _take_pending(self) -> Entries:
+    def _pop_pending_sorted(self) -> Entries:
         entries = _sorted_by_hash(np.concatenate([np.empty(0, _ENTRY_DTYPE), *self._pending]))
         self._pending = []
         self._pending_count = 0
@@ -117,21 +121,21 @@ class ReadIndex:
     def _spill(self) -> None:
         """Sort the entries that are in memory, and move them to the temporary spill file."""
         self._spill_file = self._spill_file or unnamed_file()
-        entries = self._take_pending()
+        entries = self._pop_pending_sorted()
         start = self._spill_file.tell()
-        sizes = _bucket_sizes(entries, bucket_bits=_SPILL_BUCKETS.bit_length() - 1)
+        sizes = _bucket_sizes(entries, bucket_bits=_SPILL_HASH_RANGES.bit_length() - 1)
         self._spill_offsets.append(start + _ENTRY_DTYPE.itemsize * _bucket_starts(sizes))
         self._spill_file.write(entries.data)
 
-    def _take_in_hash_order(self) -> Iterator[Entries]:
+    def _drain_in_hash_order(self) -> Iterator[Entries]:
         """Yield the entries not yet written to the index file, as arrays, in order of hash."""
         if not self._spill_file:
-            yield self._take_pending()
+            yield self._pop_pending_sorted()
             return
         self._spill()
         with self._spill_file as spill_file:
             spill_file.flush()
-            for bucket in range(_SPILL_BUCKETS):
+            for bucket in range(_SPILL_HASH_RANGES):
                 ranges = (offsets[bucket : bucket + 2] for offsets in self._spill_offsets)
                 pieces = (
                     os.pread(spill_file.fileno(), end - start, start) for start, end in ranges
@@ -149,7 +153,7 @@ class ReadIndex:
             bucket_bits = max(self._pending_count.bit_length() - 3, 1)
         start = self.size
         sizes = np.zeros(1 << bucket_bits, np.int64)
-        for entries in self._take_in_hash_order():
+        for entries in self._drain_in_hash_order():
             sizes += _bucket_sizes(entries, bucket_bits)
             self.append_bytes(entries.data)
         self.file.flush()

@@ -25,7 +25,7 @@ from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.signal_paths import signal_paths
 
 VERSION = 1
-_COPY_BYTES = 1 << 20
+_COPY_BLOCK_BYTES = 1 << 20
 _REINDEX_HINT = "write it again with ss-index"
 
 
@@ -52,7 +52,7 @@ def _absolute_keeping_links(path: str, folder: str) -> str:
     return str(os.path.realpath(prefix) / absolute.relative_to(prefix))
 
 
-def _landmark(path: str, folder: str) -> str:
+def _landmark_path(path: str, folder: str) -> str:
     """Return a path whose presence will show that the index is still with its signal files.
 
     This is normally the indexed path. A folder that contains the index would prove nothing, since
@@ -70,7 +70,7 @@ def _current_paths(footer: dict[str, Any], folder: str) -> list[str]:
     return paths
 
 
-def saved_bytes(
+def index_file_bytes(
     index: ReadIndex, given: Sequence[str], files: Sequence[SignalFile], folder: str | None
 ) -> Iterator[bytes]:
     """Yield the bytes of an index file that will be saved in `folder`.
@@ -81,21 +81,21 @@ def saved_bytes(
     index_folder = os.path.realpath(folder or os.sep)
     paths = [_absolute_keeping_links(path, index_folder) for path in given]
 
-    def as_stored(path: str) -> str:
+    def path_for_footer(path: str) -> str:
         return os.path.relpath(path, index_folder) if folder else path
 
     footer = {
         "version": VERSION,
-        "given": [as_stored(path) for path in paths],
-        "origins": [[path, as_stored(_landmark(path, index_folder))] for path in paths],
+        "given": [path_for_footer(path) for path in paths],
+        "origins": [[path, path_for_footer(_landmark_path(path, index_folder))] for path in paths],
         "files": [
             [os.path.basename(file.path), _size_and_mtime(file.path), file.metadata]
             for file in files
         ],
         "segment": [segment.start, segment.bucket_bits, index.size],
     }
-    for start in range(0, index.size, _COPY_BYTES):
-        yield index.read(start, _COPY_BYTES)
+    for start in range(0, index.size, _COPY_BLOCK_BYTES):
+        yield index.read(start, _COPY_BLOCK_BYTES)
     text = json.dumps(footer).encode()
     yield segment.bucket_starts.astype("<i8").tobytes() + text + len(text).to_bytes(8, "little")
 

@@ -23,8 +23,9 @@ from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.choices import ReadChoices
 
-# The reference is rejected if over half of a read's bases differ from it, among at least this
-# many. Unrelated sequences differ at three bases in four, and the worst real reads at one in three.
+# The reference is rejected if at least this many of a read's bases were compared with it and over
+# half differ. Unrelated sequences differ at three bases in four, and the worst real reads at one in
+# three.
 _MIN_BASES_TO_COMPARE = 30
 
 _BasesAndQualities = tuple[bytes | None, bytes | None]
@@ -70,7 +71,7 @@ class Sequences:
     def check(self, alignment: SignalAlignment, report: Report) -> None:
         """Raise or warn if the alignment does not fit the given reference or basecalls."""
         if alignment.in_read_space:
-            self._check_read(alignment, report)
+            self._check_against_basecalls(alignment, report)
             return
         shortfall = self._contig_length(alignment) - alignment.target_length
         if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
@@ -125,7 +126,10 @@ class Sequences:
         return len(sequence) - alignment.target_length + 1 if sequence else 1
 
     def sequence(self, alignment: SignalAlignment, start: int, stop: int) -> bytes:
-        """Return a range of bases, of the reference's forward strand or the read from 5' to 3'."""
+        """Return the bases from `start` to `stop`.
+
+        In reference space they are from the forward strand. In read space they run from 5' to 3'.
+        """
         if not alignment.in_read_space:
             self._contig_length(alignment)  # raises if the alignment runs past the contig
             return self._required_reference.sequence(alignment.target, start, stop)
@@ -180,7 +184,7 @@ class Sequences:
             )
         return basecalls[0]
 
-    def _check_read(self, alignment: SignalAlignment, report: Report) -> None:
+    def _check_against_basecalls(self, alignment: SignalAlignment, report: Report) -> None:
         """Raise or warn if an alignment in read space disagrees with the basecalls of --reads."""
         record = alignment.record
         if record and not self._read_files:

@@ -34,7 +34,7 @@ class SignalFile(ABC):
         """True if the file says that the read is RNA, False for DNA, None if it does not say."""
 
     @property
-    def reads_in_memory(self) -> int:
+    def indexed_reads_in_memory(self) -> int:
         """How many reads the format's library indexes in memory while the file is open."""
         return 0
 

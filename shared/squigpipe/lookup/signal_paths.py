@@ -45,7 +45,7 @@ def format_of(path: str) -> Format | None:
     return detect.format_by_magic(_first_bytes(path))
 
 
-def not_signal_error(path: str, file_format: Format | None) -> RecordError:
+def not_a_signal_file_error(path: str, file_format: Format | None) -> RecordError:
     """Return the error for a file that is not POD5, SLOW5 or BLOW5, with a hint that fits it."""
     hint = "give the raw signal here, and not basecalls or alignments"
     if file_format is registry.FAST5:
@@ -76,4 +76,4 @@ class SignalOpener:
             link = os.path.join(self._link_folder, f"{self._link_count}.{file_format.name.lower()}")
             has_windows_newlines = file_format is registry.SLOW5 and b"\r" in head
             return Slow5File(path, index, link, has_windows_newlines)
-        raise not_signal_error(path, file_format)
+        raise not_a_signal_file_error(path, file_format)

@@ -27,7 +27,7 @@ from squigpipe.lookup.signal_paths import (
     SUFFIXES,
     SignalOpener,
     format_of,
-    not_signal_error,
+    not_a_signal_file_error,
     signal_paths,
 )
 from squigpipe.streams.scratch import ScratchError, check_room, unnamed_file
@@ -37,14 +37,16 @@ from squigpipe.values.signal import Signal
 from squigpipe.values.split_reads import is_unplaced
 
 _MAX_OPEN_FILES = 256
-# slow5lib keeps each open file's index in memory. Files are closed to stay under this many reads.
-_MAX_READS_IN_MEMORY = 500_000
+# slow5lib keeps each open file's index in memory. Files are closed so that those indexes together
+# list no more than this many reads.
+_MAX_INDEXED_READS_IN_MEMORY = 500_000
 # If a move table is this many samples shorter than its signal, its `ts` tag was probably lost.
 # Basecallers usually trim 10 samples from DNA, and several thousand from RNA.
-_MIN_SUSPICIOUS_TRIM = 1000
+_MIN_SUSPICIOUS_SHORTFALL = 1000
 
 _Result = TypeVar("_Result")
-# The signal files of an index, by their number in it. None stands for a skipped, damaged file.
+# The signal files of an index, in the order that `Entry.file` counts. None stands for a damaged
+# file that was skipped.
 _Files = list[SignalFile | None]
 
 
@@ -84,11 +86,11 @@ class SignalStore:
                     continue
                 is_damaged = path.lower().endswith(SUFFIXES)
                 if not (is_damaged and report.skip_invalid):
-                    raise not_signal_error(path, file_format)
+                    raise not_a_signal_file_error(path, file_format)
             self._paths_to_index.append(path)
-        # Each open file with its `reads_in_memory`, from the least recently used to the most.
+        # Each open file with its `indexed_reads_in_memory`, least recently used first.
         self._open_files: OrderedDict[SignalFile, int] = OrderedDict()
-        self._reads_in_memory = 0
+        self._indexed_reads_in_memory = 0
         descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         self._max_open_files = min(descriptors // 8, _MAX_OPEN_FILES) if descriptors > 0 else 8
         # The error from the first file that could not be indexed.
@@ -121,13 +123,13 @@ class SignalStore:
 
     def saved_index(self, folder: str | None) -> Iterator[bytes]:
         """Index every file, and return the bytes of an index file to be saved in `folder`."""
-        from squigpipe.lookup.saved_index import saved_bytes
+        from squigpipe.lookup.saved_index import index_file_bytes
 
-        self._index_more(everything=True)
+        self._index_more_files(everything=True)
         if self._indexing_error:
             raise self._indexing_error
         files = [file for file in self._files if file]
-        return saved_bytes(self._index, self._given_paths, files, folder)
+        return index_file_bytes(self._index, self._given_paths, files, folder)
 
     def check_open(self) -> None:
         if not self._is_open:
@@ -145,7 +147,7 @@ class SignalStore:
         The error for a bad file is put off until a search for a read reaches that file.
         """
         with suppress(SquigpipeError, OSError):
-            self._index_more(everything=True)
+            self._index_more_files(everything=True)
         for _, files in self._indexes:
             for file in filter(None, files):
                 with suppress(OSError):
@@ -161,10 +163,12 @@ class SignalStore:
         signal = self.fetch(alignment.signal_id)
         if signal is None:
             raise Skipped(codes.SIGNAL_MISSING)
-        self._check_agreement(alignment, signal, report)
+        self._check_signal_agreement(alignment, signal, report)
         return signal
 
-    def _check_agreement(self, alignment: SignalAlignment, signal: Signal, report: Report) -> None:
+    def _check_signal_agreement(
+        self, alignment: SignalAlignment, signal: Signal, report: Report
+    ) -> None:
         """Raise or warn if an alignment and its signal disagree in length or in molecule."""
         samples = len(signal.samples)
         record = alignment.record
@@ -183,7 +187,7 @@ class SignalStore:
             covered = table.stride * len(table.moves)
             # A subread has only part of its parent's signal, so its length comes from `ns`.
             read_samples = record.tags.get("ns", 0) if "sp" in record.tags else samples
-            if read_samples - covered >= _MIN_SUSPICIOUS_TRIM:
+            if read_samples - covered >= _MIN_SUSPICIOUS_SHORTFALL:
                 raise record_error(codes.MOVES_FAR_SHORT, covered, read_samples)
             if read_samples - covered >= table.stride:
                 report.note(codes.MOVES_MISPLACED, covered, read_samples)
@@ -234,10 +238,10 @@ class SignalStore:
                     if entry.file < len(files) and (file := files[entry.file]):
                         self._last_location = read_id, (file, entry)
                         return file, entry
-            if not self._index_more(everything=self._report.skip_invalid):
+            if not self._index_more_files(everything=self._report.skip_invalid):
                 return None
 
-    def _index_more(self, everything: bool) -> bool:
+    def _index_more_files(self, everything: bool) -> bool:
         """Index more of the signal files, or all that remain. Returns False if none remained.
 
         Each call adds a sorted section to the index, and a look-up searches every section.
@@ -296,13 +300,14 @@ class SignalStore:
             return file
         while self._open_files and (
             len(self._open_files) >= self._max_open_files
-            or self._reads_in_memory + file.reads_in_memory > _MAX_READS_IN_MEMORY
+            or self._indexed_reads_in_memory + file.indexed_reads_in_memory
+            > _MAX_INDEXED_READS_IN_MEMORY
         ):
             oldest, reads = self._open_files.popitem(last=False)
             oldest.close()
-            self._reads_in_memory -= reads
-        self._open_files[file] = file.reads_in_memory
-        self._reads_in_memory += file.reads_in_memory
+            self._indexed_reads_in_memory -= reads
+        self._open_files[file] = file.indexed_reads_in_memory
+        self._indexed_reads_in_memory += file.indexed_reads_in_memory
         return file
 
 
@@ -313,4 +318,4 @@ def _may_lack_ts(alignment: SignalAlignment, samples: int) -> bool:
     the end of its signal.
     """
     is_untrimmed_rna = alignment.rna and alignment.signal_start == 0 and not alignment.tags
-    return is_untrimmed_rna and samples - alignment.signal_length >= _MIN_SUSPICIOUS_TRIM
+    return is_untrimmed_rna and samples - alignment.signal_length >= _MIN_SUSPICIOUS_SHORTFALL

@@ -75,7 +75,10 @@ class Slow5File(SignalFile):
                 os.symlink(os.path.abspath(path + ".idx"), link + ".idx")
 
     def _check_header(self) -> None:
-        """Raise if the header is damaged. That crashes slow5lib, so a child process tries it."""
+        """Raise if the header is damaged.
+
+        A damaged header crashes slow5lib, so the file is first opened in a child process.
+        """
         with unnamed_file() as messages:
             standard = {2: messages.fileno()}
             child = Child(lambda: self._pyslow5.Open(self._link, "r").close(), standard=standard)
@@ -104,7 +107,7 @@ class Slow5File(SignalFile):
         yield new_entries(b"".join(map(read_id_key, read_ids)))
 
     @property
-    def reads_in_memory(self) -> int:
+    def indexed_reads_in_memory(self) -> int:
         return int(self.metadata.get("reads", 0))
 
     def prepare(self) -> None:

@@ -66,7 +66,7 @@ class Feed:
         many reads as it needs. If the input has no usable read, count all its records in the report
         and return None.
         """
-        step = self._record_step(lambda alignment, report: (fetch(alignment, report),))
+        step = self._make_record_step(lambda alignment, report: (fetch(alignment, report),))
         reads = run_all(self._whole_input, step) if self._whole_input else self._look_ahead(step)
         first = next(reads, None)
         plan = None if first is None else decide(chain([first], reads))
@@ -84,15 +84,15 @@ class Feed:
         write: Callable[[Any], object],
     ) -> None:
         """Call `apply` on every alignment, perhaps on several cores, and write its output."""
-        self._process(self._remaining_batches(), Job(self._record_step(apply), write))
+        self._process(self._remaining_batches(), Job(self._make_record_step(apply), write))
 
     def results(
         self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]
     ) -> Iterator[Piece]:
         """Yield the output of `apply` for every alignment, lazily and in this process."""
-        return run_all(self._remaining_batches(), self._record_step(apply))
+        return run_all(self._remaining_batches(), self._make_record_step(apply))
 
-    def _record_step(
+    def _make_record_step(
         self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]
     ) -> Step[Piece]:
         """Return a function that decodes one record and calls `apply` on the alignment."""
@@ -124,7 +124,8 @@ class Feed:
                     self._read_ahead.append(record)
                     self._read_ahead.append(batch.part(index + 1))
                     yield from reads
-                    # The caller wants more reads, so take back the rest of the batch.
+                    # The rest of the batch was queued in case the caller stopped here. It wants
+                    # more reads, so remove that from the queue and go on through the batch.
                     self._read_ahead.pop()
                 else:
                     earlier_tally.merge(record_tally)

@@ -32,5 +32,5 @@ class CollapsedReader(EventalignReader):
             )
         return context[0], context[1], b""
 
-    def has_read_index(self, group: RowGroup[EventRows]) -> bool:
+    def names_reads_by_index(self, group: RowGroup[EventRows]) -> bool:
         return group.key[0].isdigit()

@@ -33,15 +33,15 @@ COLUMNS = (
 )
 SIGNAL_COLUMNS = ("start_idx", "end_idx")
 _M6ANET_COLUMNS = (*COLUMNS[:4], *COLUMNS[6:9])
-_READ_COLUMNS = ("read_name", "read_id", "read_index")
-# When nothing else tells, 6-mers mean DNA and any other length means RNA. R9's DNA models have
-# 6-mers and its RNA models 5-mers, and f5c's --m6anet table is meant for RNA.
+_READ_ID_COLUMNS = ("read_name", "read_id", "read_index")
+# If the molecule is otherwise unknown, a table of 6-mers is taken as DNA and any other as RNA. R9's
+# DNA models have 6-mers and its RNA models 5-mers, and f5c's --m6anet table is meant for RNA.
 _DNA_KMER_LENGTH = 6
 # Neighbouring events may overlap or lie apart by this many samples, because nanopolish computes
 # sample indices from times.
 _SLACK_SAMPLES = 1
-# Rows within this many positions whose samples overlap are an error. Farther apart, they start a
-# new alignment of the read.
+# If two rows share samples and are within this many positions of each other, that is an error. If
+# they are farther apart, the second starts a new alignment of the read.
 _NEARBY_POSITIONS = 10
 
 
@@ -63,7 +63,7 @@ class Stretch(NamedTuple):
 
 
 class AlignmentExtent(NamedTuple):
-    """The range of an alignment on the contig and in the signal, and the samples in its rows."""
+    """An alignment's range on the contig and in the signal, and its rows' total sample count."""
 
     low: int
     high: int
@@ -71,7 +71,7 @@ class AlignmentExtent(NamedTuple):
     end: int
     covered_samples: int
 
-    def is_same_alignment(self, other: "AlignmentExtent") -> bool:
+    def is_part_of_same_alignment(self, other: "AlignmentExtent") -> bool:
         """True if the two seem to be parts of one alignment that sorting has separated.
 
         Two real alignments of a read either lie apart, on the contig or in the signal, or use some
@@ -122,14 +122,14 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
                 "this eventalign table has no start_idx and end_idx",
                 hint="run eventalign again with --signal-index",
             )
-        read = next((name for name in _READ_COLUMNS if name in names), None)
+        read = next((name for name in _READ_ID_COLUMNS if name in names), None)
         # The k-mer column is read only if there is a reference sequence to compare it with.
         reference = self.choices.reference
         kmer = self.kmer_column if reference and reference.has_sequence else None
         wanted = (read, "contig", None, self.position_column, *SIGNAL_COLUMNS, "event_index", kmer)
         return tuple(names.index(name) if name in names else -1 for name in wanted)
 
-    def default_names(self, row: list[bytes]) -> tuple[str, ...]:
+    def default_column_names(self, row: list[bytes]) -> tuple[str, ...]:
         row = spreadsheet.trimmed(row)
         known: tuple[str, ...] = COLUMNS
         if len(row) < len(COLUMNS):
@@ -171,7 +171,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
             start = stretch.runs.lead_samples
             end = start + stretch.runs.samples
             extent = AlignmentExtent(stretch.low, stretch.high, start, end, stretch.covered_samples)
-            if previous and previous.is_same_alignment(extent):
+            if previous and previous.is_part_of_same_alignment(extent):
                 raise record_error(codes.ROWS_SCATTERED).at(self.location_of(group))
             previous = extent
         if previous:
@@ -188,11 +188,11 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
             check_mapq(255, self.choices.min_mapq, self.report)
         if stretch.overlapped:
             self.report.note(codes.EVENT_OVERLAP)
-        name = self._read_name(item)
+        name = self._resolve_read_name(item)
         row = dict(zip(group.layout.names, group.first_row, strict=False))
         kmer = row.get(self.kmer_column, b"").upper().replace(b"U", b"T")
         model_kmer = row.get("model_kmer", b"").upper().replace(b"U", b"T")
-        minus, rna = self._minus_and_rna(stretch, kmer, model_kmer, name)
+        minus, rna = self._infer_strand_and_rna(stretch, kmer, model_kmer, name)
         runs = stretch.runs
         falling = stretch.signal_step * stretch.position_step < 0
         low, high = target_range(runs, stretch.high if falling else stretch.low, falling)
@@ -201,10 +201,10 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
         if reference := self.choices.reference:
             length = reference.length(contig) - max(len(kmer), 1) + 1
             if kmer and reference.has_sequence:
-                from squigpipe.formats.tables.kmer_check import shift_to_reference
+                from squigpipe.formats.tables.kmer_check import find_position_shift
 
                 events = group.rows.kmers(*stretch.events)
-                if shift := shift_to_reference(events, len(kmer), reference, contig):
+                if shift := find_position_shift(events, len(kmer), reference, contig):
                     self.report.note(codes.POSITIONS_SHIFTED, f"{shift:+}")
                     low += shift
                     high += shift
@@ -226,7 +226,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
         )
         return apply_choices(checked_bounds(alignment), self.choices)
 
-    def _minus_and_rna(
+    def _infer_strand_and_rna(
         self, stretch: Stretch, kmer: bytes, model_kmer: bytes, name: str
     ) -> tuple[bool, bool]:
         """Return whether the alignment is on the minus strand, and whether it is RNA.
@@ -247,15 +247,15 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
             minus = orientation.is_minus(falling, rna)
         return bool(minus), rna
 
-    def has_read_index(self, group: RowGroup[EventRows]) -> bool:
+    def names_reads_by_index(self, group: RowGroup[EventRows]) -> bool:
         """True if the rows identify their read by a `read_index` instead of a name."""
         return group.layout.names[group.layout.columns[0]] == "read_index"
 
-    def _read_name(self, item: UndecodedAlignment) -> str:
+    def _resolve_read_name(self, item: UndecodedAlignment) -> str:
         """Return the read's name, looking up a `read_index` in the summary file if given."""
         name = item.group.read_id
         summary_of = self.choices.summary_of_index
-        if not self.has_read_index(item.group):
+        if not self.names_reads_by_index(item.group):
             return name
         if spreadsheet.is_number(item.group.key[0]):
             name = str(spreadsheet.whole_number(item.group.key[0], "read_index"))
@@ -264,7 +264,8 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
             return name
         if not (summary := summary_of(name)):
             raise record_error(codes.UNKNOWN_READ_INDEX, name)
-        # Filtering can leave fewer positions than the summary counts. More means a wrong summary.
+        # A filtered table may have fewer positions for the read than the summary file lists. If it
+        # has more, the summary file does not belong to it.
         max_positions = summary.positions or summary.events
         if max_positions is not None and item.positions > max_positions:
             raise record_error(codes.SUMMARY_MISMATCH, name, item.positions, max_positions)
@@ -284,7 +285,8 @@ def _is_minus(stretch: Stretch, kmer: bytes, model_kmer: bytes) -> bool | None:
     )
     if not (stretch.event_step and stretch.signal_step) or stretch.position_step < 0:
         return by_kmer
-    # uncalled4 numbers events in signal order, so numbers that rise with the signal prove nothing.
+    # uncalled4's event indices rise with the signal on both strands. So if they do here, they do
+    # not show the strand, and the k-mers decide.
     if stretch.event_step == stretch.signal_step == 1 and by_kmer is not None:
         return by_kmer
     return orientation.event_numbers_rise(minus=True) == (stretch.event_step > 0)

@@ -15,7 +15,7 @@ _MIN_KMERS_FOR_SHIFT = 3  # with fewer k-mers than this, a shift could fit by ch
 _MAX_KMER_LENGTH = 31  # the longest k-mer that fits an int64 at two bits per base
 
 
-def shift_to_reference(events: bytes, kmer: int, reference: Contigs, contig: str) -> int:
+def find_position_shift(events: bytes, kmer: int, reference: Contigs, contig: str) -> int:
     """Return the shift of positions that makes the table's k-mers match the reference.
 
     `events` comes from `EventRows.kmers`. Raise if no shift fits, since the table was then made
@@ -35,7 +35,8 @@ def shift_to_reference(events: bytes, kmer: int, reference: Contigs, contig: str
 
     def mismatched_rows(shift: int) -> NDArray[np.intp]:
         expected = reference_kmers[positions - first + shift]
-        # A k-mer with an N in the reference counts as a match only when there is no shift.
+        # A reference k-mer that contains N matches anything at shift 0, but is a mismatch at any
+        # other shift.
         return np.flatnonzero((expected != table_kmers) & ((expected >= 0) | bool(shift)))
 
     if not len(wrong := mismatched_rows(0)):

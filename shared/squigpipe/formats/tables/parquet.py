@@ -37,7 +37,10 @@ class _OutputSink(io.RawIOBase):
 
 
 def _compact_lists(column: Cells) -> Cells:
-    """Return a column of lists with only its used values, back to back. Others are unchanged."""
+    """Copy a list column's values in row order, dropping those that no row refers to.
+
+    Any other kind of column is returned unchanged.
+    """
     if not isinstance(column, ListCells):
         return column
     starts, ends = column.bounds.T
@@ -157,7 +160,10 @@ class ParquetWriter:
         )
 
     def _wrap_array(self, kind: Any, values: NDArray[Any], missing: Any = None) -> Any:
-        """Wrap a NumPy array for Arrow without a copy. `pyarrow.array` would import pandas."""
+        """Return an Arrow array that shares the memory of a NumPy array.
+
+        `pyarrow.array` is avoided because it imports pandas.
+        """
         buffers = [self._validity_bitmap(missing), self._arrow.py_buffer(values)]
         return self._arrow.Array.from_buffers(kind, len(values), buffers)
 

@@ -61,7 +61,8 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
         self._layout: Layout | None = None
-        self._awaits_first_row = True  # until a row has been read under the latest header
+        # True until a row has been read under the latest header.
+        self._awaits_first_row = True
         self._group: RowGroup[Scanner] | None = None
         self._context: list[bytes] | None = None
         self._context_text: list[bytes] = []
@@ -75,14 +76,14 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         """Return the column indices for `Layout.columns`, given the header's names."""
 
     @abstractmethod
-    def default_names(self, row: list[bytes]) -> tuple[str, ...]:
+    def default_column_names(self, row: list[bytes]) -> tuple[str, ...]:
         """Return the column names to assume for a table without a header, given its first row."""
 
     def parse_context(self, fields: list[bytes]) -> list[bytes] | None:
         """Return the read name and values of a `##` line above a read, or None for another line."""
         return None
 
-    def on_unused_context(self, name: bytes) -> None:
+    def on_context_without_rows(self, name: bytes) -> None:
         """Handle a `##` line that names this read but has no rows below. By default, do nothing."""
 
     def stream_location(self) -> Location:
@@ -111,8 +112,8 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                     for item in self.split_into_alignments(group):
                         items.append(item)
                         lines.append(line)
-                # A command that copies its input gets each read's rows at once, so that comments
-                # and headers stay in order between the reads.
+                # If the command copies its input, yield each read as soon as it ends, so that
+                # comments and headers keep their places between the reads.
                 if items and (not group or is_unfinished or self.on_other_line):
                     yield Batch(self, items, lines, is_unfinished)
                     items = []
@@ -126,12 +127,12 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         """Yield each read's consecutive rows, and None whenever more input must be waited for."""
         for blocks in self.file.text.line_blocks():
             for block in blocks:
-                yield from self._take_block(*block)
+                yield from self._consume_block(*block)
             yield None
         yield from self._close_group()
         self._drop_context()
 
-    def _take_block(self, data: bytes, start: int, stop: int) -> Iterator[RowGroup[Scanner]]:
+    def _consume_block(self, data: bytes, start: int, stop: int) -> Iterator[RowGroup[Scanner]]:
         """Read the whole lines in `data[start:stop]`, and yield the rows of each read that ends."""
         while start < stop:
             if (group := self._group) and group.layout.delimiter == spreadsheet.TAB:
@@ -142,7 +143,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                 if after == stop:
                     break
                 start = after
-                while following := self._next_fast_group(data, start, stop):
+                while following := self._scan_next_group_fast(data, start, stop):
                     yield group
                     group, start = following
                     self._group = group
@@ -151,12 +152,12 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                     break
             end = data.index(b"\n", start)
             self.count += 1
-            yield from self._take_line(data[start:end].removeprefix(codecs.BOM_UTF8))
+            yield from self._consume_line(data[start:end].removeprefix(codecs.BOM_UTF8))
             if self._group:
                 self._group.rows.line = self.count
             start = end + 1
 
-    def _next_fast_group(
+    def _scan_next_group_fast(
         self, data: bytes, start: int, stop: int
     ) -> tuple[RowGroup[Scanner], int] | None:
         """Scan the next read's rows directly in Cython, if the format and its first row allow.
@@ -174,17 +175,17 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
     def _drop_context(self) -> None:
         """Discard a pending `##` line, which describes a read, because no rows followed it."""
         if self._context:
-            self.on_unused_context(self._context[0])
+            self.on_context_without_rows(self._context[0])
         for line in self._context_text:
             self.forward_other_line(line)
         self._context = None
         self._context_text = []
 
-    def _take_line(self, line: bytes) -> Iterator[RowGroup[Scanner]]:
+    def _consume_line(self, line: bytes) -> Iterator[RowGroup[Scanner]]:
         """Handle a line that Cython did not parse. If it ends a read's rows, yield those rows."""
         layout = self._layout
         if layout is None or self._awaits_first_row:
-            if (yield from self._take_other_line(line)):
+            if (yield from self._consume_non_row_line(line)):
                 return
             layout = self._layout = self._layout_for_first_row(line)
             self._awaits_first_row = False
@@ -197,8 +198,8 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             numbers = None
             error = failure
         starts_with_hash = line.startswith((b"#", b'"#')) or key[0].startswith(b"#")
-        is_row = not error and (not starts_with_hash or self._is_announced_read(key[0]))
-        if not is_row and (yield from self._take_other_line(line)):
+        is_row = not error and (not starts_with_hash or self._is_expected_read(key[0]))
+        if not is_row and (yield from self._consume_non_row_line(line)):
             return
         if not self._group or key != self._group.key:
             yield from self._close_group()
@@ -213,8 +214,11 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         if self._group.text is not None:
             self._group.text.append(line + b"\n")
 
-    def _is_announced_read(self, name: bytes) -> bool:
-        """True if a `##` line above named this read, so that its leading # starts no comment."""
+    def _is_expected_read(self, name: bytes) -> bool:
+        """True if this is the read named by the pending `##` line, or else the current read.
+
+        A row of that read is not a comment, even if the read's name starts with #.
+        """
         if self._context:
             return self._context[0] == name
         return self._group is not None and self._group.key[0] == name
@@ -248,7 +252,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         self._context = None
         self._context_text = []
 
-    def _take_other_line(self, line: bytes) -> Generator[RowGroup[Scanner], None, bool]:
+    def _consume_non_row_line(self, line: bytes) -> Generator[RowGroup[Scanner], None, bool]:
         """Consume a header, `##` line, comment or free text. Return False for any other line."""
         context = self._parse_context_line(line) if self.context_mark in line[:40] else None
         if context:
@@ -307,7 +311,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         shape = detect.detect_record_format(line)
         if self._layout is None:
             _, delimiter, index_columns = shape or (None, spreadsheet.TAB, 0)
-            names = self.default_names(spreadsheet.split(line, delimiter)[index_columns:])
+            names = self.default_column_names(spreadsheet.split(line, delimiter)[index_columns:])
             layout = self._set_layout(names, delimiter)
             return layout.with_row_numbers() if index_columns else layout
         layout = self._layout
@@ -315,14 +319,14 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             # A header that was typed by hand may have another delimiter than the rows.
             layout = layout._replace(delimiter=shape[1])
         row = spreadsheet.split(line, layout.delimiter)
-        if len(row) <= len(layout.names) or self._row_fits(layout, row):
+        if len(row) <= len(layout.names) or self._is_row_parsable(layout, row):
             return layout
         # The row has more fields than the header. The extra one may be the last, added by awk, or
         # the first, a row number from R's write.table.
         options = [layout._replace(names=(*layout.names, ""))]
         if row[0].isdigit():
             options.append(layout.with_row_numbers())
-        fitting = [option for option in options if self._row_fits(option, row)]
+        fitting = [option for option in options if self._is_row_parsable(option, row)]
         if len(fitting) == 2:
             raise record_error(
                 codes.AMBIGUOUS_COLUMNS, "the rows have one more column than the header"
@@ -338,7 +342,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             fields[strand] if strand >= 0 else b"",
         )
 
-    def _row_fits(self, layout: Layout, fields: list[bytes]) -> bool:
+    def _is_row_parsable(self, layout: Layout, fields: list[bytes]) -> bool:
         try:
             self._parse_row(layout, fields)
         except RecordError:

@@ -31,7 +31,7 @@ TEST_COLUMNS = {
     "test_df": 1,
 }
 END_COLUMN = "test_end"
-STATISTICS = ("test_distance", "test_variance", "test_df")
+_TEST_STATISTIC_COLUMNS = ("test_distance", "test_variance", "test_df")
 # The columns that are read for each site, with their NumPy types.
 SITE_COLUMN_TYPES = {
     "start": "i8",
@@ -117,7 +117,7 @@ class TestedReader:
                         if file.text.lacks_newline:
                             raise record_error(codes.SITES_CUT_SHORT)
                         table = self._parse_rows(rows, file, lines_read)
-                        shallow = self._check_end_cells(table[END_COLUMN])
+                        shallow = self._check_test_end_cells(table[END_COLUMN])
                         is_complete = table[END_COLUMN][-1] not in _MISSING_VALUES
                         yield from _split_by_contig(table, file.name, "latin-1", shallow)
                     lines_read += len(rows)
@@ -137,7 +137,7 @@ class TestedReader:
                 for column, kind in self._column_types().items()
             }
             _check_values(columns)
-            shallow = self._check_end_cells(columns[END_COLUMN])
+            shallow = self._check_test_end_cells(columns[END_COLUMN])
         except ValueError as error:
             raise record_error(codes.SITES_BAD_ROW, error).at(Location(name)) from None
         except RecordError as error:
@@ -163,8 +163,11 @@ class TestedReader:
             other = " ".join(sorted({*names} ^ {*self._header})) or "the order"
             raise record_error(codes.SITES_MADE_DIFFERENTLY, f"its columns differ in {other}")
 
-    def _check_end_cells(self, ends: NDArray[np.bytes_]) -> int:
-        """Check the settings in `test_end` cells. Return their count of low-depth sites."""
+    def _check_test_end_cells(self, ends: NDArray[np.bytes_]) -> int:
+        """Raise unless each filled `test_end` cell has our test version and the first's settings.
+
+        Return the total that these cells give for sites with too few reads for a row.
+        """
         shallow_sites = 0
         for end in map(to_text, ends[~np.isin(ends, _MISSING_VALUES)].tolist()):
             recipe, has_count, count = end.partition(_SHALLOW_SITES_KEY)
@@ -244,7 +247,7 @@ def _missing_header_error(file: InputFile) -> RecordError:
 
 def _check_values(columns: Columns) -> None:
     """Raise ValueError for a value that `ss-pileup --test` cannot have written."""
-    distance, variance, df = (columns[name] for name in STATISTICS)
+    distance, variance, df = (columns[name] for name in _TEST_STATISTIC_COLUMNS)
     is_valid_test = (distance >= 0) & (df >= 1) & (distance + df < 1e30)
     # A site that lacks replicates has a distance, but its variance is missing.
     is_valid_test &= ((variance >= 1e-9) & (variance < 1e30)) | np.isnan(variance)

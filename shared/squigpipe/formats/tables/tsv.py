@@ -26,11 +26,13 @@ from squigpipe.values.alignment import (
 from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
 
 _Value = TypeVar("_Value")
-# The keys that the `##` line above a read's rows may have, with integer values and with text
-# values.
+# The keys allowed in the `##` line above a read's rows. The first set takes integers, and the
+# second takes text.
 _CONTEXT_NUMBER_KEYS = ("len_raw_signal", "len_kmer", "mapq", "rna")
 _CONTEXT_TEXT_KEYS = ("ref_id", "strand")
-_TAG_START = rb"..:.:"  # as lenient as the PAF reader, since `##` lines must carry its tags
+# The start of a tag, such as `pi:Z:`. It accepts whatever the PAF reader does, because any tag from
+# PAF may be written to a `##` line.
+_TAG_START = rb"..:.:"
 
 
 class Context(NamedTuple):
@@ -46,13 +48,14 @@ _TOTAL_ROW_PATTERN = r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count
 # Without a `##` line above them, a read's rows get a warning if they start at this position or
 # later. Either the read's first rows were removed, or the positions are on a contig.
 _MIN_SUSPICIOUS_START = 20
-# Two bounds on a position in a read. Beyond them, the position is probably on a contig.
+# These two constants limit how high the first position of a read can plausibly be, for DNA and for
+# RNA. A higher position is probably on a contig.
 _MIN_SAMPLES_PER_BASE = 2
 _MAX_RNA_LENGTH = 100_000  # in bases
 # Matches a read name that can be neither a comment nor quoted, so that its rows can go straight to
 # the Cython scanner.
 _match_simple_name = re.compile(rb"\w[\w.:-]*(?=\t)").match
-_NO_VALUE = (b"", b".")
+_EMPTY_CELLS = (b"", b".")
 _NO_CONTEXT = Context({}, {}, ())
 
 
@@ -61,8 +64,8 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
-        # For each read so far, whether its rows began or ended at position 0. A read that comes
-        # back in parts shows that the table has been sorted.
+        # For each read so far, whether it looked whole, meaning that its first or last row had
+        # position 0. If a read appears in several parts, the table has been sorted.
         self._was_whole_by_read: RarelyReadMap[bool] = RarelyReadMap()
         file.stack.callback(self._was_whole_by_read.close)
         self._has_partial_read = False
@@ -70,7 +73,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
     def new_scanner(self, layout: Layout, key: RowKey) -> TsvRows:
         return TsvRows(layout.columns, len(layout.names), key)
 
-    def _next_fast_group(
+    def _scan_next_group_fast(
         self, data: bytes, start: int, stop: int
     ) -> tuple[RowGroup[TsvRows], int] | None:
         assert self._group
@@ -94,7 +97,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         wanted = (TSV_COLUMNS[0], "contig", "strand", *TSV_COLUMNS[1:])
         return (*(names.index(name) if name in names else -1 for name in wanted), -1, -1)
 
-    def default_names(self, row: list[bytes]) -> tuple[str, ...]:
+    def default_column_names(self, row: list[bytes]) -> tuple[str, ...]:
         extra_columns = len(spreadsheet.trimmed(row)) - len(TSV_COLUMNS)
         return TSV_COLUMNS + ("",) * extra_columns
 
@@ -106,7 +109,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
             return None
         return [fields[0][2:], *values]
 
-    def on_unused_context(self, name: bytes) -> None:
+    def on_context_without_rows(self, name: bytes) -> None:
         self._remember_read(to_text(name), False)
 
     def read_id(self, item: RowGroup[TsvRows]) -> str:
@@ -148,8 +151,8 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         if not runs.matches:
             raise Skipped(codes.NO_SIGNAL)
         contig = item.key[1]
-        target = texts.get("ref_id", name) if contig in _NO_VALUE else to_text(contig)
-        strand, rna = self._strand_and_rna(item, texts.get("strand", "+"), numbers.get("rna"))
+        target = texts.get("ref_id", name) if contig in _EMPTY_CELLS else to_text(contig)
+        strand, rna = self._infer_strand_and_rna(item, texts.get("strand", "+"), numbers.get("rna"))
         minus = strand == "-"
         if not item.context and "signal_id" in item.layout.names:
             tags = _parent_tags(item)
@@ -157,7 +160,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         low, high = target_range(runs, rows.first_index + falling, falling)
         length = numbers.get("len_kmer") or max(rows.first_index, rows.last_index) + 1
         space, tags = parse_space_and_tags(name, target, tags)
-        if contig not in _NO_VALUE and not item.context:
+        if contig not in _EMPTY_CELLS and not item.context:
             space = "reference"
         if self.choices.reference and space == "reference" and "len_kmer" not in numbers:
             length = self.choices.reference.length(target)
@@ -212,7 +215,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         elif lowest >= _MIN_SUSPICIOUS_START:
             self.report.note(codes.PARTIAL_ROWS)
 
-    def _strand_and_rna(
+    def _infer_strand_and_rna(
         self, group: RowGroup[TsvRows], strand: str, context_rna: int | None
     ) -> tuple[str, bool]:
         """Return the strand, and whether the read is RNA.
@@ -222,9 +225,9 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         _, contig, column = group.key
         step = group.rows.step
         rna_option = self.choices.rna
-        if column not in _NO_VALUE:
+        if column not in _EMPTY_CELLS:
             strand = to_text(column)
-        elif contig not in _NO_VALUE and not group.context:
+        elif contig not in _EMPTY_CELLS and not group.context:
             if rna_option is None:
                 self.report.note(codes.NO_STRAND)
             elif step and orientation.is_minus(step < 0, rna_option):
@@ -278,9 +281,9 @@ def _parse_context_values(fields: list[bytes]) -> Context:
         if re.match(_TAG_START, field) and not field.startswith(b"ss:Z:"):
             tags.append(to_text(field))
         elif name in _CONTEXT_NUMBER_KEYS:
-            _set_once(numbers, name, spreadsheet.whole_number(value, name))
+            _set_unless_conflicting(numbers, name, spreadsheet.whole_number(value, name))
         elif name in _CONTEXT_TEXT_KEYS and value:
-            _set_once(texts, name, to_text(value))
+            _set_unless_conflicting(texts, name, to_text(value))
         else:
             known = ", ".join(_CONTEXT_NUMBER_KEYS + _CONTEXT_TEXT_KEYS)
             raise record_error(
@@ -293,6 +296,6 @@ def _parse_context_values(fields: list[bytes]) -> Context:
     return context
 
 
-def _set_once(values: dict[str, _Value], name: str, value: _Value) -> None:
+def _set_unless_conflicting(values: dict[str, _Value], name: str, value: _Value) -> None:
     if values.setdefault(name, value) != value:
         raise record_error(codes.BAD_CONTEXT, f"{name} appears twice with different values")

@@ -26,7 +26,8 @@ class BatchBoundary(NamedTuple):
     """
 
     read_id: str
-    # True before a first read that has no `##` line; False after the last read.
+    # True for the marker at a batch's start, which is sent only if its first read has no `##` line.
+    # False for the marker at its end.
     is_start: bool
 
 
@@ -64,7 +65,10 @@ class TsvEncoder:
         yield text
 
     def encode_fast(self, alignments: list[SignalAlignment]) -> Iterator[Bytes | BatchBoundary]:
-        """Encode alignments from `decode_fast`, in bulk for whole reads that need no `##` line."""
+        """Format alignments that came from a reader's `decode_fast`.
+
+        Those that cover a whole read and need no `##` line are formatted together, for speed.
+        """
         whole_reads: list[SignalAlignment] = []
         context = self._writes_context
         for alignment in alignments:
