@@ -53,8 +53,8 @@ class Job(NamedTuple):
     """A function that converts one record (`step`), and a function that writes its output."""
 
     step: Step[Any]
-    # Called in the main process with each value that `step` returns, in order. Bytes may
-    # have been joined or split at any point.
+    # This is called in the main process with each piece of output from `step`, in order. Pieces
+    # that are bytes may arrive joined together, or split at any point.
     write: Callable[[Any], object]
     end_batch: Callable[[], Iterable[Any]] = (
         tuple  # returns any output to add after a batch of records

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _DEFAULT_WIDTH_INCHES = 12.0
 _DEFAULT_DPI = 130
 _MAX_PIXELS = 200_000_000
-_STYLE = {
+_MATPLOTLIB_STYLE = {
     "text.parse_math": False,  # A $ in a read's name must not start a formula.
     "text.usetex": False,
     "svg.fonttype": "none",
@@ -86,7 +86,7 @@ class Canvas:
             font_size = 8
         else:
             font_size = 6.5
-        style = {**_STYLE, "font.size": font_size}
+        style = {**_MATPLOTLIB_STYLE, "font.size": font_size}
         with self._matplotlib.rc_context(style), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph|constrained_layout not applied")
             figure = Figure(figsize=(width, height), layout="constrained")

@@ -5,7 +5,7 @@ from squigpipe.plots.window import PlotWindow
 
 
 class DrawnReads:
-    """Keeps the first reads that cover the requested position, or else the first nearby reads."""
+    """Keeps the first reads that cover the requested position or, if none does, reads near it."""
 
     def __init__(self, window: PlotWindow, max_reads: int) -> None:
         self._window = window

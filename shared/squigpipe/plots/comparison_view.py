@@ -11,11 +11,11 @@ from squigpipe.plots.scene import Bars, Boxes, Panel, Scene
 from squigpipe.plots.trace import Trace, range_label
 from squigpipe.values.signal import Floats
 
-# In positions: the boxes of the two samples lie this far to the left and right of their site.
+# The boxes of the sample and the control lie this many positions to the left and right of a site.
 _BOX_OFFSET = 0.2
 _BOX_WIDTH = 0.32
-# The axis of -log10 p reaches at least this high, so that noise does not fill the track.
-_MIN_SIGNIFICANCE_TOP = 5
+# The axis of -log10 p reaches at least this high, so that insignificant sites do not look tall.
+_MIN_P_VALUE_AXIS_TOP = 5
 _OFFSETS_AND_COLOURS = ((-_BOX_OFFSET, scene.SAMPLE_COLOUR), (_BOX_OFFSET, scene.CONTROL_COLOUR))
 
 
@@ -35,7 +35,7 @@ def comparison_scene(
         else:
             levels = _box_panel(strand, strand_traces, style)
         panels += [levels, _significance_panel(strand, style), _depth_panel(strand, style)]
-    _set_level_limits(panels)
+    _set_box_plot_y_limits(panels)
     notes = []
     if any(panel.boxes for panel in panels):
         whiskers = f"{PERCENTILES[0]}th to {PERCENTILES[-1]}th percentile"
@@ -79,7 +79,7 @@ def _box_panel(strand: StrandStatistics, traces: list[Trace], style: PileupStyle
 
 
 def _significance_panel(strand: StrandStatistics, style: PileupStyle) -> Panel:
-    panel = pileup_view.empty_panel(scene.SIGNIFICANCE, strand.example.target, style)
+    panel = pileup_view.empty_panel(scene.P_VALUE_TITLE, strand.example.target, style)
     is_tested = ~np.isnan(strand.p_values)
     xs = _x_coordinates(style)
     heights = np.abs(np.log10(strand.p_values[is_tested]))
@@ -87,7 +87,7 @@ def _significance_panel(strand: StrandStatistics, style: PileupStyle) -> Panel:
     untested_edges = np.flatnonzero(np.diff(~is_tested, prepend=False, append=False)) + xs[0] - 0.5
     panel.untested_spans = [(start, end) for start, end in untested_edges.reshape(-1, 2).tolist()]
     panel.height = 1.0
-    panel.y_limits = 0, max(1.08 * heights.max(initial=0), _MIN_SIGNIFICANCE_TOP)
+    panel.y_limits = 0, max(1.08 * heights.max(initial=0), _MIN_P_VALUE_AXIS_TOP)
     return panel
 
 
@@ -111,7 +111,7 @@ def _depth_panel(strand: StrandStatistics, style: PileupStyle) -> Panel:
     return panel
 
 
-def _set_level_limits(panels: list[Panel]) -> None:
+def _set_box_plot_y_limits(panels: list[Panel]) -> None:
     """Fit the y axis of the box plots to the tested sites, or to all sites if none was tested.
 
     Untested sites are left out because, with so few reads, one outlier makes a long whisker.

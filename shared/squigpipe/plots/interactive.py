@@ -8,14 +8,14 @@ import numpy as np
 
 from squigpipe.base.extras import require
 from squigpipe.plots import scene
-from squigpipe.plots.scene import BASE_COLOURS, GREY, INK, Panel, Scene
+from squigpipe.plots.scene import BASE_COLOURS, GREY, NEAR_BLACK, Panel, Scene
 
 _PIXELS_PER_INCH = 95
 _BASE_ROW_PIXELS = 22  # the height of the row of bases above a panel
 _TITLE_PIXELS = 34  # the room for a panel's title
 _TOP_AXIS_PIXELS = 44  # the room for a second x axis above a panel
 _X_AXIS_PIXELS = 50  # the room below a panel for its x axis
-_TRACK_GAP_PIXELS = 14  # the gap above a bar track, such as the depth
+_BAR_CHART_GAP_PIXELS = 14  # the gap above a bar chart, such as that of the depth
 _PLOTLY_CONFIG = {
     "scrollZoom": True,
     "displaylogo": False,
@@ -76,21 +76,21 @@ class Page:
 
     def html(self, picture: Scene) -> bytes:
         """Return the whole HTML page for the plot."""
-        # A panel with a bar track below it has no x labels, so it needs only a small gap.
-        below = [_TRACK_GAP_PIXELS if x.bars else _X_AXIS_PIXELS for x in picture.panels[1:]] + [
-            _X_AXIS_PIXELS
-        ]
+        # A panel with a bar chart below it has no x labels, so it needs only a small gap.
+        below = [
+            _BAR_CHART_GAP_PIXELS if x.bars else _X_AXIS_PIXELS for x in picture.panels[1:]
+        ] + [_X_AXIS_PIXELS]
         sizes = [
-            self._room_above(panel) + panel.height * _PIXELS_PER_INCH + room
+            self._pixels_above(panel) + panel.height * _PIXELS_PER_INCH + room
             for panel, room in zip(picture.panels, below, strict=True)
         ]
         top = total = sum(sizes)
         for number, (panel, size) in enumerate(zip(picture.panels, sizes, strict=True)):
-            upper = top - self._room_above(panel)
+            upper = top - self._pixels_above(panel)
             lower = top - size + below[number]
             domain = lower / total, upper / total
             self._add_panel(panel, number, domain, _BASE_ROW_PIXELS / total, picture)
-            if below[number] == _TRACK_GAP_PIXELS:
+            if below[number] == _BAR_CHART_GAP_PIXELS:
                 axis = self._layout[f"xaxis{2 * number + 1 if number else ''}"]
                 axis |= {"title": {"text": ""}, "showticklabels": False}
             top -= size
@@ -122,7 +122,7 @@ class Page:
         ).encode()
 
     @staticmethod
-    def _room_above(panel: Panel) -> int:
+    def _pixels_above(panel: Panel) -> int:
         """Return the pixels needed above the panel for its bases, title and top axis."""
         pixels = 0
         if panel.bases:
@@ -262,7 +262,7 @@ class Page:
             self._add_trace(strokes.label, x=xs, y=ys, mode="lines", line=line)
         if panel.inserted_points:
             xs, ys = map(_json_numbers, zip(*panel.inserted_points, strict=True))
-            marker = {"symbol": "triangle-down", "color": INK}
+            marker = {"symbol": "triangle-down", "color": NEAR_BLACK}
             self._add_trace(scene.INSERTION_LABEL, x=xs, y=ys, mode="markers", marker=marker)
 
     def _add_boxes_and_bars(self, panel: Panel) -> None:
@@ -292,23 +292,29 @@ class Page:
             )
 
     def _add_marks(self, panel: Panel, axis_refs: dict[str, str]) -> None:
-        def shape(label: str, start: float, end: float, **style: Any) -> None:
+        def add_shape(label: str, start: float, end: float, **style: Any) -> None:
             legend = {"name": label, "showlegend": label not in self._in_legend}
             self._in_legend.add(label)
             box = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1}
             self._layout["shapes"].append(box | axis_refs | legend | style)
 
         for x, label in panel.gaps:
-            shape(
-                scene.GAP_LABEL, x, x, type="line", line={"color": INK, "dash": "dash", "width": 1}
+            add_shape(
+                scene.GAP_LABEL,
+                x,
+                x,
+                type="line",
+                line={"color": NEAR_BLACK, "dash": "dash", "width": 1},
             )
             annotation = {"text": f"{label} skipped", "x": x, "y": 1, "textangle": -90}
             anchor = {"xanchor": "right", "yanchor": "top", "showarrow": False}
             self._layout["annotations"].append(annotation | anchor | axis_refs)
         for start, end in panel.inserted_spans:
-            shape(scene.INSERTION_LABEL, start, end, fillcolor=GREY, opacity=0.3, line={"width": 0})
+            add_shape(
+                scene.INSERTION_LABEL, start, end, fillcolor=GREY, opacity=0.3, line={"width": 0}
+            )
         for span in panel.untested_spans:
-            shape(
+            add_shape(
                 scene.UNTESTED_LABEL,
                 *span,
                 fillcolor=scene.UNTESTED_COLOUR,
@@ -316,4 +322,6 @@ class Page:
                 line={"width": 0},
             )
         if panel.marked:
-            shape(panel.marked_label, *panel.marked, line={"color": scene.MARK_COLOUR, "width": 1})
+            add_shape(
+                panel.marked_label, *panel.marked, line={"color": scene.MARK_COLOUR, "width": 1}
+            )

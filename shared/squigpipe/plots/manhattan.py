@@ -7,14 +7,14 @@ import numpy as np
 from squigpipe.base.names import printable
 from squigpipe.plots import scene
 from squigpipe.plots.canvas import Canvas, characters_across, wrapped
-from squigpipe.plots.skyline import MAX_CONTIGS, Skyline, TestedSpan
+from squigpipe.plots.skyline import MAX_NAMED_CONTIGS, Skyline, TestedSpan
 from squigpipe.sites.summary import RankingSummary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # With more contigs than this, the x axis shows only their names and no positions.
-_MAX_CONTIGS_WITH_POSITIONS = 6
+_MAX_CONTIGS_WITH_TICKS = 6
 _MAX_NAME_LENGTH = 32  # Longer contig names are cut short.
 # Where a peak's label may go, in order of preference: x and y offsets in points, and alignment.
 _LABEL_OFFSETS = [(0, 4, "center"), (5, 0, "left"), (-5, 0, "right")]
@@ -26,19 +26,19 @@ class _ContigLayout:
 
     def __init__(self, skyline: Skyline) -> None:
         self.spans = sorted(skyline.longest_spans, key=lambda span: span.x)
-        self.has_all_contigs = skyline.contig_count <= MAX_CONTIGS
+        self.has_all_contigs = skyline.contig_count <= MAX_NAMED_CONTIGS
         self.gap = 0.0
         if self.has_all_contigs:
             self.gap = skyline.length * min(0.025, 0.12 / skyline.contig_count)
         self.width = skyline.length + self.gap * (skyline.contig_count - 1)
 
-    def axis_x(self, xs: Any) -> Any:
-        """Convert x coordinates with the contigs end to end to ones with gaps between contigs."""
+    def x_with_gaps(self, xs: Any) -> Any:
+        """Shift the skyline's x coordinates to leave a gap between one contig and the next."""
         firsts = [span.x for span in self.spans]
         return xs + self.gap * (np.searchsorted(firsts, xs, "right") - 1)
 
-    def ends(self, span: TestedSpan) -> tuple[float, float]:
-        start = float(self.axis_x(span.x)) - 0.5
+    def x_range(self, span: TestedSpan) -> tuple[float, float]:
+        start = float(self.x_with_gaps(span.x)) - 0.5
         return start, start + span.length
 
 
@@ -48,7 +48,7 @@ def draw_sites(
     """Draw the Manhattan plot, and return the bytes of the image."""
     with canvas.figure(3.8, 10.0) as figure:
         axes = figure.subplots()
-        axes.set_ylabel(scene.SIGNIFICANCE)
+        axes.set_ylabel(scene.P_VALUE_TITLE)
         if title:
             figure.suptitle(wrapped(title, figure, 1.2))
         sites = "site" if summary.tested == 1 else "sites"
@@ -61,7 +61,7 @@ def draw_sites(
         _draw_points(axes, skyline, layout, summary)
         _draw_contigs(axes, skyline, layout)
         figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
-        # Fix the layout first, as the labels need the final size of the axes to avoid overlaps.
+        # Compute the layout first, as the labels need the final size of the axes to avoid overlaps.
         figure.draw_without_rendering()
         _label_peaks(axes, skyline, layout)
     return canvas.image
@@ -71,7 +71,7 @@ def _draw_points(
     axes: "Axes", skyline: Skyline, layout: _ContigLayout, summary: RankingSummary
 ) -> None:
     threshold = -np.log10(summary.max_p)
-    xs = layout.axis_x(skyline.xs)
+    xs = layout.x_with_gaps(skyline.xs)
     heights = skyline.heights
     size = 3.5 if len(xs) < 1500 else 2.2
     for label, colour, is_in_group in (
@@ -84,7 +84,7 @@ def _draw_points(
             axes.vlines(group_xs, 0, group_heights, colour, linewidth=0.6, alpha=0.5)
             axes.plot(group_xs, group_heights, "o", color=colour, ms=size, mew=0, label=label)
     label = f"q = {summary.max_q:g}"
-    axes.axhline(threshold, color=scene.INK, linestyle="--", linewidth=0.8, label=label)
+    axes.axhline(threshold, color=scene.NEAR_BLACK, linestyle="--", linewidth=0.8, label=label)
     margin = 0.5 + layout.width / 100
     axes.set_xlim(-margin, layout.width - 1 + margin)
     axes.locator_params("y", integer=True, steps=[1, 2, 5, 10])
@@ -95,8 +95,8 @@ def _draw_contigs(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None
     character_width = layout.width / characters_across(axes.figure)
     if skyline.contig_count > 1 and layout.has_all_contigs:
         for span in layout.spans:
-            axes.axvspan(*layout.ends(span), color="#F3F3F3", linewidth=0, zorder=0)
-    has_positions = skyline.contig_count <= _MAX_CONTIGS_WITH_POSITIONS
+            axes.axvspan(*layout.x_range(span), color="#F3F3F3", linewidth=0, zorder=0)
+    has_positions = skyline.contig_count <= _MAX_CONTIGS_WITH_TICKS
     ticks = []
     labels = []
     for span in layout.spans if has_positions else ():
@@ -105,7 +105,7 @@ def _draw_contigs(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None
         step = scene.tick_step(span.length, min(max(max_ticks, 1), 12))
         for position in scene.multiples_between(step, span.start + 1, last)[: max_ticks + 1]:
             if max_ticks:
-                ticks.append(layout.axis_x(span.x) + position - 1 - span.start)
+                ticks.append(layout.x_with_gaps(span.x) + position - 1 - span.start)
                 labels.append(f"{position:,}")
     axes.set_xticks(ticks, labels)
     if skyline.contig_count == 1:
@@ -113,19 +113,19 @@ def _draw_contigs(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None
         return
     # Contigs that are too narrow get no name. All names are vertical if any one does not fit.
     named = [x for x in layout.spans if x.length + layout.gap > 2 * character_width]
-    is_upright = any(
-        len(_shortened(x.name)) * character_width > x.length + layout.gap for x in named
+    is_vertical = any(
+        len(_shortened_name(x.name)) * character_width > x.length + layout.gap for x in named
     )
-    names = [_shortened(span.name) for span in named]
-    centres = [sum(layout.ends(span)) / 2 for span in named]
+    names = [_shortened_name(span.name) for span in named]
+    centres = [sum(layout.x_range(span)) / 2 for span in named]
     axes.xaxis.remove_overlapping_locs = False
-    axes.set_xticks(centres, names, minor=True, rotation=90 if is_upright else 0)
+    axes.set_xticks(centres, names, minor=True, rotation=90 if is_vertical else 0)
     axes.tick_params("x", which="minor", length=0, pad=20 if has_positions else 4)
     end_to_end = f"{skyline.contig_count:,} contigs end to end, by name ({skyline.length:,} bases)"
     axes.set_xlabel("Position in each contig (bases, from 1)" if has_positions else end_to_end)
 
 
-def _shortened(name: str) -> str:
+def _shortened_name(name: str) -> str:
     return name if len(name) <= _MAX_NAME_LENGTH else f"{name[: _MAX_NAME_LENGTH - 3]}..."
 
 
@@ -133,14 +133,14 @@ def _label_peaks(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None:
     """Label the highest peaks, leaving out any label that would cover a site or another label."""
     from matplotlib.transforms import Bbox
 
-    points = np.column_stack((layout.axis_x(skyline.xs), skyline.heights))
+    points = np.column_stack((layout.x_with_gaps(skyline.xs), skyline.heights))
     xs, ys = axes.transData.transform(points).T
     occupied: list[Any] = []
     for peak in skyline.peaks:
         text = f"{peak.start + 1:,}"
-        if skyline.contig_count > _MAX_CONTIGS_WITH_POSITIONS:
-            text = f"{_shortened(printable(peak.contig))}:{text}"
-        site = layout.axis_x(skyline.origins[peak.contig] + peak.start), peak.height
+        if skyline.contig_count > _MAX_CONTIGS_WITH_TICKS:
+            text = f"{_shortened_name(printable(peak.contig))}:{text}"
+        site = layout.x_with_gaps(skyline.origins[peak.contig] + peak.start), peak.height
         for x, y, side in _LABEL_OFFSETS:
             label = axes.annotate(
                 text,

@@ -7,7 +7,7 @@ import numpy as np
 from squigpipe.base.names import counted, printable
 from squigpipe.plots import scene
 from squigpipe.plots.scene import Base, Curve, Panel, Scene, Strokes, Ticks, level_strokes
-from squigpipe.plots.trace import Trace, molecule_name, pore_strand_sequence, range_label
+from squigpipe.plots.trace import Trace, molecule_and_strand, pore_strand_sequence, range_label
 from squigpipe.values.alignment import SignalAlignment, has_falling_positions
 from squigpipe.values.signal import Floats
 
@@ -43,7 +43,7 @@ def _median_by_position(
     table = np.full((window[1] - window[0], len(traces) + 1), np.nan)
     for column, (trace, trace_values) in enumerate(zip(traces, values, strict=True)):
         table[trace.positions - window[0], column] = trace_values
-    medians = table[:, -1]  # The spare last column is all NaN.
+    medians = table[:, -1]  # The last column belongs to no read, so the medians start as NaN.
     is_covered = ~np.isnan(table).all(axis=1)
     medians[is_covered] = np.nanmedian(table[is_covered], axis=1)
     return medians
@@ -67,9 +67,9 @@ def panel_with_bases(example: SignalAlignment, style: PileupStyle, description: 
     """Return an empty panel for levels, headed by the bases of the strand that `example` is on."""
     low, high = style.window
     text = pore_strand_sequence(style.sequence, example)
-    panel = empty_panel(scene.UNITS[style.unit], example.target, style)
+    panel = empty_panel(scene.Y_TITLE_BY_UNIT[style.unit], example.target, style)
     strand = " (bases complemented)" if text and example.strand == "-" else ""
-    panel.title = f"{molecule_name(example)}{strand}: {description}"
+    panel.title = f"{molecule_and_strand(example)}{strand}: {description}"
     panel.bases = [
         Base(x + 0.5, x + 1.5, text[x - low] if text else " ", x + 1) for x in range(low, high)
     ]
@@ -125,13 +125,13 @@ def _add_reads(panel: Panel, traces: list[Trace], style: PileupStyle) -> Floats:
         opacity = 1
         panel.rows = Ticks("", rows.tolist(), [printable(x.alignment.read_id)[:8] for x in traces])
         panel.height = 1.3 + _STACKED_ROW_INCHES * len(traces)
-        panel.y_title = f"{scene.UNITS[style.unit]},\nrows {top - bottom or 1:.3g} apart"
+        panel.y_title = f"{scene.Y_TITLE_BY_UNIT[style.unit]},\nrows {top - bottom or 1:.3g} apart"
     gap_lines = [np.empty((0, 4))]
     for trace, y_offset in zip(traces, y_offsets, strict=True):
         colour = (
             (scene.SAMPLE_COLOUR, scene.CONTROL_COLOUR)[trace.is_control]
             if style.names
-            else scene.INK
+            else scene.NEAR_BLACK
         )
         panel.curves.append(_curve_along_reference(trace, y_offset, colour, opacity))
         # The x coordinate at which the signal leaves each position.

@@ -7,10 +7,10 @@ import numpy as np
 from squigpipe.base.names import printable
 from squigpipe.plots import scene
 from squigpipe.plots.scene import Base, Curve, Panel, Scene, Ticks, level_strokes
-from squigpipe.plots.trace import Trace, molecule_name, pore_strand_sequence, range_label
+from squigpipe.plots.trace import Trace, molecule_and_strand, pore_strand_sequence, range_label
 from squigpipe.values.signal import Floats
 
-_MAX_DRAWN_DWELL = 10  # No dwell is drawn wider than this many times the read's median dwell.
+_MAX_DWELL_IN_MEDIANS = 10  # No dwell is drawn wider than this many times the read's median dwell.
 
 
 class _TimeAxis:
@@ -18,20 +18,20 @@ class _TimeAxis:
 
     def __init__(self, trace: Trace) -> None:
         self._edges = np.union1d(trace.starts, trace.ends)
-        self.max_drawn_dwell = _MAX_DRAWN_DWELL * int(np.median(trace.ends - trace.starts))
+        self.max_drawn_dwell = _MAX_DWELL_IN_MEDIANS * int(np.median(trace.ends - trace.starts))
         widths = np.minimum(np.diff(self._edges), self.max_drawn_dwell)
         self._edge_xs = np.concatenate(([0], np.cumsum(widths)))
         self.width = int(self._edge_xs[-1])
         self.is_shortened = self.width < int(self._edges[-1] - self._edges[0])
 
-    def x_of(self, samples: Any) -> Any:
+    def x_of_samples(self, samples: Any) -> Any:
         return np.interp(samples, self._edges, self._edge_xs)
 
     def ticks(self, title: str) -> Ticks:
         first, last = int(self._edges[0]), int(self._edges[-1])
         step = scene.tick_step(self.width)
         samples = np.arange(-(-first // step) * step, last + 1, step)
-        return _spaced_ticks(title, self.x_of(samples), samples, self.width)
+        return _spaced_ticks(title, self.x_of_samples(samples), samples, self.width)
 
 
 def _spaced_ticks(title: str, xs: Floats, numbers: Any, width: float) -> Ticks:
@@ -46,7 +46,7 @@ def _spaced_ticks(title: str, xs: Floats, numbers: Any, width: float) -> Ticks:
     return ticks
 
 
-def _spread_apart(centres: Floats, width: int) -> Floats:
+def _spread_label_xs(centres: Floats, width: int) -> Floats:
     """Move the labels of crowded bases apart, so that the whole sequence stays readable."""
     room = np.arange(len(centres)) * width / max(105, len(centres))
     rising = np.maximum.accumulate(centres - room)
@@ -67,7 +67,7 @@ def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) ->
     alignment = trace.alignment
     positions = trace.positions
     time = _TimeAxis(trace)
-    spans = time.x_of(np.column_stack((trace.starts, trace.ends)))
+    spans = time.x_of_samples(np.column_stack((trace.starts, trace.ends)))
     centres = spans.mean(axis=1)
     text = pore_strand_sequence(sequence, alignment)
     first, last = (3, 5) if alignment.rna else (5, 3)
@@ -76,10 +76,10 @@ def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) ->
         stalls = f"; dwells over {time.max_drawn_dwell} samples are drawn shorter"
     location = range_label(alignment, alignment.target_start, alignment.target_end)
     panel = Panel(
-        title=f"{printable(alignment.read_id)}   {location}   {molecule_name(alignment)}",
+        title=f"{printable(alignment.read_id)}   {location}   {molecule_and_strand(alignment)}",
         limits=(0, time.width),
         x_axis=time.ticks(f"Sample (time runs from the {first}' end to the {last}' end{stalls})"),
-        y_title=scene.UNITS[unit],
+        y_title=scene.Y_TITLE_BY_UNIT[unit],
         height=4.2,
     )
     labelled = (positions + 1) % scene.tick_step(len(positions)) == 0
@@ -92,17 +92,17 @@ def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) ->
         for (start, end), position, centre in zip(
             spans.tolist(),
             positions.tolist(),
-            _spread_apart(centres, time.width).tolist(),
+            _spread_label_xs(centres, time.width).tolist(),
             strict=True,
         )
     ]
     rows, _ = trace.rows_of_samples()
-    xs = time.x_of(np.arange(alignment.signal_start, alignment.signal_end) + 0.5)
+    xs = time.x_of_samples(np.arange(alignment.signal_start, alignment.signal_end) + 0.5)
     curve = Curve(
         read_id=printable(alignment.read_id),
         xs=xs,
         ys=trace.values,
-        colour=scene.INK,
+        colour=scene.NEAR_BLACK,
         opacity=1,
         positions=np.where(rows < 0, -1, positions[rows] + 1),
         levels=np.where(rows < 0, np.nan, trace.means[rows]),

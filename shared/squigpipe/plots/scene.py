@@ -7,19 +7,19 @@ import numpy as np
 
 from squigpipe.values.signal import Floats, Integers
 
-UNITS = {
+Y_TITLE_BY_UNIT = {
     "pa": "Current (pA)",
     "raw": "Raw signal (ADC counts)",
     "medmad": "Current (median/MAD units)",
     "model": "Scaled current (pA)",
     "standard": "Scaled current (standard deviations)",  # for a pore model that is not in pA
 }
-SIGNIFICANCE = "\N{MINUS SIGN}log\N{SUBSCRIPT ONE}\N{SUBSCRIPT ZERO} p"
+P_VALUE_TITLE = "\N{MINUS SIGN}log\N{SUBSCRIPT ONE}\N{SUBSCRIPT ZERO} p"
 # The bases differ in lightness as well as hue, so that colour-blind readers can tell them apart.
 BASE_COLOURS = {"A": "#44BB99", "C": "#332288", "G": "#F0E442", "T": "#C23B00", "U": "#C23B00"}
 GREY = "#999999"
 DARK_GREY = "#555555"
-INK = "#222222"
+NEAR_BLACK = "#222222"
 MARK_COLOUR = "#000000"  # the outline of the position that the user asked for
 SAMPLE_COLOUR = "#D1186B"
 CONTROL_COLOUR = "#1F78B4"
@@ -162,15 +162,15 @@ class Scene(NamedTuple):
         return min(low for low, _ in alike), max(high for _, high in alike)
 
 
-def limits_without_spikes(values: Floats, kept: Floats) -> tuple[float, float]:
-    """Return axis limits that include all of `kept`, and all `values` except far outliers.
+def limits_without_spikes(values: Floats, required: Floats) -> tuple[float, float]:
+    """Return axis limits that include all of `required`, and all `values` except far outliers.
 
     >>> limits_without_spikes(np.array([80.0, 100.0] * 50 + [900.0]), np.array([90.0]))
     (79.0, 101.0)
     """
     low, high = np.percentile(values, (5, 95))
     near = values[(2 * low - high <= values) & (values <= 2 * high - low)]
-    shown = np.concatenate((near, kept[~np.isnan(kept)]))
+    shown = np.concatenate((near, required[~np.isnan(required)]))
     margin = float(np.ptp(shown)) / 20 or 1.0
     return float(shown.min()) - margin, float(shown.max()) + margin
 

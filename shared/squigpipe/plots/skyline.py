@@ -10,9 +10,9 @@ import numpy as np
 from squigpipe.base.names import printable
 from squigpipe.formats.tables.cells import Rows
 
-MAX_CONTIGS = 40  # Only this many contigs, the longest, can be named on the x axis.
-MAX_LABELS = 10  # Only this many peaks, the most significant, get a label.
-_BINS = 4096  # The x axis is cut into this many bins, and one site is drawn for each.
+MAX_NAMED_CONTIGS = 40  # Only this many contigs, the longest, can be named on the x axis.
+MAX_LABELLED_PEAKS = 10  # Only this many peaks, the most significant, get a label.
+_BIN_COUNT = 4096  # The x axis is cut into this many bins, and one site is drawn for each.
 
 
 class TestedSpan(NamedTuple):
@@ -44,17 +44,17 @@ class Skyline:
     def __init__(self, sites: Iterable[Rows], places: Iterable[Rows]) -> None:
         """Read the tested `sites`, which must be sorted by contig and position.
 
-        `places` are the peaks that ss-sites lists, and must come most significant first.
+        `places` has a row for each peak that ss-sites lists, with the most significant first.
         """
-        self.peaks = list(islice(_peaks(places), MAX_LABELS))
+        self.peaks = list(islice(_peaks_from_rows(places), MAX_LABELLED_PEAKS))
         # For each contig that has a peak, the x coordinate of its position 0.
         self.origins: dict[str, int] = {}
         self.contig_count = 0
         self.length = 0
-        self.longest_spans: list[TestedSpan] = []  # a heap of the `MAX_CONTIGS` longest spans
+        self.longest_spans: list[TestedSpan] = []  # a heap of the `MAX_NAMED_CONTIGS` longest spans
         self.bin_width = 1
-        self._xs = np.zeros(_BINS, np.int64)
-        self._heights = np.full(_BINS, -1.0)  # -1 marks an empty bin
+        self._xs = np.zeros(_BIN_COUNT, np.int64)
+        self._heights = np.full(_BIN_COUNT, -1.0)  # -1 marks an empty bin
         labelled_contigs = {peak.contig for peak in self.peaks}
         span = None
         for count, cells in sites:
@@ -69,7 +69,7 @@ class Skyline:
                     self.origins[contig] = span.x - span.start
             xs = starts + (span.x - span.start)
             self.length = xs.item(-1) + 1
-            while self.length > _BINS * self.bin_width:
+            while self.length > _BIN_COUNT * self.bin_width:
                 self._merge_bins()
             heights = np.abs(np.log10(np.asarray(cells["p_value"])))
             bins = xs // self.bin_width
@@ -84,12 +84,14 @@ class Skyline:
     def _finish_span(self, span: TestedSpan | None) -> None:
         if span:
             self.contig_count += 1
-            push = heapq.heappush if len(self.longest_spans) < MAX_CONTIGS else heapq.heappushpop
+            push = (
+                heapq.heappush if len(self.longest_spans) < MAX_NAMED_CONTIGS else heapq.heappushpop
+            )
             finished = span._replace(length=self.length - span.x, name=printable(span.name))
             push(self.longest_spans, finished)
 
     def _merge_bins(self) -> None:
-        half = _BINS // 2
+        half = _BIN_COUNT // 2
         higher = 2 * np.arange(half) + self._heights.reshape(half, 2).argmax(axis=1)
         self._xs[:half] = self._xs[higher]
         self._heights[:half] = self._heights[higher]
@@ -97,7 +99,7 @@ class Skyline:
         self.bin_width *= 2
 
 
-def _peaks(places: Iterable[Rows]) -> Iterator[Peak]:
+def _peaks_from_rows(places: Iterable[Rows]) -> Iterator[Peak]:
     for _, cells in places:
         starts = np.asarray(cells["start"])
         heights = np.abs(np.log10(np.asarray(cells["p_value"])))

@@ -6,7 +6,7 @@ import numpy as np
 
 from squigpipe.plots import scene
 from squigpipe.plots.canvas import Canvas, characters_across, wrapped
-from squigpipe.plots.scene import BASE_COLOURS, GREY, INK, Bars, Boxes, Panel, Scene
+from squigpipe.plots.scene import BASE_COLOURS, GREY, NEAR_BLACK, Bars, Boxes, Panel, Scene
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def draw(canvas: Canvas, picture: Scene) -> bytes:
             if limits := picture.y_limits(panel):
                 axes.set_ylim(*limits)
         for axes, below in zip(column, picture.panels[1:], strict=False):
-            if below.bars:  # Above a bar track, the x labels are left to the lowest panel.
+            if below.bars:  # A panel with a bar chart below it gets no x tick labels.
                 axes.tick_params(labelbottom=False)
         figure.align_ylabels([x for x, y in zip(column, picture.panels, strict=True) if not y.rows])
         if lines := [wrapped(x, figure, 1.2) for x in (picture.title, picture.notice) if x]:
@@ -141,7 +141,7 @@ def _draw_curves_and_marks(axes: "Axes", panel: Panel) -> None:
                 zorder=3,
             )
     for x, label in panel.gaps:
-        axes.axvline(x, color=INK, linestyle="--", linewidth=1.2, label=scene.GAP_LABEL)
+        axes.axvline(x, color=NEAR_BLACK, linestyle="--", linewidth=1.2, label=scene.GAP_LABEL)
         if len(panel.gaps) <= _MAX_GAP_LABELS:
             axes.text(
                 x,
@@ -165,7 +165,7 @@ def _draw_curves_and_marks(axes: "Axes", panel: Panel) -> None:
         )
     if panel.inserted_points:
         xs, ys = zip(*panel.inserted_points, strict=True)
-        axes.plot(xs, ys, "v", color=INK, markersize=3.5, label=scene.INSERTION_LABEL)
+        axes.plot(xs, ys, "v", color=NEAR_BLACK, markersize=3.5, label=scene.INSERTION_LABEL)
     if panel.marked:
         axes.axvspan(
             *panel.marked,

@@ -81,7 +81,8 @@ def make_traces(
         _make_trace(read, unit, _expected_levels(plan, guide, sequences, model_report))
         for read, guide in zip(reads, guides, strict=True)
     ]
-    # Report only how many reads fit the pore model poorly. The other findings are for tables.
+    # Pass on only the count of reads that fit the pore model poorly. The other notes in
+    # `model_report` matter to commands that write tables, and not to plots.
     if poor := model_report.tally.counts.get(codes.POOR_FIT):
         report.tally.count(codes.POOR_FIT, poor)
     return traces
@@ -137,7 +138,7 @@ def _make_trace(read: ChosenRead, unit: Unit, model: tuple[Integers, Floats] | N
 
 
 def axis_unit(unit: Unit, reads: list[ChosenRead]) -> str:
-    """Return the key in `scene.UNITS` for the y axis's title.
+    """Return the key in `scene.Y_TITLE_BY_UNIT` for the y axis's title.
 
     Levels that are scaled to a pore model are in that model's unit: pA or standard deviations.
     """
@@ -161,6 +162,6 @@ def range_label(alignment: SignalAlignment, low: int, high: int) -> str:
     return f"{printable(alignment.target)}:{low + 1:,}-{high:,}"
 
 
-def molecule_name(alignment: SignalAlignment) -> str:
+def molecule_and_strand(alignment: SignalAlignment) -> str:
     molecule = "RNA" if alignment.rna else "DNA"
     return molecule if alignment.in_read_space else f"{molecule}, {alignment.strand} strand"

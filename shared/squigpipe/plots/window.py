@@ -24,7 +24,7 @@ from squigpipe.values.split_reads import record_name
 DEFAULT_POSITIONS = 60  # By default, this many positions are drawn if the region has no end.
 # By default, at most this many positions of a START-END range are drawn.
 DEFAULT_MAX_RANGE = 200
-_DEFAULT_AROUND_SITE = 21  # By default, this many positions are drawn around a single site.
+_DEFAULT_SITE_WINDOW = 21  # By default, this many positions are drawn around a single site.
 # The ranges of at most this many reads are remembered, to notice a read that is given twice.
 _MAX_REMEMBERED_READS = 100_000
 # Stands for the contig when the region names none. SAM allows no contig to have this name.
@@ -56,7 +56,7 @@ class PlotWindow:
             # A single position is shown with its neighbours on both sides.
             name, start, end = site
             self.marked = start
-            reach = ((max_positions or _DEFAULT_AROUND_SITE) - 1) // 2
+            reach = ((max_positions or _DEFAULT_SITE_WINDOW) - 1) // 2
             self._regions = Regions([(name, max(start - reach, 0), end + reach)])
         self.is_pileup = not self._any_target and not read_ids
         # The intervals to fetch through a BAM index, or None to read the whole input.
@@ -100,14 +100,14 @@ class PlotWindow:
             report.add_message(f"the region runs to the contig's end; one site is {site}-{site}")
 
     def notice(self) -> str:
-        """Return a line for the plot itself if a pileup shows only part of the region."""
+        """Return a note to print on the plot if a pileup shows only part of the region."""
         if not (self.is_pileup and self.was_cut):
             return ""
         low, high = self.shown
         return f"Only positions {low + 1:,}-{high:,} of {printable(self._region)} are shown"
 
     def covers_site(self, part: SignalAlignment) -> bool:
-        """True if the alignment covers the single position asked for, or if there is none."""
+        """True if no single position was asked for, or if the alignment covers it."""
         return self.marked is None or part.target_start <= self.marked < part.target_end
 
     def crop_to_plot(self, alignment: SignalAlignment, is_control: bool) -> SignalAlignment:
@@ -124,8 +124,8 @@ class PlotWindow:
         if not asked:
             raise Skipped
         low, high = asked[0]
-        # A short contig is drawn whole. An unknown contig length is given as the read's own end,
-        # so only a length beyond that end is trusted.
+        # A short contig is drawn whole. If a contig's length is unknown, `target_length` holds the
+        # end of the alignment instead, so only a length beyond that end is trusted.
         is_short = alignment.target_end < alignment.target_length <= low + DEFAULT_MAX_RANGE
         if self.is_pileup and is_short and high == MAX_COORDINATE:
             high = alignment.target_length

@@ -29,9 +29,9 @@ from squigpipe.refinement.viterbi import (
     Costs,
     Levels,
     Scaling,
-    as_levels,
     best_bounds,
     interval_means,
+    model_to_kernel_levels,
 )
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.pore_model import PoreModel
@@ -41,11 +41,12 @@ from squigpipe.values.signal import Floats, Integers, centre_and_spread
 # The input may be shifted against the model by up to this many positions. Trying larger shifts
 # would only add accidental matches.
 _MAX_LAG = 13
-# A lag, a shift of the input alignment against the model, is penalised by this many standard errors
-# per position, because in a short read a large lag can correlate best by chance.
+# The lag is the number of positions by which the input alignment is shifted against the model. A
+# lag's score is lowered by this many standard errors for each position of shift, because in a short
+# read a large lag can correlate best by chance.
 _LAG_PENALTY = 0.2
-# Positions sampled to score a fit, or a shift of the input against the model. More would cost time
-# and change little.
+# About this many positions are sampled to find a read's lag and rough scaling, and twice as many to
+# score its fit. More would cost time and change little.
 _SAMPLED_POSITIONS = 512
 # A read's scaling is estimated from trial fits of a few short parts of the read. That works
 # as well as an extra pass over the whole read.
@@ -57,14 +58,14 @@ _OUTLIER_DISTANCE = UNIT // 2
 # Positions fitted beyond each end of the input alignment. More would take in the adapter's signal.
 _EXTRA_POSITIONS = 3
 # The first and last boundary may move outwards by this many mean dwells, but not into the adapter.
-_FREE_END_DWELLS = 2
+_MAX_END_SHIFT_DWELLS = 2
 
 # These limits decide whether a read's signal matches its sequence. Stricter limits would lose
 # noisy reads, and looser ones would pass reads with the wrong sequence.
 _MIN_POSITIONS_TO_CHECK = 20
 _MIN_UNREFINED_CORRELATION = 0.4
-# Unless its unrefined levels correlate with the model by this many standard errors, a read must
-# also fit closely after refinement.
+# If the correlation of a read's unrefined levels with the model has a z-score below this, the read
+# must also fit the model closely after refinement.
 _CONVINCING_Z_SCORE = 8
 # A close fit has at most this median distance from the model. A wrong sequence gives 0.3 * UNIT.
 _CLOSE_FIT_DISTANCE = 0.24 * UNIT
@@ -90,8 +91,8 @@ class _FitProblem:
         padded_bounds = np.empty(padded_count + 1, np.int64)
         self.bounds = padded_bounds[1:-1]
 
-        # Positions added beyond the input alignment may use half of the spare samples at each end.
-        # The rest stay unassigned.
+        # Some raw samples may lie before and after the input alignment. Positions that are added at
+        # an end may use half of the samples there, and the rest stay unassigned.
         lowest = guide.bounds.item(0) // 2
         highest = (guide.bounds.item(-1) + len(self.raw)) // 2
         extend(guide.bounds, start, round(self.dwell), lowest, highest, self.bounds)
@@ -100,7 +101,7 @@ class _FitProblem:
             raise Skipped(codes.NOT_FITTED)
         enforce_min_dwell(self.bounds, MIN_DWELL)
 
-        free_samples = int(_FREE_END_DWELLS * self.dwell)
+        free_samples = int(_MAX_END_SHIFT_DWELLS * self.dwell)
         padded_bounds[0] = outer_start = max(first - free_samples, 0)
         padded_bounds[-1] = outer_end = min(last + free_samples, len(self.raw))
         padded_levels[0] = padded_levels[-1] = kernel.ANY_LEVEL
@@ -117,11 +118,12 @@ class _FitProblem:
         )
         return bounds[self._without_padding]
 
-    def first_scaling(self) -> Scaling:
+    def rough_scaling(self) -> Scaling:
         """Return a rough scaling, by matching the quantiles of the signal and of the levels."""
         step = -(-len(self.levels) // _SAMPLED_POSITIONS)
         known, scaling = match_quantiles(self.raw, self.bounds, step, self.levels)
-        # If a long signal has few known levels, its overall median and MAD are more reliable.
+        # If a long signal has few positions with a known level, the median and MAD of all its
+        # samples give a more reliable scaling than the quantiles do.
         is_short = len(self.raw) < 3 * _MIN_POSITIONS_TO_CHECK * self.dwell
         if scaling and (known >= _MIN_POSITIONS_TO_CHECK or is_short):
             return Scaling(*scaling)
@@ -174,10 +176,12 @@ class Refiner:
         if offset is None:
             offset = self.strongest_base
         self._refinement = Refinement(model.fingerprint, offset)
-        self._level_by_kmer = as_levels((model.means - self._centre) / self._spread)
+        self._level_by_kmer = model_to_kernel_levels((model.means - self._centre) / self._spread)
 
-    def refine(self, guide: GuideAlignment, differences: Tags, report: Report) -> SignalAlignment:
-        """Return the refined alignment, with the tags in `differences` added.
+    def refine(
+        self, guide: GuideAlignment, difference_tags: Tags, report: Report
+    ) -> SignalAlignment:
+        """Return the refined alignment, with the tags in `difference_tags` added.
 
         Raises Skipped if the signal does not follow the model.
         """
@@ -185,7 +189,8 @@ class Refiner:
         signal = guide.signal
         if not fit.is_checked:
             report.note(codes.FIT_UNCHECKED)
-        # Choosing another base of the k-mer moves no boundary. It only renumbers the positions.
+        # The fit assigns each level to its k-mer's most influential base. Assigning it to the base
+        # at the requested offset moves no boundary, and only renumbers the positions.
         direction = -1 if guide.alignment.rna else 1
         first = fit.first_position + (self._refinement.offset - self.strongest_base) * direction
         bounds = fit.bounds[max(-first, 0) : max(guide.position_count + 1 - first, 0)]
@@ -195,7 +200,7 @@ class Refiner:
         scale = fit.scaling.scale * signal.scale * UNIT / self._spread
         shift = (fit.scaling.shift + signal.offset) * signal.scale - scale * self._centre
         tags = refined_tags(
-            alignment.tags, self._refinement, shift, scale, fit.correlation, differences
+            alignment.tags, self._refinement, shift, scale, fit.correlation, difference_tags
         )
         return alignment._replace(tags=tags)
 
@@ -203,14 +208,14 @@ class Refiner:
         """Fit the read's boundaries. Raises Skipped if the signal does not follow the model."""
         count = guide.position_count
         padded_levels = self._padded_levels(guide)
-        lag, z_score = _checked_lag(guide, padded_levels)
+        lag, z_score = _lag_and_z_score(guide, padded_levels)
         is_checked = z_score > 0
         first = max(lag - _EXTRA_POSITIONS, 0)
         stop = min(count + lag + _EXTRA_POSITIONS, count)
         problem = _FitProblem(
             guide, first - lag, padded_levels[_MAX_LAG + first - 1 : _MAX_LAG + stop + 1]
         )
-        scaling = problem.first_scaling()
+        scaling = problem.rough_scaling()
         if is_checked:
             scaling = problem.scaling_from_trial_fits(scaling)
         bounds = problem.solve(scaling)
@@ -235,7 +240,7 @@ class Refiner:
 
         Raises Skipped if the signal follows the model at no such shift.
         """
-        return _checked_lag(guide, self._padded_levels(guide))[0]
+        return _lag_and_z_score(guide, self._padded_levels(guide))[0]
 
     def _padded_levels(self, guide: GuideAlignment) -> Levels:
         """Return the expected levels in signal order, with `_MAX_LAG` extra at each end."""
@@ -254,7 +259,7 @@ def standardised(means: Levels) -> Floats:
     return np.where(is_known, (means - centre) / (spread or 1), 0).clip(-3, 3)
 
 
-def _checked_lag(guide: GuideAlignment, levels: Levels) -> tuple[int, float]:
+def _lag_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[int, float]:
     """Return the shift, in positions, that best matches unrefined means to levels, and its z-score.
 
     The z-score is the correlation in standard errors, or 0 if the read is too short to check.

@@ -27,8 +27,8 @@ LONGEST_SHORT_GAP = 10
 # In a read's mean dwell, a stall counts as no more than this many samples.
 _MAX_COUNTED_DWELL = 1000
 _FLANK = 32  # bases fetched beyond each end of the alignment, for k-mers and for trying offsets
-_MAX_HELD_SAMPLES = 1 << 24  # `first_guides` stops at this many samples, to limit its memory
-_OVERHEAD_IN_SAMPLES = 2000  # a read's memory apart from its signal, as a number of samples
+_MAX_SAMPLES_IN_MEMORY = 1 << 24  # `first_guides` stops at this many samples, to limit its memory
+_READ_OVERHEAD_IN_SAMPLES = 2000  # a read's memory apart from its signal, as a number of samples
 
 
 class GuideAlignment(NamedTuple):
@@ -77,7 +77,7 @@ class GuideAlignment(NamedTuple):
         return inside[::-1] if has_falling_positions(self.alignment) else inside
 
     def with_bounds(self, first: int, bounds: Integers) -> SignalAlignment:
-        """Return the alignment with new boundaries, which start at position `first`."""
+        """Return the alignment with new boundaries, the first of which starts position `first`."""
         alignment = self.alignment
         count = len(bounds) - 1
         # A gap is (index of its boundary, deleted positions, inserted samples).
@@ -85,7 +85,7 @@ class GuideAlignment(NamedTuple):
         gaps += ((min(max(at - first, 0), count), size, 0) for at, size in self.deletions)
         if self.insertions:
             bounds = bounds.copy()
-            gaps += _pin_insertions(bounds, self.insertions)
+            gaps += _move_bounds_to_insertions(bounds, self.insertions)
         runs = pack(bounds, sorted(gaps))
         falling = has_falling_positions(alignment)
         moved = alignment._replace(
@@ -137,8 +137,8 @@ def first_guides(guides: Iterable[GuideAlignment], positions: int) -> list[Guide
     for guide in guides:
         taken.append(guide)
         positions -= guide.position_count
-        samples += len(guide.signal.samples) + _OVERHEAD_IN_SAMPLES
-        if positions <= 0 or samples >= _MAX_HELD_SAMPLES:
+        samples += len(guide.signal.samples) + _READ_OVERHEAD_IN_SAMPLES
+        if positions <= 0 or samples >= _MAX_SAMPLES_IN_MEMORY:
             break
     return taken
 
@@ -160,7 +160,8 @@ def fitted_exons(alignment: SignalAlignment, positions: Integers) -> Exons:
     """Return the intervals of the target that are joined to form an alignment's k-mers.
 
     `positions` are the positions that have signal, in ascending order. In an alignment from
-    ss-refine, k-mers span an intron. In any other, such as f5c's, they run on into the intron.
+    ss-refine, a k-mer at an exon's end continues in the next exon. In any other, such as f5c's, it
+    continues into the intron.
     """
     if not refinement_of(alignment):
         return [(alignment.target_start, alignment.target_end)]
@@ -195,10 +196,13 @@ def _exons_between(alignment: SignalAlignment, deletions: list[tuple[int, int]])
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def _pin_insertions(
+def _move_bounds_to_insertions(
     bounds: Integers, insertions: list[tuple[int, int]]
 ) -> list[tuple[int, int, int]]:
-    """Move a boundary onto each insertion, so that no position spans one. Return their gaps."""
+    """Move a boundary onto each insertion, so that no insertion lies inside a position.
+
+    Return (index of the boundary, 0 deleted positions, inserted samples) for each insertion.
+    """
     gaps: list[tuple[int, int, int]] = []
     pinned = -1
     for at, size in insertions:

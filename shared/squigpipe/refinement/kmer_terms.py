@@ -10,17 +10,19 @@ from numpy.typing import NDArray
 
 from squigpipe.values.signal import Floats, Integers
 
-# Backfitting passes over the effects of single bases and of pairs. More passes make no visible
-# difference.
+# The effects of single bases and of pairs are fitted in this many passes. More passes make no
+# visible difference.
 _SHORT_TERM_SWEEPS = 3
 # The longest substring of a k-mer, in bases, that gets its own effect on the level. Longer ones
 # would cost time, and add little to the effect of the whole k-mer.
 _MAX_TERM_LENGTH = 6
 # The error variance of one measured level, as a fraction of the variance of all levels.
 _NOISE_VARIANCE = 0.04
-# The fraction of the levels' variance that is specific to a k-mer. More reads do not reduce it.
-_KMER_VARIANCE = 0.01
-# Each k-mer's standard deviation is shrunk towards the pooled one by this many measurements' worth.
+# This fraction of the levels' variance belongs to whole k-mers, and is not explained by their
+# substrings. Unlike noise, it does not fall with more reads.
+_WHOLE_KMER_VARIANCE = 0.01
+# Each k-mer's standard deviation is pulled towards that of all k-mers pooled. The pooled value has
+# the weight of this many measurements.
 _PRIOR_MEASUREMENTS = 20
 
 
@@ -64,7 +66,7 @@ class _Term:
         residuals -= (values - self._values)[cells]
         self._values = values
 
-    def add_to(self, levels: Floats) -> None:
+    def add_to_levels(self, levels: Floats) -> None:
         levels.reshape(self._shape)[...] += self._values[:, None]
 
 
@@ -77,7 +79,7 @@ def fit_levels(sums: KmerSums, unit: float, max_term_length: int) -> Floats:
     numbers = np.flatnonzero(sums.counts)
     counts = sums.counts[numbers]
     means = sums.sums[numbers] / counts / unit
-    weights = 1 / (_KMER_VARIANCE + _NOISE_VARIANCE / counts)
+    weights = 1 / (_WHOLE_KMER_VARIANCE + _NOISE_VARIANCE / counts)
     centre = float(np.average(means, weights=weights))
     levels = np.full(4**k, centre)
     residuals = means - centre
@@ -89,7 +91,7 @@ def fit_levels(sums: KmerSums, unit: float, max_term_length: int) -> Floats:
             term.refit(numbers, weights, residuals)
         terms += added
     for term in terms:
-        term.add_to(levels)
+        term.add_to_levels(levels)
     if max_term_length >= k:
         noise = _pooled_variance(sums) / unit**2 or _NOISE_VARIANCE
         excess = np.square(residuals) - noise / counts
@@ -98,7 +100,7 @@ def fit_levels(sums: KmerSums, unit: float, max_term_length: int) -> Floats:
     return levels
 
 
-def fit_deviations(sums: KmerSums, unit: float) -> Floats:
+def fit_level_sds(sums: KmerSums, unit: float) -> Floats:
     """Return the standard deviation of each k-mer's level between reads.
 
     A rarely seen k-mer gets nearly the pooled standard deviation of all k-mers.

@@ -13,7 +13,7 @@ from squigpipe.base.names import counted
 from squigpipe.base.report import Message
 from squigpipe.refinement.fit import Refiner
 from squigpipe.refinement.guide import GuideAlignment
-from squigpipe.refinement.kmer_terms import KmerSums, fit_deviations, fit_levels
+from squigpipe.refinement.kmer_terms import KmerSums, fit_level_sds, fit_levels
 from squigpipe.refinement.viterbi import UNIT, Levels, interval_means
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
@@ -27,18 +27,18 @@ _MIN_DWELL_TO_LEARN = 3  # a position with fewer samples was most likely skipped
 _MIN_DISTINCT_KMERS = 5000  # a model learned from fewer 9-mers is rough for those it never saw
 
 
-class Observation(NamedTuple):
+class ReadKmerLevels(NamedTuple):
     """One read's k-mers and their measured levels, on the scale of the model that refined it."""
 
     numbers: NDArray[np.int32]
     levels: Levels
-    centre: int  # the read's current at level 0, in 1/100 pA
+    centre: int  # the read's current where the standardised level is 0, in 1/100 pA
     spread: int  # the read's current per `UNIT` of level, in 1/100 pA
 
 
-def observe(
+def measure_kmer_levels(
     refiner: Refiner, guide: GuideAlignment, k: int, offset: int, regions: Regions | None = None
-) -> Observation:
+) -> ReadKmerLevels:
     """Refine a read, and return the level that was measured for each of its k-mers.
 
     `offset` is the index of a position's own base in its k-mer.
@@ -59,7 +59,7 @@ def observe(
     clipped = levels.clip(expected - _MAX_LEVEL_DISTANCE, expected + _MAX_LEVEL_DISTANCE)
     centre_in_pa = (shift + signal.offset) * signal.scale
     spread_in_pa = scale * UNIT * signal.scale
-    return Observation(
+    return ReadKmerLevels(
         numbers=numbers[kept],
         levels=np.rint(clipped).astype(np.int16),
         centre=round(100 * centre_in_pa),
@@ -76,7 +76,7 @@ class Learner:
         self._spreads: Counter[int] = Counter()
         self._read_count = 0
 
-    def add(self, observation: Observation) -> None:
+    def add(self, observation: ReadKmerLevels) -> None:
         self._sums.add_levels(observation.numbers, observation.levels)
         self._centres[observation.centre] += len(observation.levels)
         self._spreads[observation.spread] += len(observation.levels)
@@ -91,7 +91,7 @@ class Learner:
         if not sums.counts.any():
             raise record_error(codes.CANNOT_LEARN)
         levels = fit_levels(sums, UNIT, max_term_length or sums.k)
-        deviations = fit_deviations(sums, UNIT)
+        deviations = fit_level_sds(sums, UNIT)
         if not levels.std() > 0:
             raise record_error(codes.CANNOT_LEARN)
         if units == "pa":
@@ -100,7 +100,7 @@ class Learner:
         else:
             centre = -levels.mean() / levels.std()
             spread = 1 / levels.std()
-        # The extra last entry is looked up for k-mers with an unknown base.
+        # A NaN is appended, which serves as the level of any k-mer with an unknown base.
         means = np.append(centre + levels * spread, np.nan)
         sds = np.append(deviations * spread, np.nan)
         return PoreModel(

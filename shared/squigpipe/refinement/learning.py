@@ -15,7 +15,7 @@ from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner, standardised
 from squigpipe.refinement.guide import GuideAlignment, first_guides
-from squigpipe.refinement.learner import Learner, Observation, observe
+from squigpipe.refinement.learner import Learner, ReadKmerLevels, measure_kmer_levels
 from squigpipe.refinement.sources import Sources
 from squigpipe.refinement.viterbi import UNIT, interval_means
 from squigpipe.values.alignment import SignalAlignment
@@ -30,14 +30,18 @@ _POSITIONS_FOR_ROUNDS = 200_000
 # level. Long substrings come late, because a detailed model would learn the errors of rough
 # boundaries and then keep them.
 _TERM_LENGTH_BY_ROUND = (3, 3, 3, 3, 4, 4, 5, 5)
-# The first round, from 0, whose boundaries are good enough to choose the k-mer's offset.
+# The k-mer's offset is chosen in this round (counted from 0), which is the first round whose
+# boundaries are good enough for that.
 _ROUND_TO_CHOOSE_OFFSET = 2
-# The first model tries reading levels at this many evenly spaced points within each interval.
+# To build the first model, levels are measured at this many evenly spaced points in each position's
+# dwell. The point whose levels depend most strongly on one base is used.
 _POINTS_PER_INTERVAL = 4
-# Each of the first model's levels is averaged over a tenth of a dwell on either side of its point.
-# Averaging more samples would blend two levels.
-_WINDOWS_PER_DWELL = 10
-_REACH = 12  # bases up to this far from a position are tested for an effect on its level
+# A level at such a point is the mean of the samples on either side, up to a distance of the mean
+# dwell divided by this number. Averaging more samples would blend two levels.
+_POINT_RADIUS_DIVISOR = 10
+_MAX_EFFECT_DISTANCE = (
+    12  # bases up to this far from a position are tested for an effect on its level
+)
 
 
 class LearnPlan(NamedTuple):
@@ -80,7 +84,7 @@ def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | N
         learner = Learner(width)
         for guide in guides:
             with suppress(Skipped):
-                learner.add(observe(refiner, guide, width, offset))
+                learner.add(measure_kmer_levels(refiner, guide, width, offset))
         refiner = Refiner(learner.model(max_term_length=max_term_length))
         offset = refiner.strongest_base
     if k < width:
@@ -104,9 +108,9 @@ def no_read_to_learn_from(report: Report) -> SquigpipeError:
 def learn(plan: LearnPlan, feed: Feed, sources: Sources, regions: Regions | None = None) -> Learner:
     """Refine and measure every read of `feed`, and return the learner that holds the sums."""
 
-    def observe_read(alignment: SignalAlignment, report: Report) -> tuple[Observation]:
+    def observe_read(alignment: SignalAlignment, report: Report) -> tuple[ReadKmerLevels]:
         guide = sources.guide(alignment, report)
-        return (observe(plan.refiner, guide, plan.k, plan.offset, regions),)
+        return (measure_kmer_levels(plan.refiner, guide, plan.k, plan.offset, regions),)
 
     learner = Learner(plan.k)
     feed.run(observe_read, learner.add)
@@ -127,7 +131,9 @@ def _effect_variances(reads: list[tuple[GuideAlignment, int, Floats]]) -> Floats
     bases_by_read = []
     levels_by_read = []
     for guide, first, levels in reads:
-        around = guide.bases_around(_REACH, 2 * _REACH + 1)[first : first + len(levels)]
+        around = guide.bases_around(_MAX_EFFECT_DISTANCE, 2 * _MAX_EFFECT_DISTANCE + 1)[
+            first : first + len(levels)
+        ]
         step = 1 + len(reads) * len(levels) // 40_000
         bases_by_read.append(around[::step])
         levels_by_read.append(levels[::step])
@@ -156,14 +162,18 @@ def _refined_effect_variances(refiner: Refiner, guides: Sequence[GuideAlignment]
 
 def _best_offset(variances: Floats, k: int) -> int:
     """Return the offset at which a k-mer covers the bases that affect the level most."""
-    covered = [variances[_REACH - offset : _REACH - offset + k].sum() for offset in range(k)]
+    covered = [
+        variances[_MAX_EFFECT_DISTANCE - offset : _MAX_EFFECT_DISTANCE - offset + k].sum()
+        for offset in range(k)
+    ]
     return int(np.argmax(covered))
 
 
 def _rough_model(guides: Sequence[GuideAlignment], k: int) -> PoreModel:
     """Return a first model from the unrefined levels, centred on the most influential base."""
     learner = Learner(k)
-    # If positions count k-mers, as f5c's do, the two strands mark different bases of a k-mer.
+    # Each strand is treated separately. If a position stands for a whole k-mer, as in f5c's output,
+    # it falls on a different base of that k-mer on each strand.
     for strand in sorted({guide.alignment.strand for guide in guides}):
         on_strand = [guide for guide in guides if guide.alignment.strand == strand]
         trials = [
@@ -173,21 +183,23 @@ def _rough_model(guides: Sequence[GuideAlignment], k: int) -> PoreModel:
         variances = np.array([_effect_variances(reads) for reads in trials])
         phase, strongest = divmod(int(variances.argmax()), variances.shape[1])
         for guide, _, levels in trials[phase]:
-            numbers = guide.kmer_numbers(k, k // 2 - (strongest - _REACH))
+            numbers = guide.kmer_numbers(k, k // 2 - (strongest - _MAX_EFFECT_DISTANCE))
             kept = (numbers >= 0) & (levels != 0)
             integer_levels = (levels[kept] * UNIT).astype(np.int16)
-            learner.add(Observation(numbers[kept], integer_levels, centre=0, spread=0))
+            learner.add(ReadKmerLevels(numbers[kept], integer_levels, centre=0, spread=0))
     return learner.model(max_term_length=2)
 
 
 def _levels_at_phase(guide: GuideAlignment, phase: int) -> Floats:
-    """Return the standardised mean of a few samples at point number `phase` of each interval.
+    """Return the standardised mean of a few samples at one point in each position's dwell.
 
-    A basecaller may put a move halfway through a level. The mean of a whole interval would then
+    `phase` says which of the dwell's evenly spaced points to use, counting from 0.
+
+    A basecaller may put a move halfway through a level. The mean of a whole dwell would then
     blend two levels, and the rounds would learn that blend and keep it.
     """
     bounds = guide.bounds
-    reach = max(int(guide.mean_dwell() / _WINDOWS_PER_DWELL), 1)
+    reach = max(int(guide.mean_dwell() / _POINT_RADIUS_DIVISOR), 1)
     points = bounds[:-1] + np.diff(bounds) * phase // _POINTS_PER_INTERVAL
     starts = np.maximum(points - reach, 0)
     ends = np.minimum(points + reach, len(guide.raw))

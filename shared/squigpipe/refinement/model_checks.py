@@ -40,7 +40,7 @@ _MIN_CONTEXTS = 300  # with fewer distinct sequence contexts, the baseline would
 _MIN_POSITIONS_PER_READ = 20  # a shorter read cannot be standardised reliably
 
 
-def fit_correlations(refiner: Refiner, guides: Sequence[GuideAlignment]) -> Floats:
+def refined_correlations(refiner: Refiner, guides: Sequence[GuideAlignment]) -> Floats:
     """Return each read's correlation with the model after refinement; NaN if it does not fit."""
     correlations = np.full(len(guides), np.nan)
     for number, guide in enumerate(guides):
@@ -61,7 +61,7 @@ def orient_model(
         return model, ()
     turned = model.with_reversed_kmers()
     weights = [guide.position_count for guide in guides]
-    by_read = [fit_correlations(Refiner(each), guides) for each in (model, turned)]
+    by_read = [refined_correlations(Refiner(each), guides) for each in (model, turned)]
     fit, turned_fit = np.average(
         np.nan_to_num(by_read, nan=_WRONG_SEQUENCE_CORRELATION), axis=1, weights=weights
     )
@@ -74,12 +74,12 @@ def orient_model(
     return turned, (Message(explanation),)
 
 
-def offset_correlation(
+def correlation_at_offset(
     model: PoreModel, offset: int | None, guides: Sequence[GuideAlignment]
 ) -> float:
     """Return the rank correlation of the unrefined levels with the model, at this k-mer offset.
 
-    An offset of None means that positions count k-mers, as f5c's do.
+    An offset of None means that a position stands for a whole k-mer, as in f5c's output.
     """
     total = 0.0
     for guide in guides:
@@ -143,7 +143,7 @@ def _r_squared(terms: Floats, levels: Floats) -> float:
 def check_most_fitted(tally: Tally, tolerated: int = 0) -> None:
     """Raise if most reads could not be fitted, since the few that could are then suspect.
 
-    Up to `tolerated` failed reads never raise.
+    Nothing is raised if no more than `tolerated` reads failed.
     """
     failed = tally.counts.get(codes.NOT_FITTED, 0)
     if failed > max(tally.converted, tolerated):

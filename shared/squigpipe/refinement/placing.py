@@ -12,7 +12,7 @@ from squigpipe.lookup.sequences import Sequences
 from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner
 from squigpipe.refinement.guide import GuideAlignment, first_guides
-from squigpipe.refinement.scaling import fit_scaling, follows_poorly
+from squigpipe.refinement.scaling import fit_scaling, fits_model_poorly
 from squigpipe.transforms.scale import is_for_standardised_model, model_scaling
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
@@ -26,7 +26,7 @@ _ENOUGH_POSITIONS = 50_000
 _MIN_POSITIONS_FOR_SCALE = 100  # a scale fitted to fewer positions can be 10% off
 # An offset counts as wrong if its correlation is under this fraction of the best offset's.
 # An offset that is only one base off stays above this.
-_MIN_FRACTION_OF_BEST = 0.6
+_MIN_FRACTION_OF_BEST_SCORE = 0.6
 
 
 class ModelPlan(NamedTuple):
@@ -35,8 +35,8 @@ class ModelPlan(NamedTuple):
     model: PoreModel
     fingerprint: str
     is_standardised: bool
-    # The index of a position's base in its k-mer, counted from the 5' end. It is None if the
-    # positions count k-mers, as f5c's do.
+    # The index of a position's base in its k-mer, counted from the 5' end. It is None if a position
+    # stands for a whole k-mer, as in f5c's output.
     offset: int | None
     prefers_tag_offset: bool  # if True, a read refined with this model uses its own `ko` tag
     correlation: float  # between the first reads' levels and the model
@@ -82,7 +82,7 @@ class ModelPlan(NamedTuple):
             scaling = fit_scaling(levels.means, levels.sds, expected)
             if len(expected) < _MIN_POSITIONS_FOR_SCALE:
                 report.note(codes.SHORT_FIT)
-        if self.is_poor or follows_poorly(levels.means, expected):
+        if self.is_poor or fits_model_poorly(levels.means, expected):
             report.note(codes.POOR_FIT)
         return scaling
 
@@ -109,16 +109,16 @@ def plan_model(
     if stated := _model_and_offset_from_tags(model, first):
         model, best = stated
         offset = best if asked == "auto" else asked
-        score = model_checks.offset_correlation(model, offset, first)
+        score = model_checks.correlation_at_offset(model, offset, first)
         is_poor = False
     else:
         checked_guides = first_guides(first, model_checks.POSITIONS_TO_CHECK)
         model, messages = model_checks.orient_model(model, checked_guides)
         offsets = _candidate_offsets(model, first, sequences)
-        scores = {x: model_checks.offset_correlation(model, x, first) for x in offsets}
+        scores = {x: model_checks.correlation_at_offset(model, x, first) for x in offsets}
         offset = max(scores, key=scores.__getitem__) if asked == "auto" else asked
         score = scores[offset]
-        is_poor = score < _MIN_FRACTION_OF_BEST * max(scores.values())
+        is_poor = score < _MIN_FRACTION_OF_BEST_SCORE * max(scores.values())
         is_poor |= model_checks.is_for_other_chemistry(Refiner(model), checked_guides)
         if asked == "auto":
             reads = counted(len(first), "read")
@@ -139,7 +139,9 @@ def plan_model(
 def _model_and_offset_from_tags(
     model: PoreModel, guides: list[GuideAlignment]
 ) -> tuple[PoreModel, int] | None:
-    """Return the model, in the direction that the reads' tags name, and the tags' offset.
+    """Return the model and the k-mer offset that the reads' tags say they were refined with.
+
+    The model's k-mers are reversed if the tags name the reversed model.
 
     Return None unless all the reads were refined with this model and at the same offset.
     """
@@ -156,7 +158,8 @@ def _candidate_offsets(
 ) -> list[int | None]:
     """Return the offsets to try, with the one that should win a tie first.
 
-    If all reads are on one strand, positions that count k-mers (None) tie with one base offset.
+    None means that a position stands for a whole k-mer. If all reads are on one strand, None gives
+    the same k-mers as one of the numeric offsets, so the two tie.
     """
     alignments = [guide.alignment for guide in guides]
     has_f5c_tags = any(model_scaling(x) and not refinement_of(x) for x in alignments)

@@ -26,7 +26,7 @@ class RefinePlan(NamedTuple):
 
     refiner: Refiner
     messages: tuple[Message, ...]
-    # Up to this many reads that do not fit never fail a shard.
+    # A shard does not fail if at most this many of its reads cannot be fitted to the model.
     unfitted_reads_allowed_in_shard: int = 0
 
     def refine(
@@ -53,5 +53,5 @@ def plan_refinement(
     refiner = Refiner(model, offset)
     if model_checks.is_for_other_chemistry(refiner, first):
         raise record_error(codes.OTHER_CHEMISTRY)
-    failed_fraction = np.isnan(model_checks.fit_correlations(refiner, first)).mean()
+    failed_fraction = np.isnan(model_checks.refined_correlations(refiner, first)).mean()
     return RefinePlan(refiner, messages, _UNFITTED_READS_PER_SHARD if failed_fraction <= 0.5 else 0)

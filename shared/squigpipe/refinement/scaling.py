@@ -35,9 +35,9 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
         steady = sds <= centre_and_spread(_subsample(sds))[0]
         steady_levels = levels.compress(steady)
         steady_expected = expected.compress(steady)
-        if _both_vary(steady_levels, steady_expected):
+        if _can_fit_line(steady_levels, steady_expected):
             levels, expected = steady_levels, steady_expected
-    if not _both_vary(levels, expected):
+    if not _can_fit_line(levels, expected):
         raise Skipped(codes.UNFITTABLE)
     read_levels, centre, unit = _as_kernel_levels(_subsample(levels, _MAX_FITTED_POSITIONS))
     model_levels, model_centre, model_unit = _as_kernel_levels(
@@ -67,7 +67,7 @@ def _subsample(values: NDArray[Any], max_count: int = _SAMPLED_POSITIONS) -> NDA
     return values[:: 1 + len(values) // max_count]
 
 
-def _both_vary(levels: Floats, expected: Floats) -> bool:
+def _can_fit_line(levels: Floats, expected: Floats) -> bool:
     """True if there are enough positions to fit, and neither array is constant."""
     return len(levels) >= _MIN_POSITIONS_TO_FIT and all(
         (x != x[0]).any() for x in (levels, expected)
@@ -76,7 +76,7 @@ def _both_vary(levels: Floats, expected: Floats) -> bool:
 
 def rank_correlation(levels: Floats, expected: Floats) -> float:
     """Return Spearman's correlation, which resists outliers. Neither array may contain NaN."""
-    if not _both_vary(levels, expected):
+    if not _can_fit_line(levels, expected):
         return 0.0
     return float(np.corrcoef(_ranks(levels), _ranks(expected))[0, 1])
 
@@ -90,7 +90,7 @@ def _ranks(values: Floats) -> Integers:
     return ranks
 
 
-def follows_poorly(levels: Floats, expected: Floats) -> bool:
+def fits_model_poorly(levels: Floats, expected: Floats) -> bool:
     """True if the read has enough levels to check, and they correlate poorly with the model."""
     if len(levels) < _MIN_POSITIONS_TO_CHECK:
         return False

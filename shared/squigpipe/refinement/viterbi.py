@@ -16,11 +16,14 @@ from squigpipe.values.signal import Float32s, Floats, Integers
 
 Levels = NDArray[np.int16]
 
-# Levels are integers, and UNIT is one standard deviation of the model's levels. A sample that is
-# one UNIT off costs 128. That is fine enough for DNA, and leaves room for the long dwells of RNA.
+# The kernel's levels are integers, and UNIT is one standard deviation of the model's levels. A
+# sample that is one UNIT from its level adds 128 to the cost of a path. This scale is precise
+# enough for DNA, and leaves room to sum the costs over the long dwells of RNA.
 UNIT = 2896
 LEVEL_LIMIT = kernel.LEVEL_LIMIT
-MIN_DWELL = 2  # the Viterbi band can follow the input only if each dwell has this many samples
+# The kernel searches a band around the input alignment. The band can follow that alignment only if
+# each of its positions has at least this many samples.
+MIN_DWELL = 2
 
 # In `refit`, a sample's distance from its level is capped at this value.
 _MAX_REFIT_DISTANCE = round(0.63 * UNIT)
@@ -40,8 +43,8 @@ class Costs(NamedTuple):
     # The cost of a sample at an unknown k-mer, equal to being 0.4 standard deviations off. With a
     # lower cost, an unknown k-mer would take samples from its neighbours.
     unknown: int = 24
-    # The cost per sample of each position away from the input alignment. More would keep that
-    # alignment's errors.
+    # A sample pays this cost for each position that it is moved from where the input alignment put
+    # it. A higher cost would keep that alignment's errors.
     pull: int = 1
     # Penalties for very short dwells. Lower values fit noise, and higher ones miss fast bases.
     one_sample: int = 220
@@ -68,7 +71,7 @@ class Scaling(NamedTuple):
     scale: float
 
 
-def as_levels(deviations: Floats) -> Levels:
+def model_to_kernel_levels(deviations: Floats) -> Levels:
     """Convert standardised model levels to the kernel's integers. NaN becomes `ANY_LEVEL`."""
     scaled = np.rint(deviations * UNIT).clip(-LEVEL_LIMIT, LEVEL_LIMIT)
     return np.where(np.isnan(scaled), kernel.ANY_LEVEL, scaled).astype(np.int16)
@@ -127,7 +130,7 @@ def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats
 
 
 def interval_means(raw: Levels, bounds: Integers, step: int = 1) -> Levels:
-    """Return the mean of every `step`th interval, or `ANY_LEVEL` for an empty interval."""
+    """Return the mean raw sample of every `step`th position; `ANY_LEVEL` if it has no samples."""
     starts = bounds[:-1:step]
     means = np.empty(len(starts), np.int16)
     raw_means(raw, starts, bounds[1::step], means)
