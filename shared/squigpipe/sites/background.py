@@ -10,27 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from squigpipe.sites.significance import DIMENSIONS
+from squigpipe.sites.significance import NUMERATOR_DF
 from squigpipe.values.signal import Float32s, Floats, Integers
 
-# Every variance in this module is a multiple of the variance between reads.
-USUAL_VARIANCE = 0.02  # the typical background variance between two flow cells
+# Every variance in this module is given in units of the variance between reads.
+USUAL_RUN_VARIANCE = 0.02  # the typical background variance between two flow cells
 # Above this background variance, two samples are said to differ nearly everywhere.
-DIFFERS_EVERYWHERE = 5 * USUAL_VARIANCE
-# The variance between runs is estimated in stretches (bins) of this many reference positions. A
-# tRNA gene should dominate its bin of a genome.
+DIFFERS_EVERYWHERE_VARIANCE = 5 * USUAL_RUN_VARIANCE
+# The variance between runs is estimated in stretches (bins) of this many reference positions. Bins
+# are small so that, in a genome, a tRNA gene supplies most of the sites in its bin.
 STRETCH = 512
-# A bin of the reference is left out as an outlier only if its variance between runs exceeds the
-# limit by this many standard errors.
+# A bin of the reference is left out as an outlier only if its variance between runs lies this many
+# standard errors above the cutoff that `BackgroundEstimator.finish` works out.
 _OUTLIER_STANDARD_ERRORS = 3
 # In one experiment, the variances between runs of unmodified bins of the reference lie within this
 # factor of each other.
 _MAX_UNMODIFIED_VARIANCE_RATIO = 3
 # At least this share of the sites is used for the estimate, however much the runs differ.
-_MIN_SHARE_KEPT = 0.2
-# A warning names only bins of the reference with this many sites. One or two modifications can fill
-# fewer.
-_MIN_SITES_TO_NAME = 50
+_MIN_SHARE_OF_SITES_KEPT = 0.2
+# A warning that most sites of a bin differ needs at least this many sites in the bin. In a bin with
+# fewer, one or two modifications could make most of them differ.
+_MIN_SITES_FOR_WARNING = 50
 
 
 class Background(NamedTuple):
@@ -55,12 +55,12 @@ class BackgroundEstimator:
     ) -> None:
         """Add all the sites of some bins of the reference. `stretches` gives each site's bin."""
         # Wilson and Hilferty's approximation to the median of the F distribution.
-        medians = ((1 - 2 / (9 * DIMENSIONS)) / (1 - 2 / (9 * df))) ** 3
+        medians = ((1 - 2 / (9 * NUMERATOR_DF)) / (1 - 2 / (9 * df))) ** 3
         # Undo Hotelling's correction for an estimated covariance, because most of each site's
         # covariance is borrowed from the surrounding sites.
-        medians *= df / (df + DIMENSIONS - 1)
+        medians *= df / (df + NUMERATOR_DF - 1)
         excesses = distances / medians - variances
-        weights = 1 / np.square(variances + USUAL_VARIANCE)
+        weights = 1 / np.square(variances + USUAL_RUN_VARIANCE)
 
         order = np.lexsort((excesses, stretches))
         _, firsts, site_counts = np.unique(stretches[order], return_index=True, return_counts=True)
@@ -68,8 +68,8 @@ class BackgroundEstimator:
         weights = weights[order]
         total_weights = np.add.reduceat(weights, firsts)
         cumulative_weights = np.cumsum(weights)
-        # The estimate for each bin of the reference is the weighted median of its sites' excess
-        # variances.
+        # A site's excess is the variance that the sampling of reads does not explain. The estimate
+        # for each bin of the reference is the weighted median of its sites' excesses.
         half_weights = cumulative_weights[firsts + site_counts - 1] - total_weights / 2
         estimates = excesses[cumulative_weights.searchsorted(half_weights)]
         spreads = weights * (variances[order] + np.repeat(estimates.clip(0), site_counts))
@@ -89,15 +89,19 @@ class BackgroundEstimator:
             return Background(0, [])
         table = np.frombuffer(self._stretches, np.float32).reshape(-1, 4)
         estimates, lower_bounds, weights, sites = table.T
-        limit = max(USUAL_VARIANCE, _weighted_quantile(lower_bounds, sites, _MIN_SHARE_KEPT))
+        limit = max(
+            USUAL_RUN_VARIANCE, _weighted_quantile(lower_bounds, sites, _MIN_SHARE_OF_SITES_KEPT)
+        )
         while True:
             is_kept = lower_bounds <= limit
             variance = max(_weighted_quantile(estimates[is_kept], weights[is_kept], 0.5), 0)
-            wider_limit = _MAX_UNMODIFIED_VARIANCE_RATIO * variance + USUAL_VARIANCE
+            wider_limit = _MAX_UNMODIFIED_VARIANCE_RATIO * variance + USUAL_RUN_VARIANCE
             if wider_limit <= limit:
                 break
             limit = wider_limit
-        is_named = (lower_bounds > max(limit, DIFFERS_EVERYWHERE)) & (sites >= _MIN_SITES_TO_NAME)
+        is_named = (lower_bounds > max(limit, DIFFERS_EVERYWHERE_VARIANCE)) & (
+            sites >= _MIN_SITES_FOR_WARNING
+        )
         worst_first = sorted(np.flatnonzero(is_named).tolist(), key=lambda x: -lower_bounds[x])
         return Background(variance, list(dict.fromkeys(self._contigs[x] for x in worst_first)))
 

@@ -15,7 +15,7 @@ from squigpipe.formats.tables.tested import END_COLUMN, TEST_COLUMNS
 from squigpipe.refinement.placing import ModelPlan
 from squigpipe.sites.contexts import keep_shared_contexts
 from squigpipe.sites.fitted_kmers import SplicedKmers
-from squigpipe.sites.hotelling import MARGIN, tested_columns
+from squigpipe.sites.hotelling import MARGIN, hotelling_columns
 from squigpipe.sites.level_store import LevelStore, SiteWindow, sorted_by_site
 from squigpipe.sites.read_levels import DWELL_COLUMN, LEVEL_COLUMN, ReadPart
 from squigpipe.values.pore_model import PoreModel
@@ -45,11 +45,11 @@ class SiteOptions(NamedTuple):
     seed: int = 0
     regions: Regions | None = None
     test: bool = False
-    replicates: tuple[int, int] = (1, 1)  # how many the sample has, and how many the control
+    replicates: tuple[int, int] = (1, 1)  # the number of replicates of the sample and the control
 
     @property
     def margin(self) -> int:
-        """Return how many positions beyond the regions the test needs reads for."""
+        """Return how many extra positions on each side of a region the test needs reads for."""
         return MARGIN if self.test else 0
 
     def columns(self) -> dict[str, ColumnSpec]:
@@ -141,7 +141,7 @@ def _strand_columns(
             columns[f"{name}_p"] = p_values[sites]
     if options.test:
         keep_shared_contexts(*stacks)
-        columns |= tested_columns(stacks, options.replicates, sites)
+        columns |= hotelling_columns(stacks, options.replicates, sites)
     return columns
 
 

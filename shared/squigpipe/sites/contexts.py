@@ -14,16 +14,19 @@ from squigpipe.sites.read_levels import CONTEXT_COLUMN, KMER_REACH
 from squigpipe.sites.significance import MIN_READS
 from squigpipe.values.signal import Float32s
 
-# `label_ends_and_junctions` gives 0 to a position that is far from any read end or splice junction,
-# and numbers in these two ranges to positions near a read's lower and upper end.
-_REFERENCE_CONTEXT = 0, 0
+# These are inclusive ranges of the context numbers that `label_ends_and_junctions` gives. A
+# position far from any read end or splice junction gets 0. A position near the end of a read gets a
+# number in the first range below for the lower reference coordinate, or in the second for the
+# upper.
+_NO_END_OR_JUNCTION = 0, 0
 _READ_END_CONTEXTS = (1, KMER_REACH), (KMER_REACH + 1, 2 * KMER_REACH)
 
 
 def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
     """At each site, keep only the reads that have the same read end or splice junction nearby.
 
-    Having neither nearby also counts. The choice that is best covered in both samples wins.
+    The reads with neither nearby form a group too. The group that is kept is the one with the most
+    reads in whichever sample has fewer.
     """
     stacks = sample, control
     contexts = [stack.values[:, :, CONTEXT_COLUMN] for stack in stacks]
@@ -34,7 +37,7 @@ def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
         needs_choice |= 2 * np.count_nonzero(rows == 0, axis=1) < stack.depths
     needs_choice &= np.minimum(sample.depths, control.depths) >= MIN_READS
 
-    ranges = np.full((len(needs_choice), 2), _REFERENCE_CONTEXT, np.float32)
+    ranges = np.full((len(needs_choice), 2), _NO_END_OR_JUNCTION, np.float32)
     for site in np.flatnonzero(needs_choice).tolist():
         ranges[site] = _best_shared_context(
             contexts[0][site, : sample.depths[site]], contexts[1][site, : control.depths[site]]
@@ -49,7 +52,7 @@ def _best_shared_context(sample: Float32s, control: Float32s) -> tuple[float, fl
 
     A context is a number that says which read end or splice junction is near a position.
     """
-    candidates: list[tuple[float, float]] = [_REFERENCE_CONTEXT]
+    candidates: list[tuple[float, float]] = [_NO_END_OR_JUNCTION]
     candidates += ((x, x) for x in sorted({*sample.tolist()} & {*control.tolist()}))
     # Reads of one transcript end a few bases apart. If the ends scatter alike in both samples,
     # those reads count as one group. Otherwise a short RNA would lose most of its reads near its

@@ -46,7 +46,11 @@ class SplicedKmers:
     def consensus(
         self, value_of: Callable[[Kmers, Integers], NDArray[Any]], missing: bytes | int
     ) -> NDArray[Any]:
-        """Return `value_of` for each site, or `missing` where the reads' splicings disagree."""
+        """Return the result of `value_of(kmers, sites)` for each site.
+
+        It is computed for each way that the reads are spliced. A site where the results disagree
+        gets `missing`.
+        """
         by_splicing = [
             (value_of(kmers, self._sites[rows]), rows) for kmers, rows in self._splicings
         ]

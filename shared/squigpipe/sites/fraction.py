@@ -4,10 +4,11 @@ import numpy as np
 
 from squigpipe.values.signal import Floats
 
-# Rounds of expectation maximisation. More cost time, and change the second decimal at most.
+# The number of rounds of expectation maximisation. Further rounds would cost time, and would change
+# the fraction only in its second decimal or beyond.
 _EM_ROUNDS = 20
 # Degrees of freedom of the t distribution. With normal tails, outliers would count as modified.
-_T_DF = 6
+_STUDENT_T_DF = 6
 # The control's variance is shrunk towards a prior value, which weighs as much as this many reads.
 _PRIOR_READS = 10
 
@@ -37,10 +38,10 @@ def modified_fraction(sample: Floats, control: Floats) -> Floats:
         modified = fraction * _t_density(z_scores - shift)
         weights = is_read * modified / (modified + (1 - fraction) * control_density)
         fraction = weights.sum(axis=1, keepdims=True) / sample_depth
-        weights /= _T_DF + np.square(z_scores - shift)
+        weights /= _STUDENT_T_DF + np.square(z_scores - shift)
         shift = (weights * z_scores).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
     return np.asarray(fraction[:, 0])
 
 
 def _t_density(distances: Floats) -> Floats:
-    return np.asarray((1 + np.square(distances) / _T_DF) ** (-(_T_DF + 1) / 2))
+    return np.asarray((1 + np.square(distances) / _STUDENT_T_DF) ** (-(_STUDENT_T_DF + 1) / 2))

@@ -15,15 +15,15 @@ from squigpipe.formats.tables.tested import TEST_COLUMNS
 from squigpipe.sites.fraction import modified_fraction
 from squigpipe.sites.level_store import ReadStack
 from squigpipe.sites.read_levels import KMER_REACH
-from squigpipe.sites.significance import DIMENSIONS, MIN_READS
+from squigpipe.sites.significance import MIN_READS, NUMERATOR_DF
 from squigpipe.values.signal import Floats, Integers
 
-_SITE_FEATURES = 3  # The features of the site itself come first in a read's vector.
-_ALL_FEATURES = 9  # The whole vector also has the features of both neighbours.
+_FEATURES_PER_SITE = 3  # The features of the site itself come first in a read's vector.
+_VECTOR_LENGTH = 9  # The whole vector also has the features of both neighbours.
 # Hotelling's distance is split into one term per feature, and the terms are weighted.
 # Modifications change levels most, and dwells have the heavier tails. So the order is: the site's
 # level, the neighbours' levels, the site's dwell and deviation, and then the neighbours'.
-# The weighted sum varies about as much as a sum of `DIMENSIONS` equal terms.
+# The weighted sum varies about as much as a sum of `NUMERATOR_DF` equal terms.
 _TERM_ORDER = np.array([0, 3, 6, 1, 2, 4, 5, 7, 8])
 _TERM_WEIGHTS = np.array([1, 0.7, 0.7, 0.6, 0.6, 0.35, 0.35, 0.35, 0.35])
 # Features are clipped at this many standard deviations from their sample's median. A lower limit
@@ -31,9 +31,10 @@ _TERM_WEIGHTS = np.array([1, 0.7, 0.7, 0.6, 0.6, 0.35, 0.35, 0.35, 0.35])
 _CLIP_SDS = 3
 _CLIP_SDS_FOR_FRACTION = 8
 # A normal distribution's standard deviation is this many times its mean absolute deviation.
-_MEAN_DISTANCE_TO_SD = 1.25
-# Each site's covariance is shrunk towards the surrounding sites', which weighs as much as this
-# many reads. With more, noisy sites give false positives; with fewer, shallow sites show nothing.
+_MEAN_ABS_DEVIATION_TO_SD = 1.25
+# Each site's covariance is averaged with a prior, the covariance of the surrounding sites. The
+# prior counts as this many reads. A higher number gives false positives at noisy sites, and a lower
+# one misses differences at shallow sites.
 _PRIOR_READS = 20
 _PRIOR_REACH = 32  # The sites this far to each side contribute to a site's prior covariance.
 # Two or three replicates estimate their variance poorly, so it is shrunk towards 0 by this many
@@ -60,10 +61,12 @@ class _SampleReads(NamedTuple):
     distances: Floats  # the sum of those reads' absolute distances from the median
 
     @classmethod
-    def of(cls, stack: ReadStack, replicates: int) -> "_SampleReads":
-        first_reads = stack.values[:, :_READS_FOR_SPREAD, :_SITE_FEATURES].transpose(2, 0, 1).copy()
+    def from_stack(cls, stack: ReadStack, replicates: int) -> "_SampleReads":
+        first_reads = (
+            stack.values[:, :_READS_FOR_SPREAD, :_FEATURES_PER_SITE].transpose(2, 0, 1).copy()
+        )
         first_reads.sort()
-        statistics = np.empty((_SITE_FEATURES, 3, len(stack.depths)))
+        statistics = np.empty((_FEATURES_PER_SITE, 3, len(stack.depths)))
         for rows, out in zip(first_reads, statistics, strict=True):
             row_statistics(rows, stack.depths.clip(max=_READS_FOR_SPREAD), out)
         return cls(stack, replicates, statistics[:, 0].T, statistics[:, 2].T)
@@ -71,12 +74,14 @@ class _SampleReads(NamedTuple):
     def clipping_limits(self, centres: Floats, reach: Floats) -> Floats:
         """Return the lower and upper clipping bound and the centre, for each site and feature.
 
-        All three are 0 where one sample has no reads, so that such a site shows no difference.
+        The bounds lie `reach` below and above this sample's median. The centre is halfway between
+        the two samples' medians. All three are 0 where one sample has no reads, so that such a site
+        shows no difference.
         """
         limits = np.stack((self.medians - reach, self.medians + reach, centres), axis=2)
         return np.ascontiguousarray(np.where(np.isnan(centres)[:, :, None], 0, limits))
 
-    def sums(self, limits: Floats) -> Floats:
+    def clipped_sums(self, limits: Floats) -> Floats:
         """Return the sums of the clipped features, for each site and replicate.
 
         Three counts follow the sums: all reads, the reads for which mismatches are known, and the
@@ -84,11 +89,11 @@ class _SampleReads(NamedTuple):
         """
         values, depths, part_indices, _, groups = self.stack
         assert part_indices is not None
-        sums = np.zeros((len(depths), self.replicates, _SITE_FEATURES + 3))
+        sums = np.zeros((len(depths), self.replicates, _FEATURES_PER_SITE + 3))
         sum_by_group(values, part_indices, depths, limits, groups, sums)
         return sums
 
-    def vectors(self, sites: Integers, limits: Floats, max_reads: int) -> Iterator[Floats]:
+    def feature_batches(self, sites: Integers, limits: Floats, max_reads: int) -> Iterator[Floats]:
         """Yield the reads' features for a few sites at a time, indexed by site, read and feature.
 
         An extra last column is 1 for a read, and 0 for the padding at a site with fewer reads.
@@ -98,7 +103,7 @@ class _SampleReads(NamedTuple):
         reads = min(int(depths[sites].max()), max_reads)
         step = max(_CELLS_PER_BATCH // reads, 1)
         for batch in np.split(sites, range(step, len(sites), step)):
-            out = np.zeros((len(batch), reads, _ALL_FEATURES + 1))
+            out = np.zeros((len(batch), reads, _VECTOR_LENGTH + 1))
             fill_feature_vectors(values, part_indices, depths, limits, sites=batch, out=out)
             yield out
 
@@ -110,13 +115,14 @@ class _MeanVectors(NamedTuple):
     means: Floats
 
     @classmethod
-    def of(cls, sums: Floats, sites: Integers) -> "_MeanVectors":
-        counts = sums[sites, :, _SITE_FEATURES]
-        # A read with no signal at a neighbouring site counts there as halfway between the samples.
+    def from_sums(cls, sums: Floats, sites: Integers) -> "_MeanVectors":
+        counts = sums[sites, :, _FEATURES_PER_SITE]
+        # If a read has no signal at a neighbouring site, its features there count as 0, which is
+        # halfway between the two samples' medians.
         parts = []
         for rows in (sites, sites - 1, sites + 1):
-            reads = np.maximum(sums[rows, :, _SITE_FEATURES], counts).clip(1)
-            parts.append(sums[rows, :, :_SITE_FEATURES] / reads[:, :, None])
+            reads = np.maximum(sums[rows, :, _FEATURES_PER_SITE], counts).clip(1)
+            parts.append(sums[rows, :, :_FEATURES_PER_SITE] / reads[:, :, None])
         return cls(counts, np.concatenate(parts, axis=2) * (counts > 0)[:, :, None])
 
     @property
@@ -124,31 +130,34 @@ class _MeanVectors(NamedTuple):
         return np.asarray(self.counts.sum(axis=1))
 
     @property
-    def shares(self) -> Floats:
+    def replicate_shares(self) -> Floats:
         """Return each replicate's share of the reads at each site."""
         return self.counts / self.depths[:, None]
 
-    def scatter(self, directions: Floats) -> Floats:
-        """Return Cochran's Q of the replicates' means, projected on each site's `directions`."""
+    def cochrans_q(self, directions: Floats) -> Floats:
+        """Return how much the replicates' means disagree at each site, as Cochran's Q.
+
+        The means are first projected on the site's row of `directions`.
+        """
         projected = np.einsum("srf,sf->sr", self.means, directions)
-        mean = (self.shares * projected).sum(axis=1, keepdims=True)
+        mean = (self.replicate_shares * projected).sum(axis=1, keepdims=True)
         return np.asarray((self.counts * np.square(projected - mean)).sum(axis=1))
 
 
-def tested_columns(
+def hotelling_columns(
     stacks: list[ReadStack], replicates: tuple[int, int], wanted: Integers
 ) -> dict[str, Floats]:
     """Return the test's columns at the wanted sites, with NaN where a site has too few reads.
 
     `stacks` holds the reads of the sample and then the reads of the control.
     """
-    sides = list(map(_SampleReads.of, stacks, replicates))
+    sides = list(map(_SampleReads.from_stack, stacks, replicates))
     depths = np.stack([stack.depths for stack in stacks])
     centres = (sides[0].medians + sides[1].medians) / 2
     degrees = (depths.clip(1, _READS_FOR_SPREAD) - 1).sum(axis=0).clip(1)[:, None]
-    spreads = (sides[0].distances + sides[1].distances) / degrees * _MEAN_DISTANCE_TO_SD
+    spreads = (sides[0].distances + sides[1].distances) / degrees * _MEAN_ABS_DEVIATION_TO_SD
     limits = [side.clipping_limits(centres, _CLIP_SDS * spreads) for side in sides]
-    sums = list(map(_SampleReads.sums, sides, limits))
+    sums = list(map(_SampleReads.clipped_sums, sides, limits))
     columns = {name: np.full(len(centres), np.nan) for name in TEST_COLUMNS}
     columns["variant"] = _variant_shares(sums)
 
@@ -157,14 +166,15 @@ def tested_columns(
     if len(sites):
         covariances, covariance_df = _covariances(sides, limits, depths)
         pooled = [
-            _MeanVectors.of(side_sums.sum(axis=1, keepdims=True), sites) for side_sums in sums
+            _MeanVectors.from_sums(side_sums.sum(axis=1, keepdims=True), sites)
+            for side_sums in sums
         ]
         tested, directions = _test_statistics(
             pooled[0], pooled[1], covariances[sites], covariance_df[sites]
         )
         is_clear = tested["test_distance"] >= _MIN_F_FOR_FRACTION * tested["test_variance"]
         if max(replicates) > 1:
-            by_replicate = [_MeanVectors.of(side_sums, sites) for side_sums in sums]
+            by_replicate = [_MeanVectors.from_sums(side_sums, sites) for side_sums in sums]
             tested["test_variance"] += _variance_of_replicates(by_replicate, directions)
         for name, values in tested.items():
             columns[name][sites] = values
@@ -173,7 +183,7 @@ def tested_columns(
             projected = []
             for side in sides:
                 wide_limits = side.clipping_limits(centres, _CLIP_SDS_FOR_FRACTION * spreads)
-                vectors = side.vectors(clear_sites, wide_limits, _READS_FOR_FRACTION)
+                vectors = side.feature_batches(clear_sites, wide_limits, _READS_FOR_FRACTION)
                 projected.append(_projections(vectors, directions[is_clear]))
             columns["fraction"][clear_sites] = modified_fraction(*projected)
     return {name: values[wanted] for name, values in columns.items()}
@@ -187,21 +197,22 @@ def _covariances(
     Each site's covariance is shrunk towards that of the surrounding sites (empirical Bayes).
     """
     sites = np.flatnonzero(depths.min(axis=0)[1:-1]) + 1
-    scatter = np.zeros((depths.shape[1], _ALL_FEATURES, _ALL_FEATURES))
+    scatter = np.zeros((depths.shape[1], _VECTOR_LENGTH, _VECTOR_LENGTH))
     degrees = np.zeros((depths.shape[1], 1, 1))
     for side, side_limits in zip(sides, limits, strict=True):
-        vectors = side.vectors(sites, side_limits, _READS_FOR_SPREAD)
+        vectors = side.feature_batches(sites, side_limits, _READS_FOR_SPREAD)
         products = np.concatenate([batch.transpose(0, 2, 1) @ batch for batch in vectors])
-        # The vectors' last column is 1 for each read, so its products are counts and sums.
-        counts = products.diagonal(0, 1, 2)[:, _ALL_FEATURES:]
-        sums = products[:, _ALL_FEATURES:, :_ALL_FEATURES]
+        # The vectors' last column is 1 for each read. Its product with itself therefore counts the
+        # reads, and its product with a feature sums that feature.
+        counts = products.diagonal(0, 1, 2)[:, _VECTOR_LENGTH:]
+        sums = products[:, _VECTOR_LENGTH:, :_VECTOR_LENGTH]
         means = sums / counts.clip(1)[:, :, None]
-        squares = products[:, :_ALL_FEATURES, :_ALL_FEATURES]
+        squares = products[:, :_VECTOR_LENGTH, :_VECTOR_LENGTH]
         scatter[sites] += squares - means.transpose(0, 2, 1) @ sums
         degrees[sites, 0, 0] += (counts - 1).clip(0).sum(axis=1)
     prior = _sliding_sums(scatter) / _sliding_sums(degrees).clip(1)
     shrunk = (scatter + _PRIOR_READS * prior) / (degrees + _PRIOR_READS)
-    return shrunk + 1e-9 * np.eye(_ALL_FEATURES), degrees[:, 0, 0] + _PRIOR_READS
+    return shrunk + 1e-9 * np.eye(_VECTOR_LENGTH), degrees[:, 0, 0] + _PRIOR_READS
 
 
 def _test_statistics(
@@ -209,10 +220,10 @@ def _test_statistics(
 ) -> tuple[dict[str, Floats], Floats]:
     """Return the test's columns, and the direction that best separates the samples at each site."""
     differences = sample.means[:, 0] - control.means[:, 0]
-    terms, directions = _independent_terms(covariances, differences)
+    terms, directions = _distance_terms(covariances, differences)
     # Scale each direction so that the reads' projections on it have a variance of 1.
     directions /= np.sqrt(terms.sum(axis=1).clip(1e-12))[:, None]
-    df = covariance_df - DIMENSIONS + 1
+    df = covariance_df - NUMERATOR_DF + 1
     columns = {
         "test_distance": terms @ _TERM_WEIGHTS / _TERM_WEIGHTS.sum() * df / covariance_df,
         "test_variance": 1 / sample.depths + 1 / control.depths,
@@ -222,34 +233,36 @@ def _test_statistics(
     return columns, directions
 
 
-def _independent_terms(covariances: Floats, differences: Floats) -> tuple[Floats, Floats]:
-    """Split Hotelling's distance into what each feature adds to those before it in `_TERM_ORDER`.
+def _distance_terms(covariances: Floats, differences: Floats) -> tuple[Floats, Floats]:
+    """Split Hotelling's distance into one term per feature.
 
+    A feature's term is what it adds to the distance, given the features before it in `_TERM_ORDER`.
     Return these terms, and the direction that separates the samples best.
     """
     factors = np.linalg.cholesky(covariances[:, _TERM_ORDER][:, :, _TERM_ORDER])
     solved = differences[:, _TERM_ORDER]
-    for row in range(_ALL_FEATURES):
+    for row in range(_VECTOR_LENGTH):
         solved[:, row] -= np.einsum("sf,sf->s", factors[:, row, :row], solved[:, :row])
         solved[:, row] /= factors[:, row, row]
     terms = np.square(solved)
-    for row in reversed(range(_ALL_FEATURES)):
+    for row in reversed(range(_VECTOR_LENGTH)):
         solved[:, row] -= np.einsum("sf,sf->s", factors[:, row + 1 :, row], solved[:, row + 1 :])
         solved[:, row] /= factors[:, row, row]
     return terms, solved[:, np.argsort(_TERM_ORDER)]
 
 
 def _variance_of_replicates(sides: list[_MeanVectors], directions: Floats) -> Floats:
-    """Return what replicates add to the variance of the difference (DerSimonian and Laird).
+    """Return the variance that disagreement between replicates adds to the samples' difference.
 
-    The result is never negative, so replicates cannot make a site more significant than pooling
-    does. It is NaN where a sample has several replicates but only one of them has reads.
+    This is DerSimonian and Laird's estimate. It is never negative, so replicates cannot make a site
+    more significant than pooling their reads does. It is NaN where a sample has several replicates
+    but only one of them has reads.
     """
     scatter, degrees, scale, exposure = np.zeros((4, len(directions)))
     for side in sides:
         present = np.count_nonzero(side.counts, axis=1)
-        concentration = np.square(side.shares).sum(axis=1)  # 1/n for n equal replicates
-        scatter += side.scatter(directions)
+        concentration = np.square(side.replicate_shares).sum(axis=1)  # 1/n for n equal replicates
+        scatter += side.cochrans_q(directions)
         degrees += present - 1
         scale += side.depths * (1 - concentration)
         exposure += concentration
@@ -274,8 +287,8 @@ def _projections(vectors: Iterator[Floats], directions: Floats) -> Floats:
     first = 0
     for batch in vectors:
         batch_directions = directions[first : first + len(batch), :, None]
-        projected = (batch[:, :, :_ALL_FEATURES] @ batch_directions)[:, :, 0]
-        is_read = batch[:, :, _ALL_FEATURES] > 0
+        projected = (batch[:, :, :_VECTOR_LENGTH] @ batch_directions)[:, :, 0]
+        is_read = batch[:, :, _VECTOR_LENGTH] > 0
         projections.append(np.where(is_read, projected, np.nan))
         first += len(batch)
     return np.concatenate(projections)
@@ -287,7 +300,7 @@ def _variant_shares(sums: list[Floats]) -> Floats:
     The value is the largest share of a sample's reads that differ from the reference at any one
     base within `KMER_REACH` of the site.
     """
-    counts = np.stack([side[:, :, _SITE_FEATURES + 1 :].sum(axis=1) for side in sums])
+    counts = np.stack([side[:, :, _FEATURES_PER_SITE + 1 :].sum(axis=1) for side in sums])
     known, differing = counts.transpose(2, 0, 1)
     # Bases with only one or two reads are ignored: so few reads are no evidence of a variant.
     shares = np.fmax(*np.where(known >= MIN_READS, differing / known.clip(1), np.nan))

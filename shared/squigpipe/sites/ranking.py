@@ -24,11 +24,11 @@ from squigpipe.formats.tables.tested import TEST_COLUMNS, Columns, TestedRows
 from squigpipe.sites import significance
 from squigpipe.sites.background import (
     STRETCH,
-    USUAL_VARIANCE,
+    USUAL_RUN_VARIANCE,
     Background,
     BackgroundEstimator,
 )
-from squigpipe.sites.summary import MIN_SITES, RankingSummary
+from squigpipe.sites.summary import MIN_SITES_FOR_BACKGROUND, RankingSummary
 from squigpipe.streams.scratch import as_scratch_errors
 from squigpipe.values.signal import Floats
 
@@ -69,7 +69,8 @@ class Ranking:
         self._place_q_values = significance.QValues()
         self._listed_places = 0
         self._covered_sites = 0
-        # The sites that have a test distance. Some may still be untested for lack of replicates.
+        # The number of sites with a `test_distance`. Some of them may still get no p-value, because
+        # too few replicates have reads there.
         self._compared_sites = 0
         # The number of tested sites at each depth of the shallower sample.
         self._depth_histogram = np.zeros(_MAX_COUNTED_DEPTH + 1, np.int64)
@@ -105,27 +106,27 @@ class Ranking:
         """
         tested = int(self._depth_histogram.sum())
         background = self._estimate_background()
-        # A few sites may all lie at one modification, which would be mistaken for the variance
-        # between runs.
-        if tested < MIN_SITES:
-            background = Background(min(background.variance, USUAL_VARIANCE), [])
+        # If few sites were tested, one modification may affect them all and be mistaken for
+        # variance between runs. The estimate is then capped at the usual variance.
+        if tested < MIN_SITES_FOR_BACKGROUND:
+            background = Background(min(background.variance, USUAL_RUN_VARIANCE), [])
         self._run_variance = background.variance
 
-        for _, columns in self._blocks_with_ranks():
-            self._site_q_values.add(columns["rank"])
-        # Sites that lack replicates still count as tests. Otherwise q-values could be lower with
-        # replicates than without.
-        self._site_q_values.finish(self._compared_sites)
+        for _, columns in self._blocks_with_p_value_ranks():
+            self._site_q_values.add_p_value_ranks(columns["rank"])
+        # The multiple-testing correction also counts the sites where too few replicates have reads.
+        # Otherwise q-values could be lower with replicates than without.
+        self._site_q_values.compute(self._compared_sites)
         with as_scratch_errors(sqlite3.OperationalError):
             self._store_places()
         # Any site could give a false cluster of significant sites, so the correction for clusters
         # counts all sites as tests.
-        self._place_q_values.finish(self._compared_sites)
-        self._listed_places = self._place_q_values.count_up_to(self._max_q)
+        self._place_q_values.compute(self._compared_sites)
+        self._listed_places = self._place_q_values.count_significant(self._max_q)
         return RankingSummary(
             covered=self._covered_sites,
             tested=tested,
-            significant=self._site_q_values.count_up_to(self._max_q),
+            significant=self._site_q_values.count_significant(self._max_q),
             places=self._listed_places,
             max_p=self._max_q * max(self._listed_places, 1) / max(self._compared_sites, 1),
             background=background,
@@ -180,17 +181,17 @@ class Ranking:
                 contig,
                 stretches=columns["start"] // STRETCH * 2 + (columns["strand"] == b"-"),
                 distances=columns["test_distance"],
-                variances=_read_variances(columns),
+                variances=_sampling_variances(columns),
                 df=columns["test_df"],
             )
         return estimator.finish()
 
-    def _blocks_with_ranks(self) -> Iterator[tuple[str, Columns]]:
+    def _blocks_with_p_value_ranks(self) -> Iterator[tuple[str, Columns]]:
         """Yield the tested sites in chunks, with their F statistics and p-value ranks."""
         for contig, compared in self._blocks():
             columns = _select_rows(compared, ~np.isnan(compared["test_variance"]))
             distances = columns["test_distance"]
-            read_variances = _read_variances(columns)
+            read_variances = _sampling_variances(columns)
             replicate_variances = columns["test_variance"] - read_variances
             p = significance.p_values(
                 distances,
@@ -204,7 +205,7 @@ class Ranking:
 
     def _blocks_with_q_values(self) -> Iterator[tuple[str, Columns]]:
         """Yield the tested sites in chunks, with their p-values and q-values."""
-        for contig, columns in self._blocks_with_ranks():
+        for contig, columns in self._blocks_with_p_value_ranks():
             ranks = columns["rank"]
             new_columns = {
                 "p_value": significance.p_values_of_ranks(ranks),
@@ -214,9 +215,9 @@ class Ranking:
             yield contig, {**columns, **new_columns}
 
     def _store_places(self) -> None:
-        """Store the best site of each cluster of significant sites, whether listed or not."""
-        # Sites are grouped at the default threshold or above, so that a stricter --max-q only
-        # shortens the list and does not split its clusters of sites.
+        """Store the best site of each cluster of significant sites, even if it fails --max-q."""
+        # Clusters are formed with the default q-value threshold, or with --max-q if that is looser.
+        # A stricter --max-q thus only shortens the list, and does not split any cluster.
         max_site_q = max(self._max_q, DEFAULT_MAX_Q)
         for contig, blocks in groupby(self._blocks_with_q_values(), itemgetter(0)):
             # The last cluster of significant sites on each strand is held back, as it may continue
@@ -228,7 +229,7 @@ class Ranking:
                     significant = _select_rows(
                         columns, is_significant & (columns["strand"] == strand)
                     )
-                    significant["reach"] = significant["start"]
+                    significant["last_position"] = significant["start"]
                     earlier = [last_places[strand]] if strand in last_places else []
                     best = _best_of_each_place(_concatenated([*earlier, significant]))
                     self._insert_places(contig, _select_rows(best, slice(-1)))
@@ -240,22 +241,25 @@ class Ranking:
         columns = [sites[name].tolist() for name in ("F", *list(COLUMNS)[1:])]
         rows = [(row[0], to_bytes(contig), *row[1:]) for row in zip(*columns, strict=True)]
         self._database.executemany(f"INSERT INTO places VALUES (?{', ?' * len(COLUMNS)})", rows)
-        self._place_q_values.add(sites["rank"])
+        self._place_q_values.add_p_value_ranks(sites["rank"])
 
 
 def _best_of_each_place(sites: Columns) -> Columns:
-    """Group the sorted sites of one strand into places (clusters), and return each one's best.
+    """Group the sorted sites of one strand into places (clusters), and return each best site.
 
-    A row may already stand for a whole place. Its `reach` is the position of that place's last
-    site.
+    An input row may be the best site of a place found by an earlier call. The `last_position`
+    column holds the position of the last site in each row's place.
     """
-    is_first = np.append(True, sites["start"][1:] - sites["reach"][:-1] > _MAX_GAP_IN_PLACE)
+    is_first = np.append(True, sites["start"][1:] - sites["last_position"][:-1] > _MAX_GAP_IN_PLACE)
     firsts = np.flatnonzero(is_first)
     best = np.lexsort((-sites["F"], sites["rank"], np.cumsum(is_first)))[firsts]
-    return {**_select_rows(sites, best), "reach": np.maximum.reduceat(sites["reach"], firsts)}
+    return {
+        **_select_rows(sites, best),
+        "last_position": np.maximum.reduceat(sites["last_position"], firsts),
+    }
 
 
-def _read_variances(columns: Columns) -> Floats:
+def _sampling_variances(columns: Columns) -> Floats:
     """Return the part of each site's variance that comes from the sampling of reads."""
     pooled = 1 / columns["depth"].clip(1) + 1 / columns["control_depth"].clip(1)
     pooled = _rounded(pooled, TEST_COLUMNS["test_variance"]).clip(1e-9)

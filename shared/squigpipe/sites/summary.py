@@ -9,22 +9,24 @@ from squigpipe.base.errors import SquigpipeError
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
-from squigpipe.sites.background import DIFFERS_EVERYWHERE, Background
+from squigpipe.sites.background import DIFFERS_EVERYWHERE_VARIANCE, Background
 from squigpipe.sites.significance import MIN_READS, p_values
 
-# With fewer tested sites, the variance between runs cannot be told from one or two modifications.
-MIN_SITES = 100
+# At least this many tested sites are needed to estimate the variance between runs. With fewer, the
+# effect of one or two modifications could be mistaken for it.
+MIN_SITES_FOR_BACKGROUND = 100
 # Rare modifications do not make more than this share of the tested sites significant.
 _MAX_SIGNIFICANT_SHARE = 0.5
 _MAX_NAMED_CONTIGS = 5  # A warning lists this many contigs, and counts the rest.
 
-# The next three constants serve to estimate the depth that finding a modification would take.
-# The test has about this many degrees of freedom beyond its reads', from the surrounding sites.
-_BORROWED_DF = 11
+# The next three constants are used to estimate the depth needed to find a modification. The test
+# gains about this many degrees of freedom by using the covariance of surrounding sites, on top of
+# those that the site's own reads give.
+_DF_FROM_NEARBY_SITES = 11
 # Many modifications shift the level by about this many standard deviations between reads.
-_CLEAR_SHIFT = 2
+_SHIFT_IN_SDS = 2
 # A site's own level makes up this share of its `test_distance`, the test's statistic.
-_WEIGHT_OF_LEVEL = 0.2
+_LEVEL_SHARE_OF_DISTANCE = 0.2
 
 _TEST_REQUIREMENTS = (
     f"a site needs {MIN_READS} reads or more of each sample on one strand, and from at least "
@@ -68,7 +70,7 @@ class RankingSummary(NamedTuple):
         is_mostly_significant = (
             self.max_q <= 0.1 and self.significant > _MAX_SIGNIFICANT_SHARE * self.tested
         )
-        if self.tested < MIN_SITES:
+        if self.tested < MIN_SITES_FOR_BACKGROUND:
             report.warn(
                 "too few sites to estimate how much the runs differ, so at most the usual "
                 "difference was allowed for; test a longer stretch"
@@ -84,11 +86,11 @@ class RankingSummary(NamedTuple):
         elif is_mostly_significant:
             self._warn_samples_differ_everywhere(report)
             return
-        if self.background.variance > DIFFERS_EVERYWHERE:
+        if self.background.variance > DIFFERS_EVERYWHERE_VARIANCE:
             self._warn_samples_differ_everywhere(report)
         elif not self.places:
             report.add_message(
-                f"the median depth is {self.depth} per sample; finding a shift of {_CLEAR_SHIFT} "
+                f"the median depth is {self.depth} per sample; finding a shift of {_SHIFT_IN_SDS} "
                 f"standard deviations takes {self._depth_needed(1)} reads if all have it, or "
                 f"{self._depth_needed(0.5)} if half do"
             )
@@ -101,15 +103,15 @@ class RankingSummary(NamedTuple):
         )
 
     def _depth_needed(self, fraction: float) -> str:
-        """Return, in words, the depth at which a clear shift is found about half of the time.
+        """Return, in words, the depth needed to find a shift of `_SHIFT_IN_SDS` half of the time.
 
         `fraction` is the share of the sample's reads that have the shift.
         """
         depths = np.arange(MIN_READS, DEFAULT_MAX_DEPTH + 1, dtype=float)
         variances = 2 / depths
-        distances = variances + self.background.variance  # expected without any shift
-        distances += (fraction * _CLEAR_SHIFT) ** 2 * _WEIGHT_OF_LEVEL
-        df = 2 * depths + _BORROWED_DF
+        distances = variances + self.background.variance  # the `test_distance` with no shift
+        distances += (fraction * _SHIFT_IN_SDS) ** 2 * _LEVEL_SHARE_OF_DISTANCE
+        df = 2 * depths + _DF_FROM_NEARBY_SITES
         p = p_values(distances, variances, df, self.background.variance)
         enough = depths[p * self.tested <= self.max_q]
         return f"about {enough[0]:.0f}" if len(enough) else f"over {DEFAULT_MAX_DEPTH}"

@@ -1,1 +1,1 @@
-"""Bytes in and bytes out: files, pipes, compression, encodings and shards."""
+"""Reading and writing bytes: files, pipes, compression, encodings, and splitting into shards."""

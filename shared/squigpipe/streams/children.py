@@ -17,7 +17,7 @@ from squigpipe.streams import scratch
 # limit may be a billion, which is too many to try.
 _MAX_DESCRIPTORS = 1 << 16
 
-# The path and status of each file that is inside a `reopened_for_children` block.
+# The path and `stat` result of each file for which a `with reopened_for_children` block is active.
 _files_to_reopen: list[tuple[str, os.stat_result]] = []
 
 
@@ -40,7 +40,7 @@ def descriptors_of(file: os.stat_result) -> list[int]:
     """Return this process's open descriptors for a file, including those inside libraries."""
     return [
         descriptor
-        for descriptor, status in _open_descriptors().items()
+        for descriptor, status in _stat_open_descriptors().items()
         if os.path.samestat(status, file)
     ]
 
@@ -48,8 +48,9 @@ def descriptors_of(file: os.stat_result) -> list[int]:
 class Child:
     """A forked process that runs `work`, and exits with status 0 unless `work` raises.
 
-    The child gets only the descriptors in `keep`, and those that `standard` gives for 0, 1 and 2,
-    because a stray copy of a pipe would keep the process at the other end waiting for ever.
+    The child gets only the descriptors in `keep` and `standard`, because a stray copy of a pipe
+    would keep the process at the other end waiting for ever. `standard` maps 0, 1 and 2 to the
+    descriptors that become its standard input, output and error.
 
     With `share_files`, the child also gets the regular files that are open for reading. It shares
     their offsets with the parent, so it must use `pread` unless they are `reopened_for_children`.
@@ -125,7 +126,7 @@ def _run_child(
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         for target, descriptor in replaced.items():
             os.dup2(descriptor, target)
-        _drop_descriptors({*keep, *replaced}, share_files)
+        _redirect_unused_descriptors({*keep, *replaced}, share_files)
         work()
         status = 0
     finally:
@@ -133,12 +134,12 @@ def _run_child(
         os._exit(status)
 
 
-def _drop_descriptors(keep: set[int], share_files: bool) -> None:
+def _redirect_unused_descriptors(keep: set[int], share_files: bool) -> None:
     """Point the inherited descriptors that the child does not need at /dev/null.
 
     Closing them would let their numbers be reused while inherited objects still refer to them.
     """
-    inherited = _open_descriptors()
+    inherited = _stat_open_descriptors()
     devnull = os.open(os.devnull, os.O_RDWR)
     for descriptor in inherited.keys() - keep:
         is_file = stat.S_ISREG(inherited[descriptor].st_mode)
@@ -149,7 +150,7 @@ def _drop_descriptors(keep: set[int], share_files: bool) -> None:
     os.close(devnull)
 
 
-def _open_descriptors() -> dict[int, os.stat_result]:
+def _stat_open_descriptors() -> dict[int, os.stat_result]:
     """Return the `fstat` result of each descriptor that this process has open."""
     try:
         candidates: Iterable[int] = map(int, os.listdir("/dev/fd"))

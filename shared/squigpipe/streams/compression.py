@@ -18,15 +18,15 @@ GZIP_MAGIC = b"\x1f\x8b"
 BGZF_MAGIC = b"\x1f\x8b\x08\x04"
 BGZF_HEADER_SIZE = 18
 BGZF_MAX_BLOCK = 1 << 16  # the maximum size of a BGZF block in bytes, compressed or not
-_BGZF_FIELD = b"\x06\x00BC\x02\x00"
-_BGZF_HEADER = BGZF_MAGIC + b"\0\0\0\0\0\xff" + _BGZF_FIELD
+_BGZF_EXTRA_FIELD_START = b"\x06\x00BC\x02\x00"
+_BGZF_HEADER = BGZF_MAGIC + b"\0\0\0\0\0\xff" + _BGZF_EXTRA_FIELD_START
 BGZF_EOF = _BGZF_HEADER + b"\x1b\x00\x03\x00" + bytes(8)
-_BGZF_PAYLOAD = 0xFF00  # the uncompressed bytes written to each block, as in htslib
+_BGZF_PAYLOAD_SIZE = 0xFF00  # the uncompressed bytes written to each block, as in htslib
 BLOCKS_IN_GROUP = 8  # the maximum number of BGZF blocks that are inflated as one task
 _GZIP_WBITS = 31  # the `wbits` value that makes zlib expect a gzip header and trailer
 
-# Compressed BGZF blocks, a few at a time. An empty list warns that more of the file is about to be
-# read, which may have to wait.
+# An iterator over short lists of compressed BGZF blocks. An empty list tells the consumer that the
+# next step reads from the file, and so may block.
 Groups = Iterator[list[memoryview]]
 Mapper = Callable[[Callable[[Any], bytes], Iterable[Any]], Iterable[bytes]]
 
@@ -39,8 +39,8 @@ def _threaded_map(threads: int) -> Iterator[Mapper]:
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    def map_in_shares(function: Callable[[Any], bytes], items: Iterable[Any]) -> Iterator[bytes]:
-        """Divide the blocks among all threads, including this one. A task per block is too slow."""
+    def map_in_batches(function: Callable[[Any], bytes], items: Iterable[Any]) -> Iterator[bytes]:
+        """Give each thread, including this one, a batch of blocks. A task per block is slower."""
         blocks = list(items)
         size = (len(blocks) + threads) // (threads + 1) or 1  # blocks per share, rounded up
         starts = range(size, len(blocks), size)
@@ -51,7 +51,7 @@ def _threaded_map(threads: int) -> Iterator[Mapper]:
             yield from future.result()
 
     with ThreadPoolExecutor(threads) as pool:
-        yield map_in_shares
+        yield map_in_batches
 
 
 def bgzf_block_size(data: bytes, offset: int = 0) -> int:
@@ -59,7 +59,7 @@ def bgzf_block_size(data: bytes, offset: int = 0) -> int:
     if (
         len(data) - offset >= BGZF_HEADER_SIZE
         and data.startswith(BGZF_MAGIC, offset)
-        and data.startswith(_BGZF_FIELD, offset + 10)
+        and data.startswith(_BGZF_EXTRA_FIELD_START, offset + 10)
     ):
         return data[offset + 16] + (data[offset + 17] << 8) + 1
     return 0
@@ -71,7 +71,8 @@ def inflate_block(block: Bytes) -> bytes:
     if len(block) < len(BGZF_EOF) or size > BGZF_MAX_BLOCK:
         raise record_error(codes.CORRUPT, "a BGZF block has an impossible size")
     try:
-        # zlib checks a block that claims to be empty, since libdeflate's wrapper would not.
+        # A block that claims to be empty goes to zlib, because the `deflate` package would accept
+        # it without checking it.
         # Type: ignore[return-value].
         return deflate.gzip_decompress(block) if size else zlib.decompress(block, _GZIP_WBITS)
     except (deflate.DeflateError, zlib.error):
@@ -145,7 +146,7 @@ def decompress(
         if bgzf_block_size(stream.peek(BGZF_HEADER_SIZE)):
             yield from filter(None, inflate(_block_groups(stream)))
         else:
-            yield from _inflate_member(stream)
+            yield from _inflate_gzip_member(stream)
 
 
 def missing_eof_error() -> Exception:
@@ -153,7 +154,7 @@ def missing_eof_error() -> Exception:
     return record_error(codes.TRUNCATED, "the BGZF end-of-file (EOF) block is missing")
 
 
-def _inflate_member(stream: ByteStream) -> Iterator[bytes]:
+def _inflate_gzip_member(stream: ByteStream) -> Iterator[bytes]:
     """Yield the content of one gzip member, and leave the stream just after the member."""
     inflater = zlib.decompressobj(_GZIP_WBITS)
     pending = b""
@@ -181,7 +182,7 @@ def _deflate_block(level: int, data: memoryview) -> bytes:
     else:
         # Type: ignore[assignment].
         body = (struct.pack("<BHH", 1, len(data), len(data) ^ 0xFFFF), data)
-    # BGZF records the block's size minus 1, and the trailer takes 8 bytes.
+    # The 7 is the 8 bytes of the trailer minus 1, because BGZF records the block's size minus 1.
     size = struct.pack("<H", sum(map(len, body)) + BGZF_HEADER_SIZE + 7)
     trailer = struct.pack("<II", deflate.crc32(data), len(data))
     return b"".join((_BGZF_HEADER, size, *body, trailer))
@@ -193,7 +194,7 @@ class BgzfCompressor:
     def __init__(self, sink: Callable[[bytes], object], level: int, threads: int) -> None:
         self._sink = sink
         self._deflate = partial(_deflate_block, level)
-        self._flush_threshold = _BGZF_PAYLOAD * 4 * (threads + 1)
+        self._flush_threshold = _BGZF_PAYLOAD_SIZE * 4 * (threads + 1)
         self._pieces: list[bytes | bytearray] = []
         self._buffered_size = 0
         # At level 0, handing a block to a thread would take longer than storing it.
@@ -209,12 +210,12 @@ class BgzfCompressor:
     def flush(self, whole_blocks: bool = False) -> None:
         """Compress the buffered data. With `whole_blocks`, keep any last partial block buffered."""
         data = memoryview(b"".join(self._pieces))
-        self._buffered_size = len(data) % _BGZF_PAYLOAD if whole_blocks else 0
+        self._buffered_size = len(data) % _BGZF_PAYLOAD_SIZE if whole_blocks else 0
         stop = len(data) - self._buffered_size
         self._pieces = [bytes(data[stop:])]
         blocks = [
-            data[start : min(start + _BGZF_PAYLOAD, stop)]
-            for start in range(0, stop, _BGZF_PAYLOAD)
+            data[start : min(start + _BGZF_PAYLOAD_SIZE, stop)]
+            for start in range(0, stop, _BGZF_PAYLOAD_SIZE)
         ]
         with _threaded_map(self._threads) as mapper:
             for block in mapper(self._deflate, blocks):

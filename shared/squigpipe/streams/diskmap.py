@@ -61,7 +61,11 @@ class DiskMap(Generic[Value]):
         return pickle.loads(pickled[0]) if pickled else None
 
     def _read_from_disk(self, name: str, order: str) -> list[bytes]:
-        """Return a name's pickled values from disk. `order` ends the SQL ORDER BY clause."""
+        """Return a name's pickled values from disk.
+
+        `order` is SQL that sorts them by age: "ASC" for all of them, or "DESC LIMIT 1" for the
+        newest.
+        """
         if not self._disk:
             return []
         index, values, _ = self._disk
@@ -144,11 +148,11 @@ class RarelyReadMap(DiskMap[Value]):
             self._unindexed = []
 
     def get(self, name: str) -> list[Value]:
-        self._index_log()
+        self._index_logged_entries()
         return super().get(name)
 
     def last(self, name: str) -> Value | None:
-        self._index_log()
+        self._index_logged_entries()
         return super().last(name)
 
     def close(self) -> None:
@@ -156,7 +160,7 @@ class RarelyReadMap(DiskMap[Value]):
         if self._log:
             self._log.close()
 
-    def _index_log(self) -> None:
+    def _index_logged_entries(self) -> None:
         """On the first read, add every logged entry to the underlying DiskMap."""
         if self._unindexed is None:
             return

@@ -1,7 +1,8 @@
 """Running pysam in a child process: for CRAM, for indexed regions, and between SAM and BAM.
 
-htslib must read a descriptor of its own from the first byte, and it writes its error messages to
-standard error. A child process provides both, and spares all other runs from importing pysam.
+htslib needs its own input descriptor, from which nothing has been read yet. It also prints its
+errors to standard error, where they must be captured. A child process solves both problems, and
+commands that do not need pysam never import it.
 """
 
 import os
@@ -39,7 +40,8 @@ def _run_job(job: dict[str, Any]) -> None:
 class HtslibProcess:
     """A child process that runs `htslib_job.convert`, with `job` as its keyword arguments.
 
-    The calling thread serves either the child's input or its output, and a second thread the other.
+    Either the calling thread writes the child's input while a second thread reads its output, or
+    the other way round.
     """
 
     def __init__(self, stack: ExitStack, job: dict[str, Any]) -> None:

@@ -12,7 +12,7 @@ import pysam
 from squigpipe.values.regions import Intervals
 
 
-def _sam_records(header: pysam.AlignmentHeader) -> Iterator[pysam.AlignedSegment]:
+def _sam_records_from_stdin(header: pysam.AlignmentHeader) -> Iterator[pysam.AlignedSegment]:
     """Yield a record for each SAM line on standard input."""
     # pysam's own iterator refuses SAM without @SQ, which is what basecallers write.
     with open(0, "rb") as lines:
@@ -64,7 +64,7 @@ def convert(
     os.environ["REF_PATH"] = os.environ.get("REF_PATH") or os.devnull
     if sam_header is not None:
         header = pysam.AlignmentHeader.from_text(sam_header)
-        records = _sam_records(header)
+        records = _sam_records_from_stdin(header)
     else:
         source = pysam.AlignmentFile(
             path, check_sq=False, reference_filename=reference, threads=threads + 1

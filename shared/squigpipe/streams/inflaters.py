@@ -13,7 +13,8 @@ from squigpipe.streams.compression import Groups, inflate_block, inflate_blocks
 from squigpipe.streams.ring import Ring
 from squigpipe.streams.scheduler import Scheduler
 
-# The groups of BGZF blocks queued for each child. More cost memory; fewer leave the child idle.
+# The number of groups of BGZF blocks that can be queued for each child. A longer queue costs
+# memory, and a shorter one leaves the child idle.
 _QUEUE_LENGTH = 10
 _MAX_CHILDREN = 4  # more children than this would inflate faster than the main process can parse
 # The main process inflates this many groups of blocks before it starts a child, because a file
@@ -50,8 +51,8 @@ def inflate_ahead(count: int, would_wait: Callable[[], bool], groups: Groups) ->
                 yield from map(bytes, scheduler.drain())  # output the data before the error
                 raise
             if group:
-                # Copy memoryviews both ways: the blocks must be pickled, and the output lies in
-                # shared memory that will be reused.
+                # The blocks are copied to bytes because memoryviews cannot be pickled. The output
+                # is copied because it lies in shared memory that will be reused.
                 blocks_to_send = list(map(bytes, group))
                 yield from map(bytes, scheduler.submit(blocks_to_send))
             elif group is None or would_wait():

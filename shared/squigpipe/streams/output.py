@@ -20,7 +20,7 @@ from squigpipe.streams.scratch import cleanup_on_exit
 
 DEFAULT_LEVEL = 6  # the compression level for BAM, the same as samtools uses
 # The compression level for text. PAF comes out a tenth larger than at 6, in under half the time.
-TEXT_LEVEL = 2
+TEXT_COMPRESSION_LEVEL = 2
 # Pass this as the level to write uncompressed output, whatever the file's extension.
 UNCOMPRESSED = -1
 _COMPRESSED_SUFFIXES = (".gz", ".bgz")
@@ -57,7 +57,7 @@ def check_replaceable(path: str) -> None:
         problem = f"holds raw signal ({kind})"
     elif kind := raw_signal.archive_format(head):
         problem = f"is packed ({kind}) and may hold raw signal"
-    elif (kind := raw_signal.signal_format_by_name(path)) and os.path.getsize(path):
+    elif (kind := raw_signal.signal_format_by_extension(path)) and os.path.getsize(path):
         # The file may be raw signal with damaged first bytes, whose reads can still be recovered.
         problem = f"is named like raw signal ({kind})"
     else:
@@ -105,9 +105,8 @@ class Output:
         check_replaceable(path)
         self.name = "stdout" if path == "-" else path
         self._cleanup = ExitStack()
-        self._pending_rename: tuple[str, str] | None = (
-            None  # a regular file's temporary and final paths
-        )
+        # The temporary and the final path if the output is a regular file, and otherwise None.
+        self._pending_rename: tuple[str, str] | None = None
         try:
             self.descriptor = self._open(path)
         except OSError as error:
@@ -119,14 +118,14 @@ class Output:
         self._write: Callable[[Bytes], object] = self._buffer.write
         self._compressor: BgzfCompressor | None = None
         if level is None:
-            level = TEXT_LEVEL if is_compressed(path) else UNCOMPRESSED
+            level = TEXT_COMPRESSION_LEVEL if is_compressed(path) else UNCOMPRESSED
         if level != UNCOMPRESSED:
             self._compressor = BgzfCompressor(self._buffer.write, level, threads)
             self._write = self._compressor.write
         self._header = header
-        self.write = self._write_after_header if header else self._write
+        self.write = self._write_with_pending_header if header else self._write
 
-    def _write_after_header(self, data: Bytes) -> object:
+    def _write_with_pending_header(self, data: Bytes) -> object:
         if self._header:
             self._write(self._header)
             self._header = b""
@@ -191,9 +190,9 @@ class Output:
             finally:
                 self._raw.discard = True
                 self._buffer.close()
-                self._call_naming_errors(os.close, self.descriptor)
+                self._call_with_name_in_errors(os.close, self.descriptor)
             if error is None and self._pending_rename:
-                self._call_naming_errors(os.replace, *self._pending_rename)
+                self._call_with_name_in_errors(os.replace, *self._pending_rename)
 
     def _finish(self) -> None:
         """Write any unwritten header, the buffered data, and the EOF block if output is BGZF."""
@@ -204,9 +203,9 @@ class Output:
             self._buffer.flush()
         if self._pending_rename:
             # Network file systems may report a full disk only on fsync or close.
-            self._call_naming_errors(os.fsync, self.descriptor)
+            self._call_with_name_in_errors(os.fsync, self.descriptor)
 
-    def _call_naming_errors(self, call: Callable[..., object], *arguments: object) -> None:
+    def _call_with_name_in_errors(self, call: Callable[..., object], *arguments: object) -> None:
         """Make a system call, and put the output's name in any OSError that it raises."""
         try:
             call(*arguments)

@@ -18,7 +18,10 @@ def _file_identity(path: str | PurePath) -> object:
 
 
 def distinct_files(paths: Iterable[str], seen: set[object] | None = None) -> list[str]:
-    """Return the first path to each file that is not in `seen`, and add those files to `seen`."""
+    """Return the paths, leaving out any that leads to the same file as an earlier one.
+
+    Files whose identity is in `seen` are left out too, and the returned files are added to `seen`.
+    """
     seen = set() if seen is None else seen
     first_paths = []
     for path in paths:
@@ -34,10 +37,10 @@ def files_in(folder: str, is_wanted: Callable[[str], bool]) -> list[str]:
     Hidden files and folders are left out: they are snapshots, partial copies or macOS's ._ files.
     """
 
-    def fail(error: OSError) -> None:
+    def raise_error(error: OSError) -> None:
         raise error
 
-    def visible(parent: str, names: Iterable[str]) -> list[str]:
+    def visible_paths(parent: str, names: Iterable[str]) -> list[str]:
         return [os.path.join(parent, name) for name in sorted(names) if name[0] != "."]
 
     # Count the folder's ancestors as visited. Following a link to an ancestor would loop, and
@@ -45,9 +48,9 @@ def files_in(folder: str, is_wanted: Callable[[str], bool]) -> list[str]:
     real_path = PurePath(os.path.realpath(folder))
     visited = set(map(_file_identity, (real_path, *real_path.parents)))
     files = []
-    for parent, folders, names in os.walk(folder, onerror=fail, followlinks=True):
-        folders[:] = map(os.path.basename, distinct_files(visible(parent, folders), visited))
-        files += visible(parent, filter(is_wanted, names))
+    for parent, folders, names in os.walk(folder, onerror=raise_error, followlinks=True):
+        folders[:] = map(os.path.basename, distinct_files(visible_paths(parent, folders), visited))
+        files += visible_paths(parent, filter(is_wanted, names))
     return sorted(files)
 
 

@@ -15,7 +15,7 @@ _PIPE_SIZE = 1 << 20  # the pipe capacity to ask for, in bytes; by default Linux
 
 
 def enlarge_pipe(descriptor: int) -> None:
-    """Enlarge a pipe's buffer on Linux. At the default 64 KB, its two ends stall each other."""
+    """Enlarge a pipe's buffer on Linux. At the default 64 KB, reader and writer often wait."""
     request = getattr(fcntl, "F_SETPIPE_SZ", None)
     if request is not None and stat.S_ISFIFO(os.fstat(descriptor).st_mode):
         with suppress(OSError):

@@ -38,7 +38,8 @@ def content_head(path: str) -> bytes:
 def signal_format(head: bytes) -> str | None:
     """Return the raw signal format, such as "POD5", that starts with these bytes, or None.
 
-    A byte order mark, wide encoding or leading space is allowed, as an editor may have saved SLOW5.
+    SLOW5 is text that an editor may have saved again, so a byte order mark, a wide encoding such as
+    UTF-16, and leading white space are allowed.
     """
     if encoding := wide_encoding(head):
         head = head.decode(encoding, "replace").encode()
@@ -53,7 +54,7 @@ def archive_format(head: bytes) -> str | None:
     return next((name for name, magic in ARCHIVES.items() if head.startswith(magic)), None)
 
 
-def signal_format_by_name(path: str) -> str | None:
+def signal_format_by_extension(path: str) -> str | None:
     """Return the raw signal format named by the extension of the path or of its link's target."""
     for name in path, os.path.realpath(path):
         stem = name.upper().removesuffix(".GZ").removesuffix(".BGZ")

@@ -31,12 +31,12 @@ Work = Callable[[Any], Iterable[Any]]
 _TASK_SLOT_SIZE = 16 << 20
 # When the child has filled a shared output buffer (a slot), it sends the main process this notice:
 # the kind of content, and its size in bytes.
-_NOTICE = struct.Struct("<cI")
-_BYTES = b"b"  # the buffer holds output bytes, and the task has more output to come
-_LAST_BYTES = b"l"  # the buffer holds the last output bytes of a task, if there are any
-_PICKLE_PART = b"m"  # the buffer holds part of a pickle that continues in the next buffer
-_PICKLED_PIECE = b"p"  # the buffer holds the end of a pickled output value
-_PICKLED_ERROR = b"e"  # the buffer holds the end of a pickled exception, which ends the task
+_SLOT_FILLED_NOTICE = struct.Struct("<cI")
+_KIND_BYTES = b"b"  # the buffer holds output bytes, and the task has more output to come
+_KIND_LAST_BYTES = b"l"  # the buffer holds the last output bytes of a task, if there are any
+_KIND_PICKLE_PART = b"m"  # the buffer holds part of a pickle that continues in the next buffer
+_KIND_PICKLED_VALUE = b"p"  # the buffer holds the end of a pickled output value
+_KIND_PICKLED_ERROR = b"e"  # the buffer holds the end of a pickled exception, which ends the task
 
 
 class Ring:
@@ -54,7 +54,8 @@ class Ring:
         """
         self.waiting = 0  # the number of tasks sent whose output has not all come back
         self._partial_pickle = bytearray()
-        # Each process rotates its own copy of both deques, so that its next buffer comes first.
+        # The main process and the worker each have their own copy of these two deques. Each rotates
+        # a deque after using a buffer, so that index 0 is always the next buffer to use.
         self._tasks = deque(mmap.mmap(-1, _TASK_SLOT_SIZE) for _ in range(tasks))
         self._slots = deque(memoryview(mmap.mmap(-1, slot_size)) for _ in range(slots))
         orders, self._orders = os.pipe()  # one byte to the child for each task sent
@@ -103,7 +104,7 @@ class Ring:
         SquigpipeError if the worker has died.
         """
         while wait or self._poll.poll(0):
-            notice = os.read(self._notices, _NOTICE.size)
+            notice = os.read(self._notices, _SLOT_FILLED_NOTICE.size)
             if not notice:
                 self.waiting -= 1
                 status = self._child.wait()
@@ -111,21 +112,21 @@ class Ring:
                 raise SquigpipeError(
                     f"a worker process ended {ending}; out of memory? Try a lower -@"
                 )
-            kind, size = _NOTICE.unpack(notice)
-            if kind not in (_BYTES, _LAST_BYTES):
+            kind, size = _SLOT_FILLED_NOTICE.unpack(notice)
+            if kind not in (_KIND_BYTES, _KIND_LAST_BYTES):
                 self._partial_pickle += self._slots[0][:size]
             elif size:
                 yield self._slots[0][:size]
             self._slots.rotate(-1)
             _notify_child(self._freed)
-            if kind in (_LAST_BYTES, _PICKLED_ERROR):
+            if kind in (_KIND_LAST_BYTES, _KIND_PICKLED_ERROR):
                 self.waiting -= 1
-            if kind == _LAST_BYTES:
+            if kind == _KIND_LAST_BYTES:
                 return True
-            if kind in (_PICKLED_PIECE, _PICKLED_ERROR):
+            if kind in (_KIND_PICKLED_VALUE, _KIND_PICKLED_ERROR):
                 value = pickle.loads(self._partial_pickle)
                 self._partial_pickle = bytearray()
-                if kind == _PICKLED_ERROR:
+                if kind == _KIND_PICKLED_ERROR:
                     raise value
                 yield value
         return False
@@ -146,8 +147,8 @@ class _Outbox:
         self._free_slots = len(slots)
         self._bytes_in_slot = 0
 
-    def add_bytes(self, data: Bytes, kind: bytes = _BYTES) -> None:
-        """Append data to the output buffer. Send each buffer that overflows, marked as `kind`."""
+    def add_bytes(self, data: Bytes, kind: bytes = _KIND_BYTES) -> None:
+        """Append data to the output buffer. When it overflows, send it with `kind` as its type."""
         rest = memoryview(data)
         while len(rest) > (room := len(self._slots[0]) - self._bytes_in_slot):
             self._slots[0][self._bytes_in_slot :] = rest[:room]
@@ -160,13 +161,13 @@ class _Outbox:
     def send_object(self, value: object, kind: bytes) -> None:
         """Send any bytes in the output buffer, and then `value` as a pickle marked as `kind`."""
         if self._bytes_in_slot:
-            self.send(_BYTES)
-        self.add_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), _PICKLE_PART)
+            self.send(_KIND_BYTES)
+        self.add_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), _KIND_PICKLE_PART)
         self.send(kind)
 
     def send(self, kind: bytes) -> None:
         """Hand the output buffer to the main process, and wait until the next buffer is free."""
-        os.write(self._notices, _NOTICE.pack(kind, self._bytes_in_slot))
+        os.write(self._notices, _SLOT_FILLED_NOTICE.pack(kind, self._bytes_in_slot))
         self._slots.rotate(-1)
         self._bytes_in_slot = 0
         self._free_slots -= 1
@@ -186,8 +187,8 @@ def _serve_tasks(work: Work, tasks: deque[mmap.mmap], orders: int, outbox: _Outb
                 if isinstance(piece, bytes | bytearray):
                     outbox.add_bytes(piece)
                 else:
-                    outbox.send_object(piece, _PICKLED_PIECE)
+                    outbox.send_object(piece, _KIND_PICKLED_VALUE)
         except Exception as error:
-            outbox.send_object(error, _PICKLED_ERROR)
+            outbox.send_object(error, _KIND_PICKLED_ERROR)
         else:
-            outbox.send(_LAST_BYTES)
+            outbox.send(_KIND_LAST_BYTES)

@@ -39,7 +39,8 @@ class Scheduler:
     ) -> None:
         """With `retry`, a task that fails in a child is run again in the main process.
 
-        Use `retry` only if a failed task gives no output, or that output would be repeated.
+        Use `retry` only if tasks give no output before they fail. Any such output would be yielded
+        twice.
         """
         self._work = work
         self._start_child = start_child
@@ -56,10 +57,10 @@ class Scheduler:
 
     def submit(self, task: object) -> Iterator[Any]:
         """Start a task, first yielding as much earlier output as is needed to make room for it."""
-        while self._holds_too_much():
-            yield from self._oldest_output(wait=True)
+        while self._holds_too_much_output():
+            yield from self._yield_oldest_task_output(wait=True)
         child = self._least_busy_child()
-        while child.is_full and (yield from self._oldest_output(wait=False)):
+        while child.is_full and (yield from self._yield_oldest_task_output(wait=False)):
             child = self._least_busy_child()
         if not child.is_full and child.send(task):
             self._pending.append(_PendingTask(task, child))
@@ -69,9 +70,9 @@ class Scheduler:
     def drain(self) -> Iterator[Any]:
         """Wait for all pending tasks, and yield their output in order."""
         while self._pending:
-            yield from self._oldest_output(wait=True)
+            yield from self._yield_oldest_task_output(wait=True)
 
-    def _holds_too_much(self) -> bool:
+    def _holds_too_much_output(self) -> bool:
         """True if the main process holds too much output that is waiting for earlier tasks."""
         sizes = [task.size for task in self._pending if not task.child]
         return sum(sizes) > _MAX_HELD_BYTES or len(sizes) > _MAX_HELD_TASKS * self._max_children
@@ -106,7 +107,7 @@ class Scheduler:
         else:
             self._pending.append(_PendingTask(pieces=pieces, size=size))
 
-    def _oldest_output(self, wait: bool) -> Generator[Any, None, bool]:
+    def _yield_oldest_task_output(self, wait: bool) -> Generator[Any, None, bool]:
         """Yield the output of the oldest pending task, and return True if the task is finished.
 
         Without `wait`, yield only what has already arrived.

@@ -10,7 +10,7 @@ from typing import IO, Any
 # The signals with which a user or a cluster's scheduler ends a job.
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU, signal.SIGUSR1)
 
-_PROBE_SIZE = 1 << 16  # the bytes written to test whether the temporary folder has room
+_FREE_SPACE_PROBE_SIZE = 1 << 16  # the bytes written to test whether the temporary folder has room
 
 _cleanups: list[Callable[[], object]] = []
 
@@ -71,7 +71,10 @@ def as_scratch_errors(*others: type[Exception]) -> Iterator[None]:
 
 
 class _ScratchFile(io.FileIO):
-    """A file whose failed writes raise ScratchError, whichever call flushes the buffer."""
+    """A raw file whose failed writes raise ScratchError.
+
+    It sits beneath a buffer, so the error is the same whether `write`, `flush` or `close` fails.
+    """
 
     def write(self, data: Any) -> int:
         with as_scratch_errors():
@@ -93,9 +96,12 @@ def unnamed_file() -> IO[bytes]:
 
 
 def check_room() -> None:
-    """Raise if the temporary folder is full, which a library that has failed may not report."""
+    """Raise if the temporary folder is full.
+
+    Call this after a library has failed, because its own error may not say that the disk is full.
+    """
     with unnamed_file() as file:
-        file.write(bytes(_PROBE_SIZE))
+        file.write(bytes(_FREE_SPACE_PROBE_SIZE))
 
 
 @contextmanager
