@@ -1,8 +1,8 @@
 """Cutting a file into N parts at record boundaries, with no index.
 
-Each part is a shard. The shards on both sides of a boundary compute it from the same bytes. So
-every byte is in exactly one shard, and a boundary that was guessed wrongly cannot pass unseen: the
-shard before it would end inside a record.
+Each part is a shard. Two neighbouring shards find their common boundary by the same search of the
+same bytes, so every byte is in exactly one shard. If the search picks a point that is not the start
+of a record, the earlier shard ends inside a record, and reading it fails.
 """
 
 import os
@@ -34,7 +34,7 @@ class Shard(NamedTuple):
         return cls(int(number), int(total))
 
 
-class _Cut(NamedTuple):
+class _ShardBoundary(NamedTuple):
     """The boundary between two shards. For BGZF, it has the two parts of a virtual offset."""
 
     offset: int  # the byte offset in the file; for BGZF, the offset of a block
@@ -56,8 +56,12 @@ class ShardedFile:
         # A complete BGZF file ends with an empty block, whose last four bytes are zero.
         if self._is_bgzf and self._read(max(0, self._size - 4), 4) != bytes(4):
             raise compression.missing_eof_error()
-        start = self._cut_after(shard.number - 1, shard.total) if shard.number > 1 else _Cut(0)
-        stop = self._cut_after(shard.number, shard.total)
+        start = (
+            self._end_of_shard(shard.number - 1, shard.total)
+            if shard.number > 1
+            else _ShardBoundary(0)
+        )
+        stop = self._end_of_shard(shard.number, shard.total)
         if not self._is_bgzf:
             yield from self._file.range(start.offset, stop.offset)
             return
@@ -68,20 +72,20 @@ class ShardedFile:
             end = stop.within_block if offset == stop.offset else None
             yield bytes(content[first:end])
 
-    def _cut_after(self, part: int, total: int) -> _Cut:
+    def _end_of_shard(self, part: int, total: int) -> _ShardBoundary:
         """Return where shard `part` ends: at the first record past `part / total` of the file."""
         offset = self._size * part // total
         if not self._is_bgzf:
             distance = self._find_record(ByteStream(self._file.range(offset, self._size)))
-            return _Cut(self._size if distance is None else offset + distance)
+            return _ShardBoundary(self._size if distance is None else offset + distance)
         offset = self._next_block_offset(offset)
         distance = self._find_record(ByteStream(data for _, data in self._blocks(offset)))
         if distance is not None:
             for block, content in self._blocks(offset):
                 if distance < len(content):
-                    return _Cut(block, distance)
+                    return _ShardBoundary(block, distance)
                 distance -= len(content)
-        return _Cut(self._size)
+        return _ShardBoundary(self._size)
 
     def _read(self, offset: int, size: int) -> bytes:
         return os.pread(self._file.descriptor, size, offset)
@@ -118,9 +122,10 @@ class ShardedFile:
 
 
 def line_finder(preamble: list[bytes]) -> RecordFinder:
-    """Return a RecordFinder for text, which finds the next line that is not in `preamble`.
+    """Return a function that finds the start of the next record in a text file.
 
-    `preamble` holds the lines before the file's first record, so no shard starts in the header.
+    `preamble` holds the lines before the file's first record. The function skips any line that
+    equals one of them, so that no shard starts inside the header.
     """
     preamble_lines = set(preamble)
     peek_size = max(map(len, preamble_lines), default=0) + 2  # the longest line, with CR and LF

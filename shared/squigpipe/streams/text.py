@@ -66,11 +66,15 @@ class TextStream:
         self._line_blocks = self._whole_lines(_unix_newlines(chunks))
         self._peeked: deque[list[LineBlock]] = deque()
         self._unterminated_line: list[LineBlock] = []
-        # True once the reader has been given a last line that had no newline.
+        # True once `line_blocks` has yielded the input's last line, if that line had no newline.
         self.lacks_newline = False
 
     def _whole_lines(self, chunks: Iterable[bytes]) -> Iterator[list[LineBlock]]:
-        """For each chunk, yield the line that the chunk completes and the whole lines within it."""
+        """Regroup chunks of bytes into blocks of whole lines, and yield a list for each chunk.
+
+        The list has up to two blocks: a line that began in an earlier chunk and ends in this one,
+        and the lines that lie wholly in this chunk.
+        """
         partial_line = bytearray()
         for chunk in chunks:
             start = 0
@@ -105,7 +109,7 @@ class TextStream:
                     start = end + 1
 
     def line_blocks(self) -> Iterator[list[LineBlock]]:
-        """Yield blocks of whole lines, as many at a time as have been read from the input."""
+        """Yield lists of blocks of whole lines, one list for each chunk of input."""
         while blocks := self._peeked.popleft() if self._peeked else next(self._line_blocks, None):
             self.lacks_newline = blocks is self._unterminated_line
             yield blocks
@@ -124,7 +128,10 @@ class TextStream:
 
 
 def auxiliary_bytes(stack: ExitStack, path: str) -> ByteStream:
-    """Open an auxiliary input as a stream, decompressing gzip. `stack` closes the file."""
+    """Open a supporting file, such as BED or FASTA, as a stream of bytes.
+
+    A gzipped file is decompressed. `stack` closes the file.
+    """
     file = RawInput.open(path)
     stack.callback(file.close)
     stream = ByteStream(file.chunks())

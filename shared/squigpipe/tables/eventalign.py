@@ -13,7 +13,7 @@ from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.streams.output import Output
 from squigpipe.streams.raw import Bytes
 from squigpipe.tables.events import Events
-from squigpipe.tables.positions import sample_lists
+from squigpipe.tables.positions import sample_list_column
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 
@@ -35,7 +35,7 @@ SUMMARY_COLUMNS = (
 )
 _CHUNK_ROWS = 4096  # rows formatted at a time, so that a long read takes little memory
 # This stands for `read_index` until the number is known. No name can contain a control character.
-_INDEX_PLACEHOLDER = "\1"
+_READ_INDEX_PLACEHOLDER = "\1"
 
 
 class EventalignStyle(NamedTuple):
@@ -70,7 +70,7 @@ class EventalignEncoder:
         event_indices = np.arange(count)
         if not orientation.event_numbers_rise(alignment.strand == "-"):
             event_indices = event_indices[::-1]
-        read_label = alignment.read_id if self._style.read_names else _INDEX_PLACEHOLDER
+        read_label = alignment.read_id if self._style.read_names else _READ_INDEX_PLACEHOLDER
         for first in range(0, count, _CHUNK_ROWS):
             rows = slice(first, first + _CHUNK_ROWS)
             columns: list[tuple[Cells, int]] = [
@@ -115,7 +115,9 @@ class EventalignEncoder:
         if self._style.signal_index:
             columns += (starts, 0), (ends, 0)
         if self._style.samples:
-            columns.append((sample_lists(events.signal.rescaled(shift, scale), starts, ends), 3))
+            columns.append(
+                (sample_list_column(events.signal.rescaled(shift, scale), starts, ends), 3)
+            )
         return columns
 
 
@@ -149,7 +151,10 @@ class NewRead(NamedTuple):
 
 
 class ReadNumberer:
-    """Fills in `read_index` as rows are written, since a worker cannot know its reads' numbers."""
+    """Writes the table and the summary file, and fills in their `read_index` column.
+
+    A worker process cannot fill it in, because it does not know how many reads precede its own.
+    """
 
     def __init__(self, indices: Iterator[int], table: Output, summary: Output | None) -> None:
         self._indices = indices
@@ -163,4 +168,4 @@ class ReadNumberer:
             if self._summary:
                 self._summary.write(self._index + piece.summary)
         else:
-            self._table.write(replace_placeholder(piece, ord(_INDEX_PLACEHOLDER), self._index))
+            self._table.write(replace_placeholder(piece, ord(_READ_INDEX_PLACEHOLDER), self._index))

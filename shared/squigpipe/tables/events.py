@@ -98,7 +98,7 @@ def events_of(
 
 
 def _residual_sds(residuals: Floats) -> Floats:
-    """Return the spread of a read's levels about the model, repeated for each row.
+    """Return an array filled with one value: the spread of a read's levels about the model's.
 
     This fills the `model_stdv` column when the pore model has no standard deviations.
     """

@@ -24,7 +24,7 @@ from squigpipe.values.split_reads import start_in_parent
 _CHUNK_ROWS = 4096  # rows computed at a time, so that a long read takes little memory
 # Every row repeats the read and contig names. The rows computed at one time hold at most about this
 # many bytes of those names.
-_CHUNK_NAME_BYTES = 1 << 20
+_MAX_NAME_BYTES_PER_CHUNK = 1 << 20
 _DECIMALS = 3
 
 
@@ -51,7 +51,7 @@ class PositionTable:
         self._report = report
 
     def share(self) -> None:
-        """Open the reference and basecalls for worker processes, if a column needs them."""
+        """Open the reference and basecalls for workers to share, if a column needs them."""
         if any(COLUMNS[name].needs == "sequence" for name in self.names):
             self._sequences.share()
 
@@ -77,7 +77,10 @@ class PositionTable:
             yield text
 
     def chunks(self, alignment: SignalAlignment, signal: Signal | None = None) -> Iterator[Rows]:
-        """Return an alignment's rows as chunks of arrays. Bad input raises in this call itself."""
+        """Return an iterator over an alignment's rows, in chunks that hold an array per column.
+
+        Bad input raises an error in this call, before any chunk is produced.
+        """
         in_read = alignment.in_read_space
         low, high = alignment.target_start, alignment.target_end
         if in_read:
@@ -98,7 +101,7 @@ class PositionTable:
             cursor = row_cursor(alignment, in_read, self._skip_deleted)
             rows_left = alignment.matches if self._skip_deleted else high - low
             name_bytes = len(alignment.read_id + alignment.target)
-            max_rows = min(_CHUNK_ROWS, 1 + _CHUNK_NAME_BYTES // name_bytes)
+            max_rows = min(_CHUNK_ROWS, 1 + _MAX_NAME_BYTES_PER_CHUNK // name_bytes)
             while rows_left > 0:
                 size = min(rows_left, max_rows)
                 storage, count = cursor.arrays(size)
@@ -150,7 +153,10 @@ class PositionTable:
     def _sequence_columns(
         self, alignment: SignalAlignment, low: int, high: int
     ) -> dict[str, tuple[Kmers, int]]:
-        """Return the plus strand's k-mers and their length, for the `base` and `kmer` columns."""
+        """Return the sequence and the k-mer length for each of the columns `base` and `kmer`.
+
+        The sequence is that of the plus strand. A column that was not requested is left out.
+        """
         sequences = self._sequences
         columns = {}
         if self._wanted & {"base", "kmer"} or ("qual" in self._wanted and alignment.in_read_space):
@@ -190,13 +196,16 @@ class PositionTable:
         if "median" in self._wanted or "mad" in self._wanted:
             columns["median"], columns["mad"] = signal.median_and_mad(starts, ends)
         if "samples" in self._wanted:
-            columns["samples"] = sample_lists(signal, starts, ends)
+            columns["samples"] = sample_list_column(signal, starts, ends)
 
 
 def _flag_rows_in_ranges(
     starts: NDArray[np.int64], ends: NDArray[np.int64], ranges: NDArray[np.int64] | None
 ) -> NDArray[np.int64]:
-    """Return 1 for each row whose middle sample is in a range, 0 if it is not, -1 if unknown."""
+    """Return 1 for each row whose middle sample is in one of `ranges`, and 0 for the others.
+
+    The value is -1 for a row without signal, and for every row if `ranges` is None.
+    """
     if ranges is None:
         return np.full(len(starts), -1)
     middles = (starts + ends)[:, None] // 2
@@ -211,7 +220,9 @@ def _blank_partial_kmers(kmers: NDArray[np.bytes_]) -> NDArray[np.bytes_]:
     return kmers
 
 
-def sample_lists(signal: Signal, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> ListCells:
+def sample_list_column(
+    signal: Signal, starts: NDArray[np.int64], ends: NDArray[np.int64]
+) -> ListCells:
     """Return a column in which each row holds the list of its signal samples."""
     last = max(int(ends.max()), 0)
     first = int(starts.min(where=starts >= 0, initial=last))

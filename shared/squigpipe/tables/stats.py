@@ -14,8 +14,8 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import record_name
 
 # The last bin of the dwell histogram, in samples. Longer dwells are counted in this bin too.
-DWELL_CAP = 1 << 16
-QUANTILES = (5, 25, 50, 75, 95, 99)
+LAST_DWELL_BIN = 1 << 16
+DWELL_PERCENTILES = (5, 25, 50, 75, 95, 99)
 
 
 class ReadStats(NamedTuple):
@@ -46,7 +46,7 @@ class Statistics:
     def __init__(self, sample_rate: float | None) -> None:
         """Start from zero. `sample_rate`, in Hz, is used for reads whose own rate is unknown."""
         self._default_rate = sample_rate
-        self._histogram = bytearray(8 * (DWELL_CAP + 1))  # a 64-bit count for each dwell
+        self._histogram = bytearray(8 * (LAST_DWELL_BIN + 1))  # a 64-bit count for each dwell
         self._totals: Counter[str] = Counter()
         self._strides: Counter[int] = Counter()
         self._samples_by_rate: Counter[float] = Counter()
@@ -55,7 +55,7 @@ class Statistics:
     def take(self) -> "Statistics":
         """Return the totals so far as a new object, and reset this object to zero."""
         taken = copy(self)
-        used_bytes = 8 * (min(self._max_dwell, DWELL_CAP) + 1)
+        used_bytes = 8 * (min(self._max_dwell, LAST_DWELL_BIN) + 1)
         taken._histogram = self._histogram[:used_bytes]
         self._histogram[:used_bytes] = bytes(used_bytes)
         self._totals = Counter()
@@ -118,7 +118,10 @@ class Statistics:
         )
 
     def add_message(self, report: Report) -> None:
-        """Tell the user if the reads have several sample rates, since dwells count samples."""
+        """Tell the user if the reads have several sample rates.
+
+        Dwells are counted in samples, so those at different rates are not comparable.
+        """
         if len(self._samples_by_rate) > 1:
             rates = " and ".join(f"{rate:g}" for rate in sorted(self._samples_by_rate))
             report.add_message(f"dwells count samples, at {rates} Hz")
@@ -141,7 +144,7 @@ class Statistics:
         # Quantiles use the nearest-rank method, so each is a dwell that occurs in the data.
         quantiles = {}
         if dwells:
-            for percent in QUANTILES:
+            for percent in DWELL_PERCENTILES:
                 rank = ceil(cumulative_counts[-1] * percent / 100)
                 quantiles[str(percent)] = dwells[bisect_left(cumulative_counts, rank)]
         return {

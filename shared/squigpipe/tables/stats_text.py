@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from squigpipe.base.names import to_bytes
-from squigpipe.tables.stats import DWELL_CAP, ReadStats
+from squigpipe.tables.stats import LAST_DWELL_BIN, ReadStats
 
 _BAR_WIDTH = 40  # characters in the longest bar of the histogram
 
@@ -39,6 +39,6 @@ def _overview_lines(totals: dict[str, Any], histogram: dict[int, int]) -> Iterat
         for bits in range(min(log2_bins), max(log2_bins) + 1):
             low = 1 << (bits - 1)
             count = log2_bins.get(bits, 0)
-            label = f"{low}+" if low == DWELL_CAP else f"{low}-{2 * low - 1}"
+            label = f"{low}+" if low == LAST_DWELL_BIN else f"{low}-{2 * low - 1}"
             bar = "#" * round(_BAR_WIDTH * count / max(log2_bins.values()))
             yield f"{label:<20}{count:>12}  {bar}".rstrip()

@@ -1,4 +1,7 @@
-"""The findings of ss-validate. The readers' usual checks run, but an error does not stop them."""
+"""The errors and warnings that ss-validate lists.
+
+The file readers make their usual checks, but reading continues after an error.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,11 +18,12 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import is_unplaced, record_name
 
 _UNTAGGED_CODES = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
-# Names of the summary's counters. All but "untagged" are also printed, so they are singular nouns.
-_RECORDS = "record"
-_UNTAGGED = "untagged"
-_ERRORS = "error"
-_WARNINGS = "warning"
+# The keys of the counters for the summary line. All but "untagged" are also printed after their
+# count, as in "2 errors", so they must be singular nouns.
+_RECORD_COUNTER = "record"
+_UNTAGGED_COUNTER = "untagged"
+_ERROR_COUNTER = "error"
+_WARNING_COUNTER = "warning"
 
 
 class SubreadRange(NamedTuple):
@@ -47,8 +51,8 @@ class Findings(Report):
         """The number of errors so far. With --strict, warnings count as errors too."""
         sums = self.tally.sums
         if self._strict:
-            return sums[_ERRORS] + sums[_WARNINGS]
-        return sums[_ERRORS]
+            return sums[_ERROR_COUNTER] + sums[_WARNING_COUNTER]
+        return sums[_ERROR_COUNTER]
 
     def close(self) -> None:
         self._subread_ranges.close()
@@ -62,14 +66,18 @@ class Findings(Report):
     def text_of(self, pending: list[bytes | SubreadRange]) -> bytes:
         """Return the text of pending findings, with a line for each subread that overlaps another.
 
-        This runs in the main process, since only that sees all the subreads, in input order.
+        This runs in the main process, because only that process sees every subread in input order.
         """
         return b"".join(
-            piece if isinstance(piece, bytes) else self._check_overlap(piece) for piece in pending
+            piece if isinstance(piece, bytes) else self._overlap_finding_line(piece)
+            for piece in pending
         )
 
-    def _check_overlap(self, subread: SubreadRange) -> bytes:
-        """Return a finding's line if a subread overlaps an earlier one of its parent, or b""."""
+    def _overlap_finding_line(self, subread: SubreadRange) -> bytes:
+        """Return a line of output if the subread overlaps an earlier one with the same parent.
+
+        Otherwise return empty bytes.
+        """
         siblings = self._subread_ranges.get(subread.parent)
         # The same name and sample range at another place in the input is the same subread again.
         if any(other[:4] == subread[:4] for other in siblings):
@@ -90,7 +98,7 @@ class Findings(Report):
     def _count_and_format(self, problem: Finding, location: Location) -> bytes:
         """Count a finding as an error or a warning, and return its line of output."""
         file, line_or_record, read_id = location
-        severity = _WARNINGS if problem.code.severity is Severity.WARNING else _ERRORS
+        severity = _WARNING_COUNTER if problem.code.severity is Severity.WARNING else _ERROR_COUNTER
         self.tally.sums[severity] += 1
         number = line_or_record.rpartition(" ")[2]
         where = printable(f"{file}:{number}" if number else file)
@@ -118,7 +126,7 @@ class Findings(Report):
 
     def check(self, reader: Reader[Any], item: Any) -> None:
         """Check every alignment in a record. SAM may have several, such as both `mv` and `ss`."""
-        self.tally.sums[_RECORDS] += 1
+        self.tally.sums[_RECORD_COUNTER] += 1
         if not isinstance(reader, SamReader):
             self._check_alignment(reader.decode, item)
             return
@@ -135,8 +143,11 @@ class Findings(Report):
             self._check_alignment(decoder.decode_ignoring_flag, record)
 
     def count_fast(self, alignments: list[SignalAlignment]) -> tuple[()]:
-        """Count records decoded in bulk. That decoder takes only valid ones, so none is listed."""
-        self.tally.sums[_RECORDS] += len(alignments)
+        """Count records that the fast bulk decoder has read, and return no findings.
+
+        That decoder accepts only valid records, so there is nothing to report about them.
+        """
+        self.tally.sums[_RECORD_COUNTER] += len(alignments)
         return ()
 
     def _check_alignment(self, decode: Callable[[Any], SignalAlignment], item: Any) -> None:
@@ -148,7 +159,7 @@ class Findings(Report):
                 self.further_check(alignment)
         except Skipped as skipped:
             if skipped.code in _UNTAGGED_CODES:
-                self.tally.sums[_UNTAGGED] += 1
+                self.tally.sums[_UNTAGGED_COUNTER] += 1
             self.skip(skipped.code)
             if skipped.code is codes.SIGNAL_MISSING:
                 self.add(finding(codes.SIGNAL_MISSING))
@@ -167,7 +178,7 @@ class Findings(Report):
     def progress(self) -> tuple[int, int]:
         """Return how many records so far had an alignment to check, and how many had none."""
         sums = self.tally.sums
-        return sums[_RECORDS] - sums[_UNTAGGED], sums[_UNTAGGED]
+        return sums[_RECORD_COUNTER] - sums[_UNTAGGED_COUNTER], sums[_UNTAGGED_COUNTER]
 
     def end_file(self, name: str, progress_before: tuple[int, int]) -> None:
         """Warn about a file that had records, but nothing to check in any of them."""
@@ -178,8 +189,13 @@ class Findings(Report):
 
     def summary_line(self, skipped: str = "") -> str:
         sums = self.tally.sums
-        totals = ", ".join(counted(sums[noun], noun) for noun in (_RECORDS, _ERRORS, _WARNINGS))
-        untagged = [f"{sums[_UNTAGGED]} without mv or ss"] if sums[_UNTAGGED] else []
+        totals = ", ".join(
+            counted(sums[noun], noun)
+            for noun in (_RECORD_COUNTER, _ERROR_COUNTER, _WARNING_COUNTER)
+        )
+        untagged = (
+            [f"{sums[_UNTAGGED_COUNTER]} without mv or ss"] if sums[_UNTAGGED_COUNTER] else []
+        )
         notes = [
             self.describe(code, count)
             for code, count in self.tally.counts.items()

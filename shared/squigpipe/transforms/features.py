@@ -39,15 +39,15 @@ def reference_difference_flags(positions: Integers, tags: Tags) -> NDArray[np.in
     """
     if tag_value(tags, "kd:") is None:
         return np.full(len(positions), -1, np.int8)
-    inserted = _listed_positions(tags, "ki")
-    listed = np.concatenate((_listed_positions(tags, "kd"), inserted - 1, inserted))
+    inserted = _positions_in_tag(tags, "ki")
+    listed = np.concatenate((_positions_in_tag(tags, "kd"), inserted - 1, inserted))
     listed = listed[(positions[0] <= listed) & (listed <= positions[-1])]
     marks = np.zeros(len(positions), np.int8)
     marks[positions.searchsorted(listed, "right") - 1] = 1
     return marks
 
 
-def _listed_positions(tags: Tags, name: str) -> Integers:
+def _positions_in_tag(tags: Tags, name: str) -> Integers:
     """Return the positions in a `kd` or `ki` tag, which stores them delta-encoded."""
     value = tag_value(tags, f"{name}:")
     if value is None or value == ".":

@@ -10,7 +10,8 @@ from squigpipe.transforms.scale import Unit, is_for_standardised_model, model_sc
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.refinement import Refinement, refinement_of
 
-# The two groups of reads in a comparison. The run's report counts each group under these keys.
+# The two groups of reads in a comparison. These names are also the keys of the groups' counters in
+# the `Report`.
 SIDES = ("sample", "control")
 
 
@@ -18,7 +19,8 @@ class Normalisation(NamedTuple):
     """How a read's boundaries were refined and its levels scaled, according to its tags."""
 
     refinement: Refinement | None
-    # True if another tool's `sc` and `sh` scale to standard units; None if the read lacks them.
+    # True if the read is unrefined and its `sc` and `sh` tags, from another tool, scale the signal
+    # to a standardised pore model (levels around zero, not in pA). None if it lacks those tags.
     is_standardised: bool | None
 
     @classmethod
@@ -32,7 +34,11 @@ class Normalisation(NamedTuple):
 
     @property
     def unit(self) -> Unit:
-        """The best unit for comparing reads: the model's if they have `sc` and `sh`, or medmad."""
+        """The best unit for comparing reads.
+
+        It is "model" if they have `sc` and `sh` tags. Otherwise it is "medmad", which scales each
+        read by its own median and MAD.
+        """
         return "medmad" if self.is_standardised is None else "model"
 
     def describe(self) -> str:

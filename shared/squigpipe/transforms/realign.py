@@ -33,7 +33,8 @@ def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> Si
     assert record.contig
     minus = bool(record.flag & fields.REVERSE)
     falling = orientation.positions_fall(alignment.rna, minus)
-    # RNA's signal starts at the 3' end, where the last k - 1 bases have no k-mer of their own.
+    # If positions are k-mers, the read has k - 1 more bases than positions. The extra bases are at
+    # the 3' end, which for RNA is where the signal starts.
     shortfall = record.read_length - alignment.target_length if alignment.rna else 0
     bases_before_signal = unaligned_ends(alignment)[0] + shortfall
     runs = project(alignment.operations, bases_before_signal, record.cigar, falling)
@@ -56,7 +57,8 @@ class Realigner(NamedTuple):
 
     regions: Regions | None = None  # a record that overlaps no region is skipped
     second_input: AlignmentIndex | None = None  # `--from` alignments, used instead of the tags
-    kmer: int | None = None  # the length of the k-mers that the `--from` file counts
+    # The length of the k-mers that the positions in the `--from` file stand for.
+    kmer: int | None = None
 
     def place(self, reader: SamReader, record: Record) -> SignalAlignment:
         """Return a record's uncropped alignment in reference space.
@@ -65,23 +67,26 @@ class Realigner(NamedTuple):
         """
         if self.regions:
             end = record.position + record.reference_length
-            self.check_overlaps_region(reader.report, record.contig, record.position, end)
+            self.skip_if_outside_regions(reader.report, record.contig, record.position, end)
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
         fields.require_primary(record, reader.choices.extra_flags)
         reader.check_min_mapq(record)
         if self.second_input:
-            alignment = self._from_second_input(self.second_input, reader, record)
+            alignment = self._look_up_in_second_input(self.second_input, reader, record)
         else:
             alignment = reader.decoder_for(record).decode_ignoring_flag(record)
         if alignment.in_read_space:
             alignment = realign(alignment, record, reader)
         return apply_split(alignment, reader.choices.split)
 
-    def check_overlaps_region(
+    def skip_if_outside_regions(
         self, report: Report, contig: str | None, start: int, end: int
     ) -> None:
-        """Raise Skipped unless the range overlaps a region. The report counts the overlaps."""
+        """Raise Skipped if there are regions and the range overlaps none of them.
+
+        The report counts the records on each requested contig and in each region.
+        """
         if self.regions:
             if contig in self.regions.by_contig:
                 report.tally.sums[region_tally_key(contig)] += 1
@@ -94,13 +99,16 @@ class Realigner(NamedTuple):
         assert self.second_input
         fields.require_primary(record)
         reader.check_min_mapq(record)
-        alignment = self._from_second_input(self.second_input, reader, record)
+        alignment = self._look_up_in_second_input(self.second_input, reader, record)
         return apply_split(alignment, reader.choices.split)
 
-    def _from_second_input(
+    def _look_up_in_second_input(
         self, index: AlignmentIndex, reader: SamReader, record: Record
     ) -> SignalAlignment:
-        """Look up a record's alignment by read name, and check that both are of the same read."""
+        """Return the `--from` file's alignment that has the record's read name.
+
+        Raises if the alignment and the record turn out to describe different reads.
+        """
         alignment, evidence = index.of_read(record.name)
         check_same_read(record, alignment.target_length, evidence, self.kmer)
         if self.kmer is None and alignment.target_length < record.read_length:

@@ -17,21 +17,21 @@ from squigpipe.values.refinement import MODEL_TAGS
 from squigpipe.values.split_reads import record_tags
 
 # The tags to remove when new ones replace them. A key is a tag's name followed by its BAM type.
-_MOVE_KEYS = (b"mvB", b"tsi", b"nsi", b"spi", b"piZ")
-_SS_KEYS = (b"siZ", b"ssZ", *(f"{name}{kind}".encode() for name, kind in MODEL_TAGS.items()))
-_SPLIT_KEYS = (b"spi", b"piZ")
+_MOVE_TAG_KEYS = (b"mvB", b"tsi", b"nsi", b"spi", b"piZ")
+_SS_TAG_KEYS = (b"siZ", b"ssZ", *(f"{name}{kind}".encode() for name, kind in MODEL_TAGS.items()))
+_SPLIT_READ_TAG_KEYS = (b"spi", b"piZ")
 
-_NO_HEADER = Header()
+_EMPTY_HEADER = Header()
 
 
 def add_moves(record: Record, reader: SamReader, tables: MoveTables, force: bool) -> bytes:
     """Return the record with its read's move table added. Raises Skipped if `tables` lacks it."""
     if "mv" in record.tags and not force:
-        return _with_missing_offset_tags(record, reader, tables)
+        return _with_offset_tags_restored(record, reader, tables)
     return _with_moves(record, reader, tables.of_record(record), force)
 
 
-def _with_missing_offset_tags(record: Record, reader: SamReader, tables: MoveTables) -> bytes:
+def _with_offset_tags_restored(record: Record, reader: SamReader, tables: MoveTables) -> bytes:
     """Return a record that already has `mv`, with any missing `ts`, `ns`, `sp` and `pi` restored.
 
     These tags locate the move table in the signal, and are often lost on the way through FASTQ.
@@ -66,7 +66,8 @@ def add_ss(record: Record, reader: SamReader, index: AlignmentIndex, force: bool
     alignment = index.closest_to(record)
     bases = reader.moves.contig_kmers(alignment.target, 1)
     kmers = alignment.target_length
-    # A tool that did not know the contig's length puts the alignment's end in PAF column 7.
+    # The target length (PAF column 7) must be the contig's length in bases or in k-mers. It may
+    # also be the alignment's end, which a tool writes if it does not know the contig's length.
     if (
         bases
         and not 0 <= bases - kmers < MAX_KMER
@@ -97,14 +98,17 @@ def _with_moves(record: Record, reader: SamReader, basecall: Basecall, force: bo
             raise molecule.mismatch(basecall.rna, "the second input", "its own tags")
         reader.report.note(codes.RNA_BY_RECORD)
     # BAM stores U as T, and the header may be lost, so an RNA record needs a tag that says RNA.
-    if basecall.rna and not is_rna_by_tags(record, _NO_HEADER):
+    if basecall.rna and not is_rna_by_tags(record, _EMPTY_HEADER):
         tags.update(_rna_tags(record, basecall.group))
     is_replacing = force and (present or "mv" in record.tags)
-    return fields.with_tags(record, tags.items(), _MOVE_KEYS if is_replacing else ())
+    return fields.with_tags(record, tags.items(), _MOVE_TAG_KEYS if is_replacing else ())
 
 
 def _has_default_value(record: Record, name: str, tags: dict[str, TagValue]) -> bool:
-    """True if the new `tags` lack this tag, and the record's value means the same as no tag."""
+    """True if the record's tag `name` has its default value, and the new `tags` lack that tag.
+
+    The default is 0 for `sp` and `ts`, and the record's own name for `pi`.
+    """
     return name not in tags and record.tags[name] == {"pi": record.name, "sp": 0, "ts": 0}.get(name)
 
 
@@ -130,9 +134,9 @@ def with_ss(record: Record, alignment: SignalAlignment) -> bytes:
     tags = ss_tags.encode_tags(alignment)
     removed: tuple[bytes, ...] = ()
     if ss_tags.has_ss(record) or "sc" in tags or "sh" in tags:
-        removed = _SS_KEYS
+        removed = _SS_TAG_KEYS
     split_tags = record_tags(alignment)
     if any(record.tags.get(name) != value for name, value in split_tags.items()):
         tags.update(split_tags)
-        removed += _SPLIT_KEYS if "pi" in split_tags else (b"spi",)
+        removed += _SPLIT_READ_TAG_KEYS if "pi" in split_tags else (b"spi",)
     return fields.with_tags(record, tags.items(), removed)

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 Unit = Literal["pa", "raw", "medmad", "model"]
 
-# An `sc` above this scales to a model in standard units. Such an `sc` is the signal's spread in
-# pA, whereas the `sc` for a model in pA is near 1.
+# The `sc` tag shows which kind of pore model a read was scaled to. For a model in pA, `sc` is near
+# 1. For a standardised model, it is the signal's spread in pA, which is above this limit.
 _MAX_SCALE_FOR_PA_MODEL = 3
 
 

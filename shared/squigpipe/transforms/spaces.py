@@ -25,7 +25,9 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
             raise Skipped(codes.UNMAPPED)
         reader.check_min_mapq(record)
         decoder = reader.decoder_for(record)
-        # A non-primary record's move table repeats the primary's, but its `ss` tag is its own.
+        # A non-primary record's move table is only a copy of the primary's, so such a record is
+        # skipped by default. An `ss` tag describes the record's own alignment, so it is always
+        # used.
         if decoder is reader.moves:
             fields.require_primary(record, reader.choices.extra_flags)
         alignment = decoder.decode_ignoring_flag(record)
@@ -39,7 +41,7 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
 
 
 def wrong_space_error(alignment: SignalAlignment, hint: str = "") -> RecordError:
-    """Return the error for an alignment in read space where reference is needed, or vice versa."""
+    """Return the error for an alignment that is not in the required space (read or reference)."""
     if alignment.in_read_space and alignment.tag("km"):
         hint = "it was refined against its basecall; run ss-refine again, with --ref"
     needed_space = "reference" if alignment.in_read_space else "read"
@@ -47,7 +49,10 @@ def wrong_space_error(alignment: SignalAlignment, hint: str = "") -> RecordError
 
 
 def note_read_space(alignment: SignalAlignment, report: Report) -> None:
-    """Report that an alignment is in read space, though the user seems to expect the reference."""
+    """Tell the user that an alignment is in read space.
+
+    Call this when the user's options suggest that they expected reference positions.
+    """
     is_unaligned = alignment.record and not fields.is_mapped(alignment.record)
     report.note(codes.NOT_ALIGNED if is_unaligned else codes.IN_READ_SPACE)
 
@@ -57,7 +62,7 @@ def select_on_reference(realigner: Realigner, reader: Reader[Any], item: Any) ->
     if isinstance(reader, SamReader):
         return realigner.place(reader, reader.record(item))
     alignment = decode_in_space("reference", reader, item)
-    realigner.check_overlaps_region(
+    realigner.skip_if_outside_regions(
         reader.report, alignment.target, alignment.target_start, alignment.target_end
     )
     return alignment
@@ -71,7 +76,7 @@ def decode_for_refinement(
     The default is reference space if a FASTA was given and the input may be aligned SAM.
     """
     has_reference = reader.choices.reference is not None
-    if space == "reference" or (not space and has_reference and _may_be_aligned(reader)):
+    if space == "reference" or (not space and has_reference and _may_be_aligned_sam(reader)):
         alignment = select_on_reference(realigner, reader, item)
     elif realigner.second_input and isinstance(reader, SamReader):
         alignment = realigner.in_read_space(reader, reader.record(item))
@@ -85,6 +90,6 @@ def decode_for_refinement(
     return apply_split(alignment, reader.choices.split)
 
 
-def _may_be_aligned(reader: Reader[Any]) -> bool:
+def _may_be_aligned_sam(reader: Reader[Any]) -> bool:
     """True for SAM, BAM or CRAM whose header lists contigs, or that has no header at all."""
     return isinstance(reader, SamReader) and bool(reader.header.contigs or not reader.header.lines)

@@ -23,7 +23,7 @@ def tagging_step(tagger: Tagger, realigner: Realigner, writer: SamWriter) -> Ste
     def step(reader: SamReader, item: bytes) -> Iterator[bytes]:
         record = reader.record(item)
         end = record.position + record.reference_length
-        realigner.check_overlaps_region(reader.report, record.contig, record.position, end)
+        realigner.skip_if_outside_regions(reader.report, record.contig, record.position, end)
         try:
             reader.check_min_mapq(record)
             yield from writer.encode(tagger(record, reader))

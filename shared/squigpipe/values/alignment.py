@@ -170,7 +170,8 @@ def parse_space_and_tags(read_id: str, target: str, tags: Tags) -> tuple[Space, 
 def tags_to_write(alignment: SignalAlignment) -> Tags:
     """Return the tags to write in PAF or TSV, with `sx` added if it is needed.
 
-    `sx` says whether positions are on the read or on a reference, where the names would mislead.
+    `sx` says whether positions are on the read or on a reference. It is needed only if a reader
+    would infer the wrong answer from the read and target names.
     """
     tags = alignment.tags
     space = alignment.space
@@ -196,8 +197,9 @@ def has_falling_positions(alignment: SignalAlignment) -> bool:
 def target_range(runs: Runs, edge: int, falling: bool) -> tuple[int, int]:
     """Return the half-open target range from the first position with signal to the last.
 
-    `runs` holds the ss operations. `edge` is the target coordinate where they begin, before any
-    leading gap. If positions decrease along the signal, that is one above the first position.
+    `runs` holds the ss operations. `edge` is the target coordinate where they begin, counting any
+    leading positions without signal. `falling` is True if positions decrease along the signal. In
+    that case `edge` is the first position plus one.
     """
     if falling:
         return edge - runs.lead_positions - runs.positions, edge - runs.lead_positions

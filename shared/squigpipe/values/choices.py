@@ -1,4 +1,4 @@
-"""What the user can choose about how reads are presented: k-mers, molecule, and split reads."""
+"""The user's options for reading input, and the functions that apply them to an alignment."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -55,7 +55,8 @@ class ReadChoices(NamedTuple):
     prefer: str | None = None
     fallback: str | None = None  # the family of tags to try if a record lacks the preferred one
     min_mapq: int = 0
-    # SAM flag bits (secondary, supplementary) of records to use besides primary ones.
+    # Non-primary records are used too if they are of a kind whose SAM flag bit (secondary or
+    # supplementary) is set here.
     extra_flags: int = 0
     kmer: int = 1  # a move table's positions are turned into k-mers of this length
     first_move: int = 0  # the index of the move at which a move table's first k-mer starts
@@ -91,9 +92,10 @@ def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAl
 
 
 def apply_choices(alignment: SignalAlignment, choices: ReadChoices) -> SignalAlignment:
-    """Return the alignment with a split read moved `split_offset` samples in its parent's signal.
+    """Apply the user's `rna` and `split_offset` options to an alignment.
 
-    Raises if the user gave a molecule (RNA or DNA) that contradicts the alignment's own.
+    Raises if the user gave a molecule (RNA or DNA) that contradicts the alignment's own. A subread
+    is moved `split_offset` samples later in its parent's signal.
     """
     if choices.rna not in (None, alignment.rna):
         stated, given = ("RNA", "DNA") if alignment.rna else ("DNA", "RNA")

@@ -30,7 +30,9 @@ class Kmers(NamedTuple):
     [b'GGT', b'CGG']
     """
 
-    sequence: bytes  # from 5' to 3', with flanking bases; zero bytes past the target's ends
+    # The bases from 5' to 3', including the flanks. Any part of a flank that lies beyond the end of
+    # the target is filled with NUL bytes.
+    sequence: bytes
     exons: Exons
     minus: bool
     flank: int  # the number of extra bases at each end of `sequence`
@@ -55,7 +57,10 @@ class Kmers(NamedTuple):
         return self._replace(sequence=complement(self.sequence)[::-1], minus=not self.minus)
 
     def text(self, k: int, offset: int, margin: int = 0) -> bytes:
-        """Return the bases that cover each position's k-mer, plus `margin` more at each end."""
+        """Return the one stretch of sequence that holds the k-mers of all positions in the exons.
+
+        `margin` adds that many bases at each end.
+        """
         unused_flank = self.flank - margin
         return self.sequence[
             unused_flank - offset : len(self.sequence) - unused_flank + k - 1 - offset

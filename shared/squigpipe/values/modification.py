@@ -66,10 +66,11 @@ def warn_of_other_base(code: str, bases: str, report: Report) -> None:
 
 
 def window_sizes(k: int) -> tuple[int, int, int]:
-    """Return the sizes of the data that a caller uses to score one candidate base.
+    """Return three sizes of the data that a caller uses to score one candidate base.
 
-    They are the numbers of positions around it, of values known without the signal (the context),
-    and of values measured from the signal (the evidence). `k` is the pore model's k-mer length.
+    The first is the number of positions in the window around the base. The second is the number of
+    context values, which are known without the signal. The third is the number of evidence values,
+    which are measured from the signal. `k` is the pore model's k-mer length.
     """
     width = k + 2 * WINDOW_PADDING
     # The values known without the signal are a constant, the expected levels, a flag for each
@@ -80,16 +81,21 @@ def window_sizes(k: int) -> tuple[int, int, int]:
 
 
 class Regression(NamedTuple):
-    """A linear model that predicts values at a candidate base, with a term for its reference site.
+    """A linear model that predicts signal features around a candidate base.
 
     Its predictors, the context, are known without the signal: expected levels and nearby sequence.
+    If the caller was trained on a list of known sites, each site also has its own intercept.
     """
 
     weights: Floats  # a row for each predictor, and a column for each predicted value
     by_site: Floats  # a row to add for each known site; empty if the caller was trained on a motif
 
     def predict(self, context: Floats, sites: Integers | None) -> Floats:
-        """Return predictions, one row per candidate base. `sites` is None for a motif caller."""
+        """Return predictions, one row per candidate base.
+
+        `sites` holds each base's index among the known sites. It is None if the caller was trained
+        on a motif.
+        """
         from_context: Floats = context @ self.weights
         return from_context if sites is None else from_context + self.by_site[sites]
 
@@ -151,7 +157,10 @@ class MethylTable(NamedTuple):
 
     @property
     def base(self) -> str:
-        """The base that M modifies, taken as the one with the closest levels; N if unknown."""
+        """The unmodified base that M is a form of, or N if that cannot be told.
+
+        It is the base that changes the k-mers' levels least when it is put in place of M.
+        """
         distances = np.zeros(4)
         for index in range(self.kmer):
             by_base = self.means.reshape(5**index, 5, -1)

@@ -11,16 +11,19 @@ from squigpipe.base.errors import RecordError, record_error
 
 # Matches a basecalling model's name. "rna" or "dna" must be followed by a chemistry, as in
 # dna_r10, so that a sample name such as hek_rna_1 does not match.
-_MODEL_NAME = (
+_MODEL_NAME_PATTERN = (
     r"(?<![a-z0-9])(?:(rna)00\d_(?:\d+bps|fast|hac|sup)|(rna|dna)_r(?:9|10|p\d)(?![a-z0-9]))"
 )
 # Matches a model's name in a command line. A folder may be named after a chemistry too, so this
 # pattern also requires a speed, such as 400bps.
-_MODEL_NAME_WITH_SPEED = r"(?<![a-z0-9])(rna|dna)(?:00\d|_r(?:9|10|p\d)[\w.]*?)_\d+bps"
+_MODEL_WITH_SPEED_PATTERN = r"(?<![a-z0-9])(rna|dna)(?:00\d|_r(?:9|10|p\d)[\w.]*?)_\d+bps"
 
 
 def unanimous_verdict(verdicts: Iterable[bool | None]) -> bool | None:
-    """Return the verdict on which all sources with evidence agree, or None if there is none."""
+    """Return the value on which all the verdicts agree, ignoring those that are None.
+
+    The result is None if they disagree, or if no verdict is left.
+    """
     distinct = set(verdicts) - {None}
     return distinct.pop() if len(distinct) == 1 else None
 
@@ -35,12 +38,12 @@ def is_rna_group(name: str) -> bool | None:
     """Tell RNA from DNA by a read group id, which is often a run id and then a model's name."""
     if re.fullmatch(r"rna00[24]", name):
         return True
-    return unanimous_verdict("rna" in groups for groups in re.findall(_MODEL_NAME, name))
+    return unanimous_verdict("rna" in groups for groups in re.findall(_MODEL_NAME_PATTERN, name))
 
 
 def models_in_command(text: str) -> list[bool]:
     """For each model named in a basecaller's command line or description, return True if RNA."""
-    return [molecule == "rna" for molecule in re.findall(_MODEL_NAME_WITH_SPEED, text)]
+    return [molecule == "rna" for molecule in re.findall(_MODEL_WITH_SPEED_PATTERN, text)]
 
 
 def is_rna_run(experiment_type: str | None, kit: str | None) -> bool | None:
@@ -60,6 +63,9 @@ def is_rna_run(experiment_type: str | None, kit: str | None) -> bool | None:
 
 
 def mismatch(rna: bool, source: str, other_source: str) -> RecordError:
-    """Return the error for two sources that disagree on RNA or DNA. `source` says `rna`."""
+    """Return the error for two sources that disagree on whether a read is RNA or DNA.
+
+    `rna` is True if `source` says RNA, and False if it says DNA. `other_source` says the opposite.
+    """
     this, other = ("RNA", "DNA") if rna else ("DNA", "RNA")
     return record_error(codes.MOLECULE_MISMATCH, this, source, other, other_source)

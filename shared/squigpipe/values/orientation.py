@@ -27,7 +27,10 @@ def is_minus(falling: bool, rna: bool) -> bool:
 
 
 def event_numbers_rise(minus: bool) -> bool:
-    """True if event numbers rise down an eventalign table. f5c counts them along the read."""
+    """True if `event_index` increases from one row of a read's eventalign table to the next.
+
+    Rows are in reference order, but f5c numbers the events along the read.
+    """
     return not minus
 
 
@@ -44,7 +47,10 @@ def kmer_shift(offset: int, k: int, minus: bool) -> int:
 
 
 def leftmost_offset(k: int, minus: bool) -> int:
-    """Return the index, from the 5' end, of a k-mer's leftmost base, which f5c's positions mark."""
+    """Return the index, from the 5' end, of the k-mer's base that is leftmost on the reference.
+
+    f5c gives the position of this base as the position of the k-mer.
+    """
     return k - 1 if minus else 0
 
 

@@ -33,9 +33,10 @@ class PoreModel(NamedTuple):
         return self._replace(means=reverse_kmers(self.means), deviations=deviations)
 
     def with_fingerprint(self, fingerprint: str) -> "PoreModel | None":
-        """Return the model, with k-mers reversed if need be, that has this fingerprint, or None.
+        """Return this model, or its copy with reversed k-mers, whichever has the fingerprint.
 
-        A refined alignment holds the fingerprint of its model in the `km` tag.
+        Return None if neither has it. A refined alignment holds the fingerprint of its model in the
+        `km` tag.
         """
         if self.fingerprint == fingerprint:
             return self
@@ -73,7 +74,7 @@ class PoreModel(NamedTuple):
     @property
     def fingerprint(self) -> str:
         """An identifier that two models share if their levels are the same to four decimals."""
-        # Adding 0 turns -0.0 into 0.0, whose bytes differ.
+        # Adding 0 turns -0.0 into 0.0. The two have different bytes, and so different checksums.
         levels = np.nan_to_num(np.rint(self.means * 1e4), nan=0.5).astype(np.float32) + 0
         return f"{self.kmer}mer-{zlib.crc32(levels.tobytes()):08x}"
 

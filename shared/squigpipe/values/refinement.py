@@ -11,7 +11,10 @@ MODEL_TAGS = {"sc": "f", "sh": "f", "km": "Z", "ko": "i", "kf": "f", "kd": "Z", 
 
 
 class Refinement(NamedTuple):
-    """What two refined alignments must share for their levels to be comparable."""
+    """The pore model and the k-mer offset with which an alignment was refined.
+
+    The levels of two alignments are comparable only if both of these are the same.
+    """
 
     model: str  # the pore model's fingerprint, as in the `km` tag
     offset: int  # the index of a position's base in its k-mer, from the 5' end, as in the `ko` tag

@@ -41,7 +41,10 @@ class Signal(NamedTuple):
         return (self.samples[start:stop].astype(np.float64) + self.offset) * self.scale
 
     def rows(self, cursor: RowCursor, last: int) -> LevelRows:
-        """Return a fast writer of the default table of levels. Rows must end by sample `last`."""
+        """Return an object that formats the cursor's rows as the default columns of ss-signal.
+
+        No row's range of samples may end after `last`.
+        """
         return LevelRows(cursor, self.samples, last, self.offset, self.scale)
 
     def mean_and_sd(self, starts: Integers, ends: Integers) -> tuple[Floats, Floats]:
@@ -84,7 +87,10 @@ class MeasuredPositions(NamedTuple):
 
 
 def rows_with_signal(alignment: SignalAlignment) -> Integers:
-    """Return a 3 x n array: the positions that have signal, ascending, their starts and ends."""
+    """Return a 3 x n array that describes the n positions that have signal.
+
+    Its rows are the positions in ascending order, their start samples and their end samples.
+    """
     cursor = row_cursor(alignment, with_ends=False, skip_deleted=True)
     storage, count = cursor.arrays(alignment.matches)
     step = -1 if has_falling_positions(alignment) else 1

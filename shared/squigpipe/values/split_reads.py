@@ -28,7 +28,10 @@ def split_read_tags(name: str, parent: str | None, origin: int | None) -> tuple[
 
 
 def record_tags(alignment: SignalAlignment) -> dict[str, int | str]:
-    """Return the `pi` and `sp` values for an alignment's SAM record; undoes `split_read_tags`."""
+    """Return the `pi` and `sp` tags for an alignment's SAM record, as values by tag name.
+
+    This is the reverse of `split_read_tags`.
+    """
     parent = alignment.tag("pi")
     origin = start_in_parent(alignment)
     tags: dict[str, int | str] = {"pi": parent} if parent else {}
@@ -46,7 +49,10 @@ def start_in_parent(alignment: SignalAlignment) -> int | None:
 
 
 def record_name(alignment: SignalAlignment) -> str:
-    """Return the alignment's SAM record name, even for a subread listed under its parent's name."""
+    """Return the name of the alignment's SAM record.
+
+    For a subread this is its own name, even if `read_id` has been changed to its parent's.
+    """
     if alignment.in_read_space:
         return alignment.target
     return tag_value(alignment.tags, SUBREAD_TAG) or alignment.read_id
