@@ -49,7 +49,7 @@ def file(tmp_path):
 def started(monkeypatch):
     """Makes batches and slots tiny, and lists the items of each batch that went to a worker."""
     monkeypatch.setattr(raw, "CHUNK_SIZE", 1500)
-    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
+    monkeypatch.setattr(diskmap, "MAX_BYTES_IN_MEMORY", 2000)
     monkeypatch.setattr(ring, "_TASK_SLOT_SIZE", 60_000)
     monkeypatch.setattr(scheduler, "_MAX_HELD_BYTES", 20_000)
     monkeypatch.setattr(workers, "_SLOT_SIZE", 700)

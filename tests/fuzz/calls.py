@@ -9,14 +9,14 @@ from contextlib import ExitStack, suppress
 import numpy as np
 import pysam
 
-from squigpipe._core.features import cut_windows
+from squigpipe._core.features import measure_call_windows
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
 from squigpipe.calls.likelihood import Scorer, likelihoods_from_table, table_scaled_to_model
 from squigpipe.calls.windows import Windows
-from squigpipe.formats.auxiliary.modification_file import read_modification
+from squigpipe.formats.auxiliary.modification_file import read_modification_model
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import ReadAccess, open_reader
+from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.sam.mm_tags import BaseCalls, record_with_calls
 from squigpipe.values.choices import ReadChoices
@@ -44,7 +44,7 @@ def windows_from(data, k, offset=0):
     levels = np.append(np.linspace(-2, 2, 4**k), np.nan).astype(np.float32)
     rows, width = np.arange(-2, 42), k + 4
     values, found = np.empty((44, 3 * width + 27), np.float32), np.empty((44, width), np.int32)
-    count, cut = cut_windows(
+    count, cut = measure_call_windows(
         samples, 3, 1e-4, len(data) % 2, ends - dwells, ends, kmers, sequence, levels, k,
         offset - k - 1, 12, 2896, 16383, rows, values, found,
     )  # fmt: skip
@@ -67,7 +67,7 @@ def fuzz_windows(data):
 def fuzz_modification(data):
     """The file of ss-train, or a table with M. One that is accepted must be safe to call with."""
     with suppress(SquigpipeError), np.errstate(over="raise", divide="raise"):
-        known = read_modification(as_path(data), Report())
+        known = read_modification_model(as_path(data), Report())
         if known.kmer > 4:
             return None
         windows = windows_from(bytes(range(80)), known.kmer)
@@ -86,7 +86,7 @@ def fuzz_mm(data):
     line = b"r\t16\tc\t11\t0\t2S4M1D4M\t*\t0\t0\tGTCGATCGGA\t*\t" + data.replace(b"\n", b"") + b"\n"
     with ExitStack() as stack, suppress(SquigpipeError, Skipped):
         file = InputFile.open(stack, as_path(line))
-        reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), ReadAccess())
+        reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), FileReadOptions())
         calls = BaseCalls("C", "m", np.array([11, 14, 16]), np.zeros(3))
         tagged = record_with_calls(reader.record(line[:-1]), [calls], True, reader).split(b"\t")
         text = b"\t".join(tagged[:11] + tagged[-3:]).decode()

@@ -17,18 +17,18 @@ from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_model
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import ReadAccess, open_reader
+from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.paf import paf_line
 from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLE_FORMATS, TSV
 from squigpipe.formats.sam import fields, mv_encoding, mv_tags
-from squigpipe.formats.tables.tested import TestedReader
+from squigpipe.formats.tables.tested import TestedSitesReader
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner
 from squigpipe.pipeline.steps import run_all
 from squigpipe.sites.ranking import COLUMNS, Ranking
-from squigpipe.sites.text import as_bed, as_text
+from squigpipe.sites.text import as_bed, as_tsv
 from squigpipe.streams.raw import RawInput
 from squigpipe.transforms.realign import realign
-from squigpipe.transforms.retag import with_ss
+from squigpipe.transforms.retag import record_with_ss_tags
 from squigpipe.values.alignment import SignalAlignment, row_cursor
 from squigpipe.values.choices import ReadChoices, as_kmers
 from squigpipe.values.signal import Signal
@@ -90,7 +90,7 @@ def read(data, accepted):
         file = InputFile(stack, as_input(data))
         if file.format is CRAM:  # that parser is htslib's
             return found
-        reader = open_reader(file, accepted, report, ReadChoices(), ReadAccess())
+        reader = open_reader(file, accepted, report, ReadChoices(), FileReadOptions())
         for alignment in run_all(with_short_cut(reader.batches()), lambda r, x: [r.decode(x)]):
             found.append(alignment)
             if alignment.record:
@@ -119,7 +119,7 @@ def use_record(alignment, reader):
             fields.basecalled_sequence(record)
             fields.basecalled_qualities(record)
         fields.sample_rate(record, 4000, Report())
-        with_ss(record, alignment)
+        record_with_ss_tags(record, alignment)
         if "mv" in record.tags and "ss" not in record.tags:
             mv_tags.stride_of(record)
             if fields.is_mapped(record):
@@ -231,13 +231,13 @@ def fuzz_sites(data):
     """What ss-sites does with a table. Returns how many places it finds."""
     with ExitStack() as stack, suppress(SquigpipeError):
         ranking = Ranking(stack)
-        for tested in TestedReader().read(InputFile(stack, as_input(data))):
+        for tested in TestedSitesReader().read(InputFile(stack, as_input(data))):
             ranking.add(tested)
         verdict = ranking.finish()
         verdict.add_messages(Report())
         for found, count in (ranking.sites(), verdict.tested), (ranking.places(), verdict.places):
             for rows in found:
-                assert as_text(rows, list(COLUMNS)).count(b"\t") == (len(COLUMNS) - 1) * rows[0]
+                assert as_tsv(rows, list(COLUMNS)).count(b"\t") == (len(COLUMNS) - 1) * rows[0]
                 assert as_bed(rows).count(b"\n") == rows[0]
                 count -= rows[0]
             assert count == 0

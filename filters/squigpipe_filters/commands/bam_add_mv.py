@@ -8,7 +8,7 @@ from squigpipe.base.names import counted
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam.mv_tags import MAX_STRIDE
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.move_tables import SNAPPED, EncodeOptions, MoveTables
+from squigpipe.lookup.move_tables import SNAPPED_TALLY_KEY, MoveEncodingOptions, MoveTables
 from squigpipe.transforms.retag import add_moves
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.joining import (
@@ -82,7 +82,7 @@ def bam_add_mv(
     # Old Dorado versions wrote a wrong sp tag, which normally gives a message. This command only
     # copies the tag, so it sets `split_offset` to 0 to turn that message off.
     choices = ReadChoices(use="mv", split_offset=0)
-    encoding = EncodeOptions(source.stride, source.snap, source.kmer)
+    encoding = MoveEncodingOptions(source.stride, source.snap, source.kmer)
     tables = run.stack.enter_context(closing(MoveTables(encoding, run.report)))
 
     def store_move_table(reader: Reader[Any], item: Any) -> None:
@@ -95,6 +95,6 @@ def bam_add_mv(
     output = RecordOutput(run, output_format, sam, tables.rna_groups.values())
     retag(run, output, lambda record, reader: add_moves(record, reader, tables, force))
     tally = run.report.tally
-    if snapped := tally.sums[SNAPPED]:
-        shift = counted(tally.maxima[SNAPPED], "sample")
+    if snapped := tally.sums[SNAPPED_TALLY_KEY]:
+        shift = counted(tally.maxima[SNAPPED_TALLY_KEY], "sample")
         run.report.add_message(f"{snapped} snapped; the largest shift is {shift}")

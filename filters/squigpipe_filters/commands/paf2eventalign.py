@@ -135,7 +135,7 @@ def paf2eventalign(
     def rows(alignment: SignalAlignment, report: Report) -> Iterator[object]:
         events = events_of(plan, sources, alignment, report)
         summary = eventalign.summary_line(alignment, events) if summary_path else b""
-        yield eventalign.NewRead(summary)
+        yield eventalign.AlignmentStartMarker(summary)
         yield from encoder.rows(alignment, events)
 
     feed.run(rows, numberer.write)

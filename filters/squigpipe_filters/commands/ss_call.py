@@ -90,14 +90,14 @@ def ss_call(
 ) -> None:
     """Call a modification in each refined read, as a table or as MM and ML tags."""
     from squigpipe.calls.calling import ModificationCaller
-    from squigpipe.calls.text import CALLS_HEADER, call_lines
-    from squigpipe.formats.auxiliary.modification_file import read_modification
+    from squigpipe.calls.text import CALLS_HEADER, calls_as_tsv_lines
+    from squigpipe.formats.auxiliary.modification_file import read_modification_model
     from squigpipe.values.targets import Motif
 
     motif = None if options.motif is None else Motif.parse(options.motif)
     sources, model, choices = reads.open(run, non_primary, molecule)
     run.register_inputs(options.modification)
-    modification = read_modification(options.modification, run.report)
+    modification = read_modification_model(options.modification, run.report)
     selection = region_options.load(run)
     regions = selection.regions if selection else None
     caller = ModificationCaller(
@@ -123,6 +123,6 @@ def ss_call(
                 run.report_ignored_option(option, "on TSV")
         output = run.output("tsv", b"" if options.no_header else CALLS_HEADER)
         feed = open_feed(run, choices, decode, selection)
-        feed.run(partial(call_lines, caller), output.write)
+        feed.run(partial(calls_as_tsv_lines, caller), output.write)
     if not run.shard:
         caller.finish(run.report)

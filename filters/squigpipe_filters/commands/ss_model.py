@@ -3,7 +3,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
-from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER, LONGEST_LEARNED_KMER
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, kmer_option
@@ -18,7 +18,7 @@ class ModelLearningOptions(NamedTuple):
     """The options that describe the pore model to learn, and how to write it."""
 
     kmer: Annotated[int, kmer_option("Bases in each k-mer.", maximum=LONGEST_LEARNED_KMER)] = (
-        DEFAULT_KMER
+        DEFAULT_LEARNED_KMER
     )
     units: Annotated[
         Literal["pa", "standard"],
@@ -57,7 +57,7 @@ def ss_model(
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
     from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK, model_text
-    from squigpipe.refinement.learning import learn, no_read_to_learn_from, plan_learning
+    from squigpipe.refinement.learning import learn, no_usable_read_error, plan_learning
 
     initial_model = (
         None if options.initial_model is None else load_model(run, options.initial_model)
@@ -67,7 +67,7 @@ def ss_model(
     feed, sources = open_refinement_inputs(run, inputs, selection, choices)
     plan = feed.plan(sources.guide, partial(plan_learning, k=options.kmer, start=initial_model))
     if not plan:
-        raise no_read_to_learn_from(run.report)
+        raise no_usable_read_error(run.report)
     output = run.output("tsv")
     learner = learn(plan, feed, sources, selection.regions if selection else None)
     description = f"{LEARNED_MODEL_MARK} from {learner.summary()}"

@@ -7,9 +7,9 @@ from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.tables.tsv_writer import header_line
-from squigpipe.streams.output import suffix_of
+from squigpipe.streams.output import format_extension
 from squigpipe.transforms.realign import Realigner
-from squigpipe.transforms.spaces import select_on_reference
+from squigpipe.transforms.spaces import decode_on_reference
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
@@ -188,7 +188,7 @@ def ss_pileup(
     )
 
     def decode(reader: Reader[Any], item: Any) -> SignalAlignment:
-        return shift_positions(select_on_reference(realigner, reader, item))
+        return shift_positions(decode_on_reference(realigner, reader, item))
 
     feeds = [
         [open_feed(run, choices, decode, selection, paths=paths) for paths in replicates_of_sample]
@@ -203,10 +203,10 @@ def _open_site_writer(
     run: Run, table: SiteOutputOptions, options: "SiteOptions"
 ) -> "Callable[[Rows], object]":
     """Open the output as bedGraph, Parquet or TSV, and return the function that writes rows."""
-    from squigpipe.sites.text import as_bedgraph, as_text, has_both_strands
+    from squigpipe.sites.text import as_bedgraph, as_tsv, has_both_strands
 
     columns = options.columns()
-    if (table.output_format or suffix_of(run.common.output)) == "bedgraph":
+    if (table.output_format or format_extension(run.common.output)) == "bedgraph":
         name = table.column or ("level_ks" if options.has_control else "level_median")
         value_columns = list(columns.items())[3:]  # those after contig, start and end
         numeric_columns = [column for column, spec in value_columns if spec.type != "text"]
@@ -227,4 +227,4 @@ def _open_site_writer(
     if is_parquet_requested(run, table.output_format):
         return parquet_writer(run, columns, {"squigpipe.table": "sites"})
     output = run.output("tsv", b"" if table.no_header else header_line(tuple(columns)))
-    return lambda rows: output.write(as_text(rows, list(columns)))
+    return lambda rows: output.write(as_tsv(rows, list(columns)))

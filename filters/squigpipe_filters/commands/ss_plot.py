@@ -12,10 +12,10 @@ from squigpipe.formats.registry import ALIGNMENT_FORMATS, CRAM
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.pipeline.steps import run_all
 from squigpipe.plots.canvas import image_format
-from squigpipe.plots.window import DEFAULT_MAX_RANGE, DEFAULT_POSITIONS, PlotWindow
-from squigpipe.streams.output import suffix_of
+from squigpipe.plots.window import DEFAULT_DRAWN_POSITIONS, DEFAULT_MAX_RANGE, PlotWindow
+from squigpipe.streams.output import format_extension
 from squigpipe.transforms.normalisation import SIDES, Normalisation
-from squigpipe.transforms.scale import Unit, in_unit
+from squigpipe.transforms.scale import Unit, signal_in_unit
 from squigpipe.transforms.spaces import decode_in_space, note_read_space
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
@@ -72,7 +72,8 @@ class PlotOptions(NamedTuple):
             metavar="N",
             min=1,
             max=100_000,
-            help=f"Draw only the first N positions. The default is {DEFAULT_POSITIONS}. It is "
+            help=f"Draw only the first N positions. The default is {DEFAULT_DRAWN_POSITIONS}. "
+            "It is "
             f"{DEFAULT_MAX_RANGE} if --region has an end, or names a whole contig that is "
             "no longer than that.",
         ),
@@ -179,7 +180,7 @@ def ss_plot(
         """Decode a record, fetch its signal, and crop it to the plotted range."""
         space = input_options.space
         if not space and isinstance(reader, SamReader):
-            space = window.space_for(reader.record(item), bool(run.reference))
+            space = window.space_to_draw_in(reader.record(item), bool(run.reference))
         decoded = decode_in_space(space, reader, item)
         whole = shift_positions(decoded)
         part = window.crop_to_plot(whole, is_control)
@@ -190,7 +191,7 @@ def ss_plot(
             sequences.check(decoded, run.report)
         # Scale the signal now and discard the result, so that a failure is reported with the record
         # that caused it.
-        in_unit(signal, options.scale or "pa", whole)
+        signal_in_unit(signal, options.scale or "pa", whole)
         read = ChosenRead(whole, part, signal, is_control)
         return [(read, compared_levels(read, options.scale) if comparison else None)]
 
@@ -223,7 +224,7 @@ def ss_plot(
             raise SquigpipeError(f"nothing to draw{for_control}: {reasons}")
         if window.is_pileup and drawn.is_full and (options.stack or not comparison):
             run.report.add_message(f"stopped at --max-reads {max_reads}")
-        if drawn.misses_site:
+        if drawn.no_read_covers_site:
             side = f" of the {SIDES[is_control]}" if comparison else ""
             run.report.add_message(f"no read{side} covers the position itself")
         all_drawn += drawn.reads
@@ -276,7 +277,7 @@ def _choose_renderer(
     path = run.common.output
     if path == "-" and os.isatty(1):
         raise UsageError("give -o FILE, such as -o read.png, or a pipe")
-    if (output_format or suffix_of(path)) == "html":
+    if (output_format or format_extension(path)) == "html":
         from squigpipe.plots.interactive import Page
 
         picture_options.report_unused_dpi(run, "html")

@@ -5,7 +5,7 @@ from typer import Option
 
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.transforms.realign import Realigner
-from squigpipe.transforms.spaces import select_on_reference
+from squigpipe.transforms.spaces import decode_on_reference
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_moves
@@ -70,6 +70,6 @@ def ss_realign(
     if options.kmer and not options.from_paths:
         run.report_ignored_option("-k", "without --from")
     index = index_moves(run, options.from_paths, options.use, options.split_offset)
-    decode = partial(select_on_reference, Realigner(regions, index, options.kmer))
+    decode = partial(decode_on_reference, Realigner(regions, index, options.kmer))
     feed = open_feed(run, choices, decode, selection, SAM_FAMILY, on_reader=output.open_for_input)
     feed.run(lambda alignment, _: output.encode(alignment), output.write)

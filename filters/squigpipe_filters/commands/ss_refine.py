@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 from typer import Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.base.limits import DEFAULT_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, SplitChoice
@@ -67,7 +67,7 @@ def ss_refine(
     sam: SamOutputOptions,
 ) -> None:
     """Fit the boundaries of signal alignments in any format to the raw signal."""
-    from squigpipe.refinement.model_checks import check_most_fitted
+    from squigpipe.refinement.model_checks import check_most_reads_fitted
     from squigpipe.refinement.plan import plan_refinement
 
     selection = region_options.load(run)
@@ -80,7 +80,7 @@ def ss_refine(
     if run.shard and options.model is None:
         raise UsageError("--shard needs --model, so that shards agree; ss-model learns one")
     model = None if options.model is None else load_model(run, options.model)
-    k = model.kmer if model else DEFAULT_KMER
+    k = model.kmer if model else DEFAULT_LEARNED_KMER
     offset = options.kmer_offset
     if offset is not None and offset >= k:
         raise UsageError(f"--kmer-offset: expected 0 to {k - 1}")
@@ -93,6 +93,6 @@ def ss_refine(
             lambda alignment, report: output.encode(plan.refine(sources, alignment, report)),
             output.write,
         )
-        check_most_fitted(
+        check_most_reads_fitted(
             run.report.tally, plan.unfitted_reads_allowed_in_shard if run.shard else 0
         )

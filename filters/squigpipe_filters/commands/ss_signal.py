@@ -7,7 +7,7 @@ from squigpipe.formats.column_registry import LEVEL_COLUMNS, OPTIONAL_LEVEL_COLU
 from squigpipe.formats.registry import ALIGNMENT_FORMATS
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.pipeline.steps import Job
-from squigpipe.transforms.scale import in_unit
+from squigpipe.transforms.scale import signal_in_unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe_filters.inputs.decoding import alignment_step
 from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
@@ -75,7 +75,7 @@ def ss_signal(
     choices = with_read_name_lookup(run, input_options.resolve(molecule), levels.names_from)
 
     def measure(alignment: SignalAlignment) -> Iterable[object]:
-        signal = in_unit(store.signal_of(alignment, run.report), levels.scale, alignment)
+        signal = signal_in_unit(store.signal_of(alignment, run.report), levels.scale, alignment)
         return table.chunks(alignment, signal) if as_parquet else table.text(alignment, signal)
 
     requested_columns = column_names((), levels.columns, names)

@@ -7,7 +7,7 @@ from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_Q
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.plots.canvas import image_format
-from squigpipe.streams.output import suffix_of
+from squigpipe.streams.output import format_extension
 from squigpipe_filters.options.images import PictureOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import format_option
@@ -67,13 +67,13 @@ class SiteListOptions(NamedTuple):
 )
 def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions) -> None:
     """List the places where the signal differs from a control's, best first."""
-    from squigpipe.formats.tables.tested import TestedReader
+    from squigpipe.formats.tables.tested import TestedSitesReader
     from squigpipe.sites.ranking import COLUMNS, Ranking
-    from squigpipe.sites.text import as_bed, as_text
+    from squigpipe.sites.text import as_bed, as_tsv
 
     if not 0 < options.max_q <= 1:
         raise UsageError("--max-q: expected a number above 0, and at most 1")
-    is_bed = (options.output_format or suffix_of(run.common.output)) == "bed"
+    is_bed = (options.output_format or format_extension(run.common.output)) == "bed"
     header = b"" if is_bed or options.no_header else header_line(tuple(COLUMNS))
     run.register_inputs(*run.inputs)
     output = run.output("bed" if is_bed else "tsv", header)
@@ -85,7 +85,7 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
         for name, value in picture_options._asdict().items():
             if value is not None:
                 run.report_ignored_option(f"--{name}", "without --plot")
-    reader = TestedReader()
+    reader = TestedSitesReader()
     ranking = Ranking(run.stack, options.max_q)
     for path in run.inputs:
         with ExitStack() as stack:
@@ -95,10 +95,10 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
     summary.raise_if_untested()
     summary.add_messages(run.report)
     if options.plot is not None:
-        from squigpipe.plots.manhattan import draw_sites
+        from squigpipe.plots.manhattan import draw_manhattan_plot
         from squigpipe.plots.skyline import Skyline
 
         skyline = Skyline(ranking.sites(), ranking.places())
-        picture.write(draw_sites(canvas, skyline, summary, picture_options.heading()))
+        picture.write(draw_manhattan_plot(canvas, skyline, summary, picture_options.heading()))
     for rows in ranking.sites() if options.every_site else ranking.places():
-        output.write(as_bed(rows) if is_bed else as_text(rows, list(COLUMNS)))
+        output.write(as_bed(rows) if is_bed else as_tsv(rows, list(COLUMNS)))

@@ -7,7 +7,7 @@ from squigpipe.base.errors import UsageError
 from squigpipe.formats.registry import ALIGNMENT_FORMATS
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.pipeline.steps import Job
-from squigpipe.streams.output import suffix_of
+from squigpipe.streams.output import format_extension
 from squigpipe.streams.raw import Bytes
 from squigpipe.tables.stats import ReadStats, Statistics
 from squigpipe.tables.stats_text import overview, per_read_row
@@ -58,7 +58,9 @@ def ss_stats(
     """Summarise signal alignments in any format: counts, dwells, speed, and gaps."""
     if options.as_json and options.per_read:
         raise UsageError("--json and --per-read exclude each other")
-    as_json = options.as_json or (suffix_of(run.common.output) == "json" and not options.per_read)
+    as_json = options.as_json or (
+        format_extension(run.common.output) == "json" and not options.per_read
+    )
     if options.per_read:
         output = run.output("tsv", header_line(ReadStats._fields))
     else:

@@ -82,8 +82,8 @@ def ss_train(
     from squigpipe.calls.marking import TargetMarker
     from squigpipe.calls.training import train
     from squigpipe.formats.auxiliary.bed import read_sites
-    from squigpipe.formats.auxiliary.modification_file import modification_text
-    from squigpipe.values.modification import checked_code
+    from squigpipe.formats.auxiliary.modification_file import modification_model_json
+    from squigpipe.values.modification import parse_modification_code
     from squigpipe.values.targets import Motif
 
     if (options.motif is None) == (options.sites is None):
@@ -92,7 +92,7 @@ def ss_train(
     targets = (
         read_sites(options.sites, run.report) if options.sites else Motif.parse(options.motif or "")
     )
-    code = "" if options.code is None else checked_code(options.code)
+    code = "" if options.code is None else parse_modification_code(options.code)
     sources, model, choices = reads.open(run, non_primary, molecule)
     register_control_files(run, options.control)
     selection = RegionOptions(options.region).load(run)
@@ -101,5 +101,5 @@ def ss_train(
     control = open_feed(run, choices, decode, selection, paths=options.control)
     treated = open_feed(run, choices, decode, selection, paths=run.inputs)
     trained = train(control, treated, sources, TargetMarker(model, targets), code, regions)
-    run.output("json").write(modification_text(trained))
+    run.output("json").write(modification_model_json(trained))
     report_sample_files(run, options.control)

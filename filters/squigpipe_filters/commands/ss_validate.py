@@ -14,7 +14,7 @@ from squigpipe.formats.registry import ALIGNMENT_FORMATS, SAM_FAMILY
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.writer import SAM_FORMATS
 from squigpipe.pipeline.steps import Job
-from squigpipe.streams.output import Output, suffix_of
+from squigpipe.streams.output import Output, format_extension
 from squigpipe.streams.raw import Bytes
 from squigpipe.tables.validation import Findings, SubreadRange
 from squigpipe.values.choices import ReadChoices
@@ -82,7 +82,9 @@ class _ValidRecordWriter:
     def job_for(self, reader: Reader[Any]) -> Job:
         """Return the job that checks one input and writes its valid records."""
         input_format = reader.file.format
-        asks_for_sam = self._wants_records or suffix_of(self._run.common.output) in SAM_FORMATS
+        asks_for_sam = (
+            self._wants_records or format_extension(self._run.common.output) in SAM_FORMATS
+        )
         if input_format in SAM_FAMILY and (input_format is not registry.MOVE_FASTQ or asks_for_sam):
             input_format = registry.SAM
         if self._format not in (None, input_format):
@@ -193,7 +195,7 @@ def ss_validate(
         findings.further_check = partial(store.signal_of, report=findings)
         choices = choices._replace(is_rna_by_signal=store.is_rna)
     else:
-        listing_job = listing_job._replace(fast_step=findings.count_fast)
+        listing_job = listing_job._replace(fast_step=findings.count_valid_records)
     run.register_inputs(*run.inputs)
     for path in run.inputs:
         try:
@@ -202,13 +204,13 @@ def ss_validate(
                 progress_before = findings.progress()
                 job = record_writer.job_for(reader) if record_writer else listing_job
                 run.process(reader.batches(), job)
-                findings.end_file(reader.file.name, progress_before)
+                findings.warn_if_nothing_checked(reader.file.name, progress_before)
         except RecordError as error:
             if options.pass_valid or error.code == codes.BAD_SIDE_FILE.name:
                 # Stop the run instead of listing a finding. With --pass, the partial output must
                 # not look complete. An error in another file, such as the reference, says nothing
                 # about the input being checked.
                 raise
-            findings.add_broken_file(error)
+            findings.add_unreadable_file_error(error)
         write(findings.text_of(findings.take_pending()))
     run.status = int(findings.error_count > 0)

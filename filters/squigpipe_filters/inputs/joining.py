@@ -9,12 +9,12 @@ from squigpipe.base.errors import SquigpipeError, UsageError, auxiliary_error
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
-from squigpipe.formats.opening import ReadAccess, open_reader
+from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import Format
 from squigpipe.lookup.join import AlignmentIndex
 from squigpipe.pipeline.steps import for_each_item
-from squigpipe.streams.output import suffix_of
+from squigpipe.streams.output import format_extension
 from squigpipe.streams.paths import distinct_files, files_in
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
@@ -56,7 +56,7 @@ def for_each_source_record(
             if is_from_folder and file.format not in (*accepted, registry.EMPTY):
                 passed_over.append(path)
                 continue
-            reader = open_reader(file, accepted, report, choices, ReadAccess(run.reference))
+            reader = open_reader(file, accepted, report, choices, FileReadOptions(run.reference))
             for_each_item(reader, keep)
     if passed_over:
         count = counted(len(passed_over), "file")
@@ -81,7 +81,7 @@ def _expand_folders(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
         if not os.path.isdir(path):
             files.append(path)
             continue
-        inside = files_in(path, lambda name: suffix_of(name) in _SOURCE_EXTENSIONS)
+        inside = files_in(path, lambda name: format_extension(name) in _SOURCE_EXTENSIONS)
         usable = [name for name in inside if os.path.realpath(name) not in run_files]
         if not usable:
             raise auxiliary_error(

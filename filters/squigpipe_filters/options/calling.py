@@ -6,7 +6,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, Skipped, UsageError, record_error
 from squigpipe.formats.reader import Reader
 from squigpipe.transforms.realign import Realigner
-from squigpipe.transforms.spaces import select_on_reference
+from squigpipe.transforms.spaces import decode_on_reference
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import load_model, model_option
@@ -52,7 +52,7 @@ def decode_refined(realigner: Realigner, reader: Reader[Any], item: Any) -> Sign
     A record without ss tags, or in read space, is reported with a hint to run ss-refine.
     """
     try:
-        return select_on_reference(realigner, reader, item)
+        return decode_on_reference(realigner, reader, item)
     except Skipped as skipped:
         if skipped.code is codes.NO_SS:
             raise Skipped(codes.NO_REFINED_TAGS) from None

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from squigpipe.streams.diskmap import DiskMap
-from squigpipe.values.choices import ReadChoices, SummaryRow
+from squigpipe.values.choices import EventalignSummaryRow, ReadChoices
 from squigpipe_filters.runtime.run import Run
 
 # Read-name lookups are counted under this key. A count of 0 means that --names-from had no effect.
@@ -32,12 +32,12 @@ def with_read_name_lookup(run: Run, choices: ReadChoices, paths: list[str] | Non
     from squigpipe.formats.auxiliary.summary import read_summary
 
     run.register_inputs(*paths)
-    rows: DiskMap[SummaryRow] = run.stack.enter_context(closing(DiskMap()))
+    rows: DiskMap[EventalignSummaryRow] = run.stack.enter_context(closing(DiskMap()))
     for path in paths:
         read_summary(path, rows, run.report)
     run.before_workers.append(rows.share)
 
-    def summary_of_index(index: str) -> SummaryRow | None:
+    def summary_row_for_read_index(index: str) -> EventalignSummaryRow | None:
         run.report.tally.sums[_LOOKUP_COUNT_KEY] += 1
         return rows.last(index)
 
@@ -46,4 +46,4 @@ def with_read_name_lookup(run: Run, choices: ReadChoices, paths: list[str] | Non
             run.report_ignored_option("--names-from", "on input without a read_index")
 
     run.stack.callback(report_if_unused)
-    return choices._replace(summary_of_index=summary_of_index)
+    return choices._replace(summary_row_for_read_index=summary_row_for_read_index)

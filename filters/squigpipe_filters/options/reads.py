@@ -49,7 +49,7 @@ class NonPrimaryOptions(NamedTuple):
 
     def flags(self) -> int:
         """Return the SAM FLAG bits of the non-primary records to include."""
-        return fields.non_primary_flags(self.supplementary, self.secondary)
+        return fields.non_primary_flags_to_keep(self.supplementary, self.secondary)
 
 
 SplitOffset = Annotated[

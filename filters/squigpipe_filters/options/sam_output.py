@@ -12,13 +12,19 @@ from squigpipe.formats.paf import paf_line
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ALIGNMENT_FORMATS, BAM, CRAM, SAM_FAMILY, Format
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.formats.sam.writer import SAM_FORMATS, SamFormat, SamTarget, SamWriter, choose_format
+from squigpipe.formats.sam.writer import (
+    SAM_FORMATS,
+    SamDestination,
+    SamFormat,
+    SamWriter,
+    choose_format,
+)
 from squigpipe.pipeline.steps import Job
-from squigpipe.streams.output import is_compressed, suffix_of
+from squigpipe.streams.output import format_extension, is_compressed
 from squigpipe.streams.raw import Bytes
 from squigpipe.transforms.crop import crop_to_each_region, mask_outside_regions
 from squigpipe.transforms.realign import Realigner
-from squigpipe.transforms.retag import with_ss
+from squigpipe.transforms.retag import record_with_ss_tags
 from squigpipe.transforms.tagging import Tagger, tagging_step
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
@@ -86,7 +92,7 @@ class RecordOutput:
             self._writer = self._open(reader)
         else:
             try:
-                self._writer.check_accepts(reader.header, reader.binary)
+                self._writer.check_input_fits(reader.header, reader.binary)
             except RecordError as error:
                 raise error.at(Location(reader.file.name)) from None
         reader.header_is_written = True
@@ -106,12 +112,12 @@ class RecordOutput:
         common = run.common
         header = reader.header
         for line in self._read_groups:
-            header.add_group(line)
+            header.add_read_group(line)
         if not self._options.no_pg:
             header.add_program(run.name, shlex.join((run.name, *run.arguments)))
         input_format = _OUTPUT_FORMAT_OF_INPUT.get(reader.file.format, "sam")
         fallback = "bam" if self._options.uncompressed else input_format
-        target = SamTarget(
+        target = SamDestination(
             path=common.output,
             format=choose_format(self._format, common.output, fallback),
             uncompressed=self._options.uncompressed,
@@ -137,7 +143,7 @@ def record_output_if_requested(
     Return None if the command should write `text_format`, its usual output, instead.
     """
     if not output_format:
-        extension = suffix_of(run.common.output)
+        extension = format_extension(run.common.output)
         if extension in (text_format, *SAM_FORMATS):
             output_format = extension
         else:
@@ -181,7 +187,7 @@ class AlignmentOutput:
             return map(paf_line, crop_to_each_region(alignment, self._regions))
         assert alignment.record
         cropped = mask_outside_regions(alignment, self._regions)
-        return self.records.encode(with_ss(alignment.record, cropped))
+        return self.records.encode(record_with_ss_tags(alignment.record, cropped))
 
 
 def retag(

@@ -12,7 +12,7 @@ from squigpipe.base.names import printable
 from squigpipe.formats.column_registry import COLUMNS, OPTIONAL_TSV_COLUMNS, TSV_COLUMNS, ColumnSpec
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
 from squigpipe.pipeline.steps import Job
-from squigpipe.streams.output import suffix_of
+from squigpipe.streams.output import format_extension
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe_filters.inputs.decoding import alignment_step
 from squigpipe_filters.options.reads import MAX_KMER_OPTION_VALUE, ReadsPaths, SampleRate
@@ -90,11 +90,11 @@ def make_table(
     """Return the object that computes the named columns for each position of an alignment."""
     # Imported here because these load numpy, which takes longer than the rest of start-up.
     from squigpipe.lookup.sequences import Sequences
-    from squigpipe.tables.positions import PositionTable, TableOptions
+    from squigpipe.tables.positions import PositionTable, PositionTableOptions
 
     run.register_inputs(*rows.reads or ())
     sequences = Sequences(run.stack, run.reference, rows.reads or ())
-    options = TableOptions(names, rows.skip_deleted, rate, rows.kmer_size)
+    options = PositionTableOptions(names, rows.skip_deleted, rate, rows.kmer_size)
     table = PositionTable(options, sequences, run.report)
     run.before_workers.append(table.share)
     return table
@@ -117,7 +117,7 @@ def is_parquet_requested(run: Run, output_format: str | None) -> bool:
 
     Raise if the Parquet would be written to a terminal.
     """
-    wants_parquet = (output_format or suffix_of(run.common.output)) == "parquet"
+    wants_parquet = (output_format or format_extension(run.common.output)) == "parquet"
     if wants_parquet and run.common.output == "-" and os.isatty(1):
         raise UsageError("Parquet is binary; give -o FILE or a pipe")
     return wants_parquet

@@ -12,11 +12,11 @@ from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import ReadAccess, open_reader
+from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
 from squigpipe.pipeline.steps import Job, run_job
-from squigpipe.streams.output import Output, check_replaceable, is_compressed, suffix_of
+from squigpipe.streams.output import Output, check_replaceable, format_extension, is_compressed
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
 from squigpipe.values.choices import ReadChoices
@@ -131,7 +131,7 @@ class Run:
 
     def check_extension(self, path: str, written_format: str) -> None:
         """Add a message if the file's extension names a format other than the one written."""
-        extension = suffix_of(path)
+        extension = format_extension(path)
         if extension in _KNOWN_EXTENSIONS and extension != written_format:
             self.report.add_message(
                 f"{printable(path)} is named like {extension.upper()} "
@@ -145,7 +145,7 @@ class Run:
         until the first row is written or the run succeeds.
         """
         path = path or self.common.output
-        if suffix_of(path) in ("bam", "cram"):
+        if format_extension(path) in ("bam", "cram"):
             raise UsageError(f"{printable(path)}: this output is not BAM or CRAM")
         self.check_extension(path, output_format)
         level = self.common.level if is_compressed(path) else None
@@ -215,7 +215,7 @@ class Run:
         shard = None if whole_input_report else self.shard
         file = self.open_file(stack, path, shard)
         choices = choices._replace(reference=self.reference, min_mapq=self.common.min_mapq)
-        access = ReadAccess(self.reference, shard, regions)
+        access = FileReadOptions(self.reference, shard, regions)
         return open_reader(file, accepted, whole_input_report or self.report, choices, access)
 
     def readers(

@@ -13,7 +13,7 @@ from squigpipe.base.report import Report, Tally
 from squigpipe.formats.reader import Batch
 from squigpipe.pipeline.steps import Job
 from squigpipe.streams.ring import Ring
-from squigpipe.streams.scheduler import Scheduler, size_of
+from squigpipe.streams.scheduler import Scheduler, estimated_output_size
 
 # One worker may hold this many batches of records. One is in progress, and the others are queued
 # so that the worker keeps going while the main process is busy. A longer queue would make the wait
@@ -111,7 +111,7 @@ class Workers:
         began = thread_time()
         for piece in self._job.output(batch):
             seconds = seconds + thread_time() - began
-            output_size += size_of(piece)
+            output_size += estimated_output_size(piece)
             self._job.write(piece)
             began = thread_time()
         ended = thread_time()

@@ -34,7 +34,7 @@ class RowCursor:
         at -1.
         """
 
-def format_whole_read_rows(
+def whole_reads_as_tsv_chunks(
     alignments: Sequence[AlignmentFields], skip_silent: bool, size: int
 ) -> Iterator[bytearray]:
     """Yield the TSV rows of the alignments, about `size` bytes at a time.

@@ -131,7 +131,7 @@ cdef uint8_t* put_rows(uint8_t* out, Text limit, RowCursorState* cursor, bytes p
     return out
 
 
-def format_whole_read_rows(list alignments not None, bint skip_silent, Py_ssize_t size):
+def whole_reads_as_tsv_chunks(list alignments not None, bint skip_silent, Py_ssize_t size):
     cdef AlignmentFields alignment
     cdef RowCursor cursor
     cdef bytes prefix

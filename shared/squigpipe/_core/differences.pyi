@@ -7,7 +7,7 @@ def differences(sequence: bytes, cigar: bytes, reference: bytes) -> tuple[bytes,
     for a deleted base, and 4 for a base that follows an insertion. `cigar` is packed as in BAM.
     """
 
-def marked_positions(marks: bytes, first: int, bits: int = ...) -> str:
+def marked_positions_as_deltas(marks: bytes, first: int, bits: int = ...) -> str:
     """Return the positions where a read differs from the reference, as text such as "100,3,12,".
 
     Each number is the distance from the previous position, and the first is the distance from

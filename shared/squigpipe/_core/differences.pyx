@@ -66,7 +66,7 @@ def differences(bytes sequence, bytes cigar, bytes reference):
     return marks, compared, mismatches
 
 
-def marked_positions(bytes marks, int64_t first, uint8_t bits=MISMATCH | DELETED):
+def marked_positions_as_deltas(bytes marks, int64_t first, uint8_t bits=MISMATCH | DELETED):
     cdef Text mark = begin(marks)
     cdef int64_t i
     cdef int64_t previous = -first

@@ -13,7 +13,7 @@ def keep_ranges(operations: bytes, ranges: list[tuple[int, int]]) -> Runs:
     The ranges must be ascending. Positions count from 0 in signal order.
     """
 
-def from_intervals(positions: bytes, starts: bytes, ends: bytes, step: int) -> Runs:
+def runs_from_intervals(positions: bytes, starts: bytes, ends: bytes, step: int) -> Runs:
     """Build ss operations from int64 arrays of each row's position, start and end.
 
     The rows are in signal order. `step` is 1 if the positions rise and -1 if they fall. A row
@@ -26,5 +26,5 @@ def count_dwells(operations: bytes, histogram: bytearray) -> tuple[int, int]:
     Return the number of inserted samples and the longest dwell.
     """
 
-def add_counts(counts: bytearray, histogram: bytearray) -> None:
+def add_to_histogram(counts: bytearray, histogram: bytearray) -> None:
     """Add the uint64 bins of `counts` to `histogram`, which must have at least as many bins."""

@@ -115,7 +115,7 @@ def keep_ranges(bytes operations, list ranges):
     return runs
 
 
-def from_intervals(bytes positions, bytes starts, bytes ends, int step):
+def runs_from_intervals(bytes positions, bytes starts, bytes ends, int step):
     cdef const int64_t* position = <const int64_t*>begin(positions)
     cdef const int64_t* start = <const int64_t*>begin(starts)
     cdef const int64_t* end = <const int64_t*>begin(ends)
@@ -138,7 +138,7 @@ def from_intervals(bytes positions, bytes starts, bytes ends, int step):
         if start[i] < sample:
             raise kernel_errors.row_overlap(position[i], start[i], sample)
         if end[i] < start[i]:
-            raise kernel_errors.row_interval(start[i], end[i])
+            raise kernel_errors.bad_row_interval(start[i], end[i])
         runs.add_gap(0, start[i] - sample)
         add_dwell(runs, end[i] - start[i])
         sample = end[i]
@@ -163,7 +163,7 @@ def count_dwells(bytes operations, bytearray histogram not None):
     return inserted, longest
 
 
-def add_counts(bytearray counts not None, bytearray histogram not None):
+def add_to_histogram(bytearray counts not None, bytearray histogram not None):
     cdef Py_ssize_t i
     if len(counts) > len(histogram):
         raise ValueError("the histogram has too few bins")

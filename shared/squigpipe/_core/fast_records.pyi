@@ -30,7 +30,7 @@ def decode_moves_batch(
 def decode_paf_batch(cls: type[_Alignment], lines: list[bytes]) -> list[_Alignment | None]:
     """Return an alignment for each PAF line, or None where Python must decode the line."""
 
-def decode_rows_batch(cls: type[_Alignment], name: str, rows: TsvRows) -> _Alignment | None:
+def decode_tsv_read(cls: type[_Alignment], name: str, rows: TsvRows) -> _Alignment | None:
     """Return the alignment for one read's TSV rows, or None if Python must decode them.
 
     The rows must have four columns and no `##` line of extra facts about the read.

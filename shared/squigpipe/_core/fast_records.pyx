@@ -154,7 +154,7 @@ def decode_paf_batch(cls, list lines not None):
     return alignments
 
 
-def decode_rows_batch(cls, str name, rows):
+def decode_tsv_read(cls, str name, rows):
     cdef Runs runs = <Runs?>rows.runs
     cdef int64_t first = rows.first_index
     cdef int64_t last = rows.last_index

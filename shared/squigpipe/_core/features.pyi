@@ -3,13 +3,15 @@ from numpy.typing import NDArray
 
 from squigpipe._core.arrays import Float32s, Floats, Int16s, Int64s
 
-def log_features(starts: Int64s, ends: Int64s, means: Floats, sds: Floats, out: Float32s) -> None:
+def fill_log_dwells_and_sds(
+    starts: Int64s, ends: Int64s, means: Floats, sds: Floats, out: Float32s
+) -> None:
     """Write each position's log dwell to `out[0]`, and its log standard deviation to `out[1]`.
 
     Both rows are centred on their mean over the read.
     """
 
-def cut_windows(
+def measure_call_windows(
     samples: Int16s,
     offset: float,
     scale: float,

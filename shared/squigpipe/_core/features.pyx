@@ -9,7 +9,8 @@ from .buffers cimport MAX_RUN
 from .means cimport Signal, make_signal, measure_rows
 
 cdef enum:
-    MAX_SAMPLED = 256  # `cut_windows` estimates a read's noise and spreads from this many positions
+    # `measure_call_windows` estimates a read's noise and spreads from this many positions.
+    MAX_SAMPLED = 256
     LOG_TABLE_SIZE = 256  # dwells shorter than this many samples have their logarithm in a table
     MAX_REACH = 16  # log dwells cover at most this many positions on each side of the base to call
     MAX_WINDOWS = 1 << 16
@@ -56,7 +57,7 @@ cdef float fill_logs(
     return log_dwell_sum / sampled
 
 
-def log_features(
+def fill_log_dwells_and_sds(
     const int64_t[::1] starts not None, const int64_t[::1] ends not None,
     const double[::1] means not None, const double[::1] sds not None, float[:, ::1] out not None,
 ):
@@ -189,7 +190,7 @@ cdef inline int64_t copy_samples(
     return count
 
 
-def cut_windows(
+def measure_call_windows(
     const int16_t[::1] samples not None, float offset, float scale, bint backwards,
     const int64_t[:] starts not None, const int64_t[:] ends not None,
     const int64_t[::1] kmers not None, const uint8_t[::1] sequence not None,

@@ -44,7 +44,7 @@ def refit_windows(
 ) -> None:
     """Fit each window's boundaries to its `new` levels, and score the improvement.
 
-    A window is the few positions around a base that may be modified, as `cut_windows` gives them.
+    A window is the few positions around a base that may be modified, from `measure_call_windows`.
 
     A level of 1 corresponds to a sample value of `unit`. A row of `out` gets each position's mean,
     and then the window's gain. The gain is the drop in the sum of squared distances between samples

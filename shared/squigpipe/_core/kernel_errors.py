@@ -19,12 +19,12 @@ repeated_tag = partial(record_error, codes.REPEATED_TAG)
 repeated_ss = partial(repeated_tag, "ss")
 
 
-def span_limit(positions: int) -> RecordError:
+def too_many_positions(positions: int) -> RecordError:
     """Return the error for an alignment of more than MAX_SPAN positions."""
     return record_error(codes.SPAN_LIMIT, positions, MAX_SPAN)
 
 
-def run_limit(count: int | bytes) -> RecordError:
+def operation_too_long(count: int | bytes) -> RecordError:
     """Return the error for an operation whose count is over MAX_RUN."""
     return record_error(codes.RUN_LIMIT, count, MAX_RUN)
 
@@ -111,7 +111,7 @@ def bad_coordinate(position: int, end: int) -> RecordError:
     return record_error(codes.BAD_NUMBER, "a coordinate", f"{position} or {end}")
 
 
-def row_interval(start: int, end: int) -> RecordError:
+def bad_row_interval(start: int, end: int) -> RecordError:
     """Return the error for a row with a bad range of samples; -1 is a missing value."""
     shown = ["." if sample == -1 else sample for sample in (start, end)]
     return record_error(codes.ROW_INTERVAL, *shown)

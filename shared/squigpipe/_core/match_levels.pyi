@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from squigpipe._core.arrays import Int16s, Int64s
 
-def number_kmers(sequence: bytes, kmer: int, out: NDArray[np.int32]) -> None:
+def encode_kmers_as_numbers(sequence: bytes, kmer: int, out: NDArray[np.int32]) -> None:
     """Write each k-mer of `sequence` as a base-4 number; -1 if it is not all A, C, G, T and U."""
 
 def look_up_levels(sequence: bytes, kmer: int, centre: int, table: Int16s, out: Int16s) -> None:
@@ -42,7 +42,7 @@ def match_quantiles(
     which is None if the samples or the levels do not vary.
     """
 
-def match_scale(
+def improve_shift_and_scale(
     means: Int16s, levels: Int16s, shift: float, scale: float, *tolerances: float
 ) -> tuple[float, float]:
     """Return an improved shift and scale for `mean = shift + scale * level`.

@@ -57,7 +57,9 @@ cdef double correlation(const Sums* sums) noexcept nogil:
     return <double>(sums.count * sums.xy - sums.x * sums.y) / spreads if spreads > 0 else 0
 
 
-def number_kmers(const unsigned char[::1] sequence not None, int kmer, int32_t[::1] out not None):
+def encode_kmers_as_numbers(
+    const unsigned char[::1] sequence not None, int kmer, int32_t[::1] out not None
+):
     cdef Py_ssize_t i
     cdef Py_ssize_t known_from = kmer - 1  # k-mers that end before this index are not fully known
     cdef uint32_t number = 0
@@ -307,7 +309,7 @@ cdef int check_pairs(Py_ssize_t means, Py_ssize_t levels, double parameter_sum) 
     return 0
 
 
-def match_scale(
+def improve_shift_and_scale(
     const int16_t[:] means not None, const int16_t[:] levels not None, double shift, double scale,
     *tolerances,
 ):

@@ -12,10 +12,10 @@ def parse_move_array(data: bytes, start: int, stop: int, subtype: int) -> tuple[
 def format_move_text(moves: bytes) -> bytes:
     """Return int8 moves as the text of a SAM array, such as `,1,0,1`."""
 
-def join_overflow(moves: bytes) -> bytes:
+def int8_moves_to_int64(moves: bytes) -> bytes:
     """Convert int8 moves to one int64 per stride, adding up moves that span several elements."""
 
-def split_overflow(values: bytes) -> bytes:
+def int64_moves_to_int8(values: bytes) -> bytes:
     """Convert one int64 per stride to int8 moves, spreading a large move over several elements."""
 
 def moves_to_runs(moves: bytes, stride: int) -> tuple[Runs, int, int]:
@@ -31,7 +31,7 @@ def encode_moves(operations: bytes, lead_positions: int, stride: int) -> bytes:
     `lead_positions` bases without signal come before the operations.
     """
 
-def common_divisor(operations: bytes) -> int:
+def dwell_common_divisor(operations: bytes) -> int:
     """Return the greatest common divisor of the lengths of all dwells and insertions.
 
     The last dwell is left out, because a move table does not store where the last base ends.

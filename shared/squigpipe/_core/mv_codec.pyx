@@ -144,7 +144,7 @@ def format_move_text(bytes moves):
     return copy(first, out)
 
 
-def join_overflow(bytes moves):
+def int8_moves_to_int64(bytes moves):
     cdef const int8_t* elements = <const int8_t*>begin(moves)
     cdef Py_ssize_t i
     cdef Py_ssize_t count = len(moves)
@@ -163,7 +163,7 @@ def join_overflow(bytes moves):
     return values[:8 * size]
 
 
-def split_overflow(bytes values):
+def int64_moves_to_int8(bytes values):
     cdef const int64_t* items = <const int64_t*>begin(values)
     cdef bytearray moves = bytearray()
     cdef Py_ssize_t i
@@ -307,7 +307,7 @@ def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):
     return copy(first, out)
 
 
-def common_divisor(bytes operations):
+def dwell_common_divisor(bytes operations):
     cdef Py_ssize_t count, i
     cdef const uint32_t* items = as_uint32s(operations, &count)
     cdef uint32_t divisor = 0

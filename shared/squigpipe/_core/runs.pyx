@@ -26,7 +26,7 @@ cdef class Runs:
         if self.size + extra <= self.capacity:
             return 0
         if self.matches + self.deleted > MAX_SPAN:
-            raise kernel_errors.span_limit(self.matches + self.deleted)
+            raise kernel_errors.too_many_positions(self.matches + self.deleted)
         capacity = max(self.size + extra, self.capacity + self.capacity // 2, 256)
         grown = PyMem_Realloc(self.items, capacity * sizeof(uint32_t))
         if grown == NULL:
@@ -48,9 +48,9 @@ cdef class Runs:
             self.lead_samples += samples
             return 0
         if self.matches + self.deleted + positions > MAX_SPAN:
-            raise kernel_errors.span_limit(self.matches + self.deleted + positions)
+            raise kernel_errors.too_many_positions(self.matches + self.deleted + positions)
         if samples > MAX_RUN:
-            raise kernel_errors.run_limit(samples)
+            raise kernel_errors.operation_too_long(samples)
         self.reserve(2)
         if positions:
             self.items[self.size] = <uint32_t>DELETION << KIND_SHIFT | <uint32_t>positions
@@ -67,9 +67,9 @@ cdef class Runs:
         if positions < 0 or samples < 0:
             raise ValueError("a gap cannot be negative")
         if positions > MAX_COORDINATE - self.tail_positions:
-            raise kernel_errors.span_limit(positions)
+            raise kernel_errors.too_many_positions(positions)
         if samples > MAX_COORDINATE - self.tail_samples:
-            raise kernel_errors.run_limit(samples)
+            raise kernel_errors.operation_too_long(samples)
         self.tail_positions += positions
         self.tail_samples += samples
         return 0
@@ -81,7 +81,7 @@ cdef class Runs:
         if dwell < 0:
             raise ValueError("a dwell cannot be negative")
         if dwell > MAX_RUN:
-            raise kernel_errors.run_limit(dwell)
+            raise kernel_errors.operation_too_long(dwell)
         self.close_gap()
         self.reserve(1)
         self.items[self.size] = <uint32_t>dwell
@@ -96,7 +96,7 @@ cdef class Runs:
 
     cpdef bytes operations(self):
         if self.matches + self.deleted > MAX_SPAN:
-            raise kernel_errors.span_limit(self.matches + self.deleted)
+            raise kernel_errors.too_many_positions(self.matches + self.deleted)
         if self.size == 0:
             return b""
         return copy(<Text>self.items, <Text>(self.items + self.size))

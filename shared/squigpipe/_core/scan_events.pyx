@@ -65,7 +65,7 @@ cdef class EventRows(RowScanner):
         """Return the events as bytes, for pickling."""
         return copy(<Text>self.events, <Text>(self.events + self.size))
 
-    def _set_rows(self, bytes rows not None):
+    def _restore_pickled_rows(self, bytes rows not None):
         """Restore the events from a pickle."""
         if self.events != NULL or len(rows) % sizeof(Event):
             raise ValueError("expected whole events, for a scanner that has none")
@@ -84,7 +84,7 @@ cdef class EventRows(RowScanner):
         if start < 0 and end < 0:
             return 0
         if start < 0 or end < start:
-            raise kernel_errors.row_interval(start, end)
+            raise kernel_errors.bad_row_interval(start, end)
         if self.size:
             last = self.events + self.size - 1
             if last.position == index and are_adjacent(last, &row, self.slack, 1):
@@ -95,7 +95,7 @@ cdef class EventRows(RowScanner):
                 return 0
         if self.size == self.capacity:
             if self.size > MAX_SPAN:
-                raise kernel_errors.span_limit(self.size)
+                raise kernel_errors.too_many_positions(self.size)
             capacity = self.size * 3 // 2 + 256
             grown = PyMem_Realloc(self.events, capacity * sizeof(Event))
             if grown == NULL:

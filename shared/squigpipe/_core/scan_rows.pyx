@@ -39,7 +39,7 @@ cdef class RowScanner:
 
     def __setstate__(self, tuple state not None):
         self.record_error, self.error_line, rows = state
-        self._set_rows(rows)
+        self._restore_pickled_rows(rows)
 
     cdef int store_row(self, int64_t index, int64_t start, int64_t end, int64_t event) except -1:
         """Store one parsed row. Each table format overrides this method."""

@@ -52,7 +52,7 @@ def tag_spans(record: Record) -> list[tuple[bytes, int, int]]:
 def unpack_bases(packed: bytes, count: int) -> bytes:
     """Return the first `count` bases of a BAM SEQ field, which packs two bases per byte."""
 
-def split_bam(data: bytes, start: int) -> tuple[list[bytes], int]:
+def split_bam_records(data: bytes, start: int) -> tuple[list[bytes], int]:
     """Return the complete BAM records from offset `start` on, and the offset after the last."""
 
 def next_bam_candidate(data: bytes, start: int, contigs: int) -> int:

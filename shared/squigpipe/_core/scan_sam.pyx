@@ -359,7 +359,7 @@ def unpack_bases(bytes packed, Py_ssize_t count):
     return text
 
 
-def split_bam(bytes data, Py_ssize_t start):
+def split_bam_records(bytes data, Py_ssize_t start):
     cdef Text origin = checked_begin(data, start, len(data))
     cdef Text at = origin + start
     cdef Text end = origin + len(data)

@@ -144,7 +144,7 @@ cdef class TsvRows(RowScanner):
         """Return what has been read so far, for pickling."""
         return self.runs, self.first_index, self.last_index, self.step
 
-    def _set_rows(self, tuple rows not None):
+    def _restore_pickled_rows(self, tuple rows not None):
         """Restore the rows from a pickle."""
         runs, self.first_index, self.last_index, self.step = rows
         if runs is None:
@@ -165,7 +165,7 @@ cdef class TsvRows(RowScanner):
         if start < 0 and end < 0:
             return self.runs.add_gap(distance, 0)
         if start < 0 or end < start:
-            raise kernel_errors.row_interval(start, end)
+            raise kernel_errors.bad_row_interval(start, end)
         if start < self.sample:
             raise kernel_errors.row_overlap(index, start, self.sample)
         if distance > 1 or start > self.sample:

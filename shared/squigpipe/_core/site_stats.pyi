@@ -39,7 +39,7 @@ def label_ends_and_junctions(
     still, and is the same for reads that have the same intron.
     """
 
-def keep_in_range(
+def drop_reads_outside_range(
     table: Float32s, numbers: NDArray[np.int32], depths: Int64s, column: int, ranges: Float32s
 ) -> None:
     """Remove the reads whose value in `column` is outside the inclusive range `ranges[site]`.

@@ -92,7 +92,7 @@ def label_ends_and_junctions(
         gap_before = gap_after
 
 
-def keep_in_range(
+def drop_reads_outside_range(
     float[:, :, ::1] table not None,
     int32_t[:, ::1] numbers not None,
     int64_t[::1] depths not None,

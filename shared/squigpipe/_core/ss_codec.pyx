@@ -121,7 +121,7 @@ def parse_ss(bytes data, Py_ssize_t start, Py_ssize_t stop):
         if after == NULL and not is_digit(at[0]):
             raise kernel_errors.ss_grammar(at - origin - start + 1, excerpt(at, end))
         if after == NULL or count > MAX_RUN:
-            raise kernel_errors.run_limit(excerpt(at, end if after == NULL else after))
+            raise kernel_errors.operation_too_long(excerpt(at, end if after == NULL else after))
         if after == end:
             flags |= FLAG_NO_FINAL_COMMA
             kind = c","

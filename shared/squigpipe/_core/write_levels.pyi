@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from squigpipe._core.cursor import RowCursor
 
-class LevelRows:
+class LevelTableFormatter:
     """Writes a read's table of levels as text, some rows at a time."""
     def __init__(
         self, cursor: RowCursor, samples: NDArray[np.int16], last: int, offset: float, scale: float

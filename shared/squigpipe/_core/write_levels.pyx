@@ -38,7 +38,7 @@ cdef struct Batch:
 
 
 @cython.final
-cdef class LevelRows:
+cdef class LevelTableFormatter:
     """Writes rows straight from the ss operations, in half the time that NumPy arrays take."""
     cdef RowCursor cursor
     cdef const int16_t[::1] samples

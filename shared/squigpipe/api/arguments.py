@@ -62,7 +62,7 @@ def iter_alignments(argument: Alignments) -> Iterator[SignalAlignment]:
         yield alignment
 
 
-def with_record(alignment: SignalAlignment) -> SignalAlignment:
+def with_sam_record(alignment: SignalAlignment) -> SignalAlignment:
     """Return the alignment with its SAM record attached, if it has one, for checks to use."""
     origin: SourceRecord | CropOrigin | None = alignment._origin
     if isinstance(origin, CropOrigin):

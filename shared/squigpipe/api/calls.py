@@ -21,11 +21,14 @@ from squigpipe.calls.calling import CALL_COLUMNS, ModificationCaller
 from squigpipe.calls.marking import TargetMarker
 from squigpipe.calls.training import train
 from squigpipe.formats.auxiliary.bed import read_sites
-from squigpipe.formats.auxiliary.modification_file import modification_text, read_modification
+from squigpipe.formats.auxiliary.modification_file import (
+    modification_model_json,
+    read_modification_model,
+)
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.sources import Sources
 from squigpipe.streams.output import Output
-from squigpipe.values.modification import Modification, checked_code
+from squigpipe.values.modification import Modification, parse_modification_code
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.targets import Motif
 
@@ -76,7 +79,7 @@ def train_modification(
     report = Report()
     targets = Motif.parse(str(motif)) if bed is None else read_sites(as_paths(bed), report)
     marker = TargetMarker(as_model(model), targets)
-    code = "" if code is None else checked_code(str(code))
+    code = "" if code is None else parse_modification_code(str(code))
     sources = signal_and_sequence_sources(signals)
     current = CurrentRegions()
     unmodified = _feed_with_reference(control, sources, report, current)
@@ -94,7 +97,7 @@ def save_modification(modification: Modification, path: Path) -> None:
         path: The file to write. It appears only when it is complete.
     """
     with Output(os.fspath(path)) as output:
-        output.write(modification_text(modification))
+        output.write(modification_model_json(modification))
 
 
 def call_table(
@@ -126,7 +129,7 @@ def call_table(
     loaded_modification = (
         modification
         if isinstance(modification, Modification)
-        else read_modification(os.fspath(modification), report)
+        else read_modification_model(os.fspath(modification), report)
     )
     sources = signal_and_sequence_sources(signals)
     current = CurrentRegions()

@@ -22,7 +22,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import ReadAccess, open_reader
+from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.paf import paf_line, parse_paf
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ALIGNMENT_FORMATS
@@ -33,9 +33,9 @@ from squigpipe.formats.sam.tag_registry import FAMILIES
 from squigpipe.formats.sam.writer import SAM_FORMATS
 from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
 from squigpipe.pipeline.steps import run_all
-from squigpipe.streams.output import Output, suffix_of
+from squigpipe.streams.output import Output, format_extension
 from squigpipe.transforms.realign import Realigner
-from squigpipe.transforms.spaces import decode_in_space, select_on_reference
+from squigpipe.transforms.spaces import decode_in_space, decode_on_reference
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Regions, parse_region
@@ -100,7 +100,7 @@ def read(
 
         def step(reader: Reader[Any], item: Any) -> Iterable[SignalAlignment]:
             if regions or space == "reference":
-                decoded = select_on_reference(realigner, reader, item)
+                decoded = decode_on_reference(realigner, reader, item)
             else:
                 decoded = decode_in_space(space, reader, item)
             whole = decoded._replace(record=None)
@@ -115,11 +115,11 @@ def read(
             file = InputFile.open(stack, os.fspath(path))
             fasta = Reference(stack, os.fspath(reference)) if reference else None
             family = "mv" if space == "read" else use
-            also = fields.non_primary_flags(supplementary, secondary)
+            also = fields.non_primary_flags_to_keep(supplementary, secondary)
             choices = ReadChoices(
                 use=family, rna=rna, reference=fasta, min_mapq=min_mapq, extra_flags=also
             )
-            access = ReadAccess(fasta, regions=widened.by_contig if widened else None)
+            access = FileReadOptions(fasta, regions=widened.by_contig if widened else None)
             reader = open_reader(file, ALIGNMENT_FORMATS, report, choices, access)
             if isinstance(reader, SamReader):
                 reader.header.check_has_contigs(parsed_regions, file.name)
@@ -179,7 +179,7 @@ def write(
         OSError: The file cannot be written.
     """
     path = os.fspath(path)
-    format_name = format or suffix_of(path)
+    format_name = format or format_extension(path)
     writable = map(_checked_for_writing, iter_alignments(alignments))
     if format_name == "paf":
         with Output(path) as output:

@@ -12,14 +12,14 @@ from squigpipe.api.reporting import emit_report
 from squigpipe.api.signals import Signals, signal_and_sequence_sources
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, record_error
-from squigpipe.base.limits import DEFAULT_KMER, LONGEST_LEARNED_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER, LONGEST_LEARNED_KMER
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_model
 from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK, model_text
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.learner import Units
-from squigpipe.refinement.learning import learn, no_read_to_learn_from, plan_learning
-from squigpipe.refinement.model_checks import check_most_fitted
+from squigpipe.refinement.learning import learn, no_usable_read_error, plan_learning
+from squigpipe.refinement.model_checks import check_most_reads_fitted
 from squigpipe.refinement.plan import RefinePlan, plan_refinement
 from squigpipe.refinement.sources import Sources
 from squigpipe.streams.output import Output
@@ -86,7 +86,7 @@ def learn_model(
     alignments: Alignments,
     signals: Signals,
     *,
-    kmer: int = DEFAULT_KMER,
+    kmer: int = DEFAULT_LEARNED_KMER,
     units: Units = "pa",
     start: PoreModel | Path | None = None,
 ) -> PoreModel:
@@ -115,7 +115,7 @@ def learn_model(
     feed = _refinement_feed(uncropped_reads_of(alignments, report), sources, report, current)
     plan = feed.plan(sources.guide, partial(plan_learning, k=kmer, start=as_model(start)))
     if not plan:
-        raise no_read_to_learn_from(report)
+        raise no_usable_read_error(report)
     model = learn(plan, feed, sources, current).model(units)
     emit_report(feed.report, "learn_model")
     return model
@@ -157,7 +157,7 @@ def refine(
     def generate() -> Generator[SignalAlignment, None, None]:
         pore_model = as_model(model)
         sources = signal_and_sequence_sources(signals)
-        k = pore_model.kmer if pore_model else DEFAULT_KMER
+        k = pore_model.kmer if pore_model else DEFAULT_LEARNED_KMER
         if kmer_offset is not None and not 0 <= kmer_offset < k:
             raise UsageError(f"kmer_offset: expected 0 to {k - 1}, found {kmer_offset}")
         report = Report()
@@ -174,7 +174,7 @@ def refine(
             beside_feed = _refinement_feed(beside, sources, Report(skip_invalid=True), current)
             deque(beside_feed.results(partial(refine_and_crop, plan, sources)), maxlen=0)
         cropping.is_finished = True
-        check_most_fitted(report.tally)
+        check_most_reads_fitted(report.tally)
         emit_report(report, "refine")
 
     return cropping.register(generate())

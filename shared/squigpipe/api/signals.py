@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.api.arguments import Path, Paths, as_paths, with_record
+from squigpipe.api.arguments import Path, Paths, as_paths, with_sam_record
 from squigpipe.api.reporting import emit_report, single_read_report
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
@@ -15,7 +15,7 @@ from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.lookup.signal_store import SignalStore
 from squigpipe.refinement.sources import Sources
-from squigpipe.transforms.scale import Unit, in_unit
+from squigpipe.transforms.scale import Unit, signal_in_unit
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, has_falling_positions
 from squigpipe.values.signal import Floats, Signal
@@ -68,8 +68,8 @@ class Signals:
     def _signal(self, alignment: SignalAlignment, unit: Unit) -> Signal:
         check_unit(unit)
         with single_read_report(alignment) as report:
-            signal = self._sources.store.signal_of(with_record(alignment), report)
-            return in_unit(signal, unit, alignment)
+            signal = self._sources.store.signal_of(with_sam_record(alignment), report)
+            return signal_in_unit(signal, unit, alignment)
 
     def samples(self, alignment: SignalAlignment, unit: Unit = "pa") -> Floats:
         """Return the whole signal of the alignment's read, as an array of floats in `unit`.
@@ -95,7 +95,7 @@ class Signals:
         come from the alignment's SAM record, or from `reads`.
         """
         sequences = signal_and_sequence_sources(self).sequences
-        alignment = with_record(alignment)
+        alignment = with_sam_record(alignment)
         with single_read_report(alignment) as report:
             sequences.check(alignment, report)
             bases = sequences.sequence(alignment, alignment.target_start, alignment.target_end)

@@ -26,18 +26,18 @@ from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import LEVEL_COLUMNS, ColumnSpec
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.tables.cells import ListCells, Rows
-from squigpipe.formats.tables.tested import TestedReader
+from squigpipe.formats.tables.tested import TestedSitesReader
 from squigpipe.plots.canvas import Canvas, image_format
-from squigpipe.plots.manhattan import draw_sites
+from squigpipe.plots.manhattan import draw_manhattan_plot
 from squigpipe.plots.skyline import Skyline
 from squigpipe.sites.columns import SiteOptions
 from squigpipe.sites.pileup import site_rows
 from squigpipe.sites.ranking import COLUMNS as RANKED_COLUMNS
 from squigpipe.sites.ranking import Ranking
 from squigpipe.streams.output import Output
-from squigpipe.tables.positions import PositionTable, TableOptions
+from squigpipe.tables.positions import PositionTable, PositionTableOptions
 from squigpipe.transforms.crop import crop_to_each_region
-from squigpipe.transforms.scale import Unit, in_unit
+from squigpipe.transforms.scale import Unit, signal_in_unit
 from squigpipe.transforms.spaces import wrong_space_error
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
@@ -98,13 +98,13 @@ def level_table(
     names = tuple(dict.fromkeys((*LEVEL_COLUMNS, *columns)))
     report = Report()
     sources = signal_and_sequence_sources(signals)
-    options = TableOptions(names, skip_deleted=True, kmer=kmer_size)
+    options = PositionTableOptions(names, skip_deleted=True, kmer=kmer_size)
     table = PositionTable(options, sources.sequences, report)
     current = CurrentRegions()
 
     def rows(alignment: SignalAlignment, report: Report) -> Iterator[Rows]:
         parts = crop_to_each_region(alignment, current.read.regions)
-        signal = in_unit(sources.store.signal_of(alignment, report), unit, alignment)
+        signal = signal_in_unit(sources.store.signal_of(alignment, report), unit, alignment)
         return chain.from_iterable([table.chunks(part, signal) for part in parts])
 
     feed = input_feed_of(uncropped_reads_of(alignments, report), sources, report, current=current)
@@ -214,7 +214,7 @@ def differing_sites(
     if not 0 < max_q <= 1:
         raise UsageError(f"max_q: expected a number above 0, and at most 1, found {max_q}")
     report = Report()
-    reader = TestedReader()
+    reader = TestedSitesReader()
     canvas = Canvas(image_format(os.fspath(plot))) if plot else None
     with ExitStack() as stack:
         ranking = Ranking(stack, max_q)
@@ -234,7 +234,7 @@ def differing_sites(
         if plot and canvas:
             with Output(os.fspath(plot)) as output:
                 skyline = Skyline(ranking.sites(), ranking.places())
-                output.write(draw_sites(canvas, skyline, summary, ""))
+                output.write(draw_manhattan_plot(canvas, skyline, summary, ""))
         joined = concatenate_rows(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
     emit_report(report, "differing_sites")
     return joined

@@ -11,7 +11,7 @@ MAX_RECORD = 2**28  # the maximum size of one line or record, in bytes
 # target may be when the target's length counts k-mers.
 MAX_KMER = 9
 
-DEFAULT_KMER = 9  # the default k-mer length of a pore model that is learned from reads
+DEFAULT_LEARNED_KMER = 9  # the default k-mer length of a pore model that is learned from reads
 LONGEST_LEARNED_KMER = 10  # the maximum k-mer length of a pore model that is learned from reads
 DEFAULT_MAX_DEPTH = 2000  # the default limit on the reads used from one sample at one site
 DEFAULT_MAX_Q = 0.05  # by default, ss-sites lists only results whose q-value is at most this

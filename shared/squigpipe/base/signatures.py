@@ -1,6 +1,6 @@
 """The first bytes of each format of raw signal, and of the archives that may hold it."""
 
-RAW_SIGNAL = {
+RAW_SIGNAL_MAGIC = {
     "POD5": b"\x8bPOD",
     "SLOW5": b"#slow5_version",
     "BLOW5": b"BLOW5\1",
@@ -9,7 +9,7 @@ RAW_SIGNAL = {
 
 # Archive and compression formats in which raw signal is often kept. squigpipe neither writes nor
 # unpacks them, so it assumes that any such file may hold raw signal.
-ARCHIVES = {
+ARCHIVE_MAGIC = {
     # The second signature is the "skippable frame" that starts files from pzstd (parallel zstd).
     "zstd": (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"),
     "bzip2": tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)),

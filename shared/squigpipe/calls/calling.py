@@ -24,8 +24,8 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.modification import (
     MethylTable,
     Modification,
-    checked_code,
-    warn_of_other_base,
+    parse_modification_code,
+    warn_if_code_mismatches_base,
 )
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import refinement_of
@@ -160,13 +160,13 @@ class ModificationCaller:
             if isinstance(known, MethylTable)
             else _ClassifierMethod(known, model, motif)
         )
-        self._code = self._method.code if code is None else checked_code(code)
+        self._code = self._method.code if code is None else parse_modification_code(code)
         self._sources = sources
         self._regions = regions
         targets = self._method.marker.targets
         self._method.marker.check_contigs(sources, report)
         if code:
-            warn_of_other_base(self._code, targets.bases, report)
+            warn_if_code_mismatches_base(self._code, targets.bases, report)
         if isinstance(known, MethylTable) and known.base not in (*targets.bases, "N"):
             report.warn(f"the table's M is most like {known.base}, but the motif is {targets}")
 

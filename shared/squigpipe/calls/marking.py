@@ -5,21 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from squigpipe._core.features import cut_windows
+from squigpipe._core.features import measure_call_windows
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, UsageError, record_error
 from squigpipe.base.hints import Hint
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.calls.windows import Windows
-from squigpipe.refinement.guide import fitted_exons
+from squigpipe.refinement.guide import exons_for_kmers
 from squigpipe.refinement.sources import Sources
 from squigpipe.refinement.viterbi import LEVEL_LIMIT, UNIT
 from squigpipe.transforms.normalisation import Normalisation
-from squigpipe.transforms.scale import in_unit
+from squigpipe.transforms.scale import signal_in_unit
 from squigpipe.values.alignment import SignalAlignment, tag_value
 from squigpipe.values.kmers import Kmers
-from squigpipe.values.modification import DWELL_RADIUS, KMER_LENGTHS, WINDOW_PADDING
+from squigpipe.values.modification import CALLER_KMER_LENGTHS, DWELL_RADIUS, WINDOW_PADDING
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.regions import Regions
@@ -45,8 +45,8 @@ class TargetMarker:
     """Says which bases may be modified, and holds the pore model that reads were refined with."""
 
     def __init__(self, model: PoreModel, targets: Targets) -> None:
-        if model.kmer not in KMER_LENGTHS:
-            min_k, *_, max_k = KMER_LENGTHS
+        if model.kmer not in CALLER_KMER_LENGTHS:
+            min_k, *_, max_k = CALLER_KMER_LENGTHS
             raise UsageError(f"modifications need a pore model of {min_k} to {max_k} bases")
         self.model = model
         self.targets = targets
@@ -104,7 +104,7 @@ class MarkedRead:
         self.refinement = refinement
         self.levels = levels
         self._k = model.kmer
-        signal = in_unit(sources.store.signal_of(alignment, report), "model", alignment)
+        signal = signal_in_unit(sources.store.signal_of(alignment, report), "model", alignment)
         signal = signal.rescaled(marker.centre, marker.spread)
         self._signal = signal
         # Values outside these bounds mean that the read's `sc` or `sh` tag is absurd.
@@ -118,7 +118,7 @@ class MarkedRead:
         self._minus = alignment.strand == "-"
         rows = rows_with_signal(alignment)
         sequence = partial(sources.sequences.sequence, alignment)
-        kmers = Kmers.from_exons(sequence, fitted_exons(alignment, rows[0]), self._minus, _FLANK)
+        kmers = Kmers.from_exons(sequence, exons_for_kmers(alignment, rows[0]), self._minus, _FLANK)
         self._positions, self._starts, self._ends = rows[:, :: -1 if self._minus else 1]
         # For each row, the index of its base in `_sequence` and `_marks`.
         self._sequence_indices = kmers.indices_from_5_prime_end(self._positions) + _FLANK
@@ -165,7 +165,7 @@ class MarkedRead:
             # `Windows`, in order: `expected`, `features`, `noise` and `usual_dwell`.
             values = np.empty((len(batch), 3 * width + 2 * DWELL_RADIUS + 3), np.float32)
             dwells = np.empty((len(batch), width), np.int32)
-            count, samples = cut_windows(
+            count, samples = measure_call_windows(
                 samples=self._signal.samples,
                 offset=self._signal.offset,
                 scale=self._signal.scale,
@@ -186,8 +186,8 @@ class MarkedRead:
             )
             if not count:
                 continue
-            # `cut_windows` has moved the `count` bases that have a complete window of signal around
-            # them to the front of `batch`, `values` and `dwells`.
+            # `measure_call_windows` has moved the `count` bases that have a complete window of
+            # signal around them to the front of `batch`, `values` and `dwells`.
             batch = batch[:count]
             values = values[:count]
             noise = values[:, -2]

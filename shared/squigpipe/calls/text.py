@@ -11,7 +11,7 @@ from squigpipe.values.alignment import SignalAlignment
 CALLS_HEADER = header_line(tuple(CALL_COLUMNS))
 
 
-def call_lines(
+def calls_as_tsv_lines(
     caller: ModificationCaller, alignment: SignalAlignment, report: Report
 ) -> Iterator[bytearray]:
     """Call the modification in one read, and yield the calls as TSV text with a line per call."""

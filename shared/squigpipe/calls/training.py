@@ -20,9 +20,12 @@ from squigpipe.calls.fitting import LabelledWindows, fit_calibration, fit_classi
 from squigpipe.calls.likelihood import Scorer
 from squigpipe.calls.marking import MarkedRead, TargetMarker
 from squigpipe.calls.scores import held_out_scores, score_messages, sites_near_chance
-from squigpipe.formats.auxiliary.modification_file import modification_text, parse_modification
+from squigpipe.formats.auxiliary.modification_file import (
+    modification_model_json,
+    parse_modification_model,
+)
 from squigpipe.pipeline.feed import Feed
-from squigpipe.refinement.learning import no_read_to_learn_from
+from squigpipe.refinement.learning import no_usable_read_error
 from squigpipe.refinement.sources import Sources
 from squigpipe.transforms.normalisation import SIDES, Normalisation, NormalisationCheck
 from squigpipe.values.alignment import SignalAlignment
@@ -31,7 +34,7 @@ from squigpipe.values.modification import (
     Distribution,
     Modification,
     Regression,
-    warn_of_other_base,
+    warn_if_code_mismatches_base,
 )
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats, Integers
@@ -87,7 +90,7 @@ def train(
         feed.run(example_batches, partial(add_batch, side))
         report.tally.sums[name] = report.tally.converted - before
     if not (report.tally.converted or report.tally.left_out or report.tally.not_converted()):
-        raise no_read_to_learn_from(report)
+        raise no_usable_read_error(report)
     examples, labelled = _labelled_examples(samplers, targets, report)
     capped_depths = [target_sampler.capped_depth for target_sampler, _ in samplers]
     is_capped_too_low = any(
@@ -112,7 +115,7 @@ def train(
         )
         if is_capped_too_low:
             report.warn("so many sites leave few reads for each; train on a part of them at a time")
-    warn_of_other_base(code, targets.bases, report)
+    warn_if_code_mismatches_base(code, targets.bases, report)
     refinement = normalisations.first and normalisations.first.refinement
     assert refinement
     trained = Modification(
@@ -124,7 +127,7 @@ def train(
         scores=scores,
     )
     # Round the numbers as saving does, so that the caller and its saved file give the same calls.
-    return parse_modification(modification_text(trained))
+    return parse_modification_model(modification_model_json(trained))
 
 
 def _labelled_examples(

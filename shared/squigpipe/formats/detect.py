@@ -44,7 +44,7 @@ def is_sam_header_line(line: bytes) -> bool:
     return re.match(rb'"?@(?:HD|SQ|RG|PG|CO)(?:[\t ,;"]|$)', line) is not None
 
 
-def table_header(line: bytes) -> tuple[Format, bytes] | None:
+def detect_table_header(line: bytes) -> tuple[Format, bytes] | None:
     """Return the table's format and delimiter if the line is a table header, and else None."""
     for delimiter in spreadsheet.DELIMITERS:
         names = {
@@ -175,7 +175,7 @@ def detect_text_format(lines: Iterator[bytes]) -> DetectedFormat:
             return DetectedFormat(registry.MOVE_FASTQ, [])
         elif has_sam_header and (not spreadsheet.is_comment(line) or detect_record_format(line)):
             break
-        elif header := table_header(line):
+        elif header := detect_table_header(line):
             return DetectedFormat(header[0], preamble, frozenset(stray))
         elif (shape := detect_record_format(line)) and not (
             spreadsheet.is_comment(line)

@@ -16,13 +16,13 @@ from squigpipe.formats.registry import Format
 from squigpipe.formats.sam import bam
 from squigpipe.streams import compression, paths
 from squigpipe.streams.raw import ByteStream
-from squigpipe.streams.shard import Shard, ShardedFile, line_finder
+from squigpipe.streams.shard import Shard, ShardedFile, text_record_finder
 from squigpipe.streams.text import TextStream
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Intervals
 
 
-class ReadAccess(NamedTuple):
+class FileReadOptions(NamedTuple):
     """Which part of a file to read, and the reference that is needed to decode CRAM."""
 
     reference: Reference | None = None
@@ -35,7 +35,7 @@ def open_reader(
     accepted: Collection[Format],
     report: Report,
     choices: ReadChoices,
-    access: ReadAccess,
+    access: FileReadOptions,
 ) -> Reader[Any]:
     """Return a reader for the file. Raise if its format is not among the accepted ones."""
     try:
@@ -63,7 +63,9 @@ def _check_or_guess_format(file: InputFile, accepted: Collection[Format]) -> Non
     if file.format is registry.EMPTY or (file.format is registry.UNKNOWN and len(guesses) == 1):
         file.format = guesses[0]
     elif file.format not in accepted or not file.format.reader:
-        raise registry.wrong_format(file.format, [entry for entry in accepted if entry.reader])
+        raise registry.wrong_format_error(
+            file.format, [entry for entry in accepted if entry.reader]
+        )
 
 
 def _has_current_index(file: InputFile) -> bool:
@@ -119,7 +121,7 @@ def _limit_to_shard(file: InputFile, shard: Shard) -> None:
         finder = bam.record_finder(header.contigs)
     else:
         header_bytes = b"".join(line + b"\n" for line in file.preamble)
-        finder = line_finder(file.preamble)
+        finder = text_record_finder(file.preamble)
     chunks = ShardedFile(file.raw, file.is_bgzf, finder).chunks(shard)
     file.binary = ByteStream(chain([header_bytes] if shard.number > 1 else [], chunks))
     if file.format is not registry.BAM:

@@ -15,7 +15,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats import detect, spreadsheet, ss_string
 from squigpipe.formats.reader import Batch, FastBatch, Item, LineReader, Reader, check_repeated_tags
 from squigpipe.values.alignment import SignalAlignment, parse_space_and_tags, tags_to_write
-from squigpipe.values.choices import apply_choices, check_mapq
+from squigpipe.values.choices import apply_rna_and_split_offset, check_mapq
 
 _NUMBER_COLUMNS = (1, 2, 3, 6, 7, 8, 9, 10, 11)  # the PAF columns that hold integers, from 0
 
@@ -45,7 +45,7 @@ class PafReader(LineReader):
         if choices.min_mapq:
             check_mapq(alignment.mapq, choices.min_mapq, self.report)
         if choices.rna is not None or choices.split_offset:
-            return apply_choices(alignment, choices)
+            return apply_rna_and_split_offset(alignment, choices)
         return alignment
 
 
@@ -119,7 +119,7 @@ def _checked_coordinates(
     """
     name, samples, start, end, strand, target, length, first, last, matches, block, mapq = columns
     problems: list[Finding] = []
-    checked = ss_string.check_ranges(
+    checked = ss_string.check_ss_against_ranges(
         parsed, (start, end, first, last), strand == "-", problems, report
     )
     span = abs(last - first)
@@ -157,7 +157,7 @@ def _standard_paf_line(line: bytes) -> bytes:
     fields = spreadsheet.split(line, delimiter)[index_columns:]
     for column in _NUMBER_COLUMNS:
         if column < len(fields):
-            fields[column] = b"%d" % spreadsheet.whole_number(
+            fields[column] = b"%d" % spreadsheet.parse_whole_number(
                 fields[column], f"column {column + 1}"
             )
     present = [field for field in fields[12:] if field.lower() not in spreadsheet.MISSING]

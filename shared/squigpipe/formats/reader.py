@@ -13,7 +13,7 @@ from squigpipe.formats import detect, spreadsheet
 from squigpipe.formats.input_file import InputFile
 from squigpipe.values.alignment import SPACE_TAG, SignalAlignment, Tags
 from squigpipe.values.choices import ReadChoices
-from squigpipe.values.refinement import MODEL_TAGS
+from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
 from squigpipe.values.split_reads import SUBREAD_TAG
 
 # An item is one record before it is decoded: a line, a BAM record, or a read's rows. Items are sent
@@ -21,7 +21,7 @@ from squigpipe.values.split_reads import SUBREAD_TAG
 Item = TypeVar("Item")
 
 # The tags of PAF and TSV whose values we use. Other tags are only copied, so they may be repeated.
-_INTERPRETED_TAGS = frozenset(("pi", "sp", SUBREAD_TAG[:2], SPACE_TAG[:2], *MODEL_TAGS))
+_INTERPRETED_TAGS = frozenset(("pi", "sp", SUBREAD_TAG[:2], SPACE_TAG[:2], *REFINEMENT_TAG_TYPES))
 
 
 class Batch(Generic[Item]):
@@ -124,7 +124,7 @@ class Reader(ABC, Generic[Item]):
             return True
         return spreadsheet.is_blank(line) or spreadsheet.is_comment(line)
 
-    def forward_other_line(self, line: bytes) -> None:
+    def forward_non_record_line(self, line: bytes) -> None:
         """Give a line that is not a record to `on_other_line`, if that callback is set."""
         if self.on_other_line:
             self.on_other_line(line + b"\n")
@@ -166,7 +166,7 @@ class LineReader(Reader[bytes]):
             line
         ):
             return False
-        self.forward_other_line(line)
+        self.forward_non_record_line(line)
         return True
 
     def read_id(self, item: bytes) -> str:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, record_error
 from squigpipe.base.hints import Hint
-from squigpipe.base.signatures import RAW_SIGNAL
+from squigpipe.base.signatures import RAW_SIGNAL_MAGIC
 from squigpipe.formats.column_registry import TSV_COLUMNS
 
 
@@ -134,9 +134,9 @@ FASTQ = _register(
     )
 )
 FASTA = _register(Format("FASTA", _FASTA_HINT))
-POD5 = _register(Format("POD5", _SIGNAL_HINT, magic=(RAW_SIGNAL["POD5"],)))
-SLOW5 = _register(Format("SLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL["SLOW5"],)))
-BLOW5 = _register(Format("BLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL["BLOW5"],)))
+POD5 = _register(Format("POD5", _SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["POD5"],)))
+SLOW5 = _register(Format("SLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["SLOW5"],)))
+BLOW5 = _register(Format("BLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["BLOW5"],)))
 SIGNAL_INDEX = _register(
     Format("an index of signal files", _SIGNAL_HINT, magic=(b"\x89SSI\r\n\x1a\n",))
 )
@@ -144,7 +144,7 @@ FAST5 = _register(
     Format(
         "FAST5",
         hint="convert it with pod5 convert, and give that to ss-signal --signal",
-        magic=(RAW_SIGNAL["FAST5"],),
+        magic=(RAW_SIGNAL_MAGIC["FAST5"],),
     )
 )
 PARQUET = _register(Format("Parquet", "read it with pyarrow or pandas", magic=(b"PAR1\x15",)))
@@ -163,7 +163,7 @@ TABLE_FORMATS = tuple(entry for entry in ALL_FORMATS if entry.family == "table")
 ALIGNMENT_FORMATS = tuple(entry for entry in ALL_FORMATS if entry.family)
 
 
-def wrong_format(found: Format, accepted: Collection[Format]) -> RecordError:
+def wrong_format_error(found: Format, accepted: Collection[Format]) -> RecordError:
     """Return the error for a file whose format the command does not accept."""
     *others, last = (entry.name for entry in accepted)
     expected = f"{', '.join(others)} or {last}" if others else last

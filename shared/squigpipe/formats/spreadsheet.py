@@ -54,7 +54,7 @@ def delimiters_of(line: bytes) -> list[bytes]:
     )
 
 
-def split_any(line: bytes) -> list[bytes]:
+def split_at_any_delimiter(line: bytes) -> list[bytes]:
     """Split a line of a BED file or pore model at the first of `DELIMITERS` that it contains."""
     return trimmed(split(line, next((mark for mark in DELIMITERS if mark in line), TAB)))
 
@@ -84,7 +84,7 @@ def is_number(field: bytes) -> bool:
     return field.isdigit() or re.fullmatch(_NUMBER, field) is not None
 
 
-def whole_number(field: bytes, column: str) -> int:
+def parse_whole_number(field: bytes, column: str) -> int:
     """Parse an integer written as `12`, `12.0` or `1e+05`. Raise if it may have been rounded."""
     if field.isdigit() and len(field) <= 15:
         return int(field)
@@ -109,10 +109,10 @@ def whole_number(field: bytes, column: str) -> int:
     return int(value)
 
 
-def auxiliary_number(field: bytes, what: str, path: str, line: int) -> int:
+def parse_auxiliary_integer(field: bytes, what: str, path: str, line: int) -> int:
     """Parse an integer in an auxiliary file, such as a BED. A bad value fails the whole file."""
     try:
-        return whole_number(field, what)
+        return parse_whole_number(field, what)
     except RecordError as error:
         raise auxiliary_error(path, error.findings[0].message.partition(";")[0], line) from None
 
@@ -124,9 +124,13 @@ def note_ignored_line(
     report.note(code, path, number, line[:_MAX_SHOWN_BYTES].replace(b"\t", b" "))
 
 
-def optional_number(field: bytes, column: str) -> int:
+def parse_optional_integer(field: bytes, column: str) -> int:
     """Parse an integer, or return -1 for a missing value."""
-    return -1 if not field.isdigit() and field.lower() in MISSING else whole_number(field, column)
+    return (
+        -1
+        if not field.isdigit() and field.lower() in MISSING
+        else parse_whole_number(field, column)
+    )
 
 
 def rejoined_tags(fields: list[bytes], delimiter: bytes) -> bytes:

@@ -32,7 +32,7 @@ class CheckedSs(NamedTuple):
     commas: int  # the number of matches in the string, including any of zero samples
 
 
-def check_ranges(
+def check_ss_against_ranges(
     parsed: tuple[Runs, int, int, int],
     coordinates: Coordinates,
     minus: bool,

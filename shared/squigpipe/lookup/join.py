@@ -64,11 +64,11 @@ class AlignmentIndex:
         self._entries.add(alignment.read_id, (alignment, evidence))
         self.count += 1
 
-    def of_read(self, name: str) -> tuple[SignalAlignment, BasecallEvidence | None]:
+    def alignment_of_read(self, name: str) -> tuple[SignalAlignment, BasecallEvidence | None]:
         """Return the alignment of the named read. Raises Skipped if the read has none."""
         return sole_entry(self._entries.get(name))
 
-    def closest_to(self, record: Record) -> SignalAlignment:
+    def alignment_closest_to(self, record: Record) -> SignalAlignment:
         """Return the read's alignment whose reference range is closest to the record's.
 
         The contig and strand must be the record's. Raises Skipped if no alignment qualifies.

@@ -4,7 +4,7 @@ from contextlib import suppress
 from math import gcd
 from typing import Any, NamedTuple
 
-from squigpipe._core.mv_codec import common_divisor, pack_moves, unpack_moves
+from squigpipe._core.mv_codec import dwell_common_divisor, pack_moves, unpack_moves
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, record_error
@@ -23,10 +23,10 @@ from squigpipe.values.alignment import SignalAlignment
 _MIN_BASES_TO_INFER_STRIDE = 32
 # Under this key, the run's report counts the move tables that --snap rounded to the stride, and
 # keeps the furthest that a base boundary moved.
-SNAPPED = "snapped"
+SNAPPED_TALLY_KEY = "snapped"
 
 
-class EncodeOptions(NamedTuple):
+class MoveEncodingOptions(NamedTuple):
     """The values of --stride, --snap and -k, for encoding an alignment as a move table."""
 
     stride: int | None = None
@@ -52,7 +52,7 @@ class MoveTables:
     known, the alignment is stored instead, and is encoded when its record is looked up.
     """
 
-    def __init__(self, options: EncodeOptions, report: Report) -> None:
+    def __init__(self, options: MoveEncodingOptions, report: Report) -> None:
         self._options = options
         self._report = report
         self._entries: DiskMap[
@@ -95,7 +95,7 @@ class MoveTables:
         alignment = with_record_name(alignment, "read")
         stride = self._options.stride
         if not stride:
-            divisor = common_divisor(alignment.operations)
+            divisor = dwell_common_divisor(alignment.operations)
             self._shared_divisor = gcd(self._shared_divisor, divisor)
             if alignment.matches >= _MIN_BASES_TO_INFER_STRIDE:
                 stride = self._infer_stride(divisor, alignment)
@@ -123,7 +123,7 @@ class MoveTables:
             self._report.add_message("dwells share no stride, so 1 was used; --stride sets another")
         return stride
 
-    def of_record(self, record: Record) -> Basecall:
+    def move_tags_for(self, record: Record) -> Basecall:
         """Return the move tags for a record. Raises Skipped if the `--from` file lacks it."""
         entry, evidence = sole_entry(self._entries.get(record.name))
         if isinstance(entry, SignalAlignment):
@@ -156,12 +156,12 @@ class MoveTables:
             if alignment.matches < _MIN_BASES_TO_INFER_STRIDE and self._shared_divisor > 1:
                 divisor = self._shared_divisor
             else:
-                divisor = common_divisor(alignment.operations)
+                divisor = dwell_common_divisor(alignment.operations)
             stride = self._infer_stride(divisor, alignment)
         if not self._options.snap:
             return Basecall(mv_encoding.exact_move_tags(alignment, stride), bases, alignment.rna)
         tags, shift = mv_encoding.snapped_move_tags(alignment, bases, stride)
         tally = self._report.tally
-        tally.sums[SNAPPED] += 1
-        tally.maxima[SNAPPED] = max(tally.maxima[SNAPPED], shift)
+        tally.sums[SNAPPED_TALLY_KEY] += 1
+        tally.maxima[SNAPPED_TALLY_KEY] = max(tally.maxima[SNAPPED_TALLY_KEY], shift)
         return Basecall(tags, bases, alignment.rna)

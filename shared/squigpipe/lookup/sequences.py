@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from squigpipe._core.differences import INSERTIONS, differences, marked_positions
+from squigpipe._core.differences import INSERTIONS, differences, marked_positions_as_deltas
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
@@ -13,7 +13,7 @@ from squigpipe.base.limits import MAX_KMER
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference, fastx_reads
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.opening import ReadAccess, open_reader
+from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
@@ -88,8 +88,8 @@ class Sequences:
         if not (record and record.seq_length and self.reference) or alignment.in_read_space:
             return tuple(tag for tag in alignment.tags if tag.startswith(("kd:", "ki:")))
         marks = self._differences(record)[0]
-        changed = marked_positions(marks, record.position) or "."
-        inserted = marked_positions(marks, record.position, INSERTIONS) or "."
+        changed = marked_positions_as_deltas(marks, record.position) or "."
+        inserted = marked_positions_as_deltas(marks, record.position, INSERTIONS) or "."
         return f"kd:Z:{changed}", f"ki:Z:{inserted}"
 
     def _differences(self, record: Record) -> tuple[bytes, int, int]:
@@ -235,7 +235,7 @@ class Sequences:
             with ExitStack() as stack:
                 file = InputFile.open(stack, path)
                 if file.format in SAM_FAMILY:
-                    access = ReadAccess(self.reference)
+                    access = FileReadOptions(self.reference)
                     reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), access)
                     for_each_item(reader, add)
                     continue

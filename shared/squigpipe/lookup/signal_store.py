@@ -19,7 +19,7 @@ from squigpipe.base.hints import Hint
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
-from squigpipe.formats.sam.mv_tags import is_from_moves, move_array
+from squigpipe.formats.sam.mv_tags import is_from_move_table, move_array
 from squigpipe.lookup.read_index import Entry, ReadIndex
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.signal_paths import (
@@ -30,11 +30,11 @@ from squigpipe.lookup.signal_paths import (
     not_a_signal_file_error,
     signal_paths,
 )
-from squigpipe.streams.scratch import ScratchError, check_room, unnamed_file
+from squigpipe.streams.scratch import ScratchError, check_temporary_space, unnamed_file
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.signal import Signal
-from squigpipe.values.split_reads import is_unplaced
+from squigpipe.values.split_reads import lacks_start_in_parent
 
 _MAX_OPEN_FILES = 256
 # slow5lib keeps each open file's index in memory. Files are closed so that those indexes together
@@ -158,7 +158,7 @@ class SignalStore:
 
         Raises Skipped if the signal is missing, or if a subread's start in its parent is unknown.
         """
-        if is_unplaced(alignment):
+        if lacks_start_in_parent(alignment):
             raise Skipped(codes.UNPLACED_SUBREAD)
         signal = self.fetch(alignment.signal_id)
         if signal is None:
@@ -182,7 +182,7 @@ class SignalStore:
             report.note(codes.MOLECULE_OVERRULED)
         if alignment.signal_length > samples:
             report.note(codes.SIGNAL_SHORTER)
-        if record and "ts" not in record.tags and is_from_moves(alignment):
+        if record and "ts" not in record.tags and is_from_move_table(alignment):
             table = move_array(record)
             covered = table.stride * len(table.moves)
             # A subread has only part of its parent's signal, so its length comes from `ns`.
@@ -224,7 +224,7 @@ class SignalStore:
         except (SquigpipeError, ScratchError, MemoryError):
             raise
         except Exception as error:
-            check_room()
+            check_temporary_space()
             raise record_error(codes.DAMAGED_SIGNAL, file.path, error) from None
 
     def _find(self, read_id: str) -> tuple[SignalFile, Entry] | None:
@@ -281,7 +281,7 @@ class SignalStore:
         except (SquigpipeError, ScratchError, MemoryError):
             raise
         except Exception as error:
-            check_room()
+            check_temporary_space()
             hint = Hint(
                 "is it truncated, or its index stale? Copy it again; --skip-invalid passes over "
                 "such files",

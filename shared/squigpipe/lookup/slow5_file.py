@@ -19,7 +19,7 @@ from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, new_entries, 
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.streams.children import Child
 from squigpipe.streams.paths import is_index_current
-from squigpipe.streams.scratch import as_scratch_errors, named_file, unnamed_file
+from squigpipe.streams.scratch import as_scratch_errors, create_scratch_file, unnamed_file
 from squigpipe.streams.text import auxiliary_lines
 from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
@@ -65,7 +65,7 @@ class Slow5File(SignalFile):
         self._link = link
         self._reader: Any = None
         if has_windows_newlines:
-            with named_file(link) as copy:
+            with create_scratch_file(link) as copy:
                 copy.writelines(line + b"\n" for line in auxiliary_lines(path) if line)
             return
         has_index = is_index_current(path + ".idx", path)

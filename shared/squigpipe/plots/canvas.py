@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from squigpipe.base.errors import UsageError
 from squigpipe.base.extras import require
 from squigpipe.base.names import printable
-from squigpipe.streams.output import suffix_of
+from squigpipe.streams.output import format_extension
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +34,7 @@ def image_format(path: str, also: str = "") -> str:
 
     `also` lists further extensions that the caller accepts, for the error message.
     """
-    suffix = suffix_of(path) or "svg"
+    suffix = format_extension(path) or "svg"
     if suffix not in ("svg", "png", "pdf"):
         raise UsageError(f"{printable(path)}: expected a name ending in {also}.svg, .png or .pdf")
     return suffix

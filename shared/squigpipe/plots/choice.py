@@ -30,6 +30,6 @@ class DrawnReads:
         return len(self._covering) == self._max_reads
 
     @property
-    def misses_site(self) -> bool:
+    def no_read_covers_site(self) -> bool:
         """True if no read so far covers the requested position."""
         return not self._covering

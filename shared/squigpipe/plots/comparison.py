@@ -10,7 +10,7 @@ import numpy as np
 
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.base.report import Report
-from squigpipe.formats.tables.tested import TestedReader
+from squigpipe.formats.tables.tested import TestedSitesReader
 from squigpipe.plots.trace import ChosenRead
 from squigpipe.sites.columns import SiteOptions
 from squigpipe.sites.hotelling import MARGIN
@@ -18,7 +18,7 @@ from squigpipe.sites.level_store import LevelStore, sorted_by_site
 from squigpipe.sites.pileup import rows_from_store
 from squigpipe.sites.ranking import Ranking
 from squigpipe.sites.read_levels import LEVEL_COLUMN, LevelExtractor, ReadLevels, item_type
-from squigpipe.transforms.scale import Unit, in_unit
+from squigpipe.transforms.scale import Unit, signal_in_unit
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.signal import Floats, Integers, measure, rows_with_signal
 
@@ -56,7 +56,7 @@ def compared_levels(read: ChosenRead, unit: Unit | None) -> ComparedLevels:
     if unit is None:
         return ComparedLevels(tested, tested)
     items = np.frombuffer(tested.items, item_type(for_test=True)).copy()
-    items["level"] = measure(read.whole, in_unit(read.signal, unit, read.whole)).means
+    items["level"] = measure(read.whole, signal_in_unit(read.signal, unit, read.whole)).means
     return ComparedLevels(tested, tested._replace(items=items.tobytes()))
 
 
@@ -115,7 +115,7 @@ class Comparison:
         return [self._strands[strand] for strand in sorted(self._strands)]
 
     def _add_p_values(self, window: tuple[int, int], report: Report) -> None:
-        reader = TestedReader()
+        reader = TestedSitesReader()
         ranking = Ranking(self._stack)
         test_report = Report()
         options = SiteOptions(has_control=True, test=True)

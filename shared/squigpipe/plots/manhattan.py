@@ -42,7 +42,7 @@ class _ContigLayout:
         return start, start + span.length
 
 
-def draw_sites(
+def draw_manhattan_plot(
     canvas: Canvas, skyline: Skyline, summary: RankingSummary, title: str | None
 ) -> bytes:
     """Draw the Manhattan plot, and return the bytes of the image."""

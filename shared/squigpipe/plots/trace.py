@@ -10,9 +10,14 @@ from squigpipe.base.errors import Skipped
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.refinement.guide import GuideAlignment, fitted_exons, make_guide
+from squigpipe.refinement.guide import GuideAlignment, exons_for_kmers, make_guide
 from squigpipe.refinement.placing import ModelPlan, plan_model
-from squigpipe.transforms.scale import Unit, in_unit, is_for_standardised_model, model_scaling
+from squigpipe.transforms.scale import (
+    Unit,
+    is_for_standardised_model,
+    model_scaling,
+    signal_in_unit,
+)
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, has_falling_positions
 from squigpipe.values.kmers import Kmers
@@ -101,7 +106,7 @@ def _expected_levels(
     k = plan.model.kmer
     kmers = guide.kmers  # These k-mers skip introns, as the spliced molecule does.
     if plan.offset is None or refinement_of(alignment):
-        exons = fitted_exons(alignment, levels.positions)
+        exons = exons_for_kmers(alignment, levels.positions)
         kmers = Kmers.from_exons(
             partial(sequences.sequence, alignment), exons, kmers.minus, flank=k
         )
@@ -115,7 +120,7 @@ def _expected_levels(
 
 def _make_trace(read: ChosenRead, unit: Unit, model: tuple[Integers, Floats] | None) -> Trace:
     part = read.part
-    shown = in_unit(read.signal, unit, read.whole)
+    shown = signal_in_unit(read.signal, unit, read.whole)
     in_signal_order = slice(None, None, -1 if has_falling_positions(part) else 1)
     positions, starts, ends, means, _ = measure(part, shown).rows(in_signal_order)
     expected = np.full(len(positions), np.nan)

@@ -18,10 +18,10 @@ from squigpipe.values.alignment import (
     has_falling_positions,
     row_cursor,
 )
-from squigpipe.values.regions import RANGE_MARK, Regions, parse_region
+from squigpipe.values.regions import RANGE_SEPARATOR_PATTERN, Regions, parse_region
 from squigpipe.values.split_reads import record_name
 
-DEFAULT_POSITIONS = 60  # By default, this many positions are drawn if the region has no end.
+DEFAULT_DRAWN_POSITIONS = 60  # By default, this many positions are drawn if the region has no end.
 # By default, at most this many positions of a START-END range are drawn.
 DEFAULT_MAX_RANGE = 200
 _DEFAULT_SITE_WINDOW = 21  # By default, this many positions are drawn around a single site.
@@ -42,7 +42,8 @@ class PlotWindow:
         self._by_name = bool(read_ids)
         self.wanted = dict.fromkeys(read_ids)  # the reads asked for by name and not yet seen
         self._any_target = (
-            region is None or re.fullmatch(rf"[\d,]+{RANGE_MARK}[\d,]*", region) is not None
+            region is None
+            or re.fullmatch(rf"[\d,]+{RANGE_SEPARATOR_PATTERN}[\d,]*", region) is not None
         )
         text = f"{_ANY_TARGET}:{region or 1}" if self._any_target else region or ""
         # Every way to parse the region, since a contig's name may itself contain a colon.
@@ -68,7 +69,7 @@ class PlotWindow:
         # Maps (read name, strand, is control) to the range of that read that was drawn.
         self._drawn_ranges: dict[tuple[str, str, bool], tuple[int, int]] = {}
 
-    def space_for(self, record: Record, has_reference: bool) -> Space | None:
+    def space_to_draw_in(self, record: Record, has_reference: bool) -> Space | None:
         """Return "reference" if the record should be drawn along the reference, and else None.
 
         A mapped record is drawn along the reference if the region names a contig, or if there is a
@@ -129,7 +130,7 @@ class PlotWindow:
         is_short = alignment.target_end < alignment.target_length <= low + DEFAULT_MAX_RANGE
         if self.is_pileup and is_short and high == MAX_COORDINATE:
             high = alignment.target_length
-        default = DEFAULT_POSITIONS if high == MAX_COORDINATE else DEFAULT_MAX_RANGE
+        default = DEFAULT_DRAWN_POSITIONS if high == MAX_COORDINATE else DEFAULT_MAX_RANGE
         max_positions = self._max_positions or default
         inside = crop(alignment, [(low, high)])
         if inside is None:

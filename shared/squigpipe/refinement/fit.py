@@ -14,9 +14,9 @@ from squigpipe._core.guide_bounds import enforce_min_dwell, extend
 from squigpipe._core.match_levels import (
     best_lag,
     correlate,
+    improve_shift_and_scale,
     look_up_levels,
     match_quantiles,
-    match_scale,
     median_error_exceeds,
 )
 from squigpipe.base import codes
@@ -280,4 +280,6 @@ def _lag_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[int, float]
 
 def _improved_scaling(means: Levels, levels: Levels, rough: Scaling) -> Scaling:
     """Return a better scaling than `rough`, estimated from the means that are not outliers."""
-    return Scaling(*match_scale(means, levels, *rough, 2 * _OUTLIER_DISTANCE, _OUTLIER_DISTANCE))
+    return Scaling(
+        *improve_shift_and_scale(means, levels, *rough, 2 * _OUTLIER_DISTANCE, _OUTLIER_DISTANCE)
+    )

@@ -156,7 +156,7 @@ def _without_insertions(
     return np.concatenate([*pieces, raw[done:]])
 
 
-def fitted_exons(alignment: SignalAlignment, positions: Integers) -> Exons:
+def exons_for_kmers(alignment: SignalAlignment, positions: Integers) -> Exons:
     """Return the intervals of the target that are joined to form an alignment's k-mers.
 
     `positions` are the positions that have signal, in ascending order. In an alignment from

@@ -9,7 +9,7 @@ import numpy as np
 from squigpipe._core.match_levels import raw_means
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, SquigpipeError, record_error
-from squigpipe.base.limits import DEFAULT_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER
 from squigpipe.base.report import Message, Report
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement import model_checks
@@ -68,7 +68,7 @@ def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | N
         mixed = "one model was learned from both DNA and RNA, whose levels differ"
         messages += (Message(mixed, is_warning=True),)
     # Even short k-mers are measured best with boundaries from a model of long k-mers.
-    width = max(k, DEFAULT_KMER)
+    width = max(k, DEFAULT_LEARNED_KMER)
     refiner = Refiner(start or _rough_model(guides, width))
     variances = _refined_effect_variances(refiner, guides) if start else np.empty(0)
     if start and start.kmer != width:
@@ -99,7 +99,7 @@ def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | N
     )
 
 
-def no_read_to_learn_from(report: Report) -> SquigpipeError:
+def no_usable_read_error(report: Report) -> SquigpipeError:
     """Return the error for an input with no usable read, saying why records were skipped."""
     reasons = report.summary_line() or "the input is empty, or has no read in the regions"
     return SquigpipeError(f"there is no read to learn from: {reasons}")
@@ -114,7 +114,7 @@ def learn(plan: LearnPlan, feed: Feed, sources: Sources, regions: Regions | None
 
     learner = Learner(plan.k)
     feed.run(observe_read, learner.add)
-    model_checks.check_most_fitted(feed.report.tally)
+    model_checks.check_most_reads_fitted(feed.report.tally)
     feed.report.add_messages(learner.coverage_warnings())
     return learner
 

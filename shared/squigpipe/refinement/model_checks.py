@@ -140,7 +140,7 @@ def _r_squared(terms: Floats, levels: Floats) -> float:
     return 1 - residual_variance / float(levels.var())
 
 
-def check_most_fitted(tally: Tally, tolerated: int = 0) -> None:
+def check_most_reads_fitted(tally: Tally, tolerated: int = 0) -> None:
     """Raise if most reads could not be fitted, since the few that could are then suspect.
 
     Nothing is raised if no more than `tolerated` reads failed.

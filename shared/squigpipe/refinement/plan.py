@@ -7,7 +7,7 @@ import numpy as np
 
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
-from squigpipe.base.limits import DEFAULT_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER
 from squigpipe.base.report import Message, Report
 from squigpipe.refinement import learning, model_checks
 from squigpipe.refinement.fit import Refiner
@@ -44,7 +44,7 @@ def plan_refinement(
     Raises RecordError if the model is for another chemistry.
     """
     if model is None:
-        learned = learning.plan_learning(guides, DEFAULT_KMER, None)
+        learned = learning.plan_learning(guides, DEFAULT_LEARNED_KMER, None)
         text = f"no model was given, so one was learned from the first {learned.summary}"
         messages = *learned.messages, Message(text), *learned.coverage_warnings
         return RefinePlan(Refiner(learned.refiner.model, offset), messages)

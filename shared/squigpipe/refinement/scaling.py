@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.match_levels import match_scale
+from squigpipe._core.match_levels import improve_shift_and_scale
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
 from squigpipe.refinement.viterbi import UNIT, Levels
@@ -15,7 +15,7 @@ _MIN_POSITIONS_TO_FIT = 3
 _MIN_POSITIONS_TO_CHECK = 30  # with fewer positions, a read can seem to fit poorly by chance
 # Medians and ranks use at most this many positions. More would cost time and add little.
 _SAMPLED_POSITIONS = 1000
-_MAX_FITTED_POSITIONS = 1 << 15  # the most that `match_scale` accepts
+_MAX_FITTED_POSITIONS = 1 << 15  # the most that `improve_shift_and_scale` accepts
 # Scaling ignores levels over this many standard deviations from the model. A tighter limit would
 # keep the scale at its first guess.
 _OUTLIER_SDS = 3
@@ -50,7 +50,7 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
             _subsample(read_levels) - scale * _subsample(model_levels)
         )
         tolerance = _OUTLIER_SDS * spread / scale
-        shift, scale = match_scale(read_levels, model_levels, shift, scale, tolerance)
+        shift, scale = improve_shift_and_scale(read_levels, model_levels, shift, scale, tolerance)
     scale *= unit / model_unit
     return centre + shift * unit - scale * model_centre, scale
 

@@ -72,7 +72,7 @@ class SiteOptions(NamedTuple):
         }
 
 
-def window_rows(
+def site_rows_in_window(
     store: LevelStore, window: SiteWindow, options: SiteOptions, plan: ModelPlan | None
 ) -> Rows | None:
     """Return the table's rows for one reference interval, by position and strand; None if empty.

@@ -8,7 +8,7 @@ is tested on the reads of one context.
 
 import numpy as np
 
-from squigpipe._core.site_stats import keep_in_range
+from squigpipe._core.site_stats import drop_reads_outside_range
 from squigpipe.sites.level_store import ReadStack
 from squigpipe.sites.read_levels import CONTEXT_COLUMN, KMER_REACH
 from squigpipe.sites.significance import MIN_READS
@@ -44,7 +44,9 @@ def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
         )
     for stack in stacks:
         assert stack.part_indices is not None
-        keep_in_range(stack.values, stack.part_indices, stack.depths, CONTEXT_COLUMN, ranges)
+        drop_reads_outside_range(
+            stack.values, stack.part_indices, stack.depths, CONTEXT_COLUMN, ranges
+        )
 
 
 def _best_shared_context(sample: Float32s, control: Float32s) -> tuple[float, float]:

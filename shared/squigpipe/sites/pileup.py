@@ -19,14 +19,14 @@ from squigpipe.base.hints import Hint
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats.tables.cells import Rows
-from squigpipe.formats.tables.tested import with_end_column
+from squigpipe.formats.tables.tested import with_test_end_column
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.refinement.scaling import POOR_CORRELATION
 from squigpipe.refinement.sources import Sources
-from squigpipe.sites.columns import SiteOptions, window_rows
+from squigpipe.sites.columns import SiteOptions, site_rows_in_window
 from squigpipe.sites.level_store import LevelStore
 from squigpipe.sites.read_levels import LevelExtractor, ReadLevels
 from squigpipe.sites.significance import MIN_READS
@@ -110,10 +110,10 @@ def rows_from_store(
     empty_side = "control" if store.read_counts[0] else "sample"
     is_one_sided = options.has_control and not all(store.read_counts)
     chunks: Iterator[Rows] = filter(
-        None, (window_rows(store, x, options, plan) for x in store.windows())
+        None, (site_rows_in_window(store, x, options, plan) for x in store.windows())
     )
     if options.test:
-        chunks = with_end_column(
+        chunks = with_test_end_column(
             chunks, _table_settings(store, options), lambda: store.shallow_sites
         )
     has_rows = False

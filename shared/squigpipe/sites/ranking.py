@@ -20,7 +20,7 @@ from squigpipe.base.limits import DEFAULT_MAX_Q
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.formats.column_registry import CellType, ColumnSpec
 from squigpipe.formats.tables.cells import Rows
-from squigpipe.formats.tables.tested import TEST_COLUMNS, Columns, TestedRows
+from squigpipe.formats.tables.tested import TEST_COLUMNS, Columns, TestedSiteRows
 from squigpipe.sites import significance
 from squigpipe.sites.background import (
     STRETCH,
@@ -80,7 +80,7 @@ class Ranking:
         self._database.execute("CREATE INDEX in_order ON blocks (contig, block)")
         self._database.execute(f"CREATE TABLE places (strength, {', '.join(COLUMNS)})")
 
-    def add(self, tested: TestedRows) -> None:
+    def add(self, tested: TestedSiteRows) -> None:
         if self._sources[-1:] != [tested.source]:
             self._sources.append(tested.source)
         columns = _select_rows(tested.columns, ~np.isnan(tested.columns["test_distance"]))

@@ -14,11 +14,11 @@ import numpy as np
 from squigpipe._core.site_stats import label_ends_and_junctions
 from squigpipe.base.errors import Skipped
 from squigpipe.base.names import to_bytes
-from squigpipe.refinement.guide import LONGEST_SHORT_GAP, fitted_exons
+from squigpipe.refinement.guide import LONGEST_SHORT_GAP, exons_for_kmers
 from squigpipe.transforms.crop import mask_outside_regions
 from squigpipe.transforms.features import FEATURES, features, reference_difference_flags
 from squigpipe.transforms.normalisation import Normalisation
-from squigpipe.transforms.scale import in_unit
+from squigpipe.transforms.scale import signal_in_unit
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Signal, measure, rows_with_signal
@@ -85,12 +85,12 @@ class LevelExtractor(NamedTuple):
         """Return the read's packed values. `differences` holds its `kd` and `ki` tags."""
         normalisation = Normalisation.of(alignment)
         name = record_name(alignment)
-        signal = in_unit(signal, normalisation.unit, alignment)
+        signal = signal_in_unit(signal, normalisation.unit, alignment)
         # The test's features are centred on the whole read's mean, so a test measures all of it.
         wanted = alignment if self.margin else mask_outside_regions(alignment, self.regions)
         measured = measure(wanted, signal)
         positions = measured.positions
-        exons = fitted_exons(
+        exons = exons_for_kmers(
             alignment, rows_with_signal(alignment)[0] if self.regions else positions
         )
         items = np.empty(len(positions), item_type(self.margin > 0))

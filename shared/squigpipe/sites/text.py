@@ -11,7 +11,7 @@ from squigpipe.formats.tables.tested import TEST_COLUMNS
 _P_VALUE_COLUMNS = ("level_p", "dwell_p", "p_value", "q_value")
 
 
-def as_text(rows: Rows, names: list[str]) -> bytearray:
+def as_tsv(rows: Rows, names: list[str]) -> bytearray:
     """Return the named columns as TSV. P-values get four significant digits."""
     count, cells = rows
     columns = [
@@ -27,7 +27,7 @@ def as_bedgraph(rows: Rows, name: str) -> bytearray:
     kept = ~np.isnan(_as_array(cells[name]))
     picked = {x: _as_array(cells[x])[kept] for x in ("start", "end", name)}
     chosen: dict[str, Cells] = {"contig": cells["contig"], **picked}
-    return as_text((int(kept.sum()), chosen), ["contig", "start", "end", name])
+    return as_tsv((int(kept.sum()), chosen), ["contig", "start", "end", name])
 
 
 def as_bed(rows: Rows) -> bytearray:
@@ -35,7 +35,7 @@ def as_bed(rows: Rows) -> bytearray:
     count, cells = rows
     scores = np.rint(-10 * np.log10(_as_array(cells["q_value"]))).clip(0, 1000).astype(np.int64)
     names = ["contig", "start", "end", "kmer", "score", "strand"]
-    return as_text((count, {**cells, "score": scores}), names)
+    return as_tsv((count, {**cells, "score": scores}), names)
 
 
 def has_both_strands(rows: Rows) -> bool:

@@ -73,8 +73,7 @@ def inflate_block(block: Bytes) -> bytes:
     try:
         # A block that claims to be empty goes to zlib, because the `deflate` package would accept
         # it without checking it.
-        # Type: ignore[return-value].
-        return deflate.gzip_decompress(block) if size else zlib.decompress(block, _GZIP_WBITS)
+        return deflate.gzip_decompress(block) if size else zlib.decompress(block, _GZIP_WBITS)  # type: ignore[return-value]
     except (deflate.DeflateError, zlib.error):
         raise record_error(codes.CORRUPT, "a BGZF block fails its checksum") from None
 
@@ -180,8 +179,7 @@ def _deflate_block(level: int, data: memoryview) -> bytes:
     if level:
         body = (deflate.deflate_compress(data, level),)
     else:
-        # Type: ignore[assignment].
-        body = (struct.pack("<BHH", 1, len(data), len(data) ^ 0xFFFF), data)
+        body = (struct.pack("<BHH", 1, len(data), len(data) ^ 0xFFFF), data)  # type: ignore[assignment]
     # The 7 is the 8 bytes of the trailer minus 1, because BGZF records the block's size minus 1.
     size = struct.pack("<H", sum(map(len, body)) + BGZF_HEADER_SIZE + 7)
     trailer = struct.pack("<II", deflate.crc32(data), len(data))

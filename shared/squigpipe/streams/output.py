@@ -18,7 +18,7 @@ from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
 from squigpipe.streams.raw import Bytes, enlarge_pipe
 from squigpipe.streams.scratch import cleanup_on_exit
 
-DEFAULT_LEVEL = 6  # the compression level for BAM, the same as samtools uses
+BAM_COMPRESSION_LEVEL = 6  # the compression level for BAM, the same as samtools uses
 # The compression level for text. PAF comes out a tenth larger than at 6, in under half the time.
 TEXT_COMPRESSION_LEVEL = 2
 # Pass this as the level to write uncompressed output, whatever the file's extension.
@@ -42,7 +42,7 @@ def is_compressed(path: str) -> bool:
     return path.lower().endswith(_COMPRESSED_SUFFIXES)
 
 
-def suffix_of(path: str) -> str:
+def format_extension(path: str) -> str:
     """Return the extension that names the format: "sam" for `x.SAM.gz`."""
     stem, suffix = os.path.splitext(path.lower())
     return (os.path.splitext(stem)[1] if suffix in _COMPRESSED_SUFFIXES else suffix)[1:]
@@ -52,7 +52,7 @@ def check_replaceable(path: str) -> None:
     """Raise if the path may hold raw signal, which no program could recreate if overwritten."""
     if _inherited_descriptor(path) is not None or not os.path.isfile(path):
         return
-    head = raw_signal.content_head(path)
+    head = raw_signal.first_content_bytes(path)
     if kind := raw_signal.signal_format(head):
         problem = f"holds raw signal ({kind})"
     elif kind := raw_signal.archive_format(head):

@@ -14,7 +14,7 @@ _MAX_HELD_TASKS = 12  # the number of finished tasks that may be held, per child
 _ASSUMED_OBJECT_SIZE = 1 << 16  # the assumed size in bytes of output that is a Python object
 
 
-def size_of(piece: object) -> int:
+def estimated_output_size(piece: object) -> int:
     """Return the size in bytes of one output value; for anything but bytes, a fixed estimate."""
     return len(piece) if isinstance(piece, bytes | bytearray) else _ASSUMED_OBJECT_SIZE
 
@@ -96,7 +96,7 @@ class Scheduler:
         try:
             for piece in output:
                 pieces.append(piece)
-                size += size_of(piece)
+                size += estimated_output_size(piece)
                 if size > _MAX_HELD_BYTES:
                     break
         except Exception:

@@ -81,7 +81,7 @@ class _ScratchFile(io.FileIO):
             return super().write(data)
 
 
-def named_file(path: str) -> IO[bytes]:
+def create_scratch_file(path: str) -> IO[bytes]:
     """Create a file for writing. `path` should be inside a `temporary_folder`."""
     with as_scratch_errors():
         return io.BufferedWriter(_ScratchFile(path, "w"))
@@ -95,7 +95,7 @@ def unnamed_file() -> IO[bytes]:
         return io.BufferedRandom(_ScratchFile(os.dup(file.fileno()), "r+"))
 
 
-def check_room() -> None:
+def check_temporary_space() -> None:
     """Raise if the temporary folder is full.
 
     Call this after a library has failed, because its own error may not say that the disk is full.

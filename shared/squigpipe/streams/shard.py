@@ -121,7 +121,7 @@ class ShardedFile:
         return self._size
 
 
-def line_finder(preamble: list[bytes]) -> RecordFinder:
+def text_record_finder(preamble: list[bytes]) -> RecordFinder:
     """Return a function that finds the start of the next record in a text file.
 
     `preamble` holds the lines before the file's first record. The function skips any line that

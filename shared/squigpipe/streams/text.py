@@ -24,7 +24,7 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def wide_encoding(head: bytes) -> str | None:
+def detect_utf16_or_utf32(head: bytes) -> str | None:
     """Return the UTF-16 or UTF-32 encoding that a file's first four bytes show, or None."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
@@ -59,7 +59,7 @@ class TextStream:
     """Reads whole lines as UTF-8, whatever the input's Unicode encoding and line endings."""
 
     def __init__(self, stream: ByteStream) -> None:
-        self.encoding = wide_encoding(stream.peek(4))
+        self.encoding = detect_utf16_or_utf32(stream.peek(4))
         if stream.peek(3) == codecs.BOM_UTF8:
             stream.take(3)
         chunks = _to_utf8(stream, self.encoding) if self.encoding else stream

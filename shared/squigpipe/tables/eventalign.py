@@ -144,7 +144,7 @@ def summary_line(alignment: SignalAlignment, events: Events) -> bytes:
     return to_bytes("\t".join(map(str, values)) + "\n")
 
 
-class NewRead(NamedTuple):
+class AlignmentStartMarker(NamedTuple):
     """Tells `ReadNumberer` that the rows of a new alignment follow, and holds its summary line."""
 
     summary: bytes
@@ -162,8 +162,8 @@ class ReadNumberer:
         self._summary = summary
         self._index = b""
 
-    def write(self, piece: NewRead | Bytes) -> None:
-        if isinstance(piece, NewRead):
+    def write(self, piece: AlignmentStartMarker | Bytes) -> None:
+        if isinstance(piece, AlignmentStartMarker):
             self._index = b"%d" % next(self._indices)
             if self._summary:
                 self._summary.write(self._index + piece.summary)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
 from squigpipe.base.report import Report
-from squigpipe.refinement.guide import fitted_exons
+from squigpipe.refinement.guide import exons_for_kmers
 from squigpipe.refinement.placing import ModelPlan
 from squigpipe.refinement.sources import Sources
 from squigpipe.values import orientation
@@ -53,7 +53,7 @@ def events_of(
     sequences.check(alignment, report)
     levels = measure(alignment, signal)
     offset = plan.offset_of(alignment, report)
-    exons = fitted_exons(alignment, levels.positions)
+    exons = exons_for_kmers(alignment, levels.positions)
     kmer_shift = orientation.kmer_shift(offset, k, minus)
     last_kmer_start = sequences.length(alignment) - k
     # Keep only the positions whose whole k-mer lies inside the contig.

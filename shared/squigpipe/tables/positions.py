@@ -28,7 +28,7 @@ _MAX_NAME_BYTES_PER_CHUNK = 1 << 20
 _DECIMALS = 3
 
 
-class TableOptions(NamedTuple):
+class PositionTableOptions(NamedTuple):
     """Which rows and columns a table has."""
 
     names: tuple[str, ...]
@@ -40,7 +40,7 @@ class TableOptions(NamedTuple):
 class PositionTable:
     """Computes the columns of `column_registry` for each position of an alignment."""
 
-    def __init__(self, options: TableOptions, sequences: Sequences, report: Report) -> None:
+    def __init__(self, options: PositionTableOptions, sequences: Sequences, report: Report) -> None:
         self.names = options.names
         self._skip_deleted = options.skip_deleted
         self._sample_rate = options.sample_rate

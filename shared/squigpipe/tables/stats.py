@@ -7,7 +7,7 @@ from itertools import accumulate
 from math import ceil, fsum
 from typing import Any, NamedTuple
 
-from squigpipe._core.edit_runs import add_counts, count_dwells
+from squigpipe._core.edit_runs import add_to_histogram, count_dwells
 from squigpipe.base.report import Report
 from squigpipe.formats.sam import fields, mv_tags
 from squigpipe.values.alignment import SignalAlignment
@@ -65,7 +65,7 @@ class Statistics:
         return taken
 
     def merge(self, other: "Statistics") -> None:
-        add_counts(other._histogram, self._histogram)
+        add_to_histogram(other._histogram, self._histogram)
         self._totals.update(other._totals)
         self._strides.update(other._strides)
         self._samples_by_rate.update(other._samples_by_rate)
@@ -78,7 +78,9 @@ class Statistics:
         deleted = alignment.target_end - alignment.target_start - alignment.matches
         record = alignment.record
         name = record_name(alignment)
-        stride = mv_tags.stride_of(record) if record and mv_tags.is_from_moves(alignment) else None
+        stride = (
+            mv_tags.stride_of(record) if record and mv_tags.is_from_move_table(alignment) else None
+        )
         rate = fields.sample_rate(record, self._default_rate, report)
         seconds = (samples - inserted) / rate if rate else 0.0
         self._totals.update(

@@ -15,7 +15,7 @@ from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.split_reads import is_unplaced, record_name
+from squigpipe.values.split_reads import lacks_start_in_parent, record_name
 
 _UNTAGGED_CODES = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
 # The keys of the counters for the summary line. All but "untagged" are also printed after their
@@ -118,7 +118,7 @@ class Findings(Report):
         if self._suggests_truncation(error.findings[0].code):
             raise self._truncation_error(error.code).at(self.locate())
 
-    def add_broken_file(self, error: RecordError) -> None:
+    def add_unreadable_file_error(self, error: RecordError) -> None:
         """List the findings of an error that made the rest of a file unreadable."""
         for problem in error.findings:
             self.add(problem, error.location)
@@ -142,7 +142,7 @@ class Findings(Report):
         for decoder in present:
             self._check_alignment(decoder.decode_ignoring_flag, record)
 
-    def count_fast(self, alignments: list[SignalAlignment]) -> tuple[()]:
+    def count_valid_records(self, alignments: list[SignalAlignment]) -> tuple[()]:
         """Count records that the fast bulk decoder has read, and return no findings.
 
         That decoder accepts only valid records, so there is nothing to report about them.
@@ -171,7 +171,7 @@ class Findings(Report):
         if not alignment.tags:
             return
         name = record_name(alignment)
-        if alignment.signal_id != name and not is_unplaced(alignment):
+        if alignment.signal_id != name and not lacks_start_in_parent(alignment):
             samples = alignment.signal_start, alignment.signal_end
             self._pending.append(SubreadRange(alignment.signal_id, name, *samples, self.locate()))
 
@@ -180,7 +180,7 @@ class Findings(Report):
         sums = self.tally.sums
         return sums[_RECORD_COUNTER] - sums[_UNTAGGED_COUNTER], sums[_UNTAGGED_COUNTER]
 
-    def end_file(self, name: str, progress_before: tuple[int, int]) -> None:
+    def warn_if_nothing_checked(self, name: str, progress_before: tuple[int, int]) -> None:
         """Warn about a file that had records, but nothing to check in any of them."""
         checked, untagged = self.progress()
         checked_before, untagged_before = progress_before

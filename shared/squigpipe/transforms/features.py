@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.features import log_features
+from squigpipe._core.features import fill_log_dwells_and_sds
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.values.alignment import Tags, tag_value
@@ -21,7 +21,7 @@ def features(measured: MeasuredPositions) -> tuple[NDArray[np.float32], ...]:
     """
     logs = np.empty((2, len(measured.means)), np.float32)
     starts, ends = np.ascontiguousarray(measured.starts), np.ascontiguousarray(measured.ends)
-    log_features(starts, ends, measured.means.copy(), measured.sds.copy(), logs)
+    fill_log_dwells_and_sds(starts, ends, measured.means.copy(), measured.sds.copy(), logs)
     return measured.means.astype(np.float32), *logs
 
 

@@ -17,7 +17,7 @@ from squigpipe.values import molecule, orientation
 from squigpipe.values.alignment import SignalAlignment, checked_bounds, unaligned_ends, with_runs
 from squigpipe.values.choices import as_molecule
 from squigpipe.values.regions import Regions
-from squigpipe.values.split_reads import apply_split
+from squigpipe.values.split_reads import apply_split_option
 
 
 def region_tally_key(contig: str | None, start: int | None = None) -> str:
@@ -46,7 +46,7 @@ def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> Si
         placed._replace(
             strand="-" if minus else "+",
             target=record.contig,
-            target_length=reader.moves.contig_kmers(record.contig, 1) or placed.target_end,
+            target_length=reader.moves.contig_kmer_count(record.contig, 1) or placed.target_end,
             space="reference",
         )
     )
@@ -78,7 +78,7 @@ class Realigner(NamedTuple):
             alignment = reader.decoder_for(record).decode_ignoring_flag(record)
         if alignment.in_read_space:
             alignment = realign(alignment, record, reader)
-        return apply_split(alignment, reader.choices.split)
+        return apply_split_option(alignment, reader.choices.split)
 
     def skip_if_outside_regions(
         self, report: Report, contig: str | None, start: int, end: int
@@ -100,7 +100,7 @@ class Realigner(NamedTuple):
         fields.require_primary(record)
         reader.check_min_mapq(record)
         alignment = self._look_up_in_second_input(self.second_input, reader, record)
-        return apply_split(alignment, reader.choices.split)
+        return apply_split_option(alignment, reader.choices.split)
 
     def _look_up_in_second_input(
         self, index: AlignmentIndex, reader: SamReader, record: Record
@@ -109,7 +109,7 @@ class Realigner(NamedTuple):
 
         Raises if the alignment and the record turn out to describe different reads.
         """
-        alignment, evidence = index.of_read(record.name)
+        alignment, evidence = index.alignment_of_read(record.name)
         check_same_read(record, alignment.target_length, evidence, self.kmer)
         if self.kmer is None and alignment.target_length < record.read_length:
             reader.report.note(codes.COUNTED_AS_KMERS)

@@ -13,12 +13,16 @@ from squigpipe.lookup.join import AlignmentIndex
 from squigpipe.lookup.move_tables import Basecall, MoveTables
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.refinement import MODEL_TAGS
-from squigpipe.values.split_reads import record_tags
+from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
+from squigpipe.values.split_reads import split_tags_for_record
 
 # The tags to remove when new ones replace them. A key is a tag's name followed by its BAM type.
 _MOVE_TAG_KEYS = (b"mvB", b"tsi", b"nsi", b"spi", b"piZ")
-_SS_TAG_KEYS = (b"siZ", b"ssZ", *(f"{name}{kind}".encode() for name, kind in MODEL_TAGS.items()))
+_SS_TAG_KEYS = (
+    b"siZ",
+    b"ssZ",
+    *(f"{name}{kind}".encode() for name, kind in REFINEMENT_TAG_TYPES.items()),
+)
 _SPLIT_READ_TAG_KEYS = (b"spi", b"piZ")
 
 _EMPTY_HEADER = Header()
@@ -28,7 +32,7 @@ def add_moves(record: Record, reader: SamReader, tables: MoveTables, force: bool
     """Return the record with its read's move table added. Raises Skipped if `tables` lacks it."""
     if "mv" in record.tags and not force:
         return _with_offset_tags_restored(record, reader, tables)
-    return _with_moves(record, reader, tables.of_record(record), force)
+    return _with_moves(record, reader, tables.move_tags_for(record), force)
 
 
 def _with_offset_tags_restored(record: Record, reader: SamReader, tables: MoveTables) -> bytes:
@@ -38,7 +42,7 @@ def _with_offset_tags_restored(record: Record, reader: SamReader, tables: MoveTa
     """
     has_ts_and_ns = "ts" in record.tags and "ns" in record.tags
     try:
-        basecall = tables.of_record(record)
+        basecall = tables.move_tags_for(record)
     except (Skipped, RecordError):
         if not has_ts_and_ns:
             raise
@@ -63,8 +67,8 @@ def add_ss(record: Record, reader: SamReader, index: AlignmentIndex, force: bool
         return record.data
     if not fields.is_mapped(record):
         raise Skipped(codes.UNMAPPED)
-    alignment = index.closest_to(record)
-    bases = reader.moves.contig_kmers(alignment.target, 1)
+    alignment = index.alignment_closest_to(record)
+    bases = reader.moves.contig_kmer_count(alignment.target, 1)
     kmers = alignment.target_length
     # The target length (PAF column 7) must be the contig's length in bases or in k-mers. It may
     # also be the alignment's end, which a tool writes if it does not know the contig's length.
@@ -79,7 +83,7 @@ def add_ss(record: Record, reader: SamReader, index: AlignmentIndex, force: bool
     parent = record.tags.get("pi", record.name)
     if parent not in (record.name, alignment.signal_id) and alignment.tag("pi") and not force:
         raise record_error(codes.TAG_CONFLICT, "pi", parent, alignment.signal_id)
-    return with_ss(record, alignment)
+    return record_with_ss_tags(record, alignment)
 
 
 def _with_moves(record: Record, reader: SamReader, basecall: Basecall, force: bool) -> bytes:
@@ -117,7 +121,7 @@ def _rna_tags(record: Record, group: str | None) -> dict[str, TagValue]:
     tags: dict[str, TagValue] = {}
     if group and "RG" not in record.tags:
         tags["RG"] = group
-        if molecule.is_rna_group(group):
+        if molecule.is_rna_read_group(group):
             return tags
     if MOLECULE_TAG in record.tags:
         raise record_error(
@@ -126,7 +130,7 @@ def _rna_tags(record: Record, group: str | None) -> dict[str, TagValue]:
     return {**tags, MOLECULE_TAG: RNA}
 
 
-def with_ss(record: Record, alignment: SignalAlignment) -> bytes:
+def record_with_ss_tags(record: Record, alignment: SignalAlignment) -> bytes:
     """Return the record with this alignment as its `ss` tags, replacing any that it had.
 
     A split read also gets `pi` and `sp`, which locate it in its parent's signal.
@@ -135,7 +139,7 @@ def with_ss(record: Record, alignment: SignalAlignment) -> bytes:
     removed: tuple[bytes, ...] = ()
     if ss_tags.has_ss(record) or "sc" in tags or "sh" in tags:
         removed = _SS_TAG_KEYS
-    split_tags = record_tags(alignment)
+    split_tags = split_tags_for_record(alignment)
     if any(record.tags.get(name) != value for name, value in split_tags.items()):
         tags.update(split_tags)
         removed += _SPLIT_READ_TAG_KEYS if "pi" in split_tags else (b"spi",)

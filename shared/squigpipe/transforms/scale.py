@@ -32,7 +32,7 @@ def is_for_standardised_model(scaling: tuple[float, float]) -> bool:
     return scale > _MAX_SCALE_FOR_PA_MODEL
 
 
-def in_unit(signal: "Signal", unit: Unit, alignment: SignalAlignment) -> "Signal":
+def signal_in_unit(signal: "Signal", unit: Unit, alignment: SignalAlignment) -> "Signal":
     """Return the signal converted from pA to `unit`. "model" uses the alignment's `sc` and `sh`."""
     if unit == "raw":
         return signal._replace(offset=0.0, scale=1.0)

@@ -11,7 +11,7 @@ from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.transforms.realign import Realigner, realign
 from squigpipe.values.alignment import SignalAlignment, Space
-from squigpipe.values.split_reads import apply_split
+from squigpipe.values.split_reads import apply_split_option
 
 
 def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> SignalAlignment:
@@ -33,7 +33,7 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
         alignment = decoder.decode_ignoring_flag(record)
         if alignment.in_read_space:
             alignment = realign(alignment, record, reader)
-        return apply_split(alignment, reader.choices.split)
+        return apply_split_option(alignment, reader.choices.split)
     alignment = reader.decode(item)
     if space and alignment.space != space:
         raise wrong_space_error(alignment)
@@ -57,7 +57,7 @@ def note_read_space(alignment: SignalAlignment, report: Report) -> None:
     report.note(codes.NOT_ALIGNED if is_unaligned else codes.IN_READ_SPACE)
 
 
-def select_on_reference(realigner: Realigner, reader: Reader[Any], item: Any) -> SignalAlignment:
+def decode_on_reference(realigner: Realigner, reader: Reader[Any], item: Any) -> SignalAlignment:
     """Return a record's uncropped alignment in reference space. Raises Skipped if filtered out."""
     if isinstance(reader, SamReader):
         return realigner.place(reader, reader.record(item))
@@ -77,7 +77,7 @@ def decode_for_refinement(
     """
     has_reference = reader.choices.reference is not None
     if space == "reference" or (not space and has_reference and _may_be_aligned_sam(reader)):
-        alignment = select_on_reference(realigner, reader, item)
+        alignment = decode_on_reference(realigner, reader, item)
     elif realigner.second_input and isinstance(reader, SamReader):
         alignment = realigner.in_read_space(reader, reader.record(item))
     else:
@@ -87,7 +87,7 @@ def decode_for_refinement(
     has_parent_name = alignment.read_id == alignment.tag("pi")
     if isinstance(reader, SamReader) or (has_parent_name and reader.choices.split != "skip"):
         return alignment
-    return apply_split(alignment, reader.choices.split)
+    return apply_split_option(alignment, reader.choices.split)
 
 
 def _may_be_aligned_sam(reader: Reader[Any]) -> bool:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from squigpipe._core.alignment_fields import AlignmentFields
 from squigpipe._core.cursor import RowCursor
-from squigpipe._core.edit_runs import from_intervals, keep_ranges
+from squigpipe._core.edit_runs import keep_ranges, runs_from_intervals
 from squigpipe._core.ss_codec import format_ss
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
@@ -72,7 +72,7 @@ class SignalAlignment(AlignmentFields):
             expected = f"{direction} ones for this rna and strand"
             raise record_error(codes.BAD_FIELD, "positions", expected, row_positions[:3])
         step = -1 if falling else 1
-        runs = from_intervals(
+        runs = runs_from_intervals(
             row_positions.tobytes(), row_starts.tobytes(), row_ends.tobytes(), step
         )
         if not runs.matches:

@@ -39,7 +39,7 @@ class Contigs(Protocol):
     def sequence(self, contig: str, start: int, stop: int) -> bytes: ...
 
 
-class SummaryRow(NamedTuple):
+class EventalignSummaryRow(NamedTuple):
     """What eventalign's summary file says about one alignment."""
 
     read_name: str
@@ -67,7 +67,7 @@ class ReadChoices(NamedTuple):
     # The remaining fields give access to auxiliary inputs.
     reference: Contigs | None = None
     # Looks up a read_index in eventalign's summary file.
-    summary_of_index: Callable[[str], SummaryRow | None] | None = None
+    summary_row_for_read_index: Callable[[str], EventalignSummaryRow | None] | None = None
     # Asks the signal files whether a read is RNA. For a split read, it takes the parent's id.
     is_rna_by_signal: Callable[[str], bool | None] | None = None
 
@@ -91,7 +91,7 @@ def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAl
     )
 
 
-def apply_choices(alignment: SignalAlignment, choices: ReadChoices) -> SignalAlignment:
+def apply_rna_and_split_offset(alignment: SignalAlignment, choices: ReadChoices) -> SignalAlignment:
     """Apply the user's `rna` and `split_offset` options to an alignment.
 
     Raises if the user gave a molecule (RNA or DNA) that contradicts the alignment's own. A subread

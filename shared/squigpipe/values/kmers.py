@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.match_levels import number_kmers
+from squigpipe._core.match_levels import encode_kmers_as_numbers
 from squigpipe._core.write_columns import gather_substrings
 from squigpipe.values.orientation import complement
 from squigpipe.values.signal import Integers
@@ -91,5 +91,5 @@ def kmer_numbers(sequence: bytes, k: int) -> NDArray[np.int32]:
     A k-mer that has anything other than A, C, G, T and U gets -1.
     """
     numbers = np.empty(max(len(sequence) - k + 1, 0), np.int32)
-    number_kmers(sequence, k, numbers)
+    encode_kmers_as_numbers(sequence, k, numbers)
     return numbers

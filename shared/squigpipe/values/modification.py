@@ -28,10 +28,10 @@ CONTEXT_RADIUS = 3
 # The k-mer lengths that a trained caller supports. With a shorter k-mer, the positions scored
 # around a candidate base would lack some of the CONTEXT_RADIUS bases; with a longer one, they would
 # extend beyond DWELL_RADIUS.
-KMER_LENGTHS = range(CONTEXT_RADIUS - WINDOW_PADDING + 1, DWELL_RADIUS - WINDOW_PADDING + 2)
+CALLER_KMER_LENGTHS = range(CONTEXT_RADIUS - WINDOW_PADDING + 1, DWELL_RADIUS - WINDOW_PADDING + 2)
 
 # The SAM specification's one-letter modification codes, each with its base and its ChEBI number.
-SAM_CODES = {
+SAM_MODIFICATION_CODES = {
     "m": ("C", "27551"),
     "h": ("C", "76792"),
     "f": ("C", "76794"),
@@ -45,7 +45,7 @@ SAM_CODES = {
 }
 
 
-def checked_code(code: str) -> str:
+def parse_modification_code(code: str) -> str:
     """Return a modification code as the MM tag spells it, or raise UsageError.
 
     The code is a SAM letter or a ChEBI number. A prefix, as in CHEBI:17802, is removed.
@@ -58,9 +58,9 @@ def checked_code(code: str) -> str:
     )
 
 
-def warn_of_other_base(code: str, bases: str, report: Report) -> None:
+def warn_if_code_mismatches_base(code: str, bases: str, report: Report) -> None:
     """Warn if the SAM specification defines this modification code for a different base."""
-    base = code.replace("U", "T") if code.isupper() else SAM_CODES.get(code, ("N",))[0]
+    base = code.replace("U", "T") if code.isupper() else SAM_MODIFICATION_CODES.get(code, ("N",))[0]
     if base not in ("N", bases):
         report.warn(f"the code {code} is for {base}, but it is given to {', '.join(bases)}")
 

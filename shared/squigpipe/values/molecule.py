@@ -34,14 +34,14 @@ def is_rna_model(name: str) -> bool | None:
     return match[1] == "rna" if match else None
 
 
-def is_rna_group(name: str) -> bool | None:
+def is_rna_read_group(name: str) -> bool | None:
     """Tell RNA from DNA by a read group id, which is often a run id and then a model's name."""
     if re.fullmatch(r"rna00[24]", name):
         return True
     return unanimous_verdict("rna" in groups for groups in re.findall(_MODEL_NAME_PATTERN, name))
 
 
-def models_in_command(text: str) -> list[bool]:
+def rna_verdicts_in_command(text: str) -> list[bool]:
     """For each model named in a basecaller's command line or description, return True if RNA."""
     return [molecule == "rna" for molecule in re.findall(_MODEL_WITH_SPEED_PATTERN, text)]
 

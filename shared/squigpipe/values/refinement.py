@@ -7,7 +7,7 @@ from squigpipe.base.errors import record_error
 from squigpipe.values.alignment import SignalAlignment, Tags
 
 # Every tag that refinement writes, with its SAM type.
-MODEL_TAGS = {"sc": "f", "sh": "f", "km": "Z", "ko": "i", "kf": "f", "kd": "Z", "ki": "Z"}
+REFINEMENT_TAG_TYPES = {"sc": "f", "sh": "f", "km": "Z", "ko": "i", "kf": "f", "kd": "Z", "ki": "Z"}
 
 
 class Refinement(NamedTuple):
@@ -45,4 +45,4 @@ def refined_tags(
         f"ko:i:{refinement.offset}",
     ]
     new += [f"kf:f:{round(fit, 3):g}", *differences]
-    return (*new, *(tag for tag in old if tag[:2] not in MODEL_TAGS))
+    return (*new, *(tag for tag in old if tag[:2] not in REFINEMENT_TAG_TYPES))

@@ -17,7 +17,7 @@ Interval = tuple[str, int, int]  # contig, start and end
 Intervals = dict[str, list[tuple[int, int]]]  # the (start, end) ranges on each contig
 # Matches the separator between a region's start and end. Besides a hyphen, it accepts two dots,
 # which genome browsers write, and the dashes that word processors substitute.
-RANGE_MARK = r" ?(?:-|\.\.|[\u2010-\u2014\u2212]) ?"
+RANGE_SEPARATOR_PATTERN = r" ?(?:-|\.\.|[\u2010-\u2014\u2212]) ?"
 
 
 def parse_region(text: str) -> list[Interval]:
@@ -29,7 +29,7 @@ def parse_region(text: str) -> list[Interval]:
     """
     whole_contig = (text, 0, MAX_COORDINATE)
     match = re.fullmatch(
-        rf"(.+):(\d[\d,]{{0,20}})(?:{RANGE_MARK}(\d[\d,]{{0,20}})?)?", text, re.ASCII
+        rf"(.+):(\d[\d,]{{0,20}})(?:{RANGE_SEPARATOR_PATTERN}(\d[\d,]{{0,20}})?)?", text, re.ASCII
     )
     if not match:
         return [whole_contig]

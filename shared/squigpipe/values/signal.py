@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from squigpipe._core import medians
 from squigpipe._core.cursor import RowCursor
 from squigpipe._core.means import mean_and_sd
-from squigpipe._core.write_levels import LevelRows
+from squigpipe._core.write_levels import LevelTableFormatter
 from squigpipe.values.alignment import SignalAlignment, has_falling_positions, row_cursor
 
 # For a normal distribution, the median absolute deviation times this is the standard deviation.
@@ -40,12 +40,12 @@ class Signal(NamedTuple):
         """Return the calibrated values of the samples from `start` up to `stop`."""
         return (self.samples[start:stop].astype(np.float64) + self.offset) * self.scale
 
-    def rows(self, cursor: RowCursor, last: int) -> LevelRows:
+    def rows(self, cursor: RowCursor, last: int) -> LevelTableFormatter:
         """Return an object that formats the cursor's rows as the default columns of ss-signal.
 
         No row's range of samples may end after `last`.
         """
-        return LevelRows(cursor, self.samples, last, self.offset, self.scale)
+        return LevelTableFormatter(cursor, self.samples, last, self.offset, self.scale)
 
     def mean_and_sd(self, starts: Integers, ends: Integers) -> tuple[Floats, Floats]:
         """Return the mean and SD of each range of samples; NaN if the range starts at -1."""

@@ -27,7 +27,7 @@ def split_read_tags(name: str, parent: str | None, origin: int | None) -> tuple[
     return (f"pi:Z:{parent}",) if origin is None else (f"pi:Z:{parent}", f"sp:i:{origin}")
 
 
-def record_tags(alignment: SignalAlignment) -> dict[str, int | str]:
+def split_tags_for_record(alignment: SignalAlignment) -> dict[str, int | str]:
     """Return the `pi` and `sp` tags for an alignment's SAM record, as values by tag name.
 
     This is the reverse of `split_read_tags`.
@@ -58,7 +58,7 @@ def record_name(alignment: SignalAlignment) -> str:
     return tag_value(alignment.tags, SUBREAD_TAG) or alignment.read_id
 
 
-def is_unplaced(alignment: SignalAlignment) -> bool:
+def lacks_start_in_parent(alignment: SignalAlignment) -> bool:
     """True for a subread whose start in its parent's signal is unknown."""
     return alignment.signal_id != alignment.read_id and not tag_value(alignment.tags, "sp:i:")
 
@@ -87,13 +87,13 @@ def shifted_in_parent(alignment: SignalAlignment, offset: int) -> SignalAlignmen
     )
 
 
-def apply_split(alignment: SignalAlignment, split: Split) -> SignalAlignment:
+def apply_split_option(alignment: SignalAlignment, split: Split) -> SignalAlignment:
     """Keep a subread as it is, rename it to its parent, or raise Skipped, as `split` says."""
     if split == "keep" or alignment.signal_id == alignment.read_id:
         return alignment
     if split == "skip":
         raise Skipped(codes.SPLIT_READ)
-    if is_unplaced(alignment):
+    if lacks_start_in_parent(alignment):
         raise Skipped(codes.UNPLACED_SUBREAD)
     name_tags = () if alignment.in_read_space else (SUBREAD_TAG + alignment.read_id,)
     return alignment._replace(read_id=alignment.signal_id, tags=alignment.tags + name_tags)

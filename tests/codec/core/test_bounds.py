@@ -20,7 +20,7 @@ from squigpipe._core.scan_events import EventRows
 from squigpipe._core.scan_model import scan_model_lines
 from squigpipe._core.scan_tsv import TsvRows
 from squigpipe._core.write_columns import DECIMALS, INTEGERS, LISTS
-from squigpipe._core.write_levels import LevelRows
+from squigpipe._core.write_levels import LevelTableFormatter
 from squigpipe._core.write_paf import format_paf
 from squigpipe.base import codes
 
@@ -42,8 +42,8 @@ def rows(start, end):
 CASES = [
     (lambda: write_columns.gather_substrings(b"ACG", np.array([2]), 2), ValueError, "outside"),
     (lambda: write_columns.gather_substrings(b"ACG", np.array([-1]), 2), ValueError, "outside"),
-    (lambda: edit_runs.add_counts(bytearray(16), bytearray(8)), ValueError, "too few bins"),
-    (lambda: EventRows.__new__(EventRows)._set_rows(b"x"), ValueError, "whole events"),
+    (lambda: edit_runs.add_to_histogram(bytearray(16), bytearray(8)), ValueError, "too few bins"),
+    (lambda: EventRows.__new__(EventRows)._restore_pickled_rows(b"x"), ValueError, "whole events"),
     (lambda: ss_codec.parse_ss(b"5,", 0, 3), *OUTSIDE),
     (lambda: ss_codec.parse_ss(b"5,", -1, 2), *OUTSIDE),
     (lambda: ss_codec.parse_ss(None, 0, 0), TypeError, "^expected bytes$"),
@@ -55,10 +55,10 @@ CASES = [
     (lambda: mv_codec.moves_to_runs(b"\1", 0), ValueError, "stride or move table"),
     (lambda: mv_codec.moves_to_runs(b"\1" + bytes(200) + b"\1", 2**30 - 1), codes.RUN_LIMIT, None),
     (lambda: mv_codec.encode_moves(ONE, 0, 0), ValueError, "stride or lead"),
-    (lambda: mv_codec.split_overflow(np.array([2**62]).tobytes()), codes.RECORD_LIMIT, None),
+    (lambda: mv_codec.int64_moves_to_int8(np.array([2**62]).tobytes()), codes.RECORD_LIMIT, None),
     (lambda: edit_runs.project(ONE, -1, b"", False), ValueError, "lead out of range"),
     (lambda: edit_runs.keep_ranges(ONE, [(3, 2)]), ValueError, "must rise"),
-    (lambda: edit_runs.from_intervals(bytes(8), b"", b"", 1), ValueError, "differ in length"),
+    (lambda: edit_runs.runs_from_intervals(bytes(8), b"", b"", 1), ValueError, "differ in length"),
     (lambda: edit_runs.count_dwells(ONE, bytearray()), ValueError, "no bins"),
     (lambda: RowCursor(ONE, -1, 1, 0, 0, 0, False), ValueError, "negative"),
     (lambda: cursor().arrays(2**62), ValueError, "rows out of range"),
@@ -68,7 +68,7 @@ CASES = [
         codes.BAD_BAM_RECORD,
         "fields",
     ),
-    (lambda: scan_sam.split_bam(b"", 1), *OUTSIDE),
+    (lambda: scan_sam.split_bam_records(b"", 1), *OUTSIDE),
     (lambda: scan_sam.TagFilter({"x": "i"}), ValueError, "two"),
     (
         lambda: write_columns.format_rows(2, [(INTEGERS, bytes(8), 0, b"")]),
@@ -83,9 +83,17 @@ CASES = [
     (lambda: write_columns.format_rows(1, [(DECIMALS, bytes(8), 7, b"")]), ValueError, "decimal"),
     (lambda: means.mean_and_sd(*rows(0, 5)), ValueError, "outside the signal"),
     (lambda: medians.median_and_mad_of_rows(*rows(2, 2)), ValueError, "outside the signal"),
-    (lambda: LevelRows(cursor(), SIGNAL, 5, 0, 1), ValueError, "rows lie outside"),
-    (lambda: LevelRows(cursor(FIVE), SIGNAL, 4, 0, 1).text(b"", 9), ValueError, "a row lies"),
-    (lambda: LevelRows(cursor(), SIGNAL, 4, 0, 1).text(b"", 0), ValueError, "size out of range"),
+    (lambda: LevelTableFormatter(cursor(), SIGNAL, 5, 0, 1), ValueError, "rows lie outside"),
+    (
+        lambda: LevelTableFormatter(cursor(FIVE), SIGNAL, 4, 0, 1).text(b"", 9),
+        ValueError,
+        "a row lies",
+    ),
+    (
+        lambda: LevelTableFormatter(cursor(), SIGNAL, 4, 0, 1).text(b"", 0),
+        ValueError,
+        "size out of range",
+    ),
     (lambda: scan_sam.unpack_bases(b"\1", 3), ValueError, "more bases"),
     (lambda: scan_model_lines(b"", 0, 0, 2, 4, (0, 1, -1), OUT, OUT), ValueError, "too small"),
     (lambda: EventRows(COLUMNS, 4, KEY, slack=1, nearby=0).kmers(0, 1), ValueError, "no such"),

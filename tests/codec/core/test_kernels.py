@@ -19,7 +19,7 @@ from squigpipe._core import (
     snap_moves,
 )
 from squigpipe._core.cursor import RowCursor
-from squigpipe._core.differences import marked_positions
+from squigpipe._core.differences import marked_positions_as_deltas
 from squigpipe._core.scan_tsv import TsvRows
 from squigpipe.formats.tables.cells import format_columns
 from squigpipe.streams import raw
@@ -290,4 +290,4 @@ def test_no_changed_byte_of_a_usual_row_is_overlooked():
 
 
 def test_there_is_room_for_a_mark_at_every_position():
-    assert marked_positions(bytes([1, 2] * 900), 2**31) == f"{2**31}," + "1," * 1799
+    assert marked_positions_as_deltas(bytes([1, 2] * 900), 2**31) == f"{2**31}," + "1," * 1799

@@ -5,8 +5,8 @@ import pytest
 
 from squigpipe._core.site_stats import (
     add_read_to_sites,
+    drop_reads_outside_range,
     fill_feature_vectors,
-    keep_in_range,
     label_ends_and_junctions,
     sum_by_group,
 )
@@ -62,7 +62,7 @@ def test_sums_and_vectors(room):
 
 def test_reads_out_of_range_are_removed():
     reads, (table, numbers, depths, _, _) = piled(9)
-    keep_in_range(table, numbers, depths, 3, np.full((SITES, 2), (0, 1), "f4"))
+    drop_reads_outside_range(table, numbers, depths, 3, np.full((SITES, 2), (0, 1), "f4"))
     for site, depth in enumerate(depths):
         kept = [n for n, read in enumerate(reads) if site in read and read[site][3] in (0, 1)]
         assert numbers[site, :depth].tolist() == kept
@@ -107,9 +107,9 @@ ONE = np.array([1])
         lambda: fill_feature_vectors(TABLE, NUMBERS, DEPTHS, LIMITS, ONE - 1, VECTORS),
         lambda: fill_feature_vectors(TABLE, NUMBERS, DEPTHS, LIMITS, ONE + 10, VECTORS),
         lambda: fill_feature_vectors(TABLE, NUMBERS, DEPTHS, LIMITS, ONE, np.zeros((1, 4, 9))),
-        lambda: keep_in_range(TABLE, NUMBERS, DEPTHS + 9, 0, np.zeros((SITES, 2), "f4")),
-        lambda: keep_in_range(TABLE, NUMBERS, DEPTHS, 4, np.zeros((SITES, 2), "f4")),
-        lambda: keep_in_range(TABLE, NUMBERS, DEPTHS, 0, np.zeros((1, 2), "f4")),
+        lambda: drop_reads_outside_range(TABLE, NUMBERS, DEPTHS + 9, 0, np.zeros((SITES, 2), "f4")),
+        lambda: drop_reads_outside_range(TABLE, NUMBERS, DEPTHS, 4, np.zeros((SITES, 2), "f4")),
+        lambda: drop_reads_outside_range(TABLE, NUMBERS, DEPTHS, 0, np.zeros((1, 2), "f4")),
         lambda: label_ends_and_junctions(ONE, 10, 6, np.zeros(2, "f4")),
         lambda: label_ends_and_junctions(ONE, 10, 9, np.zeros(1, "f4")),
         lambda: label_ends_and_junctions(np.array([2, 2]), 10, 6, np.zeros(2, "f4")),

@@ -157,7 +157,7 @@ def test_boundaries_are_kept_apart():
         lambda: guide_bounds.enforce_min_dwell(np.array([0, 1, 3]), 2),
         lambda: guide_bounds.pack(np.array([0, 5, 5]), []),
         lambda: guide_bounds.pack(np.array([0, 5]), [(2, 1, 0)]),
-        lambda: match_levels.number_kmers(b"ACGT", 2, np.empty(2, np.int32)),
+        lambda: match_levels.encode_kmers_as_numbers(b"ACGT", 2, np.empty(2, np.int32)),
         lambda: match_levels.look_up_levels(b"AC", 2, 0, *np.empty((2, 1), np.int16)),
         lambda: match_levels.raw_means(
             np.empty(4, np.int16), np.array([0]), np.array([5]), np.empty(1, np.int16)

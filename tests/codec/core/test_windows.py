@@ -5,14 +5,14 @@ import pytest
 
 import naive_viterbi
 from squigpipe._core import fit_boundaries as kernel
-from squigpipe._core.features import cut_windows, log_features
+from squigpipe._core.features import fill_log_dwells_and_sds, measure_call_windows
 
 K, LOW, WIDTH, REACH, COUNT = 2, -3, 6, 5, 60
 COSTS = 512, 24, 1, 220, 120, 35
 
 
 def read(backwards):
-    """The arguments of `cut_windows`. Row 20 follows a gap, and row 45 has an unknown k-mer."""
+    """The kernel's arguments. Row 20 follows a gap, and row 45 has an unknown k-mer."""
     random = np.random.default_rng(3)
     dwells = random.integers(1, 12, COUNT)
     dwells[28:35], dwells[10] = 1, 300
@@ -38,14 +38,14 @@ def test_windows_hold_the_features_of_the_whole_read(backwards):
     means, sds = np.array([(x.mean(), x.std()) for x in values]).T.copy()
     logs = np.log([ends - starts, sds + 0.03 * means.std()])
     usual_dwell, logs = np.exp(logs[0].mean()), logs - logs.mean(axis=1, keepdims=True)
-    log_features(starts, ends, means, sds, shared := np.empty((2, COUNT), np.float32))
+    fill_log_dwells_and_sds(starts, ends, means, sds, shared := np.empty((2, COUNT), np.float32))
     assert shared == pytest.approx(logs, abs=1e-5)
     numbers = [4 * x + y if max(x, y) < 4 else -1 for x, y in sequence[kmers[:, None] + (0, 1)]]
     expected = given["levels"][numbers]
     noise = 1.25 * np.nanmean(abs(means - expected).clip(max=0.5))
     logs /= logs.std(axis=1, keepdims=True)
 
-    count, samples = cut_windows(**given)
+    count, samples = measure_call_windows(**given)
     whole = [
         row
         for row in range(3, COUNT - 2)
@@ -79,7 +79,7 @@ def test_windows_hold_the_features_of_the_whole_read(backwards):
 )
 def test_cutting_checks_its_arguments(change, words):
     with pytest.raises(ValueError, match=words):
-        cut_windows(**read(False) | change)
+        measure_call_windows(**read(False) | change)
 
 
 def refit(samples, dwells, old, new, path=naive_viterbi.PATHS[0], room=10_000):

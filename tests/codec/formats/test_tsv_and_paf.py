@@ -95,7 +95,7 @@ def test_repeated_headers_and_other_column_orders():
 @pytest.mark.parametrize("rna", [False, True])
 def test_sorted_tables_are_refused(key, rna, spill, monkeypatch, tmp_path):
     if spill:
-        monkeypatch.setattr(diskmap, "MEMORY_BYTES", 0)
+        monkeypatch.setattr(diskmap, "MAX_BYTES_IN_MEMORY", 0)
     reads = [Read(name, (1, 0) * 12, rna=rna) for name in "abc"]
     rows = columns("".join(oracle.tsv_rows(read.name, read.rows()) for read in reads), 1, 2, 3, 4)
     text = HEADER + "".join("\t".join(row) + "\n" for row in sorted(rows, key=key))

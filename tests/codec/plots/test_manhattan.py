@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import simulate
 from squigpipe.plots.canvas import Canvas
-from squigpipe.plots.manhattan import draw_sites
+from squigpipe.plots.manhattan import draw_manhattan_plot
 from squigpipe.plots.skyline import Skyline
 from squigpipe.sites.background import Background
 from squigpipe.sites.summary import RankingSummary
@@ -93,7 +93,7 @@ def test_many_contigs(contigs, label):
     assert skyline.origins["t2$"] + 7 == skyline.xs[skyline.heights.argmax()] == 2 * 86 + 2
     tested = 3 * contigs
     summary = RankingSummary(tested, tested, 1, 1, 0.05 / tested, Background(0, []), 9, 0.05)
-    svg = draw_sites(Canvas("svg"), skyline, summary, "")
+    svg = draw_manhattan_plot(Canvas("svg"), skyline, summary, "")
     assert label in texts(svg)
     assert ("t1$" in texts(svg)) == (contigs <= 30)
     assert len(texts(svg)) < 60

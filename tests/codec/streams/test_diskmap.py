@@ -12,7 +12,7 @@ from squigpipe.streams.children import Child
 
 
 def test_values_keep_their_order_across_spills_and_leave_no_file(monkeypatch, tmp_path):
-    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
+    monkeypatch.setattr(diskmap, "MAX_BYTES_IN_MEMORY", 2000)
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     rng, expected = random.Random(1), {}
     with closing(diskmap.DiskMap()) as found:
@@ -27,7 +27,7 @@ def test_values_keep_their_order_across_spills_and_leave_no_file(monkeypatch, tm
 
 
 def test_an_unusable_tmpdir_is_an_error(monkeypatch, tmp_path):
-    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 0)
+    monkeypatch.setattr(diskmap, "MAX_BYTES_IN_MEMORY", 0)
     monkeypatch.setenv("TMPDIR", str(tmp_path / "absent"))
     with pytest.raises(OSError, match="TMPDIR"):
         diskmap.DiskMap().add("a", 1)
@@ -35,7 +35,7 @@ def test_an_unusable_tmpdir_is_an_error(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("first_read", ["get", "last"])
 def test_a_rarely_read_map_forgets_nothing(first_read, monkeypatch):
-    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 2000)
+    monkeypatch.setattr(diskmap, "MAX_BYTES_IN_MEMORY", 2000)
     with closing(diskmap.RarelyReadMap()) as found:
         for value in range(100):
             found.add(str(value % 7), value)
@@ -63,7 +63,7 @@ def test_workers_take_turns_with_a_build_of_sqlite_that_seeks(monkeypatch):
     def work():
         assert [found.get(str(n)) for n in range(100)] == [[n] for n in range(100)]
 
-    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 0)
+    monkeypatch.setattr(diskmap, "MAX_BYTES_IN_MEMORY", 0)
     monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=Seeking))
     with closing(diskmap.DiskMap()) as found:
         for number in range(100):

@@ -42,7 +42,7 @@ def test_real_tags_are_restored_exactly(name, kind, tmp_path, file):
 
 @pytest.mark.parametrize("binary", [False, True])
 def test_random_tables_through_paf_and_through_sam(binary, file, tmp_path, monkeypatch):
-    monkeypatch.setattr(diskmap, "MEMORY_BYTES", 5000)
+    monkeypatch.setattr(diskmap, "MAX_BYTES_IN_MEMORY", 5000)
     rng = random.Random(2)
     reads = [oracle.random_read(rng, f"r{n}", aligned=True) for n in range(80)]
     bare, expected = oracle.sam(*reads, with_moves=False), "".join(read.paf() for read in reads)

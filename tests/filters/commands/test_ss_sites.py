@@ -12,7 +12,7 @@ import oracle
 import simulate
 import squigpipe
 from messages import has, raises
-from squigpipe._core.differences import marked_positions
+from squigpipe._core.differences import marked_positions_as_deltas
 from squigpipe.base import codes
 from squigpipe.sites import background, level_store, ranking, read_levels, significance
 from squigpipe.sites.fraction import modified_fraction
@@ -81,7 +81,7 @@ def test_kd_lists_the_deleted_bases_and_ki_the_insertions():
         assert np.cumsum(steps).tolist() == deleted
         steps = [int(x) for x in re.findall(r"\d+", oracle.tag(line, "ki"))]
         assert np.cumsum(steps).tolist() == after_insertions
-    assert marked_positions(bytes([1, 0, 2, 2]), 0) == "0,2,1,"
+    assert marked_positions_as_deltas(bytes([1, 0, 2, 2]), 0) == "0,2,1,"
 
 
 @pytest.mark.parametrize("options", ["", "--max-depth 10"])

@@ -15,7 +15,7 @@ from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.children import reopened_for_children
 from squigpipe.streams.paths import is_index_current
-from squigpipe.streams.scratch import named_file, temporary_folder
+from squigpipe.streams.scratch import create_scratch_file, temporary_folder
 from squigpipe.streams.text import auxiliary_lines
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def _read_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
         elif contig is not None:
             length += len(line)
         elif len(fields := line.split()) >= 2 and spreadsheet.is_number(fields[1]):
-            stated = spreadsheet.auxiliary_number(fields[1], "length", path, number)
+            stated = spreadsheet.parse_auxiliary_integer(fields[1], "length", path, number)
             yield to_text(fields[0]), stated
         else:
             raise auxiliary_error(path, "expected FASTA or a .fai index", number, found=line)
@@ -83,7 +83,7 @@ def _indexed_fasta(stack: ExitStack, path: str) -> str:
     # The copy also mends what htslib would refuse: gzip, a pipe, uneven line lengths and UTF-16.
     copy = os.path.join(stack.enter_context(temporary_folder()), "reference.fa")
     checksums: dict[str, int] = {}
-    with named_file(copy) as fasta, named_file(copy + ".fai") as index:
+    with create_scratch_file(copy) as fasta, create_scratch_file(copy + ".fai") as index:
         for name, pieces in _contigs_with_lines(path):
             fasta.write(b">" + to_bytes(name) + b"\n")
             start = fasta.tell()
@@ -165,7 +165,7 @@ class Reference:
         if os.path.isfile(self._path):
             return self._path
         copy = os.path.join(self._stack.enter_context(temporary_folder()), "piped reference")
-        with named_file(copy) as saved:
+        with create_scratch_file(copy) as saved:
             saved.writelines(line + b"\n" for line in auxiliary_lines(self._path))
         return copy
 

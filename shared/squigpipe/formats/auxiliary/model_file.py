@@ -141,7 +141,7 @@ class _ModelTableReader:
         self._is_learned |= line.startswith(b"#") and LEARNED_MODEL_MARK.encode() in line
         if spreadsheet.is_blank(line):
             return
-        fields = spreadsheet.split_any(line)
+        fields = spreadsheet.split_at_any_delimiter(line)
         names = (
             [spreadsheet.column_name(field) for field in fields] if not self._kmer_length else []
         )

@@ -16,13 +16,13 @@ from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_methyl_table
 from squigpipe.streams.text import TextStream, auxiliary_bytes
 from squigpipe.values.modification import (
-    KMER_LENGTHS,
+    CALLER_KMER_LENGTHS,
     Classifier,
     Distribution,
     MethylTable,
     Modification,
     Regression,
-    checked_code,
+    parse_modification_code,
     window_sizes,
 )
 from squigpipe.values.refinement import Refinement
@@ -37,7 +37,7 @@ _MAX_MAGNITUDE = 1e6
 _RETRAIN_HINT = "write it again with ss-train"
 
 
-def modification_text(modification: Modification) -> bytes:
+def modification_model_json(modification: Modification) -> bytes:
     """Serialise the model as JSON, with one field on each line and the metadata first."""
     code, targets, (model, offset), kmer, classifier, scores = modification
     fields: dict[str, Any] = {"format": FORMAT, "version": VERSION, "code": code}
@@ -57,20 +57,20 @@ def modification_text(modification: Modification) -> bytes:
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
-def read_modification(path: str, report: Report) -> Modification | MethylTable:
+def read_modification_model(path: str, report: Report) -> Modification | MethylTable:
     """Read the JSON model of `ss-train`, or a methylation table whose k-mers contain M."""
     with ExitStack() as stack:
         try:
             text = TextStream(auxiliary_bytes(stack, path))
             first_line = next(filter(None, map(bytes.strip, text.peek_lines())), b"")
             if first_line.startswith(b"{"):
-                return parse_modification(b"\n".join(text.lines()), path)
+                return parse_modification_model(b"\n".join(text.lines()), path)
             return read_methyl_table(text, path, report)
         except RecordError as error:
             raise error.at(Location(path)) from None
 
 
-def parse_modification(text: bytes, path: str = "") -> Modification:
+def parse_modification_model(text: bytes, path: str = "") -> Modification:
     """Parse and check the JSON model of `ss-train`. `path` is used only in messages."""
     try:
         fields = json.loads(text)
@@ -103,7 +103,7 @@ class _ModelParser:
 
     def modification(self) -> Modification:
         code = self._text_field("code")
-        kmer = self._integer_field("kmer", KMER_LENGTHS)
+        kmer = self._integer_field("kmer", CALLER_KMER_LENGTHS)
         refinement = Refinement(
             self._text_field("pore_model"), self._integer_field("kmer_offset", range(kmer))
         )
@@ -114,7 +114,7 @@ class _ModelParser:
         sites = 0 if isinstance(targets, Motif) else len(targets.sites)
         classifier = self._classifier(sites, *window_sizes(kmer))
         return Modification(
-            code=code and checked_code(code),
+            code=code and parse_modification_code(code),
             targets=targets,
             refinement=refinement,
             kmer=kmer,

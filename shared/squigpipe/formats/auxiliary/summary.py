@@ -9,12 +9,12 @@ from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.streams.text import auxiliary_lines
-from squigpipe.values.choices import SummaryRow
+from squigpipe.values.choices import EventalignSummaryRow
 
 _COMMENTED_ROW = re.compile(rb'[#"\s]+\d+"?[\t,;]')
 
 
-def read_summary(path: str, rows: DiskMap[SummaryRow], report: Report) -> None:
+def read_summary(path: str, rows: DiskMap[EventalignSummaryRow], report: Report) -> None:
     """Add the file's rows to `rows`, by read_index. Columns are found by name."""
     header: tuple[list[str], bytes] | None = None
     first_line = b""
@@ -60,19 +60,21 @@ def _cells_by_column(line: bytes, names: list[str], delimiter: bytes) -> dict[st
     return dict(zip(names, fields[has_row_number:], strict=False))
 
 
-def _parse_row(cells: dict[str, bytes], path: str, line: int) -> tuple[str, SummaryRow]:
+def _parse_row(cells: dict[str, bytes], path: str, line: int) -> tuple[str, EventalignSummaryRow]:
     """Return a row's `read_index`, and its read name and counts."""
 
     def optional_count(column: str) -> int | None:
         if cells.get(column, b"").lower() in spreadsheet.MISSING:
             return None
-        return spreadsheet.auxiliary_number(cells[column], column, path, line)
+        return spreadsheet.parse_auxiliary_integer(cells[column], column, path, line)
 
-    index = spreadsheet.auxiliary_number(cells.get("read_index", b""), "read_index", path, line)
+    index = spreadsheet.parse_auxiliary_integer(
+        cells.get("read_index", b""), "read_index", path, line
+    )
     name = cells.get("read_name", b"")
     if not name or min(name) < 32:
         raise auxiliary_error(path, "expected a read_name", line, found=name)
     steps = optional_count("num_steps")
     skips = optional_count("num_skips")
     positions = None if steps is None or skips is None else 1 + steps + skips
-    return str(index), SummaryRow(to_text(name), positions, optional_count("num_events"))
+    return str(index), EventalignSummaryRow(to_text(name), positions, optional_count("num_events"))

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from squigpipe._core.scan_sam import next_bam_candidate, scan_bam, split_bam
+from squigpipe._core.scan_sam import next_bam_candidate, scan_bam, split_bam_records
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, record_error
 from squigpipe.base.limits import MAX_RECORD
@@ -65,7 +65,7 @@ def read_record_batches(stream: ByteStream) -> Iterator[list[bytes] | Header]:
     BAM files that were joined with `cat` have further headers between records. Yield those too.
     """
     while stream.fill(1):
-        records, stream.position = split_bam(stream.data, stream.position)
+        records, stream.position = split_bam_records(stream.data, stream.position)
         if records:
             yield records
         elif stream.peek(4) == MAGIC:
@@ -75,7 +75,7 @@ def read_record_batches(stream: ByteStream) -> Iterator[list[bytes] | Header]:
             if stream.waiting >= 4 and size < _FIXED_FIELD_BYTES:
                 raise record_error(codes.CORRUPT, f"a BAM record claims to be {size} bytes long")
             across_chunks = _read_exactly(stream, _read_uint32(stream, "a record"), "a record")
-            records, stream.position = split_bam(stream.data, stream.position)
+            records, stream.position = split_bam_records(stream.data, stream.position)
             yield [across_chunks, *records]
 
 

@@ -3,27 +3,27 @@
 from collections.abc import Iterable
 from contextlib import ExitStack
 
-from squigpipe._core.mv_codec import common_divisor
+from squigpipe._core.mv_codec import dwell_common_divisor
 from squigpipe.base.names import to_bytes
 from squigpipe.formats.sam import fields, mv_encoding, ss_tags
 from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA
-from squigpipe.formats.sam.writer import SamFormat, SamTarget, SamWriter
+from squigpipe.formats.sam.writer import SamDestination, SamFormat, SamWriter
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.split_reads import record_name, record_tags, start_in_parent
+from squigpipe.values.split_reads import record_name, split_tags_for_record, start_in_parent
 
 
 def _sam_line(alignment: SignalAlignment) -> bytes:
     """Return the alignment as a SAM line, which is unmapped if the target is the read itself."""
     if alignment.in_read_space:
-        stride = mv_encoding.likeliest_stride(common_divisor(alignment.operations), alignment)
+        stride = mv_encoding.likeliest_stride(dwell_common_divisor(alignment.operations), alignment)
         tags = mv_encoding.exact_move_tags(alignment, stride)
         if alignment.rna:
             tags[MOLECULE_TAG] = RNA
         flag_to_cigar = f"{fields.UNMAPPED}\t*\t0\t0\t*"
     else:
-        tags = ss_tags.encode_tags(alignment) | record_tags(alignment)
+        tags = ss_tags.encode_tags(alignment) | split_tags_for_record(alignment)
         origin = start_in_parent(alignment) or 0
         tags["ns"] = alignment.signal_length - origin
         flag = fields.REVERSE if alignment.strand == "-" else 0
@@ -53,7 +53,7 @@ def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: S
         header = Header()
         header.add_line(b"@HD\tVN:1.6")
         header.add_sq_lines(lengths)
-        writer = SamWriter(stack, SamTarget(path, kind), header, binary=False)
+        writer = SamWriter(stack, SamDestination(path, kind), header, binary=False)
         lines.seek(0)
         for line in lines:
             writer.write(b"".join(writer.encode(line[:-1])))

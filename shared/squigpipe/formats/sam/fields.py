@@ -56,7 +56,7 @@ def is_mapped(record: Record) -> bool:
     return has_position and not record.flag & UNMAPPED
 
 
-def non_primary_flags(supplementary: bool, secondary: bool) -> int:
+def non_primary_flags_to_keep(supplementary: bool, secondary: bool) -> int:
     """Return the flag bits of the non-primary records to keep, for `require_primary`."""
     flags = 0
     if supplementary:

@@ -52,7 +52,7 @@ class Header:
             self.groups[fields["ID"]] = line
             model = re.search(r"(?:^|\s)basecall_model=(\S+)", fields.get("DS", ""))
             stated = molecule.is_rna_model(model[1]) if model else None
-            rna = molecule.is_rna_group(fields["ID"]) if stated is None else stated
+            rna = molecule.is_rna_read_group(fields["ID"]) if stated is None else stated
             if rna is not None:
                 self.group_is_rna[fields["ID"]] = rna
         elif line.startswith(b"@PG"):
@@ -97,7 +97,7 @@ class Header:
                 where = f"the header, whose contigs are named like {self.contigs[0]}"
                 raise record_error(codes.UNKNOWN_CONTIG, intervals[0][0], where).at(Location(file))
 
-    def add_group(self, line: bytes) -> None:
+    def add_read_group(self, line: bytes) -> None:
         """Add an @RG line, unless the header already has a read group with that ID."""
         if _parse_fields(line)["ID"] not in self.groups:
             self.add_line(line)

@@ -20,7 +20,7 @@ from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.names import to_text
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.values.modification import SAM_CODES
+from squigpipe.values.modification import SAM_MODIFICATION_CODES
 from squigpipe.values.orientation import complement
 from squigpipe.values.signal import Floats, Integers
 
@@ -199,7 +199,7 @@ def _without_earlier_calls(
     """
 
     def chebi_id(code: str) -> str:
-        return SAM_CODES[code][1] if code in SAM_CODES else code
+        return SAM_MODIFICATION_CODES[code][1] if code in SAM_MODIFICATION_CODES else code
 
     kept = []
     for entry in entries:

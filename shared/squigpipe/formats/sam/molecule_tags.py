@@ -11,7 +11,7 @@ from squigpipe.values.choices import ReadChoices
 MOLECULE_TAG = "mt"
 RNA = "rna"
 _IS_RNA_BY_TAG_VALUE = {RNA: True, "dna": False}
-_is_rna_group = lru_cache(maxsize=1024)(molecule.is_rna_group)
+_is_rna_group = lru_cache(maxsize=1024)(molecule.is_rna_read_group)
 
 
 def is_rna_by_tags(record: Record, header: Header) -> bool | None:

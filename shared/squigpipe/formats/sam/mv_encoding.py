@@ -7,7 +7,7 @@ from squigpipe.base.errors import record_error
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.mv_tags import MAX_STRIDE
 from squigpipe.values.alignment import SignalAlignment, unaligned_ends
-from squigpipe.values.split_reads import record_tags, start_in_parent
+from squigpipe.values.split_reads import split_tags_for_record, start_in_parent
 
 
 def _checked_signal_origin(alignment: SignalAlignment) -> int:
@@ -40,7 +40,7 @@ def exact_move_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagVal
         "mv": MoveArray(stride, mv_codec.encode_moves(alignment.operations, lead, stride)),
         "ts": alignment.signal_start - origin,
         "ns": alignment.signal_end - origin,
-        **record_tags(alignment),
+        **split_tags_for_record(alignment),
     }
 
 
@@ -66,6 +66,6 @@ def snapped_move_tags(
         "mv": MoveArray(stride, moves),
         "ts": start,
         "ns": end,
-        **record_tags(alignment),
+        **split_tags_for_record(alignment),
     }
     return tags, max_shift

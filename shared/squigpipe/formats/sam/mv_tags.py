@@ -32,7 +32,7 @@ def decode_mv(elements: Sequence[int]) -> tuple[int, list[int]]:
     if not len(elements):
         raise record_error(codes.MV_STRIDE, "nothing")
     values = array("q")
-    values.frombytes(mv_codec.join_overflow(array("b", elements[1:]).tobytes()))
+    values.frombytes(mv_codec.int8_moves_to_int64(array("b", elements[1:]).tobytes()))
     return elements[0], values.tolist()
 
 
@@ -40,7 +40,7 @@ def encode_mv(stride: int, moves: Iterable[int]) -> "array[int]":
     """Return the int8 elements of an `mv` tag, in the form that pysam's `set_tag` takes."""
     if not 0 < stride <= MAX_STRIDE:
         raise record_error(codes.BAD_FIELD, "stride", f"1 to {MAX_STRIDE}", stride)
-    return array("b", bytes((stride,)) + mv_codec.split_overflow(array("q", moves).tobytes()))
+    return array("b", bytes((stride,)) + mv_codec.int64_moves_to_int8(array("q", moves).tobytes()))
 
 
 def move_array(record: Record) -> MoveArray:
@@ -63,7 +63,7 @@ def stride_of(record: Record) -> int:
     return int(record.data[start + 1 : min(start + 20, stop)].partition(b",")[0])
 
 
-def is_from_moves(alignment: SignalAlignment) -> bool:
+def is_from_move_table(alignment: SignalAlignment) -> bool:
     """True if the alignment was made from its SAM record's move table.
 
     For an alignment to a reference, that is assumed only if the record has neither `ss` nor

@@ -43,7 +43,9 @@ class Programs:
         later_step = re.match(r"aligner|demux|trim", fields.get("ID", ""))
         step = later_step[0] if later_step else "basecall"
         if step == "basecall" and re.search(_BASECALLER_PATTERN, name or fields.get("ID", "")):
-            self.molecules.update(molecule.models_in_command(f"{command} {fields.get('DS', '')}"))
+            self.molecules.update(
+                molecule.rna_verdicts_in_command(f"{command} {fields.get('DS', '')}")
+            )
         numbers = re.match(r"(\d{1,6})\.(\d{1,6})\.(\d{1,6})", fields.get("VN", ""))
         if name == "dorado" and numbers:
             self._record_dorado_bugs(step, tuple(map(int, numbers.groups())), command)

@@ -22,8 +22,8 @@ from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.formats.sam.tag_registry import FAMILIES, WANTED_TAGS
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices, check_mapq
-from squigpipe.values.molecule import is_rna_group
-from squigpipe.values.split_reads import apply_split
+from squigpipe.values.molecule import is_rna_read_group
+from squigpipe.values.split_reads import apply_split_option
 
 _NON_RECORD_FIRST_BYTES = spreadsheet.NON_RECORD_FIRST_BYTES | frozenset(b"@")
 # A record with any of these tags (a split read, for example) is decoded on its own by `decode`, and
@@ -183,7 +183,9 @@ class SamReader(LineReader):
         )
         group = record.tags.get("RG")
         if group is None:
-            is_cut = bool(first) and self.header.group_is_rna.get(previous, is_rna_group(previous))
+            is_cut = bool(first) and self.header.group_is_rna.get(
+                previous, is_rna_read_group(previous)
+            )
         else:
             known = {previous, *self.header.groups}
             is_cut = group not in known and any(name.startswith(group) for name in known)
@@ -230,7 +232,7 @@ class SamReader(LineReader):
             self.check_min_mapq(record)
         alignment = self.decoder_for(record).decode(record)
         split = self.choices.split
-        return alignment if split == "keep" else apply_split(alignment, split)
+        return alignment if split == "keep" else apply_split_option(alignment, split)
 
 
 def _is_complete_header_line(header_line: bytes) -> bool:

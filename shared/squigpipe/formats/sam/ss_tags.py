@@ -13,8 +13,8 @@ from squigpipe.formats.sam.fields import FloatText, TagValue
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.values import orientation, split_reads
 from squigpipe.values.alignment import SignalAlignment, checked_bounds
-from squigpipe.values.choices import apply_choices
-from squigpipe.values.refinement import MODEL_TAGS
+from squigpipe.values.choices import apply_rna_and_split_offset
+from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
 
 
 def has_ss(record: Record) -> bool:
@@ -24,7 +24,7 @@ def has_ss(record: Record) -> bool:
 class SsDecoder(TagDecoder):
     """Reads a record's `ss` as an alignment of signal to the reference."""
 
-    tag_types = (("ss", "z"), ("si", "Z"), *MODEL_TAGS.items())
+    tag_types = (("ss", "z"), ("si", "Z"), *REFINEMENT_TAG_TYPES.items())
     has_tags = staticmethod(has_ss)
 
     def decode(self, record: Record) -> SignalAlignment:
@@ -39,7 +39,9 @@ class SsDecoder(TagDecoder):
         minus = bool(record.flag & fields.REVERSE)
         problems: list[Finding] = []
         parsed = parse_ss(record.data, *tags["ss"])
-        checked = ss_string.check_ranges(parsed, coordinates, minus, problems, self.report)
+        checked = ss_string.check_ss_against_ranges(
+            parsed, coordinates, minus, problems, self.report
+        )
         runs = checked.runs
         low, high = checked.target_start, checked.target_end
         if uncalled4_tags.is_uncalled4_ss(record):
@@ -55,7 +57,7 @@ class SsDecoder(TagDecoder):
             self.report.note(codes.SI_OUTSIDE_CIGAR, low, high, record.position, stop)
         model_tags = (
             f"{name}:{kind}:{fields.float_text(tags[name]) if kind == 'f' else tags[name]}"
-            for name, kind in MODEL_TAGS.items()
+            for name, kind in REFINEMENT_TAG_TYPES.items()
             if name in tags
         )
         alignment = SignalAlignment._build(
@@ -65,7 +67,7 @@ class SsDecoder(TagDecoder):
             signal_end=checked.signal_start + runs.samples,
             strand="-" if minus else "+",
             target=record.contig,
-            target_length=self.contig_kmers(record.contig, self.choices.ss_kmer) or high,
+            target_length=self.contig_kmer_count(record.contig, self.choices.ss_kmer) or high,
             target_start=low,
             target_end=high,
             rna=first > last,
@@ -78,7 +80,7 @@ class SsDecoder(TagDecoder):
             ),
             record=record,
         )
-        return apply_choices(checked_bounds(alignment), self.choices)
+        return apply_rna_and_split_offset(checked_bounds(alignment), self.choices)
 
     def _with_f5c_shift(self, tags: dict[str, Any]) -> dict[str, Any]:
         """Return the tags with uncalled4's `sh` converted to f5c's convention."""
@@ -104,7 +106,7 @@ def encode_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
         "si": ",".join(map(str, ss_string.coordinates(alignment))),
         "ss": alignment.ss,
     }
-    for name, kind in MODEL_TAGS.items():
+    for name, kind in REFINEMENT_TAG_TYPES.items():
         if (value := alignment.tag(name)) is not None:
             if kind == "i" and not re.fullmatch(r"\d{1,9}", value, re.ASCII):
                 raise record_error(codes.BAD_NUMBER, name, value[:24])

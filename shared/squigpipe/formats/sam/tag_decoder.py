@@ -44,7 +44,7 @@ class TagDecoder(ABC):
             self.report.note(codes.NO_MOLECULE)
         return bool(rna)
 
-    def contig_kmers(self, contig: str, kmer: int) -> int:
+    def contig_kmer_count(self, contig: str, kmer: int) -> int:
         """Return the number of k-mers in the contig, or 0 if the header does not give its length.
 
         Raise if the header and the reference disagree about the length.

@@ -10,7 +10,7 @@ from squigpipe.formats.sam.molecule_tags import is_rna_by_record
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.values import molecule, orientation, split_reads
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import apply_choices
+from squigpipe.values.choices import apply_rna_and_split_offset
 
 _MAX_KMER_LENGTH = 16  # the longest k-mer that is accepted when the header names no pore model
 
@@ -95,14 +95,14 @@ class Uncalled4Decoder(TagDecoder):
             (ends - dwells)[has_signal],
             ends[has_signal],
             target=record.contig,
-            target_length=self.contig_kmers(record.contig, kmer) or None,
+            target_length=self.contig_kmer_count(record.contig, kmer) or None,
             strand="-" if minus else "+",
             rna=rna,
             signal_length=max(int(ends[has_signal][-1]), tags.get("sp", 0) + tags.get("ns", 0)),
             tags=split_tags,
             space="reference",
         )
-        return apply_choices(alignment._replace(record=record), self.choices)
+        return apply_rna_and_split_offset(alignment._replace(record=record), self.choices)
 
     def _kmer_length(self, bases: int, kmers: int) -> int:
         """Work out k from the numbers of bases and k-mers, so that no SAM header is needed."""

@@ -19,14 +19,20 @@ from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA, is_rna_by_tags
 from squigpipe.formats.sam.tag_registry import WANTED_TAGS
 from squigpipe.streams.compression import BGZF_EOF, BgzfCompressor
-from squigpipe.streams.output import DEFAULT_LEVEL, UNCOMPRESSED, Output, is_compressed, suffix_of
+from squigpipe.streams.output import (
+    BAM_COMPRESSION_LEVEL,
+    UNCOMPRESSED,
+    Output,
+    format_extension,
+    is_compressed,
+)
 from squigpipe.streams.raw import Bytes
 
 SamFormat = Literal["sam", "bam", "cram"]
 SAM_FORMATS: tuple[SamFormat, ...] = get_args(SamFormat)
 
 
-class SamTarget(NamedTuple):
+class SamDestination(NamedTuple):
     """The path, format and compression of a SAM, BAM or CRAM output."""
 
     path: str
@@ -43,10 +49,12 @@ class SamWriter:
     `encode` prepares a record and may run in a worker process. Pass its result to `write`.
     """
 
-    def __init__(self, stack: ExitStack, target: SamTarget, header: Header, binary: bool) -> None:
+    def __init__(
+        self, stack: ExitStack, target: SamDestination, header: Header, binary: bool
+    ) -> None:
         self.header = header
         self.binary = binary
-        default_level = 0 if target.uncompressed else DEFAULT_LEVEL
+        default_level = 0 if target.uncompressed else BAM_COMPRESSION_LEVEL
         level = default_level if target.level is None else target.level
         self._uses_htslib = target.format != ("bam" if binary else "sam")
         self.write: Callable[[Bytes], object]
@@ -68,7 +76,7 @@ class SamWriter:
         elif not self._uses_htslib:
             self.write(header.text())
 
-    def check_accepts(self, header: Header, binary: bool) -> None:
+    def check_input_fits(self, header: Header, binary: bool) -> None:
         """Raise if the records of a further input do not fit the header that was written."""
         if binary != self.binary:
             raise record_error(codes.HEADER_CONFLICT, "SAM and BAM inputs are mixed")
@@ -97,7 +105,7 @@ class SamWriter:
             return fields.with_tags(record, [(MOLECULE_TAG, RNA)])
         return line
 
-    def _start_htslib(self, stack: ExitStack, target: SamTarget, level: int) -> None:
+    def _start_htslib(self, stack: ExitStack, target: SamDestination, level: int) -> None:
         """Start the htslib process that converts the records, and direct `write` to it."""
         from squigpipe.streams.htslib import HtslibProcess
 
@@ -152,8 +160,8 @@ def choose_format(requested: SamFormat | None, path: str, fallback: SamFormat) -
     """
     if path == "-" and os.isatty(1):
         return "sam"
-    return requested or next((x for x in SAM_FORMATS if x == suffix_of(path)), fallback)
+    return requested or next((x for x in SAM_FORMATS if x == format_extension(path)), fallback)
 
 
-def _text_compression_level(target: SamTarget) -> int | None:
+def _text_compression_level(target: SamDestination) -> int | None:
     return target.level if is_compressed(target.path) else None

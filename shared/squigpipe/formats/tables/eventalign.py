@@ -14,7 +14,7 @@ from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey, RowRea
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, checked_bounds, target_range
-from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
+from squigpipe.values.choices import ReadChoices, apply_rna_and_split_offset, check_mapq
 
 COLUMNS = (
     "contig",
@@ -224,7 +224,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
             operations=runs.operations(),
             space="reference",
         )
-        return apply_choices(checked_bounds(alignment), self.choices)
+        return apply_rna_and_split_offset(checked_bounds(alignment), self.choices)
 
     def _infer_strand_and_rna(
         self, stretch: Stretch, kmer: bytes, model_kmer: bytes, name: str
@@ -254,11 +254,11 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
     def _resolve_read_name(self, item: UndecodedAlignment) -> str:
         """Return the read's name, looking up a `read_index` in the summary file if given."""
         name = item.group.read_id
-        summary_of = self.choices.summary_of_index
+        summary_of = self.choices.summary_row_for_read_index
         if not self.names_reads_by_index(item.group):
             return name
         if spreadsheet.is_number(item.group.key[0]):
-            name = str(spreadsheet.whole_number(item.group.key[0], "read_index"))
+            name = str(spreadsheet.parse_whole_number(item.group.key[0], "read_index"))
         if summary_of is None:
             self.report.note(codes.READ_INDEX_AS_NAME)
             return name

@@ -177,7 +177,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         if self._context:
             self.on_context_without_rows(self._context[0])
         for line in self._context_text:
-            self.forward_other_line(line)
+            self.forward_non_record_line(line)
         self._context = None
         self._context_text = []
 
@@ -261,16 +261,16 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             self._context = context
             self._context_text = [line] if self.on_other_line else []
             return True
-        if header := detect.table_header(line):
+        if header := detect.detect_table_header(line):
             yield from self._close_group()
             if header[0] is not self.file.format:
-                raise registry.wrong_format(header[0], [self.file.format])
+                raise registry.wrong_format_error(header[0], [self.file.format])
             fields = spreadsheet.trimmed(spreadsheet.split(line, header[1]))
             self._set_layout(tuple(map(spreadsheet.column_name, fields)), header[1])
             if self._context_text:
                 self._context_text.append(line)
             else:
-                self.forward_other_line(line)
+                self.forward_non_record_line(line)
             return True
         if self._context and line.startswith(self._context[0] + b"\t"):
             return False
@@ -281,7 +281,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         if self._group and self._group.text is not None:
             self._group.text.append(line + b"\n")
         else:
-            self.forward_other_line(line)
+            self.forward_non_record_line(line)
         return True
 
     def _parse_context_line(self, line: bytes) -> list[bytes] | None:
@@ -362,9 +362,9 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         if min(b"".join(key)) < 32:
             raise record_error(codes.CONTROL_CHARACTER, b" ".join(key)[:60])
         return key, (
-            spreadsheet.whole_number(fields[index], names[index]),
-            spreadsheet.optional_number(fields[start], names[start]),
-            spreadsheet.optional_number(fields[end], names[end]),
-            spreadsheet.optional_number(fields[event], names[event]) if event >= 0 else -1,
+            spreadsheet.parse_whole_number(fields[index], names[index]),
+            spreadsheet.parse_optional_integer(fields[start], names[start]),
+            spreadsheet.parse_optional_integer(fields[end], names[end]),
+            spreadsheet.parse_optional_integer(fields[event], names[event]) if event >= 0 else -1,
             fields[kmer] if kmer >= 0 else b"",
         )

@@ -51,7 +51,7 @@ _SHALLOW_SITES_KEY = ",shallow="
 _HEADER_START = b"contig\tstart\tend\tstrand\t"
 
 
-def with_end_column(
+def with_test_end_column(
     chunks: Iterable[Rows], recipe: dict[str, object], shallow_sites: Callable[[], int]
 ) -> Iterator[Rows]:
     """Yield the chunks with a `test_end` column, whose last row lists the settings in `recipe`.
@@ -73,7 +73,7 @@ def with_end_column(
         yield count, {**cells, END_COLUMN: ends}
 
 
-class TestedRows(NamedTuple):
+class TestedSiteRows(NamedTuple):
     """Consecutive rows of a table of tested sites, all on one contig."""
 
     contig: str
@@ -82,14 +82,14 @@ class TestedRows(NamedTuple):
     shallow_sites: int = 0  # sites with too few reads for a row, as counted in `test_end`
 
 
-class TestedReader:
+class TestedSitesReader:
     """Reads tables of tested sites. All must have the same columns and settings as the first."""
 
     def __init__(self) -> None:
         self._header: list[str] = []
         self._first_settings = ""
 
-    def read(self, file: InputFile) -> Iterator[TestedRows]:
+    def read(self, file: InputFile) -> Iterator[TestedSiteRows]:
         """Yield the file's rows in chunks. The file may hold several tables, one after another."""
         where = Location(file.name)
         lines_read = 0
@@ -128,7 +128,7 @@ class TestedReader:
         except RecordError as error:
             raise error.at(where) from None
 
-    def read_arrays(self, table: Mapping[str, ArrayLike], name: str) -> Iterator[TestedRows]:
+    def read_arrays(self, table: Mapping[str, ArrayLike], name: str) -> Iterator[TestedSiteRows]:
         """Yield the rows of a table that is in memory, such as a dictionary or a data frame."""
         try:
             self._check_header(list(getattr(table, "columns", table)))
@@ -266,7 +266,7 @@ def _check_values(columns: Columns) -> None:
 
 def _split_by_contig(
     table: Columns, source: str, encoding: str, shallow_sites: int
-) -> Iterator[TestedRows]:
+) -> Iterator[TestedSiteRows]:
     """Split the columns wherever the contig changes, and yield each part."""
     contigs = table["contig"]
     kmers = table.get("kmer", np.zeros(len(contigs), "S1"))
@@ -276,4 +276,4 @@ def _split_by_contig(
     for start, stop in pairwise(edges):
         name = to_text(str(contigs[start]).encode(encoding, "surrogateescape"))
         columns = {x: table[x][start:stop] for x in SITE_COLUMN_TYPES}
-        yield TestedRows(name, columns, source, shallow_sites if start == 0 else 0)
+        yield TestedSiteRows(name, columns, source, shallow_sites if start == 0 else 0)

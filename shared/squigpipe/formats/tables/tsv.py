@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple, TypeVar
 
-from squigpipe._core.fast_records import decode_rows_batch
+from squigpipe._core.fast_records import decode_tsv_read
 from squigpipe._core.scan_tsv import TsvRows
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
@@ -23,7 +23,7 @@ from squigpipe.values.alignment import (
     parse_space_and_tags,
     target_range,
 )
-from squigpipe.values.choices import ReadChoices, apply_choices, check_mapq
+from squigpipe.values.choices import ReadChoices, apply_rna_and_split_offset, check_mapq
 
 _Value = TypeVar("_Value")
 # The keys allowed in the `##` line above a read's rows. The first set takes integers, and the
@@ -189,7 +189,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
             self._warn_of_missing_context(alignment, lowest)
         if self.choices.min_mapq:
             check_mapq(alignment.mapq, self.choices.min_mapq, self.report)
-        return apply_choices(checked_bounds(alignment), self.choices)
+        return apply_rna_and_split_offset(checked_bounds(alignment), self.choices)
 
     def decode_fast(self, batch: Batch[RowGroup[TsvRows]]) -> FastBatch | None:
         if self.choices.rna is not None or self.choices.min_mapq:
@@ -198,7 +198,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
             [
                 None
                 if group.context or group.layout.names != TSV_COLUMNS
-                else decode_rows_batch(SignalAlignment, group.read_id, group.rows)
+                else decode_tsv_read(SignalAlignment, group.read_id, group.rows)
                 for group in batch.items
             ]
         )
@@ -281,7 +281,7 @@ def _parse_context_values(fields: list[bytes]) -> Context:
         if re.match(_TAG_START, field) and not field.startswith(b"ss:Z:"):
             tags.append(to_text(field))
         elif name in _CONTEXT_NUMBER_KEYS:
-            _set_unless_conflicting(numbers, name, spreadsheet.whole_number(value, name))
+            _set_unless_conflicting(numbers, name, spreadsheet.parse_whole_number(value, name))
         elif name in _CONTEXT_TEXT_KEYS and value:
             _set_unless_conflicting(texts, name, to_text(value))
         else:

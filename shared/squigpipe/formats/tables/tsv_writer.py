@@ -7,7 +7,7 @@ lose information.
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from squigpipe._core.cursor import format_whole_read_rows
+from squigpipe._core.cursor import whole_reads_as_tsv_chunks
 from squigpipe.base.names import to_bytes
 from squigpipe.streams import raw
 from squigpipe.streams.raw import Bytes
@@ -83,14 +83,16 @@ class TsvEncoder:
                 or alignment.signal_length != alignment.signal_end
             )
             if may_need_context or alignment.target_end - alignment.target_start != length:
-                yield from format_whole_read_rows(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
+                yield from whole_reads_as_tsv_chunks(
+                    whole_reads, self._skip_deleted, raw.CHUNK_SIZE
+                )
                 whole_reads = []
                 yield from self.encode(alignment)
                 continue
             if context:
                 self._previous_read = name
             whole_reads.append(alignment)
-        yield from format_whole_read_rows(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
+        yield from whole_reads_as_tsv_chunks(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
 
     def end_batch(self) -> Iterator[BatchBoundary]:
         if self._previous_read is not None:
