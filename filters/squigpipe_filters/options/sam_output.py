@@ -130,6 +130,8 @@ class RecordOutput:
         run.check_extension(common.output, target.format)
         if target.uncompressed and target.format != "bam" and not os.isatty(1):
             run.report_ignored_option("-u", f"on {target.format.upper()}")
+        if len(run.inputs) > 1:
+            header.mark_unsorted()  # Each input follows the one before, however it was sorted.
         writer = SamWriter(run.stack, target, header, reader.binary)
         run.outputs.append(writer)
         return writer

@@ -37,6 +37,17 @@ class Header:
         self.contigs.append(name)
         self.lengths[name] = length
 
+    @property
+    def is_sorted(self) -> bool:
+        """True if the header says that the records are sorted by position."""
+        first = self.lines[0] if self.lines else b""
+        return first.startswith(b"@HD") and _parse_fields(first).get("SO") == "coordinate"
+
+    def mark_unsorted(self) -> None:
+        """Take back the claim that the records are sorted by position, if the header makes it."""
+        if self.is_sorted:
+            self.lines[0] = self.lines[0].replace(b"SO:coordinate", b"SO:unsorted")
+
     def add_line(self, line: bytes) -> None:
         """Add and parse one header line. For BAM, call `add_contig` for its contigs first."""
         self._line_set.add(line)
