@@ -18,6 +18,8 @@ class InputFile:
         self.stack = stack
         self.raw = raw
         self.threads = threads
+        # True if the records come through the file's index, in order of their contigs' names.
+        self.is_read_by_contig_name = False
         self.preamble: list[bytes] = []  # the lines before the first record
         self.titles: frozenset[bytes] = frozenset()  # free text above the records, to be skipped
         try:

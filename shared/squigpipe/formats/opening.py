@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Collection
+from contextlib import ExitStack
 from importlib import import_module
 from itertools import chain
 from typing import Any, NamedTuple
 
 from squigpipe.base.errors import Location, RecordError, UsageError
+from squigpipe.base.names import to_bytes
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
 from squigpipe.formats.auxiliary.fasta import Reference
@@ -44,7 +46,11 @@ def open_reader(
         if access.shard:
             _limit_to_shard(file, access.shard)
         elif access.regions is not None and _has_current_index(file):
+            file.is_read_by_contig_name = choices.contigs_by_name
             _read_through_htslib(file, access.reference, access.regions)
+        elif choices.contigs_by_name and _has_current_index(file) and not _is_in_name_order(file):
+            file.is_read_by_contig_name = True
+            _read_through_htslib(file, access.reference, None)
         elif file.format is registry.CRAM:
             _read_through_htslib(file, access.reference, None)
         module, _, name = file.format.reader.partition(":")
@@ -82,6 +88,15 @@ def _has_current_index(file: InputFile) -> bool:
     return bool(index_paths) and all(paths.is_index_current(index, path) for index in index_paths)
 
 
+def _is_in_name_order(file: InputFile) -> bool:
+    """True for a BAM file whose header says that it is sorted, with its contigs in name order."""
+    if file.format is not registry.BAM:
+        return False
+    with ExitStack() as stack:
+        header = bam.read_header(InputFile.open(stack, file.raw.name).binary)
+    return header.is_sorted and header.contigs == sorted(header.contigs, key=to_bytes)
+
+
 def _read_through_htslib(
     file: InputFile, reference: Reference | None, regions: Intervals | None
 ) -> None:
@@ -91,15 +106,20 @@ def _read_through_htslib(
     job: dict[str, object] = {"mode": "wb0", "threads": file.threads}
     if reference and file.format is registry.CRAM:
         job["reference"] = reference.indexed_path
-    if regions is not None:
-        job |= {"path": os.path.abspath(file.raw.name), "regions": regions}
+    uses_index = regions is not None or file.is_read_by_contig_name
+    if uses_index:
+        # Children inherit the import, which takes longer than reading a small region does.
+        import_module("squigpipe.streams.htslib_job")
+        job["path"] = os.path.abspath(file.raw.name)
+        job["regions"] = regions
+        job["contigs_by_name"] = file.is_read_by_contig_name
     process = HtslibProcess(file.stack, job)
     # The `on_idle` callback flushes our output while we wait for input. From now on another thread
     # reads the file, and that thread must not touch our output. So the callback is instead called
     # while we wait for data from htslib.
     chunks = process.output(file.raw.on_idle)
     file.raw.on_idle = None
-    if regions is None:
+    if not uses_index:
         process.feed_cram(file.binary)
     file.binary = ByteStream(compression.decompress(ByteStream(chunks)))
 

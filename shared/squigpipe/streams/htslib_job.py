@@ -4,11 +4,13 @@ This is a separate module so that only the child imports pysam.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import pysam
 
+from squigpipe.base.limits import MAX_COORDINATE
+from squigpipe.base.names import to_bytes
 from squigpipe.values.regions import Intervals
 
 
@@ -23,12 +25,12 @@ def _sam_records_from_stdin(header: pysam.AlignmentHeader) -> Iterator[pysam.Ali
 
 
 def _records_in_regions(
-    source: pysam.AlignmentFile, regions: Intervals
+    source: pysam.AlignmentFile, contigs: Iterable[str], regions: Intervals | None
 ) -> Iterator[pysam.AlignedSegment]:
     """Yield each record that overlaps the regions once, using the file's index."""
-    for contig in source.references:
+    for contig in contigs:
         previous_stop = -1
-        for start, stop in regions.get(contig, ()):
+        for start, stop in [(0, MAX_COORDINATE)] if regions is None else regions.get(contig, ()):
             if start < source.get_reference_length(contig):
                 for record in source.fetch(contig, start, min(stop, 2**31 - 1)):
                     # A record that starts before the previous interval's end was already yielded.
@@ -52,6 +54,7 @@ def convert(
     sam_header: str | None = None,
     reference: str | None = None,
     regions: Intervals | None = None,
+    contigs_by_name: bool = False,
     threads: int = 0,
     options: list[str] | None = None,
 ) -> None:
@@ -70,11 +73,12 @@ def convert(
             path, check_sq=False, reference_filename=reference, threads=threads + 1
         )
         header = source.header
-        records = (
-            source.fetch(until_eof=True)
-            if regions is None
-            else _records_in_regions(source, regions)
-        )
+        if contigs_by_name:
+            records = _records_in_regions(source, sorted(source.references, key=to_bytes), regions)
+        elif regions is not None:
+            records = _records_in_regions(source, source.references, regions)
+        else:
+            records = source.fetch(until_eof=True)
     if mode == "w":
         _write_sam(header, records)
         return

@@ -70,6 +70,8 @@ class ReadChoices(NamedTuple):
     summary_row_for_read_index: Callable[[str], EventalignSummaryRow | None] | None = None
     # Asks the signal files whether a read is RNA. For a split read, it takes the parent's id.
     is_rna_by_signal: Callable[[str], bool | None] | None = None
+    # True to read an indexed file's contigs in order of their names, not in the header's order.
+    contigs_by_name: bool = False
 
 
 def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAlignment:

@@ -9,7 +9,7 @@ from squigpipe._core.fast_records import decode_moves_batch
 from squigpipe._core.scan_sam import Record, TagFilter, scan_bam, scan_sam
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, record_error
-from squigpipe.base.names import to_text
+from squigpipe.base.names import to_bytes, to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, registry, spreadsheet
 from squigpipe.formats.input_file import InputFile
@@ -52,6 +52,12 @@ class SamReader(LineReader):
         # own copies are out of date.
         self._batch_reader = self
         self._make_decoders()
+
+    def sorted_contigs(self) -> list[str] | None:
+        """Return the contigs in the order of their records; None unless the file is sorted."""
+        if self.file.is_read_by_contig_name:
+            return sorted(self.header.contigs, key=to_bytes)
+        return self.header.contigs if self.header.is_sorted and self.header.contigs else None
 
     def with_choices(self, choices: ReadChoices, report: Report) -> "SamReader":
         """Return a copy of this reader that decodes with other options and another report."""
