@@ -198,6 +198,9 @@ class Pod5File(SignalFile):
         rna: bool | None = self.metadata["runs"][entry.run][1]
         return rna
 
+    def sample_rate(self, read_id: str, entry: Entry) -> float:
+        return float(self.metadata["runs"][entry.run][0])
+
     def close(self) -> None:
         if self._descriptor is not None:
             os.close(self._descriptor)

@@ -20,6 +20,7 @@ class SignalFile(ABC):
         # Details of the whole file, such as its sequencing runs. `entries` sets them, and
         # ss-index saves them.
         self.metadata: dict[str, Any] = {}
+        self._first_rate: float | None = None
 
     @abstractmethod
     def entries(self) -> Iterator[Entries]:
@@ -32,6 +33,12 @@ class SignalFile(ABC):
     @abstractmethod
     def is_rna(self, read_id: str, entry: Entry) -> bool | None:
         """True if the file says that the read is RNA, False for DNA, None if it does not say."""
+
+    def sample_rate(self, read_id: str, entry: Entry) -> float:
+        """Return a read's sample rate in Hz. By default the file's reads are taken to share one."""
+        if self._first_rate is None:
+            self._first_rate = self.fetch(read_id, entry).rate
+        return self._first_rate
 
     @property
     def indexed_reads_in_memory(self) -> int:

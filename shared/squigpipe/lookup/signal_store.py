@@ -160,18 +160,28 @@ class SignalStore:
         """
         if lacks_start_in_parent(alignment):
             raise Skipped(codes.UNPLACED_SUBREAD)
-        signal = self.fetch(alignment.signal_id)
-        if signal is None:
-            raise Skipped(codes.SIGNAL_MISSING)
-        self._check_signal_agreement(alignment, signal, report)
+        signal = self.fetch_checked(alignment, report)
+        self._check_start_of_moves(alignment, report)
         return signal
 
-    def _check_signal_agreement(
-        self, alignment: SignalAlignment, signal: Signal, report: Report
-    ) -> None:
-        """Raise or warn if an alignment and its signal disagree in length or in molecule."""
+    def check_without_fetching(self, alignment: SignalAlignment, report: Report) -> float:
+        """Make the checks of `signal_of` that `fetch_checked` leaves out. Return the sample rate.
+
+        Only an alignment whose move table may have lost its start costs a fetch.
+        """
+        if lacks_start_in_parent(alignment):
+            raise Skipped(codes.UNPLACED_SUBREAD)
+        read_id = alignment.signal_id
+        rate = self._query_file(read_id, lambda file, entry: file.sample_rate(read_id, entry))
+        if rate is None:
+            raise Skipped(codes.SIGNAL_MISSING)
+        self._check_start_of_moves(alignment, report)
+        return rate
+
+    def fetch_checked(self, alignment: SignalAlignment, report: Report) -> Signal:
+        """Return the alignment's signal. Raise or warn if they disagree in length or molecule."""
+        signal = self._required_signal(alignment)
         samples = len(signal.samples)
-        record = alignment.record
         if alignment.signal_end > samples:
             raise record_error(codes.PAST_SIGNAL, alignment.signal_end, samples)
         if signal.rna is not None and signal.rna != alignment.rna:
@@ -182,7 +192,19 @@ class SignalStore:
             report.note(codes.MOLECULE_OVERRULED)
         if alignment.signal_length > samples:
             report.note(codes.SIGNAL_SHORTER)
+        return signal
+
+    def _required_signal(self, alignment: SignalAlignment) -> Signal:
+        signal = self.fetch(alignment.signal_id)
+        if signal is None:
+            raise Skipped(codes.SIGNAL_MISSING)
+        return signal
+
+    def _check_start_of_moves(self, alignment: SignalAlignment, report: Report) -> None:
+        """Raise or warn if a move table without `ts` is too short to start at sample 0."""
+        record = alignment.record
         if record and "ts" not in record.tags and is_from_move_table(alignment):
+            samples = len(self._required_signal(alignment).samples)
             table = move_array(record)
             covered = table.stride * len(table.moves)
             # A subread has only part of its parent's signal, so its length comes from `ns`.
@@ -191,8 +213,12 @@ class SignalStore:
                 raise record_error(codes.MOVES_FAR_SHORT, covered, read_samples)
             if read_samples - covered >= table.stride:
                 report.note(codes.MOVES_MISPLACED, covered, read_samples)
-        elif not record and _may_lack_ts(alignment, samples):
-            report.note(codes.MOVES_MISPLACED, alignment.signal_length, samples)
+        # PAF and TSV have no `ts` to miss. But RNA that starts at sample 0 should end with its
+        # signal.
+        elif not record and alignment.rna and alignment.signal_start == 0 and not alignment.tags:
+            samples = len(self._required_signal(alignment).samples)
+            if samples - alignment.signal_length >= _MIN_SUSPICIOUS_SHORTFALL:
+                report.note(codes.MOVES_MISPLACED, alignment.signal_length, samples)
 
     def is_rna(self, read_id: str) -> bool | None:
         """True if the read's signal file says RNA, False for DNA, and None if that is unknown."""
@@ -309,13 +335,3 @@ class SignalStore:
         self._open_files[file] = file.indexed_reads_in_memory
         self._indexed_reads_in_memory += file.indexed_reads_in_memory
         return file
-
-
-def _may_lack_ts(alignment: SignalAlignment, samples: int) -> bool:
-    """True if an alignment from PAF or TSV seems to come from a move table that lost its `ts`.
-
-    Those formats have no `ts` to check. But an RNA alignment that starts at sample 0 should reach
-    the end of its signal.
-    """
-    is_untrimmed_rna = alignment.rna and alignment.signal_start == 0 and not alignment.tags
-    return is_untrimmed_rna and samples - alignment.signal_length >= _MIN_SUSPICIOUS_SHORTFALL

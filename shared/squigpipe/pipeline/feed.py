@@ -7,9 +7,10 @@ through a `Feed`, so they all choose the same settings.
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, Protocol, TypeVar
 
+from squigpipe.base.codes import Code
 from squigpipe.base.report import Message, Report
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.pipeline.steps import Job, Piece, Step, run_all, run_batch, run_job
@@ -48,6 +49,8 @@ class Feed:
         must have its own report, or records would be counted twice.
         """
         self.report = report
+        # Why records gave nothing, as far as `plan` and `results_by_batch` have read them.
+        self.skipped: set[Code] = set()
         self._batches = batches
         self._decode = decode
         self._process = process
@@ -75,7 +78,7 @@ class Feed:
         if plan:
             self.report.add_messages(plan.messages)
         else:
-            deque(run_all(self._remaining_batches(), step), maxlen=0)
+            deque(self._run_by_batch(step), maxlen=0)
         return plan
 
     def run(
@@ -91,6 +94,30 @@ class Feed:
     ) -> Iterator[Piece]:
         """Yield the output of `apply` for every alignment, lazily and in this process."""
         return run_all(self._remaining_batches(), self._make_record_step(apply))
+
+    def results_by_batch(
+        self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]
+    ) -> Iterator[Piece]:
+        """Yield the same as `results`, but never pause inside a batch of records.
+
+        Several inputs that share a report can then be read in turns.
+        """
+        return self._run_by_batch(self._make_record_step(apply))
+
+    def first_reader(self) -> Reader[Any] | None:
+        """Return the reader of the next record, such as to see its header; None at the end."""
+        if not self._read_ahead:
+            self._read_ahead.extend(islice(self._batches, 1))
+        return self._read_ahead[0].reader if self._read_ahead else None
+
+    def _run_by_batch(self, step: Step[Piece]) -> Iterator[Piece]:
+        for batch in self._remaining_batches():
+            before = self.report.tally.not_converted()
+            pieces = list(run_batch(batch, step))
+            self.skipped.update(
+                x for x, _ in self.report.tally.not_converted().items() - before.items()
+            )
+            yield from pieces
 
     def _make_record_step(
         self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]
@@ -128,4 +155,5 @@ class Feed:
                     # more reads, so remove that from the queue and go on through the batch.
                     self._read_ahead.pop()
                 else:
+                    self.skipped.update(record_tally.not_converted())
                     earlier_tally.merge(record_tally)
