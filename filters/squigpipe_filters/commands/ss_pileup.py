@@ -141,7 +141,9 @@ def ss_pileup(
     """Summarise the levels at each site and strand, and compare them with a control or a model."""
     from squigpipe.sites.columns import SiteOptions
     from squigpipe.sites.hotelling import MARGIN
-    from squigpipe.sites.pileup import site_rows
+    from squigpipe.sites.intake import PileupInput
+    from squigpipe.sites.packed_read import ReadSource
+    from squigpipe.sites.pileup import write_site_rows
 
     if reads.model is not None and not run.reference:
         raise UsageError("--model needs --ref FASTA, for the k-mers")
@@ -155,13 +157,9 @@ def ss_pileup(
     selection = region_options.load(run, margin=MARGIN if reads.test else 0)
     sources = open_signal_and_sequences(run, reads.signal, molecule.choice())
     register_control_files(run, reads.control)
-    # `files_by_sample[0]` is the sample, and `files_by_sample[1]` is the control, if there is one.
-    # Each is a list of replicates, and each replicate is a list of files.
-    files_by_sample = [
-        [[path] for path in paths] if reads.replicates else [paths]
-        for paths in filter(None, (run.inputs, reads.control))
-    ]
-    replicates = len(files_by_sample[0]), len(files_by_sample[-1])
+    run.register_inputs(*run.inputs)
+    files_by_sample = [run.inputs, reads.control] if reads.control else [run.inputs]
+    replicates = (len(run.inputs), len(files_by_sample[-1])) if reads.replicates else (1, 1)
     if reads.replicates and replicates == (1, 1):
         raise UsageError("--replicates needs several inputs, or --control several times")
     options = SiteOptions(
@@ -185,17 +183,21 @@ def ss_pileup(
         rna=molecule.choice(),
         split_offset=reads.split_offset,
         is_rna_by_signal=sources.store.is_rna,
+        contigs_by_name=True,
     )
 
     def decode(reader: Reader[Any], item: Any) -> SignalAlignment:
         return shift_positions(decode_on_reference(realigner, reader, item))
 
-    feeds = [
-        [open_feed(run, choices, decode, selection, paths=paths) for paths in replicates_of_sample]
-        for replicates_of_sample in files_by_sample
+    inputs = [
+        PileupInput(
+            open_feed(run, choices, decode, selection, paths=[path]),
+            ReadSource(bool(is_control), replicate=number if reads.replicates else 0),
+        )
+        for is_control, paths in enumerate(files_by_sample)
+        for number, path in enumerate(paths)
     ]
-    for rows in site_rows(feeds, sources, options):
-        write(rows)
+    write_site_rows(inputs, sources, options, write, run.process)
     report_sample_files(run, reads.control)
 
 

@@ -41,7 +41,6 @@ from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP, format_opti
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.plots.comparison import ComparedLevels
     from squigpipe.plots.scene import Scene
     from squigpipe.plots.trace import ChosenRead
 
@@ -73,8 +72,7 @@ class PlotOptions(NamedTuple):
             min=1,
             max=100_000,
             help=f"Draw only the first N positions. The default is {DEFAULT_DRAWN_POSITIONS}. "
-            "It is "
-            f"{DEFAULT_MAX_RANGE} if --region has an end, or names a whole contig that is "
+            f"It is {DEFAULT_MAX_RANGE} if --region has an end, or names a whole contig that is "
             "no longer than that.",
         ),
     ] = None
@@ -152,7 +150,7 @@ def ss_plot(
     The bases come from the record, from --reads, or in reference space from --ref.
     """
     from squigpipe.plots.choice import DrawnReads
-    from squigpipe.plots.comparison import Comparison, compared_levels
+    from squigpipe.plots.comparison import Comparison
     from squigpipe.plots.comparison_view import comparison_scene
     from squigpipe.plots.pileup_view import PileupStyle, pileup_scene
     from squigpipe.plots.read_view import read_scene
@@ -172,11 +170,9 @@ def ss_plot(
     register_control_files(run, options.control)
     model = None if options.model is None else load_model(run, options.model)
     shift_positions = kmer_position_shifter(options.kmer_positions, model)
-    comparison = Comparison(run.stack, bool(options.scale)) if options.control else None
+    comparison = Comparison(run.stack, store, options.scale) if options.control else None
 
-    def prepare_read(
-        is_control: bool, reader: Reader[Any], item: Any
-    ) -> "list[tuple[ChosenRead, ComparedLevels | None]]":
+    def prepare_read(is_control: bool, reader: Reader[Any], item: Any) -> "list[ChosenRead]":
         """Decode a record, fetch its signal, and crop it to the plotted range."""
         space = input_options.space
         if not space and isinstance(reader, SamReader):
@@ -193,7 +189,7 @@ def ss_plot(
         # that caused it.
         signal_in_unit(signal, options.scale or "pa", whole)
         read = ChosenRead(whole, part, signal, is_control)
-        return [(read, compared_levels(read, options.scale) if comparison else None)]
+        return [read]
 
     def sequence_to_show(alignment: SignalAlignment, start: int, end: int) -> bytes:
         if sequences.has_sequence(alignment):
@@ -209,10 +205,10 @@ def ss_plot(
     for is_control, paths in enumerate(filter(None, (run.inputs, options.control))):
         step = partial(prepare_read, bool(is_control))
         drawn = DrawnReads(window, max_reads)
-        for read, levels in run_all(_batches_to_plot(run, choices, window, paths), step):
+        for read in run_all(_batches_to_plot(run, choices, window, paths), step):
             drawn.offer(read)
-            if comparison and levels:
-                comparison.add(read, levels, window.shown)
+            if comparison:
+                comparison.add_read(read, window.shown)
             elif drawn.is_full:
                 # Leaving the loop stops the reader before it counts this record, so count it here.
                 run.report.tally.converted += 1

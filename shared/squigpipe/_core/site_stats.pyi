@@ -9,23 +9,11 @@ from numpy.typing import NDArray
 
 from squigpipe._core.arrays import Float32s, Floats, Int64s
 
-def add_read_to_sites(
-    items: bytes,
-    first: int,
-    key: int,
-    table: Float32s,
-    counts: Int64s,
-    last_keys: Int64s,
-    number: int,
-    numbers: NDArray[np.int32] | None,
-) -> int:
-    """Append one read's values to each site's row of `table`, and its `number` to `numbers`.
+def mark_listed_positions(positions: Int64s, deltas: bytes, shift: int, out: Float32s) -> bool:
+    """Set `out` to 1 for each position that a `kd` or `ki` tag lists, after adding `shift`.
 
-    `items` has one entry per reference position: the low 16 bits of the position, and then the
-    read's values there as floats. The site's index is the position minus `first`. If the site's
-    row is full, the read is only counted in `counts`.
-
-    A site is skipped if its previous read had the same `key`. Return the number of sites skipped.
+    A listed position that is missing from the rising `positions` marks the one before it.
+    Return False if `deltas` is not a row of numbers that each end in a comma.
     """
 
 def label_ends_and_junctions(
@@ -66,19 +54,33 @@ def sum_by_group(
     high, and then the centre is subtracted.
     """
 
-def fill_feature_vectors(
+def add_scatter_matrices(
     table: Float32s,
     numbers: NDArray[np.int32],
     depths: Int64s,
     limits: Floats,
     sites: Int64s,
+    max_reads: int,
     out: Floats,
 ) -> None:
-    """Write each read's feature vector at `sites[i]` to a row of `out[i]`, for as many as fit.
+    """Add to `out[site]` the sums of products of the first reads' vectors, about their mean.
 
-    A vector has the read's three clipped values at the site, at the site before and at the site
-    after, and then a 1. `out` must start as zeros, which remain where a read lacks a neighbour.
-    Read numbers must ascend along each row.
+    A read's vector has its three clipped values at the site, at the site before and at the site
+    after, or zeros where it lacks a neighbour. Read numbers must ascend along each row.
+    """
+
+def project_reads(
+    table: Float32s,
+    numbers: NDArray[np.int32],
+    depths: Int64s,
+    limits: Floats,
+    sites: Int64s,
+    directions: Floats,
+    out: Floats,
+) -> None:
+    """Write to `out[i]` each read's vector at `sites[i]` times `directions[i]`, for as many as fit.
+
+    The vectors are those of `add_scatter_matrices`. The rest of each row is left as it is.
     """
 
 def row_statistics(rows: Float32s, depths: Int64s, out: Floats) -> None:
@@ -97,3 +99,12 @@ def ks_test(
     p_values: Floats,
 ) -> None:
     """Write the Kolmogorov-Smirnov distance and exact p-value of each pair of sorted rows."""
+
+def fit_mixtures(
+    rows: Floats, depths: Int64s, rounds: int, fractions: Floats, shifts: Floats
+) -> None:
+    """Fit each row as a mixture of a t distribution about 0 and a shifted copy of it.
+
+    `fractions` has the copy's share and `shifts` its centre. Both start as guesses, which
+    expectation maximisation improves.
+    """

@@ -1,14 +1,19 @@
 # cython: boundscheck=False, wraparound=False
 """Gathers reads' levels by reference site, and compares two samples at each site."""
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cython.view cimport array as cvarray
 from libc.math cimport INFINITY, NAN, fabs, sqrt
-from libc.stdint cimport int32_t, int64_t, uint16_t
-from libc.string cimport memcpy
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
 
 from .buffers cimport MAX_COORDINATE
 
 cdef enum:
     MAX_DEPTH = 1 << 30
+    VECTOR = 9  # the features of a read at a site and at both of its neighbours
+    # The degrees of freedom in `fit_mixtures`. With normal tails, outliers would count as modified.
+    T_DF = 6
+    MAX_DIGITS = 15  # in one number of a `kd` or `ki` tag
     FEATURES = 3  # values of a read at one site: level, log dwell and log standard deviation
     # These two limits keep the labels of `label_ends_and_junctions` below 2 ** 24, so a float32 is
     # exact.
@@ -16,47 +21,31 @@ cdef enum:
     GAP_MODULUS = 1000000
 
 
-def add_read_to_sites(
-    const unsigned char[::1] items not None,
-    uint16_t first,
-    int64_t key,
-    float[:, :, :] table not None,
-    int64_t[::1] counts not None,
-    int64_t[::1] last_keys not None,
-    int32_t number,
-    int32_t[:, ::1] numbers,
+def mark_listed_positions(
+    const int64_t[:] positions not None, bytes deltas not None, int shift, float[::1] out not None
 ):
-    cdef Py_ssize_t sites = table.shape[0]
-    cdef Py_ssize_t slots = table.shape[1]
-    cdef Py_ssize_t width = table.shape[2]
-    cdef Py_ssize_t item_size = 2 + 4 * width
-    cdef Py_ssize_t repeats = 0
-    cdef Py_ssize_t i, j, slot
-    cdef uint16_t site
-    cdef const unsigned char* item
-    cdef bint wants_numbers = numbers is not None
-    if (
-        items.shape[0] % item_size
-        or not counts.shape[0] == last_keys.shape[0] == sites
-        or (wants_numbers and (numbers.shape[0] != sites or numbers.shape[1] != slots))
-    ):
-        raise ValueError("the items or the tables have the wrong size")
-    for i in range(items.shape[0] // item_size):
-        item = &items[i * item_size]
-        memcpy(&site, item, 2)
-        site -= first
-        if site < sites and last_keys[site] == key:
-            repeats += 1
-        elif site < sites:
-            slot = counts[site]
-            last_keys[site] = key
-            counts[site] += 1
-            if 0 <= slot < slots:
-                for j in range(width):
-                    memcpy(&table[site, slot, j], item + 2 + 4 * j, 4)
-                if wants_numbers:
-                    numbers[site, slot] = number
-    return repeats
+    cdef Py_ssize_t count = positions.shape[0]
+    cdef Py_ssize_t row = 0
+    cdef int64_t listed = shift
+    cdef int64_t delta = 0
+    cdef int digits = 0
+    cdef unsigned char character
+    if not 0 < count == out.shape[0]:
+        raise ValueError("the marks have the wrong size")
+    for character in deltas:
+        if c"0" <= character <= c"9" and digits < MAX_DIGITS:
+            delta = 10 * delta + character - c"0"
+            digits += 1
+        elif character == c"," and digits:
+            listed = min(listed + delta, MAX_COORDINATE + 1)
+            delta = digits = 0
+            while row + 1 < count and positions[row + 1] <= listed:
+                row += 1
+            if positions[0] <= listed <= positions[count - 1]:
+                out[row] = 1
+        else:
+            return False
+    return len(deltas) > 0 and not digits
 
 
 def label_ends_and_junctions(
@@ -176,37 +165,110 @@ def sum_by_group(
             sums[FEATURES + 2] += values[FEATURES] > 0
 
 
-def fill_feature_vectors(
+cdef inline void fill_vectors_at_site(
+    const float[:, :, ::1] table,
+    const int32_t[:, ::1] numbers,
+    const int64_t[::1] depths,
+    const double[:, :, ::1] limits,
+    Py_ssize_t site,
+    Py_ssize_t reads,
+    double* out,
+) noexcept:
+    """Write the feature vectors of a site's first reads to `out`, which must hold zeros."""
+    cdef Py_ssize_t j, side, slot, other, at
+    for side in range(3):  # the site itself, the site before, and the site after
+        at = site + (0 if side == 0 else 2 * side - 3)
+        other = 0  # the slot at which to look for the same read
+        for slot in range(reads):
+            while other < depths[at] and numbers[at, other] < numbers[site, slot]:
+                other += 1
+            if other < depths[at] and numbers[at, other] == numbers[site, slot]:
+                for j in range(FEATURES):
+                    out[slot * VECTOR + side * FEATURES + j] = clip_and_centre(
+                        table[at, other, j], &limits[at, j, 0]
+                    )
+                other += 1
+
+
+cdef double* new_vectors(const int64_t[::1] sites, Py_ssize_t rows, Py_ssize_t reads) except NULL:
+    """Check that each site has both neighbours, and allocate room for the vectors of one site."""
+    cdef Py_ssize_t i
+    cdef double* vectors
+    if not 0 <= reads <= MAX_DEPTH:
+        raise ValueError("the vectors have the wrong size")
+    for i in range(sites.shape[0]):
+        if not 0 < sites[i] < rows - 1:
+            raise ValueError("a site lacks a neighbour")
+    vectors = <double*>PyMem_Malloc((reads + 1) * VECTOR * sizeof(double))
+    if vectors == NULL:
+        raise MemoryError()
+    return vectors
+
+
+def add_scatter_matrices(
     const float[:, :, ::1] table not None,
     const int32_t[:, ::1] numbers not None,
     const int64_t[::1] depths not None,
     const double[:, :, ::1] limits not None,
     const int64_t[::1] sites not None,
+    Py_ssize_t max_reads,
     double[:, :, ::1] out not None,
 ):
-    cdef Py_ssize_t i, j, side, slot, other, site, at, reads
+    cdef Py_ssize_t i, site, reads, slot, row, column
+    cdef double[VECTOR] sums, products
+    cdef double value
+    cdef double* vectors
     check_tables(table, numbers, depths, limits)
-    if out.shape[0] != sites.shape[0] or out.shape[2] != 3 * FEATURES + 1:
-        raise ValueError("the vectors have the wrong size")
+    if out.shape[0] != table.shape[0] or not out.shape[1] == out.shape[2] == VECTOR:
+        raise ValueError("the matrices have the wrong size")
+    vectors = new_vectors(sites, table.shape[0], max_reads)
     for i in range(sites.shape[0]):
         site = sites[i]
-        if not 0 < site < table.shape[0] - 1:
-            raise ValueError("a site lacks a neighbour")
-        reads = min(depths[site], out.shape[1])
+        reads = min(depths[site], max_reads)
+        memset(vectors, 0, reads * VECTOR * sizeof(double))
+        fill_vectors_at_site(table, numbers, depths, limits, site, reads, vectors)
+        memset(sums, 0, sizeof(sums))
         for slot in range(reads):
-            out[i, slot, 3 * FEATURES] = 1
-        for side in range(3):  # the site itself, the site before, and the site after
-            at = site + (0 if side == 0 else 2 * side - 3)
-            other = 0  # where in that site's list of reads to look for the same read
+            for column in range(VECTOR):
+                sums[column] += vectors[slot * VECTOR + column]
+        for row in range(VECTOR if reads else 0):
+            memset(products, 0, sizeof(products))
             for slot in range(reads):
-                while other < depths[at] and numbers[at, other] < numbers[site, slot]:
-                    other += 1
-                if other < depths[at] and numbers[at, other] == numbers[site, slot]:
-                    for j in range(FEATURES):
-                        out[i, slot, side * FEATURES + j] = clip_and_centre(
-                            table[at, other, j], &limits[at, j, 0]
-                        )
-                    other += 1
+                value = vectors[slot * VECTOR + row]
+                for column in range(VECTOR):
+                    products[column] += value * vectors[slot * VECTOR + column]
+            value = sums[row] / reads
+            for column in range(VECTOR):
+                out[site, row, column] += products[column] - value * sums[column]
+    PyMem_Free(vectors)
+
+
+def project_reads(
+    const float[:, :, ::1] table not None,
+    const int32_t[:, ::1] numbers not None,
+    const int64_t[::1] depths not None,
+    const double[:, :, ::1] limits not None,
+    const int64_t[::1] sites not None,
+    const double[:, ::1] directions not None,
+    double[:, ::1] out not None,
+):
+    cdef Py_ssize_t i, reads, slot, column
+    cdef double total
+    cdef double* vectors
+    check_tables(table, numbers, depths, limits)
+    if not out.shape[0] == directions.shape[0] == sites.shape[0] or directions.shape[1] != VECTOR:
+        raise ValueError("the projections have the wrong size")
+    vectors = new_vectors(sites, table.shape[0], out.shape[1])
+    for i in range(sites.shape[0]):
+        reads = min(depths[sites[i]], out.shape[1])
+        memset(vectors, 0, reads * VECTOR * sizeof(double))
+        fill_vectors_at_site(table, numbers, depths, limits, sites[i], reads, vectors)
+        for slot in range(reads):
+            total = 0
+            for column in range(VECTOR):
+                total += vectors[slot * VECTOR + column] * directions[i, column]
+            out[i, slot] = total
+    PyMem_Free(vectors)
 
 
 cdef int check_depths(const float[:, ::1] rows, const int64_t[::1] depths) except -1:
@@ -276,6 +338,47 @@ cdef int64_t ks_distance(const float* a, int64_t n, const float* b, int64_t m) n
     return widest
 
 
+# The shares that `ks_p_value` has computed on one diagonal, from index `low` to `high`.
+cdef struct Diagonal:
+    double* shares
+    int64_t low
+    int64_t high
+
+
+cdef inline double share_at(Diagonal diagonal, int64_t i) noexcept nogil:
+    return diagonal.shares[i] if diagonal.low <= i <= diagonal.high else 1
+
+
+cdef double join_half_paths(int64_t n, int64_t m, Diagonal first, Diagonal second) noexcept nogil:
+    """Return the share of all paths that reach the distance in their first or second half.
+
+    The point at which a path crosses the middle diagonal has the hypergeometric distribution.
+    Its probabilities are computed outwards from the mode, until they no longer matter.
+    """
+    cdef int64_t half = (n + m) // 2
+    cdef int64_t mode = (half + 1) * (n + 1) // (n + m + 2)
+    cdef int64_t i, direction
+    cdef double weight, in_first, in_second
+    cdef double all_paths = 0
+    cdef double reaching = 0
+    for direction in range(-1, 2, 2):
+        i = mode
+        weight = 1
+        while weight > reaching * 1e-18:
+            if i != mode or direction > 0:
+                in_first = share_at(first, i)
+                in_second = share_at(second, n - i)
+                reaching += weight * (in_first + in_second - in_first * in_second)
+                all_paths += weight
+            # The factor is 0 at either end of the diagonal.
+            if direction > 0:
+                weight *= <double>((n - i) * (half - i)) / ((i + 1) * (m - half + i + 1))
+            else:
+                weight *= <double>(i * (m - half + i)) / ((n - i + 1) * (half - i + 1))
+            i += direction
+    return reaching / all_paths
+
+
 cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexcept nogil:
     """Return the exact p-value of a Kolmogorov-Smirnov distance of gap / (n * m).
 
@@ -286,17 +389,20 @@ cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexc
         share(i, j) = (i * share(i - 1, j) + j * share(i, j - 1)) / (i + j)
 
     Only the band where |i * m - j * n| < gap is computed, one diagonal i + j = step at a time.
+    The second half of a path, turned round, is like a first half. So half of the steps are enough.
     """
     cdef double* old = scratch + 1
     cdef double* new = scratch + n + 4
     cdef double inverse_step
     cdef int64_t step
     cdef int64_t low = 0, high = 0
+    cdef int64_t half = (n + m) // 2
+    cdef Diagonal first_half = Diagonal(old, low, high)
     cdef int i
     scratch[0] = 1
     old[0] = 0
     old[1] = 1
-    for step in range(1, n + m + 1):
+    for step in range(1, n + m - half + 1):
         low += low * (n + m) <= step * n - gap or low < step - m
         high += (high + 1) * (n + m) < step * n + gap and high < n
         if low > high:
@@ -306,7 +412,9 @@ cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexc
             new[i] = (i * old[i - 1] + (<double>step - i) * old[i]) * inverse_step
         new[low - 1] = new[high + 1] = 1
         old, new = new, old
-    return min(old[n], 1.0)
+        if step == half:
+            first_half = Diagonal(old, low, high)
+    return min(join_half_paths(n, m, first_half, Diagonal(old, low, high)), 1.0)
 
 
 def ks_test(
@@ -336,3 +444,47 @@ def ks_test(
                 distances[site] = <double>gap / (n * m)
                 p_values[site] = ks_p_value(n, m, gap, scratch) if gap else 1
     PyMem_Free(scratch)
+
+
+cdef inline double t_density(double distance) noexcept nogil:
+    """Return the density of the t distribution, but for a constant factor.
+
+    The exponent is that of 6 degrees of freedom, and is written out since `pow` would be slower.
+    """
+    cdef double base = 1 + distance * distance * (1.0 / T_DF)
+    return sqrt(base) / (base * base * (base * base))
+
+
+def fit_mixtures(
+    const double[:, ::1] rows not None,
+    const int64_t[::1] depths not None,
+    int rounds,
+    double[::1] fractions not None,
+    double[::1] shifts not None,
+):
+    cdef Py_ssize_t site, i
+    cdef double fraction, shift, distance, shifted, weight, total, robust_total, robust_sum
+    cdef double[::1] unshifted = cvarray((rows.shape[1] + 1,), sizeof(double), "d")
+    if not rows.shape[0] == depths.shape[0] == fractions.shape[0] == shifts.shape[0]:
+        raise ValueError("there must be a result for each row")
+    for site in range(rows.shape[0]):
+        if not 0 < depths[site] <= rows.shape[1]:
+            raise ValueError("a depth must fit its row")
+        fraction = fractions[site]
+        shift = shifts[site]
+        for i in range(depths[site]):
+            unshifted[i] = t_density(rows[site, i])
+        for _ in range(rounds):
+            total = robust_total = robust_sum = 0
+            for i in range(depths[site]):
+                distance = rows[site, i] - shift
+                shifted = fraction * t_density(distance)
+                weight = shifted / (shifted + (1 - fraction) * unshifted[i])
+                total += weight
+                weight /= T_DF + distance * distance
+                robust_total += weight
+                robust_sum += weight * rows[site, i]
+            fraction = total / depths[site]
+            shift = robust_sum / robust_total
+        fractions[site] = fraction
+        shifts[site] = shift

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,9 @@ from squigpipe.plots.canvas import Canvas, image_format
 from squigpipe.plots.manhattan import draw_manhattan_plot
 from squigpipe.plots.skyline import Skyline
 from squigpipe.sites.columns import SiteOptions
-from squigpipe.sites.pileup import site_rows
+from squigpipe.sites.intake import PileupInput
+from squigpipe.sites.packed_read import ReadSource
+from squigpipe.sites.pileup import write_site_rows
 from squigpipe.sites.ranking import COLUMNS as RANKED_COLUMNS
 from squigpipe.sites.ranking import Ranking
 from squigpipe.streams.output import Output
@@ -181,11 +183,18 @@ def site_table(
         test=test,
         replicates=replicate_counts,
     )
-    replicate_feeds = (
-        input_feed_of(replicate, sources, report, _check_on_reference) for replicate in reads
-    )
-    feeds = [list(islice(replicate_feeds, len(sample))) for sample in samples]
-    joined = concatenate_rows(site_rows(feeds, sources, options), options.columns())
+    read_sources = [
+        ReadSource(bool(is_control), replicate)
+        for is_control, sample in enumerate(samples)
+        for replicate in range(len(sample))
+    ]
+    inputs = [
+        PileupInput(input_feed_of(replicate, sources, report, _check_on_reference), source)
+        for replicate, source in zip(reads, read_sources, strict=True)
+    ]
+    chunks: list[Rows] = []
+    write_site_rows(inputs, sources, options, chunks.append)
+    joined = concatenate_rows(chunks, options.columns())
     emit_report(report, "site_table")
     return joined
 

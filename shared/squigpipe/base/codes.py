@@ -1093,6 +1093,13 @@ SITES_BAD_ROW = Code(
     hint="give the table as ss-pileup wrote it",
     detail="{}",
 )
+NOT_SORTED = Code(
+    "not-sorted",
+    Severity.FATAL,
+    "a file that claims to be sorted by position is not",
+    hint="run samtools sort on it; joined files need samtools merge, not cat",
+    detail="the header says SO:coordinate, but {} comes after {}",
+)
 SITES_OVERLAP = Code(
     "sites-overlap",
     Severity.FATAL,

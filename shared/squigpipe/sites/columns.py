@@ -1,5 +1,6 @@
 """Compute the columns of the ss-pileup table, which has a row for each site."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,20 +9,25 @@ from numpy.typing import NDArray
 
 from squigpipe._core.site_stats import ks_test, row_statistics
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
+from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.column_registry import CellType, ColumnSpec
 from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.formats.tables.tested import END_COLUMN, TEST_COLUMNS
 from squigpipe.refinement.placing import ModelPlan
 from squigpipe.sites.contexts import keep_shared_contexts
-from squigpipe.sites.fitted_kmers import SplicedKmers
+from squigpipe.sites.fitted_kmers import Introns, SplicedKmers, splicings_at
 from squigpipe.sites.hotelling import MARGIN, hotelling_columns
-from squigpipe.sites.level_store import LevelStore, SiteWindow, sorted_by_site
-from squigpipe.sites.read_levels import DWELL_COLUMN, LEVEL_COLUMN, ReadPart
+from squigpipe.sites.read_levels import DWELL_COLUMN, LEVEL_COLUMN
+from squigpipe.sites.stacks import MeasuredStrand, SectionMeasurer, sorted_by_site
+from squigpipe.sites.sweep import Section
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers
 
+# The key, in the report's sums, of the sites that have reads, but too few for a row.
+SHALLOW_SITES = "shallow sites"
+_ROWS_PER_CHUNK = 4096
 _LOCATION_COLUMNS = ("contig", "start", "end", "strand")
 _SAMPLE_COLUMNS = ("depth", "level_median", "level_sd", "dwell_median")
 _COMPARISON_COLUMNS = ("level_diff", "level_ks", "level_p", "dwell_ks", "dwell_p")
@@ -72,42 +78,50 @@ class SiteOptions(NamedTuple):
         }
 
 
-def site_rows_in_window(
-    store: LevelStore, window: SiteWindow, options: SiteOptions, plan: ModelPlan | None
-) -> Rows | None:
-    """Return the table's rows for one reference interval, by position and strand; None if empty.
+def rows_of_section(
+    section: Section, measurer: SectionMeasurer, options: SiteOptions, plan: ModelPlan | None
+) -> Iterator[Rows]:
+    """Yield the table's rows for one section of the reference, by position and strand.
 
     The levels of the model in `plan` must be in the same unit as the reads' levels.
     """
-    strands = [
-        columns
-        for minus in sorted({minus for minus, _ in window.reads})
-        if options.strand in (None, "+-"[minus])
-        and (columns := _strand_columns(store, window, minus, options, plan))
-    ]
-    if not strands:
-        return None
-    order = np.concatenate([each["start"] for each in strands]).argsort(kind="stable")
-    cells: dict[str, Cells] = {"contig": window.contig}
-    cells |= {name: np.concatenate([x[name] for x in strands])[order] for name in strands[0]}
-    return len(order), cells
+    parts = []
+    for minus in section.strands:
+        strand = MeasuredStrand(section, minus, measurer)
+        parts += [_columns_in(strand, x, options, plan, measurer.report) for x in strand.windows()]
+        del strand  # Only one strand's values may be in memory at a time.
+    parts = [part for part in parts if part]
+    if not parts:
+        return
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    order = columns["start"].argsort(kind="stable")
+    for first in range(0, len(order), _ROWS_PER_CHUNK):
+        rows = order[first : first + _ROWS_PER_CHUNK]
+        cells: dict[str, Cells] = {name: values[rows] for name, values in columns.items()}
+        yield len(rows), {"contig": section.contig, **cells}
 
 
-def _strand_columns(
-    store: LevelStore, window: SiteWindow, minus: bool, options: SiteOptions, plan: ModelPlan | None
+def _columns_in(
+    strand: MeasuredStrand,
+    window: tuple[int, int],
+    options: SiteOptions,
+    plan: ModelPlan | None,
+    report: Report,
 ) -> _Columns:
     """Return the columns for the sites with enough reads, on one strand of a reference interval."""
-    stacks = [store.read_stack(window, minus, is_control=False)]
+    start, end = window
+    minus = strand.minus
+    stacks = [strand.read_stack(start, end, is_control=False)]
     if options.has_control:
-        stacks.append(store.read_stack(window, minus, is_control=True))
-    positions = np.arange(window.start - window.margin, window.end + window.margin)
+        stacks.append(strand.read_stack(start, end, is_control=True))
+    positions = np.arange(start - strand.margin, end + strand.margin)
     depths = np.stack([stack.depths for stack in stacks])
-    is_covered = depths.any(axis=0) & (window.start <= positions) & (positions < window.end)
+    is_covered = depths.any(axis=0) & (start <= positions) & (positions < end)
     if options.regions:
-        is_covered &= options.regions.contain(window.contig, positions)
+        is_covered &= options.regions.contain(strand.contig, positions)
     is_kept = is_covered & (depths.min(axis=0) >= options.min_depth)
     sites = np.flatnonzero(is_kept)
-    store.shallow_sites += int(np.count_nonzero(is_covered)) - len(sites)
+    report.tally.sums[SHALLOW_SITES] += int(np.count_nonzero(is_covered)) - len(sites)
     if not len(sites):
         return {}
     starts = positions[sites]
@@ -115,8 +129,8 @@ def _strand_columns(
     columns: _Columns = {"start": starts, "end": starts + 1}
     columns["strand"] = np.full(len(sites), b"-" if minus else b"+")
     if options.reference:
-        parts = [part for stack in stacks for part in stack.parts]
-        columns |= _sequence_columns(window.contig, starts, parts, options, plan)
+        splicings = splicings_at(stacks, sites, starts)
+        columns |= _sequence_columns(strand.contig, minus, starts, splicings, options, plan)
     levels = [sorted_by_site(stack, LEVEL_COLUMN) for stack in stacks]
     dwells = [sorted_by_site(stack, DWELL_COLUMN) for stack in stacks]
     for prefix, level_rows, dwell_rows, depth in zip(
@@ -147,18 +161,18 @@ def _strand_columns(
 
 def _sequence_columns(
     contig: str,
+    minus: bool,
     starts: Integers,
-    parts: list[ReadPart],
+    splicings: dict[Introns, NDArray[np.bool_]],
     options: SiteOptions,
     plan: ModelPlan | None,
 ) -> _Columns:
     """Return the columns that come from the reference: `base`, `kmer` and `model_level`."""
     assert options.reference
-    minus = parts[0].minus
     size = options.kmer_size
     sequence = partial(options.reference.sequence, contig)
     flank = max(size, plan.model.kmer if plan else 0)
-    spliced = SplicedKmers(sequence, minus, starts, parts, flank)
+    spliced = SplicedKmers(sequence, minus, starts, splicings, flank)
     columns = {
         "base": spliced.consensus(lambda kmers, sites: kmers.kmer_strings(sites, 1, 0), b""),
         "kmer": spliced.consensus(

@@ -9,9 +9,9 @@ is tested on the reads of one context.
 import numpy as np
 
 from squigpipe._core.site_stats import drop_reads_outside_range
-from squigpipe.sites.level_store import ReadStack
 from squigpipe.sites.read_levels import CONTEXT_COLUMN, KMER_REACH
 from squigpipe.sites.significance import MIN_READS
+from squigpipe.sites.stacks import ReadStack
 from squigpipe.values.signal import Float32s
 
 # These are inclusive ranges of the context numbers that `label_ends_and_junctions` gives. A
@@ -43,9 +43,9 @@ def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
             contexts[0][site, : sample.depths[site]], contexts[1][site, : control.depths[site]]
         )
     for stack in stacks:
-        assert stack.part_indices is not None
+        assert stack.read_indices is not None
         drop_reads_outside_range(
-            stack.values, stack.part_indices, stack.depths, CONTEXT_COLUMN, ranges
+            stack.values, stack.read_indices, stack.depths, CONTEXT_COLUMN, ranges
         )
 
 

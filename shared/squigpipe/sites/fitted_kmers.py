@@ -1,14 +1,20 @@
 """Find the k-mer at each site. Next to an intron, the k-mer depends on how a read is spliced."""
 
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.sites.read_levels import ReadPart
+from squigpipe.sites.stacks import ReadStack
 from squigpipe.values.kmers import Kmers
 from squigpipe.values.signal import Integers
+
+# An intron within this many positions of a site can change the site's k-mer.
+_MAX_KMER_LENGTH = 99
+Introns = tuple[int, ...]  # the start and end of each intron, in one rising row
 
 
 class SplicedKmers:
@@ -19,24 +25,18 @@ class SplicedKmers:
         sequence: Callable[[int, int], bytes],
         minus: bool,
         sites: Integers,
-        parts: list[ReadPart],
+        splicings: dict[Introns, NDArray[np.bool_]],
         flank: int,
     ) -> None:
+        """`splicings` says, for each list of introns, which of the sites have a read with them."""
         self._sites = sites
-        # For each list of introns, which sites the reads with those introns span.
-        covered_by_introns: dict[str, NDArray[np.bool_]] = {}
-        for introns, start, end in {(x.introns, x.start, x.end) for x in parts}:
-            inside = covered_by_introns.setdefault(introns, np.zeros(len(sites), np.bool_))
-            inside[slice(*sites.searchsorted((start, end)))] = True
-        # The k-mers of each splicing, and the indices of the sites that lie in its exons.
+        # The k-mers of each splicing, and the indices of the sites that it applies to.
         self._splicings: list[tuple[Kmers, Integers]] = []
-        for introns, inside in covered_by_introns.items():
-            edges = [int(edge) for edge in introns.split(",") if edge]
-            is_in_exon = np.searchsorted(edges, sites, "right") % 2 == 0
-            rows = np.flatnonzero(inside & is_in_exon)
+        for introns, has_read in splicings.items():
+            rows = np.flatnonzero(has_read)
             if len(rows):
                 low, high = int(sites[rows[0]]), int(sites[rows[-1]]) + 1
-                edges = [min([low, *edges]), *edges, max([high, *edges])]
+                edges = [min([low, *introns]), *introns, max([high, *introns])]
                 exons = list(zip(edges[::2], edges[1::2], strict=True))
                 kmers = Kmers.from_exons(
                     lambda *x: sequence(*x).replace(b"\0", b"N"), exons, minus, flank
@@ -60,3 +60,38 @@ class SplicedKmers:
         for values, rows in by_splicing:
             column[rows[column[rows] != values]] = missing
         return column
+
+
+def splicings_at(
+    stacks: list[ReadStack], rows: Integers, sites: Integers
+) -> dict[Introns, NDArray[np.bool_]]:
+    """Return each list of introns near the sites, and which sites have a read with those introns.
+
+    `rows` has the row of each site in the stacks. Only the reads that count at a site are asked.
+    """
+    low = sites.item(0) - _MAX_KMER_LENGTH
+    high = sites.item(-1) + _MAX_KMER_LENGTH
+    splicings: dict[Introns, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(len(rows), np.bool_))
+    for stack in stacks:
+        depths = stack.depths[rows]
+        if stack.read_indices is None or not any(read.introns for read in stack.reads):
+            splicings[()] |= depths > 0
+            continue
+        site_numbers, slots = np.nonzero(np.arange(stack.read_indices.shape[1]) < depths[:, None])
+        read_indices = stack.read_indices[rows[site_numbers], slots]
+        numbers: dict[Introns, int] = {}
+        number_of_read = np.zeros(len(stack.reads), np.int64)
+        for index in np.flatnonzero(np.bincount(read_indices)).tolist():
+            near = _introns_between(stack.reads[index].introns, low, high)
+            number_of_read[index] = numbers.setdefault(near, len(numbers))
+        has_read = np.zeros((len(numbers), len(rows)), np.bool_)
+        has_read[number_of_read[read_indices], site_numbers] = True
+        for introns, row in zip(numbers, has_read, strict=True):
+            splicings[introns] |= row
+    return splicings
+
+
+def _introns_between(introns: Introns, low: int, high: int) -> Introns:
+    """Return the introns that overlap a range."""
+    first = bisect_right(introns, low) // 2 * 2
+    return introns[first : (bisect_left(introns, high) + 1) // 2 * 2]

@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from squigpipe._core.site_stats import fit_mixtures
 from squigpipe.values.signal import Floats
 
 # The number of rounds of expectation maximisation. Further rounds would cost time, and would change
 # the fraction only in its second decimal or beyond.
 _EM_ROUNDS = 20
-# Degrees of freedom of the t distribution. With normal tails, outliers would count as modified.
-_STUDENT_T_DF = 6
 # The control's variance is shrunk towards a prior value, which weighs as much as this many reads.
 _PRIOR_READS = 10
 
@@ -32,16 +31,7 @@ def modified_fraction(sample: Floats, control: Floats) -> Floats:
     mean = (z_scores.sum(axis=1, keepdims=True) / sample_depth).clip(1e-6)
     excess = np.square(z_scores).sum(axis=1, keepdims=True) / sample_depth - mean**2 - 1
     fraction = (mean**2 / (mean**2 + excess.clip(0))).clip(0.02, 0.98)
-    shift = mean / fraction
-    control_density = _t_density(z_scores)
-    for _ in range(_EM_ROUNDS):
-        modified = fraction * _t_density(z_scores - shift)
-        weights = is_read * modified / (modified + (1 - fraction) * control_density)
-        fraction = weights.sum(axis=1, keepdims=True) / sample_depth
-        weights /= _STUDENT_T_DF + np.square(z_scores - shift)
-        shift = (weights * z_scores).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-    return np.asarray(fraction[:, 0])
-
-
-def _t_density(distances: Floats) -> Floats:
-    return np.asarray((1 + np.square(distances) / _STUDENT_T_DF) ** (-(_STUDENT_T_DF + 1) / 2))
+    fractions = fraction[:, 0].copy()
+    shifts = (mean / fraction)[:, 0].copy()
+    fit_mixtures(z_scores, sample_depth[:, 0].copy(), _EM_ROUNDS, fractions, shifts)
+    return np.asarray(fractions)

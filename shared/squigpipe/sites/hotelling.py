@@ -4,18 +4,22 @@ A read's vector at a site has nine features: the level, log dwell and log standa
 site and at its two neighbours.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from squigpipe._core.site_stats import fill_feature_vectors, row_statistics, sum_by_group
+from squigpipe._core.site_stats import (
+    add_scatter_matrices,
+    project_reads,
+    row_statistics,
+    sum_by_group,
+)
 from squigpipe.formats.tables.tested import TEST_COLUMNS
 from squigpipe.sites.fraction import modified_fraction
-from squigpipe.sites.level_store import ReadStack
 from squigpipe.sites.read_levels import KMER_REACH
 from squigpipe.sites.significance import MIN_READS, NUMERATOR_DF
+from squigpipe.sites.stacks import ReadStack
 from squigpipe.values.signal import Floats, Integers
 
 _FEATURES_PER_SITE = 3  # The features of the site itself come first in a read's vector.
@@ -46,8 +50,6 @@ _MIN_F_FOR_FRACTION = 2
 # More reads would cost time and add little.
 _READS_FOR_SPREAD = 48
 _READS_FOR_FRACTION = 1000  # The modified fraction is fitted to at most this many per sample.
-# Vectors are built in batches of this many reads times sites, so that they stay in the CPU cache.
-_CELLS_PER_BATCH = 1 << 14
 # The test's results for a reference interval depend on this many sites beyond each of its ends.
 MARGIN = _PRIOR_REACH + 1
 
@@ -87,25 +89,25 @@ class _SampleReads(NamedTuple):
         Three counts follow the sums: all reads, the reads for which mismatches are known, and the
         reads that differ from the reference.
         """
-        values, depths, part_indices, _, groups = self.stack
-        assert part_indices is not None
+        values, depths, read_indices, _, groups = self.stack
+        assert read_indices is not None
         sums = np.zeros((len(depths), self.replicates, _FEATURES_PER_SITE + 3))
-        sum_by_group(values, part_indices, depths, limits, groups, sums)
+        sum_by_group(values, read_indices, depths, limits, groups, sums)
         return sums
 
-    def feature_batches(self, sites: Integers, limits: Floats, max_reads: int) -> Iterator[Floats]:
-        """Yield the reads' features for a few sites at a time, indexed by site, read and feature.
+    def add_scatter(self, sites: Integers, limits: Floats, out: Floats) -> None:
+        """Add the scatter matrix of the first reads' feature vectors to `out`, for some sites."""
+        values, depths, read_indices, _, _ = self.stack
+        assert read_indices is not None
+        add_scatter_matrices(values, read_indices, depths, limits, sites, _READS_FOR_SPREAD, out)
 
-        An extra last column is 1 for a read, and 0 for the padding at a site with fewer reads.
-        """
-        values, depths, part_indices, _, _ = self.stack
-        assert part_indices is not None
-        reads = min(int(depths[sites].max()), max_reads)
-        step = max(_CELLS_PER_BATCH // reads, 1)
-        for batch in np.split(sites, range(step, len(sites), step)):
-            out = np.zeros((len(batch), reads, _VECTOR_LENGTH + 1))
-            fill_feature_vectors(values, part_indices, depths, limits, sites=batch, out=out)
-            yield out
+    def projections(self, sites: Integers, limits: Floats, directions: Floats) -> Floats:
+        """Return each read's projection on its site's direction, with NaN for unused slots."""
+        values, depths, read_indices, _, _ = self.stack
+        assert read_indices is not None
+        out = np.full((len(sites), min(depths[sites].max(), _READS_FOR_FRACTION)), np.nan)
+        project_reads(values, read_indices, depths, limits, sites, directions, out)
+        return out
 
 
 class _MeanVectors(NamedTuple):
@@ -183,8 +185,8 @@ def hotelling_columns(
             projected = []
             for side in sides:
                 wide_limits = side.clipping_limits(centres, _CLIP_SDS_FOR_FRACTION * spreads)
-                vectors = side.feature_batches(clear_sites, wide_limits, _READS_FOR_FRACTION)
-                projected.append(_projections(vectors, directions[is_clear]))
+                clear_directions = np.ascontiguousarray(directions[is_clear])
+                projected.append(side.projections(clear_sites, wide_limits, clear_directions))
             columns["fraction"][clear_sites] = modified_fraction(*projected)
     return {name: values[wanted] for name, values in columns.items()}
 
@@ -200,16 +202,8 @@ def _covariances(
     scatter = np.zeros((depths.shape[1], _VECTOR_LENGTH, _VECTOR_LENGTH))
     degrees = np.zeros((depths.shape[1], 1, 1))
     for side, side_limits in zip(sides, limits, strict=True):
-        vectors = side.feature_batches(sites, side_limits, _READS_FOR_SPREAD)
-        products = np.concatenate([batch.transpose(0, 2, 1) @ batch for batch in vectors])
-        # The vectors' last column is 1 for each read. Its product with itself therefore counts the
-        # reads, and its product with a feature sums that feature.
-        counts = products.diagonal(0, 1, 2)[:, _VECTOR_LENGTH:]
-        sums = products[:, _VECTOR_LENGTH:, :_VECTOR_LENGTH]
-        means = sums / counts.clip(1)[:, :, None]
-        squares = products[:, :_VECTOR_LENGTH, :_VECTOR_LENGTH]
-        scatter[sites] += squares - means.transpose(0, 2, 1) @ sums
-        degrees[sites, 0, 0] += (counts - 1).clip(0).sum(axis=1)
+        side.add_scatter(sites, side_limits, scatter)
+    degrees[sites, 0, 0] = (depths[:, sites].clip(max=_READS_FOR_SPREAD) - 1).sum(axis=0)
     prior = _sliding_sums(scatter) / _sliding_sums(degrees).clip(1)
     shrunk = (scatter + _PRIOR_READS * prior) / (degrees + _PRIOR_READS)
     return shrunk + 1e-9 * np.eye(_VECTOR_LENGTH), degrees[:, 0, 0] + _PRIOR_READS
@@ -279,19 +273,6 @@ def _sliding_sums(values: Floats) -> Floats:
     totals[_PRIOR_REACH + 1 : -_PRIOR_REACH] = values
     np.cumsum(totals, axis=0, out=totals)
     return np.asarray(totals[width:] - totals[:-width])
-
-
-def _projections(vectors: Iterator[Floats], directions: Floats) -> Floats:
-    """Project each read on the direction that separates the samples at its site; pad with NaN."""
-    projections = []
-    first = 0
-    for batch in vectors:
-        batch_directions = directions[first : first + len(batch), :, None]
-        projected = (batch[:, :, :_VECTOR_LENGTH] @ batch_directions)[:, :, 0]
-        is_read = batch[:, :, _VECTOR_LENGTH] > 0
-        projections.append(np.where(is_read, projected, np.nan))
-        first += len(batch)
-    return np.concatenate(projections)
 
 
 def _variant_shares(sums: list[Floats]) -> Floats:

@@ -1,209 +1,178 @@
-"""A temporary on-disk store that takes levels read by read, and gives them back site by site.
+"""The values of the reads in one section of the reference, rearranged from by read to by site."""
 
-Reads may arrive in any order. Their packed levels are appended to a temporary file. The reference
-is cut into tiles, and an SQLite table records where in the file each read's part of each tile is.
-Only one tile is ever in memory.
-"""
-
-import os
-import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
-from itertools import groupby
-from operator import itemgetter
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe._core.site_stats import add_read_to_sites
-from squigpipe.base.names import to_bytes, to_text
-from squigpipe.sites import read_levels
-from squigpipe.sites.read_levels import ReadLevels, ReadPart
-from squigpipe.streams.scratch import as_scratch_errors, unnamed_file
-from squigpipe.transforms.normalisation import NormalisationCheck
-from squigpipe.values.signal import Integers
+from squigpipe._core.site_stacks import stack_by_site
+from squigpipe.base.errors import RecordError
+from squigpipe.base.report import Report
+from squigpipe.lookup.signal_store import SignalStore
+from squigpipe.sites.packed_read import PackedRead, span_table
+from squigpipe.sites.read_levels import LevelExtractor, values_per_position
+from squigpipe.sites.sweep import REPEATED_READS, Section, depth_profile
+from squigpipe.values.signal import Float32s, Integers
 
-# The limit on sites times reads in one window. A deep tile is split into narrower windows.
+# Sites are summarised a window at a time, so that the work stays in the CPU's cache. A window has
+# at most this many positions, and this many positions times reads.
+_MAX_WINDOW_LENGTH = 2048
 _MAX_CELLS = 1 << 19
-_ROWS_PER_INSERT = 4096
-# In raw samples. Refinement stretches shorter dwells towards four samples whatever the sample
-# rate, so shorter dwells cannot be compared between rates.
-_MIN_COMPARABLE_DWELL = 4.5
 
 
 class ReadStack(NamedTuple):
-    """The values of one sample's reads, stacked up at each site on one strand of a window.
+    """One sample's measurements, such as levels, at each site of a range on one strand.
 
-    Each site has a row of slots, and each read at the site fills one slot. The rows include the
-    window's margins.
+    There is a row for each site, and each read at the site fills one slot of the row.
     """
 
-    # Indexed by site, slot and value, with the values of `item_type`. Unused slots are infinite.
-    values: NDArray[np.float32]
+    # Indexed by site, slot and value, as `LevelExtractor` orders them. Unused slots are infinite.
+    values: Float32s
     depths: Integers  # the number of slots in use at each site
-    # For each site and slot, the index of the read in `parts`. None unless a test is run.
-    part_indices: NDArray[np.int32] | None
-    parts: list[ReadPart]  # the sample's reads on this strand of the window's whole tile
-    replicates: Integers  # the replicate that each of `parts` belongs to
+    # For each site and slot, the index of the read in `reads`. None if there is no test to run and
+    # no read is spliced.
+    read_indices: NDArray[np.int32] | None
+    reads: list[PackedRead]
+    replicates: Integers  # the replicate that each of `reads` belongs to
 
 
-def sorted_by_site(stack: ReadStack, column: int) -> NDArray[np.float32]:
+def sorted_by_site(stack: ReadStack, column: int) -> Float32s:
     """Return one column of the stack's values, such as the level, as a sorted row for each site.
 
     The stack is sorted in place, unless it is for a test, which needs the reads' order.
     """
     rows = stack.values[:, :, column]
-    if stack.part_indices is not None:
+    if stack.values.shape[2] == values_per_position(for_test=True):
         rows = rows[:, : stack.depths.max()].copy()
     rows.sort()
     return rows
 
 
-class SiteWindow(NamedTuple):
-    """A range of positions within one tile, whose reads fit in memory together."""
+class _MeasuredReads(NamedTuple):
+    """The reads of one sample on one strand, with their values."""
 
-    contig: str
-    start: int
-    end: int
-    margin: int  # the extra positions that the window's stacks have on each side
-    # Maps (minus strand, is control) to the tile's reads, each with the number of its replicate.
-    reads: dict[tuple[bool, bool], list[tuple[ReadPart, int]]]
+    reads: list[PackedRead]
+    keys: Integers
+    replicates: Integers
+    spans: Integers  # rows of start, end, read index, and the column of `values` for the start
+    values: Float32s  # a row for each kind of value, with the positions of one read after another
+    has_introns: bool
+
+    def spans_in(self, low: int, high: int) -> Integers:
+        return self.spans[(self.spans[:, 0] < high) & (low < self.spans[:, 1])]
+
+    def max_depth_in(self, low: int, high: int) -> int:
+        return int(depth_profile(self.spans_in(low, high))[1].max(initial=0))
 
 
-class LevelStore:
-    """Collects the reads of a sample and a control, and then yields windows in reference order."""
+class SectionMeasurer(NamedTuple):
+    """All that is needed to fetch and measure the reads of a section."""
 
-    def __init__(self, stack: ExitStack, max_depth: int, margin: int = 0) -> None:
-        """Open an empty store. A `max_depth` of 0 means no limit.
+    extractor: LevelExtractor
+    store: SignalStore
+    report: Report
+    max_depth: int  # 0 means no limit
+    margin: int  # how many more sites a stack has on each side
 
-        `margin` must equal the margin of the `LevelExtractor` that measures the reads.
-        """
-        self.normalisations = NormalisationCheck()
-        self.capped_sites = 0  # the number of sites with more than `max_depth` reads
-        self.shallow_sites = 0  # the number of sites that have reads, but too few for a row
-        self.read_counts = [0, 0]  # the reads added for the sample, and for the control
-        self.has_dna_and_rna = False  # true if one tile has reads of both molecules
-        self.has_reads_in_both_samples = False
-        self.has_repeated_reads = False  # true if a sample has the same read twice at one site
-        self.rates: set[float] = set()  # the sample rates seen; dwells are converted to the highest
-        self._max_depth = max_depth
-        self._margin = margin
-        self._file_size = 0
-        self._item_type = read_levels.item_type(margin > 0)
-        self._levels_file = stack.enter_context(unnamed_file())
-        # A database without a name lives in TMPDIR, and vanishes with the process.
-        self._database = stack.enter_context(closing(sqlite3.connect("")))
-        columns = ", ".join(ReadPart._fields)
-        self._database.execute(f"CREATE TABLE parts (contig, control, replicate, {columns})")
-        self._pending_rows: list[tuple[object, ...]] = []
 
-    def add(self, read: ReadLevels, is_control: bool = False, replicate: int = 0) -> None:
-        self.normalisations.check(read.normalisation, read.read_id)
-        self.read_counts[is_control] += 1
-        self.rates.add(read.parts[0].rate)
-        origin = to_bytes(read.contig), is_control, replicate
-        # The last field of a part is its byte offset, which from here on counts from the start
-        # of the file.
-        self._pending_rows += [
-            (*origin, *part[:-1], self._file_size + part.byte_offset) for part in read.parts
-        ]
-        with as_scratch_errors(sqlite3.OperationalError):
-            self._file_size += self._levels_file.write(read.items)
-            if len(self._pending_rows) >= _ROWS_PER_INSERT:
-                self._insert_pending_rows()
+class MeasuredStrand:
+    """Fetches and measures the reads on one strand of a section, and gives them site by site."""
 
-    def _insert_pending_rows(self) -> None:
-        placeholders = ", ?" * len(ReadPart._fields)
-        self._database.executemany(
-            f"INSERT INTO parts VALUES (?, ?, ?{placeholders})", self._pending_rows
+    def __init__(self, section: Section, minus: bool, measurer: SectionMeasurer) -> None:
+        self.contig = section.contig
+        self.minus = minus
+        self.margin = measurer.margin
+        self._section = section
+        self._extractor = measurer.extractor
+        self._store = measurer.store
+        self._report = measurer.report
+        self._max_depth = measurer.max_depth
+        # The sample's reads, and then the control's.
+        self._samples = [self._measure(section.reads.get((minus, x), [])) for x in (False, True)]
+
+    def _measure(self, reads: list[PackedRead]) -> _MeasuredReads:
+        section = self._section
+        spans = span_table(reads, section.start - self.margin, section.end + self.margin)
+        offsets = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
+        spans = np.column_stack((spans, offsets[:-1]))
+        values = np.empty((values_per_position(self._extractor.for_test), offsets[-1]), np.float32)
+        first_spans = spans[:, 2].searchsorted(np.arange(len(reads) + 1))
+        is_usable = np.ones(len(reads), np.bool_)
+        for index, (first, stop) in enumerate(pairwise(first_spans.tolist())):
+            if first < stop:
+                out = values[:, offsets.item(first) : offsets.item(stop)]
+                is_usable[index] = self._measure_read(reads[index], spans[first:stop], out)
+        return _MeasuredReads(
+            reads=reads,
+            keys=np.array([read.sampling_key for read in reads], np.int64),
+            replicates=np.array([read.replicate for read in reads], np.int64),
+            spans=spans[is_usable[spans[:, 2]]],
+            values=values,
+            has_introns=any(read.introns for read in reads),
         )
-        self._pending_rows.clear()
 
-    def windows(self) -> Iterator[SiteWindow]:
-        """Yield windows that cover all the reads, in order of contig and position."""
-        with as_scratch_errors(sqlite3.OperationalError):
-            self._insert_pending_rows()
-            self._levels_file.flush()
-            # If a read has several records at one site, the longest comes first and is used.
-            order = "contig, tile, sampling_key, byte_count DESC, byte_offset"
-            rows = self._database.execute(f"SELECT * FROM parts ORDER BY {order}")
-        for (contig, tile), group in groupby(rows, itemgetter(0, 3)):
-            reads: dict[tuple[bool, bool], list[tuple[ReadPart, int]]] = {}
-            keys: list[set[int]] = [set(), set()]
-            parts = []
-            for _, is_control, replicate, *values in group:
-                part = ReadPart._make(values)
-                parts.append(part)
-                reads.setdefault((bool(part.minus), bool(is_control)), []).append((part, replicate))
-                keys[is_control].add(part.sampling_key)
-            self.has_reads_in_both_samples |= not keys[0].isdisjoint(keys[1])
-            self.has_dna_and_rna |= len({part.rna for part in parts}) > 1
-            low = max(min(part.start for part in parts), tile * read_levels.TILE)
-            high = min(max(part.end for part in parts), (tile + 1) * read_levels.TILE)
-            slots = max(map(self._slots_needed, reads.values()))
-            width = max(_MAX_CELLS // slots, 1)
-            for start in range(low, high, width):
-                end = min(start + width, high)
-                yield SiteWindow(to_text(contig), start, end, self._margin, reads)
+    def _measure_read(self, read: PackedRead, spans: Integers, out: Float32s) -> bool:
+        """Write the read's values to `out`. Return False if it is malformed, and is skipped."""
+        alignment, location = read.unpack(self.contig)
+        report = self._report
+        if read.sampling_key in self._section.earlier_keys:
+            report = Report(report.skip_invalid)  # so that each read is counted once
+        report.locate = lambda: location
+        try:
+            signal = self._store.fetch_checked(alignment, report)
+            self._extractor.write_values(alignment, signal, spans, read.sampling_key, out)
+        except RecordError as error:
+            report.reject(error)
+            report.tally.converted -= 1  # it was counted when its record was read
+            return False
+        return True
 
-    def _slots_needed(self, reads: list[tuple[ReadPart, int]]) -> int:
-        """Return the greatest number of these reads that overlap one site, up to `max_depth`."""
-        starts, ends = np.sort(np.reshape([(x.start, x.end) for x, _ in reads], (-1, 2)).T)
-        depths = np.arange(1, len(reads) + 1) - ends.searchsorted(starts, "right")
-        deepest = int(depths.max(initial=0))
-        return min(deepest, self._max_depth or deepest)
+    def windows(self) -> Iterator[tuple[int, int]]:
+        """Yield the start and end of ranges that cover the strand's reads, and are small."""
+        start = self._section.start
+        while start < self._section.end:
+            later = [x.spans_in(start, self._section.end)[:, 0] for x in self._samples]
+            if not any(map(len, later)):
+                return
+            start = max(start, int(np.concatenate(later).min()))
+            end = min(start + _MAX_WINDOW_LENGTH, self._section.end)
+            slots = max(self._slots(reads, start, end) for reads in self._samples)
+            end = min(start + max(_MAX_CELLS // slots, 1), end)
+            yield start, end
+            start = end
 
-    def read_stack(self, window: SiteWindow, minus: bool, is_control: bool) -> ReadStack:
-        """Load the values of one sample on one strand of the window from the file."""
-        reads = window.reads.get((minus, is_control), [])
-        item_size = self._item_type.itemsize
-        low, high = window.start - self._margin, window.end + self._margin
+    def _slots(self, reads: _MeasuredReads, low: int, high: int) -> int:
+        depth = reads.max_depth_in(low, high)
+        return min(depth, self._max_depth or depth)
+
+    def read_stack(self, start: int, end: int, is_control: bool) -> ReadStack:
+        """Return one sample's values, from `start` to `end` and in the margins."""
+        reads = self._samples[is_control]
+        low, high = start - self.margin, end + self.margin
         sites = high - low
-        slots = self._slots_needed(reads)
-        columns = (item_size - 2) // 4  # An item is a 2-byte position and 4-byte values.
-        if self._margin:
-            values = np.full((sites, slots, columns), np.inf, np.float32)
-            indices = np.empty((sites, slots), np.int32)
+        slots = self._slots(reads, low, high)
+        columns = len(reads.values)
+        if self._extractor.for_test:
+            table = np.full((sites, slots, columns), np.inf, np.float32)
         else:
             # Each column is contiguous in memory, so that it can be sorted without a copy.
-            values = np.full((columns, sites, slots), np.inf, np.float32).transpose(1, 2, 0)
-            indices = None
-        counts = np.zeros(sites, np.int64)
-        last_keys = np.full(sites, -1)
-        for index, (part, _) in enumerate(reads):
-            # A part has at most one item per site, so this byte range holds all of the window's.
-            skip = max(part.byte_count - (part.end - low) * item_size, 0)
-            stop = min(part.byte_count, (high - part.start) * item_size)
-            if skip < stop:
-                items = os.pread(self._levels_file.fileno(), stop - skip, part.byte_offset + skip)
-                if len(self.rates) > 1:
-                    items = self._with_dwells_at_highest_rate(part, items)
-                key = part.sampling_key
-                if add_read_to_sites(
-                    items, low & 0xFFFF, key, values, counts, last_keys, index, indices
-                ):
-                    self.has_repeated_reads = True
-        counts_without_margins = counts[self._margin : sites - self._margin]
-        self.capped_sites += int(np.count_nonzero(counts_without_margins > slots))
-        return ReadStack(
-            values=values,
-            depths=np.minimum(counts, slots),
-            part_indices=indices,
-            parts=[part for part, _ in reads],
-            replicates=np.array([replicate for _, replicate in reads], np.int64),
+            table = np.full((columns, sites, slots), np.inf, np.float32).transpose(1, 2, 0)
+        indices = None
+        if self._extractor.for_test or reads.has_introns:
+            indices = np.empty((sites, slots), np.int32)
+        depths = np.zeros(sites, np.int64)
+        has_repeats = stack_by_site(
+            spans=reads.spans_in(low, high),
+            keys=reads.keys,
+            values=reads.values,
+            first_site=low,
+            table=table,
+            depths=depths,
+            last_keys=np.full(sites, -1),
+            read_indices=indices,
         )
-
-    def _with_dwells_at_highest_rate(self, part: ReadPart, data: bytes) -> bytes:
-        """Return the items with their dwells converted to raw samples at the highest sample rate.
-
-        Whole numbers at one rate fall between the whole numbers at another, which a rank test would
-        take for a difference. So each dwell is also dithered by up to half a sample. The amount
-        depends only on the read and the site, so results are repeatable.
-        """
-        items = np.frombuffer(data, self._item_type).copy()
-        dither = (items["site"] * 0.618034 + part.sampling_key % 1009 / 1009) % 1 - 0.5
-        min_seconds = _MIN_COMPARABLE_DWELL / min(self.rates)
-        seconds = np.maximum((items["dwell"] + dither) / part.rate, min_seconds)
-        items["dwell"] = seconds * max(self.rates)
-        return items.tobytes()
+        if has_repeats:
+            self._report.add_message(REPEATED_READS)
+        return ReadStack(table, depths, indices, reads.reads, reads.replicates)

@@ -6,7 +6,7 @@ import pytest
 import lopsided
 import simulate
 from real_samples import refined_case
-from squigpipe.sites import read_levels
+from squigpipe.sites import stacks
 from support import numbers, run
 
 
@@ -14,7 +14,7 @@ from support import numbers, run
 def spliced(tmp_path, monkeypatch):
     """Reads that leave the first exon at a tile's edge, for the second exon or for the third."""
     monkeypatch.setattr(simulate, "CENTRE", lopsided.CENTRE)
-    monkeypatch.setattr(read_levels, "TILE", 128)
+    monkeypatch.setattr(stacks, "_MAX_WINDOW_LENGTH", 128)
     simulation = lopsided.simulation(600)
     for minus in False, True:
         for exon in (200, 300), (400, 500):

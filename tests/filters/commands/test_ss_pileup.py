@@ -15,7 +15,7 @@ import simulate
 from squigpipe._core.site_stats import ks_test
 from squigpipe.base import codes
 from squigpipe.formats.tables.cells import format_p_values
-from squigpipe.sites import level_store
+from squigpipe.sites import stacks
 from support import EXAMPLE, run
 
 SOURCES = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa"
@@ -67,7 +67,7 @@ def figures(pairs):
 @pytest.mark.filterwarnings("ignore:ks_2samp")
 @pytest.mark.parametrize("cells", [1 << 20, 700])
 def test_rows_equal_the_oracle(cells, spliced, monkeypatch):
-    monkeypatch.setattr(level_store, "_MAX_CELLS", cells)
+    monkeypatch.setattr(stacks, "_MAX_CELLS", cells)
     simulation, command, *lines = spliced
     sample, control = (by_site(x, simulation.signals) for x in lines)
     result = run(command, stdin="".join(lines[0]))

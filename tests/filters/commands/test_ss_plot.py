@@ -1,5 +1,6 @@
 import re
 import struct
+from functools import partial
 from xml.etree import ElementTree
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 
 import simulate
 from squigpipe.plots import comparison, scene, static
+from squigpipe.sites import sweep
+from squigpipe.sites.columns import SiteOptions
 from support import EXAMPLE, SHARED, run
 
 MODEL = EXAMPLE / "pore.model"
@@ -237,9 +240,9 @@ def test_another_unit_changes_the_boxes_but_not_the_test(refined, file, monkeypa
 
 def test_reads_that_no_deep_site_would_use_are_only_counted(refined, file, monkeypatch):
     options = f"--region sim_dna:150-150 --control {file('c.paf', refined[1])}"
-    monkeypatch.setattr(comparison, "DEFAULT_MAX_DEPTH", 5)
+    monkeypatch.setattr(comparison, "SiteOptions", partial(SiteOptions, max_depth=5))
     every = drawn(options, refined[0], monkeypatch)
-    monkeypatch.setattr(comparison, "_MAX_READS_PER_SPAN", 10)
+    monkeypatch.setattr(sweep, "_MIN_READS_TO_THIN", 10)
     some = drawn(options, refined[0], monkeypatch)
     assert (some[0].boxes[0].percentiles == every[0].boxes[0].percentiles).all()
     assert max(bars(some[2], "sample").values()) == 24

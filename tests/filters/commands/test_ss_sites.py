@@ -14,7 +14,7 @@ import squigpipe
 from messages import has, raises
 from squigpipe._core.differences import marked_positions_as_deltas
 from squigpipe.base import codes
-from squigpipe.sites import background, level_store, ranking, read_levels, significance
+from squigpipe.sites import background, ranking, significance, stacks, sweep
 from squigpipe.sites.fraction import modified_fraction
 from support import EXAMPLE, Result, numbers, run, sh
 
@@ -89,8 +89,10 @@ def test_no_cut_changes_the_list(options, pileup, file, monkeypatch):
     monkeypatch.setattr(ranking, "STRETCH", 15)  # a block holds whole stretches
     expected = [run("ss-sites", *x, stdin=run(f"{pileup} {options}").out) for x in ([], ["--all"])]
     for module, name, size in (
-        (read_levels, "TILE", 50),
-        (level_store, "_MAX_CELLS", 400),
+        (stacks, "_MAX_WINDOW_LENGTH", 50),
+        (sweep, "_MAX_SECTION_BYTES", 9000),
+        (sweep, "_MIN_SECTION_LENGTH", 20),
+        (stacks, "_MAX_CELLS", 400),
         (ranking, "_BLOCK", 15),
     ):
         monkeypatch.setattr(module, name, size)
@@ -387,7 +389,9 @@ def test_usage(command, expected, pileup):
     assert run(command.replace("{inputs}", inputs), status=2).has(expected)
 
 
-def test_python_and_workers_give_the_same(pileup, table, file, started):
+def test_python_and_workers_give_the_same(pileup, table, file, started, monkeypatch):
+    monkeypatch.setattr(sweep, "_MAX_SECTION_BYTES", 9000)
+    monkeypatch.setattr(sweep, "_MIN_SECTION_LENGTH", 20)
     assert run(f"{pileup} -@ 1").out == table
     assert started
     with squigpipe.Signals(EXAMPLE, reference=EXAMPLE / "ref.fa") as signals:

@@ -5,7 +5,7 @@ truncated table is noticed even if it ends with a whole line.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
@@ -51,26 +51,31 @@ _SHALLOW_SITES_KEY = ",shallow="
 _HEADER_START = b"contig\tstart\tend\tstrand\t"
 
 
-def with_test_end_column(
-    chunks: Iterable[Rows], recipe: dict[str, object], shallow_sites: Callable[[], int]
-) -> Iterator[Rows]:
-    """Yield the chunks with a `test_end` column, whose last row lists the settings in `recipe`.
+class TestedSitesWriter:
+    """Adds the `test_end` column to rows, and passes them on. The latest rows wait for the next."""
 
-    `shallow_sites` is called after the last chunk. It returns the number of sites that had reads,
-    but too few for a row.
-    """
-    text = ",".join(f"{name}={value}" for name, value in {"test": VERSION, **recipe}.items())
-    previous_chunk = None
-    for count, cells in chunks:
-        if previous_chunk:
-            yield previous_chunk
-        previous_chunk = count, {**cells, END_COLUMN: np.zeros(count, "S1")}
-    if count := shallow_sites():
-        text += f"{_SHALLOW_SITES_KEY}{count}"
-    if previous_chunk:
-        count, cells = previous_chunk
-        ends = np.array([b""] * (count - 1) + [to_bytes(text)])
-        yield count, {**cells, END_COLUMN: ends}
+    def __init__(self, write: Callable[[Rows], object]) -> None:
+        self._write = write
+        self._held: Rows | None = None
+
+    def write_rows(self, rows: Rows) -> None:
+        if self._held:
+            count, cells = self._held
+            self._write((count, {**cells, END_COLUMN: np.zeros(count, "S1")}))
+        self._held = rows
+
+    def write_end(self, recipe: dict[str, object], shallow_sites: int) -> None:
+        """Write the last rows. The very last lists the settings in `recipe`.
+
+        `shallow_sites` is the number of sites that had reads, but too few for a row.
+        """
+        text = ",".join(f"{name}={value}" for name, value in {"test": VERSION, **recipe}.items())
+        if shallow_sites:
+            text += f"{_SHALLOW_SITES_KEY}{shallow_sites}"
+        if self._held:
+            count, cells = self._held
+            ends = np.array([b""] * (count - 1) + [to_bytes(text)])
+            self._write((count, {**cells, END_COLUMN: ends}))
 
 
 class TestedSiteRows(NamedTuple):
