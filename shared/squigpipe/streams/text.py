@@ -100,8 +100,9 @@ class TextStream:
 
     def peek_lines(self) -> Iterator[bytes]:
         """Yield the first lines without consuming them: `line_blocks` will yield them again."""
-        for blocks in self._line_blocks:
-            self._peeked.append(blocks)
+        for index, blocks in enumerate(chain(list(self._peeked), self._line_blocks)):
+            if index == len(self._peeked):
+                self._peeked.append(blocks)
             for data, start, stop in blocks:
                 while start < stop:
                     end = data.index(b"\n", start)
