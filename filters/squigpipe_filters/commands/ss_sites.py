@@ -1,10 +1,12 @@
-from contextlib import ExitStack
+import os
+from functools import partial
 from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_Q
+from squigpipe.base.names import printable
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.plots.canvas import image_format
 from squigpipe.streams.output import format_extension
@@ -40,6 +42,15 @@ class SiteListOptions(NamedTuple):
             "Output format. By default the extension of -o decides. Without one it is TSV."
         ),
     ] = None
+    bed_output: Annotated[
+        str | None,
+        Option(
+            "--bed-output",
+            metavar="FILE",
+            help="Also write the same rows to FILE, as BED. A name ending in .gz is compressed "
+            "as BGZF.",
+        ),
+    ] = None
     no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
     plot: Annotated[
         str | None,
@@ -56,7 +67,10 @@ class SiteListOptions(NamedTuple):
 @command(
     omitted_options=("shard", "reference", "min_mapq", "skip_invalid"),
     inputs="a TSV from ss-pileup --test",
-    groups={"Output": "-o -O --max-q --all --no-header", "Picture": "--plot --title --size --dpi"},
+    groups={
+        "Output": "-o -O --bed-output --max-q --all --no-header",
+        "Picture": "--plot --title --size --dpi",
+    },
     example="""
         for x in sample control; do
             ss-refine --signal two_samples.blow5 --ref ref.fa --model pore.model $x.bam -o $x.paf
@@ -77,6 +91,11 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
     header = b"" if is_bed or options.no_header else header_line(tuple(COLUMNS))
     run.register_inputs(*run.inputs)
     output = run.output("bed" if is_bed else "tsv", header)
+    bed = None
+    if options.bed_output is not None:
+        if options.plot and os.path.realpath(options.plot) == os.path.realpath(options.bed_output):
+            raise UsageError(f"{printable(options.plot)} is named for two outputs")
+        bed = run.extra_output(options.bed_output, "bed")
     if options.plot is not None:
         plot_format = image_format(options.plot)
         canvas = picture_options.canvas(run, plot_format)
@@ -85,12 +104,9 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
         for name, value in picture_options._asdict().items():
             if value is not None:
                 run.report_ignored_option(f"--{name}", "without --plot")
-    reader = TestedSitesReader()
     ranking = Ranking(run.stack, options.max_q)
-    for path in run.inputs:
-        with ExitStack() as stack:
-            for tested in reader.read(run.open_file(stack, path, None)):
-                ranking.add(tested)
+    for tested in TestedSitesReader().read_files(run.inputs, partial(run.open_file, shard=None)):
+        ranking.add(tested)
     summary = ranking.finish()
     summary.raise_if_untested()
     summary.add_messages(run.report)
@@ -102,3 +118,5 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
         picture.write(draw_manhattan_plot(canvas, skyline, summary, picture_options.heading()))
     for rows in ranking.sites() if options.every_site else ranking.places():
         output.write(as_bed(rows) if is_bed else as_tsv(rows, list(COLUMNS)))
+        if bed is not None:
+            bed.write(as_bed(rows))

@@ -210,6 +210,7 @@ def differing_sites(
     Args:
         *tables: Results of `site_table` with `test=True`, or paths of files from
             `ss-pileup --test`. Give them whole: filtering by a result distorts the q-values.
+            A file without a header takes that of another table.
         max_q: List the places whose q-value is at most this. About that share of them may be false.
         all: Return every tested site instead, in order of position.
         plot: A .svg, .png or .pdf file in which to draw the significance along the contigs.
@@ -227,16 +228,17 @@ def differing_sites(
     canvas = Canvas(image_format(os.fspath(plot))) if plot else None
     with ExitStack() as stack:
         ranking = Ranking(stack, max_q)
+        paths = []
         for number, table in enumerate(tables, 1):
-            with ExitStack() as file_stack:
-                if isinstance(table, str | os.PathLike):
-                    chunks = reader.read(InputFile.open(file_stack, os.fspath(table)))
-                elif isinstance(table, Sequence | Iterator):
-                    raise UsageError("give each table as an argument: differing_sites(*tables)")
-                else:
-                    chunks = reader.read_arrays(table, f"table {number}")
-                for tested in chunks:
+            if isinstance(table, str | os.PathLike):
+                paths.append(os.fspath(table))
+            elif isinstance(table, Sequence | Iterator):
+                raise UsageError("give each table as an argument: differing_sites(*tables)")
+            else:
+                for tested in reader.read_arrays(table, f"table {number}"):
                     ranking.add(tested)
+        for tested in reader.read_files(paths, InputFile.open):
+            ranking.add(tested)
         summary = ranking.finish()
         summary.raise_if_untested()
         summary.add_messages(report)

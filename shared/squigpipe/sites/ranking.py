@@ -1,26 +1,22 @@
 """Rank tested sites, given in any order, and list the places that differ, best first.
 
 A place is a cluster of nearby significant sites. No p-value is known until all sites have been
-seen, so the sites wait on disk in SQLite, and memory stays constant.
+seen, so the sites wait on disk, and memory stays constant.
 """
 
-import pickle
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from itertools import groupby
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
-from squigpipe.base import codes
-from squigpipe.base.errors import record_error
 from squigpipe.base.limits import DEFAULT_MAX_Q
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.formats.column_registry import CellType, ColumnSpec
-from squigpipe.formats.tables.cells import Rows
-from squigpipe.formats.tables.tested import TEST_COLUMNS, Columns, TestedSiteRows
+from squigpipe.formats.tables.cells import Cells, Rows
+from squigpipe.formats.tables.tested import SITE_COLUMN_TYPES, TEST_COLUMNS, Columns, TestedSiteRows
 from squigpipe.sites import significance
 from squigpipe.sites.background import (
     STRETCH,
@@ -28,6 +24,8 @@ from squigpipe.sites.background import (
     Background,
     BackgroundEstimator,
 )
+from squigpipe.sites.packed_columns import rounded
+from squigpipe.sites.site_store import SiteStore, concatenated, select_rows
 from squigpipe.sites.summary import MIN_SITES_FOR_BACKGROUND, RankingSummary
 from squigpipe.streams.scratch import as_scratch_errors
 from squigpipe.values.signal import Floats
@@ -48,8 +46,32 @@ _CELL_TYPES: dict[str, CellType] = {
     "control_depth": "integer",
 }
 COLUMNS = {name: ColumnSpec(kind) for name, kind in _CELL_TYPES.items()}
-_DECIMALS = {"level_diff": 3, **TEST_COLUMNS}
-_BLOCK = 64 * STRETCH  # Sites are stored and loaded in blocks of this many positions.
+# The columns from which the background and the p-values are computed.
+_STATISTIC_COLUMNS = (
+    "start",
+    "strand",
+    "depth",
+    "control_depth",
+    "test_distance",
+    "test_variance",
+    "test_df",
+)
+# The columns that are stored for a place. Places are listed in order of the first five.
+_PLACE_COLUMNS = (
+    "rank",
+    "negated_F",
+    "contig",
+    "start",
+    "strand",
+    "kmer",
+    "level_diff",
+    "dwell_ratio",
+    "fraction",
+    "variant",
+    "depth",
+    "control_depth",
+)
+_PLACE_ORDER = ", ".join(_PLACE_COLUMNS[:5])
 # Significant sites at most this many bases apart form one place. With less, one modification
 # would split in two wherever it leaves a level unchanged. With more, separate ones would merge.
 _MAX_GAP_IN_PLACE = 5
@@ -74,30 +96,22 @@ class Ranking:
         self._compared_sites = 0
         # The number of tested sites at each depth of the shallower sample.
         self._depth_histogram = np.zeros(_MAX_COUNTED_DEPTH + 1, np.int64)
-        self._sources: list[str] = []
+        self._store = SiteStore(stack)
         self._database = stack.enter_context(closing(sqlite3.connect("")))
-        self._database.execute("CREATE TABLE blocks (contig, block, source, data)")
-        self._database.execute("CREATE INDEX in_order ON blocks (contig, block)")
-        self._database.execute(f"CREATE TABLE places (strength, {', '.join(COLUMNS)})")
+        # The table is kept in the order of the list, so SQLite needs no second copy to sort it.
+        self._database.execute(
+            f"CREATE TABLE places ({', '.join(_PLACE_COLUMNS)}, PRIMARY KEY ({_PLACE_ORDER})) "
+            "WITHOUT ROWID"
+        )
 
     def add(self, tested: TestedSiteRows) -> None:
-        if self._sources[-1:] != [tested.source]:
-            self._sources.append(tested.source)
-        columns = _select_rows(tested.columns, ~np.isnan(tested.columns["test_distance"]))
-        self._covered_sites += len(tested.columns["start"]) + tested.shallow_sites
+        columns = select_rows(tested.columns, ~np.isnan(tested.columns["test_distance"]))
+        self._covered_sites += len(tested.columns["start"]) + tested.omitted_sites
         self._compared_sites += len(columns["start"])
-        # Round as the TSV does, so that the Python API and the commands give the same results.
-        for name, decimals in _DECIMALS.items():
-            columns[name] = _rounded(columns[name], decimals)
         depths = np.minimum(columns["depth"], columns["control_depth"])
         depths = depths[~np.isnan(columns["test_variance"])]
         np.add.at(self._depth_histogram, depths.clip(max=_MAX_COUNTED_DEPTH), 1)
-        blocks = columns["start"] // _BLOCK
-        with as_scratch_errors(sqlite3.OperationalError):
-            for block in np.unique(blocks).tolist():
-                data = pickle.dumps(_select_rows(columns, blocks == block), pickle.HIGHEST_PROTOCOL)
-                row = to_bytes(tested.contig), block, len(self._sources) - 1, data
-                self._database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
+        self._store.add(tested.contig, columns, tested.source)
 
     def finish(self) -> RankingSummary:
         """Compute the q-values and cluster the significant sites, once all tables are added.
@@ -112,7 +126,7 @@ class Ranking:
             background = Background(min(background.variance, USUAL_RUN_VARIANCE), [])
         self._run_variance = background.variance
 
-        for _, columns in self._blocks_with_p_value_ranks():
+        for _, columns in self._blocks_with_p_value_ranks(_STATISTIC_COLUMNS):
             self._site_q_values.add_p_value_ranks(columns["rank"])
         # The multiple-testing correction also counts the sites where too few replicates have reads.
         # Otherwise q-values could be lower with replicates than without.
@@ -136,47 +150,28 @@ class Ranking:
 
     def sites(self) -> Iterator[Rows]:
         """Yield every tested site in order of position, with q-values corrected over sites."""
-        for contig, columns in self._blocks_with_q_values():
-            yield len(columns["start"]), {"contig": contig, **columns}
+        for contig, columns in self._blocks_with_p_value_ranks():
+            yield _as_rows(contig, columns, self._site_q_values)
 
     def places(self) -> Iterator[Rows]:
         """Yield the best site of each cluster of significant sites, best first.
 
         The q-values are corrected over these clusters, which are called places.
         """
-        order = "p_value, strength DESC, contig, start, strand"
-        with as_scratch_errors(sqlite3.OperationalError):
-            query = f"SELECT {', '.join(COLUMNS)} FROM places ORDER BY {order} LIMIT ?"
-            cursor = self._database.execute(query, [self._listed_places])
+        query = f"SELECT * FROM places ORDER BY {_PLACE_ORDER} LIMIT ?"
+        cursor = self._database.execute(query, [self._listed_places])
         while batch := cursor.fetchmany(4096):
-            for contig, run in groupby(batch, itemgetter(0)):
-                _, *values = zip(*run, strict=True)
-                cells: dict[str, Any] = {
-                    name: np.array(column, float if _CELL_TYPES[name] == "decimal" else None)
-                    for name, column in zip(list(COLUMNS)[1:], values, strict=True)
+            for contig, run in groupby(batch, itemgetter(_PLACE_COLUMNS.index("contig"))):
+                # SQLite gives NaN back as None, which a float array turns into NaN again.
+                columns = {
+                    name: np.array(column, float if _CELL_TYPES.get(name) == "decimal" else None)
+                    for name, column in zip(_PLACE_COLUMNS, zip(*run, strict=True), strict=True)
                 }
-                ranks = significance.p_value_ranks(cells["p_value"])
-                cells["q_value"] = self._place_q_values.of_ranks(ranks)
-                yield len(values[0]), {"contig": to_text(contig), **cells}
-
-    def _blocks(self) -> Iterator[tuple[str, Columns]]:
-        """Yield the contig and columns of the sites with a `test_distance`, in sorted chunks."""
-        stored = self._database.execute("SELECT * FROM blocks ORDER BY contig, block")
-        for (contig, _), group in groupby(stored, itemgetter(0, 1)):
-            parts = [(pickle.loads(data), source) for _, _, source, data in group]
-            columns = _concatenated([part for part, _ in parts])
-            sort_keys = 2 * columns["start"] + (columns["strand"] == b"-")
-            order = sort_keys.argsort(kind="stable")
-            if len(repeats := np.flatnonzero(np.diff(sort_keys[order]) == 0)):
-                first, second = order[repeats[0] : repeats[0] + 2]
-                sources = [self._sources[x] for part, x in parts for _ in part["start"]]
-                site = f"{to_text(contig)}:{columns['start'][first] + 1}"
-                raise record_error(codes.SITES_OVERLAP, site, sources[first], sources[second])
-            yield to_text(contig), _select_rows(columns, order)
+                yield _as_rows(to_text(contig), columns, self._place_q_values)
 
     def _estimate_background(self) -> Background:
         estimator = BackgroundEstimator()
-        for contig, columns in self._blocks():
+        for contig, columns in self._store.blocks(_STATISTIC_COLUMNS):
             estimator.add(
                 contig,
                 stretches=columns["start"] // STRETCH * 2 + (columns["strand"] == b"-"),
@@ -186,10 +181,12 @@ class Ranking:
             )
         return estimator.finish()
 
-    def _blocks_with_p_value_ranks(self) -> Iterator[tuple[str, Columns]]:
+    def _blocks_with_p_value_ranks(
+        self, names: Sequence[str] = tuple(SITE_COLUMN_TYPES)
+    ) -> Iterator[tuple[str, Columns]]:
         """Yield the tested sites in chunks, with their F statistics and p-value ranks."""
-        for contig, compared in self._blocks():
-            columns = _select_rows(compared, ~np.isnan(compared["test_variance"]))
+        for contig, compared in self._store.blocks(names):
+            columns = select_rows(compared, ~np.isnan(compared["test_variance"]))
             distances = columns["test_distance"]
             read_variances = _sampling_variances(columns)
             replicate_variances = columns["test_variance"] - read_variances
@@ -203,45 +200,48 @@ class Ranking:
             strengths = distances / (columns["test_variance"] + self._run_variance)
             yield contig, {**columns, "rank": significance.p_value_ranks(p), "F": strengths}
 
-    def _blocks_with_q_values(self) -> Iterator[tuple[str, Columns]]:
-        """Yield the tested sites in chunks, with their p-values and q-values."""
-        for contig, columns in self._blocks_with_p_value_ranks():
-            ranks = columns["rank"]
-            new_columns = {
-                "p_value": significance.p_values_of_ranks(ranks),
-                "q_value": self._site_q_values.of_ranks(ranks),
-                "end": columns["start"] + 1,
-            }
-            yield contig, {**columns, **new_columns}
-
     def _store_places(self) -> None:
         """Store the best site of each cluster of significant sites, even if it fails --max-q."""
         # Clusters are formed with the default q-value threshold, or with --max-q if that is looser.
         # A stricter --max-q thus only shortens the list, and does not split any cluster.
         max_site_q = max(self._max_q, DEFAULT_MAX_Q)
-        for contig, blocks in groupby(self._blocks_with_q_values(), itemgetter(0)):
+        for contig, blocks in groupby(self._blocks_with_p_value_ranks(), itemgetter(0)):
             # The last cluster of significant sites on each strand is held back, as it may continue
             # in the next block of positions.
             last_places: dict[bytes, Columns] = {}
             for _, columns in blocks:
-                is_significant = columns["q_value"] <= max_site_q
+                is_significant = self._site_q_values.of_ranks(columns["rank"]) <= max_site_q
                 for strand in np.unique(columns["strand"][is_significant]).tolist():
-                    significant = _select_rows(
+                    significant = select_rows(
                         columns, is_significant & (columns["strand"] == strand)
                     )
                     significant["last_position"] = significant["start"]
                     earlier = [last_places[strand]] if strand in last_places else []
-                    best = _best_of_each_place(_concatenated([*earlier, significant]))
-                    self._insert_places(contig, _select_rows(best, slice(-1)))
-                    last_places[strand] = _select_rows(best, slice(-1, None))
+                    best = _best_of_each_place(concatenated([*earlier, significant]))
+                    self._insert_places(contig, select_rows(best, slice(-1)))
+                    last_places[strand] = select_rows(best, slice(-1, None))
             for last in last_places.values():
                 self._insert_places(contig, last)
 
     def _insert_places(self, contig: str, sites: Columns) -> None:
-        columns = [sites[name].tolist() for name in ("F", *list(COLUMNS)[1:])]
-        rows = [(row[0], to_bytes(contig), *row[1:]) for row in zip(*columns, strict=True)]
-        self._database.executemany(f"INSERT INTO places VALUES (?{', ?' * len(COLUMNS)})", rows)
+        contigs = np.array([to_bytes(contig)] * len(sites["start"]), object)
+        columns = {**sites, "contig": contigs, "negated_F": -sites["F"]}
+        rows = zip(*(columns[name].tolist() for name in _PLACE_COLUMNS), strict=True)
+        placeholders = ", ".join("?" * len(_PLACE_COLUMNS))
+        self._database.executemany(f"INSERT INTO places VALUES ({placeholders})", rows)
         self._place_q_values.add_p_value_ranks(sites["rank"])
+
+
+def _as_rows(contig: str, columns: Columns, q_values: significance.QValues) -> Rows:
+    """Return ranked sites as rows of the output, which have an end, a p-value and a q-value."""
+    cells: dict[str, Cells] = {
+        **columns,
+        "contig": contig,
+        "end": columns["start"] + 1,
+        "p_value": significance.p_values_of_ranks(columns["rank"]),
+        "q_value": q_values.of_ranks(columns["rank"]),
+    }
+    return len(columns["start"]), cells
 
 
 def _best_of_each_place(sites: Columns) -> Columns:
@@ -254,7 +254,7 @@ def _best_of_each_place(sites: Columns) -> Columns:
     firsts = np.flatnonzero(is_first)
     best = np.lexsort((-sites["F"], sites["rank"], np.cumsum(is_first)))[firsts]
     return {
-        **_select_rows(sites, best),
+        **select_rows(sites, best),
         "last_position": np.maximum.reduceat(sites["last_position"], firsts),
     }
 
@@ -262,18 +262,5 @@ def _best_of_each_place(sites: Columns) -> Columns:
 def _sampling_variances(columns: Columns) -> Floats:
     """Return the part of each site's variance that comes from the sampling of reads."""
     pooled = 1 / columns["depth"].clip(1) + 1 / columns["control_depth"].clip(1)
-    pooled = _rounded(pooled, TEST_COLUMNS["test_variance"]).clip(1e-9)
+    pooled = rounded(pooled, TEST_COLUMNS["test_variance"]).clip(1e-9)
     return np.asarray(np.fmin(pooled, columns["test_variance"]))
-
-
-def _rounded(values: Floats, decimals: int) -> Floats:
-    """Round to this many decimals, with halves going away from zero."""
-    return np.asarray(np.trunc(values * 10**decimals + np.copysign(0.5, values)) / 10**decimals)
-
-
-def _select_rows(columns: Columns, index: Any) -> Columns:
-    return {name: values[index] for name, values in columns.items()}
-
-
-def _concatenated(parts: list[Columns]) -> Columns:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

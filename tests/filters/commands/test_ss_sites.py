@@ -1,7 +1,9 @@
 """ss-pileup --test | ss-sites, on simulated reads and against scipy."""
 
+import gzip
 import re
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 import pandas
@@ -14,8 +16,9 @@ import squigpipe
 from messages import has, raises
 from squigpipe._core.differences import marked_positions_as_deltas
 from squigpipe.base import codes
-from squigpipe.sites import background, ranking, significance, stacks, sweep
+from squigpipe.sites import background, ranking, significance, site_store, stacks, sweep
 from squigpipe.sites.fraction import modified_fraction
+from squigpipe.streams.compression import BGZF_EOF
 from support import EXAMPLE, Result, numbers, run, sh
 
 COLUMNS = (
@@ -93,7 +96,8 @@ def test_no_cut_changes_the_list(options, pileup, file, monkeypatch):
         (sweep, "_MAX_SECTION_BYTES", 9000),
         (sweep, "_MIN_SECTION_LENGTH", 20),
         (stacks, "_MAX_CELLS", 400),
-        (ranking, "_BLOCK", 15),
+        (site_store, "_BLOCK", 15),
+        (site_store, "_MIN_SITES_IN_BATCH", 20),
     ):
         monkeypatch.setattr(module, name, size)
     combed = file("a.bed", "sim_dna\t0\t100\nsim_dna\t149\t150\n")
@@ -178,7 +182,7 @@ def made_up(table, strong):
 
 @pytest.mark.parametrize("block", [7, 1 << 15])
 def test_neighbours_are_one_place(block, table, monkeypatch):
-    monkeypatch.setattr(ranking, "_BLOCK", block)
+    monkeypatch.setattr(site_store, "_BLOCK", block)
     chain = {("a", start, "+"): 2 for start in (10, 15, 20, 25)} | {("a", 15, "+"): 5}
     others = {("a", 31, "+"): 3, ("a", 16, "-"): 4, ("b", 31, "+"): 9, ("b", 90, "-"): 0.47}
     text = made_up(table, chain | others)
@@ -226,6 +230,29 @@ def test_bed(table, tmp_path):
     run("ss-sites -o", tmp_path / "o.bed", stdin=table)
     expected = f"sim_dna\t149\t150\t{place['kmer']}\t{score}\t+\n"
     assert (tmp_path / "o.bed").read_text() == run("ss-sites -O bed", stdin=table).out == expected
+
+
+@pytest.mark.parametrize("options", ["", "--all"])
+def test_one_pass_gives_the_tsv_the_bed_and_the_plot(options, table, tmp_path):
+    bed = tmp_path / "o.bed.gz"
+    plot = tmp_path / "o.svg"
+    result = run(f"ss-sites {options} --bed-output {bed} --plot {plot}", stdin=table)
+    assert result == run(f"ss-sites {options}", stdin=table)
+    assert gzip.decompress(bed.read_bytes()) == run(f"ss-sites {options} -O bed", stdin=table).data
+    assert "1 place found" in plot.read_text()
+
+
+@pytest.mark.parametrize("other", ["-o", "--plot", ""])
+def test_the_bed_needs_a_name_of_its_own(other, table, file):
+    path = file("taken.svg", table)
+    assert run(f"ss-sites --bed-output {path} {other} {path}", status=2).has("taken.svg")
+    assert path.read_text() == table
+
+
+def test_a_failed_run_leaves_the_old_bed(table, file):
+    old = file("places.bed", "a good result")
+    run("ss-sites --bed-output", old, stdin=of_lines(table, 0, -1), status=1)
+    assert old.read_text() == "a good result"
 
 
 def test_the_summary_line(pileup, table):
@@ -294,6 +321,69 @@ def test_the_empty_file_of_a_failed_job_is_cut_short(table, file):
     assert result.has(codes.SITES_CUT_SHORT, "2.tsv", "line 0")
 
 
+@pytest.fixture(scope="module")
+def parts(pileup, tmp_path_factory):
+    """The parts of a workflow. Only the first has a header, and the last has no row."""
+    folder = tmp_path_factory.mktemp("parts")
+    jobs = {
+        "header": "--region sim_dna:1-149",
+        "rows": "--region sim_dna:150-400 --no-header",
+        "empty": "--region sim_rna --no-header",
+    }
+    for name, options in jobs.items():
+        run(f"{pileup} {options} -o {folder}/{name}.tsv.gz")
+    assert (folder / "empty.tsv.gz").read_bytes() == BGZF_EOF
+    return [folder / f"{name}.tsv.gz" for name in jobs]
+
+
+def test_parts_in_any_order_give_the_whole_table(parts, table):
+    expected = run("ss-sites --all", stdin=table)
+    for paths in permutations(parts):
+        assert run("ss-sites --all", *paths) == expected
+        found = squigpipe.differing_sites(*paths, all=True)
+        assert found["start"].tolist() == numbers(expected.table, "start").tolist()
+
+
+def test_pipes_and_more_files_than_can_be_open_wait_for_the_header(parts, table):
+    header, rows, empty = parts
+    script = f"ulimit -n 40; ss-sites <(gzip -dc {rows}) - {f'{empty} ' * 60} {header} < {empty}"
+    assert sh(script) == run("ss-sites", stdin=table)
+
+
+def test_parts_need_a_header_somewhere(parts):
+    _, rows, empty = parts
+    assert run("ss-sites", rows, empty, status=1).has(codes.MISSING_COLUMN, "rows.tsv.gz", "header")
+    assert run("ss-sites", empty, status=1).has(codes.MISSING_COLUMN, "empty.tsv.gz", "header")
+
+
+# Each makes a bad part from the text and the BGZF of a good one that has no header.
+BAD_PARTS = {
+    "no bytes": (lambda *_: b"", codes.SITES_CUT_SHORT),
+    "empty gzip": (lambda *_: gzip.compress(b""), codes.SITES_CUT_SHORT),
+    "no last row": (lambda text, _: of_lines(text, 0, -1), codes.SITES_CUT_SHORT),
+    "cut in a row": (lambda text, _: text[:-3], codes.SITES_CUT_SHORT),
+    "no end-of-file block": (lambda _, bgzf: bgzf.removesuffix(BGZF_EOF), "end-of-file"),
+    "another column": (
+        lambda text, _: text.replace("\t+\t", "\t+\t1\t"),
+        (codes.SITES_BAD_ROW, "fields"),
+    ),
+    "other settings": (
+        lambda text, _: text.replace("min_depth=3", "min_depth=9"),
+        codes.SITES_MADE_DIFFERENTLY,
+    ),
+    "paf": (lambda *_: refined("sample"), (codes.WRONG_FORMAT, "found PAF")),
+}
+
+
+@pytest.mark.parametrize(("make", "expected"), BAD_PARTS.values(), ids=BAD_PARTS)
+def test_parts_that_are_refused(make, expected, parts, file):
+    header, rows, _ = parts
+    bgzf = rows.read_bytes()
+    bad = make(gzip.decompress(bgzf).decode(), bgzf)
+    assert run("ss-sites", file("bad", bad), header, status=1).has(expected)
+    assert run("ss-sites", header, "-", stdin=bad, status=1).has(expected)
+
+
 @cache
 def part(pileup, region, options=""):
     return run(f"{pileup} --region sim_dna:{region} {options}").out
@@ -348,6 +438,10 @@ BAD_TABLES = {
         (codes.SITES_BAD_ROW, "test=1", "test=2"),
     ),
     "no number": (lambda _, table: with_first_tab(table, "\tx"), (codes.SITES_BAD_ROW, "line 71")),
+    "no variance": (
+        lambda _, table: made_up(table, {}).replace("\t0.1\t50", "\t1e-8\t50"),
+        (codes.SITES_BAD_ROW, "line 2"),
+    ),
     "negative start": (
         lambda _, table: with_first_tab(table, "\t-"),
         (codes.SITES_BAD_ROW, "start"),

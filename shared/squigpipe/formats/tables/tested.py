@@ -5,8 +5,10 @@ truncated table is noticed even if it ends with a whole line.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from itertools import groupby, pairwise
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +51,10 @@ _MISSING_VALUES = (b".", b"", b"nan", b"None")
 # settings before it, that number may differ between tables that are read together.
 _SHALLOW_SITES_KEY = ",shallow="
 _HEADER_START = b"contig\tstart\tend\tstrand\t"
+_ROW_START = re.compile(rb"[^\t]+\t[0-9]+\t[0-9]+\t[+-]\t")
+# The last columns as ss-pileup writes them, and what they hold for a site that was not tested.
+_LAST_COLUMNS = [*_TEST_STATISTIC_COLUMNS, END_COLUMN]
+_UNTESTED_ROW_END = b"\t." * len(_LAST_COLUMNS)
 
 
 class TestedSitesWriter:
@@ -84,7 +90,9 @@ class TestedSiteRows(NamedTuple):
     contig: str
     columns: Columns  # an array for each column of `SITE_COLUMN_TYPES`
     source: str  # the name of the file, for messages
-    shallow_sites: int = 0  # sites with too few reads for a row, as counted in `test_end`
+    # The number of untested sites that are not in `columns`. Either their rows were skipped, or
+    # they had too few reads for a row and are counted in `test_end`.
+    omitted_sites: int = 0
 
 
 class TestedSitesReader:
@@ -94,20 +102,48 @@ class TestedSitesReader:
         self._header: list[str] = []
         self._first_settings = ""
 
+    def read_files(
+        self, paths: Iterable[str], open_file: Callable[[ExitStack, str], InputFile]
+    ) -> Iterator[TestedSiteRows]:
+        """Yield the rows of all the files. Those without a header wait until one has been read.
+
+        A waiting file is closed and opened again, so that any number can wait. A pipe stays open.
+        """
+        waiting: list[str | InputFile] = []
+        with ExitStack() as open_pipes:
+            for path in paths:
+                with ExitStack() as stack:
+                    file = open_file(stack, path)
+                    if self._header or not _is_part_without_header(file):
+                        yield from self.read(file)
+                    elif file.raw.is_named_file:
+                        waiting.append(path)
+                    else:
+                        open_pipes.enter_context(stack.pop_all())
+                        waiting.append(file)
+            for part in waiting:
+                with ExitStack() as stack:
+                    yield from self.read(open_file(stack, part) if isinstance(part, str) else part)
+
     def read(self, file: InputFile) -> Iterator[TestedSiteRows]:
-        """Yield the file's rows in chunks. The file may hold several tables, one after another."""
+        """Yield the file's rows in chunks. The file may hold several tables, one after another.
+
+        A file without a header takes that of a table which was read before.
+        """
         where = Location(file.name)
         lines_read = 0
         is_complete = True
-        has_header = False
         try:
             if file.format.magic:
                 hint = "give the TSV of ss-pileup --test"
                 raise record_error(
                     codes.WRONG_FORMAT, f"expected TSV, found {file.format.name}", hint=hint
                 )
+            has_header = _is_part_without_header(file)  # Such a file borrows its header.
+            if has_header and not self._header:
+                raise _missing_header_error()
             for lines in file.text.line_lists():
-                for is_header, run in groupby(lines, lambda line: line.startswith(_HEADER_START)):
+                for is_header, run in groupby(lines, methodcaller("startswith", _HEADER_START)):
                     rows = list(run)
                     where = Location(file.name, f"line {lines_read + 1}")
                     if is_header:
@@ -118,13 +154,14 @@ class TestedSitesReader:
                         has_header = True
                     elif any(rows):
                         if not has_header:
-                            raise _missing_header_error(file)
+                            raise _not_a_table_error(file)
                         if file.text.lacks_newline:
                             raise record_error(codes.SITES_CUT_SHORT)
                         table = self._parse_rows(rows, file, lines_read)
+                        skipped = len(rows) - rows.count(b"") - len(table[END_COLUMN])
                         shallow = self._check_test_end_cells(table[END_COLUMN])
                         is_complete = table[END_COLUMN][-1] not in _MISSING_VALUES
-                        yield from _split_by_contig(table, file.name, "latin-1", shallow)
+                        yield from _split_by_contig(table, file.name, "latin-1", skipped + shallow)
                     lines_read += len(rows)
             # Empty input also counts as truncated, since a failed job leaves an empty file or pipe.
             if not (has_header and is_complete):
@@ -174,6 +211,8 @@ class TestedSitesReader:
         Return the total that these cells give for sites with too few reads for a row.
         """
         shallow_sites = 0
+        # Nearly all cells hold a dot. Comparing only two bytes of each saves time.
+        ends = ends[ends.astype("S2") != b"."]
         for end in map(to_text, ends[~np.isin(ends, _MISSING_VALUES)].tolist()):
             recipe, has_count, count = end.partition(_SHALLOW_SITES_KEY)
             if has_count and not re.fullmatch(r"[0-9]{1,15}", count):
@@ -208,15 +247,20 @@ class TestedSitesReader:
             raise record_error(codes.SITES_BAD_ROW, printable(problem[:120])).at(where) from None
 
     def _rows_to_columns(self, rows: list[bytes]) -> Columns:
+        """Parse the rows of tested sites, and the last row. Other rows may be skipped."""
         rows = list(filter(None, rows))
         tabs = len(self._header) - 1
         text = b"\n".join(rows)
         if text.count(b"\t") != tabs * len(rows):
             raise ValueError(f"expected {tabs + 1} fields, found {text.count(9) + 1}")
+        if self._header[-len(_LAST_COLUMNS) :] == _LAST_COLUMNS:
+            tested_rows = [row for row in rows[:-1] if not row.endswith(_UNTESTED_ROW_END)]
+            text = b"\n".join([*tested_rows, rows[-1]])
         kinds = self._column_types()
         for unknown in b"\t.\t", b"\t\t":
-            # Replace twice, because two missing values in a row share the tab between them.
-            text = text.replace(unknown, b"\tnan\t").replace(unknown, b"\tnan\t")
+            if unknown in text:
+                # Replace twice, because two missing values in a row share the tab between them.
+                text = text.replace(unknown, b"\tnan\t").replace(unknown, b"\tnan\t")
         table = np.loadtxt(
             text.decode("latin-1").split("\n"),
             list(kinds.items()),
@@ -237,14 +281,29 @@ def _as_type(values: NDArray[Any], kind: str) -> NDArray[Any]:
     return values.astype(kind)
 
 
-def _missing_header_error(file: InputFile) -> RecordError:
-    """Return the error for a file that does not start with the header of a table of sites."""
+def _is_part_without_header(file: InputFile) -> bool:
+    """True if the file starts with a row of sites, or is BGZF with no content.
+
+    An empty BGZF file still has its end-of-file block, which shows that its job finished.
+    """
+    first_line = next(file.text.peek_lines(), None)
+    if first_line is None:
+        return file.is_bgzf and not file.format.magic
+    return _ROW_START.match(first_line) is not None
+
+
+def _not_a_table_error(file: InputFile) -> RecordError:
+    """Return the error for a file that starts with neither a header nor a row of sites."""
     if file.format.family and file.format.name != "TSV":
         problem = f"expected a table of sites, found {file.format.name}"
         return record_error(
             codes.WRONG_FORMAT, problem, hint="ss-pileup --test makes one of alignments"
         )
-    hint = "give the table of ss-pileup --test, with its header"
+    return _missing_header_error()
+
+
+def _missing_header_error() -> RecordError:
+    hint = "give the table of ss-pileup --test; of several parts, one must start with the header"
     return record_error(
         codes.MISSING_COLUMN, "expected a header: contig, start, end, strand", hint=hint
     )
@@ -255,7 +314,7 @@ def _check_values(columns: Columns) -> None:
     distance, variance, df = (columns[name] for name in _TEST_STATISTIC_COLUMNS)
     is_valid_test = (distance >= 0) & (df >= 1) & (distance + df < 1e30)
     # A site that lacks replicates has a distance, but its variance is missing.
-    is_valid_test &= ((variance >= 1e-9) & (variance < 1e30)) | np.isnan(variance)
+    is_valid_test &= ((variance >= 1e-6) & (variance < 1e30)) | np.isnan(variance)
     validity = {
         "the test's columns": is_valid_test | np.isnan(distance),
         "start": (columns["start"] >= 0) & (columns["start"] < MAX_COORDINATE),
@@ -270,7 +329,7 @@ def _check_values(columns: Columns) -> None:
 
 
 def _split_by_contig(
-    table: Columns, source: str, encoding: str, shallow_sites: int
+    table: Columns, source: str, encoding: str, omitted_sites: int
 ) -> Iterator[TestedSiteRows]:
     """Split the columns wherever the contig changes, and yield each part."""
     contigs = table["contig"]
@@ -281,4 +340,4 @@ def _split_by_contig(
     for start, stop in pairwise(edges):
         name = to_text(str(contigs[start]).encode(encoding, "surrogateescape"))
         columns = {x: table[x][start:stop] for x in SITE_COLUMN_TYPES}
-        yield TestedSiteRows(name, columns, source, shallow_sites if start == 0 else 0)
+        yield TestedSiteRows(name, columns, source, omitted_sites if start == 0 else 0)
