@@ -4,6 +4,8 @@ import os
 import shutil
 from typing import NamedTuple
 
+import rna_inputs
+
 MEMORY_LIMIT = 100  # MB
 # It prints the CPU seconds of its refinement, and only those count.
 REMORA = "remora_refine.py refine.bam refine.pod5 model.txt"
@@ -17,6 +19,7 @@ class Case(NamedTuple):
     wall: bool = False
     memory: int | None = MEMORY_LIMIT  # MB
     floor: bool = False  # it is part of the work of the rows above, which cannot cost less
+    scratch: float | None = None  # the most MB that it may write to disk; then they are shown
 
 
 def floor(command):
@@ -182,7 +185,79 @@ def two_cores():
         yield Section(f"Two cores: {command.split()[0]}", command, [threaded, *more], 0.6)
 
 
-def whole_run():
+def workflow(name, parts):
+    """The Make workflow on one experiment, from nothing, with the results in its folder."""
+    samples, controls = (
+        " ".join(f"{name}/{x}.bam" for x in side)
+        for side in (rna_inputs.SAMPLES, rna_inputs.CONTROLS)
+    )
+    return (
+        f"rm -rf {name}/parts{parts}; make -s -f workflow/Makefile OUT={name}/parts{parts} "
+        f"SHARDS=1 PARTS={parts} BAM='{samples}' CONTROL='{controls}' SIGNAL={name}/pod5 "
+        f"REF={name}/ref.fa MODEL=rna004.txt.gz 2>/dev/null"
+    )
+
+
+def refined_files(name, suffix, control=" --control"):
+    """The arguments for the refined reads of an experiment, as the workflow leaves them."""
+    samples = [f" {name}/parts1/{x}.{suffix}" for x in rna_inputs.SAMPLES]
+    controls = [f"{control} {name}/parts1/{x}.{suffix}" for x in rna_inputs.CONTROLS]
+    return "".join((f"--signal {name}/pod5", *samples, *controls))
+
+
+def whole_experiment(benchmark_bases):
+    """Simulated direct RNA, with two replicates a side."""
+    decode = "python decode.py rna/pod5"
+    refine = "ss-refine --signal rna/pod5 --ref rna/ref.fa --model rna004.txt.gz"
+    reads = " ".join(f"rna/{x}.bam" for x in rna_inputs.SAMPLES + rna_inputs.CONTROLS)
+    yield Section(
+        "A whole RNA experiment",
+        decode,
+        [Case(f"{refine} {reads}", 5.5, memory=250), Case(workflow("rna", 1), 13, memory=300)],
+        0.6,
+    )
+    to_paf = "for x in {0}/parts1/*.bam; do sam2paf -q $x -o ${{x%bam}}paf; done"
+    for kind in "bam", "paf":
+        yield Section(
+            f"Testing the sites of RNA, from {kind.upper()}",
+            f"ss-signal {refined_files('rna', kind, control='')}",
+            [Case(f"ss-pileup -q --test {refined_files('rna', kind)}", 3.2, memory=300)],
+            0.6,
+            prepare=to_paf.format("rna"),
+        )
+    yield Section(
+        "The workflow on ten times the RNA reads",
+        workflow("rna_deep", 1),
+        [Case(workflow("rna_deep", 64), 1.3, memory=300)],
+        0.2,
+        prepare="cat rna_deep/pod5/* rna_deep/*.bam",
+    )
+    cases = []
+    for name in rna_inputs.SHAPES:
+        megabases = rna_inputs.bases_of(name, benchmark_bases) / 1e6
+        pileup = "ss-pileup -q --test"
+        model = f"ss-model -q --signal {name}/pod5 --ref {name}/ref.fa --model rna004.txt.gz"
+        cases += [
+            # Even sorted input writes the index of its signal files, at about 100 bytes a read.
+            Case(f"{pileup} {refined_files(name, 'bam')}", memory=300, scratch=0.2 * megabases),
+            Case(f"{pileup} {refined_files(name, 'paf')}", memory=300, scratch=5 * megabases),
+            Case(f"{model} {name}/sample1.bam", memory=300, scratch=5 * megabases),
+        ]
+        transcripts = rna_inputs.SHAPES[name][1]
+        sites = transcripts * 1400 / 1e6  # in millions; the transcripts have about 1,700 bases
+        cases.append(Case(f"ss-sites -q {name}/parts1/sites.tsv.gz", scratch=15 * sites))
+    yield Section(
+        "Memory and scratch space at ten times the reads, wider or deeper",
+        decode,
+        cases,
+        0.1,
+        prepare="; ".join(
+            (workflow("rna_wide", 1), to_paf.format("rna_wide"), to_paf.format("rna_deep"))
+        ),
+    )
+
+
+def many_signal_files():
     shuffled = "ss-signal --signal many shuffled.paf"
     yield Section(
         "200 signal files", "ss-signal --signal many refined.paf", [Case(shuffled, 1.5, memory=250)]
@@ -260,7 +335,8 @@ def sections(bases):
         *sites(2 * bases),
         *calls(),
         *two_cores(),
-        *whole_run(),
+        *many_signal_files(),
+        *(whole_experiment(bases) if rna_inputs.MAKER.exists() else ()),
         Section("Start-up", "python -c pass", [Case(f"{x} < /dev/null", 10) for x in empty], 4),
         Section(
             "Ten times the input, and ten times the read length",
@@ -293,6 +369,8 @@ def to_plan_by(bases):
         ("`ss-refine`, a million tRNA reads", "Refinement of tRNA reads", 1, 1e6 / 27_000),
         ("`ss-signal`, a gigabase", "Calls of ten times the reads", 0, gigabase / 2),
         ("`ss-pileup --test \\| ss-sites`, a gigabase", "Places that differ", 1, 5 * gigabase),
+        ("`ss-refine`, a gigabase of direct RNA", "A whole RNA experiment", 1, 5 * gigabase),
+        ("The whole workflow, a gigabase of direct RNA", "A whole RNA experiment", 2, 5 * gigabase),
         ("`ss-call` for CpG, a gigabase", "Calls of ten times the reads", 1, gigabase / 2),
     ]
 

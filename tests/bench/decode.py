@@ -1,13 +1,15 @@
-"""The yardstick for ss-signal: only decode every read of a file."""
+"""The yardstick for signal: only decode every read of a file, or of a folder of POD5 files."""
 
 import sys
+from glob import glob
 
 path = sys.argv[1]
-if path.endswith(".pod5"):
+if path.endswith("pod5"):
     import pod5
 
-    with pod5.Reader(path) as reader:
-        print(sum(len(read.signal) for read in reader.reads()))
+    for name in glob(f"{path}/*.pod5") or [path]:
+        with pod5.Reader(name) as reader:
+            print(sum(len(read.signal) for read in reader.reads()))
 else:
     import pyslow5
 

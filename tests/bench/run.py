@@ -17,6 +17,7 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 
+import rna_inputs
 from cases import REMORA, TO_COMPARE, Case, sections, to_plan_by
 
 HERE = Path(__file__).resolve().parent
@@ -26,6 +27,7 @@ class Timing(NamedTuple):
     cpu: float
     wall: float
     megabytes: float
+    written: float = 0  # MB that it wrote to disk
 
 
 def start(command, stdout):
@@ -54,7 +56,8 @@ def measure(command):
     if child.returncode:
         sys.exit(f"failed: {command}")
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return Timing(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, megabytes)
+    written = usage.ru_oublock * 512 / 1e6
+    return Timing(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, megabytes, written)
 
 
 def is_right(case, expected):
@@ -91,9 +94,11 @@ def run_section(section, rounds, expected):
         )
         memory = max(x.megabytes for x in timings[case.command])
         slow = case.target is not None and seconds / yardstick > case.target
-        missed = slow or memory > (case.memory or memory)
+        written = min(x.written for x in timings[case.command])
+        missed = slow or memory > (case.memory or memory) or written > (case.scratch or written)
         rows.append(
             case._asdict()
+            | {"written": written}
             | {"seconds": seconds, "ratio": seconds / yardstick, "peak": memory, "missed": missed}
         )
     return rows
@@ -106,6 +111,10 @@ def table(title, rows):
         "| Command | Seconds | Ratio | Limit | MB |",
         "|---|--:|--:|--:|--:|",
     ]
+    shows_scratch = any(row["scratch"] for row in rows)
+    if shows_scratch:
+        lines[2] += " Scratch MB |"
+        lines[3] += "--:|"
     for row in rows:
         command = "`" + row["command"].replace("|", "\\|") + "`"
         if row["wall"]:
@@ -117,7 +126,8 @@ def table(title, rows):
         if row["missed"]:
             ratio += " (missed)"
         peak = round(row["peak"]) or ""
-        lines.append(f"| {command} | {row['seconds']:.2f} | {ratio} | {target} | {peak} |")
+        line = f"| {command} | {row['seconds']:.2f} | {ratio} | {target} | {peak} |"
+        lines.append(f"{line} {row['written']:.1f} |" if shows_scratch else line)
     return "\n".join(lines) + "\n"
 
 
@@ -179,6 +189,12 @@ def main():
         )
         for name in "null.paf", "null.tsv":  # squigualiser insists on these extensions
             os.symlink(os.devnull, folder / name)
+    if rna_inputs.MAKER.exists():
+        rna_inputs.build(folder, options.bases)
+        shutil.copyfile(rna_inputs.MODEL, folder / rna_inputs.MODEL.name)
+        shutil.copytree(
+            HERE.parents[1] / "examples" / "make", folder / "workflow", dirs_exist_ok=True
+        )
     os.chdir(folder)
     for script in "decode.py", "floors.py", "repeat.py":
         shutil.copy(HERE / script, folder)
