@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -52,9 +53,15 @@ def report_sample_files(run: Run, control: list[str] | None) -> None:
     """Say in the summary line which files were taken as the sample and which as the control.
 
     This exposes a slip: the shell expands `--control wt*.paf` so that only the first file is the
-    control, and the others become inputs.
+    control, and the others become inputs. It cannot have happened unless an input directly follows
+    a control file.
     """
     if not control or len(run.inputs) == 1:
+        return
+    if not any(
+        first.removeprefix("--control=") in control and second in run.inputs
+        for first, second in pairwise(run.arguments)
+    ):
         return
     for side, paths in zip(SIDES, (run.inputs, control), strict=True):
         names = ", ".join(map(printable, paths[:_MAX_FILES_NAMED]))
