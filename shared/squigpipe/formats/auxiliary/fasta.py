@@ -1,6 +1,7 @@
 """Reading FASTA and FASTQ: reference sequences, and the bases of reads."""
 
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 # This many extra bases are fetched and cached on each side of a range. The next request is usually
 # for the same range, widened to include whole k-mers at its ends.
 _FETCH_MARGIN = 64
+# Matches a row of a .fai, which is no comment even if its contig's name starts with #.
+_FAI_ROW = re.compile(rb"\S+(?:\t\d+){4}")
 
 
 def _sequence_name(header: bytes) -> str:
@@ -56,7 +59,7 @@ def _read_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
                 yield contig, length
             contig = _sequence_name(line)
             length = 0
-        elif not line or line.startswith((b"#", b";")):
+        elif not line or (line.startswith((b"#", b";")) and not _FAI_ROW.fullmatch(line)):
             continue
         elif contig is not None:
             length += len(line)
