@@ -5,6 +5,10 @@
 # With SIGNAL=pod5/ REF=ref.fa it refines the reads instead, and piles them up in PARTS regions.
 # With CONTROL=control.bam too, it ends in the places that differ. Several files are replicates:
 # BAM="a.bam b.bam" CONTROL="c.bam d.bam". Without MODEL=, one is learned from CONTROL or else BAM.
+# PLOT=png, svg or pdf also draws the places.
+#
+# CONVERT_OPTIONS, INDEX_OPTIONS, MODEL_OPTIONS, REFINE_OPTIONS, PILEUP_OPTIONS and SITES_OPTIONS go
+# to one step each. READ_OPTIONS, such as --supplementary, go to every step that reads a BAM.
 
 BAM ?= calls.bam
 SHARDS ?= 4
@@ -13,66 +17,161 @@ OUT ?= results
 # ss-realign in its place gives reference space.
 CONVERT ?= mv2paf
 MODEL ?= $(OUT)/learned.model
+# The scripts need the Python that the commands run on, which has pysam.
+PYTHON := $(or $(wildcard $(dir $(realpath $(shell command -v ss-refine)))python3),python3)
 
+SHELL := bash
+MAKEFLAGS += --no-builtin-rules
 .DELETE_ON_ERROR:
-.PHONY: all
-all: $(addprefix $(OUT)/,$(if $(SIGNAL),$(if $(CONTROL),places.tsv places.bed,sites.tsv.gz),all.paf.gz))
+.PHONY: all changed
 
-here := $(dir $(lastword $(MAKEFILE_LIST)))
-shards_of = $(foreach number,$(shell seq $(SHARDS)),$(1)/$(number)-of-$(SHARDS).paf.gz)
+place_formats := tsv bed $(PLOT)
+signal_results := sites.tsv.gz $(if $(CONTROL),$(addprefix places.,$(place_formats)))
+all: $(addprefix $(OUT)/,$(if $(SIGNAL),$(signal_results),all.paf.gz))
+
+ifeq ($(and $(SIGNAL),$(REF)),)
+$(if $(word 2,$(BAM) $(CONTROL)),$(error several BAM files need SIGNAL and REF))
+$(if $(SIGNAL),$(error SIGNAL needs REF))
+endif
+
+script := $(PYTHON) $(dir $(lastword $(MAKEFILE_LIST)))
 numbers_of = $(if $(1),$(shell seq $(words $(1))))
-converted := $(call shards_of,$(OUT))
-sample := $(foreach number,$(call numbers_of,$(BAM)),$(OUT)/sample$(number).paf.gz)
-control := $(foreach number,$(call numbers_of,$(CONTROL)),$(OUT)/control$(number).paf.gz)
-tables := $(foreach number,$(shell seq $(PARTS)),$(OUT)/sites/$(number)-of-$(PARTS).tsv.gz)
-index := $(OUT)/signal.ssi
-sources := --signal $(index) --ref $(REF)
-test := $(if $(CONTROL),--test $(if $(word 3,$(BAM) $(CONTROL)),--replicates))
-.SECONDARY: $(converted)
-
+shard_names := $(addsuffix -of-$(SHARDS),$(shell seq $(SHARDS)))
+part_names := $(addsuffix -of-$(PARTS),$(shell seq $(PARTS)))
+quoted = '$(subst ','\'',$(1))'
+# `value` keeps Make from expanding a $ in the options.
+options = $(value $(1)_OPTIONS)
+read_options = $(call options,READ) $(call options,$(1))
 # BGZF files join with cat.
 join_into = cat $(1) > $(2).partial && mv $(2).partial $(2)
 
-$(OUT)/all.paf.gz: $(converted:.paf.gz=.valid)
-	$(call join_into,$(converted),$@)
+# Settings
+#
+# Make compares only times, so it would miss a new option, or an input swapped for an older file.
+# Each step therefore depends on a file that holds its `settings_STEP`. That file is out of date
+# when it holds anything else.
+
+settings := $(OUT)/settings
+given_model := $(filter-out $(OUT)/learned.model,$(MODEL))
+inputs := $(BAM) $(if $(SIGNAL),$(CONTROL) $(SIGNAL) $(REF) $(given_model))
+fingerprints := $(shell $(script)fingerprints.py $(inputs))
+$(if $(fingerprints),,$(error the inputs could not be checked))
+fingerprint = $(foreach path,$(1),$(firstword $(filter $(path)=%,$(fingerprints))))
+is_same = $(and $(findstring <$(1)>,<$(2)>),$(findstring <$(2)>,<$(1)>))
+is_saved = $(call is_same,$(settings_$(1)),$(shell cat $(settings)/$(1) 2>/dev/null))
+
+.SECONDEXPANSION:
+$(settings)/%: $$(if $$(call is_saved,$$*),,changed)
+	@mkdir -p $(@D)
+	@printf '%s\n' $(call quoted,$(settings_$*)) > $@
+
+# Conversion
+
+converted := $(shard_names:%=$(OUT)/%.paf.gz)
+settings_convert = $(call fingerprint,$(BAM)) $(CONVERT) $(call read_options,CONVERT)
+.SECONDARY: $(converted)
 
 # -o gives a file its name only when it is complete, so a killed job leaves nothing to mistake.
-$(converted): $(OUT)/%-of-$(SHARDS).paf.gz: $(BAM)
-	$(if $(word 2,$(BAM)),$(error several BAM files need SIGNAL and REF))
-	mkdir -p $(@D)
-	$(CONVERT) --shard $*/$(SHARDS) $< -o $@
+$(converted): $(OUT)/%-of-$(SHARDS).paf.gz: $(settings)/convert
+	$(CONVERT) --shard $*/$(SHARDS) $(call read_options,CONVERT) $(BAM) -o $@
 
 $(OUT)/%.valid: $(OUT)/%.paf.gz
 	ss-validate -q $<
 	touch $@
 
-$(OUT)/places.tsv $(OUT)/places.bed: $(OUT)/sites.tsv.gz
-	ss-sites $< -o $@
+$(OUT)/all.paf.gz: $(converted:.paf.gz=.valid)
+	$(call join_into,$(converted),$@)
+
+# Indexes and the model
+
+index := $(OUT)/signal.ssi
+reference := $(OUT)/reference/indexed.fa
+sources := --signal $(index) --ref $(reference)
+training := $(or $(CONTROL),$(BAM))
+settings_index = $(call fingerprint,$(SIGNAL)) $(call options,INDEX)
+settings_reference = $(call fingerprint,$(REF))
+settings_model = $(call fingerprint,$(training)) $(call read_options,MODEL)
+
+$(index): $(settings)/index
+	ss-index $(call options,INDEX) $(SIGNAL) -o $@
+
+$(reference).fai: $(settings)/reference
+	$(script)index_reference.py $(REF) $(reference)
+
+$(OUT)/learned.model: $(settings)/model $(index) $(reference).fai
+	ss-model $(sources) $(call read_options,MODEL) $(training) -o $@
+
+# Refinement
+
+sample := $(foreach number,$(call numbers_of,$(BAM)),$(OUT)/sample$(number).bam)
+control := $(foreach number,$(call numbers_of,$(CONTROL)),$(OUT)/control$(number).bam)
+refine = ss-refine $(sources) --model $(MODEL) -u $(call read_options,REFINE)
+refine_needs := $(index) $(reference).fai $(if $(given_model),,$(MODEL))
+
+# These rules make $(1).bam from the input $(2). A .SECONDARY shard is not missed once it is merged.
+define refinement_rules
+settings_$(1) = $(call fingerprint,$(2) $(given_model)) $$(call read_options,REFINE)
+ifeq ($(SHARDS),1)
+$(OUT)/$(1).bam: $(settings)/$(1) $(refine_needs)
+	$(script)sorted_bam.py sort $$@ $$(refine) $(2)
+	@rm -rf $(OUT)/$(1).shards
+else
+.SECONDARY: $(shard_names:%=$(OUT)/$(1).shards/%.bam)
+$(shard_names:%=$(OUT)/$(1).shards/%.bam): $(OUT)/$(1).shards/%-of-$(SHARDS).bam: \
+		$(settings)/$(1) $(refine_needs)
+	$(script)sorted_bam.py sort $$@ $$(refine) --shard $$*/$(SHARDS) $(2)
+
+$(OUT)/$(1).bam: $(shard_names:%=$(OUT)/$(1).shards/%.bam)
+	$(script)sorted_bam.py merge $$@ $$^
+	rm -r $(OUT)/$(1).shards
+endif
+endef
+$(foreach n,$(call numbers_of,$(BAM)),$(eval $(call refinement_rules,sample$(n),$(word $(n),$(BAM)))))
+$(foreach n,$(call numbers_of,$(CONTROL)),$(eval $(call refinement_rules,control$(n),$(word $(n),$(CONTROL)))))
+
+# The index is written with its BAM, so this only replaces a lost one.
+%.bam.csi: | %.bam
+	@test -e $@ || $(script)sorted_bam.py index $*.bam
+
+# Sites and places
+
+tables := $(part_names:%=$(OUT)/sites/%.tsv.gz)
+plan := $(OUT)/sites/planned-$(PARTS)
+bam_indexes := $(addsuffix .csi,$(sample) $(control))
+# A test needs 3 reads on each side, so shallower sites would only add untested rows.
+min_depth = $(if $(findstring --min-depth,$(call options,PILEUP)),,--min-depth 3)
+test = --test $(if $(word 3,$(BAM) $(CONTROL)),--replicates) $(min_depth)
+pileup_options = $(if $(CONTROL),$(test)) $(call read_options,PILEUP)
+pileup = ss-pileup $(sources) --model $(MODEL) $(pileup_options) $(sample) \
+	$(addprefix --control ,$(control))
+write_empty_bgzf := import pysam, sys; pysam.BGZFile(sys.argv[1], "wb").close()
+settings_pileup = $(notdir $(sample) $(control)) $(pileup_options)
+settings_sites = $(PLOT) $(call options,SITES)
+
+ifeq ($(PARTS),1)
+$(tables): $(settings)/pileup $(sample) $(control) | $(bam_indexes)
+	@mkdir -p $(@D)
+	$(pileup) -o $@
+else
+$(plan): $(settings)/pileup $(sample) $(control) | $(bam_indexes)
+	$(script)regions.py $(PARTS) $(@D) --sample $(sample) --control $(control) \
+		--options=$(call quoted,$(pileup_options))
+	@touch $@
+
+# A part without regions gets an empty table.
+$(tables): $(OUT)/sites/%-of-$(PARTS).tsv.gz: $(plan)
+	if test -s $(@:.tsv.gz=.bed); then \
+		$(pileup) --bed $(@:.tsv.gz=.bed) $(if $(filter-out 1,$*),--no-header) -o $@; \
+	else $(PYTHON) -c $(call quoted,$(write_empty_bgzf)) $@; fi
+endif
 
 $(OUT)/sites.tsv.gz: $(tables)
 	$(call join_into,$^,$@)
 
-$(tables): $(OUT)/sites/%-of-$(PARTS).tsv.gz: $(sample) $(control)
-	mkdir -p $(@D)
-	python3 $(here)regions.py $(REF) $*/$(PARTS) > $(@:.tsv.gz=.bed)
-	ss-pileup $(sources) --model $(MODEL) --bed $(@:.tsv.gz=.bed) $(if $(filter-out 1,$*),--no-header) \
-		$(test) $(addprefix --control ,$(control)) $(sample) -o $@
+# A pattern rule makes all of its targets in one run.
+$(addprefix %/places.,$(place_formats)): $(settings)/sites $(tables)
+	ss-sites $(call options,SITES) $(tables) -o $*/places.tsv \
+		--bed-output $*/places.bed $(if $(PLOT),--plot $*/places.$(PLOT))
 
-# Refine the BAM $(2) in shards, and join them as $(1).paf.gz: a replicate must be one file.
-define refine
-$(1).paf.gz: $(call shards_of,$(1))
-	$$(call join_into,$$^,$$@)
-
-$(1)/%-of-$(SHARDS).paf.gz: $(2) $(MODEL) $(index)
-	mkdir -p $$(@D)
-	ss-refine $(sources) --model $(MODEL) --shard $$*/$(SHARDS) $$< -o $$@
-endef
-$(foreach n,$(call numbers_of,$(BAM)),$(eval $(call refine,$(OUT)/sample$(n),$(word $(n),$(BAM)))))
-$(foreach n,$(call numbers_of,$(CONTROL)),$(eval $(call refine,$(OUT)/control$(n),$(word $(n),$(CONTROL)))))
-
-$(OUT)/learned.model: $(or $(CONTROL),$(BAM)) $(index)
-	ss-model $(sources) $(or $(CONTROL),$(BAM)) -o $@
-
-$(index): $(SIGNAL)
-	mkdir -p $(@D)
-	ss-index $(SIGNAL) -o $@
+# Make would delete settings that only a pattern rule names.
+.PRECIOUS: $(settings)/%

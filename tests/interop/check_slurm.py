@@ -91,16 +91,44 @@ def test_the_array_script(slurm, tmp_path):
     assert text_of(tmp_path / "results" / "all.paf.gz") == run("mv2paf", BAM).out
 
 
-def test_the_snakemake_profile(slurm, tmp_path):
+def run_snakemake(config, slurm, folder):
     # This cluster has no accounting database, so jobs are followed with squeue.
     workflow = ROOT / "examples" / "snakemake"
     sh(
-        f"snakemake -s {workflow}/Snakefile --profile {workflow}/slurm --config bam={BAM} shards=2"
+        f"snakemake -s {workflow}/Snakefile --profile {workflow}/slurm --config {config}"
         " --slurm-no-account --slurm-status-command squeue"
-        " --slurm-init-seconds-before-status-checks 5",
-        cwd=tmp_path,
+        " --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2",
+        cwd=folder,
         env=slurm,
     )
+
+
+def finished_jobs(slurm, *rules):
+    """Return how many Slurm jobs of each rule have completed."""
+    comments = sh("squeue -h -t CD -o %k", env=slurm).out
+    return [comments.count(f"rule_{rule}") for rule in rules]
+
+
+def test_conversion_with_the_snakemake_profile(slurm, tmp_path):
+    run_snakemake(f"bam={BAM} shards=2", slurm, tmp_path)
     assert text_of(tmp_path / "results" / "all.paf.gz") == run("mv2paf", BAM).out
-    finished = sh("squeue -h -t CD -o %k", env=slurm).out
-    assert [finished.count(f"rule_{name}") for name in ("convert", "validate")] == [2, 2]
+    assert finished_jobs(slurm, "convert", "validate") == [2, 2]
+
+
+def test_the_signal_workflow_with_the_snakemake_profile(slurm, file, tmp_path):
+    sample = EXAMPLE / "sample.bam"
+    control = EXAMPLE / "control.bam"
+    signal = EXAMPLE / "two_samples.blow5"
+    ref = EXAMPLE / "ref.fa"
+    inputs = f"bam={sample} control={control} signal={signal} ref={ref}"
+    run_snakemake(f"{inputs} shards=2 pileup_options='--min-depth 5'", slurm, tmp_path)
+    rules = ("index", "reference", "model", "refine", "merge", "regions", "pileup", "places")
+    assert finished_jobs(slurm, *rules) == [1, 1, 1, 4, 2, 1, 2, 1]
+
+    results = tmp_path / "results"
+    sources = ("--signal", signal, "--ref", ref, "--model", results / "learned.model")
+    sample_paf = file("sample.paf", run("ss-refine", *sources, sample).data)
+    control_paf = file("control.paf", run("ss-refine", *sources, control).data)
+    table = run("ss-pileup --test --min-depth 5", *sources, sample_paf, "--control", control_paf)
+    assert text_of(results / "places.tsv") == run("ss-sites", stdin=table.data).out
+    assert text_of(results / "places.bed").startswith("sim_dna\t149\t150\t")

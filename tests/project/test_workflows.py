@@ -1,12 +1,17 @@
 """The Makefile and Snakemake examples, run for real."""
 
 import gzip
+import os
+import shlex
+import shutil
 import subprocess
 import sys
 
+import pysam
 import pyslow5
 import pytest
 
+from messages import has
 from signal_files import write_pod5
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.bed import read_bed
@@ -32,15 +37,42 @@ EACH_ENGINE = pytest.mark.parametrize(
 )
 
 
-def run_workflow(engine, folder, given, status=0):
-    """A list is given as the engine spells one."""
-    command = ENGINES[engine]
+SIGNAL = EXAMPLE / "two_samples.blow5"
+MODEL = EXAMPLE / "pore.model"
+REF = EXAMPLE / "ref.fa"
+COMPARISON = {
+    "bam": EXAMPLE / "sample.bam",
+    "control": EXAMPLE / "control.bam",
+    "signal": SIGNAL,
+    "ref": REF,
+    "model": MODEL,
+    "shards": 1,
+}
+
+
+def run_workflow(engine, folder, given, status=0, flags=""):
+    """Run a workflow in `folder`. Programs in its `bin` come first on PATH."""
+    command = ENGINES[engine].replace(" ", f" {flags} ", 1)
     for name, value in given.items():
         if isinstance(value, list):
             value = " ".join(value) if engine == "make" else f"[{', '.join(value)}]"
-        command += f" {name.upper() if engine == 'make' else name}='{value}'"
-    env = {"XDG_CACHE_HOME": str(folder / "cache"), "MAKEFLAGS": ""}
+        command += " " + shlex.quote(f"{name.upper() if engine == 'make' else name}={value}")
+    path = f"{folder}/bin:{ENV['PATH']}"
+    env = {"XDG_CACHE_HOME": str(folder / "cache"), "MAKEFLAGS": "", "PATH": path}
     return sh(command, cwd=folder, env=env, status=status)
+
+
+def is_up_to_date(engine, folder, given):
+    if engine == "make":
+        return run_workflow(engine, folder, given, status=None, flags="-q").status == 0
+    result = run_workflow(engine, folder, given, flags="-n")
+    return "Nothing to be done" in result.out + result.err
+
+
+def messages_of(result):
+    """Return what the commands and htslib wrote to standard error."""
+    starts = ("ss-refine:", "ss-pileup:", "ss-index:", "[W::", "[E::", "make")
+    return [line for line in result.err.splitlines() if line.startswith(starts)]
 
 
 @EACH_ENGINE
@@ -73,8 +105,12 @@ def test_from_bam_and_pod5_to_sites(engine, file, tmp_path):
         "ref": EXAMPLE / "ref.fa",
         "control": EXAMPLE / "control.bam",
         "shards": 2,
+        "plot": "svg",
+        "sites_options": "--title '{a} $b, (c)' --max-q 0.05",
     }
     run_workflow(engine, tmp_path, given)
+    assert "{a} $b, (c)" in text_of(tmp_path / "results" / "places.svg")
+    assert is_up_to_date(engine, tmp_path, given)
     header, *rows = (
         x.split("\t") for x in text_of(tmp_path / "results" / "sites.tsv.gz").splitlines()
     )
@@ -97,38 +133,193 @@ def dealt(side, count, folder):
     return [path.name for path in paths]
 
 
-@EACH_ENGINE
-@pytest.mark.parametrize(
-    ("samples", "controls", "cut", "options"),
-    [(1, 1, 150, "--test"), (2, 2, 149, "--test --replicates"), (2, 0, 150, "")],
-    ids=["one a side", "replicates", "no control"],
-)
-def test_regions_change_nothing(engine, samples, controls, cut, options, file, tmp_path):
-    # A contig without reads fills the first part, and moves the second cut beside the modified 149.
-    file("ref.fa", text_of(EXAMPLE / "ref.fa") + f">a_filler\n{'A' * (800 - 2 * cut)}\n")
-    sample, control = dealt("sample", samples, tmp_path), dealt("control", controls, tmp_path)
-    signal, model = EXAMPLE / "two_samples.blow5", EXAMPLE / "pore.model"
-    given = {"signal": signal, "ref": "ref.fa", "model": model, "shards": 2, "parts": 4}
-    run_workflow(engine, tmp_path, given | {"bam": sample, "control": control})
-    results = tmp_path / "results"
-    assert text_of(results / "sites" / "3-of-4.bed").startswith(f"sim_dna\t{cut}\t")
+def unsplit_table(sources, samples, controls, options, file, read_options=""):
+    """Return the table of one ss-pileup over the PAF of one ss-refine for each input."""
+    inputs = []
+    for number, path in enumerate(samples + controls):
+        paf = file(f"{number}.paf", run(f"ss-refine {read_options}", *sources, path).data)
+        inputs.append(f"--control={paf}" if path in controls else paf)
+    return run(f"ss-pileup {options} {read_options}", *sources, *inputs)
 
-    sources, inputs = ("--signal", signal, "--ref", tmp_path / "ref.fa", "--model", model), []
-    for name in sample + control:
-        refined = file(f"{name}.paf", run("ss-refine", *sources, tmp_path / name).data)
-        inputs.append(f"--control={refined}" if name in control else refined)
-    whole = run(f"ss-pileup {options}", *sources, *inputs)
+
+def assert_same_results(results, whole):
     found = text_of(results / "sites.tsv.gz").splitlines()
-    if not control:
-        assert found == whole.lines
-        assert not (results / "places.tsv").exists()
-        return
     # The last column marks the end of each part.
     assert [x.rpartition("\t")[0] for x in found] == [x.rpartition("\t")[0] for x in whole.lines]
     places = run("ss-sites", stdin=whole.data)
-    assert (places.table[0]["contig"], places.table[0]["start"]) == ("sim_dna", "149")
+    assert places.table
     assert text_of(results / "places.tsv") == places.out
     assert text_of(results / "places.bed") == run("ss-sites -O bed", stdin=whole.data).out
+
+
+@pytest.mark.parametrize(
+    ("engine", "replicates", "shards", "parts", "options"),
+    [
+        pytest.param(*case, marks=pytest.mark.needs(case[0]))
+        for case in [
+            ("make", 1, 1, 1, ""),
+            ("make", 1, 3, 2, "--max-depth 12 --min-depth 0"),
+            ("make", 2, 2, 3, ""),
+            ("make", 1, 1, 60, ""),
+            ("snakemake", 2, 2, 7, "--max-depth 16"),
+        ]
+    ],
+)
+def test_splitting_changes_nothing(engine, replicates, shards, parts, options, file, tmp_path):
+    samples = dealt("sample", replicates, tmp_path)
+    controls = dealt("control", replicates, tmp_path)
+    given = COMPARISON | {"bam": samples, "control": controls, "pileup_options": options}
+    result = run_workflow(engine, tmp_path, given | {"shards": shards, "parts": parts})
+    # With --max-depth, ss-pileup rightly says that it drew a subset.
+    assert bool(messages_of(result)) == bool(options)
+    assert all(has(message, "--max-depth") for message in messages_of(result))
+
+    results = tmp_path / "results"
+    bams = sorted(results.rglob("*.bam"))
+    assert [path.name for path in bams] == [
+        f"{side}{number + 1}.bam" for side in ("control", "sample") for number in range(replicates)
+    ]
+    for path in bams:
+        with pysam.AlignmentFile(path) as bam:
+            reads = list(bam.fetch("sim_dna"))
+            assert len(reads) == 48 // replicates
+            assert all(read.has_tag("ss") for read in reads)
+            assert len(bam.header["RG"]) == 2
+
+    options += " --test" if "--min-depth" in options else " --test --min-depth 3"
+    if replicates > 1:
+        options += " --replicates"
+    sources = ("--signal", SIGNAL, "--ref", REF, "--model", MODEL)
+    paths = ([tmp_path / name for name in names] for names in (samples, controls))
+    assert_same_results(results, unsplit_table(sources, *paths, options, file))
+
+
+@pytest.mark.needs("make")
+def test_cuts_beside_the_modified_site(file, tmp_path):
+    given = COMPARISON | {"parts": 2, "pileup_options": "--max-depth 16"}
+    run_workflow("make", tmp_path, given)
+    sources = ("--signal", SIGNAL, "--ref", REF, "--model", MODEL)
+    options = "--test --min-depth 3 --max-depth 16"
+    whole = unsplit_table(sources, [given["bam"]], [given["control"]], options, file)
+    for cut in 147, 149, 150, 152:
+        file("results/sites/1-of-2.bed", f"sim_dna\t0\t{cut}\n")
+        file("results/sites/2-of-2.bed", f"sim_dna\t{cut}\t400\n")
+        (tmp_path / "results/sites/planned-2").touch()
+        run_workflow("make", tmp_path, given)
+        second_part = text_of(tmp_path / "results/sites/2-of-2.tsv.gz")
+        assert second_part.startswith(f"sim_dna\t{cut}\t")
+        assert_same_results(tmp_path / "results", whole)
+
+
+@pytest.mark.needs("make")
+@pytest.mark.parametrize("parts", [1, 3])
+def test_odd_contigs_out_of_name_order_in_a_gzipped_reference(parts, file, tmp_path):
+    contigs = ["track", "HLA-A*01:01", "#1"]
+    sequence = "".join(text_of(REF).split(">")[1].splitlines()[1:])
+    (tmp_path / "genome").mkdir()
+    fasta = "".join(f">{name}\n{sequence}\n" for name in contigs)
+    ref = file("genome/ref.fa.gz", gzip.compress(fasta.encode()))
+    paths = []
+    for side in "sample", "control":
+        lines = [f"@SQ\tSN:{name}\tLN:400" for name in contigs]
+        lines += [x for x in as_sam(EXAMPLE / f"{side}.bam").splitlines() if x[:3] == "@RG"]
+        records = [x for x in as_sam(EXAMPLE / f"{side}.bam").splitlines() if x[0] != "@"]
+        for index, record in enumerate(records):
+            # The first contig gets enough reads for the modified site to be found.
+            contig = contigs[max(index // 2 % 8 - 5, 0)]
+            lines.append(record.replace("\tsim_dna\t", f"\t{contig}\t"))
+        paths.append(to_bam("\n".join(lines), tmp_path / f"{side}.bam"))
+    given = COMPARISON | {"bam": paths[0], "control": paths[1], "ref": ref, "parts": parts}
+    assert not messages_of(run_workflow("make", tmp_path, given))
+    assert os.listdir(tmp_path / "genome") == ["ref.fa.gz"]
+    sources = ("--signal", SIGNAL, "--ref", ref, "--model", MODEL)
+    whole = unsplit_table(sources, paths[:1], paths[1:], "--test --min-depth 3", file)
+    assert {row["contig"] for row in whole.table} == set(contigs)
+    assert_same_results(tmp_path / "results", whole)
+
+
+@EACH_ENGINE
+def test_no_control_and_supplementary_records(engine, file, tmp_path):
+    lines = as_sam(EXAMPLE / "sample.bam").splitlines()
+    lines[-8:] = [line.replace("\t0\tsim_dna", "\t2048\tsim_dna") for line in lines[-8:]]
+    bam = to_bam("\n".join(lines), tmp_path / "in.bam")
+    given = COMPARISON | {"bam": bam, "control": [], "parts": 2, "read_options": "--supplementary"}
+    run_workflow(engine, tmp_path, given)
+    sources = ("--signal", SIGNAL, "--ref", REF, "--model", MODEL)
+    whole = unsplit_table(sources, [bam], [], "", file, read_options="--supplementary")
+    assert whole.out != unsplit_table(sources, [bam], [], "", file).out
+    assert text_of(tmp_path / "results" / "sites.tsv.gz") == whole.out
+    assert not (tmp_path / "results" / "places.tsv").exists()
+
+
+OUTPUTS = {"signal.ssi", "reference/indexed.fa.fai", "sample1.bam", "control1.bam"}
+OUTPUTS |= {"sites.tsv.gz", "places.tsv"}
+
+
+@EACH_ENGINE
+def test_a_change_remakes_what_depends_on_it(engine, file, tmp_path):
+    results = tmp_path / "results"
+    (tmp_path / "signal").mkdir()
+    shutil.copy(SIGNAL, tmp_path / "signal")
+    model = file("pore.model", MODEL.read_bytes())
+    given = COMPARISON | {"signal": "signal", "model": model, "shards": 2, "parts": 1}
+
+    def times():
+        return {name: (results / name).stat().st_mtime_ns for name in OUTPUTS}
+
+    def remade(**changes):
+        """Run again with these changes, and return the outputs that were written."""
+        given.update(changes)
+        before = times()
+        if engine == "make":
+            run_workflow(engine, tmp_path, given, flags="-n")
+            assert not is_up_to_date(engine, tmp_path, given)
+        run_workflow(engine, tmp_path, given)
+        if engine == "make":
+            assert is_up_to_date(engine, tmp_path, given)
+        return {name for name, time in times().items() if time != before[name]}
+
+    run_workflow(engine, tmp_path, given)
+    # A dry run with other options must leave no trace, and a file that is not signal is no change.
+    assert not is_up_to_date(engine, tmp_path, given | {"refine_options": "--min-mapq 1"})
+    file("signal/notes.txt", "")
+    assert is_up_to_date(engine, tmp_path, given)
+    tables = {"sites.tsv.gz", "places.tsv"}
+    refined = {"sample1.bam", "control1.bam", *tables}
+    assert remade(sites_options="--max-q 0.01") == {"places.tsv"}
+    assert remade(pileup_options="--min-depth 5") == tables
+    older = file("older.bam", given["bam"].read_bytes())
+    os.utime(older, (1, 1))
+    assert remade(bam=older) == {"sample1.bam", *tables}
+    os.utime(model, (1, 1))
+    assert remade() == refined
+    if engine == "make":
+        assert remade(bam=given["control"], control=given["bam"]) == refined
+        assert remade(parts=2) == tables
+    os.utime(shutil.copy(EXAMPLE / "signal.blow5", tmp_path / "signal"), (1, 1))
+    assert remade() == {"signal.ssi", *refined}
+
+
+# Stands in for ss-refine: logs each shard, and fails on the second once its output is complete.
+FLAKY_REFINE = f"""#!/bin/sh
+shard=$(echo "$*" | grep -o '[12]/2 ')
+echo $shard >> calls.log
+{os.path.dirname(sys.executable)}/ss-refine "$@" && test $shard != "$(cat broken)"
+"""
+
+
+@EACH_ENGINE
+def test_refinement_resumes_after_a_failed_shard(engine, file, tmp_path):
+    (tmp_path / "bin").mkdir()
+    file("bin/ss-refine", FLAKY_REFINE).chmod(0o755)
+    given = COMPARISON | {"control": [], "shards": 2, "parts": 1, "python": sys.executable}
+    file("broken", "2/2")
+    assert run_workflow(engine, tmp_path, given, status=None).status != 0
+    assert [path.name for path in tmp_path.rglob("*.bam")] == ["1-of-2.bam"]
+    file("broken", "")
+    run_workflow(engine, tmp_path, given)
+    assert sorted(text_of(tmp_path / "calls.log").split()) == ["1/2", "2/2", "2/2"]
+    assert {path.name for path in tmp_path.rglob("*.bam*")} == {"sample1.bam", "sample1.bam.csi"}
 
 
 @EACH_ENGINE
@@ -138,30 +329,83 @@ def test_several_files_are_not_converted(engine, tmp_path):
     assert "several BAM files need" in failed.err + failed.out
 
 
-ODD_NAMES = ["track", "browser", "#1", "HLA-A*01:01", "c:1-2", "a|b;c=d", "a,b", "1", "\u00e9"]
+@pytest.mark.needs("snakemake")
+@pytest.mark.parametrize("options", ["--title 'a b'", "--title 'a: b' --all"])
+def test_snakemake_refuses_options_that_it_has_altered(options, tmp_path):
+    given = COMPARISON | {"sites_options": options}
+    failed = run_workflow("snakemake", tmp_path, given, status=1)
+    assert has(failed.err + failed.out, "sites_options", "--configfile")
+
+
+def planned(lengths, reads, parts, folder, options="", status=0):
+    """Plan regions for reads given as contig, start, CIGAR and count. Return each part's rows."""
+    lines = [f"@SQ\tSN:{name}\tLN:{length}" for name, length in lengths.items()]
+    for contig, start, cigar, count in reads:
+        lines += [f"r\t0\t{contig}\t{start + 1}\t60\t{cigar}\t*\t0\t0\t*\t*"] * count
+    to_bam("\n".join(lines), folder / "in.bam")
+    scripts = f"{sys.executable} {ROOT}/examples/make"
+    sh(f"{scripts}/sorted_bam.py sort sorted.bam cat in.bam", cwd=folder)
+    command = f"{scripts}/regions.py {parts} . --sample sorted.bam --options='{options}'"
+    result = sh(command, cwd=folder, status=status)
+    if status:
+        return result
+    beds = (folder / f"{number + 1}-of-{parts}.bed" for number in range(parts))
+    return [[row.interval for row in read_bed(str(bed), Report())] for bed in beds]
+
+
+ODD_NAMES = ["track", "browser", "#1", "HLA-A*01:01", "c:1-2", "a|b;c=d", "1", "\u00e9"]
 
 
 @pytest.mark.parametrize(
-    ("lengths", "parts", "compress"),
+    ("lengths", "parts"),
     [
-        ({"chr1": 3_000_001}, 3, bytes),
-        ({f"t{number}": 1 + number % 7 for number in range(200_000)}, 2, bytes),
-        (dict.fromkeys(ODD_NAMES, 5), 2, gzip.compress),
-        ({"b": 2, "empty": 0, "a": 1}, 5, bytes),
+        ({"chr1": 1_000_000_001}, 3),
+        ({f"t{number}": 100 + number % 7 for number in range(30_000)}, 4),
+        (dict.fromkeys(ODD_NAMES, 100), 2),
+        ({"b": 100, "a": 100}, 50),
     ],
-    ids=["one chromosome", "transcripts", "odd names", "more parts than bases"],
+    ids=["a long chromosome", "transcripts", "odd names", "more parts than reads"],
 )
-def test_each_base_is_in_one_region(lengths, parts, compress, file):
-    text = "".join(f">{name} words\r\n{'A' * length}\r\n" for name, length in lengths.items())
-    command = [sys.executable, ROOT / "examples/make/regions.py"]
-    command.append(file("ref.fa", compress(text.encode())))
-    reached, sizes = {}, []
-    for number in range(1, parts + 1):
-        bed = file("part.bed", subprocess.check_output([*command, f"{number}/{parts}"]))
-        sizes.append(0)
-        for (contig, start, end), _ in read_bed(str(bed), Report()):
-            assert start == reached.get(contig, 0)
+def test_each_base_of_a_contig_with_reads_is_in_one_region(lengths, parts, tmp_path):
+    reads = [(name, length - 100, "100M", 1) for name, length in lengths.items()]
+    reached = {}
+    for part in planned(lengths | {"no_reads": 500}, reads, parts, tmp_path):
+        for contig, start, end in part:
+            assert start == reached.get(contig, 0) < end
             reached[contig] = end
-            sizes[-1] += end - start
-    assert list(reached.items()) == sorted(x for x in lengths.items() if x[1])
-    assert max(sizes) - min(sizes) <= 1
+    assert list(reached.items()) == sorted(lengths.items())
+
+
+def test_regions_have_equal_work_up_to_max_depth(tmp_path):
+    lengths = dict.fromkeys("abcd", 1000)
+    reads = [("a", 0, "1000M", 90), *((name, 0, "1000M", 10) for name in "bcd")]
+    assert planned(lengths, reads, 4, tmp_path)[0] == [("a", 0, 333)]
+    capped = planned(lengths, reads, 4, tmp_path, "--max-depth 10")
+    assert capped == [[(name, 0, 1000)] for name in "abcd"]
+
+
+def test_no_cut_where_many_long_reads_would_be_fetched_twice(tmp_path):
+    reads = [("a", 0, "1000M", 900), ("b", 0, "1000M", 10)]
+    first, *_ = planned({"a": 1000, "b": 1000}, reads, 4, tmp_path)
+    assert first == [("a", 0, 1000)]
+
+
+def test_introns_are_no_work(tmp_path):
+    reads = [("a", 0, "100M5000N100M", 10), ("b", 0, "200M", 10)]
+    assert planned({"a": 5200, "b": 200}, reads, 2, tmp_path) == [[("a", 0, 5200)], [("b", 0, 200)]]
+
+
+def test_a_cut_moves_to_a_gap_nearby(tmp_path):
+    reads = [("a", 0, "900M", 10), ("a", 1000, "1100M", 10)]
+    first, _ = planned({"a": 3000}, reads, 2, tmp_path)
+    assert 900 <= first[0][2] <= 1000
+
+
+def test_no_region_is_without_reads(tmp_path):
+    reads = [("a", 50, "100M", 10), ("b", 50, "100M", 10)]
+    assert planned({"a": 200, "b": 200}, reads, 2, tmp_path) == [[("a", 0, 200)], [("b", 0, 200)]]
+
+
+def test_regions_refuse_a_region_for_every_part(tmp_path):
+    failed = planned({"a": 100}, [("a", 0, "100M", 1)], 2, tmp_path, "--region a", status=1)
+    assert has(failed.err, "--region", "ss-refine")

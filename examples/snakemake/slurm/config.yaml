@@ -6,7 +6,7 @@ keep-going: true
 rerun-incomplete: true
 latency-wait: 60
 default-resources:
-  mem_mb: 500
+  mem_mb: 1000
   runtime: 60  # minutes
   # slurm_account: your-account
   # slurm_partition: your-partition
