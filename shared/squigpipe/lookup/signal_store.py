@@ -220,6 +220,10 @@ class SignalStore:
             if samples - alignment.signal_length >= _MIN_SUSPICIOUS_SHORTFALL:
                 report.note(codes.MOVES_MISPLACED, alignment.signal_length, samples)
 
+    def has_read(self, read_id: str) -> bool:
+        """True if a signal file has the read. Its signal is not fetched."""
+        return self._find(read_id) is not None
+
     def is_rna(self, read_id: str) -> bool | None:
         """True if the read's signal file says RNA, False for DNA, and None if that is unknown."""
         return self._query_file(read_id, lambda file, entry: file.is_rna(read_id, entry))
