@@ -79,6 +79,9 @@ class _ArgumentReader:
         # Maps each SAM reader that `squigpipe.read` used to a copy with `choices` applied.
         self._readers: dict[SamReader, SamReader] = {}
 
+    def read_id(self, item: WholeRead) -> str:
+        return item.alignment.read_id
+
     def location(self, item: WholeRead, number: int) -> Location:
         return Location(read_id=item.alignment.read_id)
 
