@@ -38,6 +38,8 @@ class Selection:
         self.exact = Regions(chain(*self._from_region, self._from_bed))
         self.regions = self.exact.widened(margin)
         self._has_seen_header = False
+        # A command sets this if it left some records undecoded. They may lie in any region.
+        self.has_unseen_records = False
         run.stack.callback(self._report_empty_regions)
 
     def check_header(self, reader: SamReader) -> None:
@@ -77,6 +79,8 @@ class Selection:
 
     def _report_empty_regions(self) -> None:
         """At the end of the run, report the requested contigs and regions that had no record."""
+        if self.has_unseen_records:
+            return
         report = self._run.report
         is_shard = self._run.shard is not None
         missing_contigs: dict[str, None] = {}  # a dict keeps the names unique and in order
