@@ -1,0 +1,155 @@
+"""Drawing reads from all over an input, in one pass, until they have enough bases.
+
+Each record is ranked by a hash of its read name. The draw is the fewest records of lowest rank that
+have enough bases together. It is therefore the same for any order of the input. Once there are
+enough bases, a record that ranks above all the drawn ones is not even decoded.
+"""
+
+import heapq
+import os
+import pickle
+import zlib
+from collections.abc import Generator, Iterable
+from hashlib import blake2b
+from operator import attrgetter
+from typing import IO, Any, NamedTuple
+
+from squigpipe.base.codes import Severity
+from squigpipe.base.names import to_bytes
+from squigpipe.formats.reader import Batch, Reader
+from squigpipe.pipeline.steps import Step, run_batch
+from squigpipe.values.alignment import SignalAlignment
+
+# One record counts for at most the wanted bases divided by this number. So a draw has at least this
+# many records, however long they are.
+_MIN_RECORDS = 10
+_NAME_HASH_BYTES = 8
+_TIE_BREAK_BITS = 32  # the low bits of a rank, which order the records of one read
+
+
+class _DrawnRecord(NamedTuple):
+    """A record in the draw. In a heap, the record of the highest rank comes first."""
+
+    negated_rank: int
+    input_index: int  # counts the records of all inputs, from 0
+    bases: int
+    reader: Reader[Any]
+    number: int  # the line or record number in the file
+    is_unfinished: bool
+    stored: Any  # the undecoded record, or its offset and size in the temporary file
+
+
+class Draw:
+    """The records that have been drawn so far. They are kept undecoded."""
+
+    def __init__(self, max_bases: int, scratch: IO[bytes] | None) -> None:
+        """The records are kept in the temporary file `scratch`, or in memory if that is None."""
+        self.passed_over = 0  # the records that were left out because there were enough bases
+        self._max_bases = max_bases
+        self._scratch = scratch
+        self._heap: list[_DrawnRecord] = []
+        self._bases = 0
+        self._record_count = 0
+
+    def fill(self, batches: Iterable[Batch[Any]], step: Step[tuple[SignalAlignment, int]]) -> None:
+        """Draw from all the records. `step` returns a record's alignment and its useful bases.
+
+        A record for which `step` raises is counted in the report now, and so is a record that is
+        passed over. A drawn record is counted only when it is run.
+        """
+        for batch in batches:
+            reader = batch.reader
+            passed_over_before = self.passed_over
+            for index, item in enumerate(batch.items):
+                name_rank = _name_rank(reader.read_id(item))
+                # A last line without a newline is always decoded, to see if it was cut short.
+                if self._could_be_drawn(name_rank) or batch.is_unfinished:
+                    self._offer(batch.part(index, index + 1), name_rank, step)
+                else:
+                    self.passed_over += 1
+                self._record_count += 1
+            reader.report.tally.left_out += self.passed_over - passed_over_before
+
+    def in_rank_order(self) -> Generator[Batch[Any], None, None]:
+        """Yield the drawn records in a random order that does not depend on the input's order."""
+        for drawn in sorted(self._heap, key=attrgetter("negated_rank"), reverse=True):
+            yield self._load(drawn)
+
+    def in_input_order(self) -> Generator[Batch[Any], None, None]:
+        """Yield the drawn records file by file, since workers restart for each new file."""
+        for drawn in sorted(self._heap, key=attrgetter("input_index")):
+            yield self._load(drawn)
+
+    def _could_be_drawn(self, rank: int) -> bool:
+        """True if bases are still lacking, or if the rank is at most the highest in the draw."""
+        return self._bases < self._max_bases or rank <= -self._heap[0].negated_rank
+
+    def _offer(
+        self, record: Batch[Any], name_rank: int, step: Step[tuple[SignalAlignment, int]]
+    ) -> None:
+        """Decode one record, and add it to the draw if it is usable."""
+        report = record.reader.report
+        earlier_tally = report.take()
+        try:
+            results = list(run_batch(record, step))
+        finally:
+            record_tally = report.take()
+            report.tally = earlier_tally
+        report.add_messages(record_tally.messages)
+        is_invalid = any(code.severity is Severity.ERROR for code in record_tally.counts)
+        if results:
+            alignment, bases = results[0]
+            counted_bases = max(min(bases, self._max_bases // _MIN_RECORDS), 1)
+            self._add(record, name_rank + _tie_break(alignment), counted_bases)
+        elif record.is_unfinished and not is_invalid:
+            # The line may have been skipped because it was cut short. Deciding that needs the
+            # counts of the records before it, so it is kept to be run after them.
+            self._add(record, rank=0, bases=0)
+        else:
+            earlier_tally.merge(record_tally)
+
+    def _add(self, record: Batch[Any], rank: int, bases: int) -> None:
+        """Add a record, and drop those of the highest rank that are then no longer needed."""
+        drawn = _DrawnRecord(
+            negated_rank=-rank,
+            input_index=self._record_count,
+            bases=bases,
+            reader=record.reader,
+            number=record.numbers[0],
+            is_unfinished=record.is_unfinished,
+            stored=self._store(record.items[0]),
+        )
+        heapq.heappush(self._heap, drawn)
+        self._bases += bases
+        while self._bases - self._heap[0].bases >= self._max_bases:
+            self._bases -= heapq.heappop(self._heap).bases
+            self.passed_over += 1
+
+    def _store(self, item: Any) -> Any:
+        """Keep an undecoded record, and return the value by which `_load` finds it."""
+        if not self._scratch:
+            return item
+        offset = self._scratch.tell()
+        size = self._scratch.write(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
+        return offset, size
+
+    def _load(self, drawn: _DrawnRecord) -> Batch[Any]:
+        """Return a drawn record as a batch of one."""
+        item = drawn.stored
+        if self._scratch:
+            offset, size = drawn.stored
+            self._scratch.flush()
+            item = pickle.loads(os.pread(self._scratch.fileno(), size, offset))
+        return Batch(drawn.reader, [item], [drawn.number], drawn.is_unfinished)
+
+
+def _name_rank(read_id: str) -> int:
+    """Return the lowest rank that a record with this read name can have."""
+    digest = blake2b(to_bytes(read_id), digest_size=_NAME_HASH_BYTES).digest()
+    return int.from_bytes(digest, "big") << _TIE_BREAK_BITS
+
+
+def _tie_break(alignment: SignalAlignment) -> int:
+    """Return a number that orders the alignments of one read, such as its supplementary ones."""
+    location = f"{alignment.target} {alignment.target_start} {alignment.signal_start}"
+    return zlib.crc32(to_bytes(location))
