@@ -8,13 +8,16 @@ through a `Feed`, so they all choose the same settings.
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain, islice
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from squigpipe.base.codes import Code
 from squigpipe.base.report import Message, Report
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.pipeline.steps import Job, Piece, Step, run_all, run_batch, run_job
 from squigpipe.values.alignment import SignalAlignment
+
+if TYPE_CHECKING:
+    from squigpipe.pipeline.draw import Draw
 
 
 class Plan(Protocol):
@@ -79,6 +82,35 @@ class Feed:
             self.report.add_messages(plan.messages)
         else:
             deque(self._run_by_batch(step), maxlen=0)
+        return plan
+
+    def draw_and_plan(
+        self,
+        draw: "Draw",
+        count_bases: Callable[[SignalAlignment], int],
+        fetch: Callable[[SignalAlignment, Report], Read],
+        decide: Callable[[Iterator[Read]], SomePlan],
+    ) -> SomePlan | None:
+        """Reduce the input to a draw from all its records, and do as `plan` does with the draw.
+
+        `count_bases` returns how many useful bases an alignment has, or raises Skipped.
+        """
+        step = self._make_record_step(lambda alignment, _: [(alignment, count_bases(alignment))])
+        draw.fill(self._batches, step)
+        tally = self.report.take()
+        self._batches = draw.in_rank_order()
+        try:
+            plan = self.plan(fetch, decide)
+        finally:
+            planning_tally = self.report.take()
+            self.report.tally = tally
+        if plan:
+            # The run starts the draw again, so the records that planning saw are not counted now.
+            self.report.add_messages(planning_tally.messages)
+            self._read_ahead.clear()
+            self._batches = draw.in_input_order()
+        else:
+            tally.merge(planning_tally)
         return plan
 
     def run(
