@@ -293,7 +293,9 @@ def test_workers(name, job, enter, started):
     result = run(f"{command_of(name, job)} -@ 1", status=whole.status)
     assert result.err == whole.err
     check_lines(result.lines, whole.lines)
-    if case.reaches_workers:
+    # ss-model meets a bad record or signal file while it draws reads, before any worker starts.
+    fails_in_draw = job == "model" and case.status
+    if case.reaches_workers and not fails_in_draw:
         assert started
 
 

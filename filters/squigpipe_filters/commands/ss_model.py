@@ -1,9 +1,9 @@
-from functools import partial
 from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
-from squigpipe.base.limits import DEFAULT_LEARNED_KMER, LONGEST_LEARNED_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER, DEFAULT_MAX_BASES, LONGEST_LEARNED_KMER
+from squigpipe.streams.scratch import unnamed_file
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, kmer_option
@@ -31,6 +31,16 @@ class ModelLearningOptions(NamedTuple):
         ),
     ] = "pa"
     initial_model: Annotated[str | None, model_option("A pore model to start from.")] = None
+    max_bases: Annotated[
+        int,
+        Option(
+            "--max-bases",
+            metavar="N",
+            min=0,
+            help="Learn from about N bases; 0 for all. "
+            "Whole reads are drawn from all over the input.",
+        ),
+    ] = DEFAULT_MAX_BASES
     two_columns: Annotated[
         bool,
         Option("--two-columns", help="Write only k-mer and level, for Remora. There is no header."),
@@ -43,7 +53,7 @@ class ModelLearningOptions(NamedTuple):
     groups={
         "Input": "--signal --ref --model --reads --from",
         "Output": "-o -k --units --two-columns",
-        "Learning": "--region --bed --space",
+        "Learning": "--max-bases --region --bed --space",
     },
     example="ss-model --signal two_samples.blow5 --ref ref.fa control.bam -o learned.model",
 )
@@ -57,7 +67,8 @@ def ss_model(
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
     from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK, model_text
-    from squigpipe.refinement.learning import learn, no_usable_read_error, plan_learning
+    from squigpipe.pipeline.draw import Draw
+    from squigpipe.refinement.learning import counted_records, learn
 
     initial_model = (
         None if options.initial_model is None else load_model(run, options.initial_model)
@@ -65,11 +76,17 @@ def ss_model(
     selection = region_options.load(run)
     choices = ReadChoices(rna=molecule.choice(), extra_flags=non_primary.flags())
     feed, sources = open_refinement_inputs(run, inputs, selection, choices)
-    plan = feed.plan(sources.guide, partial(plan_learning, k=options.kmer, start=initial_model))
-    if not plan:
-        raise no_usable_read_error(run.report)
     output = run.output("tsv")
-    learner = learn(plan, feed, sources, selection.regions if selection else None)
-    description = f"{LEARNED_MODEL_MARK} from {learner.summary()}"
+    draw = None
+    if options.max_bases:
+        draw = Draw(options.max_bases, scratch=run.stack.enter_context(unnamed_file()))
+    regions = selection.regions if selection else None
+    learner = learn(feed, sources, k=options.kmer, start=initial_model, regions=regions, draw=draw)
+    if selection and draw and draw.passed_over:
+        selection.has_unseen_records = True
+    description = (
+        f"{LEARNED_MODEL_MARK} from {learner.summary()}; "
+        f"the input had {counted_records(run.report)}"
+    )
     for text in model_text(learner.model(options.units), description, options.two_columns):
         output.write(text)

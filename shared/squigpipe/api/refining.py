@@ -12,13 +12,14 @@ from squigpipe.api.reporting import emit_report
 from squigpipe.api.signals import Signals, signal_and_sequence_sources
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, record_error
-from squigpipe.base.limits import DEFAULT_LEARNED_KMER, LONGEST_LEARNED_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER, DEFAULT_MAX_BASES, LONGEST_LEARNED_KMER
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_model
 from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK, model_text
+from squigpipe.pipeline.draw import Draw
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.learner import Units
-from squigpipe.refinement.learning import learn, no_usable_read_error, plan_learning
+from squigpipe.refinement.learning import learn
 from squigpipe.refinement.model_checks import check_most_reads_fitted
 from squigpipe.refinement.plan import RefinePlan, plan_refinement
 from squigpipe.refinement.sources import Sources
@@ -89,6 +90,7 @@ def learn_model(
     kmer: int = DEFAULT_LEARNED_KMER,
     units: Units = "pa",
     start: PoreModel | Path | None = None,
+    max_bases: int = DEFAULT_MAX_BASES,
 ) -> PoreModel:
     """Learn a pore model from reads, as `ss-model` does, and return it as a PoreModel.
 
@@ -101,6 +103,8 @@ def learn_model(
         units: "pa" gives levels in picoamperes, on the scale of the median read. "standard" gives
             them in standard deviations about zero.
         start: A pore model to start from, or the path of one.
+        max_bases: Reads are drawn from all of `alignments` until they have this many bases, and
+            are held in memory. 0 takes every read, and holds none.
 
     Raises:
         SquigpipeError: An argument is out of range, or no read can be used.
@@ -109,14 +113,16 @@ def learn_model(
         raise UsageError(
             f"expected a kmer of 1 to {LONGEST_LEARNED_KMER}, and units pa or standard"
         )
+    if max_bases < 0:
+        raise UsageError(f"max_bases: expected 0 or more, found {max_bases}")
     sources = signal_and_sequence_sources(signals)
     report = Report()
     current = CurrentRegions()
     feed = _refinement_feed(uncropped_reads_of(alignments, report), sources, report, current)
-    plan = feed.plan(sources.guide, partial(plan_learning, k=kmer, start=as_model(start)))
-    if not plan:
-        raise no_usable_read_error(report)
-    model = learn(plan, feed, sources, current).model(units)
+    # A pickled alignment loses its SAM record, so the draw cannot use a temporary file.
+    draw = Draw(max_bases, scratch=None) if max_bases else None
+    learner = learn(feed, sources, k=kmer, start=as_model(start), regions=current, draw=draw)
+    model = learner.model(units)
     emit_report(feed.report, "learn_model")
     return model
 

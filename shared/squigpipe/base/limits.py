@@ -13,5 +13,6 @@ MAX_KMER = 9
 
 DEFAULT_LEARNED_KMER = 9  # the default k-mer length of a pore model that is learned from reads
 LONGEST_LEARNED_KMER = 10  # the maximum k-mer length of a pore model that is learned from reads
+DEFAULT_MAX_BASES = 5_000_000  # by default, a pore model is learned from this many bases
 DEFAULT_MAX_DEPTH = 2000  # the default limit on the reads used from one sample at one site
 DEFAULT_MAX_Q = 0.05  # by default, ss-sites lists only results whose q-value is at most this

@@ -74,13 +74,18 @@ class Learner:
         self._sums = KmerSums(k)
         self._centres: Counter[int] = Counter()
         self._spreads: Counter[int] = Counter()
-        self._read_count = 0
+        self.read_count = 0
 
     def add(self, observation: ReadKmerLevels) -> None:
         self._sums.add_levels(observation.numbers, observation.levels)
         self._centres[observation.centre] += len(observation.levels)
         self._spreads[observation.spread] += len(observation.levels)
-        self._read_count += 1
+        self.read_count += 1
+
+    @property
+    def position_count(self) -> int:
+        """The number of positions whose level was measured."""
+        return int(self._sums.counts.sum())
 
     def model(self, units: Units = "standard", max_term_length: int | None = None) -> PoreModel:
         """Return the model learned so far, rounded as it would be in a model file.
@@ -112,7 +117,7 @@ class Learner:
         counts = self._sums.counts
         k = self._sums.k
         return (
-            f"{counted(self._read_count, 'read')}, with {int(counts.sum())} positions and "
+            f"{counted(self.read_count, 'read')}, with {self.position_count} positions and "
             f"{np.count_nonzero(counts)} of the {len(counts)} {k}-mers"
         )
 

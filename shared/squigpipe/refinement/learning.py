@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from squigpipe._core.match_levels import raw_means
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, SquigpipeError, record_error
 from squigpipe.base.limits import DEFAULT_LEARNED_KMER
+from squigpipe.base.names import counted
 from squigpipe.base.report import Message, Report
+from squigpipe.pipeline.draw import Draw
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner, standardised
@@ -18,10 +21,11 @@ from squigpipe.refinement.guide import GuideAlignment, first_guides
 from squigpipe.refinement.learner import Learner, ReadKmerLevels, measure_kmer_levels
 from squigpipe.refinement.sources import Sources
 from squigpipe.refinement.viterbi import UNIT, interval_means
-from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.alignment import SignalAlignment, crop
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats
+from squigpipe.values.split_reads import lacks_start_in_parent
 
 # The learning rounds use the first reads, up to this many positions. They fit only the effects of
 # short substrings of a k-mer, so more data would only cost time.
@@ -105,8 +109,29 @@ def no_usable_read_error(report: Report) -> SquigpipeError:
     return SquigpipeError(f"there is no read to learn from: {reasons}")
 
 
-def learn(plan: LearnPlan, feed: Feed, sources: Sources, regions: Regions | None = None) -> Learner:
-    """Refine and measure every read of `feed`, and return the learner that holds the sums."""
+def learn(
+    feed: Feed,
+    sources: Sources,
+    *,
+    k: int,
+    start: PoreModel | None,
+    regions: Regions | None,
+    draw: Draw | None,
+) -> Learner:
+    """Refine and measure the reads of `feed`, and return the learner that holds the sums.
+
+    With a `draw`, only the drawn reads are used, for the first model too. Without one, every read
+    is measured, and the first model comes from the first reads.
+    """
+    decide = partial(plan_learning, k=k, start=start)
+    if draw:
+        count_bases = partial(_count_useful_bases, sources, regions)
+        plan = feed.draw_and_plan(draw, count_bases, sources.guide, decide)
+    else:
+        plan = feed.plan(sources.guide, decide)
+    report = feed.report
+    if not plan:
+        raise no_usable_read_error(report)
 
     def observe_read(alignment: SignalAlignment, report: Report) -> tuple[ReadKmerLevels]:
         guide = sources.guide(alignment, report)
@@ -114,9 +139,37 @@ def learn(plan: LearnPlan, feed: Feed, sources: Sources, regions: Regions | None
 
     learner = Learner(plan.k)
     feed.run(observe_read, learner.add)
-    model_checks.check_most_reads_fitted(feed.report.tally)
-    feed.report.add_messages(learner.coverage_warnings())
+    model_checks.check_most_reads_fitted(report.tally)
+    if draw and draw.passed_over:
+        report.add_message(
+            f"learned from {counted(learner.read_count, 'read')} with "
+            f"{counted(learner.position_count, 'base')}, drawn from {counted_records(report)} "
+            "(--max-bases 0 takes all)"
+        )
+    report.add_messages(learner.coverage_warnings())
     return learner
+
+
+def counted_records(report: Report) -> str:
+    """Return a phrase that counts all the records of the input, whether used or not."""
+    tally = report.tally
+    unusable = sum(times for code, times in tally.not_converted().items() if code.unit == "record")
+    return counted(tally.converted + tally.left_out + unusable, "record")
+
+
+def _count_useful_bases(
+    sources: Sources, regions: Regions | None, alignment: SignalAlignment
+) -> int:
+    """Return how many bases in the regions have signal. Raise Skipped if the signal is absent."""
+    if lacks_start_in_parent(alignment):
+        raise Skipped(codes.UNPLACED_SUBREAD)
+    if not sources.store.has_read(alignment.signal_id):
+        raise Skipped(codes.SIGNAL_MISSING)
+    if not regions:
+        return alignment.matches
+    intervals = regions.overlapping(alignment.target, alignment.target_start, alignment.target_end)
+    inside = crop(alignment, intervals)
+    return inside.matches if inside else 0
 
 
 def _effect_variances(reads: list[tuple[GuideAlignment, int, Floats]]) -> Floats:
