@@ -46,8 +46,9 @@ def refit_windows(
 
     A window is the few positions around a base that may be modified, from `measure_call_windows`.
 
-    A level of 1 corresponds to a sample value of `unit`. A row of `out` gets each position's mean,
-    and then the window's gain. The gain is the drop in the sum of squared distances between samples
-    and levels, compared with the given `dwells` and `old` levels. Distances are in units of `cap`,
-    and count as 1 at most. The workspace must be sized for twice the number of samples.
+    Levels are multiplied by `unit` to compare them with samples. A row of `out` gets each
+    position's mean, divided by `unit`. Its last value is the error with the given `dwells` and
+    `old` levels, minus the error after the fit. The error is the sum over the samples of
+    min(distance from the level / `cap`, 1) squared. The workspace must be sized for twice the
+    number of samples.
     """

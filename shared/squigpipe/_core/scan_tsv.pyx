@@ -1,4 +1,4 @@
-"""Converts one read's TSV rows to ss operations."""
+"""Converts one read's rows of a per-k-mer TSV (read, index, start, end) to ss operations."""
 cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcmp

@@ -12,7 +12,7 @@ from itertools import chain, islice
 from types import GeneratorType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from squigpipe.api.cropping import CropOrigin, CurrentRegions, WholeRead, whole_reads
+from squigpipe.api.cropping import ActiveReadRegions, CropOrigin, WholeRead, whole_reads
 from squigpipe.base.errors import Location, UsageError
 from squigpipe.base.report import Report
 from squigpipe.formats.reader import Batch, Reader
@@ -181,7 +181,7 @@ def input_feed_of(
     sources: "Sources",
     report: Report,
     check: Callable[[SignalAlignment], object] | None = None,
-    current: CurrentRegions | None = None,
+    current: ActiveReadRegions | None = None,
     **choices: Any,
 ) -> Feed:
     """Return the reads' uncropped alignments as a `Feed`, a command's stream of input records.

@@ -10,7 +10,7 @@ from squigpipe.api.arguments import (
     input_feed_of,
     uncropped_reads_of,
 )
-from squigpipe.api.cropping import CurrentRegions
+from squigpipe.api.cropping import ActiveReadRegions
 from squigpipe.api.refining import as_model
 from squigpipe.api.reporting import emit_report
 from squigpipe.api.signals import Signals, signal_and_sequence_sources
@@ -34,7 +34,7 @@ from squigpipe.values.targets import Motif
 
 
 def _feed_with_reference(
-    alignments: Alignments, sources: Sources, report: Report, current: CurrentRegions
+    alignments: Alignments, sources: Sources, report: Report, current: ActiveReadRegions
 ) -> Feed:
     """Return the alignments as a command's input stream. Raises if `Signals` has no reference."""
     if not sources.sequences.reference:
@@ -81,7 +81,7 @@ def train_modification(
     marker = TargetMarker(as_model(model), targets)
     code = "" if code is None else parse_modification_code(str(code))
     sources = signal_and_sequence_sources(signals)
-    current = CurrentRegions()
+    current = ActiveReadRegions()
     unmodified = _feed_with_reference(control, sources, report, current)
     treated = _feed_with_reference(alignments, sources, report, current)
     trained = train(unmodified, treated, sources, marker, code, current)
@@ -132,7 +132,7 @@ def call_table(
         else read_modification_model(os.fspath(modification), report)
     )
     sources = signal_and_sequence_sources(signals)
-    current = CurrentRegions()
+    current = ActiveReadRegions()
     feed = _feed_with_reference(alignments, sources, report, current)
     parsed_motif = None if motif is None else Motif.parse(motif)
     caller = ModificationCaller(

@@ -90,7 +90,7 @@ class CropOrigin(NamedTuple):
     crops_of_read: int
 
 
-class CurrentRegions(Regions):
+class ActiveReadRegions(Regions):
     """The regions of the read now being processed. Each read passed in may have its own."""
 
     def __init__(self) -> None:

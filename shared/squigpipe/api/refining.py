@@ -7,7 +7,7 @@ from functools import partial
 from typing import get_args, overload
 
 from squigpipe.api.arguments import Alignments, Path, input_feed_of, uncropped_reads_of
-from squigpipe.api.cropping import Cropping, CurrentRegions, WholeRead
+from squigpipe.api.cropping import ActiveReadRegions, Cropping, WholeRead
 from squigpipe.api.reporting import emit_report
 from squigpipe.api.signals import Signals, signal_and_sequence_sources
 from squigpipe.base import codes
@@ -71,7 +71,7 @@ def save_model(model: PoreModel, path: Path) -> None:
 
 
 def _refinement_feed(
-    reads: Iterable[WholeRead], sources: Sources, report: Report, current: CurrentRegions
+    reads: Iterable[WholeRead], sources: Sources, report: Report, current: ActiveReadRegions
 ) -> Feed:
     """Return the input stream for refinement. It prefers `mv` to `ss`, and needs known bases."""
 
@@ -117,7 +117,7 @@ def learn_model(
         raise UsageError(f"max_bases: expected 0 or more, found {max_bases}")
     sources = signal_and_sequence_sources(signals)
     report = Report()
-    current = CurrentRegions()
+    current = ActiveReadRegions()
     feed = _refinement_feed(uncropped_reads_of(alignments, report), sources, report, current)
     # A pickled alignment loses its SAM record, so the draw cannot use a temporary file.
     draw = Draw(max_bases, scratch=None) if max_bases else None
@@ -152,7 +152,7 @@ def refine(
         SquigpipeError: `kmer_offset` is out of range, no read can be used, or most do not fit.
     """
     cropping = Cropping()
-    current = CurrentRegions()
+    current = ActiveReadRegions()
 
     def refine_and_crop(
         plan: RefinePlan, sources: Sources, alignment: SignalAlignment, report: Report

@@ -16,7 +16,7 @@ from squigpipe.api.arguments import (
     reads_and_regions,
     uncropped_reads_of,
 )
-from squigpipe.api.cropping import CurrentRegions
+from squigpipe.api.cropping import ActiveReadRegions
 from squigpipe.api.refining import as_model
 from squigpipe.api.reporting import emit_report
 from squigpipe.api.signals import Signals, check_unit, signal_and_sequence_sources
@@ -102,7 +102,7 @@ def level_table(
     sources = signal_and_sequence_sources(signals)
     options = PositionTableOptions(names, skip_deleted=True, kmer=kmer_size)
     table = PositionTable(options, sources.sequences, report)
-    current = CurrentRegions()
+    current = ActiveReadRegions()
 
     def rows(alignment: SignalAlignment, report: Report) -> Iterator[Rows]:
         parts = crop_to_each_region(alignment, current.read.regions)

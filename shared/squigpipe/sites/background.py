@@ -45,9 +45,9 @@ class BackgroundEstimator:
     """Estimates the variance between runs, keeping only a summary for each bin of the reference."""
 
     def __init__(self) -> None:
-        # Four numbers per bin of the reference: its estimated variance, a lower bound, its weight
-        # and its site count.
-        self._stretches = array("f")
+        # Four numbers per bin of the reference: the variance between the runs there, a lower
+        # confidence bound of that, the sum of its sites' weights, and its number of sites.
+        self._bin_summaries = array("f")
         self._contigs: list[str] = []
 
     def add(
@@ -76,7 +76,7 @@ class BackgroundEstimator:
         errors = np.sqrt(np.add.reduceat(np.square(spreads), firsts)) / total_weights
         lower_bounds = estimates - _OUTLIER_STANDARD_ERRORS * errors
         rows = np.column_stack((estimates, lower_bounds, total_weights, site_counts))
-        self._stretches.frombytes(rows.astype(np.float32).tobytes())
+        self._bin_summaries.frombytes(rows.astype(np.float32).tobytes())
         self._contigs += [contig] * len(rows)
 
     def finish(self) -> Background:
@@ -87,7 +87,7 @@ class BackgroundEstimator:
         """
         if not self._contigs:
             return Background(0, [])
-        table = np.frombuffer(self._stretches, np.float32).reshape(-1, 4)
+        table = np.frombuffer(self._bin_summaries, np.float32).reshape(-1, 4)
         estimates, lower_bounds, weights, sites = table.T
         limit = max(
             USUAL_RUN_VARIANCE, _weighted_quantile(lower_bounds, sites, _MIN_SHARE_OF_SITES_KEPT)

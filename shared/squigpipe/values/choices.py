@@ -53,7 +53,8 @@ class ReadChoices(NamedTuple):
     use: str = "auto"  # which family of SAM tags to read: "mv", "ss", "uncalled4" or "auto"
     # If set, "auto" tries only this family of tags, then `fallback`, then uncalled4's tags.
     prefer: str | None = None
-    fallback: str | None = None  # the family of tags to try if a record lacks the preferred one
+    # The SAM tags, "mv" or "ss", to read from a record that lacks those named by `prefer`.
+    fallback: str | None = None
     min_mapq: int = 0
     # Non-primary records are used too if they are of a kind whose SAM flag bit (secondary or
     # supplementary) is set here.
