@@ -61,7 +61,8 @@ def encode_kmers_as_numbers(
     const unsigned char[::1] sequence not None, int kmer, int32_t[::1] out not None
 ):
     cdef Py_ssize_t i
-    cdef Py_ssize_t known_from = kmer - 1  # k-mers that end before this index are not fully known
+    # The first index at which a k-mer can end and have k bases, none of them unknown, such as N.
+    cdef Py_ssize_t known_from = kmer - 1
     cdef uint32_t number = 0
     cdef uint32_t digit, mask
     if not 0 < kmer <= MAX_KMER_LENGTH or out.shape[0] != max(sequence.shape[0] - kmer + 1, 0):
@@ -107,7 +108,8 @@ def look_up_levels(
     int16_t[::1] out not None,
 ):
     cdef Py_ssize_t i
-    cdef Py_ssize_t known_from = kmer - 1  # k-mers that end before this index are not fully known
+    # The first index at which a k-mer can end and have k bases, none of them unknown, such as N.
+    cdef Py_ssize_t known_from = kmer - 1
     cdef uint32_t number = 0
     cdef uint32_t upcoming = 0
     cdef uint32_t digit, mask

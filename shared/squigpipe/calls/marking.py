@@ -34,8 +34,9 @@ _WINDOWS_PER_BATCH = 1024
 # Decoys, the unmodified bases that show how flow cells differ, are looked for 20 to 27 positions
 # before and after each base that may be modified.
 _DECOY_OFFSETS = np.outer((-1, 1), range(20, 28))
-# A read is skipped if its levels scatter more than this around the pore model, in the model's
-# standard deviations. A good read has about 0.15, and a read on the wrong sequence about 0.53.
+# A read is skipped if its levels scatter more than this around the pore model, in standard
+# deviations of all the model's levels. A good read has about 0.15, and a read on the wrong sequence
+# about 0.53.
 _MAX_NOISE = 0.48
 # Translates A, C, G and T or U to the digits 0 to 3, and any other byte to 4.
 _BASE_DIGITS = bytes({65: 0, 67: 1, 71: 2, 84: 3, 85: 3}.get(byte, 4) for byte in range(256))
