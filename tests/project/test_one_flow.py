@@ -293,9 +293,11 @@ def test_workers(name, job, enter, started):
     result = run(f"{command_of(name, job)} -@ 1", status=whole.status)
     assert result.err == whole.err
     check_lines(result.lines, whole.lines)
-    # ss-model meets a bad record or signal file while it draws reads, before any worker starts.
-    fails_in_draw = job == "model" and case.status
-    if case.reaches_workers and not fails_in_draw:
+    if job == "model" and case.status:
+        # A draw meets the error before any worker starts, so the workers are tried without one.
+        undrawn = f"{command_of(name, job)} --max-bases 0"
+        assert run(f"{undrawn} -@ 1", status=whole.status) == run(undrawn, status=whole.status)
+    if case.reaches_workers:
         assert started
 
 

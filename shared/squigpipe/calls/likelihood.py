@@ -64,8 +64,9 @@ def classifier_evidence(
     """
     means, gains = windows.refitted(windows.expected + shift)
     noise = windows.noise[:, None]
-    # The shift is divided by a constant. Dividing it by the read's own noise would let the
-    # classifier tell the samples apart by how noisy their flow cells are.
+    # The modification's change in level is the same for every read. Divided by the read's own
+    # noise, it would become a measure of that noise, which tells the flow cells apart. So it is
+    # divided by a constant.
     distances = (means - windows.expected) / noise - shift / _USUAL_NOISE
     gains = gains[:, None] * _USUAL_NOISE / noise
     evidence: Floats = np.concatenate((windows.features, distances, gains), axis=1)
