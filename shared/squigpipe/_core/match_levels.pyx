@@ -15,7 +15,7 @@ cdef extern from *:
 
 cdef enum:
     PREFETCH_DISTANCE = 64  # a k-mer's level is prefetched this many bases before it is needed
-    STEP = 32  # samples that are summed at once; most intervals are no longer than this
+    STEP = 64  # samples that are summed at once; most intervals are no longer than this
     ANY_LEVEL = -32768  # marks an unknown level or mean
     MAX_KMER_LENGTH = 15
     MAX_PAIRS = 1 << 15  # this limit on (mean, level) pairs keeps sums of products within 64 bits
@@ -27,7 +27,7 @@ cdef unsigned char[256] DIGITS
 DIGITS[:] = [(b"ACGT%c" % x).index(x) for x in bytes(range(256)).replace(b"U", b"T")]
 
 # A sliding mask: multiplying by the STEP values from KEEP[STEP - n] keeps the first n samples.
-cdef int16_t[2 * STEP] KEEP = [1] * 32 + [0] * 32
+cdef int16_t[2 * STEP] KEEP = [1] * 64 + [0] * 64
 
 
 cdef struct Sums:

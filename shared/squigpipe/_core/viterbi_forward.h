@@ -29,7 +29,8 @@ enum {
 /* The state of the positions in one vector. The whole band is PARTS of these. */
 typedef struct {
     Vector band_index;  /* the position's index in the band, from 0 for the lowest position */
-    Vector level, cap, extra;  /* a sample costs min((x - level)^2 >> 16, cap) + extra */
+    /* A dwell of one sample costs min(((x - level)^2 >> 16) + extra, cap), with its penalty. */
+    Vector level, cap, extra;
     Vector min_entry_cost;  /* CEILING if the previous position is outside the band, else none */
     Vector one, two, three, more, left;
     /* These hold one bit per sample. A `beats_` bit is set if, in computing `left`, a longer
@@ -113,9 +114,9 @@ TARGET INLINE void assign_lanes(Band *band, const Tables *tables, int64_t lowest
         const Vector is_outside = equal(b->level, ALL(OUTSIDE_LEVEL));
         const Vector off_guide =
             greater(b->band_index - ALL(BEHIND), ALL(BEHIND) - b->band_index);
-        b->cap = ALL(costs.cap) & ~(is_any | is_outside);
         b->extra = off_guide * ALL(costs.pull) + (is_any & ALL(costs.unknown))
-            + (is_outside & ALL(SQ_MAX_COST));
+            + (is_outside & ALL(SQ_MAX_COST)) + ALL(costs.brief[0]);
+        b->cap = b->extra + (ALL(costs.cap) & ~(is_any | is_outside));
         b->min_entry_cost = (equal(b->band_index, ALL(0)) & ALL(CEILING)) + ALL(ZERO);
         b->beats_one = b->beats_two = b->beats_three = b->became_more = ALL(0);
     }
@@ -123,7 +124,10 @@ TARGET INLINE void assign_lanes(Band *band, const Tables *tables, int64_t lowest
 
 /* Updates the costs for one sample, x. `before` is the cost of leaving the previous position. */
 TARGET INLINE void step(Band *b, Vector x, Vector before, const Vector *brief) {
-    const Vector cost = lesser(square(x - b->level), b->cap) + b->extra;
+    /* Each sample waits for the last one's `left`. So the penalty for a dwell of one sample is
+     * added here, which leaves only one addition between `before` and `left`. */
+    const Vector cost_with_penalty = lesser(square(x - b->level) + b->extra, b->cap);
+    const Vector cost = cost_with_penalty - brief[0];
     const Vector entering = greater(before, b->min_entry_cost);
     const Vector stayed = lesser(b->three, b->more);
     b->became_more = push_bit(b->became_more, equal(stayed, b->three));
@@ -133,7 +137,7 @@ TARGET INLINE void step(Band *b, Vector x, Vector before, const Vector *brief) {
     b->one = entering + cost;
     const Vector over_two = lesser(b->three + brief[2], b->more);
     const Vector over_one = lesser(b->two + brief[1], over_two);
-    b->left = lesser(b->one + brief[0], over_one);
+    b->left = lesser(entering + cost_with_penalty, over_one);
     b->beats_three = push_bit(b->beats_three, equal(over_two, b->more));
     b->beats_two = push_bit(b->beats_two, equal(over_one, over_two));
     b->beats_one = push_bit(b->beats_one, equal(b->left, over_one));

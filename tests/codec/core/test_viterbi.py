@@ -96,7 +96,7 @@ def test_levels_of_unknown_bases():
 @pytest.mark.parametrize("seed", range(5))
 def test_means_and_their_best_lag(seed):
     rng = np.random.default_rng(seed)
-    bounds = np.cumsum([0, *rng.choice([0, 1, 5, 31, 32, 33, 90], 60)])
+    bounds = np.cumsum([0, *rng.choice([0, 1, 5, 63, 64, 65, 90], 60)])
     raw = rng.integers(-9000, 9000, bounds[-1]).astype(np.int16)
     raw[bounds[20] : bounds[21]] = 32_000
     means = np.empty(60, np.int16)
