@@ -196,13 +196,12 @@ class Refiner:
         bounds = fit.bounds[max(-first, 0) : max(guide.position_count + 1 - first, 0)]
         if len(bounds) < 2:
             raise Skipped(codes.NOT_FITTED)
-        alignment = guide.with_bounds(max(first, 0), bounds)
         scale = fit.scaling.scale * signal.scale * UNIT / self._spread
         shift = (fit.scaling.shift + signal.offset) * signal.scale - scale * self._centre
         tags = refined_tags(
-            alignment.tags, self._refinement, shift, scale, fit.correlation, difference_tags
+            guide.alignment.tags, self._refinement, shift, scale, fit.correlation, difference_tags
         )
-        return alignment._replace(tags=tags)
+        return guide.with_bounds(max(first, 0), bounds, tags)
 
     def fit(self, guide: GuideAlignment) -> Fit:
         """Fit the read's boundaries. Raises Skipped if the signal does not follow the model."""

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from squigpipe._core.guide_bounds import pack, sum_capped_dwells, unpack
 from squigpipe.formats.sam import fields
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.values.alignment import SignalAlignment, has_falling_positions, with_runs
+from squigpipe.values.alignment import SignalAlignment, Tags, has_falling_positions, with_runs
 from squigpipe.values.kmers import Exons, Kmers, kmer_numbers
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.regions import Regions
@@ -76,24 +76,27 @@ class GuideAlignment(NamedTuple):
         inside = regions.contain(self.alignment.target, coordinates)
         return inside[::-1] if has_falling_positions(self.alignment) else inside
 
-    def with_bounds(self, first: int, bounds: Integers) -> SignalAlignment:
-        """Return the alignment with new boundaries, the first of which starts position `first`."""
+    def with_bounds(self, first: int, bounds: Integers, tags: Tags) -> SignalAlignment:
+        """Return the alignment with these tags and boundaries, from position `first` on."""
         alignment = self.alignment
         count = len(bounds) - 1
         # A gap is (index of its boundary, deleted positions, inserted samples).
         gaps = [(0, first, 0)]
-        gaps += ((min(max(at - first, 0), count), size, 0) for at, size in self.deletions)
+        for at, size in self.deletions:
+            gaps.append((min(max(at - first, 0), count), size, 0))
         if self.insertions:
             bounds = bounds.copy()
             gaps += _move_bounds_to_insertions(bounds, self.insertions)
         runs = pack(bounds, sorted(gaps))
         falling = has_falling_positions(alignment)
         moved = alignment._replace(
-            signal_start=self.origin + int(bounds[0]), target_length=self.target_length
+            signal_start=self.origin + bounds.item(0), target_length=self.target_length, tags=tags
         )
         edge = alignment.target_end if falling else alignment.target_start
         placed = with_runs(moved, runs, edge, falling)
-        return placed._replace(signal_length=max(placed.signal_length, placed.signal_end))
+        if placed.signal_end > placed.signal_length:
+            return placed._replace(signal_length=placed.signal_end)
+        return placed
 
 
 def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences) -> GuideAlignment:
@@ -182,6 +185,8 @@ def exons_for_kmers(alignment: SignalAlignment, positions: Integers) -> Exons:
 def _exons_between(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exons:
     """Return the intervals of the target that lie between the long deletions."""
     start, end = alignment.target_start, alignment.target_end
+    if not deletions:
+        return [(start, end)]
     falling = has_falling_positions(alignment)
     edges = [start, end]
     removed = 0

@@ -58,10 +58,19 @@ class Costs(NamedTuple):
         The defaults suit 11 samples per base. A slower read has more noise that short dwells could
         fit, so its penalties are higher.
         """
-        defaults = cls()
-        slowness = math.sqrt(dwell / 11)
-        penalties = [min(round(penalty * slowness), kernel.MAX_PENALTY) for penalty in defaults[3:]]
-        return cls(defaults.cap, defaults.unknown, defaults.pull, *penalties)
+        cap, unknown, pull, one, two, three = _DEFAULT_COSTS
+        slowness = min(math.sqrt(dwell / 11), kernel.MAX_PENALTY / one)
+        return cls(
+            cap,
+            unknown,
+            pull,
+            round(one * slowness),
+            round(two * slowness),
+            round(three * slowness),
+        )
+
+
+_DEFAULT_COSTS = Costs()
 
 
 class Scaling(NamedTuple):
@@ -120,7 +129,7 @@ def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats
         old=old,
         new=new,
         unit=UNIT,
-        costs=Costs(),
+        costs=_DEFAULT_COSTS,
         cap=_MAX_REFIT_DISTANCE,
         workspace=_workspace(2 * len(samples) + width, width),
         out=means_and_gains,

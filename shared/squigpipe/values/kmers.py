@@ -5,6 +5,7 @@ k-mer's 5' end, on the strand that went through the pore.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -45,10 +46,12 @@ class Kmers(NamedTuple):
 
         `sequence(start, stop)` must return that range of the plus strand.
         """
-        edges = [edge for exon in exons for edge in exon]
-        edges[0] -= flank
-        edges[-1] += flank
-        spliced = b"".join(map(sequence, edges[::2], edges[1::2]))
+        spliced = b""
+        start = exons[0][0] - flank
+        for before, after in pairwise(exons):
+            spliced += sequence(start, before[1])
+            start = after[0]
+        spliced += sequence(start, exons[-1][1] + flank)
         plus = cls(spliced, exons, minus=False, flank=flank)
         return plus.other_strand() if minus else plus
 

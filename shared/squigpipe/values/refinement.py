@@ -38,11 +38,12 @@ def refined_tags(
 
     The new refinement tags come first, followed by the `old` tags that are not about refinement.
     """
-    new = [
+    new = (
         f"sc:f:{scale:.6g}",
         f"sh:f:{shift:.6g}",
         f"km:Z:{refinement.model}",
         f"ko:i:{refinement.offset}",
-    ]
-    new += [f"kf:f:{round(fit, 3):g}", *differences]
-    return (*new, *(tag for tag in old if tag[:2] not in REFINEMENT_TAG_TYPES))
+        f"kf:f:{round(fit, 3):g}",
+    )
+    kept = [tag for tag in old if tag[:2] not in REFINEMENT_TAG_TYPES] if old else ()
+    return (*new, *differences, *kept)
