@@ -1,4 +1,4 @@
-from squigpipe._core.arrays import Int64s
+from squigpipe._core.arrays import Int16s, Int64s
 from squigpipe._core.runs import Runs
 
 def unpack(
@@ -25,6 +25,14 @@ def extend(bounds: Int64s, start: int, dwell: int, lowest: int, highest: int, ou
 
 def enforce_min_dwell(bounds: Int64s, min_distance: int) -> None:
     """Move the inner boundaries until all are at least `min_distance` samples apart."""
+
+def downsample(
+    raw: Int16s, bounds: Int64s, stride: int, kept_raw: Int16s, kept_bounds: Int64s
+) -> None:
+    """Keep the middle sample of each `stride` samples, from the first boundary to the last.
+
+    `kept_bounds` gets the boundaries as indices into `kept_raw`. Some of them may coincide.
+    """
 
 def pack(bounds: Int64s, gaps: list[tuple[int, int, int]]) -> Runs:
     """Convert boundaries to ss operations, adding the deletions and insertions in `gaps`.

@@ -1,6 +1,6 @@
 # cython: boundscheck=False, wraparound=False
 """Converts between ss operations and the array of boundaries that refinement works on."""
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int64_t, uint32_t, uint64_t
 
 from .buffers cimport MAX_COORDINATE, MAX_RUN
 from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, as_uint32s
@@ -91,6 +91,27 @@ def enforce_min_dwell(int64_t[::1] bounds not None, int64_t min_distance):
     edge = bounds[0]
     for j in range(1, last):
         edge = bounds[j] = max(bounds[j], edge + min_distance)
+
+
+def downsample(
+    const int16_t[::1] raw not None, const int64_t[::1] bounds not None, int64_t stride,
+    int16_t[::1] kept_raw not None, int64_t[::1] kept_bounds not None,
+):
+    cdef Py_ssize_t j
+    cdef Py_ssize_t last = bounds.shape[0] - 1
+    if last < 0 or not 0 <= bounds[0] <= bounds[last] <= raw.shape[0]:
+        raise ValueError("boundaries out of range")
+    cdef int64_t first = bounds[0]
+    if stride < 1 or kept_raw.shape[0] != (bounds[last] - first) // stride:
+        raise ValueError("there must be room for one sample in each stride")
+    if kept_bounds.shape[0] != bounds.shape[0]:
+        raise ValueError("the boundaries differ in number")
+    for j in range(kept_raw.shape[0]):
+        kept_raw[j] = raw[first + j * stride + stride // 2]
+    for j in range(last + 1):
+        if not first <= bounds[j] <= bounds[last]:
+            raise ValueError("boundaries out of range")
+        kept_bounds[j] = (bounds[j] - first) // stride
 
 
 def pack(const int64_t[::1] bounds not None, list gaps not None):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from squigpipe._core import fit_boundaries as kernel
-from squigpipe._core.guide_bounds import enforce_min_dwell, extend
+from squigpipe._core.guide_bounds import downsample, enforce_min_dwell, extend
 from squigpipe._core.match_levels import (
     best_lag,
     correlate,
@@ -52,6 +52,12 @@ _SAMPLED_POSITIONS = 512
 # as well as an extra pass over the whole read.
 _TRIAL_FIT_COUNT = 3
 _TRIAL_FIT_LENGTH = 256  # positions
+# A trial fit of a slow read, such as RNA, takes only every nth sample. It keeps at least this many
+# samples per position on average, which are enough for a scaling.
+_TRIAL_FIT_DWELL = 7
+# A read is slow if its mean dwell is at least this. DNA has about 9 to 13 samples per base.
+_MIN_SLOW_DWELL = 21
+_DOWNSAMPLED_COSTS = Costs.for_dwell(_TRIAL_FIT_DWELL)
 # Scaling ignores means that are over half a standard deviation from the model. A tighter limit
 # would keep the scaling at its first guess.
 _OUTLIER_DISTANCE = UNIT // 2
@@ -134,19 +140,35 @@ class _FitProblem:
 
     def scaling_from_trial_fits(self, rough: Scaling) -> Scaling:
         """Return a better scaling than `rough`, from fitting a few short parts of the read."""
-        raw = self.raw
         count = len(self.levels)
         if count <= _TRIAL_FIT_COUNT * _TRIAL_FIT_LENGTH:
-            return _improved_scaling(interval_means(raw, self.solve(rough)), self.levels, rough)
-        means = []
+            means = self._trial_means(self._kernel_bounds, self._kernel_levels, rough)
+            return _improved_scaling(means, self._kernel_levels, rough)
+        parts = []
         levels = []
         for number in range(_TRIAL_FIT_COUNT):
             start = count * (2 * number + 1) // (2 * _TRIAL_FIT_COUNT) - _TRIAL_FIT_LENGTH // 2
             guide = self.bounds[start : start + _TRIAL_FIT_LENGTH + 1]
             levels.append(self.levels[start : start + _TRIAL_FIT_LENGTH])
-            fitted = best_bounds(raw, guide, levels[-1], rough, self._costs)
-            means.append(interval_means(raw, fitted))
-        return _improved_scaling(np.concatenate(means), np.concatenate(levels), rough)
+            parts.append(self._trial_means(guide, levels[-1], rough))
+        return _improved_scaling(np.concatenate(parts), np.concatenate(levels), rough)
+
+    def _trial_means(self, guide: Integers, levels: Levels, scaling: Scaling) -> Levels:
+        """Fit a part of the read, downsampled if it is slow, and return each position's mean."""
+        raw = self.raw
+        costs = self._costs
+        samples = guide.item(-1) - guide.item(0)
+        dwell = min(int(self.dwell), samples // len(levels))
+        if dwell >= _MIN_SLOW_DWELL:
+            stride = dwell // _TRIAL_FIT_DWELL
+            kept_raw = np.empty(samples // stride, np.int16)
+            kept_guide = np.empty_like(guide)
+            downsample(raw, guide, stride, kept_raw, kept_guide)
+            enforce_min_dwell(kept_guide, MIN_DWELL)
+            raw = kept_raw
+            guide = kept_guide
+            costs = _DOWNSAMPLED_COSTS
+        return interval_means(raw, best_bounds(raw, guide, levels, scaling, costs))
 
 
 class Fit(NamedTuple):

@@ -141,6 +141,32 @@ def test_boundaries_go_on_beyond_their_ends():
     assert out.tolist() == [10, 12, 16, 20, 23, 30, 34, 36]
 
 
+def test_downsampling_keeps_the_middle_sample_of_each_stride():
+    raw = np.arange(100, 130, dtype=np.int16)
+    kept_raw = np.empty(5, np.int16)
+    kept_bounds = np.empty(4, int)
+    guide_bounds.downsample(raw, np.array([4, 10, 12, 21]), 3, kept_raw, kept_bounds)
+    assert kept_raw.tolist() == [105, 108, 111, 114, 117]
+    assert kept_bounds.tolist() == [0, 2, 2, 5]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "stride", "samples", "boundaries"),
+    [
+        ([0, 6], 2, 3, 2),
+        ([-2, 4], 2, 3, 2),
+        ([0, 9, 4], 2, 2, 3),
+        ([0, 4], 0, 2, 2),
+        ([0, 4], 2, 3, 2),
+        ([0, 4], 2, 2, 1),
+    ],
+)
+def test_downsampling_checks_its_lengths(bounds, stride, samples, boundaries):
+    kept = np.empty(samples, np.int16), np.empty(boundaries, int)
+    with pytest.raises(ValueError, match=r"range|room|differ"):
+        guide_bounds.downsample(FOUR, np.array(bounds), stride, *kept)
+
+
 def test_boundaries_are_kept_apart():
     rng = np.random.default_rng(1)
     for _ in range(200):
