@@ -6,6 +6,7 @@ import pytest
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads, or its idle threads spin
 
 from experiments import EXONS, Experiment
+from squigpipe.sites import sweep
 from squigpipe.streams import diskmap, inflaters, raw, ring, scheduler
 from squigpipe_filters.runtime import workers
 from support import ENV, SHARED
@@ -56,6 +57,8 @@ def started(monkeypatch):
     monkeypatch.setattr(workers, "_COST_OF_BATCH", -1)
     monkeypatch.setattr(workers, "_TIME_BETWEEN_TRIALS", 0)
     monkeypatch.setattr(inflaters, "_GROUPS_BEFORE_FORKING", 1)
+    monkeypatch.setattr(sweep, "_MAX_SECTION_BYTES", 9000)
+    monkeypatch.setattr(sweep, "_MIN_SECTION_LENGTH", 20)
     batches = []
 
     class WatchedRing(ring.Ring):

@@ -101,6 +101,7 @@ def test_options_named_in_prose_and_hints_exist():
     of_others = {"--emit-moves", "--moves_out", "--m6anet", "--collapse-events", "--plot_reverse"}
     of_others |= {"--no-trim", "--estimate-poly-a"}  # Dorado's
     of_others |= {"--color"}  # grep's
+    of_others |= {"--config", "--configfile"}  # Snakemake's
     of_others |= {"--bam-in", "--bam-f5c"}  # uncalled4's
     of_others |= {"--bam", "--docs", "--rounds", "--only"}  # squigualiser's and the benchmark's
     texts = [re.sub(r"(?s)```.*?```", "", page.read_text()) for page in DOCS]

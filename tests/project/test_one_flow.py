@@ -297,7 +297,9 @@ def test_workers(name, job, enter, started):
         # A draw meets the error before any worker starts, so the workers are tried without one.
         undrawn = f"{command_of(name, job)} --max-bases 0"
         assert run(f"{undrawn} -@ 1", status=whole.status) == run(undrawn, status=whole.status)
-    if case.reaches_workers:
+    # `ss-pileup` reads and checks all of an unsorted input before it gives a worker a section.
+    fails_first = job == "pileup" and case.status
+    if case.reaches_workers and not fails_first:
         assert started
 
 

@@ -483,9 +483,7 @@ def test_usage(command, expected, pileup):
     assert run(command.replace("{inputs}", inputs), status=2).has(expected)
 
 
-def test_python_and_workers_give_the_same(pileup, table, file, started, monkeypatch):
-    monkeypatch.setattr(sweep, "_MAX_SECTION_BYTES", 9000)
-    monkeypatch.setattr(sweep, "_MIN_SECTION_LENGTH", 20)
+def test_python_and_workers_give_the_same(pileup, table, file, started):
     assert run(f"{pileup} -@ 1").out == table
     assert started
     with squigpipe.Signals(EXAMPLE, reference=EXAMPLE / "ref.fa") as signals:
