@@ -18,9 +18,9 @@ from squigpipe_filters.inputs.joining import (
 )
 from squigpipe_filters.options.reads import Force, SourceKmer
 from squigpipe_filters.options.sam_output import (
-    RecordOutput,
     SamOutputFormat,
     SamOutputOptions,
+    SamRecordOutput,
     retag,
 )
 from squigpipe_filters.runtime.command import command
@@ -92,7 +92,7 @@ def bam_add_mv(
 
     for_each_source_record(run, source.paths, READ_SPACE_FORMATS, choices, store_move_table)
     run.before_workers.append(tables.share)
-    output = RecordOutput(run, output_format, sam, tables.rna_groups.values())
+    output = SamRecordOutput(run, output_format, sam, tables.rna_groups.values())
     retag(run, output, lambda record, reader: add_moves(record, reader, tables, force))
     tally = run.report.tally
     if snapped := tally.sums[SNAPPED_TALLY_KEY]:

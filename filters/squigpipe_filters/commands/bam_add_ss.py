@@ -10,9 +10,9 @@ from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.joining import FOLDER_OR_REPEAT_HELP, index_source_files
 from squigpipe_filters.options.reads import Force
 from squigpipe_filters.options.sam_output import (
-    RecordOutput,
     SamOutputFormat,
     SamOutputOptions,
+    SamRecordOutput,
     retag,
 )
 from squigpipe_filters.runtime.command import command
@@ -46,7 +46,7 @@ def bam_add_ss(
     index = index_source_files(
         run, source, (registry.PAF, *TABLE_FORMATS), ReadChoices(), "reference"
     )
-    output = RecordOutput(run, output_format, sam)
+    output = SamRecordOutput(run, output_format, sam)
     retag(run, output, lambda record, reader: add_ss(record, reader, index, force))
     unused_lines = index.count - run.report.tally.converted
     if unused_lines > 0 and run.common.shard is None:

@@ -1,8 +1,8 @@
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe_filters.options.reads import MoleculeOptions, MoveTableOptions
-from squigpipe_filters.options.tables import PositionTableOptions, TsvOptions, table_job
+from squigpipe_filters.options.tables import PositionRowOptions, TsvOptions, open_table_output_job
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import SAM_INPUT_HELP
+from squigpipe_filters.runtime.common_options import SAM_SHARD_HELP
 from squigpipe_filters.runtime.run import Run
 
 
@@ -13,7 +13,7 @@ from squigpipe_filters.runtime.run import Run
         "Output": "-o -O --columns --no-header --plain --skip-deleted --kmer-size --sample-rate",
         "Positions": "--space --ref -k -m --profile",
     },
-    reworded=SAM_INPUT_HELP,
+    reworded=SAM_SHARD_HELP,
     example="mv2tsv --columns dwell_ms,base,qual calls.bam -o bases.tsv.gz",
 )
 def mv2tsv(
@@ -21,8 +21,8 @@ def mv2tsv(
     moves: MoveTableOptions,
     molecule: MoleculeOptions,
     tsv: TsvOptions,
-    rows: PositionTableOptions,
+    rows: PositionRowOptions,
 ) -> None:
     """Write the move tables of SAM, BAM or CRAM records as a TSV with a row per base."""
     batches = run.batches(SAM_FAMILY, moves.resolve(molecule))
-    run.process(batches, table_job(run, tsv, rows, moves.space))
+    run.process(batches, open_table_output_job(run, tsv, rows, moves.space))

@@ -132,13 +132,13 @@ def paf2eventalign(
     if not plan:
         return
 
-    def rows(alignment: SignalAlignment, report: Report) -> Iterator[object]:
+    def eventalign_rows(alignment: SignalAlignment, report: Report) -> Iterator[object]:
         events = events_of(plan, sources, alignment, report)
         summary = eventalign.summary_line(alignment, events) if summary_path else b""
         yield eventalign.AlignmentStartMarker(summary)
         yield from encoder.rows(alignment, events)
 
-    feed.run(rows, numberer.write)
+    feed.run(eventalign_rows, numberer.write)
 
 
 def _chosen_offset_message(offset: int | None) -> str:

@@ -8,9 +8,9 @@ from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.calling import RefinedReadOptions, decode_refined
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
 from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
-from squigpipe_filters.options.sam_output import SamOutputOptions, record_output_if_requested, retag
+from squigpipe_filters.options.sam_output import SamOutputOptions, retag, sam_output_if_requested
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import BAM_OUTPUT_HELP, format_option
+from squigpipe_filters.runtime.common_options import BAM_COMPRESSION_HELP, format_option
 from squigpipe_filters.runtime.run import Run
 
 
@@ -65,7 +65,7 @@ class CallOptions(NamedTuple):
     },
     required="--ref",
     reworded={
-        **BAM_OUTPUT_HELP,
+        **BAM_COMPRESSION_HELP,
         "--region": f"Call only in CONTIG or CONTIG:START-END. {REGION_HELP}",
         "--bed": "Call only in the intervals of a BED file. It may be repeated.",
     },
@@ -104,7 +104,7 @@ def ss_call(
         modification, model, motif, sources, run.report, options.code, regions
     )
     decode = partial(decode_refined, Realigner(regions))
-    if records := record_output_if_requested(run, options.output_format, sam, "tsv"):
+    if records := sam_output_if_requested(run, options.output_format, sam, "tsv"):
         if options.no_header:
             run.report_ignored_option("--no-header", "on records")
         retag(

@@ -10,7 +10,7 @@ from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, 
 from squigpipe_filters.options.refining import RefinementInputOptions, open_refinement_inputs
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP
+from squigpipe_filters.runtime.common_options import ANY_INPUT_FORMATS_HELP
 from squigpipe_filters.runtime.run import Run
 
 
@@ -49,7 +49,7 @@ class ModelLearningOptions(NamedTuple):
 
 @command(
     omitted_options=("shard",),
-    inputs=ANY_INPUT_HELP,
+    inputs=ANY_INPUT_FORMATS_HELP,
     groups={
         "Input": "--signal --ref --model --reads --from",
         "Output": "-o -k --units --two-columns",

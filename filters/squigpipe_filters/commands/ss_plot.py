@@ -37,7 +37,7 @@ from squigpipe_filters.options.reads import (
 )
 from squigpipe_filters.options.signals import SCALE_HELP, SignalPaths, open_signal_and_sequences
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP, format_option
+from squigpipe_filters.runtime.common_options import ANY_INPUT_FORMATS_HELP, format_option
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ class PlotOptions(NamedTuple):
 
 @command(
     omitted_options=("shard",),
-    inputs=ANY_INPUT_HELP,
+    inputs=ANY_INPUT_FORMATS_HELP,
     groups={
         "What to draw": "--signal --ref --region --read --control --model --reads",
         "Output": "-o -O --title --size --dpi --sample-name --control-name",

@@ -8,7 +8,7 @@ from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_on_reference
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_moves
+from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_source_move_tables
 from squigpipe_filters.options.reads import (
     MoleculeOptions,
     NonPrimaryOptions,
@@ -21,9 +21,9 @@ from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutputOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import (
-    BAM_OUTPUT_HELP,
+    BAM_COMPRESSION_HELP,
     REF_LENGTHS_ONLY_HELP,
-    SAM_INPUT_HELP,
+    SAM_SHARD_HELP,
 )
 from squigpipe_filters.runtime.run import Run
 
@@ -44,7 +44,7 @@ class RealignOptions(NamedTuple):
 @command(
     inputs="aligned SAM, BAM or CRAM, with move tables unless --from has them",
     groups={"Input": "--from --ref --region --bed -k", "Output": "-o -O"},
-    reworded=REF_LENGTHS_ONLY_HELP | SAM_INPUT_HELP | BAM_OUTPUT_HELP,
+    reworded=REF_LENGTHS_ONLY_HELP | SAM_SHARD_HELP | BAM_COMPRESSION_HELP,
     example="ss-realign calls.bam -o aligned.paf",
 )
 def ss_realign(
@@ -69,7 +69,7 @@ def ss_realign(
     output = AlignmentOutput(run, options.output_format, sam, options.split, regions)
     if options.kmer and not options.from_paths:
         run.report_ignored_option("-k", "without --from")
-    index = index_moves(run, options.from_paths, options.use, options.split_offset)
+    index = index_source_move_tables(run, options.from_paths, options.use, options.split_offset)
     decode = partial(decode_on_reference, Realigner(regions, index, options.kmer))
     feed = open_feed(run, choices, decode, selection, SAM_FAMILY, on_reader=output.open_for_input)
     feed.run(lambda alignment, _: output.encode(alignment), output.write)

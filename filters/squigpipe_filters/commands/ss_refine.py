@@ -12,7 +12,7 @@ from squigpipe_filters.options.refining import RefinementInputOptions, open_refi
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.sam_output import AlignmentOutput, PafOrRecords, SamOutputOptions
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP, BAM_OUTPUT_HELP
+from squigpipe_filters.runtime.common_options import ANY_INPUT_FORMATS_HELP, BAM_COMPRESSION_HELP
 from squigpipe_filters.runtime.run import Run
 
 
@@ -41,13 +41,13 @@ class RefineOptions(NamedTuple):
 
 
 @command(
-    inputs=ANY_INPUT_HELP,
+    inputs=ANY_INPUT_FORMATS_HELP,
     groups={
         "Input": "--signal --ref --model --reads --from",
         "Output": "-o -O",
         "Fitting": "--region --bed --space --kmer-offset",
     },
-    reworded=BAM_OUTPUT_HELP
+    reworded=BAM_COMPRESSION_HELP
     | {
         "--ref": "The reference to fit aligned reads to, which sites and calls need. It is checked "
         "against the header and the reads."

@@ -9,7 +9,7 @@ from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.pipeline.steps import Job
 from squigpipe.transforms.scale import signal_in_unit
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe_filters.inputs.decoding import alignment_step
+from squigpipe_filters.inputs.decoding import make_decoding_step
 from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
 from squigpipe_filters.options.reads import (
     AnyFormatInputOptions,
@@ -18,16 +18,16 @@ from squigpipe_filters.options.reads import (
 )
 from squigpipe_filters.options.signals import Scale, SignalPaths, open_signal_and_sequences
 from squigpipe_filters.options.tables import (
-    PositionTableOptions,
+    PositionRowOptions,
     TableFormat,
     column_names,
     is_parquet_requested,
-    make_table,
+    make_position_table,
     parquet_writer,
     report_unused_column_options,
 )
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP
+from squigpipe_filters.runtime.common_options import ANY_INPUT_FORMATS_HELP
 from squigpipe_filters.runtime.run import Run
 
 
@@ -51,7 +51,7 @@ class SignalTableOptions(NamedTuple):
 
 
 @command(
-    inputs=ANY_INPUT_HELP,
+    inputs=ANY_INPUT_FORMATS_HELP,
     groups={
         "Input": "--signal --ref --space --reads --names-from",
         "Output": "-o -O --columns --scale --no-header --skip-deleted --kmer-size",
@@ -61,7 +61,7 @@ class SignalTableOptions(NamedTuple):
 def ss_signal(
     run: Run,
     levels: SignalTableOptions,
-    rows: PositionTableOptions,
+    rows: PositionRowOptions,
     input_options: AnyFormatInputOptions,
     non_primary: NonPrimaryOptions,
     molecule: MoleculeOptions,
@@ -71,15 +71,15 @@ def ss_signal(
     report_unused_column_options(run, names, rows, None)
     as_parquet = is_parquet_requested(run, levels.output_format)
     store = open_signal_and_sequences(run, levels.signal, molecule.choice()).store
-    table = make_table(run, names, rows)
+    table = make_position_table(run, names, rows)
     choices = with_read_name_lookup(run, input_options.resolve(molecule), levels.names_from)
 
-    def measure(alignment: SignalAlignment) -> Iterable[object]:
+    def measure_levels(alignment: SignalAlignment) -> Iterable[object]:
         signal = signal_in_unit(store.signal_of(alignment, run.report), levels.scale, alignment)
         return table.chunks(alignment, signal) if as_parquet else table.text(alignment, signal)
 
     requested_columns = column_names((), levels.columns, names)
-    step = alignment_step(run, measure, input_options.space, requested_columns)
+    step = make_decoding_step(run, measure_levels, input_options.space, requested_columns)
     if as_parquet:
         job = Job(step, parquet_writer(run, table.columns, {"squigpipe.scale": levels.scale}))
     else:

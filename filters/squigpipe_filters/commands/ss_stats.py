@@ -12,11 +12,11 @@ from squigpipe.streams.raw import Bytes
 from squigpipe.tables.stats import ReadStats, Statistics
 from squigpipe.tables.stats_text import overview, per_read_row
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe_filters.inputs.decoding import alignment_step
+from squigpipe_filters.inputs.decoding import make_decoding_step
 from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
 from squigpipe_filters.options.reads import AnyFormatInputOptions, MoleculeOptions, SampleRate
 from squigpipe_filters.runtime.command import command
-from squigpipe_filters.runtime.common_options import ANY_INPUT_HELP, REF_LENGTHS_ONLY_HELP
+from squigpipe_filters.runtime.common_options import ANY_INPUT_FORMATS_HELP, REF_LENGTHS_ONLY_HELP
 from squigpipe_filters.runtime.run import Run
 
 
@@ -39,7 +39,7 @@ class StatsOptions(NamedTuple):
 
 @command(
     omitted_options=("shard", "split_offset"),
-    inputs=ANY_INPUT_HELP,
+    inputs=ANY_INPUT_FORMATS_HELP,
     groups={
         "Output": "-o --json --per-read --plot",
         "Reads": "--sample-rate --space --ref --rna --dna --names-from",
@@ -87,7 +87,7 @@ def ss_stats(
             output.write(piece)
 
     choices = with_read_name_lookup(run, input_options.resolve(molecule), options.names_from)
-    step = alignment_step(run, count_alignment, input_options.space)
+    step = make_decoding_step(run, count_alignment, input_options.space)
     job = Job(step, write, end_batch=lambda: [batch_statistics.take()])
     run.process(run.batches(ALIGNMENT_FORMATS, choices), job)
     statistics.add_message(run.report)

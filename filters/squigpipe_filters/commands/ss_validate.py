@@ -19,13 +19,13 @@ from squigpipe.streams.raw import Bytes
 from squigpipe.tables.validation import Findings, SubreadRange
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
-from squigpipe_filters.options.reads import MoleculeOptions, TagFamilyName, tag_choice_option
-from squigpipe_filters.options.sam_output import RecordOutput, SamOutputFormat, SamOutputOptions
+from squigpipe_filters.options.reads import MoleculeOptions, TagFamilyName, use_tags_option
+from squigpipe_filters.options.sam_output import SamOutputFormat, SamOutputOptions, SamRecordOutput
 from squigpipe_filters.options.signals import SIGNAL_OPTION, open_signal_and_sequences
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import (
-    ANY_INPUT_HELP,
-    BAM_OUTPUT_HELP,
+    ANY_INPUT_FORMATS_HELP,
+    BAM_COMPRESSION_HELP,
     REF_LENGTHS_ONLY_HELP,
 )
 from squigpipe_filters.runtime.run import Run
@@ -45,7 +45,7 @@ class ValidateOptions(NamedTuple):
     signal: Annotated[list[str] | None, SIGNAL_OPTION] = None
     names_from: NamesFromPaths = None
     use: Annotated[
-        TagFamilyName, tag_choice_option("checks all", "checks every kind that a record has")
+        TagFamilyName, use_tags_option("checks all", "checks every kind that a record has")
     ] = "auto"
 
 
@@ -71,7 +71,7 @@ class _ValidRecordWriter:
     ) -> None:
         self._run = run
         self._findings = findings
-        self._records = RecordOutput(run, output_format, sam)
+        self._records = SamRecordOutput(run, output_format, sam)
         self._wants_records = output_format is not None or sam.uncompressed
         self._format: registry.Format | None = None
         self._text_output: Output | None = None
@@ -142,10 +142,10 @@ class _ValidRecordWriter:
 
 @command(
     omitted_options=("skip_invalid",),
-    inputs=ANY_INPUT_HELP,
+    inputs=ANY_INPUT_FORMATS_HELP,
     groups={"Checks": "--signal --strict --ref --names-from", "Output": "-o --pass -O"},
     reworded=REF_LENGTHS_ONLY_HELP
-    | BAM_OUTPUT_HELP
+    | BAM_COMPRESSION_HELP
     | {
         "--signal": "Also check each read against its raw signal. PATH is a POD5, SLOW5 or "
         "BLOW5 file, a folder of them, or their index from ss-index. Repeat the "

@@ -12,7 +12,7 @@ from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe_filters.runtime.run import Run
 
 
-def alignment_step(
+def make_decoding_step(
     run: Run,
     process: Callable[[SignalAlignment], Iterable[Piece]],
     space: Space | None = None,
@@ -38,9 +38,9 @@ def alignment_step(
     return step
 
 
-def paf_job(run: Run, space: Space | None = None) -> Job:
+def open_paf_output_job(run: Run, space: Space | None = None) -> Job:
     """Open the output, and return a job that writes each record to it as a PAF line."""
     write = run.output("paf").write
     if space or run.reference:
-        return Job(alignment_step(run, lambda x: (paf_line(x),), space), write)
+        return Job(make_decoding_step(run, lambda x: (paf_line(x),), space), write)
     return Job(paf_step, write, fast_step=fast_paf_lines)

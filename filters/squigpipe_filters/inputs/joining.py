@@ -28,7 +28,7 @@ FROM_OPTION_HELP = (
 # The formats that can hold alignments in read space.
 READ_SPACE_FORMATS = (*registry.SAM_FAMILY, registry.PAF, registry.TSV)
 # A folder given to --from is searched for files with these extensions.
-_SOURCE_EXTENSIONS = ("sam", "bam", "cram", "paf", "tsv", "fastq", "fq")
+_FROM_FOLDER_EXTENSIONS = ("sam", "bam", "cram", "paf", "tsv", "fastq", "fq")
 
 
 def for_each_source_record(
@@ -81,11 +81,11 @@ def _expand_folders(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
         if not os.path.isdir(path):
             files.append(path)
             continue
-        inside = files_in(path, lambda name: format_extension(name) in _SOURCE_EXTENSIONS)
+        inside = files_in(path, lambda name: format_extension(name) in _FROM_FOLDER_EXTENSIONS)
         usable = [name for name in inside if os.path.realpath(name) not in run_files]
         if not usable:
             raise auxiliary_error(
-                path, f"this folder has no .{', .'.join(_SOURCE_EXTENSIONS)} file"
+                path, f"this folder has no .{', .'.join(_FROM_FOLDER_EXTENSIONS)} file"
             )
         files += usable
     named = set(paths)
@@ -102,7 +102,7 @@ def index_source_files(
     return index
 
 
-def index_moves(
+def index_source_move_tables(
     run: Run, paths: list[str] | None, use: str, split_offset: int | None
 ) -> AlignmentIndex | None:
     """Index the read-space alignments of `--from`, to be used instead of the records' mv tags.

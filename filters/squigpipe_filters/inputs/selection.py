@@ -91,7 +91,7 @@ class Selection:
             )
             if not contig_exists:
                 missing_contigs[readings[0][0]] = None
-            elif not any(map(self._has_records, readings)):
+            elif not any(map(self._interval_had_records, readings)):
                 empty_regions.append(region_text(readings[0]))
         if missing_contigs:
             report.warn(
@@ -105,7 +105,7 @@ class Selection:
                 f"such as {empty_regions[0]}"
             )
 
-    def _has_records(self, interval: Interval) -> bool:
+    def _interval_had_records(self, interval: Interval) -> bool:
         """True if any record overlapped this interval, or a region that was merged with it.
 
         Records are counted only after the regions have been widened and merged.

@@ -16,7 +16,7 @@ from squigpipe_filters.runtime.run import Run
 if TYPE_CHECKING:
     from squigpipe.values.pore_model import PoreModel
 
-_MAX_FILES_NAMED = 10  # the summary line names at most this many files of each sample
+_MAX_FILES_IN_SUMMARY = 10  # the summary line names at most this many files of each sample
 
 ControlPaths = Annotated[
     list[str] | None,
@@ -64,9 +64,9 @@ def report_sample_files(run: Run, control: list[str] | None) -> None:
     ):
         return
     for side, paths in zip(SIDES, (run.inputs, control), strict=True):
-        names = ", ".join(map(printable, paths[:_MAX_FILES_NAMED]))
-        if len(paths) > _MAX_FILES_NAMED:
-            names += f" and {len(paths) - _MAX_FILES_NAMED} more"
+        names = ", ".join(map(printable, paths[:_MAX_FILES_IN_SUMMARY]))
+        if len(paths) > _MAX_FILES_IN_SUMMARY:
+            names += f" and {len(paths) - _MAX_FILES_IN_SUMMARY} more"
         reads = counted(run.report.tally.sums[side], "read")
         run.report.add_message(f"the {side} has {reads}, from {names}")
     if len(control) == 1:

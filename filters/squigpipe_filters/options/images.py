@@ -10,8 +10,8 @@ from squigpipe.base.names import printable
 from squigpipe.plots.canvas import Canvas
 from squigpipe_filters.runtime.run import Run
 
-_MIN_INCHES = 2
-_MAX_INCHES = 100
+_MIN_SIDE_INCHES = 2
+_MAX_SIDE_INCHES = 100
 
 
 class PictureOptions(NamedTuple):
@@ -45,9 +45,11 @@ class PictureOptions(NamedTuple):
         if self.size is None:
             return None
         match = re.fullmatch(r"(\d+\.?\d*)[xX](\d+\.?\d*)", self.size, re.ASCII)
-        if not match or not all(_MIN_INCHES <= float(x) <= _MAX_INCHES for x in match.groups()):
+        if not match or not all(
+            _MIN_SIDE_INCHES <= float(x) <= _MAX_SIDE_INCHES for x in match.groups()
+        ):
             raise UsageError(
-                f"--size: expected WxH in inches from {_MIN_INCHES} to {_MAX_INCHES}, "
+                f"--size: expected WxH in inches from {_MIN_SIDE_INCHES} to {_MAX_SIDE_INCHES}, "
                 f"such as 7x4.5, found {printable(self.size)}"
             )
         return float(match[1]), float(match[2])

@@ -9,12 +9,14 @@ from squigpipe_filters.runtime.run import Run
 if TYPE_CHECKING:
     from squigpipe.values.pore_model import PoreModel
 
-_FORMATS_HELP = "FILE is a table of f5c, nanopolish, ONT or uncalled4, or an .npz of uncalled4."
+_MODEL_FORMATS_HELP = (
+    "FILE is a table of f5c, nanopolish, ONT or uncalled4, or an .npz of uncalled4."
+)
 
 
 def model_option(purpose: str) -> Any:
     """Return the --model option. Its help is `purpose`, followed by the accepted formats."""
-    return Option("--model", metavar="FILE", help=f"{purpose} {_FORMATS_HELP}")
+    return Option("--model", metavar="FILE", help=f"{purpose} {_MODEL_FORMATS_HELP}")
 
 
 def load_model(run: Run, path: str) -> "PoreModel":

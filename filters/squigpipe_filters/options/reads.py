@@ -72,7 +72,7 @@ SplitChoice = Annotated[
 ]
 
 
-def tag_choice_option(short_help: str, full_help: str) -> Any:
+def use_tags_option(short_help: str, full_help: str) -> Any:
     """Return the --use option, which chooses the SAM tags to read.
 
     Both arguments say what `--use auto` does. `short_help` is for `--help`, and `full_help` is for
@@ -84,15 +84,15 @@ def tag_choice_option(short_help: str, full_help: str) -> Any:
 
 UseAnyTags = Annotated[
     TagFamilyName,
-    tag_choice_option("prefers ss", "takes the first of ss, mv and uncalled4 that a record has"),
+    use_tags_option("prefers ss", "takes the first of ss, mv and uncalled4 that a record has"),
 ]
 UseMvTags = Annotated[
     TagFamilyName,
-    tag_choice_option("prefers mv", "takes mv, or uncalled4's tags if there is no mv"),
+    use_tags_option("prefers mv", "takes mv, or uncalled4's tags if there is no mv"),
 ]
 UseSsTags = Annotated[
     TagFamilyName,
-    tag_choice_option("prefers ss", "takes ss, or uncalled4's tags if there is no ss"),
+    use_tags_option("prefers ss", "takes ss, or uncalled4's tags if there is no ss"),
 ]
 SpaceChoice = Annotated[
     Space | None,

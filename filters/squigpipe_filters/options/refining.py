@@ -15,14 +15,14 @@ from squigpipe.transforms.spaces import decode_for_refinement
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_moves
+from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_source_move_tables
 from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.options.reads import (
     ReadsPaths,
     SplitOffset,
     TagFamilyName,
-    tag_choice_option,
     tags_for_space,
+    use_tags_option,
 )
 from squigpipe_filters.options.signals import SignalPaths, open_signal_and_sequences
 from squigpipe_filters.runtime.run import Run
@@ -51,9 +51,7 @@ class RefinementInputOptions(NamedTuple):
     ] = None
     use: Annotated[
         TagFamilyName,
-        tag_choice_option(
-            "prefers mv", "takes the first of mv, ss and uncalled4 that a record has"
-        ),
+        use_tags_option("prefers mv", "takes the first of mv, ss and uncalled4 that a record has"),
     ] = "auto"
     split_offset: SplitOffset = None
 
@@ -80,7 +78,7 @@ def open_refinement_inputs(
         split_offset=options.split_offset,
         is_rna_by_signal=sources.store.is_rna,
     )
-    index = index_moves(run, options.from_paths, options.use, options.split_offset)
+    index = index_source_move_tables(run, options.from_paths, options.use, options.split_offset)
     decode = partial(decode_for_refinement, Realigner(regions, index), space)
     accepted = SAM_FAMILY if index else ALIGNMENT_FORMATS
     return open_feed(run, choices, decode, selection, accepted, on_reader=on_reader), sources

@@ -36,7 +36,7 @@ from squigpipe_filters.runtime.run import Run
 
 # By default the output has the input's format. An input that is not listed here gives SAM.
 _OUTPUT_FORMAT_OF_INPUT: dict[Format, SamFormat] = {BAM: "bam", CRAM: "cram"}
-_NO_RECORDS_MESSAGE = "only SAM, BAM and CRAM have records to tag"
+_ONLY_SAM_TAGGABLE_MESSAGE = "only SAM, BAM and CRAM have records to tag"
 
 SamOutputFormat = Annotated[
     SamFormat | None,
@@ -63,7 +63,7 @@ class SamOutputOptions(NamedTuple):
     no_pg: Annotated[bool, Option("--no-PG", help="Do not add a @PG line.")] = False
 
 
-class RecordOutput:
+class SamRecordOutput:
     """Writes the records of all inputs to one SAM, BAM or CRAM file.
 
     The header is taken from the first input.
@@ -127,7 +127,7 @@ class RecordOutput:
         )
         if common.level is not None and target.format != "bam" and not is_compressed(common.output):
             run.report_ignored_option("-l", f"on {target.format.upper()}")
-        run.check_extension(common.output, target.format)
+        run.report_wrong_extension(common.output, target.format)
         if target.uncompressed and target.format != "bam" and not os.isatty(1):
             run.report_ignored_option("-u", f"on {target.format.upper()}")
         if len(run.inputs) > 1:
@@ -137,9 +137,9 @@ class RecordOutput:
         return writer
 
 
-def record_output_if_requested(
+def sam_output_if_requested(
     run: Run, output_format: str | None, sam: SamOutputOptions, text_format: str
-) -> RecordOutput | None:
+) -> SamRecordOutput | None:
     """Return a SAM, BAM or CRAM output if -O, the extension of -o, or -u asks for one.
 
     Return None if the command should write `text_format`, its usual output, instead.
@@ -153,7 +153,7 @@ def record_output_if_requested(
     sam_format = next((name for name in SAM_FORMATS if name == output_format), None)
     if sam.uncompressed and not sam_format:
         run.report_ignored_option("-u", f"on {text_format.upper()}")
-    return sam_format and RecordOutput(run, sam_format, sam)
+    return sam_format and SamRecordOutput(run, sam_format, sam)
 
 
 class AlignmentOutput:
@@ -168,7 +168,7 @@ class AlignmentOutput:
         regions: Regions | None,
     ) -> None:
         self._regions = regions
-        self.records = record_output_if_requested(run, output_format, sam, "paf")
+        self.records = sam_output_if_requested(run, output_format, sam, "paf")
         if self.records and split == "parent":
             raise UsageError("--split parent is for PAF; records keep their names, and have pi")
         self.write = self.records.write if self.records else run.output("paf").write
@@ -181,7 +181,7 @@ class AlignmentOutput:
         if self.records and isinstance(reader, SamReader):
             self.records.writer_for(reader)
         elif self.records:
-            raise UsageError(f"{_NO_RECORDS_MESSAGE}; write PAF, then use bam-add-ss")
+            raise UsageError(f"{_ONLY_SAM_TAGGABLE_MESSAGE}; write PAF, then use bam-add-ss")
 
     def encode(self, alignment: SignalAlignment) -> Iterable[Bytes]:
         """Return the alignment's PAF lines, one per region, or its tagged record."""
@@ -194,7 +194,7 @@ class AlignmentOutput:
 
 def retag(
     run: Run,
-    output: RecordOutput,
+    output: SamRecordOutput,
     tagger: Tagger,
     choices: ReadChoices | None = None,
     selection: Selection | None = None,
@@ -210,6 +210,6 @@ def retag(
     accepted = ALIGNMENT_FORMATS if hint else SAM_FAMILY
     for reader in selected_readers(run, choices or ReadChoices(), selection, accepted):
         if not isinstance(reader, SamReader):
-            raise UsageError(f"{_NO_RECORDS_MESSAGE}; {hint}")
+            raise UsageError(f"{_ONLY_SAM_TAGGABLE_MESSAGE}; {hint}")
         writer = output.writer_for(reader)
         run.process(reader.batches(), Job(tagging_step(tagger, realigner, writer), writer.write))

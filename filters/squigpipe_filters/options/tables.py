@@ -14,7 +14,7 @@ from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_li
 from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import format_extension
 from squigpipe.values.alignment import SignalAlignment, Space
-from squigpipe_filters.inputs.decoding import alignment_step
+from squigpipe_filters.inputs.decoding import make_decoding_step
 from squigpipe_filters.options.reads import MAX_KMER_OPTION_VALUE, ReadsPaths, SampleRate
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
@@ -29,7 +29,7 @@ TableFormat = Annotated[
 ]
 
 
-class PositionTableOptions(NamedTuple):
+class PositionRowOptions(NamedTuple):
     """The options of every table that has a row per position."""
 
     no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
@@ -84,8 +84,8 @@ def column_names(
     return tuple(dict.fromkeys((*fixed, *names)))
 
 
-def make_table(
-    run: Run, names: tuple[str, ...], rows: PositionTableOptions, rate: float | None = None
+def make_position_table(
+    run: Run, names: tuple[str, ...], rows: PositionRowOptions, rate: float | None = None
 ) -> "PositionTable":
     """Return the object that computes the named columns for each position of an alignment."""
     # Imported here because these load numpy, which takes longer than the rest of start-up.
@@ -101,7 +101,7 @@ def make_table(
 
 
 def report_unused_column_options(
-    run: Run, names: tuple[str, ...], rows: PositionTableOptions, rate: float | None
+    run: Run, names: tuple[str, ...], rows: PositionRowOptions, rate: float | None
 ) -> None:
     """Report each option that has no effect because its column was not requested."""
     if rows.kmer_size and "kmer" not in names:
@@ -133,29 +133,31 @@ def parquet_writer(
     return run.stack.enter_context(writer.writing())
 
 
-def table_job(
-    run: Run, tsv: TsvOptions, rows: PositionTableOptions, space: Space | None = None
+def open_table_output_job(
+    run: Run, tsv: TsvOptions, rows: PositionRowOptions, space: Space | None = None
 ) -> Job:
     """Open the output, and return a job that writes a row per position, as TSV or Parquet."""
     names = column_names(TSV_COLUMNS, tsv.columns, OPTIONAL_TSV_COLUMNS)
     report_unused_column_options(run, names, rows, tsv.sample_rate)
     if is_parquet_requested(run, tsv.output_format):
-        table = make_table(run, names, rows, tsv.sample_rate)
+        table = make_position_table(run, names, rows, tsv.sample_rate)
 
-        def chunks(alignment: SignalAlignment) -> "Iterator[Rows]":
+        def parquet_row_chunks(alignment: SignalAlignment) -> "Iterator[Rows]":
             if not alignment.in_read_space and not {"contig", "strand"} <= set(names):
                 # Tell the user that the contig or strand is lost. TSV keeps them in its ## lines,
                 # but Parquet has no such lines.
                 run.report.note(codes.PLACE_NOT_WRITTEN)
             return table.chunks(alignment)
 
-        parquet_step = alignment_step(run, chunks, space, names)
+        parquet_step = make_decoding_step(run, parquet_row_chunks, space, names)
         return Job(parquet_step, parquet_writer(run, table.columns, {}))
     format_rows = (
-        make_table(run, names, rows, tsv.sample_rate).text if names != TSV_COLUMNS else None
+        make_position_table(run, names, rows, tsv.sample_rate).text
+        if names != TSV_COLUMNS
+        else None
     )
     encoder = TsvEncoder(not tsv.plain, rows.skip_deleted, format_rows)
     output = run.output("tsv", b"" if rows.no_header else header_line(names))
-    step = alignment_step(run, encoder.encode, space, names)
+    step = make_decoding_step(run, encoder.encode, space, names)
     fast_step = None if format_rows or space or run.reference else encoder.encode_fast
     return Job(step, TsvJoiner(output.write).write, encoder.end_batch, fast_step=fast_step)

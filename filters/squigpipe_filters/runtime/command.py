@@ -68,18 +68,20 @@ class Command:
     def parser(self, callback: Callable[[dict[str, Any]], object] = print) -> Any:
         """Build the typer parser. It calls `callback` with a dict of the parsed options."""
 
-        def entry(**values: Any) -> None:
+        def typer_entry_point(**values: Any) -> None:
             callback(values)
 
         parameters = self._flat_parameters()
-        entry.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        entry.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        typer_entry_point.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        typer_entry_point.__annotations__ = {
+            parameter.name: parameter.annotation for parameter in parameters
+        }
         app = typer.Typer(add_completion=False, rich_markup_mode=None)
         app.command(
             self.name,
             help=inspect.getdoc(self._function),
             context_settings={"help_option_names": ["-h", "--help"]},
-        )(entry)
+        )(typer_entry_point)
         parser: Any = typer.main.get_command(app)
         for parameter in parser.params:
             if parameter.param_type_name == "argument":

@@ -98,7 +98,7 @@ class CommonOptions(NamedTuple):
 
 # Several commands pass the help texts below to `@command`. The dicts among them map a flag to a
 # text that replaces the flag's usual help.
-ANY_INPUT_HELP = "SAM, BAM, CRAM, PAF, TSV or eventalign TSV"
+ANY_INPUT_FORMATS_HELP = "SAM, BAM, CRAM, PAF, TSV or eventalign TSV"
 
 REF_FOR_CRAM_HELP = (
     "The reference, which CRAM needs. It is the FASTA that the reads were aligned to. "
@@ -108,18 +108,18 @@ REF_FOR_CRAM_HELP = (
 REF_LENGTHS_ONLY_HELP = {
     "--ref": f"{REF_FOR_CRAM_HELP} Lengths in a header are checked against it."
 }
-SAM_INPUT_HELP = {
+SAM_SHARD_HELP = {
     "--shard": "Read only part I of N, counted from 1. The input must be a BAM file, or a "
     "SAM file that is uncompressed or BGZF."
 }
-BAM_OUTPUT_HELP = {
+BAM_COMPRESSION_HELP = {
     "-l": "Compression of .gz or BAM, from 0 (none) to 9 (smallest). The default is 2 "
     "for text and 6 for BAM."
 }
 # The help in commands that add tags to some records and pass the others through unchanged.
 RETAGGING_HELP = {
-    **SAM_INPUT_HELP,
-    **BAM_OUTPUT_HELP,
+    **SAM_SHARD_HELP,
+    **BAM_COMPRESSION_HELP,
     "--min-mapq": "Tag no record with a mapping quality below N. Such records are written "
     "unchanged, and counted.",
 }

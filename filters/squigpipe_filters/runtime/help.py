@@ -76,12 +76,12 @@ def _option_info(option: Any, help: Help) -> OptionInfo:
         metavar=option.metavar,
         choices=tuple(map(str, getattr(option.type, "choices", ()))),
         default="" if default is None else str(default),
-        bounds=_bounds_text(option.type),
+        bounds=_value_range_text(option.type),
         is_required=option.required or any(flag in flags for flag in required_flags),
     )
 
 
-def _bounds_text(option_type: Any) -> str:
+def _value_range_text(option_type: Any) -> str:
     """Return the range of a numeric option in words, or "" if the option has no minimum."""
     minimum = getattr(option_type, "min", None)
     maximum = getattr(option_type, "max", None)

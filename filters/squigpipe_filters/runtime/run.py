@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from squigpipe.formats.sam.writer import SamWriter
     from squigpipe_filters.runtime.workers import Workers
 
-_KNOWN_EXTENSIONS = {
+_FORMAT_EXTENSIONS = {
     "paf",
     "tsv",
     "parquet",
@@ -39,7 +39,7 @@ _KNOWN_EXTENSIONS = {
     "bedgraph",
     "ssi",
 }
-_KNOWN_EXTENSIONS |= {"svg", "png", "pdf", "html"}
+_FORMAT_EXTENSIONS |= {"svg", "png", "pdf", "html"}
 _PROGRESS_DELAY = 2.0  # seconds before a progress bar appears, so that short runs show none
 
 
@@ -129,10 +129,10 @@ class Run:
         """Add "OPTION has no effect REASON" to the summary line."""
         self.report.add_message(f"{option} has no effect {reason}")
 
-    def check_extension(self, path: str, written_format: str) -> None:
+    def report_wrong_extension(self, path: str, written_format: str) -> None:
         """Add a message if the file's extension names a format other than the one written."""
         extension = format_extension(path)
-        if extension in _KNOWN_EXTENSIONS and extension != written_format:
+        if extension in _FORMAT_EXTENSIONS and extension != written_format:
             self.report.add_message(
                 f"{printable(path)} is named like {extension.upper()} "
                 f"but holds {written_format.upper()}"
@@ -147,7 +147,7 @@ class Run:
         path = path or self.common.output
         if format_extension(path) in ("bam", "cram"):
             raise UsageError(f"{printable(path)}: this output is not BAM or CRAM")
-        self.check_extension(path, output_format)
+        self.report_wrong_extension(path, output_format)
         level = self.common.level if is_compressed(path) else None
         if self.common.level is not None and not is_compressed(self.common.output):
             self.report_ignored_option("-l", "unless -o ends in .gz")
@@ -163,7 +163,7 @@ class Run:
         self.register_output(path)
         return self.output(output_format, header, path)
 
-    def _on_idle(self) -> None:
+    def _flush_while_input_idle(self) -> None:
         """Write out pending output while the run waits for more input from a pipe."""
         self.wait_for_workers()
         for output in self.outputs:
@@ -173,7 +173,7 @@ class Run:
         """Open an input file until `stack` closes, with a progress bar where appropriate."""
         file = RawInput.open(path)
         stack.callback(file.close)
-        file.on_idle = self._on_idle
+        file.on_idle = self._flush_while_input_idle
         self._show_progress(stack, file, shard)
         return InputFile(stack, file, self.common.threads)
 

@@ -22,16 +22,16 @@ _QUEUE_LENGTH = 4
 # Each worker buffers its output in this many slots, which are equal blocks of shared memory. It
 # stalls when all are full. More slots would cost memory, and fewer would make workers wait for the
 # main process to write.
-_SLOT_COUNT = 96
+_OUTPUT_SLOTS_PER_WORKER = 96
 _SLOT_SIZE = 1 << 18  # bytes in one block of a worker's output buffer
 # The estimated overheads of using workers, in seconds. If they are too low, workers slow down light
 # jobs. If they are too high, cores stay idle.
-_COST_OF_STARTING = 4e-3
+_STARTUP_COST_SECONDS = 4e-3
 _COST_OF_BATCH = 0.1e-3
-_COST_OF_OUTPUT_BYTE = 0.3e-9
+_OUTPUT_BYTE_COST_SECONDS = 0.3e-9
 # This cost is added for each batch of BGZF input, because decompression competes with the workers
 # for cores.
-_COST_OF_DECOMPRESSING = 1e-3
+_BGZF_BATCH_COST_SECONDS = 1e-3
 # Seconds to wait before measuring again whether workers would pay off. Measuring more often slows
 # down tiny batches, and measuring less often delays the start of the workers.
 _TIME_BETWEEN_TRIALS = 0.01
@@ -61,7 +61,7 @@ class Workers:
         self._next_trial_time = 0.0
         # The time that workers would have saved on recent batches, minus the cost of starting them.
         # The workers are started once this is positive.
-        self._seconds_saved = -_COST_OF_STARTING
+        self._seconds_saved = -_STARTUP_COST_SECONDS
         self._written_tally = Tally()  # the counts of the records whose output has been written
 
     def run(self, batches: Iterable[Batch[Any]]) -> None:
@@ -99,9 +99,9 @@ class Workers:
         elif monotonic() < self._next_trial_time:
             self._job.run(batch)
         else:
-            self._run_timed(batch)
+            self._run_and_estimate_saving(batch)
 
-    def _run_timed(self, batch: Batch[Any]) -> None:
+    def _run_and_estimate_saving(self, batch: Batch[Any]) -> None:
         """Run a batch in the main process, and estimate how much time a worker would have saved.
 
         The time spent writing is not counted, since the main process writes in either case.
@@ -119,19 +119,23 @@ class Workers:
         # a table. The time is doubled below, to allow for unpickling.
         pickle.dumps(batch.items, pickle.HIGHEST_PROTOCOL)
         cost = _COST_OF_BATCH + 2 * (thread_time() - ended)
-        shared_cost = output_size * _COST_OF_OUTPUT_BYTE
+        shared_cost = output_size * _OUTPUT_BYTE_COST_SECONDS
         if batch.reader.file.is_bgzf:
-            shared_cost += _COST_OF_DECOMPRESSING
+            shared_cost += _BGZF_BATCH_COST_SECONDS
         self._seconds_saved += seconds + ended - began - cost - shared_cost / self._worker_count
-        if self._seconds_saved < -_COST_OF_STARTING:
+        if self._seconds_saved < -_STARTUP_COST_SECONDS:
             # Workers do not pay off yet. Measure again soon, as later records may take more work.
-            self._seconds_saved = -_COST_OF_STARTING
+            self._seconds_saved = -_STARTUP_COST_SECONDS
             self._next_trial_time = monotonic() + _TIME_BETWEEN_TRIALS
 
     def _start_worker(self) -> Ring:
         self._before_fork()
         return Ring(
-            self._output_in_worker, _QUEUE_LENGTH, _SLOT_COUNT, _SLOT_SIZE, share_files=True
+            self._output_in_worker,
+            _QUEUE_LENGTH,
+            _OUTPUT_SLOTS_PER_WORKER,
+            _SLOT_SIZE,
+            share_files=True,
         )
 
     def _output_in_worker(self, task: _Task) -> Iterator[Any]:

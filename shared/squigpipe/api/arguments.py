@@ -12,7 +12,7 @@ from itertools import chain, islice
 from types import GeneratorType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from squigpipe.api.cropping import ActiveReadRegions, CropOrigin, WholeRead, whole_reads
+from squigpipe.api.cropping import ActiveReadRegions, CropOrigin, WholeRead, restore_whole_reads
 from squigpipe.base.errors import Location, UsageError
 from squigpipe.base.report import Report
 from squigpipe.formats.reader import Batch, Reader
@@ -108,9 +108,9 @@ def uncropped_reads_of(
     if that list is given.
     """
     is_empty = True
-    for read in whole_reads(argument, iter_alignments(argument), report):
+    for read in restore_whole_reads(argument, iter_alignments(argument), report):
         is_empty = False
-        if not read.is_beside_region:
+        if not read.is_only_near_regions:
             yield read
         elif beside is not None:
             beside.append(read)
@@ -133,7 +133,7 @@ def reads_and_regions(
         yield from uncropped_reads_of(argument, report, beside if with_beside else None)
         yield from beside
 
-    def checked(reads: Iterator[WholeRead], is_sequence: bool) -> Iterator[WholeRead]:
+    def with_regions_checked(reads: Iterator[WholeRead], is_sequence: bool) -> Iterator[WholeRead]:
         for read in reads:
             if not read.regions:
                 if regions:
@@ -141,7 +141,7 @@ def reads_and_regions(
                         "only some reads were cropped, and their regions apply to all"
                     )
             elif not is_sequence and (
-                read.lacks_some_regions or not _covers(regions, read.regions)
+                read.lacks_some_regions or not _regions_contain(regions, read.regions)
             ):
                 raise UsageError(
                     "an iterator's alignments must all be cropped to the same regions; "
@@ -162,13 +162,13 @@ def reads_and_regions(
         for read in previewed:
             if read_regions := (read.regions if is_sequence else read.requested):
                 region_sets.append(read_regions)
-        streams.append(checked(chain(previewed, reads), is_sequence))
+        streams.append(with_regions_checked(chain(previewed, reads), is_sequence))
     intervals = chain.from_iterable(region_set.intervals() for region_set in region_sets)
     regions = Regions(intervals) if region_sets else None
     return streams, regions
 
 
-def _covers(outer: Regions | None, inner: Regions) -> bool:
+def _regions_contain(outer: Regions | None, inner: Regions) -> bool:
     """True if every interval of `inner` lies wholly inside an interval of `outer`."""
     return outer is not None and all(
         any(low <= start and stop <= high for low, high in outer.overlapping(contig, start, stop))

@@ -41,7 +41,7 @@ class WholeRead(NamedTuple):
     )
 
     @property
-    def is_beside_region(self) -> bool:
+    def is_only_near_regions(self) -> bool:
         """True if the read lies near a requested region, but overlaps none."""
         return self.regions is not None and not self.regions.by_contig
 
@@ -125,7 +125,7 @@ class _ReceivedCrops:
             yield outside[self.outside_reads_taken - 1][1]
 
 
-def whole_reads(
+def restore_whole_reads(
     argument: object, alignments: Iterable[SignalAlignment], report: Report
 ) -> Iterator[WholeRead]:
     """Yield the whole reads that `alignments` were cropped from, and the reads outside the regions.
@@ -137,7 +137,7 @@ def whole_reads(
     in advance to hold every cropped alignment. If that only becomes clear at the end, they come
     last. If some cropped alignments are missing, these reads are only counted in the report.
     """
-    complete = _fully_passed_croppings(argument)
+    complete = _croppings_with_all_crops_in(argument)
     received_by_cropping = defaultdict(
         _ReceivedCrops, {cropping: _ReceivedCrops() for cropping in complete}
     )
@@ -159,7 +159,7 @@ def whole_reads(
             report.tally.count(codes.HIDDEN_READ, sum(1 for _ in unused_outside_reads))
 
 
-def _fully_passed_croppings(argument: object) -> list[Cropping]:
+def _croppings_with_all_crops_in(argument: object) -> list[Cropping]:
     """Return each `Cropping` for which `argument` is known to hold every cropped alignment."""
     if isinstance(argument, GeneratorType):
         if argument in _CROPPING_BY_GENERATOR and getgeneratorstate(argument) == GEN_CREATED:

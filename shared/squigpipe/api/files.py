@@ -95,7 +95,7 @@ def read(
         if space not in (None, "reference") and not reads_whole_move_tables:
             raise UsageError('space is "read" or "reference", and "read" is for whole move tables')
         report = Report(skip_invalid)
-        widened = regions and regions.widened(_pileup_test_margin())
+        widened = regions and regions.widened(_pileup_test_margin_bases())
         realigner = Realigner(widened)
 
         def step(reader: Reader[Any], item: Any) -> Iterable[SignalAlignment]:
@@ -134,7 +134,7 @@ def read(
     return cropping.register(generate())
 
 
-def _pileup_test_margin() -> int:
+def _pileup_test_margin_bases() -> int:
     """Return how many bases beyond a region `ss-pileup --test` looks.
 
     `read` keeps the reads within this distance, in case that test follows.

@@ -75,12 +75,14 @@ def _refinement_feed(
 ) -> Feed:
     """Return the input stream for refinement. It prefers `mv` to `ss`, and needs known bases."""
 
-    def check(alignment: SignalAlignment) -> None:
+    def require_sequence(alignment: SignalAlignment) -> None:
         if not sources.sequences.has_sequence(alignment):
             hint = 'give Signals reads=, or reference= and read with space="reference"'
             raise record_error(codes.NO_SEQUENCE, f"no bases in {alignment.space} space", hint=hint)
 
-    return input_feed_of(reads, sources, report, check, current, prefer="mv", fallback="ss")
+    return input_feed_of(
+        reads, sources, report, require_sequence, current, prefer="mv", fallback="ss"
+    )
 
 
 def learn_model(
