@@ -45,7 +45,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 
 Table = dict[str, NDArray[Any]]
-_OPTIONAL_COLUMNS = ("dwell_ms", "signal_id", "base", "kmer", "median", "mad")
+_OPTIONAL_LEVEL_COLUMNS = ("dwell_ms", "signal_id", "base", "kmer", "median", "mad")
 _DTYPES = {"text": str, "integer": np.int64, "decimal": np.float64}
 
 
@@ -91,10 +91,10 @@ def level_table(
         SquigpipeError: An argument is invalid, or no read can be used.
     """
     columns = columns.split(",") if isinstance(columns, str) else columns
-    has_unknown_column = not set(columns) <= {*LEVEL_COLUMNS, *_OPTIONAL_COLUMNS}
+    has_unknown_column = not set(columns) <= {*LEVEL_COLUMNS, *_OPTIONAL_LEVEL_COLUMNS}
     if has_unknown_column or (kmer_size is not None and kmer_size < 1):
         raise UsageError(
-            f"expected columns among {', '.join(_OPTIONAL_COLUMNS)}, and a kmer_size over 0"
+            f"expected columns among {', '.join(_OPTIONAL_LEVEL_COLUMNS)}, and a kmer_size over 0"
         )
     check_unit(unit)
     names = tuple(dict.fromkeys((*LEVEL_COLUMNS, *columns)))
@@ -189,7 +189,7 @@ def site_table(
         for replicate in range(len(sample))
     ]
     inputs = [
-        PileupInput(input_feed_of(replicate, sources, report, _check_on_reference), source)
+        PileupInput(input_feed_of(replicate, sources, report, _check_in_reference_space), source)
         for replicate, source in zip(reads, read_sources, strict=True)
     ]
     chunks: list[Rows] = []
@@ -251,6 +251,6 @@ def differing_sites(
     return joined
 
 
-def _check_on_reference(alignment: SignalAlignment) -> None:
+def _check_in_reference_space(alignment: SignalAlignment) -> None:
     if alignment.in_read_space:
         raise wrong_space_error(alignment, hint='read it with space="reference"')

@@ -6,7 +6,7 @@ from types import ModuleType
 from squigpipe.base.errors import SquigpipeError
 
 # For each optional module: its package on PyPI, and the squigpipe extra that installs it.
-_EXTRAS = {
+_PACKAGE_AND_EXTRA_BY_MODULE = {
     "lib_pod5": ("pod5", "pod5"),
     "pyslow5": ("pyslow5", "slow5"),
     "pyarrow": ("pyarrow", "parquet"),
@@ -24,7 +24,7 @@ def require(module: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         top_module = module.partition(".")[0]
-        package, extra = _EXTRAS[top_module]
+        package, extra = _PACKAGE_AND_EXTRA_BY_MODULE[top_module]
         # The library may be installed and still fail to import. For example, a shared library that
         # does not fit in memory also raises ImportError.
         if not (isinstance(error, ModuleNotFoundError) and error.name == top_module):

@@ -49,14 +49,14 @@ CALL_COLUMNS = {
     "num_motifs": _INTEGER_COLUMN,
     "sequence": _TEXT_COLUMN,
 }
-DECIMALS = 2
+LOG_LIKELIHOOD_DECIMALS = 2
 _CALL_COUNT_KEY = "calls"  # The report keeps the number of calls under this key.
 _SEQUENCE_FLANK = 5  # The `sequence` column shows this many bases on each side of a call.
 # The `sequence` column has T for U, and N for a position beyond the end of the contig.
 _TO_PRINTED_BASES = bytes.maketrans(b"U\0", b"TN")
 # A methylation table writes the methylated base as M. This gives its code in the MM tag, which
 # depends on whether the motif's base is C or A.
-_METHYL_CODES = {"C": "m", "A": "a"}
+_MM_CODE_BY_METHYLATED_BASE = {"C": "m", "A": "a"}
 
 
 class ReadCalls(NamedTuple):
@@ -124,7 +124,7 @@ class _MethylTableMethod:
     def __init__(self, table: MethylTable, model: PoreModel, motif: Motif | None) -> None:
         self._table = table
         self.marker = TargetMarker(model, motif or CPG)
-        self.code = _METHYL_CODES.get(self.marker.targets.bases, "")
+        self.code = _MM_CODE_BY_METHYLATED_BASE.get(self.marker.targets.bases, "")
         # The table scaled to the pore model, keyed by that model's fingerprint.
         self._scaled: dict[str, MethylTable] = {}
 
@@ -177,13 +177,15 @@ class ModificationCaller:
         pieces = []
         for windows in read.windows(read.target_rows(self._regions)):
             # Round first, so that the printed ratio is the difference of the printed likelihoods.
-            unmodified, modified = np.rint(self._method.likelihoods(read, windows) * 10**DECIMALS)
+            unmodified, modified = np.rint(
+                self._method.likelihoods(read, windows) * 10**LOG_LIKELIHOOD_DECIMALS
+            )
             piece = ReadCalls(
                 positions=windows.positions,
                 starts=windows.starts,
                 bases=windows.bases,
-                unmodified=unmodified / 10**DECIMALS,
-                ratios=(modified - unmodified) / 10**DECIMALS,
+                unmodified=unmodified / 10**LOG_LIKELIHOOD_DECIMALS,
+                ratios=(modified - unmodified) / 10**LOG_LIKELIHOOD_DECIMALS,
             )
             pieces.append(piece)
         calls = pieces[0] if len(pieces) == 1 else ReadCalls.joined(pieces)

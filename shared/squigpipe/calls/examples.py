@@ -103,9 +103,9 @@ class ExampleSampler:
         self._pieces.append(piece)
         self._count += len(piece.sites)
         if self._count > 1.5 * self._limit:
-            self.selection()
+            self.downsample()
 
-    def selection(self) -> Examples | None:
+    def downsample(self) -> Examples | None:
         """Drop the examples beyond the limit and return the rest, or None if there are none."""
         if not self._count:
             return None

@@ -20,31 +20,31 @@ from squigpipe.values.targets import Marks
 
 # Each sample needs this many decoys (examples far from any modifiable base) to show how the two
 # flow cells differ.
-MIN_DECOYS = 20
+MIN_DECOY_EXAMPLES = 20
 # Training estimates how far the modification shifts the levels, then refits the boundaries between
 # positions to the shifted levels. It repeats these two steps this many times.
 _LEVEL_SHIFT_ROUNDS = 5
 # The ridge penalty that shrinks the effects of the nearby sequence towards 0. It pulls as hard as
 # this many examples with no effect would.
-_CONTEXT_RIDGE = 15
+_CONTEXT_RIDGE_PENALTY = 15
 # The ridge penalty that shrinks a known site's own offset from the other sites towards 0. It pulls
 # as hard as this many examples with no offset would.
-_SITE_RIDGE = 5
+_SITE_RIDGE_PENALTY = 5
 # All the reads of one site together weigh less than this many examples, as they share a sequence.
 _MAX_SITE_WEIGHT = 10
 # When the level shift is estimated, outliers count less. An example counts half if its levels lie
 # at this mean squared distance from those expected of a modified base.
-_HALF_WEIGHT_DISTANCE = 0.1
+_HALF_WEIGHT_SQUARED_ERROR = 0.1
 # The classifier uses at most this many of an example's measurements (levels, dwells and so on).
 _MAX_MEASUREMENTS_USED = 32
 # The classifier uses a measurement only if its effect size is at least this share of the largest.
-_MIN_RELATIVE_EFFECT = 0.03
+_MIN_RELATIVE_EFFECT_SIZE = 0.03
 # Each sample's covariance is blended with the average covariance of both samples. The two count
 # equally when the sample has this many examples per measurement. With fewer, the average dominates.
-_EXAMPLES_FOR_HALF_POOLING = 10
+_COVARIANCE_PRIOR_EXAMPLES = 10
 # This share of each variance is added to the covariance's diagonal, as measurements can be
 # collinear.
-_DIAGONAL_LOADING = 0.1
+_COVARIANCE_RIDGE_SHARE = 0.1
 
 
 class LabelledWindows(NamedTuple):
@@ -87,12 +87,12 @@ class _SampleExamples:
         count = self.examples.known_site_count
         weighted = context.T * (weights * self._depth_weights)
         general: Any = np.linalg.solve(
-            weighted @ context + _CONTEXT_RIDGE * np.eye(len(weighted)), weighted @ values
+            weighted @ context + _CONTEXT_RIDGE_PENALTY * np.eye(len(weighted)), weighted @ values
         )
         by_site = np.zeros((count, values.shape[1]))
         if sites is not None:
             np.add.at(by_site, sites, (values - context @ general) * weights[:, None])
-            by_site /= np.bincount(sites, weights, count)[:, None] + _SITE_RIDGE
+            by_site /= np.bincount(sites, weights, count)[:, None] + _SITE_RIDGE_PENALTY
         regression = Regression(general, by_site)
         return regression, regression.predict(context, sites)
 
@@ -108,7 +108,9 @@ class _SampleExamples:
         for _ in range(_LEVEL_SHIFT_ROUNDS):
             regression, shift = self.regress(distances.clip(-2, 2).astype(np.float64), weights)
             distances = windows.refitted(windows.expected + shift)[0] - windows.expected
-            weights = 1 / (1 + np.square(distances - shift).mean(axis=1) / _HALF_WEIGHT_DISTANCE)
+            weights = 1 / (
+                1 + np.square(distances - shift).mean(axis=1) / _HALF_WEIGHT_SQUARED_ERROR
+            )
             weights /= weights.mean()
         return regression
 
@@ -129,7 +131,7 @@ class _SampleExamples:
             deviations = evidence - means
             weighted = deviations.T * (weights * self.is_target)
             covariance = weighted @ deviations / self.is_target.sum() + np.diag(diagonal_loading)
-            squared_distances = np.square(deviations @ _whitening(covariance).T).sum(axis=1)
+            squared_distances = np.square(deviations @ _whitening_matrix(covariance).T).sum(axis=1)
             weights = (T_DEGREES_OF_FREEDOM + columns) / (T_DEGREES_OF_FREEDOM + squared_distances)
         return regression, covariance
 
@@ -138,7 +140,7 @@ class _SampleExamples:
         return regression.predict(self._context, self.examples.known_site_indices)[self.is_target]
 
 
-def _whitening(covariance: Floats) -> Floats:
+def _whitening_matrix(covariance: Floats) -> Floats:
     """Return the inverse of the covariance's Cholesky factor."""
     return np.tril(np.linalg.inv(np.linalg.cholesky(covariance))).astype(np.float64)
 
@@ -175,19 +177,19 @@ def _without_flow_cell_effect(samples: list[_SampleExamples], evidence: list[Flo
     which are bases far from any that may be modified.
     """
     decoys = [values[~sample.is_target] for sample, values in zip(samples, evidence, strict=True)]
-    if min(map(len, decoys)) < MIN_DECOYS:
+    if min(map(len, decoys)) < MIN_DECOY_EXAMPLES:
         return evidence[1]
     variance_factor = 1 / len(decoys[0]) + 1 / len(decoys[1])
     control, treated = (values.var(axis=0) + 1e-4 for values in decoys)
 
-    def significant_part(differences: Floats, variance: Floats | float) -> Floats:
+    def shrink_by_standard_error(differences: Floats, variance: Floats | float) -> Floats:
         """Shrink differences: to 0 within two standard errors, and hardly at all if large."""
         squares = np.maximum(differences**2, 4 * variance)
         return differences * (1 - 4 * variance / squares)
 
     offsets = decoys[1].mean(axis=0) - decoys[0].mean(axis=0)
-    offsets = significant_part(offsets, variance_factor * (control + treated) / 2)
-    widening = np.exp(significant_part(np.log(treated / control), 2 * variance_factor) / 2)
+    offsets = shrink_by_standard_error(offsets, variance_factor * (control + treated) / 2)
+    widening = np.exp(shrink_by_standard_error(np.log(treated / control), 2 * variance_factor) / 2)
     _, means = samples[1].regress(evidence[1], np.ones(len(evidence[1])))
     return means - offsets + (evidence[1] - means) / widening
 
@@ -205,18 +207,18 @@ def fit_classifier(examples: LabelledWindows, used: Marks) -> Classifier:
     evidence[1] = _without_flow_cell_effect(samples, evidence)
     effects, variance = _effect_sizes_and_variances(samples, evidence)
     best = np.argsort(-effects, kind="stable")[:_MAX_MEASUREMENTS_USED]
-    chosen = np.sort(best[effects[best] >= _MIN_RELATIVE_EFFECT * effects.max()])
+    chosen = np.sort(best[effects[best] >= _MIN_RELATIVE_EFFECT_SIZE * effects.max()])
     fits = [
-        sample.fit_distribution(values[:, chosen], _DIAGONAL_LOADING * variance[chosen])
+        sample.fit_distribution(values[:, chosen], _COVARIANCE_RIDGE_SHARE * variance[chosen])
         for sample, values in zip(samples, evidence, strict=True)
     ]
     (_, control_covariance), (_, treated_covariance) = fits
     pooled = (control_covariance + treated_covariance) / 2
     distributions = []
     for sample, (mean, covariance) in zip(samples, fits, strict=True):
-        unpooled_share = 1 / (1 + _EXAMPLES_FOR_HALF_POOLING * len(chosen) / sample.is_target.sum())
+        unpooled_share = 1 / (1 + _COVARIANCE_PRIOR_EXAMPLES * len(chosen) / sample.is_target.sum())
         shrunk = unpooled_share * covariance + (1 - unpooled_share) * pooled
-        distributions.append(Distribution(mean, _whitening(shrunk)))
+        distributions.append(Distribution(mean, _whitening_matrix(shrunk)))
     return Classifier(shift, chosen, distributions[0], distributions[1])
 
 

@@ -27,7 +27,7 @@ T_DEGREES_OF_FREEDOM = (
 _INTERCEPT_COLUMN_VALUE = 10.0
 _BASE_ENCODING = 0.3 * (np.eye(4) - 0.25)
 # The typical scatter of a read's levels around the pore model, in the model's standard deviations.
-_USUAL_NOISE = 0.15
+_TYPICAL_LEVEL_NOISE_SD = 0.15
 # When calling with a methylation table, the boundaries between positions are refitted to the
 # table's levels. The improvement in fit is multiplied by this weight and added to the log
 # likelihood. The value makes about as many calls confident as f5c does.
@@ -67,8 +67,8 @@ def classifier_evidence(
     # The modification's change in level is the same for every read. Divided by the read's own
     # noise, it would become a measure of that noise, which tells the flow cells apart. So it is
     # divided by a constant.
-    distances = (means - windows.expected) / noise - shift / _USUAL_NOISE
-    gains = gains[:, None] * _USUAL_NOISE / noise
+    distances = (means - windows.expected) / noise - shift / _TYPICAL_LEVEL_NOISE_SD
+    gains = gains[:, None] * _TYPICAL_LEVEL_NOISE_SD / noise
     evidence: Floats = np.concatenate((windows.features, distances, gains), axis=1)
     # arcsinh compresses large values, so that one outlying position cannot decide a call.
     compressed: Floats = np.arcsinh(evidence[:, chosen] / 2)

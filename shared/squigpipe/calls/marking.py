@@ -27,7 +27,7 @@ from squigpipe.values.signal import Float32s, Integers, rows_with_signal
 from squigpipe.values.targets import CPG, MAX_MOTIF_LENGTH, KnownSites, Targets
 
 # Bases fetched beyond each end of a read, so that a motif may run past the read's end.
-_FLANK = MAX_MOTIF_LENGTH + DWELL_RADIUS
+_READ_FLANK_BASES = MAX_MOTIF_LENGTH + DWELL_RADIUS
 # The signal is cut out around this many bases at a time, which bounds the memory that a long read
 # takes.
 _WINDOWS_PER_BATCH = 1024
@@ -37,9 +37,9 @@ _DECOY_OFFSETS = np.outer((-1, 1), range(20, 28))
 # A read is skipped if its levels scatter more than this around the pore model, in standard
 # deviations of all the model's levels. A good read has about 0.15, and a read on the wrong sequence
 # about 0.53.
-_MAX_NOISE = 0.48
+_MAX_LEVEL_NOISE_SD = 0.48
 # Translates A, C, G and T or U to the digits 0 to 3, and any other byte to 4.
-_BASE_DIGITS = bytes({65: 0, 67: 1, 71: 2, 84: 3, 85: 3}.get(byte, 4) for byte in range(256))
+_BASE_TO_DIGIT = bytes({65: 0, 67: 1, 71: 2, 84: 3, 85: 3}.get(byte, 4) for byte in range(256))
 
 
 class TargetMarker:
@@ -119,11 +119,13 @@ class MarkedRead:
         self._minus = alignment.strand == "-"
         rows = rows_with_signal(alignment)
         sequence = partial(sources.sequences.sequence, alignment)
-        kmers = Kmers.from_exons(sequence, exons_for_kmers(alignment, rows[0]), self._minus, _FLANK)
+        kmers = Kmers.from_exons(
+            sequence, exons_for_kmers(alignment, rows[0]), self._minus, _READ_FLANK_BASES
+        )
         self._positions, self._starts, self._ends = rows[:, :: -1 if self._minus else 1]
         # For each row, the index of its base in `_sequence` and `_marks`.
-        self._sequence_indices = kmers.indices_from_5_prime_end(self._positions) + _FLANK
-        self._sequence = np.frombuffer(kmers.sequence.translate(_BASE_DIGITS), np.uint8)
+        self._sequence_indices = kmers.indices_from_5_prime_end(self._positions) + _READ_FLANK_BASES
+        self._sequence = np.frombuffer(kmers.sequence.translate(_BASE_TO_DIGIT), np.uint8)
         self._marks = marker.targets.marks(alignment.target, kmers)
         # A CpG on the minus strand is reported at the plus strand's C, which is the read's next
         # position.
@@ -192,7 +194,7 @@ class MarkedRead:
             batch = batch[:count]
             values = values[:count]
             noise = values[:, -2]
-            if noise[0] > _MAX_NOISE:
+            if noise[0] > _MAX_LEVEL_NOISE_SD:
                 raise Skipped(codes.OFF_THE_MODEL)
             near = self._sequence_indices.take(batch)[:, None] + np.arange(
                 1 - k - WINDOW_PADDING, k + WINDOW_PADDING

@@ -7,12 +7,12 @@ import numpy as np
 
 from squigpipe.base.names import counted
 from squigpipe.base.report import Message
-from squigpipe.calls.fitting import MIN_DECOYS, LabelledWindows
+from squigpipe.calls.fitting import MIN_DECOY_EXAMPLES, LabelledWindows
 from squigpipe.values.signal import Floats
 from squigpipe.values.targets import Marks
 
 # A call is "sure" if its log likelihood ratio is this far from 0, as in nanopolish's scripts.
-_MIN_SURE_RATIO = 2
+_MIN_CONFIDENT_LOG_LIK_RATIO = 2
 # A caller is reported as near chance unless its AUC exceeds this by one standard error.
 _MIN_USEFUL_AUC = 0.65
 # A known site is reported as near chance if its AUC is below this. The difference between two flow
@@ -25,7 +25,7 @@ _MAX_DECOY_AUC = 0.6
 _MIN_SEQUENCE_CONTEXTS = 50
 # If the control lies this many times as far from the pore model as the treated sample does, the
 # two may have been swapped.
-_SWAPPED_MISFIT_RATIO = 1.1
+_SAMPLE_SWAP_RESIDUAL_RATIO = 1.1
 
 
 def _auc(ratios: Floats, is_treated: Marks) -> float:
@@ -63,12 +63,14 @@ def held_out_scores(
         "accuracy": mean_of_sample_means((1 + np.sign(signed)) / 2),
         "control_misfit": float(misfits[sides[0]].mean()),
         "treated_misfit": float(misfits[sides[1]].mean()),
-        "sure": mean_of_sample_means(abs(signed) >= _MIN_SURE_RATIO),
+        "sure": mean_of_sample_means(abs(signed) >= _MIN_CONFIDENT_LOG_LIK_RATIO),
     }
     if scores["sure"] >= 0.005:
-        scores["sure_accuracy"] = mean_of_sample_means(signed >= _MIN_SURE_RATIO) / scores["sure"]
+        scores["sure_accuracy"] = (
+            mean_of_sample_means(signed >= _MIN_CONFIDENT_LOG_LIK_RATIO) / scores["sure"]
+        )
     scores["decoys"] = int(np.bincount(is_treated[~is_target], minlength=2).min())
-    if scores["decoys"] >= MIN_DECOYS:
+    if scores["decoys"] >= MIN_DECOY_EXAMPLES:
         scores["decoy_auc"] = _auc(ratios[~is_target], is_treated[~is_target])
     return {name: round(value, 3) for name, value in scores.items()}
 
@@ -126,7 +128,7 @@ def _score_warnings(scores: dict[str, float], is_motif: bool, by_read: bool) -> 
     examples = min(scores["control_examples"], scores["treated_examples"])
     if scores["auc"] - _auc_standard_error(examples) < _MIN_USEFUL_AUC:
         yield "the caller is near chance (check that most of the treated bases are modified)"
-    elif scores["control_misfit"] > _SWAPPED_MISFIT_RATIO * scores["treated_misfit"]:
+    elif scores["control_misfit"] > _SAMPLE_SWAP_RESIDUAL_RATIO * scores["treated_misfit"]:
         yield "the control fits the pore model worse (check that the samples are not swapped)"
     if is_motif and (by_read or scores["contexts"] < _MIN_SEQUENCE_CONTEXTS):
         yield (

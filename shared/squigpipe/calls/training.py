@@ -41,7 +41,7 @@ from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import KnownSites, Motif, Targets
 
 _CONTROL_AND_TREATED_NAMES = ("control", "treated sample")
-_FOLDS = 5
+_CROSS_VALIDATION_FOLDS = 5
 # Cross-validation holds out whole blocks of this many reference positions. Nearby examples share
 # raw samples, so they should be in the same fold.
 _FOLD_BLOCK_LENGTH = 50
@@ -103,7 +103,7 @@ def train(
         report.warn("some reads are in both the treated sample and the control")
 
     folds, by_read = _assign_folds(examples, labelled)
-    ratios = _held_out_ratios(labelled, folds)
+    ratios = _held_out_log_lik_ratios(labelled, folds)
     is_target = ~labelled.is_decoy
     slope, intercept = fit_calibration(ratios[is_target], labelled.is_treated[is_target])
     classifier = fit_classifier(labelled, folds >= 0)._replace(slope=slope, intercept=intercept)
@@ -136,7 +136,7 @@ def _labelled_examples(
     """Return the sampled examples and their labels, without known sites that have too few reads."""
     # The four groups are the control's modifiable bases, its decoys (bases far from those), and
     # then the same two for the treated sample.
-    groups = [sampler.selection() for side in samplers for sampler in side]
+    groups = [sampler.downsample() for side in samplers for sampler in side]
     counts = [len(group.sites) if group else 0 for group in groups]
     for name, count in zip(_CONTROL_AND_TREATED_NAMES, counts[::2], strict=True):
         if count < _MIN_EXAMPLES:
@@ -176,7 +176,7 @@ def _assign_folds(examples: Examples, labelled: LabelledWindows) -> tuple[Intege
     blocks = examples.contigs + (examples.windows.positions // _FOLD_BLOCK_LENGTH).astype(np.uint64)
     for by_read, keys in (False, blocks), (True, examples.reads):
         # Folds are assigned round-robin, so that even a few blocks or reads fill every fold.
-        folds = np.unique(hashed_keys(keys), return_inverse=True)[1] % _FOLDS
+        folds = np.unique(hashed_keys(keys), return_inverse=True)[1] % _CROSS_VALIDATION_FOLDS
         if (by_read or not labelled.known_site_count) and _can_hold_out(labelled, folds):
             return folds, by_read
     raise SquigpipeError("too few reads to hold any out; give each sample more")
@@ -188,7 +188,7 @@ def _can_hold_out(labelled: LabelledWindows, folds: Integers) -> bool:
     return all(len(np.unique(folds[side])) > 1 for side in sides)
 
 
-def _held_out_ratios(labelled: LabelledWindows, folds: Integers) -> Floats:
+def _held_out_log_lik_ratios(labelled: LabelledWindows, folds: Integers) -> Floats:
     """Return each example's log likelihood ratio, from a classifier fitted to the other folds."""
     ratios = np.empty(len(folds))
     for fold in np.unique(folds):

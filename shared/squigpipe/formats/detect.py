@@ -8,14 +8,14 @@ from typing import NamedTuple
 from squigpipe.formats import registry, spreadsheet
 from squigpipe.formats.registry import TABLE_FORMATS, Format
 
-_MAX_STRAY_LINES = 30  # after more unrecognised lines than this, the format counts as unknown
+_MAX_UNRECOGNISED_LINES = 30  # after more such lines than this, the format counts as unknown
 # How many bytes are searched for the first record, unless the file has a SAM header.
 _MAX_PREAMBLE_BYTES = 64 << 20
 # How many lines of a FASTQ to search for a move table. Duplex reads have none, and may come first.
 _FASTQ_LINES_SEARCHED = 400
 _LINE_HEAD_BYTES = 4096  # this many bytes from the start of a line are enough to tell its format
 
-MAGIC_SIZE = max(len(magic) for entry in registry.ALL_FORMATS for magic in entry.magic)
+MAX_MAGIC_BYTES = max(len(magic) for entry in registry.ALL_FORMATS for magic in entry.magic)
 
 
 class DetectedFormat(NamedTuple):
@@ -95,7 +95,7 @@ def detect_record_format(line: bytes) -> tuple[Format, bytes, int] | None:
     """
     for delimiter in spreadsheet.delimiters_of(line[:_LINE_HEAD_BYTES]):
         fields = spreadsheet.split(line[:_LINE_HEAD_BYTES], delimiter)
-        if _is_numbered_header(fields):
+        if _is_default_dataframe_header(fields):
             return None
         after_row_number = None
         if fields and fields[0].isdigit():
@@ -110,7 +110,7 @@ def detect_record_format(line: bytes) -> tuple[Format, bytes, int] | None:
     return None
 
 
-def _is_numbered_header(fields: list[bytes]) -> bool:
+def _is_default_dataframe_header(fields: list[bytes]) -> bool:
     """True for the column names that pandas (0, 1, ...) and R (V1, V2, ...) make up."""
     names = fields[1:] if fields and not fields[0] else fields
     return len(names) >= 4 and names in (
@@ -125,7 +125,7 @@ def _is_title(line: bytes, delimiter: bytes) -> bool:
     A line that could be a damaged record is not a title, so that the reader reports it.
     """
     fields = spreadsheet.trimmed(spreadsheet.split(line[:_LINE_HEAD_BYTES], delimiter))
-    if _is_numbered_header(fields):
+    if _is_default_dataframe_header(fields):
         return True
     if len(fields) >= 12 and not any(map(spreadsheet.is_number, fields)):
         return True  # someone has added column names to PAF or SAM
@@ -138,7 +138,7 @@ def _is_fastq_header_with_moves(line: bytes) -> bool:
     return line.startswith(b"@") and re.search(rb"[\t ]mv:B:", line) is not None
 
 
-def _is_record_with_magic_name(line: bytes) -> bool:
+def _is_record_named_like_magic(line: bytes) -> bool:
     """True for a record whose read name looks like the start of another format.
 
     Examples are @HD (a SAM header) and BZh91AY& (bzip2).
@@ -159,7 +159,7 @@ def detect_text_format(lines: Iterator[bytes]) -> DetectedFormat:
     size = 0
     titles: frozenset[bytes] = frozenset()
     for line in lines:
-        is_record = not has_sam_header and _is_record_with_magic_name(line)
+        is_record = not has_sam_header and _is_record_named_like_magic(line)
         may_be_magic = not preamble or line.startswith(registry.SLOW5.magic)
         if may_be_magic and not is_record and (detected := format_by_magic(line)):
             return DetectedFormat(detected, [])
@@ -194,7 +194,9 @@ def detect_text_format(lines: Iterator[bytes]) -> DetectedFormat:
             stray.append(line)
         preamble.append(line)
         size += len(line) + 64
-        if len(stray) > _MAX_STRAY_LINES or (size > _MAX_PREAMBLE_BYTES and not has_sam_header):
+        if len(stray) > _MAX_UNRECOGNISED_LINES or (
+            size > _MAX_PREAMBLE_BYTES and not has_sam_header
+        ):
             return DetectedFormat(registry.UNKNOWN, [])
     if has_sam_header:
         return DetectedFormat(registry.SAM, preamble, titles)

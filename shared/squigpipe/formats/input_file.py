@@ -54,7 +54,7 @@ class InputFile:
             stream = ByteStream(compression.decompress(stream))  # a BAM that someone has gzipped
         self.binary = stream
         self.text = TextStream(ByteStream(()))
-        if binary_format := detect.format_by_binary_magic(stream.peek(detect.MAGIC_SIZE)):
+        if binary_format := detect.format_by_binary_magic(stream.peek(detect.MAX_MAGIC_BYTES)):
             self.format = binary_format
         else:
             self.text = TextStream(stream)

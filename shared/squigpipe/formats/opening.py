@@ -48,7 +48,11 @@ def open_reader(
         elif access.regions is not None and _has_current_index(file):
             file.is_read_by_contig_name = choices.contigs_by_name
             _read_through_htslib(file, access.reference, access.regions)
-        elif choices.contigs_by_name and _has_current_index(file) and not _is_in_name_order(file):
+        elif (
+            choices.contigs_by_name
+            and _has_current_index(file)
+            and not _is_sorted_by_contig_name(file)
+        ):
             file.is_read_by_contig_name = True
             _read_through_htslib(file, access.reference, None)
         elif file.format is registry.CRAM:
@@ -88,7 +92,7 @@ def _has_current_index(file: InputFile) -> bool:
     return bool(index_paths) and all(paths.is_index_current(index, path) for index in index_paths)
 
 
-def _is_in_name_order(file: InputFile) -> bool:
+def _is_sorted_by_contig_name(file: InputFile) -> bool:
     """True for a BAM file whose header says that it is sorted, with its contigs in name order."""
     if file.format is not registry.BAM:
         return False

@@ -58,7 +58,7 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
             raise
         padded = True
     if padded:
-        item = _standard_paf_line(item)
+        item = _repair_spreadsheet_paf_line(item)
         columns, tags, ss_start, ss_stop, _ = scan_paf(item)
     if ss_start < 0:
         raise record_error(codes.NO_SS_TAG, "ss")
@@ -151,7 +151,7 @@ def _checked_coordinates(
     return checked.signal_start, checked.target_start, checked.target_end, length
 
 
-def _standard_paf_line(line: bytes) -> bytes:
+def _repair_spreadsheet_paf_line(line: bytes) -> bytes:
     """Turn a line that has been through a spreadsheet back into standard PAF."""
     _, delimiter, index_columns = detect.detect_record_format(line) or (None, spreadsheet.TAB, 0)
     fields = spreadsheet.split(line, delimiter)[index_columns:]

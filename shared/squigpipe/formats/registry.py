@@ -105,7 +105,7 @@ EVENTALIGN = _register(
         is_header=_is_eventalign_header,
     )
 )
-COLLAPSED = _register(
+NANOPOLISHCOMP_TSV = _register(
     Format(
         "NanopolishComp's table",
         hint="use tsv2paf",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _COLUMNS_USED = 6  # BED is read up to its sixth column, the strand
 # Matches the track and browser lines of genome browsers. If a number follows, the word is a contig.
-_BROWSER_LINE = re.compile(rb"(?:track|browser)\s(?!\s*\d)")
+_TRACK_OR_BROWSER_LINE = re.compile(rb"(?:track|browser)\s(?!\s*\d)")
 # Matches a contig field that is really several columns, left by splitting at the wrong delimiter.
 _UNSPLIT_COLUMNS = re.compile(rb"\s|[,;].*[,;].*[,;]")
 # Matches a number with spaces as thousands separators.
@@ -83,7 +83,7 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
     has_rows = False
     title = b""
     for number, line in enumerate(auxiliary_lines(path), 1):
-        if spreadsheet.is_blank(line) or _BROWSER_LINE.match(line):
+        if spreadsheet.is_blank(line) or _TRACK_OR_BROWSER_LINE.match(line):
             continue
         interval_fields = _interval_fields(line)
         # A line such as `"#1",5,9` is not a comment: it is an interval whose quoted contig name

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # This many extra bases are fetched and cached on each side of a range. The next request is usually
 # for the same range, widened to include whole k-mers at its ends.
-_FETCH_MARGIN = 64
+_FETCH_MARGIN_BASES = 64
 # Matches a row of a .fai, which is no comment even if its contig's name starts with #.
 _FAI_ROW = re.compile(rb"\S+(?:\t\d+){4}")
 
@@ -72,7 +72,7 @@ def _read_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
         yield contig, length
 
 
-def _indexed_fasta(stack: ExitStack, path: str) -> str:
+def _ensure_indexed_fasta(stack: ExitStack, path: str) -> str:
     """Return the path of a FASTA with an index that htslib can use.
 
     If the user's file has no such index, write an indexed copy to a temporary folder. Nothing is
@@ -137,7 +137,7 @@ class Reference:
         self._stack = stack
         self._path = path
         self._file = Lazy(self._as_regular_file)
-        self._indexed = Lazy(lambda: _indexed_fasta(stack, self._file.get()))
+        self._indexed = Lazy(lambda: _ensure_indexed_fasta(stack, self._file.get()))
         self._lengths = Lazy(lambda: _contig_lengths(self._file.get()))
         self._fasta = Lazy(self._open)
         self._last_fetch = ("", 0, 0, b"")  # the contig, start, stop and bases of the last fetch
@@ -196,7 +196,7 @@ class Reference:
         """Return a range's bases in upper case. Positions outside the contig are NUL bytes."""
         fetched_contig, first, last, sequence = self._last_fetch
         if not (contig == fetched_contig and first <= start <= stop <= last):
-            first, last = start - _FETCH_MARGIN, stop + _FETCH_MARGIN
+            first, last = start - _FETCH_MARGIN_BASES, stop + _FETCH_MARGIN_BASES
             sequence = self._fetch(contig, first, last)
             self._last_fetch = (contig, first, last, sequence)
         return sequence[start - first : stop - first]

@@ -30,9 +30,9 @@ _HEADER_SEARCH_LINES = 8  # how many lines above the first row are searched for 
 _BASE_TO_DIGIT = bytes.maketrans(b"ACGTUM", b"012334")
 _COMMENTED_ROW = re.compile(rb'[#"\s]+[ACGTUM]+["\s,;]+[-+]?\.?\d')
 # The names that different programs give to each column, in order of preference.
-_KMER_NAMES = ("kmer", "model_kmer", "k_mer")
-_LEVEL_NAMES = ("level_mean", "current_mean", "model_mean", "mean", "level", "current")
-_DEVIATION_NAMES = ("level_stdv", "current_stdv", "model_stdv", "stdv", "sd", "std", "stdev")
+_KMER_COLUMN_NAMES = ("kmer", "model_kmer", "k_mer")
+_LEVEL_COLUMN_NAMES = ("level_mean", "current_mean", "model_mean", "mean", "level", "current")
+_STDV_COLUMN_NAMES = ("level_stdv", "current_stdv", "model_stdv", "stdv", "sd", "std", "stdev")
 
 
 def read_model(path: str, report: Report) -> PoreModel:
@@ -117,7 +117,7 @@ class _ModelTableReader:
                 if start < stop:
                     end = data.index(b"\n", start)
                     first_line = first_line or data[start:end]
-                    self._take_line(data[start:end].strip(b" "))
+                    self._parse_line_in_python(data[start:end].strip(b" "))
                     start = end + 1
         if np.isnan(self._means).all():
             kind = (
@@ -133,7 +133,7 @@ class _ModelTableReader:
             deviations = None
         return PoreModel(self._kmer_length, self._means, deviations, is_learned=self._is_learned)
 
-    def _take_line(self, line: bytes) -> None:
+    def _parse_line_in_python(self, line: bytes) -> None:
         """Handle a line that Cython did not parse: a header, comment, free text or unusual row."""
         self._line_number += 1
         if stated := re.match(rb'(?i)"?#\s*reverse[\s",;=:]+(true|false|1|0)\b', line):
@@ -145,8 +145,12 @@ class _ModelTableReader:
         names = (
             [spreadsheet.column_name(field) for field in fields] if not self._kmer_length else []
         )
-        if len(names) > 1 and set(names) & set(_KMER_NAMES) and _parse_number(fields[-1]) is None:
-            if not spreadsheet.is_comment(line) or set(names) & set(_LEVEL_NAMES):
+        if (
+            len(names) > 1
+            and set(names) & set(_KMER_COLUMN_NAMES)
+            and _parse_number(fields[-1]) is None
+        ):
+            if not spreadsheet.is_comment(line) or set(names) & set(_LEVEL_COLUMN_NAMES):
                 self._column_names = names
         elif spreadsheet.is_comment(line):
             self._possible_headers.append(line)
@@ -164,7 +168,7 @@ class _ModelTableReader:
     def _detect_columns(self, fields: list[bytes], line: bytes) -> bool:
         """Work out the columns and k from the first row. Return False if the line is free text."""
         first = int(fields[0].isdigit() and len(fields) > 2)
-        names = self._column_names or self._names_from_title(line, len(fields), first)
+        names = self._column_names or self._guess_column_names(line, len(fields), first)
         if names:
             # R and pandas may add a first column of row numbers, without a name.
             is_numbered = len(fields) == len(names) + 1 and fields[0].isdigit()
@@ -187,12 +191,12 @@ class _ModelTableReader:
         )
         return True
 
-    def _names_from_title(self, row: bytes, width: int, first: int) -> list[str]:
+    def _guess_column_names(self, row: bytes, width: int, first: int) -> list[str]:
         """Return column names from an unrecognised header above the first row, or an empty list.
 
         A line of free text counts as a header if it has a word for each column. The first column is
         taken to hold the k-mer. The second is taken to hold the level, unless another column has
-        one of the `_LEVEL_NAMES`.
+        one of the `_LEVEL_COLUMN_NAMES`.
         """
         if width < 2:
             return []
@@ -203,23 +207,25 @@ class _ModelTableReader:
                 _parse_number(x) is None for x in words
             ):
                 names = ["kmer", *map(spreadsheet.column_name, words[first + 1 - width :])]
-                if not set(names) & set(_LEVEL_NAMES):
-                    names[1] = _LEVEL_NAMES[0]
+                if not set(names) & set(_LEVEL_COLUMN_NAMES):
+                    names[1] = _LEVEL_COLUMN_NAMES[0]
                 return names
         return []
 
     def _column_indices(self, names: list[str], shift: int) -> tuple[int, int, int]:
         """Return the indices of the k-mer, level and deviation columns, each plus `shift`."""
-        for name in (*_KMER_NAMES, *_LEVEL_NAMES, *_DEVIATION_NAMES):
+        for name in (*_KMER_COLUMN_NAMES, *_LEVEL_COLUMN_NAMES, *_STDV_COLUMN_NAMES):
             if names.count(name) > 1:
                 raise self._error(f"expected one column named {name}", " ".join(names).encode())
         kmer, level, deviation = (
             next((names.index(name) + shift for name in known if name in names), -1)
-            for known in (_KMER_NAMES, _LEVEL_NAMES, _DEVIATION_NAMES)
+            for known in (_KMER_COLUMN_NAMES, _LEVEL_COLUMN_NAMES, _STDV_COLUMN_NAMES)
         )
-        others = [x + shift for x, name in enumerate(names) if name not in (*_KMER_NAMES, "")]
+        others = [
+            x + shift for x, name in enumerate(names) if name not in (*_KMER_COLUMN_NAMES, "")
+        ]
         if level < 0 and len(others) != 1:
-            problem = f"expected a column named one of {', '.join(_LEVEL_NAMES)}"
+            problem = f"expected a column named one of {', '.join(_LEVEL_COLUMN_NAMES)}"
             raise self._error(problem, " ".join(names).encode())
         return (kmer, level, deviation) if level >= 0 else (kmer, others[0], -1)
 

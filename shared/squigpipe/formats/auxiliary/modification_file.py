@@ -33,7 +33,7 @@ FORMAT = "squigpipe modification"
 VERSION = 1
 _DECIMALS = 5  # the classifier's numbers are rounded to this many decimals
 # Every number in the file must be below this, so that products cannot overflow.
-_MAX_MAGNITUDE = 1e6
+_MAX_PARAMETER_MAGNITUDE = 1e6
 _RETRAIN_HINT = "write it again with ss-train"
 
 
@@ -83,7 +83,7 @@ def parse_modification_model(text: bytes, path: str = "") -> Modification:
         problem = f"expected version {VERSION} of the file, found {fields.get('version')!r:.20}"
         raise auxiliary_error(path, problem, hint=f"upgrade squigpipe, or {_RETRAIN_HINT}")
     try:
-        return _ModelParser(fields).modification()
+        return _ModificationJsonParser(fields).modification()
     except (_BadFieldError, UsageError) as error:
         raise auxiliary_error(path, str(error), hint=_RETRAIN_HINT) from None
 
@@ -95,7 +95,7 @@ class _BadFieldError(Exception):
         super().__init__(f"the field {name}: expected {expected}")
 
 
-class _ModelParser:
+class _ModificationJsonParser:
     """Builds a `Modification` from parsed JSON, checking the type and range of every field."""
 
     def __init__(self, fields: dict[str, Any]) -> None:
@@ -176,7 +176,7 @@ class _ModelParser:
             return np.empty(shape)
         with suppress(ValueError, TypeError, OverflowError):
             array = np.array(value, np.float64)
-            if array.shape == shape and (abs(array) < _MAX_MAGNITUDE).all():
+            if array.shape == shape and (abs(array) < _MAX_PARAMETER_MAGNITUDE).all():
                 return array
         size = " by ".join(map(str, shape)) + " numbers" if shape else "a number"
         raise _BadFieldError(name, f"{size} of moderate size")
