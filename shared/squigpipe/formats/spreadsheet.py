@@ -20,9 +20,9 @@ TAG_START = rb"[A-Za-z]\w:[AifZHB]:"
 # A line that starts with one of these bytes may be a comment, blank or quoted, so it is checked.
 NON_RECORD_FIRST_BYTES = frozenset(b'#" \t,;\x0c\x1a')
 
-_QUOTED = rb'"([^"]*(?:""[^"]*)*)"'
-_NUMBER = rb"\+?(\d{1,40})(?:[.,](\d{0,40}))?(?:[eE]([-+]?\d{1,3}))?"
-_MAX_SHOWN_BYTES = 60  # how much of an ignored line a message quotes
+_QUOTED_FIELD_PATTERN = rb'"([^"]*(?:""[^"]*)*)"'
+_NUMBER_PATTERN = rb"\+?(\d{1,40})(?:[.,](\d{0,40}))?(?:[eE]([-+]?\d{1,3}))?"
+_MAX_QUOTED_LINE_BYTES = 60  # how much of an ignored line a message quotes
 
 
 def split(line: bytes, delimiter: bytes) -> list[bytes]:
@@ -34,9 +34,11 @@ def split(line: bytes, delimiter: bytes) -> list[bytes]:
         return [field.strip() for field in fields] if SPACE in line else fields
     if delimiter == SPACE:
         line = line.strip()
-        field_pattern = re.compile(rb"(?:%b|(\S*))(\s+|\Z)" % _QUOTED)
+        field_pattern = re.compile(rb"(?:%b|(\S*))(\s+|\Z)" % _QUOTED_FIELD_PATTERN)
     else:
-        field_pattern = re.compile(rb"(?: *%b *|([^%b]*))(%b|\Z)" % (_QUOTED, delimiter, delimiter))
+        field_pattern = re.compile(
+            rb"(?: *%b *|([^%b]*))(%b|\Z)" % (_QUOTED_FIELD_PATTERN, delimiter, delimiter)
+        )
     fields = []
     for match in field_pattern.finditer(line):
         fields.append(match[2].strip() if match[1] is None else match[1].replace(b'""', b'"'))
@@ -81,7 +83,7 @@ def column_name(field: bytes) -> str:
 
 
 def is_number(field: bytes) -> bool:
-    return field.isdigit() or re.fullmatch(_NUMBER, field) is not None
+    return field.isdigit() or re.fullmatch(_NUMBER_PATTERN, field) is not None
 
 
 def parse_whole_number(field: bytes, column: str) -> int:
@@ -93,7 +95,7 @@ def parse_whole_number(field: bytes, column: str) -> int:
         rb"[1-9]\d{0,2}(?:([,' _])\d{3}|(\.)\d{3}\.\d{3})(?:\D\d{3})*", field
     ):
         raise record_error(codes.DIGIT_GROUPS, column, field[:24], groups[1] or groups[2])
-    match = re.fullmatch(_NUMBER, field)
+    match = re.fullmatch(_NUMBER_PATTERN, field)
     if not match:
         raise record_error(codes.BAD_NUMBER, column, field[:24])
     digits = match[1] + (match[2] or b"")
@@ -121,7 +123,7 @@ def note_ignored_line(
     report: Report, code: codes.Code, path: str, number: int, line: bytes
 ) -> None:
     """Count an unused line of an auxiliary file, such as a BED, to be quoted when the run ends."""
-    report.note(code, path, number, line[:_MAX_SHOWN_BYTES].replace(b"\t", b" "))
+    report.note(code, path, number, line[:_MAX_QUOTED_LINE_BYTES].replace(b"\t", b" "))
 
 
 def parse_optional_integer(field: bytes, column: str) -> int:

@@ -12,7 +12,7 @@ from squigpipe.values.alignment import SignalAlignment, target_range
 
 # The parser sets a flag for each non-standard spelling of `ss` that it accepts. Each flag is paired
 # with the code under which it is reported.
-_DIALECT_CODES = (
+_NONSTANDARD_SS_CODES = (
     (ss_codec.NO_FINAL_COMMA, codes.NO_FINAL_COMMA),
     (ss_codec.ZERO_COUNT, codes.ZERO_COUNT),
     (ss_codec.LOOSE_GAPS, codes.LOOSE_GAPS),
@@ -64,7 +64,7 @@ def check_ss_against_ranges(
     if not problems:
         if false_insertion:
             report.note(codes.FALSE_INSERTION)
-        for flag, code in _DIALECT_CODES:
+        for flag, code in _NONSTANDARD_SS_CODES:
             if flags & flag:
                 report.note(code)
     falling = orientation.positions_fall(rna, minus)

@@ -17,7 +17,7 @@ from squigpipe.values.split_reads import record_name
 Entry = TypeVar("Entry")
 
 
-def sole_entry(
+def only_entry_for_read(
     entries: list[tuple[Entry, BasecallEvidence | None]],
 ) -> tuple[Entry, BasecallEvidence | None]:
     """Return the only entry that the `--from` file has for a read. Exact duplicates are allowed.
@@ -31,7 +31,7 @@ def sole_entry(
     return entries[0]
 
 
-def with_record_name(alignment: SignalAlignment, space: Space) -> SignalAlignment:
+def with_record_name_as_read_id(alignment: SignalAlignment, space: Space) -> SignalAlignment:
     """Return the alignment with its SAM record's name as `read_id`. Raises if not in `space`."""
     if alignment.space != space:
         raise record_error(codes.WRONG_SPACE, space)
@@ -60,13 +60,13 @@ class AlignmentIndex:
             alignment, _, evidence = decode_basecall_record(reader, item)
         else:
             alignment = reader.decode(item)
-        alignment = with_record_name(alignment, self._space)
+        alignment = with_record_name_as_read_id(alignment, self._space)
         self._entries.add(alignment.read_id, (alignment, evidence))
         self.count += 1
 
     def alignment_of_read(self, name: str) -> tuple[SignalAlignment, BasecallEvidence | None]:
         """Return the alignment of the named read. Raises Skipped if the read has none."""
-        return sole_entry(self._entries.get(name))
+        return only_entry_for_read(self._entries.get(name))
 
     def alignment_closest_to(self, record: Record) -> SignalAlignment:
         """Return the read's alignment whose reference range is closest to the record's.
@@ -89,17 +89,17 @@ class AlignmentIndex:
             candidates,
             key=lambda candidate: (
                 abs(candidate.target_start - low) + abs(candidate.target_end - high),
-                _distance_along_read(candidate, record),
+                _centre_distance_in_read(candidate, record),
             ),
         )
 
 
-def _distance_along_read(alignment: SignalAlignment, record: Record) -> float:
+def _centre_distance_in_read(alignment: SignalAlignment, record: Record) -> float:
     """Return the distance from the alignment's centre to the record's, as a fraction of the read.
 
     This tells apart the repeats of a concatemer, which all map to the same reference range.
     """
-    record_centre = fields.aligned_centre(record) / max(record.read_length, 1)
+    record_centre = fields.aligned_centre_in_read(record) / max(record.read_length, 1)
     if has_falling_positions(alignment):
         record_centre = 1 - record_centre
     subread_start = record.tags.get("sp", 0)

@@ -14,7 +14,7 @@ from squigpipe.formats.sam import mv_encoding, mv_tags
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.basecalls import BasecallEvidence, check_same_read, decode_basecall_record
-from squigpipe.lookup.join import sole_entry, with_record_name
+from squigpipe.lookup.join import only_entry_for_read, with_record_name_as_read_id
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 
@@ -92,7 +92,7 @@ class MoveTables:
 
     def _add_alignment(self, alignment: SignalAlignment) -> None:
         """Store an alignment as a move table if it can be encoded now, and otherwise as it is."""
-        alignment = with_record_name(alignment, "read")
+        alignment = with_record_name_as_read_id(alignment, "read")
         stride = self._options.stride
         if not stride:
             divisor = dwell_common_divisor(alignment.operations)
@@ -125,7 +125,7 @@ class MoveTables:
 
     def move_tags_for(self, record: Record) -> Basecall:
         """Return the move tags for a record. Raises Skipped if the `--from` file lacks it."""
-        entry, evidence = sole_entry(self._entries.get(record.name))
+        entry, evidence = only_entry_for_read(self._entries.get(record.name))
         if isinstance(entry, SignalAlignment):
             bases = self._checked_read_length(record, entry.target_length, evidence=None)
             return self._encode(entry, bases)

@@ -14,7 +14,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import record_name, split_tags_for_record, start_in_parent
 
 
-def _sam_line(alignment: SignalAlignment) -> bytes:
+def _bare_sam_line(alignment: SignalAlignment) -> bytes:
     """Return the alignment as a SAM line, which is unmapped if the target is the read itself."""
     if alignment.in_read_space:
         stride = mv_encoding.likeliest_stride(dwell_common_divisor(alignment.operations), alignment)
@@ -30,7 +30,7 @@ def _sam_line(alignment: SignalAlignment) -> bytes:
         span = alignment.target_end - alignment.target_start
         flag_to_cigar = f"{flag}\t{alignment.target}\t{alignment.target_start + 1}\t255\t{span}M"
     columns = to_bytes(f"{record_name(alignment)}\t{flag_to_cigar}\t*\t0\t0\t*\t*")
-    new_tags = (fields.text_tag(*tag) for tag in tags.items())
+    new_tags = (fields.format_sam_tag(*tag) for tag in tags.items())
     other_tags = [to_bytes(tag) for tag in alignment.tags if tag[:2] not in (*tags, "sr")]
     return b"\t".join((columns, *new_tags, *other_tags))
 
@@ -46,7 +46,7 @@ def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: S
         lines = stack.enter_context(unnamed_file())
         lengths: dict[str, int] = {}
         for alignment in alignments:
-            lines.write(_sam_line(alignment) + b"\n")
+            lines.write(_bare_sam_line(alignment) + b"\n")
             if not alignment.in_read_space:
                 known = lengths.get(alignment.target, 0)
                 lengths[alignment.target] = max(known, alignment.target_length)

@@ -25,11 +25,12 @@ SECONDARY = 256
 SUPPLEMENTARY = 2048
 
 _CLIP_OPERATORS = (4, 5)  # BAM's numbers for the CIGAR operators S and H
-_SAMPLE_RATES = (3000.0, 3012.0, 4000.0, 5000.0)  # the rates that nanopore sequencers use, in Hz
+# The rates that nanopore sequencers use.
+_KNOWN_SAMPLE_RATES_HZ = (3000.0, 3012.0, 4000.0, 5000.0)
 # A table for `bytes.translate`, from BAM's base qualities to SAM's characters.
 _QUALITY_TO_TEXT = bytes(min(quality + 33, 126) for quality in range(256))
 # BAM's integer types from the narrowest to the widest, each with its `struct` format.
-_INTEGER_TYPES = (("C", "B"), ("c", "b"), ("S", "H"), ("s", "h"), ("I", "I"), ("i", "i"))
+_BAM_INTEGER_TYPES = (("C", "B"), ("c", "b"), ("S", "H"), ("s", "h"), ("I", "I"), ("i", "i"))
 
 
 class MoveArray(NamedTuple):
@@ -72,7 +73,7 @@ def require_primary(record: Record, also: int = 0) -> None:
         raise Skipped(codes.SECONDARY if unwanted & SECONDARY else codes.SUPPLEMENTARY)
 
 
-def aligned_centre(record: Record) -> float:
+def aligned_centre_in_read(record: Record) -> float:
     """Return the midpoint of the aligned part of the read.
 
     It is counted in bases from the start of the CIGAR, including soft and hard clips.
@@ -163,7 +164,9 @@ def aligned_qualities(record: Record) -> bytes:
     return b"".join(pieces)
 
 
-def seq_indices_at(record: Record, positions: "NDArray[np.int64]") -> "NDArray[np.int64]":
+def seq_indices_at_ref_positions(
+    record: Record, positions: "NDArray[np.int64]"
+) -> "NDArray[np.int64]":
     """Return the index in SEQ of the base aligned to each reference position, or -1 for none."""
     import numpy as np
 
@@ -199,7 +202,7 @@ def integer_array(record: Record, name: str) -> "NDArray[np.int64]":
     import numpy as np
 
     start, stop, subtype = record.tags[name]
-    struct_format = dict(_INTEGER_TYPES).get(chr(subtype))
+    struct_format = dict(_BAM_INTEGER_TYPES).get(chr(subtype))
     data = record.data[start:stop]
     if struct_format and record.binary:
         return np.frombuffer(data, "<" + struct_format).astype(np.int64)
@@ -218,7 +221,7 @@ def sample_rate(record: Record | None, given: float | None, report: Report) -> f
     except (KeyError, ValueError, ArithmeticError):
         return given
     known_rate = next(
-        (rate for rate in _SAMPLE_RATES if abs(measured - rate) < 0.5e-4 * rate), None
+        (rate for rate in _KNOWN_SAMPLE_RATES_HZ if abs(measured - rate) < 0.5e-4 * rate), None
     )
     if known_rate and given and known_rate != given:
         report.note(codes.OTHER_SAMPLE_RATE)
@@ -230,7 +233,7 @@ def float_text(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:g}"
 
 
-def text_tag(name: str, value: TagValue) -> bytes:
+def format_sam_tag(name: str, value: TagValue) -> bytes:
     """Return a tag as SAM text, such as `ts:i:10`."""
     if isinstance(value, MoveArray):
         subtype = b"c" if value.stride <= 127 else b"i"
@@ -241,7 +244,7 @@ def text_tag(name: str, value: TagValue) -> bytes:
     return to_bytes(f"{name}:{kind}:{value}")
 
 
-def _binary_tag(name: str, value: TagValue) -> bytes:
+def _pack_bam_tag(name: str, value: TagValue) -> bytes:
     """Return a tag in BAM's encoding."""
     key = name.encode()
     if isinstance(value, MoveArray):
@@ -261,7 +264,7 @@ def _binary_tag(name: str, value: TagValue) -> bytes:
     if isinstance(value, str):
         return key + b"Z" + to_bytes(value) + b"\0"
     # Like htslib, store an integer in the narrowest type that holds it.
-    for kind, struct_format in _INTEGER_TYPES:
+    for kind, struct_format in _BAM_INTEGER_TYPES:
         bits = 8 * struct.calcsize("<" + struct_format)
         if (0 <= value < 1 << bits) if kind.isupper() else (-(1 << bits - 1) <= value < 0):
             return key + kind.encode() + struct.pack("<" + struct_format, value)
@@ -283,5 +286,5 @@ def with_tags(record: Record, added: NamedTags, removed: Collection[bytes] = ())
                 start = stop
         data = b"".join((*kept, data[start:]))
     if record.binary:
-        return b"".join((data, *(_binary_tag(*tag) for tag in added)))
-    return b"\t".join((data.rstrip(b"\t"), *(text_tag(*tag) for tag in added)))
+        return b"".join((data, *(_pack_bam_tag(*tag) for tag in added)))
+    return b"\t".join((data.rstrip(b"\t"), *(format_sam_tag(*tag) for tag in added)))

@@ -25,12 +25,13 @@ from squigpipe.values.orientation import complement
 from squigpipe.values.signal import Floats, Integers
 
 # The name and type of each modification tag. Older programs wrote Mm and Ml for MM and ML.
-_TAG_KEYS = (b"MMZ", b"MLB", b"MmZ", b"MlB", b"MNi")
-_TAG_TYPES = {key[:2]: key[2:] for key in _TAG_KEYS}
+_MOD_TAG_NAMES_WITH_TYPES = (b"MMZ", b"MLB", b"MmZ", b"MlB", b"MNi")
+_MOD_TYPE_BY_TAG_NAME = {key[:2]: key[2:] for key in _MOD_TAG_NAMES_WITH_TYPES}
 _TAG_FILTER = TagFilter({"MM": "z", "ML": "B", "Mm": "z", "Ml": "B", "MN": "i", "CG": "B"})
 _MM_ENTRY_PATTERN = re.compile(r"([ACGTUN])([-+])([a-zA-Z]+|[0-9]+)([.?]?)((?:,[0-9]{1,9})*)")
 _MAX_ML_VALUE = 255  # the ML value for a probability of 1
-_MODKIT_MAX_SUM = 1.01  # modkit drops a record if the probabilities at one base add up to more
+# modkit drops a record if the probabilities at one base add up to more.
+_MODKIT_MAX_PROBABILITY_SUM = 1.01
 
 
 class BaseCalls(NamedTuple):
@@ -86,10 +87,10 @@ def record_with_calls(
     read = np.frombuffer(complement(sequence)[::-1] if stored.minus else sequence, np.uint8)
     entries = _parse_entries(reader.record(record.data, _TAG_FILTER))
     for calls in added:
-        entries = _without_earlier_calls(entries, calls, force)
+        entries = _without_same_mod_calls(entries, calls, force)
     new = [_new_entry(record, calls, read, stored.minus) for calls in added]
     listed = _with_implicit_bases_listed(entries + new, read)
-    capped = _with_sums_capped(listed, len(entries), read)
+    capped = _with_ml_sums_capped(listed, len(entries), read)
     lowered = [
         int((after.values < before.values).sum())
         for after, before in zip(capped, listed, strict=True)
@@ -105,12 +106,12 @@ def record_with_calls(
         "ML": b"".join(entry.values.astype(np.uint8).tobytes() for entry in capped),
         "MN": len(read),
     }
-    return fields.with_tags(record, tags.items(), _TAG_KEYS)
+    return fields.with_tags(record, tags.items(), _MOD_TAG_NAMES_WITH_TYPES)
 
 
 def _new_entry(record: Record, calls: BaseCalls, read: NDArray[np.uint8], minus: bool) -> _MmEntry:
     """Return an `MM` entry for the calls at which the read's base matches the reference."""
-    aligned = fields.seq_indices_at(record, calls.positions)
+    aligned = fields.seq_indices_at_ref_positions(record, calls.positions)
     indices = len(read) - 1 - aligned if minus else aligned
     kept = np.flatnonzero(aligned >= 0)[:: -1 if minus else 1]
     kept = kept[read[indices[kept]] == ord(calls.base)]
@@ -156,7 +157,7 @@ def _with_implicit_bases_listed(entries: list[_MmEntry], read: NDArray[np.uint8]
     return result
 
 
-def _with_sums_capped(
+def _with_ml_sums_capped(
     entries: list[_MmEntry], first_new: int, read: NDArray[np.uint8]
 ) -> list[_MmEntry]:
     """Return the entries with `ML` values lowered where a base's probabilities add up to too much.
@@ -178,7 +179,9 @@ def _with_sums_capped(
         total = totals[entry.strand]
         # modkit reads an ML value as (value + 0.5) / 256, so each modification at a base adds
         # another 0.5 to the sum.
-        max_total = (256 * _MODKIT_MAX_SUM - counts[entry.strand][indices] / 2).astype(np.int64)
+        max_total = (256 * _MODKIT_MAX_PROBABILITY_SUM - counts[entry.strand][indices] / 2).astype(
+            np.int64
+        )
         if number >= first_new:
             max_total = np.minimum(max_total, _MAX_ML_VALUE)
         values = entry.values.copy()
@@ -190,7 +193,7 @@ def _with_sums_capped(
     return result[::-1]
 
 
-def _without_earlier_calls(
+def _without_same_mod_calls(
     entries: list[_MmEntry], calls: BaseCalls, force: bool
 ) -> list[_MmEntry]:
     """Return the entries without earlier calls of this modification.
@@ -222,7 +225,7 @@ def _check_tag_types(record: Record) -> None:
     We would otherwise overlook that tag, and add a second one with the same name.
     """
     for key, _, _ in tag_spans(record):
-        expected = _TAG_TYPES.get(key[:2])
+        expected = _MOD_TYPE_BY_TAG_NAME.get(key[:2])
         if expected and key[2:] != expected:
             raise record_error(codes.BAD_FIELD, key[:2], f"the type {to_text(expected)}", key[2:])
 

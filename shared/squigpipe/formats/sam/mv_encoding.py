@@ -10,7 +10,7 @@ from squigpipe.values.alignment import SignalAlignment, unaligned_ends
 from squigpipe.values.split_reads import split_tags_for_record, start_in_parent
 
 
-def _checked_signal_origin(alignment: SignalAlignment) -> int:
+def _checked_start_in_parent(alignment: SignalAlignment) -> int:
     """Return the sample that `ts` and `ns` count from: `sp` for a split read, and else 0."""
     origin = start_in_parent(alignment) or 0
     if origin > alignment.signal_start:
@@ -35,7 +35,7 @@ def exact_move_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagVal
     lead, tail = unaligned_ends(alignment)
     if tail:
         raise record_error(codes.MV_INEXACT, f"its last {tail} bases have no signal")
-    origin = _checked_signal_origin(alignment)
+    origin = _checked_start_in_parent(alignment)
     return {
         "mv": MoveArray(stride, mv_codec.encode_moves(alignment.operations, lead, stride)),
         "ts": alignment.signal_start - origin,
@@ -53,7 +53,7 @@ def snapped_move_tags(
     """
     import numpy as np
 
-    origin = _checked_signal_origin(alignment)
+    origin = _checked_start_in_parent(alignment)
     lead, _ = unaligned_ends(alignment._replace(target_length=bases))
     starts = alignment.starts
     boundaries = np.full(bases + 1, -1, np.int64)

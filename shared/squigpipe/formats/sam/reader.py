@@ -108,7 +108,7 @@ class SamReader(LineReader):
                 if detect.is_sam_header_line(line):
                     if self.file.text.lacks_newline and not _is_complete_header_line(line):
                         raise record_error(codes.TRUNCATED, "it ends inside the header")
-                    self.header.add_line(_standard_header_line(line))
+                    self.header.add_line(_normalise_header_line(line))
                 elif not super().consume_if_not_record(line):
                     self._first_line = line
                     return chain([lines[index:]], blocks)
@@ -133,7 +133,7 @@ class SamReader(LineReader):
     def consume_if_not_record(self, line: bytes) -> bool:
         if not detect.is_sam_header_line(line):
             return super().consume_if_not_record(line)
-        self._add_later_header_line(_standard_header_line(line))
+        self._add_later_header_line(_normalise_header_line(line))
         return True
 
     def _add_later_header_line(self, line: bytes) -> None:
@@ -169,11 +169,11 @@ class SamReader(LineReader):
         try:
             record = scan_sam(item, wanted)
         except RecordError:
-            if not (tidied := _scan_reformatted_line(item, wanted)):
+            if not (tidied := _parse_spreadsheet_sam_line(item, wanted)):
                 raise
             record = tidied
         if item[0] in b'" ' or item[-1] in b'" ':
-            record = _scan_reformatted_line(item, wanted) or record
+            record = _parse_spreadsheet_sam_line(item, wanted) or record
         if self.report.at_unfinished_line:
             self._check_rg_not_truncated(record)
         return record
@@ -246,7 +246,7 @@ def _is_complete_header_line(header_line: bytes) -> bool:
     return re.search(rb"\t[A-Z]\w:[^\t]+$|^@CO", header_line) is not None
 
 
-def _standard_header_line(line: bytes) -> bytes:
+def _normalise_header_line(line: bytes) -> bytes:
     """Return a header line with tabs between its fields, undoing a spreadsheet's changes."""
     if line.startswith(b"@CO"):
         return line if line[3:] else b"@CO\t"
@@ -260,7 +260,7 @@ def _standard_header_line(line: bytes) -> bytes:
     return b"\t".join(spreadsheet.trimmed(spreadsheet.split(line, delimiter or spreadsheet.TAB)))
 
 
-def _scan_reformatted_line(line: bytes, wanted: TagFilter) -> Record | None:
+def _parse_spreadsheet_sam_line(line: bytes, wanted: TagFilter) -> Record | None:
     """Parse a SAM line that a spreadsheet or terminal has reformatted, or return None."""
     shape = detect.detect_record_format(line)
     if not shape or shape[0] is not registry.SAM:

@@ -39,10 +39,10 @@ _READ_ID_COLUMNS = ("read_name", "read_id", "read_index")
 _DNA_KMER_LENGTH = 6
 # Neighbouring events may overlap or lie apart by this many samples, because nanopolish computes
 # sample indices from times.
-_SLACK_SAMPLES = 1
+_EVENT_BOUNDARY_SLACK_SAMPLES = 1
 # If two rows share samples and are within this many positions of each other, that is an error. If
 # they are farther apart, the second starts a new alignment of the read.
-_NEARBY_POSITIONS = 10
+_MAX_NEARBY_POSITION_GAP = 10
 
 
 class Stretch(NamedTuple):
@@ -79,13 +79,16 @@ class AlignmentExtent(NamedTuple):
         """
         if 1 in (self.high - self.low, other.high - other.low):
             return True
-        near = max(self.low, other.low) - min(self.high, other.high) <= _NEARBY_POSITIONS
-        touching = max(self.start, other.start) - min(self.end, other.end) <= _SLACK_SAMPLES
+        near = max(self.low, other.low) - min(self.high, other.high) <= _MAX_NEARBY_POSITION_GAP
+        touching = (
+            max(self.start, other.start) - min(self.end, other.end) <= _EVENT_BOUNDARY_SLACK_SAMPLES
+        )
         union = max(self.end, other.end) - min(self.start, other.start)
         return (
             near
             and touching
-            and self.covered_samples + other.covered_samples <= union + _SLACK_SAMPLES
+            and self.covered_samples + other.covered_samples
+            <= union + _EVENT_BOUNDARY_SLACK_SAMPLES
         )
 
 
@@ -112,7 +115,11 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
 
     def new_scanner(self, layout: Layout, key: RowKey) -> EventRows:
         return EventRows(
-            layout.columns, len(layout.names), key, slack=_SLACK_SAMPLES, nearby=_NEARBY_POSITIONS
+            layout.columns,
+            len(layout.names),
+            key,
+            slack=_EVENT_BOUNDARY_SLACK_SAMPLES,
+            nearby=_MAX_NEARBY_POSITION_GAP,
         )
 
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:

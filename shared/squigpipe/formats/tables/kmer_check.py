@@ -10,7 +10,7 @@ from squigpipe.values.kmers import kmer_numbers
 
 # A gap of this many positions is an intron or a masked deletion. uncalled4's k-mers span such
 # gaps, so the k-mers next to one are not compared.
-_MIN_LONG_GAP = 5
+_MIN_LONG_GAP_POSITIONS = 5
 _MIN_KMERS_FOR_SHIFT = 3  # with fewer k-mers than this, a shift could fit by chance
 _MAX_KMER_LENGTH = 31  # the longest k-mer that fits an int64 at two bits per base
 
@@ -23,7 +23,7 @@ def find_position_shift(events: bytes, kmer: int, reference: Contigs, contig: st
     """
     positions, table_kmers = np.frombuffer(events, np.int64).reshape(-1, 2).T
     usable = table_kmers >= 0
-    for jump in np.flatnonzero(np.abs(np.diff(positions)) >= _MIN_LONG_GAP).tolist():
+    for jump in np.flatnonzero(np.abs(np.diff(positions)) >= _MIN_LONG_GAP_POSITIONS).tolist():
         usable[max(jump + 1 - kmer, 0) : jump + 1 + kmer] = False
     positions = positions[usable]
     table_kmers = table_kmers[usable]

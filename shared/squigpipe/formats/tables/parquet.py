@@ -36,7 +36,7 @@ class _OutputSink(io.RawIOBase):
         return len(data)
 
 
-def _compact_lists(column: Cells) -> Cells:
+def _compact_list_cells(column: Cells) -> Cells:
     """Copy a list column's values in row order, dropping those that no row refers to.
 
     Any other kind of column is returned unchanged.
@@ -102,7 +102,7 @@ class ParquetWriter:
         rows, columns = chunk
         if not rows:
             return
-        cells = {name: _compact_lists(columns[name]) for name in self._columns}
+        cells = {name: _compact_list_cells(columns[name]) for name in self._columns}
         self._pending_chunks.append((rows, cells))
         self._pending_bytes += 8 * rows * len(cells) + _CHUNK_OVERHEAD_BYTES
         self._pending_bytes += sum(
@@ -129,7 +129,7 @@ class ParquetWriter:
         if isinstance(parts[0], ListCells):
             lengths = np.concatenate([np.diff(x.bounds)[:, 0] for x in parts])
             values = np.concatenate([x.values for x in parts], dtype=np.float32)
-            children = [self._wrap_array(kind.value_type, values)]
+            children = [self._numpy_to_arrow(kind.value_type, values)]
             missing: Any = np.concatenate([x.bounds[:, 0] for x in parts]) < 0
             offsets = np.append(0, lengths.cumsum()).astype(np.int32)
             buffers = [self._validity_bitmap(missing), self._arrow.py_buffer(offsets)]
@@ -144,9 +144,9 @@ class ParquetWriter:
             return self._dictionary_array(words.tolist(), picks.astype(np.int32))
         if values.dtype.kind == "f":
             missing = np.isnan(values) if np.isnan(values.min()) else None
-            return self._wrap_array(kind, values.astype(np.float64, copy=False), missing)
+            return self._numpy_to_arrow(kind, values.astype(np.float64, copy=False), missing)
         missing = values < 0 if values.min() < 0 else None
-        return self._wrap_array(kind, values.astype(np.int64, copy=False), missing)
+        return self._numpy_to_arrow(kind, values.astype(np.int64, copy=False), missing)
 
     def _dictionary_array(self, words: list[bytes], indices: NDArray[np.int32]) -> Any:
         """Return an Arrow dictionary array of strings, in which the empty string is null."""
@@ -156,10 +156,10 @@ class ParquetWriter:
         texts = arrow.Array.from_buffers(arrow.string(), len(words), buffers)
         missing = indices == words.index(b"") if b"" in words else None
         return arrow.DictionaryArray.from_arrays(
-            self._wrap_array(arrow.int32(), indices, missing), texts, safe=False
+            self._numpy_to_arrow(arrow.int32(), indices, missing), texts, safe=False
         )
 
-    def _wrap_array(self, kind: Any, values: NDArray[Any], missing: Any = None) -> Any:
+    def _numpy_to_arrow(self, kind: Any, values: NDArray[Any], missing: Any = None) -> Any:
         """Return an Arrow array that shares the memory of a NumPy array.
 
         `pyarrow.array` is avoided because it imports pandas.

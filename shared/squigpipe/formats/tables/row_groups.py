@@ -101,7 +101,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         lines: list[int] = []
         is_unfinished = False
         try:
-            for group in self._groups():
+            for group in self._read_row_groups():
                 if group:
                     line = group.rows.error_line if group.rows.record_error else group.line
                     is_unfinished = line == self.count and self.file.text.lacks_newline
@@ -123,14 +123,14 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             raise
         yield Batch(self, items, lines)
 
-    def _groups(self) -> Iterator[RowGroup[Scanner] | None]:
+    def _read_row_groups(self) -> Iterator[RowGroup[Scanner] | None]:
         """Yield each read's consecutive rows, and None whenever more input must be waited for."""
         for blocks in self.file.text.line_blocks():
             for block in blocks:
                 yield from self._consume_block(*block)
             yield None
         yield from self._close_group()
-        self._drop_context()
+        self._drop_pending_context_line()
 
     def _consume_block(self, data: bytes, start: int, stop: int) -> Iterator[RowGroup[Scanner]]:
         """Read the whole lines in `data[start:stop]`, and yield the rows of each read that ends."""
@@ -172,7 +172,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         if group:
             yield group
 
-    def _drop_context(self) -> None:
+    def _drop_pending_context_line(self) -> None:
         """Discard a pending `##` line, which describes a read, because no rows followed it."""
         if self._context:
             self.on_context_without_rows(self._context[0])
@@ -237,7 +237,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
 
     def _open_group(self, layout: Layout, key: RowKey, fields: list[bytes]) -> None:
         if self._context and self._context[0] != key[0]:
-            self._drop_context()
+            self._drop_pending_context_line()
         text = [line + b"\n" for line in self._context_text] if self.on_other_line else None
         scanner = self.new_scanner(layout, key)
         self._group = RowGroup(
@@ -257,7 +257,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         context = self._parse_context_line(line) if self.context_mark in line[:40] else None
         if context:
             yield from self._close_group()
-            self._drop_context()
+            self._drop_pending_context_line()
             self._context = context
             self._context_text = [line] if self.on_other_line else []
             return True

@@ -114,7 +114,7 @@ class TestedSitesReader:
             for path in paths:
                 with ExitStack() as stack:
                     file = open_file(stack, path)
-                    if self._header or not _is_part_without_header(file):
+                    if self._header or not _is_headerless_table_part(file):
                         yield from self.read(file)
                     elif file.raw.is_named_file:
                         waiting.append(path)
@@ -139,7 +139,7 @@ class TestedSitesReader:
                 raise record_error(
                     codes.WRONG_FORMAT, f"expected TSV, found {file.format.name}", hint=hint
                 )
-            has_header = _is_part_without_header(file)  # Such a file borrows its header.
+            has_header = _is_headerless_table_part(file)  # Such a file borrows its header.
             if has_header and not self._header:
                 raise _missing_header_error()
             for lines in file.text.line_lists():
@@ -175,7 +175,7 @@ class TestedSitesReader:
         try:
             self._check_header(list(getattr(table, "columns", table)))
             columns = {
-                column: _as_type(np.asarray(table[column]), kind)
+                column: _cast_column(np.asarray(table[column]), kind)
                 for column, kind in self._column_types().items()
             }
             _check_values(columns)
@@ -275,13 +275,13 @@ class TestedSitesReader:
         return columns
 
 
-def _as_type(values: NDArray[Any], kind: str) -> NDArray[Any]:
+def _cast_column(values: NDArray[Any], kind: str) -> NDArray[Any]:
     if kind == "f8" and values.dtype.kind in "OU":  # a data frame may still have "." for NaN
         values = np.where(values == ".", "nan", values)
     return values.astype(kind)
 
 
-def _is_part_without_header(file: InputFile) -> bool:
+def _is_headerless_table_part(file: InputFile) -> bool:
     """True if the file starts with a row of sites, or is BGZF with no content.
 
     An empty BGZF file still has its end-of-file block, which shows that its job finished.

@@ -32,7 +32,7 @@ _CONTEXT_NUMBER_KEYS = ("len_raw_signal", "len_kmer", "mapq", "rna")
 _CONTEXT_TEXT_KEYS = ("ref_id", "strand")
 # The start of a tag, such as `pi:Z:`. It accepts whatever the PAF reader does, because any tag from
 # PAF may be written to a `##` line.
-_TAG_START = rb"..:.:"
+_TAG_START_PATTERN = rb"..:.:"
 
 
 class Context(NamedTuple):
@@ -47,11 +47,11 @@ class Context(NamedTuple):
 _TOTAL_ROW_PATTERN = r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count|summe|gesamt):?"
 # Without a `##` line above them, a read's rows get a warning if they start at this position or
 # later. Either the read's first rows were removed, or the positions are on a contig.
-_MIN_SUSPICIOUS_START = 20
+_MIN_SUSPICIOUS_FIRST_POSITION = 20
 # These two constants limit how high the first position of a read can plausibly be, for DNA and for
 # RNA. A higher position is probably on a contig.
 _MIN_SAMPLES_PER_BASE = 2
-_MAX_RNA_LENGTH = 100_000  # in bases
+_MAX_RNA_BASES = 100_000
 # Matches a read name that can be neither a comment nor quoted, so that its rows can go straight to
 # the Cython scanner.
 _match_simple_name = re.compile(rb"\w[\w.:-]*(?=\t)").match
@@ -105,12 +105,12 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         if not fields or not re.match(rb"##\S", fields[0]):
             return None
         values = [field for field in fields[1:] if field.lower() not in spreadsheet.MISSING]
-        if values and not any(re.match(rb"\w+=|" + _TAG_START, value) for value in values):
+        if values and not any(re.match(rb"\w+=|" + _TAG_START_PATTERN, value) for value in values):
             return None
         return [fields[0][2:], *values]
 
     def on_context_without_rows(self, name: bytes) -> None:
-        self._remember_read(to_text(name), False)
+        self._remember_if_read_is_whole(to_text(name), False)
 
     def read_id(self, item: RowGroup[TsvRows]) -> str:
         return item.read_id
@@ -134,10 +134,10 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
             was_whole = self._was_whole_by_read.last(name)
             if was_whole is not None and not (whole and was_whole):
                 raise record_error(codes.ROWS_SCATTERED).at(self.location_of(group))
-        self._remember_read(name, whole)
+        self._remember_if_read_is_whole(name, whole)
         return (group,)
 
-    def _remember_read(self, name: str, whole: bool) -> None:
+    def _remember_if_read_is_whole(self, name: str, whole: bool) -> None:
         self._was_whole_by_read.add(name, whole)
         self._has_partial_read |= not whole
 
@@ -155,7 +155,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         strand, rna = self._infer_strand_and_rna(item, texts.get("strand", "+"), numbers.get("rna"))
         minus = strand == "-"
         if not item.context and "signal_id" in item.layout.names:
-            tags = _parent_tags(item)
+            tags = _pi_tag_from_signal_id(item)
         falling = orientation.positions_fall(rna, minus)
         low, high = target_range(runs, rows.first_index + falling, falling)
         length = numbers.get("len_kmer") or max(rows.first_index, rows.last_index) + 1
@@ -208,11 +208,11 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         # In DNA, the bases before the first row must fit into the signal before that row. RNA is
         # sequenced from its 3' end, so only the length of a transcript limits the position.
         max_start = (
-            _MAX_RNA_LENGTH if alignment.rna else alignment.signal_start // _MIN_SAMPLES_PER_BASE
+            _MAX_RNA_BASES if alignment.rna else alignment.signal_start // _MIN_SAMPLES_PER_BASE
         )
-        if alignment.strand == "-" or lowest > max(max_start, _MIN_SUSPICIOUS_START):
+        if alignment.strand == "-" or lowest > max(max_start, _MIN_SUSPICIOUS_FIRST_POSITION):
             self.report.note(codes.LOST_CONTEXT)
-        elif lowest >= _MIN_SUSPICIOUS_START:
+        elif lowest >= _MIN_SUSPICIOUS_FIRST_POSITION:
             self.report.note(codes.PARTIAL_ROWS)
 
     def _infer_strand_and_rna(
@@ -258,7 +258,7 @@ def _is_total_row(group: RowGroup[TsvRows]) -> bool:
     )
 
 
-def _parent_tags(group: RowGroup[TsvRows]) -> tuple[str, ...]:
+def _pi_tag_from_signal_id(group: RowGroup[TsvRows]) -> tuple[str, ...]:
     """Return a `pi` tag if the `signal_id` column names another read, and else no tag."""
     parent = group.first_row[group.layout.names.index("signal_id")]
     if parent == group.key[0] or parent.lower() in spreadsheet.MISSING:
@@ -278,7 +278,7 @@ def _parse_context_values(fields: list[bytes]) -> Context:
         name = to_text(key)
         if min(field) < 32:
             raise record_error(codes.CONTROL_CHARACTER, field[:24])
-        if re.match(_TAG_START, field) and not field.startswith(b"ss:Z:"):
+        if re.match(_TAG_START_PATTERN, field) and not field.startswith(b"ss:Z:"):
             tags.append(to_text(field))
         elif name in _CONTEXT_NUMBER_KEYS:
             _set_unless_conflicting(numbers, name, spreadsheet.parse_whole_number(value, name))
