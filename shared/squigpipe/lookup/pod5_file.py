@@ -25,17 +25,17 @@ from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
 
 # The mapped pages of a table are released after this many Arrow batches, to keep memory low.
-_BATCHES_BETWEEN_RELEASES = 32
+_BATCHES_PER_PAGE_RELEASE = 32
 # The sizes in bytes of the signature and the random marker at each end of a POD5 file.
-_SIGNATURE_SIZE = 8
-_MARKER_SIZE = 16
-_MIGRATION_FOLDER_VARIABLE = "POD5_MIGRATION_TMP_DIR"
+_SIGNATURE_BYTES = 8
+_SECTION_MARKER_BYTES = 16
+_MIGRATION_DIR_ENV_VAR = "POD5_MIGRATION_TMP_DIR"
 # POD5 stores a read's samples in chunks, one in each row of its signal table. For each chunk, our
 # index holds its byte offset in the file, its size in bytes and its number of samples.
 _CHUNK_LOCATION_STRUCT = struct.Struct("<3q")
 
 
-def _is_rna(run: dict[str, Any]) -> bool | None:
+def _run_info_says_rna(run: dict[str, Any]) -> bool | None:
     tags = dict(run["context_tags"] or ())
     return is_rna_run(
         tags.get("experiment_type"), run["sequencing_kit"] or tags.get("sequencing_kit")
@@ -65,7 +65,7 @@ def _arrow_batches(table: Any) -> Iterator[tuple[Any, int]]:
     for number in range(batches.num_record_batches):
         if (batch := batches.get_batch(number)).num_rows:
             yield batch, file_buffer.address
-        if number % _BATCHES_BETWEEN_RELEASES == 0:
+        if number % _BATCHES_PER_PAGE_RELEASE == 0:
             mapped.madvise(mmap.MADV_DONTNEED)
 
 
@@ -82,12 +82,12 @@ class Pod5File(SignalFile):
         with closing(self._open_reader()) as reader:
             run_columns = ["acquisition_id", "sample_rate", "context_tags", "sequencing_kit"]
             runs = {
-                run["acquisition_id"]: (run["sample_rate"], _is_rna(run))
+                run["acquisition_id"]: (run["sample_rate"], _run_info_says_rna(run))
                 for batch, _ in _arrow_batches(reader.get_file_run_info_table_location())
                 for run in batch.select(run_columns).to_pylist()
             }
             self.metadata = {"runs": list(runs.values()), "chunks_at": self.index.size}
-            chunk_count = self._index_chunks(reader.get_file_signal_table_location())
+            chunk_count = self._index_signal_chunks(reader.get_file_signal_table_location())
             run_numbers = {name: number for number, name in enumerate(runs)}
             for batch, _ in _arrow_batches(reader.get_file_read_table_location()):
                 yield self._index_entries_of_batch(batch, run_numbers, chunk_count)
@@ -116,7 +116,7 @@ class Pod5File(SignalFile):
         entries["row_count"] = counts
         return entries
 
-    def _index_chunks(self, table: Any) -> int:
+    def _index_signal_chunks(self, table: Any) -> int:
         """Write the location of every chunk of samples to the index. Returns how many there are."""
         total = 0
         for batch, file_address in _arrow_batches(table):
@@ -135,10 +135,13 @@ class Pod5File(SignalFile):
     def _check_not_concatenated(self) -> None:
         """Raise if POD5 files were joined by cat, so that the markers at the two ends differ."""
         with open(self.path, "rb") as file:
-            head = file.read(_SIGNATURE_SIZE + _MARKER_SIZE)
+            head = file.read(_SIGNATURE_BYTES + _SECTION_MARKER_BYTES)
             file.seek(-len(head), os.SEEK_END)
             tail = file.read()
-        if tail.endswith(head[:_SIGNATURE_SIZE]) and tail[:_MARKER_SIZE] != head[_SIGNATURE_SIZE:]:
+        if (
+            tail.endswith(head[:_SIGNATURE_BYTES])
+            and tail[:_SECTION_MARKER_BYTES] != head[_SIGNATURE_BYTES:]
+        ):
             hint = "give the separate files, or join them with pod5 merge"
             raise auxiliary_error(self.path, "these are POD5 files joined by cat", hint=hint)
 
@@ -148,7 +151,7 @@ class Pod5File(SignalFile):
         lib_pod5 converts the tables of an old file in a scratch folder. By default that would be
         the current folder, so it is pointed at the temporary one.
         """
-        os.environ.setdefault(_MIGRATION_FOLDER_VARIABLE, temporary_root())
+        os.environ.setdefault(_MIGRATION_DIR_ENV_VAR, temporary_root())
         try:
             return self._library.open_file(self.path)
         except RuntimeError as error:
@@ -156,11 +159,10 @@ class Pod5File(SignalFile):
                 r"(?i)migrat|temp(?:orary)? dir|no space left|quota exceeded", str(error)
             ):
                 raise
-            reason = f"{os.environ[_MIGRATION_FOLDER_VARIABLE]}: {error}"
+            reason = f"{os.environ[_MIGRATION_DIR_ENV_VAR]}: {error}"
             problem = f"a POD5 file this old needs a writable directory to be read ({reason})"
             hint = (
-                f"point TMPDIR or {_MIGRATION_FOLDER_VARIABLE} at one, "
-                "or convert it with pod5 update"
+                f"point TMPDIR or {_MIGRATION_DIR_ENV_VAR} at one, or convert it with pod5 update"
             )
             raise auxiliary_error(self.path, problem, hint=hint) from None
 

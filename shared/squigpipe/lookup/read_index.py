@@ -76,7 +76,7 @@ def new_entries(keys: Any) -> Entries:
     return entries
 
 
-class Segment(NamedTuple):
+class SortedSegment(NamedTuple):
     """A section of the index file whose entries are sorted by the hash of the read id."""
 
     start: int  # the byte offset of the segment in the index file
@@ -90,7 +90,7 @@ class ReadIndex:
     def __init__(self, file: IO[bytes]) -> None:
         self.file = file
         self.size = 0  # bytes written so far
-        self.segments: list[Segment] = []
+        self.segments: list[SortedSegment] = []
         self._pending: list[Entries] = []
         self._pending_count = 0
         self._spill_file: IO[bytes] | None = None
@@ -110,7 +110,7 @@ class ReadIndex:
         self._pending.append(entries)
         self._pending_count += len(entries)
         if self._pending_count >= _MAX_ENTRIES_IN_MEMORY:
-            self._spill()
+            self._spill_pending_to_disk()
 
     def _pop_pending_sorted(self) -> Entries:
         entries = _sorted_by_hash(np.concatenate([np.empty(0, _ENTRY_DTYPE), *self._pending]))
@@ -118,7 +118,7 @@ class ReadIndex:
         self._pending_count = 0
         return entries
 
-    def _spill(self) -> None:
+    def _spill_pending_to_disk(self) -> None:
         """Sort the entries that are in memory, and move them to the temporary spill file."""
         self._spill_file = self._spill_file or unnamed_file()
         entries = self._pop_pending_sorted()
@@ -132,7 +132,7 @@ class ReadIndex:
         if not self._spill_file:
             yield self._pop_pending_sorted()
             return
-        self._spill()
+        self._spill_pending_to_disk()
         with self._spill_file as spill_file:
             spill_file.flush()
             for bucket in range(_SPILL_HASH_RANGES):
@@ -157,7 +157,7 @@ class ReadIndex:
             sizes += _bucket_sizes(entries, bucket_bits)
             self.append_bytes(entries.data)
         self.file.flush()
-        self.segments.append(Segment(start, bucket_bits, _bucket_starts(sizes)))
+        self.segments.append(SortedSegment(start, bucket_bits, _bucket_starts(sizes)))
 
     def find(self, read_id: str) -> Iterator[Entry]:
         """Yield the entries of a read, in the order in which they were added."""

@@ -20,11 +20,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from squigpipe.base.errors import auxiliary_error
-from squigpipe.lookup.read_index import ReadIndex, Segment
+from squigpipe.lookup.read_index import ReadIndex, SortedSegment
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.signal_paths import signal_paths
 
-VERSION = 1
+_INDEX_FORMAT_VERSION = 1
 _COPY_BLOCK_BYTES = 1 << 20
 _REINDEX_HINT = "write it again with ss-index"
 
@@ -38,7 +38,7 @@ def _size_and_mtime(path: str) -> list[int]:
     return [status.st_size, int(status.st_mtime)]
 
 
-def _absolute_keeping_links(path: str, folder: str) -> str:
+def _abspath_keeping_symlinks(path: str, folder: str) -> str:
     """Return the absolute path, resolving only the symbolic links on the way to `folder`.
 
     Other links are kept, because a link may move with the index or be pointed at another run.
@@ -52,7 +52,7 @@ def _absolute_keeping_links(path: str, folder: str) -> str:
     return str(os.path.realpath(prefix) / absolute.relative_to(prefix))
 
 
-def _landmark_path(path: str, folder: str) -> str:
+def _path_proving_not_moved(path: str, folder: str) -> str:
     """Return a path whose presence will show that the index is still with its signal files.
 
     This is normally the indexed path. A folder that contains the index would prove nothing, since
@@ -61,7 +61,7 @@ def _landmark_path(path: str, folder: str) -> str:
     return signal_paths([path])[0] if PurePath(folder).is_relative_to(path) else path
 
 
-def _current_paths(footer: dict[str, Any], folder: str) -> list[str]:
+def _locate_indexed_paths(footer: dict[str, Any], folder: str) -> list[str]:
     """Return where the indexed files and folders are now, given that the index is in `folder`."""
     paths = [os.path.normpath(os.path.join(folder, path)) for path in footer["given"]]
     for number, (origin, landmark) in enumerate(footer.get("origins", ())):
@@ -79,15 +79,17 @@ def index_file_bytes(
     """
     (segment,) = index.segments
     index_folder = os.path.realpath(folder or os.sep)
-    paths = [_absolute_keeping_links(path, index_folder) for path in given]
+    paths = [_abspath_keeping_symlinks(path, index_folder) for path in given]
 
     def path_for_footer(path: str) -> str:
         return os.path.relpath(path, index_folder) if folder else path
 
     footer = {
-        "version": VERSION,
+        "version": _INDEX_FORMAT_VERSION,
         "given": [path_for_footer(path) for path in paths],
-        "origins": [[path, path_for_footer(_landmark_path(path, index_folder))] for path in paths],
+        "origins": [
+            [path, path_for_footer(_path_proving_not_moved(path, index_folder))] for path in paths
+        ],
         "files": [
             [os.path.basename(file.path), _size_and_mtime(file.path), file.metadata]
             for file in files
@@ -117,12 +119,12 @@ def load_index(stack: ExitStack, path: str) -> SavedIndex:
         footer_size = int.from_bytes(index.read(footer_end, 8), "little")
         footer_start = footer_end - footer_size
         footer = json.loads(index.read(footer_start, footer_size) if footer_start > 0 else b"")
-        if footer["version"] != VERSION:
+        if footer["version"] != _INDEX_FORMAT_VERSION:
             raise auxiliary_error(path, "this index is of a later squigpipe", hint=_REINDEX_HINT)
         start, bucket_bits, buckets_offset = footer["segment"]
         bucket_bytes = index.read(buckets_offset, footer_start - buckets_offset)
         bucket_starts = np.frombuffer(bucket_bytes, "<i8", 2**bucket_bits + 1)
-        given = _current_paths(footer, os.path.dirname(os.path.realpath(path)))
+        given = _locate_indexed_paths(footer, os.path.dirname(os.path.realpath(path)))
         names = [file[0] for file in footer["files"]]
         sizes_and_mtimes = [file[1] for file in footer["files"]]
         metadata = [file[2] for file in footer["files"]]
@@ -134,7 +136,7 @@ def load_index(stack: ExitStack, path: str) -> SavedIndex:
         raise auxiliary_error(
             path, f"it is an index of {lost[0]}, which is gone", hint=_REINDEX_HINT
         )
-    index.segments.append(Segment(start, bucket_bits, bucket_starts))
+    index.segments.append(SortedSegment(start, bucket_bits, bucket_starts))
     paths = signal_paths(given)
     is_index_current = sizes_and_mtimes == list(map(_size_and_mtime, paths)) and all(
         name == os.path.basename(current_path) or current_path in given

@@ -26,7 +26,7 @@ from squigpipe.values.choices import ReadChoices
 # The reference is rejected if at least this many of a read's bases were compared with it and over
 # half differ. Unrelated sequences differ at three bases in four, and the worst real reads at one in
 # three.
-_MIN_BASES_TO_COMPARE = 30
+_MIN_BASES_TO_REJECT_REF = 30
 
 _BasesAndQualities = tuple[bytes | None, bytes | None]
 
@@ -43,7 +43,7 @@ class Sequences:
         self._stack = stack
         self.reference = reference
         self._read_files = reads
-        self._reads = Lazy(self._load_reads)
+        self._reads = Lazy(self._load_basecalls)
         # The record last compared with the reference and the result, so as not to compare twice.
         self._last_comparison: tuple[Record, tuple[bytes, int, int]] | None = None
 
@@ -77,8 +77,8 @@ class Sequences:
         if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
             report.note(codes.REFERENCE_LENGTH)
         if alignment.record:
-            _, compared, differing = self._differences(alignment.record)
-            if compared >= _MIN_BASES_TO_COMPARE and 2 * differing > compared:
+            _, compared, differing = self._compare_with_reference(alignment.record)
+            if compared >= _MIN_BASES_TO_REJECT_REF and 2 * differing > compared:
                 problem = f"SEQ differs from the reference at {differing} of {compared} bases"
                 raise record_error(codes.REFERENCE_MISMATCH, problem)
 
@@ -87,12 +87,12 @@ class Sequences:
         record = alignment.record
         if not (record and record.seq_length and self.reference) or alignment.in_read_space:
             return tuple(tag for tag in alignment.tags if tag.startswith(("kd:", "ki:")))
-        marks = self._differences(record)[0]
+        marks = self._compare_with_reference(record)[0]
         changed = marked_positions_as_deltas(marks, record.position) or "."
         inserted = marked_positions_as_deltas(marks, record.position, INSERTIONS) or "."
         return f"kd:Z:{changed}", f"ki:Z:{inserted}"
 
-    def _differences(self, record: Record) -> tuple[bytes, int, int]:
+    def _compare_with_reference(self, record: Record) -> tuple[bytes, int, int]:
         """Compare the record's SEQ with the reference, from POS on.
 
         Returns a byte of flags for each reference position, the number of bases compared, and the
@@ -209,7 +209,7 @@ class Sequences:
         if shortfall:
             report.note(codes.FEWER_THAN_BASECALLS)
 
-    def _load_reads(self) -> DiskMap[_BasesAndQualities]:
+    def _load_basecalls(self) -> DiskMap[_BasesAndQualities]:
         """Copy the bases and qualities of --reads to a map on disk, keyed by read name."""
         if not self._read_files:
             problem = "bases in read space need the basecalls"
@@ -221,7 +221,7 @@ class Sequences:
         reads: DiskMap[_BasesAndQualities] = DiskMap()
         self._stack.callback(reads.close)
 
-        def add(reader: SamReader, item: bytes) -> None:
+        def add_basecall(reader: SamReader, item: bytes) -> None:
             record = reader.record(item)
             fields.require_primary(record)
             if not record.seq_length:
@@ -237,7 +237,7 @@ class Sequences:
                 if file.format in SAM_FAMILY:
                     access = FileReadOptions(self.reference)
                     reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), access)
-                    for_each_item(reader, add)
+                    for_each_item(reader, add_basecall)
                     continue
                 for name, sequence, qualities in fastx_reads(file.text.lines(), file.name):
                     reads.add(name, (sequence, qualities))

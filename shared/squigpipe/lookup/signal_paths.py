@@ -41,7 +41,7 @@ def _first_bytes(path: str) -> bytes:
         return file.read(64)
 
 
-def format_of(path: str) -> Format | None:
+def detect_file_format(path: str) -> Format | None:
     return detect.format_by_magic(_first_bytes(path))
 
 
@@ -57,7 +57,7 @@ def not_a_signal_file_error(path: str, file_format: Format | None) -> RecordErro
     return auxiliary_error(path, "expected POD5, SLOW5 or BLOW5", hint=hint)
 
 
-class SignalOpener:
+class SignalFileFactory:
     """Makes a POD5 or SLOW5 reader for each file, according to the file's first bytes."""
 
     def __init__(self, stack: ExitStack) -> None:

@@ -25,8 +25,8 @@ from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.signal_paths import (
     SIGNAL_FORMATS,
     SUFFIXES,
-    SignalOpener,
-    format_of,
+    SignalFileFactory,
+    detect_file_format,
     not_a_signal_file_error,
     signal_paths,
 )
@@ -42,7 +42,7 @@ _MAX_OPEN_FILES = 256
 _MAX_INDEXED_READS_IN_MEMORY = 500_000
 # If a move table is this many samples shorter than its signal, its `ts` tag was probably lost.
 # Basecallers usually trim 10 samples from DNA, and several thousand from RNA.
-_MIN_SUSPICIOUS_SHORTFALL = 1000
+_SUSPICIOUS_UNCOVERED_SAMPLES = 1000
 
 _Result = TypeVar("_Result")
 # The signal files of an index, in the order that `Entry.file` counts. None stands for a damaged
@@ -69,7 +69,7 @@ class SignalStore:
         self._given_paths = given
         self._report = report
         self._rna_override = rna
-        self._opener = SignalOpener(stack)
+        self._opener = SignalFileFactory(stack)
         self._index = stack.enter_context(closing(ReadIndex(unnamed_file())))
         self._index.append_bytes(registry.SIGNAL_INDEX.magic[0])
         self._files: _Files = []
@@ -80,7 +80,7 @@ class SignalStore:
         named = set(given)
         for path in self.paths[:]:
             # Only files named directly are checked now, since a folder may hold thousands.
-            if path in named and (file_format := format_of(path)) not in SIGNAL_FORMATS:
+            if path in named and (file_format := detect_file_format(path)) not in SIGNAL_FORMATS:
                 if reuses_indexes and file_format is registry.SIGNAL_INDEX:
                     self._add_saved_index(stack, path)
                     continue
@@ -172,7 +172,9 @@ class SignalStore:
         if lacks_start_in_parent(alignment):
             raise Skipped(codes.UNPLACED_SUBREAD)
         read_id = alignment.signal_id
-        rate = self._query_file(read_id, lambda file, entry: file.sample_rate(read_id, entry))
+        rate = self._query_file_with_read(
+            read_id, lambda file, entry: file.sample_rate(read_id, entry)
+        )
         if rate is None:
             raise Skipped(codes.SIGNAL_MISSING)
         self._check_start_of_moves(alignment, report)
@@ -209,7 +211,7 @@ class SignalStore:
             covered = table.stride * len(table.moves)
             # A subread has only part of its parent's signal, so its length comes from `ns`.
             read_samples = record.tags.get("ns", 0) if "sp" in record.tags else samples
-            if read_samples - covered >= _MIN_SUSPICIOUS_SHORTFALL:
+            if read_samples - covered >= _SUSPICIOUS_UNCOVERED_SAMPLES:
                 raise record_error(codes.MOVES_FAR_SHORT, covered, read_samples)
             if read_samples - covered >= table.stride:
                 report.note(codes.MOVES_MISPLACED, covered, read_samples)
@@ -217,21 +219,23 @@ class SignalStore:
         # signal.
         elif not record and alignment.rna and alignment.signal_start == 0 and not alignment.tags:
             samples = len(self._required_signal(alignment).samples)
-            if samples - alignment.signal_length >= _MIN_SUSPICIOUS_SHORTFALL:
+            if samples - alignment.signal_length >= _SUSPICIOUS_UNCOVERED_SAMPLES:
                 report.note(codes.MOVES_MISPLACED, alignment.signal_length, samples)
 
     def has_read(self, read_id: str) -> bool:
         """True if a signal file has the read. Its signal is not fetched."""
-        return self._find(read_id) is not None
+        return self._locate_read(read_id) is not None
 
     def is_rna(self, read_id: str) -> bool | None:
         """True if the read's signal file says RNA, False for DNA, and None if that is unknown."""
-        return self._query_file(read_id, lambda file, entry: file.is_rna(read_id, entry))
+        return self._query_file_with_read(read_id, lambda file, entry: file.is_rna(read_id, entry))
 
     def fetch(self, read_id: str) -> Signal | None:
         """Return a read's signal from the first file that has it, or None if no file does."""
         if not (self._last_signal and self._last_signal[0] == read_id):
-            fetched = self._query_file(read_id, lambda file, entry: file.fetch(read_id, entry))
+            fetched = self._query_file_with_read(
+                read_id, lambda file, entry: file.fetch(read_id, entry)
+            )
             self._last_signal = read_id, fetched
         signal = self._last_signal[1]
         if signal and not (signal.scale and signal.rate > 0):
@@ -239,25 +243,25 @@ class SignalStore:
             raise record_error(codes.DAMAGED_SIGNAL, signal.path, problem)
         return signal
 
-    def _query_file(
+    def _query_file_with_read(
         self, read_id: str, query: Callable[[SignalFile, Entry], _Result]
     ) -> _Result | None:
         """Call `query` on the file that has the read. Returns None if no file has it.
 
         An error from the format's library is raised again as a `damaged-signal` error.
         """
-        if not (location := self._find(read_id)):
+        if not (location := self._locate_read(read_id)):
             return None
         file, entry = location
         try:
-            return query(self._mark_used(file), entry)
+            return query(self._mark_recently_used(file), entry)
         except (SquigpipeError, ScratchError, MemoryError):
             raise
         except Exception as error:
             check_temporary_space()
             raise record_error(codes.DAMAGED_SIGNAL, file.path, error) from None
 
-    def _find(self, read_id: str) -> tuple[SignalFile, Entry] | None:
+    def _locate_read(self, read_id: str) -> tuple[SignalFile, Entry] | None:
         """Return a read's file and index entry, indexing more files as needed; None if absent."""
         self.check_open()
         if self._last_location and self._last_location[0] == read_id:
@@ -320,10 +324,10 @@ class SignalStore:
             )
             raise auxiliary_error(path, f"cannot read the signal ({error})", hint=hint) from None
         finally:
-            self._mark_used(file)
+            self._mark_recently_used(file)
         return file
 
-    def _mark_used(self, file: SignalFile) -> SignalFile:
+    def _mark_recently_used(self, file: SignalFile) -> SignalFile:
         """Note that a file is in use, and close the least recently used if too many are open."""
         if file in self._open_files:
             self._open_files.move_to_end(file)

@@ -25,7 +25,7 @@ from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
 
 
-def _raise_first_error(messages: IO[bytes]) -> None:
+def _raise_first_logged_error(messages: IO[bytes]) -> None:
     """Raise an OSError with the first error in slow5lib's captured messages, if they have any."""
     messages.seek(0)
     if error := re.search(rb"::ERROR\](?:\x1b\[[\d;]*m)? *([^\x1b\n]*)", messages.read()):
@@ -49,7 +49,7 @@ def _raising_slow5lib_errors() -> Iterator[None]:
     with unnamed_file() as messages:
         with _stderr_to(messages):
             yield
-        _raise_first_error(messages)
+        _raise_first_logged_error(messages)
 
 
 class Slow5File(SignalFile):
@@ -84,7 +84,7 @@ class Slow5File(SignalFile):
             child = Child(lambda: self._pyslow5.Open(self._link, "r").close(), standard=standard)
             with closing(child):
                 status = child.wait()
-            _raise_first_error(messages)
+            _raise_first_logged_error(messages)
         if status:
             raise OSError("slow5lib gave up")
 

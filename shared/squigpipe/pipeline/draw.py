@@ -22,7 +22,7 @@ from squigpipe.values.alignment import SignalAlignment
 
 # One record counts for at most the wanted bases divided by this number. So a draw has at least this
 # many records, however long they are.
-_MIN_RECORDS = 10
+_MIN_RECORDS_IN_DRAW = 10
 _NAME_HASH_BYTES = 8
 _TIE_BREAK_BITS = 32  # the low bits of a rank, which order the records of one read
 
@@ -61,10 +61,10 @@ class Draw:
             reader = batch.reader
             passed_over_before = self.passed_over
             for index, item in enumerate(batch.items):
-                name_rank = _name_rank(reader.read_id(item))
+                name_rank = _rank_from_read_id(reader.read_id(item))
                 # A last line without a newline is always decoded, to see if it was cut short.
                 if self._could_be_drawn(name_rank) or batch.is_unfinished:
-                    self._offer(batch.part(index, index + 1), name_rank, step)
+                    self._decode_and_add_if_usable(batch.part(index, index + 1), name_rank, step)
                 else:
                     self.passed_over += 1
                 self._record_count += 1
@@ -73,18 +73,18 @@ class Draw:
     def in_rank_order(self) -> Generator[Batch[Any], None, None]:
         """Yield the drawn records in a random order that does not depend on the input's order."""
         for drawn in sorted(self._heap, key=attrgetter("negated_rank"), reverse=True):
-            yield self._load(drawn)
+            yield self._load_record(drawn)
 
     def in_input_order(self) -> Generator[Batch[Any], None, None]:
         """Yield the drawn records file by file, since workers restart for each new file."""
         for drawn in sorted(self._heap, key=attrgetter("input_index")):
-            yield self._load(drawn)
+            yield self._load_record(drawn)
 
     def _could_be_drawn(self, rank: int) -> bool:
         """True if bases are still lacking, or if the rank is at most the highest in the draw."""
         return self._bases < self._max_bases or rank <= -self._heap[0].negated_rank
 
-    def _offer(
+    def _decode_and_add_if_usable(
         self, record: Batch[Any], name_rank: int, step: Step[tuple[SignalAlignment, int]]
     ) -> None:
         """Decode one record, and add it to the draw if it is usable."""
@@ -99,16 +99,18 @@ class Draw:
         is_invalid = any(code.severity is Severity.ERROR for code in record_tally.counts)
         if results:
             alignment, bases = results[0]
-            counted_bases = max(min(bases, self._max_bases // _MIN_RECORDS), 1)
-            self._add(record, name_rank + _tie_break(alignment), counted_bases)
+            counted_bases = max(min(bases, self._max_bases // _MIN_RECORDS_IN_DRAW), 1)
+            self._add_and_evict_surplus(
+                record, name_rank + _rank_within_read(alignment), counted_bases
+            )
         elif record.is_unfinished and not is_invalid:
             # The line may have been skipped because it was cut short. Deciding that needs the
             # counts of the records before it, so it is kept to be run after them.
-            self._add(record, rank=0, bases=0)
+            self._add_and_evict_surplus(record, rank=0, bases=0)
         else:
             earlier_tally.merge(record_tally)
 
-    def _add(self, record: Batch[Any], rank: int, bases: int) -> None:
+    def _add_and_evict_surplus(self, record: Batch[Any], rank: int, bases: int) -> None:
         """Add a record, and drop those of the highest rank that are then no longer needed."""
         drawn = _DrawnRecord(
             negated_rank=-rank,
@@ -117,7 +119,7 @@ class Draw:
             reader=record.reader,
             number=record.numbers[0],
             is_unfinished=record.is_unfinished,
-            stored=self._store(record.items[0]),
+            stored=self._store_record(record.items[0]),
         )
         heapq.heappush(self._heap, drawn)
         self._bases += bases
@@ -125,15 +127,15 @@ class Draw:
             self._bases -= heapq.heappop(self._heap).bases
             self.passed_over += 1
 
-    def _store(self, item: Any) -> Any:
-        """Keep an undecoded record, and return the value by which `_load` finds it."""
+    def _store_record(self, item: Any) -> Any:
+        """Keep an undecoded record, and return the value by which `_load_record` finds it."""
         if not self._scratch:
             return item
         offset = self._scratch.tell()
         size = self._scratch.write(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
         return offset, size
 
-    def _load(self, drawn: _DrawnRecord) -> Batch[Any]:
+    def _load_record(self, drawn: _DrawnRecord) -> Batch[Any]:
         """Return a drawn record as a batch of one."""
         item = drawn.stored
         if self._scratch:
@@ -143,13 +145,13 @@ class Draw:
         return Batch(drawn.reader, [item], [drawn.number], drawn.is_unfinished)
 
 
-def _name_rank(read_id: str) -> int:
+def _rank_from_read_id(read_id: str) -> int:
     """Return the lowest rank that a record with this read name can have."""
     digest = blake2b(to_bytes(read_id), digest_size=_NAME_HASH_BYTES).digest()
     return int.from_bytes(digest, "big") << _TIE_BREAK_BITS
 
 
-def _tie_break(alignment: SignalAlignment) -> int:
+def _rank_within_read(alignment: SignalAlignment) -> int:
     """Return a number that orders the alignments of one read, such as its supplementary ones."""
     location = f"{alignment.target} {alignment.target_start} {alignment.signal_start}"
     return zlib.crc32(to_bytes(location))

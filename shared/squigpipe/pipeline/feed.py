@@ -73,7 +73,9 @@ class Feed:
         and return None.
         """
         step = self._make_record_step(lambda alignment, report: (fetch(alignment, report),))
-        reads = run_all(self._whole_input, step) if self._whole_input else self._look_ahead(step)
+        reads = (
+            run_all(self._whole_input, step) if self._whole_input else self._peek_first_reads(step)
+        )
         first = next(reads, None)
         plan = None if first is None else decide(chain([first], reads))
         if self._whole_input:
@@ -163,7 +165,7 @@ class Feed:
             yield self._read_ahead.popleft()
         yield from self._batches
 
-    def _look_ahead(self, step: Step[Piece]) -> Iterator[Piece]:
+    def _peek_first_reads(self, step: Step[Piece]) -> Iterator[Piece]:
         """Yield the first reads of the input, and keep their records for the run to process.
 
         A kept record is not counted in the report until the run. A record that gives no read is

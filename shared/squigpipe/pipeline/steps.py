@@ -63,7 +63,7 @@ class Job(NamedTuple):
     # the same output as `step` would for their records. It must not fail.
     fast_step: Callable[[list[Any]], Iterable[Any]] | None = None
 
-    def _pieces(self, batch: Batch[Any]) -> Iterator[Any]:
+    def _convert_batch(self, batch: Batch[Any]) -> Iterator[Any]:
         """Yield the output for a batch of records, using `fast_step` for those that allow it."""
         fast_batch = None
         if self.fast_step and not batch.is_unfinished:
@@ -88,7 +88,7 @@ class Job(NamedTuple):
     def output(self, batch: Batch[Any]) -> Iterator[Any]:
         """Yield the output for some records, then that of `end_batch`, even after an error."""
         try:
-            yield from self._pieces(batch)
+            yield from self._convert_batch(batch)
         except Exception:
             yield from self.end_batch()
             raise

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _DEFAULT_WIDTH_INCHES = 12.0
 _DEFAULT_DPI = 130
-_MAX_PIXELS = 200_000_000
+_MAX_PNG_PIXELS = 200_000_000
 _MATPLOTLIB_STYLE = {
     "text.parse_math": False,  # A $ in a read's name must not start a formula.
     "text.usetex": False,
@@ -73,7 +73,7 @@ class Canvas:
         from matplotlib.figure import Figure
 
         width, height = self._size or (width, height)
-        if self._format == "png" and width * height * self._dpi**2 > _MAX_PIXELS:
+        if self._format == "png" and width * height * self._dpi**2 > _MAX_PNG_PIXELS:
             size = f"{width:g} by {height:g} inches at {self._dpi} dots an inch"
             raise UsageError(
                 f"{size} is too large a PNG; lower --dpi or --size, or draw SVG or PDF"

@@ -80,7 +80,7 @@ class Comparison:
         self._add_percentiles(window)
         return [self._strands[strand] for strand in sorted(self._strands)]
 
-    def _sections(
+    def _sections_with_measurer(
         self, options: SiteOptions, unit: Unit | None, report: Report
     ) -> Iterator[tuple[Section, SectionMeasurer]]:
         """Yield each section of the reference that has reads, and the means to measure them."""
@@ -100,7 +100,7 @@ class Comparison:
         ranking = Ranking(self._stack)
         test_report = Report()
         options = SiteOptions(has_control=True, test=True)
-        for section, measurer in self._sections(options, None, test_report):
+        for section, measurer in self._sections_with_measurer(options, None, test_report):
             for count, cells in rows_of_section(section, measurer, options, None):
                 table = {**cells, "contig": np.full(count, "drawn"), END_COLUMN: np.full(count, "")}
                 for tested in reader.read_arrays(table, "the reads"):
@@ -117,7 +117,9 @@ class Comparison:
                 statistics.p_values[starts[is_shown] - window[0]] = p[is_shown]
 
     def _add_percentiles(self, window: tuple[int, int]) -> None:
-        for section, measurer in self._sections(SiteOptions(), self._shown_unit, Report()):
+        for section, measurer in self._sections_with_measurer(
+            SiteOptions(), self._shown_unit, Report()
+        ):
             shown = section._replace(
                 start=max(section.start, window[0]), end=min(section.end, window[1])
             )

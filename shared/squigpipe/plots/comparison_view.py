@@ -12,11 +12,14 @@ from squigpipe.plots.trace import Trace, range_label
 from squigpipe.values.signal import Floats
 
 # The boxes of the sample and the control lie this many positions to the left and right of a site.
-_BOX_OFFSET = 0.2
+_BOX_X_OFFSET = 0.2
 _BOX_WIDTH = 0.32
 # The axis of -log10 p reaches at least this high, so that insignificant sites do not look tall.
-_MIN_P_VALUE_AXIS_TOP = 5
-_OFFSETS_AND_COLOURS = ((-_BOX_OFFSET, scene.SAMPLE_COLOUR), (_BOX_OFFSET, scene.CONTROL_COLOUR))
+_MIN_LOG_P_AXIS_TOP = 5
+_OFFSETS_AND_COLOURS = (
+    (-_BOX_X_OFFSET, scene.SAMPLE_COLOUR),
+    (_BOX_X_OFFSET, scene.CONTROL_COLOUR),
+)
 
 
 def comparison_scene(
@@ -31,7 +34,7 @@ def comparison_scene(
     for strand in strands:
         strand_traces = [x for x in traces if x.alignment.strand == strand.example.strand]
         if style.is_stacked and strand_traces:
-            levels = _stacked_panel(strand, strand_traces, style)
+            levels = _stacked_reads_panel(strand, strand_traces, style)
         else:
             levels = _box_panel(strand, strand_traces, style)
         panels += [levels, _significance_panel(strand, style), _depth_panel(strand, style)]
@@ -56,7 +59,9 @@ def _read_counts_label(strand: StrandStatistics, style: PileupStyle) -> str:
     return f"{sample} {counted(sample_reads, 'read')}, {control} {counted(control_reads, 'read')}"
 
 
-def _stacked_panel(strand: StrandStatistics, traces: list[Trace], style: PileupStyle) -> Panel:
+def _stacked_reads_panel(
+    strand: StrandStatistics, traces: list[Trace], style: PileupStyle
+) -> Panel:
     description = _read_counts_label(strand, style)
     if len(traces) < sum(strand.read_counts):
         description += f"; {len(traces)} drawn"
@@ -83,11 +88,11 @@ def _significance_panel(strand: StrandStatistics, style: PileupStyle) -> Panel:
     is_tested = ~np.isnan(strand.p_values)
     xs = _x_coordinates(style)
     heights = np.abs(np.log10(strand.p_values[is_tested]))
-    panel.bars = [Bars("", scene.DARK_GREY, xs[is_tested], 2 * _BOX_OFFSET + _BOX_WIDTH, heights)]
+    panel.bars = [Bars("", scene.DARK_GREY, xs[is_tested], 2 * _BOX_X_OFFSET + _BOX_WIDTH, heights)]
     untested_edges = np.flatnonzero(np.diff(~is_tested, prepend=False, append=False)) + xs[0] - 0.5
     panel.untested_spans = [(start, end) for start, end in untested_edges.reshape(-1, 2).tolist()]
     panel.height = 1.0
-    panel.y_limits = 0, max(1.08 * heights.max(initial=0), _MIN_P_VALUE_AXIS_TOP)
+    panel.y_limits = 0, max(1.08 * heights.max(initial=0), _MIN_LOG_P_AXIS_TOP)
     return panel
 
 

@@ -35,7 +35,7 @@ _PAGE_TEMPLATE = (
     '<title>{}</title><link rel="icon" href="data:,"></head><body>{}</body></html>\n'
 )
 # This script shows a dot for each raw sample when the user zooms in far enough.
-_SHOW_DOTS_SCRIPT = f"""
+_SAMPLE_DOTS_ON_ZOOM_SCRIPT = f"""
 const plot = document.getElementById("plot");
 plot.on("plotly_relayout", () => {{
   const reads = [], modes = [];
@@ -51,7 +51,7 @@ plot.on("plotly_relayout", () => {{
 """
 
 
-def _escaped(text: str) -> str:
+def _escaped_for_plotly(text: str) -> str:
     """Escape text for plotly, which would interpret HTML tags, entities and %{} templates."""
     return html.escape(text, quote=False).replace("%", "&#37;").replace("\n", "<br>")
 
@@ -95,7 +95,11 @@ class Page:
                 axis |= {"title": {"text": ""}, "showticklabels": False}
             top -= size
         self._layout |= {
-            "title": {"text": _escaped("\n".join(filter(None, (picture.title, picture.notice))))},
+            "title": {
+                "text": _escaped_for_plotly(
+                    "\n".join(filter(None, (picture.title, picture.notice)))
+                )
+            },
             "height": total + 130,
             "margin": {"t": 60, "b": 70, "l": 90, "r": 30},
             "dragmode": "pan",
@@ -104,7 +108,7 @@ class Page:
             "plot_bgcolor": "white",
             "legend": {"orientation": "h", "y": 0, "yanchor": "top"},
         }
-        self._layout["legend"]["title"] = {"text": _escaped(picture.key), "side": "top"}
+        self._layout["legend"]["title"] = {"text": _escaped_for_plotly(picture.key), "side": "top"}
         if self._size:
             width, height = (round(x * _PIXELS_PER_INCH) for x in self._size)
             self._layout |= {"width": width, "height": height}
@@ -114,7 +118,7 @@ class Page:
             full_html=False,
             include_plotlyjs=True,
             div_id="plot",
-            post_script=_SHOW_DOTS_SCRIPT,
+            post_script=_SAMPLE_DOTS_ON_ZOOM_SCRIPT,
             config=_PLOTLY_CONFIG,
         )
         return _PAGE_TEMPLATE.format(
@@ -133,9 +137,9 @@ class Page:
             pixels += _TOP_AXIS_PIXELS
         return pixels
 
-    def _add_trace(self, label: str = "", **trace: Any) -> None:
+    def _add_plotly_trace(self, label: str = "", **trace: Any) -> None:
         """Add a plotly trace. Traces with the same label share one entry in the legend."""
-        legend: dict[str, Any] = {"name": _escaped(label), "legendgroup": label}
+        legend: dict[str, Any] = {"name": _escaped_for_plotly(label), "legendgroup": label}
         legend["showlegend"] = label not in self._in_legend
         self._in_legend.add(label)
         defaults: dict[str, Any] = {"type": "scatter", "hoverinfo": "skip"}
@@ -158,7 +162,7 @@ class Page:
             "range": panel.limits,
             "showgrid": False,
             "zeroline": False,
-            "title": {"text": _escaped(panel.x_axis.title), "standoff": 4},
+            "title": {"text": _escaped_for_plotly(panel.x_axis.title), "standoff": 4},
             "tickformat": ",d",
             "ticks": "outside",
         }
@@ -168,7 +172,7 @@ class Page:
             x_axis |= {"tickvals": panel.x_axis.coordinates, "ticktext": panel.x_axis.labels}
         y_axis: dict[str, Any] = {
             "domain": domain,
-            "title": {"text": _escaped(panel.y_title)},
+            "title": {"text": _escaped_for_plotly(panel.y_title)},
             "anchor": f"x{main}",
         }
         y_axis |= {"showgrid": False, "zeroline": False, "fixedrange": True}
@@ -180,17 +184,17 @@ class Page:
         if panel.rows:
             y_axis |= {
                 "tickvals": panel.rows.coordinates,
-                "ticktext": [*map(_escaped, panel.rows.labels)],
+                "ticktext": [*map(_escaped_for_plotly, panel.rows.labels)],
             }
         self._layout |= {f"xaxis{main}": x_axis, f"yaxis{main}": y_axis}
         self._current_axes = {"xaxis": f"x{main}", "yaxis": f"y{main}"}
         self._add_curves_and_strokes(panel)
         self._add_boxes_and_bars(panel)
-        self._add_marks(panel, {"xref": f"x{main}", "yref": f"y{main} domain"})
+        self._add_gaps_and_highlights(panel, {"xref": f"x{main}", "yref": f"y{main} domain"})
         if panel.title:
             self._layout["annotations"].append(
                 {
-                    "text": _escaped(panel.title),
+                    "text": _escaped_for_plotly(panel.title),
                     "xref": "paper",
                     "yref": "paper",
                     "x": 0,
@@ -214,20 +218,20 @@ class Page:
                 "overlaying": f"x{main}",
                 "tickvals": panel.top_axis.coordinates,
                 "ticktext": panel.top_axis.labels,
-                "title": {"text": _escaped(panel.top_axis.title), "standoff": 2},
+                "title": {"text": _escaped_for_plotly(panel.top_axis.title), "standoff": 2},
             }
             # plotly hides an axis that has no trace, so give the top axis an empty one.
-            self._add_trace(x=[None], y=[None], xaxis=f"x{second}")
+            self._add_plotly_trace(x=[None], y=[None], xaxis=f"x{second}")
 
     def _add_bases(self, panel: Panel) -> None:
         starts, ends, sequence, _ = zip(*panel.bases, strict=True)
-        self._add_trace(
+        self._add_plotly_trace(
             type="bar",
             x=starts,
             offset=0,
             width=_json_numbers(np.subtract(ends, starts)),
             y=[1] * len(starts),
-            text=[*map(_escaped, sequence)],
+            text=[*map(_escaped_for_plotly, sequence)],
             textposition="inside",
             textangle=0,
             insidetextanchor="middle",
@@ -241,7 +245,7 @@ class Page:
     def _add_curves_and_strokes(self, panel: Panel) -> None:
         for curve in panel.curves:
             labels = [f"{x:,}" if x >= 0 else "none (inserted)" for x in curve.positions.tolist()]
-            self._add_trace(
+            self._add_plotly_trace(
                 name="read",
                 x=_json_numbers(curve.xs),
                 y=_json_numbers(curve.ys),
@@ -252,24 +256,24 @@ class Page:
                 hoverinfo=None,
                 text=labels,
                 customdata=_json_numbers(curve.levels),
-                hovertemplate=f"read {_escaped(curve.read_id)}<br>position %{{text}}"
+                hovertemplate=f"read {_escaped_for_plotly(curve.read_id)}<br>position %{{text}}"
                 "<br>level %{customdata}<extra></extra>",
             )
         for strokes in (x for x in panel.strokes if len(x.ends)):
             xs, ys = map(_json_numbers, strokes.joined())
             line = {"color": strokes.colour, "width": 1.3 * strokes.width}
             line["dash"] = "2px,2px" if strokes.is_dotted else "solid"
-            self._add_trace(strokes.label, x=xs, y=ys, mode="lines", line=line)
+            self._add_plotly_trace(strokes.label, x=xs, y=ys, mode="lines", line=line)
         if panel.inserted_points:
             xs, ys = map(_json_numbers, zip(*panel.inserted_points, strict=True))
             marker = {"symbol": "triangle-down", "color": NEAR_BLACK}
-            self._add_trace(scene.INSERTION_LABEL, x=xs, y=ys, mode="markers", marker=marker)
+            self._add_plotly_trace(scene.INSERTION_LABEL, x=xs, y=ys, mode="markers", marker=marker)
 
     def _add_boxes_and_bars(self, panel: Panel) -> None:
         for boxes in (x for x in panel.boxes if len(x.coordinates)):
             names = "lowerfence", "q1", "median", "q3", "upperfence"
             statistics = dict(zip(names, map(_json_numbers, boxes.percentiles.T), strict=True))
-            self._add_trace(
+            self._add_plotly_trace(
                 boxes.label,
                 type="box",
                 x=_json_numbers(boxes.coordinates),
@@ -280,7 +284,7 @@ class Page:
                 **statistics,
             )
         for bars in panel.bars:
-            self._add_trace(
+            self._add_plotly_trace(
                 bars.label,
                 type="bar",
                 x=_json_numbers(bars.coordinates),
@@ -291,7 +295,7 @@ class Page:
                 hovertemplate="position %{x:,.0f}<br>%{y}<extra></extra>",
             )
 
-    def _add_marks(self, panel: Panel, axis_refs: dict[str, str]) -> None:
+    def _add_gaps_and_highlights(self, panel: Panel, axis_refs: dict[str, str]) -> None:
         def add_shape(label: str, start: float, end: float, **style: Any) -> None:
             legend = {"name": label, "showlegend": label not in self._in_legend}
             self._in_legend.add(label)
@@ -323,5 +327,7 @@ class Page:
             )
         if panel.marked:
             add_shape(
-                panel.marked_label, *panel.marked, line={"color": scene.MARK_COLOUR, "width": 1}
+                panel.marked_label,
+                *panel.marked,
+                line={"color": scene.SITE_OUTLINE_COLOUR, "width": 1},
             )

@@ -7,7 +7,7 @@ import numpy as np
 from squigpipe.base.names import printable
 from squigpipe.plots import scene
 from squigpipe.plots.canvas import Canvas, characters_across, wrapped
-from squigpipe.plots.skyline import MAX_NAMED_CONTIGS, Skyline, TestedSpan
+from squigpipe.plots.skyline import MAX_NAMED_CONTIGS, Skyline, TestedContigSpan
 from squigpipe.sites.summary import RankingSummary
 
 if TYPE_CHECKING:
@@ -15,10 +15,12 @@ if TYPE_CHECKING:
 
 # With more contigs than this, the x axis shows only their names and no positions.
 _MAX_CONTIGS_WITH_TICKS = 6
-_MAX_NAME_LENGTH = 32  # Longer contig names are cut short.
+_MAX_CONTIG_NAME_LENGTH = 32  # Longer contig names are cut short.
 # Where a peak's label may go, in order of preference: x and y offsets in points, and alignment.
-_LABEL_OFFSETS = [(0, 4, "center"), (5, 0, "left"), (-5, 0, "right")]
-_LABEL_OFFSETS += [(x, y, side) for y in (14, 26, 40) for x, side in ((6, "left"), (-6, "right"))]
+_PEAK_LABEL_PLACEMENTS = [(0, 4, "center"), (5, 0, "left"), (-5, 0, "right")]
+_PEAK_LABEL_PLACEMENTS += [
+    (x, y, side) for y in (14, 26, 40) for x, side in ((6, "left"), (-6, "right"))
+]
 
 
 class _ContigLayout:
@@ -37,7 +39,7 @@ class _ContigLayout:
         firsts = [span.x for span in self.spans]
         return xs + self.gap * (np.searchsorted(firsts, xs, "right") - 1)
 
-    def x_range(self, span: TestedSpan) -> tuple[float, float]:
+    def x_range(self, span: TestedContigSpan) -> tuple[float, float]:
         start = float(self.x_with_gaps(span.x)) - 0.5
         return start, start + span.length
 
@@ -58,8 +60,8 @@ def draw_manhattan_plot(
             subtitle += f"; the best site of every {skyline.bin_width:,} bases is drawn"
         axes.set_title(wrapped(subtitle, figure), loc="left", fontsize="medium")
         layout = _ContigLayout(skyline)
-        _draw_points(axes, skyline, layout, summary)
-        _draw_contigs(axes, skyline, layout)
+        _draw_sites_and_threshold(axes, skyline, layout, summary)
+        _draw_contig_axis(axes, skyline, layout)
         figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
         # Compute the layout first, as the labels need the final size of the axes to avoid overlaps.
         figure.draw_without_rendering()
@@ -67,7 +69,7 @@ def draw_manhattan_plot(
     return canvas.image
 
 
-def _draw_points(
+def _draw_sites_and_threshold(
     axes: "Axes", skyline: Skyline, layout: _ContigLayout, summary: RankingSummary
 ) -> None:
     threshold = -np.log10(summary.max_p)
@@ -91,7 +93,7 @@ def _draw_points(
     axes.set_ylim(0, 1.15 * max(heights.max(), threshold, 3))
 
 
-def _draw_contigs(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None:
+def _draw_contig_axis(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None:
     character_width = layout.width / characters_across(axes.figure)
     if skyline.contig_count > 1 and layout.has_all_contigs:
         for span in layout.spans:
@@ -126,7 +128,11 @@ def _draw_contigs(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None
 
 
 def _shortened_name(name: str) -> str:
-    return name if len(name) <= _MAX_NAME_LENGTH else f"{name[: _MAX_NAME_LENGTH - 3]}..."
+    return (
+        name
+        if len(name) <= _MAX_CONTIG_NAME_LENGTH
+        else f"{name[: _MAX_CONTIG_NAME_LENGTH - 3]}..."
+    )
 
 
 def _label_peaks(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None:
@@ -141,7 +147,7 @@ def _label_peaks(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None:
         if skyline.contig_count > _MAX_CONTIGS_WITH_TICKS:
             text = f"{_shortened_name(printable(peak.contig))}:{text}"
         site = layout.x_with_gaps(skyline.origins[peak.contig] + peak.start), peak.height
-        for x, y, side in _LABEL_OFFSETS:
+        for x, y, side in _PEAK_LABEL_PLACEMENTS:
             label = axes.annotate(
                 text,
                 site,
@@ -161,7 +167,7 @@ def _label_peaks(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None:
             label_area = Bbox.union([box, Bbox([tip, tip])])
             if is_inside and not label_area.count_overlaps(occupied) and not covers.any():
                 occupied.append(label_area)
-                if y > _LABEL_OFFSETS[0][1]:
+                if y > _PEAK_LABEL_PLACEMENTS[0][1]:
                     line = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0}
                     axes.annotate("", site, (x, y), textcoords="offset points", arrowprops=line)
                 break

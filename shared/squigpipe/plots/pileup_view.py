@@ -76,7 +76,7 @@ def panel_with_bases(example: SignalAlignment, style: PileupStyle, description: 
     return panel
 
 
-def _position_spans(style: PileupStyle) -> Floats:
+def _position_x_ranges(style: PileupStyle) -> Floats:
     """Return the left and right x coordinate of each plotted position."""
     return np.add.outer(np.arange(*style.window), [0.5, 1.5], dtype=np.float64)
 
@@ -85,17 +85,17 @@ def model_strokes(traces: list[Trace], style: PileupStyle) -> Strokes:
     """Return a dotted line at the pore model's level for each position."""
     expected = _median_by_position(traces, [x.expected for x in traces], style.window)
     return level_strokes(
-        "model", scene.MODEL_COLOUR, _position_spans(style), expected, width=1.5, dotted=True
+        "model", scene.MODEL_COLOUR, _position_x_ranges(style), expected, width=1.5, dotted=True
     )
 
 
 def reads_panel(traces: list[Trace], style: PileupStyle, description: str) -> Panel:
     """Return a panel with the raw signal of one strand's reads, overlaid or stacked."""
     first = traces[0].alignment
-    spans = _position_spans(style)
+    spans = _position_x_ranges(style)
     time = "right to left" if has_falling_positions(first) else "left to right"
     panel = panel_with_bases(first, style, f"{description}; time runs {time}")
-    y_offsets = _add_reads(panel, traces, style)
+    y_offsets = _add_read_curves(panel, traces, style)
     medians = _median_by_position(traces, [x.means for x in traces], style.window)
     model = model_strokes(traces, style)
     low, high = scene.limits_without_spikes(
@@ -114,7 +114,7 @@ def reads_panel(traces: list[Trace], style: PileupStyle, description: str) -> Pa
     return panel
 
 
-def _add_reads(panel: Panel, traces: list[Trace], style: PileupStyle) -> Floats:
+def _add_read_curves(panel: Panel, traces: list[Trace], style: PileupStyle) -> Floats:
     """Add each read's curve, gaps and insertions to the panel. Return each read's y offset."""
     y_offsets = np.zeros(len(traces))
     opacity = max(0.13, 0.8 * len(traces) ** -0.55)
@@ -137,10 +137,12 @@ def _add_reads(panel: Panel, traces: list[Trace], style: PileupStyle) -> Floats:
         # The x coordinate at which the signal leaves each position.
         exit_xs = trace.positions + (0.5 if has_falling_positions(trace.alignment) else 1.5)
         levels = trace.means + y_offset
-        gaps = trace.rows_before_gaps()
+        gaps = trace.indices_before_deletions()
         entry_xs = exit_xs[gaps + 1] + (1 if has_falling_positions(trace.alignment) else -1)
         gap_lines.append(np.column_stack((exit_xs[gaps], levels[gaps], entry_xs, levels[gaps + 1])))
-        panel.inserted_points += [(exit_xs[x], levels[x]) for x in trace.rows_before_insertions()]
+        panel.inserted_points += [
+            (exit_xs[x], levels[x]) for x in trace.indices_before_insertions()
+        ]
     panel.strokes.append(
         Strokes(scene.GAP_LABEL, scene.GREY, np.vstack(gap_lines), width=1, is_dotted=True)
     )
@@ -149,7 +151,7 @@ def _add_reads(panel: Panel, traces: list[Trace], style: PileupStyle) -> Floats:
 
 def _curve_along_reference(trace: Trace, y_offset: float, colour: str, opacity: float) -> Curve:
     """Return the read's curve, with each position's raw samples spread over one unit of x."""
-    rows, shares = trace.rows_of_samples()
+    rows, shares = trace.base_and_fraction_by_sample()
     has_position = rows >= 0
     rows = rows[has_position]
     shares = shares[has_position]

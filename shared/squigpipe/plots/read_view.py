@@ -31,10 +31,10 @@ class _TimeAxis:
         first, last = int(self._edges[0]), int(self._edges[-1])
         step = scene.tick_step(self.width)
         samples = np.arange(-(-first // step) * step, last + 1, step)
-        return _spaced_ticks(title, self.x_of_samples(samples), samples, self.width)
+        return _non_overlapping_ticks(title, self.x_of_samples(samples), samples, self.width)
 
 
-def _spaced_ticks(title: str, xs: Floats, numbers: Any, width: float) -> Ticks:
+def _non_overlapping_ticks(title: str, xs: Floats, numbers: Any, width: float) -> Ticks:
     """Return ticks at the ascending `xs`, leaving out any whose label would touch the previous."""
     ticks = Ticks(title, [], [])
     for x, number in zip(xs.tolist(), numbers.tolist(), strict=True):
@@ -84,7 +84,7 @@ def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) ->
     )
     labelled = (positions + 1) % scene.tick_step(len(positions)) == 0
     where = "the read" if alignment.in_read_space else printable(alignment.target)
-    panel.top_axis = _spaced_ticks(
+    panel.top_axis = _non_overlapping_ticks(
         f"Position in {where} (from 1)", centres[labelled], positions[labelled] + 1, time.width
     )
     panel.bases = [
@@ -96,7 +96,7 @@ def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) ->
             strict=True,
         )
     ]
-    rows, _ = trace.rows_of_samples()
+    rows, _ = trace.base_and_fraction_by_sample()
     xs = time.x_of_samples(np.arange(alignment.signal_start, alignment.signal_end) + 0.5)
     curve = Curve(
         read_id=printable(alignment.read_id),
@@ -112,11 +112,13 @@ def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) ->
         level_strokes("level", scene.SAMPLE_COLOUR, spans, trace.means, 2),
         level_strokes("model", scene.CONTROL_COLOUR, spans, trace.expected, 2),
     ]
-    for row in trace.rows_before_gaps():
+    for row in trace.indices_before_deletions():
         missing = abs(int(positions[row + 1] - positions[row])) - 1
         noun = "bases" if missing > 1 else "base"
         panel.gaps.append((spans[row, 1], f"{missing:,} {noun}"))
-    panel.inserted_spans = [(spans[x, 1], spans[x + 1, 0]) for x in trace.rows_before_insertions()]
+    panel.inserted_spans = [
+        (spans[x, 1], spans[x + 1, 0]) for x in trace.indices_before_insertions()
+    ]
     if marked is not None:
         row = np.abs(positions - marked).argmin()
         start, end = spans[row]

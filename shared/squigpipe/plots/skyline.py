@@ -12,10 +12,10 @@ from squigpipe.formats.tables.cells import Rows
 
 MAX_NAMED_CONTIGS = 40  # Only this many contigs, the longest, can be named on the x axis.
 MAX_LABELLED_PEAKS = 10  # Only this many peaks, the most significant, get a label.
-_BIN_COUNT = 4096  # The x axis is cut into this many bins, and one site is drawn for each.
+_X_AXIS_BIN_COUNT = 4096  # The x axis is cut into this many bins, and one site is drawn for each.
 
 
-class TestedSpan(NamedTuple):
+class TestedContigSpan(NamedTuple):
     """The range of a contig from its first tested site to its last.
 
     The spans of all contigs lie end to end on the x axis.
@@ -51,10 +51,12 @@ class Skyline:
         self.origins: dict[str, int] = {}
         self.contig_count = 0
         self.length = 0
-        self.longest_spans: list[TestedSpan] = []  # a heap of the `MAX_NAMED_CONTIGS` longest spans
+        self.longest_spans: list[
+            TestedContigSpan
+        ] = []  # a heap of the `MAX_NAMED_CONTIGS` longest spans
         self.bin_width = 1
-        self._xs = np.zeros(_BIN_COUNT, np.int64)
-        self._heights = np.full(_BIN_COUNT, -1.0)  # -1 marks an empty bin
+        self._xs = np.zeros(_X_AXIS_BIN_COUNT, np.int64)
+        self._heights = np.full(_X_AXIS_BIN_COUNT, -1.0)  # -1 marks an empty bin
         labelled_contigs = {peak.contig for peak in self.peaks}
         span = None
         for count, cells in sites:
@@ -64,13 +66,13 @@ class Skyline:
             starts = np.asarray(cells["start"])
             if span is None or span.name != contig:
                 self._finish_span(span)
-                span = TestedSpan(length=0, x=self.length, start=starts.item(0), name=contig)
+                span = TestedContigSpan(length=0, x=self.length, start=starts.item(0), name=contig)
                 if contig in labelled_contigs:
                     self.origins[contig] = span.x - span.start
             xs = starts + (span.x - span.start)
             self.length = xs.item(-1) + 1
-            while self.length > _BIN_COUNT * self.bin_width:
-                self._merge_bins()
+            while self.length > _X_AXIS_BIN_COUNT * self.bin_width:
+                self._merge_bin_pairs()
             heights = np.abs(np.log10(np.asarray(cells["p_value"])))
             bins = xs // self.bin_width
             np.maximum.at(self._heights, bins, heights)
@@ -81,7 +83,7 @@ class Skyline:
         self.xs = self._xs[is_filled]
         self.heights = self._heights[is_filled]
 
-    def _finish_span(self, span: TestedSpan | None) -> None:
+    def _finish_span(self, span: TestedContigSpan | None) -> None:
         if span:
             self.contig_count += 1
             push = (
@@ -90,8 +92,8 @@ class Skyline:
             finished = span._replace(length=self.length - span.x, name=printable(span.name))
             push(self.longest_spans, finished)
 
-    def _merge_bins(self) -> None:
-        half = _BIN_COUNT // 2
+    def _merge_bin_pairs(self) -> None:
+        half = _X_AXIS_BIN_COUNT // 2
         higher = 2 * np.arange(half) + self._heights.reshape(half, 2).argmax(axis=1)
         self._xs[:half] = self._xs[higher]
         self._heights[:half] = self._heights[higher]

@@ -15,12 +15,12 @@ if TYPE_CHECKING:
 _MAX_LABELLED_BASES = 200  # With more bases in a panel, their symbols are not drawn.
 _MAX_SHADED_BASES = 1000  # With more bases in a panel, their coloured stripes are not drawn either.
 # Behind box plots, at most this many bases get stripes. Narrower stripes would look like boxes.
-_MAX_SHADED_BEHIND_BOXES = 70
+_MAX_SHADED_BASES_IN_BOX_PLOT = 70
 _MAX_GAP_LABELS = 30
 _BASE_ROW_POINTS = 15  # the height of the row of bases above a panel
 # matplotlib's legend drops a label that starts with an underscore, as a sample's name may.
 # So sample names get this prefix, which is removed once the legend is built.
-_LEGEND_PREFIX = " "
+_LEGEND_UNDERSCORE_GUARD = " "
 
 
 def draw(canvas: Canvas, picture: Scene) -> bytes:
@@ -54,7 +54,7 @@ def _draw_legend(figure: "Figure", key: str) -> None:
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             handles.setdefault(label, handle)
-    labels = sorted(handles, key=lambda label: not label.startswith(_LEGEND_PREFIX))
+    labels = sorted(handles, key=lambda label: not label.startswith(_LEGEND_UNDERSCORE_GUARD))
     room = characters_across(figure, 0.85)
     columns = 6
     widths = sorted((len(label) + 7 for label in labels), reverse=True)
@@ -72,7 +72,7 @@ def _draw_legend(figure: "Figure", key: str) -> None:
     )
     legend.get_title().set(color=scene.DARK_GREY, multialignment="center")
     for text in legend.get_texts():
-        text.set_text(text.get_text().removeprefix(_LEGEND_PREFIX))
+        text.set_text(text.get_text().removeprefix(_LEGEND_UNDERSCORE_GUARD))
 
 
 def _draw_bases(axes: "Axes", panel: Panel) -> None:
@@ -86,7 +86,7 @@ def _draw_bases(axes: "Axes", panel: Panel) -> None:
     colours = [BASE_COLOURS.get(base.symbol, GREY) for base in bases]
     boxes = [[(x.start, 0), (x.start, 1), (x.end, 1), (x.end, 0)] for x in bases]
     shade = 0.16 if len(panel.curves) == 1 else 0.07
-    if panel.boxes and len(bases) > _MAX_SHADED_BEHIND_BOXES:
+    if panel.boxes and len(bases) > _MAX_SHADED_BASES_IN_BOX_PLOT:
         shade = 0
     bands = PolyCollection(
         boxes, facecolors=colours, alpha=shade, linewidths=0, transform=x_transform
@@ -170,7 +170,7 @@ def _draw_curves_and_marks(axes: "Axes", panel: Panel) -> None:
         axes.axvspan(
             *panel.marked,
             fill=False,
-            edgecolor=scene.MARK_COLOUR,
+            edgecolor=scene.SITE_OUTLINE_COLOUR,
             linewidth=0.7,
             zorder=1.6,
             label=panel.marked_label,
@@ -210,7 +210,7 @@ def _draw_rectangles(
         alpha=opacity,
         linewidths=0,
         zorder=2,
-        label=shapes.label and _LEGEND_PREFIX + shapes.label,
+        label=shapes.label and _LEGEND_UNDERSCORE_GUARD + shapes.label,
     )
     axes.add_collection(rectangles)
 

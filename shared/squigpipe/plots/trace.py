@@ -50,7 +50,7 @@ class Trace(NamedTuple):
     means: Floats
     expected: Floats  # the pore model's level at each position; NaN where it is unknown
 
-    def rows_of_samples(self) -> tuple[Integers, Floats]:
+    def base_and_fraction_by_sample(self) -> tuple[Integers, Floats]:
         """Return which base each raw sample belongs to, and how far through its dwell it lies.
 
         The base is an index into `positions`, or -1 in an insertion. The fraction is from 0 to 1.
@@ -60,11 +60,11 @@ class Trace(NamedTuple):
         shares = (samples + 0.5 - self.starts[rows]) / (self.ends - self.starts)[rows]
         return np.where(shares < 1, rows, -1), shares
 
-    def rows_before_gaps(self) -> Integers:
+    def indices_before_deletions(self) -> Integers:
         """Return the indices of the positions that are followed by a deletion or an intron."""
         return np.flatnonzero(np.abs(np.diff(self.positions)) > 1)
 
-    def rows_before_insertions(self) -> Integers:
+    def indices_before_insertions(self) -> Integers:
         return np.flatnonzero(self.starts[1:] > self.ends[:-1])
 
 

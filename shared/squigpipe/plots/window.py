@@ -24,9 +24,11 @@ from squigpipe.values.split_reads import record_name
 DEFAULT_DRAWN_POSITIONS = 60  # By default, this many positions are drawn if the region has no end.
 # By default, at most this many positions of a START-END range are drawn.
 DEFAULT_MAX_RANGE = 200
-_DEFAULT_SITE_WINDOW = 21  # By default, this many positions are drawn around a single site.
+_DEFAULT_POSITIONS_AROUND_SITE = (
+    21  # By default, this many positions are drawn around a single site.
+)
 # The ranges of at most this many reads are remembered, to notice a read that is given twice.
-_MAX_REMEMBERED_READS = 100_000
+_MAX_READS_IN_DUPLICATE_CHECK = 100_000
 # Stands for the contig when the region names none. SAM allows no contig to have this name.
 _ANY_TARGET = "*"
 
@@ -57,7 +59,7 @@ class PlotWindow:
             # A single position is shown with its neighbours on both sides.
             name, start, end = site
             self.marked = start
-            reach = ((max_positions or _DEFAULT_SITE_WINDOW) - 1) // 2
+            reach = ((max_positions or _DEFAULT_POSITIONS_AROUND_SITE) - 1) // 2
             self._regions = Regions([(name, max(start - reach, 0), end + reach)])
         self.is_pileup = not self._any_target and not read_ids
         # The intervals to fetch through a BAM index, or None to read the whole input.
@@ -153,7 +155,7 @@ class PlotWindow:
             low, high = self._drawn_ranges.get(read, (0, 0))
             if low < part.target_end and part.target_start < high:
                 raise Skipped(codes.REPEATED_READ)
-            if len(self._drawn_ranges) < _MAX_REMEMBERED_READS:
+            if len(self._drawn_ranges) < _MAX_READS_IN_DUPLICATE_CHECK:
                 self._drawn_ranges[read] = part.target_start, part.target_end
         for name in names[:1]:
             del self.wanted[name]

@@ -40,29 +40,29 @@ from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
 # The input may be shifted against the model by up to this many positions. Trying larger shifts
 # would only add accidental matches.
-_MAX_LAG = 13
+_MAX_POSITION_SHIFT = 13
 # The lag is the number of positions by which the input alignment is shifted against the model. A
 # lag's score is lowered by this many standard errors for each position of shift, because in a short
 # read a large lag can correlate best by chance.
-_LAG_PENALTY = 0.2
+_POSITION_SHIFT_PENALTY = 0.2
 # About this many positions are sampled to find a read's lag and rough scaling, and twice as many to
 # score its fit. More would cost time and change little.
-_SAMPLED_POSITIONS = 512
+_POSITIONS_FOR_ESTIMATES = 512
 # A read's scaling is estimated from trial fits of a few short parts of the read. That works
 # as well as an extra pass over the whole read.
 _TRIAL_FIT_COUNT = 3
-_TRIAL_FIT_LENGTH = 256  # positions
+_TRIAL_FIT_POSITIONS = 256  # positions
 # A trial fit of a slow read, such as RNA, takes only every nth sample. It keeps at least this many
 # samples per position on average, which are enough for a scaling.
-_TRIAL_FIT_DWELL = 7
+_DOWNSAMPLED_DWELL = 7
 # A read is slow if its mean dwell is at least this. DNA has about 9 to 13 samples per base.
-_MIN_SLOW_DWELL = 21
-_DOWNSAMPLED_COSTS = Costs.for_dwell(_TRIAL_FIT_DWELL)
+_MIN_DWELL_TO_DOWNSAMPLE = 21
+_DOWNSAMPLED_COSTS = Costs.for_dwell(_DOWNSAMPLED_DWELL)
 # Scaling ignores means that are over half a standard deviation from the model. A tighter limit
 # would keep the scaling at its first guess.
-_OUTLIER_DISTANCE = UNIT // 2
+_OUTLIER_LEVEL_ERROR = UNIT // 2
 # Positions fitted beyond each end of the input alignment. More would take in the adapter's signal.
-_EXTRA_POSITIONS = 3
+_POSITIONS_FITTED_PAST_ENDS = 3
 # The first and last boundary may move outwards by this many mean dwells, but not into the adapter.
 _MAX_END_SHIFT_DWELLS = 2
 
@@ -74,10 +74,10 @@ _MIN_UNREFINED_CORRELATION = 0.4
 # must also fit the model closely after refinement.
 _CONVINCING_Z_SCORE = 8
 # A close fit has at most this median distance from the model. A wrong sequence gives 0.3 * UNIT.
-_CLOSE_FIT_DISTANCE = 0.24 * UNIT
+_CLOSE_FIT_MEDIAN_ERROR = 0.24 * UNIT
 
 
-class _FitProblem:
+class _ViterbiProblem:
     """The input of the Viterbi kernel: expected levels, and their unrefined boundaries.
 
     If the read has spare samples at an end, a position that fits any level is added there. That
@@ -126,7 +126,7 @@ class _FitProblem:
 
     def rough_scaling(self) -> Scaling:
         """Return a rough scaling, by matching the quantiles of the signal and of the levels."""
-        step = -(-len(self.levels) // _SAMPLED_POSITIONS)
+        step = -(-len(self.levels) // _POSITIONS_FOR_ESTIMATES)
         known, scaling = match_quantiles(self.raw, self.bounds, step, self.levels)
         # If a long signal has few positions with a known level, the median and MAD of all its
         # samples give a more reliable scaling than the quantiles do.
@@ -141,26 +141,26 @@ class _FitProblem:
     def scaling_from_trial_fits(self, rough: Scaling) -> Scaling:
         """Return a better scaling than `rough`, from fitting a few short parts of the read."""
         count = len(self.levels)
-        if count <= _TRIAL_FIT_COUNT * _TRIAL_FIT_LENGTH:
-            means = self._trial_means(self._kernel_bounds, self._kernel_levels, rough)
+        if count <= _TRIAL_FIT_COUNT * _TRIAL_FIT_POSITIONS:
+            means = self._trial_fit_mean_levels(self._kernel_bounds, self._kernel_levels, rough)
             return _improved_scaling(means, self._kernel_levels, rough)
         parts = []
         levels = []
         for number in range(_TRIAL_FIT_COUNT):
-            start = count * (2 * number + 1) // (2 * _TRIAL_FIT_COUNT) - _TRIAL_FIT_LENGTH // 2
-            guide = self.bounds[start : start + _TRIAL_FIT_LENGTH + 1]
-            levels.append(self.levels[start : start + _TRIAL_FIT_LENGTH])
-            parts.append(self._trial_means(guide, levels[-1], rough))
+            start = count * (2 * number + 1) // (2 * _TRIAL_FIT_COUNT) - _TRIAL_FIT_POSITIONS // 2
+            guide = self.bounds[start : start + _TRIAL_FIT_POSITIONS + 1]
+            levels.append(self.levels[start : start + _TRIAL_FIT_POSITIONS])
+            parts.append(self._trial_fit_mean_levels(guide, levels[-1], rough))
         return _improved_scaling(np.concatenate(parts), np.concatenate(levels), rough)
 
-    def _trial_means(self, guide: Integers, levels: Levels, scaling: Scaling) -> Levels:
+    def _trial_fit_mean_levels(self, guide: Integers, levels: Levels, scaling: Scaling) -> Levels:
         """Fit a part of the read, downsampled if it is slow, and return each position's mean."""
         raw = self.raw
         costs = self._costs
         samples = guide.item(-1) - guide.item(0)
         dwell = min(int(self.dwell), samples // len(levels))
-        if dwell >= _MIN_SLOW_DWELL:
-            stride = dwell // _TRIAL_FIT_DWELL
+        if dwell >= _MIN_DWELL_TO_DOWNSAMPLE:
+            stride = dwell // _DOWNSAMPLED_DWELL
             kept_raw = np.empty(samples // stride, np.int16)
             kept_guide = np.empty_like(guide)
             downsample(raw, guide, stride, kept_raw, kept_guide)
@@ -228,13 +228,15 @@ class Refiner:
     def fit(self, guide: GuideAlignment) -> Fit:
         """Fit the read's boundaries. Raises Skipped if the signal does not follow the model."""
         count = guide.position_count
-        padded_levels = self._padded_levels(guide)
-        lag, z_score = _lag_and_z_score(guide, padded_levels)
+        padded_levels = self._padded_model_levels(guide)
+        lag, z_score = _position_shift_and_z_score(guide, padded_levels)
         is_checked = z_score > 0
-        first = max(lag - _EXTRA_POSITIONS, 0)
-        stop = min(count + lag + _EXTRA_POSITIONS, count)
-        problem = _FitProblem(
-            guide, first - lag, padded_levels[_MAX_LAG + first - 1 : _MAX_LAG + stop + 1]
+        first = max(lag - _POSITIONS_FITTED_PAST_ENDS, 0)
+        stop = min(count + lag + _POSITIONS_FITTED_PAST_ENDS, count)
+        problem = _ViterbiProblem(
+            guide,
+            first - lag,
+            padded_levels[_MAX_POSITION_SHIFT + first - 1 : _MAX_POSITION_SHIFT + stop + 1],
         )
         scaling = problem.rough_scaling()
         if is_checked:
@@ -242,14 +244,14 @@ class Refiner:
         bounds = problem.solve(scaling)
         levels = problem.levels
 
-        step = -(-len(levels) // (2 * _SAMPLED_POSITIONS))
+        step = -(-len(levels) // (2 * _POSITIONS_FOR_ESTIMATES))
         means = interval_means(guide.raw, bounds, step)
         expected = levels[::step]
         improved = _improved_scaling(means, expected, scaling)
-        correlation = correlate(means, expected, *improved, 4 * _OUTLIER_DISTANCE)
+        correlation = correlate(means, expected, *improved, 4 * _OUTLIER_LEVEL_ERROR)
         must_fit_closely = 0 < z_score < _CONVINCING_Z_SCORE
         if must_fit_closely and median_error_exceeds(
-            means, expected, *improved, _CLOSE_FIT_DISTANCE
+            means, expected, *improved, _CLOSE_FIT_MEDIAN_ERROR
         ):
             raise Skipped(codes.NOT_FITTED)
         if is_checked:
@@ -261,12 +263,12 @@ class Refiner:
 
         Raises Skipped if the signal follows the model at no such shift.
         """
-        return _lag_and_z_score(guide, self._padded_levels(guide))[0]
+        return _position_shift_and_z_score(guide, self._padded_model_levels(guide))[0]
 
-    def _padded_levels(self, guide: GuideAlignment) -> Levels:
-        """Return the expected levels in signal order, with `_MAX_LAG` extra at each end."""
-        levels = np.empty(guide.position_count + 2 * _MAX_LAG, np.int16)
-        sequence = guide.kmers.text(self.model.kmer, self.strongest_base, _MAX_LAG)
+    def _padded_model_levels(self, guide: GuideAlignment) -> Levels:
+        """Return the expected levels in signal order, `_MAX_POSITION_SHIFT` extra at each end."""
+        levels = np.empty(guide.position_count + 2 * _MAX_POSITION_SHIFT, np.int16)
+        sequence = guide.kmers.text(self.model.kmer, self.strongest_base, _MAX_POSITION_SHIFT)
         look_up_levels(sequence, self.model.kmer, self.strongest_base, self._level_by_kmer, levels)
         return levels[::-1].copy() if guide.alignment.rna else levels
 
@@ -280,7 +282,7 @@ def standardised(means: Levels) -> Floats:
     return np.where(is_known, (means - centre) / (spread or 1), 0).clip(-3, 3)
 
 
-def _lag_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[int, float]:
+def _position_shift_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[int, float]:
     """Return the shift, in positions, that best matches unrefined means to levels, and its z-score.
 
     The z-score is the correlation in standard errors, or 0 if the read is too short to check.
@@ -288,8 +290,10 @@ def _lag_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[int, float]
     Raises Skipped if the signal does not match the sequence. That is checked here, before fitting,
     because fitting can make any signal resemble any sequence.
     """
-    step = -(-guide.position_count // _SAMPLED_POSITIONS)
-    lag, correlation, known = best_lag(guide.raw, guide.bounds, step, levels, _LAG_PENALTY)
+    step = -(-guide.position_count // _POSITIONS_FOR_ESTIMATES)
+    lag, correlation, known = best_lag(
+        guide.raw, guide.bounds, step, levels, _POSITION_SHIFT_PENALTY
+    )
     if known < _MIN_POSITIONS_TO_CHECK:
         if guide.position_count >= 2 * _MIN_POSITIONS_TO_CHECK:
             raise Skipped(codes.NOT_FITTED)
@@ -302,5 +306,7 @@ def _lag_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[int, float]
 def _improved_scaling(means: Levels, levels: Levels, rough: Scaling) -> Scaling:
     """Return a better scaling than `rough`, estimated from the means that are not outliers."""
     return Scaling(
-        *improve_shift_and_scale(means, levels, *rough, 2 * _OUTLIER_DISTANCE, _OUTLIER_DISTANCE)
+        *improve_shift_and_scale(
+            means, levels, *rough, 2 * _OUTLIER_LEVEL_ERROR, _OUTLIER_LEVEL_ERROR
+        )
     )

@@ -25,9 +25,12 @@ from squigpipe.values.split_reads import start_in_parent
 # A gap of up to this many bases is more likely a basecalling error than part of the molecule.
 LONGEST_SHORT_GAP = 10
 # In a read's mean dwell, a stall counts as no more than this many samples.
-_MAX_COUNTED_DWELL = 1000
-_FLANK = 32  # bases fetched beyond each end of the alignment, for k-mers and for trying offsets
-_MAX_SAMPLES_IN_MEMORY = 1 << 24  # `first_guides` stops at this many samples, to limit its memory
+_DWELL_CAP_SAMPLES = 1000
+_FLANK_BASES = (
+    32  # bases fetched beyond each end of the alignment, for k-mers and for trying offsets
+)
+# `first_guides` stops at this many samples, to limit its memory.
+_MAX_FIRST_READS_SAMPLES = 1 << 24
 _READ_OVERHEAD_IN_SAMPLES = 2000  # a read's memory apart from its signal, as a number of samples
 
 
@@ -50,7 +53,7 @@ class GuideAlignment(NamedTuple):
 
     def mean_dwell(self) -> float:
         """Return the mean number of samples per position, with stalls capped."""
-        return sum_capped_dwells(self.bounds, _MAX_COUNTED_DWELL) / self.position_count
+        return sum_capped_dwells(self.bounds, _DWELL_CAP_SAMPLES) / self.position_count
 
     def kmer_numbers(self, k: int, offset: int, margin: int = 0) -> NDArray[np.int32]:
         """Return each position's k-mer as a number, in signal order.
@@ -126,7 +129,9 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
         raw=raw,
         origin=origin,
         bounds=bounds[: count + 1],
-        kmers=Kmers.from_exons(fetch_sequence, _exons_between(alignment, deletions), minus, _FLANK),
+        kmers=Kmers.from_exons(
+            fetch_sequence, _exons_between_deletions(alignment, deletions), minus, _FLANK_BASES
+        ),
         target_length=sequences.length(alignment) or alignment.target_length,
         deletions=deletions,
         insertions=insertions,
@@ -141,7 +146,7 @@ def first_guides(guides: Iterable[GuideAlignment], positions: int) -> list[Guide
         taken.append(guide)
         positions -= guide.position_count
         samples += len(guide.signal.samples) + _READ_OVERHEAD_IN_SAMPLES
-        if positions <= 0 or samples >= _MAX_SAMPLES_IN_MEMORY:
+        if positions <= 0 or samples >= _MAX_FIRST_READS_SAMPLES:
             break
     return taken
 
@@ -182,7 +187,7 @@ def exons_for_kmers(alignment: SignalAlignment, positions: Integers) -> Exons:
     return list(zip(starts, ends, strict=True))
 
 
-def _exons_between(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exons:
+def _exons_between_deletions(alignment: SignalAlignment, deletions: list[tuple[int, int]]) -> Exons:
     """Return the intervals of the target that lie between the long deletions."""
     start, end = alignment.target_start, alignment.target_end
     if not deletions:

@@ -12,18 +12,18 @@ from squigpipe.values.signal import Floats, Integers
 
 # The effects of single bases and of pairs are fitted in this many passes. More passes make no
 # visible difference.
-_SHORT_TERM_SWEEPS = 3
+_SHORT_SUBSTRING_FIT_PASSES = 3
 # The longest substring of a k-mer, in bases, that gets its own effect on the level. Longer ones
 # would cost time, and add little to the effect of the whole k-mer.
-_MAX_TERM_LENGTH = 6
+_MAX_SUBSTRING_BASES = 6
 # The error variance of one measured level, as a fraction of the variance of all levels.
-_NOISE_VARIANCE = 0.04
+_NOISE_VARIANCE_FRACTION = 0.04
 # This fraction of the levels' variance belongs to whole k-mers, and is not explained by their
 # substrings. Unlike noise, it does not fall with more reads.
-_WHOLE_KMER_VARIANCE = 0.01
+_WHOLE_KMER_VARIANCE_FRACTION = 0.01
 # Each k-mer's standard deviation is pulled towards that of all k-mers pooled. The pooled value has
 # the weight of this many measurements.
-_PRIOR_MEASUREMENTS = 20
+_POOLED_SD_PSEUDOCOUNT = 20
 
 
 class KmerSums:
@@ -43,7 +43,7 @@ class KmerSums:
         np.add.at(self.squares, numbers, wide * wide)
 
 
-class _Term:
+class _SubstringEffect:
     """The contribution to a k-mer's level of the `length` bases from index `first` on."""
 
     def __init__(self, k: int, first: int, length: int) -> None:
@@ -79,21 +79,21 @@ def fit_levels(sums: KmerSums, unit: float, max_term_length: int) -> Floats:
     numbers = np.flatnonzero(sums.counts)
     counts = sums.counts[numbers]
     means = sums.sums[numbers] / counts / unit
-    weights = 1 / (_WHOLE_KMER_VARIANCE + _NOISE_VARIANCE / counts)
+    weights = 1 / (_WHOLE_KMER_VARIANCE_FRACTION + _NOISE_VARIANCE_FRACTION / counts)
     centre = float(np.average(means, weights=weights))
     levels = np.full(4**k, centre)
     residuals = means - centre
-    terms: list[_Term] = []
-    for length in range(1, min(max_term_length, k - 1, _MAX_TERM_LENGTH) + 1):
-        added = [_Term(k, first, length) for first in range(k - length + 1)]
-        sweeps = _SHORT_TERM_SWEEPS if length < 3 else 1
+    terms: list[_SubstringEffect] = []
+    for length in range(1, min(max_term_length, k - 1, _MAX_SUBSTRING_BASES) + 1):
+        added = [_SubstringEffect(k, first, length) for first in range(k - length + 1)]
+        sweeps = _SHORT_SUBSTRING_FIT_PASSES if length < 3 else 1
         for term in added * sweeps + terms + added:
             term.refit(numbers, weights, residuals)
         terms += added
     for term in terms:
         term.add_to_levels(levels)
     if max_term_length >= k:
-        noise = _pooled_variance(sums) / unit**2 or _NOISE_VARIANCE
+        noise = _pooled_variance(sums) / unit**2 or _NOISE_VARIANCE_FRACTION
         excess = np.square(residuals) - noise / counts
         kmer_variance = max(float(np.average(excess, weights=weights)), 0)
         levels[numbers] += residuals * kmer_variance / (kmer_variance + noise / counts)
@@ -105,10 +105,10 @@ def fit_level_sds(sums: KmerSums, unit: float) -> Floats:
 
     A rarely seen k-mer gets nearly the pooled standard deviation of all k-mers.
     """
-    pooled = _pooled_variance(sums) or _NOISE_VARIANCE * unit**2
+    pooled = _pooled_variance(sums) or _NOISE_VARIANCE_FRACTION * unit**2
     degrees = np.maximum(sums.counts - 1, 0)
-    squares = _squared_deviations(sums) + _PRIOR_MEASUREMENTS * pooled
-    deviations: Floats = np.sqrt(squares / (degrees + _PRIOR_MEASUREMENTS)) / unit
+    squares = _squared_deviations(sums) + _POOLED_SD_PSEUDOCOUNT * pooled
+    deviations: Floats = np.sqrt(squares / (degrees + _POOLED_SD_PSEUDOCOUNT)) / unit
     return deviations
 
 
