@@ -22,7 +22,7 @@ Units = Literal["pa", "standard"]
 
 # A measured level is clipped to one standard deviation from the expected level. A wider limit lets
 # misaligned positions in, and a narrower one slows learning.
-_MAX_LEVEL_DISTANCE = UNIT
+_MAX_DISTANCE_FROM_EXPECTED = UNIT
 _MIN_DWELL_TO_LEARN = 3  # a position with fewer samples was most likely skipped by the pore
 _MIN_DISTINCT_KMERS = 5000  # a model learned from fewer 9-mers is rough for those it never saw
 
@@ -56,7 +56,9 @@ def measure_kmer_levels(
         kept &= guide.in_regions(regions)[fitted]
     levels = (interval_means(guide.raw, fit.bounds)[kept] - shift) / scale
     expected = fit.levels[kept]
-    clipped = levels.clip(expected - _MAX_LEVEL_DISTANCE, expected + _MAX_LEVEL_DISTANCE)
+    clipped = levels.clip(
+        expected - _MAX_DISTANCE_FROM_EXPECTED, expected + _MAX_DISTANCE_FROM_EXPECTED
+    )
     centre_in_pa = (shift + signal.offset) * signal.scale
     spread_in_pa = scale * UNIT * signal.scale
     return ReadKmerLevels(

@@ -39,13 +39,12 @@ _TERM_LENGTH_BY_ROUND = (3, 3, 3, 3, 4, 4, 5, 5)
 _ROUND_TO_CHOOSE_OFFSET = 2
 # To build the first model, levels are measured at this many evenly spaced points in each position's
 # dwell. The point whose levels depend most strongly on one base is used.
-_POINTS_PER_INTERVAL = 4
+_PHASES_PER_DWELL = 4
 # A level at such a point is the mean of the samples on either side, up to a distance of the mean
 # dwell divided by this number. Averaging more samples would blend two levels.
-_POINT_RADIUS_DIVISOR = 10
-_MAX_EFFECT_DISTANCE = (
-    12  # bases up to this far from a position are tested for an effect on its level
-)
+_DWELL_TO_PHASE_RADIUS_RATIO = 10
+# Bases up to this far from a position are tested for an effect on its level.
+_MAX_BASE_EFFECT_DISTANCE = 12
 
 
 class LearnPlan(NamedTuple):
@@ -125,7 +124,7 @@ def learn(
     """
     decide = partial(plan_learning, k=k, start=start)
     if draw:
-        count_bases = partial(_count_useful_bases, sources, regions)
+        count_bases = partial(_count_bases_with_signal, sources, regions)
         plan = feed.draw_and_plan(draw, count_bases, sources.guide, decide)
     else:
         plan = feed.plan(sources.guide, decide)
@@ -133,12 +132,12 @@ def learn(
     if not plan:
         raise no_usable_read_error(report)
 
-    def observe_read(alignment: SignalAlignment, report: Report) -> tuple[ReadKmerLevels]:
+    def measure_read_levels(alignment: SignalAlignment, report: Report) -> tuple[ReadKmerLevels]:
         guide = sources.guide(alignment, report)
         return (measure_kmer_levels(plan.refiner, guide, plan.k, plan.offset, regions),)
 
     learner = Learner(plan.k)
-    feed.run(observe_read, learner.add)
+    feed.run(measure_read_levels, learner.add)
     model_checks.check_most_reads_fitted(report.tally)
     if draw and draw.passed_over:
         report.add_message(
@@ -157,7 +156,7 @@ def counted_records(report: Report) -> str:
     return counted(tally.converted + tally.left_out + unusable, "record")
 
 
-def _count_useful_bases(
+def _count_bases_with_signal(
     sources: Sources, regions: Regions | None, alignment: SignalAlignment
 ) -> int:
     """Return how many bases in the regions have signal. Raise Skipped if the signal is absent."""
@@ -184,7 +183,7 @@ def _effect_variances(reads: list[tuple[GuideAlignment, int, Floats]]) -> Floats
     bases_by_read = []
     levels_by_read = []
     for guide, first, levels in reads:
-        around = guide.bases_around(_MAX_EFFECT_DISTANCE, 2 * _MAX_EFFECT_DISTANCE + 1)[
+        around = guide.bases_around(_MAX_BASE_EFFECT_DISTANCE, 2 * _MAX_BASE_EFFECT_DISTANCE + 1)[
             first : first + len(levels)
         ]
         step = 1 + len(reads) * len(levels) // 40_000
@@ -216,7 +215,7 @@ def _refined_effect_variances(refiner: Refiner, guides: Sequence[GuideAlignment]
 def _best_offset(variances: Floats, k: int) -> int:
     """Return the offset at which a k-mer covers the bases that affect the level most."""
     covered = [
-        variances[_MAX_EFFECT_DISTANCE - offset : _MAX_EFFECT_DISTANCE - offset + k].sum()
+        variances[_MAX_BASE_EFFECT_DISTANCE - offset : _MAX_BASE_EFFECT_DISTANCE - offset + k].sum()
         for offset in range(k)
     ]
     return int(np.argmax(covered))
@@ -231,12 +230,12 @@ def _rough_model(guides: Sequence[GuideAlignment], k: int) -> PoreModel:
         on_strand = [guide for guide in guides if guide.alignment.strand == strand]
         trials = [
             [(guide, 0, _levels_at_phase(guide, phase)) for guide in on_strand]
-            for phase in range(_POINTS_PER_INTERVAL)
+            for phase in range(_PHASES_PER_DWELL)
         ]
         variances = np.array([_effect_variances(reads) for reads in trials])
         phase, strongest = divmod(int(variances.argmax()), variances.shape[1])
         for guide, _, levels in trials[phase]:
-            numbers = guide.kmer_numbers(k, k // 2 - (strongest - _MAX_EFFECT_DISTANCE))
+            numbers = guide.kmer_numbers(k, k // 2 - (strongest - _MAX_BASE_EFFECT_DISTANCE))
             kept = (numbers >= 0) & (levels != 0)
             integer_levels = (levels[kept] * UNIT).astype(np.int16)
             learner.add(ReadKmerLevels(numbers[kept], integer_levels, centre=0, spread=0))
@@ -252,8 +251,8 @@ def _levels_at_phase(guide: GuideAlignment, phase: int) -> Floats:
     blend two levels, and the rounds would learn that blend and keep it.
     """
     bounds = guide.bounds
-    reach = max(int(guide.mean_dwell() / _POINT_RADIUS_DIVISOR), 1)
-    points = bounds[:-1] + np.diff(bounds) * phase // _POINTS_PER_INTERVAL
+    reach = max(int(guide.mean_dwell() / _DWELL_TO_PHASE_RADIUS_RATIO), 1)
+    points = bounds[:-1] + np.diff(bounds) * phase // _PHASES_PER_DWELL
     starts = np.maximum(points - reach, 0)
     ends = np.minimum(points + reach, len(guide.raw))
     means = np.empty(guide.position_count, np.int16)

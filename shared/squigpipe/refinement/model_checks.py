@@ -30,13 +30,14 @@ _WRONG_SEQUENCE_CORRELATION = 0.8
 # The chemistry check compares a model with a baseline: a regression of the levels on single bases.
 # The baseline includes this many bases on each side of the k-mer, since coarse boundaries let
 # those affect a level.
-_FLANK = 2
+_BASELINE_FLANK_BASES = 2
 # A model must explain this fraction of the variance that the baseline explains. The value is
 # midway between those of the right model and of another chemistry's model.
 _MIN_FRACTION_OF_BASELINE = 0.85
 # If even the baseline explains less of the variance than this, the reads are too noisy to check.
 _MIN_BASELINE_R_SQUARED = 0.25
-_MIN_CONTEXTS = 300  # with fewer distinct sequence contexts, the baseline would overfit
+# With fewer distinct sequence contexts than this, the baseline would overfit.
+_MIN_CONTEXTS_FOR_BASELINE = 300
 _MIN_POSITIONS_PER_READ = 20  # a shorter read cannot be standardised reliably
 
 
@@ -110,7 +111,9 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -
             offset = refiner.strongest_base + (lag if guide.alignment.rna else -lag)
             means = interval_means(guide.raw, guide.bounds[: POSITIONS_TO_CHECK + 1])
             kept = np.flatnonzero(means != ANY_LEVEL)
-            sequence = guide.bases_around(offset + _FLANK, model.kmer + 2 * _FLANK)[kept]
+            sequence = guide.bases_around(
+                offset + _BASELINE_FLANK_BASES, model.kmer + 2 * _BASELINE_FLANK_BASES
+            )[kept]
             # The k-mers on either side are included, since coarse boundaries mix in their levels.
             kmers = sliding_window_view(guide.kmer_numbers(model.kmer, offset, margin=1), 3)[kept]
             if len(kept) >= _MIN_POSITIONS_PER_READ:
@@ -120,7 +123,10 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -
     sequence, expected, levels = map(np.concatenate, zip(*reads, strict=True))
     known = ~np.isnan(expected).any(axis=1)
     sequence, expected, levels = sequence[known], expected[known], levels[known]
-    if len({row.tobytes() for row in sequence[: 20 * _MIN_CONTEXTS]}) < _MIN_CONTEXTS:
+    if (
+        len({row.tobytes() for row in sequence[: 20 * _MIN_CONTEXTS_FOR_BASELINE]})
+        < _MIN_CONTEXTS_FOR_BASELINE
+    ):
         return False
     by_base = np.concatenate([sequence == base for base in b"ACG"], axis=1)
     baseline = _r_squared(by_base.astype(float), levels)

@@ -18,7 +18,7 @@ from squigpipe.values.pore_model import PoreModel
 
 # A shard may have this many reads that do not fit, even if they are its majority. In a small
 # shard, that can happen by chance.
-_UNFITTED_READS_PER_SHARD = 20
+_MAX_UNFITTED_READS_PER_SHARD = 20
 
 
 class RefinePlan(NamedTuple):
@@ -54,4 +54,6 @@ def plan_refinement(
     if model_checks.is_for_other_chemistry(refiner, first):
         raise record_error(codes.OTHER_CHEMISTRY)
     failed_fraction = np.isnan(model_checks.refined_correlations(refiner, first)).mean()
-    return RefinePlan(refiner, messages, _UNFITTED_READS_PER_SHARD if failed_fraction <= 0.5 else 0)
+    return RefinePlan(
+        refiner, messages, _MAX_UNFITTED_READS_PER_SHARD if failed_fraction <= 0.5 else 0
+    )

@@ -26,7 +26,7 @@ LEVEL_LIMIT = kernel.LEVEL_LIMIT
 MIN_DWELL = 2
 
 # In `refit`, a sample's distance from its level is capped at this value.
-_MAX_REFIT_DISTANCE = round(0.63 * UNIT)
+_MAX_REFIT_RESIDUAL = round(0.63 * UNIT)
 _DISABLED_KERNEL = "avx2" if os.environ.get("SQUIGPIPE_PORTABLE") else ""
 _FASTEST_KERNEL = max(
     number for number, name in enumerate(kernel.KERNELS) if name != _DISABLED_KERNEL
@@ -130,7 +130,7 @@ def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats
         new=new,
         unit=UNIT,
         costs=_DEFAULT_COSTS,
-        cap=_MAX_REFIT_DISTANCE,
+        cap=_MAX_REFIT_RESIDUAL,
         workspace=_workspace(2 * len(samples) + width, width),
         out=means_and_gains,
         kernel=_FASTEST_KERNEL,

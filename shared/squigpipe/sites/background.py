@@ -14,9 +14,9 @@ from squigpipe.sites.significance import NUMERATOR_DF
 from squigpipe.values.signal import Float32s, Floats, Integers
 
 # Every variance in this module is given in units of the variance between reads.
-USUAL_RUN_VARIANCE = 0.02  # the typical background variance between two flow cells
+USUAL_BETWEEN_RUN_VARIANCE = 0.02  # the typical background variance between two flow cells
 # Above this background variance, two samples are said to differ nearly everywhere.
-DIFFERS_EVERYWHERE_VARIANCE = 5 * USUAL_RUN_VARIANCE
+DIFFERS_EVERYWHERE_VARIANCE = 5 * USUAL_BETWEEN_RUN_VARIANCE
 # The variance between runs is estimated in stretches (bins) of this many reference positions. Bins
 # are small so that, in a genome, a tRNA gene supplies most of the sites in its bin.
 STRETCH = 512
@@ -60,7 +60,7 @@ class BackgroundEstimator:
         # covariance is borrowed from the surrounding sites.
         medians *= df / (df + NUMERATOR_DF - 1)
         excesses = distances / medians - variances
-        weights = 1 / np.square(variances + USUAL_RUN_VARIANCE)
+        weights = 1 / np.square(variances + USUAL_BETWEEN_RUN_VARIANCE)
 
         order = np.lexsort((excesses, stretches))
         _, firsts, site_counts = np.unique(stretches[order], return_index=True, return_counts=True)
@@ -90,12 +90,13 @@ class BackgroundEstimator:
         table = np.frombuffer(self._bin_summaries, np.float32).reshape(-1, 4)
         estimates, lower_bounds, weights, sites = table.T
         limit = max(
-            USUAL_RUN_VARIANCE, _weighted_quantile(lower_bounds, sites, _MIN_SHARE_OF_SITES_KEPT)
+            USUAL_BETWEEN_RUN_VARIANCE,
+            _weighted_quantile(lower_bounds, sites, _MIN_SHARE_OF_SITES_KEPT),
         )
         while True:
             is_kept = lower_bounds <= limit
             variance = max(_weighted_quantile(estimates[is_kept], weights[is_kept], 0.5), 0)
-            wider_limit = _MAX_UNMODIFIED_VARIANCE_RATIO * variance + USUAL_RUN_VARIANCE
+            wider_limit = _MAX_UNMODIFIED_VARIANCE_RATIO * variance + USUAL_BETWEEN_RUN_VARIANCE
             if wider_limit <= limit:
                 break
             limit = wider_limit

@@ -26,7 +26,7 @@ from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers
 
 # The key, in the report's sums, of the sites that have reads, but too few for a row.
-SHALLOW_SITES = "shallow sites"
+SHALLOW_SITES_KEY = "shallow sites"
 _ROWS_PER_CHUNK = 4096
 _LOCATION_COLUMNS = ("contig", "start", "end", "strand")
 _SAMPLE_COLUMNS = ("depth", "level_median", "level_sd", "dwell_median")
@@ -88,7 +88,9 @@ def rows_of_section(
     parts = []
     for minus in section.strands:
         strand = MeasuredStrand(section, minus, measurer)
-        parts += [_columns_in(strand, x, options, plan, measurer.report) for x in strand.windows()]
+        parts += [
+            _columns_of_window(strand, x, options, plan, measurer.report) for x in strand.windows()
+        ]
         del strand  # Only one strand's values may be in memory at a time.
     parts = [part for part in parts if part]
     if not parts:
@@ -101,7 +103,7 @@ def rows_of_section(
         yield len(rows), {"contig": section.contig, **cells}
 
 
-def _columns_in(
+def _columns_of_window(
     strand: MeasuredStrand,
     window: tuple[int, int],
     options: SiteOptions,
@@ -121,7 +123,7 @@ def _columns_in(
         is_covered &= options.regions.contain(strand.contig, positions)
     is_kept = is_covered & (depths.min(axis=0) >= options.min_depth)
     sites = np.flatnonzero(is_kept)
-    report.tally.sums[SHALLOW_SITES] += int(np.count_nonzero(is_covered)) - len(sites)
+    report.tally.sums[SHALLOW_SITES_KEY] += int(np.count_nonzero(is_covered)) - len(sites)
     if not len(sites):
         return {}
     starts = positions[sites]
@@ -174,14 +176,14 @@ def _sequence_columns(
     flank = max(size, plan.model.kmer if plan else 0)
     spliced = SplicedKmers(sequence, minus, starts, splicings, flank)
     columns = {
-        "base": spliced.consensus(lambda kmers, sites: kmers.kmer_strings(sites, 1, 0), b""),
-        "kmer": spliced.consensus(
+        "base": spliced.unanimous_values(lambda kmers, sites: kmers.kmer_strings(sites, 1, 0), b""),
+        "kmer": spliced.unanimous_values(
             lambda kmers, sites: kmers.kmer_strings(sites, size, size // 2), b""
         ),
     }
     if plan:
         k = plan.model.kmer
         offset = plan.offset_on_strand(minus)
-        numbers = spliced.consensus(lambda kmers, sites: kmers.numbers(sites, k, offset), -1)
+        numbers = spliced.unanimous_values(lambda kmers, sites: kmers.numbers(sites, k, offset), -1)
         columns["model_level"] = plan.model.means[numbers]
     return columns

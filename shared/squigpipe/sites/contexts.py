@@ -9,8 +9,8 @@ is tested on the reads of one context.
 import numpy as np
 
 from squigpipe._core.site_stats import drop_reads_outside_range
-from squigpipe.sites.read_levels import CONTEXT_COLUMN, KMER_REACH
-from squigpipe.sites.significance import MIN_READS
+from squigpipe.sites.read_levels import BASE_EFFECT_RADIUS, CONTEXT_COLUMN
+from squigpipe.sites.significance import MIN_READS_TO_TEST
 from squigpipe.sites.stacks import ReadStack
 from squigpipe.values.signal import Float32s
 
@@ -19,7 +19,7 @@ from squigpipe.values.signal import Float32s
 # number in the first range below for the lower reference coordinate, or in the second for the
 # upper.
 _NO_END_OR_JUNCTION = 0, 0
-_READ_END_CONTEXTS = (1, KMER_REACH), (KMER_REACH + 1, 2 * KMER_REACH)
+_READ_END_CONTEXTS = (1, BASE_EFFECT_RADIUS), (BASE_EFFECT_RADIUS + 1, 2 * BASE_EFFECT_RADIUS)
 
 
 def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
@@ -35,7 +35,7 @@ def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
     needs_choice = np.zeros(len(sample.depths), np.bool_)
     for stack, rows in zip(stacks, contexts, strict=True):
         needs_choice |= 2 * np.count_nonzero(rows == 0, axis=1) < stack.depths
-    needs_choice &= np.minimum(sample.depths, control.depths) >= MIN_READS
+    needs_choice &= np.minimum(sample.depths, control.depths) >= MIN_READS_TO_TEST
 
     ranges = np.full((len(needs_choice), 2), _NO_END_OR_JUNCTION, np.float32)
     for site in np.flatnonzero(needs_choice).tolist():

@@ -13,7 +13,7 @@ from squigpipe.values.kmers import Kmers
 from squigpipe.values.signal import Integers
 
 # An intron within this many positions of a site can change the site's k-mer.
-_MAX_KMER_LENGTH = 99
+_INTRON_SEARCH_DISTANCE = 99
 Introns = tuple[int, ...]  # the start and end of each intron, in one rising row
 
 
@@ -43,7 +43,7 @@ class SplicedKmers:
                 )
                 self._splicings.append((kmers, rows))
 
-    def consensus(
+    def unanimous_values(
         self, value_of: Callable[[Kmers, Integers], NDArray[Any]], missing: bytes | int
     ) -> NDArray[Any]:
         """Return the result of `value_of(kmers, sites)` for each site.
@@ -69,8 +69,8 @@ def splicings_at(
 
     `rows` has the row of each site in the stacks. Only the reads that count at a site are asked.
     """
-    low = sites.item(0) - _MAX_KMER_LENGTH
-    high = sites.item(-1) + _MAX_KMER_LENGTH
+    low = sites.item(0) - _INTRON_SEARCH_DISTANCE
+    high = sites.item(-1) + _INTRON_SEARCH_DISTANCE
     splicings: dict[Introns, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(len(rows), np.bool_))
     for stack in stacks:
         depths = stack.depths[rows]

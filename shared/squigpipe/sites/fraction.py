@@ -9,7 +9,7 @@ from squigpipe.values.signal import Floats
 # the fraction only in its second decimal or beyond.
 _EM_ROUNDS = 20
 # The control's variance is shrunk towards a prior value, which weighs as much as this many reads.
-_PRIOR_READS = 10
+_PRIOR_WEIGHT_IN_READS = 10
 
 
 def modified_fraction(sample: Floats, control: Floats) -> Floats:
@@ -24,7 +24,9 @@ def modified_fraction(sample: Floats, control: Floats) -> Floats:
     control_depth = np.count_nonzero(~np.isnan(control), axis=1)[:, None]
     centre = np.nanmean(control, axis=1, keepdims=True)
     squares = np.nansum(np.square(control - centre), axis=1, keepdims=True)
-    width = np.sqrt((squares + _PRIOR_READS * 0.5) / (control_depth - 1 + _PRIOR_READS))
+    width = np.sqrt(
+        (squares + _PRIOR_WEIGHT_IN_READS * 0.5) / (control_depth - 1 + _PRIOR_WEIGHT_IN_READS)
+    )
     z_scores = np.nan_to_num((sample - centre) / width)
 
     # Start from the mixture that has the sample's mean and variance.

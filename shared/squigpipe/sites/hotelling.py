@@ -17,8 +17,8 @@ from squigpipe._core.site_stats import (
 )
 from squigpipe.formats.tables.tested import TEST_COLUMNS
 from squigpipe.sites.fraction import modified_fraction
-from squigpipe.sites.read_levels import KMER_REACH
-from squigpipe.sites.significance import MIN_READS, NUMERATOR_DF
+from squigpipe.sites.read_levels import BASE_EFFECT_RADIUS
+from squigpipe.sites.significance import MIN_READS_TO_TEST, NUMERATOR_DF
 from squigpipe.sites.stacks import ReadStack
 from squigpipe.values.signal import Floats, Integers
 
@@ -28,8 +28,8 @@ _VECTOR_LENGTH = 9  # The whole vector also has the features of both neighbours.
 # Modifications change levels most, and dwells have the heavier tails. So the order is: the site's
 # level, the neighbours' levels, the site's dwell and deviation, and then the neighbours'.
 # The weighted sum varies about as much as a sum of `NUMERATOR_DF` equal terms.
-_TERM_ORDER = np.array([0, 3, 6, 1, 2, 4, 5, 7, 8])
-_TERM_WEIGHTS = np.array([1, 0.7, 0.7, 0.6, 0.6, 0.35, 0.35, 0.35, 0.35])
+_FEATURE_ORDER = np.array([0, 3, 6, 1, 2, 4, 5, 7, 8])
+_ORDERED_FEATURE_WEIGHTS = np.array([1, 0.7, 0.7, 0.6, 0.6, 0.35, 0.35, 0.35, 0.35])
 # Features are clipped at this many standard deviations from their sample's median. A lower limit
 # makes noise look like a shift, and a higher one lets a single outlier hide a true shift.
 _CLIP_SDS = 3
@@ -39,8 +39,8 @@ _MEAN_ABS_DEVIATION_TO_SD = 1.25
 # Each site's covariance is averaged with a prior, the covariance of the surrounding sites. The
 # prior counts as this many reads. A higher number gives false positives at noisy sites, and a lower
 # one misses differences at shallow sites.
-_PRIOR_READS = 20
-_PRIOR_REACH = 32  # The sites this far to each side contribute to a site's prior covariance.
+_PRIOR_WEIGHT_IN_READS = 20
+_PRIOR_RADIUS_SITES = 32  # The sites this far to each side contribute to a site's prior covariance.
 # Two or three replicates estimate their variance poorly, so it is shrunk towards 0 by this many
 # degrees of freedom. With fewer, chance alone can hide a clear site.
 _REPLICATE_PRIOR_DF = 4
@@ -48,10 +48,10 @@ _REPLICATE_PRIOR_DF = 4
 _MIN_F_FOR_FRACTION = 2
 # Means come from all reads, but medians and covariances from at most this many per sample.
 # More reads would cost time and add little.
-_READS_FOR_SPREAD = 48
-_READS_FOR_FRACTION = 1000  # The modified fraction is fitted to at most this many per sample.
+_MAX_READS_FOR_COVARIANCE = 48
+_MAX_READS_FOR_FRACTION = 1000  # The modified fraction is fitted to at most this many per sample.
 # The test's results for a reference interval depend on this many sites beyond each of its ends.
-MARGIN = _PRIOR_REACH + 1
+MARGIN = _PRIOR_RADIUS_SITES + 1
 
 
 class _SampleReads(NamedTuple):
@@ -59,18 +59,21 @@ class _SampleReads(NamedTuple):
 
     stack: ReadStack
     replicates: int
-    medians: Floats  # indexed by site and feature; taken over the first `_READS_FOR_SPREAD` reads
+    # Indexed by site and feature; taken over the first `_MAX_READS_FOR_COVARIANCE` reads.
+    medians: Floats
     distances: Floats  # the sum of those reads' absolute distances from the median
 
     @classmethod
     def from_stack(cls, stack: ReadStack, replicates: int) -> "_SampleReads":
         first_reads = (
-            stack.values[:, :_READS_FOR_SPREAD, :_FEATURES_PER_SITE].transpose(2, 0, 1).copy()
+            stack.values[:, :_MAX_READS_FOR_COVARIANCE, :_FEATURES_PER_SITE]
+            .transpose(2, 0, 1)
+            .copy()
         )
         first_reads.sort()
         statistics = np.empty((_FEATURES_PER_SITE, 3, len(stack.depths)))
         for rows, out in zip(first_reads, statistics, strict=True):
-            row_statistics(rows, stack.depths.clip(max=_READS_FOR_SPREAD), out)
+            row_statistics(rows, stack.depths.clip(max=_MAX_READS_FOR_COVARIANCE), out)
         return cls(stack, replicates, statistics[:, 0].T, statistics[:, 2].T)
 
     def clipping_limits(self, centres: Floats, reach: Floats) -> Floats:
@@ -95,17 +98,19 @@ class _SampleReads(NamedTuple):
         sum_by_group(values, read_indices, depths, limits, groups, sums)
         return sums
 
-    def add_scatter(self, sites: Integers, limits: Floats, out: Floats) -> None:
+    def add_scatter_matrices_to(self, sites: Integers, limits: Floats, out: Floats) -> None:
         """Add the scatter matrix of the first reads' feature vectors to `out`, for some sites."""
         values, depths, read_indices, _, _ = self.stack
         assert read_indices is not None
-        add_scatter_matrices(values, read_indices, depths, limits, sites, _READS_FOR_SPREAD, out)
+        add_scatter_matrices(
+            values, read_indices, depths, limits, sites, _MAX_READS_FOR_COVARIANCE, out
+        )
 
     def projections(self, sites: Integers, limits: Floats, directions: Floats) -> Floats:
         """Return each read's projection on its site's direction, with NaN for unused slots."""
         values, depths, read_indices, _, _ = self.stack
         assert read_indices is not None
-        out = np.full((len(sites), min(depths[sites].max(), _READS_FOR_FRACTION)), np.nan)
+        out = np.full((len(sites), min(depths[sites].max(), _MAX_READS_FOR_FRACTION)), np.nan)
         project_reads(values, read_indices, depths, limits, sites, directions, out)
         return out
 
@@ -156,14 +161,14 @@ def hotelling_columns(
     sides = list(map(_SampleReads.from_stack, stacks, replicates))
     depths = np.stack([stack.depths for stack in stacks])
     centres = (sides[0].medians + sides[1].medians) / 2
-    degrees = (depths.clip(1, _READS_FOR_SPREAD) - 1).sum(axis=0).clip(1)[:, None]
+    degrees = (depths.clip(1, _MAX_READS_FOR_COVARIANCE) - 1).sum(axis=0).clip(1)[:, None]
     spreads = (sides[0].distances + sides[1].distances) / degrees * _MEAN_ABS_DEVIATION_TO_SD
     limits = [side.clipping_limits(centres, _CLIP_SDS * spreads) for side in sides]
     sums = list(map(_SampleReads.clipped_sums, sides, limits))
     columns = {name: np.full(len(centres), np.nan) for name in TEST_COLUMNS}
     columns["variant"] = _variant_shares(sums)
 
-    is_tested = depths.min(axis=0) >= MIN_READS
+    is_tested = depths.min(axis=0) >= MIN_READS_TO_TEST
     sites = wanted[is_tested[wanted]]
     if len(sites):
         covariances, covariance_df = _covariances(sides, limits, depths)
@@ -202,11 +207,11 @@ def _covariances(
     scatter = np.zeros((depths.shape[1], _VECTOR_LENGTH, _VECTOR_LENGTH))
     degrees = np.zeros((depths.shape[1], 1, 1))
     for side, side_limits in zip(sides, limits, strict=True):
-        side.add_scatter(sites, side_limits, scatter)
-    degrees[sites, 0, 0] = (depths[:, sites].clip(max=_READS_FOR_SPREAD) - 1).sum(axis=0)
+        side.add_scatter_matrices_to(sites, side_limits, scatter)
+    degrees[sites, 0, 0] = (depths[:, sites].clip(max=_MAX_READS_FOR_COVARIANCE) - 1).sum(axis=0)
     prior = _sliding_sums(scatter) / _sliding_sums(degrees).clip(1)
-    shrunk = (scatter + _PRIOR_READS * prior) / (degrees + _PRIOR_READS)
-    return shrunk + 1e-9 * np.eye(_VECTOR_LENGTH), degrees[:, 0, 0] + _PRIOR_READS
+    shrunk = (scatter + _PRIOR_WEIGHT_IN_READS * prior) / (degrees + _PRIOR_WEIGHT_IN_READS)
+    return shrunk + 1e-9 * np.eye(_VECTOR_LENGTH), degrees[:, 0, 0] + _PRIOR_WEIGHT_IN_READS
 
 
 def _test_statistics(
@@ -214,12 +219,16 @@ def _test_statistics(
 ) -> tuple[dict[str, Floats], Floats]:
     """Return the test's columns, and the direction that best separates the samples at each site."""
     differences = sample.means[:, 0] - control.means[:, 0]
-    terms, directions = _distance_terms(covariances, differences)
+    terms, directions = _distance_by_feature(covariances, differences)
     # Scale each direction so that the reads' projections on it have a variance of 1.
     directions /= np.sqrt(terms.sum(axis=1).clip(1e-12))[:, None]
     df = covariance_df - NUMERATOR_DF + 1
     columns = {
-        "test_distance": terms @ _TERM_WEIGHTS / _TERM_WEIGHTS.sum() * df / covariance_df,
+        "test_distance": terms
+        @ _ORDERED_FEATURE_WEIGHTS
+        / _ORDERED_FEATURE_WEIGHTS.sum()
+        * df
+        / covariance_df,
         "test_variance": 1 / sample.depths + 1 / control.depths,
         "test_df": df,
         "dwell_ratio": np.exp(differences[:, 1]),
@@ -227,14 +236,14 @@ def _test_statistics(
     return columns, directions
 
 
-def _distance_terms(covariances: Floats, differences: Floats) -> tuple[Floats, Floats]:
+def _distance_by_feature(covariances: Floats, differences: Floats) -> tuple[Floats, Floats]:
     """Split Hotelling's distance into one term per feature.
 
-    A feature's term is what it adds to the distance, given the features before it in `_TERM_ORDER`.
-    Return these terms, and the direction that separates the samples best.
+    A feature's term is what it adds to the distance, given the features before it in
+    `_FEATURE_ORDER`. Return these terms, and the direction that separates the samples best.
     """
-    factors = np.linalg.cholesky(covariances[:, _TERM_ORDER][:, :, _TERM_ORDER])
-    solved = differences[:, _TERM_ORDER]
+    factors = np.linalg.cholesky(covariances[:, _FEATURE_ORDER][:, :, _FEATURE_ORDER])
+    solved = differences[:, _FEATURE_ORDER]
     for row in range(_VECTOR_LENGTH):
         solved[:, row] -= np.einsum("sf,sf->s", factors[:, row, :row], solved[:, :row])
         solved[:, row] /= factors[:, row, row]
@@ -242,7 +251,7 @@ def _distance_terms(covariances: Floats, differences: Floats) -> tuple[Floats, F
     for row in reversed(range(_VECTOR_LENGTH)):
         solved[:, row] -= np.einsum("sf,sf->s", factors[:, row + 1 :, row], solved[:, row + 1 :])
         solved[:, row] /= factors[:, row, row]
-    return terms, solved[:, np.argsort(_TERM_ORDER)]
+    return terms, solved[:, np.argsort(_FEATURE_ORDER)]
 
 
 def _variance_of_replicates(sides: list[_MeanVectors], directions: Floats) -> Floats:
@@ -267,10 +276,10 @@ def _variance_of_replicates(sides: list[_MeanVectors], directions: Floats) -> Fl
 
 
 def _sliding_sums(values: Floats) -> Floats:
-    """Return, for each site, the sum of the values within `_PRIOR_REACH` sites of it."""
-    width = 2 * _PRIOR_REACH + 1
+    """Return, for each site, the sum of the values within `_PRIOR_RADIUS_SITES` sites of it."""
+    width = 2 * _PRIOR_RADIUS_SITES + 1
     totals = np.zeros((len(values) + width, *values.shape[1:]))
-    totals[_PRIOR_REACH + 1 : -_PRIOR_REACH] = values
+    totals[_PRIOR_RADIUS_SITES + 1 : -_PRIOR_RADIUS_SITES] = values
     np.cumsum(totals, axis=0, out=totals)
     return np.asarray(totals[width:] - totals[:-width])
 
@@ -279,11 +288,13 @@ def _variant_shares(sums: list[Floats]) -> Floats:
     """Return the `variant` column, which shows whether the sequence near a site differs.
 
     The value is the largest share of a sample's reads that differ from the reference at any one
-    base within `KMER_REACH` of the site.
+    base within `BASE_EFFECT_RADIUS` of the site.
     """
     counts = np.stack([side[:, :, _FEATURES_PER_SITE + 1 :].sum(axis=1) for side in sums])
     known, differing = counts.transpose(2, 0, 1)
     # Bases with only one or two reads are ignored: so few reads are no evidence of a variant.
-    shares = np.fmax(*np.where(known >= MIN_READS, differing / known.clip(1), np.nan))
-    padded = np.pad(shares, KMER_REACH, constant_values=np.nan)
-    return np.asarray(np.fmax.reduce(sliding_window_view(padded, 2 * KMER_REACH + 1), axis=1))
+    shares = np.fmax(*np.where(known >= MIN_READS_TO_TEST, differing / known.clip(1), np.nan))
+    padded = np.pad(shares, BASE_EFFECT_RADIUS, constant_values=np.nan)
+    return np.asarray(
+        np.fmax.reduce(sliding_window_view(padded, 2 * BASE_EFFECT_RADIUS + 1), axis=1)
+    )

@@ -36,7 +36,7 @@ class PileupInput(NamedTuple):
     source: ReadSource
 
 
-class _OrderCheck:
+class _SortOrderCheck:
     """Raises if the records of a file that claims to be sorted are not."""
 
     def __init__(self, contigs: list[str]) -> None:
@@ -62,7 +62,7 @@ class _OrderCheck:
         return position
 
 
-class Intake:
+class InputMerger:
     """Checks and packs the alignments of all inputs. It fetches no signal."""
 
     def __init__(self, sources: Sources, options: SiteOptions, report: Report) -> None:
@@ -81,8 +81,12 @@ class Intake:
         for each in inputs:
             reader = each.feed.first_reader()
             contigs = reader.sorted_contigs() if isinstance(reader, SamReader) else None
-            reads = self._reads_of(each, _OrderCheck(contigs) if contigs else None)
-            if contigs and self._are_in_name_order(contigs) and len(streams) < _MAX_MERGED_FILES:
+            reads = self._reads_of(each, _SortOrderCheck(contigs) if contigs else None)
+            if (
+                contigs
+                and self._contigs_are_in_name_order(contigs)
+                and len(streams) < _MAX_MERGED_FILES
+            ):
                 stream = (SortedRead(to_bytes(x), position, read) for x, position, read in reads)
                 first = next(stream, None)
                 if first:
@@ -92,19 +96,19 @@ class Intake:
                     sorter = sorter or DiskSorter(stack)
                     sorter.add_read(contig, read)
         if self._options.has_control:
-            self._check_both_samples(inputs)
+            self._check_samples_have_reads(inputs)
         if sorter:
             streams.append(sorter.sorted_reads())
         return heapq.merge(*streams, key=itemgetter(0, 1))
 
-    def _are_in_name_order(self, contigs: list[str]) -> bool:
+    def _contigs_are_in_name_order(self, contigs: list[str]) -> bool:
         """True if the wanted contigs come in order of their names, as the table's rows do."""
         regions = self._regions
         names = [x for x in contigs if not regions or x in regions.by_contig]
         return names == sorted(names, key=to_bytes)
 
     def _reads_of(
-        self, each: PileupInput, order: _OrderCheck | None
+        self, each: PileupInput, order: _SortOrderCheck | None
     ) -> Iterator[tuple[str, int, PackedRead]]:
         """Yield the contig, sort position and packed read of each usable record in one input."""
         options = self._options
@@ -133,24 +137,24 @@ class Intake:
 
         return each.feed.results_by_batch(pack)
 
-    def reads_of_sample(self, is_control: bool) -> int:
+    def read_count_of_sample(self, is_control: bool) -> int:
         """Return how many reads the sample, or the control, has given so far."""
         return sum(n for source, n in self.read_counts.items() if source.is_control == is_control)
 
-    def _check_both_samples(self, inputs: list[PileupInput]) -> None:
+    def _check_samples_have_reads(self, inputs: list[PileupInput]) -> None:
         """Raise or warn if a sample or replicate gave no read. Each input has been tried by now."""
         for source in dict.fromkeys(each.source for each in inputs):
             if not self.read_counts[source]:
                 skipped = {x for each in inputs if each.source == source for x in each.feed.skipped}
-                self._report_unused(source, skipped)
-        counts = [self.reads_of_sample(is_control) for is_control in (False, True)]
+                self._report_empty_replicate(source, skipped)
+        counts = [self.read_count_of_sample(is_control) for is_control in (False, True)]
         if any(counts) and not all(counts):
             side = SIDES[counts.index(0)]
             if not self._regions:
                 raise SquigpipeError(f"the {side} has no read; did the command that wrote it fail?")
             self._report.warn(f"the {side} has no read here")
 
-    def _report_unused(self, source: ReadSource, skipped: set[codes.Code]) -> None:
+    def _report_empty_replicate(self, source: ReadSource, skipped: set[codes.Code]) -> None:
         """Raise if a replicate gave no read because its records had to be skipped.
 
         A small region may hold only secondary records by chance. So when regions are given, only

@@ -43,20 +43,20 @@ def pack_text(values: NDArray[np.bytes_]) -> PackedColumn:
 def pack_integers(values: NDArray[np.int64]) -> PackedColumn:
     """Pack integers, each as its difference from the one before, with the sign in bit 0."""
     steps = np.diff(values, prepend=0)
-    return PackedColumn("i8", len(values), None, _pack_planes((steps << 1) ^ (steps >> 63)))
+    return PackedColumn("i8", len(values), None, _pack_byte_planes((steps << 1) ^ (steps >> 63)))
 
 
 def pack_decimals(values: Floats, decimals: int) -> PackedColumn:
     """Round floats as `rounded` does, and pack them. NaN and the sign of zero are kept."""
     magnitudes = np.trunc(np.abs(values) * 10**decimals + 0.5)
     if (magnitudes >= _MAX_WHOLE_NUMBER).any():
-        return PackedColumn("f8", len(values), None, _pack_planes(rounded(values, decimals)))
+        return PackedColumn("f8", len(values), None, _pack_byte_planes(rounded(values, decimals)))
     # Bit 0 holds the sign. The other bits hold the magnitude plus 1, or 0 for NaN.
     is_known = ~np.isnan(values)
     numbers = np.zeros(len(values), np.int64)
     numbers[is_known] = 2 * (magnitudes[is_known].astype(np.int64) + 1)
     numbers += np.signbit(values) & is_known
-    return PackedColumn("f8", len(values), decimals, _pack_planes(numbers))
+    return PackedColumn("f8", len(values), decimals, _pack_byte_planes(numbers))
 
 
 def unpack(column: PackedColumn) -> NDArray[Any]:
@@ -80,7 +80,7 @@ def unpack(column: PackedColumn) -> NDArray[Any]:
     return values
 
 
-def _pack_planes(numbers: NDArray[Any]) -> list[bytes]:
+def _pack_byte_planes(numbers: NDArray[Any]) -> list[bytes]:
     """Compress each byte plane of 64-bit numbers, up to the highest one that is not all zero."""
     width = (int(numbers.view(np.uint64).max()).bit_length() + 7) // 8
     return [_compress(plane) for plane in numbers.view(np.uint8).reshape(-1, 8).T[:width]]

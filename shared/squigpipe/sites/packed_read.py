@@ -59,7 +59,7 @@ class PackedRead(NamedTuple):
             target_end=target_end,
             rna=self.rna,
             matches=-self.minus_length,
-            operations=_expand_operations(*operations),
+            operations=_unpack_operations(*operations),
             space="reference",
             tags=tags,
         )
@@ -84,7 +84,7 @@ def pack_read(
         positions = rows_with_signal(alignment)[0]
         edges = _span_edges(positions)
     if regions:
-        edges = _intersection(edges, regions, alignment.target)
+        edges = _clip_spans_to_regions(edges, regions, alignment.target)
     introns: tuple[int, ...] = ()
     if wants_introns:
         if positions is None:
@@ -100,7 +100,7 @@ def pack_read(
         alignment.target_end,
     )
     tags = (*(tag for tag in alignment.tags if tag.startswith(_KEPT_TAGS)), *difference_tags)
-    operations = _shrink_operations(alignment.operations)
+    operations = _pack_operations(alignment.operations)
     fields = location.file, location.within_file, alignment.read_id, numbers, tags, *operations
     digest = blake2b(to_bytes(f"{seed} {record_name(alignment)}"), digest_size=7).digest()
     return PackedRead(
@@ -143,7 +143,7 @@ def _span_edges(positions: Integers) -> Integers:
     return edges
 
 
-def _intersection(edges: Integers, regions: Regions, contig: str) -> Integers:
+def _clip_spans_to_regions(edges: Integers, regions: Regions, contig: str) -> Integers:
     """Return the edges of what the spans share with the regions. Raises Skipped if nothing."""
     intervals = regions.overlapping(contig, edges.item(0), edges.item(-1))
     if len(intervals) == 1 and intervals[0][0] <= edges[0] and edges[-1] <= intervals[0][1]:
@@ -157,7 +157,7 @@ def _intersection(edges: Integers, regions: Regions, contig: str) -> Integers:
     return np.asarray(cuts[np.diff(is_shared, prepend=0) != 0])
 
 
-def _shrink_operations(operations: bytes) -> tuple[bytes, bytes]:
+def _pack_operations(operations: bytes) -> tuple[bytes, bytes]:
     """Return a byte for each operation, and in full the gaps and dwells that need more.
 
     Those have the byte 0, which no dwell has.
@@ -169,8 +169,8 @@ def _shrink_operations(operations: bytes) -> tuple[bytes, bytes]:
     return small.tobytes(), words[large].tobytes()
 
 
-def _expand_operations(small: bytes, large: bytes) -> bytes:
-    """Undo `_shrink_operations`."""
+def _unpack_operations(small: bytes, large: bytes) -> bytes:
+    """Undo `_pack_operations`."""
     words = np.frombuffer(small, np.uint8).astype(np.uint32)
     if large:
         words[words == 0] = np.frombuffer(large, np.uint32)

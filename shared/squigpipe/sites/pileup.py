@@ -31,11 +31,11 @@ from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.refinement.scaling import POOR_CORRELATION
 from squigpipe.refinement.sources import Sources
-from squigpipe.sites.columns import SHALLOW_SITES, SiteOptions, rows_of_section
+from squigpipe.sites.columns import SHALLOW_SITES_KEY, SiteOptions, rows_of_section
 from squigpipe.sites.disk_sort import SortedRead
-from squigpipe.sites.intake import Intake, PileupInput
+from squigpipe.sites.intake import InputMerger, PileupInput
 from squigpipe.sites.read_levels import LevelExtractor
-from squigpipe.sites.significance import MIN_READS
+from squigpipe.sites.significance import MIN_READS_TO_TEST
 from squigpipe.sites.stacks import SectionMeasurer
 from squigpipe.sites.sweep import Section, Sweep
 from squigpipe.transforms.normalisation import SIDES, Normalisation
@@ -54,11 +54,11 @@ def write_site_rows(
 
     `process` runs the job over the sections of the reference, perhaps on several cores.
     """
-    if options.test and 0 < options.max_depth < MIN_READS:
-        raise UsageError(f"a test needs {MIN_READS} reads per sample; raise --max-depth")
+    if options.test and 0 < options.max_depth < MIN_READS_TO_TEST:
+        raise UsageError(f"a test needs {MIN_READS_TO_TEST} reads per sample; raise --max-depth")
     report = inputs[0].feed.report
-    plan = _plan_from_first_reads(inputs, sources, options.model) if options.model else None
-    intake = Intake(sources, options, report)
+    plan = _plan_model_from_first_reads(inputs, sources, options.model) if options.model else None
+    intake = InputMerger(sources, options, report)
     sweep = Sweep(options.max_depth, options.margin, for_test=options.test)
     with_ends = TestedSitesWriter(write)
     row_count = 0
@@ -78,11 +78,11 @@ def write_site_rows(
 
     with ExitStack() as stack:
         reads = intake.sorted_reads(stack, inputs)
-        process(_tasks(reads, sweep, intake, options, report), Job(rows_of, write_rows))
+        process(_section_batches(reads, sweep, intake, options, report), Job(rows_of, write_rows))
     if options.test:
-        with_ends.write_end(_table_settings(intake, options), report.tally.sums[SHALLOW_SITES])
+        with_ends.write_end(_table_settings(intake, options), report.tally.sums[SHALLOW_SITES_KEY])
     for is_control, side in enumerate(SIDES):
-        report.tally.sums[side] = intake.reads_of_sample(bool(is_control))
+        report.tally.sums[side] = intake.read_count_of_sample(bool(is_control))
     intake.normalisations.add_message(report)
     sweep.add_messages(report)
     if len(intake.sample_rates) > 1:
@@ -95,8 +95,12 @@ def write_site_rows(
         report.add_message("no site is deep enough; lower --min-depth")
 
 
-def _tasks(
-    reads: Iterator[SortedRead], sweep: Sweep, intake: Intake, options: SiteOptions, report: Report
+def _section_batches(
+    reads: Iterator[SortedRead],
+    sweep: Sweep,
+    intake: InputMerger,
+    options: SiteOptions,
+    report: Report,
 ) -> Iterator[Batch[Any]]:
     """Yield each section, with the way to measure its reads, as a batch for a job."""
     # A job expects a file's reader. Errors are located by the read that they are about.
@@ -117,29 +121,29 @@ def _tasks(
         yield Batch(reader, [(section, extractor)], [0])
 
 
-def _table_settings(intake: Intake, options: SiteOptions) -> dict[str, object]:
+def _table_settings(intake: InputMerger, options: SiteOptions) -> dict[str, object]:
     """Return the settings that tables must share for ss-sites to rank them together."""
     normalisation = intake.normalisations.first
     scaling = normalisation and (normalisation.refinement or (normalisation.unit,))
     return {
         "model": ":".join(map(printable, scaling or ())),
         "replicates": "+".join(map(str, options.replicates)),
-        "min_depth": max(options.min_depth, MIN_READS),
+        "min_depth": max(options.min_depth, MIN_READS_TO_TEST),
         "max_depth": options.max_depth,
         "seed": options.seed,
     }
 
 
-def _plan_from_first_reads(
+def _plan_model_from_first_reads(
     inputs: list[PileupInput], sources: Sources, model: PoreModel
 ) -> ModelPlan | None:
     """Return how the pore model applies, going by the first input that has a usable read."""
-    decide = partial(_plan_in_unit_of_reads, model=model, sequences=sources.sequences)
+    decide = partial(_plan_model_in_reads_unit, model=model, sequences=sources.sequences)
     plans = (each.feed.plan(sources.guide, decide) for each in inputs)
     return next(filter(None, plans), None)
 
 
-def _plan_in_unit_of_reads(
+def _plan_model_in_reads_unit(
     guides: Iterator[GuideAlignment], model: PoreModel, sequences: Sequences
 ) -> ModelPlan:
     """Return how the pore model applies to these reads, with its levels in the reads' unit."""

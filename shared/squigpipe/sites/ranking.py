@@ -20,7 +20,7 @@ from squigpipe.formats.tables.tested import SITE_COLUMN_TYPES, TEST_COLUMNS, Col
 from squigpipe.sites import significance
 from squigpipe.sites.background import (
     STRETCH,
-    USUAL_RUN_VARIANCE,
+    USUAL_BETWEEN_RUN_VARIANCE,
     Background,
     BackgroundEstimator,
 )
@@ -57,7 +57,7 @@ _STATISTIC_COLUMNS = (
     "test_df",
 )
 # The columns that are stored for a place. Places are listed in order of the first five.
-_PLACE_COLUMNS = (
+_CLUSTER_COLUMNS = (
     "rank",
     "negated_F",
     "contig",
@@ -71,10 +71,10 @@ _PLACE_COLUMNS = (
     "depth",
     "control_depth",
 )
-_PLACE_ORDER = ", ".join(_PLACE_COLUMNS[:5])
+_CLUSTER_SORT_ORDER = ", ".join(_CLUSTER_COLUMNS[:5])
 # Significant sites at most this many bases apart form one place. With less, one modification
 # would split in two wherever it leaves a level unchanged. With more, separate ones would merge.
-_MAX_GAP_IN_PLACE = 5
+_MAX_GAP_WITHIN_CLUSTER = 5
 _MAX_COUNTED_DEPTH = 10_000  # Deeper sites count as this deep when the median depth is found.
 
 
@@ -100,8 +100,8 @@ class Ranking:
         self._database = stack.enter_context(closing(sqlite3.connect("")))
         # The table is kept in the order of the list, so SQLite needs no second copy to sort it.
         self._database.execute(
-            f"CREATE TABLE places ({', '.join(_PLACE_COLUMNS)}, PRIMARY KEY ({_PLACE_ORDER})) "
-            "WITHOUT ROWID"
+            f"CREATE TABLE places ({', '.join(_CLUSTER_COLUMNS)}, "
+            f"PRIMARY KEY ({_CLUSTER_SORT_ORDER})) WITHOUT ROWID"
         )
 
     def add(self, tested: TestedSiteRows) -> None:
@@ -123,7 +123,7 @@ class Ranking:
         # If few sites were tested, one modification may affect them all and be mistaken for
         # variance between runs. The estimate is then capped at the usual variance.
         if tested < MIN_SITES_FOR_BACKGROUND:
-            background = Background(min(background.variance, USUAL_RUN_VARIANCE), [])
+            background = Background(min(background.variance, USUAL_BETWEEN_RUN_VARIANCE), [])
         self._run_variance = background.variance
 
         for _, columns in self._blocks_with_p_value_ranks(_STATISTIC_COLUMNS):
@@ -132,7 +132,7 @@ class Ranking:
         # Otherwise q-values could be lower with replicates than without.
         self._site_q_values.compute(self._compared_sites)
         with as_scratch_errors(sqlite3.OperationalError):
-            self._store_places()
+            self._store_clusters()
         # Any site could give a false cluster of significant sites, so the correction for clusters
         # counts all sites as tests.
         self._place_q_values.compute(self._compared_sites)
@@ -158,14 +158,14 @@ class Ranking:
 
         The q-values are corrected over these clusters, which are called places.
         """
-        query = f"SELECT * FROM places ORDER BY {_PLACE_ORDER} LIMIT ?"
+        query = f"SELECT * FROM places ORDER BY {_CLUSTER_SORT_ORDER} LIMIT ?"
         cursor = self._database.execute(query, [self._listed_places])
         while batch := cursor.fetchmany(4096):
-            for contig, run in groupby(batch, itemgetter(_PLACE_COLUMNS.index("contig"))):
+            for contig, run in groupby(batch, itemgetter(_CLUSTER_COLUMNS.index("contig"))):
                 # SQLite gives NaN back as None, which a float array turns into NaN again.
                 columns = {
                     name: np.array(column, float if _CELL_TYPES.get(name) == "decimal" else None)
-                    for name, column in zip(_PLACE_COLUMNS, zip(*run, strict=True), strict=True)
+                    for name, column in zip(_CLUSTER_COLUMNS, zip(*run, strict=True), strict=True)
                 }
                 yield _as_rows(to_text(contig), columns, self._place_q_values)
 
@@ -200,7 +200,7 @@ class Ranking:
             strengths = distances / (columns["test_variance"] + self._run_variance)
             yield contig, {**columns, "rank": significance.p_value_ranks(p), "F": strengths}
 
-    def _store_places(self) -> None:
+    def _store_clusters(self) -> None:
         """Store the best site of each cluster of significant sites, even if it fails --max-q."""
         # Clusters are formed with the default q-value threshold, or with --max-q if that is looser.
         # A stricter --max-q thus only shortens the list, and does not split any cluster.
@@ -217,17 +217,17 @@ class Ranking:
                     )
                     significant["last_position"] = significant["start"]
                     earlier = [last_places[strand]] if strand in last_places else []
-                    best = _best_of_each_place(concatenated([*earlier, significant]))
-                    self._insert_places(contig, select_rows(best, slice(-1)))
+                    best = _best_site_of_each_cluster(concatenated([*earlier, significant]))
+                    self._insert_clusters(contig, select_rows(best, slice(-1)))
                     last_places[strand] = select_rows(best, slice(-1, None))
             for last in last_places.values():
-                self._insert_places(contig, last)
+                self._insert_clusters(contig, last)
 
-    def _insert_places(self, contig: str, sites: Columns) -> None:
+    def _insert_clusters(self, contig: str, sites: Columns) -> None:
         contigs = np.array([to_bytes(contig)] * len(sites["start"]), object)
         columns = {**sites, "contig": contigs, "negated_F": -sites["F"]}
-        rows = zip(*(columns[name].tolist() for name in _PLACE_COLUMNS), strict=True)
-        placeholders = ", ".join("?" * len(_PLACE_COLUMNS))
+        rows = zip(*(columns[name].tolist() for name in _CLUSTER_COLUMNS), strict=True)
+        placeholders = ", ".join("?" * len(_CLUSTER_COLUMNS))
         self._database.executemany(f"INSERT INTO places VALUES ({placeholders})", rows)
         self._place_q_values.add_p_value_ranks(sites["rank"])
 
@@ -244,13 +244,15 @@ def _as_rows(contig: str, columns: Columns, q_values: significance.QValues) -> R
     return len(columns["start"]), cells
 
 
-def _best_of_each_place(sites: Columns) -> Columns:
+def _best_site_of_each_cluster(sites: Columns) -> Columns:
     """Group the sorted sites of one strand into places (clusters), and return each best site.
 
     An input row may be the best site of a place found by an earlier call. The `last_position`
     column holds the position of the last site in each row's place.
     """
-    is_first = np.append(True, sites["start"][1:] - sites["last_position"][:-1] > _MAX_GAP_IN_PLACE)
+    is_first = np.append(
+        True, sites["start"][1:] - sites["last_position"][:-1] > _MAX_GAP_WITHIN_CLUSTER
+    )
     firsts = np.flatnonzero(is_first)
     best = np.lexsort((-sites["F"], sites["rank"], np.cumsum(is_first)))[firsts]
     return {

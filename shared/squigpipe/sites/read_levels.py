@@ -11,20 +11,20 @@ from squigpipe.transforms.scale import Unit, signal_in_unit
 from squigpipe.values.alignment import SignalAlignment, Tags, crop
 from squigpipe.values.signal import Float32s, Floats, Integers, MeasuredPositions, Signal, measure
 
-KMER_REACH = 6  # A base affects the level up to this many positions away.
-_TEST_VALUES = (*FEATURES, "differs", "context", "dwell")
+BASE_EFFECT_RADIUS = 6  # A base affects the level up to this many positions away.
+_TEST_VALUE_NAMES = (*FEATURES, "differs", "context", "dwell")
 # Indices among the values of one position. With or without a test, level is first and dwell last.
 LEVEL_COLUMN = 0
 DWELL_COLUMN = -1
-CONTEXT_COLUMN = _TEST_VALUES.index("context")
-_DIFFERS_COLUMN = _TEST_VALUES.index("differs")
+CONTEXT_COLUMN = _TEST_VALUE_NAMES.index("context")
+_DIFFERS_FROM_REF_COLUMN = _TEST_VALUE_NAMES.index("differs")
 # In raw samples. Refinement stretches shorter dwells towards four samples whatever the sample
 # rate, so shorter dwells cannot be compared between rates.
 _MIN_COMPARABLE_DWELL = 4.5
 
 
 def values_per_position(for_test: bool) -> int:
-    return len(_TEST_VALUES) if for_test else 2
+    return len(_TEST_VALUE_NAMES) if for_test else 2
 
 
 class LevelExtractor(NamedTuple):
@@ -51,33 +51,35 @@ class LevelExtractor(NamedTuple):
         measured = measure(alignment, signal)
         positions = measured.positions
         if wanted == len(positions):
-            self._write_all(measured, alignment.tags, signal.rate, key, out)
+            self._write_all_positions(measured, alignment.tags, signal.rate, key, out)
             return
         values = np.empty((len(out), len(positions)), np.float32)
-        self._write_all(measured, alignment.tags, signal.rate, key, values)
+        self._write_all_positions(measured, alignment.tags, signal.rate, key, values)
         first, stop = positions.searchsorted((start, end))
         if stop - first == wanted:
             out[:] = values[:, first:stop]
         else:  # The read lies in several regions.
             out[:] = values[:, spans[:, :2].ravel().searchsorted(positions, "right") % 2 == 1]
 
-    def _write_all(
+    def _write_all_positions(
         self, measured: MeasuredPositions, tags: Tags, rate: float, key: int, out: Float32s
     ) -> None:
         positions = measured.positions
         if self.for_test:
             write_features(measured, out[: len(FEATURES)])
-            write_difference_flags(positions, tags, out[_DIFFERS_COLUMN])
-            label_ends_and_junctions(positions, LONGEST_SHORT_GAP, KMER_REACH, out[CONTEXT_COLUMN])
+            write_difference_flags(positions, tags, out[_DIFFERS_FROM_REF_COLUMN])
+            label_ends_and_junctions(
+                positions, LONGEST_SHORT_GAP, BASE_EFFECT_RADIUS, out[CONTEXT_COLUMN]
+            )
         else:
             out[LEVEL_COLUMN] = measured.means
         dwells = measured.ends - measured.starts
         if self.sample_rates == {rate}:
             out[DWELL_COLUMN] = dwells
         else:
-            out[DWELL_COLUMN] = self._at_highest_rate(dwells, positions, rate, key)
+            out[DWELL_COLUMN] = self._dwells_at_highest_rate(dwells, positions, rate, key)
 
-    def _at_highest_rate(
+    def _dwells_at_highest_rate(
         self, dwells: Integers, positions: Integers, rate: float, key: int
     ) -> Floats:
         """Return the dwells in raw samples at the highest sample rate.

@@ -8,13 +8,13 @@ import numpy as np
 
 from squigpipe.values.signal import Floats, Integers
 
-MIN_READS = 3  # A site is tested only if each sample has this many reads there.
+MIN_READS_TO_TEST = 3  # A site is tested only if each sample has this many reads there.
 # The numerator's degrees of freedom in the F test. An even number gives the tail a closed form.
 NUMERATOR_DF = 8
 # The test treats the variance between runs as an estimate with this many degrees of freedom,
 # because some k-mers differ between runs far more than others. A lower number tolerates more such
 # k-mers, but misses true sites at high depth.
-_RUN_VARIANCE_DF = 7
+_BETWEEN_RUN_VARIANCE_DF = 7
 # P-values are rounded to four significant digits, which gives 9000 values for each power of ten.
 _VALUES_PER_DECADE = 9000
 _P_VALUE_DECADES = 300  # The smallest p-value is 1e-300.
@@ -33,7 +33,7 @@ def p_values(
     freedom, because it could raise them and so lower a p-value.
     """
     run_shares = run_variance / (read_variances + run_variance)
-    half_df = 0.5 / (1 / df + np.square(run_shares) / _RUN_VARIANCE_DF)
+    half_df = 0.5 / (1 / df + np.square(run_shares) / _BETWEEN_RUN_VARIANCE_DF)
     total = read_variances + run_variance + other_variances
     x = half_df / (half_df + NUMERATOR_DF / 2 * distances / total)
     term = np.ones(len(x))

@@ -13,7 +13,7 @@ from squigpipe.base.report import Report
 from squigpipe.lookup.signal_store import SignalStore
 from squigpipe.sites.packed_read import PackedRead, span_table
 from squigpipe.sites.read_levels import LevelExtractor, values_per_position
-from squigpipe.sites.sweep import REPEATED_READS, Section, depth_profile
+from squigpipe.sites.sweep import REPEATED_READS_MESSAGE, Section, depth_profile
 from squigpipe.values.signal import Float32s, Integers
 
 # Sites are summarised a window at a time, so that the work stays in the CPU's cache. A window has
@@ -138,12 +138,12 @@ class MeasuredStrand:
                 return
             start = max(start, int(np.concatenate(later).min()))
             end = min(start + _MAX_WINDOW_LENGTH, self._section.end)
-            slots = max(self._slots(reads, start, end) for reads in self._samples)
+            slots = max(self._capped_depth(reads, start, end) for reads in self._samples)
             end = min(start + max(_MAX_CELLS // slots, 1), end)
             yield start, end
             start = end
 
-    def _slots(self, reads: _MeasuredReads, low: int, high: int) -> int:
+    def _capped_depth(self, reads: _MeasuredReads, low: int, high: int) -> int:
         depth = reads.max_depth_in(low, high)
         return min(depth, self._max_depth or depth)
 
@@ -152,7 +152,7 @@ class MeasuredStrand:
         reads = self._samples[is_control]
         low, high = start - self.margin, end + self.margin
         sites = high - low
-        slots = self._slots(reads, low, high)
+        slots = self._capped_depth(reads, low, high)
         columns = len(reads.values)
         if self._extractor.for_test:
             table = np.full((sites, slots, columns), np.inf, np.float32)
@@ -174,5 +174,5 @@ class MeasuredStrand:
             read_indices=indices,
         )
         if has_repeats:
-            self._report.add_message(REPEATED_READS)
+            self._report.add_message(REPEATED_READS_MESSAGE)
         return ReadStack(table, depths, indices, reads.reads, reads.replicates)

@@ -10,7 +10,7 @@ from squigpipe.base.limits import DEFAULT_MAX_DEPTH
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.sites.background import DIFFERS_EVERYWHERE_VARIANCE, Background
-from squigpipe.sites.significance import MIN_READS, p_values
+from squigpipe.sites.significance import MIN_READS_TO_TEST, p_values
 
 # At least this many tested sites are needed to estimate the variance between runs. With fewer, the
 # effect of one or two modifications could be mistaken for it.
@@ -24,13 +24,13 @@ _MAX_NAMED_CONTIGS = 5  # A warning lists this many contigs, and counts the rest
 # those that the site's own reads give.
 _DF_FROM_NEARBY_SITES = 11
 # Many modifications shift the level by about this many standard deviations between reads.
-_SHIFT_IN_SDS = 2
+_TYPICAL_LEVEL_SHIFT_SDS = 2
 # A site's own level makes up this share of its `test_distance`, the test's statistic.
-_LEVEL_SHARE_OF_DISTANCE = 0.2
+_LEVEL_SHARE_OF_STATISTIC = 0.2
 
-_TEST_REQUIREMENTS = (
-    f"a site needs {MIN_READS} reads or more of each sample on one strand, and from at least "
-    "two of its replicates if it has several"
+_TEST_REQUIREMENTS_TEXT = (
+    f"a site needs {MIN_READS_TO_TEST} reads or more of each sample on one strand, and from at "
+    "least two of its replicates if it has several"
 )
 
 
@@ -50,8 +50,8 @@ class RankingSummary(NamedTuple):
         """Raise if no site was tested, since an empty list would claim that nothing differs."""
         if not self.tested:
             raise SquigpipeError(
-                f"0 sites tested, of {self.covered} with reads: {_TEST_REQUIREMENTS}; check that "
-                "ss-pileup could use the reads of both samples"
+                f"0 sites tested, of {self.covered} with reads: {_TEST_REQUIREMENTS_TEXT}; "
+                "check that ss-pileup could use the reads of both samples"
             )
 
     def add_messages(self, report: Report) -> None:
@@ -90,9 +90,10 @@ class RankingSummary(NamedTuple):
             self._warn_samples_differ_everywhere(report)
         elif not self.places:
             report.add_message(
-                f"the median depth is {self.depth} per sample; finding a shift of {_SHIFT_IN_SDS} "
-                f"standard deviations takes {self._depth_needed(1)} reads if all have it, or "
-                f"{self._depth_needed(0.5)} if half do"
+                f"the median depth is {self.depth} per sample; finding a shift of "
+                f"{_TYPICAL_LEVEL_SHIFT_SDS} standard deviations takes "
+                f"{self._describe_depth_needed(1)} reads if all have it, or "
+                f"{self._describe_depth_needed(0.5)} if half do"
             )
 
     @staticmethod
@@ -102,15 +103,15 @@ class RankingSummary(NamedTuple):
             "of one chemistry, and is the modification rare?"
         )
 
-    def _depth_needed(self, fraction: float) -> str:
-        """Return, in words, the depth needed to find a shift of `_SHIFT_IN_SDS` half of the time.
+    def _describe_depth_needed(self, fraction: float) -> str:
+        """Return, in words, the depth needed to find a typical level shift half of the time.
 
         `fraction` is the share of the sample's reads that have the shift.
         """
-        depths = np.arange(MIN_READS, DEFAULT_MAX_DEPTH + 1, dtype=float)
+        depths = np.arange(MIN_READS_TO_TEST, DEFAULT_MAX_DEPTH + 1, dtype=float)
         variances = 2 / depths
         distances = variances + self.background.variance  # the `test_distance` with no shift
-        distances += (fraction * _SHIFT_IN_SDS) ** 2 * _LEVEL_SHARE_OF_DISTANCE
+        distances += (fraction * _TYPICAL_LEVEL_SHIFT_SDS) ** 2 * _LEVEL_SHARE_OF_STATISTIC
         df = 2 * depths + _DF_FROM_NEARBY_SITES
         p = p_values(distances, variances, df, self.background.variance)
         enough = depths[p * self.tested <= self.max_q]

@@ -26,11 +26,11 @@ from squigpipe.values.signal import Integers
 MAX_START_BEFORE_POS = 100
 _MAX_SECTION_BYTES = 80 << 20  # for the measured values of a section's reads on one strand
 _MAX_SECTION_LENGTH = 1 << 17  # in positions; all the rows of a section are in memory at once
-_READS_PER_SECTION = 8  # A section is about this many read lengths long, if memory allows.
+_READ_LENGTHS_PER_SECTION = 8  # A section is about this many read lengths long, if memory allows.
 _MIN_SECTION_LENGTH = 256  # in positions; a shorter one would spend its time on fetching signal
 _MIN_READS_TO_THIN = 1024  # Thinning fewer waiting reads would cost time and free little memory.
 
-REPEATED_READS = "some reads were given twice at a site, and count once there"
+REPEATED_READS_MESSAGE = "some reads were given twice at a site, and count once there"
 StrandAndSample = tuple[bool, bool]  # True for the minus strand, and True for the control
 
 
@@ -81,7 +81,7 @@ class Sweep:
                 # No later read can change the results below this position.
                 complete = position - MAX_START_BEFORE_POS - self._margin
                 if self._waiting and complete >= next_section_at:
-                    next_section_at = self._preferred_end()
+                    next_section_at = self._preferred_section_end()
                     if complete >= next_section_at:
                         yield from self._sections_up_to(complete)
                         next_section_at = 0
@@ -100,19 +100,19 @@ class Sweep:
                 "was used; --max-depth raises the limit"
             )
         if self._has_repeated_reads:
-            report.add_message(REPEATED_READS)
+            report.add_message(REPEATED_READS_MESSAGE)
         if self._has_reads_in_both_samples:
             report.warn("some reads are in both the sample and the control")
         if self._has_dna_and_rna:
             report.warn("DNA and RNA reads lie on the same sites, and their levels differ")
 
-    def _preferred_end(self) -> int:
+    def _preferred_section_end(self) -> int:
         """Return how far the sweep should get before the waiting reads are cut into sections."""
         reads = self._waiting
         start = max(min(read.start for read in reads), self._done)
         length = sum(read.end - read.start for read in reads) // len(reads)
         if -sum(read.minus_length for read in reads) < self._max_positions:
-            length *= _READS_PER_SECTION
+            length *= _READ_LENGTHS_PER_SECTION
         # At a gap in the coverage, no read is cut.
         return min(start + max(length, _MIN_SECTION_LENGTH), max(read.end for read in reads))
 
@@ -126,7 +126,9 @@ class Sweep:
         self._waiting = [
             read
             for reads in groups
-            for read in self._choose(reads, low, MAX_COORDINATE, self._max_depth + 1)[0]
+            for read in self._choose_within_max_depth(
+                reads, low, MAX_COORDINATE, self._max_depth + 1
+            )[0]
         ]
 
     def _sections_up_to(self, limit: int) -> Iterator[Section]:
@@ -138,7 +140,7 @@ class Sweep:
                 start = int(spans[:, 0].min())
                 end = min(int(spans[:, 1].max()), start + _MAX_SECTION_LENGTH)
                 self._done = min(self._end_within_memory(x, start, end) for x in (False, True))
-                yield self._section(start, self._done)
+                yield self._make_section(start, self._done)
             else:
                 self._done = limit
             self._waiting = [x for x in self._waiting if x.end + self._margin > self._done]
@@ -153,7 +155,11 @@ class Sweep:
             return end
         if self._max_depth:
             groups = self._by_strand_and_sample(reads).values()
-            reads = [x for y in groups for x in self._choose(y, start, end, self._max_depth)[0]]
+            reads = [
+                x
+                for y in groups
+                for x in self._choose_within_max_depth(y, start, end, self._max_depth)[0]
+            ]
         edges, depths = depth_profile(span_table(reads, start, end))
         totals = np.cumsum(np.diff(edges) * depths)
         if totals.max(initial=0) <= self._max_positions:
@@ -164,13 +170,15 @@ class Sweep:
         cut = int(edges[step + 1] - (totals[step] - size) // depths[step])
         return min(max(cut, start + _MIN_SECTION_LENGTH), end)
 
-    def _section(self, start: int, end: int) -> Section:
+    def _make_section(self, start: int, end: int) -> Section:
         low, high = start - self._margin, end + self._margin
         near = [read for read in self._waiting if read.start < high and low < read.end]
         groups = self._by_strand_and_sample(near)
         for group, reads in groups.items():
             if self._max_depth:
-                groups[group], capped = self._choose(reads, low, high, self._max_depth)
+                groups[group], capped = self._choose_within_max_depth(
+                    reads, low, high, self._max_depth
+                )
                 self._capped_sites += int(np.diff(capped.clip(start, end)).sum())
         keys: list[set[int]] = [set(), set()]
         for (_, is_control), reads in groups.items():
@@ -188,7 +196,7 @@ class Sweep:
             groups[read.minus, read.is_control].append(read)
         return dict(groups)
 
-    def _choose(
+    def _choose_within_max_depth(
         self, reads: list[PackedRead], low: int, high: int, max_depth: int
     ) -> tuple[list[PackedRead], Integers]:
         """Return the reads that are among the first `max_depth` at any site from `low` to `high`.

@@ -15,7 +15,7 @@ from squigpipe.streams import scratch
 
 # Without /dev/fd, open descriptors are found by trying each number below this one. The system's own
 # limit may be a billion, which is too many to try.
-_MAX_DESCRIPTORS = 1 << 16
+_MAX_DESCRIPTORS_TO_PROBE = 1 << 16
 
 # The path and `stat` result of each file for which a `with reopened_for_children` block is active.
 _files_to_reopen: list[tuple[str, os.stat_result]] = []
@@ -155,7 +155,7 @@ def _stat_open_descriptors() -> dict[int, os.stat_result]:
     try:
         candidates: Iterable[int] = map(int, os.listdir("/dev/fd"))
     except OSError:  # Linux without /proc
-        candidates = range(_MAX_DESCRIPTORS)
+        candidates = range(_MAX_DESCRIPTORS_TO_PROBE)
     statuses = {}
     for descriptor in candidates:
         with suppress(OSError):

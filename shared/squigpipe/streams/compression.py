@@ -92,7 +92,7 @@ def inflate_blocks(blocks: Iterable[Bytes]) -> Iterator[bytes]:
     yield b"".join(pieces)
 
 
-def split_blocks(data: Bytes, start: int, stop: int) -> list[memoryview]:
+def first_bgzf_blocks(data: Bytes, start: int, stop: int) -> list[memoryview]:
     """Return up to `BLOCKS_IN_GROUP` complete BGZF blocks from `data[start:stop]`."""
     blocks: list[memoryview] = []
     view = memoryview(data)
@@ -123,7 +123,7 @@ def _block_groups(stream: ByteStream) -> Groups:
             break
         if not (yield from wait_for_bytes(size)):
             raise record_error(codes.TRUNCATED, "it ends inside a compressed block")
-        blocks = split_blocks(stream.data, stream.position, len(stream.data))
+        blocks = first_bgzf_blocks(stream.data, stream.position, len(stream.data))
         stream.position += sum(map(len, blocks))
         # A block's last four bytes hold its uncompressed size, which is 0 for the EOF block.
         last_block_is_empty = blocks[-1][-4:] == bytes(4)

@@ -18,7 +18,7 @@ Value = TypeVar("Value")
 
 # A map stays in memory, where it is faster, until it holds this many bytes.
 MAX_BYTES_IN_MEMORY = 8 << 20
-_ENTRY_OVERHEAD = 250  # the estimated bytes of memory that Python needs to hold one entry
+_ENTRY_OVERHEAD_BYTES = 250  # the estimated bytes of memory that Python needs to hold one entry
 
 
 class _DiskFiles(NamedTuple):
@@ -46,7 +46,7 @@ class DiskMap(Generic[Value]):
     def add(self, name: str, value: Value) -> None:
         pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         self._in_memory.setdefault(name, []).append(pickled)
-        self._bytes_in_memory += len(pickled) + _ENTRY_OVERHEAD
+        self._bytes_in_memory += len(pickled) + _ENTRY_OVERHEAD_BYTES
         if self._bytes_in_memory > MAX_BYTES_IN_MEMORY:
             self._move_to_disk()
 
@@ -141,7 +141,7 @@ class RarelyReadMap(DiskMap[Value]):
             super().add(name, value)
             return
         self._unindexed.append((name, value))
-        if len(self._unindexed) * _ENTRY_OVERHEAD > MAX_BYTES_IN_MEMORY:
+        if len(self._unindexed) * _ENTRY_OVERHEAD_BYTES > MAX_BYTES_IN_MEMORY:
             self._log = self._log or unnamed_file()
             pickle.dump(self._unindexed, self._log, pickle.HIGHEST_PROTOCOL)
             self._log.flush()
