@@ -15,7 +15,7 @@ from squigpipe.streams.scheduler import Scheduler
 
 # The number of groups of BGZF blocks that can be queued for each child. A longer queue costs
 # memory, and a shorter one leaves the child idle.
-_QUEUE_LENGTH = 10
+_QUEUED_GROUPS_PER_CHILD = 10
 _MAX_CHILDREN = 4  # more children than this would inflate faster than the main process can parse
 # The main process inflates this many groups of blocks before it starts a child, because a file
 # that small takes less time to inflate than a child takes to start.
@@ -31,8 +31,10 @@ def _start_child() -> Ring:
     # A slot is a shared buffer for the child's output. It holds a whole group of inflated blocks,
     # so a group comes back either whole or not at all.
     slot_size = compression.BLOCKS_IN_GROUP * compression.BGZF_MAX_BLOCK
-    slots = _QUEUE_LENGTH + 1  # with a spare buffer, the child never waits for one to be freed
-    return Ring(_inflate_all, _QUEUE_LENGTH, slots, slot_size)
+    slots = (
+        _QUEUED_GROUPS_PER_CHILD + 1
+    )  # with a spare buffer, the child never waits for one to be freed
+    return Ring(_inflate_all, _QUEUED_GROUPS_PER_CHILD, slots, slot_size)
 
 
 def inflate_ahead(count: int, would_wait: Callable[[], bool], groups: Groups) -> Iterator[bytes]:

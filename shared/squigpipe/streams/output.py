@@ -24,7 +24,7 @@ TEXT_COMPRESSION_LEVEL = 2
 # Pass this as the level to write uncompressed output, whatever the file's extension.
 UNCOMPRESSED = -1
 _COMPRESSED_SUFFIXES = (".gz", ".bgz")
-_BUFFER_SIZE = 1 << 16
+_WRITE_BUFFER_BYTES = 1 << 16
 
 
 def _inherited_descriptor(path: str) -> int | None:
@@ -114,7 +114,7 @@ class Output:
             raise OSError(error.errno, error.strerror, self.name) from None
         enlarge_pipe(self.descriptor)
         self._raw = _DescriptorWriter(self.descriptor, self.name)
-        self._buffer = io.BufferedWriter(self._raw, _BUFFER_SIZE)
+        self._buffer = io.BufferedWriter(self._raw, _WRITE_BUFFER_BYTES)
         self._write: Callable[[Bytes], object] = self._buffer.write
         self._compressor: BgzfCompressor | None = None
         if level is None:

@@ -12,7 +12,7 @@ from squigpipe.streams.compression import GZIP_MAGIC, decompress
 from squigpipe.streams.raw import ByteStream, RawInput
 from squigpipe.streams.text import detect_utf16_or_utf32
 
-_HEAD_SIZE = 512  # the bytes examined at the start of a file, enough for a tar header
+_FILE_HEAD_BYTES = 512  # the bytes examined at the start of a file, enough for a tar header
 _MAX_GZIP_LAYERS = 4  # a file that was gzipped repeatedly is unpacked at most this many times
 
 
@@ -21,11 +21,11 @@ def _decompressed_head(chunks: Iterable[bytes], layers: int = _MAX_GZIP_LAYERS) 
     rest = iter(chunks)
     head = b""
     with suppress(RecordError):
-        while len(head) < _HEAD_SIZE and (chunk := next(rest, None)) is not None:
+        while len(head) < _FILE_HEAD_BYTES and (chunk := next(rest, None)) is not None:
             head += chunk
     if layers and head.startswith(GZIP_MAGIC):
         return _decompressed_head(decompress(ByteStream(chain([head], rest))), layers - 1)
-    return head[:_HEAD_SIZE]
+    return head[:_FILE_HEAD_BYTES]
 
 
 def first_content_bytes(path: str) -> bytes:

@@ -31,7 +31,7 @@ Work = Callable[[Any], Iterable[Any]]
 _TASK_SLOT_SIZE = 16 << 20
 # When the child has filled a shared output buffer (a slot), it sends the main process this notice:
 # the kind of content, and its size in bytes.
-_SLOT_FILLED_NOTICE = struct.Struct("<cI")
+_BUFFER_FILLED_NOTICE = struct.Struct("<cI")
 _KIND_BYTES = b"b"  # the buffer holds output bytes, and the task has more output to come
 _KIND_LAST_BYTES = b"l"  # the buffer holds the last output bytes of a task, if there are any
 _KIND_PICKLE_PART = b"m"  # the buffer holds part of a pickle that continues in the next buffer
@@ -52,7 +52,7 @@ class Ring:
 
         Its output comes back through `slots` shared buffers of `slot_size` bytes each.
         """
-        self.waiting = 0  # the number of tasks sent whose output has not all come back
+        self.unfinished_tasks = 0  # the number of tasks sent whose output has not all come back
         self._partial_pickle = bytearray()
         # The main process and the worker each have their own copy of these two deques. Each rotates
         # a deque after using a buffer, so that index 0 is always the next buffer to use.
@@ -61,7 +61,7 @@ class Ring:
         orders, self._orders = os.pipe()  # one byte to the child for each task sent
         freed, self._freed = os.pipe()  # one byte to the child for each output buffer freed
         self._notices, notices = os.pipe()  # one message from the child per output buffer filled
-        outbox = _Outbox(self._slots, notices, freed)
+        outbox = _WorkerOutputSender(self._slots, notices, freed)
         try:
             self._child = Child(
                 lambda: _serve_tasks(work, self._tasks, orders, outbox),
@@ -82,7 +82,7 @@ class Ring:
     @property
     def is_full(self) -> bool:
         """True if every shared buffer for tasks is in use, so that no task can be sent."""
-        return self.waiting == len(self._tasks)
+        return self.unfinished_tasks == len(self._tasks)
 
     def send(self, task: object) -> bool:
         """Send a task to the worker. Return False, without sending, if it is too large."""
@@ -92,7 +92,7 @@ class Ring:
         except ValueError:
             return False
         self._tasks.rotate(-1)
-        self.waiting += 1
+        self.unfinished_tasks += 1
         _notify_child(self._orders)
         return True
 
@@ -104,15 +104,15 @@ class Ring:
         SquigpipeError if the worker has died.
         """
         while wait or self._poll.poll(0):
-            notice = os.read(self._notices, _SLOT_FILLED_NOTICE.size)
+            notice = os.read(self._notices, _BUFFER_FILLED_NOTICE.size)
             if not notice:
-                self.waiting -= 1
+                self.unfinished_tasks -= 1
                 status = self._child.wait()
                 ending = f"by signal {-status}" if status < 0 else f"with status {status}"
                 raise SquigpipeError(
                     f"a worker process ended {ending}; out of memory? Try a lower -@"
                 )
-            kind, size = _SLOT_FILLED_NOTICE.unpack(notice)
+            kind, size = _BUFFER_FILLED_NOTICE.unpack(notice)
             if kind not in (_KIND_BYTES, _KIND_LAST_BYTES):
                 self._partial_pickle += self._slots[0][:size]
             elif size:
@@ -120,7 +120,7 @@ class Ring:
             self._slots.rotate(-1)
             _notify_child(self._freed)
             if kind in (_KIND_LAST_BYTES, _KIND_PICKLED_ERROR):
-                self.waiting -= 1
+                self.unfinished_tasks -= 1
             if kind == _KIND_LAST_BYTES:
                 return True
             if kind in (_KIND_PICKLED_VALUE, _KIND_PICKLED_ERROR):
@@ -137,7 +137,7 @@ def _notify_child(descriptor: int) -> None:
         os.write(descriptor, b".")
 
 
-class _Outbox:
+class _WorkerOutputSender:
     """Fills the shared output buffers in the worker, and hands them to the main process."""
 
     def __init__(self, slots: deque[memoryview], notices: int, freed: int) -> None:
@@ -167,7 +167,7 @@ class _Outbox:
 
     def send(self, kind: bytes) -> None:
         """Hand the output buffer to the main process, and wait until the next buffer is free."""
-        os.write(self._notices, _SLOT_FILLED_NOTICE.pack(kind, self._bytes_in_slot))
+        os.write(self._notices, _BUFFER_FILLED_NOTICE.pack(kind, self._bytes_in_slot))
         self._slots.rotate(-1)
         self._bytes_in_slot = 0
         self._free_slots -= 1
@@ -177,7 +177,9 @@ class _Outbox:
             raise SystemExit  # the main process has ended
 
 
-def _serve_tasks(work: Work, tasks: deque[mmap.mmap], orders: int, outbox: _Outbox) -> None:
+def _serve_tasks(
+    work: Work, tasks: deque[mmap.mmap], orders: int, outbox: _WorkerOutputSender
+) -> None:
     """Run tasks in the worker as they arrive, until the main process closes the pipe."""
     while os.read(orders, 1):
         task = pickle.loads(tasks[0])

@@ -10,7 +10,7 @@ from squigpipe.streams.ring import Ring, Work
 # When the main process runs a task itself, it holds the output until earlier tasks finish. These
 # two limits bound that output. Higher ones cost memory; lower ones leave the main process idle.
 _MAX_HELD_BYTES = 40 << 20
-_MAX_HELD_TASKS = 12  # the number of finished tasks that may be held, per child process
+_MAX_HELD_TASKS_PER_CHILD = 12  # the number of finished tasks that may be held, per child process
 _ASSUMED_OBJECT_SIZE = 1 << 16  # the assumed size in bytes of output that is a Python object
 
 
@@ -75,15 +75,18 @@ class Scheduler:
     def _holds_too_much_output(self) -> bool:
         """True if the main process holds too much output that is waiting for earlier tasks."""
         sizes = [task.size for task in self._pending if not task.child]
-        return sum(sizes) > _MAX_HELD_BYTES or len(sizes) > _MAX_HELD_TASKS * self._max_children
+        return (
+            sum(sizes) > _MAX_HELD_BYTES
+            or len(sizes) > _MAX_HELD_TASKS_PER_CHILD * self._max_children
+        )
 
     def _least_busy_child(self) -> Ring:
         """Return the least busy child, first starting a new one if allowed and none is idle."""
         if len(self._children) < self._max_children and all(
-            child.waiting for child in self._children
+            child.unfinished_tasks for child in self._children
         ):
             self._children.append(self._start_child())
-        return min(self._children, key=lambda child: child.waiting)
+        return min(self._children, key=lambda child: child.unfinished_tasks)
 
     def _run_in_main_process(self, task: object) -> Iterator[Any]:
         """Run a task in this process, and hold its output until earlier tasks have finished.

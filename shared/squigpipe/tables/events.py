@@ -54,7 +54,7 @@ def events_of(
     levels = measure(alignment, signal)
     offset = plan.offset_of(alignment, report)
     exons = exons_for_kmers(alignment, levels.positions)
-    kmer_shift = orientation.kmer_shift(offset, k, minus)
+    kmer_shift = orientation.distance_from_kmer_start(offset, k, minus)
     last_kmer_start = sequences.length(alignment) - k
     # Keep only the positions whose whole k-mer lies inside the contig.
     first, stop = levels.positions.searchsorted((kmer_shift, kmer_shift + last_kmer_start + 1))
@@ -78,7 +78,7 @@ def events_of(
     if alignment.rna and not (is_f5c_model and k == _M6ANET_KMER_LENGTH):
         report.note(codes.NOT_FOR_M6ANET)
     if model.deviations is None:
-        sds = _residual_sds((levels.means - shift) / scale - expected)
+        sds = _model_sds_from_residuals((levels.means - shift) / scale - expected)
         sd_scale = scale
     else:
         sds = model.deviations.take(kmer_numbers)
@@ -97,7 +97,7 @@ def events_of(
     )
 
 
-def _residual_sds(residuals: Floats) -> Floats:
+def _model_sds_from_residuals(residuals: Floats) -> Floats:
     """Return an array filled with one value: the spread of a read's levels about the model's.
 
     This fills the `model_stdv` column when the pore model has no standard deviations.

@@ -25,7 +25,7 @@ _CHUNK_ROWS = 4096  # rows computed at a time, so that a long read takes little 
 # Every row repeats the read and contig names. The rows computed at one time hold at most about this
 # many bytes of those names.
 _MAX_NAME_BYTES_PER_CHUNK = 1 << 20
-_DECIMALS = 3
+_DECIMAL_PLACES = 3
 
 
 class PositionTableOptions(NamedTuple):
@@ -60,7 +60,7 @@ class PositionTable:
         if signal and self.names == LEVEL_COLUMNS:
             return self._default_columns_text(alignment, signal)
         return (
-            format_columns(count, [(columns[name], _DECIMALS) for name in self.names])
+            format_columns(count, [(columns[name], _DECIMAL_PLACES) for name in self.names])
             for count, columns in self.chunks(alignment, signal)
         )
 
@@ -88,7 +88,7 @@ class PositionTable:
         rate = self._sample_rate_of(alignment, signal) if "dwell_ms" in self._wanted else 0.0
         sequence_columns = self._sequence_columns(alignment, low, high)
         qualities = self._qualities(alignment, low, high) if "qual" in self._wanted else None
-        tails = self._polya_tails(alignment) if "polya" in self._wanted else None
+        tails = self._polya_sample_ranges(alignment) if "polya" in self._wanted else None
         constants: dict[str, Cells] = {
             "read_id": alignment.read_id,
             "contig": "" if in_read else alignment.target,
@@ -134,7 +134,7 @@ class PositionTable:
             return rate
         raise record_error(codes.NO_SAMPLE_RATE)
 
-    def _polya_tails(self, alignment: SignalAlignment) -> NDArray[np.int64] | None:
+    def _polya_sample_ranges(self, alignment: SignalAlignment) -> NDArray[np.int64] | None:
         """Return the poly(A) tail's ranges of samples, at most two; None without a `pa` tag."""
         record = alignment.record
         if not record or "pa" not in record.tags:

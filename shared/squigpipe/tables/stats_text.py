@@ -6,7 +6,7 @@ from typing import Any
 from squigpipe.base.names import to_bytes
 from squigpipe.tables.stats import LAST_DWELL_BIN, ReadStats
 
-_BAR_WIDTH = 40  # characters in the longest bar of the histogram
+_MAX_HISTOGRAM_BAR_CHARS = 40  # characters in the longest bar of the histogram
 
 
 def per_read_row(stats: ReadStats) -> bytes:
@@ -40,5 +40,5 @@ def _overview_lines(totals: dict[str, Any], histogram: dict[int, int]) -> Iterat
             low = 1 << (bits - 1)
             count = log2_bins.get(bits, 0)
             label = f"{low}+" if low == LAST_DWELL_BIN else f"{low}-{2 * low - 1}"
-            bar = "#" * round(_BAR_WIDTH * count / max(log2_bins.values()))
+            bar = "#" * round(_MAX_HISTOGRAM_BAR_CHARS * count / max(log2_bins.values()))
             yield f"{label:<20}{count:>12}  {bar}".rstrip()

@@ -17,7 +17,7 @@ from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import lacks_start_in_parent, record_name
 
-_UNTAGGED_CODES = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
+_NO_SIGNAL_TAGS_CODES = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
 # The keys of the counters for the summary line. All but "untagged" are also printed after their
 # count, as in "2 errors", so they must be singular nouns.
 _RECORD_COUNTER = "record"
@@ -158,7 +158,7 @@ class Findings(Report):
             if self.further_check:
                 self.further_check(alignment)
         except Skipped as skipped:
-            if skipped.code in _UNTAGGED_CODES:
+            if skipped.code in _NO_SIGNAL_TAGS_CODES:
                 self.tally.sums[_UNTAGGED_COUNTER] += 1
             self.skip(skipped.code)
             if skipped.code is codes.SIGNAL_MISSING:

@@ -15,7 +15,7 @@ from squigpipe.lookup.basecalls import BasecallEvidence, check_same_read
 from squigpipe.lookup.join import AlignmentIndex
 from squigpipe.values import molecule, orientation
 from squigpipe.values.alignment import SignalAlignment, checked_bounds, unaligned_ends, with_runs
-from squigpipe.values.choices import as_molecule
+from squigpipe.values.choices import as_rna_or_dna
 from squigpipe.values.regions import Regions
 from squigpipe.values.split_reads import apply_split_option
 
@@ -114,7 +114,7 @@ class Realigner(NamedTuple):
         if self.kmer is None and alignment.target_length < record.read_length:
             reader.report.note(codes.COUNTED_AS_KMERS)
         rna = _is_rna_by_either_input(alignment, evidence, record, reader)
-        return as_molecule(alignment, rna)._replace(record=record)
+        return as_rna_or_dna(alignment, rna)._replace(record=record)
 
 
 def _is_rna_by_either_input(

@@ -32,7 +32,7 @@ def add_moves(record: Record, reader: SamReader, tables: MoveTables, force: bool
     """Return the record with its read's move table added. Raises Skipped if `tables` lacks it."""
     if "mv" in record.tags and not force:
         return _with_offset_tags_restored(record, reader, tables)
-    return _with_moves(record, reader, tables.move_tags_for(record), force)
+    return _record_with_move_tags(record, reader, tables.move_tags_for(record), force)
 
 
 def _with_offset_tags_restored(record: Record, reader: SamReader, tables: MoveTables) -> bytes:
@@ -50,7 +50,7 @@ def _with_offset_tags_restored(record: Record, reader: SamReader, tables: MoveTa
     if basecall and any(name not in record.tags for name in basecall.tags):
         if basecall.tags["mv"] == mv_tags.move_array(record):
             del basecall.tags["mv"]
-            return _with_moves(record, reader, basecall, force=False)
+            return _record_with_move_tags(record, reader, basecall, force=False)
         if not has_ts_and_ns:
             raise record_error(codes.TAG_CONFLICT, "mv", "one table", "another")
     reader.report.note(codes.ALREADY_TAGGED)
@@ -86,7 +86,9 @@ def add_ss(record: Record, reader: SamReader, index: AlignmentIndex, force: bool
     return record_with_ss_tags(record, alignment)
 
 
-def _with_moves(record: Record, reader: SamReader, basecall: Basecall, force: bool) -> bytes:
+def _record_with_move_tags(
+    record: Record, reader: SamReader, basecall: Basecall, force: bool
+) -> bytes:
     """Return the record with the basecall's tags. A conflicting tag raises, unless `force`."""
     tags = basecall.tags
     record_is_rna = is_rna_by_record(record, reader.header)
@@ -103,7 +105,7 @@ def _with_moves(record: Record, reader: SamReader, basecall: Basecall, force: bo
         reader.report.note(codes.RNA_BY_RECORD)
     # BAM stores U as T, and the header may be lost, so an RNA record needs a tag that says RNA.
     if basecall.rna and not is_rna_by_tags(record, _EMPTY_HEADER):
-        tags.update(_rna_tags(record, basecall.group))
+        tags.update(_tags_marking_rna(record, basecall.group))
     is_replacing = force and (present or "mv" in record.tags)
     return fields.with_tags(record, tags.items(), _MOVE_TAG_KEYS if is_replacing else ())
 
@@ -116,7 +118,7 @@ def _has_default_value(record: Record, name: str, tags: dict[str, TagValue]) -> 
     return name not in tags and record.tags[name] == {"pi": record.name, "sp": 0, "ts": 0}.get(name)
 
 
-def _rna_tags(record: Record, group: str | None) -> dict[str, TagValue]:
+def _tags_marking_rna(record: Record, group: str | None) -> dict[str, TagValue]:
     """Return the tags that mark a record as RNA: its read group, `mt`, or both."""
     tags: dict[str, TagValue] = {}
     if group and "RG" not in record.tags:

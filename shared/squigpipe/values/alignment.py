@@ -107,17 +107,17 @@ class SignalAlignment(AlignmentFields):
     @property
     def positions(self) -> NDArray[np.int64]:
         """Every position from the first with signal to the last, in signal order."""
-        return _column_array(self, 0)
+        return _positions_starts_or_ends(self, 0)
 
     @property
     def starts(self) -> NDArray[np.int64]:
         """The first sample of each of `positions`; -1 where it has no signal."""
-        return _column_array(self, 1)
+        return _positions_starts_or_ends(self, 1)
 
     @property
     def ends(self) -> NDArray[np.int64]:
         """One past the last sample of each of `positions`; -1 where it has no signal."""
-        return _column_array(self, 2)
+        return _positions_starts_or_ends(self, 2)
 
     @property
     def signal_id(self) -> str:
@@ -180,7 +180,7 @@ def tags_to_write(alignment: SignalAlignment) -> Tags:
     return (*tags, SPACE_TAG + space)
 
 
-def _column_array(alignment: SignalAlignment, column: int) -> NDArray[np.int64]:
+def _positions_starts_or_ends(alignment: SignalAlignment, column: int) -> NDArray[np.int64]:
     """Return the alignment's positions (column 0), starts (1) or ends (2) as an array."""
     import numpy as np
 
@@ -282,7 +282,7 @@ def kmer_starts_to_bases(alignment: SignalAlignment, k: int, base: int) -> Signa
     """
     if alignment.tag("ko") is not None:
         raise record_error(codes.ALREADY_UNDER_BASE)
-    shift = orientation.kmer_shift(base, k, alignment.strand == "-")
+    shift = orientation.distance_from_kmer_start(base, k, alignment.strand == "-")
     end = alignment.target_end + shift
     return alignment._replace(
         target_start=alignment.target_start + shift,

@@ -34,13 +34,13 @@ def event_numbers_rise(minus: bool) -> bool:
     return not minus
 
 
-def kmer_shift(offset: int, k: int, minus: bool) -> int:
+def distance_from_kmer_start(offset: int, k: int, minus: bool) -> int:
     """Return how far left of a base its k-mer starts. The base is `offset` from the 5' end.
 
     With base 6 of a 9-mer at position 100, the k-mer covers 94 to 102, or 98 to 106 on the minus
     strand, whose 5' end is on the right:
 
-    >>> kmer_shift(6, 9, minus=False), kmer_shift(6, 9, minus=True)
+    >>> distance_from_kmer_start(6, 9, minus=False), distance_from_kmer_start(6, 9, minus=True)
     (6, 2)
     """
     return k - 1 - offset if minus else offset
