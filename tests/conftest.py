@@ -49,14 +49,14 @@ def file(tmp_path):
 @pytest.fixture
 def started(monkeypatch):
     """Makes batches and slots tiny, and lists the items of each batch that went to a worker."""
-    monkeypatch.setattr(raw, "CHUNK_SIZE", 1500)
+    monkeypatch.setattr(raw, "IO_CHUNK_BYTES", 1500)
     monkeypatch.setattr(diskmap, "MAX_BYTES_IN_MEMORY", 2000)
-    monkeypatch.setattr(ring, "_TASK_SLOT_SIZE", 60_000)
-    monkeypatch.setattr(scheduler, "_MAX_HELD_BYTES", 20_000)
-    monkeypatch.setattr(workers, "_SLOT_SIZE", 700)
-    monkeypatch.setattr(workers, "_COST_OF_BATCH", -1)
-    monkeypatch.setattr(workers, "_TIME_BETWEEN_TRIALS", 0)
-    monkeypatch.setattr(inflaters, "_GROUPS_BEFORE_FORKING", 1)
+    monkeypatch.setattr(ring, "_TASK_BUFFER_BYTES", 60_000)
+    monkeypatch.setattr(scheduler, "_MAX_HELD_OUTPUT_BYTES", 20_000)
+    monkeypatch.setattr(workers, "_OUTPUT_SLOT_BYTES", 700)
+    monkeypatch.setattr(workers, "_BATCH_COST_SECONDS", -1)
+    monkeypatch.setattr(workers, "_SECONDS_BETWEEN_TIMINGS", 0)
+    monkeypatch.setattr(inflaters, "_BLOCK_GROUPS_BEFORE_FORKING", 1)
     monkeypatch.setattr(sweep, "_MAX_SECTION_BYTES", 9000)
     monkeypatch.setattr(sweep, "_MIN_SECTION_LENGTH", 20)
     batches = []

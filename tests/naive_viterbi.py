@@ -11,7 +11,7 @@ PATHS = range(len(kernel.KERNELS))
 
 
 def by_kernel(raw, centre, gain, levels, guide, costs, path):
-    workspace = np.empty(kernel.workspace_size(len(raw), len(levels)), np.uint8)
+    workspace = np.empty(kernel.fit_workspace_bytes(len(raw), len(levels)), np.uint8)
     bounds = np.empty(len(guide), np.int64)
     kernel.fit_boundaries(raw, centre, gain, levels, guide, costs, workspace, bounds, path)
     return bounds.tolist()

@@ -49,7 +49,7 @@ def main():
     from squigpipe_filters.runtime import workers
     from squigpipe_filters.runtime.catalog import load
 
-    raw.CHUNK_SIZE, diskmap.MAX_BYTES_IN_MEMORY, workers._COST_OF_BATCH = 1500, 2000, -1
+    raw.IO_CHUNK_BYTES, diskmap.MAX_BYTES_IN_MEMORY, workers._BATCH_COST_SECONDS = 1500, 2000, -1
     workers._QUEUE_LENGTH = 1  # so that a worker's next notice is about the batch just sent
     sent = []
 

@@ -8,7 +8,7 @@ import hashlib
 import os
 import sys
 
-from squigpipe.streams.paths import files_in
+from squigpipe.streams.paths import find_files_recursively
 
 
 def is_signal_file(name: str) -> bool:
@@ -17,7 +17,7 @@ def is_signal_file(name: str) -> bool:
 
 def fingerprint(path: str) -> str:
     digest = hashlib.sha256()
-    for file in files_in(path, is_signal_file) if os.path.isdir(path) else [path]:
+    for file in find_files_recursively(path, is_signal_file) if os.path.isdir(path) else [path]:
         status = os.stat(file)
         digest.update(ascii((os.path.realpath(file), status.st_size, status.st_mtime_ns)).encode())
     return digest.hexdigest()[:16]

@@ -12,13 +12,13 @@ import pysam
 from squigpipe._core.features import measure_call_windows
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
-from squigpipe.calls.likelihood import Scorer, likelihoods_from_table, table_scaled_to_model
+from squigpipe.calls.likelihood import Scorer, log_likelihoods_from_table, table_scaled_to_model
 from squigpipe.calls.windows import Windows
 from squigpipe.formats.auxiliary.modification_file import read_modification_model
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.registry import SAM_FAMILY
-from squigpipe.formats.sam.mm_tags import BaseCalls, record_with_calls
+from squigpipe.formats.sam.mm_tags import ModificationCalls, record_with_mod_calls
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.modification import Modification
 from squigpipe.values.targets import Motif
@@ -73,7 +73,7 @@ def fuzz_modification(data):
         windows = windows_from(bytes(range(80)), known.kmer)
         if not isinstance(known, Modification):
             levels = np.append(np.linspace(-2, 2, 4**known.kmer), np.nan)
-            return likelihoods_from_table(table_scaled_to_model(levels, known), windows)
+            return log_likelihoods_from_table(table_scaled_to_model(levels, known), windows)
         sites = None if isinstance(known.targets, Motif) else 0 * windows.positions
         found = Scorer(known.classifier).likelihoods(windows, sites)
         assert np.isfinite(found).all()
@@ -87,8 +87,8 @@ def fuzz_mm(data):
     with ExitStack() as stack, suppress(SquigpipeError, Skipped):
         file = InputFile.open(stack, as_path(line))
         reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), FileReadOptions())
-        calls = BaseCalls("C", "m", np.array([11, 14, 16]), np.zeros(3))
-        tagged = record_with_calls(reader.record(line[:-1]), [calls], True, reader).split(b"\t")
+        calls = ModificationCalls("C", "m", np.array([11, 14, 16]), np.zeros(3))
+        tagged = record_with_mod_calls(reader.record(line[:-1]), [calls], True, reader).split(b"\t")
         text = b"\t".join(tagged[:11] + tagged[-3:]).decode()
         # htslib knows fewer codes than the specification allows, and then gives nothing.
         if found := pysam.AlignedSegment.fromstring(text, _HEADER).modified_bases:

@@ -11,7 +11,7 @@ with atheris.instrument_imports(include=["squigpipe"]):
     from squigpipe.streams import raw
 
 # Small chunks put more boundaries inside each input, and cost the sanitizer less.
-raw.CHUNK_SIZE = 400
+raw.IO_CHUNK_BYTES = 400
 
 target, folder, seconds = sys.argv[1:]
 function, seeds = TARGETS[target]

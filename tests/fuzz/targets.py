@@ -22,15 +22,15 @@ from squigpipe.formats.paf import paf_line
 from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLE_FORMATS, TSV
 from squigpipe.formats.sam import fields, mv_encoding, mv_tags
 from squigpipe.formats.tables.tested import TestedSitesReader
-from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner
-from squigpipe.pipeline.steps import run_all
+from squigpipe.formats.tables.tsv_writer import TsvBatchWriter, TsvEncoder
+from squigpipe.pipeline.steps import run_batches
 from squigpipe.sites.ranking import COLUMNS, Ranking
 from squigpipe.sites.text import as_bed, as_tsv
 from squigpipe.streams.raw import RawInput
 from squigpipe.transforms.realign import realign
 from squigpipe.transforms.retag import record_with_ss_tags
 from squigpipe.values.alignment import SignalAlignment, row_cursor
-from squigpipe.values.choices import ReadChoices, as_kmers
+from squigpipe.values.choices import ReadChoices, as_kmer_alignment
 from squigpipe.values.signal import Signal
 
 _FILE = tempfile.TemporaryFile()  # noqa: SIM115
@@ -91,7 +91,7 @@ def read(data, accepted):
         if file.format is CRAM:  # that parser is htslib's
             return found
         reader = open_reader(file, accepted, report, ReadChoices(), FileReadOptions())
-        for alignment in run_all(with_short_cut(reader.batches()), lambda r, x: [r.decode(x)]):
+        for alignment in run_batches(with_short_cut(reader.batches()), lambda r, x: [r.decode(x)]):
             found.append(alignment)
             if alignment.record:
                 found += use_record(alignment, reader)
@@ -124,13 +124,13 @@ def use_record(alignment, reader):
             mv_tags.stride_of(record)
             if fields.is_mapped(record):
                 found.append(realign(alignment, record, reader))
-            found.append(as_kmers(alignment, 3, 1))
+            found.append(as_kmer_alignment(alignment, 3, 1))
     return found
 
 
 def tsv_text(alignment, skip_deleted):
     pieces = []
-    joiner = TsvJoiner(pieces.append)
+    joiner = TsvBatchWriter(pieces.append)
     for piece in TsvEncoder(skip_deleted=skip_deleted).encode(alignment):
         joiner.write(piece)
     return b"".join(pieces)

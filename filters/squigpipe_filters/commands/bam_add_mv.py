@@ -8,8 +8,8 @@ from squigpipe.base.names import counted
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam.mv_tags import MAX_STRIDE
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.lookup.move_tables import SNAPPED_TALLY_KEY, MoveEncodingOptions, MoveTables
-from squigpipe.transforms.retag import add_moves
+from squigpipe.lookup.move_tables import SNAPPED_TALLY_KEY, MoveEncodingOptions, MoveTableIndex
+from squigpipe.transforms.retag import add_move_tags
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.joining import (
     FOLDER_OR_REPEAT_HELP,
@@ -83,7 +83,7 @@ def bam_add_mv(
     # copies the tag, so it sets `split_offset` to 0 to turn that message off.
     choices = ReadChoices(use="mv", split_offset=0)
     encoding = MoveEncodingOptions(source.stride, source.snap, source.kmer)
-    tables = run.stack.enter_context(closing(MoveTables(encoding, run.report)))
+    tables = run.stack.enter_context(closing(MoveTableIndex(encoding, run.report)))
 
     def store_move_table(reader: Reader[Any], item: Any) -> None:
         if isinstance(reader, SamReader) and any(encoding):
@@ -93,7 +93,7 @@ def bam_add_mv(
     for_each_source_record(run, source.paths, READ_SPACE_FORMATS, choices, store_move_table)
     run.before_workers.append(tables.share)
     output = SamRecordOutput(run, output_format, sam, tables.rna_groups.values())
-    retag(run, output, lambda record, reader: add_moves(record, reader, tables, force))
+    retag(run, output, lambda record, reader: add_move_tags(record, reader, tables, force))
     tally = run.report.tally
     if snapped := tally.sums[SNAPPED_TALLY_KEY]:
         shift = counted(tally.maxima[SNAPPED_TALLY_KEY], "sample")

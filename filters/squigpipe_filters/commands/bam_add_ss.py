@@ -5,7 +5,7 @@ from typer import Option
 from squigpipe.base import codes
 from squigpipe.formats import registry
 from squigpipe.formats.registry import TABLE_FORMATS
-from squigpipe.transforms.retag import add_ss
+from squigpipe.transforms.retag import add_ss_tags
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.joining import FOLDER_OR_REPEAT_HELP, index_source_files
 from squigpipe_filters.options.reads import Force
@@ -47,7 +47,7 @@ def bam_add_ss(
         run, source, (registry.PAF, *TABLE_FORMATS), ReadChoices(), "reference"
     )
     output = SamRecordOutput(run, output_format, sam)
-    retag(run, output, lambda record, reader: add_ss(record, reader, index, force))
+    retag(run, output, lambda record, reader: add_ss_tags(record, reader, index, force))
     unused_lines = index.count - run.report.tally.converted
     if unused_lines > 0 and run.common.shard is None:
         run.report.tally.count(codes.UNUSED_SOURCE, unused_lines)

@@ -89,7 +89,7 @@ def paf2eventalign(
     """Write reference-space PAF as f5c's eventalign TSV, with a row per position."""
     from squigpipe.refinement.placing import plan_model
     from squigpipe.tables import eventalign
-    from squigpipe.tables.events import events_of
+    from squigpipe.tables.events import measure_events
 
     if not run.reference:
         raise UsageError("--ref FASTA is needed, for the k-mers")
@@ -112,7 +112,7 @@ def paf2eventalign(
     output = run.output("tsv", encoder.header)
     # Shard I of N numbers its reads I-1, I-1+N, and so on, so read_index is unique across shards.
     indices = count(run.shard.number - 1, run.shard.total) if run.shard else count()
-    numberer = eventalign.ReadNumberer(indices, output, summary_file)
+    numberer = eventalign.ReadIndexWriter(indices, output, summary_file)
     choices = ReadChoices(
         use=use,
         prefer="ss",
@@ -133,7 +133,7 @@ def paf2eventalign(
         return
 
     def eventalign_rows(alignment: SignalAlignment, report: Report) -> Iterator[object]:
-        events = events_of(plan, sources, alignment, report)
+        events = measure_events(plan, sources, alignment, report)
         summary = eventalign.summary_line(alignment, events) if summary_path else b""
         yield eventalign.AlignmentStartMarker(summary)
         yield from encoder.rows(alignment, events)

@@ -2,7 +2,11 @@ from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
-from squigpipe.base.limits import DEFAULT_LEARNED_KMER, DEFAULT_MAX_BASES, LONGEST_LEARNED_KMER
+from squigpipe.base.limits import (
+    DEFAULT_LEARNED_KMER_LENGTH,
+    DEFAULT_MAX_LEARNING_BASES,
+    MAX_LEARNED_KMER_LENGTH,
+)
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import load_model, model_option
@@ -17,8 +21,8 @@ from squigpipe_filters.runtime.run import Run
 class ModelLearningOptions(NamedTuple):
     """The options that describe the pore model to learn, and how to write it."""
 
-    kmer: Annotated[int, kmer_option("Bases in each k-mer.", maximum=LONGEST_LEARNED_KMER)] = (
-        DEFAULT_LEARNED_KMER
+    kmer: Annotated[int, kmer_option("Bases in each k-mer.", maximum=MAX_LEARNED_KMER_LENGTH)] = (
+        DEFAULT_LEARNED_KMER_LENGTH
     )
     units: Annotated[
         Literal["pa", "standard"],
@@ -40,7 +44,7 @@ class ModelLearningOptions(NamedTuple):
             help="Learn from about N bases; 0 for all. "
             "Whole reads are drawn from all over the input.",
         ),
-    ] = DEFAULT_MAX_BASES
+    ] = DEFAULT_MAX_LEARNING_BASES
     two_columns: Annotated[
         bool,
         Option("--two-columns", help="Write only k-mer and level, for Remora. There is no header."),
@@ -66,9 +70,9 @@ def ss_model(
     molecule: MoleculeOptions,
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
-    from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK, model_text
+    from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_PHRASE, model_text
     from squigpipe.pipeline.draw import Draw
-    from squigpipe.refinement.learning import counted_records, learn
+    from squigpipe.refinement.learning import describe_record_count, learn
 
     initial_model = (
         None if options.initial_model is None else load_model(run, options.initial_model)
@@ -85,8 +89,8 @@ def ss_model(
     if selection and draw and draw.passed_over:
         selection.has_unseen_records = True
     description = (
-        f"{LEARNED_MODEL_MARK} from {learner.summary()}; "
-        f"the input had {counted_records(run.report)}"
+        f"{LEARNED_MODEL_PHRASE} from {learner.summary()}; "
+        f"the input had {describe_record_count(run.report)}"
     )
     for text in model_text(learner.model(options.units), description, options.two_columns):
         output.write(text)

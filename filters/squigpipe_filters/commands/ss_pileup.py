@@ -140,9 +140,9 @@ def ss_pileup(
 ) -> None:
     """Summarise the levels at each site and strand, and compare them with a control or a model."""
     from squigpipe.sites.columns import SiteOptions
-    from squigpipe.sites.hotelling import MARGIN
+    from squigpipe.sites.hotelling import TEST_MARGIN_SITES
     from squigpipe.sites.intake import PileupInput
-    from squigpipe.sites.packed_read import ReadSource
+    from squigpipe.sites.packed_read import SampleAndReplicate
     from squigpipe.sites.pileup import write_site_rows
 
     if reads.model is not None and not run.reference:
@@ -154,7 +154,7 @@ def ss_pileup(
         raise UsageError("--replicates needs --test")
     shift_positions = kmer_position_shifter(reads.kmer_positions, model)
     # The test at a site also uses the neighbouring sites, so it needs reads beyond the regions.
-    selection = region_options.load(run, margin=MARGIN if reads.test else 0)
+    selection = region_options.load(run, margin=TEST_MARGIN_SITES if reads.test else 0)
     sources = open_signal_and_sequences(run, reads.signal, molecule.choice())
     register_control_files(run, reads.control)
     run.register_inputs(*run.inputs)
@@ -192,7 +192,7 @@ def ss_pileup(
     inputs = [
         PileupInput(
             open_feed(run, choices, decode, selection, paths=[path]),
-            ReadSource(bool(is_control), replicate=number if reads.replicates else 0),
+            SampleAndReplicate(bool(is_control), replicate=number if reads.replicates else 0),
         )
         for is_control, paths in enumerate(files_by_sample)
         for number, path in enumerate(paths)

@@ -10,13 +10,17 @@ from squigpipe.base.names import printable
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import ALIGNMENT_FORMATS, CRAM
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.pipeline.steps import run_all
+from squigpipe.pipeline.steps import run_batches
 from squigpipe.plots.canvas import image_format
-from squigpipe.plots.window import DEFAULT_DRAWN_POSITIONS, DEFAULT_MAX_RANGE, PlotWindow
+from squigpipe.plots.window import (
+    DEFAULT_MAX_RANGE_POSITIONS,
+    DEFAULT_OPEN_ENDED_POSITIONS,
+    PlotWindow,
+)
 from squigpipe.streams.output import format_extension
 from squigpipe.transforms.normalisation import SIDES, Normalisation
 from squigpipe.transforms.scale import Unit, signal_in_unit
-from squigpipe.transforms.spaces import decode_in_space, note_read_space
+from squigpipe.transforms.spaces import decode_in_space, report_read_space_alignment
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.comparing import (
@@ -42,7 +46,7 @@ from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
     from squigpipe.plots.scene import Scene
-    from squigpipe.plots.trace import ChosenRead
+    from squigpipe.plots.trace import ReadToPlot
 
 
 class PlotOptions(NamedTuple):
@@ -71,9 +75,9 @@ class PlotOptions(NamedTuple):
             metavar="N",
             min=1,
             max=100_000,
-            help=f"Draw only the first N positions. The default is {DEFAULT_DRAWN_POSITIONS}. "
-            f"It is {DEFAULT_MAX_RANGE} if --region has an end, or names a whole contig that is "
-            "no longer than that.",
+            help=f"Draw only the first N positions. The default is {DEFAULT_OPEN_ENDED_POSITIONS}. "
+            f"It is {DEFAULT_MAX_RANGE_POSITIONS} if --region has an end, or names a whole "
+            "contig that is no longer than that.",
         ),
     ] = None
     max_reads: Annotated[
@@ -149,12 +153,12 @@ def ss_plot(
 
     The bases come from the record, from --reads, or in reference space from --ref.
     """
-    from squigpipe.plots.choice import DrawnReads
+    from squigpipe.plots.choice import ReadsToPlotSelector
     from squigpipe.plots.comparison import Comparison
     from squigpipe.plots.comparison_view import comparison_scene
     from squigpipe.plots.pileup_view import PileupStyle, pileup_scene
     from squigpipe.plots.read_view import read_scene
-    from squigpipe.plots.trace import ChosenRead, axis_unit, make_traces
+    from squigpipe.plots.trace import ReadToPlot, make_traces, y_axis_unit_key
 
     window = PlotWindow(options.region, options.read or (), options.max_bases)
     if not window.is_pileup and (options.control or options.stack):
@@ -172,7 +176,7 @@ def ss_plot(
     shift_positions = kmer_position_shifter(options.kmer_positions, model)
     comparison = Comparison(run.stack, store, options.scale) if options.control else None
 
-    def prepare_read(is_control: bool, reader: Reader[Any], item: Any) -> "list[ChosenRead]":
+    def prepare_read(is_control: bool, reader: Reader[Any], item: Any) -> "list[ReadToPlot]":
         """Decode a record, fetch its signal, and crop it to the plotted range."""
         space = input_options.space
         if not space and isinstance(reader, SamReader):
@@ -182,13 +186,13 @@ def ss_plot(
         part = window.crop_to_plot(whole, is_control)
         signal = store.signal_of(whole, run.report)
         if decoded.in_read_space and run.reference and reader.file.format is not CRAM:
-            note_read_space(decoded, run.report)
+            report_read_space_alignment(decoded, run.report)
         if model or sequences.has_sequence(part):
             sequences.check(decoded, run.report)
         # Scale the signal now and discard the result, so that a failure is reported with the record
         # that caused it.
         signal_in_unit(signal, options.scale or "pa", whole)
-        read = ChosenRead(whole, part, signal, is_control)
+        read = ReadToPlot(whole, part, signal, is_control)
         return [read]
 
     def sequence_to_show(alignment: SignalAlignment, start: int, end: int) -> bytes:
@@ -201,11 +205,11 @@ def ss_plot(
     choices = with_read_name_lookup(run, input_options.resolve(molecule), options.names_from)
     choices = choices._replace(extra_flags=non_primary.flags(), is_rna_by_signal=store.is_rna)
     max_reads = options.max_reads if window.is_pileup else len(window.wanted) or 1
-    all_drawn: list[ChosenRead] = []
+    all_drawn: list[ReadToPlot] = []
     for is_control, paths in enumerate(filter(None, (run.inputs, options.control))):
         step = partial(prepare_read, bool(is_control))
-        drawn = DrawnReads(window, max_reads)
-        for read in run_all(_batches_to_plot(run, choices, window, paths), step):
+        drawn = ReadsToPlotSelector(window, max_reads)
+        for read in run_batches(_batches_to_plot(run, choices, window, paths), step):
             drawn.offer(read)
             if comparison:
                 comparison.add_read(read, window.shown)
@@ -227,7 +231,7 @@ def ss_plot(
     # With a control, the default unit is the one in which ss-pileup would compare these reads.
     unit = options.scale or (Normalisation.of(all_drawn[0].whole).unit if comparison else "pa")
     traces = make_traces(all_drawn, unit, model, sequences, run.report)
-    axis = axis_unit(unit, all_drawn)
+    axis = y_axis_unit_key(unit, all_drawn)
     if window.is_pileup:
         shown_bases = sequence_to_show(traces[0].alignment, *window.shown)
         style = PileupStyle(
@@ -259,7 +263,7 @@ def _batches_to_plot(
     """Yield the batches of records in `paths`. For a pile-up, check that the contig exists."""
     for reader in run.readers(ALIGNMENT_FORMATS, choices, window.intervals, paths):
         if window.is_pileup and isinstance(reader, SamReader):
-            reader.header.check_has_contigs([window.asked], reader.file.name)
+            reader.header.check_has_region_contigs([window.asked], reader.file.name)
         yield from reader.batches()
 
 

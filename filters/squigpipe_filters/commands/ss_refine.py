@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 from typer import Option
 
 from squigpipe.base.errors import UsageError
-from squigpipe.base.limits import DEFAULT_LEARNED_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER_LENGTH
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, SplitChoice
@@ -80,7 +80,7 @@ def ss_refine(
     if run.shard and options.model is None:
         raise UsageError("--shard needs --model, so that shards agree; ss-model learns one")
     model = None if options.model is None else load_model(run, options.model)
-    k = model.kmer if model else DEFAULT_LEARNED_KMER
+    k = model.kmer if model else DEFAULT_LEARNED_KMER_LENGTH
     offset = options.kmer_offset
     if offset is not None and offset >= k:
         raise UsageError(f"--kmer-offset: expected 0 to {k - 1}")

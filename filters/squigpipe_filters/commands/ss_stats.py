@@ -70,7 +70,7 @@ def ss_stats(
     statistics = Statistics(options.sample_rate)
     if options.plot is not None:
         from squigpipe.plots.canvas import Canvas, image_format
-        from squigpipe.plots.dwells import draw_dwells
+        from squigpipe.plots.dwells import draw_dwell_histogram
 
         plot_format = image_format(options.plot)
         canvas = Canvas(plot_format)
@@ -91,12 +91,12 @@ def ss_stats(
     job = Job(step, write, end_batch=lambda: [batch_statistics.take()])
     run.process(run.batches(ALIGNMENT_FORMATS, choices), job)
     statistics.add_message(run.report)
-    skipped = run.report.tally.not_converted()
+    skipped = run.report.tally.unconverted_counts()
     figures = statistics.figures({code.name: count for code, count in skipped.items()})
     if as_json:
         output.write(json.dumps(figures, indent=2).encode() + b"\n")
     elif not options.per_read:
         output.write(overview(figures, statistics.histogram()))
     if options.plot is not None:
-        draw_dwells(canvas, statistics.histogram())
+        draw_dwell_histogram(canvas, statistics.histogram())
         picture.write(canvas.image)

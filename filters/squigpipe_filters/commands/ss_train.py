@@ -81,7 +81,7 @@ def ss_train(
     """Learn from treated reads and a control how a modification changes the signal."""
     from squigpipe.calls.marking import TargetMarker
     from squigpipe.calls.training import train
-    from squigpipe.formats.auxiliary.bed import read_sites
+    from squigpipe.formats.auxiliary.bed import read_known_sites
     from squigpipe.formats.auxiliary.modification_file import modification_model_json
     from squigpipe.values.modification import parse_modification_code
     from squigpipe.values.targets import Motif
@@ -90,7 +90,9 @@ def ss_train(
         raise UsageError("give either --motif, such as CG:0, or --bed with known sites")
     run.register_inputs(*options.sites or ())
     targets = (
-        read_sites(options.sites, run.report) if options.sites else Motif.parse(options.motif or "")
+        read_known_sites(options.sites, run.report)
+        if options.sites
+        else Motif.parse(options.motif or "")
     )
     code = "" if options.code is None else parse_modification_code(options.code)
     sources, model, choices = reads.open(run, non_primary, molecule)

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
-from squigpipe.formats.paf import fast_paf_lines, paf_line, paf_step
+from squigpipe.formats.paf import fast_paf_lines, paf_line, record_to_paf_line
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import CRAM
 from squigpipe.pipeline.steps import Job, Piece, Step
-from squigpipe.transforms.spaces import decode_in_space, note_read_space
+from squigpipe.transforms.spaces import decode_in_space, report_read_space_alignment
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe_filters.runtime.run import Run
 
@@ -32,7 +32,7 @@ def make_decoding_step(
         alignment = decode_in_space(space, reader, item)
         expects_reference = wants_location or (run.reference and reader.file.format is not CRAM)
         if expects_reference and alignment.in_read_space:
-            note_read_space(alignment, reader.report)
+            report_read_space_alignment(alignment, reader.report)
         return process(alignment)
 
     return step
@@ -43,4 +43,4 @@ def open_paf_output_job(run: Run, space: Space | None = None) -> Job:
     write = run.output("paf").write
     if space or run.reference:
         return Job(make_decoding_step(run, lambda x: (paf_line(x),), space), write)
-    return Job(paf_step, write, fast_step=fast_paf_lines)
+    return Job(record_to_paf_line, write, fast_step=fast_paf_lines)

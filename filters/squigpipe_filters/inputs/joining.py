@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from contextlib import ExitStack, closing
 from typing import Any
 
-from squigpipe.base.errors import SquigpipeError, UsageError, auxiliary_error
+from squigpipe.base.errors import SquigpipeError, UsageError, auxiliary_file_error
 from squigpipe.base.names import counted, printable
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
@@ -15,7 +15,7 @@ from squigpipe.formats.registry import Format
 from squigpipe.lookup.join import AlignmentIndex
 from squigpipe.pipeline.steps import for_each_item
 from squigpipe.streams.output import format_extension
-from squigpipe.streams.paths import distinct_files, files_in
+from squigpipe.streams.paths import distinct_files, find_files_recursively
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.runtime.run import Run
@@ -81,10 +81,12 @@ def _expand_folders(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
         if not os.path.isdir(path):
             files.append(path)
             continue
-        inside = files_in(path, lambda name: format_extension(name) in _FROM_FOLDER_EXTENSIONS)
+        inside = find_files_recursively(
+            path, lambda name: format_extension(name) in _FROM_FOLDER_EXTENSIONS
+        )
         usable = [name for name in inside if os.path.realpath(name) not in run_files]
         if not usable:
-            raise auxiliary_error(
+            raise auxiliary_file_error(
                 path, f"this folder has no .{', .'.join(_FROM_FOLDER_EXTENSIONS)} file"
             )
         files += usable

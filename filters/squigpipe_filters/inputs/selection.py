@@ -6,7 +6,7 @@ from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import counted, printable
 from squigpipe.formats.auxiliary.bed import read_bed
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.transforms.realign import region_tally_key
+from squigpipe.transforms.realign import region_counter_key
 from squigpipe.values.regions import Interval, Regions, parse_region, region_text
 from squigpipe_filters.runtime.run import Run
 
@@ -54,7 +54,9 @@ class Selection:
             return
         self._has_seen_header = True
         all_intervals = list(chain(*self._from_region, self._from_bed))
-        reader.header.check_has_contigs((*self._from_region, all_intervals), reader.file.name)
+        reader.header.check_has_region_contigs(
+            (*self._from_region, all_intervals), reader.file.name
+        )
         if missing_contigs := sorted(
             {contig for contig, _, _ in self._from_bed} - contig_lengths.keys()
         ):
@@ -87,7 +89,7 @@ class Selection:
         empty_regions = []
         for readings in (*self._from_region, *([interval] for interval in self._from_bed)):
             contig_exists = self._has_seen_header or any(
-                report.tally.sums[region_tally_key(contig)] for contig, _, _ in readings
+                report.tally.sums[region_counter_key(contig)] for contig, _, _ in readings
             )
             if not contig_exists:
                 missing_contigs[readings[0][0]] = None
@@ -112,5 +114,6 @@ class Selection:
         """
         merged = self.regions.overlapping(*interval)
         return any(
-            self._run.report.tally.sums[region_tally_key(interval[0], start)] for start, _ in merged
+            self._run.report.tally.sums[region_counter_key(interval[0], start)]
+            for start, _ in merged
         )

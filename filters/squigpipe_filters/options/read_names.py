@@ -29,12 +29,12 @@ def with_read_name_lookup(run: Run, choices: ReadChoices, paths: list[str] | Non
     """Return `choices` with a lookup from read_index to read name, built from summary files."""
     if not paths:
         return choices
-    from squigpipe.formats.auxiliary.summary import read_summary
+    from squigpipe.formats.auxiliary.summary import read_eventalign_summary
 
     run.register_inputs(*paths)
     rows: DiskMap[EventalignSummaryRow] = run.stack.enter_context(closing(DiskMap()))
     for path in paths:
-        read_summary(path, rows, run.report)
+        read_eventalign_summary(path, rows, run.report)
     run.before_workers.append(rows.share)
 
     def summary_row_for_read_index(index: str) -> EventalignSummaryRow | None:

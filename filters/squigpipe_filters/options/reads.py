@@ -6,7 +6,7 @@ from typer import BadParameter, Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.formats.sam import fields
-from squigpipe.formats.sam.tag_registry import FAMILIES
+from squigpipe.formats.sam.tag_registry import TAG_FAMILIES
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import PROFILES, ReadChoices
 from squigpipe.values.split_reads import Split
@@ -14,7 +14,7 @@ from squigpipe.values.split_reads import Split
 if TYPE_CHECKING:
     TagFamilyName = str
 else:
-    TagFamilyName = Literal[("auto", *FAMILIES)]
+    TagFamilyName = Literal[("auto", *TAG_FAMILIES)]
 
 MAX_KMER_OPTION_VALUE = 1000  # the largest value that -k and --kmer-size accept
 

@@ -10,7 +10,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
 from squigpipe.formats.column_registry import COLUMNS, OPTIONAL_TSV_COLUMNS, TSV_COLUMNS, ColumnSpec
-from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
+from squigpipe.formats.tables.tsv_writer import TsvBatchWriter, TsvEncoder, header_line
 from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import format_extension
 from squigpipe.values.alignment import SignalAlignment, Space
@@ -160,4 +160,4 @@ def open_table_output_job(
     output = run.output("tsv", b"" if rows.no_header else header_line(names))
     step = make_decoding_step(run, encoder.encode, space, names)
     fast_step = None if format_rows or space or run.reference else encoder.encode_fast
-    return Job(step, TsvJoiner(output.write).write, encoder.end_batch, fast_step=fast_step)
+    return Job(step, TsvBatchWriter(output.write).write, encoder.end_batch, fast_step=fast_step)

@@ -29,7 +29,7 @@ def _exit_by_signal(signal_number: int, _frame: object = None) -> NoReturn:
 
 def _prepare_process() -> None:
     """Set up signal handlers, standard file descriptors, and memory management."""
-    for signal_number in scratch.ENDING_SIGNALS:
+    for signal_number in scratch.TERMINATION_SIGNALS:
         if signal.getsignal(signal_number) != signal.SIG_IGN:  # nohup ignores SIGHUP; leave it so
             signal.signal(signal_number, _exit_by_signal)
     # If stdin, stdout or stderr is closed, open /dev/null in its place. Otherwise a file opened

@@ -16,7 +16,12 @@ from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
 from squigpipe.pipeline.steps import Job, run_job
-from squigpipe.streams.output import Output, check_replaceable, format_extension, is_compressed
+from squigpipe.streams.output import (
+    Output,
+    format_extension,
+    is_compressed,
+    refuse_to_replace_raw_signal,
+)
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
 from squigpipe.values.choices import ReadChoices
@@ -40,7 +45,7 @@ _FORMAT_EXTENSIONS = {
     "ssi",
 }
 _FORMAT_EXTENSIONS |= {"svg", "png", "pdf", "html"}
-_PROGRESS_DELAY = 2.0  # seconds before a progress bar appears, so that short runs show none
+_PROGRESS_DELAY_SECONDS = 2.0  # seconds before a progress bar appears, so that short runs show none
 
 
 def _file_identity(path: str, standard_fd: int) -> tuple[int, int] | None:
@@ -113,7 +118,7 @@ class Run:
         """Remember a file as an output. Raise if it is an input or would overwrite raw signal."""
         if not path:
             raise UsageError("the output's name is empty")
-        check_replaceable(path)
+        refuse_to_replace_raw_signal(path)
         with suppress(OSError):
             if identity := _file_identity(path, 1):
                 self._output_paths[identity] = path
@@ -194,7 +199,7 @@ class Run:
             unit="B",
             unit_scale=True,
             leave=self.common.progress,
-            delay=0 if self.common.progress else _PROGRESS_DELAY,
+            delay=0 if self.common.progress else _PROGRESS_DELAY_SECONDS,
         )
         file.on_bytes = stack.enter_context(bar).update
 

@@ -23,18 +23,18 @@ _QUEUE_LENGTH = 4
 # stalls when all are full. More slots would cost memory, and fewer would make workers wait for the
 # main process to write.
 _OUTPUT_SLOTS_PER_WORKER = 96
-_SLOT_SIZE = 1 << 18  # bytes in one block of a worker's output buffer
+_OUTPUT_SLOT_BYTES = 1 << 18  # bytes in one block of a worker's output buffer
 # The estimated overheads of using workers, in seconds. If they are too low, workers slow down light
 # jobs. If they are too high, cores stay idle.
 _STARTUP_COST_SECONDS = 4e-3
-_COST_OF_BATCH = 0.1e-3
+_BATCH_COST_SECONDS = 0.1e-3
 _OUTPUT_BYTE_COST_SECONDS = 0.3e-9
 # This cost is added for each batch of BGZF input, because decompression competes with the workers
 # for cores.
 _BGZF_BATCH_COST_SECONDS = 1e-3
 # Seconds to wait before measuring again whether workers would pay off. Measuring more often slows
 # down tiny batches, and measuring less often delays the start of the workers.
-_TIME_BETWEEN_TRIALS = 0.01
+_SECONDS_BETWEEN_TIMINGS = 0.01
 
 # What a worker is sent for one batch: the records, their line or record numbers, and what was
 # counted while they were read. The reader is not sent, because workers inherit it when forked.
@@ -118,7 +118,7 @@ class Workers:
         # Measure how long it takes to pickle the batch for a worker, which is slow for the rows of
         # a table. The time is doubled below, to allow for unpickling.
         pickle.dumps(batch.items, pickle.HIGHEST_PROTOCOL)
-        cost = _COST_OF_BATCH + 2 * (thread_time() - ended)
+        cost = _BATCH_COST_SECONDS + 2 * (thread_time() - ended)
         shared_cost = output_size * _OUTPUT_BYTE_COST_SECONDS
         if batch.reader.file.is_bgzf:
             shared_cost += _BGZF_BATCH_COST_SECONDS
@@ -126,7 +126,7 @@ class Workers:
         if self._seconds_saved < -_STARTUP_COST_SECONDS:
             # Workers do not pay off yet. Measure again soon, as later records may take more work.
             self._seconds_saved = -_STARTUP_COST_SECONDS
-            self._next_trial_time = monotonic() + _TIME_BETWEEN_TRIALS
+            self._next_trial_time = monotonic() + _SECONDS_BETWEEN_TIMINGS
 
     def _start_worker(self) -> Ring:
         self._before_fork()
@@ -134,7 +134,7 @@ class Workers:
             self._output_in_worker,
             _QUEUE_LENGTH,
             _OUTPUT_SLOTS_PER_WORKER,
-            _SLOT_SIZE,
+            _OUTPUT_SLOT_BYTES,
             share_files=True,
         )
 

@@ -7,7 +7,7 @@ def project(operations: bytes, lead_positions: int, cigar: bytes, backwards: boo
     from its end, for a signal that runs against the reference.
     """
 
-def keep_ranges(operations: bytes, ranges: list[tuple[int, int]]) -> Runs:
+def keep_position_ranges(operations: bytes, ranges: list[tuple[int, int]]) -> Runs:
     """Return the ss operations for only the given ranges of positions, with gaps between them.
 
     The ranges must be ascending. Positions count from 0 in signal order.

@@ -99,7 +99,7 @@ def project(bytes operations, int64_t lead_positions, bytes cigar, bint backward
     return runs
 
 
-def keep_ranges(bytes operations, list ranges):
+def keep_position_ranges(bytes operations, list ranges):
     cdef OperationCursor source
     cdef Runs runs = Runs.__new__(Runs)
     cdef int64_t start, stop
@@ -138,7 +138,7 @@ def runs_from_intervals(bytes positions, bytes starts, bytes ends, int step):
         if start[i] < sample:
             raise kernel_errors.row_overlap(position[i], start[i], sample)
         if end[i] < start[i]:
-            raise kernel_errors.bad_row_interval(start[i], end[i])
+            raise kernel_errors.bad_row_sample_range(start[i], end[i])
         runs.add_gap(0, start[i] - sample)
         add_dwell(runs, end[i] - start[i])
         sample = end[i]

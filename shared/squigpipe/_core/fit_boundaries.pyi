@@ -5,12 +5,14 @@ from squigpipe._core.arrays import Float32s, Floats, Int16s, Int64s
 
 LEVEL_LIMIT: int  # levels and scaled samples lie within this distance of zero
 ANY_LEVEL: int  # the level of a position whose k-mer is unknown; it fits every sample equally
-GAIN_SHIFT: int  # the number of fractional bits in `gain`, the factor that scales raw samples
+GAIN_FRACTION_BITS: (
+    int  # the number of fractional bits in `gain`, the factor that scales raw samples
+)
 MAX_PENALTY: int  # the highest allowed penalty for a short dwell
 # The Viterbi implementations that this processor can run, slowest first. All give the same result.
 KERNELS: list[str]
 
-def workspace_size(samples: int, positions: int) -> int:
+def fit_workspace_bytes(samples: int, positions: int) -> int:
     """Return the bytes of scratch memory that `fit_boundaries` needs for a read of this size."""
 
 def fit_boundaries(

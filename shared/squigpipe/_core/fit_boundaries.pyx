@@ -35,12 +35,12 @@ cdef enum:
 
 LEVEL_LIMIT = SQ_LEVEL_LIMIT
 ANY_LEVEL = SQ_ANY_LEVEL
-GAIN_SHIFT = SQ_GAIN_SHIFT
+GAIN_FRACTION_BITS = SQ_GAIN_SHIFT
 MAX_PENALTY = SQ_MAX_PENALTY
 KERNELS = [sq_kernel_name(number).decode() for number in range(sq_count_kernels())]
 
 
-def workspace_size(int64_t samples, int64_t positions):
+def fit_workspace_bytes(int64_t samples, int64_t positions):
     if not 0 <= positions <= samples <= MAX_COORDINATE:
         raise ValueError("samples or positions out of range")
     return sq_workspace_size(samples, positions)
@@ -104,7 +104,7 @@ def fit_boundaries(
     cdef int64_t start = guide[0], end = guide[levels.shape[0]]
     if not 0 <= start < end <= raw.shape[0]:
         raise ValueError("the guide is out of range")
-    if workspace.shape[0] < workspace_size(end - start, levels.shape[0]):
+    if workspace.shape[0] < fit_workspace_bytes(end - start, levels.shape[0]):
         raise ValueError("the workspace is too small")
     problem.raw = &raw[start]
     problem.samples = end - start

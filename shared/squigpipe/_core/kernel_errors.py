@@ -81,7 +81,7 @@ def dwell_off_stride(dwell: int, stride: int) -> RecordError:
     )
 
 
-def moves_cannot_insert(samples: int) -> RecordError:
+def insertion_in_move_table(samples: int) -> RecordError:
     """Return the error for an insertion, which a move table cannot express."""
     return record_error(codes.MV_INEXACT, f"{samples} samples belong to no base")
 
@@ -111,7 +111,7 @@ def bad_coordinate(position: int, end: int) -> RecordError:
     return record_error(codes.BAD_NUMBER, "a coordinate", f"{position} or {end}")
 
 
-def bad_row_interval(start: int, end: int) -> RecordError:
+def bad_row_sample_range(start: int, end: int) -> RecordError:
     """Return the error for a row with a bad range of samples; -1 is a missing value."""
     shown = ["." if sample == -1 else sample for sample in (start, end)]
     return record_error(codes.ROW_INTERVAL, *shown)

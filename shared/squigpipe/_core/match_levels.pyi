@@ -17,10 +17,10 @@ def look_up_levels(sequence: bytes, kmer: int, centre: int, table: Int16s, out: 
     would take samples from its neighbours.
     """
 
-def raw_means(raw: Int16s, starts: Int64s, ends: Int64s, out: Int16s) -> None:
+def fill_raw_interval_means(raw: Int16s, starts: Int64s, ends: Int64s, out: Int16s) -> None:
     """Write the rounded mean of the raw samples in each interval."""
 
-def best_lag(
+def best_position_offset(
     raw: Int16s, bounds: Int64s, step: int, levels: Int16s, penalty: float
 ) -> tuple[int, float, int]:
     """Find the lag: the offset in positions at which mean currents best correlate with levels.

@@ -19,7 +19,8 @@ cdef enum:
     ANY_LEVEL = -32768  # marks an unknown level or mean
     MAX_KMER_LENGTH = 15
     MAX_PAIRS = 1 << 15  # this limit on (mean, level) pairs keeps sums of products within 64 bits
-    MAX_SAMPLED = 1024  # `best_lag` and `match_quantiles` sample at most this many intervals
+    # `best_position_offset` and `match_quantiles` sample at most this many intervals.
+    MAX_SAMPLED = 1024
     UNKNOWN_BASE = 4
 
 # Maps A, C, G and T or U to 0-3, and any other byte to UNKNOWN_BASE.
@@ -163,7 +164,7 @@ cdef inline int16_t interval_mean(const int16_t[::1] raw, int64_t start, int64_t
     return max(total // count, 1) + ANY_LEVEL if count else ANY_LEVEL
 
 
-def raw_means(
+def fill_raw_interval_means(
     const int16_t[::1] raw not None, const int64_t[:] starts not None,
     const int64_t[:] ends not None, int16_t[::1] out not None,
 ):
@@ -238,7 +239,7 @@ cdef double correlation_at(
     return correlation(&sums)
 
 
-def best_lag(
+def best_position_offset(
     const int16_t[::1] raw not None, const int64_t[::1] bounds not None, Py_ssize_t step,
     const int16_t[::1] levels not None, double penalty,
 ):

@@ -295,7 +295,7 @@ def encode_moves(bytes operations, int64_t lead_positions, int64_t stride):
             skipped_bases += length
             continue
         if items[i] >> KIND_SHIFT != MATCH:
-            raise kernel_errors.moves_cannot_insert(length)
+            raise kernel_errors.insertion_in_move_table(length)
         blocks = length // stride
         if blocks == 0 or (length % stride and i < count - 1):
             raise kernel_errors.dwell_off_stride(length, stride)

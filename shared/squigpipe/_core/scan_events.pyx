@@ -84,7 +84,7 @@ cdef class EventRows(RowScanner):
         if start < 0 and end < 0:
             return 0
         if start < 0 or end < start:
-            raise kernel_errors.bad_row_interval(start, end)
+            raise kernel_errors.bad_row_sample_range(start, end)
         if self.size:
             last = self.events + self.size - 1
             if last.position == index and are_adjacent(last, &row, self.slack, 1):

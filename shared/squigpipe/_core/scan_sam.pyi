@@ -55,7 +55,7 @@ def unpack_bases(packed: bytes, count: int) -> bytes:
 def split_bam_records(data: bytes, start: int) -> tuple[list[bytes], int]:
     """Return the complete BAM records from offset `start` on, and the offset after the last."""
 
-def next_bam_candidate(data: bytes, start: int, contigs: int) -> int:
+def next_possible_bam_record(data: bytes, start: int, contigs: int) -> int:
     """Return the first offset from `start` on where a BAM record could begin, or -1.
 
     Only the size and the fixed fields, 36 bytes in all, are checked. `contigs` is the number of

@@ -375,7 +375,7 @@ def split_bam_records(bytes data, Py_ssize_t start):
     return records, at - origin
 
 
-def next_bam_candidate(bytes data, Py_ssize_t start, int64_t contigs):
+def next_possible_bam_record(bytes data, Py_ssize_t start, int64_t contigs):
     cdef Text origin = checked_begin(data, start, len(data))
     cdef Text core
     cdef Py_ssize_t offset

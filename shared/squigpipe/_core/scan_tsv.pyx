@@ -165,7 +165,7 @@ cdef class TsvRows(RowScanner):
         if start < 0 and end < 0:
             return self.runs.add_gap(distance, 0)
         if start < 0 or end < start:
-            raise kernel_errors.bad_row_interval(start, end)
+            raise kernel_errors.bad_row_sample_range(start, end)
         if start < self.sample:
             raise kernel_errors.row_overlap(index, start, self.sample)
         if distance > 1 or start > self.sample:

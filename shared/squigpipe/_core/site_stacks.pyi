@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from squigpipe._core.arrays import Float32s, Int64s
 
-def choose_reads(
+def choose_reads_within_depth(
     spans: Int64s,
     keys: Int64s,
     max_depth: int,

@@ -20,7 +20,7 @@ cdef int check_spans(const int64_t[:, ::1] spans, Py_ssize_t columns, Py_ssize_t
     return 0
 
 
-def choose_reads(
+def choose_reads_within_depth(
     const int64_t[:, ::1] spans not None,
     const int64_t[::1] keys not None,
     int64_t max_depth,

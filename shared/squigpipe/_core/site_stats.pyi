@@ -36,7 +36,7 @@ def drop_reads_outside_range(
     site's row is set to infinity.
     """
 
-def sum_by_group(
+def sum_reads_by_group(
     table: Float32s,
     numbers: NDArray[np.int32],
     depths: Int64s,
@@ -69,7 +69,7 @@ def add_scatter_matrices(
     after, or zeros where it lacks a neighbour. Read numbers must ascend along each row.
     """
 
-def project_reads(
+def project_read_vectors(
     table: Float32s,
     numbers: NDArray[np.int32],
     depths: Int64s,
@@ -100,7 +100,7 @@ def ks_test(
 ) -> None:
     """Write the Kolmogorov-Smirnov distance and exact p-value of each pair of sorted rows."""
 
-def fit_mixtures(
+def fit_shifted_t_mixtures(
     rows: Floats, depths: Int64s, rounds: int, fractions: Floats, shifts: Floats
 ) -> None:
     """Fit each row as a mixture of a t distribution about 0 and a shifted copy of it.

@@ -11,7 +11,8 @@ from .buffers cimport MAX_COORDINATE
 cdef enum:
     MAX_DEPTH = 1 << 30
     VECTOR = 9  # the features of a read at a site and at both of its neighbours
-    # The degrees of freedom in `fit_mixtures`. With normal tails, outliers would count as modified.
+    # The degrees of freedom in `fit_shifted_t_mixtures`.
+    # With normal tails, outliers would count as modified.
     T_DF = 6
     MAX_DIGITS = 15  # in one number of a `kd` or `ki` tag
     FEATURES = 3  # values of a read at one site: level, log dwell and log standard deviation
@@ -140,7 +141,7 @@ cdef inline double clip_and_centre(double value, const double* limit) noexcept:
     return min(max(value, limit[0]), limit[1]) - limit[2]
 
 
-def sum_by_group(
+def sum_reads_by_group(
     const float[:, :, ::1] table not None,
     const int32_t[:, ::1] numbers not None,
     const int64_t[::1] depths not None,
@@ -243,7 +244,7 @@ def add_scatter_matrices(
     PyMem_Free(vectors)
 
 
-def project_reads(
+def project_read_vectors(
     const float[:, :, ::1] table not None,
     const int32_t[:, ::1] numbers not None,
     const int64_t[::1] depths not None,
@@ -455,7 +456,7 @@ cdef inline double t_density(double distance) noexcept nogil:
     return sqrt(base) / (base * base * (base * base))
 
 
-def fit_mixtures(
+def fit_shifted_t_mixtures(
     const double[:, ::1] rows not None,
     const int64_t[::1] depths not None,
     int rounds,

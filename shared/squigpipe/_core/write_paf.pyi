@@ -10,5 +10,5 @@ def format_paf(
     `first`, `last` and `block` become columns 8, 9 and 11: target start, end and block length.
     """
 
-def format_fast_paf(alignments: list[Any]) -> bytearray:
+def format_fast_path_paf(alignments: list[Any]) -> bytearray:
     """Return the PAF lines for read-space alignments from the `fast_records` module."""

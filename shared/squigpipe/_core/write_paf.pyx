@@ -75,7 +75,7 @@ def format_paf(
     return text
 
 
-def format_fast_paf(list alignments not None):
+def format_fast_path_paf(list alignments not None):
     cdef AlignmentFields alignment
     cdef int64_t first, last
     cdef Py_ssize_t max_size = 0

@@ -20,7 +20,7 @@ from squigpipe.base.report import Report
 from squigpipe.calls.calling import CALL_COLUMNS, ModificationCaller
 from squigpipe.calls.marking import TargetMarker
 from squigpipe.calls.training import train
-from squigpipe.formats.auxiliary.bed import read_sites
+from squigpipe.formats.auxiliary.bed import read_known_sites
 from squigpipe.formats.auxiliary.modification_file import (
     modification_model_json,
     read_modification_model,
@@ -77,7 +77,7 @@ def train_modification(
     if (motif is None) == (bed is None):
         raise UsageError('give either motif, such as "CG:0", or bed with known sites')
     report = Report()
-    targets = Motif.parse(str(motif)) if bed is None else read_sites(as_paths(bed), report)
+    targets = Motif.parse(str(motif)) if bed is None else read_known_sites(as_paths(bed), report)
     marker = TargetMarker(as_model(model), targets)
     code = "" if code is None else parse_modification_code(str(code))
     sources = signal_and_sequence_sources(signals)

@@ -29,10 +29,10 @@ from squigpipe.formats.registry import ALIGNMENT_FORMATS
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.bare import write_bare_records
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.formats.sam.tag_registry import FAMILIES
+from squigpipe.formats.sam.tag_registry import TAG_FAMILIES
 from squigpipe.formats.sam.writer import SAM_FORMATS
-from squigpipe.formats.tables.tsv_writer import TsvEncoder, TsvJoiner, header_line
-from squigpipe.pipeline.steps import run_all
+from squigpipe.formats.tables.tsv_writer import TsvBatchWriter, TsvEncoder, header_line
+from squigpipe.pipeline.steps import run_batches
 from squigpipe.streams.output import Output, format_extension
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_in_space, decode_on_reference
@@ -86,8 +86,10 @@ def read(
     cropping = Cropping()
 
     def generate() -> Generator[SignalAlignment, None, None]:
-        if use != "auto" and use not in FAMILIES:
-            raise ValueError(f"use: expected auto or one of {', '.join(FAMILIES)}, found {use!r}")
+        if use != "auto" and use not in TAG_FAMILIES:
+            raise ValueError(
+                f"use: expected auto or one of {', '.join(TAG_FAMILIES)}, found {use!r}"
+            )
         region_texts = [region] if isinstance(region, str) else list(region or ())
         parsed_regions = [parse_region(text) for text in region_texts]
         regions = None if region is None else Regions(chain(*parsed_regions))
@@ -122,8 +124,8 @@ def read(
             access = FileReadOptions(fasta, regions=widened.by_contig if widened else None)
             reader = open_reader(file, ALIGNMENT_FORMATS, report, choices, access)
             if isinstance(reader, SamReader):
-                reader.header.check_has_contigs(parsed_regions, file.name)
-            yield from run_all(reader.batches(), step)
+                reader.header.check_has_region_contigs(parsed_regions, file.name)
+            yield from run_batches(reader.batches(), step)
         cropping.is_finished = True
         if regions and not report.tally.converted:
             report.add_message(f"no alignment lies in {', '.join(region_texts)}")
@@ -188,7 +190,7 @@ def write(
     elif format_name == "tsv":
         with Output(path, header=header_line(TSV_COLUMNS)) as output:
             encoder = TsvEncoder()
-            joiner = TsvJoiner(output.write)
+            joiner = TsvBatchWriter(output.write)
             for piece in chain.from_iterable(map(encoder.encode, writable)):
                 joiner.write(piece)
     elif sam_format := next((name for name in SAM_FORMATS if name == format_name), None):

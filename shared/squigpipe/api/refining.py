@@ -12,10 +12,14 @@ from squigpipe.api.reporting import emit_report
 from squigpipe.api.signals import Signals, signal_and_sequence_sources
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, record_error
-from squigpipe.base.limits import DEFAULT_LEARNED_KMER, DEFAULT_MAX_BASES, LONGEST_LEARNED_KMER
+from squigpipe.base.limits import (
+    DEFAULT_LEARNED_KMER_LENGTH,
+    DEFAULT_MAX_LEARNING_BASES,
+    MAX_LEARNED_KMER_LENGTH,
+)
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_model
-from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK, model_text
+from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_PHRASE, model_text
 from squigpipe.pipeline.draw import Draw
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.learner import Units
@@ -65,7 +69,7 @@ def save_model(model: PoreModel, path: Path) -> None:
     """
     with Output(os.fspath(path)) as output:
         for text in model_text(
-            model, LEARNED_MODEL_MARK if model.is_learned else "saved by squigpipe"
+            model, LEARNED_MODEL_PHRASE if model.is_learned else "saved by squigpipe"
         ):
             output.write(text)
 
@@ -89,10 +93,10 @@ def learn_model(
     alignments: Alignments,
     signals: Signals,
     *,
-    kmer: int = DEFAULT_LEARNED_KMER,
+    kmer: int = DEFAULT_LEARNED_KMER_LENGTH,
     units: Units = "pa",
     start: PoreModel | Path | None = None,
-    max_bases: int = DEFAULT_MAX_BASES,
+    max_bases: int = DEFAULT_MAX_LEARNING_BASES,
 ) -> PoreModel:
     """Learn a pore model from reads, as `ss-model` does, and return it as a PoreModel.
 
@@ -111,9 +115,9 @@ def learn_model(
     Raises:
         SquigpipeError: An argument is out of range, or no read can be used.
     """
-    if not 1 <= kmer <= LONGEST_LEARNED_KMER or units not in get_args(Units):
+    if not 1 <= kmer <= MAX_LEARNED_KMER_LENGTH or units not in get_args(Units):
         raise UsageError(
-            f"expected a kmer of 1 to {LONGEST_LEARNED_KMER}, and units pa or standard"
+            f"expected a kmer of 1 to {MAX_LEARNED_KMER_LENGTH}, and units pa or standard"
         )
     if max_bases < 0:
         raise UsageError(f"max_bases: expected 0 or more, found {max_bases}")
@@ -165,7 +169,7 @@ def refine(
     def generate() -> Generator[SignalAlignment, None, None]:
         pore_model = as_model(model)
         sources = signal_and_sequence_sources(signals)
-        k = pore_model.kmer if pore_model else DEFAULT_LEARNED_KMER
+        k = pore_model.kmer if pore_model else DEFAULT_LEARNED_KMER_LENGTH
         if kmer_offset is not None and not 0 <= kmer_offset < k:
             raise UsageError(f"kmer_offset: expected 0 to {k - 1}, found {kmer_offset}")
         report = Report()

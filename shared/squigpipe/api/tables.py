@@ -32,7 +32,7 @@ from squigpipe.plots.manhattan import draw_manhattan_plot
 from squigpipe.plots.skyline import Skyline
 from squigpipe.sites.columns import SiteOptions
 from squigpipe.sites.intake import PileupInput
-from squigpipe.sites.packed_read import ReadSource
+from squigpipe.sites.packed_read import SampleAndReplicate
 from squigpipe.sites.pileup import write_site_rows
 from squigpipe.sites.ranking import COLUMNS as RANKED_COLUMNS
 from squigpipe.sites.ranking import Ranking
@@ -184,7 +184,7 @@ def site_table(
         replicates=replicate_counts,
     )
     read_sources = [
-        ReadSource(bool(is_control), replicate)
+        SampleAndReplicate(bool(is_control), replicate)
         for is_control, sample in enumerate(samples)
         for replicate in range(len(sample))
     ]

@@ -93,7 +93,7 @@ def record_error(code: Code, *values: object, hint: Hint | str = "") -> RecordEr
     return RecordError(finding(code, *values, hint=hint))
 
 
-def auxiliary_error(
+def auxiliary_file_error(
     path: str, problem: str, line: int = 0, hint: Hint | str = "", found: bytes | None = None
 ) -> RecordError:
     """Return the error for an unusable reference, BED, model, summary or signal file.

@@ -9,10 +9,12 @@ MAX_SPAN = 2**28  # the maximum number of positions in one alignment
 MAX_RECORD = 2**28  # the maximum size of one line or record, in bytes
 # The longest k-mer of any pore model in use. It limits how much shorter than its sequence a
 # target may be when the target's length counts k-mers.
-MAX_KMER = 9
+MAX_KNOWN_KMER_LENGTH = 9
 
-DEFAULT_LEARNED_KMER = 9  # the default k-mer length of a pore model that is learned from reads
-LONGEST_LEARNED_KMER = 10  # the maximum k-mer length of a pore model that is learned from reads
-DEFAULT_MAX_BASES = 5_000_000  # by default, a pore model is learned from this many bases
+DEFAULT_LEARNED_KMER_LENGTH = (
+    9  # the default k-mer length of a pore model that is learned from reads
+)
+MAX_LEARNED_KMER_LENGTH = 10  # the maximum k-mer length of a pore model that is learned from reads
+DEFAULT_MAX_LEARNING_BASES = 5_000_000  # by default, a pore model is learned from this many bases
 DEFAULT_MAX_DEPTH = 2000  # the default limit on the reads used from one sample at one site
 DEFAULT_MAX_Q = 0.05  # by default, ss-sites lists only results whose q-value is at most this

@@ -63,7 +63,7 @@ class Tally:
         self.sums.update(later.sums)
         self.maxima |= later.maxima
 
-    def not_converted(self) -> dict[Code, int]:
+    def unconverted_counts(self) -> dict[Code, int]:
         """Return the number of skipped or invalid records for each finding code."""
         failures = Severity.SKIP, Severity.ERROR
         return {code: times for code, times in self.counts.items() if code.severity in failures}
@@ -71,7 +71,7 @@ class Tally:
     @property
     def nothing_converted(self) -> bool:
         """True if there were records, and every one was invalid or had nothing to convert."""
-        return bool(self.not_converted()) and not self.converted and not self.left_out
+        return bool(self.unconverted_counts()) and not self.converted and not self.left_out
 
 
 class Report:

@@ -11,11 +11,11 @@ from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, UsageError, record_error
 from squigpipe.base.hints import Hint
 from squigpipe.base.report import Report
-from squigpipe.calls.likelihood import Scorer, likelihoods_from_table, table_scaled_to_model
+from squigpipe.calls.likelihood import Scorer, log_likelihoods_from_table, table_scaled_to_model
 from squigpipe.calls.marking import MarkedRead, TargetMarker
 from squigpipe.calls.windows import Windows
 from squigpipe.formats.column_registry import ColumnSpec
-from squigpipe.formats.sam.mm_tags import BaseCalls, record_with_calls
+from squigpipe.formats.sam.mm_tags import ModificationCalls, record_with_mod_calls
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.refinement.sources import Sources
@@ -134,7 +134,7 @@ class _MethylTableMethod:
     def likelihoods(self, read: MarkedRead, windows: Windows) -> Floats:
         if (fingerprint := read.refinement.model) not in self._scaled:
             self._scaled[fingerprint] = table_scaled_to_model(read.levels, self._table)
-        return likelihoods_from_table(self._scaled[fingerprint], windows)
+        return log_likelihoods_from_table(self._scaled[fingerprint], windows)
 
 
 class ModificationCaller:
@@ -237,5 +237,7 @@ class ModificationCaller:
             is_base = calls.bases == base.encode()
             probabilities = (1 + np.tanh(calls.ratios[is_base] / 2)) / 2
             positions = calls.positions[is_base]
-            calls_by_base.append(BaseCalls(base, self._code or base, positions, probabilities))
-        return record_with_calls(alignment.record, calls_by_base, force, reader)
+            calls_by_base.append(
+                ModificationCalls(base, self._code or base, positions, probabilities)
+            )
+        return record_with_mod_calls(alignment.record, calls_by_base, force, reader)

@@ -17,13 +17,13 @@ from squigpipe.calls.marking import MarkedRead
 from squigpipe.calls.windows import Windows
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers
-from squigpipe.values.split_reads import record_name
+from squigpipe.values.split_reads import sam_record_name
 
 # Training keeps at most this many examples of modifiable bases per sample. More take time and add
 # little.
-MAX_EXAMPLES = 20_000
+MAX_TARGET_EXAMPLES = 20_000
 # Training keeps at most this many decoys (bases far from any modifiable one) per sample.
-MAX_DECOYS = 5000
+MAX_DECOY_EXAMPLES = 5000
 # A training example with more raw samples than this comes from a molecule that stalled in the pore.
 # It is dropped, to keep memory bounded.
 _MAX_RAW_SAMPLES_PER_EXAMPLE = 1 << 13
@@ -77,7 +77,7 @@ def training_examples(read: MarkedRead, regions: Regions | None) -> Iterator[tup
                 windows=windows,
                 contigs=np.full(len(sites), _hash_of_name(alignment.target)),
                 sites=sites,
-                reads=np.full(len(sites), _hash_of_name(record_name(alignment))),
+                reads=np.full(len(sites), _hash_of_name(sam_record_name(alignment))),
             )
             is_brief = windows.dwells.sum(axis=1) <= _MAX_RAW_SAMPLES_PER_EXAMPLE
             if not is_brief.all():

@@ -11,8 +11,8 @@ from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.calls.windows import Windows
 from squigpipe.values.modification import (
-    CONTEXT_RADIUS,
-    WINDOW_PADDING,
+    SEQUENCE_CONTEXT_RADIUS,
+    WINDOW_PADDING_POSITIONS,
     Classifier,
     MethylTable,
     Regression,
@@ -47,9 +47,11 @@ def regression_predictors(windows: Windows, is_motif: bool) -> Floats:
     count = len(windows.positions)
     middle = windows.sequence.shape[1] // 2
     intercept = np.full((count, 1), _INTERCEPT_COLUMN_VALUE)
-    motifs_before = windows.marks[:, WINDOW_PADDING:middle] & is_motif
-    motifs_after = windows.marks[:, middle + 1 : -WINDOW_PADDING] & is_motif
-    near_bases = windows.sequence[:, middle - CONTEXT_RADIUS : middle + CONTEXT_RADIUS + 1]
+    motifs_before = windows.marks[:, WINDOW_PADDING_POSITIONS:middle] & is_motif
+    motifs_after = windows.marks[:, middle + 1 : -WINDOW_PADDING_POSITIONS] & is_motif
+    near_bases = windows.sequence[
+        :, middle - SEQUENCE_CONTEXT_RADIUS : middle + SEQUENCE_CONTEXT_RADIUS + 1
+    ]
     sequence = _BASE_ENCODING.take(near_bases, 0).reshape(count, -1)
     return np.concatenate([intercept, windows.expected, motifs_before, motifs_after, sequence], 1)
 
@@ -132,7 +134,7 @@ def table_scaled_to_model(levels: NDArray[np.float32], table: MethylTable) -> Me
     return scaled
 
 
-def likelihoods_from_table(table: MethylTable, windows: Windows) -> Floats:
+def log_likelihoods_from_table(table: MethylTable, windows: Windows) -> Floats:
     """Return log likelihoods from a scaled methylation table: unmodified, then modified.
 
     A base gets NaN if the table lacks one of the k-mers around it.

@@ -19,11 +19,15 @@ from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.transforms.scale import signal_in_unit
 from squigpipe.values.alignment import SignalAlignment, tag_value
 from squigpipe.values.kmers import Kmers
-from squigpipe.values.modification import CALLER_KMER_LENGTHS, DWELL_RADIUS, WINDOW_PADDING
+from squigpipe.values.modification import (
+    CALLER_KMER_LENGTHS,
+    DWELL_RADIUS,
+    WINDOW_PADDING_POSITIONS,
+)
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.regions import Regions
-from squigpipe.values.signal import Float32s, Integers, rows_with_signal
+from squigpipe.values.signal import Float32s, Integers, positions_and_sample_ranges
 from squigpipe.values.targets import CPG, MAX_MOTIF_LENGTH, KnownSites, Targets
 
 # Bases fetched beyond each end of a read, so that a motif may run past the read's end.
@@ -75,7 +79,9 @@ class TargetMarker:
 
     def levels(self, fingerprint: str) -> Float32s | None:
         """Return the model's standardised levels, or None if the fingerprint is another model's."""
-        if fingerprint not in self._levels and (model := self.model.with_fingerprint(fingerprint)):
+        if fingerprint not in self._levels and (
+            model := self.model.oriented_to_fingerprint(fingerprint)
+        ):
             self._levels[fingerprint] = ((model.means - self.centre) / self.spread).astype("f")
         return self._levels.get(fingerprint)
 
@@ -117,7 +123,7 @@ class MarkedRead:
         if differences and alignment.tag("kd") not in (None, differences):
             report.note(codes.REFINED_ON_OTHER_LETTERS)
         self._minus = alignment.strand == "-"
-        rows = rows_with_signal(alignment)
+        rows = positions_and_sample_ranges(alignment)
         sequence = partial(sources.sequences.sequence, alignment)
         kmers = Kmers.from_exons(
             sequence, exons_for_kmers(alignment, rows[0]), self._minus, _READ_FLANK_BASES
@@ -160,7 +166,7 @@ class MarkedRead:
         """Yield the signal around each base in `rows`, in batches. Skip incomplete windows."""
         k = self._k
         offset = self.refinement.offset
-        width = k + 2 * WINDOW_PADDING
+        width = k + 2 * WINDOW_PADDING_POSITIONS
         kmer_starts = self._sequence_indices - offset
         for first in range(0, len(rows), _WINDOWS_PER_BATCH):
             batch = rows[first : first + _WINDOWS_PER_BATCH].copy()
@@ -179,7 +185,7 @@ class MarkedRead:
                 sequence=self._sequence,
                 levels=self.levels,
                 k=k,
-                low=offset - k + 1 - WINDOW_PADDING,
+                low=offset - k + 1 - WINDOW_PADDING_POSITIONS,
                 reach=DWELL_RADIUS,
                 unit=UNIT,
                 limit=LEVEL_LIMIT,
@@ -197,7 +203,7 @@ class MarkedRead:
             if noise[0] > _MAX_LEVEL_NOISE_SD:
                 raise Skipped(codes.OFF_THE_MODEL)
             near = self._sequence_indices.take(batch)[:, None] + np.arange(
-                1 - k - WINDOW_PADDING, k + WINDOW_PADDING
+                1 - k - WINDOW_PADDING_POSITIONS, k + WINDOW_PADDING_POSITIONS
             )
             yield Windows(
                 positions=self._positions[batch],

@@ -81,7 +81,10 @@ def train(
     # The control and the treated sample each have two samplers: one for bases that may be modified,
     # and one for decoys, which lie far from those.
     samplers = [
-        [ExampleSampler(example_limits.MAX_EXAMPLES), ExampleSampler(example_limits.MAX_DECOYS)]
+        [
+            ExampleSampler(example_limits.MAX_TARGET_EXAMPLES),
+            ExampleSampler(example_limits.MAX_DECOY_EXAMPLES),
+        ]
         for _ in _CONTROL_AND_TREATED_NAMES
     ]
     marker.check_contigs(sources, report)
@@ -89,7 +92,7 @@ def train(
         before = report.tally.converted
         feed.run(example_batches, partial(add_batch, side))
         report.tally.sums[name] = report.tally.converted - before
-    if not (report.tally.converted or report.tally.left_out or report.tally.not_converted()):
+    if not (report.tally.converted or report.tally.left_out or report.tally.unconverted_counts()):
         raise no_usable_read_error(report)
     examples, labelled = _labelled_examples(samplers, targets, report)
     capped_depths = [target_sampler.capped_depth for target_sampler, _ in samplers]
@@ -142,7 +145,7 @@ def _labelled_examples(
         if count < _MIN_EXAMPLES:
             where = f"the motif {targets}" if isinstance(targets, Motif) else "the known sites"
             problem = f"the {name} has {counted(count, 'example')} of {where}, too few to train on"
-            skips = [report.describe(*item) for item in report.tally.not_converted().items()]
+            skips = [report.describe(*item) for item in report.tally.unconverted_counts().items()]
             hint = "; ".join(skips) or "check the contigs, strands and regions, or add reads"
             raise SquigpipeError(f"{problem}; {hint}")
     examples = Examples.joined([group for group in groups if group])

@@ -1,7 +1,8 @@
 """Windows: the few positions around each base that may be modified, with their raw samples.
 
-A window has the positions whose k-mers contain that base, and `WINDOW_PADDING` more on each
-side. It runs from 5' to 3', for RNA too. Levels are in standard deviations from the pore model's
+A window has the positions whose k-mers contain that base, and `WINDOW_PADDING_POSITIONS` more
+on each side. It runs from 5' to 3', for RNA too.
+Levels are in standard deviations from the pore model's
 mean.
 """
 

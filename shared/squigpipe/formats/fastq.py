@@ -10,7 +10,7 @@ from squigpipe.base.names import printable
 from squigpipe.formats.reader import Batch
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.tag_registry import WANTED_TAGS
-from squigpipe.formats.spreadsheet import TAG_START
+from squigpipe.formats.spreadsheet import SAM_TAG_START_PATTERN
 
 
 class FastqReader(SamReader):
@@ -19,7 +19,7 @@ class FastqReader(SamReader):
     def _read_header(self) -> None:
         """Do nothing, since a FASTQ file has no header."""
 
-    def _cut(self) -> Iterator[Batch[bytes]]:
+    def _read_batches(self) -> Iterator[Batch[bytes]]:
         record: list[bytes] = []
         for lines in self.file.text.line_lists():
             items: list[bytes] = []
@@ -51,7 +51,7 @@ class FastqReader(SamReader):
         header, sequence, _, qualities = item.split(b"\n")
         name, *fields = header[1:].rstrip().split(b"\t" if b"\t" in header else None)
         name, *words = name.split() or [b""]
-        tags = [field for field in (*words, *fields) if re.match(TAG_START, field)]
+        tags = [field for field in (*words, *fields) if re.match(SAM_TAG_START_PATTERN, field)]
         unmapped = b"%b\t4\t*\t0\t0\t*\t*\t0\t0" % name
         return b"\t".join((unmapped, sequence.strip() or b"*", qualities.strip() or b"*", *tags))
 

@@ -7,13 +7,20 @@ from typing import Any
 from squigpipe._core.fast_records import decode_paf_batch
 from squigpipe._core.scan_paf import scan_paf
 from squigpipe._core.ss_codec import parse_ss
-from squigpipe._core.write_paf import format_fast_paf, format_paf
+from squigpipe._core.write_paf import format_fast_path_paf, format_paf
 from squigpipe.base import codes
 from squigpipe.base.errors import Finding, RecordError, Skipped, finding, record_error
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, spreadsheet, ss_string
-from squigpipe.formats.reader import Batch, FastBatch, Item, LineReader, Reader, check_repeated_tags
+from squigpipe.formats.reader import (
+    Batch,
+    BulkDecodedBatch,
+    Item,
+    LineReader,
+    Reader,
+    check_repeated_tags,
+)
 from squigpipe.values.alignment import SignalAlignment, parse_space_and_tags, tags_to_write
 from squigpipe.values.choices import apply_rna_and_split_offset, check_mapq
 
@@ -23,7 +30,7 @@ _NUMBER_COLUMNS = (1, 2, 3, 6, 7, 8, 9, 10, 11)  # the PAF columns that hold int
 class PafReader(LineReader):
     """Reads PAF that aligns signal to the read's own bases (read space) or to a reference."""
 
-    def _cut(self) -> Iterator[Batch[bytes]]:
+    def _read_batches(self) -> Iterator[Batch[bytes]]:
         text = self.file.text
         for lines, numbers in self.group_record_lines(
             text.line_lists(), spreadsheet.NON_RECORD_FIRST_BYTES
@@ -33,11 +40,11 @@ class PafReader(LineReader):
     def original(self, item: bytes) -> bytes:
         return item + b"\n"
 
-    def decode_fast(self, batch: Batch[bytes]) -> FastBatch | None:
+    def decode_fast(self, batch: Batch[bytes]) -> BulkDecodedBatch | None:
         choices = self.choices
         if choices.min_mapq or choices.rna is not None:
             return None
-        return FastBatch(decode_paf_batch(SignalAlignment, batch.items))
+        return BulkDecodedBatch(decode_paf_batch(SignalAlignment, batch.items))
 
     def decode(self, item: bytes) -> SignalAlignment:
         alignment = parse_paf(item, self.report)
@@ -177,11 +184,11 @@ def paf_line(alignment: SignalAlignment) -> bytearray:
     return format_paf(alignment, low, high, block, tags_to_write(alignment))
 
 
-def paf_step(reader: Reader[Item], item: Item) -> tuple[bytearray]:
+def record_to_paf_line(reader: Reader[Item], item: Item) -> tuple[bytearray]:
     """Decode one input record of any format, and return it as a line of PAF."""
     return (paf_line(reader.decode(item)),)
 
 
 def fast_paf_lines(alignments: list[SignalAlignment]) -> tuple[bytearray]:
-    """Return the PAF lines of alignments from `decode_fast`, as `paf_step` would write them."""
-    return (format_fast_paf(alignments),)
+    """Return PAF for alignments from `decode_fast`, as `record_to_paf_line` would write it."""
+    return (format_fast_path_paf(alignments),)

@@ -11,17 +11,19 @@ from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, spreadsheet
 from squigpipe.formats.input_file import InputFile
-from squigpipe.values.alignment import SPACE_TAG, SignalAlignment, Tags
+from squigpipe.values.alignment import COORDINATE_SPACE_TAG, SignalAlignment, Tags
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
-from squigpipe.values.split_reads import SUBREAD_TAG
+from squigpipe.values.split_reads import SUBREAD_NAME_TAG
 
 # An item is one record before it is decoded: a line, a BAM record, or a read's rows. Items are sent
 # to worker processes, so they must be picklable and independent of each other.
 Item = TypeVar("Item")
 
 # The tags of PAF and TSV whose values we use. Other tags are only copied, so they may be repeated.
-_INTERPRETED_TAGS = frozenset(("pi", "sp", SUBREAD_TAG[:2], SPACE_TAG[:2], *REFINEMENT_TAG_TYPES))
+_INTERPRETED_TAGS = frozenset(
+    ("pi", "sp", SUBREAD_NAME_TAG[:2], COORDINATE_SPACE_TAG[:2], *REFINEMENT_TAG_TYPES)
+)
 
 
 class Batch(Generic[Item]):
@@ -51,7 +53,7 @@ class Batch(Generic[Item]):
         return self.reader.location(self.items[index], self.numbers[index])
 
 
-class FastBatch(NamedTuple):
+class BulkDecodedBatch(NamedTuple):
     """The alignments that Cython decoded in bulk, with None for each record it did not decode.
 
     This fast path takes only alignments of signal to the read's own bases, on the plus strand, and
@@ -81,18 +83,18 @@ class Reader(ABC, Generic[Item]):
     def batches(self) -> Iterator[Batch[Item]]:
         """Yield the undecoded records in batches. Each holds all records available so far."""
         try:
-            yield from self._cut()
+            yield from self._read_batches()
         except RecordError as error:
             raise error.at(self.stream_location()) from None
 
     @abstractmethod
-    def _cut(self) -> Iterator[Batch[Item]]: ...
+    def _read_batches(self) -> Iterator[Batch[Item]]: ...
 
     @abstractmethod
     def decode(self, item: Item) -> SignalAlignment:
         """Decode one record. Raise RecordError if it is invalid, Skipped if it has no alignment."""
 
-    def decode_fast(self, batch: Batch[Item]) -> "FastBatch | None":
+    def decode_fast(self, batch: Batch[Item]) -> "BulkDecodedBatch | None":
         """Decode many records at once in Cython. Return None if the format or options forbid it."""
         return None
 

@@ -6,7 +6,7 @@ The compiled readers take only clean tab-separated lines. Any other line comes t
 import re
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, auxiliary_error, record_error
+from squigpipe.base.errors import RecordError, auxiliary_file_error, record_error
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.report import Report
 
@@ -16,7 +16,7 @@ DELIMITERS = (TAB, b";", b",", SPACE)
 # The spellings of a missing value, in lower case.
 MISSING = frozenset((b".", b"", b"na", b"nan", b"-nan", b"n/a", b"#n/a", b"<na>", b"null", b"none"))
 
-TAG_START = rb"[A-Za-z]\w:[AifZHB]:"
+SAM_TAG_START_PATTERN = rb"[A-Za-z]\w:[AifZHB]:"
 # A line that starts with one of these bytes may be a comment, blank or quoted, so it is checked.
 NON_RECORD_FIRST_BYTES = frozenset(b'#" \t,;\x0c\x1a')
 
@@ -116,7 +116,9 @@ def parse_auxiliary_integer(field: bytes, what: str, path: str, line: int) -> in
     try:
         return parse_whole_number(field, what)
     except RecordError as error:
-        raise auxiliary_error(path, error.findings[0].message.partition(";")[0], line) from None
+        raise auxiliary_file_error(
+            path, error.findings[0].message.partition(";")[0], line
+        ) from None
 
 
 def note_ignored_line(
@@ -141,4 +143,4 @@ def rejoined_tags(fields: list[bytes], delimiter: bytes) -> bytes:
     Splitting at commas also cuts up the numbers of `mv` and `ss`. So a field that does not start
     like a tag is joined to the tag before it.
     """
-    return re.sub(rb"\t(?!%b)" % TAG_START, delimiter, TAB.join(fields))
+    return re.sub(rb"\t(?!%b)" % SAM_TAG_START_PATTERN, delimiter, TAB.join(fields))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
-from squigpipe.base.limits import MAX_KMER
+from squigpipe.base.limits import MAX_KNOWN_KMER_LENGTH
 from squigpipe.formats.sam import fields, mv_tags
 from squigpipe.formats.sam.fields import MoveArray, StoredSequence
 from squigpipe.formats.sam.molecule_tags import is_rna_by_any_evidence
@@ -51,7 +51,9 @@ def check_same_read(
     if evidence:
         kmer = 1
     shortfall = record.read_length - positions
-    lengths_agree = 0 <= shortfall < MAX_KMER if kmer is None else shortfall == kmer - 1
+    lengths_agree = (
+        0 <= shortfall < MAX_KNOWN_KMER_LENGTH if kmer is None else shortfall == kmer - 1
+    )
     if record.read_length and not lengths_agree:
         raise record_error(codes.LENGTH_MISMATCH, "the second input", positions, record.read_length)
     if evidence and evidence.sequence:

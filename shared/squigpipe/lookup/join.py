@@ -5,14 +5,14 @@ from typing import Any, TypeVar
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
-from squigpipe.base.limits import MAX_KMER
+from squigpipe.base.limits import MAX_KNOWN_KMER_LENGTH
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.basecalls import BasecallEvidence, decode_basecall_record
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment, Space, has_falling_positions
-from squigpipe.values.split_reads import record_name
+from squigpipe.values.split_reads import sam_record_name
 
 Entry = TypeVar("Entry")
 
@@ -35,7 +35,7 @@ def with_record_name_as_read_id(alignment: SignalAlignment, space: Space) -> Sig
     """Return the alignment with its SAM record's name as `read_id`. Raises if not in `space`."""
     if alignment.space != space:
         raise record_error(codes.WRONG_SPACE, space)
-    return alignment._replace(read_id=record_name(alignment), record=None)
+    return alignment._replace(read_id=sam_record_name(alignment), record=None)
 
 
 class AlignmentIndex:
@@ -80,8 +80,8 @@ class AlignmentIndex:
             for alignment, _ in self._entries.get(record.name)
             if (alignment.target, alignment.strand) == (record.contig, strand)
             # An alignment of k-mers may overhang the record's range by less than one k-mer.
-            and low - MAX_KMER < alignment.target_start < high
-            and low < alignment.target_end < high + MAX_KMER
+            and low - MAX_KNOWN_KMER_LENGTH < alignment.target_start < high
+            and low < alignment.target_end < high + MAX_KNOWN_KMER_LENGTH
         ]
         if not candidates:
             raise Skipped(codes.NO_MATCH)

@@ -45,7 +45,7 @@ class Basecall(NamedTuple):
     is_known_dna: bool = False  # False if DNA is only assumed, for lack of evidence
 
 
-class MoveTables:
+class MoveTableIndex:
     """The move tables of the `--from` file, looked up by read name.
 
     They are kept on disk, packed to one bit per move. With --snap, or if the stride is not yet

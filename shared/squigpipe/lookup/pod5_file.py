@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.base.errors import auxiliary_error
+from squigpipe.base.errors import auxiliary_file_error
 from squigpipe.base.extras import require
 from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, new_entries
 from squigpipe.lookup.signal_file import SignalFile
@@ -143,7 +143,7 @@ class Pod5File(SignalFile):
             and tail[:_SECTION_MARKER_BYTES] != head[_SIGNATURE_BYTES:]
         ):
             hint = "give the separate files, or join them with pod5 merge"
-            raise auxiliary_error(self.path, "these are POD5 files joined by cat", hint=hint)
+            raise auxiliary_file_error(self.path, "these are POD5 files joined by cat", hint=hint)
 
     def _open_reader(self) -> Any:
         """Open the file with lib_pod5.
@@ -164,7 +164,7 @@ class Pod5File(SignalFile):
             hint = (
                 f"point TMPDIR or {_MIGRATION_DIR_ENV_VAR} at one, or convert it with pod5 update"
             )
-            raise auxiliary_error(self.path, problem, hint=hint) from None
+            raise auxiliary_file_error(self.path, problem, hint=hint) from None
 
     def fetch(self, read_id: str, entry: Entry) -> Signal:
         if self._descriptor is None:

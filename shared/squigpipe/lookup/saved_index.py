@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from squigpipe.base.errors import auxiliary_error
+from squigpipe.base.errors import auxiliary_file_error
 from squigpipe.lookup.read_index import ReadIndex, SortedSegment
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.signal_paths import signal_paths
@@ -120,7 +120,9 @@ def load_index(stack: ExitStack, path: str) -> SavedIndex:
         footer_start = footer_end - footer_size
         footer = json.loads(index.read(footer_start, footer_size) if footer_start > 0 else b"")
         if footer["version"] != _INDEX_FORMAT_VERSION:
-            raise auxiliary_error(path, "this index is of a later squigpipe", hint=_REINDEX_HINT)
+            raise auxiliary_file_error(
+                path, "this index is of a later squigpipe", hint=_REINDEX_HINT
+            )
         start, bucket_bits, buckets_offset = footer["segment"]
         bucket_bytes = index.read(buckets_offset, footer_start - buckets_offset)
         bucket_starts = np.frombuffer(bucket_bytes, "<i8", 2**bucket_bits + 1)
@@ -129,11 +131,11 @@ def load_index(stack: ExitStack, path: str) -> SavedIndex:
         sizes_and_mtimes = [file[1] for file in footer["files"]]
         metadata = [file[2] for file in footer["files"]]
     except (ValueError, LookupError, TypeError, OverflowError):
-        raise auxiliary_error(
+        raise auxiliary_file_error(
             path, "this index is damaged or cut short", hint=_REINDEX_HINT
         ) from None
     if lost := [indexed for indexed in given if not os.path.exists(indexed)]:
-        raise auxiliary_error(
+        raise auxiliary_file_error(
             path, f"it is an index of {lost[0]}, which is gone", hint=_REINDEX_HINT
         )
     index.segments.append(SortedSegment(start, bucket_bits, bucket_starts))

@@ -9,7 +9,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.hints import Hint
 from squigpipe.base.lazy import Lazy
-from squigpipe.base.limits import MAX_KMER
+from squigpipe.base.limits import MAX_KNOWN_KMER_LENGTH
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference, fastx_reads
 from squigpipe.formats.input_file import InputFile
@@ -74,7 +74,10 @@ class Sequences:
             self._check_against_basecalls(alignment, report)
             return
         shortfall = self._contig_length(alignment) - alignment.target_length
-        if not 0 <= shortfall < MAX_KMER and alignment.target_length != alignment.target_end:
+        if (
+            not 0 <= shortfall < MAX_KNOWN_KMER_LENGTH
+            and alignment.target_length != alignment.target_end
+        ):
             report.note(codes.REFERENCE_LENGTH)
         if alignment.record:
             _, compared, differing = self._compare_with_reference(alignment.record)
@@ -121,7 +124,7 @@ class Sequences:
         if not alignment.in_read_space:
             shortfall = self._contig_length(alignment) - alignment.target_length
             # PAF column 7 may hold just the alignment's end instead of the contig's length.
-            return shortfall + 1 if 0 <= shortfall < MAX_KMER else 1
+            return shortfall + 1 if 0 <= shortfall < MAX_KNOWN_KMER_LENGTH else 1
         sequence, _ = self._bases_and_qualities(alignment)
         return len(sequence) - alignment.target_length + 1 if sequence else 1
 
@@ -152,7 +155,7 @@ class Sequences:
             )
         first = alignment.record.position
         return _padded_slice(
-            fields.aligned_qualities(alignment.record), start - first, stop - first
+            fields.qualities_by_ref_position(alignment.record), start - first, stop - first
         )
 
     def _contig_length(self, alignment: SignalAlignment) -> int:
@@ -201,7 +204,7 @@ class Sequences:
         record_length = record.read_length if record else 0
         bases = len(sequence or b"")
         shortfall = bases - (record_length or alignment.target_length)
-        max_shortfall = 0 if record_length else MAX_KMER - 1
+        max_shortfall = 0 if record_length else MAX_KNOWN_KMER_LENGTH - 1
         if not 0 <= shortfall <= max_shortfall:
             raise record_error(
                 codes.LENGTH_MISMATCH, "the alignment", alignment.target_length, bases

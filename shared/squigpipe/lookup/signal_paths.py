@@ -4,14 +4,14 @@ import os
 from collections.abc import Iterable
 from contextlib import ExitStack
 
-from squigpipe.base.errors import RecordError, auxiliary_error
+from squigpipe.base.errors import RecordError, auxiliary_file_error
 from squigpipe.formats import detect, registry
 from squigpipe.formats.registry import Format
 from squigpipe.lookup.pod5_file import Pod5File
 from squigpipe.lookup.read_index import ReadIndex
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.slow5_file import Slow5File
-from squigpipe.streams.paths import distinct_files, files_in
+from squigpipe.streams.paths import distinct_files, find_files_recursively
 from squigpipe.streams.raw_signal import archive_format, first_content_bytes, signal_format
 from squigpipe.streams.scratch import temporary_folder
 
@@ -27,16 +27,16 @@ def signal_paths(paths: Iterable[str]) -> list[str]:
             os.stat(path)  # raises if the file does not exist
             files.append(path)
             continue
-        inside = files_in(path, lambda name: name.lower().endswith(SUFFIXES))
+        inside = find_files_recursively(path, lambda name: name.lower().endswith(SUFFIXES))
         if not inside:
-            raise auxiliary_error(path, "this folder has no .pod5, .blow5 or .slow5 file")
+            raise auxiliary_file_error(path, "this folder has no .pod5, .blow5 or .slow5 file")
         files += inside
     return distinct_files(files)
 
 
 def _first_bytes(path: str) -> bytes:
     if not os.path.isfile(path):
-        raise auxiliary_error(path, "signal is read out of order, so it cannot be a pipe")
+        raise auxiliary_file_error(path, "signal is read out of order, so it cannot be a pipe")
     with open(path, "rb") as file:
         return file.read(64)
 
@@ -54,7 +54,7 @@ def not_a_signal_file_error(path: str, file_format: Format | None) -> RecordErro
         hint = "signal is read out of order, so unpack it first; SLOW5 must be ASCII text"
     elif path.lower().endswith(SUFFIXES):
         hint = "is it damaged? Copy the file again"
-    return auxiliary_error(path, "expected POD5, SLOW5 or BLOW5", hint=hint)
+    return auxiliary_file_error(path, "expected POD5, SLOW5 or BLOW5", hint=hint)
 
 
 class SignalFileFactory:

@@ -12,7 +12,7 @@ from squigpipe.base.errors import (
     Skipped,
     SquigpipeError,
     UsageError,
-    auxiliary_error,
+    auxiliary_file_error,
     record_error,
 )
 from squigpipe.base.hints import Hint
@@ -160,12 +160,12 @@ class SignalStore:
         """
         if lacks_start_in_parent(alignment):
             raise Skipped(codes.UNPLACED_SUBREAD)
-        signal = self.fetch_checked(alignment, report)
+        signal = self.fetch_matching_signal(alignment, report)
         self._check_start_of_moves(alignment, report)
         return signal
 
     def check_without_fetching(self, alignment: SignalAlignment, report: Report) -> float:
-        """Make the checks of `signal_of` that `fetch_checked` leaves out. Return the sample rate.
+        """Make the checks that `fetch_matching_signal` leaves out, and return the sample rate.
 
         Only an alignment whose move table may have lost its start costs a fetch.
         """
@@ -180,7 +180,7 @@ class SignalStore:
         self._check_start_of_moves(alignment, report)
         return rate
 
-    def fetch_checked(self, alignment: SignalAlignment, report: Report) -> Signal:
+    def fetch_matching_signal(self, alignment: SignalAlignment, report: Report) -> Signal:
         """Return the alignment's signal. Raise or warn if they disagree in length or molecule."""
         signal = self._required_signal(alignment)
         samples = len(signal.samples)
@@ -322,7 +322,9 @@ class SignalStore:
                 needs="--skip-invalid",
                 otherwise="is it truncated, or its index stale? Copy it again",
             )
-            raise auxiliary_error(path, f"cannot read the signal ({error})", hint=hint) from None
+            raise auxiliary_file_error(
+                path, f"cannot read the signal ({error})", hint=hint
+            ) from None
         finally:
             self._mark_recently_used(file)
         return file

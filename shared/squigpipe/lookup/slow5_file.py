@@ -20,7 +20,7 @@ from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.streams.children import Child
 from squigpipe.streams.paths import is_index_current
 from squigpipe.streams.scratch import as_scratch_errors, create_scratch_file, unnamed_file
-from squigpipe.streams.text import auxiliary_lines
+from squigpipe.streams.text import auxiliary_file_lines
 from squigpipe.values.molecule import is_rna_run
 from squigpipe.values.signal import Signal
 
@@ -66,7 +66,7 @@ class Slow5File(SignalFile):
         self._reader: Any = None
         if has_windows_newlines:
             with create_scratch_file(link) as copy:
-                copy.writelines(line + b"\n" for line in auxiliary_lines(path) if line)
+                copy.writelines(line + b"\n" for line in auxiliary_file_lines(path) if line)
             return
         has_index = is_index_current(path + ".idx", path)
         with as_scratch_errors():

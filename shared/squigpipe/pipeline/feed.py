@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 from squigpipe.base.codes import Code
 from squigpipe.base.report import Message, Report
 from squigpipe.formats.reader import Batch, Reader
-from squigpipe.pipeline.steps import Job, Piece, Step, run_all, run_batch, run_job
+from squigpipe.pipeline.steps import Job, Piece, Step, run_batch, run_batches, run_job
 from squigpipe.values.alignment import SignalAlignment
 
 if TYPE_CHECKING:
@@ -74,7 +74,9 @@ class Feed:
         """
         step = self._make_record_step(lambda alignment, report: (fetch(alignment, report),))
         reads = (
-            run_all(self._whole_input, step) if self._whole_input else self._peek_first_reads(step)
+            run_batches(self._whole_input, step)
+            if self._whole_input
+            else self._peek_first_reads(step)
         )
         first = next(reads, None)
         plan = None if first is None else decide(chain([first], reads))
@@ -86,7 +88,7 @@ class Feed:
             deque(self._run_by_batch(step), maxlen=0)
         return plan
 
-    def draw_and_plan(
+    def subsample_and_plan(
         self,
         draw: "Draw",
         count_bases: Callable[[SignalAlignment], int],
@@ -127,7 +129,7 @@ class Feed:
         self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]
     ) -> Iterator[Piece]:
         """Yield the output of `apply` for every alignment, lazily and in this process."""
-        return run_all(self._remaining_batches(), self._make_record_step(apply))
+        return run_batches(self._remaining_batches(), self._make_record_step(apply))
 
     def results_by_batch(
         self, apply: Callable[[SignalAlignment, Report], Iterable[Piece]]
@@ -146,10 +148,10 @@ class Feed:
 
     def _run_by_batch(self, step: Step[Piece]) -> Iterator[Piece]:
         for batch in self._remaining_batches():
-            before = self.report.tally.not_converted()
+            before = self.report.tally.unconverted_counts()
             pieces = list(run_batch(batch, step))
             self.skipped.update(
-                x for x, _ in self.report.tally.not_converted().items() - before.items()
+                x for x, _ in self.report.tally.unconverted_counts().items() - before.items()
             )
             yield from pieces
 
@@ -189,5 +191,5 @@ class Feed:
                     # more reads, so remove that from the queue and go on through the batch.
                     self._read_ahead.pop()
                 else:
-                    self.skipped.update(record_tally.not_converted())
+                    self.skipped.update(record_tally.unconverted_counts())
                     earlier_tally.merge(record_tally)

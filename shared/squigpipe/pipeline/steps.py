@@ -38,7 +38,7 @@ def run_batch(batch: Batch[Any], step: Step[Piece]) -> Generator[Piece, None, No
     report.at_unfinished_line = False
 
 
-def run_all(batches: Iterable[Batch[Any]], step: Step[Piece]) -> Iterator[Piece]:
+def run_batches(batches: Iterable[Batch[Any]], step: Step[Piece]) -> Iterator[Piece]:
     """Convert every record with `step` and yield the output, all in this process."""
     for batch in batches:
         yield from run_batch(batch, step)
@@ -46,7 +46,7 @@ def run_all(batches: Iterable[Batch[Any]], step: Step[Piece]) -> Iterator[Piece]
 
 def for_each_item(reader: Reader[Any], use: Callable[[Any, Any], object]) -> None:
     """Call `use(reader, item)` for each record, and pass skips and errors to the report."""
-    deque(run_all(reader.batches(), lambda reader, item: (use(reader, item),)), maxlen=0)
+    deque(run_batches(reader.batches(), lambda reader, item: (use(reader, item),)), maxlen=0)
 
 
 class Job(NamedTuple):

@@ -1,20 +1,20 @@
 """Choose which of the reads that overlap a plot are drawn individually."""
 
-from squigpipe.plots.trace import ChosenRead
+from squigpipe.plots.trace import ReadToPlot
 from squigpipe.plots.window import PlotWindow
 
 
-class DrawnReads:
+class ReadsToPlotSelector:
     """Keeps the first reads that cover the requested position or, if none does, reads near it."""
 
     def __init__(self, window: PlotWindow, max_reads: int) -> None:
         self._window = window
         self._max_reads = max_reads
-        self._covering: list[ChosenRead] = []
-        self._nearby: list[ChosenRead] = []
+        self._covering: list[ReadToPlot] = []
+        self._nearby: list[ReadToPlot] = []
         self.offered = 0
 
-    def offer(self, read: ChosenRead) -> None:
+    def offer(self, read: ReadToPlot) -> None:
         self.offered += 1
         covers = not self._window.is_pileup or self._window.covers_site(read.part)
         group = self._covering if covers else self._nearby
@@ -22,7 +22,7 @@ class DrawnReads:
             group.append(read)
 
     @property
-    def reads(self) -> list[ChosenRead]:
+    def reads(self) -> list[ReadToPlot]:
         return self._covering or self._nearby
 
     @property

@@ -9,20 +9,20 @@ import numpy as np
 
 from squigpipe.base.errors import Location
 from squigpipe.base.report import Report
-from squigpipe.formats.tables.tested import END_COLUMN, TestedSitesReader
+from squigpipe.formats.tables.tested import TEST_END_COLUMN, TestedSitesReader
 from squigpipe.lookup.signal_store import SignalStore
-from squigpipe.plots.trace import ChosenRead
+from squigpipe.plots.trace import ReadToPlot
 from squigpipe.sites.columns import SiteOptions, rows_of_section
 from squigpipe.sites.disk_sort import DiskSorter
-from squigpipe.sites.packed_read import ReadSource, pack_read
+from squigpipe.sites.packed_read import SampleAndReplicate, pack_read
 from squigpipe.sites.ranking import Ranking
 from squigpipe.sites.read_levels import LEVEL_COLUMN, LevelExtractor
-from squigpipe.sites.stacks import MeasuredStrand, SectionMeasurer, sorted_by_site
+from squigpipe.sites.stacks import MeasuredStrand, SectionMeasurer, sorted_values_per_site
 from squigpipe.sites.sweep import Section, Sweep
 from squigpipe.transforms.normalisation import Normalisation, NormalisationCheck
 from squigpipe.transforms.scale import Unit
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.signal import Floats, Integers, rows_with_signal
+from squigpipe.values.signal import Floats, Integers, positions_and_sample_ranges
 
 PERCENTILES = (5, 25, 50, 75, 95)
 
@@ -51,14 +51,14 @@ class Comparison:
         self._sample_rates: set[float] = set()
         self._strands: dict[str, StrandStatistics] = {}
 
-    def add_read(self, read: ChosenRead, window: tuple[int, int]) -> None:
+    def add_read(self, read: ReadToPlot, window: tuple[int, int]) -> None:
         """Add a read. Raises RecordError if it was normalised differently from the first read."""
         whole = read.whole
         self._normalisations.check(Normalisation.of(whole), whole.read_id)
         self._sample_rates.add(read.signal.rate)
         # The test needs sites outside the plot too, to estimate how much the two runs differ.
         self._reads.add_read(
-            whole.target, pack_read(whole, ReadSource(read.is_control), Location())
+            whole.target, pack_read(whole, SampleAndReplicate(read.is_control), Location())
         )
         part = read.part
         width = window[1] - window[0]
@@ -72,7 +72,9 @@ class Comparison:
             )
         statistics = self._strands[part.strand]
         statistics.read_counts[read.is_control] += 1
-        statistics.depths[int(read.is_control), rows_with_signal(part)[0] - window[0]] += 1
+        statistics.depths[
+            int(read.is_control), positions_and_sample_ranges(part)[0] - window[0]
+        ] += 1
 
     def finish(self, window: tuple[int, int], report: Report) -> list[StrandStatistics]:
         """Test the sample against the control, and return each strand's statistics, plus first."""
@@ -102,7 +104,11 @@ class Comparison:
         options = SiteOptions(has_control=True, test=True)
         for section, measurer in self._sections_with_measurer(options, None, test_report):
             for count, cells in rows_of_section(section, measurer, options, None):
-                table = {**cells, "contig": np.full(count, "drawn"), END_COLUMN: np.full(count, "")}
+                table = {
+                    **cells,
+                    "contig": np.full(count, "drawn"),
+                    TEST_END_COLUMN: np.full(count, ""),
+                }
                 for tested in reader.read_arrays(table, "the reads"):
                     ranking.add(tested)
         ranking.finish().add_messages(test_report)
@@ -132,7 +138,7 @@ def _fill_percentiles(strand: MeasuredStrand, first_site: int, out: Floats) -> N
     """Write the percentiles of the levels to `out`, which is indexed by sample and site."""
     for (start, end), is_control in product(strand.windows(), (False, True)):
         stack = strand.read_stack(start, end, is_control)
-        levels = sorted_by_site(stack, LEVEL_COLUMN)
+        levels = sorted_values_per_site(stack, LEVEL_COLUMN)
         for row in np.flatnonzero(stack.depths).tolist():
             site_levels = levels[row, : stack.depths[row]]
             out[int(is_control), start + row - first_site] = np.percentile(site_levels, PERCENTILES)

@@ -5,7 +5,7 @@ import numpy as np
 from squigpipe.plots.canvas import Canvas
 
 
-def draw_dwells(canvas: Canvas, histogram: dict[int, int]) -> None:
+def draw_dwell_histogram(canvas: Canvas, histogram: dict[int, int]) -> None:
     """Draw `histogram`, which maps each dwell in raw samples to its number of bases."""
     with canvas.figure(4.0, 7.0) as figure:
         axes = figure.subplots()

@@ -250,7 +250,7 @@ class Page:
                 x=_json_numbers(curve.xs),
                 y=_json_numbers(curve.ys),
                 opacity=curve.opacity,
-                mode="lines+markers" if panel.has_dots else "lines",
+                mode="lines+markers" if panel.shows_sample_dots else "lines",
                 marker={"size": 3.5},
                 line={"color": curve.colour, "width": 1},
                 hoverinfo=None,

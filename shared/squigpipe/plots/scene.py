@@ -140,7 +140,7 @@ class Panel:
     marked_label: str = "position asked for"
 
     @property
-    def has_dots(self) -> bool:
+    def shows_sample_dots(self) -> bool:
         """True if the curves are short enough to draw a dot for each raw sample."""
         return all(len(curve.xs) <= MAX_SAMPLES_WITH_DOTS for curve in self.curves)
 

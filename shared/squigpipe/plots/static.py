@@ -117,7 +117,7 @@ def _draw_bases(axes: "Axes", panel: Panel) -> None:
 
 
 def _draw_curves_and_marks(axes: "Axes", panel: Panel) -> None:
-    dots = "o" if panel.has_dots else ""
+    dots = "o" if panel.shows_sample_dots else ""
     for curve in panel.curves:
         axes.plot(
             curve.xs,

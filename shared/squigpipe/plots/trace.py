@@ -15,7 +15,7 @@ from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.transforms.scale import (
     Unit,
     is_for_standardised_model,
-    model_scaling,
+    shift_and_scale_from_tags,
     signal_in_unit,
 )
 from squigpipe.values import orientation
@@ -26,7 +26,7 @@ from squigpipe.values.refinement import refinement_of
 from squigpipe.values.signal import Floats, Integers, Signal, measure
 
 
-class ChosenRead(NamedTuple):
+class ReadToPlot(NamedTuple):
     """A read that is to be drawn."""
 
     whole: SignalAlignment
@@ -69,7 +69,7 @@ class Trace(NamedTuple):
 
 
 def make_traces(
-    reads: list[ChosenRead],
+    reads: list[ReadToPlot],
     unit: Unit,
     model: PoreModel | None,
     sequences: Sequences,
@@ -118,7 +118,7 @@ def _expected_levels(
     return levels.positions, shift + scale * expected
 
 
-def _make_trace(read: ChosenRead, unit: Unit, model: tuple[Integers, Floats] | None) -> Trace:
+def _make_trace(read: ReadToPlot, unit: Unit, model: tuple[Integers, Floats] | None) -> Trace:
     part = read.part
     shown = signal_in_unit(read.signal, unit, read.whole)
     in_signal_order = slice(None, None, -1 if has_falling_positions(part) else 1)
@@ -142,12 +142,12 @@ def _make_trace(read: ChosenRead, unit: Unit, model: tuple[Integers, Floats] | N
     )
 
 
-def axis_unit(unit: Unit, reads: list[ChosenRead]) -> str:
+def y_axis_unit_key(unit: Unit, reads: list[ReadToPlot]) -> str:
     """Return the key in `scene.Y_TITLE_BY_UNIT` for the y axis's title.
 
     Levels that are scaled to a pore model are in that model's unit: pA or standard deviations.
     """
-    scalings = filter(None, (model_scaling(read.whole) for read in reads))
+    scalings = filter(None, (shift_and_scale_from_tags(read.whole) for read in reads))
     standardised = sum(map(is_for_standardised_model, scalings))
     return "standard" if unit == "model" and 2 * standardised > len(reads) else unit
 

@@ -19,11 +19,13 @@ from squigpipe.values.alignment import (
     row_cursor,
 )
 from squigpipe.values.regions import RANGE_SEPARATOR_PATTERN, Regions, parse_region
-from squigpipe.values.split_reads import record_name
+from squigpipe.values.split_reads import sam_record_name
 
-DEFAULT_DRAWN_POSITIONS = 60  # By default, this many positions are drawn if the region has no end.
+DEFAULT_OPEN_ENDED_POSITIONS = (
+    60  # By default, this many positions are drawn if the region has no end.
+)
 # By default, at most this many positions of a START-END range are drawn.
-DEFAULT_MAX_RANGE = 200
+DEFAULT_MAX_RANGE_POSITIONS = 200
 _DEFAULT_POSITIONS_AROUND_SITE = (
     21  # By default, this many positions are drawn around a single site.
 )
@@ -119,7 +121,7 @@ class PlotWindow:
             self._last_in_read_space = alignment
         else:
             self._seen_contigs[alignment.target] = None
-        names = [x for x in (alignment.read_id, record_name(alignment)) if x in self.wanted]
+        names = [x for x in (alignment.read_id, sam_record_name(alignment)) if x in self.wanted]
         if self._by_name and not names:
             raise Skipped
         target = _ANY_TARGET if self._any_target else alignment.target
@@ -129,10 +131,14 @@ class PlotWindow:
         low, high = asked[0]
         # A short contig is drawn whole. If a contig's length is unknown, `target_length` holds the
         # end of the alignment instead, so only a length beyond that end is trusted.
-        is_short = alignment.target_end < alignment.target_length <= low + DEFAULT_MAX_RANGE
+        is_short = (
+            alignment.target_end < alignment.target_length <= low + DEFAULT_MAX_RANGE_POSITIONS
+        )
         if self.is_pileup and is_short and high == MAX_COORDINATE:
             high = alignment.target_length
-        default = DEFAULT_DRAWN_POSITIONS if high == MAX_COORDINATE else DEFAULT_MAX_RANGE
+        default = (
+            DEFAULT_OPEN_ENDED_POSITIONS if high == MAX_COORDINATE else DEFAULT_MAX_RANGE_POSITIONS
+        )
         max_positions = self._max_positions or default
         inside = crop(alignment, [(low, high)])
         if inside is None:
@@ -151,7 +157,7 @@ class PlotWindow:
         if part is None:
             raise Skipped
         if self.is_pileup:
-            read = record_name(part), part.strand, is_control
+            read = sam_record_name(part), part.strand, is_control
             low, high = self._drawn_ranges.get(read, (0, 0))
             if low < part.target_end and part.target_start < high:
                 raise Skipped(codes.REPEATED_READ)

@@ -12,7 +12,7 @@ import numpy as np
 from squigpipe._core import fit_boundaries as kernel
 from squigpipe._core.guide_bounds import downsample, enforce_min_dwell, extend
 from squigpipe._core.match_levels import (
-    best_lag,
+    best_position_offset,
     correlate,
     improve_shift_and_scale,
     look_up_levels,
@@ -29,13 +29,13 @@ from squigpipe.refinement.viterbi import (
     Costs,
     Levels,
     Scaling,
-    best_bounds,
-    interval_means,
+    best_fitting_boundaries,
+    mean_raw_per_position,
     model_to_kernel_levels,
 )
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.pore_model import PoreModel
-from squigpipe.values.refinement import Refinement, refined_tags
+from squigpipe.values.refinement import Refinement, tags_after_refinement
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
 # The input may be shifted against the model by up to this many positions. Trying larger shifts
@@ -119,7 +119,7 @@ class _ViterbiProblem:
 
     def solve(self, scaling: Scaling) -> Integers:
         """Return the boundaries that fit the levels best at this scaling."""
-        bounds = best_bounds(
+        bounds = best_fitting_boundaries(
             self.raw, self._kernel_bounds, self._kernel_levels, scaling, self._costs
         )
         return bounds[self._without_padding]
@@ -168,7 +168,9 @@ class _ViterbiProblem:
             raw = kept_raw
             guide = kept_guide
             costs = _DOWNSAMPLED_COSTS
-        return interval_means(raw, best_bounds(raw, guide, levels, scaling, costs))
+        return mean_raw_per_position(
+            raw, best_fitting_boundaries(raw, guide, levels, scaling, costs)
+        )
 
 
 class Fit(NamedTuple):
@@ -220,7 +222,7 @@ class Refiner:
             raise Skipped(codes.NOT_FITTED)
         scale = fit.scaling.scale * signal.scale * UNIT / self._spread
         shift = (fit.scaling.shift + signal.offset) * signal.scale - scale * self._centre
-        tags = refined_tags(
+        tags = tags_after_refinement(
             guide.alignment.tags, self._refinement, shift, scale, fit.correlation, difference_tags
         )
         return guide.with_bounds(max(first, 0), bounds, tags)
@@ -245,7 +247,7 @@ class Refiner:
         levels = problem.levels
 
         step = -(-len(levels) // (2 * _POSITIONS_FOR_ESTIMATES))
-        means = interval_means(guide.raw, bounds, step)
+        means = mean_raw_per_position(guide.raw, bounds, step)
         expected = levels[::step]
         improved = _improved_scaling(means, expected, scaling)
         correlation = correlate(means, expected, *improved, 4 * _OUTLIER_LEVEL_ERROR)
@@ -291,7 +293,7 @@ def _position_shift_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[
     because fitting can make any signal resemble any sequence.
     """
     step = -(-guide.position_count // _POSITIONS_FOR_ESTIMATES)
-    lag, correlation, known = best_lag(
+    lag, correlation, known = best_position_offset(
         guide.raw, guide.bounds, step, levels, _POSITION_SHIFT_PENALTY
     )
     if known < _MIN_POSITIONS_TO_CHECK:

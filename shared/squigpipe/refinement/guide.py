@@ -15,7 +15,12 @@ from numpy.typing import NDArray
 from squigpipe._core.guide_bounds import pack, sum_capped_dwells, unpack
 from squigpipe.formats.sam import fields
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.values.alignment import SignalAlignment, Tags, has_falling_positions, with_runs
+from squigpipe.values.alignment import (
+    SignalAlignment,
+    Tags,
+    has_falling_positions,
+    with_ss_operations,
+)
 from squigpipe.values.kmers import Exons, Kmers, kmer_numbers
 from squigpipe.values.refinement import refinement_of
 from squigpipe.values.regions import Regions
@@ -23,13 +28,13 @@ from squigpipe.values.signal import Integers, Signal
 from squigpipe.values.split_reads import start_in_parent
 
 # A gap of up to this many bases is more likely a basecalling error than part of the molecule.
-LONGEST_SHORT_GAP = 10
+MAX_SHORT_GAP_BASES = 10
 # In a read's mean dwell, a stall counts as no more than this many samples.
 _DWELL_CAP_SAMPLES = 1000
 _FLANK_BASES = (
     32  # bases fetched beyond each end of the alignment, for k-mers and for trying offsets
 )
-# `first_guides` stops at this many samples, to limit its memory.
+# `take_first_guides` stops at this many samples, to limit its memory.
 _MAX_FIRST_READS_SAMPLES = 1 << 24
 _READ_OVERHEAD_IN_SAMPLES = 2000  # a read's memory apart from its signal, as a number of samples
 
@@ -96,7 +101,7 @@ class GuideAlignment(NamedTuple):
             signal_start=self.origin + bounds.item(0), target_length=self.target_length, tags=tags
         )
         edge = alignment.target_end if falling else alignment.target_start
-        placed = with_runs(moved, runs, edge, falling)
+        placed = with_ss_operations(moved, runs, edge, falling)
         if placed.signal_end > placed.signal_length:
             return placed._replace(signal_length=placed.signal_end)
         return placed
@@ -110,11 +115,11 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
     start, end = alignment.signal_start, alignment.signal_end
     matches = alignment.matches
     gaps = len(alignment.operations) // 4 - matches
-    bounds = np.empty(matches + gaps * LONGEST_SHORT_GAP + 1, np.int64)
-    max_inserted = LONGEST_SHORT_GAP * (end - start) // matches
+    bounds = np.empty(matches + gaps * MAX_SHORT_GAP_BASES + 1, np.int64)
+    max_inserted = MAX_SHORT_GAP_BASES * (end - start) // matches
     origin = min(start_in_parent(alignment) or 0, start)
     count, deletions, insertions = unpack(
-        alignment.operations, start - origin, LONGEST_SHORT_GAP, max_inserted, bounds
+        alignment.operations, start - origin, MAX_SHORT_GAP_BASES, max_inserted, bounds
     )
 
     is_subread = alignment.tag("pi") is not None
@@ -138,7 +143,7 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
     )
 
 
-def first_guides(guides: Iterable[GuideAlignment], positions: int) -> list[GuideAlignment]:
+def take_first_guides(guides: Iterable[GuideAlignment], positions: int) -> list[GuideAlignment]:
     """Return the first reads, until they total `positions` positions or reach the memory limit."""
     taken = []
     samples = 0
@@ -175,13 +180,13 @@ def exons_for_kmers(alignment: SignalAlignment, positions: Integers) -> Exons:
         return [(alignment.target_start, alignment.target_end)]
     if alignment.record and not alignment.in_read_space:
         # Cropping can add gaps to the ss string or hide them, but the CIGAR keeps the true introns.
-        exons = fields.exons(alignment.record, LONGEST_SHORT_GAP)
+        exons = fields.exons(alignment.record, MAX_SHORT_GAP_BASES)
         is_in_exon = np.ravel(exons).searchsorted(positions, "right") % 2
         if is_in_exon.all():
             return exons
-    if alignment.target_end - alignment.target_start - len(positions) <= LONGEST_SHORT_GAP:
+    if alignment.target_end - alignment.target_start - len(positions) <= MAX_SHORT_GAP_BASES:
         return [(alignment.target_start, alignment.target_end)]
-    before_gaps = np.flatnonzero(np.diff(positions) > LONGEST_SHORT_GAP + 1)
+    before_gaps = np.flatnonzero(np.diff(positions) > MAX_SHORT_GAP_BASES + 1)
     starts = [alignment.target_start, *positions[before_gaps + 1].tolist()]
     ends = [*(positions[before_gaps] + 1).tolist(), alignment.target_end]
     return list(zip(starts, ends, strict=True))

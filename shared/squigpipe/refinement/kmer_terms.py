@@ -26,7 +26,7 @@ _WHOLE_KMER_VARIANCE_FRACTION = 0.01
 _POOLED_SD_PSEUDOCOUNT = 20
 
 
-class KmerSums:
+class KmerLevelSums:
     """The count, sum and sum of squares of each k-mer's measured levels.
 
     The levels are integers, so the sums do not depend on the order of the reads.
@@ -70,7 +70,7 @@ class _SubstringEffect:
         levels.reshape(self._shape)[...] += self._values[:, None]
 
 
-def fit_levels(sums: KmerSums, unit: float, max_term_length: int) -> Floats:
+def fit_levels(sums: KmerLevelSums, unit: float, max_term_length: int) -> Floats:
     """Return every k-mer's level, in multiples of `unit`.
 
     A level is the sum of the effects of the k-mer's substrings of up to `max_term_length` bases.
@@ -100,7 +100,7 @@ def fit_levels(sums: KmerSums, unit: float, max_term_length: int) -> Floats:
     return levels
 
 
-def fit_level_sds(sums: KmerSums, unit: float) -> Floats:
+def fit_level_sds(sums: KmerLevelSums, unit: float) -> Floats:
     """Return the standard deviation of each k-mer's level between reads.
 
     A rarely seen k-mer gets nearly the pooled standard deviation of all k-mers.
@@ -112,13 +112,13 @@ def fit_level_sds(sums: KmerSums, unit: float) -> Floats:
     return deviations
 
 
-def _squared_deviations(sums: KmerSums) -> Floats:
+def _squared_deviations(sums: KmerLevelSums) -> Floats:
     """Return each k-mer's sum of squared deviations from its own mean."""
     scatter: Floats = sums.squares - np.square(sums.sums / 1.0) / np.maximum(sums.counts, 1)
     return scatter.clip(0)
 
 
-def _pooled_variance(sums: KmerSums) -> float:
+def _pooled_variance(sums: KmerLevelSums) -> float:
     """Return the variance within k-mers, pooled over all; 0 if too few were measured twice."""
     degrees = int(sums.counts.sum()) - np.count_nonzero(sums.counts)
     return float(_squared_deviations(sums).sum() / degrees) if degrees >= 100 else 0.0

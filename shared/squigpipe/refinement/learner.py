@@ -13,8 +13,8 @@ from squigpipe.base.names import counted
 from squigpipe.base.report import Message
 from squigpipe.refinement.fit import Refiner
 from squigpipe.refinement.guide import GuideAlignment
-from squigpipe.refinement.kmer_terms import KmerSums, fit_level_sds, fit_levels
-from squigpipe.refinement.viterbi import UNIT, Levels, interval_means
+from squigpipe.refinement.kmer_terms import KmerLevelSums, fit_level_sds, fit_levels
+from squigpipe.refinement.viterbi import UNIT, Levels, mean_raw_per_position
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 
@@ -54,7 +54,7 @@ def measure_kmer_levels(
     kept &= fit.levels != ANY_LEVEL
     if regions:
         kept &= guide.in_regions(regions)[fitted]
-    levels = (interval_means(guide.raw, fit.bounds)[kept] - shift) / scale
+    levels = (mean_raw_per_position(guide.raw, fit.bounds)[kept] - shift) / scale
     expected = fit.levels[kept]
     clipped = levels.clip(
         expected - _MAX_DISTANCE_FROM_EXPECTED, expected + _MAX_DISTANCE_FROM_EXPECTED
@@ -73,7 +73,7 @@ class Learner:
     """Accumulates reads' measured levels into a pore model. Its memory depends only on k."""
 
     def __init__(self, k: int) -> None:
-        self._sums = KmerSums(k)
+        self._sums = KmerLevelSums(k)
         self._centres: Counter[int] = Counter()
         self._spreads: Counter[int] = Counter()
         self.read_count = 0

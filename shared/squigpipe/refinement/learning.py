@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from squigpipe._core.match_levels import raw_means
+from squigpipe._core.match_levels import fill_raw_interval_means
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, SquigpipeError, record_error
-from squigpipe.base.limits import DEFAULT_LEARNED_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER_LENGTH
 from squigpipe.base.names import counted
 from squigpipe.base.report import Message, Report
 from squigpipe.pipeline.draw import Draw
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner, standardised
-from squigpipe.refinement.guide import GuideAlignment, first_guides
+from squigpipe.refinement.guide import GuideAlignment, take_first_guides
 from squigpipe.refinement.learner import Learner, ReadKmerLevels, measure_kmer_levels
 from squigpipe.refinement.sources import Sources
-from squigpipe.refinement.viterbi import UNIT, interval_means
+from squigpipe.refinement.viterbi import UNIT, mean_raw_per_position
 from squigpipe.values.alignment import SignalAlignment, crop
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
@@ -29,7 +29,7 @@ from squigpipe.values.split_reads import lacks_start_in_parent
 
 # The learning rounds use the first reads, up to this many positions. They fit only the effects of
 # short substrings of a k-mer, so more data would only cost time.
-_POSITIONS_FOR_ROUNDS = 200_000
+_POSITIONS_FOR_LEARNING_ROUNDS = 200_000
 # For each round of learning, the longest substring of a k-mer that gets its own effect on the
 # level. Long substrings come late, because a detailed model would learn the errors of rough
 # boundaries and then keep them.
@@ -63,7 +63,7 @@ def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | N
 
     With a `start` model, only the last two rounds run, and that model sets the offset.
     """
-    guides = first_guides(guides, _POSITIONS_FOR_ROUNDS)
+    guides = take_first_guides(guides, _POSITIONS_FOR_LEARNING_ROUNDS)
     messages: tuple[Message, ...] = ()
     if start:
         start, messages = model_checks.orient_model(start, guides)
@@ -71,7 +71,7 @@ def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | N
         mixed = "one model was learned from both DNA and RNA, whose levels differ"
         messages += (Message(mixed, is_warning=True),)
     # Even short k-mers are measured best with boundaries from a model of long k-mers.
-    width = max(k, DEFAULT_LEARNED_KMER)
+    width = max(k, DEFAULT_LEARNED_KMER_LENGTH)
     refiner = Refiner(start or _rough_model(guides, width))
     variances = _refined_effect_variances(refiner, guides) if start else np.empty(0)
     if start and start.kmer != width:
@@ -125,7 +125,7 @@ def learn(
     decide = partial(plan_learning, k=k, start=start)
     if draw:
         count_bases = partial(_count_bases_with_signal, sources, regions)
-        plan = feed.draw_and_plan(draw, count_bases, sources.guide, decide)
+        plan = feed.subsample_and_plan(draw, count_bases, sources.guide, decide)
     else:
         plan = feed.plan(sources.guide, decide)
     report = feed.report
@@ -142,17 +142,19 @@ def learn(
     if draw and draw.passed_over:
         report.add_message(
             f"learned from {counted(learner.read_count, 'read')} with "
-            f"{counted(learner.position_count, 'base')}, drawn from {counted_records(report)} "
-            "(--max-bases 0 takes all)"
+            f"{counted(learner.position_count, 'base')}, "
+            f"drawn from {describe_record_count(report)} (--max-bases 0 takes all)"
         )
     report.add_messages(learner.coverage_warnings())
     return learner
 
 
-def counted_records(report: Report) -> str:
+def describe_record_count(report: Report) -> str:
     """Return a phrase that counts all the records of the input, whether used or not."""
     tally = report.tally
-    unusable = sum(times for code, times in tally.not_converted().items() if code.unit == "record")
+    unusable = sum(
+        times for code, times in tally.unconverted_counts().items() if code.unit == "record"
+    )
     return counted(tally.converted + tally.left_out + unusable, "record")
 
 
@@ -207,7 +209,7 @@ def _refined_effect_variances(refiner: Refiner, guides: Sequence[GuideAlignment]
     for guide in guides:
         with suppress(Skipped):
             fit = refiner.fit(guide)
-            levels = standardised(interval_means(guide.raw, fit.bounds))
+            levels = standardised(mean_raw_per_position(guide.raw, fit.bounds))
             reads.append((guide, fit.first_position, levels))
     return _effect_variances(reads)
 
@@ -256,5 +258,5 @@ def _levels_at_phase(guide: GuideAlignment, phase: int) -> Floats:
     starts = np.maximum(points - reach, 0)
     ends = np.minimum(points + reach, len(guide.raw))
     means = np.empty(guide.position_count, np.int16)
-    raw_means(guide.raw, starts, ends, means)
+    fill_raw_interval_means(guide.raw, starts, ends, means)
     return standardised(means)

@@ -13,7 +13,7 @@ from squigpipe.base.report import Message, Tally
 from squigpipe.refinement.fit import Refiner, standardised
 from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.scaling import rank_correlation
-from squigpipe.refinement.viterbi import interval_means
+from squigpipe.refinement.viterbi import mean_raw_per_position
 from squigpipe.values import orientation
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.signal import Floats
@@ -84,9 +84,9 @@ def correlation_at_offset(
     """
     total = 0.0
     for guide in guides:
-        leftmost = orientation.leftmost_offset(model.kmer, guide.kmers.minus)
+        leftmost = orientation.leftmost_base_index(model.kmer, guide.kmers.minus)
         numbers = guide.kmer_numbers(model.kmer, leftmost if offset is None else offset)
-        means = interval_means(guide.raw, guide.bounds)
+        means = mean_raw_per_position(guide.raw, guide.bounds)
         expected = model.means[numbers]
         known = (means != ANY_LEVEL) & ~np.isnan(expected)
         correlation = rank_correlation(means[known].astype(float), expected[known])
@@ -109,7 +109,7 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -
         with suppress(Skipped):
             lag = refiner.lag(guide)
             offset = refiner.strongest_base + (lag if guide.alignment.rna else -lag)
-            means = interval_means(guide.raw, guide.bounds[: POSITIONS_TO_CHECK + 1])
+            means = mean_raw_per_position(guide.raw, guide.bounds[: POSITIONS_TO_CHECK + 1])
             kept = np.flatnonzero(means != ANY_LEVEL)
             sequence = guide.bases_around(
                 offset + _BASELINE_FLANK_BASES, model.kmer + 2 * _BASELINE_FLANK_BASES

@@ -11,9 +11,9 @@ from squigpipe.base.report import Message, Report
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner
-from squigpipe.refinement.guide import GuideAlignment, first_guides
+from squigpipe.refinement.guide import GuideAlignment, take_first_guides
 from squigpipe.refinement.scaling import fit_scaling, fits_model_poorly
-from squigpipe.transforms.scale import is_for_standardised_model, model_scaling
+from squigpipe.transforms.scale import is_for_standardised_model, shift_and_scale_from_tags
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
@@ -22,7 +22,7 @@ from squigpipe.values.signal import Floats, MeasuredPositions
 
 # The offset is chosen from the first reads, up to this many positions. That is more than the
 # model checks use, so that both strands are likely to be included.
-_ENOUGH_POSITIONS = 50_000
+_POSITIONS_TO_CHOOSE_OFFSET = 50_000
 _MIN_POSITIONS_FOR_SCALE = 100  # a scale fitted to fewer positions can be 10% off
 # An offset counts as wrong if its correlation is under this fraction of the best offset's.
 # An offset that is only one base off stays above this.
@@ -45,7 +45,7 @@ class ModelPlan(NamedTuple):
 
     def offset_on_strand(self, minus: bool) -> int:
         """Return the index of a position's base in its k-mer, for reads on this strand."""
-        leftmost = orientation.leftmost_offset(self.model.kmer, minus)
+        leftmost = orientation.leftmost_base_index(self.model.kmer, minus)
         return leftmost if self.offset is None else self.offset
 
     def offset_of(self, alignment: SignalAlignment, report: Report) -> int:
@@ -68,7 +68,7 @@ class ModelPlan(NamedTuple):
         known = ~np.isnan(expected)
         if not known.all():
             levels, expected = levels.rows(known), expected[known]
-        scaling = model_scaling(alignment)
+        scaling = shift_and_scale_from_tags(alignment)
         refined = refinement_of(alignment)
         if scaling:
             if refined:
@@ -104,7 +104,7 @@ def plan_model(
     `asked` is the offset that the user requested, or "auto" to choose the best. `describe` puts a
     chosen offset into words for the message that reports it.
     """
-    first = first_guides(guides, _ENOUGH_POSITIONS)
+    first = take_first_guides(guides, _POSITIONS_TO_CHOOSE_OFFSET)
     messages: tuple[Message, ...] = ()
     if stated := _model_and_offset_from_tags(model, first):
         model, best = stated
@@ -112,7 +112,7 @@ def plan_model(
         score = model_checks.correlation_at_offset(model, offset, first)
         is_poor = False
     else:
-        checked_guides = first_guides(first, model_checks.POSITIONS_TO_CHECK)
+        checked_guides = take_first_guides(first, model_checks.POSITIONS_TO_CHECK)
         model, messages = model_checks.orient_model(model, checked_guides)
         offsets = _candidate_offsets(model, first, sequences)
         scores = {x: model_checks.correlation_at_offset(model, x, first) for x in offsets}
@@ -147,7 +147,7 @@ def _model_and_offset_from_tags(
     """
     stated = {refinement_of(guide.alignment) for guide in guides}
     if len(stated) == 1 and (refinement := stated.pop()):
-        named = model.with_fingerprint(refinement.model)
+        named = model.oriented_to_fingerprint(refinement.model)
         if named and refinement.offset < model.kmer:
             return named, refinement.offset
     return None
@@ -162,7 +162,7 @@ def _candidate_offsets(
     the same k-mers as one of the numeric offsets, so the two tie.
     """
     alignments = [guide.alignment for guide in guides]
-    has_f5c_tags = any(model_scaling(x) and not refinement_of(x) for x in alignments)
+    has_f5c_tags = any(shift_and_scale_from_tags(x) and not refinement_of(x) for x in alignments)
     counts_kmers = all(sequences.kmer_length(x) > 1 for x in alignments)
     bases = range(model.kmer)
     return [None, *bases] if has_f5c_tags or counts_kmers else [*bases, None]

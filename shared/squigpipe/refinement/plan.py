@@ -7,11 +7,11 @@ import numpy as np
 
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
-from squigpipe.base.limits import DEFAULT_LEARNED_KMER
+from squigpipe.base.limits import DEFAULT_LEARNED_KMER_LENGTH
 from squigpipe.base.report import Message, Report
 from squigpipe.refinement import learning, model_checks
 from squigpipe.refinement.fit import Refiner
-from squigpipe.refinement.guide import GuideAlignment, first_guides
+from squigpipe.refinement.guide import GuideAlignment, take_first_guides
 from squigpipe.refinement.sources import Sources
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
@@ -44,11 +44,11 @@ def plan_refinement(
     Raises RecordError if the model is for another chemistry.
     """
     if model is None:
-        learned = learning.plan_learning(guides, DEFAULT_LEARNED_KMER, None)
+        learned = learning.plan_learning(guides, DEFAULT_LEARNED_KMER_LENGTH, None)
         text = f"no model was given, so one was learned from the first {learned.summary}"
         messages = *learned.messages, Message(text), *learned.coverage_warnings
         return RefinePlan(Refiner(learned.refiner.model, offset), messages)
-    first = first_guides(guides, model_checks.POSITIONS_TO_CHECK)
+    first = take_first_guides(guides, model_checks.POSITIONS_TO_CHECK)
     model, messages = model_checks.orient_model(model, first)
     refiner = Refiner(model, offset)
     if model_checks.is_for_other_chemistry(refiner, first):

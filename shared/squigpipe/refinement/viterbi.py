@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe._core import fit_boundaries as kernel
-from squigpipe._core.match_levels import raw_means
+from squigpipe._core.match_levels import fill_raw_interval_means
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
 from squigpipe.values.signal import Float32s, Floats, Integers
@@ -91,18 +91,18 @@ def _workspace(samples: int, positions: int) -> NDArray[np.uint8]:
 
     It is reused between calls, because fresh memory costs a page fault for every 500 samples.
     """
-    size = kernel.workspace_size(samples, positions)
+    size = kernel.fit_workspace_bytes(samples, positions)
     if len(getattr(_thread_state, "workspace", b"")) < size:
         _thread_state.workspace = np.empty(size, np.uint8)
     workspace: NDArray[np.uint8] = _thread_state.workspace
     return workspace
 
 
-def best_bounds(
+def best_fitting_boundaries(
     raw: Levels, guide: Integers, levels: Levels, scaling: Scaling, costs: Costs
 ) -> Integers:
     """Return the boundaries that fit the levels best, searching near those in `guide`."""
-    gain = (1 << kernel.GAIN_SHIFT) / scaling.scale
+    gain = (1 << kernel.GAIN_FRACTION_BITS) / scaling.scale
     if not (1 <= gain < 1 << 25 and abs(scaling.shift) < 1 << 14):
         raise Skipped(codes.NOT_FITTED)
     centre = round(scaling.shift)
@@ -138,9 +138,9 @@ def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats
     return means_and_gains
 
 
-def interval_means(raw: Levels, bounds: Integers, step: int = 1) -> Levels:
+def mean_raw_per_position(raw: Levels, bounds: Integers, step: int = 1) -> Levels:
     """Return the mean raw sample of every `step`th position; `ANY_LEVEL` if it has no samples."""
     starts = bounds[:-1:step]
     means = np.empty(len(starts), np.int16)
-    raw_means(raw, starts, bounds[1::step], means)
+    fill_raw_interval_means(raw, starts, bounds[1::step], means)
     return means

@@ -19,7 +19,7 @@ USUAL_BETWEEN_RUN_VARIANCE = 0.02  # the typical background variance between two
 DIFFERS_EVERYWHERE_VARIANCE = 5 * USUAL_BETWEEN_RUN_VARIANCE
 # The variance between runs is estimated in stretches (bins) of this many reference positions. Bins
 # are small so that, in a genome, a tRNA gene supplies most of the sites in its bin.
-STRETCH = 512
+BACKGROUND_BIN_LENGTH = 512
 # A bin of the reference is left out as an outlier only if its variance between runs lies this many
 # standard errors above the cutoff that `BackgroundEstimator.finish` works out.
 _OUTLIER_STANDARD_ERRORS = 3

@@ -13,13 +13,13 @@ from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.column_registry import CellType, ColumnSpec
 from squigpipe.formats.tables.cells import Cells, Rows
-from squigpipe.formats.tables.tested import END_COLUMN, TEST_COLUMNS
+from squigpipe.formats.tables.tested import TEST_COLUMNS, TEST_END_COLUMN
 from squigpipe.refinement.placing import ModelPlan
 from squigpipe.sites.contexts import keep_shared_contexts
 from squigpipe.sites.fitted_kmers import Introns, SplicedKmers, splicings_at
-from squigpipe.sites.hotelling import MARGIN, hotelling_columns
+from squigpipe.sites.hotelling import TEST_MARGIN_SITES, hotelling_columns
 from squigpipe.sites.read_levels import DWELL_COLUMN, LEVEL_COLUMN
-from squigpipe.sites.stacks import MeasuredStrand, SectionMeasurer, sorted_by_site
+from squigpipe.sites.stacks import MeasuredStrand, SectionMeasurer, sorted_values_per_site
 from squigpipe.sites.sweep import Section
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
@@ -32,7 +32,7 @@ _LOCATION_COLUMNS = ("contig", "start", "end", "strand")
 _SAMPLE_COLUMNS = ("depth", "level_median", "level_sd", "dwell_median")
 _COMPARISON_COLUMNS = ("level_diff", "level_ks", "level_p", "dwell_ks", "dwell_p")
 _CELL_TYPES: dict[str, CellType] = {
-    **dict.fromkeys(("contig", "strand", "base", "kmer", END_COLUMN), "text"),
+    **dict.fromkeys(("contig", "strand", "base", "kmer", TEST_END_COLUMN), "text"),
     **dict.fromkeys(("start", "end", "depth", "control_depth"), "integer"),
 }
 _Columns = dict[str, NDArray[Any]]
@@ -56,7 +56,7 @@ class SiteOptions(NamedTuple):
     @property
     def margin(self) -> int:
         """Return how many extra positions on each side of a region the test needs reads for."""
-        return MARGIN if self.test else 0
+        return TEST_MARGIN_SITES if self.test else 0
 
     def columns(self) -> dict[str, ColumnSpec]:
         """Return the name and type of each column of the table, in order."""
@@ -71,7 +71,7 @@ class SiteOptions(NamedTuple):
                 names.append("control_model_diff")
             names += _COMPARISON_COLUMNS
         if self.test:
-            names += (*TEST_COLUMNS, END_COLUMN)
+            names += (*TEST_COLUMNS, TEST_END_COLUMN)
         kinds = {name: _CELL_TYPES.get(name, "decimal") for name in names}
         return {
             name: ColumnSpec(kind, has_few_values=kind == "text") for name, kind in kinds.items()
@@ -133,8 +133,8 @@ def _columns_of_window(
     if options.reference:
         splicings = splicings_at(stacks, sites, starts)
         columns |= _sequence_columns(strand.contig, minus, starts, splicings, options, plan)
-    levels = [sorted_by_site(stack, LEVEL_COLUMN) for stack in stacks]
-    dwells = [sorted_by_site(stack, DWELL_COLUMN) for stack in stacks]
+    levels = [sorted_values_per_site(stack, LEVEL_COLUMN) for stack in stacks]
+    dwells = [sorted_values_per_site(stack, DWELL_COLUMN) for stack in stacks]
     for prefix, level_rows, dwell_rows, depth in zip(
         ("", "control_"), levels, dwells, depths, strict=False
     ):

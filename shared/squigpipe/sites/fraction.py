@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from squigpipe._core.site_stats import fit_mixtures
+from squigpipe._core.site_stats import fit_shifted_t_mixtures
 from squigpipe.values.signal import Floats
 
 # The number of rounds of expectation maximisation. Further rounds would cost time, and would change
@@ -35,5 +35,5 @@ def modified_fraction(sample: Floats, control: Floats) -> Floats:
     fraction = (mean**2 / (mean**2 + excess.clip(0))).clip(0.02, 0.98)
     fractions = fraction[:, 0].copy()
     shifts = (mean / fraction)[:, 0].copy()
-    fit_mixtures(z_scores, sample_depth[:, 0].copy(), _EM_ROUNDS, fractions, shifts)
+    fit_shifted_t_mixtures(z_scores, sample_depth[:, 0].copy(), _EM_ROUNDS, fractions, shifts)
     return np.asarray(fractions)

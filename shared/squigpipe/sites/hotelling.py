@@ -11,9 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from squigpipe._core.site_stats import (
     add_scatter_matrices,
-    project_reads,
+    project_read_vectors,
     row_statistics,
-    sum_by_group,
+    sum_reads_by_group,
 )
 from squigpipe.formats.tables.tested import TEST_COLUMNS
 from squigpipe.sites.fraction import modified_fraction
@@ -51,7 +51,7 @@ _MIN_F_FOR_FRACTION = 2
 _MAX_READS_FOR_COVARIANCE = 48
 _MAX_READS_FOR_FRACTION = 1000  # The modified fraction is fitted to at most this many per sample.
 # The test's results for a reference interval depend on this many sites beyond each of its ends.
-MARGIN = _PRIOR_RADIUS_SITES + 1
+TEST_MARGIN_SITES = _PRIOR_RADIUS_SITES + 1
 
 
 class _SampleReads(NamedTuple):
@@ -95,7 +95,7 @@ class _SampleReads(NamedTuple):
         values, depths, read_indices, _, groups = self.stack
         assert read_indices is not None
         sums = np.zeros((len(depths), self.replicates, _FEATURES_PER_SITE + 3))
-        sum_by_group(values, read_indices, depths, limits, groups, sums)
+        sum_reads_by_group(values, read_indices, depths, limits, groups, sums)
         return sums
 
     def add_scatter_matrices_to(self, sites: Integers, limits: Floats, out: Floats) -> None:
@@ -111,7 +111,7 @@ class _SampleReads(NamedTuple):
         values, depths, read_indices, _, _ = self.stack
         assert read_indices is not None
         out = np.full((len(sites), min(depths[sites].max(), _MAX_READS_FOR_FRACTION)), np.nan)
-        project_reads(values, read_indices, depths, limits, sites, directions, out)
+        project_read_vectors(values, read_indices, depths, limits, sites, directions, out)
         return out
 
 

@@ -20,7 +20,7 @@ from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.sources import Sources
 from squigpipe.sites.columns import SiteOptions
 from squigpipe.sites.disk_sort import DiskSorter, SortedRead
-from squigpipe.sites.packed_read import PackedRead, ReadSource, pack_read
+from squigpipe.sites.packed_read import PackedRead, SampleAndReplicate, pack_read
 from squigpipe.sites.sweep import MAX_START_BEFORE_POS
 from squigpipe.transforms.normalisation import SIDES, Normalisation, NormalisationCheck
 from squigpipe.values.alignment import SignalAlignment
@@ -33,7 +33,7 @@ class PileupInput(NamedTuple):
     """One file of alignments, and the sample and replicate that it belongs to."""
 
     feed: Feed
-    source: ReadSource
+    source: SampleAndReplicate
 
 
 class _SortOrderCheck:
@@ -68,7 +68,7 @@ class InputMerger:
     def __init__(self, sources: Sources, options: SiteOptions, report: Report) -> None:
         self.normalisations = NormalisationCheck()
         self.sample_rates: frozenset[float] = frozenset()  # of the reads so far
-        self.read_counts: Counter[ReadSource] = Counter()
+        self.read_counts: Counter[SampleAndReplicate] = Counter()
         self._sources = sources
         self._options = options
         self._report = report
@@ -154,7 +154,7 @@ class InputMerger:
                 raise SquigpipeError(f"the {side} has no read; did the command that wrote it fail?")
             self._report.warn(f"the {side} has no read here")
 
-    def _report_empty_replicate(self, source: ReadSource, skipped: set[codes.Code]) -> None:
+    def _report_empty_replicate(self, source: SampleAndReplicate, skipped: set[codes.Code]) -> None:
         """Raise if a replicate gave no read because its records had to be skipped.
 
         A small region may hold only secondary records by chance. So when regions are given, only

@@ -12,14 +12,14 @@ from squigpipe.base.names import to_bytes
 from squigpipe.refinement.guide import exons_for_kmers
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.regions import Regions
-from squigpipe.values.signal import Integers, rows_with_signal
-from squigpipe.values.split_reads import record_name
+from squigpipe.values.signal import Integers, positions_and_sample_ranges
+from squigpipe.values.split_reads import sam_record_name
 
 # The tags that are needed to fetch and scale the signal.
 _KEPT_TAGS = ("pi", "sp", "sc", "sh")
 
 
-class ReadSource(NamedTuple):
+class SampleAndReplicate(NamedTuple):
     """The input that a read came from."""
 
     is_control: bool = False
@@ -68,7 +68,7 @@ class PackedRead(NamedTuple):
 
 def pack_read(
     alignment: SignalAlignment,
-    source: ReadSource,
+    source: SampleAndReplicate,
     location: Location,
     *,
     seed: int = 0,
@@ -81,7 +81,7 @@ def pack_read(
         positions = None
         edges = np.array([alignment.target_start, alignment.target_end], np.int64)
     else:
-        positions = rows_with_signal(alignment)[0]
+        positions = positions_and_sample_ranges(alignment)[0]
         edges = _span_edges(positions)
     if regions:
         edges = _clip_spans_to_regions(edges, regions, alignment.target)
@@ -102,7 +102,7 @@ def pack_read(
     tags = (*(tag for tag in alignment.tags if tag.startswith(_KEPT_TAGS)), *difference_tags)
     operations = _pack_operations(alignment.operations)
     fields = location.file, location.within_file, alignment.read_id, numbers, tags, *operations
-    digest = blake2b(to_bytes(f"{seed} {record_name(alignment)}"), digest_size=7).digest()
+    digest = blake2b(to_bytes(f"{seed} {sam_record_name(alignment)}"), digest_size=7).digest()
     return PackedRead(
         sampling_key=int.from_bytes(digest, "big"),
         minus_length=-alignment.matches,

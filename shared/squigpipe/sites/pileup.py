@@ -80,7 +80,9 @@ def write_site_rows(
         reads = intake.sorted_reads(stack, inputs)
         process(_section_batches(reads, sweep, intake, options, report), Job(rows_of, write_rows))
     if options.test:
-        with_ends.write_end(_table_settings(intake, options), report.tally.sums[SHALLOW_SITES_KEY])
+        with_ends.write_last_rows(
+            _table_settings(intake, options), report.tally.sums[SHALLOW_SITES_KEY]
+        )
     for is_control, side in enumerate(SIDES):
         report.tally.sums[side] = intake.read_count_of_sample(bool(is_control))
     intake.normalisations.add_message(report)

@@ -19,7 +19,7 @@ from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.formats.tables.tested import SITE_COLUMN_TYPES, TEST_COLUMNS, Columns, TestedSiteRows
 from squigpipe.sites import significance
 from squigpipe.sites.background import (
-    STRETCH,
+    BACKGROUND_BIN_LENGTH,
     USUAL_BETWEEN_RUN_VARIANCE,
     Background,
     BackgroundEstimator,
@@ -174,7 +174,8 @@ class Ranking:
         for contig, columns in self._store.blocks(_STATISTIC_COLUMNS):
             estimator.add(
                 contig,
-                stretches=columns["start"] // STRETCH * 2 + (columns["strand"] == b"-"),
+                stretches=columns["start"] // BACKGROUND_BIN_LENGTH * 2
+                + (columns["strand"] == b"-"),
                 distances=columns["test_distance"],
                 variances=_sampling_variances(columns),
                 df=columns["test_df"],

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from squigpipe._core.site_stats import label_ends_and_junctions
-from squigpipe.refinement.guide import LONGEST_SHORT_GAP
-from squigpipe.transforms.features import FEATURES, write_difference_flags, write_features
+from squigpipe.refinement.guide import MAX_SHORT_GAP_BASES
+from squigpipe.transforms.features import FEATURES, write_features, write_ref_difference_flags
 from squigpipe.transforms.scale import Unit, signal_in_unit
 from squigpipe.values.alignment import SignalAlignment, Tags, crop
 from squigpipe.values.signal import Float32s, Floats, Integers, MeasuredPositions, Signal, measure
@@ -67,9 +67,9 @@ class LevelExtractor(NamedTuple):
         positions = measured.positions
         if self.for_test:
             write_features(measured, out[: len(FEATURES)])
-            write_difference_flags(positions, tags, out[_DIFFERS_FROM_REF_COLUMN])
+            write_ref_difference_flags(positions, tags, out[_DIFFERS_FROM_REF_COLUMN])
             label_ends_and_junctions(
-                positions, LONGEST_SHORT_GAP, BASE_EFFECT_RADIUS, out[CONTEXT_COLUMN]
+                positions, MAX_SHORT_GAP_BASES, BASE_EFFECT_RADIUS, out[CONTEXT_COLUMN]
             )
         else:
             out[LEVEL_COLUMN] = measured.means

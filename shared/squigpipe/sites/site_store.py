@@ -22,11 +22,13 @@ from squigpipe.base.errors import record_error
 from squigpipe.base.names import to_bytes, to_text
 from squigpipe.formats.tables.tested import SITE_COLUMN_TYPES, TEST_COLUMNS, Columns
 from squigpipe.sites import packed_columns
-from squigpipe.sites.background import STRETCH
+from squigpipe.sites.background import BACKGROUND_BIN_LENGTH
 from squigpipe.streams.scratch import as_scratch_errors
 
 _DECIMALS = {"level_diff": 3, **TEST_COLUMNS}
-_BLOCK = 64 * STRETCH  # Sites are given back in blocks of this many positions.
+_POSITIONS_PER_BLOCK = (
+    64 * BACKGROUND_BIN_LENGTH
+)  # Sites are given back in blocks of this many positions.
 _MIN_SITES_IN_BATCH = 8192
 # This many batches are kept unpacked, as the contigs of several inputs may alternate by name.
 _CACHED_BATCHES = 8
@@ -56,7 +58,7 @@ class SiteStore:
             return
         if self._sources[-1:] != [source]:
             self._sources.append(source)
-        blocks = columns["start"] // _BLOCK
+        blocks = columns["start"] // _POSITIONS_PER_BLOCK
         # Neighbours on one strand have similar depths and k-mers, so they compress best together.
         order = np.lexsort((columns["strand"] == b"-", blocks))
         blocks = blocks[order]

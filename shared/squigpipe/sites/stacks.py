@@ -19,7 +19,7 @@ from squigpipe.values.signal import Float32s, Integers
 # Sites are summarised a window at a time, so that the work stays in the CPU's cache. A window has
 # at most this many positions, and this many positions times reads.
 _MAX_WINDOW_LENGTH = 2048
-_MAX_CELLS = 1 << 19
+_MAX_SITES_TIMES_READS = 1 << 19
 
 
 class ReadStack(NamedTuple):
@@ -38,7 +38,7 @@ class ReadStack(NamedTuple):
     replicates: Integers  # the replicate that each of `reads` belongs to
 
 
-def sorted_by_site(stack: ReadStack, column: int) -> Float32s:
+def sorted_values_per_site(stack: ReadStack, column: int) -> Float32s:
     """Return one column of the stack's values, such as the level, as a sorted row for each site.
 
     The stack is sorted in place, unless it is for a test, which needs the reads' order.
@@ -121,7 +121,7 @@ class MeasuredStrand:
             report = Report(report.skip_invalid)  # so that each read is counted once
         report.locate = lambda: location
         try:
-            signal = self._store.fetch_checked(alignment, report)
+            signal = self._store.fetch_matching_signal(alignment, report)
             self._extractor.write_values(alignment, signal, spans, read.sampling_key, out)
         except RecordError as error:
             report.reject(error)
@@ -139,7 +139,7 @@ class MeasuredStrand:
             start = max(start, int(np.concatenate(later).min()))
             end = min(start + _MAX_WINDOW_LENGTH, self._section.end)
             slots = max(self._capped_depth(reads, start, end) for reads in self._samples)
-            end = min(start + max(_MAX_CELLS // slots, 1), end)
+            end = min(start + max(_MAX_SITES_TIMES_READS // slots, 1), end)
             yield start, end
             start = end
 

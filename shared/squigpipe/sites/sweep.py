@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from squigpipe._core.site_stacks import choose_reads
+from squigpipe._core.site_stacks import choose_reads_within_depth
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import counted, to_text
 from squigpipe.base.report import Report
@@ -28,7 +28,9 @@ _MAX_SECTION_BYTES = 80 << 20  # for the measured values of a section's reads on
 _MAX_SECTION_LENGTH = 1 << 17  # in positions; all the rows of a section are in memory at once
 _READ_LENGTHS_PER_SECTION = 8  # A section is about this many read lengths long, if memory allows.
 _MIN_SECTION_LENGTH = 256  # in positions; a shorter one would spend its time on fetching signal
-_MIN_READS_TO_THIN = 1024  # Thinning fewer waiting reads would cost time and free little memory.
+_MIN_READS_TO_DOWNSAMPLE = (
+    1024  # Thinning fewer waiting reads would cost time and free little memory.
+)
 
 REPEATED_READS_MESSAGE = "some reads were given twice at a site, and count once there"
 StrandAndSample = tuple[bool, bool]  # True for the minus strand, and True for the control
@@ -86,8 +88,8 @@ class Sweep:
                         yield from self._sections_up_to(complete)
                         next_section_at = 0
                 self._waiting.append(read)
-                if len(self._waiting) >= max(next_thinning_at, _MIN_READS_TO_THIN):
-                    self._thin()
+                if len(self._waiting) >= max(next_thinning_at, _MIN_READS_TO_DOWNSAMPLE):
+                    self._downsample_waiting_reads()
                     next_thinning_at = 2 * len(self._waiting)
                     next_section_at = 0
             yield from self._sections_up_to(MAX_COORDINATE + 1)
@@ -116,7 +118,7 @@ class Sweep:
         # At a gap in the coverage, no read is cut.
         return min(start + max(length, _MIN_SECTION_LENGTH), max(read.end for read in reads))
 
-    def _thin(self) -> None:
+    def _downsample_waiting_reads(self) -> None:
         """Drop the waiting reads that count at no site, whatever reads follow."""
         if not self._max_depth:
             return
@@ -133,7 +135,7 @@ class Sweep:
 
     def _sections_up_to(self, limit: int) -> Iterator[Section]:
         """Yield the sections that the waiting reads have below `limit`."""
-        self._thin()
+        self._downsample_waiting_reads()
         while self._waiting:
             spans = span_table(self._waiting, self._done, limit)
             if len(spans):
@@ -211,7 +213,7 @@ class Sweep:
         spans[:, :2] = edges.searchsorted(spans[:, :2])
         counts = np.zeros(len(edges), np.int64)
         is_chosen = np.zeros(len(reads), np.uint8)
-        self._has_repeated_reads |= choose_reads(
+        self._has_repeated_reads |= choose_reads_within_depth(
             spans=spans,
             keys=np.array([read.sampling_key for read in reads], np.int64),
             max_depth=max_depth,

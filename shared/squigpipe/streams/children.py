@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import NoReturn
 
-from squigpipe.base.errors import auxiliary_error
+from squigpipe.base.errors import auxiliary_file_error
 from squigpipe.streams import scratch
 
 # Without /dev/fd, open descriptors are found by trying each number below this one. The system's own
@@ -67,7 +67,7 @@ class Child:
         self._status: int | None = None
         # Block signals until the child has reset the handlers that it inherits. Those handlers
         # would delete the parent's temporary files.
-        previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, scratch.ENDING_SIGNALS)
+        previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, scratch.TERMINATION_SIGNALS)
         try:
             with ExitStack() as stack:
                 replaced = dict(standard or {})
@@ -117,12 +117,12 @@ def _run_child(
 
         gc.freeze()  # so that the child never finalises objects inherited from the parent
         scratch.forget_cleanups()
-        for number in (*scratch.ENDING_SIGNALS, signal.SIGPIPE):
+        for number in (*scratch.TERMINATION_SIGNALS, signal.SIGPIPE):
             if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGPIPE:
                 signal.signal(number, signal.SIG_DFL)
         # Ctrl-C reaches the parent too, which kills the child if it decides to stop.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, scratch.ENDING_SIGNALS)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, scratch.TERMINATION_SIGNALS)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         for target, descriptor in replaced.items():
             os.dup2(descriptor, target)
@@ -179,6 +179,6 @@ def _reopen_files(stack: ExitStack) -> dict[int, int]:
         copies[descriptor] = copy = os.open(path, os.O_RDONLY)
         stack.callback(os.close, copy)
         if not os.path.samestat(os.fstat(copy), file):
-            raise auxiliary_error(path, "it was replaced while in use", hint="run this again")
+            raise auxiliary_file_error(path, "it was replaced while in use", hint="run this again")
         os.lseek(copy, os.lseek(descriptor, 0, os.SEEK_CUR), os.SEEK_SET)
     return copies

@@ -17,7 +17,7 @@ from squigpipe.streams.raw import Bytes, ByteStream
 GZIP_MAGIC = b"\x1f\x8b"
 BGZF_MAGIC = b"\x1f\x8b\x08\x04"
 BGZF_HEADER_SIZE = 18
-BGZF_MAX_BLOCK = 1 << 16  # the maximum size of a BGZF block in bytes, compressed or not
+BGZF_MAX_BLOCK_SIZE = 1 << 16  # the maximum size of a BGZF block in bytes, compressed or not
 _BGZF_EXTRA_FIELD_START = b"\x06\x00BC\x02\x00"
 _BGZF_HEADER = BGZF_MAGIC + b"\0\0\0\0\0\xff" + _BGZF_EXTRA_FIELD_START
 BGZF_EOF = _BGZF_HEADER + b"\x1b\x00\x03\x00" + bytes(8)
@@ -68,7 +68,7 @@ def bgzf_block_size(data: bytes, offset: int = 0) -> int:
 def inflate_block(block: Bytes) -> bytes:
     """Decompress one BGZF block, and raise if its size or checksum is wrong."""
     size = int.from_bytes(block[-4:], "little")
-    if len(block) < len(BGZF_EOF) or size > BGZF_MAX_BLOCK:
+    if len(block) < len(BGZF_EOF) or size > BGZF_MAX_BLOCK_SIZE:
         raise record_error(codes.CORRUPT, "a BGZF block has an impossible size")
     try:
         # A block that claims to be empty goes to zlib, because the `deflate` package would accept
@@ -164,7 +164,7 @@ def _inflate_gzip_member(stream: ByteStream) -> Iterator[bytes]:
                 raise record_error(codes.TRUNCATED, "it ends inside a gzip stream")
             pending = stream.take(stream.waiting)
         try:
-            data = inflater.decompress(pending, raw.CHUNK_SIZE)
+            data = inflater.decompress(pending, raw.IO_CHUNK_BYTES)
         except zlib.error as error:
             raise record_error(codes.CORRUPT, f"gzip: {error}") from None
         pending = inflater.unconsumed_tail

@@ -19,7 +19,7 @@ _QUEUED_GROUPS_PER_CHILD = 10
 _MAX_CHILDREN = 4  # more children than this would inflate faster than the main process can parse
 # The main process inflates this many groups of blocks before it starts a child, because a file
 # that small takes less time to inflate than a child takes to start.
-_GROUPS_BEFORE_FORKING = 8
+_BLOCK_GROUPS_BEFORE_FORKING = 8
 
 
 def _inflate_all(blocks: list[bytes]) -> list[bytes]:
@@ -30,7 +30,7 @@ def _start_child() -> Ring:
     """Start a child process that inflates groups of BGZF blocks."""
     # A slot is a shared buffer for the child's output. It holds a whole group of inflated blocks,
     # so a group comes back either whole or not at all.
-    slot_size = compression.BLOCKS_IN_GROUP * compression.BGZF_MAX_BLOCK
+    slot_size = compression.BLOCKS_IN_GROUP * compression.BGZF_MAX_BLOCK_SIZE
     slots = (
         _QUEUED_GROUPS_PER_CHILD + 1
     )  # with a spare buffer, the child never waits for one to be freed
@@ -42,7 +42,7 @@ def inflate_ahead(count: int, would_wait: Callable[[], bool], groups: Groups) ->
 
     `would_wait` says whether reading more of the file has to wait for its writer.
     """
-    for blocks in islice(filter(None, groups), _GROUPS_BEFORE_FORKING):
+    for blocks in islice(filter(None, groups), _BLOCK_GROUPS_BEFORE_FORKING):
         yield from inflate_blocks(blocks)
     scheduler = Scheduler(inflate_blocks, _start_child, min(count, _MAX_CHILDREN), retry=True)
     with closing(scheduler):

@@ -48,7 +48,7 @@ def format_extension(path: str) -> str:
     return (os.path.splitext(stem)[1] if suffix in _COMPRESSED_SUFFIXES else suffix)[1:]
 
 
-def check_replaceable(path: str) -> None:
+def refuse_to_replace_raw_signal(path: str) -> None:
     """Raise if the path may hold raw signal, which no program could recreate if overwritten."""
     if _inherited_descriptor(path) is not None or not os.path.isfile(path):
         return
@@ -102,7 +102,7 @@ class Output:
     def __init__(
         self, path: str = "-", level: int | None = None, threads: int = 0, header: bytes = b""
     ) -> None:
-        check_replaceable(path)
+        refuse_to_replace_raw_signal(path)
         self.name = "stdout" if path == "-" else path
         self._cleanup = ExitStack()
         # The temporary and the final path if the output is a regular file, and otherwise None.

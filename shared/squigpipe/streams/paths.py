@@ -31,7 +31,7 @@ def distinct_files(paths: Iterable[str], seen: set[object] | None = None) -> lis
     return first_paths
 
 
-def files_in(folder: str, is_wanted: Callable[[str], bool]) -> list[str]:
+def find_files_recursively(folder: str, is_wanted: Callable[[str], bool]) -> list[str]:
     """Return the sorted paths of the files, at any depth, whose names pass `is_wanted`.
 
     Hidden files and folders are left out: they are snapshots, partial copies or macOS's ._ files.

@@ -10,7 +10,7 @@ from contextlib import suppress
 Bytes = bytes | bytearray | memoryview
 
 # The bytes to read at a time: enough to amortise Python's overhead, yet within the CPU's cache.
-CHUNK_SIZE = 1 << 18
+IO_CHUNK_BYTES = 1 << 18
 _PIPE_SIZE = 1 << 20  # the pipe capacity to ask for, in bytes; by default Linux allows no more
 
 
@@ -62,14 +62,14 @@ class RawInput:
                 if self.on_idle:
                     self.on_idle()
                 self._readable.poll()
-            chunk = self._read(CHUNK_SIZE, None)
+            chunk = self._read(IO_CHUNK_BYTES, None)
             if not chunk:
                 return
             yield chunk
 
     def range(self, start: int, stop: int) -> Iterator[bytes]:
         """Yield the bytes from `start` up to `stop` of a regular file, in chunks."""
-        while start < stop and (chunk := self._read(min(CHUNK_SIZE, stop - start), start)):
+        while start < stop and (chunk := self._read(min(IO_CHUNK_BYTES, stop - start), start)):
             start += len(chunk)
             yield chunk
 

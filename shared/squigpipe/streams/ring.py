@@ -28,7 +28,7 @@ Work = Callable[[Any], Iterable[Any]]
 
 # The size in bytes of the shared buffer for one pickled task. A larger task runs in the main
 # process. Unused pages of a buffer take no memory.
-_TASK_SLOT_SIZE = 16 << 20
+_TASK_BUFFER_BYTES = 16 << 20
 # When the child has filled a shared output buffer (a slot), it sends the main process this notice:
 # the kind of content, and its size in bytes.
 _BUFFER_FILLED_NOTICE = struct.Struct("<cI")
@@ -56,7 +56,7 @@ class Ring:
         self._partial_pickle = bytearray()
         # The main process and the worker each have their own copy of these two deques. Each rotates
         # a deque after using a buffer, so that index 0 is always the next buffer to use.
-        self._tasks = deque(mmap.mmap(-1, _TASK_SLOT_SIZE) for _ in range(tasks))
+        self._tasks = deque(mmap.mmap(-1, _TASK_BUFFER_BYTES) for _ in range(tasks))
         self._slots = deque(memoryview(mmap.mmap(-1, slot_size)) for _ in range(slots))
         orders, self._orders = os.pipe()  # one byte to the child for each task sent
         freed, self._freed = os.pipe()  # one byte to the child for each output buffer freed

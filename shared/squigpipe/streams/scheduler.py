@@ -9,7 +9,7 @@ from squigpipe.streams.ring import Ring, Work
 
 # When the main process runs a task itself, it holds the output until earlier tasks finish. These
 # two limits bound that output. Higher ones cost memory; lower ones leave the main process idle.
-_MAX_HELD_BYTES = 40 << 20
+_MAX_HELD_OUTPUT_BYTES = 40 << 20
 _MAX_HELD_TASKS_PER_CHILD = 12  # the number of finished tasks that may be held, per child process
 _ASSUMED_OBJECT_SIZE = 1 << 16  # the assumed size in bytes of output that is a Python object
 
@@ -76,7 +76,7 @@ class Scheduler:
         """True if the main process holds too much output that is waiting for earlier tasks."""
         sizes = [task.size for task in self._pending if not task.child]
         return (
-            sum(sizes) > _MAX_HELD_BYTES
+            sum(sizes) > _MAX_HELD_OUTPUT_BYTES
             or len(sizes) > _MAX_HELD_TASKS_PER_CHILD * self._max_children
         )
 
@@ -100,12 +100,12 @@ class Scheduler:
             for piece in output:
                 pieces.append(piece)
                 size += estimated_output_size(piece)
-                if size > _MAX_HELD_BYTES:
+                if size > _MAX_HELD_OUTPUT_BYTES:
                     break
         except Exception:
             yield from chain(self.drain(), pieces)  # the output that precedes the error
             raise
-        if size > _MAX_HELD_BYTES:
+        if size > _MAX_HELD_OUTPUT_BYTES:
             yield from chain(self.drain(), pieces, output)
         else:
             self._pending.append(_PendingTask(pieces=pieces, size=size))

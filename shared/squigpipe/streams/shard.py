@@ -105,9 +105,9 @@ class ShardedFile:
 
         A candidate must pass its checksum, since compressed data can look like a header by chance.
         """
-        window = self._read(offset, 2 * compression.BGZF_MAX_BLOCK)
+        window = self._read(offset, 2 * compression.BGZF_MAX_BLOCK_SIZE)
         start = window.find(compression.BGZF_MAGIC)
-        while 0 <= start < compression.BGZF_MAX_BLOCK:
+        while 0 <= start < compression.BGZF_MAX_BLOCK_SIZE:
             if size := compression.bgzf_block_size(window, start):
                 try:
                     compression.inflate_block(window[start : start + size])
@@ -116,7 +116,7 @@ class ShardedFile:
                 else:
                     return offset + start
             start = window.find(compression.BGZF_MAGIC, start + 1)
-        if len(window) > compression.BGZF_MAX_BLOCK:
+        if len(window) > compression.BGZF_MAX_BLOCK_SIZE:
             raise record_error(codes.CORRUPT, f"no BGZF block near byte {offset}")
         return self._size
 

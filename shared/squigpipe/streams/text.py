@@ -128,7 +128,7 @@ class TextStream:
         return chain.from_iterable(self.line_lists())
 
 
-def auxiliary_bytes(stack: ExitStack, path: str) -> ByteStream:
+def open_auxiliary_file(stack: ExitStack, path: str) -> ByteStream:
     """Open a supporting file, such as BED or FASTA, as a stream of bytes.
 
     A gzipped file is decompressed. `stack` closes the file.
@@ -140,10 +140,10 @@ def auxiliary_bytes(stack: ExitStack, path: str) -> ByteStream:
     return ByteStream(compression.decompress(stream)) if is_compressed else stream
 
 
-def auxiliary_lines(path: str) -> Iterator[bytes]:
+def auxiliary_file_lines(path: str) -> Iterator[bytes]:
     """Yield the stripped lines of a file such as BED or FASTA, which may be gzipped or UTF-16."""
     with ExitStack() as stack:
         try:
-            yield from map(bytes.strip, TextStream(auxiliary_bytes(stack, path)).lines())
+            yield from map(bytes.strip, TextStream(open_auxiliary_file(stack, path)).lines())
         except RecordError as error:
             raise error.at(Location("stdin" if path == "-" else path)) from None

@@ -8,7 +8,7 @@ import numpy as np
 from squigpipe._core.write_columns import replace_placeholder
 from squigpipe.base.names import printable, to_bytes
 from squigpipe.formats.tables.cells import Cells, format_columns
-from squigpipe.formats.tables.eventalign import COLUMNS, SIGNAL_COLUMNS
+from squigpipe.formats.tables.eventalign import COLUMNS, SIGNAL_INDEX_COLUMNS
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.streams.output import Output
 from squigpipe.streams.raw import Bytes
@@ -57,7 +57,7 @@ class EventalignEncoder:
         self._style = style
         names = list(COLUMNS)
         if style.signal_index:
-            names += SIGNAL_COLUMNS
+            names += SIGNAL_INDEX_COLUMNS
         if style.samples:
             names.append("samples")
         if style.read_names:
@@ -65,7 +65,7 @@ class EventalignEncoder:
         self.header = header_line(names)
 
     def rows(self, alignment: SignalAlignment, events: Events) -> Iterator[bytearray]:
-        """Yield an alignment's rows as text. `ReadNumberer` fills in their `read_index` later."""
+        """Yield an alignment's rows as text. `ReadIndexWriter` fills in `read_index` later."""
         count = len(events.positions)
         event_indices = np.arange(count)
         if not orientation.event_numbers_rise(alignment.strand == "-"):
@@ -145,12 +145,12 @@ def summary_line(alignment: SignalAlignment, events: Events) -> bytes:
 
 
 class AlignmentStartMarker(NamedTuple):
-    """Tells `ReadNumberer` that the rows of a new alignment follow, and holds its summary line."""
+    """Tells `ReadIndexWriter` that a new alignment's rows follow, and holds its summary line."""
 
     summary: bytes
 
 
-class ReadNumberer:
+class ReadIndexWriter:
     """Writes the table and the summary file, and fills in their `read_index` column.
 
     A worker process cannot fill it in, because it does not know how many reads precede its own.

@@ -41,7 +41,7 @@ class Events(NamedTuple):
     signal: Signal
 
 
-def events_of(
+def measure_events(
     plan: ModelPlan, sources: Sources, alignment: SignalAlignment, report: Report
 ) -> Events:
     """Measure an alignment in reference space, and look up the model's level for each k-mer."""

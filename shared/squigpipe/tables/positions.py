@@ -73,7 +73,7 @@ class PositionTable:
         rows = signal.rows(cursor, alignment.signal_end)
         contig = "." if in_read else alignment.target
         prefix = to_bytes(f"{alignment.read_id}\t{contig}\t{alignment.strand}\t")
-        while text := rows.text(prefix, raw.CHUNK_SIZE):
+        while text := rows.text(prefix, raw.IO_CHUNK_BYTES):
             yield text
 
     def chunks(self, alignment: SignalAlignment, signal: Signal | None = None) -> Iterator[Rows]:
@@ -140,7 +140,7 @@ class PositionTable:
         if not record or "pa" not in record.tags:
             self._report.note(codes.NO_POLYA)
             return None
-        values = fields.integer_array(record, "pa")
+        values = fields.integer_array_tag(record, "pa")
         if len(values) not in (3, 5):
             raise record_error(
                 codes.BAD_FIELD, "pa", "an anchor and one or two ranges", values.tolist()[:9]

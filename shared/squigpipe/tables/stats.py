@@ -11,7 +11,7 @@ from squigpipe._core.edit_runs import add_to_histogram, count_dwells
 from squigpipe.base.report import Report
 from squigpipe.formats.sam import fields, mv_tags
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.split_reads import record_name
+from squigpipe.values.split_reads import sam_record_name
 
 # The last bin of the dwell histogram, in samples. Longer dwells are counted in this bin too.
 LAST_DWELL_BIN = 1 << 16
@@ -77,7 +77,7 @@ class Statistics:
         samples = alignment.signal_end - alignment.signal_start
         deleted = alignment.target_end - alignment.target_start - alignment.matches
         record = alignment.record
-        name = record_name(alignment)
+        name = sam_record_name(alignment)
         stride = (
             mv_tags.stride_of(record) if record and mv_tags.is_from_move_table(alignment) else None
         )

@@ -15,7 +15,7 @@ from squigpipe.formats.reader import Reader
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.split_reads import lacks_start_in_parent, record_name
+from squigpipe.values.split_reads import lacks_start_in_parent, sam_record_name
 
 _NO_SIGNAL_TAGS_CODES = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
 # The keys of the counters for the summary line. All but "untagged" are also printed after their
@@ -170,7 +170,7 @@ class Findings(Report):
         """If the alignment is of a subread, queue its range of samples for the overlap check."""
         if not alignment.tags:
             return
-        name = record_name(alignment)
+        name = sam_record_name(alignment)
         if alignment.signal_id != name and not lacks_start_in_parent(alignment):
             samples = alignment.signal_start, alignment.signal_end
             self._pending.append(SubreadRange(alignment.signal_id, name, *samples, self.locate()))

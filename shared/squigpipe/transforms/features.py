@@ -30,7 +30,7 @@ def write_features(measured: MeasuredPositions, out: Float32s) -> None:
     out[1:] = logs
 
 
-def write_difference_flags(positions: Integers, tags: Tags, out: Float32s) -> None:
+def write_ref_difference_flags(positions: Integers, tags: Tags, out: Float32s) -> None:
     """Write 1 for each position at which the read differs from the reference, and 0 elsewhere.
 
     The tags `kd` and `ki` list the differences. Without `kd`, every value is -1.
@@ -39,7 +39,8 @@ def write_difference_flags(positions: Integers, tags: Tags, out: Float32s) -> No
     position before it.
 
     >>> flags = np.empty(6, np.float32)
-    >>> write_difference_flags(np.array([7, 8, 9, 30, 31, 32]), ("kd:Z:8,4,1,", "ki:Z:32,"), flags)
+    >>> positions = np.array([7, 8, 9, 30, 31, 32])
+    >>> write_ref_difference_flags(positions, ("kd:Z:8,4,1,", "ki:Z:32,"), flags)
     >>> flags.astype(int).tolist()
     [0, 1, 1, 0, 1, 1]
     """

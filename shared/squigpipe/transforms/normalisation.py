@@ -6,7 +6,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
-from squigpipe.transforms.scale import Unit, is_for_standardised_model, model_scaling
+from squigpipe.transforms.scale import Unit, is_for_standardised_model, shift_and_scale_from_tags
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.refinement import Refinement, refinement_of
 
@@ -26,7 +26,7 @@ class Normalisation(NamedTuple):
     @classmethod
     def of(cls, alignment: SignalAlignment) -> "Normalisation":
         refinement = refinement_of(alignment)
-        scaling = model_scaling(alignment)
+        scaling = shift_and_scale_from_tags(alignment)
         if scaling is None:
             return cls(refinement, None)
         # A refined read names its pore model, so its units need not be guessed from `sc`.

@@ -9,18 +9,23 @@ from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.report import Report
 from squigpipe.formats.sam import fields
-from squigpipe.formats.sam.molecule_tags import is_rna_by_any_evidence, is_rna_by_record
+from squigpipe.formats.sam.molecule_tags import is_rna_by_any_evidence, is_rna_by_tags_or_uracil
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.basecalls import BasecallEvidence, check_same_read
 from squigpipe.lookup.join import AlignmentIndex
 from squigpipe.values import molecule, orientation
-from squigpipe.values.alignment import SignalAlignment, checked_bounds, unaligned_ends, with_runs
+from squigpipe.values.alignment import (
+    SignalAlignment,
+    require_within_bounds,
+    unaligned_end_lengths,
+    with_ss_operations,
+)
 from squigpipe.values.choices import as_rna_or_dna
 from squigpipe.values.regions import Regions
 from squigpipe.values.split_reads import apply_split_option
 
 
-def region_tally_key(contig: str | None, start: int | None = None) -> str:
+def region_counter_key(contig: str | None, start: int | None = None) -> str:
     """Return the name of the counter for records on a contig, or in its region at `start`."""
     return f"{contig}\t{start}"
 
@@ -36,13 +41,13 @@ def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> Si
     # If positions are k-mers, the read has k - 1 more bases than positions. The extra bases are at
     # the 3' end, which for RNA is where the signal starts.
     shortfall = record.read_length - alignment.target_length if alignment.rna else 0
-    bases_before_signal = unaligned_ends(alignment)[0] + shortfall
+    bases_before_signal = unaligned_end_lengths(alignment)[0] + shortfall
     runs = project(alignment.operations, bases_before_signal, record.cigar, falling)
     end = record.position + record.reference_length
     if end > MAX_COORDINATE:
         raise record_error(codes.COORDINATE_LIMIT, end, MAX_COORDINATE)
-    placed = with_runs(alignment, runs, end if falling else record.position, falling)
-    return checked_bounds(
+    placed = with_ss_operations(alignment, runs, end if falling else record.position, falling)
+    return require_within_bounds(
         placed._replace(
             strand="-" if minus else "+",
             target=record.contig,
@@ -89,10 +94,10 @@ class Realigner(NamedTuple):
         """
         if self.regions:
             if contig in self.regions.by_contig:
-                report.tally.sums[region_tally_key(contig)] += 1
+                report.tally.sums[region_counter_key(contig)] += 1
             if not (touched := self.regions.overlapping(contig, start, end)):
                 raise Skipped
-            report.tally.sums.update(region_tally_key(contig, first) for first, _ in touched)
+            report.tally.sums.update(region_counter_key(contig, first) for first, _ in touched)
 
     def in_read_space(self, reader: SamReader, record: Record) -> SignalAlignment:
         """Return the `--from` file's alignment for a primary record, which may be unmapped."""
@@ -126,7 +131,7 @@ def _is_rna_by_either_input(
     # A PAF or TSV that says DNA is no evidence, since an earlier command may have assumed DNA.
     second_input_is_rna = evidence.rna if evidence else (alignment.rna or None)
     if second_input_is_rna is not None:
-        if is_rna_by_record(record, reader.header) == (not second_input_is_rna):
+        if is_rna_by_tags_or_uracil(record, reader.header) == (not second_input_is_rna):
             raise molecule.mismatch(second_input_is_rna, "the second input", "its own tags")
         return second_input_is_rna
     if evidence:

@@ -3,14 +3,19 @@
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, Skipped, record_error
-from squigpipe.base.limits import MAX_KMER
+from squigpipe.base.limits import MAX_KNOWN_KMER_LENGTH
 from squigpipe.formats.sam import fields, mv_tags, ss_tags
 from squigpipe.formats.sam.fields import TagValue
 from squigpipe.formats.sam.header import Header
-from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA, is_rna_by_record, is_rna_by_tags
+from squigpipe.formats.sam.molecule_tags import (
+    MOLECULE_TAG,
+    RNA,
+    is_rna_by_tags,
+    is_rna_by_tags_or_uracil,
+)
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.join import AlignmentIndex
-from squigpipe.lookup.move_tables import Basecall, MoveTables
+from squigpipe.lookup.move_tables import Basecall, MoveTableIndex
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
@@ -28,14 +33,14 @@ _SPLIT_READ_TAG_KEYS = (b"spi", b"piZ")
 _EMPTY_HEADER = Header()
 
 
-def add_moves(record: Record, reader: SamReader, tables: MoveTables, force: bool) -> bytes:
+def add_move_tags(record: Record, reader: SamReader, tables: MoveTableIndex, force: bool) -> bytes:
     """Return the record with its read's move table added. Raises Skipped if `tables` lacks it."""
     if "mv" in record.tags and not force:
         return _with_offset_tags_restored(record, reader, tables)
     return _record_with_move_tags(record, reader, tables.move_tags_for(record), force)
 
 
-def _with_offset_tags_restored(record: Record, reader: SamReader, tables: MoveTables) -> bytes:
+def _with_offset_tags_restored(record: Record, reader: SamReader, tables: MoveTableIndex) -> bytes:
     """Return a record that already has `mv`, with any missing `ts`, `ns`, `sp` and `pi` restored.
 
     These tags locate the move table in the signal, and are often lost on the way through FASTQ.
@@ -57,7 +62,7 @@ def _with_offset_tags_restored(record: Record, reader: SamReader, tables: MoveTa
     return record.data
 
 
-def add_ss(record: Record, reader: SamReader, index: AlignmentIndex, force: bool) -> bytes:
+def add_ss_tags(record: Record, reader: SamReader, index: AlignmentIndex, force: bool) -> bytes:
     """Return the record with `ss` tags, from the read's alignment at the same reference range.
 
     Raises Skipped if the record is unmapped, or if `index` has no such alignment.
@@ -74,11 +79,11 @@ def add_ss(record: Record, reader: SamReader, index: AlignmentIndex, force: bool
     # also be the alignment's end, which a tool writes if it does not know the contig's length.
     if (
         bases
-        and not 0 <= bases - kmers < MAX_KMER
+        and not 0 <= bases - kmers < MAX_KNOWN_KMER_LENGTH
         and (kmers != alignment.target_end or kmers > bases)
     ):
         raise record_error(codes.LENGTH_MISMATCH, "the second input's contig", kmers, bases)
-    if is_rna_by_record(record, reader.header) == (not alignment.rna):
+    if is_rna_by_tags_or_uracil(record, reader.header) == (not alignment.rna):
         raise molecule.mismatch(alignment.rna, "the second input", "its own tags")
     parent = record.tags.get("pi", record.name)
     if parent not in (record.name, alignment.signal_id) and alignment.tag("pi") and not force:
@@ -91,7 +96,7 @@ def _record_with_move_tags(
 ) -> bytes:
     """Return the record with the basecall's tags. A conflicting tag raises, unless `force`."""
     tags = basecall.tags
-    record_is_rna = is_rna_by_record(record, reader.header)
+    record_is_rna = is_rna_by_tags_or_uracil(record, reader.header)
     present = [name for name in mv_tags.SIGNAL_POSITION_TAGS if name in record.tags]
     if not force:
         for name in present:
@@ -137,7 +142,7 @@ def record_with_ss_tags(record: Record, alignment: SignalAlignment) -> bytes:
 
     A split read also gets `pi` and `sp`, which locate it in its parent's signal.
     """
-    tags = ss_tags.encode_tags(alignment)
+    tags = ss_tags.encode_ss_tags(alignment)
     removed: tuple[bytes, ...] = ()
     if ss_tags.has_ss(record) or "sc" in tags or "sh" in tags:
         removed = _SS_TAG_KEYS

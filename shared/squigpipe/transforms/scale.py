@@ -17,7 +17,7 @@ Unit = Literal["pa", "raw", "medmad", "model"]
 _MAX_SCALE_FOR_PA_MODEL = 3
 
 
-def model_scaling(alignment: SignalAlignment) -> tuple[float, float] | None:
+def shift_and_scale_from_tags(alignment: SignalAlignment) -> tuple[float, float] | None:
     """Return the shift and scale in the `sh` and `sc` tags; None if either is absent or invalid."""
     try:
         shift, scale = float(alignment.tag("sh") or ""), float(alignment.tag("sc") or "")
@@ -44,7 +44,7 @@ def signal_in_unit(signal: "Signal", unit: Unit, alignment: SignalAlignment) -> 
             raise record_error(codes.FLAT_SIGNAL)
         return signal._replace(offset=-centre, scale=math.copysign(1 / spread, signal.scale))
     if unit == "model":
-        scaling = model_scaling(alignment)
+        scaling = shift_and_scale_from_tags(alignment)
         if scaling is None:
             raise record_error(codes.NO_SCALING)
         return signal.rescaled(*scaling)

@@ -48,7 +48,7 @@ def wrong_space_error(alignment: SignalAlignment, hint: str = "") -> RecordError
     return record_error(codes.WRONG_SPACE, needed_space, hint=hint)
 
 
-def note_read_space(alignment: SignalAlignment, report: Report) -> None:
+def report_read_space_alignment(alignment: SignalAlignment, report: Report) -> None:
     """Tell the user that an alignment is in read space.
 
     Call this when the user's options suggest that they expected reference positions.
@@ -83,7 +83,7 @@ def decode_for_refinement(
     else:
         alignment = decode_in_space(space, reader, item)
     if has_reference and not space and alignment.in_read_space and reader.file.format is not CRAM:
-        note_read_space(alignment, reader.report)
+        report_read_space_alignment(alignment, reader.report)
     has_parent_name = alignment.read_id == alignment.tag("pi")
     if isinstance(reader, SamReader) or (has_parent_name and reader.choices.split != "skip"):
         return alignment

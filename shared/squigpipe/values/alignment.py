@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from squigpipe._core.alignment_fields import AlignmentFields
 from squigpipe._core.cursor import RowCursor
-from squigpipe._core.edit_runs import keep_ranges, runs_from_intervals
+from squigpipe._core.edit_runs import keep_position_ranges, runs_from_intervals
 from squigpipe._core.ss_codec import format_ss
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
@@ -23,7 +23,7 @@ Space = Literal["read", "reference"]
 Tags = tuple[str, ...]
 # This tag states whether positions are on the read or on a reference, when the read and target
 # names would suggest the wrong one, as for a read named 1 aligned to a contig named 1.
-SPACE_TAG = "sx:Z:"
+COORDINATE_SPACE_TAG = "sx:Z:"
 
 
 class SignalAlignment(AlignmentFields):
@@ -97,7 +97,7 @@ class SignalAlignment(AlignmentFields):
             space=space or _space_from_names(read_id, target or read_id, tuple(tags)),
             tags=tags,
         )
-        return checked_bounds(alignment)
+        return require_within_bounds(alignment)
 
     @property
     def ss(self) -> str:
@@ -158,12 +158,14 @@ def _space_from_names(read_id: str, target: str, tags: tuple[str, ...]) -> Space
 
 def parse_space_and_tags(read_id: str, target: str, tags: Tags) -> tuple[Space, Tags]:
     """Return whether PAF or TSV positions are on the read or a reference, and all tags but `sx`."""
-    stated = tag_value(tags, SPACE_TAG) if tags else None
+    stated = tag_value(tags, COORDINATE_SPACE_TAG) if tags else None
     if stated is None:
         return _space_from_names(read_id, target, tags), tags
     if stated not in ("read", "reference"):
-        raise record_error(codes.BAD_FIELD, SPACE_TAG[:2], "read or reference", stated[:24])
-    other_tags = tuple(tag for tag in tags if not tag.startswith(SPACE_TAG))
+        raise record_error(
+            codes.BAD_FIELD, COORDINATE_SPACE_TAG[:2], "read or reference", stated[:24]
+        )
+    other_tags = tuple(tag for tag in tags if not tag.startswith(COORDINATE_SPACE_TAG))
     return "read" if stated == "read" else "reference", other_tags
 
 
@@ -177,7 +179,7 @@ def tags_to_write(alignment: SignalAlignment) -> Tags:
     space = alignment.space
     if _space_from_names(alignment.read_id, alignment.target, tags) == space:
         return tags
-    return (*tags, SPACE_TAG + space)
+    return (*tags, COORDINATE_SPACE_TAG + space)
 
 
 def _positions_starts_or_ends(alignment: SignalAlignment, column: int) -> NDArray[np.int64]:
@@ -206,7 +208,7 @@ def target_range(runs: Runs, edge: int, falling: bool) -> tuple[int, int]:
     return edge + runs.lead_positions, edge + runs.lead_positions + runs.positions
 
 
-def unaligned_ends(alignment: SignalAlignment) -> tuple[int, int]:
+def unaligned_end_lengths(alignment: SignalAlignment) -> tuple[int, int]:
     """Return how many target positions come before and after the alignment, in signal order."""
     low, high = alignment.target_start, alignment.target_length - alignment.target_end
     return (high, low) if has_falling_positions(alignment) else (low, high)
@@ -235,7 +237,9 @@ def row_cursor(
     )
 
 
-def with_runs(alignment: SignalAlignment, runs: Runs, edge: int, falling: bool) -> SignalAlignment:
+def with_ss_operations(
+    alignment: SignalAlignment, runs: Runs, edge: int, falling: bool
+) -> SignalAlignment:
     """Return a copy of the alignment with new ss operations, `runs`, derived from its old ones.
 
     `edge` and `falling` are as for `target_range`. Raises Skipped if no position has signal.
@@ -270,8 +274,12 @@ def crop(alignment: SignalAlignment, intervals: list[tuple[int, int]]) -> Signal
         ranges = [(high - stop, high - start) for start, stop in reversed(inside)]
     else:
         ranges = [(start - low, stop - low) for start, stop in inside]
-    runs = keep_ranges(alignment.operations, ranges)
-    return with_runs(alignment, runs, high if falling else low, falling) if runs.matches else None
+    runs = keep_position_ranges(alignment.operations, ranges)
+    return (
+        with_ss_operations(alignment, runs, high if falling else low, falling)
+        if runs.matches
+        else None
+    )
 
 
 def kmer_starts_to_bases(alignment: SignalAlignment, k: int, base: int) -> SignalAlignment:
@@ -291,7 +299,7 @@ def kmer_starts_to_bases(alignment: SignalAlignment, k: int, base: int) -> Signa
     )
 
 
-def checked_bounds(alignment: SignalAlignment) -> SignalAlignment:
+def require_within_bounds(alignment: SignalAlignment) -> SignalAlignment:
     """Return the alignment unchanged, or raise if it ends past its signal or its target."""
     if alignment.signal_end > alignment.signal_length:
         raise record_error(codes.SIGNAL_BOUNDS, alignment.signal_end, alignment.signal_length)

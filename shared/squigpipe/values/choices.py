@@ -75,7 +75,7 @@ class ReadChoices(NamedTuple):
     contigs_by_name: bool = False
 
 
-def as_kmers(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAlignment:
+def as_kmer_alignment(alignment: SignalAlignment, kmer: int, first_move: int) -> SignalAlignment:
     """Convert an alignment of bases to one of k-mers, as squigualiser does.
 
     A read of n bases has `n - kmer + 1` k-mers. The first starts at move number `first_move`.

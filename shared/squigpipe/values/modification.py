@@ -16,19 +16,22 @@ from squigpipe.values.refinement import Refinement
 from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import Targets
 
-# The weights in an ss-train file depend on WINDOW_PADDING, DWELL_RADIUS and CONTEXT_RADIUS. If you
-# change one of the three, raise the version of that file format.
+# The weights in an ss-train file depend on WINDOW_PADDING_POSITIONS, DWELL_RADIUS and
+# SEQUENCE_CONTEXT_RADIUS. If you change one of the three, raise the version of that file format.
 # To call a candidate base, the caller scores a window: the positions whose k-mers contain that
 # base, and this many more on each side.
-WINDOW_PADDING = 2
+WINDOW_PADDING_POSITIONS = 2
 # Dwell times are used up to this many positions either side of the candidate base.
 DWELL_RADIUS = 12
 # The classifier sees this many bases of sequence either side of the candidate base.
-CONTEXT_RADIUS = 3
+SEQUENCE_CONTEXT_RADIUS = 3
 # The k-mer lengths that a trained caller supports. With a shorter k-mer, the positions scored
-# around a candidate base would lack some of the CONTEXT_RADIUS bases; with a longer one, they would
-# extend beyond DWELL_RADIUS.
-CALLER_KMER_LENGTHS = range(CONTEXT_RADIUS - WINDOW_PADDING + 1, DWELL_RADIUS - WINDOW_PADDING + 2)
+# around a candidate base would lack some of the SEQUENCE_CONTEXT_RADIUS bases; with a longer
+# one, they would extend beyond DWELL_RADIUS.
+CALLER_KMER_LENGTHS = range(
+    SEQUENCE_CONTEXT_RADIUS - WINDOW_PADDING_POSITIONS + 1,
+    DWELL_RADIUS - WINDOW_PADDING_POSITIONS + 2,
+)
 
 # The SAM specification's one-letter modification codes, each with its base and its ChEBI number.
 SAM_MODIFICATION_CODES = {
@@ -65,17 +68,17 @@ def warn_if_code_mismatches_base(code: str, bases: str, report: Report) -> None:
         report.warn(f"the code {code} is for {base}, but it is given to {', '.join(bases)}")
 
 
-def window_sizes(k: int) -> tuple[int, int, int]:
+def caller_input_sizes(k: int) -> tuple[int, int, int]:
     """Return three sizes of the data that a caller uses to score one candidate base.
 
     The first is the number of positions in the window around the base. The second is the number of
     context values, which are known without the signal. The third is the number of evidence values,
     which are measured from the signal. `k` is the pore model's k-mer length.
     """
-    width = k + 2 * WINDOW_PADDING
+    width = k + 2 * WINDOW_PADDING_POSITIONS
     # The values known without the signal are a constant, the expected levels, a flag for each
     # neighbour that may also be modified, and four values for each nearby base.
-    context_size = 1 + width + 2 * (k - 1) + 4 * (2 * CONTEXT_RADIUS + 1)
+    context_size = 1 + width + 2 * (k - 1) + 4 * (2 * SEQUENCE_CONTEXT_RADIUS + 1)
     evidence_size = 3 * width + 2 * DWELL_RADIUS + 2
     return width, context_size, evidence_size
 

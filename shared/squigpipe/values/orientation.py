@@ -46,7 +46,7 @@ def distance_from_kmer_start(offset: int, k: int, minus: bool) -> int:
     return k - 1 - offset if minus else offset
 
 
-def leftmost_offset(k: int, minus: bool) -> int:
+def leftmost_base_index(k: int, minus: bool) -> int:
     """Return the index, from the 5' end, of the k-mer's base that is leftmost on the reference.
 
     f5c gives the position of this base as the position of the k-mer.
@@ -59,12 +59,12 @@ def complement(sequence: bytes) -> bytes:
     return sequence.translate(_COMPLEMENT)
 
 
-def as_basecalled(
+def in_basecalled_order(
     stored: bytes, leading_clip: int, read_length: int, minus: bool, padding: bytes
 ) -> bytes:
     """Return a SAM record's per-base values in basecalled order, padding hard-clipped bases.
 
-    >>> as_basecalled(b"abc", leading_clip=2, read_length=6, minus=True, padding=b".")
+    >>> in_basecalled_order(b"abc", leading_clip=2, read_length=6, minus=True, padding=b".")
     b'.cba..'
     """
     whole = (padding * leading_clip + stored).ljust(read_length, padding)

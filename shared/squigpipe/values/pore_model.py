@@ -32,7 +32,7 @@ class PoreModel(NamedTuple):
         deviations = None if self.deviations is None else reverse_kmers(self.deviations)
         return self._replace(means=reverse_kmers(self.means), deviations=deviations)
 
-    def with_fingerprint(self, fingerprint: str) -> "PoreModel | None":
+    def oriented_to_fingerprint(self, fingerprint: str) -> "PoreModel | None":
         """Return this model, or its copy with reversed k-mers, whichever has the fingerprint.
 
         Return None if neither has it. A refined alignment holds the fingerprint of its model in the

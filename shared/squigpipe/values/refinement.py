@@ -31,7 +31,7 @@ def refinement_of(alignment: SignalAlignment) -> Refinement | None:
     return Refinement(model, int(offset))
 
 
-def refined_tags(
+def tags_after_refinement(
     old: Tags, refinement: Refinement, shift: float, scale: float, fit: float, differences: Tags
 ) -> Tags:
     """Return the tags of a newly refined alignment.

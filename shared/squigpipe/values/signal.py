@@ -86,7 +86,7 @@ class MeasuredPositions(NamedTuple):
         return MeasuredPositions._make(column[which] for column in self)
 
 
-def rows_with_signal(alignment: SignalAlignment) -> Integers:
+def positions_and_sample_ranges(alignment: SignalAlignment) -> Integers:
     """Return a 3 x n array that describes the n positions that have signal.
 
     Its rows are the positions in ascending order, their start samples and their end samples.
@@ -101,6 +101,6 @@ def measure(alignment: SignalAlignment, signal: Signal) -> MeasuredPositions:
     """Return the mean and standard deviation of the signal at each position that has any."""
     # This slice converts between ascending positions and signal order, in either direction.
     reorder = slice(None, None, -1 if has_falling_positions(alignment) else 1)
-    positions, starts, ends = rows_with_signal(alignment)[:, reorder]
+    positions, starts, ends = positions_and_sample_ranges(alignment)[:, reorder]
     means, sds = signal.mean_and_sd(starts, ends)
     return MeasuredPositions(positions, starts, ends, means, sds).rows(reorder)

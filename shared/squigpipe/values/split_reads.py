@@ -15,7 +15,7 @@ from squigpipe.values.alignment import SignalAlignment, tag_value
 # How the subreads of a split read are written: under their own name, the parent's, or not at all.
 Split = Literal["keep", "parent", "skip"]
 # This tag keeps a subread's name when PAF column 1 holds its parent's name and column 6 a contig.
-SUBREAD_TAG = "sr:Z:"
+SUBREAD_NAME_TAG = "sr:Z:"
 
 
 def split_read_tags(name: str, parent: str | None, origin: int | None) -> tuple[str, ...]:
@@ -48,14 +48,14 @@ def start_in_parent(alignment: SignalAlignment) -> int | None:
     return None if text is None else int(text)
 
 
-def record_name(alignment: SignalAlignment) -> str:
+def sam_record_name(alignment: SignalAlignment) -> str:
     """Return the name of the alignment's SAM record.
 
     For a subread this is its own name, even if `read_id` has been changed to its parent's.
     """
     if alignment.in_read_space:
         return alignment.target
-    return tag_value(alignment.tags, SUBREAD_TAG) or alignment.read_id
+    return tag_value(alignment.tags, SUBREAD_NAME_TAG) or alignment.read_id
 
 
 def lacks_start_in_parent(alignment: SignalAlignment) -> bool:
@@ -95,5 +95,5 @@ def apply_split_option(alignment: SignalAlignment, split: Split) -> SignalAlignm
         raise Skipped(codes.SPLIT_READ)
     if lacks_start_in_parent(alignment):
         raise Skipped(codes.UNPLACED_SUBREAD)
-    name_tags = () if alignment.in_read_space else (SUBREAD_TAG + alignment.read_id,)
+    name_tags = () if alignment.in_read_space else (SUBREAD_NAME_TAG + alignment.read_id,)
     return alignment._replace(read_id=alignment.signal_id, tags=alignment.tags + name_tags)

@@ -57,7 +57,7 @@ CASES = [
     (lambda: mv_codec.encode_moves(ONE, 0, 0), ValueError, "stride or lead"),
     (lambda: mv_codec.int64_moves_to_int8(np.array([2**62]).tobytes()), codes.RECORD_LIMIT, None),
     (lambda: edit_runs.project(ONE, -1, b"", False), ValueError, "lead out of range"),
-    (lambda: edit_runs.keep_ranges(ONE, [(3, 2)]), ValueError, "must rise"),
+    (lambda: edit_runs.keep_position_ranges(ONE, [(3, 2)]), ValueError, "must rise"),
     (lambda: edit_runs.runs_from_intervals(bytes(8), b"", b"", 1), ValueError, "differ in length"),
     (lambda: edit_runs.count_dwells(ONE, bytearray()), ValueError, "no bins"),
     (lambda: RowCursor(ONE, -1, 1, 0, 0, 0, False), ValueError, "negative"),

@@ -128,7 +128,7 @@ def test_every_buffer_size(kind, monkeypatch, tmp_path):
     rows = [oracle.tsv_rows(read.name, read.rows()) for read in reads]
     tsv = f"{oracle.HEADER}{rows[0]}{rows[1]}##c\tpi:Z:p\tsp:i:9\n{rows[2]}"
     for size in range(1, len(data) + 2):
-        monkeypatch.setattr(raw, "CHUNK_SIZE", size)
+        monkeypatch.setattr(raw, "IO_CHUNK_BYTES", size)
         squigpipe.write(squigpipe.read(tmp_path / "in"), tmp_path / "out.tsv")
         assert (tmp_path / "out.tsv").read_text() == tsv, size
 

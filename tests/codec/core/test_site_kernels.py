@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from squigpipe._core.site_stacks import choose_reads, stack_by_site
+from squigpipe._core.site_stacks import choose_reads_within_depth, stack_by_site
 from squigpipe._core.site_stats import (
     add_scatter_matrices,
     drop_reads_outside_range,
-    fit_mixtures,
+    fit_shifted_t_mixtures,
     label_ends_and_junctions,
     mark_listed_positions,
-    project_reads,
-    sum_by_group,
+    project_read_vectors,
+    sum_reads_by_group,
 )
 
 SITES, FIRST = 12, 70_000
@@ -49,7 +49,9 @@ def test_reads_are_chosen_if_they_count_at_any_site(max_depth):
     keys = np.sort(rng.integers(0, 20, 30))
     counts = np.zeros(30, np.int64)
     is_chosen = np.zeros(30, np.uint8)
-    has_repeats = choose_reads(spans, keys, max_depth, counts, np.full(30, -1), is_chosen)
+    has_repeats = choose_reads_within_depth(
+        spans, keys, max_depth, counts, np.full(30, -1), is_chosen
+    )
     expected = set()
     repeats = 0
     for site in range(30):
@@ -85,9 +87,9 @@ def test_sums_and_vectors(room):
     sums = np.zeros((SITES, 2, 6))
     scatter = np.ones((SITES, 9, 9))
     projections = np.zeros((len(inner), 5))
-    sum_by_group(*stack, sums)
+    sum_reads_by_group(*stack, sums)
     add_scatter_matrices(*stack[:-1], inner, 5, scatter)
-    project_reads(*stack[:-1], inner, directions, projections)
+    project_read_vectors(*stack[:-1], inner, directions, projections)
     for site in inner:
         here = [(number % 2, read) for number, read in enumerate(reads) if site in read]
         vectors = np.array(
@@ -152,25 +154,31 @@ def stacked(spans, numbers=None, first_site=0):
         lambda: stacked([[0, 2, 0]]),
         lambda: stacked([[0, 2, 0, 0]], numbers=NUMBERS[1:]),
         lambda: stacked([[0, 2, 0, 0]], first_site=-(2**63)),
-        lambda: choose_reads(np.array([[0, 13, 0]]), ONE, 1, DEPTHS, DEPTHS, np.zeros(1, "u1")),
-        lambda: choose_reads(np.array([[-1, 2, 0]]), ONE, 1, DEPTHS, DEPTHS, np.zeros(1, "u1")),
-        lambda: choose_reads(np.array([[0, 2, 0]]), ONE, 1, DEPTHS, ONE, np.zeros(1, "u1")),
+        lambda: choose_reads_within_depth(
+            np.array([[0, 13, 0]]), ONE, 1, DEPTHS, DEPTHS, np.zeros(1, "u1")
+        ),
+        lambda: choose_reads_within_depth(
+            np.array([[-1, 2, 0]]), ONE, 1, DEPTHS, DEPTHS, np.zeros(1, "u1")
+        ),
+        lambda: choose_reads_within_depth(
+            np.array([[0, 2, 0]]), ONE, 1, DEPTHS, ONE, np.zeros(1, "u1")
+        ),
         lambda: mark_listed_positions(ONE, b"1,", 0, np.zeros(2, "f4")),
-        lambda: fit_mixtures(np.zeros((1, 1)), ONE + 1, 1, np.ones(1), np.ones(1)),
-        lambda: fit_mixtures(np.zeros((1, 1)), ONE, 1, np.ones(2), np.ones(1)),
-        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS + 9, LIMITS, GROUPS, SUMS),
-        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS[1:], GROUPS, SUMS),
-        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS + 1, SUMS),
-        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS[:1], SUMS),
-        lambda: sum_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS, SUMS[1:]),
+        lambda: fit_shifted_t_mixtures(np.zeros((1, 1)), ONE + 1, 1, np.ones(1), np.ones(1)),
+        lambda: fit_shifted_t_mixtures(np.zeros((1, 1)), ONE, 1, np.ones(2), np.ones(1)),
+        lambda: sum_reads_by_group(TABLE, NUMBERS, DEPTHS + 9, LIMITS, GROUPS, SUMS),
+        lambda: sum_reads_by_group(TABLE, NUMBERS, DEPTHS, LIMITS[1:], GROUPS, SUMS),
+        lambda: sum_reads_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS + 1, SUMS),
+        lambda: sum_reads_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS[:1], SUMS),
+        lambda: sum_reads_by_group(TABLE, NUMBERS, DEPTHS, LIMITS, GROUPS, SUMS[1:]),
         lambda: add_scatter_matrices(TABLE, NUMBERS, DEPTHS, LIMITS, ONE - 1, 4, SCATTER),
         lambda: add_scatter_matrices(TABLE, NUMBERS, DEPTHS, LIMITS, ONE + 10, 4, SCATTER),
         lambda: add_scatter_matrices(TABLE, NUMBERS, DEPTHS, LIMITS, ONE, -1, SCATTER),
         lambda: add_scatter_matrices(TABLE, NUMBERS, DEPTHS, LIMITS, ONE, 4, SCATTER[1:]),
-        lambda: project_reads(
+        lambda: project_read_vectors(
             TABLE, NUMBERS, DEPTHS, LIMITS, ONE, np.ones((1, 8)), np.ones((1, 4))
         ),
-        lambda: project_reads(
+        lambda: project_read_vectors(
             TABLE, NUMBERS, DEPTHS, LIMITS, ONE, np.ones((1, 9)), np.ones((2, 4))
         ),
         lambda: drop_reads_outside_range(TABLE, NUMBERS, DEPTHS + 9, 0, np.zeros((SITES, 2), "f4")),

@@ -100,7 +100,7 @@ def test_means_and_their_best_lag(seed):
     raw = rng.integers(-9000, 9000, bounds[-1]).astype(np.int16)
     raw[bounds[20] : bounds[21]] = 32_000
     means = np.empty(60, np.int16)
-    match_levels.raw_means(raw, bounds[:-1], bounds[1:], means)
+    match_levels.fill_raw_interval_means(raw, bounds[:-1], bounds[1:], means)
     spans = pairwise(bounds)
     assert means.tolist() == [np.floor(raw[a:b].mean() + 0.5) if a < b else ANY for a, b in spans]
     levels = np.where(rng.random(64) < 0.1, ANY, rng.normal(0, 3000, 64)).astype(np.int16)
@@ -115,7 +115,7 @@ def test_means_and_their_best_lag(seed):
         correlations[lag] = np.corrcoef(held[known], lagged[known])[0, 1]
     for penalty in 0, 0.3, 0.6, 99:
         lag = max(correlations, key=lambda x: correlations[x] * count**0.5 - penalty * abs(x))
-        found = match_levels.best_lag(raw, bounds, 2, levels, penalty)
+        found = match_levels.best_position_offset(raw, bounds, 2, levels, penalty)
         assert found == (lag, pytest.approx(correlations[lag]), count)
 
 
@@ -185,12 +185,14 @@ def test_boundaries_are_kept_apart():
         lambda: guide_bounds.pack(np.array([0, 5]), [(2, 1, 0)]),
         lambda: match_levels.encode_kmers_as_numbers(b"ACGT", 2, np.empty(2, np.int32)),
         lambda: match_levels.look_up_levels(b"AC", 2, 0, *np.empty((2, 1), np.int16)),
-        lambda: match_levels.raw_means(
+        lambda: match_levels.fill_raw_interval_means(
             np.empty(4, np.int16), np.array([0]), np.array([5]), np.empty(1, np.int16)
         ),
-        lambda: match_levels.best_lag(FOUR, np.array([0, 5]), 1, FOUR, 0),
-        lambda: match_levels.best_lag(FOUR, np.zeros(6, int), 1, FOUR, 0),
-        lambda: match_levels.best_lag(FOUR, np.zeros(1030, int), 1, np.zeros(1030, np.int16), 0),
+        lambda: match_levels.best_position_offset(FOUR, np.array([0, 5]), 1, FOUR, 0),
+        lambda: match_levels.best_position_offset(FOUR, np.zeros(6, int), 1, FOUR, 0),
+        lambda: match_levels.best_position_offset(
+            FOUR, np.zeros(1030, int), 1, np.zeros(1030, np.int16), 0
+        ),
         lambda: match_levels.match_quantiles(FOUR, np.arange(4), 1, FOUR),
         lambda: match_levels.match_quantiles(FOUR, np.arange(1, 6), 1, FOUR),
         lambda: guide_bounds.extend(np.array([0, 5]), 0, 2**40, 0, 9, np.empty(3, int)),

@@ -11,7 +11,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.bed import read_bed
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.formats.auxiliary.model_file import read_model
-from squigpipe.formats.auxiliary.summary import read_summary
+from squigpipe.formats.auxiliary.summary import read_eventalign_summary
 from squigpipe.streams.diskmap import DiskMap
 from support import EXAMPLE, run
 
@@ -130,7 +130,7 @@ def test_python_tells_what_it_left_out_of_a_model(file, caplog):
 def test_summary_lines(text, expected, file):
     report = Report()
     with closing(DiskMap()) as rows:
-        read_summary(str(file("summary", text)), rows, report)
+        read_eventalign_summary(str(file("summary", text)), rows, report)
         assert rows.last("7").read_name == "x"
     assert counts(report) == expected
 

@@ -56,7 +56,7 @@ def test_reads_refined_with_one_model_compare_whatever_their_scales(tmp_path):
 
 
 def test_narrow_windows_lose_no_site_of_a_read_that_fills_them(tmp_path, monkeypatch):
-    monkeypatch.setattr(stacks, "_MAX_CELLS", 300)  # as if the pile were very deep
+    monkeypatch.setattr(stacks, "_MAX_SITES_TIMES_READS", 300)  # as if the pile were very deep
     simulation, spans = simulate.Simulation(), [(0, 400), (0, 250), (30, 400)]
     for span in spans:
         simulation.add_read([span], error_rate=0)

@@ -16,7 +16,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Location
 from squigpipe.lookup.slow5_file import Slow5File
 from squigpipe.sites import disk_sort, intake, sweep
-from squigpipe.sites.packed_read import ReadSource, pack_read
+from squigpipe.sites.packed_read import SampleAndReplicate, pack_read
 from support import ENV, EXAMPLE, as_sam, run, to_bam
 
 SOURCES = "--signal signal.blow5 --ref ref.fa"
@@ -78,7 +78,7 @@ def small_sections(monkeypatch):
     def shrink():
         monkeypatch.setattr(sweep, "_MAX_SECTION_BYTES", 6000)
         monkeypatch.setattr(sweep, "_MIN_SECTION_LENGTH", 15)
-        monkeypatch.setattr(sweep, "_MIN_READS_TO_THIN", 4)
+        monkeypatch.setattr(sweep, "_MIN_READS_TO_DOWNSAMPLE", 4)
 
     return shrink
 
@@ -168,10 +168,14 @@ def one_locus():
 def test_reads_beyond_the_maximum_depth_are_neither_held_nor_fetched(one_locus, monkeypatch):
     waiting = []
     unpacked = []
-    thin = sweep.Sweep._thin
+    thin = sweep.Sweep._downsample_waiting_reads
     unpack = disk_sort.PackedRead.unpack
-    monkeypatch.setattr(sweep, "_MIN_READS_TO_THIN", 16)
-    monkeypatch.setattr(sweep.Sweep, "_thin", lambda x: waiting.append(len(x._waiting)) or thin(x))
+    monkeypatch.setattr(sweep, "_MIN_READS_TO_DOWNSAMPLE", 16)
+    monkeypatch.setattr(
+        sweep.Sweep,
+        "_downsample_waiting_reads",
+        lambda x: waiting.append(len(x._waiting)) or thin(x),
+    )
     monkeypatch.setattr(disk_sort.PackedRead, "unpack", lambda *x: unpacked.append(x) or unpack(*x))
     result = run(f"ss-pileup --signal {EXAMPLE} --max-depth 10", stdin=one_locus)
     assert {row["depth"] for row in result.table} == {"10"}
@@ -207,7 +211,7 @@ def test_packing_keeps_the_alignment_in_under_five_bytes_a_base(folder):
     with ExitStack() as stack:
         sorter = disk_sort.DiskSorter(stack)
         for read in reads * 50:
-            packed = pack_read(read, ReadSource(), Location("sample.paf", "line 1234567"))
+            packed = pack_read(read, SampleAndReplicate(), Location("sample.paf", "line 1234567"))
             assert packed.unpack(read.target)[0].ss == read.ss
             sorter.add_read(read.target, packed)
         order = [(read.contig, read.position) for read in sorter.sorted_reads()]

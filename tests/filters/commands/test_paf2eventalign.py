@@ -193,7 +193,7 @@ def test_reads_after_the_sample_and_reads_that_cannot_be_fitted(paf, monkeypatch
     whole = run(command, stdin=text)
     assert whole.has(codes.UNFITTABLE, "1 record")
     assert whole.has(codes.NO_SIGNAL, "1 record")
-    monkeypatch.setattr("squigpipe.refinement.placing._ENOUGH_POSITIONS", 600)
+    monkeypatch.setattr("squigpipe.refinement.placing._POSITIONS_TO_CHOOSE_OFFSET", 600)
     early = run(command, stdin=text)
     assert (early.out, early.has("first 6 reads")) == (whole.out, True)
 

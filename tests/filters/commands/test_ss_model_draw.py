@@ -72,7 +72,7 @@ def test_order_files_and_workers_do_not_change_the_model(
     simulation, tmp_path, monkeypatch, started
 ):
     # The first model must then come from only some of the drawn reads.
-    monkeypatch.setattr("squigpipe.refinement.learning._POSITIONS_FOR_ROUNDS", 3 * LENGTH)
+    monkeypatch.setattr("squigpipe.refinement.learning._POSITIONS_FOR_LEARNING_ROUNDS", 3 * LENGTH)
     expected = run(f"{COMMAND} {TWELVE_READS} calls.sam")
     backwards = simulation.reads[::-1]
     first = to_bam(sam(simulation, backwards[:15]), tmp_path / "first.bam")

@@ -67,7 +67,7 @@ def figures(pairs):
 @pytest.mark.filterwarnings("ignore:ks_2samp")
 @pytest.mark.parametrize("cells", [1 << 20, 700])
 def test_rows_equal_the_oracle(cells, spliced, monkeypatch):
-    monkeypatch.setattr(stacks, "_MAX_CELLS", cells)
+    monkeypatch.setattr(stacks, "_MAX_SITES_TIMES_READS", cells)
     simulation, command, *lines = spliced
     sample, control = (by_site(x, simulation.signals) for x in lines)
     result = run(command, stdin="".join(lines[0]))

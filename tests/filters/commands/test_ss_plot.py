@@ -190,7 +190,7 @@ def test_two_samples_around_one_position(refined, file, monkeypatch):
         assert medians == pytest.approx(strokes(panel, "model")[:, 1], abs=1.5)
     rows = drawn(f"{options} --stack --max-reads 4", sample, monkeypatch)[0]
     assert len(rows.rows.labels) == len(rows.curves) == 4
-    assert (len({curve.colour for curve in rows.curves}), rows.has_dots) == (2, True)
+    assert (len({curve.colour for curve in rows.curves}), rows.shows_sample_dots) == (2, True)
     shifted = re.sub(r"sh:f:\S+", "sh:f:30", sample, count=1)
     rows = drawn(f"--region sim_dna:150-150 --model {MODEL} --stack", shifted, monkeypatch)[0]
     lifts = np.diff(rows.rows.coordinates)[0] * np.arange(3)
@@ -242,7 +242,7 @@ def test_reads_that_no_deep_site_would_use_are_only_counted(refined, file, monke
     options = f"--region sim_dna:150-150 --control {file('c.paf', refined[1])}"
     monkeypatch.setattr(comparison, "SiteOptions", partial(SiteOptions, max_depth=5))
     every = drawn(options, refined[0], monkeypatch)
-    monkeypatch.setattr(sweep, "_MIN_READS_TO_THIN", 10)
+    monkeypatch.setattr(sweep, "_MIN_READS_TO_DOWNSAMPLE", 10)
     some = drawn(options, refined[0], monkeypatch)
     assert (some[0].boxes[0].percentiles == every[0].boxes[0].percentiles).all()
     assert max(bars(some[2], "sample").values()) == 24

@@ -89,14 +89,14 @@ def test_kd_lists_the_deleted_bases_and_ki_the_insertions():
 
 @pytest.mark.parametrize("options", ["", "--max-depth 10"])
 def test_no_cut_changes_the_list(options, pileup, file, monkeypatch):
-    monkeypatch.setattr(ranking, "STRETCH", 15)  # a block holds whole stretches
+    monkeypatch.setattr(ranking, "BACKGROUND_BIN_LENGTH", 15)  # a block holds whole stretches
     expected = [run("ss-sites", *x, stdin=run(f"{pileup} {options}").out) for x in ([], ["--all"])]
     for module, name, size in (
         (stacks, "_MAX_WINDOW_LENGTH", 50),
         (sweep, "_MAX_SECTION_BYTES", 9000),
         (sweep, "_MIN_SECTION_LENGTH", 20),
-        (stacks, "_MAX_CELLS", 400),
-        (site_store, "_BLOCK", 15),
+        (stacks, "_MAX_SITES_TIMES_READS", 400),
+        (site_store, "_POSITIONS_PER_BLOCK", 15),
         (site_store, "_MIN_SITES_IN_BATCH", 20),
     ):
         monkeypatch.setattr(module, name, size)
@@ -133,7 +133,7 @@ def simulated_sites(rng, count, variance, run_variance):
     df = np.full(count, 60.0)
     chi_square = rng.chisquare(8, count) / 8 * df / (df + 7) / stats.chi2.median(8) * 8
     distances = chi_square * stats.f.median(8, df) * (variances + run_variance)
-    return np.arange(count) // background.STRETCH, distances, variances, df
+    return np.arange(count) // background.BACKGROUND_BIN_LENGTH, distances, variances, df
 
 
 @pytest.mark.parametrize("truth", [0, 0.02, 0.3])
@@ -182,7 +182,7 @@ def made_up(table, strong):
 
 @pytest.mark.parametrize("block", [7, 1 << 15])
 def test_neighbours_are_one_place(block, table, monkeypatch):
-    monkeypatch.setattr(site_store, "_BLOCK", block)
+    monkeypatch.setattr(site_store, "_POSITIONS_PER_BLOCK", block)
     chain = {("a", start, "+"): 2 for start in (10, 15, 20, 25)} | {("a", 15, "+"): 5}
     others = {("a", 31, "+"): 3, ("a", 16, "-"): 4, ("b", 31, "+"): 9, ("b", 90, "-"): 0.47}
     text = made_up(table, chain | others)

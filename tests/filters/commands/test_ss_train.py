@@ -56,8 +56,8 @@ def test_the_file_is_small_text_that_names_the_pore_model(cpg):
 
 
 def test_neither_order_nor_cores_change_a_bounded_draw(cpg, file, started, monkeypatch):
-    monkeypatch.setattr(examples, "MAX_EXAMPLES", 300)
-    monkeypatch.setattr(examples, "MAX_DECOYS", 100)
+    monkeypatch.setattr(examples, "MAX_TARGET_EXAMPLES", 300)
+    monkeypatch.setattr(examples, "MAX_DECOY_EXAMPLES", 100)
     lines = run("sam2paf", cpg.folder / "treated.bam").out.splitlines(True)
     command = f"ss-train {cpg.options} --motif CG:0 --control {cpg.folder}/control.bam"
     first = run(command, stdin="".join(lines)).out
@@ -141,7 +141,7 @@ def test_known_sites_are_served_on_their_strand_alone(tmp_path, file):
 
 
 def test_many_known_sites_with_few_reads_each_are_a_warning(cpg, file, monkeypatch):
-    monkeypatch.setattr(examples, "MAX_EXAMPLES", 48)
+    monkeypatch.setattr(examples, "MAX_TARGET_EXAMPLES", 48)
     bed, treated = bed_of(cpg, file)[1], cpg.folder / "treated.bam"
     assert not cpg.train(f"--bed {bed}").has("many sites", "few reads")
     assert cpg.train(f"--bed {bed} --control {treated}", status=None).has("many sites", "few reads")

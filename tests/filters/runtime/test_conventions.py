@@ -124,7 +124,8 @@ def test_one_progress_bar_and_only_on_a_terminal(tmp_path):
     bam = to_bam(SAM, tmp_path / "in.bam")
     at_once = (
         "python -c 'import sys; from squigpipe_filters.runtime import launch; "
-        "from squigpipe_filters.runtime import run; run._PROGRESS_DELAY = 0; launch.squigpipe()'"
+        "from squigpipe_filters.runtime import run; run._PROGRESS_DELAY_SECONDS = 0; "
+        "launch.squigpipe()'"
     )
     pipeline = f"{at_once} mv2tsv {bam} | {at_once} tsv2paf"
     screen = on_terminal(pipeline, "stderr")[1]

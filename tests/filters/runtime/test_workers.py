@@ -163,14 +163,14 @@ def test_tables_are_decoded_by_workers(files, tmp_path, started):
 
 
 def test_a_light_job_stays_in_the_main_process(started, monkeypatch):
-    monkeypatch.setattr(workers, "_COST_OF_BATCH", 1)
+    monkeypatch.setattr(workers, "_BATCH_COST_SECONDS", 1)
     paf_text = same_on_more_cores("mv2paf", stdin=oracle.sam(*READS, length=10**6)).out
     assert paf_text == "".join(read.paf() for read in READS)
     assert not started
 
 
 def test_a_job_that_turns_heavy_reaches_the_workers(started, monkeypatch):
-    monkeypatch.setattr(workers, "_COST_OF_BATCH", 0.5)
+    monkeypatch.setattr(workers, "_BATCH_COST_SECONDS", 0.5)
     clock, line = [0], paf.paf_line
 
     def slow_at_the_end(alignment):

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from squigpipe.base import codes
-from squigpipe.base.errors import auxiliary_error
+from squigpipe.base.errors import auxiliary_file_error
 from squigpipe.base.names import printable, to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
-from squigpipe.streams.text import auxiliary_lines
+from squigpipe.streams.text import auxiliary_file_lines
 from squigpipe.values.regions import Interval
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
     """Yield each interval of a BED file. Report any skipped line that might have been data."""
     has_rows = False
     title = b""
-    for number, line in enumerate(auxiliary_lines(path), 1):
+    for number, line in enumerate(auxiliary_file_lines(path), 1):
         if spreadsheet.is_blank(line) or _TRACK_OR_BROWSER_LINE.match(line):
             continue
         interval_fields = _interval_fields(line)
@@ -108,15 +108,17 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
         start = spreadsheet.parse_auxiliary_integer(fields[1], "BED's start", path, number)
         stop = spreadsheet.parse_auxiliary_integer(fields[2], "BED's end", path, number)
         if stop < start:
-            raise auxiliary_error(path, "the interval ends before it starts", number, found=line)
+            raise auxiliary_file_error(
+                path, "the interval ends before it starts", number, found=line
+            )
         if stop == start:
             spreadsheet.note_ignored_line(report, codes.EMPTY_INTERVAL, path, number, line)
         yield BedRow((to_text(fields[0]), start, stop), {b"+": "+", b"-": "-"}.get(fields[5]))
     if title and not has_rows:
-        raise auxiliary_error(path, "expected BED: contig, start and end", found=title)
+        raise auxiliary_file_error(path, "expected BED: contig, start and end", found=title)
 
 
-def read_sites(paths: Iterable[str], report: Report) -> "KnownSites":
+def read_known_sites(paths: Iterable[str], report: Report) -> "KnownSites":
     """Read BED files of known sites. Every interval must be a single base with a strand."""
     from squigpipe.values.targets import KnownSites, Site  # imported late, as it loads NumPy
 
@@ -127,11 +129,11 @@ def read_sites(paths: Iterable[str], report: Report) -> "KnownSites":
             location = f"{printable(contig)} {start} {stop}"
             if stop - start != 1:
                 hint = "give each modified base a line, whose end is its start plus 1"
-                raise auxiliary_error(path, f"{location} is not one base", hint=hint)
+                raise auxiliary_file_error(path, f"{location} is not one base", hint=hint)
             if not strand:
                 hint = "put + or - in the sixth column"
-                raise auxiliary_error(path, f"{location} has no strand", hint=hint)
+                raise auxiliary_file_error(path, f"{location} has no strand", hint=hint)
             sites.append(Site(contig, strand, start))
         if not rows:
-            raise auxiliary_error(path, "it names no site")
+            raise auxiliary_file_error(path, "it names no site")
     return KnownSites(sites)

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, auxiliary_error, record_error
+from squigpipe.base.errors import RecordError, auxiliary_file_error, record_error
 from squigpipe.base.hints import Hint
 from squigpipe.base.lazy import Lazy
 from squigpipe.base.names import printable, to_bytes, to_text
@@ -17,7 +17,7 @@ from squigpipe.formats import spreadsheet
 from squigpipe.streams.children import reopened_for_children
 from squigpipe.streams.paths import is_index_current
 from squigpipe.streams.scratch import create_scratch_file, temporary_folder
-from squigpipe.streams.text import auxiliary_lines
+from squigpipe.streams.text import auxiliary_file_lines
 
 if TYPE_CHECKING:
     import pysam
@@ -35,7 +35,7 @@ def _sequence_name(header: bytes) -> str:
 
 def _repeated_name_error(path: str, name: str) -> RecordError:
     problem = f"two different sequences are named {printable(name)}"
-    return auxiliary_error(path, problem, hint="keep the one that was aligned to")
+    return auxiliary_file_error(path, problem, hint="keep the one that was aligned to")
 
 
 def _contig_lengths(path: str) -> dict[str, int]:
@@ -53,7 +53,7 @@ def _read_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
     """Yield each contig's name and length, from a FASTA or from a table such as a .fai."""
     contig = None
     length = 0
-    for number, line in enumerate(auxiliary_lines(path), 1):
+    for number, line in enumerate(auxiliary_file_lines(path), 1):
         if line.startswith(b">"):
             if contig is not None:
                 yield contig, length
@@ -67,7 +67,7 @@ def _read_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
             stated = spreadsheet.parse_auxiliary_integer(fields[1], "length", path, number)
             yield to_text(fields[0]), stated
         else:
-            raise auxiliary_error(path, "expected FASTA or a .fai index", number, found=line)
+            raise auxiliary_file_error(path, "expected FASTA or a .fai index", number, found=line)
     if contig is not None:
         yield contig, length
 
@@ -107,7 +107,9 @@ def _ensure_indexed_fasta(stack: ExitStack, path: str) -> str:
 
 
 def _content_lines(path: str) -> Iterator[bytes]:
-    return (line for line in auxiliary_lines(path) if line and not line.startswith((b"#", b";")))
+    return (
+        line for line in auxiliary_file_lines(path) if line and not line.startswith((b"#", b";"))
+    )
 
 
 def _contigs_with_lines(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
@@ -115,7 +117,7 @@ def _contigs_with_lines(path: str) -> Iterator[tuple[str, Iterator[bytes]]]:
     lines = _content_lines(path)
     header = next(lines, None)
     if header is None or not header.startswith(b">"):
-        raise auxiliary_error(path, "expected FASTA, which starts with >", found=header)
+        raise auxiliary_file_error(path, "expected FASTA, which starts with >", found=header)
 
     def sequence_lines() -> Iterator[bytes]:
         nonlocal header
@@ -169,21 +171,21 @@ class Reference:
             return self._path
         copy = os.path.join(self._stack.enter_context(temporary_folder()), "piped reference")
         with create_scratch_file(copy) as saved:
-            saved.writelines(line + b"\n" for line in auxiliary_lines(self._path))
+            saved.writelines(line + b"\n" for line in auxiliary_file_lines(self._path))
         return copy
 
     def _open(self) -> "pysam.FastaFile":
         import pysam
 
         if self._path.endswith(".fai"):
-            raise auxiliary_error(
+            raise auxiliary_file_error(
                 self._path, "the sequence is needed: give the FASTA, not its index"
             )
         self._stack.enter_context(reopened_for_children(self.indexed_path))
         try:
             return self._stack.enter_context(pysam.FastaFile(self.indexed_path))
         except ValueError as error:
-            raise auxiliary_error(self._path, f"{error}; run samtools faidx again") from None
+            raise auxiliary_file_error(self._path, f"{error}; run samtools faidx again") from None
 
     def length(self, contig: str) -> int:
         """Return the contig's length. Raise if the reference lacks the contig."""
@@ -207,7 +209,7 @@ class Reference:
         try:
             inside = fasta.fetch(contig, first, last).encode() if first < last else b""
         except (ValueError, OSError) as error:
-            raise auxiliary_error(self._path, f"{error}; run samtools faidx again") from None
+            raise auxiliary_file_error(self._path, f"{error}; run samtools faidx again") from None
         return (bytes(first - start) + inside.upper()).ljust(stop - start, b"\0")[: stop - start]
 
 
@@ -227,12 +229,14 @@ def fastx_reads(text: Iterator[bytes], path: str) -> Iterator[tuple[str, bytes, 
             while len(qualities) < len(sequence) and (more := next(lines, None)):
                 qualities += more[1]
             if len(qualities) != len(sequence):
-                raise auxiliary_error(path, f"{name}: qualities and bases differ in number", number)
+                raise auxiliary_file_error(
+                    path, f"{name}: qualities and bases differ in number", number
+                )
             yield name, bytes(sequence).upper(), bytes(qualities)
             name = None
         elif name is not None:
             sequence += line
         elif line:
-            raise auxiliary_error(path, "expected FASTA or FASTQ", number, found=line)
+            raise auxiliary_file_error(path, "expected FASTA or FASTQ", number, found=line)
     if name is not None:
         yield name, bytes(sequence).upper(), None

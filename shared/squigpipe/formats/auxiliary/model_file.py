@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from squigpipe._core.scan_model import scan_model_lines
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, RecordError, auxiliary_error
+from squigpipe.base.errors import Location, RecordError, auxiliary_file_error
 from squigpipe.base.report import Report
 from squigpipe.formats import registry, spreadsheet
-from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_MARK
-from squigpipe.streams.text import TextStream, auxiliary_bytes
+from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_PHRASE
+from squigpipe.streams.text import TextStream, open_auxiliary_file
 from squigpipe.values.modification import MethylTable
 from squigpipe.values.pore_model import PoreModel
 
@@ -39,7 +39,7 @@ def read_model(path: str, report: Report) -> PoreModel:
     """Read a pore model. If the file says that its k-mers run 3' to 5', reverse them."""
     with ExitStack() as stack:
         try:
-            stream = auxiliary_bytes(stack, path)
+            stream = open_auxiliary_file(stack, path)
             if stream.peek(4).startswith(registry.ZIP.magic):
                 model = _read_npz(b"".join(stream), path)
             else:
@@ -62,7 +62,7 @@ def read_methyl_table(text: TextStream, path: str, report: Report) -> MethylTabl
     table = MethylTable(k, means, spreads.clip(0, _MAX_LEVEL))
     if np.isfinite(table.unmodified_levels).sum() == np.isfinite(means).sum():
         hint = "give the file that ss-train wrote, or a table of methylation"
-        raise auxiliary_error(path, "this is a pore model, since no k-mer has an M", hint=hint)
+        raise auxiliary_file_error(path, "this is a pore model, since no k-mer has an M", hint=hint)
     return table
 
 
@@ -124,7 +124,7 @@ class _ModelTableReader:
                 "a pore model" if self._alphabet_size == 4 else "the file of ss-train, or a table"
             )
             problem = f"expected {kind}, with a k-mer and its level on each line"
-            raise auxiliary_error(self._path, problem, found=first_line)
+            raise auxiliary_file_error(self._path, problem, found=first_line)
         deviations = None if np.isnan(self._deviations).all() else self._deviations
         # An unnamed third column is taken for standard deviations only if its median is positive
         # and smaller than the spread of the levels.
@@ -138,7 +138,7 @@ class _ModelTableReader:
         self._line_number += 1
         if stated := re.match(rb'(?i)"?#\s*reverse[\s",;=:]+(true|false|1|0)\b', line):
             self._is_reversed = stated[1].lower() in (b"true", b"1")
-        self._is_learned |= line.startswith(b"#") and LEARNED_MODEL_MARK.encode() in line
+        self._is_learned |= line.startswith(b"#") and LEARNED_MODEL_PHRASE.encode() in line
         if spreadsheet.is_blank(line):
             return
         fields = spreadsheet.split_at_any_delimiter(line)
@@ -252,7 +252,7 @@ class _ModelTableReader:
         self._means[number], self._deviations[number] = row
 
     def _error(self, problem: str, found: bytes) -> RecordError:
-        return auxiliary_error(self._path, problem, self._line_number, found=found)
+        return auxiliary_file_error(self._path, problem, self._line_number, found=found)
 
 
 def _standard_deviation(levels: NDArray[np.float64]) -> float:
@@ -281,18 +281,20 @@ def _read_npz(data: bytes, path: str) -> PoreModel:
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
             if "current.mean" not in arrays:
                 problem = "expected uncalled4's pore model, with the array current.mean"
-                raise auxiliary_error(path, problem, found=" ".join(arrays).encode())
+                raise auxiliary_file_error(path, problem, found=" ".join(arrays).encode())
             means = arrays["current.mean"].astype(np.float64)
             deviations = np.asarray(arrays.get("current.stdv", ()), np.float64)
             is_reversed = bool(arrays["_reverse"]) if "_reverse" in arrays else None
             is_complemented = bool(arrays.get("_complement", False))
     except (ValueError, TypeError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
-        raise auxiliary_error(path, f"cannot read it as arrays of numbers ({error})") from None
+        raise auxiliary_file_error(path, f"cannot read it as arrays of numbers ({error})") from None
     kmer = max(means.size.bit_length() // 2, 1)
     if means.shape != (4**kmer,) or kmer > MAX_MODEL_KMER_LENGTH or not np.isfinite(means).any():
-        raise auxiliary_error(path, "expected a level for every k-mer", found=b"%d" % means.size)
+        raise auxiliary_file_error(
+            path, "expected a level for every k-mer", found=b"%d" % means.size
+        )
     if is_complemented:
-        raise auxiliary_error(
+        raise auxiliary_file_error(
             path, "its k-mers are complemented", hint="give the uncomplemented model"
         )
     means = np.append(np.where(np.isfinite(means), means, np.nan), np.nan)

@@ -7,7 +7,7 @@ from itertools import islice, product
 from squigpipe.values.pore_model import PoreModel
 
 # These words in a model file's description mark a model that squigpipe learned from reads.
-LEARNED_MODEL_MARK = "learned by squigpipe"
+LEARNED_MODEL_PHRASE = "learned by squigpipe"
 _ROWS_PER_CHUNK = 1 << 14
 
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from squigpipe.base.errors import Location, RecordError, UsageError, auxiliary_error
+from squigpipe.base.errors import Location, RecordError, UsageError, auxiliary_file_error
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_methyl_table
-from squigpipe.streams.text import TextStream, auxiliary_bytes
+from squigpipe.streams.text import TextStream, open_auxiliary_file
 from squigpipe.values.modification import (
     CALLER_KMER_LENGTHS,
     Classifier,
@@ -22,8 +22,8 @@ from squigpipe.values.modification import (
     MethylTable,
     Modification,
     Regression,
+    caller_input_sizes,
     parse_modification_code,
-    window_sizes,
 )
 from squigpipe.values.refinement import Refinement
 from squigpipe.values.signal import Floats
@@ -61,7 +61,7 @@ def read_modification_model(path: str, report: Report) -> Modification | MethylT
     """Read the JSON model of `ss-train`, or a methylation table whose k-mers contain M."""
     with ExitStack() as stack:
         try:
-            text = TextStream(auxiliary_bytes(stack, path))
+            text = TextStream(open_auxiliary_file(stack, path))
             first_line = next(filter(None, map(bytes.strip, text.peek_lines())), b"")
             if first_line.startswith(b"{"):
                 return parse_modification_model(b"\n".join(text.lines()), path)
@@ -76,16 +76,18 @@ def parse_modification_model(text: bytes, path: str = "") -> Modification:
         fields = json.loads(text)
     except (ValueError, RecursionError) as error:
         problem = f"it is cut short, or is not JSON ({getattr(error, 'msg', 'unreadable')})"
-        raise auxiliary_error(path, problem, getattr(error, "lineno", 0), _RETRAIN_HINT) from None
+        raise auxiliary_file_error(
+            path, problem, getattr(error, "lineno", 0), _RETRAIN_HINT
+        ) from None
     if fields.get("format") != FORMAT:
-        raise auxiliary_error(path, "this JSON is no modification", hint="ss-train writes one")
+        raise auxiliary_file_error(path, "this JSON is no modification", hint="ss-train writes one")
     if fields.get("version") != VERSION:
         problem = f"expected version {VERSION} of the file, found {fields.get('version')!r:.20}"
-        raise auxiliary_error(path, problem, hint=f"upgrade squigpipe, or {_RETRAIN_HINT}")
+        raise auxiliary_file_error(path, problem, hint=f"upgrade squigpipe, or {_RETRAIN_HINT}")
     try:
         return _ModificationJsonParser(fields).modification()
     except (_BadFieldError, UsageError) as error:
-        raise auxiliary_error(path, str(error), hint=_RETRAIN_HINT) from None
+        raise auxiliary_file_error(path, str(error), hint=_RETRAIN_HINT) from None
 
 
 class _BadFieldError(Exception):
@@ -112,7 +114,7 @@ class _ModificationJsonParser:
         if not isinstance(scores, dict):
             raise _BadFieldError("scores", "names with numbers")
         sites = 0 if isinstance(targets, Motif) else len(targets.sites)
-        classifier = self._classifier(sites, *window_sizes(kmer))
+        classifier = self._classifier(sites, *caller_input_sizes(kmer))
         return Modification(
             code=code and parse_modification_code(code),
             targets=targets,

@@ -3,22 +3,22 @@
 import re
 
 from squigpipe.base import codes
-from squigpipe.base.errors import auxiliary_error
+from squigpipe.base.errors import auxiliary_file_error
 from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.streams.diskmap import DiskMap
-from squigpipe.streams.text import auxiliary_lines
+from squigpipe.streams.text import auxiliary_file_lines
 from squigpipe.values.choices import EventalignSummaryRow
 
 _COMMENTED_ROW = re.compile(rb'[#"\s]+\d+"?[\t,;]')
 
 
-def read_summary(path: str, rows: DiskMap[EventalignSummaryRow], report: Report) -> None:
+def read_eventalign_summary(path: str, rows: DiskMap[EventalignSummaryRow], report: Report) -> None:
     """Add the file's rows to `rows`, by read_index. Columns are found by name."""
     header: tuple[list[str], bytes] | None = None
     first_line = b""
-    for number, line in enumerate(auxiliary_lines(path), 1):
+    for number, line in enumerate(auxiliary_file_lines(path), 1):
         first_line = first_line or line
         if b"index" in line.lower() and (new_header := _parse_header(line)):
             header = new_header
@@ -36,11 +36,15 @@ def read_summary(path: str, rows: DiskMap[EventalignSummaryRow], report: Report)
             known = rows.last(index)
             if known and known.read_name != row.read_name:
                 problem = f"read_index {index} has two names, {known.read_name} and {row.read_name}"
-                raise auxiliary_error(path, problem, number, hint="give the summary of one run")
+                raise auxiliary_file_error(
+                    path, problem, number, hint="give the summary of one run"
+                )
             rows.add(index, row)
     if header is None:
         problem = "expected columns read_index and read_name"
-        raise auxiliary_error(path, problem, hint="give eventalign's --summary", found=first_line)
+        raise auxiliary_file_error(
+            path, problem, hint="give eventalign's --summary", found=first_line
+        )
 
 
 def _parse_header(line: bytes) -> tuple[list[str], bytes] | None:
@@ -73,7 +77,7 @@ def _parse_row(cells: dict[str, bytes], path: str, line: int) -> tuple[str, Even
     )
     name = cells.get("read_name", b"")
     if not name or min(name) < 32:
-        raise auxiliary_error(path, "expected a read_name", line, found=name)
+        raise auxiliary_file_error(path, "expected a read_name", line, found=name)
     steps = optional_count("num_steps")
     skips = optional_count("num_skips")
     positions = None if steps is None or skips is None else 1 + steps + skips

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from squigpipe._core.scan_sam import next_bam_candidate, scan_bam, split_bam_records
+from squigpipe._core.scan_sam import next_possible_bam_record, scan_bam, split_bam_records
 from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, record_error
 from squigpipe.base.limits import MAX_RECORD
@@ -89,7 +89,7 @@ def record_finder(contigs: list[str]) -> RecordFinder:
     def find_next_record(stream: ByteStream) -> int | None:
         distance = 0
         while stream.fill(4 + _FIXED_FIELD_BYTES):
-            candidate = next_bam_candidate(stream.data, stream.position, len(contigs))
+            candidate = next_possible_bam_record(stream.data, stream.position, len(contigs))
             skip = (
                 candidate - stream.position
                 if candidate >= 0

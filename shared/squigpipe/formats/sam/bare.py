@@ -11,7 +11,7 @@ from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA
 from squigpipe.formats.sam.writer import SamDestination, SamFormat, SamWriter
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.split_reads import record_name, split_tags_for_record, start_in_parent
+from squigpipe.values.split_reads import sam_record_name, split_tags_for_record, start_in_parent
 
 
 def _bare_sam_line(alignment: SignalAlignment) -> bytes:
@@ -23,13 +23,13 @@ def _bare_sam_line(alignment: SignalAlignment) -> bytes:
             tags[MOLECULE_TAG] = RNA
         flag_to_cigar = f"{fields.UNMAPPED}\t*\t0\t0\t*"
     else:
-        tags = ss_tags.encode_tags(alignment) | split_tags_for_record(alignment)
+        tags = ss_tags.encode_ss_tags(alignment) | split_tags_for_record(alignment)
         origin = start_in_parent(alignment) or 0
         tags["ns"] = alignment.signal_length - origin
         flag = fields.REVERSE if alignment.strand == "-" else 0
         span = alignment.target_end - alignment.target_start
         flag_to_cigar = f"{flag}\t{alignment.target}\t{alignment.target_start + 1}\t255\t{span}M"
-    columns = to_bytes(f"{record_name(alignment)}\t{flag_to_cigar}\t*\t0\t0\t*\t*")
+    columns = to_bytes(f"{sam_record_name(alignment)}\t{flag_to_cigar}\t*\t0\t0\t*\t*")
     new_tags = (fields.format_sam_tag(*tag) for tag in tags.items())
     other_tags = [to_bytes(tag) for tag in alignment.tags if tag[:2] not in (*tags, "sr")]
     return b"\t".join((columns, *new_tags, *other_tags))

@@ -116,7 +116,7 @@ class StoredSequence(NamedTuple):
     def basecalled(self) -> bytes:
         """Return the whole read's bases, 5' to 3', with N for hard-clipped bases."""
         sequence = orientation.complement(self.text()) if self.minus else self.text()
-        return orientation.as_basecalled(
+        return orientation.in_basecalled_order(
             sequence, self.leading_hard_clip, self.read_length, self.minus, b"N"
         )
 
@@ -132,7 +132,7 @@ def basecalled_qualities(record: Record) -> bytes | None:
     if record.qual_start < 0:
         return None
     stored = record.data[record.qual_start : record.qual_start + record.seq_length]
-    return orientation.as_basecalled(
+    return orientation.in_basecalled_order(
         stored.translate(_QUALITY_TO_TEXT) if record.binary else stored,
         record.leading_hard_clip,
         record.read_length,
@@ -141,7 +141,7 @@ def basecalled_qualities(record: Record) -> bytes | None:
     )
 
 
-def aligned_qualities(record: Record) -> bytes:
+def qualities_by_ref_position(record: Record) -> bytes:
     """Return a quality (Phred + 33) for each reference position from POS on.
 
     A position in a deletion or intron gets a zero byte.
@@ -197,7 +197,7 @@ def exons(record: Record, longest_gap: int) -> list[tuple[int, int]]:
     return [*ranges, (start, end)]
 
 
-def integer_array(record: Record, name: str) -> "NDArray[np.int64]":
+def integer_array_tag(record: Record, name: str) -> "NDArray[np.int64]":
     """Return the values of an integer array tag. The record must have the tag."""
     import numpy as np
 

@@ -96,7 +96,7 @@ class Header:
                 codes.HEADER_CONFLICT, "it has a read group that the first header lacks"
             )
 
-    def check_has_contigs(self, groups: Iterable[list[Interval]], file: str) -> None:
+    def check_has_region_contigs(self, groups: Iterable[list[Interval]], file: str) -> None:
         """Raise unless each non-empty list of intervals names at least one of the header's contigs.
 
         Nothing is checked if the header has no contigs.

@@ -34,7 +34,7 @@ _MAX_ML_VALUE = 255  # the ML value for a probability of 1
 _MODKIT_MAX_PROBABILITY_SUM = 1.01
 
 
-class BaseCalls(NamedTuple):
+class ModificationCalls(NamedTuple):
     """One read's calls of one modification, at reference positions that all have the same base."""
 
     base: str  # the unmodified base, on the read's strand
@@ -74,8 +74,8 @@ class _MmEntry(NamedTuple):
         return counted[ranks]
 
 
-def record_with_calls(
-    record: Record, added: list[BaseCalls], force: bool, reader: SamReader
+def record_with_mod_calls(
+    record: Record, added: list[ModificationCalls], force: bool, reader: SamReader
 ) -> bytes:
     """Return the record's bytes with the calls added to its `MM` and `ML` tags.
 
@@ -109,7 +109,9 @@ def record_with_calls(
     return fields.with_tags(record, tags.items(), _MOD_TAG_NAMES_WITH_TYPES)
 
 
-def _new_entry(record: Record, calls: BaseCalls, read: NDArray[np.uint8], minus: bool) -> _MmEntry:
+def _new_entry(
+    record: Record, calls: ModificationCalls, read: NDArray[np.uint8], minus: bool
+) -> _MmEntry:
     """Return an `MM` entry for the calls at which the read's base matches the reference."""
     aligned = fields.seq_indices_at_ref_positions(record, calls.positions)
     indices = len(read) - 1 - aligned if minus else aligned
@@ -194,7 +196,7 @@ def _with_ml_sums_capped(
 
 
 def _without_same_mod_calls(
-    entries: list[_MmEntry], calls: BaseCalls, force: bool
+    entries: list[_MmEntry], calls: ModificationCalls, force: bool
 ) -> list[_MmEntry]:
     """Return the entries without earlier calls of this modification.
 
@@ -242,7 +244,7 @@ def _parse_entries(record: Record) -> list[_MmEntry]:
         )
     text = to_text(record.data[slice(*tags[mm_tag])]) if mm_tag in tags else ""
     probabilities = (
-        fields.integer_array(record, ml_tag) if ml_tag in tags else np.empty(0, np.int64)
+        fields.integer_array_tag(record, ml_tag) if ml_tag in tags else np.empty(0, np.int64)
     )
     # Without MN, assume that the calls were made on the unclipped read, as a basecaller's are.
     if text and (ml_tag not in tags or tags.get("MN", record.read_length) != record.seq_length):

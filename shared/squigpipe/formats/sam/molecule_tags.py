@@ -28,7 +28,7 @@ def _is_rna_by_group(group: str, header: Header) -> bool | None:
     return _is_rna_group(group) if stated is None else stated
 
 
-def is_rna_by_record(record: Record, header: Header) -> bool | None:
+def is_rna_by_tags_or_uracil(record: Record, header: Header) -> bool | None:
     """Decide RNA or DNA from the record's tags. Failing that, a U in SEQ means RNA."""
     stated = is_rna_by_tags(record, header)
     return stated if stated is not None else record.has_uracil or None
@@ -38,7 +38,7 @@ def is_rna_by_any_evidence(record: Record, header: Header, choices: ReadChoices)
     """Decide RNA or DNA from the options, else the record, the signal file, and last the header."""
     if choices.rna is not None:
         return choices.rna
-    rna = is_rna_by_record(record, header)
+    rna = is_rna_by_tags_or_uracil(record, header)
     if rna is None and choices.is_rna_by_signal:
         rna = choices.is_rna_by_signal(record.tags.get("pi") or record.name)
     return header.is_rna if rna is None else rna

@@ -6,7 +6,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.mv_tags import MAX_STRIDE
-from squigpipe.values.alignment import SignalAlignment, unaligned_ends
+from squigpipe.values.alignment import SignalAlignment, unaligned_end_lengths
 from squigpipe.values.split_reads import split_tags_for_record, start_in_parent
 
 
@@ -32,7 +32,7 @@ def likeliest_stride(divisor: int, alignment: SignalAlignment) -> int:
 
 def exact_move_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagValue]:
     """Return the `mv`, `ts` and `ns` tags that decode to exactly this signal-to-read alignment."""
-    lead, tail = unaligned_ends(alignment)
+    lead, tail = unaligned_end_lengths(alignment)
     if tail:
         raise record_error(codes.MV_INEXACT, f"its last {tail} bases have no signal")
     origin = _checked_start_in_parent(alignment)
@@ -54,7 +54,7 @@ def snapped_move_tags(
     import numpy as np
 
     origin = _checked_start_in_parent(alignment)
-    lead, _ = unaligned_ends(alignment._replace(target_length=bases))
+    lead, _ = unaligned_end_lengths(alignment._replace(target_length=bases))
     starts = alignment.starts
     boundaries = np.full(bases + 1, -1, np.int64)
     boundaries[lead : lead + len(starts)] = np.where(starts < 0, -1, starts - origin)

@@ -14,7 +14,7 @@ from squigpipe.formats.sam.fields import MoveArray
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.values import split_reads
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import as_kmers
+from squigpipe.values.choices import as_kmer_alignment
 
 MAX_STRIDE = 127  # the largest stride that we write, since `mv` stores it as an int8
 # The tags that say where in the raw signal a move table lies.
@@ -91,7 +91,7 @@ class MoveDecoder(TagDecoder):
         alignment = self.decode_ignoring_flag(record)
         choices = self.choices
         if choices.kmer > 1:
-            return as_kmers(alignment, choices.kmer, choices.first_move)
+            return as_kmer_alignment(alignment, choices.kmer, choices.first_move)
         return alignment
 
     def decode_ignoring_flag(

@@ -13,13 +13,13 @@ from squigpipe.base.names import to_bytes, to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import detect, registry, spreadsheet
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.reader import Batch, FastBatch, LineReader
+from squigpipe.formats.reader import Batch, BulkDecodedBatch, LineReader
 from squigpipe.formats.sam import bam
 from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RnaByReadGroup
 from squigpipe.formats.sam.mv_tags import MoveDecoder
 from squigpipe.formats.sam.tag_decoder import TagDecoder
-from squigpipe.formats.sam.tag_registry import FAMILIES, WANTED_TAGS
+from squigpipe.formats.sam.tag_registry import TAG_FAMILIES, WANTED_TAGS
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices, check_mapq
 from squigpipe.values.molecule import is_rna_read_group
@@ -30,7 +30,10 @@ _NON_RECORD_FIRST_BYTES = spreadsheet.NON_RECORD_FIRST_BYTES | frozenset(b"@")
 # not in bulk by `decode_fast`.
 _SLOW_PATH_TAGS = ("pi", "sp", MOLECULE_TAG)
 _NON_MOVE_ALIGNMENT_TAGS = tuple(
-    tag for name, family in FAMILIES.items() if name != "mv" for tag, _ in family.decoder.tag_types
+    tag
+    for name, family in TAG_FAMILIES.items()
+    if name != "mv"
+    for tag, _ in family.decoder.tag_types
 )
 
 
@@ -72,15 +75,18 @@ class SamReader(LineReader):
         report = self.report
         choices = self.choices
         self.decoders = {
-            name: family.decoder(self.header, report, choices) for name, family in FAMILIES.items()
+            name: family.decoder(self.header, report, choices)
+            for name, family in TAG_FAMILIES.items()
         }
-        ranked = sorted(FAMILIES, key=lambda name: (name != choices.prefer, FAMILIES[name].rank))
+        ranked = sorted(
+            TAG_FAMILIES, key=lambda name: (name != choices.prefer, TAG_FAMILIES[name].rank)
+        )
         self._ranked_decoders = [
-            (self.decoders[name], FAMILIES[name].fallback_note)
+            (self.decoders[name], TAG_FAMILIES[name].fallback_note)
             for name in ranked
             if choices.prefer in (None, name)
             or name == choices.fallback
-            or FAMILIES[name].fallback_note
+            or TAG_FAMILIES[name].fallback_note
         ]
         self._default_decoder = self.decoders[choices.prefer or "mv"]
         if choices.use != "auto":
@@ -115,7 +121,7 @@ class SamReader(LineReader):
                 self.count += 1
         return blocks
 
-    def _cut(self) -> Iterator[Batch[bytes]]:
+    def _read_batches(self) -> Iterator[Batch[bytes]]:
         if self.binary:
             for records_or_header in bam.read_record_batches(self.file.binary):
                 if isinstance(records_or_header, Header):
@@ -214,7 +220,7 @@ class SamReader(LineReader):
                 return decoder
         return self._default_decoder
 
-    def decode_fast(self, batch: Batch[bytes]) -> FastBatch | None:
+    def decode_fast(self, batch: Batch[bytes]) -> BulkDecodedBatch | None:
         choices = self.choices
         accepts_any_family = (choices.use, choices.prefer) == ("auto", None)
         reads_moves = choices.use == "mv" or (choices.use, choices.prefer) == ("auto", "mv")
@@ -230,7 +236,7 @@ class SamReader(LineReader):
         alignments = decode_moves_batch(
             SignalAlignment, batch.items, contigs, WANTED_TAGS, slow_path_tags, molecules
         )
-        return FastBatch(alignments, codes.NO_MOLECULE if molecules.is_guessing else None)
+        return BulkDecodedBatch(alignments, codes.NO_MOLECULE if molecules.is_guessing else None)
 
     def decode(self, item: bytes) -> SignalAlignment:
         record = self.record(item)

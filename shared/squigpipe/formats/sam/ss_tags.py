@@ -12,7 +12,7 @@ from squigpipe.formats.sam import fields, uncalled4_tags
 from squigpipe.formats.sam.fields import FloatText, TagValue
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.values import orientation, split_reads
-from squigpipe.values.alignment import SignalAlignment, checked_bounds
+from squigpipe.values.alignment import SignalAlignment, require_within_bounds
 from squigpipe.values.choices import apply_rna_and_split_offset
 from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
 
@@ -80,7 +80,7 @@ class SsDecoder(TagDecoder):
             ),
             record=record,
         )
-        return apply_rna_and_split_offset(checked_bounds(alignment), self.choices)
+        return apply_rna_and_split_offset(require_within_bounds(alignment), self.choices)
 
     def _with_f5c_shift(self, tags: dict[str, Any]) -> dict[str, Any]:
         """Return the tags with uncalled4's `sh` converted to f5c's convention."""
@@ -100,7 +100,7 @@ def _parse_si(text: str) -> ss_string.Coordinates:
     return start, end, first, last
 
 
-def encode_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
+def encode_ss_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
     """Return the alignment's SAM tags: `si ss sc sh` in f5c's order, and then our own."""
     tags: dict[str, TagValue] = {
         "si": ",".join(map(str, ss_string.coordinates(alignment))),

@@ -26,7 +26,7 @@ class TagFamily(NamedTuple):
     fallback_note: Code | None = None
 
 
-FAMILIES = {
+TAG_FAMILIES = {
     "mv": TagFamily(MoveDecoder, rank=2),
     "ss": TagFamily(SsDecoder, rank=1),
     "uncalled4": TagFamily(Uncalled4Decoder, rank=3, fallback_note=codes.READ_FROM_UNCALLED4),
@@ -38,5 +38,5 @@ FAMILIES = {
 _ALWAYS_READ_TAGS = {"RG": "Z", "mt": "Z", "du": "f", "CG": "B", "pi": "Z", "sp": "i", "pa": "B"}
 WANTED_TAGS = TagFilter(
     _ALWAYS_READ_TAGS
-    | dict(tag for family in FAMILIES.values() for tag in family.decoder.tag_types)
+    | dict(tag for family in TAG_FAMILIES.values() for tag in family.decoder.tag_types)
 )

@@ -6,7 +6,7 @@ from squigpipe.base.errors import Finding, RecordError, Skipped, record_error
 from squigpipe.base.hints import Hint, choose_hint
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.formats.sam import fields
-from squigpipe.formats.sam.molecule_tags import is_rna_by_record
+from squigpipe.formats.sam.molecule_tags import is_rna_by_tags_or_uracil
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.values import molecule, orientation, split_reads
 from squigpipe.values.alignment import SignalAlignment
@@ -38,7 +38,7 @@ def check_known_ss_bugs(record: Record, problems: list[Finding], falling: bool) 
     # uncalled4 takes the `ur` ranges in reference order, but their k-mers in signal order. If there
     # are several ranges and the reference position falls as the signal goes on, the two orders
     # differ and the `ss` is wrong.
-    if falling and len(fields.integer_array(record, "ur")) > 2:
+    if falling and len(fields.integer_array_tag(record, "ur")) > 2:
         raise record_error(codes.UNCALLED4_GAPS)
 
 
@@ -69,8 +69,8 @@ class Uncalled4Decoder(TagDecoder):
             raise record_error(codes.BAD_UNCALLED4, "the record has only one of the two")
         if record.contig is None or record.flag & fields.UNMAPPED:
             raise Skipped(codes.UNMAPPED)
-        bounds = fields.integer_array(record, "ur")
-        lengths = fields.integer_array(record, "ul")
+        bounds = fields.integer_array_tag(record, "ur")
+        lengths = fields.integer_array_tag(record, "ul")
         if not len(bounds) or len(bounds) % 2 or bounds[0] < 0 or (np.diff(bounds) < 0).any():
             raise record_error(codes.BAD_UNCALLED4, "ur is not rising pairs of positions")
         if bounds[-1] - bounds[0] > MAX_SPAN:
@@ -122,6 +122,8 @@ class Uncalled4Decoder(TagDecoder):
         )
         if aligned_as is None:
             return self.is_rna(record)
-        if self.choices.rna is None and is_rna_by_record(record, self.header) == (not aligned_as):
+        if self.choices.rna is None and is_rna_by_tags_or_uracil(record, self.header) == (
+            not aligned_as
+        ):
             raise molecule.mismatch(aligned_as, "uncalled4's pore model", "its own tags")
         return aligned_as

@@ -13,7 +13,7 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey, RowReader
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values import orientation
-from squigpipe.values.alignment import SignalAlignment, checked_bounds, target_range
+from squigpipe.values.alignment import SignalAlignment, require_within_bounds, target_range
 from squigpipe.values.choices import ReadChoices, apply_rna_and_split_offset, check_mapq
 
 COLUMNS = (
@@ -31,7 +31,7 @@ COLUMNS = (
     "model_stdv",
     "standardized_level",
 )
-SIGNAL_COLUMNS = ("start_idx", "end_idx")
+SIGNAL_INDEX_COLUMNS = ("start_idx", "end_idx")
 _M6ANET_COLUMNS = (*COLUMNS[:4], *COLUMNS[6:9])
 _READ_ID_COLUMNS = ("read_name", "read_id", "read_index")
 # If the molecule is otherwise unknown, a table of 6-mers is taken as DNA and any other as RNA. R9's
@@ -123,7 +123,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
         )
 
     def find_columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
-        if not set(SIGNAL_COLUMNS) <= set(names):
+        if not set(SIGNAL_INDEX_COLUMNS) <= set(names):
             raise record_error(
                 codes.MISSING_COLUMN,
                 "this eventalign table has no start_idx and end_idx",
@@ -133,7 +133,15 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
         # The k-mer column is read only if there is a reference sequence to compare it with.
         reference = self.choices.reference
         kmer = self.kmer_column if reference and reference.has_sequence else None
-        wanted = (read, "contig", None, self.position_column, *SIGNAL_COLUMNS, "event_index", kmer)
+        wanted = (
+            read,
+            "contig",
+            None,
+            self.position_column,
+            *SIGNAL_INDEX_COLUMNS,
+            "event_index",
+            kmer,
+        )
         return tuple(names.index(name) if name in names else -1 for name in wanted)
 
     def default_column_names(self, row: list[bytes]) -> tuple[str, ...]:
@@ -144,7 +152,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
             if len(row) > 7 and not row[7]:
                 known += ("",)
         if len(row) >= len(known) + 2:
-            known += SIGNAL_COLUMNS
+            known += SIGNAL_INDEX_COLUMNS
         if len(row) > 3 and not row[3].isdigit():
             known = tuple("read_name" if name == "read_index" else name for name in known)
         return known + ("",) * (len(row) - len(known))
@@ -231,7 +239,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
             operations=runs.operations(),
             space="reference",
         )
-        return apply_rna_and_split_offset(checked_bounds(alignment), self.choices)
+        return apply_rna_and_split_offset(require_within_bounds(alignment), self.choices)
 
     def _infer_strand_and_rna(
         self, stretch: Stretch, kmer: bytes, model_kmer: bytes, name: str

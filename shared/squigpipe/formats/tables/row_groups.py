@@ -96,7 +96,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
     def location_of(self, group: RowGroup[Scanner]) -> Location:
         return Location(self.file.name, f"line {group.line}", group.read_id)
 
-    def _cut(self) -> Iterator[Batch[Item]]:
+    def _read_batches(self) -> Iterator[Batch[Item]]:
         items: list[Item] = []
         lines: list[int] = []
         is_unfinished = False

@@ -32,7 +32,7 @@ TEST_COLUMNS = {
     "test_variance": 6,
     "test_df": 1,
 }
-END_COLUMN = "test_end"
+TEST_END_COLUMN = "test_end"
 _TEST_STATISTIC_COLUMNS = ("test_distance", "test_variance", "test_df")
 # The columns that are read for each site, with their NumPy types.
 SITE_COLUMN_TYPES = {
@@ -53,7 +53,7 @@ _SHALLOW_SITES_KEY = ",shallow="
 _HEADER_START = b"contig\tstart\tend\tstrand\t"
 _ROW_START = re.compile(rb"[^\t]+\t[0-9]+\t[0-9]+\t[+-]\t")
 # The last columns as ss-pileup writes them, and what they hold for a site that was not tested.
-_LAST_COLUMNS = [*_TEST_STATISTIC_COLUMNS, END_COLUMN]
+_LAST_COLUMNS = [*_TEST_STATISTIC_COLUMNS, TEST_END_COLUMN]
 _UNTESTED_ROW_END = b"\t." * len(_LAST_COLUMNS)
 
 
@@ -67,10 +67,10 @@ class TestedSitesWriter:
     def write_rows(self, rows: Rows) -> None:
         if self._held:
             count, cells = self._held
-            self._write((count, {**cells, END_COLUMN: np.zeros(count, "S1")}))
+            self._write((count, {**cells, TEST_END_COLUMN: np.zeros(count, "S1")}))
         self._held = rows
 
-    def write_end(self, recipe: dict[str, object], shallow_sites: int) -> None:
+    def write_last_rows(self, recipe: dict[str, object], shallow_sites: int) -> None:
         """Write the last rows. The very last lists the settings in `recipe`.
 
         `shallow_sites` is the number of sites that had reads, but too few for a row.
@@ -81,7 +81,7 @@ class TestedSitesWriter:
         if self._held:
             count, cells = self._held
             ends = np.array([b""] * (count - 1) + [to_bytes(text)])
-            self._write((count, {**cells, END_COLUMN: ends}))
+            self._write((count, {**cells, TEST_END_COLUMN: ends}))
 
 
 class TestedSiteRows(NamedTuple):
@@ -158,9 +158,9 @@ class TestedSitesReader:
                         if file.text.lacks_newline:
                             raise record_error(codes.SITES_CUT_SHORT)
                         table = self._parse_rows(rows, file, lines_read)
-                        skipped = len(rows) - rows.count(b"") - len(table[END_COLUMN])
-                        shallow = self._check_test_end_cells(table[END_COLUMN])
-                        is_complete = table[END_COLUMN][-1] not in _MISSING_VALUES
+                        skipped = len(rows) - rows.count(b"") - len(table[TEST_END_COLUMN])
+                        shallow = self._check_test_end_cells(table[TEST_END_COLUMN])
+                        is_complete = table[TEST_END_COLUMN][-1] not in _MISSING_VALUES
                         yield from _split_by_contig(table, file.name, "latin-1", skipped + shallow)
                     lines_read += len(rows)
             # Empty input also counts as truncated, since a failed job leaves an empty file or pipe.
@@ -179,22 +179,22 @@ class TestedSitesReader:
                 for column, kind in self._column_types().items()
             }
             _check_values(columns)
-            shallow = self._check_test_end_cells(columns[END_COLUMN])
+            shallow = self._check_test_end_cells(columns[TEST_END_COLUMN])
         except ValueError as error:
             raise record_error(codes.SITES_BAD_ROW, error).at(Location(name)) from None
         except RecordError as error:
             raise error.at(Location(name)) from None
-        if len(columns[END_COLUMN]):
+        if len(columns[TEST_END_COLUMN]):
             yield from _split_by_contig(columns, name, "utf-8", shallow)
 
     def _column_types(self) -> dict[str, str]:
         """Return the NumPy type of each column to read."""
-        kinds = {"contig": "O", **SITE_COLUMN_TYPES, END_COLUMN: "S200"}
+        kinds = {"contig": "O", **SITE_COLUMN_TYPES, TEST_END_COLUMN: "S200"}
         return {name: kind for name, kind in kinds.items() if name in self._header}
 
     def _check_header(self, names: list[str]) -> None:
         """Raise if a needed column is missing, or if the columns differ from the first table's."""
-        if not {*TEST_COLUMNS, END_COLUMN} <= set(names):
+        if not {*TEST_COLUMNS, TEST_END_COLUMN} <= set(names):
             raise record_error(codes.SITES_UNTESTED)
         if lacking := sorted({"contig", *SITE_COLUMN_TYPES} - {"kmer", *names}):
             raise record_error(
@@ -217,13 +217,13 @@ class TestedSitesReader:
             recipe, has_count, count = end.partition(_SHALLOW_SITES_KEY)
             if has_count and not re.fullmatch(r"[0-9]{1,15}", count):
                 raise record_error(
-                    codes.SITES_BAD_ROW, f"{END_COLUMN}: expected a count, found {count[:9]}"
+                    codes.SITES_BAD_ROW, f"{TEST_END_COLUMN}: expected a count, found {count[:9]}"
                 )
             shallow_sites += int(count or 0)
             if not recipe.startswith(f"test={VERSION},"):
                 raise record_error(
                     codes.SITES_BAD_ROW,
-                    f"{END_COLUMN}: expected test={VERSION}, found {recipe[:9]}",
+                    f"{TEST_END_COLUMN}: expected test={VERSION}, found {recipe[:9]}",
                 )
             self._first_settings = self._first_settings or recipe
             for this, first in zip(

@@ -13,14 +13,14 @@ from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.reader import Batch, FastBatch, check_repeated_tags
+from squigpipe.formats.reader import Batch, BulkDecodedBatch, check_repeated_tags
 from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey, RowReader
 from squigpipe.streams.diskmap import RarelyReadMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import (
     SignalAlignment,
-    checked_bounds,
     parse_space_and_tags,
+    require_within_bounds,
     target_range,
 )
 from squigpipe.values.choices import ReadChoices, apply_rna_and_split_offset, check_mapq
@@ -189,12 +189,12 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
             self._warn_of_missing_context(alignment, lowest)
         if self.choices.min_mapq:
             check_mapq(alignment.mapq, self.choices.min_mapq, self.report)
-        return apply_rna_and_split_offset(checked_bounds(alignment), self.choices)
+        return apply_rna_and_split_offset(require_within_bounds(alignment), self.choices)
 
-    def decode_fast(self, batch: Batch[RowGroup[TsvRows]]) -> FastBatch | None:
+    def decode_fast(self, batch: Batch[RowGroup[TsvRows]]) -> BulkDecodedBatch | None:
         if self.choices.rna is not None or self.choices.min_mapq:
             return None
-        return FastBatch(
+        return BulkDecodedBatch(
             [
                 None
                 if group.context or group.layout.names != TSV_COLUMNS

@@ -32,7 +32,7 @@ class BatchBoundary(NamedTuple):
 
 
 class TsvEncoder:
-    """Formats batches of alignments as TSV, also in workers. `TsvJoiner` writes the result."""
+    """Formats batches of alignments as TSV, also in workers. `TsvBatchWriter` writes the result."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class TsvEncoder:
             return
         cursor = row_cursor(alignment, alignment.in_read_space, self._skip_deleted)
         prefix = to_bytes(alignment.read_id + "\t")
-        while len(text := cursor.text(prefix, raw.CHUNK_SIZE)) >= raw.CHUNK_SIZE:
+        while len(text := cursor.text(prefix, raw.IO_CHUNK_BYTES)) >= raw.IO_CHUNK_BYTES:
             yield text
         yield text
 
@@ -84,7 +84,7 @@ class TsvEncoder:
             )
             if may_need_context or alignment.target_end - alignment.target_start != length:
                 yield from whole_reads_as_tsv_chunks(
-                    whole_reads, self._skip_deleted, raw.CHUNK_SIZE
+                    whole_reads, self._skip_deleted, raw.IO_CHUNK_BYTES
                 )
                 whole_reads = []
                 yield from self.encode(alignment)
@@ -92,7 +92,7 @@ class TsvEncoder:
             if context:
                 self._previous_read = name
             whole_reads.append(alignment)
-        yield from whole_reads_as_tsv_chunks(whole_reads, self._skip_deleted, raw.CHUNK_SIZE)
+        yield from whole_reads_as_tsv_chunks(whole_reads, self._skip_deleted, raw.IO_CHUNK_BYTES)
 
     def end_batch(self) -> Iterator[BatchBoundary]:
         if self._previous_read is not None:
@@ -127,7 +127,7 @@ class TsvEncoder:
         return to_bytes("\t".join((f"##{name}", *values, *tags)) + "\n")
 
 
-class TsvJoiner:
+class TsvBatchWriter:
     """Writes what `TsvEncoder` gives, in order.
 
     It adds a `##read_id` line where two alignments of one read, formatted separately, would
