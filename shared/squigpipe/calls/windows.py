@@ -2,8 +2,7 @@
 
 A window has the positions whose k-mers contain that base, and `WINDOW_PADDING_POSITIONS` more
 on each side. It runs from 5' to 3', for RNA too.
-Levels are in standard deviations from the pore model's
-mean.
+Levels are in standard deviations from the pore model's mean.
 """
 
 from collections.abc import Sequence
