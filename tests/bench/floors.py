@@ -17,7 +17,7 @@ import squigpipe
 
 def refine(signal, paf):
     from squigpipe.api.signals import signal_and_sequence_sources
-    from squigpipe.refinement.viterbi import Costs, Scaling, best_fitting_boundaries
+    from squigpipe.refinement.viterbi import Scaling, ViterbiCosts, best_fitting_boundaries
 
     with squigpipe.Signals(signal) as signals:
         store = signal_and_sequence_sources(signals).store
@@ -25,7 +25,9 @@ def refine(signal, paf):
             raw, start = store.fetch(read.signal_id).samples, read.signal_start
             dwell = (read.signal_end - start) / read.matches
             guide = (np.arange(read.matches + 1) * dwell).astype(np.int64) + start
-            best_fitting_boundaries(raw, guide, raw[guide[:-1]] * 8, Scaling(0, 1 / 8), Costs())
+            best_fitting_boundaries(
+                raw, guide, raw[guide[:-1]] * 8, Scaling(0, 1 / 8), ViterbiCosts()
+            )
 
 
 def parquet(paf):

@@ -12,7 +12,11 @@ import pysam
 from squigpipe._core.features import measure_call_windows
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Report
-from squigpipe.calls.likelihood import Scorer, log_likelihoods_from_table, table_scaled_to_model
+from squigpipe.calls.likelihood import (
+    WindowScorer,
+    log_likelihoods_from_table,
+    table_scaled_to_model,
+)
 from squigpipe.calls.windows import Windows
 from squigpipe.formats.auxiliary.modification_file import read_modification_model
 from squigpipe.formats.input_file import InputFile
@@ -61,7 +65,7 @@ def fuzz_windows(data):
     k = 1 + len(data) % 5
     windows = windows_from(data, k, len(data) // 5 % k)
     wanted = np.resize(np.frombuffer(data[80:] + b"\1", np.int8) / 16, windows.expected.shape)
-    assert all(np.isfinite(x).all() for x in windows.refitted(wanted))
+    assert all(np.isfinite(x).all() for x in windows.refit_to_levels(wanted))
 
 
 def fuzz_modification(data):
@@ -75,7 +79,7 @@ def fuzz_modification(data):
             levels = np.append(np.linspace(-2, 2, 4**known.kmer), np.nan)
             return log_likelihoods_from_table(table_scaled_to_model(levels, known), windows)
         sites = None if isinstance(known.targets, Motif) else 0 * windows.positions
-        found = Scorer(known.classifier).likelihoods(windows, sites)
+        found = WindowScorer(known.classifier).likelihoods(windows, sites)
         assert np.isfinite(found).all()
         return found
     return None

@@ -71,7 +71,7 @@ def ss_model(
 ) -> None:
     """Learn a pore model from signal alignments in any format and their raw signal."""
     from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_PHRASE, model_text
-    from squigpipe.pipeline.draw import Draw
+    from squigpipe.pipeline.draw import RandomReadSubset
     from squigpipe.refinement.learning import describe_record_count, learn
 
     initial_model = (
@@ -83,7 +83,7 @@ def ss_model(
     output = run.output("tsv")
     draw = None
     if options.max_bases:
-        draw = Draw(options.max_bases, scratch=run.stack.enter_context(unnamed_file()))
+        draw = RandomReadSubset(options.max_bases, scratch=run.stack.enter_context(unnamed_file()))
     regions = selection.regions if selection else None
     learner = learn(feed, sources, k=options.kmer, start=initial_model, regions=regions, draw=draw)
     if selection and draw and draw.passed_over:

@@ -18,7 +18,7 @@ from squigpipe.plots.window import (
     PlotWindow,
 )
 from squigpipe.streams.output import format_extension
-from squigpipe.transforms.normalisation import SIDES, Normalisation
+from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL, Normalisation
 from squigpipe.transforms.scale import Unit, signal_in_unit
 from squigpipe.transforms.spaces import decode_in_space, report_read_space_alignment
 from squigpipe.values.alignment import SignalAlignment
@@ -217,7 +217,7 @@ def ss_plot(
                 # Leaving the loop stops the reader before it counts this record, so count it here.
                 run.report.tally.converted += 1
                 break
-        run.report.tally.sums[SIDES[is_control]] = drawn.offered
+        run.report.tally.sums[SAMPLE_AND_CONTROL[is_control]] = drawn.offered
         if not drawn.reads:
             reasons = "; ".join(filter(None, (window.explain_missing_reads(), run.summary_line())))
             for_control = " for --control" if is_control else ""
@@ -225,7 +225,7 @@ def ss_plot(
         if window.is_pileup and drawn.is_full and (options.stack or not comparison):
             run.report.add_message(f"stopped at --max-reads {max_reads}")
         if drawn.no_read_covers_site:
-            side = f" of the {SIDES[is_control]}" if comparison else ""
+            side = f" of the {SAMPLE_AND_CONTROL[is_control]}" if comparison else ""
             run.report.add_message(f"no read{side} covers the position itself")
         all_drawn += drawn.reads
     # With a control, the default unit is the one in which ss-pileup would compare these reads.
@@ -278,10 +278,10 @@ def _choose_renderer(
     if path == "-" and os.isatty(1):
         raise UsageError("give -o FILE, such as -o read.png, or a pipe")
     if (output_format or format_extension(path)) == "html":
-        from squigpipe.plots.interactive import Page
+        from squigpipe.plots.interactive import HtmlPage
 
         picture_options.report_unused_dpi(run, "html")
-        return "html", Page(picture_options.inches()).html
+        return "html", HtmlPage(picture_options.inches()).html
     from squigpipe.plots.static import draw
 
     output_format = output_format or image_format(path, also=".html, ")
@@ -292,11 +292,13 @@ def _sample_labels(run: Run, options: PlotOptions) -> tuple[str, ...]:
     """Return the labels of the sample and the control, or an empty tuple without --control."""
     given = options.sample_name, options.control_name
     if not options.control:
-        for side, name in zip(SIDES, given, strict=True):
+        for side, name in zip(SAMPLE_AND_CONTROL, given, strict=True):
             if name:
                 run.report_ignored_option(f"--{side}-name", "without --control")
         return ()
-    names = tuple(printable(name or side) for side, name in zip(SIDES, given, strict=True))
+    names = tuple(
+        printable(name or side) for side, name in zip(SAMPLE_AND_CONTROL, given, strict=True)
+    )
     if names[0] == names[1]:
         raise UsageError(f"--sample-name and --control-name are both {names[0]}")
     return names

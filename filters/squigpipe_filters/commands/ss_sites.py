@@ -112,10 +112,10 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
     summary.add_messages(run.report)
     if options.plot is not None:
         from squigpipe.plots.manhattan import draw_manhattan_plot
-        from squigpipe.plots.skyline import Skyline
+        from squigpipe.plots.manhattan_data import ManhattanPlotData
 
-        skyline = Skyline(ranking.sites(), ranking.places())
-        picture.write(draw_manhattan_plot(canvas, skyline, summary, picture_options.heading()))
+        plot_data = ManhattanPlotData(ranking.sites(), ranking.places())
+        picture.write(draw_manhattan_plot(canvas, plot_data, summary, picture_options.heading()))
     for rows in ranking.sites() if options.every_site else ranking.places():
         output.write(as_bed(rows) if is_bed else as_tsv(rows, list(COLUMNS)))
         if bed is not None:

@@ -16,7 +16,7 @@ from squigpipe.formats.sam.writer import SAM_FORMATS
 from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import Output, format_extension
 from squigpipe.streams.raw import Bytes
-from squigpipe.tables.validation import Findings, SubreadRange
+from squigpipe.tables.validation import SubreadRange, ValidationFindings
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
 from squigpipe_filters.options.reads import MoleculeOptions, TagFamilyName, use_tags_option
@@ -58,7 +58,7 @@ class _PendingFindings(NamedTuple):
     pieces: list[bytes | SubreadRange]
 
 
-def _take_findings(findings: Findings) -> list[_PendingFindings]:
+def _take_findings(findings: ValidationFindings) -> list[_PendingFindings]:
     """Return the errors and warnings found since the last call, for the main process to print."""
     return [_PendingFindings(pieces)] if (pieces := findings.take_pending()) else []
 
@@ -67,7 +67,11 @@ class _ValidRecordWriter:
     """Writes the valid records for --pass. All inputs must have the same format."""
 
     def __init__(
-        self, run: Run, findings: Findings, output_format: SamOutputFormat, sam: SamOutputOptions
+        self,
+        run: Run,
+        findings: ValidationFindings,
+        output_format: SamOutputFormat,
+        sam: SamOutputOptions,
     ) -> None:
         self._run = run
         self._findings = findings
@@ -169,7 +173,7 @@ def ss_validate(
 
     A finding is a line of five columns: location, read, error or warning, code, and message.
     """
-    findings = run.stack.enter_context(closing(Findings(options.strict)))
+    findings = run.stack.enter_context(closing(ValidationFindings(options.strict)))
     run.report = findings
     run.may_convert_nothing = True
     record_writer = (

@@ -15,7 +15,7 @@ from squigpipe_filters.options.signals import SignalPaths, open_signal_and_seque
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.refinement.sources import Sources
+    from squigpipe.refinement.sources import SignalAndSequences
     from squigpipe.values.pore_model import PoreModel
 
 
@@ -27,7 +27,7 @@ class RefinedReadOptions(NamedTuple):
 
     def open(
         self, run: Run, non_primary: NonPrimaryOptions, molecule: MoleculeOptions
-    ) -> "tuple[Sources, PoreModel, ReadChoices]":
+    ) -> "tuple[SignalAndSequences, PoreModel, ReadChoices]":
         """Open the raw signal, the reference and the pore model.
 
         Return the source of signal and sequence, the model, and the reader's settings for ss tags.

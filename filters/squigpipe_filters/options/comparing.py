@@ -9,7 +9,7 @@ from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import counted, printable
-from squigpipe.transforms.normalisation import SIDES
+from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL
 from squigpipe.values.alignment import SignalAlignment, kmer_starts_to_bases
 from squigpipe_filters.runtime.run import Run
 
@@ -63,7 +63,7 @@ def report_sample_files(run: Run, control: list[str] | None) -> None:
         for first, second in pairwise(run.arguments)
     ):
         return
-    for side, paths in zip(SIDES, (run.inputs, control), strict=True):
+    for side, paths in zip(SAMPLE_AND_CONTROL, (run.inputs, control), strict=True):
         names = ", ".join(map(printable, paths[:_MAX_FILES_IN_SUMMARY]))
         if len(paths) > _MAX_FILES_IN_SUMMARY:
             names += f" and {len(paths) - _MAX_FILES_IN_SUMMARY} more"

@@ -28,7 +28,7 @@ from squigpipe_filters.options.signals import SignalPaths, open_signal_and_seque
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.refinement.sources import Sources
+    from squigpipe.refinement.sources import SignalAndSequences
 
 
 class RefinementInputOptions(NamedTuple):
@@ -62,7 +62,7 @@ def open_refinement_inputs(
     selection: Selection | None,
     choices: ReadChoices,
     on_reader: Callable[[Reader[Any]], object] | None = None,
-) -> "tuple[Feed, Sources]":
+) -> "tuple[Feed, SignalAndSequences]":
     """Return a stream of the input's alignments, and the sources of their signal and sequence."""
     regions = selection.regions if selection else None
     if regions and options.space == "read":

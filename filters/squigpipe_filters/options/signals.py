@@ -10,7 +10,7 @@ from squigpipe.transforms.scale import Unit
 from squigpipe_filters.runtime.run import Run
 
 if TYPE_CHECKING:
-    from squigpipe.refinement.sources import Sources
+    from squigpipe.refinement.sources import SignalAndSequences
 
 SIGNAL_OPTION = Option(
     "--signal",
@@ -38,20 +38,22 @@ Scale = Annotated[
 
 def open_signal_and_sequences(
     run: Run, paths: list[str], rna: bool | None, reads: list[str] | None = None
-) -> "Sources":
+) -> "SignalAndSequences":
     """Open the raw signal in `paths`, and the sequences of --ref and --reads.
 
     Any signal files and folders in `run.inputs` are removed from that list and opened as signal
     too. `rna` is True for RNA, False for DNA, or None to take the molecule from the signal files.
     """
     from squigpipe.lookup.sequences import Sequences
-    from squigpipe.lookup.signal_paths import SUFFIXES
+    from squigpipe.lookup.signal_paths import SIGNAL_FILE_SUFFIXES
     from squigpipe.lookup.signal_store import SignalStore
-    from squigpipe.refinement.sources import Sources
+    from squigpipe.refinement.sources import SignalAndSequences
 
     # The shell expands `--signal *.pod5` so that all but the first file look like inputs.
     signal_inputs = [
-        path for path in run.inputs if path.lower().endswith(SUFFIXES) or os.path.isdir(path)
+        path
+        for path in run.inputs
+        if path.lower().endswith(SIGNAL_FILE_SUFFIXES) or os.path.isdir(path)
     ]
     run.inputs = [path for path in run.inputs if path not in signal_inputs] or ["-"]
     if run.inputs == ["-"] and os.isatty(0):
@@ -60,4 +62,4 @@ def open_signal_and_sequences(
     sequences = Sequences(run.stack, run.reference, reads or ())
     run.register_inputs(*store.paths, *reads or ())
     run.before_workers += store.share, sequences.share
-    return Sources(store, sequences)
+    return SignalAndSequences(store, sequences)

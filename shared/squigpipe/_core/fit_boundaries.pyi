@@ -29,7 +29,7 @@ def fit_boundaries(
     """Fill `bounds` with the lowest-cost boundaries near `guide`, a rough first alignment.
 
     `guide` and `bounds` are indices into `raw`, and share their first and last value. `costs` is a
-    `Costs` from refinement/viterbi.py. viterbi.h describes the other arguments.
+    `ViterbiCosts` from refinement/viterbi.py. viterbi.h describes the other arguments.
     """
 
 def refit_windows(

@@ -21,9 +21,9 @@ class EventRows(RowScanner):
         """
 
     def stretches(self) -> list[tuple[Runs, int, int, int, int, int, int, bool, tuple[int, int]]]:
-        """Split the events into alignments, and return the fields of a `Stretch` for each.
+        """Split the events into alignments, and return the fields of an `AlignedEventRun` for each.
 
-        A `Stretch` is one alignment among a read's rows on a contig; see
+        An `AlignedEventRun` is one alignment among a read's rows on a contig; see
         `formats.tables.eventalign`.
         """
 

@@ -160,7 +160,7 @@ cdef class EventRows(RowScanner):
     cdef tuple build_alignment_fields(
         self, Py_ssize_t first, Py_ssize_t stop, int direction, int signal_order, int event_order
     ):
-        """Return one alignment, as `Stretch` fields, from the events `first` up to `stop`.
+        """Return the fields of an `AlignedEventRun` of the events `first` up to `stop`.
 
         The events are visited in signal order, and those at the same position are merged.
         """

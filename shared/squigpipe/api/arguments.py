@@ -24,7 +24,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.regions import Regions
 
 if TYPE_CHECKING:
-    from squigpipe.refinement.sources import Sources
+    from squigpipe.refinement.sources import SignalAndSequences
 
 Alignments = Iterable[SignalAlignment] | SignalAlignment
 Path = str | os.PathLike[str]
@@ -178,7 +178,7 @@ def _regions_contain(outer: Regions | None, inner: Regions) -> bool:
 
 def input_feed_of(
     reads: Iterable[WholeRead],
-    sources: "Sources",
+    sources: "SignalAndSequences",
     report: Report,
     check: Callable[[SignalAlignment], object] | None = None,
     current: ActiveReadRegions | None = None,

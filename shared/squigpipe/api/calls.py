@@ -26,7 +26,7 @@ from squigpipe.formats.auxiliary.modification_file import (
     read_modification_model,
 )
 from squigpipe.pipeline.feed import Feed
-from squigpipe.refinement.sources import Sources
+from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.streams.output import Output
 from squigpipe.values.modification import Modification, parse_modification_code
 from squigpipe.values.pore_model import PoreModel
@@ -34,7 +34,7 @@ from squigpipe.values.targets import Motif
 
 
 def _feed_with_reference(
-    alignments: Alignments, sources: Sources, report: Report, current: ActiveReadRegions
+    alignments: Alignments, sources: SignalAndSequences, report: Report, current: ActiveReadRegions
 ) -> Feed:
     """Return the alignments as a command's input stream. Raises if `Signals` has no reference."""
     if not sources.sequences.reference:

@@ -72,7 +72,7 @@ class Cropping:
                 self.cropped_count += 1
         return parts
 
-    def register(self, generator: AlignmentGenerator) -> AlignmentGenerator:
+    def associate_with_generator(self, generator: AlignmentGenerator) -> AlignmentGenerator:
         """Record that the generator yields every alignment that this object crops; return it."""
         _CROPPING_BY_GENERATOR[generator] = self
         return generator

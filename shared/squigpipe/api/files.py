@@ -133,7 +133,7 @@ def read(
             raise SquigpipeError(f"{file.name}: no record could be read: {report.summary_line()}")
         emit_report(report, file.name, warn_of_skips=False)
 
-    return cropping.register(generate())
+    return cropping.associate_with_generator(generate())
 
 
 def _pileup_test_margin_bases() -> int:

@@ -20,13 +20,13 @@ from squigpipe.base.limits import (
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.model_file import read_model
 from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_PHRASE, model_text
-from squigpipe.pipeline.draw import Draw
+from squigpipe.pipeline.draw import RandomReadSubset
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.learner import Units
 from squigpipe.refinement.learning import learn
 from squigpipe.refinement.model_checks import check_most_reads_fitted
 from squigpipe.refinement.plan import RefinePlan, plan_refinement
-from squigpipe.refinement.sources import Sources
+from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.streams.output import Output
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
@@ -75,7 +75,10 @@ def save_model(model: PoreModel, path: Path) -> None:
 
 
 def _refinement_feed(
-    reads: Iterable[WholeRead], sources: Sources, report: Report, current: ActiveReadRegions
+    reads: Iterable[WholeRead],
+    sources: SignalAndSequences,
+    report: Report,
+    current: ActiveReadRegions,
 ) -> Feed:
     """Return the input stream for refinement. It prefers `mv` to `ss`, and needs known bases."""
 
@@ -126,7 +129,7 @@ def learn_model(
     current = ActiveReadRegions()
     feed = _refinement_feed(uncropped_reads_of(alignments, report), sources, report, current)
     # A pickled alignment loses its SAM record, so the draw cannot use a temporary file.
-    draw = Draw(max_bases, scratch=None) if max_bases else None
+    draw = RandomReadSubset(max_bases, scratch=None) if max_bases else None
     learner = learn(feed, sources, k=kmer, start=as_model(start), regions=current, draw=draw)
     model = learner.model(units)
     emit_report(feed.report, "learn_model")
@@ -161,7 +164,7 @@ def refine(
     current = ActiveReadRegions()
 
     def refine_and_crop(
-        plan: RefinePlan, sources: Sources, alignment: SignalAlignment, report: Report
+        plan: RefinePlan, sources: SignalAndSequences, alignment: SignalAlignment, report: Report
     ) -> list[SignalAlignment]:
         refined = plan.refine(sources, alignment, report)._replace(record=None)
         return cropping.crop_to_regions(current.read._replace(alignment=refined))
@@ -189,4 +192,4 @@ def refine(
         check_most_reads_fitted(report.tally)
         emit_report(report, "refine")
 
-    return cropping.register(generate())
+    return cropping.associate_with_generator(generate())

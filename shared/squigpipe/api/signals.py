@@ -14,7 +14,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.lookup.signal_store import SignalStore
-from squigpipe.refinement.sources import Sources
+from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.transforms.scale import Unit, signal_in_unit
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, has_falling_positions
@@ -51,7 +51,7 @@ class Signals:
             # They go on a nested ExitStack, so that `close` still closes them.
             lazy_files = stack.enter_context(ExitStack())
             store = SignalStore(lazy_files, as_paths(paths), report)
-            self._sources = Sources(store, Sequences(lazy_files, fasta, as_paths(reads)))
+            self._sources = SignalAndSequences(store, Sequences(lazy_files, fasta, as_paths(reads)))
             emit_report(report, "Signals")
             self._stack = stack.pop_all()
 
@@ -106,7 +106,7 @@ class Signals:
         return np.frombuffer(bases, "S1").astype(str)
 
 
-def signal_and_sequence_sources(signals: Signals) -> Sources:
+def signal_and_sequence_sources(signals: Signals) -> SignalAndSequences:
     """Return the look-ups for raw signal and bases inside a `Signals`. Raises if it is closed."""
     signals._sources.store.check_open()
     return signals._sources

@@ -29,7 +29,7 @@ from squigpipe.formats.tables.cells import ListCells, Rows
 from squigpipe.formats.tables.tested import TestedSitesReader
 from squigpipe.plots.canvas import Canvas, image_format
 from squigpipe.plots.manhattan import draw_manhattan_plot
-from squigpipe.plots.skyline import Skyline
+from squigpipe.plots.manhattan_data import ManhattanPlotData
 from squigpipe.sites.columns import SiteOptions
 from squigpipe.sites.intake import PileupInput
 from squigpipe.sites.packed_read import SampleAndReplicate
@@ -244,8 +244,8 @@ def differing_sites(
         summary.add_messages(report)
         if plot and canvas:
             with Output(os.fspath(plot)) as output:
-                skyline = Skyline(ranking.sites(), ranking.places())
-                output.write(draw_manhattan_plot(canvas, skyline, summary, ""))
+                plot_data = ManhattanPlotData(ranking.sites(), ranking.places())
+                output.write(draw_manhattan_plot(canvas, plot_data, summary, ""))
         joined = concatenate_rows(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
     emit_report(report, "differing_sites")
     return joined

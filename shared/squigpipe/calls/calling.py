@@ -11,14 +11,18 @@ from squigpipe.base import codes
 from squigpipe.base.errors import RecordError, UsageError, record_error
 from squigpipe.base.hints import Hint
 from squigpipe.base.report import Report
-from squigpipe.calls.likelihood import Scorer, log_likelihoods_from_table, table_scaled_to_model
+from squigpipe.calls.likelihood import (
+    WindowScorer,
+    log_likelihoods_from_table,
+    table_scaled_to_model,
+)
 from squigpipe.calls.marking import MarkedRead, TargetMarker
 from squigpipe.calls.windows import Windows
 from squigpipe.formats.column_registry import ColumnSpec
 from squigpipe.formats.sam.mm_tags import ModificationCalls, record_with_mod_calls
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.tables.cells import Cells, Rows
-from squigpipe.refinement.sources import Sources
+from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.modification import (
@@ -81,7 +85,7 @@ class _ClassifierMethod:
         self.code = trained.code
         self.marker = TargetMarker(model, trained.targets)
         self._refinement = trained.refinement
-        self._scorer = Scorer(trained.classifier)
+        self._scorer = WindowScorer(trained.classifier)
         if motif and motif != trained.targets:
             trained_for = trained.targets if isinstance(trained.targets, Motif) else "known sites"
             raise UsageError(f"the modification was trained for {trained_for}; leave out --motif")
@@ -145,7 +149,7 @@ class ModificationCaller:
         known: Modification | MethylTable,
         model: PoreModel,
         motif: Motif | None,
-        sources: Sources,
+        sources: SignalAndSequences,
         report: Report,
         code: str | None = None,
         regions: Regions | None = None,

@@ -107,7 +107,7 @@ class _SampleExamples:
         weights = np.ones(len(distances))
         for _ in range(_LEVEL_SHIFT_ROUNDS):
             regression, shift = self.regress(distances.clip(-2, 2).astype(np.float64), weights)
-            distances = windows.refitted(windows.expected + shift)[0] - windows.expected
+            distances = windows.refit_to_levels(windows.expected + shift)[0] - windows.expected
             weights = 1 / (
                 1 + np.square(distances - shift).mean(axis=1) / _HALF_WEIGHT_SQUARED_ERROR
             )

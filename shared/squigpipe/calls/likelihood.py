@@ -64,7 +64,7 @@ def classifier_evidence(
     The evidence starts with `windows.features`. Then come the levels and the improvement in fit,
     after the boundaries have been refitted as if the base were modified.
     """
-    means, gains = windows.refitted(windows.expected + shift)
+    means, gains = windows.refit_to_levels(windows.expected + shift)
     noise = windows.noise[:, None]
     # The modification's change in level is the same for every read. Divided by the read's own
     # noise, it would become a measure of that noise, which tells the flow cells apart. So it is
@@ -77,7 +77,7 @@ def classifier_evidence(
     return compressed
 
 
-class Scorer:
+class WindowScorer:
     """Applies a classifier to the signal around bases. For speed, it premultiplies matrices."""
 
     def __init__(self, classifier: Classifier) -> None:
@@ -145,7 +145,7 @@ def log_likelihoods_from_table(table: MethylTable, windows: Windows) -> Floats:
         numbers = kmers @ 5 ** np.arange(table.kmer)[::-1]
         levels = table.means[numbers]
         spreads = np.hypot(table.deviations[numbers], windows.noise[:, None])
-        means, gains = windows.refitted(levels)
+        means, gains = windows.refit_to_levels(levels)
         costs = (
             (T_DEGREES_OF_FREEDOM + 1)
             / 2

@@ -13,8 +13,8 @@ from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.calls.windows import Windows
 from squigpipe.refinement.guide import exons_for_kmers
-from squigpipe.refinement.sources import Sources
-from squigpipe.refinement.viterbi import LEVEL_LIMIT, UNIT
+from squigpipe.refinement.sources import SignalAndSequences
+from squigpipe.refinement.viterbi import LEVEL_LIMIT, LEVEL_UNITS_PER_SD
 from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.transforms.scale import signal_in_unit
 from squigpipe.values.alignment import SignalAlignment, tag_value
@@ -62,7 +62,7 @@ class TargetMarker:
         # One model has two fingerprints, because its k-mers can be read in either direction.
         self._levels: dict[str, Float32s] = {}
 
-    def check_contigs(self, sources: Sources, report: Report) -> None:
+    def check_contigs(self, sources: SignalAndSequences, report: Report) -> None:
         """Raise if the reference has none of the known sites' contigs, and warn if it lacks some.
 
         Otherwise sites on `chr1`, with a reference that calls it `1`, would silently give no calls.
@@ -93,7 +93,11 @@ class MarkedRead:
     """
 
     def __init__(
-        self, marker: TargetMarker, sources: Sources, alignment: SignalAlignment, report: Report
+        self,
+        marker: TargetMarker,
+        sources: SignalAndSequences,
+        alignment: SignalAlignment,
+        report: Report,
     ) -> None:
         """Fetch the read's signal and sequence, and mark its bases.
 
@@ -187,7 +191,7 @@ class MarkedRead:
                 k=k,
                 low=offset - k + 1 - WINDOW_PADDING_POSITIONS,
                 reach=DWELL_RADIUS,
-                unit=UNIT,
+                unit=LEVEL_UNITS_PER_SD,
                 limit=LEVEL_LIMIT,
                 rows=batch,
                 out=values,

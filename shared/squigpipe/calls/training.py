@@ -17,7 +17,7 @@ from squigpipe.calls.examples import (
     training_examples,
 )
 from squigpipe.calls.fitting import LabelledWindows, fit_calibration, fit_classifier
-from squigpipe.calls.likelihood import Scorer
+from squigpipe.calls.likelihood import WindowScorer
 from squigpipe.calls.marking import MarkedRead, TargetMarker
 from squigpipe.calls.scores import held_out_scores, score_messages, sites_near_chance
 from squigpipe.formats.auxiliary.modification_file import (
@@ -26,8 +26,8 @@ from squigpipe.formats.auxiliary.modification_file import (
 )
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.learning import no_usable_read_error
-from squigpipe.refinement.sources import Sources
-from squigpipe.transforms.normalisation import SIDES, Normalisation, NormalisationCheck
+from squigpipe.refinement.sources import SignalAndSequences
+from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL, Normalisation, NormalisationCheck
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.modification import (
     Classifier,
@@ -58,7 +58,7 @@ _ExampleBatch = tuple[str, Normalisation, bool, Examples]
 def train(
     control: Feed,
     treated: Feed,
-    sources: Sources,
+    sources: SignalAndSequences,
     marker: TargetMarker,
     code: str,
     regions: Regions | None = None,
@@ -88,7 +88,9 @@ def train(
         for _ in _CONTROL_AND_TREATED_NAMES
     ]
     marker.check_contigs(sources, report)
-    for side, feed, name in zip(samplers, (control, treated), SIDES[::-1], strict=True):
+    for side, feed, name in zip(
+        samplers, (control, treated), SAMPLE_AND_CONTROL[::-1], strict=True
+    ):
         before = report.tally.converted
         feed.run(example_batches, partial(add_batch, side))
         report.tally.sums[name] = report.tally.converted - before
@@ -197,7 +199,7 @@ def _held_out_log_lik_ratios(labelled: LabelledWindows, folds: Integers) -> Floa
     for fold in np.unique(folds):
         held_out = labelled.rows(folds == fold)
         classifier = fit_classifier(labelled, folds != fold)
-        unmodified, modified = Scorer(classifier).likelihoods(
+        unmodified, modified = WindowScorer(classifier).likelihoods(
             held_out.windows, held_out.known_site_indices
         )
         ratios[folds == fold] = modified - unmodified

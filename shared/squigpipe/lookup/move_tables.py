@@ -34,7 +34,7 @@ class MoveEncodingOptions(NamedTuple):
     kmer: int | None = None
 
 
-class Basecall(NamedTuple):
+class StoredMoveTable(NamedTuple):
     """The move tags to add to a record, with the read's length and its molecule (DNA or RNA)."""
 
     tags: dict[str, TagValue]
@@ -87,7 +87,7 @@ class MoveTableIndex:
         if group in reader.header.groups:
             self.rna_groups[group] = reader.header.groups[group]
         move_tags = {"mv": table, **offset_tags}
-        basecall = Basecall(move_tags, alignment.target_length, alignment.rna, group)
+        basecall = StoredMoveTable(move_tags, alignment.target_length, alignment.rna, group)
         self._store_packed(alignment.read_id, basecall, evidence)
 
     def _add_alignment(self, alignment: SignalAlignment) -> None:
@@ -103,13 +103,13 @@ class MoveTableIndex:
             # An alignment that cannot be encoded is an error only if its read is looked up later.
             with suppress(RecordError):
                 tags = mv_encoding.exact_move_tags(alignment, stride)
-                basecall = Basecall(tags, alignment.target_length, alignment.rna)
+                basecall = StoredMoveTable(tags, alignment.target_length, alignment.rna)
                 self._store_packed(alignment.read_id, basecall)
                 return
         self._entries.add(alignment.read_id, (alignment, None))
 
     def _store_packed(
-        self, name: str, basecall: Basecall, evidence: BasecallEvidence | None = None
+        self, name: str, basecall: StoredMoveTable, evidence: BasecallEvidence | None = None
     ) -> None:
         table = basecall.tags.pop("mv")
         assert isinstance(table, MoveArray)
@@ -123,7 +123,7 @@ class MoveTableIndex:
             self._report.add_message("dwells share no stride, so 1 was used; --stride sets another")
         return stride
 
-    def move_tags_for(self, record: Record) -> Basecall:
+    def move_tags_for(self, record: Record) -> StoredMoveTable:
         """Return the move tags for a record. Raises Skipped if the `--from` file lacks it."""
         entry, evidence = only_entry_for_read(self._entries.get(record.name))
         if isinstance(entry, SignalAlignment):
@@ -131,7 +131,7 @@ class MoveTableIndex:
             return self._encode(entry, bases)
         stride, packed, offset_tags, positions, rna, group = entry
         tags = {"mv": MoveArray(stride, unpack_moves(*packed)), **offset_tags}
-        basecall = Basecall(
+        basecall = StoredMoveTable(
             tags, self._checked_read_length(record, positions, evidence), rna, group
         )
         if evidence and evidence.rna is False:
@@ -149,7 +149,7 @@ class MoveTableIndex:
             raise record_error(codes.MV_INEXACT, f"it has {positions} k-mers for {bases} bases")
         return bases
 
-    def _encode(self, alignment: SignalAlignment, bases: int) -> Basecall:
+    def _encode(self, alignment: SignalAlignment, bases: int) -> StoredMoveTable:
         """Encode an alignment as the move table of a read with this many bases."""
         stride = self._options.stride
         if not stride:
@@ -159,9 +159,11 @@ class MoveTableIndex:
                 divisor = dwell_common_divisor(alignment.operations)
             stride = self._infer_stride(divisor, alignment)
         if not self._options.snap:
-            return Basecall(mv_encoding.exact_move_tags(alignment, stride), bases, alignment.rna)
+            return StoredMoveTable(
+                mv_encoding.exact_move_tags(alignment, stride), bases, alignment.rna
+            )
         tags, shift = mv_encoding.snapped_move_tags(alignment, bases, stride)
         tally = self._report.tally
         tally.sums[SNAPPED_TALLY_KEY] += 1
         tally.maxima[SNAPPED_TALLY_KEY] = max(tally.maxima[SNAPPED_TALLY_KEY], shift)
-        return Basecall(tags, bases, alignment.rna)
+        return StoredMoveTable(tags, bases, alignment.rna)

@@ -15,7 +15,7 @@ from squigpipe.streams.paths import distinct_files, find_files_recursively
 from squigpipe.streams.raw_signal import archive_format, first_content_bytes, signal_format
 from squigpipe.streams.scratch import temporary_folder
 
-SUFFIXES = (".pod5", ".blow5", ".slow5")
+SIGNAL_FILE_SUFFIXES = (".pod5", ".blow5", ".slow5")
 SIGNAL_FORMATS = (registry.POD5, registry.SLOW5, registry.BLOW5)
 
 
@@ -27,7 +27,9 @@ def signal_paths(paths: Iterable[str]) -> list[str]:
             os.stat(path)  # raises if the file does not exist
             files.append(path)
             continue
-        inside = find_files_recursively(path, lambda name: name.lower().endswith(SUFFIXES))
+        inside = find_files_recursively(
+            path, lambda name: name.lower().endswith(SIGNAL_FILE_SUFFIXES)
+        )
         if not inside:
             raise auxiliary_file_error(path, "this folder has no .pod5, .blow5 or .slow5 file")
         files += inside
@@ -52,7 +54,7 @@ def not_a_signal_file_error(path: str, file_format: Format | None) -> RecordErro
         hint = "convert FAST5 with pod5 convert"
     elif signal_format(head := first_content_bytes(path)) or archive_format(head):
         hint = "signal is read out of order, so unpack it first; SLOW5 must be ASCII text"
-    elif path.lower().endswith(SUFFIXES):
+    elif path.lower().endswith(SIGNAL_FILE_SUFFIXES):
         hint = "is it damaged? Copy the file again"
     return auxiliary_file_error(path, "expected POD5, SLOW5 or BLOW5", hint=hint)
 

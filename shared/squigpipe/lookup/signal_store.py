@@ -23,8 +23,8 @@ from squigpipe.formats.sam.mv_tags import is_from_move_table, move_array
 from squigpipe.lookup.read_index import Entry, ReadIndex
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.signal_paths import (
+    SIGNAL_FILE_SUFFIXES,
     SIGNAL_FORMATS,
-    SUFFIXES,
     SignalFileFactory,
     detect_file_format,
     not_a_signal_file_error,
@@ -84,7 +84,7 @@ class SignalStore:
                 if reuses_indexes and file_format is registry.SIGNAL_INDEX:
                     self._add_saved_index(stack, path)
                     continue
-                is_damaged = path.lower().endswith(SUFFIXES)
+                is_damaged = path.lower().endswith(SIGNAL_FILE_SUFFIXES)
                 if not (is_damaged and report.skip_invalid):
                     raise not_a_signal_file_error(path, file_format)
             self._paths_to_index.append(path)

@@ -39,7 +39,7 @@ class _DrawnRecord(NamedTuple):
     stored: Any  # the undecoded record, or its offset and size in the temporary file
 
 
-class Draw:
+class RandomReadSubset:
     """The records that have been drawn so far. They are kept undecoded."""
 
     def __init__(self, max_bases: int, scratch: IO[bytes] | None) -> None:

@@ -17,7 +17,7 @@ from squigpipe.pipeline.steps import Job, Piece, Step, run_batch, run_batches, r
 from squigpipe.values.alignment import SignalAlignment
 
 if TYPE_CHECKING:
-    from squigpipe.pipeline.draw import Draw
+    from squigpipe.pipeline.draw import RandomReadSubset
 
 
 class Plan(Protocol):
@@ -90,7 +90,7 @@ class Feed:
 
     def subsample_and_plan(
         self,
-        draw: "Draw",
+        draw: "RandomReadSubset",
         count_bases: Callable[[SignalAlignment], int],
         fetch: Callable[[SignalAlignment, Report], Read],
         decide: Callable[[Iterator[Read]], SomePlan],

@@ -61,7 +61,7 @@ def _json_numbers(values: Any) -> list[Any]:
     return [None if math.isnan(x) else x for x in np.round(np.asarray(values, float), 3).tolist()]
 
 
-class Page:
+class HtmlPage:
     """Builds the HTML page of a plot from plotly's traces (data series) and axes."""
 
     def __init__(self, size: tuple[float, float] | None = None) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from squigpipe.base.names import printable
 from squigpipe.plots import scene
 from squigpipe.plots.canvas import Canvas, characters_across, wrapped
-from squigpipe.plots.skyline import MAX_NAMED_CONTIGS, Skyline, TestedContigSpan
+from squigpipe.plots.manhattan_data import MAX_NAMED_CONTIGS, ManhattanPlotData, TestedContigSpan
 from squigpipe.sites.summary import RankingSummary
 
 if TYPE_CHECKING:
@@ -26,16 +26,16 @@ _PEAK_LABEL_PLACEMENTS += [
 class _ContigLayout:
     """Lays the contigs out along the x axis, with gaps if there are few enough to tell apart."""
 
-    def __init__(self, skyline: Skyline) -> None:
-        self.spans = sorted(skyline.longest_spans, key=lambda span: span.x)
-        self.has_all_contigs = skyline.contig_count <= MAX_NAMED_CONTIGS
+    def __init__(self, plot_data: ManhattanPlotData) -> None:
+        self.spans = sorted(plot_data.longest_spans, key=lambda span: span.x)
+        self.has_all_contigs = plot_data.contig_count <= MAX_NAMED_CONTIGS
         self.gap = 0.0
         if self.has_all_contigs:
-            self.gap = skyline.length * min(0.025, 0.12 / skyline.contig_count)
-        self.width = skyline.length + self.gap * (skyline.contig_count - 1)
+            self.gap = plot_data.length * min(0.025, 0.12 / plot_data.contig_count)
+        self.width = plot_data.length + self.gap * (plot_data.contig_count - 1)
 
     def x_with_gaps(self, xs: Any) -> Any:
-        """Shift the skyline's x coordinates to leave a gap between one contig and the next."""
+        """Shift the x coordinates to leave a gap between one contig and the next."""
         firsts = [span.x for span in self.spans]
         return xs + self.gap * (np.searchsorted(firsts, xs, "right") - 1)
 
@@ -45,7 +45,7 @@ class _ContigLayout:
 
 
 def draw_manhattan_plot(
-    canvas: Canvas, skyline: Skyline, summary: RankingSummary, title: str | None
+    canvas: Canvas, plot_data: ManhattanPlotData, summary: RankingSummary, title: str | None
 ) -> bytes:
     """Draw the Manhattan plot, and return the bytes of the image."""
     with canvas.figure(3.8, 10.0) as figure:
@@ -56,25 +56,25 @@ def draw_manhattan_plot(
         sites = "site" if summary.tested == 1 else "sites"
         places = "place" if summary.places == 1 else "places"
         subtitle = f"{summary.tested:,} {sites} tested, {summary.places:,} {places} found"
-        if skyline.bin_width > 1:
-            subtitle += f"; the best site of every {skyline.bin_width:,} bases is drawn"
+        if plot_data.bin_width > 1:
+            subtitle += f"; the best site of every {plot_data.bin_width:,} bases is drawn"
         axes.set_title(wrapped(subtitle, figure), loc="left", fontsize="medium")
-        layout = _ContigLayout(skyline)
-        _draw_sites_and_threshold(axes, skyline, layout, summary)
-        _draw_contig_axis(axes, skyline, layout)
+        layout = _ContigLayout(plot_data)
+        _draw_sites_and_threshold(axes, plot_data, layout, summary)
+        _draw_contig_axis(axes, plot_data, layout)
         figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
         # Compute the layout first, as the labels need the final size of the axes to avoid overlaps.
         figure.draw_without_rendering()
-        _label_peaks(axes, skyline, layout)
+        _label_peaks(axes, plot_data, layout)
     return canvas.image
 
 
 def _draw_sites_and_threshold(
-    axes: "Axes", skyline: Skyline, layout: _ContigLayout, summary: RankingSummary
+    axes: "Axes", plot_data: ManhattanPlotData, layout: _ContigLayout, summary: RankingSummary
 ) -> None:
     threshold = -np.log10(summary.max_p)
-    xs = layout.x_with_gaps(skyline.xs)
-    heights = skyline.heights
+    xs = layout.x_with_gaps(plot_data.xs)
+    heights = plot_data.heights
     size = 3.5 if len(xs) < 1500 else 2.2
     for label, colour, is_in_group in (
         ("significant", scene.SAMPLE_COLOUR, heights >= threshold),
@@ -93,12 +93,12 @@ def _draw_sites_and_threshold(
     axes.set_ylim(0, 1.15 * max(heights.max(), threshold, 3))
 
 
-def _draw_contig_axis(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None:
+def _draw_contig_axis(axes: "Axes", plot_data: ManhattanPlotData, layout: _ContigLayout) -> None:
     character_width = layout.width / characters_across(axes.figure)
-    if skyline.contig_count > 1 and layout.has_all_contigs:
+    if plot_data.contig_count > 1 and layout.has_all_contigs:
         for span in layout.spans:
             axes.axvspan(*layout.x_range(span), color="#F3F3F3", linewidth=0, zorder=0)
-    has_positions = skyline.contig_count <= _MAX_CONTIGS_WITH_TICKS
+    has_positions = plot_data.contig_count <= _MAX_CONTIGS_WITH_TICKS
     ticks = []
     labels = []
     for span in layout.spans if has_positions else ():
@@ -110,7 +110,7 @@ def _draw_contig_axis(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> 
                 ticks.append(layout.x_with_gaps(span.x) + position - 1 - span.start)
                 labels.append(f"{position:,}")
     axes.set_xticks(ticks, labels)
-    if skyline.contig_count == 1:
+    if plot_data.contig_count == 1:
         axes.set_xlabel(f"Position in {layout.spans[0].name} (bases, from 1)")
         return
     # Contigs that are too narrow get no name. All names are vertical if any one does not fit.
@@ -123,7 +123,9 @@ def _draw_contig_axis(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> 
     axes.xaxis.remove_overlapping_locs = False
     axes.set_xticks(centres, names, minor=True, rotation=90 if is_vertical else 0)
     axes.tick_params("x", which="minor", length=0, pad=20 if has_positions else 4)
-    end_to_end = f"{skyline.contig_count:,} contigs end to end, by name ({skyline.length:,} bases)"
+    end_to_end = (
+        f"{plot_data.contig_count:,} contigs end to end, by name ({plot_data.length:,} bases)"
+    )
     axes.set_xlabel("Position in each contig (bases, from 1)" if has_positions else end_to_end)
 
 
@@ -135,18 +137,18 @@ def _shortened_name(name: str) -> str:
     )
 
 
-def _label_peaks(axes: "Axes", skyline: Skyline, layout: _ContigLayout) -> None:
+def _label_peaks(axes: "Axes", plot_data: ManhattanPlotData, layout: _ContigLayout) -> None:
     """Label the highest peaks, leaving out any label that would cover a site or another label."""
     from matplotlib.transforms import Bbox
 
-    points = np.column_stack((layout.x_with_gaps(skyline.xs), skyline.heights))
+    points = np.column_stack((layout.x_with_gaps(plot_data.xs), plot_data.heights))
     xs, ys = axes.transData.transform(points).T
     occupied: list[Any] = []
-    for peak in skyline.peaks:
+    for peak in plot_data.peaks:
         text = f"{peak.start + 1:,}"
-        if skyline.contig_count > _MAX_CONTIGS_WITH_TICKS:
+        if plot_data.contig_count > _MAX_CONTIGS_WITH_TICKS:
             text = f"{_shortened_name(printable(peak.contig))}:{text}"
-        site = layout.x_with_gaps(skyline.origins[peak.contig] + peak.start), peak.height
+        site = layout.x_with_gaps(plot_data.origins[peak.contig] + peak.start), peak.height
         for x, y, side in _PEAK_LABEL_PLACEMENTS:
             label = axes.annotate(
                 text,

@@ -24,11 +24,11 @@ from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.report import Report
 from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.viterbi import (
+    LEVEL_UNITS_PER_SD,
     MIN_DWELL,
-    UNIT,
-    Costs,
     Levels,
     Scaling,
+    ViterbiCosts,
     best_fitting_boundaries,
     mean_raw_per_position,
     model_to_kernel_levels,
@@ -57,10 +57,10 @@ _TRIAL_FIT_POSITIONS = 256  # positions
 _DOWNSAMPLED_DWELL = 7
 # A read is slow if its mean dwell is at least this. DNA has about 9 to 13 samples per base.
 _MIN_DWELL_TO_DOWNSAMPLE = 21
-_DOWNSAMPLED_COSTS = Costs.for_dwell(_DOWNSAMPLED_DWELL)
+_DOWNSAMPLED_COSTS = ViterbiCosts.for_dwell(_DOWNSAMPLED_DWELL)
 # Scaling ignores means that are over half a standard deviation from the model. A tighter limit
 # would keep the scaling at its first guess.
-_OUTLIER_LEVEL_ERROR = UNIT // 2
+_OUTLIER_LEVEL_ERROR = LEVEL_UNITS_PER_SD // 2
 # Positions fitted beyond each end of the input alignment. More would take in the adapter's signal.
 _POSITIONS_FITTED_PAST_ENDS = 3
 # The first and last boundary may move outwards by this many mean dwells, but not into the adapter.
@@ -73,8 +73,8 @@ _MIN_UNREFINED_CORRELATION = 0.4
 # If the correlation of a read's unrefined levels with the model has a z-score below this, the read
 # must also fit the model closely after refinement.
 _CONVINCING_Z_SCORE = 8
-# A close fit has at most this median distance from the model. A wrong sequence gives 0.3 * UNIT.
-_CLOSE_FIT_MEDIAN_ERROR = 0.24 * UNIT
+# A close fit has at most this median distance from the model. A wrong sequence gives 0.3 SD.
+_CLOSE_FIT_MEDIAN_ERROR = 0.24 * LEVEL_UNITS_PER_SD
 
 
 class _ViterbiProblem:
@@ -92,7 +92,7 @@ class _ViterbiProblem:
         self.raw = guide.raw
         self.dwell = guide.mean_dwell()
         self.levels = padded_levels[1:-1]
-        self._costs = Costs.for_dwell(self.dwell)
+        self._costs = ViterbiCosts.for_dwell(self.dwell)
         padded_count = len(padded_levels)
         padded_bounds = np.empty(padded_count + 1, np.int64)
         self.bounds = padded_bounds[1:-1]
@@ -136,7 +136,7 @@ class _ViterbiProblem:
         centre, spread = centre_and_spread(self.raw)
         if not spread:
             raise Skipped(codes.NOT_FITTED)
-        return Scaling(centre, spread / UNIT)
+        return Scaling(centre, spread / LEVEL_UNITS_PER_SD)
 
     def scaling_from_trial_fits(self, rough: Scaling) -> Scaling:
         """Return a better scaling than `rough`, from fitting a few short parts of the read."""
@@ -220,7 +220,7 @@ class Refiner:
         bounds = fit.bounds[max(-first, 0) : max(guide.position_count + 1 - first, 0)]
         if len(bounds) < 2:
             raise Skipped(codes.NOT_FITTED)
-        scale = fit.scaling.scale * signal.scale * UNIT / self._spread
+        scale = fit.scaling.scale * signal.scale * LEVEL_UNITS_PER_SD / self._spread
         shift = (fit.scaling.shift + signal.offset) * signal.scale - scale * self._centre
         tags = tags_after_refinement(
             guide.alignment.tags, self._refinement, shift, scale, fit.correlation, difference_tags
@@ -260,7 +260,7 @@ class Refiner:
             scaling = improved
         return Fit(first, bounds, levels, scaling, correlation, is_checked)
 
-    def lag(self, guide: GuideAlignment) -> int:
+    def position_lag(self, guide: GuideAlignment) -> int:
         """Return the lag: the unrefined interval i best matches the level of position i + lag.
 
         Raises Skipped if the signal follows the model at no such shift.
@@ -275,7 +275,7 @@ class Refiner:
         return levels[::-1].copy() if guide.alignment.rna else levels
 
 
-def standardised(means: Levels) -> Floats:
+def standardised_levels(means: Levels) -> Floats:
     """Return the means as z-scores by median and MAD, clipped to 3; 0 for an empty interval."""
     is_known = means != kernel.ANY_LEVEL
     if not is_known.any():

@@ -14,7 +14,7 @@ from squigpipe.base.report import Message
 from squigpipe.refinement.fit import Refiner
 from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.kmer_terms import KmerLevelSums, fit_level_sds, fit_levels
-from squigpipe.refinement.viterbi import UNIT, Levels, mean_raw_per_position
+from squigpipe.refinement.viterbi import LEVEL_UNITS_PER_SD, Levels, mean_raw_per_position
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
 
@@ -22,7 +22,7 @@ Units = Literal["pa", "standard"]
 
 # A measured level is clipped to one standard deviation from the expected level. A wider limit lets
 # misaligned positions in, and a narrower one slows learning.
-_MAX_DISTANCE_FROM_EXPECTED = UNIT
+_MAX_DISTANCE_FROM_EXPECTED = LEVEL_UNITS_PER_SD
 _MIN_DWELL_TO_LEARN = 3  # a position with fewer samples was most likely skipped by the pore
 _MIN_DISTINCT_KMERS = 5000  # a model learned from fewer 9-mers is rough for those it never saw
 
@@ -33,7 +33,7 @@ class ReadKmerLevels(NamedTuple):
     numbers: NDArray[np.int32]
     levels: Levels
     centre: int  # the read's current where the standardised level is 0, in 1/100 pA
-    spread: int  # the read's current per `UNIT` of level, in 1/100 pA
+    spread: int  # the read's current per `LEVEL_UNITS_PER_SD` of level, in 1/100 pA
 
 
 def measure_kmer_levels(
@@ -60,7 +60,7 @@ def measure_kmer_levels(
         expected - _MAX_DISTANCE_FROM_EXPECTED, expected + _MAX_DISTANCE_FROM_EXPECTED
     )
     centre_in_pa = (shift + signal.offset) * signal.scale
-    spread_in_pa = scale * UNIT * signal.scale
+    spread_in_pa = scale * LEVEL_UNITS_PER_SD * signal.scale
     return ReadKmerLevels(
         numbers=numbers[kept],
         levels=np.rint(clipped).astype(np.int16),
@@ -97,8 +97,8 @@ class Learner:
         sums = self._sums
         if not sums.counts.any():
             raise record_error(codes.CANNOT_LEARN)
-        levels = fit_levels(sums, UNIT, max_term_length or sums.k)
-        deviations = fit_level_sds(sums, UNIT)
+        levels = fit_levels(sums, LEVEL_UNITS_PER_SD, max_term_length or sums.k)
+        deviations = fit_level_sds(sums, LEVEL_UNITS_PER_SD)
         if not levels.std() > 0:
             raise record_error(codes.CANNOT_LEARN)
         if units == "pa":

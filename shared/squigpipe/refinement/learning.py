@@ -13,14 +13,14 @@ from squigpipe.base.errors import Skipped, SquigpipeError, record_error
 from squigpipe.base.limits import DEFAULT_LEARNED_KMER_LENGTH
 from squigpipe.base.names import counted
 from squigpipe.base.report import Message, Report
-from squigpipe.pipeline.draw import Draw
+from squigpipe.pipeline.draw import RandomReadSubset
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement import model_checks
-from squigpipe.refinement.fit import Refiner, standardised
+from squigpipe.refinement.fit import Refiner, standardised_levels
 from squigpipe.refinement.guide import GuideAlignment, take_first_guides
 from squigpipe.refinement.learner import Learner, ReadKmerLevels, measure_kmer_levels
-from squigpipe.refinement.sources import Sources
-from squigpipe.refinement.viterbi import UNIT, mean_raw_per_position
+from squigpipe.refinement.sources import SignalAndSequences
+from squigpipe.refinement.viterbi import LEVEL_UNITS_PER_SD, mean_raw_per_position
 from squigpipe.values.alignment import SignalAlignment, crop
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
@@ -110,12 +110,12 @@ def no_usable_read_error(report: Report) -> SquigpipeError:
 
 def learn(
     feed: Feed,
-    sources: Sources,
+    sources: SignalAndSequences,
     *,
     k: int,
     start: PoreModel | None,
     regions: Regions | None,
-    draw: Draw | None,
+    draw: RandomReadSubset | None,
 ) -> Learner:
     """Refine and measure the reads of `feed`, and return the learner that holds the sums.
 
@@ -159,7 +159,7 @@ def describe_record_count(report: Report) -> str:
 
 
 def _count_bases_with_signal(
-    sources: Sources, regions: Regions | None, alignment: SignalAlignment
+    sources: SignalAndSequences, regions: Regions | None, alignment: SignalAlignment
 ) -> int:
     """Return how many bases in the regions have signal. Raise Skipped if the signal is absent."""
     if lacks_start_in_parent(alignment):
@@ -209,7 +209,7 @@ def _refined_effect_variances(refiner: Refiner, guides: Sequence[GuideAlignment]
     for guide in guides:
         with suppress(Skipped):
             fit = refiner.fit(guide)
-            levels = standardised(mean_raw_per_position(guide.raw, fit.bounds))
+            levels = standardised_levels(mean_raw_per_position(guide.raw, fit.bounds))
             reads.append((guide, fit.first_position, levels))
     return _effect_variances(reads)
 
@@ -239,7 +239,7 @@ def _rough_model(guides: Sequence[GuideAlignment], k: int) -> PoreModel:
         for guide, _, levels in trials[phase]:
             numbers = guide.kmer_numbers(k, k // 2 - (strongest - _MAX_BASE_EFFECT_DISTANCE))
             kept = (numbers >= 0) & (levels != 0)
-            integer_levels = (levels[kept] * UNIT).astype(np.int16)
+            integer_levels = (levels[kept] * LEVEL_UNITS_PER_SD).astype(np.int16)
             learner.add(ReadKmerLevels(numbers[kept], integer_levels, centre=0, spread=0))
     return learner.model(max_term_length=2)
 
@@ -259,4 +259,4 @@ def _levels_at_phase(guide: GuideAlignment, phase: int) -> Floats:
     ends = np.minimum(points + reach, len(guide.raw))
     means = np.empty(guide.position_count, np.int16)
     fill_raw_interval_means(guide.raw, starts, ends, means)
-    return standardised(means)
+    return standardised_levels(means)

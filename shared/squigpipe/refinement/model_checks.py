@@ -10,7 +10,7 @@ from squigpipe._core.fit_boundaries import ANY_LEVEL
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, SquigpipeError
 from squigpipe.base.report import Message, Tally
-from squigpipe.refinement.fit import Refiner, standardised
+from squigpipe.refinement.fit import Refiner, standardised_levels
 from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.scaling import rank_correlation
 from squigpipe.refinement.viterbi import mean_raw_per_position
@@ -107,7 +107,7 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -
     reads = []
     for guide in guides:
         with suppress(Skipped):
-            lag = refiner.lag(guide)
+            lag = refiner.position_lag(guide)
             offset = refiner.strongest_base + (lag if guide.alignment.rna else -lag)
             means = mean_raw_per_position(guide.raw, guide.bounds[: POSITIONS_TO_CHECK + 1])
             kept = np.flatnonzero(means != ANY_LEVEL)
@@ -117,7 +117,7 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -
             # The k-mers on either side are included, since coarse boundaries mix in their levels.
             kmers = sliding_window_view(guide.kmer_numbers(model.kmer, offset, margin=1), 3)[kept]
             if len(kept) >= _MIN_POSITIONS_PER_READ:
-                reads.append((sequence, model.means[kmers], standardised(means)[kept]))
+                reads.append((sequence, model.means[kmers], standardised_levels(means)[kept]))
     if not reads:
         return False
     sequence, expected, levels = map(np.concatenate, zip(*reads, strict=True))

@@ -12,7 +12,7 @@ from squigpipe.base.report import Message, Report
 from squigpipe.refinement import learning, model_checks
 from squigpipe.refinement.fit import Refiner
 from squigpipe.refinement.guide import GuideAlignment, take_first_guides
-from squigpipe.refinement.sources import Sources
+from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
 
@@ -30,7 +30,7 @@ class RefinePlan(NamedTuple):
     unfitted_reads_allowed_in_shard: int = 0
 
     def refine(
-        self, sources: Sources, alignment: SignalAlignment, report: Report
+        self, sources: SignalAndSequences, alignment: SignalAlignment, report: Report
     ) -> SignalAlignment:
         guide = sources.guide(alignment, report)
         return self.refiner.refine(guide, sources.sequences.difference_tags(alignment), report)

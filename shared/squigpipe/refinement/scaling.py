@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from squigpipe._core.match_levels import improve_shift_and_scale
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped
-from squigpipe.refinement.viterbi import UNIT, Levels
+from squigpipe.refinement.viterbi import LEVEL_UNITS_PER_SD, Levels
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
 _MIN_POSITIONS_TO_FIT = 3
@@ -58,7 +58,7 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
 def _as_kernel_levels(values: Floats) -> tuple[Levels, float, float]:
     """Return standardised 16-bit levels, with the centre and unit that convert them back."""
     centre, spread = centre_and_spread(_subsample(values))
-    unit = (spread or float(values.std()) or 1.0) / UNIT
+    unit = (spread or float(values.std()) or 1.0) / LEVEL_UNITS_PER_SD
     levels = np.rint((values - centre) / unit).clip(-32767, 32767).astype(np.int16)
     return levels, centre, unit
 

@@ -9,7 +9,7 @@ from squigpipe.refinement.guide import GuideAlignment, make_guide
 from squigpipe.values.alignment import SignalAlignment
 
 
-class Sources(NamedTuple):
+class SignalAndSequences(NamedTuple):
     """The signal files and the sequences (reference or basecalls) that alignments refer to."""
 
     store: SignalStore

@@ -16,17 +16,17 @@ from squigpipe.values.signal import Float32s, Floats, Integers
 
 Levels = NDArray[np.int16]
 
-# The kernel's levels are integers, and UNIT is one standard deviation of the model's levels. A
-# sample that is one UNIT from its level adds 128 to the cost of a path. This scale is precise
+# The kernel's levels are integers, and this is one standard deviation of the model's levels. A raw
+# sample that is this far from its level adds 128 to the cost of a path. This scale is precise
 # enough for DNA, and leaves room to sum the costs over the long dwells of RNA.
-UNIT = 2896
+LEVEL_UNITS_PER_SD = 2896
 LEVEL_LIMIT = kernel.LEVEL_LIMIT
 # The kernel searches a band around the input alignment. The band can follow that alignment only if
 # each of its positions has at least this many samples.
 MIN_DWELL = 2
 
 # In `refit`, a sample's distance from its level is capped at this value.
-_MAX_REFIT_RESIDUAL = round(0.63 * UNIT)
+_MAX_REFIT_RESIDUAL = round(0.63 * LEVEL_UNITS_PER_SD)
 _DISABLED_KERNEL = "avx2" if os.environ.get("SQUIGPIPE_PORTABLE") else ""
 _FASTEST_KERNEL = max(
     number for number, name in enumerate(kernel.KERNELS) if name != _DISABLED_KERNEL
@@ -34,7 +34,7 @@ _FASTEST_KERNEL = max(
 _thread_state = threading.local()
 
 
-class Costs(NamedTuple):
+class ViterbiCosts(NamedTuple):
     """The Viterbi kernel's costs, apart from a sample's squared distance from its level."""
 
     # The highest cost of one sample, reached at two standard deviations. With a higher cap, a
@@ -52,7 +52,7 @@ class Costs(NamedTuple):
     three_samples: int = 35
 
     @classmethod
-    def for_dwell(cls, dwell: float) -> "Costs":
+    def for_dwell(cls, dwell: float) -> "ViterbiCosts":
         """Return the costs for a read with this mean dwell, in samples.
 
         The defaults suit 11 samples per base. A slower read has more noise that short dwells could
@@ -70,7 +70,7 @@ class Costs(NamedTuple):
         )
 
 
-_DEFAULT_COSTS = Costs()
+_DEFAULT_COSTS = ViterbiCosts()
 
 
 class Scaling(NamedTuple):
@@ -82,7 +82,7 @@ class Scaling(NamedTuple):
 
 def model_to_kernel_levels(deviations: Floats) -> Levels:
     """Convert standardised model levels to the kernel's integers. NaN becomes `ANY_LEVEL`."""
-    scaled = np.rint(deviations * UNIT).clip(-LEVEL_LIMIT, LEVEL_LIMIT)
+    scaled = np.rint(deviations * LEVEL_UNITS_PER_SD).clip(-LEVEL_LIMIT, LEVEL_LIMIT)
     return np.where(np.isnan(scaled), kernel.ANY_LEVEL, scaled).astype(np.int16)
 
 
@@ -99,7 +99,7 @@ def _workspace(samples: int, positions: int) -> NDArray[np.uint8]:
 
 
 def best_fitting_boundaries(
-    raw: Levels, guide: Integers, levels: Levels, scaling: Scaling, costs: Costs
+    raw: Levels, guide: Integers, levels: Levels, scaling: Scaling, costs: ViterbiCosts
 ) -> Integers:
     """Return the boundaries that fit the levels best, searching near those in `guide`."""
     gain = (1 << kernel.GAIN_FRACTION_BITS) / scaling.scale
@@ -128,7 +128,7 @@ def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats
         dwells=dwells,
         old=old,
         new=new,
-        unit=UNIT,
+        unit=LEVEL_UNITS_PER_SD,
         costs=_DEFAULT_COSTS,
         cap=_MAX_REFIT_RESIDUAL,
         workspace=_workspace(2 * len(samples) + width, width),

@@ -17,12 +17,12 @@ from squigpipe.base.names import printable, to_bytes
 from squigpipe.base.report import Report
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.pipeline.feed import Feed
-from squigpipe.refinement.sources import Sources
+from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.sites.columns import SiteOptions
 from squigpipe.sites.disk_sort import DiskSorter, SortedRead
 from squigpipe.sites.packed_read import PackedRead, SampleAndReplicate, pack_read
 from squigpipe.sites.sweep import MAX_START_BEFORE_POS
-from squigpipe.transforms.normalisation import SIDES, Normalisation, NormalisationCheck
+from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL, Normalisation, NormalisationCheck
 from squigpipe.values.alignment import SignalAlignment
 
 # Each merged file stays open, with its buffers. Any further ones are sorted on disk.
@@ -65,7 +65,7 @@ class _SortOrderCheck:
 class InputMerger:
     """Checks and packs the alignments of all inputs. It fetches no signal."""
 
-    def __init__(self, sources: Sources, options: SiteOptions, report: Report) -> None:
+    def __init__(self, sources: SignalAndSequences, options: SiteOptions, report: Report) -> None:
         self.normalisations = NormalisationCheck()
         self.sample_rates: frozenset[float] = frozenset()  # of the reads so far
         self.read_counts: Counter[SampleAndReplicate] = Counter()
@@ -149,7 +149,7 @@ class InputMerger:
                 self._report_empty_replicate(source, skipped)
         counts = [self.read_count_of_sample(is_control) for is_control in (False, True)]
         if any(counts) and not all(counts):
-            side = SIDES[counts.index(0)]
+            side = SAMPLE_AND_CONTROL[counts.index(0)]
             if not self._regions:
                 raise SquigpipeError(f"the {side} has no read; did the command that wrote it fail?")
             self._report.warn(f"the {side} has no read here")
@@ -160,7 +160,7 @@ class InputMerger:
         A small region may hold only secondary records by chance. So when regions are given, only
         records that were skipped for missing signal are an error.
         """
-        name = f"the {SIDES[source.is_control]}"
+        name = f"the {SAMPLE_AND_CONTROL[source.is_control]}"
         has_replicates = self._options.replicates[source.is_control] > 1
         if has_replicates:
             name = f"replicate {source.replicate + 1} of {name}"

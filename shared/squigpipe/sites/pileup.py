@@ -30,7 +30,7 @@ from squigpipe.pipeline.steps import Job, run_job
 from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.refinement.scaling import POOR_CORRELATION
-from squigpipe.refinement.sources import Sources
+from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.sites.columns import SHALLOW_SITES_KEY, SiteOptions, rows_of_section
 from squigpipe.sites.disk_sort import SortedRead
 from squigpipe.sites.intake import InputMerger, PileupInput
@@ -38,14 +38,14 @@ from squigpipe.sites.read_levels import LevelExtractor
 from squigpipe.sites.significance import MIN_READS_TO_TEST
 from squigpipe.sites.stacks import SectionMeasurer
 from squigpipe.sites.sweep import Section, Sweep
-from squigpipe.transforms.normalisation import SIDES, Normalisation
+from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL, Normalisation
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.signal import centre_and_spread
 
 
 def write_site_rows(
     inputs: list[PileupInput],
-    sources: Sources,
+    sources: SignalAndSequences,
     options: SiteOptions,
     write: Callable[[Rows], object],
     process: Callable[[Iterable[Batch[Any]], Job], None] = run_job,
@@ -83,7 +83,7 @@ def write_site_rows(
         with_ends.write_last_rows(
             _table_settings(intake, options), report.tally.sums[SHALLOW_SITES_KEY]
         )
-    for is_control, side in enumerate(SIDES):
+    for is_control, side in enumerate(SAMPLE_AND_CONTROL):
         report.tally.sums[side] = intake.read_count_of_sample(bool(is_control))
     intake.normalisations.add_message(report)
     sweep.add_messages(report)
@@ -92,7 +92,7 @@ def write_site_rows(
         report.add_message(
             f"the sample rates are {rates} Hz, so dwells are in samples at the highest"
         )
-    sides = SIDES if options.has_control else SIDES[:1]
+    sides = SAMPLE_AND_CONTROL if options.has_control else SAMPLE_AND_CONTROL[:1]
     if options.min_depth and not row_count and all(report.tally.sums[side] for side in sides):
         report.add_message("no site is deep enough; lower --min-depth")
 
@@ -137,7 +137,7 @@ def _table_settings(intake: InputMerger, options: SiteOptions) -> dict[str, obje
 
 
 def _plan_model_from_first_reads(
-    inputs: list[PileupInput], sources: Sources, model: PoreModel
+    inputs: list[PileupInput], sources: SignalAndSequences, model: PoreModel
 ) -> ModelPlan | None:
     """Return how the pore model applies, going by the first input that has a usable read."""
     decide = partial(_plan_model_in_reads_unit, model=model, sequences=sources.sequences)

@@ -10,7 +10,7 @@ from squigpipe.base.errors import Skipped
 from squigpipe.base.report import Report
 from squigpipe.refinement.guide import exons_for_kmers
 from squigpipe.refinement.placing import ModelPlan
-from squigpipe.refinement.sources import Sources
+from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.kmers import Kmers
@@ -42,7 +42,7 @@ class Events(NamedTuple):
 
 
 def measure_events(
-    plan: ModelPlan, sources: Sources, alignment: SignalAlignment, report: Report
+    plan: ModelPlan, sources: SignalAndSequences, alignment: SignalAlignment, report: Report
 ) -> Events:
     """Measure an alignment in reference space, and look up the model's level for each k-mer."""
     model = plan.model

@@ -36,7 +36,7 @@ class SubreadRange(NamedTuple):
     location: Location
 
 
-class Findings(Report):
+class ValidationFindings(Report):
     """A report that writes a line for every error and warning, and carries on."""
 
     def __init__(self, strict: bool = False) -> None:

@@ -12,7 +12,7 @@ from squigpipe.values.refinement import Refinement, refinement_of
 
 # The two groups of reads in a comparison. These names are also the keys of the groups' counters in
 # the `Report`.
-SIDES = ("sample", "control")
+SAMPLE_AND_CONTROL = ("sample", "control")
 
 
 class Normalisation(NamedTuple):

@@ -15,7 +15,7 @@ from squigpipe.formats.sam.molecule_tags import (
 )
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.join import AlignmentIndex
-from squigpipe.lookup.move_tables import Basecall, MoveTableIndex
+from squigpipe.lookup.move_tables import MoveTableIndex, StoredMoveTable
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
@@ -92,7 +92,7 @@ def add_ss_tags(record: Record, reader: SamReader, index: AlignmentIndex, force:
 
 
 def _record_with_move_tags(
-    record: Record, reader: SamReader, basecall: Basecall, force: bool
+    record: Record, reader: SamReader, basecall: StoredMoveTable, force: bool
 ) -> bytes:
     """Return the record with the basecall's tags. A conflicting tag raises, unless `force`."""
     tags = basecall.tags

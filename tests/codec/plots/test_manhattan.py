@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import simulate
 from squigpipe.plots.canvas import Canvas
 from squigpipe.plots.manhattan import draw_manhattan_plot
-from squigpipe.plots.skyline import Skyline
+from squigpipe.plots.manhattan_data import ManhattanPlotData
 from squigpipe.sites.background import Background
 from squigpipe.sites.summary import RankingSummary
 from support import EXAMPLE, numbers, run
@@ -78,22 +78,22 @@ def test_millions_of_sites_keep_their_peak_in_little_memory():
             yield rows("chr1", starts, np.where(starts == 1_234_567, 1e-30, 0.5))
 
     tracemalloc.start()
-    skyline = Skyline(sites(), [rows("chr1", [1_234_567], [1e-30])])
+    plot_data = ManhattanPlotData(sites(), [rows("chr1", [1_234_567], [1e-30])])
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 3_000_000
-    assert (skyline.xs[skyline.heights.argmax()], skyline.heights.max()) == (1_234_567, 30)
-    assert 2000 < len(skyline.xs) <= 4096
+    assert (plot_data.xs[plot_data.heights.argmax()], plot_data.heights.max()) == (1_234_567, 30)
+    assert 2000 < len(plot_data.xs) <= 4096
 
 
 @pytest.mark.parametrize(("contigs", "label"), [(3, "8"), (30, "t2$:8"), (3000, "t2$:8")])
 def test_many_contigs(contigs, label):
     sites = (rows(f"t{x}$", [5, 7, 90], [0.5, 1e-20 if x == 2 else 0.1, 1]) for x in range(contigs))
-    skyline = Skyline(sites, [rows("t2$", [7], [1e-20])])
-    assert skyline.origins["t2$"] + 7 == skyline.xs[skyline.heights.argmax()] == 2 * 86 + 2
+    plot_data = ManhattanPlotData(sites, [rows("t2$", [7], [1e-20])])
+    assert plot_data.origins["t2$"] + 7 == plot_data.xs[plot_data.heights.argmax()] == 2 * 86 + 2
     tested = 3 * contigs
     summary = RankingSummary(tested, tested, 1, 1, 0.05 / tested, Background(0, []), 9, 0.05)
-    svg = draw_manhattan_plot(Canvas("svg"), skyline, summary, "")
+    svg = draw_manhattan_plot(Canvas("svg"), plot_data, summary, "")
     assert label in texts(svg)
     assert ("t1$" in texts(svg)) == (contigs <= 30)
     assert len(texts(svg)) < 60

@@ -20,7 +20,7 @@ from squigpipe.sites.packed_read import SampleAndReplicate, pack_read
 from support import ENV, EXAMPLE, as_sam, run, to_bam
 
 SOURCES = "--signal signal.blow5 --ref ref.fa"
-SIDES = "sample", "control"
+SAMPLE_AND_CONTROL = "sample", "control"
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(simulate, "CENTRE", lopsided.CENTRE)
         patch.chdir(folder)
-        for side in SIDES:
+        for side in SAMPLE_AND_CONTROL:
             simulation.reads = []
             for number in range(40):
                 simulation.add_read([(18 * number, 18 * number + 150)], minus=number % 2 == 1)
@@ -41,7 +41,7 @@ def folder(tmp_path_factory):
                 simulation.add_read(exons, rna=True)
             (folder / f"{side}.moves.sam").write_text(simulation.sam())
         simulation.write(folder)
-        for side in SIDES:
+        for side in SAMPLE_AND_CONTROL:
             run(f"ss-refine {SOURCES} --model pore.model {side}.moves.sam -o {side}.sam")
             lines = run(f"sam2paf {side}.sam").out.splitlines(keepends=True)
             random.Random(1).shuffle(lines)

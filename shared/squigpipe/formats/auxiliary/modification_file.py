@@ -29,8 +29,8 @@ from squigpipe.values.refinement import Refinement
 from squigpipe.values.signal import Floats
 from squigpipe.values.targets import KnownSites, Motif, Site, Targets
 
-FORMAT = "squigpipe modification"
-VERSION = 1
+FILE_FORMAT_NAME = "squigpipe modification"
+FILE_FORMAT_VERSION = 1
 _DECIMALS = 5  # the classifier's numbers are rounded to this many decimals
 # Every number in the file must be below this, so that products cannot overflow.
 _MAX_PARAMETER_MAGNITUDE = 1e6
@@ -40,7 +40,11 @@ _RETRAIN_HINT = "write it again with ss-train"
 def modification_model_json(modification: Modification) -> bytes:
     """Serialise the model as JSON, with one field on each line and the metadata first."""
     code, targets, (model, offset), kmer, classifier, scores = modification
-    fields: dict[str, Any] = {"format": FORMAT, "version": VERSION, "code": code}
+    fields: dict[str, Any] = {
+        "format": FILE_FORMAT_NAME,
+        "version": FILE_FORMAT_VERSION,
+        "code": code,
+    }
     fields |= {"pore_model": model, "kmer": kmer, "kmer_offset": offset, "scores": scores}
     fields |= {"motif": str(targets)} if isinstance(targets, Motif) else {"sites": targets.sites}
     shift, chosen, unmodified, modified, slope, intercept = classifier
@@ -79,10 +83,11 @@ def parse_modification_model(text: bytes, path: str = "") -> Modification:
         raise auxiliary_file_error(
             path, problem, getattr(error, "lineno", 0), _RETRAIN_HINT
         ) from None
-    if fields.get("format") != FORMAT:
+    if fields.get("format") != FILE_FORMAT_NAME:
         raise auxiliary_file_error(path, "this JSON is no modification", hint="ss-train writes one")
-    if fields.get("version") != VERSION:
-        problem = f"expected version {VERSION} of the file, found {fields.get('version')!r:.20}"
+    if fields.get("version") != FILE_FORMAT_VERSION:
+        found = fields.get("version")
+        problem = f"expected version {FILE_FORMAT_VERSION} of the file, found {found!r:.20}"
         raise auxiliary_file_error(path, problem, hint=f"upgrade squigpipe, or {_RETRAIN_HINT}")
     try:
         return _ModificationJsonParser(fields).modification()

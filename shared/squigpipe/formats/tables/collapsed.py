@@ -7,7 +7,7 @@ from squigpipe._core.scan_events import EventRows
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.formats.tables.eventalign import EventalignReader
-from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey
+from squigpipe.formats.tables.row_groups import ColumnLayout, RowGroup, RowKey
 
 
 class CollapsedReader(EventalignReader):
@@ -22,7 +22,7 @@ class CollapsedReader(EventalignReader):
             return [fields[0][1:], fields[1]]
         return None
 
-    def row_key(self, layout: Layout, fields: list[bytes]) -> RowKey:
+    def row_key(self, layout: ColumnLayout, fields: list[bytes]) -> RowKey:
         context = self._context or (self._group and self._group.context)
         if not context:
             raise record_error(

@@ -10,7 +10,7 @@ from squigpipe.base.names import to_text
 from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey, RowReader
+from squigpipe.formats.tables.row_groups import ColumnLayout, RowGroup, RowKey, RowReader
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, require_within_bounds, target_range
@@ -45,7 +45,7 @@ _EVENT_BOUNDARY_SLACK_SAMPLES = 1
 _MAX_NEARBY_POSITION_GAP = 10
 
 
-class Stretch(NamedTuple):
+class AlignedEventRun(NamedTuple):
     """One alignment within the rows that a read has on a contig."""
 
     runs: Runs
@@ -96,7 +96,7 @@ class UndecodedAlignment(NamedTuple):
     """One alignment from a read's eventalign rows on a contig, or the error in those rows."""
 
     group: RowGroup[EventRows]
-    stretch: Stretch | RecordError | None
+    stretch: AlignedEventRun | RecordError | None
     # True for the last alignment in these rows.
     is_last: bool
     positions: int = 0  # how many positions have signal, over all alignments in these rows
@@ -113,7 +113,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
         self._last_extent_by_key: DiskMap[AlignmentExtent] = DiskMap()
         file.stack.callback(self._last_extent_by_key.close)
 
-    def new_scanner(self, layout: Layout, key: RowKey) -> EventRows:
+    def new_scanner(self, layout: ColumnLayout, key: RowKey) -> EventRows:
         return EventRows(
             layout.columns,
             len(layout.names),
@@ -157,11 +157,11 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
             known = tuple("read_name" if name == "read_index" else name for name in known)
         return known + ("",) * (len(row) - len(known))
 
-    def split_into_alignments(self, group: RowGroup[EventRows]) -> list[UndecodedAlignment]:
+    def undecoded_alignments(self, group: RowGroup[EventRows]) -> list[UndecodedAlignment]:
         try:
             if group.rows.record_error:
                 raise group.rows.record_error
-            stretches = [Stretch(*values) for values in group.rows.stretches()]
+            stretches = [AlignedEventRun(*values) for values in group.rows.stretches()]
         except RecordError as error:
             return [UndecodedAlignment(group, error, is_last=True)]
         self._check_not_scattered(group, stretches)
@@ -178,7 +178,9 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
     def original(self, item: UndecodedAlignment) -> bytes | None:
         return b"".join(item.group.text or ()) if item.is_last else None
 
-    def _check_not_scattered(self, group: RowGroup[EventRows], stretches: list[Stretch]) -> None:
+    def _check_not_scattered(
+        self, group: RowGroup[EventRows], stretches: list[AlignedEventRun]
+    ) -> None:
         """Raise if sorting has separated these rows from the rest of their alignment."""
         key = to_text(b"\t".join(group.key))
         previous = self._last_extent_by_key.last(key)
@@ -242,7 +244,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
         return apply_rna_and_split_offset(require_within_bounds(alignment), self.choices)
 
     def _infer_strand_and_rna(
-        self, stretch: Stretch, kmer: bytes, model_kmer: bytes, name: str
+        self, stretch: AlignedEventRun, kmer: bytes, model_kmer: bytes, name: str
     ) -> tuple[bool, bool]:
         """Return whether the alignment is on the minus strand, and whether it is RNA.
 
@@ -289,7 +291,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
         return summary.read_name
 
 
-def _is_minus(stretch: Stretch, kmer: bytes, model_kmer: bytes) -> bool | None:
+def _is_minus(stretch: AlignedEventRun, kmer: bytes, model_kmer: bytes) -> bool | None:
     """True for the minus strand, False for plus, and None if the table does not show the strand."""
     # The model's k-mer is the read's, so on the minus strand it is the reverse complement.
     reverse_complement = orientation.complement(kmer)[::-1]

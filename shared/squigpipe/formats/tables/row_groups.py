@@ -22,7 +22,7 @@ RowKey = tuple[bytes, bytes, bytes]
 RowValues = tuple[int, int, int, int, bytes]
 
 
-class Layout(NamedTuple):
+class ColumnLayout(NamedTuple):
     """A table's column names and delimiter, and the indices of the columns that we read."""
 
     names: tuple[str, ...]
@@ -30,10 +30,10 @@ class Layout(NamedTuple):
     # The column index of each field of `RowKey` and then of `RowValues`; -1 for an absent column.
     columns: tuple[int, ...]
 
-    def with_row_numbers(self) -> "Layout":
+    def with_row_numbers(self) -> "ColumnLayout":
         """Return the layout with an unnamed column of row numbers in front."""
         columns = tuple(column + (column >= 0) for column in self.columns)
-        return Layout(("", *self.names), self.delimiter, columns)
+        return ColumnLayout(("", *self.names), self.delimiter, columns)
 
 
 @dataclass(slots=True)
@@ -43,7 +43,7 @@ class RowGroup(Generic[Scanner]):
     key: RowKey
     rows: Scanner
     line: int  # the line number of the first row
-    layout: Layout
+    layout: ColumnLayout
     first_row: list[bytes]
     context: list[bytes] | None = None  # the fields of the `##` line that describes the read
     text: list[bytes] | None = None  # the original lines, kept only if they are to be copied out
@@ -60,7 +60,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
 
     def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
         super().__init__(file, report, choices)
-        self._layout: Layout | None = None
+        self._layout: ColumnLayout | None = None
         # True until a row has been read under the latest header.
         self._awaits_first_row = True
         self._group: RowGroup[Scanner] | None = None
@@ -68,7 +68,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         self._context_text: list[bytes] = []
 
     @abstractmethod
-    def new_scanner(self, layout: Layout, key: RowKey) -> Scanner:
+    def new_scanner(self, layout: ColumnLayout, key: RowKey) -> Scanner:
         """Return a compiled scanner that collects the rows of one read, contig and strand."""
 
     @abstractmethod
@@ -90,7 +90,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         return Location(self.file.name, f"line {self.count}" if self.count else "")
 
     @abstractmethod
-    def split_into_alignments(self, group: RowGroup[Scanner]) -> Iterable[Item]:
+    def undecoded_alignments(self, group: RowGroup[Scanner]) -> Iterable[Item]:
         """Split a read's rows into undecoded alignments. Raise if the table seems re-sorted."""
 
     def location_of(self, group: RowGroup[Scanner]) -> Location:
@@ -109,7 +109,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
                         yield Batch(self, items, lines)
                         items = []
                         lines = []
-                    for item in self.split_into_alignments(group):
+                    for item in self.undecoded_alignments(group):
                         items.append(item)
                         lines.append(line)
                 # If the command copies its input, yield each read as soon as it ends, so that
@@ -223,7 +223,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             return self._context[0] == name
         return self._group is not None and self._group.key[0] == name
 
-    def _key_of_bad_row(self, layout: Layout, fields: list[bytes]) -> RowKey:
+    def _key_of_bad_row(self, layout: ColumnLayout, fields: list[bytes]) -> RowKey:
         """Return a malformed row's read, contig and strand.
 
         A row that names no read counts for the current read.
@@ -235,7 +235,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             return self._group.key
         return self.row_key(layout, padded)
 
-    def _open_group(self, layout: Layout, key: RowKey, fields: list[bytes]) -> None:
+    def _open_group(self, layout: ColumnLayout, key: RowKey, fields: list[bytes]) -> None:
         if self._context and self._context[0] != key[0]:
             self._drop_pending_context_line()
         text = [line + b"\n" for line in self._context_text] if self.on_other_line else None
@@ -297,16 +297,16 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         fields = spreadsheet.split(line, spreadsheet.TAB if spreadsheet.TAB in line else delimiter)
         return self.parse_context(fields[1:] if fields[0].isdigit() else fields)
 
-    def _set_layout(self, names: tuple[str, ...], delimiter: bytes) -> Layout:
+    def _set_layout(self, names: tuple[str, ...], delimiter: bytes) -> ColumnLayout:
         columns = self.find_columns(names)
         for column in columns:
             if column >= 0 and names.count(names[column]) > 1:
                 raise record_error(codes.AMBIGUOUS_COLUMNS, f"the header has {names[column]} twice")
-        self._layout = Layout(names, delimiter, columns)
+        self._layout = ColumnLayout(names, delimiter, columns)
         self._awaits_first_row = True
         return self._layout
 
-    def _layout_for_first_row(self, line: bytes) -> Layout:
+    def _layout_for_first_row(self, line: bytes) -> ColumnLayout:
         """Return the columns and delimiter of the first row, which may differ from the header's."""
         shape = detect.detect_record_format(line)
         if self._layout is None:
@@ -333,7 +333,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             )
         return fitting[0] if fitting else layout
 
-    def row_key(self, layout: Layout, fields: list[bytes]) -> RowKey:
+    def row_key(self, layout: ColumnLayout, fields: list[bytes]) -> RowKey:
         """Return the read, contig and strand of a row."""
         name, contig, strand = layout.columns[:3]
         return (
@@ -342,14 +342,14 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             fields[strand] if strand >= 0 else b"",
         )
 
-    def _is_row_parsable(self, layout: Layout, fields: list[bytes]) -> bool:
+    def _is_row_parsable(self, layout: ColumnLayout, fields: list[bytes]) -> bool:
         try:
             self._parse_row(layout, fields)
         except RecordError:
             return False
         return True
 
-    def _parse_row(self, layout: Layout, fields: list[bytes]) -> tuple[RowKey, RowValues]:
+    def _parse_row(self, layout: ColumnLayout, fields: list[bytes]) -> tuple[RowKey, RowValues]:
         names = layout.names
         index, start, end, event, kmer = layout.columns[3:]
         if len(fields) != len(names) and (len(fields) < len(names) or any(fields[len(names) :])):

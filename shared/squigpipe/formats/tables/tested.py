@@ -22,7 +22,7 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.tables.cells import Rows
 
 # The version of the statistical test. Statistics of another version would give wrong p-values.
-VERSION = 1
+STATISTICAL_TEST_VERSION = 1
 # The columns that --test adds, each with its number of decimals.
 TEST_COLUMNS = {
     "dwell_ratio": 3,
@@ -75,7 +75,10 @@ class TestedSitesWriter:
 
         `shallow_sites` is the number of sites that had reads, but too few for a row.
         """
-        text = ",".join(f"{name}={value}" for name, value in {"test": VERSION, **recipe}.items())
+        text = ",".join(
+            f"{name}={value}"
+            for name, value in {"test": STATISTICAL_TEST_VERSION, **recipe}.items()
+        )
         if shallow_sites:
             text += f"{_SHALLOW_SITES_KEY}{shallow_sites}"
         if self._held:
@@ -220,10 +223,11 @@ class TestedSitesReader:
                     codes.SITES_BAD_ROW, f"{TEST_END_COLUMN}: expected a count, found {count[:9]}"
                 )
             shallow_sites += int(count or 0)
-            if not recipe.startswith(f"test={VERSION},"):
+            if not recipe.startswith(f"test={STATISTICAL_TEST_VERSION},"):
                 raise record_error(
                     codes.SITES_BAD_ROW,
-                    f"{TEST_END_COLUMN}: expected test={VERSION}, found {recipe[:9]}",
+                    f"{TEST_END_COLUMN}: expected test={STATISTICAL_TEST_VERSION}, "
+                    f"found {recipe[:9]}",
                 )
             self._first_settings = self._first_settings or recipe
             for this, first in zip(

@@ -14,7 +14,7 @@ from squigpipe.formats import spreadsheet
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Batch, BulkDecodedBatch, check_repeated_tags
-from squigpipe.formats.tables.row_groups import Layout, RowGroup, RowKey, RowReader
+from squigpipe.formats.tables.row_groups import ColumnLayout, RowGroup, RowKey, RowReader
 from squigpipe.streams.diskmap import RarelyReadMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import (
@@ -35,7 +35,7 @@ _CONTEXT_TEXT_KEYS = ("ref_id", "strand")
 _TAG_START_PATTERN = rb"..:.:"
 
 
-class Context(NamedTuple):
+class ReadContext(NamedTuple):
     """The values and tags of a context line: the `##` line that goes above a read's rows."""
 
     numbers: dict[str, int]
@@ -56,7 +56,7 @@ _MAX_RNA_BASES = 100_000
 # the Cython scanner.
 _match_simple_name = re.compile(rb"\w[\w.:-]*(?=\t)").match
 _EMPTY_CELLS = (b"", b".")
-_NO_CONTEXT = Context({}, {}, ())
+_NO_CONTEXT = ReadContext({}, {}, ())
 
 
 class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
@@ -70,7 +70,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         file.stack.callback(self._was_whole_by_read.close)
         self._has_partial_read = False
 
-    def new_scanner(self, layout: Layout, key: RowKey) -> TsvRows:
+    def new_scanner(self, layout: ColumnLayout, key: RowKey) -> TsvRows:
         return TsvRows(layout.columns, len(layout.names), key)
 
     def _scan_next_group_fast(
@@ -118,7 +118,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
     def original(self, item: RowGroup[TsvRows]) -> bytes:
         return b"".join(item.text or ())
 
-    def split_into_alignments(self, group: RowGroup[TsvRows]) -> tuple[RowGroup[TsvRows], ...]:
+    def undecoded_alignments(self, group: RowGroup[TsvRows]) -> tuple[RowGroup[TsvRows], ...]:
         """Return a read's rows as one undecoded alignment. Raise if sorting has scattered them.
 
         A read may appear again if it is whole both times, as after `cat`, or if it has a `##` line
@@ -268,7 +268,7 @@ def _pi_tag_from_signal_id(group: RowGroup[TsvRows]) -> tuple[str, ...]:
     return (f"pi:Z:{to_text(parent)}",)
 
 
-def _parse_context_values(fields: list[bytes]) -> Context:
+def _parse_context_values(fields: list[bytes]) -> ReadContext:
     """Parse and check the values and tags of the `##` line above a read's rows."""
     numbers: dict[str, int] = {}
     texts: dict[str, str] = {}
@@ -291,7 +291,7 @@ def _parse_context_values(fields: list[bytes]) -> Context:
             )
     if numbers.get("mapq", 0) > 255:
         raise record_error(codes.BAD_CONTEXT, f"mapq={numbers['mapq']} is over 255")
-    context = Context(numbers, texts, tuple(tags))
+    context = ReadContext(numbers, texts, tuple(tags))
     check_repeated_tags(context.tags)
     return context
 

@@ -35,7 +35,7 @@ class Peak(NamedTuple):
     height: float
 
 
-class Skyline:
+class ManhattanPlotData:
     """Keeps the most significant site in each bin of the x axis.
 
     When the sites reach beyond the last bin, the bins are merged in pairs.
