@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from squigpipe.base.codes import BAD_SIDE_FILE, Code, Severity
-from squigpipe.base.hints import Hint, choose_hint
+from squigpipe.base.hints import Hint, hint_for_running_command
 from squigpipe.base.names import printable
 
 
@@ -85,7 +85,7 @@ def finding(code: Code, *values: object, hint: Hint | str = "") -> Finding:
     The message ends with `hint` if that is given, and otherwise with the code's own hint.
     """
     detail = code.detail.format(*map(printable, values)) if code.detail else code.cause
-    return Finding(code, detail, choose_hint(hint or code.hint))
+    return Finding(code, detail, hint_for_running_command(hint or code.hint))
 
 
 def record_error(code: Code, *values: object, hint: Hint | str = "") -> RecordError:

@@ -21,7 +21,7 @@ class Hint(NamedTuple):
 
 @contextmanager
 def hints_for_options(options: Collection[str]) -> Iterator[None]:
-    """Within the block, make `choose_hint` assume a command that has these options."""
+    """Within the block, make `hint_for_running_command` assume a command that has these options."""
     token = _options_of_command.set(options)
     try:
         yield
@@ -29,14 +29,14 @@ def hints_for_options(options: Collection[str]) -> Iterator[None]:
         _options_of_command.reset(token)
 
 
-def choose_hint(hint: Hint | str) -> str:
+def hint_for_running_command(hint: Hint | str) -> str:
     """Return the first wording of a hint that names only options of the running command.
 
     When no command is running, as in the Python API, return the hint's first wording.
 
     >>> hint = Hint("give --rna", needs="--rna", otherwise="use mv2paf --rna")
     >>> with hints_for_options(["--ref"]):
-    ...     choose_hint(hint)
+    ...     hint_for_running_command(hint)
     'use mv2paf --rna'
     """
     options = _options_of_command.get()

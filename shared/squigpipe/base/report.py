@@ -7,7 +7,7 @@ from typing import NamedTuple
 from squigpipe.base import codes
 from squigpipe.base.codes import Code, Severity
 from squigpipe.base.errors import Location, RecordError, finding, record_error
-from squigpipe.base.hints import choose_hint
+from squigpipe.base.hints import hint_for_running_command
 from squigpipe.base.names import counted, printable
 
 _MAX_NAMED_READS = 5  # the summary line lists at most this many read ids for one finding code
@@ -160,7 +160,7 @@ class Report:
         """Return the part of the summary line for one finding code: its count and reason."""
         tally = self.tally
         reason = code.cause
-        hint = choose_hint(code.hint)
+        hint = hint_for_running_command(code.hint)
         if read_ids := tally.example_reads.get(code):
             reason += ": " + ", ".join(map(printable, read_ids))
             if count > len(read_ids):

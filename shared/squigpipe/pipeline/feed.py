@@ -180,8 +180,8 @@ class Feed:
                 reads = list(run_batch(record, step))
                 record_tally = self.report.tally
                 self.report.tally = earlier_tally
-                # A last line without a newline is kept too. Deciding whether it was truncated
-                # needs the counts of all the records before it.
+                # A last line without a newline is queued even if it gave no read. It may have been
+                # cut short, and the main run can judge that only after the records before it.
                 if reads or record.is_unfinished:
                     self.report.add_messages(record_tally.messages)
                     self._read_ahead.append(record)

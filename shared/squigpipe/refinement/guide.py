@@ -94,7 +94,7 @@ class GuideAlignment(NamedTuple):
             gaps.append((min(max(at - first, 0), count), size, 0))
         if self.insertions:
             bounds = bounds.copy()
-            gaps += _move_bounds_to_insertions(bounds, self.insertions)
+            gaps += _snap_boundaries_to_insertions(bounds, self.insertions)
         runs = pack(bounds, sorted(gaps))
         falling = has_falling_positions(alignment)
         moved = alignment._replace(
@@ -211,7 +211,7 @@ def _exons_between_deletions(alignment: SignalAlignment, deletions: list[tuple[i
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def _move_bounds_to_insertions(
+def _snap_boundaries_to_insertions(
     bounds: Integers, insertions: list[tuple[int, int]]
 ) -> list[tuple[int, int, int]]:
     """Move a boundary onto each insertion, so that no insertion lies inside a position.

@@ -56,8 +56,9 @@ class Sweep:
     """Moves along sorted reads, and yields each section once all its reads have been seen."""
 
     def __init__(self, max_depth: int, margin: int, *, for_test: bool) -> None:
-        """A `max_depth` of 0 means no limit. A test needs more memory for each position.
+        """A `max_depth` of 0 means no limit.
 
+        Set `for_test` for the statistical test, which needs more memory and so smaller sections.
         A section also gets the reads that lie up to `margin` positions beyond its ends.
         """
         self._capped_sites = 0  # the number of sites with more than `max_depth` reads

@@ -7,7 +7,7 @@ import pytest
 
 from squigpipe.base.codes import BY_NAME
 from squigpipe.base.errors import finding
-from squigpipe.base.hints import Hint, choose_hint, hints_for_options
+from squigpipe.base.hints import Hint, hint_for_running_command, hints_for_options
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
@@ -61,4 +61,4 @@ def test_a_command_without_the_option_has_another_hint():
 def test_every_option_that_a_hint_needs_exists():
     hints = [*OTHER_HINTS, *(code.hint for code in BY_NAME.values())]
     with hints_for_options(set().union(*FLAGS.values())):
-        assert list(map(choose_hint, hints)) == list(map(str, hints))
+        assert list(map(hint_for_running_command, hints)) == list(map(str, hints))

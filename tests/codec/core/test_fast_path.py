@@ -37,7 +37,9 @@ def test_the_fast_path_changes_nothing(seed, monkeypatch, tmp_path):
         return checked + converted
 
     quick = results()
-    monkeypatch.setattr(steps.Job, "_pieces", lambda job, batch: steps.run_batch(batch, job.step))
+    monkeypatch.setattr(
+        steps.Job, "_convert_batch", lambda job, batch: steps.run_batch(batch, job.step)
+    )
     assert results() == quick
     assert quick[len(cases) - 1].out == quick[-1].out == paf
 

@@ -17,7 +17,7 @@ USES = {
     "the index of reads": "ss-index many.blow5",
     "the index of slow5lib": "ss-signal --signal some.blow5 calls.bam",
     "a copy of SLOW5": "ss-signal --skip-invalid --signal windows.slow5 calls.bam",
-    "the levels of a pile": "ss-pileup --signal signal.blow5 calls.bam",
+    "unsorted reads": "ss-realign -q calls.bam | ss-pileup --signal signal.blow5",
     "records from Python": f"python -c {shlex.quote(_CAUGHT)}",
 }
 

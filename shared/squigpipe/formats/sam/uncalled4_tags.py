@@ -3,7 +3,7 @@
 from squigpipe._core.scan_sam import Record
 from squigpipe.base import codes
 from squigpipe.base.errors import Finding, RecordError, Skipped, record_error
-from squigpipe.base.hints import Hint, choose_hint
+from squigpipe.base.hints import Hint, hint_for_running_command
 from squigpipe.base.limits import MAX_SPAN
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.molecule_tags import is_rna_by_tags_or_uracil
@@ -34,7 +34,9 @@ def check_known_ss_bugs(record: Record, problems: list[Finding], falling: bool) 
     if problems:
         known = "this is a known bug of uncalled4"
         hint = Hint(f"{known}; {codes.UNCALLED4_GAPS.hint}", needs="--use", otherwise=known)
-        raise RecordError(*(problem._replace(hint=choose_hint(hint)) for problem in problems))
+        raise RecordError(
+            *(problem._replace(hint=hint_for_running_command(hint)) for problem in problems)
+        )
     # uncalled4 takes the `ur` ranges in reference order, but their k-mers in signal order. If there
     # are several ranges and the reference position falls as the signal goes on, the two orders
     # differ and the `ss` is wrong.

@@ -126,7 +126,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         """
         name = group.read_id
         rows = group.rows
-        if len(name) < 12 and _is_total_row(group):
+        if len(name) < 12 and _is_spreadsheet_totals_row(group):
             self.report.tally.count(codes.TOTAL_ROW)
             return ()
         whole = not rows.record_error and (rows.first_index == 0 or rows.last_index == 0)
@@ -244,7 +244,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         return strand, rna
 
 
-def _is_total_row(group: RowGroup[TsvRows]) -> bool:
+def _is_spreadsheet_totals_row(group: RowGroup[TsvRows]) -> bool:
     """True if the group is a spreadsheet's row of totals, and not a read with such a name.
 
     A real read with a single row would have position 0, or else a `##` line above it.
