@@ -47,7 +47,7 @@ __all__ = [
 ]
 
 # The modules that define the public names. They are tried in order, quickest to import first.
-_PUBLIC_MODULES = (
+_MODULES_WITH_PUBLIC_NAMES = (
     "base.errors",
     "values.alignment",
     "formats.sam.mv_tags",
@@ -63,7 +63,7 @@ _PUBLIC_MODULES = (
 def __getattr__(name: str) -> object:
     """Import a public name on first use, so that a command loads only the formats it needs."""
     if name in __all__:
-        for module_name in _PUBLIC_MODULES:
+        for module_name in _MODULES_WITH_PUBLIC_NAMES:
             if hasattr(module := import_module(f"squigpipe.{module_name}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module 'squigpipe' has no attribute '{name}'")

@@ -7,7 +7,7 @@ from squigpipe.formats import registry
 from squigpipe.formats.registry import TABLE_FORMATS
 from squigpipe.transforms.retag import add_ss_tags
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.inputs.joining import FOLDER_OR_REPEAT_HELP, index_source_files
+from squigpipe_filters.inputs.joining import FOLDER_OR_REPEAT_HELP, index_source_alignments
 from squigpipe_filters.options.reads import Force
 from squigpipe_filters.options.sam_output import (
     SamOutputFormat,
@@ -43,7 +43,7 @@ def bam_add_ss(
     output_format: SamOutputFormat = None,
 ) -> None:
     """Give aligned SAM, BAM or CRAM records the ss, si, sc and sh tags of their PAF lines."""
-    index = index_source_files(
+    index = index_source_alignments(
         run, source, (registry.PAF, *TABLE_FORMATS), ReadChoices(), "reference"
     )
     output = SamRecordOutput(run, output_format, sam)

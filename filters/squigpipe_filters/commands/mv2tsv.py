@@ -1,6 +1,10 @@
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe_filters.options.reads import MoleculeOptions, MoveTableOptions
-from squigpipe_filters.options.tables import PositionRowOptions, TsvOptions, open_table_output_job
+from squigpipe_filters.options.tables import (
+    PositionRowOptions,
+    TsvOrParquetOptions,
+    open_position_table_job,
+)
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import SAM_SHARD_HELP
 from squigpipe_filters.runtime.run import Run
@@ -20,9 +24,9 @@ def mv2tsv(
     run: Run,
     moves: MoveTableOptions,
     molecule: MoleculeOptions,
-    tsv: TsvOptions,
+    tsv: TsvOrParquetOptions,
     rows: PositionRowOptions,
 ) -> None:
     """Write the move tables of SAM, BAM or CRAM records as a TSV with a row per base."""
     batches = run.batches(SAM_FAMILY, moves.resolve(molecule))
-    run.process(batches, open_table_output_job(run, tsv, rows, moves.space))
+    run.process(batches, open_position_table_job(run, tsv, rows, moves.space))

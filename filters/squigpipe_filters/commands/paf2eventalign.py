@@ -126,7 +126,7 @@ def paf2eventalign(
     plan = feed.plan(
         sources.guide,
         lambda reads: plan_model(
-            reads, model, sources.sequences, kmer_offset, _chosen_offset_message
+            reads, model, sources.sequences, kmer_offset, _chosen_kmer_offset_clause
         ),
     )
     if not plan:
@@ -141,7 +141,7 @@ def paf2eventalign(
     feed.run(eventalign_rows, numberer.write)
 
 
-def _chosen_offset_message(offset: int | None) -> str:
+def _chosen_kmer_offset_clause(offset: int | None) -> str:
     """Return the end of the message that says which --kmer-offset was chosen automatically."""
     value = "none (positions are k-mers)" if offset is None else offset
     return f"; chose --kmer-offset {value}, which fits them best"

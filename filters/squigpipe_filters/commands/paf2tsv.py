@@ -1,6 +1,10 @@
 from squigpipe.formats import registry
 from squigpipe.values.choices import ReadChoices
-from squigpipe_filters.options.tables import PositionRowOptions, TsvOptions, open_table_output_job
+from squigpipe_filters.options.tables import (
+    PositionRowOptions,
+    TsvOrParquetOptions,
+    open_position_table_job,
+)
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
@@ -21,6 +25,6 @@ from squigpipe_filters.runtime.run import Run
     },
     example="mv2paf calls.bam | paf2tsv --reads calls.bam --columns dwell,base,qual",
 )
-def paf2tsv(run: Run, tsv: TsvOptions, rows: PositionRowOptions) -> None:
+def paf2tsv(run: Run, tsv: TsvOrParquetOptions, rows: PositionRowOptions) -> None:
     """Write PAF with an ss tag as a TSV with a row per position."""
-    run.process(run.batches([registry.PAF], ReadChoices()), open_table_output_job(run, tsv, rows))
+    run.process(run.batches([registry.PAF], ReadChoices()), open_position_table_job(run, tsv, rows))

@@ -5,9 +5,9 @@ from typer import Option
 
 from squigpipe.transforms.realign import Realigner
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.options.calling import RefinedReadOptions, decode_refined
+from squigpipe_filters.options.calling import RefinedReadOptions, decode_with_refine_hint
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
-from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
+from squigpipe_filters.options.regions import REGION_HELP_SUFFIX, RegionOptions
 from squigpipe_filters.options.sam_output import SamOutputOptions, retag, sam_output_if_requested
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import BAM_COMPRESSION_HELP, format_option
@@ -66,7 +66,7 @@ class CallOptions(NamedTuple):
     required="--ref",
     reworded={
         **BAM_COMPRESSION_HELP,
-        "--region": f"Call only in CONTIG or CONTIG:START-END. {REGION_HELP}",
+        "--region": f"Call only in CONTIG or CONTIG:START-END. {REGION_HELP_SUFFIX}",
         "--bed": "Call only in the intervals of a BED file. It may be repeated.",
     },
     example=r"""
@@ -103,7 +103,7 @@ def ss_call(
     caller = ModificationCaller(
         modification, model, motif, sources, run.report, options.code, regions
     )
-    decode = partial(decode_refined, Realigner(regions))
+    decode = partial(decode_with_refine_hint, Realigner(regions))
     if records := sam_output_if_requested(run, options.output_format, sam, "tsv"):
         if options.no_header:
             run.report_ignored_option("--no-header", "on records")

@@ -18,7 +18,7 @@ from squigpipe_filters.options.comparing import (
     KmerPositions,
     kmer_position_shifter,
     register_control_files,
-    report_sample_files,
+    report_ambiguous_control_glob,
 )
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import (
@@ -29,7 +29,7 @@ from squigpipe_filters.options.reads import (
 )
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.signals import SignalPaths, open_signal_and_sequences
-from squigpipe_filters.options.tables import is_parquet_requested, parquet_writer
+from squigpipe_filters.options.tables import is_parquet_requested, open_parquet_output
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
@@ -198,7 +198,7 @@ def ss_pileup(
         for number, path in enumerate(paths)
     ]
     write_site_rows(inputs, sources, options, write, run.process)
-    report_sample_files(run, reads.control)
+    report_ambiguous_control_glob(run, reads.control)
 
 
 def _open_site_writer(
@@ -227,6 +227,6 @@ def _open_site_writer(
     if table.column:
         run.report_ignored_option("--column", "without -O bedgraph")
     if is_parquet_requested(run, table.output_format):
-        return parquet_writer(run, columns, {"squigpipe.table": "sites"})
+        return open_parquet_output(run, columns, {"squigpipe.table": "sites"})
     output = run.output("tsv", b"" if table.no_header else header_line(tuple(columns)))
     return lambda rows: output.write(as_tsv(rows, list(columns)))

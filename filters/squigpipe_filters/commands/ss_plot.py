@@ -28,7 +28,7 @@ from squigpipe_filters.options.comparing import (
     KmerPositions,
     kmer_position_shifter,
     register_control_files,
-    report_sample_files,
+    report_ambiguous_control_glob,
 )
 from squigpipe_filters.options.images import PictureOptions
 from squigpipe_filters.options.models import load_model, model_option
@@ -165,7 +165,7 @@ def ss_plot(
         raise UsageError(
             "--control and --stack are for a pile-up; give --region CONTIG:START-END, and no --read"
         )
-    names = _sample_labels(run, options)
+    names = _sample_and_control_labels(run, options)
     output_format, render = _choose_renderer(run, options.output_format, picture_options)
     store, sequences = open_signal_and_sequences(
         run, options.signal, molecule.choice(), options.reads
@@ -176,7 +176,7 @@ def ss_plot(
     shift_positions = kmer_position_shifter(options.kmer_positions, model)
     comparison = Comparison(run.stack, store, options.scale) if options.control else None
 
-    def prepare_read(is_control: bool, reader: Reader[Any], item: Any) -> "list[ReadToPlot]":
+    def load_read_to_plot(is_control: bool, reader: Reader[Any], item: Any) -> "list[ReadToPlot]":
         """Decode a record, fetch its signal, and crop it to the plotted range."""
         space = input_options.space
         if not space and isinstance(reader, SamReader):
@@ -207,9 +207,9 @@ def ss_plot(
     max_reads = options.max_reads if window.is_pileup else len(window.wanted) or 1
     all_drawn: list[ReadToPlot] = []
     for is_control, paths in enumerate(filter(None, (run.inputs, options.control))):
-        step = partial(prepare_read, bool(is_control))
+        step = partial(load_read_to_plot, bool(is_control))
         drawn = ReadsToPlotSelector(window, max_reads)
-        for read in run_batches(_batches_to_plot(run, choices, window, paths), step):
+        for read in run_batches(_candidate_record_batches(run, choices, window, paths), step):
             drawn.offer(read)
             if comparison:
                 comparison.add_read(read, window.shown)
@@ -252,12 +252,12 @@ def ss_plot(
         ]
         scene = read_scene(list(zip(traces, read_bases, strict=True)), axis, window.marked)
     window.add_message(run.report)
-    report_sample_files(run, options.control)
-    scene = scene._replace(title=picture_options.heading(scene.title), notice=window.notice())
+    report_ambiguous_control_glob(run, options.control)
+    scene = scene._replace(title=picture_options.title_text(scene.title), notice=window.notice())
     output.write(render(scene))
 
 
-def _batches_to_plot(
+def _candidate_record_batches(
     run: Run, choices: ReadChoices, window: PlotWindow, paths: list[str]
 ) -> Iterator[Batch[Any]]:
     """Yield the batches of records in `paths`. For a pile-up, check that the contig exists."""
@@ -281,14 +281,14 @@ def _choose_renderer(
         from squigpipe.plots.interactive import HtmlPage
 
         picture_options.report_unused_dpi(run, "html")
-        return "html", HtmlPage(picture_options.inches()).html
+        return "html", HtmlPage(picture_options.size_in_inches()).html
     from squigpipe.plots.static import draw
 
     output_format = output_format or image_format(path, also=".html, ")
     return output_format, partial(draw, picture_options.canvas(run, output_format))
 
 
-def _sample_labels(run: Run, options: PlotOptions) -> tuple[str, ...]:
+def _sample_and_control_labels(run: Run, options: PlotOptions) -> tuple[str, ...]:
     """Return the labels of the sample and the control, or an empty tuple without --control."""
     given = options.sample_name, options.control_name
     if not options.control:

@@ -8,7 +8,7 @@ from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_on_reference
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_source_move_tables
+from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_read_space_sources
 from squigpipe_filters.options.reads import (
     MoleculeOptions,
     NonPrimaryOptions,
@@ -69,7 +69,7 @@ def ss_realign(
     output = AlignmentOutput(run, options.output_format, sam, options.split, regions)
     if options.kmer and not options.from_paths:
         run.report_ignored_option("-k", "without --from")
-    index = index_source_move_tables(run, options.from_paths, options.use, options.split_offset)
+    index = index_read_space_sources(run, options.from_paths, options.use, options.split_offset)
     decode = partial(decode_on_reference, Realigner(regions, index, options.kmer))
     feed = open_feed(run, choices, decode, selection, SAM_FAMILY, on_reader=output.open_for_input)
     feed.run(lambda alignment, _: output.encode(alignment), output.write)

@@ -20,10 +20,10 @@ from squigpipe_filters.options.signals import Scale, SignalPaths, open_signal_an
 from squigpipe_filters.options.tables import (
     PositionRowOptions,
     TableFormat,
-    column_names,
     is_parquet_requested,
     make_position_table,
-    parquet_writer,
+    open_parquet_output,
+    parse_columns_option,
     report_unused_column_options,
 )
 from squigpipe_filters.runtime.command import command
@@ -67,21 +67,21 @@ def ss_signal(
     molecule: MoleculeOptions,
 ) -> None:
     """Measure the current at each position of signal alignments in any format."""
-    names = column_names(LEVEL_COLUMNS, levels.columns, OPTIONAL_LEVEL_COLUMNS)
+    names = parse_columns_option(LEVEL_COLUMNS, levels.columns, OPTIONAL_LEVEL_COLUMNS)
     report_unused_column_options(run, names, rows, None)
     as_parquet = is_parquet_requested(run, levels.output_format)
     store = open_signal_and_sequences(run, levels.signal, molecule.choice()).store
     table = make_position_table(run, names, rows)
     choices = with_read_name_lookup(run, input_options.resolve(molecule), levels.names_from)
 
-    def measure_levels(alignment: SignalAlignment) -> Iterable[object]:
+    def level_table_rows(alignment: SignalAlignment) -> Iterable[object]:
         signal = signal_in_unit(store.signal_of(alignment, run.report), levels.scale, alignment)
         return table.chunks(alignment, signal) if as_parquet else table.text(alignment, signal)
 
-    requested_columns = column_names((), levels.columns, names)
-    step = make_decoding_step(run, measure_levels, input_options.space, requested_columns)
+    requested_columns = parse_columns_option((), levels.columns, names)
+    step = make_decoding_step(run, level_table_rows, input_options.space, requested_columns)
     if as_parquet:
-        job = Job(step, parquet_writer(run, table.columns, {"squigpipe.scale": levels.scale}))
+        job = Job(step, open_parquet_output(run, table.columns, {"squigpipe.scale": levels.scale}))
     else:
         output = run.output("tsv", b"" if rows.no_header else header_line(names))
         job = Job(step, output.write)

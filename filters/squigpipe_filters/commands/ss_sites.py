@@ -115,7 +115,7 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
         from squigpipe.plots.manhattan_data import ManhattanPlotData
 
         plot_data = ManhattanPlotData(ranking.sites(), ranking.places())
-        picture.write(draw_manhattan_plot(canvas, plot_data, summary, picture_options.heading()))
+        picture.write(draw_manhattan_plot(canvas, plot_data, summary, picture_options.title_text()))
     for rows in ranking.sites() if options.every_site else ranking.places():
         output.write(as_bed(rows) if is_bed else as_tsv(rows, list(COLUMNS)))
         if bed is not None:

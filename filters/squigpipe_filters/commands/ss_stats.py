@@ -76,19 +76,19 @@ def ss_stats(
         canvas = Canvas(plot_format)
         picture = run.extra_output(options.plot, plot_format)
 
-    def count_alignment(alignment: SignalAlignment) -> list[bytes]:
+    def add_alignment_to_stats(alignment: SignalAlignment) -> list[bytes]:
         stats = batch_statistics.add(alignment, run.report)
         return [per_read_row(stats)] if options.per_read else []
 
-    def write(piece: Bytes | Statistics) -> None:
+    def write_row_or_merge(piece: Bytes | Statistics) -> None:
         if isinstance(piece, Statistics):
             statistics.merge(piece)
         else:
             output.write(piece)
 
     choices = with_read_name_lookup(run, input_options.resolve(molecule), options.names_from)
-    step = make_decoding_step(run, count_alignment, input_options.space)
-    job = Job(step, write, end_batch=lambda: [batch_statistics.take()])
+    step = make_decoding_step(run, add_alignment_to_stats, input_options.space)
+    job = Job(step, write_row_or_merge, end_batch=lambda: [batch_statistics.take()])
     run.process(run.batches(ALIGNMENT_FORMATS, choices), job)
     statistics.add_message(run.report)
     skipped = run.report.tally.unconverted_counts()

@@ -6,10 +6,13 @@ from typer import Option
 from squigpipe.base.errors import UsageError
 from squigpipe.transforms.realign import Realigner
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.options.calling import RefinedReadOptions, decode_refined
-from squigpipe_filters.options.comparing import register_control_files, report_sample_files
+from squigpipe_filters.options.calling import RefinedReadOptions, decode_with_refine_hint
+from squigpipe_filters.options.comparing import (
+    register_control_files,
+    report_ambiguous_control_glob,
+)
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
-from squigpipe_filters.options.regions import REGION_HELP, RegionOptions
+from squigpipe_filters.options.regions import REGION_HELP_SUFFIX, RegionOptions
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.run import Run
 
@@ -49,7 +52,7 @@ class TrainOptions(NamedTuple):
         Option(
             "--region",
             metavar="REGION",
-            help=f"Train only on CONTIG or CONTIG:START-END. {REGION_HELP}",
+            help=f"Train only on CONTIG or CONTIG:START-END. {REGION_HELP_SUFFIX}",
         ),
     ] = None
 
@@ -99,9 +102,9 @@ def ss_train(
     register_control_files(run, options.control)
     selection = RegionOptions(options.region).load(run)
     regions = selection.regions if selection else None
-    decode = partial(decode_refined, Realigner(regions))
+    decode = partial(decode_with_refine_hint, Realigner(regions))
     control = open_feed(run, choices, decode, selection, paths=options.control)
     treated = open_feed(run, choices, decode, selection, paths=run.inputs)
     trained = train(control, treated, sources, TargetMarker(model, targets), code, regions)
     run.output("json").write(modification_model_json(trained))
-    report_sample_files(run, options.control)
+    report_ambiguous_control_glob(run, options.control)

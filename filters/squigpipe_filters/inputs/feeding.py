@@ -13,7 +13,7 @@ from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.runtime.run import Run
 
 
-def selected_readers(
+def readers_for_regions(
     run: Run,
     choices: ReadChoices,
     selection: Selection | None,
@@ -29,7 +29,7 @@ def selected_readers(
     regions = selection.regions.by_contig if selection else None
     for reader in run.readers(accepted, choices, regions, paths, whole_input_report):
         if selection and isinstance(reader, SamReader):
-            selection.check_header(reader)
+            selection.check_against_header(reader)
         yield reader
 
 
@@ -50,7 +50,7 @@ def open_feed(
     """
 
     def batches(whole_input_report: Report | None) -> Batches:
-        for reader in selected_readers(
+        for reader in readers_for_regions(
             run, choices, selection, accepted, paths, whole_input_report
         ):
             if on_reader and not whole_input_report:

@@ -94,7 +94,7 @@ def _expand_folders(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
     return [(path, path not in named) for path in distinct_files(files)]
 
 
-def index_source_files(
+def index_source_alignments(
     run: Run, paths: list[str], accepted: Collection[Format], choices: ReadChoices, space: Space
 ) -> AlignmentIndex:
     """Read the alignments of `--from`, which must be in `space`, into an index by read name."""
@@ -104,7 +104,7 @@ def index_source_files(
     return index
 
 
-def index_source_move_tables(
+def index_read_space_sources(
     run: Run, paths: list[str] | None, use: str, split_offset: int | None
 ) -> AlignmentIndex | None:
     """Index the read-space alignments of `--from`, to be used instead of the records' mv tags.
@@ -118,4 +118,4 @@ def index_source_move_tables(
     # --rna and --dna are not passed on here. They apply after the join, where they can also reverse
     # the direction of an alignment that came from PAF.
     choices = ReadChoices(use="mv", split_offset=split_offset)
-    return index_source_files(run, paths, READ_SPACE_FORMATS, choices, "read")
+    return index_source_alignments(run, paths, READ_SPACE_FORMATS, choices, "read")

@@ -42,7 +42,7 @@ class Selection:
         self.has_unseen_records = False
         run.stack.callback(self._report_empty_regions)
 
-    def check_header(self, reader: SamReader) -> None:
+    def check_against_header(self, reader: SamReader) -> None:
         """Check the selected regions against the contigs in a file's header.
 
         Raise if the contig of any --region is missing, or if every selected contig is missing.

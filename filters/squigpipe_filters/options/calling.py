@@ -46,7 +46,9 @@ class RefinedReadOptions(NamedTuple):
         return sources, model, choices
 
 
-def decode_refined(realigner: Realigner, reader: Reader[Any], item: Any) -> SignalAlignment:
+def decode_with_refine_hint(
+    realigner: Realigner, reader: Reader[Any], item: Any
+) -> SignalAlignment:
     """Decode a record to its uncropped alignment on the reference.
 
     A record without ss tags, or in read space, is reported with a hint to run ss-refine.

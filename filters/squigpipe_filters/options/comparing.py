@@ -49,7 +49,7 @@ def register_control_files(run: Run, paths: list[str] | None) -> None:
         run.report.warn(f"{printable(min(same))} is both the sample and the control")
 
 
-def report_sample_files(run: Run, control: list[str] | None) -> None:
+def report_ambiguous_control_glob(run: Run, control: list[str] | None) -> None:
     """Say in the summary line which files were taken as the sample and which as the control.
 
     This exposes a slip: the shell expands `--control wt*.paf` so that only the first file is the

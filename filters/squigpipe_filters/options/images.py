@@ -36,11 +36,11 @@ class PictureOptions(NamedTuple):
         ),
     ] = None
 
-    def heading(self, default: str = "") -> str:
+    def title_text(self, default: str = "") -> str:
         """Return the text of --title, or `default` if that option was not given."""
         return default if self.title is None else printable(self.title)
 
-    def inches(self) -> tuple[float, float] | None:
+    def size_in_inches(self) -> tuple[float, float] | None:
         """Return the width and height that --size gives, or None if that option was not given."""
         if self.size is None:
             return None
@@ -60,4 +60,4 @@ class PictureOptions(NamedTuple):
 
     def canvas(self, run: Run, image_format: str) -> Canvas:
         self.report_unused_dpi(run, image_format)
-        return Canvas(image_format, self.inches(), self.dpi)
+        return Canvas(image_format, self.size_in_inches(), self.dpi)

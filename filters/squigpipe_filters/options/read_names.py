@@ -10,7 +10,7 @@ from squigpipe.values.choices import EventalignSummaryRow, ReadChoices
 from squigpipe_filters.runtime.run import Run
 
 # Read-name lookups are counted under this key. A count of 0 means that --names-from had no effect.
-_LOOKUP_COUNT_KEY = "read names looked up"
+_NAME_LOOKUPS_TALLY_KEY = "read names looked up"
 
 NamesFromPaths = Annotated[
     list[str] | None,
@@ -38,11 +38,11 @@ def with_read_name_lookup(run: Run, choices: ReadChoices, paths: list[str] | Non
     run.before_workers.append(rows.share)
 
     def summary_row_for_read_index(index: str) -> EventalignSummaryRow | None:
-        run.report.tally.sums[_LOOKUP_COUNT_KEY] += 1
+        run.report.tally.sums[_NAME_LOOKUPS_TALLY_KEY] += 1
         return rows.last(index)
 
     def report_if_unused() -> None:
-        if not run.report.tally.sums[_LOOKUP_COUNT_KEY]:
+        if not run.report.tally.sums[_NAME_LOOKUPS_TALLY_KEY]:
             run.report_ignored_option("--names-from", "on input without a read_index")
 
     run.stack.callback(report_if_unused)

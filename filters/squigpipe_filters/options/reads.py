@@ -158,7 +158,7 @@ class MoveTableOptions(NamedTuple):
         if kmer > 1 and self.use not in ("auto", "mv"):
             raise UsageError(f"-k, -m and --profile are for move tables, not for --use {self.use}")
         return ReadChoices(
-            use=tags_for_space(self.use, self.space),
+            use=tag_family_for_space(self.use, self.space),
             prefer="mv",
             kmer=kmer,
             first_move=first_move,
@@ -177,13 +177,13 @@ class AnyFormatInputOptions(NamedTuple):
 
     def resolve(self, molecule: MoleculeOptions) -> ReadChoices:
         return ReadChoices(
-            use=tags_for_space(self.use, self.space),
+            use=tag_family_for_space(self.use, self.space),
             rna=molecule.choice(),
             split_offset=self.split_offset,
         )
 
 
-def tags_for_space(use: str, space: Space | None) -> str:
+def tag_family_for_space(use: str, space: Space | None) -> str:
     """Return which SAM tags to read, given --use and --space. Read space requires mv."""
     if space == "read" and use not in ("auto", "mv"):
         raise UsageError(f"--use {use} gives reference space, against --space read")

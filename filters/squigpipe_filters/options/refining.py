@@ -15,13 +15,13 @@ from squigpipe.transforms.spaces import decode_for_refinement
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import ReadChoices
 from squigpipe_filters.inputs.feeding import open_feed
-from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_source_move_tables
+from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_read_space_sources
 from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.options.reads import (
     ReadsPaths,
     SplitOffset,
     TagFamilyName,
-    tags_for_space,
+    tag_family_for_space,
     use_tags_option,
 )
 from squigpipe_filters.options.signals import SignalPaths, open_signal_and_sequences
@@ -72,13 +72,13 @@ def open_refinement_inputs(
         raise UsageError("--ref FASTA is needed, for the sequence in reference space")
     sources = open_signal_and_sequences(run, options.signal, choices.rna, options.reads)
     choices = choices._replace(
-        use=tags_for_space(options.use, options.space),
+        use=tag_family_for_space(options.use, options.space),
         prefer="mv",
         fallback="ss",
         split_offset=options.split_offset,
         is_rna_by_signal=sources.store.is_rna,
     )
-    index = index_source_move_tables(run, options.from_paths, options.use, options.split_offset)
+    index = index_read_space_sources(run, options.from_paths, options.use, options.split_offset)
     decode = partial(decode_for_refinement, Realigner(regions, index), space)
     accepted = SAM_FAMILY if index else ALIGNMENT_FORMATS
     return open_feed(run, choices, decode, selection, accepted, on_reader=on_reader), sources

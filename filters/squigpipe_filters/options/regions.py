@@ -7,7 +7,7 @@ from typer import Option
 from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.runtime.run import Run
 
-REGION_HELP = "Positions count from 1, as in samtools. May be repeated."
+REGION_HELP_SUFFIX = "Positions count from 1, as in samtools. May be repeated."
 
 
 class RegionOptions(NamedTuple):
@@ -18,7 +18,7 @@ class RegionOptions(NamedTuple):
         Option(
             "--region",
             metavar="REGION",
-            help=f"Keep and crop to CONTIG or CONTIG:START-END. {REGION_HELP}",
+            help=f"Keep and crop to CONTIG or CONTIG:START-END. {REGION_HELP_SUFFIX}",
         ),
     ] = None
     bed: Annotated[

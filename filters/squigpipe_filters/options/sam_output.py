@@ -29,7 +29,7 @@ from squigpipe.transforms.tagging import Tagger, tagging_step
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import ReadChoices
 from squigpipe.values.regions import Regions
-from squigpipe_filters.inputs.feeding import selected_readers
+from squigpipe_filters.inputs.feeding import readers_for_regions
 from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
@@ -208,7 +208,7 @@ def retag(
     run.skipped_verb = "passed through"
     realigner = Realigner(selection.regions if selection else None)
     accepted = ALIGNMENT_FORMATS if hint else SAM_FAMILY
-    for reader in selected_readers(run, choices or ReadChoices(), selection, accepted):
+    for reader in readers_for_regions(run, choices or ReadChoices(), selection, accepted):
         if not isinstance(reader, SamReader):
             raise UsageError(f"{_ONLY_SAM_TAGGABLE_MESSAGE}; {hint}")
         writer = output.writer_for(reader)

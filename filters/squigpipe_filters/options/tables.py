@@ -50,7 +50,7 @@ class PositionRowOptions(NamedTuple):
     reads: ReadsPaths = None
 
 
-class TsvOptions(NamedTuple):
+class TsvOrParquetOptions(NamedTuple):
     """The table options that only mv2tsv and paf2tsv have."""
 
     columns: Annotated[
@@ -72,7 +72,7 @@ class TsvOptions(NamedTuple):
     output_format: TableFormat = None
 
 
-def column_names(
+def parse_columns_option(
     fixed: tuple[str, ...], requested: list[str] | None, offered: tuple[str, ...]
 ) -> tuple[str, ...]:
     """Return the fixed columns followed by those of --columns. Raise on a name not offered."""
@@ -123,7 +123,7 @@ def is_parquet_requested(run: Run, output_format: str | None) -> bool:
     return wants_parquet
 
 
-def parquet_writer(
+def open_parquet_output(
     run: Run, columns: dict[str, ColumnSpec], metadata: dict[str, str]
 ) -> "Callable[[Rows], None]":
     """Open the main output as a Parquet table, and return the function that writes rows to it."""
@@ -133,11 +133,11 @@ def parquet_writer(
     return run.stack.enter_context(writer.writing())
 
 
-def open_table_output_job(
-    run: Run, tsv: TsvOptions, rows: PositionRowOptions, space: Space | None = None
+def open_position_table_job(
+    run: Run, tsv: TsvOrParquetOptions, rows: PositionRowOptions, space: Space | None = None
 ) -> Job:
     """Open the output, and return a job that writes a row per position, as TSV or Parquet."""
-    names = column_names(TSV_COLUMNS, tsv.columns, OPTIONAL_TSV_COLUMNS)
+    names = parse_columns_option(TSV_COLUMNS, tsv.columns, OPTIONAL_TSV_COLUMNS)
     report_unused_column_options(run, names, rows, tsv.sample_rate)
     if is_parquet_requested(run, tsv.output_format):
         table = make_position_table(run, names, rows, tsv.sample_rate)
@@ -150,7 +150,7 @@ def open_table_output_job(
             return table.chunks(alignment)
 
         parquet_step = make_decoding_step(run, parquet_row_chunks, space, names)
-        return Job(parquet_step, parquet_writer(run, table.columns, {}))
+        return Job(parquet_step, open_parquet_output(run, table.columns, {}))
     format_rows = (
         make_position_table(run, names, rows, tsv.sample_rate).text
         if names != TSV_COLUMNS

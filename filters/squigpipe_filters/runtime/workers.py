@@ -131,14 +131,14 @@ class Workers:
     def _start_worker(self) -> Ring:
         self._before_fork()
         return Ring(
-            self._output_in_worker,
+            self._run_task_in_worker,
             _QUEUE_LENGTH,
             _OUTPUT_SLOTS_PER_WORKER,
             _OUTPUT_SLOT_BYTES,
             share_files=True,
         )
 
-    def _output_in_worker(self, task: _Task) -> Iterator[Any]:
+    def _run_task_in_worker(self, task: _Task) -> Iterator[Any]:
         self._report.take()  # drop the record counts inherited at the fork; the parent has them
         return self._batch_output_then_tally(task)
 

@@ -31,7 +31,7 @@ Path = str | os.PathLike[str]
 Paths = Path | Iterable[Path]
 
 
-class SourceRecord(NamedTuple):
+class SamOrigin(NamedTuple):
     """The SAM record that an alignment was read from."""
 
     reader: SamReader
@@ -64,13 +64,13 @@ def iter_alignments(argument: Alignments) -> Iterator[SignalAlignment]:
 
 def with_sam_record(alignment: SignalAlignment) -> SignalAlignment:
     """Return the alignment with its SAM record attached, if it has one, for checks to use."""
-    origin: SourceRecord | CropOrigin | None = alignment._origin
+    origin: SamOrigin | CropOrigin | None = alignment._origin
     if isinstance(origin, CropOrigin):
         origin = origin.read.alignment._origin
     return alignment._replace(record=origin.reader.record(origin.item)) if origin else alignment
 
 
-class _ArgumentReader:
+class _InMemoryAlignmentReader:
     """Stands in for a file's reader when the alignments are passed in from Python."""
 
     def __init__(self, report: Report, choices: dict[str, Any]) -> None:
@@ -87,7 +87,7 @@ class _ArgumentReader:
 
     def decode(self, item: SignalAlignment) -> SignalAlignment:
         """Decode an alignment again from its SAM record. Any other alignment is returned as is."""
-        origin: SourceRecord | None = item._origin
+        origin: SamOrigin | None = item._origin
         if origin is None:
             return item
         if not (reader := self._readers.get(origin.reader)):
@@ -193,7 +193,7 @@ def input_feed_of(
     choices |= {"reference": reference, "is_rna_by_signal": sources.store.is_rna}
     # `read` has already filtered by mapping quality and flags, so no record is filtered here.
     choices |= {"min_mapq": 0, "extra_flags": fields.SECONDARY | fields.SUPPLEMENTARY}
-    argument_reader: Any = _ArgumentReader(report, choices)
+    argument_reader: Any = _InMemoryAlignmentReader(report, choices)
 
     def decode(reader: Reader[Any], read: WholeRead) -> SignalAlignment:
         alignment = reader.decode(read.alignment)

@@ -33,7 +33,7 @@ from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.targets import Motif
 
 
-def _feed_with_reference(
+def _feed_requiring_reference(
     alignments: Alignments, sources: SignalAndSequences, report: Report, current: ActiveReadRegions
 ) -> Feed:
     """Return the alignments as a command's input stream. Raises if `Signals` has no reference."""
@@ -82,8 +82,8 @@ def train_modification(
     code = "" if code is None else parse_modification_code(str(code))
     sources = signal_and_sequence_sources(signals)
     current = ActiveReadRegions()
-    unmodified = _feed_with_reference(control, sources, report, current)
-    treated = _feed_with_reference(alignments, sources, report, current)
+    unmodified = _feed_requiring_reference(control, sources, report, current)
+    treated = _feed_requiring_reference(alignments, sources, report, current)
     trained = train(unmodified, treated, sources, marker, code, current)
     emit_report(report, "train_modification")
     return trained
@@ -133,7 +133,7 @@ def call_table(
     )
     sources = signal_and_sequence_sources(signals)
     current = ActiveReadRegions()
-    feed = _feed_with_reference(alignments, sources, report, current)
+    feed = _feed_requiring_reference(alignments, sources, report, current)
     parsed_motif = None if motif is None else Motif.parse(motif)
     caller = ModificationCaller(
         loaded_modification, as_model(model), parsed_motif, sources, report, regions=current

@@ -141,7 +141,7 @@ def restore_whole_reads(
     received_by_cropping = defaultdict(
         _ReceivedCrops, {cropping: _ReceivedCrops() for cropping in complete}
     )
-    for parts in _group_by_read(alignments):
+    for parts in _group_consecutive_crops(alignments):
         origin = parts[0]._origin
         if not isinstance(origin, CropOrigin):
             yield WholeRead(parts[0])
@@ -178,7 +178,9 @@ def _croppings_with_all_crops_in(argument: object) -> list[Cropping]:
     ]
 
 
-def _group_by_read(alignments: Iterable[SignalAlignment]) -> Iterator[list[SignalAlignment]]:
+def _group_consecutive_crops(
+    alignments: Iterable[SignalAlignment],
+) -> Iterator[list[SignalAlignment]]:
     """Group consecutive alignments that were cropped from the same read.
 
     A group is yielded as soon as it has all of the read's parts, without reading further ahead.

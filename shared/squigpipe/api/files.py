@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from itertools import chain
 from typing import Any, Literal
 
-from squigpipe.api.arguments import Path, SourceRecord, iter_alignments
+from squigpipe.api.arguments import Path, SamOrigin, iter_alignments
 from squigpipe.api.cropping import Cropping, WholeRead
 from squigpipe.api.reporting import emit_report
 from squigpipe.base import codes
@@ -107,7 +107,7 @@ def read(
                 decoded = decode_in_space(space, reader, item)
             whole = decoded._replace(record=None)
             if isinstance(reader, SamReader):
-                whole._origin = SourceRecord(reader, item)
+                whole._origin = SamOrigin(reader, item)
             if not regions:
                 return (whole,)
             overlapped = _overlapped_regions(decoded, regions)
