@@ -55,7 +55,7 @@ CALL_COLUMNS = {
 }
 LOG_LIKELIHOOD_DECIMALS = 2
 _CALL_COUNT_KEY = "calls"  # The report keeps the number of calls under this key.
-_SEQUENCE_FLANK = 5  # The `sequence` column shows this many bases on each side of a call.
+_SEQUENCE_COLUMN_FLANK = 5  # The `sequence` column shows this many bases on each side of a call.
 # The `sequence` column has T for U, and N for a position beyond the end of the contig.
 _TO_PRINTED_BASES = bytes.maketrans(b"U\0", b"TN")
 # A methylation table writes the methylated base as M. This gives its code in the MM tag, which
@@ -89,7 +89,10 @@ class _ClassifierMethod:
         if motif and motif != trained.targets:
             trained_for = trained.targets if isinstance(trained.targets, Motif) else "known sites"
             raise UsageError(f"the modification was trained for {trained_for}; leave out --motif")
-        if trained.kmer != model.kmer or self.marker.levels(self._refinement.model) is None:
+        if (
+            trained.kmer != model.kmer
+            or self.marker.standardised_levels(self._refinement.model) is None
+        ):
             raise self._model_mismatch_error(f"the pore model given is {model.fingerprint}")
 
     def _model_mismatch_error(self, actual: str) -> RecordError:
@@ -168,7 +171,7 @@ class ModificationCaller:
         self._sources = sources
         self._regions = regions
         targets = self._method.marker.targets
-        self._method.marker.check_contigs(sources, report)
+        self._method.marker.check_known_site_contigs(sources, report)
         if code:
             warn_if_code_mismatches_base(self._code, targets.bases, report)
         if isinstance(known, MethylTable) and known.base not in (*targets.bases, "N"):
@@ -212,9 +215,9 @@ class ModificationCaller:
             return
         first, last = int(starts[0]), int(starts[-1])
         sequence = self._sources.sequences.sequence(
-            alignment, first - _SEQUENCE_FLANK, last + _SEQUENCE_FLANK + 1
+            alignment, first - _SEQUENCE_COLUMN_FLANK, last + _SEQUENCE_COLUMN_FLANK + 1
         )
-        width = 2 * _SEQUENCE_FLANK + 1
+        width = 2 * _SEQUENCE_COLUMN_FLANK + 1
         words = gather_substrings(sequence, starts - first, width).translate(_TO_PRINTED_BASES)
         ones = np.ones(len(starts), np.int64)
         cells: dict[str, Cells] = {

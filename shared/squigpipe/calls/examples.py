@@ -59,8 +59,8 @@ class Examples(NamedTuple):
         windows, *keys = zip(*pieces, strict=True)
         return cls(Windows.joined(windows), *map(np.concatenate, keys))
 
-    def rows(self, indices: Integers) -> "Examples":
-        return Examples(self.windows.rows(indices), *(keys[indices] for keys in self[1:]))
+    def subset(self, indices: Integers) -> "Examples":
+        return Examples(self.windows.subset(indices), *(keys[indices] for keys in self[1:]))
 
 
 def training_examples(read: MarkedRead, regions: Regions | None) -> Iterator[tuple[bool, Examples]]:
@@ -81,7 +81,7 @@ def training_examples(read: MarkedRead, regions: Regions | None) -> Iterator[tup
             )
             is_brief = windows.dwells.sum(axis=1) <= _MAX_RAW_SAMPLES_PER_EXAMPLE
             if not is_brief.all():
-                examples = examples.rows(np.flatnonzero(is_brief))
+                examples = examples.subset(np.flatnonzero(is_brief))
             yield is_decoy, examples
 
 
@@ -117,6 +117,6 @@ class ExampleSampler:
         kept = np.lexsort((random_keys[by_site], ranks))[: self._limit]
         if len(kept) < self._count:
             self.capped_depth = int(ranks[kept[-1]]) + 1
-        self._pieces = [held.rows(by_site[kept])]
+        self._pieces = [held.subset(by_site[kept])]
         self._count = len(kept)
         return self._pieces[0]

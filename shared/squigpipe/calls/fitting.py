@@ -20,7 +20,7 @@ from squigpipe.values.targets import Marks
 
 # Each sample needs this many decoys (examples far from any modifiable base) to show how the two
 # flow cells differ.
-MIN_DECOY_EXAMPLES = 20
+MIN_DECOYS_TO_COMPARE = 20
 # Training estimates how far the modification shifts the levels, then refits the boundaries between
 # positions to the shifted levels. It repeats these two steps this many times.
 _LEVEL_SHIFT_ROUNDS = 5
@@ -41,7 +41,7 @@ _MAX_MEASUREMENTS_USED = 32
 _MIN_RELATIVE_EFFECT_SIZE = 0.03
 # Each sample's covariance is blended with the average covariance of both samples. The two count
 # equally when the sample has this many examples per measurement. With fewer, the average dominates.
-_COVARIANCE_PRIOR_EXAMPLES = 10
+_PRIOR_EXAMPLES_PER_MEASUREMENT = 10
 # This share of each variance is added to the covariance's diagonal, as measurements can be
 # collinear.
 _COVARIANCE_RIDGE_SHARE = 0.1
@@ -59,8 +59,8 @@ class LabelledWindows(NamedTuple):
     sites: Integers  # the index of each example's site, from 0
     known_site_count: int  # the number of sites that get their own regression terms; 0 for a motif
 
-    def rows(self, mask: Marks) -> "LabelledWindows":
-        windows = self.windows.rows(np.flatnonzero(mask))
+    def subset(self, mask: Marks) -> "LabelledWindows":
+        windows = self.windows.subset(np.flatnonzero(mask))
         labels = self.is_treated[mask], self.is_decoy[mask], self.sites[mask]
         return LabelledWindows(windows, *labels, self.known_site_count)
 
@@ -70,7 +70,7 @@ class LabelledWindows(NamedTuple):
         return self.sites if self.known_site_count else None
 
 
-class _SampleExamples:
+class _TreatedOrControlExamples:
     """The training examples of the treated sample or of the control, prepared for regression."""
 
     def __init__(self, examples: LabelledWindows) -> None:
@@ -80,7 +80,7 @@ class _SampleExamples:
         depths = np.bincount(examples.sites)[examples.sites]
         self._depth_weights = self.is_target / (1 + depths / _MAX_SITE_WEIGHT)
 
-    def regress(self, values: Floats, weights: Floats) -> tuple[Regression, Floats]:
+    def regress_on_context(self, values: Floats, weights: Floats) -> tuple[Regression, Floats]:
         """Regress the values on each example's nearby sequence. Return the fit and predictions."""
         context = self._context
         sites = self.examples.known_site_indices
@@ -106,7 +106,9 @@ class _SampleExamples:
         distances = windows.features[:, : windows.expected.shape[1]] * windows.noise[:, None]
         weights = np.ones(len(distances))
         for _ in range(_LEVEL_SHIFT_ROUNDS):
-            regression, shift = self.regress(distances.clip(-2, 2).astype(np.float64), weights)
+            regression, shift = self.regress_on_context(
+                distances.clip(-2, 2).astype(np.float64), weights
+            )
             distances = windows.refit_to_levels(windows.expected + shift)[0] - windows.expected
             weights = 1 / (
                 1 + np.square(distances - shift).mean(axis=1) / _HALF_WEIGHT_SQUARED_ERROR
@@ -120,14 +122,14 @@ class _SampleExamples:
             examples.windows, shift.predict(self._context, examples.known_site_indices)
         )
 
-    def fit_distribution(
+    def fit_t_distribution(
         self, evidence: Floats, diagonal_loading: Floats
     ) -> tuple[Regression, Floats]:
         """Fit a t distribution to the measurements by reweighting. Return mean and covariance."""
         weights = np.ones(len(evidence))
         columns = evidence.shape[1]
         for _ in range(3):
-            regression, means = self.regress(evidence, weights)
+            regression, means = self.regress_on_context(evidence, weights)
             deviations = evidence - means
             weighted = deviations.T * (weights * self.is_target)
             covariance = weighted @ deviations / self.is_target.sum() + np.diag(diagonal_loading)
@@ -146,7 +148,7 @@ def _whitening_matrix(covariance: Floats) -> Floats:
 
 
 def _effect_sizes_and_variances(
-    samples: list[_SampleExamples], evidence: list[Floats]
+    samples: list[_TreatedOrControlExamples], evidence: list[Floats]
 ) -> tuple[Floats, Floats]:
     """Return the effect size and the variance of each measurement (column) in `evidence`.
 
@@ -155,7 +157,7 @@ def _effect_sizes_and_variances(
     means = []
     variances = []
     for sample, values in zip(samples, evidence, strict=True):
-        mean, predicted = sample.regress(values, np.ones(len(values)))
+        mean, predicted = sample.regress_on_context(values, np.ones(len(values)))
         means.append(np.vstack([each.predict_at_targets(mean) for each in samples]))
         variances.append((values - predicted)[sample.is_target].var(axis=0) + 1e-4)
     differences = means[1] - means[0]
@@ -170,14 +172,16 @@ def _effect_sizes_and_variances(
     return squared_shift / variance + np.log(variances[1] / variances[0]) ** 2 / 2, variance
 
 
-def _without_flow_cell_effect(samples: list[_SampleExamples], evidence: list[Floats]) -> Floats:
+def _flow_cell_corrected_treated(
+    samples: list[_TreatedOrControlExamples], evidence: list[Floats]
+) -> Floats:
     """Return the treated sample's measurements, corrected for how the flow cells differ.
 
     The correction removes the differences in mean and spread that the two samples show at decoys,
     which are bases far from any that may be modified.
     """
     decoys = [values[~sample.is_target] for sample, values in zip(samples, evidence, strict=True)]
-    if min(map(len, decoys)) < MIN_DECOY_EXAMPLES:
+    if min(map(len, decoys)) < MIN_DECOYS_TO_COMPARE:
         return evidence[1]
     variance_factor = 1 / len(decoys[0]) + 1 / len(decoys[1])
     control, treated = (values.var(axis=0) + 1e-4 for values in decoys)
@@ -190,7 +194,7 @@ def _without_flow_cell_effect(samples: list[_SampleExamples], evidence: list[Flo
     offsets = decoys[1].mean(axis=0) - decoys[0].mean(axis=0)
     offsets = shrink_by_standard_error(offsets, variance_factor * (control + treated) / 2)
     widening = np.exp(shrink_by_standard_error(np.log(treated / control), 2 * variance_factor) / 2)
-    _, means = samples[1].regress(evidence[1], np.ones(len(evidence[1])))
+    _, means = samples[1].regress_on_context(evidence[1], np.ones(len(evidence[1])))
     return means - offsets + (evidence[1] - means) / widening
 
 
@@ -200,23 +204,26 @@ def fit_classifier(examples: LabelledWindows, used: Marks) -> Classifier:
     In each sample, at least one of the used examples must be of a base that may be modified.
     """
     samples = [
-        _SampleExamples(examples.rows(used & (examples.is_treated == x))) for x in (False, True)
+        _TreatedOrControlExamples(examples.subset(used & (examples.is_treated == x)))
+        for x in (False, True)
     ]
     shift = samples[1].fit_level_shift()
     evidence = [sample.evidence(shift) for sample in samples]
-    evidence[1] = _without_flow_cell_effect(samples, evidence)
+    evidence[1] = _flow_cell_corrected_treated(samples, evidence)
     effects, variance = _effect_sizes_and_variances(samples, evidence)
     best = np.argsort(-effects, kind="stable")[:_MAX_MEASUREMENTS_USED]
     chosen = np.sort(best[effects[best] >= _MIN_RELATIVE_EFFECT_SIZE * effects.max()])
     fits = [
-        sample.fit_distribution(values[:, chosen], _COVARIANCE_RIDGE_SHARE * variance[chosen])
+        sample.fit_t_distribution(values[:, chosen], _COVARIANCE_RIDGE_SHARE * variance[chosen])
         for sample, values in zip(samples, evidence, strict=True)
     ]
     (_, control_covariance), (_, treated_covariance) = fits
     pooled = (control_covariance + treated_covariance) / 2
     distributions = []
     for sample, (mean, covariance) in zip(samples, fits, strict=True):
-        unpooled_share = 1 / (1 + _COVARIANCE_PRIOR_EXAMPLES * len(chosen) / sample.is_target.sum())
+        unpooled_share = 1 / (
+            1 + _PRIOR_EXAMPLES_PER_MEASUREMENT * len(chosen) / sample.is_target.sum()
+        )
         shrunk = unpooled_share * covariance + (1 - unpooled_share) * pooled
         distributions.append(Distribution(mean, _whitening_matrix(shrunk)))
     return Classifier(shift, chosen, distributions[0], distributions[1])

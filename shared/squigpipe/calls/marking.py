@@ -41,7 +41,7 @@ _DECOY_OFFSETS = np.outer((-1, 1), range(20, 28))
 # A read is skipped if its levels scatter more than this around the pore model, in standard
 # deviations of all the model's levels. A good read has about 0.15, and a read on the wrong sequence
 # about 0.53.
-_MAX_LEVEL_NOISE_SD = 0.48
+_MAX_READ_LEVEL_NOISE_SD = 0.48
 # Translates A, C, G and T or U to the digits 0 to 3, and any other byte to 4.
 _BASE_TO_DIGIT = bytes({65: 0, 67: 1, 71: 2, 84: 3, 85: 3}.get(byte, 4) for byte in range(256))
 
@@ -62,7 +62,7 @@ class TargetMarker:
         # One model has two fingerprints, because its k-mers can be read in either direction.
         self._levels: dict[str, Float32s] = {}
 
-    def check_contigs(self, sources: SignalAndSequences, report: Report) -> None:
+    def check_known_site_contigs(self, sources: SignalAndSequences, report: Report) -> None:
         """Raise if the reference has none of the known sites' contigs, and warn if it lacks some.
 
         Otherwise sites on `chr1`, with a reference that calls it `1`, would silently give no calls.
@@ -77,7 +77,7 @@ class TargetMarker:
                 name = printable(absent[0])
                 report.warn(f"the reference lacks contigs of known sites, such as {name}")
 
-    def levels(self, fingerprint: str) -> Float32s | None:
+    def standardised_levels(self, fingerprint: str) -> Float32s | None:
         """Return the model's standardised levels, or None if the fingerprint is another model's."""
         if fingerprint not in self._levels and (
             model := self.model.oriented_to_fingerprint(fingerprint)
@@ -106,7 +106,7 @@ class MarkedRead:
         if alignment.in_read_space or not (refinement := refinement_of(alignment)):
             raise record_error(codes.NOT_REFINED)
         model = marker.model
-        levels = marker.levels(refinement.model)
+        levels = marker.standardised_levels(refinement.model)
         if levels is None or refinement.offset >= model.kmer:
             unit = "standard units" if model.is_standardised else "pA"
             normalisation = Normalisation.of(alignment).describe()
@@ -204,7 +204,7 @@ class MarkedRead:
             batch = batch[:count]
             values = values[:count]
             noise = values[:, -2]
-            if noise[0] > _MAX_LEVEL_NOISE_SD:
+            if noise[0] > _MAX_READ_LEVEL_NOISE_SD:
                 raise Skipped(codes.OFF_THE_MODEL)
             near = self._sequence_indices.take(batch)[:, None] + np.arange(
                 1 - k - WINDOW_PADDING_POSITIONS, k + WINDOW_PADDING_POSITIONS

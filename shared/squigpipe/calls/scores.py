@@ -7,7 +7,7 @@ import numpy as np
 
 from squigpipe.base.names import counted
 from squigpipe.base.report import Message
-from squigpipe.calls.fitting import MIN_DECOY_EXAMPLES, LabelledWindows
+from squigpipe.calls.fitting import MIN_DECOYS_TO_COMPARE, LabelledWindows
 from squigpipe.values.signal import Floats
 from squigpipe.values.targets import Marks
 
@@ -70,7 +70,7 @@ def held_out_scores(
             mean_of_sample_means(signed >= _MIN_CONFIDENT_LOG_LIK_RATIO) / scores["sure"]
         )
     scores["decoys"] = int(np.bincount(is_treated[~is_target], minlength=2).min())
-    if scores["decoys"] >= MIN_DECOY_EXAMPLES:
+    if scores["decoys"] >= MIN_DECOYS_TO_COMPARE:
         scores["decoy_auc"] = _auc(ratios[~is_target], is_treated[~is_target])
     return {name: round(value, 3) for name, value in scores.items()}
 

@@ -44,11 +44,11 @@ _CONTROL_AND_TREATED_NAMES = ("control", "treated sample")
 _CROSS_VALIDATION_FOLDS = 5
 # Cross-validation holds out whole blocks of this many reference positions. Nearby examples share
 # raw samples, so they should be in the same fold.
-_FOLD_BLOCK_LENGTH = 50
+_FOLD_BLOCK_BASES = 50
 _MIN_EXAMPLES = 10  # Each sample needs this many examples for training.
 _MIN_READS_PER_SITE = 3  # A known site needs this many reads in each sample to be trained on.
 # Training warns if the limit on examples leaves known sites with fewer reads than this.
-_LOW_DEPTH_WARNING_THRESHOLD = 20
+_CAPPED_DEPTH_WARNING_THRESHOLD = 20
 
 # A read's id and normalisation, whether its training examples are decoys (bases far from any
 # modifiable one), and the examples.
@@ -87,7 +87,7 @@ def train(
         ]
         for _ in _CONTROL_AND_TREATED_NAMES
     ]
-    marker.check_contigs(sources, report)
+    marker.check_known_site_contigs(sources, report)
     for side, feed, name in zip(
         samplers, (control, treated), SAMPLE_AND_CONTROL[::-1], strict=True
     ):
@@ -96,10 +96,10 @@ def train(
         report.tally.sums[name] = report.tally.converted - before
     if not (report.tally.converted or report.tally.left_out or report.tally.unconverted_counts()):
         raise no_usable_read_error(report)
-    examples, labelled = _labelled_examples(samplers, targets, report)
+    examples, labelled = _select_and_label_examples(samplers, targets, report)
     capped_depths = [target_sampler.capped_depth for target_sampler, _ in samplers]
     is_capped_too_low = any(
-        depth and depth < _LOW_DEPTH_WARNING_THRESHOLD for depth in capped_depths
+        depth and depth < _CAPPED_DEPTH_WARNING_THRESHOLD for depth in capped_depths
     )
     samplers.clear()  # Free the samplers' copies of the training examples.
     control_reads = examples.reads[~labelled.is_treated]
@@ -135,7 +135,7 @@ def train(
     return parse_modification_model(modification_model_json(trained))
 
 
-def _labelled_examples(
+def _select_and_label_examples(
     samplers: list[list[ExampleSampler]], targets: Targets, report: Report
 ) -> tuple[Examples, LabelledWindows]:
     """Return the sampled examples and their labels, without known sites that have too few reads."""
@@ -168,8 +168,8 @@ def _labelled_examples(
         raise SquigpipeError(
             f"no known site has {_MIN_READS_PER_SITE} reads in both samples; add reads"
         )
-    labelled = labelled.rows(is_covered)._replace(known_site_count=len(keys))
-    return examples.rows(np.flatnonzero(is_covered)), labelled
+    labelled = labelled.subset(is_covered)._replace(known_site_count=len(keys))
+    return examples.subset(np.flatnonzero(is_covered)), labelled
 
 
 def _assign_folds(examples: Examples, labelled: LabelledWindows) -> tuple[Integers, bool]:
@@ -178,7 +178,7 @@ def _assign_folds(examples: Examples, labelled: LabelledWindows) -> tuple[Intege
     For a motif, the folds are split by blocks of the reference if there are enough blocks.
     Otherwise, and for known sites, they are split by read.
     """
-    blocks = examples.contigs + (examples.windows.positions // _FOLD_BLOCK_LENGTH).astype(np.uint64)
+    blocks = examples.contigs + (examples.windows.positions // _FOLD_BLOCK_BASES).astype(np.uint64)
     for by_read, keys in (False, blocks), (True, examples.reads):
         # Folds are assigned round-robin, so that even a few blocks or reads fill every fold.
         folds = np.unique(hashed_keys(keys), return_inverse=True)[1] % _CROSS_VALIDATION_FOLDS
@@ -197,7 +197,7 @@ def _held_out_log_lik_ratios(labelled: LabelledWindows, folds: Integers) -> Floa
     """Return each example's log likelihood ratio, from a classifier fitted to the other folds."""
     ratios = np.empty(len(folds))
     for fold in np.unique(folds):
-        held_out = labelled.rows(folds == fold)
+        held_out = labelled.subset(folds == fold)
         classifier = fit_classifier(labelled, folds != fold)
         unmodified, modified = WindowScorer(classifier).likelihoods(
             held_out.windows, held_out.known_site_indices

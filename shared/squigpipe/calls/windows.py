@@ -43,7 +43,7 @@ class Windows(NamedTuple):
     def joined(cls, pieces: Sequence["Windows"]) -> "Windows":
         return cls._make(map(np.concatenate, zip(*pieces, strict=True)))
 
-    def rows(self, indices: Integers) -> "Windows":
+    def subset(self, indices: Integers) -> "Windows":
         """Return the windows at these indices."""
         sizes = self.dwells.sum(axis=1)
         ranges = zip(sizes.cumsum()[indices].tolist(), sizes[indices].tolist(), strict=True)

@@ -15,11 +15,11 @@ from squigpipe.values.regions import Interval
 if TYPE_CHECKING:
     from squigpipe.values.targets import KnownSites
 
-_COLUMNS_USED = 6  # BED is read up to its sixth column, the strand
+_USED_COLUMN_COUNT = 6  # BED is read up to its sixth column, the strand
 # Matches the track and browser lines of genome browsers. If a number follows, the word is a contig.
 _TRACK_OR_BROWSER_LINE = re.compile(rb"(?:track|browser)\s(?!\s*\d)")
 # Matches a contig field that is really several columns, left by splitting at the wrong delimiter.
-_UNSPLIT_COLUMNS = re.compile(rb"\s|[,;].*[,;].*[,;]")
+_CONTIG_WITH_EXTRA_COLUMNS = re.compile(rb"\s|[,;].*[,;].*[,;]")
 # Matches a number with spaces as thousands separators.
 _NUMBER_WITH_SPACES = re.compile(rb"\d{1,3}(?: \d{3})+")
 
@@ -32,14 +32,16 @@ class BedRow(NamedTuple):
 
 
 def _pad_fields(fields: list[bytes]) -> list[bytes]:
-    return fields + [b""] * (_COLUMNS_USED - len(fields))
+    return fields + [b""] * (_USED_COLUMN_COUNT - len(fields))
 
 
 def _starts_with_interval(fields: list[bytes]) -> bool:
     """True if the fields start with a contig and two numbers."""
     # Splitting a line at the commas of its RGB colour (255,0,0) also puts numbers in columns 2 and
     # 3. That wrong split is recognised by its first field, which holds several real columns.
-    return not _UNSPLIT_COLUMNS.search(fields[0]) and all(map(spreadsheet.is_number, fields[1:3]))
+    return not _CONTIG_WITH_EXTRA_COLUMNS.search(fields[0]) and all(
+        map(spreadsheet.is_number, fields[1:3])
+    )
 
 
 def _split_at_first_delimiter(line: bytes) -> list[bytes]:

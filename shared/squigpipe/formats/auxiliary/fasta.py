@@ -33,7 +33,7 @@ def _sequence_name(header: bytes) -> str:
     return to_text(b"".join(header[1:].split()[:1]))
 
 
-def _repeated_name_error(path: str, name: str) -> RecordError:
+def _conflicting_contigs_error(path: str, name: str) -> RecordError:
     problem = f"two different sequences are named {printable(name)}"
     return auxiliary_file_error(path, problem, hint="keep the one that was aligned to")
 
@@ -43,13 +43,13 @@ def _contig_lengths(path: str) -> dict[str, int]:
     if is_index_current(path + ".fai", path):
         path += ".fai"
     lengths: dict[str, int] = {}
-    for contig, length in _read_names_and_lengths(path):
+    for contig, length in _contig_names_and_lengths(path):
         if lengths.setdefault(contig, length) != length:
-            raise _repeated_name_error(path, contig)
+            raise _conflicting_contigs_error(path, contig)
     return lengths
 
 
-def _read_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
+def _contig_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
     """Yield each contig's name and length, from a FASTA or from a table such as a .fai."""
     contig = None
     length = 0
@@ -72,7 +72,7 @@ def _read_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
         yield contig, length
 
 
-def _ensure_indexed_fasta(stack: ExitStack, path: str) -> str:
+def _indexed_fasta_or_copy(stack: ExitStack, path: str) -> str:
     """Return the path of a FASTA with an index that htslib can use.
 
     If the user's file has no such index, write an indexed copy to a temporary folder. Nothing is
@@ -98,7 +98,7 @@ def _ensure_indexed_fasta(stack: ExitStack, path: str) -> str:
             fasta.write(b"\n")
             if name in checksums:
                 if checksums[name] != checksum:
-                    raise _repeated_name_error(path, name)
+                    raise _conflicting_contigs_error(path, name)
                 continue
             checksums[name] = checksum
             width = max(length, 1)
@@ -138,8 +138,8 @@ class Reference:
     def __init__(self, stack: ExitStack, path: str) -> None:
         self._stack = stack
         self._path = path
-        self._file = Lazy(self._as_regular_file)
-        self._indexed = Lazy(lambda: _ensure_indexed_fasta(stack, self._file.get()))
+        self._file = Lazy(self._path_or_copy_of_pipe)
+        self._indexed = Lazy(lambda: _indexed_fasta_or_copy(stack, self._file.get()))
         self._lengths = Lazy(lambda: _contig_lengths(self._file.get()))
         self._fasta = Lazy(self._open)
         self._last_fetch = ("", 0, 0, b"")  # the contig, start, stop and bases of the last fetch
@@ -165,7 +165,7 @@ class Reference:
             self._lengths.prepare()
             self._fasta.prepare()
 
-    def _as_regular_file(self) -> str:
+    def _path_or_copy_of_pipe(self) -> str:
         """Return the reference's path. Save a pipe to a file first, since it may be read twice."""
         if os.path.isfile(self._path):
             return self._path

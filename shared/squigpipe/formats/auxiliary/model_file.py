@@ -25,7 +25,9 @@ from squigpipe.values.pore_model import PoreModel
 # The longest k-mers that are accepted. A model is held as 4**k levels, or 5**k with M.
 MAX_MODEL_KMER_LENGTH = 12
 _MAX_METHYL_KMER_LENGTH = 10
-_MAX_LEVEL = 1e6  # larger levels in a methylation table count as missing, as sums could overflow
+_MAX_METHYL_TABLE_LEVEL = (
+    1e6  # larger levels in a methylation table count as missing, as sums could overflow
+)
 _HEADER_SEARCH_LINES = 8  # how many lines above the first row are searched for a header
 _BASE_TO_DIGIT = bytes.maketrans(b"ACGTUM", b"012334")
 _COMMENTED_ROW = re.compile(rb'[#"\s]+[ACGTUM]+["\s,;]+[-+]?\.?\d')
@@ -57,9 +59,9 @@ def read_model(path: str, report: Report) -> PoreModel:
 def read_methyl_table(text: TextStream, path: str, report: Report) -> MethylTable:
     """Read a methylation table of f5c or nanopolish, whose k-mers have M as a fifth base."""
     k, means, deviations, *_ = _ModelTableReader(path, report, base=5).parse(text)
-    means = np.where(abs(means) < _MAX_LEVEL, means, np.nan)[:-1]
+    means = np.where(abs(means) < _MAX_METHYL_TABLE_LEVEL, means, np.nan)[:-1]
     spreads = np.zeros(len(means)) if deviations is None else np.nan_to_num(deviations[:-1])
-    table = MethylTable(k, means, spreads.clip(0, _MAX_LEVEL))
+    table = MethylTable(k, means, spreads.clip(0, _MAX_METHYL_TABLE_LEVEL))
     if np.isfinite(table.unmodified_levels).sum() == np.isfinite(means).sum():
         hint = "give the file that ss-train wrote, or a table of methylation"
         raise auxiliary_file_error(path, "this is a pore model, since no k-mer has an M", hint=hint)
@@ -156,7 +158,7 @@ class _ModelTableReader:
             self._possible_headers.append(line)
             if _COMMENTED_ROW.match(line):
                 self._note_ignored(codes.AUXILIARY_COMMENTED_ROW, line)
-        elif self._kmer_length or self._detect_columns(fields, line):
+        elif self._kmer_length or self._set_up_from_first_row(fields, line):
             self._store_row(fields, line)
         else:
             self._possible_headers.append(line)
@@ -165,7 +167,7 @@ class _ModelTableReader:
     def _note_ignored(self, code: codes.Code, line: bytes) -> None:
         spreadsheet.note_ignored_line(self._report, code, self._path, self._line_number, line)
 
-    def _detect_columns(self, fields: list[bytes], line: bytes) -> bool:
+    def _set_up_from_first_row(self, fields: list[bytes], line: bytes) -> bool:
         """Work out the columns and k from the first row. Return False if the line is free text."""
         first = int(fields[0].isdigit() and len(fields) > 2)
         names = self._column_names or self._guess_column_names(line, len(fields), first)
