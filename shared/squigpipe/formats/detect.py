@@ -61,7 +61,7 @@ def detect_table_header(line: bytes) -> tuple[Format, bytes] | None:
     return None
 
 
-def _record_format(fields: list[bytes], line: bytes) -> Format | None:
+def _format_of_fields(fields: list[bytes], line: bytes) -> Format | None:
     """Return the format of the record that has these fields, or None if they fit no format."""
 
     def are_numbers(*columns: int) -> bool:
@@ -69,9 +69,9 @@ def _record_format(fields: list[bytes], line: bytes) -> Format | None:
 
     if len(fields) >= 12 and fields[4] in (b"+", b"-") and are_numbers(1, 2, 3):
         is_minimap2 = b"ss:Z:" not in line and re.search(rb"\b(?:tp:A|cm:i|rl:i):", line)
-        return registry.PAF_WITHOUT_SS if is_minimap2 else registry.PAF
+        return registry.MINIMAP2_PAF if is_minimap2 else registry.PAF
     if len(fields) >= 12 and fields[4] == b"*" == fields[5]:
-        return registry.PAF_WITHOUT_SS
+        return registry.MINIMAP2_PAF
     if len(fields) >= 6 and are_numbers(1, 3, 4) and re.match(rb"\*$|\d+[MIDNSHP=X]", fields[5]):
         return registry.SAM
     if len(fields) >= 7 and are_numbers(1) and re.fullmatch(rb"[A-Za-z]{3,}", fields[2]):
@@ -99,8 +99,8 @@ def detect_record_format(line: bytes) -> tuple[Format, bytes, int] | None:
             return None
         after_row_number = None
         if fields and fields[0].isdigit():
-            after_row_number = _record_format(fields[1:], line)
-        as_written = _record_format(fields, line)
+            after_row_number = _format_of_fields(fields[1:], line)
+        as_written = _format_of_fields(fields, line)
         # TSV needs only three numbers, so another format's row can pass for it by chance.
         is_false_tsv = as_written is registry.TSV and after_row_number not in (None, registry.TSV)
         if as_written and not is_false_tsv:
@@ -119,7 +119,7 @@ def _is_default_dataframe_header(fields: list[bytes]) -> bool:
     )
 
 
-def _is_title(line: bytes, delimiter: bytes) -> bool:
+def _is_skippable_title(line: bytes, delimiter: bytes) -> bool:
     """True if a line above the first record is a title: free text or a row of column names.
 
     A line that could be a damaged record is not a title, so that the reader reports it.
@@ -138,14 +138,14 @@ def _is_fastq_header_with_moves(line: bytes) -> bool:
     return line.startswith(b"@") and re.search(rb"[\t ]mv:B:", line) is not None
 
 
-def _is_record_named_like_magic(line: bytes) -> bool:
+def _read_name_looks_like_magic(line: bytes) -> bool:
     """True for a record whose read name looks like the start of another format.
 
     Examples are @HD (a SAM header) and BZh91AY& (bzip2).
     """
     if not (line.startswith(b"@") or format_by_magic(line)):
         return False
-    detected = _record_format(line[:_LINE_HEAD_BYTES].split(spreadsheet.TAB), line)
+    detected = _format_of_fields(line[:_LINE_HEAD_BYTES].split(spreadsheet.TAB), line)
     # SAM forbids @ in a read name, so a SAM line that starts with @ is a header line.
     return detected is not None and not (detected is registry.SAM and line.startswith(b"@"))
 
@@ -159,7 +159,7 @@ def detect_text_format(lines: Iterator[bytes]) -> DetectedFormat:
     size = 0
     titles: frozenset[bytes] = frozenset()
     for line in lines:
-        is_record = not has_sam_header and _is_record_named_like_magic(line)
+        is_record = not has_sam_header and _read_name_looks_like_magic(line)
         may_be_magic = not preamble or line.startswith(registry.SLOW5.magic)
         if may_be_magic and not is_record and (detected := format_by_magic(line)):
             return DetectedFormat(detected, [])
@@ -181,7 +181,7 @@ def detect_text_format(lines: Iterator[bytes]) -> DetectedFormat:
             spreadsheet.is_comment(line)
             and (shape[0] in TABLE_FORMATS or shape[1] != spreadsheet.TAB)
         ):
-            titles = frozenset(title for title in stray if _is_title(title, shape[1]))
+            titles = frozenset(title for title in stray if _is_skippable_title(title, shape[1]))
             return DetectedFormat(shape[0], preamble, titles)
         elif spreadsheet.is_comment(line):
             has_commented_rows |= shape is not None and shape[0] is registry.TSV

@@ -45,12 +45,12 @@ def open_reader(
         _check_or_guess_format(file, accepted)
         if access.shard:
             _limit_to_shard(file, access.shard)
-        elif access.regions is not None and _has_current_index(file):
+        elif access.regions is not None and _has_up_to_date_index(file):
             file.is_read_by_contig_name = choices.contigs_by_name
             _read_through_htslib(file, access.reference, access.regions)
         elif (
             choices.contigs_by_name
-            and _has_current_index(file)
+            and _has_up_to_date_index(file)
             and not _is_sorted_by_contig_name(file)
         ):
             file.is_read_by_contig_name = True
@@ -78,7 +78,7 @@ def _check_or_guess_format(file: InputFile, accepted: Collection[Format]) -> Non
         )
 
 
-def _has_current_index(file: InputFile) -> bool:
+def _has_up_to_date_index(file: InputFile) -> bool:
     """True if the file is a BAM or CRAM with an index that is up to date.
 
     If it has several indexes, all must be up to date, because htslib chooses which to use.
@@ -142,7 +142,7 @@ def _limit_to_shard(file: InputFile, shard: Shard) -> None:
     if file.format is registry.BAM:
         header = bam.read_header(file.binary)
         header_bytes = bam.pack_header(header)
-        finder = bam.record_finder(header.contigs)
+        finder = bam.record_start_finder(header.contigs)
     else:
         header_bytes = b"".join(line + b"\n" for line in file.preamble)
         finder = text_record_finder(file.preamble)

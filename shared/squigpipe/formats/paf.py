@@ -32,7 +32,7 @@ class PafReader(LineReader):
 
     def _read_batches(self) -> Iterator[Batch[bytes]]:
         text = self.file.text
-        for lines, numbers in self.group_record_lines(
+        for lines, numbers in self.batch_record_lines(
             text.line_lists(), spreadsheet.NON_RECORD_FIRST_BYTES
         ):
             yield Batch(self, lines, numbers, text.lacks_newline)
@@ -88,7 +88,7 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
         or block != (length if name == target else high - low)
         or mapq > 255
     ):
-        start, low, high, length = _checked_coordinates(columns, parsed, report)
+        start, low, high, length = _check_and_fix_coordinates(columns, parsed, report)
     space, tags = parse_space_and_tags(name, target, tags)
     # A read and a contig may have the same name, such as "1", and other tools write no tag to say
     # which is the target. The target must be a contig if the strand is minus, or if the target has
@@ -117,7 +117,7 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
     return alignment
 
 
-def _checked_coordinates(
+def _check_and_fix_coordinates(
     columns: list[Any], parsed: Any, report: Report
 ) -> tuple[int, int, int, int]:
     """Run every check on a PAF line, and return its corrected coordinates.

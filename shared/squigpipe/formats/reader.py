@@ -135,7 +135,7 @@ class Reader(ABC, Generic[Item]):
 class LineReader(Reader[bytes]):
     """A reader of a format that has one record on each line."""
 
-    def group_record_lines(
+    def batch_record_lines(
         self, blocks: Iterator[list[bytes]], non_record_first_bytes: frozenset[int]
     ) -> Iterator[tuple[list[bytes], range]]:
         """Yield lists of consecutive record lines, each with its line numbers.

@@ -33,12 +33,12 @@ class Format(NamedTuple):
 ALL_FORMATS: list[Format] = []
 
 
-def _register(entry: Format) -> Format:
+def _add_to_all_formats(entry: Format) -> Format:
     ALL_FORMATS.append(entry)
     return entry
 
 
-def _is_methylation_header(names: set[str], _: bool) -> bool:
+def _is_call_methylation_header(names: set[str], _: bool) -> bool:
     return "log_lik_ratio" in names
 
 
@@ -54,7 +54,7 @@ def _is_tsv_header(names: set[str], may_be_prose: bool) -> bool:
 
 
 _SAM_HINT = "use mv2paf, mv2tsv or ss-realign for its mv tags, or sam2paf for its ss tags"
-_SIGNAL_HINT = "it is raw signal: give it to ss-signal --signal, with the alignments as input"
+_RAW_SIGNAL_HINT = "it is raw signal: give it to ss-signal --signal, with the alignments as input"
 _FASTA_HINT = Hint(
     "give the alignments as input; a reference goes to --ref; basecalls to --reads",
     needs="--ref --reads",
@@ -65,20 +65,35 @@ _FASTA_HINT = Hint(
     ),
 )
 _UNKNOWN_HINT = "see squigpipe(7) for the formats"
-_SAM_READER = "sam.reader:SamReader"
+_SAM_READER_IMPORT_PATH = "sam.reader:SamReader"
 
 # The formats that hold alignments which we read.
-SAM = _register(Format("SAM", _SAM_HINT, family="sam", reader=_SAM_READER, can_shard=True))
-BAM = _register(
-    Format("BAM", _SAM_HINT, family="sam", reader=_SAM_READER, magic=(b"BAM\1",), can_shard=True)
+SAM = _add_to_all_formats(
+    Format("SAM", _SAM_HINT, family="sam", reader=_SAM_READER_IMPORT_PATH, can_shard=True)
 )
-CRAM = _register(
+BAM = _add_to_all_formats(
     Format(
-        "CRAM", _SAM_HINT, family="sam", reader=_SAM_READER, magic=(b"CRAM\2", b"CRAM\3", b"CRAM\4")
+        "BAM",
+        _SAM_HINT,
+        family="sam",
+        reader=_SAM_READER_IMPORT_PATH,
+        magic=(b"BAM\1",),
+        can_shard=True,
     )
 )
-MOVE_FASTQ = _register(Format("FASTQ with mv", _SAM_HINT, family="sam", reader="fastq:FastqReader"))
-PAF = _register(
+CRAM = _add_to_all_formats(
+    Format(
+        "CRAM",
+        _SAM_HINT,
+        family="sam",
+        reader=_SAM_READER_IMPORT_PATH,
+        magic=(b"CRAM\2", b"CRAM\3", b"CRAM\4"),
+    )
+)
+MOVE_FASTQ = _add_to_all_formats(
+    Format("FASTQ with mv", _SAM_HINT, family="sam", reader="fastq:FastqReader")
+)
+PAF = _add_to_all_formats(
     Format(
         "PAF",
         hint="use paf2tsv, or give it to bam-add-mv or bam-add-ss as --from",
@@ -87,7 +102,7 @@ PAF = _register(
         can_shard=True,
     )
 )
-TSV = _register(
+TSV = _add_to_all_formats(
     Format(
         "TSV",
         hint="use tsv2paf",
@@ -96,7 +111,7 @@ TSV = _register(
         is_header=_is_tsv_header,
     )
 )
-EVENTALIGN = _register(
+EVENTALIGN = _add_to_all_formats(
     Format(
         "eventalign TSV",
         hint="use tsv2paf",
@@ -105,7 +120,7 @@ EVENTALIGN = _register(
         is_header=_is_eventalign_header,
     )
 )
-NANOPOLISHCOMP_TSV = _register(
+NANOPOLISHCOMP_TSV = _add_to_all_formats(
     Format(
         "NanopolishComp's table",
         hint="use tsv2paf",
@@ -117,46 +132,52 @@ NANOPOLISHCOMP_TSV = _register(
 
 # The formats that we recognise only to tell the user what to do with them.
 
-PAF_WITHOUT_SS = _register(
+MINIMAP2_PAF = _add_to_all_formats(
     Format("minimap2 PAF, with no ss tag", hint="align to BAM (minimap2 -a) and use ss-realign")
 )
-METHYLATION = _register(
+METHYLATION = _add_to_all_formats(
     Format(
         "call-methylation TSV",
-        is_header=_is_methylation_header,
+        is_header=_is_call_methylation_header,
         hint="it has no signal coordinates: run f5c eventalign --signal-index, then tsv2paf",
     )
 )
-FASTQ = _register(
+FASTQ = _add_to_all_formats(
     Format(
         "FASTQ without mv",
         hint="it has no move table: basecall to BAM with --emit-moves, then use mv2tsv",
     )
 )
-FASTA = _register(Format("FASTA", _FASTA_HINT))
-POD5 = _register(Format("POD5", _SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["POD5"],)))
-SLOW5 = _register(Format("SLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["SLOW5"],)))
-BLOW5 = _register(Format("BLOW5", _SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["BLOW5"],)))
-SIGNAL_INDEX = _register(
-    Format("an index of signal files", _SIGNAL_HINT, magic=(b"\x89SSI\r\n\x1a\n",))
+FASTA = _add_to_all_formats(Format("FASTA", _FASTA_HINT))
+POD5 = _add_to_all_formats(Format("POD5", _RAW_SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["POD5"],)))
+SLOW5 = _add_to_all_formats(Format("SLOW5", _RAW_SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["SLOW5"],)))
+BLOW5 = _add_to_all_formats(Format("BLOW5", _RAW_SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["BLOW5"],)))
+SIGNAL_INDEX = _add_to_all_formats(
+    Format("an index of signal files", _RAW_SIGNAL_HINT, magic=(b"\x89SSI\r\n\x1a\n",))
 )
-FAST5 = _register(
+FAST5 = _add_to_all_formats(
     Format(
         "FAST5",
         hint="convert it with pod5 convert, and give that to ss-signal --signal",
         magic=(RAW_SIGNAL_MAGIC["FAST5"],),
     )
 )
-PARQUET = _register(Format("Parquet", "read it with pyarrow or pandas", magic=(b"PAR1\x15",)))
-ZSTD = _register(Format("zstd-compressed", "pipe it through zstdcat", magic=(b"\x28\xb5\x2f\xfd",)))
-BZIP2 = _register(Format("bzip2-compressed", "pipe it through bzcat", magic=(b"BZh91AY&",)))
-XZ = _register(Format("xz-compressed", "pipe it through xzcat", magic=(b"\xfd7zXZ",)))
-ZIP = _register(
+PARQUET = _add_to_all_formats(
+    Format("Parquet", "read it with pyarrow or pandas", magic=(b"PAR1\x15",))
+)
+ZSTD = _add_to_all_formats(
+    Format("zstd-compressed", "pipe it through zstdcat", magic=(b"\x28\xb5\x2f\xfd",))
+)
+BZIP2 = _add_to_all_formats(
+    Format("bzip2-compressed", "pipe it through bzcat", magic=(b"BZh91AY&",))
+)
+XZ = _add_to_all_formats(Format("xz-compressed", "pipe it through xzcat", magic=(b"\xfd7zXZ",)))
+ZIP = _add_to_all_formats(
     Format("a ZIP archive or spreadsheet", "unpack it, or save it as text", magic=(b"PK\3\4",))
 )
-EMPTY = _register(Format("empty", ""))
-BINARY = _register(Format("binary data of no known format", _UNKNOWN_HINT))
-UNKNOWN = _register(Format("text of no known format", _UNKNOWN_HINT))
+EMPTY = _add_to_all_formats(Format("empty", ""))
+BINARY = _add_to_all_formats(Format("binary data of no known format", _UNKNOWN_HINT))
+UNKNOWN = _add_to_all_formats(Format("text of no known format", _UNKNOWN_HINT))
 
 SAM_FAMILY = tuple(entry for entry in ALL_FORMATS if entry.family == "sam")
 TABLE_FORMATS = tuple(entry for entry in ALL_FORMATS if entry.family == "table")

@@ -79,14 +79,14 @@ def read_record_batches(stream: ByteStream) -> Iterator[list[bytes] | Header]:
             yield [across_chunks, *records]
 
 
-def record_finder(contigs: list[str]) -> RecordFinder:
+def record_start_finder(contigs: list[str]) -> RecordFinder:
     """Return a function that finds the offset of the next BAM record in a stream.
 
     BAM does not mark where records start, so the function tries to parse a whole record at every
     plausible offset.
     """
 
-    def find_next_record(stream: ByteStream) -> int | None:
+    def bytes_to_next_record(stream: ByteStream) -> int | None:
         distance = 0
         while stream.fill(4 + _FIXED_FIELD_BYTES):
             candidate = next_possible_bam_record(stream.data, stream.position, len(contigs))
@@ -105,7 +105,7 @@ def record_finder(contigs: list[str]) -> RecordFinder:
             distance += 1
         return None
 
-    return find_next_record
+    return bytes_to_next_record
 
 
 def _is_at_record_start(stream: ByteStream, contigs: list[str]) -> bool:

@@ -14,7 +14,7 @@ from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import sam_record_name, split_tags_for_record, start_in_parent
 
 
-def _bare_sam_line(alignment: SignalAlignment) -> bytes:
+def _sam_line_without_seq(alignment: SignalAlignment) -> bytes:
     """Return the alignment as a SAM line, which is unmapped if the target is the read itself."""
     if alignment.in_read_space:
         stride = mv_encoding.likeliest_stride(dwell_common_divisor(alignment.operations), alignment)
@@ -46,7 +46,7 @@ def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: S
         lines = stack.enter_context(unnamed_file())
         lengths: dict[str, int] = {}
         for alignment in alignments:
-            lines.write(_bare_sam_line(alignment) + b"\n")
+            lines.write(_sam_line_without_seq(alignment) + b"\n")
             if not alignment.in_read_space:
                 known = lengths.get(alignment.target, 0)
                 lengths[alignment.target] = max(known, alignment.target_length)

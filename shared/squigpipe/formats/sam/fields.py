@@ -228,7 +228,7 @@ def sample_rate(record: Record | None, given: float | None, report: Report) -> f
     return known_rate or given
 
 
-def float_text(value: float | str) -> str:
+def float_tag_text(value: float | str) -> str:
     """Return a float tag's value as SAM text."""
     return value if isinstance(value, str) else f"{value:g}"
 

@@ -57,17 +57,17 @@ class _MmEntry(NamedTuple):
         head = f"{self.base}{self.strand}{''.join(self.modifications)}{self.mode}"
         return ",".join([head, *map(str, self.skips.tolist())]) + ";"
 
-    def covers_base(self, base: str) -> bool:
+    def can_hold_calls_for(self, base: str) -> bool:
         """True if the entry can hold calls for this base on the read's own strand."""
         return self.strand == "+" and self.base.replace("U", "T") in (base, "N")
 
-    def base_indices(self, read: NDArray[np.uint8]) -> Integers:
+    def candidate_base_indices(self, read: NDArray[np.uint8]) -> Integers:
         """Return where this entry's base, such as C, occurs in the read. `MM` skips count these."""
         return np.flatnonzero((read == ord(self.base.replace("U", "T"))) | (self.base == "N"))
 
-    def call_indices(self, read: NDArray[np.uint8]) -> Integers:
+    def called_base_indices(self, read: NDArray[np.uint8]) -> Integers:
         """Return the read index of each call. Raise Skipped if a call lies beyond the read."""
-        counted = self.base_indices(read)
+        counted = self.candidate_base_indices(read)
         ranks = np.cumsum(self.skips + 1) - 1
         if len(ranks) and ranks[-1] >= len(counted):
             raise Skipped(codes.STALE_CALLS)
@@ -85,10 +85,10 @@ def record_with_mod_calls(
     if not stored or b"=" in (sequence := stored.text().replace(b"U", b"T")):
         raise Skipped(codes.NO_LETTERS_TO_TAG)
     read = np.frombuffer(complement(sequence)[::-1] if stored.minus else sequence, np.uint8)
-    entries = _parse_entries(reader.record(record.data, _TAG_FILTER))
+    entries = _parse_mm_ml_tags(reader.record(record.data, _TAG_FILTER))
     for calls in added:
         entries = _without_same_mod_calls(entries, calls, force)
-    new = [_new_entry(record, calls, read, stored.minus) for calls in added]
+    new = [_mm_entry_for_calls(record, calls, read, stored.minus) for calls in added]
     listed = _with_implicit_bases_listed(entries + new, read)
     capped = _with_ml_sums_capped(listed, len(entries), read)
     lowered = [
@@ -109,7 +109,7 @@ def record_with_mod_calls(
     return fields.with_tags(record, tags.items(), _MOD_TAG_NAMES_WITH_TYPES)
 
 
-def _new_entry(
+def _mm_entry_for_calls(
     record: Record, calls: ModificationCalls, read: NDArray[np.uint8], minus: bool
 ) -> _MmEntry:
     """Return an `MM` entry for the calls at which the read's base matches the reference."""
@@ -141,7 +141,7 @@ def _with_implicit_bases_listed(entries: list[_MmEntry], read: NDArray[np.uint8]
     Listing it in that entry with probability 0 therefore keeps the meaning.
     """
     is_listed = {strand: np.zeros(len(read), bool) for strand in "+-"}
-    indices_by_entry = [entry.call_indices(read) for entry in entries]
+    indices_by_entry = [entry.called_base_indices(read) for entry in entries]
     for entry, indices in zip(entries, indices_by_entry, strict=True):
         is_listed[entry.strand][indices] = True
     result = []
@@ -151,7 +151,7 @@ def _with_implicit_bases_listed(entries: list[_MmEntry], read: NDArray[np.uint8]
         if entry.mode == "?" or entry.base == "N":
             result.append(entry)
             continue
-        counted = entry.base_indices(read)
+        counted = entry.candidate_base_indices(read)
         ranks = np.flatnonzero(is_listed[entry.strand][counted])
         values = np.zeros((len(ranks), len(entry.modifications)), np.int64)
         values[counted[ranks].searchsorted(indices)] = entry.values
@@ -171,7 +171,7 @@ def _with_ml_sums_capped(
     """
     totals = {strand: np.zeros(len(read), np.int64) for strand in "+-"}
     counts = {strand: np.zeros(len(read), np.int64) for strand in "+-"}
-    indices_by_entry = [entry.call_indices(read) for entry in entries]
+    indices_by_entry = [entry.called_base_indices(read) for entry in entries]
     for entry, indices in zip(entries, indices_by_entry, strict=True):
         totals[entry.strand][indices] += entry.values.sum(axis=1)
         counts[entry.strand][indices] += len(entry.modifications)
@@ -211,7 +211,7 @@ def _without_same_mod_calls(
         others = [
             column
             for column, code in enumerate(entry.modifications)
-            if not (entry.covers_base(calls.base) and chebi_id(code) == chebi_id(calls.code))
+            if not (entry.can_hold_calls_for(calls.base) and chebi_id(code) == chebi_id(calls.code))
         ]
         if len(others) < len(entry.modifications) and not force:
             raise record_error(codes.ALREADY_CALLED, f"{entry.base}+{''.join(entry.modifications)}")
@@ -232,7 +232,7 @@ def _check_tag_types(record: Record) -> None:
             raise record_error(codes.BAD_FIELD, key[:2], f"the type {to_text(expected)}", key[2:])
 
 
-def _parse_entries(record: Record) -> list[_MmEntry]:
+def _parse_mm_ml_tags(record: Record) -> list[_MmEntry]:
     """Parse the record's `MM` and `ML` tags. Raise Skipped if they no longer fit its SEQ."""
     _check_tag_types(record)
     tags = record.tags

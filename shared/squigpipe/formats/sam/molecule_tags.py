@@ -11,7 +11,7 @@ from squigpipe.values.choices import ReadChoices
 MOLECULE_TAG = "mt"
 RNA = "rna"
 _IS_RNA_BY_TAG_VALUE = {RNA: True, "dna": False}
-_is_rna_group = lru_cache(maxsize=1024)(molecule.is_rna_read_group)
+_is_rna_by_read_group_id = lru_cache(maxsize=1024)(molecule.is_rna_read_group)
 
 
 def is_rna_by_tags(record: Record, header: Header) -> bool | None:
@@ -19,13 +19,13 @@ def is_rna_by_tags(record: Record, header: Header) -> bool | None:
     tags = record.tags
     if MOLECULE_TAG in tags and tags[MOLECULE_TAG] in _IS_RNA_BY_TAG_VALUE:
         return _IS_RNA_BY_TAG_VALUE[tags[MOLECULE_TAG]]
-    return _is_rna_by_group(tags["RG"], header) if "RG" in tags else None
+    return _is_rna_by_read_group(tags["RG"], header) if "RG" in tags else None
 
 
-def _is_rna_by_group(group: str, header: Header) -> bool | None:
+def _is_rna_by_read_group(group: str, header: Header) -> bool | None:
     """Decide RNA or DNA from the basecall model in the @RG line, or else in the group's name."""
     stated = header.group_is_rna.get(group)
-    return _is_rna_group(group) if stated is None else stated
+    return _is_rna_by_read_group_id(group) if stated is None else stated
 
 
 def is_rna_by_tags_or_uracil(record: Record, header: Header) -> bool | None:
@@ -62,7 +62,7 @@ class RnaByReadGroup(dict[str | None, bool | None]):
         header = self._header
         evidence = (
             self._rna_option,
-            None if group is None else _is_rna_by_group(group, header),
+            None if group is None else _is_rna_by_read_group(group, header),
             header.is_rna,
         )
         rna = next((verdict for verdict in evidence if verdict is not None), None)

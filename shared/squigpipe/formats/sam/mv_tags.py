@@ -117,7 +117,7 @@ class MoveDecoder(TagDecoder):
             if "ts" not in tags:
                 self.report.note(codes.NO_TS)
         else:
-            end = self._checked_signal_end(record.read_length, bases, tags, end, stride)
+            end = self._check_mv_and_find_signal_end(record.read_length, bases, tags, end, stride)
         if not bases:
             raise Skipped(codes.NO_SIGNAL)
         if bases > MAX_SPAN:
@@ -160,7 +160,7 @@ class MoveDecoder(TagDecoder):
             return split_reads.shifted_in_parent(alignment, self.choices.split_offset)
         return alignment
 
-    def _checked_signal_end(
+    def _check_mv_and_find_signal_end(
         self, read_length: int, bases: int, tags: dict[str, Any], end: int, stride: int
     ) -> int:
         """Check `mv` against `ts`, `ns` and SEQ, and return the sample where the last base ends."""

@@ -48,9 +48,9 @@ class Programs:
             )
         numbers = re.match(r"(\d{1,6})\.(\d{1,6})\.(\d{1,6})", fields.get("VN", ""))
         if name == "dorado" and numbers:
-            self._record_dorado_bugs(step, tuple(map(int, numbers.groups())), command)
+            self._set_dorado_bug_flags(step, tuple(map(int, numbers.groups())), command)
 
-    def _record_dorado_bugs(self, step: str, version: tuple[int, ...], command: str) -> None:
+    def _set_dorado_bug_flags(self, step: str, version: tuple[int, ...], command: str) -> None:
         """Record the known bugs of this Dorado version and subcommand."""
         if step == "basecall":
             self.sp_omits_trim |= version < _FIRST_DORADO_WITH_SP_FIX

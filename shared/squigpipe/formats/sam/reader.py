@@ -112,7 +112,7 @@ class SamReader(LineReader):
         for lines in blocks:
             for index, line in enumerate(lines):
                 if detect.is_sam_header_line(line):
-                    if self.file.text.lacks_newline and not _is_complete_header_line(line):
+                    if self.file.text.lacks_newline and not _header_line_looks_complete(line):
                         raise record_error(codes.TRUNCATED, "it ends inside the header")
                     self.header.add_line(_normalise_header_line(line))
                 elif not super().consume_if_not_record(line):
@@ -132,7 +132,7 @@ class SamReader(LineReader):
                 yield Batch(self._batch_reader, records, range(first, first + len(records)))
                 self.count += len(records)
             return
-        for lines, numbers in self.group_record_lines(self._blocks, _NON_RECORD_FIRST_BYTES):
+        for lines, numbers in self.batch_record_lines(self._blocks, _NON_RECORD_FIRST_BYTES):
             yield Batch(self._batch_reader, lines, numbers, self.file.text.lacks_newline)
             self._batch_reader._line_before_last = self._line_before_last = lines[-1]
 
@@ -247,7 +247,7 @@ class SamReader(LineReader):
         return alignment if split == "keep" else apply_split_option(alignment, split)
 
 
-def _is_complete_header_line(header_line: bytes) -> bool:
+def _header_line_looks_complete(header_line: bytes) -> bool:
     """True if a header line is a comment, or ends in a field that has a value."""
     return re.search(rb"\t[A-Z]\w:[^\t]+$|^@CO", header_line) is not None
 

@@ -47,7 +47,7 @@ class SsDecoder(TagDecoder):
         if uncalled4_tags.is_uncalled4_ss(record):
             falling = orientation.positions_fall(first > last, minus)
             uncalled4_tags.check_known_ss_bugs(record, problems, falling)
-            tags = self._with_f5c_shift(tags)
+            tags = self._with_sh_in_f5c_convention(tags)
         if problems:
             raise RecordError(*problems)
         if not runs.matches:
@@ -56,7 +56,7 @@ class SsDecoder(TagDecoder):
         if record.reference_length and (low < record.position or high > stop):
             self.report.note(codes.SI_OUTSIDE_CIGAR, low, high, record.position, stop)
         model_tags = (
-            f"{name}:{kind}:{fields.float_text(tags[name]) if kind == 'f' else tags[name]}"
+            f"{name}:{kind}:{fields.float_tag_text(tags[name]) if kind == 'f' else tags[name]}"
             for name, kind in REFINEMENT_TAG_TYPES.items()
             if name in tags
         )
@@ -82,7 +82,7 @@ class SsDecoder(TagDecoder):
         )
         return apply_rna_and_split_offset(require_within_bounds(alignment), self.choices)
 
-    def _with_f5c_shift(self, tags: dict[str, Any]) -> dict[str, Any]:
+    def _with_sh_in_f5c_convention(self, tags: dict[str, Any]) -> dict[str, Any]:
         """Return the tags with uncalled4's `sh` converted to f5c's convention."""
         try:
             shift = uncalled4_tags.to_f5c_shift(float(tags["sh"]), float(tags["sc"]))
