@@ -22,7 +22,7 @@ NON_RECORD_FIRST_BYTES = frozenset(b'#" \t,;\x0c\x1a')
 
 _QUOTED_FIELD_PATTERN = rb'"([^"]*(?:""[^"]*)*)"'
 _NUMBER_PATTERN = rb"\+?(\d{1,40})(?:[.,](\d{0,40}))?(?:[eE]([-+]?\d{1,3}))?"
-_MAX_QUOTED_LINE_BYTES = 60  # how much of an ignored line a message quotes
+_MAX_LINE_EXCERPT_BYTES = 60  # how much of an ignored line a message quotes
 
 
 def split(line: bytes, delimiter: bytes) -> list[bytes]:
@@ -125,7 +125,7 @@ def note_ignored_line(
     report: Report, code: codes.Code, path: str, number: int, line: bytes
 ) -> None:
     """Count an unused line of an auxiliary file, such as a BED, to be quoted when the run ends."""
-    report.note(code, path, number, line[:_MAX_QUOTED_LINE_BYTES].replace(b"\t", b" "))
+    report.note(code, path, number, line[:_MAX_LINE_EXCERPT_BYTES].replace(b"\t", b" "))
 
 
 def parse_optional_integer(field: bytes, column: str) -> int:

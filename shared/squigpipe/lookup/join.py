@@ -17,7 +17,7 @@ from squigpipe.values.split_reads import sam_record_name
 Entry = TypeVar("Entry")
 
 
-def only_entry_for_read(
+def require_unique_entry(
     entries: list[tuple[Entry, BasecallEvidence | None]],
 ) -> tuple[Entry, BasecallEvidence | None]:
     """Return the only entry that the `--from` file has for a read. Exact duplicates are allowed.
@@ -66,7 +66,7 @@ class AlignmentIndex:
 
     def alignment_of_read(self, name: str) -> tuple[SignalAlignment, BasecallEvidence | None]:
         """Return the alignment of the named read. Raises Skipped if the read has none."""
-        return only_entry_for_read(self._entries.get(name))
+        return require_unique_entry(self._entries.get(name))
 
     def alignment_closest_to(self, record: Record) -> SignalAlignment:
         """Return the read's alignment whose reference range is closest to the record's.
@@ -89,12 +89,12 @@ class AlignmentIndex:
             candidates,
             key=lambda candidate: (
                 abs(candidate.target_start - low) + abs(candidate.target_end - high),
-                _centre_distance_in_read(candidate, record),
+                _centre_distance_as_fraction(candidate, record),
             ),
         )
 
 
-def _centre_distance_in_read(alignment: SignalAlignment, record: Record) -> float:
+def _centre_distance_as_fraction(alignment: SignalAlignment, record: Record) -> float:
     """Return the distance from the alignment's centre to the record's, as a fraction of the read.
 
     This tells apart the repeats of a concatemer, which all map to the same reference range.

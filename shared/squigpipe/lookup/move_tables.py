@@ -14,7 +14,7 @@ from squigpipe.formats.sam import mv_encoding, mv_tags
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.basecalls import BasecallEvidence, check_same_read, decode_basecall_record
-from squigpipe.lookup.join import only_entry_for_read, with_record_name_as_read_id
+from squigpipe.lookup.join import require_unique_entry, with_record_name_as_read_id
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 
@@ -125,10 +125,10 @@ class MoveTableIndex:
 
     def move_tags_for(self, record: Record) -> StoredMoveTable:
         """Return the move tags for a record. Raises Skipped if the `--from` file lacks it."""
-        entry, evidence = only_entry_for_read(self._entries.get(record.name))
+        entry, evidence = require_unique_entry(self._entries.get(record.name))
         if isinstance(entry, SignalAlignment):
             bases = self._checked_read_length(record, entry.target_length, evidence=None)
-            return self._encode(entry, bases)
+            return self._encode_as_move_table(entry, bases)
         stride, packed, offset_tags, positions, rna, group = entry
         tags = {"mv": MoveArray(stride, unpack_moves(*packed)), **offset_tags}
         basecall = StoredMoveTable(
@@ -149,7 +149,7 @@ class MoveTableIndex:
             raise record_error(codes.MV_INEXACT, f"it has {positions} k-mers for {bases} bases")
         return bases
 
-    def _encode(self, alignment: SignalAlignment, bases: int) -> StoredMoveTable:
+    def _encode_as_move_table(self, alignment: SignalAlignment, bases: int) -> StoredMoveTable:
         """Encode an alignment as the move table of a read with this many bases."""
         stride = self._options.stride
         if not stride:

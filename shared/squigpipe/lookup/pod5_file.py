@@ -79,7 +79,7 @@ class Pod5File(SignalFile):
 
     def entries(self) -> Iterator[Entries]:
         self._check_not_concatenated()
-        with closing(self._open_reader()) as reader:
+        with closing(self._open_with_lib_pod5()) as reader:
             run_columns = ["acquisition_id", "sample_rate", "context_tags", "sequencing_kit"]
             runs = {
                 run["acquisition_id"]: (run["sample_rate"], _run_info_says_rna(run))
@@ -145,7 +145,7 @@ class Pod5File(SignalFile):
             hint = "give the separate files, or join them with pod5 merge"
             raise auxiliary_file_error(self.path, "these are POD5 files joined by cat", hint=hint)
 
-    def _open_reader(self) -> Any:
+    def _open_with_lib_pod5(self) -> Any:
         """Open the file with lib_pod5.
 
         lib_pod5 converts the tables of an old file in a scratch folder. By default that would be

@@ -49,7 +49,7 @@ _UINT64_MASK = (1 << 64) - 1
 # Once this many new entries are in memory, they are sorted and spilled to a temporary file.
 _MAX_ENTRIES_IN_MEMORY = 1 << 17
 # Spilled entries are merged in this many ranges of hashes, so only one range is in memory at once.
-_SPILL_HASH_RANGES = 256
+_SPILL_HASH_RANGE_COUNT = 256
 # Each sorted section of the index has at most 2**17 hash buckets, whose starts take 1 MiB of RAM.
 _MAX_BUCKET_BITS = 17
 
@@ -123,7 +123,7 @@ class ReadIndex:
         self._spill_file = self._spill_file or unnamed_file()
         entries = self._pop_pending_sorted()
         start = self._spill_file.tell()
-        sizes = _bucket_sizes(entries, bucket_bits=_SPILL_HASH_RANGES.bit_length() - 1)
+        sizes = _bucket_sizes(entries, bucket_bits=_SPILL_HASH_RANGE_COUNT.bit_length() - 1)
         self._spill_offsets.append(start + _ENTRY_DTYPE.itemsize * _bucket_starts(sizes))
         self._spill_file.write(entries.data)
 
@@ -135,7 +135,7 @@ class ReadIndex:
         self._spill_pending_to_disk()
         with self._spill_file as spill_file:
             spill_file.flush()
-            for bucket in range(_SPILL_HASH_RANGES):
+            for bucket in range(_SPILL_HASH_RANGE_COUNT):
                 ranges = (offsets[bucket : bucket + 2] for offsets in self._spill_offsets)
                 pieces = (
                     os.pread(spill_file.fileno(), end - start, start) for start, end in ranges

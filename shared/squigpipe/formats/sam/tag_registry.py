@@ -35,8 +35,8 @@ TAG_FAMILIES = {
 # These tags are always read, regardless of which tags hold the alignment. They give the read group,
 # RNA or DNA, the duration, a long CIGAR, a split read's parent and its offset in that parent, and
 # the poly(A) tail.
-_ALWAYS_READ_TAGS = {"RG": "Z", "mt": "Z", "du": "f", "CG": "B", "pi": "Z", "sp": "i", "pa": "B"}
+_ALWAYS_PARSED_TAGS = {"RG": "Z", "mt": "Z", "du": "f", "CG": "B", "pi": "Z", "sp": "i", "pa": "B"}
 WANTED_TAGS = TagFilter(
-    _ALWAYS_READ_TAGS
+    _ALWAYS_PARSED_TAGS
     | dict(tag for family in TAG_FAMILIES.values() for tag in family.decoder.tag_types)
 )

@@ -83,12 +83,12 @@ class Uncalled4Decoder(TagDecoder):
         split_tags = split_reads.split_read_tags(record.name, tags.get("pi"), tags.get("sp"))
         ends = (tags.get("sp", 0) + np.cumsum(np.abs(lengths)))[is_kmer]
         dwells = lengths[is_kmer]
-        kmer = self._kmer_length(int((bounds[1::2] - bounds[::2]).sum()), len(dwells))
+        kmer = self._infer_kmer_length(int((bounds[1::2] - bounds[::2]).sum()), len(dwells))
         if not dwells.any():
             raise Skipped(codes.NO_SIGNAL)
         positions = np.concatenate([np.arange(*pair) for pair in bounds.reshape(-1, 2)])
         positions = positions[: len(dwells)]
-        rna = self._is_rna(record)
+        rna = self._was_aligned_as_rna(record)
         minus = bool(record.flag & fields.REVERSE)
         has_signal = dwells > 0
         alignment = SignalAlignment.from_arrays(
@@ -106,7 +106,7 @@ class Uncalled4Decoder(TagDecoder):
         )
         return apply_rna_and_split_offset(alignment._replace(record=record), self.choices)
 
-    def _kmer_length(self, bases: int, kmers: int) -> int:
+    def _infer_kmer_length(self, bases: int, kmers: int) -> int:
         """Work out k from the numbers of bases and k-mers, so that no SAM header is needed."""
         kmer = bases - kmers + 1
         stated = {model.kmer for model in self.header.programs.uncalled4_models}
@@ -114,7 +114,7 @@ class Uncalled4Decoder(TagDecoder):
             raise record_error(codes.BAD_UNCALLED4, f"{bases} bases do not make {kmers} k-mers")
         return kmer
 
-    def _is_rna(self, record: Record) -> bool:
+    def _was_aligned_as_rna(self, record: Record) -> bool:
         """True if uncalled4 used an RNA model.
 
         Raise if the model is for RNA and the record is DNA, or the other way round.

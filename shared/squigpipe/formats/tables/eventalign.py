@@ -251,7 +251,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
         If one of the two is known, the other follows from the direction of the signal.
         """
         falling = stretch.signal_step * stretch.position_step < 0
-        minus = _is_minus(stretch, kmer, model_kmer)
+        minus = _infer_minus_strand(stretch, kmer, model_kmer)
         if minus is not None and stretch.signal_step:
             return minus, orientation.is_rna(falling, minus)
         rna = self.choices.rna
@@ -291,7 +291,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
         return summary.read_name
 
 
-def _is_minus(stretch: AlignedEventRun, kmer: bytes, model_kmer: bytes) -> bool | None:
+def _infer_minus_strand(stretch: AlignedEventRun, kmer: bytes, model_kmer: bytes) -> bool | None:
     """True for the minus strand, False for plus, and None if the table does not show the strand."""
     # The model's k-mer is the read's, so on the minus strand it is the reverse complement.
     reverse_complement = orientation.complement(kmer)[::-1]

@@ -11,7 +11,7 @@ from squigpipe.values.kmers import kmer_numbers
 # A gap of this many positions is an intron or a masked deletion. uncalled4's k-mers span such
 # gaps, so the k-mers next to one are not compared.
 _MIN_LONG_GAP_POSITIONS = 5
-_MIN_KMERS_FOR_SHIFT = 3  # with fewer k-mers than this, a shift could fit by chance
+_MIN_KMERS_TO_INFER_SHIFT = 3  # with fewer k-mers than this, a shift could fit by chance
 _MAX_KMER_LENGTH = 31  # the longest k-mer that fits an int64 at two bits per base
 
 
@@ -42,7 +42,11 @@ def find_position_shift(events: bytes, kmer: int, reference: Contigs, contig: st
     if not len(wrong := mismatched_rows(0)):
         return 0
     for shift in sorted(range(-kmer, kmer + 1), key=abs):
-        if shift and len(positions) >= _MIN_KMERS_FOR_SHIFT and not len(mismatched_rows(shift)):
+        if (
+            shift
+            and len(positions) >= _MIN_KMERS_TO_INFER_SHIFT
+            and not len(mismatched_rows(shift))
+        ):
             return shift
     position = int(positions[wrong[0]])
     number = int(table_kmers[wrong[0]])

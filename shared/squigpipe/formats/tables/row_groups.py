@@ -185,7 +185,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         """Handle a line that Cython did not parse. If it ends a read's rows, yield those rows."""
         layout = self._layout
         if layout is None or self._awaits_first_row:
-            if (yield from self._consume_non_row_line(line)):
+            if (yield from self._consume_if_not_row(line)):
                 return
             layout = self._layout = self._layout_for_first_row(line)
             self._awaits_first_row = False
@@ -198,8 +198,8 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             numbers = None
             error = failure
         starts_with_hash = line.startswith((b"#", b'"#')) or key[0].startswith(b"#")
-        is_row = not error and (not starts_with_hash or self._is_expected_read(key[0]))
-        if not is_row and (yield from self._consume_non_row_line(line)):
+        is_row = not error and (not starts_with_hash or self._is_current_or_announced_read(key[0]))
+        if not is_row and (yield from self._consume_if_not_row(line)):
             return
         if not self._group or key != self._group.key:
             yield from self._close_group()
@@ -214,7 +214,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         if self._group.text is not None:
             self._group.text.append(line + b"\n")
 
-    def _is_expected_read(self, name: bytes) -> bool:
+    def _is_current_or_announced_read(self, name: bytes) -> bool:
         """True if this is the read named by the pending `##` line, or else the current read.
 
         A row of that read is not a comment, even if the read's name starts with #.
@@ -252,7 +252,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
         self._context = None
         self._context_text = []
 
-    def _consume_non_row_line(self, line: bytes) -> Generator[RowGroup[Scanner], None, bool]:
+    def _consume_if_not_row(self, line: bytes) -> Generator[RowGroup[Scanner], None, bool]:
         """Consume a header, `##` line, comment or free text. Return False for any other line."""
         context = self._parse_context_line(line) if self.context_mark in line[:40] else None
         if context:

@@ -50,11 +50,11 @@ _MISSING_VALUES = (b".", b"", b"nan", b"None")
 # In `test_end`, this precedes the number of sites that had too few reads for a row. Unlike the
 # settings before it, that number may differ between tables that are read together.
 _SHALLOW_SITES_KEY = ",shallow="
-_HEADER_START = b"contig\tstart\tend\tstrand\t"
-_ROW_START = re.compile(rb"[^\t]+\t[0-9]+\t[0-9]+\t[+-]\t")
+_HEADER_PREFIX = b"contig\tstart\tend\tstrand\t"
+_SITE_ROW_PREFIX_PATTERN = re.compile(rb"[^\t]+\t[0-9]+\t[0-9]+\t[+-]\t")
 # The last columns as ss-pileup writes them, and what they hold for a site that was not tested.
 _LAST_COLUMNS = [*_TEST_STATISTIC_COLUMNS, TEST_END_COLUMN]
-_UNTESTED_ROW_END = b"\t." * len(_LAST_COLUMNS)
+_UNTESTED_ROW_SUFFIX = b"\t." * len(_LAST_COLUMNS)
 
 
 class TestedSitesWriter:
@@ -146,7 +146,7 @@ class TestedSitesReader:
             if has_header and not self._header:
                 raise _missing_header_error()
             for lines in file.text.line_lists():
-                for is_header, run in groupby(lines, methodcaller("startswith", _HEADER_START)):
+                for is_header, run in groupby(lines, methodcaller("startswith", _HEADER_PREFIX)):
                     rows = list(run)
                     where = Location(file.name, f"line {lines_read + 1}")
                     if is_header:
@@ -157,12 +157,12 @@ class TestedSitesReader:
                         has_header = True
                     elif any(rows):
                         if not has_header:
-                            raise _not_a_table_error(file)
+                            raise _not_a_site_table_error(file)
                         if file.text.lacks_newline:
                             raise record_error(codes.SITES_CUT_SHORT)
                         table = self._parse_rows(rows, file, lines_read)
                         skipped = len(rows) - rows.count(b"") - len(table[TEST_END_COLUMN])
-                        shallow = self._check_test_end_cells(table[TEST_END_COLUMN])
+                        shallow = self._check_settings_count_shallow(table[TEST_END_COLUMN])
                         is_complete = table[TEST_END_COLUMN][-1] not in _MISSING_VALUES
                         yield from _split_by_contig(table, file.name, "latin-1", skipped + shallow)
                     lines_read += len(rows)
@@ -182,7 +182,7 @@ class TestedSitesReader:
                 for column, kind in self._column_types().items()
             }
             _check_values(columns)
-            shallow = self._check_test_end_cells(columns[TEST_END_COLUMN])
+            shallow = self._check_settings_count_shallow(columns[TEST_END_COLUMN])
         except ValueError as error:
             raise record_error(codes.SITES_BAD_ROW, error).at(Location(name)) from None
         except RecordError as error:
@@ -208,7 +208,7 @@ class TestedSitesReader:
             other = " ".join(sorted({*names} ^ {*self._header})) or "the order"
             raise record_error(codes.SITES_MADE_DIFFERENTLY, f"its columns differ in {other}")
 
-    def _check_test_end_cells(self, ends: NDArray[np.bytes_]) -> int:
+    def _check_settings_count_shallow(self, ends: NDArray[np.bytes_]) -> int:
         """Raise unless each filled `test_end` cell has our test version and the first's settings.
 
         Return the total that these cells give for sites with too few reads for a row.
@@ -240,7 +240,7 @@ class TestedSitesReader:
     def _parse_rows(self, rows: list[bytes], file: InputFile, lines_read: int) -> Columns:
         """Parse rows into columns. A bad row raises an error that names its line."""
         try:
-            return self._rows_to_columns(rows)
+            return self._tested_rows_to_columns(rows)
         except (ValueError, OverflowError) as error:
             if len(rows) > 1:  # parse the rows one by one, to find the bad line
                 for number, row in enumerate(rows):
@@ -250,7 +250,7 @@ class TestedSitesReader:
             where = Location(file.name, f"line {lines_read + 1}")
             raise record_error(codes.SITES_BAD_ROW, printable(problem[:120])).at(where) from None
 
-    def _rows_to_columns(self, rows: list[bytes]) -> Columns:
+    def _tested_rows_to_columns(self, rows: list[bytes]) -> Columns:
         """Parse the rows of tested sites, and the last row. Other rows may be skipped."""
         rows = list(filter(None, rows))
         tabs = len(self._header) - 1
@@ -258,7 +258,7 @@ class TestedSitesReader:
         if text.count(b"\t") != tabs * len(rows):
             raise ValueError(f"expected {tabs + 1} fields, found {text.count(9) + 1}")
         if self._header[-len(_LAST_COLUMNS) :] == _LAST_COLUMNS:
-            tested_rows = [row for row in rows[:-1] if not row.endswith(_UNTESTED_ROW_END)]
+            tested_rows = [row for row in rows[:-1] if not row.endswith(_UNTESTED_ROW_SUFFIX)]
             text = b"\n".join([*tested_rows, rows[-1]])
         kinds = self._column_types()
         for unknown in b"\t.\t", b"\t\t":
@@ -293,10 +293,10 @@ def _is_headerless_table_part(file: InputFile) -> bool:
     first_line = next(file.text.peek_lines(), None)
     if first_line is None:
         return file.is_bgzf and not file.format.magic
-    return _ROW_START.match(first_line) is not None
+    return _SITE_ROW_PREFIX_PATTERN.match(first_line) is not None
 
 
-def _not_a_table_error(file: InputFile) -> RecordError:
+def _not_a_site_table_error(file: InputFile) -> RecordError:
     """Return the error for a file that starts with neither a header nor a row of sites."""
     if file.format.family and file.format.name != "TSV":
         problem = f"expected a table of sites, found {file.format.name}"

@@ -35,7 +35,7 @@ _CONTEXT_TEXT_KEYS = ("ref_id", "strand")
 _TAG_START_PATTERN = rb"..:.:"
 
 
-class ReadContext(NamedTuple):
+class ContextLineValues(NamedTuple):
     """The values and tags of a context line: the `##` line that goes above a read's rows."""
 
     numbers: dict[str, int]
@@ -44,7 +44,9 @@ class ReadContext(NamedTuple):
 
 
 # What spreadsheets call a last row that adds up the others.
-_TOTAL_ROW_PATTERN = r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count|summe|gesamt):?"
+_TOTALS_ROW_LABEL_PATTERN = (
+    r"(?i)(?:grand |sub)?(?:total|totals|sum|mean|average|count|summe|gesamt):?"
+)
 # Without a `##` line above them, a read's rows get a warning if they start at this position or
 # later. Either the read's first rows were removed, or the positions are on a contig.
 _MIN_SUSPICIOUS_FIRST_POSITION = 20
@@ -56,7 +58,7 @@ _MAX_RNA_BASES = 100_000
 # the Cython scanner.
 _match_simple_name = re.compile(rb"\w[\w.:-]*(?=\t)").match
 _EMPTY_CELLS = (b"", b".")
-_NO_CONTEXT = ReadContext({}, {}, ())
+_NO_CONTEXT = ContextLineValues({}, {}, ())
 
 
 class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
@@ -110,7 +112,7 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
         return [fields[0][2:], *values]
 
     def on_context_without_rows(self, name: bytes) -> None:
-        self._remember_if_read_is_whole(to_text(name), False)
+        self._remember_whether_whole(to_text(name), False)
 
     def read_id(self, item: RowGroup[TsvRows]) -> str:
         return item.read_id
@@ -134,10 +136,10 @@ class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
             was_whole = self._was_whole_by_read.last(name)
             if was_whole is not None and not (whole and was_whole):
                 raise record_error(codes.ROWS_SCATTERED).at(self.location_of(group))
-        self._remember_if_read_is_whole(name, whole)
+        self._remember_whether_whole(name, whole)
         return (group,)
 
-    def _remember_if_read_is_whole(self, name: str, whole: bool) -> None:
+    def _remember_whether_whole(self, name: str, whole: bool) -> None:
         self._was_whole_by_read.add(name, whole)
         self._has_partial_read |= not whole
 
@@ -254,7 +256,7 @@ def _is_spreadsheet_totals_row(group: RowGroup[TsvRows]) -> bool:
     return (
         is_lone_row
         and not group.context
-        and re.fullmatch(_TOTAL_ROW_PATTERN, group.read_id) is not None
+        and re.fullmatch(_TOTALS_ROW_LABEL_PATTERN, group.read_id) is not None
     )
 
 
@@ -268,7 +270,7 @@ def _pi_tag_from_signal_id(group: RowGroup[TsvRows]) -> tuple[str, ...]:
     return (f"pi:Z:{to_text(parent)}",)
 
 
-def _parse_context_values(fields: list[bytes]) -> ReadContext:
+def _parse_context_values(fields: list[bytes]) -> ContextLineValues:
     """Parse and check the values and tags of the `##` line above a read's rows."""
     numbers: dict[str, int] = {}
     texts: dict[str, str] = {}
@@ -291,7 +293,7 @@ def _parse_context_values(fields: list[bytes]) -> ReadContext:
             )
     if numbers.get("mapq", 0) > 255:
         raise record_error(codes.BAD_CONTEXT, f"mapq={numbers['mapq']} is over 255")
-    context = ReadContext(numbers, texts, tuple(tags))
+    context = ContextLineValues(numbers, texts, tuple(tags))
     check_repeated_tags(context.tags)
     return context
 
