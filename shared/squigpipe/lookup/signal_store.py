@@ -161,7 +161,7 @@ class SignalStore:
         if lacks_start_in_parent(alignment):
             raise Skipped(codes.UNPLACED_SUBREAD)
         signal = self.fetch_matching_signal(alignment, report)
-        self._check_start_of_moves(alignment, report)
+        self._check_for_lost_ts_offset(alignment, report)
         return signal
 
     def check_without_fetching(self, alignment: SignalAlignment, report: Report) -> float:
@@ -177,7 +177,7 @@ class SignalStore:
         )
         if rate is None:
             raise Skipped(codes.SIGNAL_MISSING)
-        self._check_start_of_moves(alignment, report)
+        self._check_for_lost_ts_offset(alignment, report)
         return rate
 
     def fetch_matching_signal(self, alignment: SignalAlignment, report: Report) -> Signal:
@@ -202,7 +202,7 @@ class SignalStore:
             raise Skipped(codes.SIGNAL_MISSING)
         return signal
 
-    def _check_start_of_moves(self, alignment: SignalAlignment, report: Report) -> None:
+    def _check_for_lost_ts_offset(self, alignment: SignalAlignment, report: Report) -> None:
         """Raise or warn if a move table without `ts` is too short to start at sample 0."""
         record = alignment.record
         if record and "ts" not in record.tags and is_from_move_table(alignment):
@@ -254,7 +254,7 @@ class SignalStore:
             return None
         file, entry = location
         try:
-            return query(self._mark_recently_used(file), entry)
+            return query(self._mark_used_and_close_oldest(file), entry)
         except (SquigpipeError, ScratchError, MemoryError):
             raise
         except Exception as error:
@@ -289,7 +289,7 @@ class SignalStore:
         damaged: list[RecordError] = []
         for path in paths:
             try:
-                self._files.append(self._index_file(path))
+                self._files.append(self._add_file_to_index(path))
             except (SquigpipeError, OSError) as error:
                 if not (self._report.skip_invalid and isinstance(error, RecordError)):
                     self._indexing_error = error
@@ -305,7 +305,7 @@ class SignalStore:
             self._report.add_message(f"{count} passed over: {first_problem}{others}")
         return bool(paths)
 
-    def _index_file(self, path: str) -> SignalFile:
+    def _add_file_to_index(self, path: str) -> SignalFile:
         """Add the reads of one signal file to the index, and return the file's reader."""
         file = self._opener.reader_for(path, self._index)
         try:
@@ -326,10 +326,10 @@ class SignalStore:
                 path, f"cannot read the signal ({error})", hint=hint
             ) from None
         finally:
-            self._mark_recently_used(file)
+            self._mark_used_and_close_oldest(file)
         return file
 
-    def _mark_recently_used(self, file: SignalFile) -> SignalFile:
+    def _mark_used_and_close_oldest(self, file: SignalFile) -> SignalFile:
         """Note that a file is in use, and close the least recently used if too many are open."""
         if file in self._open_files:
             self._open_files.move_to_end(file)

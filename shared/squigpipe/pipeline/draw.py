@@ -22,12 +22,12 @@ from squigpipe.values.alignment import SignalAlignment
 
 # One record counts for at most the wanted bases divided by this number. So a draw has at least this
 # many records, however long they are.
-_MIN_RECORDS_IN_DRAW = 10
+_MIN_RECORDS_IN_SUBSET = 10
 _NAME_HASH_BYTES = 8
 _TIE_BREAK_BITS = 32  # the low bits of a rank, which order the records of one read
 
 
-class _DrawnRecord(NamedTuple):
+class _SubsetRecord(NamedTuple):
     """A record in the draw. In a heap, the record of the highest rank comes first."""
 
     negated_rank: int
@@ -47,7 +47,7 @@ class RandomReadSubset:
         self.passed_over = 0  # the records that were left out because there were enough bases
         self._max_bases = max_bases
         self._scratch = scratch
-        self._heap: list[_DrawnRecord] = []
+        self._heap: list[_SubsetRecord] = []
         self._bases = 0
         self._record_count = 0
 
@@ -63,14 +63,14 @@ class RandomReadSubset:
             for index, item in enumerate(batch.items):
                 name_rank = _rank_from_read_id(reader.read_id(item))
                 # A last line without a newline is always decoded, to see if it was cut short.
-                if self._could_be_drawn(name_rank) or batch.is_unfinished:
+                if self._could_enter_subset(name_rank) or batch.is_unfinished:
                     self._decode_and_add_if_usable(batch.part(index, index + 1), name_rank, step)
                 else:
                     self.passed_over += 1
                 self._record_count += 1
             reader.report.tally.left_out += self.passed_over - passed_over_before
 
-    def in_rank_order(self) -> Generator[Batch[Any], None, None]:
+    def in_name_hash_order(self) -> Generator[Batch[Any], None, None]:
         """Yield the drawn records in a random order that does not depend on the input's order."""
         for drawn in sorted(self._heap, key=attrgetter("negated_rank"), reverse=True):
             yield self._load_record(drawn)
@@ -80,7 +80,7 @@ class RandomReadSubset:
         for drawn in sorted(self._heap, key=attrgetter("input_index")):
             yield self._load_record(drawn)
 
-    def _could_be_drawn(self, rank: int) -> bool:
+    def _could_enter_subset(self, rank: int) -> bool:
         """True if bases are still lacking, or if the rank is at most the highest in the draw."""
         return self._bases < self._max_bases or rank <= -self._heap[0].negated_rank
 
@@ -99,7 +99,7 @@ class RandomReadSubset:
         is_invalid = any(code.severity is Severity.ERROR for code in record_tally.counts)
         if results:
             alignment, bases = results[0]
-            counted_bases = max(min(bases, self._max_bases // _MIN_RECORDS_IN_DRAW), 1)
+            counted_bases = max(min(bases, self._max_bases // _MIN_RECORDS_IN_SUBSET), 1)
             self._add_and_evict_surplus(
                 record, name_rank + _rank_within_read(alignment), counted_bases
             )
@@ -112,7 +112,7 @@ class RandomReadSubset:
 
     def _add_and_evict_surplus(self, record: Batch[Any], rank: int, bases: int) -> None:
         """Add a record, and drop those of the highest rank that are then no longer needed."""
-        drawn = _DrawnRecord(
+        drawn = _SubsetRecord(
             negated_rank=-rank,
             input_index=self._record_count,
             bases=bases,
@@ -135,7 +135,7 @@ class RandomReadSubset:
         size = self._scratch.write(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
         return offset, size
 
-    def _load_record(self, drawn: _DrawnRecord) -> Batch[Any]:
+    def _load_record(self, drawn: _SubsetRecord) -> Batch[Any]:
         """Return a drawn record as a batch of one."""
         item = drawn.stored
         if self._scratch:

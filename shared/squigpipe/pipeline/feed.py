@@ -102,7 +102,7 @@ class Feed:
         step = self._make_record_step(lambda alignment, _: [(alignment, count_bases(alignment))])
         draw.fill(self._batches, step)
         tally = self.report.take()
-        self._batches = draw.in_rank_order()
+        self._batches = draw.in_name_hash_order()
         try:
             plan = self.plan(fetch, decide)
         finally:

@@ -78,7 +78,7 @@ class Comparison:
 
     def finish(self, window: tuple[int, int], report: Report) -> list[StrandStatistics]:
         """Test the sample against the control, and return each strand's statistics, plus first."""
-        self._add_p_values(window, report)
+        self._test_sites_for_p_values(window, report)
         self._add_percentiles(window)
         return [self._strands[strand] for strand in sorted(self._strands)]
 
@@ -97,7 +97,7 @@ class Comparison:
             yield section, measurer
         sweep.add_messages(report)
 
-    def _add_p_values(self, window: tuple[int, int], report: Report) -> None:
+    def _test_sites_for_p_values(self, window: tuple[int, int], report: Report) -> None:
         reader = TestedSitesReader()
         ranking = Ranking(self._stack)
         test_report = Report()

@@ -65,7 +65,7 @@ def _stacked_reads_panel(
     description = _read_counts_label(strand, style)
     if len(traces) < sum(strand.read_counts):
         description += f"; {len(traces)} drawn"
-    return pileup_view.reads_panel(traces, style, description)
+    return pileup_view.read_pileup_panel(traces, style, description)
 
 
 def _box_panel(strand: StrandStatistics, traces: list[Trace], style: PileupStyle) -> Panel:
@@ -79,7 +79,7 @@ def _box_panel(strand: StrandStatistics, traces: list[Trace], style: PileupStyle
         for label, shade, is_in_group in (name, colour, is_tested), ("", scene.GREY, ~is_tested):
             drawn = is_in_group & (depths > 0)
             panel.boxes.append(Boxes(label, shade, xs[drawn] + offset, _BOX_WIDTH, values[drawn]))
-    panel.strokes.append(pileup_view.model_strokes(traces, style))
+    panel.strokes.append(pileup_view.model_level_strokes(traces, style))
     return panel
 
 

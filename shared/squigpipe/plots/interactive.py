@@ -15,7 +15,7 @@ _BASE_ROW_PIXELS = 22  # the height of the row of bases above a panel
 _TITLE_PIXELS = 34  # the room for a panel's title
 _TOP_AXIS_PIXELS = 44  # the room for a second x axis above a panel
 _X_AXIS_PIXELS = 50  # the room below a panel for its x axis
-_BAR_CHART_GAP_PIXELS = 14  # the gap above a bar chart, such as that of the depth
+_PIXELS_ABOVE_BAR_CHART = 14  # the gap above a bar chart, such as that of the depth
 _PLOTLY_CONFIG = {
     "scrollZoom": True,
     "displaylogo": False,
@@ -43,7 +43,7 @@ plot.on("plotly_relayout", () => {{
     if (read.name !== "read") return;
     const [low, high] = plot._fullLayout[read.xaxis.replace("x", "xaxis")].range;
     const inView = read.x.filter(x => x >= low && x <= high).length;
-    const mode = inView <= {scene.MAX_SAMPLES_WITH_DOTS} ? "lines+markers" : "lines";
+    const mode = inView <= {scene.MAX_RAW_SAMPLES_WITH_DOTS} ? "lines+markers" : "lines";
     if (mode !== read.mode) {{ reads.push(number); modes.push(mode); }}
   }});
   if (reads.length) Plotly.restyle(plot, {{mode: modes}}, reads);
@@ -78,7 +78,7 @@ class HtmlPage:
         """Return the whole HTML page for the plot."""
         # A panel with a bar chart below it has no x labels, so it needs only a small gap.
         below = [
-            _BAR_CHART_GAP_PIXELS if x.bars else _X_AXIS_PIXELS for x in picture.panels[1:]
+            _PIXELS_ABOVE_BAR_CHART if x.bars else _X_AXIS_PIXELS for x in picture.panels[1:]
         ] + [_X_AXIS_PIXELS]
         sizes = [
             self._pixels_above(panel) + panel.height * _PIXELS_PER_INCH + room
@@ -90,7 +90,7 @@ class HtmlPage:
             lower = top - size + below[number]
             domain = lower / total, upper / total
             self._add_panel(panel, number, domain, _BASE_ROW_PIXELS / total, picture)
-            if below[number] == _BAR_CHART_GAP_PIXELS:
+            if below[number] == _PIXELS_ABOVE_BAR_CHART:
                 axis = self._layout[f"xaxis{2 * number + 1 if number else ''}"]
                 axis |= {"title": {"text": ""}, "showticklabels": False}
             top -= size
@@ -190,7 +190,7 @@ class HtmlPage:
         self._current_axes = {"xaxis": f"x{main}", "yaxis": f"y{main}"}
         self._add_curves_and_strokes(panel)
         self._add_boxes_and_bars(panel)
-        self._add_gaps_and_highlights(panel, {"xref": f"x{main}", "yref": f"y{main} domain"})
+        self._add_indels_and_highlights(panel, {"xref": f"x{main}", "yref": f"y{main} domain"})
         if panel.title:
             self._layout["annotations"].append(
                 {
@@ -295,7 +295,7 @@ class HtmlPage:
                 hovertemplate="position %{x:,.0f}<br>%{y}<extra></extra>",
             )
 
-    def _add_gaps_and_highlights(self, panel: Panel, axis_refs: dict[str, str]) -> None:
+    def _add_indels_and_highlights(self, panel: Panel, axis_refs: dict[str, str]) -> None:
         def add_shape(label: str, start: float, end: float, **style: Any) -> None:
             legend = {"name": label, "showlegend": label not in self._in_legend}
             self._in_legend.add(label)

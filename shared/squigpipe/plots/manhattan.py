@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # With more contigs than this, the x axis shows only their names and no positions.
-_MAX_CONTIGS_WITH_TICKS = 6
+_MAX_CONTIGS_WITH_POSITIONS = 6
 _MAX_CONTIG_NAME_LENGTH = 32  # Longer contig names are cut short.
 # Where a peak's label may go, in order of preference: x and y offsets in points, and alignment.
 _PEAK_LABEL_PLACEMENTS = [(0, 4, "center"), (5, 0, "left"), (-5, 0, "right")]
@@ -98,7 +98,7 @@ def _draw_contig_axis(axes: "Axes", plot_data: ManhattanPlotData, layout: _Conti
     if plot_data.contig_count > 1 and layout.has_all_contigs:
         for span in layout.spans:
             axes.axvspan(*layout.x_range(span), color="#F3F3F3", linewidth=0, zorder=0)
-    has_positions = plot_data.contig_count <= _MAX_CONTIGS_WITH_TICKS
+    has_positions = plot_data.contig_count <= _MAX_CONTIGS_WITH_POSITIONS
     ticks = []
     labels = []
     for span in layout.spans if has_positions else ():
@@ -146,7 +146,7 @@ def _label_peaks(axes: "Axes", plot_data: ManhattanPlotData, layout: _ContigLayo
     occupied: list[Any] = []
     for peak in plot_data.peaks:
         text = f"{peak.start + 1:,}"
-        if plot_data.contig_count > _MAX_CONTIGS_WITH_TICKS:
+        if plot_data.contig_count > _MAX_CONTIGS_WITH_POSITIONS:
             text = f"{_shortened_name(printable(peak.contig))}:{text}"
         site = layout.x_with_gaps(plot_data.origins[peak.contig] + peak.start), peak.height
         for x, y, side in _PEAK_LABEL_PLACEMENTS:

@@ -7,7 +7,12 @@ import numpy as np
 from squigpipe.base.names import counted, printable
 from squigpipe.plots import scene
 from squigpipe.plots.scene import Base, Curve, Panel, Scene, Strokes, Ticks, level_strokes
-from squigpipe.plots.trace import Trace, molecule_and_strand, pore_strand_sequence, range_label
+from squigpipe.plots.trace import (
+    Trace,
+    molecule_and_strand,
+    pore_strand_bases_unreversed,
+    range_label,
+)
 from squigpipe.values.alignment import SignalAlignment, has_falling_positions
 from squigpipe.values.signal import Floats
 
@@ -30,7 +35,7 @@ def pileup_scene(traces: list[Trace], style: PileupStyle) -> Scene:
     for trace in traces:
         groups.setdefault((trace.alignment.rna, trace.alignment.strand), []).append(trace)
     panels = [
-        reads_panel(group, style, counted(len(group), "read"))
+        read_pileup_panel(group, style, counted(len(group), "read"))
         for _, group in sorted(groups.items())
     ]
     return Scene(range_label(traces[0].alignment, *style.window), panels, shares_x=True)
@@ -66,7 +71,7 @@ def empty_panel(y_title: str, target: str, style: PileupStyle) -> Panel:
 def panel_with_bases(example: SignalAlignment, style: PileupStyle, description: str) -> Panel:
     """Return an empty panel for levels, headed by the bases of the strand that `example` is on."""
     low, high = style.window
-    text = pore_strand_sequence(style.sequence, example)
+    text = pore_strand_bases_unreversed(style.sequence, example)
     panel = empty_panel(scene.Y_TITLE_BY_UNIT[style.unit], example.target, style)
     strand = " (bases complemented)" if text and example.strand == "-" else ""
     panel.title = f"{molecule_and_strand(example)}{strand}: {description}"
@@ -81,7 +86,7 @@ def _position_x_ranges(style: PileupStyle) -> Floats:
     return np.add.outer(np.arange(*style.window), [0.5, 1.5], dtype=np.float64)
 
 
-def model_strokes(traces: list[Trace], style: PileupStyle) -> Strokes:
+def model_level_strokes(traces: list[Trace], style: PileupStyle) -> Strokes:
     """Return a dotted line at the pore model's level for each position."""
     expected = _median_by_position(traces, [x.expected for x in traces], style.window)
     return level_strokes(
@@ -89,7 +94,7 @@ def model_strokes(traces: list[Trace], style: PileupStyle) -> Strokes:
     )
 
 
-def reads_panel(traces: list[Trace], style: PileupStyle, description: str) -> Panel:
+def read_pileup_panel(traces: list[Trace], style: PileupStyle, description: str) -> Panel:
     """Return a panel with the raw signal of one strand's reads, overlaid or stacked."""
     first = traces[0].alignment
     spans = _position_x_ranges(style)
@@ -97,7 +102,7 @@ def reads_panel(traces: list[Trace], style: PileupStyle, description: str) -> Pa
     panel = panel_with_bases(first, style, f"{description}; time runs {time}")
     y_offsets = _add_read_curves(panel, traces, style)
     medians = _median_by_position(traces, [x.means for x in traces], style.window)
-    model = model_strokes(traces, style)
+    model = model_level_strokes(traces, style)
     low, high = scene.limits_without_spikes(
         np.concatenate([x.values for x in traces]), np.append(medians, model.ends[:, 1])
     )

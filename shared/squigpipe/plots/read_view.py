@@ -7,7 +7,12 @@ import numpy as np
 from squigpipe.base.names import printable
 from squigpipe.plots import scene
 from squigpipe.plots.scene import Base, Curve, Panel, Scene, Ticks, level_strokes
-from squigpipe.plots.trace import Trace, molecule_and_strand, pore_strand_sequence, range_label
+from squigpipe.plots.trace import (
+    Trace,
+    molecule_and_strand,
+    pore_strand_bases_unreversed,
+    range_label,
+)
 from squigpipe.values.signal import Floats
 
 _MAX_DWELL_IN_MEDIANS = 10  # No dwell is drawn wider than this many times the read's median dwell.
@@ -24,14 +29,14 @@ class _TimeAxis:
         self.width = int(self._edge_xs[-1])
         self.is_shortened = self.width < int(self._edges[-1] - self._edges[0])
 
-    def x_of_samples(self, samples: Any) -> Any:
+    def x_of_raw_samples(self, samples: Any) -> Any:
         return np.interp(samples, self._edges, self._edge_xs)
 
     def ticks(self, title: str) -> Ticks:
         first, last = int(self._edges[0]), int(self._edges[-1])
         step = scene.tick_step(self.width)
         samples = np.arange(-(-first // step) * step, last + 1, step)
-        return _non_overlapping_ticks(title, self.x_of_samples(samples), samples, self.width)
+        return _non_overlapping_ticks(title, self.x_of_raw_samples(samples), samples, self.width)
 
 
 def _non_overlapping_ticks(title: str, xs: Floats, numbers: Any, width: float) -> Ticks:
@@ -60,16 +65,16 @@ def read_scene(reads: list[tuple[Trace, bytes]], unit: str, marked: int | None) 
 
     Each read's signal is paired with its plotted bases, from the lowest position to the highest.
     """
-    return Scene("", [_read_panel(*read, unit, marked) for read in reads], shares_x=False)
+    return Scene("", [_single_read_panel(*read, unit, marked) for read in reads], shares_x=False)
 
 
-def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) -> Panel:
+def _single_read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) -> Panel:
     alignment = trace.alignment
     positions = trace.positions
     time = _TimeAxis(trace)
-    spans = time.x_of_samples(np.column_stack((trace.starts, trace.ends)))
+    spans = time.x_of_raw_samples(np.column_stack((trace.starts, trace.ends)))
     centres = spans.mean(axis=1)
-    text = pore_strand_sequence(sequence, alignment)
+    text = pore_strand_bases_unreversed(sequence, alignment)
     first, last = (3, 5) if alignment.rna else (5, 3)
     stalls = ""
     if time.is_shortened:
@@ -97,7 +102,7 @@ def _read_panel(trace: Trace, sequence: bytes, unit: str, marked: int | None) ->
         )
     ]
     rows, _ = trace.base_and_fraction_by_sample()
-    xs = time.x_of_samples(np.arange(alignment.signal_start, alignment.signal_end) + 0.5)
+    xs = time.x_of_raw_samples(np.arange(alignment.signal_start, alignment.signal_end) + 0.5)
     curve = Curve(
         read_id=printable(alignment.read_id),
         xs=xs,

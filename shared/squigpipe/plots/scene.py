@@ -27,7 +27,7 @@ MODEL_COLOUR = "#000000"
 UNTESTED_COLOUR = "#DDDDDD"
 FILL_OPACITY = 0.5  # Boxes and depth bars are filled with their sample's colour at this opacity.
 # Each raw sample gets a dot if no more than this many of a read's samples are in view.
-MAX_SAMPLES_WITH_DOTS = 400
+MAX_RAW_SAMPLES_WITH_DOTS = 400
 INSERTION_LABEL = "insertion: samples without a position"
 UNTESTED_LABEL = "too few reads to test"
 GAP_LABEL = "deletion or intron: positions without samples"
@@ -142,7 +142,7 @@ class Panel:
     @property
     def shows_sample_dots(self) -> bool:
         """True if the curves are short enough to draw a dot for each raw sample."""
-        return all(len(curve.xs) <= MAX_SAMPLES_WITH_DOTS for curve in self.curves)
+        return all(len(curve.xs) <= MAX_RAW_SAMPLES_WITH_DOTS for curve in self.curves)
 
 
 class Scene(NamedTuple):

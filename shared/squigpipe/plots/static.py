@@ -36,7 +36,7 @@ def draw(canvas: Canvas, picture: Scene) -> bytes:
             _draw_bases(axes, panel)
             _draw_curves_and_marks(axes, panel)
             _draw_boxes_and_bars(axes, panel)
-            _draw_axes(axes, panel, is_last=not picture.shares_x or axes is column[-1])
+            _draw_ticks_and_titles(axes, panel, is_last=not picture.shares_x or axes is column[-1])
             if limits := picture.y_limits(panel):
                 axes.set_ylim(*limits)
         for axes, below in zip(column, picture.panels[1:], strict=False):
@@ -215,7 +215,7 @@ def _draw_rectangles(
     axes.add_collection(rectangles)
 
 
-def _draw_axes(axes: "Axes", panel: Panel, is_last: bool) -> None:
+def _draw_ticks_and_titles(axes: "Axes", panel: Panel, is_last: bool) -> None:
     axes.set_xticks(*_thinned_ticks(axes, panel.x_axis))
     axes.set_xlim(*panel.limits)
     axes.set_xlabel(panel.x_axis.title if is_last else "")

@@ -83,7 +83,7 @@ def make_traces(
     model_report = Report()
     report.add_messages(plan.messages)
     traces = [
-        _make_trace(read, unit, _expected_levels(plan, guide, sequences, model_report))
+        _make_trace(read, unit, _positions_and_model_levels(plan, guide, sequences, model_report))
         for read, guide in zip(reads, guides, strict=True)
     ]
     # Pass on only the count of reads that fit the pore model poorly. The other notes in
@@ -93,7 +93,7 @@ def make_traces(
     return traces
 
 
-def _expected_levels(
+def _positions_and_model_levels(
     plan: ModelPlan, guide: GuideAlignment, sequences: Sequences, report: Report
 ) -> tuple[Integers, Floats] | None:
     """Return the read's positions, and the pore model's level for each, scaled to the read's pA.
@@ -152,7 +152,7 @@ def y_axis_unit_key(unit: Unit, reads: list[ReadToPlot]) -> str:
     return "standard" if unit == "model" and 2 * standardised > len(reads) else unit
 
 
-def pore_strand_sequence(sequence: bytes, alignment: SignalAlignment) -> str:
+def pore_strand_bases_unreversed(sequence: bytes, alignment: SignalAlignment) -> str:
     """Return the bases of the strand that went through the pore, without reversing their order."""
     if alignment.strand == "-":
         sequence = orientation.complement(sequence)
