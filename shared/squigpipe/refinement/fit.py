@@ -64,11 +64,11 @@ _OUTLIER_LEVEL_ERROR = LEVEL_UNITS_PER_SD // 2
 # Positions fitted beyond each end of the input alignment. More would take in the adapter's signal.
 _POSITIONS_FITTED_PAST_ENDS = 3
 # The first and last boundary may move outwards by this many mean dwells, but not into the adapter.
-_MAX_END_SHIFT_DWELLS = 2
+_MAX_END_EXTENSION_DWELLS = 2
 
 # These limits decide whether a read's signal matches its sequence. Stricter limits would lose
 # noisy reads, and looser ones would pass reads with the wrong sequence.
-_MIN_POSITIONS_TO_CHECK = 20
+_MIN_POSITIONS_TO_CORRELATE = 20
 _MIN_UNREFINED_CORRELATION = 0.4
 # If the correlation of a read's unrefined levels with the model has a z-score below this, the read
 # must also fit the model closely after refinement.
@@ -107,7 +107,7 @@ class _ViterbiProblem:
             raise Skipped(codes.NOT_FITTED)
         enforce_min_dwell(self.bounds, MIN_DWELL)
 
-        free_samples = int(_MAX_END_SHIFT_DWELLS * self.dwell)
+        free_samples = int(_MAX_END_EXTENSION_DWELLS * self.dwell)
         padded_bounds[0] = outer_start = max(first - free_samples, 0)
         padded_bounds[-1] = outer_end = min(last + free_samples, len(self.raw))
         padded_levels[0] = padded_levels[-1] = kernel.ANY_LEVEL
@@ -130,8 +130,8 @@ class _ViterbiProblem:
         known, scaling = match_quantiles(self.raw, self.bounds, step, self.levels)
         # If a long signal has few positions with a known level, the median and MAD of all its
         # samples give a more reliable scaling than the quantiles do.
-        is_short = len(self.raw) < 3 * _MIN_POSITIONS_TO_CHECK * self.dwell
-        if scaling and (known >= _MIN_POSITIONS_TO_CHECK or is_short):
+        is_short = len(self.raw) < 3 * _MIN_POSITIONS_TO_CORRELATE * self.dwell
+        if scaling and (known >= _MIN_POSITIONS_TO_CORRELATE or is_short):
             return Scaling(*scaling)
         centre, spread = centre_and_spread(self.raw)
         if not spread:
@@ -260,7 +260,7 @@ class Refiner:
             scaling = improved
         return Fit(first, bounds, levels, scaling, correlation, is_checked)
 
-    def position_lag(self, guide: GuideAlignment) -> int:
+    def best_position_shift(self, guide: GuideAlignment) -> int:
         """Return the lag: the unrefined interval i best matches the level of position i + lag.
 
         Raises Skipped if the signal follows the model at no such shift.
@@ -296,8 +296,8 @@ def _position_shift_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[
     lag, correlation, known = best_position_offset(
         guide.raw, guide.bounds, step, levels, _POSITION_SHIFT_PENALTY
     )
-    if known < _MIN_POSITIONS_TO_CHECK:
-        if guide.position_count >= 2 * _MIN_POSITIONS_TO_CHECK:
+    if known < _MIN_POSITIONS_TO_CORRELATE:
+        if guide.position_count >= 2 * _MIN_POSITIONS_TO_CORRELATE:
             raise Skipped(codes.NOT_FITTED)
         return 0, 0.0
     if correlation < _MIN_UNREFINED_CORRELATION:

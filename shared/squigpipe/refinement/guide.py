@@ -35,7 +35,7 @@ _FLANK_BASES = (
     32  # bases fetched beyond each end of the alignment, for k-mers and for trying offsets
 )
 # `take_first_guides` stops at this many samples, to limit its memory.
-_MAX_FIRST_READS_SAMPLES = 1 << 24
+_MAX_RAW_SAMPLES_HELD = 1 << 24
 _READ_OVERHEAD_IN_SAMPLES = 2000  # a read's memory apart from its signal, as a number of samples
 
 
@@ -125,7 +125,7 @@ def make_guide(alignment: SignalAlignment, signal: Signal, sequences: Sequences)
     is_subread = alignment.tag("pi") is not None
     raw = signal.samples[origin : alignment.signal_length if is_subread else None]
     if insertions:
-        raw = _without_insertions(raw, insertions)
+        raw = _cut_out_inserted_samples(raw, insertions)
     fetch_sequence = partial(sequences.sequence, alignment)
     minus = alignment.strand == "-"
     return GuideAlignment(
@@ -151,12 +151,12 @@ def take_first_guides(guides: Iterable[GuideAlignment], positions: int) -> list[
         taken.append(guide)
         positions -= guide.position_count
         samples += len(guide.signal.samples) + _READ_OVERHEAD_IN_SAMPLES
-        if positions <= 0 or samples >= _MAX_FIRST_READS_SAMPLES:
+        if positions <= 0 or samples >= _MAX_RAW_SAMPLES_HELD:
             break
     return taken
 
 
-def _without_insertions(
+def _cut_out_inserted_samples(
     raw: NDArray[np.int16], insertions: list[tuple[int, int]]
 ) -> NDArray[np.int16]:
     pieces = []

@@ -24,7 +24,9 @@ Units = Literal["pa", "standard"]
 # misaligned positions in, and a narrower one slows learning.
 _MAX_DISTANCE_FROM_EXPECTED = LEVEL_UNITS_PER_SD
 _MIN_DWELL_TO_LEARN = 3  # a position with fewer samples was most likely skipped by the pore
-_MIN_DISTINCT_KMERS = 5000  # a model learned from fewer 9-mers is rough for those it never saw
+_FEW_KMERS_WARNING_THRESHOLD = (
+    5000  # a model learned from fewer 9-mers is rough for those it never saw
+)
 
 
 class ReadKmerLevels(NamedTuple):
@@ -36,7 +38,7 @@ class ReadKmerLevels(NamedTuple):
     spread: int  # the read's current per `LEVEL_UNITS_PER_SD` of level, in 1/100 pA
 
 
-def measure_kmer_levels(
+def refine_and_measure_kmers(
     refiner: Refiner, guide: GuideAlignment, k: int, offset: int, regions: Regions | None = None
 ) -> ReadKmerLevels:
     """Refine a read, and return the level that was measured for each of its k-mers.
@@ -123,11 +125,11 @@ class Learner:
             f"{np.count_nonzero(counts)} of the {len(counts)} {k}-mers"
         )
 
-    def coverage_warnings(self) -> tuple[Message, ...]:
+    def few_kmers_warnings(self) -> tuple[Message, ...]:
         """Return a warning if too few distinct k-mers were seen to estimate the others well."""
         seen = np.count_nonzero(self._sums.counts)
         kmers = len(self._sums.counts)
-        if seen >= min(_MIN_DISTINCT_KMERS, 0.9 * kmers):
+        if seen >= min(_FEW_KMERS_WARNING_THRESHOLD, 0.9 * kmers):
             return ()
         warning = (
             f"only {seen} distinct k-mers were seen, so the model is rough for other "

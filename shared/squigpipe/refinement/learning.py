@@ -18,7 +18,7 @@ from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner, standardised_levels
 from squigpipe.refinement.guide import GuideAlignment, take_first_guides
-from squigpipe.refinement.learner import Learner, ReadKmerLevels, measure_kmer_levels
+from squigpipe.refinement.learner import Learner, ReadKmerLevels, refine_and_measure_kmers
 from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.refinement.viterbi import LEVEL_UNITS_PER_SD, mean_raw_per_position
 from squigpipe.values.alignment import SignalAlignment, crop
@@ -54,7 +54,7 @@ class LearnPlan(NamedTuple):
     k: int
     offset: int  # the index of a position's own base in the k-mers to be learned
     summary: str  # counts the reads, positions and k-mers that the last round learned from
-    coverage_warnings: tuple[Message, ...]  # given if the last round saw too few distinct k-mers
+    few_kmers_warnings: tuple[Message, ...]  # given if the last round saw too few distinct k-mers
     messages: tuple[Message, ...]
 
 
@@ -73,31 +73,33 @@ def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | N
     # Even short k-mers are measured best with boundaries from a model of long k-mers.
     width = max(k, DEFAULT_LEARNED_KMER_LENGTH)
     refiner = Refiner(start or _rough_model(guides, width))
-    variances = _refined_effect_variances(refiner, guides) if start else np.empty(0)
+    variances = _base_effects_after_refining(refiner, guides) if start else np.empty(0)
     if start and start.kmer != width:
-        offset = _best_offset(variances, width)
+        offset = _best_kmer_offset(variances, width)
     else:
         offset = refiner.strongest_base
     learner = Learner(width)
     term_lengths = _TERM_LENGTH_BY_ROUND[-2:] if start else _TERM_LENGTH_BY_ROUND
     for round_number, max_term_length in enumerate(term_lengths):
         if round_number == _ROUND_TO_CHOOSE_OFFSET:
-            variances = _refined_effect_variances(refiner, guides)
-            offset = _best_offset(variances, width)
+            variances = _base_effects_after_refining(refiner, guides)
+            offset = _best_kmer_offset(variances, width)
         learner = Learner(width)
         for guide in guides:
             with suppress(Skipped):
-                learner.add(measure_kmer_levels(refiner, guide, width, offset))
+                learner.add(refine_and_measure_kmers(refiner, guide, width, offset))
         refiner = Refiner(learner.model(max_term_length=max_term_length))
         offset = refiner.strongest_base
     if k < width:
-        offset = start.strongest_base if start and start.kmer == k else _best_offset(variances, k)
+        offset = (
+            start.strongest_base if start and start.kmer == k else _best_kmer_offset(variances, k)
+        )
     return LearnPlan(
         refiner=refiner,
         k=k,
         offset=offset,
         summary=learner.summary(),
-        coverage_warnings=learner.coverage_warnings(),
+        few_kmers_warnings=learner.few_kmers_warnings(),
         messages=messages,
     )
 
@@ -134,7 +136,7 @@ def learn(
 
     def measure_read_levels(alignment: SignalAlignment, report: Report) -> tuple[ReadKmerLevels]:
         guide = sources.guide(alignment, report)
-        return (measure_kmer_levels(plan.refiner, guide, plan.k, plan.offset, regions),)
+        return (refine_and_measure_kmers(plan.refiner, guide, plan.k, plan.offset, regions),)
 
     learner = Learner(plan.k)
     feed.run(measure_read_levels, learner.add)
@@ -145,7 +147,7 @@ def learn(
             f"{counted(learner.position_count, 'base')}, "
             f"drawn from {describe_record_count(report)} (--max-bases 0 takes all)"
         )
-    report.add_messages(learner.coverage_warnings())
+    report.add_messages(learner.few_kmers_warnings())
     return learner
 
 
@@ -173,7 +175,7 @@ def _count_bases_with_signal(
     return inside.matches if inside else 0
 
 
-def _effect_variances(reads: list[tuple[GuideAlignment, int, Floats]]) -> Floats:
+def _base_effects_by_distance(reads: list[tuple[GuideAlignment, int, Floats]]) -> Floats:
     """Return how strongly the base at each distance from a position affects the position's level.
 
     The result runs from 5' to 3'. Each value is the variance of the effects of A, C, G and T there.
@@ -203,18 +205,18 @@ def _effect_variances(reads: list[tuple[GuideAlignment, int, Floats]]) -> Floats
     return variances
 
 
-def _refined_effect_variances(refiner: Refiner, guides: Sequence[GuideAlignment]) -> Floats:
-    """Return `_effect_variances` for the levels of the reads after refinement."""
+def _base_effects_after_refining(refiner: Refiner, guides: Sequence[GuideAlignment]) -> Floats:
+    """Return `_base_effects_by_distance` for the levels of the reads after refinement."""
     reads = []
     for guide in guides:
         with suppress(Skipped):
             fit = refiner.fit(guide)
             levels = standardised_levels(mean_raw_per_position(guide.raw, fit.bounds))
             reads.append((guide, fit.first_position, levels))
-    return _effect_variances(reads)
+    return _base_effects_by_distance(reads)
 
 
-def _best_offset(variances: Floats, k: int) -> int:
+def _best_kmer_offset(variances: Floats, k: int) -> int:
     """Return the offset at which a k-mer covers the bases that affect the level most."""
     covered = [
         variances[_MAX_BASE_EFFECT_DISTANCE - offset : _MAX_BASE_EFFECT_DISTANCE - offset + k].sum()
@@ -234,7 +236,7 @@ def _rough_model(guides: Sequence[GuideAlignment], k: int) -> PoreModel:
             [(guide, 0, _levels_at_phase(guide, phase)) for guide in on_strand]
             for phase in range(_PHASES_PER_DWELL)
         ]
-        variances = np.array([_effect_variances(reads) for reads in trials])
+        variances = np.array([_base_effects_by_distance(reads) for reads in trials])
         phase, strongest = divmod(int(variances.argmax()), variances.shape[1])
         for guide, _, levels in trials[phase]:
             numbers = guide.kmer_numbers(k, k // 2 - (strongest - _MAX_BASE_EFFECT_DISTANCE))

@@ -22,7 +22,7 @@ from squigpipe.values.signal import Floats
 POSITIONS_TO_CHECK = 10_000
 # A model's k-mers are reversed only on clear evidence: there must be this many RNA positions, and
 # reversing must cut the misfit (1 - correlation) to under this fraction.
-_MIN_POSITIONS_TO_REVERSE = 200
+_MIN_POSITIONS_TO_ORIENT = 200
 _MISFIT_RATIO_TO_REVERSE = 0.9
 # Refinement can reach this correlation even with the wrong sequence.
 _WRONG_SEQUENCE_CORRELATION = 0.8
@@ -58,7 +58,7 @@ def orient_model(
     Also return a message if the model was reversed.
     """
     rna_positions = sum(guide.position_count for guide in guides if guide.alignment.rna)
-    if model.is_direction_known or rna_positions < _MIN_POSITIONS_TO_REVERSE:
+    if model.is_direction_known or rna_positions < _MIN_POSITIONS_TO_ORIENT:
         return model, ()
     turned = model.with_reversed_kmers()
     weights = [guide.position_count for guide in guides]
@@ -107,7 +107,7 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -
     reads = []
     for guide in guides:
         with suppress(Skipped):
-            lag = refiner.position_lag(guide)
+            lag = refiner.best_position_shift(guide)
             offset = refiner.strongest_base + (lag if guide.alignment.rna else -lag)
             means = mean_raw_per_position(guide.raw, guide.bounds[: POSITIONS_TO_CHECK + 1])
             kept = np.flatnonzero(means != ANY_LEVEL)
@@ -129,14 +129,14 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -
     ):
         return False
     by_base = np.concatenate([sequence == base for base in b"ACG"], axis=1)
-    baseline = _r_squared(by_base.astype(float), levels)
+    baseline = _adjusted_r_squared(by_base.astype(float), levels)
     return (
         baseline > _MIN_BASELINE_R_SQUARED
-        and _r_squared(expected, levels) < _MIN_FRACTION_OF_BASELINE * baseline
+        and _adjusted_r_squared(expected, levels) < _MIN_FRACTION_OF_BASELINE * baseline
     )
 
 
-def _r_squared(terms: Floats, levels: Floats) -> float:
+def _adjusted_r_squared(terms: Floats, levels: Floats) -> float:
     """Return the adjusted R squared of a linear regression of the levels on the terms."""
     terms = terms - terms.mean(axis=0)
     levels = levels - levels.mean()

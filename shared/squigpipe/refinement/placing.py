@@ -23,10 +23,10 @@ from squigpipe.values.signal import Floats, MeasuredPositions
 # The offset is chosen from the first reads, up to this many positions. That is more than the
 # model checks use, so that both strands are likely to be included.
 _POSITIONS_TO_CHOOSE_OFFSET = 50_000
-_MIN_POSITIONS_FOR_SCALE = 100  # a scale fitted to fewer positions can be 10% off
+_MIN_POSITIONS_FOR_GOOD_SCALE = 100  # a scale fitted to fewer positions can be 10% off
 # An offset counts as wrong if its correlation is under this fraction of the best offset's.
 # An offset that is only one base off stays above this.
-_MIN_FRACTION_OF_BEST_SCORE = 0.6
+_MIN_SHARE_OF_BEST_CORRELATION = 0.6
 
 
 class ModelPlan(NamedTuple):
@@ -80,7 +80,7 @@ class ModelPlan(NamedTuple):
                 scaling = None
         if not scaling:
             scaling = fit_scaling(levels.means, levels.sds, expected)
-            if len(expected) < _MIN_POSITIONS_FOR_SCALE:
+            if len(expected) < _MIN_POSITIONS_FOR_GOOD_SCALE:
                 report.note(codes.SHORT_FIT)
         if self.is_poor or fits_model_poorly(levels.means, expected):
             report.note(codes.POOR_FIT)
@@ -118,7 +118,7 @@ def plan_model(
         scores = {x: model_checks.correlation_at_offset(model, x, first) for x in offsets}
         offset = max(scores, key=scores.__getitem__) if asked == "auto" else asked
         score = scores[offset]
-        is_poor = score < _MIN_FRACTION_OF_BEST_SCORE * max(scores.values())
+        is_poor = score < _MIN_SHARE_OF_BEST_CORRELATION * max(scores.values())
         is_poor |= model_checks.is_for_other_chemistry(Refiner(model), checked_guides)
         if asked == "auto":
             reads = counted(len(first), "read")

@@ -18,7 +18,7 @@ from squigpipe.values.pore_model import PoreModel
 
 # A shard may have this many reads that do not fit, even if they are its majority. In a small
 # shard, that can happen by chance.
-_MAX_UNFITTED_READS_PER_SHARD = 20
+_UNFITTED_READS_TOLERATED = 20
 
 
 class RefinePlan(NamedTuple):
@@ -46,7 +46,7 @@ def plan_refinement(
     if model is None:
         learned = learning.plan_learning(guides, DEFAULT_LEARNED_KMER_LENGTH, None)
         text = f"no model was given, so one was learned from the first {learned.summary}"
-        messages = *learned.messages, Message(text), *learned.coverage_warnings
+        messages = *learned.messages, Message(text), *learned.few_kmers_warnings
         return RefinePlan(Refiner(learned.refiner.model, offset), messages)
     first = take_first_guides(guides, model_checks.POSITIONS_TO_CHECK)
     model, messages = model_checks.orient_model(model, first)
@@ -54,6 +54,4 @@ def plan_refinement(
     if model_checks.is_for_other_chemistry(refiner, first):
         raise record_error(codes.OTHER_CHEMISTRY)
     failed_fraction = np.isnan(model_checks.refined_correlations(refiner, first)).mean()
-    return RefinePlan(
-        refiner, messages, _MAX_UNFITTED_READS_PER_SHARD if failed_fraction <= 0.5 else 0
-    )
+    return RefinePlan(refiner, messages, _UNFITTED_READS_TOLERATED if failed_fraction <= 0.5 else 0)

@@ -12,9 +12,9 @@ from squigpipe.refinement.viterbi import LEVEL_UNITS_PER_SD, Levels
 from squigpipe.values.signal import Floats, Integers, centre_and_spread
 
 _MIN_POSITIONS_TO_FIT = 3
-_MIN_POSITIONS_TO_CHECK = 30  # with fewer positions, a read can seem to fit poorly by chance
+_MIN_POSITIONS_TO_JUDGE_FIT = 30  # with fewer positions, a read can seem to fit poorly by chance
 # Medians and ranks use at most this many positions. More would cost time and add little.
-_SAMPLED_POSITIONS = 1000
+_MAX_POSITIONS_FOR_MEDIANS = 1000
 _MAX_FITTED_POSITIONS = 1 << 15  # the most that `improve_shift_and_scale` accepts
 # Scaling ignores levels over this many standard deviations from the model. A tighter limit would
 # keep the scale at its first guess.
@@ -31,7 +31,7 @@ def fit_scaling(levels: Floats, sds: Floats, expected: Floats) -> tuple[float, f
     because coarse boundaries give some positions a neighbour's level. Positions that blend two
     levels would flatten it too, so only the half with the lower standard deviations is used.
     """
-    if len(levels) >= 2 * _MIN_POSITIONS_TO_CHECK:
+    if len(levels) >= 2 * _MIN_POSITIONS_TO_JUDGE_FIT:
         steady = sds <= centre_and_spread(_subsample(sds))[0]
         steady_levels = levels.compress(steady)
         steady_expected = expected.compress(steady)
@@ -63,7 +63,7 @@ def _as_kernel_levels(values: Floats) -> tuple[Levels, float, float]:
     return levels, centre, unit
 
 
-def _subsample(values: NDArray[Any], max_count: int = _SAMPLED_POSITIONS) -> NDArray[Any]:
+def _subsample(values: NDArray[Any], max_count: int = _MAX_POSITIONS_FOR_MEDIANS) -> NDArray[Any]:
     return values[:: 1 + len(values) // max_count]
 
 
@@ -92,7 +92,7 @@ def _ranks(values: Floats) -> Integers:
 
 def fits_model_poorly(levels: Floats, expected: Floats) -> bool:
     """True if the read has enough levels to check, and they correlate poorly with the model."""
-    if len(levels) < _MIN_POSITIONS_TO_CHECK:
+    if len(levels) < _MIN_POSITIONS_TO_JUDGE_FIT:
         return False
     levels, expected = _subsample(levels), _subsample(expected)
     # Ranking is slow, so it is skipped if Pearson's correlation is clearly good, as it usually is.

@@ -15,7 +15,7 @@ from squigpipe.formats.column_registry import CellType, ColumnSpec
 from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.formats.tables.tested import TEST_COLUMNS, TEST_END_COLUMN
 from squigpipe.refinement.placing import ModelPlan
-from squigpipe.sites.contexts import keep_shared_contexts
+from squigpipe.sites.contexts import keep_reads_of_best_context
 from squigpipe.sites.fitted_kmers import Introns, SplicedKmers, splicings_at
 from squigpipe.sites.hotelling import TEST_MARGIN_SITES, hotelling_columns
 from squigpipe.sites.read_levels import DWELL_COLUMN, LEVEL_COLUMN
@@ -29,7 +29,7 @@ from squigpipe.values.signal import Integers
 SHALLOW_SITES_KEY = "shallow sites"
 _ROWS_PER_CHUNK = 4096
 _LOCATION_COLUMNS = ("contig", "start", "end", "strand")
-_SAMPLE_COLUMNS = ("depth", "level_median", "level_sd", "dwell_median")
+_SAMPLE_OR_CONTROL_COLUMNS = ("depth", "level_median", "level_sd", "dwell_median")
 _COMPARISON_COLUMNS = ("level_diff", "level_ks", "level_p", "dwell_ks", "dwell_p")
 _CELL_TYPES: dict[str, CellType] = {
     **dict.fromkeys(("contig", "strand", "base", "kmer", TEST_END_COLUMN), "text"),
@@ -60,13 +60,13 @@ class SiteOptions(NamedTuple):
 
     def columns(self) -> dict[str, ColumnSpec]:
         """Return the name and type of each column of the table, in order."""
-        names = [*_LOCATION_COLUMNS, *_SAMPLE_COLUMNS]
+        names = [*_LOCATION_COLUMNS, *_SAMPLE_OR_CONTROL_COLUMNS]
         if self.reference:
             names += ("base", "kmer")
         if self.model:
             names += ("model_level", "model_diff")
         if self.has_control:
-            names += (f"control_{name}" for name in _SAMPLE_COLUMNS)
+            names += (f"control_{name}" for name in _SAMPLE_OR_CONTROL_COLUMNS)
             if self.model:
                 names.append("control_model_diff")
             names += _COMPARISON_COLUMNS
@@ -144,7 +144,7 @@ def _columns_of_window(
         row_statistics(dwell_rows, depth, dwell_stats)
         level_medians, level_sds, _ = level_stats
         statistics = depth, level_medians, level_sds, dwell_stats[0]
-        for name, values in zip(_SAMPLE_COLUMNS, statistics, strict=True):
+        for name, values in zip(_SAMPLE_OR_CONTROL_COLUMNS, statistics, strict=True):
             columns[prefix + name] = values[sites]
         if plan:
             columns[f"{prefix}model_diff"] = level_medians[sites] - columns["model_level"]
@@ -156,7 +156,7 @@ def _columns_of_window(
             columns[f"{name}_ks"] = distances[sites]
             columns[f"{name}_p"] = p_values[sites]
     if options.test:
-        keep_shared_contexts(*stacks)
+        keep_reads_of_best_context(*stacks)
         columns |= hotelling_columns(stacks, options.replicates, sites)
     return columns
 

@@ -22,7 +22,7 @@ _NO_END_OR_JUNCTION = 0, 0
 _READ_END_CONTEXTS = (1, BASE_EFFECT_RADIUS), (BASE_EFFECT_RADIUS + 1, 2 * BASE_EFFECT_RADIUS)
 
 
-def keep_shared_contexts(sample: ReadStack, control: ReadStack) -> None:
+def keep_reads_of_best_context(sample: ReadStack, control: ReadStack) -> None:
     """At each site, keep only the reads that have the same read end or splice junction nearby.
 
     The reads with neither nearby form a group too. The group that is kept is the one with the most

@@ -82,7 +82,7 @@ def splicings_at(
         numbers: dict[Introns, int] = {}
         number_of_read = np.zeros(len(stack.reads), np.int64)
         for index in np.flatnonzero(np.bincount(read_indices)).tolist():
-            near = _introns_between(stack.reads[index].introns, low, high)
+            near = _introns_overlapping(stack.reads[index].introns, low, high)
             number_of_read[index] = numbers.setdefault(near, len(numbers))
         has_read = np.zeros((len(numbers), len(rows)), np.bool_)
         has_read[number_of_read[read_indices], site_numbers] = True
@@ -91,7 +91,7 @@ def splicings_at(
     return splicings
 
 
-def _introns_between(introns: Introns, low: int, high: int) -> Introns:
+def _introns_overlapping(introns: Introns, low: int, high: int) -> Introns:
     """Return the introns that overlap a range."""
     first = bisect_right(introns, low) // 2 * 2
     return introns[first : (bisect_left(introns, high) + 1) // 2 * 2]

@@ -54,7 +54,7 @@ _MAX_READS_FOR_FRACTION = 1000  # The modified fraction is fitted to at most thi
 TEST_MARGIN_SITES = _PRIOR_RADIUS_SITES + 1
 
 
-class _SampleReads(NamedTuple):
+class _SampleOrControlReads(NamedTuple):
     """The reads of the sample or of the control, with their median and spread at each site."""
 
     stack: ReadStack
@@ -64,7 +64,7 @@ class _SampleReads(NamedTuple):
     distances: Floats  # the sum of those reads' absolute distances from the median
 
     @classmethod
-    def from_stack(cls, stack: ReadStack, replicates: int) -> "_SampleReads":
+    def from_stack(cls, stack: ReadStack, replicates: int) -> "_SampleOrControlReads":
         first_reads = (
             stack.values[:, :_MAX_READS_FOR_COVARIANCE, :_FEATURES_PER_SITE]
             .transpose(2, 0, 1)
@@ -158,25 +158,25 @@ def hotelling_columns(
 
     `stacks` holds the reads of the sample and then the reads of the control.
     """
-    sides = list(map(_SampleReads.from_stack, stacks, replicates))
+    sides = list(map(_SampleOrControlReads.from_stack, stacks, replicates))
     depths = np.stack([stack.depths for stack in stacks])
     centres = (sides[0].medians + sides[1].medians) / 2
     degrees = (depths.clip(1, _MAX_READS_FOR_COVARIANCE) - 1).sum(axis=0).clip(1)[:, None]
     spreads = (sides[0].distances + sides[1].distances) / degrees * _MEAN_ABS_DEVIATION_TO_SD
     limits = [side.clipping_limits(centres, _CLIP_SDS * spreads) for side in sides]
-    sums = list(map(_SampleReads.clipped_sums, sides, limits))
+    sums = list(map(_SampleOrControlReads.clipped_sums, sides, limits))
     columns = {name: np.full(len(centres), np.nan) for name in TEST_COLUMNS}
-    columns["variant"] = _variant_shares(sums)
+    columns["variant"] = _max_mismatch_share_nearby(sums)
 
     is_tested = depths.min(axis=0) >= MIN_READS_TO_TEST
     sites = wanted[is_tested[wanted]]
     if len(sites):
-        covariances, covariance_df = _covariances(sides, limits, depths)
+        covariances, covariance_df = _shrunk_covariances(sides, limits, depths)
         pooled = [
             _MeanVectors.from_sums(side_sums.sum(axis=1, keepdims=True), sites)
             for side_sums in sums
         ]
-        tested, directions = _test_statistics(
+        tested, directions = _statistics_and_directions(
             pooled[0], pooled[1], covariances[sites], covariance_df[sites]
         )
         is_clear = tested["test_distance"] >= _MIN_F_FOR_FRACTION * tested["test_variance"]
@@ -196,8 +196,8 @@ def hotelling_columns(
     return {name: values[wanted] for name, values in columns.items()}
 
 
-def _covariances(
-    sides: list[_SampleReads], limits: list[Floats], depths: Integers
+def _shrunk_covariances(
+    sides: list[_SampleOrControlReads], limits: list[Floats], depths: Integers
 ) -> tuple[Floats, Floats]:
     """Return each site's within-sample covariance of the features, and its degrees of freedom.
 
@@ -214,7 +214,7 @@ def _covariances(
     return shrunk + 1e-9 * np.eye(_VECTOR_LENGTH), degrees[:, 0, 0] + _PRIOR_WEIGHT_IN_READS
 
 
-def _test_statistics(
+def _statistics_and_directions(
     sample: _MeanVectors, control: _MeanVectors, covariances: Floats, covariance_df: Floats
 ) -> tuple[dict[str, Floats], Floats]:
     """Return the test's columns, and the direction that best separates the samples at each site."""
@@ -284,7 +284,7 @@ def _sliding_sums(values: Floats) -> Floats:
     return np.asarray(totals[width:] - totals[:-width])
 
 
-def _variant_shares(sums: list[Floats]) -> Floats:
+def _max_mismatch_share_nearby(sums: list[Floats]) -> Floats:
     """Return the `variant` column, which shows whether the sequence near a site differs.
 
     The value is the largest share of a sample's reads that differ from the reference at any one

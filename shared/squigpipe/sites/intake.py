@@ -45,7 +45,7 @@ class _SortOrderCheck:
         self._ranks = {contig: rank for rank, contig in enumerate(self._contigs)}
         self._last = 0, 0
 
-    def position_of(self, alignment: SignalAlignment) -> int:
+    def checked_sort_position(self, alignment: SignalAlignment) -> int:
         """Return the position that the alignment's record is sorted by."""
         assert alignment.record
         position = alignment.record.position
@@ -81,7 +81,7 @@ class InputMerger:
         for each in inputs:
             reader = each.feed.first_reader()
             contigs = reader.sorted_contigs() if isinstance(reader, SamReader) else None
-            reads = self._reads_of(each, _SortOrderCheck(contigs) if contigs else None)
+            reads = self._check_and_pack_reads(each, _SortOrderCheck(contigs) if contigs else None)
             if (
                 contigs
                 and self._contigs_are_in_name_order(contigs)
@@ -107,7 +107,7 @@ class InputMerger:
         names = [x for x in contigs if not regions or x in regions.by_contig]
         return names == sorted(names, key=to_bytes)
 
-    def _reads_of(
+    def _check_and_pack_reads(
         self, each: PileupInput, order: _SortOrderCheck | None
     ) -> Iterator[tuple[str, int, PackedRead]]:
         """Yield the contig, sort position and packed read of each usable record in one input."""
@@ -115,7 +115,7 @@ class InputMerger:
         store, sequences = self._sources
 
         def pack(alignment: SignalAlignment, report: Report) -> list[tuple[str, int, PackedRead]]:
-            position = order.position_of(alignment) if order else 0
+            position = order.checked_sort_position(alignment) if order else 0
             rate = store.check_without_fetching(alignment, report)
             if options.reference:
                 sequences.check(alignment, report)
@@ -146,7 +146,7 @@ class InputMerger:
         for source in dict.fromkeys(each.source for each in inputs):
             if not self.read_counts[source]:
                 skipped = {x for each in inputs if each.source == source for x in each.feed.skipped}
-                self._report_empty_replicate(source, skipped)
+                self._reject_or_warn_empty_replicate(source, skipped)
         counts = [self.read_count_of_sample(is_control) for is_control in (False, True)]
         if any(counts) and not all(counts):
             side = SAMPLE_AND_CONTROL[counts.index(0)]
@@ -154,7 +154,9 @@ class InputMerger:
                 raise SquigpipeError(f"the {side} has no read; did the command that wrote it fail?")
             self._report.warn(f"the {side} has no read here")
 
-    def _report_empty_replicate(self, source: SampleAndReplicate, skipped: set[codes.Code]) -> None:
+    def _reject_or_warn_empty_replicate(
+        self, source: SampleAndReplicate, skipped: set[codes.Code]
+    ) -> None:
         """Raise if a replicate gave no read because its records had to be skipped.
 
         A small region may hold only secondary records by chance. So when regions are given, only

@@ -47,7 +47,7 @@ _CELL_TYPES: dict[str, CellType] = {
 }
 COLUMNS = {name: ColumnSpec(kind) for name, kind in _CELL_TYPES.items()}
 # The columns from which the background and the p-values are computed.
-_STATISTIC_COLUMNS = (
+_P_VALUE_INPUT_COLUMNS = (
     "start",
     "strand",
     "depth",
@@ -75,7 +75,7 @@ _CLUSTER_SORT_ORDER = ", ".join(_CLUSTER_COLUMNS[:5])
 # Significant sites at most this many bases apart form one place. With less, one modification
 # would split in two wherever it leaves a level unchanged. With more, separate ones would merge.
 _MAX_GAP_WITHIN_CLUSTER = 5
-_MAX_COUNTED_DEPTH = 10_000  # Deeper sites count as this deep when the median depth is found.
+_DEPTH_HISTOGRAM_CAP = 10_000  # Deeper sites count as this deep when the median depth is found.
 
 
 class Ranking:
@@ -95,7 +95,7 @@ class Ranking:
         # too few replicates have reads there.
         self._compared_sites = 0
         # The number of tested sites at each depth of the shallower sample.
-        self._depth_histogram = np.zeros(_MAX_COUNTED_DEPTH + 1, np.int64)
+        self._depth_histogram = np.zeros(_DEPTH_HISTOGRAM_CAP + 1, np.int64)
         self._store = SiteStore(stack)
         self._database = stack.enter_context(closing(sqlite3.connect("")))
         # The table is kept in the order of the list, so SQLite needs no second copy to sort it.
@@ -110,7 +110,7 @@ class Ranking:
         self._compared_sites += len(columns["start"])
         depths = np.minimum(columns["depth"], columns["control_depth"])
         depths = depths[~np.isnan(columns["test_variance"])]
-        np.add.at(self._depth_histogram, depths.clip(max=_MAX_COUNTED_DEPTH), 1)
+        np.add.at(self._depth_histogram, depths.clip(max=_DEPTH_HISTOGRAM_CAP), 1)
         self._store.add(tested.contig, columns, tested.source)
 
     def finish(self) -> RankingSummary:
@@ -126,13 +126,13 @@ class Ranking:
             background = Background(min(background.variance, USUAL_BETWEEN_RUN_VARIANCE), [])
         self._run_variance = background.variance
 
-        for _, columns in self._blocks_with_p_value_ranks(_STATISTIC_COLUMNS):
+        for _, columns in self._blocks_with_p_value_ranks(_P_VALUE_INPUT_COLUMNS):
             self._site_q_values.add_p_value_ranks(columns["rank"])
         # The multiple-testing correction also counts the sites where too few replicates have reads.
         # Otherwise q-values could be lower with replicates than without.
         self._site_q_values.compute(self._compared_sites)
         with as_scratch_errors(sqlite3.OperationalError):
-            self._store_clusters()
+            self._find_and_store_clusters()
         # Any site could give a false cluster of significant sites, so the correction for clusters
         # counts all sites as tests.
         self._place_q_values.compute(self._compared_sites)
@@ -171,7 +171,7 @@ class Ranking:
 
     def _estimate_background(self) -> Background:
         estimator = BackgroundEstimator()
-        for contig, columns in self._store.blocks(_STATISTIC_COLUMNS):
+        for contig, columns in self._store.blocks(_P_VALUE_INPUT_COLUMNS):
             estimator.add(
                 contig,
                 stretches=columns["start"] // BACKGROUND_BIN_LENGTH * 2
@@ -201,7 +201,7 @@ class Ranking:
             strengths = distances / (columns["test_variance"] + self._run_variance)
             yield contig, {**columns, "rank": significance.p_value_ranks(p), "F": strengths}
 
-    def _store_clusters(self) -> None:
+    def _find_and_store_clusters(self) -> None:
         """Store the best site of each cluster of significant sites, even if it fails --max-q."""
         # Clusters are formed with the default q-value threshold, or with --max-q if that is looser.
         # A stricter --max-q thus only shortens the list, and does not split any cluster.
