@@ -12,19 +12,19 @@ from squigpipe.values.alignment import SignalAlignment, Tags, crop
 from squigpipe.values.signal import Float32s, Floats, Integers, MeasuredPositions, Signal, measure
 
 BASE_EFFECT_RADIUS = 6  # A base affects the level up to this many positions away.
-_TEST_VALUE_NAMES = (*FEATURES, "differs", "context", "dwell")
+_VALUE_NAMES_FOR_SITE_TEST = (*FEATURES, "differs", "context", "dwell")
 # Indices among the values of one position. With or without a test, level is first and dwell last.
 LEVEL_COLUMN = 0
 DWELL_COLUMN = -1
-CONTEXT_COLUMN = _TEST_VALUE_NAMES.index("context")
-_DIFFERS_FROM_REF_COLUMN = _TEST_VALUE_NAMES.index("differs")
+CONTEXT_COLUMN = _VALUE_NAMES_FOR_SITE_TEST.index("context")
+_DIFFERS_FROM_REF_COLUMN = _VALUE_NAMES_FOR_SITE_TEST.index("differs")
 # In raw samples. Refinement stretches shorter dwells towards four samples whatever the sample
 # rate, so shorter dwells cannot be compared between rates.
-_MIN_COMPARABLE_DWELL = 4.5
+_MIN_COMPARABLE_DWELL_SAMPLES = 4.5
 
 
 def values_per_position(for_test: bool) -> int:
-    return len(_TEST_VALUE_NAMES) if for_test else 2
+    return len(_VALUE_NAMES_FOR_SITE_TEST) if for_test else 2
 
 
 class LevelExtractor(NamedTuple):
@@ -34,7 +34,7 @@ class LevelExtractor(NamedTuple):
     for_test: bool
     sample_rates: frozenset[float]  # of all reads; dwells are converted to the highest
 
-    def write_values(
+    def fill_position_values(
         self, alignment: SignalAlignment, signal: Signal, spans: Integers, key: int, out: Float32s
     ) -> None:
         """Fill `out`, which has a row for each kind of value and a column for each position.
@@ -51,17 +51,17 @@ class LevelExtractor(NamedTuple):
         measured = measure(alignment, signal)
         positions = measured.positions
         if wanted == len(positions):
-            self._write_all_positions(measured, alignment.tags, signal.rate, key, out)
+            self._fill_all_positions(measured, alignment.tags, signal.rate, key, out)
             return
         values = np.empty((len(out), len(positions)), np.float32)
-        self._write_all_positions(measured, alignment.tags, signal.rate, key, values)
+        self._fill_all_positions(measured, alignment.tags, signal.rate, key, values)
         first, stop = positions.searchsorted((start, end))
         if stop - first == wanted:
             out[:] = values[:, first:stop]
         else:  # The read lies in several regions.
             out[:] = values[:, spans[:, :2].ravel().searchsorted(positions, "right") % 2 == 1]
 
-    def _write_all_positions(
+    def _fill_all_positions(
         self, measured: MeasuredPositions, tags: Tags, rate: float, key: int, out: Float32s
     ) -> None:
         positions = measured.positions
@@ -77,9 +77,9 @@ class LevelExtractor(NamedTuple):
         if self.sample_rates == {rate}:
             out[DWELL_COLUMN] = dwells
         else:
-            out[DWELL_COLUMN] = self._dwells_at_highest_rate(dwells, positions, rate, key)
+            out[DWELL_COLUMN] = self._dithered_dwells_at_max_rate(dwells, positions, rate, key)
 
-    def _dwells_at_highest_rate(
+    def _dithered_dwells_at_max_rate(
         self, dwells: Integers, positions: Integers, rate: float, key: int
     ) -> Floats:
         """Return the dwells in raw samples at the highest sample rate.
@@ -89,6 +89,6 @@ class LevelExtractor(NamedTuple):
         depends only on the read and the site, so results are repeatable.
         """
         dither = ((positions & 0xFFFF) * 0.618034 + key % 1009 / 1009) % 1 - 0.5
-        min_seconds = _MIN_COMPARABLE_DWELL / min(self.sample_rates)
+        min_seconds = _MIN_COMPARABLE_DWELL_SAMPLES / min(self.sample_rates)
         seconds = np.maximum((dwells + dither) / rate, min_seconds)
         return np.asarray(seconds * max(self.sample_rates))

@@ -16,7 +16,7 @@ NUMERATOR_DF = 8
 # k-mers, but misses true sites at high depth.
 _BETWEEN_RUN_VARIANCE_DF = 7
 # P-values are rounded to four significant digits, which gives 9000 values for each power of ten.
-_VALUES_PER_DECADE = 9000
+_P_VALUES_PER_DECADE = 9000
 _P_VALUE_DECADES = 300  # The smallest p-value is 1e-300.
 
 
@@ -52,12 +52,12 @@ def p_value_ranks(p: Floats) -> Integers:
     """
     powers = np.floor(np.log10(p)).astype(np.int64)
     digits = np.rint(p / 10.0**powers * 1000).astype(np.int64)
-    return np.asarray(((powers + _P_VALUE_DECADES) * _VALUES_PER_DECADE + digits - 1000).clip(0))
+    return np.asarray(((powers + _P_VALUE_DECADES) * _P_VALUES_PER_DECADE + digits - 1000).clip(0))
 
 
 def p_values_of_ranks(ranks: Integers) -> Floats:
     """Return the four-digit p-value of each rank. This is the inverse of `p_value_ranks`."""
-    powers, digits = np.divmod(ranks, _VALUES_PER_DECADE)
+    powers, digits = np.divmod(ranks, _P_VALUES_PER_DECADE)
     return np.asarray((digits + 1000) / 1000 * 10.0 ** (powers - _P_VALUE_DECADES))
 
 
@@ -65,7 +65,7 @@ class QValues:
     """Benjamini-Hochberg q-values, computed from a histogram of the rounded p-values."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros(_P_VALUE_DECADES * _VALUES_PER_DECADE + 1, np.int64)
+        self._counts = np.zeros(_P_VALUE_DECADES * _P_VALUES_PER_DECADE + 1, np.int64)
         self._ranks = np.empty(0, np.int64)
         self._q = np.empty(0)
 

@@ -86,7 +86,7 @@ class SiteStore:
             for _, _, batch, first_row, end_row, source in group:
                 pieces.append(select_rows(read_batch(batch), slice(first_row, end_row)))
                 sources.append(self._sources[source])
-            yield to_text(contig), _sorted_sites(to_text(contig), pieces, sources)
+            yield to_text(contig), _merge_sites_or_raise(to_text(contig), pieces, sources)
 
     def _add_piece(self, contig: str, block: int, piece: Columns) -> None:
         first_row = self._unwritten_sites
@@ -125,7 +125,7 @@ def _pack(name: str, values: NDArray[Any]) -> packed_columns.PackedColumn:
     return packed_columns.pack_integers(values)
 
 
-def _sorted_sites(contig: str, pieces: list[Columns], sources: list[str]) -> Columns:
+def _merge_sites_or_raise(contig: str, pieces: list[Columns], sources: list[str]) -> Columns:
     """Join the pieces of a block, and sort their sites. Raise if a site occurs twice."""
     columns = concatenated(pieces)
     sort_keys = 2 * columns["start"] + (columns["strand"] == b"-")

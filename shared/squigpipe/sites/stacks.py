@@ -13,7 +13,7 @@ from squigpipe.base.report import Report
 from squigpipe.lookup.signal_store import SignalStore
 from squigpipe.sites.packed_read import PackedRead, span_table
 from squigpipe.sites.read_levels import LevelExtractor, values_per_position
-from squigpipe.sites.sweep import REPEATED_READS_MESSAGE, Section, depth_profile
+from squigpipe.sites.sweep import DUPLICATE_READS_MESSAGE, Section, depth_profile
 from squigpipe.values.signal import Float32s, Integers
 
 # Sites are summarised a window at a time, so that the work stays in the CPU's cache. A window has
@@ -103,7 +103,7 @@ class MeasuredStrand:
         for index, (first, stop) in enumerate(pairwise(first_spans.tolist())):
             if first < stop:
                 out = values[:, offsets.item(first) : offsets.item(stop)]
-                is_usable[index] = self._measure_read(reads[index], spans[first:stop], out)
+                is_usable[index] = self._try_measure_read(reads[index], spans[first:stop], out)
         return _MeasuredReads(
             reads=reads,
             keys=np.array([read.sampling_key for read in reads], np.int64),
@@ -113,7 +113,7 @@ class MeasuredStrand:
             has_introns=any(read.introns for read in reads),
         )
 
-    def _measure_read(self, read: PackedRead, spans: Integers, out: Float32s) -> bool:
+    def _try_measure_read(self, read: PackedRead, spans: Integers, out: Float32s) -> bool:
         """Write the read's values to `out`. Return False if it is malformed, and is skipped."""
         alignment, location = read.unpack(self.contig)
         report = self._report
@@ -122,7 +122,7 @@ class MeasuredStrand:
         report.locate = lambda: location
         try:
             signal = self._store.fetch_matching_signal(alignment, report)
-            self._extractor.write_values(alignment, signal, spans, read.sampling_key, out)
+            self._extractor.fill_position_values(alignment, signal, spans, read.sampling_key, out)
         except RecordError as error:
             report.reject(error)
             report.tally.converted -= 1  # it was counted when its record was read
@@ -174,5 +174,5 @@ class MeasuredStrand:
             read_indices=indices,
         )
         if has_repeats:
-            self._report.add_message(REPEATED_READS_MESSAGE)
+            self._report.add_message(DUPLICATE_READS_MESSAGE)
         return ReadStack(table, depths, indices, reads.reads, reads.replicates)

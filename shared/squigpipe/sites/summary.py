@@ -17,7 +17,7 @@ from squigpipe.sites.significance import MIN_READS_TO_TEST, p_values
 MIN_SITES_FOR_BACKGROUND = 100
 # Rare modifications do not make more than this share of the tested sites significant.
 _MAX_SIGNIFICANT_SHARE = 0.5
-_MAX_NAMED_CONTIGS = 5  # A warning lists this many contigs, and counts the rest.
+_MAX_CONTIGS_IN_WARNING = 5  # A warning lists this many contigs, and counts the rest.
 
 # The next three constants are used to estimate the depth needed to find a modification. The test
 # gains about this many degrees of freedom by using the covariance of surrounding sites, on top of
@@ -64,7 +64,7 @@ class RankingSummary(NamedTuple):
             "standard deviation between reads"
         )
         report.add_message(
-            f"{_percent(self.tested / self.covered)} of the "
+            f"{_percent_rounded_down(self.tested / self.covered)} of the "
             f"{counted(self.covered, 'covered site')} had enough reads to test"
         )
         is_mostly_significant = (
@@ -76,9 +76,9 @@ class RankingSummary(NamedTuple):
                 "difference was allowed for; test a longer stretch"
             )
         elif contigs := self.background.differing_contigs:
-            names = ", ".join(map(printable, contigs[:_MAX_NAMED_CONTIGS]))
-            if len(contigs) > _MAX_NAMED_CONTIGS:
-                names += f" and {len(contigs) - _MAX_NAMED_CONTIGS} more"
+            names = ", ".join(map(printable, contigs[:_MAX_CONTIGS_IN_WARNING]))
+            if len(contigs) > _MAX_CONTIGS_IN_WARNING:
+                names += f" and {len(contigs) - _MAX_CONTIGS_IN_WARNING} more"
             report.warn(
                 f"in parts of {names} most sites differ, so one place there may stand for many "
                 "modifications; those parts were left out of the runs' difference"
@@ -118,6 +118,6 @@ class RankingSummary(NamedTuple):
         return f"about {enough[0]:.0f}" if len(enough) else f"over {DEFAULT_MAX_DEPTH}"
 
 
-def _percent(share: float) -> str:
+def _percent_rounded_down(share: float) -> str:
     """Format a share as a percentage, rounded down so that 100% means every site."""
     return "under 1%" if share < 0.01 else f"{math.floor(100 * share)}%"

@@ -32,7 +32,7 @@ _MIN_READS_TO_DOWNSAMPLE = (
     1024  # Thinning fewer waiting reads would cost time and free little memory.
 )
 
-REPEATED_READS_MESSAGE = "some reads were given twice at a site, and count once there"
+DUPLICATE_READS_MESSAGE = "some reads were given twice at a site, and count once there"
 StrandAndSample = tuple[bool, bool]  # True for the minus strand, and True for the control
 
 
@@ -103,7 +103,7 @@ class Sweep:
                 "was used; --max-depth raises the limit"
             )
         if self._has_repeated_reads:
-            report.add_message(REPEATED_READS_MESSAGE)
+            report.add_message(DUPLICATE_READS_MESSAGE)
         if self._has_reads_in_both_samples:
             report.warn("some reads are in both the sample and the control")
         if self._has_dna_and_rna:
@@ -142,7 +142,9 @@ class Sweep:
             if len(spans):
                 start = int(spans[:, 0].min())
                 end = min(int(spans[:, 1].max()), start + _MAX_SECTION_LENGTH)
-                self._done = min(self._end_within_memory(x, start, end) for x in (False, True))
+                self._done = min(
+                    self._section_end_that_fits_memory(x, start, end) for x in (False, True)
+                )
                 yield self._make_section(start, self._done)
             else:
                 self._done = limit
@@ -151,7 +153,7 @@ class Sweep:
             if self._done == limit:
                 break
 
-    def _end_within_memory(self, minus: bool, start: int, end: int) -> int:
+    def _section_end_that_fits_memory(self, minus: bool, start: int, end: int) -> int:
         """Return the furthest end, up to `end`, at which one strand of a section fits in memory."""
         reads = [read for read in self._waiting if read.minus == minus]
         if -sum(read.minus_length for read in reads) <= self._max_positions:

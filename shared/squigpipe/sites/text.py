@@ -15,7 +15,8 @@ def as_tsv(rows: Rows, names: list[str]) -> bytearray:
     """Return the named columns as TSV. P-values get four significant digits."""
     count, cells = rows
     columns = [
-        format_p_values(_as_array(cells[x])) if x in _P_VALUE_COLUMNS else cells[x] for x in names
+        format_p_values(_assert_array(cells[x])) if x in _P_VALUE_COLUMNS else cells[x]
+        for x in names
     ]
     decimals = [TEST_COLUMNS.get(name, 3) for name in names]
     return format_columns(count, list(zip(columns, decimals, strict=True))).replace(b"\0", b"")
@@ -24,8 +25,8 @@ def as_tsv(rows: Rows, names: list[str]) -> bytearray:
 def as_bedgraph(rows: Rows, name: str) -> bytearray:
     """Return the named column as bedGraph, leaving out the sites where it has no value."""
     _, cells = rows
-    kept = ~np.isnan(_as_array(cells[name]))
-    picked = {x: _as_array(cells[x])[kept] for x in ("start", "end", name)}
+    kept = ~np.isnan(_assert_array(cells[name]))
+    picked = {x: _assert_array(cells[x])[kept] for x in ("start", "end", name)}
     chosen: dict[str, Cells] = {"contig": cells["contig"], **picked}
     return as_tsv((int(kept.sum()), chosen), ["contig", "start", "end", name])
 
@@ -33,7 +34,7 @@ def as_bedgraph(rows: Rows, name: str) -> bytearray:
 def as_bed(rows: Rows) -> bytearray:
     """Return ranked sites as BED6, with the k-mer as name and the Phred-scaled q-value as score."""
     count, cells = rows
-    scores = np.rint(-10 * np.log10(_as_array(cells["q_value"]))).clip(0, 1000).astype(np.int64)
+    scores = np.rint(-10 * np.log10(_assert_array(cells["q_value"]))).clip(0, 1000).astype(np.int64)
     names = ["contig", "start", "end", "kmer", "score", "strand"]
     return as_tsv((count, {**cells, "score": scores}), names)
 
@@ -41,9 +42,9 @@ def as_bed(rows: Rows) -> bytearray:
 def has_both_strands(rows: Rows) -> bool:
     """True if any position has a row for both strands."""
     _, cells = rows
-    return not np.diff(_as_array(cells["start"])).all()
+    return not np.diff(_assert_array(cells["start"])).all()
 
 
-def _as_array(column: Cells) -> NDArray[Any]:
+def _assert_array(column: Cells) -> NDArray[Any]:
     assert isinstance(column, np.ndarray)
     return column

@@ -22,7 +22,7 @@ _BGZF_EXTRA_FIELD_START = b"\x06\x00BC\x02\x00"
 _BGZF_HEADER = BGZF_MAGIC + b"\0\0\0\0\0\xff" + _BGZF_EXTRA_FIELD_START
 BGZF_EOF = _BGZF_HEADER + b"\x1b\x00\x03\x00" + bytes(8)
 _BGZF_PAYLOAD_SIZE = 0xFF00  # the uncompressed bytes written to each block, as in htslib
-BLOCKS_IN_GROUP = 8  # the maximum number of BGZF blocks that are inflated as one task
+MAX_BGZF_BLOCKS_PER_GROUP = 8  # the maximum number of BGZF blocks that are inflated as one task
 _GZIP_WBITS = 31  # the `wbits` value that makes zlib expect a gzip header and trailer
 
 # An iterator over short lists of compressed BGZF blocks. An empty list tells the consumer that the
@@ -93,10 +93,10 @@ def inflate_blocks(blocks: Iterable[Bytes]) -> Iterator[bytes]:
 
 
 def first_bgzf_blocks(data: Bytes, start: int, stop: int) -> list[memoryview]:
-    """Return up to `BLOCKS_IN_GROUP` complete BGZF blocks from `data[start:stop]`."""
+    """Return up to `MAX_BGZF_BLOCKS_PER_GROUP` complete BGZF blocks from `data[start:stop]`."""
     blocks: list[memoryview] = []
     view = memoryview(data)
-    while len(blocks) < BLOCKS_IN_GROUP:
+    while len(blocks) < MAX_BGZF_BLOCKS_PER_GROUP:
         size = bgzf_block_size(bytes(view[start : start + BGZF_HEADER_SIZE]))
         if not 0 < size <= stop - start:
             break
@@ -105,7 +105,7 @@ def first_bgzf_blocks(data: Bytes, start: int, stop: int) -> list[memoryview]:
     return blocks
 
 
-def _block_groups(stream: ByteStream) -> Groups:
+def _bgzf_block_groups(stream: ByteStream) -> Groups:
     """Yield groups of BGZF blocks until the stream ends or holds something other than BGZF."""
 
     def wait_for_bytes(size: int) -> Generator[list[memoryview], None, bool]:
@@ -143,7 +143,7 @@ def decompress(
     """Yield the decompressed content of any series of gzip members and BGZF blocks."""
     while stream.fill(1):
         if bgzf_block_size(stream.peek(BGZF_HEADER_SIZE)):
-            yield from filter(None, inflate(_block_groups(stream)))
+            yield from filter(None, inflate(_bgzf_block_groups(stream)))
         else:
             yield from _inflate_gzip_member(stream)
 

@@ -52,15 +52,17 @@ class DiskMap(Generic[Value]):
 
     def get(self, name: str) -> list[Value]:
         """Return all the values added under this name, oldest first."""
-        pickled = self._read_from_disk(name, "ASC") + self._in_memory.get(name, [])
+        pickled = self._pickled_values_from_disk(name, "ASC") + self._in_memory.get(name, [])
         return [pickle.loads(value) for value in pickled]
 
     def last(self, name: str) -> Value | None:
         """Return the newest value under this name, or None, without reading the older ones."""
-        pickled = self._in_memory.get(name, [])[-1:] or self._read_from_disk(name, "DESC LIMIT 1")
+        pickled = self._in_memory.get(name, [])[-1:] or self._pickled_values_from_disk(
+            name, "DESC LIMIT 1"
+        )
         return pickle.loads(pickled[0]) if pickled else None
 
-    def _read_from_disk(self, name: str, order: str) -> list[bytes]:
+    def _pickled_values_from_disk(self, name: str, order: str) -> list[bytes]:
         """Return a name's pickled values from disk.
 
         `order` is SQL that sorts them by age: "ASC" for all of them, or "DESC LIMIT 1" for the
@@ -104,11 +106,13 @@ class DiskMap(Generic[Value]):
         with as_scratch_errors(sqlite3.Error):
             self._disk = self._disk or _create_files()
             index, values, _ = self._disk
-            index.executemany("INSERT INTO locations VALUES (?, ?, ?)", self._write_values(values))
+            index.executemany(
+                "INSERT INTO locations VALUES (?, ?, ?)", self._append_values_to_file(values)
+            )
         self._in_memory = {}
         self._bytes_in_memory = 0
 
-    def _write_values(self, values: "BinaryIO") -> Iterable[tuple[bytes, int, int]]:
+    def _append_values_to_file(self, values: "BinaryIO") -> Iterable[tuple[bytes, int, int]]:
         """Append the in-memory values to the file, and return the name, offset and size of each."""
         locations = []
         pieces = []

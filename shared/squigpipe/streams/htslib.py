@@ -25,7 +25,7 @@ _CRAM_EOF_SIZE = 38  # the size in bytes of the end-of-file container of CRAM 3
 _REFERENCE_HINT = Hint("give the CRAM's reference with -T", needs="-T")
 
 
-def _run_job(job: dict[str, Any]) -> None:
+def _run_conversion_in_child(job: dict[str, Any]) -> None:
     """Run the conversion in the child. On an error, print its message and exit with status 1."""
     try:
         from squigpipe.streams.htslib_job import convert
@@ -52,7 +52,7 @@ class HtslibProcess:
         self._stdout = stack.enter_context(open(stdout, "rb", buffering=0))  # noqa: SIM115
         try:
             standard = {0: child_stdin, 1: child_stdout, 2: self._stderr.fileno()}
-            self._process = Child(partial(_run_job, job), standard=standard)
+            self._process = Child(partial(_run_conversion_in_child, job), standard=standard)
         finally:
             os.close(child_stdin)
             os.close(child_stdout)

@@ -30,7 +30,7 @@ def _start_child() -> Ring:
     """Start a child process that inflates groups of BGZF blocks."""
     # A slot is a shared buffer for the child's output. It holds a whole group of inflated blocks,
     # so a group comes back either whole or not at all.
-    slot_size = compression.BLOCKS_IN_GROUP * compression.BGZF_MAX_BLOCK_SIZE
+    slot_size = compression.MAX_BGZF_BLOCKS_PER_GROUP * compression.BGZF_MAX_BLOCK_SIZE
     slots = (
         _QUEUED_GROUPS_PER_CHILD + 1
     )  # with a spare buffer, the child never waits for one to be freed

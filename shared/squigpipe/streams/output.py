@@ -27,7 +27,7 @@ _COMPRESSED_SUFFIXES = (".gz", ".bgz")
 _WRITE_BUFFER_BYTES = 1 << 16
 
 
-def _inherited_descriptor(path: str) -> int | None:
+def _descriptor_named_by_path(path: str) -> int | None:
     """Return the descriptor that a path such as "-" or /dev/fd/3 stands for, or None.
 
     Opening such a path by name would truncate or replace the file that the shell opened.
@@ -50,7 +50,7 @@ def format_extension(path: str) -> str:
 
 def refuse_to_replace_raw_signal(path: str) -> None:
     """Raise if the path may hold raw signal, which no program could recreate if overwritten."""
-    if _inherited_descriptor(path) is not None or not os.path.isfile(path):
+    if _descriptor_named_by_path(path) is not None or not os.path.isfile(path):
         return
     head = raw_signal.first_content_bytes(path)
     if kind := raw_signal.signal_format(head):
@@ -133,7 +133,7 @@ class Output:
 
     def _open(self, path: str) -> int:
         """Return a descriptor to write to. A regular file is opened under a temporary name."""
-        inherited = _inherited_descriptor(path)
+        inherited = _descriptor_named_by_path(path)
         if inherited is not None:
             return os.dup(inherited)
         try:

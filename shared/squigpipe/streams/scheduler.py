@@ -59,9 +59,9 @@ class Scheduler:
         """Start a task, first yielding as much earlier output as is needed to make room for it."""
         while self._holds_too_much_output():
             yield from self._yield_oldest_task_output(wait=True)
-        child = self._least_busy_child()
+        child = self._pick_or_start_child()
         while child.is_full and (yield from self._yield_oldest_task_output(wait=False)):
-            child = self._least_busy_child()
+            child = self._pick_or_start_child()
         if not child.is_full and child.send(task):
             self._pending.append(_PendingTask(task, child))
         else:
@@ -80,7 +80,7 @@ class Scheduler:
             or len(sizes) > _MAX_HELD_TASKS_PER_CHILD * self._max_children
         )
 
-    def _least_busy_child(self) -> Ring:
+    def _pick_or_start_child(self) -> Ring:
         """Return the least busy child, first starting a new one if allowed and none is idle."""
         if len(self._children) < self._max_children and all(
             child.unfinished_tasks for child in self._children
