@@ -65,7 +65,7 @@ class ShardedFile:
         if not self._is_bgzf:
             yield from self._file.range(start.offset, stop.offset)
             return
-        for offset, content in self._blocks(start.offset):
+        for offset, content in self._inflate_blocks_from(start.offset):
             if offset > stop.offset:
                 return
             first = start.within_block if offset == start.offset else 0
@@ -79,9 +79,11 @@ class ShardedFile:
             distance = self._find_record(ByteStream(self._file.range(offset, self._size)))
             return _ShardBoundary(self._size if distance is None else offset + distance)
         offset = self._next_block_offset(offset)
-        distance = self._find_record(ByteStream(data for _, data in self._blocks(offset)))
+        distance = self._find_record(
+            ByteStream(data for _, data in self._inflate_blocks_from(offset))
+        )
         if distance is not None:
-            for block, content in self._blocks(offset):
+            for block, content in self._inflate_blocks_from(offset):
                 if distance < len(content):
                     return _ShardBoundary(block, distance)
                 distance -= len(content)
@@ -90,7 +92,7 @@ class ShardedFile:
     def _read(self, offset: int, size: int) -> bytes:
         return os.pread(self._file.descriptor, size, offset)
 
-    def _blocks(self, offset: int) -> Iterator[tuple[int, bytes]]:
+    def _inflate_blocks_from(self, offset: int) -> Iterator[tuple[int, bytes]]:
         """Yield the file offset and decompressed content of each BGZF block from `offset` on."""
         stream = ByteStream(self._file.range(offset, self._size))
         while stream.fill(1):

@@ -63,13 +63,13 @@ class TextStream:
         if stream.peek(3) == codecs.BOM_UTF8:
             stream.take(3)
         chunks = _to_utf8(stream, self.encoding) if self.encoding else stream
-        self._line_blocks = self._whole_lines(_unix_newlines(chunks))
+        self._line_blocks = self._regroup_into_line_blocks(_unix_newlines(chunks))
         self._peeked: deque[list[LineBlock]] = deque()
         self._unterminated_line: list[LineBlock] = []
         # True once `line_blocks` has yielded the input's last line, if that line had no newline.
         self.lacks_newline = False
 
-    def _whole_lines(self, chunks: Iterable[bytes]) -> Iterator[list[LineBlock]]:
+    def _regroup_into_line_blocks(self, chunks: Iterable[bytes]) -> Iterator[list[LineBlock]]:
         """Regroup chunks of bytes into blocks of whole lines, and yield a list for each chunk.
 
         The list has up to two blocks: a line that began in an earlier chunk and ends in this one,

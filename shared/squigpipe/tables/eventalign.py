@@ -80,11 +80,11 @@ class EventalignEncoder:
                 (read_label, 0),
                 ("t", 0),
                 (event_indices[rows], 0),
-                *self._level_columns(events, rows),
+                *self._signal_and_model_columns(events, rows),
             ]
             yield format_columns(len(event_indices[rows]), columns)
 
-    def _level_columns(self, events: Events, rows: slice) -> list[tuple[Cells, int]]:
+    def _signal_and_model_columns(self, events: Events, rows: slice) -> list[tuple[Cells, int]]:
         """Return the columns from `event_level_mean` on, each with its number of decimals."""
         scale, shift = events.scale, events.shift
         _, starts, ends, means, sds = events.levels.rows(rows)

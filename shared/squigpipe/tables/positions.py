@@ -86,7 +86,7 @@ class PositionTable:
         if in_read:
             low, high = 0, alignment.target_length
         rate = self._sample_rate_of(alignment, signal) if "dwell_ms" in self._wanted else 0.0
-        sequence_columns = self._sequence_columns(alignment, low, high)
+        sequence_columns = self._kmer_sources_by_column(alignment, low, high)
         qualities = self._qualities(alignment, low, high) if "qual" in self._wanted else None
         tails = self._polya_sample_ranges(alignment) if "polya" in self._wanted else None
         constants: dict[str, Cells] = {
@@ -122,7 +122,7 @@ class PositionTable:
                 if "polya" in self._wanted:
                     columns["polya"] = _flag_rows_in_ranges(starts, ends, tails)
                 if signal:
-                    self._add_levels(columns, signal, starts, ends)
+                    self._add_signal_columns(columns, signal, starts, ends)
                 yield count, columns
 
         return generate()
@@ -150,7 +150,7 @@ class PositionTable:
         ranges += start_in_parent(alignment) or 0
         return ranges
 
-    def _sequence_columns(
+    def _kmer_sources_by_column(
         self, alignment: SignalAlignment, low: int, high: int
     ) -> dict[str, tuple[Kmers, int]]:
         """Return the sequence and the k-mer length for each of the columns `base` and `kmer`.
@@ -185,7 +185,7 @@ class PositionTable:
         if rate:
             columns["dwell_ms"] = np.where(dwells < 0, np.nan, dwells * 1000 / rate)
 
-    def _add_levels(
+    def _add_signal_columns(
         self,
         columns: dict[str, Cells],
         signal: Signal,

@@ -17,7 +17,7 @@ from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.split_reads import lacks_start_in_parent, sam_record_name
 
-_NO_SIGNAL_TAGS_CODES = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
+_UNTAGGED_SKIP_CODES = (codes.NO_MOVES, codes.NO_SS, codes.NO_UNCALLED4, codes.DUPLEX)
 # The keys of the counters for the summary line. All but "untagged" are also printed after their
 # count, as in "2 errors", so they must be singular nouns.
 _RECORD_COUNTER = "record"
@@ -69,11 +69,11 @@ class ValidationFindings(Report):
         This runs in the main process, because only that process sees every subread in input order.
         """
         return b"".join(
-            piece if isinstance(piece, bytes) else self._overlap_finding_line(piece)
+            piece if isinstance(piece, bytes) else self._remember_and_check_overlap(piece)
             for piece in pending
         )
 
-    def _overlap_finding_line(self, subread: SubreadRange) -> bytes:
+    def _remember_and_check_overlap(self, subread: SubreadRange) -> bytes:
         """Return a line of output if the subread overlaps an earlier one with the same parent.
 
         Otherwise return empty bytes.
@@ -158,7 +158,7 @@ class ValidationFindings(Report):
             if self.further_check:
                 self.further_check(alignment)
         except Skipped as skipped:
-            if skipped.code in _NO_SIGNAL_TAGS_CODES:
+            if skipped.code in _UNTAGGED_SKIP_CODES:
                 self.tally.sums[_UNTAGGED_COUNTER] += 1
             self.skip(skipped.code)
             if skipped.code is codes.SIGNAL_MISSING:

@@ -20,7 +20,7 @@ from squigpipe.values.alignment import (
     unaligned_end_lengths,
     with_ss_operations,
 )
-from squigpipe.values.choices import as_rna_or_dna
+from squigpipe.values.choices import mirror_if_molecule_differs
 from squigpipe.values.regions import Regions
 from squigpipe.values.split_reads import apply_split_option
 
@@ -99,7 +99,7 @@ class Realigner(NamedTuple):
                 raise Skipped
             report.tally.sums.update(region_counter_key(contig, first) for first, _ in touched)
 
-    def in_read_space(self, reader: SamReader, record: Record) -> SignalAlignment:
+    def look_up_without_realigning(self, reader: SamReader, record: Record) -> SignalAlignment:
         """Return the `--from` file's alignment for a primary record, which may be unmapped."""
         assert self.second_input
         fields.require_primary(record)
@@ -119,7 +119,7 @@ class Realigner(NamedTuple):
         if self.kmer is None and alignment.target_length < record.read_length:
             reader.report.note(codes.COUNTED_AS_KMERS)
         rna = _is_rna_by_either_input(alignment, evidence, record, reader)
-        return as_rna_or_dna(alignment, rna)._replace(record=record)
+        return mirror_if_molecule_differs(alignment, rna)._replace(record=record)
 
 
 def _is_rna_by_either_input(

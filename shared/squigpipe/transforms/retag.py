@@ -36,11 +36,11 @@ _EMPTY_HEADER = Header()
 def add_move_tags(record: Record, reader: SamReader, tables: MoveTableIndex, force: bool) -> bytes:
     """Return the record with its read's move table added. Raises Skipped if `tables` lacks it."""
     if "mv" in record.tags and not force:
-        return _with_offset_tags_restored(record, reader, tables)
+        return _with_ts_ns_sp_pi_restored(record, reader, tables)
     return _record_with_move_tags(record, reader, tables.move_tags_for(record), force)
 
 
-def _with_offset_tags_restored(record: Record, reader: SamReader, tables: MoveTableIndex) -> bytes:
+def _with_ts_ns_sp_pi_restored(record: Record, reader: SamReader, tables: MoveTableIndex) -> bytes:
     """Return a record that already has `mv`, with any missing `ts`, `ns`, `sp` and `pi` restored.
 
     These tags locate the move table in the signal, and are often lost on the way through FASTQ.
@@ -101,7 +101,7 @@ def _record_with_move_tags(
     if not force:
         for name in present:
             value = record.tags[name]
-            if value != tags.get(name) and not _has_default_value(record, name, tags):
+            if value != tags.get(name) and not _is_default_for_omitted_tag(record, name, tags):
                 raise record_error(codes.TAG_CONFLICT, name, value, tags.get(name, "absent"))
             tags.pop(name, None)
     if record_is_rna == (not basecall.rna):
@@ -115,7 +115,7 @@ def _record_with_move_tags(
     return fields.with_tags(record, tags.items(), _MOVE_TAG_KEYS if is_replacing else ())
 
 
-def _has_default_value(record: Record, name: str, tags: dict[str, TagValue]) -> bool:
+def _is_default_for_omitted_tag(record: Record, name: str, tags: dict[str, TagValue]) -> bool:
     """True if the record's tag `name` has its default value, and the new `tags` lack that tag.
 
     The default is 0 for `sp` and `ts`, and the record's own name for `pi`.

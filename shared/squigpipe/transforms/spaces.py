@@ -79,7 +79,7 @@ def decode_for_refinement(
     if space == "reference" or (not space and has_reference and _may_be_aligned_sam(reader)):
         alignment = decode_on_reference(realigner, reader, item)
     elif realigner.second_input and isinstance(reader, SamReader):
-        alignment = realigner.in_read_space(reader, reader.record(item))
+        alignment = realigner.look_up_without_realigning(reader, reader.record(item))
     else:
         alignment = decode_in_space(space, reader, item)
     if has_reference and not space and alignment.in_read_space and reader.file.format is not CRAM:

@@ -116,7 +116,7 @@ def check_mapq(mapq: int, min_mapq: int, report: Report) -> None:
         report.note(codes.NO_MAPQ)
 
 
-def as_rna_or_dna(alignment: SignalAlignment, rna: bool | None) -> SignalAlignment:
+def mirror_if_molecule_differs(alignment: SignalAlignment, rna: bool | None) -> SignalAlignment:
     """Return a signal-to-read alignment as RNA or as DNA; with `rna=None`, return it unchanged.
 
     Changing the molecule mirrors the positions, because RNA passes through the pore 3' end first.
