@@ -50,7 +50,9 @@ def main():
     from squigpipe_filters.runtime.catalog import load
 
     raw.IO_CHUNK_BYTES, diskmap.MAX_BYTES_IN_MEMORY, workers._BATCH_COST_SECONDS = 1500, 2000, -1
-    workers._QUEUE_LENGTH = 1  # so that a worker's next notice is about the batch just sent
+    workers._MAX_BATCHES_PER_WORKER = (
+        1  # so that a worker's next notice is about the batch just sent
+    )
     sent = []
 
     class WatchedRing(ring.Ring):

@@ -23,7 +23,7 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.formats.sam.mm_tags import ModificationCalls, record_with_mod_calls
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe.values.modification import Modification
 from squigpipe.values.targets import Motif
 
@@ -65,7 +65,7 @@ def fuzz_windows(data):
     k = 1 + len(data) % 5
     windows = windows_from(data, k, len(data) // 5 % k)
     wanted = np.resize(np.frombuffer(data[80:] + b"\1", np.int8) / 16, windows.expected.shape)
-    assert all(np.isfinite(x).all() for x in windows.refit_to_levels(wanted))
+    assert all(np.isfinite(x).all() for x in windows.refit_boundaries_to_levels(wanted))
 
 
 def fuzz_modification(data):
@@ -90,7 +90,7 @@ def fuzz_mm(data):
     line = b"r\t16\tc\t11\t0\t2S4M1D4M\t*\t0\t0\tGTCGATCGGA\t*\t" + data.replace(b"\n", b"") + b"\n"
     with ExitStack() as stack, suppress(SquigpipeError, Skipped):
         file = InputFile.open(stack, as_path(line))
-        reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), FileReadOptions())
+        reader = open_reader(file, SAM_FAMILY, Report(), InputOptions(), FileReadOptions())
         calls = ModificationCalls("C", "m", np.array([11, 14, 16]), np.zeros(3))
         tagged = record_with_mod_calls(reader.record(line[:-1]), [calls], True, reader).split(b"\t")
         text = b"\t".join(tagged[:11] + tagged[-3:]).decode()

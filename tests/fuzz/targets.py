@@ -30,7 +30,7 @@ from squigpipe.streams.raw import RawInput
 from squigpipe.transforms.realign import realign
 from squigpipe.transforms.retag import record_with_ss_tags
 from squigpipe.values.alignment import SignalAlignment, row_cursor
-from squigpipe.values.choices import ReadChoices, as_kmer_alignment
+from squigpipe.values.choices import InputOptions, as_kmer_alignment
 from squigpipe.values.signal import Signal
 
 _FILE = tempfile.TemporaryFile()  # noqa: SIM115
@@ -90,7 +90,7 @@ def read(data, accepted):
         file = InputFile(stack, as_input(data))
         if file.format is CRAM:  # that parser is htslib's
             return found
-        reader = open_reader(file, accepted, report, ReadChoices(), FileReadOptions())
+        reader = open_reader(file, accepted, report, InputOptions(), FileReadOptions())
         for alignment in run_batches(with_short_cut(reader.batches()), lambda r, x: [r.decode(x)]):
             found.append(alignment)
             if alignment.record:

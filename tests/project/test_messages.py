@@ -8,7 +8,7 @@ from oracle import Read
 from squigpipe import SquigpipeError, read
 from squigpipe.base import codes
 from squigpipe.base.errors import Location, record_error
-from squigpipe.base.hints import hints_for_options
+from squigpipe.base.hints import running_command_options
 from squigpipe.base.report import Report
 from support import sh
 
@@ -52,7 +52,7 @@ def test_a_bare_template_needs_its_hint_or_facts():
 
 def test_a_hint_may_be_replaced_or_have_another_wording():
     assert has(error(codes.MV_COUNT, 4, 2, hint="try again"), codes.MV_COUNT)
-    with hints_for_options([]):
+    with running_command_options([]):
         assert matching_codes(error(codes.MOLECULE_MISMATCH, *VALUES)) == ["molecule-mismatch"]
 
 

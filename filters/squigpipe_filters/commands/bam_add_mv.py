@@ -10,7 +10,7 @@ from squigpipe.formats.sam.mv_tags import MAX_STRIDE
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.move_tables import SNAPPED_TALLY_KEY, MoveEncodingOptions, MoveTableIndex
 from squigpipe.transforms.retag import add_move_tags
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.inputs.joining import (
     FOLDER_OR_REPEAT_HELP,
     READ_SPACE_FORMATS,
@@ -81,7 +81,7 @@ def bam_add_mv(
     """Give SAM, BAM or CRAM records the mv, ts, ns, sp and pi tags that SOURCE holds for them."""
     # Old Dorado versions wrote a wrong sp tag, which normally gives a message. This command only
     # copies the tag, so it sets `split_offset` to 0 to turn that message off.
-    choices = ReadChoices(use="mv", split_offset=0)
+    choices = InputOptions(use="mv", split_offset=0)
     encoding = MoveEncodingOptions(source.stride, source.snap, source.kmer)
     tables = run.stack.enter_context(closing(MoveTableIndex(encoding, run.report)))
 

@@ -6,7 +6,7 @@ from squigpipe.base import codes
 from squigpipe.formats import registry
 from squigpipe.formats.registry import TABLE_FORMATS
 from squigpipe.transforms.retag import add_ss_tags
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.inputs.joining import FOLDER_OR_REPEAT_HELP, index_source_alignments
 from squigpipe_filters.options.reads import Force
 from squigpipe_filters.options.sam_output import (
@@ -44,7 +44,7 @@ def bam_add_ss(
 ) -> None:
     """Give aligned SAM, BAM or CRAM records the ss, si, sc and sh tags of their PAF lines."""
     index = index_source_alignments(
-        run, source, (registry.PAF, *TABLE_FORMATS), ReadChoices(), "reference"
+        run, source, (registry.PAF, *TABLE_FORMATS), InputOptions(), "reference"
     )
     output = SamRecordOutput(run, output_format, sam)
     retag(run, output, lambda record, reader: add_ss_tags(record, reader, index, force))

@@ -11,7 +11,7 @@ from squigpipe.formats import registry
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.transforms.spaces import decode_in_space
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, UseSsTags
@@ -112,8 +112,8 @@ def paf2eventalign(
     output = run.output("tsv", encoder.header)
     # Shard I of N numbers its reads I-1, I-1+N, and so on, so read_index is unique across shards.
     indices = count(run.shard.number - 1, run.shard.total) if run.shard else count()
-    numberer = eventalign.ReadIndexWriter(indices, output, summary_file)
-    choices = ReadChoices(
+    numberer = eventalign.ReadNumberingWriter(indices, output, summary_file)
+    choices = InputOptions(
         use=use,
         prefer="ss",
         extra_flags=non_primary.flags(),

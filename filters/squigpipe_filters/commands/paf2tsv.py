@@ -1,5 +1,5 @@
 from squigpipe.formats import registry
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.options.tables import (
     PositionRowOptions,
     TsvOrParquetOptions,
@@ -27,4 +27,6 @@ from squigpipe_filters.runtime.run import Run
 )
 def paf2tsv(run: Run, tsv: TsvOrParquetOptions, rows: PositionRowOptions) -> None:
     """Write PAF with an ss tag as a TSV with a row per position."""
-    run.process(run.batches([registry.PAF], ReadChoices()), open_position_table_job(run, tsv, rows))
+    run.process(
+        run.batches([registry.PAF], InputOptions()), open_position_table_job(run, tsv, rows)
+    )

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.values.alignment import Space
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.inputs.decoding import open_paf_output_job
 from squigpipe_filters.options.reads import MoleculeOptions, SplitChoice, UseSsTags, kmer_option
 from squigpipe_filters.runtime.command import command
@@ -32,6 +32,6 @@ def sam2paf(
     use: UseSsTags = "auto",
 ) -> None:
     """Write the ss and si tags of SAM, BAM or CRAM records, or uncalled4's, as PAF."""
-    choices = ReadChoices(use=use, prefer="ss", ss_kmer=kmer, rna=molecule.choice(), split=split)
+    choices = InputOptions(use=use, prefer="ss", ss_kmer=kmer, rna=molecule.choice(), split=split)
     space: Space | None = "reference" if use == "mv" else None
     run.process(run.batches(SAM_FAMILY, choices), open_paf_output_job(run, space))

@@ -8,7 +8,7 @@ from squigpipe.base.limits import (
     MAX_LEARNED_KMER_LENGTH,
 )
 from squigpipe.streams.scratch import unnamed_file
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, kmer_option
 from squigpipe_filters.options.refining import RefinementInputOptions, open_refinement_inputs
@@ -72,13 +72,13 @@ def ss_model(
     """Learn a pore model from signal alignments in any format and their raw signal."""
     from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_PHRASE, model_text
     from squigpipe.pipeline.draw import RandomReadSubset
-    from squigpipe.refinement.learning import describe_record_count, learn
+    from squigpipe.refinement.learning import describe_input_record_count, learn
 
     initial_model = (
         None if options.initial_model is None else load_model(run, options.initial_model)
     )
     selection = region_options.load(run)
-    choices = ReadChoices(rna=molecule.choice(), extra_flags=non_primary.flags())
+    choices = InputOptions(rna=molecule.choice(), extra_flags=non_primary.flags())
     feed, sources = open_refinement_inputs(run, inputs, selection, choices)
     output = run.output("tsv")
     draw = None
@@ -90,7 +90,7 @@ def ss_model(
         selection.has_unseen_records = True
     description = (
         f"{LEARNED_MODEL_PHRASE} from {learner.summary()}; "
-        f"the input had {describe_record_count(run.report)}"
+        f"the input had {describe_input_record_count(run.report)}"
     )
     for text in model_text(learner.model(options.units), description, options.two_columns):
         output.write(text)

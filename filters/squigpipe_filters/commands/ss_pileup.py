@@ -11,7 +11,7 @@ from squigpipe.streams.output import format_extension
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_on_reference
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.comparing import (
     ControlPaths,
@@ -177,7 +177,7 @@ def ss_pileup(
     )
     write = _open_site_writer(run, table, options)
     realigner = Realigner(selection.regions if selection else None)
-    choices = ReadChoices(
+    choices = InputOptions(
         use=reads.use,
         extra_flags=non_primary.flags(),
         rna=molecule.choice(),
@@ -205,7 +205,7 @@ def _open_site_writer(
     run: Run, table: SiteOutputOptions, options: "SiteOptions"
 ) -> "Callable[[Rows], object]":
     """Open the output as bedGraph, Parquet or TSV, and return the function that writes rows."""
-    from squigpipe.sites.text import as_bedgraph, as_tsv, has_both_strands
+    from squigpipe.sites.text import as_bedgraph, as_tsv, has_position_on_both_strands
 
     columns = options.columns()
     if (table.output_format or format_extension(run.common.output)) == "bedgraph":
@@ -217,7 +217,7 @@ def _open_site_writer(
         track = run.output("bedgraph")
 
         def write_track(rows: "Rows") -> None:
-            if has_both_strands(rows):
+            if has_position_on_both_strands(rows):
                 run.report.add_message(
                     "the track has both strands, which overlap; --strand takes one"
                 )

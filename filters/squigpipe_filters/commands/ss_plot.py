@@ -20,9 +20,9 @@ from squigpipe.plots.window import (
 from squigpipe.streams.output import format_extension
 from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL, Normalisation
 from squigpipe.transforms.scale import Unit, signal_in_unit
-from squigpipe.transforms.spaces import decode_in_space, report_read_space_alignment
+from squigpipe.transforms.spaces import decode_in_space, note_unexpected_read_space
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.options.comparing import (
     ControlPaths,
     KmerPositions,
@@ -157,7 +157,7 @@ def ss_plot(
     from squigpipe.plots.comparison import Comparison
     from squigpipe.plots.comparison_view import comparison_scene
     from squigpipe.plots.pileup_view import PileupStyle, pileup_scene
-    from squigpipe.plots.read_view import read_scene
+    from squigpipe.plots.read_view import single_reads_scene
     from squigpipe.plots.trace import ReadToPlot, make_traces, y_axis_unit_key
 
     window = PlotWindow(options.region, options.read or (), options.max_bases)
@@ -183,10 +183,10 @@ def ss_plot(
             space = window.space_to_draw_in(reader.record(item), bool(run.reference))
         decoded = decode_in_space(space, reader, item)
         whole = shift_positions(decoded)
-        part = window.crop_to_plot(whole, is_control)
+        part = window.select_and_crop_read(whole, is_control)
         signal = store.signal_of(whole, run.report)
         if decoded.in_read_space and run.reference and reader.file.format is not CRAM:
-            report_read_space_alignment(decoded, run.report)
+            note_unexpected_read_space(decoded, run.report)
         if model or sequences.has_sequence(part):
             sequences.check(decoded, run.report)
         # Scale the signal now and discard the result, so that a failure is reported with the record
@@ -250,7 +250,7 @@ def ss_plot(
         read_bases = [
             sequence_to_show(x.part, x.part.target_start, x.part.target_end) for x in all_drawn
         ]
-        scene = read_scene(list(zip(traces, read_bases, strict=True)), axis, window.marked)
+        scene = single_reads_scene(list(zip(traces, read_bases, strict=True)), axis, window.marked)
     window.add_message(run.report)
     report_ambiguous_control_glob(run, options.control)
     scene = scene._replace(title=picture_options.title_text(scene.title), notice=window.notice())
@@ -258,12 +258,12 @@ def ss_plot(
 
 
 def _candidate_record_batches(
-    run: Run, choices: ReadChoices, window: PlotWindow, paths: list[str]
+    run: Run, choices: InputOptions, window: PlotWindow, paths: list[str]
 ) -> Iterator[Batch[Any]]:
     """Yield the batches of records in `paths`. For a pile-up, check that the contig exists."""
     for reader in run.readers(ALIGNMENT_FORMATS, choices, window.intervals, paths):
         if window.is_pileup and isinstance(reader, SamReader):
-            reader.header.check_has_region_contigs([window.asked], reader.file.name)
+            reader.header.check_any_region_contig_known([window.asked], reader.file.name)
         yield from reader.batches()
 
 

@@ -6,7 +6,7 @@ from typer import Option
 from squigpipe.formats.registry import SAM_FAMILY
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_on_reference
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_read_space_sources
 from squigpipe_filters.options.reads import (
@@ -56,7 +56,7 @@ def ss_realign(
     sam: SamOutputOptions,
 ) -> None:
     """Carry the move tables of aligned SAM, BAM or CRAM records onto the reference."""
-    choices = ReadChoices(
+    choices = InputOptions(
         use=options.use,
         prefer="mv",
         extra_flags=non_primary.flags(),

@@ -5,7 +5,7 @@ from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_LEARNED_KMER_LENGTH
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions, SplitChoice
 from squigpipe_filters.options.refining import RefinementInputOptions, open_refinement_inputs
@@ -84,7 +84,7 @@ def ss_refine(
     offset = options.kmer_offset
     if offset is not None and offset >= k:
         raise UsageError(f"--kmer-offset: expected 0 to {k - 1}")
-    choices = ReadChoices(
+    choices = InputOptions(
         rna=molecule.choice(), split=options.split, extra_flags=non_primary.flags()
     )
     feed, sources = open_refinement_inputs(run, inputs, selection, choices, output.open_for_input)

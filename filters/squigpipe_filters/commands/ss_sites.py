@@ -108,7 +108,7 @@ def ss_sites(run: Run, options: SiteListOptions, picture_options: PictureOptions
     for tested in TestedSitesReader().read_files(run.inputs, partial(run.open_file, shard=None)):
         ranking.add(tested)
     summary = ranking.finish()
-    summary.raise_if_untested()
+    summary.raise_if_no_site_tested()
     summary.add_messages(run.report)
     if options.plot is not None:
         from squigpipe.plots.manhattan import draw_manhattan_plot

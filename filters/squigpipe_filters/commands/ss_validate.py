@@ -17,7 +17,7 @@ from squigpipe.pipeline.steps import Job
 from squigpipe.streams.output import Output, format_extension
 from squigpipe.streams.raw import Bytes
 from squigpipe.tables.validation import SubreadRange, ValidationFindings
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
 from squigpipe_filters.options.reads import MoleculeOptions, TagFamilyName, use_tags_option
 from squigpipe_filters.options.sam_output import SamOutputFormat, SamOutputOptions, SamRecordOutput
@@ -192,14 +192,14 @@ def ss_validate(
 
     listing_job = Job(check, write_findings, end_batch=partial(_take_findings, findings))
     choices = with_read_name_lookup(
-        run, ReadChoices(use=options.use, rna=molecule.choice()), options.names_from
+        run, InputOptions(use=options.use, rna=molecule.choice()), options.names_from
     )
     if options.signal:
         store = open_signal_and_sequences(run, options.signal, choices.rna).store
         findings.further_check = partial(store.signal_of, report=findings)
         choices = choices._replace(is_rna_by_signal=store.is_rna)
     else:
-        listing_job = listing_job._replace(fast_step=findings.count_valid_records)
+        listing_job = listing_job._replace(fast_step=findings.tally_bulk_decoded_records)
     run.register_inputs(*run.inputs)
     for path in run.inputs:
         try:

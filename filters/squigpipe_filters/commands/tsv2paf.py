@@ -1,5 +1,5 @@
 from squigpipe.formats.registry import TABLE_FORMATS
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.inputs.decoding import open_paf_output_job
 from squigpipe_filters.options.read_names import NamesFromPaths, with_read_name_lookup
 from squigpipe_filters.options.reads import MoleculeOptions
@@ -22,5 +22,5 @@ def tsv2paf(run: Run, molecule: MoleculeOptions, names_from: NamesFromPaths = No
 
     --rna and --dna are for a table that does not show the molecule, such as f5c's --m6anet.
     """
-    choices = with_read_name_lookup(run, ReadChoices(rna=molecule.choice()), names_from)
+    choices = with_read_name_lookup(run, InputOptions(rna=molecule.choice()), names_from)
     run.process(run.batches(TABLE_FORMATS, choices), open_paf_output_job(run))

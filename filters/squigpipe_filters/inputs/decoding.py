@@ -7,7 +7,7 @@ from squigpipe.formats.paf import fast_paf_lines, paf_line, record_to_paf_line
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import CRAM
 from squigpipe.pipeline.steps import Job, Piece, Step
-from squigpipe.transforms.spaces import decode_in_space, report_read_space_alignment
+from squigpipe.transforms.spaces import decode_in_space, note_unexpected_read_space
 from squigpipe.values.alignment import SignalAlignment, Space
 from squigpipe_filters.runtime.run import Run
 
@@ -32,7 +32,7 @@ def make_decoding_step(
         alignment = decode_in_space(space, reader, item)
         expects_reference = wants_location or (run.reference and reader.file.format is not CRAM)
         if expects_reference and alignment.in_read_space:
-            report_read_space_alignment(alignment, reader.report)
+            note_unexpected_read_space(alignment, reader.report)
         return process(alignment)
 
     return step

@@ -8,14 +8,14 @@ from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ALIGNMENT_FORMATS, Format
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.pipeline.feed import Batches, Decode, Feed
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.runtime.run import Run
 
 
 def readers_for_regions(
     run: Run,
-    choices: ReadChoices,
+    choices: InputOptions,
     selection: Selection | None,
     accepted: Collection[Format],
     paths: list[str] | None = None,
@@ -35,7 +35,7 @@ def readers_for_regions(
 
 def open_feed(
     run: Run,
-    choices: ReadChoices,
+    choices: InputOptions,
     decode: Decode,
     selection: Selection | None = None,
     accepted: Collection[Format] = ALIGNMENT_FORMATS,

@@ -17,7 +17,7 @@ from squigpipe.pipeline.steps import for_each_item
 from squigpipe.streams.output import format_extension
 from squigpipe.streams.paths import distinct_files, find_files_recursively
 from squigpipe.values.alignment import Space
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.runtime.run import Run
 
 FOLDER_OR_REPEAT_HELP = "May be a folder, and may be repeated."
@@ -35,7 +35,7 @@ def for_each_source_record(
     run: Run,
     paths: list[str],
     accepted: Collection[Format],
-    choices: ReadChoices,
+    choices: InputOptions,
     keep: Callable[[Reader[Any], Any], object],
 ) -> None:
     """Call `keep` with each record in the files of `--from`. All are read, even with --shard.
@@ -95,7 +95,7 @@ def _expand_folders(run: Run, paths: list[str]) -> list[tuple[str, bool]]:
 
 
 def index_source_alignments(
-    run: Run, paths: list[str], accepted: Collection[Format], choices: ReadChoices, space: Space
+    run: Run, paths: list[str], accepted: Collection[Format], choices: InputOptions, space: Space
 ) -> AlignmentIndex:
     """Read the alignments of `--from`, which must be in `space`, into an index by read name."""
     index = run.stack.enter_context(closing(AlignmentIndex(space)))
@@ -117,5 +117,5 @@ def index_read_space_sources(
         raise UsageError(f"--from and --use {use} exclude each other")
     # --rna and --dna are not passed on here. They apply after the join, where they can also reverse
     # the direction of an alignment that came from PAF.
-    choices = ReadChoices(use="mv", split_offset=split_offset)
+    choices = InputOptions(use="mv", split_offset=split_offset)
     return index_source_alignments(run, paths, READ_SPACE_FORMATS, choices, "read")

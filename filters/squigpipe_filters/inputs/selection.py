@@ -54,7 +54,7 @@ class Selection:
             return
         self._has_seen_header = True
         all_intervals = list(chain(*self._from_region, self._from_bed))
-        reader.header.check_has_region_contigs(
+        reader.header.check_any_region_contig_known(
             (*self._from_region, all_intervals), reader.file.name
         )
         if missing_contigs := sorted(

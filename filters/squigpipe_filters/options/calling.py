@@ -8,7 +8,7 @@ from squigpipe.formats.reader import Reader
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_on_reference
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.options.models import load_model, model_option
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
 from squigpipe_filters.options.signals import SignalPaths, open_signal_and_sequences
@@ -27,7 +27,7 @@ class RefinedReadOptions(NamedTuple):
 
     def open(
         self, run: Run, non_primary: NonPrimaryOptions, molecule: MoleculeOptions
-    ) -> "tuple[SignalAndSequences, PoreModel, ReadChoices]":
+    ) -> "tuple[SignalAndSequences, PoreModel, InputOptions]":
         """Open the raw signal, the reference and the pore model.
 
         Return the source of signal and sequence, the model, and the reader's settings for ss tags.
@@ -37,7 +37,7 @@ class RefinedReadOptions(NamedTuple):
         model = load_model(run, self.model)
         rna = molecule.choice()
         sources = open_signal_and_sequences(run, self.signal, rna)
-        choices = ReadChoices(
+        choices = InputOptions(
             use="ss",
             extra_flags=non_primary.flags(),
             rna=rna,

@@ -82,7 +82,7 @@ def kmer_position_shifter(
     numbers = re.fullmatch(r"([1-9]|1[0-6]):(\d\d?)", text)
     if text == "model" and model:
         k = model.kmer
-        base = model.strongest_base
+        base = model.strongest_base_index
     elif numbers and int(numbers[2]) < int(numbers[1]):
         k = int(numbers[1])
         base = int(numbers[2])

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from squigpipe.streams.diskmap import DiskMap
-from squigpipe.values.choices import EventalignSummaryRow, ReadChoices
+from squigpipe.values.choices import EventalignSummaryRow, InputOptions
 from squigpipe_filters.runtime.run import Run
 
 # Read-name lookups are counted under this key. A count of 0 means that --names-from had no effect.
@@ -25,7 +25,7 @@ NamesFromPaths = Annotated[
 ]
 
 
-def with_read_name_lookup(run: Run, choices: ReadChoices, paths: list[str] | None) -> ReadChoices:
+def with_read_name_lookup(run: Run, choices: InputOptions, paths: list[str] | None) -> InputOptions:
     """Return `choices` with a lookup from read_index to read name, built from summary files."""
     if not paths:
         return choices

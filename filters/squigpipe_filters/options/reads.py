@@ -8,7 +8,7 @@ from squigpipe.base.errors import UsageError
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.tag_registry import TAG_FAMILIES
 from squigpipe.values.alignment import Space
-from squigpipe.values.choices import PROFILES, ReadChoices
+from squigpipe.values.choices import PROFILES, InputOptions
 from squigpipe.values.split_reads import Split
 
 if TYPE_CHECKING:
@@ -143,7 +143,7 @@ class MoveTableOptions(NamedTuple):
     use: UseMvTags = "auto"
     space: SpaceChoice = None
 
-    def resolve(self, molecule: MoleculeOptions) -> ReadChoices:
+    def resolve(self, molecule: MoleculeOptions) -> InputOptions:
         """Check these options against each other, and return them as settings for the reader."""
         kmer = self.kmer or 1
         first_move = self.first_move or 0
@@ -157,7 +157,7 @@ class MoveTableOptions(NamedTuple):
             raise UsageError(f"-m {first_move} must be less than -k {kmer}")
         if kmer > 1 and self.use not in ("auto", "mv"):
             raise UsageError(f"-k, -m and --profile are for move tables, not for --use {self.use}")
-        return ReadChoices(
+        return InputOptions(
             use=tag_family_for_space(self.use, self.space),
             prefer="mv",
             kmer=kmer,
@@ -175,8 +175,8 @@ class AnyFormatInputOptions(NamedTuple):
     space: SpaceChoice = None
     split_offset: SplitOffset = None
 
-    def resolve(self, molecule: MoleculeOptions) -> ReadChoices:
-        return ReadChoices(
+    def resolve(self, molecule: MoleculeOptions) -> InputOptions:
+        return InputOptions(
             use=tag_family_for_space(self.use, self.space),
             rna=molecule.choice(),
             split_offset=self.split_offset,

@@ -13,7 +13,7 @@ from squigpipe.pipeline.feed import Feed
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_for_refinement
 from squigpipe.values.alignment import Space
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.inputs.joining import FROM_OPTION_HELP, index_read_space_sources
 from squigpipe_filters.inputs.selection import Selection
@@ -60,7 +60,7 @@ def open_refinement_inputs(
     run: Run,
     options: RefinementInputOptions,
     selection: Selection | None,
-    choices: ReadChoices,
+    choices: InputOptions,
     on_reader: Callable[[Reader[Any]], object] | None = None,
 ) -> "tuple[Feed, SignalAndSequences]":
     """Return a stream of the input's alignments, and the sources of their signal and sequence."""

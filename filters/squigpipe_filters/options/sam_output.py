@@ -27,7 +27,7 @@ from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.retag import record_with_ss_tags
 from squigpipe.transforms.tagging import Tagger, tagging_step
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe.values.regions import Regions
 from squigpipe_filters.inputs.feeding import readers_for_regions
 from squigpipe_filters.inputs.selection import Selection
@@ -92,7 +92,7 @@ class SamRecordOutput:
             self._writer = self._open(reader)
         else:
             try:
-                self._writer.check_input_fits(reader.header, reader.binary)
+                self._writer.check_later_input_fits(reader.header, reader.binary)
             except RecordError as error:
                 raise error.at(Location(reader.file.name)) from None
         reader.header_is_written = True
@@ -196,7 +196,7 @@ def retag(
     run: Run,
     output: SamRecordOutput,
     tagger: Tagger,
-    choices: ReadChoices | None = None,
+    choices: InputOptions | None = None,
     selection: Selection | None = None,
     hint: str = "",
 ) -> None:
@@ -208,7 +208,7 @@ def retag(
     run.skipped_verb = "passed through"
     realigner = Realigner(selection.regions if selection else None)
     accepted = ALIGNMENT_FORMATS if hint else SAM_FAMILY
-    for reader in readers_for_regions(run, choices or ReadChoices(), selection, accepted):
+    for reader in readers_for_regions(run, choices or InputOptions(), selection, accepted):
         if not isinstance(reader, SamReader):
             raise UsageError(f"{_ONLY_SAM_TAGGABLE_MESSAGE}; {hint}")
         writer = output.writer_for(reader)

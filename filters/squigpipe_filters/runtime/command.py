@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from squigpipe.base.errors import RecordError, SquigpipeError, UsageError
-from squigpipe.base.hints import hints_for_options
+from squigpipe.base.hints import running_command_options
 from squigpipe.base.names import printable
 from squigpipe.base.version import VERSION
 from squigpipe_filters.runtime.common_options import CommonOptions
@@ -133,7 +133,7 @@ class Command:
                 options[parameter.name] = _build_option_group(parameter.annotation, parsed[0])
             else:
                 options[parameter.name] = parsed[0][parameter.name]
-        with hints_for_options({flag for option in parser.params for flag in option.opts}):
+        with running_command_options({flag for option in parser.params for flag in option.opts}):
             return self._run(Run(self.name, arguments, common), options)
 
     def _should_suggest_skip_invalid(self, run: Run, error: RecordError) -> bool:

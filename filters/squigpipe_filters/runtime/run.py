@@ -24,7 +24,7 @@ from squigpipe.streams.output import (
 )
 from squigpipe.streams.raw import RawInput
 from squigpipe.streams.shard import Shard
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe.values.regions import Intervals
 from squigpipe_filters.runtime.common_options import CommonOptions
 
@@ -208,7 +208,7 @@ class Run:
         stack: ExitStack,
         path: str,
         accepted: Collection[Format],
-        choices: ReadChoices,
+        choices: InputOptions,
         regions: Intervals | None = None,
         whole_input_report: Report | None = None,
     ) -> Reader[Any]:
@@ -226,7 +226,7 @@ class Run:
     def readers(
         self,
         accepted: Collection[Format],
-        choices: ReadChoices,
+        choices: InputOptions,
         regions: Intervals | None = None,
         paths: list[str] | None = None,
         whole_input_report: Report | None = None,
@@ -238,7 +238,7 @@ class Run:
             with stack:
                 yield self.reader(stack, path, accepted, choices, regions, whole_input_report)
 
-    def batches(self, accepted: Collection[Format], choices: ReadChoices) -> Iterator[Batch[Any]]:
+    def batches(self, accepted: Collection[Format], choices: InputOptions) -> Iterator[Batch[Any]]:
         """Yield the records of every input, in order, in batches of consecutive records."""
         for reader in self.readers(accepted, choices):
             yield from reader.batches()

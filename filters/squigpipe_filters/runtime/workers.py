@@ -18,7 +18,7 @@ from squigpipe.streams.scheduler import Scheduler, estimated_output_size
 # One worker may hold this many batches of records. One is in progress, and the others are queued
 # so that the worker keeps going while the main process is busy. A longer queue would make the wait
 # at the end longer.
-_QUEUE_LENGTH = 4
+_MAX_BATCHES_PER_WORKER = 4
 # Each worker buffers its output in this many slots, which are equal blocks of shared memory. It
 # stalls when all are full. More slots would cost memory, and fewer would make workers wait for the
 # main process to write.
@@ -132,7 +132,7 @@ class Workers:
         self._before_fork()
         return Ring(
             self._run_task_in_worker,
-            _QUEUE_LENGTH,
+            _MAX_BATCHES_PER_WORKER,
             _OUTPUT_SLOTS_PER_WORKER,
             _OUTPUT_SLOT_BYTES,
             share_files=True,

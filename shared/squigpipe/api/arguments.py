@@ -187,7 +187,7 @@ def input_feed_of(
     """Return the reads' uncropped alignments as a `Feed`, a command's stream of input records.
 
     `check` is called on each alignment, and may raise. `current` is set to the regions of each read
-    in turn. `choices` replace fields of the `ReadChoices` with which SAM records are decoded again.
+    in turn. `choices` replace fields of the `InputOptions` used to decode SAM records again.
     """
     reference = sources.sequences.reference
     choices |= {"reference": reference, "is_rna_by_signal": sources.store.is_rna}

@@ -11,8 +11,8 @@ from squigpipe.api.arguments import (
     uncropped_reads_of,
 )
 from squigpipe.api.cropping import ActiveReadRegions
-from squigpipe.api.refining import as_model
-from squigpipe.api.reporting import emit_report
+from squigpipe.api.refining import load_model_if_path
+from squigpipe.api.reporting import warn_log_or_raise_report
 from squigpipe.api.signals import Signals, signal_and_sequence_sources
 from squigpipe.api.tables import Table, concatenate_rows
 from squigpipe.base.errors import UsageError
@@ -78,14 +78,14 @@ def train_modification(
         raise UsageError('give either motif, such as "CG:0", or bed with known sites')
     report = Report()
     targets = Motif.parse(str(motif)) if bed is None else read_known_sites(as_paths(bed), report)
-    marker = TargetMarker(as_model(model), targets)
+    marker = TargetMarker(load_model_if_path(model), targets)
     code = "" if code is None else parse_modification_code(str(code))
     sources = signal_and_sequence_sources(signals)
     current = ActiveReadRegions()
     unmodified = _feed_requiring_reference(control, sources, report, current)
     treated = _feed_requiring_reference(alignments, sources, report, current)
     trained = train(unmodified, treated, sources, marker, code, current)
-    emit_report(report, "train_modification")
+    warn_log_or_raise_report(report, "train_modification")
     return trained
 
 
@@ -136,9 +136,14 @@ def call_table(
     feed = _feed_requiring_reference(alignments, sources, report, current)
     parsed_motif = None if motif is None else Motif.parse(motif)
     caller = ModificationCaller(
-        loaded_modification, as_model(model), parsed_motif, sources, report, regions=current
+        loaded_modification,
+        load_model_if_path(model),
+        parsed_motif,
+        sources,
+        report,
+        regions=current,
     )
     table = concatenate_rows(feed.results(caller.rows), CALL_COLUMNS)
     caller.finish(report)
-    emit_report(report, "call_table")
+    warn_log_or_raise_report(report, "call_table")
     return table

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from squigpipe.api.arguments import Path, SamOrigin, iter_alignments
 from squigpipe.api.cropping import Cropping, WholeRead
-from squigpipe.api.reporting import emit_report
+from squigpipe.api.reporting import warn_log_or_raise_report
 from squigpipe.base import codes
 from squigpipe.base.errors import (
     Location,
@@ -27,7 +27,7 @@ from squigpipe.formats.paf import paf_line, parse_paf
 from squigpipe.formats.reader import Reader
 from squigpipe.formats.registry import ALIGNMENT_FORMATS
 from squigpipe.formats.sam import fields
-from squigpipe.formats.sam.bare import write_bare_records
+from squigpipe.formats.sam.bare import write_sam_without_seq
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.tag_registry import TAG_FAMILIES
 from squigpipe.formats.sam.writer import SAM_FORMATS
@@ -37,7 +37,7 @@ from squigpipe.streams.output import Output, format_extension
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_in_space, decode_on_reference
 from squigpipe.values.alignment import SignalAlignment, Space
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe.values.regions import Regions, parse_region
 from squigpipe.values.split_reads import start_in_parent
 
@@ -118,20 +118,20 @@ def read(
             fasta = Reference(stack, os.fspath(reference)) if reference else None
             family = "mv" if space == "read" else use
             also = fields.non_primary_flags_to_keep(supplementary, secondary)
-            choices = ReadChoices(
+            choices = InputOptions(
                 use=family, rna=rna, reference=fasta, min_mapq=min_mapq, extra_flags=also
             )
             access = FileReadOptions(fasta, regions=widened.by_contig if widened else None)
             reader = open_reader(file, ALIGNMENT_FORMATS, report, choices, access)
             if isinstance(reader, SamReader):
-                reader.header.check_has_region_contigs(parsed_regions, file.name)
+                reader.header.check_any_region_contig_known(parsed_regions, file.name)
             yield from run_batches(reader.batches(), step)
         cropping.is_finished = True
         if regions and not report.tally.converted:
             report.add_message(f"no alignment lies in {', '.join(region_texts)}")
         if report.tally.nothing_converted:
             raise SquigpipeError(f"{file.name}: no record could be read: {report.summary_line()}")
-        emit_report(report, file.name, warn_of_skips=False)
+        warn_log_or_raise_report(report, file.name, warn_of_skips=False)
 
     return cropping.associate_with_generator(generate())
 
@@ -194,7 +194,7 @@ def write(
             for piece in chain.from_iterable(map(encoder.encode, writable)):
                 joiner.write(piece)
     elif sam_format := next((name for name in SAM_FORMATS if name == format_name), None):
-        write_bare_records(writable, path, sam_format)
+        write_sam_without_seq(writable, path, sam_format)
     else:
         raise UsageError(f"{path}: give format= as paf, tsv, sam, bam or cram")
 

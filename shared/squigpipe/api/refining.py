@@ -8,7 +8,7 @@ from typing import get_args, overload
 
 from squigpipe.api.arguments import Alignments, Path, input_feed_of, uncropped_reads_of
 from squigpipe.api.cropping import ActiveReadRegions, Cropping, WholeRead
-from squigpipe.api.reporting import emit_report
+from squigpipe.api.reporting import warn_log_or_raise_report
 from squigpipe.api.signals import Signals, signal_and_sequence_sources
 from squigpipe.base import codes
 from squigpipe.base.errors import UsageError, record_error
@@ -45,15 +45,15 @@ def load_model(path: Path) -> PoreModel:
     """
     report = Report()
     model = read_model(os.fspath(path), report)
-    emit_report(report, "load_model")
+    warn_log_or_raise_report(report, "load_model")
     return model
 
 
 @overload
-def as_model(model: PoreModel | Path) -> PoreModel: ...
+def load_model_if_path(model: PoreModel | Path) -> PoreModel: ...
 @overload
-def as_model(model: None) -> None: ...
-def as_model(model: PoreModel | Path | None) -> PoreModel | None:
+def load_model_if_path(model: None) -> None: ...
+def load_model_if_path(model: PoreModel | Path | None) -> PoreModel | None:
     """Load the pore model if given a path. A PoreModel or None is returned unchanged."""
     if model is None or isinstance(model, PoreModel):
         return model
@@ -130,9 +130,11 @@ def learn_model(
     feed = _refinement_feed(uncropped_reads_of(alignments, report), sources, report, current)
     # A pickled alignment loses its SAM record, so the draw cannot use a temporary file.
     draw = RandomReadSubset(max_bases, scratch=None) if max_bases else None
-    learner = learn(feed, sources, k=kmer, start=as_model(start), regions=current, draw=draw)
+    learner = learn(
+        feed, sources, k=kmer, start=load_model_if_path(start), regions=current, draw=draw
+    )
     model = learner.model(units)
-    emit_report(feed.report, "learn_model")
+    warn_log_or_raise_report(feed.report, "learn_model")
     return model
 
 
@@ -170,7 +172,7 @@ def refine(
         return cropping.crop_to_regions(current.read._replace(alignment=refined))
 
     def generate() -> Generator[SignalAlignment, None, None]:
-        pore_model = as_model(model)
+        pore_model = load_model_if_path(model)
         sources = signal_and_sequence_sources(signals)
         k = pore_model.kmer if pore_model else DEFAULT_LEARNED_KMER_LENGTH
         if kmer_offset is not None and not 0 <= kmer_offset < k:
@@ -190,6 +192,6 @@ def refine(
             deque(beside_feed.results(partial(refine_and_crop, plan, sources)), maxlen=0)
         cropping.is_finished = True
         check_most_reads_fitted(report.tally)
-        emit_report(report, "refine")
+        warn_log_or_raise_report(report, "refine")
 
     return cropping.associate_with_generator(generate())

@@ -20,7 +20,7 @@ class SquigpipeWarning(UserWarning):
     """
 
 
-def emit_report(report: Report, subject: str, warn_of_skips: bool = True) -> None:
+def warn_log_or_raise_report(report: Report, subject: str, warn_of_skips: bool = True) -> None:
     """Issue the report's summary line as a warning or a log message, with `subject` in front.
 
     Raises SquigpipeError instead if no record could be used.
@@ -55,4 +55,4 @@ def single_read_report(alignment: SignalAlignment) -> Iterator[Report]:
         raise record_error(skipped.code or codes.NO_SIGNAL).at(location) from None
     except RecordError as error:
         raise error.at(location) from None
-    emit_report(report, f"read {alignment.read_id}")
+    warn_log_or_raise_report(report, f"read {alignment.read_id}")

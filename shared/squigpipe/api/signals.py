@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe.api.arguments import Path, Paths, as_paths, with_sam_record
-from squigpipe.api.reporting import emit_report, single_read_report
+from squigpipe.api.reporting import single_read_report, warn_log_or_raise_report
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
 from squigpipe.formats.auxiliary.fasta import Reference
@@ -52,7 +52,7 @@ class Signals:
             lazy_files = stack.enter_context(ExitStack())
             store = SignalStore(lazy_files, as_paths(paths), report)
             self._sources = SignalAndSequences(store, Sequences(lazy_files, fasta, as_paths(reads)))
-            emit_report(report, "Signals")
+            warn_log_or_raise_report(report, "Signals")
             self._stack = stack.pop_all()
 
     def close(self) -> None:

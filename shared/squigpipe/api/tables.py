@@ -17,8 +17,8 @@ from squigpipe.api.arguments import (
     uncropped_reads_of,
 )
 from squigpipe.api.cropping import ActiveReadRegions
-from squigpipe.api.refining import as_model
-from squigpipe.api.reporting import emit_report
+from squigpipe.api.refining import load_model_if_path
+from squigpipe.api.reporting import warn_log_or_raise_report
 from squigpipe.api.signals import Signals, check_unit, signal_and_sequence_sources
 from squigpipe.base.errors import UsageError
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH, DEFAULT_MAX_Q
@@ -111,7 +111,7 @@ def level_table(
 
     feed = input_feed_of(uncropped_reads_of(alignments, report), sources, report, current=current)
     joined = concatenate_rows(feed.results(rows), table.columns)
-    emit_report(report, "level_table")
+    warn_log_or_raise_report(report, "level_table")
     return joined
 
 
@@ -155,7 +155,7 @@ def site_table(
     sources = signal_and_sequence_sources(signals)
     report = Report()
     reference = sources.sequences.reference
-    model = as_model(model)
+    model = load_model_if_path(model)
     max_depth = max_depth or 0
     if min(min_depth, max_depth) < 0:
         raise UsageError("a depth cannot be negative")
@@ -195,7 +195,7 @@ def site_table(
     chunks: list[Rows] = []
     write_site_rows(inputs, sources, options, chunks.append)
     joined = concatenate_rows(chunks, options.columns())
-    emit_report(report, "site_table")
+    warn_log_or_raise_report(report, "site_table")
     return joined
 
 
@@ -240,14 +240,14 @@ def differing_sites(
         for tested in reader.read_files(paths, InputFile.open):
             ranking.add(tested)
         summary = ranking.finish()
-        summary.raise_if_untested()
+        summary.raise_if_no_site_tested()
         summary.add_messages(report)
         if plot and canvas:
             with Output(os.fspath(plot)) as output:
                 plot_data = ManhattanPlotData(ranking.sites(), ranking.places())
                 output.write(draw_manhattan_plot(canvas, plot_data, summary, ""))
         joined = concatenate_rows(ranking.sites() if all else ranking.places(), RANKED_COLUMNS)
-    emit_report(report, "differing_sites")
+    warn_log_or_raise_report(report, "differing_sites")
     return joined
 
 

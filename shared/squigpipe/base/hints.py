@@ -20,7 +20,7 @@ class Hint(NamedTuple):
 
 
 @contextmanager
-def hints_for_options(options: Collection[str]) -> Iterator[None]:
+def running_command_options(options: Collection[str]) -> Iterator[None]:
     """Within the block, make `hint_for_running_command` assume a command that has these options."""
     token = _options_of_command.set(options)
     try:
@@ -35,7 +35,7 @@ def hint_for_running_command(hint: Hint | str) -> str:
     When no command is running, as in the Python API, return the hint's first wording.
 
     >>> hint = Hint("give --rna", needs="--rna", otherwise="use mv2paf --rna")
-    >>> with hints_for_options(["--ref"]):
+    >>> with running_command_options(["--ref"]):
     ...     hint_for_running_command(hint)
     'use mv2paf --rna'
     """

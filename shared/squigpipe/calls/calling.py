@@ -26,8 +26,8 @@ from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.modification import (
-    MethylTable,
     Modification,
+    ModifiedKmerModel,
     parse_modification_code,
     warn_if_code_mismatches_base,
 )
@@ -128,12 +128,12 @@ class _ClassifierMethod:
 class _MethylTableMethod:
     """Scores bases with an f5c or nanopolish k-mer table, in which M is the methylated base."""
 
-    def __init__(self, table: MethylTable, model: PoreModel, motif: Motif | None) -> None:
+    def __init__(self, table: ModifiedKmerModel, model: PoreModel, motif: Motif | None) -> None:
         self._table = table
         self.marker = TargetMarker(model, motif or CPG)
         self.code = _MM_CODE_BY_METHYLATED_BASE.get(self.marker.targets.bases, "")
         # The table scaled to the pore model, keyed by that model's fingerprint.
-        self._scaled: dict[str, MethylTable] = {}
+        self._scaled: dict[str, ModifiedKmerModel] = {}
 
     def check(self, alignment: SignalAlignment) -> None:
         """Accept every read: a table works whichever k-mer offset the read was refined with."""
@@ -149,7 +149,7 @@ class ModificationCaller:
 
     def __init__(
         self,
-        known: Modification | MethylTable,
+        known: Modification | ModifiedKmerModel,
         model: PoreModel,
         motif: Motif | None,
         sources: SignalAndSequences,
@@ -164,7 +164,7 @@ class ModificationCaller:
         """
         self._method = (
             _MethylTableMethod(known, model, motif)
-            if isinstance(known, MethylTable)
+            if isinstance(known, ModifiedKmerModel)
             else _ClassifierMethod(known, model, motif)
         )
         self._code = self._method.code if code is None else parse_modification_code(code)
@@ -174,7 +174,7 @@ class ModificationCaller:
         self._method.marker.check_known_site_contigs(sources, report)
         if code:
             warn_if_code_mismatches_base(self._code, targets.bases, report)
-        if isinstance(known, MethylTable) and known.base not in (*targets.bases, "N"):
+        if isinstance(known, ModifiedKmerModel) and known.base not in (*targets.bases, "N"):
             report.warn(f"the table's M is most like {known.base}, but the motif is {targets}")
 
     def calls(self, alignment: SignalAlignment, report: Report) -> ReadCalls:

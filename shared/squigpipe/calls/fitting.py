@@ -109,7 +109,9 @@ class _TreatedOrControlExamples:
             regression, shift = self.regress_on_context(
                 distances.clip(-2, 2).astype(np.float64), weights
             )
-            distances = windows.refit_to_levels(windows.expected + shift)[0] - windows.expected
+            distances = (
+                windows.refit_boundaries_to_levels(windows.expected + shift)[0] - windows.expected
+            )
             weights = 1 / (
                 1 + np.square(distances - shift).mean(axis=1) / _HALF_WEIGHT_SQUARED_ERROR
             )

@@ -14,7 +14,7 @@ from squigpipe.values.modification import (
     SEQUENCE_CONTEXT_RADIUS,
     WINDOW_PADDING_POSITIONS,
     Classifier,
-    MethylTable,
+    ModifiedKmerModel,
     Regression,
 )
 from squigpipe.values.signal import Floats, Integers
@@ -64,7 +64,7 @@ def classifier_evidence(
     The evidence starts with `windows.features`. Then come the levels and the improvement in fit,
     after the boundaries have been refitted as if the base were modified.
     """
-    means, gains = windows.refit_to_levels(windows.expected + shift)
+    means, gains = windows.refit_boundaries_to_levels(windows.expected + shift)
     noise = windows.noise[:, None]
     # The modification's change in level is the same for every read. Divided by the read's own
     # noise, it would become a measure of that noise, which tells the flow cells apart. So it is
@@ -109,7 +109,9 @@ class WindowScorer:
         return logs
 
 
-def table_scaled_to_model(levels: NDArray[np.float32], table: MethylTable) -> MethylTable:
+def table_scaled_to_model(
+    levels: NDArray[np.float32], table: ModifiedKmerModel
+) -> ModifiedKmerModel:
     """Return the methylation table in the unit and k-mer direction of a pore model's levels.
 
     Raises RecordError if the table is for another pore.
@@ -128,13 +130,13 @@ def table_scaled_to_model(levels: NDArray[np.float32], table: MethylTable) -> Me
             best_correlation = correlation
             scale = model_levels.std() / table_levels.std()
             means = (oriented.means - table_levels.mean()) * scale + model_levels.mean()
-            scaled = MethylTable(table.kmer, means, oriented.deviations * scale)
+            scaled = ModifiedKmerModel(table.kmer, means, oriented.deviations * scale)
     if not scaled:
         raise record_error(codes.TABLE_FOR_OTHER_MODEL)
     return scaled
 
 
-def log_likelihoods_from_table(table: MethylTable, windows: Windows) -> Floats:
+def log_likelihoods_from_table(table: ModifiedKmerModel, windows: Windows) -> Floats:
     """Return log likelihoods from a scaled methylation table: unmodified, then modified.
 
     A base gets NaN if the table lacks one of the k-mers around it.
@@ -145,7 +147,7 @@ def log_likelihoods_from_table(table: MethylTable, windows: Windows) -> Floats:
         numbers = kmers @ 5 ** np.arange(table.kmer)[::-1]
         levels = table.means[numbers]
         spreads = np.hypot(table.deviations[numbers], windows.noise[:, None])
-        means, gains = windows.refit_to_levels(levels)
+        means, gains = windows.refit_boundaries_to_levels(levels)
         costs = (
             (T_DEGREES_OF_FREEDOM + 1)
             / 2

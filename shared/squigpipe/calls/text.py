@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from squigpipe.base.report import Report
 from squigpipe.calls.calling import CALL_COLUMNS, LOG_LIKELIHOOD_DECIMALS, ModificationCaller
-from squigpipe.formats.tables.cells import format_columns
+from squigpipe.formats.tables.cells import format_as_tsv_rows
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.values.alignment import SignalAlignment
 
@@ -16,6 +16,6 @@ def calls_as_tsv_lines(
 ) -> Iterator[bytearray]:
     """Call the modification in one read, and yield the calls as TSV text with a line per call."""
     for row_count, cells in caller.rows(alignment, report):
-        yield format_columns(
+        yield format_as_tsv_rows(
             row_count, [(column, LOG_LIKELIHOOD_DECIMALS) for column in cells.values()]
         )

@@ -55,7 +55,7 @@ class Windows(NamedTuple):
         """Return each base to be called, as A, C, G or T."""
         return _BASES.take(self.sequence[:, self.sequence.shape[1] // 2])
 
-    def refit_to_levels(self, levels: Floats) -> tuple[Floats, Floats]:
+    def refit_boundaries_to_levels(self, levels: Floats) -> tuple[Floats, Floats]:
         """Refit the boundaries to new levels. Return each position's mean and each window's gain.
 
         The gain is how much better the raw samples fit the new levels with the new boundaries than

@@ -48,7 +48,7 @@ def detect_table_header(line: bytes) -> tuple[Format, bytes] | None:
     """Return the table's format and delimiter if the line is a table header, and else None."""
     for delimiter in spreadsheet.DELIMITERS:
         names = {
-            spreadsheet.column_name(field)
+            spreadsheet.normalised_column_name(field)
             for field in spreadsheet.split(line[:_LINE_HEAD_BYTES], delimiter)
         }
         # A comment or a line of space-separated words may be a sentence that merely mentions column

@@ -18,9 +18,9 @@ from squigpipe.formats.registry import Format
 from squigpipe.formats.sam import bam
 from squigpipe.streams import compression, paths
 from squigpipe.streams.raw import ByteStream
-from squigpipe.streams.shard import Shard, ShardedFile, text_record_finder
+from squigpipe.streams.shard import Shard, ShardedFile, text_record_start_finder
 from squigpipe.streams.text import TextStream
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe.values.regions import Intervals
 
 
@@ -36,7 +36,7 @@ def open_reader(
     file: InputFile,
     accepted: Collection[Format],
     report: Report,
-    choices: ReadChoices,
+    choices: InputOptions,
     access: FileReadOptions,
 ) -> Reader[Any]:
     """Return a reader for the file. Raise if its format is not among the accepted ones."""
@@ -145,7 +145,7 @@ def _limit_to_shard(file: InputFile, shard: Shard) -> None:
         finder = bam.record_start_finder(header.contigs)
     else:
         header_bytes = b"".join(line + b"\n" for line in file.preamble)
-        finder = text_record_finder(file.preamble)
+        finder = text_record_start_finder(file.preamble)
     chunks = ShardedFile(file.raw, file.is_bgzf, finder).chunks(shard)
     file.binary = ByteStream(chain([header_bytes] if shard.number > 1 else [], chunks))
     if file.format is not registry.BAM:

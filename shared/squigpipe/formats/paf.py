@@ -19,7 +19,7 @@ from squigpipe.formats.reader import (
     Item,
     LineReader,
     Reader,
-    check_repeated_tags,
+    check_no_conflicting_tags,
 )
 from squigpipe.values.alignment import SignalAlignment, parse_space_and_tags, tags_to_write
 from squigpipe.values.choices import apply_rna_and_split_offset, check_mapq
@@ -33,7 +33,7 @@ class PafReader(LineReader):
     def _read_batches(self) -> Iterator[Batch[bytes]]:
         text = self.file.text
         for lines, numbers in self.batch_record_lines(
-            text.line_lists(), spreadsheet.NON_RECORD_FIRST_BYTES
+            text.line_lists(), spreadsheet.MAYBE_NON_RECORD_FIRST_BYTES
         ):
             yield Batch(self, lines, numbers, text.lacks_newline)
 
@@ -70,7 +70,7 @@ def parse_paf(item: bytes, report: Report) -> SignalAlignment:
     if ss_start < 0:
         raise record_error(codes.NO_SS_TAG, "ss")
     if tags:
-        check_repeated_tags(tags)
+        check_no_conflicting_tags(tags)
     parsed = parse_ss(item, ss_start, ss_stop)
     runs, flags, commas, _ = parsed
     name, samples, start, end, strand, target, length, first, last, matches, block, mapq = columns

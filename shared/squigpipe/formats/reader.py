@@ -12,7 +12,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats import detect, spreadsheet
 from squigpipe.formats.input_file import InputFile
 from squigpipe.values.alignment import COORDINATE_SPACE_TAG, SignalAlignment, Tags
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
 from squigpipe.values.split_reads import SUBREAD_NAME_TAG
 
@@ -73,7 +73,7 @@ class Reader(ABC, Generic[Item]):
 
     unit = "line"  # what error messages count: "line" or "record"
 
-    def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
+    def __init__(self, file: InputFile, report: Report, choices: InputOptions) -> None:
         self.file, self.report, self.choices = file, report, choices
         self.count = 0  # how many lines or records have been read so far
         # A command that copies its input to its output sets this callback to receive comments and
@@ -175,7 +175,7 @@ class LineReader(Reader[bytes]):
         return to_text(item[:260].partition(b"\t")[0].partition(b" ")[0])
 
 
-def check_repeated_tags(tags: Tags) -> None:
+def check_no_conflicting_tags(tags: Tags) -> None:
     """Raise if a PAF or TSV record has two different values for a tag that we interpret."""
     first_by_name: dict[str, str] = {}
     for tag in tags:

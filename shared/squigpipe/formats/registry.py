@@ -152,7 +152,7 @@ FASTA = _add_to_all_formats(Format("FASTA", _FASTA_HINT))
 POD5 = _add_to_all_formats(Format("POD5", _RAW_SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["POD5"],)))
 SLOW5 = _add_to_all_formats(Format("SLOW5", _RAW_SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["SLOW5"],)))
 BLOW5 = _add_to_all_formats(Format("BLOW5", _RAW_SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["BLOW5"],)))
-SIGNAL_INDEX = _add_to_all_formats(
+SIGNAL_FILE_INDEX = _add_to_all_formats(
     Format("an index of signal files", _RAW_SIGNAL_HINT, magic=(b"\x89SSI\r\n\x1a\n",))
 )
 FAST5 = _add_to_all_formats(

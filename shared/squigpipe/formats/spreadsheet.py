@@ -18,7 +18,7 @@ MISSING = frozenset((b".", b"", b"na", b"nan", b"-nan", b"n/a", b"#n/a", b"<na>"
 
 SAM_TAG_START_PATTERN = rb"[A-Za-z]\w:[AifZHB]:"
 # A line that starts with one of these bytes may be a comment, blank or quoted, so it is checked.
-NON_RECORD_FIRST_BYTES = frozenset(b'#" \t,;\x0c\x1a')
+MAYBE_NON_RECORD_FIRST_BYTES = frozenset(b'#" \t,;\x0c\x1a')
 
 _QUOTED_FIELD_PATTERN = rb'"([^"]*(?:""[^"]*)*)"'
 _NUMBER_PATTERN = rb"\+?(\d{1,40})(?:[.,](\d{0,40}))?(?:[eE]([-+]?\d{1,3}))?"
@@ -56,7 +56,7 @@ def delimiters_of(line: bytes) -> list[bytes]:
     )
 
 
-def split_at_any_delimiter(line: bytes) -> list[bytes]:
+def split_at_detected_delimiter(line: bytes) -> list[bytes]:
     """Split a line of a BED file or pore model at the first of `DELIMITERS` that it contains."""
     return trimmed(split(line, next((mark for mark in DELIMITERS if mark in line), TAB)))
 
@@ -77,7 +77,7 @@ def is_comment(line: bytes) -> bool:
     return line[:40].lstrip(b' \t"').startswith(b"#")
 
 
-def column_name(field: bytes) -> str:
+def normalised_column_name(field: bytes) -> str:
     """Normalise a column's name: `Start Raw Idx` and `#start.raw.idx` give `start_raw_idx`."""
     return re.sub(r"[\s._-]+", "_", field.decode(errors="replace").lstrip("#").strip().lower())
 
@@ -111,7 +111,7 @@ def parse_whole_number(field: bytes, column: str) -> int:
     return int(value)
 
 
-def parse_auxiliary_integer(field: bytes, what: str, path: str, line: int) -> int:
+def parse_auxiliary_file_integer(field: bytes, what: str, path: str, line: int) -> int:
     """Parse an integer in an auxiliary file, such as a BED. A bad value fails the whole file."""
     try:
         return parse_whole_number(field, what)

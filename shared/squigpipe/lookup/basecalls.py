@@ -33,7 +33,7 @@ def decode_basecall_record(
     A read that may be either DNA or RNA is decoded as DNA, and its `BasecallEvidence.rna` is None.
     """
     record = reader.record(item)
-    fields.require_primary(record)
+    fields.skip_unless_primary(record)
     table = mv_tags.move_array(record)
     rna = is_rna_by_any_evidence(record, reader.header, reader.choices)
     alignment = reader.moves.decode_ignoring_flag(record, table, bool(rna))

@@ -34,7 +34,7 @@ class MoveEncodingOptions(NamedTuple):
     kmer: int | None = None
 
 
-class StoredMoveTable(NamedTuple):
+class MoveTagsOfRead(NamedTuple):
     """The move tags to add to a record, with the read's length and its molecule (DNA or RNA)."""
 
     tags: dict[str, TagValue]
@@ -87,7 +87,7 @@ class MoveTableIndex:
         if group in reader.header.groups:
             self.rna_groups[group] = reader.header.groups[group]
         move_tags = {"mv": table, **offset_tags}
-        basecall = StoredMoveTable(move_tags, alignment.target_length, alignment.rna, group)
+        basecall = MoveTagsOfRead(move_tags, alignment.target_length, alignment.rna, group)
         self._store_packed(alignment.read_id, basecall, evidence)
 
     def _add_alignment(self, alignment: SignalAlignment) -> None:
@@ -103,13 +103,13 @@ class MoveTableIndex:
             # An alignment that cannot be encoded is an error only if its read is looked up later.
             with suppress(RecordError):
                 tags = mv_encoding.exact_move_tags(alignment, stride)
-                basecall = StoredMoveTable(tags, alignment.target_length, alignment.rna)
+                basecall = MoveTagsOfRead(tags, alignment.target_length, alignment.rna)
                 self._store_packed(alignment.read_id, basecall)
                 return
         self._entries.add(alignment.read_id, (alignment, None))
 
     def _store_packed(
-        self, name: str, basecall: StoredMoveTable, evidence: BasecallEvidence | None = None
+        self, name: str, basecall: MoveTagsOfRead, evidence: BasecallEvidence | None = None
     ) -> None:
         table = basecall.tags.pop("mv")
         assert isinstance(table, MoveArray)
@@ -118,12 +118,12 @@ class MoveTableIndex:
         self._entries.add(name, (packed, evidence))
 
     def _infer_stride(self, divisor: int, alignment: SignalAlignment) -> int:
-        stride = mv_encoding.likeliest_stride(divisor, alignment)
+        stride = mv_encoding.largest_fitting_stride(divisor, alignment)
         if stride == 1:
             self._report.add_message("dwells share no stride, so 1 was used; --stride sets another")
         return stride
 
-    def move_tags_for(self, record: Record) -> StoredMoveTable:
+    def move_tags_for(self, record: Record) -> MoveTagsOfRead:
         """Return the move tags for a record. Raises Skipped if the `--from` file lacks it."""
         entry, evidence = require_unique_entry(self._entries.get(record.name))
         if isinstance(entry, SignalAlignment):
@@ -131,7 +131,7 @@ class MoveTableIndex:
             return self._encode_as_move_table(entry, bases)
         stride, packed, offset_tags, positions, rna, group = entry
         tags = {"mv": MoveArray(stride, unpack_moves(*packed)), **offset_tags}
-        basecall = StoredMoveTable(
+        basecall = MoveTagsOfRead(
             tags, self._checked_read_length(record, positions, evidence), rna, group
         )
         if evidence and evidence.rna is False:
@@ -149,7 +149,7 @@ class MoveTableIndex:
             raise record_error(codes.MV_INEXACT, f"it has {positions} k-mers for {bases} bases")
         return bases
 
-    def _encode_as_move_table(self, alignment: SignalAlignment, bases: int) -> StoredMoveTable:
+    def _encode_as_move_table(self, alignment: SignalAlignment, bases: int) -> MoveTagsOfRead:
         """Encode an alignment as the move table of a read with this many bases."""
         stride = self._options.stride
         if not stride:
@@ -159,11 +159,11 @@ class MoveTableIndex:
                 divisor = dwell_common_divisor(alignment.operations)
             stride = self._infer_stride(divisor, alignment)
         if not self._options.snap:
-            return StoredMoveTable(
+            return MoveTagsOfRead(
                 mv_encoding.exact_move_tags(alignment, stride), bases, alignment.rna
             )
         tags, shift = mv_encoding.snapped_move_tags(alignment, bases, stride)
         tally = self._report.tally
         tally.sums[SNAPPED_TALLY_KEY] += 1
         tally.maxima[SNAPPED_TALLY_KEY] = max(tally.maxima[SNAPPED_TALLY_KEY], shift)
-        return StoredMoveTable(tags, bases, alignment.rna)
+        return MoveTagsOfRead(tags, bases, alignment.rna)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from squigpipe.base.errors import auxiliary_file_error
 from squigpipe.base.extras import require
-from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, new_entries
+from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, blank_entries_for_keys
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.streams.scratch import temporary_root
 from squigpipe.values.molecule import is_rna_run
@@ -96,7 +96,7 @@ class Pod5File(SignalFile):
         self, batch: Any, run_numbers: dict[str, int], chunk_count: int
     ) -> Entries:
         """Return the index entries for one Arrow record batch of the POD5 table of reads."""
-        entries = new_entries(_as_numpy(batch["read_id"], "V16"))
+        entries = blank_entries_for_keys(_as_numpy(batch["read_id"], "V16"))
         entries["offset"] = _as_numpy(batch["calibration_offset"], "<f4")
         entries["scale"] = _as_numpy(batch["calibration_scale"], "<f4")
         entries["samples"] = _as_numpy(batch["num_samples"], "<u8")

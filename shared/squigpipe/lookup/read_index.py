@@ -63,7 +63,7 @@ def read_id_key(read_id: str) -> bytes:
     return hashlib.blake2b(to_bytes(read_id), digest_size=16).digest()
 
 
-def new_entries(keys: Any) -> Entries:
+def blank_entries_for_keys(keys: Any) -> Entries:
     """Return a blank index entry for each 16-byte key (see `read_id_key`) in the buffer `keys`.
 
     The fields `hash` and `tail` are filled in. Together they identify those 16 bytes exactly.

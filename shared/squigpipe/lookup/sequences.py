@@ -21,7 +21,7 @@ from squigpipe.lookup.basecalls import check_same_sequence
 from squigpipe.pipeline.steps import for_each_item
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values.alignment import SignalAlignment, Tags
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 
 # The reference is rejected if at least this many of a read's bases were compared with it and over
 # half differ. Unrelated sequences differ at three bases in four, and the worst real reads at one in
@@ -226,7 +226,7 @@ class Sequences:
 
         def add_basecall(reader: SamReader, item: bytes) -> None:
             record = reader.record(item)
-            fields.require_primary(record)
+            fields.skip_unless_primary(record)
             if not record.seq_length:
                 raise Skipped
             reads.add(
@@ -239,7 +239,7 @@ class Sequences:
                 file = InputFile.open(stack, path)
                 if file.format in SAM_FAMILY:
                     access = FileReadOptions(self.reference)
-                    reader = open_reader(file, SAM_FAMILY, Report(), ReadChoices(), access)
+                    reader = open_reader(file, SAM_FAMILY, Report(), InputOptions(), access)
                     for_each_item(reader, add_basecall)
                     continue
                 for name, sequence, qualities in fastx_reads(file.text.lines(), file.name):

@@ -12,7 +12,7 @@ from squigpipe.lookup.read_index import ReadIndex
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.lookup.slow5_file import Slow5File
 from squigpipe.streams.paths import distinct_files, find_files_recursively
-from squigpipe.streams.raw_signal import archive_format, first_content_bytes, signal_format
+from squigpipe.streams.raw_signal import archive_format, first_decompressed_bytes, signal_format
 from squigpipe.streams.scratch import temporary_folder
 
 SIGNAL_FILE_SUFFIXES = (".pod5", ".blow5", ".slow5")
@@ -52,7 +52,7 @@ def not_a_signal_file_error(path: str, file_format: Format | None) -> RecordErro
     hint = "give the raw signal here, and not basecalls or alignments"
     if file_format is registry.FAST5:
         hint = "convert FAST5 with pod5 convert"
-    elif signal_format(head := first_content_bytes(path)) or archive_format(head):
+    elif signal_format(head := first_decompressed_bytes(path)) or archive_format(head):
         hint = "signal is read out of order, so unpack it first; SLOW5 must be ASCII text"
     elif path.lower().endswith(SIGNAL_FILE_SUFFIXES):
         hint = "is it damaged? Copy the file again"

@@ -30,7 +30,7 @@ from squigpipe.lookup.signal_paths import (
     not_a_signal_file_error,
     signal_paths,
 )
-from squigpipe.streams.scratch import ScratchError, check_temporary_space, unnamed_file
+from squigpipe.streams.scratch import ScratchError, raise_if_tmpdir_full, unnamed_file
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.signal import Signal
@@ -71,7 +71,7 @@ class SignalStore:
         self._rna_override = rna
         self._opener = SignalFileFactory(stack)
         self._index = stack.enter_context(closing(ReadIndex(unnamed_file())))
-        self._index.append_bytes(registry.SIGNAL_INDEX.magic[0])
+        self._index.append_bytes(registry.SIGNAL_FILE_INDEX.magic[0])
         self._files: _Files = []
         # Each index with its files, in search order: the saved indexes, then the one built here.
         self._indexes: list[tuple[ReadIndex, _Files]] = [(self._index, self._files)]
@@ -81,7 +81,7 @@ class SignalStore:
         for path in self.paths[:]:
             # Only files named directly are checked now, since a folder may hold thousands.
             if path in named and (file_format := detect_file_format(path)) not in SIGNAL_FORMATS:
-                if reuses_indexes and file_format is registry.SIGNAL_INDEX:
+                if reuses_indexes and file_format is registry.SIGNAL_FILE_INDEX:
                     self._add_saved_index(stack, path)
                     continue
                 is_damaged = path.lower().endswith(SIGNAL_FILE_SUFFIXES)
@@ -164,7 +164,7 @@ class SignalStore:
         self._check_for_lost_ts_offset(alignment, report)
         return signal
 
-    def check_without_fetching(self, alignment: SignalAlignment, report: Report) -> float:
+    def check_and_get_sample_rate(self, alignment: SignalAlignment, report: Report) -> float:
         """Make the checks that `fetch_matching_signal` leaves out, and return the sample rate.
 
         Only an alignment whose move table may have lost its start costs a fetch.
@@ -258,7 +258,7 @@ class SignalStore:
         except (SquigpipeError, ScratchError, MemoryError):
             raise
         except Exception as error:
-            check_temporary_space()
+            raise_if_tmpdir_full()
             raise record_error(codes.DAMAGED_SIGNAL, file.path, error) from None
 
     def _locate_read(self, read_id: str) -> tuple[SignalFile, Entry] | None:
@@ -315,7 +315,7 @@ class SignalStore:
         except (SquigpipeError, ScratchError, MemoryError):
             raise
         except Exception as error:
-            check_temporary_space()
+            raise_if_tmpdir_full()
             hint = Hint(
                 "is it truncated, or its index stale? Copy it again; --skip-invalid passes over "
                 "such files",

@@ -15,7 +15,13 @@ from typing import IO, Any
 
 from squigpipe.base.extras import require
 from squigpipe.base.names import printable
-from squigpipe.lookup.read_index import Entries, Entry, ReadIndex, new_entries, read_id_key
+from squigpipe.lookup.read_index import (
+    Entries,
+    Entry,
+    ReadIndex,
+    blank_entries_for_keys,
+    read_id_key,
+)
 from squigpipe.lookup.signal_file import SignalFile
 from squigpipe.streams.children import Child
 from squigpipe.streams.paths import is_index_current
@@ -104,7 +110,7 @@ class Slow5File(SignalFile):
                 run = reader.get_all_headers(read_group=group)
                 rna = is_rna_run(run.get("experiment_type"), run.get("sequencing_kit"))
                 self.metadata["rna"].append(rna)
-        yield new_entries(b"".join(map(read_id_key, read_ids)))
+        yield blank_entries_for_keys(b"".join(map(read_id_key, read_ids)))
 
     @property
     def indexed_reads_in_memory(self) -> int:

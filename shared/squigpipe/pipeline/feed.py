@@ -140,7 +140,7 @@ class Feed:
         """
         return self._run_by_batch(self._make_record_step(apply))
 
-    def first_reader(self) -> Reader[Any] | None:
+    def peek_next_reader(self) -> Reader[Any] | None:
         """Return the reader of the next record, such as to see its header; None at the end."""
         if not self._read_ahead:
             self._read_ahead.extend(islice(self._batches, 1))

@@ -16,8 +16,8 @@ from squigpipe.sites.columns import SiteOptions, rows_of_section
 from squigpipe.sites.disk_sort import DiskSorter
 from squigpipe.sites.packed_read import SampleAndReplicate, pack_read
 from squigpipe.sites.ranking import Ranking
-from squigpipe.sites.read_levels import LEVEL_COLUMN, LevelExtractor
-from squigpipe.sites.stacks import MeasuredStrand, SectionMeasurer, sorted_values_per_site
+from squigpipe.sites.read_levels import LEVEL_COLUMN, ReadMeasurer
+from squigpipe.sites.stacks import MeasuredStrand, MeasuringSetup, sorted_values_per_site
 from squigpipe.sites.sweep import Section, Sweep
 from squigpipe.transforms.normalisation import Normalisation, NormalisationCheck
 from squigpipe.transforms.scale import Unit
@@ -84,14 +84,12 @@ class Comparison:
 
     def _sections_with_measurer(
         self, options: SiteOptions, unit: Unit | None, report: Report
-    ) -> Iterator[tuple[Section, SectionMeasurer]]:
+    ) -> Iterator[tuple[Section, MeasuringSetup]]:
         """Yield each section of the reference that has reads, and the means to measure them."""
         assert self._normalisations.first
         unit = unit or self._normalisations.first.unit
-        extractor = LevelExtractor(unit, options.test, frozenset(self._sample_rates))
-        measurer = SectionMeasurer(
-            extractor, self._store, report, options.max_depth, options.margin
-        )
+        extractor = ReadMeasurer(unit, options.test, frozenset(self._sample_rates))
+        measurer = MeasuringSetup(extractor, self._store, report, options.max_depth, options.margin)
         sweep = Sweep(options.max_depth, options.margin, for_test=options.test)
         for section in sweep.sections(self._reads.sorted_reads()):
             yield section, measurer
@@ -137,7 +135,7 @@ class Comparison:
 def _fill_percentiles(strand: MeasuredStrand, first_site: int, out: Floats) -> None:
     """Write the percentiles of the levels to `out`, which is indexed by sample and site."""
     for (start, end), is_control in product(strand.windows(), (False, True)):
-        stack = strand.read_stack(start, end, is_control)
+        stack = strand.stack_values_by_site(start, end, is_control)
         levels = sorted_values_per_site(stack, LEVEL_COLUMN)
         for row in np.flatnonzero(stack.depths).tolist():
             site_levels = levels[row, : stack.depths[row]]

@@ -60,7 +60,7 @@ def _spread_label_xs(centres: Floats, width: int) -> Floats:
     return xs
 
 
-def read_scene(reads: list[tuple[Trace, bytes]], unit: str, marked: int | None) -> Scene:
+def single_reads_scene(reads: list[tuple[Trace, bytes]], unit: str, marked: int | None) -> Scene:
     """Return a plot with a panel for each read.
 
     Each read's signal is paired with its plotted bases, from the lowest position to the highest.

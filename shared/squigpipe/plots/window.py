@@ -115,7 +115,7 @@ class PlotWindow:
         """True if no single position was asked for, or if the alignment covers it."""
         return self.marked is None or part.target_start <= self.marked < part.target_end
 
-    def crop_to_plot(self, alignment: SignalAlignment, is_control: bool) -> SignalAlignment:
+    def select_and_crop_read(self, alignment: SignalAlignment, is_control: bool) -> SignalAlignment:
         """Return the part of the alignment that is to be drawn. Raises Skipped if there is none."""
         if alignment.in_read_space:
             self._last_in_read_space = alignment

@@ -196,9 +196,9 @@ class Refiner:
         if not self._spread > 0:
             raise record_error(codes.FLAT_MODEL)
         self.model = model
-        self.strongest_base = model.strongest_base
+        self.strongest_base_index = model.strongest_base_index
         if offset is None:
-            offset = self.strongest_base
+            offset = self.strongest_base_index
         self._refinement = Refinement(model.fingerprint, offset)
         self._level_by_kmer = model_to_kernel_levels((model.means - self._centre) / self._spread)
 
@@ -216,7 +216,9 @@ class Refiner:
         # The fit assigns each level to its k-mer's most influential base. Assigning it to the base
         # at the requested offset moves no boundary, and only renumbers the positions.
         direction = -1 if guide.alignment.rna else 1
-        first = fit.first_position + (self._refinement.offset - self.strongest_base) * direction
+        first = (
+            fit.first_position + (self._refinement.offset - self.strongest_base_index) * direction
+        )
         bounds = fit.bounds[max(-first, 0) : max(guide.position_count + 1 - first, 0)]
         if len(bounds) < 2:
             raise Skipped(codes.NOT_FITTED)
@@ -270,8 +272,10 @@ class Refiner:
     def _padded_model_levels(self, guide: GuideAlignment) -> Levels:
         """Return the expected levels in signal order, `_MAX_POSITION_SHIFT` extra at each end."""
         levels = np.empty(guide.position_count + 2 * _MAX_POSITION_SHIFT, np.int16)
-        sequence = guide.kmers.text(self.model.kmer, self.strongest_base, _MAX_POSITION_SHIFT)
-        look_up_levels(sequence, self.model.kmer, self.strongest_base, self._level_by_kmer, levels)
+        sequence = guide.kmers.text(self.model.kmer, self.strongest_base_index, _MAX_POSITION_SHIFT)
+        look_up_levels(
+            sequence, self.model.kmer, self.strongest_base_index, self._level_by_kmer, levels
+        )
         return levels[::-1].copy() if guide.alignment.rna else levels
 
 

@@ -77,7 +77,7 @@ def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | N
     if start and start.kmer != width:
         offset = _best_kmer_offset(variances, width)
     else:
-        offset = refiner.strongest_base
+        offset = refiner.strongest_base_index
     learner = Learner(width)
     term_lengths = _TERM_LENGTH_BY_ROUND[-2:] if start else _TERM_LENGTH_BY_ROUND
     for round_number, max_term_length in enumerate(term_lengths):
@@ -89,10 +89,12 @@ def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | N
             with suppress(Skipped):
                 learner.add(refine_and_measure_kmers(refiner, guide, width, offset))
         refiner = Refiner(learner.model(max_term_length=max_term_length))
-        offset = refiner.strongest_base
+        offset = refiner.strongest_base_index
     if k < width:
         offset = (
-            start.strongest_base if start and start.kmer == k else _best_kmer_offset(variances, k)
+            start.strongest_base_index
+            if start and start.kmer == k
+            else _best_kmer_offset(variances, k)
         )
     return LearnPlan(
         refiner=refiner,
@@ -145,13 +147,13 @@ def learn(
         report.add_message(
             f"learned from {counted(learner.read_count, 'read')} with "
             f"{counted(learner.position_count, 'base')}, "
-            f"drawn from {describe_record_count(report)} (--max-bases 0 takes all)"
+            f"drawn from {describe_input_record_count(report)} (--max-bases 0 takes all)"
         )
     report.add_messages(learner.few_kmers_warnings())
     return learner
 
 
-def describe_record_count(report: Report) -> str:
+def describe_input_record_count(report: Report) -> str:
     """Return a phrase that counts all the records of the input, whether used or not."""
     tally = report.tally
     unusable = sum(

@@ -108,7 +108,7 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -
     for guide in guides:
         with suppress(Skipped):
             lag = refiner.best_position_shift(guide)
-            offset = refiner.strongest_base + (lag if guide.alignment.rna else -lag)
+            offset = refiner.strongest_base_index + (lag if guide.alignment.rna else -lag)
             means = mean_raw_per_position(guide.raw, guide.bounds[: POSITIONS_TO_CHECK + 1])
             kept = np.flatnonzero(means != ANY_LEVEL)
             sequence = guide.bases_around(

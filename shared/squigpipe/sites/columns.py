@@ -19,7 +19,7 @@ from squigpipe.sites.contexts import keep_reads_of_best_context
 from squigpipe.sites.fitted_kmers import Introns, SplicedKmers, splicings_at
 from squigpipe.sites.hotelling import TEST_MARGIN_SITES, hotelling_columns
 from squigpipe.sites.read_levels import DWELL_COLUMN, LEVEL_COLUMN
-from squigpipe.sites.stacks import MeasuredStrand, SectionMeasurer, sorted_values_per_site
+from squigpipe.sites.stacks import MeasuredStrand, MeasuringSetup, sorted_values_per_site
 from squigpipe.sites.sweep import Section
 from squigpipe.values.pore_model import PoreModel
 from squigpipe.values.regions import Regions
@@ -79,7 +79,7 @@ class SiteOptions(NamedTuple):
 
 
 def rows_of_section(
-    section: Section, measurer: SectionMeasurer, options: SiteOptions, plan: ModelPlan | None
+    section: Section, measurer: MeasuringSetup, options: SiteOptions, plan: ModelPlan | None
 ) -> Iterator[Rows]:
     """Yield the table's rows for one section of the reference, by position and strand.
 
@@ -113,9 +113,9 @@ def _columns_of_window(
     """Return the columns for the sites with enough reads, on one strand of a reference interval."""
     start, end = window
     minus = strand.minus
-    stacks = [strand.read_stack(start, end, is_control=False)]
+    stacks = [strand.stack_values_by_site(start, end, is_control=False)]
     if options.has_control:
-        stacks.append(strand.read_stack(start, end, is_control=True))
+        stacks.append(strand.stack_values_by_site(start, end, is_control=True))
     positions = np.arange(start - strand.margin, end + strand.margin)
     depths = np.stack([stack.depths for stack in stacks])
     is_covered = depths.any(axis=0) & (start <= positions) & (positions < end)

@@ -9,7 +9,7 @@ is tested on the reads of one context.
 import numpy as np
 
 from squigpipe._core.site_stats import drop_reads_outside_range
-from squigpipe.sites.read_levels import BASE_EFFECT_RADIUS, CONTEXT_COLUMN
+from squigpipe.sites.read_levels import BASE_EFFECT_RADIUS, END_OR_JUNCTION_COLUMN
 from squigpipe.sites.significance import MIN_READS_TO_TEST
 from squigpipe.sites.stacks import ReadStack
 from squigpipe.values.signal import Float32s
@@ -29,7 +29,7 @@ def keep_reads_of_best_context(sample: ReadStack, control: ReadStack) -> None:
     reads in whichever sample has fewer.
     """
     stacks = sample, control
-    contexts = [stack.values[:, :, CONTEXT_COLUMN] for stack in stacks]
+    contexts = [stack.values[:, :, END_OR_JUNCTION_COLUMN] for stack in stacks]
     # Where at least half of each sample's reads are far from any read end or splice junction, no
     # other group of reads can win.
     needs_choice = np.zeros(len(sample.depths), np.bool_)
@@ -45,7 +45,7 @@ def keep_reads_of_best_context(sample: ReadStack, control: ReadStack) -> None:
     for stack in stacks:
         assert stack.read_indices is not None
         drop_reads_outside_range(
-            stack.values, stack.read_indices, stack.depths, CONTEXT_COLUMN, ranges
+            stack.values, stack.read_indices, stack.depths, END_OR_JUNCTION_COLUMN, ranges
         )
 
 

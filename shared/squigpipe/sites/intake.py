@@ -26,7 +26,7 @@ from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL, Normalisation
 from squigpipe.values.alignment import SignalAlignment
 
 # Each merged file stays open, with its buffers. Any further ones are sorted on disk.
-_MAX_MERGED_FILES = 64
+_MAX_FILES_STREAMED_AT_ONCE = 64
 
 
 class PileupInput(NamedTuple):
@@ -79,13 +79,13 @@ class InputMerger:
         sorter = None
         streams: list[Iterator[SortedRead]] = []
         for each in inputs:
-            reader = each.feed.first_reader()
-            contigs = reader.sorted_contigs() if isinstance(reader, SamReader) else None
+            reader = each.feed.peek_next_reader()
+            contigs = reader.contig_order_if_sorted() if isinstance(reader, SamReader) else None
             reads = self._check_and_pack_reads(each, _SortOrderCheck(contigs) if contigs else None)
             if (
                 contigs
                 and self._contigs_are_in_name_order(contigs)
-                and len(streams) < _MAX_MERGED_FILES
+                and len(streams) < _MAX_FILES_STREAMED_AT_ONCE
             ):
                 stream = (SortedRead(to_bytes(x), position, read) for x, position, read in reads)
                 first = next(stream, None)
@@ -116,7 +116,7 @@ class InputMerger:
 
         def pack(alignment: SignalAlignment, report: Report) -> list[tuple[str, int, PackedRead]]:
             position = order.checked_sort_position(alignment) if order else 0
-            rate = store.check_without_fetching(alignment, report)
+            rate = store.check_and_get_sample_rate(alignment, report)
             if options.reference:
                 sequences.check(alignment, report)
             read = pack_read(

@@ -126,7 +126,7 @@ def span_table(reads: list[PackedRead], low: int, high: int) -> Integers:
     return table[table[:, 0] < table[:, 1]]
 
 
-def distinct_edges(edges: Integers) -> Integers:
+def sorted_unique(edges: Integers) -> Integers:
     """Return the distinct values in rising order. `np.unique` would slow start-up by an import."""
     ordered = np.sort(edges, axis=None)
     return np.asarray(ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0])
@@ -149,7 +149,7 @@ def _clip_spans_to_regions(edges: Integers, regions: Regions, contig: str) -> In
     if len(intervals) == 1 and intervals[0][0] <= edges[0] and edges[-1] <= intervals[0][1]:
         return edges
     region_edges = np.array(intervals, np.int64).ravel()
-    cuts = distinct_edges(np.concatenate((edges, region_edges)))
+    cuts = sorted_unique(np.concatenate((edges, region_edges)))
     # A position lies in a range if an odd number of that kind's edges lie at or below it.
     is_shared = edges.searchsorted(cuts, "right") & region_edges.searchsorted(cuts, "right") & 1
     if not is_shared.any():

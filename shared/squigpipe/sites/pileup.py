@@ -34,9 +34,9 @@ from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.sites.columns import SHALLOW_SITES_KEY, SiteOptions, rows_of_section
 from squigpipe.sites.disk_sort import SortedRead
 from squigpipe.sites.intake import InputMerger, PileupInput
-from squigpipe.sites.read_levels import LevelExtractor
+from squigpipe.sites.read_levels import ReadMeasurer
 from squigpipe.sites.significance import MIN_READS_TO_TEST
-from squigpipe.sites.stacks import SectionMeasurer
+from squigpipe.sites.stacks import MeasuringSetup
 from squigpipe.sites.sweep import Section, Sweep
 from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL, Normalisation
 from squigpipe.values.pore_model import PoreModel
@@ -63,10 +63,10 @@ def write_site_rows(
     with_ends = TestedSitesWriter(write)
     row_count = 0
 
-    def rows_of(_: object, task: tuple[Section, LevelExtractor]) -> Iterator[Rows]:
+    def rows_of(_: object, task: tuple[Section, ReadMeasurer]) -> Iterator[Rows]:
         report.tally.converted -= 1  # A section would be counted as a record.
         section, extractor = task
-        measurer = SectionMeasurer(
+        measurer = MeasuringSetup(
             extractor, sources.store, report, options.max_depth, options.margin
         )
         yield from rows_of_section(section, measurer, options, plan)
@@ -119,7 +119,7 @@ def _section_batches(
             )
         rates = intake.sample_rates
         assert intake.normalisations.first
-        extractor = LevelExtractor(intake.normalisations.first.unit, options.test, rates)
+        extractor = ReadMeasurer(intake.normalisations.first.unit, options.test, rates)
         yield Batch(reader, [(section, extractor)], [0])
 
 

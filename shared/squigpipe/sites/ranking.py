@@ -199,7 +199,7 @@ class Ranking:
                 replicate_variances,
             )
             strengths = distances / (columns["test_variance"] + self._run_variance)
-            yield contig, {**columns, "rank": significance.p_value_ranks(p), "F": strengths}
+            yield contig, {**columns, "rank": significance.p_value_grid_ranks(p), "F": strengths}
 
     def _find_and_store_clusters(self) -> None:
         """Store the best site of each cluster of significant sites, even if it fails --max-q."""
@@ -239,7 +239,7 @@ def _as_rows(contig: str, columns: Columns, q_values: significance.QValues) -> R
         **columns,
         "contig": contig,
         "end": columns["start"] + 1,
-        "p_value": significance.p_values_of_ranks(columns["rank"]),
+        "p_value": significance.p_values_of_grid_ranks(columns["rank"]),
         "q_value": q_values.of_ranks(columns["rank"]),
     }
     return len(columns["start"]), cells

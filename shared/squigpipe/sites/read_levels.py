@@ -6,7 +6,7 @@ import numpy as np
 
 from squigpipe._core.site_stats import label_ends_and_junctions
 from squigpipe.refinement.guide import MAX_SHORT_GAP_BASES
-from squigpipe.transforms.features import FEATURES, write_features, write_ref_difference_flags
+from squigpipe.transforms.features import FEATURES, fill_feature_rows, fill_ref_difference_flags
 from squigpipe.transforms.scale import Unit, signal_in_unit
 from squigpipe.values.alignment import SignalAlignment, Tags, crop
 from squigpipe.values.signal import Float32s, Floats, Integers, MeasuredPositions, Signal, measure
@@ -16,7 +16,7 @@ _VALUE_NAMES_FOR_SITE_TEST = (*FEATURES, "differs", "context", "dwell")
 # Indices among the values of one position. With or without a test, level is first and dwell last.
 LEVEL_COLUMN = 0
 DWELL_COLUMN = -1
-CONTEXT_COLUMN = _VALUE_NAMES_FOR_SITE_TEST.index("context")
+END_OR_JUNCTION_COLUMN = _VALUE_NAMES_FOR_SITE_TEST.index("context")
 _DIFFERS_FROM_REF_COLUMN = _VALUE_NAMES_FOR_SITE_TEST.index("differs")
 # In raw samples. Refinement stretches shorter dwells towards four samples whatever the sample
 # rate, so shorter dwells cannot be compared between rates.
@@ -27,7 +27,7 @@ def values_per_position(for_test: bool) -> int:
     return len(_VALUE_NAMES_FOR_SITE_TEST) if for_test else 2
 
 
-class LevelExtractor(NamedTuple):
+class ReadMeasurer(NamedTuple):
     """Measures the signal of reads in one way, so that their values can be compared."""
 
     unit: Unit
@@ -66,10 +66,10 @@ class LevelExtractor(NamedTuple):
     ) -> None:
         positions = measured.positions
         if self.for_test:
-            write_features(measured, out[: len(FEATURES)])
-            write_ref_difference_flags(positions, tags, out[_DIFFERS_FROM_REF_COLUMN])
+            fill_feature_rows(measured, out[: len(FEATURES)])
+            fill_ref_difference_flags(positions, tags, out[_DIFFERS_FROM_REF_COLUMN])
             label_ends_and_junctions(
-                positions, MAX_SHORT_GAP_BASES, BASE_EFFECT_RADIUS, out[CONTEXT_COLUMN]
+                positions, MAX_SHORT_GAP_BASES, BASE_EFFECT_RADIUS, out[END_OR_JUNCTION_COLUMN]
             )
         else:
             out[LEVEL_COLUMN] = measured.means

@@ -44,7 +44,7 @@ def p_values(
     return np.asarray(np.exp(half_df * np.log(x) + np.log(series)).clip(10.0**-_P_VALUE_DECADES, 1))
 
 
-def p_value_ranks(p: Floats) -> Integers:
+def p_value_grid_ranks(p: Floats) -> Integers:
     """Round each p-value to four significant digits, and return its rank.
 
     The rank is its index among all possible rounded p-values, in ascending order. It does not
@@ -55,8 +55,8 @@ def p_value_ranks(p: Floats) -> Integers:
     return np.asarray(((powers + _P_VALUE_DECADES) * _P_VALUES_PER_DECADE + digits - 1000).clip(0))
 
 
-def p_values_of_ranks(ranks: Integers) -> Floats:
-    """Return the four-digit p-value of each rank. This is the inverse of `p_value_ranks`."""
+def p_values_of_grid_ranks(ranks: Integers) -> Floats:
+    """Return the four-digit p-value of each rank. This is the inverse of `p_value_grid_ranks`."""
     powers, digits = np.divmod(ranks, _P_VALUES_PER_DECADE)
     return np.asarray((digits + 1000) / 1000 * 10.0 ** (powers - _P_VALUE_DECADES))
 
@@ -75,7 +75,7 @@ class QValues:
     def compute(self, tests: int) -> None:
         """Compute the q-values. `tests` may be larger than the number of p-values added."""
         self._ranks = np.flatnonzero(self._counts)
-        q = p_values_of_ranks(self._ranks) * tests / np.cumsum(self._counts[self._ranks])
+        q = p_values_of_grid_ranks(self._ranks) * tests / np.cumsum(self._counts[self._ranks])
         self._q = np.minimum.accumulate(q[::-1])[::-1].clip(max=1)
 
     def of_ranks(self, ranks: Integers) -> Floats:

@@ -12,7 +12,7 @@ from squigpipe.base.errors import RecordError
 from squigpipe.base.report import Report
 from squigpipe.lookup.signal_store import SignalStore
 from squigpipe.sites.packed_read import PackedRead, span_table
-from squigpipe.sites.read_levels import LevelExtractor, values_per_position
+from squigpipe.sites.read_levels import ReadMeasurer, values_per_position
 from squigpipe.sites.sweep import DUPLICATE_READS_MESSAGE, Section, depth_profile
 from squigpipe.values.signal import Float32s, Integers
 
@@ -28,7 +28,7 @@ class ReadStack(NamedTuple):
     There is a row for each site, and each read at the site fills one slot of the row.
     """
 
-    # Indexed by site, slot and value, as `LevelExtractor` orders them. Unused slots are infinite.
+    # Indexed by site, slot and value, as `ReadMeasurer` orders them. Unused slots are infinite.
     values: Float32s
     depths: Integers  # the number of slots in use at each site
     # For each site and slot, the index of the read in `reads`. None if there is no test to run and
@@ -67,10 +67,10 @@ class _MeasuredReads(NamedTuple):
         return int(depth_profile(self.spans_in(low, high))[1].max(initial=0))
 
 
-class SectionMeasurer(NamedTuple):
+class MeasuringSetup(NamedTuple):
     """All that is needed to fetch and measure the reads of a section."""
 
-    extractor: LevelExtractor
+    extractor: ReadMeasurer
     store: SignalStore
     report: Report
     max_depth: int  # 0 means no limit
@@ -80,7 +80,7 @@ class SectionMeasurer(NamedTuple):
 class MeasuredStrand:
     """Fetches and measures the reads on one strand of a section, and gives them site by site."""
 
-    def __init__(self, section: Section, minus: bool, measurer: SectionMeasurer) -> None:
+    def __init__(self, section: Section, minus: bool, measurer: MeasuringSetup) -> None:
         self.contig = section.contig
         self.minus = minus
         self.margin = measurer.margin
@@ -147,7 +147,7 @@ class MeasuredStrand:
         depth = reads.max_depth_in(low, high)
         return min(depth, self._max_depth or depth)
 
-    def read_stack(self, start: int, end: int, is_control: bool) -> ReadStack:
+    def stack_values_by_site(self, start: int, end: int, is_control: bool) -> ReadStack:
         """Return one sample's values, from `start` to `end` and in the margins."""
         reads = self._samples[is_control]
         low, high = start - self.margin, end + self.margin

@@ -46,7 +46,7 @@ class RankingSummary(NamedTuple):
     depth: int  # the median depth of the tested sites, in the shallower sample
     max_q: float
 
-    def raise_if_untested(self) -> None:
+    def raise_if_no_site_tested(self) -> None:
         """Raise if no site was tested, since an empty list would claim that nothing differs."""
         if not self.tested:
             raise SquigpipeError(

@@ -18,7 +18,7 @@ from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import counted, to_text
 from squigpipe.base.report import Report
 from squigpipe.sites.disk_sort import SortedRead
-from squigpipe.sites.packed_read import PackedRead, distinct_edges, span_table
+from squigpipe.sites.packed_read import PackedRead, sorted_unique, span_table
 from squigpipe.sites.read_levels import values_per_position
 from squigpipe.values.signal import Integers
 
@@ -212,7 +212,7 @@ class Sweep:
             return reads, np.empty((0, 2), np.int64)
         spans = span_table(reads, low, high)
         # All sites between two neighbouring edges have the same reads, so they count as one.
-        edges = distinct_edges(spans[:, :2])
+        edges = sorted_unique(spans[:, :2])
         spans[:, :2] = edges.searchsorted(spans[:, :2])
         counts = np.zeros(len(edges), np.int64)
         is_chosen = np.zeros(len(reads), np.uint8)
@@ -231,7 +231,7 @@ class Sweep:
 
 def depth_profile(spans: Integers) -> tuple[Integers, Integers]:
     """Return the rising edges of some spans, and how many spans lie between each two edges."""
-    edges = distinct_edges(spans[:, :2])
+    edges = sorted_unique(spans[:, :2])
     begun = np.sort(spans[:, 0]).searchsorted(edges[:-1], "right")
     ended = np.sort(spans[:, 1]).searchsorted(edges[:-1], "right")
     return edges, begun - ended

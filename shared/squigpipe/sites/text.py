@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.formats.tables.cells import Cells, Rows, format_columns, format_p_values
+from squigpipe.formats.tables.cells import Cells, Rows, format_as_tsv_rows, format_p_values
 from squigpipe.formats.tables.tested import TEST_COLUMNS
 
 _P_VALUE_COLUMNS = ("level_p", "dwell_p", "p_value", "q_value")
@@ -19,7 +19,7 @@ def as_tsv(rows: Rows, names: list[str]) -> bytearray:
         for x in names
     ]
     decimals = [TEST_COLUMNS.get(name, 3) for name in names]
-    return format_columns(count, list(zip(columns, decimals, strict=True))).replace(b"\0", b"")
+    return format_as_tsv_rows(count, list(zip(columns, decimals, strict=True))).replace(b"\0", b"")
 
 
 def as_bedgraph(rows: Rows, name: str) -> bytearray:
@@ -39,7 +39,7 @@ def as_bed(rows: Rows) -> bytearray:
     return as_tsv((count, {**cells, "score": scores}), names)
 
 
-def has_both_strands(rows: Rows) -> bool:
+def has_position_on_both_strands(rows: Rows) -> bool:
     """True if any position has a row for both strands."""
     _, cells = rows
     return not np.diff(_assert_array(cells["start"])).all()

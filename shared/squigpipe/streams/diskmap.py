@@ -128,7 +128,7 @@ class DiskMap(Generic[Value]):
         return locations
 
 
-class RarelyReadMap(DiskMap[Value]):
+class LazilyIndexedDiskMap(DiskMap[Value]):
     """A DiskMap that builds its index only when first read, which makes adding much cheaper.
 
     Until then, entries are only appended to a temporary file, the log.

@@ -52,7 +52,7 @@ def refuse_to_replace_raw_signal(path: str) -> None:
     """Raise if the path may hold raw signal, which no program could recreate if overwritten."""
     if _descriptor_named_by_path(path) is not None or not os.path.isfile(path):
         return
-    head = raw_signal.first_content_bytes(path)
+    head = raw_signal.first_decompressed_bytes(path)
     if kind := raw_signal.signal_format(head):
         problem = f"holds raw signal ({kind})"
     elif kind := raw_signal.archive_format(head):

@@ -28,7 +28,7 @@ def _decompressed_head(chunks: Iterable[bytes], layers: int = _MAX_GZIP_LAYERS) 
     return head[:_FILE_HEAD_BYTES]
 
 
-def first_content_bytes(path: str) -> bytes:
+def first_decompressed_bytes(path: str) -> bytes:
     """Return the first bytes of a regular file, with gzip undone; empty if it cannot be read."""
     with suppress(OSError), closing(RawInput.open(path)) as file:
         return _decompressed_head(file.chunks())

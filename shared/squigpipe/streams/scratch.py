@@ -95,7 +95,7 @@ def unnamed_file() -> IO[bytes]:
         return io.BufferedRandom(_ScratchFile(os.dup(file.fileno()), "r+"))
 
 
-def check_temporary_space() -> None:
+def raise_if_tmpdir_full() -> None:
     """Raise if the temporary folder is full.
 
     Call this after a library has failed, because its own error may not say that the disk is full.

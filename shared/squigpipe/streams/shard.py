@@ -16,7 +16,7 @@ from squigpipe.streams.raw import ByteStream, RawInput
 
 # A function that takes a file's content from an arbitrary point on, and returns the number of bytes
 # before the next record starts, or None if no record follows.
-RecordFinder = Callable[[ByteStream], int | None]
+RecordStartFinder = Callable[[ByteStream], int | None]
 
 
 class Shard(NamedTuple):
@@ -44,7 +44,7 @@ class _ShardBoundary(NamedTuple):
 class ShardedFile:
     """An uncompressed or BGZF file from which any one shard can be read."""
 
-    def __init__(self, file: RawInput, bgzf: bool, find_record: RecordFinder) -> None:
+    def __init__(self, file: RawInput, bgzf: bool, find_record: RecordStartFinder) -> None:
         assert file.size is not None
         self._file = file
         self._size = file.size
@@ -123,7 +123,7 @@ class ShardedFile:
         return self._size
 
 
-def text_record_finder(preamble: list[bytes]) -> RecordFinder:
+def text_record_start_finder(preamble: list[bytes]) -> RecordStartFinder:
     """Return a function that finds the start of the next record in a text file.
 
     `preamble` holds the lines before the file's first record. The function skips any line that

@@ -7,13 +7,13 @@ import numpy as np
 
 from squigpipe._core.write_columns import replace_placeholder
 from squigpipe.base.names import printable, to_bytes
-from squigpipe.formats.tables.cells import Cells, format_columns
+from squigpipe.formats.tables.cells import Cells, format_as_tsv_rows
 from squigpipe.formats.tables.eventalign import COLUMNS, SIGNAL_INDEX_COLUMNS
 from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.streams.output import Output
 from squigpipe.streams.raw import Bytes
 from squigpipe.tables.events import Events
-from squigpipe.tables.positions import sample_list_column
+from squigpipe.tables.positions import signal_values_column
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment
 
@@ -65,10 +65,10 @@ class EventalignEncoder:
         self.header = header_line(names)
 
     def rows(self, alignment: SignalAlignment, events: Events) -> Iterator[bytearray]:
-        """Yield an alignment's rows as text. `ReadIndexWriter` fills in `read_index` later."""
+        """Yield an alignment's rows as text. `ReadNumberingWriter` fills in `read_index` later."""
         count = len(events.positions)
         event_indices = np.arange(count)
-        if not orientation.event_numbers_rise(alignment.strand == "-"):
+        if not orientation.event_index_rises_by_row(alignment.strand == "-"):
             event_indices = event_indices[::-1]
         read_label = alignment.read_id if self._style.read_names else _READ_INDEX_PLACEHOLDER
         for first in range(0, count, _CHUNK_ROWS):
@@ -82,7 +82,7 @@ class EventalignEncoder:
                 (event_indices[rows], 0),
                 *self._signal_and_model_columns(events, rows),
             ]
-            yield format_columns(len(event_indices[rows]), columns)
+            yield format_as_tsv_rows(len(event_indices[rows]), columns)
 
     def _signal_and_model_columns(self, events: Events, rows: slice) -> list[tuple[Cells, int]]:
         """Return the columns from `event_level_mean` on, each with its number of decimals."""
@@ -116,7 +116,7 @@ class EventalignEncoder:
             columns += (starts, 0), (ends, 0)
         if self._style.samples:
             columns.append(
-                (sample_list_column(events.signal.rescaled(shift, scale), starts, ends), 3)
+                (signal_values_column(events.signal.rescaled(shift, scale), starts, ends), 3)
             )
         return columns
 
@@ -145,12 +145,12 @@ def summary_line(alignment: SignalAlignment, events: Events) -> bytes:
 
 
 class AlignmentStartMarker(NamedTuple):
-    """Tells `ReadIndexWriter` that a new alignment's rows follow, and holds its summary line."""
+    """Tells `ReadNumberingWriter` that a new alignment's rows follow. It has the summary line."""
 
     summary: bytes
 
 
-class ReadIndexWriter:
+class ReadNumberingWriter:
     """Writes the table and the summary file, and fills in their `read_index` column.
 
     A worker process cannot fill it in, because it does not know how many reads precede its own.

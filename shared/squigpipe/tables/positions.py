@@ -13,7 +13,7 @@ from squigpipe.base.names import to_bytes
 from squigpipe.base.report import Report
 from squigpipe.formats.column_registry import COLUMNS, LEVEL_COLUMNS
 from squigpipe.formats.sam import fields
-from squigpipe.formats.tables.cells import Cells, ListCells, Rows, format_columns
+from squigpipe.formats.tables.cells import Cells, ListCells, Rows, format_as_tsv_rows
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.streams import raw
 from squigpipe.values.alignment import SignalAlignment, row_cursor
@@ -60,7 +60,7 @@ class PositionTable:
         if signal and self.names == LEVEL_COLUMNS:
             return self._default_columns_text(alignment, signal)
         return (
-            format_columns(count, [(columns[name], _DECIMAL_PLACES) for name in self.names])
+            format_as_tsv_rows(count, [(columns[name], _DECIMAL_PLACES) for name in self.names])
             for count, columns in self.chunks(alignment, signal)
         )
 
@@ -196,7 +196,7 @@ class PositionTable:
         if "median" in self._wanted or "mad" in self._wanted:
             columns["median"], columns["mad"] = signal.median_and_mad(starts, ends)
         if "samples" in self._wanted:
-            columns["samples"] = sample_list_column(signal, starts, ends)
+            columns["samples"] = signal_values_column(signal, starts, ends)
 
 
 def _flag_rows_in_ranges(
@@ -220,7 +220,7 @@ def _blank_partial_kmers(kmers: NDArray[np.bytes_]) -> NDArray[np.bytes_]:
     return kmers
 
 
-def sample_list_column(
+def signal_values_column(
     signal: Signal, starts: NDArray[np.int64], ends: NDArray[np.int64]
 ) -> ListCells:
     """Return a column in which each row holds the list of its signal samples."""

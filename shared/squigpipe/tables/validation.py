@@ -142,7 +142,7 @@ class ValidationFindings(Report):
         for decoder in present:
             self._check_alignment(decoder.decode_ignoring_flag, record)
 
-    def count_valid_records(self, alignments: list[SignalAlignment]) -> tuple[()]:
+    def tally_bulk_decoded_records(self, alignments: list[SignalAlignment]) -> tuple[()]:
         """Count records that the fast bulk decoder has read, and return no findings.
 
         That decoder accepts only valid records, so there is nothing to report about them.

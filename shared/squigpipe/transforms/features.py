@@ -13,7 +13,7 @@ from squigpipe.values.signal import Float32s, Integers, MeasuredPositions
 FEATURES = ("level", "log_dwell", "log_sd")
 
 
-def write_features(measured: MeasuredPositions, out: Float32s) -> None:
+def fill_feature_rows(measured: MeasuredPositions, out: Float32s) -> None:
     """Write a read's level, log dwell and log standard deviation to the three rows of `out`.
 
     Each pore has its own speed and noise, so the read's mean is subtracted from both logarithms.
@@ -30,7 +30,7 @@ def write_features(measured: MeasuredPositions, out: Float32s) -> None:
     out[1:] = logs
 
 
-def write_ref_difference_flags(positions: Integers, tags: Tags, out: Float32s) -> None:
+def fill_ref_difference_flags(positions: Integers, tags: Tags, out: Float32s) -> None:
     """Write 1 for each position at which the read differs from the reference, and 0 elsewhere.
 
     The tags `kd` and `ki` list the differences. Without `kd`, every value is -1.
@@ -40,7 +40,7 @@ def write_ref_difference_flags(positions: Integers, tags: Tags, out: Float32s) -
 
     >>> flags = np.empty(6, np.float32)
     >>> positions = np.array([7, 8, 9, 30, 31, 32])
-    >>> write_ref_difference_flags(positions, ("kd:Z:8,4,1,", "ki:Z:32,"), flags)
+    >>> fill_ref_difference_flags(positions, ("kd:Z:8,4,1,", "ki:Z:32,"), flags)
     >>> flags.astype(int).tolist()
     [0, 1, 1, 0, 1, 1]
     """

@@ -75,7 +75,7 @@ class Realigner(NamedTuple):
             self.skip_if_outside_regions(reader.report, record.contig, record.position, end)
         if not fields.is_mapped(record):
             raise Skipped(codes.UNMAPPED)
-        fields.require_primary(record, reader.choices.extra_flags)
+        fields.skip_unless_primary(record, reader.choices.extra_flags)
         reader.check_min_mapq(record)
         if self.second_input:
             alignment = self._look_up_in_second_input(self.second_input, reader, record)
@@ -102,7 +102,7 @@ class Realigner(NamedTuple):
     def look_up_without_realigning(self, reader: SamReader, record: Record) -> SignalAlignment:
         """Return the `--from` file's alignment for a primary record, which may be unmapped."""
         assert self.second_input
-        fields.require_primary(record)
+        fields.skip_unless_primary(record)
         reader.check_min_mapq(record)
         alignment = self._look_up_in_second_input(self.second_input, reader, record)
         return apply_split_option(alignment, reader.choices.split)

@@ -15,11 +15,11 @@ from squigpipe.formats.sam.molecule_tags import (
 )
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.lookup.join import AlignmentIndex
-from squigpipe.lookup.move_tables import MoveTableIndex, StoredMoveTable
+from squigpipe.lookup.move_tables import MoveTableIndex, MoveTagsOfRead
 from squigpipe.values import molecule
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
-from squigpipe.values.split_reads import split_tags_for_record
+from squigpipe.values.split_reads import parent_tags_for_sam_record
 
 # The tags to remove when new ones replace them. A key is a tag's name followed by its BAM type.
 _MOVE_TAG_KEYS = (b"mvB", b"tsi", b"nsi", b"spi", b"piZ")
@@ -67,7 +67,7 @@ def add_ss_tags(record: Record, reader: SamReader, index: AlignmentIndex, force:
 
     Raises Skipped if the record is unmapped, or if `index` has no such alignment.
     """
-    if ss_tags.has_ss(record) and not force:
+    if ss_tags.has_ss_or_si(record) and not force:
         reader.report.note(codes.ALREADY_TAGGED)
         return record.data
     if not fields.is_mapped(record):
@@ -92,7 +92,7 @@ def add_ss_tags(record: Record, reader: SamReader, index: AlignmentIndex, force:
 
 
 def _record_with_move_tags(
-    record: Record, reader: SamReader, basecall: StoredMoveTable, force: bool
+    record: Record, reader: SamReader, basecall: MoveTagsOfRead, force: bool
 ) -> bytes:
     """Return the record with the basecall's tags. A conflicting tag raises, unless `force`."""
     tags = basecall.tags
@@ -142,11 +142,11 @@ def record_with_ss_tags(record: Record, alignment: SignalAlignment) -> bytes:
 
     A split read also gets `pi` and `sp`, which locate it in its parent's signal.
     """
-    tags = ss_tags.encode_ss_tags(alignment)
+    tags = ss_tags.encode_ss_and_model_tags(alignment)
     removed: tuple[bytes, ...] = ()
-    if ss_tags.has_ss(record) or "sc" in tags or "sh" in tags:
+    if ss_tags.has_ss_or_si(record) or "sc" in tags or "sh" in tags:
         removed = _SS_TAG_KEYS
-    split_tags = split_tags_for_record(alignment)
+    split_tags = parent_tags_for_sam_record(alignment)
     if any(record.tags.get(name) != value for name, value in split_tags.items()):
         tags.update(split_tags)
         removed += _SPLIT_READ_TAG_KEYS if "pi" in split_tags else (b"spi",)

@@ -29,7 +29,7 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
         # skipped by default. An `ss` tag describes the record's own alignment, so it is always
         # used.
         if decoder is reader.moves:
-            fields.require_primary(record, reader.choices.extra_flags)
+            fields.skip_unless_primary(record, reader.choices.extra_flags)
         alignment = decoder.decode_ignoring_flag(record)
         if alignment.in_read_space:
             alignment = realign(alignment, record, reader)
@@ -48,7 +48,7 @@ def wrong_space_error(alignment: SignalAlignment, hint: str = "") -> RecordError
     return record_error(codes.WRONG_SPACE, needed_space, hint=hint)
 
 
-def report_read_space_alignment(alignment: SignalAlignment, report: Report) -> None:
+def note_unexpected_read_space(alignment: SignalAlignment, report: Report) -> None:
     """Tell the user that an alignment is in read space.
 
     Call this when the user's options suggest that they expected reference positions.
@@ -83,7 +83,7 @@ def decode_for_refinement(
     else:
         alignment = decode_in_space(space, reader, item)
     if has_reference and not space and alignment.in_read_space and reader.file.format is not CRAM:
-        report_read_space_alignment(alignment, reader.report)
+        note_unexpected_read_space(alignment, reader.report)
     has_parent_name = alignment.read_id == alignment.tag("pi")
     if isinstance(reader, SamReader) or (has_parent_name and reader.choices.split != "skip"):
         return alignment

@@ -47,7 +47,7 @@ class EventalignSummaryRow(NamedTuple):
     events: int | None  # the number of events, which is an upper bound on the number of positions
 
 
-class ReadChoices(NamedTuple):
+class InputOptions(NamedTuple):
     """The user's options for how to read the input. Every reader takes them."""
 
     use: str = "auto"  # which family of SAM tags to read: "mv", "ss", "uncalled4" or "auto"
@@ -94,7 +94,9 @@ def as_kmer_alignment(alignment: SignalAlignment, kmer: int, first_move: int) ->
     )
 
 
-def apply_rna_and_split_offset(alignment: SignalAlignment, choices: ReadChoices) -> SignalAlignment:
+def apply_rna_and_split_offset(
+    alignment: SignalAlignment, choices: InputOptions
+) -> SignalAlignment:
     """Apply the user's `rna` and `split_offset` options to an alignment.
 
     Raises if the user gave a molecule (RNA or DNA) that contradicts the alignment's own. A subread

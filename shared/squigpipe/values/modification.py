@@ -135,7 +135,7 @@ class Modification(NamedTuple):
     scores: dict[str, float]  # how well the caller did in training, by the name of each measure
 
 
-class MethylTable(NamedTuple):
+class ModifiedKmerModel(NamedTuple):
     """Expected levels for k-mers over A, C, G, T and M, where M is the modified base.
 
     The arrays are indexed by the k-mer read as a base-5 number, with digits in the order ACGTM.
@@ -145,12 +145,12 @@ class MethylTable(NamedTuple):
     means: Floats
     deviations: Floats
 
-    def with_reversed_kmers(self) -> "MethylTable":
+    def with_reversed_kmers(self) -> "ModifiedKmerModel":
         """Return the table with each k-mer reversed (not complemented)."""
         shape = [5] * self.kmer
         means = self.means.reshape(shape).T.ravel()
         deviations = self.deviations.reshape(shape).T.ravel()
-        return MethylTable(self.kmer, means, deviations)
+        return ModifiedKmerModel(self.kmer, means, deviations)
 
     @property
     def unmodified_levels(self) -> Floats:

@@ -28,7 +28,7 @@ def unanimous_verdict(verdicts: Iterable[bool | None]) -> bool | None:
     return distinct.pop() if len(distinct) == 1 else None
 
 
-def is_rna_model(name: str) -> bool | None:
+def is_rna_basecall_model(name: str) -> bool | None:
     """Tell RNA from DNA by the name of a basecalling model."""
     match = re.search(r"(?:^|[_/])(rna|dna)[\d_]", name)
     return match[1] == "rna" if match else None

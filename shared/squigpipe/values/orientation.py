@@ -26,7 +26,7 @@ def is_minus(falling: bool, rna: bool) -> bool:
     return falling != rna
 
 
-def event_numbers_rise(minus: bool) -> bool:
+def event_index_rises_by_row(minus: bool) -> bool:
     """True if `event_index` increases from one row of a read's eventalign table to the next.
 
     Rows are in reference order, but f5c numbers the events along the read.

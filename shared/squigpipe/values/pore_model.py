@@ -60,7 +60,7 @@ class PoreModel(NamedTuple):
         return float(known.mean()), float(known.std())
 
     @property
-    def strongest_base(self) -> int:
+    def strongest_base_index(self) -> int:
         """The index in the k-mer, from the 5' end, of the base that affects the level most."""
         mean_level, _ = self.centre_and_spread
         residuals = np.nan_to_num(self.means[:-1] - mean_level)

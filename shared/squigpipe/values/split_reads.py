@@ -18,7 +18,7 @@ Split = Literal["keep", "parent", "skip"]
 SUBREAD_NAME_TAG = "sr:Z:"
 
 
-def split_read_tags(name: str, parent: str | None, origin: int | None) -> tuple[str, ...]:
+def parent_tags_for_alignment(name: str, parent: str | None, origin: int | None) -> tuple[str, ...]:
     """Return an alignment's `pi` and `sp` tags, given its SAM record's name, `pi` and `sp`."""
     if origin is not None and origin < 0:
         raise record_error(codes.NEGATIVE_TAG, "sp", origin)
@@ -27,10 +27,10 @@ def split_read_tags(name: str, parent: str | None, origin: int | None) -> tuple[
     return (f"pi:Z:{parent}",) if origin is None else (f"pi:Z:{parent}", f"sp:i:{origin}")
 
 
-def split_tags_for_record(alignment: SignalAlignment) -> dict[str, int | str]:
+def parent_tags_for_sam_record(alignment: SignalAlignment) -> dict[str, int | str]:
     """Return the `pi` and `sp` tags for an alignment's SAM record, as values by tag name.
 
-    This is the reverse of `split_read_tags`.
+    This is the reverse of `parent_tags_for_alignment`.
     """
     parent = alignment.tag("pi")
     origin = start_in_parent(alignment)

@@ -7,7 +7,7 @@ import pytest
 
 from squigpipe.base.codes import BY_NAME
 from squigpipe.base.errors import finding
-from squigpipe.base.hints import Hint, hint_for_running_command, hints_for_options
+from squigpipe.base.hints import Hint, hint_for_running_command, running_command_options
 from squigpipe.base.report import Report
 from squigpipe.formats import registry
 from squigpipe_filters.runtime.catalog import SUMMARIES, load
@@ -44,7 +44,7 @@ OTHER_HINTS = list(hints_beside_the_catalogue())
 
 @pytest.mark.parametrize("command", SUMMARIES)
 def test_every_finding_in_every_command(command):
-    with hints_for_options(FLAGS[command]):
+    with running_command_options(FLAGS[command]):
         messages = [finding(BY_NAME["htslib"], "x", hint=hint).message for hint in OTHER_HINTS]
         for code in BY_NAME.values():
             messages += finding(code, *"abcde").message, Report().describe(code, 1)
@@ -60,5 +60,5 @@ def test_a_command_without_the_option_has_another_hint():
 
 def test_every_option_that_a_hint_needs_exists():
     hints = [*OTHER_HINTS, *(code.hint for code in BY_NAME.values())]
-    with hints_for_options(set().union(*FLAGS.values())):
+    with running_command_options(set().union(*FLAGS.values())):
         assert list(map(hint_for_running_command, hints)) == list(map(str, hints))

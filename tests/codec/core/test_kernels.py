@@ -21,7 +21,7 @@ from squigpipe._core import (
 from squigpipe._core.cursor import RowCursor
 from squigpipe._core.differences import marked_positions_as_deltas
 from squigpipe._core.scan_tsv import TsvRows
-from squigpipe.formats.tables.cells import format_columns
+from squigpipe.formats.tables.cells import format_as_tsv_rows
 from squigpipe.streams import raw
 from squigpipe.values.alignment import row_cursor
 from squigpipe.values.signal import Signal, centre_and_spread
@@ -205,10 +205,12 @@ def test_level_statistics(extreme):
 def test_numbers_are_written_as_python_writes_them():
     rng = random.Random(8)
     whole = [10**power + change for power in range(19) for change in (-1, 0, 1)]
-    assert format_columns(len(whole), [(np.array(whole), 0)]).split() == [b"%d" % n for n in whole]
+    assert format_as_tsv_rows(len(whole), [(np.array(whole), 0)]).split() == [
+        b"%d" % n for n in whole
+    ]
     real = [rng.uniform(-1, 1) * 10 ** rng.randint(-4, 8) for _ in range(2000)] + [np.inf, -np.inf]
     for decimals in range(1, 7):
-        text = format_columns(len(real), [(np.array(real), decimals)]).decode().split()
+        text = format_as_tsv_rows(len(real), [(np.array(real), decimals)]).decode().split()
         assert [len(cell.partition(".")[2]) for cell in text[:-2]] == [decimals] * 2000
         assert list(map(float, text)) == pytest.approx(real, abs=0.51 * 10**-decimals, rel=0)
 
@@ -252,7 +254,7 @@ def test_the_median_and_spread_of_levels(kind):
 
 def test_decimals_with_two_digits():
     values = [0.0, 0.004, -0.004, 0.126, -7.5, 99.996, 9998.996, -9998.996, 12345.678, 1.07]
-    text = format_columns(len(values), [(np.array(values), 2)])
+    text = format_as_tsv_rows(len(values), [(np.array(values), 2)])
     assert text.decode().split() == [f"{value:.2f}" for value in values]
 
 

@@ -27,7 +27,7 @@ def test_every_read_is_found_in_order(max_in_memory, monkeypatch):
     names += [f"read{n}" for n in range(400)]
     with closing(read_index.ReadIndex(tempfile.TemporaryFile())) as index:
         for number in range(17):
-            entries = read_index.new_entries(
+            entries = read_index.blank_entries_for_keys(
                 b"".join(map(read_index.read_id_key, names[number % 16 :: 16]))
             )
             entries["file"] = number

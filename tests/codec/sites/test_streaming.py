@@ -117,7 +117,7 @@ def test_sorted_input_is_not_sorted_again(suffix, pileup, monkeypatch):
 
 
 def test_more_sorted_files_than_can_be_merged(pileup, monkeypatch):
-    monkeypatch.setattr(intake, "_MAX_MERGED_FILES", 1)
+    monkeypatch.setattr(intake, "_MAX_FILES_STREAMED_AT_ONCE", 1)
     assert pileup("--test", ".bam") == pileup("--test", ".paf")
 
 

@@ -36,7 +36,7 @@ def test_an_unusable_tmpdir_is_an_error(monkeypatch, tmp_path):
 @pytest.mark.parametrize("first_read", ["get", "last"])
 def test_a_rarely_read_map_forgets_nothing(first_read, monkeypatch):
     monkeypatch.setattr(diskmap, "MAX_BYTES_IN_MEMORY", 2000)
-    with closing(diskmap.RarelyReadMap()) as found:
+    with closing(diskmap.LazilyIndexedDiskMap()) as found:
         for value in range(100):
             found.add(str(value % 7), value)
         assert getattr(found, first_read)("1") in (99, list(range(1, 100, 7)))

@@ -76,7 +76,7 @@ def _interval_fields(line: bytes) -> list[bytes] | None:
 
 
 def _is_header(fields: list[bytes]) -> bool:
-    start, end = map(spreadsheet.column_name, fields[1:3])
+    start, end = map(spreadsheet.normalised_column_name, fields[1:3])
     return start.endswith("start") and end.endswith(("end", "stop"))
 
 
@@ -97,7 +97,7 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
                     report, codes.AUXILIARY_COMMENTED_ROW, path, number, line
                 )
             continue
-        words = _pad_fields(spreadsheet.split_at_any_delimiter(line))
+        words = _pad_fields(spreadsheet.split_at_detected_delimiter(line))
         # Before the first interval, a line without numbers in columns 2 and 3 is free text or a row
         # of column names.
         if not (interval_fields or has_rows or any(map(spreadsheet.is_number, words[1:3]))):
@@ -107,8 +107,8 @@ def read_bed(path: str, report: Report) -> Iterator[BedRow]:
             continue
         has_rows = True
         fields = interval_fields or _split_at_first_delimiter(line)
-        start = spreadsheet.parse_auxiliary_integer(fields[1], "BED's start", path, number)
-        stop = spreadsheet.parse_auxiliary_integer(fields[2], "BED's end", path, number)
+        start = spreadsheet.parse_auxiliary_file_integer(fields[1], "BED's start", path, number)
+        stop = spreadsheet.parse_auxiliary_file_integer(fields[2], "BED's end", path, number)
         if stop < start:
             raise auxiliary_file_error(
                 path, "the interval ends before it starts", number, found=line

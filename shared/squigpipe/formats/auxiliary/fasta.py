@@ -64,7 +64,7 @@ def _contig_names_and_lengths(path: str) -> Iterator[tuple[str, int]]:
         elif contig is not None:
             length += len(line)
         elif len(fields := line.split()) >= 2 and spreadsheet.is_number(fields[1]):
-            stated = spreadsheet.parse_auxiliary_integer(fields[1], "length", path, number)
+            stated = spreadsheet.parse_auxiliary_file_integer(fields[1], "length", path, number)
             yield to_text(fields[0]), stated
         else:
             raise auxiliary_file_error(path, "expected FASTA or a .fai index", number, found=line)

@@ -19,7 +19,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats import registry, spreadsheet
 from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_PHRASE
 from squigpipe.streams.text import TextStream, open_auxiliary_file
-from squigpipe.values.modification import MethylTable
+from squigpipe.values.modification import ModifiedKmerModel
 from squigpipe.values.pore_model import PoreModel
 
 # The longest k-mers that are accepted. A model is held as 4**k levels, or 5**k with M.
@@ -56,12 +56,12 @@ def read_model(path: str, report: Report) -> PoreModel:
     return model
 
 
-def read_methyl_table(text: TextStream, path: str, report: Report) -> MethylTable:
+def read_methyl_table(text: TextStream, path: str, report: Report) -> ModifiedKmerModel:
     """Read a methylation table of f5c or nanopolish, whose k-mers have M as a fifth base."""
     k, means, deviations, *_ = _ModelTableReader(path, report, base=5).parse(text)
     means = np.where(abs(means) < _MAX_METHYL_TABLE_LEVEL, means, np.nan)[:-1]
     spreads = np.zeros(len(means)) if deviations is None else np.nan_to_num(deviations[:-1])
-    table = MethylTable(k, means, spreads.clip(0, _MAX_METHYL_TABLE_LEVEL))
+    table = ModifiedKmerModel(k, means, spreads.clip(0, _MAX_METHYL_TABLE_LEVEL))
     if np.isfinite(table.unmodified_levels).sum() == np.isfinite(means).sum():
         hint = "give the file that ss-train wrote, or a table of methylation"
         raise auxiliary_file_error(path, "this is a pore model, since no k-mer has an M", hint=hint)
@@ -143,9 +143,11 @@ class _ModelTableReader:
         self._is_learned |= line.startswith(b"#") and LEARNED_MODEL_PHRASE.encode() in line
         if spreadsheet.is_blank(line):
             return
-        fields = spreadsheet.split_at_any_delimiter(line)
+        fields = spreadsheet.split_at_detected_delimiter(line)
         names = (
-            [spreadsheet.column_name(field) for field in fields] if not self._kmer_length else []
+            [spreadsheet.normalised_column_name(field) for field in fields]
+            if not self._kmer_length
+            else []
         )
         if (
             len(names) > 1
@@ -208,7 +210,10 @@ class _ModelTableReader:
             if width - first <= len(words) <= width and all(
                 _parse_number(x) is None for x in words
             ):
-                names = ["kmer", *map(spreadsheet.column_name, words[first + 1 - width :])]
+                names = [
+                    "kmer",
+                    *map(spreadsheet.normalised_column_name, words[first + 1 - width :]),
+                ]
                 if not set(names) & set(_LEVEL_COLUMN_NAMES):
                     names[1] = _LEVEL_COLUMN_NAMES[0]
                 return names

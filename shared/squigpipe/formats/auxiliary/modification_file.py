@@ -19,8 +19,8 @@ from squigpipe.values.modification import (
     CALLER_KMER_LENGTHS,
     Classifier,
     Distribution,
-    MethylTable,
     Modification,
+    ModifiedKmerModel,
     Regression,
     caller_input_sizes,
     parse_modification_code,
@@ -61,7 +61,7 @@ def modification_model_json(modification: Modification) -> bytes:
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
-def read_modification_model(path: str, report: Report) -> Modification | MethylTable:
+def read_modification_model(path: str, report: Report) -> Modification | ModifiedKmerModel:
     """Read the JSON model of `ss-train`, or a methylation table whose k-mers contain M."""
     with ExitStack() as stack:
         try:

@@ -51,7 +51,7 @@ def _parse_header(line: bytes) -> tuple[list[str], bytes] | None:
     """Return the column names and the delimiter if the line is the header, and else None."""
     for delimiter in spreadsheet.DELIMITERS:
         fields = spreadsheet.trimmed(spreadsheet.split(line, delimiter))
-        names = [spreadsheet.column_name(field) for field in fields]
+        names = [spreadsheet.normalised_column_name(field) for field in fields]
         if "read_index" in names and "read_name" in names:
             return names, delimiter
     return None
@@ -70,9 +70,9 @@ def _parse_row(cells: dict[str, bytes], path: str, line: int) -> tuple[str, Even
     def optional_count(column: str) -> int | None:
         if cells.get(column, b"").lower() in spreadsheet.MISSING:
             return None
-        return spreadsheet.parse_auxiliary_integer(cells[column], column, path, line)
+        return spreadsheet.parse_auxiliary_file_integer(cells[column], column, path, line)
 
-    index = spreadsheet.parse_auxiliary_integer(
+    index = spreadsheet.parse_auxiliary_file_integer(
         cells.get("read_index", b""), "read_index", path, line
     )
     name = cells.get("read_name", b"")

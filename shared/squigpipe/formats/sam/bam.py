@@ -11,7 +11,7 @@ from squigpipe.base.names import printable, to_bytes, to_text
 from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.tag_registry import WANTED_TAGS
 from squigpipe.streams.raw import ByteStream
-from squigpipe.streams.shard import RecordFinder
+from squigpipe.streams.shard import RecordStartFinder
 
 MAGIC = b"BAM\1"
 _FIXED_FIELD_BYTES = 32  # the bytes of a BAM record between its size and its read name
@@ -79,7 +79,7 @@ def read_record_batches(stream: ByteStream) -> Iterator[list[bytes] | Header]:
             yield [across_chunks, *records]
 
 
-def record_start_finder(contigs: list[str]) -> RecordFinder:
+def record_start_finder(contigs: list[str]) -> RecordStartFinder:
     """Return a function that finds the offset of the next BAM record in a stream.
 
     BAM does not mark where records start, so the function tries to parse a whole record at every

@@ -11,19 +11,25 @@ from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RNA
 from squigpipe.formats.sam.writer import SamDestination, SamFormat, SamWriter
 from squigpipe.streams.scratch import unnamed_file
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.split_reads import sam_record_name, split_tags_for_record, start_in_parent
+from squigpipe.values.split_reads import (
+    parent_tags_for_sam_record,
+    sam_record_name,
+    start_in_parent,
+)
 
 
 def _sam_line_without_seq(alignment: SignalAlignment) -> bytes:
     """Return the alignment as a SAM line, which is unmapped if the target is the read itself."""
     if alignment.in_read_space:
-        stride = mv_encoding.likeliest_stride(dwell_common_divisor(alignment.operations), alignment)
+        stride = mv_encoding.largest_fitting_stride(
+            dwell_common_divisor(alignment.operations), alignment
+        )
         tags = mv_encoding.exact_move_tags(alignment, stride)
         if alignment.rna:
             tags[MOLECULE_TAG] = RNA
         flag_to_cigar = f"{fields.UNMAPPED}\t*\t0\t0\t*"
     else:
-        tags = ss_tags.encode_ss_tags(alignment) | split_tags_for_record(alignment)
+        tags = ss_tags.encode_ss_and_model_tags(alignment) | parent_tags_for_sam_record(alignment)
         origin = start_in_parent(alignment) or 0
         tags["ns"] = alignment.signal_length - origin
         flag = fields.REVERSE if alignment.strand == "-" else 0
@@ -35,7 +41,9 @@ def _sam_line_without_seq(alignment: SignalAlignment) -> bytes:
     return b"\t".join((columns, *new_tags, *other_tags))
 
 
-def write_bare_records(alignments: Iterable[SignalAlignment], path: str, kind: SamFormat) -> None:
+def write_sam_without_seq(
+    alignments: Iterable[SignalAlignment], path: str, kind: SamFormat
+) -> None:
     """Write a record for each alignment.
 
     An alignment to the read's own bases is stored in `mv`, and one to a reference in `ss` and `si`.

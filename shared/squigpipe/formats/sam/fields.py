@@ -58,7 +58,7 @@ def is_mapped(record: Record) -> bool:
 
 
 def non_primary_flags_to_keep(supplementary: bool, secondary: bool) -> int:
-    """Return the flag bits of the non-primary records to keep, for `require_primary`."""
+    """Return the flag bits of the non-primary records to keep, for `skip_unless_primary`."""
     flags = 0
     if supplementary:
         flags |= SUPPLEMENTARY
@@ -67,7 +67,7 @@ def non_primary_flags_to_keep(supplementary: bool, secondary: bool) -> int:
     return flags
 
 
-def require_primary(record: Record, also: int = 0) -> None:
+def skip_unless_primary(record: Record, also: int = 0) -> None:
     """Raise Skipped for a secondary or supplementary record, unless `also` has its flag bit."""
     if unwanted := record.flag & (SECONDARY | SUPPLEMENTARY) & ~also:
         raise Skipped(codes.SECONDARY if unwanted & SECONDARY else codes.SUPPLEMENTARY)

@@ -62,7 +62,7 @@ class Header:
         elif line.startswith(b"@RG") and "ID" in fields:
             self.groups[fields["ID"]] = line
             model = re.search(r"(?:^|\s)basecall_model=(\S+)", fields.get("DS", ""))
-            stated = molecule.is_rna_model(model[1]) if model else None
+            stated = molecule.is_rna_basecall_model(model[1]) if model else None
             rna = molecule.is_rna_read_group(fields["ID"]) if stated is None else stated
             if rna is not None:
                 self.group_is_rna[fields["ID"]] = rna
@@ -96,7 +96,7 @@ class Header:
                 codes.HEADER_CONFLICT, "it has a read group that the first header lacks"
             )
 
-    def check_has_region_contigs(self, groups: Iterable[list[Interval]], file: str) -> None:
+    def check_any_region_contig_known(self, groups: Iterable[list[Interval]], file: str) -> None:
         """Raise unless each non-empty list of intervals names at least one of the header's contigs.
 
         Nothing is checked if the header has no contigs.

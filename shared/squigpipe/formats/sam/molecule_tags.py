@@ -5,7 +5,7 @@ from functools import lru_cache
 from squigpipe._core.scan_sam import Record
 from squigpipe.formats.sam.header import Header
 from squigpipe.values import molecule
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 
 # We write the tag mt:Z:rna on an RNA read whose read group does not show that it is RNA.
 MOLECULE_TAG = "mt"
@@ -34,7 +34,7 @@ def is_rna_by_tags_or_uracil(record: Record, header: Header) -> bool | None:
     return stated if stated is not None else record.has_uracil or None
 
 
-def is_rna_by_any_evidence(record: Record, header: Header, choices: ReadChoices) -> bool | None:
+def is_rna_by_any_evidence(record: Record, header: Header, choices: InputOptions) -> bool | None:
     """Decide RNA or DNA from the options, else the record, the signal file, and last the header."""
     if choices.rna is not None:
         return choices.rna
@@ -53,7 +53,7 @@ class RnaByReadGroup(dict[str | None, bool | None]):
     `is_guessing`, and groups of the other kind then map to None.
     """
 
-    def __init__(self, header: Header, choices: ReadChoices) -> None:
+    def __init__(self, header: Header, choices: InputOptions) -> None:
         self._header = header
         self._rna_option = choices.rna
         self.is_guessing = False

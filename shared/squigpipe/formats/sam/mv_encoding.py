@@ -7,7 +7,7 @@ from squigpipe.base.errors import record_error
 from squigpipe.formats.sam.fields import MoveArray, TagValue
 from squigpipe.formats.sam.mv_tags import MAX_STRIDE
 from squigpipe.values.alignment import SignalAlignment, unaligned_end_lengths
-from squigpipe.values.split_reads import split_tags_for_record, start_in_parent
+from squigpipe.values.split_reads import parent_tags_for_sam_record, start_in_parent
 
 
 def _checked_start_in_parent(alignment: SignalAlignment) -> int:
@@ -20,7 +20,7 @@ def _checked_start_in_parent(alignment: SignalAlignment) -> int:
     return origin
 
 
-def likeliest_stride(divisor: int, alignment: SignalAlignment) -> int:
+def largest_fitting_stride(divisor: int, alignment: SignalAlignment) -> int:
     """Return the largest stride that divides `divisor` and is at most the last base's dwell.
 
     `divisor` is a common divisor of the dwells. If it is 0, the last base's dwell is used instead.
@@ -40,7 +40,7 @@ def exact_move_tags(alignment: SignalAlignment, stride: int) -> dict[str, TagVal
         "mv": MoveArray(stride, mv_codec.encode_moves(alignment.operations, lead, stride)),
         "ts": alignment.signal_start - origin,
         "ns": alignment.signal_end - origin,
-        **split_tags_for_record(alignment),
+        **parent_tags_for_sam_record(alignment),
     }
 
 
@@ -66,6 +66,6 @@ def snapped_move_tags(
         "mv": MoveArray(stride, moves),
         "ts": start,
         "ns": end,
-        **split_tags_for_record(alignment),
+        **parent_tags_for_sam_record(alignment),
     }
     return tags, max_shift

@@ -87,7 +87,7 @@ class MoveDecoder(TagDecoder):
     def decode(self, record: Record) -> SignalAlignment:
         """Decode a primary record and skip any other. Convert bases to k-mers if the user asked."""
         if record.flag & _NOT_PRIMARY:
-            fields.require_primary(record)
+            fields.skip_unless_primary(record)
         alignment = self.decode_ignoring_flag(record)
         choices = self.choices
         if choices.kmer > 1:
@@ -130,7 +130,7 @@ class MoveDecoder(TagDecoder):
         origin = 0
         split_tags = _NO_TAGS
         if "pi" in tags or "sp" in tags:
-            split_tags = split_reads.split_read_tags(name, tags.get("pi"), tags.get("sp"))
+            split_tags = split_reads.parent_tags_for_alignment(name, tags.get("pi"), tags.get("sp"))
             origin = tags.get("sp", 0)
             if (tags.get("pi") or name) != name:
                 self._warn_if_sp_unreliable(tags, rna)

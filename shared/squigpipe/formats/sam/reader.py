@@ -21,11 +21,11 @@ from squigpipe.formats.sam.mv_tags import MoveDecoder
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.formats.sam.tag_registry import TAG_FAMILIES, WANTED_TAGS
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import ReadChoices, check_mapq
+from squigpipe.values.choices import InputOptions, check_mapq
 from squigpipe.values.molecule import is_rna_read_group
 from squigpipe.values.split_reads import apply_split_option
 
-_NON_RECORD_FIRST_BYTES = spreadsheet.NON_RECORD_FIRST_BYTES | frozenset(b"@")
+_NON_RECORD_FIRST_BYTES = spreadsheet.MAYBE_NON_RECORD_FIRST_BYTES | frozenset(b"@")
 # A record with any of these tags (a split read, for example) is decoded on its own by `decode`, and
 # not in bulk by `decode_fast`.
 _SLOW_PATH_TAGS = ("pi", "sp", MOLECULE_TAG)
@@ -40,7 +40,7 @@ _NON_MOVE_ALIGNMENT_TAGS = tuple(
 class SamReader(LineReader):
     """Reads SAM lines or BAM records. The constructor reads the header."""
 
-    def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
+    def __init__(self, file: InputFile, report: Report, choices: InputOptions) -> None:
         super().__init__(file, report, choices)
         self.binary = file.format in (registry.BAM, registry.CRAM)
         # Once the output has its header, a later input header may not add contigs or read groups.
@@ -56,13 +56,13 @@ class SamReader(LineReader):
         self._batch_reader = self
         self._make_decoders()
 
-    def sorted_contigs(self) -> list[str] | None:
+    def contig_order_if_sorted(self) -> list[str] | None:
         """Return the contigs in the order of their records; None unless the file is sorted."""
         if self.file.is_read_by_contig_name:
             return sorted(self.header.contigs, key=to_bytes)
         return self.header.contigs if self.header.is_sorted and self.header.contigs else None
 
-    def with_choices(self, choices: ReadChoices, report: Report) -> "SamReader":
+    def with_choices(self, choices: InputOptions, report: Report) -> "SamReader":
         """Return a copy of this reader that decodes with other options and another report."""
         other = copy(self)
         other.choices = choices

@@ -17,7 +17,7 @@ from squigpipe.values.choices import apply_rna_and_split_offset
 from squigpipe.values.refinement import REFINEMENT_TAG_TYPES
 
 
-def has_ss(record: Record) -> bool:
+def has_ss_or_si(record: Record) -> bool:
     return "ss" in record.tags or "si" in record.tags
 
 
@@ -25,11 +25,11 @@ class SsDecoder(TagDecoder):
     """Reads a record's `ss` as an alignment of signal to the reference."""
 
     tag_types = (("ss", "z"), ("si", "Z"), *REFINEMENT_TAG_TYPES.items())
-    has_tags = staticmethod(has_ss)
+    has_tags = staticmethod(has_ss_or_si)
 
     def decode(self, record: Record) -> SignalAlignment:
         tags = record.tags
-        if not has_ss(record):
+        if not has_ss_or_si(record):
             raise Skipped(codes.NO_SS)
         if "ss" not in tags or "si" not in tags:
             raise record_error(codes.NO_SS_TAG, "si" if "ss" in tags else "ss")
@@ -76,7 +76,7 @@ class SsDecoder(TagDecoder):
             space="reference",
             tags=(
                 *model_tags,
-                *split_reads.split_read_tags(record.name, tags.get("pi"), tags.get("sp")),
+                *split_reads.parent_tags_for_alignment(record.name, tags.get("pi"), tags.get("sp")),
             ),
             record=record,
         )
@@ -100,7 +100,7 @@ def _parse_si(text: str) -> ss_string.Coordinates:
     return start, end, first, last
 
 
-def encode_ss_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
+def encode_ss_and_model_tags(alignment: SignalAlignment) -> dict[str, TagValue]:
     """Return the alignment's SAM tags: `si ss sc sh` in f5c's order, and then our own."""
     tags: dict[str, TagValue] = {
         "si": ",".join(map(str, ss_string.coordinates(alignment))),

@@ -10,7 +10,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats.sam.header import Header
 from squigpipe.formats.sam.molecule_tags import is_rna_by_any_evidence
 from squigpipe.values.alignment import SignalAlignment
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 
 
 class TagDecoder(ABC):
@@ -19,7 +19,7 @@ class TagDecoder(ABC):
     # The name and type of each tag that the decoder reads, in the form that `TagFilter` takes.
     tag_types: ClassVar[tuple[tuple[str, str], ...]]
 
-    def __init__(self, header: Header, report: Report, choices: ReadChoices) -> None:
+    def __init__(self, header: Header, report: Report, choices: InputOptions) -> None:
         self.header = header
         self.report = report
         self.choices = choices

@@ -80,7 +80,9 @@ class Uncalled4Decoder(TagDecoder):
         tags = record.tags
         # A negative length counts samples that belong to no k-mer. 0 is a k-mer without samples.
         is_kmer = lengths >= 0
-        split_tags = split_reads.split_read_tags(record.name, tags.get("pi"), tags.get("sp"))
+        split_tags = split_reads.parent_tags_for_alignment(
+            record.name, tags.get("pi"), tags.get("sp")
+        )
         ends = (tags.get("sp", 0) + np.cumsum(np.abs(lengths)))[is_kmer]
         dwells = lengths[is_kmer]
         kmer = self._infer_kmer_length(int((bounds[1::2] - bounds[::2]).sum()), len(dwells))

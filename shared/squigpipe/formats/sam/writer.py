@@ -76,7 +76,7 @@ class SamWriter:
         elif not self._uses_htslib:
             self.write(header.text())
 
-    def check_input_fits(self, header: Header, binary: bool) -> None:
+    def check_later_input_fits(self, header: Header, binary: bool) -> None:
         """Raise if the records of a further input do not fit the header that was written."""
         if binary != self.binary:
             raise record_error(codes.HEADER_CONFLICT, "SAM and BAM inputs are mixed")

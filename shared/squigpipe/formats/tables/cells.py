@@ -30,7 +30,7 @@ _COLUMN_KIND_BY_DTYPE = {
 }
 
 
-def format_columns(rows: int, columns: list[tuple[Cells, int]]) -> bytearray:
+def format_as_tsv_rows(rows: int, columns: list[tuple[Cells, int]]) -> bytearray:
     """Return the rows as tab-separated text. Each column is given with its number of decimals."""
     packed: list[tuple[int, Any, int, Any]] = []
     for column, decimals in columns:

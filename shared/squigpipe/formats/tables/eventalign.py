@@ -14,7 +14,7 @@ from squigpipe.formats.tables.row_groups import ColumnLayout, RowGroup, RowKey, 
 from squigpipe.streams.diskmap import DiskMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import SignalAlignment, require_within_bounds, target_range
-from squigpipe.values.choices import ReadChoices, apply_rna_and_split_offset, check_mapq
+from squigpipe.values.choices import InputOptions, apply_rna_and_split_offset, check_mapq
 
 COLUMNS = (
     "contig",
@@ -108,7 +108,7 @@ class EventalignReader(RowReader[EventRows, UndecodedAlignment]):
     position_column = "position"
     kmer_column = "reference_kmer"
 
-    def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
+    def __init__(self, file: InputFile, report: Report, choices: InputOptions) -> None:
         super().__init__(file, report, choices)
         self._last_extent_by_key: DiskMap[AlignmentExtent] = DiskMap()
         file.stack.callback(self._last_extent_by_key.close)
@@ -306,4 +306,4 @@ def _infer_minus_strand(stretch: AlignedEventRun, kmer: bytes, model_kmer: bytes
     # not show the strand, and the k-mers decide.
     if stretch.event_step == stretch.signal_step == 1 and by_kmer is not None:
         return by_kmer
-    return orientation.event_numbers_rise(minus=True) == (stretch.event_step > 0)
+    return orientation.event_index_rises_by_row(minus=True) == (stretch.event_step > 0)

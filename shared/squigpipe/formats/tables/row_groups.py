@@ -13,7 +13,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats import detect, registry, spreadsheet
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.reader import Batch, Item, Reader
-from squigpipe.values.choices import ReadChoices
+from squigpipe.values.choices import InputOptions
 
 Scanner = TypeVar("Scanner", bound=RowScanner)
 # The read, contig and strand of a row. Each is empty if the table has no such column.
@@ -58,7 +58,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
 
     context_mark = b"##"  # the start of a context line, which describes the rows below it
 
-    def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
+    def __init__(self, file: InputFile, report: Report, choices: InputOptions) -> None:
         super().__init__(file, report, choices)
         self._layout: ColumnLayout | None = None
         # True until a row has been read under the latest header.
@@ -266,7 +266,7 @@ class RowReader(Reader[Item], Generic[Scanner, Item]):
             if header[0] is not self.file.format:
                 raise registry.wrong_format_error(header[0], [self.file.format])
             fields = spreadsheet.trimmed(spreadsheet.split(line, header[1]))
-            self._set_layout(tuple(map(spreadsheet.column_name, fields)), header[1])
+            self._set_layout(tuple(map(spreadsheet.normalised_column_name, fields)), header[1])
             if self._context_text:
                 self._context_text.append(line)
             else:

@@ -13,9 +13,9 @@ from squigpipe.base.report import Report
 from squigpipe.formats import spreadsheet
 from squigpipe.formats.column_registry import TSV_COLUMNS
 from squigpipe.formats.input_file import InputFile
-from squigpipe.formats.reader import Batch, BulkDecodedBatch, check_repeated_tags
+from squigpipe.formats.reader import Batch, BulkDecodedBatch, check_no_conflicting_tags
 from squigpipe.formats.tables.row_groups import ColumnLayout, RowGroup, RowKey, RowReader
-from squigpipe.streams.diskmap import RarelyReadMap
+from squigpipe.streams.diskmap import LazilyIndexedDiskMap
 from squigpipe.values import orientation
 from squigpipe.values.alignment import (
     SignalAlignment,
@@ -23,7 +23,7 @@ from squigpipe.values.alignment import (
     require_within_bounds,
     target_range,
 )
-from squigpipe.values.choices import ReadChoices, apply_rna_and_split_offset, check_mapq
+from squigpipe.values.choices import InputOptions, apply_rna_and_split_offset, check_mapq
 
 _Value = TypeVar("_Value")
 # The keys allowed in the `##` line above a read's rows. The first set takes integers, and the
@@ -64,11 +64,11 @@ _NO_CONTEXT = ContextLineValues({}, {}, ())
 class TsvReader(RowReader[TsvRows, RowGroup[TsvRows]]):
     """Reads f5c's four-column TSV, with or without a header, `##` lines or further columns."""
 
-    def __init__(self, file: InputFile, report: Report, choices: ReadChoices) -> None:
+    def __init__(self, file: InputFile, report: Report, choices: InputOptions) -> None:
         super().__init__(file, report, choices)
         # For each read so far, whether it looked whole, meaning that its first or last row had
         # position 0. If a read appears in several parts, the table has been sorted.
-        self._was_whole_by_read: RarelyReadMap[bool] = RarelyReadMap()
+        self._was_whole_by_read: LazilyIndexedDiskMap[bool] = LazilyIndexedDiskMap()
         file.stack.callback(self._was_whole_by_read.close)
         self._has_partial_read = False
 
@@ -294,7 +294,7 @@ def _parse_context_values(fields: list[bytes]) -> ContextLineValues:
     if numbers.get("mapq", 0) > 255:
         raise record_error(codes.BAD_CONTEXT, f"mapq={numbers['mapq']} is over 255")
     context = ContextLineValues(numbers, texts, tuple(tags))
-    check_repeated_tags(context.tags)
+    check_no_conflicting_tags(context.tags)
     return context
 
 
