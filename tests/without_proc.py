@@ -50,9 +50,8 @@ def main():
     from squigpipe_filters.runtime.catalog import load
 
     raw.IO_CHUNK_BYTES, diskmap.MAX_BYTES_IN_MEMORY, workers._BATCH_COST_SECONDS = 1500, 2000, -1
-    workers._MAX_BATCHES_PER_WORKER = (
-        1  # so that a worker's next notice is about the batch just sent
-    )
+    # With one batch at a time, a worker's next notice is about the batch just sent.
+    workers._MAX_BATCHES_PER_WORKER = 1
     sent = []
 
     class WatchedRing(ring.Ring):
