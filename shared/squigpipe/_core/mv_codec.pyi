@@ -12,7 +12,7 @@ def parse_move_array(data: bytes, start: int, stop: int, subtype: int) -> tuple[
 def format_move_text(moves: bytes) -> bytes:
     """Return int8 moves as the text of a SAM array, such as `,1,0,1`."""
 
-def int8_moves_to_int64(moves: bytes) -> bytes:
+def merge_overflow_moves(moves: bytes) -> bytes:
     """Convert int8 moves to one int64 per stride, adding up moves that span several elements."""
 
 def int64_moves_to_int8(values: bytes) -> bytes:

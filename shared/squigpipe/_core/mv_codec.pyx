@@ -144,7 +144,7 @@ def format_move_text(bytes moves):
     return copy(first, out)
 
 
-def int8_moves_to_int64(bytes moves):
+def merge_overflow_moves(bytes moves):
     cdef const int8_t* elements = <const int8_t*>begin(moves)
     cdef Py_ssize_t i
     cdef Py_ssize_t count = len(moves)

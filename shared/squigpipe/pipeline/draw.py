@@ -81,7 +81,7 @@ class RandomReadSubset:
             yield self._load_record(drawn)
 
     def _could_enter_subset(self, rank: int) -> bool:
-        """True if bases are still lacking, or if the rank is at most the highest in the draw."""
+        """True if the subset is not full, or a read with this hash of its id would displace one."""
         return self._bases < self._max_bases or rank <= -self._heap[0].negated_rank
 
     def _decode_and_add_if_usable(

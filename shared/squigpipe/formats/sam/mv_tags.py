@@ -32,7 +32,7 @@ def decode_mv(elements: Sequence[int]) -> tuple[int, list[int]]:
     if not len(elements):
         raise record_error(codes.MV_STRIDE, "nothing")
     values = array("q")
-    values.frombytes(mv_codec.int8_moves_to_int64(array("b", elements[1:]).tobytes()))
+    values.frombytes(mv_codec.merge_overflow_moves(array("b", elements[1:]).tobytes()))
     return elements[0], values.tolist()
 
 
