@@ -230,7 +230,7 @@ def whole_experiment(benchmark_bases):
         workflow("rna_deep", 1),
         [Case(workflow("rna_deep", 64), 1.3, memory=300)],
         0.2,
-        prepare="cat rna_deep/pod5/* rna_deep/*.bam",
+        prepare="cat rna_deep/pod5/*; cat rna_deep/*.bam",
     )
     cases = []
     for name in rna_inputs.SHAPES:
