@@ -36,9 +36,8 @@ class WholeRead(NamedTuple):
     alignment: SignalAlignment
     regions: Regions | None = None  # the regions that the read overlaps; None for no cropping
     requested: Regions | None = None  # all the regions that were passed to `read`
-    lacks_some_regions: bool = (
-        False  # True if the user dropped some of the read's cropped alignments
-    )
+    # True if the user dropped some of the read's cropped alignments.
+    lacks_some_regions: bool = False
 
     @property
     def is_only_near_regions(self) -> bool:

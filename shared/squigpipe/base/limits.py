@@ -11,9 +11,8 @@ MAX_RECORD = 2**28  # the maximum size of one line or record, in bytes
 # target may be when the target's length counts k-mers.
 MAX_KNOWN_KMER_LENGTH = 9
 
-DEFAULT_LEARNED_KMER_LENGTH = (
-    9  # the default k-mer length of a pore model that is learned from reads
-)
+# The default k-mer length of a pore model that is learned from reads.
+DEFAULT_LEARNED_KMER_LENGTH = 9
 MAX_LEARNED_KMER_LENGTH = 10  # the maximum k-mer length of a pore model that is learned from reads
 DEFAULT_MAX_LEARNING_BASES = 5_000_000  # by default, a pore model is learned from this many bases
 DEFAULT_MAX_DEPTH = 2000  # the default limit on the reads used from one sample at one site

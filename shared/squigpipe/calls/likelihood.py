@@ -19,9 +19,8 @@ from squigpipe.values.modification import (
 )
 from squigpipe.values.signal import Floats, Integers
 
-T_DEGREES_OF_FREEDOM = (
-    6  # the degrees of freedom of the t distributions that model the signal's measurements
-)
+# The degrees of freedom of the t distributions that model the signal's measurements.
+T_DEGREES_OF_FREEDOM = 6
 # Ridge regression shrinks the weight of a large column less than that of a small one. So the
 # intercept's column is large, and the columns that encode bases are small.
 _INTERCEPT_COLUMN_VALUE = 10.0

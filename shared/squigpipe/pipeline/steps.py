@@ -56,9 +56,8 @@ class Job(NamedTuple):
     # This is called in the main process with each piece of output from `step`, in order. Pieces
     # that are bytes may arrive joined together, or split at any point.
     write: Callable[[Any], object]
-    end_batch: Callable[[], Iterable[Any]] = (
-        tuple  # returns any output to add after a batch of records
-    )
+    # Returns any output to add after a batch of records.
+    end_batch: Callable[[], Iterable[Any]] = tuple
     # An optional fast path. It takes a list of alignments from `Reader.decode_fast`, and returns
     # the same output as `step` would for their records. It must not fail.
     fast_step: Callable[[list[Any]], Iterable[Any]] | None = None

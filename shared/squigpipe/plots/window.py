@@ -21,14 +21,12 @@ from squigpipe.values.alignment import (
 from squigpipe.values.regions import RANGE_SEPARATOR_PATTERN, Regions, parse_region
 from squigpipe.values.split_reads import sam_record_name
 
-DEFAULT_OPEN_ENDED_POSITIONS = (
-    60  # By default, this many positions are drawn if the region has no end.
-)
+# By default, this many positions are drawn if the region has no end.
+DEFAULT_OPEN_ENDED_POSITIONS = 60
 # By default, at most this many positions of a START-END range are drawn.
 DEFAULT_MAX_RANGE_POSITIONS = 200
-_DEFAULT_POSITIONS_AROUND_SITE = (
-    21  # By default, this many positions are drawn around a single site.
-)
+# By default, this many positions are drawn around a single site.
+_DEFAULT_POSITIONS_AROUND_SITE = 21
 # The ranges of at most this many reads are remembered, to notice a read that is given twice.
 _MAX_READS_IN_DUPLICATE_CHECK = 100_000
 # Stands for the contig when the region names none. SAM allows no contig to have this name.

@@ -51,7 +51,7 @@ _POSITIONS_FOR_ESTIMATES = 512
 # A read's scaling is estimated from trial fits of a few short parts of the read. That works
 # as well as an extra pass over the whole read.
 _TRIAL_FIT_COUNT = 3
-_TRIAL_FIT_POSITIONS = 256  # positions
+_TRIAL_FIT_POSITIONS = 256
 # A trial fit of a slow read, such as RNA, takes only every nth sample. It keeps at least this many
 # samples per position on average, which are enough for a scaling.
 _DOWNSAMPLED_DWELL = 7

@@ -31,9 +31,8 @@ from squigpipe.values.split_reads import start_in_parent
 MAX_SHORT_GAP_BASES = 10
 # In a read's mean dwell, a stall counts as no more than this many samples.
 _DWELL_CAP_SAMPLES = 1000
-_FLANK_BASES = (
-    32  # bases fetched beyond each end of the alignment, for k-mers and for trying offsets
-)
+# Bases fetched beyond each end of the alignment, for k-mers and for trying offsets.
+_FLANK_BASES = 32
 # `take_first_guides` stops at this many samples, to limit its memory.
 _MAX_RAW_SAMPLES_HELD = 1 << 24
 _READ_OVERHEAD_IN_SAMPLES = 2000  # a read's memory apart from its signal, as a number of samples

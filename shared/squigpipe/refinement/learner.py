@@ -24,9 +24,8 @@ Units = Literal["pa", "standard"]
 # misaligned positions in, and a narrower one slows learning.
 _MAX_DISTANCE_FROM_EXPECTED = LEVEL_UNITS_PER_SD
 _MIN_DWELL_TO_LEARN = 3  # a position with fewer samples was most likely skipped by the pore
-_FEW_KMERS_WARNING_THRESHOLD = (
-    5000  # a model learned from fewer 9-mers is rough for those it never saw
-)
+# A model learned from fewer 9-mers is rough for those it never saw.
+_FEW_KMERS_WARNING_THRESHOLD = 5000
 
 
 class ReadKmerLevels(NamedTuple):

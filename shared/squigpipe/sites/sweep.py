@@ -28,9 +28,8 @@ _MAX_SECTION_BYTES = 80 << 20  # for the measured values of a section's reads on
 _MAX_SECTION_LENGTH = 1 << 17  # in positions; all the rows of a section are in memory at once
 _READ_LENGTHS_PER_SECTION = 8  # A section is about this many read lengths long, if memory allows.
 _MIN_SECTION_LENGTH = 256  # in positions; a shorter one would spend its time on fetching signal
-_MIN_READS_TO_DOWNSAMPLE = (
-    1024  # Thinning fewer waiting reads would cost time and free little memory.
-)
+# Downsampling fewer waiting reads would cost time and free little memory.
+_MIN_READS_TO_DOWNSAMPLE = 1024
 
 DUPLICATE_READS_MESSAGE = "some reads were given twice at a site, and count once there"
 StrandAndSample = tuple[bool, bool]  # True for the minus strand, and True for the control

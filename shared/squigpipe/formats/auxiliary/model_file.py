@@ -25,9 +25,8 @@ from squigpipe.values.pore_model import PoreModel
 # The longest k-mers that are accepted. A model is held as 4**k levels, or 5**k with M.
 MAX_MODEL_KMER_LENGTH = 12
 _MAX_METHYL_KMER_LENGTH = 10
-_MAX_METHYL_TABLE_LEVEL = (
-    1e6  # larger levels in a methylation table count as missing, as sums could overflow
-)
+# Larger levels in a methylation table count as missing, as sums could overflow.
+_MAX_METHYL_TABLE_LEVEL = 1e6
 _HEADER_SEARCH_LINES = 8  # how many lines above the first row are searched for a header
 _BASE_TO_DIGIT = bytes.maketrans(b"ACGTUM", b"012334")
 _COMMENTED_ROW = re.compile(rb'[#"\s]+[ACGTUM]+["\s,;]+[-+]?\.?\d')
