@@ -15,7 +15,7 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.registry import Format
-from squigpipe.pipeline.steps import Job, run_job
+from squigpipe.pipeline.steps import Job, Work, run_job
 from squigpipe.streams.output import (
     Output,
     format_extension,
@@ -243,7 +243,7 @@ class Run:
         for reader in self.readers(accepted, choices):
             yield from reader.batches()
 
-    def process(self, batches: Iterable[Batch[Any]], job: Job) -> None:
+    def process(self, batches: Iterable[Work], job: Job) -> None:
         """Convert and write every batch of records with `job`, on as many cores as `-@` allows."""
         if not self.common.threads:
             run_job(batches, job)

@@ -11,7 +11,7 @@ from typing import Any
 
 from squigpipe.base.report import Report, Tally
 from squigpipe.formats.reader import Batch
-from squigpipe.pipeline.steps import Job
+from squigpipe.pipeline.steps import Job, Task, Work
 from squigpipe.streams.ring import Ring
 from squigpipe.streams.scheduler import Scheduler, estimated_output_size
 
@@ -36,9 +36,13 @@ _BGZF_BATCH_COST_SECONDS = 1e-3
 # down tiny batches, and measuring less often delays the start of the workers.
 _SECONDS_BETWEEN_TIMINGS = 0.01
 
-# What a worker is sent for one batch: the records, their line or record numbers, and what was
-# counted while they were read. The reader is not sent, because workers inherit it when forked.
-_Task = tuple[list[Any], Sequence[int], Tally]
+# What a worker is sent: records with their line or record numbers, or a task, and what was counted
+# while they were read. The reader is not sent, because workers inherit it when forked.
+_Message = tuple[tuple[list[Any], Sequence[int]] | Task, Tally]
+
+
+def _without_reader(batch: Work) -> tuple[list[Any], Sequence[int]] | Task:
+    return batch if isinstance(batch, Task) else (batch.items, batch.numbers)
 
 
 class Workers:
@@ -64,7 +68,7 @@ class Workers:
         self._seconds_saved = -_STARTUP_COST_SECONDS
         self._written_tally = Tally()  # the counts of the records whose output has been written
 
-    def run(self, batches: Iterable[Batch[Any]]) -> None:
+    def run(self, batches: Iterable[Work]) -> None:
         with closing(self._scheduler):
             try:
                 for batch in batches:
@@ -85,23 +89,23 @@ class Workers:
             self._report.tally = self._written_tally
             self._written_tally = Tally()
 
-    def _submit(self, batch: Batch[Any]) -> None:
+    def _submit(self, batch: Work) -> None:
         # The main process handles each file's first batch of records, so a small file starts no
         # worker. It also handles a last line that lacks its newline, because deciding whether that
         # line is truncated needs the counts of all earlier records.
-        if batch.reader is not self._reader or batch.is_unfinished:
+        if isinstance(batch, Batch) and (batch.reader is not self._reader or batch.is_unfinished):
             self.finish()
             self._scheduler.close()
             self._reader = batch.reader
             self._job.run(batch)
         elif self._seconds_saved > 0:
-            self._write(self._scheduler.submit((batch.items, batch.numbers, self._report.take())))
+            self._write(self._scheduler.submit((_without_reader(batch), self._report.take())))
         elif monotonic() < self._next_trial_time:
             self._job.run(batch)
         else:
             self._run_and_estimate_saving(batch)
 
-    def _run_and_estimate_saving(self, batch: Batch[Any]) -> None:
+    def _run_and_estimate_saving(self, batch: Work) -> None:
         """Run a batch in the main process, and estimate how much time a worker would have saved.
 
         The time spent writing is not counted, since the main process writes in either case.
@@ -117,10 +121,10 @@ class Workers:
         ended = thread_time()
         # Measure how long it takes to pickle the batch for a worker, which is slow for the rows of
         # a table. The time is doubled below, to allow for unpickling.
-        pickle.dumps(batch.items, pickle.HIGHEST_PROTOCOL)
+        pickle.dumps(_without_reader(batch), pickle.HIGHEST_PROTOCOL)
         cost = _BATCH_COST_SECONDS + 2 * (thread_time() - ended)
         shared_cost = output_size * _OUTPUT_BYTE_COST_SECONDS
-        if batch.reader.file.is_bgzf:
+        if isinstance(batch, Batch) and batch.reader.file.is_bgzf:
             shared_cost += _BGZF_BATCH_COST_SECONDS
         self._seconds_saved += seconds + ended - began - cost - shared_cost / self._worker_count
         if self._seconds_saved < -_STARTUP_COST_SECONDS:
@@ -131,26 +135,26 @@ class Workers:
     def _start_worker(self) -> Ring:
         self._before_fork()
         return Ring(
-            self._run_task_in_worker,
+            self._run_in_worker,
             _MAX_BATCHES_PER_WORKER,
             _OUTPUT_SLOTS_PER_WORKER,
             _OUTPUT_SLOT_BYTES,
             share_files=True,
         )
 
-    def _run_task_in_worker(self, task: _Task) -> Iterator[Any]:
+    def _run_in_worker(self, message: _Message) -> Iterator[Any]:
         self._report.take()  # drop the record counts inherited at the fork; the parent has them
-        return self._batch_output_then_tally(task)
+        return self._batch_output_then_tally(message)
 
-    def _batch_output_then_tally(self, task: _Task) -> Iterator[Any]:
+    def _batch_output_then_tally(self, message: _Message) -> Iterator[Any]:
         """Yield a batch's output, and then its counts for the summary line.
 
         If a record raises an error, the counts so far are yielded before the error is raised.
         """
-        items, numbers, reading_tally = task
+        work, reading_tally = message
         self._report.tally.merge(reading_tally)
         try:
-            yield from self._job.output(Batch(self._reader, items, numbers))
+            yield from self._job.output(work if isinstance(work, Task) else Batch(self._reader, *work))
         except Exception:
             yield self._report.take()
             raise

@@ -49,6 +49,18 @@ def for_each_item(reader: Reader[Any], use: Callable[[Any, Any], object]) -> Non
     deque(run_batches(reader.batches(), lambda reader, item: (use(reader, item),)), maxlen=0)
 
 
+class Task(NamedTuple):
+    """A piece of work that is not a record, such as a section of the reference.
+
+    A job's step is called with its arguments. The report does not count it.
+    """
+
+    arguments: tuple[Any, Any]
+
+
+Work = Batch[Any] | Task
+
+
 class Job(NamedTuple):
     """A function that converts one record (`step`), and a function that writes its output."""
 
@@ -62,8 +74,11 @@ class Job(NamedTuple):
     # the same output as `step` would for their records. It must not fail.
     fast_step: Callable[[list[Any]], Iterable[Any]] | None = None
 
-    def _convert_batch(self, batch: Batch[Any]) -> Iterator[Any]:
+    def _convert_batch(self, batch: Work) -> Iterator[Any]:
         """Yield the output for a batch of records, using `fast_step` for those that allow it."""
+        if isinstance(batch, Task):
+            yield from self.step(*batch.arguments)
+            return
         fast_batch = None
         if self.fast_step and not batch.is_unfinished:
             fast_batch = batch.reader.decode_fast(batch)
@@ -84,7 +99,7 @@ class Job(NamedTuple):
                 yield from run_batch(batch.part(index, index + 1), self.step)
             done = index + 1
 
-    def output(self, batch: Batch[Any]) -> Iterator[Any]:
+    def output(self, batch: Work) -> Iterator[Any]:
         """Yield the output for some records, then that of `end_batch`, even after an error."""
         try:
             yield from self._convert_batch(batch)
@@ -93,14 +108,14 @@ class Job(NamedTuple):
             raise
         yield from self.end_batch()
 
-    def run(self, batch: Batch[Any]) -> None:
+    def run(self, batch: Work) -> None:
         """Convert one batch of records and write its output, all in this process."""
         write = self.write
         for piece in self.output(batch):
             write(piece)
 
 
-def run_job(batches: Iterable[Batch[Any]], job: Job) -> None:
+def run_job(batches: Iterable[Work], job: Job) -> None:
     """Convert and write one batch of records after another, all in this process."""
     for batch in batches:
         job.run(batch)

@@ -82,17 +82,17 @@ class Comparison:
         self._add_percentiles(window)
         return [self._strands[strand] for strand in sorted(self._strands)]
 
-    def _sections_with_measurer(
+    def _sections_with_setup(
         self, options: SiteOptions, unit: Unit | None, report: Report
     ) -> Iterator[tuple[Section, MeasuringSetup]]:
         """Yield each section of the reference that has reads, and the means to measure them."""
         assert self._normalisations.first
         unit = unit or self._normalisations.first.unit
-        extractor = ReadMeasurer(unit, options.test, frozenset(self._sample_rates))
-        measurer = MeasuringSetup(extractor, self._store, report, options.max_depth, options.margin)
+        measurer = ReadMeasurer(unit, options.test, frozenset(self._sample_rates))
+        setup = MeasuringSetup(measurer, self._store, report, options.max_depth, options.margin)
         sweep = Sweep(options.max_depth, options.margin, for_test=options.test)
         for section in sweep.sections(self._reads.sorted_reads()):
-            yield section, measurer
+            yield section, setup
         sweep.add_messages(report)
 
     def _test_sites_for_p_values(self, window: tuple[int, int], report: Report) -> None:
@@ -100,8 +100,8 @@ class Comparison:
         ranking = Ranking(self._stack)
         test_report = Report()
         options = SiteOptions(has_control=True, test=True)
-        for section, measurer in self._sections_with_measurer(options, None, test_report):
-            for count, cells in rows_of_section(section, measurer, options, None):
+        for section, setup in self._sections_with_setup(options, None, test_report):
+            for count, cells in rows_of_section(section, setup, options, None):
                 table = {
                     **cells,
                     "contig": np.full(count, "drawn"),
@@ -121,7 +121,7 @@ class Comparison:
                 statistics.p_values[starts[is_shown] - window[0]] = p[is_shown]
 
     def _add_percentiles(self, window: tuple[int, int]) -> None:
-        for section, measurer in self._sections_with_measurer(
+        for section, setup in self._sections_with_setup(
             SiteOptions(), self._shown_unit, Report()
         ):
             shown = section._replace(
@@ -129,7 +129,7 @@ class Comparison:
             )
             for minus in shown.strands if shown.start < shown.end else ():
                 percentiles = self._strands["+-"[minus]].percentiles
-                _fill_percentiles(MeasuredStrand(shown, minus, measurer), window[0], percentiles)
+                _fill_percentiles(MeasuredStrand(shown, minus, setup), window[0], percentiles)
 
 
 def _fill_percentiles(strand: MeasuredStrand, first_site: int, out: Floats) -> None:

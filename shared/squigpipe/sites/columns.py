@@ -79,7 +79,7 @@ class SiteOptions(NamedTuple):
 
 
 def rows_of_section(
-    section: Section, measurer: MeasuringSetup, options: SiteOptions, plan: ModelPlan | None
+    section: Section, setup: MeasuringSetup, options: SiteOptions, plan: ModelPlan | None
 ) -> Iterator[Rows]:
     """Yield the table's rows for one section of the reference, by position and strand.
 
@@ -87,9 +87,9 @@ def rows_of_section(
     """
     parts = []
     for minus in section.strands:
-        strand = MeasuredStrand(section, minus, measurer)
+        strand = MeasuredStrand(section, minus, setup)
         parts += [
-            _columns_of_window(strand, x, options, plan, measurer.report) for x in strand.windows()
+            _columns_of_window(strand, x, options, plan, setup.report) for x in strand.windows()
         ]
         del strand  # Only one strand's values may be in memory at a time.
     parts = [part for part in parts if part]

@@ -31,8 +31,8 @@ class PackedRead(NamedTuple):
 
     # A hash of the read's name. A site with too many reads keeps those with the lowest keys.
     sampling_key: int
-    # Minus the number of positions with signal. Of one read's records, the longest comes first.
-    minus_length: int
+    # The number of positions with signal, negated so that the longest of a read's records is first.
+    negated_length: int
     replicate: int
     start: int  # the first position that has signal and is wanted
     end: int
@@ -58,7 +58,7 @@ class PackedRead(NamedTuple):
             target_start=target_start,
             target_end=target_end,
             rna=self.rna,
-            matches=-self.minus_length,
+            matches=-self.negated_length,
             operations=_unpack_operations(*operations),
             space="reference",
             tags=tags,
@@ -105,7 +105,7 @@ def pack_read(
     digest = blake2b(to_bytes(f"{seed} {sam_record_name(alignment)}"), digest_size=7).digest()
     return PackedRead(
         sampling_key=int.from_bytes(digest, "big"),
-        minus_length=-alignment.matches,
+        negated_length=-alignment.matches,
         replicate=source.replicate,
         start=edges.item(0),
         end=edges.item(-1),

@@ -12,21 +12,18 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
 from squigpipe.base import codes
-from squigpipe.base.errors import Location, UsageError, record_error
+from squigpipe.base.errors import UsageError, record_error
 from squigpipe.base.hints import Hint
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
-from squigpipe.formats.reader import Batch
 from squigpipe.formats.tables.cells import Rows
 from squigpipe.formats.tables.tested import TestedSitesWriter
 from squigpipe.lookup.sequences import Sequences
-from squigpipe.pipeline.steps import Job, run_job
+from squigpipe.pipeline.steps import Job, Task, run_job
 from squigpipe.refinement.guide import GuideAlignment
 from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.refinement.scaling import POOR_CORRELATION
@@ -48,7 +45,7 @@ def write_site_rows(
     sources: SignalAndSequences,
     options: SiteOptions,
     write: Callable[[Rows], object],
-    process: Callable[[Iterable[Batch[Any]], Job], None] = run_job,
+    process: Callable[[Iterable[Task], Job], None] = run_job,
 ) -> None:
     """Pass the rows of the pileup to `write`, in order of contig name, position and strand.
 
@@ -63,13 +60,9 @@ def write_site_rows(
     with_ends = TestedSitesWriter(write)
     row_count = 0
 
-    def rows_of(_: object, task: tuple[Section, ReadMeasurer]) -> Iterator[Rows]:
-        report.tally.converted -= 1  # A section would be counted as a record.
-        section, extractor = task
-        measurer = MeasuringSetup(
-            extractor, sources.store, report, options.max_depth, options.margin
-        )
-        yield from rows_of_section(section, measurer, options, plan)
+    def rows_of(section: Section, measurer: ReadMeasurer) -> Iterator[Rows]:
+        setup = MeasuringSetup(measurer, sources.store, report, options.max_depth, options.margin)
+        return rows_of_section(section, setup, options, plan)
 
     def write_rows(rows: Rows) -> None:
         nonlocal row_count
@@ -78,7 +71,7 @@ def write_site_rows(
 
     with ExitStack() as stack:
         reads = intake.sorted_reads(stack, inputs)
-        process(_section_batches(reads, sweep, intake, options, report), Job(rows_of, write_rows))
+        process(_section_tasks(reads, sweep, intake, options, report), Job(rows_of, write_rows))
     if options.test:
         with_ends.write_last_rows(
             _table_settings(intake, options), report.tally.sums[SHALLOW_SITES_KEY]
@@ -97,18 +90,14 @@ def write_site_rows(
         report.add_message("no site is deep enough; lower --min-depth")
 
 
-def _section_batches(
+def _section_tasks(
     reads: Iterator[SortedRead],
     sweep: Sweep,
     intake: InputMerger,
     options: SiteOptions,
     report: Report,
-) -> Iterator[Batch[Any]]:
-    """Yield each section, with the way to measure its reads, as a batch for a job."""
-    # A job expects a file's reader. Errors are located by the read that they are about.
-    reader: Any = SimpleNamespace(
-        report=report, file=SimpleNamespace(is_bgzf=False), location=lambda *_: Location()
-    )
+) -> Iterator[Task]:
+    """Yield each section, with the way to measure its reads, as a task for a job."""
     rates = None
     for section in sweep.sections(reads):
         if rates not in (None, intake.sample_rates):
@@ -119,8 +108,8 @@ def _section_batches(
             )
         rates = intake.sample_rates
         assert intake.normalisations.first
-        extractor = ReadMeasurer(intake.normalisations.first.unit, options.test, rates)
-        yield Batch(reader, [(section, extractor)], [0])
+        measurer = ReadMeasurer(intake.normalisations.first.unit, options.test, rates)
+        yield Task((section, measurer))
 
 
 def _table_settings(intake: InputMerger, options: SiteOptions) -> dict[str, object]:

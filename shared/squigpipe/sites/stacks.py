@@ -70,7 +70,7 @@ class _MeasuredReads(NamedTuple):
 class MeasuringSetup(NamedTuple):
     """All that is needed to fetch and measure the reads of a section."""
 
-    extractor: ReadMeasurer
+    measurer: ReadMeasurer
     store: SignalStore
     report: Report
     max_depth: int  # 0 means no limit
@@ -80,15 +80,15 @@ class MeasuringSetup(NamedTuple):
 class MeasuredStrand:
     """Fetches and measures the reads on one strand of a section, and gives them site by site."""
 
-    def __init__(self, section: Section, minus: bool, measurer: MeasuringSetup) -> None:
+    def __init__(self, section: Section, minus: bool, setup: MeasuringSetup) -> None:
         self.contig = section.contig
         self.minus = minus
-        self.margin = measurer.margin
+        self.margin = setup.margin
         self._section = section
-        self._extractor = measurer.extractor
-        self._store = measurer.store
-        self._report = measurer.report
-        self._max_depth = measurer.max_depth
+        self._measurer = setup.measurer
+        self._store = setup.store
+        self._report = setup.report
+        self._max_depth = setup.max_depth
         # The sample's reads, and then the control's.
         self._samples = [self._measure(section.reads.get((minus, x), [])) for x in (False, True)]
 
@@ -97,7 +97,7 @@ class MeasuredStrand:
         spans = span_table(reads, section.start - self.margin, section.end + self.margin)
         offsets = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
         spans = np.column_stack((spans, offsets[:-1]))
-        values = np.empty((values_per_position(self._extractor.for_test), offsets[-1]), np.float32)
+        values = np.empty((values_per_position(self._measurer.for_test), offsets[-1]), np.float32)
         first_spans = spans[:, 2].searchsorted(np.arange(len(reads) + 1))
         is_usable = np.ones(len(reads), np.bool_)
         for index, (first, stop) in enumerate(pairwise(first_spans.tolist())):
@@ -122,7 +122,7 @@ class MeasuredStrand:
         report.locate = lambda: location
         try:
             signal = self._store.fetch_matching_signal(alignment, report)
-            self._extractor.fill_position_values(alignment, signal, spans, read.sampling_key, out)
+            self._measurer.fill_position_values(alignment, signal, spans, read.sampling_key, out)
         except RecordError as error:
             report.reject(error)
             report.tally.converted -= 1  # it was counted when its record was read
@@ -154,13 +154,13 @@ class MeasuredStrand:
         sites = high - low
         slots = self._capped_depth(reads, low, high)
         columns = len(reads.values)
-        if self._extractor.for_test:
+        if self._measurer.for_test:
             table = np.full((sites, slots, columns), np.inf, np.float32)
         else:
             # Each column is contiguous in memory, so that it can be sorted without a copy.
             table = np.full((columns, sites, slots), np.inf, np.float32).transpose(1, 2, 0)
         indices = None
-        if self._extractor.for_test or reads.has_introns:
+        if self._measurer.for_test or reads.has_introns:
             indices = np.empty((sites, slots), np.int32)
         depths = np.zeros(sites, np.int64)
         has_repeats = stack_by_site(

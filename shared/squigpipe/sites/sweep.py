@@ -113,7 +113,7 @@ class Sweep:
         reads = self._waiting
         start = max(min(read.start for read in reads), self._done)
         length = sum(read.end - read.start for read in reads) // len(reads)
-        if -sum(read.minus_length for read in reads) < self._max_positions:
+        if -sum(read.negated_length for read in reads) < self._max_positions:
             length *= _READ_LENGTHS_PER_SECTION
         # At a gap in the coverage, no read is cut.
         return min(start + max(length, _MIN_SECTION_LENGTH), max(read.end for read in reads))
@@ -155,7 +155,7 @@ class Sweep:
     def _section_end_that_fits_memory(self, minus: bool, start: int, end: int) -> int:
         """Return the furthest end, up to `end`, at which one strand of a section fits in memory."""
         reads = [read for read in self._waiting if read.minus == minus]
-        if -sum(read.minus_length for read in reads) <= self._max_positions:
+        if -sum(read.negated_length for read in reads) <= self._max_positions:
             return end
         if self._max_depth:
             groups = self._by_strand_and_sample(reads).values()
