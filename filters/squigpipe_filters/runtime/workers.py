@@ -154,7 +154,9 @@ class Workers:
         work, reading_tally = message
         self._report.tally.merge(reading_tally)
         try:
-            yield from self._job.output(work if isinstance(work, Task) else Batch(self._reader, *work))
+            yield from self._job.output(
+                work if isinstance(work, Task) else Batch(self._reader, *work)
+            )
         except Exception:
             yield self._report.take()
             raise

@@ -45,3 +45,21 @@ def measure_call_windows(
     noise, and the read's geometric mean dwell. The differences and logarithms are in units of their
     spread in the read.
     """
+
+def mark_listed_positions(positions: Int64s, deltas: bytes, shift: int, out: Float32s) -> bool:
+    """Set `out` to 1 for each position that a `kd` or `ki` tag lists, after adding `shift`.
+
+    A listed position that is missing from the rising `positions` marks the one before it.
+    Return False if `deltas` is not a row of numbers that each end in a comma.
+    """
+
+def label_ends_and_junctions(
+    positions: Int64s, longest_gap: int, reach: int, out: Float32s
+) -> None:
+    """Label each of a read's positions by the read end or splice junction near it.
+
+    The positions must ascend. A gap of more than `longest_gap` positions is an intron. The label is
+    0 if no end or intron is within `reach`. Near the read's lowest position it runs from 1 to
+    `reach`, and near its highest from `reach + 1` to `2 * reach`. Near an intron it is higher
+    still, and is the same for reads that have the same intron.
+    """

@@ -1,11 +1,11 @@
 # cython: boundscheck=False, wraparound=False
-"""Signal features (level, log dwell, log SD) for a whole read, or around chosen bases of it."""
+"""A read's features (level, log dwell, log SD, mismatch), everywhere or around chosen bases."""
 cimport cython
 from libc.math cimport exp, fabs, isnan, logf, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from .buffers cimport MAX_RUN
+from .buffers cimport MAX_COORDINATE, MAX_RUN
 from .means cimport Signal, make_signal, measure_rows
 
 cdef enum:
@@ -14,6 +14,11 @@ cdef enum:
     LOG_TABLE_SIZE = 256  # dwells shorter than this many samples have their logarithm in a table
     MAX_REACH = 16  # log dwells cover at most this many positions on each side of the base to call
     MAX_WINDOWS = 1 << 16
+    MAX_DIGITS = 15  # in one number of a `kd` or `ki` tag
+    # These two limits keep the labels of `label_ends_and_junctions` below 2 ** 24, so a float32 is
+    # exact.
+    MAX_LABEL_REACH = 8
+    GAP_MODULUS = 1000000
 
 # Added to each position's standard deviation, so that its logarithm is finite even for one sample.
 cdef float MIN_SD = 0.03  # as a fraction of the spread of the read's levels
@@ -259,3 +264,63 @@ def measure_call_windows(
     for t in range(size):
         copy[t] = max(min(<int32_t>((copy[t] + offset) * (scale * unit)), limit), -limit)
     return kept, storage[: 2 * size]
+
+
+def mark_listed_positions(
+    const int64_t[:] positions not None, bytes deltas not None, int shift, float[::1] out not None
+):
+    cdef Py_ssize_t count = positions.shape[0]
+    cdef Py_ssize_t row = 0
+    cdef int64_t listed = shift
+    cdef int64_t delta = 0
+    cdef int digits = 0
+    cdef unsigned char character
+    if not 0 < count == out.shape[0]:
+        raise ValueError("the marks have the wrong size")
+    for character in deltas:
+        if c"0" <= character <= c"9" and digits < MAX_DIGITS:
+            delta = 10 * delta + character - c"0"
+            digits += 1
+        elif character == c"," and digits:
+            listed = min(listed + delta, MAX_COORDINATE + 1)
+            delta = digits = 0
+            while row + 1 < count and positions[row + 1] <= listed:
+                row += 1
+            if positions[0] <= listed <= positions[count - 1]:
+                out[row] = 1
+        else:
+            return False
+    return len(deltas) > 0 and not digits
+
+
+def label_ends_and_junctions(
+    const int64_t[:] positions not None, int longest_gap, int reach, float[::1] out not None
+):
+    cdef Py_ssize_t count = positions.shape[0]
+    cdef Py_ssize_t first = 0  # `first` and `last` are the indices of the current exon's ends
+    cdef Py_ssize_t last, i
+    cdef int64_t gap_before = 0
+    cdef int64_t gap_after, from_start, to_end
+    if out.shape[0] != count or not (longest_gap >= 0 and 0 < reach <= MAX_LABEL_REACH):
+        raise ValueError("the contexts or their reach have the wrong size")
+    for i in range(count):
+        if not 0 <= positions[i] <= MAX_COORDINATE or (i and positions[i] <= positions[i - 1]):
+            raise ValueError("the positions must rise, and fit a contig")
+    while first < count:
+        last = first
+        while last + 1 < count and positions[last + 1] - positions[last] - 1 <= longest_gap:
+            last += 1
+        gap_after = 0
+        if last + 1 < count:
+            gap_after = (positions[last + 1] - positions[last] - 1) % GAP_MODULUS + 1
+        for i in range(first, last + 1):
+            from_start = positions[i] - positions[first]
+            to_end = positions[last] - positions[i]
+            if min(from_start, to_end) >= reach:
+                out[i] = 0
+            elif from_start <= to_end:
+                out[i] = 2 * reach * gap_before + 1 + from_start
+            else:
+                out[i] = 2 * reach * gap_after + 1 + reach + to_end
+        first = last + 1
+        gap_before = gap_after

@@ -38,3 +38,12 @@ def stack_by_site(
     the span's values start. `depths` gets
     the slots in use, and `read_indices` each slot's read. Return True if a read came twice.
     """
+
+def drop_reads_outside_range(
+    table: Float32s, numbers: NDArray[np.int32], depths: Int64s, column: int, ranges: Float32s
+) -> None:
+    """Remove the reads whose value in `column` is outside the inclusive range `ranges[site]`.
+
+    The remaining reads move to the front in order, `depths` is updated, and the freed end of each
+    site's row is set to infinity.
+    """

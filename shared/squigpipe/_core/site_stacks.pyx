@@ -1,6 +1,8 @@
 # cython: boundscheck=False, wraparound=False
 """Chooses the reads that count at each reference site, and gathers their values by site."""
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
 # The columns of a table of spans. A span is a run of positions at which one read has signal.
 cdef enum:
@@ -95,3 +97,33 @@ def stack_by_site(
                 if wants_indices:
                     read_indices[site, slot] = <int32_t>spans[i, READ]
     return has_repeats
+
+
+def drop_reads_outside_range(
+    float[:, :, ::1] table not None,
+    int32_t[:, ::1] numbers not None,
+    int64_t[::1] depths not None,
+    Py_ssize_t column,
+    const float[:, ::1] ranges not None,
+):
+    cdef Py_ssize_t site, slot, kept, j
+    cdef Py_ssize_t width = table.shape[2]
+    if not (
+        numbers.shape[0] == depths.shape[0] == ranges.shape[0] == table.shape[0]
+        and numbers.shape[1] == table.shape[1] and ranges.shape[1] == 2 and 0 <= column < width
+    ):
+        raise ValueError("the tables have the wrong size")
+    for site in range(table.shape[0]):
+        if not 0 <= depths[site] <= table.shape[1]:
+            raise ValueError("a depth must fit its row")
+        kept = 0
+        for slot in range(depths[site]):
+            if ranges[site, 0] <= table[site, slot, column] <= ranges[site, 1]:
+                if kept < slot:
+                    numbers[site, kept] = numbers[site, slot]
+                    memcpy(&table[site, kept, 0], &table[site, slot, 0], width * sizeof(float))
+                kept += 1
+        for slot in range(kept, depths[site]):
+            for j in range(width):
+                table[site, slot, j] = INFINITY
+        depths[site] = kept

@@ -121,9 +121,7 @@ class Comparison:
                 statistics.p_values[starts[is_shown] - window[0]] = p[is_shown]
 
     def _add_percentiles(self, window: tuple[int, int]) -> None:
-        for section, setup in self._sections_with_setup(
-            SiteOptions(), self._shown_unit, Report()
-        ):
+        for section, setup in self._sections_with_setup(SiteOptions(), self._shown_unit, Report()):
             shown = section._replace(
                 start=max(section.start, window[0]), end=min(section.end, window[1])
             )

@@ -8,7 +8,7 @@ is tested on the reads of one context.
 
 import numpy as np
 
-from squigpipe._core.site_stats import drop_reads_outside_range
+from squigpipe._core.site_stacks import drop_reads_outside_range
 from squigpipe.sites.read_levels import BASE_EFFECT_RADIUS, END_OR_JUNCTION_COLUMN
 from squigpipe.sites.significance import MIN_READS_TO_TEST
 from squigpipe.sites.stacks import ReadStack

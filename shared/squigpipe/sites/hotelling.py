@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from squigpipe._core.site_stats import (
+from squigpipe._core.hotelling_sums import (
     add_scatter_matrices,
     project_read_vectors,
-    row_statistics,
     sum_reads_by_group,
 )
+from squigpipe._core.site_stats import row_statistics
 from squigpipe.formats.tables.tested import TEST_COLUMNS
 from squigpipe.sites.fraction import modified_fraction
 from squigpipe.sites.read_levels import BASE_EFFECT_RADIUS

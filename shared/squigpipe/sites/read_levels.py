@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from squigpipe._core.site_stats import label_ends_and_junctions
+from squigpipe._core.features import label_ends_and_junctions
 from squigpipe.refinement.guide import MAX_SHORT_GAP_BASES
 from squigpipe.transforms.features import FEATURES, fill_feature_rows, fill_ref_difference_flags
 from squigpipe.transforms.scale import Unit, signal_in_unit

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from squigpipe._core.features import fill_log_dwells_and_sds
-from squigpipe._core.site_stats import mark_listed_positions
+from squigpipe._core.features import fill_log_dwells_and_sds, mark_listed_positions
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.base.names import to_bytes

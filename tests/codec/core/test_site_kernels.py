@@ -3,16 +3,18 @@
 import numpy as np
 import pytest
 
-from squigpipe._core.site_stacks import choose_reads_within_depth, stack_by_site
-from squigpipe._core.site_stats import (
+from squigpipe._core.features import label_ends_and_junctions, mark_listed_positions
+from squigpipe._core.hotelling_sums import (
     add_scatter_matrices,
-    drop_reads_outside_range,
-    fit_shifted_t_mixtures,
-    label_ends_and_junctions,
-    mark_listed_positions,
     project_read_vectors,
     sum_reads_by_group,
 )
+from squigpipe._core.site_stacks import (
+    choose_reads_within_depth,
+    drop_reads_outside_range,
+    stack_by_site,
+)
+from squigpipe._core.site_stats import fit_shifted_t_mixtures
 
 SITES, FIRST = 12, 70_000
 LIMITS = np.tile([-0.5, 1.0, 0.25], (SITES, 3, 1))
