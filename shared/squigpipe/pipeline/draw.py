@@ -14,10 +14,10 @@ from hashlib import blake2b
 from operator import attrgetter
 from typing import IO, Any, NamedTuple
 
-from squigpipe.base.codes import Severity
 from squigpipe.base.names import to_bytes
 from squigpipe.formats.reader import Batch, Reader
-from squigpipe.pipeline.steps import Step, run_batch
+from squigpipe.pipeline.steps import Step
+from squigpipe.pipeline.trial import try_record
 from squigpipe.values.alignment import SignalAlignment
 
 # One record counts for at most the wanted bases divided by this number. So a draw has at least this
@@ -88,27 +88,16 @@ class RandomReadSubset:
         self, record: Batch[Any], name_rank: int, step: Step[tuple[SignalAlignment, int]]
     ) -> None:
         """Decode one record, and add it to the draw if it is usable."""
-        report = record.reader.report
-        earlier_tally = report.take()
-        try:
-            results = list(run_batch(record, step))
-        finally:
-            record_tally = report.take()
-            report.tally = earlier_tally
-        report.add_messages(record_tally.messages)
-        is_invalid = any(code.severity is Severity.ERROR for code in record_tally.counts)
-        if results:
-            alignment, bases = results[0]
+        trial = try_record(record, step, defer_invalid_line=False)
+        if trial.output:
+            alignment, bases = trial.output[0]
             counted_bases = max(min(bases, self._max_bases // _MIN_RECORDS_IN_SUBSET), 1)
             self._add_and_evict_surplus(
                 record, name_rank + _rank_within_read(alignment), counted_bases
             )
-        elif record.is_unfinished and not is_invalid:
-            # The line may have been skipped because it was cut short. Deciding that needs the
-            # counts of the records before it, so it is kept to be run after them.
+        elif trial.must_run_again:
+            # This is a last line without a newline. It takes no room in the draw.
             self._add_and_evict_surplus(record, rank=0, bases=0)
-        else:
-            earlier_tally.merge(record_tally)
 
     def _add_and_evict_surplus(self, record: Batch[Any], rank: int, bases: int) -> None:
         """Add a record, and drop those of the highest rank that are then no longer needed."""

@@ -14,6 +14,7 @@ from squigpipe.base.codes import Code
 from squigpipe.base.report import Message, Report
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.pipeline.steps import Job, Piece, Step, run_batch, run_batches, run_job
+from squigpipe.pipeline.trial import try_record
 from squigpipe.values.alignment import SignalAlignment
 
 if TYPE_CHECKING:
@@ -176,20 +177,13 @@ class Feed:
         for batch in self._batches:
             for index in range(len(batch.items)):
                 record = batch.part(index, index + 1)
-                earlier_tally = self.report.take()
-                reads = list(run_batch(record, step))
-                record_tally = self.report.tally
-                self.report.tally = earlier_tally
-                # A last line without a newline is queued even if it gave no read. It may have been
-                # cut short, and the main run can judge that only after the records before it.
-                if reads or record.is_unfinished:
-                    self.report.add_messages(record_tally.messages)
+                trial = try_record(record, step, defer_invalid_line=True)
+                if trial.must_run_again:
                     self._read_ahead.append(record)
                     self._read_ahead.append(batch.part(index + 1))
-                    yield from reads
+                    yield from trial.output
                     # The rest of the batch was queued in case the caller stopped here. It wants
                     # more reads, so remove that from the queue and go on through the batch.
                     self._read_ahead.pop()
                 else:
-                    self.skipped.update(record_tally.unconverted_counts())
-                    earlier_tally.merge(record_tally)
+                    self.skipped.update(trial.tally.unconverted_counts())
