@@ -6,8 +6,6 @@ enough bases, a record that ranks above all the drawn ones is not even decoded.
 """
 
 import heapq
-import os
-import pickle
 import zlib
 from collections.abc import Generator, Iterable
 from hashlib import blake2b
@@ -18,6 +16,7 @@ from squigpipe.base.names import to_bytes
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.pipeline.steps import Step
 from squigpipe.pipeline.trial import try_record
+from squigpipe.streams.scratch import PickleFile
 from squigpipe.values.alignment import SignalAlignment
 
 # One record counts for at most the wanted bases divided by this number. So a draw has at least this
@@ -46,7 +45,7 @@ class RandomReadSubset:
         """The records are kept in the temporary file `scratch`, or in memory if that is None."""
         self.passed_over = 0  # the records that were left out because there were enough bases
         self._max_bases = max_bases
-        self._scratch = scratch
+        self._scratch = PickleFile(scratch) if scratch else None
         self._heap: list[_SubsetRecord] = []
         self._bases = 0
         self._record_count = 0
@@ -118,19 +117,11 @@ class RandomReadSubset:
 
     def _store_record(self, item: Any) -> Any:
         """Keep an undecoded record, and return the value by which `_load_record` finds it."""
-        if not self._scratch:
-            return item
-        offset = self._scratch.tell()
-        size = self._scratch.write(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
-        return offset, size
+        return self._scratch.append(item) if self._scratch else item
 
     def _load_record(self, drawn: _SubsetRecord) -> Batch[Any]:
         """Return a drawn record as a batch of one."""
-        item = drawn.stored
-        if self._scratch:
-            offset, size = drawn.stored
-            self._scratch.flush()
-            item = pickle.loads(os.pread(self._scratch.fileno(), size, offset))
+        item = self._scratch.load(*drawn.stored) if self._scratch else drawn.stored
         return Batch(drawn.reader, [item], [drawn.number], drawn.is_unfinished)
 
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import pickle
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -93,6 +94,31 @@ def unnamed_file() -> IO[bytes]:
 
     with as_scratch_errors(), tempfile.TemporaryFile(buffering=0, dir=temporary_root()) as file:
         return io.BufferedRandom(_ScratchFile(os.dup(file.fileno()), "r+"))
+
+
+class PickleFile:
+    """Values that are pickled one after another, and read back by offset in any order."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        """`file` must be empty, as from `unnamed_file`. The caller closes it."""
+        self.file = file
+        self._size = 0
+        self._needs_flush = False
+
+    def append(self, value: object) -> tuple[int, int]:
+        """Write a value, and return the offset and size by which `load` finds it."""
+        offset = self._size
+        size = self.file.write(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+        self._size += size
+        self._needs_flush = True
+        return offset, size
+
+    def load(self, offset: int, size: int) -> Any:
+        """Return a value. This leaves the file's position alone, since workers may share it."""
+        if self._needs_flush:
+            self.file.flush()
+            self._needs_flush = False
+        return pickle.loads(os.pread(self.file.fileno(), size, offset))
 
 
 def raise_if_tmpdir_full() -> None:

@@ -217,6 +217,6 @@ def test_packing_keeps_the_alignment_in_under_five_bytes_a_base(folder):
         order = [(read.contig, read.position) for read in sorter.sorted_reads()]
         (pages,) = sorter._database.execute("PRAGMA page_count").fetchone()
         (page_size,) = sorter._database.execute("PRAGMA page_size").fetchone()
-        size = os.fstat(sorter._file.fileno()).st_size + pages * page_size
+        size = os.fstat(sorter._reads.file.fileno()).st_size + pages * page_size
     assert order == sorted((read.target.encode(), read.target_start) for read in reads * 50)
     assert size < 5 * 50 * sum(read.matches for read in reads)

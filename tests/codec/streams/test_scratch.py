@@ -1,4 +1,4 @@
-"""A TMPDIR that is full or unusable is named, whatever was to be written there."""
+"""Temporary files. A TMPDIR that is full or unusable is named, whatever was to be written there."""
 
 import shlex
 import shutil
@@ -7,6 +7,7 @@ import pytest
 
 import simulate
 from messages import has
+from squigpipe.streams.scratch import PickleFile, unnamed_file
 from support import EXAMPLE, sh, slow5
 
 _WRITE = "import squigpipe as s; s.write(list(s.read('calls.bam')) * 9, '-', format='sam')"
@@ -43,3 +44,13 @@ def test_the_error_names_the_folder_and_the_variable(use, is_full, folder, tmp_p
     err = sh(script, status=1, cwd=folder, env={"TMPDIR": str(scratch)}).err
     assert (str(scratch) in err, has(err, "TMPDIR"), err.count("\n")) == (True, True, 1), err
     assert "damaged" not in err
+
+
+def test_pickled_values_can_be_loaded_between_writes():
+    with unnamed_file() as file:
+        pickles = PickleFile(file)
+        first = pickles.append("first")
+        assert pickles.load(*first) == "first"
+        second = pickles.append((2, b"second"))
+        assert pickles.load(*second) == (2, b"second")
+        assert pickles.load(*first) == "first"
