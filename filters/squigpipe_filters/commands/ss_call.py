@@ -9,6 +9,7 @@ from squigpipe_filters.options.calling import RefinedReadOptions, decode_with_re
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
 from squigpipe_filters.options.regions import REGION_HELP_SUFFIX, RegionOptions
 from squigpipe_filters.options.sam_output import SamOutputOptions, retag, sam_output_if_requested
+from squigpipe_filters.options.tables import NoHeader
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import BAM_COMPRESSION_HELP, format_option
 from squigpipe_filters.runtime.run import Run
@@ -54,7 +55,7 @@ class CallOptions(NamedTuple):
     force: Annotated[
         bool, Option("--force", help="Replace calls of the same modification in MM.")
     ] = False
-    no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
+    no_header: NoHeader = False
 
 
 @command(

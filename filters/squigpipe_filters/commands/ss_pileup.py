@@ -29,7 +29,7 @@ from squigpipe_filters.options.reads import (
 )
 from squigpipe_filters.options.regions import RegionOptions
 from squigpipe_filters.options.signals import SignalPaths, open_signal_and_sequences
-from squigpipe_filters.options.tables import is_parquet_requested, open_parquet_output
+from squigpipe_filters.options.tables import NoHeader, is_parquet_requested, open_parquet_output
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
@@ -110,7 +110,7 @@ class SiteOutputOptions(NamedTuple):
             "level_median without.",
         ),
     ] = None
-    no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
+    no_header: NoHeader = False
 
 
 @command(

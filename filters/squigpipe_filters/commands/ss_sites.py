@@ -11,6 +11,7 @@ from squigpipe.formats.tables.tsv_writer import header_line
 from squigpipe.plots.canvas import image_format
 from squigpipe.streams.output import format_extension
 from squigpipe_filters.options.images import PictureOptions
+from squigpipe_filters.options.tables import NoHeader
 from squigpipe_filters.runtime.command import command
 from squigpipe_filters.runtime.common_options import format_option
 from squigpipe_filters.runtime.run import Run
@@ -51,7 +52,7 @@ class SiteListOptions(NamedTuple):
             "as BGZF.",
         ),
     ] = None
-    no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
+    no_header: NoHeader = False
     plot: Annotated[
         str | None,
         Option(

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from squigpipe.formats.tables.cells import Rows
     from squigpipe.tables.positions import PositionTable
 
+NoHeader = Annotated[bool, Option("--no-header", help="Leave out the header line.")]
 TableFormat = Annotated[
     Literal["tsv", "parquet"] | None,
     format_option("Output format. By default the extension of -o decides. Without one it is TSV."),
@@ -32,7 +33,7 @@ TableFormat = Annotated[
 class PositionRowOptions(NamedTuple):
     """The options of every table that has a row per position."""
 
-    no_header: Annotated[bool, Option("--no-header", help="Leave out the header line.")] = False
+    no_header: NoHeader = False
     skip_deleted: Annotated[
         bool, Option("--skip-deleted", help="Leave out rows without signal, such as introns.")
     ] = False
