@@ -71,19 +71,22 @@ def test_the_tests_stop_at_once_without_pod5(make_without_pod5):
 
 
 @pytest.mark.slow
+@pytest.mark.starts_first
 def test_make_install_wheel_sdist_and_git(tmp_path):
     source, prefix = tmp_path / "source", tmp_path / "prefix"
+    # The cache goes by content, so a source that a package lacks still fails its build.
+    env = BUILD | {"CYTHON_CACHE_DIR": str(tmp_path / "cython")}
     built = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "__pycache__")
     shutil.copytree(ROOT, source, ignore=built)
     commit = "git -c user.name=test -c user.email=test@example.invalid commit -qm test"
     sh(
         f"git init -q; git add -A; {commit}; {sys.executable} -m build --sdist",
         cwd=source,
-        env=BUILD,
+        env=env,
     )
     make = f"make HOME={tmp_path} PYTHON={sys.executable} 'PREFIX=~/prefix' EXTRAS="
     wheel = f"{sys.executable} -m build --wheel -o plain; auditwheel repair -w dist plain/*.whl"
-    sh(f"set -e; {make} install; {wheel}", cwd=source, env=BUILD)
+    sh(f"set -e; {make} install; {wheel}", cwd=source, env=env)
     check_installed(prefix, tmp_path)
     pip = f"{prefix}/lib/squigpipe/bin/pip -q"
     for package in (
@@ -94,7 +97,7 @@ def test_make_install_wheel_sdist_and_git(tmp_path):
         sh(f"{pip} uninstall -y squigpipe")
         assert not (prefix / "bin" / "mv2tsv").exists()
         no_compiler = "PATH=/nowhere " * package.endswith("whl")
-        sh(f"{no_compiler}{pip} install --no-cache-dir {package}", cwd=tmp_path, env=BUILD)
+        sh(f"{no_compiler}{pip} install --no-cache-dir {package}", cwd=tmp_path, env=env)
         check_installed(prefix, tmp_path)
-    sh(f"{make} uninstall", cwd=source, env=BUILD)
+    sh(f"{make} uninstall", cwd=source, env=env)
     assert [path for path in prefix.rglob("*") if not path.is_dir()] == []
