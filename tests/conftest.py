@@ -1,5 +1,6 @@
 import os
 import shutil
+from itertools import islice
 
 import pytest
 
@@ -15,9 +16,20 @@ from support import ENV, SHARED
 os.environ["SQUIGPIPE_DEBUG"] = ENV["SQUIGPIPE_DEBUG"] = "1"
 
 
+@pytest.hookimpl(trylast=True)  # after -m has deselected tests
 def pytest_collection_modifyitems(items):
-    # The installation test compiles four times, so it starts first and the rest run beside it.
-    items.sort(key=lambda item: item.path.name != "test_packaging.py")
+    """Deal the longest tests out to the workers, so that none is left to run alone at the end."""
+    longest = [item for item in items if item.get_closest_marker("starts_first")]
+    others = (item for item in items if not item.get_closest_marker("starts_first"))
+    worker_count = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    ordered = []
+    for worker in range(worker_count):
+        # xdist gives each worker a slice of this size. Idle workers steal from the slices' ends.
+        slice_size = (len(items) - len(ordered)) // (worker_count - worker)
+        first = longest[worker::worker_count]
+        ordered += first
+        ordered += islice(others, max(slice_size - len(first), 0))
+    items[:] = [*ordered, *others]
 
 
 def pytest_runtest_setup(item):

@@ -8,7 +8,7 @@ import pytest
 
 from support import DATA, SHARED, columns, run, sh, text_of
 
-pytestmark = [pytest.mark.realdata, pytest.mark.slow]
+pytestmark = [pytest.mark.realdata, pytest.mark.slow, pytest.mark.starts_first]
 MODES = {"pooled": "", "replicates": "--replicates"}
 
 
