@@ -17,7 +17,8 @@ SOURCES := $(COMPILED_FROM) $(shell find shared filters -name '*.py')
 PYTEST := "$(BIN)/pytest" -q -n auto --dist worksteal
 DEMO := --signal . --ref ref.fa --model pore.model
 FUZZ_TARGETS := sam mv ss paf tsv eventalign model viterbi levels bam sites windows modification methyl mm
-SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefined
+# Reports need only line numbers. Full debugging information nearly doubles the time to compile.
+SANITIZERS := -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=undefined
 SANITIZED := PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
 
 # POD5's library comes only as wheels, which a new Python lacks for some months.
