@@ -6,18 +6,17 @@ enough bases, a record that ranks above all the drawn ones is not even decoded.
 """
 
 import heapq
-import os
-import pickle
 import zlib
 from collections.abc import Generator, Iterable
 from hashlib import blake2b
 from operator import attrgetter
 from typing import IO, Any, NamedTuple
 
-from squigpipe.base.codes import Severity
 from squigpipe.base.names import to_bytes
 from squigpipe.formats.reader import Batch, Reader
-from squigpipe.pipeline.steps import Step, run_batch
+from squigpipe.pipeline.steps import Step
+from squigpipe.pipeline.trial import try_record
+from squigpipe.streams.scratch import PickleFile
 from squigpipe.values.alignment import SignalAlignment
 
 # One record counts for at most the wanted bases divided by this number. So a draw has at least this
@@ -46,7 +45,7 @@ class RandomReadSubset:
         """The records are kept in the temporary file `scratch`, or in memory if that is None."""
         self.passed_over = 0  # the records that were left out because there were enough bases
         self._max_bases = max_bases
-        self._scratch = scratch
+        self._scratch = PickleFile(scratch) if scratch else None
         self._heap: list[_SubsetRecord] = []
         self._bases = 0
         self._record_count = 0
@@ -88,27 +87,16 @@ class RandomReadSubset:
         self, record: Batch[Any], name_rank: int, step: Step[tuple[SignalAlignment, int]]
     ) -> None:
         """Decode one record, and add it to the draw if it is usable."""
-        report = record.reader.report
-        earlier_tally = report.take()
-        try:
-            results = list(run_batch(record, step))
-        finally:
-            record_tally = report.take()
-            report.tally = earlier_tally
-        report.add_messages(record_tally.messages)
-        is_invalid = any(code.severity is Severity.ERROR for code in record_tally.counts)
-        if results:
-            alignment, bases = results[0]
+        trial = try_record(record, step, defer_invalid_line=False)
+        if trial.output:
+            alignment, bases = trial.output[0]
             counted_bases = max(min(bases, self._max_bases // _MIN_RECORDS_IN_SUBSET), 1)
             self._add_and_evict_surplus(
                 record, name_rank + _rank_within_read(alignment), counted_bases
             )
-        elif record.is_unfinished and not is_invalid:
-            # The line may have been skipped because it was cut short. Deciding that needs the
-            # counts of the records before it, so it is kept to be run after them.
+        elif trial.must_run_again:
+            # This is a last line without a newline. It takes no room in the draw.
             self._add_and_evict_surplus(record, rank=0, bases=0)
-        else:
-            earlier_tally.merge(record_tally)
 
     def _add_and_evict_surplus(self, record: Batch[Any], rank: int, bases: int) -> None:
         """Add a record, and drop those of the highest rank that are then no longer needed."""
@@ -129,19 +117,11 @@ class RandomReadSubset:
 
     def _store_record(self, item: Any) -> Any:
         """Keep an undecoded record, and return the value by which `_load_record` finds it."""
-        if not self._scratch:
-            return item
-        offset = self._scratch.tell()
-        size = self._scratch.write(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
-        return offset, size
+        return self._scratch.append(item) if self._scratch else item
 
     def _load_record(self, drawn: _SubsetRecord) -> Batch[Any]:
         """Return a drawn record as a batch of one."""
-        item = drawn.stored
-        if self._scratch:
-            offset, size = drawn.stored
-            self._scratch.flush()
-            item = pickle.loads(os.pread(self._scratch.fileno(), size, offset))
+        item = self._scratch.load(*drawn.stored) if self._scratch else drawn.stored
         return Batch(drawn.reader, [item], [drawn.number], drawn.is_unfinished)
 
 
