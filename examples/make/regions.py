@@ -22,6 +22,7 @@ import pysam
 from numpy.typing import NDArray
 
 from squigpipe.base.limits import DEFAULT_MAX_DEPTH
+from squigpipe.sites.hotelling import TEST_MARGIN_SITES
 
 Floats = NDArray[np.float64]
 
@@ -77,8 +78,8 @@ def aligned_blocks(read: pysam.AlignedSegment, end: int) -> list[tuple[int, int]
     return [(read.reference_start, end)]
 
 
-def read_coverage(paths: list[str], bins: Bins) -> Coverage:
-    """Add up the coverage in one pass over each file."""
+def read_coverage(paths: list[str], bins: Bins, margin: int) -> Coverage:
+    """Add up the coverage in one pass. A read that ends within `margin` of a cut crosses it."""
     # These hold the change from bin to bin. Their memoryviews are faster to index.
     depth_steps = np.zeros((2, bins.count + 2))
     crossing_steps = np.zeros(bins.count + 2)
@@ -98,8 +99,8 @@ def read_coverage(paths: list[str], bins: Bins) -> Coverage:
                     continue
                 blocks = aligned_blocks(read, end)
                 bases = sum(stop - start for start, stop in blocks)
-                crossing[offset + read.reference_start // width + 1] += bases
-                crossing[offset + (end - 1) // width + 1] -= bases
+                crossing[offset + max(read.reference_start - margin, 0) // width + 1] += bases
+                crossing[offset + (min(end + margin, length) - 1) // width + 1] -= bases
                 steps = strands[read.is_reverse]
                 for block in blocks:
                     for position, change in zip(block, (1, -1), strict=True):
@@ -157,16 +158,17 @@ def bed_line(contig: str, start: int, end: int) -> str:
     return f"{contig}\t{start}\t{end}\n"
 
 
-def depth_limits(pileup_options: str) -> tuple[int, int]:
-    """Return the --min-depth and --max-depth that ss-pileup will use with these options."""
+def parse_pileup_options(pileup_options: str) -> argparse.Namespace:
+    """Return those of ss-pileup's options that decide how much work a region is."""
     parser = argparse.ArgumentParser("ss-pileup", add_help=False, allow_abbrev=False)
     parser.add_argument("--min-depth", type=int, default=0)
     parser.add_argument("--max-depth", type=int, default=DEFAULT_MAX_DEPTH)
+    parser.add_argument("--test", action="store_true")
     parser.add_argument("--region", "--bed")
     options, _ = parser.parse_known_args(shlex.split(pileup_options))
     if options.region:
         sys.exit("every part would repeat ss-pileup's --region or --bed; give it to ss-refine")
-    return options.min_depth, options.max_depth
+    return options
 
 
 def main() -> None:
@@ -177,15 +179,17 @@ def main() -> None:
     parser.add_argument("--control", nargs="*", default=[])
     parser.add_argument("--options", default="", help="the options of ss-pileup")
     given = parser.parse_args()
-    min_depth, max_depth = depth_limits(given.options)
+    pileup = parse_pileup_options(given.options)
+    # The test at a site uses its neighbours too, so a part also fetches the reads beside it.
+    margin = TEST_MARGIN_SITES if pileup.test else 0
     bins = Bins(given.sample + given.control)
     if not bins.count:
         sys.exit(f"{given.sample[0]}: no read was refined, so there is nothing to pile up")
     sides = [
-        limited_to_depth(read_coverage(paths, bins), max_depth)
+        limited_to_depth(read_coverage(paths, bins, margin), pileup.max_depth)
         for paths in filter(None, (given.sample, given.control))
     ]
-    cuts = [*choose_cuts(sides, bins, given.parts, min_depth), bins.count]
+    cuts = [*choose_cuts(sides, bins, given.parts, pileup.min_depth), bins.count]
     texts = ["".join(bed_line(*row) for row in bins.intervals(*pair)) for pair in pairwise(cuts)]
     texts += [""] * (given.parts - len(texts))
     given.folder.mkdir(parents=True, exist_ok=True)

@@ -65,6 +65,13 @@ def test_no_cut_where_many_long_reads_would_be_fetched_twice(tmp_path):
     assert first == [("a", 0, 1000)]
 
 
+def test_no_cut_within_the_tests_margin_of_many_reads(tmp_path):
+    reads = [("a", 0, "1000M", 900), ("a", 920, "100M", 1), ("b", 0, "1000M", 900)]
+    lengths = {"a": 1020, "b": 1000}
+    assert planned(lengths, reads, 4, tmp_path)[0][0][2] < 1020
+    assert planned(lengths, reads, 4, tmp_path, "--test")[0] == [("a", 0, 1020)]
+
+
 def test_introns_are_no_work(tmp_path):
     reads = [("a", 0, "100M5000N100M", 10), ("b", 0, "200M", 10)]
     assert planned({"a": 5200, "b": 200}, reads, 2, tmp_path) == [[("a", 0, 5200)], [("b", 0, 200)]]

@@ -5,6 +5,9 @@ from typing_extensions import Self
 
 from squigpipe._core.scan_sam import Record
 
+def tag_value(tags: tuple[str, ...], prefix: str) -> str | None:
+    """Return the value of the first tag that starts with `prefix`, such as "pi:Z:", or None."""
+
 @dataclass(frozen=True, kw_only=True)
 class AlignmentFields:
     """The frozen fields of a `SignalAlignment`. Equality and pickles leave out `record`."""

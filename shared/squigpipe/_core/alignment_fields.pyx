@@ -16,6 +16,15 @@ cdef inline str exact_str(object value):
     return value if type(value) is str else str.__str__(value)
 
 
+def tag_value(tuple tags not None, str prefix not None):
+    cdef str tag
+    for item in tags:
+        tag = exact_str(item)
+        if tag.startswith(prefix):
+            return tag[5:]
+    return None
+
+
 def rebuild(cls, tuple values):
     """Return an unpickled alignment, given its field values in the order of FIELDS."""
     return cls._build(**dict(zip(FIELDS, values)))

@@ -2,7 +2,7 @@
 # setup.py defines the MAX_ constants from base/limits.py.
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
 from cpython.unicode cimport PyUnicode_AsEncodedString, PyUnicode_DecodeUTF8
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy
 
 
@@ -157,3 +157,18 @@ cdef inline int64_t kmer_number(Text at, Text stop) noexcept:
         number = number << 2 | (at[0] >> 1 ^ at[0] >> 2) & 3
         at += 1
     return number
+
+
+cdef inline int64_t binary_integer(Text value, uint8_t kind) noexcept:
+    """Return the value of a BAM integer of type c, C, s, S, i or I."""
+    if kind == c"c":
+        return <int8_t>value[0]
+    if kind == c"C":
+        return value[0]
+    if kind == c"s":
+        return <int16_t>(value[0] | value[1] << 8)
+    if kind == c"S":
+        return value[0] | value[1] << 8
+    if kind == c"i":
+        return <int32_t>load32(value)
+    return load32(value)

@@ -7,6 +7,9 @@ def differences(sequence: bytes, cigar: bytes, reference: bytes) -> tuple[bytes,
     for a deleted base, and 4 for a base that follows an insertion. `cigar` is packed as in BAM.
     """
 
+def exons(cigar: bytes, position: int, longest_gap: int) -> list[tuple[int, int]]:
+    """Return the reference ranges from `position` on, split at gaps of over `longest_gap` bases."""
+
 def marked_positions_as_deltas(marks: bytes, first: int, bits: int = ...) -> str:
     """Return the positions where a read differs from the reference, as text such as "100,3,12,".
 

@@ -1,4 +1,4 @@
-"""Finds where a read's bases differ from the reference."""
+"""Finds where a read differs from the reference: its mismatches, indels and introns."""
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -64,6 +64,30 @@ def differences(bytes sequence, bytes cigar, bytes reference):
         if operator in b"MDN=X":
             reference_at += length
     return marks, compared, mismatches
+
+
+def exons(bytes cigar, int64_t position, int64_t longest_gap):
+    cdef Text steps = begin(cigar)
+    cdef int64_t start = position
+    cdef int64_t end = position
+    cdef int64_t number
+    cdef uint32_t step
+    cdef uint8_t operator
+    cdef list ranges = []
+    if not -1 <= position <= MAX_COORDINATE or len(cigar) > 1LL << 33:
+        raise ValueError("the position or the CIGAR is out of range")
+    for number in range(len(cigar) // 4):
+        memcpy(&step, steps + 4 * number, 4)
+        operator = OPERATORS[step & 15]
+        if operator in b"M=X":
+            if position - end > longest_gap:
+                ranges.append((start, end))
+                start = position
+            end = position + (step >> 4)
+        if operator in b"MDN=X":
+            position += step >> 4
+    ranges.append((start, end))
+    return ranges
 
 
 def marked_positions_as_deltas(bytes marks, int64_t first, uint8_t bits=MISMATCH | DELETED):

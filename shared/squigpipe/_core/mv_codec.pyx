@@ -5,12 +5,12 @@ the next element: an element of 127 or -128 is added to the one after it. For ex
 130 is stored as 127, 3.
 """
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
-from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from .buffers cimport (
     EACH_BYTE, MAX_RECORD, MAX_RUN, Text, begin, new_bytes, checked_begin, copy, excerpt, find,
-    gather_bits, likely, load32, load64, lowest_bit, read_signed,
+    binary_integer, gather_bits, likely, load64, lowest_bit, read_signed,
 )
 from .digits cimport MAX_NUMBER_BYTES, prepare_digits, put_number, new_bytearray
 from .runs cimport DELETION, KIND_SHIFT, MATCH, Runs, add_dwell, as_uint32s
@@ -93,32 +93,19 @@ def parse_move_text(bytes data, Py_ssize_t start, Py_ssize_t stop, int subtype):
     return stride, copy(first, out) if expanded is None else bytes(expanded)
 
 
-cdef inline int64_t binary_element(Text at, int subtype) noexcept:
-    """Return the integer at `at` in a BAM array whose element type is `subtype`."""
-    if subtype == c"c":
-        return <int8_t>at[0]
-    if subtype == c"C":
-        return at[0]
-    if subtype == c"s":
-        return <int16_t>(at[0] | at[1] << 8)
-    if subtype == c"S":
-        return <uint16_t>(at[0] | at[1] << 8)
-    return <int64_t><int32_t>load32(at) if subtype == c"i" else <int64_t>load32(at)
-
-
 def parse_move_array(bytes data, Py_ssize_t start, Py_ssize_t stop, int subtype):
     cdef Text at = checked_begin(data, start, stop) + start
     cdef Text end = at + (stop - start)
     cdef int width = 1 if subtype in b"cC" else 2 if subtype in b"sS" else 4
     if end - at < width:
         return 0, b""
-    cdef int64_t stride = binary_element(at, subtype)
+    cdef int64_t stride = binary_integer(at, subtype)
     at += width
     if subtype == c"c":
         return stride, copy(at, end)
     cdef bytearray moves = bytearray()
     while end - at >= width:
-        append_element(moves, binary_element(at, subtype))
+        append_element(moves, binary_integer(at, subtype))
         at += width
     return stride, bytes(moves)
 

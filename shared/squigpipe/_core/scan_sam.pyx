@@ -1,13 +1,14 @@
 """Finds the fields of a SAM line or BAM record, without decoding the long fields."""
 cimport cython
 from libc.math cimport isnan
-from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcmp, memcpy
 
 from .buffers cimport (
     MAX_RECORD,
     Text,
     begin,
+    binary_integer,
     new_bytes,
     checked_begin,
     copy,
@@ -236,21 +237,6 @@ cdef Text skip_binary_tag(Text at, Text end) noexcept:
     else:
         size = 3 + (8 if at[2] == c"d" else value_width(at[2]))
     return at + size if 3 < size <= end - at else NULL
-
-
-cdef inline int64_t binary_integer(Text value, uint8_t kind) noexcept:
-    """Return the value of a BAM integer of type c, C, s, S, i or I."""
-    if kind == c"c":
-        return <int8_t>value[0]
-    if kind == c"C":
-        return value[0]
-    if kind == c"s":
-        return <int16_t>(value[0] | value[1] << 8)
-    if kind == c"S":
-        return value[0] | value[1] << 8
-    if kind == c"i":
-        return <int32_t>load32(value)
-    return load32(value)
 
 
 cdef int scan_binary_tag(

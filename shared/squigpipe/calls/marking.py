@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from squigpipe._core.alignment_fields import tag_value
 from squigpipe._core.features import measure_call_windows
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, UsageError, record_error
@@ -17,7 +18,7 @@ from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.refinement.viterbi import LEVEL_LIMIT, LEVEL_UNITS_PER_SD
 from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.transforms.scale import signal_in_unit
-from squigpipe.values.alignment import SignalAlignment, tag_value
+from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.kmers import Kmers
 from squigpipe.values.modification import (
     CALLER_KMER_LENGTHS,

@@ -17,7 +17,12 @@ from squigpipe.sites.disk_sort import DiskSorter
 from squigpipe.sites.packed_read import SampleAndReplicate, pack_read
 from squigpipe.sites.ranking import Ranking
 from squigpipe.sites.read_levels import LEVEL_COLUMN, ReadMeasurer
-from squigpipe.sites.stacks import MeasuredStrand, MeasuringSetup, sorted_values_per_site
+from squigpipe.sites.stacks import (
+    MeasuredStrand,
+    MeasuringSetup,
+    ValueBuffer,
+    sorted_values_per_site,
+)
 from squigpipe.sites.sweep import Section, Sweep
 from squigpipe.transforms.normalisation import Normalisation, NormalisationCheck
 from squigpipe.transforms.scale import Unit
@@ -89,7 +94,9 @@ class Comparison:
         assert self._normalisations.first
         unit = unit or self._normalisations.first.unit
         measurer = ReadMeasurer(unit, options.test, frozenset(self._sample_rates))
-        setup = MeasuringSetup(measurer, self._store, report, options.max_depth, options.margin)
+        setup = MeasuringSetup(
+            measurer, self._store, report, options.max_depth, options.margin, ValueBuffer()
+        )
         sweep = Sweep(options.max_depth, options.margin, for_test=options.test)
         for section in sweep.sections(self._reads.sorted_reads()):
             yield section, setup

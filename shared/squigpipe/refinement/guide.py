@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from squigpipe._core import differences
 from squigpipe._core.guide_bounds import pack, sum_capped_dwells, unpack
-from squigpipe.formats.sam import fields
 from squigpipe.lookup.sequences import Sequences
 from squigpipe.values.alignment import (
     SignalAlignment,
@@ -179,9 +179,10 @@ def exons_for_kmers(alignment: SignalAlignment, positions: Integers) -> Exons:
         return [(alignment.target_start, alignment.target_end)]
     if alignment.record and not alignment.in_read_space:
         # Cropping can add gaps to the ss string or hide them, but the CIGAR keeps the true introns.
-        exons = fields.exons(alignment.record, MAX_SHORT_GAP_BASES)
-        is_in_exon = np.ravel(exons).searchsorted(positions, "right") % 2
-        if is_in_exon.all():
+        record = alignment.record
+        exons = differences.exons(record.cigar, record.position, MAX_SHORT_GAP_BASES)
+        is_in_first_exon = exons[0][0] <= positions.item(0) and positions.item(-1) < exons[0][1]
+        if is_in_first_exon or (np.ravel(exons).searchsorted(positions, "right") % 2).all():
             return exons
     if alignment.target_end - alignment.target_start - len(positions) <= MAX_SHORT_GAP_BASES:
         return [(alignment.target_start, alignment.target_end)]

@@ -91,7 +91,7 @@ def rows_of_section(
         parts += [
             _columns_of_window(strand, x, options, plan, setup.report) for x in strand.windows()
         ]
-        del strand  # Only one strand's values may be in memory at a time.
+        del strand  # If the buffer must grow for the next strand, its old memory is then freed.
     parts = [part for part in parts if part]
     if not parts:
         return

@@ -33,7 +33,7 @@ from squigpipe.sites.disk_sort import SortedRead
 from squigpipe.sites.intake import InputMerger, PileupInput
 from squigpipe.sites.read_levels import ReadMeasurer
 from squigpipe.sites.significance import MIN_READS_TO_TEST
-from squigpipe.sites.stacks import MeasuringSetup
+from squigpipe.sites.stacks import MeasuringSetup, ValueBuffer
 from squigpipe.sites.sweep import Section, Sweep
 from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL, Normalisation
 from squigpipe.values.pore_model import PoreModel
@@ -58,10 +58,13 @@ def write_site_rows(
     intake = InputMerger(sources, options, report)
     sweep = Sweep(options.max_depth, options.margin, for_test=options.test)
     with_ends = TestedSitesWriter(write)
+    buffer = ValueBuffer()
     row_count = 0
 
     def rows_of(section: Section, measurer: ReadMeasurer) -> Iterator[Rows]:
-        setup = MeasuringSetup(measurer, sources.store, report, options.max_depth, options.margin)
+        setup = MeasuringSetup(
+            measurer, sources.store, report, options.max_depth, options.margin, buffer
+        )
         return rows_of_section(section, setup, options, plan)
 
     def write_rows(rows: Rows) -> None:

@@ -67,6 +67,21 @@ class _MeasuredReads(NamedTuple):
         return int(depth_profile(self.spans_in(low, high))[1].max(initial=0))
 
 
+class ValueBuffer:
+    """Memory for the values of one strand of a section, which the next one then overwrites.
+
+    Fresh memory for each would take a tenth of the time, as the system must clear it first.
+    """
+
+    def __init__(self) -> None:
+        self._values = np.empty(0, np.float32)
+
+    def take(self, rows: int, columns: int) -> Float32s:
+        if len(self._values) < rows * columns:
+            self._values = np.empty(rows * columns, np.float32)
+        return self._values[: rows * columns].reshape(rows, columns)
+
+
 class MeasuringSetup(NamedTuple):
     """All that is needed to fetch and measure the reads of a section."""
 
@@ -75,6 +90,7 @@ class MeasuringSetup(NamedTuple):
     report: Report
     max_depth: int  # 0 means no limit
     margin: int  # how many more sites a stack has on each side
+    buffer: ValueBuffer
 
 
 class MeasuredStrand:
@@ -90,14 +106,22 @@ class MeasuredStrand:
         self._report = setup.report
         self._max_depth = setup.max_depth
         # The sample's reads, and then the control's.
-        self._samples = [self._measure(section.reads.get((minus, x), [])) for x in (False, True)]
+        sides = [section.reads.get((minus, is_control), []) for is_control in (False, True)]
+        low, high = section.start - self.margin, section.end + self.margin
+        tables = [span_table(reads, low, high) for reads in sides]
+        counts = [int((spans[:, 1] - spans[:, 0]).sum()) for spans in tables]
+        values = setup.buffer.take(values_per_position(self._measurer.for_test), sum(counts))
+        self._samples = [
+            self._measure(reads, spans, values, first_column)
+            for reads, spans, first_column in zip(sides, tables, (0, counts[0]), strict=True)
+        ]
 
-    def _measure(self, reads: list[PackedRead]) -> _MeasuredReads:
-        section = self._section
-        spans = span_table(reads, section.start - self.margin, section.end + self.margin)
-        offsets = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
+    def _measure(
+        self, reads: list[PackedRead], spans: Integers, values: Float32s, first_column: int
+    ) -> _MeasuredReads:
+        """Measure the reads within their spans, into `values` from `first_column` on."""
+        offsets = first_column + np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
         spans = np.column_stack((spans, offsets[:-1]))
-        values = np.empty((values_per_position(self._measurer.for_test), offsets[-1]), np.float32)
         first_spans = spans[:, 2].searchsorted(np.arange(len(reads) + 1))
         is_usable = np.ones(len(reads), np.bool_)
         for index, (first, stop) in enumerate(pairwise(first_spans.tolist())):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from squigpipe._core.alignment_fields import tag_value
 from squigpipe._core.features import fill_log_dwells_and_sds, mark_listed_positions
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.base.names import to_bytes
-from squigpipe.values.alignment import Tags, tag_value
+from squigpipe.values.alignment import Tags
 from squigpipe.values.signal import Float32s, Integers, MeasuredPositions
 
 FEATURES = ("level", "log_dwell", "log_sd")

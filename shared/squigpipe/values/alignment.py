@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-from squigpipe._core.alignment_fields import AlignmentFields
+from squigpipe._core.alignment_fields import AlignmentFields, tag_value
 from squigpipe._core.cursor import RowCursor
 from squigpipe._core.edit_runs import keep_position_ranges, runs_from_intervals
 from squigpipe._core.ss_codec import format_ss
@@ -134,14 +134,6 @@ class SignalAlignment(AlignmentFields):
             f"{self.target}:{self.target_start}-{self.target_end}{self.strand}"
             f"{' RNA' if self.rna else ''}>"
         )
-
-
-def tag_value(tags: tuple[str, ...], prefix: str) -> str | None:
-    """Return the value of the first tag that starts with `prefix`, such as "pi:Z:", or None."""
-    for tag in tags:
-        if tag.startswith(prefix):
-            return tag[5:]
-    return None
 
 
 def _space_from_names(read_id: str, target: str, tags: tuple[str, ...]) -> Space:

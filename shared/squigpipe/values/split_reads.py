@@ -6,11 +6,12 @@ parent's signal. An alignment counts samples from the start of the parent, and c
 
 from typing import Literal
 
+from squigpipe._core.alignment_fields import tag_value
 from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.hints import Hint
 from squigpipe.base.limits import MAX_COORDINATE
-from squigpipe.values.alignment import SignalAlignment, tag_value
+from squigpipe.values.alignment import SignalAlignment
 
 # How the subreads of a split read are written: under their own name, the parent's, or not at all.
 Split = Literal["keep", "parent", "skip"]

@@ -181,22 +181,6 @@ def seq_indices_at_ref_positions(
     return np.where(is_aligned, (lengths * in_read).cumsum()[step] - ends[step] + positions, -1)
 
 
-def exons(record: Record, longest_gap: int) -> list[tuple[int, int]]:
-    """Return the record's reference ranges, split at introns and deletions over `longest_gap`."""
-    ranges = []
-    start = end = position = record.position
-    for (step,) in struct.iter_unpack("<I", record.cigar):
-        operator = "MIDNSHP=X"[step & 15]
-        if operator in "M=X":
-            if position - end > longest_gap:
-                ranges.append((start, end))
-                start = position
-            end = position + (step >> 4)
-        if operator in "MDN=X":
-            position += step >> 4
-    return [*ranges, (start, end)]
-
-
 def integer_array_tag(record: Record, name: str) -> "NDArray[np.int64]":
     """Return the values of an integer array tag. The record must have the tag."""
     import numpy as np
