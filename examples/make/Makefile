@@ -105,7 +105,7 @@ $(OUT)/learned.model: $(settings)/model $(index) $(reference).fai
 
 sample := $(foreach number,$(call numbers_of,$(BAM)),$(OUT)/sample$(number).bam)
 control := $(foreach number,$(call numbers_of,$(CONTROL)),$(OUT)/control$(number).bam)
-refine = ss-refine $(sources) --model $(MODEL) -u $(call read_options,REFINE)
+refine = ss-refine $(sources) --model $(MODEL) -u --drop-moves $(call read_options,REFINE)
 refine_needs := $(index) $(reference).fai $(if $(given_model),,$(MODEL))
 
 # These rules make $(1).bam from the input $(2). A .SECONDARY shard is not missed once it is merged.

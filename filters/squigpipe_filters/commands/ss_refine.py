@@ -37,6 +37,14 @@ class RefineOptions(NamedTuple):
         ),
     ] = None
     output_format: PafOrRecords = None
+    drop_moves: Annotated[
+        bool,
+        Option(
+            "--drop-moves",
+            help="Leave the mv tag out of SAM, BAM or CRAM. The records then take less space, and "
+            "later commands read their ss tag in any case.",
+        ),
+    ] = False
     split: SplitChoice = "keep"
 
 
@@ -44,7 +52,7 @@ class RefineOptions(NamedTuple):
     inputs=ANY_INPUT_FORMATS_HELP,
     groups={
         "Input": "--signal --ref --model --reads --from",
-        "Output": "-o -O",
+        "Output": "-o -O --drop-moves",
         "Fitting": "--region --bed --space --kmer-offset",
     },
     reworded=BAM_COMPRESSION_HELP
@@ -72,7 +80,9 @@ def ss_refine(
 
     selection = region_options.load(run)
     regions = selection.regions if selection else None
-    output = AlignmentOutput(run, options.output_format, sam, options.split, regions)
+    output = AlignmentOutput(
+        run, options.output_format, sam, options.split, regions, options.drop_moves
+    )
     if output.records:
         if inputs.space == "read" or not run.reference:
             raise UsageError("ss and si tags are in reference space; give --ref, or write PAF")

@@ -166,9 +166,13 @@ class AlignmentOutput:
         sam: SamOutputOptions,
         split: str,
         regions: Regions | None,
+        drop_moves: bool = False,
     ) -> None:
         self._regions = regions
+        self._drop_moves = drop_moves
         self.records = sam_output_if_requested(run, output_format, sam, "paf")
+        if drop_moves and not self.records:
+            run.report_ignored_option("--drop-moves", "on PAF")
         if self.records and split == "parent":
             raise UsageError("--split parent is for PAF; records keep their names, and have pi")
         self.write = self.records.write if self.records else run.output("paf").write
@@ -189,7 +193,7 @@ class AlignmentOutput:
             return map(paf_line, crop_to_each_region(alignment, self._regions))
         assert alignment.record
         cropped = mask_outside_regions(alignment, self._regions)
-        return self.records.encode(record_with_ss_tags(alignment.record, cropped))
+        return self.records.encode(record_with_ss_tags(alignment.record, cropped, self._drop_moves))
 
 
 def retag(

@@ -4,11 +4,11 @@ from numpy.typing import NDArray
 from squigpipe._core.arrays import Float32s, Floats, Int16s, Int64s
 
 def fill_log_dwells_and_sds(
-    starts: Int64s, ends: Int64s, means: Floats, sds: Floats, out: Float32s
+    starts: Int64s, ends: Int64s, means: Floats, sds: Floats, sampled: int, out: Float32s
 ) -> None:
     """Write each position's log dwell to `out[0]`, and its log standard deviation to `out[1]`.
 
-    Both rows are centred on their mean over the read.
+    Both rows are centred on their mean over the first `sampled` positions.
     """
 
 def measure_call_windows(

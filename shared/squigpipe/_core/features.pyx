@@ -64,14 +64,15 @@ cdef float fill_logs(
 
 def fill_log_dwells_and_sds(
     const int64_t[::1] starts not None, const int64_t[::1] ends not None,
-    const double[::1] means not None, const double[::1] sds not None, float[:, ::1] out not None,
+    const double[::1] means not None, const double[::1] sds not None, Py_ssize_t sampled,
+    float[:, ::1] out not None,
 ):
     cdef Py_ssize_t rows = starts.shape[0]
-    if not 0 < rows == ends.shape[0] == means.shape[0] == sds.shape[0] == out.shape[1]:
+    if not 0 < sampled <= rows == ends.shape[0] == means.shape[0] == sds.shape[0] == out.shape[1]:
         raise ValueError("the arrays are empty, or differ in length")
     if out.shape[0] != 2:
         raise ValueError("the output must have two rows")
-    fill_logs(rows, rows, &starts[0], &ends[0], &means[0], &sds[0], &out[0, 0], &out[1, 0])
+    fill_logs(rows, sampled, &starts[0], &ends[0], &means[0], &sds[0], &out[0, 0], &out[1, 0])
 
 
 cdef inline float root_mean_square(const float* values, Py_ssize_t count) noexcept:
@@ -314,6 +315,9 @@ def label_ends_and_junctions(
         if last + 1 < count:
             gap_after = (positions[last + 1] - positions[last] - 1) % GAP_MODULUS + 1
         for i in range(first, last + 1):
+            if first + reach <= i <= last - reach:
+                out[i] = 0
+                continue
             from_start = positions[i] - positions[first]
             to_end = positions[last] - positions[i]
             if min(from_start, to_end) >= reach:

@@ -120,7 +120,9 @@ cdef double join_half_paths(int64_t n, int64_t m, Diagonal first, Diagonal secon
     return reaching / all_paths
 
 
-cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexcept nogil:
+cdef double ks_p_value(
+    int64_t n, int64_t m, int64_t gap, const double* counts, double* scratch
+) noexcept nogil:
     """Return the exact p-value of a Kolmogorov-Smirnov distance of gap / (n * m).
 
     Each ordering of the n and m values is a lattice path from (0, 0) to (n, m). Let share(i, j) be
@@ -131,6 +133,8 @@ cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexc
 
     Only the band where |i * m - j * n| < gap is computed, one diagonal i + j = step at a time.
     The second half of a path, turned round, is like a first half. So half of the steps are enough.
+
+    `counts[i]` must be i. Converting i itself would keep the compiler from vectorising the loop.
     """
     cdef double* old = scratch + 1
     cdef double* new = scratch + n + 4
@@ -139,7 +143,7 @@ cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexc
     cdef int64_t low = 0, high = 0
     cdef int64_t half = (n + m) // 2
     cdef Diagonal first_half = Diagonal(old, low, high)
-    cdef int i
+    cdef int64_t i
     scratch[0] = 1
     old[0] = 0
     old[1] = 1
@@ -149,8 +153,8 @@ cdef double ks_p_value(int64_t n, int64_t m, int64_t gap, double* scratch) noexc
         if low > high:
             return 1
         inverse_step = 1.0 / step
-        for i in range(<int>low, <int>high + 1):
-            new[i] = (i * old[i - 1] + (<double>step - i) * old[i]) * inverse_step
+        for i in range(low, high + 1):
+            new[i] = (counts[i] * old[i - 1] + (step - counts[i]) * old[i]) * inverse_step
         new[low - 1] = new[high + 1] = 1
         old, new = new, old
         if step == half:
@@ -168,14 +172,18 @@ def ks_test(
 ):
     cdef Py_ssize_t site
     cdef int64_t n, m, gap
+    cdef double* counts
     cdef double* scratch
     check_depths(rows, depths)
     check_depths(other_rows, other_depths)
     if not depths.shape[0] == other_depths.shape[0] == distances.shape[0] == p_values.shape[0]:
         raise ValueError("there must be a result for each pair of rows")
-    scratch = <double*>PyMem_Malloc((2 * rows.shape[1] + 6) * sizeof(double))
-    if scratch == NULL:
+    counts = <double*>PyMem_Malloc((3 * rows.shape[1] + 7) * sizeof(double))
+    if counts == NULL:
         raise MemoryError()
+    scratch = counts + rows.shape[1] + 1
+    for n in range(rows.shape[1] + 1):
+        counts[n] = n
     with nogil:
         for site in range(depths.shape[0]):
             n, m = depths[site], other_depths[site]
@@ -183,8 +191,8 @@ def ks_test(
             if n and m:
                 gap = ks_distance(&rows[site, 0], n, &other_rows[site, 0], m)
                 distances[site] = <double>gap / (n * m)
-                p_values[site] = ks_p_value(n, m, gap, scratch) if gap else 1
-    PyMem_Free(scratch)
+                p_values[site] = ks_p_value(n, m, gap, counts, scratch) if gap else 1
+    PyMem_Free(counts)
 
 
 cdef inline double t_density(double distance) noexcept nogil:

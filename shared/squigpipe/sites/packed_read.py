@@ -164,7 +164,7 @@ def _pack_operations(operations: bytes) -> tuple[bytes, bytes]:
     """
     words = np.frombuffer(operations, np.uint32)
     small = words.astype(np.uint8)
-    large = np.flatnonzero(words > 255)
+    (large,) = (words > 255).nonzero()
     small[large] = 0
     return small.tobytes(), words[large].tobytes()
 

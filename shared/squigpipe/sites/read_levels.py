@@ -3,13 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from squigpipe._core.features import label_ends_and_junctions
 from squigpipe.refinement.guide import MAX_SHORT_GAP_BASES
 from squigpipe.transforms.features import FEATURES, fill_feature_rows, fill_ref_difference_flags
 from squigpipe.transforms.scale import Unit, signal_in_unit
-from squigpipe.values.alignment import SignalAlignment, Tags, crop
-from squigpipe.values.signal import Float32s, Floats, Integers, MeasuredPositions, Signal, measure
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.signal import (
+    Float32s,
+    Floats,
+    Integers,
+    Signal,
+    measure_ranges,
+    positions_and_sample_ranges,
+    signal_order,
+)
 
 BASE_EFFECT_RADIUS = 6  # A base affects the level up to this many positions away.
 _VALUE_NAMES_FOR_SITE_TEST = (*FEATURES, "differs", "context", "dwell")
@@ -21,10 +30,26 @@ _DIFFERS_FROM_REF_COLUMN = _VALUE_NAMES_FOR_SITE_TEST.index("differs")
 # In raw samples. Refinement stretches shorter dwells towards four samples whatever the sample
 # rate, so shorter dwells cannot be compared between rates.
 _MIN_COMPARABLE_DWELL_SAMPLES = 4.5
+# A read's usual dwell and noise are taken from at most this many positions. So a long read that
+# lies in several sections need not be measured whole in each.
+_MAX_TYPICAL_POSITIONS = 512
 
 
 def values_per_position(for_test: bool) -> int:
     return len(_VALUE_NAMES_FOR_SITE_TEST) if for_test else 2
+
+
+def _indices_in_spans(
+    positions: Integers, spans: Integers, count: int
+) -> slice | NDArray[np.bool_]:
+    """Return the index that selects the `count` positions which lie in the spans."""
+    if count == len(positions):
+        return slice(None)
+    first, stop = positions.searchsorted((spans.item(0, 0), spans.item(-1, 1)))
+    if stop - first == count:
+        return slice(first, stop)
+    is_inside: NDArray[np.bool_] = spans[:, :2].ravel().searchsorted(positions, "right") % 2 == 1
+    return is_inside
 
 
 class ReadMeasurer(NamedTuple):
@@ -43,41 +68,33 @@ class ReadMeasurer(NamedTuple):
         read's sampling key.
         """
         signal = signal_in_unit(signal, self.unit, alignment)
-        start, end = spans.item(0, 0), spans.item(-1, 1)
-        wanted = out.shape[1]
-        # The test's features are centred on the whole read's mean, so a test measures all of it.
-        if not self.for_test and wanted < alignment.matches:
-            alignment = crop(alignment, [(start, end)]) or alignment
-        measured = measure(alignment, signal)
-        positions = measured.positions
-        if wanted == len(positions):
-            self._fill_all_positions(measured, alignment.tags, signal.rate, key, out)
-            return
-        values = np.empty((len(out), len(positions)), np.float32)
-        self._fill_all_positions(measured, alignment.tags, signal.rate, key, values)
-        first, stop = positions.searchsorted((start, end))
-        if stop - first == wanted:
-            out[:] = values[:, first:stop]
-        else:  # The read lies in several regions.
-            out[:] = values[:, spans[:, :2].ravel().searchsorted(positions, "right") % 2 == 1]
-
-    def _fill_all_positions(
-        self, measured: MeasuredPositions, tags: Tags, rate: float, key: int, out: Float32s
-    ) -> None:
-        positions = measured.positions
+        ranges = positions_and_sample_ranges(alignment)
+        positions = ranges[0]
+        wanted = _indices_in_spans(positions, spans, out.shape[1])
+        order = signal_order(alignment)
+        measured = measure_ranges(ranges[:, wanted][:, order], signal)
+        out_in_signal_order = out[:, order]
         if self.for_test:
-            fill_feature_rows(measured, out[: len(FEATURES)])
-            fill_ref_difference_flags(positions, tags, out[_DIFFERS_FROM_REF_COLUMN])
-            label_ends_and_junctions(
-                positions, MAX_SHORT_GAP_BASES, BASE_EFFECT_RADIUS, out[END_OR_JUNCTION_COLUMN]
-            )
+            evenly = slice(None, None, -(-len(positions) // _MAX_TYPICAL_POSITIONS))
+            if out.shape[1] == len(positions):
+                typical = measured.rows(evenly)
+            else:
+                typical = measure_ranges(ranges[:, order][:, evenly], signal)
+            fill_feature_rows(measured, typical, out_in_signal_order[: len(FEATURES)])
+            differs, contexts = np.empty((2, len(positions)), np.float32)
+            fill_ref_difference_flags(positions, alignment.tags, differs)
+            label_ends_and_junctions(positions, MAX_SHORT_GAP_BASES, BASE_EFFECT_RADIUS, contexts)
+            out[_DIFFERS_FROM_REF_COLUMN] = differs[wanted]
+            out[END_OR_JUNCTION_COLUMN] = contexts[wanted]
         else:
-            out[LEVEL_COLUMN] = measured.means
+            out_in_signal_order[LEVEL_COLUMN] = measured.means
         dwells = measured.ends - measured.starts
-        if self.sample_rates == {rate}:
-            out[DWELL_COLUMN] = dwells
+        if self.sample_rates == {signal.rate}:
+            out_in_signal_order[DWELL_COLUMN] = dwells
         else:
-            out[DWELL_COLUMN] = self._dithered_dwells_at_max_rate(dwells, positions, rate, key)
+            out_in_signal_order[DWELL_COLUMN] = self._dithered_dwells_at_max_rate(
+                dwells, measured.positions, signal.rate, key
+            )
 
     def _dithered_dwells_at_max_rate(
         self, dwells: Integers, positions: Integers, rate: float, key: int

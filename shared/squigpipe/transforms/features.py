@@ -13,21 +13,26 @@ from squigpipe.values.signal import Float32s, Integers, MeasuredPositions
 FEATURES = ("level", "log_dwell", "log_sd")
 
 
-def fill_feature_rows(measured: MeasuredPositions, out: Float32s) -> None:
+def fill_feature_rows(
+    measured: MeasuredPositions, typical: MeasuredPositions, out: Float32s
+) -> None:
     """Write a read's level, log dwell and log standard deviation to the three rows of `out`.
 
-    Each pore has its own speed and noise, so the read's mean is subtracted from both logarithms.
+    Each pore has its own speed and noise. So both logarithms are centred on their mean at the
+    `typical` positions, which are spread over the whole read.
     """
-    logs = np.empty((2, len(measured.means)), np.float32)
+    sampled = len(typical.means)
+    logs = np.empty((2, sampled + len(measured.means)), np.float32)
     fill_log_dwells_and_sds(
-        starts=np.ascontiguousarray(measured.starts),
-        ends=np.ascontiguousarray(measured.ends),
-        means=np.ascontiguousarray(measured.means),
-        sds=np.ascontiguousarray(measured.sds),
+        starts=np.concatenate((typical.starts, measured.starts)),
+        ends=np.concatenate((typical.ends, measured.ends)),
+        means=np.concatenate((typical.means, measured.means)),
+        sds=np.concatenate((typical.sds, measured.sds)),
+        sampled=sampled,
         out=logs,
     )
     out[0] = measured.means
-    out[1:] = logs
+    out[1:] = logs[:, sampled:]
 
 
 def fill_ref_difference_flags(positions: Integers, tags: Tags, out: Float32s) -> None:

@@ -137,7 +137,9 @@ def _tags_marking_rna(record: Record, group: str | None) -> dict[str, TagValue]:
     return {**tags, MOLECULE_TAG: RNA}
 
 
-def record_with_ss_tags(record: Record, alignment: SignalAlignment) -> bytes:
+def record_with_ss_tags(
+    record: Record, alignment: SignalAlignment, drop_moves: bool = False
+) -> bytes:
     """Return the record with this alignment as its `ss` tags, replacing any that it had.
 
     A split read also gets `pi` and `sp`, which locate it in its parent's signal.
@@ -146,6 +148,8 @@ def record_with_ss_tags(record: Record, alignment: SignalAlignment) -> bytes:
     removed: tuple[bytes, ...] = ()
     if ss_tags.has_ss_or_si(record) or "sc" in tags or "sh" in tags:
         removed = _SS_TAG_KEYS
+    if drop_moves:
+        removed += (b"mvB",)
     split_tags = parent_tags_for_sam_record(alignment)
     if any(record.tags.get(name) != value for name, value in split_tags.items()):
         tags.update(split_tags)

@@ -93,14 +93,22 @@ def positions_and_sample_ranges(alignment: SignalAlignment) -> Integers:
     """
     cursor = row_cursor(alignment, with_ends=False, skip_deleted=True)
     storage, count = cursor.arrays(alignment.matches)
-    step = -1 if has_falling_positions(alignment) else 1
-    return np.frombuffer(storage, np.int64).reshape(3, count)[:, ::step]
+    return np.frombuffer(storage, np.int64).reshape(3, count)[:, signal_order(alignment)]
+
+
+def signal_order(alignment: SignalAlignment) -> slice:
+    """Return the slice that turns ascending positions into the signal's order, or back again."""
+    return slice(None, None, -1 if has_falling_positions(alignment) else 1)
 
 
 def measure(alignment: SignalAlignment, signal: Signal) -> MeasuredPositions:
     """Return the mean and standard deviation of the signal at each position that has any."""
-    # This slice converts between ascending positions and signal order, in either direction.
-    reorder = slice(None, None, -1 if has_falling_positions(alignment) else 1)
-    positions, starts, ends = positions_and_sample_ranges(alignment)[:, reorder]
-    means, sds = signal.mean_and_sd(starts, ends)
-    return MeasuredPositions(positions, starts, ends, means, sds).rows(reorder)
+    order = signal_order(alignment)
+    return measure_ranges(positions_and_sample_ranges(alignment)[:, order], signal).rows(order)
+
+
+def measure_ranges(ranges: Integers, signal: Signal) -> MeasuredPositions:
+    """Measure columns of `positions_and_sample_ranges`. The signal's order is the fastest."""
+    positions, starts, ends = ranges
+    means, sds = signal.mean_and_sd(np.ascontiguousarray(starts), np.ascontiguousarray(ends))
+    return MeasuredPositions(positions, starts, ends, means, sds)

@@ -38,7 +38,9 @@ def test_windows_hold_the_features_of_the_whole_read(backwards):
     means, sds = np.array([(x.mean(), x.std()) for x in values]).T.copy()
     logs = np.log([ends - starts, sds + 0.03 * means.std()])
     usual_dwell, logs = np.exp(logs[0].mean()), logs - logs.mean(axis=1, keepdims=True)
-    fill_log_dwells_and_sds(starts, ends, means, sds, shared := np.empty((2, COUNT), np.float32))
+    fill_log_dwells_and_sds(
+        starts, ends, means, sds, COUNT, shared := np.empty((2, COUNT), np.float32)
+    )
     assert shared == pytest.approx(logs, abs=1e-5)
     numbers = [4 * x + y if max(x, y) < 4 else -1 for x, y in sequence[kmers[:, None] + (0, 1)]]
     expected = given["levels"][numbers]

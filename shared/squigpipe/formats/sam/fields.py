@@ -29,8 +29,16 @@ _CLIP_OPERATORS = (4, 5)  # BAM's numbers for the CIGAR operators S and H
 _KNOWN_SAMPLE_RATES_HZ = (3000.0, 3012.0, 4000.0, 5000.0)
 # A table for `bytes.translate`, from BAM's base qualities to SAM's characters.
 _QUALITY_TO_TEXT = bytes(min(quality + 33, 126) for quality in range(256))
-# BAM's integer types from the narrowest to the widest, each with its `struct` format.
-_BAM_INTEGER_TYPES = (("C", "B"), ("c", "b"), ("S", "H"), ("s", "h"), ("I", "I"), ("i", "i"))
+# BAM's integer types from the narrowest to the widest, each with its values and size in bytes.
+_BAM_INTEGER_TYPES = (
+    (b"C", range(1 << 8), 1),
+    (b"c", range(-(1 << 7), 0), 1),
+    (b"S", range(1 << 16), 2),
+    (b"s", range(-(1 << 15), 0), 2),
+    (b"I", range(1 << 32), 4),
+    (b"i", range(-(1 << 31), 0), 4),
+)
+_STRUCT_FORMAT_OF_BAM_TYPE = dict(zip("CcSsIi", "BbHhIi", strict=True))
 
 
 class MoveArray(NamedTuple):
@@ -186,7 +194,7 @@ def integer_array_tag(record: Record, name: str) -> "NDArray[np.int64]":
     import numpy as np
 
     start, stop, subtype = record.tags[name]
-    struct_format = dict(_BAM_INTEGER_TYPES).get(chr(subtype))
+    struct_format = _STRUCT_FORMAT_OF_BAM_TYPE.get(chr(subtype))
     data = record.data[start:stop]
     if struct_format and record.binary:
         return np.frombuffer(data, "<" + struct_format).astype(np.int64)
@@ -248,10 +256,10 @@ def _pack_bam_tag(name: str, value: TagValue) -> bytes:
     if isinstance(value, str):
         return key + b"Z" + to_bytes(value) + b"\0"
     # Like htslib, store an integer in the narrowest type that holds it.
-    for kind, struct_format in _BAM_INTEGER_TYPES:
-        bits = 8 * struct.calcsize("<" + struct_format)
-        if (0 <= value < 1 << bits) if kind.isupper() else (-(1 << bits - 1) <= value < 0):
-            return key + kind.encode() + struct.pack("<" + struct_format, value)
+    number = int(value)
+    for kind, values, size in _BAM_INTEGER_TYPES:
+        if number in values:
+            return key + kind + number.to_bytes(size, "little", signed=number < 0)
     raise record_error(codes.COORDINATE_LIMIT, value, f"{2**32 - 1} for a BAM tag")
 
 

@@ -55,11 +55,11 @@ class SsDecoder(TagDecoder):
         stop = record.position + record.reference_length
         if record.reference_length and (low < record.position or high > stop):
             self.report.note(codes.SI_OUTSIDE_CIGAR, low, high, record.position, stop)
-        model_tags = (
+        model_tags = [
             f"{name}:{kind}:{fields.float_tag_text(tags[name]) if kind == 'f' else tags[name]}"
             for name, kind in REFINEMENT_TAG_TYPES.items()
             if name in tags
-        )
+        ]
         alignment = SignalAlignment._build(
             read_id=record.name,
             signal_length=max(end, tags.get("sp", 0) + tags.get("ns", 0)),
