@@ -50,8 +50,9 @@ _POSITION_SHIFT_PENALTY = 0.2
 _POSITIONS_FOR_ESTIMATES = 512
 # A read's scaling is estimated from trial fits of a few short parts of the read. That works
 # as well as an extra pass over the whole read.
-_TRIAL_FIT_COUNT = 3
+_MAX_TRIAL_FITS = 3
 _TRIAL_FIT_POSITIONS = 256
+_POSITIONS_PER_FURTHER_TRIAL_FIT = 1024
 # A trial fit of a slow read, such as RNA, takes only every nth sample. It keeps at least this many
 # samples per position on average, which are enough for a scaling.
 _DOWNSAMPLED_DWELL = 7
@@ -141,13 +142,14 @@ class _ViterbiProblem:
     def scaling_from_trial_fits(self, rough: Scaling) -> Scaling:
         """Return a better scaling than `rough`, from fitting a few short parts of the read."""
         count = len(self.levels)
-        if count <= _TRIAL_FIT_COUNT * _TRIAL_FIT_POSITIONS:
+        if count <= _TRIAL_FIT_POSITIONS:
             means = self._trial_fit_mean_levels(self._kernel_bounds, self._kernel_levels, rough)
             return _improved_scaling(means, self._kernel_levels, rough)
         parts = []
         levels = []
-        for number in range(_TRIAL_FIT_COUNT):
-            start = count * (2 * number + 1) // (2 * _TRIAL_FIT_COUNT) - _TRIAL_FIT_POSITIONS // 2
+        trials = min(1 + count // _POSITIONS_PER_FURTHER_TRIAL_FIT, _MAX_TRIAL_FITS)
+        for number in range(trials):
+            start = count * (2 * number + 1) // (2 * trials) - _TRIAL_FIT_POSITIONS // 2
             guide = self.bounds[start : start + _TRIAL_FIT_POSITIONS + 1]
             levels.append(self.levels[start : start + _TRIAL_FIT_POSITIONS])
             parts.append(self._trial_fit_mean_levels(guide, levels[-1], rough))

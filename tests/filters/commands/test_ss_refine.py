@@ -13,7 +13,7 @@ import simulate
 from oracle import tag
 from signal_files import write_pod5
 from squigpipe.base import codes
-from support import EXAMPLE, run, sh
+from support import EXAMPLE, as_sam, run, sh
 
 MODEL = EXAMPLE / "pore.model"
 SAMPLE = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa {EXAMPLE}/sample.bam"
@@ -249,6 +249,19 @@ def test_other_inputs_and_outputs(file):
         options = f"--model {MODEL} --signal {EXAMPLE} --ref {EXAMPLE}/ref.fa --space {space}"
         joined = run(f"ss-refine {options} --from {EXAMPLE}/calls.bam {EXAMPLE}/minimap2.bam")
         assert joined.out == run(f"ss-refine {options} {EXAMPLE}/calls.bam").out != ""
+
+
+@pytest.mark.parametrize("output", ["sam", "bam"])
+def test_dropping_the_moves_changes_nothing_else(output):
+    def records(options):
+        written = run(f"{REFINE} --no-PG -O {output} {options}").data
+        lines = (as_sam(written) if output == "bam" else written.decode()).splitlines()
+        return [line.split("\t") for line in lines if line[0] != "@"]
+
+    kept = records("")
+    assert all(any(x.startswith("mv:B") for x in fields) for fields in kept)
+    assert records("--drop-moves") == [[x for x in y if not x.startswith("mv:B")] for y in kept]
+    assert run(f"{REFINE} --drop-moves").has("--drop-moves", "PAF")
 
 
 def test_kmer_positions_are_recognised(tmp_path):

@@ -225,7 +225,8 @@ def test_slips_that_would_invert_or_dilute_the_caller(cpg):
 
 
 def test_a_known_site_that_is_not_modified_is_named(tmp_path, file):
-    experiment = Experiment(tmp_path, "CG", length=400, shifts=(-4, 6, -3))
+    # With smaller shifts, two modified sites lie at the limit, and may be named by chance.
+    experiment = Experiment(tmp_path, "CG", length=400, shifts=(-6, 9, -5))
     experiment.sample("control", 0, reads=40)
     experiment.sample("treated", 1, reads=40)
     sequence = experiment.contigs["sim_dna"]

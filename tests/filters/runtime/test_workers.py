@@ -184,7 +184,7 @@ def test_a_job_that_turns_heavy_reaches_the_workers(started, monkeypatch):
     result = run("mv2paf -@ 1", stdin=oracle.sam(*reads))
     assert result.out == "".join(read.paf() for read in reads)
     assert started
-    assert all(item.startswith(b"late") for items in started for item in items)
+    assert all(item.startswith(b"late") for items, _ in started for item in items)
 
 
 @pytest.fixture
