@@ -55,3 +55,12 @@ def project_read_vectors(
 
     The vectors are those of `add_scatter_matrices`. The rest of each row is left as it is.
     """
+
+def solve_by_cholesky(
+    covariances: Floats, differences: Floats, order: Int64s, terms: Floats, directions: Floats
+) -> None:
+    """Write each site's inverse covariance times its differences to `directions`.
+
+    `terms[site, i]` is what feature `order[i]` adds to the squared Mahalanobis distance, given the
+    features before it in `order`.
+    """

@@ -1,6 +1,7 @@
 # cython: boundscheck=False, wraparound=False
 """Sums over the feature vectors of the reads at each site, for Hotelling's test."""
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
@@ -168,3 +169,46 @@ def project_read_vectors(
                 total += vectors[slot * VECTOR + column] * directions[i, column]
             out[i, slot] = total
     PyMem_Free(vectors)
+
+
+def solve_by_cholesky(
+    const double[:, :, ::1] covariances not None,
+    const double[:, ::1] differences not None,
+    const int64_t[::1] order not None,
+    double[:, ::1] terms not None,
+    double[:, ::1] directions not None,
+):
+    cdef Py_ssize_t site, row, column, k
+    cdef double[VECTOR][VECTOR] factor  # the lower triangle, with 1 / x on the diagonal
+    cdef double[VECTOR] solved
+    cdef double total
+    if not (
+        covariances.shape[0] == differences.shape[0] == terms.shape[0] == directions.shape[0]
+        and covariances.shape[1] == covariances.shape[2] == order.shape[0] == VECTOR
+        and differences.shape[1] == terms.shape[1] == directions.shape[1] == VECTOR
+        and sorted(order) == list(range(VECTOR))
+    ):
+        raise ValueError("the matrices or their order have the wrong size")
+    for site in range(covariances.shape[0]):
+        for row in range(VECTOR):
+            for column in range(row + 1):
+                total = covariances[site, order[row], order[column]]
+                for k in range(column):
+                    total -= factor[row][k] * factor[column][k]
+                if column < row:
+                    factor[row][column] = total * factor[column][column]
+                elif total > 0:
+                    factor[row][row] = 1 / sqrt(total)
+                else:
+                    raise ValueError("a covariance is not positive definite")
+            total = differences[site, order[row]]
+            for k in range(row):
+                total -= factor[row][k] * solved[k]
+            solved[row] = total * factor[row][row]
+            terms[site, row] = solved[row] * solved[row]
+        for row in range(VECTOR - 1, -1, -1):
+            total = solved[row]
+            for k in range(row + 1, VECTOR):
+                total -= factor[k][row] * solved[k]
+            solved[row] = total * factor[row][row]
+            directions[site, order[row]] = solved[row]

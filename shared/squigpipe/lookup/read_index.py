@@ -39,6 +39,7 @@ class Entry(NamedTuple):
 # On disk, an entry holds a hash of the read's 16-byte key (see `read_id_key`), the key's last 8
 # bytes, and then the fields of `Entry`.
 _ENTRY_STRUCT = struct.Struct("<QQIIffQQQ")
+_KEY_STRUCT = struct.Struct("<QQ")
 _ENTRY_FIELDS = ("hash", "tail", *Entry._fields)
 _ENTRY_TYPES = ["<" + code for code in _ENTRY_STRUCT.format[1:]]
 _ENTRY_DTYPE = np.dtype(list(zip(_ENTRY_FIELDS, _ENTRY_TYPES, strict=True)))
@@ -159,11 +160,12 @@ class ReadIndex:
         self.file.flush()
         self.segments.append(SortedSegment(start, bucket_bits, _bucket_starts(sizes)))
 
-    def find(self, read_id: str) -> Iterator[Entry]:
-        """Yield the entries of a read, in the order in which they were added."""
-        head, tail = struct.unpack("<QQ", read_id_key(read_id))
+    def find(self, read_id: str) -> list[Entry]:
+        """Return the entries of a read, in the order in which they were added."""
+        head, tail = _KEY_STRUCT.unpack(read_id_key(read_id))
         hashed = ((head ^ tail * _HASH_MULTIPLIER) * _HASH_MULTIPLIER) & _UINT64_MASK
-        entry_prefix = struct.pack("<QQ", hashed, tail)
+        entry_prefix = _KEY_STRUCT.pack(hashed, tail)
+        entries = []
         entry_size = _ENTRY_STRUCT.size
         for start, bucket_bits, bucket_starts in self.segments:
             bucket = hashed >> (64 - bucket_bits)
@@ -172,8 +174,9 @@ class ReadIndex:
             offset = data.find(entry_prefix)
             while offset >= 0:
                 if offset % entry_size == 0:
-                    yield Entry._make(_ENTRY_STRUCT.unpack_from(data, offset)[2:])
+                    entries.append(Entry._make(_ENTRY_STRUCT.unpack_from(data, offset)[2:]))
                 offset = data.find(entry_prefix, offset + 1)
+        return entries
 
     def close(self) -> None:
         if self._spill_file:

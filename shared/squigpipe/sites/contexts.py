@@ -65,10 +65,12 @@ def _best_shared_context(sample: Float32s, control: Float32s) -> tuple[float, fl
         if len(in_sample) and len(in_control) and abs(in_sample.mean() - in_control.mean()) < 1:
             candidates.append(ends)
 
-    def shallower_depth(bounds: tuple[float, float]) -> int:
-        return min(len(_contexts_in_range(side, bounds)) for side in (sample, control))
-
-    return max(candidates, key=shallower_depth)
+    lows, highs = np.array(candidates, np.float32).T
+    depths = [
+        side.searchsorted(highs, "right") - side.searchsorted(lows)
+        for side in (np.sort(sample), np.sort(control))
+    ]
+    return candidates[np.minimum(*depths).argmax()]
 
 
 def _contexts_in_range(contexts: Float32s, bounds: tuple[float, float]) -> Float32s:

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from squigpipe._core.hotelling_sums import (
     add_scatter_matrices,
     project_read_vectors,
+    solve_by_cholesky,
     sum_reads_by_group,
 )
 from squigpipe._core.site_stats import row_statistics
@@ -209,9 +210,12 @@ def _shrunk_covariances(
     for side, side_limits in zip(sides, limits, strict=True):
         side.add_scatter_matrices_to(sites, side_limits, scatter)
     degrees[sites, 0, 0] = (depths[:, sites].clip(max=_MAX_READS_FOR_COVARIANCE) - 1).sum(axis=0)
-    prior = _sliding_sums(scatter) / _sliding_sums(degrees).clip(1)
-    shrunk = (scatter + _PRIOR_WEIGHT_IN_READS * prior) / (degrees + _PRIOR_WEIGHT_IN_READS)
-    return shrunk + 1e-9 * np.eye(_VECTOR_LENGTH), degrees[:, 0, 0] + _PRIOR_WEIGHT_IN_READS
+    shrunk = _sliding_sums(scatter)
+    shrunk *= _PRIOR_WEIGHT_IN_READS / _sliding_sums(degrees).clip(1)
+    shrunk += scatter
+    shrunk /= degrees + _PRIOR_WEIGHT_IN_READS
+    shrunk += 1e-9 * np.eye(_VECTOR_LENGTH)
+    return shrunk, degrees[:, 0, 0] + _PRIOR_WEIGHT_IN_READS
 
 
 def _statistics_and_directions(
@@ -219,7 +223,8 @@ def _statistics_and_directions(
 ) -> tuple[dict[str, Floats], Floats]:
     """Return the test's columns, and the direction that best separates the samples at each site."""
     differences = sample.means[:, 0] - control.means[:, 0]
-    terms, directions = _distance_by_feature(covariances, differences)
+    terms, directions = np.empty((2, *differences.shape))
+    solve_by_cholesky(covariances, differences, _FEATURE_ORDER, terms, directions)
     # Scale each direction so that the reads' projections on it have a variance of 1.
     directions /= np.sqrt(terms.sum(axis=1).clip(1e-12))[:, None]
     df = covariance_df - NUMERATOR_DF + 1
@@ -234,24 +239,6 @@ def _statistics_and_directions(
         "dwell_ratio": np.exp(differences[:, 1]),
     }
     return columns, directions
-
-
-def _distance_by_feature(covariances: Floats, differences: Floats) -> tuple[Floats, Floats]:
-    """Split Hotelling's distance into one term per feature.
-
-    A feature's term is what it adds to the distance, given the features before it in
-    `_FEATURE_ORDER`. Return these terms, and the direction that separates the samples best.
-    """
-    factors = np.linalg.cholesky(covariances[:, _FEATURE_ORDER][:, :, _FEATURE_ORDER])
-    solved = differences[:, _FEATURE_ORDER]
-    for row in range(_VECTOR_LENGTH):
-        solved[:, row] -= np.einsum("sf,sf->s", factors[:, row, :row], solved[:, :row])
-        solved[:, row] /= factors[:, row, row]
-    terms = np.square(solved)
-    for row in reversed(range(_VECTOR_LENGTH)):
-        solved[:, row] -= np.einsum("sf,sf->s", factors[:, row + 1 :, row], solved[:, row + 1 :])
-        solved[:, row] /= factors[:, row, row]
-    return terms, solved[:, np.argsort(_FEATURE_ORDER)]
 
 
 def _variance_of_replicates(sides: list[_MeanVectors], directions: Floats) -> Floats:

@@ -24,7 +24,7 @@ from squigpipe.values.signal import Integers
 
 # A signal alignment may start this many positions before the POS that its record is sorted by.
 MAX_START_BEFORE_POS = 100
-_MAX_SECTION_BYTES = 80 << 20  # for the measured values of a section's reads on one strand
+_MAX_SECTION_BYTES = 96 << 20  # for the measured values of a section's reads on one strand
 _MAX_SECTION_LENGTH = 1 << 17  # in positions; all the rows of a section are in memory at once
 _READ_LENGTHS_PER_SECTION = 8  # A section is about this many read lengths long, if memory allows.
 _MIN_SECTION_LENGTH = 256  # in positions; a shorter one would spend its time on fetching signal

@@ -7,6 +7,7 @@ from squigpipe._core.features import label_ends_and_junctions, mark_listed_posit
 from squigpipe._core.hotelling_sums import (
     add_scatter_matrices,
     project_read_vectors,
+    solve_by_cholesky,
     sum_reads_by_group,
 )
 from squigpipe._core.site_stacks import (
@@ -105,6 +106,23 @@ def test_sums_and_vectors(room):
         for group, read in here:
             expected[group] += [*clipped(read, site), 1, read[site][3] >= 0, read[site][3] > 0]
         assert (sums[site] == expected).all()
+
+
+def test_the_distance_is_split_among_the_features_in_order():
+    rng = np.random.default_rng(2)
+    covariance = np.cov(rng.normal(size=(9, 30)))
+    difference = rng.normal(size=9)
+    order = rng.permutation(9)
+    terms, directions = np.empty((2, 1, 9))
+    solve_by_cholesky(covariance[None], difference[None], order, terms, directions)
+    assert directions[0] == pytest.approx(np.linalg.solve(covariance, difference))
+    for count, distance in enumerate(terms[0].cumsum(), 1):
+        used = order[:count]
+        solved = np.linalg.solve(covariance[used][:, used], difference[used])
+        assert distance == pytest.approx(difference[used] @ solved)
+    for bad_covariance, bad_order in (-covariance, order), (covariance, order + 1):
+        with pytest.raises(ValueError, match=r"positive|order"):
+            solve_by_cholesky(bad_covariance[None], difference[None], bad_order, terms, directions)
 
 
 def test_reads_out_of_range_are_removed():

@@ -225,10 +225,10 @@ def test_slips_that_would_invert_or_dilute_the_caller(cpg):
 
 
 def test_a_known_site_that_is_not_modified_is_named(tmp_path, file):
-    # With smaller shifts, two modified sites lie at the limit, and may be named by chance.
-    experiment = Experiment(tmp_path, "CG", length=400, shifts=(-6, 9, -5))
-    experiment.sample("control", 0, reads=40)
-    experiment.sample("treated", 1, reads=40)
+    # With more noise between reads, a modified site lies at the limit, and may be named too.
+    experiment = Experiment(tmp_path, "CG", length=400, shifts=(-4, 6, -3))
+    experiment.sample("control", 0, reads=80, wobble=0.2)
+    experiment.sample("treated", 1, reads=80, wobble=0.2)
     sequence = experiment.contigs["sim_dna"]
     unmodified = next(x for x in range(50, 350) if "CG" not in sequence[x - 8 : x + 9])
     extra = file("more.bed", f"sim_dna\t{unmodified}\t{unmodified + 1}\t.\t0\t+\n")
