@@ -70,7 +70,7 @@ def _best_shared_context(sample: Float32s, control: Float32s) -> tuple[float, fl
         side.searchsorted(highs, "right") - side.searchsorted(lows)
         for side in (np.sort(sample), np.sort(control))
     ]
-    return candidates[np.minimum(*depths).argmax()]
+    return candidates[int(np.minimum(*depths).argmax())]
 
 
 def _contexts_in_range(contexts: Float32s, bounds: tuple[float, float]) -> Float32s:
