@@ -49,7 +49,7 @@ join_into = cat $(1) > $(2).partial && mv $(2).partial $(2)
 #
 # Make compares only times, so it would miss a new option, or an input swapped for an older file.
 # Each step therefore depends on a file that holds its `settings_STEP`. That file is out of date
-# when it holds anything else.
+# when it holds anything else. The Snakefile writes the same text, so the two can share a folder.
 
 settings := $(OUT)/settings
 given_model := $(filter-out $(OUT)/learned.model,$(MODEL))
@@ -145,7 +145,7 @@ pileup_options = $(if $(CONTROL),$(test)) $(call read_options,PILEUP)
 pileup = ss-pileup $(sources) --model $(MODEL) $(pileup_options) $(sample) \
 	$(addprefix --control ,$(control))
 write_empty_bgzf := import pysam, sys; pysam.BGZFile(sys.argv[1], "wb").close()
-settings_pileup = $(notdir $(sample) $(control)) $(pileup_options)
+settings_pileup = $(notdir $(sample) $(control)) $(PARTS) $(call read_options,PILEUP)
 settings_sites = $(PLOT) $(call options,SITES)
 
 ifeq ($(PARTS),1)

@@ -333,3 +333,25 @@ def test_snakemake_refuses_options_that_it_has_altered(options, tmp_path):
     given = COMPARISON | {"sites_options": options}
     failed = run_workflow("snakemake", tmp_path, given, status=1)
     assert has(failed.err + failed.out, "sites_options", "--configfile")
+
+
+@pytest.mark.needs("make", "snakemake")
+def test_the_results_say_what_made_them(tmp_path):
+    given = COMPARISON | {"out": "out", "read_options": "--min-mapq 1"}
+    swapped = given | {"bam": given["control"], "control": given["bam"]}
+    run_workflow("make", tmp_path, given)
+    assert is_up_to_date("snakemake", tmp_path, given)
+    plan = run_workflow("snakemake", tmp_path, swapped | {"out": f"{tmp_path}/out/"}, flags="-n")
+    assert "output: out/sample1.bam" in plan.out + plan.err
+    assert is_up_to_date("make", tmp_path, given)
+
+    before = text_of(tmp_path / "out/places.tsv")
+    (tmp_path / "elsewhere").mkdir()
+    run_workflow("snakemake", tmp_path / "elsewhere", swapped | {"out": "../out"})
+    assert text_of(tmp_path / "out/places.tsv") != before
+    assert is_up_to_date("make", tmp_path, swapped)
+    assert not is_up_to_date("make", tmp_path, given)
+
+    shutil.rmtree(tmp_path / "out/settings")
+    plan = run_workflow("snakemake", tmp_path, given, flags="-n")
+    assert "output: out/sample1.bam" in plan.out + plan.err
