@@ -113,7 +113,7 @@ define refinement_rules
 settings_$(1) = $(call fingerprint,$(2) $(given_model)) $$(call read_options,REFINE)
 ifeq ($(SHARDS),1)
 $(OUT)/$(1).bam: $(settings)/$(1) $(refine_needs)
-	$(script)sorted_bam.py sort $$@ $$(refine) $(2)
+	$(script)sorted_bam.py sort-whole $$@ $$(refine) $(2)
 	@rm -rf $(OUT)/$(1).shards
 else
 .SECONDARY: $(shard_names:%=$(OUT)/$(1).shards/%.bam)
@@ -122,7 +122,7 @@ $(shard_names:%=$(OUT)/$(1).shards/%.bam): $(OUT)/$(1).shards/%-of-$(SHARDS).bam
 	$(script)sorted_bam.py sort $$@ $$(refine) --shard $$*/$(SHARDS) $(2)
 
 $(OUT)/$(1).bam: $(shard_names:%=$(OUT)/$(1).shards/%.bam)
-	$(script)sorted_bam.py merge $$@ $$^
+	$(script)sorted_bam.py merge $$@ $(2) $$^
 	rm -r $(OUT)/$(1).shards
 endif
 endef

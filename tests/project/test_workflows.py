@@ -355,3 +355,18 @@ def test_the_results_say_what_made_them(tmp_path):
     shutil.rmtree(tmp_path / "out/settings")
     plan = run_workflow("snakemake", tmp_path, given, flags="-n")
     assert "output: out/sample1.bam" in plan.out + plan.err
+
+
+@EACH_ENGINE
+@pytest.mark.parametrize("shards", [1, 2])
+def test_an_input_without_refined_reads_fails(engine, shards, tmp_path):
+    given = COMPARISON | {"control": [], "shards": shards, "parts": 1}
+    if shards == 1:
+        # Without shards, ss-refine itself refuses the wrong signal. It accepts an empty input.
+        given["bam"] = to_bam("@SQ\tSN:sim_dna\tLN:400", tmp_path / "empty.bam")
+    else:
+        given["signal"] = EXAMPLE / "signal.blow5"
+    failed = run_workflow(engine, tmp_path, given, status=None)
+    assert failed.status != 0
+    assert has(failed.err, f"{given['bam']}: no read was refined", "signal files")
+    assert not (tmp_path / "results/sample1.bam").exists()
