@@ -34,7 +34,8 @@ $(if $(word 2,$(BAM) $(CONTROL)),$(error several BAM files need SIGNAL and REF))
 $(if $(SIGNAL),$(error SIGNAL needs REF))
 endif
 
-script := $(PYTHON) $(dir $(lastword $(MAKEFILE_LIST)))
+here := $(dir $(lastword $(MAKEFILE_LIST)))
+script := $(PYTHON) $(here)
 numbers_of = $(if $(1),$(shell seq $(words $(1))))
 shard_names := $(addsuffix -of-$(SHARDS),$(shell seq $(SHARDS)))
 part_names := $(addsuffix -of-$(PARTS),$(shell seq $(PARTS)))
@@ -62,8 +63,7 @@ is_saved = $(call is_same,$(settings_$(1)),$(shell cat $(settings)/$(1) 2>/dev/n
 
 .SECONDEXPANSION:
 $(settings)/%: $$(if $$(call is_saved,$$*),,changed)
-	@mkdir -p $(@D)
-	@printf '%s\n' $(call quoted,$(settings_$*)) > $@
+	@bash $(here)save_settings.sh $(OUT) $* $(call quoted,$(settings_$*))
 
 # Conversion
 

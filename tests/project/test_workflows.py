@@ -370,3 +370,28 @@ def test_an_input_without_refined_reads_fails(engine, shards, tmp_path):
     assert failed.status != 0
     assert has(failed.err, f"{given['bam']}: no read was refined", "signal files")
     assert not (tmp_path / "results/sample1.bam").exists()
+
+
+@EACH_ENGINE
+def test_outdated_tables_and_places_are_removed(engine, file, tmp_path):
+    results = tmp_path / "results"
+    (results / "sites").mkdir(parents=True)
+    places = {"places.tsv", "places.bed", "places.png", "places.svg", "places.pdf"}
+    tables = {"sites/2-of-15.tsv.gz", "sites/2-of-15.bed", "sites/planned-15"}
+    others = {"places.txt", "places.old.png", "sites/1a-of-5.bed", "sites/planned-2x"}
+    others |= {"control1.bam"}
+
+    def left_after(step, **changes):
+        """Bring one step's settings up to date, and return the files that remain."""
+        names = places | tables | others
+        for name in names:
+            file(f"results/{name}", "")
+        flags = f"results/settings/{step}"
+        run_workflow(engine, tmp_path, COMPARISON | changes, flags=flags)
+        return {name for name in names if (results / name).exists()}
+
+    assert left_after("pileup", parts=15) == others
+    assert left_after("pileup", parts=1) == others
+    assert left_after("sites", parts=1, plot="png") == tables | others
+    assert left_after("sites", parts=1) == tables | others
+    assert left_after("pileup", parts=1, control=[]) == others
