@@ -29,11 +29,6 @@ place_formats := tsv bed $(PLOT)
 signal_results := sites.tsv.gz $(if $(CONTROL),$(addprefix places.,$(place_formats)))
 all: $(addprefix $(OUT)/,$(if $(SIGNAL),$(signal_results),all.paf.gz))
 
-ifeq ($(and $(SIGNAL),$(REF)),)
-$(if $(word 2,$(BAM) $(CONTROL)),$(error several BAM files need SIGNAL and REF))
-$(if $(SIGNAL),$(error SIGNAL needs REF))
-endif
-
 here := $(dir $(lastword $(MAKEFILE_LIST)))
 script := $(PYTHON) $(here)
 numbers_of = $(if $(1),$(shell seq $(words $(1))))
@@ -55,8 +50,21 @@ join_into = cat $(1) > $(2).partial && mv $(2).partial $(2)
 settings := $(OUT)/settings
 given_model := $(filter-out $(OUT)/learned.model,$(MODEL))
 inputs := $(BAM) $(if $(SIGNAL),$(CONTROL) $(SIGNAL) $(REF) $(given_model))
-fingerprints := $(shell $(script)fingerprints.py $(inputs))
-$(if $(fingerprints),,$(error the inputs could not be checked))
+# Another Makefile that calls this one hands down its own variables, so those are not checked.
+is_typed = $(and $(filter 0,$(MAKELEVEL)),$(filter command,$(origin $(1))))
+typed := $(foreach name,$(.VARIABLES),$(if $(call is_typed,$(name)),$(name)))
+fingerprints := $(shell $(script)fingerprints.py --variables=$(call quoted,$(strip $(typed))) $(inputs))
+$(if $(fingerprints),,$(error a setting or an input is wrong))
+
+ifeq ($(SIGNAL),)
+$(if $(CONTROL),$(error CONTROL needs SIGNAL$(if $(REF),, and REF)))
+$(if $(REF),$(error REF needs SIGNAL))
+$(if $(given_model),$(error MODEL needs SIGNAL and REF))
+$(if $(word 2,$(BAM)),$(error several BAM files need SIGNAL and REF))
+else
+$(if $(REF),,$(error SIGNAL needs REF))
+endif
+
 fingerprint = $(foreach path,$(1),$(firstword $(filter $(path)=%,$(fingerprints))))
 is_same = $(and $(findstring <$(1)>,<$(2)>),$(findstring <$(2)>,<$(1)>))
 is_saved = $(call is_same,$(settings_$(1)),$(shell cat $(settings)/$(1) 2>/dev/null))

@@ -57,6 +57,8 @@ def run_workflow(engine, folder, given, status=0, flags=""):
         command += " " + shlex.quote(f"{name.upper() if engine == 'make' else name}={value}")
     path = f"{folder}/bin:{ENV['PATH']}"
     env = {"XDG_CACHE_HOME": str(folder / "cache"), "MAKEFLAGS": "", "PATH": path}
+    # The tests may themselves run under Make.
+    env["MAKELEVEL"] = "0"
     return sh(command, cwd=folder, env=env, status=status)
 
 
@@ -395,3 +397,41 @@ def test_outdated_tables_and_places_are_removed(engine, file, tmp_path):
     assert left_after("sites", parts=1, plot="png") == tables | others
     assert left_after("sites", parts=1) == tables | others
     assert left_after("pileup", parts=1, control=[]) == others
+
+
+def refusal(engine, folder, given, flags=""):
+    """Return what a dry run prints as it fails."""
+    failed = run_workflow(engine, folder, given, status=None, flags=f"{flags} -n")
+    assert failed.status != 0
+    return failed.err + failed.out
+
+
+@pytest.mark.needs("make")
+@pytest.mark.parametrize(
+    ("wrong", "right"), [("control", "CONTROL"), ("signal", "SIGNAL"), ("MODLE", "MODEL")]
+)
+def test_make_refuses_a_mistyped_setting(wrong, right, tmp_path):
+    message = refusal("make", tmp_path, {"bam": BAM, "ref": REF}, flags=f"{wrong}=x")
+    assert f"{wrong} is not a setting; did you mean {right}?" in message
+
+
+@pytest.mark.needs("snakemake")
+def test_snakemake_refuses_a_mistyped_setting(tmp_path):
+    message = refusal("snakemake", tmp_path, COMPARISON | {"PILEUP_OPTIONS": "x"})
+    assert "PILEUP_OPTIONS is not a setting; did you mean pileup_options?" in message
+
+
+@pytest.mark.needs("make")
+def test_make_accepts_its_own_variables_and_those_of_the_environment(file, tmp_path):
+    variables = f"SHELL=bash .SHELLFLAGS=-ec VPATH=. PYTHON={sys.executable} TMPDIR=. LC_ALL=C"
+    variables += " PYTHONPATH=. PYTHONUNBUFFERED=1 REF_PATH=. REF_CACHE=. OMP_NUM_THREADS=1"
+    run_workflow("make", tmp_path, COMPARISON, flags=f"-n {variables}")
+    file("Makefile", f"all:\n\t$(MAKE) -f {ROOT}/examples/make/Makefile BAM=$(bam)\n")
+    sh(f"make -n bam={BAM}", cwd=tmp_path, env={"MAKEFLAGS": ""})
+
+
+@EACH_ENGINE
+@pytest.mark.parametrize("name", ["ref", "model", "control"])
+def test_a_setting_that_needs_signal_is_not_ignored(engine, name, tmp_path):
+    message = refusal(engine, tmp_path, {"bam": BAM, name: COMPARISON[name]})
+    assert f"{name} needs signal" in message.lower().replace("=", "")
