@@ -17,8 +17,17 @@ OUT ?= results
 # ss-realign in its place gives reference space.
 CONVERT ?= mv2paf
 MODEL ?= $(OUT)/learned.model
+
+quoted = '$(subst ','\'',$(1))'
+# Before Make 4.4, `shell` does not see a PATH that is given on the command line.
+ss_refine := $(shell PATH=$(call quoted,$(PATH)); command -v ss-refine)
+$(if $(ss_refine),,$(error ss-refine is not on PATH; install squigpipe or activate its environment))
 # The scripts need the Python that the commands run on, which has pysam.
-PYTHON := $(or $(wildcard $(dir $(realpath $(shell command -v ss-refine)))python3),python3)
+PYTHON := $(or $(wildcard $(dir $(realpath $(ss_refine)))python3),python3)
+
+is_count = $(shell test $(call quoted,$(1)) -ge 1 2>/dev/null && echo yes)
+$(foreach name,SHARDS PARTS,$(if $(call is_count,$($(name))),,\
+	$(error $(name) must be a whole number of 1 or more, not '$($(name))')))
 
 SHELL := bash
 MAKEFLAGS += --no-builtin-rules
@@ -34,7 +43,6 @@ script := $(PYTHON) $(here)
 numbers_of = $(if $(1),$(shell seq $(words $(1))))
 shard_names := $(addsuffix -of-$(SHARDS),$(shell seq $(SHARDS)))
 part_names := $(addsuffix -of-$(PARTS),$(shell seq $(PARTS)))
-quoted = '$(subst ','\'',$(1))'
 # `value` keeps Make from expanding a $ in the options.
 options = $(value $(1)_OPTIONS)
 read_options = $(call options,READ) $(call options,$(1))

@@ -435,3 +435,33 @@ def test_make_accepts_its_own_variables_and_those_of_the_environment(file, tmp_p
 def test_a_setting_that_needs_signal_is_not_ignored(engine, name, tmp_path):
     message = refusal(engine, tmp_path, {"bam": BAM, name: COMPARISON[name]})
     assert f"{name} needs signal" in message.lower().replace("=", "")
+
+
+@EACH_ENGINE
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"ref": []}, "signal needs ref"),
+        ({"shards": 0}, "shards must be a whole number"),
+        ({"parts": 0}, "parts must be a whole number"),
+    ],
+)
+def test_a_bad_setting_is_named(engine, changes, expected, tmp_path):
+    assert expected in refusal(engine, tmp_path, COMPARISON | changes).lower().replace("=", "")
+
+
+@pytest.mark.needs("snakemake")
+def test_snakemake_asks_for_a_bam(tmp_path):
+    command = f"snakemake -n -s {ROOT}/examples/snakemake/Snakefile"
+    failed = sh(command, cwd=tmp_path, env={"XDG_CACHE_HOME": str(tmp_path)}, status=1)
+    assert "bam= is missing" in failed.err + failed.out
+
+
+@pytest.mark.needs("make")
+def test_make_looks_for_the_commands(tmp_path):
+    (tmp_path / "bin").mkdir()
+    for program in "make", "bash", "seq", "cat":
+        (tmp_path / "bin" / program).symlink_to(shutil.which(program))
+    command = f"PATH={tmp_path}/bin make -n -f {ROOT}/examples/make/Makefile BAM={BAM}"
+    assert "ss-refine is not on PATH" in sh(command, cwd=tmp_path, status=2).err
+    sh(f"{command} PATH={shlex.quote(ENV['PATH'])}", cwd=tmp_path)
