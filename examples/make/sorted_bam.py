@@ -55,6 +55,9 @@ def require_a_read(path: str, source: str) -> None:
 
 
 def sort(path: str, *command: str, source: str | None = None) -> None:
+    # If the command fails, htslib would bury its message in complaints about the cut input.
+    # The errors of sort itself still arrive, as a SamtoolsError.
+    pysam.set_verbosity(0)
     with (
         partial_bam(path, source) as partial,
         tempfile.TemporaryDirectory() as scratch,

@@ -465,3 +465,11 @@ def test_make_looks_for_the_commands(tmp_path):
     command = f"PATH={tmp_path}/bin make -n -f {ROOT}/examples/make/Makefile BAM={BAM}"
     assert "ss-refine is not on PATH" in sh(command, cwd=tmp_path, status=2).err
     sh(f"{command} PATH={shlex.quote(ENV['PATH'])}", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("size", [0, 3000])
+def test_sorting_adds_nothing_to_the_message_of_a_failed_command(size, tmp_path):
+    writer = f"head -c {size} {EXAMPLE}/sample.bam; echo It failed. >&2; exit 3"
+    command = f"{sys.executable} {ROOT}/examples/make/sorted_bam.py sort out.bam sh -c '{writer}'"
+    assert sh(command, cwd=tmp_path, status=3).err == "It failed.\n"
+    assert not os.listdir(tmp_path)
