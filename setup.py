@@ -15,7 +15,7 @@ FLAGS = ["-g0", "-O3", "-fno-math-errno"] if "CFLAGS" not in os.environ else []
 FLAGS.append("-ffp-contract=off")
 
 CORE = Path("shared/squigpipe/_core")
-VITERBI = sorted(map(str, CORE.glob("viterbi*.c")))
+VITERBI = [str(CORE / "local.c"), *sorted(map(str, CORE.glob("viterbi*.c")))]
 LIMITS = "shared/squigpipe/base/limits.py"
 MACROS: list[tuple[str, str | None]] = [
     (f"SQ_{name}", f"{value}LL")

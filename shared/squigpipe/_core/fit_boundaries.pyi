@@ -8,6 +8,8 @@ ANY_LEVEL: int  # the level of a position whose k-mer is unknown; it fits every 
 GAIN_FRACTION_BITS: (
     int  # the number of fractional bits in `gain`, the factor that scales raw samples
 )
+ENTRY_WIDTH: int  # a local alignment can start at this many first positions
+MAX_BEAM: int
 MAX_PENALTY: int  # the highest allowed penalty for a short dwell
 # The Viterbi implementations that this processor can run, slowest first. All give the same result.
 KERNELS: list[str]
@@ -30,6 +32,27 @@ def fit_boundaries(
 
     `guide` and `bounds` are indices into `raw`, and share their first and last value. `costs` is a
     `ViterbiCosts` from refinement/viterbi.py. viterbi.h describes the other arguments.
+    """
+
+def local_workspace_bytes(blocks: int) -> int:
+    """Return the size of the workspace that `align_locally` needs for this many blocks."""
+
+def align_locally(
+    blocks: Int16s,
+    centre: int,
+    gain: int,
+    levels: Int16s,
+    correlation: int,
+    costs: tuple[int, ...],
+    workspace: NDArray[np.uint8],
+    bounds: Int64s,
+    kernel: int,
+) -> tuple[int, int, int]:
+    """Find the levels that match some of the blocks best. local.c has the method.
+
+    Return the first position, the position after the last, and the gain over the null model. All
+    are 0 if nothing gains. `bounds[first : stop + 1]` gets the block at which each of those
+    positions starts, and then the last one's end. `costs` are the fields of `SqLocalCosts`.
     """
 
 def refit_windows(

@@ -1,4 +1,4 @@
-"""Checks the arguments of the Viterbi kernel in viterbi.c, and calls it."""
+"""Checks the arguments of the kernels in viterbi.c and local.c, and calls them."""
 cimport cython
 from libc.math cimport isnan
 from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint32_t
@@ -29,6 +29,31 @@ cdef extern from "viterbi.h" nogil:
     void sq_viterbi(const SqProblem* problem, int kernel, void* workspace, int64_t* bounds)
 
 
+cdef extern from "local.h" nogil:
+    enum:
+        SQ_MAX_LOCAL_COST, SQ_MAX_BEAM, SQ_ENTRY_WIDTH
+
+    ctypedef struct SqLocalCosts:
+        int16_t cap, step, skip, change, null_cap, beam, drop
+
+    ctypedef struct SqLocalProblem:
+        const int16_t* blocks
+        int64_t block_count
+        int32_t centre, gain
+        const int16_t* levels
+        int64_t positions
+        int16_t correlation
+        SqLocalCosts costs
+
+    ctypedef struct SqLocalAlignment:
+        int64_t first, stop, gain
+
+    size_t sq_local_workspace_size(int64_t blocks)
+    SqLocalAlignment sq_align_locally(
+        const SqLocalProblem* problem, int kernel, void* workspace, int64_t* bounds
+    )
+
+
 cdef enum:
     STEP = 16  # samples written at a time; a fixed count avoids a mispredicted branch per position
     MAX_WIDTH = 32  # the most positions that `refit_windows` realigns around one base
@@ -37,6 +62,8 @@ LEVEL_LIMIT = SQ_LEVEL_LIMIT
 ANY_LEVEL = SQ_ANY_LEVEL
 GAIN_FRACTION_BITS = SQ_GAIN_SHIFT
 MAX_PENALTY = SQ_MAX_PENALTY
+ENTRY_WIDTH = SQ_ENTRY_WIDTH
+MAX_BEAM = SQ_MAX_BEAM
 KERNELS = [sq_kernel_name(number).decode() for number in range(sq_count_kernels())]
 
 
@@ -117,6 +144,55 @@ def fit_boundaries(
             sq_viterbi(&problem, kernel, &workspace[0], &bounds[0])
     if not is_valid:
         raise ValueError("the guide or a level is out of range")
+
+
+def local_workspace_bytes(int64_t blocks):
+    if not 0 <= blocks <= MAX_COORDINATE:
+        raise ValueError("the number of blocks is out of range")
+    return sq_local_workspace_size(blocks)
+
+
+@cython.boundscheck(False)
+def align_locally(
+    const int16_t[::1] blocks not None,
+    int16_t centre,
+    int32_t gain,
+    const int16_t[::1] levels not None,
+    int16_t correlation,
+    costs,
+    unsigned char[::1] workspace not None,
+    int64_t[::1] bounds not None,
+    int kernel,
+):
+    cdef SqLocalProblem problem
+    cdef SqLocalAlignment found
+    cdef SqLocalCosts* cost = &problem.costs
+    cost.cap, cost.step, cost.skip, cost.change, cost.null_cap, cost.beam, cost.drop = costs
+    if not (
+        min(cost.cap, cost.change, cost.null_cap, cost.beam, cost.drop) >= 0
+        and min(cost.step, cost.skip) >= -SQ_MAX_LOCAL_COST
+        and max(cost.cap, cost.step, cost.skip, cost.change, cost.null_cap) <= SQ_MAX_LOCAL_COST
+        and max(cost.beam, cost.drop) <= SQ_MAX_BEAM
+        and 0 <= correlation <= 256
+        and gain > 0
+    ):
+        raise ValueError("a cost, the gain or the correlation is out of range")
+    if not 0 <= kernel < sq_count_kernels():
+        raise ValueError("the kernel's number is out of range")
+    if not (blocks.shape[0] and 1 < levels.shape[0] + 1 == bounds.shape[0]):
+        raise ValueError("there must be blocks, levels, and one boundary more")
+    if workspace.shape[0] < local_workspace_bytes(blocks.shape[0]):
+        raise ValueError("the workspace is too small")
+    problem.blocks = &blocks[0]
+    problem.block_count = blocks.shape[0]
+    problem.centre = centre
+    problem.gain = gain
+    problem.levels = &levels[0]
+    problem.positions = levels.shape[0]
+    problem.correlation = correlation
+    with nogil:
+        found = sq_align_locally(&problem, kernel, &workspace[0], &bounds[0])
+    return found.first, found.stop, found.gain
 
 
 cdef inline int16_t as_level(double value) noexcept nogil:

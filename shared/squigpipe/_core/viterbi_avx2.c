@@ -1,10 +1,11 @@
-/* The forward pass with AVX2. viterbi_forward.h says what each operation means. */
+/* The forward passes with AVX2. viterbi_forward.h says what each operation means. */
 #include "viterbi_tables.h"
 
 #if defined(__SSE2__)
 #include <immintrin.h>
 
 #define FORWARD sq_forward_avx2
+#define RUN_ROUND sq_round_avx2
 #define TARGET __attribute__((target("avx2")))
 enum { WIDTH = 16 };
 typedef uint16_t Vector __attribute__((vector_size(32)));
@@ -35,4 +36,5 @@ TARGET INLINE Vector min_lane(Vector a) {
 }
 
 #include "viterbi_forward.h"
+#include "local_forward.h"
 #endif

@@ -68,10 +68,7 @@ TARGET INLINE void scale_block(
         raw = last;
     }
     for (int i = 0; i < BLOCK; i++) {
-        int32_t distance = raw[i] - centre;
-        distance = distance > reach ? reach : distance;
-        distance = distance < -reach ? -reach : distance;
-        const uint32_t x = (uint16_t)(distance * gain >> SQ_GAIN_SHIFT);
+        const uint32_t x = (uint16_t)sq_scale_sample(raw[i], centre, gain, reach);
         scaled[i] = x | x << 16;
     }
 }

@@ -1,10 +1,11 @@
-/* The forward pass with NEON. viterbi_forward.h says what each operation means. */
+/* The forward passes with NEON. viterbi_forward.h says what each operation means. */
 #include "viterbi_tables.h"
 
 #if defined(__aarch64__)
 #include <arm_neon.h>
 
 #define FORWARD sq_forward_neon
+#define RUN_ROUND sq_round_neon
 #define TARGET
 enum { WIDTH = 8 };
 typedef uint16x8_t Vector;
@@ -24,4 +25,5 @@ INLINE Vector shifted(Vector a, Vector b) { return vextq_u16(a, b, 7); }
 INLINE Vector min_lane(Vector a) { return UNSIGNED(vdupq_n_s16(vminvq_s16(SIGNED(a)))); }
 
 #include "viterbi_forward.h"
+#include "local_forward.h"
 #endif

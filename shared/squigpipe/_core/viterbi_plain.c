@@ -1,7 +1,8 @@
-/* The forward pass in scalar C. viterbi_forward.h says what each operation means. */
+/* The forward passes in scalar C. viterbi_forward.h says what each operation means. */
 #include "viterbi_tables.h"
 
 #define FORWARD sq_forward_plain
+#define RUN_ROUND sq_round_plain
 #define TARGET
 enum { WIDTH = 1 };
 typedef uint16_t Vector;
@@ -16,3 +17,4 @@ INLINE Vector shifted(Vector a, Vector b) { return (void)b, a; }
 INLINE Vector min_lane(Vector a) { return a; }
 
 #include "viterbi_forward.h"
+#include "local_forward.h"

@@ -1,10 +1,11 @@
-/* The forward pass with SSE2. viterbi_forward.h says what each operation means. */
+/* The forward passes with SSE2. viterbi_forward.h says what each operation means. */
 #include "viterbi_tables.h"
 
 #if defined(__SSE2__)
 #include <emmintrin.h>
 
 #define FORWARD sq_forward_sse2
+#define RUN_ROUND sq_round_sse2
 #define TARGET
 enum { WIDTH = 8 };
 typedef uint16_t Vector __attribute__((vector_size(16)));
@@ -31,4 +32,5 @@ INLINE Vector min_lane(Vector a) {
 }
 
 #include "viterbi_forward.h"
+#include "local_forward.h"
 #endif

@@ -28,6 +28,14 @@ typedef struct {
     int64_t blocks;
 } Tables;
 
+/* Returns a raw value in the levels' unit. It is first clipped to `reach` from the centre. */
+INLINE int16_t sq_scale_sample(int16_t raw, int32_t centre, int32_t gain, int32_t reach) {
+    int32_t distance = raw - centre;
+    distance = distance > reach ? reach : distance;
+    distance = distance < -reach ? -reach : distance;
+    return (int16_t)(distance * gain >> SQ_GAIN_SHIFT);
+}
+
 typedef void Forward(const SqProblem *problem, const Tables *tables);
 Forward sq_forward_plain, sq_forward_sse2, sq_forward_avx2, sq_forward_neon;
 

@@ -1,4 +1,4 @@
-"""Python wrappers, units and costs for the Viterbi kernel. `_core/viterbi.c` has the method."""
+"""Python wrappers, units and costs for the kernels in `_core/viterbi.c` and `_core/local.c`."""
 
 import math
 import os
@@ -79,6 +79,45 @@ class Scaling(NamedTuple):
     shift: float
     scale: float
 
+    def as_centre_and_gain(self) -> tuple[int, int]:
+        """Return the integers with which a kernel scales samples. Raise Skipped if out of range."""
+        gain = (1 << kernel.GAIN_FRACTION_BITS) / self.scale
+        if not (1 <= gain < 1 << 25 and abs(self.shift) < 1 << 14):
+            raise Skipped(codes.NOT_FITTED)
+        return round(self.shift), round(gain)
+
+
+class LocalCosts(NamedTuple):
+    """The costs of a local alignment, which `_core/local.c` explains. About 50 make one nat."""
+
+    cap: int = 102  # reached at 0.9 standard deviations from a level
+    step: int = -28  # A block is half a usual dwell, so moving on is likelier than staying.
+    skip: int = 166
+    change: int = 15
+    # Below `cap`, so that signal which is far from every level never gains.
+    null_cap: int = 71
+    beam: int = 1500
+    drop: int = 2000
+
+
+class LocalAlignment(NamedTuple):
+    """Consecutive positions that match a stretch of a signal's blocks."""
+
+    first: int  # the first position
+    bounds: Integers  # the block at which each position starts, and then the last one's end
+    gain: int  # how much less it costs than a null model, which knows no sequence
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.bounds) - 1
+
+    @property
+    def gain_per_position(self) -> float:
+        return self.gain / (len(self.bounds) - 1)
+
+    def moved(self, positions: int, blocks: int) -> "LocalAlignment":
+        return LocalAlignment(self.first + positions, self.bounds + blocks, self.gain)
+
 
 def model_to_kernel_levels(deviations: Floats) -> Levels:
     """Convert standardised model levels to the kernel's integers. NaN becomes `ANY_LEVEL`."""
@@ -86,12 +125,11 @@ def model_to_kernel_levels(deviations: Floats) -> Levels:
     return np.where(np.isnan(scaled), kernel.ANY_LEVEL, scaled).astype(np.int16)
 
 
-def _workspace(samples: int, positions: int) -> NDArray[np.uint8]:
+def _workspace(size: int) -> NDArray[np.uint8]:
     """Return this thread's scratch memory for the kernel, enlarged if necessary.
 
     It is reused between calls, because fresh memory costs a page fault for every 500 samples.
     """
-    size = kernel.fit_workspace_bytes(samples, positions)
     if len(getattr(_thread_state, "workspace", b"")) < size:
         _thread_state.workspace = np.empty(size, np.uint8)
     workspace: NDArray[np.uint8] = _thread_state.workspace
@@ -102,16 +140,38 @@ def best_fitting_boundaries(
     raw: Levels, guide: Integers, levels: Levels, scaling: Scaling, costs: ViterbiCosts
 ) -> Integers:
     """Return the boundaries that fit the levels best, searching near those in `guide`."""
-    gain = (1 << kernel.GAIN_FRACTION_BITS) / scaling.scale
-    if not (1 <= gain < 1 << 25 and abs(scaling.shift) < 1 << 14):
-        raise Skipped(codes.NOT_FITTED)
-    centre = round(scaling.shift)
-    workspace = _workspace(len(raw), len(levels))
+    centre, gain = scaling.as_centre_and_gain()
+    workspace = _workspace(kernel.fit_workspace_bytes(len(raw), len(levels)))
     bounds = np.empty(len(guide), np.int64)
     kernel.fit_boundaries(
-        raw, centre, round(gain), levels, guide, costs, workspace, bounds, _FASTEST_KERNEL
+        raw, centre, gain, levels, guide, costs, workspace, bounds, _FASTEST_KERNEL
     )
     return bounds
+
+
+def best_local_alignment(
+    blocks: Levels, levels: Levels, scaling: Scaling, correlation: float, costs: LocalCosts
+) -> LocalAlignment | None:
+    """Return the best match that starts at any block, and at one of the first 128 levels.
+
+    `correlation` is that between neighbouring levels. Return None if nothing beats the null model.
+    """
+    if not len(blocks):
+        return None
+    centre, gain = scaling.as_centre_and_gain()
+    bounds = np.empty(len(levels) + 1, np.int64)
+    first, stop, gain_over_null = kernel.align_locally(
+        blocks=blocks,
+        centre=centre,
+        gain=gain,
+        levels=levels,
+        correlation=round(256 * min(max(correlation, 0), 1)),
+        costs=costs,
+        workspace=_workspace(kernel.local_workspace_bytes(len(blocks))),
+        bounds=bounds,
+        kernel=_FASTEST_KERNEL,
+    )
+    return LocalAlignment(first, bounds[first : stop + 1], gain_over_null) if stop else None
 
 
 def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats) -> Floats:
@@ -131,7 +191,7 @@ def refit(samples: Levels, dwells: NDArray[np.int32], old: Float32s, new: Floats
         unit=LEVEL_UNITS_PER_SD,
         costs=_DEFAULT_COSTS,
         cap=_MAX_REFIT_RESIDUAL,
-        workspace=_workspace(2 * len(samples) + width, width),
+        workspace=_workspace(kernel.fit_workspace_bytes(2 * len(samples) + width, width)),
         out=means_and_gains,
         kernel=_FASTEST_KERNEL,
     )
