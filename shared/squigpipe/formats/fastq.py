@@ -1,4 +1,4 @@
-"""Reading FASTQ with SAM tags in its header lines, as Dorado and `samtools fastq -T` write it."""
+"""Reading FASTQ and FASTA. Headers may have SAM tags, as from Dorado or `samtools fastq -T`."""
 
 import re
 from collections.abc import Iterator
@@ -52,6 +52,9 @@ class FastqReader(SamReader):
         name, *fields = header[1:].rstrip().split(b"\t" if b"\t" in header else None)
         name, *words = name.split() or [b""]
         tags = [field for field in (*words, *fields) if re.match(SAM_TAG_START_PATTERN, field)]
+        # Guppy and MinKNOW name a split read's parent in this way.
+        if parent := re.search(rb"\sparent_read_id=(\S+)", header):
+            tags += [] if any(tag.startswith(b"pi:") for tag in tags) else [b"pi:Z:" + parent[1]]
         unmapped = b"%b\t4\t*\t0\t0\t*\t*\t0\t0" % name
         return b"\t".join((unmapped, sequence.strip() or b"*", qualities.strip() or b"*", *tags))
 
@@ -60,3 +63,33 @@ class FastqReader(SamReader):
         if record.seq_length and item.endswith(b"\n"):
             raise record_error(codes.QUAL_LENGTH, 0, record.seq_length)
         return record
+
+
+class FastaReader(FastqReader):
+    """Reads each FASTA record as a FASTQ record whose qualities are missing."""
+
+    def _read_batches(self) -> Iterator[Batch[bytes]]:
+        header = b""
+        header_number = 0
+        sequence: list[bytes] = []
+
+        def finished_record() -> bytes:
+            return b"\n".join((header, b"".join(b"".join(sequence).split()), b"+", b"*"))
+
+        for lines in self.file.text.line_lists():
+            items: list[bytes] = []
+            numbers: list[int] = []
+            for line in lines:
+                self.count += 1
+                if line.startswith(b">"):
+                    if header:
+                        items.append(finished_record())
+                        numbers.append(header_number)
+                    header = line
+                    header_number = self.count
+                    sequence.clear()
+                elif not line.startswith((b"#", b";")):  # These start a comment.
+                    sequence.append(line)
+            yield Batch(self, items, numbers)
+        if header:
+            yield Batch(self, [finished_record()], [header_number])

@@ -18,10 +18,23 @@ from squigpipe.formats.registry import Format
 from squigpipe.formats.sam import bam
 from squigpipe.streams import compression, paths
 from squigpipe.streams.raw import ByteStream
-from squigpipe.streams.shard import Shard, ShardedFile, text_record_start_finder
+from squigpipe.streams.shard import (
+    Shard,
+    ShardedFile,
+    find_fasta_record,
+    find_fastq_record,
+    text_record_start_finder,
+)
 from squigpipe.streams.text import TextStream
 from squigpipe.values.choices import InputOptions
 from squigpipe.values.regions import Intervals
+
+# The formats whose records have several lines.
+_RECORD_FINDERS = {
+    registry.MOVE_FASTQ: find_fastq_record,
+    registry.FASTQ: find_fastq_record,
+    registry.FASTA: find_fasta_record,
+}
 
 
 class FileReadOptions(NamedTuple):
@@ -131,7 +144,9 @@ def _read_through_htslib(
 def _limit_to_shard(file: InputFile, shard: Shard) -> None:
     """Limit the file's streams to the header and the records of one shard."""
     if not file.format.can_shard:
-        raise UsageError(f"{file.name}: a shard needs BAM, SAM or PAF, not {file.format.name}")
+        raise UsageError(
+            f"{file.name}: a shard needs BAM, SAM, PAF, FASTQ or FASTA, not {file.format.name}"
+        )
     if file.raw.size is None:
         raise UsageError(f"{file.name}: a shard needs a regular file, not a pipe")
     if file.is_compressed and not file.is_bgzf:
@@ -145,7 +160,7 @@ def _limit_to_shard(file: InputFile, shard: Shard) -> None:
         finder = bam.record_start_finder(header.contigs)
     else:
         header_bytes = b"".join(line + b"\n" for line in file.preamble)
-        finder = text_record_start_finder(file.preamble)
+        finder = _RECORD_FINDERS.get(file.format) or text_record_start_finder(file.preamble)
     chunks = ShardedFile(file.raw, file.is_bgzf, finder).chunks(shard)
     file.binary = ByteStream(chain([header_bytes] if shard.number > 1 else [], chunks))
     if file.format is not registry.BAM:

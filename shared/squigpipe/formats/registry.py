@@ -20,7 +20,7 @@ class Format(NamedTuple):
     name: str  # the format's name in messages
     hint: Hint | str  # advice for a user who gave such a file to a command that cannot read it
     # The group of formats, such as "sam" for SAM, BAM and CRAM, that a command accepts as a whole.
-    # None marks a format that we recognise but do not read.
+    # None marks a format that holds no signal alignment.
     family: Literal["sam", "paf", "table"] | None = None
     reader: str = ""  # "module:Class" under `formats`, imported only when it is needed
     magic: tuple[bytes, ...] = ()  # a file of this format starts with one of these byte strings
@@ -64,6 +64,10 @@ _FASTA_HINT = Hint(
         otherwise="give the alignments as input",
     ),
 )
+FAST5_HINT = (
+    "convert FAST5 with pod5 convert fast5; if a file holds a single read, join the files first "
+    "with single_to_multi_fast5, of ont-fast5-api"
+)
 _UNKNOWN_HINT = "see squigpipe(7) for the formats"
 _SAM_READER_IMPORT_PATH = "sam.reader:SamReader"
 
@@ -91,7 +95,7 @@ CRAM = _add_to_all_formats(
     )
 )
 MOVE_FASTQ = _add_to_all_formats(
-    Format("FASTQ with mv", _SAM_HINT, family="sam", reader="fastq:FastqReader")
+    Format("FASTQ with mv", _SAM_HINT, family="sam", reader="fastq:FastqReader", can_shard=True)
 )
 PAF = _add_to_all_formats(
     Format(
@@ -130,6 +134,21 @@ NANOPOLISHCOMP_TSV = _add_to_all_formats(
     )
 )
 
+# The formats that hold only basecalls, which refinement can align to their signal.
+
+FASTQ = _add_to_all_formats(
+    Format(
+        "FASTQ without mv",
+        hint="it has no move table: ss-refine --signal --model aligns it without one, or basecall "
+        "to BAM with --emit-moves",
+        reader="fastq:FastqReader",
+        can_shard=True,
+    )
+)
+FASTA = _add_to_all_formats(
+    Format("FASTA", _FASTA_HINT, reader="fastq:FastaReader", can_shard=True)
+)
+
 # The formats that we recognise only to tell the user what to do with them.
 
 MINIMAP2_PAF = _add_to_all_formats(
@@ -142,13 +161,6 @@ METHYLATION = _add_to_all_formats(
         hint="it has no signal coordinates: run f5c eventalign --signal-index, then tsv2paf",
     )
 )
-FASTQ = _add_to_all_formats(
-    Format(
-        "FASTQ without mv",
-        hint="it has no move table: basecall to BAM with --emit-moves, then use mv2tsv",
-    )
-)
-FASTA = _add_to_all_formats(Format("FASTA", _FASTA_HINT))
 POD5 = _add_to_all_formats(Format("POD5", _RAW_SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["POD5"],)))
 SLOW5 = _add_to_all_formats(Format("SLOW5", _RAW_SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["SLOW5"],)))
 BLOW5 = _add_to_all_formats(Format("BLOW5", _RAW_SIGNAL_HINT, magic=(RAW_SIGNAL_MAGIC["BLOW5"],)))
@@ -158,7 +170,7 @@ SIGNAL_FILE_INDEX = _add_to_all_formats(
 FAST5 = _add_to_all_formats(
     Format(
         "FAST5",
-        hint="convert it with pod5 convert, and give that to ss-signal --signal",
+        hint=f"{FAST5_HINT}; give the result to --signal",
         magic=(RAW_SIGNAL_MAGIC["FAST5"],),
     )
 )
@@ -182,6 +194,7 @@ UNKNOWN = _add_to_all_formats(Format("text of no known format", _UNKNOWN_HINT))
 SAM_FAMILY = tuple(entry for entry in ALL_FORMATS if entry.family == "sam")
 TABLE_FORMATS = tuple(entry for entry in ALL_FORMATS if entry.family == "table")
 ALIGNMENT_FORMATS = tuple(entry for entry in ALL_FORMATS if entry.family)
+REFINABLE_FORMATS = (*ALIGNMENT_FORMATS, FASTQ, FASTA)
 
 
 def wrong_format_error(found: Format, accepted: Collection[Format]) -> RecordError:

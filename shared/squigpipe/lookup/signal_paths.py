@@ -31,7 +31,9 @@ def signal_paths(paths: Iterable[str]) -> list[str]:
             path, lambda name: name.lower().endswith(SIGNAL_FILE_SUFFIXES)
         )
         if not inside:
-            raise auxiliary_file_error(path, "this folder has no .pod5, .blow5 or .slow5 file")
+            has_fast5 = find_files_recursively(path, lambda name: name.lower().endswith(".fast5"))
+            problem = "this folder has no .pod5, .blow5 or .slow5 file"
+            raise auxiliary_file_error(path, problem, hint=registry.FAST5_HINT if has_fast5 else "")
         files += inside
     return distinct_files(files)
 
@@ -51,7 +53,7 @@ def not_a_signal_file_error(path: str, file_format: Format | None) -> RecordErro
     """Return the error for a file that is not POD5, SLOW5 or BLOW5, with a hint that fits it."""
     hint = "give the raw signal here, and not basecalls or alignments"
     if file_format is registry.FAST5:
-        hint = "convert FAST5 with pod5 convert"
+        hint = registry.FAST5_HINT
     elif signal_format(head := first_decompressed_bytes(path)) or archive_format(head):
         hint = "signal is read out of order, so unpack it first; SLOW5 must be ASCII text"
     elif path.lower().endswith(SIGNAL_FILE_SUFFIXES):

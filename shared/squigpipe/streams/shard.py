@@ -7,6 +7,7 @@ of a record, the earlier shard ends inside a record, and reading it fails.
 
 import os
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from squigpipe.base import codes
@@ -132,17 +133,47 @@ def text_record_start_finder(preamble: list[bytes]) -> RecordStartFinder:
     preamble_lines = set(preamble)
     peek_size = max(map(len, preamble_lines), default=0) + 2  # the longest line, with CR and LF
 
-    def find(stream: ByteStream) -> int | None:
-        distance = 0
-        while True:
-            # Skip the rest of the current line.
-            while (newline := stream.data.find(b"\n", stream.position)) < 0:
-                distance += len(stream.take(stream.waiting))
-                if not stream.fill(1):
-                    return None
-            distance += len(stream.take(newline + 1 - stream.position))
-            next_line = stream.peek(peek_size).partition(b"\n")[0].rstrip(b"\r")
-            if next_line not in preamble_lines:
-                return distance
+    def is_at_record(stream: ByteStream) -> bool:
+        return stream.peek(peek_size).partition(b"\n")[0].rstrip(b"\r") not in preamble_lines
 
-    return find
+    return partial(_distance_to_line, is_at_record)
+
+
+def find_fasta_record(stream: ByteStream) -> int | None:
+    return _distance_to_line(lambda stream: stream.peek(1) == b">", stream)
+
+
+def find_fastq_record(stream: ByteStream) -> int | None:
+    """Return the distance to the next header line of FASTQ.
+
+    A line of qualities may start with @ too, but only a header has + two lines below it.
+    """
+
+    def is_at_record(stream: ByteStream) -> bool:
+        if stream.peek(1) != b"@":
+            return False
+        size = 1 << 12
+        while True:
+            head = stream.peek(size)
+            lines = head.split(b"\n", 2)
+            if len(lines) == 3 and lines[2]:
+                return lines[2].startswith(b"+")
+            if len(head) < size:
+                return False
+            size *= 2
+
+    return _distance_to_line(is_at_record, stream)
+
+
+def _distance_to_line(is_wanted: Callable[[ByteStream], bool], stream: ByteStream) -> int | None:
+    """Return the distance to the first later line at which `is_wanted` holds, or None."""
+    distance = 0
+    while True:
+        # Skip the rest of the current line.
+        while (newline := stream.data.find(b"\n", stream.position)) < 0:
+            distance += len(stream.take(stream.waiting))
+            if not stream.fill(1):
+                return None
+        distance += len(stream.take(newline + 1 - stream.position))
+        if is_wanted(stream):
+            return distance
