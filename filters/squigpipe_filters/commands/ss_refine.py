@@ -1,4 +1,3 @@
-from functools import partial
 from typing import Annotated, NamedTuple
 
 from typer import Option
@@ -98,7 +97,7 @@ def ss_refine(
         rna=molecule.choice(), split=options.split, extra_flags=non_primary.flags()
     )
     feed, sources = open_refinement_inputs(run, inputs, selection, choices, output.open_for_input)
-    if plan := feed.plan(sources.guide, partial(plan_refinement, model=model, offset=offset)):
+    if plan := plan_refinement(feed, sources, model, offset):
         feed.run(
             lambda alignment, report: output.encode(plan.refine(sources, alignment, report)),
             output.write,

@@ -7,14 +7,17 @@ from typer import BadParameter, Option
 from squigpipe.base.errors import UsageError
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.tag_registry import TAG_FAMILIES
+from squigpipe.formats.sam.unguided import USE_NO_TAGS
 from squigpipe.values.alignment import Space
 from squigpipe.values.choices import PROFILES, InputOptions
 from squigpipe.values.split_reads import Split
 
 if TYPE_CHECKING:
     TagFamilyName = str
+    TagFamilyOrNone = str
 else:
     TagFamilyName = Literal[("auto", *TAG_FAMILIES)]
+    TagFamilyOrNone = Literal[("auto", *TAG_FAMILIES, USE_NO_TAGS)]
 
 MAX_KMER_OPTION_VALUE = 1000  # the largest value that -k and --kmer-size accept
 
@@ -185,6 +188,8 @@ class AnyFormatInputOptions(NamedTuple):
 
 def tag_family_for_space(use: str, space: Space | None) -> str:
     """Return which SAM tags to read, given --use and --space. Read space requires mv."""
+    if use == USE_NO_TAGS:
+        return use
     if space == "read" and use not in ("auto", "mv"):
         raise UsageError(f"--use {use} gives reference space, against --space read")
     return "mv" if space == "read" else use

@@ -8,7 +8,8 @@ from typer import Option
 
 from squigpipe.base.errors import UsageError
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.registry import ALIGNMENT_FORMATS, SAM_FAMILY
+from squigpipe.formats.registry import REFINABLE_FORMATS, SAM_FAMILY
+from squigpipe.formats.sam.unguided import USE_NO_TAGS
 from squigpipe.pipeline.feed import Feed
 from squigpipe.transforms.realign import Realigner
 from squigpipe.transforms.spaces import decode_for_refinement
@@ -20,7 +21,7 @@ from squigpipe_filters.inputs.selection import Selection
 from squigpipe_filters.options.reads import (
     ReadsPaths,
     SplitOffset,
-    TagFamilyName,
+    TagFamilyOrNone,
     tag_family_for_space,
     use_tags_option,
 )
@@ -50,8 +51,12 @@ class RefinementInputOptions(NamedTuple):
         list[str] | None, Option("--from", metavar="SOURCE", help=FROM_OPTION_HELP)
     ] = None
     use: Annotated[
-        TagFamilyName,
-        use_tags_option("prefers mv", "takes the first of mv, ss and uncalled4 that a record has"),
+        TagFamilyOrNone,
+        use_tags_option(
+            "prefers mv",
+            "takes the first of mv, ss and uncalled4 that a record has. A record with none of "
+            "them is aligned from its sequence, which needs --model; none does so for every record",
+        ),
     ] = "auto"
     split_offset: SplitOffset = None
 
@@ -73,6 +78,7 @@ def open_refinement_inputs(
     sources = open_signal_and_sequences(run, options.signal, choices.rna, options.reads)
     choices = choices._replace(
         use=tag_family_for_space(options.use, options.space),
+        takes_unguided=options.use in ("auto", USE_NO_TAGS),
         prefer="mv",
         fallback="ss",
         split_offset=options.split_offset,
@@ -80,5 +86,5 @@ def open_refinement_inputs(
     )
     index = index_read_space_sources(run, options.from_paths, options.use, options.split_offset)
     decode = partial(decode_for_refinement, Realigner(regions, index), space)
-    accepted = SAM_FAMILY if index else ALIGNMENT_FORMATS
+    accepted = SAM_FAMILY if index else REFINABLE_FORMATS
     return open_feed(run, choices, decode, selection, accepted, on_reader=on_reader), sources

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from types import GeneratorType
 from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 from squigpipe.api.cropping import ActiveReadRegions, CropOrigin, WholeRead, restore_whole_reads
 from squigpipe.base.errors import Location, UsageError
@@ -18,6 +19,7 @@ from squigpipe.base.report import Report
 from squigpipe.formats.reader import Batch, Reader
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
+from squigpipe.formats.sam.unguided import is_unguided
 from squigpipe.pipeline.feed import Batches, Feed
 from squigpipe.transforms.realign import Realigner
 from squigpipe.values.alignment import SignalAlignment
@@ -38,6 +40,15 @@ class SamOrigin(NamedTuple):
     item: bytes
 
 
+class Purpose:
+    """What the generator of one call of `read` is used for. It is looked at when that starts."""
+
+    is_refinement = False
+
+
+PURPOSE_BY_GENERATOR: WeakKeyDictionary[object, Purpose] = WeakKeyDictionary()
+
+
 def as_paths(paths: Paths) -> list[str]:
     """Return one path, or several, as a list of strings."""
     if isinstance(paths, str | os.PathLike):
@@ -45,20 +56,28 @@ def as_paths(paths: Paths) -> list[str]:
     return [os.fspath(path) for path in paths]
 
 
-def iter_alignments(argument: Alignments) -> Iterator[SignalAlignment]:
+def iter_alignments(argument: Alignments, to_refine: bool = False) -> Iterator[SignalAlignment]:
     """Yield the alignments of an argument. Raises UsageError for other types or a spent generator.
 
     The checks run only when iteration starts, since the same generator may also have been passed
     as an earlier argument, and be used up by then.
+
+    Only refinement can use the reads that have no signal alignment, so it must set `to_refine`.
     """
     if isinstance(argument, str | os.PathLike):
         raise UsageError(f"expected alignments, such as squigpipe.read({os.fspath(argument)!r})")
     if isinstance(argument, GeneratorType) and argument.gi_frame is None:
         raise UsageError("this generator is used up; make it again, or keep a list() of it")
+    if to_refine and isinstance(argument, GeneratorType) and argument in PURPOSE_BY_GENERATOR:
+        PURPOSE_BY_GENERATOR[argument].is_refinement = True
     # `yield from` is avoided, since it would close the caller's generator if we stop early.
     for alignment in [argument] if isinstance(argument, SignalAlignment) else argument:
         if not isinstance(alignment, SignalAlignment):
             raise UsageError(f"expected alignments, but one is a {type(alignment).__name__}")
+        if is_unguided(alignment) and not to_refine:
+            raise UsageError(
+                f"read {alignment.read_id} has no signal alignment yet; refine it first"
+            )
         yield alignment
 
 
@@ -100,7 +119,10 @@ class _InMemoryAlignmentReader:
 
 
 def uncropped_reads_of(
-    argument: Alignments, report: Report, beside: list[WholeRead] | None = None
+    argument: Alignments,
+    report: Report,
+    beside: list[WholeRead] | None = None,
+    to_refine: bool = False,
 ) -> Iterator[WholeRead]:
     """Yield the whole reads that the user's alignments were cropped from, if they were cropped.
 
@@ -108,7 +130,7 @@ def uncropped_reads_of(
     if that list is given.
     """
     is_empty = True
-    for read in restore_whole_reads(argument, iter_alignments(argument), report):
+    for read in restore_whole_reads(argument, iter_alignments(argument, to_refine), report):
         is_empty = False
         if not read.is_only_near_regions:
             yield read

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from itertools import chain
 from typing import Any, Literal
 
-from squigpipe.api.arguments import Path, SamOrigin, iter_alignments
+from squigpipe.api.arguments import PURPOSE_BY_GENERATOR, Path, Purpose, SamOrigin, iter_alignments
 from squigpipe.api.cropping import Cropping, WholeRead
 from squigpipe.api.reporting import warn_log_or_raise_report
 from squigpipe.base import codes
@@ -25,11 +25,12 @@ from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.paf import paf_line, parse_paf
 from squigpipe.formats.reader import Reader
-from squigpipe.formats.registry import ALIGNMENT_FORMATS
+from squigpipe.formats.registry import ALIGNMENT_FORMATS, REFINABLE_FORMATS
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.bare import write_sam_without_seq
 from squigpipe.formats.sam.reader import SamReader
 from squigpipe.formats.sam.tag_registry import TAG_FAMILIES
+from squigpipe.formats.sam.unguided import USE_NO_TAGS
 from squigpipe.formats.sam.writer import SAM_FORMATS
 from squigpipe.formats.tables.tsv_writer import TsvBatchWriter, TsvEncoder, header_line
 from squigpipe.pipeline.steps import run_batches
@@ -45,7 +46,7 @@ from squigpipe.values.split_reads import start_in_parent
 def read(
     path: Path,
     *,
-    use: Literal["auto", "mv", "ss", "uncalled4"] = "auto",
+    use: Literal["auto", "mv", "ss", "uncalled4", "none"] = "auto",
     rna: bool | None = None,
     reference: Path | None = None,
     skip_invalid: bool = False,
@@ -64,7 +65,8 @@ def read(
     Args:
         path: The file to read, or "-" for standard input.
         use: Which tags of a SAM record to read. "auto" takes `ss` if the record has it, and
-            otherwise the move table.
+            otherwise the move table. "none" yields a stand-in for each record, also of FASTQ and
+            FASTA. Its samples mean nothing, and only `refine` and `learn_model` take it.
         rna: True or False overrules the detection of RNA for move tables. It is an error if an
             `ss` alignment says the opposite.
         reference: The FASTA that is needed to decode CRAM.
@@ -80,20 +82,23 @@ def read(
     Raises:
         RecordError: A record is malformed, and `skip_invalid` is False.
         SquigpipeError: The arguments conflict, or the file has records but none could be read.
-        ValueError: `use` is not one of its four values.
+        ValueError: `use` is not one of its five values.
         OSError: The file cannot be opened or read.
     """
     cropping = Cropping()
+    purpose = Purpose()
 
     def generate() -> Generator[SignalAlignment, None, None]:
-        if use != "auto" and use not in TAG_FAMILIES:
+        if use not in ("auto", *TAG_FAMILIES, USE_NO_TAGS):
             raise ValueError(
-                f"use: expected auto or one of {', '.join(TAG_FAMILIES)}, found {use!r}"
+                f"use: expected auto, none or one of {', '.join(TAG_FAMILIES)}, found {use!r}"
             )
         region_texts = [region] if isinstance(region, str) else list(region or ())
         parsed_regions = [parse_region(text) for text in region_texts]
         regions = None if region is None else Regions(chain(*parsed_regions))
-        reads_whole_move_tables = space == "read" and not regions and use in ("auto", "mv")
+        reads_whole_move_tables = (
+            space == "read" and not regions and use in ("auto", "mv", USE_NO_TAGS)
+        )
         if space not in (None, "reference") and not reads_whole_move_tables:
             raise UsageError('space is "read" or "reference", and "read" is for whole move tables')
         report = Report(skip_invalid)
@@ -116,13 +121,20 @@ def read(
         with ExitStack() as stack:
             file = InputFile.open(stack, os.fspath(path))
             fasta = Reference(stack, os.fspath(reference)) if reference else None
-            family = "mv" if space == "read" else use
+            family = "mv" if space == "read" and use == "auto" else use
+            takes_unguided = use == USE_NO_TAGS or (use == "auto" and purpose.is_refinement)
             also = fields.non_primary_flags_to_keep(supplementary, secondary)
             choices = InputOptions(
-                use=family, rna=rna, reference=fasta, min_mapq=min_mapq, extra_flags=also
+                use=family,
+                takes_unguided=takes_unguided,
+                rna=rna,
+                reference=fasta,
+                min_mapq=min_mapq,
+                extra_flags=also,
             )
             access = FileReadOptions(fasta, regions=widened.by_contig if widened else None)
-            reader = open_reader(file, ALIGNMENT_FORMATS, report, choices, access)
+            accepted = REFINABLE_FORMATS if takes_unguided else ALIGNMENT_FORMATS
+            reader = open_reader(file, accepted, report, choices, access)
             if isinstance(reader, SamReader):
                 reader.header.check_any_region_contig_known(parsed_regions, file.name)
             yield from run_batches(reader.batches(), step)
@@ -133,7 +145,9 @@ def read(
             raise SquigpipeError(f"{file.name}: no record could be read: {report.summary_line()}")
         warn_log_or_raise_report(report, file.name, warn_of_skips=False)
 
-    return cropping.associate_with_generator(generate())
+    generator = cropping.associate_with_generator(generate())
+    PURPOSE_BY_GENERATOR[generator] = purpose
+    return generator
 
 
 def _pileup_test_margin_bases() -> int:

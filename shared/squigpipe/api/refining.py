@@ -111,7 +111,8 @@ def learn_model(
         kmer: The model's k-mer length, from 1 to 10.
         units: "pa" gives levels in picoamperes, on the scale of the median read. "standard" gives
             them in standard deviations about zero.
-        start: A pore model to start from, or the path of one.
+        start: A pore model to start from, or the path of one. Reads with no move table need it;
+            `refine` says how to pass them.
         max_bases: Reads are drawn from all of `alignments` until they have this many bases, and
             are held in memory. 0 takes every read, and holds none.
 
@@ -127,7 +128,9 @@ def learn_model(
     sources = signal_and_sequence_sources(signals)
     report = Report()
     current = ActiveReadRegions()
-    feed = _refinement_feed(uncropped_reads_of(alignments, report), sources, report, current)
+    feed = _refinement_feed(
+        uncropped_reads_of(alignments, report, to_refine=True), sources, report, current
+    )
     # A pickled alignment loses its SAM record, so the draw cannot use a temporary file.
     draw = RandomReadSubset(max_bases, scratch=None) if max_bases else None
     learner = learn(
@@ -150,6 +153,9 @@ def refine(
     The work starts when the generator is first iterated, so `signals` must still be open then.
     Reads that have no signal or do not fit are left out, and counted in one SquigpipeWarning.
     Alignments from `read(region=...)` are refined as whole reads, and then cropped again.
+
+    Given a model, reads need no move table. Pass the generator of `read` straight to this function,
+    and it then includes such reads, from FASTQ and FASTA too. Or call `read` with `use="none"`.
 
     Args:
         alignments: The alignments to refine, such as the result of `read`.
@@ -180,10 +186,9 @@ def refine(
         report = Report()
         beside: list[WholeRead] = []
         feed = _refinement_feed(
-            uncropped_reads_of(alignments, report, beside), sources, report, current
+            uncropped_reads_of(alignments, report, beside, to_refine=True), sources, report, current
         )
-        make_plan = partial(plan_refinement, model=pore_model, offset=kmer_offset)
-        if plan := feed.plan(sources.guide, make_plan):
+        if plan := plan_refinement(feed, sources, pore_model, kmer_offset):
             yield from feed.results(partial(refine_and_crop, plan, sources))
             # Reads just beside a region are refined only in case `site_table(test=True)` follows.
             # ss-refine would not see them, so they yield nothing, are left out of the report, and

@@ -1013,6 +1013,25 @@ FIT_UNCHECKED = Code(
     "refined, but too short to tell a good fit from chance",
     hint=Hint("refine whole reads, and crop with --region", needs="--region"),
 )
+GUIDE_MADE = Code(
+    "guide-made",
+    Severity.NOTE,
+    "no move table, so aligned from the basecall alone",
+    hint="move tables are faster, and a little better",
+)
+NEEDS_MODEL = Code(
+    "needs-model",
+    Severity.SKIP,
+    "no move table, and no pore model to align it without one",
+    hint=Hint("give --model a published model for this chemistry", needs="--model"),
+    may_mean_truncation=True,
+)
+NOTHING_TO_REFINE = Code(
+    "nothing-to-refine",
+    Severity.SKIP,
+    "neither a move table nor a sequence",
+    hint="give the basecalls, or records that have SEQ",
+)
 HIDDEN_READ = Code(
     "hidden-read",
     Severity.NOTE,
@@ -1203,8 +1222,8 @@ NO_MOVES = Code(
     "no-moves",
     Severity.SKIP,
     "no mv tag",
-    hint="basecall with --emit-moves (Dorado) or --moves_out (Guppy), or run bam-add-mv if an "
-    "aligner dropped it",
+    hint="ss-refine --signal --model needs none; or run bam-add-mv if an aligner dropped it, or "
+    "basecall with --emit-moves (Dorado) or --moves_out (Guppy)",
     may_mean_truncation=True,
 )
 NO_SS = Code(

@@ -76,6 +76,10 @@ _MIN_UNREFINED_CORRELATION = 0.4
 _CONVINCING_Z_SCORE = 8
 # A close fit has at most this median distance from the model. A wrong sequence gives 0.3 SD.
 _CLOSE_FIT_MEDIAN_ERROR = 0.24 * LEVEL_UNITS_PER_SD
+# A wrong sequence of a hundred bases can reach this correlation by chance, and then gives 0.2 SD.
+# So a read that is both unconvincing and below it must fit more closely still.
+_CHANCE_CORRELATION = 0.56
+_VERY_CLOSE_FIT_MEDIAN_ERROR = 0.19 * LEVEL_UNITS_PER_SD
 
 
 class _ViterbiProblem:
@@ -175,6 +179,22 @@ class _ViterbiProblem:
         )
 
 
+class _Agreement(NamedTuple):
+    """How well a read's unrefined levels follow the model, at the shift that suits them best."""
+
+    lag: int
+    correlation: float
+    z_score: float  # the correlation in standard errors, or 0 if the read is too short to check
+
+    def max_median_error(self) -> float | None:
+        """Return how closely the refined read must fit the model, or None if it need not."""
+        if not 0 < self.z_score < _CONVINCING_Z_SCORE:
+            return None
+        if self.correlation < _CHANCE_CORRELATION:
+            return _VERY_CLOSE_FIT_MEDIAN_ERROR
+        return _CLOSE_FIT_MEDIAN_ERROR
+
+
 class Fit(NamedTuple):
     """The result of fitting one read: its new boundaries, its scaling and the fit's quality."""
 
@@ -235,8 +255,12 @@ class Refiner:
         """Fit the read's boundaries. Raises Skipped if the signal does not follow the model."""
         count = guide.position_count
         padded_levels = self._padded_model_levels(guide)
-        lag, z_score = _position_shift_and_z_score(guide, padded_levels)
-        is_checked = z_score > 0
+        if guide.is_made_from_basecall:
+            agreement = _Agreement(lag=0, correlation=1, z_score=math.inf)
+        else:
+            agreement = _unrefined_agreement(guide, padded_levels)
+        lag = agreement.lag
+        is_checked = agreement.z_score > 0
         first = max(lag - _POSITIONS_FITTED_PAST_ENDS, 0)
         stop = min(count + lag + _POSITIONS_FITTED_PAST_ENDS, count)
         problem = _ViterbiProblem(
@@ -255,10 +279,8 @@ class Refiner:
         expected = levels[::step]
         improved = _improved_scaling(means, expected, scaling)
         correlation = correlate(means, expected, *improved, 4 * _OUTLIER_LEVEL_ERROR)
-        must_fit_closely = 0 < z_score < _CONVINCING_Z_SCORE
-        if must_fit_closely and median_error_exceeds(
-            means, expected, *improved, _CLOSE_FIT_MEDIAN_ERROR
-        ):
+        max_error = agreement.max_median_error()
+        if max_error and median_error_exceeds(means, expected, *improved, max_error):
             raise Skipped(codes.NOT_FITTED)
         if is_checked:
             scaling = improved
@@ -269,7 +291,16 @@ class Refiner:
 
         Raises Skipped if the signal follows the model at no such shift.
         """
-        return _position_shift_and_z_score(guide, self._padded_model_levels(guide))[0]
+        return _unrefined_agreement(guide, self._padded_model_levels(guide)).lag
+
+    def levels_of(self, sequence: bytes) -> Levels:
+        """Return the expected level of each base of a sequence, from 5' to 3'; 0 if unknown."""
+        before = self.strongest_base_index
+        padded = bytes(before) + sequence + bytes(self.model.kmer - 1 - before)
+        levels = np.empty(len(sequence), np.int16)
+        look_up_levels(padded, self.model.kmer, before, self._level_by_kmer, levels)
+        levels[levels == kernel.ANY_LEVEL] = 0
+        return levels
 
     def _padded_model_levels(self, guide: GuideAlignment) -> Levels:
         """Return the expected levels in signal order, `_MAX_POSITION_SHIFT` extra at each end."""
@@ -290,10 +321,8 @@ def standardised_levels(means: Levels) -> Floats:
     return np.where(is_known, (means - centre) / (spread or 1), 0).clip(-3, 3)
 
 
-def _position_shift_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[int, float]:
-    """Return the shift, in positions, that best matches unrefined means to levels, and its z-score.
-
-    The z-score is the correlation in standard errors, or 0 if the read is too short to check.
+def _unrefined_agreement(guide: GuideAlignment, levels: Levels) -> _Agreement:
+    """Return the shift, in positions, that best matches the unrefined means to the levels.
 
     Raises Skipped if the signal does not match the sequence. That is checked here, before fitting,
     because fitting can make any signal resemble any sequence.
@@ -305,10 +334,10 @@ def _position_shift_and_z_score(guide: GuideAlignment, levels: Levels) -> tuple[
     if known < _MIN_POSITIONS_TO_CORRELATE:
         if guide.position_count >= 2 * _MIN_POSITIONS_TO_CORRELATE:
             raise Skipped(codes.NOT_FITTED)
-        return 0, 0.0
+        return _Agreement(lag=0, correlation=0, z_score=0)
     if correlation < _MIN_UNREFINED_CORRELATION:
         raise Skipped(codes.NOT_FITTED)
-    return lag, correlation * math.sqrt(known)
+    return _Agreement(lag, correlation, correlation * math.sqrt(known))
 
 
 def _improved_scaling(means: Levels, levels: Levels, rough: Scaling) -> Scaling:

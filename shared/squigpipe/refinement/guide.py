@@ -50,6 +50,9 @@ class GuideAlignment(NamedTuple):
     target_length: int  # in bases, even if the alignment's own target length counts k-mers
     deletions: list[tuple[int, int]]  # (next position, length) of each long deletion
     insertions: list[tuple[int, int]]  # (next index in `raw`, length) of each long insertion
+    # True if the read had no signal alignment, and this one was made from its basecall. It is then
+    # known to match the signal, with each position on its k-mer's most influential base.
+    is_made_from_basecall: bool = False
 
     @property
     def position_count(self) -> int:

@@ -13,11 +13,13 @@ from squigpipe.base.errors import Skipped, SquigpipeError, record_error
 from squigpipe.base.limits import DEFAULT_LEARNED_KMER_LENGTH
 from squigpipe.base.names import counted
 from squigpipe.base.report import Message, Report
+from squigpipe.formats.sam.unguided import is_unguided
 from squigpipe.pipeline.draw import RandomReadSubset
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement import model_checks
 from squigpipe.refinement.fit import Refiner, standardised_levels
 from squigpipe.refinement.guide import GuideAlignment, take_first_guides
+from squigpipe.refinement.guide_maker import GuideMaker
 from squigpipe.refinement.learner import Learner, ReadKmerLevels, refine_and_measure_kmers
 from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.refinement.viterbi import LEVEL_UNITS_PER_SD, mean_raw_per_position
@@ -56,6 +58,7 @@ class LearnPlan(NamedTuple):
     summary: str  # counts the reads, positions and k-mers that the last round learned from
     few_kmers_warnings: tuple[Message, ...]  # given if the last round saw too few distinct k-mers
     messages: tuple[Message, ...]
+    guide_maker: GuideMaker | None  # for reads with no move table; None without a starting model
 
 
 def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | None) -> LearnPlan:
@@ -103,6 +106,7 @@ def plan_learning(guides: Iterable[GuideAlignment], k: int, start: PoreModel | N
         summary=learner.summary(),
         few_kmers_warnings=learner.few_kmers_warnings(),
         messages=messages,
+        guide_maker=GuideMaker(start, is_oriented=True) if start else None,
     )
 
 
@@ -127,17 +131,18 @@ def learn(
     is measured, and the first model comes from the first reads.
     """
     decide = partial(plan_learning, k=k, start=start)
+    fetch = partial(sources.guide, maker=GuideMaker(start, is_oriented=False) if start else None)
     if draw:
-        count_bases = partial(_count_bases_with_signal, sources, regions)
-        plan = feed.subsample_and_plan(draw, count_bases, sources.guide, decide)
+        count_bases = partial(_count_bases_with_signal, sources, regions, start)
+        plan = feed.subsample_and_plan(draw, count_bases, fetch, decide)
     else:
-        plan = feed.plan(sources.guide, decide)
+        plan = feed.plan(fetch, decide)
     report = feed.report
     if not plan:
         raise no_usable_read_error(report)
 
     def measure_read_levels(alignment: SignalAlignment, report: Report) -> tuple[ReadKmerLevels]:
-        guide = sources.guide(alignment, report)
+        guide = sources.guide(alignment, report, plan.guide_maker)
         return (refine_and_measure_kmers(plan.refiner, guide, plan.k, plan.offset, regions),)
 
     learner = Learner(plan.k)
@@ -163,9 +168,14 @@ def describe_input_record_count(report: Report) -> str:
 
 
 def _count_bases_with_signal(
-    sources: SignalAndSequences, regions: Regions | None, alignment: SignalAlignment
+    sources: SignalAndSequences,
+    regions: Regions | None,
+    start: PoreModel | None,
+    alignment: SignalAlignment,
 ) -> int:
     """Return how many bases in the regions have signal. Raise Skipped if the signal is absent."""
+    if is_unguided(alignment) and not start:
+        raise Skipped(codes.NEEDS_MODEL)
     if lacks_start_in_parent(alignment):
         raise Skipped(codes.UNPLACED_SUBREAD)
     if not sources.store.has_read(alignment.signal_id):

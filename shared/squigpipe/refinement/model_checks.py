@@ -106,6 +106,8 @@ def is_for_other_chemistry(refiner: Refiner, guides: Sequence[GuideAlignment]) -
     model = refiner.model
     reads = []
     for guide in guides:
+        if guide.is_made_from_basecall:
+            continue  # It was made with this model, which another chemistry would not allow.
         with suppress(Skipped):
             lag = refiner.best_position_shift(guide)
             offset = refiner.strongest_base_index + (lag if guide.alignment.rna else -lag)

@@ -1,6 +1,7 @@
 """Choosing the pore model for a refinement run, and the direction of its k-mers."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from squigpipe.base import codes
 from squigpipe.base.errors import record_error
 from squigpipe.base.limits import DEFAULT_LEARNED_KMER_LENGTH
 from squigpipe.base.report import Message, Report
+from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement import learning, model_checks
 from squigpipe.refinement.fit import Refiner
 from squigpipe.refinement.guide import GuideAlignment, take_first_guides
+from squigpipe.refinement.guide_maker import GuideMaker
 from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.pore_model import PoreModel
@@ -28,15 +31,28 @@ class RefinePlan(NamedTuple):
     messages: tuple[Message, ...]
     # A shard does not fail if at most this many of its reads cannot be fitted to the model.
     unfitted_reads_allowed_in_shard: int = 0
+    guide_maker: GuideMaker | None = (
+        None  # for reads with no move table; None if no model was given
+    )
 
     def refine(
         self, sources: SignalAndSequences, alignment: SignalAlignment, report: Report
     ) -> SignalAlignment:
-        guide = sources.guide(alignment, report)
+        guide = sources.guide(alignment, report, self.guide_maker)
         return self.refiner.refine(guide, sources.sequences.difference_tags(alignment), report)
 
 
 def plan_refinement(
+    feed: Feed, sources: SignalAndSequences, model: PoreModel | None, offset: int | None
+) -> RefinePlan | None:
+    """Return the plan that the feed's first reads give, or None if it has no usable read."""
+    maker = GuideMaker(model, is_oriented=False) if model else None
+    return feed.plan(
+        partial(sources.guide, maker=maker), partial(_plan_from_guides, model=model, offset=offset)
+    )
+
+
+def _plan_from_guides(
     guides: Iterable[GuideAlignment], model: PoreModel | None, offset: int | None
 ) -> RefinePlan:
     """Check the model on the first reads, or learn a model from them if none is given.
@@ -54,4 +70,5 @@ def plan_refinement(
     if model_checks.is_for_other_chemistry(refiner, first):
         raise record_error(codes.OTHER_CHEMISTRY)
     failed_fraction = np.isnan(model_checks.refined_correlations(refiner, first)).mean()
-    return RefinePlan(refiner, messages, _UNFITTED_READS_TOLERATED if failed_fraction <= 0.5 else 0)
+    tolerated = _UNFITTED_READS_TOLERATED if failed_fraction <= 0.5 else 0
+    return RefinePlan(refiner, messages, tolerated, GuideMaker(model, is_oriented=True))

@@ -30,10 +30,11 @@ def region_counter_key(contig: str | None, start: int | None = None) -> str:
     return f"{contig}\t{start}"
 
 
-def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> SignalAlignment:
+def realign(alignment: SignalAlignment, record: Record, contig_length: int) -> SignalAlignment:
     """Convert an alignment from read space to reference space, using its mapped record's CIGAR.
 
     Position i of `alignment` is treated as base i of the whole read, even if positions are k-mers.
+    `contig_length` is 0 if it is not known.
     """
     assert record.contig
     minus = bool(record.flag & fields.REVERSE)
@@ -51,7 +52,7 @@ def realign(alignment: SignalAlignment, record: Record, reader: SamReader) -> Si
         placed._replace(
             strand="-" if minus else "+",
             target=record.contig,
-            target_length=reader.moves.contig_kmer_count(record.contig, 1) or placed.target_end,
+            target_length=contig_length or placed.target_end,
             space="reference",
         )
     )
@@ -82,7 +83,7 @@ class Realigner(NamedTuple):
         else:
             alignment = reader.decoder_for(record).decode_ignoring_flag(record)
         if alignment.in_read_space:
-            alignment = realign(alignment, record, reader)
+            alignment = realign(alignment, record, reader.contig_length_of(record))
         return apply_split_option(alignment, reader.choices.split)
 
     def skip_if_outside_regions(

@@ -32,7 +32,7 @@ def decode_in_space(space: Space | None, reader: Reader[Any], item: Any) -> Sign
             fields.skip_unless_primary(record, reader.choices.extra_flags)
         alignment = decoder.decode_ignoring_flag(record)
         if alignment.in_read_space:
-            alignment = realign(alignment, record, reader)
+            alignment = realign(alignment, record, reader.contig_length_of(record))
         return apply_split_option(alignment, reader.choices.split)
     alignment = reader.decode(item)
     if space and alignment.space != space:

@@ -50,11 +50,13 @@ class EventalignSummaryRow(NamedTuple):
 class InputOptions(NamedTuple):
     """The user's options for how to read the input. Every reader takes them."""
 
-    use: str = "auto"  # which family of SAM tags to read: "mv", "ss", "uncalled4" or "auto"
+    use: str = "auto"  # the family of SAM tags to read: "mv", "ss", "uncalled4", "auto" or "none"
     # If set, "auto" tries only this family of tags, then `fallback`, then uncalled4's tags.
     prefer: str | None = None
     # The SAM tags, "mv" or "ss", to read from a record that lacks those named by `prefer`.
     fallback: str | None = None
+    # True to read a record that has none of those tags as a stand-in, for refinement to align.
+    takes_unguided: bool = False
     min_mapq: int = 0
     # Non-primary records are used too if they are of a kind whose SAM flag bit (secondary or
     # supplementary) is set here.

@@ -20,6 +20,7 @@ from squigpipe.formats.sam.molecule_tags import MOLECULE_TAG, RnaByReadGroup
 from squigpipe.formats.sam.mv_tags import MoveDecoder
 from squigpipe.formats.sam.tag_decoder import TagDecoder
 from squigpipe.formats.sam.tag_registry import TAG_FAMILIES, WANTED_TAGS
+from squigpipe.formats.sam.unguided import UnguidedDecoder
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.choices import InputOptions, check_mapq
 from squigpipe.values.molecule import is_rna_read_group
@@ -89,9 +90,12 @@ class SamReader(LineReader):
             or TAG_FAMILIES[name].fallback_note
         ]
         self._default_decoder = self.decoders[choices.prefer or "mv"]
+        unguided = UnguidedDecoder(self.header, report, choices)
         if choices.use != "auto":
             self._ranked_decoders = []
-            self._default_decoder = self.decoders[choices.use]
+            self._default_decoder = self.decoders.get(choices.use, unguided)
+        if choices.takes_unguided:
+            self._ranked_decoders += (self._default_decoder, None), (unguided, None)
         moves = self.decoders["mv"]
         assert isinstance(moves, MoveDecoder)
         self.moves = moves
@@ -210,6 +214,11 @@ class SamReader(LineReader):
         """Raise Skipped if the record's mapping quality is below the user's minimum."""
         if self.choices.min_mapq:
             check_mapq(record.mapq, self.choices.min_mapq, self.report)
+
+    def contig_length_of(self, record: Record) -> int:
+        """Return the length of a mapped record's contig, or 0 if the header does not give it."""
+        assert record.contig
+        return self.moves.contig_kmer_count(record.contig, 1)
 
     def decoder_for(self, record: Record) -> TagDecoder:
         """Return the decoder that the user chose, or else the best one for the record's tags."""
