@@ -105,6 +105,20 @@ def refinement():
         )
 
 
+def without_moves():
+    """Each yardstick is the same command on the same reads, with their move tables."""
+    for title, stem, reference, model, limit in (
+        ("R10 DNA", "refine", "ref.fa", "model.txt", 2),
+        ("R9 DNA", "r9", "r9.fa", "r9.model", 3),
+        ("RNA002", "rna002", "rna002.fa", "rna002.model --rna", 2),
+        ("rRNA", "rrna", "rrna.fa", "rrna.model --rna", 2),
+        ("tRNA", "trna", "trna.fa", "trna.model", 2.5),
+    ):
+        refine = f"ss-refine -q --signal {stem}.pod5 --ref {reference} --model {model} {stem}"
+        case = Case(f"{refine}_bare.bam", limit, memory=250)
+        yield Section(f"Without move tables: {title}", f"{refine}.bam", [case], 0.6)
+
+
 def levels():
     pileup = with_signal("ss-pileup")
     events = with_signal("paf2eventalign")
@@ -331,6 +345,7 @@ def sections(bases):
         signal("pod5"),
         signal("blow5"),
         *refinement(),
+        *(without_moves() if rna_inputs.MAKER.exists() else ()),
         *levels(),
         *sites(2 * bases),
         *calls(),
@@ -367,6 +382,12 @@ def to_plan_by(bases):
             gigabase / 2,
         ),
         ("`ss-refine`, a million tRNA reads", "Refinement of tRNA reads", 1, 1e6 / 27_000),
+        (
+            "`ss-refine`, a gigabase of R10 DNA with no move table",
+            "Without move tables: R10 DNA",
+            1,
+            5 * gigabase,
+        ),
         ("`ss-signal`, a gigabase", "Calls of ten times the reads", 0, gigabase / 2),
         ("`ss-pileup --test \\| ss-sites`, a gigabase", "Places that differ", 1, 5 * gigabase),
         ("`ss-refine`, a gigabase of direct RNA", "A whole RNA experiment", 1, 5 * gigabase),

@@ -166,6 +166,11 @@ def rewrite(docs, results, bases):
     replace_part(docs / "benchmark.md", "bench", tables)
 
 
+def build_inputs(script, folder, bases):
+    env = {**os.environ, "PYTHONPATH": f"{HERE.parent}{os.pathsep}{HERE.parents[1]}/examples"}
+    subprocess.run([sys.executable, HERE / script, folder, str(bases)], env=env, check=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bases", type=int, default=50_000_000)
@@ -183,13 +188,12 @@ def main():
         print(f"Building the inputs in {folder}", file=sys.stderr)
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
-        env = {**os.environ, "PYTHONPATH": f"{HERE.parent}{os.pathsep}{HERE.parents[1]}/examples"}
-        subprocess.run(
-            [sys.executable, HERE / "inputs.py", folder, str(options.bases)], env=env, check=True
-        )
+        build_inputs("inputs.py", folder, options.bases)
         for name in "null.paf", "null.tsv":  # squigualiser insists on these extensions
             os.symlink(os.devnull, folder / name)
     if rna_inputs.MAKER.exists():
+        if not (folder / "rrna_bare.bam").exists():
+            build_inputs("unguided_inputs.py", folder, options.bases)
         rna_inputs.build(folder, options.bases)
         shutil.copyfile(rna_inputs.MODEL, folder / rna_inputs.MODEL.name)
         shutil.copytree(

@@ -42,6 +42,9 @@ _MAX_FLAT_BLOCKS = 7
 _MIN_STALL_BLOCKS = 64
 # A read is refused unless this share of its bases is found in the signal.
 _MIN_SHARE_FOUND = 0.5
+# It must also gain this much for each of its bases. Heavily modified reads gain 6 or more, and
+# satellite DNA that is paired wrongly gains up to 3.5.
+_MIN_GAIN_PER_BASE = 4.5
 # Positions between two matches are spread evenly if they are no more than this, and have a
 # plausible number of blocks. Otherwise they get no signal.
 _MAX_POSITIONS_TO_SPREAD = 64
@@ -162,7 +165,7 @@ def find_bases(
 ) -> tuple[_Blocks, list[LocalAlignment]]:
     """Return the signal's blocks, and where the bases lie in them. `bases` are in signal order.
 
-    Raises Skipped if too few of the bases are found.
+    Raises Skipped if too few of the bases are found, or they match too weakly.
     """
     direction = -1 if rna else 1
 
@@ -173,7 +176,9 @@ def find_bases(
     blocks = _Blocks.of(raw, _block_size(rna, sample_rate), levels)
     search = Search(blocks.means, levels, lambda first, stop: levels_of(bases[first:stop][::-1]))
     matches = search.matches()
-    if sum(match.stop - match.first for match in matches) < _MIN_SHARE_FOUND * len(bases):
+    found = sum(match.stop - match.first for match in matches)
+    gain = sum(match.gain for match in matches)
+    if found < _MIN_SHARE_FOUND * len(bases) or gain < _MIN_GAIN_PER_BASE * len(bases):
         raise Skipped(codes.NOT_FITTED)
     return blocks, matches
 

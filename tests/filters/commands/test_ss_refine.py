@@ -3,7 +3,6 @@
 import random
 import re
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 import pytest
@@ -11,19 +10,13 @@ import pytest
 import oracle
 import simulate
 from oracle import tag
+from refining import MODEL, misses, rough, share_right, true_starts
 from signal_files import write_pod5
 from squigpipe.base import codes
 from support import EXAMPLE, as_sam, run, sh
 
-MODEL = EXAMPLE / "pore.model"
 SAMPLE = f"--signal {EXAMPLE}/two_samples.blow5 --ref {EXAMPLE}/ref.fa {EXAMPLE}/sample.bam"
 REFINE = f"ss-refine --model {MODEL} {SAMPLE}"
-
-
-def rough(length=1500):
-    simulation = simulate.Simulation(contig_length=length)
-    simulation.rough = True
-    return simulation
 
 
 def refine(simulation, folder, options="", status=0, reference=True):
@@ -32,33 +25,6 @@ def refine(simulation, folder, options="", status=0, reference=True):
     (folder / "r.fa").write_text("".join(f">{x}\n{y}\n" for x, y in simulation.contigs.items()))
     sources = f"--signal {folder}/s.pod5 --model {MODEL}" + f" --ref {folder}/r.fa" * reference
     return run(f"ss-refine {sources} {options}", stdin=simulation.sam(), status=status)
-
-
-def true_starts(read, on_reference=True):
-    """The first sample of each position that the read has a base for."""
-    starts = list(accumulate(read.dwells, initial=read.origin + read.trim))[:-1]
-    starts = starts[::-1] if read.rna else starts
-    if not on_reference:
-        return dict(enumerate(starts))
-    stored, position, found = iter(starts[::-1] if read.minus else starts), read.position, {}
-    for count, step in re.findall(r"(\d+)(\D)", read.cigar):
-        for _ in range(int(count)):
-            start = next(stored) if step in "MIS" else None
-            if step == "M":
-                found[position] = start
-            position += step in "MDN"
-    return found
-
-
-def misses(line, read, on_reference=True):
-    truth = true_starts(read, on_reference)
-    return {
-        x: abs(start - truth[x]) for x, start, _ in oracle.paf_rows(line) if start and x in truth
-    }
-
-
-def share_right(line, read, on_reference=True):
-    return np.mean(np.array(list(misses(line, read, on_reference).values())) <= 1)
 
 
 @pytest.mark.parametrize("on_reference", [True, False])
