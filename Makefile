@@ -16,7 +16,7 @@ COMPILED_FROM := $(KERNELS) $(wildcard shared/squigpipe/_core/*.[ch]) \
 SOURCES := $(COMPILED_FROM) $(shell find shared filters -name '*.py')
 PYTEST := "$(BIN)/pytest" -q -n auto --dist worksteal
 DEMO := --signal . --ref ref.fa --model pore.model
-FUZZ_TARGETS := sam mv ss paf tsv eventalign model viterbi levels bam sites windows modification methyl mm
+FUZZ_TARGETS := sam fastq mv ss paf tsv eventalign model viterbi local levels bam sites windows modification methyl mm
 # Reports need only line numbers. Full debugging information nearly doubles the time to compile.
 SANITIZERS := -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=undefined
 SANITIZED := PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16

@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import random
 import re
 import struct
 import tempfile
@@ -9,6 +10,7 @@ from contextlib import ExitStack, suppress
 
 import numpy as np
 
+import naive_local
 import naive_viterbi
 import oracle
 from fuzz.calls import CALL_TARGETS, as_path
@@ -19,7 +21,7 @@ from squigpipe.formats.auxiliary.model_file import read_model
 from squigpipe.formats.input_file import InputFile
 from squigpipe.formats.opening import FileReadOptions, open_reader
 from squigpipe.formats.paf import paf_line
-from squigpipe.formats.registry import CRAM, PAF, SAM_FAMILY, TABLE_FORMATS, TSV
+from squigpipe.formats.registry import CRAM, FASTA, FASTQ, PAF, SAM_FAMILY, TABLE_FORMATS, TSV
 from squigpipe.formats.sam import fields, mv_encoding, mv_tags
 from squigpipe.formats.tables.tested import TestedSitesReader
 from squigpipe.formats.tables.tsv_writer import TsvBatchWriter, TsvEncoder
@@ -51,6 +53,7 @@ _EVENTS = b"".join(
     b"c\t%d\tACGGT\t0\tt\t%d\t80\t1\t0.1\tACGGT\t80\t1\t0\t%d\t%d\n" % (i // 2, i, 5 * i, 5 * i + 5)
     for i in range(8)
 )
+_NOISE = random.Random(1).randbytes(120)
 # From ss-pileup --test on the example data, with --ref and without.
 _SITES = (
     b"contig start end strand depth level_median level_sd dwell_median base kmer control_depth "
@@ -227,6 +230,53 @@ def fuzz_viterbi(data):
     assert min(np.diff(found[0])) > 0
 
 
+def fuzz_local(data):
+    """Any blocks, levels and costs give one sound alignment on all kernels. Returns its gain."""
+    head = data[:16].ljust(16, b"\1")
+    rest = data[16:].ljust(4, b"\1")
+    words = np.frombuffer(rest[: len(rest) // 2 * 2], np.int16)
+    levels = np.tile(words >> head[0] % 4, 1 + head[1] % 4)
+    dwells = np.resize(np.frombuffer(rest, np.uint8) % (1 + head[2] % 8), len(levels))
+    dwells[0] += 1
+    raw = np.roll(levels, head[3] // 2).repeat(dwells)
+    raw += (np.arange(len(raw)) * (head[4] % 8)).astype(np.int16)
+    cap, step, skip, change, null_cap, beam, drop = (x + (x == 255) for x in head[5:12])
+    costs = (2 * cap, 4 * step - 512, 4 * skip - 512, 2 * change, 2 * null_cap)
+    problem = naive_local.Problem(
+        blocks=raw,
+        centre=(head[12] - 128) ** 3 // 64,
+        gain=max(head[13] ** 4 // 2, 1) if head[13] % 2 else 4096,
+        levels=levels,
+        correlation=head[14] + (head[14] == 255),
+        costs=(*costs, 16 * beam, 16 * drop),
+    )
+    _, bounds, gain = naive_local.by_every_kernel(problem)
+
+    size = 1 + head[15] % 8
+    naive_local.check_block_means(raw, size)
+    indices = naive_local.check_flat_stretches(raw, 256 * head[3], 1 + head[4] // 8)
+    bounds = [min(bound, len(indices)) for bound in bounds]
+    naive_local.check_smoothed_positions(bounds, head[15] // 4, indices, size, 2 + head[2], 2)
+    return gain
+
+
+def fuzz_fastq(data):
+    """FASTQ and FASTA are read as far as their sequences. Returns those."""
+    found = []
+    with ExitStack() as stack, suppress(SquigpipeError):
+        file = InputFile(stack, as_input(data))
+        if file.format not in (FASTQ, FASTA):
+            return found
+        report = Report(skip_invalid=True)
+        reader = open_reader(file, [FASTQ, FASTA], report, InputOptions(), FileReadOptions())
+        for batch in reader.batches():
+            for item in batch.items:
+                reader.read_id(item)
+                with suppress(SquigpipeError, Skipped):
+                    found.append(fields.basecalled_sequence(reader.record(item)))
+    return found
+
+
 def fuzz_sites(data):
     """What ss-sites does with a table. Returns how many places it finds."""
     with ExitStack() as stack, suppress(SquigpipeError):
@@ -298,6 +348,17 @@ TARGETS = {
         [b"#reverse true\nkmer\tlevel_mean\tlevel_stdv\nAA\t80.5\t1.5\nAC\t-1e1\t2\nAU\t.5\t3\n"],
     ),
     "viterbi": (fuzz_viterbi, [b"\4\x80\6\1\x0e\7\2\x80\x10\x10\x10\0" + bytes(range(3, 200))]),
+    "local": (
+        fuzz_local,
+        [bytes([2, 3, 3, 0, 1, 51, 121, 170, 8, 35, 94, 125, 128, 0, 0, 9]) + _NOISE],
+    ),
+    "fastq": (
+        fuzz_fastq,
+        [
+            b"@r parent_read_id=p ts:i:10\nACGT\n+\nIIII\n\n@s\tpi:Z:p\tsp:i:7\nGU\n+s\n@I\n",
+            b">r ts:i:10\nAC\nGT\n;comment\n\n>s\r\nGU\r\n",
+        ],
+    ),
     "levels": (
         fuzz_levels,
         [b"\0\x80\x70\x24" + bytes(range(1, 21)) + b"\x10\2\x20\2\xff\x7f" * 40],

@@ -23,7 +23,10 @@ FINDINGS = [
 
 
 @pytest.mark.parametrize("target", TARGETS)
-def test_seeds_cut_at_every_byte(target):
+def test_seeds_cut_at_every_byte(target, request):
+    if target == "fastq":
+        reason = "a header with no name raises ValueError"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=ValueError, strict=True))
     function, seeds = TARGETS[target]
     for seed in seeds:
         for size in range(len(seed) + 1):
@@ -41,6 +44,16 @@ def test_seeds_hold_alignments(target):
 def test_seeds_of_sites_are_accepted():
     function, seeds = TARGETS["sites"]
     assert list(map(function, seeds)) == [1, 0]
+
+
+def test_the_seed_of_local_aligns():
+    function, seeds = TARGETS["local"]
+    assert function(seeds[0]) > 0
+
+
+def test_seeds_of_fastq_hold_two_reads():
+    function, seeds = TARGETS["fastq"]
+    assert [list(map(len, function(seed))) for seed in seeds] == [[4, 2], [4, 2]]
 
 
 @pytest.mark.parametrize("target", ["modification", "methyl", "mm"])

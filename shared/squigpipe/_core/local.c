@@ -10,8 +10,8 @@
  * `null` is the cost of all blocks so far under a model that knows no sequence. There, each block
  * repeats the one before it, or has a new level. A path's gain is null - cost. It grows where the
  * signal follows the levels, and shrinks elsewhere. The last choice in the minimum starts a path,
- * which only the first SQ_ENTRY_WIDTH positions allow. The result is the path with the highest gain.
- * A tie goes to staying, and then to a step.
+ * which only the first SQ_ENTRY_WIDTH positions allow. The result is the path with the highest
+ * gain. A tie goes to staying, and then to a step.
  *
  * Blocks are processed in rounds of 16. Only a window of positions is computed, which holds the
  * paths within `beam` of the best and room for them to advance. So a search first scans the signal

@@ -11,6 +11,8 @@
 
 #define SQ_ENTRY_WIDTH 128  /* an alignment may start at any of this many first positions */
 
+/* No move to a position past the last should gain, so `cap` + min(`step`, `skip`, 0) should be at
+ * least `null_cap`. If the best path does end there, nothing is found. */
 typedef struct {
     int16_t cap;         /* the maximum cost of a block's distance from its level */
     int16_t step, skip;  /* the costs of moving on by one and two positions; they may be negative */

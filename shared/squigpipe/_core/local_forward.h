@@ -24,9 +24,10 @@ TARGET void RUN_ROUND(Round *round, SqLocalCosts costs, Moves *moves) {
         const Vector x = ALL(round->scaled[i]);
         Vector entry = ALL(round->entry_costs[i]);
         Vector least = ALL(UNREACHED);
-        /* These are the previous vector's `here` and `one_back`. */
-        Vector before = ALL(UNREACHED);
-        Vector before_one_back = ALL(UNREACHED);
+        /* These are the previous vector's `here` and `one_back`. Outside the window they must
+         * exceed every entry cost, which grows during the round. */
+        Vector before = ALL(2 * UNREACHED);
+        Vector before_one_back = ALL(2 * UNREACHED);
         for (int group = 0; group < groups; group++) {
             if (group == entry_groups)
                 entry = ALL(INT16_MAX);

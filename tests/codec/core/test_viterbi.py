@@ -207,7 +207,8 @@ def test_lengths_are_checked(call):
 @pytest.mark.needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
 def test_neon_gives_the_same_boundaries(tmp_path):
     core, strict = ROOT / "shared" / "squigpipe" / "_core", "-O3 -Wall -Wextra -Werror"
-    sources = f"{strict} -I {core} {core}/viterbi*.c {Path(__file__).with_name('agreement.c')}"
+    program = Path(__file__).with_name("agreement.c")
+    sources = f"{strict} -I {core} {core}/viterbi*.c {core}/local.c {program}"
     script = f"""
         cc {sources} -o here && ./here
         aarch64-linux-gnu-gcc -static {sources} -o arm && qemu-aarch64 arm
