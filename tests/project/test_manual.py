@@ -100,6 +100,7 @@ def test_options_named_in_prose_and_hints_exist():
     ours = {flag for name in SUMMARIES for option in load(name).options() for flag in option.flags}
     of_others = {"--emit-moves", "--moves_out", "--m6anet", "--collapse-events", "--plot_reverse"}
     of_others |= {"--no-trim", "--estimate-poly-a"}  # Dorado's
+    of_others |= {"--slow5", "--pore", "--kmer-model", "--summary", "--paf", "--sam"}  # f5c's
     of_others |= {"--color"}  # grep's
     of_others |= {"--config", "--configfile"}  # Snakemake's
     of_others |= {"--bam-in", "--bam-f5c"}  # uncalled4's

@@ -34,7 +34,9 @@ class ModelLearningOptions(NamedTuple):
             metavar="UNIT",
         ),
     ] = "pa"
-    initial_model: Annotated[str | None, model_option("A pore model to start from.")] = None
+    initial_model: Annotated[
+        str | None, model_option("A pore model to start from, which reads with no move table need.")
+    ] = None
     max_bases: Annotated[
         int,
         Option(
@@ -53,7 +55,7 @@ class ModelLearningOptions(NamedTuple):
 
 @command(
     omitted_options=("shard",),
-    inputs=ANY_INPUT_FORMATS_HELP,
+    inputs=f"{ANY_INPUT_FORMATS_HELP}; or, with --model, FASTQ or FASTA",
     groups={
         "Input": "--signal --ref --model --reads --from",
         "Output": "-o -k --units --two-columns",

@@ -22,7 +22,7 @@ class RefineOptions(NamedTuple):
         str | None,
         model_option(
             "The pore model; give the same one to samples that you will compare. Without it, "
-            "a model is learned from the first reads."
+            "a model is learned from the first reads. Reads with no move table need it."
         ),
     ] = None
     kmer_offset: Annotated[
@@ -48,7 +48,7 @@ class RefineOptions(NamedTuple):
 
 
 @command(
-    inputs=ANY_INPUT_FORMATS_HELP,
+    inputs=f"{ANY_INPUT_FORMATS_HELP}; or, with --model, FASTQ or FASTA",
     groups={
         "Input": "--signal --ref --model --reads --from",
         "Output": "-o -O --drop-moves",
@@ -57,7 +57,9 @@ class RefineOptions(NamedTuple):
     reworded=BAM_COMPRESSION_HELP
     | {
         "--ref": "The reference to fit aligned reads to, which sites and calls need. It is checked "
-        "against the header and the reads."
+        "against the header and the reads.",
+        "--shard": "Read only part I of N, counted from 1. The input must be a BAM file, or a "
+        "SAM, PAF, FASTQ or FASTA file that is uncompressed or BGZF.",
     },
     example=r"""
         ss-refine --signal two_samples.blow5 --ref ref.fa --model pore.model sample.bam \
@@ -73,7 +75,7 @@ def ss_refine(
     molecule: MoleculeOptions,
     sam: SamOutputOptions,
 ) -> None:
-    """Fit the boundaries of signal alignments in any format to the raw signal."""
+    """Fit the boundaries of reads, with or without move tables, to the raw signal."""
     from squigpipe.refinement.model_checks import check_most_reads_fitted
     from squigpipe.refinement.plan import plan_refinement
 

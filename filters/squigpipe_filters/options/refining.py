@@ -55,7 +55,8 @@ class RefinementInputOptions(NamedTuple):
         use_tags_option(
             "prefers mv",
             "takes the first of mv, ss and uncalled4 that a record has. A record with none of "
-            "them is aligned from its sequence, which needs --model; none does so for every record",
+            "them is aligned from its sequence, which needs --model. --use none ignores those tags "
+            "and aligns every record in that way",
         ),
     ] = "auto"
     split_offset: SplitOffset = None

@@ -67,8 +67,8 @@ class CommonOptions(NamedTuple):
         Option(
             "--shard",
             metavar="I/N",
-            help="Read only part I of N, counted from 1. The input must be a BAM file, or a "
-            "SAM or PAF file that is uncompressed or BGZF.",
+            help="Read only part I of N, counted from 1. The input must be a file: BAM, or text "
+            "that is uncompressed or BGZF. It cannot be CRAM or TSV.",
         ),
     ] = None
     min_mapq: Annotated[
@@ -110,7 +110,7 @@ REF_LENGTHS_ONLY_HELP = {
 }
 SAM_SHARD_HELP = {
     "--shard": "Read only part I of N, counted from 1. The input must be a BAM file, or a "
-    "SAM file that is uncompressed or BGZF."
+    "SAM or FASTQ file that is uncompressed or BGZF."
 }
 BAM_COMPRESSION_HELP = {
     "-l": "Compression of .gz or BAM, from 0 (none) to 9 (smallest). The default is 2 "

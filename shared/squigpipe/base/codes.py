@@ -1222,8 +1222,8 @@ NO_MOVES = Code(
     "no-moves",
     Severity.SKIP,
     "no mv tag",
-    hint="ss-refine --signal --model needs none; or run bam-add-mv if an aligner dropped it, or "
-    "basecall with --emit-moves (Dorado) or --moves_out (Guppy)",
+    hint="ss-refine --signal --model aligns reads without one; or run bam-add-mv if an aligner "
+    "dropped it, or basecall with --emit-moves (Dorado) or --moves_out (Guppy)",
     may_mean_truncation=True,
 )
 NO_SS = Code(
@@ -1252,5 +1252,6 @@ NOTHING_TO_CHECK = Code(
     "nothing-to-check",
     Severity.WARNING,
     "no record has mv or ss",
-    hint="basecall with --emit-moves, or run bam-add-mv",
+    hint="ss-refine --signal --model aligns such reads; or run bam-add-mv, or basecall with "
+    "--emit-moves",
 )

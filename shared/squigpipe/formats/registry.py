@@ -170,7 +170,7 @@ SIGNAL_FILE_INDEX = _add_to_all_formats(
 FAST5 = _add_to_all_formats(
     Format(
         "FAST5",
-        hint=f"{FAST5_HINT}; give the result to --signal",
+        hint=f"{FAST5_HINT}; give the result to ss-refine --signal",
         magic=(RAW_SIGNAL_MAGIC["FAST5"],),
     )
 )
