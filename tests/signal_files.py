@@ -27,7 +27,7 @@ RUN = pod5.RunInfo(
 )
 
 
-def write_pod5(path, signals, calibration=CALIBRATION, run=RUN, **options):
+def write_pod5(path, signals, calibration=CALIBRATION, run=None, **options):
     """`signals` maps read ids to raw samples."""
     with pod5.Writer(path, **options) as writer:
         for number, (name, samples) in enumerate(signals.items()):
@@ -39,7 +39,7 @@ def write_pod5(path, signals, calibration=CALIBRATION, run=RUN, **options):
                 start_sample=0,
                 median_before=200.0,
                 end_reason=pod5.EndReason(pod5.EndReasonEnum.SIGNAL_POSITIVE, False),
-                run_info=run,
+                run_info=run or RUN,
                 signal=np.asarray(samples, np.int16),
             )
             writer.add_read(read)

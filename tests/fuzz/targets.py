@@ -126,7 +126,7 @@ def use_record(alignment, reader):
         if "mv" in record.tags and "ss" not in record.tags:
             mv_tags.stride_of(record)
             if fields.is_mapped(record):
-                found.append(realign(alignment, record, reader))
+                found.append(realign(alignment, record, reader.contig_length_of(record)))
             found.append(as_kmer_alignment(alignment, 3, 1))
     return found
 

@@ -23,10 +23,7 @@ FINDINGS = [
 
 
 @pytest.mark.parametrize("target", TARGETS)
-def test_seeds_cut_at_every_byte(target, request):
-    if target == "fastq":
-        reason = "a header with no name raises ValueError"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=ValueError, strict=True))
+def test_seeds_cut_at_every_byte(target):
     function, seeds = TARGETS[target]
     for seed in seeds:
         for size in range(len(seed) + 1):

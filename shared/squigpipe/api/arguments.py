@@ -74,15 +74,20 @@ def iter_alignments(argument: Alignments, to_refine: bool = False) -> Iterator[S
     for alignment in [argument] if isinstance(argument, SignalAlignment) else argument:
         if not isinstance(alignment, SignalAlignment):
             raise UsageError(f"expected alignments, but one is a {type(alignment).__name__}")
-        if is_unguided(alignment) and not to_refine:
-            raise UsageError(
-                f"read {alignment.read_id} has no signal alignment yet; refine it first"
-            )
+        if not to_refine:
+            refuse_stand_in(alignment)
         yield alignment
+
+
+def refuse_stand_in(alignment: SignalAlignment) -> None:
+    """Raise UsageError if the alignment only stands in for a read that has none."""
+    if is_unguided(alignment):
+        raise UsageError(f"read {alignment.read_id} has no signal alignment yet; refine it first")
 
 
 def with_sam_record(alignment: SignalAlignment) -> SignalAlignment:
     """Return the alignment with its SAM record attached, if it has one, for checks to use."""
+    refuse_stand_in(alignment)
     origin: SamOrigin | CropOrigin | None = alignment._origin
     if isinstance(origin, CropOrigin):
         origin = origin.read.alignment._origin

@@ -955,8 +955,8 @@ SIGNAL_MISSING = Code(
     Severity.SKIP,
     "not in the signal files",
     hint=Hint(
-        "give --signal every file of the run; reads that are named by read_index need their "
-        "names from tsv2paf --names-from",
+        "give --signal every file of the run; a split read needs its pi tag; reads that are named "
+        "by read_index need their names from tsv2paf --names-from",
         needs="--signal",
         otherwise="reads that are named by read_index need their names from tsv2paf --names-from",
     ),
@@ -1016,7 +1016,7 @@ FIT_UNCHECKED = Code(
 GUIDE_MADE = Code(
     "guide-made",
     Severity.NOTE,
-    "no move table, so aligned from the basecall alone",
+    "aligned from the basecall alone, without a move table",
     hint="move tables are faster, and a little better",
 )
 NEEDS_MODEL = Code(
@@ -1222,8 +1222,9 @@ NO_MOVES = Code(
     "no-moves",
     Severity.SKIP,
     "no mv tag",
-    hint="ss-refine --signal --model aligns reads without one; or run bam-add-mv if an aligner "
-    "dropped it, or basecall with --emit-moves (Dorado) or --moves_out (Guppy)",
+    hint="ss-refine --signal --model aligns reads without one, unless given --use mv; or run "
+    "bam-add-mv if an aligner dropped it, or basecall with --emit-moves (Dorado) or --moves_out "
+    "(Guppy)",
     may_mean_truncation=True,
 )
 NO_SS = Code(

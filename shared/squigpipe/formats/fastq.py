@@ -49,7 +49,7 @@ class FastqReader(SamReader):
     def original(self, item: bytes) -> bytes:
         """Return the FASTQ record as an unmapped SAM line."""
         header, sequence, _, qualities = item.split(b"\n")
-        name, *fields = header[1:].rstrip().split(b"\t" if b"\t" in header else None)
+        name, *fields = header[1:].rstrip().split(b"\t" if b"\t" in header else None) or [b""]
         name, *words = name.split() or [b""]
         tags = [field for field in (*words, *fields) if re.match(SAM_TAG_START_PATTERN, field)]
         # Guppy and MinKNOW name a split read's parent in this way.

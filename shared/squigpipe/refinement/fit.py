@@ -76,10 +76,10 @@ _MIN_UNREFINED_CORRELATION = 0.4
 _CONVINCING_Z_SCORE = 8
 # A close fit has at most this median distance from the model. A wrong sequence gives 0.3 SD.
 _CLOSE_FIT_MEDIAN_ERROR = 0.24 * LEVEL_UNITS_PER_SD
-# A wrong sequence of a hundred bases can reach this correlation by chance, and then gives 0.2 SD.
-# So a read that is both unconvincing and below it must fit more closely still.
+# A wrong sequence of a hundred bases can reach this correlation by chance, and then fits better
+# than usual. So an unconvincing read below it must fit more closely. Less would lose true reads.
 _CHANCE_CORRELATION = 0.56
-_VERY_CLOSE_FIT_MEDIAN_ERROR = 0.19 * LEVEL_UNITS_PER_SD
+_VERY_CLOSE_FIT_MEDIAN_ERROR = 0.215 * LEVEL_UNITS_PER_SD
 
 
 class _ViterbiProblem:

@@ -307,6 +307,8 @@ def test_records_regions_and_python_agree(tmp_path):
     assert len(list(squigpipe.read(bam))) == 1
     with raises("refine"):
         squigpipe.write(stand_ins, tmp_path / "o.paf")
+    with squigpipe.Signals(tmp_path / "s.pod5") as signals, raises("refine"):
+        signals.levels(stand_ins[0])
 
 
 def test_python_takes_fastq(tmp_path, file):

@@ -186,7 +186,17 @@ class SamReader(LineReader):
             record = _parse_spreadsheet_sam_line(item, wanted) or record
         if self.report.at_unfinished_line:
             self._check_rg_not_truncated(record)
+            self._check_mv_not_truncated(record)
         return record
+
+    def _check_mv_not_truncated(self, record: Record) -> None:
+        """Raise if the last line has no newline and no `mv`, though the line before it had one.
+
+        Refinement would otherwise take the line for a read that has no move table.
+        """
+        has_lost_moves = "mv" not in record.tags and b"\tmv:B" in self._line_before_last
+        if has_lost_moves and self.choices.takes_unguided and "ss" not in record.tags:
+            raise record_error(codes.TRUNCATED, "its last line has no newline, and no mv tag")
 
     def _check_rg_not_truncated(self, record: Record) -> None:
         """Raise if the file's last line, which has no newline, seems to be cut in its `RG` tag.
