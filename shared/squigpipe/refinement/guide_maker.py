@@ -141,7 +141,7 @@ def _rough_alignment(
     in_signal_order = whole_sequence[::-1] if rna else whole_sequence
     known = in_signal_order.strip(b"N")  # Hard-clipped bases are N.
     clipped = len(in_signal_order) - len(in_signal_order.lstrip(b"N"))
-    blocks, matches = find_bases(refiner, known, rna, signal.samples[start:end], signal.rate)
+    blocks, matches = _find_bases(refiner, known, rna, signal.samples[start:end], signal.rate)
 
     runs = blocks.ss_operations(_with_short_gaps_spread(matches))
     in_read_space = unguided._replace(
@@ -160,7 +160,7 @@ def _rough_alignment(
     )
 
 
-def find_bases(
+def _find_bases(
     refiner: Refiner, bases: bytes, rna: bool, raw: Levels, sample_rate: float
 ) -> tuple[_Blocks, list[LocalAlignment]]:
     """Return the signal's blocks, and where the bases lie in them. `bases` are in signal order.
