@@ -60,7 +60,8 @@ def build(folder, bases):
             ["bash", "-ec", script], input="".join(text), text=True, cwd=folder, check=True
         )
     for stem in "refine", "trna", *SETS:
-        command = f"samtools view -b -x mv,ts,ns -o {stem}_bare.bam {stem}.bam"
+        # The RNA002 reads also have uncalled4's tags, which would serve as a guide.
+        command = f"samtools view -b -x mv,ts,ns,ul,ur -o {stem}_bare.bam {stem}.bam"
         subprocess.run(command.split(), cwd=folder, check=True)
 
 

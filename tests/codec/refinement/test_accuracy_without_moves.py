@@ -11,6 +11,7 @@ import pytest
 
 import oracle
 import simulate
+from squigpipe.base import codes
 from support import DATA, SHARED, as_sam, run, sh
 
 pytestmark = [pytest.mark.realdata, pytest.mark.slow]
@@ -36,8 +37,8 @@ SETS = {
 def refined(name, with_moves=False):
     bam, signal, fasta, model = SETS[name]
     sam = as_sam(DATA / bam)
-    if not with_moves:
-        sam = re.sub(r"\t(?:mv|ts|ns):[Bi]:\S+", "", sam)
+    if not with_moves:  # One set also has uncalled4's tags, which would serve as a guide.
+        sam = re.sub(r"\t(?:mv|ts|ns|u[a-z]):[Bi]:\S+", "", sam)
     return run(
         f"ss-refine --signal {DATA / signal} --ref {DATA / fasta} --model {model}", stdin=sam
     )
@@ -86,6 +87,7 @@ def share_near(result, with_moves):
 def test_targets(name, kept, near, file):
     found = score(name, refined(name), file)
     assert found["reads"] >= kept
+    assert refined(name).has(codes.GUIDE_MADE, f"{found['reads']} records")
     assert (found["covered"] >= 0.99, found["short"] <= 0.025) == (True, True), found
     if near is None:
         assert found["level_error"] <= 0.085
