@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import shlex
 import shutil
 import subprocess
 import sys
@@ -14,52 +13,15 @@ import pytest
 from messages import has
 from signal_files import write_pod5
 from support import ENV, EXAMPLE, ROOT, as_sam, bgzf, run, sh, text_of, to_bam
+from workflows import BAM, COMPARISON, EACH_ENGINE, ENGINES, MODEL, REF, SIGNAL, dealt, run_workflow
 
-BAM = EXAMPLE / "calls.bam"
 # Stands in for mv2paf: logs each call, and fails on shard 3 while a marker file exists.
 FLAKY = """#!/bin/sh
 echo "$2" >> calls.log
 if [ "$2" = 3/4 ] && [ -e broken ]; then exit 1; fi
 exec mv2paf "$@"
 """
-ENGINES = {
-    "make": f"make -k -j2 -f {ROOT}/examples/make/Makefile BAM=in.bam CONVERT=./flaky",
-    "snakemake": f"snakemake -k -c2 -s {ROOT}/examples/snakemake/Snakefile"
-    " --config bam=in.bam convert=./flaky",
-}
-
-
 pytestmark = pytest.mark.slow
-EACH_ENGINE = pytest.mark.parametrize(
-    "engine", [pytest.param(name, marks=pytest.mark.needs(name)) for name in ENGINES]
-)
-
-
-SIGNAL = EXAMPLE / "two_samples.blow5"
-MODEL = EXAMPLE / "pore.model"
-REF = EXAMPLE / "ref.fa"
-COMPARISON = {
-    "bam": EXAMPLE / "sample.bam",
-    "control": EXAMPLE / "control.bam",
-    "signal": SIGNAL,
-    "ref": REF,
-    "model": MODEL,
-    "shards": 1,
-}
-
-
-def run_workflow(engine, folder, given, status=0, flags=""):
-    """Run a workflow in `folder`. Programs in its `bin` come first on PATH."""
-    command = ENGINES[engine].replace(" ", f" {flags} ", 1)
-    for name, value in given.items():
-        if isinstance(value, list):
-            value = " ".join(value) if engine == "make" else f"[{', '.join(value)}]"
-        command += " " + shlex.quote(f"{name.upper() if engine == 'make' else name}={value}")
-    path = f"{folder}/bin:{ENV['PATH']}"
-    env = {"XDG_CACHE_HOME": str(folder / "cache"), "MAKEFLAGS": "", "PATH": path}
-    # The tests may themselves run under Make.
-    env["MAKELEVEL"] = "0"
-    return sh(command, cwd=folder, env=env, status=status)
 
 
 def is_up_to_date(engine, folder, given):
@@ -118,19 +80,6 @@ def test_from_bam_and_pod5_to_sites(engine, file, tmp_path):
     best = max(deep, key=lambda row: float(row[header.index("level_ks")]))
     assert best[:5] == ["sim_dna", "149", "150", "+", "24"]
     assert text_of(tmp_path / "results" / "places.bed").startswith("sim_dna\t149\t150\t")
-
-
-def dealt(side, count, folder):
-    """The example's reads of one side, as `count` BAM files in small blocks."""
-    lines = as_sam(EXAMPLE / f"{side}.bam").splitlines()
-    header, records = ([x for x in lines if (x[0] == "@") == kind] for kind in (True, False))
-    paths = [folder / f"{side}-{number}.bam" for number in range(count)]
-    for number, path in enumerate(paths):
-        # Two at a time, since the strands alternate and a replicate needs both.
-        share = [x for index, x in enumerate(records) if index // 2 % count == number]
-        to_bam("\n".join(header + share), path)
-        path.write_bytes(bgzf(gzip.decompress(path.read_bytes()), 500))
-    return [path.name for path in paths]
 
 
 def unsplit_table(sources, samples, controls, options, file, read_options=""):
@@ -322,21 +271,6 @@ def test_refinement_resumes_after_a_failed_shard(engine, file, tmp_path):
     assert {path.name for path in tmp_path.rglob("*.bam*")} == {"sample1.bam", "sample1.bam.csi"}
 
 
-@EACH_ENGINE
-def test_several_files_are_not_converted(engine, tmp_path):
-    failed = run_workflow(engine, tmp_path, {"bam": dealt("sample", 2, tmp_path)}, status=None)
-    assert failed.status != 0
-    assert "several BAM files need" in failed.err + failed.out
-
-
-@pytest.mark.needs("snakemake")
-@pytest.mark.parametrize("options", ["--title 'a b'", "--title 'a: b' --all"])
-def test_snakemake_refuses_options_that_it_has_altered(options, tmp_path):
-    given = COMPARISON | {"sites_options": options}
-    failed = run_workflow("snakemake", tmp_path, given, status=1)
-    assert has(failed.err + failed.out, "sites_options", "--configfile")
-
-
 @pytest.mark.needs("make", "snakemake")
 def test_the_results_say_what_made_them(tmp_path):
     given = COMPARISON | {"out": "out", "read_options": "--min-mapq 1"}
@@ -397,74 +331,6 @@ def test_outdated_tables_and_places_are_removed(engine, file, tmp_path):
     assert left_after("sites", parts=1, plot="png") == tables | others
     assert left_after("sites", parts=1) == tables | others
     assert left_after("pileup", parts=1, control=[]) == others
-
-
-def refusal(engine, folder, given, flags=""):
-    """Return what a dry run prints as it fails."""
-    failed = run_workflow(engine, folder, given, status=None, flags=f"{flags} -n")
-    assert failed.status != 0
-    return failed.err + failed.out
-
-
-@pytest.mark.needs("make")
-@pytest.mark.parametrize(
-    ("wrong", "right"), [("control", "CONTROL"), ("signal", "SIGNAL"), ("MODLE", "MODEL")]
-)
-def test_make_refuses_a_mistyped_setting(wrong, right, tmp_path):
-    message = refusal("make", tmp_path, {"bam": BAM, "ref": REF}, flags=f"{wrong}=x")
-    assert f"{wrong} is not a setting; did you mean {right}?" in message
-
-
-@pytest.mark.needs("snakemake")
-def test_snakemake_refuses_a_mistyped_setting(tmp_path):
-    message = refusal("snakemake", tmp_path, COMPARISON | {"PILEUP_OPTIONS": "x"})
-    assert "PILEUP_OPTIONS is not a setting; did you mean pileup_options?" in message
-
-
-@pytest.mark.needs("make")
-def test_make_accepts_its_own_variables_and_those_of_the_environment(file, tmp_path):
-    variables = f"SHELL=bash .SHELLFLAGS=-ec VPATH=. PYTHON={sys.executable} TMPDIR=. LC_ALL=C"
-    variables += " PYTHONPATH=. PYTHONUNBUFFERED=1 REF_PATH=. REF_CACHE=. OMP_NUM_THREADS=1"
-    run_workflow("make", tmp_path, COMPARISON, flags=f"-n {variables}")
-    file("Makefile", f"all:\n\t$(MAKE) -f {ROOT}/examples/make/Makefile BAM=$(bam)\n")
-    sh(f"make -n bam={BAM}", cwd=tmp_path, env={"MAKEFLAGS": ""})
-
-
-@EACH_ENGINE
-@pytest.mark.parametrize("name", ["ref", "model", "control"])
-def test_a_setting_that_needs_signal_is_not_ignored(engine, name, tmp_path):
-    message = refusal(engine, tmp_path, {"bam": BAM, name: COMPARISON[name]})
-    assert f"{name} needs signal" in message.lower().replace("=", "")
-
-
-@EACH_ENGINE
-@pytest.mark.parametrize(
-    ("changes", "expected"),
-    [
-        ({"ref": []}, "signal needs ref"),
-        ({"shards": 0}, "shards must be a whole number"),
-        ({"parts": 0}, "parts must be a whole number"),
-    ],
-)
-def test_a_bad_setting_is_named(engine, changes, expected, tmp_path):
-    assert expected in refusal(engine, tmp_path, COMPARISON | changes).lower().replace("=", "")
-
-
-@pytest.mark.needs("snakemake")
-def test_snakemake_asks_for_a_bam(tmp_path):
-    command = f"snakemake -n -s {ROOT}/examples/snakemake/Snakefile"
-    failed = sh(command, cwd=tmp_path, env={"XDG_CACHE_HOME": str(tmp_path)}, status=1)
-    assert "bam= is missing" in failed.err + failed.out
-
-
-@pytest.mark.needs("make")
-def test_make_looks_for_the_commands(tmp_path):
-    (tmp_path / "bin").mkdir()
-    for program in "make", "bash", "seq", "cat":
-        (tmp_path / "bin" / program).symlink_to(shutil.which(program))
-    command = f"PATH={tmp_path}/bin make -n -f {ROOT}/examples/make/Makefile BAM={BAM}"
-    assert "ss-refine is not on PATH" in sh(command, cwd=tmp_path, status=2).err
-    sh(f"{command} PATH={shlex.quote(ENV['PATH'])}", cwd=tmp_path)
 
 
 @pytest.mark.parametrize("size", [0, 3000])
