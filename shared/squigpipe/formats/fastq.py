@@ -53,8 +53,9 @@ class FastqReader(SamReader):
         name, *words = name.split() or [b""]
         tags = [field for field in (*words, *fields) if re.match(SAM_TAG_START_PATTERN, field)]
         # Guppy and MinKNOW name a split read's parent in this way.
-        if parent := re.search(rb"\sparent_read_id=(\S+)", header):
-            tags += [] if any(tag.startswith(b"pi:") for tag in tags) else [b"pi:Z:" + parent[1]]
+        parent = re.search(rb"\sparent_read_id=(\S+)", header)
+        if parent and not any(tag.startswith(b"pi:") for tag in tags):
+            tags.append(b"pi:Z:" + parent[1])
         unmapped = b"%b\t4\t*\t0\t0\t*\t*\t0\t0" % name
         return b"\t".join((unmapped, sequence.strip() or b"*", qualities.strip() or b"*", *tags))
 

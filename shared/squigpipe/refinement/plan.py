@@ -31,9 +31,8 @@ class RefinePlan(NamedTuple):
     messages: tuple[Message, ...]
     # A shard does not fail if at most this many of its reads cannot be fitted to the model.
     unfitted_reads_allowed_in_shard: int = 0
-    guide_maker: GuideMaker | None = (
-        None  # for reads with no move table; None if no model was given
-    )
+    # Aligns the reads that have no move table. It is None if no model was given.
+    guide_maker: GuideMaker | None = None
 
     def refine(
         self, sources: SignalAndSequences, alignment: SignalAlignment, report: Report
