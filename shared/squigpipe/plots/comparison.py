@@ -13,8 +13,7 @@ from squigpipe.formats.tables.tested import TEST_END_COLUMN, TestedSitesReader
 from squigpipe.lookup.signal_store import SignalStore
 from squigpipe.plots.trace import ReadToPlot
 from squigpipe.sites.columns import SiteOptions, rows_of_section
-from squigpipe.sites.disk_sort import DiskSorter
-from squigpipe.sites.packed_read import SampleAndReplicate, pack_read
+from squigpipe.sites.packed_read import PackedReadSorter, SampleAndReplicate, pack_read
 from squigpipe.sites.ranking import Ranking
 from squigpipe.sites.read_levels import LEVEL_COLUMN, ReadMeasurer
 from squigpipe.sites.stacks import (
@@ -51,7 +50,7 @@ class Comparison:
         self._stack = stack
         self._store = store
         self._shown_unit = shown_unit
-        self._reads = DiskSorter(stack)
+        self._reads = PackedReadSorter(stack)
         self._normalisations = NormalisationCheck()
         self._sample_rates: set[float] = set()
         self._strands: dict[str, StrandStatistics] = {}

@@ -19,8 +19,13 @@ from squigpipe.formats.sam.reader import SamReader
 from squigpipe.pipeline.feed import Feed
 from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.sites.columns import SiteOptions
-from squigpipe.sites.disk_sort import DiskSorter, SortedRead
-from squigpipe.sites.packed_read import PackedRead, SampleAndReplicate, pack_read
+from squigpipe.sites.packed_read import (
+    PackedRead,
+    PackedReadSorter,
+    SampleAndReplicate,
+    SortedRead,
+    pack_read,
+)
 from squigpipe.sites.sweep import MAX_START_BEFORE_POS
 from squigpipe.transforms.normalisation import SAMPLE_AND_CONTROL, Normalisation, NormalisationCheck
 from squigpipe.values.alignment import SignalAlignment
@@ -93,7 +98,7 @@ class InputMerger:
                     streams.append(chain([first], stream))
             else:
                 for contig, _, read in reads:
-                    sorter = sorter or DiskSorter(stack)
+                    sorter = sorter or PackedReadSorter(stack)
                     sorter.add_read(contig, read)
         if self._options.has_control:
             self._check_samples_have_reads(inputs)

@@ -1,6 +1,7 @@
 """A read as ss-pileup holds it until its signal is needed, in little more than a byte per base."""
 
 import pickle
+from collections.abc import Iterator
 from hashlib import blake2b
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from squigpipe.base.errors import Location, Skipped
 from squigpipe.base.names import to_bytes
 from squigpipe.refinement.guide import exons_for_kmers
+from squigpipe.streams.disk_sort import DiskSorter
 from squigpipe.values.alignment import SignalAlignment, Tags
 from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Integers, positions_and_sample_ranges
@@ -64,6 +66,26 @@ class PackedRead(NamedTuple):
             tags=tags,
         )
         return alignment, Location(file, within_file, name)
+
+
+class SortedRead(NamedTuple):
+    """A read in a stream that is sorted by contig name and position."""
+
+    contig: bytes
+    position: int  # what the stream is sorted by: the record's POS, or the read's first position
+    read: PackedRead
+
+
+class PackedReadSorter(DiskSorter):
+    """Sorts packed reads on disk, in about 1.5 bytes for each base."""
+
+    def add_read(self, contig: str, read: PackedRead) -> None:
+        self.add(contig, read.start, tuple(read))
+
+    def sorted_reads(self) -> Iterator[SortedRead]:
+        """Yield all the reads that were added, in order of contig name and first position."""
+        for contig, start, fields in self.sorted_values():
+            yield SortedRead(contig, start, PackedRead._make(fields))
 
 
 def pack_read(

@@ -29,8 +29,8 @@ from squigpipe.refinement.placing import ModelPlan, plan_model
 from squigpipe.refinement.scaling import POOR_CORRELATION
 from squigpipe.refinement.sources import SignalAndSequences
 from squigpipe.sites.columns import SHALLOW_SITES_KEY, SiteOptions, rows_of_section
-from squigpipe.sites.disk_sort import SortedRead
 from squigpipe.sites.intake import InputMerger, PileupInput
+from squigpipe.sites.packed_read import SortedRead
 from squigpipe.sites.read_levels import ReadMeasurer
 from squigpipe.sites.significance import MIN_READS_TO_TEST
 from squigpipe.sites.stacks import MeasuringSetup, ValueBuffer

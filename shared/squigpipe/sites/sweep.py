@@ -17,8 +17,7 @@ from squigpipe._core.site_stacks import choose_reads_within_depth
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import counted, to_text
 from squigpipe.base.report import Report
-from squigpipe.sites.disk_sort import SortedRead
-from squigpipe.sites.packed_read import PackedRead, sorted_unique, span_table
+from squigpipe.sites.packed_read import PackedRead, SortedRead, sorted_unique, span_table
 from squigpipe.sites.read_levels import values_per_position
 from squigpipe.values.signal import Integers
 

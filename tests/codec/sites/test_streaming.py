@@ -15,7 +15,7 @@ import squigpipe
 from squigpipe.base import codes
 from squigpipe.base.errors import Location
 from squigpipe.lookup.slow5_file import Slow5File
-from squigpipe.sites import disk_sort, intake, sweep
+from squigpipe.sites import intake, packed_read, sweep
 from squigpipe.sites.packed_read import SampleAndReplicate, pack_read
 from support import ENV, EXAMPLE, as_sam, run, to_bam
 
@@ -112,7 +112,7 @@ def test_workers_measure_the_sections(pileup, small_sections, started):
 
 @pytest.mark.parametrize("suffix", [".sam", ".bam", ".indexed.bam"])
 def test_sorted_input_is_not_sorted_again(suffix, pileup, monkeypatch):
-    monkeypatch.setattr(intake, "DiskSorter", None)
+    monkeypatch.setattr(intake, "PackedReadSorter", None)
     assert pileup("--test", suffix).table
 
 
@@ -169,14 +169,16 @@ def test_reads_beyond_the_maximum_depth_are_neither_held_nor_fetched(one_locus, 
     waiting = []
     unpacked = []
     thin = sweep.Sweep._downsample_waiting_reads
-    unpack = disk_sort.PackedRead.unpack
+    unpack = packed_read.PackedRead.unpack
     monkeypatch.setattr(sweep, "_MIN_READS_TO_DOWNSAMPLE", 16)
     monkeypatch.setattr(
         sweep.Sweep,
         "_downsample_waiting_reads",
         lambda x: waiting.append(len(x._waiting)) or thin(x),
     )
-    monkeypatch.setattr(disk_sort.PackedRead, "unpack", lambda *x: unpacked.append(x) or unpack(*x))
+    monkeypatch.setattr(
+        packed_read.PackedRead, "unpack", lambda *x: unpacked.append(x) or unpack(*x)
+    )
     result = run(f"ss-pileup --signal {EXAMPLE} --max-depth 10", stdin=one_locus)
     assert {row["depth"] for row in result.table} == {"10"}
     assert f"{len(result.table)} sites had too many reads" in result.err
@@ -209,7 +211,7 @@ def test_a_read_that_fails_in_several_sections_is_counted_once(pileup, folder, s
 def test_packing_keeps_the_alignment_in_under_five_bytes_a_base(folder):
     reads = list(squigpipe.read(folder / "sample.paf"))
     with ExitStack() as stack:
-        sorter = disk_sort.DiskSorter(stack)
+        sorter = packed_read.PackedReadSorter(stack)
         for read in reads * 50:
             packed = pack_read(read, SampleAndReplicate(), Location("sample.paf", "line 1234567"))
             assert packed.unpack(read.target)[0].ss == read.ss
@@ -217,6 +219,6 @@ def test_packing_keeps_the_alignment_in_under_five_bytes_a_base(folder):
         order = [(read.contig, read.position) for read in sorter.sorted_reads()]
         (pages,) = sorter._database.execute("PRAGMA page_count").fetchone()
         (page_size,) = sorter._database.execute("PRAGMA page_size").fetchone()
-        size = os.fstat(sorter._reads.file.fileno()).st_size + pages * page_size
+        size = os.fstat(sorter._values.file.fileno()).st_size + pages * page_size
     assert order == sorted((read.target.encode(), read.target_start) for read in reads * 50)
     assert size < 5 * 50 * sum(read.matches for read in reads)
