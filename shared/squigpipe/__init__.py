@@ -9,7 +9,12 @@ from typing import TYPE_CHECKING
 from squigpipe.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from squigpipe.api.calls import call_table, save_modification, train_modification
+    from squigpipe.api.calls import (
+        call_table,
+        frequency_table,
+        save_modification,
+        train_modification,
+    )
     from squigpipe.api.files import read, write
     from squigpipe.api.refining import learn_model, load_model, refine, save_model
     from squigpipe.api.reporting import SquigpipeWarning
@@ -34,6 +39,7 @@ __all__ = [
     "decode_mv",
     "differing_sites",
     "encode_mv",
+    "frequency_table",
     "learn_model",
     "level_table",
     "load_model",

@@ -38,7 +38,7 @@ def as_path(data):
     return f"/proc/self/fd/{_FILE.fileno()}"
 
 
-def windows_from(data, k, offset=0):
+def windows_from(data, k, offset=0, with_basecalls=False):
     """Windows of a read whose dwells, gaps, bases and samples all come from the bytes."""
     steps = np.frombuffer(data[:40].ljust(40, b"\5"), np.uint8).astype(np.int64)
     dwells = 1 + steps % 8 * (1 + steps // 64) ** 3
@@ -55,9 +55,10 @@ def windows_from(data, k, offset=0):
     rows, values, near = rows[:count], values[:count], np.resize(sequence % 4, (count, 2 * k + 3))
     assert np.isfinite(values).all()
     assert found[:count].sum() == len(cut) // 2
+    basecalls = near if with_basecalls else near[:, :0]
     return Windows(
-        rows, rows, near, near == 1, values[:, :width], values[:, width:-2], values[:, -2],
-        values[:, -1], found[:count], np.frombuffer(cut, np.int16),
+        rows, near, near == 1, values[:, :width], values[:, width:-2], values[:, -2],
+        values[:, -1], found[:count], basecalls, basecalls, np.frombuffer(cut, np.int16),
     )  # fmt: skip
 
 
@@ -74,7 +75,8 @@ def fuzz_modification(data):
         known = read_modification_model(as_path(data), Report())
         if known.kmer > 4:
             return None
-        windows = windows_from(bytes(range(80)), known.kmer)
+        with_basecalls = isinstance(known, Modification) and bool(known.basecall_models)
+        windows = windows_from(bytes(range(80)), known.kmer, with_basecalls=with_basecalls)
         if not isinstance(known, Modification):
             levels = np.append(np.linspace(-2, 2, 4**known.kmer), np.nan)
             return log_likelihoods_from_table(table_scaled_to_model(levels, known), windows)
@@ -96,7 +98,8 @@ def fuzz_mm(data):
         text = b"\t".join(tagged[:11] + tagged[-3:]).decode()
         # htslib knows fewer codes than the specification allows, and then gives nothing.
         if found := pysam.AlignedSegment.fromstring(text, _HEADER).modified_bases:
-            assert sorted(found["C", 1, "m"]) == [(3, 0), (7, 0)]
+            ours = found.get(("C", 1, "m"), []) + found.get(("N", 1, "m"), [])
+            assert {(3, 0), (7, 0)} <= set(ours)
             return len(found)
     return 0
 
@@ -104,7 +107,8 @@ def fuzz_mm(data):
 def _saved(**fields):
     """A modification for a pore model of two bases."""
     sites = len(fields.get("sites", ()))
-    fields |= {"format": "squigpipe modification", "version": 1, "code": "m", "pore_model": "x"}
+    fields.setdefault("version", 1)
+    fields |= {"format": "squigpipe modification", "code": "m", "pore_model": "x"}
     fields |= {"kmer": 2, "kmer_offset": 0, "scores": {}, "slope": 0.5, "intercept": 0}
     fields |= {"chosen": [2], "shift": [[0] * 6] * 37, "shift_by_site": [[0.1] * 6] * sites}
     for name in "plain", "modified":
@@ -112,9 +116,22 @@ def _saved(**fields):
     return json.dumps(fields, separators=(",", ":")).encode()
 
 
+_VERSION_2_FIELDS = {
+    "basecall_models": ["x"],
+    "lone_shift": [0, 0, 0.2, -0.1, 0, 0],
+    "lone_slope": 0.5,
+    "network_weights": [[1]] * 112,
+    "network_biases": [0],
+    "network_output_weights": [2],
+}
+_MODIFICATIONS = [
+    _saved(motif="CG:0"),
+    _saved(sites=[["c", "+", 7, "C"]]),
+    _saved(motif="A:0", version=2, **_VERSION_2_FIELDS),
+]
 CALL_TARGETS = {
     "windows": (fuzz_windows, [bytes(range(3, 250, 2))]),
-    "modification": (fuzz_modification, [_saved(motif="CG:0"), _saved(sites=[["c", "+", 7, "C"]])]),
+    "modification": (fuzz_modification, _MODIFICATIONS),
     "methyl": (
         fuzz_modification,
         [

@@ -3,7 +3,11 @@ from typing import Annotated, Literal, NamedTuple
 
 from typer import Option
 
+from squigpipe.base.errors import UsageError
+from squigpipe.formats.tables.tsv_writer import header_line
+from squigpipe.streams.output import format_extension
 from squigpipe.transforms.realign import Realigner
+from squigpipe.values.regions import Regions
 from squigpipe_filters.inputs.feeding import open_feed
 from squigpipe_filters.options.calling import RefinedReadOptions, decode_with_refine_hint
 from squigpipe_filters.options.reads import MoleculeOptions, NonPrimaryOptions
@@ -16,15 +20,16 @@ from squigpipe_filters.runtime.run import Run
 
 
 class CallOptions(NamedTuple):
-    """The options that say which modification to call, and how to write the calls."""
+    """The options that say which modifications to call, and how to write the calls."""
 
     modification: Annotated[
-        str,
+        list[str],
         Option(
             "--modification",
             metavar="FILE",
             help="From ss-train, or a methylation model of f5c. The models of f5c and nanopolish "
-            "are tables of k-mers in which M is the modified base.",
+            "are tables of k-mers in which M is the modified base. Repeat it for several motifs or "
+            "modifications.",
         ),
     ]
     motif: Annotated[
@@ -32,15 +37,16 @@ class CallOptions(NamedTuple):
         Option(
             "--motif",
             metavar="LETTERS:INDEX",
-            help="The motif, for a methylation model of f5c.",
-            show_default="CG:0",
+            help="The motif, for a methylation model of f5c. The default is the one that the model "
+            "names, or else CG:0.",
         ),
     ] = None
     output_format: Annotated[
-        Literal["tsv", "sam", "bam", "cram"] | None,
+        Literal["tsv", "bedmethyl", "sam", "bam", "cram"] | None,
         format_option(
-            "Output format. sam, bam and cram give the input's records with MM and ML "
-            "tags. By default the extension of -o decides. Without one it is TSV."
+            "Output format. bedmethyl gives the share modified at each site. sam, bam and cram "
+            "give the input's records with MM and ML tags. By default the extension of -o "
+            "decides. Without one it is TSV."
         ),
     ] = None
     code: Annotated[
@@ -48,12 +54,19 @@ class CallOptions(NamedTuple):
         Option(
             "--code",
             metavar="CODE",
-            help="The SAM letter or ChEBI number to write in MM. It replaces the "
-            "modification's own.",
+            help="The SAM letter or ChEBI number to write. It replaces each modification's own.",
         ),
     ] = None
     force: Annotated[
-        bool, Option("--force", help="Replace calls of the same modification in MM.")
+        bool, Option("--force", help="Replace calls in MM that have the same code and base.")
+    ] = False
+    compare_bases: Annotated[
+        bool,
+        Option(
+            "--compare-bases",
+            help="Add a column that says if the read has the base. At a variant it does not, "
+            "and the call may be false.",
+        ),
     ] = False
     no_header: NoHeader = False
 
@@ -62,7 +75,7 @@ class CallOptions(NamedTuple):
     inputs="a file of reads that ss-refine has refined with --ref",
     groups={
         "Input": "--signal --ref --model --modification --region --bed --motif",
-        "Output": "-o -O --no-header --code --force",
+        "Output": "-o -O --no-header --compare-bases --code --force",
     },
     required="--ref",
     reworded={
@@ -89,25 +102,36 @@ def ss_call(
     molecule: MoleculeOptions,
     sam: SamOutputOptions,
 ) -> None:
-    """Call a modification in each refined read, as a table or as MM and ML tags."""
-    from squigpipe.calls.calling import ModificationCaller
-    from squigpipe.calls.text import CALLS_HEADER, calls_as_tsv_lines
+    """Call modifications in each refined read, as a table, MM and ML tags, or frequencies."""
+    from squigpipe.calls.calling import CallingOptions, ModificationCaller
+    from squigpipe.calls.frequencies import as_bedmethyl, frequency_options, write_frequencies
+    from squigpipe.calls.marking import WantedBases
+    from squigpipe.calls.table import CallTable
     from squigpipe.formats.auxiliary.modification_file import read_modification_model
     from squigpipe.values.targets import Motif
 
     motif = None if options.motif is None else Motif.parse(options.motif)
+    named_format = options.output_format or format_extension(run.common.output)
+    is_bedmethyl = named_format in ("bedmethyl", "bed")
+    if is_bedmethyl and run.shard:
+        raise UsageError("a shard has only some of each site's reads; split bedMethyl by --region")
     sources, model, choices = reads.open(run, non_primary, molecule)
-    run.register_inputs(options.modification)
-    modification = read_modification_model(options.modification, run.report)
+    paths = list(dict.fromkeys(options.modification))
+    run.register_inputs(*paths)
+    modifications = [read_modification_model(path, run.report) for path in paths]
     selection = region_options.load(run)
     regions = selection.regions if selection else None
-    caller = ModificationCaller(
-        modification, model, motif, sources, run.report, options.code, regions
-    )
+    if is_bedmethyl:
+        records = sam_output_if_requested(run, "bedmethyl", sam, "bedmethyl")
+        calling = frequency_options(motif, options.code, regions)
+    else:
+        records = sam_output_if_requested(run, options.output_format, sam, "tsv")
+        wanted = WantedBases(regions, Regions(selection.maybe_minus_strand) if selection else None)
+        calling = CallingOptions(motif, options.code, wanted, options.compare_bases and not records)
+    caller = ModificationCaller(modifications, model, sources, run.report, calling)
     decode = partial(decode_with_refine_hint, Realigner(regions))
-    if records := sam_output_if_requested(run, options.output_format, sam, "tsv"):
-        if options.no_header:
-            run.report_ignored_option("--no-header", "on records")
+    if records:
+        _report_ignored_options(run, options, "on records", "--no-header --compare-bases")
         retag(
             run,
             records,
@@ -118,12 +142,22 @@ def ss_call(
             selection,
             hint="give it the records of ss-refine -O bam",
         )
-    else:
-        for option, is_given in ("--force", options.force), ("--code", options.code):
-            if is_given:
-                run.report_ignored_option(option, "on TSV")
-        output = run.output("tsv", b"" if options.no_header else CALLS_HEADER)
+    elif is_bedmethyl:
+        _report_ignored_options(run, options, "on bedMethyl", "--no-header --compare-bases --force")
+        output = run.output("bed" if format_extension(run.common.output) == "bed" else "bedmethyl")
         feed = open_feed(run, choices, decode, selection)
-        feed.run(partial(calls_as_tsv_lines, caller), output.write)
+        write_frequencies(feed, caller, lambda rows: output.write(as_bedmethyl(rows)))
+    else:
+        _report_ignored_options(run, options, "on TSV", "--force --code")
+        table = CallTable(caller)
+        output = run.output("tsv", b"" if options.no_header else header_line(table.columns))
+        open_feed(run, choices, decode, selection).run(table.tsv_lines, output.write)
     if not run.shard:
         caller.finish(run.report)
+
+
+def _report_ignored_options(run: Run, options: CallOptions, where: str, ignored: str) -> None:
+    """Report each of the `ignored` options, which are separated by spaces, if it was given."""
+    for option in ignored.split():
+        if getattr(options, option.removeprefix("--").replace("-", "_")):
+            run.report_ignored_option(option, where)

@@ -47,6 +47,14 @@ class TrainOptions(NamedTuple):
             "--code", metavar="CODE", help="SAM letter or ChEBI number for MM, such as m for 5mC."
         ),
     ] = None
+    basecalls: Annotated[
+        bool,
+        Option(
+            "--basecalls",
+            help="Also learn from qualities, mismatches and indels. The caller then needs SAM, BAM "
+            "or CRAM from the same basecalling model, and a variant can look modified.",
+        ),
+    ] = False
     region: Annotated[
         list[str] | None,
         Option(
@@ -62,7 +70,7 @@ class TrainOptions(NamedTuple):
     inputs="a file of reads that have the modification, refined by ss-refine with --ref",
     groups={
         "Input": "--signal --ref --model --control --region",
-        "Modification (give --motif or --bed)": "--motif --bed --code",
+        "Modification (give --motif or --bed)": "--motif --bed --code --basecalls",
         "Output": "-o",
     },
     required="--ref",
@@ -82,8 +90,7 @@ def ss_train(
     molecule: MoleculeOptions,
 ) -> None:
     """Learn from treated reads and a control how a modification changes the signal."""
-    from squigpipe.calls.marking import TargetMarker
-    from squigpipe.calls.training import train
+    from squigpipe.calls.training import TrainingOptions, train
     from squigpipe.formats.auxiliary.bed import read_known_sites
     from squigpipe.formats.auxiliary.modification_file import modification_model_json
     from squigpipe.values.modification import parse_modification_code
@@ -105,6 +112,7 @@ def ss_train(
     decode = partial(decode_with_refine_hint, Realigner(regions))
     control = open_feed(run, choices, decode, selection, paths=options.control)
     treated = open_feed(run, choices, decode, selection, paths=run.inputs)
-    trained = train(control, treated, sources, TargetMarker(model, targets), code, regions)
+    training = TrainingOptions(targets, code, regions, options.basecalls)
+    trained = train(control, treated, sources, model, training)
     run.output("json").write(modification_model_json(trained))
     report_ambiguous_control_glob(run, options.control)

@@ -24,6 +24,9 @@ class Selection:
         # A contig's name may contain a colon, so each --region may parse in several ways.
         self._from_region = [parse_region(text) for text in region_texts]
         self._from_bed: list[Interval] = []
+        # The intervals of BED files that may mean a base of the minus strand: those on that strand,
+        # and single bases.
+        self.maybe_minus_strand: list[Interval] = []
         for path in bed_paths:
             run.register_inputs(path)
             rows = list(read_bed(path, run.report))
@@ -35,6 +38,11 @@ class Selection:
             if not intervals:
                 run.report.warn(f"{printable(path)} has no interval, and selects nothing")
             self._from_bed += intervals
+            self.maybe_minus_strand += [
+                (contig, start, stop)
+                for (contig, start, stop), strand in rows
+                if strand == "-" or (not strand and stop - start == 1)
+            ]
         self.exact = Regions(chain(*self._from_region, self._from_bed))
         self.regions = self.exact.widened(margin)
         self._has_seen_header = False

@@ -42,6 +42,7 @@ _FORMAT_EXTENSIONS = {
     "json",
     "bed",
     "bedgraph",
+    "bedmethyl",
     "ssi",
 }
 _FORMAT_EXTENSIONS |= {"svg", "png", "pdf", "html"}

@@ -1,4 +1,7 @@
-INSERTIONS: int  # the bit that `differences` sets at a reference position after an insertion
+# The bits that `differences` sets at a reference position.
+MISMATCHES: int
+DELETIONS: int
+INSERTIONS: int  # the position follows an insertion
 
 def differences(sequence: bytes, cigar: bytes, reference: bytes) -> tuple[bytes, int, int]:
     """Compare a read with the reference. Return the marks, the bases compared and the mismatches.

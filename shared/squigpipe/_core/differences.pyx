@@ -14,6 +14,8 @@ cdef enum:
     DELETED = 2
     AFTER_INSERTION = 4
 
+MISMATCHES = MISMATCH
+DELETIONS = DELETED
 INSERTIONS = AFTER_INSERTION
 
 # Maps A, C, G and T or U to 1-4. Any other byte, such as N or "=", is 0 and is never a mismatch.

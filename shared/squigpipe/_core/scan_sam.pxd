@@ -16,6 +16,7 @@ cdef class Record:
     cdef readonly bint binary, has_uracil
     cdef readonly str name, contig
     cdef readonly dict tags
+    cdef public dict basecall_models
     cdef readonly int flag, mapq
     cdef readonly int64_t position, read_length, reference_length, leading_hard_clip
     cdef readonly Py_ssize_t seq_start, seq_length, qual_start, tags_start

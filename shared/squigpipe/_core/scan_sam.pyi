@@ -36,6 +36,8 @@ class Record:
     #   z  the offsets (start, stop) of the string in `data`
     #   B  (start, stop, subtype): the offsets of the elements in `data`, and their type
     tags: dict[str, Any]
+    # The basecalling model of each read group in the file's header. `SamReader.record` sets it.
+    basecall_models: dict[str, str] | None
 
 def scan_sam(line: bytes, tags: TagFilter) -> Record:
     """Return the Record for a SAM line, and raise if the line is malformed."""

@@ -1172,12 +1172,38 @@ NOT_IN_TABLE = Code(
     hint=Hint("is --motif the one that the table is for?", needs="--motif"),
     unit="motif",
 )
+NO_QUALITIES = Code(
+    "no-qualities",
+    Severity.ERROR,
+    "it has no base qualities, and the caller uses the basecalls",
+    hint="give the records of ss-refine -O bam, with SEQ and QUAL, or use a caller that was "
+    "trained without basecalls",
+    skipping_helps=False,
+)
+NO_DELETIONS_KNOWN = Code(
+    "no-deletions-known",
+    Severity.NOTE,
+    "without SEQ, so a deleted base counts as a different one",
+    hint="the records of ss-refine -O bam tell the two apart",
+)
+NO_DIFFERENCES_KNOWN = Code(
+    "no-differences-known",
+    Severity.NOTE,
+    "without SEQ or a kd tag, so nothing shows where it differs from the reference",
+    hint="give the records of ss-refine -O bam",
+)
+CALLED_TWICE = Code(
+    "called-twice",
+    Severity.NOTE,
+    "made by two modifications with one code, of which the later one counts",
+    unit="call",
+)
 ALREADY_CALLED = Code(
     "already-called",
     Severity.ERROR,
-    "MM has calls of this modification already",
-    hint=Hint("--force replaces them", needs="--force"),
-    detail="MM has calls of {} already",
+    "MM has calls of this modification at the same bases already",
+    hint=Hint("--force replaces those", needs="--force"),
+    detail="MM has calls of {} at the same bases already",
     skipping_helps=False,
 )
 STALE_CALLS = Code(

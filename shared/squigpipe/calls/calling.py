@@ -1,250 +1,243 @@
-"""Call a modification in each read, as rows of f5c's call-methylation table or as MM/ML tags."""
+"""Call one or more modifications in each read."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from squigpipe._core.write_columns import gather_substrings
 from squigpipe.base import codes
-from squigpipe.base.errors import RecordError, UsageError, record_error
-from squigpipe.base.hints import Hint
+from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
-from squigpipe.calls.likelihood import (
-    WindowScorer,
-    log_likelihoods_from_table,
-    table_scaled_to_model,
+from squigpipe.calls.marking import (
+    Basecall,
+    MarkedRead,
+    Obstacle,
+    WantedBases,
+    check_known_site_contigs,
+    describe_obstacles,
 )
-from squigpipe.calls.marking import MarkedRead, TargetMarker
-from squigpipe.calls.windows import Windows
-from squigpipe.formats.column_registry import ColumnSpec
+from squigpipe.calls.methods import ClassifierMethod, Method, MethylTableMethod
+from squigpipe.calls.refined_read import UNKNOWN_BASE, RefinedRead, StandardisedModel
 from squigpipe.formats.sam.mm_tags import ModificationCalls, record_with_mod_calls
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.formats.tables.cells import Cells, Rows
 from squigpipe.refinement.sources import SignalAndSequences
-from squigpipe.transforms.normalisation import Normalisation
 from squigpipe.values.alignment import SignalAlignment
 from squigpipe.values.modification import (
     Modification,
     ModifiedKmerModel,
     parse_modification_code,
+    usual_spelling_of_code,
     warn_if_code_mismatches_base,
 )
 from squigpipe.values.pore_model import PoreModel
-from squigpipe.values.refinement import refinement_of
-from squigpipe.values.regions import Regions
 from squigpipe.values.signal import Floats, Integers
-from squigpipe.values.targets import CPG, Motif
+from squigpipe.values.targets import Motif
 
-_TEXT_COLUMN = ColumnSpec("text")
-_INTEGER_COLUMN = ColumnSpec("integer")
-_DECIMAL_COLUMN = ColumnSpec("decimal")
-CALL_COLUMNS = {
-    "chromosome": _TEXT_COLUMN,
-    "strand": _TEXT_COLUMN,
-    "start": _INTEGER_COLUMN,
-    "end": _INTEGER_COLUMN,
-    "read_name": _TEXT_COLUMN,
-    "log_lik_ratio": _DECIMAL_COLUMN,
-    "log_lik_methylated": _DECIMAL_COLUMN,
-    "log_lik_unmethylated": _DECIMAL_COLUMN,
-    "num_calling_strands": _INTEGER_COLUMN,
-    "num_motifs": _INTEGER_COLUMN,
-    "sequence": _TEXT_COLUMN,
-}
 LOG_LIKELIHOOD_DECIMALS = 2
-_CALL_COUNT_KEY = "calls"  # The report keeps the number of calls under this key.
-_SEQUENCE_COLUMN_FLANK = 5  # The `sequence` column shows this many bases on each side of a call.
-# The `sequence` column has T for U, and N for a position beyond the end of the contig.
-_TO_PRINTED_BASES = bytes.maketrans(b"U\0", b"TN")
-# A methylation table writes the methylated base as M. This gives its code in the MM tag, which
-# depends on whether the motif's base is C or A.
-_MM_CODE_BY_METHYLATED_BASE = {"C": "m", "A": "a"}
+_MAX_LOG_ODDS = 500  # Larger ratios are cut to this before `exp`, which would overflow.
+
+
+class CallingOptions(NamedTuple):
+    """How to call, and what each call comes with."""
+
+    motif: Motif | None = None  # the bases that a methylation table applies to
+    code: str | None = None  # replaces the code of every modification
+    wanted: WantedBases = WantedBases()
+    with_basecalls: bool = False  # whether to find out what the read has at each base
+    # Whether to list the wanted bases that have no call too, with a ratio of NaN.
+    with_uncalled: bool = False
 
 
 class ReadCalls(NamedTuple):
-    """The calls of one read, as arrays with an element for each called base."""
+    """The calls of one read, as arrays with an element for each base and code."""
 
     positions: Integers
     starts: Integers  # the position that the table reports; for CpG, the C of the plus strand
-    bases: NDArray[np.bytes_]
+    kinds: Integers  # the index of the call's base and code in `ModificationCaller.kinds`
     unmodified: Floats  # the log likelihood that the base is unmodified
     ratios: Floats  # the log likelihood ratio of modified to unmodified
+    basecalls: Integers  # each a `Basecall`
 
     @classmethod
     def joined(cls, pieces: list["ReadCalls"]) -> "ReadCalls":
-        empty = [np.empty(0, kind) for kind in (int, int, "S1", float, float)]
+        if len(pieces) == 1:
+            return pieces[0]
+        empty = [np.empty(0, kind) for kind in (int, int, int, float, float, int)]
         return cls._make(map(np.concatenate, zip(empty, *pieces, strict=True)))
 
+    def subset(self, indices: Integers | slice) -> "ReadCalls":
+        return ReadCalls._make([column[indices] for column in self])
 
-class _ClassifierMethod:
-    """Scores the signal around each base with a classifier that ss-train has learned."""
+    def probabilities(self) -> tuple[Floats, Floats]:
+        """Return the probabilities that each base has the call's modification, and that it has any.
 
-    def __init__(self, trained: Modification, model: PoreModel, motif: Motif | None) -> None:
-        self.code = trained.code
-        self.marker = TargetMarker(model, trained.targets)
-        self._refinement = trained.refinement
-        self._scorer = WindowScorer(trained.classifier)
-        if motif and motif != trained.targets:
-            trained_for = trained.targets if isinstance(trained.targets, Motif) else "known sites"
-            raise UsageError(f"the modification was trained for {trained_for}; leave out --motif")
-        if (
-            trained.kmer != model.kmer
-            or self.marker.standardised_levels(self._refinement.model) is None
-        ):
-            raise self._model_mismatch_error(f"the pore model given is {model.fingerprint}")
-
-    def _model_mismatch_error(self, actual: str) -> RecordError:
-        return record_error(
-            codes.TRAINED_FOR_OTHER_MODEL, Normalisation(self._refinement, False).describe(), actual
-        )
-
-    def check(self, alignment: SignalAlignment) -> None:
-        """Raise if the read was refined differently from the reads used in training."""
-        if refinement_of(alignment) not in (self._refinement, None):
-            raise self._model_mismatch_error(
-                f"this read is {Normalisation.of(alignment).describe()}"
-            )
-
-    def likelihoods(self, read: MarkedRead, windows: Windows) -> Floats:
-        targets = self.marker.targets
-        alignment = read.alignment
-        if isinstance(targets, Motif):
-            return self._scorer.likelihoods(windows, None)
-        numbers = targets.numbers(alignment.target, alignment.strand == "-", windows.positions)
-        for number, base in zip(numbers.tolist(), windows.bases.astype(str), strict=True):
-            site = targets.sites[number]
-            if site.base != base:
-                problem = f"{site} is {base}, but was {site.base} in training"
-                raise record_error(
-                    codes.REFERENCE_MISMATCH,
-                    problem,
-                    hint=Hint("use the training's --ref", needs="--ref"),
-                )
-        return self._scorer.likelihoods(windows, numbers)
+        Where several codes are called at one base, they exclude each other. Unmodified and each of
+        the modifications are taken to be equally likely beforehand.
+        """
+        odds = np.nan_to_num(np.exp(np.minimum(self.ratios, _MAX_LOG_ODDS)))
+        base_numbers = np.cumsum(np.diff(self.positions, prepend=self.positions[:1]) > 0)
+        odds_of_any = np.bincount(base_numbers, odds)[base_numbers]
+        return odds / (1 + odds_of_any), odds_of_any / (1 + odds_of_any)
 
 
-class _MethylTableMethod:
-    """Scores bases with an f5c or nanopolish k-mer table, in which M is the methylated base."""
+class CallKind(NamedTuple):
+    """A modification's code and the base that has it, which make one list of the MM tag."""
 
-    def __init__(self, table: ModifiedKmerModel, model: PoreModel, motif: Motif | None) -> None:
-        self._table = table
-        self.marker = TargetMarker(model, motif or CPG)
-        self.code = _MM_CODE_BY_METHYLATED_BASE.get(self.marker.targets.bases, "")
-        # The table scaled to the pore model, keyed by that model's fingerprint.
-        self._scaled: dict[str, ModifiedKmerModel] = {}
-
-    def check(self, alignment: SignalAlignment) -> None:
-        """Accept every read: a table works whichever k-mer offset the read was refined with."""
-
-    def likelihoods(self, read: MarkedRead, windows: Windows) -> Floats:
-        if (fingerprint := read.refinement.model) not in self._scaled:
-            self._scaled[fingerprint] = table_scaled_to_model(read.levels, self._table)
-        return log_likelihoods_from_table(self._scaled[fingerprint], windows)
+    code: str
+    base: str
 
 
 class ModificationCaller:
-    """Calls one modification in any read. No read's calls depend on another read."""
+    """Calls modifications in any read. No read's calls depend on another read."""
 
     def __init__(
         self,
-        known: Modification | ModifiedKmerModel,
+        modifications: Sequence[Modification | ModifiedKmerModel],
         model: PoreModel,
-        motif: Motif | None,
         sources: SignalAndSequences,
         report: Report,
-        code: str | None = None,
-        regions: Regions | None = None,
+        options: CallingOptions,
     ) -> None:
-        """Prepare to call `known`, which is a trained caller or a methylation table.
-
-        `motif` says which bases a table applies to; the default is CpG. `code` overrides the
-        modification's code in the MM tag.
-        """
-        self._method = (
-            _MethylTableMethod(known, model, motif)
-            if isinstance(known, ModifiedKmerModel)
-            else _ClassifierMethod(known, model, motif)
-        )
-        self._code = self._method.code if code is None else parse_modification_code(code)
-        self._sources = sources
-        self._regions = regions
-        targets = self._method.marker.targets
-        self._method.marker.check_known_site_contigs(sources, report)
-        if code:
-            warn_if_code_mismatches_base(self._code, targets.bases, report)
-        if isinstance(known, ModifiedKmerModel) and known.base not in (*targets.bases, "N"):
-            report.warn(f"the table's M is most like {known.base}, but the motif is {targets}")
+        """Prepare to call the modifications, each a trained caller or a methylation table."""
+        self.sources = sources
+        self.options = options
+        self._model = StandardisedModel(model)
+        _check_motif_applies(options.motif, modifications)
+        self._methods: list[Method] = [
+            MethylTableMethod(each, options.motif, report)
+            if isinstance(each, ModifiedKmerModel)
+            else ClassifierMethod(each, self._model)
+            for each in modifications
+        ]
+        code = None if options.code is None else parse_modification_code(options.code)
+        for method in self._methods:
+            check_known_site_contigs(method.targets, sources, report)
+            if code:
+                warn_if_code_mismatches_base(code, method.targets.bases, report)
+        kinds_by_method = _kinds_of_each_method(self._methods, code)
+        self.kinds = sorted({kind for kinds in kinds_by_method for kind in kinds})
+        self.has_several_codes = len(self._methods) > 1 and len({x.code for x in self.kinds}) > 1
+        # For each method and each digit of a base, the index in `kinds`; -1 if it is not called.
+        self._kind_indices = np.full((len(self._methods), UNKNOWN_BASE + 1), -1)
+        for indices, kinds in zip(self._kind_indices, kinds_by_method, strict=True):
+            for kind in kinds:
+                indices["ACGT".index(kind.base)] = self.kinds.index(kind)
 
     def calls(self, alignment: SignalAlignment, report: Report) -> ReadCalls:
-        """Return the read's calls, sorted by reference position."""
-        self._method.check(alignment)
-        read = MarkedRead(self._method.marker, self._sources, alignment, report)
+        """Return the read's calls, sorted by reference position and then by code."""
+        for method in self._methods:
+            method.check(alignment)
+        read = RefinedRead(self._model, self.sources, alignment, report)
+        marked = [method.mark(read, report) for method in self._methods]
+        pieces = [self._calls_of_method(*each, report) for each in enumerate(marked)]
+        calls = ReadCalls.joined(pieces)
+        if len(pieces) > 1:
+            count = len(calls.positions)
+            calls = _sorted_without_repeats(calls)
+            report.tally.count(codes.CALLED_TWICE, count - len(calls.positions))
+        elif read.minus:
+            calls = calls.subset(np.s_[::-1])
+        if self.options.with_uncalled:
+            uncalled = [self._every_target(*each) for each in enumerate(marked)]
+            calls = _sorted_without_repeats(ReadCalls.joined([*uncalled, calls]))
+        if self.options.with_basecalls and not read.has_basecalls:
+            is_unknown = read.differences is None
+            report.note(codes.NO_DIFFERENCES_KNOWN if is_unknown else codes.NO_DELETIONS_KNOWN)
+        return calls
+
+    def _calls_of_method(self, number: int, marked: MarkedRead, report: Report) -> ReadCalls:
+        """Return the calls of one modification, from the read's 5' end on."""
+        target_rows = marked.target_rows(self.options.wanted)
         pieces = []
-        for windows in read.windows(read.target_rows(self._regions)):
+        for rows, windows in marked.windows(target_rows):
             # Round first, so that the printed ratio is the difference of the printed likelihoods.
-            unmodified, modified = np.rint(
-                self._method.likelihoods(read, windows) * 10**LOG_LIKELIHOOD_DECIMALS
-            )
+            likelihoods = self._methods[number].likelihoods(marked.read, windows)
+            unmodified, modified = np.rint(likelihoods * 10**LOG_LIKELIHOOD_DECIMALS)
             piece = ReadCalls(
                 positions=windows.positions,
-                starts=windows.starts,
-                bases=windows.bases,
+                starts=marked.reported_starts(rows),
+                kinds=self._kind_indices[number].take(windows.base_digits),
                 unmodified=unmodified / 10**LOG_LIKELIHOOD_DECIMALS,
                 ratios=(modified - unmodified) / 10**LOG_LIKELIHOOD_DECIMALS,
+                basecalls=self._basecalls(marked, windows.positions),
             )
             pieces.append(piece)
-        calls = pieces[0] if len(pieces) == 1 else ReadCalls.joined(pieces)
+        if not pieces:
+            # The reasons are wanted only if no read has a call, so other reads need not count them.
+            report.tally.sums.update(f"{number} {x.name}" for x in marked.obstacles(target_rows))
+        calls = ReadCalls.joined(pieces)
+        report.tally.sums[f"{number} windows"] += len(calls.ratios)
         kept = np.isfinite(calls.ratios).nonzero()[0]
-        if alignment.strand == "-":
-            kept = kept[::-1]
         report.tally.count(codes.NOT_IN_TABLE, len(calls.ratios) - len(kept))
-        report.tally.sums[_CALL_COUNT_KEY] += len(kept)
-        return ReadCalls._make([column[kept] for column in calls])
+        return calls if len(kept) == len(calls.ratios) else calls.subset(kept)
+
+    def _every_target(self, number: int, marked: MarkedRead) -> ReadCalls:
+        """Return an empty call for each wanted base that may have one modification."""
+        read = marked.read
+        positions = marked.target_positions(self.options.wanted.by_position)
+        kinds = self._kind_indices[number].take(read.sequence[read.indices_in_sequence(positions)])
+        missing = np.full(len(positions), np.nan)
+        basecalls = self._basecalls(marked, positions)
+        calls = ReadCalls(positions, positions, kinds, missing, missing, basecalls)
+        return calls.subset(np.flatnonzero(kinds >= 0))
+
+    def _basecalls(self, marked: MarkedRead, positions: Integers) -> Integers:
+        if self.options.with_basecalls:
+            return marked.basecalls(positions)
+        return np.full(len(positions), Basecall.UNKNOWN)
 
     def finish(self, report: Report) -> None:
-        """Add a message to the report if there were reads but no calls."""
-        if report.tally.converted and not report.tally.sums[_CALL_COUNT_KEY]:
-            report.add_message("no call was made, as no read covers a base that may be modified")
-
-    def rows(self, alignment: SignalAlignment, report: Report) -> Iterator[Rows]:
-        """Yield the read's rows of the call table, which has the `CALL_COLUMNS`."""
-        _, starts, _, unmodified, ratios = self.calls(alignment, report)
-        if not len(starts):
-            return
-        first, last = int(starts[0]), int(starts[-1])
-        sequence = self._sources.sequences.sequence(
-            alignment, first - _SEQUENCE_COLUMN_FLANK, last + _SEQUENCE_COLUMN_FLANK + 1
-        )
-        width = 2 * _SEQUENCE_COLUMN_FLANK + 1
-        words = gather_substrings(sequence, starts - first, width).translate(_TO_PRINTED_BASES)
-        ones = np.ones(len(starts), np.int64)
-        cells: dict[str, Cells] = {
-            "chromosome": alignment.target,
-            "strand": alignment.strand,
-            "start": starts,
-            "end": starts,
-            "read_name": alignment.read_id,
-            "log_lik_ratio": ratios,
-            "log_lik_methylated": unmodified + ratios,
-            "log_lik_unmethylated": unmodified,
-            "num_calling_strands": ones,
-            "num_motifs": ones,
-            "sequence": np.frombuffer(words, f"S{width}"),
-        }
-        yield len(starts), cells
+        """Say why a modification has no call, if there were reads."""
+        sums = report.tally.sums
+        for number, method in enumerate(self._methods):
+            if not report.tally.converted or sums[f"{number} windows"]:
+                continue
+            obstacles = +Counter({x: sums[f"{number} {x.name}"] for x in Obstacle})
+            reason = "no read covers a base that may be modified"
+            if obstacles:
+                reason = describe_obstacles(obstacles)
+            report.add_message(f"no call was made for {method.targets}: {reason}")
 
     def tagged(self, alignment: SignalAlignment, force: bool, reader: SamReader) -> bytes:
         """Return the alignment's SAM record, with the calls added to its `MM` and `ML` tags."""
         assert alignment.record
         calls = self.calls(alignment, reader.report)
-        calls_by_base = []
-        for base in self._method.marker.targets.bases:
-            is_base = calls.bases == base.encode()
-            probabilities = (1 + np.tanh(calls.ratios[is_base] / 2)) / 2
-            positions = calls.positions[is_base]
-            calls_by_base.append(
-                ModificationCalls(base, self._code or base, positions, probabilities)
-            )
-        return record_with_mod_calls(alignment.record, calls_by_base, force, reader)
+        probabilities, _ = calls.probabilities()
+        lists = []
+        for index, (code, base) in enumerate(self.kinds):
+            is_kind = calls.kinds == index
+            positions = calls.positions[is_kind]
+            lists.append(ModificationCalls(base, code, positions, probabilities[is_kind]))
+        return record_with_mod_calls(alignment.record, lists, force, reader)
+
+
+def _check_motif_applies(
+    motif: Motif | None, modifications: Sequence[Modification | ModifiedKmerModel]
+) -> None:
+    """Raise if a motif was given that no table can take, and that contradicts a trained caller."""
+    trained = [each.targets for each in modifications if isinstance(each, Modification)]
+    if motif and len(trained) == len(modifications):
+        for targets in trained:
+            if targets != motif:
+                raise UsageError(f"the modification was trained for {targets}; leave out --motif")
+
+
+def _kinds_of_each_method(methods: list[Method], given_code: str | None) -> list[list[CallKind]]:
+    """Return the code for each base that each method calls. The default is the base itself."""
+    # A code may be a letter in one file and a ChEBI number in another. The first spelling counts.
+    spellings: dict[str, str] = {}
+
+    def kind_of(method: Method, base: str) -> CallKind:
+        code = given_code or method.code or base
+        return CallKind(spellings.setdefault(usual_spelling_of_code(code), code), base)
+
+    return [[kind_of(method, base) for base in method.targets.bases] for method in methods]
+
+
+def _sorted_without_repeats(calls: ReadCalls) -> ReadCalls:
+    """Sort calls by position and code. Of several with the same base and code, keep the last."""
+    order = np.lexsort((calls.kinds, calls.positions))
+    is_last = np.diff(calls.positions[order], append=-1) != 0
+    is_last |= np.diff(calls.kinds[order], append=-1) != 0
+    return calls.subset(order[is_last])

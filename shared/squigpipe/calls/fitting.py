@@ -10,12 +10,12 @@ import numpy as np
 
 from squigpipe.calls.likelihood import (
     T_DEGREES_OF_FREEDOM,
-    classifier_evidence,
+    WindowEvidence,
     regression_predictors,
 )
 from squigpipe.calls.windows import Windows
 from squigpipe.values.modification import Classifier, Distribution, Regression
-from squigpipe.values.signal import Floats, Integers
+from squigpipe.values.signal import Float32s, Floats, Integers
 from squigpipe.values.targets import Marks
 
 # Each sample needs this many decoys (examples far from any modifiable base) to show how the two
@@ -103,7 +103,7 @@ class _TreatedOrControlExamples:
         the shifted levels several times, and each round uncovers more.
         """
         windows = self.examples.windows
-        distances = windows.features[:, : windows.expected.shape[1]] * windows.noise[:, None]
+        distances: Any = windows.level_errors
         weights = np.ones(len(distances))
         for _ in range(_LEVEL_SHIFT_ROUNDS):
             regression, shift = self.regress_on_context(
@@ -120,9 +120,8 @@ class _TreatedOrControlExamples:
 
     def evidence(self, shift: Regression) -> Floats:
         examples = self.examples
-        return classifier_evidence(
-            examples.windows, shift.predict(self._context, examples.known_site_indices)
-        )
+        sites = examples.known_site_indices
+        return WindowEvidence(examples.windows, self._context, sites, shift).relative()
 
     def fit_t_distribution(
         self, evidence: Floats, diagonal_loading: Floats
@@ -198,6 +197,16 @@ def _flow_cell_corrected_treated(
     widening = np.exp(shrink_by_standard_error(np.log(treated / control), 2 * variance_factor) / 2)
     _, means = samples[1].regress_on_context(evidence[1], np.ones(len(evidence[1])))
     return means - offsets + (evidence[1] - means) / widening
+
+
+def without_flow_cell_differences(examples: LabelledWindows, evidence: Float32s) -> Float32s:
+    """Return the evidence of all examples, with that of the treated ones corrected by decoys."""
+    sides = [~examples.is_treated, examples.is_treated]
+    samples = [_TreatedOrControlExamples(examples.subset(side)) for side in sides]
+    corrected = evidence.copy()
+    by_side = [evidence[side].astype(np.float64) for side in sides]
+    corrected[sides[1]] = _flow_cell_corrected_treated(samples, by_side)
+    return corrected
 
 
 def fit_classifier(examples: LabelledWindows, used: Marks) -> Classifier:

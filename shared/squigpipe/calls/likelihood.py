@@ -3,21 +3,25 @@
 That part of a read's signal is called a window. docs/calls.md has the method.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from squigpipe.base import codes
 from squigpipe.base.errors import record_error
+from squigpipe.calls.network import network_inputs
 from squigpipe.calls.windows import Windows
 from squigpipe.values.modification import (
     SEQUENCE_CONTEXT_RADIUS,
     WINDOW_PADDING_POSITIONS,
     Classifier,
+    LoneBase,
     ModifiedKmerModel,
     Regression,
 )
-from squigpipe.values.signal import Floats, Integers
+from squigpipe.values.signal import Float32s, Floats, Integers
 
 # The degrees of freedom of the t distributions that model the signal's measurements.
 T_DEGREES_OF_FREEDOM = 6
@@ -27,10 +31,13 @@ _INTERCEPT_COLUMN_VALUE = 10.0
 _BASE_ENCODING = 0.3 * (np.eye(4) - 0.25)
 # The typical scatter of a read's levels around the pore model, in the model's standard deviations.
 _TYPICAL_LEVEL_NOISE_SD = 0.15
-# When calling with a methylation table, the boundaries between positions are refitted to the
-# table's levels. The improvement in fit is multiplied by this weight and added to the log
+# For a methylation table or a lone base, the boundaries between positions are refitted to given
+# levels. The improvement in fit is multiplied by this weight and added to the log
 # likelihood. The value makes about as many calls confident as f5c does.
 _WEIGHT_OF_FIT_IMPROVEMENT = 2
+# For a dense motif, this share of modified bases is taken to have no modified neighbour. A larger
+# share finds lone bases more surely, at the cost of all other calls.
+_LONE_SHARE = 0.02
 _M_DIGIT = 4  # In a methylation table, A, C, G and T are the digits 0 to 3, and M is 4.
 # A methylation table is for the same pore as the model if their unmodified levels correlate
 # better than this.
@@ -55,24 +62,50 @@ def regression_predictors(windows: Windows, is_motif: bool) -> Floats:
     return np.concatenate([intercept, windows.expected, motifs_before, motifs_after, sequence], 1)
 
 
-def classifier_evidence(
-    windows: Windows, shift: Floats, chosen: Integers | slice = np.s_[:]
-) -> Floats:
-    """Return the chosen columns of the evidence, the measurements that the classifier sees.
+class WindowEvidence:
+    """The measurements of some windows that a classifier sees.
 
-    The evidence starts with `windows.features`. Then come the levels and the improvement in fit,
-    after the boundaries have been refitted as if the base were modified.
+    They start with `windows.features`. Then come the levels and the improvement in fit, after the
+    boundaries have been refitted as if the base were modified.
     """
-    means, gains = windows.refit_boundaries_to_levels(windows.expected + shift)
-    noise = windows.noise[:, None]
-    # The modification's change in level is the same for every read. Divided by the read's own
-    # noise, it would become a measure of that noise, which tells the flow cells apart. So it is
-    # divided by a constant.
-    distances = (means - windows.expected) / noise - shift / _TYPICAL_LEVEL_NOISE_SD
-    gains = gains[:, None] * _TYPICAL_LEVEL_NOISE_SD / noise
-    evidence: Floats = np.concatenate((windows.features, distances, gains), axis=1)
-    # arcsinh compresses large values, so that one outlying position cannot decide a call.
-    compressed: Floats = np.arcsinh(evidence[:, chosen] / 2)
+
+    def __init__(
+        self, windows: Windows, context: Floats, sites: Integers | None, shift: Regression
+    ) -> None:
+        """`context` has the regression's predictors, and `sites` the known sites' indices."""
+        self.windows = windows
+        self.context = context
+        self.sites = sites
+        self._shift = shift.predict(context, sites)
+        means, gains = windows.refit_boundaries_to_levels(windows.expected + self._shift)
+        self._distances = means - windows.expected
+        self._gains = gains[:, None]
+
+    def relative(self, chosen: Integers | slice = np.s_[:]) -> Floats:
+        """Return the chosen columns, in units of the read's own noise."""
+        noise = self.windows.noise[:, None]
+        # The modification's change in level is the same for every read. Divided by the read's own
+        # noise, it would become a measure of that noise, which tells the flow cells apart. So it is
+        # divided by a constant.
+        distances = self._distances / noise - self._shift / _TYPICAL_LEVEL_NOISE_SD
+        gains = self._gains * _TYPICAL_LEVEL_NOISE_SD / noise
+        return _compressed(np.concatenate((self.windows.features, distances, gains), 1)[:, chosen])
+
+    def absolute(self) -> Float32s:
+        """Return all the columns, with the levels in the same unit for every read.
+
+        A dense modification raises its read's noise, so `relative` hides a part of its effect.
+        """
+        levels = self.windows.level_errors / _TYPICAL_LEVEL_NOISE_SD
+        others = self.windows.features[:, levels.shape[1] :]
+        distances = (self._distances - self._shift) / _TYPICAL_LEVEL_NOISE_SD
+        columns = levels, others, distances, self._gains
+        return _compressed(np.concatenate(columns, axis=1, dtype=np.float32))
+
+
+def _compressed(evidence: NDArray[Any]) -> NDArray[Any]:
+    """Compress large values, so that one outlying position cannot decide a call."""
+    compressed: NDArray[Any] = np.arcsinh(evidence / 2)
     return compressed
 
 
@@ -95,17 +128,53 @@ class WindowScorer:
     def likelihoods(self, windows: Windows, sites: Integers | None) -> Floats:
         """Return calibrated log likelihoods: row 0 for unmodified, and row 1 for modified."""
         classifier = self._classifier
+        evidence = self.measure(windows, sites)
+        logs = self.linear_likelihoods(evidence)
+        if classifier.network:
+            logs[1] += classifier.network.predict(network_inputs(windows, evidence.absolute()))
+        if classifier.lone_base:
+            ratios = allowing_for_lone_bases(logs[1] - logs[0], windows, classifier.lone_base)
+            logs[1] = logs[0] + ratios
+        return logs
+
+    def measure(self, windows: Windows, sites: Integers | None) -> WindowEvidence:
         context = regression_predictors(windows, is_motif=sites is None)
-        evidence = classifier_evidence(
-            windows, classifier.shift.predict(context, sites), classifier.evidence_columns
-        )
-        whitened = evidence @ self._whitening - self._whitened_mean.predict(context, sites)
-        by_side = whitened.reshape(len(context), 2, -1)
+        return WindowEvidence(windows, context, sites, self._classifier.shift)
+
+    def linear_likelihoods(self, evidence: WindowEvidence) -> Floats:
+        """Return the log likelihoods of the two t distributions alone."""
+        whitened = evidence.relative(self._classifier.evidence_columns) @ self._whitening
+        whitened -= self._whitened_mean.predict(evidence.context, evidence.sites)
+        by_side = whitened.reshape(len(whitened), 2, -1)
         squared_distances = np.einsum("wsc,wsc->sw", by_side, by_side)
         logs: Floats = self._log_peaks - self._tail_exponent * np.log1p(
             squared_distances / T_DEGREES_OF_FREEDOM
         )
         return logs
+
+
+def allowing_for_lone_bases(ratios: Floats, windows: Windows, lone_base: LoneBase) -> Floats:
+    """Return the log likelihood ratios, given that a base may also be modified by itself."""
+    lone = lone_base.slope * lone_base_ratios(windows, lone_base.shift)
+    mixed: Floats = np.logaddexp(ratios + np.log1p(-_LONE_SHARE), lone + np.log(_LONE_SHARE))
+    return mixed
+
+
+def lone_base_ratios(windows: Windows, shift: Floats) -> Floats:
+    """Return uncalibrated log likelihood ratios of the expected levels with and without `shift`."""
+    levels = windows.expected.astype(np.float64)
+    noise = windows.noise[:, None]
+    shifted = _log_likelihoods_of_levels(windows, levels + shift, noise)
+    return shifted - _log_likelihoods_of_levels(windows, levels, noise)
+
+
+def _log_likelihoods_of_levels(windows: Windows, levels: Floats, spreads: NDArray[Any]) -> Floats:
+    """Refit each window to these levels, and return how well it then follows them."""
+    means, gains = windows.refit_boundaries_to_levels(levels)
+    squares = ((means - levels) / spreads) ** 2
+    costs = (T_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(squares / T_DEGREES_OF_FREEDOM)
+    logs: Floats = _WEIGHT_OF_FIT_IMPROVEMENT * gains - (costs + np.log(spreads)).sum(axis=1)
+    return logs
 
 
 def table_scaled_to_model(
@@ -144,16 +213,8 @@ def log_likelihoods_from_table(table: ModifiedKmerModel, windows: Windows) -> Fl
     def log_likelihoods(sequence: NDArray[np.uint8]) -> Floats:
         kmers = sliding_window_view(sequence, table.kmer, axis=1)
         numbers = kmers @ 5 ** np.arange(table.kmer)[::-1]
-        levels = table.means[numbers]
         spreads = np.hypot(table.deviations[numbers], windows.noise[:, None])
-        means, gains = windows.refit_boundaries_to_levels(levels)
-        costs = (
-            (T_DEGREES_OF_FREEDOM + 1)
-            / 2
-            * np.log1p(((means - levels) / spreads) ** 2 / T_DEGREES_OF_FREEDOM)
-        )
-        logs: Floats = _WEIGHT_OF_FIT_IMPROVEMENT * gains - (costs + np.log(spreads)).sum(axis=1)
-        return logs
+        return _log_likelihoods_of_levels(windows, table.means[numbers], spreads)
 
     methylated = np.where(windows.marks, _M_DIGIT, windows.sequence)
     return np.array([log_likelihoods(windows.sequence), log_likelihoods(methylated)])

@@ -8,11 +8,10 @@ import numpy as np
 from squigpipe.base.names import counted
 from squigpipe.base.report import Message
 from squigpipe.calls.fitting import MIN_DECOYS_TO_COMPARE, LabelledWindows
+from squigpipe.values.modification import MIN_SURE_RATIO
 from squigpipe.values.signal import Floats
 from squigpipe.values.targets import Marks
 
-# A call is "sure" if its log likelihood ratio is this far from 0, as in nanopolish's scripts.
-_MIN_CONFIDENT_LOG_LIK_RATIO = 2
 # A caller is reported as near chance unless its AUC exceeds this by one standard error.
 _MIN_USEFUL_AUC = 0.65
 # A known site is reported as near chance if its AUC is below this. The difference between two flow
@@ -20,7 +19,7 @@ _MIN_USEFUL_AUC = 0.65
 _MIN_USEFUL_SITE_AUC = 0.75
 # If the AUC at decoys (bases far from any modifiable one) exceeds this by one standard error, the
 # caller is telling the samples apart by their flow cells, and a warning says so.
-_MAX_DECOY_AUC = 0.6
+MAX_DECOY_AUC = 0.6
 # A motif must be seen in this many different sequence contexts for the caller to generalise.
 _MIN_SEQUENCE_CONTEXTS = 50
 # If the control lies this many times as far from the pore model as the treated sample does, the
@@ -36,24 +35,32 @@ def _auc(ratios: Floats, is_treated: Marks) -> float:
     return float(below.mean()) / 2 / len(control)
 
 
-def held_out_scores(
-    examples: LabelledWindows, ratios: Floats, slope: float, intercept: float
-) -> dict[str, float]:
-    """Return the AUC, accuracy and other scores of the held-out log likelihood ratios.
+def decoy_auc(examples: LabelledWindows, ratios: Floats) -> float | None:
+    """Return how well the ratios tell the samples apart at decoys; None if those are too few."""
+    if _decoys_per_sample(examples) < MIN_DECOYS_TO_COMPARE:
+        return None
+    return _auc(ratios[examples.is_decoy], examples.is_treated[examples.is_decoy])
+
+
+def _decoys_per_sample(examples: LabelledWindows) -> int:
+    return int(np.bincount(examples.is_treated[examples.is_decoy], minlength=2).min())
+
+
+def held_out_scores(examples: LabelledWindows, ratios: Floats) -> dict[str, float]:
+    """Return the AUC, accuracy and other scores of calibrated, held-out log likelihood ratios.
 
     Shares such as the accuracy give equal weight to the treated sample and the control.
     """
     is_target = ~examples.is_decoy
     is_treated = examples.is_treated
     sides = [is_target & (is_treated == side) for side in (False, True)]
-    # The calibrated ratios, with the sign set so that a correct call is positive.
-    signed = np.where(is_treated, 1, -1) * (slope * ratios + intercept)
+    # The ratios, with the sign set so that a correct call is positive.
+    signed = np.where(is_treated, 1, -1) * ratios
 
     def mean_of_sample_means(values: Floats | Marks) -> float:
         return float(np.mean([values[side].mean() for side in sides]))
 
-    width = examples.windows.expected.shape[1]
-    misfits = abs(examples.windows.features[:, :width]).mean(axis=1) * examples.windows.noise
+    misfits = abs(examples.windows.level_errors).mean(axis=1)
     contexts = [set(map(bytes, examples.windows.sequence[side])) for side in sides]
     scores = {
         "control_examples": int(sides[0].sum()),
@@ -63,15 +70,13 @@ def held_out_scores(
         "accuracy": mean_of_sample_means((1 + np.sign(signed)) / 2),
         "control_misfit": float(misfits[sides[0]].mean()),
         "treated_misfit": float(misfits[sides[1]].mean()),
-        "sure": mean_of_sample_means(abs(signed) >= _MIN_CONFIDENT_LOG_LIK_RATIO),
+        "sure": mean_of_sample_means(abs(signed) >= MIN_SURE_RATIO),
     }
     if scores["sure"] >= 0.005:
-        scores["sure_accuracy"] = (
-            mean_of_sample_means(signed >= _MIN_CONFIDENT_LOG_LIK_RATIO) / scores["sure"]
-        )
-    scores["decoys"] = int(np.bincount(is_treated[~is_target], minlength=2).min())
-    if scores["decoys"] >= MIN_DECOYS_TO_COMPARE:
-        scores["decoy_auc"] = _auc(ratios[~is_target], is_treated[~is_target])
+        scores["sure_accuracy"] = mean_of_sample_means(signed >= MIN_SURE_RATIO) / scores["sure"]
+    scores["decoys"] = _decoys_per_sample(examples)
+    if (at_decoys := decoy_auc(examples, ratios)) is not None:
+        scores["decoy_auc"] = at_decoys
     return {name: round(value, 3) for name, value in scores.items()}
 
 
@@ -119,7 +124,7 @@ def score_messages(scores: dict[str, float], is_motif: bool, by_read: bool) -> I
 def _score_warnings(scores: dict[str, float], is_motif: bool, by_read: bool) -> Iterator[str]:
     if (
         "decoy_auc" in scores
-        and scores["decoy_auc"] - _auc_standard_error(scores["decoys"]) > _MAX_DECOY_AUC
+        and scores["decoy_auc"] - _auc_standard_error(scores["decoys"]) > MAX_DECOY_AUC
     ):
         yield (
             "the samples differ there too, so calls may partly reflect the flow cell or another "

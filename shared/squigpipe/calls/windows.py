@@ -25,7 +25,6 @@ class Windows(NamedTuple):
     """
 
     positions: Integers  # the reference position of the base that may be modified
-    starts: Integers  # the position that the call table reports; for CpG, the plus strand's C
     # The base to be called, in the middle of the bases of the k-mers around it, as 0 to 3.
     sequence: NDArray[np.uint8]
     marks: Marks  # true for each base of `sequence` that may be modified
@@ -37,6 +36,10 @@ class Windows(NamedTuple):
     noise: Float32s  # how much the read's levels scatter around the pore model
     usual_dwell: Float32s  # the geometric mean of the read's dwells
     dwells: NDArray[np.int32]
+    # For each base of `sequence`, the read's quality (Phred + 33, or 0 at a deletion) and how the
+    # read differs from the reference. They have no columns unless the caller uses basecalls.
+    qualities: NDArray[np.uint8]
+    differences: NDArray[np.uint8]
     samples: viterbi.Levels  # the raw samples around each base to be called, concatenated
 
     @classmethod
@@ -51,9 +54,20 @@ class Windows(NamedTuple):
         return Windows._make([*(column[indices] for column in self[:-1]), np.concatenate(samples)])
 
     @property
+    def base_digits(self) -> NDArray[np.uint8]:
+        """Return each base to be called, as 0 to 3."""
+        return self.sequence[:, self.sequence.shape[1] // 2]
+
+    @property
     def bases(self) -> NDArray[np.bytes_]:
         """Return each base to be called, as A, C, G or T."""
-        return _BASES.take(self.sequence[:, self.sequence.shape[1] // 2])
+        return _BASES.take(self.base_digits)
+
+    @property
+    def level_errors(self) -> Float32s:
+        """Return the measured minus the expected level at each position."""
+        errors: Float32s = self.features[:, : self.expected.shape[1]] * self.noise[:, None]
+        return errors
 
     def refit_boundaries_to_levels(self, levels: Floats) -> tuple[Floats, Floats]:
         """Refit the boundaries to new levels. Return each position's mean and each window's gain.

@@ -95,6 +95,11 @@ class Sequences:
         inserted = marked_positions_as_deltas(marks, record.position, INSERTIONS) or "."
         return f"kd:Z:{changed}", f"ki:Z:{inserted}"
 
+    def difference_marks(self, record: Record, start: int, stop: int) -> bytes:
+        """Return a byte for each reference position, with the bits of `_core.differences`."""
+        marks = self._compare_with_reference(record)[0]
+        return _padded_slice(marks, start - record.position, stop - record.position)
+
     def _compare_with_reference(self, record: Record) -> tuple[bytes, int, int]:
         """Compare the record's SEQ with the reference, from POS on.
 

@@ -78,6 +78,11 @@ class Kmers(NamedTuple):
         words = gather_substrings(self.text(k, offset), self.indices_from_5_prime_end(positions), k)
         return np.frombuffer(words, f"S{k}")
 
+    def positions_from_5_prime_end(self) -> Integers:
+        """Return every position of the exons, in the order of `sequence`."""
+        positions = np.concatenate([np.arange(start, end) for start, end in self.exons])
+        return positions[::-1] if self.minus else positions
+
     def indices_from_5_prime_end(self, positions: Integers) -> Integers:
         """Return each position's index in the spliced exons, counted from their 5' end."""
         indices = positions - self.exons[0][0]

@@ -13,11 +13,11 @@ from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.values.refinement import Refinement
-from squigpipe.values.signal import Floats, Integers
-from squigpipe.values.targets import Targets
+from squigpipe.values.signal import Float32s, Floats, Integers
+from squigpipe.values.targets import Motif, Targets
 
-# The weights in an ss-train file depend on WINDOW_PADDING_POSITIONS, DWELL_RADIUS and
-# SEQUENCE_CONTEXT_RADIUS. If you change one of the three, raise the version of that file format.
+# The weights in an ss-train file depend on the next four constants. If you change one of them,
+# raise the version of that file format.
 # To call a candidate base, the caller scores a window: the positions whose k-mers contain that
 # base, and this many more on each side.
 WINDOW_PADDING_POSITIONS = 2
@@ -25,6 +25,8 @@ WINDOW_PADDING_POSITIONS = 2
 DWELL_RADIUS = 12
 # The classifier sees this many bases of sequence either side of the candidate base.
 SEQUENCE_CONTEXT_RADIUS = 3
+# The network sees the sequence, and perhaps the basecalls, this far either side of that base.
+NETWORK_RADIUS = 4
 # The k-mer lengths that a trained caller supports. With a shorter k-mer, the positions scored
 # around a candidate base would lack some of the SEQUENCE_CONTEXT_RADIUS bases; with a longer
 # one, they would extend beyond DWELL_RADIUS.
@@ -33,8 +35,11 @@ CALLER_KMER_LENGTHS = range(
     DWELL_RADIUS - WINDOW_PADDING_POSITIONS + 2,
 )
 
+# A call is "sure" if its log likelihood ratio is this far from 0, as in nanopolish's scripts.
+MIN_SURE_RATIO = 2
+
 # The SAM specification's one-letter modification codes, each with its base and its ChEBI number.
-SAM_MODIFICATION_CODES = {
+_SAM_MODIFICATION_CODES = {
     "m": ("C", "27551"),
     "h": ("C", "76792"),
     "f": ("C", "76794"),
@@ -45,6 +50,9 @@ SAM_MODIFICATION_CODES = {
     "a": ("A", "28871"),
     "o": ("G", "44605"),
     "n": ("N", "18107"),
+}
+_SAM_LETTER_BY_CHEBI_NUMBER = {
+    number: letter for letter, (_, number) in _SAM_MODIFICATION_CODES.items()
 }
 
 
@@ -61,9 +69,19 @@ def parse_modification_code(code: str) -> str:
     )
 
 
+def usual_spelling_of_code(code: str) -> str:
+    """Return one spelling for all codes that mean the same: the SAM letter, if there is one.
+
+    >>> [usual_spelling_of_code(code) for code in ("28871", "a", "17802", "U")]
+    ['a', 'a', '17802', 'T']
+    """
+    return _SAM_LETTER_BY_CHEBI_NUMBER.get(code, code).replace("U", "T")
+
+
 def warn_if_code_mismatches_base(code: str, bases: str, report: Report) -> None:
     """Warn if the SAM specification defines this modification code for a different base."""
-    base = code.replace("U", "T") if code.isupper() else SAM_MODIFICATION_CODES.get(code, ("N",))[0]
+    letter = usual_spelling_of_code(code)
+    base = letter if letter.isupper() else _SAM_MODIFICATION_CODES.get(letter, ("N",))[0]
     if base not in ("N", bases):
         report.warn(f"the code {code} is for {base}, but it is given to {', '.join(bases)}")
 
@@ -81,6 +99,16 @@ def caller_input_sizes(k: int) -> tuple[int, int, int]:
     context_size = 1 + width + 2 * (k - 1) + 4 * (2 * SEQUENCE_CONTEXT_RADIUS + 1)
     evidence_size = 3 * width + 2 * DWELL_RADIUS + 2
     return width, context_size, evidence_size
+
+
+def network_input_size(k: int, uses_basecalls: bool) -> int:
+    """Return the number of values that the network is given for one candidate base."""
+    width, _, evidence_size = caller_input_sizes(k)
+    # Each nearby base has four values for its letter, and perhaps four for its basecall. The two
+    # values for each position are its expected level, and its level's distance from that.
+    values_per_base = 8 if uses_basecalls else 4
+    bases = 2 * min(NETWORK_RADIUS, width - WINDOW_PADDING_POSITIONS - 1) + 1
+    return evidence_size + 2 * width + values_per_base * bases
 
 
 class Regression(NamedTuple):
@@ -110,6 +138,26 @@ class Distribution(NamedTuple):
     whitening: Floats  # the inverse of the covariance's Cholesky factor
 
 
+class Network(NamedTuple):
+    """A neural network with one hidden layer. Its output is added to a log likelihood ratio."""
+
+    weights: Float32s  # a row for each input, and a column for each hidden unit
+    biases: Float32s  # one for each hidden unit
+    output_weights: Float32s  # one for each hidden unit
+
+    def predict(self, inputs: Float32s) -> Float32s:
+        """Return a value for each row of inputs."""
+        outputs: Float32s = np.maximum(inputs @ self.weights + self.biases, 0) @ self.output_weights
+        return outputs
+
+
+class LoneBase(NamedTuple):
+    """What one modified base does to the levels, if none of its neighbours is modified."""
+
+    shift: Floats  # the change in level at each position of the window
+    slope: float  # calibrates the log likelihood ratio that follows from `shift`
+
+
 class Classifier(NamedTuple):
     """The trained parameters that tell a modified base from an unmodified one."""
 
@@ -120,6 +168,8 @@ class Classifier(NamedTuple):
     # `slope` and `intercept` calibrate the log-likelihood ratio of modified to unmodified.
     slope: float = 1.0
     intercept: float = 0.0
+    network: Network | None = None  # only if it improved held-out calls, or uses basecalls
+    lone_base: LoneBase | None = None  # only for a motif whose matches lie close together
 
 
 class Modification(NamedTuple):
@@ -133,6 +183,9 @@ class Modification(NamedTuple):
     kmer: int
     classifier: Classifier
     scores: dict[str, float]  # how well the caller did in training, by the name of each measure
+    # The basecalling models of the training reads, with "" for an unnamed one. This is empty unless
+    # the caller uses the basecalls.
+    basecall_models: tuple[str, ...] = ()
 
 
 class ModifiedKmerModel(NamedTuple):
@@ -144,13 +197,14 @@ class ModifiedKmerModel(NamedTuple):
     kmer: int
     means: Floats
     deviations: Floats
+    motif: Motif | None = None  # the motif that the table is for, if it names one
 
     def with_reversed_kmers(self) -> "ModifiedKmerModel":
         """Return the table with each k-mer reversed (not complemented)."""
         shape = [5] * self.kmer
         means = self.means.reshape(shape).T.ravel()
         deviations = self.deviations.reshape(shape).T.ravel()
-        return ModifiedKmerModel(self.kmer, means, deviations)
+        return self._replace(means=means, deviations=deviations)
 
     @property
     def unmodified_levels(self) -> Floats:

@@ -41,6 +41,16 @@ def is_rna_read_group(name: str) -> bool | None:
     return unanimous_verdict("rna" in groups for groups in re.findall(_MODEL_NAME_PATTERN, name))
 
 
+def basecall_model_in_read_group(name: str) -> str:
+    """Return the basecalling model that a read group id of Dorado names, or "" if it names none.
+
+    >>> basecall_model_in_read_group("9fade_rna002_70bps_hac@v3_barcode01")
+    'rna002_70bps_hac@v3'
+    """
+    match = re.search(rf"{_MODEL_NAME_PATTERN}[\w.]*@v\d+(?:\.\d+)*", name)
+    return match[0] if match else ""
+
+
 def rna_verdicts_in_command(text: str) -> list[bool]:
     """For each model named in a basecaller's command line or description, return True if RNA."""
     return [molecule == "rna" for molecule in re.findall(_MODEL_WITH_SPEED_PATTERN, text)]

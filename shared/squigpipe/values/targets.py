@@ -69,6 +69,24 @@ class Motif(NamedTuple):
         """The bases that may be modified."""
         return _IUPAC_BASES[self.letters[self.modified_index]].decode().removesuffix("U")
 
+    @property
+    def fixed_offsets(self) -> list[int]:
+        """How far from the modified base each other letter lies that stands for just one base."""
+        offsets = enumerate(self.letters, -self.modified_index)
+        return [offset for offset, letter in offsets if offset and letter in "ACGT"]
+
+    def is_within(self, other: "Motif") -> bool:
+        """True if `other` marks every base that this motif marks.
+
+        >>> Motif.parse("GCH:1").is_within(Motif.parse("GC:1")), CPG.is_within(Motif.parse("GC:1"))
+        (True, False)
+        """
+        letter_at = dict(enumerate(self.letters, -self.modified_index))
+        return all(
+            set(_IUPAC_BASES[letter_at.get(offset, "N")]) <= set(_IUPAC_BASES[letter])
+            for offset, letter in enumerate(other.letters, -other.modified_index)
+        )
+
     def marks(self, contig: str, kmers: Kmers) -> Marks:
         """Return a mask over `kmers.sequence` that marks the modifiable base of each match."""
         sequence = np.frombuffer(kmers.sequence, np.uint8)
@@ -111,6 +129,9 @@ class KnownSites:
             positions = np.array([site.position for site in group], np.int64)
             self._by_strand[contig, strand == "-"] = first, positions
             first += len(positions)
+
+    def __str__(self) -> str:
+        return "known sites"
 
     def marks(self, contig: str, kmers: Kmers) -> Marks:
         """Return a mask over `kmers.sequence` that marks the known sites."""

@@ -21,12 +21,20 @@ from squigpipe.formats.auxiliary.model_writer import LEARNED_MODEL_PHRASE
 from squigpipe.streams.text import TextStream, open_auxiliary_file
 from squigpipe.values.modification import ModifiedKmerModel
 from squigpipe.values.pore_model import PoreModel
+from squigpipe.values.targets import CPG, Motif
 
 # The longest k-mers that are accepted. A model is held as 4**k levels, or 5**k with M.
 MAX_MODEL_KMER_LENGTH = 12
 _MAX_METHYL_KMER_LENGTH = 10
 # Larger levels in a methylation table count as missing, as sums could overflow.
 _MAX_METHYL_TABLE_LEVEL = 1e6
+# nanopolish's tables name their motif in a line `#alphabet`.
+_MOTIF_BY_ALPHABET = {
+    b"cpg": CPG,
+    b"gpc": Motif("GC", 1),
+    b"dam": Motif("GATC", 1),
+    b"dcm": Motif("CCWGG", 1),
+}
 _HEADER_SEARCH_LINES = 8  # how many lines above the first row are searched for a header
 _BASE_TO_DIGIT = bytes.maketrans(b"ACGTUM", b"012334")
 _COMMENTED_ROW = re.compile(rb'[#"\s]+[ACGTUM]+["\s,;]+[-+]?\.?\d')
@@ -57,10 +65,12 @@ def read_model(path: str, report: Report) -> PoreModel:
 
 def read_methyl_table(text: TextStream, path: str, report: Report) -> ModifiedKmerModel:
     """Read a methylation table of f5c or nanopolish, whose k-mers have M as a fifth base."""
-    k, means, deviations, *_ = _ModelTableReader(path, report, base=5).parse(text)
+    reader = _ModelTableReader(path, report, base=5)
+    k, means, deviations, *_ = reader.parse(text)
     means = np.where(abs(means) < _MAX_METHYL_TABLE_LEVEL, means, np.nan)[:-1]
     spreads = np.zeros(len(means)) if deviations is None else np.nan_to_num(deviations[:-1])
-    table = ModifiedKmerModel(k, means, spreads.clip(0, _MAX_METHYL_TABLE_LEVEL))
+    motif = _MOTIF_BY_ALPHABET.get(reader.alphabet)
+    table = ModifiedKmerModel(k, means, spreads.clip(0, _MAX_METHYL_TABLE_LEVEL), motif)
     if np.isfinite(table.unmodified_levels).sum() == np.isfinite(means).sum():
         hint = "give the file that ss-train wrote, or a table of methylation"
         raise auxiliary_file_error(path, "this is a pore model, since no k-mer has an M", hint=hint)
@@ -93,6 +103,7 @@ class _ModelTableReader:
         self._means = self._deviations = np.empty(0)
         self._is_reversed: bool | None = None
         self._is_learned = False
+        self.alphabet = b""  # what a line `#alphabet` names, in lower case
 
     def read(self, text: TextStream) -> PoreModel:
         """Parse the table, and turn its k-mers to run 5' to 3' if it states their direction."""
@@ -139,6 +150,8 @@ class _ModelTableReader:
         self._line_number += 1
         if stated := re.match(rb'(?i)"?#\s*reverse[\s",;=:]+(true|false|1|0)\b', line):
             self._is_reversed = stated[1].lower() in (b"true", b"1")
+        if stated := re.match(rb'(?i)"?#\s*alphabet[\s",;=:]+(\w+)', line):
+            self.alphabet = stated[1].lower()
         self._is_learned |= line.startswith(b"#") and LEARNED_MODEL_PHRASE.encode() in line
         if spreadsheet.is_blank(line):
             return

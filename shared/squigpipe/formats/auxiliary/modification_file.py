@@ -19,10 +19,13 @@ from squigpipe.values.modification import (
     CALLER_KMER_LENGTHS,
     Classifier,
     Distribution,
+    LoneBase,
     Modification,
     ModifiedKmerModel,
+    Network,
     Regression,
     caller_input_sizes,
+    network_input_size,
     parse_modification_code,
 )
 from squigpipe.values.refinement import Refinement
@@ -30,7 +33,10 @@ from squigpipe.values.signal import Floats
 from squigpipe.values.targets import KnownSites, Motif, Site, Targets
 
 FILE_FORMAT_NAME = "squigpipe modification"
-FILE_FORMAT_VERSION = 1
+FILE_FORMAT_VERSION = 2
+# Version 1 is version 2 without the fields of the network, of lone bases and of basecalls.
+_READABLE_VERSIONS = range(1, FILE_FORMAT_VERSION + 1)
+_MAX_HIDDEN_UNITS = 4096  # bounds the memory that calling takes
 _DECIMALS = 5  # the classifier's numbers are rounded to this many decimals
 # Every number in the file must be below this, so that products cannot overflow.
 _MAX_PARAMETER_MAGNITUDE = 1e6
@@ -39,20 +45,26 @@ _RETRAIN_HINT = "write it again with ss-train"
 
 def modification_model_json(modification: Modification) -> bytes:
     """Serialise the model as JSON, with one field on each line and the metadata first."""
-    code, targets, (model, offset), kmer, classifier, scores = modification
+    code, targets, (model, offset), kmer, classifier, scores, basecall_models = modification
     fields: dict[str, Any] = {
         "format": FILE_FORMAT_NAME,
         "version": FILE_FORMAT_VERSION,
         "code": code,
     }
     fields |= {"pore_model": model, "kmer": kmer, "kmer_offset": offset, "scores": scores}
+    if basecall_models:
+        fields["basecall_models"] = basecall_models
     fields |= {"motif": str(targets)} if isinstance(targets, Motif) else {"sites": targets.sites}
-    shift, chosen, unmodified, modified, slope, intercept = classifier
+    shift, chosen, unmodified, modified, slope, intercept, network, lone_base = classifier
     arrays: dict[str, Any] = {"slope": slope, "intercept": intercept, "chosen": chosen}
     arrays |= {"shift": shift.weights, "shift_by_site": shift.by_site}
     for name, (mean, whitening) in ("plain", unmodified), ("modified", modified):
         arrays |= {name: mean.weights, f"{name}_by_site": mean.by_site}
         arrays[f"{name}_whitening"] = whitening
+    if lone_base:
+        arrays |= {"lone_shift": lone_base.shift, "lone_slope": lone_base.slope}
+    if network:
+        arrays |= {f"network_{name}": x.astype(float) for name, x in network._asdict().items()}
     # Adding 0 turns -0.0 into 0.0.
     fields |= {name: (np.round(array, _DECIMALS) + 0).tolist() for name, array in arrays.items()}
     lines = (
@@ -85,9 +97,8 @@ def parse_modification_model(text: bytes, path: str = "") -> Modification:
         ) from None
     if fields.get("format") != FILE_FORMAT_NAME:
         raise auxiliary_file_error(path, "this JSON is no modification", hint="ss-train writes one")
-    if fields.get("version") != FILE_FORMAT_VERSION:
-        found = fields.get("version")
-        problem = f"expected version {FILE_FORMAT_VERSION} of the file, found {found!r:.20}"
+    if (found := fields.get("version")) not in _READABLE_VERSIONS:
+        problem = f"expected version 1 or {FILE_FORMAT_VERSION} of the file, found {found!r:.20}"
         raise auxiliary_file_error(path, problem, hint=f"upgrade squigpipe, or {_RETRAIN_HINT}")
     try:
         return _ModificationJsonParser(fields).modification()
@@ -119,7 +130,11 @@ class _ModificationJsonParser:
         if not isinstance(scores, dict):
             raise _BadFieldError("scores", "names with numbers")
         sites = 0 if isinstance(targets, Motif) else len(targets.sites)
+        basecall_models = self._basecall_models()
         classifier = self._classifier(sites, *caller_input_sizes(kmer))
+        if basecall_models or self._has_field_starting("network_"):
+            network = self._network(network_input_size(kmer, bool(basecall_models)))
+            classifier = classifier._replace(network=network)
         return Modification(
             code=code and parse_modification_code(code),
             targets=targets,
@@ -127,7 +142,34 @@ class _ModificationJsonParser:
             kmer=kmer,
             classifier=classifier,
             scores=scores,
+            basecall_models=basecall_models,
         )
+
+    def _basecall_models(self) -> tuple[str, ...]:
+        names = self._fields.get("basecall_models", [])
+        if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
+            raise _BadFieldError("basecall_models", "a list of names")
+        return tuple(names)
+
+    def _network(self, inputs: int) -> Network:
+        biases = self._fields.get("network_biases")
+        if not (isinstance(biases, list) and 0 < len(biases) <= _MAX_HIDDEN_UNITS):
+            raise _BadFieldError("network_biases", f"1 to {_MAX_HIDDEN_UNITS} numbers")
+        units = len(biases)
+        return Network(
+            self._array_field("network_weights", inputs, units).astype(np.float32),
+            self._array_field("network_biases", units).astype(np.float32),
+            self._array_field("network_output_weights", units).astype(np.float32),
+        )
+
+    def _lone_base(self, width: int) -> LoneBase | None:
+        if not self._has_field_starting("lone_"):
+            return None
+        shift = self._array_field("lone_shift", width)
+        return LoneBase(shift, self._array_field("lone_slope").item())
+
+    def _has_field_starting(self, prefix: str) -> bool:
+        return any(name.startswith(prefix) for name in self._fields)
 
     def _targets(self) -> Targets:
         if "sites" not in self._fields:
@@ -165,6 +207,7 @@ class _ModificationJsonParser:
             distribution("modified"),
             slope=self._array_field("slope").item(),
             intercept=self._array_field("intercept").item(),
+            lone_base=self._lone_base(width),
         )
 
     def _text_field(self, name: str) -> str:

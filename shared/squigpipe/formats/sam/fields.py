@@ -12,7 +12,7 @@ from squigpipe.base import codes
 from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.names import to_bytes
 from squigpipe.base.report import Report
-from squigpipe.values import orientation
+from squigpipe.values import molecule, orientation
 
 if TYPE_CHECKING:
     import numpy as np
@@ -63,6 +63,16 @@ def is_mapped(record: Record) -> bool:
         record.contig is not None and record.position >= 0 and record.reference_length > 0
     )
     return has_position and not record.flag & UNMAPPED
+
+
+def basecall_model(record: Record) -> str:
+    """Return the name of the model that basecalled the record, or "" if nothing names it."""
+    models = record.basecall_models or {}
+    if group := record.tags.get("RG"):
+        return models.get(group) or molecule.basecall_model_in_read_group(group)
+    # A record may have lost its read group on the way through an aligner.
+    names = set(models.values())
+    return names.pop() if len(names) == 1 else ""
 
 
 def non_primary_flags_to_keep(supplementary: bool, secondary: bool) -> int:

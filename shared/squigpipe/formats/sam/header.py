@@ -25,6 +25,7 @@ class Header:
         self.lengths: dict[str, int] = {}
         self.groups: dict[str, bytes] = {}
         self.group_is_rna: dict[str, bool] = {}  # only groups with a known basecall model
+        self.basecall_models: dict[str, str] = {}  # by read group, where the line names one
         self.programs = Programs()
         self._line_set: set[bytes] = set()
         self._program_ids: list[str] = []
@@ -62,6 +63,8 @@ class Header:
         elif line.startswith(b"@RG") and "ID" in fields:
             self.groups[fields["ID"]] = line
             model = re.search(r"(?:^|\s)basecall_model=(\S+)", fields.get("DS", ""))
+            if model:
+                self.basecall_models[fields["ID"]] = model[1]
             stated = molecule.is_rna_basecall_model(model[1]) if model else None
             rna = molecule.is_rna_read_group(fields["ID"]) if stated is None else stated
             if rna is not None:

@@ -20,7 +20,7 @@ from squigpipe.base.errors import Skipped, record_error
 from squigpipe.base.names import to_text
 from squigpipe.formats.sam import fields
 from squigpipe.formats.sam.reader import SamReader
-from squigpipe.values.modification import SAM_MODIFICATION_CODES
+from squigpipe.values.modification import usual_spelling_of_code
 from squigpipe.values.orientation import complement
 from squigpipe.values.signal import Floats, Integers
 
@@ -57,9 +57,12 @@ class _MmEntry(NamedTuple):
         head = f"{self.base}{self.strand}{''.join(self.modifications)}{self.mode}"
         return ",".join([head, *map(str, self.skips.tolist())]) + ";"
 
-    def can_hold_calls_for(self, base: str) -> bool:
-        """True if the entry can hold calls for this base on the read's own strand."""
-        return self.strand == "+" and self.base.replace("U", "T") in (base, "N")
+    def columns_for(self, new: "_MmEntry") -> list[int]:
+        """Return the columns of `values` that hold the one modification of `new`, at its base."""
+        if self.strand != new.strand or self.base.replace("U", "T") not in (new.base, "N"):
+            return []
+        code = usual_spelling_of_code(new.modifications[0])
+        return [i for i, x in enumerate(self.modifications) if usual_spelling_of_code(x) == code]
 
     def candidate_base_indices(self, read: NDArray[np.uint8]) -> Integers:
         """Return where this entry's base, such as C, occurs in the read. `MM` skips count these."""
@@ -79,16 +82,17 @@ def record_with_mod_calls(
 ) -> bytes:
     """Return the record's bytes with the calls added to its `MM` and `ML` tags.
 
-    If the record already has calls of the same modification, raise, or replace them with `force`.
+    Earlier calls of the same modification join the new ones in one list. If one is at the base of a
+    new call, raise, or replace it with `force`.
     """
     stored = fields.StoredSequence.of(record)
     if not stored or b"=" in (sequence := stored.text().replace(b"U", b"T")):
         raise Skipped(codes.NO_LETTERS_TO_TAG)
     read = np.frombuffer(complement(sequence)[::-1] if stored.minus else sequence, np.uint8)
     entries = _parse_mm_ml_tags(reader.record(record.data, _TAG_FILTER))
-    for calls in added:
-        entries = _without_same_mod_calls(entries, calls, force)
     new = [_mm_entry_for_calls(record, calls, read, stored.minus) for calls in added]
+    for entry in new:
+        entries = _with_colliding_calls_cleared(entries, entry, read, force)
     listed = _with_implicit_bases_listed(entries + new, read)
     capped = _with_ml_sums_capped(listed, len(entries), read)
     lowered = [
@@ -101,9 +105,12 @@ def record_with_mod_calls(
     reader.report.tally.count(codes.CALL_LOWERED, sum(lowered))
     if any(lowered[: len(entries)]):
         reader.report.warn("some earlier calls in ML added up to over 1, and were lowered too")
+    merged = capped[: len(entries)]
+    for entry in capped[len(entries) :]:
+        merged = _with_entry_merged(merged, entry, read)
     tags: dict[str, fields.TagValue] = {
-        "MM": "".join(entry.text() for entry in capped),
-        "ML": b"".join(entry.values.astype(np.uint8).tobytes() for entry in capped),
+        "MM": "".join(entry.text() for entry in merged),
+        "ML": b"".join(entry.values.astype(np.uint8).tobytes() for entry in merged),
         "MN": len(read),
     }
     return fields.with_tags(record, tags.items(), _MOD_TAG_NAMES_WITH_TYPES)
@@ -195,30 +202,55 @@ def _with_ml_sums_capped(
     return result[::-1]
 
 
-def _without_same_mod_calls(
-    entries: list[_MmEntry], calls: ModificationCalls, force: bool
+def _with_colliding_calls_cleared(
+    entries: list[_MmEntry], new: _MmEntry, read: NDArray[np.uint8], force: bool
 ) -> list[_MmEntry]:
-    """Return the entries without earlier calls of this modification.
+    """Return the entries with 0 for each call of the same modification and base as one in `new`.
 
-    Raise if there are such calls and `force` is not set.
+    Raise if there is such a call and `force` is not set. An entry without "?" calls all its bases.
     """
-
-    def chebi_id(code: str) -> str:
-        return SAM_MODIFICATION_CODES[code][1] if code in SAM_MODIFICATION_CODES else code
-
-    kept = []
+    result = []
     for entry in entries:
-        others = [
-            column
-            for column, code in enumerate(entry.modifications)
-            if not (entry.can_hold_calls_for(calls.base) and chebi_id(code) == chebi_id(calls.code))
-        ]
-        if len(others) < len(entry.modifications) and not force:
-            raise record_error(codes.ALREADY_CALLED, f"{entry.base}+{''.join(entry.modifications)}")
-        if others:
-            names = [entry.modifications[column] for column in others]
-            kept.append(entry._replace(modifications=names, values=entry.values[:, others]))
-    return kept
+        if columns := entry.columns_for(new):
+            collides = np.isin(entry.called_base_indices(read), new.called_base_indices(read))
+            if (collides.any() or (entry.mode != "?" and len(new.skips))) and not force:
+                name = f"{entry.base}+{''.join(entry.modifications)}"
+                raise record_error(codes.ALREADY_CALLED, name)
+            values = entry.values.copy()
+            values[np.flatnonzero(collides)[:, None], columns] = 0
+            entry = entry._replace(values=values)
+        result.append(entry)
+    return result
+
+
+def _with_entry_merged(
+    entries: list[_MmEntry], new: _MmEntry, read: NDArray[np.uint8]
+) -> list[_MmEntry]:
+    """Return the entries and then `new`, which takes over the earlier calls of its modification."""
+    others = []
+    earlier = []
+    for entry in entries:
+        columns = entry.columns_for(new)
+        earlier += [entry._replace(values=entry.values[:, [column]]) for column in columns]
+        if kept := [x for x in range(len(entry.modifications)) if x not in columns]:
+            names = [entry.modifications[column] for column in kept]
+            others.append(entry._replace(modifications=names, values=entry.values[:, kept]))
+    if not earlier:
+        return [*others, new]
+    # A single earlier list keeps its meaning for the bases that it leaves out. With several, the
+    # implicit bases of each are listed instead.
+    merged = new._replace(mode=earlier[0].mode if len(earlier) == 1 else "?")
+    if any(entry.base == "N" for entry in earlier):
+        merged = merged._replace(base="N")
+    values = np.full(len(read), -1)
+    for entry in earlier:
+        if entry.mode != merged.mode:
+            values[entry.candidate_base_indices(read)] = 0
+    for entry in *earlier, new:
+        values[entry.called_base_indices(read)] = entry.values[:, 0]
+    values = values[merged.candidate_base_indices(read)]
+    ranks = np.flatnonzero(values >= 0)
+    return [*others, merged._replace(skips=_skip_counts(ranks), values=values[ranks, None])]
 
 
 def _check_tag_types(record: Record) -> None:

@@ -175,7 +175,13 @@ class SamReader(LineReader):
     def record(self, item: bytes, wanted: TagFilter = WANTED_TAGS) -> Record:
         """Parse a SAM line or BAM record into a `Record`, decoding only the tags in `wanted`."""
         if self.binary:
-            return scan_bam(item, self._contigs, wanted)
+            record = scan_bam(item, self._contigs, wanted)
+        else:
+            record = self._parse_sam_line(item, wanted)
+        record.basecall_models = self.header.basecall_models
+        return record
+
+    def _parse_sam_line(self, item: bytes, wanted: TagFilter) -> Record:
         try:
             record = scan_sam(item, wanted)
         except RecordError:

@@ -1,0 +1,217 @@
+"""The share of reads that are modified at each site, in the columns of modkit's bedMethyl.
+
+Each read is called once, on any core, and leaves one small number for each of its sites. The reads
+are sorted on disk, as for ss-pileup, so only the sites of those that overlap are in memory.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from enum import IntEnum
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from squigpipe.base.limits import MAX_COORDINATE
+from squigpipe.base.names import to_text
+from squigpipe.base.report import Report
+from squigpipe.calls.calling import CallingOptions, ModificationCaller, ReadCalls
+from squigpipe.calls.marking import Basecall, WantedBases
+from squigpipe.formats.column_registry import ColumnSpec
+from squigpipe.formats.tables.cells import Cells, Rows, format_as_tsv_rows
+from squigpipe.pipeline.feed import Feed
+from squigpipe.streams.disk_sort import DiskSorter
+from squigpipe.values.alignment import SignalAlignment
+from squigpipe.values.modification import MIN_SURE_RATIO
+from squigpipe.values.regions import Regions
+from squigpipe.values.signal import Integers
+from squigpipe.values.targets import Motif
+
+
+class _Outcome(IntEnum):
+    """How one read counts at one site. These are in the order of bedMethyl's columns."""
+
+    MODIFIED = 0
+    CANONICAL = 1
+    OTHER_MODIFIED = 2
+    DELETED = 3
+    FAILED = 4
+    DIFFERENT = 5
+    NO_CALL = 6
+
+
+_COUNT_COLUMNS = [outcome.name.lower() for outcome in _Outcome]
+FREQUENCY_COLUMNS = {
+    "contig": ColumnSpec("text"),
+    "start": ColumnSpec("integer"),
+    "end": ColumnSpec("integer"),
+    "code": ColumnSpec("text"),
+    "strand": ColumnSpec("text"),
+    "valid_coverage": ColumnSpec("integer"),
+    "percent_modified": ColumnSpec("decimal"),
+} | dict.fromkeys(_COUNT_COLUMNS, ColumnSpec("integer"))
+_PERCENT_DECIMALS = 2
+# The probability at a sure ratio. The margin keeps a ratio of exactly 2 sure after rounding.
+_MIN_SURE_PROBABILITY = 1 / (1 + np.exp(-MIN_SURE_RATIO)) - 1e-9
+# An observation is one read's outcome at one site. Its key holds, from the highest digits down: the
+# position, the strand, the kind of call, whether the read was called there, and the outcome.
+_KEYS_PER_SITE = 2 * len(_Outcome)
+_MIN_OBSERVATIONS_TO_COUNT = 1 << 17  # Counting fewer at a time would be slower.
+# A warning says so if, of the calls that are surely modified, this much more is counted apart than
+# of those that are surely unmodified. It takes some calls to tell.
+_MAX_EXCESS_SHARE_APART = 0.1
+_MIN_CALLS_TO_COMPARE = 50
+
+
+class _PackedKeys(NamedTuple):
+    """The rising keys of one read's observations, as small differences."""
+
+    contig: str
+    first: int
+    steps: NDArray[Any]
+
+    def keys(self) -> Integers:
+        keys: Integers = self.first + self.steps.cumsum(dtype=np.int64)
+        return keys
+
+
+def frequency_options(
+    motif: Motif | None, code: str | None, regions: Regions | None
+) -> CallingOptions:
+    """Return the options that the caller of `write_frequencies` must have."""
+    wanted = WantedBases(by_position=regions)
+    return CallingOptions(motif, code, wanted, with_basecalls=True, with_uncalled=True)
+
+
+def write_frequencies(
+    feed: Feed, caller: ModificationCaller, write: Callable[[Rows], object]
+) -> None:
+    """Pass each called site's row to `write`, in order of contig name, position and strand."""
+    kind_count = len(caller.kinds)
+    keys_per_position = 2 * kind_count * _KEYS_PER_SITE
+
+    def observe(alignment: SignalAlignment, report: Report) -> Iterator[_PackedKeys]:
+        calls = caller.calls(alignment, report)
+        if not len(calls.positions):
+            return
+        sites = (2 * calls.positions + (alignment.strand == "-")) * kind_count + calls.kinds
+        keys = (2 * sites + np.isfinite(calls.ratios)) * len(_Outcome) + _outcomes(calls)
+        _tally_calls_counted_apart(calls, report)
+        steps = np.diff(keys, prepend=keys[0])
+        small_steps = steps.astype(np.min_scalar_type(steps.max()))
+        yield _PackedKeys(alignment.target, keys.item(0), small_steps)
+
+    with ExitStack() as stack:
+        sorter = DiskSorter(stack)
+        feed.run(observe, lambda x: sorter.add(x.contig, x.first // keys_per_position, x))
+        for contig, reads in groupby(sorter.sorted_values(), itemgetter(0)):
+            by_start = ((start, packed.keys()) for _, start, packed in reads)
+            for keys, counts in _count_observations(by_start, keys_per_position):
+                write(_rows(to_text(contig), keys, counts, caller))
+    _warn_if_modified_bases_are_miscalled(feed.report)
+
+
+def _outcomes(calls: ReadCalls) -> Integers:
+    """Return the `_Outcome` of each call. A base that the read lacks is never counted as called."""
+    this_modification, any_modification = calls.probabilities()
+    first_that_holds = {
+        _Outcome.DELETED: calls.basecalls == Basecall.DELETION,
+        _Outcome.DIFFERENT: calls.basecalls == Basecall.MISMATCH,
+        _Outcome.NO_CALL: np.isnan(calls.ratios) | (calls.basecalls == Basecall.OTHER_MOTIF),
+        _Outcome.MODIFIED: this_modification >= _MIN_SURE_PROBABILITY,
+        _Outcome.CANONICAL: 1 - any_modification >= _MIN_SURE_PROBABILITY,
+        _Outcome.OTHER_MODIFIED: any_modification - this_modification >= _MIN_SURE_PROBABILITY,
+    }
+    return np.select(list(first_that_holds.values()), list(first_that_holds), _Outcome.FAILED)
+
+
+def _count_observations(
+    reads: Iterable[tuple[int, Integers]], keys_per_position: int
+) -> Iterator[tuple[Integers, Integers]]:
+    """Yield rising keys and how often each occurs, in chunks that never cut through a position.
+
+    `reads` has the first position and the keys of each read of a contig, in order of position.
+    """
+    keys = counts = np.empty(0, np.int64)
+    waiting: list[Integers] = []
+    waiting_count = 0
+
+    def count_below(position: int) -> tuple[Integers, Integers]:
+        """Count the waiting keys. Return those below the position, and keep the others."""
+        nonlocal keys, counts
+        distinct, indices = np.unique(np.concatenate([keys, *waiting]), return_inverse=True)
+        totals = np.bincount(indices[len(keys) :], minlength=len(distinct))
+        totals[indices[: len(keys)]] += counts
+        cut = (distinct // keys_per_position).searchsorted(position)
+        keys = distinct[cut:]
+        counts = totals[cut:]
+        return distinct[:cut], totals[:cut]
+
+    for start, read_keys in reads:
+        if waiting_count >= max(_MIN_OBSERVATIONS_TO_COUNT, len(keys)):
+            yield count_below(start)  # No later read has a site before `start`.
+            waiting.clear()
+            waiting_count = 0
+        waiting.append(read_keys)
+        waiting_count += len(read_keys)
+    yield count_below(MAX_COORDINATE + 1)
+
+
+def _rows(contig: str, keys: Integers, counts: Integers, caller: ModificationCaller) -> Rows:
+    """Return a row for each site at which at least one read was called."""
+    sites, site_indices = np.unique(keys // _KEYS_PER_SITE, return_inverse=True)
+    table = np.zeros((len(sites), _KEYS_PER_SITE), np.int64)
+    table[site_indices, keys % _KEYS_PER_SITE] = counts
+    uncalled, called = np.hsplit(table, 2)
+    has_call = called.any(axis=1)
+    by_outcome = (uncalled + called)[has_call].T
+    stranded_positions, kinds = np.divmod(sites[has_call], len(caller.kinds))
+    positions, is_minus = np.divmod(stranded_positions, 2)
+    valid = by_outcome[: _Outcome.OTHER_MODIFIED + 1].sum(axis=0)
+    percent = 100 * by_outcome[_Outcome.MODIFIED] / np.maximum(valid, 1)
+    cells: dict[str, Cells] = {
+        "contig": contig,
+        "start": positions,
+        "end": positions + 1,
+        "code": np.array([kind.code for kind in caller.kinds], "S")[kinds],
+        "strand": np.array([b"+", b"-"])[is_minus],
+        "valid_coverage": valid,
+        "percent_modified": percent.round(_PERCENT_DECIMALS),
+    }
+    return len(positions), cells | dict(zip(_COUNT_COLUMNS, by_outcome, strict=True))
+
+
+def as_bedmethyl(rows: Rows) -> bytearray:
+    """Return the rows as text. bedMethyl repeats some values, to fill the nine columns of BED."""
+    count, cells = rows
+    cells = cells | {"colour": "255,0,0"}
+    bed = "contig", "start", "end", "code", "valid_coverage", "strand", "start", "end", "colour"
+    names = *bed, "valid_coverage", "percent_modified", *_COUNT_COLUMNS
+    return format_as_tsv_rows(count, [(cells[name], _PERCENT_DECIMALS) for name in names])
+
+
+def _tally_calls_counted_apart(calls: ReadCalls, report: Report) -> None:
+    is_apart = (calls.basecalls != Basecall.MATCH) & (calls.basecalls != Basecall.UNKNOWN)
+    for name, sign in ("modified", 1), ("unmodified", -1):
+        is_sure = sign * calls.ratios >= MIN_SURE_RATIO
+        report.tally.sums[f"surely {name}"] += int(is_sure.sum())
+        report.tally.sums[f"surely {name}, apart"] += int(is_apart[is_sure].sum())
+
+
+def _warn_if_modified_bases_are_miscalled(report: Report) -> None:
+    """Warn if the reads that are counted apart are mostly modified, which lowers every share."""
+    sums = report.tally.sums
+    if sums["surely modified"] < _MIN_CALLS_TO_COMPARE:
+        return
+    modified, unmodified = (
+        sums[f"surely {name}, apart"] / max(sums[f"surely {name}"], 1)
+        for name in ("modified", "unmodified")
+    )
+    if modified > unmodified + _MAX_EXCESS_SHARE_APART:
+        report.warn(
+            f"the read lacks the base or its motif in {modified:.0%} of the surely modified calls "
+            f"and {unmodified:.0%} of the surely unmodified ones, and these are counted apart (if "
+            "the modification causes miscalls, the shares are too low; the table has every call)"
+        )
