@@ -171,16 +171,39 @@ def sites(rows):
 
 
 def calls():
-    """The caller is trained on two halves of one sample. Its scores do not change its speed."""
-    train = with_signal("ss-train", table="-q --motif CG:0 --control odd.paf even.paf -o cpg.json")
+    """The callers are trained on two halves of one sample. `train.py` gives them a network."""
+
+    def train(output, options="--motif CG:0 --control odd.paf even.paf", program="ss-train"):
+        return with_signal(program, table=f"-q {options} -o {output}")
+
+    def call(caller, stem="refine", table=None):
+        return with_signal("ss-call", stem, f" -q --modification {caller}", table)
+
     for stem, title, limit, rounds in (
         ("refine", "Calls", 2, 1),
         ("refine10", "Calls of ten times the reads", 2.56, 0.6),
     ):
-        call = Case(with_signal("ss-call", stem, " --modification cpg.json"), limit, memory=250)
-        trained = Case(train.replace("cpg.json", os.devnull), memory=None)
-        cases = [call, trained] if stem == "refine" else [call]
-        yield Section(title, with_signal("ss-signal", stem), cases, rounds, prepare=train)
+        cases = [
+            Case(call("cpg.json", stem), limit, memory=250),
+            Case(call("network.json", stem), 3, memory=250),
+            Case(call("network.json -O bedmethyl", stem), memory=250),
+        ]
+        prepare = f"{train('cpg.json')} && {train('network.json', program='python train.py')}"
+        yield Section(title, with_signal("ss-signal", stem), cases, rounds, prepare=prepare)
+    refine = with_signal("ss-refine", options=" -q --drop-moves -o refined.bam")
+    with_basecalls = "--motif CG:0 --basecalls --control refined.bam refined.bam"
+    yield Section(
+        "Calls with basecalls",
+        with_signal("ss-signal", table="refined.bam"),
+        [Case(call("basecalls.json", table="refined.bam"), 3, memory=250)],
+        prepare=f"{refine} && {train('basecalls.json', with_basecalls)}",
+    )
+    yield Section(
+        "Calls at every A, and training",
+        with_signal("ss-signal"),
+        [Case(call("every_a.json"), memory=250), Case(train(os.devnull), memory=None)],
+        prepare=train("every_a.json", "--motif A:0 --control odd.paf even.paf", "python train.py"),
+    )
 
 
 def two_cores():

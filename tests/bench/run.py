@@ -200,7 +200,7 @@ def main():
             HERE.parents[1] / "examples" / "make", folder / "workflow", dirs_exist_ok=True
         )
     os.chdir(folder)
-    for script in "decode.py", "floors.py", "repeat.py":
+    for script in "decode.py", "floors.py", "repeat.py", "train.py":
         shutil.copy(HERE / script, folder)
     expected = json.loads(Path("expected.json").read_text())
     print(f"{expected['bases']:,} bases of {'real' if expected['real'] else 'simulated'} reads\n")

@@ -75,9 +75,11 @@ class ReadCalls(NamedTuple):
         Where several codes are called at one base, they exclude each other. Unmodified and each of
         the modifications are taken to be equally likely beforehand.
         """
-        odds = np.nan_to_num(np.exp(np.minimum(self.ratios, _MAX_LOG_ODDS)))
-        base_numbers = np.cumsum(np.diff(self.positions, prepend=self.positions[:1]) > 0)
-        odds_of_any = np.bincount(base_numbers, odds)[base_numbers]
+        odds = np.fmax(
+            np.exp(np.minimum(self.ratios, _MAX_LOG_ODDS)), 0
+        )  # 0 where there is no call
+        first_calls = self.positions.searchsorted(self.positions)  # the same for one base's calls
+        odds_of_any = np.bincount(first_calls, odds)[first_calls]
         return odds / (1 + odds_of_any), odds_of_any / (1 + odds_of_any)
 
 
@@ -185,7 +187,7 @@ class ModificationCaller:
     def _basecalls(self, marked: MarkedRead, positions: Integers) -> Integers:
         if self.options.with_basecalls:
             return marked.basecalls(positions)
-        return np.full(len(positions), Basecall.UNKNOWN)
+        return np.full(len(positions), Basecall.UNKNOWN.value)
 
     def finish(self, report: Report) -> None:
         """Say why a modification has no call, if there were reads."""
@@ -238,6 +240,8 @@ def _kinds_of_each_method(methods: list[Method], given_code: str | None) -> list
 def _sorted_without_repeats(calls: ReadCalls) -> ReadCalls:
     """Sort calls by position and code. Of several with the same base and code, keep the last."""
     order = np.lexsort((calls.kinds, calls.positions))
-    is_last = np.diff(calls.positions[order], append=-1) != 0
-    is_last |= np.diff(calls.kinds[order], append=-1) != 0
+    positions = calls.positions[order]
+    kinds = calls.kinds[order]
+    is_last = np.ones(len(order), np.bool_)
+    is_last[:-1] = (positions[1:] != positions[:-1]) | (kinds[1:] != kinds[:-1])
     return calls.subset(order[is_last])

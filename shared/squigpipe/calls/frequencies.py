@@ -9,10 +9,9 @@ from contextlib import ExitStack
 from enum import IntEnum
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from squigpipe.base.limits import MAX_COORDINATE
 from squigpipe.base.names import to_text
@@ -42,6 +41,11 @@ class _Outcome(IntEnum):
     NO_CALL = 6
 
 
+# For each `Basecall`, the outcome that it forces whatever the call; -1 if the call decides.
+_OUTCOME_IF_APART = np.full(len(Basecall), -1)
+_OUTCOME_IF_APART[Basecall.DELETION] = _Outcome.DELETED
+_OUTCOME_IF_APART[Basecall.MISMATCH] = _Outcome.DIFFERENT
+_OUTCOME_IF_APART[Basecall.OTHER_MOTIF] = _Outcome.NO_CALL
 _COUNT_COLUMNS = [outcome.name.lower() for outcome in _Outcome]
 FREQUENCY_COLUMNS = {
     "contig": ColumnSpec("text"),
@@ -70,11 +74,12 @@ class _PackedKeys(NamedTuple):
 
     contig: str
     first: int
-    steps: NDArray[Any]
+    steps: bytes
+    step_type: str  # the NumPy type of the steps, which is the smallest that holds them
 
-    def keys(self) -> Integers:
-        keys: Integers = self.first + self.steps.cumsum(dtype=np.int64)
-        return keys
+
+def _unpack_keys(first: int, steps: bytes, step_type: str) -> Integers:
+    return np.append(first, np.frombuffer(steps, step_type).astype(np.int64)).cumsum()
 
 
 def frequency_options(
@@ -99,15 +104,17 @@ def write_frequencies(
         sites = (2 * calls.positions + (alignment.strand == "-")) * kind_count + calls.kinds
         keys = (2 * sites + np.isfinite(calls.ratios)) * len(_Outcome) + _outcomes(calls)
         _tally_calls_counted_apart(calls, report)
-        steps = np.diff(keys, prepend=keys[0])
-        small_steps = steps.astype(np.min_scalar_type(steps.max()))
-        yield _PackedKeys(alignment.target, keys.item(0), small_steps)
+        steps = keys[1:] - keys[:-1]
+        small_steps = steps.astype(np.min_scalar_type(steps.max(initial=0)))
+        yield _PackedKeys(
+            alignment.target, keys.item(0), small_steps.tobytes(), small_steps.dtype.str
+        )
 
     with ExitStack() as stack:
         sorter = DiskSorter(stack)
-        feed.run(observe, lambda x: sorter.add(x.contig, x.first // keys_per_position, x))
+        feed.run(observe, lambda x: sorter.add(x.contig, x.first // keys_per_position, x[1:]))
         for contig, reads in groupby(sorter.sorted_values(), itemgetter(0)):
-            by_start = ((start, packed.keys()) for _, start, packed in reads)
+            by_start = ((start, _unpack_keys(*packed)) for _, start, packed in reads)
             for keys, counts in _count_observations(by_start, keys_per_position):
                 write(_rows(to_text(contig), keys, counts, caller))
     _warn_if_modified_bases_are_miscalled(feed.report)
@@ -116,15 +123,14 @@ def write_frequencies(
 def _outcomes(calls: ReadCalls) -> Integers:
     """Return the `_Outcome` of each call. A base that the read lacks is never counted as called."""
     this_modification, any_modification = calls.probabilities()
-    first_that_holds = {
-        _Outcome.DELETED: calls.basecalls == Basecall.DELETION,
-        _Outcome.DIFFERENT: calls.basecalls == Basecall.MISMATCH,
-        _Outcome.NO_CALL: np.isnan(calls.ratios) | (calls.basecalls == Basecall.OTHER_MOTIF),
-        _Outcome.MODIFIED: this_modification >= _MIN_SURE_PROBABILITY,
-        _Outcome.CANONICAL: 1 - any_modification >= _MIN_SURE_PROBABILITY,
-        _Outcome.OTHER_MODIFIED: any_modification - this_modification >= _MIN_SURE_PROBABILITY,
-    }
-    return np.select(list(first_that_holds.values()), list(first_that_holds), _Outcome.FAILED)
+    outcomes = np.full(len(calls.ratios), _Outcome.FAILED.value)
+    other_modification = any_modification - this_modification
+    outcomes[other_modification >= _MIN_SURE_PROBABILITY] = _Outcome.OTHER_MODIFIED
+    outcomes[this_modification >= _MIN_SURE_PROBABILITY] = _Outcome.MODIFIED
+    outcomes[any_modification <= 1 - _MIN_SURE_PROBABILITY] = _Outcome.CANONICAL
+    outcomes[np.isnan(calls.ratios)] = _Outcome.NO_CALL
+    apart = _OUTCOME_IF_APART.take(calls.basecalls)
+    return np.where(apart < 0, outcomes, apart)
 
 
 def _count_observations(
@@ -193,11 +199,11 @@ def as_bedmethyl(rows: Rows) -> bytearray:
 
 
 def _tally_calls_counted_apart(calls: ReadCalls, report: Report) -> None:
-    is_apart = (calls.basecalls != Basecall.MATCH) & (calls.basecalls != Basecall.UNKNOWN)
+    is_apart = _OUTCOME_IF_APART.take(calls.basecalls) >= 0
     for name, sign in ("modified", 1), ("unmodified", -1):
         is_sure = sign * calls.ratios >= MIN_SURE_RATIO
-        report.tally.sums[f"surely {name}"] += int(is_sure.sum())
-        report.tally.sums[f"surely {name}, apart"] += int(is_apart[is_sure].sum())
+        report.tally.sums[f"surely {name}"] += int(np.count_nonzero(is_sure))
+        report.tally.sums[f"surely {name}, apart"] += int(np.count_nonzero(is_sure & is_apart))
 
 
 def _warn_if_modified_bases_are_miscalled(report: Report) -> None:

@@ -164,7 +164,7 @@ class MarkedRead:
         if differences is None:
             return np.full(len(positions), Basecall.UNKNOWN)
         indices = self.read.indices_in_sequence(positions)
-        basecalls = np.full(len(positions), Basecall.MATCH)
+        basecalls = np.full(len(positions), Basecall.MATCH.value)
         if isinstance(self._targets, Motif):
             for offset in self._targets.fixed_offsets:
                 differs = differences[indices + offset] & (MISMATCHES | DELETIONS) > 0

@@ -16,7 +16,7 @@ from squigpipe.values.modification import NETWORK_RADIUS, Network
 from squigpipe.values.signal import Float32s, Floats
 from squigpipe.values.targets import Marks
 
-_HIDDEN_UNITS = 64
+_HIDDEN_UNITS = 32
 _EXAMPLES_PER_STEP = 256
 _EPOCHS = 40  # Training sees each example about this many times.
 _MAX_STEPS = 3000  # More steps take time and add little.

@@ -156,12 +156,13 @@ class RefinedRead:
             if self.minus:
                 # The kernel marks the base after an insertion on the plus strand.
                 insertions = marks & INSERTIONS
-                marks = (marks ^ insertions) | np.roll(insertions, 1)
+                marks = (marks ^ insertions).astype(np.uint8)
+                marks[1:] |= insertions[:-1]
             return marks
         if (listed := self.alignment.tag("kd")) is None:
             return None
         marks = np.zeros(len(self.sequence), np.uint8)
-        rising = np.sort(self._spliced_positions)
+        rising = self._spliced_positions[:: -1 if self.minus else 1]
         is_listed = np.empty(len(rising), np.float32)
         fill_ref_difference_flags(rising, (f"kd:Z:{listed}",), is_listed)
         marks[self.indices_in_sequence(rising[is_listed > 0])] = MISMATCHES
@@ -174,9 +175,12 @@ class RefinedRead:
     def _along_sequence(self, fetch: Callable[[int, int], bytes]) -> NDArray[np.uint8]:
         """Return a byte for each base of `sequence`. `fetch` gives those of a reference range."""
         exons = self.kmers.exons
-        start = exons[0][0]
-        by_position = np.frombuffer(fetch(start, exons[-1][1]), np.uint8)
-        return np.pad(by_position[self._spliced_positions - start], _READ_FLANK_BASES)
+        first = exons[0][0]
+        by_position = fetch(first, exons[-1][1])
+        flank = bytes(_READ_FLANK_BASES)
+        pieces = (by_position[start - first : end - first] for start, end in exons)
+        spliced = b"".join((flank, *pieces, flank))
+        return np.frombuffer(spliced[::-1] if self.minus else spliced, np.uint8)
 
     def indices_around(self, rows: Integers) -> Integers:
         """Return, for each row, the indices in `sequence` of all the bases of its window."""
