@@ -1,5 +1,6 @@
 """Simulated samples with a modification, refined and ready for ss-train and ss-call."""
 
+import random
 import re
 
 import numpy as np
@@ -71,6 +72,18 @@ def accuracy(unmodified, modified):
 def base_of(row, experiment):
     """The position of the row's modified base."""
     return int(row["start"]) + (row["strand"] == "-" and experiment.pattern == "CG")
+
+
+def simulated_variants(sam):
+    """Change one base in 20 of each record's SEQ. The signal stays that of the reference."""
+    chance = random.Random(2)
+    lines = [line.split("\t") for line in sam.splitlines()]
+    for fields in (x for x in lines if x[0][0] != "@"):
+        changed = fields[9].translate(str.maketrans("ACGT", "CGTA"))
+        pairs = zip(fields[9], changed, strict=True)
+        fields[9] = "".join(pair[chance.random() < 0.05] for pair in pairs)
+        fields[11:] = [tag for tag in fields[11:] if not tag.startswith(("kd:", "ki:"))]
+    return "".join("\t".join(fields) + "\n" for fields in lines)
 
 
 def written(simulation, folder):

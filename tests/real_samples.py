@@ -10,6 +10,7 @@ SIGNAL = " ".join(f"--signal {path}" for path in SIGNALS)
 R10 = f"--ref {REFINE}/r10.fa --model {DATA}/models/dna_r10.txt.gz"
 RRNA = f"--ref {SITES}/rrna.fa --model {DATA}/f5c/rna.model"
 TRNA = f"--ref {REFINE}/trna.fa --model {DATA}/models/rna004.txt.gz"
+M6A = f"--signal {DATA}/m6a --ref {DATA}/m6a/ref.fa --model {DATA}/f5c/rna.model"
 SAMPLES = {
     "methylated": f"{R10} {SITES}/r10_methylated.bam",
     "r10": f"{R10} {REFINE}/r10.bam",
@@ -17,6 +18,8 @@ SAMPLES = {
     "ivt": f"{RRNA} {SITES}/rrna_ivt.bam",
     "wild": f"{TRNA} {REFINE}/trna_wild.bam",
     "mutant": f"{TRNA} {REFINE}/trna_mutant.bam",
+    "m6a_curlcakes": f"{M6A} -O sam {DATA}/m6a/modified.bam",
+    "unmodified_curlcakes": f"{M6A} -O sam {DATA}/m6a/control.bam",
 }
 
 

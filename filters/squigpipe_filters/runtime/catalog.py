@@ -37,7 +37,7 @@ COMMANDS_BY_PURPOSE = {
     },
     "Call modifications in each read": {
         "ss-train": "learn a modification from a treated sample and a control",
-        "ss-call": "call a modification in each read, as a table or as MM and ML tags",
+        "ss-call": "call modifications in each read, as a table, MM and ML tags, or bedMethyl",
     },
     "Inspect": {
         "ss-validate": "check signal alignments and list every finding",

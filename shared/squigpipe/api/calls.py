@@ -62,8 +62,8 @@ def train_modification(
 ) -> Modification:
     """Train a caller for one base modification, as `ss-train` does.
 
-    Both samples must have been refined in reference space, with the same pore model. Every
-    targeted base in `alignments` is taken to be modified. Give either `motif` or `bed`.
+    Both samples must have been refined in reference space, with the same pore model. Most
+    targeted bases in `alignments` must be modified. Give either `motif` or `bed`.
 
     Args:
         alignments: Refined reads that have the modification.

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from squigpipe.base.errors import SquigpipeError
+from squigpipe.calls.calibration import Labels, estimate_unmodified_share, fit_calibration
 from squigpipe.calls.examples import Examples, hashed_keys
 from squigpipe.calls.fitting import (
     LabelledWindows,
-    fit_calibration,
     fit_classifier,
     without_flow_cell_differences,
 )
@@ -39,6 +39,7 @@ class ValidatedClassifier(NamedTuple):
 
     classifier: Classifier
     ratios: Floats
+    labels: Labels  # what the calibration took the examples to be
 
 
 def assign_folds(examples: Examples, labelled: LabelledWindows) -> tuple[Integers, bool]:
@@ -74,27 +75,29 @@ def fit_and_validate(examples: LabelledWindows, folds: Integers, k: int) -> Vali
         unmodified, modified = scorer.linear_likelihoods(measured)
         ratios[is_held_out] = modified - unmodified
         evidence[is_held_out] = measured.absolute()
-    linear = _calibrated(fit_classifier(examples, folds >= 0), ratios, examples)
-    classifier, ratios = _with_network_if_better(linear, examples, evidence, folds)
+    is_target = ~examples.is_decoy
+    share = estimate_unmodified_share(ratios[is_target], examples.is_treated[is_target])
+    labels = Labels(examples.is_treated, share)
+    linear = _calibrated(fit_classifier(examples, folds >= 0), ratios, labels, is_target)
+    classifier, ratios, _ = _with_network_if_better(linear, examples, evidence, folds)
     if is_dense_motif(examples):
         lone_base = fit_lone_base(examples, classifier)
         classifier = classifier._replace(lone_base=lone_base)
         ratios = allowing_for_lone_bases(ratios, examples.windows, lone_base)
-    return ValidatedClassifier(classifier, ratios)
+    return ValidatedClassifier(classifier, ratios, labels)
 
 
 def _calibrated(
-    classifier: Classifier, ratios: Floats, examples: LabelledWindows
+    classifier: Classifier, ratios: Floats, labels: Labels, is_target: Marks
 ) -> ValidatedClassifier:
     """Return the classifier and its held-out ratios, rescaled to be as sure as they are right."""
-    is_target = ~examples.is_decoy
-    slope, intercept = fit_calibration(ratios[is_target], examples.is_treated[is_target])
+    slope, intercept = fit_calibration(ratios[is_target], labels.subset(is_target))
     rescaled = classifier._replace(
         slope=slope * classifier.slope,
         intercept=slope * classifier.intercept + intercept,
         network=classifier.network and summed_networks([classifier.network], slope),
     )
-    return ValidatedClassifier(rescaled, slope * ratios + intercept)
+    return ValidatedClassifier(rescaled, slope * ratios + intercept, labels)
 
 
 def _with_network_if_better(
@@ -113,19 +116,20 @@ def _with_network_if_better(
     for fold in np.unique(folds).tolist():
         used = is_target & (folds != fold)
         network = fit_network(
-            corrected[used], linear.ratios[used], examples.is_treated[used], weights[used], fold
+            corrected[used], linear.ratios[used], linear.labels.subset(used), weights[used], fold
         )
         outputs[folds == fold] = network.predict(inputs[folds == fold])
         networks.append(network)
 
     def losses(candidate: ValidatedClassifier) -> Floats:
-        return (weights * _log_losses(candidate.ratios, examples.is_treated))[is_target]
+        return (weights * linear.labels.log_losses(candidate.ratios))[is_target]
 
     candidates = (
         _calibrated(
             linear.classifier._replace(network=summed_networks(networks, strength / len(networks))),
             linear.ratios + strength * outputs,
-            examples,
+            linear.labels,
+            is_target,
         )
         for strength in _NETWORK_STRENGTHS
     )
@@ -137,11 +141,6 @@ def _with_network_if_better(
     before, after = (decoy_auc(examples, each.ratios) or 0 for each in (linear, best))
     has_learned_flow_cells = after > max(before, MAX_DECOY_AUC)
     return best if is_better and not has_learned_flow_cells else linear
-
-
-def _log_losses(ratios: Floats, is_treated: Marks) -> Floats:
-    losses: Floats = np.logaddexp(0, np.where(is_treated, -ratios, ratios))
-    return losses
 
 
 def _balancing_weights(examples: LabelledWindows) -> Floats:

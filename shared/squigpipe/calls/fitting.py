@@ -1,4 +1,4 @@
-"""Fit a classifier to labelled examples, and calibrate it. docs/calls.md has the method.
+"""Fit a classifier to labelled examples. docs/calls.md has the method.
 
 An example is a window: one read's signal around a base. Its evidence is the vector of measurements
 that the classifier sees. Its context is what is known without the signal, such as the sequence.
@@ -238,24 +238,3 @@ def fit_classifier(examples: LabelledWindows, used: Marks) -> Classifier:
         shrunk = unpooled_share * covariance + (1 - unpooled_share) * pooled
         distributions.append(Distribution(mean, _whitening_matrix(shrunk)))
     return Classifier(shift, chosen, distributions[0], distributions[1])
-
-
-def fit_calibration(ratios: Floats, is_treated: Marks) -> tuple[float, float]:
-    """Return the slope and intercept that turn held-out log likelihood ratios into log odds.
-
-    The odds assume that modified and unmodified bases are equally common. This is Platt scaling:
-    the labels are moved slightly away from 0 and 1, which keeps the slope finite even if no call is
-    wrong.
-    """
-    counts = np.bincount(is_treated)[is_treated.astype(np.int64)]
-    labels = np.where(is_treated, counts + 1, 1) / (counts + 2)
-    terms = np.array([ratios, np.ones(len(ratios))])
-    fitted = np.zeros(2)
-    for _ in range(30):
-        probabilities = (1 + np.tanh(fitted @ terms / 2)) / 2
-        weights = probabilities * (1 - probabilities) / counts
-        curvature = (terms * weights) @ terms.T + 1e-6 * np.eye(2)
-        fitted += np.linalg.solve(curvature, terms @ ((labels - probabilities) / counts))
-    # Without a positive slope the ratios are no better than chance. Then (0, 0) is returned, which
-    # gives every call a log likelihood ratio of 0.
-    return (float(fitted[0]), float(fitted[1])) if fitted[0] > 0 else (0.0, 0.0)

@@ -19,7 +19,7 @@ from squigpipe.base.report import Report
 from squigpipe.calls.calling import CallingOptions, ModificationCaller, ReadCalls
 from squigpipe.calls.marking import Basecall, WantedBases
 from squigpipe.formats.column_registry import ColumnSpec
-from squigpipe.formats.tables.cells import Cells, Rows, format_as_tsv_rows
+from squigpipe.formats.tables.cells import Cells, Rows, format_as_tsv_rows, without_padding
 from squigpipe.pipeline.feed import Feed
 from squigpipe.streams.disk_sort import DiskSorter
 from squigpipe.values.alignment import SignalAlignment
@@ -195,7 +195,8 @@ def as_bedmethyl(rows: Rows) -> bytearray:
     cells = cells | {"colour": "255,0,0"}
     bed = "contig", "start", "end", "code", "valid_coverage", "strand", "start", "end", "colour"
     names = *bed, "valid_coverage", "percent_modified", *_COUNT_COLUMNS
-    return format_as_tsv_rows(count, [(cells[name], _PERCENT_DECIMALS) for name in names])
+    columns = [(cells[name], _PERCENT_DECIMALS) for name in names]
+    return without_padding(format_as_tsv_rows(count, columns))
 
 
 def _tally_calls_counted_apart(calls: ReadCalls, report: Report) -> None:
@@ -212,12 +213,12 @@ def _warn_if_modified_bases_are_miscalled(report: Report) -> None:
     if sums["surely modified"] < _MIN_CALLS_TO_COMPARE:
         return
     modified, unmodified = (
-        sums[f"surely {name}, apart"] / max(sums[f"surely {name}"], 1)
+        sums[f"surely {name}, apart"] / max(sums[f"surely {name}"], _MIN_CALLS_TO_COMPARE)
         for name in ("modified", "unmodified")
     )
     if modified > unmodified + _MAX_EXCESS_SHARE_APART:
         report.warn(
-            f"the read lacks the base or its motif in {modified:.0%} of the surely modified calls "
-            f"and {unmodified:.0%} of the surely unmodified ones, and these are counted apart (if "
-            "the modification causes miscalls, the shares are too low; the table has every call)"
+            f"the read lacks the base or its motif in {modified:.0%} of the surely modified calls, "
+            "and these are counted apart (if the modification causes miscalls, the shares are too "
+            "low, and only the table has every call)"
         )

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from squigpipe._core.differences import DELETIONS, INSERTIONS, MISMATCHES
+from squigpipe.calls.calibration import Labels, probability_of
 from squigpipe.calls.windows import Windows
 from squigpipe.values.modification import NETWORK_RADIUS, Network
 from squigpipe.values.signal import Float32s, Floats
-from squigpipe.values.targets import Marks
 
 _HIDDEN_UNITS = 32
 _EXAMPLES_PER_STEP = 256
@@ -51,7 +51,7 @@ def network_inputs(windows: Windows, evidence: Float32s) -> Float32s:
 
 
 def fit_network(
-    inputs: Float32s, ratios: Floats, is_treated: Marks, weights: Floats, seed: int
+    inputs: Float32s, ratios: Floats, labels: Labels, weights: Floats, seed: int
 ) -> Network:
     """Return a network whose output, added to `ratios`, best tells the two samples apart.
 
@@ -76,8 +76,10 @@ def fit_network(
         batch *= random.random(batch.shape, np.float32) >= _DROPOUT
         batch /= 1 - _DROPOUT
         hidden = np.maximum(batch @ network.weights + network.biases, 0)
-        probabilities = (1 + np.tanh((ratios[rows] + hidden @ network.output_weights) / 2)) / 2
-        errors = ((probabilities - is_treated[rows]) * weights[rows]).astype(np.float32)
+        corrected = ratios[rows] + hidden @ network.output_weights
+        log_odds, derivatives = labels.log_odds_of_treated(corrected)
+        misses = probability_of(log_odds) - labels.is_treated[rows]
+        errors = (misses * derivatives * weights[rows]).astype(np.float32)
         hidden_errors = np.outer(errors, network.output_weights) * (hidden > 0)
         gradients = Network(batch.T @ hidden_errors, hidden_errors.sum(axis=0), errors @ hidden)
         optimiser.step(gradients, _LEARNING_RATE * (1 - step / steps))

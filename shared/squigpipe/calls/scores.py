@@ -46,7 +46,9 @@ def _decoys_per_sample(examples: LabelledWindows) -> int:
     return int(np.bincount(examples.is_treated[examples.is_decoy], minlength=2).min())
 
 
-def held_out_scores(examples: LabelledWindows, ratios: Floats) -> dict[str, float]:
+def held_out_scores(
+    examples: LabelledWindows, ratios: Floats, unmodified_share: float
+) -> dict[str, float]:
     """Return the AUC, accuracy and other scores of calibrated, held-out log likelihood ratios.
 
     Shares such as the accuracy give equal weight to the treated sample and the control.
@@ -66,6 +68,7 @@ def held_out_scores(examples: LabelledWindows, ratios: Floats) -> dict[str, floa
         "control_examples": int(sides[0].sum()),
         "treated_examples": int(sides[1].sum()),
         "contexts": min(map(len, contexts)),
+        "unmodified_share": unmodified_share,
         "auc": _auc(ratios[is_target], is_treated[is_target]),
         "accuracy": mean_of_sample_means((1 + np.sign(signed)) / 2),
         "control_misfit": float(misfits[sides[0]].mean()),
@@ -111,6 +114,11 @@ def score_messages(scores: dict[str, float], is_motif: bool, by_read: bool) -> I
         f"on held-out {'reads' if by_read else 'sites'} the AUC is {auc:.3f} and the accuracy "
         f"{scores['accuracy']:.3f}; {sure}"
     )
+    if share := scores["unmodified_share"]:
+        yield Message(
+            f"about {share:.0%} of the treated examples look unmodified, which the calls allow for "
+            "and these scores count as errors"
+        )
     away = f"away from the {'motif' if is_motif else 'sites'}"
     if "decoy_auc" in scores:
         yield Message(f"{away} the AUC is {scores['decoy_auc']:.3f}, where 0.5 is ideal")

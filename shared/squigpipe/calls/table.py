@@ -9,7 +9,7 @@ from squigpipe.base.report import Report
 from squigpipe.calls.calling import LOG_LIKELIHOOD_DECIMALS, ModificationCaller
 from squigpipe.calls.marking import Basecall
 from squigpipe.formats.column_registry import ColumnSpec
-from squigpipe.formats.tables.cells import Cells, Rows, format_as_tsv_rows
+from squigpipe.formats.tables.cells import Cells, Rows, format_as_tsv_rows, without_padding
 from squigpipe.values.alignment import SignalAlignment
 
 _TEXT_COLUMN = ColumnSpec("text")
@@ -82,4 +82,5 @@ class CallTable:
     def tsv_lines(self, alignment: SignalAlignment, report: Report) -> Iterator[bytearray]:
         """Yield the read's rows as text."""
         for count, cells in self.rows(alignment, report):
-            yield format_as_tsv_rows(count, [(x, LOG_LIKELIHOOD_DECIMALS) for x in cells.values()])
+            columns = [(column, LOG_LIKELIHOOD_DECIMALS) for column in cells.values()]
+            yield without_padding(format_as_tsv_rows(count, columns))

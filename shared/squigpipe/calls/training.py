@@ -107,7 +107,7 @@ def train(
     folds, by_read = assign_folds(examples, labelled)
     validated = fit_and_validate(labelled, folds, pore_model.kmer)
     classifier = validated.classifier
-    scores = held_out_scores(labelled, validated.ratios)
+    scores = held_out_scores(labelled, validated.ratios, validated.labels.unmodified_share)
     report.add_messages(score_messages(scores, isinstance(targets, Motif), by_read))
     if classifier.lone_base:
         report.warn(

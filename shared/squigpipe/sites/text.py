@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from squigpipe.formats.tables.cells import Cells, Rows, format_as_tsv_rows, format_p_values
+from squigpipe.formats.tables.cells import (
+    Cells,
+    Rows,
+    format_as_tsv_rows,
+    format_p_values,
+    without_padding,
+)
 from squigpipe.formats.tables.tested import TEST_COLUMNS
 
 _P_VALUE_COLUMNS = ("level_p", "dwell_p", "p_value", "q_value")
@@ -19,7 +25,7 @@ def as_tsv(rows: Rows, names: list[str]) -> bytearray:
         for x in names
     ]
     decimals = [TEST_COLUMNS.get(name, 3) for name in names]
-    return format_as_tsv_rows(count, list(zip(columns, decimals, strict=True))).replace(b"\0", b"")
+    return without_padding(format_as_tsv_rows(count, list(zip(columns, decimals, strict=True))))
 
 
 def as_bedgraph(rows: Rows, name: str) -> bytearray:

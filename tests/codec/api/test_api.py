@@ -20,9 +20,9 @@ def test_the_public_names():
     assert sorted(squigpipe.__all__) == [
         "Modification", "PoreModel", "RecordError", "SignalAlignment", "Signals", "SquigpipeError",
         "SquigpipeWarning", "__version__",
-        "call_table", "decode_mv", "differing_sites", "encode_mv", "learn_model", "level_table",
-        "load_model", "read", "refine", "save_model", "save_modification", "site_table",
-        "train_modification", "write",
+        "call_table", "decode_mv", "differing_sites", "encode_mv", "frequency_table", "learn_model",
+        "level_table", "load_model", "read", "refine", "save_model", "save_modification",
+        "site_table", "train_modification", "write",
     ]  # fmt: skip
     assert all(getattr(squigpipe, name) for name in squigpipe.__all__)
     with pytest.raises(AttributeError):

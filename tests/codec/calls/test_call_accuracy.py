@@ -9,18 +9,18 @@ import numpy as np
 import pytest
 
 from experiments import FLOW_CELLS_DIFFER, NO_BETTER_THAN_GUESSING, accuracy, auc
-from real_samples import CASES, R10, RRNA, SIGNAL, SITES, TRNA, refined
+from real_samples import CASES, M6A, R10, RRNA, SIGNAL, SITES, TRNA, refined
 from support import DATA, SHARED, Result, numbers, run, sh
 
 pytestmark = [pytest.mark.realdata, pytest.mark.slow]
 BLOCKS = [f"--region locus:{x + 1}-{x + 1500}" for x in range(0, 21000, 1500)]
 
 
-def crossed(options, target, parts, file):
+def crossed(options, target, parts, file, control_name="c.paf"):
     """Trains on each of two parts and calls the other. A part has options, and both samples."""
     tables = ["", ""]
     for (region, control, treated), (other, *samples) in parts, parts[::-1]:
-        command = f"ss-train {options} {target} {region} --control {file('c.paf', control)}"
+        command = f"ss-train {options} {target} {region} --control {file(control_name, control)}"
         trained = run(command, stdin=treated)
         assert not trained.has(NO_BETTER_THAN_GUESSING)
         assert not trained.has(FLOW_CELLS_DIFFER)
@@ -33,6 +33,26 @@ def crossed(options, target, parts, file):
 
 def ratios(tables):
     return [numbers(Result(0, x.encode(), "").table, "log_lik_ratio") for x in tables]
+
+
+def scored(tables, file):
+    paths = " ".join(str(file(f"{side}.tsv", text)) for side, text in enumerate(tables))
+    score = json.loads(sh(f"{sys.executable} -W ignore {SHARED}/bench/score-calls {paths}").out)
+    print(score)
+    return score
+
+
+def calibration(tables):
+    """For three bands of probability: its mean, the share that is right, and the standard error."""
+    unmodified, modified = ratios(tables)
+    signed = np.append(-unmodified, modified)
+    probabilities = 1 / (1 + np.exp(-abs(signed)))
+    for low, high in (0.5, 0.8), (0.8, 0.96), (0.96, 1):
+        band = (low <= probabilities) & (probabilities <= high)
+        claimed = probabilities[band]
+        right = np.mean(signed[band] > 0)
+        print(band.sum(), claimed.mean(), right)
+        yield claimed.mean(), right, np.sqrt(np.sum(claimed * (1 - claimed))) / band.sum()
 
 
 def halves(*samples, is_first=lambda number, line: number % 2):
@@ -52,33 +72,35 @@ def test_5mc_meets_the_target_and_is_calibrated(split, file):
         "strands": halves(*samples, is_first=lambda _, line: line.split("\t")[4] == "+"),
     }[split]
     tables = crossed(f"{SIGNAL} {R10}", "--motif CG:0", parts, file)
-    paths = " ".join(str(file(f"{side}.tsv", text)) for side, text in enumerate(tables))
-    score = json.loads(sh(f"{sys.executable} -W ignore {SHARED}/bench/score-calls {paths}").out)
-    print(score)
+    score = scored(tables, file)
     assert score["calls"] > 1850
-    for name, minimum in {
-        "auc": 0.987,
-        "accuracy": 0.95,
-        "sure": 0.855,
-        "sure_accuracy": 0.98,
-    }.items():
-        assert score[name] >= minimum, score
-    unmodified, modified = ratios(tables)
-    signed = np.append(-unmodified, modified)
-    probabilities = 1 / (1 + np.exp(-abs(signed)))
-    for low, high in (0.5, 0.8), (0.8, 0.96), (0.96, 1):
-        band = (low <= probabilities) & (probabilities <= high)
-        print(band.sum(), probabilities[band].mean(), np.mean(signed[band] > 0))
-        error = np.sqrt(np.sum(probabilities[band] * (1 - probabilities[band]))) / band.sum()
-        assert np.mean(signed[band] > 0) == pytest.approx(probabilities[band].mean(), abs=3 * error)
+    targets = {"auc": 0.993, "accuracy": 0.95, "sure": 0.855, "sure_accuracy": 0.98}
+    assert [name for name, minimum in targets.items() if score[name] < minimum] == []
+    for claimed, right, error in calibration(tables):
+        assert right == pytest.approx(claimed, abs=3 * error)
+
+
+@pytest.mark.parametrize(("option", "target"), [("", 0.82), ("--basecalls", 0.91)])
+def test_m6a_meets_the_target_and_is_calibrated(option, target, file):
+    samples = refined("unmodified_curlcakes"), refined("m6a_curlcakes")
+    contigs = re.findall(r">(\S+)", (DATA / "m6a" / "ref.fa").read_text())
+    parts = [(" ".join(f"--region {x}" for x in contigs[first::2]), *samples) for first in (0, 1)]
+    tables = crossed(M6A, f"--motif A:0 {option}", parts, file, "c.sam")
+    score = scored(tables, file)
+    assert score["calls"] > 58_000
+    assert score["auc"] >= target
+    assert score["sure"] > 0.2
+    # These calls are too many, and too alike along a read, for a limit in standard errors.
+    for claimed, right, _ in calibration(tables):
+        assert claimed - 0.02 < right < claimed + 0.05
 
 
 def test_the_known_sites_of_rrna(file):
     parts = halves(refined("ivt"), refined("native"))
-    found = ratios(crossed(f"{SIGNAL} {RRNA}", f"--bed {SITES}/rrna.known.bed", parts, file))
-    print(auc(*found), accuracy(*found))
-    assert auc(*found) > 0.96
-    assert accuracy(*found) > 0.9
+    tables = crossed(f"{SIGNAL} {RRNA}", f"--bed {SITES}/rrna.known.bed", parts, file)
+    score = scored(tables, file)
+    assert score["auc"] >= 0.974
+    assert score["accuracy"] > 0.92
 
 
 def test_the_pseudouridine_of_three_trnas(file):
@@ -87,8 +109,7 @@ def test_the_pseudouridine_of_three_trnas(file):
     bed = "".join(f"{x}\t{78 + ('Arg' in x)}\t{79 + ('Arg' in x)}\t.\t0\t+\n" for x in contigs)
     tables = crossed(f"{SIGNAL} {TRNA}", f"--bed {file('s.bed', bed)}", parts, file)
     assert {line[-8:-4] for line in tables[1].splitlines()[1:]} == {"GTTC"}
-    print(auc(*ratios(tables)), accuracy(*ratios(tables)))
-    assert auc(*ratios(tables)) > 0.95
+    assert scored(tables, file)["auc"] >= 0.98
 
 
 def test_rna_with_every_u_modified(file):

@@ -51,13 +51,13 @@ def check_added(before, after, key, alone):
     """Earlier calls mean what they did, and ours fill what they leave. Counts the lowered ones."""
     assert broken_rules(after) == set()
     earlier = meaning(before)
-    earlier.pop(key, None)
+    same = earlier.pop(key, {})
     found = meaning(after)
     ours = found.pop(key)
     assert found == earlier
     rivals = [values for name, values in earlier.items() if name[1] == "+"]
     room = {index: 255 - sum(values.get(index, 0) for values in rivals) for index in alone}
-    assert ours == {index: max(min(value, room[index]), 0) for index, value in alone.items()}
+    assert ours == same | {x: max(min(value, room[x]), 0) for x, value in alone.items()}
     return sum(ours[index] < alone[index] for index in alone)
 
 
@@ -77,6 +77,7 @@ def check_added(before, after, key, alone):
         ("--code C", "C+C", [("C+h.", 2, "90"), ("C+m.", 2, "100")]),
         ("--force", "C+m", [("C+hm.", 3, "90,100")]),
         ("--force", "C+m", [("C+m.", 3, "100"), ("C+h.", 3, "90")]),
+        ("--force", "C+m", [("C+m?", 2, "200"), ("C+h?", 2, "57")]),
     ],
 )
 def test_calls_beside_earlier_ones(cpg, flag, options, key, lists, binary, tmp_path):

@@ -70,6 +70,40 @@ def test_regions_shards_cores_and_pipes_give_the_same_rows(either, file, started
     assert either.call("mixed", f"-O sam --region {contig}:1200").records == []
 
 
+def test_the_minus_strands_own_c_selects_its_call(cpg, file):
+    whole = cpg.call("mixed").table
+    minus = [row for row in whole if row["strand"] == "-"]
+    own = sorted({base_of(row, cpg) for row in minus})
+    for line in "sim_dna\t{0}\t{1}\tm\t0\t-\n", "sim_dna\t{0}\t{1}\n":
+        bed = file("r.bed", "".join(line.format(x, x + 1) for x in own))
+        assert cpg.call("mixed", f"--bed {bed}").table == minus
+    at = own[5]
+    first = [row for row in minus if base_of(row, cpg) == at]
+    assert cpg.call("mixed", f"--region sim_dna:{at + 1}-{at + 1}").table == first
+    wide = file("r.bed", f"sim_dna\t{at}\t{at + 9}\t.\t0\t-\n")
+    assert first[0] in cpg.call("mixed", f"--bed {wide}").table
+    # Regions that meet between the C and the G still give each call once.
+    halves = (cpg.call("mixed", f"--region sim_dna:{x}").table for x in (f"1-{at}", at + 1))
+    assert sum(map(len, halves)) == len(whole)
+
+
+def test_why_nothing_was_called(cpg, tmp_path):
+    sequence = cpg.contigs["sim_dna"]
+    at = sequence.index("CG", 200)
+    region = f"--region sim_dna:{at + 1}-{at + 1}"
+    command = f"ss-call {cpg.options} --modification {cpg.folder}/mod.json"
+    for form in "paf", "sam":
+        cropped = run(f"ss-refine {cpg.options} {region} -O {form}", cpg.folder / "control.bam")
+        assert run(command, stdin=cropped.out).has("no call", "CG:0", "3 were", "end", "cropped")
+    (tmp_path / "n.fa").write_text(f">sim_dna\n{sequence[: at + 2]}N{sequence[at + 3 :]}\n")
+    with_n = command.replace(f"{cpg.folder}/ref.fa", f"{tmp_path}/n.fa")
+    result = run(f"{with_n} {region}", cpg.folder / "control.bam")
+    assert result.has("no call", "6 were", "not A, C, G or T")
+    assert "covers" not in result.err
+    elsewhere = sequence.index("AA", 200) + 1
+    assert cpg.call("control", f"--region sim_dna:{elsewhere}-{elsewhere}").has("no read covers")
+
+
 def test_python_gives_the_table(either):
     rows = either.call("mixed").table
     with squigpipe.Signals(either.folder, reference=either.folder / "ref.fa") as signals:
@@ -115,6 +149,25 @@ def test_a_table_with_m(either, backwards, file):
     assert accuracy(*(numbers(rows, "log_lik_ratio") for rows in results)) > 0.97
     expected = "C+m?" if either.pattern == "CG" else "A+a?"
     assert f"MM:Z:{expected}," in run(command, "-O", "sam", either.folder / "mixed.bam").out
+
+
+def test_a_table_may_name_its_motif(cpg, file):
+    def call(header, options=""):
+        table = file("m.model", header + table_with_m(cpg))
+        return run(
+            f"ss-call {cpg.options} --modification {table} {options}", cpg.folder / "mixed.bam"
+        )
+
+    named = call("#alphabet\tgpc\n")
+    assert (named.out, named.err) == (call("", "--motif GC:1").out, "")
+    assert named.table
+    assert call("#alphabet gpc\n", "--motif GCH:1").err == ""
+    assert call("#alphabet dam\n", "--motif CG:0").has("warning", "GATC:1", "CG:0")
+
+
+def test_a_table_that_names_no_motif_is_said_to_be_taken_for_cpg(cpg, file):
+    command = f"ss-call {cpg.options} --modification {file('m.model', table_with_m(cpg))}"
+    assert run(command, cpg.folder / "mixed.bam").has("CG:0", "assumed", "--motif")
 
 
 def test_tables_that_do_not_serve(cpg, file):
@@ -175,7 +228,7 @@ def test_options_without_effect_say_so(cpg):
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        ({"version": 2}, (codes.BAD_SIDE_FILE, "version 1", 2, "upgrade")),
+        ({"version": 3}, (codes.BAD_SIDE_FILE, "version 1", 3, "upgrade")),
         ({"format": "x"}, (codes.BAD_SIDE_FILE, "JSON", "modification", "ss-train")),
         ({"code": "m;\tXX:Z:"}, "ChEBI"),
         ({"motif": "CG"}, ("motif", "'CG'")),
@@ -185,6 +238,10 @@ def test_options_without_effect_say_so(cpg):
         ({"chosen": [1000]}, (codes.BAD_SIDE_FILE, "field chosen")),
         ({"slope": float("nan")}, (codes.BAD_SIDE_FILE, "field slope")),
         ({"plain_whitening": None}, (codes.BAD_SIDE_FILE, "field plain_whitening")),
+        ({"lone_slope": 1}, (codes.BAD_SIDE_FILE, "field lone_shift")),
+        ({"basecall_models": "x"}, (codes.BAD_SIDE_FILE, "field basecall_models")),
+        ({"basecall_models": ["x"]}, (codes.BAD_SIDE_FILE, "field network_biases")),
+        ({"network_biases": [0]}, (codes.BAD_SIDE_FILE, "field network_weights")),
     ],
 )
 def test_a_damaged_file_is_refused(cpg, change, expected, file):
@@ -204,12 +261,24 @@ def test_the_file_as_people_save_it(cpg, file):
     )
 
 
-def test_a_modification_of_version_1():
-    """The file was written by the recipe in docs/calls.md. Its numbers must keep their meaning."""
-    folder, saved = EXAMPLE / "cpg", Path(__file__).with_name("modification_version_1")
+def as_version_2(fields):
+    """Add a lone base and a network whose weights differ for every input."""
+    weights = np.sin(np.arange(107 * 2)).reshape(107, 2) / 8
+    fields |= {"version": 2, "lone_shift": [0, 0, 0, -0.1, -0.3, -0.1, 0, 0, 0], "lone_slope": 0.5}
+    fields |= {"network_weights": weights.tolist(), "network_biases": [1, 0]}
+    return fields | {"network_output_weights": [1, -1]}
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_saved_modification_keeps_its_meaning(version, file):
+    """The file is from the recipe in docs/calls.md, and the ratios from each version's release."""
+    folder, saved = EXAMPLE / "cpg", Path(__file__).with_name("saved_modification")
     options = f"--signal {folder} --ref {folder}/ref.fa --model {MODEL}"
-    rows = run(f"ss-call {options} --modification {saved}/5mc.json {saved}/mixed.paf").table
-    expected = [float(x) for x in (saved / "ratios.txt").read_text().split()]
+    path = saved / "5mc.json"
+    if version == 2:
+        path = file("m.json", json.dumps(as_version_2(json.loads(path.read_text()))))
+    rows = run(f"ss-call {options} --modification {path} {saved}/mixed.paf").table
+    expected = np.loadtxt(saved / f"ratios_version_{version}.txt").ravel()
     assert numbers(rows, "log_lik_ratio") == pytest.approx(expected, abs=0.03)
     with pysam.AlignmentFile(folder / "mixed.bam") as file:
         methylated = [record.query_name for record in file][:2]
@@ -231,6 +300,7 @@ def test_another_reference_than_that_of_refinement(cpg, file):
 
 def test_slips_with_codes_tables_and_formats(cpg, file):
     assert cpg.call("mixed", "-O sam --code a").has("code a", "A", "C")
+    assert cpg.call("mixed", "-O sam --code 28871").has("code 28871", "A", "C")
     command = f"ss-call {cpg.options} --modification {file('m.model', table_with_m(cpg))}"
     paf = run("sam2paf", cpg.folder / "mixed.bam").out
     assert run(f"{command} --motif GATC:1", stdin=paf).has("M", "C", "GATC:1")

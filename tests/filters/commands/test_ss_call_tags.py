@@ -9,6 +9,7 @@ import pytest
 
 import simulate
 from experiments import base_of
+from naive_modkit import meaning
 from squigpipe.base import codes
 from support import as_sam, run, to_bam
 
@@ -79,29 +80,55 @@ def test_hard_clips_and_mismatches(cpg, tmp_path):
 
 @pytest.mark.parametrize("binary", [False, True])
 @pytest.mark.parametrize(
-    ("old", "same", "kept"),
+    ("old", "kept"),
     [
-        ("MM:Z:A+a.,0,2; ML:B:C,9,8", False, "A+a.,0,2; 9,8"),
-        ("Mm:Z:A+a,1 Ml:B:C,9", False, "A+a,1; 9"),
-        ("MM:Z:G-m?,1;N+n; ML:B:C,7", False, "G-m?,1;N+n; 7"),
-        ("MM:Z:C+m?,0;A+a?,1; ML:B:C,200,9", True, "A+a?,1; 9"),
-        ("MM:Z:C+27551?,0;A+a?,1; ML:B:C,200,9", True, "A+a?,1; 9"),
-        ("MM:Z:C+hmf?,0,0; ML:B:C,0,1,0,0,2,0", True, "C+hf?,0,0; 0,0,0,0"),
+        ("MM:Z:A+a.,0,2; ML:B:C,9,8", "A+a.,0,2; 9,8"),
+        ("Mm:Z:A+a,1 Ml:B:C,9", "A+a,1; 9"),
+        ("MM:Z:G-m?,1;N+n; ML:B:C,7", "G-m?,1;N+n; 7"),
     ],
 )
-def test_other_calls_are_kept_and_the_same_need_force(cpg, old, same, kept, binary, tmp_path):
+def test_other_calls_are_kept(cpg, old, kept, binary, tmp_path):
     header, fields = first_minus(cpg)
-    as_bam = binary and tmp_path / "in.bam"
     new = dict(re.findall(r"\t(M[ML]):(?:Z:|B:C)(\S+)", tag(cpg, header, fields).out))
-    if same:
-        assert tag(cpg, header, fields + old.split(), status=1, as_bam=as_bam).has(
-            codes.ALREADY_CALLED, "--force"
-        )
-    result = tag(cpg, header, fields + old.split(), "--force" * same, as_bam=as_bam)
+    result = tag(cpg, header, fields + old.split(), as_bam=binary and tmp_path / "in.bam")
     lists, values = kept.split()
     assert result.records[0].split("\t")[len(fields) :] == [
         f"MM:Z:{lists}{new['MM']}", f"ML:B:C,{values}{new['ML']}", f"MN:i:{len(fields[9])}",
     ]  # fmt: skip
+
+
+@pytest.mark.parametrize("head", ["C+m?", "C+27551?", "C+hm?", "N+m?"])
+def test_calls_of_the_same_code_join_one_list_and_only_collisions_need_force(cpg, head):
+    header, fields = first_minus(cpg)
+    alone = meaning(tag(cpg, header, fields).records[0])["C+m"]
+    read = simulate.reverse_complement(fields[9])
+    counted = [x for x, base in enumerate(read) if head[0] in (base, "N")]
+    free = next(x for x in counted if x not in alone)
+    key = head[0] + "+m"
+    others = {"C+h": 0} if "h" in head else {}
+
+    def with_earlier(*indices):
+        skips = np.diff([-1, *map(counted.index, indices)]) - 1
+        values = (",0,77" if others else ",77") * len(indices)
+        return [*fields, f"MM:Z:{head},{','.join(map(str, skips))};", f"ML:B:C{values}"]
+
+    merged = meaning(tag(cpg, header, with_earlier(free)).records[0])
+    assert merged == {key: alone | {free: 77}} | {name: {free: 0} for name in others}
+    both = sorted((free, max(alone)))
+    assert tag(cpg, header, with_earlier(*both), status=1).has(codes.ALREADY_CALLED, "--force")
+    replaced = meaning(tag(cpg, header, with_earlier(*both), "--force").records[0])
+    assert replaced == {key: alone | {free: 77}} | {x: dict.fromkeys(both, 0) for x in others}
+
+
+def test_a_list_that_leaves_bases_implicit_has_called_them_all(cpg):
+    header, fields = first_minus(cpg)
+    alone = meaning(tag(cpg, header, fields).records[0])["C+m"]
+    for lists, mode in ("C+m.;", "."), ("C+m.;C+27551?;", "?"):
+        earlier = [*fields, f"MM:Z:{lists}", "ML:B:C"]
+        assert tag(cpg, header, earlier, status=1).has(codes.ALREADY_CALLED)
+        (line,) = tag(cpg, header, earlier, "--force").records
+        assert meaning(line) == {"C+m": meaning("\t".join(earlier))["C+m"] | alone}
+        assert f"MM:Z:C+m{mode}," in line
 
 
 def test_the_probabilities_of_one_base_add_up_to_at_most_one(cpg, tmp_path):

@@ -11,6 +11,7 @@ from squigpipe.calls import examples
 from support import EXAMPLE, run, sh
 
 FIRST_HALF, SECOND_HALF = "--region sim_dna:1-1000", "--region sim_dna:1001"
+CLIPPED_AT_5_PRIME_END = {False: 4, True: 3}  # by whether a simulated read is on the minus strand
 
 
 @pytest.fixture(scope="module")
@@ -50,9 +51,11 @@ def test_the_file_is_small_text_that_names_the_pore_model(cpg):
     cpg.train("--motif cg:0 --code CHEBI:27551")
     (tag,) = {x for x in run("sam2paf", cpg.folder / "control.bam").out.split() if x[:3] == "km:"}
     fields = saved(cpg)
-    assert (fields["version"], fields["motif"], fields["code"]) == (1, "CG:0", "27551")
+    assert (fields["version"], fields["motif"], fields["code"]) == (2, "CG:0", "27551")
     assert fields["pore_model"] == tag[5:]
-    assert (cpg.folder / "mod.json").stat().st_size < 50_000
+    without_network = {x: y for x, y in fields.items() if not x.startswith("network_")}
+    assert len(json.dumps(without_network)) < 50_000
+    assert (cpg.folder / "mod.json").stat().st_size < 200_000
 
 
 def test_neither_order_nor_cores_change_a_bounded_draw(cpg, file, started, monkeypatch):
@@ -108,6 +111,17 @@ def test_flow_cells_that_differ_at_every_kmer_are_a_warning(tmp_path, file):
     assert saved(experiment)["scores"]["decoy_auc"] > 0.8
 
 
+@pytest.mark.parametrize("share", [1, 0.8])
+def test_a_treated_sample_that_is_partly_modified_is_allowed_for(share, tmp_path):
+    experiment = Experiment(tmp_path, "(?<=G)AT", length=6000, shifts=(-3, 5, -2))
+    for name, modified in ("control", 0), ("treated", share), ("none", 0), ("all", 1):
+        experiment.sample(name, modified, reads=6 if name in ("control", "treated") else 2)
+    assert experiment.train("--motif GAT:1").has("look unmodified") == (share < 1)
+    assert saved(experiment)["scores"]["unmodified_share"] == pytest.approx(1 - share, abs=0.07)
+    assert np.mean(experiment.ratios("none") <= -2) > 0.85
+    assert np.mean(experiment.ratios("all") >= 2) > 0.85
+
+
 def test_few_contexts_are_a_warning(cpg):
     assert cpg.train("--motif CG:0 --region sim_dna:1-200").has("contexts", "too few")
     assert "held-out reads" in cpg.train("--motif C:0 --region sim_dna:101-130").err
@@ -141,10 +155,44 @@ def test_known_sites_are_served_on_their_strand_alone(tmp_path, file):
 
 
 def test_many_known_sites_with_few_reads_each_are_a_warning(cpg, file, monkeypatch):
-    monkeypatch.setattr(examples, "MAX_TARGET_EXAMPLES", 48)
+    monkeypatch.setattr(examples, "MAX_TARGET_EXAMPLES", 20)
     bed, treated = bed_of(cpg, file)[1], cpg.folder / "treated.bam"
-    assert not cpg.train(f"--bed {bed}").has("many sites", "few reads")
-    assert cpg.train(f"--bed {bed} --control {treated}", status=None).has("many sites", "few reads")
+    # The 16 sites have 3 reads each, which is more than a motif would keep.
+    assert not cpg.train(f"--bed {bed}").has("many sites")
+    assert len(saved(cpg)["sites"]) == 16
+    assert cpg.train(f"--bed {bed} --control {treated}").has("many sites", "few reads", 80)
+    monkeypatch.setattr(examples, "MAX_KNOWN_SITE_EXAMPLES", 40)
+    refused = cpg.train(f"--bed {bed}", status=1)
+    assert refused.has("too many sites", 40, "a part of them")
+    assert "add reads" not in refused.err
+
+
+def test_why_nothing_was_learned(cpg, file):
+    sites, bed = bed_of(cpg, file, "+")
+    sequence = cpg.contigs["sim_dna"]
+    samples = f"--control {cpg.folder}/control.bam {cpg.folder}/treated.bam"
+
+    def train_with_n(*positions, status):
+        bases = "".join("N" if x - 2 in positions else y for x, y in enumerate(sequence))
+        options = f"--signal {cpg.folder} --model {MODEL} --bed {bed} {samples}"
+        return run(
+            f"ss-train {options} --ref",
+            file(f"n{status}.fa", f">sim_dna\n{bases}\n"),
+            status=status,
+        )
+
+    last = sites[-1][0]
+    one = train_with_n(last, status=0)
+    assert one.has("of 8", "not A, C, G or T", "will not be called")
+    assert not one.has("3 reads")
+    assert train_with_n(*dict(sites), status=1).has("0 examples", "24 were", "not A, C, G or T")
+
+    crop = f"ss-refine {cpg.options} --bed {bed}"
+    control, treated = (run(crop, cpg.folder / f"{x}.bam").out for x in ("control", "treated"))
+    command = f"ss-train {cpg.options} --motif CG:0 --control {file('c.paf', control)}"
+    cropped = run(command, stdin=treated, status=1)
+    assert cropped.has("0 examples", "end", "cropped")
+    assert "add reads" not in cropped.err
 
 
 def test_dwells_far_from_the_base_are_evidence(tmp_path):
@@ -169,10 +217,53 @@ def test_every_u_of_rna(tmp_path):
     experiment.sample("treated", 1)
     result = experiment.train("--motif U:0 --code 17802 --region sim_rna:1-500")
     assert result.has("too", "away from the motif", "flow cells")
+    assert result.has("warning", "lone", "missed")
     unmodified, modified = (
         experiment.ratios(x, "--region sim_rna:501") for x in ("control", "treated")
     )
     assert accuracy(unmodified, modified) > 0.92
+
+
+@pytest.mark.parametrize("rna", [False, True])
+def test_a_lone_base_of_a_dense_motif_is_not_surely_unmodified(rna, tmp_path):
+    experiment = Experiment(tmp_path, "T", rna=rna, length=700, shifts=(-5, 7, 0))
+    for name, share in ("control", 0), ("treated", 1), ("sparse", 0.1):
+        experiment.sample(name, share, reads=4)
+    experiment.train("--motif T:0")
+    ratios = {True: [], False: []}
+    for row in experiment.call("sparse").table:
+        (read,) = (x for x in experiment.reads if x.name == row["read_name"])
+        start = int(row["start"])
+        index = (699 - start if read.minus else start) + CLIPPED_AT_5_PRIME_END[read.minus]
+        assert read.sequence[index] == "T"
+        ratios[index in experiment.truth[read.name]].append(float(row["log_lik_ratio"]))
+    assert np.mean(np.array(ratios[True]) <= -2) <= 0.15
+    assert np.mean(np.array(ratios[False]) >= 2) <= 0.02
+
+
+def test_a_network_learns_a_shift_that_no_linear_model_can(tmp_path):
+    class Interacting(Experiment):
+        """The shift is up if exactly one of the two neighbours is a purine, and otherwise down."""
+
+        def modify(self, read):
+            super().modify(read)
+            for index in self.truth[read.name]:
+                is_up = (read.sequence[index - 1] in "AG") != (read.sequence[index + 2] in "AG")
+                read.levels[index] += 4 if is_up else -4
+
+    experiment = Interacting(tmp_path, "CG", length=8000, shifts=(0, 0, 0))
+    experiment.sample("control", 0, reads=4)
+    experiment.sample("treated", 1, reads=4)
+    experiment.train("--motif CG:0 --region sim_dna:1-6000")
+
+    def held_out_auc():
+        return auc(*(experiment.ratios(x, "--region sim_dna:6001") for x in ("control", "treated")))
+
+    with_network = held_out_auc()
+    linear = {x: y for x, y in saved(experiment).items() if not x.startswith("network_")}
+    (tmp_path / "mod.json").write_text(json.dumps(linear))
+    print(with_network, held_out_auc())
+    assert with_network > held_out_auc() + 0.03
 
 
 @pytest.mark.parametrize(
@@ -186,6 +277,7 @@ def test_every_u_of_rna(tmp_path):
         ),
         *((f"--motif CG:0 --code '{x}'", 2, "ChEBI") for x in ("5mC", "", "m;", "0", "mh")),
         ("--motif CG:0 --code a", 0, ("warning", "code a", "A", "C")),
+        ("--motif CG:0 --code 28871", 0, ("warning", "code 28871", "A", "C")),
         ("--motif GGGGGGGGGGGG:0", 1, ("control", "0 examples", "GGGGGGGGGGGG:0")),
         ("--bed /dev/null", 1, (codes.BAD_SIDE_FILE, "/dev/null", "no site")),
         ("--motif CG:0 --region chr1", 1, (codes.UNKNOWN_CONTIG, "chr1")),

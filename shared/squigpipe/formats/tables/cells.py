@@ -48,6 +48,11 @@ def format_as_tsv_rows(rows: int, columns: list[tuple[Cells, int]]) -> bytearray
     return write_columns.format_rows(rows, packed)
 
 
+def without_padding(text: bytearray) -> bytearray:
+    """Remove the zero bytes with which NumPy pads the shorter strings of a column."""
+    return text.replace(b"\0", b"")
+
+
 def format_p_values(p_values: NDArray[np.float64]) -> NDArray[np.bytes_]:
     """Format p-values as text such as 1.234e-05, padded with zero bytes. NaN gives empty text."""
     is_known = ~np.isnan(p_values)
