@@ -116,9 +116,8 @@ def ss_call(
     if is_bedmethyl and run.shard:
         raise UsageError("a shard has only some of each site's reads; split bedMethyl by --region")
     sources, model, choices = reads.open(run, non_primary, molecule)
-    paths = list(dict.fromkeys(options.modification))
-    run.register_inputs(*paths)
-    modifications = [read_modification_model(path, run.report) for path in paths]
+    run.register_inputs(*options.modification)
+    modifications = [read_modification_model(path, run.report) for path in options.modification]
     selection = region_options.load(run)
     regions = selection.regions if selection else None
     if is_bedmethyl:
@@ -148,7 +147,9 @@ def ss_call(
         feed = open_feed(run, choices, decode, selection)
         write_frequencies(feed, caller, lambda rows: output.write(as_bedmethyl(rows)))
     else:
-        _report_ignored_options(run, options, "on TSV", "--force --code")
+        # With several modifications, --code makes them one, which does change the table.
+        ignored = "--force --code" if len(modifications) == 1 else "--force"
+        _report_ignored_options(run, options, "on TSV", ignored)
         table = CallTable(caller)
         output = run.output("tsv", b"" if options.no_header else header_line(table.columns))
         open_feed(run, choices, decode, selection).run(table.tsv_lines, output.write)

@@ -1176,8 +1176,7 @@ NO_QUALITIES = Code(
     "no-qualities",
     Severity.ERROR,
     "it has no base qualities, and the caller uses the basecalls",
-    hint="give the records of ss-refine -O bam, with SEQ and QUAL, or use a caller that was "
-    "trained without basecalls",
+    hint="give the records of ss-refine -O bam, with SEQ and QUAL, or train without basecalls",
     skipping_helps=False,
 )
 NO_DELETIONS_KNOWN = Code(

@@ -167,12 +167,22 @@ class ModificationCaller:
             pieces.append(piece)
         if not pieces:
             # The reasons are wanted only if no read has a call, so other reads need not count them.
-            report.tally.sums.update(f"{number} {x.name}" for x in marked.obstacles(target_rows))
+            obstacles = self._obstacles(marked, target_rows)
+            report.tally.sums.update(f"{number} {obstacle.name}" for obstacle in obstacles)
         calls = ReadCalls.joined(pieces)
         report.tally.sums[f"{number} windows"] += len(calls.ratios)
         kept = np.isfinite(calls.ratios).nonzero()[0]
         report.tally.count(codes.NOT_IN_TABLE, len(calls.ratios) - len(kept))
         return calls if len(kept) == len(calls.ratios) else calls.subset(kept)
+
+    def _obstacles(self, marked: MarkedRead, target_rows: Integers) -> list[Obstacle]:
+        """Return why each base in the regions has no call, for a read that has none."""
+        if len(target_rows):
+            return marked.obstacles(target_rows)
+        if regions := self.options.wanted.by_start:
+            unwanted_rows = marked.target_rows(WantedBases(by_position=regions))
+            return [Obstacle.START_OUTSIDE] * len(unwanted_rows)
+        return []
 
     def _every_target(self, number: int, marked: MarkedRead) -> ReadCalls:
         """Return an empty call for each wanted base that may have one modification."""

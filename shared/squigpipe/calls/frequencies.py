@@ -63,10 +63,11 @@ _MIN_SURE_PROBABILITY = 1 / (1 + np.exp(-MIN_SURE_RATIO)) - 1e-9
 # position, the strand, the kind of call, whether the read was called there, and the outcome.
 _KEYS_PER_SITE = 2 * len(_Outcome)
 _MIN_OBSERVATIONS_TO_COUNT = 1 << 17  # Counting fewer at a time would be slower.
-# A warning says so if, of the calls that are surely modified, this much more is counted apart than
-# of those that are surely unmodified. It takes some calls to tell.
+# It is a warning if over this share of the surely modified calls is left out for one reason.
+_MAX_SHARE_LEFT_OUT = 0.2
+# For miscalls, that share must also exceed the one among surely unmodified calls by this much.
 _MAX_EXCESS_SHARE_APART = 0.1
-_MIN_CALLS_TO_COMPARE = 50
+_MIN_CALLS_TO_COMPARE = 50  # Fewer sure calls give no warning.
 
 
 class _PackedKeys(NamedTuple):
@@ -102,8 +103,9 @@ def write_frequencies(
         if not len(calls.positions):
             return
         sites = (2 * calls.positions + (alignment.strand == "-")) * kind_count + calls.kinds
-        keys = (2 * sites + np.isfinite(calls.ratios)) * len(_Outcome) + _outcomes(calls)
-        _tally_calls_counted_apart(calls, report)
+        outcomes = _outcomes(calls)
+        keys = (2 * sites + np.isfinite(calls.ratios)) * len(_Outcome) + outcomes
+        _tally_sure_calls(calls, outcomes, report)
         steps = keys[1:] - keys[:-1]
         small_steps = steps.astype(np.min_scalar_type(steps.max(initial=0)))
         yield _PackedKeys(
@@ -117,7 +119,7 @@ def write_frequencies(
             by_start = ((start, _unpack_keys(*packed)) for _, start, packed in reads)
             for keys, counts in _count_observations(by_start, keys_per_position):
                 write(_rows(to_text(contig), keys, counts, caller))
-    _warn_if_modified_bases_are_miscalled(feed.report)
+    _warn_if_modified_calls_are_left_out(feed.report)
 
 
 def _outcomes(calls: ReadCalls) -> Integers:
@@ -199,16 +201,19 @@ def as_bedmethyl(rows: Rows) -> bytearray:
     return without_padding(format_as_tsv_rows(count, columns))
 
 
-def _tally_calls_counted_apart(calls: ReadCalls, report: Report) -> None:
+def _tally_sure_calls(calls: ReadCalls, outcomes: Integers, report: Report) -> None:
     is_apart = _OUTCOME_IF_APART.take(calls.basecalls) >= 0
     for name, sign in ("modified", 1), ("unmodified", -1):
         is_sure = sign * calls.ratios >= MIN_SURE_RATIO
         report.tally.sums[f"surely {name}"] += int(np.count_nonzero(is_sure))
         report.tally.sums[f"surely {name}, apart"] += int(np.count_nonzero(is_sure & is_apart))
+    # A surely modified call fails only if another code is called at the same base.
+    is_contested = (calls.ratios >= MIN_SURE_RATIO) & (outcomes == _Outcome.FAILED.value)
+    report.tally.sums["surely modified, failed"] += int(np.count_nonzero(is_contested))
 
 
-def _warn_if_modified_bases_are_miscalled(report: Report) -> None:
-    """Warn if the reads that are counted apart are mostly modified, which lowers every share."""
+def _warn_if_modified_calls_are_left_out(report: Report) -> None:
+    """Warn if many surely modified calls are not counted as valid, which lowers every share."""
     sums = report.tally.sums
     if sums["surely modified"] < _MIN_CALLS_TO_COMPARE:
         return
@@ -216,9 +221,16 @@ def _warn_if_modified_bases_are_miscalled(report: Report) -> None:
         sums[f"surely {name}, apart"] / max(sums[f"surely {name}"], _MIN_CALLS_TO_COMPARE)
         for name in ("modified", "unmodified")
     )
-    if modified > unmodified + _MAX_EXCESS_SHARE_APART:
+    if modified > max(unmodified + _MAX_EXCESS_SHARE_APART, _MAX_SHARE_LEFT_OUT):
         report.warn(
             f"the read lacks the base or its motif in {modified:.0%} of the surely modified calls, "
             "and these are counted apart (if the modification causes miscalls, the shares are too "
             "low, and only the table has every call)"
+        )
+    if (
+        contested := sums["surely modified, failed"] / sums["surely modified"]
+    ) > _MAX_SHARE_LEFT_OUT:
+        report.warn(
+            f"{contested:.0%} of the surely modified calls count as failed, as two codes fit them "
+            "alike, so the shares are too low (call the modifications one at a time)"
         )

@@ -38,11 +38,13 @@ class Basecall(IntEnum):
 
 
 class Obstacle(Enum):
-    """Why a base that a read covers has no window. The value completes "the base was ..."."""
+    """Why a base that a read covers is not called. The value completes "the base was ..."."""
 
     READ_END = "too near an end of the read's signal (if ss-refine cropped it, widen that region)"
+    CONTIG_END = "too near an end of the contig"
     UNKNOWN_BASE = "near a base of the reference that is not A, C, G or T"
     OTHER = "near a k-mer that the pore model lacks, or in too few samples"
+    START_OUTSIDE = "the C of a minus-strand CpG, which is reported one base before the region"
 
 
 def describe_obstacles(counts: Counter[Obstacle]) -> str:
@@ -152,10 +154,12 @@ class MarkedRead:
     def obstacles(self, rows: Integers) -> list[Obstacle]:
         """Return why each of these rows has no window."""
         read = self.read
-        is_near_unknown = (read.sequence[read.indices_around(rows)] == UNKNOWN_BASE).any(axis=1)
+        near = read.indices_around(rows)
+        is_beyond_contig = np.frombuffer(read.kmers.sequence, np.uint8)[near] == 0
         obstacles = np.full(len(rows), Obstacle.OTHER, object)
-        obstacles[is_near_unknown] = Obstacle.UNKNOWN_BASE
+        obstacles[(read.sequence[near] == UNKNOWN_BASE).any(axis=1)] = Obstacle.UNKNOWN_BASE
         obstacles[~read.has_signal_around(rows)] = Obstacle.READ_END
+        obstacles[is_beyond_contig.any(axis=1)] = Obstacle.CONTIG_END
         return list(obstacles)
 
     def basecalls(self, positions: Integers) -> Integers:

@@ -184,6 +184,4 @@ def _report_basecall_models(names: set[str], report: Report) -> None:
     elif named:
         report.add_message(f"the caller is for reads basecalled by {named}")
     if "" in names:
-        report.add_message(
-            "some reads do not name their basecalling model, so ss-call cannot check it"
-        )
+        report.add_message("some reads do not name their basecalling model")

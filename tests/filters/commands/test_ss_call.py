@@ -100,6 +100,10 @@ def test_why_nothing_was_called(cpg, tmp_path):
     result = run(f"{with_n} {region}", cpg.folder / "control.bam")
     assert result.has("no call", "6 were", "not A, C, G or T")
     assert "covers" not in result.err
+    lone = next(x for x in range(200, 1400) if re.fullmatch("CG[AGT]", sequence[x : x + 3]))
+    assert cpg.call("control", f"--region sim_dna:{lone + 2}-{lone + 3}").has(
+        "3 were", "minus-strand"
+    )
     elsewhere = sequence.index("AA", 200) + 1
     assert cpg.call("control", f"--region sim_dna:{elsewhere}-{elsewhere}").has("no read covers")
 

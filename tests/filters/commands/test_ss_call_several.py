@@ -47,7 +47,7 @@ def test_where_motifs_of_one_code_overlap_the_later_counts(cpg, variant):
     once = call(cpg, f"{first} -O sam").data
     assert call(cpg, f"{second} -O sam", once, status=1).has(codes.ALREADY_CALLED)
     assert call(cpg, f"{second} -O sam --force", once).records == together.records
-    assert call(cpg, f"{first} {first}") == call(cpg, first)
+    assert call(cpg, f"{first} {first}").out == call(cpg, first).out
 
 
 def test_with_several_codes_the_table_says_which(cpg, variant):
@@ -71,6 +71,13 @@ def test_two_codes_at_one_base_share_its_probability(cpg, variant):
         assert found["C+m"] == found["C+h"]
         assert max(found["C+m"].values()) == 127
         assert broken_rules(line) == set()
+
+
+def test_codes_that_cannot_be_told_apart_are_a_warning_in_frequencies(cpg, variant):
+    rivals = f"{variant('CG:0', 'm')} {variant('CG:0', 'h')}"
+    assert call(cpg, f"{rivals} -O bedmethyl").has("warning", "failed", "two codes", "too low")
+    assert call(cpg, f"{variant('CG:0', 'm')} {variant('GAT:1', 'a')} -O bedmethyl").err == ""
+    assert "no effect" not in call(cpg, f"{rivals} --code m").err
 
 
 def test_each_modification_without_a_call_is_named(cpg, variant):

@@ -187,6 +187,9 @@ def test_why_nothing_was_learned(cpg, file):
     assert not one.has("3 reads")
     assert train_with_n(*dict(sites), status=1).has("0 examples", "24 were", "not A, C, G or T")
 
+    first = file("first.bed", "sim_dna\t4\t5\t.\t0\t+\n")
+    assert cpg.train(f"--bed {bed} --bed {first}").has("1 site of 9", "end of the contig")
+
     crop = f"ss-refine {cpg.options} --bed {bed}"
     control, treated = (run(crop, cpg.folder / f"{x}.bam").out for x in ("control", "treated"))
     command = f"ss-train {cpg.options} --motif CG:0 --control {file('c.paf', control)}"
