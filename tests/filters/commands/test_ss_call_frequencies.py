@@ -119,6 +119,18 @@ def test_two_codes_at_one_base_exclude_each_other(sample, file):
     assert any(line.split("\t")[13] != "0" for line in lines)
 
 
+@pytest.mark.parametrize(
+    ("ratio", "column"), [(2, "modified"), (1.99, "failed"), (-1.99, "failed"), (-2, "canonical")]
+)
+def test_a_ratio_of_2_is_sure(cpg, ratio, column, file):
+    fields = json.loads((cpg.folder / "mod.json").read_text())
+    fields = {name: value for name, value in fields.items() if not name.startswith("network_")}
+    caller = file("m.json", json.dumps(fields | {"slope": 0, "intercept": ratio}))
+    command = f"ss-call {cpg.options} --modification {caller} -O bedmethyl --region sim_dna:101-200"
+    lines = run(command, cpg.folder / "control.bam").lines
+    assert {line.split("\t")[11 + COUNTS.index(column)] for line in lines} == {"3"}
+
+
 def test_order_files_cores_pipes_and_regions_change_nothing(sample, file, started):
     whole = sample.call("-O bedmethyl").lines
     records = [x for x in sample.path.read_text().splitlines(True) if x[0] != "@"]

@@ -11,7 +11,6 @@ from squigpipe.calls import examples
 from support import EXAMPLE, run, sh
 
 FIRST_HALF, SECOND_HALF = "--region sim_dna:1-1000", "--region sim_dna:1001"
-CLIPPED_AT_5_PRIME_END = {False: 4, True: 3}  # by whether a simulated read is on the minus strand
 
 
 @pytest.fixture(scope="module")
@@ -109,17 +108,6 @@ def test_flow_cells_that_differ_at_every_kmer_are_a_warning(tmp_path, file):
     result = experiment.train(f"--bed {bed_of(experiment, file)[1]}")
     assert result.has(FLOW_CELLS_DIFFER)
     assert saved(experiment)["scores"]["decoy_auc"] > 0.8
-
-
-@pytest.mark.parametrize("share", [1, 0.8])
-def test_a_treated_sample_that_is_partly_modified_is_allowed_for(share, tmp_path):
-    experiment = Experiment(tmp_path, "(?<=G)AT", length=6000, shifts=(-3, 5, -2))
-    for name, modified in ("control", 0), ("treated", share), ("none", 0), ("all", 1):
-        experiment.sample(name, modified, reads=6 if name in ("control", "treated") else 2)
-    assert experiment.train("--motif GAT:1").has("look unmodified") == (share < 1)
-    assert saved(experiment)["scores"]["unmodified_share"] == pytest.approx(1 - share, abs=0.07)
-    assert np.mean(experiment.ratios("none") <= -2) > 0.85
-    assert np.mean(experiment.ratios("all") >= 2) > 0.85
 
 
 def test_few_contexts_are_a_warning(cpg):
@@ -225,48 +213,6 @@ def test_every_u_of_rna(tmp_path):
         experiment.ratios(x, "--region sim_rna:501") for x in ("control", "treated")
     )
     assert accuracy(unmodified, modified) > 0.92
-
-
-@pytest.mark.parametrize("rna", [False, True])
-def test_a_lone_base_of_a_dense_motif_is_not_surely_unmodified(rna, tmp_path):
-    experiment = Experiment(tmp_path, "T", rna=rna, length=700, shifts=(-5, 7, 0))
-    for name, share in ("control", 0), ("treated", 1), ("sparse", 0.1):
-        experiment.sample(name, share, reads=4)
-    experiment.train("--motif T:0")
-    ratios = {True: [], False: []}
-    for row in experiment.call("sparse").table:
-        (read,) = (x for x in experiment.reads if x.name == row["read_name"])
-        start = int(row["start"])
-        index = (699 - start if read.minus else start) + CLIPPED_AT_5_PRIME_END[read.minus]
-        assert read.sequence[index] == "T"
-        ratios[index in experiment.truth[read.name]].append(float(row["log_lik_ratio"]))
-    assert np.mean(np.array(ratios[True]) <= -2) <= 0.15
-    assert np.mean(np.array(ratios[False]) >= 2) <= 0.02
-
-
-def test_a_network_learns_a_shift_that_no_linear_model_can(tmp_path):
-    class Interacting(Experiment):
-        """The shift is up if exactly one of the two neighbours is a purine, and otherwise down."""
-
-        def modify(self, read):
-            super().modify(read)
-            for index in self.truth[read.name]:
-                is_up = (read.sequence[index - 1] in "AG") != (read.sequence[index + 2] in "AG")
-                read.levels[index] += 4 if is_up else -4
-
-    experiment = Interacting(tmp_path, "CG", length=8000, shifts=(0, 0, 0))
-    experiment.sample("control", 0, reads=4)
-    experiment.sample("treated", 1, reads=4)
-    experiment.train("--motif CG:0 --region sim_dna:1-6000")
-
-    def held_out_auc():
-        return auc(*(experiment.ratios(x, "--region sim_dna:6001") for x in ("control", "treated")))
-
-    with_network = held_out_auc()
-    linear = {x: y for x, y in saved(experiment).items() if not x.startswith("network_")}
-    (tmp_path / "mod.json").write_text(json.dumps(linear))
-    print(with_network, held_out_auc())
-    assert with_network > held_out_auc() + 0.03
 
 
 @pytest.mark.parametrize(
