@@ -18,6 +18,9 @@ SAMPLES = {
     "ivt": f"{RRNA} {SITES}/rrna_ivt.bam",
     "wild": f"{TRNA} {REFINE}/trna_wild.bam",
     "mutant": f"{TRNA} {REFINE}/trna_mutant.bam",
+}
+# These are refined to SAM, which keeps the basecalls.
+_CURLCAKES = {
     "m6a_curlcakes": f"{M6A} -O sam {DATA}/m6a/modified.bam",
     "unmodified_curlcakes": f"{M6A} -O sam {DATA}/m6a/control.bam",
 }
@@ -25,7 +28,7 @@ SAMPLES = {
 
 @cache
 def refined(name):
-    return run(f"ss-refine {SIGNAL} {SAMPLES[name]}").out
+    return run(f"ss-refine {SIGNAL} {(SAMPLES | _CURLCAKES)[name]}").out
 
 
 def refined_case(case, name, model="dna_r10", options=""):

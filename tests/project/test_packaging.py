@@ -1,5 +1,6 @@
 """Installed outside the checkout, with no extras, the pipeline runs."""
 
+import os
 import shutil
 import sys
 
@@ -74,8 +75,10 @@ def test_the_tests_stop_at_once_without_pod5(make_without_pod5):
 @pytest.mark.starts_first
 def test_make_install_wheel_sdist_and_git(tmp_path):
     source, prefix = tmp_path / "source", tmp_path / "prefix"
-    # The cache goes by content, so a source that a package lacks still fails its build.
-    env = BUILD | {"CYTHON_CACHE_DIR": str(tmp_path / "cython")}
+    # The caches go by content, so a source that a package lacks still fails its build.
+    env = BUILD | {"CYTHON_CACHE_DIR": os.environ.get("CYTHON_CACHE_DIR", str(tmp_path / "cython"))}
+    if shutil.which("ccache"):
+        env |= {"CC": "ccache cc", "CCACHE_DIR": str(tmp_path / "ccache")}
     built = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "__pycache__")
     shutil.copytree(ROOT, source, ignore=built)
     commit = "git -c user.name=test -c user.email=test@example.invalid commit -qm test"

@@ -227,9 +227,8 @@ def _warn_if_modified_calls_are_left_out(report: Report) -> None:
             "and these are counted apart (if the modification causes miscalls, the shares are too "
             "low, and only the table has every call)"
         )
-    if (
-        contested := sums["surely modified, failed"] / sums["surely modified"]
-    ) > _MAX_SHARE_LEFT_OUT:
+    contested = sums["surely modified, failed"] / sums["surely modified"]
+    if contested > _MAX_SHARE_LEFT_OUT:
         report.warn(
             f"{contested:.0%} of the surely modified calls count as failed, as two codes fit them "
             "alike, so the shares are too low (call the modifications one at a time)"

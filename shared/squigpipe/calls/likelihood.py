@@ -21,7 +21,7 @@ from squigpipe.values.modification import (
     ModifiedKmerModel,
     Regression,
 )
-from squigpipe.values.signal import Float32s, Floats, Integers
+from squigpipe.values.signal import Floats, Integers
 
 # The degrees of freedom of the t distributions that model the signal's measurements.
 T_DEGREES_OF_FREEDOM = 6
@@ -91,7 +91,7 @@ class WindowEvidence:
         gains = self._gains * _TYPICAL_LEVEL_NOISE_SD / noise
         return _compressed(np.concatenate((self.windows.features, distances, gains), 1)[:, chosen])
 
-    def absolute(self) -> Float32s:
+    def absolute(self) -> Floats:
         """Return all the columns, with the levels in the same unit for every read.
 
         A dense modification raises its read's noise, so `relative` hides a part of its effect.
@@ -99,8 +99,7 @@ class WindowEvidence:
         levels = self.windows.level_errors / _TYPICAL_LEVEL_NOISE_SD
         others = self.windows.features[:, levels.shape[1] :]
         distances = (self._distances - self._shift) / _TYPICAL_LEVEL_NOISE_SD
-        columns = levels, others, distances, self._gains
-        return _compressed(np.concatenate(columns, axis=1, dtype=np.float32))
+        return _compressed(np.concatenate((levels, others, distances, self._gains), axis=1))
 
 
 def _compressed(evidence: NDArray[Any]) -> NDArray[Any]:

@@ -30,10 +30,10 @@ _SQUARE_RATE = 0.01
 _MIN_INPUT_SPREAD = 0.1
 _ONE_HOT = np.eye(4, dtype=np.float32)
 # The logarithm of each quality, by its character. A deleted base has the character 0.
-_LOG_QUALITY = np.log1p(np.arange(-33, 223).clip(0), dtype=np.float32)
+_LOG_QUALITY = np.log1p(np.arange(-33, 223).clip(0))
 
 
-def network_inputs(windows: Windows, evidence: Float32s) -> Float32s:
+def network_inputs(windows: Windows, evidence: NDArray[Any]) -> NDArray[Any]:
     """Return a row of inputs for each window. `evidence` is from `WindowEvidence.absolute`.
 
     Nothing here describes the whole read. A read's noise tells a fully modified sample from its
@@ -47,7 +47,7 @@ def network_inputs(windows: Windows, evidence: Float32s) -> Float32s:
     if windows.qualities.size:
         columns.append(_LOG_QUALITY.take(windows.qualities[near]))
         columns += [windows.differences[near] & x > 0 for x in (MISMATCHES, DELETIONS, INSERTIONS)]
-    return np.concatenate(columns, axis=1, dtype=np.float32)
+    return np.concatenate(columns, axis=1, dtype=evidence.dtype)
 
 
 def fit_network(

@@ -5,15 +5,16 @@ context is what is known without the signal, and its evidence is what is measure
 """
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from squigpipe.base.errors import UsageError
 from squigpipe.base.names import printable
 from squigpipe.base.report import Report
 from squigpipe.values.refinement import Refinement
-from squigpipe.values.signal import Float32s, Floats, Integers
+from squigpipe.values.signal import Floats, Integers
 from squigpipe.values.targets import Motif, Targets
 
 # The weights in an ss-train file depend on the next four constants. If you change one of them,
@@ -139,15 +140,19 @@ class Distribution(NamedTuple):
 
 
 class Network(NamedTuple):
-    """A neural network with one hidden layer. Its output is added to a log likelihood ratio."""
+    """A neural network with one hidden layer. Its output is added to a log likelihood ratio.
 
-    weights: Float32s  # a row for each input, and a column for each hidden unit
-    biases: Float32s  # one for each hidden unit
-    output_weights: Float32s  # one for each hidden unit
+    It is fitted in single precision, but calls in double. Otherwise the last printed digit of a
+    ratio could depend on how many other bases were called with it.
+    """
 
-    def predict(self, inputs: Float32s) -> Float32s:
+    weights: NDArray[Any]  # a row for each input, and a column for each hidden unit
+    biases: NDArray[Any]  # one for each hidden unit
+    output_weights: NDArray[Any]  # one for each hidden unit
+
+    def predict(self, inputs: NDArray[Any]) -> Floats:
         """Return a value for each row of inputs."""
-        outputs: Float32s = np.maximum(inputs @ self.weights + self.biases, 0) @ self.output_weights
+        outputs: Floats = np.maximum(inputs @ self.weights + self.biases, 0) @ self.output_weights
         return outputs
 
 

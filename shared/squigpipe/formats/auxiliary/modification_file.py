@@ -157,9 +157,9 @@ class _ModificationJsonParser:
             raise _BadFieldError("network_biases", f"1 to {_MAX_HIDDEN_UNITS} numbers")
         units = len(biases)
         return Network(
-            self._array_field("network_weights", inputs, units).astype(np.float32),
-            self._array_field("network_biases", units).astype(np.float32),
-            self._array_field("network_output_weights", units).astype(np.float32),
+            self._array_field("network_weights", inputs, units),
+            self._array_field("network_biases", units),
+            self._array_field("network_output_weights", units),
         )
 
     def _lone_base(self, width: int) -> LoneBase | None:
