@@ -10,7 +10,6 @@ from squigpipe.base import codes
 from squigpipe.base.errors import UsageError
 from squigpipe.base.report import Report
 from squigpipe.calls.marking import (
-    Basecall,
     MarkedRead,
     Obstacle,
     WantedBases,
@@ -57,7 +56,7 @@ class ReadCalls(NamedTuple):
     kinds: Integers  # the index of the call's base and code in `ModificationCaller.kinds`
     unmodified: Floats  # the log likelihood that the base is unmodified
     ratios: Floats  # the log likelihood ratio of modified to unmodified
-    basecalls: Integers  # each a `Basecall`
+    basecalls: Integers  # each a `Basecall`, if the options ask for them
 
     @classmethod
     def joined(cls, pieces: list["ReadCalls"]) -> "ReadCalls":
@@ -65,6 +64,10 @@ class ReadCalls(NamedTuple):
             return pieces[0]
         empty = [np.empty(0, kind) for kind in (int, int, int, float, float, int)]
         return cls._make(map(np.concatenate, zip(empty, *pieces, strict=True)))
+
+    @property
+    def called_count(self) -> int:
+        return int(np.isfinite(self.ratios).sum())
 
     def subset(self, indices: Integers | slice) -> "ReadCalls":
         return ReadCalls._make([column[indices] for column in self])
@@ -131,25 +134,30 @@ class ModificationCaller:
         for method in self._methods:
             method.check(alignment)
         read = RefinedRead(self._model, self.sources, alignment, report)
-        marked = [method.mark(read, report) for method in self._methods]
-        pieces = [self._calls_of_method(*each, report) for each in enumerate(marked)]
+        pieces = [self._calls_of_method(x, read, report) for x in range(len(self._methods))]
         calls = ReadCalls.joined(pieces)
         if len(pieces) > 1:
-            count = len(calls.positions)
+            count = calls.called_count
             calls = _sorted_without_repeats(calls)
-            report.tally.count(codes.CALLED_TWICE, count - len(calls.positions))
+            report.tally.count(codes.CALLED_TWICE, count - calls.called_count)
         elif read.minus:
             calls = calls.subset(np.s_[::-1])
-        if self.options.with_uncalled:
-            uncalled = [self._every_target(*each) for each in enumerate(marked)]
-            calls = _sorted_without_repeats(ReadCalls.joined([*uncalled, calls]))
         if self.options.with_basecalls and not read.has_basecalls:
             is_unknown = read.differences is None
             report.note(codes.NO_DIFFERENCES_KNOWN if is_unknown else codes.NO_DELETIONS_KNOWN)
         return calls
 
-    def _calls_of_method(self, number: int, marked: MarkedRead, report: Report) -> ReadCalls:
+    def _calls_of_method(self, number: int, read: RefinedRead, report: Report) -> ReadCalls:
         """Return the calls of one modification, from the read's 5' end on."""
+        marked = self._methods[number].mark(read, report)
+        calls = self._scored_bases(number, marked, report)
+        if self.options.with_uncalled:
+            calls = self._with_uncalled_bases(number, marked, calls)
+        if self.options.with_basecalls:
+            calls.basecalls[:] = marked.basecalls(calls.positions)
+        return calls
+
+    def _scored_bases(self, number: int, marked: MarkedRead, report: Report) -> ReadCalls:
         target_rows = marked.target_rows(self.options.wanted)
         pieces = []
         for rows, windows in marked.windows(target_rows):
@@ -162,7 +170,7 @@ class ModificationCaller:
                 kinds=self._kind_indices[number].take(windows.base_digits),
                 unmodified=unmodified / 10**LOG_LIKELIHOOD_DECIMALS,
                 ratios=(modified - unmodified) / 10**LOG_LIKELIHOOD_DECIMALS,
-                basecalls=self._basecalls(marked, windows.positions),
+                basecalls=np.zeros(len(rows), np.int64),
             )
             pieces.append(piece)
         if not pieces:
@@ -171,9 +179,10 @@ class ModificationCaller:
             report.tally.sums.update(f"{number} {obstacle.name}" for obstacle in obstacles)
         calls = ReadCalls.joined(pieces)
         report.tally.sums[f"{number} windows"] += len(calls.ratios)
-        kept = np.isfinite(calls.ratios).nonzero()[0]
-        report.tally.count(codes.NOT_IN_TABLE, len(calls.ratios) - len(kept))
-        return calls if len(kept) == len(calls.ratios) else calls.subset(kept)
+        if isinstance(self._methods[number], ClassifierMethod):
+            return calls
+        report.tally.count(codes.NOT_IN_TABLE, len(calls.ratios) - calls.called_count)
+        return calls.subset(np.isfinite(calls.ratios).nonzero()[0])
 
     def _obstacles(self, marked: MarkedRead, target_rows: Integers) -> list[Obstacle]:
         """Return why each base in the regions has no call, for a read that has none."""
@@ -184,20 +193,17 @@ class ModificationCaller:
             return [Obstacle.START_OUTSIDE] * len(unwanted_rows)
         return []
 
-    def _every_target(self, number: int, marked: MarkedRead) -> ReadCalls:
-        """Return an empty call for each wanted base that may have one modification."""
+    def _with_uncalled_bases(self, number: int, marked: MarkedRead, calls: ReadCalls) -> ReadCalls:
+        """Return the calls of one modification, and NaN for each other base that may have it."""
         read = marked.read
-        positions = marked.target_positions(self.options.wanted.by_position)
-        kinds = self._kind_indices[number].take(read.sequence[read.indices_in_sequence(positions)])
-        missing = np.full(len(positions), np.nan)
-        basecalls = self._basecalls(marked, positions)
-        calls = ReadCalls(positions, positions, kinds, missing, missing, basecalls)
-        return calls.subset(np.flatnonzero(kinds >= 0))
-
-    def _basecalls(self, marked: MarkedRead, positions: Integers) -> Integers:
-        if self.options.with_basecalls:
-            return marked.basecalls(positions)
-        return np.full(len(positions), Basecall.UNKNOWN.value)
+        indices = marked.target_indices(self.options.wanted.by_position)
+        ratios = np.full(len(indices), np.nan)
+        ratios[indices.searchsorted(read.indices_in_sequence(calls.positions))] = calls.ratios
+        positions = read.positions_in_reference(indices)
+        kinds = self._kind_indices[number].take(read.sequence.take(indices))
+        # Only the table needs starts and likelihoods, and it lists no uncalled base.
+        every = ReadCalls(positions, positions, kinds, ratios, ratios, np.zeros_like(positions))
+        return every.subset((kinds >= 0).nonzero()[0])
 
     def finish(self, report: Report) -> None:
         """Say why a modification has no call, if there were reads."""
@@ -248,8 +254,8 @@ def _kinds_of_each_method(methods: list[Method], given_code: str | None) -> list
 
 
 def _sorted_without_repeats(calls: ReadCalls) -> ReadCalls:
-    """Sort calls by position and code. Of several with the same base and code, keep the last."""
-    order = np.lexsort((calls.kinds, calls.positions))
+    """Sort by position and code. Of several with the same base and code, keep the last call."""
+    order = np.lexsort((np.isfinite(calls.ratios), calls.kinds, calls.positions))
     positions = calls.positions[order]
     kinds = calls.kinds[order]
     is_last = np.ones(len(order), np.bool_)

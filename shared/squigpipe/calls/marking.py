@@ -116,14 +116,18 @@ class MarkedRead:
             is_wanted |= at & ~before & ~after
         return rows.compress(is_wanted)
 
-    def target_positions(self, regions: Regions | None) -> Integers:
-        """Return the position of each base in the regions that may be modified, signal or not."""
-        first, last = self.read.sequence_indices[[0, -1]]
-        indices = first + self._marks[first : last + 1].nonzero()[0]
-        positions = self.read.positions_in_reference(indices)
-        if regions and len(positions):
-            return positions.compress(self._are_in(regions, positions))
-        return positions
+    def target_indices(self, regions: Regions | None) -> Integers:
+        """Return the index in `read.sequence` of each base in the regions that may be modified.
+
+        Unlike `target_rows`, this includes the bases inside the read that have no signal.
+        """
+        first = self.read.sequence_indices.item(0)
+        last = self.read.sequence_indices.item(-1)
+        indices: Integers = first + self._marks[first : last + 1].nonzero()[0]
+        if regions and len(indices):
+            positions = self.read.positions_in_reference(indices)
+            return indices.compress(self._are_in(regions, positions))
+        return indices
 
     def _are_in(self, regions: Regions | None, positions: Integers) -> Marks:
         """Return a mask of the positions that lie in the regions. They run in the read's order."""
@@ -171,8 +175,9 @@ class MarkedRead:
         basecalls = np.full(len(positions), Basecall.MATCH.value)
         if isinstance(self._targets, Motif):
             for offset in self._targets.fixed_offsets:
-                differs = differences[indices + offset] & (MISMATCHES | DELETIONS) > 0
-                basecalls[differs] = Basecall.OTHER_MOTIF
-        basecalls[differences[indices] & MISMATCHES > 0] = Basecall.MISMATCH
-        basecalls[differences[indices] & DELETIONS > 0] = Basecall.DELETION
+                differs = differences.take(indices + offset) & (MISMATCHES | DELETIONS) > 0
+                basecalls[differs] = Basecall.OTHER_MOTIF.value
+        own = differences.take(indices)
+        basecalls[own & MISMATCHES > 0] = Basecall.MISMATCH.value
+        basecalls[own & DELETIONS > 0] = Basecall.DELETION.value
         return basecalls

@@ -152,7 +152,9 @@ class Network(NamedTuple):
 
     def predict(self, inputs: NDArray[Any]) -> Floats:
         """Return a value for each row of inputs."""
-        outputs: Floats = np.maximum(inputs @ self.weights + self.biases, 0) @ self.output_weights
+        hidden = inputs @ self.weights
+        hidden += self.biases  # In place, as a new array of this size costs more than the sum.
+        outputs: Floats = np.maximum(hidden, 0, out=hidden) @ self.output_weights
         return outputs
 
 
