@@ -415,7 +415,8 @@ def to_plan_by(bases):
         ("`ss-pileup --test \\| ss-sites`, a gigabase", "Places that differ", 1, 5 * gigabase),
         ("`ss-refine`, a gigabase of direct RNA", "A whole RNA experiment", 1, 5 * gigabase),
         ("The whole workflow, a gigabase of direct RNA", "A whole RNA experiment", 2, 5 * gigabase),
-        ("`ss-call` for CpG, a gigabase", "Calls of ten times the reads", 1, gigabase / 2),
+        ("`ss-call` for CpG, a gigabase", "Calls of ten times the reads", 2, gigabase / 2),
+        ("`ss-call` at every A, a gigabase", "Calls at every A, and training", 1, 5 * gigabase),
     ]
 
 
