@@ -78,9 +78,8 @@ class ReadCalls(NamedTuple):
         Where several codes are called at one base, they exclude each other. Unmodified and each of
         the modifications are taken to be equally likely beforehand.
         """
-        odds = np.fmax(
-            np.exp(np.minimum(self.ratios, _MAX_LOG_ODDS)), 0
-        )  # 0 where there is no call
+        # `fmax` turns the NaN of a base without a call into odds of 0.
+        odds = np.fmax(np.exp(np.minimum(self.ratios, _MAX_LOG_ODDS)), 0)
         first_calls = self.positions.searchsorted(self.positions)  # the same for one base's calls
         odds_of_any = np.bincount(first_calls, odds)[first_calls]
         return odds / (1 + odds_of_any), odds_of_any / (1 + odds_of_any)

@@ -98,9 +98,8 @@ def training_examples(marked: MarkedRead, wanted: WantedBases) -> Iterator[Sampl
             yield SamplePiece(examples, is_decoy)
     if len(unused := target_rows[~has_window[target_rows]]):
         sites = site_keys(alignment.target, read.minus, read.positions[unused])
-        yield SamplePiece(
-            obstacles=list(zip(sites.tolist(), marked.obstacles(unused), strict=True))
-        )
+        obstacles = zip(sites.tolist(), marked.obstacles(unused), strict=True)
+        yield SamplePiece(obstacles=list(obstacles))
 
 
 class ExampleSampler:

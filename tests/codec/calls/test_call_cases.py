@@ -99,16 +99,16 @@ def test_the_recipe_for_a_bacterium_finds_its_motifs_and_frequencies(tmp_path):
     assert len(sequences) > 400
     assert np.mean(starts >= 0) > 0.9
 
-    truth = {
-        (x[1], x[5]): float(x[6])
-        for x in map(str.split, (tmp_path / "truth.bed").read_text().splitlines())
-    }
+    sites = map(str.split, (tmp_path / "truth.bed").read_text().splitlines())
+    truth = {(fields[1], fields[5]): fields for fields in sites}
+    # For each kind of site: the percentages found, and those of its reads that truly are modified.
     percentages = defaultdict(list)
     for fields in map(str.split, sh("zcat 6ma.bedmethyl.gz", cwd=tmp_path).lines):
-        share = truth.pop((fields[1], fields[5]))
+        *_, share, _, depth, _, modified = truth.pop((fields[1], fields[5]))
         if int(fields[9]):
-            percentages[share].append(float(fields[10]))
-    print({share: (len(x), np.mean(x)) for share, x in percentages.items()}, len(truth))
+            percentages[float(share)].append((float(fields[10]), 100 * int(modified) / int(depth)))
     assert len(truth) <= 2  # A site at the contig's end has no call.
     for share in 0, 0.5, 1:
-        assert np.mean(percentages[share]) == pytest.approx(100 * share, abs=10)
+        found, true = np.mean(percentages[share], axis=0)
+        print(share, len(percentages[share]), found, true)
+        assert found == pytest.approx(true, abs=10)
