@@ -1,5 +1,6 @@
 """Simulated samples with a modification, refined and ready for ss-train and ss-call."""
 
+import json
 import random
 import re
 
@@ -59,6 +60,11 @@ class Experiment(simulate.Simulation):
 
     def ratios(self, name, options=""):
         return numbers(self.call(name, options).table, "log_lik_ratio")
+
+
+def saved(experiment):
+    """The fields of the caller that the experiment trained last."""
+    return json.loads((experiment.folder / "mod.json").read_text())
 
 
 def auc(unmodified, modified):

@@ -55,9 +55,7 @@ def regression_predictors(windows: Windows, is_motif: bool) -> Floats:
     intercept = np.full((count, 1), _INTERCEPT_COLUMN_VALUE)
     motifs_before = windows.marks[:, WINDOW_PADDING_POSITIONS:middle] & is_motif
     motifs_after = windows.marks[:, middle + 1 : -WINDOW_PADDING_POSITIONS] & is_motif
-    near_bases = windows.sequence[
-        :, middle - SEQUENCE_CONTEXT_RADIUS : middle + SEQUENCE_CONTEXT_RADIUS + 1
-    ]
+    near_bases = windows.sequence[:, windows.columns_near_base(SEQUENCE_CONTEXT_RADIUS)]
     sequence = _BASE_ENCODING.take(near_bases, 0).reshape(count, -1)
     return np.concatenate([intercept, windows.expected, motifs_before, motifs_after, sequence], 1)
 

@@ -26,9 +26,8 @@ def is_dense_motif(examples: LabelledWindows) -> bool:
     """True if most of the bases that may be modified have another one close by."""
     if examples.known_site_count:
         return False
-    marks = examples.windows.marks[~examples.is_decoy]
-    middle = marks.shape[1] // 2
-    near = marks[:, max(middle - NETWORK_RADIUS, 0) : middle + NETWORK_RADIUS + 1]
+    windows = examples.windows
+    near = windows.marks[~examples.is_decoy, windows.columns_near_base(NETWORK_RADIUS)]
     return bool(np.mean(near.sum(axis=1) > 1) > _MIN_SHARE_WITH_NEIGHBOURS)
 
 

@@ -40,8 +40,7 @@ def network_inputs(windows: Windows, evidence: NDArray[Any]) -> NDArray[Any]:
     control almost perfectly, but says nothing about one base.
     """
     count, width = windows.expected.shape
-    middle = windows.sequence.shape[1] // 2
-    near = np.s_[:, max(middle - NETWORK_RADIUS, 0) : middle + NETWORK_RADIUS + 1]
+    near = np.s_[:, windows.columns_near_base(NETWORK_RADIUS)]
     sequence = _ONE_HOT.take(windows.sequence[near], 0).reshape(count, -1)
     columns: list[NDArray[Any]] = [evidence, abs(evidence[:, :width]), windows.expected, sequence]
     if windows.qualities.size:

@@ -53,6 +53,11 @@ class Windows(NamedTuple):
         samples = [self.samples[:0], *(self.samples[end - size : end] for end, size in ranges)]
         return Windows._make([*(column[indices] for column in self[:-1]), np.concatenate(samples)])
 
+    def columns_near_base(self, radius: int) -> slice:
+        """Return the columns of `sequence` that lie within `radius` of the base to be called."""
+        middle = self.sequence.shape[1] // 2
+        return slice(max(middle - radius, 0), middle + radius + 1)
+
     @property
     def base_digits(self) -> NDArray[np.uint8]:
         """Return each base to be called, as 0 to 3."""

@@ -16,11 +16,11 @@ pytestmark = [pytest.mark.realdata, pytest.mark.slow]
 BLOCKS = [f"--region locus:{x + 1}-{x + 1500}" for x in range(0, 21000, 1500)]
 
 
-def crossed(options, target, parts, file, control_name="c.paf"):
+def crossed(options, target, parts, file):
     """Trains on each of two parts and calls the other. A part has options, and both samples."""
     tables = ["", ""]
     for (region, control, treated), (other, *samples) in parts, parts[::-1]:
-        command = f"ss-train {options} {target} {region} --control {file(control_name, control)}"
+        command = f"ss-train {options} {target} {region} --control {file('control', control)}"
         trained = run(command, stdin=treated)
         assert not trained.has(NO_BETTER_THAN_GUESSING)
         assert not trained.has(FLOW_CELLS_DIFFER)
@@ -85,7 +85,7 @@ def test_m6a_meets_the_target_and_is_calibrated(option, target, file):
     samples = refined("unmodified_curlcakes"), refined("m6a_curlcakes")
     contigs = re.findall(r">(\S+)", (DATA / "m6a" / "ref.fa").read_text())
     parts = [(" ".join(f"--region {x}" for x in contigs[first::2]), *samples) for first in (0, 1)]
-    tables = crossed(M6A, f"--motif A:0 {option}", parts, file, "c.sam")
+    tables = crossed(M6A, f"--motif A:0 {option}", parts, file)
     score = scored(tables, file)
     assert score["calls"] > 58_000
     assert score["auc"] >= target

@@ -5,7 +5,15 @@ import numpy as np
 import pytest
 
 import squigpipe
-from experiments import FLOW_CELLS_DIFFER, MODEL, NO_BETTER_THAN_GUESSING, Experiment, accuracy, auc
+from experiments import (
+    FLOW_CELLS_DIFFER,
+    MODEL,
+    NO_BETTER_THAN_GUESSING,
+    Experiment,
+    accuracy,
+    auc,
+    saved,
+)
 from squigpipe.base import codes
 from squigpipe.calls import examples
 from support import EXAMPLE, run, sh
@@ -19,10 +27,6 @@ def cpg(tmp_path_factory):
     experiment.sample("control", 0)
     experiment.sample("treated", 1)
     return experiment
-
-
-def saved(experiment):
-    return json.loads((experiment.folder / "mod.json").read_text())
 
 
 def bed_of(experiment, file, strands="+-"):

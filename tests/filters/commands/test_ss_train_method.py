@@ -5,14 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from experiments import Experiment, auc
+from experiments import Experiment, auc, saved
 from support import as_sam, to_bam
 
 CLIPPED_AT_5_PRIME_END = {False: 4, True: 3}  # by whether a simulated read is on the minus strand
-
-
-def saved(experiment):
-    return json.loads((experiment.folder / "mod.json").read_text())
 
 
 @pytest.mark.parametrize(("share", "option"), [(1, ""), (0.8, ""), (0.8, "--basecalls")])
